@@ -1,0 +1,3 @@
+from fieldrel.cli import main
+
+main()

@@ -1,0 +1,17 @@
+"""Errors whose message is written for the user and is shown without a traceback."""
+
+
+class UserError(Exception):
+    """A mistake or a condition that the user can mend."""
+
+
+class NotFoundError(UserError):
+    """A part, table, import or value that does not exist."""
+
+
+class EmptyWarehouseError(UserError):
+    """Nothing has been imported yet."""
+
+
+class WarehouseUnavailableError(UserError):
+    """The database cannot be reached or opened."""

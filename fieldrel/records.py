@@ -1,0 +1,139 @@
+"""The shapes of checked records: what intake hands over, the warehouse stores and the ledger reads."""
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+TEXT, DATE, NUMBER, COUNT, FLAG = pa.string(), pa.date32(), pa.float64(), pa.int64(), pa.bool_()
+
+ACTIONS = ("install", "upgrade", "deinstall", "fail", "ppfail", "spare_ppfail")
+FAILURE_ACTIONS = ("fail", "ppfail", "spare_ppfail")
+CHANNELS = ("direct", "reseller")
+MISSING_INSTALL_RULES = ("assume", "not_in_service")
+
+
+@dataclass(frozen=True)
+class RecordType:
+    """One warehouse table. Newer rows replace the stored rows that have the same `key`."""
+
+    name: str
+    schema: pa.Schema
+    key: tuple[str, ...]
+    # Rows of one file that share the key and these columns are one record: the last one stands.
+    # None means that rows differing in any column are separate records.
+    distinct_by: tuple[str, ...] | None = ()
+
+    def conform(self, table: pa.Table) -> pa.Table:
+        """The table with exactly this type's columns; those it lacks are blank."""
+        columns = [
+            table[field.name].cast(field.type) if field.name in table.column_names else pa.nulls(len(table), field.type)
+            for field in self.schema
+        ]
+        return pa.Table.from_arrays(columns, schema=self.schema)
+
+
+_UNIT = {"part_number": TEXT, "serial_number": TEXT}
+_SHIPMENT_DETAILS = {"revision": TEXT, "plant": TEXT, "customer": TEXT, "sales_order": TEXT, "channel": TEXT}
+_EVENT_DETAILS = {
+    "reported_date": DATE,
+    "site_id": TEXT,
+    "parent_serial": TEXT,
+    "parent_part": TEXT,
+    "socket": TEXT,
+    "prior_hours": NUMBER,
+    "reason": TEXT,
+    "no_defect_found": FLAG,
+    "data_loss": FLAG,
+    "downtime_hours": NUMBER,
+    "labour_hours": NUMBER,
+    "case_number": TEXT,
+}
+UNIT_OUTCOME_COLUMNS = {"fail_date": DATE, "removal_date": DATE, "end_date": DATE, "failed": FLAG}
+
+SHIPMENTS = RecordType("shipments", pa.schema(_UNIT | {"ship_date": DATE} | _SHIPMENT_DETAILS), (*_UNIT, "ship_date"))
+EVENTS = RecordType(
+    "events",
+    pa.schema(_UNIT | {"action": TEXT, "date": DATE} | _EVENT_DETAILS),
+    (*_UNIT, "action", "date"),
+    distinct_by=None,
+)
+UNITS = RecordType(
+    "units",
+    pa.schema(
+        _UNIT
+        | {"ship_date": DATE, "install_date": DATE}
+        | UNIT_OUTCOME_COLUMNS
+        | _SHIPMENT_DETAILS
+        | _EVENT_DETAILS
+        # The data-through date when the row arrived: it tells "last seen" from "removed" in end_date.
+        | {"observed_through": DATE}
+    ),
+    tuple(_UNIT),
+    distinct_by=("ship_date", "install_date"),
+)
+SITES = RecordType(
+    "sites",
+    pa.schema(dict.fromkeys(("site_id", "customer", "address", "county", "country", "region"), TEXT)),
+    ("site_id",),
+)
+PARTS = RecordType(
+    "parts",
+    pa.schema(
+        {
+            "part_number": TEXT,
+            "family": TEXT,
+            "supplier": TEXT,
+            "description": TEXT,
+            "goal_mtbpr_hours": NUMBER,
+            "hours_per_day": NUMBER,
+            "warranty_months": NUMBER,
+            "replacement_cost": NUMBER,
+            "predicted_fit": NUMBER,
+            "repairable": FLAG,
+            "missing_install": TEXT,
+        }
+    ),
+    ("part_number",),
+)
+MONTHLY_SHIPMENTS = RecordType(
+    "monthly_shipments",
+    pa.schema({"part_number": TEXT, "ship_month": DATE, "shipped": COUNT}),
+    ("part_number", "ship_month"),
+)
+MONTHLY_RETURNS = RecordType(
+    "monthly_returns",
+    pa.schema(
+        {"part_number": TEXT, "ship_month": DATE, "return_month": DATE, "returns": COUNT}
+        # The return month's last day, or an earlier one where the count covers only part of the month.
+        | {"observed_through": DATE}
+    ),
+    ("part_number", "ship_month", "return_month"),
+)
+
+SERIAL_TYPES = (SHIPMENTS, EVENTS, UNITS)
+COUNT_TYPES = (MONTHLY_SHIPMENTS, MONTHLY_RETURNS)
+RECORD_TYPES = {kind.name: kind for kind in (*SERIAL_TYPES, *COUNT_TYPES, SITES, PARTS)}
+
+
+@dataclass(frozen=True)
+class Part:
+    """A row of `parts`, with the defaults filled in."""
+
+    part_number: str
+    family: str | None = None
+    supplier: str | None = None
+    description: str | None = None
+    goal_mtbpr_hours: float | None = None
+    hours_per_day: float = 24.0
+    warranty_months: float | None = None
+    replacement_cost: float | None = None
+    predicted_fit: float | None = None
+    repairable: bool = False
+    missing_install: str = "assume"
+
+
+def parts_by_number(table: pa.Table) -> dict[str, Part]:
+    rows = table.select(PARTS.schema.names).to_pylist()
+    return {
+        row["part_number"]: Part(**{name: value for name, value in row.items() if value is not None}) for row in rows
+    }

@@ -1,0 +1,35 @@
+"""Numbers and lists as sentences write them."""
+
+import math
+from collections.abc import Iterable
+
+
+def counted(number: float, noun: str, plural: str | None = None) -> str:
+    whole = round(number)
+    return f"{whole:,} {noun if whole == 1 else plural or noun + 's'}"
+
+
+def figure(value: float, digits: int = 2) -> str:
+    """At least `digits` significant digits, with thousands separators and never an exponent."""
+    if value == 0 or not math.isfinite(value):
+        return "0" if value == 0 else "n/a"
+    decimals = min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 8)
+    return f"{value:,.{decimals}f}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """Exactly `digits` significant digits, for large estimates such as hours."""
+    return figure(float(f"{value:.{digits}g}"), digits)
+
+
+def percent(fraction: float, digits: int = 2) -> str:
+    return f"{figure(100 * fraction, digits)}%"
+
+
+def listed(items: Iterable[str], *, most: int = 99, last: str = "and") -> str:
+    names = list(items)
+    if len(names) > most:
+        names = [*names[:most], f"{len(names) - most:,} more"]
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} {last} {names[-1]}"
