@@ -1,0 +1,69 @@
+"""The ledger's vocabulary: actions, outcomes and findings."""
+
+from enum import IntEnum, IntFlag, auto
+
+# Stand-ins that keep the day and month columns plain integers.
+FOREVER = 1_000_000
+NONE = -1_000_000
+
+
+class Action(IntEnum):
+    SHIP = 0
+    INSTALL = 1
+    UPGRADE = 2
+    PPFAIL = 3
+    SPARE_PPFAIL = 4
+    FAIL = 5
+    DEINSTALL = 6
+
+
+class Outcome(IntEnum):
+    """How a spell ended. The failures come last, so that one comparison finds them."""
+
+    OPEN = 0
+    UNUSED = 1
+    MOVED = 2
+    REMOVED = 3
+    RESHIPPED = 4
+    FAIL = 5
+    PPFAIL = 6
+    SPARE_PPFAIL = 7
+
+
+class Finding(IntFlag):
+    ASSUMED_INSTALL = auto()
+    MIDPOINT_INSTALL = auto()
+    NOT_IN_SERVICE = auto()
+    ASSUMED_SHIPMENT = auto()
+    UNKNOWN_UNIT = auto()
+    MOVED = auto()
+    REPEAT_FAILURE = auto()
+    FAILURE_BEFORE_INSTALL = auto()
+    INSTALL_BEFORE_SHIPMENT = auto()
+    RECORDS_BEFORE_SHIPMENT = auto()
+    SHIPPED_AGAIN = auto()
+    FAILURE_OUT_OF_SERVICE = auto()
+    DEINSTALL_OUT_OF_SERVICE = auto()
+    INSTALL_FAILURE_IN_SERVICE = auto()
+    OTHER_SITE = auto()
+    OTHER_PARENT = auto()
+
+
+FINDING_MEANINGS = {
+    Finding.ASSUMED_INSTALL: "No install record. Assumed installed after the part's usual delay.",
+    Finding.MIDPOINT_INSTALL: "Failed or was removed before the assumed install day. Taken as installed halfway.",
+    Finding.NOT_IN_SERVICE: "No install record, and this part does not assume one. Adds no hours.",
+    Finding.ASSUMED_SHIPMENT: "No shipment record. The ship date is the first install less prior hours.",
+    Finding.UNKNOWN_UNIT: "Neither shipment nor install. A failure counts in rates, not in cohorts or fits.",
+    Finding.MOVED: "Installed again with no deinstall between. Taken as a move.",
+    Finding.REPEAT_FAILURE: "Failed again with no install between. Taken as a repeat report and not counted.",
+    Finding.FAILURE_BEFORE_INSTALL: "Failed before its first install record. The failure counts.",
+    Finding.INSTALL_BEFORE_SHIPMENT: "Installed before it was shipped. Hours count from the install.",
+    Finding.RECORDS_BEFORE_SHIPMENT: "Failed or was removed before its first shipment. Taken as an earlier life.",
+    Finding.SHIPPED_AGAIN: "Shipped again with no failure or deinstall. The earlier life ends at that shipment.",
+    Finding.FAILURE_OUT_OF_SERVICE: "Failed while not in service. Counts at the age it had reached.",
+    Finding.DEINSTALL_OUT_OF_SERVICE: "Deinstalled while not in service. The record changes nothing.",
+    Finding.INSTALL_FAILURE_IN_SERVICE: "An install failure after days in service. It ends the spell.",
+    Finding.OTHER_SITE: "Failed at another site than it was installed at. Counts at the install's site.",
+    Finding.OTHER_PARENT: "Failed in another parent than it was installed in. The failure counts.",
+}

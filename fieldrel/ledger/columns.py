@@ -1,0 +1,52 @@
+"""The ledger's output: spells of single units, and the same spells grouped and counted."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+# Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
+LEDGER_VERSION = 1
+
+_INT, _TEXT = pa.int32(), pa.string()
+_KEYS = {
+    "known_from": _INT,  # the row holds for as-of months from this one
+    "known_until": _INT,  # up to, and without, this one
+    "ship_month": _INT,
+    "install_month": _INT,
+    "start": _INT,  # of an assumed spell, the ship day: the delay to add depends on the as-of month
+    "end": _INT,
+    "resumes": _INT,  # after a deinstall, the day of the life's next spell
+    "assumed_from": _INT,  # start and end of the life's assumed spell, if it has one
+    "assumed_until": _INT,
+    "days_before": _INT,  # in the life's earlier spells, less the assumed one
+    "prior_hours": pa.float64(),
+    "outcome": pa.int8(),
+    "first": pa.bool_(),
+    "intact": pa.bool_(),
+    "findings": _INT,
+    "reason": _TEXT,
+    "plant": _TEXT,
+    "revision": _TEXT,
+    "channel": _TEXT,
+}
+_SUMS = {"units": pa.int64(), "delay_days": pa.int64(), "delay_units": pa.int64()}
+_REGIONS = {"region": "site_id", "first_region": "first_site_id"}
+_OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part", "customer"]
+
+UNIT_SPELLS = pa.schema(_KEYS | _SUMS | dict.fromkeys(_OF_ONE_UNIT, _TEXT) | {"ship_day": _INT})
+GROUPED_SPELLS = pa.schema(_KEYS | _SUMS | dict.fromkeys(_REGIONS, _TEXT))
+
+
+def site_values(site_ids: pa.ChunkedArray, sites: pa.Table, column: str) -> pa.ChunkedArray:
+    return sites[column].take(pc.index_in(site_ids, sites["site_id"].combine_chunks()))
+
+
+def with_regions(spells: pa.Table, sites: pa.Table) -> pa.Table:
+    for region, site_id in _REGIONS.items():
+        spells = spells.append_column(region, site_values(spells[site_id], sites, "region"))
+    return spells
+
+
+def grouped(unit_spells: pa.Table, sites: pa.Table) -> pa.Table:
+    groups = with_regions(unit_spells, sites).group_by([*_KEYS, *_REGIONS], use_threads=False)
+    sums = groups.aggregate([(name, "sum") for name in _SUMS])
+    return sums.rename_columns({f"{name}_sum": name for name in _SUMS}).select(GROUPED_SPELLS.names)

@@ -1,0 +1,189 @@
+"""The ledger's rules, for one serial number.
+
+The rules need only the order of the actions and which of them share a day, never the dates. So they
+run once for each distinct pattern, and `build` applies the result to every unit with that pattern.
+Records are named by their position in the pattern.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fieldrel.ledger.codes import Action, Finding, Outcome
+
+NO_RECORD = -1
+_OPENS = (Action.INSTALL, Action.UPGRADE)
+_FAILURES = {
+    Action.FAIL: Outcome.FAIL,
+    Action.PPFAIL: Outcome.PPFAIL,
+    Action.SPARE_PPFAIL: Outcome.SPARE_PPFAIL,
+}
+
+
+class Step(NamedTuple):
+    action: Action
+    starts_day: bool
+    reseller: bool
+
+
+@dataclass
+class Spell:
+    opened_by: int
+    placed_by: int  # the record that says where the unit was
+    intact: bool  # the life had not failed before
+    assumed: bool = False
+    closed_by: int = NO_RECORD
+    outcome: Outcome = Outcome.OPEN
+
+
+@dataclass
+class Life:
+    shipment: int = NO_RECORD
+    first_install: int = NO_RECORD
+    reseller: bool = False
+    described_by: list[int] = field(default_factory=list)  # records that give plant, site, prior hours
+    spells: list[Spell] = field(default_factory=list)
+    findings: int = 0
+    has_failed: bool = False
+    failed_since_install: bool = False
+
+    @property
+    def in_service(self) -> bool:
+        return bool(self.spells) and self.spells[-1].outcome is Outcome.OPEN
+
+    @property
+    def awaits_install(self) -> bool:
+        return self.shipment != NO_RECORD and not self.spells
+
+    @property
+    def is_unknown(self) -> bool:
+        return self.shipment == NO_RECORD and self.first_install == NO_RECORD
+
+    def open(self, record: int, *, placed_by: int, assumed: bool = False) -> None:
+        self.spells.append(Spell(record, placed_by, intact=not self.has_failed, assumed=assumed))
+
+    def close(self, record: int, outcome: Outcome) -> None:
+        """End the open spell or, out of service, add one of no length that carries the outcome."""
+        if not self.in_service:
+            self.open(record, placed_by=self.spells[-1].placed_by if self.spells else record)
+        self.spells[-1].closed_by, self.spells[-1].outcome = record, outcome
+
+
+def follow(steps: list[Step], *, repairable: bool, assume_installs: bool) -> list[Life]:
+    """The lives that a serial number's records, sorted by day and action, amount to."""
+    return _Follower(steps, repairable, assume_installs).run()
+
+
+class _Follower:
+    def __init__(self, steps: list[Step], repairable: bool, assume_installs: bool) -> None:
+        self.steps, self.repairable, self.assume_installs = steps, repairable, assume_installs
+        self.lives = [Life()]
+        self.today: list[int] = []
+
+    @property
+    def life(self) -> Life:
+        return self.lives[-1]
+
+    def run(self) -> list[Life]:
+        starts = [position for position, step in enumerate(self.steps) if step.starts_day]
+        for first, after in zip(starts, [*starts[1:], len(self.steps)], strict=True):
+            self.today = list(range(first, after))
+            if self.life.in_service:
+                self.today.sort(key=lambda record: self.steps[record].action <= Action.UPGRADE)
+            for record in self.today:
+                self._apply(record)
+        if self.life.awaits_install and not self._assume_install():
+            self.life.close(self.life.shipment, Outcome.UNUSED)
+        for life in self.lives:
+            if life.shipment == NO_RECORD:
+                life.findings |= Finding.UNKNOWN_UNIT if life.is_unknown else Finding.ASSUMED_SHIPMENT
+        return self.lives
+
+    def _apply(self, record: int) -> None:
+        action = self.steps[record].action
+        if action is Action.SHIP:
+            self._ship(record)
+        elif action in _OPENS:
+            self._install(record)
+        elif action is Action.DEINSTALL:
+            self._deinstall(record)
+        else:
+            self._fail(record, _FAILURES[action])
+
+    def _ship(self, record: int) -> None:
+        life = self.life
+        only_installed = all(spell.outcome in (Outcome.OPEN, Outcome.MOVED) for spell in life.spells)
+        if life.shipment == NO_RECORD and only_installed:
+            life.findings |= Finding.INSTALL_BEFORE_SHIPMENT if life.spells else 0
+        elif life.shipment not in self.today:  # the same shipment can come from two kinds of file
+            if life.shipment == NO_RECORD:
+                life.findings |= Finding.RECORDS_BEFORE_SHIPMENT
+            if life.awaits_install:
+                self._assume_install()
+            if life.in_service or life.awaits_install:
+                life.close(record, Outcome.RESHIPPED)
+                life.findings |= Finding.SHIPPED_AGAIN
+            self.lives.append(Life())
+        self.life.shipment = record
+        self.life.reseller |= self.steps[record].reseller
+        self.life.described_by.append(record)
+
+    def _install(self, record: int) -> None:
+        life = self.life
+        if life.has_failed and life.first_install == NO_RECORD:
+            life.findings |= Finding.FAILURE_BEFORE_INSTALL
+        if life.is_unknown and life.spells:
+            life = Life()
+            self.lives.append(life)
+        if not life.spells or life.spells[0].opened_by in self.today:
+            life.described_by.append(record)
+        if life.first_install == NO_RECORD:
+            life.first_install = record
+        life.failed_since_install = False
+        if life.in_service and life.spells[-1].opened_by in self.today:
+            life.spells[-1].placed_by = record
+            return
+        if life.in_service:
+            life.close(record, Outcome.MOVED)
+            life.findings |= Finding.MOVED
+        life.open(record, placed_by=record)
+
+    def _deinstall(self, record: int) -> None:
+        life = self.life
+        if life.awaits_install:
+            self._assume_install()
+        if life.in_service or not life.spells:
+            life.close(record, Outcome.REMOVED)
+        elif not life.failed_since_install and life.spells[-1].closed_by not in self.today:
+            # Taking out a unit that has failed is routine, and so is no finding.
+            life.findings |= Finding.DEINSTALL_OUT_OF_SERVICE
+
+    def _fail(self, record: int, outcome: Outcome) -> None:
+        life = self.life
+        if life.failed_since_install and not self.repairable:
+            life.findings |= Finding.REPEAT_FAILURE
+            return
+        if outcome is Outcome.FAIL:
+            if life.awaits_install:
+                self._assume_install(failed=True)
+            elif life.spells and not life.in_service and not life.is_unknown:
+                life.findings |= Finding.FAILURE_OUT_OF_SERVICE
+        elif life.awaits_install:
+            life.described_by.append(record)
+        elif life.in_service and life.spells[-1].opened_by not in self.today:
+            life.findings |= Finding.INSTALL_FAILURE_IN_SERVICE
+        stays = self.repairable and life.in_service
+        life.close(record, outcome)
+        life.has_failed = life.failed_since_install = True
+        if stays:
+            life.open(record, placed_by=life.spells[-1].placed_by)
+
+    def _assume_install(self, *, failed: bool = False) -> bool:
+        life = self.life
+        if not (self.assume_installs or life.reseller or failed):
+            life.findings |= Finding.NOT_IN_SERVICE
+            return False
+        # Placed by the shipment, never by the failure: only failed units would then have a site, and
+        # that site's rate would be wrong.
+        life.open(life.shipment, placed_by=life.shipment, assumed=True)
+        life.findings |= Finding.ASSUMED_INSTALL
+        return True

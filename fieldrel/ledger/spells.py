@@ -1,0 +1,139 @@
+"""Spells as they were known at the end of one month, with assumed installs given their day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.dates import first_days, month_of, months_of
+from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
+from fieldrel.records import Part
+
+NOT_RECORDED = "(not recorded)"
+
+
+@dataclass(frozen=True)
+class Spells:
+    """Parallel arrays; each row stands for `units` identical spells. Times are in days."""
+
+    units: Ints
+    ship_month: Ints  # NONE for a unit with neither shipment nor install
+    install_month: Ints
+    start: Floats
+    end: Floats  # an open spell ends on the day after the as-of day
+    resumes: Ints
+    entry_age: Floats  # of the life, from its prior hours
+    start_age: Floats
+    hours_per_day: Floats
+    outcome: Ints
+    first: Bools
+    intact: Bools
+    findings: Ints
+    labels: pa.Table  # the text columns: plant, region, reason and so on
+
+    @property
+    def failed(self) -> Bools:
+        return self.outcome >= Outcome.FAIL
+
+    @property
+    def in_cohort(self) -> Bools:
+        return self.ship_month != NONE
+
+    @property
+    def end_age(self) -> Floats:
+        return self.start_age + self.end - self.start
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    def where(self, keep: Bools) -> "Spells":
+        if keep.all():
+            return self
+        arrays: dict[str, Any] = {name: getattr(self, name)[keep] for name in _ARRAYS}
+        return Spells(**arrays, labels=self.labels.filter(keep))
+
+    def has(self, label: str, values: Sequence[str]) -> Bools:
+        wanted = pa.array([None if value == NOT_RECORDED else value for value in values], pa.string())
+        return pc.is_in(self.labels[label], wanted).to_numpy()
+
+    def coded(self, label: str) -> tuple[Ints, list[str]]:
+        """Each row's position in the sorted values of a text column, and those values."""
+        text = pc.fill_null(self.labels[label], NOT_RECORDED)
+        values = pc.unique(text).sort()
+        return pc.index_in(text, values).to_numpy().astype(np.int64), values.to_pylist()
+
+
+_ARRAYS = [field.name for field in fields(Spells) if field.name != "labels"]
+
+
+def pooled(groups: Sequence[Spells]) -> Spells:
+    if len(groups) == 1:
+        return groups[0]
+    arrays: dict[str, Any] = {name: np.concatenate([getattr(g, name) for g in groups]) for name in _ARRAYS}
+    labels = pa.concat_tables([group.labels for group in groups], promote_options="default")
+    return Spells(**arrays, labels=labels)
+
+
+def known_in(stored: pa.Table, month: int) -> pa.Table:
+    known = pc.and_(pc.less_equal(stored["known_from"], month), pc.greater(stored["known_until"], month))
+    return stored.filter(known)
+
+
+def install_delay(known: pa.Table) -> int:
+    """The part's mean days from shipment to first install."""
+    units = pc.sum(known["delay_units"]).as_py()
+    return int(pc.sum(known["delay_days"]).as_py() / units + 0.5) if units else 0
+
+
+def spells_as_of(
+    stored: pa.Table, part: Part, through: int, *, counts_only: bool = False, delay: int | None = None
+) -> Spells:
+    """`through` is a month's last day or the data-through day. Give `delay` when `stored` is a sample."""
+    known = known_in(stored, month_of(through))
+    delay = install_delay(known) if delay is None else delay
+
+    def column(name: str) -> Ints:
+        return known[name].to_numpy().astype(np.int64)
+
+    outcome, first = column("outcome"), known["first"].to_numpy()
+    shipped, closed = column("assumed_from"), column("assumed_until")
+    assumed = shipped != NONE
+    too_early = assumed & (closed < shipped + delay)
+    reshipped = first & (outcome == Outcome.RESHIPPED)
+    installed = np.where(too_early, np.where(reshipped, closed, (shipped + closed) // 2), shipped + delay)
+    installed = np.where(assumed, installed, column("start"))
+
+    start = np.where(first, installed, column("start")).astype(np.float64)
+    end = column("end").astype(np.float64)
+    is_open = end == FOREVER
+    entry_age = known["prior_hours"].to_numpy() / part.hours_per_day
+    if counts_only:
+        start = np.where(entry_age > 0, start, _mid_month(start))
+        end = np.where(outcome == Outcome.FAIL, _mid_month(np.where(is_open, start, end)), end)
+    end = np.where(is_open, np.maximum(start, through + 1), end)
+
+    return Spells(
+        units=column("units"),
+        ship_month=column("ship_month"),
+        install_month=np.where(assumed, months_of(installed), column("install_month")),
+        start=start,
+        end=end,
+        resumes=column("resumes"),
+        entry_age=entry_age,
+        start_age=entry_age + column("days_before") + np.where(assumed & ~first, closed - installed, 0),
+        hours_per_day=np.full(len(known), float(part.hours_per_day)),
+        outcome=outcome,
+        first=first,
+        intact=known["intact"].to_numpy(),
+        findings=column("findings") | Finding.MIDPOINT_INSTALL.value * (first & too_early & ~reshipped),
+        labels=known.select([f.name for f in known.schema if f.type == pa.string() or f.name == "ship_day"]),
+    )
+
+
+def _mid_month(days: Floats) -> Floats:
+    months = months_of(days)
+    return (first_days(months) + first_days(months + 1)) / 2
