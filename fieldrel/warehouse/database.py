@@ -1,0 +1,89 @@
+"""A warehouse: opened on first use, and brought to today's format."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from fieldrel.errors import UserError
+from fieldrel.ledger.columns import LEDGER_VERSION
+from fieldrel.warehouse import connections, schema
+from fieldrel.warehouse.cache import Cache
+from fieldrel.warehouse.derived import rebuild_all
+from fieldrel.warehouse.snapshot import Snapshot
+
+_MIGRATIONS = Path(__file__).parent / "migrations"
+# Read from the file names, so that opening a current warehouse does not have to load Alembic.
+FORMATS = sorted(path.name.split("_")[0] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
+
+
+class Warehouse:
+    def __init__(self, url: str) -> None:
+        self.engine = connections.create_engine(url)
+        self._cache = Cache()
+        self._is_current = False
+
+    @contextlib.contextmanager
+    def snapshot(self) -> Iterator[Snapshot]:
+        self.prepare()
+        with connections.reading(self.engine) as connection:
+            yield Snapshot(connection, self._cache)
+
+    @contextlib.contextmanager
+    def writing(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[sa.Connection]:
+        self.prepare()
+        with connections.writing(self.engine, on_wait) as connection:
+            yield connection
+
+    def prepare(self) -> None:
+        """Create the tables, or migrate them, unless that is done."""
+        if self._is_current:
+            return
+        with connections.reading(self.engine) as connection:
+            is_current = _format(connection) == FORMATS[-1] and _has_current_spells(connection)
+        if not is_current:
+            with connections.writing(self.engine) as connection:
+                migrate(connection)
+                if not _has_current_spells(connection):
+                    rebuild_all(connection)
+        self._is_current = True
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def exists(url: str) -> bool:
+    parsed = connections.parse_url(url)
+    return parsed.get_backend_name() != "sqlite" or Path(parsed.database or "").exists()
+
+
+def migrate(connection: sa.Connection, to: str = "head") -> None:
+    from alembic import command, config
+
+    if _format(connection) is None:
+        taken = sorted(set(sa.inspect(connection).get_table_names()) & set(schema.metadata.tables))
+        if taken:
+            raise UserError(
+                f"This database has a table '{taken[0]}' that is not fieldrel's. Give the warehouse a "
+                "database of its own, and read this one with `fieldrel sync`."
+            )
+    settings = config.Config(attributes={"connection": connection})
+    settings.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    command.upgrade(settings, to)
+
+
+def _format(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table("alembic_version"):
+        return None
+    found = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+    if found is not None and found not in FORMATS:
+        raise UserError(
+            f"This warehouse has format {found}, and this release of fieldrel knows formats up to "
+            f"{FORMATS[-1]}. It was written by a newer release: upgrade fieldrel. Nothing was changed."
+        )
+    return found
+
+
+def _has_current_spells(connection: sa.Connection) -> bool:
+    return connection.scalar(sa.select(schema.state.c.ledger_version)) == LEDGER_VERSION

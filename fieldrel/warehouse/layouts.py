@@ -1,0 +1,19 @@
+"""How the user said that a file with certain headings is to be read."""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.schema import remembered_layouts as table
+from fieldrel.warehouse.snapshot import Snapshot
+
+
+def remembered_layouts(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
+    return {row.headings: row.choices for row in snapshot.connection.execute(sa.select(table))}
+
+
+def remember_layout(warehouse: Warehouse, headings: str, choices: dict[str, Any]) -> None:
+    with warehouse.writing() as connection:
+        connection.execute(table.delete().where(table.c.headings == headings))
+        connection.execute(table.insert().values(headings=headings, choices=choices))

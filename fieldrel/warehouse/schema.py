@@ -1,0 +1,130 @@
+"""Today's tables. A change here needs a migration; a test compares the two."""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+from fieldrel.records import COUNT, DATE, FLAG, NUMBER, RECORD_TYPES, TEXT, RecordType
+
+metadata = sa.MetaData()
+
+_ROW_ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+# Byte order makes PostgreSQL's indexes fast, and the same as SQLite's.
+_KEY_TEXT = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+_TYPES: dict[Any, Any] = {
+    TEXT: sa.Text(),
+    DATE: sa.Date(),
+    NUMBER: sa.Double(),
+    COUNT: sa.BigInteger(),
+    FLAG: sa.Boolean(),
+}
+
+
+def _record_table(kind: RecordType) -> sa.Table:
+    indexed = [name for name in kind.key if name in ("part_number", "serial_number", "site_id")]
+    columns = [
+        sa.Column(f.name, _KEY_TEXT if f.name in indexed else _TYPES[f.type], nullable=f.name not in kind.key)
+        for f in kind.schema
+    ]
+    return sa.Table(
+        kind.name,
+        metadata,
+        sa.Column("id", _ROW_ID, primary_key=True),
+        sa.Column("import_id", sa.Integer, nullable=False),
+        *columns,
+        sa.Index(f"ix_{kind.name}_key", *indexed),
+    )
+
+
+RECORD_TABLES = {name: _record_table(kind) for name, kind in RECORD_TYPES.items()}
+
+state = sa.Table(
+    "warehouse_state",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("version", sa.Text, nullable=False),  # new with every change; caches are keyed on it
+    sa.Column("ledger_version", sa.Integer, nullable=False),
+    sa.Column("through", sa.Date),
+    sa.Column("latest_record", sa.Date),
+    sa.Column("label", sa.Text),  # shown on every page
+)
+
+imports = sa.Table(
+    "imports",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("imported_at", sa.DateTime, nullable=False),  # UTC, as every time here
+    sa.Column("imported_by", sa.Text),
+    sa.Column("sources", sa.JSON, nullable=False),
+    sa.Column("digest", sa.Text, nullable=False),
+    sa.Column("added", sa.BigInteger, nullable=False),
+    sa.Column("replaced", sa.BigInteger, nullable=False),
+    sa.Column("set_aside", sa.BigInteger, nullable=False),
+    sa.Column("through", sa.Date),
+    sa.Column("through_before", sa.Date),
+    sa.Column("latest_record_before", sa.Date),
+    sa.Column("undone_at", sa.DateTime),
+)
+
+replaced_records = sa.Table(
+    "replaced_records",
+    metadata,
+    sa.Column("id", _ROW_ID, primary_key=True),
+    sa.Column("import_id", sa.Integer, nullable=False, index=True),
+    sa.Column("table_name", sa.Text, nullable=False),
+    sa.Column("parquet", sa.LargeBinary, nullable=False),
+)
+
+rejected_rows = sa.Table(
+    "rejected_rows",
+    metadata,
+    sa.Column("id", _ROW_ID, primary_key=True),
+    sa.Column("import_id", sa.Integer, nullable=False, index=True),
+    sa.Column("source", sa.Text, nullable=False),
+    sa.Column("row_number", sa.BigInteger, nullable=False),
+    sa.Column("heading", sa.Text, nullable=False),
+    sa.Column("cause", sa.Text, nullable=False),
+    sa.Column("cells", sa.Text, nullable=False),  # a JSON object of heading to text
+)
+
+sync_marks = sa.Table(
+    "sync_marks",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("import_id", sa.Integer, nullable=False),
+    sa.Column("source", sa.Text, nullable=False),
+    sa.Column("mark", sa.Text, nullable=False),
+)
+
+remembered_layouts = sa.Table(
+    "remembered_layouts",
+    metadata,
+    sa.Column("headings", sa.Text, primary_key=True),  # a hash
+    sa.Column("choices", sa.JSON, nullable=False),
+)
+
+upload_pieces = sa.Table(
+    "upload_pieces",
+    metadata,
+    sa.Column("token", sa.Text, primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    sa.Column("file_name", sa.Text, nullable=False),
+    sa.Column("uploaded_at", sa.DateTime, nullable=False),
+    sa.Column("content", sa.LargeBinary, nullable=False),
+)
+
+# The two tables below are derived from the records and can always be rebuilt.
+grouped_spells = sa.Table(
+    "grouped_spells",
+    metadata,
+    sa.Column("part_number", sa.Text, primary_key=True),
+    sa.Column("summary", sa.JSON, nullable=False),
+    sa.Column("parquet", sa.LargeBinary, nullable=False),
+)
+
+unit_spells = sa.Table(
+    "unit_spells",
+    metadata,
+    sa.Column("part_number", sa.Text, primary_key=True),
+    sa.Column("parquet", sa.LargeBinary, nullable=False),
+)

@@ -1,0 +1,95 @@
+"""Everything that is read about units, from one consistent state of the warehouse."""
+
+import datetime as dt
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import pyarrow as pa
+import sqlalchemy as sa
+
+from fieldrel.dates import day_number
+from fieldrel.ledger.columns import UNIT_SPELLS, with_regions
+from fieldrel.ledger.timeline import timeline
+from fieldrel.records import PARTS, SERIAL_TYPES, SITES, Part, parts_by_number
+from fieldrel.warehouse import bulk, schema
+from fieldrel.warehouse.cache import Cache
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class StoredPart:
+    """A part that has records."""
+
+    settings: Part
+    through: int  # the last day that its data covers
+    first_month: int
+    counts_only: bool
+    values: dict[str, list[str]]  # of plant, region and so on
+    latest: dict[str, int]  # the day of its latest shipment, install and failure
+
+
+class Snapshot:
+    def __init__(self, connection: sa.Connection, cache: Cache) -> None:
+        self.connection, self._cache = connection, cache
+        state = connection.execute(sa.select(schema.state)).one()
+        self.version: str = state.version
+        self.label: str | None = state.label
+        self.records_through: dt.date | None = state.through
+
+    def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute` runs once for each state of the warehouse. Its result must never be changed."""
+        return self._cache.get((self.version, key), compute)
+
+    @cached_property
+    def settings(self) -> dict[str, Part]:
+        """The rows of `parts`, whether or not the part has records."""
+        return self.cached("settings", lambda: parts_by_number(bulk.read_records(self.connection, PARTS)))
+
+    @cached_property
+    def parts(self) -> dict[str, StoredPart]:
+        return self.cached("parts", self._read_parts)
+
+    @cached_property
+    def sites(self) -> pa.Table:
+        return self.cached("sites", lambda: bulk.read_records(self.connection, SITES))
+
+    @property
+    def through(self) -> int:
+        return max(part.through for part in self.parts.values())
+
+    def grouped_spells(self, part: str) -> pa.Table:
+        return self.cached(("groups", part), lambda: bulk.from_parquet(self._blob(schema.grouped_spells, part)))
+
+    def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
+        """Empty for a part that has only counts."""
+        filters = [(name, "=", value) for name, value in equal_to.items()] or None
+        blob = self._blob(schema.unit_spells, part)
+        spells = UNIT_SPELLS.empty_table() if blob is None else bulk.from_parquet(blob, filters)
+        return with_regions(spells, self.sites)
+
+    def unit_records(self, part: str, serials: list[str], through: dt.date) -> pa.Table:
+        """The timeline of these serial numbers, as known on a day."""
+        records = {kind.name: bulk.read_records(self.connection, kind, part, serials) for kind in SERIAL_TYPES}
+        return timeline(records, self.records_through or through, known_by=through)
+
+    def _blob(self, table: sa.Table, part: str) -> Any:
+        return self.connection.scalar(sa.select(table.c.parquet).where(table.c.part_number == part))
+
+    def _read_parts(self) -> dict[str, StoredPart]:
+        table = schema.grouped_spells
+        rows = self.connection.execute(sa.select(table.c.part_number, table.c.summary))
+        return {
+            name: StoredPart(
+                settings=self.settings.get(name) or Part(name),
+                through=summary.get("counts_through") or day_number(self.records_through or dt.date.min),
+                first_month=summary["first_month"],
+                counts_only="counts_through" in summary,
+                values=summary["values"],
+                latest=summary.get("latest", {}),
+            )
+            for name, summary in sorted(rows, key=lambda row: row[0])
+            if summary["first_month"] is not None
+        }
