@@ -1,0 +1,1 @@
+"""Files and source databases to checked rows."""

@@ -1,0 +1,60 @@
+"""The kinds of input, and their columns."""
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from fieldrel.records import COUNT, DATE, EVENTS, PARTS, RECORD_TYPES, SHIPMENTS, SITES, UNITS, RecordType
+
+COLUMN_TYPES: dict[str, pa.DataType] = {
+    field.name: field.type for kind in RECORD_TYPES.values() for field in kind.schema
+} | {"ship_month": DATE, "shipped": COUNT}
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    description: str
+    stored_as: RecordType | None  # a Nevada chart goes into two tables
+    columns: tuple[str, ...]
+    required: tuple[str, ...]
+    action: str | None = None  # for a table of one action, whose date has a name of its own
+    date_column: str = "date"
+
+
+def _own(name: str, description: str, stored_as: RecordType, required: tuple[str, ...] = ()) -> Kind:
+    required = required or stored_as.key
+    optional = [column for column in stored_as.schema.names if column not in (*required, "observed_through")]
+    return Kind(name, description, stored_as, (*required, *optional), required)
+
+
+def _one_action(name: str, description: str, action: str, date_column: str) -> Kind:
+    required = (*_UNIT, date_column)
+    details = [column for column in EVENTS.schema.names if column not in EVENTS.key]
+    return Kind(name, description, EVENTS, (*required, *details), required, action, date_column)
+
+
+_UNIT = ("serial_number", "part_number")
+KINDS = {
+    kind.name: kind
+    for kind in (
+        _own("units", "One row per unit, with its dates", UNITS, _UNIT),
+        _own("shipments", "One row per unit shipped", SHIPMENTS, (*_UNIT, "ship_date")),
+        _own("events", "Installs, deinstalls and failures in one table", EVENTS, (*_UNIT, "action", "date")),
+        _one_action("installs", "One row per install", "install", "install_date"),
+        _one_action("failures", "One row per failure in service", "fail", "fail_date"),
+        _one_action("install_failures", "Failures during installation", "ppfail", "fail_date"),
+        _one_action("spare_failures", "Spares that failed during installation", "spare_ppfail", "fail_date"),
+        _one_action("reseller_returns", "Failed units returned through resellers", "fail", "fail_date"),
+        Kind(
+            "nevada",
+            "Shipments by month against returns by month",
+            None,
+            ("ship_month", "shipped", "part_number"),
+            ("ship_month", "shipped"),
+        ),
+        _own("sites", "Where units are installed, with the region", SITES),
+        _own("parts", "Goals and other settings of each part", PARTS),
+    )
+}
+INPUT_COLUMNS = tuple(dict.fromkeys(column for kind in KINDS.values() for column in kind.columns))

@@ -1,0 +1,42 @@
+"""Refusals of input that is larger than any real use."""
+
+import pyarrow.compute as pc
+
+from fieldrel.errors import UserError
+from fieldrel.intake.sheet import Chunk
+from fieldrel.settings import Settings
+
+MEGABYTE = 1_000_000
+MAX_KEY_LENGTH = 200  # of a serial number, part number or site id, which are indexed
+MAX_MEMBERS = 1_000
+
+
+def check_unpacked_size(name: str, size: int, settings: Settings) -> None:
+    if size > settings.max_unpacked_mb * MEGABYTE:
+        raise UserError(
+            f"{name} unpacks to more than the limit of {settings.max_unpacked_mb:,} MB (FIELDREL_MAX_UNPACKED_MB). "
+            "`fieldrel import` takes a plain CSV file of any size."
+        )
+
+
+def check_width(name: str, columns: int, settings: Settings) -> None:
+    if columns > settings.max_columns:
+        raise UserError(
+            f"{name} has {columns:,} columns, over the limit of {settings.max_columns:,} (FIELDREL_MAX_COLUMNS)."
+        )
+
+
+def too_long(name: str, row: int, settings: Settings) -> UserError:
+    return UserError(
+        f"{name}, row {row}: a field is longer than the limit of {settings.max_field_length:,} characters "
+        "(FIELDREL_MAX_FIELD_LENGTH)."
+    )
+
+
+def check_chunk(name: str, chunk: Chunk, settings: Settings) -> None:
+    check_width(name, len(chunk.columns), settings)
+    for column in chunk.columns:
+        if (pc.max(pc.binary_length(column)).as_py() or 0) > settings.max_field_length:
+            row = pc.index(pc.greater(pc.utf8_length(column), settings.max_field_length), True).as_py()
+            if row >= 0:
+                raise too_long(name, chunk.first_row + row, settings)
