@@ -1,0 +1,1 @@
+"""A selection to a frozen result with its table, verdict and caveats."""

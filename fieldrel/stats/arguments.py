@@ -1,0 +1,58 @@
+"""Checks of arguments, with errors that name the argument and the rule."""
+
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from fieldrel.arrays import Bools, Floats
+
+
+def vector(name: str, values: ArrayLike, *, like: Floats | None = None, infinite: bool = False) -> Floats:
+    """One-dimensional, with no value missing or negative. With `like`, one number stands for all."""
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"`{name}` must hold numbers.") from None
+    if like is not None and array.ndim == 0:
+        array = np.full(len(like), array)
+    if array.ndim != 1:
+        raise ValueError(f"`{name}` must be one-dimensional.")
+    if like is not None and len(array) != len(like):
+        raise ValueError(f"`{name}` must have {len(like)} values like the other arguments, not {len(array)}.")
+    if len(array) and not (array.min() >= 0 and (infinite or array.max() < np.inf)):
+        raise ValueError(f"`{name}` must not be negative{' or' if infinite else ', infinite or'} NaN.")
+    return array
+
+
+def weights(name: str, values: ArrayLike | None, like: Floats) -> Floats:
+    return vector(name, 1.0 if values is None else values, like=like)
+
+
+def flags(name: str, values: ArrayLike, like: Floats) -> Bools:
+    array = vector(name, values, like=like)
+    if np.any((array != 0) & (array != 1)):
+        raise ValueError(f"`{name}` must hold one true or false for each row.")
+    return array == 1
+
+
+def one_of(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"`{name}` must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def tail_of(level: float) -> float:
+    """The probability beyond each of two bounds."""
+    if not 0 < level < 1:
+        raise ValueError("`level` must lie between 0 and 1, such as 0.95.")
+    return (1 - level) / 2
+
+
+def z_of(level: float) -> float:
+    return float(-special.ndtri(tail_of(level)))
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
+    top, bottom = np.broadcast_arrays(np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float))
+    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0)

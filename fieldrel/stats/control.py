@@ -1,0 +1,68 @@
+"""Shewhart charts for counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from fieldrel.arrays import Bools, Floats
+from fieldrel.stats.arguments import flags, one_of, ratio, vector
+
+LIMITS = ("sigma", "laney", "exact")
+TAIL = 0.00135  # of a normal distribution beyond 3 sigma
+D2 = 1.128  # the mean moving range of a standard normal series
+
+
+@dataclass(frozen=True)
+class PChart:
+    p: Floats
+    center: float
+    lcl: Floats
+    ucl: Floats
+    flagged: Bools  # beyond either limit
+    weak: Bools  # flagged, though the exact binomial tail is above 0.00135
+    tail: Floats  # that exact probability, on the point's side of the centre
+    sigma_z: float  # Laney's factor; 1 for the other limits
+
+
+def p_chart(
+    failures: ArrayLike, sizes: ArrayLike, *, limits: str = "sigma", baseline: ArrayLike | None = None
+) -> PChart:
+    """A chart of the fraction failed in each sample.
+
+    `limits` is "sigma" (3 sigma), "laney" (Laney's p') or "exact" (binomial, 0.00135 in each tail).
+    `baseline` is true for each sample that sets the centre; by default all do.
+    """
+    one_of("limits", limits, LIMITS)
+    failed = vector("failures", failures)
+    size = vector("sizes", sizes, like=failed)
+    if np.any(size <= 0) or np.any(failed > size):
+        raise ValueError("`sizes` must be above zero, and no smaller than `failures`.")
+    base = baseline_of(baseline, failed, at_least=2 if limits == "laney" else 1)
+
+    p, center = failed / size, float(failed[base].sum() / size[base].sum())
+    sigma, sigma_z = np.sqrt(center * (1 - center) / size), 1.0
+    binomial = stats.binom(np.round(size), center)
+    if limits == "laney":
+        sigma_z = moving_range_sigma(ratio(p - center, sigma, 0.0)[base])
+    if limits == "exact":
+        lcl, ucl = binomial.ppf(TAIL) / size, binomial.isf(TAIL) / size
+    else:
+        lcl, ucl = center - 3 * sigma * sigma_z, center + 3 * sigma * sigma_z
+    lcl, ucl = np.clip(lcl, 0, 1), np.clip(ucl, 0, 1)
+    flagged = (p > ucl) | (p < lcl)
+    tail = np.where(p >= center, binomial.sf(failed - 1), binomial.cdf(failed))
+    # A baseline with no failures gives a tail of zero, which shows only that the centre is unknown.
+    return PChart(p, center, lcl, ucl, flagged, flagged & ((tail > TAIL) | (center == 0)), tail, sigma_z)
+
+
+def baseline_of(baseline: ArrayLike | None, samples: Floats, *, at_least: int = 1) -> Bools:
+    base = flags("baseline", True if baseline is None else baseline, samples)
+    if base.sum() < at_least:
+        raise ValueError(f"`baseline` must include at least {at_least} of the samples.")
+    return base
+
+
+def moving_range_sigma(values: Floats) -> float:
+    return float(np.abs(np.diff(values)).mean() / D2)

@@ -1,0 +1,77 @@
+"""Compares each lot's failures with those of other lots at the same ages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fieldrel.arrays import Bools, Floats
+from fieldrel.stats.arguments import ratio
+
+ORDINARY_SCATTER = 0.2  # the standard deviation of a healthy lot's rate, as a share of the mean
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One value for each lot, over the ages at which the baseline has units too."""
+
+    observed: Floats
+    expected: Floats
+    p_value: Floats
+
+
+def compare_lots(at_risk: Floats, failures: Floats, baseline: Bools, scatter: float = ORDINARY_SCATTER) -> Comparison:
+    """Rows are lots and columns are ages. A lot is never part of its own baseline."""
+    other_risk = at_risk[baseline].sum(axis=0) - at_risk * baseline[:, None]
+    other_failures = failures[baseline].sum(axis=0) - failures * baseline[:, None]
+    return compare_with(at_risk, failures, other_risk, other_failures, scatter, baseline.sum() - baseline)
+
+
+def compare_with(
+    at_risk: Floats,
+    failures: Floats,
+    other_risk: Floats,
+    other_failures: Floats,
+    scatter: float,
+    other_lots: Floats | int,
+) -> Comparison:
+    """The test takes all failures at the shared ages as given, and asks whether this lot's share is too large.
+
+    That allows exactly for a baseline with few failures, or none. The share is beta-binomial, which
+    allows for lot-to-lot scatter; with a large baseline this is the negative binomial tail.
+    """
+    shared = (other_risk > 0) & (at_risk > 0)
+    observed = (failures * shared).sum(axis=-1)
+    expected = (at_risk * ratio(other_failures, other_risk, 0.0)).sum(axis=-1)
+    together = (failures + other_failures) * shared
+    total = together.sum(axis=-1)
+    share = ratio((together * ratio(at_risk, at_risk + other_risk, 0.0)).sum(axis=-1), total, 0.5)
+    variance = max(scatter, 1e-3) ** 2 * (1 + 1 / np.maximum(other_lots, 1))
+    return Comparison(observed, expected, _beta_binomial_tail(observed, total, share, variance))
+
+
+def _beta_binomial_tail(observed: Floats, total: Floats, share: Floats, variance: Floats) -> Floats:
+    """P(X >= observed), where `variance` is that of the share's logit."""
+    a, b = 1 / (variance * (1 - share)), 1 / (variance * share)
+    # Terms this far beyond the observed count and the mean add nothing.
+    mean = total * share
+    reach = np.maximum(mean - observed, 0) + 12 * np.sqrt(mean + variance * mean**2) + 60
+    k = observed[..., None] + np.arange(int(np.minimum(total - observed, reach).max(initial=0)) + 1)
+    n, a, b = total[..., None], a[..., None], b[..., None]
+    possible = k <= n
+    k = np.minimum(k, n)
+    log_terms = special.betaln(k + a, n - k + b) - special.betaln(a, b) - special.betaln(k + 1, n - k + 1)
+    tail = (np.exp(log_terms) / (n + 1) * possible).sum(axis=-1)
+    return np.where(observed > 0, np.minimum(tail, 1), 1.0)
+
+
+def unusual_lots(at_risk: Floats, failures: Floats, false_alarms: float = 0.05) -> tuple[Bools, Comparison]:
+    """The lots that are worse than the rest; `false_alarms` is the chance of naming any healthy one."""
+    unusual = np.zeros(len(at_risk), dtype=bool)
+    while True:
+        # Bad lots hide each other while they are in the baseline, so it is cleared round by round.
+        comparison = compare_lots(at_risk, failures, ~unusual)
+        found = unusual | (comparison.p_value < false_alarms / max(len(at_risk), 1))
+        if found.sum() == unusual.sum() or found.sum() > len(found) / 2:
+            return (unusual if unusual.any() else found), comparison
+        unusual = found

@@ -1,0 +1,71 @@
+"""The fraction failed by each age, with no assumed distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldrel.arrays import Floats
+from fieldrel.stats.arguments import flags, ratio, vector, weights, z_of
+
+
+@dataclass(frozen=True)
+class KaplanMeier:
+    """One value for each age at which a unit failed."""
+
+    age: Floats
+    at_risk: Floats
+    failures: Floats
+    cdf: Floats
+    se: Floats  # Greenwood's
+    low: Floats
+    high: Floats
+
+
+def kaplan_meier(
+    age: ArrayLike,
+    failed: ArrayLike,
+    count: ArrayLike | None = None,
+    *,
+    entry: ArrayLike | None = None,
+    level: float = 0.95,
+) -> KaplanMeier:
+    """A unit is at risk after `entry` and up to and including `age`: at a tie, failures come first."""
+    exits = vector("age", age)
+    is_failure, counts = flags("failed", failed, exits), weights("count", count, exits)
+    entries = np.full(len(exits), -np.inf) if entry is None else vector("entry", entry, like=exits)
+    if np.any(entries > exits):
+        raise ValueError("`entry` must not be later than `age`.")
+    is_failure &= counts > 0
+    ages, index = np.unique(exits[is_failure], return_inverse=True)
+    failures = np.bincount(index, counts[is_failure], len(ages)).astype(np.float64)
+    at_risk = number_at_risk(ages, entries, exits, counts)
+    if np.any(failures > at_risk * (1 + 1e-9)):
+        raise ValueError("`entry` must be earlier than `age` for a unit that fails.")
+
+    survival = np.cumprod(np.clip(1 - ratio(failures, at_risk), 0, 1), dtype=np.float64)
+    greenwood = np.cumsum(ratio(failures, at_risk * (at_risk - failures), 0.0))
+    # On the log(-log) scale, which keeps the bounds within 0..1.
+    inside = (survival > 0) & (survival < 1)
+    spread = np.exp(z_of(level) * ratio(np.sqrt(greenwood), -np.log(np.where(inside, survival, 1.0)), 0.0))
+    low = np.where(inside, 1 - survival ** (1 / spread), 0.0)
+    return KaplanMeier(
+        ages,
+        at_risk,
+        failures,
+        1 - survival,
+        survival * np.sqrt(greenwood),
+        np.maximum.accumulate(low),
+        1 - survival**spread,
+    )
+
+
+def number_at_risk(ages: Floats, entries: Floats, exits: Floats, counts: Floats) -> Floats:
+    """At each of the sorted `ages`."""
+
+    def passed(times: Floats) -> Floats:
+        return np.cumsum(np.bincount(np.searchsorted(ages, times, side="right"), counts, len(ages) + 1))[:-1].astype(
+            float
+        )
+
+    return passed(entries) - passed(exits)

@@ -1,0 +1,47 @@
+"""Counts of events in an exposure."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from fieldrel.arrays import Floats
+from fieldrel.stats.arguments import tail_of, vector, weights
+
+
+class Bounds(NamedTuple):
+    low: Floats
+    high: Floats
+
+
+def poisson_bounds(count: ArrayLike, *, level: float = 0.95) -> Bounds:
+    """Exact two-sided bounds on the mean behind each count. Divide them by the exposure for a rate."""
+    shape = np.shape(count)
+    counts, tail = vector("count", np.ravel(count)).reshape(shape), tail_of(level)
+    low = np.where(counts > 0, special.gammaincinv(np.where(counts > 0, counts, 1), tail), 0.0)
+    return Bounds(low, np.asarray(special.gammainccinv(counts + 1, tail), dtype=np.float64))
+
+
+def poisson_tail(count: float, mean: float) -> float:
+    """The probability of `count` or more."""
+    return float(special.gammainc(count, mean)) if count > 0 else 1.0
+
+
+@dataclass(frozen=True)
+class LaplaceTest:
+    statistic: float  # above zero, events come faster as time goes on
+    p_value: float  # two-sided
+
+
+def laplace_test(times: ArrayLike, end: float, count: ArrayLike | None = None) -> LaplaceTest:
+    """Tests for a trend in the rate of events at `times`, which were observed from 0 until `end`."""
+    at = vector("times", times)
+    counts = weights("count", count, at)
+    if not counts.sum():
+        raise ValueError("`times` must hold at least one event.")
+    if not end > 0 or at.max() > end:
+        raise ValueError("`end` must be above zero, and no earlier than any of `times`.")
+    statistic = (np.average(at, weights=counts) / end - 0.5) * np.sqrt(12 * counts.sum())
+    return LaplaceTest(float(statistic), float(2 * special.ndtr(-abs(statistic))))

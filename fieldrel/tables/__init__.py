@@ -1,0 +1,1 @@
+"""Results as named tables, for the command line, the API and downloads."""

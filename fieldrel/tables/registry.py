@@ -1,0 +1,149 @@
+"""The list of tables. Pages, the command line and the API all take theirs from here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from fieldrel.analyses import ship_month, units
+from fieldrel.analyses.cohorts import cohorts, ship_months
+from fieldrel.analyses.overview import overview
+from fieldrel.analyses.p_chart import early_failures
+from fieldrel.analyses.population import Population, populations
+from fieldrel.analyses.rates import monthly_rates
+from fieldrel.analyses.removed import fraction_removed
+from fieldrel.analyses.rocof import rocof
+from fieldrel.analyses.segments import Comparable, segments
+from fieldrel.analyses.selection import SELECTION_KEYS, Query, Selection
+from fieldrel.errors import NotFoundError, UserError
+from fieldrel.tables import options as o
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import listed
+
+OptionsT = TypeVar("OptionsT", bound=o.Options)
+
+
+@dataclass(frozen=True)
+class Table:
+    description: str
+    options: type[o.Options]
+    build: Callable[[Snapshot, Selection, Any], pd.DataFrame]
+
+
+def _per_part(description: str, options: type[OptionsT], rows: Callable[[Population, OptionsT], pd.DataFrame]) -> Table:
+    def build(snapshot: Snapshot, selection: Selection, chosen: OptionsT) -> pd.DataFrame:
+        tables, missing = [], []
+        everyone = populations(snapshot, selection)
+        if not everyone:  # no rows, but still the columns
+            return build(snapshot, Selection(parts=tuple(snapshot.parts)[:1]), chosen).iloc[:0]
+        for population in everyone:
+            try:
+                table = rows(population, chosen)
+            except NotFoundError as error:  # a ship month or unit that other parts may have
+                missing.append(error)
+                continue
+            tables.append(table.assign(part=population.name)[["part", *table.columns]])
+        if not tables:
+            raise missing[0]
+        return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+    return Table(description, options, build)
+
+
+def _by_segment(
+    population: Population, by: Comparable | None, rows: Callable[[Population], pd.DataFrame]
+) -> pd.DataFrame:
+    if by is None:
+        return rows(population)
+    tables = {name: rows(segment) for name, segment in segments(population, by).items()}
+    named = [table.assign(segment=name)[["segment", *table.columns]] for name, table in tables.items()]
+    return pd.concat([table for table in named if len(table)] or named[:1], ignore_index=True)
+
+
+def _ship_month(population: Population, chosen: o.ShipMonthOptions) -> int:
+    month = ship_month.most_telling(population) if chosen.ship_month is None else chosen.ship_month
+    if month is None:
+        raise NotFoundError(f"{population.title} has no ship months.")
+    return month
+
+
+def _splits(population: Population, chosen: o.SplitOptions) -> pd.DataFrame:
+    month, dimensions = _ship_month(population, chosen), [chosen.by] if chosen.by else ship_month.SPLITS
+    return pd.concat([ship_month.split(population, month, name) for name in dimensions], ignore_index=True)
+
+
+TABLES = {
+    "overview": Table(
+        "Each part's last twelve months against its goal, worst first.",
+        o.Options,
+        lambda snapshot, selection, _: overview(snapshot, selection).table,
+    ),
+    "rates": _per_part(
+        "Replacement rate and MTBPR by month.",
+        o.RatesOptions,
+        lambda p, c: _by_segment(p, c.by, lambda each: monthly_rates(each, c.period, c.level).table),
+    ),
+    "rocof": _per_part(
+        "Cumulative replacements against cumulative hours, with the Laplace test.",
+        o.RocofOptions,
+        lambda p, c: _by_segment(p, c.by, lambda each: rocof(each).table),
+    ),
+    "removed": _per_part(
+        "Cumulative fraction removed against age, by install period.",
+        o.RemovedOptions,
+        lambda p, c: fraction_removed(p, c.vintage, c.level).table,
+    ),
+    "cohorts": _per_part(
+        "Replacement index by ship month and month in service.",
+        o.CohortsOptions,
+        lambda p, c: cohorts(p, c.basis).table,
+    ),
+    "ship-months": _per_part(
+        "Each ship month's failures against the others' at the same ages.",
+        o.Options,
+        lambda p, _: ship_months(p).table,
+    ),
+    "p-chart": _per_part(
+        "Early failures by ship month, with control limits.",
+        o.PChartOptions,
+        lambda p, c: early_failures(p, c.window, c.limits, c.baseline).table,
+    ),
+    "ship-month": _per_part(
+        "One ship month against the others, by month in service.",
+        o.ShipMonthOptions,
+        lambda p, c: ship_month.against_others(p, _ship_month(p, c)).table,
+    ),
+    "splits": _per_part("One ship month by plant, revision, region and reason.", o.SplitOptions, _splits),
+    "failed-units": _per_part(
+        "Every replacement, by serial number.",
+        o.FailedUnitsOptions,
+        lambda p, c: units.failed_units(p, c.ship_month, c.month),
+    ),
+    "unit-history": _per_part(
+        "The records of one serial number.", o.HistoryOptions, lambda p, c: units.unit_history(p, c.serial)
+    ),
+    "findings": _per_part(
+        "Assumptions and contradictions in the records, counted.", o.Options, lambda p, _: units.findings(p)
+    ),
+    "finding-units": _per_part(
+        "The serial numbers behind the findings.",
+        o.FindingOptions,
+        lambda p, c: units.finding_units(p, c.finding),
+    ),
+}
+
+
+def build_table(snapshot: Snapshot, name: str, query: Query) -> pd.DataFrame:
+    if name not in TABLES:
+        raise NotFoundError(f"There is no table '{name}'. The tables are {listed(TABLES)}.")
+    table = TABLES[name]
+    return table.build(snapshot, Selection.from_query(query), table.options.from_query(query))
+
+
+def check_keys(name: str, query: Query, also: tuple[str, ...] = ()) -> None:
+    """A misspelt filter must not quietly give the unfiltered numbers."""
+    if name in TABLES:
+        allowed = [*SELECTION_KEYS, *TABLES[name].options.model_fields, *also]
+        for key in (key for key in query if key not in allowed):
+            raise UserError(f"The table {name} has no option '{key}'. It takes {listed(allowed)}.")
