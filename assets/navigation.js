@@ -1,0 +1,110 @@
+// The one writer of the address. Filters, options, charts and grids all go through `go`.
+(function () {
+  "use strict";
+  const DRILL_DOWN_KEYS = ["page", "serial"];
+  const RETRY_MS = 3000;
+  let afterRedraw = null;
+
+  function go(address) {
+    const url = new URL(address, location.href);
+    if (url.origin !== location.origin) return;
+    const samePage = url.pathname === location.pathname;
+    const option = document.activeElement.closest(".option");
+    afterRedraw = {
+      anchor: url.hash.slice(1),
+      option: option && [...option.classList].find((name) => name.startsWith("option-")),
+    };
+    if (samePage && url.search === location.search) return restorePlace();
+    if (!samePage) scrollTo(0, 0);
+    dash_clientside.set_props("url", { href: url.pathname + url.search });
+  }
+
+  // A page is built anew for each address, which would lose the keyboard's place.
+  function restorePlace() {
+    if (!afterRedraw) return;
+    const { anchor, option } = afterRedraw;
+    afterRedraw = null;
+    document.getElementById(anchor)?.scrollIntoView({ block: "center" });
+    if (option && document.activeElement === document.body) {
+      const control = document.querySelector(`.${option} input:checked, .${option} input:not([type=radio])`);
+      control?.focus({ preventScroll: true });
+    }
+  }
+
+  function withValues(changes, dropped) {
+    const query = new URLSearchParams(location.search);
+    dropped.forEach((key) => query.delete(key));
+    for (const [key, values] of changes) {
+      query.delete(key);
+      values.forEach((value) => query.append(key, value));
+    }
+    return `${location.pathname}?${query}`.replace(/\?$/, "");
+  }
+
+  const asList = (value) => [].concat(value ?? []).map(String).filter(Boolean);
+
+  function triggeredInputs() {
+    const { triggered, inputs_list } = dash_clientside.callback_context;
+    const keyOf = (each) => JSON.parse(each.prop_id.slice(0, each.prop_id.lastIndexOf(".")));
+    const ids = triggered.filter((each) => each.prop_id.startsWith("{")).map(keyOf);
+    return inputs_list[0].filter((input) => ids.some((id) => id.key === input.id.key && id.name === input.id.name));
+  }
+
+  function filtersChanged() {
+    const inputs = triggeredInputs();
+    // A user changes one filter at a time; several at once is the bar following the address.
+    if (inputs.length !== 1) return;
+    const [key, values] = [inputs[0].id.key, asList(inputs[0].value)];
+    const current = [...new Set(new URLSearchParams(location.search).getAll(key))].filter(Boolean);
+    if (JSON.stringify(current) !== JSON.stringify(values)) {
+      go(withValues([[key, values]], [...DRILL_DOWN_KEYS, ...(key === "family" ? ["pool", "part"] : key === "part" ? ["pool"] : [])]));
+    }
+  }
+
+  function optionsChanged() {
+    const changed = triggeredInputs().filter((input) => String(input.value ?? "") !== input.id.shown);
+    if (!changed.length) return;
+    const address = withValues(changed.map((input) => [input.id.key, asList(input.value)]), DRILL_DOWN_KEYS);
+    go(address + (changed[0].id.key === "serial" ? "#unit" : ""));
+  }
+
+  function chartClicked() {
+    const [clicked] = triggeredInputs();
+    const query = clicked?.value?.points?.[0]?.customdata;
+    const figure = dash_clientside.callback_context.states_list[0].find((each) => each.id.name === clicked?.id.name);
+    const link = figure?.value.layout.meta.link;
+    if (!query || !link) return;
+    const url = new URL(link, location.href);
+    new URLSearchParams(query).forEach((value, key) => url.searchParams.set(key, value));
+    go(url.href);
+  }
+
+  document.addEventListener("click", (event) => {
+    if (event.target.closest(".more-filters")) document.querySelector(".filters").classList.toggle("open");
+    const link = event.target.closest("a.in-place");
+    if (link && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
+      event.preventDefault();
+      go(link.href);
+    }
+  });
+
+  // In a grid the keyboard moves between cells, so Enter has to reach the link inside.
+  document.addEventListener("keydown", (event) => {
+    if (event.key === "Enter" && event.target.matches(".ag-cell")) event.target.querySelector("a")?.click();
+  });
+
+  new MutationObserver((changes) => {
+    const finished = (change) => change.target.id === "_pages_content" && !change.target.dataset.dashIsLoading;
+    if (changes.some(finished)) setTimeout(restorePlace, 150);
+  }).observe(document.documentElement, { subtree: true, attributeFilter: ["data-dash-is-loading"] });
+
+  setInterval(async () => {
+    if (!document.getElementById("retry")) return;
+    const prefix = JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
+    const answer = await fetch(`${prefix}healthz`).catch(() => null);
+    if (answer?.ok) location.reload();
+  }, RETRY_MS);
+
+  window.dash_clientside = window.dash_clientside || {};
+  window.dash_clientside.fieldrel = { go, filtersChanged, optionsChanged, chartClicked };
+})();

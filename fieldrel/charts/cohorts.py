@@ -1,0 +1,150 @@
+"""The replacement index as lines and as a heat map, and one ship month against the others."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.charts import theme
+from fieldrel.charts.theme import Figure, plain
+from fieldrel.dates import key_name, month_key, parse_month
+from fieldrel.wording import counted, figure, percent
+
+_INDEX = "Replacement index, % a year"
+_HEAT = [[0, "#f3f6f9"], [0.2, "#fde3b8"], [0.5, "#f59b4c"], [0.8, "#c24700"], [1, "#6b2100"]]
+
+
+def fewest_at_risk(table: pd.DataFrame) -> int:
+    """One failure among a handful of units gives an index that would flatten every other."""
+    return int(min(100, table.loc[table["at_risk"] > 0, "at_risk"].median() / 2)) if table["at_risk"].any() else 0
+
+
+def _hovers(table: pd.DataFrame) -> list[str]:
+    rows: Any = table.itertuples()
+    return [
+        f"<b>Shipped {key_name(row.ship_month)}</b><br>Month {row.month_in_service} in service: {key_name(row.month)}"
+        f"{' (partial)' * row.partial}<br>{row.replacements:,} of {row.at_risk:,} at risk<br>{figure(row.ri)}% a year"
+        for row in rows
+    ]
+
+
+def _x_axis(table: pd.DataFrame, x: str, **more: Any) -> dict[str, Any]:
+    if x == "month":
+        return theme.month_axis("Calendar month", table["month"], **more)
+    return theme.whole_number_axis("Month in service", table[x].max(), showgrid=False, showline=True, **more)
+
+
+def index_lines(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figure:
+    """`x` is "month" or "month_in_service"."""
+    named = [month_key(month) for month in suspects[: len(theme.SUSPECTS)]]
+    shown = table[(table["at_risk"] >= fewest_at_risk(table)) & (~table["partial"] | bool(table["partial"].all()))]
+    ordinary, marked = [], {}
+    for month, rows in shown.groupby("ship_month"):
+        style: dict[str, Any] = {"colour": theme.GREY, "width": 1, "size": 3}
+        if month in named:
+            number = named.index(str(month))
+            style = {
+                "name": key_name(str(month)),
+                "colour": theme.SUSPECTS[number],
+                "symbol": theme.SYMBOLS[number],
+            }
+        links = [f"ship_month={month}"] * len(rows)
+        line = theme.series(rows[x].tolist(), rows["ri"], hover=_hovers(rows), links=links, **style)
+        if month in named:
+            marked[month] = line
+        else:
+            ordinary.append(line)
+    if ordinary:
+        ordinary[0] |= {
+            "name": "Other ship months" if marked else "Ship months",
+            "showlegend": True,
+            "legendrank": 2000,
+        }
+    y = theme.from_zero(_INDEX, 1.08 * shown["ri"].max() or 1)
+    return theme.figure([*ordinary, *marked.values()], _x_axis(table, x), y)
+
+
+def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figure:
+    months = sorted(table["ship_month"].unique())
+    names = {month: f"{'▶ ' * (parse_month(month) in suspects)}{key_name(month)}" for month in months}
+    cells = table.assign(hover=_hovers(table), ri=table["ri"].where(~table["partial"] | (table["replacements"] > 0)))
+    columns = np.arange(table[x].max() + 1).tolist() if x != "month" else sorted(table[x].unique())
+
+    def spread(name: str) -> pd.DataFrame:
+        return cells.pivot(index="ship_month", columns=x, values=name).reindex(index=months, columns=columns)
+
+    trace = {
+        "type": "heatmap",
+        "x": columns if x != "month" else [key_name(month) for month in columns],
+        "y": list(names.values()),
+        "z": [theme.numbers(row) for row in spread("ri").to_numpy()],
+        "hovertext": spread("hover").astype(object).fillna("").to_numpy().tolist(),
+        "customdata": [[f"ship_month={month}"] * len(columns) for month in months],
+        "hoverinfo": "text",
+        "hoverongaps": False,
+        "colorscale": _HEAT,
+        "zmin": 0,
+        "zmax": float(table.loc[table["at_risk"] >= fewest_at_risk(table), "ri"].max() or 1),
+        "xgap": 1,
+        "ygap": 1,
+        "colorbar": {
+            "title": {"text": "% a year"},
+            "thickness": 10,
+            "outlinewidth": 0,
+            "lenmode": "pixels",
+            "len": 140,
+            "y": 1,
+            "yanchor": "top",
+        },
+    }
+    x_axis = (
+        theme.axis("Calendar month", type="category", nticks=10, showgrid=False) if x == "month" else _x_axis(table, x)
+    )
+    y_axis = theme.axis(
+        "Ship month", type="category", autorange="reversed", showgrid=False, dtick=1, tickfont={"size": 11}
+    )
+    return theme.figure([trace], x_axis, y_axis, height=max(220, 100 + 15 * len(months)))
+
+
+def against_others_chart(table: pd.DataFrame) -> Figure:
+    ages, name = table["month_in_service"].tolist(), key_name(table["ship_month"].iloc[0])
+    symbols = ["circle-open" if partial else "circle" for partial in table["partial"]]
+
+    def line(title: str, prefix: str, **style: Any) -> theme.Trace:
+        columns = (table[f"{prefix}{column}"] for column in ("fraction", "replacements", "at_risk"))
+        hover = [
+            f"<b>{title}</b><br>{percent(fraction)} failed by month {age}<br>{failed:,} of {at_risk:,} in that month"
+            for age, fraction, failed, at_risk in zip(ages, *columns, strict=True)
+        ]
+        return theme.series(ages, 100 * table[f"{prefix}fraction"], title, hover=hover, **style)
+
+    traces = [
+        line(f"Shipped {name}", "", colour=theme.ALARM, symbol=symbols),
+        line("Other ship months", "others_", colour=theme.MUTED, dash="dash", symbol="square", size=4),
+    ]
+    top = 108 * table[["fraction", "others_fraction"]].max().max()
+    return theme.figure(traces, _x_axis(table, "month_in_service"), theme.from_zero("Cumulative failed, %", top or 1))
+
+
+def split_chart(table: pd.DataFrame, most: int = 8) -> Figure:
+    rows: Any = table.head(most)
+    names = [
+        plain(value if len(value) <= 28 else f"{value[:27]}…") + "\u200b" * n for n, value in enumerate(rows["value"])
+    ]
+    hover = [
+        f"<b>{plain(row.value)}</b><br>{row.replacements:,} failed of {counted(row.shipped, 'unit')}"
+        f"<br>{figure(row.expected)} expected"
+        for row in rows.itertuples()
+    ]
+    common = {"y": names, "hovertext": hover, "hoverinfo": "text", "showlegend": True}
+    bars = {"type": "bar", "orientation": "h", "x": theme.numbers(rows["replacements"]), "name": "Failed"}
+    marks = {"type": "scatter", "mode": "markers", "x": theme.numbers(rows["expected"]), "name": "Expected"}
+    traces = [
+        common | bars | {"marker": {"color": theme.tint(theme.ALARM, 0.75)}, "width": 0.55},
+        common | marks | {"marker": {"symbol": "line-ns-open", "size": 20, "color": theme.INK, "line": {"width": 3}}},
+    ]
+    largest = max(rows[["replacements", "expected"]].max().max(), 1)
+    x = theme.whole_number_axis("First failures", largest, range=[-0.01 * largest, 1.08 * largest])
+    y = theme.axis("", type="category", autorange="reversed", showgrid=False, ticklabelstandoff=6)
+    return theme.figure(traces, x, y, height=110 + 32 * len(rows))

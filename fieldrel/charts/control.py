@@ -1,0 +1,69 @@
+"""Control charts."""
+
+from typing import Any
+
+import pandas as pd
+
+from fieldrel.charts import theme
+from fieldrel.charts.theme import Figure
+from fieldrel.dates import key_name
+from fieldrel.wording import percent
+
+
+def _hover(row: Any) -> str:
+    text = (
+        f"<b>Shipped {key_name(row.ship_month)}</b><br>{row.replacements:,} of {row.shipped:,} failed: {percent(row.p)}"
+    )
+    text += f"<br>Limits {percent(row.lcl)} to {percent(row.ucl)}" if pd.notna(row.ucl) else ""
+    return (
+        text + "<br>Provisional: the window is not complete" * row.provisional + "<br>Weak evidence" * row.weak_evidence
+    )
+
+
+def p_chart_figure(table: pd.DataFrame) -> Figure:
+    months = table["ship_month"].tolist()
+
+    def points(rows: pd.DataFrame, name: str, **style: Any) -> list[theme.Trace]:
+        links = [f"ship_month={month}" for month in rows["ship_month"]]
+        hover = [_hover(row) for row in rows.itertuples()]
+        return [
+            theme.series(rows["ship_month"].tolist(), 100 * rows["p"], name, hover=hover, links=links, **style)
+        ] * bool(len(rows))
+
+    limit: dict[str, Any] = {
+        "colour": theme.MUTED,
+        "mode": "lines",
+        "width": 1,
+        "dash": "dash",
+        "shape": "hvh",
+    }
+    traces = []
+    if table["center"].notna().any():
+        traces += [
+            theme.series(months, 100 * table["ucl"], "Limits", **limit),
+            theme.series(months, 100 * table["lcl"], **limit),
+        ]
+        traces.append(theme.level(months, 100 * table["center"].iloc[0], "Centre", theme.MUTED, "solid"))
+    high, low = table["flagged"] & (table["p"] > table["ucl"]), table["flagged"] & (table["p"] < table["lcl"])
+    weak = table["weak_evidence"]
+    marks: dict[str, Any] = {"mode": "markers", "size": 13}
+    traces += points(table[~table["provisional"]], "Fraction failed")
+    traces += points(table[table["provisional"]], "Provisional", mode="markers", symbol="circle-open", size=9)
+    traces += points(table[high & ~weak], "Out of control", colour=theme.ALARM, symbol="diamond", **marks)
+    traces += points(table[high & weak], "Weak evidence", colour=theme.ALARM, symbol="diamond-open", **marks)
+    traces += points(table[low], "Better than usual", colour=theme.GREEN, symbol="triangle-down", **marks)
+    # Only the peak of a run of flags is labelled, since neighbours' labels would overlap.
+    flagged = table["p"].where(high, 0)
+    worst = table[high & (flagged >= flagged.rolling(5, center=True, min_periods=1).max())]
+    labels = [
+        theme.label(month, 100 * p, key_name(month), theme.ALARM, yshift=8)
+        for month, p in zip(worst["ship_month"], worst["p"], strict=True)
+    ]
+    top = 115 * max(table["p"].max(), table["ucl"].fillna(0).quantile(0.75))
+    return theme.figure(
+        traces,
+        theme.month_axis("Ship month", months),
+        theme.from_zero("Failed in the window, %", top or 1),
+        height=380,
+        annotations=labels,
+    )

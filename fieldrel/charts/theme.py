@@ -1,0 +1,172 @@
+"""The one look of every chart, and the pieces that charts share."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Figure = dict[str, Any]
+Trace = dict[str, Any]
+
+INK, MUTED, GREY, GRID = "#1c2733", "#566370", "#b9c1c9", "#e9edf1"
+# After Okabe and Ito, whose colours stay apart for colour-blind readers. Symbols differ too.
+BLUE, ALARM, GREEN = "#0065a3", "#c24700", "#00795a"
+SERIES = (BLUE, ALARM, GREEN, "#a8508a", "#9a6a00", "#2f8fc4", INK, MUTED)
+SUSPECTS = (ALARM, "#a8508a", "#9a6a00", BLUE, GREEN)
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "pentagon")
+FONT = "Inter, system-ui, -apple-system, 'Segoe UI', Roboto, sans-serif"
+
+CONFIG = {
+    "displaylogo": False,
+    "responsive": True,
+    # Only these: the default toolbar can send a chart, and so the data, to another host.
+    "modeBarButtons": [["toImage", "resetScale2d"]],
+    "showSendToCloud": False,
+}
+
+
+def plain(text: object) -> str:
+    """Plotly reads tags, and %{...}, in every label."""
+    return html.escape(str(text), quote=False).replace("%{", "&#37;{")
+
+
+def numbers(values: ArrayLike) -> list[float | None]:
+    """Six digits are more than a screen shows, and keep the response small."""
+    return [float(f"{value:.6g}") if np.isfinite(value) else None for value in np.asarray(values, dtype=float).tolist()]
+
+
+def tint(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": title, "standoff": 8, "font": {"size": 12, "color": MUTED}},
+        "gridcolor": GRID,
+        "linecolor": GREY,
+        "zeroline": False,
+        "automargin": True,
+    } | more
+
+
+def month_axis(title: str, months: Iterable[str], **more: Any) -> dict[str, Any]:
+    ordered = sorted(set(months))
+    # Left alone, Plotly puts ticks between the months of a short series.
+    short = {"tickvals": ordered} if len(ordered) < 10 else {}
+    if len(ordered) == 1:
+        short["range"] = [str(np.datetime64(ordered[0]) + offset) for offset in (-1, 1)]
+    return axis(title, type="date", tickformat="%b %Y", showgrid=False, showline=True, **short) | more
+
+
+def whole_number_axis(title: str, largest: float, **more: Any) -> dict[str, Any]:
+    return axis(title, **({"dtick": 1} if largest < 8 else {})) | more
+
+
+def log_axis(title: str, span: Sequence[float], **more: Any) -> dict[str, Any]:
+    """`span` is in powers of ten."""
+    steps = (1, 2, 5) if span[1] - span[0] < 3.5 else (1,)
+    ticks = [step * 10.0**power for power in range(int(np.floor(span[0])), int(span[1]) + 1) for step in steps]
+    return axis(title, type="log", range=list(span), tickvals=ticks) | more
+
+
+def from_zero(title: str, top: float, **more: Any) -> dict[str, Any]:
+    top = float(top) if top > 0 else 1.0
+    return axis(title, range=[-0.025 * top, top]) | more
+
+
+def figure(
+    traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], *, height: int = 330, **layout: Any
+) -> Figure:
+    return {
+        "data": list(traces),
+        "layout": {
+            "height": height,
+            "xaxis": x,
+            "yaxis": y,
+            "font": {"family": FONT, "size": 12, "color": INK},
+            "margin": {"l": 8, "r": 16, "t": 28, "b": 8},
+            "paper_bgcolor": "white",
+            "plot_bgcolor": "white",
+            "hovermode": "closest",
+            "hoverlabel": {"bgcolor": "white", "align": "left", "font": {"family": FONT, "color": INK}},
+            "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+            "showlegend": any(trace.get("showlegend") for trace in traces),
+        }
+        | layout,
+    }
+
+
+def series(
+    x: Sequence[Any],
+    y: ArrayLike,
+    name: str | None = None,
+    *,
+    colour: str = BLUE,
+    mode: str = "lines+markers",
+    hover: Sequence[str] | None = None,
+    links: Sequence[str] | None = None,
+    symbol: Any = "circle",
+    size: float = 6,
+    width: float = 2,
+    dash: str = "solid",
+    shape: str = "linear",
+) -> Trace:
+    """`hover` is markup, so users' text in it must have been through `plain`. `links` are query strings."""
+    trace = {
+        "type": "scatter",
+        "x": list(x),
+        "y": numbers(y),
+        "name": plain(name or ""),
+        "showlegend": name is not None,
+        "mode": mode,
+        "line": {"color": colour, "width": width, "dash": dash, "shape": shape},
+        "marker": {"color": colour, "size": size, "symbol": symbol},
+        "hoverinfo": "skip" if hover is None else "text",
+    }
+    return (
+        trace
+        | ({} if hover is None else {"hovertext": list(hover)})
+        | ({} if links is None else {"customdata": list(links)})
+    )
+
+
+def band(x: Sequence[Any], low: ArrayLike, high: ArrayLike, colour: str = BLUE, name: str | None = None) -> Trace:
+    lows, highs = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+    known = np.flatnonzero(np.isfinite(lows) & np.isfinite(highs))
+    xs = [x[index] for index in known.tolist()]
+    outline = series(
+        [*xs, *reversed(xs)], [*lows[known], *highs[known][::-1]], name, colour=colour, mode="lines", width=0
+    )
+    return outline | {"fill": "toself", "fillcolor": tint(colour, 0.13)}
+
+
+def level(x: Sequence[Any], y: float, name: str, colour: str = INK, dash: str = "dash") -> Trace:
+    """A horizontal line, such as a goal."""
+    ends = [x[0], x[-1]]
+    return series(
+        ends,
+        [y, y],
+        name,
+        colour=colour,
+        mode="lines" if len(x) > 1 else "markers",
+        dash=dash,
+        width=1.5,
+        symbol="line-ew-open",
+        size=40,
+    )
+
+
+def label(x: Any, y: float, text: str, colour: str = INK, **more: Any) -> dict[str, Any]:
+    font = {"color": colour, "size": 12}
+    return {
+        "x": x,
+        "y": y,
+        "text": plain(text),
+        "showarrow": False,
+        "yanchor": "bottom",
+        "yshift": 5,
+        "font": font,
+    } | more

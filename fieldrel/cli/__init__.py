@@ -1,0 +1,42 @@
+"""The `fieldrel` command."""
+
+import os
+import sys
+
+import typer
+
+from fieldrel.cli import importing, serving
+from fieldrel.cli.console import warn
+from fieldrel.cli.tables import TableGroup
+from fieldrel.errors import UserError
+
+app = typer.Typer(
+    help="Monthly field reliability: trends against goals, early warnings, projections and spares.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("demo")(serving.demo)
+app.command("serve")(serving.serve)
+app.command("import")(importing.import_files)
+app.add_typer(importing.imports, name="imports")
+app.add_typer(
+    typer.Typer(cls=TableGroup, no_args_is_help=True, rich_markup_mode=None),
+    name="table",
+    help="Print a table.",
+)
+
+
+@app.callback()
+def _options(db: importing.Db = None) -> None:
+    if db:
+        os.environ["FIELDREL_DB"] = db
+
+
+def main() -> None:
+    try:
+        app(prog_name="fieldrel")
+    except UserError as error:
+        warn(f"Error: {error}")
+        sys.exit(1)

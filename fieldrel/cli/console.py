@@ -1,0 +1,113 @@
+"""What the commands share: the warehouse option, messages and progress."""
+
+import contextlib
+import datetime as dt
+import getpass
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from fieldrel.errors import UserError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fieldrel.warehouse.database import Warehouse
+
+# The commands import what they need when they run, so that `--help` and mistakes answer at once.
+
+Db = Annotated[str | None, typer.Option("--db", help="The warehouse, as a SQLAlchemy URL. Default: FIELDREL_DB.")]
+Format = Annotated[Literal["text", "csv", "json", "xlsx"], typer.Option("--format")]
+Out = Annotated[Path | None, typer.Option("--out", help="Write to this file, not to standard output.")]
+
+
+def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
+    from fieldrel.settings import load_settings
+    from fieldrel.warehouse.database import Warehouse, exists
+
+    url = load_settings(db).warehouse_url
+    if not create and not exists(url):
+        raise UserError(f"There is no warehouse at {url}. `fieldrel import` creates it; --db names another.")
+    return Warehouse(url)
+
+
+def warn(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def printable(message: str) -> str:
+    """Text from a file must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in message)
+
+
+def pairs(option: str, shape: str, texts: list[str] | None) -> list[tuple[str, str]]:
+    for text in (text for text in texts or [] if "=" not in text):
+        raise UserError(f"{option} takes {shape}, not '{text}'.")
+    return [(left.strip(), right.strip()) for left, _, right in (text.partition("=") for text in texts or [])]
+
+
+def through_date(text: str | None) -> dt.date | None:
+    try:
+        date = dt.date.fromisoformat(text) if text else None
+    except ValueError:
+        raise UserError(f"--through takes a date as YYYY-MM-DD, not '{text}'.") from None
+    if date and not dt.date(1970, 1, 2) <= date <= dt.date.today():
+        raise UserError(f"--through {date} is {'in the future' if date.year > 1970 else 'too early'}.")
+    return date
+
+
+def user_name() -> str | None:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return None
+
+
+def write_table(table: "pd.DataFrame", name: str, file_format: str, out: Path | None) -> None:
+    from fieldrel.tables import formats
+
+    if file_format == "xlsx":
+        if out is None and sys.stdout.isatty():
+            raise UserError("A workbook cannot be shown here. Give --out FILE.xlsx.")
+        content = formats.to_workbook({name: table})
+    else:
+        content = {"text": formats.to_text, "csv": formats.to_csv, "json": formats.to_json}[file_format](table).encode()
+    if out is None:
+        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.flush()
+    else:
+        write_file(out, content)
+
+
+def write_file(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise UserError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """A bar on a terminal. A log gets only the news that the command is waiting."""
+    if not sys.stderr.isatty():
+        said: set[str] = set()
+
+        def log(stage: str, _fraction: float) -> None:
+            if stage.startswith("Waiting") and stage not in said:
+                said.add(stage)
+                warn(f"{stage}...")
+
+        yield log
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    text = progress.TextColumn("{task.description}", markup=False)
+    columns = (text, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=1.0001)  # so that a finished stage does not stop the clock
+        yield lambda stage, fraction: bar.update(task, description=printable(stage), completed=fraction)

@@ -1,0 +1,121 @@
+"""`fieldrel import`, `imports` and `sync`."""
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from fieldrel.cli import console
+from fieldrel.cli.console import Db, Format, Out
+from fieldrel.errors import UserError
+
+if TYPE_CHECKING:
+    from fieldrel.intake.importing import Imported
+
+Through = Annotated[str | None, Option(help="The last day that the data covers. Default: its latest date.")]
+Strict = Annotated[bool, Option("--strict", help="Refuse everything if any row is bad.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Check and report, but store nothing.")]
+imports = typer.Typer(
+    help="List past imports, see their bad rows, or undo the latest.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+def import_files(
+    files: Annotated[list[Path], Argument(help="CSV, TSV, Excel or Parquet, also in gz or zip; in any order.")],
+    kind: Annotated[str | None, Option(help="What the files hold. Default: told from the headings.")] = None,
+    part: Annotated[str | None, Option(help="The part number, for files without that column.")] = None,
+    columns: Annotated[list[str] | None, Option("--map", help="COLUMN=HEADING, such as part_number=Model.")] = None,
+    actions: Annotated[list[str] | None, Option("--action", help="WORD=ACTION, such as RMA=fail.")] = None,
+    through: Through = None,
+    day_first: Annotated[bool, Option("--day-first", help="05/03/2024 is 5 March.")] = False,
+    month_first: Annotated[bool, Option("--month-first", help="05/03/2024 is May 3.")] = False,
+    decimal_comma: Annotated[bool, Option("--decimal-comma", help="1.234 is a thousand and more.")] = False,
+    decimal_point: Annotated[bool, Option("--decimal-point", help="1,234 is a thousand and more.")] = False,
+    encoding: Annotated[str | None, Option(help="Such as cp1250. Default: detected.")] = None,
+    sheets: Annotated[
+        list[str] | None, Option("--sheet", help="Read only this sheet of a workbook or file of a zip.")
+    ] = None,
+    strict: Strict = False,
+    dry_run: DryRun = False,
+    db: Db = None,
+) -> None:
+    """Load files into the warehouse, as one transaction."""
+    from fieldrel.intake import importing
+    from fieldrel.intake.checking import Rules
+    from fieldrel.intake.layout import Choices
+    from fieldrel.settings import load_settings
+    from fieldrel.warehouse.database import exists
+
+    choices = Choices(
+        kind=kind,
+        part=part.strip() if part is not None else None,
+        columns=dict(console.pairs("--map", "COLUMN=HEADING", columns)),
+        actions=dict(console.pairs("--action", "WORD=ACTION", actions)),
+        day_first=_either(day_first, month_first, "--day-first or --month-first"),
+        decimal_comma=_either(decimal_comma, decimal_point, "--decimal-comma or --decimal-point"),
+    )
+    settings = load_settings(db)
+    with console.progress_bar() as progress, tempfile.TemporaryDirectory() as scratch:
+        rules = Rules(settings, strict, console.through_date(through), progress=progress)
+        named = [(path, str(path) if sum(p.name == path.name for p in files) > 1 else path.name) for path in files]
+        request = importing.Request(named, rules, choices, only_sheets=sheets or (), encoding=encoding)
+        leave_no_file = dry_run and not exists(settings.warehouse_url)
+        warehouse = console.open_warehouse(f"sqlite:///{scratch}/trial.sqlite" if leave_no_file else db, create=True)
+        try:
+            imported = importing.import_files(warehouse, request, dry_run=dry_run, by=console.user_name())
+        finally:
+            warehouse.close()
+    _report(imported, dry_run)
+
+
+def _either(first: bool, second: bool, names: str) -> bool | None:
+    if first and second:
+        raise UserError(f"Give {names}, not both.")
+    return first if first or second else None
+
+
+def _report(imported: "Imported", dry_run: bool) -> None:
+    for line in imported.warnings():
+        console.warn(line)
+    if dry_run:
+        print("Dry run: nothing is stored. An import would give:")
+    print(console.printable("\n".join(imported.results())))
+    if (number := imported.loaded.import_id) and any(source.set_aside for source in imported.sources):
+        console.warn(f"`fieldrel imports rejects {number}` lists the rows that were set aside.")
+
+
+@imports.command("list")
+def list_imports(file_format: Format = "text", out: Out = None, db: Db = None) -> None:
+    """Every import, the latest first."""
+    from fieldrel.tables.imports import imports_table
+
+    with console.open_warehouse(db).snapshot() as snapshot:
+        console.write_table(imports_table(snapshot), "imports", file_format, out)
+
+
+@imports.command()
+def rejects(
+    import_id: Annotated[int, Argument(metavar="ID")],
+    file_format: Format = "csv",
+    out: Out = None,
+    db: Db = None,
+) -> None:
+    """The rows that an import set aside, each with its cause. Mend them and import the file."""
+    from fieldrel.tables.imports import rejects_table
+
+    with console.open_warehouse(db).snapshot() as snapshot:
+        console.write_table(rejects_table(snapshot, import_id), "rejects", file_format, out)
+
+
+@imports.command()
+def undo(db: Db = None) -> None:
+    """Undo the latest import. Run it again to undo the one before."""
+    from fieldrel.warehouse import history
+
+    with console.progress_bar() as progress:
+        undone = history.undo(console.open_warehouse(db), progress=progress)
+    print(console.printable(f"Undid import {undone['id']}: {', '.join(s['name'] for s in undone['sources'])}."))

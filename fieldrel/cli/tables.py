@@ -1,0 +1,76 @@
+"""`fieldrel table NAME`: one command for each table in the registry, with that table's options."""
+
+import inspect
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+from typer.core import TyperGroup
+
+from fieldrel.cli import console
+from fieldrel.cli.console import Db, Format, Out
+from fieldrel.errors import NotFoundError, UserError
+from fieldrel.wording import listed
+
+
+class TableGroup(TyperGroup):
+    """Loads the registry, and with it the analyses, only when a table is asked for."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        from fieldrel.tables.registry import TABLES
+
+        return list(TABLES)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        from fieldrel.tables.registry import TABLES
+
+        if cmd_name not in TABLES:
+            raise NotFoundError(f"There is no table '{cmd_name}'. The tables are {listed(TABLES)}.")
+        table = TABLES[cmd_name]
+
+        def command(**given: Any) -> None:
+            _print_table(cmd_name, **given)
+
+        shared = list(inspect.signature(_print_table).parameters.values())[1:-1]
+        own = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[str | None, Option(f"--{name.replace('_', '-')}", help=field.description)],
+            )
+            for name, field in table.options.model_fields.items()
+        ]
+        command.__signature__ = inspect.Signature([*shared, *own])  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*shared, *own)}
+        single = typer.Typer(add_completion=False, rich_markup_mode=None)
+        single.command(cmd_name, help=table.description)(command)
+        return typer.main.get_command(single)
+
+
+def _print_table(
+    name: str,
+    part: Annotated[list[str] | None, Option("--part", help="Default: every part.")] = None,
+    where: Annotated[list[str] | None, Option("--where", help="DIMENSION=VALUE, such as plant=East.")] = None,
+    as_of: Annotated[str | None, Option("--as-of", help="Use only what was known by the end of YYYY-MM.")] = None,
+    pool: Annotated[bool, Option("--pool", help="Take the selected parts as one population.")] = False,
+    file_format: Format = "text",
+    out: Out = None,
+    db: Db = None,
+    **own: str | None,
+) -> None:
+    from fieldrel.analyses.freshness import data_warnings
+    from fieldrel.analyses.selection import DIMENSIONS, Selection
+    from fieldrel.tables.registry import build_table
+
+    query = {key: [value] for key, value in (own | {"as_of": as_of, "pool": str(pool)}).items() if value is not None}
+    query["part"] = part or []
+    for dimension, value in console.pairs("--where", "DIMENSION=VALUE", where):
+        if dimension not in DIMENSIONS or not value:
+            raise UserError(f"--where takes a value for {listed(DIMENSIONS, last='or')}, not '{dimension}={value}'.")
+        query.setdefault(dimension, []).append(value)
+    with console.open_warehouse(db).snapshot() as snapshot:
+        table = build_table(snapshot, name, query)
+        for warning in data_warnings(snapshot, Selection.from_query(query)):
+            console.warn(warning)
+    console.write_table(table, name, file_format, out)

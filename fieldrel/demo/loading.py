@@ -1,0 +1,58 @@
+"""Writes the simulated records as files, and imports them as any others."""
+
+import hashlib
+import tempfile
+from pathlib import Path
+
+from fieldrel.demo.company import THROUGH
+from fieldrel.demo.simulation import simulate
+from fieldrel.errors import UserError
+from fieldrel.intake.checking import Rules
+from fieldrel.intake.importing import Request, import_files
+from fieldrel.settings import Settings
+from fieldrel.warehouse import history
+from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.delivery import Progress
+
+LABEL = "Simulated data: a made-up company, for trying fieldrel."
+
+
+def load_demo(url: str, units: int, settings: Settings, progress: Progress, *, is_own: bool) -> None:
+    warehouse = Warehouse(url)
+    try:
+        # Named after the size and the simulation's code, so that the same demo is loaded only once.
+        code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+        name = f"demo of {units:,} units ({hashlib.sha256(code).hexdigest()[:8]})"
+        if _make_room(warehouse, name, is_own):
+            _import(warehouse, units, name, Rules(settings, strict=True, through=THROUGH, progress=progress))
+    finally:
+        warehouse.close()
+
+
+def _make_room(warehouse: Warehouse, name: str, is_own: bool) -> bool:
+    """Undoes an earlier, different demo. False where this one is loaded already."""
+    with warehouse.snapshot() as snapshot:
+        standing = [row["imported_by"] or "" for row in history.past_imports(snapshot) if not row["undone_at"]]
+    if name in standing:
+        return False
+    if any(not by.startswith("demo of") for by in standing):
+        if is_own and any(by.startswith("demo of") for by in standing):
+            raise UserError(
+                f"The demo's warehouse holds imports besides another demo. Delete {warehouse.engine.url.database} "
+                "to start afresh, or serve it with `fieldrel serve --db`."
+            )
+        raise UserError("That warehouse holds other data, and the demo must not be mixed into it.")
+    for _ in standing:
+        history.undo(warehouse)
+    return True
+
+
+def _import(warehouse: Warehouse, units: int, name: str, rules: Rules) -> None:
+    rules.progress("Simulating", 0)
+    with tempfile.TemporaryDirectory(prefix="fieldrel-") as folder:
+        files = []
+        for kind, table in simulate(units).items():
+            path = Path(folder) / f"simulated-{kind}.csv"
+            table.to_csv(path, index=False)
+            files.append((path, path.name))
+        import_files(warehouse, Request(files, rules), by=name, label=LABEL)

@@ -1,0 +1,64 @@
+"""The app factory."""
+
+from pathlib import Path
+
+import dash
+import flask
+from flask_compress import Compress
+
+import fieldrel
+from fieldrel.settings import Settings, load_settings
+from fieldrel.warehouse.database import Warehouse
+from fieldrel.web import api, shell
+from fieldrel.web.services import Services
+
+# Nothing is loaded from, or sent to, another host. Dash and the grid need inline scripts and styles.
+_CONTENT_POLICY = (
+    "default-src 'self'; script-src 'self' 'unsafe-inline' 'unsafe-eval'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; font-src 'self' data:; form-action 'self'; frame-ancestors 'self'; base-uri 'self'"
+)
+
+
+def create_app(settings: Settings | None = None) -> dash.Dash:
+    settings = settings or load_settings()
+    server = flask.Flask("fieldrel", static_folder=None)
+    server.extensions["fieldrel"] = Services(settings, Warehouse(settings.warehouse_url))
+    server.config.update(COMPRESS_ALGORITHM="gzip", COMPRESS_LEVEL=3)
+    Compress(server)
+    server.register_blueprint(api.routes)
+    server.after_request(_add_safety_headers)
+
+    dash.page_registry.clear()
+    app = dash.Dash(
+        "fieldrel",
+        server=server,  # type: ignore[arg-type]
+        use_pages=True,
+        pages_folder=str(_folder("pages")),
+        assets_folder=str(_folder("assets")),
+        title="fieldrel",
+        update_title=None,
+        include_pages_meta=False,
+        enable_mcp=False,
+        # Otherwise Dash calls every page's layout at start-up, and sends the result to each browser.
+        suppress_callback_exceptions=True,
+    )
+    app.index_string = app.index_string.replace("<html>", '<html lang="en">').replace(
+        "{%favicon%}", f'<link rel="icon" href="{app.get_asset_url("icon.svg")}">'
+    )
+    shell.install(app)
+    # Dash sets up its callbacks on the first request, which must not be a user's.
+    server.test_client().get("/_dash-dependencies")
+    return app
+
+
+def _folder(name: str) -> Path:
+    """Inside the package when it is installed, and beside it in a checkout."""
+    package = Path(fieldrel.__file__).parent
+    return package / name if (package / name).is_dir() else package.parent / name
+
+
+def _add_safety_headers(response: flask.Response) -> flask.Response:
+    response.headers["Content-Security-Policy"] = _CONTENT_POLICY
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers["Referrer-Policy"] = "same-origin"
+    return response

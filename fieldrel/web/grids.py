@@ -1,0 +1,141 @@
+"""Tables on pages."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import dash_ag_grid as dag
+import pandas as pd
+from dash import html
+
+from fieldrel.tables.formats import records
+from fieldrel.web.view import View
+
+Row = dict[str, Any]
+ROWS_PER_PAGE = 25
+_ROWS_WITHOUT_SCROLLING, _MOST_ROWS = 12, 2000
+_HEADINGS = {
+    "ri": "Index, % a year",
+    "p": "Fraction",
+    "lcl": "Lower limit",
+    "ucl": "Upper limit",
+    "center": "Centre",
+    "rate": "Rate a year",
+    "rate_low": "Rate, low",
+    "rate_high": "Rate, high",
+    "mtbpr_hours": "MTBPR, h",
+    "mtbpr_low": "MTBPR at least, h",
+    "p_value": "p-value",
+    "site_id": "Site",
+    "age_days": "Age, days",
+    "ratio": "Times expected",
+}
+_FORMATS = dict.fromkeys(
+    ("p", "lcl", "ucl", "center", "rate", "rate_low", "rate_high", "goal_rate", "fraction"), "percent"
+)
+
+
+def grid(
+    table: pd.DataFrame,
+    columns: Sequence[str],
+    *,
+    links: Mapping[str, Callable[[Row], str | None]] | None = None,
+    marked: Callable[[Row], bool] | None = None,
+    overrides: Mapping[str, Mapping[str, Any]] | None = None,
+    whole: bool = False,
+    sortable: bool = True,
+) -> html.Div:
+    """`links` makes a column's cells links, and `whole` shows every row with no scroll bar."""
+    links, overrides = links or {}, overrides or {}
+    rows = [
+        {name: row[name] for name in columns}
+        | {f"{name}__link": target(row) for name, target in links.items()}
+        | {"marked": bool(marked and marked(row))}
+        for row in records(table.head(_MOST_ROWS))
+    ]
+    definitions = [
+        _column(name, table[name]) | ({"cellRenderer": "Link"} if name in links else {}) | dict(overrides.get(name, {}))
+        for name in columns
+    ]
+    whole = whole or len(rows) <= _ROWS_WITHOUT_SCROLLING
+    options: dict[str, Any] = {
+        "domLayout": "autoHeight" if whole else "normal",
+        "enableCellTextSelection": True,
+        "ensureDomOrder": True,
+    }
+    options |= {
+        "rowHeight": 34,
+        "suppressColumnVirtualisation": True,
+        "suppressMovableColumns": True,
+        "animateRows": False,
+    }
+    component = dag.AgGrid(
+        rowData=rows,
+        columnDefs=definitions,
+        defaultColDef={
+            "sortable": sortable,
+            "wrapHeaderText": True,
+            "autoHeaderHeight": True,
+            "cellDataType": False,
+        },
+        dashGridOptions=options,
+        rowClassRules={"marked": "params.data.marked"},
+        style={"height": None if whole else 440},
+    )
+    cut = f"The first {_MOST_ROWS:,} of {len(table):,} rows. The download has them all."
+    return html.Div([component, html.P(cut, className="note") if len(table) > _MOST_ROWS else None], className="grid")
+
+
+def _column(name: str, values: pd.Series) -> dict[str, Any]:
+    heading = _HEADINGS.get(name) or name.replace("_", " ").capitalize()
+    longest_word = max(map(len, heading.split()))
+    definition: dict[str, Any] = {"field": name, "headerName": heading}
+    if pd.api.types.is_bool_dtype(values):
+        return definition | {
+            "valueFormatter": {"function": "yesOrBlank(params.value)"},
+            "flex": 1,
+            "minWidth": 30 + 7.5 * longest_word,
+        }
+    if pd.api.types.is_numeric_dtype(values):
+        formatter = {"function": f"{_FORMATS.get(name, 'number')}(params.value)"}
+        digits = len(f"{values.abs().max():,.0f}") if values.notna().any() else 1
+        width = 30 + 7.5 * max(longest_word, digits, 6)
+        return definition | {
+            "valueFormatter": formatter,
+            "type": "rightAligned",
+            "flex": 1,
+            "minWidth": width,
+        }
+    longest = max((len(value) for value in values.head(_MOST_ROWS) if isinstance(value, str)), default=0)
+    if longest > 45:
+        return definition | {
+            "flex": 5,
+            "minWidth": 300,
+            "wrapText": True,
+            "autoHeight": True,
+            "cellClass": "prose",
+        }
+    return definition | {"flex": max(longest / 10, 1), "minWidth": 30 + 7.8 * max(longest, longest_word)}
+
+
+def paged(view: View, table: pd.DataFrame, key: str = "page") -> tuple[pd.DataFrame, html.Div | None]:
+    """One page of a long list, so that the browser is never sent the rest."""
+    pages = max(-(-len(table) // ROWS_PER_PAGE), 1)
+    asked = view.value(key, "1")
+    page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1
+    start = (page - 1) * ROWS_PER_PAGE
+    rows = table.iloc[start : start + ROWS_PER_PAGE]
+
+    def step(name: str, to: int) -> Any:
+        if not 1 <= to <= pages:
+            return html.Span(name, className="button disabled", **{"aria-disabled": "true"})  # type: ignore[arg-type]
+        return html.A(name, href=view.here(**{key: str(to)}), className="button in-place")
+
+    place = html.Span(f"{start + 1:,} to {start + len(rows):,} of {len(table):,}")
+    return rows, html.Div(
+        [step("Previous", page - 1), place, step("Next", page + 1)], className="pager"
+    ) if pages > 1 else None
+
+
+def filled(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    """Without the columns that this company does not record."""
+    return [name for name in columns if table[name].notna().any()]

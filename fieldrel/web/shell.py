@@ -1,0 +1,156 @@
+"""What surrounds every page: navigation and the filter bar. The query string is their only state."""
+
+from typing import Any
+from urllib.parse import parse_qs
+
+import dash
+import dash_mantine_components as dmc
+from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
+
+from fieldrel.analyses.population import known_values
+from fieldrel.analyses.selection import SELECTION_KEYS, Query
+from fieldrel.charts.theme import FONT
+from fieldrel.dates import month_key, month_of, short_month_name
+from fieldrel.errors import UserError
+from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.web.links import link
+from fieldrel.web.services import services
+
+FILTERS = {
+    "part": "Part",
+    "family": "Family",
+    "plant": "Plant",
+    "region": "Region",
+    "revision": "Revision",
+    "reason": "Reason",
+}
+_BLUES = [
+    "#e8f3fa",
+    "#d0e5f4",
+    "#a3cbe8",
+    "#72afdb",
+    "#4897d0",
+    "#2481bf",
+    "#0065a3",
+    "#00578d",
+    "#004a78",
+    "#003c62",
+]
+_THEME = {"fontFamily": FONT, "primaryColor": "brand", "colors": {"brand": _BLUES}, "defaultRadius": "md"}
+Choices = list[dict[str, str]]
+
+
+def install(app: dash.Dash) -> None:
+    app.layout = _layout()
+    every_filter = {"type": "filter", "key": ALL}
+    app.callback(
+        Output("navigation", "children"),
+        Output(every_filter, "data"),
+        Output(every_filter, "value"),
+        Output({"type": "filter-slot", "key": ALL}, "hidden"),
+        Input("url", "pathname"),
+        Input("url", "search"),
+    )(_follow_url)
+    # These three change the address, all through one function in assets/navigation.js.
+    for function, *dependencies in (
+        ("filtersChanged", Input(every_filter, "value")),
+        ("optionsChanged", Input({"type": "option", "key": ALL, "shown": ALL}, "value")),
+        (
+            "chartClicked",
+            Input({"type": "chart", "name": ALL}, "clickData"),
+            State({"type": "chart", "name": ALL}, "figure"),
+        ),
+    ):
+        app.clientside_callback(ClientsideFunction("fieldrel", function), *dependencies, prevent_initial_call=True)
+
+
+def _layout() -> Any:
+    brand = html.Div([html.Img(src=dash.get_asset_url("icon.svg"), alt=""), "fieldrel"], className="brand")
+    return dmc.MantineProvider(
+        [
+            dcc.Location(id="url", refresh="callback-nav"),
+            html.A("Skip to the page", href="#content", className="skip"),
+            html.Header([brand, html.Nav(id="navigation", **_aria("Pages"))], className="side"),
+            html.Div([_filter_bar(), html.Main(dash.page_container, id="content", tabIndex=-1)], className="work"),
+        ],
+        theme=_THEME,
+        forceColorScheme="light",
+    )
+
+
+def _aria(name: str) -> dict[str, Any]:
+    return {"aria-label": name}
+
+
+def _filter_bar() -> html.Section:
+    common: dict[str, Any] = {
+        "searchable": True,
+        "clearable": True,
+        "nothingFoundMessage": "No match",
+        "data": [],
+    }
+    common |= {"size": "sm", "comboboxProps": {"width": 260, "position": "bottom-start"}, "limit": 300}
+    controls = {
+        key: dmc.MultiSelect(id={"type": "filter", "key": key}, label=name, placeholder="All", **common)
+        for key, name in FILTERS.items()
+    }
+    controls["as_of"] = dmc.Select(id={"type": "filter", "key": "as_of"}, label="As of", placeholder="Latest", **common)
+    slots = [
+        html.Div(
+            control,
+            id={"type": "filter-slot", "key": key},
+            className=f"filter filter-{key}",
+            hidden=key not in ("part", "as_of"),
+        )
+        for key, control in controls.items()
+    ]
+    more = html.Button("More filters", className="more-filters", type="button")
+    return html.Section([*slots, more], className="filters", **_aria("Filters"))
+
+
+def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choices], list[Any], list[bool]]:
+    query = parse_qs((search or "").removeprefix("?"))
+    try:
+        with services().warehouse.snapshot() as snapshot:
+            choices = _choices(snapshot, query)
+    except UserError:  # the page says what is wrong
+        choices = {}
+    keys = [*FILTERS, "as_of"]
+    # What the address holds is always among the choices, or the control would drop it.
+    data = [
+        [
+            {"value": value, "label": name}
+            for value, name in ({v: v for v in query.get(key, [])} | choices.get(key, {})).items()
+        ]
+        for key in keys
+    ]
+    values = [*(list(dict.fromkeys(query.get(key, []))) for key in FILTERS), query.get("as_of", [None])[-1]]
+    hidden = [not set(choices.get(key, {})) - {NOT_RECORDED} and not query.get(key) for key in keys]
+    return _navigation(pathname, query), data, values, hidden
+
+
+def _choices(snapshot: Snapshot, query: Query) -> dict[str, dict[str, str]]:
+    if not snapshot.parts:
+        return {}
+    families = query.get("family")
+    parts = {name: part for name, part in snapshot.parts.items() if not families or part.settings.family in families}
+    chosen = [part for name, part in parts.items() if name in query.get("part", [])] or list(parts.values())
+    values = {key: sorted({value for part in chosen for value in part.values.get(key, [])}) for key in FILTERS}
+    values |= {"part": list(parts), "family": known_values(snapshot, "family")}
+    months = range(month_of(snapshot.through), min(part.first_month for part in snapshot.parts.values()) - 1, -1)
+    choices = {key: {value: value for value in each} for key, each in values.items()}
+    return choices | {"as_of": {month_key(month): short_month_name(month) for month in months}}
+
+
+def _navigation(pathname: str, query: Query) -> list[Any]:
+    selection = {key: values for key, values in query.items() if key in SELECTION_KEYS}
+    return [
+        dcc.Link(
+            page["name"],
+            href=link(page["path"], selection),
+            className="here" if link(page["path"]) == pathname else "",
+        )
+        for page in dash.page_registry.values()
+        if page.get("listed", True)
+    ]

@@ -1,0 +1,133 @@
+"""One request for a page: its snapshot and query, and what to show when it cannot be answered."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dash
+import flask
+from dash import dcc, html
+
+from fieldrel.analyses.freshness import data_warnings
+from fieldrel.analyses.overview import overview
+from fieldrel.analyses.population import Population, populations
+from fieldrel.analyses.selection import UNIT_DIMENSIONS, Query, Selection
+from fieldrel.dates import date_of
+from fieldrel.errors import EmptyWarehouseError, NotFoundError, UserError, WarehouseUnavailableError
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.web import controls, parts
+from fieldrel.web.api import public_message
+from fieldrel.web.links import Values, link
+from fieldrel.web.services import services
+
+Content = Sequence[Any]
+
+
+@dataclass(frozen=True)
+class View:
+    snapshot: Snapshot
+    path: str
+    query: Query
+    selection: Selection
+
+    def value(self, key: str, default: str = "") -> str:
+        return next(reversed(self.query.get(key, ())), "") or default
+
+    def here(self, **changes: str | None) -> str:
+        """This page's address with some keys changed; None takes a key away."""
+        return link(self.path, {**self.query, **changes})
+
+    @functools.cached_property
+    def subjects(self) -> list[Population]:
+        """The parts that were chosen, a family as one, or with no choice the worst part."""
+        selection = self.selection
+        if selection.values("family") and not selection.parts:
+            selection = dataclasses.replace(selection, pool=True)
+        elif not selection.parts and not selection.pool:
+            worst = overview(self.snapshot, selection).standings[:1]
+            selection = dataclasses.replace(selection, parts=tuple(each.name for each in worst))
+        subjects = [each for each in populations(self.snapshot, selection) if len(each.service)]
+        if not subjects:
+            raise NotFoundError("No units match this selection. Clear a filter, or choose a later as-of month.")
+        return subjects
+
+    @property
+    def subject(self) -> Population:
+        """For what can show only one at a time."""
+        return next((each for each in self.subjects if each.name == self.value("show")), self.subjects[0])
+
+    def subject_picker(self) -> Any:
+        if len(self.subjects) > 1:
+            return controls.choice(
+                "show", "Showing", {each.name: each.name for each in self.subjects}, self.subject.name
+            )
+        return None
+
+    def about(self, population: Population | None = None, /, **more: str | None) -> Values:
+        """The query that names one population, for links and downloads."""
+        selection = (population or self.subject).selection
+        if selection.pool and selection.values("family") and not self.selection.parts:
+            selection = dataclasses.replace(selection, parts=())
+        return {**selection.to_query(), **more}
+
+    def own(self, *keys: str) -> dict[str, str]:
+        return {key: self.value(key) for key in keys}
+
+    def headline(self, verdict: str, detail: str = "", caveats: Sequence[str] = ()) -> Any:
+        facts = [f"Data through {date_of(self.subject.through):%d %B %Y}."]
+        if not (self.selection.parts or self.selection.values("family")) and len(self.snapshot.parts) > 1:
+            facts.append("No part is chosen, so this is the one that heads the overview.")
+        return parts.headline(verdict, detail, [" ".join(facts), *caveats])
+
+
+def register_page(module: str, path: str, name: str, order: int) -> Callable[[Callable[[View], Content]], Any]:
+    """Makes a page of a function from a `View` to content. Dash looks for this very name in pages/."""
+
+    def register(content: Callable[[View], Content]) -> Callable[[View], Content]:
+        def layout(**given: str | list[str]) -> html.Div:
+            query = {key: [value] if isinstance(value, str) else value for key, value in given.items()}
+            return html.Div([html.P(name, className="page-name"), *_render(content, path, query)], className="page")
+
+        dash.register_page(module, path=path, name=name, title=f"{name} · fieldrel", order=order, layout=layout)
+        return content
+
+    return register
+
+
+def _render(content: Callable[[View], Content], path: str, query: Query) -> Content:
+    try:
+        with services().warehouse.snapshot() as snapshot:
+            view = View(snapshot, path, query, Selection.from_query(query))
+            return [*_banners(view), *content(view)]
+    except EmptyWarehouseError:
+        return [
+            parts.headline("There is no data yet."),
+            dcc.Link("Load your first file", href=link("/data"), className="button"),
+        ]
+    except WarehouseUnavailableError as error:
+        return [
+            parts.headline(public_message(error), "This page comes back by itself when the database does."),
+            html.Div(id="retry"),
+        ]
+    except UserError as error:
+        return [
+            parts.headline(str(error)),
+            dcc.Link("Start again with no filters", href=link(path), className="button"),
+        ]
+    except Exception:
+        flask.current_app.logger.exception("The page %s failed", path)
+        return [parts.headline("This page failed.", "The server's log has the cause. The other pages may still work.")]
+
+
+def _banners(view: View) -> list[Any]:
+    banners = [parts.notice(view.snapshot.label, "info")] if view.snapshot.label else []
+    banners += [parts.notice(warning, "warning") for warning in data_warnings(view.snapshot, view.selection)]
+    for dimension in ("channel", *UNIT_DIMENSIONS):  # the filters that the bar has no control for
+        if values := view.selection.values(dimension):
+            remove = dcc.Link("Remove this filter", href=view.here(**{dimension: None}))
+            banners.append(
+                parts.notice([f"Only {dimension.replace('_', ' ')} {' or '.join(values)}. ", remove], "info")
+            )
+    return banners

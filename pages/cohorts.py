@@ -1,0 +1,114 @@
+"""The replacement index by ship month."""
+
+from typing import Any
+
+import pandas as pd
+
+from fieldrel.analyses.cohorts import cohorts, ship_months
+from fieldrel.charts import cohorts as charts
+from fieldrel.tables.options import CohortsOptions
+from fieldrel.web import controls, parts
+from fieldrel.web.grids import grid
+from fieldrel.web.links import link
+from fieldrel.web.view import Content, View, register_page
+
+AXES = {"month_in_service": "Month in service", "month": "Calendar month"}
+
+
+@register_page(__name__, "/cohorts", "Cohorts", order=2)
+def content(view: View) -> Content:
+    options = CohortsOptions.from_query(view.query)
+    result = cohorts(view.subject, options.basis)
+    if not len(result.table):
+        return [
+            view.headline(
+                f"No unit of {view.subject.title} has a ship month.",
+                "Import its shipments or installs.",
+                result.caveats,
+            )
+        ]
+    basis = controls.choice(
+        "basis", "Divide by", {"at_risk": "Units at risk", "shipped": "Units shipped"}, options.basis
+    )
+    return [
+        view.headline(result.verdict, caveats=result.caveats),
+        parts.toolbar(view.subject_picker(), basis),
+        parts.row(by_age(view, result.table), by_calendar(view, result.table)),
+        heat_map(view, result.table),
+        compared(view),
+        cells(view, result.table),
+    ]
+
+
+def to_ship_month(view: View, month: str | None = None) -> str:
+    return link("/ship-month", view.about(ship_month=month))
+
+
+def footer(view: View, how_to_read: str | None) -> Any:
+    return parts.footer(how_to_read, "cohorts", view.about(**view.own("basis")))
+
+
+def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
+    figure = charts.index_lines(table, x, ship_months(view.subject).suspects)
+    fewest = charts.fewest_at_risk(table)
+    thin = f"Points with fewer than {fewest} units at risk are left to the heat map and the table."
+    return [
+        parts.chart(f"lines-{x}", figure, leads_to=to_ship_month(view)),
+        parts.note(thin) if table["at_risk"].between(1, fewest - 1).any() else None,
+        footer(
+            view,
+            f"Each line is a ship month; those that stand out are coloured. {meaning} Click a point for its units.",
+        ),
+    ]
+
+
+@parts.card("Replacement index by month in service")
+def by_age(view: View, table: pd.DataFrame) -> list[Any]:
+    return lines(view, table, "month_in_service", "A hump at the same age in every line is a weakness of the design.")
+
+
+@parts.card("Replacement index by calendar month")
+def by_calendar(view: View, table: pd.DataFrame) -> list[Any]:
+    return lines(
+        view,
+        table,
+        "month",
+        "Lines that all rise in one month point to the season, a firmware release or a recall.",
+    )
+
+
+@parts.card("Heat map")
+def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
+    x = view.value("across") if view.value("across") in AXES else "month_in_service"
+    figure = charts.index_heat_map(table, x, ship_months(view.subject).suspects)
+    return [
+        parts.toolbar(controls.choice("across", "Across", AXES, x)),
+        parts.chart("heat", figure, leads_to=to_ship_month(view)),
+        footer(
+            view,
+            "Darker cells had more first failures for their units at risk. A dark row is a bad ship month, and ▶ marks "
+            "those beyond chance. Blank cells have not been observed, or only in part. Click a cell for its units.",
+        ),
+    ]
+
+
+@parts.card("Each ship month against the others")
+def compared(view: View) -> list[Any]:
+    table = ship_months(view.subject).table.sort_values(["suspect", "ship_month"], ascending=False)
+    columns = ["ship_month", "shipped", "replacements", "expected", "ratio", "p_value", "suspect"]
+    links = {"ship_month": lambda row: to_ship_month(view, row["ship_month"])}
+    return [
+        grid(table, columns, links=links, marked=lambda row: row["suspect"]),
+        parts.footer(
+            "Expected is what this ship month would have had at the other ship months' rates, age for age. It is "
+            "suspect when the excess is beyond both chance and the ordinary scatter between lots.",
+            "ship-months",
+            view.about(),
+        ),
+    ]
+
+
+@parts.card("By ship month and month in service")
+def cells(view: View, table: pd.DataFrame) -> list[Any]:
+    columns = ["ship_month", "month_in_service", "month", "shipped", "at_risk", "replacements", "ri"]
+    return [grid(table, columns + ["partial"] * bool(table["partial"].any())), footer(view, None)]

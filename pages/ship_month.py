@@ -1,0 +1,100 @@
+"""One ship month: against the others, split, and down to its units."""
+
+from typing import Any
+
+from fieldrel.analyses import ship_month
+from fieldrel.analyses.cohort_grid import cohort_grid
+from fieldrel.analyses.cohorts import ship_months
+from fieldrel.analyses.units import failed_units
+from fieldrel.charts.cohorts import against_others_chart, split_chart
+from fieldrel.dates import month_key, month_name
+from fieldrel.errors import NotFoundError
+from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.tables.options import ShipMonthOptions
+from fieldrel.web import controls, parts
+from fieldrel.web.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.wording import listed
+
+
+@register_page(__name__, "/ship-month", "Ship month", order=4)
+def content(view: View) -> Content:
+    subject = view.subject
+    months, suspects = cohort_grid(subject).ship_months.tolist(), ship_months(subject).suspects
+    month = ShipMonthOptions.from_query(view.query).ship_month
+    month = ship_month.most_telling(subject) if month is None else month
+    if month is None:
+        raise NotFoundError(f"No unit of {subject.title} has a ship month. Import its shipments or installs.")
+    names = {month_key(each): month_name(each) + " (suspect)" * (each in suspects) for each in reversed(months)}
+    toolbar = parts.toolbar(
+        view.subject_picker(),
+        controls.choice("ship_month", "Ship month", names, month_key(month), as_list=True),
+        None if subject.counts_only else controls.entry("serial", "Find a serial number", view.value("serial")),
+    )
+    if month not in months:
+        return [
+            view.headline(f"{subject.title} has no units shipped in {month_name(month)}.", "Choose another month."),
+            toolbar,
+        ]
+    result = ship_month.against_others(subject, month)
+    recorded = [name for name in ship_month.SPLITS if set(subject.values(name)) - {NOT_RECORDED}]
+    unrecorded = [name for name in ship_month.SPLITS if name not in recorded]
+    return [
+        view.headline(result.verdict, caveats=result.caveats),
+        toolbar,
+        against_others(view, month),
+        parts.row(*(parts.card(f"By {name}")(split)(view, month, name) for name in recorded)),
+        parts.note(f"The records name no {listed(unrecorded, last='or')}, so there is no split by that.")
+        if unrecorded
+        else None,
+        chosen_unit(view, subject),
+        failures(view, month),
+    ]
+
+
+@parts.card("Against the other ship months")
+def against_others(view: View, month: int) -> list[Any]:
+    table = ship_month.against_others(view.subject, month).table
+    if not len(table):
+        raise NotFoundError("None of these units is in service yet.")
+    return [
+        parts.chart("against-others", against_others_chart(table)),
+        parts.footer(
+            "The share that had failed by each month in service. The dashed line pools the other ship months, without "
+            "the suspect ones. A hollow point is a partial month.",
+            "ship-month",
+            view.about(ship_month=month_key(month)),
+        ),
+    ]
+
+
+def split(view: View, month: int, dimension: str) -> list[Any]:
+    table = ship_month.split(view.subject, month, dimension)
+    if not len(table):
+        raise NotFoundError("No unit has failed.")
+    return [
+        parts.chart(f"split-{dimension}", split_chart(table)),
+        parts.footer(
+            "The bar is what failed. The mark is what the other ship months would have had among as many units at the "
+            "same ages. Look for a bar that passes its mark by much more than the others do.",
+            "splits",
+            view.about(ship_month=month_key(month), by=dimension),
+        ),
+    ]
+
+
+@parts.card("Failed units")
+def failures(view: View, month: int) -> list[Any]:
+    table = failed_units(view.subject, month)
+    if not len(table):
+        raise NotFoundError(NO_SERIALS if view.subject.counts_only else "No unit of this ship month has failed.")
+    again = (~table["first_failure"]).sum()
+    return [
+        *unit_list(view, table, FAILURE_COLUMNS),
+        parts.note(f"{again:,} of these failed once before, and count only once in the charts.") if again else None,
+        parts.footer(
+            "Click a serial number for the unit's history.",
+            "failed-units",
+            view.about(ship_month=month_key(month)),
+        ),
+    ]

@@ -1,0 +1,189 @@
+"""Rates over calendar time, for parts and their segments side by side."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from fieldrel.analyses.population import Population
+from fieldrel.analyses.rates import monthly_rates, rate_verdict
+from fieldrel.analyses.removed import fraction_removed
+from fieldrel.analyses.rocof import rocof
+from fieldrel.analyses.segments import WHOLE, segments
+from fieldrel.analyses.units import failed_units
+from fieldrel.charts import theme, trends
+from fieldrel.dates import month_name
+from fieldrel.errors import NotFoundError
+from fieldrel.tables.options import FailedUnitsOptions, RatesOptions, RemovedOptions
+from fieldrel.web import controls, parts
+from fieldrel.web.grids import filled, grid
+from fieldrel.web.links import Values, query_string
+from fieldrel.web.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
+from fieldrel.web.view import Content, View, register_page
+
+Series = dict[str, Population]
+PERIODS = {"1": "Monthly", "3": "3 months", "12": "12 months", "cumulative": "Cumulative"}
+LEVELS = {"0.8": "80%", "0.9": "90%", "0.95": "95%", "0.99": "99%"}
+
+
+@register_page(__name__, "/trends", "Trends", order=1)
+def content(view: View) -> Content:
+    options = RatesOptions.from_query(view.query)
+    series = all_series(view, options)
+    caveats = list(dict.fromkeys(note for subject in view.subjects for note in subject.caveats()))
+    if len(series) > len(theme.SERIES):
+        caveats.append(f"The charts show the first {len(theme.SERIES)} of {len(series)} lines. The downloads have all.")
+    series = dict(list(series.items())[: len(theme.SERIES)])
+    comparable = [
+        name for name in ("plant", "region", "revision", "channel", "reason") if len(view.subject.values(name)) > 1
+    ]
+    comparisons = {"": "Nothing"} | {name: f"Each {name}" for name in comparable}
+    return [
+        view.headline(rate_verdict(view.subjects[0]), " ".join(map(rate_verdict, view.subjects[1:4])), caveats),
+        parts.toolbar(
+            controls.choice("period", "Period", PERIODS, options.period),
+            controls.choice("level", "Bounds", LEVELS, str(options.level)),
+            controls.choice("by", "Compare with the whole", comparisons, options.by or "", as_list=True)
+            if comparable
+            else None,
+        ),
+        rate(view, series, options),
+        html.Div(month_units(view), id="units") if view.value("month") else None,
+        chosen_unit(view, view.subject),
+        parts.row(mtbpr(view, series, options), occurrence(view, series)),
+        removed(view),
+        monthly_table(view, series, options),
+    ]
+
+
+def all_series(view: View, options: RatesOptions) -> Series:
+    def name(subject: Population, segment: str) -> str:
+        if not options.by:
+            return subject.name
+        segment = f"All {options.by}s" if segment == WHOLE else segment
+        return segment if len(view.subjects) == 1 else f"{subject.name}: {segment}"
+
+    every = {
+        name(subject, key): each for subject in view.subjects for key, each in segments(subject, options.by).items()
+    }
+    return {key: each for key, each in every.items() if len(monthly_rates(each).table)}
+
+
+def of_subjects(view: View, *keys: str) -> Values:
+    parts_shown = {} if view.subject.selection.pool else {"part": [each.name for each in view.subjects]}
+    return {**view.about(), **parts_shown, **view.own(*keys)}
+
+
+def rate_tables(series: Series, options: RatesOptions) -> dict[str, pd.DataFrame]:
+    if not series:
+        raise NotFoundError("No unit has been in service yet.")
+    return {name: monthly_rates(each, options.period, options.level).table for name, each in series.items()}
+
+
+@parts.card("Replacement rate")
+def rate(view: View, series: Series, options: RatesOptions) -> list[Any]:
+    links = {name: query_string({"show": each.name}) for name, each in series.items()}
+    figure = trends.rate_chart(rate_tables(series, options), links)
+    return [
+        parts.chart("rate", figure, leads_to=view.here(month=None, show=None, page=None, serial=None) + "#units"),
+        parts.footer(
+            "Replacements per unit and year in service; lower is better. The true rate lies within the shaded band at "
+            "the chosen confidence, so a month is clearly worse than the goal only when its whole band is above the "
+            "dashed line. Click a point for that month's failed units.",
+            "rates",
+            of_subjects(view, "period", "level", "by"),
+        ),
+    ]
+
+
+@parts.card("Failed units")
+def month_units(view: View) -> list[Any]:
+    month = FailedUnitsOptions.from_query(view.query).month or view.subject.last_month
+    table = failed_units(view.subject, None, month)
+    close = html.A("Close", href=view.here(month=None, page=None, serial=None), className="in-place")
+    title = html.P([f"{view.subject.title}, {month_name(month)}. ", close])
+    if not len(table):
+        return [
+            title,
+            parts.empty(NO_SERIALS if view.subject.counts_only else "No unit failed in this month."),
+        ]
+    return [
+        title,
+        *unit_list(view, table, FAILURE_COLUMNS),
+        parts.footer(None, "failed-units", view.about(**view.own("month"))),
+    ]
+
+
+@parts.card("Mean time between part replacements")
+def mtbpr(view: View, series: Series, options: RatesOptions) -> list[Any]:
+    return [
+        parts.chart("mtbpr", trends.mtbpr_chart(rate_tables(series, options))),
+        parts.footer(
+            "Operating hours per replacement; higher is better. A month with no replacements has no MTBPR, so a "
+            "triangle marks its lower bound.",
+            "rates",
+            of_subjects(view, "period", "level", "by"),
+        ),
+    ]
+
+
+@parts.card("Rate of occurrence of failures (ROCOF)")
+def occurrence(view: View, series: Series) -> list[Any]:
+    results = {name: rocof(each) for name, each in series.items()}
+    if not results:
+        raise NotFoundError("No unit has been in service yet.")
+    verdicts = [
+        html.P([html.Strong(f"{name}: ") if len(results) > 1 else None, each.verdict]) for name, each in results.items()
+    ]
+    return [
+        *verdicts,
+        parts.chart("rocof", trends.rocof_chart({name: each.table for name, each in results.items()})),
+        parts.footer(
+            "A curve that bends up is deterioration, a straight one a constant rate, and one that bends down growth. "
+            "The verdict is the Laplace test at 5%, over all whole months.",
+            "rocof",
+            of_subjects(view, "by"),
+        ),
+    ]
+
+
+@parts.card("Cumulative fraction removed")
+def removed(view: View) -> list[Any]:
+    options = RemovedOptions.from_query(view.query)
+    result = fraction_removed(view.subject, options.vintage, options.level)
+    if not len(result.table):
+        raise NotFoundError("No unit has been in service yet.")
+    vintage = controls.choice("vintage", "By install", {"quarter": "Quarter", "month": "Month"}, options.vintage)
+    return [
+        parts.toolbar(vintage, view.subject_picker()),
+        parts.chart("removed", trends.removed_chart(result.table)),
+        *map(parts.note, result.caveats),
+        parts.footer(
+            "The share of units removed for a first failure by each operating age (Kaplan-Meier), without install "
+            "failures. A curve above the others is a worse vintage; one that steepens is wearing out.",
+            "removed",
+            view.about(**view.own("vintage", "level")),
+        ),
+    ]
+
+
+@parts.card("By month")
+def monthly_table(view: View, series: Series, options: RatesOptions) -> list[Any]:
+    table = pd.concat([rows.assign(line=name) for name, rows in rate_tables(series, options).items()])
+    table = table.sort_values("month", ascending=False, kind="stable")
+    columns = [
+        "month",
+        *["line"] * (len(series) > 1),
+        "units_in_service",
+        "hours",
+        "replacements",
+        "rate",
+        "rate_low",
+        "rate_high",
+    ]
+    columns += ["mtbpr_hours", *filled(table, ["goal_rate"]), *["partial"] * bool(table["partial"].any())]
+    links = {"month": lambda row: view.here(month=row["month"], show=series[row["line"]].name, page=None) + "#units"}
+    return [
+        grid(table, columns, links=links),
+        parts.footer(None, "rates", of_subjects(view, "period", "level", "by")),
+    ]
