@@ -1,0 +1,74 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import databases
+from tests.support.company import Company
+from tests.support.outside import shared_data
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--fail-on-skip"):
+        report.outcome, report.longrepr = "failed", f"Skipped, which is not allowed here: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(autouse=True, scope="session")
+def own_environment(tmp_path_factory):
+    """No test may reach the developer's warehouse."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("FIELDREL_") and "_TEST_" not in name]:
+            patch.delenv(name)
+        patch.setenv("FIELDREL_DATA_DIR", str(tmp_path_factory.mktemp("data")))
+        yield
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def url(request, tmp_path):
+    if request.param == "sqlite":
+        yield f"sqlite:///{tmp_path}/warehouse.sqlite"
+    else:
+        with databases.postgresql_schema() as address:
+            yield address
+
+
+@pytest.fixture
+def company(url, tmp_path):
+    """An empty warehouse, on each database."""
+    with Company(url, tmp_path) as each:
+        yield each
+
+
+@pytest.fixture
+def lite(tmp_path):
+    """An empty warehouse, for what does not depend on the database."""
+    with Company(f"sqlite:///{tmp_path}/lite.sqlite", tmp_path) as each:
+        yield each
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    with Company(f"sqlite:///{folder}/demo.sqlite", folder) as each:
+        assert each.run("demo", "--no-serve").returncode == 0
+        yield each
+
+
+@pytest.fixture(scope="session")
+def drives(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("drives")
+    with Company(f"sqlite:///{folder}/drives.sqlite", folder) as each:
+        each.load(shared_data("backblaze/units.csv.gz"), through="2015-03-31")
+        yield each

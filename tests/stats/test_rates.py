@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from fieldrel.stats import kaplan_meier, laplace_test, poisson_bounds
+from fieldrel.stats.lots import compare_lots, unusual_lots
+
+
+def test_poisson_bounds_match_the_standard_table():
+    low, high = poisson_bounds([0, 1, 10])
+    assert low == pytest.approx([0, 0.0253, 4.795], abs=5e-4)
+    assert high == pytest.approx([3.689, 5.572, 18.39], abs=5e-3)
+
+
+def test_laplace_worked_on_paper():
+    # The mean time is 70 of 100, and its standard deviation under no trend is 100 / sqrt(36).
+    test = laplace_test([50, 80], 100, count=[1, 2])
+    assert (test.statistic, test.p_value) == pytest.approx((1.2, 0.2301), abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The confidence interval is undefined")
+def test_kaplan_meier_matches_scipy_with_its_bounds():
+    random = np.random.default_rng(1)
+    age, failed, count = random.integers(1, 40, 80), random.random(80) < 0.4, random.integers(1, 4, 80)
+    age[0], failed[0] = 50, False
+    curve = kaplan_meier(age, failed, count)
+    theirs = stats.ecdf(stats.CensoredData.right_censored(np.repeat(age, count), ~np.repeat(failed, count))).cdf
+    assert curve.cdf == pytest.approx(theirs.evaluate(curve.age))
+    bounds = theirs.confidence_interval(method="log-log")
+    assert curve.low == pytest.approx(bounds.low.evaluate(curve.age))
+    assert curve.high == pytest.approx(bounds.high.evaluate(curve.age))
+
+
+def test_kaplan_meier_counts_a_late_entrant_only_after_its_entry():
+    curve = kaplan_meier([2, 5, 5, 6], [1, 1, 0, 0], entry=[0, 0, 2, 4])
+    assert (curve.at_risk.tolist(), curve.cdf.tolist()) == ([2, 3], pytest.approx([1 / 2, 2 / 3]))
+
+
+def test_the_lot_comparison_is_a_beta_binomial_tail():
+    at_risk, failures = np.array([[100.0], [300.0], [600.0]]), np.array([[9.0], [4.0], [7.0]])
+    result = compare_lots(at_risk, failures, np.ones(3, dtype=bool), scatter=0.2)
+    variance = 0.04 * 1.5
+    assert result.expected[0] == pytest.approx(100 * 11 / 900)
+    assert result.p_value[0] == pytest.approx(
+        stats.betabinom.sf(8, 20, 1 / (0.9 * variance), 1 / (0.1 * variance)), rel=1e-4
+    )
+
+
+def test_healthy_lots_of_any_age_are_seldom_named_and_bad_ones_are():
+    random, named = np.random.default_rng(2), 0
+    at_risk = 2000.0 * (np.add.outer(np.arange(24), np.arange(24)) < 24)
+    hazard = np.where(np.arange(24) < 3, 0.006, 0.001)  # young lots look bad unless age is allowed for
+    for _ in range(200):
+        rates = hazard * random.gamma(25, 1 / 25, (24, 1))
+        named += unusual_lots(at_risk, random.poisson(at_risk * rates).astype(float))[0].any()
+    assert named <= 0.08 * 200
+    rates = hazard * np.where(np.isin(np.arange(24), [5, 7]), 3, 1)[:, None]
+    assert np.flatnonzero(unusual_lots(at_risk, random.poisson(at_risk * rates).astype(float))[0]).tolist() == [5, 7]

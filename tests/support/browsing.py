@@ -1,0 +1,35 @@
+from playwright.sync_api import expect
+
+
+def settled(page):
+    expect(page.locator("h1")).to_be_visible()
+    expect(page.locator("[data-dash-is-loading]")).to_have_count(0)
+    expect(page.locator(".chart:not(:has(.main-svg)), .grid:not(:has(.ag-header-cell))")).to_have_count(0)
+
+
+def open_page(page, name):
+    page.get_by_role("navigation").get_by_role("link", name=name, exact=True).click()
+    expect(page.locator(".page-name")).to_have_text(name)
+    settled(page)
+
+
+def page_names(page):
+    expect(page.locator("nav a").first).to_be_visible()
+    return page.locator("nav a").all_inner_texts()
+
+
+def choose(page, control, option):
+    """`control` is a CSS selector."""
+    page.locator(f"{control} input:not([type=hidden])").first.click(force=True)
+    page.get_by_role("option", name=option, exact=True).click()
+    page.keyboard.press("Escape")
+
+
+def click_point(page, point):
+    """Plotly listens on a layer above its points, so the click has to come from the mouse."""
+    point.scroll_into_view_if_needed()
+    box = point.bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    expect(page.locator(".hovertext")).to_be_visible()
+    page.mouse.click(x, y)

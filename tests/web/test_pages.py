@@ -1,0 +1,97 @@
+import plotly.graph_objects as go
+import pytest
+
+from tests.support.fleets import monthly_lots, units_file
+from tests.support.pages import Site
+
+AWKWARD_FLEETS = {
+    "no failures": [monthly_lots([0, 0, 0], size=20)],
+    "one partial month": [monthly_lots([1], size=20)],
+    "one unit on one day": [units_file(("2023-01-01", 1, {}))],
+    "all failed": [units_file(("2023-01-01", 5, {"2023-03-01": 5}))],
+    "dead on arrival": [units_file(("2023-01-01", 5, {"2023-01-01": 5}))],
+    "failures only": ["serial_number,part_number,fail_date\n1,P,2023-01-01\n2,P,2023-04-01"],
+    "never in service": [
+        "serial_number,part_number,ship_date\n1,P,2023-01-01",
+        "part_number,missing_install\nP,not_in_service",
+    ],
+    "counts": ["ship_month,shipped,2023-02,2023-03\n2023-01,100,1,2\n2023-02,100,,1"],
+}
+
+
+def assert_sound(site, path, **query):
+    """The page draws, Plotly accepts its figures, and each of its downloads answers."""
+    page = site.page(path, **query)
+    assert not page.has_failed, (path, query)
+    assert "nan" not in page.headline.lower().split()
+    for graph in page.all("Graph"):
+        go.Figure(graph["figure"])
+    for href in {link["href"] for link in page.all("A") if ".csv" in link["href"]}:
+        assert site.client.get(href).status_code == 200, href
+    return page
+
+
+@pytest.mark.parametrize("fleet", AWKWARD_FLEETS)
+def test_every_page_copes_with_an_awkward_fleet(lite, fleet):
+    lite.load(*AWKWARD_FLEETS[fleet])
+    with Site(lite) as site:
+        for path in site.paths:
+            assert_sound(site, path)
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        {},
+        {"family": "Drives"},
+        {"part": ["Product A", "Fan F"], "show": "Fan F", "by": "region", "period": "12", "month": "2025-03"},
+        {"part": "Controller C", "plant": "Penang", "reason": "solder crack", "as_of": "2026-02", "across": "month"},
+        {"part": "Product B", "customer": "Resellers", "serial": "B0000001", "page": "9999", "unknown": "key"},
+        {"part": "Fan F", "revision": "D"},
+        {"as_of": "2024-01"},
+        {"as_of": "1999-01"},
+    ],
+)
+def test_every_page_draws_for_a_selection(demo, query):
+    with Site(demo) as site:
+        for path in site.paths:
+            assert_sound(site, path, **query)
+
+
+def test_every_page_draws_for_the_smallest_and_largest_drive_models(drives):
+    parts = drives.frame("overview").sort_values("hours").part.tolist()
+    with Site(drives) as site:
+        for part in parts[::12] + parts[-2:]:
+            for path in site.paths:
+                assert_sound(site, path, part=part)
+
+
+def test_the_first_line_gives_the_answer(demo):
+    with Site(demo) as site:
+        page = site.page("/")
+        assert page.headline.startswith("Product A ran at 2.")
+        assert "May 2025 and July 2025" in page.text
+        assert "Simulated" in page.text
+
+
+def test_a_bad_address_says_what_is_wrong(demo):
+    with Site(demo) as site:
+        assert "Did you mean Product A" in site.page("/trends", part="product a").headline
+        assert "YYYY-MM" in site.page("/", as_of="soon").headline
+        assert site.page("/nowhere").headline == "There is no such page."
+
+
+def test_one_failed_chart_leaves_the_others(demo, monkeypatch):
+    monkeypatch.setattr("fieldrel.charts.trends.rocof_chart", lambda _: 1 / 0)
+    with Site(demo) as site:
+        page = site.page("/trends")
+    assert page.has_failed
+    assert {"rate", "mtbpr", "removed"} <= {graph["id"]["name"] for graph in page.all("Graph")}
+
+
+def test_a_running_app_shows_another_processs_import_at_once(company):
+    company.load(monthly_lots([1, 1], size=100))
+    with Site(company) as site:
+        assert "had 1 replacement" in site.page("/trends").headline
+        assert company.run("import", company.file(monthly_lots([4, 1], size=100))).returncode == 0
+        assert "had 4 replacements" in site.page("/trends").headline
