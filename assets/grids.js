@@ -44,6 +44,7 @@
     Sparkline,
     Link: ({ value, valueFormatted, data, colDef }) => {
       const [text, href] = [valueFormatted ?? value, data[`${colDef.field}__link`]];
+      if (href?.endsWith(".xlsx")) return element("a", { href, download: "" }, text);
       return href ? anchor(text, href) : text;
     },
     Flags: ({ value }) => value.map((flag) => anchor(flag.text, flag.href, "flag")),

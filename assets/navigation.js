@@ -1,9 +1,11 @@
 // The one writer of the address. Filters, options, charts and grids all go through `go`.
 (function () {
   "use strict";
-  const DRILL_DOWN_KEYS = ["page", "serial"];
+  const DRILL_DOWN_KEYS = ["page", "serial", "done"];
   const RETRY_MS = 3000;
   let afterRedraw = null;
+
+  const root = () => JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
 
   function go(address) {
     const url = new URL(address, location.href);
@@ -26,7 +28,7 @@
     afterRedraw = null;
     document.getElementById(anchor)?.scrollIntoView({ block: "center" });
     if (option && document.activeElement === document.body) {
-      const control = document.querySelector(`.${option} input:checked, .${option} input:not([type=radio])`);
+      const control = document.querySelector(`.${CSS.escape(option)} :is(input:checked, input:not([type=radio]))`);
       control?.focus({ preventScroll: true });
     }
   }
@@ -100,11 +102,10 @@
 
   setInterval(async () => {
     if (!document.getElementById("retry")) return;
-    const prefix = JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
-    const answer = await fetch(`${prefix}healthz`).catch(() => null);
+    const answer = await fetch(`${root()}healthz`).catch(() => null);
     if (answer?.ok) location.reload();
   }, RETRY_MS);
 
   window.dash_clientside = window.dash_clientside || {};
-  window.dash_clientside.fieldrel = { go, filtersChanged, optionsChanged, chartClicked };
+  window.dash_clientside.fieldrel = { go, root, filtersChanged, optionsChanged, chartClicked };
 })();

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldrel.arrays import Ints
+from fieldrel.errors import UserError
 
 HOURS_PER_YEAR = 8760
 DAYS_PER_MONTH = 365 / 12
@@ -67,9 +68,19 @@ def month_name(month: int) -> str:
 
 
 def short_month_name(month: int) -> str:
-    return f"{calendar.month_abbr[month % 12 + 1]} {1970 + month // 12}"
+    return key_name(month_key(month))
 
 
 def key_name(key: str) -> str:
     """2024-03 as Mar 2024."""
     return f"{calendar.month_abbr[int(key[-2:])]} {key[:-3]}"
+
+
+def parse_through(text: str | None) -> dt.date | None:
+    try:
+        date = dt.date.fromisoformat(text.strip()) if text else None
+    except ValueError:
+        raise UserError(f"The data-through date must be written YYYY-MM-DD, not '{text}'.") from None
+    if date and not _EPOCH < date <= dt.date.today():
+        raise UserError(f"The data-through date {date} is {'in the future' if date > _EPOCH else 'too early'}.")
+    return date

@@ -15,3 +15,11 @@ class EmptyWarehouseError(UserError):
 
 class WarehouseUnavailableError(UserError):
     """The database cannot be reached or opened."""
+
+
+class FieldError(UserError):
+    """A mistake in one field of a form."""
+
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(message)
+        self.field = field

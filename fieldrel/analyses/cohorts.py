@@ -10,6 +10,7 @@ from fieldrel.analyses.cohort_grid import cohort_grid
 from fieldrel.analyses.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_keys, month_name
+from fieldrel.ledger.codes import Finding
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.lots import unusual_lots
 from fieldrel.wording import counted, figure, listed
@@ -50,6 +51,10 @@ def cohort_caveats(population: Population) -> list[str]:
             "installed, and the months before that are not observed."
         )
     service = population.service
+    if service.units[(service.findings & Finding.ASSUMED_SHIPMENT) > 0].sum() > service.units[service.first].sum() / 2:
+        caveats.append(
+            "Most units have no shipment record. Their ship month is the install less the hours already run."
+        )
     if unknown := service.units[population.counted(service) & ~service.in_cohort].sum():
         caveats.append(f"Left out: {counted(unknown, 'failure')} of units with neither shipment nor install.")
     return caveats

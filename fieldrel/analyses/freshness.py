@@ -38,7 +38,17 @@ def data_warnings(snapshot: Snapshot, selection: Selection) -> list[str]:
 def _data_warnings(snapshot: Snapshot) -> list[tuple[int, str]]:
     """Each with the first month that it bears on."""
     fleet = [each for each in populations(snapshot, Selection()) if not each.counts_only]
-    return [*_lagging_failures(fleet), *_unmatched_failures(fleet)] if fleet else []
+    gaps = [*_lagging_failures(fleet), *_unmatched_failures(fleet)] if fleet else []
+    return [*gaps, *_lookalike_parts(snapshot)]
+
+
+def _lookalike_parts(snapshot: Snapshot) -> list[tuple[int, str]]:
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys([*snapshot.parts, *snapshot.settings]):
+        if (other := spellings.setdefault("".join(name.casefold().split()), name)) != name:
+            text = f"'{other}' and '{name}' differ only in case or spacing, and count as two parts."
+            return [(0, f"{text} If they are one, undo the import and write them alike.")]
+    return []
 
 
 def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:

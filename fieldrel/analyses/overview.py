@@ -20,6 +20,7 @@ from fieldrel.wording import counted, figure, listed, percent
 # With no goal, parts that differ by design are compared with each other, so it takes a clear margin.
 TYPICAL_MARGIN = 1.5
 FEWEST_FOR_TYPICAL = 3
+FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure or two
 IN_TROUBLE = ("above goal", "above typical")
 
 
@@ -42,6 +43,8 @@ class Standing:
         low, high = self.span.bounds
         if not self.span.hours:
             return "not in service"
+        if self.span.replacements < FEWEST_FOR_TROUBLE and not (self.goal_rate and high < self.goal_rate):
+            return "too few to tell" if self.benchmark and high > self.benchmark else "no goal"
         if self.goal_rate:
             return "above goal" if low > self.goal_rate else "meets goal" if high < self.goal_rate else "near goal"
         return "above typical" if self.benchmark and low > TYPICAL_MARGIN * self.benchmark else "no goal"
@@ -105,7 +108,8 @@ def _standing(population: Population, typical: float | None) -> Standing:
 
 
 def _worst_first(standing: Standing) -> tuple[int, float, str]:
-    tier = 0 if standing.status in IN_TROUBLE else 1 if standing.flagged else 2 if standing.span.hours else 3
+    last = {"too few to tell": 3, "not in service": 4}
+    tier = 0 if standing.status in IN_TROUBLE else last.get(standing.status, 1 if standing.flagged else 2)
     badness = standing.excess if standing.benchmark else standing.span.rate
     return tier, -np.nan_to_num(badness), standing.name
 

@@ -20,6 +20,7 @@ app = typer.Typer(
 app.command("demo")(serving.demo)
 app.command("serve")(serving.serve)
 app.command("import")(importing.import_files)
+app.command("sync")(importing.sync)
 app.add_typer(importing.imports, name="imports")
 app.add_typer(
     typer.Typer(cls=TableGroup, no_args_is_help=True, rich_markup_mode=None),
@@ -39,4 +40,6 @@ def main() -> None:
         app(prog_name="fieldrel")
     except UserError as error:
         warn(f"Error: {error}")
+        # A database driver whose server has gone complains again, with a traceback, as it is cleaned up.
+        sys.unraisablehook = lambda _: None
         sys.exit(1)

@@ -1,7 +1,6 @@
 """What the commands share: the warehouse option, messages and progress."""
 
 import contextlib
-import datetime as dt
 import getpass
 import sys
 from collections.abc import Callable, Iterator
@@ -47,16 +46,6 @@ def pairs(option: str, shape: str, texts: list[str] | None) -> list[tuple[str, s
     for text in (text for text in texts or [] if "=" not in text):
         raise UserError(f"{option} takes {shape}, not '{text}'.")
     return [(left.strip(), right.strip()) for left, _, right in (text.partition("=") for text in texts or [])]
-
-
-def through_date(text: str | None) -> dt.date | None:
-    try:
-        date = dt.date.fromisoformat(text) if text else None
-    except ValueError:
-        raise UserError(f"--through takes a date as YYYY-MM-DD, not '{text}'.") from None
-    if date and not dt.date(1970, 1, 2) <= date <= dt.date.today():
-        raise UserError(f"--through {date} is {'in the future' if date.year > 1970 else 'too early'}.")
-    return date
 
 
 def user_name() -> str | None:

@@ -1,6 +1,8 @@
 """`fieldrel import`, `imports` and `sync`."""
 
+import contextlib
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,10 +11,12 @@ from typer import Argument, Option
 
 from fieldrel.cli import console
 from fieldrel.cli.console import Db, Format, Out
+from fieldrel.dates import parse_through
 from fieldrel.errors import UserError
 
 if TYPE_CHECKING:
     from fieldrel.intake.importing import Imported
+    from fieldrel.warehouse.database import Warehouse
 
 Through = Annotated[str | None, Option(help="The last day that the data covers. Default: its latest date.")]
 Strict = Annotated[bool, Option("--strict", help="Refuse everything if any row is bad.")]
@@ -48,7 +52,6 @@ def import_files(
     from fieldrel.intake.checking import Rules
     from fieldrel.intake.layout import Choices
     from fieldrel.settings import load_settings
-    from fieldrel.warehouse.database import exists
 
     choices = Choices(
         kind=kind,
@@ -58,18 +61,47 @@ def import_files(
         day_first=_either(day_first, month_first, "--day-first or --month-first"),
         decimal_comma=_either(decimal_comma, decimal_point, "--decimal-comma or --decimal-point"),
     )
-    settings = load_settings(db)
-    with console.progress_bar() as progress, tempfile.TemporaryDirectory() as scratch:
-        rules = Rules(settings, strict, console.through_date(through), progress=progress)
-        named = [(path, str(path) if sum(p.name == path.name for p in files) > 1 else path.name) for path in files]
+    named = [(path, str(path) if sum(p.name == path.name for p in files) > 1 else path.name) for path in files]
+    with console.progress_bar() as progress, _warehouse(db, dry_run) as warehouse:
+        rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
         request = importing.Request(named, rules, choices, only_sheets=sheets or (), encoding=encoding)
-        leave_no_file = dry_run and not exists(settings.warehouse_url)
-        warehouse = console.open_warehouse(f"sqlite:///{scratch}/trial.sqlite" if leave_no_file else db, create=True)
-        try:
-            imported = importing.import_files(warehouse, request, dry_run=dry_run, by=console.user_name())
-        finally:
-            warehouse.close()
+        imported = importing.import_files(warehouse, request, dry_run=dry_run, by=console.user_name())
     _report(imported, dry_run)
+
+
+def sync(
+    sources: Annotated[Path, Argument(metavar="SOURCES.toml", help="The file that names the databases.")],
+    full: Annotated[bool, Option("--full", help="Read every row, not only the new ones.")] = False,
+    through: Through = None,
+    strict: Strict = False,
+    dry_run: DryRun = False,
+    db: Db = None,
+) -> None:
+    """Read the company's own databases into the warehouse, as one transaction."""
+    from fieldrel.intake.checking import Rules
+    from fieldrel.intake.sync import sync as run
+    from fieldrel.intake.sync_config import read_sources
+    from fieldrel.settings import load_settings
+
+    configured = read_sources(sources)
+    with console.progress_bar() as progress, _warehouse(db, dry_run) as warehouse:
+        rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
+        imported = run(warehouse, configured, rules, full=full, dry_run=dry_run, by=console.user_name())
+    _report(imported, dry_run)
+
+
+@contextlib.contextmanager
+def _warehouse(db: str | None, dry_run: bool) -> Iterator["Warehouse"]:
+    """A dry run leaves no new file behind."""
+    from fieldrel.settings import load_settings
+    from fieldrel.warehouse.database import exists
+
+    with tempfile.TemporaryDirectory() as scratch:
+        is_trial = dry_run and not exists(load_settings(db).warehouse_url)
+        with contextlib.closing(
+            console.open_warehouse(f"sqlite:///{scratch}/trial" if is_trial else db, create=True)
+        ) as opened:
+            yield opened
 
 
 def _either(first: bool, second: bool, names: str) -> bool | None:

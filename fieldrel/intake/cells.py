@@ -45,6 +45,8 @@ def tidy(texts: pa.Array) -> pa.Array:
     content = data.to_pybytes() if data else b""
     if b"\0" in content:
         texts = pc.replace_substring(texts, "\0", "")
+    if "\u00a0".encode() in content:  # or "Pump 7" could be two parts that look the same
+        texts = pc.replace_substring(texts, "\u00a0", " ")
     # Two ways to make a spreadsheet keep text as it is: ="00123", and an apostrophe in front.
     if b'="' in content:
         texts = pc.replace_substring_regex(texts, r'^="(.*)"$', r"\1")

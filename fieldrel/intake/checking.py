@@ -20,14 +20,15 @@ from fieldrel.intake.number_text import NumberEvidence
 from fieldrel.intake.rows import ROW_NUMBER, Rows, as_table
 from fieldrel.intake.shaping import RecordShaper, Shaper
 from fieldrel.intake.sheet import Chunk, Sheet
-from fieldrel.intake.synonyms import normalised
+from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.records import COUNT, DATE, NUMBER
 from fieldrel.settings import Settings
 from fieldrel.warehouse.delivery import Progress, Source, Spool, no_progress
 from fieldrel.wording import counted, listed
 
 MOST_BAD = 0.2
-SAMPLE_ROWS = 6
+SAMPLE_ROWS = 5
+MOST_ACTIONS = 20
 Chooser = Callable[[Sheet, list[str]], Choices]  # given the headings
 
 
@@ -56,6 +57,7 @@ class Checked:
     refusal: str | None = None
     undecided: str | None = None  # the choice that would lift the refusal
     left_out: str | None = None
+    foreign_actions: set[str] = field(default_factory=set)  # the words that need, or have, a meaning given
 
 
 def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
@@ -66,7 +68,7 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
         checked.left_out = " ".join(sheet.notes) or "It is empty."
         return checked
     head = first.rows(HEADING_ROWS + SAMPLE_ROWS)
-    position = heading_row(head[:HEADING_ROWS], rules.mapped_headings)
+    position = 0 if sheet.headings_first else heading_row(head[:HEADING_ROWS], rules.mapped_headings)
     headings = [" ".join((text or "").split()) for text in tidy(pa.array(head[position])).to_pylist()]
     while len(headings) > 1 and not headings[-1]:
         headings.pop()
@@ -126,12 +128,20 @@ class _Checker:
         if not len(table):
             return
         self.spool.append((), table)
+        if not self.size:
+            sample = table.slice(0, SAMPLE_ROWS).columns[: len(self.layout.headings)]
+            self.checked.sample = [
+                list(row) for row in zip(*(pc.fill_null(c, "").to_pylist() for c in sample), strict=True)
+            ]
         self.size += len(table)
         for name, position in self.columns:
             if COLUMN_TYPES[name] == DATE:
                 self.dates.add(distinct(table[position], name))
             elif COLUMN_TYPES[name] in (NUMBER, COUNT):
                 self.numbers.add(name, distinct(table[position], name))
+            elif name == "action" and len(self.checked.foreign_actions) < MOST_ACTIONS:
+                words = distinct(table[position], name)[:1000]
+                self.checked.foreign_actions.update(w for w in words if normalised(w) not in VOCABULARIES[name])
             elif name == "failed":
                 self.failed_words.update(map(str.casefold, distinct(table[position], name)[:100]))
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -58,6 +59,7 @@ def without_time(texts: pa.Array) -> pa.Array:
 def read_date(text: str) -> Reading:
     if len(text) > 40:
         return Reading(None, None)
+    text = unicodedata.normalize("NFKC", text)
     if excel := re.fullmatch(r"([0-9]{5})([.,][0-9]+)?", text):
         return _certain(_EXCEL_EPOCH + dt.timedelta(days=int(excel[1])))
     if compact := re.fullmatch(r"((?:19|20)[0-9]{2})([0-9]{2})([0-9]{2})?([0-9]{6})?", text):

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fieldrel.errors import UserError
-from fieldrel.intake.encodings import detect_encoding
+from fieldrel.intake.encodings import detect_encoding, open_text
 from fieldrel.intake.layout import HEADING_ROWS, known_headings
 from fieldrel.intake.limits import check_width, too_long
 from fieldrel.intake.sheet import Chunk, Sheet, chunk_of
@@ -27,7 +27,8 @@ csv.field_size_limit(_BLOCK)
 
 def read_delimited(path: Path, name: str, title: str, settings: Settings, stated_encoding: str | None) -> Sheet:
     encoding, is_guess = detect_encoding(path, name, stated_encoding)
-    with path.open(encoding=encoding, errors="replace") as file:
+    with open_text(path, encoding) as file:
+        file.reconfigure(errors="replace")
         delimiter = _delimiter(file.read(1 << 18).splitlines()[:HEADING_ROWS])
     reader = _Reader(path, name, encoding, delimiter, settings)
     notes = [f"Read as {encoding}. If accents look wrong, give --encoding."] if is_guess else []
@@ -55,7 +56,7 @@ class _Reader:
 
     def chunks(self) -> Iterator[Chunk]:
         size = self.path.stat().st_size
-        with self.path.open(encoding=self.encoding) as file:
+        with open_text(self.path, self.encoding) as file:
             try:
                 # The first block is small, since title rows keep it from the fast path.
                 while block := self._block(file, _BLOCK if self.row > 1 else 1 << 17):

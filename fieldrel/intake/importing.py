@@ -1,22 +1,23 @@
 """An import of files from start to end. The command line and the Data page both come through here."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet
+from fieldrel.intake.corrections import Correction, corrected, to_remember, with_remembered
 from fieldrel.intake.files import read_sheets
 from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS
-from fieldrel.intake.layout import Choices, kind_hinted_by, signature
+from fieldrel.intake.layout import Choices, signature
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import normalised
 from fieldrel.records import ACTIONS
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Source
-from fieldrel.warehouse.layouts import remembered_layouts
+from fieldrel.warehouse.layouts import remember_layout, remembered_layouts
 from fieldrel.warehouse.loading import Loaded, load
 from fieldrel.wording import counted, listed
 
@@ -26,7 +27,7 @@ class Request:
     files: Sequence[tuple[Path, str]]  # each with the name that the user knows it by
     rules: Rules
     choices: Choices = field(default_factory=Choices)
-    by_sheet: Mapping[str, Choices] = field(default_factory=dict)  # in place of `choices`, by sheet name
+    corrections: Mapping[int, Correction] = field(default_factory=dict)  # by the sheet's number
     only_sheets: Sequence[str] = ()
     encoding: str | None = None
 
@@ -79,66 +80,39 @@ def validate(choices: Choices) -> None:
         raise UserError("A part number needs 1 to 200 characters.")
 
 
-def check_files(warehouse: Warehouse, request: Request) -> Iterator[Checked]:
-    for choices in (request.choices, *request.by_sheet.values()):
-        validate(choices)
+def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
+    validate(request.choices)
     with warehouse.snapshot() as snapshot:
         remembered = remembered_layouts(snapshot)
+    checked: list[Checked] = []
 
     def choose(sheet: Sheet, headings: list[str]) -> Choices:
-        if sheet.name in request.by_sheet:
-            return request.by_sheet[sheet.name]
         choices = request.choices
         if request.only_sheets and normalised(sheet.title) not in map(normalised, request.only_sheets):
             return dataclasses.replace(choices, skip=sheet.is_one_of_several)
         if saved := remembered.get(signature(headings)):
             sheet.notes.append("Its columns are read as they were last set on the Data page.")
-            return _with_remembered(choices, saved, sheet.title)
-        return choices
+            choices = with_remembered(choices, saved, sheet.title)
+        return corrected(choices, request.corrections.get(len(checked), Correction()), headings)
 
-    stated = [heading for each in (request.choices, *request.by_sheet.values()) for heading in each.columns.values()]
-    stated += [heading for saved in remembered.values() for heading in saved.get("columns", {}).values()]
-    rules = dataclasses.replace(request.rules, mapped_headings=tuple(stated))
+    # Headings that were remembered must not help to find the row, or next month's could be another one.
+    rules = dataclasses.replace(request.rules, mapped_headings=tuple(request.choices.columns.values()))
     for path, name in request.files:
-        sheets = [
-            check_sheet(sheet, choose, rules) for sheet in read_sheets(path, name, rules.settings, request.encoding)
-        ]
-        if all(sheet.left_out for sheet in sheets) and not any(sheet.choices.skip for sheet in sheets):
-            # Show why the likeliest sheet could not be read, and let the Data page mend it.
-            readable = [sheet for sheet in sheets if sheet.layout]
-            if not readable:
-                raise UserError(f"{name} holds no rows.")
-            best = max(readable, key=lambda sheet: len(sheet.layout.headings if sheet.layout else []))
-            best.left_out, best.refusal = None, f"{best.name}: {best.layout.problem if best.layout else ''}"
-        yield from sheets
+        before = len(checked)
+        for sheet in read_sheets(path, name, rules.settings, request.encoding):
+            checked.append(check_sheet(sheet, choose, rules))
+        _refuse_if_all_are_left_out(name, checked[before:])
+    return checked
 
 
-def _with_remembered(choices: Choices, saved: Mapping[str, Any], title: str) -> Choices:
-    # Tables of different failures often share their headings, and then only the name tells them apart.
-    same_title = kind_hinted_by(title) == saved.get("title_hint")
-    kind = choices.kind or (saved.get("kind") if same_title else None)
-    return dataclasses.replace(
-        choices,
-        kind=kind,
-        columns={**saved.get("columns", {}), **choices.columns},
-        actions={**saved.get("actions", {}), **choices.actions},
-        usual_day_first=saved.get("day_first"),
-        usual_decimal_comma=saved.get("decimal_comma"),
-    )
-
-
-def to_remember(sheet: Checked) -> tuple[str, dict[str, Any]]:
-    """Not the part: next month's file with these headings may be another part's."""
-    assert sheet.layout
-    choices = sheet.choices
-    return signature(sheet.layout.headings), {
-        "kind": choices.kind,
-        "title_hint": kind_hinted_by(sheet.title),
-        "columns": dict(choices.columns),
-        "actions": dict(choices.actions),
-        "day_first": choices.usual_day_first if choices.day_first is None else choices.day_first,
-        "decimal_comma": choices.usual_decimal_comma if choices.decimal_comma is None else choices.decimal_comma,
-    }
+def _refuse_if_all_are_left_out(name: str, sheets: list[Checked]) -> None:
+    if any(sheet.choices.skip or not sheet.left_out for sheet in sheets):
+        return
+    readable = [(sheet, sheet.layout) for sheet in sheets if sheet.layout]
+    if not readable:
+        raise UserError(f"{name} holds no rows.")
+    widest, layout = max(readable, key=lambda each: len(each[1].headings))
+    widest.left_out, widest.refusal = None, f"{widest.name}: {layout.problem}"
 
 
 def import_files(
@@ -149,14 +123,18 @@ def import_files(
     by: str | None = None,
     label: str | None = None,
 ) -> Imported:
-    sheets = list(check_files(warehouse, request))
+    sheets = check_files(warehouse, request)
     _check_mapped_headings_exist(request.choices, sheets)
-    return store(warehouse, sheets, request.rules, dry_run=dry_run, by=by, label=label)
+    imported = store(warehouse, sheets, request.rules, dry_run=dry_run, by=by, label=label)
+    for number, sheet in enumerate(sheets):
+        if number in request.corrections and sheet.layout and sheet.source and not dry_run:
+            remember_layout(warehouse, signature(sheet.layout.headings), to_remember(sheet.choices, sheet.title))
+    return imported
 
 
 def store(warehouse: Warehouse, sheets: list[Checked], rules: Rules, **options: Any) -> Imported:
     if refusals := [sheet.refusal for sheet in sheets if sheet.refusal]:
-        raise UserError("\n".join([*refusals, "Nothing was imported."]))
+        raise UserError("\n".join(["Nothing was imported.", *refusals]))
     sources = [sheet.source for sheet in sheets if sheet.source]
     if not sources:
         raise UserError(f"None of the sheets was chosen: {listed(sheet.title for sheet in sheets)}.")

@@ -36,6 +36,7 @@ class Choices:
     day_first: bool | None = None
     decimal_comma: bool | None = None
     skip: bool = False
+    ignored: tuple[str, ...] = ()  # headings
     # As in earlier files with these headings. They count only where this file does not decide.
     usual_day_first: bool | None = None
     usual_decimal_comma: bool | None = None
@@ -88,7 +89,7 @@ def kind_hinted_by(title: str) -> str | None:
 
 
 def find_layout(headings: list[str], title: str, choices: Choices) -> Layout:
-    months = _month_headings(headings)
+    months = {p: text for p, text in _month_headings(headings).items() if headings[p] not in choices.ignored}
     name = choices.kind or _detect_kind(_match(headings, INPUT_COLUMNS, choices), bool(months), title)
     if name is None:
         problem = (
@@ -123,7 +124,11 @@ def _match(headings: Sequence[str], columns: Sequence[str], choices: Choices) ->
         for position, (heading, forms) in enumerate(zip(headings, spelled, strict=True)):
             if stated and (heading == stated or (forms[0] and forms[0] == normalised(stated))):
                 candidates.append((-2 if heading == stated else -1, position, column))
-            elif stated != "" and (ranks := [i for i, word in enumerate(_SPELLINGS[column]) if word in forms]):
+            elif (
+                stated != ""
+                and heading not in choices.ignored
+                and (ranks := [i for i, word in enumerate(_SPELLINGS[column]) if word in forms])
+            ):
                 candidates.append((ranks[0], position, column))
     positions: dict[str, int] = {}
     for rank, position, column in sorted(candidates):

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -26,7 +27,7 @@ def read_number(text: str, decimal_comma: bool) -> float | None:
         return None
     if text.isascii() and text.isdigit():
         return float(text)
-    text = _SPACED_THOUSANDS.sub("", _TRIMMINGS.sub("", text)).replace("−", "-")
+    text = _SPACED_THOUSANDS.sub("", _TRIMMINGS.sub("", unicodedata.normalize("NFKC", text))).replace("−", "-")
     if not _GRAMMARS[decimal_comma].fullmatch(text):
         return None
     value = float(text.replace(".", "").replace(",", ".") if decimal_comma else text.replace(",", ""))

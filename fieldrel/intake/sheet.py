@@ -37,6 +37,7 @@ class Sheet:
     chunks: Iterator[Chunk]
     decimal_point: bool = True  # what 1.234 means where nothing else tells
     delimited: bool = False
+    headings_first: bool = False  # so they need no finding
     is_one_of_several: bool = False
     notes: list[str] = field(default_factory=list)
 

@@ -104,5 +104,5 @@ FAILED = set(_words("failed,failure,fail"))
 SURVIVED = set(_words("s,suspended,suspension,c,censored,ok,working,running"))
 
 # What an export writes for "no value". In text columns only the first set applies: NA is a region.
-NULLS = ("", "NULL", "\\N")
+NULLS = ("", "NULL", "\\N", "#N/A")
 NO_VALUE = {"na", "n/a", "#n/a", "nan", "nat", "none", "null", "-", "--", "–", "—", "0000-00-00"}

@@ -62,6 +62,9 @@ def _rows(workbook: CalamineWorkbook, name: str, details: SheetDetails | None) -
     for (row, column), digits in details.padded.items() if details else []:
         if row < len(rows) and column < len(rows[row]) and isinstance(rows[row][column], int | float):
             rows[row][column] = cell_text(rows[row][column]).zfill(digits)
+    for (row, column), text in details.errors.items() if details else []:
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = text
     # A cell merged downwards holds for each of its rows.
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:
         for below in rows[top + 1 : bottom + 1] if left == right else []:
@@ -70,7 +73,7 @@ def _rows(workbook: CalamineWorkbook, name: str, details: SheetDetails | None) -
 
 
 def read_parquet(path: Path, name: str, title: str, settings: Settings) -> Sheet:
-    return Sheet(name, title, _parquet_chunks(path, name, settings))
+    return Sheet(name, title, _parquet_chunks(path, name, settings), headings_first=True)
 
 
 def _parquet_chunks(path: Path, name: str, settings: Settings) -> Iterator[Chunk]:

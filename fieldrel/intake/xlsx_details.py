@@ -1,4 +1,4 @@
-"""What calamine does not tell of an xlsx file: a sheet's size before it is loaded, and zero padding."""
+"""What calamine does not tell of an xlsx file: a sheet's size before it is loaded, zero padding and errors."""
 
 import re
 import zipfile
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"([^>]*)(?<!/)>')
+_ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]*)')
 _STYLE = re.compile(rb' s="(\d+)"')
 
 
@@ -16,6 +17,7 @@ class SheetDetails:
     columns: int
     # Excel shows 123 as 00123 under the format 00000; by zero-based row and column, the digits shown.
     padded: dict[tuple[int, int], int]
+    errors: dict[tuple[int, int], str]  # such as #REF!, which must not pass for a blank
 
 
 def sheet_details(archive: zipfile.ZipFile) -> dict[str, SheetDetails]:
@@ -46,23 +48,28 @@ def _padding_by_style(archive: zipfile.ZipFile) -> dict[int, int]:
 
 def _scan(archive: zipfile.ZipFile, member: str, padding: dict[int, int]) -> SheetDetails:
     rows, letters, padded = 0, {b"A"}, {}
-    for cells in map(_FILLED_CELL.findall, _blocks(archive, member)):
+    errors = {}
+    for block in _blocks(archive, member):
+        cells = _FILLED_CELL.findall(block)
+        for column, row, text in _ERROR_CELL.findall(block) if b' t="e"' in block else []:
+            errors[int(row) - 1, _column_number(column) - 1] = text.decode(errors="replace")
         letters.update(cell[0] for cell in cells)
         rows = max(rows, int(cells[-1][1]) if cells else 0)
         for column, row, attributes in cells if padding else []:
             if (style := _STYLE.search(attributes)) and int(style[1]) in padding:
                 padded[int(row) - 1, _column_number(column) - 1] = padding[int(style[1])]
-    return SheetDetails(rows, max(map(_column_number, letters)), padded)
+    return SheetDetails(rows, max(map(_column_number, letters)), padded, errors)
 
 
 def _blocks(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
-    """Cut between tags."""
+    """Cut between rows."""
     rest = b""
     with archive.open(member) as stream:
         while block := stream.read(1 << 22):
-            whole, bracket, after = (rest + block).rpartition(b">")
-            rest = after[-1000:]
-            yield whole + bracket
+            whole, _, after = (rest + block).rpartition(b"row>")
+            rest = after[-(1 << 22) :]
+            yield whole
+    yield rest
 
 
 def _column_number(letters: bytes) -> int:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fieldrel.analyses import ship_month, units
 from fieldrel.analyses.cohorts import cohorts, ship_months
+from fieldrel.analyses.freshness import freshness
 from fieldrel.analyses.overview import overview
 from fieldrel.analyses.p_chart import early_failures
 from fieldrel.analyses.population import Population, populations
@@ -18,6 +19,7 @@ from fieldrel.analyses.segments import Comparable, segments
 from fieldrel.analyses.selection import SELECTION_KEYS, Query, Selection
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.tables import options as o
+from fieldrel.tables.parts import parts_table
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
@@ -123,6 +125,10 @@ TABLES = {
     "unit-history": _per_part(
         "The records of one serial number.", o.HistoryOptions, lambda p, c: units.unit_history(p, c.serial)
     ),
+    "parts": Table(
+        "Each part's goal and settings.", o.Options, lambda snapshot, selection, _: parts_table(snapshot, selection)
+    ),
+    "freshness": _per_part("How recent each kind of record is.", o.Options, lambda p, _: freshness(p)),
     "findings": _per_part(
         "Assumptions and contradictions in the records, counted.", o.Options, lambda p, _: units.findings(p)
     ),

@@ -6,7 +6,7 @@ import flask
 import pandas as pd
 from werkzeug.utils import secure_filename
 
-from fieldrel.errors import EmptyWarehouseError, NotFoundError, UserError, WarehouseUnavailableError
+from fieldrel.errors import EmptyWarehouseError, FieldError, NotFoundError, UserError, WarehouseUnavailableError
 from fieldrel.tables import formats
 from fieldrel.tables.registry import build_table, check_keys
 from fieldrel.web.services import services
@@ -17,7 +17,9 @@ _STATUS = {NotFoundError: 404, EmptyWarehouseError: 409, WarehouseUnavailableErr
 
 @routes.app_errorhandler(UserError)
 def _explain(error: UserError) -> tuple[flask.Response, int]:
-    return flask.jsonify(error=public_message(error)), _STATUS.get(type(error), 400)
+    return flask.jsonify(
+        error=public_message(error), **({"field": error.field} if isinstance(error, FieldError) else {})
+    ), _STATUS.get(type(error), 400)
 
 
 def public_message(error: UserError) -> str:

@@ -9,7 +9,7 @@ from flask_compress import Compress
 import fieldrel
 from fieldrel.settings import Settings, load_settings
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.web import api, shell
+from fieldrel.web import api, data_routes, guards, shell
 from fieldrel.web.services import Services
 
 # Nothing is loaded from, or sent to, another host. Dash and the grid need inline scripts and styles.
@@ -17,15 +17,19 @@ _CONTENT_POLICY = (
     "default-src 'self'; script-src 'self' 'unsafe-inline' 'unsafe-eval'; style-src 'self' 'unsafe-inline'; "
     "img-src 'self' data: blob:; font-src 'self' data:; form-action 'self'; frame-ancestors 'self'; base-uri 'self'"
 )
+_LARGEST_REQUEST = 5_000_000  # but for uploads, which have a limit of their own
 
 
 def create_app(settings: Settings | None = None) -> dash.Dash:
     settings = settings or load_settings()
     server = flask.Flask("fieldrel", static_folder=None)
     server.extensions["fieldrel"] = Services(settings, Warehouse(settings.warehouse_url))
-    server.config.update(COMPRESS_ALGORITHM="gzip", COMPRESS_LEVEL=3)
+    server.config.update(COMPRESS_ALGORITHM="gzip", COMPRESS_LEVEL=3, MAX_CONTENT_LENGTH=_LARGEST_REQUEST)
     Compress(server)
     server.register_blueprint(api.routes)
+    server.register_blueprint(data_routes.routes)
+    server.before_request(guards.refuse_cross_site_writes)
+    server.before_request(data_routes.lead_to_the_first_import)
     server.after_request(_add_safety_headers)
 
     dash.page_registry.clear()

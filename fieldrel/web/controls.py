@@ -27,6 +27,7 @@ def choice(key: str, label: str, names: Mapping[str, str], value: str, *, as_lis
             value=value,
             allowDeselect=False,
             searchable=len(data) > 12,
+            openOnFocus=False,
             size="xs",
             className=f"option option-{key}",
         )

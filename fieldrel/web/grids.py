@@ -8,6 +8,7 @@ import pandas as pd
 from dash import html
 
 from fieldrel.tables.formats import records
+from fieldrel.web.parts import attributes
 from fieldrel.web.view import View
 
 Row = dict[str, Any]
@@ -127,7 +128,7 @@ def paged(view: View, table: pd.DataFrame, key: str = "page") -> tuple[pd.DataFr
 
     def step(name: str, to: int) -> Any:
         if not 1 <= to <= pages:
-            return html.Span(name, className="button disabled", **{"aria-disabled": "true"})  # type: ignore[arg-type]
+            return html.Span(name, className="button disabled", **attributes({"aria-disabled": "true"}))
         return html.A(name, href=view.here(**{key: str(to)}), className="button in-place")
 
     place = html.Span(f"{start + 1:,} to {start + len(rows):,} of {len(table):,}")

@@ -1,7 +1,7 @@
 """The pieces that pages are made of."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, ParamSpec
 
 import flask
@@ -12,6 +12,11 @@ from fieldrel.errors import UserError
 from fieldrel.web.links import Values, link
 
 P = ParamSpec("P")
+
+
+def attributes(values: Mapping[str, object]) -> dict[str, Any]:
+    """For aria- and data- attributes, whose names Python cannot spell."""
+    return dict(values)
 
 
 def headline(verdict: str, detail: str = "", notes: Sequence[str] = ()) -> html.Div:

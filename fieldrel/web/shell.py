@@ -15,6 +15,7 @@ from fieldrel.errors import UserError
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.web.links import link
+from fieldrel.web.parts import attributes
 from fieldrel.web.services import services
 
 FILTERS = {
@@ -71,16 +72,12 @@ def _layout() -> Any:
         [
             dcc.Location(id="url", refresh="callback-nav"),
             html.A("Skip to the page", href="#content", className="skip"),
-            html.Header([brand, html.Nav(id="navigation", **_aria("Pages"))], className="side"),
+            html.Header([brand, html.Nav(id="navigation", **attributes({"aria-label": "Pages"}))], className="side"),
             html.Div([_filter_bar(), html.Main(dash.page_container, id="content", tabIndex=-1)], className="work"),
         ],
         theme=_THEME,
         forceColorScheme="light",
     )
-
-
-def _aria(name: str) -> dict[str, Any]:
-    return {"aria-label": name}
 
 
 def _filter_bar() -> html.Section:
@@ -106,7 +103,7 @@ def _filter_bar() -> html.Section:
         for key, control in controls.items()
     ]
     more = html.Button("More filters", className="more-filters", type="button")
-    return html.Section([*slots, more], className="filters", **_aria("Filters"))
+    return html.Section([*slots, more], className="filters", **attributes({"aria-label": "Filters"}))
 
 
 def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choices], list[Any], list[bool]]:

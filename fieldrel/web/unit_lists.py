@@ -33,7 +33,7 @@ def unit_list(view: View, table: pd.DataFrame, columns: Sequence[str], *, key: s
     shown = ["part_number"] * (table["part_number"].nunique() > 1) + filled(table, columns)
     if "action" in shown and (table["action"] == "fail").all():
         shown.remove("action")
-    links = {"serial_number": lambda row: view.here(serial=row["serial_number"]) + "#unit"}
+    links = {"serial_number": lambda row: view.here(serial=row["serial_number"], of=row.get("part")) + "#unit"}
     chosen = view.value("serial")
     return [
         grid(

@@ -102,6 +102,6 @@ def test_the_overview_puts_real_excess_before_a_high_rate_on_one_failure(lite):
     assert lite.table("overview", "part", "status") == [
         ("Big", "above goal"),
         ("Close", "near goal"),
-        ("Tiny", "near goal"),
         ("Good", "meets goal"),
+        ("Tiny", "too few to tell"),
     ]

@@ -1,0 +1,193 @@
+"""Loading records, and what the warehouse has made of them."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from fieldrel.analyses.population import populations
+from fieldrel.dates import date_of
+from fieldrel.intake.kinds import KINDS
+from fieldrel.tables.imports import imports_table
+from fieldrel.tables.registry import build_table
+from fieldrel.warehouse.history import past_imports
+from fieldrel.web import forms, parts
+from fieldrel.web.grids import filled, grid
+from fieldrel.web.links import link
+from fieldrel.web.part_editor import part_settings
+from fieldrel.web.preview import preview, without_flags
+from fieldrel.web.services import services
+from fieldrel.web.unit_lists import chosen_unit, unit_list
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.wording import counted, listed
+
+
+@register_page(__name__, "/data", "Data", order=20)
+def content(view: View) -> Content:
+    if view.value("upload"):
+        return preview(view)
+    imports, snapshot = past_imports(view.snapshot), view.snapshot
+    if not snapshot.parts:
+        first = parts.headline(
+            "Load your first file.",
+            "One row per unit is enough: serial number, part, ship or install date, and the date if it failed.",
+        )
+        return [first, outcome(view, imports), upload(open_templates=True), history(view, imports) if imports else None]
+    verdict = (
+        f"The warehouse holds {counted(len(snapshot.parts), 'part')}, with data through "
+        f"{date_of(snapshot.through):%d %B %Y}."
+    )
+    owners = populations(snapshot, view.selection) if view.value("serial") else []
+    return [
+        parts.headline(verdict),
+        outcome(view, imports),
+        parts.row(upload(open_templates=False), recency(view)),
+        part_settings(view),
+        findings(view),
+        html.Div(finding_units(view), id="units") if view.value("finding") else None,
+        *(chosen_unit(view, each) for each in owners if each.name == view.value("of", owners[0].name)),
+        history(view, imports),
+    ]
+
+
+def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
+    """Of the write that led here."""
+    done = next((row for row in imports if str(row["id"]) == view.value("done")), None)
+    if done is None:
+        return parts.notice("Nothing changed: this was stored already.", "info") if view.value("done") == "0" else None
+    names = listed((source["name"] for source in done["sources"]), most=4)
+    if done["undone_at"]:
+        return parts.notice(f"Undone: {names}.", "success")
+    text = f"Stored {counted(done['added'], 'record')} from {names}"
+    text += f", in place of {done['replaced']:,} older. " if done["replaced"] else ". "
+    trends = dcc.Link(
+        "See the trends", href=link("/trends", {"part": view.value("changed")}), className="button primary"
+    )
+    set_aside = [
+        f"{counted(done['set_aside'], 'row')} set aside. ",
+        parts.downloads(f"/data/imports/{done['id']}/rejects"),
+    ]
+    notes = [
+        without_flags(note) for source in done["sources"] for note in source["notes"] if not note.startswith("Read '")
+    ]
+    return html.Div(
+        [
+            parts.notice([text, trends if view.snapshot.parts else None], "success"),
+            parts.notice(set_aside, "warning") if done["set_aside"] else None,
+            *map(parts.note, notes),
+        ],
+        className="outcome",
+    )
+
+
+@parts.card("Upload")
+def upload(*, open_templates: bool) -> list[Any]:
+    limit = services().settings.max_upload_mb
+    drop = html.Label(
+        [
+            html.Strong("Choose files"),
+            " or drop them here",
+            parts.note(f"CSV, Excel or Parquet, also zipped; up to {limit:,} MB each"),
+        ],
+        className="drop",
+        **parts.attributes({"data-limit-mb": limit}),
+    )
+    templates = [
+        html.Tr(
+            [
+                html.Th(name.replace("_", " ").capitalize(), scope="row"),
+                html.Td(kind.description),
+                html.Td(parts.downloads(f"/data/templates/{name}")),
+            ]
+        )
+        for name, kind in KINDS.items()
+    ]
+    return [
+        html.Div([drop, html.Div(className="form-status", role="status")], className="form"),
+        parts.note("Your own headings and date formats are fine. You see a preview before anything is imported."),
+        html.Details(
+            [html.Summary("Templates"), html.Table(html.Tbody(templates), className="plain")], open=open_templates
+        ),
+    ]
+
+
+@parts.card("Latest records")
+def recency(view: View) -> list[Any]:
+    query = view.selection.to_query()
+    table = build_table(view.snapshot, "freshness", query)
+    if not len(table):
+        return [parts.empty("These parts have monthly counts only, which run to the last column of their chart.")]
+    latest = table.sort_values("latest").groupby("record", sort=False).last().reset_index()
+    latest["record"] = latest["record"].str.capitalize()
+    return [
+        grid(
+            latest,
+            ["record", "latest", "days_behind"],
+            overrides={"days_behind": {"headerName": "Days before the data ends"}},
+        ),
+        parts.footer(
+            "Where failures stop before the data does, the last months have hours with no failures, which looks "
+            "like good news. The download has each part.",
+            "freshness",
+            query,
+        ),
+    ]
+
+
+@parts.card("Findings")
+def findings(view: View) -> list[Any]:
+    table = build_table(view.snapshot, "findings", view.selection.to_query())
+    if not len(table):
+        return [parts.empty("No record needed an assumption, and none contradicts another.")]
+    totals = table.groupby(["finding", "meaning"], as_index=False, sort=False)[["units"]].sum()
+    totals["name"] = totals["finding"].str.replace("_", " ").str.capitalize()
+    links = {"name": lambda row: view.here(finding=row["finding"], page=None, serial=None, done=None) + "#units"}
+    return [
+        grid(
+            totals, ["name", "units", "meaning"], links=links, overrides={"name": {"headerName": "Finding"}}, whole=True
+        ),
+        parts.footer(
+            "What had to be assumed, and where records contradict each other. Click a finding for its serial numbers.",
+            "findings",
+            view.selection.to_query(),
+        ),
+    ]
+
+
+@parts.card("Serial numbers")
+def finding_units(view: View) -> list[Any]:
+    query = view.selection.to_query() | {"finding": [view.value("finding")]}
+    table = build_table(view.snapshot, "finding-units", query)
+    title = html.P(
+        [
+            view.value("finding").replace("_", " ").capitalize(),
+            ". ",
+            html.A("Close", href=view.here(finding=None, serial=None), className="in-place"),
+        ]
+    )
+    columns = ["serial_number", "ship_date", "plant", "revision", "customer", "site_id"]
+    return [title, *unit_list(view, table, columns), parts.footer(None, "finding-units", query)]
+
+
+@parts.card("Import history")
+def history(view: View, imports: list[dict[str, Any]]) -> list[Any]:
+    table = imports_table(view.snapshot)
+    table["imported_at"] = table["imported_at"].str.replace("T", " ").str[:16]
+    links = {"set_aside": lambda row: link(f"/data/imports/{row['id']}/rejects.xlsx") if row["set_aside"] else None}
+    columns = filled(
+        table, ["id", "imported_at", "imported_by", "sources", "stored", "replaced", "set_aside", "through", "undone"]
+    )
+    overrides: dict[str, dict[str, Any]] = {
+        "imported_at": {"headerName": "When (UTC)"},
+        "imported_by": {"headerName": "By"},
+        "id": {"headerName": "No.", "minWidth": 52, "flex": 0.3},
+    }
+    latest = next((row for row in imports if not row["undone_at"]), None)
+    undo = latest and forms.form(
+        link(f"/data/imports/{latest['id']}/undo"),
+        button=f"Undo import {latest['id']}",
+        confirm=f"Take out what {listed(source['name'] for source in latest['sources'])} added, and bring back "
+        "what it replaced?",
+        primary=False,
+    )
+    footer = html.Div([undo or html.Span(), parts.downloads("/data/imports")], className="card-footer")
+    return [grid(table, columns, links=links, overrides=overrides), footer]
