@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.browsing import QUIET
 from tests.support.server import serving
 
 expect.set_options(timeout=20_000)
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 def pytest_itemcollected(item):

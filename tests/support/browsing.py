@@ -1,5 +1,7 @@
 from playwright.sync_api import expect
 
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
 
 def settled(page):
     expect(page.locator("h1")).to_be_visible()
