@@ -14,6 +14,8 @@
   window.dashAgGridFunctions = {
     number,
     percent: (value) => (value === null || value === undefined ? "" : `${number(100 * value)}%`),
+    precise: (value) => value?.toPrecision(5) ?? "",
+    tenths: (value) => value?.toLocaleString("en-US", { minimumFractionDigits: 1, maximumFractionDigits: 1 }) ?? "",
     yesOrBlank: (value) => (value ? "yes" : ""),
   };
 

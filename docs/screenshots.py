@@ -13,7 +13,11 @@ from tests.support.browsing import QUIET, settled
 from tests.support.company import Company
 from tests.support.server import serving
 
-PICTURES = {"overview": ("/", 620), "cohorts": ("/cohorts?part=Product+A", 1420)}
+PICTURES = {
+    "overview": ("/", 620),
+    "cohorts": ("/cohorts?part=Product+A", 1420),
+    "spares": ("/spares?part=Product+A", 1130),
+}
 
 
 def save(page: Page, name: str, height: int) -> None:

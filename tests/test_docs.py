@@ -17,7 +17,7 @@ REQUIRED = {"unit-history": {"serial": "F0000001"}}
 def test_every_setting_function_finding_and_input_column_is_documented():
     names = [f"`FIELDREL_{name.upper()}`" for name in Settings.model_fields]
     names += [
-        *(f"`{name}(" for name in fieldrel.stats.__all__),
+        *(f"`{name}(" for name in fieldrel.stats.__all__ if name.islower()),
         *(f"`{name}`" for name in FINDING_NAMES),
         *INPUT_COLUMNS,
     ]

@@ -73,6 +73,10 @@ class Population:
     def counts_only(self) -> bool:
         return any(member.counts_only for member in self.members)
 
+    @property
+    def repairable(self) -> bool:
+        return all(member.settings.repairable for member in self.members)
+
     @functools.cached_property
     def service(self) -> Spells:
         """For rates."""
@@ -111,6 +115,11 @@ class Population:
         ]
         hours = [(s.units * s.hours_per_day * (s.end - s.start)).sum() for s in services]
         return float(np.average(rates, weights=hours if sum(hours) else None))
+
+    def setting(self, name: str) -> float | None:
+        """Of a pool, only where its parts agree."""
+        values = {getattr(member.settings, name) for member in self.members}
+        return values.pop() if len(values) == 1 else None
 
     def narrowed(self, selection: Selection) -> "Population":
         return Population(self.snapshot, self.name, selection)

@@ -27,17 +27,20 @@ class OperatingAges:
     failed: Bools
     units: Floats
     install_month: Ints
+    in_first_day: Bools  # failed before any service time, and so in (entry, exit]
 
 
 def operating_ages(population: Population, lives: Spells | None = None) -> OperatingAges:
     spells = population.lives if lives is None else lives
     failed = population.counted(spells) & (spells.outcome == Outcome.FAIL)
     entry, exit_age = np.round(spells.start_age, 6), np.round(spells.end_age, 6)
-    # A failure before any service time lies in the first day.
-    exit_age += failed & (exit_age == np.round(spells.entry_age, 6))
+    in_first_day = failed & (exit_age == np.round(spells.entry_age, 6))
+    exit_age += in_first_day
     keep = spells.intact & (failed | (exit_age > entry))
     units = spells.units.astype(np.float64)
-    return OperatingAges(entry[keep], exit_age[keep], failed[keep], units[keep], spells.install_month[keep])
+    return OperatingAges(
+        entry[keep], exit_age[keep], failed[keep], units[keep], spells.install_month[keep], in_first_day[keep]
+    )
 
 
 @remembered

@@ -65,9 +65,9 @@ def whole_number_axis(title: str, largest: float, **more: Any) -> dict[str, Any]
     return axis(title, **({"dtick": 1} if largest < 8 else {})) | more
 
 
-def log_axis(title: str, span: Sequence[float], **more: Any) -> dict[str, Any]:
-    """`span` is in powers of ten."""
-    steps = (1, 2, 5) if span[1] - span[0] < 3.5 else (1,)
+def log_axis(title: str, span: Sequence[float], wide: float = 3.5, **more: Any) -> dict[str, Any]:
+    """`span` is in powers of ten. One that is `wide` has a tick only at each of them."""
+    steps = (1, 2, 5) if span[1] - span[0] < wide else (1,)
     ticks = [step * 10.0**power for power in range(int(np.floor(span[0])), int(span[1]) + 1) for step in steps]
     return axis(title, type="log", range=list(span), tickvals=ticks) | more
 

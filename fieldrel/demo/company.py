@@ -52,7 +52,7 @@ PRODUCTS = (
     Product(
         "Product A", "Drives", "Disk drive, first supplier", 0.3, 400_000, 380_000, 310, _DRIVE_REASONS,
         {"A": "2024-01", "B": "2025-10"},
-        Defect("head degradation", 2.2, 6.0, 0.03, {"2025-05": 0.14, "2025-07": 0.12}),
+        Defect("head degradation", 2.6, 5.3, 0.03, {"2025-05": 0.14, "2025-07": 0.12}),
     ),
     Product(
         "Product B", "Drives", "Disk drive, second supplier", 0.3, 400_000, 750_000, 325, _DRIVE_REASONS,

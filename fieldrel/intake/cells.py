@@ -1,6 +1,7 @@
 """Turns a column of text into values, and says of each bad cell what is wrong with it."""
 
 import datetime as dt
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,18 @@ from fieldrel.intake.date_text import EARLIEST, read_date, without_time
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.limits import MAX_KEY_LENGTH
 from fieldrel.intake.number_text import read_number
-from fieldrel.intake.synonyms import FAILED, NO, NO_VALUE, NULLS, SURVIVED, VOCABULARIES, YES, normalised
+from fieldrel.intake.synonyms import (
+    FAILED,
+    NO,
+    NO_DATE,
+    NO_SERIAL,
+    NO_VALUE,
+    NULLS,
+    SURVIVED,
+    VOCABULARIES,
+    YES,
+    normalised,
+)
 from fieldrel.records import COUNT, DATE, FLAG, NUMBER
 from fieldrel.wording import listed
 
@@ -68,7 +80,7 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
     readers = {DATE: parse_date, NUMBER: _number, COUNT: _number, FLAG: _flag}
     reader = _word if column in VOCABULARIES else readers.get(kind)
     if reader is None:
-        return texts, _key_problems(texts) if column in _KEYS else None
+        return texts, _key_problems(texts, column) if column in _KEYS else None
 
     # Each distinct text is read once.
     encoded = texts.dictionary_encode()
@@ -80,7 +92,11 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
     causes: list[str | None] = [None] * len(words)
     for position, text in enumerate(words.to_pylist()):
         try:
-            values[position] = None if text.casefold() in NO_VALUE else reader(text, column, conventions)
+            values[position] = (
+                None
+                if text.casefold() in NO_VALUE or (kind == DATE and text in NO_DATE)
+                else reader(text, column, conventions)
+            )
         except BadCellError as error:
             causes[position] = f"'{text[:60]}' {error}"
     return pa.array(values, kind).take(indices), pa.array(causes).take(indices) if any(causes) else None
@@ -95,12 +111,16 @@ def parse_date(text: str, _column: str, conventions: Conventions) -> dt.date:
         raise BadCellError("is not a date")
     if date > conventions.today:
         raise BadCellError(f"is in the future ({date})" if text != date.isoformat() else "is in the future")
+    if date == dt.date(1970, 1, 1):
+        raise BadCellError("is what programs write for a missing date")
     if date < EARLIEST:
         raise BadCellError(f"is before {EARLIEST.year}")
     return date
 
 
 def _number(text: str, column: str, conventions: Conventions) -> float:
+    if column.endswith("_hours") and (clock := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(:[0-5][0-9])?", text)):
+        return int(clock[1]) + int(clock[2]) / 60
     value = read_number(text, bool(conventions.decimal_comma))
     if value is None and conventions.decimal_comma is None:
         value = read_number(text, True)
@@ -140,12 +160,14 @@ def _word(text: str, column: str, conventions: Conventions) -> str:
     raise BadCellError(f"is not one of {listed(dict.fromkeys(vocabulary.values()), last='or')}{advice}")
 
 
-def _key_problems(texts: pa.Array) -> pa.Array | None:
-    too_long = pc.greater(pc.utf8_length(texts), MAX_KEY_LENGTH)
-    data = texts.buffers()[2]
-    may_be_rounded = data is not None and b"+" in data.to_pybytes()
-    rounded = pc.match_substring_regex(texts, _ROUNDED_BY_EXCEL) if may_be_rounded else pa.repeat(False, len(texts))
-    if not (too_long.true_count or rounded.true_count):
-        return None
-    lost_digits = "a spreadsheet has rounded this to a number such as 1.23E+11; export the column as text"
-    return pc.if_else(too_long, f"longer than {MAX_KEY_LENGTH} characters", pc.if_else(rounded, lost_digits, None))
+def _key_problems(texts: pa.Array, column: str) -> pa.Array | None:
+    lengths, data = pc.utf8_length(texts), texts.buffers()[2]
+    checks = {f"is longer than {MAX_KEY_LENGTH} characters": pc.greater(lengths, MAX_KEY_LENGTH)}
+    if data is not None and b"+" in data.to_pybytes():
+        rounded = "a spreadsheet has rounded this to a number such as 1.23E+11; export the column as text"
+        checks[rounded] = pc.match_substring_regex(texts, _ROUNDED_BY_EXCEL)
+    if column == "serial_number":
+        stand_in = "stands for a missing serial number; give each such unit one of its own, or they count as one"
+        checks[stand_in] = pc.is_in(pc.ascii_lower(texts), pa.array(NO_SERIAL))
+    causes = [pc.if_else(found, cause, None) for cause, found in checks.items() if found.true_count]
+    return pc.coalesce(*causes) if causes else None

@@ -13,7 +13,7 @@ from fieldrel.errors import UserError
 from fieldrel.intake.cells import Conventions, distinct, tidy
 from fieldrel.intake.date_text import DateEvidence, UndecidedError
 from fieldrel.intake.kinds import COLUMN_TYPES, Kind
-from fieldrel.intake.layout import HEADING_ROWS, Choices, Layout, find_layout, heading_row
+from fieldrel.intake.layout import HEADING_ROWS, Choices, Layout, find_layout, heading_row, kind_hinted_by
 from fieldrel.intake.limits import check_chunk
 from fieldrel.intake.nevada import NevadaShaper, day_first_from_headings
 from fieldrel.intake.number_text import NumberEvidence
@@ -21,7 +21,7 @@ from fieldrel.intake.rows import ROW_NUMBER, Rows, as_table
 from fieldrel.intake.shaping import RecordShaper, Shaper
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
-from fieldrel.records import COUNT, DATE, NUMBER
+from fieldrel.records import COUNT, DATE, FAILURE_ACTIONS, NUMBER
 from fieldrel.settings import Settings
 from fieldrel.warehouse.delivery import Progress, Source, Spool, no_progress
 from fieldrel.wording import counted, listed
@@ -181,6 +181,11 @@ class _Checker:
             rows = Rows(table, self.layout, conventions)
             parsed = shaper.parse(rows)
             skip = rows.not_records()
+            if second := rows.second_table(skip):
+                raise UserError(
+                    f"{self.sheet.name}, row {second}: another table starts here, with other headings. Put it "
+                    "on a sheet of its own."
+                )
             skipped += table[ROW_NUMBER].to_numpy()[skip].tolist()
             self.source.rows += int((~skip).sum())
             if (rows.bad & ~skip).any():
@@ -199,6 +204,20 @@ class _Checker:
         ]
         if renamed:
             notes.append(f"Read {listed(renamed)}.")
+        if (
+            not self.choices.kind
+            and self.kind.name == kind_hinted_by(self.sheet.title)
+            and self.kind.action in FAILURE_ACTIONS[1:]
+        ):
+            notes.append(
+                f"Its name suggests {self.kind.name}, which add no hours. If they failed in service, undo "
+                "this and choose the kind failures."
+            )
+        if self.dates.seem_half_converted:
+            notes.append(
+                "Some dates are text and the others are all in the first 12 days of a month. A spreadsheet "
+                "may have swapped day and month in those: check them."
+            )
         if self.layout.unused:
             notes.append(f"Columns not used: {listed(self.layout.unused, most=30)}.")
         if self.choices.part and "part_number" in positions:

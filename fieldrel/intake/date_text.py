@@ -137,6 +137,14 @@ class DateEvidence:
     def has_bare_months(self) -> bool:
         return any(reading.month_only for reading in self.readings.values())
 
+    @property
+    def seem_half_converted(self) -> bool:
+        """Opening a day-first file in a month-first spreadsheet converts just the dates that it can misread."""
+        converted = [each.day_first for text, each in self.readings.items() if each.day_first and text[4:5] == "-"]
+        as_text = [each for text, each in self.readings.items() if text[4:5] != "-"]
+        only_one_way = all(not (each.day_first and each.month_first) for each in as_text)
+        return len(converted) > 1 and len(as_text) > 1 and only_one_way and max(date.day for date in converted) <= 12
+
     def day_first(self, usual: bool | None = None) -> bool:
         only_day = [text for text, each in self.readings.items() if each.day_first and not each.month_first]
         only_month = [text for text, each in self.readings.items() if each.month_first and not each.day_first]

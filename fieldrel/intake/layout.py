@@ -10,14 +10,15 @@ import pyarrow as pa
 from fieldrel.intake.date_text import read_date, without_time
 from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, Kind
 from fieldrel.intake.synonyms import heading_spellings, normalised
+from fieldrel.records import EVENTS
 from fieldrel.wording import listed
 
 HEADING_ROWS = 50  # the headings must be among this many first rows
 _SPELLINGS = {column: heading_spellings(column) for column in INPUT_COLUMNS}
 _KNOWN = {spelling for spellings in _SPELLINGS.values() for spelling in spellings}
 _TITLE_HINTS = {
-    "spare_failures": r"spare",
-    "install_failures": r"install\w*fail|ppfail|^doa|doa$",
+    "spare_failures": r"spares?(part|pp|install)?(fail|doa)",
+    "install_failures": r"install(ation)?fail|ppfail|^doa",
     "reseller_returns": r"resell",
     "failures": r"fail|return|^rma",
     "installs": r"(?<!de)(?<!un)install(?!edbase)",
@@ -100,9 +101,10 @@ def find_layout(headings: list[str], title: str, choices: Choices) -> Layout:
     kind = KINDS[name]
     positions = _match(headings, kind.columns, choices)
     # A table of one action may call its date just that.
-    own_date = kind.date_column if kind.action else {"shipments": "ship_date"}.get(name)
-    if own_date and own_date not in positions and (plain := _match(headings, ["date"], choices)):
-        positions[own_date] = plain["date"]
+    own_date = kind.date_column if kind.stored_as is EVENTS else {"shipments": "ship_date"}.get(name)
+    stand_ins = _match(headings, ["date", "install_date", "fail_date"] if name == "events" else ["date"], choices)
+    if own_date and own_date not in positions and len(stand_ins) == 1:
+        positions[own_date] = stand_ins.popitem()[1]
     if name != "nevada":
         months = {}
     elif "ship_month" not in positions and positions.get("shipped") and not headings[positions["shipped"] - 1]:
@@ -140,7 +142,7 @@ def _match(headings: Sequence[str], columns: Sequence[str], choices: Choices) ->
 def _detect_kind(found: Mapping[str, int], has_months: bool, title: str) -> str | None:
     hint = kind_hinted_by(title)
     if "serial_number" not in found:
-        if has_months:
+        if has_months or {"ship_month", "shipped"} <= found.keys():
             return "nevada"
         if found.keys() & {"action", "date", "ship_date", "install_date", "fail_date"}:
             return _kind_of_serial_numbers(found, hint)  # so that the message names the missing column

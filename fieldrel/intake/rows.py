@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fieldrel.arrays import Bools
 from fieldrel.intake.cells import Conventions, parse_column, tidy
-from fieldrel.intake.layout import Layout
+from fieldrel.intake.layout import Layout, known_headings
 from fieldrel.intake.sheet import Chunk
 from fieldrel.warehouse.delivery import REJECTS
 
@@ -78,6 +78,14 @@ class Rows:
             is_total = is_true(pc.match_substring_regex(pc.coalesce(*cells), _TOTAL))
             skip[suspects] = np.all(repeats, axis=0) | (is_total & self._lacks_a_record(suspects, cells))
         return skip
+
+    def second_table(self, skip: Bools) -> int | None:
+        """The row at which other headings start, whose rows would be misread under the first ones."""
+        for row in self.table.take(np.flatnonzero(self.bad & ~skip)[:200]).to_pylist():
+            cells = [row[str(position)] for position in range(len(self.layout.headings)) if row[str(position)]]
+            if known_headings(cells) >= max(3, 0.75 * len(cells)):
+                return row[ROW_NUMBER]
+        return None
 
     def _lacks_a_record(self, suspects: NDArray[np.intp], cells: list[pa.ChunkedArray]) -> Bools:
         """Keeps a row whose first cell is a customer called Total, by its serial number or site id."""

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from fieldrel.intake.kinds import Kind
 from fieldrel.intake.rows import Rows
+from fieldrel.intake.synonyms import FAILED, INVERTED, SURVIVED, normalised
 from fieldrel.records import DATE, UNITS
 from fieldrel.warehouse.delivery import Source
 from fieldrel.wording import counted
@@ -48,6 +49,11 @@ class RecordShaper:
         if self.kind.action:
             columns["date"] = columns.pop(self.kind.date_column)
             columns["action"] = pa.repeat(self.kind.action, len(rows.bad))
+        if "failed" in columns and normalised(rows.layout.headings[rows.layout.positions["failed"]]) in INVERTED:
+            is_word = pc.is_in(
+                pc.utf8_lower(rows.text(rows.layout.positions["failed"])), pa.array([*FAILED, *SURVIVED, "f"])
+            )
+            columns["failed"] = pc.if_else(is_word, columns["failed"], pc.invert(columns["failed"]))
         table = pa.table(columns)
         if self.kind.stored_as is UNITS:
             _check_units(rows, UNITS.conform(table).combine_chunks())
@@ -56,6 +62,10 @@ class RecordShaper:
     def keep(self, table: pa.Table) -> None:
         assert self.kind.stored_as
         self.source.add(self.kind.stored_as, table)
+        if "end_date" in table.column_names:
+            self.source.latest_seen = max(
+                filter(None, [self.source.latest_seen, pc.max(table["end_date"]).as_py()]), default=None
+            )
         if dates := [column for column in table.columns if column.type == DATE]:
             for entry in pc.value_counts(pc.max_element_wise(*dates)).to_pylist():
                 self.dates[entry["values"]] = self.dates.get(entry["values"], 0) + entry["counts"]

@@ -37,7 +37,7 @@ _HEADINGS = {
     "end_date": "last seen,last seen date,date last seen,end of observation,last observed",
     "reported_date": _dates("report entry", "reported entered logged", "reported"),
     "date": "event date,action date,activity date,service date,transaction date,timestamp,datum",
-    "failed": "has failed,is failed,failed flag,failure flag,failure,fail",
+    "failed": "has failed,is failed,failed flag,failure flag,failure,fail,censored,suspended",
     "action": "event,event type,action type,action code,activity,activity type,transaction type",
     "revision": "rev,rev no,revision level,hardware revision,hw rev,version",
     "plant": "factory,plant code,manufacturing plant,manufacturing site,mfg plant,mfg site,werk",
@@ -106,3 +106,6 @@ SURVIVED = set(_words("s,suspended,suspension,c,censored,ok,working,running"))
 # What an export writes for "no value". In text columns only the first set applies: NA is a region.
 NULLS = ("", "NULL", "\\N", "#N/A")
 NO_VALUE = {"na", "n/a", "#n/a", "nan", "nat", "none", "null", "-", "--", "–", "—", "0000-00-00"}
+NO_DATE = {"0", "00.00.0000", "00/00/0000", "00000000", "9999-12-31", "31.12.9999", "12/31/9999", "31/12/9999"}
+NO_SERIAL = ("n/a", "unknown", "unk", "none", "tbd", "missing", "-", "--", "?")
+INVERTED = ("censored", "suspended", "survived")  # headings under which a 1 means that the unit has not failed

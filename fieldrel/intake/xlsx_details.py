@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"([^>]*)(?<!/)>')
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]*)')
+_UNCALCULATED = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]* t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _STYLE = re.compile(rb' s="(\d+)"')
 
 
@@ -53,6 +54,8 @@ def _scan(archive: zipfile.ZipFile, member: str, padding: dict[int, int]) -> She
         cells = _FILLED_CELL.findall(block)
         for column, row, text in _ERROR_CELL.findall(block) if b' t="e"' in block else []:
             errors[int(row) - 1, _column_number(column) - 1] = text.decode(errors="replace")
+        for column, row in _UNCALCULATED.findall(block) if b"<f>" in block else []:
+            errors[int(row) - 1, _column_number(column) - 1] = "a formula with no saved result"
         letters.update(cell[0] for cell in cells)
         rows = max(rows, int(cells[-1][1]) if cells else 0)
         for column, row, attributes in cells if padding else []:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
 from fieldrel.ledger.codes import FOREVER, NONE, Action, Finding, Outcome
-from fieldrel.ledger.columns import UNIT_SPELLS
+from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SPELLS
 from fieldrel.ledger.rules import NO_RECORD, Step, follow
 from fieldrel.ledger.timeline import ACTION_NAMES
 from fieldrel.records import Part
@@ -186,7 +186,12 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
 
     first_site = of_life("site_id")
     placed_by_shipment = plan["placed_by"] == plan["shipment"]
+    failure = np.where(failed, plan["closed_by"], NO_RECORD)
+    reported = day_numbers(take("reported_date", failure))
+    service = {name: take(name, failure).cast(pa.float64()) for name in SERVICE_SUMS if name != "timed"}
+    service["timed"] = pc.is_valid(service["downtime_hours"]).cast(pa.float64())
     columns = {
+        "report_delay": np.where(reported == NONE, NONE, np.maximum(reported - end, 0)),
         "serial_number": take("serial_number", plan["opened_by"]),
         "known_from": histories.known_from[plan["history"]],
         "known_until": histories.known_until[plan["history"]],
@@ -203,7 +208,7 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
         "first": first,
         "intact": plan["intact"] == 1,
         "findings": np.where(first, findings, 0),
-        "reason": take("reason", np.where(failed, plan["closed_by"], NO_RECORD)),
+        "reason": take("reason", failure),
         "site_id": pc.if_else(placed_by_shipment, first_site, take("site_id", plan["placed_by"])),
         "first_site_id": first_site,
         "parent_serial": take("parent_serial", plan["placed_by"]),
@@ -213,4 +218,5 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
         "delay_days": np.where(shows_delay, delay, 0),
         "delay_units": shows_delay.astype(np.int64),
     } | {name: of_life(name) for name in ("plant", "revision", "channel", "customer")}
+    columns |= {name: pc.fill_null(values, 0.0) for name, values in service.items()}
     return pa.table(columns).select(UNIT_SPELLS.names).cast(UNIT_SPELLS)

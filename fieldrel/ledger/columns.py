@@ -23,12 +23,17 @@ _KEYS = {
     "first": pa.bool_(),
     "intact": pa.bool_(),
     "findings": _INT,
+    "report_delay": _INT,  # of a failure, in days
     "reason": _TEXT,
     "plant": _TEXT,
     "revision": _TEXT,
     "channel": _TEXT,
 }
-_SUMS = {"units": pa.int64(), "delay_days": pa.int64(), "delay_units": pa.int64()}
+# Of failures. Those that are blank in the records add nothing, and `timed` counts the ones with a downtime.
+SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found")
+_SUMS = {"units": pa.int64(), "delay_days": pa.int64(), "delay_units": pa.int64()} | dict.fromkeys(
+    SERVICE_SUMS, pa.float64()
+)
 _REGIONS = {"region": "site_id", "first_region": "first_site_id"}
 _OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part", "customer"]
 

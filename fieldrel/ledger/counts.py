@@ -10,11 +10,18 @@ from fieldrel.dates import last_day, month_key, months_of
 from fieldrel.errors import UserError
 from fieldrel.ledger.build import day_numbers
 from fieldrel.ledger.codes import FOREVER, NONE, Outcome
-from fieldrel.ledger.columns import GROUPED_SPELLS
+from fieldrel.ledger.columns import GROUPED_SPELLS, SERVICE_SUMS
 from fieldrel.records import Part
 
-_CONSTANTS = {"resumes": FOREVER, "assumed_from": NONE, "assumed_until": NONE, "first": True, "intact": True}
-_ZEROS = dict.fromkeys(("days_before", "findings", "delay_days", "delay_units"), 0)
+_CONSTANTS = {
+    "resumes": FOREVER,
+    "assumed_from": NONE,
+    "assumed_until": NONE,
+    "report_delay": NONE,
+    "first": True,
+    "intact": True,
+}
+_ZEROS = dict.fromkeys(("days_before", "findings", "delay_days", "delay_units", *SERVICE_SUMS), 0)
 
 
 def spells_from_counts(shipments: pa.Table, returns: pa.Table, part: Part) -> pa.Table:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
+from fieldrel.ledger.columns import SERVICE_SUMS
 from fieldrel.records import Part
 
 NOT_RECORDED = "(not recorded)"
@@ -33,7 +34,8 @@ class Spells:
     first: Bools
     intact: Bools
     findings: Ints
-    labels: pa.Table  # the text columns: plant, region, reason and so on
+    report_delay: Ints
+    labels: pa.Table  # the columns that few analyses need: plant, reason, downtime and so on
 
     @property
     def failed(self) -> Bools:
@@ -130,7 +132,10 @@ def spells_as_of(
         first=first,
         intact=known["intact"].to_numpy(),
         findings=column("findings") | Finding.MIDPOINT_INSTALL.value * (first & too_early & ~reshipped),
-        labels=known.select([f.name for f in known.schema if f.type == pa.string() or f.name == "ship_day"]),
+        report_delay=column("report_delay"),
+        labels=known.select(
+            [f.name for f in known.schema if f.type == pa.string() or f.name in (*SERVICE_SUMS, "ship_day")]
+        ),
     )
 
 

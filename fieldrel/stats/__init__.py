@@ -1,7 +1,21 @@
 """Estimators on arrays. The names here are public and stay; the modules behind them are internal."""
 
 from fieldrel.stats.control import p_chart
+from fieldrel.stats.life import NoEstimateError, fit_life
 from fieldrel.stats.nonparametric import kaplan_meier
+from fieldrel.stats.rank_regression import rank_regression
 from fieldrel.stats.rates import laplace_test, poisson_bounds
+from fieldrel.stats.turnbull import turnbull
+from fieldrel.stats.weibayes import weibayes
 
-__all__ = ["kaplan_meier", "laplace_test", "p_chart", "poisson_bounds"]
+__all__ = [
+    "NoEstimateError",
+    "fit_life",
+    "kaplan_meier",
+    "laplace_test",
+    "p_chart",
+    "poisson_bounds",
+    "rank_regression",
+    "turnbull",
+    "weibayes",
+]

@@ -9,7 +9,9 @@ from scipy import special
 from fieldrel.arrays import Bools, Floats
 
 
-def vector(name: str, values: ArrayLike, *, like: Floats | None = None, infinite: bool = False) -> Floats:
+def vector(
+    name: str, values: ArrayLike, *, like: Floats | None = None, infinite: bool = False, advice: str = ""
+) -> Floats:
     """One-dimensional, with no value missing or negative. With `like`, one number stands for all."""
     try:
         array = np.asarray(values, dtype=np.float64)
@@ -22,7 +24,7 @@ def vector(name: str, values: ArrayLike, *, like: Floats | None = None, infinite
     if like is not None and len(array) != len(like):
         raise ValueError(f"`{name}` must have {len(like)} values like the other arguments, not {len(array)}.")
     if len(array) and not (array.min() >= 0 and (infinite or array.max() < np.inf)):
-        raise ValueError(f"`{name}` must not be negative{' or' if infinite else ', infinite or'} NaN.")
+        raise ValueError(f"`{name}` must not be negative{' or' if infinite else ', infinite or'} NaN. {advice}".strip())
     return array
 
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from fieldrel.intake.kinds import KINDS
 from fieldrel.warehouse.history import past_imports, rejected_rows
 from fieldrel.warehouse.snapshot import Snapshot
 
@@ -47,9 +48,17 @@ def imports_table(snapshot: Snapshot) -> pd.DataFrame:
 
 def rejects_table(snapshot: Snapshot, import_id: int) -> pd.DataFrame:
     """The cause, then the row's cells under their own headings."""
+    rejected = rejected_rows(snapshot, import_id)
+    sources = next(row["sources"] for row in past_imports(snapshot) if row["id"] == import_id)
+    # Only the file's name said what kind of failure these were, and the mended file has another.
+    actions = {
+        s["name"]: {"action": KINDS[s["kind"]].action}
+        for s in sources
+        if s["kind"] in ("install_failures", "spare_failures")
+    }
     rows = [
-        row["cells"] | {name: row[stored] for stored, name in _REJECT_COLUMNS.items()}
-        for row in rejected_rows(snapshot, import_id)
+        row["cells"] | actions.get(row["source"], {}) | {name: row[stored] for stored, name in _REJECT_COLUMNS.items()}
+        for row in rejected
     ]
     columns = dict.fromkeys([*_REJECT_COLUMNS.values(), *(heading for row in rows for heading in row)])
     return pd.DataFrame(rows, columns=list(columns))

@@ -6,14 +6,20 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from fieldrel.analyses.cohorts import Basis
+from fieldrel.analyses.fits import Distribution, Method
+from fieldrel.analyses.forecast import Order
+from fieldrel.analyses.life_records import Clock, Returns, Sample
+from fieldrel.analyses.outlook import Plan
 from fieldrel.analyses.p_chart import Limits
+from fieldrel.analyses.population import Population
+from fieldrel.analyses.projection import Choice
 from fieldrel.analyses.rates import Period
 from fieldrel.analyses.removed import Vintage
 from fieldrel.analyses.segments import Comparable
 from fieldrel.analyses.selection import Query
 from fieldrel.analyses.units import FINDING_NAMES
 from fieldrel.dates import parse_month
-from fieldrel.errors import UserError
+from fieldrel.errors import FieldError
 from fieldrel.wording import listed
 
 
@@ -37,6 +43,21 @@ def _finding(text: str) -> str:
     return text
 
 
+def _numbers(text: str) -> list[str]:
+    if re.search(r"\d[,.]\d{3}(?!\d)|(?<!\d)0\d", text):
+        raise ValueError(f"'{text}' can be read two ways; use no thousands separator, and spaces between months")
+    return re.split(r"[\s;,]+", text.strip())
+
+
+def _share(text: str) -> float | str:
+    try:
+        value = float(text.strip().removesuffix("%").replace(",", "."))
+    except ValueError:
+        return text
+    return value / 100 if value > 1 else value
+
+
+Shipments = Annotated[float, Field(ge=0, le=1e9)]
 Month = Annotated[int, BeforeValidator(parse_month)]
 Level = Annotated[float, Field(ge=0.5, le=0.9999, description="The confidence level of the bounds.")]
 By = Annotated[Comparable | None, Field(description="Add rows for each value of this, named in a `segment` column.")]
@@ -53,10 +74,13 @@ class Options(BaseModel):
         except ValidationError as error:
             problem = error.errors()[0]
             message = (
-                problem["msg"].removeprefix("Value error, ").replace("Input should", f"'{problem['input']}' should")
+                problem["msg"]
+                .removeprefix("Value error, ")
+                .partition(", unable to parse")[0]
+                .replace("Input should", f"'{problem['input']}' should")
             )
-            name = f"{problem['loc'][0]}: " if problem["loc"] else ""
-            raise UserError(f"{name}{message.replace('Field required', 'this option is required')}.") from None
+            name = str(problem["loc"][0])
+            raise FieldError(name, f"{name}: {message.replace('Field required', 'this option is required')}.") from None
 
 
 class RocofOptions(Options):
@@ -106,3 +130,79 @@ class HistoryOptions(Options):
 
 class FindingOptions(Options):
     finding: Annotated[str, BeforeValidator(_finding)] | None = Field(None, description="Only this finding.")
+
+
+class SampleOptions(Options):
+    clock: Clock = Field("operating", description="Ages in days of operation, or in months since shipment: ship.")
+    returns: Returns = Field("interval", description="On the ship clock, a return lies within its month, or is exact.")
+
+    @property
+    def sample(self) -> Sample:
+        return Sample(self.clock, self.returns, getattr(self, "ship_month", None))
+
+
+class FitsOptions(SampleOptions):
+    ship_month: Month | None = Field(None, description="Only the units shipped in this month, as YYYY-MM.")
+    method: Method = Field("likelihood", description="likelihood, or rank for rank regression.")
+
+
+class ProjectionOptions(FitsOptions):
+    distribution: Distribution | None = Field(None, description="By default, the one with the lowest AIC.")
+    shape: float = Field(1.0, ge=0.2, le=10, description="The Weibull shape to assume with fewer than 3 failures.")
+    level: Level = 0.95
+
+    @property
+    def choice(self) -> Choice:
+        return Choice(self.sample, self.method, self.distribution, self.shape, self.level)
+
+
+class AgesOptions(ProjectionOptions):
+    age: float | None = Field(None, gt=0, le=1200, description="Only this age, in months.")
+
+
+class SplitFitOptions(FitsOptions):
+    split: int = Field(10, ge=1, le=600, description="The age to split at, in months.")
+
+
+class EarlyFitOptions(ProjectionOptions):
+    first: int = Field(6, ge=1, le=600, description="Fit only on this many first months of each life.")
+
+
+class BacktestOptions(SampleOptions):
+    months: int = Field(6, ge=1, le=120, description="How many months ahead.")
+    distribution: Distribution | None = Field(
+        None, description="Use this fit alone. By default the best, adjusted to recent months."
+    )
+    retirement: bool = Field(True, description="Whether units go on leaving service as they have lately.")
+    level: Level = 0.95
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.sample, self.distribution, self.months, retirement=self.retirement)
+
+
+class ForecastOptions(BacktestOptions):
+    months: int = Field(12, ge=1, le=120, description="How many months ahead.")
+    future_shipments: Annotated[tuple[Shipments, ...], BeforeValidator(_numbers)] = Field(
+        (), description="Units a month, or one number for each month with spaces between; the last goes on."
+    )
+    warranty_months: float | None = Field(None, ge=0, le=1200, description="Count only failures within this warranty.")
+    replacements: bool = Field(False, description="Whether to add the failures of the spares themselves.")
+
+    @property
+    def plan(self) -> Plan:
+        more = (self.future_shipments, self.warranty_months, self.retirement, self.replacements)
+        return Plan(self.sample, self.distribution, self.months, *more)
+
+
+class SparesOptions(ForecastOptions):
+    lead_time: float = Field(6.0, gt=0, le=120, description="The months that the stock must last.")
+    service_level: Annotated[float, BeforeValidator(_share)] = Field(
+        0.95, ge=0.5, le=0.999, description="The chance that it does, such as 0.95 or 95%."
+    )
+    cost: float | None = Field(None, ge=0, description="Of one replacement. By default, the part's replacement_cost.")
+
+    def order(self, population: Population) -> Order:
+        cost = population.setting("replacement_cost") if self.cost is None else self.cost
+        warranty = population.setting("warranty_months") if self.warranty_months is None else self.warranty_months
+        return Order(self.lead_time, self.service_level, cost, warranty)

@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from fieldrel.analyses import ship_month, units
+from fieldrel.analyses import projection, ship_month, units
 from fieldrel.analyses.cohorts import cohorts, ship_months
+from fieldrel.analyses.fits import fits, fits_table
+from fieldrel.analyses.forecast import backtest, forecast, spares
 from fieldrel.analyses.freshness import freshness
 from fieldrel.analyses.overview import overview
 from fieldrel.analyses.p_chart import early_failures
@@ -124,6 +126,41 @@ TABLES = {
     ),
     "unit-history": _per_part(
         "The records of one serial number.", o.HistoryOptions, lambda p, c: units.unit_history(p, c.serial)
+    ),
+    "fits": _per_part(
+        "Every life model, the lowest AIC first.", o.FitsOptions, lambda p, c: fits_table(fits(p, c.sample, c.method))
+    ),
+    "probability-plot": _per_part(
+        "The points of each model's probability plot.",
+        o.FitsOptions,
+        lambda p, c: projection.plot_table(fits(p, c.sample, c.method)),
+    ),
+    "projection": _per_part(
+        "The fraction failed and the failure rate by age.",
+        o.AgesOptions,
+        lambda p, c: projection.project(p, c.choice, c.age).table,
+    ),
+    "b-lives": _per_part(
+        "The age by which each fraction has failed.", o.ProjectionOptions, lambda p, c: projection.b_lives(p, c.choice)
+    ),
+    "split-fit": _per_part(
+        "A Weibull before an age, and another after it.",
+        o.SplitFitOptions,
+        lambda p, c: projection.split_fit(p, c.sample, c.split).table,
+    ),
+    "early-fit": _per_part(
+        "A fit on the first months, against what then happened.",
+        o.EarlyFitOptions,
+        lambda p, c: projection.early_fit(p, c.choice, c.first).table,
+    ),
+    "forecast": _per_part(
+        "Replacements to come, by month.", o.ForecastOptions, lambda p, c: forecast(p, c.plan, c.level).table
+    ),
+    "spares": _per_part(
+        "The stock to hold, in all and by region.", o.SparesOptions, lambda p, c: spares(p, c.plan, c.order(p)).table
+    ),
+    "backtest": _per_part(
+        "How earlier forecasts turned out.", o.BacktestOptions, lambda p, c: backtest(p, c.plan, c.level).table
     ),
     "parts": Table(
         "Each part's goal and settings.", o.Options, lambda snapshot, selection, _: parts_table(snapshot, selection)

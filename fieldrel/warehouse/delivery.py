@@ -56,6 +56,7 @@ class Source:
     set_aside: int = 0
     notes: list[str] = field(default_factory=list)
     latest_date: dt.date | None = None
+    latest_seen: dt.date | None = None  # the latest end_date
     counted_through: dt.date | None = None  # of a Nevada chart, which has a data-through date of its own
     blanks_clear: bool = False  # a blank in `parts` or `sites` otherwise keeps the stored value
     sync_mark: tuple[str, str] | None = None

@@ -24,7 +24,7 @@ from fieldrel.warehouse import bulk, schema
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Progress, Source, no_progress, rejects_digest
 from fieldrel.warehouse.derived import SpellStore, mark_changed, records_cross_through, stored_parts
-from fieldrel.warehouse.merge import Arrival, Merged, merge, overlap
+from fieldrel.warehouse.merge import Arrival, Merged, lost_failures, merge, overlap
 from fieldrel.wording import counted
 
 
@@ -72,7 +72,7 @@ class _Import:
         self.before = connection.execute(sa.select(schema.state)).one()
         self.id = (connection.scalar(sa.select(sa.func.max(schema.imports.c.id))) or 0) + 1
         self.held = {entry for source in sources for entry in source.holds()}
-        self.repeats = self.overlaps = 0
+        self.repeats = self.overlaps = self.lost_failures = 0
 
         latest = _latest(*(source.latest_date for source in sources))
         only_counts = self.held and all(kind in COUNT_TYPES for kind, _ in self.held)
@@ -118,7 +118,13 @@ class _Import:
 
     def record(self, by: str | None) -> None:
         described = [
-            {"name": s.name, "kind": s.kind, "rows": s.rows, "set_aside": s.set_aside, "notes": s.notes}
+            {
+                "name": s.name,
+                "kind": s.kind,
+                "rows": s.rows,
+                "set_aside": s.set_aside,
+                "notes": s.notes + self.result.warnings * (s is self.sources[-1]),
+            }
             for s in self.sources
         ]
         self.connection.execute(
@@ -213,6 +219,7 @@ class _Import:
         self.result.added += len(merged.added)
         self.result.replaced += len(merged.replaced)
         self.repeats += merged.repeats
+        self.lost_failures += lost_failures(merged) if kind is UNITS else 0
         self.overlaps += overlap(kind, arrivals)
         return merged
 
@@ -220,6 +227,19 @@ class _Import:
         return rows.append_column("import_id", pa.repeat(self.id, len(rows)))
 
     def _warn(self) -> None:
+        if self.lost_failures:
+            self.result.warnings.append(
+                f"{counted(self.lost_failures, 'stored failure')} gave way to a newer row for the same "
+                "unit. If the file "
+                "is a log of returns in which a unit can come back again, undo this and import it as the kind failures."
+            )
+        for source in self.sources if self.result.changed else ():
+            if source.latest_seen and self.through and source.latest_seen < self.through:
+                self.result.warnings.append(
+                    f"{source.name} ends on {source.latest_seen}, before the data-through date {self.through}. Its new "
+                    "units that had not failed count as removed. If they are in service, undo this and "
+                    "import a newer export."
+                )
         if self.repeats:
             self.result.warnings.append(
                 f"{counted(self.repeats, 'row')} gave way to a later row of the same file for the same record."

@@ -55,6 +55,17 @@ def merge(kind: RecordType, stored: pa.Table, arrivals: Sequence[Arrival], *, ne
     return Merged(pa.concat_tables([before.filter(stays), added]), added, stored.filter(~stays), repeats)
 
 
+def lost_failures(merged: Merged) -> int:
+    """How many replaced `units` rows had a failure on a day that no row of the unit has now."""
+    if not len(merged.replaced):
+        return 0
+    both = pa.concat_tables([UNITS.conform(merged.replaced), merged.current])
+    failed_on = pc.coalesce(both["fail_date"], pc.if_else(both["failed"], both["end_date"], None))
+    keys = both.select(["serial_number"]).append_column("failed_on", failed_on)
+    old, new = np.split(_row_codes(keys, keys.column_names), [len(merged.replaced)])
+    return int((~np.isin(old, new) & pc.is_valid(failed_on).to_numpy()[: len(old)]).sum())
+
+
 def overlap(kind: RecordType, arrivals: Sequence[Arrival]) -> int:
     """How many keys are in more than one of the arrivals."""
     if len(arrivals) < 2:
@@ -69,9 +80,11 @@ def _lay_over(kind: RecordType, current: pa.Table, rows: pa.Table, blanks_clear:
     keys = pa.concat_tables([current.select(list(kind.key)), rows.select(list(kind.key))])
     old, new = np.split(_row_codes(keys, kind.key), [len(current)])
     previous = pc.index_in(pa.array(new), pa.array(old))
+    # A unit's end can be written in two ways, and what a file says of it stands alone.
+    states_outcome = kind is UNITS and bool({"fail_date", "failed"} & set(rows.column_names))
     for name in kind.schema.names:
         if name not in rows.column_names:
-            if not (kind is UNITS and name in UNIT_OUTCOME_COLUMNS):
+            if not (states_outcome and name in UNIT_OUTCOME_COLUMNS):
                 rows = rows.append_column(name, current[name].take(previous))
         elif not blanks_clear:
             kept = pc.coalesce(rows[name], current[name].take(previous))

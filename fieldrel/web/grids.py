@@ -29,10 +29,17 @@ _HEADINGS = {
     "site_id": "Site",
     "age_days": "Age, days",
     "ratio": "Times expected",
+    "aic": "AIC",
+    "cumulative": "Total",
+    "cumulative_high": "Total, high",
+    "loglik": "Log-likelihood",
+    "background_rate": "Background a year",
 }
 _FORMATS = dict.fromkeys(
-    ("p", "lcl", "ucl", "center", "rate", "rate_low", "rate_high", "goal_rate", "fraction"), "percent"
+    ("p", "lcl", "ucl", "center", "rate", "rate_low", "rate_high", "goal_rate", "fraction", "background_rate"),
+    "percent",
 )
+_FORMATS |= dict.fromkeys(("mu", "sigma", "correlation"), "precise") | dict.fromkeys(("aic", "loglik"), "tenths")
 
 
 def grid(

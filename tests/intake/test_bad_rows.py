@@ -144,3 +144,30 @@ def test_a_terminal_gets_a_progress_bar(lite):
     shown = os.read(ours, 1 << 16).decode(errors="replace")
     os.close(ours), os.close(theirs)
     assert "━" in shown
+
+
+def test_stand_ins_for_a_serial_number_or_date_are_not_taken_at_their_word(lite):
+    lite.load(events("N/A,P,fail,2024-02-01,", "1,P,install,1970-01-01,"))
+    assert [row["problem"][:24] for row in rejects(lite)] == ["stands for a missing ser", "'1970-01-01' is what pro"]
+    lite.load("serial,part,ship date,fail date,downtime\n1,U,2024-01-01,00.00.0000,2:30", strict=True)
+    assert lite.stored("units") == [
+        {"part_number": "U", "serial_number": "1", "ship_date": "2024-01-01", "downtime_hours": 2.5}
+    ]
+
+
+def test_a_second_table_is_not_read_under_the_first_ones_headings(lite):
+    shipments = "".join(f"{n},P,2024-01-01\n" for n in range(20))
+    with pytest.raises(UserError, match="row 23: another table starts here"):
+        lite.load(f"Serial,Part,Ship Date\n{shipments}\nSerial,Part,Fail Date\n1,P,2024-03-15")
+
+
+def test_mended_install_failures_stay_install_failures(lite):
+    rows = "".join(f"{n},{'P' if n else ''},2024-01-01\n" for n in range(6))
+    assert "Its name suggests" in " ".join(lite.load(lite.file(f"Serial,Part,Fail Date\n{rows}", "DOA.csv")).warnings())
+    lite.load(lite.run("imports", "rejects", 1).stdout.replace("0,,", "0,P,"))
+    assert [row["action"] for row in lite.stored("events")] == ["ppfail"] * 6
+
+
+def test_a_formula_that_was_never_calculated_is_no_blank(lite):
+    with pytest.raises(UserError, match="a formula with no saved result"):
+        lite.load(xlsx({"S": [["S/N", "Model", "Ship date", "Fail date"], [1, "P", "2024-01-01", "=C2+30"]]}))

@@ -13,6 +13,8 @@ FAILURE = "Serial No.,Model,Failure Date\n1,P,2024-03-20"
     [
         ("export.csv", FAILURE, "failures", "fail"),
         ("Install failures 2024.csv", FAILURE, "install_failures", "ppfail"),
+        ("installed_base_failures_excl_DOA.csv", FAILURE, "failures", "fail"),
+        ("log.csv", "Serial,Part,Event Type,Failure Date\n1,P,Failure,2024-03-20", "events", "fail"),
         ("spare_failures.csv", FAILURE, "spare_failures", "spare_ppfail"),
         ("reseller-returns.csv", FAILURE, "reseller_returns", "fail"),
         ("export.csv", "S/N,Part,Installed on\n1,P,2024-03-20", "installs", "install"),
@@ -60,6 +62,7 @@ def test_the_exact_name_wins_over_a_synonym_and_a_unit_in_brackets_is_not_droppe
         ("serial,part,ship date,Ship Date\n1,P,2024-01-01,2024-02-01", {}, "two columns are headed"),
         (FAILURE, {"columns": {"reason": "Why"}}, "no file has that heading"),
         (FAILURE, {"columns": {"Model": "part_number"}}, "write COLUMN=HEADING"),
+        ("Ship month,Shipped,1,2\n2024-01,5,0,1", {}, "one column of returns per calendar month"),
         ("", {}, "holds no rows"),
     ],
 )

@@ -151,3 +151,14 @@ def test_a_formula_error_is_no_blank_but_a_look_up_that_found_nothing_is(lite):
     imported = lite.load(xlsx({"S": [["S/N", "Model", "Ship date", "Fail date"], *rows]}))
     assert "row 3, column Fail date: '#REF!' is not a date" in " ".join(imported.warnings())
     assert (len(lite.stored("units")), len(lite.table("failed-units"))) == (8, 7)
+
+
+def test_censored_is_the_opposite_of_failed(lite):
+    lite.load("Serial,Part,Install Date,End Date,Censored\n1,P,2024-01-15,2024-03-01,0\n2,P,2024-01-15,2024-04-30,1")
+    assert lite.column("failed-units", "serial_number") == ["1"]
+
+
+def test_dates_that_a_spreadsheet_half_converted_are_pointed_out(lite):
+    assert "swapped" in " ".join(
+        lite.load(shipments("13/03/2024", "25/03/2024", "2024-05-03", "2024-12-03")).warnings()
+    )

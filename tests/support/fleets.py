@@ -1,5 +1,8 @@
 """Small fleets as `units` files."""
 
+import numpy as np
+import pandas as pd
+
 
 def units_file(*lots, part="P"):
     """Each lot is (ship date, size, {fail date: count}) and perhaps a plant. Units are installed as shipped."""
@@ -18,3 +21,16 @@ def monthly_lots(failures, size=1000, part="P"):
     months = [f"{2023 + number // 12}-{number % 12 + 1:02d}" for number in range(len(failures))]
     lots = [(f"{month}-01", size, {f"{month}-20": count}) for month, count in zip(months, failures, strict=True)]
     return units_file(*lots, part=part)
+
+
+def simulated_units(random, shape, scale_days, *, months=24, size=300, retired_a_month=0.0):
+    """A `units` table shipped from 2023 on, with its failures up to the end of 2025."""
+    days = np.datetime64("2023-01-01") + random.integers(0, int(months * 30.4), months * size)
+    life = np.ceil(scale_days * random.weibull(shape, len(days))).clip(max=9000).astype(int)
+    service = np.ceil(random.exponential(30.4 / max(retired_a_month, 1e-9), len(days))).clip(max=9000).astype(int)
+    table = pd.DataFrame({"serial_number": np.arange(len(days)), "part_number": "P", "ship_date": days})
+    ends = pd.Series(days + np.minimum(life, service))
+    known = ends < pd.Timestamp("2026-01-01")
+    return table.assign(
+        fail_date=ends.where(known & (life <= service)), removal_date=ends.where(known & (life > service))
+    )

@@ -84,7 +84,9 @@ def test_a_newer_units_row_replaces_the_older(company):
     company.load(UNITS.format("2024-01-20"), through="2024-02-29")
     company.load(UNITS.format("2024-02-10"))
     assert company.column("rates", "replacements") == [0, 1]
-    company.load(UNITS.format(""))
+    company.load("serial_number,part_number,ship_date,install_date\n1,U,2023-12-30,2024-01-01")
+    assert company.column("rates", "replacements") == [0, 1]
+    assert "1 stored failure gave way" in " ".join(company.load(UNITS.format("")).warnings())
     assert company.column("rates", "replacements") == [0, 0]
 
 

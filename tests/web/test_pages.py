@@ -48,6 +48,8 @@ def test_every_page_copes_with_an_awkward_fleet(lite, fleet):
         {"part": "Controller C", "plant": "Penang", "reason": "solder crack", "as_of": "2026-02", "across": "month"},
         {"part": "Product B", "customer": "Resellers", "serial": "B0000001", "page": "9999", "unknown": "key"},
         {"part": "Fan F", "revision": "D"},
+        {"ship_month": "2025-05", "clock": "ship", "method": "rank", "split": "600", "lead_time": "soon", "age": "7.5"},
+        {"part": "Fan F", "distribution": "weibull_lfp", "future_shipments": "0 500", "replacements": "true"},
         {"as_of": "2024-01"},
         {"as_of": "1999-01"},
     ],

@@ -1,0 +1,91 @@
+"""Failures to come among units of given ages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.arrays import Floats, Ints
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.life_data import LifeData
+
+MOST_AGES = 120
+
+
+def age_groups(ages: Floats, counts: Floats) -> tuple[Floats, Ints]:
+    """Few enough ages to simulate, each the mean of its group, and the group of each row."""
+    distinct, group = np.unique(ages, return_inverse=True)
+    if (distinct > 0).sum() > MOST_AGES:
+        # Finer among the young, whose rate changes fastest. Units still to start keep their own day.
+        steps = np.ceil(np.sqrt(np.maximum(ages, 0) / distinct[-1]) * MOST_AGES)
+        _, group = np.unique(np.where(ages > 0, steps, ages), return_inverse=True)
+    return ratio(np.bincount(group, ages * counts), np.bincount(group, counts), 0.0), group
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`edges` are the times from now at which the months end, after a first for their start.
+
+    A negative age is a unit that starts so much later.
+    """
+
+    ages: Floats
+    edges: Floats
+    repairable: bool = False
+
+    @property
+    def ages_at_edges(self) -> Floats:
+        """The first column is now."""
+        return np.maximum(self.ages[:, None] + np.append(0, self.edges), 0)
+
+    def time_in_service(self) -> Floats:
+        return np.diff(self.ages_at_edges[:, 1:], axis=1)
+
+    def chances(self, log_survival: Floats, retirement: Floats, factor: Floats | float = 1.0) -> Floats:
+        """Of failing in each month, for each age. Leading axes are draws, each with its rates of retirement."""
+        steps = np.minimum(np.diff(log_survival, axis=-1), 0)
+        steps[..., 1:] *= factor
+        since_now = np.cumsum(steps, axis=-1)
+        failing = -np.diff(since_now if self.repairable else np.exp(since_now), axis=-1)
+        served = self.ages_at_edges[:, 1:] - self.ages_at_edges[:, :1]
+        rate = retirement[..., None]
+        exposed = rate * self.time_in_service()
+        staying = np.exp(-rate * served[:, :-1]) * ratio(-np.expm1(-exposed), exposed, 1.0)
+        return np.nan_to_num(np.maximum(failing, 0)) * staying
+
+
+def with_replacements(failures: Floats, of_new_unit: Floats) -> Floats:
+    """Adds the failures of the spares themselves. `of_new_unit` starts with the month that it is put in."""
+    total = np.array(failures, dtype=float)
+    for month in range(total.shape[-1]):
+        earlier = (total[..., :month] * of_new_unit[..., month:0:-1]).sum(axis=-1)
+        total[..., month] = (total[..., month] + earlier) / np.maximum(1 - of_new_unit[..., 0], 0.05)
+    return total
+
+
+@dataclass(frozen=True)
+class Floor:
+    age: float
+    rate: float
+    failures: float
+
+
+def rate_of_the_oldest(data: LifeData) -> Floor:
+    """The failure rate among the highest ages: enough failures to measure it, and no more than need be."""
+    ages, counts = data.failure_ages, data.failure_counts
+    share = min(3 / np.sqrt(data.failures), 1.0)
+    age = float(np.quantile(ages, 1 - share, weights=counts, method="inverted_cdf")) if share < 1 else 0.0
+    age = float(np.append(ages[ages < age], 0).max()) if age == ages.max() else age
+    beyond = np.maximum(np.concatenate([ages, data.survived]) - age, 0) @ np.concatenate([counts, data.survived_count])
+    failures = float(counts[ages > age].sum())
+    return Floor(age, failures / beyond, failures)
+
+
+def with_floor(log_survival: Callable[[Floats], Floats], from_age: float, rate: Floats | float, ages: Floats) -> Floats:
+    """The log survival of a life whose hazard beyond `from_age` is at least `rate`."""
+    nodes = from_age + (max(ages.max(initial=0) - from_age, 0) + 1) * np.linspace(0, 1, 41) ** 2
+    short = np.maximum(rate * np.diff(nodes) + np.diff(log_survival(nodes), axis=-1), 0)
+    added = np.cumsum(np.nan_to_num(short), axis=-1) - np.nan_to_num(short)
+    place = np.interp(ages, nodes, np.arange(len(nodes)))
+    step = np.minimum(place.astype(np.int64), len(nodes) - 2)
+    return log_survival(ages) - added[..., step] - np.nan_to_num(short)[..., step] * (place - step)

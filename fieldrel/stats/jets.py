@@ -1,0 +1,88 @@
+"""Values that carry their exact first and second derivatives through the chain rule.
+
+With these a model is written once, as formulas, and the solver still gets analytic derivatives.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fieldrel.arrays import Floats
+
+# A function of one variable, with its first and second derivative.
+Smooth = Callable[[Floats], tuple[Any, Any, Any]]
+
+
+@dataclass(frozen=True)
+class Jet:
+    value: Any
+    gradient: Any = None  # (parameters, points), or None where only values are wanted
+    hessian: Any = None  # (parameters, parameters, points)
+
+    def __add__(self, other: "Jet | Floats | float") -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.gradient, self.hessian)
+        if self.gradient is None:
+            return Jet(self.value + other.value)
+        return Jet(self.value + other.value, self.gradient + other.gradient, self.hessian + other.hessian)
+
+    def __mul__(self, factor: Floats | float) -> "Jet":
+        if self.gradient is None:
+            return Jet(self.value * factor)
+        return Jet(self.value * factor, self.gradient * factor, self.hessian * factor)
+
+    def __neg__(self) -> "Jet":
+        return self * -1.0
+
+    def __sub__(self, other: "Jet") -> "Jet":
+        return self + -other
+
+    def through(self, function: Smooth) -> "Jet":
+        value, slope, curvature = function(self.value)
+        if self.gradient is None:
+            return Jet(value)
+        outer = self.gradient[:, None] * self.gradient[None]
+        return Jet(value, slope * self.gradient, slope * self.hessian + curvature * outer)
+
+    def total(self, weights: Floats) -> "Jet":
+        """The weighted sum over the points."""
+        parts = (self.value, self.gradient, self.hessian)
+        return Jet(*(None if part is None else (part * weights).sum(axis=-1) for part in parts))
+
+
+def variables(values: Floats) -> list[Jet]:
+    size = len(values)
+    return [
+        Jet(value, unit[:, None], np.zeros((size, size, 1))) for value, unit in zip(values, np.eye(size), strict=True)
+    ]
+
+
+def exp(x: Floats) -> tuple[Floats, Floats, Floats]:
+    value = np.exp(x)
+    return value, value, value
+
+
+def log_expit(x: Floats) -> tuple[Any, Any, Any]:
+    below, above = special.expit(x), special.expit(-x)
+    return special.log_expit(x), above, -below * above
+
+
+def log_complement(x: Floats) -> tuple[Floats, Floats, Floats]:
+    """log(1 - exp(x)), accurate at both ends."""
+    rest = -np.expm1(x)
+    odds = np.exp(x) / rest
+    return np.where(x < -0.7, np.log1p(-np.exp(x)), np.log(rest)), -odds, -odds / rest
+
+
+def log_sum(first: Jet, second: Jet) -> Jet:
+    """log(exp(first) + exp(second))."""
+    value = np.logaddexp(first.value, second.value)
+    if first.gradient is None:
+        return Jet(value)
+    share, rest = np.exp(first.value - value), np.exp(second.value - value)
+    gap = first.gradient - second.gradient
+    hessian = share * first.hessian + rest * second.hessian + share * rest * gap[:, None] * gap[None]
+    return Jet(value, share * first.gradient + rest * second.gradient, hessian)

@@ -1,0 +1,169 @@
+"""Maximum likelihood for life distributions: where to start, and when to say that there is no estimate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from fieldrel.arrays import Floats
+from fieldrel.stats.arguments import one_of
+from fieldrel.stats.life_data import LifeData
+from fieldrel.stats.life_fit import LifeFit, fit_at
+from fieldrel.stats.life_models import DISTRIBUTIONS, Model
+from fieldrel.stats.newton import Optimum, maximise
+
+_FIXED_SHAPE = "The exponential, or `weibayes` with a known shape, can still be fitted."
+# Twice the gain in log-likelihood that a mixture must have over each simpler model. The first is the 5%
+# point for a parameter on its boundary; the second allows for a weak group's age being free to roam.
+_GAIN_ON_A_BOUNDARY, _GAIN_OVER_A_CONSTANT_RATE = 2.71, 11.0
+_NARROWEST_WEAK_GROUP = 0.08  # in sigma; the likelihood rises without end as a group shrinks onto one failure
+
+
+class NoEstimateError(ValueError):
+    """The data holds no estimate of this model. The message says why, and what can be said instead."""
+
+
+def fit_life(
+    lower: ArrayLike,
+    upper: ArrayLike,
+    count: ArrayLike | None = None,
+    *,
+    entry: ArrayLike | None = None,
+    distribution: str = "weibull",
+) -> LifeFit:
+    """Fits by maximum likelihood, or raises `NoEstimateError`.
+
+    Each row is `count` units that failed in (lower, upper]: at that age if the two are equal, and not
+    yet if `upper` is infinite. They were at risk only from `entry` on.
+
+    `distribution` is "weibull", "lognormal", "loglogistic" or "exponential". The first three can end in
+    "_lfp", where only a fraction can fail, or "_background", where every unit also has a constant rate.
+    """
+    one_of("distribution", distribution, DISTRIBUTIONS)
+    return Fitter(LifeData.of(lower, upper, count, entry)).fit(distribution)
+
+
+class Fitter:
+    """Fits several models to one set of data, and shares the searches that they have in common."""
+
+    def __init__(self, data: LifeData) -> None:
+        self.data, self._coarse = data, data.coarse()
+        self._searched: dict[str, Optimum] = {}
+        counts = data.failure_counts
+        self._centre = float(np.average(np.log(data.failure_ages), weights=counts)) if len(counts) else 0.0
+
+    def fit(self, name: str, *, roughly: bool = False) -> LifeFit:
+        """`roughly` stops at the coarse ages, which is close enough for a forecast."""
+        model = Model(name, self._centre)
+        check_failures(self.data, model.size)
+        best = self._search(name)
+        if model.mixture:
+            self._check_identified(model, best)
+        if self._coarse is not self.data and not roughly:
+            best = self._climb(model, self.data, best.theta)
+        if best.covariance is None:
+            raise NoEstimateError(
+                f"The {name} likelihood has no maximum for these data: it keeps rising towards a limit that is "
+                "not this distribution. Try another, or `weibayes` with a known shape."
+            )
+        return fit_at(model, best.theta, best.covariance, best.value)
+
+    def _search(self, name: str) -> Optimum:
+        if name not in self._searched:
+            model = Model(name, self._centre)
+            found = [self._climb(model, self._coarse, start) for start in self._starts(model)]
+            # A weak group that shrinks onto a few failures is no rival to a proper maximum.
+            found = [each for each in found if not _is_a_spike(model, each.theta)] or found
+            top = max(each.value for each in found)
+            # A maximum counts only if no search went higher, with or without settling.
+            self._searched[name] = max(
+                found, key=lambda e: (e.covariance is not None and e.value > top - 1e-4, e.value)
+            )
+        return self._searched[name]
+
+    def _climb(self, model: Model, data: LifeData, start: Floats) -> Optimum:
+        def inside(theta: Floats) -> bool:
+            is_tame = abs(theta[0]) < 200 and np.all(np.abs(theta[1:2]) < 12) and np.all(theta[2:3] < 5)
+            expects_background = np.all(np.exp(theta[3:]) * exposure > 1e-2)
+            return bool(is_tame and expects_background and np.all(theta[2:3] > -20) and not _is_a_spike(model, theta))
+
+        exposure = data.exposure()
+        return maximise(lambda theta: model.loglik(theta, data), start, inside)
+
+    def _starts(self, model: Model) -> Iterator[Floats]:
+        data, unit = self._coarse, np.exp(self._centre)
+        if not model.mixture:
+            # Truncation can give the likelihood more than one hump.
+            for sigma in (1.0, 0.3, 3.0) if data.is_truncated and model.size > 1 else (1.0,):
+                failed_by_centre = -np.expm1(-data.failures / max(data.exposure(1 / sigma, unit), 1e-300))
+                z = model.family.quantile(np.clip(failed_by_centre, 1e-12, 0.9))
+                yield np.array([-z, np.log(sigma)])[: model.size]
+            return
+        ages, counts = data.failure_ages, data.failure_counts
+        hazard = float((counts / np.maximum(at_risk(data, ages), counts)).sum())
+        for share, age_quantile, sigma in _MIXTURE_STARTS[model.mixture]:
+            age = np.quantile(ages, age_quantile, weights=counts, method="inverted_cdf")
+            fraction = np.clip(-np.expm1(-share * hazard), 1e-7, 0.9)
+            rate = max(1 - share, 0.01) * data.failures / data.exposure()
+            yield np.array(
+                [(np.log(age) - self._centre) / sigma, np.log(sigma), special.logit(fraction), np.log(rate)]
+            )[: model.size]
+
+    def _check_identified(self, model: Model, best: Optimum) -> None:
+        def gain_over(name: str) -> float:
+            return 2 * (best.value - self._search(name).value)
+
+        plain = model.family_name
+        if model.mixture == "lfp":
+            if best.covariance is None or gain_over(plain) < _GAIN_ON_A_BOUNDARY:
+                raise NoEstimateError(
+                    "The data cannot identify a weak fraction: failures have not yet tailed off, so a few weak "
+                    f"units that fail soon and many that fail late fit alike. The plain {plain} says as much."
+                )
+        elif gain_over("exponential") < _GAIN_OVER_A_CONSTANT_RATE:
+            raise NoEstimateError(
+                "The data shows no weak fraction beside a constant rate. The exponential says as much."
+            )
+        elif gain_over(f"{plain}_lfp") < _GAIN_ON_A_BOUNDARY:
+            raise NoEstimateError(
+                "The data cannot tell a background rate from the weak units. A model without one says as much."
+            )
+        elif best.covariance is None or best.covariance[2, 2] > 1:
+            raise NoEstimateError(
+                "The data cannot identify a weak fraction: its failures have not tailed off to the background "
+                "rate, or are too few. A plain distribution says what can be said."
+            )
+
+
+# The weak units' share of the failures so far, where among the failure ages they fail, and their sigma.
+_MIXTURE_STARTS = {
+    "lfp": [(1.05, 0.6, 1.0), (2.0, 0.95, 0.6)],
+    "background": [(0.5, 0.4, 0.5), (0.15, 0.08, 1.0), (0.5, 0.85, 0.3)],
+}
+
+
+def _is_a_spike(model: Model, theta: Floats) -> bool:
+    return model.mixture == "background" and theta[1] < np.log(_NARROWEST_WEAK_GROUP)
+
+
+def check_failures(data: LifeData, parameters: int) -> None:
+    ages = len(data.failure_counts)
+    if not ages:
+        raise NoEstimateError(
+            "There are no failures, so no distribution can be fitted. `weibayes` still gives a bound."
+        )
+    if parameters > 1 and data.failures <= 1:
+        raise NoEstimateError(f"One failure cannot show a shape. {_FIXED_SHAPE}")
+    if parameters > 1 and ages == 1:
+        raise NoEstimateError(f"All failures are at one age, which cannot show a shape. {_FIXED_SHAPE}")
+    if parameters > 2 and (ages < parameters or data.failures < 2 * parameters):
+        raise NoEstimateError("There are too few failures to identify a weak fraction. Try a plain distribution.")
+
+
+def at_risk(data: LifeData, ages: Floats) -> Floats:
+    """With an interval's failures taken at its middle."""
+    times = np.concatenate([data.failure_ages, data.survived])
+    order = np.argsort(times)
+    from_here_on = np.cumsum(np.concatenate([data.failure_counts, data.survived_count])[order][::-1])[::-1]
+    return np.append(from_here_on, 0)[np.searchsorted(times[order], ages)]

@@ -1,0 +1,110 @@
+"""Life data reduced to its distinct ages, which is all that a likelihood needs."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldrel.arrays import Floats
+from fieldrel.stats.arguments import vector
+
+_MOST_WHOLE_AGES = 1_000_000
+COARSE_AGES = 100
+
+
+@dataclass(frozen=True)
+class LifeData:
+    exact: Floats
+    exact_count: Floats
+    lower: Floats  # of the failures that lie in (lower, upper]
+    upper: Floats
+    interval_count: Floats
+    # Dividing by the chance of surviving to an entry is the same as a survivor there, counted negatively.
+    survived: Floats
+    survived_count: Floats
+
+    @classmethod
+    def of(cls, lower: ArrayLike, upper: ArrayLike, count: ArrayLike | None, entry: ArrayLike | None) -> "LifeData":
+        low = vector("lower", lower)
+        high = vector("upper", upper, like=low, infinite=True, advice="Write inf for a survivor.")
+        counts = None if count is None else vector("count", count, like=low)
+        failed = np.flatnonzero(high != np.inf)
+        first, last, failures = low[failed], high[failed], np.ones(len(failed)) if counts is None else counts[failed]
+        if np.any(first > last):
+            raise ValueError("`upper` must not be less than `lower`.")
+        if np.any((last == 0) & (failures > 0)):
+            raise ValueError("`upper` must be above 0. Give a failure at age 0 as lower=0, upper=1.")
+        # All rows less the failures, which is faster than picking out the survivors.
+        terms = [_tally(low, counts), _tally(first, -failures)]
+        if entry is not None:
+            entries = vector("entry", entry, like=low)
+            if np.any(entries > low):
+                raise ValueError("`entry` must not be later than `lower`.")
+            ages, entered = _tally(entries, counts)
+            terms.append((ages, -entered))
+        survived, net = _tally(*map(np.concatenate, zip(*terms, strict=True)))
+        kept = (survived > 0) & (np.abs(net) > 1e-12 * np.abs(terms[0][1]).max(initial=0))
+
+        is_exact = first == last
+        spans, span_count = _tally((first + 1j * last)[~is_exact], failures[~is_exact])
+        exact = _tally(first[is_exact], failures[is_exact])
+        return cls(*exact, spans.real, spans.imag, span_count, survived[kept], net[kept])
+
+    @cached_property
+    def failures(self) -> float:
+        return float(self.exact_count.sum() + self.interval_count.sum())
+
+    @property
+    def failure_ages(self) -> Floats:
+        """With an interval taken at its middle, in the order of `failure_counts`."""
+        return np.concatenate([self.exact, (self.lower + self.upper) / 2])
+
+    @property
+    def failure_counts(self) -> Floats:
+        return np.concatenate([self.exact_count, self.interval_count])
+
+    @property
+    def is_truncated(self) -> bool:
+        return bool(np.any(self.survived_count < 0))
+
+    @property
+    def oldest(self) -> float:
+        return float(np.concatenate([self.exact, self.upper, self.survived]).max(initial=0))
+
+    def exposure(self, power: float = 1.0, unit: float = 1.0) -> float:
+        """The sum over the units of (age / unit) ** power, less the same at entry."""
+        ages = np.concatenate([self.failure_ages, self.survived]) / unit
+        return float(ages**power @ np.concatenate([self.failure_counts, self.survived_count]))
+
+    def coarse(self) -> "LifeData":
+        """Nearly the same likelihood from few ages, for searches that evaluate it many times."""
+        if len(self.exact) + len(self.survived) <= 2 * COARSE_AGES:
+            return self
+        youngest = np.concatenate([self.exact, self.survived]).min()
+        nodes = np.linspace(youngest**0.25, self.oldest**0.25, COARSE_AGES) ** 4
+
+        def spread(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
+            place = np.interp(ages, nodes, np.arange(len(nodes)))
+            below = np.minimum(place.astype(np.int64), len(nodes) - 2)
+            shares = np.concatenate([counts * (below + 1 - place), counts * (place - below)])
+            return _tally(nodes[np.concatenate([below, below + 1])], shares)
+
+        exact, exact_count = spread(self.exact, self.exact_count)
+        survived, survived_count = spread(self.survived, self.survived_count)
+        return dataclasses.replace(
+            self, exact=exact, exact_count=exact_count, survived=survived, survived_count=survived_count
+        )
+
+
+def _tally(values: np.ndarray, counts: Floats | None) -> tuple[np.ndarray, Floats]:
+    """The distinct values in order, and the sum of the counts of each, without the zeros."""
+    if len(values) > 2000 and np.isrealobj(values) and values.max() < _MOST_WHOLE_AGES:
+        whole = values.astype(np.int64)
+        if np.array_equal(whole, values):  # ages in days need no sorting
+            sums = np.bincount(whole, counts)
+            return np.flatnonzero(sums).astype(float), sums[sums != 0].astype(float)
+    distinct, index = np.unique(values, return_inverse=True)
+    sums = np.bincount(index, counts, len(distinct))
+    return distinct[sums != 0], sums[sums != 0].astype(float)

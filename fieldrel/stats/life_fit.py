@@ -1,0 +1,137 @@
+"""A fitted life distribution."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from fieldrel.arrays import Floats
+from fieldrel.stats.arguments import ratio, vector, z_of
+from fieldrel.stats.jets import Jet, variables
+from fieldrel.stats.life_data import LifeData
+from fieldrel.stats.life_models import Model
+from fieldrel.stats.rates import Bounds
+
+_TINY, _HUGE = 1e-300, 1e300
+_DRAWS_TO_CHOOSE_FROM = 400
+
+
+@dataclass(frozen=True)
+class LifeFit:
+    """Methods take one age or an array of ages, and give the same back."""
+
+    distribution: str
+    mu: float
+    sigma: float
+    fraction: float | None  # that is weak, in a mixture
+    background: float | None  # the constant rate of every unit
+    loglik: float
+    aic: float
+    covariance: Floats  # of mu and sigma, then fraction and background where the model has them
+    _model: Model = field(repr=False)
+    _theta: Floats = field(repr=False)
+    _theta_covariance: Floats = field(repr=False)
+
+    @property
+    def shape(self) -> float:
+        return 1 / self.sigma
+
+    @property
+    def scale(self) -> float:
+        return float(np.exp(min(self.mu, 700)))
+
+    @property
+    def se(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance))
+
+    def cdf(self, t: ArrayLike) -> Any:
+        return -np.expm1(log_survival(self, _ages(t)))[()] + 0.0
+
+    def hazard(self, t: ArrayLike) -> Any:
+        ages, theta = _ages(t), list(map(Jet, self._theta))
+        with np.errstate(over="ignore"):
+            return np.exp(self._model.log_pdf(theta, ages).value - self._model.log_sf(theta, ages).value)[()]
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """Infinite where so large a fraction never fails."""
+        share = np.asarray(q, dtype=float)
+        if not np.all((share >= 0) & (share <= 1)):
+            raise ValueError("`q` must lie between 0 and 1.")
+        with np.errstate(divide="ignore", over="ignore"):
+            of_weak = np.minimum(share / (self.fraction or 1), 1)
+            ages = np.exp(self.mu + self.sigma * self._model.family.quantile(of_weak))
+        if self.background is None:
+            return ages[()]
+        low, high = np.full(share.shape, -690.0), np.full(share.shape, 690.0)
+        for _ in range(64):
+            middle = (low + high) / 2
+            below = self.cdf(np.exp(middle)) < share
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return np.select([share == 0, share == 1], [0, np.inf], np.exp(high))[()]
+
+    def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
+        """Normal on the scale of the probability plot, so that they stay within 0..1."""
+        ages, theta, family = np.ravel(_ages(t)), variables(self._theta), self._model.family
+        sides = np.array([[-1], [1]]) * z_of(level)
+        if self.fraction is None:
+            z = self._model.z(theta, ages)
+            bounds = family.cdf(z.value + sides * self._spread(z))
+        else:
+            log_sf = self._model.log_sf(theta, ages)
+            spread = np.minimum(ratio(self._spread(log_sf), -log_sf.value, 0.0), 20)
+            bounds = -np.expm1(np.clip(log_sf.value, -1e200, 0) * np.exp(sides * spread))
+        return Bounds(*(np.where(ages > _TINY, side, 0.0).reshape(np.shape(t))[()] for side in bounds))
+
+    def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds:
+        """Normal on the scale of log age. NaN where the quantile is 0 or infinite."""
+        ages = np.ravel(self.quantile(q))
+        exists = (ages > 0) & np.isfinite(ages)
+        at = np.where(exists, ages, 1.0)
+        spread = ratio(self._spread(self._model.log_sf(variables(self._theta), at)), at * self.hazard(at))
+        bounds = np.exp(np.minimum(np.log(at) + np.array([[-1], [1]]) * z_of(level) * spread, 690))
+        return Bounds(*(np.where(exists, side, np.nan).reshape(np.shape(q))[()] for side in bounds))
+
+    def fraction_bounds(self, level: float = 0.95) -> Bounds:
+        if self.fraction is None:
+            raise ValueError(f"A {self.distribution} fit has no weak fraction.")
+        spread = z_of(level) * np.sqrt(self._theta_covariance[2, 2])
+        return Bounds(*special.expit(self._theta[2] + np.array([-spread, spread])))
+
+    def _spread(self, jet: Jet) -> Floats:
+        gradient = np.broadcast_to(jet.gradient, (len(self._theta), len(jet.value)))
+        return np.sqrt(np.maximum(np.einsum("in,ij,jn->n", gradient, self._theta_covariance, gradient), 0))
+
+
+def _ages(t: ArrayLike) -> Floats:
+    return np.clip(vector("t", np.ravel(t), infinite=True), _TINY, _HUGE).reshape(np.shape(t))
+
+
+def fit_at(model: Model, theta: Floats, covariance: Floats, loglik: float) -> LifeFit:
+    values, jacobian = model.natural(theta)
+    mu, sigma, *more = values.tolist()
+    fraction, background = [*more, None, None][:2]
+    aic = 2 * model.size - 2 * loglik
+    natural = jacobian @ covariance @ jacobian.T
+    return LifeFit(model.name, mu, sigma, fraction, background, loglik, aic, natural, model, theta, covariance)
+
+
+def log_survival(fit: LifeFit, ages: Floats, thetas: Floats | None = None) -> Floats:
+    """With `thetas` from `draw_parameters`, one result for each along a new first axis."""
+    theta = fit._theta if thetas is None else thetas.T.reshape(len(fit._theta), -1, *[1] * ages.ndim)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = fit._model.log_sf(list(map(Jet, theta)), np.maximum(ages, _TINY)).value
+    return np.where(ages > _TINY, np.minimum(values, 0), 0.0)
+
+
+def draw_parameters(fit: LifeFit, data: LifeData, size: int, random: np.random.Generator) -> Floats:
+    """Normal draws, resampled by their true likelihood: with few failures, many of them are absurd."""
+    steps = random.standard_normal((_DRAWS_TO_CHOOSE_FROM, len(fit._theta)))
+    thetas = fit._theta + steps @ np.linalg.cholesky(fit._theta_covariance).T
+    with np.errstate(all="ignore"):
+        loglik = fit._model.loglik([Jet(column[:, None]) for column in thetas.T], data.coarse()).value
+    log_weights = np.nan_to_num(loglik + (steps**2).sum(axis=1) / 2, nan=-np.inf, posinf=-np.inf)
+    # Capped, so that no single draw from a long tail takes over.
+    weights = np.exp(np.minimum(log_weights - np.median(log_weights), 2))
+    return thetas[random.choice(len(thetas), size, p=weights / weights.sum())]

@@ -1,0 +1,88 @@
+"""Each life model as its log survival and log density, and the one likelihood over them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fieldrel.arrays import Floats
+from fieldrel.stats import jets
+from fieldrel.stats.families import FAMILIES, Family
+from fieldrel.stats.jets import Jet
+from fieldrel.stats.life_data import LifeData
+
+# R(t) = 1 - p G(t) for "lfp", and the same times exp(-lambda t) for "background".
+MIXTURES = ("lfp", "background")
+DISTRIBUTIONS = (*FAMILIES, *(f"{name}_{mixture}" for mixture in MIXTURES for name in list(FAMILIES)[:3]))
+
+
+@dataclass(frozen=True)
+class Model:
+    """The parameters are (mu - centre) / sigma, log sigma, logit p and log lambda, as far as it has them.
+
+    With `centre` among the logs of the failure ages, the first two are nearly independent even where
+    almost every unit survives. In mu and sigma the likelihood is then a thin, curved ridge.
+    """
+
+    name: str
+    centre: float
+
+    @property
+    def family_name(self) -> str:
+        return self.name.partition("_")[0]
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.family_name]
+
+    @property
+    def mixture(self) -> str:
+        return self.name.partition("_")[2]
+
+    @property
+    def size(self) -> int:
+        return 1 if self.name == "exponential" else {"": 2, "lfp": 3, "background": 4}[self.mixture]
+
+    def natural(self, theta: Floats) -> tuple[Floats, Floats]:
+        """mu, sigma and perhaps p and lambda, and their derivatives by the parameters."""
+        sigma = np.exp(theta[1]) if self.size > 1 else 1.0
+        values = np.array([self.centre + theta[0] * sigma, sigma, *special.expit(theta[2:3]), *np.exp(theta[3:])])
+        jacobian = np.diag(np.concatenate([[sigma, sigma], values[2:3] * (1 - values[2:3]), values[3:]]))
+        jacobian[0, 1] = theta[0] * sigma
+        return values, jacobian[:, : self.size]
+
+    def z(self, theta: Sequence[Jet], ages: Floats) -> Jet:
+        offset = np.log(ages) - self.centre
+        return -theta[0] + offset if self.size == 1 else (-theta[1]).through(jets.exp) * offset - theta[0]
+
+    def log_sf(self, theta: Sequence[Jet], ages: Floats) -> Jet:
+        whole = self._log_sf_before_background(theta, self.z(theta, ages))
+        return whole - theta[3].through(jets.exp) * ages if self.size == 4 else whole
+
+    def log_pdf(self, theta: Sequence[Jet], ages: Floats) -> Jet:
+        z = self.z(theta, ages)
+        density = z.through(self.family.log_pdf) + -np.log(ages)
+        density = density - theta[1] if self.size > 1 else density
+        density = density + theta[2].through(jets.log_expit) if self.size > 2 else density
+        if self.size < 4:
+            return density
+        by_chance = theta[3] + self._log_sf_before_background(theta, z)
+        return jets.log_sum(density, by_chance) - theta[3].through(jets.exp) * ages
+
+    def _log_sf_before_background(self, theta: Sequence[Jet], z: Jet) -> Jet:
+        survival = z.through(self.family.log_sf)
+        if self.size < 3:
+            return survival
+        return jets.log_sum((-theta[2]).through(jets.log_expit), theta[2].through(jets.log_expit) + survival)
+
+    def loglik(self, theta: Sequence[Jet], data: LifeData) -> Jet:
+        total = self.log_sf(theta, data.survived).total(data.survived_count)
+        if len(data.exact):
+            total += self.log_pdf(theta, data.exact).total(data.exact_count)
+        if len(data.upper):
+            is_late = data.lower > 0
+            before = self.log_sf(theta, np.where(is_late, data.lower, data.upper)) * is_late.astype(float)
+            within = (self.log_sf(theta, data.upper) - before).through(jets.log_complement)
+            total += (before + within).total(data.interval_count)
+        return total

@@ -1,0 +1,52 @@
+"""Newton's method for a maximum, which says whether it found one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.arrays import Floats
+from fieldrel.stats.jets import Jet, variables
+
+Objective = Callable[[Sequence[Jet]], Jet]
+_MOST_STEPS, _MOST_HALVINGS, _LONGEST_STEP = 80, 30, 2.0
+_SETTLED = 1e-7
+
+
+@dataclass(frozen=True)
+class Optimum:
+    theta: Floats
+    value: float
+    covariance: Floats | None  # None unless this is a true maximum: level, and curved down in every direction
+
+
+def maximise(objective: Objective, start: Floats, inside: Callable[[Floats], bool] = lambda _: True) -> Optimum:
+    """The search ends without a covariance when it leaves the region where `inside` holds."""
+    with np.errstate(all="ignore"):  # a trial step may overflow, and is then not taken
+        theta = np.asarray(start, dtype=float)
+        here = objective(variables(theta))
+        for _ in range(_MOST_STEPS):
+            if not (_is_finite(here) and inside(theta)):
+                break
+            curvatures, axes = np.linalg.eigh(-here.hessian)
+            # Where the surface curves up, the absolute curvature still gives a step uphill.
+            step = axes @ (axes.T @ here.gradient / np.maximum(np.abs(curvatures), 1e-12))
+            length = np.abs(step).max()
+            if length < _SETTLED:
+                covariance = (axes / curvatures) @ axes.T if curvatures.min() > 1e-8 else None
+                return Optimum(theta + step, float(here.value), covariance)
+            step *= min(1, _LONGEST_STEP / length)
+            for _ in range(_MOST_HALVINGS):
+                there = objective(variables(theta + step))
+                # Close to the top, the gain is smaller than the rounding of the sum.
+                if _is_finite(there) and there.value >= here.value - 1e-11 * (1 + abs(here.value)):
+                    break
+                step /= 2
+            else:
+                break
+            theta, here = theta + step, there
+    return Optimum(theta, float(here.value) if np.isfinite(here.value) else -np.inf, None)
+
+
+def _is_finite(jet: Jet) -> bool:
+    return bool(np.isfinite(jet.value) and np.isfinite(jet.hessian).all())

@@ -1,0 +1,90 @@
+"""Probability plots, and the straight line through them."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from fieldrel.arrays import Floats
+from fieldrel.stats.arguments import one_of
+from fieldrel.stats.families import FAMILIES
+from fieldrel.stats.jets import Jet
+from fieldrel.stats.life import NoEstimateError, check_failures
+from fieldrel.stats.life_data import LifeData
+from fieldrel.stats.life_fit import LifeFit, fit_at
+from fieldrel.stats.life_models import Model
+from fieldrel.stats.turnbull import turnbull_of
+
+
+@dataclass(frozen=True)
+class PlotPoints:
+    age: Floats
+    fraction: Floats
+    failures: Floats
+
+
+def plot_points(data: LifeData) -> PlotPoints:
+    """Median ranks, with Johnson's adjustment for survivors. Tied failures share their middle rank.
+
+    Ranks need exact ages and no late entry. Otherwise the points are Turnbull's estimate: at the end of
+    an interval, and halfway up the step at an exact age.
+    """
+    curve = turnbull_of(data)
+    if len(data.upper) or data.is_truncated:
+        halfway = (curve.cdf + np.append(0, curve.cdf[:-1])) / 2
+        fraction = np.where(curve.lower == curve.upper, halfway, curve.cdf)
+    else:
+        units = data.failures + data.survived_count.sum()
+        left = np.append(1, np.cumprod(1 - curve.failures / (curve.at_risk + 1)))[:-1]
+        rank = (units + 1) * (1 - left * (1 - (curve.failures + 1) / 2 / (curve.at_risk + 1)))
+        fraction = special.betaincinv(rank, units + 1 - rank, 0.5)
+    inside = (fraction > 0) & (fraction < 1 - 1e-12)
+    return PlotPoints(curve.upper[inside], fraction[inside], curve.failures[inside])
+
+
+def correlation(points: PlotPoints, fit: LifeFit) -> float:
+    """Of the points with the model on its own plot. The exponential's plot has linear axes."""
+    quantile = FAMILIES[fit.distribution.partition("_")[0]].quantile
+    x = quantile(np.clip(fit.cdf(points.age), 1e-300, 1 - 1e-12)) if fit.fraction else np.log(points.age)
+    y = quantile(points.fraction)
+    if fit.distribution == "exponential":
+        x, y = np.exp(x), np.exp(y)
+    if len(x) < 3 or np.ptp(x) == 0:
+        return np.nan
+    moments = np.cov(x, y, aweights=points.failures)
+    return float(moments[0, 1] / np.sqrt(moments[0, 0] * moments[1, 1]))
+
+
+def rank_regression(
+    lower: ArrayLike,
+    upper: ArrayLike,
+    count: ArrayLike | None = None,
+    *,
+    entry: ArrayLike | None = None,
+    distribution: str = "weibull",
+) -> LifeFit:
+    """Least squares of log age on the probability plot. The rows are as for `fit_life`.
+
+    The result has no covariance and so no bounds: the points of such a plot are not independent.
+    """
+    one_of("distribution", distribution, FAMILIES)
+    return regress(LifeData.of(lower, upper, count, entry), distribution)
+
+
+def regress(data: LifeData, distribution: str) -> LifeFit:
+    model = Model(distribution, 0.0)
+    check_failures(data, model.size)
+    points = plot_points(data)
+    if len(points.age) < model.size:
+        raise NoEstimateError("The probability plot has too few points for a line. Try maximum likelihood.")
+    if data.failures + data.survived_count.sum() < 1e-9 * data.failures:
+        raise NoEstimateError("No unit was seen from age 0, so the plot has no origin. Use maximum likelihood.")
+    z, log_age = model.family.quantile(points.fraction), np.log(points.age)
+    sigma = np.polyfit(z, log_age, 1, w=np.sqrt(points.failures))[0] if model.size > 1 else 1.0
+    model = dataclasses.replace(model, centre=float(np.average(log_age - sigma * z, weights=points.failures)))
+    theta = np.array([0, np.log(sigma)])[: model.size]
+    with np.errstate(all="ignore"):
+        loglik = float(model.loglik(list(map(Jet, theta)), data).value)
+    return fit_at(model, theta, np.full((model.size, model.size), np.nan), loglik)

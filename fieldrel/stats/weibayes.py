@@ -1,0 +1,62 @@
+"""A Weibull of known shape, for data with few failures or none."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldrel.stats.arguments import vector
+from fieldrel.stats.life import NoEstimateError
+from fieldrel.stats.life_data import LifeData
+from fieldrel.stats.rates import Bounds, poisson_bounds
+
+
+@dataclass(frozen=True)
+class Weibayes:
+    shape: float
+    failures: float
+    scale_for_one: float  # the scale at which these units would have one failure between them
+
+    @property
+    def scale(self) -> float:
+        """Infinite with no failures; only its lower bound exists then."""
+        return self._scale(self.failures)
+
+    def scale_bounds(self, level: float = 0.95) -> Bounds:
+        low, high = poisson_bounds(self.failures, level=level)
+        return Bounds(self._scale(high), self._scale(low))
+
+    def cdf(self, t: ArrayLike) -> Any:
+        return self._cdf(t, self.failures)
+
+    def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
+        return Bounds(*(self._cdf(t, failures) for failures in poisson_bounds(self.failures, level=level)))
+
+    def _scale(self, failures: Any) -> Any:
+        return float(self.scale_for_one / failures ** (1 / self.shape)) if failures else np.inf
+
+    def _cdf(self, t: ArrayLike, failures: Any) -> Any:
+        ages = vector("t", np.ravel(t)).reshape(np.shape(t))
+        return -np.expm1(-failures * (ages / self.scale_for_one) ** self.shape)[()]
+
+
+def weibayes(
+    lower: ArrayLike,
+    upper: ArrayLike,
+    count: ArrayLike | None = None,
+    *,
+    entry: ArrayLike | None = None,
+    shape: float = 1.0,
+) -> Weibayes:
+    """The rows are as for `fit_life`; a failure in an interval is taken at its middle."""
+    return weibayes_of(LifeData.of(lower, upper, count, entry), shape)
+
+
+def weibayes_of(data: LifeData, shape: float) -> Weibayes:
+    if not 0 < shape < np.inf:
+        raise ValueError("`shape` must be above zero.")
+    exposure = data.exposure(shape, data.oldest) if data.oldest else 0.0
+    if not exposure > 0:
+        raise NoEstimateError("No unit has been in service yet.")
+    return Weibayes(shape, data.failures, data.oldest * exposure ** (1 / shape))

@@ -1,0 +1,183 @@
+"""Life distributions, and what they say of ages not yet reached."""
+
+from typing import Any
+
+from dash import html
+
+from fieldrel.analyses import projection
+from fieldrel.analyses.cohort_grid import cohort_grid
+from fieldrel.analyses.fits import NAMES, fits, fits_table
+from fieldrel.charts import life
+from fieldrel.dates import month_key, month_name
+from fieldrel.errors import NotFoundError
+from fieldrel.tables.options import AgesOptions, EarlyFitOptions, FitsOptions, ProjectionOptions, SplitFitOptions
+from fieldrel.web import controls, parts
+from fieldrel.web.grids import filled, grid
+from fieldrel.web.inputs import Inputs
+from fieldrel.web.life_controls import clock_controls
+from fieldrel.web.view import Content, View, register_page
+
+METHODS = {"likelihood": "Maximum likelihood", "rank": "Rank regression"}
+
+
+@register_page(__name__, "/projections", "Projections", order=6)
+def content(view: View) -> Content:
+    inputs, subject = Inputs(view, AgesOptions), view.subject
+    options = inputs.options
+    months = {month_key(month): month_name(month) for month in cohort_grid(subject).ship_months[::-1].tolist()}
+    toolbar = [
+        view.subject_picker(),
+        controls.choice("ship_month", "Ship month", {"": "All"} | months, view.value("ship_month"), as_list=True),
+        controls.choice("distribution", "Model", {"": "Best by AIC"} | NAMES, options.distribution or ""),
+        inputs.entry("age", "Failed by age, months", f"{subject.setting('warranty_months') or 36:g}"),
+        controls.choice("method", "Fitted by", METHODS, options.method),
+        *clock_controls(view, options),
+    ]
+    try:
+        result = projection.project(subject, options.choice)
+    except NotFoundError as error:
+        return [view.headline(f"There is no such projection for {subject.title}.", str(error)), parts.toolbar(*toolbar)]
+    answer = projection.project(subject, options.choice, options.age) if options.age else result
+    has_shape = result.name != "Weibayes"
+    return [
+        view.headline(answer.verdict, result.caveats[0], [*result.caveats[1:], *subject.caveats()]),
+        parts.notice(result.warning, "warning") if result.warning else None,
+        parts.toolbar(*toolbar, None if has_shape else inputs.entry("shape", "Assumed shape", "1")),
+        fraction(view, inputs, result),
+        models(view, inputs) if has_shape else None,
+        parts.row(hazard(view, inputs, result), split(view, result)) if has_shape else None,
+        parts.row(early(view) if has_shape else None, b_lives(view, inputs)),
+    ]
+
+
+@parts.card("Fraction failed by age")
+def fraction(view: View, inputs: Inputs[AgesOptions], result: projection.Projection) -> list[Any]:
+    return [
+        parts.chart("projection", life.projection_chart(result.table, result.name, result.observed_to, result.rivals)),
+        parts.footer(
+            "The line is the model and the points are what has been observed. In the grey area fewer than 20 units "
+            "have been seen, so the line rests on the model's shape. Thin lines are models that the data "
+            "does not rule out.",
+            "projection",
+            view.about(**inputs.query(ProjectionOptions)),
+        ),
+    ]
+
+
+@parts.card("Probability plots")
+def models(view: View, inputs: Inputs[AgesOptions]) -> list[Any]:
+    result = fits(view.subject, inputs.options.sample, inputs.options.method)
+    table, points = fits_table(result), projection.plot_table(result)
+    table["model"] = table["distribution"].map(NAMES)
+
+    def plot(row: Any) -> html.Div:
+        name = html.A(row.model, href=view.here(distribution=row.distribution), className="in-place")
+        fit = f"AIC {row.aic:,.1f}" + (
+            f", correlation {row.correlation:.4f}" if row.correlation == row.correlation else ""
+        )
+        own = points[points["distribution"] == row.distribution]
+        chart = (
+            parts.chart(f"plot-{row.distribution}", life.probability_plot(own, row.distribution)) if len(own) else None
+        )
+        return html.Div([html.H3([name, " (best)" if row.best else ""]), parts.note(fit), chart])
+
+    fitted = table[table["aic"].notna()]
+    columns = filled(
+        fitted,
+        ["model", "mu", "sigma", "shape", "scale", "fraction", "background_rate", "loglik", "aic", "correlation"],
+    )
+    unit = table["age_unit"].iloc[0]
+    overrides = {"scale": {"headerName": f"Scale, {unit}"}, "fraction": {"headerName": "Weak fraction"}}
+    return [
+        html.Div([plot(row) for row in fitted.itertuples()], className="gallery"),
+        html.Details(
+            [
+                html.Summary("Parameters"),
+                grid(fitted, columns, overrides=overrides),
+                *(parts.note(f"{NAMES[name]}: {why}") for name, why in result.refused.items()),
+            ]
+        ),
+        parts.footer(
+            "A model fits where the points follow its line. The lowest AIC is best, and a difference under 2 means "
+            "little. Correlation is the traditional measure, and is high even for poor fits. Click a model "
+            "to choose it.",
+            "fits",
+            view.about(**inputs.query(FitsOptions)),
+        ),
+    ]
+
+
+@parts.card("Failure rate by age")
+def hazard(view: View, inputs: Inputs[AgesOptions], result: projection.Projection) -> list[Any]:
+    figure = life.hazard_chart(result.table, 12 * result.table["age_specific_rate"], result.name, result.observed_to)
+    return [
+        parts.chart("hazard", figure),
+        parts.footer(
+            "The rate at which survivors fail in each month of age: the hazard. Falling is infant mortality, flat is "
+            "chance, rising is wear-out, and a hump is a weak group. The download has the age-specific rate per month.",
+            "projection",
+            view.about(**inputs.query(ProjectionOptions)),
+        ),
+    ]
+
+
+@parts.card("Before and after an age")
+def split(view: View, whole: projection.Projection) -> list[Any]:
+    inputs = Inputs(view, SplitFitOptions)
+    result = projection.split_fit(view.subject, inputs.options.sample, inputs.options.split)
+    return [
+        parts.toolbar(inputs.entry("split", "Split at, months", "10")),
+        html.P(result.verdict),
+        parts.chart(
+            "split",
+            life.hazard_chart(
+                whole.table, result.hazard, "Fitted on each side", whole.observed_to, inputs.options.split
+            ),
+        ),
+        parts.footer(
+            "One Weibull is fitted to the lives up to the split, and another to those that got past it. A side is "
+            "drawn flat where its shape is within chance of 1.",
+            "split-fit",
+            view.about(**inputs.query()),
+        ),
+    ]
+
+
+@parts.card("What an early fit would have said")
+def early(view: View) -> list[Any]:
+    inputs = Inputs(view, EarlyFitOptions)
+    first = inputs.options.first
+    toolbar = parts.toolbar(inputs.entry("first", "Fit on the first, months", "6"))
+    try:
+        result = projection.early_fit(view.subject, inputs.options.choice, first)
+    except NotFoundError as error:
+        return [toolbar, parts.empty(str(error))]
+    return [
+        toolbar,
+        html.P(result.verdict),
+        parts.chart("early", life.projection_chart(result.table, "Early fit", first, beyond="Not seen by the fit")),
+        parts.footer(
+            "The model sees only the first months of each life. How far the points then leave its band shows how far "
+            "an extrapolation can be trusted for this part.",
+            "early-fit",
+            view.about(**inputs.query()),
+        ),
+    ]
+
+
+@parts.card("B-lives")
+def b_lives(view: View, inputs: Inputs[AgesOptions]) -> list[Any]:
+    table = projection.b_lives(view.subject, inputs.options.choice)
+    overrides = {
+        "age_months": {"headerName": "Age, months"},
+        "age_low": {"headerName": "At least"},
+        "age_high": {"headerName": "At most"},
+    }
+    return [
+        grid(table, filled(table, ["life", "age_months", "age_low", "age_high", "extrapolated"]), overrides=overrides),
+        parts.footer(
+            "B10 is the age by which 10% have failed. It is blank where the model says that so many never fail.",
+            "b-lives",
+            view.about(**inputs.query(ProjectionOptions)),
+        ),
+    ]

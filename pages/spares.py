@@ -1,0 +1,154 @@
+"""Demand to come, and the stock that covers it."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import html
+
+from fieldrel.analyses.fits import NAMES
+from fieldrel.analyses.forecast import backtest, forecast, spares
+from fieldrel.analyses.rates import monthly_rates
+from fieldrel.charts.demand import demand_chart
+from fieldrel.errors import NotFoundError
+from fieldrel.tables.options import BacktestOptions, ForecastOptions, SparesOptions
+from fieldrel.web import controls, parts
+from fieldrel.web.grids import filled, grid
+from fieldrel.web.inputs import Inputs
+from fieldrel.web.life_controls import clock_controls
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.wording import counted, figure, percent
+
+YES_NO = {"true": "Yes", "false": "No"}
+LONGEST_BACKTEST = 6
+
+
+@register_page(__name__, "/spares", "Spares", order=7)
+def content(view: View) -> Content:
+    inputs, subject = Inputs(view, SparesOptions), view.subject
+    options = inputs.options
+    try:
+        result = spares(subject, options.plan, options.order(subject))
+    except NotFoundError as error:
+        return [view.headline(f"There is no such forecast for {subject.title}.", str(error)), *settings(view, inputs)]
+    return [
+        view.headline(result.verdict, detail(result.table.iloc[0]), [" ".join(result.caveats), *subject.caveats()]),
+        *settings(view, inputs),
+        demand(view, inputs),
+        stock(view, inputs, result.table),
+        parts.row(by_month(view, inputs), earlier(view, inputs)),
+    ]
+
+
+def detail(whole: pd.Series) -> str:
+    text = f"Expected demand in that time is {figure(whole['expected'])}."
+    if np.isfinite(whole["goal_stock"]):
+        chance = whole["goal_service_level"]
+        enough = (
+            "almost no chance"
+            if chance < 0.005
+            else "a near certainty"
+            if chance > 0.995
+            else f"a {percent(chance)} chance"
+        )
+        text += f" The goal MTBPR would have ordered {whole['goal_stock']:,.0f}, with {enough} of being enough."
+    if np.isfinite(whole["warranty_cost"]):
+        text += f" Warranty cost over {counted(whole['months'], 'month')}: {whole['warranty_cost']:,.0f}."
+    return text
+
+
+def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
+    options, cost, warranty = (
+        inputs.options,
+        *(view.subject.setting(name) for name in ("replacement_cost", "warranty_months")),
+    )
+    main = parts.toolbar(
+        view.subject_picker(),
+        inputs.entry("lead_time", "Lead time, months", "6"),
+        inputs.entry("service_level", "Service level", "95%"),
+        inputs.entry("future_shipments", "Planned shipments a month", "None"),
+        inputs.entry("warranty_months", "Cut off at warranty, months", "No cut-off"),
+        inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),
+        inputs.entry("months", "Months ahead", "12"),
+    )
+    more = parts.toolbar(
+        controls.choice(
+            "distribution", "Model", {"": "Best, following recent months"} | NAMES, options.distribution or ""
+        ),
+        controls.choice("retirement", "Allow for retirement", YES_NO, str(options.retirement).lower()),
+        controls.choice("replacements", "Spares can fail too", YES_NO, str(options.replacements).lower()),
+        *clock_controls(view, options),
+    )
+    costed = parts.note(f"With no cut-off, warranty cost is for the part's {warranty:g} months.") if warranty else None
+    is_changed = any(view.value(key) for key in ("distribution", "retirement", "replacements", "clock", "returns"))
+    return [main, html.Details([html.Summary("Assumptions"), more, costed], open=is_changed, className="more")]
+
+
+@parts.card("Monthly demand")
+def demand(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
+    result = forecast(view.subject, inputs.options.plan, inputs.options.level)
+    return [
+        html.P(result.verdict),
+        parts.chart("demand", demand_chart(monthly_rates(view.subject).table, result.table)),
+        parts.footer(
+            "A month's count should fall within the band 19 times in 20. The band allows for chance, for "
+            "doubt about the "
+            "model, and for how much this part's months have varied. For shipments that change, type one number for "
+            "each month, with spaces between.",
+            "forecast",
+            view.about(**inputs.query(ForecastOptions)),
+        ),
+    ]
+
+
+@parts.card("Stock to hold")
+def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> list[Any]:
+    names = {
+        "expected": "Expected demand",
+        "stock": "Stock to hold",
+        "goal_stock": "The goal would order",
+        "warranty_replacements": "Under warranty",
+    }
+    columns = filled(
+        table,
+        ["region", "units", "expected", "stock", "goal_stock", "stock_cost", "warranty_replacements", "warranty_cost"],
+    )
+    return [
+        grid(table, columns, overrides={key: {"headerName": name} for key, name in names.items()}),
+        parts.note("Each region's stock covers that region alone, so together they need more than one central store.")
+        if len(table) > 1
+        else None,
+        parts.footer(
+            "The stock is the demand over the lead time that is not exceeded at the service level. Regions share the "
+            "part's life model. Warranty figures are for all the months ahead.",
+            "spares",
+            view.about(**inputs.query()),
+        ),
+    ]
+
+
+@parts.card("By month")
+def by_month(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
+    table = forecast(view.subject, inputs.options.plan, inputs.options.level).table
+    columns = ["month", "expected", "low", "high", "cumulative", "cumulative_high"]
+    return [grid(table, columns), parts.footer(None, "forecast", view.about(**inputs.query(ForecastOptions)))]
+
+
+@parts.card("How earlier forecasts turned out")
+def earlier(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
+    months = min(inputs.options.months, LONGEST_BACKTEST)
+    result = backtest(view.subject, dataclasses.replace(inputs.options.plan, months=months), inputs.options.level)
+    if not len(result.table):
+        raise NotFoundError(result.verdict)
+    columns = filled(result.table, ["as_of", "expected", "low", "high", "actual", "at_goal"])
+    return [
+        html.P(result.verdict),
+        grid(result.table, columns, marked=lambda row: not row["inside"]),
+        parts.footer(
+            f"Each row is the forecast for the next {counted(months, 'month')}, made with only what was known then, "
+            "against the failures of the same units. A shaded row missed.",
+            "backtest",
+            view.about(**inputs.query(BacktestOptions) | {"months": str(months)}),
+        ),
+    ]
