@@ -15,7 +15,7 @@ from fieldrel.web.view import Content, View, register_page
 AXES = {"month_in_service": "Month in service", "month": "Calendar month"}
 
 
-@register_page(__name__, "/cohorts", "Cohorts", order=2)
+@register_page(__name__, "/cohorts", "Cohorts", order=3)
 def content(view: View) -> Content:
     options = CohortsOptions.from_query(view.query)
     result = cohorts(view.subject, options.basis)
@@ -53,7 +53,7 @@ def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
     fewest = charts.fewest_at_risk(table)
     thin = f"Points with fewer than {fewest} units at risk are left to the heat map and the table."
     return [
-        parts.chart(f"lines-{x}", figure, leads_to=to_ship_month(view)),
+        parts.chart(f"lines-{x}", view.noted(figure) if x == "month" else figure, leads_to=to_ship_month(view)),
         parts.note(thin) if table["at_risk"].between(1, fewest - 1).any() else None,
         footer(
             view,

@@ -4,11 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from fieldrel.analyses import month_charts
 from fieldrel.analyses.p_chart import early_failures
-from fieldrel.charts.control import p_chart_figure
+from fieldrel.charts.control import month_chart, p_chart_figure
 from fieldrel.dates import key_name
 from fieldrel.errors import NotFoundError
-from fieldrel.tables.options import PChartOptions
+from fieldrel.tables.options import EwmaOptions, PChartOptions, UChartOptions
 from fieldrel.web import controls, parts
 from fieldrel.web.grids import grid
 from fieldrel.web.links import link
@@ -18,11 +19,66 @@ WINDOWS = {
     f"{first}-{last}": f"{first} to {last}" for first, last in ((0, 0), (0, 1), (1, 1), (0, 2), (0, 3), (0, 6), (0, 12))
 }
 LIMITS = {"sigma": "3 sigma", "laney": "Laney p′", "exact": "Exact binomial"}
+CHARTS = {"p-chart": "p chart", "u-chart": "u chart", "cusum": "CUSUM", "ewma": "EWMA"}
+HOW_TO_READ = {
+    "u-chart": "Each point is a month's rate, with 3 sigma limits for its hours. The centre can follow the "
+    "fitted growth.",
+    "cusum": "The sum grows with each month that is worse than the year before it, and raises an alert "
+    "above the limit.",
+    "ewma": "The rate, smoothed so that a small and lasting change shows sooner than on the u chart.",
+}
 OWN = ("window", "limits", "baseline")
 
 
-@register_page(__name__, "/control-charts", "Control charts", order=3)
+@register_page(__name__, "/control-charts", "Control charts", order=4)
 def content(view: View) -> Content:
+    chart = view.value("chart") if view.value("chart") in CHARTS else "p-chart"
+    shared = [view.subject_picker(), controls.choice("chart", "Chart", CHARTS, chart)]
+    rules = controls.choice("rules", "Run rules", {"": "Off", "on": "On"}, view.value("rules"))
+    return of_ship_months(view, shared, rules) if chart == "p-chart" else of_months(view, chart, shared, rules)
+
+
+def of_months(view: View, chart: str, shared: list[Any], rules: Any) -> Content:
+    center, weight = UChartOptions.from_query(view.query).center, EwmaOptions.from_query(view.query).weight
+    if chart == "u-chart":
+        result, column, query = month_charts.monthly_u_chart(view.subject, center), "rate", view.own("center")
+        own = [controls.choice("center", "Centre", {"constant": "Constant", "growth": "Follows growth"}, center), rules]
+    elif chart == "ewma":
+        result, column, query = month_charts.monthly_ewma(view.subject, weight), "ewma", view.own("weight")
+        own = [
+            controls.choice(
+                "weight",
+                "Weight of the latest month",
+                {each: each for each in ("0.1", "0.2", "0.3", "0.5")},
+                str(weight),
+            )
+        ]
+    else:
+        result, column, query, own = month_charts.monthly_cusum(view.subject), "cusum", {}, []
+    footer = parts.footer(
+        HOW_TO_READ[chart] + " Click a point for that month's failed units.", chart, view.about(**query)
+    )
+    card = parts.card(f"Replacements by calendar month ({CHARTS[chart]})")(by_month)(view, result.table, column, footer)
+    return [view.headline(result.verdict, caveats=result.caveats), parts.toolbar(*shared, *own), card]
+
+
+def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[Any]:
+    if not len(table):
+        raise NotFoundError("There is no whole month of service yet.")
+    rules = bool(view.value("rules")) and "rule" in table
+    figure = month_chart(table, column, "Monthly rate" if column == "rate" else column.upper(), rules=rules)
+    columns = list(
+        dict.fromkeys(["month", "hours", "replacements", "rate", column, "ucl", "flagged", *["rule"] * rules])
+    )
+    overrides = {"ucl": {"valueFormatter": {"function": "number(params.value)"}}} if column == "cusum" else {}
+    return [
+        parts.chart("months", view.noted(figure), leads_to=link("/trends", view.about()) + "#units"),
+        grid(table.iloc[::-1], columns, marked=lambda row: row[column] > row["ucl"], overrides=overrides),
+        footer,
+    ]
+
+
+def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
     options = PChartOptions.from_query(view.query)
     result = early_failures(view.subject, options.window, options.limits, options.baseline)
     complete = result.table.loc[~result.table["provisional"], "ship_month"].tolist()
@@ -32,10 +88,11 @@ def content(view: View) -> Content:
     return [
         view.headline(result.verdict, caveats=result.caveats),
         parts.toolbar(
-            view.subject_picker(),
+            *shared,
             controls.choice("window", "Months in service", WINDOWS, "{}-{}".format(*options.window)),
             controls.choice("limits", "Limits", LIMITS, options.limits),
             controls.choice("baseline", "Baseline", baselines, view.value("baseline"), as_list=True),
+            rules,
         ),
         p_chart(view, result.table),
         by_ship_month(view, result.table) if len(result.table) else None,
@@ -47,7 +104,11 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
     if not len(table):
         raise NotFoundError("No unit was observed in these months in service. Choose a longer window.")
     return [
-        parts.chart("p", p_chart_figure(table), leads_to=link("/ship-month", view.about())),
+        parts.chart(
+            "p",
+            view.noted(p_chart_figure(table, rules=bool(view.value("rules")))),
+            leads_to=link("/ship-month", view.about()),
+        ),
         parts.footer(
             "Each point is the share of a ship month that failed within the window. A point above the dashed limit is "
             "worse than chance explains; click it for its units. Hollow points can still rise. With large lots, Laney "
@@ -72,6 +133,7 @@ def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
         "weak_evidence",
         "provisional",
     ]
+    columns += ["rule"] * bool(view.value("rules"))
     links = {"ship_month": lambda row: link("/ship-month", view.about(ship_month=row["ship_month"]))}
     return [
         grid(

@@ -3,11 +3,14 @@
 from typing import Any
 
 import pandas as pd
+from dash import dcc, html
 
-from fieldrel.analyses.overview import IN_TROUBLE, Overview, Standing, overview
+from fieldrel.analyses.overview import Overview, overview
+from fieldrel.analyses.standing import IN_TROUBLE, Standing
 from fieldrel.charts.theme import numbers
 from fieldrel.dates import date_of, last_day, month_key, short_month_name
 from fieldrel.web import parts
+from fieldrel.web.alert_lists import of_part
 from fieldrel.web.grids import filled, grid
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
@@ -19,9 +22,12 @@ MOST_FLAGS = 2
 def content(view: View) -> Content:
     result, as_of = overview(view.snapshot, view.selection), view.selection.as_of
     through = view.snapshot.through if as_of is None else min(view.snapshot.through, last_day(as_of))
+    news = html.Span(
+        [result.news, " ", dcc.Link("Alerts", href=link("/alerts", view.selection.to_query()))], className="news"
+    )
     notes = [f"Data through {date_of(through):%d %B %Y}.", *result.caveats]
     return [
-        parts.headline(result.verdict, result.detail, notes),
+        parts.headline(result.verdict, [result.detail, " " * bool(result.detail), news], notes),
         standings(view, result) if result.standings else None,
     ]
 
@@ -29,8 +35,7 @@ def content(view: View) -> Content:
 @parts.card("Parts, worst first")
 def standings(view: View, result: Overview) -> list[Any]:
     def to(path: str, part: str, **more: str) -> str:
-        own = {} if view.selection.pool else {"part": part, "family": None}
-        return link(path, {**view.selection.to_query(), **own, **more})
+        return link(path, of_part(view, part) | more)
 
     def flags(part: Standing) -> list[dict[str, str]]:
         shown = [
@@ -38,9 +43,9 @@ def standings(view: View, result: Overview) -> list[Any]:
                 "text": short_month_name(month),
                 "href": to("/ship-month", part.name, ship_month=month_key(month)),
             }
-            for month in part.flagged[:MOST_FLAGS]
+            for month in result.flagged(part.name)[:MOST_FLAGS]
         ]
-        more = len(part.flagged) - len(shown)
+        more = len(result.flagged(part.name)) - len(shown)
         return shown + [{"text": f"+{more}", "href": to("/cohorts", part.name)}] * bool(more)
 
     table = result.table.assign(
@@ -56,22 +61,29 @@ def standings(view: View, result: Overview) -> list[Any]:
         else "goal or typical"
     )
     overrides: dict[str, dict[str, Any]] = {
-        "status": {"cellRenderer": "Status", "minWidth": 138, "flex": 1},
-        "goal_rate": {"headerName": "Goal"},
-        "times": {"headerName": f"Times {against}"},
+        "status": {"cellRenderer": "Status", "minWidth": 122, "flex": 1},
+        "rate": {"minWidth": 72},
+        "units_in_service": {"minWidth": 76},
+        "goal_rate": {"headerName": "Goal", "minWidth": 72},
+        "times": {"headerName": f"Times {against}", "minWidth": 68},
         "spark": {
             "headerName": "Last 12 months",
             "cellRenderer": "Sparkline",
             "sortable": False,
-            "minWidth": 124,
+            "minWidth": 116,
         },
         "flags": {
             "headerName": "Flagged ship months",
             "cellRenderer": "Flags",
             "sortable": False,
-            "minWidth": 232,
+            "minWidth": 230,
         },
-        "replacements": {"headerName": "Replaced", "minWidth": 88},
+        "excess": {
+            "headerName": "Excess failures",
+            "minWidth": 72,
+            "valueFormatter": {"function": "whole(params.value)"},
+        },
+        "open_alerts": {"minWidth": 60, "valueFormatter": {"function": "params.value || ''"}},
     }
     columns = filled(
         table,
@@ -82,8 +94,9 @@ def standings(view: View, result: Overview) -> list[Any]:
             "goal_rate",
             "times",
             "spark",
-            "replacements",
+            "excess",
             "units_in_service",
+            "open_alerts",
             "flags",
         ],
     )
@@ -91,7 +104,10 @@ def standings(view: View, result: Overview) -> list[Any]:
         grid(
             table,
             columns,
-            links={"part": lambda row: to("/trends", row["part"])},
+            links={
+                "part": lambda row: to("/trends", row["part"]),
+                "open_alerts": lambda row: to("/alerts", row["part"]) if row["open_alerts"] else None,
+            },
             marked=lambda row: row["status"] in IN_TROUBLE,
             overrides=overrides,
             whole=True,

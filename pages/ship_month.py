@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from dash import html
+
 from fieldrel.analyses import ship_month
 from fieldrel.analyses.cohort_grid import cohort_grid
 from fieldrel.analyses.cohorts import ship_months
+from fieldrel.analyses.drivers import containment, drivers
 from fieldrel.analyses.units import failed_units
 from fieldrel.charts.cohorts import against_others_chart, split_chart
 from fieldrel.dates import month_key, month_name
@@ -12,12 +15,15 @@ from fieldrel.errors import NotFoundError
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.tables.options import ShipMonthOptions
 from fieldrel.web import controls, parts
+from fieldrel.web.grids import grid
 from fieldrel.web.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
 from fieldrel.web.view import Content, View, register_page
-from fieldrel.wording import listed
+from fieldrel.wording import counted, listed
+
+MOST_DRIVERS = 5
 
 
-@register_page(__name__, "/ship-month", "Ship month", order=4)
+@register_page(__name__, "/ship-month", "Ship month", order=5)
 def content(view: View) -> Content:
     subject = view.subject
     months, suspects = cohort_grid(subject).ship_months.tolist(), ship_months(subject).suspects
@@ -40,9 +46,9 @@ def content(view: View) -> Content:
     recorded = [name for name in ship_month.SPLITS if set(subject.values(name)) - {NOT_RECORDED}]
     unrecorded = [name for name in ship_month.SPLITS if name not in recorded]
     return [
-        view.headline(result.verdict, caveats=result.caveats),
+        view.headline(result.verdict, drivers(subject, month).verdict, result.caveats),
         toolbar,
-        against_others(view, month),
+        parts.row(against_others(view, month), None if subject.counts_only else where_to_look(view, month)),
         parts.row(*(parts.card(f"By {name}")(split)(view, month, name) for name in recorded)),
         parts.note(f"The records name no {listed(unrecorded, last='or')}, so there is no split by that.")
         if unrecorded
@@ -66,6 +72,57 @@ def against_others(view: View, month: int) -> list[Any]:
             view.about(ship_month=month_key(month)),
         ),
     ]
+
+
+@parts.card("Where to look")
+def where_to_look(view: View, month: int) -> list[Any]:
+    result, about = drivers(view.subject, month), view.about(ship_month=month_key(month))
+    table = (
+        result.table.assign(
+            driver=result.table["dimension"].str.replace("_", " ").str.capitalize() + " " + result.table["value"]
+        )
+        if len(result.table)
+        else result.table
+    )
+    overrides: dict[str, dict[str, Any]] = {
+        "driver": {"minWidth": 200},
+        "observed": {"headerName": "Failed", "minWidth": 62},
+    }
+    shown = table.head(MOST_DRIVERS)
+    return [
+        grid(
+            shown,
+            ["driver", "observed", "expected", "p_value"],
+            marked=lambda row: row["stands_out"],
+            overrides=overrides,
+        )
+        if len(table)
+        else None,
+        html.H3("Containment list"),
+        *(still_in_service(view, month, where) for where in ([result.leading, {}] if result.leading else [{}])),
+        parts.footer(
+            "Expected is from the other ship months at the same ages. The p-value compares each value with "
+            "the rest of this "
+            "ship month, and allows for the number of comparisons; shaded rows stand out. The containment list has the "
+            "units still in service, with their sites.",
+            "drivers",
+            about,
+        ),
+    ]
+
+
+def still_in_service(view: View, month: int, where: dict[str, str]) -> html.P:
+    selection = view.subject.selection
+    for dimension, value in where.items():
+        selection = selection.with_values(dimension, value)
+    units = view.subject.narrowed(selection)
+    named = (
+        f"of {listed(f'{name} {value}' for name, value in where.items())}".replace("parent_part", "parent part")
+        if where
+        else "in the whole ship month"
+    )
+    links = parts.downloads("/api/v1/tables/containment", view.about(units, ship_month=month_key(month)))
+    return html.P([f"{counted(len(containment(units, month)), 'unit')} {named}. ", links], className="containment")
 
 
 def split(view: View, month: int, dimension: str) -> list[Any]:

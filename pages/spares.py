@@ -90,7 +90,7 @@ def demand(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     result = forecast(view.subject, inputs.options.plan, inputs.options.level)
     return [
         html.P(result.verdict),
-        parts.chart("demand", demand_chart(monthly_rates(view.subject).table, result.table)),
+        parts.chart("demand", view.noted(demand_chart(monthly_rates(view.subject).table, result.table))),
         parts.footer(
             "A month's count should fall within the band 19 times in 20. The band allows for chance, for "
             "doubt about the "

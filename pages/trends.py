@@ -18,6 +18,7 @@ from fieldrel.tables.options import FailedUnitsOptions, RatesOptions, RemovedOpt
 from fieldrel.web import controls, parts
 from fieldrel.web.grids import filled, grid
 from fieldrel.web.links import Values, query_string
+from fieldrel.web.measures import more_measures
 from fieldrel.web.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
 from fieldrel.web.view import Content, View, register_page
 
@@ -26,11 +27,11 @@ PERIODS = {"1": "Monthly", "3": "3 months", "12": "12 months", "cumulative": "Cu
 LEVELS = {"0.8": "80%", "0.9": "90%", "0.95": "95%", "0.99": "99%"}
 
 
-@register_page(__name__, "/trends", "Trends", order=1)
+@register_page(__name__, "/trends", "Trends", order=2)
 def content(view: View) -> Content:
     options = RatesOptions.from_query(view.query)
     series = all_series(view, options)
-    caveats = list(dict.fromkeys(note for subject in view.subjects for note in subject.caveats()))
+    caveats = list(dict.fromkeys(note for subject in view.subjects for note in monthly_rates(subject).caveats))
     if len(series) > len(theme.SERIES):
         caveats.append(f"The charts show the first {len(theme.SERIES)} of {len(series)} lines. The downloads have all.")
     series = dict(list(series.items())[: len(theme.SERIES)])
@@ -53,6 +54,7 @@ def content(view: View) -> Content:
         parts.row(mtbpr(view, series, options), occurrence(view, series)),
         removed(view),
         monthly_table(view, series, options),
+        more_measures(view),
     ]
 
 
@@ -83,7 +85,7 @@ def rate_tables(series: Series, options: RatesOptions) -> dict[str, pd.DataFrame
 @parts.card("Replacement rate")
 def rate(view: View, series: Series, options: RatesOptions) -> list[Any]:
     links = {name: query_string({"show": each.name}) for name, each in series.items()}
-    figure = trends.rate_chart(rate_tables(series, options), links)
+    figure = view.noted(trends.rate_chart(rate_tables(series, options), links))
     return [
         parts.chart("rate", figure, leads_to=view.here(month=None, show=None, page=None, serial=None) + "#units"),
         parts.footer(
@@ -117,7 +119,7 @@ def month_units(view: View) -> list[Any]:
 @parts.card("Mean time between part replacements")
 def mtbpr(view: View, series: Series, options: RatesOptions) -> list[Any]:
     return [
-        parts.chart("mtbpr", trends.mtbpr_chart(rate_tables(series, options))),
+        parts.chart("mtbpr", view.noted(trends.mtbpr_chart(rate_tables(series, options)))),
         parts.footer(
             "Operating hours per replacement; higher is better. A month with no replacements has no MTBPR, so a "
             "triangle marks its lower bound.",

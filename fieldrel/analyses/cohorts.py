@@ -8,6 +8,7 @@ import pandas as pd
 
 from fieldrel.analyses.cohort_grid import cohort_grid
 from fieldrel.analyses.population import Population, remembered
+from fieldrel.analyses.reporting import filling_in_note
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_keys, month_name
 from fieldrel.ledger.codes import Finding
@@ -44,7 +45,7 @@ def cohorts(population: Population, basis: Basis = "at_risk") -> Result:
 
 
 def cohort_caveats(population: Population) -> list[str]:
-    caveats = population.caveats()
+    caveats = population.caveats() + filling_in_note(population)
     if np.any(population.lives.entry_age > 30):
         caveats.append(
             "Some units had already run when their records begin. They join their ship month when first "

@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldrel.analyses.population import Population, remembered
 from fieldrel.arrays import Floats, Ints
-from fieldrel.dates import first_days, month_of
+from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import Outcome
 from fieldrel.ledger.spells import Spells
 
@@ -40,6 +40,22 @@ def hours_before_each_day(spells: Spells, first: int, through: int) -> Floats:
 
     # Rounding clears what is left of the subtraction where hours per day are not whole.
     return np.append(0, np.round(since(spells.start) - since(spells.end), 4))
+
+
+def days_by_month(spells: Spells, weights: Floats | Ints, row: Ints, rows: int, edges: Ints) -> Floats:
+    """For each row, its spells' weighted days between each edge and the next. Edges are the months' first days."""
+    width, first_month = len(edges) + 1, month_of(edges[0])
+
+    def since(times: Floats) -> Floats:
+        times = np.minimum(times, edges[-1])
+        cell = row * width + np.clip(months_of(times) - first_month + 1, 0, len(edges))
+        total, moment = (
+            np.bincount(cell, each, rows * width).reshape(rows, width).cumsum(axis=1)[:, :-1]
+            for each in (weights, weights * (times - edges[0]))
+        )
+        return total * (edges - edges[0]) - moment
+
+    return np.diff(since(spells.start) - since(spells.end), axis=1)
 
 
 def first_active_day(population: Population) -> int | None:

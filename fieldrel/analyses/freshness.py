@@ -4,6 +4,7 @@ import pandas as pd
 
 from fieldrel.analyses.exposure import monthly_exposure
 from fieldrel.analyses.population import Population, populations
+from fieldrel.analyses.prepared import Prepared
 from fieldrel.analyses.selection import Selection
 from fieldrel.dates import date_of, month_of
 from fieldrel.ledger.codes import Finding
@@ -31,11 +32,12 @@ def data_warnings(snapshot: Snapshot, selection: Selection) -> list[str]:
     """About the data as a whole, so the same on every page whatever its filters."""
     if not snapshot.parts:
         return []
-    warnings = snapshot.cached("data warnings", lambda: _data_warnings(snapshot))
+    warnings = all_warnings(snapshot)
     return [text for since, text in warnings if selection.as_of is None or selection.as_of >= since]
 
 
-def _data_warnings(snapshot: Snapshot) -> list[tuple[int, str]]:
+@Prepared
+def all_warnings(snapshot: Snapshot) -> list[tuple[int, str]]:
     """Each with the first month that it bears on."""
     fleet = [each for each in populations(snapshot, Selection()) if not each.counts_only]
     gaps = [*_lagging_failures(fleet), *_unmatched_failures(fleet)] if fleet else []

@@ -8,9 +8,11 @@ import pandas as pd
 
 from fieldrel.analyses.cohort_grid import cohort_grid
 from fieldrel.analyses.population import Population, remembered
+from fieldrel.analyses.reporting import filling_in_note
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_keys, month_name
-from fieldrel.stats.control import p_chart
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.control import p_chart, run_rules
 from fieldrel.wording import counted, listed, percent
 
 Limits = Literal["sigma", "laney", "exact"]
@@ -49,9 +51,9 @@ def early_failures(
             "replacements": failures.astype(np.int64),
         }
     ).assign(p=failures / sizes, center=np.nan, lcl=np.nan, ucl=np.nan, flagged=False, provisional=provisional)
-    table = table.assign(weak_evidence=False, p_value=np.nan, in_baseline=in_baseline)
+    table = table.assign(weak_evidence=False, p_value=np.nan, in_baseline=in_baseline, rule=None)
 
-    caveats = population.caveats()
+    caveats = population.caveats() + filling_in_note(population)
     if late := (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - sizes.sum():
         caveats.append(f"Left out: {counted(late, 'unit')} whose records begin after {window_name(window)}.")
     needed = 2 if limits == "laney" else 1
@@ -70,6 +72,8 @@ def early_failures(
         center=chart.center, lcl=chart.lcl, ucl=chart.ucl, flagged=flagged, weak_evidence=chart.weak & flagged
     )
     table["p_value"] = np.where(provisional & (chart.p < chart.center), np.nan, chart.tail)
+    z = ratio(chart.p - chart.center, chart.sigma_z * np.sqrt(chart.center * (1 - chart.center) / sizes), 0.0)
+    table["rule"] = pd.Series(run_rules(z[~provisional]), index=table.index[~provisional], dtype=object)
     high, weak = months[above & ~chart.weak].tolist(), months[above & chart.weak].tolist()
     return EarlyFailures(table, _verdict(population, window, chart.center, high, weak), tuple(caveats), tuple(high))
 

@@ -80,13 +80,13 @@ class Population:
     @functools.cached_property
     def service(self) -> Spells:
         """For rates."""
-        return self._selected(_spells(self._whole()), SERVICE_LABELS)
+        return self.selected(_spells(self._whole()), SERVICE_LABELS)
 
     @functools.cached_property
     def lives(self) -> Spells:
         """For cohorts and life distributions."""
         spells = _spells(self._whole())
-        return self._selected(spells.where(spells.in_cohort), LIFE_LABELS)
+        return self.selected(spells.where(spells.in_cohort), LIFE_LABELS)
 
     def unit_spells(
         self, ship_month: int | None = None, *, serial: str | None = None, by_service: bool = False
@@ -94,7 +94,7 @@ class Population:
         """One row for each unit's spell, selected as `lives` or as `service` is."""
         equal_to = {"ship_month": ship_month, "serial_number": serial}
         spells = self._read_units({name: value for name, value in equal_to.items() if value is not None})
-        return self._selected(spells, SERVICE_LABELS if by_service else LIFE_LABELS)
+        return self.selected(spells, SERVICE_LABELS if by_service else LIFE_LABELS)
 
     def counted(self, spells: Spells) -> Bools:
         """The spells that end in a failure for one of the selected reasons."""
@@ -165,19 +165,30 @@ class Population:
             ]
         )
 
+    def stored_spells(self) -> list[pa.Table]:
+        """Of each part: its groups or, where a filter needs them, its single units."""
+        by_unit = self._whole().selection.where
+        return [
+            self._stored_units(name, {}) if by_unit else self.snapshot.grouped_spells(name)
+            for name in self.selection.parts
+        ]
+
+    def _stored_units(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
+        stored = self.snapshot.unit_spells(part, equal_to)
+        customer = pc.coalesce(
+            stored["customer"], site_values(stored["first_site_id"], self.snapshot.sites, "customer")
+        )
+        stored = stored.drop_columns("customer").append_column("customer", customer)
+        return stored.append_column("part_number", pa.repeat(part, len(stored)))
+
     def _read_units(self, equal_to: Mapping[str, object]) -> Spells:
         pieces = []
         for name, part in zip(self.selection.parts, self.members, strict=True):
-            stored = self.snapshot.unit_spells(name, equal_to)
-            of_site = site_values(stored["first_site_id"], self.snapshot.sites, "customer")
-            customer = pc.coalesce(stored["customer"], of_site)
-            stored = stored.drop_columns("customer").append_column("customer", customer)
-            stored = stored.append_column("part_number", pa.repeat(name, len(stored)))
             delay = install_delay(known_in(self.snapshot.grouped_spells(name), self.last_month))
-            pieces.append(spells_as_of(stored, part.settings, self.through, delay=delay))
+            pieces.append(spells_as_of(self._stored_units(name, equal_to), part.settings, self.through, delay=delay))
         return pooled(pieces)
 
-    def _selected(self, spells: Spells, labels: dict[str, str]) -> Spells:
+    def selected(self, spells: Spells, labels: dict[str, str]) -> Spells:
         keep = np.ones(len(spells), dtype=bool)
         for dimension, values in self.selection.where:
             if dimension not in ("family", "reason"):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fieldrel.analyses.exposure import monthly_exposure
 from fieldrel.analyses.population import Population, remembered
+from fieldrel.analyses.reporting import COMPLETE_ENOUGH, filling_in_note, reporting
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_name
@@ -68,6 +69,7 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
 
     hours, replacements = summed(exposure.hours), summed(exposure.replacements)
     low, high = poisson_bounds(replacements, level=level)
+    reported = reporting(population).completeness(exposure.months)
     served = np.where(hours > 0, hours, np.nan)
     table = pd.DataFrame(
         {
@@ -84,9 +86,11 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
             "mtbpr_high": ratio(served, low),
             "install_failures": summed(exposure.install_failures).astype(np.int64),
             "partial": exposure.months > population.last_full_month,
+            "reported_share": reported,
+            "filling_in": reported < COMPLETE_ENOUGH,
         }
     )
-    return Result(table, rate_verdict(population), tuple(population.caveats()))
+    return Result(table, rate_verdict(population), (*population.caveats(), *filling_in_note(population)))
 
 
 def rate_verdict(population: Population) -> str:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from fieldrel.analyses.population import Population, remembered
 from fieldrel.arrays import Floats, Ints
-from fieldrel.dates import first_days
+from fieldrel.dates import first_days, month_name
 from fieldrel.ledger.codes import NONE
 from fieldrel.stats.arguments import ratio
+from fieldrel.wording import listed
 
 COMPLETE_ENOUGH = 0.95
 FEWEST_REPORTS = 10
@@ -53,3 +54,14 @@ def delay_table(population: Population) -> pd.DataFrame:
     shares = reporting(population).reported_within
     days = np.arange(len(shares) if len(shares) > 1 else 0)
     return pd.DataFrame({"delay_days": days, "reported": shares[days]})
+
+
+def filling_in_note(population: Population) -> list[str]:
+    months = np.arange(population.last_month - 11, population.last_month + 1)
+    shares = reporting(population).completeness(months)
+    late = [
+        f"{month_name(month)} (about {share:.0%} in)"
+        for month, share in zip(months.tolist(), shares, strict=True)
+        if share < COMPLETE_ENOUGH
+    ]
+    return [f"Failures are reported late. Still filling in: {listed(reversed(late), most=2)}."] * bool(late)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.analyses.cohort_grid import cohort_grid
+from fieldrel.analyses.exposure import days_by_month
 from fieldrel.analyses.life_records import Sample, ship_clock_counts
 from fieldrel.analyses.population import Population
 from fieldrel.analyses.reporting import reporting
@@ -69,19 +70,8 @@ def _by_day_of_birth(population: Population) -> TrackRecord:
     edges = first_days(np.append(months, population.last_full_month + 1))
     born = np.round(spells.start - spells.start_age).astype(np.int64)
     earliest = int(born.min(initial=population.through))
-    births, width = int(born.max(initial=earliest)) - earliest + 1, len(edges) + 1
-
-    def days_since(times: Floats) -> Floats:
-        """For each birth, the unit-days from `times` to each edge."""
-        first_edge = np.minimum(months_of(times) - month_of(edges[0]) + 1, len(edges))
-        cell = (born - earliest) * width + first_edge
-        units, days = (
-            np.bincount(cell, w, births * width).reshape(births, width).cumsum(axis=1)[:, :-1]
-            for w in (spells.units, spells.units * times)
-        )
-        return units * edges - days
-
-    served = np.diff(days_since(spells.start) - days_since(spells.end), axis=1)
+    births = int(born.max(initial=earliest)) - earliest + 1
+    served = days_by_month(spells, spells.units, born - earliest, births, edges)
     birth, month = np.nonzero(served > 0)
     age_from, age_to = (np.maximum(edges[month + side] - birth - earliest, 0) for side in (0, 1))
     units = ratio(served[birth, month], age_to - age_from, 0.0) * reporting(population).completeness(months)[month]

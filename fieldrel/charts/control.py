@@ -9,6 +9,8 @@ from fieldrel.charts.theme import Figure
 from fieldrel.dates import key_name
 from fieldrel.wording import percent
 
+_LIMIT: dict[str, Any] = {"colour": theme.MUTED, "mode": "lines", "width": 1, "dash": "dash", "shape": "hvh"}
+
 
 def _hover(row: Any) -> str:
     text = (
@@ -20,7 +22,7 @@ def _hover(row: Any) -> str:
     )
 
 
-def p_chart_figure(table: pd.DataFrame) -> Figure:
+def p_chart_figure(table: pd.DataFrame, *, rules: bool = False) -> Figure:
     months = table["ship_month"].tolist()
 
     def points(rows: pd.DataFrame, name: str, **style: Any) -> list[theme.Trace]:
@@ -30,18 +32,11 @@ def p_chart_figure(table: pd.DataFrame) -> Figure:
             theme.series(rows["ship_month"].tolist(), 100 * rows["p"], name, hover=hover, links=links, **style)
         ] * bool(len(rows))
 
-    limit: dict[str, Any] = {
-        "colour": theme.MUTED,
-        "mode": "lines",
-        "width": 1,
-        "dash": "dash",
-        "shape": "hvh",
-    }
     traces = []
     if table["center"].notna().any():
         traces += [
-            theme.series(months, 100 * table["ucl"], "Limits", **limit),
-            theme.series(months, 100 * table["lcl"], **limit),
+            theme.series(months, 100 * table["ucl"], "Limits", **_LIMIT),
+            theme.series(months, 100 * table["lcl"], **_LIMIT),
         ]
         traces.append(theme.level(months, 100 * table["center"].iloc[0], "Centre", theme.MUTED, "solid"))
     high, low = table["flagged"] & (table["p"] > table["ucl"]), table["flagged"] & (table["p"] < table["lcl"])
@@ -51,6 +46,16 @@ def p_chart_figure(table: pd.DataFrame) -> Figure:
     traces += points(table[table["provisional"]], "Provisional", mode="markers", symbol="circle-open", size=9)
     traces += points(table[high & ~weak], "Out of control", colour=theme.ALARM, symbol="diamond", **marks)
     traces += points(table[high & weak], "Weak evidence", colour=theme.ALARM, symbol="diamond-open", **marks)
+    traces += (
+        points(
+            table[table["rule"].notna() & ~table["flagged"]],
+            "Run rule",
+            colour=theme.INK,
+            symbol="square-open",
+            **marks,
+        )
+        * rules
+    )
     traces += points(table[low], "Better than usual", colour=theme.GREEN, symbol="triangle-down", **marks)
     # Only the peak of a run of flags is labelled, since neighbours' labels would overlap.
     flagged = table["p"].where(high, 0)
@@ -67,3 +72,43 @@ def p_chart_figure(table: pd.DataFrame) -> Figure:
         height=380,
         annotations=labels,
     )
+
+
+def month_chart(table: pd.DataFrame, column: str, name: str, *, rules: bool = False) -> Figure:
+    """A u, EWMA or CUSUM chart of `column`."""
+    scale, title = (1, "CUSUM, in sigmas") if column == "cusum" else (100, "Replacements, % a year")
+    months = table["month"].tolist()
+
+    def points(rows: pd.DataFrame, title: str, **style: Any) -> list[theme.Trace]:
+        hover = [
+            f"<b>{key_name(row['month'])}</b><br>{row['replacements']:,} in {row['hours']:,.0f} h: "
+            f"{percent(row['rate'])} a year" + (f"<br>{row['rule']}" if rules and row["rule"] else "")
+            for row in rows.to_dict("records")
+        ]
+        links = [f"month={month}" for month in rows["month"]]
+        return [
+            theme.series(rows["month"].tolist(), scale * rows[column], title, hover=hover, links=links, **style)
+        ] * bool(len(rows))
+
+    traces = [theme.series(months, scale * table["ucl"], "Limits", **_LIMIT)]
+    if "center" in table:
+        traces.append(theme.series(months, scale * table["lcl"], **_LIMIT))
+        traces.append(
+            theme.series(months, scale * table["center"], "Centre", colour=theme.MUTED, mode="lines", width=1.5)
+        )
+    high = table[column] > table["ucl"]
+    marks: dict[str, Any] = {"mode": "markers", "size": 12}
+    traces += points(table, name) + points(table[high], "Out of control", colour=theme.ALARM, symbol="diamond", **marks)
+    traces += points(
+        table[table["flagged"] & ~high], "Better than usual", colour=theme.GREEN, symbol="triangle-down", **marks
+    )
+    if rules:
+        traces += points(
+            table[table["rule"].notna() & ~table["flagged"]],
+            "Run rule",
+            colour=theme.INK,
+            symbol="square-open",
+            **marks,
+        )
+    top = 1.12 * scale * max(table[column].max(), table["ucl"].quantile(0.75))
+    return theme.figure(traces, theme.month_axis("Month", months), theme.from_zero(title, top), height=380)

@@ -1,6 +1,8 @@
 """The one look of every chart, and the pieces that charts share."""
 
+import datetime as dt
 import html
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -170,3 +172,29 @@ def label(x: Any, y: float, text: str, colour: str = INK, **more: Any) -> dict[s
         "yshift": 5,
         "font": font,
     } | more
+
+
+def with_notes(chart: Figure, notes: Iterable[tuple[dt.date, str]]) -> Figure:
+    """Marks each dated note that falls within a chart of months. A month is drawn at its first day."""
+    months = [x for trace in chart["data"] for x in trace["x"]]
+    inside = [(date, text) for date, text in notes if months and min(months) <= f"{date:%Y-%m}" <= max(months)]
+    layout = chart["layout"]
+    for number, (date, text) in enumerate(inside):
+        at = f"{date:%Y-%m}"
+        line = {
+            "type": "line",
+            "x0": at,
+            "x1": at,
+            "y0": 0,
+            "y1": 1,
+            "yref": "paper",
+            "line": {"color": GREEN, "width": 1, "dash": "dot"},
+        }
+        flag = label(
+            at, 1, textwrap.shorten(text, 28, placeholder="…"), GREEN, yref="paper", yanchor="top", xanchor="right"
+        )
+        layout.setdefault("shapes", []).append(line)
+        layout.setdefault("annotations", []).append(
+            flag | {"yshift": -16 * (number % 3), "hovertext": plain(f"{date}: {text}"), "bgcolor": "white"}
+        )
+    return chart

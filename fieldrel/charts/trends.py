@@ -20,6 +20,7 @@ _MOST_POINTS = 150
 def _hover(name: str, row: Any) -> str:
     text = f"<b>{plain(name)}</b><br>{key_name(row.month)}{' (partial month)' * row.partial}"
     text += f"<br>{counted(row.replacements, 'replacement')} in {row.hours:,.0f} h"
+    text += f", with about {row.reported_share:.0%} reported so far" * row.filling_in
     if row.hours:
         text += f"<br>{percent(row.rate)} a year ({percent(row.rate_low)} to {percent(row.rate_high)})"
         text += (
@@ -31,7 +32,7 @@ def _hover(name: str, row: Any) -> str:
 
 
 def _monthly(table: pd.DataFrame, y: pd.Series, name: str, number: int, links: str | None) -> list[Trace]:
-    """A partial month stands apart as a hollow point, so that no line runs down to it."""
+    """An unfinished month stands apart as a hollow point, so that no line runs down to it."""
     colour, symbol = theme.SERIES[number], theme.SYMBOLS[number]
 
     def points(rows: pd.DataFrame, title: str, **style: Any) -> Trace:
@@ -41,10 +42,14 @@ def _monthly(table: pd.DataFrame, y: pd.Series, name: str, number: int, links: s
             rows["month"].tolist(), y[rows.index], title, colour=colour, hover=hover, links=queries, **style
         )
 
-    traces = [points(table[~table["partial"]], name, symbol=symbol)]
-    if table["partial"].any():
-        partial = points(table[table["partial"]], "Partial month", mode="markers", symbol=f"{symbol}-open", size=9)
-        traces.append(partial | {"showlegend": number == 0})
+    unfinished = table["partial"] | table["filling_in"]
+    traces = [points(table[~unfinished], name, symbol=symbol)]
+    if unfinished.any():
+        title = "Still filling in" if table["filling_in"].any() else "Partial month"
+        traces.append(
+            points(table[unfinished], title, mode="markers", symbol=f"{symbol}-open", size=9)
+            | {"showlegend": number == 0}
+        )
     return traces
 
 

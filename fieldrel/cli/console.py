@@ -33,6 +33,12 @@ def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
     return Warehouse(url)
 
 
+def make_ready(warehouse: "Warehouse") -> None:
+    from fieldrel.analyses import ready
+
+    ready.make_ready(warehouse)
+
+
 def warn(message: str) -> None:
     print(printable(message), file=sys.stderr)
 

@@ -102,6 +102,8 @@ def _warehouse(db: str | None, dry_run: bool) -> Iterator["Warehouse"]:
             console.open_warehouse(f"sqlite:///{scratch}/trial" if is_trial else db, create=True)
         ) as opened:
             yield opened
+            if not dry_run:
+                console.make_ready(opened)
 
 
 def _either(first: bool, second: bool, names: str) -> bool | None:
@@ -148,6 +150,8 @@ def undo(db: Db = None) -> None:
     """Undo the latest import. Run it again to undo the one before."""
     from fieldrel.warehouse import history
 
+    warehouse = console.open_warehouse(db)
     with console.progress_bar() as progress:
-        undone = history.undo(console.open_warehouse(db), progress=progress)
+        undone = history.undo(warehouse, progress=progress)
+    console.make_ready(warehouse)
     print(console.printable(f"Undid import {undone['id']}: {', '.join(s['name'] for s in undone['sources'])}."))

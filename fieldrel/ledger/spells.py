@@ -35,6 +35,8 @@ class Spells:
     intact: Bools
     findings: Ints
     report_delay: Ints
+    known_from: Ints
+    known_until: Ints
     labels: pa.Table  # the columns that few analyses need: plant, reason, downtime and so on
 
     @property
@@ -96,8 +98,29 @@ def spells_as_of(
 ) -> Spells:
     """`through` is a month's last day or the data-through day. Give `delay` when `stored` is a sample."""
     known = known_in(stored, month_of(through))
-    delay = install_delay(known) if delay is None else delay
+    return _resolved(known, part, through, counts_only, install_delay(known) if delay is None else delay)
 
+
+def spells_ever(stored: pa.Table, part: Part, through: int, counts_only: bool, delay: int) -> Spells:
+    """Those of every as-of month up to that day, each with the months that it holds for."""
+    return _resolved(
+        stored.filter(pc.less_equal(stored["known_from"], month_of(through))), part, through, counts_only, delay
+    )
+
+
+def install_delays(stored: pa.Table, months: Ints) -> Ints:
+    """`install_delay` as of each of these consecutive months."""
+    since, until = (
+        np.clip(stored[name].to_numpy() - months[0], 0, len(months)) for name in ("known_from", "known_until")
+    )
+    days, units = (
+        np.cumsum(np.bincount(since, values, len(months) + 1) - np.bincount(until, values, len(months) + 1))[:-1]
+        for values in (stored["delay_days"].to_numpy(), stored["delay_units"].to_numpy())
+    )
+    return (days / np.maximum(units, 1) + 0.5).astype(np.int64)
+
+
+def _resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay: int) -> Spells:
     def column(name: str) -> Ints:
         return known[name].to_numpy().astype(np.int64)
 
@@ -133,6 +156,8 @@ def spells_as_of(
         intact=known["intact"].to_numpy(),
         findings=column("findings") | Finding.MIDPOINT_INSTALL.value * (first & too_early & ~reshipped),
         report_delay=column("report_delay"),
+        known_from=column("known_from"),
+        known_until=column("known_until"),
         labels=known.select(
             [f.name for f in known.schema if f.type == pa.string() or f.name in (*SERVICE_SUMS, "ship_day")]
         ),

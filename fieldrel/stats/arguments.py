@@ -10,7 +10,13 @@ from fieldrel.arrays import Bools, Floats
 
 
 def vector(
-    name: str, values: ArrayLike, *, like: Floats | None = None, infinite: bool = False, advice: str = ""
+    name: str,
+    values: ArrayLike,
+    *,
+    like: Floats | None = None,
+    infinite: bool = False,
+    signed: bool = False,
+    advice: str = "",
 ) -> Floats:
     """One-dimensional, with no value missing or negative. With `like`, one number stands for all."""
     try:
@@ -23,7 +29,9 @@ def vector(
         raise ValueError(f"`{name}` must be one-dimensional.")
     if like is not None and len(array) != len(like):
         raise ValueError(f"`{name}` must have {len(like)} values like the other arguments, not {len(array)}.")
-    if len(array) and not (array.min() >= 0 and (infinite or array.max() < np.inf)):
+    if signed and not np.isfinite(array).all():
+        raise ValueError(f"`{name}` must not be infinite or NaN.")
+    if len(array) and not signed and not (array.min() >= 0 and (infinite or array.max() < np.inf)):
         raise ValueError(f"`{name}` must not be negative{' or' if infinite else ', infinite or'} NaN. {advice}".strip())
     return array
 

@@ -57,6 +57,51 @@ def p_chart(
     return PChart(p, center, lcl, ucl, flagged, flagged & ((tail > TAIL) | (center == 0)), tail, sigma_z)
 
 
+@dataclass(frozen=True)
+class UChart:
+    u: Floats
+    center: Floats
+    lcl: Floats
+    ucl: Floats
+    flagged: Bools
+
+
+def u_chart(
+    counts: ArrayLike, sizes: ArrayLike, *, baseline: ArrayLike | None = None, center: ArrayLike | None = None
+) -> UChart:
+    """A chart of events per unit of exposure, with 3 sigma limits. `center` replaces the pooled rate."""
+    events = vector("counts", counts)
+    size = vector("sizes", sizes, like=events)
+    if np.any(size <= 0):
+        raise ValueError("`sizes` must be above zero.")
+    base = baseline_of(baseline, events)
+    middle = vector("center", events[base].sum() / size[base].sum() if center is None else center, like=events)
+    u, spread = events / size, 3 * np.sqrt(middle / size)
+    return UChart(u, middle, np.maximum(middle - spread, 0), middle + spread, np.abs(u - middle) > spread)
+
+
+# So many of the last so many points, beyond so many sigmas on one side.
+_ZONE_RULES = {"2 of 3 beyond 2 sigma": (2, 3, 2), "4 of 5 beyond 1 sigma": (4, 5, 1), "8 on one side": (8, 8, 0)}
+_TREND_POINTS = 6
+
+
+def run_rules(z: ArrayLike) -> list[str | None]:
+    """For each point, given in sigmas from the centre, the first run rule that it completes."""
+    scores = vector("z", z, signed=True)
+
+    def completes(holds: Bools, needed: int, among: int) -> Bools:
+        return holds & (np.convolve(np.append(holds, False), np.ones(among))[: len(holds)] >= needed)
+
+    rules = {
+        name: completes(scores > zone, *count) | completes(scores < -zone, *count)
+        for name, (*count, zone) in _ZONE_RULES.items()
+    }
+    steps = np.diff(scores, prepend=scores[:1])
+    for name, holds in (("rising", steps > 0), ("falling", steps < 0)):
+        rules[f"{_TREND_POINTS} {name}"] = completes(holds, _TREND_POINTS - 1, _TREND_POINTS - 1)
+    return [next((name for name, broken in rules.items() if broken[point]), None) for point in range(len(scores))]
+
+
 def baseline_of(baseline: ArrayLike | None, samples: Floats, *, at_least: int = 1) -> Bools:
     base = flags("baseline", True if baseline is None else baseline, samples)
     if base.sum() < at_least:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fieldrel.arrays import Bools, Floats
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.arguments import ratio
 
 ORDINARY_SCATTER = 0.2  # the standard deviation of a healthy lot's rate, as a share of the mean
@@ -20,11 +20,20 @@ class Comparison:
     p_value: Floats
 
 
-def compare_lots(at_risk: Floats, failures: Floats, baseline: Bools, scatter: float = ORDINARY_SCATTER) -> Comparison:
+def compare_lots(
+    at_risk: Floats,
+    failures: Floats,
+    baseline: Bools,
+    scatter: float = ORDINARY_SCATTER,
+    lots: Ints | slice = slice(None),
+) -> Comparison:
     """Rows are lots and columns are ages. A lot is never part of its own baseline."""
-    other_risk = at_risk[baseline].sum(axis=0) - at_risk * baseline[:, None]
-    other_failures = failures[baseline].sum(axis=0) - failures * baseline[:, None]
-    return compare_with(at_risk, failures, other_risk, other_failures, scatter, baseline.sum() - baseline)
+    other_risk, other_failures = (
+        each[baseline].sum(axis=0) - each[lots] * baseline[lots, None] for each in (at_risk, failures)
+    )
+    return compare_with(
+        at_risk[lots], failures[lots], other_risk, other_failures, scatter, baseline.sum() - baseline[lots]
+    )
 
 
 def compare_with(
@@ -46,6 +55,7 @@ def compare_with(
     together = (failures + other_failures) * shared
     total = together.sum(axis=-1)
     share = ratio((together * ratio(at_risk, at_risk + other_risk, 0.0)).sum(axis=-1), total, 0.5)
+    share = np.clip(share, 1e-9, 1 - 1e-9)
     variance = max(scatter, 1e-3) ** 2 * (1 + 1 / np.maximum(other_lots, 1))
     return Comparison(observed, expected, _beta_binomial_tail(observed, total, share, variance))
 

@@ -9,6 +9,7 @@ from fieldrel.analyses.cohorts import Basis
 from fieldrel.analyses.fits import Distribution, Method
 from fieldrel.analyses.forecast import Order
 from fieldrel.analyses.life_records import Clock, Returns, Sample
+from fieldrel.analyses.month_charts import Center
 from fieldrel.analyses.outlook import Plan
 from fieldrel.analyses.p_chart import Limits
 from fieldrel.analyses.population import Population
@@ -206,3 +207,19 @@ class SparesOptions(ForecastOptions):
         cost = population.setting("replacement_cost") if self.cost is None else self.cost
         warranty = population.setting("warranty_months") if self.warranty_months is None else self.warranty_months
         return Order(self.lead_time, self.service_level, cost, warranty)
+
+
+class UChartOptions(Options):
+    center: Center = Field("constant", description="constant, or growth to follow the Crow-AMSAA fit.")
+
+
+class EwmaOptions(Options):
+    weight: float = Field(0.2, gt=0, le=1, description="Of the latest month.")
+
+
+class ReasonsOptions(Options):
+    months: int | None = Field(None, ge=1, description="Only the last so many months.")
+
+
+class ContainmentOptions(Options):
+    ship_month: Month | None = Field(None, description="Only units shipped in this month, as YYYY-MM.")

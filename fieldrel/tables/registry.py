@@ -6,21 +6,26 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from fieldrel.analyses import projection, ship_month, units
+from fieldrel.analyses import month_charts, projection, service, ship_month, units
 from fieldrel.analyses.cohorts import cohorts, ship_months
+from fieldrel.analyses.drivers import containment, drivers
 from fieldrel.analyses.fits import fits, fits_table
+from fieldrel.analyses.follow_up import alerts_table
 from fieldrel.analyses.forecast import backtest, forecast, spares
 from fieldrel.analyses.freshness import freshness
+from fieldrel.analyses.growth import growth
 from fieldrel.analyses.overview import overview
 from fieldrel.analyses.p_chart import early_failures
 from fieldrel.analyses.population import Population, populations
 from fieldrel.analyses.rates import monthly_rates
 from fieldrel.analyses.removed import fraction_removed
+from fieldrel.analyses.reporting import delay_table
 from fieldrel.analyses.rocof import rocof
 from fieldrel.analyses.segments import Comparable, segments
 from fieldrel.analyses.selection import SELECTION_KEYS, Query, Selection
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.tables import options as o
+from fieldrel.tables.notes import follow_ups_table, notes_table
 from fieldrel.tables.parts import parts_table
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
@@ -77,6 +82,13 @@ def _splits(population: Population, chosen: o.SplitOptions) -> pd.DataFrame:
     return pd.concat([ship_month.split(population, month, name) for name in dimensions], ignore_index=True)
 
 
+def _alerts(snapshot: Snapshot, selection: Selection, _options: o.Options) -> pd.DataFrame:
+    result = overview(snapshot, selection)
+    tracked = [alert for each in result.standings for alert in result.alerts[each.name]]
+    table = alerts_table(tracked)
+    return table.assign(part=[each.part for each in tracked])[["part", *table.columns]]
+
+
 TABLES = {
     "overview": Table(
         "Each part's last twelve months against its goal, worst first.",
@@ -126,6 +138,46 @@ TABLES = {
     ),
     "unit-history": _per_part(
         "The records of one serial number.", o.HistoryOptions, lambda p, c: units.unit_history(p, c.serial)
+    ),
+    "alerts": Table("Every alert that has been raised, with the counts that raised it.", o.Options, _alerts),
+    "drivers": _per_part(
+        "Where a ship month's failures are concentrated.",
+        o.ShipMonthOptions,
+        lambda p, c: drivers(p, _ship_month(p, c)).table,
+    ),
+    "containment": _per_part(
+        "The units still in service, with their sites.", o.ContainmentOptions, lambda p, c: containment(p, c.ship_month)
+    ),
+    "follow-ups": Table(
+        "What has been done about alerts.",
+        o.Options,
+        lambda snapshot, selection, _: follow_ups_table(snapshot, selection),
+    ),
+    "notes": Table(
+        "Dated notes. One for every part has no part.",
+        o.Options,
+        lambda snapshot, selection, _: notes_table(snapshot, selection),
+    ),
+    "u-chart": _per_part(
+        "The monthly rate, with control limits and run rules.",
+        o.UChartOptions,
+        lambda p, c: month_charts.monthly_u_chart(p, c.center).table,
+    ),
+    "cusum": _per_part(
+        "Each month against the year before, summed.", o.Options, lambda p, _: month_charts.monthly_cusum(p).table
+    ),
+    "ewma": _per_part(
+        "The smoothed monthly rate, with control limits.",
+        o.EwmaOptions,
+        lambda p, c: month_charts.monthly_ewma(p, c.weight).table,
+    ),
+    "growth": _per_part("Cumulative MTBF, and three growth models of it.", o.Options, lambda p, _: growth(p).table),
+    "tl9000": _per_part("TL 9000 return rates, in percent a year.", o.Options, lambda p, _: service.tl9000(p)),
+    "call-rates": _per_part("Field and warranty call rates.", o.Options, lambda p, _: service.call_rates(p)),
+    "repairs": _per_part("MTTR, availability, labour and data loss.", o.Options, lambda p, _: service.repairs(p)),
+    "reasons": _per_part("A Pareto of failure reasons.", o.ReasonsOptions, lambda p, c: service.reasons(p, c.months)),
+    "reporting-delay": _per_part(
+        "The share of failures reported within each delay.", o.Options, lambda p, _: delay_table(p)
     ),
     "fits": _per_part(
         "Every life model, the lowest AIC first.", o.FitsOptions, lambda p, c: fits_table(fits(p, c.sample, c.method))

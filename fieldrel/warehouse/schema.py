@@ -113,7 +113,29 @@ upload_pieces = sa.Table(
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
 
-# The two tables below are derived from the records and can always be rebuilt.
+follow_ups = sa.Table(
+    "follow_ups",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    *(sa.Column(name, sa.Text, nullable=False) for name in ("part", "kind", "month", "status")),
+    sa.Column("owner", sa.Text),
+    sa.Column("note", sa.Text),
+    sa.Column("made_by", sa.Text, nullable=False),
+    sa.Column("made_at", sa.DateTime, nullable=False),
+)
+
+dated_notes = sa.Table(
+    "dated_notes",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("part", sa.Text),
+    sa.Column("date", sa.Date, nullable=False),
+    sa.Column("text", sa.Text, nullable=False),
+    sa.Column("made_by", sa.Text, nullable=False),
+    sa.Column("made_at", sa.DateTime, nullable=False),
+)
+
+# The tables below are derived from the records and can always be rebuilt.
 grouped_spells = sa.Table(
     "grouped_spells",
     metadata,
@@ -127,4 +149,12 @@ unit_spells = sa.Table(
     metadata,
     sa.Column("part_number", sa.Text, primary_key=True),
     sa.Column("parquet", sa.LargeBinary, nullable=False),
+)
+
+stored_results = sa.Table(
+    "stored_results",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("version", sa.Text, nullable=False),
+    sa.Column("content", sa.Text, nullable=False),
 )

@@ -9,7 +9,7 @@ from flask_compress import Compress
 import fieldrel
 from fieldrel.settings import Settings, load_settings
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.web import api, data_routes, guards, shell
+from fieldrel.web import alert_routes, api, data_routes, guards, shell
 from fieldrel.web.services import Services
 
 # Nothing is loaded from, or sent to, another host. Dash and the grid need inline scripts and styles.
@@ -28,6 +28,7 @@ def create_app(settings: Settings | None = None) -> dash.Dash:
     Compress(server)
     server.register_blueprint(api.routes)
     server.register_blueprint(data_routes.routes)
+    server.register_blueprint(alert_routes.routes)
     server.before_request(guards.refuse_cross_site_writes)
     server.before_request(data_routes.lead_to_the_first_import)
     server.after_request(_add_safety_headers)

@@ -11,6 +11,7 @@ from typing import Any
 import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
+from fieldrel.analyses.ready import make_ready
 from fieldrel.errors import FieldError, NotFoundError, UserError
 from fieldrel.intake.importing import import_files
 from fieldrel.intake.kinds import KINDS
@@ -71,6 +72,8 @@ def run_import() -> flask.Response:
                     own, query, lambda stage, done: lines.put({"stage": stage, "done": done})
                 ) as request:
                     loaded = import_files(own.warehouse, request).loaded
+                lines.put({"stage": "Looking for alerts", "done": 1})
+                make_ready(own.warehouse)
                 discard_uploads(own.warehouse, query["upload"])
                 lines.put({"go": link("/data", {"done": str(loaded.import_id or 0)})})
             except UserError as error:
@@ -96,6 +99,7 @@ def run_import() -> flask.Response:
 @routes.post("/imports/<int:import_id>/undo")
 def undo(import_id: int) -> flask.Response:
     history.undo(services().warehouse, expected_id=import_id)
+    make_ready(services().warehouse)
     return flask.jsonify(go=link("/data", {"done": str(import_id)}))
 
 
@@ -113,6 +117,7 @@ def change_part() -> flask.Response:
         raise FieldError("goal_mtbpr_hours", "Give the goal in hours, such as 400000.")
     names = [part] if part else without_goal
     loaded = change_settings(services().warehouse, names, typed, by=None)
+    make_ready(services().warehouse)
     return flask.jsonify(go=link("/data", {"done": str(loaded.import_id or 0), "changed": part}))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import html
 
+from fieldrel.web.identity import current_name
 from fieldrel.web.parts import attributes
 
 
@@ -33,3 +34,8 @@ def select(name: str, label: str, names: Mapping[str, str], value: str) -> Any:
     return dmc.Select(
         name=name, label=label, data=data, value=value, allowDeselect=False, size="xs", className="option"
     )
+
+
+def signature() -> Any:
+    """Where nobody signs in, people say who they are."""
+    return None if current_name() else text("by", "Your name")

@@ -30,6 +30,8 @@ _HEADINGS = {
     "age_days": "Age, days",
     "ratio": "Times expected",
     "aic": "AIC",
+    "mttr_hours": "MTTR, h",
+    "rule": "Run rule",
     "cumulative": "Total",
     "cumulative_high": "Total, high",
     "loglik": "Log-likelihood",
@@ -40,6 +42,12 @@ _FORMATS = dict.fromkeys(
     "percent",
 )
 _FORMATS |= dict.fromkeys(("mu", "sigma", "correlation"), "precise") | dict.fromkeys(("aic", "loglik"), "tenths")
+_FORMATS |= {"field_call_rate": "percent", "ewma": "percent", "availability": "nines"}
+_HEADINGS |= {
+    name + end: name.upper() + end.replace("_", " ")
+    for name in ("eri", "yrr", "ltr", "cusum", "ewma")
+    for end in ("", "_returns")
+}
 
 
 def grid(

@@ -19,7 +19,7 @@ def attributes(values: Mapping[str, object]) -> dict[str, Any]:
     return dict(values)
 
 
-def headline(verdict: str, detail: str = "", notes: Sequence[str] = ()) -> html.Div:
+def headline(verdict: str, detail: Any = "", notes: Sequence[str] = ()) -> html.Div:
     lines = [html.H1(verdict), html.P(detail, className="detail") if detail else None]
     return html.Div([*lines, *(html.P(note, className="note") for note in notes)], className="headline")
 

@@ -14,8 +14,10 @@ from fieldrel.analyses.freshness import data_warnings
 from fieldrel.analyses.overview import overview
 from fieldrel.analyses.population import Population, populations
 from fieldrel.analyses.selection import UNIT_DIMENSIONS, Query, Selection
+from fieldrel.charts.theme import Figure, with_notes
 from fieldrel.dates import date_of
 from fieldrel.errors import EmptyWarehouseError, NotFoundError, UserError, WarehouseUnavailableError
+from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.web import controls, parts
 from fieldrel.web.api import public_message
@@ -71,6 +73,11 @@ class View:
         if selection.pool and selection.values("family") and not self.selection.parts:
             selection = dataclasses.replace(selection, parts=())
         return {**selection.to_query(), **more}
+
+    def noted(self, chart: Figure) -> Figure:
+        """With the dated notes of the parts that are shown."""
+        shown = tuple(part for each in self.subjects for part in each.selection.parts)
+        return with_notes(chart, [(note.date, note.text) for note in dated_notes(self.snapshot, shown)])
 
     def own(self, *keys: str) -> dict[str, str]:
         return {key: self.value(key) for key in keys}

@@ -10,6 +10,7 @@ from tests.support.fleets import monthly_lots
 PROMISED = {
     "rates": "part month units_in_service hours replacements rate rate_low rate_high mtbpr_hours goal_rate",
     "cohorts": "part ship_month month_in_service shipped at_risk replacements ri",
+    "alerts": "part kind ship_month raised observed expected p_value summary",
     "fits": "part distribution mu sigma fraction loglik aic correlation best",
     "forecast": "part month expected low high cumulative cumulative_low cumulative_high",
     "p-chart": "part ship_month shipped replacements p center lcl ucl flagged provisional",

@@ -85,7 +85,7 @@ def test_as_of_equals_an_import_that_was_cut_off_then(seed, rules, month_end):
     with fresh() as whole, fresh() as cut:
         load(whole, records, THROUGH, **rules)
         load(cut, [r for r in records if max(r.date, r.reported or r.date) <= month_end], month_end, **rules)
-        for name in ("rates", "cohorts", "p-chart", "removed", "findings", "failed-units", "overview"):
+        for name in ("rates", "cohorts", "p-chart", "removed", "findings", "failed-units", "overview", "alerts"):
             assert whole.table(name, as_of=f"{month_end:%Y-%m}") == cut.table(name), name
 
 

@@ -48,7 +48,7 @@ def test_corrections_are_remembered_for_next_months_file_also_on_the_command_lin
         assert site.page("/data", upload=token, **CORRECTIONS).headline == "1 row ready to import."
         assert not any(company.everything().values())
         *progress, last = run_import(site, upload=token, **CORRECTIONS)
-        assert (progress[-1], last) == ({"stage": "Updating the warehouse", "done": 1}, {"go": "/data?done=1"})
+        assert (progress[-2], last) == ({"stage": "Updating the warehouse", "done": 1}, {"go": "/data?done=1"})
         assert "Upload the file again" in run_import(site, upload=token)[-1]["error"]
     company.load(FOREIGN.format("06.04.2024"))
     company.load(FOREIGN.format("05/13/2024"))  # what a file itself shows counts for more than the memory

@@ -1,6 +1,7 @@
 import plotly.graph_objects as go
 import pytest
 
+from fieldrel.web.measures import MEASURES
 from tests.support.fleets import monthly_lots, units_file
 from tests.support.pages import Site
 
@@ -66,6 +67,17 @@ def test_every_page_draws_for_the_smallest_and_largest_drive_models(drives):
         for part in parts[::12] + parts[-2:]:
             for path in site.paths:
                 assert_sound(site, path, part=part)
+
+
+@pytest.mark.parametrize("fleet", [None, *AWKWARD_FLEETS])
+def test_the_charts_and_measures_behind_the_main_ones(demo, lite, fleet):
+    if fleet:
+        lite.load(*AWKWARD_FLEETS[fleet])
+    with Site(lite if fleet else demo) as site:
+        for chart in ("p-chart", "u-chart", "cusum", "ewma"):
+            assert_sound(site, "/control-charts", chart=chart, rules="on", center="growth")
+        for measure in MEASURES:
+            assert_sound(site, "/trends", measure=measure)
 
 
 def test_the_first_line_gives_the_answer(demo):

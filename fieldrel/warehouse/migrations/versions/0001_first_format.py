@@ -45,6 +45,8 @@ def event_details() -> list[sa.Column[Any]]:
 def upgrade() -> None:
     create_record_tables()
     create_import_tables()
+    create_tables_of_people()
+    op.create_table("stored_results", key(sa.Text, "name"), *required(sa.Text, "version content"))
     op.create_table(
         "warehouse_state",
         key(sa.Integer),
@@ -131,4 +133,25 @@ def create_import_tables() -> None:
         *required(sa.Text, "file_name"),
         *required(sa.DateTime, "uploaded_at"),
         *required(sa.LargeBinary, "content"),
+    )
+
+
+def create_tables_of_people() -> None:
+    def made() -> list[sa.Column[Any]]:
+        return [*required(sa.Text, "made_by"), *required(sa.DateTime, "made_at")]
+
+    op.create_table(
+        "follow_ups",
+        key(sa.Integer),
+        *required(sa.Text, "part kind month status"),
+        *optional(sa.Text, "owner note"),
+        *made(),
+    )
+    op.create_table(
+        "dated_notes",
+        key(sa.Integer),
+        *optional(sa.Text, "part"),
+        *required(sa.Date, "date"),
+        *required(sa.Text, "text"),
+        *made(),
     )

@@ -1,0 +1,99 @@
+"""How soon alerts name a bad ship month, and how often they cry wolf, on simulated fleets.
+
+The fleets are imported as records by serial number, so this measures the product and not just its test.
+"""
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.scratch import loaded, table
+
+MONTHS, BAD_MONTH = 25, 14
+GOAL_HOURS = 400_000
+SCENARIOS = {"healthy": {}, "20% scatter": {"scatter": 0.2}, "4% weak": {"weak": 0.04}, "doubled": {"factor": 2.0}}
+
+
+def fleet(random: np.random.Generator, scatter: float = 0, weak: float = 0, factor: float = 1) -> pd.DataFrame:
+    """Each ship month has 1,500 to 5,000 units, installed about twelve days after shipment."""
+    month = np.repeat(np.arange(MONTHS), random.integers(1500, 5001, MONTHS))
+    starts = (np.datetime64("2022-01") + np.arange(MONTHS + 1)).astype("datetime64[D]").astype(int)
+    shipped = random.integers(starts[month], starts[month + 1])
+    of_lot = random.gamma(1 / scatter**2, scatter**2, MONTHS) if scatter else np.ones(MONTHS)
+    of_lot[BAD_MONTH] *= factor
+    life = random.exponential(GOAL_HOURS / 24 / of_lot[month])
+    is_weak = (month == BAD_MONTH) & (random.random(len(month)) < weak)
+    life = np.where(is_weak, np.minimum(life, 7 * 365 / 12 * random.weibull(1.75, len(month))), life)
+    installed = shipped + random.gamma(4, 3, len(month)).round()
+    days = {"ship_date": shipped, "install_date": installed, "fail_date": installed + life.round()}
+    dated = {
+        name: np.where(each < starts[-1], each.astype(int).astype("datetime64[D]"), np.datetime64("NaT"))
+        for name, each in days.items()
+    }
+    return pd.DataFrame({"serial_number": np.arange(len(month)), **dated})
+
+
+def as_counts(units: pd.DataFrame) -> pd.DataFrame:
+    months = pd.period_range("2022-01", periods=MONTHS, freq="M")
+    shipped = units.ship_date.dt.to_period("M").rename("ship_month")
+    returns = (
+        units.groupby([shipped, units.fail_date.dt.to_period("M")])
+        .size()
+        .unstack()
+        .reindex(index=months, columns=months)
+    )
+    return returns.fillna(0).astype(int).assign(shipped=shipped.value_counts()).rename_axis("ship_month").reset_index()
+
+
+def alerts_of(scenario: str, fleets: int, *, counts: bool = False) -> pd.DataFrame:
+    random = np.random.default_rng(list(SCENARIOS).index(scenario))
+    found = []
+    for first in range(0, fleets, 20):
+        names = [f"P{number}" for number in range(first, min(first + 20, fleets))]
+        made = [fleet(random, **SCENARIOS[scenario]) for _ in names]
+        records = pd.concat(
+            (as_counts(each) if counts else each).assign(part_number=name)
+            for name, each in zip(names, made, strict=True)
+        )
+        with loaded(records, pd.DataFrame({"part_number": names, "goal_mtbpr_hours": GOAL_HOURS})) as warehouse:
+            found.append(table(warehouse, "alerts"))
+    alerts = pd.concat(found)
+    numbered = {
+        name: pd.PeriodIndex(alerts[name], freq="M").asi8 - pd.Period("2022-01").ordinal
+        for name in ("ship_month", "raised")
+    }
+    return alerts.assign(**numbered)
+
+
+def caught(alerts: pd.DataFrame, fleets: int, kind: str, by_month: int) -> float:
+    return (
+        len(alerts[(alerts.kind == kind) & (alerts.ship_month == BAD_MONTH) & (alerts.raised <= BAD_MONTH + by_month)])
+        / fleets
+    )
+
+
+def false_alarms(alerts: pd.DataFrame, fleets: int, kind: str) -> float:
+    """For each ship month that has had all its looks."""
+    return len(alerts[(alerts.kind == kind) & (alerts.ship_month < MONTHS - 6)]) / (fleets * (MONTHS - 6))
+
+
+def any_in_a_year(alerts: pd.DataFrame, fleets: int) -> float:
+    """The mean of the first and the second year."""
+    return alerts[alerts.raised < 24].groupby(
+        alerts.raised[alerts.raised < 24].to_numpy() // 12
+    ).part.nunique().sum() / (2 * fleets)
+
+
+def main(fleets: int = 200) -> None:
+    for scenario in SCENARIOS:
+        alerts = alerts_of(scenario, fleets)
+        for kind in ("cohort", "p_chart"):
+            shares = [f"{caught(alerts, fleets, kind, month):.1%} by month {month}" for month in (3, 6)]
+            print(f"{scenario}, {kind}: {', '.join(shares)}; {false_alarms(alerts, fleets, kind):.2%} of ship months")
+        by_kind = alerts.groupby("kind").part.nunique().to_dict()
+        print(
+            f"{scenario}: any alert in a year {any_in_a_year(alerts, fleets):.1%}; parts by kind {by_kind}", flush=True
+        )
+
+
+if __name__ == "__main__":
+    main()

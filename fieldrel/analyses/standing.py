@@ -1,0 +1,102 @@
+"""How each part stands: its last twelve months, and its alerts."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.analyses.alerts import Alert, alerts
+from fieldrel.analyses.exposure import monthly_exposure
+from fieldrel.analyses.population import Population, populations
+from fieldrel.analyses.prepared import Prepared
+from fieldrel.analyses.rates import RECENT_MONTHS, Span, rate_verdict, recent
+from fieldrel.analyses.selection import Selection
+from fieldrel.dates import HOURS_PER_YEAR
+from fieldrel.stats.arguments import ratio
+from fieldrel.warehouse.snapshot import Snapshot
+
+# With no goal, parts that differ by design are compared with each other, so it takes a clear margin.
+TYPICAL_MARGIN = 1.5
+FEWEST_FOR_TYPICAL = 3
+FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure or two
+IN_TROUBLE = ("above goal", "above typical")
+
+
+@dataclass(frozen=True)
+class Standing:
+    name: str
+    title: str
+    verdict: str
+    caveats: tuple[str, ...]
+    span: Span
+    last_month: Span
+    units_in_service: int
+    goal_rate: float | None
+    monthly_rates: tuple[float, ...]
+    alerts: tuple[Alert, ...]
+    benchmark: float | None  # the goal or, without one, the typical part's rate
+
+    @property
+    def excess(self) -> float:
+        return self.span.replacements - self.benchmark * self.span.years if self.benchmark else np.nan
+
+    @property
+    def status(self) -> str:
+        low, high = self.span.bounds
+        if not self.span.hours:
+            return "not in service"
+        if self.span.replacements < FEWEST_FOR_TROUBLE and not (self.goal_rate and high < self.goal_rate):
+            return "too few to tell" if self.benchmark and high > self.benchmark else "no goal"
+        if self.goal_rate:
+            return "above goal" if low > self.goal_rate else "meets goal" if high < self.goal_rate else "near goal"
+        return "above typical" if self.benchmark and low > TYPICAL_MARGIN * self.benchmark else "no goal"
+
+
+def standings(snapshot: Snapshot, selection: Selection) -> tuple[list[Standing], float | None]:
+    """Also the typical rate, where some part has no goal: that of the median operating hour of all parts."""
+    chosen = populations(snapshot, selection)
+    everything = Selection(where=selection.with_values("family").where, as_of=selection.as_of)
+    if everything == Selection() and not selection.pool:
+        names = {each.name for each in chosen}
+        found = [each for each in latest_standings(snapshot) if each.name in names]
+    else:
+        found = [_standing(each) for each in chosen if len(each.service)]
+    if all(each.goal_rate for each in found):
+        return found, None
+    is_latest = everything == Selection()
+    spans = (
+        [each.span for each in latest_standings(snapshot)]
+        if is_latest
+        else [recent(each) for each in populations(snapshot, everything)]
+    )
+    spans = sorted((span for span in spans if span.hours), key=lambda span: span.rate)
+    if len(spans) < FEWEST_FOR_TYPICAL:
+        return found, None
+    hours = np.cumsum([span.hours for span in spans])
+    typical = spans[int(np.searchsorted(hours, hours[-1] / 2))].rate or None
+    return [dataclasses.replace(each, benchmark=each.goal_rate or typical) for each in found], typical
+
+
+@Prepared
+def latest_standings(snapshot: Snapshot) -> list[Standing]:
+    return [_standing(each) for each in populations(snapshot, Selection()) if len(each.service)]
+
+
+def _standing(population: Population) -> Standing:
+    exposure, span = monthly_exposure(population), recent(population)
+    rates = dict(
+        zip(exposure.months.tolist(), ratio(exposure.replacements, exposure.hours / HOURS_PER_YEAR), strict=True)
+    )
+    return Standing(
+        name=population.name,
+        title=population.title,
+        verdict=rate_verdict(population),
+        caveats=tuple(population.caveats()),
+        span=span,
+        last_month=recent(population, 1),
+        units_in_service=int(exposure.units_in_service[-1:].sum()),
+        goal_rate=population.goal_rate,
+        monthly_rates=tuple(float(rates.get(span.last - back, np.nan)) for back in reversed(range(RECENT_MONTHS))),
+        alerts=alerts(population),
+        benchmark=population.goal_rate,
+    )

@@ -1,0 +1,95 @@
+"""Growth, monthly service measures, the Pareto of reasons, and the reporting delay."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.charts import theme
+from fieldrel.charts.theme import Figure, plain
+from fieldrel.dates import key_name
+from fieldrel.wording import figure, percent
+
+_MOST_REASONS = 15
+
+
+def growth_chart(table: pd.DataFrame) -> Figure:
+    table = table.dropna(subset="cumulative_mtbf")
+    hours = table["cumulative_hours"].tolist()
+    hover = [
+        f"To {key_name(month)}: {mtbf:,.0f} h"
+        for month, mtbf in zip(table["month"], table["cumulative_mtbf"], strict=True)
+    ]
+    traces = [theme.series(hours, table["cumulative_mtbf"], "Observed", colour=theme.INK, mode="markers", hover=hover)]
+    for number, (column, name) in enumerate(
+        {"crow_amsaa": "Crow-AMSAA", "duane": "Duane", "donovan_murphy": "Donovan-Murphy"}.items()
+    ):
+        traces.append(
+            theme.series(
+                hours,
+                table[column],
+                name,
+                colour=theme.SERIES[number],
+                mode="lines",
+                dash=("solid", "dash", "dot")[number],
+            )
+        )
+    x, y = (
+        np.log10([table[name].min() / 1.5, table[name].max() * 1.5]).tolist()
+        for name in ("cumulative_hours", "cumulative_mtbf")
+    )
+    return theme.figure(
+        traces,
+        theme.log_axis("Cumulative hours", x, tickformat="~s"),
+        theme.log_axis("Cumulative MTBF, hours", y, tickformat="~s"),
+    )
+
+
+def monthly_lines(table: pd.DataFrame, lines: Mapping[str, pd.Series], title: str) -> Figure:
+    months, traces = table["month"].tolist(), []
+    for number, (name, values) in enumerate(lines.items()):
+        hover = [f"{name}, {key_name(month)}: {figure(value, 3)}" for month, value in zip(months, values, strict=True)]
+        symbols = [theme.SYMBOLS[number] + "-open" * partial for partial in table["partial"]]
+        traces.append(theme.series(months, values, name, colour=theme.SERIES[number], symbol=symbols, hover=hover))
+    return theme.figure(
+        traces, theme.month_axis("Month", months), theme.from_zero(title, 1.1 * pd.concat(lines.values()).max())
+    )
+
+
+def pareto_chart(table: pd.DataFrame) -> Figure:
+    rows = table.head(_MOST_REASONS)
+    text = [
+        f"{percent(share)}, {percent(total)} so far"
+        for share, total in zip(rows["share"], rows["cumulative_share"], strict=True)
+    ]
+    bars: theme.Trace = {
+        "type": "bar",
+        "orientation": "h",
+        "x": rows["replacements"].tolist(),
+        "y": list(range(len(rows))),
+        "marker": {"color": theme.BLUE},
+    }
+    bars |= {"text": text, "textposition": "outside", "cliponaxis": False, "hoverinfo": "x"}
+    y = theme.axis(
+        "",
+        tickvals=list(range(len(rows))),
+        ticktext=[plain(reason[:32]) for reason in rows["reason"]],
+        autorange="reversed",
+        showgrid=False,
+        ticklabelstandoff=6,
+    )
+    return theme.figure(
+        [bars],
+        theme.axis("Replacements", range=[0, 1.4 * float(rows["replacements"].max())]),
+        y,
+        height=100 + 30 * len(rows),
+    )
+
+
+def delay_chart(table: pd.DataFrame) -> Figure:
+    hover = [
+        f"{percent(share, 3)} within {days} days"
+        for days, share in zip(table["delay_days"], table["reported"], strict=True)
+    ]
+    line = theme.series(table["delay_days"].tolist(), 100 * table["reported"], mode="lines", shape="hv", hover=hover)
+    return theme.figure([line], theme.axis("Days from failure to report"), theme.from_zero("Reported, %", 102))

@@ -1,0 +1,55 @@
+"""CUSUM and EWMA charts, for shifts that are too small for one point to show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import signal
+
+from fieldrel.arrays import Bools, Floats
+from fieldrel.stats.arguments import vector
+
+
+@dataclass(frozen=True)
+class Cusum:
+    """In the units of the values. Both sums are positive, and neither is reset after a signal."""
+
+    upper: Floats
+    lower: Floats
+    limit: float
+    flagged_upper: Bools
+    flagged_lower: Bools
+
+
+def cusum(values: ArrayLike, target: float, sigma: float, *, k: float = 0.5, h: float = 5.0) -> Cusum:
+    """The tabular CUSUM. The allowance `k` and the limit `h` are in sigmas."""
+    deviations = vector("values", values, signed=True) - target
+    if not (sigma > 0 and h > 0 and k >= 0):
+        raise ValueError("`sigma` and `h` must be above zero, and `k` not below.")
+    upper, lower = (running_excess(sign * deviations - k * sigma) for sign in (1, -1))
+    return Cusum(upper, lower, h * sigma, upper > h * sigma, lower > h * sigma)
+
+
+def running_excess(steps: Floats) -> Floats:
+    """The sum along the last axis that starts again whenever it falls to zero."""
+    total = np.cumsum(steps, axis=-1)
+    return total - np.minimum.accumulate(np.minimum(total, 0), axis=-1)
+
+
+@dataclass(frozen=True)
+class Ewma:
+    ewma: Floats
+    lcl: Floats
+    ucl: Floats
+    flagged: Bools
+
+
+def ewma(values: ArrayLike, target: float, sigma: ArrayLike, *, weight: float = 0.2, width: float = 3.0) -> Ewma:
+    """Starts at `target`, with exact limits `width` sigmas away. `sigma` can differ from point to point."""
+    series = vector("values", values, signed=True)
+    if not (0 < weight <= 1 and width > 0):
+        raise ValueError("`weight` must be above 0 and at most 1, and `width` above 0.")
+    smoothed = target + signal.lfilter([weight], [1, weight - 1], series - target)
+    variance = signal.lfilter([weight**2], [1, -((1 - weight) ** 2)], vector("sigma", sigma, like=series) ** 2)
+    spread = width * np.sqrt(variance)
+    return Ewma(smoothed, target - spread, target + spread, np.abs(smoothed - target) > spread)

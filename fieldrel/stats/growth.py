@@ -1,0 +1,63 @@
+"""Reliability growth: how the failure rate of a fleet changes with its cumulative hours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldrel.arrays import Floats
+from fieldrel.stats.arguments import vector, weights
+
+
+@dataclass(frozen=True)
+class CrowAmsaa:
+    """The expected failures by time t are scale * t ** beta. A beta below 1 is growth."""
+
+    beta: float
+    scale: float
+    mtbf: float  # instantaneous, at the end
+
+
+@dataclass(frozen=True)
+class GrowthLine:
+    intercept: float
+    slope: float
+
+
+def crow_amsaa(
+    times: ArrayLike, end: float | None = None, count: ArrayLike | None = None, *, unbiased: bool = False
+) -> CrowAmsaa:
+    """By maximum likelihood. With no `end`, observation stopped at the last failure."""
+    at, counts = _failures(times, count, end)
+    until, total = at[-1] if end is None else end, counts.sum()
+    usable = total - unbiased * (2 if end is None else 1)
+    if usable <= 0:
+        raise ValueError("`times` holds too few failures for an unbiased estimate.")
+    beta = float(usable / (counts @ np.log(until / at)))
+    return CrowAmsaa(beta, float(total * np.exp(-beta * np.log(until))), float(until / (total * beta)))
+
+
+def duane(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
+    """Cumulative MTBF = intercept * t ** slope, by least squares on logs."""
+    at, counts = _failures(times, count)
+    slope, intercept = np.polyfit(np.log(at), np.log(at / counts.cumsum()), 1, w=np.sqrt(counts))
+    return GrowthLine(float(np.exp(intercept)), float(slope))
+
+
+def donovan_murphy(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
+    """Cumulative MTBF = intercept + slope * sqrt(t), which gives the early failures less sway than Duane does."""
+    at, counts = _failures(times, count)
+    slope, intercept = np.polyfit(np.sqrt(at), at / counts.cumsum(), 1, w=np.sqrt(counts))
+    return GrowthLine(float(intercept), float(slope))
+
+
+def _failures(times: ArrayLike, count: ArrayLike | None, end: float | None = None) -> tuple[Floats, Floats]:
+    at = vector("times", times)
+    counts = weights("count", count, at)
+    order = np.argsort(at, kind="stable")
+    at, counts = at[order][counts[order] > 0], counts[order][counts[order] > 0]
+    if len(np.unique(at)) < 2 or at[0] == 0:
+        raise ValueError("`times` must hold at least two different times, all above zero.")
+    if end is not None and not end >= at[-1]:
+        raise ValueError("`end` must be no earlier than any of `times`.")
+    return at, counts
