@@ -16,6 +16,7 @@
     percent: (value) => (value === null || value === undefined ? "" : `${number(100 * value)}%`),
     whole: (value) => (value === null || value === undefined ? "" : number(Math.round(value) || 0)),
     nines: (value) => (value === null || value === undefined ? "" : `${(100 * value).toFixed(5)}%`),
+    scientific: (value) => value?.toExponential(2) ?? "",
     precise: (value) => value?.toPrecision(5) ?? "",
     tenths: (value) => value?.toLocaleString("en-US", { minimumFractionDigits: 1, maximumFractionDigits: 1 }) ?? "",
     yesOrBlank: (value) => (value ? "yes" : ""),

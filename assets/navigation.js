@@ -28,7 +28,7 @@
     afterRedraw = null;
     document.getElementById(anchor)?.scrollIntoView({ block: "center" });
     if (option && document.activeElement === document.body) {
-      const control = document.querySelector(`.${CSS.escape(option)} :is(input:checked, input:not([type=radio]))`);
+      const control = document.querySelector(`.${CSS.escape(option)} :is([role=slider], input:checked, input:not([type=radio]))`);
       control?.focus({ preventScroll: true });
     }
   }

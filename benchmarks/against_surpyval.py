@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import surpyval
+from surpyval.recurrent import NonParametricCounting
 
 from fieldrel import stats
 
@@ -44,5 +45,22 @@ def life_fits() -> None:
         )
 
 
+def recurrences() -> None:
+    random = np.random.default_rng(1)
+    ends = random.integers(100, 2001, 100_000).astype(float)
+    of_failure = np.repeat(np.arange(len(ends)), random.poisson(ends / 500))
+    system, age = (
+        np.append(of_failure, np.arange(len(ends))),
+        np.append(np.ceil(random.random(len(of_failure)) * ends[of_failure]), ends),
+    )
+    failed = np.arange(len(age)) < len(of_failure)
+    report(
+        "Mean cumulative function with robust errors, 100,000 systems",
+        lambda: stats.mean_cumulative(system, age, failed).se[-1],
+        lambda: np.sqrt(NonParametricCounting.fit(x=age, i=system, c=(~failed).astype(int)).var[-1]),
+    )
+
+
 if __name__ == "__main__":
     life_fits()
+    recurrences()

@@ -110,9 +110,28 @@ MONTHLY_RETURNS = RecordType(
     ("part_number", "ship_month", "return_month"),
 )
 
+_SYSTEM = {"part_number": TEXT, "parent_serial": TEXT}
+SYSTEMS = RecordType(
+    "systems",
+    pa.schema(
+        _SYSTEM
+        | {"sockets": COUNT, "install_date": DATE, "removal_date": DATE, "hours_per_day": NUMBER, "parent_part": TEXT}
+    ),
+    tuple(_SYSTEM),
+    distinct_by=("install_date",),
+)
+REPLACEMENTS = RecordType(
+    "replacements",
+    # Two components swapped on one day can give two equal rows, which `ordinal` tells apart.
+    pa.schema(_SYSTEM | {"date": DATE, "socket": TEXT, "reason": TEXT, "no_defect_found": FLAG, "ordinal": COUNT}),
+    (*_SYSTEM, "date"),
+    distinct_by=None,
+)
+
+SYSTEM_TYPES = (SYSTEMS, REPLACEMENTS)
 SERIAL_TYPES = (SHIPMENTS, EVENTS, UNITS)
 COUNT_TYPES = (MONTHLY_SHIPMENTS, MONTHLY_RETURNS)
-RECORD_TYPES = {kind.name: kind for kind in (*SERIAL_TYPES, *COUNT_TYPES, SITES, PARTS)}
+RECORD_TYPES = {kind.name: kind for kind in (*SERIAL_TYPES, *COUNT_TYPES, *SYSTEM_TYPES, SITES, PARTS)}
 
 
 @dataclass(frozen=True)

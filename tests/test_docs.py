@@ -7,11 +7,15 @@ from fieldrel.analyses.units import FINDING_NAMES
 from fieldrel.intake.kinds import INPUT_COLUMNS
 from fieldrel.settings import Settings
 from fieldrel.tables.registry import TABLES
+from fieldrel.tables.systems import SYSTEM_TABLES
 from tests.support.outside import ROOT
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
-REQUIRED = {"unit-history": {"serial": "F0000001"}}
+
+
+def example(name):
+    return {"part": "Memory Chip G" if name in SYSTEM_TABLES else "Fan F", "serial": "F0000001"}
 
 
 def test_every_setting_function_finding_and_input_column_is_documented():
@@ -28,7 +32,7 @@ def test_every_setting_function_finding_and_input_column_is_documented():
 def test_each_table_has_exactly_the_documented_columns_and_options(demo, name):
     """The manual is the promise, so this also catches a column that has gone."""
     columns, options = re.search(rf"^\| `{name}` \|.*\| (.*) \|(.*)\|$", MANUAL, re.MULTILINE).groups()
-    assert ["part", *columns.split(", ")] == list(demo.frame(name, part="Fan F", **REQUIRED.get(name, {})).columns)
+    assert ["part", *columns.split(", ")] == list(demo.frame(name, **example(name)).columns)
     assert re.findall(r"`(\w+)`", options) == list(TABLES[name].options.model_fields)
 
 

@@ -7,6 +7,7 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, day_number, first_days, parse_month
 from fieldrel.demo import company
 from fieldrel.demo.company import Product
+from fieldrel.demo.systems import CARD, CHIP, simulate_systems
 
 SEED = 20240101
 _THROUGH = day_number(company.THROUGH)
@@ -26,7 +27,7 @@ def simulate(units: int, seed: int = SEED) -> dict[str, pd.DataFrame]:
         "sites": sites,
         "shipments": pd.concat([fleet.shipments() for fleet in fleets]).sort_values("ship_date", kind="stable"),
         "events": events.sort_values("date", kind="stable"),
-    }
+    } | simulate_systems(np.random.default_rng([seed, 99]))
 
 
 def _parts() -> pd.DataFrame:
@@ -34,7 +35,8 @@ def _parts() -> pd.DataFrame:
         (p.name, p.family, p.description, p.goal_hours, 36, p.cost, round(1e9 / p.goal_hours)) for p in company.PRODUCTS
     ]
     columns = "part_number family description goal_mtbpr_hours warranty_months replacement_cost predicted_fit"
-    return pd.DataFrame(rows, columns=columns.split())
+    components = pd.DataFrame({"part_number": [CHIP, CARD], "predicted_fit": [5, 5_000]})
+    return pd.concat([pd.DataFrame(rows, columns=columns.split()), components])
 
 
 def _sites(random: np.random.Generator) -> pd.DataFrame:

@@ -76,7 +76,9 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
     checked.layout = layout = find_layout(headings, sheet.title, checked.choices)
     checked.sample = [row[: len(headings)] for row in head[position + 1 :] if any(row)][:SAMPLE_ROWS]
 
-    holds_units = "serial_number" in layout.positions or (layout.months and "shipped" in layout.positions)
+    holds_units = layout.positions.keys() & {"serial_number", "parent_serial"} or (
+        layout.months and "shipped" in layout.positions
+    )
     if checked.choices.skip:
         checked.left_out = "It was not chosen."
     elif layout.problem and sheet.is_one_of_several and not holds_units:

@@ -4,7 +4,19 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from fieldrel.records import COUNT, DATE, EVENTS, PARTS, RECORD_TYPES, SHIPMENTS, SITES, UNITS, RecordType
+from fieldrel.records import (
+    COUNT,
+    DATE,
+    EVENTS,
+    PARTS,
+    RECORD_TYPES,
+    REPLACEMENTS,
+    SHIPMENTS,
+    SITES,
+    SYSTEMS,
+    UNITS,
+    RecordType,
+)
 
 COLUMN_TYPES: dict[str, pa.DataType] = {
     field.name: field.type for kind in RECORD_TYPES.values() for field in kind.schema
@@ -24,7 +36,7 @@ class Kind:
 
 def _own(name: str, description: str, stored_as: RecordType, required: tuple[str, ...] = ()) -> Kind:
     required = required or stored_as.key
-    optional = [column for column in stored_as.schema.names if column not in (*required, "observed_through")]
+    optional = [column for column in stored_as.schema.names if column not in (*required, "observed_through", "ordinal")]
     return Kind(name, description, stored_as, (*required, *optional), required)
 
 
@@ -35,6 +47,7 @@ def _one_action(name: str, description: str, action: str, date_column: str) -> K
 
 
 _UNIT = ("serial_number", "part_number")
+_SYSTEM = ("parent_serial", "part_number")
 KINDS = {
     kind.name: kind
     for kind in (
@@ -53,6 +66,13 @@ KINDS = {
             ("ship_month", "shipped", "part_number"),
             ("ship_month", "shipped"),
         ),
+        _own(
+            "systems",
+            "Machines or boards, with their sockets for one component",
+            SYSTEMS,
+            (*_SYSTEM, "sockets", "install_date"),
+        ),
+        _own("replacements", "Components swapped in a system, with no serial number", REPLACEMENTS, (*_SYSTEM, "date")),
         _own("sites", "Where units are installed, with the region", SITES),
         _own("parts", "Goals and other settings of each part", PARTS),
     )

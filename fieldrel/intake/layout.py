@@ -101,8 +101,10 @@ def find_layout(headings: list[str], title: str, choices: Choices) -> Layout:
     kind = KINDS[name]
     positions = _match(headings, kind.columns, choices)
     # A table of one action may call its date just that.
-    own_date = kind.date_column if kind.stored_as is EVENTS else {"shipments": "ship_date"}.get(name)
-    stand_ins = _match(headings, ["date", "install_date", "fail_date"] if name == "events" else ["date"], choices)
+    own_date = (
+        kind.date_column if kind.stored_as is EVENTS else {"shipments": "ship_date", "replacements": "date"}.get(name)
+    )
+    stand_ins = _match(headings, ["date", "install_date", "fail_date"] if own_date == "date" else ["date"], choices)
     if own_date and own_date not in positions and len(stand_ins) == 1:
         positions[own_date] = stand_ins.popitem()[1]
     if name != "nevada":
@@ -144,6 +146,8 @@ def _detect_kind(found: Mapping[str, int], has_months: bool, title: str) -> str 
     if "serial_number" not in found:
         if has_months or {"ship_month", "shipped"} <= found.keys():
             return "nevada"
+        if "parent_serial" in found and "action" not in found:
+            return "systems" if found.keys() & {"sockets", "install_date"} else "replacements"
         if found.keys() & {"action", "date", "ship_date", "install_date", "fail_date"}:
             return _kind_of_serial_numbers(found, hint)  # so that the message names the missing column
         for name in ("sites", "parts"):

@@ -15,7 +15,7 @@ from fieldrel.intake.sheet import Chunk
 from fieldrel.warehouse.delivery import REJECTS
 
 ROW_NUMBER, SPILL = "row", "spill"
-_ROW_KEYS = ("serial_number", "ship_month", "site_id", "part_number")
+_ROW_KEYS = ("serial_number", "parent_serial", "ship_month", "site_id", "part_number")
 _TOTAL = (
     r"(?i)^(grand |sub-? ?)?(totals?|sum|summe|gesamt(summe|ergebnis)?)\b([ :(].*)?$|^.+ (sub)?total:?$"
     r"|^(generated|printed|exported|created|report|source|notes?|end of|confidential)\b[ :].*$"

@@ -48,6 +48,7 @@ _HEADINGS = {
     "parent_serial": "parent serial number,parent serial no,parent s/n,system serial,system serial number,"
     "system s/n,system id,machine serial,system",
     "parent_part": "parent part number,parent part no,parent p/n,system model,system part,machine type",
+    "sockets": "slots,number of sockets,socket count",
     "socket": "slot,position,bay",
     "prior_hours": "hours at install,initial hours,starting hours,first power on hours",
     "reason": "failure reason,failure mode,failure code,failure cause,reason code,return reason,cause,symptom,fault",

@@ -55,9 +55,10 @@ def _share(text: str) -> float | str:
         value = float(text.strip().removesuffix("%").replace(",", "."))
     except ValueError:
         return text
-    return value / 100 if value > 1 else value
+    return value / 100 if value > 1 or "%" in text else value
 
 
+Share = Annotated[float, BeforeValidator(_share)]
 Shipments = Annotated[float, Field(ge=0, le=1e9)]
 Month = Annotated[int, BeforeValidator(parse_month)]
 Level = Annotated[float, Field(ge=0.5, le=0.9999, description="The confidence level of the bounds.")]
@@ -198,9 +199,7 @@ class ForecastOptions(BacktestOptions):
 
 class SparesOptions(ForecastOptions):
     lead_time: float = Field(6.0, gt=0, le=120, description="The months that the stock must last.")
-    service_level: Annotated[float, BeforeValidator(_share)] = Field(
-        0.95, ge=0.5, le=0.999, description="The chance that it does, such as 0.95 or 95%."
-    )
+    service_level: Share = Field(0.95, ge=0.5, le=0.999, description="The chance that it does, such as 0.95 or 95%.")
     cost: float | None = Field(None, ge=0, description="Of one replacement. By default, the part's replacement_cost.")
 
     def order(self, population: Population) -> Order:

@@ -1,8 +1,6 @@
 """The list of tables. Pages, the command line and the API all take theirs from here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -16,7 +14,7 @@ from fieldrel.analyses.freshness import freshness
 from fieldrel.analyses.growth import growth
 from fieldrel.analyses.overview import overview
 from fieldrel.analyses.p_chart import early_failures
-from fieldrel.analyses.population import Population, populations
+from fieldrel.analyses.population import Population
 from fieldrel.analyses.rates import monthly_rates
 from fieldrel.analyses.removed import fraction_removed
 from fieldrel.analyses.reporting import delay_table
@@ -25,39 +23,13 @@ from fieldrel.analyses.segments import Comparable, segments
 from fieldrel.analyses.selection import SELECTION_KEYS, Query, Selection
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.tables import options as o
+from fieldrel.tables.failure_rates import FAILURE_RATE_TABLES
 from fieldrel.tables.notes import follow_ups_table, notes_table
 from fieldrel.tables.parts import parts_table
+from fieldrel.tables.systems import SYSTEM_TABLES
+from fieldrel.tables.table import Table, per_part
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
-
-OptionsT = TypeVar("OptionsT", bound=o.Options)
-
-
-@dataclass(frozen=True)
-class Table:
-    description: str
-    options: type[o.Options]
-    build: Callable[[Snapshot, Selection, Any], pd.DataFrame]
-
-
-def _per_part(description: str, options: type[OptionsT], rows: Callable[[Population, OptionsT], pd.DataFrame]) -> Table:
-    def build(snapshot: Snapshot, selection: Selection, chosen: OptionsT) -> pd.DataFrame:
-        tables, missing = [], []
-        everyone = populations(snapshot, selection)
-        if not everyone:  # no rows, but still the columns
-            return build(snapshot, Selection(parts=tuple(snapshot.parts)[:1]), chosen).iloc[:0]
-        for population in everyone:
-            try:
-                table = rows(population, chosen)
-            except NotFoundError as error:  # a ship month or unit that other parts may have
-                missing.append(error)
-                continue
-            tables.append(table.assign(part=population.name)[["part", *table.columns]])
-        if not tables:
-            raise missing[0]
-        return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-
-    return Table(description, options, build)
 
 
 def _by_segment(
@@ -95,57 +67,57 @@ TABLES = {
         o.Options,
         lambda snapshot, selection, _: overview(snapshot, selection).table,
     ),
-    "rates": _per_part(
+    "rates": per_part(
         "Replacement rate and MTBPR by month.",
         o.RatesOptions,
         lambda p, c: _by_segment(p, c.by, lambda each: monthly_rates(each, c.period, c.level).table),
     ),
-    "rocof": _per_part(
+    "rocof": per_part(
         "Cumulative replacements against cumulative hours, with the Laplace test.",
         o.RocofOptions,
         lambda p, c: _by_segment(p, c.by, lambda each: rocof(each).table),
     ),
-    "removed": _per_part(
+    "removed": per_part(
         "Cumulative fraction removed against age, by install period.",
         o.RemovedOptions,
         lambda p, c: fraction_removed(p, c.vintage, c.level).table,
     ),
-    "cohorts": _per_part(
+    "cohorts": per_part(
         "Replacement index by ship month and month in service.",
         o.CohortsOptions,
         lambda p, c: cohorts(p, c.basis).table,
     ),
-    "ship-months": _per_part(
+    "ship-months": per_part(
         "Each ship month's failures against the others' at the same ages.",
         o.Options,
         lambda p, _: ship_months(p).table,
     ),
-    "p-chart": _per_part(
+    "p-chart": per_part(
         "Early failures by ship month, with control limits.",
         o.PChartOptions,
         lambda p, c: early_failures(p, c.window, c.limits, c.baseline).table,
     ),
-    "ship-month": _per_part(
+    "ship-month": per_part(
         "One ship month against the others, by month in service.",
         o.ShipMonthOptions,
         lambda p, c: ship_month.against_others(p, _ship_month(p, c)).table,
     ),
-    "splits": _per_part("One ship month by plant, revision, region and reason.", o.SplitOptions, _splits),
-    "failed-units": _per_part(
+    "splits": per_part("One ship month by plant, revision, region and reason.", o.SplitOptions, _splits),
+    "failed-units": per_part(
         "Every replacement, by serial number.",
         o.FailedUnitsOptions,
         lambda p, c: units.failed_units(p, c.ship_month, c.month),
     ),
-    "unit-history": _per_part(
+    "unit-history": per_part(
         "The records of one serial number.", o.HistoryOptions, lambda p, c: units.unit_history(p, c.serial)
     ),
     "alerts": Table("Every alert that has been raised, with the counts that raised it.", o.Options, _alerts),
-    "drivers": _per_part(
+    "drivers": per_part(
         "Where a ship month's failures are concentrated.",
         o.ShipMonthOptions,
         lambda p, c: drivers(p, _ship_month(p, c)).table,
     ),
-    "containment": _per_part(
+    "containment": per_part(
         "The units still in service, with their sites.", o.ContainmentOptions, lambda p, c: containment(p, c.ship_month)
     ),
     "follow-ups": Table(
@@ -158,74 +130,76 @@ TABLES = {
         o.Options,
         lambda snapshot, selection, _: notes_table(snapshot, selection),
     ),
-    "u-chart": _per_part(
+    "u-chart": per_part(
         "The monthly rate, with control limits and run rules.",
         o.UChartOptions,
         lambda p, c: month_charts.monthly_u_chart(p, c.center).table,
     ),
-    "cusum": _per_part(
+    "cusum": per_part(
         "Each month against the year before, summed.", o.Options, lambda p, _: month_charts.monthly_cusum(p).table
     ),
-    "ewma": _per_part(
+    "ewma": per_part(
         "The smoothed monthly rate, with control limits.",
         o.EwmaOptions,
         lambda p, c: month_charts.monthly_ewma(p, c.weight).table,
     ),
-    "growth": _per_part("Cumulative MTBF, and three growth models of it.", o.Options, lambda p, _: growth(p).table),
-    "tl9000": _per_part("TL 9000 return rates, in percent a year.", o.Options, lambda p, _: service.tl9000(p)),
-    "call-rates": _per_part("Field and warranty call rates.", o.Options, lambda p, _: service.call_rates(p)),
-    "repairs": _per_part("MTTR, availability, labour and data loss.", o.Options, lambda p, _: service.repairs(p)),
-    "reasons": _per_part("A Pareto of failure reasons.", o.ReasonsOptions, lambda p, c: service.reasons(p, c.months)),
-    "reporting-delay": _per_part(
+    "growth": per_part("Cumulative MTBF, and three growth models of it.", o.Options, lambda p, _: growth(p).table),
+    "tl9000": per_part("TL 9000 return rates, in percent a year.", o.Options, lambda p, _: service.tl9000(p)),
+    "call-rates": per_part("Field and warranty call rates.", o.Options, lambda p, _: service.call_rates(p)),
+    "repairs": per_part("MTTR, availability, labour and data loss.", o.Options, lambda p, _: service.repairs(p)),
+    "reasons": per_part("A Pareto of failure reasons.", o.ReasonsOptions, lambda p, c: service.reasons(p, c.months)),
+    "reporting-delay": per_part(
         "The share of failures reported within each delay.", o.Options, lambda p, _: delay_table(p)
     ),
-    "fits": _per_part(
+    "fits": per_part(
         "Every life model, the lowest AIC first.", o.FitsOptions, lambda p, c: fits_table(fits(p, c.sample, c.method))
     ),
-    "probability-plot": _per_part(
+    "probability-plot": per_part(
         "The points of each model's probability plot.",
         o.FitsOptions,
         lambda p, c: projection.plot_table(fits(p, c.sample, c.method)),
     ),
-    "projection": _per_part(
+    "projection": per_part(
         "The fraction failed and the failure rate by age.",
         o.AgesOptions,
         lambda p, c: projection.project(p, c.choice, c.age).table,
     ),
-    "b-lives": _per_part(
+    "b-lives": per_part(
         "The age by which each fraction has failed.", o.ProjectionOptions, lambda p, c: projection.b_lives(p, c.choice)
     ),
-    "split-fit": _per_part(
+    "split-fit": per_part(
         "A Weibull before an age, and another after it.",
         o.SplitFitOptions,
         lambda p, c: projection.split_fit(p, c.sample, c.split).table,
     ),
-    "early-fit": _per_part(
+    "early-fit": per_part(
         "A fit on the first months, against what then happened.",
         o.EarlyFitOptions,
         lambda p, c: projection.early_fit(p, c.choice, c.first).table,
     ),
-    "forecast": _per_part(
+    "forecast": per_part(
         "Replacements to come, by month.", o.ForecastOptions, lambda p, c: forecast(p, c.plan, c.level).table
     ),
-    "spares": _per_part(
+    "spares": per_part(
         "The stock to hold, in all and by region.", o.SparesOptions, lambda p, c: spares(p, c.plan, c.order(p)).table
     ),
-    "backtest": _per_part(
+    "backtest": per_part(
         "How earlier forecasts turned out.", o.BacktestOptions, lambda p, c: backtest(p, c.plan, c.level).table
     ),
     "parts": Table(
         "Each part's goal and settings.", o.Options, lambda snapshot, selection, _: parts_table(snapshot, selection)
     ),
-    "freshness": _per_part("How recent each kind of record is.", o.Options, lambda p, _: freshness(p)),
-    "findings": _per_part(
+    "freshness": per_part("How recent each kind of record is.", o.Options, lambda p, _: freshness(p)),
+    "findings": per_part(
         "Assumptions and contradictions in the records, counted.", o.Options, lambda p, _: units.findings(p)
     ),
-    "finding-units": _per_part(
+    "finding-units": per_part(
         "The serial numbers behind the findings.",
         o.FindingOptions,
         lambda p, c: units.finding_units(p, c.finding),
     ),
+    **SYSTEM_TABLES,
+    **FAILURE_RATE_TABLES,
 }
 
 

@@ -82,7 +82,12 @@ class SpellStore:
     def _save_units(self, part: str, spells: pa.Table) -> None:
         # In order of ship month, so that reading one cohort skips most of the row groups.
         spells = spells.take(np.argsort(spells["ship_month"].to_numpy(), kind="stable"))
-        self._save(part, grouped(spells, self._sites), spells, _latest_days(spells))
+        self._save(
+            part,
+            grouped(spells, self._sites),
+            spells,
+            _latest_days(spells) | {"has_parents": spells["parent_serial"].null_count < len(spells)},
+        )
 
     def _save(self, part: str, groups: pa.Table, units: pa.Table | None, summary: dict[str, Any]) -> None:
         self._delete(part)

@@ -13,8 +13,10 @@ from fieldrel.records import (
     COUNT_TYPES,
     DATE,
     PARTS,
+    REPLACEMENTS,
     SERIAL_TYPES,
     SITES,
+    SYSTEM_TYPES,
     UNITS,
     Part,
     RecordType,
@@ -24,7 +26,7 @@ from fieldrel.warehouse import bulk, schema
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Progress, Source, no_progress, rejects_digest
 from fieldrel.warehouse.derived import SpellStore, mark_changed, records_cross_through, stored_parts
-from fieldrel.warehouse.merge import Arrival, Merged, lost_failures, merge, overlap
+from fieldrel.warehouse.merge import Arrival, Merged, lost_failures, merge, numbered, overlap
 from fieldrel.wording import counted
 
 
@@ -91,6 +93,10 @@ class _Import:
         if records_cross_through(self.before.latest_record, self.before.through, self.through):
             stale = set(stored)
         regions_changed = len(self._write(SITES, bulk.read_records(self.connection, SITES)).added) > 0
+
+        for kind in SYSTEM_TYPES:
+            if arrivals := self._arrivals(kind, None):
+                self._write(kind, bulk.read_records(self.connection, kind), None, arrivals)
 
         store = SpellStore(self.connection)
         parts = sorted({part for _, part in self.held} | stale | (set(stored) if regions_changed else set()))
@@ -195,7 +201,8 @@ class _Import:
             if (rows := source.read(kind, part)) is not None:
                 if kind is UNITS:
                     rows = rows.append_column("observed_through", pa.repeat(pa.scalar(self.through, DATE), len(rows)))
-                arrivals.append(Arrival(rows, blanks_clear=part is not None or source.blanks_clear))
+                rows = numbered(rows) if kind is REPLACEMENTS else rows
+                arrivals.append(Arrival(rows, blanks_clear=kind not in (PARTS, SITES) or source.blanks_clear))
         return arrivals
 
     def _write(

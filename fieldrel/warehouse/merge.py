@@ -66,6 +66,15 @@ def lost_failures(merged: Merged) -> int:
     return int((~np.isin(old, new) & pc.is_valid(failed_on).to_numpy()[: len(old)]).sum())
 
 
+def numbered(rows: pa.Table) -> pa.Table:
+    """With an `ordinal` that counts each row among those equal to it."""
+    codes = _row_codes(rows, rows.column_names)
+    order = np.argsort(codes, kind="stable")
+    ordinal = np.empty(len(codes), dtype=np.int64)
+    ordinal[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order]) + 1
+    return rows.append_column("ordinal", pa.array(ordinal))
+
+
 def overlap(kind: RecordType, arrivals: Sequence[Arrival]) -> int:
     """How many keys are in more than one of the arrivals."""
     if len(arrivals) < 2:

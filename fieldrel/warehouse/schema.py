@@ -21,7 +21,7 @@ _TYPES: dict[Any, Any] = {
 
 
 def _record_table(kind: RecordType) -> sa.Table:
-    indexed = [name for name in kind.key if name in ("part_number", "serial_number", "site_id")]
+    indexed = [name for name in kind.key if name in ("part_number", "serial_number", "parent_serial", "site_id")]
     columns = [
         sa.Column(f.name, _KEY_TEXT if f.name in indexed else _TYPES[f.type], nullable=f.name not in kind.key)
         for f in kind.schema

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from fieldrel.dates import day_number
 from fieldrel.ledger.columns import UNIT_SPELLS, with_regions
 from fieldrel.ledger.timeline import timeline
-from fieldrel.records import PARTS, SERIAL_TYPES, SITES, Part, parts_by_number
+from fieldrel.records import PARTS, SERIAL_TYPES, SITES, SYSTEMS, Part, RecordType, parts_by_number
 from fieldrel.warehouse import bulk, schema
 from fieldrel.warehouse.cache import Cache
 
@@ -27,6 +27,7 @@ class StoredPart:
     through: int  # the last day that its data covers
     first_month: int
     counts_only: bool
+    has_parents: bool
     values: dict[str, list[str]]  # of plant, region and so on
     latest: dict[str, int]  # the day of its latest shipment, install and failure
 
@@ -55,6 +56,15 @@ class Snapshot:
     @cached_property
     def sites(self) -> pa.Table:
         return self.cached("sites", lambda: bulk.read_records(self.connection, SITES))
+
+    @cached_property
+    def system_parts(self) -> set[str]:
+        """The components that have imported systems."""
+        query = sa.select(schema.RECORD_TABLES[SYSTEMS.name].c.part_number).distinct()
+        return self.cached("system parts", lambda: set(self.connection.scalars(query)))
+
+    def system_records(self, kind: RecordType, part: str) -> pa.Table:
+        return bulk.read_records(self.connection, kind, part)
 
     @property
     def through(self) -> int:
@@ -87,6 +97,7 @@ class Snapshot:
                 through=summary.get("counts_through") or day_number(self.records_through or dt.date.min),
                 first_month=summary["first_month"],
                 counts_only="counts_through" in summary,
+                has_parents=summary.get("has_parents", False),
                 values=summary["values"],
                 latest=summary.get("latest", {}),
             )

@@ -9,7 +9,7 @@ from flask_compress import Compress
 import fieldrel
 from fieldrel.settings import Settings, load_settings
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.web import alert_routes, api, data_routes, guards, shell
+from fieldrel.web import alert_routes, api, data_routes, guards, shell, what_if
 from fieldrel.web.services import Services
 
 # Nothing is loaded from, or sent to, another host. Dash and the grid need inline scripts and styles.
@@ -51,6 +51,7 @@ def create_app(settings: Settings | None = None) -> dash.Dash:
         "{%favicon%}", f'<link rel="icon" href="{app.get_asset_url("icon.svg")}">'
     )
     shell.install(app)
+    what_if.install(app)
     # Dash sets up its callbacks on the first request, which must not be a user's.
     server.test_client().get("/_dash-dependencies")
     return app

@@ -1,3 +1,5 @@
+import itertools
+
 import plotly.graph_objects as go
 import pytest
 
@@ -16,6 +18,8 @@ AWKWARD_FLEETS = {
         "serial_number,part_number,ship_date\n1,P,2023-01-01",
         "part_number,missing_install\nP,not_in_service",
     ],
+    "repairable": [units_file(("2023-01-01", 5, {"2023-03-01": 2})), "part,repairable\nP,1"],
+    "one system": [monthly_lots([1], size=2), "system,part,sockets,install date\nS,C,4,2023-01-01"],
     "counts": ["ship_month,shipped,2023-02,2023-03\n2023-01,100,1,2\n2023-02,100,,1"],
 }
 
@@ -76,6 +80,8 @@ def test_the_charts_and_measures_behind_the_main_ones(demo, lite, fleet):
     with Site(lite if fleet else demo) as site:
         for chart in ("p-chart", "u-chart", "cusum", "ewma"):
             assert_sound(site, "/control-charts", chart=chart, rules="on", center="growth")
+        for tab, split in itertools.product(("", "what-if", "life"), ("", "vintage")):
+            assert_sound(site, "/systems", tab=tab, split=split, fleet="Line Card H" * bool(split))
         for measure in MEASURES:
             assert_sound(site, "/trends", measure=measure)
 

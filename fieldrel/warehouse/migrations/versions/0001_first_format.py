@@ -77,6 +77,23 @@ def create_record_tables() -> None:
         *shipment_details(),
         *event_details(),
     )
+    system = "part_number parent_serial"
+    create_records(
+        "systems",
+        system,
+        *optional(sa.BigInteger, "sockets"),
+        *optional(sa.Date, "install_date removal_date"),
+        *optional(sa.Double, "hours_per_day"),
+        *optional(sa.Text, "parent_part"),
+    )
+    create_records(
+        "replacements",
+        system,
+        *required(sa.Date, "date"),
+        *optional(sa.Text, "socket reason"),
+        *optional(sa.Boolean, "no_defect_found"),
+        *optional(sa.BigInteger, "ordinal"),
+    )
     create_records("sites", "site_id", *optional(sa.Text, "customer address county country region"))
     create_records(
         "parts",

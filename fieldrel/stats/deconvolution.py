@@ -1,0 +1,53 @@
+"""Component life where nobody recorded which component was replaced, after Trindade and Haugh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, signal
+
+from fieldrel.arrays import Floats
+from fieldrel.stats.arguments import ratio, tail_of, vector
+from fieldrel.stats.recurrence import Histories
+
+_SMOOTHING_STEPS = 41
+
+
+@dataclass(frozen=True)
+class ComponentLife:
+    age: Floats
+    renewal: Floats  # replacements per socket
+    cdf: Floats
+    low: Floats
+    high: Floats
+    hazard: Floats
+
+
+def deconvolve(renewal: ArrayLike) -> Floats:
+    """The F for which F(t) = M(t) - the integral of M(t - x) dF(x), given M on an even grid from age 0."""
+    curve = vector("renewal", renewal)
+    if len(curve) < 2 or curve[0] != 0 or np.any(np.diff(curve) < 0):
+        raise ValueError("`renewal` must start at 0 and never fall.")
+    # With each step of F at its middle, the equation is a division of power series.
+    steps = signal.lfilter([1.0], 1 + (curve[:-1] + curve[1:]) / 2, curve[1:])
+    # Noise makes some steps negative. Dropping those would bias F upwards, so they are averaged out.
+    return np.append(0, np.clip(optimize.isotonic_regression(np.cumsum(steps)).x, 0, 1))
+
+
+def component_life(
+    system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike, *, level: float = 0.95
+) -> ComponentLife:
+    """The rows are as for `mean_cumulative`, with each system's sockets. Bounds come from resampling systems."""
+    return component_life_of(Histories.of(system, age, failed, sockets), level)
+
+
+def component_life_of(histories: Histories, level: float = 0.95) -> ComponentLife:
+    ages, tail = histories.edges(), tail_of(level)
+    renewal, _ = histories.per_socket(ages)
+    cdf = deconvolve(renewal)
+    low, high = np.quantile([deconvolve(curve) for curve, _ in histories.resampled(ages)], [tail, 1 - tail], axis=0)
+    density = np.maximum(signal.savgol_filter(cdf, _SMOOTHING_STEPS, 2, deriv=1, delta=ages[1]), 0)
+    # Where hardly any component is left, the hazard is noise over noise.
+    return ComponentLife(
+        ages, renewal, cdf, np.minimum(low, cdf), np.maximum(high, cdf), ratio(density, (1 - cdf) * (cdf < 0.95))
+    )

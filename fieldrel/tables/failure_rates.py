@@ -1,0 +1,89 @@
+"""The tables of the Failure rates page, and their options."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import pandas as pd
+from pydantic import Field
+
+from fieldrel.analyses import failure_rates as analysis
+from fieldrel.analyses.failure_rates import Ending, Evidence, Hours
+from fieldrel.analyses.population import Population, populations
+from fieldrel.analyses.selection import Selection
+from fieldrel.dates import HOURS_PER_YEAR
+from fieldrel.errors import NotFoundError
+from fieldrel.stats.low_rates import FIT
+from fieldrel.tables.options import Options, Share
+from fieldrel.tables.table import Table, stacked
+from fieldrel.warehouse.snapshot import Snapshot
+
+_MOST = 1e18
+
+
+class FailureRateOptions(Options):
+    basis: Hours = Field("operating", description="operating hours, or calendar hours since shipment.")
+    failures: int | None = Field(None, ge=0, le=10**12, description="In place of the part's own.")
+    hours: float | None = Field(None, ge=1, le=_MOST, description="In place of the part's own.")
+    confidence: Share = Field(0.9, gt=0.5, le=0.9999, description="Of each one-sided bound.")
+    ending: Ending = Field("date", description="Observation ended at a date or a failure; or binomial.")
+    tracked: Share = Field(1.0, ge=1e-4, le=1, description="The share of the units that is tracked.")
+    reported: Share = Field(1.0, ge=1e-4, le=1, description="The share of their failures that is reported.")
+    target_fit: float | None = Field(
+        None, ge=1e-9, le=FIT, description="By default the goal, or else the handbook rate."
+    )
+    handbook_fit: float | None = Field(None, ge=1e-9, le=FIT, description="By default the part's predicted_fit.")
+    test_failures: int = Field(0, ge=0, le=10**12)
+    test_hours: float = Field(0.0, ge=0, le=_MOST)
+    acceleration: float = Field(1.0, ge=1e-6, le=1e9, description="Of the test.")
+    method: Literal["a", "b", "c"] = Field("a", description="Of Telcordia Method III.")
+    environment: float = Field(1.0, ge=1e-3, le=1000, description="piE of the subject unit.")
+    temperature: float = Field(1.0, ge=1e-3, le=1000, description="For (b): the subject unit's temperature factor.")
+    tracked_temperature: float = Field(1.0, ge=1e-3, le=1000, description="For (b): the tracked unit's.")
+    tracked_fit: float | None = Field(None, ge=1e-9, le=FIT, description="For (c): the tracked unit's predicted rate.")
+    tracked_environment: float | None = Field(None, ge=1e-3, le=1000, description="For (c): its piE.")
+
+    def evidence(self, population: Population | None) -> Evidence:
+        failures, hours = analysis.field_counts(population, self.basis) if population else (0.0, 0.0)
+        if not (self.hours or hours):
+            raise NotFoundError("There are no field hours. Type them in.")
+        handbook = self.handbook_fit or (population.setting("predicted_fit") if population else None)
+        goal = population.goal_rate * FIT / HOURS_PER_YEAR if population and population.goal_rate else None
+        similar = (
+            (self.tracked_fit or handbook or 1)
+            * (self.tracked_environment or self.environment)
+            / ((handbook or 1) * self.environment)
+        )
+        return Evidence(
+            failures=failures if self.failures is None else self.failures,
+            hours=(self.hours or hours) * self.tracked,
+            reported=self.reported,
+            confidence=self.confidence,
+            ending=self.ending,
+            handbook_fit=handbook,
+            target_fit=self.target_fit or goal or handbook,
+            test_failures=self.test_failures if self.test_hours else 0,
+            test_hours=self.test_hours,
+            acceleration=self.acceleration,
+            environment=self.environment,
+            adjustment={"a": 1, "b": self.tracked_temperature / self.temperature, "c": similar}[self.method],
+        )
+
+
+def _table(description: str, rows: Callable[[Evidence], pd.DataFrame]) -> Table:
+    def build(snapshot: Snapshot, selection: Selection, chosen: FailureRateOptions) -> pd.DataFrame:
+        is_typed = not snapshot.parts or (chosen.hours and chosen.failures is not None and selection == Selection())
+        subjects: list[tuple[str | None, Population | None]] = (
+            [] if is_typed else [(each.name, each) for each in populations(snapshot, selection)]
+        )
+        return stacked(subjects or [(None, None)], lambda each: rows(chosen.evidence(each)))
+
+    return Table(description, FailureRateOptions, build)
+
+
+FAILURE_RATE_TABLES = {
+    "failure-rates": _table(
+        "FIT from each source, and both updates.", lambda given: analysis.failure_rates("", given).table
+    ),
+    "demonstration": _table("The hours needed to demonstrate a target.", analysis.demonstration),
+    "population-split": _table("The bound for one of so many equal groups.", analysis.population_split),
+}

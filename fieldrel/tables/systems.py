@@ -1,0 +1,152 @@
+"""The tables of the Systems page, and their options."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from fieldrel.analyses import systems
+from fieldrel.analyses.fleets import NO_SYSTEMS, Fleet, Omit, Split, fleet, fleet_names
+from fieldrel.analyses.selection import Selection
+from fieldrel.analyses.what_if import WhatIf
+from fieldrel.errors import NotFoundError
+from fieldrel.records import Part
+from fieldrel.stats.renewal import RenewalMixture
+from fieldrel.tables.options import Options, Share
+from fieldrel.tables.table import Table, stacked
+from fieldrel.warehouse.snapshot import Snapshot
+
+
+class FleetOptions(Options):
+    no_defect_found: bool = Field(True, description="Whether removals with no defect found count.")
+    several_at_once: bool = Field(True, description="Whether swaps of several components on one day count.")
+    leave_out: Annotated[
+        tuple[str, ...], BeforeValidator(lambda text: [each.strip() for each in text.split(",") if each.strip()])
+    ] = Field((), description="Systems to leave out, with commas between.")
+
+    def fleet(self, snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
+        return fleet(snapshot, name, selection).without(
+            Omit(not self.no_defect_found, not self.several_at_once, self.leave_out)
+        )
+
+    def fits(self, snapshot: Snapshot, name: str, selection: Selection) -> dict[str, RenewalMixture | str]:
+        key = ("renewal", name, selection, self.no_defect_found, self.several_at_once, self.leave_out)
+        return snapshot.cached(key, lambda: systems.renewal_fits(self.fleet(snapshot, name, selection)))
+
+
+class GroupOptions(FleetOptions):
+    split: Split | None = Field(None, description="vintage (the year of install) or machine_type.")
+
+
+class McfOptions(GroupOptions):
+    variance: Literal["robust", "poisson"] = Field("robust", description="robust or poisson.")
+
+
+class DifferenceOptions(GroupOptions):
+    first: str | None = Field(None, description="One group. By default the largest, by vintage.")
+    second: str | None = Field(None, description="The other.")
+
+
+class LifeOptions(GroupOptions):
+    specification_fit: float | None = Field(
+        None, gt=0, le=1e9, description="By default the part's goal, or else its predicted_fit."
+    )
+
+    def specification(self, snapshot: Snapshot, name: str) -> float | None:
+        part = snapshot.settings.get(name) or Part(name)
+        return self.specification_fit or (1e9 / part.goal_mtbpr_hours if part.goal_mtbpr_hours else part.predicted_fit)
+
+
+class WhatIfOptions(FleetOptions):
+    delay: float = Field(20.0, ge=0, le=10_000, description="The mean delay in recording, in days.")
+    sound_rate: float | None = Field(
+        None, ge=1e-15, le=10, description="A day. By default as fitted, as are the next three."
+    )
+    weak_rate: float | None = Field(None, ge=1e-9, le=100, description="A day.")
+    weak_fraction: float | None = Field(None, gt=0, lt=1)
+    sockets: float | None = Field(None, gt=0, le=1e9)
+    screened: Share = Field(0.5, ge=0, le=1, description="The share of the weak components that screening removes.")
+    warranty_months: float = Field(36.0, gt=0, le=1200)
+
+    def fitted(self, snapshot: Snapshot, name: str | None, selection: Selection) -> WhatIf | None:
+        fits = self.fits(snapshot, name, selection).values() if name else ()
+        model = next((fit for fit in fits if not isinstance(fit, str)), None)
+        return (
+            WhatIf(model, float(self.fleet(snapshot, name, selection).systems["sockets"].mean()), self.delay)
+            if model and name
+            else None
+        )
+
+    def what_if(self, fitted: WhatIf | None) -> WhatIf:
+        """Typed parameters overrule fitted ones, and have no standard errors."""
+        typed = {name: value for name in systems.PARAMETERS if (value := getattr(self, name)) is not None}
+        if fitted:
+            model = dataclasses.replace(fitted.model, **typed, se=None if typed else fitted.model.se)
+            return WhatIf(model, self.sockets or fitted.sockets, self.delay)
+        if len(typed) < len(systems.PARAMETERS):
+            raise NotFoundError("No weak group could be fitted. Give sound_rate, weak_rate, weak_fraction and sockets.")
+        return WhatIf(RenewalMixture(**typed), self.sockets or 1, self.delay)
+
+
+def _names(snapshot: Snapshot, selection: Selection) -> list[str]:
+    if not (names := list(selection.parts) or fleet_names(snapshot)):
+        raise NotFoundError(NO_SYSTEMS)
+    return names
+
+
+def _per_fleet(description: str, options: type[FleetOptions], rows: Callable[..., pd.DataFrame]) -> Table:
+    def build(snapshot: Snapshot, selection: Selection, chosen: FleetOptions) -> pd.DataFrame:
+        return stacked(
+            ((name, name) for name in _names(snapshot, selection)),
+            lambda name: rows(chosen.fleet(snapshot, name, selection), chosen, snapshot),
+        )
+
+    return Table(description, options, build)
+
+
+def _of_what_if(description: str, rows: Callable[[WhatIf, WhatIfOptions], pd.DataFrame]) -> Table:
+    def build(snapshot: Snapshot, selection: Selection, chosen: WhatIfOptions) -> pd.DataFrame:
+        is_typed = all(getattr(chosen, name) for name in systems.PARAMETERS) and not selection.parts
+        names: list[str | None] = [None] if is_typed else list(_names(snapshot, selection))
+        return stacked(
+            ((name, name) for name in names),
+            lambda name: rows(chosen.what_if(chosen.fitted(snapshot, name, selection)), chosen),
+        )
+
+    return Table(description, WhatIfOptions, build)
+
+
+SYSTEM_TABLES = {
+    "mcf": _per_fleet(
+        "Mean cumulative replacements of a system.",
+        McfOptions,
+        lambda f, c, _: systems.mcf(f, c.split, c.variance == "robust").table,
+    ),
+    "system-rocof": _per_fleet(
+        "Replacements for each system and year, by age.", GroupOptions, lambda f, c, _: systems.system_rocof(f, c.split)
+    ),
+    "mcf-difference": _per_fleet(
+        "One group's curve less another's.",
+        DifferenceOptions,
+        lambda f, c, _: systems.difference(f, c.split or "vintage", c.first, c.second).table,
+    ),
+    "renewal": _per_fleet(
+        "The renewal model by both methods; rates are a day.",
+        FleetOptions,
+        lambda f, *_: systems.renewal_table(systems.renewal_fits(f)),
+    ),
+    "contamination": _of_what_if("The parameters, corrected for each delay.", lambda w, _: w.corrections()),
+    "contamination-curves": _of_what_if("The curves for one delay.", lambda w, _: w.curves()),
+    "screening": _of_what_if(
+        "Failures within warranty, for each share screened out.",
+        lambda w, c: w.screening(c.screened, c.warranty_months),
+    ),
+    "component-life": _per_fleet(
+        "Component life from unidentified replacements.",
+        LifeOptions,
+        lambda f, c, snapshot: systems.component_life(f, c.split, c.specification(snapshot, f.name)).table,
+    ),
+    "removals": _per_fleet("Each system, and its removals.", FleetOptions, lambda f, *_: systems.removals(f)),
+}

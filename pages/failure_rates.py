@@ -1,0 +1,137 @@
+"""FIT for parts that seldom or never fail."""
+
+from typing import Any
+
+from dash import html
+
+from fieldrel.analyses import failure_rates as analysis
+from fieldrel.analyses.failure_rates import Evidence
+from fieldrel.analyses.result import Result
+from fieldrel.errors import NotFoundError
+from fieldrel.tables.failure_rates import FailureRateOptions
+from fieldrel.web import controls, parts
+from fieldrel.web.grids import filled, grid
+from fieldrel.web.inputs import Inputs
+from fieldrel.web.links import Values
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.wording import figure, rounded
+
+SOURCES = {
+    "field": "Field",
+    "handbook": "Handbook",
+    "laboratory": "Laboratory",
+    "prism": "PRISM update",
+    "telcordia": "Telcordia update",
+}
+ENDINGS = {"date": "At a date", "failure": "At a failure", "binomial": "Binomial"}
+METHODS = {"a": "(a) The same unit", "b": "(b) At another temperature", "c": "(c) A similar unit"}
+Given = Inputs[FailureRateOptions]
+
+
+@register_page(__name__, "/failure-rates", "Failure rates", order=9)
+def content(view: View) -> Content:
+    inputs, subject = Inputs(view, FailureRateOptions), view.subject if view.snapshot.parts else None
+    options = inputs.options
+    failures, hours = analysis.field_counts(subject, options.basis) if subject else (0, 0)
+    field = parts.toolbar(
+        view.subject_picker() if subject else None,
+        inputs.entry("failures", "Field failures", f"{failures:.0f}"),
+        inputs.entry("hours", "Field hours", f"{hours:.4g}"),
+        inputs.entry("confidence", "Confidence", "90%"),
+        inputs.entry("tracked", "Units tracked", "100%"),
+        inputs.entry("reported", "Failures reported", "100%"),
+        controls.choice("basis", "Hours", {"operating": "Operating", "calendar": "Since shipment"}, options.basis)
+        if subject
+        else None,
+        controls.choice("ending", "Observation ended", ENDINGS, options.ending),
+    )
+    try:
+        given = options.evidence(subject)
+    except NotFoundError:
+        return [parts.headline("Type the field hours and failures, or load some data."), field]
+    result = analysis.failure_rates(subject.title if subject else "The rate", given)
+    query = view.about(**inputs.query()) if subject else inputs.query()
+    headline = view.headline if subject else parts.headline
+    return [
+        headline(result.verdict, " ".join(result.caveats)),
+        field,
+        side_by_side(inputs, given, result, query),
+        parts.row(to_demonstrate(inputs, given, query), when_split(given, query)),
+    ]
+
+
+@parts.card("Field, handbook and laboratory")
+def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) -> list[Any]:
+    method, table = inputs.options.method, result.table.assign(source=result.table["source"].map(SOURCES))
+    of_method = {
+        "b": [
+            inputs.entry("temperature", "Temperature factor", "1"),
+            inputs.entry("tracked_temperature", "That of the tracked unit", "1"),
+        ],
+        "c": [
+            inputs.entry("tracked_fit", "Tracked unit's FIT", "The same"),
+            inputs.entry("tracked_environment", "Tracked unit's πE", "The same"),
+        ],
+    }
+    names = {"fit": "FIT", "fit_low": "At least", "fit_high": "At most"}
+    return [
+        parts.toolbar(
+            inputs.entry("handbook_fit", "Handbook FIT", f"{given.handbook_fit:g}" if given.handbook_fit else ""),
+            inputs.entry("test_failures", "Test failures", "0"),
+            inputs.entry("test_hours", "Test hours", "0"),
+            inputs.entry("acceleration", "Acceleration factor", "1"),
+        ),
+        parts.toolbar(
+            controls.choice("method", "Telcordia Method III", METHODS, method),
+            inputs.entry("environment", "Environment factor πE", "1"),
+            *of_method.get(method, []),
+        ),
+        grid(
+            table,
+            filled(table, ["source", "failures", "hours", *names, "worst"]),
+            marked=lambda row: row["worst"],
+            overrides={key: {"headerName": name} for key, name in names.items()},
+        ),
+        None if given.handbook_fit else parts.note("Give a handbook rate to see the PRISM and Telcordia updates."),
+        parts.footer(
+            "A FIT is one failure in a thousand million hours. Each bound is one-sided at the chosen confidence. PRISM "
+            "updates the handbook rate with field and test data, and Telcordia with field data alone.",
+            "failure-rates",
+            query,
+        ),
+    ]
+
+
+@parts.card("Hours to demonstrate a target")
+def to_demonstrate(inputs: Given, given: Evidence, query: Values) -> list[Any]:
+    table, toolbar = (
+        analysis.demonstration(given),
+        parts.toolbar(inputs.entry("target_fit", "Target FIT", f"{given.target_fit:.4g}" if given.target_fit else "")),
+    )
+    if not given.target_fit:
+        return [toolbar, parts.empty("Type a target.")]
+    to_go, target = table["hours_to_go"].iloc[0], figure(given.target_fit)
+    verdict = (
+        f"{target} FIT takes {rounded(to_go)} more hours, with no further failure."
+        if to_go
+        else f"{target} FIT has been demonstrated."
+    )
+    return [
+        toolbar,
+        html.P(verdict),
+        grid(table, ["more_failures", "hours_in_all", "hours_to_go"]),
+        parts.footer("Each further failure asks for more hours.", "demonstration", query),
+    ]
+
+
+@parts.card("When the population is split")
+def when_split(given: Evidence, query: Values) -> list[Any]:
+    table = analysis.population_split(given)
+    return [
+        grid(table, list(table.columns), overrides={"fit_high": {"headerName": "FIT at most"}}),
+        parts.footer(
+            "A claim about one revision or one application rests on its own hours alone, so its bound is weaker.",
+            "population-split",
+            query,
+        ),
+    ]
