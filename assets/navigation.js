@@ -100,6 +100,14 @@
     if (changes.some(finished)) setTimeout(restorePlace, 150);
   }).observe(document.documentElement, { subtree: true, attributeFilter: ["data-dash-is-loading"] });
 
+  // A session that has ended would otherwise leave the page silently as it was.
+  const plainFetch = window.fetch;
+  window.fetch = async (...request) => {
+    const response = await plainFetch(...request);
+    if (response.status === 401) location.reload();
+    return response;
+  };
+
   setInterval(async () => {
     if (!document.getElementById("retry")) return;
     const answer = await fetch(`${root()}healthz`).catch(() => null);

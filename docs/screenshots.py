@@ -16,6 +16,7 @@ from tests.support.server import serving
 PICTURES = {
     "overview": ("/", 620),
     "cohorts": ("/cohorts?part=Product+A", 1420),
+    "alerts": ("/alerts", 1500),
     "spares": ("/spares?part=Product+A", 1130),
 }
 

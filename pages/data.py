@@ -12,6 +12,7 @@ from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.history import past_imports
 from fieldrel.web import forms, parts
 from fieldrel.web.grids import filled, grid
+from fieldrel.web.identity import visitor
 from fieldrel.web.links import link
 from fieldrel.web.part_editor import part_settings
 from fieldrel.web.preview import preview, without_flags
@@ -23,7 +24,7 @@ from fieldrel.wording import counted, listed
 
 @register_page(__name__, "/data", "Data", order=20)
 def content(view: View) -> Content:
-    if view.value("upload"):
+    if view.value("upload") and visitor().can_edit:
         return preview(view)
     imports, snapshot = past_imports(view.snapshot), view.snapshot
     if not snapshot.parts:
@@ -81,6 +82,8 @@ def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
 
 @parts.card("Upload")
 def upload(*, open_templates: bool) -> list[Any]:
+    if not visitor().can_edit:
+        return [parts.empty("Only an editor can load files.")]
     limit = services().settings.max_upload_mb
     drop = html.Label(
         [

@@ -116,6 +116,8 @@ def to_demonstrate(inputs: Given, given: Evidence, query: Values) -> list[Any]:
         if to_go
         else f"{target} FIT has been demonstrated."
     )
+    if to_go and given.failures / given.hours / given.reported * 1e9 > given.target_fit:
+        verdict += " The field rate is above the target, so that is unlikely."
     return [
         toolbar,
         html.P(verdict),

@@ -29,7 +29,7 @@ class WhatIf:
         return None
 
     def curves(self) -> pd.DataFrame:
-        ages, true = np.linspace(0, 6 * max(1 / self.model.weak_rate, self.delay), 81), self.corrected()
+        ages, true = np.linspace(0, 3 * max(1 / self.model.weak_rate, self.delay), 81), self.corrected()
         return pd.DataFrame(
             {
                 "age_days": ages,

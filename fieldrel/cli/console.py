@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from fieldrel.errors import UserError
+from fieldrel.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 # The commands import what they need when they run, so that `--help` and mistakes answer at once.
 
 Db = Annotated[str | None, typer.Option("--db", help="The warehouse, as a SQLAlchemy URL. Default: FIELDREL_DB.")]
+Parts = Annotated[list[str] | None, typer.Option("--part", help="Default: every part.")]
+Where = Annotated[list[str] | None, typer.Option("--where", help="DIMENSION=VALUE, such as plant=East.")]
+AsOf = Annotated[str | None, typer.Option("--as-of", help="Use only what was known by the end of YYYY-MM.")]
 Format = Annotated[Literal["text", "csv", "json", "xlsx"], typer.Option("--format")]
 Out = Annotated[Path | None, typer.Option("--out", help="Write to this file, not to standard output.")]
 
@@ -52,6 +56,17 @@ def pairs(option: str, shape: str, texts: list[str] | None) -> list[tuple[str, s
     for text in (text for text in texts or [] if "=" not in text):
         raise UserError(f"{option} takes {shape}, not '{text}'.")
     return [(left.strip(), right.strip()) for left, _, right in (text.partition("=") for text in texts or [])]
+
+
+def selection_query(parts: list[str] | None, where: list[str] | None, as_of: str | None) -> dict[str, list[str]]:
+    from fieldrel.analyses.selection import DIMENSIONS
+
+    query = {"part": parts or [], "as_of": [as_of] if as_of else []}
+    for dimension, value in pairs("--where", "DIMENSION=VALUE", where):
+        if dimension not in DIMENSIONS or not value:
+            raise UserError(f"--where takes a value for {listed(DIMENSIONS, last='or')}, not '{dimension}={value}'.")
+        query.setdefault(dimension, []).append(value)
+    return query
 
 
 def user_name() -> str | None:

@@ -1,7 +1,10 @@
 """`fieldrel serve` and `fieldrel demo`."""
 
+import contextlib
+import importlib
 import os
 import socket
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Option
@@ -16,21 +19,24 @@ Port = Annotated[int, Option(min=1, max=65535)]
 
 
 def serve(
-    host: Annotated[str, Option(help="The address to listen on.")] = LOOPBACK,
-    port: Port = 8050,
-    workers: Annotated[int, Option(min=1, help="Web processes.")] = 2,
+    host: Annotated[str | None, Option(help="The address to listen on. Default: 127.0.0.1.")] = None,
+    port: Annotated[int | None, Option(min=1, max=65535, help="Default: 8050.")] = None,
+    workers: Annotated[int | None, Option(min=1, help="Web processes. Default: 2.")] = None,
     db: Db = None,
 ) -> None:
-    """Serve the dashboard."""
+    """Bring the warehouse to today's format, and serve the dashboard."""
+    from fieldrel.settings import load_settings
+    from fieldrel.web.app import create_app
+
+    settings = load_settings(db)
+    host, port = host or settings.host, port or settings.port
     _check_port(host, port)
-    warehouse = console.open_warehouse(db, create=True)
-    warehouse.prepare()
-    warehouse.close()
-    if db:
-        os.environ["FIELDREL_DB"] = db
+    with contextlib.closing(console.open_warehouse(db, create=True)) as warehouse:
+        warehouse.prepare()
     address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-    print(f"Serving on http://{address}/ (Ctrl+C stops it)", flush=True)
-    _run_gunicorn(address, workers)
+    print(f"Serving on http://{address}{settings.path_prefix}/ (Ctrl+C stops it)", flush=True)
+    run = _run_gunicorn if _has_gunicorn() else _run_waitress
+    run(lambda: create_app(settings).server, address, workers or settings.workers)
 
 
 def demo(
@@ -52,7 +58,7 @@ def demo(
     shown = "the warehouse that --db names" if db else url
     print(f"The simulated company is in {shown}")
     if not no_serve:
-        serve(port=port, db=url)
+        serve(LOOPBACK, port, db=url)
 
 
 def _check_port(host: str, port: int) -> None:
@@ -63,10 +69,23 @@ def _check_port(host: str, port: int) -> None:
         raise UserError(f"Cannot listen on {host} port {port}: {cause}. Choose another with --port.") from None
 
 
-def _run_gunicorn(address: str, workers: int) -> None:
-    from gunicorn.app.base import BaseApplication
+def _has_gunicorn() -> bool:
+    try:
+        importlib.import_module("gunicorn.app.base")
+    except ImportError:
+        return False
+    return True
 
-    from fieldrel.web.app import create_app
+
+def _run_waitress(make_app: Callable[[], Any], address: str, workers: int) -> None:
+    import waitress
+
+    # The guards have to see forwarding headers, which waitress would take away.
+    waitress.serve(make_app(), listen=address, threads=workers * THREADS, clear_untrusted_proxy_headers=False)
+
+
+def _run_gunicorn(make_app: Callable[[], Any], address: str, workers: int) -> None:
+    from gunicorn.app.base import BaseApplication
 
     class Server(BaseApplication):
         def load_config(self) -> None:
@@ -76,6 +95,6 @@ def _run_gunicorn(address: str, workers: int) -> None:
                 self.cfg.set(name, value)
 
         def load(self) -> Any:
-            return create_app().server
+            return make_app()
 
     Server().run()

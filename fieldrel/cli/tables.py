@@ -8,8 +8,8 @@ from typer import Option
 from typer.core import TyperGroup
 
 from fieldrel.cli import console
-from fieldrel.cli.console import Db, Format, Out
-from fieldrel.errors import NotFoundError, UserError
+from fieldrel.cli.console import AsOf, Db, Format, Out, Parts, Where
+from fieldrel.errors import NotFoundError
 from fieldrel.wording import listed
 
 
@@ -50,9 +50,9 @@ class TableGroup(TyperGroup):
 
 def _print_table(
     name: str,
-    part: Annotated[list[str] | None, Option("--part", help="Default: every part.")] = None,
-    where: Annotated[list[str] | None, Option("--where", help="DIMENSION=VALUE, such as plant=East.")] = None,
-    as_of: Annotated[str | None, Option("--as-of", help="Use only what was known by the end of YYYY-MM.")] = None,
+    part: Parts = None,
+    where: Where = None,
+    as_of: AsOf = None,
     pool: Annotated[bool, Option("--pool", help="Take the selected parts as one population.")] = False,
     file_format: Format = "text",
     out: Out = None,
@@ -60,15 +60,11 @@ def _print_table(
     **own: str | None,
 ) -> None:
     from fieldrel.analyses.freshness import data_warnings
-    from fieldrel.analyses.selection import DIMENSIONS, Selection
+    from fieldrel.analyses.selection import Selection
     from fieldrel.tables.registry import build_table
 
-    query = {key: [value] for key, value in (own | {"as_of": as_of, "pool": str(pool)}).items() if value is not None}
-    query["part"] = part or []
-    for dimension, value in console.pairs("--where", "DIMENSION=VALUE", where):
-        if dimension not in DIMENSIONS or not value:
-            raise UserError(f"--where takes a value for {listed(DIMENSIONS, last='or')}, not '{dimension}={value}'.")
-        query.setdefault(dimension, []).append(value)
+    query = {key: [value] for key, value in (own | {"pool": str(pool)}).items() if value is not None}
+    query |= console.selection_query(part, where, as_of)
     with console.open_warehouse(db).snapshot() as snapshot:
         table = build_table(snapshot, name, query)
         for warning in data_warnings(snapshot, Selection.from_query(query)):

@@ -84,19 +84,24 @@ def reading(engine: sa.Engine) -> Iterator[sa.Connection]:
 
 
 @contextlib.contextmanager
-def writing(engine: sa.Engine, on_wait: Callable[[], None] = lambda: None) -> Iterator[sa.Connection]:
-    """Waits for any other writer, and commits unless the block raises."""
+def writing(
+    engine: sa.Engine, on_wait: Callable[[], None] = lambda: None, *, aside: bool = False
+) -> Iterator[sa.Connection]:
+    """Waits for any other writer, and commits unless the block raises.
+
+    On PostgreSQL, writers `aside` wait only for each other.
+    """
     with _connected(engine) as connection:
-        while not _try_lock(connection):
+        while not _try_lock(connection, _WRITE_LOCK + aside):
             on_wait()
             time.sleep(_RETRY_SECONDS)
         yield connection
         connection.commit()
 
 
-def _try_lock(connection: sa.Connection) -> bool:
+def _try_lock(connection: sa.Connection, number: int) -> bool:
     if connection.dialect.name != "sqlite":
-        lock = sa.text(f"SELECT pg_try_advisory_xact_lock({_WRITE_LOCK}, hashtext(coalesce(current_schema(), '')))")
+        lock = sa.text(f"SELECT pg_try_advisory_xact_lock({number}, hashtext(coalesce(current_schema(), '')))")
         return bool(connection.scalar(lock))
     connection.exec_driver_sql("PRAGMA busy_timeout = 100")
     try:

@@ -22,7 +22,7 @@ class Warehouse:
     def __init__(self, url: str) -> None:
         self.engine = connections.create_engine(url)
         self._cache = Cache()
-        self._is_current = False
+        self.is_prepared = False
 
     @contextlib.contextmanager
     def snapshot(self) -> Iterator[Snapshot]:
@@ -36,9 +36,20 @@ class Warehouse:
         with connections.writing(self.engine, on_wait) as connection:
             yield connection
 
+    @contextlib.contextmanager
+    def writing_aside(self) -> Iterator[sa.Connection]:
+        """For what imports never touch, such as accounts and notes, so that it need not wait for one."""
+        self.prepare()
+        with connections.writing(self.engine, aside=True) as connection:
+            yield connection
+
+    def is_created(self) -> bool:
+        with connections.reading(self.engine) as connection:
+            return _format(connection) is not None
+
     def prepare(self) -> None:
         """Create the tables, or migrate them, unless that is done."""
-        if self._is_current:
+        if self.is_prepared:
             return
         with connections.reading(self.engine) as connection:
             is_current = _format(connection) == FORMATS[-1] and _has_current_spells(connection)
@@ -47,7 +58,7 @@ class Warehouse:
                 migrate(connection)
                 if not _has_current_spells(connection):
                     rebuild_all(connection)
-        self._is_current = True
+        self.is_prepared = True
 
     def close(self) -> None:
         self.engine.dispose()

@@ -14,6 +14,6 @@ def remembered_layouts(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
 
 
 def remember_layout(warehouse: Warehouse, headings: str, choices: dict[str, Any]) -> None:
-    with warehouse.writing() as connection:
+    with warehouse.writing_aside() as connection:
         connection.execute(table.delete().where(table.c.headings == headings))
         connection.execute(table.insert().values(headings=headings, choices=choices))

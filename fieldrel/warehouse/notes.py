@@ -41,7 +41,7 @@ def follow_ups(snapshot: Snapshot) -> list[FollowUp]:
 
 
 def add_follow_ups(warehouse: Warehouse, entries: list[FollowUp]) -> None:
-    with warehouse.writing() as connection:
+    with warehouse.writing_aside() as connection:
         connection.execute(schema.follow_ups.insert(), [vars(entry) for entry in entries])
 
 
@@ -52,13 +52,13 @@ def dated_notes(snapshot: Snapshot, parts: tuple[str, ...] = ()) -> list[Note]:
 
 
 def add_note(warehouse: Warehouse, part: str | None, date: dt.date, text: str, by: str) -> None:
-    with warehouse.writing() as connection:
+    with warehouse.writing_aside() as connection:
         connection.execute(
             schema.dated_notes.insert().values(part=part, date=date, text=text, made_by=by, made_at=utc_now())
         )
 
 
 def remove_note(warehouse: Warehouse, note_id: int) -> None:
-    with warehouse.writing() as connection:
+    with warehouse.writing_aside() as connection:
         if not connection.execute(schema.dated_notes.delete().where(schema.dated_notes.c.id == note_id)).rowcount:
             raise NotFoundError("That note has been removed already.")

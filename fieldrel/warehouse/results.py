@@ -15,7 +15,7 @@ def read_result(snapshot: Snapshot, name: str) -> str | None:
 
 
 def store_results(warehouse: Warehouse, version: str, results: dict[str, str]) -> None:
-    with warehouse.writing() as connection:
+    with warehouse.writing_aside() as connection:
         if connection.scalar(sa.select(schema.state.c.version)) == version:
             connection.execute(table.delete())
             for name, content in results.items():

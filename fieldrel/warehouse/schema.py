@@ -135,6 +135,33 @@ dated_notes = sa.Table(
     sa.Column("made_at", sa.DateTime, nullable=False),
 )
 
+users = sa.Table(
+    "users",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("role", sa.Text, nullable=False),
+    sa.Column("password_hash", sa.Text),
+    sa.Column("session_key", sa.Text, nullable=False),
+    sa.Column("created_at", sa.DateTime, nullable=False),
+)
+
+
+def _entries(name: str, when: str, *texts: str) -> sa.Table:
+    columns = [sa.Column(text, sa.Text, nullable=False) for text in texts]
+    return sa.Table(
+        name,
+        metadata,
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column(when, sa.DateTime, nullable=False),
+        *columns,
+    )
+
+
+api_tokens = _entries("api_tokens", "created_at", "user_name", "label", "digest")
+sign_in_attempts = _entries("sign_in_attempts", "at", "name", "address")
+write_log = _entries("write_log", "made_at", "made_by", "action", "detail")
+secret_key = sa.Table("secret_key", metadata, sa.Column("value", sa.Text, primary_key=True))
+
 # The tables below are derived from the records and can always be rebuilt.
 grouped_spells = sa.Table(
     "grouped_spells",

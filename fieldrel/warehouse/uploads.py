@@ -18,7 +18,7 @@ _PIECE_BYTES = 4_000_000
 
 def save_upload(warehouse: Warehouse, file_name: str, content: IO[bytes]) -> str:
     token, position = secrets.token_hex(12), 0
-    with warehouse.writing() as connection:
+    with warehouse.writing_aside() as connection:
         connection.execute(table.delete().where(table.c.uploaded_at < utc_now() - KEPT_FOR))
         while (piece := content.read(_PIECE_BYTES)) or position == 0:
             row = {"token": token, "position": position, "file_name": file_name, "content": piece}
@@ -41,5 +41,5 @@ def copy_upload(warehouse: Warehouse, token: str, path: Path) -> str:
 
 
 def discard_uploads(warehouse: Warehouse, tokens: list[str]) -> None:
-    with warehouse.writing() as connection:
+    with warehouse.writing_aside() as connection:
         connection.execute(table.delete().where(table.c.token.in_(tokens)))

@@ -1,25 +1,47 @@
-"""The routes that are not pages: tables and the health check."""
+"""The routes that give data rather than pages: tables, the report and the health check."""
 
 import io
+from typing import Any
 
 import flask
 import pandas as pd
+from pydantic import Field
+from werkzeug.exceptions import HTTPException
 from werkzeug.utils import secure_filename
 
+from fieldrel.analyses.selection import Selection
+from fieldrel.dates import month_key
 from fieldrel.errors import EmptyWarehouseError, FieldError, NotFoundError, UserError, WarehouseUnavailableError
+from fieldrel.report import document
+from fieldrel.report.summary import summarise
 from fieldrel.tables import formats
-from fieldrel.tables.registry import build_table, check_keys
+from fieldrel.tables.options import Options
+from fieldrel.tables.registry import TABLES, build_table, check_keys
+from fieldrel.web.links import link
 from fieldrel.web.services import services
 
 routes = flask.Blueprint("api", __name__)
+MOST_JSON_ROWS = 100_000
 _STATUS = {NotFoundError: 404, EmptyWarehouseError: 409, WarehouseUnavailableError: 503}
 
 
+class Paging(Options):
+    limit: int | None = Field(None, ge=1, le=MOST_JSON_ROWS)
+    offset: int = Field(0, ge=0, le=10**12)
+
+
 @routes.app_errorhandler(UserError)
-def _explain(error: UserError) -> tuple[flask.Response, int]:
-    return flask.jsonify(
-        error=public_message(error), **({"field": error.field} if isinstance(error, FieldError) else {})
-    ), _STATUS.get(type(error), 400)
+def _explain(error: UserError) -> tuple[Any, int]:
+    status, message = _STATUS.get(type(error), 400), public_message(error)
+    if flask.request.method == "GET" and flask.request.accept_mimetypes.best == "text/html":
+        return flask.render_template("message.html", message=message, retry=status == 503), status
+    return flask.jsonify(error=message, **({"field": error.field} if isinstance(error, FieldError) else {})), status
+
+
+@routes.app_errorhandler(405)
+@routes.app_errorhandler(413)
+def _explain_http(error: HTTPException) -> tuple[flask.Response, int]:
+    return flask.jsonify(error=error.description), error.code or 400
 
 
 def public_message(error: UserError) -> str:
@@ -30,19 +52,63 @@ def public_message(error: UserError) -> str:
 
 
 @routes.get("/healthz")
-def health() -> flask.Response:
-    with services().warehouse.snapshot():
-        return flask.jsonify(status="ok")
+def health() -> tuple[flask.Response, int]:
+    try:
+        with services().warehouse.snapshot():
+            return flask.jsonify(status="ok"), 200
+    except UserError as error:
+        return flask.jsonify(status="unavailable", error=public_message(error)), 503
+
+
+@routes.get("/api/v1/tables")
+def list_tables() -> flask.Response:
+    return flask.jsonify(
+        [
+            {
+                "name": name,
+                "description": each.description,
+                "url": link(f"/api/v1/tables/{name}.json"),
+                "options": {key: field.description for key, field in each.options.model_fields.items()},
+            }
+            for name, each in TABLES.items()
+        ]
+    )
+
+
+@routes.get("/api/<path:rest>")
+def unknown(rest: str) -> flask.Response:
+    raise NotFoundError("There is no such route. Ask for /api/v1/tables, or /api/v1/tables/NAME.json, .csv or .xlsx.")
 
 
 @routes.get("/api/v1/tables/<name>.<ending>")
 def table(name: str, ending: str) -> flask.Response:
     query = flask.request.args.to_dict(flat=False)
-    check_keys(name, query)
+    check_keys(name, query, also=tuple(Paging.model_fields))
+    paging = Paging.from_query(query)
     with services().warehouse.snapshot() as snapshot:
         rows = build_table(snapshot, name, query)
+    end = paging.offset + (paging.limit or len(rows))
+    page = rows.iloc[paging.offset : end]
+    if ending == "json" and len(page) > MOST_JSON_ROWS:
+        raise UserError(f"This table has {len(rows):,} rows. Page through it with limit and offset, or take it as CSV.")
     about = [*query.get("part", [])[:2], *query.get("ship_month", [])[:1], *query.get("as_of", [])[:1]]
-    return download(rows, name, ending, " ".join(about))
+    response = download(page, name, ending, " ".join(about))
+    response.headers["X-Total-Count"], response.headers["X-Warehouse-Version"] = str(len(rows)), snapshot.version
+    if end < len(rows):
+        response.headers["Link"] = f'<{link(flask.request.path, query | {"offset": [str(end)]})}>; rel="next"'
+    return response
+
+
+@routes.get("/report.<any(html, xlsx):ending>")
+def report(ending: str) -> flask.Response:
+    selection = Selection.from_query(flask.request.args.to_dict(flat=False))
+    with services().warehouse.snapshot() as snapshot:
+        summary = summarise(snapshot, selection, every_part=bool(flask.request.args.get("all")))
+        content = (
+            document.to_html(snapshot, summary).encode() if ending == "html" else document.to_numbers(snapshot, summary)
+        )
+    name = f"field-reliability-{month_key(summary.month)}.{ending}"
+    return flask.send_file(io.BytesIO(content), as_attachment=ending != "html", download_name=name)
 
 
 def download(rows: pd.DataFrame, name: str, ending: str, about: str = "") -> flask.Response:
@@ -57,4 +123,4 @@ def download(rows: pd.DataFrame, name: str, ending: str, about: str = "") -> fla
     else:
         content = formats.to_workbook({name: rows})
     file_name = secure_filename(f"{name} {about}"[:100].strip())
-    return flask.send_file(io.BytesIO(content), as_attachment=True, download_name=f"{file_name}.{ending}", max_age=0)
+    return flask.send_file(io.BytesIO(content), as_attachment=True, download_name=f"{file_name}.{ending}")

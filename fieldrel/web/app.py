@@ -1,6 +1,8 @@
 """The app factory."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import dash
 import flask
@@ -9,7 +11,7 @@ from flask_compress import Compress
 import fieldrel
 from fieldrel.settings import Settings, load_settings
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.web import alert_routes, api, data_routes, guards, shell, what_if
+from fieldrel.web import alert_routes, api, data_routes, guards, shell, sign_in, what_if
 from fieldrel.web.services import Services
 
 # Nothing is loaded from, or sent to, another host. Dash and the grid need inline scripts and styles.
@@ -22,14 +24,16 @@ _LARGEST_REQUEST = 5_000_000  # but for uploads, which have a limit of their own
 
 def create_app(settings: Settings | None = None) -> dash.Dash:
     settings = settings or load_settings()
-    server = flask.Flask("fieldrel", static_folder=None)
+    server = flask.Flask("fieldrel", static_folder=None, template_folder=Path(__file__).parent / "templates")
     server.extensions["fieldrel"] = Services(settings, Warehouse(settings.warehouse_url))
     server.config.update(COMPRESS_ALGORITHM="gzip", COMPRESS_LEVEL=3, MAX_CONTENT_LENGTH=_LARGEST_REQUEST)
     Compress(server)
     server.register_blueprint(api.routes)
     server.register_blueprint(data_routes.routes)
     server.register_blueprint(alert_routes.routes)
-    server.before_request(guards.refuse_cross_site_writes)
+    server.before_request(guards.admit)
+    server.after_request(guards.log_write)
+    sign_in.install(server, settings)
     server.before_request(data_routes.lead_to_the_first_import)
     server.after_request(_add_safety_headers)
 
@@ -38,6 +42,8 @@ def create_app(settings: Settings | None = None) -> dash.Dash:
         "fieldrel",
         server=server,  # type: ignore[arg-type]
         use_pages=True,
+        requests_pathname_prefix=f"{settings.path_prefix}/",
+        routes_pathname_prefix="/",
         pages_folder=str(_folder("pages")),
         assets_folder=str(_folder("assets")),
         title="fieldrel",
@@ -53,8 +59,22 @@ def create_app(settings: Settings | None = None) -> dash.Dash:
     shell.install(app)
     what_if.install(app)
     # Dash sets up its callbacks on the first request, which must not be a user's.
-    server.test_client().get("/_dash-dependencies")
+    with server.test_request_context("/healthz"):
+        server.preprocess_request()
+    server.wsgi_app = _without_prefix(server.wsgi_app, settings.path_prefix)  # type: ignore[method-assign, assignment]
     return app
+
+
+def _without_prefix(app: WSGIApplication, prefix: str) -> WSGIApplication:
+    """Some proxies take the prefix off, and others pass it on."""
+
+    def serve(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        path = environ.get("PATH_INFO", "")
+        if prefix and (path == prefix or path.startswith(f"{prefix}/")):
+            environ["PATH_INFO"] = path.removeprefix(prefix) or "/"
+        return app(environ, start_response)
+
+    return serve
 
 
 def _folder(name: str) -> Path:
@@ -65,6 +85,8 @@ def _folder(name: str) -> Path:
 
 def _add_safety_headers(response: flask.Response) -> flask.Response:
     response.headers["Content-Security-Policy"] = _CONTENT_POLICY
+    if not flask.request.path.startswith(("/assets/", "/_dash-component-suites/")):
+        response.headers["Cache-Control"] = "no-store"
     response.headers["X-Content-Type-Options"] = "nosniff"
     response.headers["Referrer-Policy"] = "same-origin"
     return response

@@ -22,6 +22,7 @@ from fieldrel.tables.imports import imports_table, rejects_table
 from fieldrel.warehouse import history
 from fieldrel.warehouse.uploads import discard_uploads, save_upload
 from fieldrel.web.api import download, public_message
+from fieldrel.web.identity import current_name
 from fieldrel.web.links import link
 from fieldrel.web.services import services
 from fieldrel.web.uploaded import upload_request
@@ -63,6 +64,7 @@ def upload() -> Any:
 def run_import() -> flask.Response:
     """Answers in lines of JSON: progress, then `go` or `error`."""
     query, own, app = flask.request.args.to_dict(flat=False), services(), flask.current_app.app_context()
+    by = current_name()
     lines: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
 
     def work() -> None:
@@ -71,7 +73,7 @@ def run_import() -> flask.Response:
                 with upload_request(
                     own, query, lambda stage, done: lines.put({"stage": stage, "done": done})
                 ) as request:
-                    loaded = import_files(own.warehouse, request).loaded
+                    loaded = import_files(own.warehouse, request, by=by).loaded
                 lines.put({"stage": "Looking for alerts", "done": 1})
                 make_ready(own.warehouse)
                 discard_uploads(own.warehouse, query["upload"])
@@ -116,7 +118,7 @@ def change_part() -> flask.Response:
     if not part and not typed["goal_mtbpr_hours"].strip():
         raise FieldError("goal_mtbpr_hours", "Give the goal in hours, such as 400000.")
     names = [part] if part else without_goal
-    loaded = change_settings(services().warehouse, names, typed, by=None)
+    loaded = change_settings(services().warehouse, names, typed, by=current_name())
     make_ready(services().warehouse)
     return flask.jsonify(go=link("/data", {"done": str(loaded.import_id or 0), "changed": part}))
 

@@ -6,13 +6,16 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import html
 
-from fieldrel.web.identity import current_name
+from fieldrel.web.identity import current_name, visitor
 from fieldrel.web.parts import attributes
 
 
 def form(
     action: str, *content: Any, button: str, confirm: str = "", primary: bool = True, after: Any = None
-) -> html.Form:
+) -> html.Form | None:
+    """Nothing for a viewer. That is a courtesy: the route refuses them."""
+    if not visitor().can_edit:
+        return None
     submit = html.Button(button, type="submit", className="button primary" if primary else "button")
     status = html.Div(className="form-status", role="status")
     footer = html.Div([submit, after], className="form-actions")

@@ -10,6 +10,7 @@ from fieldrel.records import Part
 from fieldrel.tables.parts import parts_table
 from fieldrel.web import forms, parts
 from fieldrel.web.grids import filled, grid
+from fieldrel.web.identity import visitor
 from fieldrel.web.links import link
 from fieldrel.web.view import View
 from fieldrel.wording import counted
@@ -42,6 +43,7 @@ def part_settings(view: View) -> list[Any]:
         button="Set goal",
     )
     columns = dict.fromkeys(["part", "goal_mtbpr_hours", *filled(table, list(LABELS)), "repairable"])
+    can_edit = visitor().can_edit
     return [
         html.Div(_editor(view, view.value("edit")), id="editor")
         if view.value("edit")
@@ -51,11 +53,13 @@ def part_settings(view: View) -> list[Any]:
         grid(
             table,
             list(columns),
-            links={"part": lambda row: view.here(edit=row["part"], done=None) + "#editor"},
+            links={"part": lambda row: view.here(edit=row["part"], done=None) + "#editor" if can_edit else None},
             marked=lambda row: row["part"] == view.value("edit"),
             overrides={name: {"headerName": label} for name, label in LABELS.items()},
         ),
-        parts.note("Click a part to edit it. To change many, download the table, edit it and upload it."),
+        parts.note("Click a part to edit it. To change many, download the table, edit it and upload it.")
+        if can_edit
+        else None,
         parts.footer(None, "parts", view.selection.to_query()),
     ]
 

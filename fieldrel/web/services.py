@@ -15,4 +15,6 @@ class Services:
 
 
 def services() -> Services:
+    if "outage" in flask.g:  # the request could not be checked, so it must reach no data even if the database is back
+        raise flask.g.outage
     return flask.current_app.extensions["fieldrel"]

@@ -14,6 +14,7 @@ from fieldrel.dates import month_key, month_of, short_month_name
 from fieldrel.errors import UserError
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.web.identity import visitor
 from fieldrel.web.links import link
 from fieldrel.web.parts import attributes
 from fieldrel.web.services import services
@@ -124,7 +125,7 @@ def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choi
     ]
     values = [*(list(dict.fromkeys(query.get(key, []))) for key in FILTERS), query.get("as_of", [None])[-1]]
     hidden = [not set(choices.get(key, {})) - {NOT_RECORDED} and not query.get(key) for key in keys]
-    return _navigation(pathname, query), data, values, hidden
+    return [*_navigation(pathname, query), *_account()], data, values, hidden
 
 
 def _choices(snapshot: Snapshot, query: Query) -> dict[str, dict[str, str]]:
@@ -151,3 +152,12 @@ def _navigation(pathname: str, query: Query) -> list[Any]:
         for page in dash.page_registry.values()
         if page.get("listed", True)
     ]
+
+
+def _account() -> list[Any]:
+    who = visitor()
+    out = html.Form(
+        [html.Button("Sign out", type="submit"), html.Div(className="form-status")],
+        **attributes({"data-post": link("/logout")}),
+    )
+    return [html.Div([who.name, out if who.has_session else None], className="account")] if who.name else []

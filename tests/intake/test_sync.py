@@ -11,7 +11,7 @@ from fieldrel.intake.sync_config import read_sources
 from fieldrel.settings import Settings
 from fieldrel.warehouse import history
 from tests.support import databases
-from tests.support.relay import relay
+from tests.support.relay import Relay
 
 SOURCES = """
 [[source]]
@@ -105,8 +105,8 @@ def test_an_undo_takes_the_mark_back_too(lite, servers):
 @pytest.mark.parametrize("lost", ["erp", "service"])
 def test_a_server_that_goes_away_mid_run_changes_nothing_and_the_next_run_catches_up(lite, servers, lost):
     url = sa.make_url(servers[lost])
-    with relay(url.host, url.port or {"erp": 5432, "service": 3306}[lost], cut_after=300_000) as port:
-        result = lite.run("sync", config(lite, servers | {lost: url.set(host="127.0.0.1", port=port)}))
+    with Relay(url.host, url.port or {"erp": 5432, "service": 3306}[lost], cut_after=300_000) as relay:
+        result = lite.run("sync", config(lite, servers | {lost: url.set(host="127.0.0.1", port=relay.port)}))
     assert (result.returncode, "Traceback" in result.stderr) == (1, False), result.stderr
     assert result.stderr.startswith(f"Error: Source {lost} could not be read")
     assert not any(lite.everything().values())

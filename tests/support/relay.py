@@ -1,33 +1,38 @@
-"""A loopback relay to a test server, which can go away in the middle of an answer."""
+"""A loopback relay to a test's own server, which can go away and come back."""
 
 import contextlib
 import select
 import socket
+import socketserver
 import threading
 
 
-@contextlib.contextmanager
-def relay(host, port, *, cut_after):
-    """Gives the port to connect to. The connection is dropped once that many bytes have come back."""
-    listener = socket.create_server(("127.0.0.1", 0))
-    listener.settimeout(30)
+class Relay(socketserver.ThreadingTCPServer):
+    """Drops every connection while `is_up` is false, and any one that has brought back `cut_after` bytes."""
 
-    def carry():
-        with (
-            contextlib.suppress(OSError),
-            listener.accept()[0] as client,
-            socket.create_connection((host, port)) as server,
-        ):
-            left = cut_after
+    daemon_threads = True
+
+    def __init__(self, host, port, cut_after=float("inf")):
+        super().__init__(("127.0.0.1", 0), _Carrier)
+        self.target, self.cut_after, self.is_up, self.port = (host, port), cut_after, True, self.server_address[1]
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
+
+    def __exit__(self, *_):
+        self.is_up = False
+        self.shutdown()
+        self.server_close()
+
+
+class _Carrier(socketserver.BaseRequestHandler):
+    def handle(self):
+        left = self.server.cut_after
+        with contextlib.suppress(OSError), socket.create_connection(self.server.target) as server:
             while left > 0:
-                for end in select.select([client, server], [], [])[0]:
+                ready = select.select([self.request, server], [], [], 0.1)[0]
+                if not self.server.is_up:
+                    return
+                for end in ready:
                     if not (data := end.recv(8192)):
                         return
-                    (server if end is client else client).sendall(data)
+                    (self.request if end is server else server).sendall(data)
                     left -= len(data) * (end is server)
-
-    thread = threading.Thread(target=carry, daemon=True)
-    thread.start()
-    with listener:
-        yield listener.getsockname()[1]
-    thread.join(5)

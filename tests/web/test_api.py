@@ -49,3 +49,16 @@ def test_a_part_number_stays_text_in_downloads_and_their_headers(lite, name):
     assert (cell.value, cell.data_type, cell.hyperlink) == (name, "s", None)
     assert pd.read_csv(io.BytesIO(text.data)).part[0] == ("'" + name if name[0] in "=@" else name)
     assert not set('<>"@{') & set(workbook.headers["Content-Disposition"])
+
+
+def test_a_unit_list_is_paged_by_its_links(demo):
+    address, serials = "/api/v1/tables/failed-units.json?part=Fan+F&limit=150", []
+    with Site(demo) as site:
+        assert {"rates", "mcf"} <= {each["name"] for each in site.client.get("/api/v1/tables").json}
+        assert site.client.get("/api/v2/nothing").status_code == 404
+        while address:
+            response = site.client.get(address)
+            serials += [row["serial_number"] for row in response.json]
+            address = response.headers.get("Link", "").partition(">")[0][1:]
+    assert serials == demo.column("failed-units", "serial_number", part="Fan F")
+    assert int(response.headers["X-Total-Count"]) == len(serials) > 300

@@ -1,5 +1,6 @@
 """The first format."""
 
+import secrets
 from typing import Any
 
 import sqlalchemy as sa
@@ -46,6 +47,7 @@ def upgrade() -> None:
     create_record_tables()
     create_import_tables()
     create_tables_of_people()
+    create_sign_in_tables()
     op.create_table("stored_results", key(sa.Text, "name"), *required(sa.Text, "version content"))
     op.create_table(
         "warehouse_state",
@@ -172,3 +174,20 @@ def create_tables_of_people() -> None:
         *required(sa.Text, "text"),
         *made(),
     )
+
+
+def create_sign_in_tables() -> None:
+    op.create_table(
+        "users",
+        key(sa.Text, "name"),
+        *required(sa.Text, "role session_key"),
+        *optional(sa.Text, "password_hash"),
+        *required(sa.DateTime, "created_at"),
+    )
+    for name, when, texts in (
+        ("api_tokens", "created_at", "user_name label digest"),
+        ("sign_in_attempts", "at", "name address"),
+        ("write_log", "made_at", "made_by action detail"),
+    ):
+        op.create_table(name, key(sa.Integer), *required(sa.DateTime, when), *required(sa.Text, texts))
+    op.bulk_insert(op.create_table("secret_key", key(sa.Text, "value")), [{"value": secrets.token_hex(32)}])

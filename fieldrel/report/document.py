@@ -1,0 +1,149 @@
+"""The report as one HTML file that needs no network, and as a workbook."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from fieldrel.analyses.cohorts import cohorts, ship_months
+from fieldrel.analyses.drivers import drivers
+from fieldrel.analyses.forecast import forecast, spares
+from fieldrel.analyses.p_chart import early_failures
+from fieldrel.analyses.population import Population, populations
+from fieldrel.analyses.projection import project
+from fieldrel.analyses.rates import monthly_rates
+from fieldrel.analyses.rocof import rocof
+from fieldrel.analyses.units import failed_units
+from fieldrel.charts.cohorts import index_lines
+from fieldrel.charts.control import p_chart_figure
+from fieldrel.charts.demand import demand_chart
+from fieldrel.charts.life import projection_chart
+from fieldrel.charts.theme import Figure, with_notes
+from fieldrel.charts.trends import rate_chart, rocof_chart
+from fieldrel.dates import month_key, month_name
+from fieldrel.errors import NotFoundError
+from fieldrel.report.summary import Summary
+from fieldrel.tables.formats import records, to_workbook
+from fieldrel.tables.options import ProjectionOptions, SparesOptions
+from fieldrel.tables.registry import build_table
+from fieldrel.warehouse.notes import dated_notes
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import counted, figure, listed, percent
+
+LISTED_FAILURES = 6
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+)
+_TEMPLATES.filters |= {
+    "percent": lambda value: "" if value is None or value != value else percent(value, 3),
+    "figure": figure,
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    caption: str
+    figure: Figure | None
+
+
+def to_html(snapshot: Snapshot, summary: Summary) -> str:
+    chosen = {each.name: each for each in populations(snapshot, summary.selection)}
+    return _TEMPLATES.get_template("report.html").render(
+        summary=summary,
+        month=month_name(summary.month),
+        pages=[_page(chosen[name], summary) for name in summary.detailed],
+        plotly=get_plotlyjs() if summary.detailed else "",
+    )
+
+
+def _page(part: Population, summary: Summary) -> dict[str, Any]:
+    rates, lots = monthly_rates(part), ship_months(part)
+    notes = [(note.date, note.text) for note in dated_notes(part.snapshot, part.selection.parts)]
+    failures = failed_units(part, None, summary.month)
+    reasons = listed((f"{reason} ({count:,})" for reason, count in failures["reason"].value_counts().items()), most=4)
+    replaced = counted(
+        rates.table.loc[rates.table["month"] == month_key(summary.month), "replacements"].sum(), "replacement"
+    )
+    index, early, options = cohorts(part).table, early_failures(part), SparesOptions.from_query({})
+
+    def projection() -> tuple[str, Figure]:
+        result = project(part, ProjectionOptions.from_query({}).choice)
+        return f"{result.verdict} {result.warning or result.caveats[0]}", projection_chart(
+            result.table, "Model", result.observed_to
+        )
+
+    def demand() -> tuple[str, Figure]:
+        stock = spares(part, options.plan, options.order(part))
+        return f"{stock.verdict} {stock.caveats[0]} No further shipments are assumed.", demand_chart(
+            rates.table, forecast(part, options.plan, options.level).table
+        )
+
+    panels: dict[str, tuple[pd.DataFrame, Callable[[], tuple[str, Figure]]]] = {
+        "Replacement rate": (
+            rates.table,
+            lambda: (" ".join(rates.caveats[-1:]), with_notes(rate_chart({"Rate": rates.table}), notes)),
+        ),
+        "ROCOF": (rates.table, lambda: (rocof(part).verdict, rocof_chart({"Replacements": rocof(part).table}))),
+        "Replacement index": (index, lambda: (lots.verdict, index_lines(index, "month_in_service", lots.suspects[:3]))),
+        "p chart": (early.table, lambda: (early.verdict, with_notes(p_chart_figure(early.table), notes))),
+        "Projection": (index, projection),
+        "Spares": (rates.table, demand),
+    }
+    lead = (
+        f"{month_name(lots.suspects[0])}: {drivers(part, lots.suspects[0]).verdict}"
+        if lots.suspects and part.values("plant")[1:]
+        else ""
+    )
+    return {
+        "name": part.title,
+        "verdict": rates.verdict,
+        "lead": lead,
+        "panels": [_panel(title, *each) for title, each in panels.items()],
+        "failures": records(failures.tail(LISTED_FAILURES)),
+        "failures_caption": replaced
+        + (f": {reasons}." if reasons else ".")
+        + " The latest are below, and the workbook has all." * (len(failures) > LISTED_FAILURES),
+    }
+
+
+def _panel(title: str, rows: pd.DataFrame, draw: Callable[[], tuple[str, Figure]]) -> Panel:
+    try:
+        caption, chart = draw() if len(rows) else ("There is nothing to show yet.", None)
+    except NotFoundError as error:
+        caption, chart = str(error), None
+    if chart:
+        layout = chart["layout"]
+        layout |= {
+            "width": 340,
+            "height": 185,
+            "font": layout["font"] | {"size": 9},
+            "margin": {"l": 4, "r": 10, "t": 4, "b": 4},
+        }
+        for each in (layout["xaxis"]["title"], layout["yaxis"]["title"], *layout.get("annotations", [])):
+            each["font"] = each["font"] | {"size": 9}
+        chart["data"] = [trace | {"hovertext": None, "customdata": None} for trace in chart["data"]]
+    return Panel(title, caption, chart)
+
+
+def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
+    """Fits and forecasts are for the parts that have a page, and the rest for all."""
+    query = summary.selection.to_query()
+    about = [summary.title, summary.overview.verdict, *summary.warnings, *summary.changes, *summary.basis]
+    sheets = {"about": pd.DataFrame({"about": about})}
+    sheets |= {
+        name: build_table(snapshot, name, query)
+        for name in ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart")
+    }
+    detailed = query if summary.selection.pool else query | {"part": summary.detailed}
+    for name in ("projection", "forecast", "spares") if summary.detailed else ():
+        with contextlib.suppress(NotFoundError):
+            sheets[name] = build_table(snapshot, name, detailed)
+    return to_workbook(
+        sheets | {"failed-units": build_table(snapshot, "failed-units", query | {"month": [month_key(summary.month)]})}
+    )

@@ -1,0 +1,91 @@
+"""The report's first page: what changed since last month, and what needs action."""
+
+import dataclasses
+from dataclasses import dataclass
+
+from fieldrel.analyses.freshness import data_warnings
+from fieldrel.analyses.overview import Overview, overview
+from fieldrel.analyses.population import populations
+from fieldrel.analyses.selection import Selection
+from fieldrel.analyses.standing import IN_TROUBLE, Standing
+from fieldrel.dates import date_of, month_name
+from fieldrel.errors import NotFoundError
+from fieldrel.warehouse.history import past_imports
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import counted, listed
+
+
+@dataclass(frozen=True)
+class Summary:
+    selection: Selection
+    month: int
+    overview: Overview
+    changes: list[str]
+    actions: list[tuple[str, str]]  # by part
+    detailed: list[str]  # the parts that get a page
+    basis: list[str]
+    warnings: list[str]
+
+    @property
+    def title(self) -> str:
+        scope = ", ".join(
+            filter(
+                None, [listed(self.selection.parts or self.selection.values("family"), most=3), self.selection.segment]
+            )
+        )
+        return f"Field reliability, {month_name(self.month)}" + (f": {scope}" if scope else "")
+
+
+def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = False) -> Summary:
+    result = overview(snapshot, selection)
+    if not result.standings:
+        raise NotFoundError("No units match this selection, so there is nothing to report.")
+    month = max(each.span.last for each in result.standings)
+    before = {each.name: each for each in overview(snapshot, dataclasses.replace(selection, as_of=month - 1)).standings}
+    actions = [(each.name, text) for each in result.standings if (text := _action(result, each))]
+    return Summary(
+        selection=selection,
+        month=month,
+        overview=result,
+        changes=[text for each in result.standings for text in _changes(result, each, before.get(each.name), month)],
+        actions=actions,
+        detailed=[
+            each.name
+            for each in result.standings
+            if every_part or selection.parts or each.name in dict(actions) or each.status in IN_TROUBLE
+        ],
+        basis=_basis(snapshot, selection, result),
+        warnings=[*filter(None, [snapshot.label]), *data_warnings(snapshot, selection)],
+    )
+
+
+def _changes(result: Overview, now: Standing, before: Standing | None, month: int) -> list[str]:
+    changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
+    if before and (before.status in IN_TROUBLE) != (now.status in IN_TROUBLE):
+        changes.insert(0, f"{now.name} went from “{before.status}” to “{now.status}”.")
+    return changes
+
+
+def _action(result: Overview, standing: Standing) -> str | None:
+    pending = [each for each in result.alerts[standing.name] if each.needs_attention]
+    if not pending:
+        return None
+    lots = sorted({each.alert.ship_month for each in pending if each.alert.ship_month is not None})
+    words = {"goal": "worse than its goal", "trend": "rate has risen", "wear_out": "wears out early"}
+    problems = [words[each.alert.kind] for each in pending if each.alert.ship_month is None]
+    problems += [f"ship month{'s' * (len(lots) > 1)} {listed(map(month_name, lots), most=4)}"] * bool(lots)
+    owners = listed(dict.fromkeys(each.owner for each in pending if each.owner))
+    return f"{'; '.join(problems)}. {f'With {owners}' if owners else 'No owner yet'}."
+
+
+def _basis(snapshot: Snapshot, selection: Selection, result: Overview) -> list[str]:
+    through = max(each.through for each in populations(snapshot, selection))
+    units = sum(each.units_in_service for each in result.standings)
+    latest = next(row for row in past_imports(snapshot) if not row["undone_at"])
+    return [
+        f"Records dated and reported by {date_of(through):%d %B %Y}: "
+        f"{counted(len(result.standings), 'part')}, with {counted(units, 'unit')} in service.",
+        f"The latest import, number {latest['id']}, was on {latest['imported_at']:%d %B %Y}: "
+        f"{listed((s['name'] for s in latest['sources']), most=4)}.",
+        *result.caveats,
+    ]

@@ -1,0 +1,51 @@
+"""The monthly report's first page, and the whole of it to download."""
+
+from typing import Any
+
+from dash import html
+
+from fieldrel.report.summary import Summary, summarise
+from fieldrel.web import controls, parts
+from fieldrel.web.links import link
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.wording import counted, listed
+
+SCOPES = {"": "Parts in trouble", "true": "Every part"}
+
+
+@register_page(__name__, "/report", "Report", order=10)
+def content(view: View) -> Content:
+    every = "true" if view.value("all") else ""
+    summary, query = (
+        summarise(view.snapshot, view.selection, every_part=bool(every)),
+        {**view.selection.to_query(), "all": every},
+    )
+    pages = (
+        f"It has a page for {listed(summary.detailed, most=4)}."
+        if summary.detailed
+        else "No part needs a page of its own."
+    )
+    return [
+        parts.headline(summary.title, f"{summary.overview.verdict} {pages}", summary.basis),
+        parts.toolbar(
+            controls.choice("all", "A page of charts for", SCOPES, every),
+            html.A("Open the report", href=link("/report.html", query), target="_blank", className="button primary"),
+            html.A("Download HTML", href=link("/report.html", query), download="", className="button"),
+            html.A("Download Excel", href=link("/report.xlsx", query), download="", className="button"),
+        ),
+        parts.row(changes(summary), actions(summary)),
+    ]
+
+
+@parts.card("What changed since last month")
+def changes(summary: Summary) -> list[Any]:
+    return [html.P(summary.overview.news), html.Ul([html.Li(change) for change in summary.changes])]
+
+
+@parts.card("What needs action")
+def actions(summary: Summary) -> list[Any]:
+    items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.actions]
+    return [
+        html.P(f"{counted(len(items), 'part')} with open alerts." if items else "No alert is open."),
+        html.Ul(items),
+    ]
