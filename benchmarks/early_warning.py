@@ -1,6 +1,6 @@
 """How soon alerts name a bad ship month, and how often they cry wolf, on simulated fleets.
 
-The fleets are imported as records by serial number, so this measures the product and not just its test.
+The fleets are imported as monthly counts, so this measures the product and not just its test.
 """
 
 import numpy as np
@@ -83,9 +83,9 @@ def any_in_a_year(alerts: pd.DataFrame, fleets: int) -> float:
     ).part.nunique().sum() / (2 * fleets)
 
 
-def main(fleets: int = 200) -> None:
+def main(fleets: int = 400) -> None:
     for scenario in SCENARIOS:
-        alerts = alerts_of(scenario, fleets)
+        alerts = alerts_of(scenario, fleets, counts=True)
         for kind in ("cohort", "p_chart"):
             shares = [f"{caught(alerts, fleets, kind, month):.1%} by month {month}" for month in (3, 6)]
             print(f"{scenario}, {kind}: {', '.join(shares)}; {false_alarms(alerts, fleets, kind):.2%} of ship months")

@@ -2,6 +2,7 @@
 
 import calendar
 import datetime as dt
+import functools
 import re
 
 import numpy as np
@@ -71,6 +72,7 @@ def short_month_name(month: int) -> str:
     return key_name(month_key(month))
 
 
+@functools.lru_cache(maxsize=4096)
 def key_name(key: str) -> str:
     """2024-03 as Mar 2024."""
     return f"{calendar.month_abbr[int(key[-2:])]} {key[:-3]}"

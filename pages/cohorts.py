@@ -8,7 +8,7 @@ from fieldrel.analyses.cohorts import cohorts, ship_months
 from fieldrel.charts import cohorts as charts
 from fieldrel.tables.options import CohortsOptions
 from fieldrel.web import controls, parts
-from fieldrel.web.grids import grid
+from fieldrel.web.grids import grid, paged
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 
@@ -111,4 +111,6 @@ def compared(view: View) -> list[Any]:
 @parts.card("By ship month and month in service")
 def cells(view: View, table: pd.DataFrame) -> list[Any]:
     columns = ["ship_month", "month_in_service", "month", "shipped", "at_risk", "replacements", "ri"]
-    return [grid(table, columns + ["partial"] * bool(table["partial"].any())), footer(view, None)]
+    columns += ["partial"] * bool(table["partial"].any())
+    rows, pager = paged(view, table.sort_values(["ship_month", "month_in_service"], ascending=[False, True]))
+    return [grid(rows, columns, whole=True, sortable=False), pager, footer(view, None)]

@@ -52,7 +52,9 @@ class Standing:
         return "above typical" if self.benchmark and low > TYPICAL_MARGIN * self.benchmark else "no goal"
 
 
-def standings(snapshot: Snapshot, selection: Selection) -> tuple[list[Standing], float | None]:
+def standings(
+    snapshot: Snapshot, selection: Selection, *, with_alerts: bool = True
+) -> tuple[list[Standing], float | None]:
     """Also the typical rate, where some part has no goal: that of the median operating hour of all parts."""
     chosen = populations(snapshot, selection)
     everything = Selection(where=selection.with_values("family").where, as_of=selection.as_of)
@@ -60,7 +62,7 @@ def standings(snapshot: Snapshot, selection: Selection) -> tuple[list[Standing],
         names = {each.name for each in chosen}
         found = [each for each in latest_standings(snapshot) if each.name in names]
     else:
-        found = [_standing(each) for each in chosen if len(each.service)]
+        found = [_standing(each, with_alerts=with_alerts) for each in chosen if len(each.service)]
     if all(each.goal_rate for each in found):
         return found, None
     is_latest = everything == Selection()
@@ -82,7 +84,7 @@ def latest_standings(snapshot: Snapshot) -> list[Standing]:
     return [_standing(each) for each in populations(snapshot, Selection()) if len(each.service)]
 
 
-def _standing(population: Population) -> Standing:
+def _standing(population: Population, *, with_alerts: bool = True) -> Standing:
     exposure, span = monthly_exposure(population), recent(population)
     rates = dict(
         zip(exposure.months.tolist(), ratio(exposure.replacements, exposure.hours / HOURS_PER_YEAR), strict=True)
@@ -97,6 +99,6 @@ def _standing(population: Population) -> Standing:
         units_in_service=int(exposure.units_in_service[-1:].sum()),
         goal_rate=population.goal_rate,
         monthly_rates=tuple(float(rates.get(span.last - back, np.nan)) for back in reversed(range(RECENT_MONTHS))),
-        alerts=alerts(population),
+        alerts=alerts(population) if with_alerts else (),
         benchmark=population.goal_rate,
     )

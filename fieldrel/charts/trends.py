@@ -74,8 +74,8 @@ def rate_chart(tables: Tables, links: Mapping[str, str] | None = None) -> Figure
             errors = {"array": theme.numbers(100 * (table["rate_high"] - table["rate"]))}
             errors["arrayminus"] = theme.numbers(100 * (table["rate"] - table["rate_low"]))
             traces[-1]["error_y"] = errors | {"color": theme.SERIES[number], "thickness": 1}
-        # The bounds of a month with few hours would flatten everything else.
-        known = table.dropna(subset="rate")
+        # A month with hardly any hours would flatten everything else.
+        known = table[table["hours"] > table["hours"].median() / 20]
         tops += [1.15 * known["rate"].max(), float(known["rate_high"].quantile(0.6))] if len(known) else []
     for goal, name in _goals(tables).items():
         traces.append(theme.level(months, 100 * goal, f"{name}: {percent(goal, 3)}"))

@@ -7,7 +7,7 @@ from fieldrel.analyses.freshness import data_warnings
 from fieldrel.analyses.overview import Overview, overview
 from fieldrel.analyses.population import populations
 from fieldrel.analyses.selection import Selection
-from fieldrel.analyses.standing import IN_TROUBLE, Standing
+from fieldrel.analyses.standing import IN_TROUBLE, Standing, standings
 from fieldrel.dates import date_of, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.history import past_imports
@@ -41,7 +41,9 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     if not result.standings:
         raise NotFoundError("No units match this selection, so there is nothing to report.")
     month = max(each.span.last for each in result.standings)
-    before = {each.name: each for each in overview(snapshot, dataclasses.replace(selection, as_of=month - 1)).standings}
+    then = dataclasses.replace(selection, as_of=month - 1)
+    earlier, _ = snapshot.cached(("statuses", then), lambda: standings(snapshot, then, with_alerts=False))
+    before = {each.name: each for each in earlier}
     actions = [(each.name, text) for each in result.standings if (text := _action(result, each))]
     return Summary(
         selection=selection,

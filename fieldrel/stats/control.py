@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its modules load when first used, and scipy.stats is slow to load
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from fieldrel.arrays import Bools, Floats
 from fieldrel.stats.arguments import flags, one_of, ratio, vector
@@ -43,7 +43,7 @@ def p_chart(
 
     p, center = failed / size, float(failed[base].sum() / size[base].sum())
     sigma, sigma_z = np.sqrt(center * (1 - center) / size), 1.0
-    binomial = stats.binom(np.round(size), center)
+    binomial = scipy.stats.binom(np.round(size), center)
     if limits == "laney":
         sigma_z = moving_range_sigma(ratio(p - center, sigma, 0.0)[base])
     if limits == "exact":

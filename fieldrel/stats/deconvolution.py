@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, signal
 
 from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import ratio, tail_of, vector
@@ -29,9 +29,9 @@ def deconvolve(renewal: ArrayLike) -> Floats:
     if len(curve) < 2 or curve[0] != 0 or np.any(np.diff(curve) < 0):
         raise ValueError("`renewal` must start at 0 and never fall.")
     # With each step of F at its middle, the equation is a division of power series.
-    steps = signal.lfilter([1.0], 1 + (curve[:-1] + curve[1:]) / 2, curve[1:])
+    steps = scipy.signal.lfilter([1.0], 1 + (curve[:-1] + curve[1:]) / 2, curve[1:])
     # Noise makes some steps negative. Dropping those would bias F upwards, so they are averaged out.
-    return np.append(0, np.clip(optimize.isotonic_regression(np.cumsum(steps)).x, 0, 1))
+    return np.append(0, np.clip(scipy.optimize.isotonic_regression(np.cumsum(steps)).x, 0, 1))
 
 
 def component_life(
@@ -46,7 +46,7 @@ def component_life_of(histories: Histories, level: float = 0.95) -> ComponentLif
     renewal, _ = histories.per_socket(ages)
     cdf = deconvolve(renewal)
     low, high = np.quantile([deconvolve(curve) for curve, _ in histories.resampled(ages)], [tail, 1 - tail], axis=0)
-    density = np.maximum(signal.savgol_filter(cdf, _SMOOTHING_STEPS, 2, deriv=1, delta=ages[1]), 0)
+    density = np.maximum(scipy.signal.savgol_filter(cdf, _SMOOTHING_STEPS, 2, deriv=1, delta=ages[1]), 0)
     # Where hardly any component is left, the hazard is noise over noise.
     return ComponentLife(
         ages, renewal, cdf, np.minimum(low, cdf), np.maximum(high, cdf), ratio(density, (1 - cdf) * (cdf < 0.95))

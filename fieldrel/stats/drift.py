@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import signal
 
 from fieldrel.arrays import Bools, Floats
 from fieldrel.stats.arguments import vector
@@ -49,7 +49,7 @@ def ewma(values: ArrayLike, target: float, sigma: ArrayLike, *, weight: float = 
     series = vector("values", values, signed=True)
     if not (0 < weight <= 1 and width > 0):
         raise ValueError("`weight` must be above 0 and at most 1, and `width` above 0.")
-    smoothed = target + signal.lfilter([weight], [1, weight - 1], series - target)
-    variance = signal.lfilter([weight**2], [1, -((1 - weight) ** 2)], vector("sigma", sigma, like=series) ** 2)
+    smoothed = target + scipy.signal.lfilter([weight], [1, weight - 1], series - target)
+    variance = scipy.signal.lfilter([weight**2], [1, -((1 - weight) ** 2)], vector("sigma", sigma, like=series) ** 2)
     spread = width * np.sqrt(variance)
     return Ewma(smoothed, target - spread, target + spread, np.abs(smoothed - target) > spread)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from fieldrel.arrays import Floats
 from fieldrel.stats import jets
@@ -85,7 +86,7 @@ def correct_for_delay(sound_rate: float, weak_rate: float, weak_fraction: float,
             "The delay is too long for these data: no weak rate, however high, gives failures so early."
         )
     return RenewalMixture(
-        sound_rate, weak_rate * float(np.exp(optimize.brentq(shortfall, -12, 12, xtol=1e-12))), fraction
+        sound_rate, weak_rate * float(np.exp(scipy.optimize.brentq(shortfall, -12, 12, xtol=1e-12))), fraction
     )
 
 

@@ -4,16 +4,19 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from fieldrel.records import RecordType
 from fieldrel.warehouse.schema import RECORD_TABLES
 
 _ROWS_AT_ONCE = 100_000
 _KEYS_AT_ONCE = 10_000
+_ROWS_PER_STATEMENT = 250
 
 
 def stored_schema(kind: RecordType) -> pa.Schema:
@@ -57,8 +60,7 @@ def insert(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
     cursor: Any = connection.connection.cursor()
     for batch in rows.to_batches(_ROWS_AT_ONCE):
         if connection.dialect.name == "sqlite":
-            values = zip(*map(_sqlite_values, batch.columns), strict=True)
-            cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join('?' * batch.num_columns)})", values)
+            _insert_into_sqlite(cursor, target, batch)
         else:
             text = io.BytesIO()
             pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False))
@@ -67,12 +69,22 @@ def insert(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
     cursor.close()
 
 
-def _sqlite_values(column: pa.Array) -> list[Any]:
-    if pa.types.is_date(column.type):
-        column = column.cast(pa.string())
-    if pa.types.is_string(column.type) or not column.null_count:
-        return column.to_numpy(zero_copy_only=False).tolist()
-    return column.to_pylist()
+def _insert_into_sqlite(cursor: Any, target: str, batch: pa.RecordBatch) -> None:
+    """Many rows to a statement, which is three times as fast as one."""
+    values = np.column_stack([_python_values(column) for column in batch.columns])
+    row, whole = f"({','.join('?' * batch.num_columns)})", len(values) - len(values) % _ROWS_PER_STATEMENT
+    for rows, size in ((values[:whole], _ROWS_PER_STATEMENT), (values[whole:], 1)):
+        if len(rows):
+            statement = f"INSERT INTO {target} VALUES {','.join([row] * size)}"
+            cursor.executemany(statement, rows.reshape(-1, size * batch.num_columns).tolist())
+
+
+def _python_values(column: pa.Array) -> NDArray[np.object_]:
+    """Each distinct value is converted once."""
+    encoded = column.dictionary_encode(null_encoding="encode")
+    distinct = encoded.dictionary.cast(pa.string()) if pa.types.is_date(column.type) else encoded.dictionary
+    values = distinct.to_numpy(zero_copy_only=False) if pa.types.is_string(distinct.type) else distinct.to_pylist()
+    return np.asarray(values, dtype=object)[encoded.indices.to_numpy()]
 
 
 def to_parquet(table: pa.Table) -> bytes:
