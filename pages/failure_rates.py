@@ -95,7 +95,8 @@ def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) 
         None if given.handbook_fit else parts.note("Give a handbook rate to see the PRISM and Telcordia updates."),
         parts.footer(
             "A FIT is one failure in a thousand million hours. Each bound is one-sided at the chosen confidence. PRISM "
-            "updates the handbook rate with field and test data, and Telcordia with field data alone.",
+            "updates the handbook rate with field and test data, and Telcordia with field data alone. An "
+            "update's FIT is a mean, so with little data it can lie above a bound of low confidence.",
             "failure-rates",
             query,
         ),

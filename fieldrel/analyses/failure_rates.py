@@ -1,5 +1,6 @@
 """FIT from the field, the handbook and the laboratory, and the updates that join them."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Literal
 
@@ -43,6 +44,10 @@ class Evidence:
 @remembered
 def field_counts(population: Population, basis: Hours) -> tuple[float, float]:
     """Calendar hours run from shipment until a unit fails for good or is removed for good."""
+    if basis == "calendar" and population.counts_only and len(population.members) > 1:
+        singly = (dataclasses.replace(population.selection, parts=(part,)) for part in population.selection.parts)
+        failures, hours = np.sum([field_counts(population.narrowed(each), basis) for each in singly], axis=0).tolist()
+        return failures, hours
     exposure = monthly_exposure(population)
     hours = float(exposure.hours.sum())
     if basis == "calendar" and population.counts_only:

@@ -59,6 +59,8 @@ def forecast(population: Population, plan: Plan, level: float = 0.95) -> Result:
 def _assumptions(population: Population, plan: Plan, ahead: Outlook) -> list[str]:
     model = ahead.model
     notes = [model.basis]
+    if population.repairable:
+        notes.append("Units are repaired, so the model is of all their failures by age, repeats included.")
     factor = model.level.expected(1)[0]
     if model.follows_level and abs(factor - 1) >= 0.05:
         notes.append(

@@ -26,9 +26,10 @@ class Sample:
     clock: Clock = "operating"
     returns: Returns = "interval"
     ship_month: int | None = None
+    repeats: bool = False  # a repaired unit stays at risk, so the fitted hazard is the rate of all its failures
 
     def clock_of(self, population: Population) -> Clock:
-        return "ship" if population.counts_only else self.clock
+        return "ship" if population.counts_only else "operating" if self.repeats else self.clock
 
     def title(self, population: Population) -> str:
         return population.title + ("" if self.ship_month is None else f" shipped in {month_name(self.ship_month)}")
@@ -71,7 +72,7 @@ def life_records(population: Population, sample: Sample) -> LifeRecords:
 def _on_operating_clock(population: Population, sample: Sample) -> LifeRecords:
     lives = population.lives
     lives = lives if sample.ship_month is None else lives.where(lives.ship_month == sample.ship_month)
-    ages = operating_ages(population, lives)
+    ages = operating_ages(population, lives, repeats=sample.repeats)
     lower = np.where(ages.in_first_day, ages.entry, ages.exit)
     tried = lives.units[lives.first & (lives.outcome != Outcome.UNUSED) & (lives.start <= population.through)].sum()
     dead = lives.units[population.counted(lives) & lives.intact & (lives.outcome > Outcome.FAIL)].sum()

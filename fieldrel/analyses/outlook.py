@@ -1,5 +1,6 @@
 """The units that can still fail, and the simulation of their coming months."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,9 +66,12 @@ class Outlook:
 def outlook(population: Population, plan: Plan) -> Outlook:
     if not len(population.service):
         raise NotFoundError(f"{population.title} has no units yet.")
-    model = forecast_model(population, plan.sample, plan.distribution)
+    if len({member.settings.repairable for member in population.members}) > 1:
+        raise NotFoundError("Some of these parts are repaired and others replaced. Forecast them apart.")
+    sample = dataclasses.replace(plan.sample, repeats=population.repairable)
+    model = forecast_model(population, sample, plan.distribution)
     months = population.last_month + 1 + np.arange(plan.months)
-    on_ship_clock = plan.sample.clock_of(population) == "ship"
+    on_ship_clock = sample.clock_of(population) == "ship"
     edges = np.arange(plan.months + 1.0)
     edges = edges if on_ship_clock else first_days(months[0] + edges).astype(float) - population.through - 1
     units = _units(population, plan, edges, on_ship_clock)
@@ -80,17 +84,20 @@ def outlook(population: Population, plan: Plan) -> Outlook:
         [np.bincount(group, each * units.count) for each in monthly_retirement], size * model.records.month, 0.0
     )
     installed_then = np.diff(ages[:, None] + edges > 0, axis=1) & (ages <= 0)[:, None]
-    dead_on_arrival = (covered * installed_then).sum(axis=1) * model.records.install_failures
+    dead_on_arrival = installed_then * model.records.install_failures
     chances = schedule.chances(
         model.log_survival(schedule.ages_at_edges), retirement, _lot_factors(model, schedule)
     ).mean(axis=0)
-    expected = (covered * chances).sum(axis=1) * (model.level.expected(plan.months) if model.follows_level else 1)
-    means = _simulate(model, schedule, covered.sum(axis=0), retirement)
-    expected, means = expected + dead_on_arrival, means + dead_on_arrival.sum(axis=0)
+    chances = chances * (model.level.expected(plan.months) if model.follows_level else 1) + dead_on_arrival
+    expected = (covered * chances).sum(axis=1)
+    means = _simulate(model, schedule, covered.sum(axis=0), retirement) + (covered * dead_on_arrival).sum(axis=(0, 1))
     if plan.replacements and not population.repairable:
         new_unit = Schedule(np.zeros(1), np.maximum(np.arange(plan.months + 1) - 0.5, 0) * model.records.month)
         again = new_unit.chances(model.log_survival(new_unit.ages_at_edges), np.zeros(1))[0]
-        expected, means = with_replacements(expected, again), with_replacements(means, again)
+        # A spare is covered only for as long as the unit that it replaced.
+        uncut = with_replacements(expected.sum(axis=0), again)
+        expected = (covered * with_replacements(chances, again)).sum(axis=1)
+        means = with_replacements(means, again) * ratio(expected.sum(axis=0), uncut, 1.0)
     return Outlook(
         months=months,
         model=model,

@@ -16,7 +16,7 @@ from fieldrel.arrays import Bools
 from fieldrel.dates import HOURS_PER_YEAR, date_of, last_day, month_name, month_of
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.ledger.columns import site_values
-from fieldrel.ledger.spells import Spells, install_delay, known_in, pooled, spells_as_of
+from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, known_in, pooled, spells_as_of
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 from fieldrel.wording import listed
 
@@ -144,7 +144,14 @@ class Population:
             )
         if self.selection.values("reason") and self.goal_rate:
             notes.append("Only the selected reasons are counted, while the goal is for all reasons.")
+        if self._misses_reasons:
+            notes.append("Some failures have no recorded reason and are not counted, so the true rate may be higher.")
         return notes
+
+    @property
+    def _misses_reasons(self) -> bool:
+        chosen = self.selection.values("reason")
+        return bool(chosen) and NOT_RECORDED not in chosen and NOT_RECORDED in self.values("reason")
 
     def _whole(self) -> "Population":
         """Without the filters, so that every segment shares one cached set of spells."""
@@ -189,7 +196,8 @@ class Population:
         return pooled(pieces)
 
     def selected(self, spells: Spells, labels: dict[str, str]) -> Spells:
-        keep = np.ones(len(spells), dtype=bool)
+        # With no reason on any failure, a rate of zero for the chosen reason would look like good news.
+        keep = np.full(len(spells), not (self._misses_reasons and self.values("reason") == [NOT_RECORDED]))
         for dimension, values in self.selection.where:
             if dimension not in ("family", "reason"):
                 keep &= spells.has(labels.get(dimension, dimension), values)

@@ -62,6 +62,12 @@ def _observed(records: LifeRecords, model: LifeFit | Weibayes, months: Floats) -
     """The nonparametric fraction. Where no unit was seen when young, it starts from the model's."""
     curve, start, ages = turnbull_of(records.data), records.entry[records.count > 0].min(), months * records.month
     since_start = np.append(0, curve.cdf)[np.searchsorted(curve.upper, ages + 1e-9)]
+    # If the few units seen young all failed, the curve is stuck at 100% though others are still running.
+    if (
+        np.isinf(records.upper[records.count > 0]).any()
+        and curve.upper[curve.cdf > 1 - 1e-9].min(initial=np.inf) < records.data.oldest
+    ):
+        since_start[since_start > 1 - 1e-9] = np.nan
     return np.where(
         (ages >= start) & (ages <= records.data.oldest + 1e-9), 1 - (1 - since_start) * (1 - model.cdf(start)), np.nan
     )
@@ -71,7 +77,7 @@ def _table(
     records: LifeRecords, model: LifeFit | Weibayes, months: Floats, level: float, observed_to: float
 ) -> pd.DataFrame:
     ages, year = months * records.month, 12 * records.month
-    before = np.maximum(months - 1, 0)
+    before, youngest = np.maximum(months - 1, 0), records.entry[records.count > 0].min(initial=np.inf)
     low, high = model.cdf_bounds(ages, level)
     fraction = model.cdf(ages) if isinstance(model, LifeFit) or model.failures else np.full(len(ages), np.nan)
     hazard = (
@@ -96,7 +102,7 @@ def _table(
             "hazard": hazard * year,
             "age_specific_rate": age_specific(fraction, model.cdf(before * records.month)),
             "observed_age_specific_rate": age_specific(observed, observed_before),
-            "extrapolated": months > observed_to,
+            "extrapolated": (months > observed_to) | (ages < youngest),
         }
     )
 

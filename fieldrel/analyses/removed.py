@@ -30,13 +30,13 @@ class OperatingAges:
     in_first_day: Bools  # failed before any service time, and so in (entry, exit]
 
 
-def operating_ages(population: Population, lives: Spells | None = None) -> OperatingAges:
+def operating_ages(population: Population, lives: Spells | None = None, *, repeats: bool = False) -> OperatingAges:
     spells = population.lives if lives is None else lives
     failed = population.counted(spells) & (spells.outcome == Outcome.FAIL)
     entry, exit_age = np.round(spells.start_age, 6), np.round(spells.end_age, 6)
     in_first_day = failed & (exit_age == np.round(spells.entry_age, 6))
     exit_age += in_first_day
-    keep = spells.intact & (failed | (exit_age > entry))
+    keep = (spells.intact | repeats) & (failed | (exit_age > entry))
     units = spells.units.astype(np.float64)
     return OperatingAges(
         entry[keep], exit_age[keep], failed[keep], units[keep], spells.install_month[keep], in_first_day[keep]
@@ -72,4 +72,8 @@ def _curve(entry: Floats, exit_age: Floats, failed: Bools, units: Floats, level:
     columns += [
         np.append(start, values)[step] for start, values in ((0, curve.cdf), (np.nan, curve.low), (np.nan, curve.high))
     ]
-    return pd.DataFrame(dict(zip(_COLUMNS[1:], columns, strict=True)))
+    table = pd.DataFrame(dict(zip(_COLUMNS[1:], columns, strict=True)))
+    # If the few units seen young all failed, the curve is stuck at 100% and says nothing of those seen later.
+    if (table["fraction"].iloc[:-1] == 1).any():
+        table.loc[table["fraction"] == 1, _COLUMNS[-3:]] = np.nan
+    return table

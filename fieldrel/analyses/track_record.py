@@ -48,7 +48,8 @@ def _table(lot: Ints, month: Ints, values: Floats | Ints, shape: tuple[int, ...]
 
 
 def track_record(population: Population, sample: Sample) -> TrackRecord:
-    return (_by_ship_month if sample.clock_of(population) == "ship" else _by_day_of_birth)(population)
+    on_ship_clock = sample.clock_of(population) == "ship"
+    return _by_ship_month(population) if on_ship_clock else _by_day_of_birth(population, sample.repeats)
 
 
 def _by_ship_month(population: Population) -> TrackRecord:
@@ -63,9 +64,11 @@ def _by_ship_month(population: Population) -> TrackRecord:
     return TrackRecord(observed, lot, month, age, age + 1, (at_risk - failures / 2)[row, age] * reported)
 
 
-def _by_day_of_birth(population: Population) -> TrackRecord:
+def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
     """A spell's birth is the day on which it would have been new, had it run without a break."""
-    spells = population.lives.where(population.lives.intact & (population.lives.start <= population.through))
+    spells = population.lives.where(
+        (population.lives.intact | repeats) & (population.lives.start <= population.through)
+    )
     months = np.arange(month_of(spells.start.min(initial=population.through)), population.last_full_month + 1)
     edges = first_days(np.append(months, population.last_full_month + 1))
     born = np.round(spells.start - spells.start_age).astype(np.int64)

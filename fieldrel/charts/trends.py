@@ -48,7 +48,7 @@ def _monthly(table: pd.DataFrame, y: pd.Series, name: str, number: int, links: s
         title = "Still filling in" if table["filling_in"].any() else "Partial month"
         traces.append(
             points(table[unfinished], title, mode="markers", symbol=f"{symbol}-open", size=9)
-            | {"showlegend": number == 0}
+            | {"showlegend": number == 0, "legendrank": 2000}
         )
     return traces
 
@@ -106,7 +106,7 @@ def mtbpr_chart(tables: Tables) -> Figure:
                 size=9,
                 hover=hover,
             )
-            traces.append(bound | {"showlegend": number == 0})
+            traces.append(bound | {"showlegend": number == 0, "legendrank": 2000})
         shown += table["mtbpr_hours"].fillna(table["mtbpr_low"]).dropna().tolist()
     traces += [
         theme.level(months, HOURS_PER_YEAR / goal, f"{name}: {HOURS_PER_YEAR / goal:,.0f} h")

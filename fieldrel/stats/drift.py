@@ -24,8 +24,8 @@ class Cusum:
 def cusum(values: ArrayLike, target: float, sigma: float, *, k: float = 0.5, h: float = 5.0) -> Cusum:
     """The tabular CUSUM. The allowance `k` and the limit `h` are in sigmas."""
     deviations = vector("values", values, signed=True) - target
-    if not (sigma > 0 and h > 0 and k >= 0):
-        raise ValueError("`sigma` and `h` must be above zero, and `k` not below.")
+    if not (sigma > 0 and h > 0 and k >= 0 and np.isfinite(target)):
+        raise ValueError("`target` must be a number, `sigma` and `h` must be above zero, and `k` not below.")
     upper, lower = (running_excess(sign * deviations - k * sigma) for sign in (1, -1))
     return Cusum(upper, lower, h * sigma, upper > h * sigma, lower > h * sigma)
 
@@ -47,8 +47,8 @@ class Ewma:
 def ewma(values: ArrayLike, target: float, sigma: ArrayLike, *, weight: float = 0.2, width: float = 3.0) -> Ewma:
     """Starts at `target`, with exact limits `width` sigmas away. `sigma` can differ from point to point."""
     series = vector("values", values, signed=True)
-    if not (0 < weight <= 1 and width > 0):
-        raise ValueError("`weight` must be above 0 and at most 1, and `width` above 0.")
+    if not (0 < weight <= 1 and width > 0 and np.isfinite(target)):
+        raise ValueError("`target` must be a number, `weight` must be above 0 and at most 1, and `width` above 0.")
     smoothed = target + scipy.signal.lfilter([weight], [1, weight - 1], series - target)
     variance = scipy.signal.lfilter([weight**2], [1, -((1 - weight) ** 2)], vector("sigma", sigma, like=series) ** 2)
     spread = width * np.sqrt(variance)

@@ -58,6 +58,6 @@ def _failures(times: ArrayLike, count: ArrayLike | None, end: float | None = Non
     at, counts = at[order][counts[order] > 0], counts[order][counts[order] > 0]
     if len(np.unique(at)) < 2 or at[0] == 0:
         raise ValueError("`times` must hold at least two different times, all above zero.")
-    if end is not None and not end >= at[-1]:
-        raise ValueError("`end` must be no earlier than any of `times`.")
+    if end is not None and not at[-1] <= end < np.inf:
+        raise ValueError("`end` must be finite, and no earlier than any of `times`.")
     return at, counts

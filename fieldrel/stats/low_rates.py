@@ -16,8 +16,8 @@ ENDINGS = ("date", "failure", "binomial")
 def _check(confidence: float = 0.5, failures: float = 0, **above_zero: float) -> None:
     if not 0 < confidence < 1:
         raise ValueError("`confidence` must lie between 0 and 1, such as 0.9.")
-    if not 0 <= failures < np.inf:
-        raise ValueError("`failures` must not be negative, infinite or NaN.")
+    if np.ndim(failures) or not 0 <= failures < np.inf:
+        raise ValueError("`failures` must be one number, and not negative, infinite or NaN.")
     for name in (name for name, value in above_zero.items() if not 0 < value < np.inf):
         raise ValueError(f"`{name}` must be above zero.")
 

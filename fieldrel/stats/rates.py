@@ -41,7 +41,7 @@ def laplace_test(times: ArrayLike, end: float, count: ArrayLike | None = None) -
     counts = weights("count", count, at)
     if not counts.sum():
         raise ValueError("`times` must hold at least one event.")
-    if not end > 0 or at.max() > end:
-        raise ValueError("`end` must be above zero, and no earlier than any of `times`.")
+    if not 0 < end < np.inf or at.max() > end:
+        raise ValueError("`end` must be finite, above zero, and no earlier than any of `times`.")
     statistic = (np.average(at, weights=counts) / end - 0.5) * np.sqrt(12 * counts.sum())
     return LaplaceTest(float(statistic), float(2 * special.ndtr(-abs(statistic))))

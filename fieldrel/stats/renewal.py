@@ -45,7 +45,13 @@ def renewal_mcf(
 ) -> Any:
     """The expected failures of a system by age `t`, each recorded after an exponential delay of that mean."""
     ages, (l0, l1, p) = vector("t", np.ravel(t)).reshape(np.shape(t)), (sound_rate, weak_rate, weak_fraction)
-    if not (l0 >= 0 and l1 > 0 and 0 <= p <= 1 and mean_delay >= 0 and np.isfinite(l0 + l1 + mean_delay)):
+    if not (
+        l0 >= 0
+        and l1 > 0
+        and 0 <= p <= 1
+        and min(mean_delay, sockets) >= 0
+        and np.isfinite(l0 + l1 + mean_delay + sockets)
+    ):
         raise ValueError("`weak_rate` must be above zero, `weak_fraction` within 0..1, and the others not negative.")
     at_first, settling = (1 - p) * l0 + p * l1, (1 - p) * l1 + p * l0
 

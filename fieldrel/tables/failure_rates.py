@@ -46,8 +46,12 @@ class FailureRateOptions(Options):
         failures, hours = analysis.field_counts(population, self.basis) if population else (0.0, 0.0)
         if not (self.hours or hours):
             raise NotFoundError("There are no field hours. Type them in.")
-        handbook = self.handbook_fit or (population.setting("predicted_fit") if population else None)
-        goal = population.goal_rate * FIT / HOURS_PER_YEAR if population and population.goal_rate else None
+        handbook, goal = self.handbook_fit, None
+        if population:
+            # The part's own rates are per operating hour.
+            duty = analysis.field_counts(population, "operating")[1] / hours if hours else 1.0
+            handbook = handbook or (population.setting("predicted_fit") or 0) * duty or None
+            goal = (population.goal_rate or 0) * duty * FIT / HOURS_PER_YEAR
         similar = (
             (self.tracked_fit or handbook or 1)
             * (self.tracked_environment or self.environment)
