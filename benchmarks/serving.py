@@ -27,7 +27,7 @@ TIME_TO_CHARTS = """async part => {
     const inView = chart => chart.getBoundingClientRect().top < innerHeight;
     const hasData = chart => chart.querySelector(".main-svg .trace, .hm");
     const drawn = () => document.querySelector("h1")?.textContent.includes(part)
-        && !document.querySelector("[data-dash-is-loading]")
+        && !document.querySelector("[data-dash-is-loading]:not(.later)")
         && [...document.querySelectorAll(".chart")].filter(inView).every(hasData);
     while (!drawn()) await new Promise(requestAnimationFrame);
     return performance.now() - start;

@@ -60,12 +60,15 @@ def pages(company: Company) -> None:
             warehouse._cache, seconds = Cache(), []
             for _ in range(4):
                 start = time.perf_counter()
-                page = site.page(path, **query)
+                page = site.first_response(path, **query)
                 seconds.append(time.perf_counter() - start)
+            start = time.perf_counter()
+            has_more = len(site.page(path, **query).text) > len(page.text) + 100
+            rest = f", later cards {time.perf_counter() - start:.2f} s" * has_more
             failed = " FAILED" * page.has_failed
             print(
                 f"  {path:16} first {seconds[0]:.2f} s, repeated {np.median(seconds[1:]):.3f} s, "
-                f"{len(page.text) / 1000:.0f} kB{failed}",
+                f"{len(page.text) / 1000:.0f} kB{rest}{failed}",
                 flush=True,
             )
 

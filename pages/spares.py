@@ -16,6 +16,7 @@ from fieldrel.tables.options import BacktestOptions, ForecastOptions, SparesOpti
 from fieldrel.web import controls, parts
 from fieldrel.web.grids import filled, grid
 from fieldrel.web.inputs import Inputs
+from fieldrel.web.later import later
 from fieldrel.web.life_controls import clock_controls
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.wording import counted, figure, percent
@@ -37,7 +38,7 @@ def content(view: View) -> Content:
         *settings(view, inputs),
         demand(view, inputs),
         stock(view, inputs, result.table),
-        parts.row(by_month(view, inputs), earlier(view, inputs)),
+        parts.row(by_month(view, inputs), earlier(view)),
     ]
 
 
@@ -135,8 +136,10 @@ def by_month(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     return [grid(table, columns), parts.footer(None, "forecast", view.about(**inputs.query(ForecastOptions)))]
 
 
+@later
 @parts.card("How earlier forecasts turned out")
-def earlier(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
+def earlier(view: View) -> list[Any]:
+    inputs = Inputs(view, SparesOptions)
     months = min(inputs.options.months, LONGEST_BACKTEST)
     result = backtest(view.subject, dataclasses.replace(inputs.options.plan, months=months), inputs.options.level)
     if not len(result.table):

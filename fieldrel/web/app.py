@@ -11,7 +11,7 @@ from flask_compress import Compress
 import fieldrel
 from fieldrel.settings import Settings, load_settings
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.web import alert_routes, api, data_routes, guards, shell, sign_in, what_if
+from fieldrel.web import alert_routes, api, data_routes, guards, later, shell, sign_in, what_if
 from fieldrel.web.services import Services
 
 # Nothing is loaded from, or sent to, another host. Dash and the grid need inline scripts and styles.
@@ -58,6 +58,7 @@ def create_app(settings: Settings | None = None) -> dash.Dash:
     )
     shell.install(app)
     what_if.install(app)
+    later.install(app)
     # Dash sets up its callbacks on the first request, which must not be a user's.
     with server.test_request_context("/healthz"):
         server.preprocess_request()

@@ -5,7 +5,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 def settled(page):
     expect(page.locator("h1")).to_be_visible()
-    expect(page.locator("[data-dash-is-loading]")).to_have_count(0)
+    expect(page.locator("[data-dash-is-loading], .waiting")).to_have_count(0)
     expect(page.locator(".chart:not(:has(.main-svg)), .grid:not(:has(.ag-header-cell))")).to_have_count(0)
 
 

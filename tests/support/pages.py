@@ -22,6 +22,22 @@ class Site:
         self.app.server.extensions["fieldrel"].warehouse.close()
 
     def page(self, path, **query):
+        """With the cards that follow later."""
+        page = self.first_response(path, **query)
+        asked = [store for store in page.all("Store") if "later-asked" in str(store["id"])]
+        return Page([page.tree, *map(self._later, asked)]) if asked else page
+
+    def _later(self, store):
+        request = {
+            "output": '{"name":["MATCH"],"type":"later"}.children',
+            "outputs": {"id": store["id"] | {"type": "later"}, "property": "children"},
+            "inputs": [{"id": store["id"], "property": "data", "value": store["data"]}],
+            "changedPropIds": [],
+        }
+        (answer,) = self.client.post("/_dash-update-component", json=request).json["response"].values()
+        return answer["children"]
+
+    def first_response(self, path, **query):
         response = self.client.post("/_dash-update-component", json=page_request(path, query))
         assert response.status_code == 200, response.text
         return Page(response.json["response"]["_pages_content"]["children"])

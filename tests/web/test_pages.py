@@ -115,3 +115,9 @@ def test_a_running_app_shows_another_processs_import_at_once(company):
         assert "had 1 replacement" in site.page("/trends").headline
         assert company.run("import", company.file(monthly_lots([4, 1], size=100))).returncode == 0
         assert "had 4 replacements" in site.page("/trends").headline
+
+
+def test_earlier_forecasts_follow_the_spares_page(demo):
+    with Site(demo) as site:
+        assert "earlier forecasts" not in site.first_response("/spares", part="Product B").text
+        assert "of 4 earlier forecasts" in site.page("/spares", part="Product B").text

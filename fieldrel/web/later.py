@@ -1,0 +1,46 @@
+"""Slow cards, which follow in a request of their own so that the rest of the page need not wait."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dash
+from dash import MATCH, Input, Output, dcc, html
+
+from fieldrel.analyses.selection import Selection
+from fieldrel.errors import UserError
+from fieldrel.web import parts
+from fieldrel.web.services import services
+from fieldrel.web.view import View
+
+_CARDS: dict[str, Callable[[View], Any]] = {}
+
+
+def later(card: Callable[[View], Any]) -> Callable[[View], html.Div]:
+    name = card.__name__
+    _CARDS[name] = card
+
+    def placeholder(view: View) -> html.Div:
+        asked = {"name": name, "path": view.path, "query": dict(view.query), "version": view.snapshot.version}
+        waiting = html.Section(parts.empty("Working this out…"), className="card waiting")
+        place = html.Div(waiting, id={"type": "later", "name": name}, className="later")
+        return html.Div([dcc.Store(id={"type": "later-asked", "name": name}, data=asked), place], className="later")
+
+    return placeholder
+
+
+def render_later(asked: dict[str, Any]) -> Any:
+    try:
+        with services().warehouse.snapshot() as snapshot:
+            if snapshot.version != asked["version"]:
+                return parts.notice("The data has just changed. Reload the page to see this too.", "info")
+            return _CARDS[asked["name"]](
+                View(snapshot, asked["path"], asked["query"], Selection.from_query(asked["query"]))
+            )
+    except UserError:
+        return parts.notice("This could not be worked out. Reload the page.", "error")
+
+
+def install(app: dash.Dash) -> None:
+    app.callback(
+        Output({"type": "later", "name": MATCH}, "children"), Input({"type": "later-asked", "name": MATCH}, "data")
+    )(render_later)

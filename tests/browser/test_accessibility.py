@@ -1,0 +1,20 @@
+from axe_playwright_python.sync_playwright import Axe
+
+from tests.support.browsing import open_page, page_names
+
+
+def serious(page):
+    results = Axe().run(page, options={"resultTypes": ["violations"], "preload": False})
+    return [each for each in results.response["violations"] if each["impact"] in ("serious", "critical")]
+
+
+def test_axe_finds_nothing_serious_on_any_page(page, demo_site):
+    page.goto(demo_site)
+    found = []
+    for name in page_names(page):
+        open_page(page, name)
+        found += [f"{name}: {each['id']} {each['nodes'][0]['html'][:200]}" for each in serious(page)]
+    assert not found, "\n".join(found)
+
+    page.evaluate("document.body.append(document.createElement('button'))")
+    assert [each["id"] for each in serious(page)] == ["button-name"]
