@@ -13,6 +13,7 @@ from fieldrel.warehouse.history import past_imports
 from fieldrel.web import forms, parts
 from fieldrel.web.grids import filled, grid
 from fieldrel.web.identity import visitor
+from fieldrel.web.later import later
 from fieldrel.web.links import link
 from fieldrel.web.part_editor import part_settings
 from fieldrel.web.preview import preview, without_flags
@@ -136,6 +137,7 @@ def recency(view: View) -> list[Any]:
     ]
 
 
+@later
 @parts.card("Findings")
 def findings(view: View) -> list[Any]:
     table = build_table(view.snapshot, "findings", view.selection.to_query())

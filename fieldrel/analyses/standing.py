@@ -84,6 +84,23 @@ def latest_standings(snapshot: Snapshot) -> list[Standing]:
     return [_standing(each) for each in populations(snapshot, Selection()) if len(each.service)]
 
 
+def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> dict[str, str]:
+    if selection == Selection() and (prepared := last_months_statuses(snapshot))[0] == month:
+        return prepared[1]
+    return _statuses(snapshot, dataclasses.replace(selection, as_of=month))
+
+
+@Prepared
+def last_months_statuses(snapshot: Snapshot) -> tuple[int, dict[str, str]]:
+    month = max((each.span.last for each in latest_standings(snapshot)), default=1) - 1
+    return month, _statuses(snapshot, Selection(as_of=month))
+
+
+def _statuses(snapshot: Snapshot, selection: Selection) -> dict[str, str]:
+    found, _ = snapshot.cached(("statuses", selection), lambda: standings(snapshot, selection, with_alerts=False))
+    return {each.name: each.status for each in found}
+
+
 def _standing(population: Population, *, with_alerts: bool = True) -> Standing:
     exposure, span = monthly_exposure(population), recent(population)
     rates = dict(

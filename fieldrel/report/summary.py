@@ -1,13 +1,12 @@
 """The report's first page: what changed since last month, and what needs action."""
 
-import dataclasses
 from dataclasses import dataclass
 
 from fieldrel.analyses.freshness import data_warnings
 from fieldrel.analyses.overview import Overview, overview
 from fieldrel.analyses.population import populations
 from fieldrel.analyses.selection import Selection
-from fieldrel.analyses.standing import IN_TROUBLE, Standing, standings
+from fieldrel.analyses.standing import IN_TROUBLE, Standing, statuses_as_of
 from fieldrel.dates import date_of, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.history import past_imports
@@ -41,9 +40,7 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     if not result.standings:
         raise NotFoundError("No units match this selection, so there is nothing to report.")
     month = max(each.span.last for each in result.standings)
-    then = dataclasses.replace(selection, as_of=month - 1)
-    earlier, _ = snapshot.cached(("statuses", then), lambda: standings(snapshot, then, with_alerts=False))
-    before = {each.name: each for each in earlier}
+    before = statuses_as_of(snapshot, selection, month - 1)
     actions = [(each.name, text) for each in result.standings if (text := _action(result, each))]
     return Summary(
         selection=selection,
@@ -61,10 +58,10 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     )
 
 
-def _changes(result: Overview, now: Standing, before: Standing | None, month: int) -> list[str]:
+def _changes(result: Overview, now: Standing, before: str | None, month: int) -> list[str]:
     changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
-    if before and (before.status in IN_TROUBLE) != (now.status in IN_TROUBLE):
-        changes.insert(0, f"{now.name} went from “{before.status}” to “{now.status}”.")
+    if before and (before in IN_TROUBLE) != (now.status in IN_TROUBLE):
+        changes.insert(0, f"{now.name} went from “{before}” to “{now.status}”.")
     return changes
 
 

@@ -89,7 +89,8 @@ def _python_values(column: pa.Array) -> NDArray[np.object_]:
 
 def to_parquet(table: pa.Table) -> bytes:
     sink = io.BytesIO()
-    pq.write_table(table, sink, compression="zstd", row_group_size=65_536)
+    repetitive = [field.name for field in table.schema if pa.types.is_string(field.type) and "serial" not in field.name]
+    pq.write_table(table, sink, compression="zstd", row_group_size=65_536, use_dictionary=repetitive)
     return sink.getvalue()
 
 
