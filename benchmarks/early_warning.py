@@ -3,6 +3,8 @@
 The fleets are imported as monthly counts, so this measures the product and not just its test.
 """
 
+import time
+
 import numpy as np
 import pandas as pd
 
@@ -83,7 +85,17 @@ def any_in_a_year(alerts: pd.DataFrame, fleets: int) -> float:
     ).part.nunique().sum() / (2 * fleets)
 
 
+def seconds_for(parts: int) -> float:
+    """To compute every alert, from the stored records."""
+    random = np.random.default_rng(0)
+    with loaded(pd.concat(as_counts(fleet(random)).assign(part_number=f"P{n}") for n in range(parts))) as warehouse:
+        start = time.perf_counter()
+        table(warehouse, "alerts")
+        return time.perf_counter() - start
+
+
 def main(fleets: int = 400) -> None:
+    print(f"alerts for 160 parts: {seconds_for(160):.1f} s")
     for scenario in SCENARIOS:
         alerts = alerts_of(scenario, fleets, counts=True)
         for kind in ("cohort", "p_chart"):

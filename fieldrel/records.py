@@ -8,8 +8,6 @@ TEXT, DATE, NUMBER, COUNT, FLAG = pa.string(), pa.date32(), pa.float64(), pa.int
 
 ACTIONS = ("install", "upgrade", "deinstall", "fail", "ppfail", "spare_ppfail")
 FAILURE_ACTIONS = ("fail", "ppfail", "spare_ppfail")
-CHANNELS = ("direct", "reseller")
-MISSING_INSTALL_RULES = ("assume", "not_in_service")
 
 
 @dataclass(frozen=True)
