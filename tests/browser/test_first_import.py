@@ -49,7 +49,7 @@ def test_from_an_empty_warehouse_through_an_untidy_workbook_to_a_trend_with_a_go
         page.get_by_role("button", name="Save").click()
         expect(page.locator(".notice.success")).to_contain_text("Settings of Pumpe 7")
         page.get_by_role("link", name="See the trends").click()
-        expect(page.locator(".chart-rate .legendtext").last).to_have_text("Goal: 2.19%")
+        expect(page.locator(".chart-rate .legendtext", has_text="Goal")).to_have_text("Goal: 2.19%")
         expect(page.locator(".chart-rate .point")).to_have_count(9)
         assert lite.column("rates", "replacements")[-3:] == [4, 4, 4]
 
