@@ -44,18 +44,19 @@ def hours_before_each_day(spells: Spells, first: int, through: int) -> Floats:
 
 def days_by_month(spells: Spells, weights: Floats | Ints, row: Ints, rows: int, edges: Ints) -> Floats:
     """For each row, its spells' weighted days between each edge and the next. Edges are the months' first days."""
-    width, first_month = len(edges) + 1, month_of(edges[0])
+    width, first_month = len(edges) - 1, month_of(edges[0])
 
-    def since(times: Floats) -> Floats:
-        times = np.minimum(times, edges[-1])
-        cell = row * width + np.clip(months_of(times) - first_month + 1, 0, len(edges))
-        total, moment = (
-            np.bincount(cell, each, rows * width).reshape(rows, width).cumsum(axis=1)[:, :-1]
-            for each in (weights, weights * (times - edges[0]))
-        )
-        return total * (edges - edges[0]) - moment
+    def tallied(times: Floats) -> Floats:
+        """By row and month, the weights that start or end in it, and their days from then to its end."""
+        times = np.clip(times, edges[0], edges[-1])
+        month = np.minimum(months_of(times) - first_month, width - 1)
+        left = weights * (edges[month + 1] - times)
+        return np.array([np.bincount(row * width + month, each, rows * width) for each in (weights, left)])
 
-    return np.diff(since(spells.start) - since(spells.end), axis=1)
+    if not width:
+        return np.zeros((rows, 0))
+    entered, days_within = (tallied(spells.start) - tallied(spells.end)).reshape(2, rows, width)
+    return days_within + (entered.cumsum(axis=1) - entered) * np.diff(edges)
 
 
 def first_active_day(population: Population) -> int | None:

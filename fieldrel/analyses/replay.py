@@ -1,6 +1,5 @@
 """A population's counts as they stood at every month end, from one pass over its spells."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from fieldrel.analyses.exposure import days_by_month
 from fieldrel.analyses.population import LIFE_LABELS, SERVICE_LABELS, Population
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import HOURS_PER_YEAR, first_days, months_of
-from fieldrel.ledger.spells import Spells, install_delays, pooled, spells_ever
+from fieldrel.ledger.spells import Spells, changes_to, install_delays, pooled, resolved
 
 AGES = 13  # months in service 0 to 12
 
@@ -41,44 +40,42 @@ def replay(population: Population) -> Replay:
     delays = np.array(
         [install_delays(population.snapshot.grouped_spells(part), months) for part in population.selection.parts]
     )
-    stored = population.stored_spells()
+    changes = [changes_to(stored, population.last_month) for stored in population.stored_spells()]
     size, lots = len(months), len(ship_months)
-
-    def changes(spells: Spells) -> tuple[Spells, Ints]:
-        """Each spell for the month in which it became known, and negatively for that of its successor."""
-        ended = spells.where(spells.known_until <= months[-1])
-        both = pooled([spells, dataclasses.replace(ended, units=-ended.units)])
-        return both, np.concatenate([spells.known_from, ended.known_until]) - months[0]
 
     def hours_of(spells: Spells, row: Ints, rows: int) -> Floats:
         served = days_by_month(spells, spells.units * spells.hours_per_day, row, rows * size, edges)
-        return np.round(served.reshape(size, rows, size).cumsum(axis=0), 3)
+        return served.reshape(size, rows, size)
 
-    hours, hours_by_lot = np.zeros((size, size)), np.zeros((size, lots, size))
+    def so_far(hours: Floats) -> Floats:
+        return np.round(hours.cumsum(axis=0), 3)
+
+    calendar = ship_months[:, None] + np.arange(AGES) - months[0]
+    cells_by_age = np.arange(lots)[:, None], np.clip(calendar, 0, size - 1)
+    hours, by_age = np.zeros((size, size)), np.zeros((size, lots, AGES))
     # The delay of assumed installs has been a few different numbers over time, and hours depend on it.
     for delay in sorted({tuple(each) for each in delays.T.tolist()}, key=lambda each: each == tuple(delays[:, -1])):
-        pieces = zip(stored, population.members, delay, strict=True)
         ever = pooled(
             [
-                spells_ever(table, part.settings, population.through, part.counts_only, days)
-                for table, part, days in pieces
+                resolved(table, part.settings, population.through, part.counts_only, days)
+                for table, part, days in zip(changes, population.members, delay, strict=True)
             ]
         )
         then = np.equal(delay, delays.T).all(axis=1)
-        service, known = changes(population.selected(ever, SERVICE_LABELS))
-        hours[then] = hours_of(service, known, 1)[then, 0]
-        lives, life_known = changes(population.selected(ever.where(ever.ship_month >= ship_months[0]), LIFE_LABELS))
-        row = life_known * lots + lives.ship_month - ship_months[0]
-        hours_by_lot[then] = hours_of(lives, row, lots)[then]
+        service = population.selected(ever, SERVICE_LABELS)
+        known = service.known_from - months[0]
+        hours[then] = so_far(hours_of(service, known, 1))[then, 0]
+        lives = population.selected(ever.where(ever.ship_month >= ship_months[0]), LIFE_LABELS)
+        row = (lives.known_from - months[0]) * lots + lives.ship_month - ship_months[0]
+        by_age[then] = so_far(hours_of(lives, row, lots)[:, *cells_by_age])[then]
 
     grid = grid_of(population, lives, row, (size * lots, AGES))
-    calendar = ship_months[:, None] + np.arange(AGES) - months[0]
     happened = (calendar <= np.arange(size)[:, None, None]) & (calendar >= 0)
     joined, at_risk, failures = (
         cells.reshape(size, lots, AGES).cumsum(axis=0) * happened
         for cells in (grid.joined, grid.at_risk, grid.failures)
     )
-    by_age = hours_by_lot[:, np.arange(lots)[:, None], np.clip(calendar, 0, size - 1)] * happened
+    by_age *= happened
 
     failed = population.counted(service)
     month = np.clip(months_of(service.end[failed]) - months[0], 0, size - 1)

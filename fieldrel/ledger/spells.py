@@ -36,7 +36,6 @@ class Spells:
     findings: Ints
     report_delay: Ints
     known_from: Ints
-    known_until: Ints
     labels: pa.Table  # the columns that few analyses need: plant, reason, downtime and so on
 
     @property
@@ -98,14 +97,17 @@ def spells_as_of(
 ) -> Spells:
     """`through` is a month's last day or the data-through day. Give `delay` when `stored` is a sample."""
     known = known_in(stored, month_of(through))
-    return _resolved(known, part, through, counts_only, install_delay(known) if delay is None else delay)
+    return resolved(known, part, through, counts_only, install_delay(known) if delay is None else delay)
 
 
-def spells_ever(stored: pa.Table, part: Part, through: int, counts_only: bool, delay: int) -> Spells:
-    """Those of every as-of month up to that day, each with the months that it holds for."""
-    return _resolved(
-        stored.filter(pc.less_equal(stored["known_from"], month_of(through))), part, through, counts_only, delay
-    )
+def changes_to(stored: pa.Table, month: int) -> pa.Table:
+    """Each spell with the month in which it became known, and again negatively with that of its successor."""
+    is_known = pc.less_equal(stored["known_from"], month)
+    known = stored if pc.all(is_known).as_py() else stored.filter(is_known)
+    ended = stored.filter(pc.less_equal(stored["known_until"], month))
+    for name, values in (("units", pc.negate(ended["units"])), ("known_from", ended["known_until"])):
+        ended = ended.set_column(ended.schema.get_field_index(name), name, values)
+    return pa.concat_tables([known, ended])
 
 
 def install_delays(stored: pa.Table, months: Ints) -> Ints:
@@ -120,9 +122,9 @@ def install_delays(stored: pa.Table, months: Ints) -> Ints:
     return (days / np.maximum(units, 1) + 0.5).astype(np.int64)
 
 
-def _resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay: int) -> Spells:
+def resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay: int) -> Spells:
     def column(name: str) -> Ints:
-        return known[name].to_numpy().astype(np.int64)
+        return known[name].to_numpy().astype(np.int64, copy=False)
 
     outcome, first = column("outcome"), known["first"].to_numpy()
     shipped, closed = column("assumed_from"), column("assumed_until")
@@ -157,7 +159,6 @@ def _resolved(known: pa.Table, part: Part, through: int, counts_only: bool, dela
         findings=column("findings") | Finding.MIDPOINT_INSTALL.value * (first & too_early & ~reshipped),
         report_delay=column("report_delay"),
         known_from=column("known_from"),
-        known_until=column("known_until"),
         labels=known.select(
             [f.name for f in known.schema if f.type == pa.string() or f.name in (*SERVICE_SUMS, "ship_day")]
         ),

@@ -1,5 +1,6 @@
 """Arrow tables to and from SQL rows and Parquet blobs."""
 
+import contextlib
 import io
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ import pyarrow.parquet as pq
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from fieldrel.records import RecordType
+from fieldrel.records import SERIAL_TYPES, RecordType
 from fieldrel.warehouse.schema import RECORD_TABLES
 
 _ROWS_AT_ONCE = 100_000
@@ -39,8 +40,11 @@ def read_records(
         queries = [query]
     elif len(serials) > _KEYS_AT_ONCE and connection.execute(query.limit(1)).first() is None:
         queries = []
-    else:
+    elif connection.dialect.name == "sqlite":
         queries = [query.where(table.c.serial_number.in_(piece)) for piece in in_pieces(serials)]
+    else:  # one array is sent much faster than as many parameters
+        arrays = (sa.literal(piece, sa.ARRAY(sa.Text)) for piece in in_pieces(serials))
+        queries = [query.where(table.c.serial_number == sa.any_(array)) for array in arrays]
     pieces = [
         pa.Table.from_arrays(
             [pa.array(c, f.type) for c, f in zip(zip(*rows, strict=True), schema, strict=True)], schema=schema
@@ -96,5 +100,23 @@ def to_parquet(table: pa.Table) -> bytes:
 
 def from_parquet(blob: bytes, filters: Any = None) -> pa.Table:
     if filters is None:
-        return pq.ParquetFile(pa.BufferReader(blob)).read(use_threads=False).combine_chunks()
+        return pq.ParquetFile(pa.BufferReader(blob)).read()
     return pq.read_table(pa.BufferReader(blob), filters=filters)
+
+
+def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes | None:
+    if connection.dialect.name == "sqlite":
+        return connection.scalar(query)
+    # SQLAlchemy would have it sent as hexadecimal text.
+    compiled, cursor = query.compile(connection), connection.connection.cursor(binary=True)
+    with contextlib.closing(cursor):
+        cursor.execute(str(compiled), compiled.params)
+        row = cursor.fetchone()
+    return row[0] if row else None
+
+
+def update_statistics(connection: sa.Connection) -> None:
+    """Without them, PostgreSQL reads all of a part's records to find a few serial numbers."""
+    if connection.dialect.name == "postgresql":
+        tables = ", ".join(f"{kind.name} (part_number, serial_number)" for kind in SERIAL_TYPES)
+        connection.execute(sa.text(f"ANALYZE (SKIP_LOCKED) {tables}"))

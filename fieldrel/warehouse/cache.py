@@ -4,29 +4,45 @@ import dataclasses
 import sys
 import threading
 from collections.abc import Callable, Hashable
+from operator import itemgetter
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 from cachetools import LRUCache
 
 T = TypeVar("T")
 MAX_BYTES = 400_000_000
-_MISSING = object()
+_LARGE_BYTES, _SHARE_FOR_SMALL = 500_000, 0.25
 
 
 class Cache:
+    """Small results are kept apart, or one pass over every part's spells would push them all out."""
+
     def __init__(self, max_bytes: int = MAX_BYTES) -> None:
-        self._entries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(max_bytes, getsizeof=lambda entry: entry[1])
+        self._small: LRUCache[Hashable, tuple[Any, int]] = LRUCache(max_bytes * _SHARE_FOR_SMALL, itemgetter(1))
+        self._large: LRUCache[Hashable, tuple[Any, int]] = LRUCache(max_bytes - self._small.maxsize, itemgetter(1))
         self._lock = threading.Lock()
+        self._turns: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Threads that ask for the same key at once wait for the first one's result."""
         with self._lock:
-            value, _ = self._entries.get(key, (_MISSING, 0))
-        if value is _MISSING:
+            turn = self._turns.setdefault(key, threading.Lock())
+        with turn:
+            with self._lock:
+                entry = self._small.get(key) or self._large.get(key)
+            if entry:
+                return entry[0]
             value = compute()
-            if (size := _size(value) + 1000) <= self._entries.maxsize:
-                with self._lock:
-                    self._entries[key] = (value, size)
-        return value
+            self._keep(key, value)
+            return value
+
+    def _keep(self, key: Hashable, value: object) -> None:
+        size = _size(value) + 1000
+        entries = self._large if size > _LARGE_BYTES else self._small
+        if size <= entries.maxsize:
+            with self._lock:
+                entries[key] = (value, size)
 
 
 def _size(value: Any) -> int:

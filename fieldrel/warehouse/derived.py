@@ -5,7 +5,6 @@ import uuid
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
@@ -13,7 +12,7 @@ import sqlalchemy as sa
 from fieldrel.dates import day_number
 from fieldrel.ledger.build import build_spells
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
-from fieldrel.ledger.columns import LEDGER_VERSION, UNIT_SPELLS, grouped
+from fieldrel.ledger.columns import LEDGER_VERSION, grouped
 from fieldrel.ledger.counts import spells_from_counts
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.ledger.timeline import timeline
@@ -26,7 +25,7 @@ from fieldrel.records import (
     Part,
     parts_by_number,
 )
-from fieldrel.warehouse import bulk, schema
+from fieldrel.warehouse import bulk, schema, spell_blobs
 
 RECORDS_PER_BATCH = 400_000
 
@@ -41,31 +40,27 @@ class SpellStore:
         self._through = connection.scalar(sa.select(schema.state.c.through)) or dt.date.min
 
     def rebuild(self, part: str) -> None:
+        spell_blobs.delete(self._connection, part)
         shipments = bulk.read_records(self._connection, MONTHLY_SHIPMENTS, part)
         if len(shipments):
             returns = bulk.read_records(self._connection, MONTHLY_RETURNS, part)
             groups = spells_from_counts(shipments, returns, self._part(part))
             through = pc.max(returns["observed_through"]).as_py() or pc.max(shipments["ship_month"]).as_py()
-            self._save(part, groups, None, {"counts_through": day_number(through)})
+            self._save(part, groups, {"counts_through": day_number(through)})
             return
         records = {kind.name: bulk.read_records(self._connection, kind, part) for kind in SERIAL_TYPES}
         if any(map(len, records.values())):
-            self._save_units(part, self._spells(part, records))
-        else:
-            self._delete(part)
+            self.update(part, records)
 
     def update(self, part: str, records: Mapping[str, pa.Table]) -> None:
         """`records` are all that there is of some serial numbers; the others keep their spells."""
-        kept = self._stored_units(part)
-        if len(kept):
-            serials = pa.concat_tables(table.select(["serial_number"]) for table in records.values())
-            kept = kept.filter(pc.invert(pc.is_in(kept["serial_number"], serials["serial_number"])))
-        self._save_units(part, pa.concat_tables([kept, self._spells(part, records)]))
+        serials = pa.concat_tables(table.select(["serial_number"]) for table in records.values())["serial_number"]
+        self._group(part, spell_blobs.replace_units(self._connection, part, serials, self._spells(part, records)))
 
     def regroup(self, part: str) -> None:
         """Enough when only the sites' regions have changed."""
-        if len(spells := self._stored_units(part)):
-            self._save_units(part, spells)
+        if len(spells := spell_blobs.read_units(self._connection, part, {})):
+            self._group(part, spells)
 
     def _part(self, part: str) -> Part:
         return self._parts.get(part) or Part(part)
@@ -74,33 +69,13 @@ class SpellStore:
         batches = _batches(timeline(records, self._through))
         return pa.concat_tables(build_spells(batch, self._part(part)) for batch in batches)
 
-    def _stored_units(self, part: str) -> pa.Table:
-        table = schema.unit_spells
-        blob = self._connection.scalar(sa.select(table.c.parquet).where(table.c.part_number == part))
-        return UNIT_SPELLS.empty_table() if blob is None else bulk.from_parquet(blob)
+    def _group(self, part: str, spells: pa.Table) -> None:
+        summary = _latest_days(spells) | {"has_parents": spells["parent_serial"].null_count < len(spells)}
+        self._save(part, grouped(spells, self._sites), summary)
 
-    def _save_units(self, part: str, spells: pa.Table) -> None:
-        # In order of ship month, so that reading one cohort skips most of the row groups.
-        spells = spells.take(np.argsort(spells["ship_month"].to_numpy(), kind="stable"))
-        self._save(
-            part,
-            grouped(spells, self._sites),
-            spells,
-            _latest_days(spells) | {"has_parents": spells["parent_serial"].null_count < len(spells)},
-        )
-
-    def _save(self, part: str, groups: pa.Table, units: pa.Table | None, summary: dict[str, Any]) -> None:
-        self._delete(part)
+    def _save(self, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:
         summary |= {"first_month": pc.min(groups["known_from"]).as_py(), "values": _dimension_values(groups)}
-        row = {"part_number": part, "summary": summary, "parquet": bulk.to_parquet(groups)}
-        self._connection.execute(schema.grouped_spells.insert(), row)
-        if units is not None:
-            row = {"part_number": part, "parquet": bulk.to_parquet(units)}
-            self._connection.execute(schema.unit_spells.insert(), row)
-
-    def _delete(self, part: str) -> None:
-        for table in (schema.grouped_spells, schema.unit_spells):
-            self._connection.execute(table.delete().where(table.c.part_number == part))
+        spell_blobs.write_groups(self._connection, part, groups, summary)
 
 
 def stored_parts(connection: sa.Connection) -> dict[str, bool]:

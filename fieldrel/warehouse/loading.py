@@ -29,6 +29,8 @@ from fieldrel.warehouse.derived import SpellStore, mark_changed, records_cross_t
 from fieldrel.warehouse.merge import Arrival, Merged, lost_failures, merge, numbered, overlap
 from fieldrel.wording import counted
 
+MANY_RECORDS = 50_000
+
 
 @dataclass
 class Loaded:
@@ -61,6 +63,8 @@ def load(
             connection.rollback()
             return run.result
         run.record(by)
+        if run.result.added >= MANY_RECORDS:
+            bulk.update_statistics(connection)
         if label:
             connection.execute(schema.state.update().values(label=label))
         return run.result

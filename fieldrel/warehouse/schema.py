@@ -168,13 +168,14 @@ grouped_spells = sa.Table(
     metadata,
     sa.Column("part_number", sa.Text, primary_key=True),
     sa.Column("summary", sa.JSON, nullable=False),
-    sa.Column("parquet", sa.LargeBinary, nullable=False),
+    sa.Column("arrow", sa.LargeBinary, nullable=False),
 )
 
 unit_spells = sa.Table(
     "unit_spells",
     metadata,
     sa.Column("part_number", sa.Text, primary_key=True),
+    sa.Column("recent", sa.Boolean, primary_key=True),
     sa.Column("parquet", sa.LargeBinary, nullable=False),
 )
 

@@ -4,16 +4,16 @@ import datetime as dt
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pyarrow as pa
 import sqlalchemy as sa
 
 from fieldrel.dates import day_number
-from fieldrel.ledger.columns import UNIT_SPELLS, with_regions
+from fieldrel.ledger.columns import with_regions
 from fieldrel.ledger.timeline import timeline
 from fieldrel.records import PARTS, SERIAL_TYPES, SITES, SYSTEMS, Part, RecordType, parts_by_number
-from fieldrel.warehouse import bulk, schema
+from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.cache import Cache
 
 T = TypeVar("T")
@@ -71,22 +71,15 @@ class Snapshot:
         return max(part.through for part in self.parts.values())
 
     def grouped_spells(self, part: str) -> pa.Table:
-        return self.cached(("groups", part), lambda: bulk.from_parquet(self._blob(schema.grouped_spells, part)))
+        return self.cached(("groups", part), lambda: spell_blobs.read_groups(self.connection, part))
 
     def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
-        """Empty for a part that has only counts."""
-        filters = [(name, "=", value) for name, value in equal_to.items()] or None
-        blob = self._blob(schema.unit_spells, part)
-        spells = UNIT_SPELLS.empty_table() if blob is None else bulk.from_parquet(blob, filters)
-        return with_regions(spells, self.sites)
+        return with_regions(spell_blobs.read_units(self.connection, part, equal_to), self.sites)
 
     def unit_records(self, part: str, serials: list[str], through: dt.date) -> pa.Table:
         """The timeline of these serial numbers, as known on a day."""
         records = {kind.name: bulk.read_records(self.connection, kind, part, serials) for kind in SERIAL_TYPES}
         return timeline(records, self.records_through or through, known_by=through)
-
-    def _blob(self, table: sa.Table, part: str) -> Any:
-        return self.connection.scalar(sa.select(table.c.parquet).where(table.c.part_number == part))
 
     def _read_parts(self) -> dict[str, StoredPart]:
         table = schema.grouped_spells

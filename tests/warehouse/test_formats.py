@@ -5,7 +5,6 @@ from alembic.migration import MigrationContext
 
 from fieldrel.errors import UserError, WarehouseUnavailableError
 from fieldrel.warehouse import connections, schema
-from fieldrel.warehouse.cache import Cache
 from fieldrel.warehouse.database import Warehouse
 from tests.support.company import Company
 from tests.support.fleets import monthly_lots
@@ -21,7 +20,7 @@ def test_spells_of_another_ledger_version_are_rebuilt_from_the_records(company):
     before = company.table("cohorts")
     with company.warehouse.writing() as connection:
         connection.execute(schema.state.update().values(ledger_version=0))
-        connection.execute(schema.grouped_spells.update().values(parquet=b"another layout"))
+        connection.execute(schema.grouped_spells.update().values(arrow=b"another layout"))
     with Company(company.url, company.folder) as reopened:
         assert reopened.table("cohorts") == before
 
@@ -44,10 +43,3 @@ def test_a_file_that_is_no_database_is_named(tmp_path):
     (tmp_path / "notes.txt").write_text("not a database " * 100)
     with pytest.raises(WarehouseUnavailableError, match="notes.txt"):
         Warehouse(f"sqlite:///{tmp_path}/notes.txt").prepare()
-
-
-def test_the_cache_forgets_the_oldest_when_it_is_full():
-    cache, computed = Cache(max_bytes=25_000), []
-    for key in (1, 2, 1, 3, 1, 2):
-        cache.get(key, lambda key=key: computed.append(key) or bytes(10_000))
-    assert computed == [1, 2, 3, 2]

@@ -1,10 +1,12 @@
 import gzip
 
 import pytest
+import sqlalchemy as sa
 
 from fieldrel.errors import UserError
-from fieldrel.warehouse import history
+from fieldrel.warehouse import history, schema
 from fieldrel.warehouse.derived import SpellStore
+from tests.support.company import Company
 
 SHIPMENTS = 'serial_number,part_number,ship_date,plant\n001,P,2024-01-01,East\n002,P,2024-01-05,"We,st ""2"""\n'
 EVENTS = (
@@ -144,3 +146,29 @@ def test_each_undo_brings_back_the_state_before_one_import(company):
     assert not any(company.everything().values())
     with pytest.raises(UserError, match="no import to undo"):
         history.undo(company.warehouse)
+
+
+def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_records_gives(company, tmp_path):
+    def export(rows):
+        return "serial_number,part_number,install_date,fail_date\n" + "\n".join(f"{s},U,{r}" for s, r in rows.items())
+
+    def tables(warehouse):
+        months = [warehouse.table("containment", ship_month=month) for month in ("2024-01", "2024-02")]
+        return warehouse.table("rates"), warehouse.table("cohorts"), warehouse.table("failed-units"), months
+
+    final = dict.fromkeys(range(40), "2024-01-01,")
+    company.load(export(final), through="2024-06-30")
+    changes = [
+        ({1: "2024-01-01,2024-03-05", 2: "2024-02-01,", 40: "2024-02-02,"}, 2),  # 2 moves to another ship month
+        ({1: "2024-01-01,", 3: "2024-01-01,2024-04-01"}, 2),
+        ({4: "2024-09-01,"}, 1),  # after the data-through date, so it has no spell any more
+        ({5: "2024-01-01,2024-05-01"}, 2),
+        (dict.fromkeys(range(20, 35), "2024-02-03,"), 1),  # too many to keep apart
+    ]
+    for number, (change, blobs) in enumerate(changes):
+        final |= change
+        company.load(export(change), through="2024-06-30")
+        with Company(f"sqlite:///{tmp_path}/{number}", tmp_path) as at_once, company.warehouse.snapshot() as snapshot:
+            at_once.load(export(final), through="2024-06-30")
+            assert tables(company) == tables(at_once)
+            assert snapshot.connection.scalar(sa.select(sa.func.count()).select_from(schema.unit_spells)) == blobs

@@ -62,9 +62,14 @@ def upgrade() -> None:
         "grouped_spells",
         key(sa.Text, "part_number"),
         *required(sa.JSON, "summary"),
-        *required(sa.LargeBinary, "parquet"),
+        *required(sa.LargeBinary, "arrow"),
     )
-    op.create_table("unit_spells", key(sa.Text, "part_number"), *required(sa.LargeBinary, "parquet"))
+    op.create_table(
+        "unit_spells", key(sa.Text, "part_number"), key(sa.Boolean, "recent"), *required(sa.LargeBinary, "parquet")
+    )
+    if op.get_bind().dialect.name == "postgresql":  # the blobs are compressed already
+        op.execute("ALTER TABLE grouped_spells ALTER arrow SET STORAGE EXTERNAL")
+        op.execute("ALTER TABLE unit_spells ALTER parquet SET STORAGE EXTERNAL")
 
 
 def create_record_tables() -> None:

@@ -1,0 +1,91 @@
+"""A part's spells as stored: one blob of groups, and two of single units.
+
+Of those two, the small *recent* one overrides the *settled* one by serial number. So a month's records,
+which touch a few units of every ship month, do not rewrite the spells of all the others.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import sqlalchemy as sa
+
+from fieldrel.ledger.columns import UNIT_SPELLS
+from fieldrel.warehouse import bulk
+from fieldrel.warehouse.schema import grouped_spells, unit_spells
+
+LARGEST_RECENT_SHARE = 0.25
+
+
+def read_groups(connection: sa.Connection, part: str) -> pa.Table:
+    query = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == part)
+    return pa.ipc.open_stream(bulk.read_blob(connection, query)).read_all()
+
+
+def write_groups(connection: sa.Connection, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:
+    # Groups are always read whole, which is five times as fast from Arrow's own format as from Parquet.
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, groups.schema, options=pa.ipc.IpcWriteOptions(compression="lz4")) as writer:
+        writer.write_table(groups.combine_chunks())
+    connection.execute(grouped_spells.delete().where(grouped_spells.c.part_number == part))
+    row = {"part_number": part, "summary": summary, "arrow": sink.getvalue().to_pybytes()}
+    connection.execute(grouped_spells.insert(), row)
+
+
+def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, object]) -> pa.Table:
+    """Empty for a part that has only counts."""
+    wanted = [(name, "=", value) for name, value in equal_to.items()] or None
+    settled, recent = (_read_layer(connection, part, wanted, recent=recent) for recent in (False, True))
+    # The filter may have left out a recent spell whose settled one it took.
+    overriding = recent if wanted is None else _read_layer(connection, part, None, recent=True)
+    return pa.concat_tables([_without(settled, overriding["serial_number"]), recent])
+
+
+def _write_whole(connection: sa.Connection, part: str, spells: pa.Table) -> None:
+    connection.execute(unit_spells.delete().where(unit_spells.c.part_number == part))
+    _write_layer(connection, part, spells, recent=False)
+
+
+def replace_units(connection: sa.Connection, part: str, serials: pa.ChunkedArray, spells: pa.Table) -> pa.Table:
+    """Gives these serial numbers these spells, or none. Returns the spells of the whole part."""
+    settled, recent = (_read_layer(connection, part, None, recent=recent) for recent in (False, True))
+    if not len(settled) + len(recent):
+        _write_whole(connection, part, spells)
+        return spells
+    overridden = pa.chunked_array([*recent["serial_number"].chunks, *serials.chunks], serials.type)
+    is_overridden = pc.is_in(settled["serial_number"], overridden)
+    recent = pa.concat_tables([_without(recent, serials), spells])
+    whole = pa.concat_tables([settled.filter(pc.invert(is_overridden)), recent])
+    # A serial number that has lost all its spells leaves nothing to override the settled ones with.
+    still_there = pc.is_in(settled["serial_number"].filter(is_overridden), recent["serial_number"])
+    if len(recent) > LARGEST_RECENT_SHARE * len(whole) or not pc.all(still_there, min_count=0).as_py():
+        _write_whole(connection, part, whole)
+    else:
+        connection.execute(unit_spells.delete().where(unit_spells.c.part_number == part, unit_spells.c.recent))
+        _write_layer(connection, part, recent, recent=True)
+    return whole
+
+
+def delete(connection: sa.Connection, part: str) -> None:
+    for table in (grouped_spells, unit_spells):
+        connection.execute(table.delete().where(table.c.part_number == part))
+
+
+def _read_layer(connection: sa.Connection, part: str, wanted: Any, *, recent: bool) -> pa.Table:
+    query = sa.select(unit_spells.c.parquet).where(unit_spells.c.part_number == part, unit_spells.c.recent == recent)
+    blob = bulk.read_blob(connection, query)
+    return UNIT_SPELLS.empty_table() if blob is None else bulk.from_parquet(blob, wanted)
+
+
+def _write_layer(connection: sa.Connection, part: str, spells: pa.Table, *, recent: bool) -> None:
+    # In order of ship month, so that reading one cohort skips most of the row groups.
+    spells = spells.take(np.argsort(spells["ship_month"].to_numpy(), kind="stable"))
+    connection.execute(
+        unit_spells.insert(), {"part_number": part, "recent": recent, "parquet": bulk.to_parquet(spells)}
+    )
+
+
+def _without(spells: pa.Table, serials: pa.ChunkedArray) -> pa.Table:
+    return spells.filter(pc.invert(pc.is_in(spells["serial_number"], serials))) if len(serials) else spells
