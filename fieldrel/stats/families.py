@@ -17,6 +17,7 @@ _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 @dataclass(frozen=True)
 class Family:
     log_sf: Smooth
+    log_cdf: Smooth
     log_pdf: Smooth
     quantile: Callable[[Any], Any]
 
@@ -29,6 +30,13 @@ def _extreme_log_sf(z: Floats) -> Triple:
     return -hazard, -hazard, -hazard
 
 
+def _extreme_log_cdf(z: Floats) -> Triple:
+    hazard = np.exp(np.clip(z, -300, 6.5))
+    slope = hazard / np.expm1(hazard)
+    value = np.where(z > 0, np.log1p(-np.exp(-np.maximum(hazard, 1))), np.log(-np.expm1(-hazard)))
+    return value, slope, slope * (1 - hazard - slope)
+
+
 def _extreme_log_pdf(z: Floats) -> Triple:
     hazard = np.exp(np.minimum(z, 300))
     return z - hazard, 1 - hazard, -hazard
@@ -37,6 +45,11 @@ def _extreme_log_pdf(z: Floats) -> Triple:
 def _normal_log_sf(z: Floats) -> Triple:
     hazard = np.sqrt(2 / np.pi) / special.erfcx(np.maximum(z, -37) / np.sqrt(2))
     return special.log_ndtr(-z), -hazard, hazard * (z - hazard)
+
+
+def _normal_log_cdf(z: Floats) -> Triple:
+    value, slope, curvature = _normal_log_sf(-z)
+    return value, -slope, curvature
 
 
 def _normal_log_pdf(z: Floats) -> Triple:
@@ -53,10 +66,10 @@ def _logistic_log_pdf(z: Floats) -> Triple:
     return z + 2 * value, 1 - 2 * slope, 2 * curvature
 
 
-_EXTREME = Family(_extreme_log_sf, _extreme_log_pdf, lambda p: np.log(-np.log1p(-p)))
+_EXTREME = Family(_extreme_log_sf, _extreme_log_cdf, _extreme_log_pdf, lambda p: np.log(-np.log1p(-p)))
 FAMILIES = {
     "weibull": _EXTREME,
-    "lognormal": Family(_normal_log_sf, _normal_log_pdf, special.ndtri),
-    "loglogistic": Family(_logistic_log_sf, _logistic_log_pdf, special.logit),
+    "lognormal": Family(_normal_log_sf, _normal_log_cdf, _normal_log_pdf, special.ndtri),
+    "loglogistic": Family(_logistic_log_sf, log_expit, _logistic_log_pdf, special.logit),
     "exponential": _EXTREME,
 }

@@ -74,7 +74,7 @@ def log_complement(x: Floats) -> tuple[Floats, Floats, Floats]:
     """log(1 - exp(x)), accurate at both ends."""
     rest = -np.expm1(x)
     odds = np.exp(x) / rest
-    return np.where(x < -0.7, np.log1p(-np.exp(x)), np.log(rest)), -odds, -odds / rest
+    return np.where(x < -0.7, np.log1p(-np.exp(np.minimum(x, -0.7))), np.log(rest)), -odds, -odds / rest
 
 
 def log_sum(first: Jet, second: Jet) -> Jet:

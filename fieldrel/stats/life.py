@@ -72,7 +72,7 @@ class Fitter:
     def _search(self, name: str) -> Optimum:
         if name not in self._searched:
             model = Model(name, self._centre)
-            found = [self._climb(model, self._coarse, start) for start in self._starts(model)]
+            found = [self._climb(model, self._coarse, start, self._needed(model)) for start in self._starts(model)]
             # A weak group that shrinks onto a few failures is no rival to a proper maximum.
             found = [each for each in found if not _is_a_spike(model, each.theta)] or found
             top = max(each.value for each in found)
@@ -82,14 +82,20 @@ class Fitter:
             )
         return self._searched[name]
 
-    def _climb(self, model: Model, data: LifeData, start: Floats) -> Optimum:
+    def _needed(self, model: Model) -> float:
+        """A mixture with a lower log-likelihood than this is refused."""
+        if model.mixture == "lfp":
+            return self._search(model.family_name).value + _GAIN_ON_A_BOUNDARY / 2
+        return self._search("exponential").value + _GAIN_OVER_A_CONSTANT_RATE / 2 if model.mixture else -np.inf
+
+    def _climb(self, model: Model, data: LifeData, start: Floats, needed: float = -np.inf) -> Optimum:
         def inside(theta: Floats) -> bool:
             is_tame = abs(theta[0]) < 200 and np.all(np.abs(theta[1:2]) < 12) and np.all(theta[2:3] < 5)
             expects_background = np.all(np.exp(theta[3:]) * exposure > 1e-2)
             return bool(is_tame and expects_background and np.all(theta[2:3] > -20) and not _is_a_spike(model, theta))
 
         exposure = data.exposure()
-        return maximise(lambda theta: model.loglik(theta, data), start, inside)
+        return maximise(lambda theta: model.loglik(theta, data), start, inside, needed)
 
     def _starts(self, model: Model) -> Iterator[Floats]:
         data, unit = self._coarse, np.exp(self._centre)

@@ -71,10 +71,10 @@ class Model:
         return jets.log_sum(density, by_chance) - theta[3].through(jets.exp) * ages
 
     def _log_sf_before_background(self, theta: Sequence[Jet], z: Jet) -> Jet:
-        survival = z.through(self.family.log_sf)
         if self.size < 3:
-            return survival
-        return jets.log_sum((-theta[2]).through(jets.log_expit), theta[2].through(jets.log_expit) + survival)
+            return z.through(self.family.log_sf)
+        # From the failed side, or a very early failure's tiny chance would round to none.
+        return (theta[2].through(jets.log_expit) + z.through(self.family.log_cdf)).through(jets.log_complement)
 
     def loglik(self, theta: Sequence[Jet], data: LifeData) -> Jet:
         total = self.log_sf(theta, data.survived).total(data.survived_count)

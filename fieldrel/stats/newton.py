@@ -11,6 +11,7 @@ from fieldrel.stats.jets import Jet, variables
 Objective = Callable[[Sequence[Jet]], Jet]
 _MOST_STEPS, _MOST_HALVINGS, _LONGEST_STEP = 80, 30, 2.0
 _SETTLED = 1e-7
+_CREEP_STEPS, _CREEP = 4, 0.005
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,22 @@ class Optimum:
     covariance: Floats | None  # None unless this is a true maximum: level, and curved down in every direction
 
 
-def maximise(objective: Objective, start: Floats, inside: Callable[[Floats], bool] = lambda _: True) -> Optimum:
-    """The search ends without a covariance when it leaves the region where `inside` holds."""
+def maximise(
+    objective: Objective, start: Floats, inside: Callable[[Floats], bool] = lambda _: True, needed: float = -np.inf
+) -> Optimum:
+    """The search ends without a covariance when it leaves the region where `inside` holds.
+
+    It also ends so when it creeps along a ridge, far too slowly ever to reach the value that is `needed`.
+    """
+    values: list[float] = []
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then not taken
         theta = np.asarray(start, dtype=float)
         here = objective(variables(theta))
         for _ in range(_MOST_STEPS):
             if not (_is_finite(here) and inside(theta)):
+                break
+            values.append(here.value)
+            if len(values) > _CREEP_STEPS and here.value - values[-_CREEP_STEPS - 1] < _CREEP * (needed - here.value):
                 break
             curvatures, axes = np.linalg.eigh(-here.hessian)
             # Where the surface curves up, the absolute curvature still gives a step uphill.

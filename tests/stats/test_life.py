@@ -109,6 +109,20 @@ def test_a_naive_likelihood_has_the_same_value_maximum_and_curvature(name, weak,
     assert fit.cdf(fit.quantile([0.01, 0.2])) == pytest.approx([0.01, 0.2])
 
 
+def test_a_first_day_failure_far_below_a_narrow_weak_group_does_not_prevent_the_fit():
+    ages = 200 * np.exp(0.15 * stats.norm.ppf((np.arange(400) + 0.5) / 400))
+    rows = [0, *ages, 900], [1, *ages, INF], [1] * 401 + [9599]
+    fit = fit_life(*rows, distribution="lognormal_lfp")
+
+    def naive(parameters):
+        weak = stats.lognorm(parameters[1], scale=np.exp(parameters[0]))
+        return -weak.logpdf(ages).sum() - weak.logcdf(1)
+
+    # By age 900 every weak unit has failed, so the fraction is the share that failed.
+    best = optimize.minimize(naive, [5, 0.5], method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-10}).x
+    assert [fit.mu, fit.sigma, fit.fraction] == pytest.approx([*best, 0.0401], rel=1e-4)
+
+
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
 def test_the_unit_of_age_does_not_matter(unit):
     ages = np.random.default_rng(4).weibull(40, 3000)
