@@ -72,7 +72,7 @@
 
   function chartClicked() {
     const [clicked] = triggeredInputs();
-    const query = clicked?.value?.points?.[0]?.customdata;
+    const [query] = asList(clicked?.value?.points?.[0]?.customdata);
     const figure = dash_clientside.callback_context.states_list[0].find((each) => each.id.name === clicked?.id.name);
     const link = figure?.value.layout.meta.link;
     if (!query || !link) return;

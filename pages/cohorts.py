@@ -9,6 +9,7 @@ from fieldrel.charts import cohorts as charts
 from fieldrel.tables.options import CohortsOptions
 from fieldrel.web import controls, parts
 from fieldrel.web.grids import grid, paged
+from fieldrel.web.later import later
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 
@@ -34,10 +35,14 @@ def content(view: View) -> Content:
         view.headline(result.verdict, caveats=result.caveats),
         parts.toolbar(view.subject_picker(), basis),
         parts.row(by_age(view, result.table), by_calendar(view, result.table)),
-        heat_map(view, result.table),
-        compared(view),
-        cells(view, result.table),
+        in_depth(view, now=bool(view.value("across") or view.value("page"))),
     ]
+
+
+@later
+def in_depth(view: View) -> list[Any]:
+    table = cohorts(view.subject, CohortsOptions.from_query(view.query).basis).table
+    return [heat_map(view, table), compared(view), cells(view, table)]
 
 
 def to_ship_month(view: View, month: str | None = None) -> str:

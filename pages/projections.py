@@ -14,6 +14,7 @@ from fieldrel.tables.options import AgesOptions, EarlyFitOptions, FitsOptions, P
 from fieldrel.web import controls, parts
 from fieldrel.web.grids import filled, grid
 from fieldrel.web.inputs import Inputs
+from fieldrel.web.later import later
 from fieldrel.web.life_controls import clock_controls
 from fieldrel.web.view import Content, View, register_page
 
@@ -45,9 +46,15 @@ def content(view: View) -> Content:
         parts.toolbar(*toolbar, None if has_shape else inputs.entry("shape", "Assumed shape", "1")),
         fraction(view, inputs, result),
         models(view, inputs) if has_shape else None,
-        parts.row(hazard(view, inputs, result), split(view, result)) if has_shape else None,
-        parts.row(early(view) if has_shape else None, b_lives(view, inputs)),
+        in_depth(view, now=bool(view.value("split") or view.value("first"))) if has_shape else b_lives(view, inputs),
     ]
+
+
+@later
+def in_depth(view: View) -> list[Any]:
+    inputs = Inputs(view, AgesOptions)
+    result = projection.project(view.subject, inputs.options.choice)
+    return [parts.row(hazard(view, inputs, result), split(view, result)), parts.row(early(view), b_lives(view, inputs))]
 
 
 @parts.card("Fraction failed by age")

@@ -20,13 +20,22 @@ def fewest_at_risk(table: pd.DataFrame) -> int:
     return int(min(100, table.loc[table["at_risk"] > 0, "at_risk"].median() / 2)) if table["at_risk"].any() else 0
 
 
-def _hovers(table: pd.DataFrame) -> list[str]:
-    rows: Any = table.itertuples()
+def _details(table: pd.DataFrame) -> list[Any]:
+    """For each cell, its link and what `_hover` fills in."""
+    names = ("ship_month", "month_in_service", "month", "partial", "replacements", "at_risk")
     return [
-        f"<b>Shipped {key_name(row.ship_month)}</b><br>Month {row.month_in_service} in service: {key_name(row.month)}"
-        f"{' (partial)' * row.partial}<br>{row.replacements:,} of {row.at_risk:,} at risk<br>{figure(row.ri)}% a year"
-        for row in rows
+        [f"ship_month={shipped}", key_name(shipped), age, key_name(month) + " (partial)" * partial, failed, at_risk]
+        for shipped, age, month, partial, failed, at_risk in zip(*(table[name].tolist() for name in names), strict=True)
     ]
+
+
+def _hover(index: str) -> dict[str, Any]:
+    """One template, since the cells grow with the square of the history."""
+    return {
+        "hoverinfo": "all",
+        "hovertemplate": "<b>Shipped %{customdata[1]}</b><br>Month %{customdata[2]} in service: %{customdata[3]}<br>"
+        f"%{{customdata[4]:,}} of %{{customdata[5]:,}} at risk<br>%{{{index}:,.3~r}}% a year<extra></extra>",
+    }
 
 
 def _x_axis(table: pd.DataFrame, x: str, **more: Any) -> dict[str, Any]:
@@ -39,36 +48,34 @@ def index_lines(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figure:
     """`x` is "month" or "month_in_service"."""
     named = [month_key(month) for month in suspects[: len(theme.SUSPECTS)]]
     shown = table[(table["at_risk"] >= fewest_at_risk(table)) & (~table["partial"] | bool(table["partial"].all()))]
-    ordinary, marked = [], {}
-    for month, rows in shown.groupby("ship_month"):
-        style: dict[str, Any] = {"colour": theme.GREY, "width": 1, "size": 3}
-        if month in named:
-            number = named.index(str(month))
-            style = {
-                "name": key_name(str(month)),
-                "colour": theme.SUSPECTS[number],
-                "symbol": theme.SYMBOLS[number],
-            }
-        links = [f"ship_month={month}"] * len(rows)
-        line = theme.series(rows[x].tolist(), rows["ri"], hover=_hovers(rows), links=links, **style)
-        if month in named:
-            marked[month] = line
-        else:
-            ordinary.append(line)
-    if ordinary:
-        ordinary[0] |= {
-            "name": "Other ship months" if marked else "Ship months",
-            "showlegend": True,
-            "legendrank": 2000,
-        }
-    y = theme.from_zero(_INDEX, 1.08 * shown["ri"].max() or 1)
-    return theme.figure([*ordinary, *marked.values()], _x_axis(table, x), y)
+    others = shown[~shown["ship_month"].isin(named)]
+    traces = _grey_lines(others, x, "Other ship months" if named else "Ship months") if len(others) else []
+    for month in sorted(set(named) & set(shown["ship_month"])):
+        rows, number = shown[shown["ship_month"] == month], named.index(month)
+        style: dict[str, Any] = {"colour": theme.SUSPECTS[number], "symbol": theme.SYMBOLS[number]}
+        traces.append(_line(rows, x, key_name(month), **style))
+    return theme.figure(traces, _x_axis(table, x), theme.from_zero(_INDEX, 1.08 * shown["ri"].max() or 1))
+
+
+def _line(rows: pd.DataFrame, x: str, name: str | None, **style: Any) -> theme.Trace:
+    return theme.series(rows[x].tolist(), rows["ri"], name, **style) | {"customdata": _details(rows)} | _hover("y")
+
+
+def _grey_lines(rows: pd.DataFrame, x: str, name: str) -> list[theme.Trace]:
+    """One trace with gaps, which draws many times as fast as one for each ship month. A dot ends each line."""
+    is_last = rows["ship_month"] != rows["ship_month"].shift(-1)
+    lines = _line(rows, x, name, colour=theme.GREY, width=1, mode="lines")
+    for end in np.flatnonzero(is_last)[::-1].tolist():
+        for key, gap in (("x", lines["x"][end]), ("y", None), ("customdata", None)):
+            lines[key].insert(end + 1, gap)
+    dots = _line(rows[is_last], x, None, colour=theme.GREY, size=4, mode="markers")
+    return [trace | {"legendgroup": "others", "legendrank": 2000} for trace in (lines, dots)]
 
 
 def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figure:
     months = sorted(table["ship_month"].unique())
     names = {month: f"{'▶ ' * (parse_month(month) in suspects)}{key_name(month)}" for month in months}
-    cells = table.assign(hover=_hovers(table), ri=table["ri"].where(~table["partial"] | (table["replacements"] > 0)))
+    cells = table.assign(details=_details(table), ri=table["ri"].where(~table["partial"] | (table["replacements"] > 0)))
     columns = np.arange(table[x].max() + 1).tolist() if x != "month" else sorted(table[x].unique())
 
     def spread(name: str) -> pd.DataFrame:
@@ -79,9 +86,8 @@ def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figu
         "x": columns if x != "month" else [key_name(month) for month in columns],
         "y": list(names.values()),
         "z": [theme.numbers(row) for row in spread("ri").to_numpy()],
-        "hovertext": spread("hover").astype(object).fillna("").to_numpy().tolist(),
-        "customdata": [[f"ship_month={month}"] * len(columns) for month in months],
-        "hoverinfo": "text",
+        "customdata": spread("details").astype(object).fillna("").to_numpy().tolist(),
+        **_hover("z"),
         "hoverongaps": False,
         "colorscale": _HEAT,
         "zmin": 0,

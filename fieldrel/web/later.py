@@ -15,11 +15,14 @@ from fieldrel.web.view import View
 _CARDS: dict[str, Callable[[View], Any]] = {}
 
 
-def later(card: Callable[[View], Any]) -> Callable[[View], html.Div]:
-    name = card.__name__
+def later(card: Callable[[View], Any]) -> Callable[..., html.Div]:
+    name = f"{card.__module__}-{card.__name__}".replace(".", "-")
     _CARDS[name] = card
 
-    def placeholder(view: View) -> html.Div:
+    def placeholder(view: View, *, now: bool = False) -> html.Div:
+        """`now` is for someone who is using the card's own controls, and would lose their place."""
+        if now:
+            return html.Div(card(view), className="later")
         asked = {"name": name, "path": view.path, "query": dict(view.query), "version": view.snapshot.version}
         waiting = html.Section(parts.empty("Working this out…"), className="card waiting")
         place = html.Div(waiting, id={"type": "later", "name": name}, className="later")

@@ -67,7 +67,7 @@ def toolbar(*controls: Any) -> html.Div | None:
 
 
 def chart(name: str, figure: Figure, *, leads_to: str | None = None) -> html.Div:
-    """A click on a point goes to `leads_to`, with the point's own query added."""
+    """A click on a point goes to `leads_to`, with the query that is first in the point's `customdata`."""
     figure["layout"]["meta"] = {"link": leads_to}
     style = {"height": figure["layout"].pop("height")}
     config: Any = CONFIG
