@@ -15,6 +15,7 @@
     number,
     percent: (value) => (value === null || value === undefined ? "" : `${number(100 * value)}%`),
     whole: (value) => (value === null || value === undefined ? "" : number(Math.round(value) || 0)),
+    pValue: (value) => (value !== null && value < 1e-4 ? "< 0.0001" : number(value)),
     nines: (value) => (value === null || value === undefined ? "" : `${(100 * value).toFixed(5)}%`),
     scientific: (value) => value?.toExponential(2) ?? "",
     precise: (value) => value?.toPrecision(5) ?? "",

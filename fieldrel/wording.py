@@ -1,7 +1,9 @@
 """Numbers and lists as sentences write them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+from fieldrel.dates import month_name
 
 
 def counted(number: float, noun: str, plural: str | None = None) -> str:
@@ -28,8 +30,14 @@ def percent(fraction: float, digits: int = 2) -> str:
 
 def listed(items: Iterable[str], *, most: int = 99, last: str = "and") -> str:
     names = list(items)
-    if len(names) > most:
+    if len(names) > most + 1:  # "and 1 more" is no shorter than the name
         names = [*names[:most], f"{len(names) - most:,} more"]
     if len(names) < 2:
         return "".join(names)
     return f"{', '.join(names[:-1])} {last} {names[-1]}"
+
+
+def listed_months(ranked: Sequence[int], most: int) -> str:
+    """The first few of `ranked`, in the order of the calendar."""
+    named = most if len(ranked) > most + 1 else len(ranked)
+    return listed(map(month_name, [*sorted(ranked[:named]), *ranked[named:]]), most=most)

@@ -8,6 +8,7 @@ from dash import html
 
 from fieldrel.analyses.follow_up import STATUSES, Tracked
 from fieldrel.analyses.overview import Overview, overview
+from fieldrel.analyses.population import populations
 from fieldrel.charts.alerts import timeline_chart
 from fieldrel.dates import month_key, month_of, short_month_name
 from fieldrel.errors import NotFoundError
@@ -16,6 +17,7 @@ from fieldrel.web import controls, forms, parts
 from fieldrel.web.alert_lists import alert_list
 from fieldrel.web.grids import filled, grid
 from fieldrel.web.links import link
+from fieldrel.web.part_editor import goal_hint
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.wording import counted
 
@@ -36,6 +38,7 @@ def content(view: View) -> Content:
     )
     return [
         parts.headline(verdict, result.news, result.caveats),
+        goal_hint(view, [part for each in populations(view.snapshot, view.selection) for part in each.selection.parts]),
         html.Div(follow_up(view, result), id="follow-up") if view.value("alert") else None,
         current(view, by_part),
         replay(view, by_part),
@@ -60,9 +63,8 @@ def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
         parts.toolbar(controls.choice("past", "Show", SHOWN, view.value("past"))),
         *(groups or [parts.empty("Nothing to show.")]),
         parts.footer(
-            "Parts come in the overview's order. An alert's counts are those that raised it. It stays "
-            "current while its "
-            "signal lasts or its ship month still stands out.",
+            "Parts come in the overview's order. An alert's counts are those that raised it. It stays current while "
+            "its signal lasts or its ship month still stands out.",
             "alerts",
             view.selection.to_query(),
         ),

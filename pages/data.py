@@ -11,7 +11,7 @@ from fieldrel.tables.imports import imports_table
 from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.history import past_imports
 from fieldrel.web import forms, parts
-from fieldrel.web.grids import filled, grid
+from fieldrel.web.grids import WRAPPED, filled, grid
 from fieldrel.web.identity import visitor
 from fieldrel.web.later import later
 from fieldrel.web.links import link
@@ -183,7 +183,8 @@ def history(view: View, imports: list[dict[str, Any]]) -> list[Any]:
     )
     overrides: dict[str, dict[str, Any]] = {
         "imported_at": {"headerName": "When (UTC)"},
-        "imported_by": {"headerName": "By"},
+        "imported_by": {"headerName": "By", "minWidth": 110} | WRAPPED,
+        "sources": {"minWidth": 240},
         "id": {"headerName": "No.", "minWidth": 52, "flex": 0.3},
     }
     latest = next((row for row in imports if not row["undone_at"]), None)

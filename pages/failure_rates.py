@@ -36,7 +36,7 @@ def content(view: View) -> Content:
     field = parts.toolbar(
         view.subject_picker() if subject else None,
         inputs.entry("failures", "Field failures", f"{failures:.0f}"),
-        inputs.entry("hours", "Field hours", f"{hours:.4g}"),
+        inputs.entry("hours", "Field hours", f"{hours:.0f}"),
         inputs.entry("confidence", "Confidence", "90%"),
         inputs.entry("tracked", "Units tracked", "100%"),
         inputs.entry("reported", "Failures reported", "100%"),

@@ -53,15 +53,10 @@ def standings(view: View, result: Overview) -> list[Any]:
         flags=pd.Series([flags(each) for each in result.standings]),
         times=result.table["rate"] / result.table["benchmark_rate"],
     )
-    against = (
-        "goal"
-        if table["goal_rate"].notna().all()
-        else "typical"
-        if table["goal_rate"].isna().all()
-        else "goal or typical"
-    )
+    has_goal = table["goal_rate"].notna()
+    against = " or ".join(["goal"] * bool(has_goal.any()) + ["typical"] * (not has_goal.all()))
     overrides: dict[str, dict[str, Any]] = {
-        "status": {"cellRenderer": "Status", "minWidth": 122, "flex": 1},
+        "status": {"cellRenderer": "Status", "minWidth": 122 if has_goal.all() else 142, "flex": 1},
         "rate": {"minWidth": 72},
         "units_in_service": {"minWidth": 76},
         "goal_rate": {"headerName": "Goal", "minWidth": 72},
@@ -70,13 +65,13 @@ def standings(view: View, result: Overview) -> list[Any]:
             "headerName": "Last 12 months",
             "cellRenderer": "Sparkline",
             "sortable": False,
-            "minWidth": 116,
+            "minWidth": 122,
         },
         "flags": {
             "headerName": "Flagged ship months",
             "cellRenderer": "Flags",
             "sortable": False,
-            "minWidth": 230,
+            "minWidth": 226,
         },
         "excess": {
             "headerName": "Excess failures",
@@ -85,21 +80,8 @@ def standings(view: View, result: Overview) -> list[Any]:
         },
         "open_alerts": {"minWidth": 60, "valueFormatter": {"function": "params.value || ''"}},
     }
-    columns = filled(
-        table,
-        [
-            "part",
-            "status",
-            "rate",
-            "goal_rate",
-            "times",
-            "spark",
-            "excess",
-            "units_in_service",
-            "open_alerts",
-            "flags",
-        ],
-    )
+    columns = filled(table, ["part", "status", "rate", "goal_rate", "times", "spark", "excess", "units_in_service"])
+    columns += [name for name in ("open_alerts", "flags") if any(table[name])]
     return [
         grid(
             table,

@@ -177,7 +177,7 @@ def b_lives(view: View, inputs: Inputs[AgesOptions]) -> list[Any]:
     table = projection.b_lives(view.subject, inputs.options.choice)
     overrides = {
         "age_months": {"headerName": "Age, months"},
-        "age_low": {"headerName": "At least"},
+        "age_low": {"headerName": "At least" if table["age_months"].notna().any() else "At least, months"},
         "age_high": {"headerName": "At most"},
     }
     return [

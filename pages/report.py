@@ -21,7 +21,7 @@ def content(view: View) -> Content:
         {**view.selection.to_query(), "all": every},
     )
     pages = (
-        f"It has a page for {listed(summary.detailed, most=4)}."
+        f"The report has a page for {listed(summary.detailed, most=4)}."
         if summary.detailed
         else "No part needs a page of its own."
     )

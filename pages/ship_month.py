@@ -15,7 +15,7 @@ from fieldrel.errors import NotFoundError
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.tables.options import ShipMonthOptions
 from fieldrel.web import controls, parts
-from fieldrel.web.grids import grid
+from fieldrel.web.grids import WRAPPED, grid
 from fieldrel.web.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.wording import counted, listed
@@ -77,16 +77,13 @@ def against_others(view: View, month: int) -> list[Any]:
 @parts.card("Where to look")
 def where_to_look(view: View, month: int) -> list[Any]:
     result, about = drivers(view.subject, month), view.about(ship_month=month_key(month))
-    table = (
-        result.table.assign(
-            driver=result.table["dimension"].str.replace("_", " ").str.capitalize() + " " + result.table["value"]
-        )
-        if len(result.table)
-        else result.table
-    )
+    table = result.table
+    if len(table):
+        table = table.assign(driver=table["dimension"].str.replace("_", " ").str.capitalize() + " " + table["value"])
     overrides: dict[str, dict[str, Any]] = {
-        "driver": {"minWidth": 200},
+        "driver": {"minWidth": 190} | WRAPPED,
         "observed": {"headerName": "Failed", "minWidth": 62},
+        "p_value": {"headerName": "p, against the rest"},
     }
     shown = table.head(MOST_DRIVERS)
     return [
@@ -101,10 +98,9 @@ def where_to_look(view: View, month: int) -> list[Any]:
         html.H3("Containment list"),
         *(still_in_service(view, month, where) for where in ([result.leading, {}] if result.leading else [{}])),
         parts.footer(
-            "Expected is from the other ship months at the same ages. The p-value compares each value with "
-            "the rest of this "
-            "ship month, and allows for the number of comparisons; shaded rows stand out. The containment list has the "
-            "units still in service, with their sites.",
+            "Expected is from the other ship months at the same ages. The p-value compares each value with the rest "
+            "of this ship month, and allows for the number of comparisons; shaded rows stand out. The containment "
+            "list has the units still in service, with their sites.",
             "drivers",
             about,
         ),
@@ -116,13 +112,12 @@ def still_in_service(view: View, month: int, where: dict[str, str]) -> html.P:
     for dimension, value in where.items():
         selection = selection.with_values(dimension, value)
     units = view.subject.narrowed(selection)
-    named = (
-        f"of {listed(f'{name} {value}' for name, value in where.items())}".replace("parent_part", "parent part")
-        if where
-        else "in the whole ship month"
-    )
+    named = listed(f"{name.replace('_', ' ')} {value}" for name, value in where.items()) or "the whole ship month"
     links = parts.downloads("/api/v1/tables/containment", view.about(units, ship_month=month_key(month)))
-    return html.P([f"{counted(len(containment(units, month)), 'unit')} {named}. ", links], className="containment")
+    return html.P(
+        [f"{counted(len(containment(units, month)), 'unit')} still in service, of {named}. ", links],
+        className="containment",
+    )
 
 
 def split(view: View, month: int, dimension: str) -> list[Any]:

@@ -45,18 +45,17 @@ def content(view: View) -> Content:
 def detail(whole: pd.Series) -> str:
     text = f"Expected demand in that time is {figure(whole['expected'])}."
     if np.isfinite(whole["goal_stock"]):
-        chance = whole["goal_service_level"]
-        enough = (
-            "almost no chance"
-            if chance < 0.005
-            else "a near certainty"
-            if chance > 0.995
-            else f"a {percent(chance)} chance"
-        )
+        enough = _chance(whole["goal_service_level"])
         text += f" The goal MTBPR would have ordered {whole['goal_stock']:,.0f}, with {enough} of being enough."
     if np.isfinite(whole["warranty_cost"]):
         text += f" Warranty cost over {counted(whole['months'], 'month')}: {whole['warranty_cost']:,.0f}."
     return text
+
+
+def _chance(chance: float) -> str:
+    if chance < 0.005:
+        return "almost no chance"
+    return "a near certainty" if chance > 0.995 else f"a {percent(chance)} chance"
 
 
 def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
@@ -68,8 +67,8 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         view.subject_picker(),
         inputs.entry("lead_time", "Lead time, months", "6"),
         inputs.entry("service_level", "Service level", "95%"),
-        inputs.entry("future_shipments", "Planned shipments a month", "None"),
-        inputs.entry("warranty_months", "Cut off at warranty, months", "No cut-off"),
+        inputs.entry("future_shipments", "Planned units a month", "None"),
+        inputs.entry("warranty_months", "Warranty limit, months", "None"),
         inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),
         inputs.entry("months", "Months ahead", "12"),
     )
@@ -81,7 +80,7 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         controls.choice("replacements", "Spares can fail too", YES_NO, str(options.replacements).lower()),
         *clock_controls(view, options),
     )
-    costed = parts.note(f"With no cut-off, warranty cost is for the part's {warranty:g} months.") if warranty else None
+    costed = parts.note(f"With no limit, warranty cost is for the part's {warranty:g} months.") if warranty else None
     is_changed = any(view.value(key) for key in ("distribution", "retirement", "replacements", "clock", "returns"))
     return [main, html.Details([html.Summary("Assumptions"), more, costed], open=is_changed, className="more")]
 
@@ -93,10 +92,9 @@ def demand(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         html.P(result.verdict),
         parts.chart("demand", view.noted(demand_chart(monthly_rates(view.subject).table, result.table))),
         parts.footer(
-            "A month's count should fall within the band 19 times in 20. The band allows for chance, for "
-            "doubt about the "
-            "model, and for how much this part's months have varied. For shipments that change, type one number for "
-            "each month, with spaces between.",
+            "A month's count should fall within the band 19 times in 20. The band allows for chance, for doubt about "
+            "the model, and for how much this part's months have varied. For shipments that change, type one number "
+            "for each month, with spaces between.",
             "forecast",
             view.about(**inputs.query(ForecastOptions)),
         ),
@@ -113,7 +111,7 @@ def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> lis
     }
     columns = filled(
         table,
-        ["region", "units", "expected", "stock", "goal_stock", "stock_cost", "warranty_replacements", "warranty_cost"],
+        ["region", "stock", "expected", "units", "goal_stock", "stock_cost", "warranty_replacements", "warranty_cost"],
     )
     return [
         grid(table, columns, overrides={key: {"headerName": name} for key, name in names.items()}),

@@ -19,6 +19,7 @@ from fieldrel.web import controls, parts
 from fieldrel.web.grids import filled, grid
 from fieldrel.web.links import Values, query_string
 from fieldrel.web.measures import more_measures
+from fieldrel.web.part_editor import goal_hint
 from fieldrel.web.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
 from fieldrel.web.view import Content, View, register_page
 
@@ -41,6 +42,7 @@ def content(view: View) -> Content:
     comparisons = {"": "Nothing"} | {name: f"Each {name}" for name in comparable}
     return [
         view.headline(rate_verdict(view.subjects[0]), " ".join(map(rate_verdict, view.subjects[1:4])), caveats),
+        goal_hint(view, [part for each in view.subjects for part in each.selection.parts]),
         parts.toolbar(
             controls.choice("period", "Period", PERIODS, options.period),
             controls.choice("level", "Bounds", LEVELS, str(options.level)),

@@ -75,8 +75,7 @@ def _episodes(population: Population, past: Replay, kind: str, looks: Looks) -> 
             "trend": f"The rate of {population.title} had risen by {month_name(raised)}: {had} in three months where "
             f"the year before suggests {due}.",
             "wear_out": f"{population.title} fails more as it ages in its first year: {had} at later ages "
-            "where the same "
-            f"lots' earlier rate suggests {due}.",
+            f"where the same lots' earlier rate suggests {due}.",
         }[kind]
         yield Alert(
             kind,

@@ -10,11 +10,11 @@ from fieldrel.analyses.cohort_grid import cohort_grid
 from fieldrel.analyses.population import Population, remembered
 from fieldrel.analyses.reporting import filling_in_note
 from fieldrel.analyses.result import Result
-from fieldrel.dates import month_keys, month_name
+from fieldrel.dates import month_keys
 from fieldrel.ledger.codes import Finding
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.lots import unusual_lots
-from fieldrel.wording import counted, figure, listed
+from fieldrel.wording import counted, figure, listed_months
 
 Basis = Literal["at_risk", "shipped"]
 
@@ -82,7 +82,7 @@ def ship_months(population: Population) -> ShipMonths:
     worst_first = [row for row in np.argsort(-excess, kind="stable") if suspect[row]]
     suspects = tuple(grid.ship_months[worst_first].tolist())
     if suspects:
-        names = listed(map(month_name, sorted(suspects[:3]) + list(suspects[3:])), most=3)
+        names = listed_months(suspects, 3)
         verdict = (
             f"Ship month{'s' * (len(suspects) > 1)} {names} of {population.title} had "
             f"{counted(comparison.observed[suspect].sum(), 'failure')} where the other ship months, at the "

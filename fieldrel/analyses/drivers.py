@@ -161,10 +161,12 @@ def _verdict(population: Population, table: pd.DataFrame, has_excess: bool) -> s
         said.append(f"The extra failures are mostly {listed(reasons['value'], most=2)}.")
     if population.counts_only:
         return "Monthly counts name no plant, customer or reason to compare."
-    return (
-        " ".join(said)
-        or "No plant, revision, region, customer, site, parent part or reason stands out in this ship month."
+    if not len(table):
+        return "The records name no plants, revisions, customers, sites or reasons to tell apart in this ship month."
+    compared = dict.fromkeys(
+        name.replace("_", " ") for name in (*DIMENSIONS, "reason") if name in set(table["dimension"])
     )
+    return " ".join(said) or f"No {listed(compared, last='or')} stands out in this ship month."
 
 
 @remembered

@@ -11,7 +11,14 @@ from fieldrel.analyses.exposure import monthly_exposure
 from fieldrel.analyses.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.ledger.codes import FOREVER, Outcome
-from fieldrel.stats.low_rates import FIT, UpdatedRate, fit_bound, hours_to_demonstrate, prism_update, telcordia_update
+from fieldrel.stats.low_rates import (
+    FIT,
+    UpdatedRate,
+    failure_rate_bound,
+    hours_to_demonstrate,
+    prism_update,
+    telcordia_update,
+)
 from fieldrel.wording import counted, figure, rounded
 
 Hours = Literal["operating", "calendar"]
@@ -36,7 +43,9 @@ class Evidence:
 
     def bound(self, failures: float, hours: float) -> float:
         return (
-            fit_bound(failures, hours, confidence=self.confidence, ending=self.ending if failures >= 1 else "date")
+            failure_rate_bound(
+                failures, hours, confidence=self.confidence, ending=self.ending if failures >= 1 else "date"
+            )
             / self.reported
         )
 
@@ -80,7 +89,7 @@ def failure_rates(name: str, given: Evidence) -> Result:
     if given.handbook_fit:
         rows.append(("handbook", np.nan, np.nan, given.handbook_fit, np.nan, np.nan))
     if tested:
-        bound = fit_bound(given.test_failures, tested, confidence=given.confidence)
+        bound = failure_rate_bound(given.test_failures, tested, confidence=given.confidence)
         rows.append(("laboratory", given.test_failures, tested, FIT * given.test_failures / tested, np.nan, bound))
     # With no failures a rate of zero says nothing, and its bound stands in for it.
     worst = max(rows, key=lambda row: row[3] or row[5])

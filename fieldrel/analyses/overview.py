@@ -14,7 +14,7 @@ from fieldrel.analyses.standing import IN_TROUBLE, Standing, standings
 from fieldrel.dates import month_key, month_name, short_month_name
 from fieldrel.stats.arguments import ratio
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.wording import counted, figure, listed, percent
+from fieldrel.wording import counted, figure, listed, listed_months, percent
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _headline(result: Overview) -> tuple[str, str]:
         verdict = f"No part was clearly worse than {against} in {worst.span.name}."
     details = []
     if flagged := result.flagged(worst.name):
-        months = listed(map(month_name, sorted(flagged[:2]) + flagged[2:]), most=2)
+        months = listed_months(flagged, 2)
         owner = "Its" if troubled or len(ranked) == 1 else f"{worst.name}’s"
         details.append(
             f"{owner} ship months {months} stand out." if flagged[1:] else f"{owner} ship month {months} stands out."
@@ -105,13 +105,9 @@ def _news(ranked: tuple[Standing, ...], alerts: dict[str, list[Tracked]]) -> str
         if any(t.alert.kind == "trend" and t.alert.raised < month <= t.alert.last_signal for t in alerts[each.name])
     ]
     text = f"New in {month_name(month)}: {listed(new, most=3)}." if new else f"No new alert in {month_name(month)}."
-    return text + (
-        f" Still above the year before: {listed(rising, most=3)}."
-        if rising
-        else ""
-        if new
-        else " No part's rate is rising."
-    )
+    if rising:
+        return f"{text} Still above the year before: {listed(rising, most=3)}."
+    return text if new else f"{text} No part's rate has clearly risen."
 
 
 def _table(result: Overview) -> pd.DataFrame:

@@ -10,10 +10,10 @@ from fieldrel.analyses.cohort_grid import cohort_grid
 from fieldrel.analyses.population import Population, remembered
 from fieldrel.analyses.reporting import filling_in_note
 from fieldrel.analyses.result import Result
-from fieldrel.dates import month_keys, month_name
+from fieldrel.dates import month_keys
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.control import p_chart, run_rules
-from fieldrel.wording import counted, listed, percent
+from fieldrel.wording import counted, listed_months, percent
 
 Limits = Literal["sigma", "laney", "exact"]
 DEFAULT_WINDOW = (0, 1)
@@ -82,7 +82,7 @@ def _verdict(population: Population, window: tuple[int, int], center: float, hig
     usual = f"On average {percent(center)} fail in {window_name(window)}."
     if not (months := high or weak):
         return f"No ship month of {population.title} is above its control limit. {usual}"
-    names = listed(map(month_name, [*months[-3:], *months[:-3]]), most=3)
+    names = listed_months(months[::-1], 3)
     subject = (
         f"Ship months {names} of {population.title} are"
         if len(months) > 1

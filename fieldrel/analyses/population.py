@@ -139,7 +139,7 @@ class Population:
             )
         if self.last_full_month < self.last_month:
             notes.append(
-                f"The data covers {month_name(self.last_month)} only up to {date_of(self.through)}. "
+                f"The data covers {month_name(self.last_month)} only up to day {date_of(self.through).day}. "
                 "That month is marked as partial, and is no sign of improvement."
             )
         if self.selection.values("reason") and self.goal_rate:

@@ -200,9 +200,8 @@ def split_fit(population: Population, sample: Sample, months: int) -> SplitFit:
             trend = "rising" if shapes[1] > 1 else "falling" if shapes[2] < 1 else "flat"
         hazard[inside] = fit.hazard(middles[inside]) * year if fit and trend != "flat" else rate
         rows.append((side, months, int(part.data.failures), rate, *shapes, trend))
-        said = {"unknown": "has too few failures to show a trend"}.get(
-            trend, f"is {trend} (shape {figure(shapes[0], 3)})"
-        )
+        plain = {"unknown": "has too few failures to show a trend", "flat": "is flat, as far as can be told"}
+        said = plain.get(trend, f"is {trend} (shape {figure(shapes[0], 3)})")
         words.append(
             f"{side.capitalize()} {months} months the rate {said}, and averages {percent(rate)} a year."
             if exposure > 0

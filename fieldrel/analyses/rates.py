@@ -100,13 +100,9 @@ def rate_verdict(population: Population) -> str:
     low, high = span.bounds
     if not span.replacements:
         bound = f"its MTBPR is above {rounded(HOURS_PER_YEAR / high)} h"
-        shown = (
-            ""
-            if not goal
-            else ", which beats its goal"
-            if high < goal
-            else ", too little to show that it meets its goal"
-        )
+        shown = ""
+        if goal:
+            shown = ", which beats its goal" if high < goal else ", too little to show that it meets its goal"
         return f"{title} had no replacements in {span.name}: {bound}{shown}."
     if not goal:
         mtbpr = rounded(HOURS_PER_YEAR / span.rate)

@@ -13,12 +13,13 @@ from fieldrel.dates import last_day, month_keys
 from fieldrel.stats.rates import laplace_test
 
 FEWEST_REPLACEMENTS = 4  # below this the test's normal approximation fails
+FEWEST_MONTHS = 3  # the chart is by month, and must be able to show the bend
 SIGNIFICANCE = 0.05
 _VERDICTS = {
     "deterioration": "Replacements are coming faster per operating hour: reliability is getting worse.",
     "growth": "Replacements are coming more slowly per operating hour: reliability is growing.",
     "constant": "Replacements per operating hour show no trend.",
-    "unknown": "There are too few replacements to tell a trend.",
+    "unknown": "There are too few replacements, or months, to tell a trend.",
 }
 
 
@@ -57,7 +58,8 @@ def failure_hours(population: Population) -> FailureHours:
 def rocof(population: Population) -> Rocof:
     exposure, failures = monthly_exposure(population), failure_hours(population)
     trend, statistic, p_value = "unknown", np.nan, np.nan
-    if failures.counts.sum() >= FEWEST_REPLACEMENTS and failures.total_hours > 0:
+    months = np.count_nonzero(exposure.hours[exposure.months <= population.last_full_month])
+    if failures.counts.sum() >= FEWEST_REPLACEMENTS and months >= FEWEST_MONTHS:
         test = laplace_test(np.minimum(failures.hours, failures.total_hours), failures.total_hours, failures.counts)
         statistic, p_value = test.statistic, test.p_value
         trend = "constant" if p_value >= SIGNIFICANCE else "deterioration" if statistic > 0 else "growth"

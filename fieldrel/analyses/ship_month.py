@@ -65,20 +65,19 @@ def against_others(population: Population, ship_month: int) -> Result:
 
 def _verdict(population: Population, ship_month: int, row: int) -> str:
     lot = ship_months(population).table.iloc[row]
-    start = (
-        f"Of {counted(lot['shipped'], 'unit')} of {population.title} shipped in {month_name(ship_month)}, "
-        f"{lot['replacements'] or 'none':{',' if lot['replacements'] else ''}} failed."
-    )
+    failed = f"{lot['replacements']:,}" if lot["replacements"] else "none"
+    units = f"{counted(lot['shipped'], 'unit')} of {population.title}"
+    start = f"Of {units} shipped in {month_name(ship_month)}, {failed} failed."
+    if len(cohort_grid(population).ship_months) == 1:
+        return f"{start} There is no other ship month to compare it with yet."
     if not lot["expected"] and not lot["suspect"]:
         return f"{start} The other ship months have no failures at these ages to compare with."
     shared = "" if lot["observed"] == lot["replacements"] else f", against {lot['observed']:,} here"
     others = f"At the same ages the other ship months suggest {figure(lot['expected'])}{shared}"
     if lot["suspect"]:
         return f"{start} {others}" + (f": this one is {figure(lot['ratio'])} times as bad." if lot["expected"] else ".")
-    return (
-        f"{start} {others}: this one "
-        f"{'is high, but could be chance' if lot['p_value'] < 0.05 else 'is no worse than chance allows'}."
-    )
+    judged = "is high, but could be chance" if lot["p_value"] < 0.05 else "is no worse than chance allows"
+    return f"{start} {others}: this one {judged}."
 
 
 @remembered

@@ -12,9 +12,8 @@ from fieldrel.dates import month_key, short_month_name
 def timeline_chart(tracked: Sequence[Tracked], last_month: int) -> Figure:
     """A row is a problem: a part as a whole, or one of its ship months."""
 
-    def row(each: Tracked) -> str:
-        lot = "" if each.alert.ship_month is None else f": shipped {short_month_name(each.alert.ship_month)}"
-        return plain(each.part[:24] + lot)
+    def row(each: Tracked) -> tuple[str, int | None]:
+        return each.part, each.alert.ship_month
 
     parts = list(dict.fromkeys(each.part for each in tracked))
     ordered = sorted(tracked, key=lambda each: (parts.index(each.part), each.alert.ship_month or 0))
@@ -58,7 +57,8 @@ def timeline_chart(tracked: Sequence[Tracked], last_month: int) -> Figure:
     first = min(min(each.alert.raised, each.alert.ship_month or last_month) for each in tracked)
     months = [month_key(month) for month in range(first - 1, last_month + 2)]
     x = theme.month_axis("Month raised", months, range=[months[0], months[-1]], showgrid=True)
+    names = [plain(part[:24]) + ("" if lot is None else f"<br>shipped {short_month_name(lot)}") for part, lot in rows]
     y = theme.axis(
-        "", tickvals=list(range(len(rows))), ticktext=rows, range=[len(rows) - 0.4, -0.6], ticklabelstandoff=6
+        "", tickvals=list(range(len(rows))), ticktext=names, range=[len(rows) - 0.4, -0.6], ticklabelstandoff=6
     )
-    return theme.figure(traces, x, y, height=120 + 30 * len(rows))
+    return theme.figure(traces, x, y, height=150 + 36 * len(rows))

@@ -12,6 +12,7 @@ from fieldrel.dates import key_name, month_key, parse_month
 from fieldrel.wording import counted, figure, percent
 
 _INDEX = "Replacement index, % a year"
+_FEW_LINES = 4
 _HEAT = [[0, "#f3f6f9"], [0.2, "#fde3b8"], [0.5, "#f59b4c"], [0.8, "#c24700"], [1, "#6b2100"]]
 
 
@@ -41,6 +42,7 @@ def _hover(index: str) -> dict[str, Any]:
 def _x_axis(table: pd.DataFrame, x: str, **more: Any) -> dict[str, Any]:
     if x == "month":
         return theme.month_axis("Calendar month", table["month"], **more)
+    more |= {"range": [-0.5, 0.5]} if table[x].max() == 0 else {}
     return theme.whole_number_axis("Month in service", table[x].max(), showgrid=False, showline=True, **more)
 
 
@@ -64,11 +66,12 @@ def _line(rows: pd.DataFrame, x: str, name: str | None, **style: Any) -> theme.T
 def _grey_lines(rows: pd.DataFrame, x: str, name: str) -> list[theme.Trace]:
     """One trace with gaps, which draws many times as fast as one for each ship month. A dot ends each line."""
     is_last = rows["ship_month"] != rows["ship_month"].shift(-1)
-    lines = _line(rows, x, name, colour=theme.GREY, width=1, mode="lines")
+    grey = theme.GREY if is_last.sum() > _FEW_LINES else theme.MUTED
+    lines = _line(rows, x, name, colour=grey, width=1, mode="lines")
     for end in np.flatnonzero(is_last)[::-1].tolist():
         for key, gap in (("x", lines["x"][end]), ("y", None), ("customdata", None)):
             lines[key].insert(end + 1, gap)
-    dots = _line(rows[is_last], x, None, colour=theme.GREY, size=4, mode="markers")
+    dots = _line(rows[is_last], x, None, colour=grey, size=4, mode="markers")
     return [trace | {"legendgroup": "others", "legendrank": 2000} for trace in (lines, dots)]
 
 

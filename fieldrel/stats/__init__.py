@@ -5,7 +5,7 @@ from fieldrel.stats.deconvolution import component_life, deconvolve
 from fieldrel.stats.drift import cusum, ewma
 from fieldrel.stats.growth import crow_amsaa, donovan_murphy, duane
 from fieldrel.stats.life import NoEstimateError, fit_life
-from fieldrel.stats.low_rates import fit_bound, hours_to_demonstrate, prism_update, telcordia_update
+from fieldrel.stats.low_rates import failure_rate_bound, hours_to_demonstrate, prism_update, telcordia_update
 from fieldrel.stats.nonparametric import kaplan_meier
 from fieldrel.stats.rank_regression import rank_regression
 from fieldrel.stats.rates import laplace_test, poisson_bounds
@@ -24,7 +24,7 @@ __all__ = [
     "donovan_murphy",
     "duane",
     "ewma",
-    "fit_bound",
+    "failure_rate_bound",
     "fit_life",
     "fit_renewal",
     "fit_renewal_mcf",

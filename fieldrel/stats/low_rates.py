@@ -22,7 +22,7 @@ def _check(confidence: float = 0.5, failures: float = 0, **above_zero: float) ->
         raise ValueError(f"`{name}` must be above zero.")
 
 
-def fit_bound(failures: float, hours: float, *, confidence: float = 0.9, ending: str = "date") -> float:
+def failure_rate_bound(failures: float, hours: float, *, confidence: float = 0.9, ending: str = "date") -> float:
     """The upper bound, where observation ended at a "date" or a "failure"; or "binomial", with each hour a trial."""
     one_of("ending", ending, ENDINGS)
     _check(confidence, failures, hours=hours)
@@ -36,7 +36,7 @@ def fit_bound(failures: float, hours: float, *, confidence: float = 0.9, ending:
 def hours_to_demonstrate(target_fit: float, failures: float = 0, *, confidence: float = 0.9) -> float:
     """The hours in all after which, with that many failures, the upper bound is down to the target."""
     _check(confidence, failures, target_fit=target_fit)
-    return fit_bound(failures, 1, confidence=confidence) / target_fit
+    return failure_rate_bound(failures, 1, confidence=confidence) / target_fit
 
 
 @dataclass(frozen=True)

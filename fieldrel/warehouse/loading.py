@@ -240,9 +240,9 @@ class _Import:
     def _warn(self) -> None:
         if self.lost_failures:
             self.result.warnings.append(
-                f"{counted(self.lost_failures, 'stored failure')} gave way to a newer row for the same "
-                "unit. If the file "
-                "is a log of returns in which a unit can come back again, undo this and import it as the kind failures."
+                f"{counted(self.lost_failures, 'stored failure')} gave way to a newer row for the same unit. If the "
+                "file is a log of returns in which a unit can come back again, undo this and import it as the kind "
+                "failures."
             )
         for source in self.sources if self.result.changed else ():
             if source.latest_seen and self.through and source.latest_seen < self.through:

@@ -13,7 +13,9 @@ from fieldrel.web.view import View
 
 Row = dict[str, Any]
 ROWS_PER_PAGE = 25
+WRAPPED = {"wrapText": True, "autoHeight": True, "cellClass": "prose"}
 _ROWS_WITHOUT_SCROLLING, _MOST_ROWS = 12, 2000
+_WIDEST_UNWRAPPED = 330
 _HEADINGS = {
     "ri": "Index, % a year",
     "p": "Fraction",
@@ -42,7 +44,7 @@ _FORMATS = dict.fromkeys(
     "percent",
 )
 _FORMATS |= dict.fromkeys(("mu", "sigma", "correlation"), "precise") | dict.fromkeys(("aic", "loglik"), "tenths")
-_FORMATS |= {"field_call_rate": "percent", "ewma": "percent", "availability": "nines"}
+_FORMATS |= {"field_call_rate": "percent", "ewma": "percent", "availability": "nines", "p_value": "pValue"}
 _HEADINGS |= {
     name + end: name.upper() + end.replace("_", " ")
     for name in ("eri", "yrr", "ltr", "cusum", "ewma")
@@ -69,8 +71,7 @@ def grid(
         for row in records(table.head(_MOST_ROWS))
     ]
     definitions = [
-        _column(name, table[name]) | ({"cellRenderer": "Link"} if name in links else {}) | dict(overrides.get(name, {}))
-        for name in columns
+        _column(name, table[name], is_link=name in links) | dict(overrides.get(name, {})) for name in columns
     ]
     whole = whole or len(rows) <= _ROWS_WITHOUT_SCROLLING
     options: dict[str, Any] = {
@@ -101,10 +102,15 @@ def grid(
     return html.Div([component, html.P(cut, className="note") if len(table) > _MOST_ROWS else None], className="grid")
 
 
-def _column(name: str, values: pd.Series) -> dict[str, Any]:
+def _pixels(text: str) -> float:
+    """In the widest of the usual fonts."""
+    return sum(7.3 if character.islower() or character in " .,-:" else 8.9 for character in text)
+
+
+def _column(name: str, values: pd.Series, *, is_link: bool) -> dict[str, Any]:
     heading = _HEADINGS.get(name) or name.replace("_", " ").capitalize()
     longest_word = max(map(len, heading.split()))
-    definition: dict[str, Any] = {"field": name, "headerName": heading}
+    definition: dict[str, Any] = {"field": name, "headerName": heading} | ({"cellRenderer": "Link"} if is_link else {})
     if pd.api.types.is_bool_dtype(values):
         return definition | {
             "valueFormatter": {"function": "yesOrBlank(params.value)"},
@@ -114,23 +120,20 @@ def _column(name: str, values: pd.Series) -> dict[str, Any]:
     if pd.api.types.is_numeric_dtype(values):
         formatter = {"function": f"{_FORMATS.get(name, 'number')}(params.value)"}
         digits = len(f"{values.abs().max():,.0f}") if values.notna().any() else 1
-        width = 30 + 7.5 * max(longest_word, digits, 6)
+        width = 30 + 7.5 * max(longest_word, digits, 8 if name == "p_value" else 6)
         return definition | {
             "valueFormatter": formatter,
             "type": "rightAligned",
             "flex": 1,
             "minWidth": width,
         }
-    longest = max((len(value) for value in values.head(_MOST_ROWS) if isinstance(value, str)), default=0)
-    if longest > 45:
-        return definition | {
-            "flex": 5,
-            "minWidth": 300,
-            "wrapText": True,
-            "autoHeight": True,
-            "cellClass": "prose",
-        }
-    return definition | {"flex": max(longest / 10, 1), "minWidth": 30 + 7.8 * max(longest, longest_word)}
+    widest = max((_pixels(value) for value in values.head(_MOST_ROWS) if isinstance(value, str)), default=0)
+    if widest > _WIDEST_UNWRAPPED:
+        return definition | WRAPPED | {"flex": 5, "minWidth": 300}
+    return definition | {
+        "flex": max(widest / 80, 1),
+        "minWidth": 24 + max(widest * (1.13 if is_link else 1), 8 * longest_word),
+    }
 
 
 def paged(view: View, table: pd.DataFrame, key: str = "page") -> tuple[pd.DataFrame, html.Div | None]:

@@ -1,6 +1,7 @@
 """The Data page's card of goals and part settings."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 from dash import html
@@ -44,12 +45,10 @@ def part_settings(view: View) -> list[Any]:
     )
     columns = dict.fromkeys(["part", "goal_mtbpr_hours", *filled(table, list(LABELS)), "repairable"])
     can_edit = visitor().can_edit
+    form: Any = one_goal if without_goal else None
+    form = _editor(view, view.value("edit")) if view.value("edit") else form
     return [
-        html.Div(_editor(view, view.value("edit")), id="editor")
-        if view.value("edit")
-        else one_goal
-        if without_goal
-        else None,
+        html.Div(form, id="editor") if form else None,
         grid(
             table,
             list(columns),
@@ -82,3 +81,16 @@ def _editor(view: View, name: str) -> list[Any]:
     )
     cancel = html.A("Cancel", href=view.here(edit=None), className="button in-place")
     return [html.H3(name), forms.form(link("/data/parts", {"part": name}), *fields, button="Save", after=cancel)]
+
+
+def goal_hint(view: View, names: Sequence[str]) -> html.P | None:
+    """For pages on which the lack of a goal would otherwise look like good news."""
+    lacking = [name for name in names if not view.snapshot.parts[name].settings.goal_mtbpr_hours]
+    if not lacking:
+        return None
+    only = lacking[0] if len(lacking) == 1 else None
+    text = f"{only} has no goal" if only else f"{len(lacking)} parts have no goal"
+    edit = html.A("Set a goal", href=link("/data", {"edit": only}) + "#editor", className="in-place")
+    return parts.note(
+        [f"{text}, so there is no goal line and no alert for missing it. ", edit if visitor().can_edit else None]
+    )

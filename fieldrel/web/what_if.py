@@ -93,9 +93,8 @@ def _curves(chosen: WhatIf, typed: dict[str, float], query: dict[str, Any]) -> l
         dcc.Store(id="what-if", data=typed),
         parts.chart("contamination", contamination_chart(chosen.curves())),
         parts.footer(
-            "Late records flatten the start of the curve. The corrected parameters are those whose late "
-            "curve meets the "
-            "uncorrected one, so the failures really come as early as the top curve shows.",
+            "Late records flatten the start of the curve. The corrected parameters are those whose late curve meets "
+            "the uncorrected one, so the failures really come as early as the top curve shows.",
             "contamination-curves",
             query,
         ),

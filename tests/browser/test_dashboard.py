@@ -7,6 +7,8 @@ from playwright.sync_api import expect
 from tests.support.browsing import choose, click_point, open_page, page_names, settled
 from tests.support.server import serving
 
+CUT_SHORT = "cells => cells.filter(cell => cell.scrollWidth > cell.clientWidth).map(cell => cell.innerText)"
+
 
 @pytest.mark.parametrize(("site", "width"), [("demo_site", 1280), ("drives_site", 390)])
 def test_every_page_opens_and_fits_the_screen(page, request, site, width):
@@ -19,6 +21,7 @@ def test_every_page_opens_and_fits_the_screen(page, request, site, width):
         expect(page.locator(".card").first).to_be_visible()
         expect(page.locator(".notice.error")).to_have_count(0)
         assert page.evaluate("document.documentElement.scrollWidth") <= width, name
+        assert page.locator(".ag-cell").evaluate_all(CUT_SHORT) == [], name
 
 
 def test_filters_survive_navigation_reload_and_the_back_button(page, demo_site):
@@ -85,6 +88,9 @@ def test_a_flagged_point_and_a_cell_lead_to_their_ship_month(page, demo_site):
     click_point(page, page.locator(".chart-p .scatterlayer .trace").last.locator(".point").first)
     expect(page.locator("h1")).to_contain_text("Controller C shipped in January 2026")
     open_page(page, "Cohorts")
+    click_point(page, page.locator(".chart-lines-month .scatterlayer .trace").last.locator(".point").nth(1))
+    expect(page.locator("h1")).to_contain_text(re.compile("Controller C shipped in .* 2026"))
+    open_page(page, "Cohorts")
     image = page.locator(".chart-heat .hm image")
     image.scroll_into_view_if_needed()
     box = image.bounding_box()
@@ -147,3 +153,20 @@ def test_users_text_stays_text(page, lite):
         expect(page.locator(".ag-cell[col-id=serial_number]").first).to_contain_text("<img src=x>")
         open_page(page, "Trends")
         assert page.locator(".chart-rate .legendtext").all_text_contents()[:2] == [link, formula]
+
+
+def test_a_planner_gets_six_months_of_spares_at_95_percent_into_excel(page, demo_site):
+    page.goto(f"{demo_site}/spares")
+    choose(page, ".filter-part", "Product B")
+    expect(page.locator("h1")).to_contain_text("Product B to cover the next 6 months with 95% certainty")
+    with page.expect_download() as download:
+        page.locator(".card", has_text="Stock to hold").get_by_role("link", name="Excel").click()
+    whole = pd.read_excel(download.value.path(), engine="openpyxl").iloc[0]
+    expect(page.locator("h1")).to_contain_text(f"Hold {whole.stock:,} spares of {whole.part}")
+
+
+def test_a_part_with_no_goal_leads_from_its_trend_to_its_settings(page, drives_site):
+    page.goto(f"{drives_site}/trends?part=ST4000DM000")
+    page.get_by_role("link", name="Set a goal").click()
+    expect(page.locator("#editor h3")).to_have_text("ST4000DM000")
+    expect(page.get_by_label("Goal MTBPR, hours")).to_be_in_viewport()

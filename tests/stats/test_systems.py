@@ -175,10 +175,10 @@ def test_component_life_is_recovered_from_fleets_of_mixed_size_and_age(life):
 
 
 def test_the_worked_low_rates():
-    assert [fr.fit_bound(0, 1e9, ending=ending) for ending in ("date", "binomial")] == pytest.approx(
+    assert [fr.failure_rate_bound(0, 1e9, ending=ending) for ending in ("date", "binomial")] == pytest.approx(
         [2.3026] * 2, abs=5e-5
     )
-    assert fr.fit_bound(3, 1e9, ending="failure") == pytest.approx(10.645 / 2, abs=1e-3)
+    assert fr.failure_rate_bound(3, 1e9, ending="failure") == pytest.approx(10.645 / 2, abs=1e-3)
     assert fr.hours_to_demonstrate(2.3026) == pytest.approx(1e9, rel=1e-5)
     prism = fr.prism_update(1000, [4, 5], [1e6, 1e5], [1, 10])
     assert (prism.fit, *prism.bounds(0.9)) == pytest.approx((3800, *stats.gamma(9.5, scale=400).interval(0.9)))
