@@ -72,9 +72,12 @@
 
   function chartClicked() {
     const [clicked] = triggeredInputs();
-    const [query] = asList(clicked?.value?.points?.[0]?.customdata);
-    const figure = dash_clientside.callback_context.states_list[0].find((each) => each.id.name === clicked?.id.name);
-    const link = figure?.value.layout.meta.link;
+    const point = clicked?.value?.points?.[0];
+    if (!point) return;
+    const figure = dash_clientside.callback_context.states_list[0].find((each) => each.id.name === clicked.id.name).value;
+    // Dash drops the customdata of a heat map's cell, so that chart lists its queries by row.
+    const query = asList(point.customdata)[0] ?? figure.data[point.curveNumber].meta?.[point.y];
+    const link = figure.layout.meta.link;
     if (!query || !link) return;
     const url = new URL(link, location.href);
     new URLSearchParams(query).forEach((value, key) => url.searchParams.set(key, value));

@@ -91,6 +91,7 @@ def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figu
         "z": [theme.numbers(row) for row in spread("ri").to_numpy()],
         "customdata": spread("details").astype(object).fillna("").to_numpy().tolist(),
         **_hover("z"),
+        "meta": {name: f"ship_month={month}" for month, name in names.items()},
         "hoverongaps": False,
         "colorscale": _HEAT,
         "zmin": 0,
