@@ -1,11 +1,12 @@
 """Speed and memory at one size, on one database. docs/performance.md has the figures.
 
-python -m benchmarks.speed UNITS [--postgresql URL] [--serving]
+python -m benchmarks.speed UNITS [--postgresql URL] [--serving] [--memory]
 """
 
 import argparse
 import contextlib
 import os
+import random
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,7 @@ import pandas as pd
 
 from benchmarks import serving
 from benchmarks.generator import generate
+from fieldrel.dates import month_key, parse_month
 from fieldrel.warehouse.cache import Cache
 from tests.support import databases
 from tests.support.company import FIELDREL, Company
@@ -63,14 +65,27 @@ def pages(company: Company) -> None:
                 page = site.first_response(path, **query)
                 seconds.append(time.perf_counter() - start)
             start = time.perf_counter()
-            has_more = len(site.page(path, **query).text) > len(page.text) + 100
-            rest = f", later cards {time.perf_counter() - start:.2f} s" * has_more
+            more = len(site.page(path, **query).text) - len(page.text)
+            rest = f", later cards {time.perf_counter() - start:.2f} s, {more / 1000:.0f} kB" * (more > 100)
             failed = " FAILED" * page.has_failed
             print(
                 f"  {path:16} first {seconds[0]:.2f} s, repeated {np.median(seconds[1:]):.3f} s, "
                 f"{len(page.text) / 1000:.0f} kB{rest}{failed}",
                 flush=True,
             )
+
+
+def memory_while_browsing(company: Company, rounds: int = 16, pages_each: int = 250) -> None:
+    """Resident memory (on Linux) of a process that is asked for ever new selections."""
+    chance, sizes = random.Random(0), []
+    with Site(company) as site:
+        for _ in range(rounds):
+            for _ in range(pages_each):
+                part, as_of = f"PN-{chance.randrange(30):03d}", month_key(parse_month("2024-12") - chance.randrange(24))
+                site.first_response(chance.choice(serving.PATHS[2:]), part=part, as_of=as_of)
+            resident_pages = int(Path("/proc/self/statm").read_text().split()[1])
+            sizes.append(f"{resident_pages * os.sysconf('SC_PAGE_SIZE') / 2**20:,.0f}")
+    print(f"  memory after each {pages_each} selections: {', '.join(sizes)} MB", flush=True)
 
 
 def rates_by_pandas(files: list[Path]) -> float:
@@ -104,7 +119,7 @@ def rates_by_fieldrel(company: Company) -> float:
     return time.perf_counter() - start
 
 
-def main(units: int, postgresql: str | None, with_server: bool) -> None:
+def main(units: int, postgresql: str | None, with_server: bool, with_memory: bool) -> None:
     print(f"{units:,} units on {'PostgreSQL' if postgresql else 'SQLite'}", flush=True)
     with tempfile.TemporaryDirectory() as name, database(Path(name), "warehouse", postgresql) as url:
         folder = Path(name)
@@ -119,6 +134,8 @@ def main(units: int, postgresql: str | None, with_server: bool) -> None:
         print(f"  one more month {month:.1f} s, {month / full:.2f} of the import", flush=True)
         with Company(url, folder) as company:
             pages(company)
+            if with_memory:
+                memory_while_browsing(company)
             if units <= 1_000_000:
                 ours, theirs = rates_by_fieldrel(company), rates_by_pandas(history + last_month)
                 print(
@@ -134,5 +151,6 @@ if __name__ == "__main__":
     parser.add_argument("units", type=int)
     parser.add_argument("--postgresql", help="a server on which a schema can be made and dropped")
     parser.add_argument("--serving", action="store_true", help="also a browser, and 20 people for a minute")
+    parser.add_argument("--memory", action="store_true", help="also a worker's memory over 4,000 selections")
     given = parser.parse_args()
-    main(given.units, given.postgresql, given.serving)
+    main(given.units, given.postgresql, given.serving, given.memory)
