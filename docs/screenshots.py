@@ -14,10 +14,10 @@ from tests.support.company import Company
 from tests.support.server import serving
 
 PICTURES = {
-    "overview": ("/", 620),
-    "cohorts": ("/cohorts?part=Product+A", 1420),
+    "overview": ("/", 660),
+    "cohorts": ("/cohorts?part=Product+A", 1490),
     "alerts": ("/alerts", 1500),
-    "spares": ("/spares?part=Product+A", 1130),
+    "spares": ("/spares?part=Product+A", 1250),
 }
 
 

@@ -107,7 +107,7 @@ def _news(ranked: tuple[Standing, ...], alerts: dict[str, list[Tracked]]) -> str
     text = f"New in {month_name(month)}: {listed(new, most=3)}." if new else f"No new alert in {month_name(month)}."
     if rising:
         return f"{text} Still above the year before: {listed(rising, most=3)}."
-    return text if new else f"{text} No part's rate has clearly risen."
+    return text if new else f"{text} No part is now clearly above the year before."
 
 
 def _table(result: Overview) -> pd.DataFrame:

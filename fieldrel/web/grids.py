@@ -104,7 +104,7 @@ def grid(
 
 def _pixels(text: str) -> float:
     """In the widest of the usual fonts."""
-    return sum(7.3 if character.islower() or character in " .,-:" else 8.9 for character in text)
+    return sum(12 if each in "mwMW" else 7.3 if each.islower() or each in " .,-:" else 8.9 for each in text)
 
 
 def _column(name: str, values: pd.Series, *, is_link: bool) -> dict[str, Any]:

@@ -21,7 +21,7 @@ def test_every_page_opens_and_fits_the_screen(page, request, site, width):
         expect(page.locator(".card").first).to_be_visible()
         expect(page.locator(".notice.error")).to_have_count(0)
         assert page.evaluate("document.documentElement.scrollWidth") <= width, name
-        assert page.locator(".ag-cell").evaluate_all(CUT_SHORT) == [], name
+        assert page.locator(".ag-cell, .ag-cell-value").evaluate_all(CUT_SHORT) == [], name
 
 
 def test_filters_survive_navigation_reload_and_the_back_button(page, demo_site):
