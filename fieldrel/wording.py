@@ -28,9 +28,13 @@ def percent(fraction: float, digits: int = 2) -> str:
     return f"{figure(100 * fraction, digits)}%"
 
 
+def _named(count: int, most: int) -> int:
+    return most if count > most + 1 else count  # "and 1 more" is no shorter than the name
+
+
 def listed(items: Iterable[str], *, most: int = 99, last: str = "and") -> str:
     names = list(items)
-    if len(names) > most + 1:  # "and 1 more" is no shorter than the name
+    if _named(len(names), most) < len(names):
         names = [*names[:most], f"{len(names) - most:,} more"]
     if len(names) < 2:
         return "".join(names)
@@ -39,5 +43,5 @@ def listed(items: Iterable[str], *, most: int = 99, last: str = "and") -> str:
 
 def listed_months(ranked: Sequence[int], most: int) -> str:
     """The first few of `ranked`, in the order of the calendar."""
-    named = most if len(ranked) > most + 1 else len(ranked)
+    named = _named(len(ranked), most)
     return listed(map(month_name, [*sorted(ranked[:named]), *ranked[named:]]), most=most)

@@ -38,7 +38,7 @@ def content(view: View) -> Content:
     )
     return [
         parts.headline(verdict, result.news, result.caveats),
-        goal_hint(view, [part for each in populations(view.snapshot, view.selection) for part in each.selection.parts]),
+        goal_hint(view, populations(view.snapshot, view.selection)),
         html.Div(follow_up(view, result), id="follow-up") if view.value("alert") else None,
         current(view, by_part),
         replay(view, by_part),

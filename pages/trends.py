@@ -42,7 +42,7 @@ def content(view: View) -> Content:
     comparisons = {"": "Nothing"} | {name: f"Each {name}" for name in comparable}
     return [
         view.headline(rate_verdict(view.subjects[0]), " ".join(map(rate_verdict, view.subjects[1:4])), caveats),
-        goal_hint(view, [part for each in view.subjects for part in each.selection.parts]),
+        goal_hint(view, view.subjects),
         parts.toolbar(
             controls.choice("period", "Period", PERIODS, options.period),
             controls.choice("level", "Bounds", LEVELS, str(options.level)),

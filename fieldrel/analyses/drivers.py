@@ -143,6 +143,10 @@ def _of_reasons(population: Population, ship_month: int) -> Iterator[tuple[Any, 
 
 
 def _verdict(population: Population, table: pd.DataFrame, has_excess: bool) -> str:
+    if population.counts_only:
+        return "Monthly counts name no plant, customer or reason to compare."
+    if not len(table):
+        return "The records name no plants, revisions, customers, sites or reasons to tell apart in this ship month."
     found, plants = table[table["stands_out"]], table[table["dimension"] == "plant"]
     places, reasons = found[found["dimension"] != "reason"], found[found["dimension"] == "reason"]
     raised = [
@@ -159,13 +163,7 @@ def _verdict(population: Population, table: pd.DataFrame, has_excess: bool) -> s
         said.append(f"It is in {raised[0]['value']} only, so suspect a process there.")
     if len(reasons):
         said.append(f"The extra failures are mostly {listed(reasons['value'], most=2)}.")
-    if population.counts_only:
-        return "Monthly counts name no plant, customer or reason to compare."
-    if not len(table):
-        return "The records name no plants, revisions, customers, sites or reasons to tell apart in this ship month."
-    compared = dict.fromkeys(
-        name.replace("_", " ") for name in (*DIMENSIONS, "reason") if name in set(table["dimension"])
-    )
+    compared = [name.replace("_", " ") for name in (*DIMENSIONS, "reason") if name in set(table["dimension"])]
     return " ".join(said) or f"No {listed(compared, last='or')} stands out in this ship month."
 
 

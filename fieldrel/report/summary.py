@@ -11,7 +11,7 @@ from fieldrel.dates import date_of, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.history import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.wording import counted, listed
+from fieldrel.wording import counted, listed, listed_months
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def _action(result: Overview, standing: Standing) -> str | None:
     lots = sorted({each.alert.ship_month for each in pending if each.alert.ship_month is not None})
     words = {"goal": "worse than its goal", "trend": "rate has risen", "wear_out": "wears out early"}
     problems = [words[each.alert.kind] for each in pending if each.alert.ship_month is None]
-    problems += [f"ship month{'s' * (len(lots) > 1)} {listed(map(month_name, lots), most=4)}"] * bool(lots)
+    problems += [f"ship month{'s' * (len(lots) > 1)} {listed_months(lots, 4)}"] * bool(lots)
     owners = listed(dict.fromkeys(each.owner for each in pending if each.owner))
     return f"{'; '.join(problems)}. {f'With {owners}' if owners else 'No owner yet'}."
 

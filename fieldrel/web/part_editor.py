@@ -1,11 +1,12 @@
-"""The Data page's card of goals and part settings."""
+"""The Data page's card of goals and part settings, and the hint that leads to it."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from dash import html
 
+from fieldrel.analyses.population import Population
 from fieldrel.errors import NotFoundError
 from fieldrel.records import Part
 from fieldrel.tables.parts import parts_table
@@ -30,10 +31,14 @@ _REPAIRABLE = {"no": "No: a failure ends its service", "yes": "Yes: it stays in 
 _MISSING_INSTALL = {"assume": "Assume that it is installed", "not_in_service": "It is not in service"}
 
 
+def _without_goal(view: View, names: Iterable[str]) -> list[str]:
+    return [name for name in names if not view.snapshot.parts[name].settings.goal_mtbpr_hours]
+
+
 @parts.card("Goals and part settings")
 def part_settings(view: View) -> list[Any]:
     table = parts_table(view.snapshot, view.selection)
-    without_goal = [name for name, part in view.snapshot.parts.items() if not part.settings.goal_mtbpr_hours]
+    without_goal = _without_goal(view, view.snapshot.parts)
     one_goal = forms.form(
         link("/data/parts"),
         forms.text(
@@ -83,9 +88,9 @@ def _editor(view: View, name: str) -> list[Any]:
     return [html.H3(name), forms.form(link("/data/parts", {"part": name}), *fields, button="Save", after=cancel)]
 
 
-def goal_hint(view: View, names: Sequence[str]) -> html.P | None:
+def goal_hint(view: View, shown: Sequence[Population]) -> html.P | None:
     """For pages on which the lack of a goal would otherwise look like good news."""
-    lacking = [name for name in names if not view.snapshot.parts[name].settings.goal_mtbpr_hours]
+    lacking = _without_goal(view, (name for each in shown for name in each.selection.parts))
     if not lacking:
         return None
     only = lacking[0] if len(lacking) == 1 else None
