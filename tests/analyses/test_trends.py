@@ -69,6 +69,12 @@ def test_rocof_verdict(lite, failures, trend):
     assert set(lite.column("rocof", "trend")) == {trend}
 
 
+def test_rocof_gives_no_verdict_before_the_third_whole_month(lite):
+    lite.load(units_file(("2023-01-01", 1000, {"2023-02-27": 20, "2023-03-30": 20})), through="2023-03-31")
+    assert set(lite.column("rocof", "trend", as_of="2023-02")) == {"unknown"}
+    assert set(lite.column("rocof", "trend")) == {"deterioration"}
+
+
 def test_a_growing_fleet_with_a_constant_rate_shows_no_trend(lite):
     # Nine times the units have nine times the failures, which calendar time would call deterioration.
     early = ("2023-01-01", 200, {f"2023-{month:02d}-15": 1 for month in range(1, 13)})
