@@ -6,19 +6,19 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.follow_up import STATUSES, Tracked
-from fieldrel.analyses.overview import Overview, overview
-from fieldrel.analyses.population import populations
+from fieldrel.analyses.alerts.follow_up import STATUSES, Tracked
+from fieldrel.analyses.overview.overview import Overview, overview
+from fieldrel.analyses.population.population import populations
 from fieldrel.charts.alerts import timeline_chart
 from fieldrel.dates import month_key, month_of, short_month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.notes import dated_notes
-from fieldrel.web import controls, forms, parts
-from fieldrel.web.alert_lists import alert_list
-from fieldrel.web.grids import filled, grid
+from fieldrel.web.cards.alert_lists import alert_list
+from fieldrel.web.cards.part_editor import goal_hint
 from fieldrel.web.links import link
-from fieldrel.web.part_editor import goal_hint
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls, forms
+from fieldrel.web.widgets.grids import filled, grid
 from fieldrel.wording import counted
 
 OPEN_PARTS, TIMELINE_ALERTS = 3, 30
@@ -29,7 +29,7 @@ STATUS_NAMES = dict(zip(STATUSES, ("Open", "Acknowledged", "Closed: confirmed", 
 @register_page(__name__, "/alerts", "Alerts", order=1)
 def content(view: View) -> Content:
     result = overview(view.snapshot, view.selection)
-    by_part = {each.name: result.alerts[each.name] for each in result.standings}
+    by_part = {each.name: result.alerts[each.name] for each in result.parts}
     pressing = [name for name, tracked in by_part.items() if any(each.needs_attention for each in tracked)]
     verdict = (
         f"{counted(len(pressing), 'part')} {'has' if len(pressing) == 1 else 'have'} open alerts, led by {pressing[0]}."
@@ -37,7 +37,7 @@ def content(view: View) -> Content:
         else "No part has an open alert."
     )
     return [
-        parts.headline(verdict, result.news, result.caveats),
+        blocks.headline(verdict, result.news, result.caveats),
         goal_hint(view, populations(view.snapshot, view.selection)),
         html.Div(follow_up(view, result), id="follow-up") if view.value("alert") else None,
         current(view, by_part),
@@ -46,7 +46,7 @@ def content(view: View) -> Content:
     ]
 
 
-@parts.card("By part")
+@blocks.card("By part")
 def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
     shown = {
         name: [each for each in tracked if view.value("past") or each.needs_attention]
@@ -60,9 +60,9 @@ def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
         for number, (name, tracked) in enumerate(item for item in shown.items() if item[1])
     ]
     return [
-        parts.toolbar(controls.choice("past", "Show", SHOWN, view.value("past"))),
-        *(groups or [parts.empty("Nothing to show.")]),
-        parts.footer(
+        blocks.toolbar(controls.choice("past", "Show", SHOWN, view.value("past"))),
+        *(groups or [blocks.empty("Nothing to show.")]),
+        blocks.footer(
             "Parts come in the overview's order. An alert's counts are those that raised it. It stays current while "
             "its signal lasts or its ship month still stands out.",
             "alerts",
@@ -71,7 +71,7 @@ def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
     ]
 
 
-@parts.card("Replay")
+@blocks.card("Replay")
 def replay(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
     latest, first = month_of(view.snapshot.through), min(part.first_month for part in view.snapshot.parts.values())
     now = min(latest if view.selection.as_of is None else view.selection.as_of, latest)
@@ -87,24 +87,24 @@ def replay(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
     ]
     tracked = [each for alerts in by_part.values() for each in alerts]
     cut = (
-        parts.note(f"The first {TIMELINE_ALERTS} of {len(tracked)} alerts. Choose a part to see its own.")
+        blocks.note(f"The first {TIMELINE_ALERTS} of {len(tracked)} alerts. Choose a part to see its own.")
         if len(tracked) > TIMELINE_ALERTS
         else None
     )
     return [
         html.Div(steps, className="pager"),
-        parts.chart("timeline", timeline_chart(tracked[:TIMELINE_ALERTS], now), leads_to=view.here(alert=None))
+        blocks.chart("timeline", timeline_chart(tracked[:TIMELINE_ALERTS], now), leads_to=view.here(alert=None))
         if tracked
-        else parts.empty("No alert had been raised by then."),
+        else blocks.empty("No alert had been raised by then."),
         cut,
-        parts.footer(
+        blocks.footer(
             "Each mark is the first month end at which a method would have spoken, from the records known "
             "then. Click one to go back to that month."
         ),
     ]
 
 
-@parts.card("Follow-up")
+@blocks.card("Follow-up")
 def follow_up(view: View, result: Overview) -> list[Any]:
     part = view.value("of")
     chosen = [each for each in result.alerts.get(part, []) if each.key in view.query["alert"]]
@@ -139,10 +139,10 @@ def follow_up(view: View, result: Overview) -> list[Any]:
         if len(history)
         else None
     )
-    return [html.P(first.alert.summary), form, past, parts.footer(None, "follow-ups", {"part": part})]
+    return [html.P(first.alert.summary), form, past, blocks.footer(None, "follow-ups", {"part": part})]
 
 
-@parts.card("Dated notes")
+@blocks.card("Dated notes")
 def notes(view: View) -> list[Any]:
     chosen = view.selection.parts
     owners = {"": "Every part"} | {name: name for name in view.snapshot.parts}
@@ -166,7 +166,7 @@ def notes(view: View) -> list[Any]:
         for note in dated_notes(view.snapshot, chosen)
     ]
     return [
-        parts.note("A change of supplier, a fix, a recall: a note is drawn on the part's charts at its date."),
+        blocks.note("A change of supplier, a fix, a recall: a note is drawn on the part's charts at its date."),
         html.Div(html.Table(html.Tbody(rows), className="plain"), className="scrolls") if rows else None,
         forms.form(
             link("/alerts/notes", view.selection.to_query()),
@@ -176,5 +176,5 @@ def notes(view: View) -> list[Any]:
             forms.signature(),
             button="Add note",
         ),
-        parts.footer(None, "notes", {"part": chosen}),
+        blocks.footer(None, "notes", {"part": chosen}),
     ]

@@ -4,14 +4,15 @@ from typing import Any
 
 import pandas as pd
 
-from fieldrel.analyses.cohorts import cohorts, ship_months
+from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
 from fieldrel.charts import cohorts as charts
-from fieldrel.tables.options import CohortsOptions
-from fieldrel.web import controls, parts
-from fieldrel.web.grids import grid, paged
-from fieldrel.web.later import later
+from fieldrel.tables.cohorts import CohortsOptions
+from fieldrel.web.cards.later import later
+from fieldrel.web.cards.paging import paged
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import grid
 
 AXES = {"month_in_service": "Month in service", "month": "Calendar month"}
 
@@ -33,8 +34,8 @@ def content(view: View) -> Content:
     )
     return [
         view.headline(result.verdict, caveats=result.caveats),
-        parts.toolbar(view.subject_picker(), basis),
-        parts.row(by_age(view, result.table), by_calendar(view, result.table)),
+        blocks.toolbar(view.subject_picker(), basis),
+        blocks.row(by_age(view, result.table), by_calendar(view, result.table)),
         in_depth(view, now=bool(view.value("across") or view.value("page"))),
     ]
 
@@ -50,7 +51,7 @@ def to_ship_month(view: View, month: str | None = None) -> str:
 
 
 def footer(view: View, how_to_read: str | None) -> Any:
-    return parts.footer(how_to_read, "cohorts", view.about(**view.own("basis")))
+    return blocks.footer(how_to_read, "cohorts", view.about(**view.own("basis")))
 
 
 def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
@@ -58,8 +59,8 @@ def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
     fewest = charts.fewest_at_risk(table)
     thin = f"Points with fewer than {fewest} units at risk are left to the heat map and the table."
     return [
-        parts.chart(f"lines-{x}", view.noted(figure) if x == "month" else figure, leads_to=to_ship_month(view)),
-        parts.note(thin) if table["at_risk"].between(1, fewest - 1).any() else None,
+        blocks.chart(f"lines-{x}", view.noted(figure) if x == "month" else figure, leads_to=to_ship_month(view)),
+        blocks.note(thin) if table["at_risk"].between(1, fewest - 1).any() else None,
         footer(
             view,
             f"Each line is a ship month; those that stand out are coloured. {meaning} Click a point for its units.",
@@ -67,12 +68,12 @@ def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
     ]
 
 
-@parts.card("Replacement index by month in service")
+@blocks.card("Replacement index by month in service")
 def by_age(view: View, table: pd.DataFrame) -> list[Any]:
     return lines(view, table, "month_in_service", "A hump at the same age in every line is a weakness of the design.")
 
 
-@parts.card("Replacement index by calendar month")
+@blocks.card("Replacement index by calendar month")
 def by_calendar(view: View, table: pd.DataFrame) -> list[Any]:
     return lines(
         view,
@@ -82,13 +83,13 @@ def by_calendar(view: View, table: pd.DataFrame) -> list[Any]:
     )
 
 
-@parts.card("Heat map")
+@blocks.card("Heat map")
 def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
     x = view.value("across") if view.value("across") in AXES else "month_in_service"
     figure = charts.index_heat_map(table, x, ship_months(view.subject).suspects)
     return [
-        parts.toolbar(controls.choice("across", "Across", AXES, x)),
-        parts.chart("heat", figure, leads_to=to_ship_month(view)),
+        blocks.toolbar(controls.choice("across", "Across", AXES, x)),
+        blocks.chart("heat", figure, leads_to=to_ship_month(view)),
         footer(
             view,
             "Darker cells had more first failures for their units at risk. A dark row is a bad ship month, and ▶ marks "
@@ -97,14 +98,14 @@ def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
     ]
 
 
-@parts.card("Each ship month against the others")
+@blocks.card("Each ship month against the others")
 def compared(view: View) -> list[Any]:
     table = ship_months(view.subject).table.sort_values(["suspect", "ship_month"], ascending=False)
     columns = ["ship_month", "shipped", "replacements", "expected", "ratio", "p_value", "suspect"]
     links = {"ship_month": lambda row: to_ship_month(view, row["ship_month"])}
     return [
         grid(table, columns, links=links, marked=lambda row: row["suspect"]),
-        parts.footer(
+        blocks.footer(
             "Expected is what this ship month would have had at the other ship months' rates, age for age. It is "
             "suspect when the excess is beyond both chance and the ordinary scatter between lots.",
             "ship-months",
@@ -113,7 +114,7 @@ def compared(view: View) -> list[Any]:
     ]
 
 
-@parts.card("By ship month and month in service")
+@blocks.card("By ship month and month in service")
 def cells(view: View, table: pd.DataFrame) -> list[Any]:
     columns = ["ship_month", "month_in_service", "month", "shipped", "at_risk", "replacements", "ri"]
     columns += ["partial"] * bool(table["partial"].any())

@@ -4,16 +4,17 @@ from typing import Any
 
 import pandas as pd
 
-from fieldrel.analyses import month_charts
-from fieldrel.analyses.p_chart import early_failures
+from fieldrel.analyses.cohorts.p_chart import early_failures
+from fieldrel.analyses.trends import month_charts
 from fieldrel.charts.control import month_chart, p_chart_figure
 from fieldrel.dates import key_name
 from fieldrel.errors import NotFoundError
-from fieldrel.tables.options import EwmaOptions, PChartOptions, UChartOptions
-from fieldrel.web import controls, parts
-from fieldrel.web.grids import grid
+from fieldrel.tables.cohorts import PChartOptions
+from fieldrel.tables.trends import EwmaOptions, UChartOptions
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import grid
 
 WINDOWS = {
     f"{first}-{last}": f"{first} to {last}" for first, last in ((0, 0), (0, 1), (1, 1), (0, 2), (0, 3), (0, 6), (0, 12))
@@ -55,11 +56,13 @@ def of_months(view: View, chart: str, shared: list[Any], rules: Any) -> Content:
         ]
     else:
         result, column, query, own = month_charts.monthly_cusum(view.subject), "cusum", {}, []
-    footer = parts.footer(
+    footer = blocks.footer(
         HOW_TO_READ[chart] + " Click a point for that month's failed units.", chart, view.about(**query)
     )
-    card = parts.card(f"Replacements by calendar month ({CHARTS[chart]})")(by_month)(view, result.table, column, footer)
-    return [view.headline(result.verdict, caveats=result.caveats), parts.toolbar(*shared, *own), card]
+    card = blocks.card(f"Replacements by calendar month ({CHARTS[chart]})")(by_month)(
+        view, result.table, column, footer
+    )
+    return [view.headline(result.verdict, caveats=result.caveats), blocks.toolbar(*shared, *own), card]
 
 
 def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[Any]:
@@ -72,7 +75,7 @@ def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[
     )
     overrides = {"ucl": {"valueFormatter": {"function": "number(params.value)"}}} if column == "cusum" else {}
     return [
-        parts.chart("months", view.noted(figure), leads_to=link("/trends", view.about()) + "#units"),
+        blocks.chart("months", view.noted(figure), leads_to=link("/trends", view.about()) + "#units"),
         grid(table.iloc[::-1], columns, marked=lambda row: row[column] > row["ucl"], overrides=overrides),
         footer,
     ]
@@ -87,7 +90,7 @@ def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
     }
     return [
         view.headline(result.verdict, caveats=result.caveats),
-        parts.toolbar(
+        blocks.toolbar(
             *shared,
             controls.choice("window", "Months in service", WINDOWS, "{}-{}".format(*options.window)),
             controls.choice("limits", "Limits", LIMITS, options.limits),
@@ -99,17 +102,17 @@ def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
     ]
 
 
-@parts.card("Early failures by ship month (p chart)")
+@blocks.card("Early failures by ship month (p chart)")
 def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
     if not len(table):
         raise NotFoundError("No unit was observed in these months in service. Choose a longer window.")
     return [
-        parts.chart(
+        blocks.chart(
             "p",
             view.noted(p_chart_figure(table, rules=bool(view.value("rules")))),
             leads_to=link("/ship-month", view.about()),
         ),
-        parts.footer(
+        blocks.footer(
             "Each point is the share of a ship month that failed within the window. A point above the dashed limit is "
             "worse than chance explains; click it for its units. Hollow points can still rise. With large lots, Laney "
             "limits allow for ordinary scatter; with few failures, exact limits raise fewer false alarms.",
@@ -119,7 +122,7 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
     ]
 
 
-@parts.card("By ship month")
+@blocks.card("By ship month")
 def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
     columns = [
         "ship_month",
@@ -142,5 +145,5 @@ def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
             links=links,
             marked=lambda row: row["flagged"] and row["p"] > row["ucl"],
         ),
-        parts.footer(None, "p-chart", view.about(**view.own(*OWN))),
+        blocks.footer(None, "p-chart", view.about(**view.own(*OWN))),
     ]

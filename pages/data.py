@@ -4,22 +4,23 @@ from typing import Any
 
 from dash import dcc, html
 
-from fieldrel.analyses.population import populations
+from fieldrel.analyses.population.population import populations
 from fieldrel.dates import date_of
+from fieldrel.dimensions import LISTED_COLUMNS
 from fieldrel.intake.kinds import KINDS
 from fieldrel.tables.imports import imports_table
 from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.history import past_imports
-from fieldrel.web import forms, parts
-from fieldrel.web.grids import WRAPPED, filled, grid
-from fieldrel.web.identity import visitor
-from fieldrel.web.later import later
+from fieldrel.web.access.identity import visitor
+from fieldrel.web.cards.later import later
+from fieldrel.web.cards.part_editor import part_settings
+from fieldrel.web.cards.preview import preview, without_flags
+from fieldrel.web.cards.unit_lists import chosen_unit, unit_list
 from fieldrel.web.links import link
-from fieldrel.web.part_editor import part_settings
-from fieldrel.web.preview import preview, without_flags
-from fieldrel.web.services import services
-from fieldrel.web.unit_lists import chosen_unit, unit_list
+from fieldrel.web.state import app_state
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, forms
+from fieldrel.web.widgets.grids import WRAPPED, filled, grid
 from fieldrel.wording import counted, listed
 
 
@@ -29,7 +30,7 @@ def content(view: View) -> Content:
         return preview(view)
     imports, snapshot = past_imports(view.snapshot), view.snapshot
     if not snapshot.parts:
-        first = parts.headline(
+        first = blocks.headline(
             "Load your first file.",
             "One row per unit is enough: serial number, part, ship or install date, and the date if it failed.",
         )
@@ -40,9 +41,9 @@ def content(view: View) -> Content:
     )
     owners = populations(snapshot, view.selection) if view.value("serial") else []
     return [
-        parts.headline(verdict),
+        blocks.headline(verdict),
         outcome(view, imports),
-        parts.row(upload(open_templates=False), recency(view)),
+        blocks.row(upload(open_templates=False), recency(view)),
         part_settings(view),
         findings(view),
         html.Div(finding_units(view), id="units") if view.value("finding") else None,
@@ -55,10 +56,10 @@ def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
     """Of the write that led here."""
     done = next((row for row in imports if str(row["id"]) == view.value("done")), None)
     if done is None:
-        return parts.notice("Nothing changed: this was stored already.", "info") if view.value("done") == "0" else None
+        return blocks.notice("Nothing changed: this was stored already.", "info") if view.value("done") == "0" else None
     names = listed((source["name"] for source in done["sources"]), most=4)
     if done["undone_at"]:
-        return parts.notice(f"Undone: {names}.", "success")
+        return blocks.notice(f"Undone: {names}.", "success")
     text = f"Stored {counted(done['added'], 'record')} from {names}"
     text += f", in place of {done['replaced']:,} older. " if done["replaced"] else ". "
     trends = dcc.Link(
@@ -66,60 +67,60 @@ def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
     )
     set_aside = [
         f"{counted(done['set_aside'], 'row')} set aside. ",
-        parts.downloads(f"/data/imports/{done['id']}/rejects"),
+        blocks.downloads(f"/data/imports/{done['id']}/rejects"),
     ]
     notes = [
         without_flags(note) for source in done["sources"] for note in source["notes"] if not note.startswith("Read '")
     ]
     return html.Div(
         [
-            parts.notice([text, trends if view.snapshot.parts else None], "success"),
-            parts.notice(set_aside, "warning") if done["set_aside"] else None,
-            *map(parts.note, notes),
+            blocks.notice([text, trends if view.snapshot.parts else None], "success"),
+            blocks.notice(set_aside, "warning") if done["set_aside"] else None,
+            *map(blocks.note, notes),
         ],
         className="outcome",
     )
 
 
-@parts.card("Upload")
+@blocks.card("Upload")
 def upload(*, open_templates: bool) -> list[Any]:
     if not visitor().can_edit:
-        return [parts.empty("Only an editor can load files.")]
-    limit = services().settings.max_upload_mb
+        return [blocks.empty("Only an editor can load files.")]
+    limit = app_state().settings.max_upload_mb
     drop = html.Label(
         [
             html.Strong("Choose files"),
             " or drop them here",
-            parts.note(f"CSV, Excel or Parquet, also zipped; up to {limit:,} MB each"),
+            blocks.note(f"CSV, Excel or Parquet, also zipped; up to {limit:,} MB each"),
         ],
         className="drop",
-        **parts.attributes({"data-limit-mb": limit}),
+        **blocks.attributes({"data-limit-mb": limit}),
     )
     templates = [
         html.Tr(
             [
                 html.Th(name.replace("_", " ").capitalize(), scope="row"),
                 html.Td(kind.description),
-                html.Td(parts.downloads(f"/data/templates/{name}")),
+                html.Td(blocks.downloads(f"/data/templates/{name}")),
             ]
         )
         for name, kind in KINDS.items()
     ]
     return [
         html.Div([drop, html.Div(className="form-status", role="status")], className="form"),
-        parts.note("Your own headings and date formats are fine. You see a preview before anything is imported."),
+        blocks.note("Your own headings and date formats are fine. You see a preview before anything is imported."),
         html.Details(
             [html.Summary("Templates"), html.Table(html.Tbody(templates), className="plain")], open=open_templates
         ),
     ]
 
 
-@parts.card("Latest records")
+@blocks.card("Latest records")
 def recency(view: View) -> list[Any]:
     query = view.selection.to_query()
     table = build_table(view.snapshot, "freshness", query)
     if not len(table):
-        return [parts.empty("These parts have monthly counts only, which run to the last column of their chart.")]
+        return [blocks.empty("These parts have monthly counts only, which run to the last column of their chart.")]
     latest = table.sort_values("latest").groupby("record", sort=False).last().reset_index()
     latest["record"] = latest["record"].str.capitalize()
     return [
@@ -128,7 +129,7 @@ def recency(view: View) -> list[Any]:
             ["record", "latest", "days_behind"],
             overrides={"days_behind": {"headerName": "Days before the data ends"}},
         ),
-        parts.footer(
+        blocks.footer(
             "Where failures stop before the data does, the last months have hours with no failures, which looks "
             "like good news. The download has each part.",
             "freshness",
@@ -138,11 +139,11 @@ def recency(view: View) -> list[Any]:
 
 
 @later
-@parts.card("Findings")
+@blocks.card("Findings")
 def findings(view: View) -> list[Any]:
     table = build_table(view.snapshot, "findings", view.selection.to_query())
     if not len(table):
-        return [parts.empty("No record needed an assumption, and none contradicts another.")]
+        return [blocks.empty("No record needed an assumption, and none contradicts another.")]
     totals = table.groupby(["finding", "meaning"], as_index=False, sort=False)[["units"]].sum()
     totals["name"] = totals["finding"].str.replace("_", " ").str.capitalize()
     links = {"name": lambda row: view.here(finding=row["finding"], page=None, serial=None, done=None) + "#units"}
@@ -150,7 +151,7 @@ def findings(view: View) -> list[Any]:
         grid(
             totals, ["name", "units", "meaning"], links=links, overrides={"name": {"headerName": "Finding"}}, whole=True
         ),
-        parts.footer(
+        blocks.footer(
             "What had to be assumed, and where records contradict each other. Click a finding for its serial numbers.",
             "findings",
             view.selection.to_query(),
@@ -158,7 +159,7 @@ def findings(view: View) -> list[Any]:
     ]
 
 
-@parts.card("Serial numbers")
+@blocks.card("Serial numbers")
 def finding_units(view: View) -> list[Any]:
     query = view.selection.to_query() | {"finding": [view.value("finding")]}
     table = build_table(view.snapshot, "finding-units", query)
@@ -169,11 +170,11 @@ def finding_units(view: View) -> list[Any]:
             html.A("Close", href=view.here(finding=None, serial=None), className="in-place"),
         ]
     )
-    columns = ["serial_number", "ship_date", "plant", "revision", "customer", "site_id"]
-    return [title, *unit_list(view, table, columns), parts.footer(None, "finding-units", query)]
+    columns = ["serial_number", "ship_date", *LISTED_COLUMNS]
+    return [title, *unit_list(view, table, columns), blocks.footer(None, "finding-units", query)]
 
 
-@parts.card("Import history")
+@blocks.card("Import history")
 def history(view: View, imports: list[dict[str, Any]]) -> list[Any]:
     table = imports_table(view.snapshot)
     table["imported_at"] = table["imported_at"].str.replace("T", " ").str[:16]
@@ -195,5 +196,5 @@ def history(view: View, imports: list[dict[str, Any]]) -> list[Any]:
         "what it replaced?",
         primary=False,
     )
-    footer = html.Div([undo or html.Span(), parts.downloads("/data/imports")], className="card-footer")
+    footer = html.Div([undo or html.Span(), blocks.downloads("/data/imports")], className="card-footer")
     return [grid(table, columns, links=links, overrides=overrides), footer]

@@ -4,16 +4,16 @@ from typing import Any
 
 from dash import html
 
-from fieldrel.analyses import failure_rates as analysis
-from fieldrel.analyses.failure_rates import Evidence
+from fieldrel.analyses.life import failure_rates as analysis
+from fieldrel.analyses.life.failure_rates import Evidence
 from fieldrel.analyses.result import Result
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.failure_rates import FailureRateOptions
-from fieldrel.web import controls, parts
-from fieldrel.web.grids import filled, grid
-from fieldrel.web.inputs import Inputs
+from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.links import Values
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import filled, grid
 from fieldrel.wording import figure, rounded
 
 SOURCES = {
@@ -33,7 +33,7 @@ def content(view: View) -> Content:
     inputs, subject = Inputs(view, FailureRateOptions), view.subject if view.snapshot.parts else None
     options = inputs.options
     failures, hours = analysis.field_counts(subject, options.basis) if subject else (0, 0)
-    field = parts.toolbar(
+    field = blocks.toolbar(
         view.subject_picker() if subject else None,
         inputs.entry("failures", "Field failures", f"{failures:.0f}"),
         inputs.entry("hours", "Field hours", f"{hours:.0f}"),
@@ -48,19 +48,19 @@ def content(view: View) -> Content:
     try:
         given = options.evidence(subject)
     except NotFoundError:
-        return [parts.headline("Type the field hours and failures, or load some data."), field]
+        return [blocks.headline("Type the field hours and failures, or load some data."), field]
     result = analysis.failure_rates(subject.title if subject else "The rate", given)
     query = view.about(**inputs.query()) if subject else inputs.query()
-    headline = view.headline if subject else parts.headline
+    headline = view.headline if subject else blocks.headline
     return [
         headline(result.verdict, " ".join(result.caveats)),
         field,
         side_by_side(inputs, given, result, query),
-        parts.row(to_demonstrate(inputs, given, query), when_split(given, query)),
+        blocks.row(to_demonstrate(inputs, given, query), when_split(given, query)),
     ]
 
 
-@parts.card("Field, handbook and laboratory")
+@blocks.card("Field, handbook and laboratory")
 def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) -> list[Any]:
     method, table = inputs.options.method, result.table.assign(source=result.table["source"].map(SOURCES))
     of_method = {
@@ -75,13 +75,13 @@ def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) 
     }
     names = {"fit": "FIT", "fit_low": "At least", "fit_high": "At most"}
     return [
-        parts.toolbar(
+        blocks.toolbar(
             inputs.entry("handbook_fit", "Handbook FIT", f"{given.handbook_fit:g}" if given.handbook_fit else ""),
             inputs.entry("test_failures", "Test failures", "0"),
             inputs.entry("test_hours", "Test hours", "0"),
             inputs.entry("acceleration", "Acceleration factor", "1"),
         ),
-        parts.toolbar(
+        blocks.toolbar(
             controls.choice("method", "Telcordia Method III", METHODS, method),
             inputs.entry("environment", "Environment factor πE", "1"),
             *of_method.get(method, []),
@@ -92,8 +92,8 @@ def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) 
             marked=lambda row: row["worst"],
             overrides={key: {"headerName": name} for key, name in names.items()},
         ),
-        None if given.handbook_fit else parts.note("Give a handbook rate to see the PRISM and Telcordia updates."),
-        parts.footer(
+        None if given.handbook_fit else blocks.note("Give a handbook rate to see the PRISM and Telcordia updates."),
+        blocks.footer(
             "A FIT is one failure in a thousand million hours. Each bound is one-sided at the chosen confidence. PRISM "
             "updates the handbook rate with field and test data, and Telcordia with field data alone. An "
             "update's FIT is a mean, so with little data it can lie above a bound of low confidence.",
@@ -103,14 +103,14 @@ def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) 
     ]
 
 
-@parts.card("Hours to demonstrate a target")
+@blocks.card("Hours to demonstrate a target")
 def to_demonstrate(inputs: Given, given: Evidence, query: Values) -> list[Any]:
     table, toolbar = (
         analysis.demonstration(given),
-        parts.toolbar(inputs.entry("target_fit", "Target FIT", f"{given.target_fit:.4g}" if given.target_fit else "")),
+        blocks.toolbar(inputs.entry("target_fit", "Target FIT", f"{given.target_fit:.4g}" if given.target_fit else "")),
     )
     if not given.target_fit:
-        return [toolbar, parts.empty("Type a target.")]
+        return [toolbar, blocks.empty("Type a target.")]
     to_go, target = table["hours_to_go"].iloc[0], figure(given.target_fit)
     verdict = (
         f"{target} FIT takes {rounded(to_go)} more hours, with no further failure."
@@ -123,16 +123,16 @@ def to_demonstrate(inputs: Given, given: Evidence, query: Values) -> list[Any]:
         toolbar,
         html.P(verdict),
         grid(table, ["more_failures", "hours_in_all", "hours_to_go"]),
-        parts.footer("Each further failure asks for more hours.", "demonstration", query),
+        blocks.footer("Each further failure asks for more hours.", "demonstration", query),
     ]
 
 
-@parts.card("When the population is split")
+@blocks.card("When the population is split")
 def when_split(given: Evidence, query: Values) -> list[Any]:
     table = analysis.population_split(given)
     return [
         grid(table, list(table.columns), overrides={"fit_high": {"headerName": "FIT at most"}}),
-        parts.footer(
+        blocks.footer(
             "A claim about one revision or one application rests on its own hours alone, so its bound is weaker.",
             "population-split",
             query,

@@ -3,12 +3,12 @@
 import dash
 from dash import dcc, html
 
-from fieldrel.web import parts
 from fieldrel.web.links import link
+from fieldrel.web.widgets import blocks
 
 dash.register_page(__name__, title="Not found · fieldrel", listed=False)
 
 
 def layout(**_query: str) -> html.Div:
     back = dcc.Link("Go to the overview", href=link("/"), className="button")
-    return html.Div([parts.headline("There is no such page."), back], className="page")
+    return html.Div([blocks.headline("There is no such page."), back], className="page")

@@ -5,15 +5,15 @@ from typing import Any
 import pandas as pd
 from dash import dcc, html
 
-from fieldrel.analyses.overview import Overview, overview
-from fieldrel.analyses.standing import IN_TROUBLE, Standing
+from fieldrel.analyses.overview.overview import Overview, overview
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.charts.theme import numbers
 from fieldrel.dates import date_of, last_day, month_key, short_month_name
-from fieldrel.web import parts
-from fieldrel.web.alert_lists import of_part
-from fieldrel.web.grids import filled, grid
+from fieldrel.web.cards.alert_lists import of_part
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks
+from fieldrel.web.widgets.grids import filled, grid
 
 MOST_FLAGS = 2
 
@@ -27,17 +27,17 @@ def content(view: View) -> Content:
     )
     notes = [f"Data through {date_of(through):%d %B %Y}.", *result.caveats]
     return [
-        parts.headline(result.verdict, [result.detail, " " * bool(result.detail), news], notes),
-        standings(view, result) if result.standings else None,
+        blocks.headline(result.verdict, [result.detail, " " * bool(result.detail), news], notes),
+        ranking(view, result) if result.parts else None,
     ]
 
 
-@parts.card("Parts, worst first")
-def standings(view: View, result: Overview) -> list[Any]:
+@blocks.card("Parts, worst first")
+def ranking(view: View, result: Overview) -> list[Any]:
     def to(path: str, part: str, **more: str) -> str:
         return link(path, of_part(view, part) | more)
 
-    def flags(part: Standing) -> list[dict[str, str]]:
+    def flags(part: PartSummary) -> list[dict[str, str]]:
         shown = [
             {
                 "text": short_month_name(month),
@@ -49,8 +49,8 @@ def standings(view: View, result: Overview) -> list[Any]:
         return shown + [{"text": f"+{more}", "href": to("/cohorts", part.name)}] * bool(more)
 
     table = result.table.assign(
-        spark=pd.Series([{"rates": numbers(each.monthly_rates), "goal": each.goal_rate} for each in result.standings]),
-        flags=pd.Series([flags(each) for each in result.standings]),
+        spark=pd.Series([{"rates": numbers(each.monthly_rates), "goal": each.goal_rate} for each in result.parts]),
+        flags=pd.Series([flags(each) for each in result.parts]),
         times=result.table["rate"] / result.table["benchmark_rate"],
     )
     has_goal = table["goal_rate"].notna()
@@ -94,7 +94,7 @@ def standings(view: View, result: Overview) -> list[Any]:
             overrides=overrides,
             whole=True,
         ),
-        parts.footer(
+        blocks.footer(
             "Rates are replacements per unit and year in service, over the last twelve whole months. A part is above "
             "or meets its goal only where its 95% bounds are clear of it. Parts in trouble come first, by how many "
             "more replacements they had than the goal allows. The dashed line in a sparkline is the goal. Click a "

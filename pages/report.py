@@ -5,9 +5,9 @@ from typing import Any
 from dash import html
 
 from fieldrel.report.summary import Summary, summarise
-from fieldrel.web import controls, parts
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
 from fieldrel.wording import counted, listed
 
 SCOPES = {"": "Parts in trouble", "true": "Every part"}
@@ -26,23 +26,23 @@ def content(view: View) -> Content:
         else "No part needs a page of its own."
     )
     return [
-        parts.headline(summary.title, f"{summary.overview.verdict} {pages}", summary.basis),
-        parts.toolbar(
+        blocks.headline(summary.title, f"{summary.overview.verdict} {pages}", summary.basis),
+        blocks.toolbar(
             controls.choice("all", "A page of charts for", SCOPES, every),
             html.A("Open the report", href=link("/report.html", query), target="_blank", className="button primary"),
             html.A("Download HTML", href=link("/report.html", query), download="", className="button"),
             html.A("Download Excel", href=link("/report.xlsx", query), download="", className="button"),
         ),
-        parts.row(changes(summary), actions(summary)),
+        blocks.row(changes(summary), actions(summary)),
     ]
 
 
-@parts.card("What changed since last month")
+@blocks.card("What changed since last month")
 def changes(summary: Summary) -> list[Any]:
     return [html.P(summary.overview.news), html.Ul([html.Li(change) for change in summary.changes])]
 
 
-@parts.card("What needs action")
+@blocks.card("What needs action")
 def actions(summary: Summary) -> list[Any]:
     items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.actions]
     return [

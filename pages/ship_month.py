@@ -4,20 +4,20 @@ from typing import Any
 
 from dash import html
 
-from fieldrel.analyses import ship_month
-from fieldrel.analyses.cohort_grid import cohort_grid
-from fieldrel.analyses.cohorts import ship_months
-from fieldrel.analyses.drivers import containment, drivers
-from fieldrel.analyses.units import failed_units
+from fieldrel.analyses.cohorts import one_ship_month
+from fieldrel.analyses.cohorts.drivers import containment, drivers
+from fieldrel.analyses.cohorts.ship_months import ship_months
+from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.units import failed_units
 from fieldrel.charts.cohorts import against_others_chart, split_chart
 from fieldrel.dates import month_key, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.spells import NOT_RECORDED
-from fieldrel.tables.options import ShipMonthOptions
-from fieldrel.web import controls, parts
-from fieldrel.web.grids import WRAPPED, grid
-from fieldrel.web.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
+from fieldrel.tables.cohorts import ShipMonthOptions
+from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import WRAPPED, grid
 from fieldrel.wording import counted, listed
 
 MOST_DRIVERS = 5
@@ -28,11 +28,11 @@ def content(view: View) -> Content:
     subject = view.subject
     months, suspects = cohort_grid(subject).ship_months.tolist(), ship_months(subject).suspects
     month = ShipMonthOptions.from_query(view.query).ship_month
-    month = ship_month.most_telling(subject) if month is None else month
+    month = one_ship_month.most_telling(subject) if month is None else month
     if month is None:
         raise NotFoundError(f"No unit of {subject.title} has a ship month. Import its shipments or installs.")
     names = {month_key(each): month_name(each) + " (suspect)" * (each in suspects) for each in reversed(months)}
-    toolbar = parts.toolbar(
+    toolbar = blocks.toolbar(
         view.subject_picker(),
         controls.choice("ship_month", "Ship month", names, month_key(month), as_list=True),
         None if subject.counts_only else controls.entry("serial", "Find a serial number", view.value("serial")),
@@ -42,15 +42,15 @@ def content(view: View) -> Content:
             view.headline(f"{subject.title} has no units shipped in {month_name(month)}.", "Choose another month."),
             toolbar,
         ]
-    result = ship_month.against_others(subject, month)
-    recorded = [name for name in ship_month.SPLITS if set(subject.values(name)) - {NOT_RECORDED}]
-    unrecorded = [name for name in ship_month.SPLITS if name not in recorded]
+    result = one_ship_month.against_others(subject, month)
+    recorded = [name for name in one_ship_month.SPLITS if set(subject.values(name)) - {NOT_RECORDED}]
+    unrecorded = [name for name in one_ship_month.SPLITS if name not in recorded]
     return [
         view.headline(result.verdict, drivers(subject, month).verdict, result.caveats),
         toolbar,
-        parts.row(against_others(view, month), None if subject.counts_only else where_to_look(view, month)),
-        parts.row(*(parts.card(f"By {name}")(split)(view, month, name) for name in recorded)),
-        parts.note(f"The records name no {listed(unrecorded, last='or')}, so there is no split by that.")
+        blocks.row(against_others(view, month), None if subject.counts_only else where_to_look(view, month)),
+        blocks.row(*(blocks.card(f"By {name}")(split)(view, month, name) for name in recorded)),
+        blocks.note(f"The records name no {listed(unrecorded, last='or')}, so there is no split by that.")
         if unrecorded
         else None,
         chosen_unit(view, subject),
@@ -58,14 +58,14 @@ def content(view: View) -> Content:
     ]
 
 
-@parts.card("Against the other ship months")
+@blocks.card("Against the other ship months")
 def against_others(view: View, month: int) -> list[Any]:
-    table = ship_month.against_others(view.subject, month).table
+    table = one_ship_month.against_others(view.subject, month).table
     if not len(table):
         raise NotFoundError("None of these units is in service yet.")
     return [
-        parts.chart("against-others", against_others_chart(table)),
-        parts.footer(
+        blocks.chart("against-others", against_others_chart(table)),
+        blocks.footer(
             "The share that had failed by each month in service. The dashed line pools the other ship months, without "
             "the suspect ones. A hollow point is a partial month.",
             "ship-month",
@@ -74,7 +74,7 @@ def against_others(view: View, month: int) -> list[Any]:
     ]
 
 
-@parts.card("Where to look")
+@blocks.card("Where to look")
 def where_to_look(view: View, month: int) -> list[Any]:
     result, about = drivers(view.subject, month), view.about(ship_month=month_key(month))
     table = result.table
@@ -97,7 +97,7 @@ def where_to_look(view: View, month: int) -> list[Any]:
         else None,
         html.H3("Containment list"),
         *(still_in_service(view, month, where) for where in ([result.leading, {}] if result.leading else [{}])),
-        parts.footer(
+        blocks.footer(
             "Expected is from the other ship months at the same ages. The p-value compares each value with the rest "
             "of this ship month, and allows for the number of comparisons; shaded rows stand out. The containment "
             "list has the units still in service, with their sites.",
@@ -113,7 +113,7 @@ def still_in_service(view: View, month: int, where: dict[str, str]) -> html.P:
         selection = selection.with_values(dimension, value)
     units = view.subject.narrowed(selection)
     named = listed(f"{name.replace('_', ' ')} {value}" for name, value in where.items()) or "the whole ship month"
-    links = parts.downloads("/api/v1/tables/containment", view.about(units, ship_month=month_key(month)))
+    links = blocks.downloads("/api/v1/tables/containment", view.about(units, ship_month=month_key(month)))
     return html.P(
         [f"{counted(len(containment(units, month)), 'unit')} still in service, of {named}. ", links],
         className="containment",
@@ -121,12 +121,12 @@ def still_in_service(view: View, month: int, where: dict[str, str]) -> html.P:
 
 
 def split(view: View, month: int, dimension: str) -> list[Any]:
-    table = ship_month.split(view.subject, month, dimension)
+    table = one_ship_month.split(view.subject, month, dimension)
     if not len(table):
         raise NotFoundError("No unit has failed.")
     return [
-        parts.chart(f"split-{dimension}", split_chart(table)),
-        parts.footer(
+        blocks.chart(f"split-{dimension}", split_chart(table)),
+        blocks.footer(
             "The bar is what failed. The mark is what the other ship months would have had among as many units at the "
             "same ages. Look for a bar that passes its mark by much more than the others do.",
             "splits",
@@ -135,7 +135,7 @@ def split(view: View, month: int, dimension: str) -> list[Any]:
     ]
 
 
-@parts.card("Failed units")
+@blocks.card("Failed units")
 def failures(view: View, month: int) -> list[Any]:
     table = failed_units(view.subject, month)
     if not len(table):
@@ -143,8 +143,8 @@ def failures(view: View, month: int) -> list[Any]:
     again = (~table["first_failure"]).sum()
     return [
         *unit_list(view, table, FAILURE_COLUMNS),
-        parts.note(f"{again:,} of these failed once before, and count only once in the charts.") if again else None,
-        parts.footer(
+        blocks.note(f"{again:,} of these failed once before, and count only once in the charts.") if again else None,
+        blocks.footer(
             "Click a serial number for the unit's history.",
             "failed-units",
             view.about(ship_month=month_key(month)),

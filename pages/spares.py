@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.fits import NAMES
-from fieldrel.analyses.forecast import backtest, forecast, spares
-from fieldrel.analyses.rates import monthly_rates
-from fieldrel.charts.demand import demand_chart
+from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
+from fieldrel.analyses.life.fits import NAMES
+from fieldrel.analyses.trends.rates import monthly_rates
+from fieldrel.charts.forecasts import demand_chart
 from fieldrel.errors import NotFoundError
-from fieldrel.tables.options import BacktestOptions, ForecastOptions, SparesOptions
-from fieldrel.web import controls, parts
-from fieldrel.web.grids import filled, grid
-from fieldrel.web.inputs import Inputs
-from fieldrel.web.later import later
-from fieldrel.web.life_controls import clock_controls
+from fieldrel.tables.forecasts import BacktestOptions, ForecastOptions, SparesOptions
+from fieldrel.web.cards.inputs import Inputs
+from fieldrel.web.cards.later import later
+from fieldrel.web.cards.life_controls import clock_controls
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import filled, grid
 from fieldrel.wording import counted, figure, percent
 
 YES_NO = {"true": "Yes", "false": "No"}
@@ -38,7 +38,7 @@ def content(view: View) -> Content:
         *settings(view, inputs),
         demand(view, inputs),
         stock(view, inputs, result.table),
-        parts.row(by_month(view, inputs), earlier(view)),
+        blocks.row(by_month(view, inputs), earlier(view)),
     ]
 
 
@@ -63,7 +63,7 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         inputs.options,
         *(view.subject.setting(name) for name in ("replacement_cost", "warranty_months")),
     )
-    main = parts.toolbar(
+    main = blocks.toolbar(
         view.subject_picker(),
         inputs.entry("lead_time", "Lead time, months", "6"),
         inputs.entry("service_level", "Service level", "95%"),
@@ -72,7 +72,7 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),
         inputs.entry("months", "Months ahead", "12"),
     )
-    more = parts.toolbar(
+    more = blocks.toolbar(
         controls.choice(
             "distribution", "Model", {"": "Best, following recent months"} | NAMES, options.distribution or ""
         ),
@@ -80,18 +80,18 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         controls.choice("replacements", "Spares can fail too", YES_NO, str(options.replacements).lower()),
         *clock_controls(view, options),
     )
-    costed = parts.note(f"With no limit, warranty cost is for the part's {warranty:g} months.") if warranty else None
+    costed = blocks.note(f"With no limit, warranty cost is for the part's {warranty:g} months.") if warranty else None
     is_changed = any(view.value(key) for key in ("distribution", "retirement", "replacements", "clock", "returns"))
     return [main, html.Details([html.Summary("Assumptions"), more, costed], open=is_changed, className="more")]
 
 
-@parts.card("Monthly demand")
+@blocks.card("Monthly demand")
 def demand(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     result = forecast(view.subject, inputs.options.plan, inputs.options.level)
     return [
         html.P(result.verdict),
-        parts.chart("demand", view.noted(demand_chart(monthly_rates(view.subject).table, result.table))),
-        parts.footer(
+        blocks.chart("demand", view.noted(demand_chart(monthly_rates(view.subject).table, result.table))),
+        blocks.footer(
             "A month's count should fall within the band 19 times in 20. The band allows for chance, for doubt about "
             "the model, and for how much this part's months have varied. For shipments that change, type one number "
             "for each month, with spaces between.",
@@ -101,7 +101,7 @@ def demand(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     ]
 
 
-@parts.card("Stock to hold")
+@blocks.card("Stock to hold")
 def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> list[Any]:
     names = {
         "expected": "Expected demand",
@@ -115,10 +115,10 @@ def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> lis
     )
     return [
         grid(table, columns, overrides={key: {"headerName": name} for key, name in names.items()}),
-        parts.note("Each region's stock covers that region alone, so together they need more than one central store.")
+        blocks.note("Each region's stock covers that region alone, so together they need more than one central store.")
         if len(table) > 1
         else None,
-        parts.footer(
+        blocks.footer(
             "The stock is the demand over the lead time that is not exceeded at the service level. Regions share the "
             "part's life model. Warranty figures are for all the months ahead.",
             "spares",
@@ -127,15 +127,15 @@ def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> lis
     ]
 
 
-@parts.card("By month")
+@blocks.card("By month")
 def by_month(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     table = forecast(view.subject, inputs.options.plan, inputs.options.level).table
     columns = ["month", "expected", "low", "high", "cumulative", "cumulative_high"]
-    return [grid(table, columns), parts.footer(None, "forecast", view.about(**inputs.query(ForecastOptions)))]
+    return [grid(table, columns), blocks.footer(None, "forecast", view.about(**inputs.query(ForecastOptions)))]
 
 
 @later
-@parts.card("How earlier forecasts turned out")
+@blocks.card("How earlier forecasts turned out")
 def earlier(view: View) -> list[Any]:
     inputs = Inputs(view, SparesOptions)
     months = min(inputs.options.months, LONGEST_BACKTEST)
@@ -146,7 +146,7 @@ def earlier(view: View) -> list[Any]:
     return [
         html.P(result.verdict),
         grid(result.table, columns, marked=lambda row: not row["inside"]),
-        parts.footer(
+        blocks.footer(
             f"Each row is the forecast for the next {counted(months, 'month')}, made with only what was known then, "
             "against the failures of the same units. A shaded row missed.",
             "backtest",

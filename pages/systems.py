@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 from dash import dcc, html
 
-from fieldrel.analyses import systems
-from fieldrel.analyses.fleets import NO_SYSTEMS, Fleet, fleet_names
+from fieldrel.analyses.systems import curves
+from fieldrel.analyses.systems.fleets import NO_SYSTEMS, Fleet, fleet_names
 from fieldrel.charts import systems as charts
 from fieldrel.charts.life import probability_plot
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.renewal import RenewalMixture, renewal_mcf
 from fieldrel.tables.systems import DifferenceOptions, FleetOptions, GroupOptions, LifeOptions, McfOptions
-from fieldrel.web import controls, parts
-from fieldrel.web.grids import grid
-from fieldrel.web.inputs import Inputs
+from fieldrel.web.cards.inputs import Inputs
+from fieldrel.web.cards.what_if import SCIENTIFIC, what_if
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
-from fieldrel.web.what_if import SCIENTIFIC, what_if
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import grid
 
 TABS = {"": "Recurrence", "what-if": "What-if", "life": "Component life"}
 SPLITS = {"": "None", "vintage": "Vintage", "machine_type": "Machine type"}
@@ -34,10 +34,10 @@ def content(view: View) -> Content:
         controls.choice("tab", "View", TABS, tab),
     ]
     if tab == "what-if" or name is None:
-        hint = parts.notice([NO_SYSTEMS, " ", dcc.Link("Data", href=link("/data"))], "info") if name is None else None
+        hint = blocks.notice([NO_SYSTEMS, " ", dcc.Link("Data", href=link("/data"))], "info") if name is None else None
         return [hint, *what_if(view, name, toolbar if name else [])]
     options = GroupOptions.from_query(view.query)
-    filters = parts.toolbar(
+    filters = blocks.toolbar(
         controls.choice("split", "Split by", SPLITS, options.split or ""),
         controls.choice("no_defect_found", "No defect found", COUNTED, str(options.no_defect_found).lower()),
         controls.choice("several_at_once", "Several swapped at once", COUNTED, str(options.several_at_once).lower()),
@@ -47,8 +47,8 @@ def content(view: View) -> Content:
         fleet = options.fleet(view.snapshot, name, view.selection)
         headline, *cards = life(view, fleet) if tab == "life" else recurrence(view, fleet)
     except NotFoundError as error:
-        headline, cards = parts.headline(str(error)), []
-    return [headline, parts.toolbar(*toolbar), filters, *cards]
+        headline, cards = blocks.headline(str(error)), []
+    return [headline, blocks.toolbar(*toolbar), filters, *cards]
 
 
 def about(view: View, fleet: Fleet, options: type[FleetOptions]) -> dict[str, Any]:
@@ -58,41 +58,41 @@ def about(view: View, fleet: Fleet, options: type[FleetOptions]) -> dict[str, An
 def recurrence(view: View, fleet: Fleet) -> list[Any]:
     options = McfOptions.from_query(view.query)
     result, fits = (
-        systems.mcf(fleet, options.split, options.variance == "robust"),
+        curves.mcf(fleet, options.split, options.variance == "robust"),
         options.fits(view.snapshot, fleet.name, view.selection),
     )
     models = {method: fit for method, fit in fits.items() if not isinstance(fit, str)}
-    words = next((systems.in_words(fit, fleet.systems["sockets"].mean()) for fit in models.values()), "")
-    rates = systems.system_rocof(fleet, options.split)
+    words = next((curves.in_words(fit, fleet.systems["sockets"].mean()) for fit in models.values()), "")
+    rates = curves.system_rocof(fleet, options.split)
     rates["age_days"] = (rates["from_days"] + rates["to_days"]) / 2
     return [
-        parts.headline(result.verdict, words, result.caveats),
+        blocks.headline(result.verdict, words, result.caveats),
         mean_cumulative(view, fleet, result.table, {} if options.split else models),
         compared(view, fleet) if options.split else None,
-        parts.row(rocof(view, fleet, rates), at_risk(rates)),
+        blocks.row(rocof(view, fleet, rates), at_risk(rates)),
         renewal(view, fleet, fits),
     ]
 
 
-@parts.card("Mean cumulative function")
+@blocks.card("Mean cumulative function")
 def mean_cumulative(view: View, fleet: Fleet, table: pd.DataFrame, models: dict[str, RenewalMixture]) -> list[Any]:
     if not len(table):
         raise NotFoundError("No system has had a replacement.")
     ages, sockets = np.linspace(0, table["age_days"].max(), 100), fleet.systems["sockets"].mean()
     curves = {
-        systems.METHODS[method]: (ages, renewal_mcf(ages, *fit.values, sockets=sockets))
+        curves.METHODS[method]: (ages, renewal_mcf(ages, *fit.values, sockets=sockets))
         for method, fit in models.items()
     }
     return [
-        parts.toolbar(
+        blocks.toolbar(
             controls.choice(
                 "variance", "Bounds", {"robust": "Robust", "poisson": "Poisson"}, view.value("variance", "robust")
             )
         ),
-        parts.chart(
+        blocks.chart(
             "mcf", charts.group_lines(table, "age_days", "mcf", "Replacements per system", shape="hv", others=curves)
         ),
-        parts.footer(
+        blocks.footer(
             "The replacements that a system has had by each age, on average. A curve that flattens has used "
             "up its weak components; one that steepens is wearing out.",
             "mcf",
@@ -101,20 +101,20 @@ def mean_cumulative(view: View, fleet: Fleet, table: pd.DataFrame, models: dict[
     ]
 
 
-@parts.card("Two groups compared")
+@blocks.card("Two groups compared")
 def compared(view: View, fleet: Fleet) -> list[Any]:
     options = DifferenceOptions.from_query(view.query)
     groups = {name: name for name in fleet.groups(options.split)}
     first, second = (name if name in groups else None for name in (options.first, options.second))
-    result = systems.difference(fleet, options.split or "vintage", first, second if second != first else None)
+    result = curves.difference(fleet, options.split or "vintage", first, second if second != first else None)
     chosen = {key: result.table[key].iloc[0] for key in ("first", "second")}
     return [
-        parts.toolbar(
+        blocks.toolbar(
             *(controls.choice(key, key.capitalize(), groups, value, as_list=True) for key, value in chosen.items())
         ),
         html.P(result.verdict),
-        parts.chart("difference", charts.difference_chart(result.table)),
-        parts.footer(
+        blocks.chart("difference", charts.difference_chart(result.table)),
+        blocks.footer(
             "The groups differ at the ages where the band is clear of zero.",
             "mcf-difference",
             about(view, fleet, DifferenceOptions) | chosen,
@@ -122,36 +122,36 @@ def compared(view: View, fleet: Fleet) -> list[Any]:
     ]
 
 
-@parts.card("System ROCOF")
+@blocks.card("System ROCOF")
 def rocof(view: View, fleet: Fleet, rates: pd.DataFrame) -> list[Any]:
     figure = charts.group_lines(rates, "age_days", "rate", "Replacements per system and year")
     return [
-        parts.chart("system-rocof", figure),
-        parts.footer(
+        blocks.chart("system-rocof", figure),
+        blocks.footer(
             "The slope of the curve above, in even steps of age.", "system-rocof", about(view, fleet, GroupOptions)
         ),
     ]
 
 
-@parts.card("Systems at risk")
+@blocks.card("Systems at risk")
 def at_risk(rates: pd.DataFrame) -> list[Any]:
     return [
-        parts.chart("at-risk", charts.group_lines(rates, "from_days", "at_risk", "Systems")),
-        parts.footer("Where few systems are left, the curves rest on little."),
+        blocks.chart("at-risk", charts.group_lines(rates, "from_days", "at_risk", "Systems")),
+        blocks.footer("Where few systems are left, the curves rest on little."),
     ]
 
 
-@parts.card("Renewal model")
+@blocks.card("Renewal model")
 def renewal(view: View, fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> list[Any]:
-    table = systems.renewal_table(fits)
-    table["method"] = table["method"].map(systems.METHODS)
+    table = curves.renewal_table(fits)
+    table["method"] = table["method"].map(curves.METHODS)
     fitted = table[table["note"].isna()]
     errors = {f"se_{name}": style | {"headerName": "Standard error"} for name, style in SCIENTIFIC.items()}
-    columns = ["method", *(each for name in systems.PARAMETERS for each in (name, f"se_{name}"))]
+    columns = ["method", *(each for name in curves.PARAMETERS for each in (name, f"se_{name}"))]
     return [
         grid(fitted, columns, overrides=SCIENTIFIC | errors) if len(fitted) else None,
-        *(parts.note(f"{systems.METHODS[method]}: {why}") for method, why in fits.items() if isinstance(why, str)),
-        parts.footer(
+        *(blocks.note(f"{curves.METHODS[method]}: {why}") for method, why in fits.items() if isinstance(why, str)),
+        blocks.footer(
             "A small fraction of the components is weak and fails soon; the rest fail at a low, steady rate. "
             "Each is replaced by a new one.",
             "renewal",
@@ -163,26 +163,26 @@ def renewal(view: View, fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> 
 def life(view: View, fleet: Fleet) -> list[Any]:
     inputs = Inputs(view, LifeOptions)
     specified = inputs.options.specification(view.snapshot, fleet.name)
-    result = systems.component_life(fleet, inputs.options.split, specified)
-    whole = systems.component_life(fleet).table if inputs.options.split else result.table
+    result = curves.component_life(fleet, inputs.options.split, specified)
+    whole = curves.component_life(fleet).table if inputs.options.split else result.table
     field = inputs.entry("specification_fit", "Specification, FIT", f"{specified:g}" if specified else "")
     return [
-        parts.headline(result.verdict, notes=result.caveats),
-        parts.row(distribution(view, fleet, result.table, field), hazard(result.table)),
+        blocks.headline(result.verdict, notes=result.caveats),
+        blocks.row(distribution(view, fleet, result.table, field), hazard(result.table)),
         plots(whole),
         checks(view, fleet),
     ]
 
 
-@parts.card("Component life")
+@blocks.card("Component life")
 def distribution(view: View, fleet: Fleet, table: pd.DataFrame, field: Any) -> list[Any]:
     line = table.sort_values("age_days").iloc[:: max(len(table) // 50, 1)]
     specification = (
         {"Specification": (line["age_days"], line["specification"])} if line["specification"].notna().all() else {}
     )
     return [
-        parts.toolbar(field),
-        parts.chart(
+        blocks.toolbar(field),
+        blocks.chart(
             "component-life",
             charts.group_lines(
                 table,
@@ -194,7 +194,7 @@ def distribution(view: View, fleet: Fleet, table: pd.DataFrame, field: Any) -> l
                 x_title="Component age, days",
             ),
         ),
-        parts.footer(
+        blocks.footer(
             "Nobody knows whether an original or a replacement failed, so this is worked back from the "
             "replacements per socket. The band comes from resampling systems.",
             "component-life",
@@ -203,38 +203,41 @@ def distribution(view: View, fleet: Fleet, table: pd.DataFrame, field: Any) -> l
     ]
 
 
-@parts.card("Hazard")
+@blocks.card("Hazard")
 def hazard(table: pd.DataFrame) -> list[Any]:
     figure = charts.group_lines(
         table, "age_days", "hazard", "Failure rate, % a year", scale=100, x_title="Component age, days"
     )
     return [
-        parts.chart("component-hazard", figure),
-        parts.footer("The smoothed rate at which surviving components fail. Its two ends are the least certain."),
+        blocks.chart("component-hazard", figure),
+        blocks.footer("The smoothed rate at which surviving components fail. Its two ends are the least certain."),
     ]
 
 
-@parts.card("Probability plots")
+@blocks.card("Probability plots")
 def plots(table: pd.DataFrame) -> list[Any]:
     points = {name: charts.life_points(table, name) for name in ("lognormal", "weibull")}
     if len(points["weibull"]) < 3:
         raise NotFoundError("There are too few replacements to plot.")
     drawn = [
-        html.Div([html.H3(name.capitalize()), parts.chart(f"component-{name}", probability_plot(each, name))])
+        html.Div([html.H3(name.capitalize()), blocks.chart(f"component-{name}", probability_plot(each, name))])
         for name, each in points.items()
     ]
-    return [parts.row(*drawn), parts.footer("The distribution suits the components where the points follow the line.")]
+    return [
+        blocks.row(*drawn),
+        blocks.footer("The distribution suits the components where the points follow the line."),
+    ]
 
 
-@parts.card("Checks of the data")
+@blocks.card("Checks of the data")
 def checks(view: View, fleet: Fleet) -> list[Any]:
-    table = systems.removals(fleet)
+    table = curves.removals(fleet)
     ages = charts.histogram(fleet.failures["age"], "System age at removal, days", "Removals")
     counts = charts.histogram(table["removals"], "Removals in a system", "Systems", whole=True)
     return [
-        parts.row(parts.chart("removal-ages", ages), parts.chart("removal-counts", counts)),
+        blocks.row(blocks.chart("removal-ages", ages), blocks.chart("removal-counts", counts)),
         grid(table.head(5), ["parent_serial", "vintage", "sockets", "age_days", "removals"]),
-        parts.footer(
+        blocks.footer(
             "A spike at one age suggests a campaign, and a system far beyond the rest a fault of its own. "
             "Either can be left out above.",
             "removals",

@@ -5,23 +5,25 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.population import Population
-from fieldrel.analyses.rates import monthly_rates, rate_verdict
-from fieldrel.analyses.removed import fraction_removed
-from fieldrel.analyses.rocof import rocof
-from fieldrel.analyses.segments import WHOLE, segments
-from fieldrel.analyses.units import failed_units
+from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.segments import WHOLE, segments
+from fieldrel.analyses.population.units import failed_units
+from fieldrel.analyses.trends.rates import monthly_rates, rate_verdict
+from fieldrel.analyses.trends.removed import fraction_removed
+from fieldrel.analyses.trends.rocof import rocof
 from fieldrel.charts import theme, trends
 from fieldrel.dates import month_name
+from fieldrel.dimensions import GROUPED
 from fieldrel.errors import NotFoundError
-from fieldrel.tables.options import FailedUnitsOptions, RatesOptions, RemovedOptions
-from fieldrel.web import controls, parts
-from fieldrel.web.grids import filled, grid
+from fieldrel.tables.records import FailedUnitsOptions
+from fieldrel.tables.trends import RatesOptions, RemovedOptions
+from fieldrel.web.cards.measures import more_measures
+from fieldrel.web.cards.part_editor import goal_hint
+from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
 from fieldrel.web.links import Values, query_string
-from fieldrel.web.measures import more_measures
-from fieldrel.web.part_editor import goal_hint
-from fieldrel.web.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
 from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import filled, grid
 
 Series = dict[str, Population]
 PERIODS = {"1": "Monthly", "3": "3 months", "12": "12 months", "cumulative": "Cumulative"}
@@ -36,14 +38,12 @@ def content(view: View) -> Content:
     if len(series) > len(theme.SERIES):
         caveats.append(f"The charts show the first {len(theme.SERIES)} of {len(series)} lines. The downloads have all.")
     series = dict(list(series.items())[: len(theme.SERIES)])
-    comparable = [
-        name for name in ("plant", "region", "revision", "channel", "reason") if len(view.subject.values(name)) > 1
-    ]
+    comparable = [name for name in GROUPED if len(view.subject.values(name)) > 1]
     comparisons = {"": "Nothing"} | {name: f"Each {name}" for name in comparable}
     return [
         view.headline(rate_verdict(view.subjects[0]), " ".join(map(rate_verdict, view.subjects[1:4])), caveats),
         goal_hint(view, view.subjects),
-        parts.toolbar(
+        blocks.toolbar(
             controls.choice("period", "Period", PERIODS, options.period),
             controls.choice("level", "Bounds", LEVELS, str(options.level)),
             controls.choice("by", "Compare with the whole", comparisons, options.by or "", as_list=True)
@@ -53,7 +53,7 @@ def content(view: View) -> Content:
         rate(view, series, options),
         html.Div(month_units(view), id="units") if view.value("month") else None,
         chosen_unit(view, view.subject),
-        parts.row(mtbpr(view, series, options), occurrence(view, series)),
+        blocks.row(mtbpr(view, series, options), occurrence(view, series)),
         removed(view),
         monthly_table(view, series, options),
         more_measures(view),
@@ -84,13 +84,13 @@ def rate_tables(series: Series, options: RatesOptions) -> dict[str, pd.DataFrame
     return {name: monthly_rates(each, options.period, options.level).table for name, each in series.items()}
 
 
-@parts.card("Replacement rate")
+@blocks.card("Replacement rate")
 def rate(view: View, series: Series, options: RatesOptions) -> list[Any]:
     links = {name: query_string({"show": each.name}) for name, each in series.items()}
     figure = view.noted(trends.rate_chart(rate_tables(series, options), links))
     return [
-        parts.chart("rate", figure, leads_to=view.here(month=None, show=None, page=None, serial=None) + "#units"),
-        parts.footer(
+        blocks.chart("rate", figure, leads_to=view.here(month=None, show=None, page=None, serial=None) + "#units"),
+        blocks.footer(
             "Replacements per unit and year in service; lower is better. The true rate lies within the shaded band at "
             "the chosen confidence, so a month is clearly worse than the goal only when its whole band is above the "
             "dashed line. Click a point for that month's failed units.",
@@ -100,7 +100,7 @@ def rate(view: View, series: Series, options: RatesOptions) -> list[Any]:
     ]
 
 
-@parts.card("Failed units")
+@blocks.card("Failed units")
 def month_units(view: View) -> list[Any]:
     month = FailedUnitsOptions.from_query(view.query).month or view.subject.last_month
     table = failed_units(view.subject, None, month)
@@ -109,20 +109,20 @@ def month_units(view: View) -> list[Any]:
     if not len(table):
         return [
             title,
-            parts.empty(NO_SERIALS if view.subject.counts_only else "No unit failed in this month."),
+            blocks.empty(NO_SERIALS if view.subject.counts_only else "No unit failed in this month."),
         ]
     return [
         title,
         *unit_list(view, table, FAILURE_COLUMNS),
-        parts.footer(None, "failed-units", view.about(**view.own("month"))),
+        blocks.footer(None, "failed-units", view.about(**view.own("month"))),
     ]
 
 
-@parts.card("Mean time between part replacements")
+@blocks.card("Mean time between part replacements")
 def mtbpr(view: View, series: Series, options: RatesOptions) -> list[Any]:
     return [
-        parts.chart("mtbpr", view.noted(trends.mtbpr_chart(rate_tables(series, options)))),
-        parts.footer(
+        blocks.chart("mtbpr", view.noted(trends.mtbpr_chart(rate_tables(series, options)))),
+        blocks.footer(
             "Operating hours per replacement; higher is better. A month with no replacements has no MTBPR, so a "
             "triangle marks its lower bound.",
             "rates",
@@ -131,7 +131,7 @@ def mtbpr(view: View, series: Series, options: RatesOptions) -> list[Any]:
     ]
 
 
-@parts.card("Rate of occurrence of failures (ROCOF)")
+@blocks.card("Rate of occurrence of failures (ROCOF)")
 def occurrence(view: View, series: Series) -> list[Any]:
     results = {name: rocof(each) for name, each in series.items()}
     if not results:
@@ -141,8 +141,8 @@ def occurrence(view: View, series: Series) -> list[Any]:
     ]
     return [
         *verdicts,
-        parts.chart("rocof", trends.rocof_chart({name: each.table for name, each in results.items()})),
-        parts.footer(
+        blocks.chart("rocof", trends.rocof_chart({name: each.table for name, each in results.items()})),
+        blocks.footer(
             "A curve that bends up is deterioration, a straight one a constant rate, and one that bends down growth. "
             "The verdict is the Laplace test at 5%, over all whole months.",
             "rocof",
@@ -151,7 +151,7 @@ def occurrence(view: View, series: Series) -> list[Any]:
     ]
 
 
-@parts.card("Cumulative fraction removed")
+@blocks.card("Cumulative fraction removed")
 def removed(view: View) -> list[Any]:
     options = RemovedOptions.from_query(view.query)
     result = fraction_removed(view.subject, options.vintage, options.level)
@@ -159,10 +159,10 @@ def removed(view: View) -> list[Any]:
         raise NotFoundError("No unit has been in service yet.")
     vintage = controls.choice("vintage", "By install", {"quarter": "Quarter", "month": "Month"}, options.vintage)
     return [
-        parts.toolbar(vintage, view.subject_picker()),
-        parts.chart("removed", trends.removed_chart(result.table)),
-        *map(parts.note, result.caveats),
-        parts.footer(
+        blocks.toolbar(vintage, view.subject_picker()),
+        blocks.chart("removed", trends.removed_chart(result.table)),
+        *map(blocks.note, result.caveats),
+        blocks.footer(
             "The share of units removed for a first failure by each operating age (Kaplan-Meier), without install "
             "failures. A curve above the others is a worse vintage; one that steepens is wearing out.",
             "removed",
@@ -171,7 +171,7 @@ def removed(view: View) -> list[Any]:
     ]
 
 
-@parts.card("By month")
+@blocks.card("By month")
 def monthly_table(view: View, series: Series, options: RatesOptions) -> list[Any]:
     table = pd.concat([rows.assign(line=name) for name, rows in rate_tables(series, options).items()])
     table = table.sort_values("month", ascending=False, kind="stable")
@@ -189,5 +189,5 @@ def monthly_table(view: View, series: Series, options: RatesOptions) -> list[Any
     links = {"month": lambda row: view.here(month=row["month"], show=series[row["line"]].name, page=None) + "#units"}
     return [
         grid(table, columns, links=links),
-        parts.footer(None, "rates", of_subjects(view, "period", "level", "by")),
+        blocks.footer(None, "rates", of_subjects(view, "period", "level", "by")),
     ]

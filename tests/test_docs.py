@@ -3,19 +3,14 @@ import re
 import pytest
 
 import fieldrel.stats
-from fieldrel.analyses.units import FINDING_NAMES
+from docs import reference
+from fieldrel.analyses.population.units import FINDING_NAMES
 from fieldrel.intake.kinds import INPUT_COLUMNS
 from fieldrel.settings import Settings
-from fieldrel.tables.registry import TABLES
-from fieldrel.tables.systems import SYSTEM_TABLES
 from tests.support.outside import ROOT
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
-
-
-def example(name):
-    return {"part": "Memory Chip G" if name in SYSTEM_TABLES else "Fan F", "serial": "F0000001"}
 
 
 def test_every_setting_function_finding_and_input_column_is_documented():
@@ -28,12 +23,9 @@ def test_every_setting_function_finding_and_input_column_is_documented():
     assert [name for name in names if name not in MANUAL] == []
 
 
-@pytest.mark.parametrize("name", TABLES)
-def test_each_table_has_exactly_the_documented_columns_and_options(demo, name):
-    """The manual is the promise, so this also catches a column that has gone."""
-    columns, options = re.search(rf"^\| `{name}` \|.*\| (.*) \|(.*)\|$", MANUAL, re.MULTILINE).groups()
-    assert ["part", *columns.split(", ")] == list(demo.frame(name, **example(name)).columns)
-    assert re.findall(r"`(\w+)`", options) == list(TABLES[name].options.model_fields)
+def test_the_reference_of_tables_is_current(demo):
+    with demo.warehouse.snapshot() as snapshot:
+        assert reference.PAGE.read_text(encoding="utf-8") == reference.reference(snapshot), "Run docs/reference.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

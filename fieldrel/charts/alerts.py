@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from fieldrel.analyses.alerts import KINDS
-from fieldrel.analyses.follow_up import Tracked
+from fieldrel.analyses.alerts.alerts import KINDS
+from fieldrel.analyses.alerts.follow_up import Tracked
 from fieldrel.charts import theme
 from fieldrel.charts.theme import Figure, plain
 from fieldrel.dates import month_key, short_month_name

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from fieldrel.cli import administration, importing, reporting, serving
+from fieldrel.cli import administration, importing, report, serving
 from fieldrel.cli.console import warn
 from fieldrel.cli.tables import TableGroup
 from fieldrel.errors import UserError
@@ -27,7 +27,7 @@ app.add_typer(
     name="table",
     help="Print a table.",
 )
-app.command("report")(reporting.report)
+app.command("report")(report.report)
 app.add_typer(administration.user, name="user")
 app.add_typer(administration.token, name="token")
 for command in (administration.log, administration.backup, administration.restore):

@@ -37,10 +37,10 @@ def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
     return Warehouse(url)
 
 
-def make_ready(warehouse: "Warehouse") -> None:
-    from fieldrel.analyses import ready
+def store_first_pages(warehouse: "Warehouse") -> None:
+    from fieldrel.analyses.overview import after_import
 
-    ready.make_ready(warehouse)
+    after_import.store_first_pages(warehouse)
 
 
 def warn(message: str) -> None:
@@ -59,7 +59,7 @@ def pairs(option: str, shape: str, texts: list[str] | None) -> list[tuple[str, s
 
 
 def selection_query(parts: list[str] | None, where: list[str] | None, as_of: str | None) -> dict[str, list[str]]:
-    from fieldrel.analyses.selection import DIMENSIONS
+    from fieldrel.analyses.population.selection import DIMENSIONS
 
     query = {"part": parts or [], "as_of": [as_of] if as_of else []}
     for dimension, value in pairs("--where", "DIMENSION=VALUE", where):

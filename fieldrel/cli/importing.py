@@ -50,7 +50,7 @@ def import_files(
     """Load files into the warehouse, as one transaction."""
     from fieldrel.intake import importing
     from fieldrel.intake.checking import Rules
-    from fieldrel.intake.layout import Choices
+    from fieldrel.intake.layouts.layout import Choices
     from fieldrel.settings import load_settings
 
     choices = Choices(
@@ -79,8 +79,8 @@ def sync(
 ) -> None:
     """Read the company's own databases into the warehouse, as one transaction."""
     from fieldrel.intake.checking import Rules
-    from fieldrel.intake.sync import sync as run
-    from fieldrel.intake.sync_config import read_sources
+    from fieldrel.intake.sync.config import read_sources
+    from fieldrel.intake.sync.reading import sync as run
     from fieldrel.settings import load_settings
 
     configured = read_sources(sources)
@@ -103,7 +103,7 @@ def _warehouse(db: str | None, dry_run: bool) -> Iterator["Warehouse"]:
         ) as opened:
             yield opened
             if not dry_run:
-                console.make_ready(opened)
+                console.store_first_pages(opened)
 
 
 def _either(first: bool, second: bool, names: str) -> bool | None:
@@ -153,5 +153,5 @@ def undo(db: Db = None) -> None:
     warehouse = console.open_warehouse(db)
     with console.progress_bar() as progress:
         undone = history.undo(warehouse, progress=progress)
-    console.make_ready(warehouse)
+    console.store_first_pages(warehouse)
     print(console.printable(f"Undid import {undone['id']}: {', '.join(s['name'] for s in undone['sources'])}."))

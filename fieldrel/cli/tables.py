@@ -59,8 +59,8 @@ def _print_table(
     db: Db = None,
     **own: str | None,
 ) -> None:
-    from fieldrel.analyses.freshness import data_warnings
-    from fieldrel.analyses.selection import Selection
+    from fieldrel.analyses.overview.freshness import data_warnings
+    from fieldrel.analyses.population.selection import Selection
     from fieldrel.tables.registry import build_table
 
     query = {key: [value] for key, value in (own | {"pool": str(pool)}).items() if value is not None}

@@ -4,7 +4,7 @@ import hashlib
 import tempfile
 from pathlib import Path
 
-from fieldrel.analyses.ready import make_ready
+from fieldrel.analyses.overview.after_import import store_first_pages
 from fieldrel.demo.company import THROUGH
 from fieldrel.demo.simulation import simulate
 from fieldrel.errors import UserError
@@ -26,7 +26,7 @@ def load_demo(url: str, units: int, settings: Settings, progress: Progress, *, i
         name = f"demo of {units:,} units ({hashlib.sha256(code).hexdigest()[:8]})"
         if _make_room(warehouse, name, is_own):
             _import(warehouse, units, name, Rules(settings, strict=True, through=THROUGH, progress=progress))
-            make_ready(warehouse)
+            store_first_pages(warehouse)
     finally:
         warehouse.close()
 

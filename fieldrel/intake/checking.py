@@ -10,17 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
-from fieldrel.intake.cells import Conventions, distinct, tidy
-from fieldrel.intake.date_text import DateEvidence, UndecidedError
 from fieldrel.intake.kinds import COLUMN_TYPES, Kind
-from fieldrel.intake.layout import HEADING_ROWS, Choices, Layout, find_layout, heading_row, kind_hinted_by
+from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, heading_row, kind_hinted_by
+from fieldrel.intake.layouts.nevada import NevadaShaper, day_first_from_headings
+from fieldrel.intake.layouts.rows import ROW_NUMBER, Rows, as_table
+from fieldrel.intake.layouts.shaping import RecordShaper, Shaper
 from fieldrel.intake.limits import check_chunk
-from fieldrel.intake.nevada import NevadaShaper, day_first_from_headings
-from fieldrel.intake.number_text import NumberEvidence
-from fieldrel.intake.rows import ROW_NUMBER, Rows, as_table
-from fieldrel.intake.shaping import RecordShaper, Shaper
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
+from fieldrel.intake.values.cells import Conventions, distinct, tidy
+from fieldrel.intake.values.date_text import DateEvidence, UndecidedError
+from fieldrel.intake.values.number_text import NumberEvidence
 from fieldrel.records import COUNT, DATE, FAILURE_ACTIONS, NUMBER
 from fieldrel.settings import Settings
 from fieldrel.warehouse.delivery import Progress, Source, Spool, no_progress

@@ -8,10 +8,10 @@ from typing import Any
 
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet
-from fieldrel.intake.corrections import Correction, corrected, to_remember, with_remembered
-from fieldrel.intake.files import read_sheets
+from fieldrel.intake.formats.files import read_sheets
 from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS
-from fieldrel.intake.layout import Choices, signature
+from fieldrel.intake.layouts.corrections import Correction, corrected, to_remember, with_remembered
+from fieldrel.intake.layouts.layout import Choices, signature
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import normalised
 from fieldrel.records import ACTIONS

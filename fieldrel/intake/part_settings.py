@@ -7,9 +7,9 @@ from typing import Any
 import pyarrow as pa
 
 from fieldrel.errors import FieldError
-from fieldrel.intake.cells import Conventions, parse_column, tidy
-from fieldrel.intake.date_text import UndecidedError
-from fieldrel.intake.number_text import NumberEvidence
+from fieldrel.intake.values.cells import Conventions, parse_column, tidy
+from fieldrel.intake.values.date_text import UndecidedError
+from fieldrel.intake.values.number_text import NumberEvidence
 from fieldrel.records import NUMBER, PARTS
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Source

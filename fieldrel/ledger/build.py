@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
+from fieldrel.dimensions import OF_SHIPMENTS
 from fieldrel.ledger.codes import FOREVER, NONE, Action, Finding, Outcome
 from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SPELLS
 from fieldrel.ledger.rules import NO_RECORD, Step, follow
@@ -81,16 +82,7 @@ def _chronological(actions: pa.Table, key: Ints) -> Ints:
     if np.all(np.diff(key[order]) > 0):
         return order
     # Ties are settled by content, so that the order of the rows never matters.
-    details = [
-        "site_id",
-        "parent_serial",
-        "reason",
-        "prior_hours",
-        "plant",
-        "revision",
-        "customer",
-        "channel",
-    ]
+    details = ["site_id", "parent_serial", "reason", "prior_hours", *OF_SHIPMENTS]
     table = actions.select(details).append_column("key", pa.array(key))
     keys = [(name, "ascending", "at_start") for name in ["key", *details]]
     return pc.sort_indices(table, keys).to_numpy().astype(np.int64)
@@ -217,6 +209,6 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
         "units": np.ones(len(first), dtype=np.int64),
         "delay_days": np.where(shows_delay, delay, 0),
         "delay_units": shows_delay.astype(np.int64),
-    } | {name: of_life(name) for name in ("plant", "revision", "channel", "customer")}
+    } | {name: of_life(name) for name in OF_SHIPMENTS}
     columns |= {name: pc.fill_null(values, 0.0) for name, values in service.items()}
     return pa.table(columns).select(UNIT_SPELLS.names).cast(UNIT_SPELLS)

@@ -3,6 +3,8 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.dimensions import GROUPED, OF_SHIPMENTS
+
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
 LEDGER_VERSION = 1
 
@@ -25,17 +27,15 @@ _KEYS = {
     "findings": _INT,
     "report_delay": _INT,  # of a failure, in days
     "reason": _TEXT,
-    "plant": _TEXT,
-    "revision": _TEXT,
-    "channel": _TEXT,
-}
+} | {name: _TEXT for name in OF_SHIPMENTS if name in GROUPED}
 # Of failures. Those that are blank in the records add nothing, and `timed` counts the ones with a downtime.
 SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found")
 _SUMS = {"units": pa.int64(), "delay_days": pa.int64(), "delay_units": pa.int64()} | dict.fromkeys(
     SERVICE_SUMS, pa.float64()
 )
 _REGIONS = {"region": "site_id", "first_region": "first_site_id"}
-_OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part", "customer"]
+_OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part"]
+_OF_ONE_UNIT += [name for name in OF_SHIPMENTS if name not in GROUPED]
 
 UNIT_SPELLS = pa.schema(_KEYS | _SUMS | dict.fromkeys(_OF_ONE_UNIT, _TEXT) | {"ship_day": _INT})
 GROUPED_SPELLS = pa.schema(_KEYS | _SUMS | dict.fromkeys(_REGIONS, _TEXT))

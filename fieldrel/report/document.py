@@ -10,26 +10,27 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from fieldrel.analyses.cohorts import cohorts, ship_months
-from fieldrel.analyses.drivers import drivers
-from fieldrel.analyses.forecast import forecast, spares
-from fieldrel.analyses.p_chart import early_failures
-from fieldrel.analyses.population import Population, populations
-from fieldrel.analyses.projection import project
-from fieldrel.analyses.rates import monthly_rates
-from fieldrel.analyses.rocof import rocof
-from fieldrel.analyses.units import failed_units
+from fieldrel.analyses.cohorts.drivers import drivers
+from fieldrel.analyses.cohorts.p_chart import early_failures
+from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
+from fieldrel.analyses.forecasts.forecast import forecast, spares
+from fieldrel.analyses.life.projection import project
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.units import failed_units
+from fieldrel.analyses.trends.rates import monthly_rates
+from fieldrel.analyses.trends.rocof import rocof
 from fieldrel.charts.cohorts import index_lines
 from fieldrel.charts.control import p_chart_figure
-from fieldrel.charts.demand import demand_chart
+from fieldrel.charts.forecasts import demand_chart
 from fieldrel.charts.life import projection_chart
 from fieldrel.charts.theme import Figure, with_notes
 from fieldrel.charts.trends import rate_chart, rocof_chart
 from fieldrel.dates import month_key, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.report.summary import Summary
+from fieldrel.tables.forecasts import SparesOptions
 from fieldrel.tables.formats import records, to_workbook
-from fieldrel.tables.options import ProjectionOptions, SparesOptions
+from fieldrel.tables.life import ProjectionOptions
 from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from fieldrel.analyses.freshness import data_warnings
-from fieldrel.analyses.overview import Overview, overview
-from fieldrel.analyses.population import populations
-from fieldrel.analyses.selection import Selection
-from fieldrel.analyses.standing import IN_TROUBLE, Standing, statuses_as_of
+from fieldrel.analyses.overview.freshness import data_warnings
+from fieldrel.analyses.overview.overview import Overview, overview
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, statuses_as_of
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import date_of, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.history import past_imports
@@ -37,20 +37,20 @@ class Summary:
 
 def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = False) -> Summary:
     result = overview(snapshot, selection)
-    if not result.standings:
+    if not result.parts:
         raise NotFoundError("No units match this selection, so there is nothing to report.")
-    month = max(each.span.last for each in result.standings)
+    month = max(each.span.last for each in result.parts)
     before = statuses_as_of(snapshot, selection, month - 1)
-    actions = [(each.name, text) for each in result.standings if (text := _action(result, each))]
+    actions = [(each.name, text) for each in result.parts if (text := _action(result, each))]
     return Summary(
         selection=selection,
         month=month,
         overview=result,
-        changes=[text for each in result.standings for text in _changes(result, each, before.get(each.name), month)],
+        changes=[text for each in result.parts for text in _changes(result, each, before.get(each.name), month)],
         actions=actions,
         detailed=[
             each.name
-            for each in result.standings
+            for each in result.parts
             if every_part or selection.parts or each.name in dict(actions) or each.status in IN_TROUBLE
         ],
         basis=_basis(snapshot, selection, result),
@@ -58,15 +58,15 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     )
 
 
-def _changes(result: Overview, now: Standing, before: str | None, month: int) -> list[str]:
+def _changes(result: Overview, now: PartSummary, before: str | None, month: int) -> list[str]:
     changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
     if before and (before in IN_TROUBLE) != (now.status in IN_TROUBLE):
         changes.insert(0, f"{now.name} went from “{before}” to “{now.status}”.")
     return changes
 
 
-def _action(result: Overview, standing: Standing) -> str | None:
-    pending = [each for each in result.alerts[standing.name] if each.needs_attention]
+def _action(result: Overview, part: PartSummary) -> str | None:
+    pending = [each for each in result.alerts[part.name] if each.needs_attention]
     if not pending:
         return None
     lots = sorted({each.alert.ship_month for each in pending if each.alert.ship_month is not None})
@@ -79,11 +79,11 @@ def _action(result: Overview, standing: Standing) -> str | None:
 
 def _basis(snapshot: Snapshot, selection: Selection, result: Overview) -> list[str]:
     through = max(each.through for each in populations(snapshot, selection))
-    units = sum(each.units_in_service for each in result.standings)
+    units = sum(each.units_in_service for each in result.parts)
     latest = next(row for row in past_imports(snapshot) if not row["undone_at"])
     return [
         f"Records dated and reported by {date_of(through):%d %B %Y}: "
-        f"{counted(len(result.standings), 'part')}, with {counted(units, 'unit')} in service.",
+        f"{counted(len(result.parts), 'part')}, with {counted(units, 'unit')} in service.",
         f"The latest import, number {latest['id']}, was on {latest['imported_at']:%d %B %Y}: "
         f"{listed((s['name'] for s in latest['sources']), most=4)}.",
         *result.caveats,

@@ -41,10 +41,13 @@ class Looks:
     signal: Bools
 
 
-def cohort_test(at_risk: Floats, failures: Floats, age: Ints) -> Looks:
-    """By month end, ship month and month in service. `age` is each ship month's at each month end."""
+def cohort_test(at_risk: Floats, failures: Floats, age: Ints, flagged: Bools) -> Looks:
+    """By month end, ship month and month in service. `age` is each ship month's at each month end.
+
+    `flagged` are the ship months that this test had named before the first of these month ends.
+    """
     looks = Looks(np.zeros(age.shape), np.zeros(age.shape), np.ones(age.shape), np.zeros(age.shape, dtype=bool))
-    flagged = np.zeros(age.shape[1], dtype=bool)
+    flagged = flagged.copy()
     for now, (risk, failed) in enumerate(
         zip(at_risk[..., : LAST_LOOK + 1], failures[..., : LAST_LOOK + 1], strict=True)
     ):
@@ -90,9 +93,9 @@ def p_chart_test(failures: Floats, sizes: Floats, complete: Bools) -> Looks:
 
 
 def goal_test(replacements: Floats, allowed: Floats) -> Looks:
-    """Both are by month end and calendar month, which run over the same months."""
+    """Both are by month end and calendar month, which end with the same month."""
     observed, expected = (
-        np.array([np.diagonal(_trailing(each, window)) for window in GOAL_WINDOWS]) for each in (replacements, allowed)
+        np.array([_latest(_trailing(each, window)) for window in GOAL_WINDOWS]) for each in (replacements, allowed)
     )
     can_tell = (observed >= FEWEST_FAILURES) & (expected > 0)
     return _most_telling(
@@ -148,10 +151,15 @@ def rise_test(replacements: Floats, hours: Floats) -> Looks:
     result = rise(replacements, hours)
     known = np.isfinite(result.expected)
     observed, expected, score = (
-        np.diagonal(_trailing(np.where(known, each, 0), 3)) for each in (replacements, result.expected, result.score)
+        _latest(_trailing(np.where(known, each, 0), 3)) for each in (replacements, result.expected, result.score)
     )
-    signal = (np.diagonal(result.cusum) > CUSUM_LIMIT) & (score > 3 * ALLOWANCE) & (observed > expected)
+    signal = (_latest(result.cusum) > CUSUM_LIMIT) & (score > 3 * ALLOWANCE) & (observed > expected)
     return Looks(observed, expected, special.ndtr(-score / np.sqrt(3)), signal)
+
+
+def _latest(values: Floats) -> Floats:
+    """At each month end, the value of its own calendar month. Both axes end with the same month."""
+    return np.diagonal(values, values.shape[1] - values.shape[0])
 
 
 def _trailing(values: Floats, months: int) -> Floats:

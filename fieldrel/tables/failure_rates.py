@@ -6,10 +6,10 @@ from typing import Literal
 import pandas as pd
 from pydantic import Field
 
-from fieldrel.analyses import failure_rates as analysis
-from fieldrel.analyses.failure_rates import Ending, Evidence, Hours
-from fieldrel.analyses.population import Population, populations
-from fieldrel.analyses.selection import Selection
+from fieldrel.analyses.life import failure_rates as analysis
+from fieldrel.analyses.life.failure_rates import Ending, Evidence, Hours
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.low_rates import FIT
@@ -84,7 +84,7 @@ def _table(description: str, rows: Callable[[Evidence], pd.DataFrame]) -> Table:
     return Table(description, FailureRateOptions, build)
 
 
-FAILURE_RATE_TABLES = {
+TABLES = {
     "failure-rates": _table(
         "FIT from each source, and both updates.", lambda given: analysis.failure_rates("", given).table
     ),

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from fieldrel.analyses import systems
-from fieldrel.analyses.fleets import NO_SYSTEMS, Fleet, Omit, Split, fleet, fleet_names
-from fieldrel.analyses.selection import Selection
-from fieldrel.analyses.what_if import WhatIf
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.systems import curves
+from fieldrel.analyses.systems.fleets import NO_SYSTEMS, Fleet, Omit, Split, fleet, fleet_names
+from fieldrel.analyses.systems.what_if import WhatIf
 from fieldrel.errors import NotFoundError
 from fieldrel.records import Part
 from fieldrel.stats.renewal import RenewalMixture
@@ -33,7 +33,7 @@ class FleetOptions(Options):
 
     def fits(self, snapshot: Snapshot, name: str, selection: Selection) -> dict[str, RenewalMixture | str]:
         key = ("renewal", name, selection, self.no_defect_found, self.several_at_once, self.leave_out)
-        return snapshot.cached(key, lambda: systems.renewal_fits(self.fleet(snapshot, name, selection)))
+        return snapshot.cached(key, lambda: curves.renewal_fits(self.fleet(snapshot, name, selection)))
 
 
 class GroupOptions(FleetOptions):
@@ -81,11 +81,11 @@ class WhatIfOptions(FleetOptions):
 
     def what_if(self, fitted: WhatIf | None) -> WhatIf:
         """Typed parameters overrule fitted ones, and have no standard errors."""
-        typed = {name: value for name in systems.PARAMETERS if (value := getattr(self, name)) is not None}
+        typed = {name: value for name in curves.PARAMETERS if (value := getattr(self, name)) is not None}
         if fitted:
             model = dataclasses.replace(fitted.model, **typed, se=None if typed else fitted.model.se)
             return WhatIf(model, self.sockets or fitted.sockets, self.delay)
-        if len(typed) < len(systems.PARAMETERS):
+        if len(typed) < len(curves.PARAMETERS):
             raise NotFoundError("No weak group could be fitted. Give sound_rate, weak_rate, weak_fraction and sockets.")
         return WhatIf(RenewalMixture(**typed), self.sockets or 1, self.delay)
 
@@ -108,7 +108,7 @@ def _per_fleet(description: str, options: type[FleetOptions], rows: Callable[...
 
 def _of_what_if(description: str, rows: Callable[[WhatIf, WhatIfOptions], pd.DataFrame]) -> Table:
     def build(snapshot: Snapshot, selection: Selection, chosen: WhatIfOptions) -> pd.DataFrame:
-        is_typed = all(getattr(chosen, name) for name in systems.PARAMETERS) and not selection.parts
+        is_typed = all(getattr(chosen, name) for name in curves.PARAMETERS) and not selection.parts
         names: list[str | None] = [None] if is_typed else list(_names(snapshot, selection))
         return stacked(
             ((name, name) for name in names),
@@ -118,24 +118,24 @@ def _of_what_if(description: str, rows: Callable[[WhatIf, WhatIfOptions], pd.Dat
     return Table(description, WhatIfOptions, build)
 
 
-SYSTEM_TABLES = {
+TABLES = {
     "mcf": _per_fleet(
         "Mean cumulative replacements of a system.",
         McfOptions,
-        lambda f, c, _: systems.mcf(f, c.split, c.variance == "robust").table,
+        lambda f, c, _: curves.mcf(f, c.split, c.variance == "robust").table,
     ),
     "system-rocof": _per_fleet(
-        "Replacements for each system and year, by age.", GroupOptions, lambda f, c, _: systems.system_rocof(f, c.split)
+        "Replacements for each system and year, by age.", GroupOptions, lambda f, c, _: curves.system_rocof(f, c.split)
     ),
     "mcf-difference": _per_fleet(
         "One group's curve less another's.",
         DifferenceOptions,
-        lambda f, c, _: systems.difference(f, c.split or "vintage", c.first, c.second).table,
+        lambda f, c, _: curves.difference(f, c.split or "vintage", c.first, c.second).table,
     ),
     "renewal": _per_fleet(
         "The renewal model by both methods; rates are a day.",
         FleetOptions,
-        lambda f, *_: systems.renewal_table(systems.renewal_fits(f)),
+        lambda f, *_: curves.renewal_table(curves.renewal_fits(f)),
     ),
     "contamination": _of_what_if("The parameters, corrected for each delay.", lambda w, _: w.corrections()),
     "contamination-curves": _of_what_if("The curves for one delay.", lambda w, _: w.curves()),
@@ -146,7 +146,7 @@ SYSTEM_TABLES = {
     "component-life": _per_fleet(
         "Component life from unidentified replacements.",
         LifeOptions,
-        lambda f, c, snapshot: systems.component_life(f, c.split, c.specification(snapshot, f.name)).table,
+        lambda f, c, snapshot: curves.component_life(f, c.split, c.specification(snapshot, f.name)).table,
     ),
-    "removals": _per_fleet("Each system, and its removals.", FleetOptions, lambda f, *_: systems.removals(f)),
+    "removals": _per_fleet("Each system, and its removals.", FleetOptions, lambda f, *_: curves.removals(f)),
 }

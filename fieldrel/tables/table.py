@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from fieldrel.analyses.population import Population, populations
-from fieldrel.analyses.selection import Selection
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.options import Options
 from fieldrel.warehouse.snapshot import Snapshot

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.dates import day_number
+from fieldrel.dimensions import GROUPED, OF_UNITS
 from fieldrel.ledger.build import build_spells
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
 from fieldrel.ledger.columns import LEDGER_VERSION, grouped
@@ -118,8 +119,7 @@ def _batches(actions: pa.Table) -> Iterator[pa.Table]:
 def _dimension_values(groups: pa.Table) -> dict[str, list[str]]:
     failures = groups.filter(pc.greater_equal(groups["outcome"], Outcome.FAIL.value))
     current = groups.filter(pc.equal(groups["known_until"], FOREVER))
-    columns = {name: current[name] for name in ("plant", "revision", "region", "channel")}
-    columns["reason"] = failures["reason"]
+    columns = {name: (current if name in OF_UNITS else failures)[name] for name in GROUPED}
     return {name: pc.fill_null(pc.unique(column), NOT_RECORDED).to_pylist() for name, column in columns.items()}
 
 

@@ -11,8 +11,11 @@ from flask_compress import Compress
 import fieldrel
 from fieldrel.settings import Settings, load_settings
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.web import alert_routes, api, data_routes, guards, later, shell, sign_in, what_if
-from fieldrel.web.services import Services
+from fieldrel.web import shell
+from fieldrel.web.access import guards, sign_in
+from fieldrel.web.cards import later, what_if
+from fieldrel.web.routes import alerts, api, data
+from fieldrel.web.state import AppState
 
 # Nothing is loaded from, or sent to, another host. Dash and the grid need inline scripts and styles.
 _CONTENT_POLICY = (
@@ -25,16 +28,16 @@ _LARGEST_REQUEST = 5_000_000  # but for uploads, which have a limit of their own
 def create_app(settings: Settings | None = None) -> dash.Dash:
     settings = settings or load_settings()
     server = flask.Flask("fieldrel", static_folder=None, template_folder=Path(__file__).parent / "templates")
-    server.extensions["fieldrel"] = Services(settings, Warehouse(settings.warehouse_url))
+    server.extensions["fieldrel"] = AppState(settings, Warehouse(settings.warehouse_url))
     server.config.update(COMPRESS_ALGORITHM="gzip", COMPRESS_LEVEL=3, MAX_CONTENT_LENGTH=_LARGEST_REQUEST)
     Compress(server)
     server.register_blueprint(api.routes)
-    server.register_blueprint(data_routes.routes)
-    server.register_blueprint(alert_routes.routes)
+    server.register_blueprint(data.routes)
+    server.register_blueprint(alerts.routes)
     server.before_request(guards.admit)
     server.after_request(guards.log_write)
     sign_in.install(server, settings)
-    server.before_request(data_routes.lead_to_the_first_import)
+    server.before_request(data.lead_to_the_first_import)
     server.after_request(_add_safety_headers)
 
     dash.page_registry.clear()

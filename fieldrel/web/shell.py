@@ -7,26 +7,20 @@ import dash
 import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
-from fieldrel.analyses.population import known_values
-from fieldrel.analyses.selection import SELECTION_KEYS, Query
+from fieldrel.analyses.population.population import known_values
+from fieldrel.analyses.population.selection import SELECTION_KEYS, Query
 from fieldrel.charts.theme import FONT
 from fieldrel.dates import month_key, month_of, short_month_name
+from fieldrel.dimensions import DIMENSIONS, PROMINENT
 from fieldrel.errors import UserError
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.web.identity import visitor
+from fieldrel.web.access.identity import visitor
 from fieldrel.web.links import link
-from fieldrel.web.parts import attributes
-from fieldrel.web.services import services
+from fieldrel.web.state import app_state
+from fieldrel.web.widgets.blocks import attributes
 
-FILTERS = {
-    "part": "Part",
-    "family": "Family",
-    "plant": "Plant",
-    "region": "Region",
-    "revision": "Revision",
-    "reason": "Reason",
-}
+FILTERS = {"part": "Part"} | {name: DIMENSIONS[name].label for name in PROMINENT}
 _BLUES = [
     "#e8f3fa",
     "#d0e5f4",
@@ -110,7 +104,7 @@ def _filter_bar() -> html.Section:
 def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choices], list[Any], list[bool]]:
     query = parse_qs((search or "").removeprefix("?"))
     try:
-        with services().warehouse.snapshot() as snapshot:
+        with app_state().warehouse.snapshot() as snapshot:
             choices = _choices(snapshot, query)
     except UserError:  # the page says what is wrong
         choices = {}

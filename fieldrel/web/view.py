@@ -10,19 +10,19 @@ import dash
 import flask
 from dash import dcc, html
 
-from fieldrel.analyses.freshness import data_warnings
-from fieldrel.analyses.overview import overview
-from fieldrel.analyses.population import Population, populations
-from fieldrel.analyses.selection import UNIT_DIMENSIONS, Query, Selection
+from fieldrel.analyses.overview.freshness import data_warnings
+from fieldrel.analyses.overview.overview import overview
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.selection import Query, Selection
 from fieldrel.charts.theme import Figure, with_notes
 from fieldrel.dates import date_of
+from fieldrel.dimensions import DIMENSIONS, PROMINENT
 from fieldrel.errors import EmptyWarehouseError, NotFoundError, UserError, WarehouseUnavailableError
 from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.web import controls, parts
-from fieldrel.web.api import public_message
 from fieldrel.web.links import Values, link
-from fieldrel.web.services import services
+from fieldrel.web.state import app_state, public_message
+from fieldrel.web.widgets import blocks, controls
 
 Content = Sequence[Any]
 
@@ -48,9 +48,9 @@ class View:
         if selection.values("family") and not selection.parts:
             selection = dataclasses.replace(selection, pool=True)
         elif not selection.parts and not selection.pool:
-            worst = overview(self.snapshot, selection).standings[:1]
+            worst = overview(self.snapshot, selection).parts[:1]
             selection = dataclasses.replace(selection, parts=tuple(each.name for each in worst))
-        subjects = [each for each in populations(self.snapshot, selection) if len(each.service)]
+        subjects = [each for each in populations(self.snapshot, selection) if len(each.spells)]
         if not subjects:
             raise NotFoundError("No units match this selection. Clear a filter, or choose a later as-of month.")
         return subjects
@@ -86,7 +86,7 @@ class View:
         facts = [f"Data through {date_of(self.subject.through):%d %B %Y}."]
         if not (self.selection.parts or self.selection.values("family")) and len(self.snapshot.parts) > 1:
             facts.append("No part is chosen, so this is the one that heads the overview.")
-        return parts.headline(verdict, detail, [" ".join(facts), *caveats])
+        return blocks.headline(verdict, detail, [" ".join(facts), *caveats])
 
 
 def register_page(module: str, path: str, name: str, order: int) -> Callable[[Callable[[View], Content]], Any]:
@@ -105,36 +105,36 @@ def register_page(module: str, path: str, name: str, order: int) -> Callable[[Ca
 
 def _render(content: Callable[[View], Content], path: str, query: Query) -> Content:
     try:
-        with services().warehouse.snapshot() as snapshot:
+        with app_state().warehouse.snapshot() as snapshot:
             view = View(snapshot, path, query, Selection.from_query(query))
             return [*_banners(view), *content(view)]
     except EmptyWarehouseError:
         return [
-            parts.headline("There is no data yet."),
+            blocks.headline("There is no data yet."),
             dcc.Link("Load your first file", href=link("/data"), className="button"),
         ]
     except WarehouseUnavailableError as error:
         return [
-            parts.headline(public_message(error), "This page comes back by itself when the database does."),
+            blocks.headline(public_message(error), "This page comes back by itself when the database does."),
             html.Div(id="retry"),
         ]
     except UserError as error:
         return [
-            parts.headline(str(error)),
+            blocks.headline(str(error)),
             dcc.Link("Start again with no filters", href=link(path), className="button"),
         ]
     except Exception:
         flask.current_app.logger.exception("The page %s failed", path)
-        return [parts.headline("This page failed.", "The server's log has the cause. The other pages may still work.")]
+        return [blocks.headline("This page failed.", "The server's log has the cause. The other pages may still work.")]
 
 
 def _banners(view: View) -> list[Any]:
-    banners = [parts.notice(view.snapshot.label, "info")] if view.snapshot.label else []
-    banners += [parts.notice(warning, "warning") for warning in data_warnings(view.snapshot, view.selection)]
-    for dimension in ("channel", *UNIT_DIMENSIONS):  # the filters that the bar has no control for
+    banners = [blocks.notice(view.snapshot.label, "info")] if view.snapshot.label else []
+    banners += [blocks.notice(warning, "warning") for warning in data_warnings(view.snapshot, view.selection)]
+    for dimension in (name for name in DIMENSIONS if name not in PROMINENT):  # the bar has no control for these
         if values := view.selection.values(dimension):
             remove = dcc.Link("Remove this filter", href=view.here(**{dimension: None}))
             banners.append(
-                parts.notice([f"Only {dimension.replace('_', ' ')} {' or '.join(values)}. ", remove], "info")
+                blocks.notice([f"Only {dimension.replace('_', ' ')} {' or '.join(values)}. ", remove], "info")
             )
     return banners

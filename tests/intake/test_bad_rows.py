@@ -72,7 +72,7 @@ def test_the_same_bad_rows_are_kept_once_and_new_ones_always(lite):
 
 
 def test_row_numbers_hold_across_blocks_titles_and_fields_of_several_lines(lite, monkeypatch):
-    monkeypatch.setattr("fieldrel.intake.delimited._BLOCK", 50_000)
+    monkeypatch.setattr("fieldrel.intake.formats.delimited._BLOCK", 50_000)
     rows = [
         f'{n},P,fail,{"x" if n == 14_000 else "2024-01-02"},"{"one, two" if n % 3000 else "line" + chr(10) + "break"}"'
         for n in range(15_000)

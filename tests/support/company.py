@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
-from fieldrel.intake.layout import Choices
+from fieldrel.intake.layouts.layout import Choices
 from fieldrel.settings import Settings
 from fieldrel.tables.formats import records
 from fieldrel.tables.registry import build_table

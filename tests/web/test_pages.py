@@ -3,7 +3,7 @@ import itertools
 import plotly.graph_objects as go
 import pytest
 
-from fieldrel.web.measures import MEASURES
+from fieldrel.web.cards.measures import MEASURES
 from tests.support.fleets import monthly_lots, units_file
 from tests.support.pages import Site
 

@@ -1,0 +1,1 @@
+"""Alerts, and what has been done about them."""

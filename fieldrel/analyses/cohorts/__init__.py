@@ -1,0 +1,1 @@
+"""Ship months compared with each other."""

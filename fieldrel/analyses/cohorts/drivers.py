@@ -1,0 +1,182 @@
+"""Where in a ship month its failures are concentrated, and the units there that are still in service."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from fieldrel.analyses.cohorts.one_ship_month import row_and_baseline, split
+from fieldrel.analyses.cohorts.ship_months import ship_months
+from fieldrel.analyses.population.cohort_grid import grid_within
+from fieldrel.analyses.population.population import LIFE_LABELS, Population, remembered
+from fieldrel.analyses.population.units import described, iso_dates
+from fieldrel.analyses.result import Result
+from fieldrel.arrays import Floats, Ints
+from fieldrel.dates import month_key
+from fieldrel.dimensions import OF_SHIPMENTS, OF_UNITS, PROMINENT
+from fieldrel.ledger.codes import Outcome
+from fieldrel.ledger.columns import site_values
+from fieldrel.ledger.spells import NOT_RECORDED, Spells
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.nonparametric import number_at_risk
+from fieldrel.stats.rates import poisson_tail
+from fieldrel.wording import figure, listed
+
+# How a unit was built. These are also tested as a pair, and a value that a whole lot shares can be new.
+BUILD = tuple(name for name in OF_SHIPMENTS if name in PROMINENT)
+SIGNIFICANCE = 0.05
+_COLUMNS = ["dimension", "value", "units", "observed", "expected", "p_value", "filters"]
+
+
+@dataclass(frozen=True)
+class Drivers(Result):
+    leading: dict[str, str]  # the filters that select the first driver's units, if any stands out
+
+
+@remembered
+def drivers(population: Population, ship_month: int) -> Drivers:
+    """Each value is tested against the rest of the same ship month, and `expected` is from the other ship months."""
+    lot = ship_months(population).table.iloc[row_and_baseline(population, ship_month)[1]]
+    rows = [*_of_units(population, ship_month, float(lot["p_value"])), *_of_reasons(population, ship_month)]
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype({"p_value": float, "expected": float, "observed": int})
+    table["p_value"] = np.minimum(table["p_value"] * len(table), 1)  # for the number of comparisons
+    table["stands_out"] = table["p_value"] < SIGNIFICANCE
+    table["excess"], table["ratio"] = table["observed"] - table["expected"], ratio(table["observed"], table["expected"])
+    # Of those that stand out, the one that holds the excess most tightly leads. A reason says what broke
+    # and not where to look, so it comes after them.
+    tightness = np.round(special.kl_div(table["observed"], table["expected"].fillna(0).clip(lower=1e-3)), 6)
+    order = np.lexsort(
+        (
+            np.where(table["stands_out"], -tightness, table["p_value"]),
+            table["dimension"] == "reason",
+            ~table["stands_out"],
+        )
+    )
+    table = table.iloc[order].reset_index(drop=True)
+    found = table[table["stands_out"]]
+    leading: dict[str, str] = next(iter(found.loc[found["dimension"] != "reason", "filters"]), {})
+    has_excess = bool(lot["suspect"] or lot["p_value"] < 0.01)
+    verdict = _verdict(population, table, has_excess)
+    table = table.drop(columns="filters").assign(ship_month=month_key(ship_month))
+    return Drivers(table[["ship_month", *table.columns[:-1]]], verdict, (), leading)
+
+
+def _of_units(population: Population, ship_month: int, lot_p_value: float) -> Iterator[tuple[Any, ...]]:
+    grid, _, baseline = row_and_baseline(population, ship_month)
+    hazard = ratio(grid.failures[baseline].sum(axis=0), grid.at_risk[baseline].sum(axis=0), 0.0)
+    spells = population.unit_spells(ship_month)
+    if not len(spells):
+        return
+    due = _due_by_age(population, spells)
+    others = population.lives.where(
+        population.lives.first & np.isin(population.lives.ship_month, grid.ship_months[baseline])
+    )
+    coded = {name: spells.coded(label) for name, label in LIFE_LABELS.items()}
+
+    def is_new(dimension: str, value: str) -> bool:
+        return dimension in BUILD and others.units[others.has(dimension, [value])].sum() < others.units.sum() / 4
+
+    def tested(codes: Ints, filters: list[dict[str, str]]) -> Iterator[tuple[Any, ...]]:
+        cells = grid_within(population, spells, ship_month, codes, len(filters))
+        observed, share = cells.failures.sum(axis=1), ratio(np.bincount(codes, due, len(filters)), due.sum(), 1.0)
+        p_values: Any = stats.binom.sf(observed - 1, observed.sum(), np.clip(share, 0, 1))
+        for where, units, count, expected, p_value in zip(
+            filters, cells.shipped, observed, cells.at_risk @ hazard, p_values, strict=True
+        ):
+            is_whole = units == cells.shipped.sum()
+            # What the whole lot shares can still be a lead, if the other ship months mostly lack it.
+            if (
+                units
+                and NOT_RECORDED not in where.values()
+                and (not is_whole or all(is_new(*each) for each in where.items()))
+            ):
+                yield (
+                    " and ".join(where),
+                    ", ".join(where.values()),
+                    int(units),
+                    count,
+                    expected,
+                    lot_p_value if is_whole else p_value,
+                    where,
+                )
+
+    for first, second in itertools.combinations(BUILD, 2):
+        (of_first, firsts), (of_second, seconds) = coded[first], coded[second]
+        if len(firsts) > 1 and (len(seconds) > 1 or is_new(second, seconds[0])):
+            pairs = [{first: one, second: other} for one in firsts for other in seconds]
+            yield from tested(of_first * len(seconds) + of_second, pairs)
+    for name, (codes, values) in coded.items():
+        yield from tested(codes, [{name: value} for value in values])
+
+
+def _due_by_age(population: Population, spells: Spells) -> Floats:
+    """Each spell's share of the lot's own failures, given the days of age that it covers."""
+    failed, started = population.counted(spells) & spells.intact, spells.first & (spells.start <= population.through)
+    # Half a day earlier, so that a failure at installation has the unit at risk.
+    entry, exit_age = spells.start_age - 0.5 * started, spells.end_age
+    ages, count = np.unique(exit_age[failed], return_counts=True)
+    total = np.append(
+        0, np.cumsum(ratio(count, number_at_risk(ages, entry, exit_age, spells.intact.astype(float)), 0.0))
+    )
+    return spells.intact * (
+        total[np.searchsorted(ages, exit_age, "right")] - total[np.searchsorted(ages, entry, "right")]
+    )
+
+
+def _of_reasons(population: Population, ship_month: int) -> Iterator[tuple[Any, ...]]:
+    grid, row, baseline = row_and_baseline(population, ship_month)
+    reasons = split(population, ship_month, "reason")
+    evidence = grid.failures[baseline][:, grid.observed[row]].sum()
+    share = ratio(reasons["expected"].fillna(0), reasons["expected"].sum(), 0.0)
+    p_values: Any = stats.betabinom.sf(
+        reasons["replacements"] - 1, reasons["replacements"].sum(), evidence * share + 0.5, evidence * (1 - share) + 0.5
+    )
+    for value, units, count, expected, p_value in zip(
+        *(reasons[name] for name in ("value", "shipped", "replacements", "expected")), p_values, strict=True
+    ):
+        if value != NOT_RECORDED and len(reasons) > 1:
+            yield "reason", value, units, count, expected, p_value, {}
+
+
+def _verdict(population: Population, table: pd.DataFrame, has_excess: bool) -> str:
+    if population.counts_only:
+        return "Monthly counts name no plant, customer or reason to compare."
+    if not len(table):
+        return "The records name no plants, revisions, customers, sites or reasons to tell apart in this ship month."
+    found, plants = table[table["stands_out"]], table[table["dimension"] == "plant"]
+    places, reasons = found[found["dimension"] != "reason"], found[found["dimension"] == "reason"]
+    raised = [
+        row for row in plants.to_dict("records") if poisson_tail(row["observed"], 1.3 * row["expected"]) < SIGNIFICANCE
+    ]
+    said = []
+    if len(places):
+        top = places.iloc[0]
+        named = listed(f"{name.replace('_', ' ')} {value}" for name, value in top["filters"].items())
+        said.append(f"Look at {named}: {top['observed']:,} failed where {figure(top['expected'])} were expected.")
+    if len(plants) > 1 and len(raised) == len(plants) and has_excess:
+        said.append("The excess is in all plants, so suspect a component or the design.")
+    elif len(plants) > 1 and len(raised) == 1 and "plant" in " ".join(places["dimension"]):
+        said.append(f"It is in {raised[0]['value']} only, so suspect a process there.")
+    if len(reasons):
+        said.append(f"The extra failures are mostly {listed(reasons['value'], most=2)}.")
+    compared = [name.replace("_", " ") for name in (*OF_UNITS, "reason") if name in set(table["dimension"])]
+    return " ".join(said) or f"No {listed(compared, last='or')} stands out in this ship month."
+
+
+@remembered
+def containment(population: Population, ship_month: int | None) -> pd.DataFrame:
+    """The units in service or still to be installed, each at its present site."""
+    spells = population.unit_spells(ship_month)
+    spells = spells.where(spells.outcome <= Outcome.UNUSED)
+    waiting = (spells.outcome == Outcome.UNUSED) | (spells.start > population.through)
+    of_site = {
+        name: site_values(spells.labels["site_id"], population.snapshot.sites, name).to_pandas()
+        for name in ("address", "country")
+    }
+    table = described(spells, in_service_since=iso_dates(spells.start).mask(waiting))
+    table = table.assign(**of_site, parent_serial=spells.labels["parent_serial"].to_pandas())
+    return table.sort_values(["site_id", "serial_number"], ignore_index=True)

@@ -1,0 +1,117 @@
+"""One ship month against the others, whole and split by a dimension."""
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.cohorts.ship_months import cohort_caveats, ship_months
+from fieldrel.analyses.population.cohort_grid import CohortGrid, cohort_grid, grid_within
+from fieldrel.analyses.population.month_table import MonthTable
+from fieldrel.analyses.population.population import LIFE_LABELS, Population, remembered
+from fieldrel.analyses.result import Result
+from fieldrel.arrays import Bools, Floats
+from fieldrel.dates import month_key, month_name
+from fieldrel.dimensions import GROUPED, PROMINENT
+from fieldrel.errors import NotFoundError
+from fieldrel.stats.arguments import ratio
+from fieldrel.wording import counted, figure
+
+SPLITS = tuple(name for name in PROMINENT if name in GROUPED)
+
+
+def most_telling(population: Population) -> int | None:
+    """The ship month to show when none is asked for."""
+    compared, grid = ship_months(population), cohort_grid(population)
+    if compared.suspects or not len(grid.ship_months):
+        return next(iter(compared.suspects), None)
+    p_values = compared.table["p_value"].to_numpy()
+    return int(grid.ship_months[np.flatnonzero(p_values == p_values.min())[-1]])
+
+
+def row_and_baseline(population: Population, ship_month: int) -> tuple[CohortGrid, int, Bools]:
+    grid = cohort_grid(population)
+    if ship_month not in grid.ship_months:
+        raise NotFoundError(f"{population.title} has no units with the ship month {month_name(ship_month)}.")
+    baseline = ~np.isin(grid.ship_months, [ship_month, *ship_months(population).suspects])
+    return grid, int(np.searchsorted(grid.ship_months, ship_month)), baseline
+
+
+@remembered
+def against_others(population: Population, ship_month: int) -> Result:
+    grid, row, baseline = row_and_baseline(population, ship_month)
+    ages = np.flatnonzero(grid.observed[row])
+    at_risk, failures = grid.at_risk[row, ages], grid.failures[row, ages]
+    other_risk, other_failures = (
+        grid.at_risk[baseline][:, ages].sum(0),
+        grid.failures[baseline][:, ages].sum(0),
+    )
+
+    def cumulative(failed: Floats, exposed: Floats) -> Floats:
+        return np.where(exposed > 0, 1 - np.cumprod(1 - ratio(failed, exposed, 0.0)), np.nan)
+
+    table = pd.DataFrame(
+        {
+            "ship_month": month_key(ship_month),
+            "month_in_service": ages,
+            "at_risk": at_risk.astype(np.int64),
+            "replacements": failures.astype(np.int64),
+            "expected": at_risk * ratio(other_failures, other_risk),
+            "fraction": cumulative(failures, at_risk),
+            "others_at_risk": other_risk.astype(np.int64),
+            "others_replacements": other_failures.astype(np.int64),
+            "others_fraction": cumulative(other_failures, other_risk),
+            "partial": ship_month + ages > population.last_full_month,
+        }
+    )
+    return Result(table, _verdict(population, ship_month, row), tuple(cohort_caveats(population)))
+
+
+def _verdict(population: Population, ship_month: int, row: int) -> str:
+    lot = ship_months(population).table.iloc[row]
+    failed = f"{lot['replacements']:,}" if lot["replacements"] else "none"
+    units = f"{counted(lot['shipped'], 'unit')} of {population.title}"
+    start = f"Of {units} shipped in {month_name(ship_month)}, {failed} failed."
+    if len(cohort_grid(population).ship_months) == 1:
+        return f"{start} There is no other ship month to compare it with yet."
+    if not lot["expected"] and not lot["suspect"]:
+        return f"{start} The other ship months have no failures at these ages to compare with."
+    shared = "" if lot["observed"] == lot["replacements"] else f", against {lot['observed']:,} here"
+    others = f"At the same ages the other ship months suggest {figure(lot['expected'])}{shared}"
+    if lot["suspect"]:
+        return f"{start} {others}" + (f": this one is {figure(lot['ratio'])} times as bad." if lot["expected"] else ".")
+    judged = "is high, but could be chance" if lot["p_value"] < 0.05 else "is no worse than chance allows"
+    return f"{start} {others}: this one {judged}."
+
+
+@remembered
+def split(population: Population, ship_month: int, dimension: str) -> pd.DataFrame:
+    """Failures of each value of a dimension, and what the other ship months suggest."""
+    grid, row, baseline = row_and_baseline(population, ship_month)
+    lives, ages = population.lives, grid.at_risk.shape[1]
+    other_risk = grid.at_risk[baseline].sum(axis=0)
+    if dimension == "reason":
+        codes, values = lives.coded("reason")
+        by_reason = MonthTable.of(population, lives).split(codes, len(values))
+        failures = by_reason.first_failures_by_age(np.array([ship_month]), ages)
+        other_failures = by_reason.first_failures_by_age(grid.ship_months[baseline], ages)
+        shipped, at_risk = np.full(len(values), grid.shipped[row]), grid.at_risk[row]
+    else:
+        cohort = lives.where(lives.ship_month == ship_month)
+        codes, values = cohort.coded(LIFE_LABELS[dimension])
+        groups = grid_within(population, cohort, ship_month, codes, len(values))
+        shipped, at_risk, failures = groups.shipped, groups.at_risk, groups.failures
+        other_failures = grid.failures[baseline].sum(axis=0)
+    expected = (at_risk * ratio(other_failures, other_risk, 0.0)).sum(axis=1)
+    table = pd.DataFrame(
+        {
+            "ship_month": month_key(ship_month),
+            "dimension": dimension,
+            "value": values,
+            "shipped": shipped.astype(np.int64),
+            "replacements": failures.sum(axis=1).astype(np.int64),
+            "expected": expected if other_risk.any() else np.nan,
+            "ratio": ratio((failures * (other_risk > 0)).sum(axis=1), expected),
+        }
+    )
+    if dimension == "reason":
+        table = table[(table["replacements"] > 0) | (table["expected"] > 0)]
+    return table.sort_values("replacements", ascending=False, kind="stable", ignore_index=True)

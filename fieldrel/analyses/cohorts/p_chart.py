@@ -1,0 +1,91 @@
+"""The p chart of early failures by ship month."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.report_delay import filling_in_note
+from fieldrel.analyses.result import Result
+from fieldrel.dates import month_keys
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.control import p_chart, run_rules
+from fieldrel.wording import counted, listed_months, percent
+
+Limits = Literal["sigma", "laney", "exact"]
+DEFAULT_WINDOW = (0, 1)
+
+
+@dataclass(frozen=True)
+class EarlyFailures(Result):
+    high: tuple[int, ...]  # the ship months above their limit on more than weak evidence
+
+
+def window_name(window: tuple[int, int]) -> str:
+    return (
+        f"month in service {window[0]}" if window[0] == window[1] else f"months in service {window[0]} to {window[1]}"
+    )
+
+
+@remembered
+def early_failures(
+    population: Population,
+    window: tuple[int, int] = DEFAULT_WINDOW,
+    limits: Limits = "sigma",
+    baseline: tuple[int, int] | None = None,
+) -> EarlyFailures:
+    grid, ages = cohort_grid(population), slice(window[0], window[1] + 1)
+    # A unit whose records begin after the window could not have been seen to fail in it.
+    sizes = grid.joined[:, ages].max(axis=1, initial=0)
+    seen = sizes > 0
+    months, sizes, failures = grid.ship_months[seen], sizes[seen], grid.failures[seen, ages].sum(axis=1)
+    provisional = months + window[1] > population.last_full_month
+    in_baseline = ~provisional if baseline is None else ~provisional & (months >= baseline[0]) & (months <= baseline[1])
+    table = pd.DataFrame(
+        {
+            "ship_month": month_keys(months),
+            "shipped": sizes.astype(np.int64),
+            "replacements": failures.astype(np.int64),
+        }
+    ).assign(p=failures / sizes, center=np.nan, lcl=np.nan, ucl=np.nan, flagged=False, provisional=provisional)
+    table = table.assign(weak_evidence=False, p_value=np.nan, in_baseline=in_baseline, rule=None)
+
+    caveats = population.caveats() + filling_in_note(population)
+    if late := (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - sizes.sum():
+        caveats.append(f"Left out: {counted(late, 'unit')} whose records begin after {window_name(window)}.")
+    needed = 2 if limits == "laney" else 1
+    if in_baseline.sum() < needed:
+        verdict = (
+            f"{population.title} has no limits yet: they need {counted(needed, 'baseline ship month')} "
+            f"observed through {window_name(window)}."
+        )
+        return EarlyFailures(table, verdict, tuple(caveats), ())
+
+    chart = p_chart(failures, sizes, limits=limits, baseline=in_baseline)
+    above = chart.p > chart.ucl
+    # An incomplete window can only gain failures, so it can be too high but never too low.
+    flagged = np.where(provisional, above, chart.flagged)
+    table = table.assign(
+        center=chart.center, lcl=chart.lcl, ucl=chart.ucl, flagged=flagged, weak_evidence=chart.weak & flagged
+    )
+    table["p_value"] = np.where(provisional & (chart.p < chart.center), np.nan, chart.tail)
+    z = ratio(chart.p - chart.center, chart.sigma_z * np.sqrt(chart.center * (1 - chart.center) / sizes), 0.0)
+    table["rule"] = pd.Series(run_rules(z[~provisional]), index=table.index[~provisional], dtype=object)
+    high, weak = months[above & ~chart.weak].tolist(), months[above & chart.weak].tolist()
+    return EarlyFailures(table, _verdict(population, window, chart.center, high, weak), tuple(caveats), tuple(high))
+
+
+def _verdict(population: Population, window: tuple[int, int], center: float, high: list[int], weak: list[int]) -> str:
+    usual = f"On average {percent(center)} fail in {window_name(window)}."
+    if not (months := high or weak):
+        return f"No ship month of {population.title} is above its control limit. {usual}"
+    names = listed_months(months[::-1], 3)
+    subject = (
+        f"Ship months {names} of {population.title} are"
+        if len(months) > 1
+        else f"Ship month {names} of {population.title} is"
+    )
+    return f"{subject} above the control limit{'' if high else ', on weak evidence'}. {usual}"

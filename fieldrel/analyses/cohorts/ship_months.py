@@ -1,0 +1,97 @@
+"""The replacement index by ship month, and the ship months that are worse than the others."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.report_delay import filling_in_note
+from fieldrel.analyses.result import Result
+from fieldrel.dates import month_keys
+from fieldrel.ledger.codes import Finding
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.lots import unusual_lots
+from fieldrel.wording import counted, figure, listed_months
+
+Basis = Literal["at_risk", "shipped"]
+
+
+@dataclass(frozen=True)
+class ShipMonths(Result):
+    suspects: tuple[int, ...]  # the largest excess first
+
+
+@remembered
+def cohorts(population: Population, basis: Basis = "at_risk") -> Result:
+    grid = cohort_grid(population)
+    row, age = np.nonzero(grid.observed)
+    divisor = (grid.joined if basis == "shipped" else grid.at_risk)[row, age]
+    table = pd.DataFrame(
+        {
+            "ship_month": month_keys(grid.ship_months[row]),
+            "month_in_service": age,
+            "shipped": grid.shipped[row].astype(np.int64),
+            "at_risk": grid.at_risk[row, age].astype(np.int64),
+            "replacements": grid.failures[row, age].astype(np.int64),
+            "ri": ratio(1200 * grid.failures[row, age], divisor),
+            "month": month_keys(grid.ship_months[row] + age),
+            "partial": grid.ship_months[row] + age > population.last_full_month,
+        }
+    )
+    return Result(table, ship_months(population).verdict, tuple(cohort_caveats(population)))
+
+
+def cohort_caveats(population: Population) -> list[str]:
+    caveats = population.caveats() + filling_in_note(population)
+    if np.any(population.lives.entry_age > 30):
+        caveats.append(
+            "Some units had already run when their records begin. They join their ship month when first "
+            "installed, and the months before that are not observed."
+        )
+    spells = population.spells
+    if spells.units[(spells.findings & Finding.ASSUMED_SHIPMENT) > 0].sum() > spells.units[spells.first].sum() / 2:
+        caveats.append(
+            "Most units have no shipment record. Their ship month is the install less the hours already run."
+        )
+    if unknown := spells.units[population.counted(spells) & ~spells.in_cohort].sum():
+        caveats.append(f"Left out: {counted(unknown, 'failure')} of units with neither shipment nor install.")
+    return caveats
+
+
+@remembered
+def ship_months(population: Population) -> ShipMonths:
+    """Each ship month against the unsuspected others, at the same months in service."""
+    grid = cohort_grid(population)
+    suspect, comparison = unusual_lots(grid.at_risk, grid.failures)
+    excess = comparison.observed - comparison.expected
+    table = pd.DataFrame(
+        {
+            "ship_month": month_keys(grid.ship_months),
+            "shipped": grid.shipped.astype(np.int64),
+            "replacements": grid.failures.sum(axis=1).astype(np.int64),
+            "observed": comparison.observed.astype(np.int64),
+            "expected": comparison.expected,
+            "ratio": ratio(comparison.observed, comparison.expected),
+            "p_value": comparison.p_value,
+            "suspect": suspect,
+        }
+    )
+    worst_first = [row for row in np.argsort(-excess, kind="stable") if suspect[row]]
+    suspects = tuple(grid.ship_months[worst_first].tolist())
+    if suspects:
+        names = listed_months(suspects, 3)
+        verdict = (
+            f"Ship month{'s' * (len(suspects) > 1)} {names} of {population.title} had "
+            f"{counted(comparison.observed[suspect].sum(), 'failure')} where the other ship months, at the "
+            f"same ages, suggest {figure(comparison.expected[suspect].sum())}."
+        )
+    elif not grid.failures.any():
+        verdict = f"No unit of {population.title} has failed."
+    elif len(grid.ship_months) < 2:
+        verdict = f"{population.title} has one ship month, so there is nothing to compare it with yet."
+    else:
+        verdict = f"No ship month of {population.title} stands out from the others."
+    return ShipMonths(table, verdict, (), suspects)

@@ -1,0 +1,1 @@
+"""Failures to come, and the stock that covers them."""

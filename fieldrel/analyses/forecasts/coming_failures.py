@@ -1,0 +1,220 @@
+"""The units that can still fail, and the simulation of their coming months."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.analyses.forecasts.model import ForecastModel, forecast_model, goal_hazard
+from fieldrel.analyses.forecasts.retirement import retirement_rates
+from fieldrel.analyses.life.records import Sample
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.arrays import Floats, Ints
+from fieldrel.dates import first_days
+from fieldrel.errors import NotFoundError
+from fieldrel.ledger.codes import Outcome
+from fieldrel.ledger.spells import install_delay, known_in
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.demand import Schedule, age_groups, with_replacements
+from fieldrel.stats.level import PERSISTENCE
+
+SEED = 1
+RUNS, CURVE_DRAWS = 10_000, 200
+PLANNED = "(planned)"
+STILL_TO_INSTALL_MONTHS = 6  # a unit that has waited longer, where installs are not assumed, is stock
+
+
+@dataclass(frozen=True)
+class Plan:
+    sample: Sample
+    distribution: str | None = None
+    months: int = 12
+    future_shipments: tuple[float, ...] = ()  # by month; the last one goes on
+    warranty_months: float | None = None  # count only failures within it
+    retirement: bool = True
+    replacements: bool = False  # whether the spares can fail too
+
+
+@dataclass(frozen=True)
+class _Units:
+    age: Floats  # now; negative for a unit that starts later
+    count: Floats
+    ship_month: Ints
+    region: Ints
+    regions: list[str]
+
+
+@dataclass(frozen=True)
+class ComingFailures:
+    months: Ints
+    model: ForecastModel
+    regions: list[str]
+    units: Floats  # by region
+    expected: Floats  # by region and month
+    at_goal: Floats  # the same, if every unit ran at the goal rate
+    means: Floats  # by run and month: what each run's count is Poisson about
+    retirement: float  # the mean rate a month
+    limit: float  # no run can have more failures than this
+
+    def draw(self, means: Floats) -> Floats:
+        """Cumulative counts for `means`, which are by run and month."""
+        counts = np.random.default_rng(SEED).poisson(np.minimum(means, 1e12))
+        return np.minimum(counts.cumsum(axis=-1), self.limit).astype(float)
+
+
+@dataclass(frozen=True)
+class _AgeGroups:
+    """The units in groups of like age, which is all that the life curve needs to know of them."""
+
+    schedule: Schedule
+    covered: Floats  # by region, group and month: the units whose failures count
+    retirement: Floats  # by scenario and group, for each unit of age
+    mean_retirement: float  # a month
+
+    def dead_on_arrival(self, model: ForecastModel) -> Floats:
+        """By group and month, the chance of a failure during installation."""
+        ages, edges = self.schedule.ages, self.schedule.edges
+        installed_then = np.diff(ages[:, None] + edges > 0, axis=1) & (ages <= 0)[:, None]
+        return np.where(installed_then, model.records.install_failures, 0.0)
+
+
+@remembered
+def coming_failures(population: Population, plan: Plan) -> ComingFailures:
+    _check_can_forecast(population)
+    sample = dataclasses.replace(plan.sample, repeats=population.repairable)
+    model = forecast_model(population, sample, plan.distribution)
+    months = population.last_month + 1 + np.arange(plan.months)
+    on_ship_clock = sample.clock_of(population) == "ship"
+    edges = _month_edges(population, plan, on_ship_clock)
+    units = _units(population, plan, edges, on_ship_clock)
+    groups = _grouped(population, plan, model, units, edges, on_ship_clock)
+    chances = _chances(model, groups)
+    expected, means = (groups.covered * chances).sum(axis=1), _simulate(model, groups)
+    if plan.replacements and not population.repairable:
+        expected, means = _with_failing_spares(model, groups, chances, means)
+    hazard_at_goal = goal_hazard(population, model.records)
+    return ComingFailures(
+        months=months,
+        model=model,
+        regions=units.regions,
+        units=np.bincount(units.region, units.count, len(units.regions)).astype(float),
+        expected=expected,
+        at_goal=hazard_at_goal * (groups.covered * groups.schedule.time_in_service()).sum(axis=1),
+        means=means,
+        retirement=groups.mean_retirement,
+        limit=np.inf if plan.replacements or population.repairable else float(np.ceil(units.count.sum())),
+    )
+
+
+def _check_can_forecast(population: Population) -> None:
+    if not len(population.spells):
+        raise NotFoundError(f"{population.title} has no units yet.")
+    if len({member.settings.repairable for member in population.members}) > 1:
+        raise NotFoundError("Some of these parts are repaired and others replaced. Forecast them apart.")
+
+
+def _month_edges(population: Population, plan: Plan, on_ship_clock: bool) -> Floats:
+    """The time from now to the start of each coming month, and to the end of the last."""
+    ahead = np.arange(plan.months + 1.0)
+    if on_ship_clock:
+        return ahead
+    return first_days(population.last_month + 1 + ahead).astype(float) - population.through - 1
+
+
+def _grouped(
+    population: Population, plan: Plan, model: ForecastModel, units: _Units, edges: Floats, on_ship_clock: bool
+) -> _AgeGroups:
+    ages, group = age_groups(units.age, units.count)
+    months = population.last_month + 1 + np.arange(plan.months)
+    monthly = retirement_rates(population, units.ship_month) * plan.retirement
+    retiring = [np.bincount(group, scenario * units.count) for scenario in monthly]
+    return _AgeGroups(
+        schedule=Schedule(ages, edges, population.repairable),
+        covered=_covered(units, group, len(ages), months, plan, on_ship_clock),
+        retirement=ratio(retiring, np.bincount(group, units.count) * model.records.month, 0.0),
+        mean_retirement=float(ratio(monthly.mean(axis=0) @ units.count, units.count.sum(), 0.0)),
+    )
+
+
+def _chances(model: ForecastModel, groups: _AgeGroups) -> Floats:
+    """By group and month, a unit's expected failures."""
+    schedule = groups.schedule
+    curve = model.log_survival(schedule.ages_at_edges)
+    in_service = schedule.chances(curve, groups.retirement, _lot_factors(model, schedule)).mean(axis=0)
+    level = model.level.expected(in_service.shape[1]) if model.follows_level else 1
+    return in_service * level + groups.dead_on_arrival(model)
+
+
+def _with_failing_spares(
+    model: ForecastModel, groups: _AgeGroups, chances: Floats, means: Floats
+) -> tuple[Floats, Floats]:
+    """The expectation and the runs' means, when a spare is fitted in the middle of its month and can fail too."""
+    new_unit = Schedule(np.zeros(1), np.maximum(np.arange(chances.shape[1] + 1) - 0.5, 0) * model.records.month)
+    again = new_unit.chances(model.log_survival(new_unit.ages_at_edges), np.zeros(1))[0]
+    # A spare is covered only for as long as the unit that it replaced.
+    uncut = with_replacements((groups.covered * chances).sum(axis=1).sum(axis=0), again)
+    expected = (groups.covered * with_replacements(chances, again)).sum(axis=1)
+    return expected, with_replacements(means, again) * ratio(expected.sum(axis=0), uncut, 1.0)
+
+
+def _lot_factors(model: ForecastModel, schedule: Schedule) -> Floats | float:
+    """By age group and month, fading as the level does. A lot that is not in service yet has no record."""
+    if model.lots is None:
+        return 1.0
+    lot = np.clip(schedule.ages // model.records.month, -1, len(model.lots)).astype(np.int64)
+    return 1 + np.outer(np.append(model.lots, 1)[lot] - 1, PERSISTENCE ** np.arange(len(schedule.edges) - 1))
+
+
+def _simulate(model: ForecastModel, groups: _AgeGroups) -> Floats:
+    """By run and month, the mean count under one plausible curve, pace of retirement and path of the level."""
+    schedule, covered, retirement = groups.schedule, groups.covered.sum(axis=0), groups.retirement
+    random, failures, months = np.random.default_rng(SEED), [], covered.shape[1]
+    for weight, draw in model.plausible:
+        size = max(round(CURVE_DRAWS * weight), 1)
+        # The pace of retirement is a decision, not a law, so it is taken to be very uncertain.
+        paces = retirement[np.arange(size) % len(retirement)] * random.exponential(size=(size, 1))
+        chances = schedule.chances(draw(size, random)(schedule.ages_at_edges), paces, _lot_factors(model, schedule))
+        failures.append((chances * covered).sum(axis=1))
+    factors = model.level.simulate(RUNS, months, random, from_now=model.follows_level)
+    at_installation = (groups.covered * groups.dead_on_arrival(model)).sum(axis=(0, 1))
+    return np.resize(np.concatenate(failures), (RUNS, months)) * factors + at_installation
+
+
+def _units(population: Population, plan: Plan, edges: Floats, on_ship_clock: bool) -> _Units:
+    spells, now = population.spells, population.through + 1
+    waiting = (spells.outcome == Outcome.UNUSED) & (spells.ship_month > population.last_month - STILL_TO_INSTALL_MONTHS)
+    spells = spells.where((spells.outcome == Outcome.OPEN) | waiting)
+    region, regions = spells.coded("region")
+    age = np.where(
+        spells.outcome == Outcome.UNUSED, 0, np.where(spells.start >= now, now - spells.start, spells.end_age)
+    )
+
+    given = np.array(plan.future_shipments or [0.0])
+    planned = given[np.minimum(np.arange(plan.months), len(given) - 1)]
+    month = np.flatnonzero(planned)
+    starts = edges[month + 1] if on_ship_clock else (edges[month] + edges[month + 1]) // 2 + _install_delay(population)
+    age = np.concatenate([population.last_month - spells.ship_month if on_ship_clock else age, -starts])
+    return _Units(
+        age=age,
+        count=np.concatenate([spells.units, planned[month]]),
+        ship_month=np.concatenate([spells.ship_month, population.last_month + 1 + month]),
+        region=np.concatenate([region, np.full(len(month), len(regions))]),
+        regions=regions + [PLANNED] * bool(len(month)),
+    )
+
+
+def _install_delay(population: Population) -> int:
+    stored = (population.snapshot.grouped_spells(part) for part in population.selection.parts)
+    return round(float(np.mean([install_delay(known_in(each, population.last_month)) for each in stored])))
+
+
+def _covered(units: _Units, group: Ints, groups: int, months: Ints, plan: Plan, on_ship_clock: bool) -> Floats:
+    """The units whose failures count, by region, age group and month."""
+    cell, size = units.region * groups + group, len(units.regions) * groups
+    if plan.warranty_months is None:
+        by_month = [np.bincount(cell, units.count, size)] * len(months)
+    else:
+        # Shipped in mid-month on average, a unit's warranty ends in the middle of a calendar month.
+        ends = units.ship_month + plan.warranty_months + (1 if on_ship_clock else 0.5)
+        by_month = [np.bincount(cell, units.count * np.clip(ends - month, 0, 1), size) for month in months]
+    return np.transpose(by_month).reshape(len(units.regions), groups, len(months)).astype(float)

@@ -1,0 +1,182 @@
+"""Monthly demand with prediction bounds, the stock that covers it, and how earlier forecasts turned out."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures
+from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.month_table import MonthTable
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.segments import WHOLE
+from fieldrel.analyses.result import Result
+from fieldrel.arrays import Floats
+from fieldrel.dates import month_key, month_keys, month_name
+from fieldrel.errors import NotFoundError
+from fieldrel.stats.arguments import ratio, tail_of
+from fieldrel.wording import counted, figure, percent
+
+BACKTESTS, BACKTEST_STEP = 4, 3
+
+
+def _quantile(counts: Floats, share: float) -> Floats:
+    return np.quantile(counts, share, axis=0, method="inverted_cdf")
+
+
+def _bounds(counts: Floats, expected: Floats, level: float) -> tuple[np.ndarray, np.ndarray]:
+    low, high = _quantile(counts, tail_of(level)), _quantile(counts, 1 - tail_of(level))
+    return np.minimum(low, np.floor(expected)).astype(np.int64), np.maximum(high, np.ceil(expected)).astype(np.int64)
+
+
+@remembered
+def forecast(population: Population, plan: Plan, level: float = 0.95) -> Result:
+    ahead = coming_failures(population, plan)
+    expected, totals = ahead.expected.sum(axis=0), ahead.draw(ahead.means)
+    low, high = _bounds(np.diff(totals, axis=1, prepend=0), expected, level)
+    cumulative_low, cumulative_high = _bounds(totals, expected.cumsum(), level)
+    table = pd.DataFrame(
+        {
+            "month": month_keys(ahead.months),
+            "expected": expected,
+            "low": low,
+            "high": high,
+            "cumulative": expected.cumsum(),
+            "cumulative_low": cumulative_low,
+            "cumulative_high": cumulative_high,
+            "at_goal": ahead.at_goal.sum(axis=0) if population.goal_rate else np.nan,
+            "basis": ahead.model.basis,
+        }
+    )
+    verdict = (
+        f"Expect {figure(expected.sum())} replacements of {population.title} in the {counted(plan.months, 'month')} to "
+        f"{month_name(int(ahead.months[-1]))} ({cumulative_low[-1]:,} to {cumulative_high[-1]:,})."
+    )
+    return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
+
+
+def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> list[str]:
+    model = ahead.model
+    notes = [model.basis]
+    if population.repairable:
+        notes.append("Units are repaired, so the model is of all their failures by age, repeats included.")
+    factor = model.level.expected(1)[0]
+    if model.follows_level and abs(factor - 1) >= 0.05:
+        notes.append(
+            f"Recent months ran {'above' if factor > 1 else 'below'} it, so the forecast starts at "
+            f"{factor:.2f} times its rate."
+        )
+    if ahead.retirement >= 0.001:
+        notes.append(
+            f"About {percent(-np.expm1(-ahead.retirement))} of units a month are expected to leave "
+            "service without this failure, as lately."
+        )
+    if not any(plan.future_shipments):
+        notes.append("No further shipments are assumed.")
+    if population.last_full_month < population.last_month:
+        notes.append(
+            "The forecast starts with the next whole month, so the rest of "
+            f"{month_name(population.last_month)} is not in it."
+        )
+    return notes
+
+
+@dataclass(frozen=True)
+class Order:
+    lead_time: float = 6.0  # months
+    service_level: float = 0.95
+    cost: float | None = None
+    warranty_months: float | None = None  # for the cost, whether or not demand is cut off there
+
+
+@remembered
+def spares(population: Population, plan: Plan, order: Order) -> Result:
+    """One row for the whole and, where there are several, one for each region that holds its own stock."""
+    plan = dataclasses.replace(plan, months=max(plan.months, int(np.ceil(order.lead_time))))
+    ahead = coming_failures(population, plan)
+    within = np.clip(order.lead_time - np.arange(plan.months), 0, 1)
+    regions = len(ahead.regions) if len(ahead.regions) > 1 else 0
+    rows = np.vstack([np.ones(len(ahead.regions)), np.eye(len(ahead.regions))[:regions]])
+
+    expected, at_goal = rows @ ahead.expected @ within, rows @ ahead.at_goal @ within
+    # A region follows the whole part's level and scatter, with its own count's randomness.
+    shares = ratio(rows @ ahead.expected, ahead.expected.sum(axis=0), 0.0) * within
+    demand = ahead.draw((ahead.means @ shares.T)[..., None])[..., 0]
+    goal_stock = stats.poisson.ppf(order.service_level, at_goal) if population.goal_rate else np.full(len(rows), np.nan)
+    in_warranty = np.full(len(rows), np.nan)
+    if order.warranty_months is not None:
+        covered = coming_failures(population, dataclasses.replace(plan, warranty_months=order.warranty_months))
+        in_warranty = rows @ covered.expected.sum(axis=1)
+    stock, cost = _quantile(demand, order.service_level).astype(np.int64), np.nan if order.cost is None else order.cost
+    table = pd.DataFrame(
+        {
+            "region": [WHOLE, *ahead.regions[:regions]],
+            "units": rows @ ahead.units,
+            "lead_time_months": order.lead_time,
+            "service_level": order.service_level,
+            "expected": expected,
+            "stock": stock,
+            "stock_cost": stock * cost,
+            "goal_expected": at_goal if population.goal_rate else np.nan,
+            "goal_stock": goal_stock,
+            "goal_service_level": (demand <= goal_stock).mean(axis=0) if population.goal_rate else np.nan,
+            "months": plan.months,
+            "warranty_replacements": in_warranty,
+            "warranty_cost": in_warranty * cost,
+            "basis": ahead.model.basis,
+        }
+    )
+    verdict = (
+        f"Hold {counted(stock[0], 'spare')} of {population.title} to cover the next {order.lead_time:g} "
+        f"month{'s' * (order.lead_time != 1)} with {100 * order.service_level:g}% certainty."
+    )
+    return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
+
+
+@remembered
+def backtest(population: Population, plan: Plan, level: float = 0.95) -> Result:
+    """Each row forecasts the units that were known then, and counts the failures of those same units."""
+    plan = dataclasses.replace(plan, future_shipments=(), warranty_months=None, replacements=False)
+    started = monthly_exposure(population).months.min(initial=population.last_month)
+    origins = population.last_full_month - plan.months - BACKTEST_STEP * np.arange(BACKTESTS)
+    rows = []
+    for origin in origins[origins > started][::-1].tolist():
+        try:
+            then = forecast(population.as_of(origin), plan, level).table
+        except NotFoundError:  # the named distribution could not be fitted yet
+            continue
+        last, actual = then.iloc[-1], actual_failures(population, origin, plan.months)
+        low, high = last["cumulative_low"], last["cumulative_high"]
+        rows.append(
+            (
+                month_key(origin),
+                plan.months,
+                last["cumulative"],
+                low,
+                high,
+                actual,
+                low <= actual <= high,
+                then["at_goal"].sum(min_count=1),
+            )
+        )
+    table = pd.DataFrame(rows, columns=["as_of", "months", "expected", "low", "high", "actual", "inside", "at_goal"])
+    if not rows:
+        return Result(table, f"There is too little history to test a forecast of {counted(plan.months, 'month')}.", ())
+    verdict = (
+        f"What happened lay within the bounds in {table['inside'].sum()} of {counted(len(rows), 'earlier forecast')}."
+    )
+    if total := table["actual"].sum():
+        verdict += (
+            f" They were off by {percent((table['expected'] - table['actual']).abs().sum() / total)} of the "
+            "actual failures."
+        )
+    return Result(table, verdict, ())
+
+
+def actual_failures(population: Population, origin: int, months: int) -> int:
+    spells = population.spells
+    was_known = (spells.install_month <= origin) | ((spells.ship_month <= origin) & (spells.entry_age == 0))
+    table = MonthTable.of(population, spells.where(was_known & spells.in_cohort))
+    return int(table.by_month("replacements", origin + np.arange(months + 1))[0, 1:].sum())

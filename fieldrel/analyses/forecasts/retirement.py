@@ -1,0 +1,35 @@
+"""How fast units have lately left service without failing."""
+
+import numpy as np
+
+from fieldrel.analyses.population.population import Population
+from fieldrel.arrays import Floats, Ints
+from fieldrel.dates import DAYS_PER_MONTH, first_days
+from fieldrel.ledger.codes import FOREVER, Outcome
+from fieldrel.stats.arguments import ratio
+
+SPANS = (1, 3)
+_NEIGHBOURS = 2.0  # in ship months, the width over which cohorts share their experience
+
+
+def retirement_rates(population: Population, ship_months: Ints) -> Floats:
+    """Rates a month, in three scenarios and for each of `ship_months`: retirement takes old or bad lots first."""
+    spells = population.spells.where(population.spells.in_cohort)
+    if population.counts_only or not len(spells):
+        return np.zeros((1, len(ship_months)))
+    # A failure for a reason that is not selected also takes the unit away.
+    other_failure = spells.failed & ~population.counted(spells) & (not population.repairable)
+    gone = np.isin(spells.outcome, (Outcome.REMOVED, Outcome.RESHIPPED)) & (spells.resumes == FOREVER) | other_failure
+    first = spells.ship_month.min()
+    cohort = spells.ship_month - first
+    distances = np.subtract.outer(np.arange(cohort.max() + 1), np.arange(cohort.max() + 1))
+    nearness = np.exp(-((distances / _NEIGHBOURS) ** 2) / 2) + 1e-3
+
+    rates = []
+    for since in first_days(population.last_full_month + 1 - np.array(SPANS)):
+        days = np.maximum(np.minimum(spells.end, population.through + 1) - np.maximum(spells.start, since), 0)
+        retired, served = (nearness @ np.bincount(cohort, spells.units * each) for each in (gone & (days > 0), days))
+        rates.append(ratio(retired, served / DAYS_PER_MONTH, 0.0))
+    # Nobody can tell how a programme will go on: as in the last month, as in the last three, or on its trend.
+    rates.append(rates[0] * np.minimum(ratio(rates[0], rates[1], 1.0), 2))
+    return np.array(rates)[:, np.clip(ship_months - first, 0, cohort.max())]

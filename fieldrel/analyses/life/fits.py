@@ -1,0 +1,141 @@
+"""Every life model fitted to one sample, and what the best one means."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.errors import NotFoundError
+from fieldrel.stats.families import FAMILIES
+from fieldrel.stats.life import Fitter, NoEstimateError
+from fieldrel.stats.life_fit import LifeFit
+from fieldrel.stats.rank_regression import PlotPoints, correlation, plot_points, regress
+from fieldrel.wording import counted, figure, percent
+
+Distribution = Literal[
+    "weibull", "lognormal", "loglogistic", "exponential", "weibull_lfp", "lognormal_lfp", "weibull_background"
+]
+Method = Literal["likelihood", "rank"]
+NAMES = {
+    "weibull": "Weibull",
+    "lognormal": "Lognormal",
+    "loglogistic": "Loglogistic",
+    "exponential": "Exponential",
+    "weibull_lfp": "Weak fraction, Weibull",
+    "lognormal_lfp": "Weak fraction, lognormal",
+    "weibull_background": "Weak fraction plus background",
+}
+FEWEST_FOR_A_SHAPE = 3
+PLAUSIBLE_AIC = 6  # a model this close to the best is not ruled out
+
+
+@dataclass(frozen=True)
+class Fits:
+    records: LifeRecords
+    fitted: dict[str, LifeFit]  # the best first
+    refused: dict[str, str]  # with the reason
+
+    @property
+    def best(self) -> LifeFit | None:
+        return next(iter(self.fitted.values()), None)
+
+    @property
+    def plausible(self) -> list[LifeFit]:
+        return [fit for fit in self.fitted.values() if self.best and fit.aic <= self.best.aic + PLAUSIBLE_AIC]
+
+    def chosen(self, name: str | None) -> LifeFit | None:
+        if name in self.refused:
+            raise NotFoundError(f"{NAMES[name]}: {self.refused[name]}")
+        return self.fitted[name] if name else self.best
+
+
+def fit_all(
+    records: LifeRecords,
+    names: tuple[str, ...] = get_args(Distribution),
+    method: Method = "likelihood",
+    *,
+    roughly: bool = False,
+) -> Fits:
+    fitter, fitted, refused = Fitter(records.data), {}, {}
+    for name in names:
+        try:
+            if name != "exponential" and 1 < records.data.failures < FEWEST_FOR_A_SHAPE:
+                raise NoEstimateError("Two failures are too few to show a shape.")
+            if method == "rank" and name not in FAMILIES:
+                raise NoEstimateError("Rank regression cannot fit a mixture.")
+            fitted[name] = regress(records.data, name) if method == "rank" else fitter.fit(name, roughly=roughly)
+        except NoEstimateError as error:
+            refused[name] = str(error).replace("`weibayes`", "Weibayes")
+    return Fits(records, dict(sorted(fitted.items(), key=lambda item: item[1].aic)), refused)
+
+
+@remembered
+def fits(population: Population, sample: Sample, method: Method = "likelihood") -> Fits:
+    return fit_all(life_records(population, sample), method=method)
+
+
+def points_for(records: LifeRecords, fit: LifeFit) -> PlotPoints:
+    """Where no unit was seen when young, the points start from what the model says of that time."""
+    points, start = plot_points(records.data), records.entry[records.count > 0].min()
+    return PlotPoints(points.age, 1 - (1 - points.fraction) * (1 - fit.cdf(start)), points.failures)
+
+
+def fits_table(result: Fits) -> pd.DataFrame:
+    rows = [_row(result, name, fit) for name, fit in result.fitted.items()]
+    rows += [{"distribution": name, "best": False, "note": reason} for name, reason in result.refused.items()]
+    numbers = ["mu", "sigma", "fraction", "loglik", "aic", "correlation"]
+    details = ["se_mu", "se_sigma", "shape", "scale", "fraction_low", "fraction_high", "background_rate"]
+    table = pd.DataFrame(rows, columns=["distribution", *numbers, "best", *details, "note"])
+    unit = "months" if result.records.month == 1 else "days"
+    return table.astype(dict.fromkeys(numbers + details, float)).assign(
+        age_unit=unit, failures=int(result.records.data.failures)
+    )
+
+
+def _row(result: Fits, name: str, fit: LifeFit) -> dict[str, object]:
+    row = {"distribution": name, "mu": fit.mu, "sigma": fit.sigma, "fraction": fit.fraction, "loglik": fit.loglik}
+    row |= {
+        "aic": fit.aic,
+        "correlation": correlation(points_for(result.records, fit), fit),
+        "best": fit is result.best,
+    }
+    row |= {"se_mu": fit.se[0], "se_sigma": fit.se[1], "scale": fit.scale}
+    row |= {"shape": None if name.startswith("lognormal") else fit.shape}
+    row |= dict(zip(("fraction_low", "fraction_high"), fit.fraction_bounds(), strict=True)) if fit.fraction else {}
+    return row | {"background_rate": fit.background and fit.background * 12 * result.records.month}
+
+
+def meaning(result: Fits, fit: LifeFit) -> str:
+    """The shape in words."""
+    month, data = result.records.month, result.records.data
+    if fit.fraction:
+        nearly_all = np.exp(fit.mu + fit.sigma * FAMILIES[fit.distribution.partition("_")[0]].quantile(0.95)) / month
+        low, high = map(float, fit.fraction_bounds())
+        rest = (
+            f"The rest fail at a steady {percent(fit.background * 12 * month)} a year."
+            if fit.background
+            else "The rest show no failures."
+        )
+        return (
+            f"A weak {percent(fit.fraction)} of units ({percent(low)} to {percent(high)}) fail early, nearly all of "
+            f"them within {figure(nearly_all)} months. {rest}"
+        )
+    if fit.distribution == "exponential":
+        shown = (
+            "Age makes no clear difference"
+            if len(result.fitted) > 1
+            else f"With {counted(data.failures, 'failure')}, age is assumed not to matter"
+        )
+        return f"{shown}: units fail at a steady {percent(12 * month / fit.scale)} a year."
+    young, old = np.quantile(data.failure_ages, [0.1, 0.9], weights=data.failure_counts, method="inverted_cdf")
+    change = fit.hazard(old) / fit.hazard(young)
+    shape = "" if fit.distribution == "lognormal" else f" (shape {fit.shape:.2f})"
+    constant = result.fitted.get("exponential")
+    if 0.85 < change < 1.18 or (constant and 2 * (fit.loglik - constant.loglik) < 3.84):
+        return f"The failure rate does not clearly change with age{shape}."
+    if change > 1:
+        return f"The failure rate rises with age{shape}: units are wearing out."
+    return f"The failure rate falls with age{shape}: early failures, as from faults in manufacture."

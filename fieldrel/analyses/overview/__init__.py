@@ -1,0 +1,1 @@
+"""All parts at a glance."""

@@ -1,0 +1,116 @@
+"""How recent each kind of record is, and the gaps that would look like good news."""
+
+import pandas as pd
+
+from fieldrel.analyses.overview.stored_results import StoredResult
+from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.dates import date_of, month_of
+from fieldrel.ledger.codes import Finding
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import counted, listed
+
+KINDS = ("shipment", "install", "failure")
+SHORTEST_GAP_DAYS = 14
+# The chance of no failure where this many were due is 1 in 1,000.
+MISSED_FAILURES = 7
+LONG_GAP_DAYS = 60
+
+
+def freshness(population: Population) -> pd.DataFrame:
+    rows = []
+    for kind in KINDS:
+        days = [member.latest[kind] for member in population.members if kind in member.latest]
+        through = min(member.through for member in population.members)
+        if days:
+            rows.append((kind, date_of(max(days)).isoformat(), date_of(through).isoformat(), through - max(days)))
+    return pd.DataFrame(rows, columns=["record", "latest", "through", "days_behind"])
+
+
+def data_warnings(snapshot: Snapshot, selection: Selection) -> list[str]:
+    """About the data as a whole, so the same on every page whatever its filters."""
+    if not snapshot.parts:
+        return []
+    warnings = all_warnings(snapshot)
+    return [text for since, text in warnings if selection.as_of is None or selection.as_of >= since]
+
+
+@StoredResult
+def all_warnings(snapshot: Snapshot) -> list[tuple[int, str]]:
+    """Each with the first month that it bears on."""
+    fleet = [each for each in populations(snapshot, Selection()) if not each.counts_only]
+    gaps = [*_lagging_failures(fleet), *_unmatched_failures(fleet)] if fleet else []
+    return [*gaps, *_lookalike_parts(snapshot)]
+
+
+def _lookalike_parts(snapshot: Snapshot) -> list[tuple[int, str]]:
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys([*snapshot.parts, *snapshot.settings]):
+        if (other := spellings.setdefault("".join(name.casefold().split()), name)) != name:
+            text = f"'{other}' and '{name}' differ only in case or spacing, and count as two parts."
+            return [(0, f"{text} If they are one, undo the import and write them alike.")]
+    return []
+
+
+def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
+    through = fleet[0].through
+    latest = {each.name: day for each in fleet if (day := each.members[0].latest.get("failure")) is not None}
+    consequence = "Recent rates look better than they are until the missing failures are imported."
+    if not latest:
+        return [
+            (
+                0,
+                "No failures have been imported, so every rate is zero. Import the failure records, if there are any.",
+            )
+        ]
+    last = max(latest.values())
+    shipped = max(each.members[0].latest.get("shipment", last) for each in fleet)
+    due = sum(_failures_due(each, last) for each in fleet)
+    if (through - last >= SHORTEST_GAP_DAYS and due >= MISSED_FAILURES) or shipped - last >= LONG_GAP_DAYS:
+        ahead = f"shipments run to {date_of(shipped)}" if shipped > last else f"the data runs to {date_of(through)}"
+        return [
+            (
+                month_of(last + 1),
+                f"Failures lag: the latest is dated {date_of(last)}, but {ahead}. {consequence}",
+            )
+        ]
+    silent = {
+        each.name: latest[each.name]
+        for each in fleet
+        if through - latest.get(each.name, through) >= LONG_GAP_DAYS
+        and _failures_due(each, latest[each.name]) >= 2 * MISSED_FAILURES
+    }
+    if not silent:
+        return []
+    names = listed((f"{name} (since {date_of(day)})" for name, day in silent.items()), most=3)
+    return [
+        (
+            month_of(min(silent.values()) + 1),
+            f"Failures may lag: none is recorded for {names}, though many were due. {consequence}",
+        )
+    ]
+
+
+def _failures_due(population: Population, since: int) -> float:
+    """After the day `since`, at the rate of the six months up to it."""
+    exposure, spells = monthly_exposure(population), population.spells
+    before = (exposure.months <= month_of(since)) & (exposure.months > month_of(since) - 6)
+    hours = exposure.hours[before].sum()
+    days_since = (spells.end.clip(max=population.through + 1) - spells.start.clip(min=since + 1)).clip(min=0)
+    hours_since = (spells.units * spells.hours_per_day * days_since).sum()
+    return float(exposure.replacements[before].sum() / hours * hours_since) if hours else 0.0
+
+
+def _unmatched_failures(fleet: list[Population]) -> list[tuple[int, str]]:
+    failures = unmatched = 0
+    for spells in (each.spells for each in fleet):
+        failures += spells.units[spells.failed].sum()
+        unmatched += spells.units[spells.failed & ((spells.findings & Finding.UNKNOWN_UNIT) > 0)].sum()
+    if unmatched <= failures / 5:
+        return []
+    text = (
+        f"No shipment or install matches {unmatched:,} of the {counted(failures, 'failure')}. Are the shipments "
+        "imported, and are serial and part numbers written alike in all files, leading zeros included?"
+    )
+    return [(0, text)]

@@ -1,0 +1,136 @@
+"""Every part against its goal, worst first, with what is new this month."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.alerts.alerts import KINDS, Alert
+from fieldrel.analyses.alerts.follow_up import FollowUps, Tracked
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, summaries
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.result import Result
+from fieldrel.dates import month_key, month_name, short_month_name
+from fieldrel.stats.arguments import ratio
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import counted, figure, listed, listed_months, percent
+
+
+@dataclass(frozen=True)
+class Overview(Result):
+    parts: tuple[PartSummary, ...]
+    alerts: dict[str, list[Tracked]]  # by part
+    detail: str
+    news: str
+
+    def flagged(self, part: str) -> list[int]:
+        """The ship months with a current alert that nobody has dismissed, the most telling first."""
+        found = [each.alert for each in self.alerts[part] if each.alert.current and each.status != "dismissed"]
+        return _ship_months(found)
+
+
+def _ship_months(found: list[Alert]) -> list[int]:
+    ranked = sorted(found, key=lambda alert: alert.expected - alert.observed)
+    return list(dict.fromkeys(alert.ship_month for alert in ranked if alert.ship_month is not None))
+
+
+def overview(snapshot: Snapshot, selection: Selection) -> Overview:
+    found, typical = snapshot.cached(("summaries", selection), lambda: summaries(snapshot, selection))
+    follow_ups = FollowUps(snapshot)
+    alerts = {each.name: follow_ups.track(each.name, each.alerts) for each in found}
+
+    def worst_first(part: PartSummary) -> tuple[int, float, str]:
+        has_alerts = any(each.needs_attention for each in alerts[part.name])
+        last = {"too few to tell": 3, "not in service": 4}
+        tier = 0 if part.status in IN_TROUBLE else last.get(part.status, 1 if has_alerts else 2)
+        return tier, -np.nan_to_num(part.excess if part.benchmark else part.span.rate), part.name
+
+    ranked = tuple(sorted(found, key=worst_first))
+    caveats = list(dict.fromkeys(note for each in found for note in each.caveats))
+    if typical:
+        caveats.append(
+            f"A part with no goal is compared with the typical part, which ran at {percent(typical)} a year."
+        )
+    result = Overview(pd.DataFrame(), "", tuple(caveats), ranked, alerts, "", _news(ranked, alerts))
+    verdict, detail = _headline(result)
+    return dataclasses.replace(result, table=_table(result), verdict=verdict, detail=detail)
+
+
+def _headline(result: Overview) -> tuple[str, str]:
+    ranked = result.parts
+    if not ranked:
+        return "No units match this selection.", "Clear a filter, or choose a later as-of month."
+    worst, troubled = ranked[0], [each.name for each in ranked if each.status in IN_TROUBLE]
+    if worst.status == "above typical" and worst.benchmark:
+        verdict = (
+            f"{worst.title} ran at {percent(worst.span.rate)} a year in {worst.span.name}, "
+            f"{figure(worst.span.rate / worst.benchmark)} times the typical part."
+        )
+    elif troubled or len(ranked) == 1 or not any(each.benchmark for each in ranked):
+        verdict = worst.verdict
+    else:
+        against = "its goal" if all(each.goal_rate for each in ranked) else "its goal, or than the typical part,"
+        verdict = f"No part was clearly worse than {against} in {worst.span.name}."
+    details = []
+    if flagged := result.flagged(worst.name):
+        months = listed_months(flagged, 2)
+        owner = "Its" if troubled or len(ranked) == 1 else f"{worst.name}’s"
+        details.append(
+            f"{owner} ship months {months} stand out." if flagged[1:] else f"{owner} ship month {months} stands out."
+        )
+    if others := troubled[1:]:
+        details.append(
+            f"{counted(len(others), 'other part')} {'need' if others[1:] else 'needs'} attention: "
+            f"{listed(others, most=3)}."
+        )
+    return verdict, " ".join(details)
+
+
+def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[Tracked]]) -> str:
+    """Is anything getting worse this month?"""
+    if not ranked:
+        return ""
+    month = max(each.span.last for each in ranked)
+
+    def what(tracked: list[Tracked]) -> str:
+        found = [each.alert for each in tracked if each.alert.raised >= month and each.needs_attention]
+        kinds = [KINDS[alert.kind].lower() for alert in found if alert.ship_month is None]
+        return listed([*kinds, *(f"ship month {short_month_name(lot)}" for lot in _ship_months(found))], most=2)
+
+    new = [f"{each.name} ({named})" for each in ranked if (named := what(alerts[each.name]))]
+    rising = [
+        each.name
+        for each in ranked
+        if any(t.alert.kind == "trend" and t.alert.raised < month <= t.alert.last_signal for t in alerts[each.name])
+    ]
+    text = f"New in {month_name(month)}: {listed(new, most=3)}." if new else f"No new alert in {month_name(month)}."
+    if rising:
+        return f"{text} Still above the year before: {listed(rising, most=3)}."
+    return text if new else f"{text} No part is now clearly above the year before."
+
+
+def _table(result: Overview) -> pd.DataFrame:
+    rows = [
+        (
+            each.name,
+            each.status,
+            month_key(each.span.first),
+            month_key(each.span.last),
+            each.units_in_service,
+            each.span.hours,
+            each.span.replacements,
+            each.span.rate,
+            *each.span.bounds,
+            float(ratio(each.span.hours or np.nan, each.span.replacements)),
+            each.goal_rate or np.nan,
+            each.benchmark or np.nan,
+            each.excess,
+            " ".join(map(month_key, result.flagged(each.name))) or None,
+            sum(tracked.needs_attention for tracked in result.alerts[each.name]),
+        )
+        for each in result.parts
+    ]
+    columns = "part status first_month last_month units_in_service hours replacements rate rate_low rate_high"
+    columns += " mtbpr_hours goal_rate benchmark_rate excess flagged_ship_months open_alerts"
+    return pd.DataFrame(rows, columns=columns.split())

@@ -1,0 +1,121 @@
+"""Each part in brief: its last twelve months, its status and its alerts."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.analyses.alerts.alerts import Alert, alerts
+from fieldrel.analyses.overview.stored_results import StoredResult
+from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.trends.rates import RECENT_MONTHS, Span, rate_verdict, recent
+from fieldrel.dates import HOURS_PER_YEAR
+from fieldrel.stats.arguments import ratio
+from fieldrel.warehouse.snapshot import Snapshot
+
+# With no goal, parts that differ by design are compared with each other, so it takes a clear margin.
+TYPICAL_MARGIN = 1.5
+FEWEST_FOR_TYPICAL = 3
+FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure or two
+IN_TROUBLE = ("above goal", "above typical")
+
+
+@dataclass(frozen=True)
+class PartSummary:
+    name: str
+    title: str
+    verdict: str
+    caveats: tuple[str, ...]
+    span: Span
+    last_month: Span
+    units_in_service: int
+    goal_rate: float | None
+    monthly_rates: tuple[float, ...]
+    alerts: tuple[Alert, ...]
+    benchmark: float | None  # the goal or, without one, the typical part's rate
+
+    @property
+    def excess(self) -> float:
+        return self.span.replacements - self.benchmark * self.span.years if self.benchmark else np.nan
+
+    @property
+    def status(self) -> str:
+        low, high = self.span.bounds
+        if not self.span.hours:
+            return "not in service"
+        if self.span.replacements < FEWEST_FOR_TROUBLE and not (self.goal_rate and high < self.goal_rate):
+            return "too few to tell" if self.benchmark and high > self.benchmark else "no goal"
+        if self.goal_rate:
+            return "above goal" if low > self.goal_rate else "meets goal" if high < self.goal_rate else "near goal"
+        return "above typical" if self.benchmark and low > TYPICAL_MARGIN * self.benchmark else "no goal"
+
+
+def summaries(
+    snapshot: Snapshot, selection: Selection, *, with_alerts: bool = True
+) -> tuple[list[PartSummary], float | None]:
+    """Also the typical rate, where some part has no goal: that of the median operating hour of all parts."""
+    chosen = populations(snapshot, selection)
+    everything = Selection(where=selection.with_values("family").where, as_of=selection.as_of)
+    if everything == Selection() and not selection.pool:
+        names = {each.name for each in chosen}
+        found = [each for each in latest_summaries(snapshot) if each.name in names]
+    else:
+        found = [_summary(each, with_alerts=with_alerts) for each in chosen if len(each.spells)]
+    if all(each.goal_rate for each in found):
+        return found, None
+    is_latest = everything == Selection()
+    spans = (
+        [each.span for each in latest_summaries(snapshot)]
+        if is_latest
+        else [recent(each) for each in populations(snapshot, everything)]
+    )
+    spans = sorted((span for span in spans if span.hours), key=lambda span: span.rate)
+    if len(spans) < FEWEST_FOR_TYPICAL:
+        return found, None
+    hours = np.cumsum([span.hours for span in spans])
+    typical = spans[int(np.searchsorted(hours, hours[-1] / 2))].rate or None
+    return [dataclasses.replace(each, benchmark=each.goal_rate or typical) for each in found], typical
+
+
+@StoredResult
+def latest_summaries(snapshot: Snapshot) -> list[PartSummary]:
+    return [_summary(each) for each in populations(snapshot, Selection()) if len(each.spells)]
+
+
+def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> dict[str, str]:
+    if selection == Selection() and (stored := last_months_statuses(snapshot))[0] == month:
+        return stored[1]
+    return _statuses(snapshot, dataclasses.replace(selection, as_of=month))
+
+
+@StoredResult
+def last_months_statuses(snapshot: Snapshot) -> tuple[int, dict[str, str]]:
+    month = max((each.span.last for each in latest_summaries(snapshot)), default=1) - 1
+    return month, _statuses(snapshot, Selection(as_of=month))
+
+
+def _statuses(snapshot: Snapshot, selection: Selection) -> dict[str, str]:
+    found, _ = snapshot.cached(("statuses", selection), lambda: summaries(snapshot, selection, with_alerts=False))
+    return {each.name: each.status for each in found}
+
+
+def _summary(population: Population, *, with_alerts: bool = True) -> PartSummary:
+    exposure, span = monthly_exposure(population), recent(population)
+    rates = dict(
+        zip(exposure.months.tolist(), ratio(exposure.replacements, exposure.hours / HOURS_PER_YEAR), strict=True)
+    )
+    return PartSummary(
+        name=population.name,
+        title=population.title,
+        verdict=rate_verdict(population),
+        caveats=tuple(population.caveats()),
+        span=span,
+        last_month=recent(population, 1),
+        units_in_service=int(exposure.units_in_service[-1:].sum()),
+        goal_rate=population.goal_rate,
+        monthly_rates=tuple(float(rates.get(span.last - back, np.nan)) for back in reversed(range(RECENT_MONTHS))),
+        alerts=alerts(population) if with_alerts else (),
+        benchmark=population.goal_rate,
+    )

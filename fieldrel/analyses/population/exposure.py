@@ -1,0 +1,64 @@
+"""Hours, units in service and replacements over calendar time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.analyses.population.month_table import MonthTable
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.arrays import Floats, Ints
+from fieldrel.dates import month_of
+from fieldrel.ledger.spells import Spells
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """One value for each month from the first with service or a replacement."""
+
+    months: Ints
+    hours: Floats
+    units_in_service: Floats  # on the month's last day with data
+    replacements: Floats
+    install_failures: Floats
+
+
+def running_total(days: Floats, weights: Floats | Ints, first: int, length: int) -> Floats:
+    """For each day from `first`, the sum of the weights up to and including that day."""
+    index = np.clip(days - first, 0, length).astype(np.int64)
+    return np.cumsum(np.bincount(index, weights, length + 1)[:length])
+
+
+def hours_before_each_day(spells: Spells, first: int, through: int) -> Floats:
+    """Cumulative hours at the start of each day from `first` to the day after `through`."""
+    length = through + 1 - first
+    rate, elapsed = spells.units * spells.hours_per_day, np.arange(1, length + 1)
+
+    def since(times: Floats) -> Floats:
+        return elapsed * running_total(times, rate, first, length) - running_total(
+            times, rate * (times - first), first, length
+        )
+
+    # Rounding clears what is left of the subtraction where hours per day are not whole.
+    return np.append(0, np.round(since(spells.start) - since(spells.end), 4))
+
+
+def first_active_day(population: Population) -> int | None:
+    spells = population.spells
+    active = ((spells.end > spells.start) & (spells.start <= population.through)) | spells.failed
+    return min(int(spells.start[active].min()), population.through) if active.any() else None
+
+
+@remembered
+def monthly_exposure(population: Population) -> Exposure:
+    first_day = first_active_day(population)
+    if first_day is None:
+        return Exposure(np.zeros(0, dtype=np.int64), *np.zeros((4, 0)))
+    months = np.arange(month_of(first_day), population.last_month + 1)
+    table = MonthTable.of(population, population.spells)
+    return Exposure(
+        months=months,
+        hours=table.by_month("hours", months)[0],
+        units_in_service=table.by_month("in_service", months)[0],
+        replacements=table.by_month("replacements", months)[0],
+        install_failures=table.by_month("install_failures", months)[0],
+    )

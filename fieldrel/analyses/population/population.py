@@ -1,0 +1,252 @@
+"""The units that one analysis is about: a part or a pool of parts, within a selection."""
+
+import dataclasses
+import difflib
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.arrays import Bools
+from fieldrel.dates import HOURS_PER_YEAR, date_of, last_day, month_name, month_of
+from fieldrel.dimensions import DIMENSIONS, GROUPED, OF_UNITS, UNGROUPED
+from fieldrel.errors import EmptyWarehouseError, NotFoundError
+from fieldrel.ledger.columns import site_values
+from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, known_in, pooled, spells_as_of
+from fieldrel.warehouse.snapshot import Snapshot, StoredPart
+from fieldrel.wording import listed
+
+P = ParamSpec("P")
+T = TypeVar("T")
+SPELL_LABELS = {name: DIMENSIONS[name].of_spell for name in OF_UNITS}
+LIFE_LABELS = {name: DIMENSIONS[name].of_life for name in OF_UNITS}
+
+
+def remembered(
+    analysis: "Callable[Concatenate[Population, P], T]",
+) -> "Callable[Concatenate[Population, P], T]":
+    """Keeps the result until the warehouse changes. The other arguments must be hashable."""
+
+    @functools.wraps(analysis)
+    def wrapper(population: "Population", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        key = (analysis, population.name, population.selection, args, tuple(kwargs.items()))
+        return population.snapshot.cached(key, lambda: analysis(population, *args, **kwargs))
+
+    return wrapper
+
+
+@dataclass(frozen=True)
+class Population:
+    """A light handle, good for as long as its snapshot is open."""
+
+    snapshot: Snapshot
+    name: str
+    selection: Selection  # with exactly its own parts
+
+    @property
+    def members(self) -> list[StoredPart]:
+        return [self.snapshot.parts[name] for name in self.selection.parts]
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.selection.segment})" if self.selection.segment else self.name
+
+    @functools.cached_property
+    def through(self) -> int:
+        through = min(member.through for member in self.members)
+        return through if self.selection.as_of is None else min(through, last_day(self.selection.as_of))
+
+    @property
+    def last_month(self) -> int:
+        return month_of(self.through)
+
+    @property
+    def last_full_month(self) -> int:
+        return month_of(self.through + 1) - 1
+
+    @property
+    def counts_only(self) -> bool:
+        return any(member.counts_only for member in self.members)
+
+    @property
+    def repairable(self) -> bool:
+        return all(member.settings.repairable for member in self.members)
+
+    @functools.cached_property
+    def spells(self) -> Spells:
+        """For rates."""
+        return self.selected(_spells(self._whole()), SPELL_LABELS)
+
+    @functools.cached_property
+    def lives(self) -> Spells:
+        """For cohorts and life distributions."""
+        spells = _spells(self._whole())
+        return self.selected(spells.where(spells.in_cohort), LIFE_LABELS)
+
+    def unit_spells(
+        self, ship_month: int | None = None, *, serial: str | None = None, by_spell: bool = False
+    ) -> Spells:
+        """One row for each unit's spell, selected as `lives` or as `spells` is."""
+        equal_to = {"ship_month": ship_month, "serial_number": serial}
+        spells = self._read_units({name: value for name, value in equal_to.items() if value is not None})
+        return self.selected(spells, SPELL_LABELS if by_spell else LIFE_LABELS)
+
+    def counted(self, spells: Spells) -> Bools:
+        """The spells that end in a failure for one of the selected reasons."""
+        reasons = self.selection.values("reason")
+        return spells.failed & spells.has("reason", reasons) if reasons else spells.failed
+
+    @functools.cached_property
+    def goal_rate(self) -> float | None:
+        """Of a pool, weighted by each part's hours."""
+        goals = [member.settings.goal_mtbpr_hours for member in self.members]
+        if not all(goals):
+            return None
+        rates = [HOURS_PER_YEAR / goal for goal in goals if goal]
+        if len(set(rates)) == 1:
+            return rates[0]
+        each_part = [
+            self.narrowed(dataclasses.replace(self.selection, parts=(p,))).spells for p in self.selection.parts
+        ]
+        hours = [(s.units * s.hours_per_day * (s.end - s.start)).sum() for s in each_part]
+        return float(np.average(rates, weights=hours if sum(hours) else None))
+
+    def setting(self, name: str) -> float | None:
+        """Of a pool, only where its parts agree."""
+        values = {getattr(member.settings, name) for member in self.members}
+        return values.pop() if len(values) == 1 else None
+
+    def narrowed(self, selection: Selection) -> "Population":
+        return Population(self.snapshot, self.name, selection)
+
+    def as_of(self, month: int) -> "Population":
+        return self.narrowed(dataclasses.replace(self.selection, as_of=min(month, self.last_month)))
+
+    def values(self, dimension: str) -> list[str]:
+        return sorted({value for member in self.members for value in member.values.get(dimension, [])})
+
+    def caveats(self) -> list[str]:
+        notes = []
+        if self.counts_only:
+            notes.append(
+                "These are monthly counts with no serial numbers. Hours assume that units are shipped, "
+                "and returned, in the middle of the month."
+            )
+        if self.last_full_month < self.last_month:
+            notes.append(
+                f"The data covers {month_name(self.last_month)} only up to day {date_of(self.through).day}. "
+                "That month is marked as partial, and is no sign of improvement."
+            )
+        if self.selection.values("reason") and self.goal_rate:
+            notes.append("Only the selected reasons are counted, while the goal is for all reasons.")
+        if self._misses_reasons:
+            notes.append("Some failures have no recorded reason and are not counted, so the true rate may be higher.")
+        return notes
+
+    @property
+    def _misses_reasons(self) -> bool:
+        chosen = self.selection.values("reason")
+        return bool(chosen) and NOT_RECORDED not in chosen and NOT_RECORDED in self.values("reason")
+
+    def _whole(self) -> "Population":
+        """Without the filters, so that every segment shares one cached set of spells."""
+        by_unit = any(self.selection.values(name) for name in UNGROUPED)
+        where = ((UNGROUPED[0], ()),) if by_unit else ()
+        return Population(self.snapshot, "", Selection(self.selection.parts, where, self.last_month))
+
+    def _read_groups(self) -> Spells:
+        return pooled(
+            [
+                spells_as_of(
+                    self.snapshot.grouped_spells(name),
+                    part.settings,
+                    self.through,
+                    counts_only=part.counts_only,
+                )
+                for name, part in zip(self.selection.parts, self.members, strict=True)
+            ]
+        )
+
+    def stored_spells(self) -> list[pa.Table]:
+        """Of each part: its groups or, where a filter needs them, its single units."""
+        by_unit = self._whole().selection.where
+        return [
+            self._stored_units(name, {}) if by_unit else self.snapshot.grouped_spells(name)
+            for name in self.selection.parts
+        ]
+
+    def _stored_units(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
+        stored = self.snapshot.unit_spells(part, equal_to)
+        customer = pc.coalesce(
+            stored["customer"], site_values(stored["first_site_id"], self.snapshot.sites, "customer")
+        )
+        stored = stored.drop_columns("customer").append_column("customer", customer)
+        return stored.append_column("part_number", pa.repeat(part, len(stored)))
+
+    def _read_units(self, equal_to: Mapping[str, object]) -> Spells:
+        pieces = []
+        for name, part in zip(self.selection.parts, self.members, strict=True):
+            delay = install_delay(known_in(self.snapshot.grouped_spells(name), self.last_month))
+            pieces.append(spells_as_of(self._stored_units(name, equal_to), part.settings, self.through, delay=delay))
+        return pooled(pieces)
+
+    def selected(self, spells: Spells, labels: dict[str, str]) -> Spells:
+        # With no reason on any failure, a rate of zero for the chosen reason would look like good news.
+        keep = np.full(len(spells), not (self._misses_reasons and self.values("reason") == [NOT_RECORDED]))
+        for dimension, values in self.selection.where:
+            if dimension in labels:
+                keep &= spells.has(labels[dimension], values)
+        return spells.where(keep)
+
+
+@remembered
+def _spells(whole: Population) -> Spells:
+    return whole._read_units({}) if whole.selection.where else whole._read_groups()
+
+
+def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
+    """One for each part that the selection names or, where it names none, that has records by then."""
+    if not snapshot.parts:
+        raise EmptyWarehouseError(
+            "The warehouse holds no units yet. Load some with `fieldrel import`, or try `fieldrel demo`."
+        )
+    _check_values(snapshot, selection)
+    families = selection.values("family")
+    names = list(selection.parts) or [
+        name for name, part in snapshot.parts.items() if selection.as_of is None or part.first_month <= selection.as_of
+    ]
+    names = [name for name in names if not families or snapshot.parts[name].settings.family in families]
+    if selection.pool and names:
+        title = listed(selection.parts or families) or "All parts"
+        return [Population(snapshot, title, dataclasses.replace(selection, parts=tuple(names)))]
+    single = dataclasses.replace(selection.with_values("family"), pool=False)
+    return [Population(snapshot, name, dataclasses.replace(single, parts=(name,))) for name in names]
+
+
+def known_values(snapshot: Snapshot, dimension: str) -> list[str]:
+    parts = snapshot.parts.values()
+    if dimension == "family":
+        return sorted({part.settings.family for part in parts if part.settings.family})
+    return sorted({value for part in parts for value in part.values.get(dimension, [])})
+
+
+def _check_values(snapshot: Snapshot, selection: Selection) -> None:
+    _check_known("part", selection.parts, snapshot.parts)
+    for dimension in ("family", *GROUPED):
+        if values := selection.values(dimension):
+            _check_known(dimension, values, known_values(snapshot, dimension))
+
+
+def _check_known(noun: str, values: Iterable[str], known: Iterable[str]) -> None:
+    by_case = {name.casefold(): name for name in known}
+    for value in (value for value in values if value not in known):
+        close = [by_case[name] for name in difflib.get_close_matches(value.casefold(), by_case)]
+        hint = (
+            f"Did you mean {listed(close, last='or')}?" if close else f"There are: {listed(known, most=10) or 'none'}."
+        )
+        raise NotFoundError(f"No records have the {noun} '{value}'. {hint}")

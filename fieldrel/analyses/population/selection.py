@@ -1,0 +1,52 @@
+"""Which units, as of when."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from fieldrel.dates import month_key, parse_month
+from fieldrel.dimensions import DIMENSIONS
+from fieldrel.errors import UserError
+
+Query = Mapping[str, Sequence[str]]
+SELECTION_KEYS = ("part", *DIMENSIONS, "as_of", "pool")
+
+
+@dataclass(frozen=True)
+class Selection:
+    parts: tuple[str, ...] = ()
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    as_of: int | None = None
+    pool: bool = False  # all its parts as one population
+
+    @classmethod
+    def from_query(cls, query: Query) -> "Selection":
+        def values(key: str) -> tuple[str, ...]:
+            return tuple(dict.fromkeys(value for value in query.get(key, ()) if value))
+
+        try:
+            as_of = parse_month(values("as_of")[-1]) if values("as_of") else None
+        except ValueError as error:
+            raise UserError(f"as_of: {error}.") from None
+        where = tuple((name, values(name)) for name in DIMENSIONS if values(name))
+        return cls(values("part"), where, as_of, any(value.lower() in ("1", "true") for value in values("pool")))
+
+    def to_query(self) -> dict[str, list[str]]:
+        query = {"part": list(self.parts)} | {name: list(values) for name, values in self.where}
+        query["as_of"] = [] if self.as_of is None else [month_key(self.as_of)]
+        query["pool"] = ["true"] if self.pool else []
+        return {key: values for key, values in query.items() if values}
+
+    def values(self, dimension: str) -> tuple[str, ...]:
+        return dict(self.where).get(dimension, ())
+
+    def with_values(self, dimension: str, *values: str) -> "Selection":
+        """With no values, the dimension is no longer filtered."""
+        chosen = dict(self.where) | {dimension: values}
+        return dataclasses.replace(self, where=tuple((name, chosen[name]) for name in DIMENSIONS if chosen.get(name)))
+
+    @property
+    def segment(self) -> str:
+        """Such as "plant East, revision B or C"."""
+        named = [(name.replace("_", " "), values) for name, values in self.where if name != "family"]
+        return ", ".join(f"{name} {' or '.join(values)}" for name, values in named)

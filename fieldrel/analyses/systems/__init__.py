@@ -1,0 +1,1 @@
+"""Repairable systems and their components."""

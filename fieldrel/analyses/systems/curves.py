@@ -1,0 +1,184 @@
+"""What a fleet of systems shows: its mean cumulative function, its renewal model, and its components' life."""
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.result import Result
+from fieldrel.analyses.systems.fleets import Fleet, Split
+from fieldrel.arrays import Floats
+from fieldrel.errors import NotFoundError
+from fieldrel.stats.arguments import ratio, z_of
+from fieldrel.stats.deconvolution import component_life_of
+from fieldrel.stats.life import NoEstimateError
+from fieldrel.stats.rates import poisson_bounds
+from fieldrel.stats.recurrence import MeanCumulative, mean_cumulative_of
+from fieldrel.stats.renewal import RenewalMixture, fit_renewal, fit_renewal_mcf_of
+from fieldrel.wording import counted, figure, percent, rounded
+
+RATE_STEPS = 16
+METHODS = {"likelihood": "Maximum likelihood", "least_squares": "Least squares"}
+PARAMETERS = ["sound_rate", "weak_rate", "weak_fraction"]
+
+
+def _by_group(fleet: Fleet, split: Split | None) -> dict[str, Fleet]:
+    return {name: group for name, group in fleet.groups(split).items() if group.systems["end"].median() > 0} or {
+        "(all)": fleet
+    }
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["group"]).reset_index(level=0).reset_index(drop=True)
+
+
+def mcf(fleet: Fleet, split: Split | None = None, robust: bool = True) -> Result:
+    tables = {}
+    for name, group in _by_group(fleet, split).items():
+        curve = mean_cumulative_of(group.histories, robust=robust)
+        columns = (curve.age, curve.at_risk, curve.failures, curve.mcf, curve.se, *curve.bounds())
+        tables[name] = pd.DataFrame(
+            dict(zip(["age_days", "at_risk", "failures", "mcf", "se", "mcf_low", "mcf_high"], columns, strict=True))
+        )
+    age, whole = float(fleet.systems["end"].median()), mean_cumulative_of(fleet.histories)
+    verdict = (
+        f"{counted(len(fleet.systems), 'system')} had {counted(len(fleet.failures), 'replacement')} of {fleet.name}"
+    )
+    return Result(
+        _stacked(tables),
+        f"{verdict}: {figure(_at(whole, np.array([age]))[0][0])} a system by {age:,.0f} days.",
+        fleet.notes,
+    )
+
+
+def _at(curve: MeanCumulative, ages: Floats) -> tuple[Floats, Floats]:
+    step = np.searchsorted(curve.age, ages, side="right")
+    return np.append(0, curve.mcf)[step], np.append(0, curve.se)[step]
+
+
+def system_rocof(fleet: Fleet, split: Split | None = None) -> pd.DataFrame:
+    """Replacements for each system and year, in even steps of age."""
+    tables, edges = {}, np.linspace(0, fleet.systems["end"].max(), RATE_STEPS + 1)
+    for name, group in _by_group(fleet, split).items():
+        ends, failures = group.systems["end"].to_numpy(), np.histogram(group.failures["age"], edges)[0]
+        years = np.diff(np.minimum(ends[:, None], edges).sum(axis=0)) / 365
+        columns = {
+            "from_days": edges[:-1],
+            "to_days": edges[1:],
+            "at_risk": (ends[:, None] > edges[:-1]).sum(axis=0),
+            "failures": failures,
+        }
+        rates = ratio([failures, *poisson_bounds(failures)], years)
+        tables[name] = pd.DataFrame(columns | dict(zip(["rate", "rate_low", "rate_high"], rates, strict=True)))[
+            years > 0
+        ]
+    return _stacked(tables)
+
+
+def difference(fleet: Fleet, split: Split, first: str | None, second: str | None) -> Result:
+    """Of two groups' curves; by default the two largest."""
+    groups = _by_group(fleet, split)
+    largest = sorted(groups, key=lambda name: -len(groups[name].systems))
+    first = first or next((name for name in largest if name != second), None)
+    second = second or next((name for name in largest if name != first), None)
+    if first is None or second is None or first == second or not {first, second} <= groups.keys():
+        raise NotFoundError(
+            f"A comparison needs two groups. By {split.replace('_', ' ')} there are: {', '.join(groups)}."
+        )
+    ages = np.linspace(0, min(groups[name].histories.edges()[-1] for name in (first, second)), 101)[1:]
+    (one, one_se), (other, other_se) = (
+        _at(mean_cumulative_of(groups[name].histories), ages) for name in (first, second)
+    )
+    gap, margin = one - other, z_of(0.95) * np.hypot(one_se, other_se)
+    table = pd.DataFrame(
+        {
+            "first": first,
+            "second": second,
+            "age_days": ages,
+            "difference": gap,
+            "low": gap - margin,
+            "high": gap + margin,
+        }
+    )
+    verdict = (
+        f"By {ages[-1]:,.0f} days, a system of {first} had {figure(abs(gap[-1]))} "
+        f"{'more' if gap[-1] > 0 else 'fewer'} replacements than one of {second}"
+    )
+    return Result(table, f"{verdict}, which is {'beyond' if abs(gap[-1]) > margin[-1] else 'within'} chance.", ())
+
+
+def renewal_fits(fleet: Fleet) -> dict[str, RenewalMixture | str]:
+    """By method, the fit or the reason why there is none."""
+    fits: dict[str, RenewalMixture | str] = {}
+    lives = fleet.component_lives()
+    for method in METHODS:
+        try:
+            if method == "least_squares":
+                fits[method] = fit_renewal_mcf_of(fleet.histories)
+            elif lives is None:
+                fits[method] = "This needs the socket, or the serial number, of every replacement."
+            else:
+                fits[method] = fit_renewal(lives["age"], lives["failed"], lives["count"])
+        except (NoEstimateError, ValueError) as error:
+            fits[method] = str(error) if isinstance(error, NoEstimateError) else "The systems have too little service."
+    return fits
+
+
+def renewal_table(fits: dict[str, RenewalMixture | str]) -> pd.DataFrame:
+    numbers = [*PARAMETERS, *(f"se_{name}" for name in PARAMETERS)]
+    rows = [
+        {"method": method, "note": fit}
+        if isinstance(fit, str)
+        else {"method": method, **dict(zip(numbers, [*fit.values, *np.asarray(fit.se)], strict=True))}
+        for method, fit in fits.items()
+    ]
+    return pd.DataFrame(rows, columns=["method", *numbers, "note"]).astype(dict.fromkeys(numbers, float))
+
+
+def in_words(fit: RenewalMixture, sockets: float) -> str:
+    return (
+        f"About 1 component in {rounded(1 / fit.weak_fraction, 2)} is weak, so "
+        f"{percent(1 - (1 - fit.weak_fraction) ** sockets)} of new systems "
+        f"hold one. A weak component lasts {rounded(1 / fit.weak_rate, 2)} days on average. Sound ones fail at "
+        f"{figure(fit.sound_rate / 24 * 1e9)} FIT, or {figure(365 * sockets * fit.sound_rate)} a year in a system."
+    )
+
+
+def component_life(fleet: Fleet, split: Split | None = None, specification_fit: float | None = None) -> Result:
+    if not fleet.systems["end"].median() > 0:
+        raise NotFoundError("These systems have too little service.")
+    tables = {}
+    for name, group in _by_group(fleet, split).items():
+        life = component_life_of(group.histories)
+        columns = {"age_days": life.age, "per_socket": life.renewal, "fraction": life.cdf, "fraction_low": life.low}
+        columns |= {"fraction_high": life.high, "hazard": 365 * life.hazard}
+        tables[name] = pd.DataFrame(columns).assign(
+            specification=-np.expm1(-life.age * 24e-9 * (specification_fit or np.nan))
+        )
+    # At the age that half of the systems have reached, where the estimate is still firm.
+    whole = tables["(all)"] if "(all)" in tables else component_life(fleet, None, specification_fit).table
+    row = whole.iloc[min(int(whole["age_days"].searchsorted(fleet.systems["end"].median())), len(whole) - 1)]
+    verdict = (
+        f"{percent(row['fraction'])} of {fleet.name} ({percent(row['fraction_low'])} to "
+        f"{percent(row['fraction_high'])}) fail by {row['age_days']:,.0f} days"
+    )
+    if specification_fit:
+        side = (
+            "worse than"
+            if row["fraction_low"] > row["specification"]
+            else "better than"
+            if row["fraction_high"] < row["specification"]
+            else "within chance of"
+        )
+        verdict += f", {side} the specification's {percent(row['specification'])}"
+    return Result(_stacked(tables), f"{verdict}.", fleet.notes)
+
+
+def removals(fleet: Fleet) -> pd.DataFrame:
+    """Every system, the one with most removals first."""
+    counts = fleet.failures["system"].value_counts().reindex(fleet.systems.index, fill_value=0)
+    table = (
+        fleet.systems.assign(removals=counts)
+        .rename(columns={"end": "age_days"})
+        .rename_axis("parent_serial")
+        .reset_index()
+    )
+    return table.sort_values("removals", ascending=False, kind="stable", ignore_index=True)

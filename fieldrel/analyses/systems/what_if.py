@@ -1,0 +1,71 @@
+"""What a delay in recording does to the renewal model, and what screening would gain."""
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.systems.curves import PARAMETERS
+from fieldrel.dates import DAYS_PER_MONTH
+from fieldrel.stats.life import NoEstimateError
+from fieldrel.stats.renewal import RenewalMixture, correct_for_delay, renewal_mcf
+from fieldrel.wording import listed
+
+USUAL_DELAYS = (10.0, 20.0, 50.0)
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """`model` is as estimated, with no allowance for the delay."""
+
+    model: RenewalMixture
+    sockets: float
+    delay: float
+
+    def corrected(self) -> RenewalMixture | None:
+        with contextlib.suppress(NoEstimateError):
+            return correct_for_delay(*self.model.values, self.delay)
+        return None
+
+    def curves(self) -> pd.DataFrame:
+        ages, true = np.linspace(0, 3 * max(1 / self.model.weak_rate, self.delay), 81), self.corrected()
+        return pd.DataFrame(
+            {
+                "age_days": ages,
+                "uncorrected": renewal_mcf(ages, *self.model.values, sockets=self.sockets),
+                "contaminated": renewal_mcf(ages, *self.model.values, sockets=self.sockets, mean_delay=self.delay),
+                "corrected": renewal_mcf(ages, *true.values, sockets=self.sockets, mean_delay=self.delay)
+                if true
+                else np.nan,
+                "true": renewal_mcf(ages, *true.values, sockets=self.sockets) if true else np.nan,
+            }
+        )
+
+    def corrections(self) -> pd.DataFrame:
+        rows = []
+        for delay in sorted({0.0, *USUAL_DELAYS, self.delay}):
+            true = WhatIf(self.model, self.sockets, delay).corrected()
+            note = "The delay is too long for these data." if true is None else None
+            if true and delay and self.model.se is not None:
+                moved = np.abs(np.subtract(true.values, self.model.values)) > self.model.se
+                named = listed(name.replace("_", " ") for name, moves in zip(PARAMETERS, moved, strict=True) if moves)
+                note = f"More than a standard error: {named}." if named else "Within the standard errors."
+            rows.append((delay, *(true.values if true else [np.nan] * 3), note))
+        return pd.DataFrame(rows, columns=["delay_days", *PARAMETERS, "note"])
+
+    def screening(self, share: float, warranty_months: float) -> pd.DataFrame:
+        """With the corrected parameters, where there are any."""
+        sound, weak, fraction = (self.corrected() or self.model).values
+        shares = np.array(sorted({0.0, 0.5, 0.9, 1.0, share}))
+        left = fraction * (1 - shares) / (1 - fraction * shares)
+        failures = np.array(
+            [renewal_mcf(warranty_months * DAYS_PER_MONTH, sound, weak, each, sockets=self.sockets) for each in left]
+        )
+        columns = {
+            "screened": shares,
+            "weak_fraction": left,
+            "warranty_months": warranty_months,
+            "failures_per_system": failures,
+        }
+        return pd.DataFrame(columns | {"saved": 1 - failures / failures[0]})

@@ -1,0 +1,1 @@
+"""Rates and other measures over calendar time."""

@@ -1,0 +1,57 @@
+"""Cumulative MTBF against cumulative hours, with three growth models."""
+
+import numpy as np
+
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.result import Result
+from fieldrel.analyses.trends.rocof import FEWEST_REPLACEMENTS, FailureHours, failure_hours, rocof
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.growth import CrowAmsaa, crow_amsaa, donovan_murphy, duane
+from fieldrel.wording import rounded
+
+_MODELS = ["crow_amsaa", "duane", "donovan_murphy", "beta", "duane_slope"]
+
+
+def _usable(population: Population) -> FailureHours | None:
+    """A failure before any unit had run has no place on a log scale."""
+    failures = failure_hours(population)
+    kept = FailureHours(
+        np.minimum(failures.hours, failures.total_hours)[failures.hours > 0],
+        failures.counts[failures.hours > 0],
+        failures.total_hours,
+    )
+    return kept if kept.counts.sum() >= FEWEST_REPLACEMENTS and len(np.unique(kept.hours)) > 2 else None
+
+
+def growth_model(population: Population) -> CrowAmsaa | None:
+    failures = _usable(population)
+    return crow_amsaa(failures.hours, failures.total_hours, failures.counts) if failures else None
+
+
+@remembered
+def growth(population: Population) -> Result:
+    table = rocof(population).table
+    table = table.loc[
+        ~table["partial"] & (table["cumulative_hours"] > 0), ["month", "cumulative_hours", "cumulative_replacements"]
+    ]
+    hours, failures, model = table["cumulative_hours"], _usable(population), growth_model(population)
+    table = table.assign(
+        cumulative_mtbf=ratio(hours, table["cumulative_replacements"]), **dict.fromkeys(_MODELS, np.nan)
+    )
+    if not (failures and model):
+        return Result(table, "There are too few replacements to fit a growth curve.", ())
+    line, root = duane(failures.hours, failures.counts), donovan_murphy(failures.hours, failures.counts)
+    table = table.assign(
+        crow_amsaa=hours / (failures.counts.sum() * (hours / failures.total_hours) ** model.beta),
+        duane=line.intercept * hours**line.slope,
+        donovan_murphy=root.intercept + root.slope * np.sqrt(hours),
+        beta=model.beta,
+        duane_slope=line.slope,
+    )
+    is_clear = abs(np.log(model.beta)) * np.sqrt(failures.counts.sum()) > 1.96
+    trend = "no clear change" if not is_clear else "growth" if model.beta < 1 else "deterioration"
+    verdict = (
+        f"Crow-AMSAA gives a beta of {model.beta:.2f}, which is {trend}, and a present MTBF of "
+        f"{rounded(model.mtbf)} h. Duane's slope is {line.slope:.2f}."
+    )
+    return Result(table, verdict, ())

@@ -1,0 +1,118 @@
+"""Replacement rate and MTBPR, by month and against the goal."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay
+from fieldrel.analyses.result import Result
+from fieldrel.arrays import Floats
+from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_name
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.rates import poisson_bounds
+from fieldrel.wording import counted, figure, percent, rounded
+
+Period = Literal["1", "3", "12", "cumulative"]
+RECENT_MONTHS = 12
+
+
+@dataclass(frozen=True)
+class Span:
+    """The totals of a run of months."""
+
+    first: int
+    last: int
+    hours: float
+    replacements: int
+
+    @property
+    def years(self) -> float:
+        return self.hours / HOURS_PER_YEAR
+
+    @property
+    def rate(self) -> float:
+        return float(ratio(self.replacements, self.years))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        low, high = ratio(poisson_bounds(self.replacements), self.years)
+        return float(low), float(high)
+
+    @property
+    def name(self) -> str:
+        if self.first == self.last:
+            return month_name(self.last)
+        return f"the {self.last - self.first + 1} months to {month_name(self.last)}"
+
+
+def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
+    """The latest whole months; the partial month only where there is no other."""
+    exposure = monthly_exposure(population)
+    has_full = len(exposure.months) and exposure.months[0] <= population.last_full_month
+    last = population.last_full_month if has_full else population.last_month
+    inside = (exposure.months > last - months) & (exposure.months <= last)
+    first = int(exposure.months[inside].min(initial=last))
+    return Span(first, last, float(exposure.hours[inside].sum()), int(exposure.replacements[inside].sum()))
+
+
+@remembered
+def monthly_rates(population: Population, period: Period = "1", level: float = 0.95) -> Result:
+    exposure = monthly_exposure(population)
+
+    def summed(values: Floats) -> Floats:
+        length = len(values) if period == "cumulative" else int(period)
+        return np.convolve(values, np.ones(length))[: len(values)] if len(values) else values
+
+    hours, replacements = summed(exposure.hours), summed(exposure.replacements)
+    low, high = poisson_bounds(replacements, level=level)
+    reported = report_delay(population).completeness(exposure.months)
+    served = np.where(hours > 0, hours, np.nan)
+    table = pd.DataFrame(
+        {
+            "month": month_keys(exposure.months),
+            "units_in_service": exposure.units_in_service.astype(np.int64),
+            "hours": hours,
+            "replacements": replacements.astype(np.int64),
+            "rate": ratio(replacements, hours) * HOURS_PER_YEAR,
+            "rate_low": ratio(low, hours) * HOURS_PER_YEAR,
+            "rate_high": ratio(high, hours) * HOURS_PER_YEAR,
+            "mtbpr_hours": ratio(served, replacements),
+            "goal_rate": population.goal_rate or np.nan,
+            "mtbpr_low": ratio(served, high),
+            "mtbpr_high": ratio(served, low),
+            "install_failures": summed(exposure.install_failures).astype(np.int64),
+            "partial": exposure.months > population.last_full_month,
+            "reported_share": reported,
+            "filling_in": reported < COMPLETE_ENOUGH,
+        }
+    )
+    return Result(table, rate_verdict(population), (*population.caveats(), *filling_in_note(population)))
+
+
+def rate_verdict(population: Population) -> str:
+    span, goal, title = recent(population), population.goal_rate, population.title
+    if not span.hours:
+        return f"{title} had no hours in service in {span.name}."
+    low, high = span.bounds
+    if not span.replacements:
+        bound = f"its MTBPR is above {rounded(HOURS_PER_YEAR / high)} h"
+        shown = ""
+        if goal:
+            shown = ", which beats its goal" if high < goal else ", too little to show that it meets its goal"
+        return f"{title} had no replacements in {span.name}: {bound}{shown}."
+    if not goal:
+        mtbpr = rounded(HOURS_PER_YEAR / span.rate)
+        return (
+            f"{title} had {counted(span.replacements, 'replacement')} in {span.name}: "
+            f"{percent(span.rate)} a year, an MTBPR of {mtbpr} h."
+        )
+    rates = f"{percent(span.rate)} a year against {percent(goal)}"
+    if low > goal:
+        return f"{title} ran at {figure(span.rate / goal)} times its goal rate in {span.name}: {rates}."
+    if high < goal:
+        return f"{title} beat its goal in {span.name}: {rates}."
+    return f"{title} was within chance of its goal in {span.name}: {rates}."

@@ -1,0 +1,52 @@
+"""The cumulative fraction removed for failure against operating age, by install period."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.population.ages import operating_ages
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.result import Result
+from fieldrel.arrays import Bools, Floats
+from fieldrel.dates import month_key
+from fieldrel.stats.nonparametric import kaplan_meier, number_at_risk
+
+Vintage = Literal["quarter", "month"]
+_COLUMNS = ["installed", "age_days", "at_risk", "failures", "fraction", "fraction_low", "fraction_high"]
+
+
+@remembered
+def fraction_removed(population: Population, vintage: Vintage = "quarter", level: float = 0.95) -> Result:
+    ages = operating_ages(population)
+    periods = ages.install_month // 3 if vintage == "quarter" else ages.install_month
+    curves = []
+    for period in np.unique(periods).tolist():
+        rows = periods == period
+        name = f"{1970 + period // 4} Q{period % 4 + 1}" if vintage == "quarter" else month_key(period)
+        curves.append(_curve(ages.entry[rows], ages.exit[rows], ages.failed[rows], ages.units[rows], level))
+        curves[-1].insert(0, "installed", name)
+    caveats = []
+    if np.any(population.lives.entry_age > 30):
+        caveats.append("Some units had already run when their records begin. Each counts only from that age on.")
+    table = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame(columns=_COLUMNS)
+    return Result(table, "", tuple(caveats))
+
+
+def _curve(entry: Floats, exit_age: Floats, failed: Bools, units: Floats, level: float) -> pd.DataFrame:
+    """A row for the first and last age observed, and for each age with a failure."""
+    curve = kaplan_meier(exit_age, failed, units, entry=entry, level=level)
+    ages = np.union1d(curve.age, [entry.min(), exit_age.max()])
+    step = np.searchsorted(curve.age, ages, side="right")
+    at_risk = number_at_risk(ages, entry, exit_age, units)
+    at_risk[0] = units[entry == ages[0]].sum()
+    failures = np.append(0, np.cumsum(curve.failures))[step]
+    columns = [ages, at_risk.astype(np.int64), np.diff(failures, prepend=0).astype(np.int64)]
+    columns += [
+        np.append(start, values)[step] for start, values in ((0, curve.cdf), (np.nan, curve.low), (np.nan, curve.high))
+    ]
+    table = pd.DataFrame(dict(zip(_COLUMNS[1:], columns, strict=True)))
+    # If the few units seen young all failed, the curve is stuck at 100% and says nothing of those seen later.
+    if (table["fraction"].iloc[:-1] == 1).any():
+        table.loc[table["fraction"] == 1, _COLUMNS[-3:]] = np.nan
+    return table

@@ -1,0 +1,77 @@
+"""Cumulative replacements against cumulative hours, and whether the curve bends."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.population.exposure import first_active_day, hours_before_each_day, monthly_exposure
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.result import Result
+from fieldrel.arrays import Floats
+from fieldrel.dates import last_day, month_keys
+from fieldrel.stats.rates import laplace_test
+
+FEWEST_REPLACEMENTS = 4  # below this the test's normal approximation fails
+FEWEST_MONTHS = 3  # the chart is by month, and must be able to show the bend
+SIGNIFICANCE = 0.05
+_VERDICTS = {
+    "deterioration": "Replacements are coming faster per operating hour: reliability is getting worse.",
+    "growth": "Replacements are coming more slowly per operating hour: reliability is growing.",
+    "constant": "Replacements per operating hour show no trend.",
+    "unknown": "There are too few replacements, or months, to tell a trend.",
+}
+
+
+@dataclass(frozen=True)
+class FailureHours:
+    """The fleet's cumulative hours at each failure, in whole months only."""
+
+    hours: Floats
+    counts: Floats
+    total_hours: float
+
+
+@dataclass(frozen=True)
+class Rocof(Result):
+    trend: str
+
+
+def failure_hours(population: Population) -> FailureHours:
+    """A partial month is left out, since late records would read as growth."""
+    spells, first, through = (
+        population.spells,
+        first_active_day(population),
+        last_day(population.last_full_month),
+    )
+    if first is None or first > through:
+        return FailureHours(np.zeros(0), np.zeros(0), 0.0)
+    hours = hours_before_each_day(spells, first, through)
+    failed = population.counted(spells) & (spells.end <= through)
+    # A date stands for the middle of its day; a count is already in the middle of its month.
+    times, index = np.unique(spells.end[failed] - first + (0 if population.counts_only else 0.5), return_inverse=True)
+    counts = np.bincount(index, spells.units[failed], len(times)).astype(np.float64)
+    return FailureHours(np.interp(times, np.arange(len(hours)), hours), counts, float(hours[-1]))
+
+
+@remembered
+def rocof(population: Population) -> Rocof:
+    exposure, failures = monthly_exposure(population), failure_hours(population)
+    trend, statistic, p_value = "unknown", np.nan, np.nan
+    months = np.count_nonzero(exposure.hours[exposure.months <= population.last_full_month])
+    if failures.counts.sum() >= FEWEST_REPLACEMENTS and months >= FEWEST_MONTHS:
+        test = laplace_test(np.minimum(failures.hours, failures.total_hours), failures.total_hours, failures.counts)
+        statistic, p_value = test.statistic, test.p_value
+        trend = "constant" if p_value >= SIGNIFICANCE else "deterioration" if statistic > 0 else "growth"
+    table = pd.DataFrame(
+        {
+            "month": month_keys(exposure.months),
+            "cumulative_hours": np.cumsum(exposure.hours),
+            "cumulative_replacements": np.cumsum(exposure.replacements).astype(np.int64),
+            "partial": exposure.months > population.last_full_month,
+            "trend": trend,
+            "laplace": statistic,
+            "p_value": p_value,
+        }
+    )
+    return Rocof(table, _VERDICTS[trend], (), trend)

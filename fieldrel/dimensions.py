@@ -1,0 +1,63 @@
+"""What units can be filtered, compared and split by. Every list of dimensions is drawn from the one here."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Source = Literal["part", "shipment", "site", "install", "failure"]
+
+
+@dataclass(frozen=True)
+class Dimension:
+    name: str
+    source: Source  # the record that gives its value
+    grouped: bool = False  # has few enough values to be stored with the grouped spells
+    prominent: bool = False  # has a place in the filter bar, and in a ship month's splits
+    listed: bool = False  # is shown beside each serial number
+    # A unit can move. Its hours count where they were run; its life belongs to where it began.
+    spell_column: str | None = None
+    life_column: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name.replace("_", " ").capitalize()
+
+    @property
+    def of_spell(self) -> str:
+        return self.spell_column or self.name
+
+    @property
+    def of_life(self) -> str:
+        return self.life_column or self.name
+
+    @property
+    def narrows_units(self) -> bool:
+        """The others choose parts, or choose failures and leave the time in service whole."""
+        return self.source not in ("part", "failure")
+
+
+DIMENSIONS = {
+    each.name: each
+    for each in (
+        Dimension("family", "part", prominent=True),
+        Dimension("plant", "shipment", grouped=True, prominent=True, listed=True),
+        Dimension("revision", "shipment", grouped=True, prominent=True, listed=True),
+        Dimension("region", "site", grouped=True, prominent=True, listed=True, life_column="first_region"),
+        Dimension("customer", "shipment", listed=True),
+        Dimension("site", "install", listed=True, spell_column="site_id", life_column="first_site_id"),
+        Dimension("parent_part", "install"),
+        Dimension("channel", "shipment", grouped=True),
+        Dimension("reason", "failure", grouped=True, prominent=True),
+    )
+}
+GROUPED = tuple(name for name, each in DIMENSIONS.items() if each.grouped)
+OF_UNITS = tuple(name for name, each in DIMENSIONS.items() if each.narrows_units)
+UNGROUPED = tuple(name for name in OF_UNITS if name not in GROUPED)  # a filter on these reads single units
+OF_SHIPMENTS = tuple(name for name, each in DIMENSIONS.items() if each.source == "shipment")
+PROMINENT = tuple(name for name, each in DIMENSIONS.items() if each.prominent)
+# What was stamped on the unit at the factory, then where it was.
+LISTED_COLUMNS = tuple(
+    each.of_spell
+    for source in ("shipment", "install", "site")
+    for each in DIMENSIONS.values()
+    if each.listed and each.source == source
+)

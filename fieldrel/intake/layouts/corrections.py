@@ -1,0 +1,59 @@
+"""What a user changes in a preview, and how it is remembered for next month's file."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fieldrel.intake.layouts.layout import Choices, kind_hinted_by
+
+
+@dataclass(frozen=True)
+class Correction:
+    """To one sheet. What is left out stays as detected or remembered."""
+
+    stated: Mapping[str, Any] = field(default_factory=dict)  # fields of `Choices`
+    columns: Mapping[int, str] = field(default_factory=dict)  # by the heading's position; "" for none
+    actions: Mapping[str, str] = field(default_factory=dict)
+
+
+def corrected(choices: Choices, correction: Correction, headings: Sequence[str]) -> Choices:
+    columns, ignored = dict(choices.columns), set(choices.ignored)
+    for position, column in correction.columns.items():
+        if position < len(headings):
+            heading = headings[position]
+            columns = {name: other for name, other in columns.items() if other != heading}
+            columns |= {column: heading} if column else {}
+            ignored = ignored - {heading} if column else ignored | {heading}
+    actions = {**choices.actions, **correction.actions}
+    return dataclasses.replace(
+        choices, columns=columns, ignored=tuple(sorted(ignored)), actions=actions, **correction.stated
+    )
+
+
+def to_remember(choices: Choices, title: str) -> dict[str, Any]:
+    """Not the part: next month's file with these headings may be another part's."""
+    return {
+        "kind": choices.kind,
+        "title_hint": kind_hinted_by(title),
+        "columns": dict(choices.columns),
+        "ignored": list(choices.ignored),
+        "actions": dict(choices.actions),
+        "day_first": choices.usual_day_first if choices.day_first is None else choices.day_first,
+        "decimal_comma": choices.usual_decimal_comma if choices.decimal_comma is None else choices.decimal_comma,
+    }
+
+
+def with_remembered(choices: Choices, saved: Mapping[str, Any], title: str) -> Choices:
+    # Tables of different failures often share their headings, and then only the name tells them apart.
+    kind = saved["kind"] if kind_hinted_by(title) == saved["title_hint"] else None
+    restated = set(choices.columns.values())
+    return dataclasses.replace(
+        choices,
+        kind=choices.kind or kind,
+        columns={name: text for name, text in saved["columns"].items() if text not in restated} | dict(choices.columns),
+        ignored=tuple(heading for heading in saved["ignored"] if heading not in restated),
+        actions=saved["actions"] | dict(choices.actions),
+        usual_day_first=saved["day_first"],
+        usual_decimal_comma=saved["decimal_comma"],
+    )

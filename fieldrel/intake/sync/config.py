@@ -1,0 +1,108 @@
+"""The TOML file that names a company's databases."""
+
+import hashlib
+import os
+import tomllib
+from pathlib import Path
+from typing import Self
+
+import sqlalchemy as sa
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
+
+from fieldrel.errors import UserError
+from fieldrel.intake.importing import validate
+from fieldrel.intake.layouts.layout import Choices
+
+_DRIVERS = {
+    "postgres": "postgresql+psycopg",
+    "postgresql": "postgresql+psycopg",
+    "mysql": "mysql+pymysql",
+    "mariadb": "mariadb+pymysql",
+}
+
+
+class SourceConfig(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    name: str = Field(min_length=1)
+    url: str | None = Field(default=None, repr=False)
+    url_env: str | None = None
+    password_env: str | None = None
+    table: str | None = None
+    query: str | None = None
+    kind: str
+    part: str | None = None
+    columns: dict[str, str] = {}
+    actions: dict[str, str] = {}
+    incremental: str | None = None
+    look_back: NonNegativeInt = 30
+    day_first: bool | None = None
+    decimal_comma: bool | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        for first, second in (("url", "url_env"), ("table", "query")):
+            if (getattr(self, first) is None) == (getattr(self, second) is None):
+                raise ValueError(f"give either {first} or {second}")
+        return self
+
+    @property
+    def choices(self) -> Choices:
+        return Choices(self.kind, self.part, self.columns, self.actions, self.day_first, self.decimal_comma)
+
+    @property
+    def identity(self) -> str:
+        """Changes with what is read or how, so that an edited source is read afresh."""
+        definition = self.model_dump_json(exclude={"password_env", "look_back"})
+        return f"{self.name} {hashlib.sha256(definition.encode()).hexdigest()[:16]}"
+
+    def address(self) -> sa.URL:
+        try:
+            url = sa.make_url(self.url or self._from_environment(self.url_env))
+        except (sa.exc.ArgumentError, ValueError):
+            raise UserError(f"Source {self.name}: its address is not a SQLAlchemy URL.") from None
+        if self.url and (url.password or "password" in url.query):
+            raise UserError(
+                f"Source {self.name}: take the password out of `url`, and name the environment variable "
+                "that holds it in `password_env`."
+            )
+        url = url.set(drivername=_DRIVERS.get(url.drivername, url.drivername))
+        return url.set(password=self._from_environment(self.password_env)) if self.password_env else url
+
+    def _from_environment(self, variable: str | None) -> str:
+        if not variable or variable not in os.environ:
+            # Not named unless it looks like a name: a password may have been pasted in its place.
+            named = variable if variable and variable.isidentifier() and variable.isupper() else "that it names"
+            raise UserError(f"Source {self.name}: the environment variable {named} is not set.")
+        return os.environ[variable]
+
+
+class _File(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    source: list[SourceConfig] = Field(min_length=1)
+
+
+def read_sources(path: Path) -> list[SourceConfig]:
+    try:
+        content = path.read_bytes()
+        is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        sources = _File(**tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))).source
+    except OSError as error:
+        raise UserError(f"Cannot read {path}: {error.strerror}.") from None
+    except UnicodeError:
+        raise UserError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UserError(f"{path} is not valid TOML: {error}.") from None
+    except ValidationError as error:
+        problems = [
+            f"{' '.join(str(step + 1) if isinstance(step, int) else step for step in problem['loc'])}: "
+            + problem["msg"].removeprefix("Value error, ").replace("Extra inputs are not permitted", "no such key")
+            for problem in error.errors()
+        ]
+        raise UserError(f"{path}: {'; '.join(problems)}.") from None
+    for source in sources:
+        if sum(other.name == source.name for other in sources) > 1:
+            raise UserError(f"{path}: two sources are named {source.name}.")
+        validate(source.choices)
+    return sources

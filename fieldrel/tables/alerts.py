@@ -1,0 +1,49 @@
+"""Alerts, their follow-ups, and dated notes."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from fieldrel.analyses.alerts.follow_up import alerts_table
+from fieldrel.analyses.overview.overview import overview
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.tables.options import Options
+from fieldrel.tables.table import Table
+from fieldrel.warehouse.notes import FollowUp, Note, dated_notes, follow_ups
+from fieldrel.warehouse.snapshot import Snapshot
+
+
+def _table(entries: Sequence[FollowUp | Note], columns: str) -> pd.DataFrame:
+    rows = [vars(each) | {"made_at": f"{each.made_at:%Y-%m-%dT%H:%M:%S}Z"} for each in entries]
+    return pd.DataFrame(rows, columns=[*columns.split(), "made_by", "made_at"])
+
+
+def follow_ups_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    entries = [each for each in follow_ups(snapshot) if not selection.parts or each.part in selection.parts]
+    return _table(entries, "part kind month status owner note")
+
+
+def notes_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    return _table(dated_notes(snapshot, selection.parts), "part id date text").astype({"date": str})
+
+
+def _alerts(snapshot: Snapshot, selection: Selection, _options: Options) -> pd.DataFrame:
+    result = overview(snapshot, selection)
+    tracked = [alert for each in result.parts for alert in result.alerts[each.name]]
+    table = alerts_table(tracked)
+    return table.assign(part=[each.part for each in tracked])[["part", *table.columns]]
+
+
+TABLES = {
+    "alerts": Table("Every alert that has been raised, with the counts that raised it.", Options, _alerts),
+    "follow-ups": Table(
+        "What has been done about alerts.",
+        Options,
+        lambda snapshot, selection, _: follow_ups_table(snapshot, selection),
+    ),
+    "notes": Table(
+        "Dated notes. One for every part has no part.",
+        Options,
+        lambda snapshot, selection, _: notes_table(snapshot, selection),
+    ),
+}

@@ -1,0 +1,73 @@
+"""Forecasts, spares and backtests."""
+
+import re
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from fieldrel.analyses.forecasts.coming_failures import Plan
+from fieldrel.analyses.forecasts.forecast import Order, backtest, forecast, spares
+from fieldrel.analyses.life.fits import Distribution
+from fieldrel.analyses.population.population import Population
+from fieldrel.tables.life import SampleOptions
+from fieldrel.tables.options import Level, Share
+from fieldrel.tables.table import per_part
+
+Shipments = Annotated[float, Field(ge=0, le=1e9)]
+
+
+def _numbers(text: str) -> list[str]:
+    if re.search(r"\d[,.]\d{3}(?!\d)|(?<!\d)0\d", text):
+        raise ValueError(f"'{text}' can be read two ways; use no thousands separator, and spaces between months")
+    return re.split(r"[\s;,]+", text.strip())
+
+
+class BacktestOptions(SampleOptions):
+    months: int = Field(6, ge=1, le=120, description="How many months ahead.")
+    distribution: Distribution | None = Field(
+        None, description="Use this fit alone. By default the best, adjusted to recent months."
+    )
+    retirement: bool = Field(True, description="Whether units go on leaving service as they have lately.")
+    level: Level = 0.95
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.sample, self.distribution, self.months, retirement=self.retirement)
+
+
+class ForecastOptions(BacktestOptions):
+    months: int = Field(12, ge=1, le=120, description="How many months ahead.")
+    future_shipments: Annotated[tuple[Shipments, ...], BeforeValidator(_numbers)] = Field(
+        (), description="Units a month, or one number for each month with spaces between; the last goes on."
+    )
+    warranty_months: float | None = Field(None, ge=0, le=1200, description="Count only failures within this warranty.")
+    replacements: bool = Field(False, description="Whether to add the failures of the spares themselves.")
+
+    @property
+    def plan(self) -> Plan:
+        more = (self.future_shipments, self.warranty_months, self.retirement, self.replacements)
+        return Plan(self.sample, self.distribution, self.months, *more)
+
+
+class SparesOptions(ForecastOptions):
+    lead_time: float = Field(6.0, gt=0, le=120, description="The months that the stock must last.")
+    service_level: Share = Field(0.95, ge=0.5, le=0.999, description="The chance that it does, such as 0.95 or 95%.")
+    cost: float | None = Field(None, ge=0, description="Of one replacement. By default, the part's replacement_cost.")
+
+    def order(self, population: Population) -> Order:
+        cost = population.setting("replacement_cost") if self.cost is None else self.cost
+        warranty = population.setting("warranty_months") if self.warranty_months is None else self.warranty_months
+        return Order(self.lead_time, self.service_level, cost, warranty)
+
+
+TABLES = {
+    "forecast": per_part(
+        "Replacements to come, by month.", ForecastOptions, lambda p, c: forecast(p, c.plan, c.level).table
+    ),
+    "spares": per_part(
+        "The stock to hold, in all and by region.", SparesOptions, lambda p, c: spares(p, c.plan, c.order(p)).table
+    ),
+    "backtest": per_part(
+        "How earlier forecasts turned out.", BacktestOptions, lambda p, c: backtest(p, c.plan, c.level).table
+    ),
+}

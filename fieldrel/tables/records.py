@@ -1,0 +1,73 @@
+"""Single units, the parts, and the state of the records."""
+
+import dataclasses
+from typing import Annotated
+
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from fieldrel.analyses.overview.freshness import freshness
+from fieldrel.analyses.population import units
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.units import FINDING_NAMES
+from fieldrel.records import NUMBER, PARTS, Part
+from fieldrel.tables.options import Month, Options
+from fieldrel.tables.table import Table, per_part
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import listed
+
+
+def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    """Parts with settings and no records yet are here too. Its download can be edited and imported."""
+    every = {name: Part(name) for name in snapshot.parts} | snapshot.settings
+    families = selection.values("family")
+    rows = [
+        {"part": name, **dataclasses.asdict(part)}
+        for name, part in sorted(every.items())
+        if (not selection.parts or name in selection.parts) and (not families or part.family in families)
+    ]
+    table = pd.DataFrame(rows, columns=["part", *PARTS.schema.names]).drop(columns="part_number")
+    return table.astype({field.name: float for field in PARTS.schema if field.type == NUMBER})
+
+
+def _finding(text: str) -> str:
+    if text not in FINDING_NAMES:
+        raise ValueError(f"'{text}' is not one of {listed(FINDING_NAMES, last='or')}")
+    return text
+
+
+class FailedUnitsOptions(Options):
+    ship_month: Month | None = Field(None, description="Only units shipped in this month, as YYYY-MM.")
+    month: Month | None = Field(None, description="Only failures in this month, as YYYY-MM.")
+
+
+class HistoryOptions(Options):
+    serial: str = Field(description="The serial number.")
+
+
+class FindingOptions(Options):
+    finding: Annotated[str, BeforeValidator(_finding)] | None = Field(None, description="Only this finding.")
+
+
+TABLES = {
+    "failed-units": per_part(
+        "Every replacement, by serial number.",
+        FailedUnitsOptions,
+        lambda p, c: units.failed_units(p, c.ship_month, c.month),
+    ),
+    "unit-history": per_part(
+        "The records of one serial number.", HistoryOptions, lambda p, c: units.unit_history(p, c.serial)
+    ),
+    "parts": Table(
+        "Each part's goal and settings.", Options, lambda snapshot, selection, _: parts_table(snapshot, selection)
+    ),
+    "freshness": per_part("How recent each kind of record is.", Options, lambda p, _: freshness(p)),
+    "findings": per_part(
+        "Assumptions and contradictions in the records, counted.", Options, lambda p, _: units.findings(p)
+    ),
+    "finding-units": per_part(
+        "The serial numbers behind the findings.",
+        FindingOptions,
+        lambda p, c: units.finding_units(p, c.finding),
+    ),
+}

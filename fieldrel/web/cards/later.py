@@ -1,0 +1,49 @@
+"""Slow cards, which follow in a request of their own so that the rest of the page need not wait."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dash
+from dash import MATCH, Input, Output, dcc, html
+
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.errors import UserError
+from fieldrel.web.state import app_state
+from fieldrel.web.view import View
+from fieldrel.web.widgets import blocks
+
+_CARDS: dict[str, Callable[[View], Any]] = {}
+
+
+def later(card: Callable[[View], Any]) -> Callable[..., html.Div]:
+    name = f"{card.__module__}-{card.__name__}".replace(".", "-")
+    _CARDS[name] = card
+
+    def placeholder(view: View, *, now: bool = False) -> html.Div:
+        """`now` is for someone who is using the card's own controls, and would lose their place."""
+        if now:
+            return html.Div(card(view), className="later")
+        asked = {"name": name, "path": view.path, "query": dict(view.query), "version": view.snapshot.version}
+        waiting = html.Section(blocks.empty("Working this out…"), className="card waiting")
+        place = html.Div(waiting, id={"type": "later", "name": name}, className="later")
+        return html.Div([dcc.Store(id={"type": "later-asked", "name": name}, data=asked), place], className="later")
+
+    return placeholder
+
+
+def render_later(asked: dict[str, Any]) -> Any:
+    try:
+        with app_state().warehouse.snapshot() as snapshot:
+            if snapshot.version != asked["version"]:
+                return blocks.notice("The data has just changed. Reload the page to see this too.", "info")
+            return _CARDS[asked["name"]](
+                View(snapshot, asked["path"], asked["query"], Selection.from_query(asked["query"]))
+            )
+    except UserError:
+        return blocks.notice("This could not be worked out. Reload the page.", "error")
+
+
+def install(app: dash.Dash) -> None:
+    app.callback(
+        Output({"type": "later", "name": MATCH}, "children"), Input({"type": "later-asked", "name": MATCH}, "data")
+    )(render_later)

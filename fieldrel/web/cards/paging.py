@@ -1,0 +1,30 @@
+"""Long lists, a page at a time."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from fieldrel.web.view import View
+from fieldrel.web.widgets.blocks import attributes
+
+ROWS_PER_PAGE = 25
+
+
+def paged(view: View, table: pd.DataFrame, key: str = "page") -> tuple[pd.DataFrame, html.Div | None]:
+    """One page of a long list, so that the browser is never sent the rest."""
+    pages = max(-(-len(table) // ROWS_PER_PAGE), 1)
+    asked = view.value(key, "1")
+    page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1
+    start = (page - 1) * ROWS_PER_PAGE
+    rows = table.iloc[start : start + ROWS_PER_PAGE]
+
+    def step(name: str, to: int) -> Any:
+        if not 1 <= to <= pages:
+            return html.Span(name, className="button disabled", **attributes({"aria-disabled": "true"}))
+        return html.A(name, href=view.here(**{key: str(to)}), className="button in-place")
+
+    place = html.Span(f"{start + 1:,} to {start + len(rows):,} of {len(table):,}")
+    return rows, html.Div(
+        [step("Previous", page - 1), place, step("Next", page + 1)], className="pager"
+    ) if pages > 1 else None

@@ -1,0 +1,149 @@
+"""The preview of uploaded files, in which what was detected can be corrected."""
+
+import re
+from typing import Any
+
+from dash import html
+
+from fieldrel.errors import UserError
+from fieldrel.intake.checking import MOST_ACTIONS, Checked, bad_row_lines
+from fieldrel.intake.importing import check_files
+from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS
+from fieldrel.intake.layouts.layout import Layout
+from fieldrel.records import ACTIONS
+from fieldrel.web.links import link
+from fieldrel.web.routes.uploaded import NOTHING, key_of, upload_request
+from fieldrel.web.state import app_state
+from fieldrel.web.view import View
+from fieldrel.web.widgets import blocks, controls, forms
+from fieldrel.wording import counted
+
+MOST_COLUMNS = 80
+_ORDERS = {"": "As detected", "day": "Day first: 31/12/2024", "month": "Month first: 12/31/2024"}
+_DECIMALS = {"": "As detected", "point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}
+_ENCODINGS = {
+    "": "As detected",
+    "cp1252": "Western",
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1254": "Turkish",
+    "cp932": "Japanese",
+    "gbk": "Chinese",
+    "cp949": "Korean",
+}
+_ASKS_FOR_A_FLAG = re.compile(
+    r"(Give|Name the column with|If there is one, name it with|If accents look wrong, give) --.*?(\.(?= "
+    r"|$)|$)|--part gives another name\.|; say what it means with --action \S+|, or give --through",
+    re.MULTILINE,
+)
+
+
+def without_flags(message: str) -> str:
+    """The page has a control for each option that the command line's messages name."""
+    return _ASKS_FOR_A_FLAG.sub("", message).strip()
+
+
+def preview(view: View) -> list[Any]:
+    cancel = html.A("Cancel", href=link("/data"), className="button in-place")
+    through = controls.entry("through", "Data through", view.value("through"), placeholder="Its latest date")
+    try:
+        with upload_request(app_state(), view.query) as request:
+            sheets = check_files(app_state().warehouse, request)
+    except UserError as error:
+        again = blocks.toolbar(through) if view.value("through") else None
+        return [blocks.headline("This cannot be imported."), blocks.notice(str(error), "error"), again, cancel]
+    sources = [sheet.source for sheet in sheets if sheet.source]
+    ready = bool(sources) and not any(sheet.refusal for sheet in sheets)
+    refused = next((sheet.name for sheet in sheets if sheet.refusal), None)
+    rows = sum(source.rows - source.set_aside for source in sources)
+    guessed = view.value("encoding") or any("--encoding" in note for source in sources for note in source.notes)
+    encoding = controls.choice("encoding", "Alphabet", _ENCODINGS, view.value("encoding")) if guessed else None
+    importing = forms.form(link("/data/imports", view.query), button=f"Import {counted(rows, 'row')}", after=cancel)
+    verdict = (
+        f"{counted(rows, 'row')} ready to import." if ready else f"{refused or 'This'} needs a choice or a correction."
+    )
+    return [
+        blocks.headline(
+            verdict, "Check the kind and the columns. Corrections are remembered for files with the same headings."
+        ),
+        blocks.toolbar(through, encoding, importing if ready else cancel),
+        *(blocks.card(sheet.name)(_sheet)(view, number, sheet) for number, sheet in enumerate(sheets)),
+    ]
+
+
+def _sheet(view: View, number: int, sheet: Checked) -> list[Any]:
+    layout, source = sheet.layout, sheet.source
+    left_out = blocks.note(f"Left out. {sheet.left_out}") if sheet.left_out else None
+    if layout is None:
+        return [left_out]
+    messages = [blocks.notice(without_flags(sheet.refusal), "error")] if sheet.refusal else []
+    if source and source.set_aside and not sheet.refusal:
+        lines = [
+            f"{counted(source.set_aside, 'row')} will be set aside, and can be downloaded afterwards.",
+            *bad_row_lines(source),
+        ]
+        messages.append(blocks.notice(without_flags("\n".join(lines)), "warning"))
+    notes = (
+        [without_flags(note) for note in source.notes if not note.startswith(("Read '", "Columns not used"))]
+        if source
+        else []
+    )
+    return [
+        left_out,
+        *messages,
+        blocks.toolbar(*_choices(view, number, sheet, layout)),
+        None if sheet.left_out else _sample(number, sheet, layout),
+        *map(blocks.note, notes),
+    ]
+
+
+def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[Any]:
+    def choice(name: str, label: str, names: dict[str, str], value: str | None = None) -> Any:
+        key = key_of(number, name)
+        return controls.choice(key, label, names, view.value(key) if value is None else value, as_list=True)
+
+    kinds = {name: f"{name.replace('_', ' ').capitalize()}" for name in KINDS} | {NOTHING: "Leave it out"}
+    kind = NOTHING if sheet.left_out else layout.kind.name if layout.kind else ""
+    shown = [choice("kind", "Kind", ({"": "Choose one"} if not kind else {}) | kinds, kind)]
+    if sheet.left_out:
+        return shown
+    if layout.kind and "part_number" in layout.kind.columns and "part_number" not in layout.positions:
+        shown.append(controls.entry(key_of(number, "part"), "Part number of all rows", sheet.choices.part or ""))
+    asked = {"": "Choose one"}
+    shown.append(choice("order", "Dates", _ORDERS | (asked if sheet.undecided == "day_first" else {})))
+    shown.append(choice("decimal", "Decimal mark", _DECIMALS | (asked if sheet.undecided == "decimal_comma" else {})))
+    meanings = {"": "Set these rows aside"} | {action: action for action in ACTIONS}
+    for word in sorted(sheet.foreign_actions)[:MOST_ACTIONS]:
+        shown.append(
+            choice(f"action-{word}", f"Action “{word[:30]}” means", meanings, sheet.choices.actions.get(word, ""))
+        )
+    return shown
+
+
+def _sample(number: int, sheet: Checked, layout: Layout) -> html.Div:
+    """The file's columns are rows here, so that each one's control is in sight without scrolling."""
+    read_as = {position: name for name, position in layout.positions.items()}
+    allowed = layout.kind.columns if layout.kind else INPUT_COLUMNS
+    names = {NOTHING: "Not used"} | {name: name.replace("_", " ").capitalize() for name in allowed}
+
+    def row(position: int, heading: str) -> html.Tr:
+        key, value = key_of(number, f"column-{position}"), read_as.get(position, NOTHING)
+        control = controls.choice(key, f"Read {heading} as", names, value, as_list=True) if heading else names[value]
+        examples = [cells[position][:40] for cells in sheet.sample if position < len(cells) and cells[position]]
+        cells = [html.Th(heading, scope="row"), html.Td(control), html.Td(" · ".join(examples))]
+        return html.Tr(cells, className="unused" if value == NOTHING else "")
+
+    positions = [p for p, heading in enumerate(layout.headings) if (heading or p in read_as) and p not in layout.months]
+    rows = [row(position, layout.headings[position]) for position in positions[:MOST_COLUMNS]]
+    if months := [layout.headings[position] for position in layout.months]:
+        rows.append(
+            html.Tr(
+                [
+                    html.Th(f"{months[0]} to {months[-1]}", scope="row"),
+                    html.Td("Returns"),
+                    html.Td(counted(len(months), "month")),
+                ]
+            )
+        )
+    head = html.Thead(html.Tr([html.Th(name) for name in ("Heading in the file", "Read as", "First values")]))
+    return html.Div(html.Table([head, html.Tbody(rows)], className="plain preview"), className="scrolls", tabIndex=0)

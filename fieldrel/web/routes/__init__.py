@@ -1,0 +1,1 @@
+"""What is not a page: tables, downloads and writes."""

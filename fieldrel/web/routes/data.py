@@ -1,0 +1,144 @@
+"""The Data page's writes and downloads. A write answers with the address to go to next."""
+
+import io
+import json
+import queue
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import flask
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.errors import FieldError, NotFoundError, UserError
+from fieldrel.intake.importing import import_files
+from fieldrel.intake.kinds import KINDS
+from fieldrel.intake.layouts.templates import template_headings, template_workbook
+from fieldrel.intake.limits import MEGABYTE
+from fieldrel.intake.part_settings import change_settings
+from fieldrel.tables.imports import imports_table, rejects_table
+from fieldrel.warehouse import history
+from fieldrel.warehouse.uploads import discard_uploads, save_upload
+from fieldrel.web.access.identity import current_name
+from fieldrel.web.links import link
+from fieldrel.web.routes.api import download
+from fieldrel.web.routes.uploaded import upload_request
+from fieldrel.web.state import app_state, public_message
+
+routes = flask.Blueprint("data", __name__, url_prefix="/data")
+_HEARTBEAT_SECONDS = 10  # so that a proxy does not take a long import for a dead one
+
+
+def lead_to_the_first_import() -> Any:
+    if flask.request.path != "/":
+        return None
+    try:
+        with app_state().warehouse.snapshot() as snapshot:
+            return None if snapshot.parts else flask.redirect(link("/data"))
+    except UserError:  # the page says what is wrong
+        return None
+
+
+@routes.post("/uploads")
+def upload() -> Any:
+    """The body is the file itself, so that it never has to be held in memory."""
+    request, limit = flask.request, app_state().settings.max_upload_mb
+    name = "".join(filter(str.isprintable, request.args.get("name", "")))[-200:] or "upload"
+    request.max_content_length = limit * MEGABYTE + 1
+    with tempfile.TemporaryFile() as file:
+        try:
+            while block := request.stream.read(1 << 20):
+                file.write(block)
+            if file.tell() > limit * MEGABYTE:
+                raise RequestEntityTooLarge
+        except RequestEntityTooLarge:
+            message = f"{name} is over the upload limit of {limit:,} MB. Zip it, or load it with `fieldrel import`."
+            return flask.jsonify(error=message), 413
+        file.seek(0)
+        return flask.jsonify(upload=save_upload(app_state().warehouse, name, file))
+
+
+@routes.post("/imports")
+def run_import() -> flask.Response:
+    """Answers in lines of JSON: progress, then `go` or `error`."""
+    query, own, app = flask.request.args.to_dict(flat=False), app_state(), flask.current_app.app_context()
+    by = current_name()
+    lines: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+
+    def work() -> None:
+        with app:
+            try:
+                with upload_request(
+                    own, query, lambda stage, done: lines.put({"stage": stage, "done": done})
+                ) as request:
+                    loaded = import_files(own.warehouse, request, by=by).loaded
+                lines.put({"stage": "Looking for alerts", "done": 1})
+                store_first_pages(own.warehouse)
+                discard_uploads(own.warehouse, query["upload"])
+                lines.put({"go": link("/data", {"done": str(loaded.import_id or 0)})})
+            except UserError as error:
+                lines.put({"error": public_message(error)})
+            except Exception:
+                flask.current_app.logger.exception("An import failed")
+                lines.put({"error": "The import failed. The server's log has the cause."})
+
+    def stream() -> Iterator[str]:
+        line: dict[str, Any] = {}
+        while not line.keys() & {"go", "error"}:
+            try:
+                line = lines.get(timeout=_HEARTBEAT_SECONDS)
+            except queue.Empty:
+                line = {}
+            yield json.dumps(line) + "\n"
+
+    # In a thread of its own, so that the import ends properly even if the browser is closed.
+    threading.Thread(target=work, name="import").start()
+    return flask.Response(stream(), mimetype="application/x-ndjson", headers={"X-Accel-Buffering": "no"})
+
+
+@routes.post("/imports/<int:import_id>/undo")
+def undo(import_id: int) -> flask.Response:
+    history.undo(app_state().warehouse, expected_id=import_id)
+    store_first_pages(app_state().warehouse)
+    return flask.jsonify(go=link("/data", {"done": str(import_id)}))
+
+
+@routes.post("/parts")
+def change_part() -> flask.Response:
+    """Changes one part's settings or, with no part named, sets the goal of every part that has none."""
+    form, part = flask.request.form, flask.request.args.get("part")
+    with app_state().warehouse.snapshot() as snapshot:
+        known = {*snapshot.parts, *snapshot.settings}
+        without_goal = [name for name, each in snapshot.parts.items() if not each.settings.goal_mtbpr_hours]
+    if part is not None and part not in known:
+        raise NotFoundError(f"There is no part '{part}'.")
+    typed = form.to_dict() if part else {"goal_mtbpr_hours": form.get("goal_mtbpr_hours", "")}
+    if not part and not typed["goal_mtbpr_hours"].strip():
+        raise FieldError("goal_mtbpr_hours", "Give the goal in hours, such as 400000.")
+    names = [part] if part else without_goal
+    loaded = change_settings(app_state().warehouse, names, typed, by=current_name())
+    store_first_pages(app_state().warehouse)
+    return flask.jsonify(go=link("/data", {"done": str(loaded.import_id or 0), "changed": part}))
+
+
+@routes.get("/imports.<ending>")
+def import_history(ending: str) -> flask.Response:
+    with app_state().warehouse.snapshot() as snapshot:
+        return download(imports_table(snapshot), "imports", ending)
+
+
+@routes.get("/imports/<int:import_id>/rejects.<ending>")
+def rejects(import_id: int, ending: str) -> flask.Response:
+    with app_state().warehouse.snapshot() as snapshot:
+        return download(rejects_table(snapshot, import_id), "set aside", ending, str(import_id))
+
+
+@routes.get("/templates/<name>.<any(csv, xlsx):ending>")
+def template(name: str, ending: str) -> flask.Response:
+    if name not in KINDS:
+        raise NotFoundError(f"There is no kind '{name}'.")
+    kind = KINDS[name]
+    content = template_workbook(kind) if ending == "xlsx" else (",".join(template_headings(kind)) + "\n").encode()
+    return flask.send_file(io.BytesIO(content), as_attachment=True, download_name=f"{name}.{ending}")

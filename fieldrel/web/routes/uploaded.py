@@ -1,0 +1,67 @@
+"""Uploaded files, and the corrections to their preview. Both are named in the query string."""
+
+import contextlib
+import re
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fieldrel.analyses.population.selection import Query
+from fieldrel.dates import parse_through
+from fieldrel.errors import UserError
+from fieldrel.intake.checking import Rules
+from fieldrel.intake.importing import Request, validate
+from fieldrel.intake.layouts.corrections import Correction
+from fieldrel.intake.layouts.layout import Choices
+from fieldrel.warehouse.delivery import Progress, no_progress
+from fieldrel.warehouse.uploads import copy_upload
+from fieldrel.web.state import AppState
+
+NOTHING = "-"  # as a kind, leaves the sheet out; as a column, the heading
+MOST_FILES = 50
+_KEY = re.compile(r"s([0-9]{1,4})-(kind|part|order|decimal|column-[0-9]{1,4}|action-.+)")
+
+
+def key_of(sheet: int, choice: str) -> str:
+    return f"s{sheet}-{choice}"
+
+
+@contextlib.contextmanager
+def upload_request(state: AppState, query: Query, progress: Progress = no_progress) -> Iterator[Request]:
+    tokens = list(dict.fromkeys(query.get("upload", ())))
+    if not 0 < len(tokens) <= MOST_FILES:
+        raise UserError(f"Upload between 1 and {MOST_FILES} files at a time.")
+    rules = Rules(state.settings, through=parse_through(next(iter(query.get("through", ())), None)), progress=progress)
+    with tempfile.TemporaryDirectory(prefix="fieldrel-") as folder:
+        paths = [Path(folder) / str(number) for number in range(len(tokens))]
+        files = [(path, copy_upload(state.warehouse, token, path)) for path, token in zip(paths, tokens, strict=True)]
+        yield Request(
+            files, rules, corrections=_corrections(query), encoding=next(iter(query.get("encoding", ())), None)
+        )
+
+
+def _corrections(query: Query) -> dict[int, Correction]:
+    given: dict[int, dict[str, str]] = defaultdict(dict)
+    for key, values in query.items():
+        if (match := _KEY.fullmatch(key)) and values[-1].strip():
+            given[int(match[1])][match[2]] = values[-1].strip()
+    return {sheet: _correction(choices) for sheet, choices in given.items()}
+
+
+def _correction(given: dict[str, str]) -> Correction:
+    def under(prefix: str) -> dict[str, str]:
+        return {key.removeprefix(prefix): value for key, value in given.items() if key.startswith(prefix)}
+
+    stated: dict[str, Any] = {name: given[name] for name in ("kind", "part") if name in given}
+    if stated.get("kind") == NOTHING:
+        stated |= {"kind": None, "skip": True}
+    if "order" in given:
+        stated["day_first"] = given["order"] == "day"
+    if "decimal" in given:
+        stated["decimal_comma"] = given["decimal"] == "comma"
+    columns = {int(position): "" if name == NOTHING else name for position, name in under("column-").items()}
+    validate(Choices(**stated, actions=under("action-")))
+    validate(Choices(columns=dict.fromkeys(filter(None, columns.values()), "")))
+    return Correction(stated, columns, under("action-"))
