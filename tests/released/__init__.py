@@ -1,0 +1,1 @@
+"""What each release wrote and promised, one folder each. A folder never changes once it is committed."""

@@ -1,0 +1,120 @@
+"""Today's code opens what each release wrote, whole."""
+
+import contextlib
+import json
+from collections import Counter
+
+import pytest
+
+from tests.released.driving import FROM_A_PAGE, bearer, sign_in
+from tests.released.releases import RECORD_TABLES, RELEASES, write_source
+from tests.support import databases
+
+pytestmark = [
+    pytest.mark.parametrize("release", RELEASES, ids=str),
+    pytest.mark.parametrize("way", ["file", "backup-sqlite", "backup-postgresql"]),
+]
+
+
+@pytest.fixture
+def installation(release, way, tmp_path):
+    with contextlib.ExitStack() as stack:
+        if way == "file":
+            yield release.opened_in(tmp_path)
+        elif way == "backup-sqlite":
+            yield release.restored_into(f"sqlite:///{tmp_path}/restored.sqlite", tmp_path)
+        else:
+            yield release.restored_into(stack.enter_context(databases.postgresql_schema()), tmp_path)
+
+
+def objects(table):
+    return [dict(zip(table["columns"], row, strict=True)) for row in table["rows"]]
+
+
+def counted(rows, columns):
+    return Counter(json.dumps([row[name] for name in columns], sort_keys=True) for row in rows)
+
+
+def assert_stored(installation, released):
+    today = installation.stored()
+    for name, table in released.items():
+        before, now = (counted(objects(each), table["columns"]) for each in (table, today[name]))
+        assert list(before - now) == [], f"{name} has lost rows"
+        # An upgrade may add to a log, but not to the records.
+        assert name not in RECORD_TABLES or list(now - before) == [], f"{name} has gained rows"
+
+
+def assert_same_rows(rows, released, about):
+    assert len(rows) == len(released["rows"]), about
+    for row, expected in zip(rows, objects(released), strict=True):
+        about_equal = {name: pytest.approx(value, rel=1e-9) for name, value in expected.items() if type(value) is float}
+        assert {name: row[name] for name in expected} == expected | about_equal, about
+
+
+def assert_outputs(installation, released):
+    for command, table in released.items():
+        assert_same_rows(installation.output(*command.split()), table, command)
+
+
+def count_of(event, installation):
+    return sum(event.items() <= row.items() for row in objects(installation.stored()["events"]))
+
+
+def test_every_stored_row_is_still_there(release, installation):
+    assert_stored(installation, release.read("expected")["stored"])
+
+
+def test_tables_give_the_released_values(release, installation):
+    assert_outputs(installation, release.read("expected")["outputs"])
+
+
+def test_undo_brings_back_what_the_latest_import_replaced(release, installation):
+    installation.run("imports", "undo")
+    expected = release.read("after_undo")
+    assert_stored(installation, expected["stored"])
+    assert_outputs(installation, expected["outputs"])
+
+
+def test_the_whole_history_can_be_undone(installation):
+    for each in installation.output("imports", "list"):
+        if not each["undone"]:
+            installation.run("imports", "undo")
+    stored = installation.stored()
+    assert [name for name in (*RECORD_TABLES, "sync_marks") if stored[name]["rows"]] == []
+
+
+def test_the_editor_signs_in_reads_and_writes(release, installation):
+    account, notes = release.read("release"), installation.output("table", "notes")
+    with installation.site() as site:
+        assert sign_in(site.client, account["user"], "another password").status_code == 401
+        assert sign_in(site.client, account["user"], account["password"]).status_code == 303
+        overview = site.page("/")
+        assert (overview.has_failed, "Pump" in overview.text) == (False, True)
+        site.client.post("/alerts/notes", data={"date": "2024-12-01", "text": "Upgraded"}, headers=FROM_A_PAGE)
+    added = [note for note in installation.output("table", "notes") if note not in notes]
+    assert [(note["text"], note["made_by"]) for note in added] == [("Upgraded", account["user"])]
+
+
+def test_the_token_reads_the_api(release, installation):
+    token = release.read("release")["token"]
+    with installation.site() as site:
+        assert site.client.get("/api/v1/tables/parts.json", headers=bearer(f"{token}x")).status_code == 401
+        answer = site.client.get("/api/v1/tables/parts.json", headers=bearer(token))
+    assert answer.status_code == 200
+    assert_same_rows(answer.json, release.read("expected")["outputs"]["table parts"], "parts")
+
+
+def test_a_sync_goes_on_from_the_stored_mark(release, installation):
+    sync = release.read("release")["sync"]
+    write_source(installation.folder, sync["sources"], sync["database"])
+    installation.run("sync", "sources.toml")
+    assert (count_of(sync["new"], installation), count_of(sync["behind_the_mark"], installation)) == (1, 0)
+    installation.run("sync", "sources.toml", "--full")
+    assert (count_of(sync["new"], installation), count_of(sync["behind_the_mark"], installation)) == (1, 1)
+
+
+def test_a_file_is_read_by_its_remembered_layout(release, installation):
+    layout = release.read("release")["layout"]
+    (installation.folder / "next.csv").write_text(layout["file"], encoding="utf-8")
+    installation.run("import", "next.csv")
+    assert count_of(layout["new"], installation) == 1
