@@ -31,8 +31,10 @@ def vector(
         raise ValueError(f"`{name}` must have {len(like)} values like the other arguments, not {len(array)}.")
     if signed and not np.isfinite(array).all():
         raise ValueError(f"`{name}` must not be infinite or NaN.")
+    # A NaN makes the minimum NaN, so the one comparison catches it too.
     if len(array) and not signed and not (array.min() >= 0 and (infinite or array.max() < np.inf)):
-        raise ValueError(f"`{name}` must not be negative{' or' if infinite else ', infinite or'} NaN. {advice}".strip())
+        refused = "negative or NaN" if infinite else "negative, infinite or NaN"
+        raise ValueError(f"`{name}` must not be {refused}. {advice}".strip())
     return array
 
 
@@ -60,9 +62,11 @@ def tail_of(level: float) -> float:
 
 
 def z_of(level: float) -> float:
+    """How many standard errors each of two normal bounds lies from the estimate."""
     return float(-special.ndtri(tail_of(level)))
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
+    """The quotient where the denominator is above zero, and `otherwise` elsewhere."""
     top, bottom = np.broadcast_arrays(np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float))
     return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0)

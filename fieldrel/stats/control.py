@@ -41,20 +41,22 @@ def p_chart(
         raise ValueError("`sizes` must be above zero, and no smaller than `failures`.")
     base = baseline_of(baseline, failed, at_least=2 if limits == "laney" else 1)
 
-    p, center = failed / size, float(failed[base].sum() / size[base].sum())
-    sigma, sigma_z = np.sqrt(center * (1 - center) / size), 1.0
+    p = failed / size
+    center = float(failed[base].sum() / size[base].sum())
+    sigma = np.sqrt(center * (1 - center) / size)
+    sigma_z = moving_range_sigma(ratio(p - center, sigma, 0.0)[base]) if limits == "laney" else 1.0
     binomial = scipy.stats.binom(np.round(size), center)
-    if limits == "laney":
-        sigma_z = moving_range_sigma(ratio(p - center, sigma, 0.0)[base])
     if limits == "exact":
         lcl, ucl = binomial.ppf(TAIL) / size, binomial.isf(TAIL) / size
     else:
         lcl, ucl = center - 3 * sigma * sigma_z, center + 3 * sigma * sigma_z
     lcl, ucl = np.clip(lcl, 0, 1), np.clip(ucl, 0, 1)
+
     flagged = (p > ucl) | (p < lcl)
     tail = np.where(p >= center, binomial.sf(failed - 1), binomial.cdf(failed))
     # A baseline with no failures gives a tail of zero, which shows only that the centre is unknown.
-    return PChart(p, center, lcl, ucl, flagged, flagged & ((tail > TAIL) | (center == 0)), tail, sigma_z)
+    weak = flagged & ((tail > TAIL) | (center == 0))
+    return PChart(p, center, lcl, ucl, flagged, weak, tail, sigma_z)
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,11 @@ def u_chart(
     if np.any(size <= 0):
         raise ValueError("`sizes` must be above zero.")
     base = baseline_of(baseline, events)
-    middle = vector("center", events[base].sum() / size[base].sum() if center is None else center, like=events)
-    u, spread = events / size, 3 * np.sqrt(middle / size)
+    if center is None:
+        center = events[base].sum() / size[base].sum()
+    middle = vector("center", center, like=events)
+    u = events / size
+    spread = 3 * np.sqrt(middle / size)
     return UChart(u, middle, np.maximum(middle - spread, 0), middle + spread, np.abs(u - middle) > spread)
 
 
@@ -88,18 +93,21 @@ _TREND_POINTS = 6
 def run_rules(z: ArrayLike) -> list[str | None]:
     """For each point, given in sigmas from the centre, the first run rule that it completes."""
     scores = vector("z", z, signed=True)
-
-    def completes(holds: Bools, needed: int, among: int) -> Bools:
-        return holds & (np.convolve(np.append(holds, False), np.ones(among))[: len(holds)] >= needed)
-
     rules = {
-        name: completes(scores > zone, *count) | completes(scores < -zone, *count)
-        for name, (*count, zone) in _ZONE_RULES.items()
+        name: _completes(scores > zone, needed, among) | _completes(scores < -zone, needed, among)
+        for name, (needed, among, zone) in _ZONE_RULES.items()
     }
-    steps = np.diff(scores, prepend=scores[:1])
-    for name, holds in (("rising", steps > 0), ("falling", steps < 0)):
-        rules[f"{_TREND_POINTS} {name}"] = completes(holds, _TREND_POINTS - 1, _TREND_POINTS - 1)
+    steps, trend_steps = np.diff(scores, prepend=scores[:1]), _TREND_POINTS - 1
+    rules[f"{_TREND_POINTS} rising"] = _completes(steps > 0, trend_steps, trend_steps)
+    rules[f"{_TREND_POINTS} falling"] = _completes(steps < 0, trend_steps, trend_steps)
     return [next((name for name, broken in rules.items() if broken[point]), None) for point in range(len(scores))]
+
+
+def _completes(holds: Bools, needed: int, among: int) -> Bools:
+    """Where a condition holds, and has held at `needed` of the last `among` points."""
+    padded = np.append(holds, False)  # convolve refuses an empty array
+    times_held = np.convolve(padded, np.ones(among))[: len(holds)]
+    return holds & (times_held >= needed)
 
 
 def baseline_of(baseline: ArrayLike | None, samples: Floats, *, at_least: int = 1) -> Bools:

@@ -26,14 +26,17 @@ def cusum(values: ArrayLike, target: float, sigma: float, *, k: float = 0.5, h: 
     deviations = vector("values", values, signed=True) - target
     if not (sigma > 0 and h > 0 and k >= 0 and np.isfinite(target)):
         raise ValueError("`target` must be a number, `sigma` and `h` must be above zero, and `k` not below.")
-    upper, lower = (running_excess(sign * deviations - k * sigma) for sign in (1, -1))
-    return Cusum(upper, lower, h * sigma, upper > h * sigma, lower > h * sigma)
+    allowance, limit = k * sigma, h * sigma
+    upper, lower = running_excess(deviations - allowance), running_excess(-deviations - allowance)
+    return Cusum(upper, lower, limit, upper > limit, lower > limit)
 
 
 def running_excess(steps: Floats) -> Floats:
     """The sum along the last axis that starts again whenever it falls to zero."""
     total = np.cumsum(steps, axis=-1)
-    return total - np.minimum.accumulate(np.minimum(total, 0), axis=-1)
+    # Starting again at zero is the same as measuring from the lowest point so far, which needs no loop.
+    lowest_so_far = np.minimum.accumulate(np.minimum(total, 0), axis=-1)
+    return total - lowest_so_far
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,9 @@ def ewma(values: ArrayLike, target: float, sigma: ArrayLike, *, weight: float = 
     series = vector("values", values, signed=True)
     if not (0 < weight <= 1 and width > 0 and np.isfinite(target)):
         raise ValueError("`target` must be a number, `weight` must be above 0 and at most 1, and `width` above 0.")
+    sigmas = vector("sigma", sigma, like=series)
+    # lfilter([a], [1, -b], x) is the recursion y[i] = a x[i] + b y[i - 1], from zero.
     smoothed = target + scipy.signal.lfilter([weight], [1, weight - 1], series - target)
-    variance = scipy.signal.lfilter([weight**2], [1, -((1 - weight) ** 2)], vector("sigma", sigma, like=series) ** 2)
+    variance = scipy.signal.lfilter([weight**2], [1, -((1 - weight) ** 2)], sigmas**2)
     spread = width * np.sqrt(variance)
     return Ewma(smoothed, target - spread, target + spread, np.abs(smoothed - target) > spread)

@@ -29,33 +29,40 @@ def crow_amsaa(
 ) -> CrowAmsaa:
     """By maximum likelihood. With no `end`, observation stopped at the last failure."""
     at, counts = _failures(times, count, end)
-    until, total = at[-1] if end is None else end, counts.sum()
-    usable = total - unbiased * (2 if end is None else 1)
+    until = at[-1] if end is None else end
+    total = counts.sum()
+    lost_to_bias = 2 if end is None else 1
+    usable = total - lost_to_bias if unbiased else total
     if usable <= 0:
         raise ValueError("`times` holds too few failures for an unbiased estimate.")
     beta = float(usable / (counts @ np.log(until / at)))
-    return CrowAmsaa(beta, float(total * np.exp(-beta * np.log(until))), float(until / (total * beta)))
+    scale = float(total * np.exp(-beta * np.log(until)))  # until ** beta can overflow
+    return CrowAmsaa(beta, scale, mtbf=float(until / (total * beta)))
 
 
 def duane(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
     """Cumulative MTBF = intercept * t ** slope, by least squares on logs."""
     at, counts = _failures(times, count)
-    slope, intercept = np.polyfit(np.log(at), np.log(at / counts.cumsum()), 1, w=np.sqrt(counts))
+    cumulative_mtbf = at / counts.cumsum()
+    slope, intercept = np.polyfit(np.log(at), np.log(cumulative_mtbf), 1, w=np.sqrt(counts))
     return GrowthLine(float(np.exp(intercept)), float(slope))
 
 
 def donovan_murphy(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
     """Cumulative MTBF = intercept + slope * sqrt(t), which gives the early failures less sway than Duane does."""
     at, counts = _failures(times, count)
-    slope, intercept = np.polyfit(np.sqrt(at), at / counts.cumsum(), 1, w=np.sqrt(counts))
+    cumulative_mtbf = at / counts.cumsum()
+    slope, intercept = np.polyfit(np.sqrt(at), cumulative_mtbf, 1, w=np.sqrt(counts))
     return GrowthLine(float(intercept), float(slope))
 
 
 def _failures(times: ArrayLike, count: ArrayLike | None, end: float | None = None) -> tuple[Floats, Floats]:
+    """The times in order and their counts, without those whose count is zero."""
     at = vector("times", times)
     counts = weights("count", count, at)
     order = np.argsort(at, kind="stable")
-    at, counts = at[order][counts[order] > 0], counts[order][counts[order] > 0]
+    kept = order[counts[order] > 0]
+    at, counts = at[kept], counts[kept]
     if len(np.unique(at)) < 2 or at[0] == 0:
         raise ValueError("`times` must hold at least two different times, all above zero.")
     if end is not None and not at[-1] <= end < np.inf:

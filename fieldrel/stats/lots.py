@@ -28,12 +28,13 @@ def compare_lots(
     lots: Ints | slice = slice(None),
 ) -> Comparison:
     """Rows are lots and columns are ages. A lot is never part of its own baseline."""
-    other_risk, other_failures = (
-        each[baseline].sum(axis=0) - each[lots] * baseline[lots, None] for each in (at_risk, failures)
-    )
-    return compare_with(
-        at_risk[lots], failures[lots], other_risk, other_failures, scatter, baseline.sum() - baseline[lots]
-    )
+
+    def of_the_others(table: Floats) -> Floats:
+        return table[baseline].sum(axis=0) - table[lots] * baseline[lots, None]
+
+    other_risk, other_failures = of_the_others(at_risk), of_the_others(failures)
+    other_lots = baseline.sum() - baseline[lots]
+    return compare_with(at_risk[lots], failures[lots], other_risk, other_failures, scatter, other_lots)
 
 
 def compare_with(
@@ -54,8 +55,9 @@ def compare_with(
     expected = (at_risk * ratio(other_failures, other_risk, 0.0)).sum(axis=-1)
     together = (failures + other_failures) * shared
     total = together.sum(axis=-1)
-    share = ratio((together * ratio(at_risk, at_risk + other_risk, 0.0)).sum(axis=-1), total, 0.5)
-    share = np.clip(share, 1e-9, 1 - 1e-9)
+    share_of_risk = ratio(at_risk, at_risk + other_risk, 0.0)
+    share = np.clip(ratio((together * share_of_risk).sum(axis=-1), total, 0.5), 1e-9, 1 - 1e-9)
+    # This lot scatters, and so does the mean of the others.
     variance = max(scatter, 1e-3) ** 2 * (1 + 1 / np.maximum(other_lots, 1))
     return Comparison(observed, expected, _beta_binomial_tail(observed, total, share, variance))
 
@@ -66,13 +68,18 @@ def _beta_binomial_tail(observed: Floats, total: Floats, share: Floats, variance
     # Terms this far beyond the observed count and the mean add nothing.
     mean = total * share
     reach = np.maximum(mean - observed, 0) + 12 * np.sqrt(mean + variance * mean**2) + 60
-    k = observed[..., None] + np.arange(int(np.minimum(total - observed, reach).max(initial=0)) + 1)
-    n, a, b = total[..., None], a[..., None], b[..., None]
+    terms = int(np.minimum(total - observed, reach).max(initial=0)) + 1
+    counts = observed[..., None] + np.arange(terms)
+    tail = _beta_binomial_pmf(counts, total[..., None], a[..., None], b[..., None]).sum(axis=-1)
+    return np.where(observed > 0, np.minimum(tail, 1), 1.0)
+
+
+def _beta_binomial_pmf(k: Floats, n: Floats, a: Floats, b: Floats) -> Floats:
+    """C(n, k) B(k + a, n - k + b) / B(a, b), with C(n, k) = 1 / ((n + 1) B(k + 1, n - k + 1))."""
     possible = k <= n
     k = np.minimum(k, n)
     log_terms = special.betaln(k + a, n - k + b) - special.betaln(a, b) - special.betaln(k + 1, n - k + 1)
-    tail = (np.exp(log_terms) / (n + 1) * possible).sum(axis=-1)
-    return np.where(observed > 0, np.minimum(tail, 1), 1.0)
+    return np.exp(log_terms) / (n + 1) * possible
 
 
 def unusual_lots(at_risk: Floats, failures: Floats, false_alarms: float = 0.05) -> tuple[Bools, Comparison]:
@@ -82,6 +89,7 @@ def unusual_lots(at_risk: Floats, failures: Floats, false_alarms: float = 0.05) 
         # Bad lots hide each other while they are in the baseline, so it is cleared round by round.
         comparison = compare_lots(at_risk, failures, ~unusual)
         found = unusual | (comparison.p_value < false_alarms / max(len(at_risk), 1))
-        if found.sum() == unusual.sum() or found.sum() > len(found) / 2:
+        none_is_new, most_are_named = found.sum() == unusual.sum(), found.sum() > len(found) / 2
+        if none_is_new or most_are_named:
             return (unusual if unusual.any() else found), comparison
         unusual = found

@@ -18,8 +18,9 @@ def _check(confidence: float = 0.5, failures: float = 0, **above_zero: float) ->
         raise ValueError("`confidence` must lie between 0 and 1, such as 0.9.")
     if np.ndim(failures) or not 0 <= failures < np.inf:
         raise ValueError("`failures` must be one number, and not negative, infinite or NaN.")
-    for name in (name for name, value in above_zero.items() if not 0 < value < np.inf):
-        raise ValueError(f"`{name}` must be above zero.")
+    for name, value in above_zero.items():
+        if not 0 < value < np.inf:
+            raise ValueError(f"`{name}` must be above zero.")
 
 
 def failure_rate_bound(failures: float, hours: float, *, confidence: float = 0.9, ending: str = "date") -> float:
@@ -30,7 +31,9 @@ def failure_rate_bound(failures: float, hours: float, *, confidence: float = 0.9
         return float(FIT * special.betaincinv(failures + 1, hours - failures, confidence)) if failures < hours else FIT
     if ending == "failure" and not failures:
         raise ValueError("`ending` cannot be a failure where there was none.")
-    return float(FIT * special.gammaincinv(failures + (ending == "date"), confidence) / hours)
+    # The quantile of a gamma of this shape is half that of chi-squared with twice as many degrees of freedom.
+    shape = failures + 1 if ending == "date" else failures
+    return float(FIT * special.gammaincinv(shape, confidence) / hours)
 
 
 def hours_to_demonstrate(target_fit: float, failures: float = 0, *, confidence: float = 0.9) -> float:

@@ -20,8 +20,11 @@ def poisson_bounds(count: ArrayLike, *, level: float = 0.95) -> Bounds:
     """Exact two-sided bounds on the mean behind each count. Divide them by the exposure for a rate."""
     shape = np.shape(count)
     counts, tail = vector("count", np.ravel(count)).reshape(shape), tail_of(level)
-    low = np.where(counts > 0, special.gammaincinv(np.where(counts > 0, counts, 1), tail), 0.0)
-    return Bounds(low, np.asarray(special.gammainccinv(counts + 1, tail), dtype=np.float64))
+    any_seen = counts > 0
+    # A gamma of shape 0 has no quantile, so 1 stands in for it until the bound is set to zero.
+    low = np.where(any_seen, special.gammaincinv(np.where(any_seen, counts, 1), tail), 0.0)
+    high = np.asarray(special.gammainccinv(counts + 1, tail), dtype=np.float64)
+    return Bounds(low, high)
 
 
 def poisson_tail(count: float, mean: float) -> float:

@@ -29,6 +29,9 @@ BASELINE_MONTHS, FEWEST_IN_BASELINE = 12, 5
 SCATTER_LAG = 3  # so that a rise is not itself taken for scatter
 ALLOWANCE, CUSUM_LIMIT = 0.5, 4.0
 LARGEST_STEP = 3.0  # so that no single month is a sustained rise
+_SIZE_BY_CHANCE = 0.8  # the mean absolute value of a standard normal score
+_PRIOR_MONTHS = 3  # of pure chance, which keep a short history from setting the scatter
+_RECENT_MONTHS = 3
 
 
 @dataclass(frozen=True)
@@ -48,25 +51,24 @@ def cohort_test(at_risk: Floats, failures: Floats, age: Ints, flagged: Bools) ->
     """
     looks = Looks(np.zeros(age.shape), np.zeros(age.shape), np.ones(age.shape), np.zeros(age.shape, dtype=bool))
     flagged = flagged.copy()
-    for now, (risk, failed) in enumerate(
-        zip(at_risk[..., : LAST_LOOK + 1], failures[..., : LAST_LOOK + 1], strict=True)
-    ):
+    young_at_risk, young_failures = at_risk[..., : LAST_LOOK + 1], failures[..., : LAST_LOOK + 1]
+    for now, (risk, failed) in enumerate(zip(young_at_risk, young_failures, strict=True)):
         seen = risk.any(axis=1)
         due = np.flatnonzero(seen & (age[now] <= LAST_LOOK) & (failed.sum(axis=1) >= FEWEST_FAILURES))
         while len(due):
             baseline = seen & ~flagged
             result = compare_lots(risk, failed, baseline, _scatter(risk[baseline], failed[baseline]), due)
-            looks.observed[now, due], looks.expected[now, due], looks.p_value[now, due] = (
-                result.observed,
-                result.expected,
-                result.p_value,
-            )
             found = (result.p_value < COHORT_BUDGET[age[now, due]]) & (result.observed >= FEWEST_FAILURES)
+            looks.observed[now, due] = result.observed
+            looks.expected[now, due] = result.expected
+            looks.p_value[now, due] = result.p_value
             looks.signal[now, due] = found
             is_new = found & ~flagged[due]
             flagged[due[found]] = True
+            if not is_new.any():
+                break
             # A bad lot in the baseline can hide another, so the others are looked at again without it.
-            due = due[~found] if is_new.any() else due[:0]
+            due = due[~found]
     return looks
 
 
@@ -77,9 +79,13 @@ def _scatter(at_risk: Floats, failures: Floats) -> float:
         return at_risk @ ratio(failures[lots].sum(axis=0), at_risk[lots].sum(axis=0), 0.0)
 
     # Without the worst lot, which may be the one that is being tested.
-    usable = np.argsort(failures.sum(axis=1) - due_at_the_rates_of(slice(None)))[:-1]
+    excess = failures.sum(axis=1) - due_at_the_rates_of(slice(None))
+    usable = np.argsort(excess)[:-1]
     had, due = failures[usable].sum(axis=1), due_at_the_rates_of(usable)[usable]
-    variance = ratio(((had - due) ** 2 - due).sum() - np.sqrt(2 * (due**2).sum()), (due**2).sum(), 0.0)
+    # By moments: a lot's count has the variance due + (scatter * due) ** 2.
+    beyond_chance = ((had - due) ** 2 - due).sum()
+    margin = np.sqrt(2 * (due**2).sum())  # about one standard error of that sum
+    variance = ratio(beyond_chance - margin, (due**2).sum(), 0.0)
     return float(np.sqrt(max(float(variance), LEAST_SCATTER**2)))
 
 
@@ -88,31 +94,33 @@ def p_chart_test(failures: Floats, sizes: Floats, complete: Bools) -> Looks:
     center = ratio((failures * complete).sum(axis=1), (sizes * complete).sum(axis=1), 0.0)[:, None]
     expected = sizes * center
     above = (failures > expected + 3 * np.sqrt(expected * (1 - center))) & (center > 0)
-    tail = np.where(above, special.betainc(np.maximum(failures, 1), np.maximum(sizes - failures, 0) + 1, center), 1.0)
+    binomial_tail = special.betainc(np.maximum(failures, 1), np.maximum(sizes - failures, 0) + 1, center)
+    tail = np.where(above, binomial_tail, 1.0)
     return Looks(failures, expected, tail, above & (tail <= TAIL))
 
 
 def goal_test(replacements: Floats, allowed: Floats) -> Looks:
     """Both are by month end and calendar month, which end with the same month."""
-    observed, expected = (
-        np.array([_latest(_trailing(each, window)) for window in GOAL_WINDOWS]) for each in (replacements, allowed)
-    )
+    observed = np.array([_latest(replacements, window) for window in GOAL_WINDOWS])
+    expected = np.array([_latest(allowed, window) for window in GOAL_WINDOWS])
     can_tell = (observed >= FEWEST_FAILURES) & (expected > 0)
-    return _most_telling(
-        observed, expected, np.where(can_tell, special.gammainc(np.maximum(observed, 1), expected), 1.0), GOAL_TAIL
-    )
+    poisson_tail = special.gammainc(np.maximum(observed, 1), expected)
+    return _most_telling(observed, expected, np.where(can_tell, poisson_tail, 1.0), GOAL_TAIL)
 
 
 def wear_out_test(hours: Floats, failures: Floats) -> Looks:
     """By month end, ship month and month in service. Each lot is compared only with its own younger self."""
+
+    def totals(ages: slice) -> tuple[Floats, Floats]:
+        return hours[..., ages].sum(axis=-1), failures[..., ages].sum(axis=-1)
+
     results = []
     for young, old in WEAR_OUT_WINDOWS:
         late, early = slice(young + 1, old + 1), slice(young + 1)
-        sums = [each[..., ages].sum(axis=-1) for ages in (late, early) for each in (hours, failures)]
-        results.append(compare_with(sums[0], sums[1], sums[2], sums[3], LEAST_SCATTER, 1))
-    observed, expected, p_value = np.array([(each.observed, each.expected, each.p_value) for each in results]).swapaxes(
-        0, 1
-    )
+        results.append(compare_with(*totals(late), *totals(early), LEAST_SCATTER, other_lots=1))
+    observed = np.array([each.observed for each in results])
+    expected = np.array([each.expected for each in results])
+    p_value = np.array([each.p_value for each in results])
     return _most_telling(observed, expected, p_value, WEAR_OUT_TAIL)
 
 
@@ -133,17 +141,26 @@ class Rise:
 
 def rise(replacements: Floats, hours: Floats) -> Rise:
     """A CUSUM of each month against the year before it."""
-    had, ran = (_lagged(_trailing(each, BASELINE_MONTHS), 1) for each in (replacements, hours))
+    had, ran = _year_before(replacements), _year_before(hours)
     share = np.where((had >= FEWEST_IN_BASELINE) & (hours > 0), ratio(hours, ran), np.nan)
+    expected = had * share
     # Square roots make counts nearly normal. The divisor is for the baseline's own uncertainty.
-    raw = 2 * (np.sqrt(replacements + 0.25) - np.sqrt(had * share + 0.25)) / np.sqrt(1 + share)
+    raw = 2 * (np.sqrt(replacements + 0.25) - np.sqrt(expected + 0.25)) / np.sqrt(1 + share)
     known = np.isfinite(raw)
-    months = _lagged(np.cumsum(known, axis=-1), SCATTER_LAG)
-    sizes = _lagged(np.cumsum(np.where(known, np.minimum(np.abs(raw), LARGEST_STEP), 0), axis=-1), SCATTER_LAG)
-    # Months that have always scattered more than chance are scaled down, as far as that is clear.
-    scale = np.maximum((sizes + 0.8 * 3) / (0.8 * (months + 3)), 1)
-    score = np.where(known, np.clip(raw / scale, -LARGEST_STEP, LARGEST_STEP), 0.0)
-    return Rise(had * share, score, running_excess(score - ALLOWANCE))
+    score = np.where(known, np.clip(raw / _past_scatter(raw, known), -LARGEST_STEP, LARGEST_STEP), 0.0)
+    return Rise(expected, score, running_excess(score - ALLOWANCE))
+
+
+def _year_before(values: Floats) -> Floats:
+    return _lagged(_trailing(values, BASELINE_MONTHS), 1)
+
+
+def _past_scatter(scores: Floats, known: Bools) -> Floats:
+    """How many times more than chance the earlier scores have scattered, as far as that is clear, and at least one."""
+    months = _lagged(np.cumsum(known, axis=-1, dtype=np.int64), SCATTER_LAG)
+    sizes = np.where(known, np.minimum(np.abs(scores), LARGEST_STEP), 0)
+    total_size = _lagged(np.cumsum(sizes, axis=-1), SCATTER_LAG)
+    return np.maximum((total_size + _SIZE_BY_CHANCE * _PRIOR_MONTHS) / (_SIZE_BY_CHANCE * (months + _PRIOR_MONTHS)), 1)
 
 
 def rise_test(replacements: Floats, hours: Floats) -> Looks:
@@ -151,13 +168,20 @@ def rise_test(replacements: Floats, hours: Floats) -> Looks:
     result = rise(replacements, hours)
     known = np.isfinite(result.expected)
     observed, expected, score = (
-        _latest(_trailing(np.where(known, each, 0), 3)) for each in (replacements, result.expected, result.score)
+        _latest(np.where(known, each, 0), _RECENT_MONTHS) for each in (replacements, result.expected, result.score)
     )
-    signal = (_latest(result.cusum) > CUSUM_LIMIT) & (score > 3 * ALLOWANCE) & (observed > expected)
-    return Looks(observed, expected, special.ndtr(-score / np.sqrt(3)), signal)
+    # The CUSUM stays high for a while after a rise has ended.
+    still_high = (score > _RECENT_MONTHS * ALLOWANCE) & (observed > expected)
+    signal = (_own_month(result.cusum) > CUSUM_LIMIT) & still_high
+    return Looks(observed, expected, special.ndtr(-score / np.sqrt(_RECENT_MONTHS)), signal)
 
 
-def _latest(values: Floats) -> Floats:
+def _latest(values: Floats, months: int) -> Floats:
+    """At each month end, the sum over the last calendar months as they were known then."""
+    return _own_month(_trailing(values, months))
+
+
+def _own_month(values: Floats) -> Floats:
     """At each month end, the value of its own calendar month. Both axes end with the same month."""
     return np.diagonal(values, values.shape[1] - values.shape[0])
 
