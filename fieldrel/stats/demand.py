@@ -43,23 +43,34 @@ class Schedule:
 
     def chances(self, log_survival: Floats, retirement: Floats, factor: Floats | float = 1.0) -> Floats:
         """Of failing in each month, for each age. Leading axes are draws, each with its rates of retirement."""
+        return self._failing(log_survival, factor) * self._not_retired(retirement)
+
+    def _failing(self, log_survival: Floats, factor: Floats | float) -> Floats:
+        """In each month if no unit retires, with that month's hazard multiplied by `factor`."""
         steps = np.minimum(np.diff(log_survival, axis=-1), 0)
-        steps[..., 1:] *= factor
+        steps[..., 1:] *= factor  # the first step ends where the first month starts
         since_now = np.cumsum(steps, axis=-1)
+        # A repaired unit stays at risk, so its expected failures are the cumulative hazard itself.
         failing = -np.diff(since_now if self.repairable else np.exp(since_now), axis=-1)
+        return np.nan_to_num(np.maximum(failing, 0))
+
+    def _not_retired(self, retirement: Floats) -> Floats:
+        """The share that is still in service, on average over each month."""
         served = self.ages_at_edges[:, 1:] - self.ages_at_edges[:, :1]
         rate = retirement[..., None]
+        at_the_start = np.exp(-rate * served[:, :-1])
         exposed = rate * self.time_in_service()
-        staying = np.exp(-rate * served[:, :-1]) * ratio(-np.expm1(-exposed), exposed, 1.0)
-        return np.nan_to_num(np.maximum(failing, 0)) * staying
+        mean_within_month = ratio(-np.expm1(-exposed), exposed, 1.0)
+        return at_the_start * mean_within_month
 
 
 def with_replacements(failures: Floats, of_new_unit: Floats) -> Floats:
     """Adds the failures of the spares themselves. `of_new_unit` starts with the month that it is put in."""
     total = np.array(failures, dtype=float)
     for month in range(total.shape[-1]):
-        earlier = (total[..., :month] * of_new_unit[..., month:0:-1]).sum(axis=-1)
-        total[..., month] = (total[..., month] + earlier) / np.maximum(1 - of_new_unit[..., 0], 0.05)
+        of_earlier_spares = (total[..., :month] * of_new_unit[..., month:0:-1]).sum(axis=-1)
+        # A spare can fail in its own first month, and so can its spare: a geometric series, kept finite.
+        total[..., month] = (total[..., month] + of_earlier_spares) / np.maximum(1 - of_new_unit[..., 0], 0.05)
     return total
 
 
@@ -73,19 +84,23 @@ class Floor:
 def rate_of_the_oldest(data: LifeData) -> Floor:
     """The failure rate among the highest ages: enough failures to measure it, and no more than need be."""
     ages, counts = data.failure_ages, data.failure_counts
-    share = min(3 / np.sqrt(data.failures), 1.0)
+    share = min(3 / np.sqrt(data.failures), 1.0)  # the last 3 sqrt(n) of n failures
     age = float(np.quantile(ages, 1 - share, weights=counts, method="inverted_cdf")) if share < 1 else 0.0
-    age = float(np.append(ages[ages < age], 0).max()) if age == ages.max() else age
-    beyond = np.maximum(np.concatenate([ages, data.survived]) - age, 0) @ np.concatenate([counts, data.survived_count])
+    if age == ages.max():  # no failure would lie beyond it
+        age = float(np.append(ages[ages < age], 0).max())
+    time_beyond = np.maximum(np.concatenate([ages, data.survived]) - age, 0)
+    exposure = time_beyond @ np.concatenate([counts, data.survived_count])
     failures = float(counts[ages > age].sum())
-    return Floor(age, failures / beyond, failures)
+    return Floor(age, failures / exposure, failures)
 
 
 def with_floor(log_survival: Callable[[Floats], Floats], from_age: float, rate: Floats | float, ages: Floats) -> Floats:
     """The log survival of a life whose hazard beyond `from_age` is at least `rate`."""
-    nodes = from_age + (max(ages.max(initial=0) - from_age, 0) + 1) * np.linspace(0, 1, 41) ** 2
-    short = np.maximum(rate * np.diff(nodes) + np.diff(log_survival(nodes), axis=-1), 0)
-    added = np.cumsum(np.nan_to_num(short), axis=-1) - np.nan_to_num(short)
+    span = max(ages.max(initial=0) - from_age, 0) + 1
+    nodes = from_age + span * np.linspace(0, 1, 41) ** 2
+    # By how much the cumulative hazard falls short of the floor's, from each node to the next.
+    shortfall = np.nan_to_num(np.maximum(rate * np.diff(nodes) + np.diff(log_survival(nodes), axis=-1), 0))
+    shortfall_before = np.cumsum(shortfall, axis=-1) - shortfall
     place = np.interp(ages, nodes, np.arange(len(nodes)))
     step = np.minimum(place.astype(np.int64), len(nodes) - 2)
-    return log_survival(ages) - added[..., step] - np.nan_to_num(short)[..., step] * (place - step)
+    return log_survival(ages) - shortfall_before[..., step] - shortfall[..., step] * (place - step)

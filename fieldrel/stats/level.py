@@ -21,11 +21,12 @@ DRIFTS = np.array([0.0, 0.15, 0.3, 0.6, 1.0])
 SCATTERS = np.array([0.0, 0.1, 0.2, 0.4, 0.8])
 _PRIOR = np.array([0.5, 0.125, 0.125, 0.125, 0.125])
 _STATES = np.linspace(-4, 4, 81)  # the level, in its own standard deviations
-_FACTORS = np.exp(DRIFTS[:, None] * _STATES - DRIFTS[:, None] ** 2 / 2)
+_FACTORS = np.exp(DRIFTS[:, None] * _STATES - DRIFTS[:, None] ** 2 / 2)  # by drift and state; lognormal, of mean one
 
 
 @cache
 def _transition() -> Floats:
+    """The chance of each state next month (columns), given this month's (rows): an AR(1) of unit variance."""
     density = np.exp(-((_STATES[None] - PERSISTENCE * _STATES[:, None]) ** 2) / (2 * (1 - PERSISTENCE**2)))
     return density / density.sum(axis=1, keepdims=True)
 
@@ -46,11 +47,21 @@ class Level:
         """Factors for each run and month. Unless `from_now`, the level starts anywhere that it has been."""
         chosen = random.choice(self.belief.size, runs, p=self.belief.ravel())
         scatter, drift, state = np.unravel_index(chosen, self.belief.shape)
-        level, path = _STATES[state] if from_now else random.standard_normal(runs), np.empty((runs, months))
-        for month in range(months):
-            path[:, month] = level = PERSISTENCE * level + np.sqrt(1 - PERSISTENCE**2) * random.standard_normal(runs)
-        spread, shape = DRIFTS[drift, None], 1 / np.maximum(SCATTERS[scatter, None], 1e-3) ** 2
-        return np.exp(spread * path - spread**2 / 2) * random.gamma(shape, 1 / shape, (runs, months))
+        start = _STATES[state] if from_now else random.standard_normal(runs)
+        spread = DRIFTS[drift, None]
+        drift_factor = np.exp(spread * _wander(start, months, random) - spread**2 / 2)
+        shape = 1 / np.maximum(SCATTERS[scatter, None], 1e-3) ** 2
+        scatter_factor = random.gamma(shape, 1 / shape, (runs, months))
+        return drift_factor * scatter_factor
+
+
+def _wander(start: Floats, months: int, random: np.random.Generator) -> Floats:
+    """The level of each run in each coming month, in its own standard deviations."""
+    level, path = start, np.empty((len(start), months))
+    for month in range(months):
+        level = PERSISTENCE * level + np.sqrt(1 - PERSISTENCE**2) * random.standard_normal(len(start))
+        path[:, month] = level
+    return path
 
 
 def steady_level() -> Level:
@@ -61,6 +72,7 @@ def steady_level() -> Level:
 
 
 def learn_level(observed: Floats, expected: Floats) -> Level:
+    """A forward filter: each month the belief moves on, and is then weighed by the chance of that month's count."""
     belief = _PRIOR[:, None, None] * _PRIOR[None, :, None] * np.exp(-(_STATES**2) / 2)
     # The states are a grid, and a large count must not fall between two of them.
     between_states = DRIFTS[None, :, None] * (_STATES[1] - _STATES[0]) / 2
@@ -68,12 +80,17 @@ def learn_level(observed: Floats, expected: Floats) -> Level:
     for count, mean in zip(observed, expected, strict=True):
         belief = belief @ _transition()
         if mean > 0:
-            means = mean * _FACTORS
-            log_chance = special.gammaln(count + shape) - special.gammaln(shape)
-            log_chance = log_chance - shape * np.log1p(means / shape) + count * np.log(means / (shape + means))
+            log_chance = _log_negative_binomial(count, mean * _FACTORS, shape)
+            # The tiny term lets a state that had been ruled out come back.
             belief = (belief + 1e-300) * np.exp(log_chance - log_chance.max())
             belief /= belief.sum()
     return Level(belief / belief.sum())
+
+
+def _log_negative_binomial(count: float, mean: Floats, shape: Floats) -> Floats:
+    """Without the term in `count` alone, which is the same for every state."""
+    log_coefficient = special.gammaln(count + shape) - special.gammaln(shape)
+    return log_coefficient - shape * np.log1p(mean / shape) + count * np.log(mean / (shape + mean))
 
 
 def overdispersion(observed: Floats, expected: Floats) -> float:
@@ -90,8 +107,11 @@ def lot_factors(observed: Floats, expected: Floats) -> Floats:
     A lot's own record counts only as far as lots clearly differ by more than chance.
     """
     recency = LOT_PERSISTENCE ** np.arange(observed.shape[1])[::-1]
-    due = expected * ratio(observed.sum(axis=0), expected.sum(axis=0), 1.0)
-    had, due, by_chance = observed @ recency, due @ recency, due @ recency**2
+    # Scaled to each month's total, so that what all lots share is not taken for a difference between them.
+    due_by_month = expected * ratio(observed.sum(axis=0), expected.sum(axis=0), 1.0)
+    had, due = observed @ recency, due_by_month @ recency
+    by_chance = due_by_month @ recency**2  # the Poisson variance of `had`
     margin = 2 * np.sqrt((2 * by_chance**2 + by_chance).sum())  # two standard errors of the sum below
-    spread = ratio(((had - due) ** 2 - by_chance).sum() - margin, (due**2).sum(), 0.0)
-    return (had * spread + 1) / (due * spread + 1) if spread > 0 else np.ones(len(had))
+    variance = ratio(((had - due) ** 2 - by_chance).sum() - margin, (due**2).sum(), 0.0)
+    # The posterior mean of a gamma factor with mean one and that variance.
+    return (had * variance + 1) / (due * variance + 1) if variance > 0 else np.ones(len(had))
