@@ -29,9 +29,11 @@ def deconvolve(renewal: ArrayLike) -> Floats:
     if len(curve) < 2 or curve[0] != 0 or np.any(np.diff(curve) < 0):
         raise ValueError("`renewal` must start at 0 and never fall.")
     # With each step of F at its middle, the equation is a division of power series.
-    steps = scipy.signal.lfilter([1.0], 1 + (curve[:-1] + curve[1:]) / 2, curve[1:])
+    at_middles = (curve[:-1] + curve[1:]) / 2
+    steps = scipy.signal.lfilter([1.0], 1 + at_middles, curve[1:])
     # Noise makes some steps negative. Dropping those would bias F upwards, so they are averaged out.
-    return np.append(0, np.clip(scipy.optimize.isotonic_regression(np.cumsum(steps)).x, 0, 1))
+    never_falling = scipy.optimize.isotonic_regression(np.cumsum(steps)).x
+    return np.append(0, np.clip(never_falling, 0, 1))
 
 
 def component_life(
@@ -45,9 +47,13 @@ def component_life_of(histories: Histories, level: float = 0.95) -> ComponentLif
     ages, tail = histories.edges(), tail_of(level)
     renewal, _ = histories.per_socket(ages)
     cdf = deconvolve(renewal)
-    low, high = np.quantile([deconvolve(curve) for curve, _ in histories.resampled(ages)], [tail, 1 - tail], axis=0)
-    density = np.maximum(scipy.signal.savgol_filter(cdf, _SMOOTHING_STEPS, 2, deriv=1, delta=ages[1]), 0)
+    resampled_cdfs = [deconvolve(curve) for curve, _ in histories.resampled(ages)]
+    low, high = np.quantile(resampled_cdfs, [tail, 1 - tail], axis=0)
+    return ComponentLife(ages, renewal, cdf, np.minimum(low, cdf), np.maximum(high, cdf), _hazard(cdf, ages[1]))
+
+
+def _hazard(cdf: Floats, width: float) -> Floats:
+    """From a smoothed derivative of `cdf`, which is on a grid of that width."""
+    density = np.maximum(scipy.signal.savgol_filter(cdf, _SMOOTHING_STEPS, 2, deriv=1, delta=width), 0)
     # Where hardly any component is left, the hazard is noise over noise.
-    return ComponentLife(
-        ages, renewal, cdf, np.minimum(low, cdf), np.maximum(high, cdf), ratio(density, (1 - cdf) * (cdf < 0.95))
-    )
+    return ratio(density, (1 - cdf) * (cdf < 0.95))

@@ -23,18 +23,15 @@ class Histories:
     def of(cls, system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike = 1) -> "Histories":
         ages, labels = vector("age", age), np.asarray(system)
         is_failure = flags("failed", failed, ages)
+        is_end = ~is_failure
         if labels.shape != ages.shape:
             raise ValueError("`system` must have one value for each of `age`.")
+        # Labels of mixed types cannot be sorted as they are.
         names, index = np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)
-        ends = np.bincount(index[~is_failure], minlength=len(names))
-        if not len(names) or np.any(ends != 1):
-            culprit = f"; system {names[ends != 1][0]} has {ends[ends != 1][0]}" if len(names) else ""
-            raise ValueError(f"`failed` must be false in exactly one row of each system, for its end{culprit}.")
+        _check_one_end_each(names, index[is_end])
         end, size = np.empty((2, len(names)))
-        end[index[~is_failure]], size[index[~is_failure]] = (
-            ages[~is_failure],
-            vector("sockets", sockets, like=ages)[~is_failure],
-        )
+        end[index[is_end]] = ages[is_end]
+        size[index[is_end]] = vector("sockets", sockets, like=ages)[is_end]
         if np.any(ages > end[index]):
             raise ValueError("`age` of a failure must not be beyond its system's end of observation.")
         if np.any(size <= 0):
@@ -44,13 +41,26 @@ class Histories:
     def per_socket(self, edges: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
         """Cumulative failures of a socket at each of the even `edges`, and the mean sockets at risk between them."""
         weights = np.ones(len(self.end)) if weights is None else weights
-        size, width = len(edges) - 1, edges[1]
-        step = np.clip(np.ceil(self.age / width - 1e-9).astype(np.int64) - 1, 0, size)
-        failures = np.bincount(step, weights[self.system], size + 1)[:size]
-        last, sockets = np.minimum(self.end / width, size), self.sockets * weights
-        whole, part = (np.bincount(last.astype(np.int64), each, size + 1) for each in (sockets, sockets * (last % 1)))
-        at_risk = (sockets.sum() - np.cumsum(whole) + part)[:size]
-        return np.append(0, np.cumsum(ratio(failures, at_risk * (at_risk > 1e-6), 0.0))), at_risk
+        steps, width = len(edges) - 1, edges[1]
+        failures = self._failures_by_step(steps, width, weights)
+        at_risk = self._sockets_by_step(steps, width, weights)
+        # Once every system has ended, what is left at risk is rounding error.
+        rises = ratio(failures, at_risk * (at_risk > 1e-6), 0.0)
+        return np.append(0, np.cumsum(rises)), at_risk
+
+    def _failures_by_step(self, steps: int, width: float, weights: Floats) -> Floats:
+        """A failure on an edge belongs to the step that ends there. Those beyond the last edge are dropped."""
+        step = np.clip(np.ceil(self.age / width - 1e-9).astype(np.int64) - 1, 0, steps)
+        return np.bincount(step, weights[self.system], steps + 1)[:steps].astype(float)
+
+    def _sockets_by_step(self, steps: int, width: float, weights: Floats) -> Floats:
+        """A system that ends within a step counts for the share of it that it saw."""
+        sockets = self.sockets * weights
+        steps_seen = np.minimum(self.end / width, steps)
+        last_step = steps_seen.astype(np.int64)
+        ending = np.bincount(last_step, sockets, steps + 1)
+        partly_seen = np.bincount(last_step, sockets * (steps_seen % 1), steps + 1)
+        return (sockets.sum() - np.cumsum(ending) + partly_seen)[:steps]
 
     def resampled(self, edges: Floats) -> list[tuple[Floats, Floats]]:
         """`per_socket` for fleets drawn from these systems with replacement."""
@@ -60,10 +70,19 @@ class Histories:
 
     def edges(self, steps: int = 200) -> Floats:
         """Up to the last age that enough systems have reached for resampling to mean anything."""
-        oldest = np.sort(self.end)[-min(10, (len(self.end) + 1) // 2)]
+        enough = min(10, (len(self.end) + 1) // 2)
+        oldest = np.sort(self.end)[-enough]
         if not oldest > 0:
             raise ValueError("`age` must be above zero for some systems.")
         return np.linspace(0, oldest, steps + 1)
+
+
+def _check_one_end_each(names: np.ndarray, system_of_end: Ints) -> None:
+    ends = np.bincount(system_of_end, minlength=len(names))
+    is_wrong = ends != 1
+    if not len(names) or is_wrong.any():
+        culprit = f"; system {names[is_wrong][0]} has {ends[is_wrong][0]}" if len(names) else ""
+        raise ValueError(f"`failed` must be false in exactly one row of each system, for its end{culprit}.")
 
 
 @dataclass(frozen=True)
@@ -96,23 +115,43 @@ def mean_cumulative(
 
 def mean_cumulative_of(histories: Histories, *, robust: bool = True) -> MeanCumulative:
     ages, step, failures = np.unique(histories.age, return_inverse=True, return_counts=True)
-    size, seen = len(ages), np.searchsorted(ages, histories.end, side="right")  # how many ages each system saw
-
-    def of_the_ended(values: Floats | None) -> Floats:
-        return np.cumsum(np.bincount(seen, values, size + 1))[:size].astype(float)
-
-    at_risk = len(histories.end) - of_the_ended(None)
-    mcf, spread = np.cumsum(failures / at_risk), np.cumsum(failures / at_risk**2)
-    variance = spread
-    if robust and size:
-        # The variance is the sum over systems of (its own share of the MCF - `spread` up to its end) squared.
-        # Running sums of the shares and their squares give that without a table of systems by ages.
-        order = np.argsort(histories.system * size + step)
-        system, step = histories.system[order], step[order]
-        share = 1 / at_risk[step]
-        final = np.bincount(system, share, len(seen)).astype(np.float64)
-        so_far = np.cumsum(share) - (np.cumsum(final) - final)[system]
-        squares = np.cumsum(np.bincount(step, share * (2 * so_far - share), size))
-        running = squares - of_the_ended(final**2) - 2 * spread * (mcf - of_the_ended(final)) + at_risk * spread**2
-        variance = np.maximum(running + of_the_ended((final - np.append(0, spread)[seen]) ** 2), 0)
+    ages_seen = np.searchsorted(ages, histories.end, side="right")  # by system
+    at_risk = len(histories.end) - _sum_over_ended(None, ages_seen, len(ages))
+    mcf = np.cumsum(failures / at_risk)
+    variance = np.cumsum(failures / at_risk**2)
+    if robust and len(ages):
+        variance = _robust_variance(histories.system, step, ages_seen, at_risk, mcf, expected=variance)
     return MeanCumulative(ages, mcf, np.sqrt(variance), at_risk.astype(np.int64), failures)
+
+
+def _sum_over_ended(values: Floats | None, ages_seen: Ints, size: int) -> Floats:
+    """At each of `size` ages, the sum of `values` over the systems that ended before it, or else their number."""
+    return np.cumsum(np.bincount(ages_seen, values, size + 1))[:size].astype(float)
+
+
+def _robust_variance(
+    system: Ints, step: Ints, ages_seen: Ints, at_risk: Floats, mcf: Floats, expected: Floats
+) -> Floats:
+    """Lawless and Nadeau's: the sum over systems of (its own part of the MCF - the part expected of it) squared.
+
+    `system` and `step` say of each failure whose it is and at which of the ages. The part `expected` of a
+    system that is still observed equals the Poisson variance. Running sums avoid a table of systems by ages.
+    """
+    size = len(mcf)
+
+    def of_the_ended(values: Floats) -> Floats:
+        return _sum_over_ended(values, ages_seen, size)
+
+    by_system_then_age = np.argsort(system * size + step)
+    system, step = system[by_system_then_age], step[by_system_then_age]
+    rise = 1 / at_risk[step]  # of the MCF, by each failure
+    final_part = np.bincount(system, rise, len(ages_seen)).astype(np.float64)
+    part_so_far = np.cumsum(rise) - (np.cumsum(final_part) - final_part)[system]
+    # A failure takes the square of its system's part from (part_so_far - rise) ** 2 to part_so_far ** 2.
+    all_squares = np.cumsum(np.bincount(step, rise * (2 * part_so_far - rise), size))
+
+    # Over the systems still observed, the square is multiplied out. An ended system keeps its last term.
+    squares, parts = all_squares - of_the_ended(final_part**2), mcf - of_the_ended(final_part)
+    of_the_observed = squares - 2 * expected * parts + at_risk * expected**2
+    final_expected = np.append(0, expected)[ages_seen]
+    return np.maximum(of_the_observed + of_the_ended((final_part - final_expected) ** 2), 0)

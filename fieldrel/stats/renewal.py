@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import ArrayLike
 from scipy import special
 
-from fieldrel.arrays import Floats
+from fieldrel.arrays import Bools, Floats
 from fieldrel.stats import jets
 from fieldrel.stats.arguments import flags, vector, weights
 from fieldrel.stats.jets import Jet
@@ -19,7 +19,9 @@ from fieldrel.stats.newton import maximise
 from fieldrel.stats.recurrence import Histories
 
 _NO_WEAK_GROUP = "The failures show no weak group: their rate does not fall and level off with age."
-_GAIN_OVER_A_CONSTANT_RATE = 6.0
+_GAIN_OVER_A_CONSTANT_RATE = 6.0  # twice the gain in log-likelihood that shows a weak group
+_WIDEST_LOG_FACTOR = 12  # between a weak rate and its correction
+_FEWEST_RESAMPLES_FITTED = 190  # of 200
 
 
 @dataclass(frozen=True)
@@ -44,96 +46,122 @@ def renewal_mcf(
     mean_delay: float = 0,
 ) -> Any:
     """The expected failures of a system by age `t`, each recorded after an exponential delay of that mean."""
-    ages, (l0, l1, p) = vector("t", np.ravel(t)).reshape(np.shape(t)), (sound_rate, weak_rate, weak_fraction)
-    if not (
-        l0 >= 0
-        and l1 > 0
-        and 0 <= p <= 1
-        and min(mean_delay, sockets) >= 0
-        and np.isfinite(l0 + l1 + mean_delay + sockets)
-    ):
+    ages = vector("t", np.ravel(t)).reshape(np.shape(t))
+    l0, l1, p = sound_rate, weak_rate, weak_fraction
+    in_range = l0 >= 0 and l1 > 0 and 0 <= p <= 1 and min(mean_delay, sockets) >= 0
+    if not (in_range and np.isfinite(l0 + l1 + mean_delay + sockets)):
         raise ValueError("`weak_rate` must be above zero, `weak_fraction` within 0..1, and the others not negative.")
-    at_first, settling = (1 - p) * l0 + p * l1, (1 - p) * l1 + p * l0
+    first_rate = (1 - p) * l0 + p * l1  # of a new component
+    settling = (1 - p) * l1 + p * l0  # how fast a socket's rate nears its steady value
 
-    def response(rate: complex) -> Any:
-        """(at_first s + l0 l1) / (s^2 (s + rate)), transformed back."""
-        z = rate * ages
-        small = np.abs(z) < 1e-3
-        safe = np.where(small, 1, z)
-        second = np.where(small, 1 / 2 - z / 6 + z**2 / 24 - z**3 / 120, (safe + np.expm1(-safe)) / safe**2)
-        return at_first * ages * np.where(small, 1 - z * second, -np.expm1(-safe) / safe) + l0 * l1 * ages**2 * second
+    def response(decay: complex) -> Any:
+        """The inverse Laplace transform of (first_rate s + l0 l1) / (s^2 (s + decay))."""
+        first, second = _decay_integrals(decay * ages)
+        return first_rate * ages * first + l0 * l1 * ages**2 * second
 
     if not mean_delay:
         return (sockets * response(settling))[()]
+    # With a delay the transform is l2 (first_rate s + l0 l1) / (s^2 (s + a) (s + b)), here in partial fractions.
     l2 = 1 / mean_delay
-    middle, product = (l0 + l1 + l2) / 2, l0 * l1 + settling * l2
+    a, b = _distinct_roots(middle=(l0 + l1 + l2) / 2, product=l0 * l1 + settling * l2)
+    return (sockets * l2 * ((response(a) - response(b)) / (b - a)).real)[()]
+
+
+def _decay_integrals(z: Any) -> tuple[Any, Any]:
+    """(1 - exp(-z)) / z and (z - 1 + exp(-z)) / z^2, by their series near zero, where the terms cancel."""
+    small = np.abs(z) < 1e-3
+    safe = np.where(small, 1, z)
+    second = np.where(small, 1 / 2 - z / 6 + z**2 / 24 - z**3 / 120, (safe + np.expm1(-safe)) / safe**2)
+    first = np.where(small, 1 - z * second, -np.expm1(-safe) / safe)
+    return first, second
+
+
+def _distinct_roots(middle: float, product: float) -> tuple[complex, complex]:
+    """The two numbers with this mean and product, but never quite equal."""
+    half_gap = np.sqrt(complex(middle**2 - product))
     # Where the weak rate is near that of the delay, the two roots meet or turn complex. The result is a
     # divided difference between them, so holding them a hair apart changes it only in the tenth digit.
-    half_gap = np.sqrt(complex(middle**2 - product))
     if abs(half_gap) < 1e-5 * middle:
-        a, b = middle * (1 - 1e-5 + 0j), middle * (1 + 1e-5 + 0j)
-    else:
-        a, b = product / (middle + half_gap), middle + half_gap
-    return (sockets * l2 * ((response(a) - response(b)) / (b - a)).real)[()]
+        return middle * (1 - 1e-5 + 0j), middle * (1 + 1e-5 + 0j)
+    larger = middle + half_gap
+    return product / larger, larger  # middle - half_gap would lose the digits of a small root
 
 
 def correct_for_delay(sound_rate: float, weak_rate: float, weak_fraction: float, mean_delay: float) -> RenewalMixture:
     """The true parameters behind estimates from failures that were recorded late."""
-    age, fraction = 1 / weak_rate if weak_rate > 0 else 0, weak_fraction + sound_rate * mean_delay
-    seen = renewal_mcf(age, sound_rate, weak_rate, weak_fraction)
-
-    def shortfall(log_factor: float) -> float:
-        return renewal_mcf(age, sound_rate, weak_rate * np.exp(log_factor), fraction, mean_delay=mean_delay) - seen
-
+    meeting_age = 1 / weak_rate if weak_rate > 0 else 0  # `renewal_mcf` refuses any other rate
+    fraction = weak_fraction + sound_rate * mean_delay
+    seen = renewal_mcf(meeting_age, sound_rate, weak_rate, weak_fraction)
     if not mean_delay:
         return RenewalMixture(sound_rate, weak_rate, weak_fraction)
-    if fraction >= 1 or shortfall(-12) * shortfall(12) >= 0:
+
+    def gap(log_factor: float) -> float:
+        trial_rate = weak_rate * np.exp(log_factor)
+        return renewal_mcf(meeting_age, sound_rate, trial_rate, fraction, mean_delay=mean_delay) - seen
+
+    if fraction >= 1 or gap(-_WIDEST_LOG_FACTOR) * gap(_WIDEST_LOG_FACTOR) >= 0:
         raise NoEstimateError(
             "The delay is too long for these data: no weak rate, however high, gives failures so early."
         )
-    return RenewalMixture(
-        sound_rate, weak_rate * float(np.exp(scipy.optimize.brentq(shortfall, -12, 12, xtol=1e-12))), fraction
-    )
+    log_factor = scipy.optimize.brentq(gap, -_WIDEST_LOG_FACTOR, _WIDEST_LOG_FACTOR, xtol=1e-12)
+    return RenewalMixture(sound_rate, weak_rate * float(np.exp(log_factor)), fraction)
 
 
 def fit_renewal(age: ArrayLike, failed: ArrayLike, count: ArrayLike | None = None) -> RenewalMixture:
     """By maximum likelihood, from the age of each component at its failure or at the end of observation."""
     ages = vector("age", age)
     is_failure, counts = flags("failed", failed, ages), weights("count", count, ages)
-    data = LifeData.of(ages, np.where(is_failure, ages, np.inf), counts, None) if ages[is_failure].all() else None
-    if data is None:
+    if np.any(ages[is_failure] == 0):
         raise ValueError("`age` must be above zero for a failure.")
+    data = LifeData.of(ages, np.where(is_failure, ages, np.inf), counts, None)
     if data.failures < 6:
         raise NoEstimateError("There are too few failures to tell weak components from sound ones.")
 
-    def loglik(theta: Sequence[Jet]) -> Jet:
-        shares = [(-theta[2]).through(jets.log_expit), theta[2].through(jets.log_expit)]
-
-        def mixed(at: Floats, density: bool) -> Jet:
-            parts = [
-                share - rate.through(jets.exp) * at + rate * float(density)
-                for share, rate in zip(shares, theta[:2], strict=True)
-            ]
-            return jets.log_sum(*parts)
-
-        return mixed(data.exact, True).total(data.exact_count) + mixed(data.survived, False).total(data.survived_count)
-
-    rate, share = data.failures / data.exposure(), min(data.failures / counts.sum() / 3, 0.4)
-    early = np.quantile(data.exact, [0.1, 0.4], weights=data.exact_count, method="inverted_cdf")
-    found = [
-        maximise(loglik, np.array([np.log(rate / 2), -np.log(each), special.logit(share)]), lambda t: abs(t).max() < 60)
-        for each in early
+    constant_rate = data.failures / data.exposure()
+    searches = [
+        maximise(lambda theta: _mixture_loglik(theta, data), start, inside=lambda theta: abs(theta).max() < 60)
+        for start in _mixture_starts(data, constant_rate, counts.sum())
     ]
-    best = max(found, key=lambda each: each.value)
-    if best.covariance is None or 2 * (best.value - data.failures * (np.log(rate) - 1)) < _GAIN_OVER_A_CONSTANT_RATE:
+    best = max(searches, key=lambda each: each.value)
+    constant_loglik = data.failures * (np.log(constant_rate) - 1)
+    if best.covariance is None or 2 * (best.value - constant_loglik) < _GAIN_OVER_A_CONSTANT_RATE:
         raise NoEstimateError(_NO_WEAK_GROUP)
-    (first, second), fraction = np.exp(best.theta[:2]).tolist(), float(special.expit(best.theta[2]))
-    se = np.sqrt(np.diag(best.covariance)) * [first, second, fraction * (1 - fraction)]
-    return (
-        RenewalMixture(first, second, fraction, se)
-        if first < second
-        else RenewalMixture(second, first, 1 - fraction, se[[1, 0, 2]])
-    )
+    return _mixture_at(best.theta, best.covariance)
+
+
+def _mixture_loglik(theta: Sequence[Jet], data: LifeData) -> Jet:
+    """`theta` holds the logs of the two rates, and the logit of the second one's share."""
+    log_rates = theta[:2]
+    log_shares = [(-theta[2]).through(jets.log_expit), theta[2].through(jets.log_expit)]
+
+    def log_mixture(ages: Floats, *, density: bool) -> Jet:
+        """Of share * exp(-rate * age), which for the density is also times the rate."""
+        parts = [
+            log_share - log_rate.through(jets.exp) * ages + log_rate * float(density)
+            for log_share, log_rate in zip(log_shares, log_rates, strict=True)
+        ]
+        return jets.log_sum(*parts)
+
+    of_failures = log_mixture(data.exact, density=True).total(data.exact_count)
+    of_survivors = log_mixture(data.survived, density=False).total(data.survived_count)
+    return of_failures + of_survivors
+
+
+def _mixture_starts(data: LifeData, constant_rate: float, components: float) -> list[Floats]:
+    """A third of the failures are taken to be weak, with a mean life among the early failure ages."""
+    fraction = min(data.failures / components / 3, 0.4)
+    weak_lives = np.quantile(data.exact, [0.1, 0.4], weights=data.exact_count, method="inverted_cdf")
+    return [np.array([np.log(constant_rate / 2), -np.log(life), special.logit(fraction)]) for life in weak_lives]
+
+
+def _mixture_at(theta: Floats, covariance: Floats) -> RenewalMixture:
+    first_rate, second_rate = np.exp(theta[:2]).tolist()
+    fraction = float(special.expit(theta[2]))
+    se = np.sqrt(np.diag(covariance)) * [first_rate, second_rate, fraction * (1 - fraction)]  # the delta method
+    if first_rate < second_rate:
+        return RenewalMixture(first_rate, second_rate, fraction, se)
+    # The likelihood is the same with the groups swapped, and the search may have ended there.
+    return RenewalMixture(second_rate, first_rate, 1 - fraction, se[[1, 0, 2]])
 
 
 def fit_renewal_mcf(system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike) -> RenewalMixture:
@@ -147,40 +175,55 @@ def fit_renewal_mcf(system: ArrayLike, age: ArrayLike, failed: ArrayLike, socket
 def fit_renewal_mcf_of(histories: Histories) -> RenewalMixture:
     edges = histories.edges()
     estimate = _least_squares(edges, *histories.per_socket(edges))
-    again = [
-        each for curve in (histories.resampled(edges) if estimate else []) if (each := _least_squares(edges, *curve))
-    ]
-    if estimate is None or len(again) < 190:
+    if estimate is None:
         raise NoEstimateError(_NO_WEAK_GROUP)
-    return RenewalMixture(*estimate, np.std(again, axis=0, ddof=1))
+    attempts = [_least_squares(edges, curve, at_risk) for curve, at_risk in histories.resampled(edges)]
+    resampled = [each for each in attempts if each is not None]
+    if len(resampled) < _FEWEST_RESAMPLES_FITTED:
+        raise NoEstimateError(_NO_WEAK_GROUP)
+    return RenewalMixture(*estimate, np.std(resampled, axis=0, ddof=1))
 
 
 def _least_squares(ages: Floats, curve: Floats, at_risk: Floats) -> tuple[float, float, float] | None:
-    """Slope and intercept from the straight part, and the rate of settling from one point before it."""
-    steps, width, settled_by = np.diff(curve), ages[1], ages[-1] / 3
-    settling = 9 / ages[-1]
+    """Fits M(t) = slope * t + intercept * (1 - exp(-settling * t)), or gives None where it shows no weak group.
+
+    Slope and intercept come from the straight part, and `settling` from one point before it. That in turn
+    says where the straight part begins, so the two steps are repeated.
+    """
+    settling, settled_by = 9 / ages[-1], ages[-1] / 3
     for _ in range(5):
-        straight, transient = ages[1:] > settled_by, -np.expm1(-settling * ages)
+        straight = ages[1:] > settled_by
         if at_risk[straight].sum() <= 0:
             return None
-        # Steps are independent where the points of a cumulative curve are not, so the line is fitted to them.
-        start = int(np.argmax(straight))
-        terms = [
-            [
-                np.average(each[straight], weights=at_risk[straight])
-                for each in (np.full(len(steps), width), np.diff(transient))
-            ],
-            [ages[start], transient[start]],
-        ]
-        slope, intercept = np.linalg.solve(
-            terms, [np.average(steps[straight], weights=at_risk[straight]), curve[start]]
-        )
+        slope, intercept = _straight_part(ages, curve, at_risk, straight, settling)
         risen = np.maximum.accumulate(curve - slope * ages)
         if not (slope > 0 and intercept > 0 and risen[-1] > 0.7 * intercept):
             return None
+        # At age 1 / settling the rise is 1 - 1/e of the intercept. The tilt keeps the curve invertible.
         settling = 1 / np.interp(-np.expm1(-1) * intercept, risen + 1e-15 * ages, ages)
-        settled_by = np.clip(3 / settling, width, 0.7 * ages[-1])
-    total = slope + intercept * settling + settling  # of the two rates, whose product is slope * settling
+        settled_by = np.clip(3 / settling, ages[1], 0.7 * ages[-1])
+    return _mixture_of_curve(slope, intercept, settling)
+
+
+def _straight_part(ages: Floats, curve: Floats, at_risk: Floats, straight: Bools, settling: float) -> Floats:
+    """The slope and intercept that match the mean of the `straight` steps, and the curve where they begin."""
+
+    def mean_step(steps: Floats) -> float:
+        return np.average(steps[straight], weights=at_risk[straight])
+
+    transient, start = -np.expm1(-settling * ages), int(np.argmax(straight))
+    # Steps are independent where the points of a cumulative curve are not, so the line is fitted to them.
+    terms = [
+        [mean_step(np.full(len(straight), ages[1])), mean_step(np.diff(transient))],
+        [ages[start], transient[start]],
+    ]
+    return np.linalg.solve(terms, [mean_step(np.diff(curve)), curve[start]])
+
+
+def _mixture_of_curve(slope: float, intercept: float, settling: float) -> tuple[float, float, float]:
+    """The sound rate, weak rate and weak fraction that give this curve."""
+    first_rate = slope + intercept * settling
+    total = first_rate + settling  # of the two rates, whose product is slope * settling
     weak = (total + np.sqrt(total**2 - 4 * slope * settling)) / 2
     sound = slope * settling / weak
-    return float(sound), float(weak), float((slope + intercept * settling - sound) / (weak - sound))
+    return float(sound), float(weak), float((first_rate - sound) / (weak - sound))
