@@ -16,6 +16,8 @@ _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 @dataclass(frozen=True)
 class Family:
+    """Each logarithm comes with its first and second derivative by z."""
+
     log_sf: Smooth
     log_cdf: Smooth
     log_pdf: Smooth
@@ -25,6 +27,7 @@ class Family:
         return -np.expm1(self.log_sf(z)[0])
 
 
+# The smallest extreme value distribution, that of the log of a Weibull life. Limits on z keep exp from overflowing.
 def _extreme_log_sf(z: Floats) -> Triple:
     hazard = np.exp(np.minimum(z, 300))
     return -hazard, -hazard, -hazard
@@ -33,6 +36,7 @@ def _extreme_log_sf(z: Floats) -> Triple:
 def _extreme_log_cdf(z: Floats) -> Triple:
     hazard = np.exp(np.clip(z, -300, 6.5))
     slope = hazard / np.expm1(hazard)
+    # Two forms of log(1 - exp(-hazard)), each accurate on its own side.
     value = np.where(z > 0, np.log1p(-np.exp(-np.maximum(hazard, 1))), np.log(-np.expm1(-hazard)))
     return value, slope, slope * (1 - hazard - slope)
 
@@ -43,6 +47,7 @@ def _extreme_log_pdf(z: Floats) -> Triple:
 
 
 def _normal_log_sf(z: Floats) -> Triple:
+    # Density over survival through erfcx, which stays finite in the tail where both underflow.
     hazard = np.sqrt(2 / np.pi) / special.erfcx(np.maximum(z, -37) / np.sqrt(2))
     return special.log_ndtr(-z), -hazard, hazard * (z - hazard)
 

@@ -41,6 +41,7 @@ class Jet:
         return self + -other
 
     def through(self, function: Smooth) -> "Jet":
+        """The jet of function(value), by the chain rule."""
         value, slope, curvature = function(self.value)
         if self.gradient is None:
             return Jet(value)
@@ -54,6 +55,7 @@ class Jet:
 
 
 def variables(values: Floats) -> list[Jet]:
+    """One jet for each parameter, whose derivative is one by itself and zero by the others."""
     size = len(values)
     return [
         Jet(value, unit[:, None], np.zeros((size, size, 1))) for value, unit in zip(values, np.eye(size), strict=True)
@@ -66,6 +68,7 @@ def exp(x: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def log_expit(x: Floats) -> tuple[Any, Any, Any]:
+    """log(1 / (1 + exp(-x))): the log of a probability, from its logit."""
     below, above = special.expit(x), special.expit(-x)
     return special.log_expit(x), above, -below * above
 
@@ -74,7 +77,9 @@ def log_complement(x: Floats) -> tuple[Floats, Floats, Floats]:
     """log(1 - exp(x)), accurate at both ends."""
     rest = -np.expm1(x)
     odds = np.exp(x) / rest
-    return np.where(x < -0.7, np.log1p(-np.exp(np.minimum(x, -0.7))), np.log(rest)), -odds, -odds / rest
+    # The two forms trade places where exp(x) is about a half.
+    value = np.where(x < -0.7, np.log1p(-np.exp(np.minimum(x, -0.7))), np.log(rest))
+    return value, -odds, -odds / rest
 
 
 def log_sum(first: Jet, second: Jet) -> Jet:

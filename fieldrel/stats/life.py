@@ -70,51 +70,53 @@ class Fitter:
         return fit_at(model, best.theta, best.covariance, best.value)
 
     def _search(self, name: str) -> Optimum:
+        """The best of the climbs from each start, on the coarse ages."""
         if name not in self._searched:
             model = Model(name, self._centre)
             found = [self._climb(model, self._coarse, start, self._needed(model)) for start in self._starts(model)]
             # A weak group that shrinks onto a few failures is no rival to a proper maximum.
             found = [each for each in found if not _is_a_spike(model, each.theta)] or found
-            top = max(each.value for each in found)
-            # A maximum counts only if no search went higher, with or without settling.
-            self._searched[name] = max(
-                found, key=lambda e: (e.covariance is not None and e.value > top - 1e-4, e.value)
-            )
+            self._searched[name] = _best_of(found)
         return self._searched[name]
 
     def _needed(self, model: Model) -> float:
         """A mixture with a lower log-likelihood than this is refused."""
         if model.mixture == "lfp":
             return self._search(model.family_name).value + _GAIN_ON_A_BOUNDARY / 2
-        return self._search("exponential").value + _GAIN_OVER_A_CONSTANT_RATE / 2 if model.mixture else -np.inf
+        if model.mixture == "background":
+            return self._search("exponential").value + _GAIN_OVER_A_CONSTANT_RATE / 2
+        return -np.inf
 
     def _climb(self, model: Model, data: LifeData, start: Floats, needed: float = -np.inf) -> Optimum:
-        def inside(theta: Floats) -> bool:
-            is_tame = abs(theta[0]) < 200 and np.all(np.abs(theta[1:2]) < 12) and np.all(theta[2:3] < 5)
-            expects_background = np.all(np.exp(theta[3:]) * exposure > 1e-2)
-            return bool(is_tame and expects_background and np.all(theta[2:3] > -20) and not _is_a_spike(model, theta))
-
         exposure = data.exposure()
-        return maximise(lambda theta: model.loglik(theta, data), start, inside, needed)
+        return maximise(
+            lambda theta: model.loglik(theta, data), start, lambda theta: _is_inside(model, theta, exposure), needed
+        )
 
     def _starts(self, model: Model) -> Iterator[Floats]:
-        data, unit = self._coarse, np.exp(self._centre)
-        if not model.mixture:
-            # Truncation can give the likelihood more than one hump.
-            for sigma in (1.0, 0.3, 3.0) if data.is_truncated and model.size > 1 else (1.0,):
-                failed_by_centre = -np.expm1(-data.failures / max(data.exposure(1 / sigma, unit), 1e-300))
-                z = model.family.quantile(np.clip(failed_by_centre, 1e-12, 0.9))
-                yield np.array([-z, np.log(sigma)])[: model.size]
-            return
+        return self._mixture_starts(model) if model.mixture else self._plain_starts(model)
+
+    def _plain_starts(self, model: Model) -> Iterator[Floats]:
+        """For a given sigma a Weibull's scale has a closed form, and every family starts from that."""
+        data, central_age = self._coarse, np.exp(self._centre)
+        # Truncation can give the likelihood more than one hump.
+        sigmas = (1.0, 0.3, 3.0) if data.is_truncated and model.size > 1 else (1.0,)
+        for sigma in sigmas:
+            hazard_by_centre = data.failures / max(data.exposure(1 / sigma, central_age), 1e-300)
+            failed_by_centre = -np.expm1(-hazard_by_centre)
+            z = model.family.quantile(np.clip(failed_by_centre, 1e-12, 0.9))
+            yield np.array([-z, np.log(sigma)])[: model.size]
+
+    def _mixture_starts(self, model: Model) -> Iterator[Floats]:
+        data = self._coarse
         ages, counts = data.failure_ages, data.failure_counts
-        hazard = float((counts / np.maximum(at_risk(data, ages), counts)).sum())
-        for share, age_quantile, sigma in _MIXTURE_STARTS[model.mixture]:
-            age = np.quantile(ages, age_quantile, weights=counts, method="inverted_cdf")
-            fraction = np.clip(-np.expm1(-share * hazard), 1e-7, 0.9)
-            rate = max(1 - share, 0.01) * data.failures / data.exposure()
-            yield np.array(
-                [(np.log(age) - self._centre) / sigma, np.log(sigma), special.logit(fraction), np.log(rate)]
-            )[: model.size]
+        cumulative_hazard = float((counts / np.maximum(at_risk(data, ages), counts)).sum())
+        for weak_share, age_quantile, sigma in _MIXTURE_STARTS[model.mixture]:
+            weak_age = np.quantile(ages, age_quantile, weights=counts, method="inverted_cdf")
+            location = (np.log(weak_age) - self._centre) / sigma
+            fraction = np.clip(-np.expm1(-weak_share * cumulative_hazard), 1e-7, 0.9)
+            background = max(1 - weak_share, 0.01) * data.failures / data.exposure()
+            yield np.array([location, np.log(sigma), special.logit(fraction), np.log(background)])[: model.size]
 
     def _check_identified(self, model: Model, best: Optimum) -> None:
         def gain_over(name: str) -> float:
@@ -135,7 +137,7 @@ class Fitter:
             raise NoEstimateError(
                 "The data cannot tell a background rate from the weak units. A model without one says as much."
             )
-        elif best.covariance is None or best.covariance[2, 2] > 1:
+        elif best.covariance is None or best.covariance[2, 2] > 1:  # the variance of the fraction's logit
             raise NoEstimateError(
                 "The data cannot identify a weak fraction: its failures have not tailed off to the background "
                 "rate, or are too few. A plain distribution says what can be said."
@@ -147,6 +149,23 @@ _MIXTURE_STARTS = {
     "lfp": [(1.05, 0.6, 1.0), (2.0, 0.95, 0.6)],
     "background": [(0.5, 0.4, 0.5), (0.15, 0.08, 1.0), (0.5, 0.85, 0.3)],
 }
+
+
+def _best_of(found: list[Optimum]) -> Optimum:
+    """A maximum counts only if no search went higher, with or without settling."""
+    top = max(each.value for each in found)
+    maxima = [each for each in found if each.covariance is not None and each.value > top - 1e-4]
+    return max(maxima or found, key=lambda each: each.value)
+
+
+def _is_inside(model: Model, theta: Floats, exposure: float) -> bool:
+    """False once a search has run off towards a limit that is another model."""
+    # A slice is empty, and so passes, where the model lacks that parameter.
+    location, log_sigma, logit_fraction, log_background = theta[0], theta[1:2], theta[2:3], theta[3:]
+    is_tame = abs(location) < 200 and np.all(np.abs(log_sigma) < 12)
+    some_are_weak = np.all(logit_fraction > -20) and np.all(logit_fraction < 5)
+    expects_background = np.all(np.exp(log_background) * exposure > 1e-2)
+    return bool(is_tame and some_are_weak and expects_background and not _is_a_spike(model, theta))
 
 
 def _is_a_spike(model: Model, theta: Floats) -> bool:
@@ -171,5 +190,6 @@ def at_risk(data: LifeData, ages: Floats) -> Floats:
     """With an interval's failures taken at its middle."""
     times = np.concatenate([data.failure_ages, data.survived])
     order = np.argsort(times)
-    from_here_on = np.cumsum(np.concatenate([data.failure_counts, data.survived_count])[order][::-1])[::-1]
+    leaving = np.concatenate([data.failure_counts, data.survived_count])[order]
+    from_here_on = np.cumsum(leaving[::-1])[::-1]
     return np.append(from_here_on, 0)[np.searchsorted(times[order], ages)]

@@ -31,26 +31,22 @@ class LifeData:
         high = vector("upper", upper, like=low, infinite=True, advice="Write inf for a survivor.")
         counts = None if count is None else vector("count", count, like=low)
         failed = np.flatnonzero(high != np.inf)
-        first, last, failures = low[failed], high[failed], np.ones(len(failed)) if counts is None else counts[failed]
+        first, last = low[failed], high[failed]
+        failures = np.ones(len(failed)) if counts is None else counts[failed]
         if np.any(first > last):
             raise ValueError("`upper` must not be less than `lower`.")
         if np.any((last == 0) & (failures > 0)):
             raise ValueError("`upper` must be above 0. Give a failure at age 0 as lower=0, upper=1.")
-        # All rows less the failures, which is faster than picking out the survivors.
-        terms = [_tally(low, counts), _tally(first, -failures)]
-        if entry is not None:
-            entries = vector("entry", entry, like=low)
-            if np.any(entries > low):
-                raise ValueError("`entry` must not be later than `lower`.")
-            ages, entered = _tally(entries, counts)
-            terms.append((ages, -entered))
-        survived, net = _tally(*map(np.concatenate, zip(*terms, strict=True)))
-        kept = (survived > 0) & (np.abs(net) > 1e-12 * np.abs(terms[0][1]).max(initial=0))
+        entries = None if entry is None else vector("entry", entry, like=low)
+        if entries is not None and np.any(entries > low):
+            raise ValueError("`entry` must not be later than `lower`.")
 
         is_exact = first == last
+        exact, exact_count = _tally(first[is_exact], failures[is_exact])
+        # As a complex number, an interval sorts and compares as one value.
         spans, span_count = _tally((first + 1j * last)[~is_exact], failures[~is_exact])
-        exact = _tally(first[is_exact], failures[is_exact])
-        return cls(*exact, spans.real, spans.imag, span_count, survived[kept], net[kept])
+        survived, survived_count = _net_survivors(low, counts, first, failures, entries)
+        return cls(exact, exact_count, spans.real, spans.imag, span_count, survived, survived_count)
 
     @cached_property
     def failures(self) -> float:
@@ -83,19 +79,37 @@ class LifeData:
         if len(self.exact) + len(self.survived) <= 2 * COARSE_AGES:
             return self
         youngest = np.concatenate([self.exact, self.survived]).min()
-        nodes = np.linspace(youngest**0.25, self.oldest**0.25, COARSE_AGES) ** 4
-
-        def spread(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
-            place = np.interp(ages, nodes, np.arange(len(nodes)))
-            below = np.minimum(place.astype(np.int64), len(nodes) - 2)
-            shares = np.concatenate([counts * (below + 1 - place), counts * (place - below)])
-            return _tally(nodes[np.concatenate([below, below + 1])], shares)
-
-        exact, exact_count = spread(self.exact, self.exact_count)
-        survived, survived_count = spread(self.survived, self.survived_count)
+        nodes = np.linspace(youngest**0.25, self.oldest**0.25, COARSE_AGES) ** 4  # closer together among the young
+        exact, exact_count = _spread_over(nodes, self.exact, self.exact_count)
+        survived, survived_count = _spread_over(nodes, self.survived, self.survived_count)
         return dataclasses.replace(
             self, exact=exact, exact_count=exact_count, survived=survived, survived_count=survived_count
         )
+
+
+def _net_survivors(
+    ages: Floats, counts: Floats | None, failed_ages: Floats, failures: Floats, entries: Floats | None
+) -> tuple[Floats, Floats]:
+    """The distinct ages above zero, and at each the survivors less the units that entered."""
+    # All rows less the failures, which is faster than picking out the survivors.
+    row_ages, row_counts = _tally(ages, counts)
+    terms = [(row_ages, row_counts), _tally(failed_ages, -failures)]
+    if entries is not None:
+        entry_ages, entered = _tally(entries, counts)
+        terms.append((entry_ages, -entered))
+    term_ages, term_counts = zip(*terms, strict=True)
+    survived, net = _tally(np.concatenate(term_ages), np.concatenate(term_counts))
+    rounding_error = 1e-12 * np.abs(row_counts).max(initial=0)  # where fractional counts should have cancelled
+    kept = (survived > 0) & (np.abs(net) > rounding_error)
+    return survived[kept], net[kept]
+
+
+def _spread_over(nodes: Floats, ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """Shares each count between the nodes on either side of its age, so that the mean age stays."""
+    place = np.interp(ages, nodes, np.arange(len(nodes)))
+    below = np.minimum(place.astype(np.int64), len(nodes) - 2)
+    shares = np.concatenate([counts * (below + 1 - place), counts * (place - below)])
+    return _tally(nodes[np.concatenate([below, below + 1])], shares)
 
 
 def _tally(values: np.ndarray, counts: Floats | None) -> tuple[np.ndarray, Floats]:

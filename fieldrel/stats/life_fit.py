@@ -47,7 +47,7 @@ class LifeFit:
         return np.sqrt(np.diag(self.covariance))
 
     def cdf(self, t: ArrayLike) -> Any:
-        return -np.expm1(log_survival(self, _ages(t)))[()] + 0.0
+        return -np.expm1(log_survival(self, _ages(t)))[()] + 0.0  # the sum turns -0.0 into 0.0
 
     def hazard(self, t: ArrayLike) -> Any:
         ages, theta = _ages(t), list(map(Jet, self._theta))
@@ -59,11 +59,14 @@ class LifeFit:
         share = np.asarray(q, dtype=float)
         if not np.all((share >= 0) & (share <= 1)):
             raise ValueError("`q` must lie between 0 and 1.")
+        if self.background is not None:
+            return self._quantile_by_bisection(share)
         with np.errstate(divide="ignore", over="ignore"):
             of_weak = np.minimum(share / (self.fraction or 1), 1)
-            ages = np.exp(self.mu + self.sigma * self._model.family.quantile(of_weak))
-        if self.background is None:
-            return ages[()]
+            return np.exp(self.mu + self.sigma * self._model.family.quantile(of_weak))[()]
+
+    def _quantile_by_bisection(self, share: Floats) -> Any:
+        """On log age, over nearly all that a float can hold. With a background rate there is no formula."""
         low, high = np.full(share.shape, -690.0), np.full(share.shape, 690.0)
         for _ in range(64):
             middle = (low + high) / 2
@@ -74,11 +77,12 @@ class LifeFit:
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
         """Normal on the scale of the probability plot, so that they stay within 0..1."""
         ages, theta, family = np.ravel(_ages(t)), variables(self._theta), self._model.family
-        sides = np.array([[-1], [1]]) * z_of(level)
+        sides = _sides(level)
         if self.fraction is None:
             z = self._model.z(theta, ages)
             bounds = family.cdf(z.value + sides * self._spread(z))
         else:
+            # A mixture has no plot of its own, and takes the Weibull's: the log of the cumulative hazard.
             log_sf = self._model.log_sf(theta, ages)
             spread = np.minimum(ratio(self._spread(log_sf), -log_sf.value, 0.0), 20)
             bounds = -np.expm1(np.clip(log_sf.value, -1e200, 0) * np.exp(sides * spread))
@@ -89,8 +93,10 @@ class LifeFit:
         ages = np.ravel(self.quantile(q))
         exists = (ages > 0) & np.isfinite(ages)
         at = np.where(exists, ages, 1.0)
-        spread = ratio(self._spread(self._model.log_sf(variables(self._theta), at)), at * self.hazard(at))
-        bounds = np.exp(np.minimum(np.log(at) + np.array([[-1], [1]]) * z_of(level) * spread, 690))
+        log_sf = self._model.log_sf(variables(self._theta), at)
+        # Log survival falls by age * hazard for each unit of log age.
+        spread = ratio(self._spread(log_sf), at * self.hazard(at))
+        bounds = np.exp(np.minimum(np.log(at) + _sides(level) * spread, 690))
         return Bounds(*(np.where(exists, side, np.nan).reshape(np.shape(q))[()] for side in bounds))
 
     def fraction_bounds(self, level: float = 0.95) -> Bounds:
@@ -100,15 +106,23 @@ class LifeFit:
         return Bounds(*special.expit(self._theta[2] + np.array([-spread, spread])))
 
     def _spread(self, jet: Jet) -> Floats:
+        """The standard error of each of the jet's values, by the delta method."""
         gradient = np.broadcast_to(jet.gradient, (len(self._theta), len(jet.value)))
         return np.sqrt(np.maximum(np.einsum("in,ij,jn->n", gradient, self._theta_covariance, gradient), 0))
 
 
+def _sides(level: float) -> Floats:
+    """Standard errors to the low and the high bound, as a column."""
+    return np.array([[-1], [1]]) * z_of(level)
+
+
 def _ages(t: ArrayLike) -> Floats:
+    """Checked, and kept off zero and infinity so that their logs are finite."""
     return np.clip(vector("t", np.ravel(t), infinite=True), _TINY, _HUGE).reshape(np.shape(t))
 
 
 def fit_at(model: Model, theta: Floats, covariance: Floats, loglik: float) -> LifeFit:
+    """From the solver's parameters and their covariance to those that users know."""
     values, jacobian = model.natural(theta)
     mu, sigma, *more = values.tolist()
     fraction, background = [*more, None, None][:2]
@@ -131,7 +145,8 @@ def draw_parameters(fit: LifeFit, data: LifeData, size: int, random: np.random.G
     thetas = fit._theta + steps @ np.linalg.cholesky(fit._theta_covariance).T
     with np.errstate(all="ignore"):
         loglik = fit._model.loglik([Jet(column[:, None]) for column in thetas.T], data.coarse()).value
-    log_weights = np.nan_to_num(loglik + (steps**2).sum(axis=1) / 2, nan=-np.inf, posinf=-np.inf)
+    log_normal_density = -(steps**2).sum(axis=1) / 2
+    log_weights = np.nan_to_num(loglik - log_normal_density, nan=-np.inf, posinf=-np.inf)
     # Capped, so that no single draw from a long tail takes over.
     weights = np.exp(np.minimum(log_weights - np.median(log_weights), 2))
     return thetas[random.choice(len(thetas), size, p=weights / weights.sum())]

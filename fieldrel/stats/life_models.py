@@ -53,18 +53,25 @@ class Model:
         return values, jacobian[:, : self.size]
 
     def z(self, theta: Sequence[Jet], ages: Floats) -> Jet:
+        """(log age - mu) / sigma."""
         offset = np.log(ages) - self.centre
-        return -theta[0] + offset if self.size == 1 else (-theta[1]).through(jets.exp) * offset - theta[0]
+        if self.size == 1:
+            return -theta[0] + offset
+        shape = (-theta[1]).through(jets.exp)
+        return shape * offset - theta[0]
 
     def log_sf(self, theta: Sequence[Jet], ages: Floats) -> Jet:
         whole = self._log_sf_before_background(theta, self.z(theta, ages))
         return whole - theta[3].through(jets.exp) * ages if self.size == 4 else whole
 
     def log_pdf(self, theta: Sequence[Jet], ages: Floats) -> Jet:
+        """Of p g(z) / (sigma t), and with a background of (that + lambda (1 - p G(z))) exp(-lambda t)."""
         z = self.z(theta, ages)
         density = z.through(self.family.log_pdf) + -np.log(ages)
-        density = density - theta[1] if self.size > 1 else density
-        density = density + theta[2].through(jets.log_expit) if self.size > 2 else density
+        if self.size > 1:
+            density -= theta[1]
+        if self.size > 2:
+            density += theta[2].through(jets.log_expit)
         if self.size < 4:
             return density
         by_chance = theta[3] + self._log_sf_before_background(theta, z)
@@ -74,15 +81,21 @@ class Model:
         if self.size < 3:
             return z.through(self.family.log_sf)
         # From the failed side, or a very early failure's tiny chance would round to none.
-        return (theta[2].through(jets.log_expit) + z.through(self.family.log_cdf)).through(jets.log_complement)
+        log_cdf = theta[2].through(jets.log_expit) + z.through(self.family.log_cdf)
+        return log_cdf.through(jets.log_complement)
 
     def loglik(self, theta: Sequence[Jet], data: LifeData) -> Jet:
         total = self.log_sf(theta, data.survived).total(data.survived_count)
         if len(data.exact):
             total += self.log_pdf(theta, data.exact).total(data.exact_count)
         if len(data.upper):
-            is_late = data.lower > 0
-            before = self.log_sf(theta, np.where(is_late, data.lower, data.upper)) * is_late.astype(float)
-            within = (self.log_sf(theta, data.upper) - before).through(jets.log_complement)
-            total += (before + within).total(data.interval_count)
+            total += self._log_chance_between(theta, data.lower, data.upper).total(data.interval_count)
         return total
+
+    def _log_chance_between(self, theta: Sequence[Jet], lower: Floats, upper: Floats) -> Jet:
+        """Of surviving to `lower`, and then failing by `upper`."""
+        # Age 0 has no logarithm, so another age stands in for it and the result is multiplied by zero.
+        is_late = lower > 0
+        before = self.log_sf(theta, np.where(is_late, lower, upper)) * is_late.astype(float)
+        within = (self.log_sf(theta, upper) - before).through(jets.log_complement)
+        return before + within

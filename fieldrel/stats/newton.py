@@ -36,7 +36,7 @@ def maximise(
             if not (_is_finite(here) and inside(theta)):
                 break
             values.append(here.value)
-            if len(values) > _CREEP_STEPS and here.value - values[-_CREEP_STEPS - 1] < _CREEP * (needed - here.value):
+            if _is_creeping(values, needed):
                 break
             curvatures, axes = np.linalg.eigh(-here.hessian)
             # Where the surface curves up, the absolute curvature still gives a step uphill.
@@ -45,17 +45,29 @@ def maximise(
             if length < _SETTLED:
                 covariance = (axes / curvatures) @ axes.T if curvatures.min() > 1e-8 else None
                 return Optimum(theta + step, float(here.value), covariance)
-            step *= min(1, _LONGEST_STEP / length)
-            for _ in range(_MOST_HALVINGS):
-                there = objective(variables(theta + step))
-                # Close to the top, the gain is smaller than the rounding of the sum.
-                if _is_finite(there) and there.value >= here.value - 1e-11 * (1 + abs(here.value)):
-                    break
-                step /= 2
-            else:
+            moved = _step_uphill(objective, theta, here.value, step * min(1, _LONGEST_STEP / length))
+            if moved is None:
                 break
-            theta, here = theta + step, there
+            theta, here = moved
     return Optimum(theta, float(here.value) if np.isfinite(here.value) else -np.inf, None)
+
+
+def _is_creeping(values: list[float], needed: float) -> bool:
+    """Whether the last few steps have gained only a sliver of what is still needed."""
+    return len(values) > _CREEP_STEPS and values[-1] - values[-_CREEP_STEPS - 1] < _CREEP * (needed - values[-1])
+
+
+def _step_uphill(objective: Objective, theta: Floats, value: float, step: Floats) -> tuple[Floats, Jet] | None:
+    """Halves the step until it loses nothing, and gives where it ends and the objective there."""
+    # Close to the top, the gain is smaller than the rounding of the sum.
+    good_enough = value - 1e-11 * (1 + abs(value))
+    for _ in range(_MOST_HALVINGS):
+        trial = theta + step
+        there = objective(variables(trial))
+        if _is_finite(there) and there.value >= good_enough:
+            return trial, there
+        step = step / 2
+    return None
 
 
 def _is_finite(jet: Jet) -> bool:

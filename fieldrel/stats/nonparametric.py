@@ -45,27 +45,26 @@ def kaplan_meier(
 
     survival = np.cumprod(np.clip(1 - ratio(failures, at_risk), 0, 1), dtype=np.float64)
     greenwood = np.cumsum(ratio(failures, at_risk * (at_risk - failures), 0.0))
-    # On the log(-log) scale, which keeps the bounds within 0..1.
+    low, high = _cdf_bounds(survival, greenwood, level)
+    return KaplanMeier(ages, at_risk, failures, 1 - survival, survival * np.sqrt(greenwood), low, high)
+
+
+def _cdf_bounds(survival: Floats, greenwood: Floats, level: float) -> tuple[Floats, Floats]:
+    """Normal on the log(-log) scale, which keeps them within 0..1. `greenwood` is the variance of log survival."""
     inside = (survival > 0) & (survival < 1)
-    spread = np.exp(z_of(level) * ratio(np.sqrt(greenwood), -np.log(np.where(inside, survival, 1.0)), 0.0))
+    cumulative_hazard = -np.log(np.where(inside, survival, 1.0))
+    spread = np.exp(z_of(level) * ratio(np.sqrt(greenwood), cumulative_hazard, 0.0))
     low = np.where(inside, 1 - survival ** (1 / spread), 0.0)
-    return KaplanMeier(
-        ages,
-        at_risk,
-        failures,
-        1 - survival,
-        survival * np.sqrt(greenwood),
-        np.maximum.accumulate(low),
-        1 - survival**spread,
-    )
+    # The fraction failed cannot fall, so a lower bound holds at every later age too.
+    return np.maximum.accumulate(low), 1 - survival**spread
 
 
 def number_at_risk(ages: Floats, entries: Floats, exits: Floats, counts: Floats) -> Floats:
     """At each of the sorted `ages`."""
 
     def passed(times: Floats) -> Floats:
-        return np.cumsum(np.bincount(np.searchsorted(ages, times, side="right"), counts, len(ages) + 1))[:-1].astype(
-            float
-        )
+        """The units whose time is before each age."""
+        next_age = np.searchsorted(ages, times, side="right")
+        return np.cumsum(np.bincount(next_age, counts, len(ages) + 1))[:-1].astype(float)
 
     return passed(entries) - passed(exits)

@@ -36,17 +36,23 @@ def plot_points(data: LifeData) -> PlotPoints:
         halfway = (curve.cdf + np.append(0, curve.cdf[:-1])) / 2
         fraction = np.where(curve.lower == curve.upper, halfway, curve.cdf)
     else:
-        units = data.failures + data.survived_count.sum()
-        left = np.append(1, np.cumprod(1 - curve.failures / (curve.at_risk + 1)))[:-1]
-        rank = (units + 1) * (1 - left * (1 - (curve.failures + 1) / 2 / (curve.at_risk + 1)))
-        fraction = special.betaincinv(rank, units + 1 - rank, 0.5)
+        fraction = _median_ranks(curve.failures, curve.at_risk, units=data.failures + data.survived_count.sum())
     inside = (fraction > 0) & (fraction < 1 - 1e-12)
     return PlotPoints(curve.upper[inside], fraction[inside], curve.failures[inside])
+
+
+def _median_ranks(failures: Floats, at_risk: Floats, units: float) -> Floats:
+    # Johnson's recursion as a product: each failure takes 1 / (at risk + 1) of the ranks that are left.
+    left_before = np.append(1, np.cumprod(1 - failures / (at_risk + 1)))[:-1]
+    middle_of_tie = (failures + 1) / 2
+    rank = (units + 1) * (1 - left_before * (1 - middle_of_tie / (at_risk + 1)))
+    return special.betaincinv(rank, units + 1 - rank, 0.5)
 
 
 def correlation(points: PlotPoints, fit: LifeFit) -> float:
     """Of the points with the model on its own plot. The exponential's plot has linear axes."""
     quantile = FAMILIES[fit.distribution.partition("_")[0]].quantile
+    # A mixture is no straight line in log age, so its own fraction failed takes that axis.
     x = quantile(np.clip(fit.cdf(points.age), 1e-300, 1 - 1e-12)) if fit.fraction else np.log(points.age)
     y = quantile(points.fraction)
     if fit.distribution == "exponential":
@@ -83,7 +89,8 @@ def regress(data: LifeData, distribution: str) -> LifeFit:
         raise NoEstimateError("No unit was seen from age 0, so the plot has no origin. Use maximum likelihood.")
     z, log_age = model.family.quantile(points.fraction), np.log(points.age)
     sigma = np.polyfit(z, log_age, 1, w=np.sqrt(points.failures))[0] if model.size > 1 else 1.0
-    model = dataclasses.replace(model, centre=float(np.average(log_age - sigma * z, weights=points.failures)))
+    mu = float(np.average(log_age - sigma * z, weights=points.failures))
+    model = dataclasses.replace(model, centre=mu)  # which makes the first parameter zero
     theta = np.array([0, np.log(sigma)])[: model.size]
     with np.errstate(all="ignore"):
         loglik = float(model.loglik(list(map(Jet, theta)), data).value)

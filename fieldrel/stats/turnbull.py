@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldrel.arrays import Floats
+from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.stats.life_data import LifeData
@@ -32,46 +32,67 @@ def turnbull(
 
 
 def turnbull_of(data: LifeData) -> Turnbull:
+    # The age axis is cut into cells: odd cells are the cuts themselves, and even cells the gaps between.
     cuts = np.unique(np.concatenate([data.exact, data.lower, data.upper, data.survived]))
 
-    def point(ages: Floats) -> np.ndarray:
-        """Odd cells are the cuts themselves, and even cells the gaps between."""
+    def cell(ages: Floats) -> Ints:
         return 2 * np.searchsorted(cuts, ages) + 1
 
-    first = np.concatenate([point(data.exact), point(data.lower) + 1])
-    last = np.concatenate([point(data.exact), point(data.upper)])
-    counts, survived, leaves = data.failure_counts, point(data.survived), data.survived_count > 0
-    # Only a stretch that runs from a start straight to an end can hold any failures.
-    starts, ends = np.unique(np.append(first, survived[leaves] + 1)), np.unique(np.append(last, survived[~leaves]))
-    starts = starts[starts <= ends.max(initial=-1)]
-    following = ends[np.searchsorted(ends, starts)]
-    innermost = np.diff(following, append=np.inf) > 0
-    starts, ends = starts[innermost], following[innermost]
+    first = np.concatenate([cell(data.exact), cell(data.lower) + 1])
+    last = np.concatenate([cell(data.exact), cell(data.upper)])
+    survived, leaves = cell(data.survived), data.survived_count > 0
+    # A survivor's interval starts just after it is last seen, and a late entry ends the ages that it missed.
+    starts, ends = _innermost(np.append(first, survived[leaves] + 1), np.append(last, survived[~leaves]))
 
-    size = len(starts)
+    leaving = np.bincount(np.searchsorted(ends, survived, side="right"), data.survived_count, len(starts) + 1)
+    survivors_at_risk = _from_here_on(leaving.astype(float))[1:]
     begin, stop = np.searchsorted(starts, first), np.searchsorted(ends, last, side="right")
-    passed = np.bincount(np.searchsorted(ends, survived, side="right"), data.survived_count, size + 1)
-    others_at_risk = np.cumsum(passed[::-1])[::-1][1:]
+    failures, at_risk, survival = _self_consistent(data, begin, stop, survivors_at_risk)
 
-    def over_intervals(weights: Floats) -> Floats:
-        return np.cumsum(np.bincount(begin, weights, size + 1) - np.bincount(stop, weights, size + 1))[:-1].astype(
-            float
-        )
+    kept = failures > 1e-6 * data.failure_counts.min(initial=1)  # an empty stretch only tends to zero
+    lower, upper = cuts[(starts[kept] - 1) // 2], cuts[ends[kept] // 2]
+    return Turnbull(lower, upper, 1 - survival[kept], at_risk[kept], failures[kept])
 
-    failures = over_intervals(counts / (stop - begin))
+
+def _innermost(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    """The stretches that run from a start straight to an end. Only they can hold any failures."""
+    starts, ends = np.unique(starts), np.unique(ends)
+    starts = starts[starts <= ends.max(initial=-1)]
+    next_end = ends[np.searchsorted(ends, starts)]
+    is_last_start = np.diff(next_end, append=np.inf) > 0
+    return starts[is_last_start], next_end[is_last_start]
+
+
+def _self_consistent(
+    data: LifeData, begin: Ints, stop: Ints, survivors_at_risk: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The failures in each stretch, the units at risk in it, and the survival at its end.
+
+    Each row's failures lie in the stretches `begin` to `stop` - 1. They are shared out by the present
+    estimate, which is then made again from those shares, until nothing moves.
+    """
+    counts, size = data.failure_counts, len(survivors_at_risk)
+
+    def sum_over_rows(weights: Floats) -> Floats:
+        """For each stretch, of the rows that cover it."""
+        changes = np.bincount(begin, weights, size + 1) - np.bincount(stop, weights, size + 1)
+        return np.cumsum(changes)[:-1].astype(float)
+
+    failures = sum_over_rows(counts / (stop - begin))
+    nothing_to_share = np.all(stop - begin == 1)
     for _ in range(_MOST_ROUNDS):
-        at_risk = np.cumsum(failures[::-1])[::-1] + others_at_risk
+        at_risk = _from_here_on(failures) + survivors_at_risk
         hazard = np.clip(ratio(failures, at_risk, 0.0), 0, 1)
         survival = np.append(1, np.cumprod(1 - hazard))
-        if np.all(stop - begin == 1):
-            break
-        shared_out = survival[:-1] * hazard * over_intervals(ratio(counts, survival[begin] - survival[stop], 0.0))
-        change, failures = np.abs(shared_out - failures).max(), shared_out
-        if change < _SETTLED * data.failures:
-            break
-    else:
-        raise NoEstimateError("Turnbull's estimate has not settled. Round the ages, so that fewer intervals overlap.")
-    kept = failures > 1e-6 * counts.min(initial=1)
-    return Turnbull(
-        cuts[(starts[kept] - 1) // 2], cuts[ends[kept] // 2], 1 - survival[1:][kept], at_risk[kept], failures[kept]
-    )
+        if nothing_to_share:
+            return failures, at_risk, survival[1:]
+        chance_of_stretch, chance_of_row = survival[:-1] * hazard, survival[begin] - survival[stop]
+        shared_out = chance_of_stretch * sum_over_rows(ratio(counts, chance_of_row, 0.0))
+        if np.abs(shared_out - failures).max() < _SETTLED * data.failures:
+            return shared_out, at_risk, survival[1:]
+        failures = shared_out
+    raise NoEstimateError("Turnbull's estimate has not settled. Round the ages, so that fewer intervals overlap.")
+
+
+def _from_here_on(values: Floats) -> Floats:
+    return np.cumsum(values[::-1])[::-1]

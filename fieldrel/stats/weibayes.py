@@ -56,6 +56,7 @@ def weibayes(
 def weibayes_of(data: LifeData, shape: float) -> Weibayes:
     if not 0 < shape < np.inf:
         raise ValueError("`shape` must be above zero.")
+    # In units of the oldest age, so that a large shape cannot overflow.
     exposure = data.exposure(shape, data.oldest) if data.oldest else 0.0
     if not exposure > 0:
         raise NoEstimateError("No unit has been in service yet.")
