@@ -29,10 +29,20 @@ class PChart:
 def p_chart(
     failures: ArrayLike, sizes: ArrayLike, *, limits: str = "sigma", baseline: ArrayLike | None = None
 ) -> PChart:
-    """A chart of the fraction failed in each sample.
+    """A chart of the fraction failed, from the `failures` among the `sizes` units of each sample.
 
-    `limits` is "sigma" (3 sigma), "laney" (Laney's p') or "exact" (binomial, 0.00135 in each tail).
-    `baseline` is true for each sample that sets the centre; by default all do.
+    The centre c is the pooled fraction of the samples for which `baseline` is true; by default all. `limits` is:
+
+    - "sigma": c +- 3 sqrt(c (1 - c) / size), kept within 0..1.
+    - "laney": the same with sigma times the mean moving range of the z-scores / 1.128, after Laney (2002).
+    - "exact": the binomial quantiles that leave at most 0.00135 in each tail.
+
+    >>> from fieldrel.stats import p_chart
+    >>> chart = p_chart([5, 5, 20], [100, 100, 100])
+    >>> round(chart.center, 2), chart.ucl.round(2).tolist()  # 0.1 + 3 * 0.03
+    (0.1, [0.19, 0.19, 0.19])
+    >>> chart.flagged.tolist()
+    [False, False, True]
     """
     one_of("limits", limits, LIMITS)
     failed = vector("failures", failures)
@@ -71,7 +81,16 @@ class UChart:
 def u_chart(
     counts: ArrayLike, sizes: ArrayLike, *, baseline: ArrayLike | None = None, center: ArrayLike | None = None
 ) -> UChart:
-    """A chart of events per unit of exposure, with 3 sigma limits. `center` replaces the pooled rate."""
+    """A chart of events per unit of exposure, from each sample's `counts` and its exposure in `sizes`.
+
+    The limits are c +- 3 sqrt(c / size), and not below zero. The centre c is the pooled rate of the samples
+    for which `baseline` is true; by default all. `center` replaces it, with one rate or one for each sample.
+
+    >>> from fieldrel.stats import u_chart
+    >>> chart = u_chart([1, 1, 2, 12], [4, 4, 4, 4])
+    >>> chart.u.tolist(), chart.ucl.tolist()  # 1 + 3 * sqrt(1 / 4)
+    ([0.25, 0.25, 0.5, 3.0], [2.5, 2.5, 2.5, 2.5])
+    """
     events = vector("counts", counts)
     size = vector("sizes", sizes, like=events)
     if np.any(size <= 0):
@@ -91,7 +110,15 @@ _TREND_POINTS = 6
 
 
 def run_rules(z: ArrayLike) -> list[str | None]:
-    """For each point, given in sigmas from the centre, the first run rule that it completes."""
+    """For each point of `z`, given in sigmas from the centre, the first run rule that it completes, or None.
+
+    In order: Western Electric's "2 of 3 beyond 2 sigma", "4 of 5 beyond 1 sigma" and "8 on one side", each
+    counted on one side of the centre; then "6 rising" and "6 falling". No rule is about a single point.
+
+    >>> from fieldrel.stats import run_rules
+    >>> run_rules([2.5, 0.0, 2.1, -2.2])
+    [None, None, '2 of 3 beyond 2 sigma', None]
+    """
     scores = vector("z", z, signed=True)
     rules = {
         name: _completes(scores > zone, needed, among) | _completes(scores < -zone, needed, among)

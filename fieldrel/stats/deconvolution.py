@@ -24,7 +24,18 @@ class ComponentLife:
 
 
 def deconvolve(renewal: ArrayLike) -> Floats:
-    """The F for which F(t) = M(t) - the integral of M(t - x) dF(x), given M on an even grid from age 0."""
+    """The life distribution F behind a renewal function M: F(t) = M(t) - the integral of M(t - x) dF(x).
+
+    `renewal` is M on an even grid from age 0. F is on the same grid, never falls, and stays within 0..1.
+
+    A constant rate, M(t) = t, comes from F(t) = 1 - exp(-t):
+
+    >>> import numpy as np
+    >>> from fieldrel.stats import deconvolve
+    >>> cdf = deconvolve(np.linspace(0, 2, 201))
+    >>> cdf[[100, 200]].round(3).tolist()  # at ages 1 and 2
+    [0.632, 0.865]
+    """
     curve = vector("renewal", renewal)
     if len(curve) < 2 or curve[0] != 0 or np.any(np.diff(curve) < 0):
         raise ValueError("`renewal` must start at 0 and never fall.")
@@ -39,7 +50,20 @@ def deconvolve(renewal: ArrayLike) -> Floats:
 def component_life(
     system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike, *, level: float = 0.95
 ) -> ComponentLife:
-    """The rows are as for `mean_cumulative`, with each system's sockets. Bounds come from resampling systems."""
+    """A component's life distribution where only the system of each replacement is known (Trindade and Haugh).
+
+    The rows are as for `mean_cumulative`. `sockets` is one number for all, or is read from the row that ends each
+    system. The sum of replacements / sockets at risk goes through `deconvolve`, on 200 steps up to the age that
+    ten systems have reached, or half of a small fleet. The bounds at `level` come from resampling systems.
+
+    One replacement a day in 100 sockets is a constant rate of 0.01, so 1 - exp(-1) fail by day 100:
+
+    >>> from fieldrel.stats import component_life
+    >>> ages = [*range(1, 101), 100]
+    >>> life = component_life(["A"] * 101, ages, [True] * 100 + [False], sockets=100)
+    >>> print(f"{life.age[-1]:.0f} {life.renewal[-1]:.2f} {life.cdf[-1]:.2f}")
+    100 1.00 0.63
+    """
     return component_life_of(Histories.of(system, age, failed, sockets), level)
 
 

@@ -22,7 +22,18 @@ class Cusum:
 
 
 def cusum(values: ArrayLike, target: float, sigma: float, *, k: float = 0.5, h: float = 5.0) -> Cusum:
-    """The tabular CUSUM. The allowance `k` and the limit `h` are in sigmas."""
+    """The tabular CUSUM of `values` that should have the mean `target` and standard deviation `sigma` (Page, 1954).
+
+    From zero, upper[i] = max(0, upper[i - 1] + values[i] - target - k sigma), and `lower` likewise sums what
+    falls short of the target. Either is flagged above h sigma: the allowance `k` and the limit `h` are in sigmas.
+
+    >>> from fieldrel.stats import cusum
+    >>> chart = cusum([11, 12, 14, 8], target=10, sigma=1)
+    >>> chart.upper.tolist(), chart.lower.tolist()
+    ([0.5, 2.0, 5.5, 3.0], [0.0, 0.0, 0.0, 1.5])
+    >>> chart.flagged_upper.tolist()
+    [False, False, True, False]
+    """
     deviations = vector("values", values, signed=True) - target
     if not (sigma > 0 and h > 0 and k >= 0 and np.isfinite(target)):
         raise ValueError("`target` must be a number, `sigma` and `h` must be above zero, and `k` not below.")
@@ -48,7 +59,17 @@ class Ewma:
 
 
 def ewma(values: ArrayLike, target: float, sigma: ArrayLike, *, weight: float = 0.2, width: float = 3.0) -> Ewma:
-    """Starts at `target`, with exact limits `width` sigmas away. `sigma` can differ from point to point."""
+    """The exponentially weighted moving average of `values`, with its limits (Roberts, 1959).
+
+    From `target`, ewma[i] = weight values[i] + (1 - weight) ewma[i - 1]. The limits lie `width` of its exact
+    standard deviations from the target, and so start narrow. `sigma` is the standard deviation of the values:
+    one number, or one for each.
+
+    >>> from fieldrel.stats import ewma
+    >>> chart = ewma([12, 14], target=10, sigma=1, weight=0.5)
+    >>> chart.ewma.tolist(), chart.ucl.round(2).tolist()  # the variances are 1/4 and 5/16
+    ([11.0, 12.5], [11.5, 11.68])
+    """
     series = vector("values", values, signed=True)
     if not (0 < weight <= 1 and width > 0 and np.isfinite(target)):
         raise ValueError("`target` must be a number, `weight` must be above 0 and at most 1, and `width` above 0.")

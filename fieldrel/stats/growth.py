@@ -27,7 +27,17 @@ class GrowthLine:
 def crow_amsaa(
     times: ArrayLike, end: float | None = None, count: ArrayLike | None = None, *, unbiased: bool = False
 ) -> CrowAmsaa:
-    """By maximum likelihood. With no `end`, observation stopped at the last failure."""
+    """Fits the power law, scale * t ** beta failures by time t, by maximum likelihood.
+
+    `times` are the cumulative hours at the failures, with `count` failures at each. Observation stopped at `end`,
+    or else at the last failure. For n failures, beta = n / sum(log(end / t)) and scale = n / end ** beta.
+    `unbiased` puts n - 1 in beta's numerator, or n - 2 with no `end`.
+
+    >>> from fieldrel.stats import crow_amsaa
+    >>> fit = crow_amsaa([25, 50], end=100)
+    >>> round(fit.beta, 3), round(fit.mtbf, 1)  # 2 / log(8), and 100 / (2 beta)
+    (0.962, 52.0)
+    """
     at, counts = _failures(times, count, end)
     until = at[-1] if end is None else end
     total = counts.sum()
@@ -41,7 +51,16 @@ def crow_amsaa(
 
 
 def duane(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
-    """Cumulative MTBF = intercept * t ** slope, by least squares on logs."""
+    """Fits cumulative MTBF = intercept * t ** slope, by least squares on logs (Duane, 1964).
+
+    `times` are the cumulative hours at the failures, with `count` failures at each. The cumulative MTBF is the
+    time over the failures so far. A slope above zero is growth.
+
+    >>> from fieldrel.stats import duane
+    >>> line = duane([10, 40, 90])  # MTBFs of 10, 20 and 30, which is sqrt(10 t)
+    >>> round(line.intercept, 3), round(line.slope, 3)
+    (3.162, 0.5)
+    """
     at, counts = _failures(times, count)
     cumulative_mtbf = at / counts.cumsum()
     slope, intercept = np.polyfit(np.log(at), np.log(cumulative_mtbf), 1, w=np.sqrt(counts))
@@ -49,7 +68,15 @@ def duane(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
 
 
 def donovan_murphy(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
-    """Cumulative MTBF = intercept + slope * sqrt(t), which gives the early failures less sway than Duane does."""
+    """Fits cumulative MTBF = intercept + slope * sqrt(t), by least squares. The arguments are as for `duane`.
+
+    This gives the early failures less sway than Duane's logs do.
+
+    >>> from fieldrel.stats import donovan_murphy
+    >>> line = donovan_murphy([16, 36])  # MTBFs of 16 = 12 + 4 and 18 = 12 + 6
+    >>> round(line.intercept, 3), round(line.slope, 3)
+    (12.0, 1.0)
+    """
     at, counts = _failures(times, count)
     cumulative_mtbf = at / counts.cumsum()
     slope, intercept = np.polyfit(np.sqrt(at), cumulative_mtbf, 1, w=np.sqrt(counts))

@@ -21,7 +21,16 @@ _NARROWEST_WEAK_GROUP = 0.08  # in sigma; the likelihood rises without end as a 
 
 
 class NoEstimateError(ValueError):
-    """The data holds no estimate of this model. The message says why, and what can be said instead."""
+    """The data holds no estimate of this model. The message says why, and what can be said instead.
+
+    >>> from math import inf
+    >>> from fieldrel.stats import NoEstimateError, fit_life
+    >>> try:
+    ...     fit_life([100, 200], [inf, inf])
+    ... except NoEstimateError as error:
+    ...     print(error)
+    There are no failures, so no distribution can be fitted. `weibayes` still gives a bound.
+    """
 
 
 def fit_life(
@@ -32,13 +41,23 @@ def fit_life(
     entry: ArrayLike | None = None,
     distribution: str = "weibull",
 ) -> LifeFit:
-    """Fits by maximum likelihood, or raises `NoEstimateError`.
+    """Fits a life distribution by maximum likelihood, or raises `NoEstimateError`.
 
     Each row is `count` units that failed in (lower, upper]: at that age if the two are equal, and not
-    yet if `upper` is infinite. They were at risk only from `entry` on.
+    yet if `upper` is infinite. They were at risk only from `entry` on. With R for survival, a unit's
+    likelihood is R(lower) - R(upper), or the density at an exact age, over R(entry).
 
-    `distribution` is "weibull", "lognormal", "loglogistic" or "exponential". The first three can end in
-    "_lfp", where only a fraction can fail, or "_background", where every unit also has a constant rate.
+    `distribution` is "weibull", "lognormal", "loglogistic" or "exponential": each a distribution G of
+    (log t - mu) / sigma. The first three can end in "_lfp", where only a fraction p can fail and
+    R = 1 - p G, or "_background", where every unit also has a constant rate and R = (1 - p G) exp(-lambda t).
+
+    If 0.8 survive to age 100 and 0.8 ** 4 to twice that age, the Weibull's shape is 2:
+
+    >>> from math import inf
+    >>> from fieldrel.stats import fit_life
+    >>> fit = fit_life([0, 100, 200], [100, 200, inf], count=[2000, 3904, 4096])
+    >>> print(f"{fit.shape:.3f} {fit.cdf(300):.3f}")  # 1 - 0.8 ** 9
+    2.000 0.866
     """
     one_of("distribution", distribution, DISTRIBUTIONS)
     return Fitter(LifeData.of(lower, upper, count, entry)).fit(distribution)

@@ -20,7 +20,21 @@ _DRAWS_TO_CHOOSE_FROM = 400
 
 @dataclass(frozen=True)
 class LifeFit:
-    """Methods take one age or an array of ages, and give the same back."""
+    """A distribution of (log t - mu) / sigma. Methods take one age or an array of ages, and give the same back.
+
+    Bounds are two-sided, and come from the covariance by the delta method. With 4 failures in 1,000 hours, an
+    exponential has a mean of 250 and mu a standard error of 1 / sqrt(4), so they lie a factor exp(1.96 / 2) away:
+
+    >>> from math import inf
+    >>> from fieldrel.stats import fit_life
+    >>> fit = fit_life([100, 100], [100, inf], count=[4, 6], distribution="exponential")
+    >>> print(f"{fit.scale:.0f} {fit.hazard(50):.3f} {fit.cdf(250):.3f} {fit.quantile(0.5):.1f}")
+    250 0.004 0.632 173.3
+    >>> print("{:.0f} {:.0f}".format(*fit.quantile_bounds(0.5)))
+    65 462
+    >>> print("{:.3f} {:.3f}".format(*fit.cdf_bounds(250)))
+    0.313 0.930
+    """
 
     distribution: str
     mu: float
@@ -36,26 +50,31 @@ class LifeFit:
 
     @property
     def shape(self) -> float:
+        """1 / sigma: the Weibull's beta."""
         return 1 / self.sigma
 
     @property
     def scale(self) -> float:
+        """exp(mu): the Weibull's characteristic life, the exponential's mean, and the median of the other two."""
         return float(np.exp(min(self.mu, 700)))
 
     @property
     def se(self) -> Floats:
+        """The standard errors, in the order of `covariance`."""
         return np.sqrt(np.diag(self.covariance))
 
     def cdf(self, t: ArrayLike) -> Any:
+        """The fraction of all units, weak or not, that fails by age `t`."""
         return -np.expm1(log_survival(self, _ages(t)))[()] + 0.0  # the sum turns -0.0 into 0.0
 
     def hazard(self, t: ArrayLike) -> Any:
+        """The failure rate at age `t` of the units that have survived to it."""
         ages, theta = _ages(t), list(map(Jet, self._theta))
         with np.errstate(over="ignore"):
             return np.exp(self._model.log_pdf(theta, ages).value - self._model.log_sf(theta, ages).value)[()]
 
     def quantile(self, q: ArrayLike) -> Any:
-        """Infinite where so large a fraction never fails."""
+        """The age by which a fraction `q` has failed. Infinite where so large a fraction never fails."""
         share = np.asarray(q, dtype=float)
         if not np.all((share >= 0) & (share <= 1)):
             raise ValueError("`q` must lie between 0 and 1.")
@@ -75,7 +94,7 @@ class LifeFit:
         return np.select([share == 0, share == 1], [0, np.inf], np.exp(high))[()]
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
-        """Normal on the scale of the probability plot, so that they stay within 0..1."""
+        """On `cdf`. Normal on the scale of the probability plot, so that they stay within 0..1."""
         ages, theta, family = np.ravel(_ages(t)), variables(self._theta), self._model.family
         sides = _sides(level)
         if self.fraction is None:
@@ -89,7 +108,7 @@ class LifeFit:
         return Bounds(*(np.where(ages > _TINY, side, 0.0).reshape(np.shape(t))[()] for side in bounds))
 
     def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds:
-        """Normal on the scale of log age. NaN where the quantile is 0 or infinite."""
+        """On `quantile`. Normal on the scale of log age. NaN where the quantile is 0 or infinite."""
         ages = np.ravel(self.quantile(q))
         exists = (ages > 0) & np.isfinite(ages)
         at = np.where(exists, ages, 1.0)
@@ -100,6 +119,16 @@ class LifeFit:
         return Bounds(*(np.where(exists, side, np.nan).reshape(np.shape(q))[()] for side in bounds))
 
     def fraction_bounds(self, level: float = 0.95) -> Bounds:
+        """On the weak fraction of a mixture. Normal on the logit scale.
+
+        If 20 of 100 fail early and the rest live on, the logit's standard error is 1 / sqrt(100 * 0.2 * 0.8):
+
+        >>> from math import inf
+        >>> from fieldrel.stats import fit_life
+        >>> fit = fit_life([10, 20, 30, 900], [10, 20, 30, inf], count=[5, 10, 5, 80], distribution="weibull_lfp")
+        >>> print("{:.3f} {:.3f}".format(*fit.fraction_bounds()))
+        0.133 0.290
+        """
         if self.fraction is None:
             raise ValueError(f"A {self.distribution} fit has no weak fraction.")
         spread = z_of(level) * np.sqrt(self._theta_covariance[2, 2])

@@ -30,7 +30,17 @@ def kaplan_meier(
     entry: ArrayLike | None = None,
     level: float = 0.95,
 ) -> KaplanMeier:
-    """A unit is at risk after `entry` and up to and including `age`: at a tie, failures come first."""
+    """The fraction failed by each age: 1 - the product of (1 - failures / at risk), after Kaplan and Meier (1958).
+
+    Each row is `count` units that at `age` either `failed` or were last seen. A unit is at risk after `entry`
+    and up to and including `age`: at a tie, failures come first. The bounds at `level` hold for each age by
+    itself, and come from Greenwood's variance on the log(-log) scale.
+
+    >>> from fieldrel.stats import kaplan_meier
+    >>> curve = kaplan_meier([10, 20, 30, 40], failed=[True, False, True, False])
+    >>> curve.age.tolist(), curve.cdf.tolist()  # 1 - 3/4, and 1 - 3/4 * 1/2
+    ([10.0, 30.0], [0.25, 0.625])
+    """
     exits = vector("age", age)
     is_failure, counts = flags("failed", failed, exits), weights("count", count, exits)
     entries = np.full(len(exits), -np.inf) if entry is None else vector("entry", entry, like=exits)

@@ -71,9 +71,17 @@ def rank_regression(
     entry: ArrayLike | None = None,
     distribution: str = "weibull",
 ) -> LifeFit:
-    """Least squares of log age on the probability plot. The rows are as for `fit_life`.
+    """Fits the line log age = mu + sigma z to the probability plot, by least squares in log age.
 
-    The result has no covariance and so no bounds: the points of such a plot are not independent.
+    The rows are as for `fit_life`, and `distribution` is one of its four plain ones. z is the standard quantile
+    at each median rank, with Johnson's adjustment for survivors; intervals and late entry take Turnbull's estimate.
+    The result's covariance and bounds are NaN: the points of such a plot are not independent.
+
+    The median ranks of two units are 1 - sqrt(1/2) and sqrt(1/2), whose z lie 1.265 apart:
+
+    >>> from fieldrel.stats import rank_regression
+    >>> round(rank_regression([100, 200], [100, 200]).shape, 3)  # 1.265 / log(2)
+    1.825
     """
     one_of("distribution", distribution, FAMILIES)
     return regress(LifeData.of(lower, upper, count, entry), distribution)

@@ -17,7 +17,16 @@ class Bounds(NamedTuple):
 
 
 def poisson_bounds(count: ArrayLike, *, level: float = 0.95) -> Bounds:
-    """Exact two-sided bounds on the mean behind each count. Divide them by the exposure for a rate."""
+    """Exact two-sided bounds at `level` on the Poisson mean behind each `count` (Garwood, 1936).
+
+    With a = (1 - level) / 2, they are chi2(a, 2 count) / 2 and chi2(1 - a, 2 count + 2) / 2, where chi2(q, df)
+    is a quantile. Divide them by the exposure for a rate.
+
+    >>> from fieldrel.stats import poisson_bounds
+    >>> low, high = poisson_bounds(0)
+    >>> print(f"{low:.3f} {high:.3f}")  # -log(0.025)
+    0.000 3.689
+    """
     shape = np.shape(count)
     counts, tail = vector("count", np.ravel(count)).reshape(shape), tail_of(level)
     any_seen = counts > 0
@@ -39,7 +48,16 @@ class LaplaceTest:
 
 
 def laplace_test(times: ArrayLike, end: float, count: ArrayLike | None = None) -> LaplaceTest:
-    """Tests for a trend in the rate of events at `times`, which were observed from 0 until `end`."""
+    """Tests for a trend in the rate of events, which were observed from 0 until `end`.
+
+    There are `count` events at each of `times`, n in all. At a constant rate, the statistic
+    (mean time / end - 1/2) sqrt(12 n) is close to standard normal.
+
+    >>> from fieldrel.stats import laplace_test
+    >>> test = laplace_test([60, 75, 90], end=100)
+    >>> round(test.statistic, 2), round(test.p_value, 3)  # (0.75 - 0.5) * 6
+    (1.5, 0.134)
+    """
     at = vector("times", times)
     counts = weights("count", count, at)
     if not counts.sum():

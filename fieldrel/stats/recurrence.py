@@ -96,7 +96,14 @@ class MeanCumulative:
     failures: Ints
 
     def bounds(self, level: float = 0.95) -> Bounds:
-        """Normal on the log scale, so that they stay above zero."""
+        """Normal on the log scale, so that they stay above zero: the MCF over and times exp(z se / MCF).
+
+        >>> from fieldrel.stats import mean_cumulative
+        >>> curve = mean_cumulative(["A"] * 5, [10, 10, 10, 10, 20], [1, 1, 1, 1, 0], variance="poisson")
+        >>> low, high = curve.bounds()
+        >>> low.round(2).tolist(), high.round(2).tolist()  # 4 over and times exp(1.96 * 2 / 4)
+        ([1.5], [10.66])
+        """
         spread = np.exp(z_of(level) * self.se / self.mcf)
         return Bounds(self.mcf / spread, self.mcf * spread)
 
@@ -104,10 +111,16 @@ class MeanCumulative:
 def mean_cumulative(
     system: ArrayLike, age: ArrayLike, failed: ArrayLike, *, variance: str = "robust"
 ) -> MeanCumulative:
-    """Nelson's estimate, from one row for each failure and one for each system's end of observation.
+    """The mean failures of a system by each age: Nelson's sum of failures / systems at risk.
 
-    A system is at risk on its last day. `variance` is "robust" (Lawless and Nadeau), which allows for
-    systems that differ, or "poisson".
+    Each row names a `system` and an `age`. `failed` is true for a failure, and false in the one row that ends
+    the system's observation. A system is at risk on its last day. `variance` is "robust" (Lawless and Nadeau,
+    1995), which allows for systems that differ, or "poisson": the sum of failures / systems at risk ** 2.
+
+    >>> from fieldrel.stats import mean_cumulative
+    >>> curve = mean_cumulative(["A", "A", "A", "B"], [10, 30, 40, 20], [True, True, False, False])
+    >>> curve.age.tolist(), curve.mcf.tolist()  # 1/2, and then 1/1 more
+    ([10.0, 30.0], [0.5, 1.5])
     """
     one_of("variance", variance, ("robust", "poisson"))
     return mean_cumulative_of(Histories.of(system, age, failed), robust=variance == "robust")

@@ -45,7 +45,20 @@ def renewal_mcf(
     sockets: float = 1,
     mean_delay: float = 0,
 ) -> Any:
-    """The expected failures of a system by age `t`, each recorded after an exponential delay of that mean."""
+    """The expected failures by age `t` of a system of `sockets`, in which each failed component is replaced.
+
+    A `weak_fraction` p of components fails at `weak_rate` l1, and the rest at `sound_rate` l0. A socket has
+    M(t) = K0 t + K1 (1 - exp(-K2 t)), where K2 = (1 - p) l1 + p l0, K0 = l0 l1 / K2 and
+    K1 = p (1 - p) (l1 - l0) ** 2 / K2 ** 2. With `mean_delay`, each failure is recorded, and its component
+    replaced, after an exponential delay of that mean.
+
+    >>> from fieldrel.stats import renewal_mcf
+    >>> board = {"sound_rate": 97.3e-9, "weak_rate": 7.63e-3, "weak_fraction": 122e-6, "sockets": 560}
+    >>> renewal_mcf([30, 365], **board).round(5).tolist()
+    [0.01561, 0.084]
+    >>> renewal_mcf([30, 365], **board, mean_delay=50).round(5).tolist()
+    [0.00399, 0.0787]
+    """
     ages = vector("t", np.ravel(t)).reshape(np.shape(t))
     l0, l1, p = sound_rate, weak_rate, weak_fraction
     in_range = l0 >= 0 and l1 > 0 and 0 <= p <= 1 and min(mean_delay, sockets) >= 0
@@ -88,7 +101,16 @@ def _distinct_roots(middle: float, product: float) -> tuple[complex, complex]:
 
 
 def correct_for_delay(sound_rate: float, weak_rate: float, weak_fraction: float, mean_delay: float) -> RenewalMixture:
-    """The true parameters behind estimates from failures that were recorded late."""
+    """The true parameters of `renewal_mcf` behind estimates from failures that were recorded late.
+
+    `sound_rate` stays, and `weak_fraction` gains sound_rate * mean_delay. The weak rate becomes that at which
+    the delayed curve meets the uncorrected one at age 1 / `weak_rate`. If there is none, raises `NoEstimateError`.
+
+    >>> from fieldrel.stats import correct_for_delay
+    >>> true = correct_for_delay(91.1e-9, 7.09e-3, 132e-6, mean_delay=20)
+    >>> print(f"{true.weak_rate:.2e} {true.weak_fraction:.2e}")
+    8.51e-03 1.34e-04
+    """
     meeting_age = 1 / weak_rate if weak_rate > 0 else 0  # `renewal_mcf` refuses any other rate
     fraction = weak_fraction + sound_rate * mean_delay
     seen = renewal_mcf(meeting_age, sound_rate, weak_rate, weak_fraction)
@@ -108,7 +130,19 @@ def correct_for_delay(sound_rate: float, weak_rate: float, weak_fraction: float,
 
 
 def fit_renewal(age: ArrayLike, failed: ArrayLike, count: ArrayLike | None = None) -> RenewalMixture:
-    """By maximum likelihood, from the age of each component at its failure or at the end of observation."""
+    """Fits the parameters of `renewal_mcf` to the lives of components, by maximum likelihood.
+
+    Each row is `count` components that at `age` either `failed` or were last seen. Their survival is
+    (1 - p) exp(-l0 t) + p exp(-l1 t). Raises `NoEstimateError` with fewer than six failures, or unless this
+    fits clearly better than one constant rate.
+
+    Groups that are far apart each get their own failures over their own time, here 10 / 800,000 and 20 / 40:
+
+    >>> from fieldrel.stats import fit_renewal
+    >>> fit = fit_renewal([2, 10_000, 10_000], failed=[True, True, False], count=[20, 10, 70])
+    >>> print(f"{fit.sound_rate:.3g} {fit.weak_rate:.3g} {fit.weak_fraction:.3g}")
+    1.25e-05 0.5 0.2
+    """
     ages = vector("age", age)
     is_failure, counts = flags("failed", failed, ages), weights("count", count, ages)
     if np.any(ages[is_failure] == 0):
@@ -165,9 +199,23 @@ def _mixture_at(theta: Floats, covariance: Floats) -> RenewalMixture:
 
 
 def fit_renewal_mcf(system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike) -> RenewalMixture:
-    """By least squares on the mean cumulative function, for rows as `mean_cumulative` takes them.
+    """Fits the parameters of `renewal_mcf` by least squares, where only the system of each failure is known.
 
-    The standard errors come from resampling the systems.
+    The arguments are as for `component_life`. K0 and K1 come from the straight part of the mean cumulative
+    function, and K2 from the age at which 63% of K1 is reached. The standard errors come from resampling the
+    systems. Raises `NoEstimateError` unless the rate falls and levels off, in nearly every resample too.
+
+    Rates of 0.001 and 0.1 and a weak fraction of 0.2 give K0 = 0.001247, K1 = 0.2438 and K2 = 0.0802. Here
+    are 600 failures that follow that curve in 1,000 sockets:
+
+    >>> import numpy as np
+    >>> from fieldrel.stats import fit_renewal_mcf
+    >>> t = np.arange(301)
+    >>> expected = 1000 * (0.001247 * t + 0.2438 * (1 - np.exp(-0.0802 * t)))
+    >>> ages = np.interp(np.arange(0.5, 601), expected, t)
+    >>> fit = fit_renewal_mcf(["A"] * 601, ages, [True] * 600 + [False], sockets=1000)
+    >>> print(f"{fit.sound_rate:.4f} {fit.weak_rate:.2f} {fit.weak_fraction:.2f}")
+    0.0010 0.10 0.20
     """
     return fit_renewal_mcf_of(Histories.of(system, age, failed, sockets))
 

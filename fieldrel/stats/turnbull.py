@@ -27,7 +27,19 @@ class Turnbull:
 def turnbull(
     lower: ArrayLike, upper: ArrayLike, count: ArrayLike | None = None, *, entry: ArrayLike | None = None
 ) -> Turnbull:
-    """The rows are as for `fit_life`. With exact ages only, this is Kaplan-Meier."""
+    """The fraction failed by each age, with no assumed distribution, by Turnbull's (1976) self-consistent estimate.
+
+    The rows are as for `fit_life`. With exact ages only, this is Kaplan-Meier. Raises `NoEstimateError` if
+    the iteration does not settle.
+
+    Of ten units, one failed in (0, 10], two in (10, 20] and three in (0, 20], which are shared out as 1 to 2:
+
+    >>> from math import inf
+    >>> from fieldrel.stats import turnbull
+    >>> curve = turnbull([0, 10, 0, 20], [10, 20, 20, inf], count=[1, 2, 3, 4])
+    >>> curve.upper.tolist(), curve.cdf.round(4).tolist()
+    ([10.0, 20.0], [0.2, 0.6])
+    """
     return turnbull_of(LifeData.of(lower, upper, count, entry))
 
 

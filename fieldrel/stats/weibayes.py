@@ -24,13 +24,23 @@ class Weibayes:
         return self._scale(self.failures)
 
     def scale_bounds(self, level: float = 0.95) -> Bounds:
+        """Two-sided: the scales at the Poisson bounds on the number of failures.
+
+        >>> from math import inf
+        >>> from fieldrel.stats import weibayes
+        >>> low, high = weibayes([100], [inf], count=[100]).scale_bounds(0.8)
+        >>> round(low), high  # 10,000 hours / -log(0.1)
+        (4343, inf)
+        """
         low, high = poisson_bounds(self.failures, level=level)
         return Bounds(self._scale(high), self._scale(low))
 
     def cdf(self, t: ArrayLike) -> Any:
+        """The fraction failed by age `t`: 1 - exp(-(t / scale) ** shape)."""
         return self._cdf(t, self.failures)
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
+        """The fraction failed by age `t` at each of the `scale_bounds`."""
         return Bounds(*(self._cdf(t, failures) for failures in poisson_bounds(self.failures, level=level)))
 
     def _scale(self, failures: Any) -> Any:
@@ -49,7 +59,17 @@ def weibayes(
     entry: ArrayLike | None = None,
     shape: float = 1.0,
 ) -> Weibayes:
-    """The rows are as for `fit_life`; a failure in an interval is taken at its middle."""
+    """Fits the scale of a Weibull whose `shape` is known. With no failures it still gives a bound.
+
+    scale = (sum(age ** shape - entry ** shape) / failures) ** (1 / shape), summed over all units. The rows are
+    as for `fit_life`; a failure in an interval is taken at its middle.
+
+    >>> from math import inf
+    >>> from fieldrel.stats import weibayes
+    >>> fit = weibayes([100, 100], [100, inf], count=[4, 96], shape=2)
+    >>> round(fit.scale)  # sqrt(100 * 100 ** 2 / 4)
+    500
+    """
     return weibayes_of(LifeData.of(lower, upper, count, entry), shape)
 
 
