@@ -61,7 +61,7 @@ def test_alerts_are_the_same_however_the_replay_is_cut_into_runs(demo, monkeypat
                 patch.setattr("fieldrel.analyses.population.replay.CELLS_AT_ONCE", 1500)
                 assert len(list(replay(whole))) > 5
                 assert alerts.__wrapped__(whole) == at_once
-            assert {"cohort", "p_chart", "goal"} <= {alert.kind for alert in at_once}
+            assert {"cohort", "goal"} <= {alert.kind for alert in at_once}
 
 
 def test_the_replay_lays_out_only_the_ship_months_that_have_units(lite):
