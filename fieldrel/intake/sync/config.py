@@ -1,13 +1,16 @@
 """The TOML file that names a company's databases."""
 
 import hashlib
+import json
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Self
+from zoneinfo import ZoneInfo, available_timezones
 
 import sqlalchemy as sa
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, field_validator, model_validator
 
 from fieldrel.errors import UserError
 from fieldrel.intake.importing import validate
@@ -38,6 +41,23 @@ class SourceConfig(BaseModel):
     look_back: NonNegativeInt = 30
     day_first: bool | None = None
     decimal_comma: bool | None = None
+    time_zone: str | None = None
+
+    @field_validator("*")
+    @classmethod
+    def _without_nul(cls, value: object) -> object:
+        texts = [*value, *value.values()] if isinstance(value, dict) else [value]
+        if any(isinstance(text, str) and "\0" in text for text in texts):
+            raise ValueError("holds a NUL character")
+        return value
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        # "localtime" is whatever the machine is set to.
+        if name is not None and name not in available_timezones() - {"localtime"}:
+            raise ValueError("not the name of a time zone, such as Europe/Berlin or UTC")
+        return name
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
@@ -51,9 +71,15 @@ class SourceConfig(BaseModel):
         return Choices(self.kind, self.part, self.columns, self.actions, self.day_first, self.decimal_comma)
 
     @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone or "UTC")
+
+    @property
     def identity(self) -> str:
         """Changes with what is read or how, so that an edited source is read afresh."""
-        definition = self.model_dump_json(exclude={"password_env", "look_back"})
+        # Stored marks are filed under this hash, so a key added later counts only where it is set.
+        unset = {name for name in ("time_zone",) if getattr(self, name) is None}
+        definition = self.model_dump_json(exclude={"password_env", "look_back", *unset})
         return f"{self.name} {hashlib.sha256(definition.encode()).hexdigest()[:16]}"
 
     def address(self) -> sa.URL:
@@ -83,17 +109,20 @@ class _File(BaseModel):
     source: list[SourceConfig] = Field(min_length=1)
 
 
+def _text(content: bytes) -> str:
+    """TOML starts with ASCII, as JSON does, so the same marks and zeros tell its encoding."""
+    return re.sub(r"\r+\n?", "\n", content.decode(json.detect_encoding(content))).lstrip("\ufeff").rstrip("\x1a")
+
+
 def read_sources(path: Path) -> list[SourceConfig]:
     try:
-        content = path.read_bytes()
-        is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        sources = _File(**tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))).source
+        sources = _File.model_validate(tomllib.loads(_text(path.read_bytes()))).source
     except OSError as error:
         raise UserError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeError:
         raise UserError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise UserError(f"{path} is not valid TOML: {error}.") from None
+    except RecursionError:
+        raise UserError(f"{path} is nested too deeply to be a list of sources.") from None
     except ValidationError as error:
         problems = [
             f"{' '.join(str(step + 1) if isinstance(step, int) else step for step in problem['loc'])}: "
@@ -101,6 +130,8 @@ def read_sources(path: Path) -> list[SourceConfig]:
             for problem in error.errors()
         ]
         raise UserError(f"{path}: {'; '.join(problems)}.") from None
+    except ValueError as error:
+        raise UserError(f"{path} is not valid TOML: {error}.") from None
     for source in sources:
         if sum(other.name == source.name for other in sources) > 1:
             raise UserError(f"{path}: two sources are named {source.name}.")

@@ -1,0 +1,116 @@
+"""Which rows a later sync reads.
+
+The warehouse replaces all rows of a key at once, so a read that brings one row of a key must bring them all.
+A first statement finds the keys of the rows since the mark, and a second fetches the rows of those keys.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from fieldrel.intake.layouts.layout import Layout
+from fieldrel.intake.sheet import cell_text
+from fieldrel.intake.sync.config import SourceConfig
+from fieldrel.intake.sync.marks import Mark, Positions
+from fieldrel.intake.sync.statements import Expression, Statements, column
+from fieldrel.intake.synonyms import normalised
+from fieldrel.records import DATE
+
+Fetch = Callable[[sa.Executable], Iterable[Sequence[Any]]]
+_OWNERS = ("serial_number", "parent_serial", "site_id", "part_number")
+
+
+class TouchedKeys:
+    """By unit, system, site or part, and by day where the key has one. That may be more rows, never fewer."""
+
+    def __init__(self, source: SourceConfig, layout: Layout) -> None:
+        self.zone = source.zone
+        self.days: dict[str, set[dt.date | None]] = defaultdict(set)
+        self.positions: list[int] = []  # of the owner and the day; none where the source can only be read whole
+        if layout.kind and (record := layout.kind.stored_as):
+            owner = next(name for name in _OWNERS if name in record.key)
+            dates = [name for name in record.key if record.schema.field(name).type == DATE]
+            names = [owner, *(layout.kind.date_column if name == "date" else name for name in dates)]
+            self.positions = [layout.positions[name] for name in names] if owner in layout.positions else []
+
+    def add(self, cells: Sequence[Any]) -> None:
+        owner, day = self._key(cells)
+        self.days[owner].add(day)
+
+    def hold(self, cells: Sequence[Any]) -> bool:
+        owner, day = self._key(cells)
+        days = self.days.get(owner)
+        return days is not None and (day is None or day in days or None in days)
+
+    def _key(self, cells: Sequence[Any]) -> tuple[str, dt.date | None]:
+        """A date that is not typed as one has many spellings, and so stands for any day."""
+        day = in_zone(cells[-1], self.zone) if len(cells) > 1 else None
+        owner = normalised(cell_text(cells[0])).replace("0", "")
+        return owner, dt.date(day.year, day.month, day.day) if isinstance(day, dt.date) else None
+
+
+def in_zone(value: Any, zone: dt.tzinfo) -> Any:
+    if not isinstance(value, dt.datetime) or value.tzinfo is None:
+        return value
+    try:
+        return value.astimezone(zone)
+    except OverflowError:  # the first or last day of the calendar
+        return value
+
+
+@dataclass(frozen=True)
+class Increment:
+    mark: Mark
+    keys: TouchedKeys
+    where: Expression | None  # narrows the fetch, roughly, to those keys
+    newest: int  # when the keys were found; rows that arrive during the fetch must not move the mark past others
+    undated: int  # rows that are read every time, since their value is unusable
+    behind: int  # rows before the look-back, for a number
+
+
+def find_increment(
+    fetch: Fetch, sql: Statements, source: SourceConfig, layout: Layout, names: list[str], incremental: str, mark: Mark
+) -> Increment | None:
+    """None where everything has to be read, as when the source does not bear out the mark."""
+    keys, values, rough_keys = TouchedKeys(source, layout), Positions(mark.kind), set()
+    if not keys.positions:
+        return None
+    owner = names[keys.positions[0]]
+    columns = [column(incremental), sql.rough_key(owner), *(column(names[position]) for position in keys.positions)]
+    for value, rough_key, *cells in fetch(sql.select(columns, sql.not_behind(incremental, mark, source.look_back))):
+        values.add(value)
+        rough_keys.add(rough_key)
+        keys.add(cells)
+    newest = values.newest()
+    if newest is None or newest < mark.position:
+        return None
+
+    def rows_before(number: int) -> int:
+        [(count,)] = fetch(sql.select([sa.func.count()], column(incremental) < number))
+        return int(count)
+
+    behind = 0
+    if mark.behind:
+        (counted, limit), since = mark.behind, mark.since(source.look_back)
+        found = rows_before(limit)
+        # Behind a mistyped number new rows pile up, and none comes after it.
+        if found > counted or (found < counted and newest == mark.position):
+            return None
+        behind = found if since == limit else rows_before(since)
+    return Increment(mark, keys, sql.among(owner, rough_keys), newest, values.count(newest + 1, None), behind)
+
+
+def next_mark(values: Positions, rejected: Iterable[int], increment: Increment | None, look_back: int) -> Mark | None:
+    newest = values.newest(without=rejected)
+    if newest is None or values.kind is None or (increment and newest < increment.mark.position):
+        return None
+    mark = Mark(values.kind, min(newest, increment.newest) if increment else newest)
+    if mark.kind != "number":
+        return mark
+    start, behind = (increment.mark.since(look_back), increment.behind) if increment else (None, 0)
+    limit = mark.since(look_back)
+    return Mark(mark.kind, mark.position, (behind + values.count(start, limit), limit))

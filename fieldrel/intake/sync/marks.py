@@ -1,0 +1,90 @@
+"""How far a source has been read, and which values of its incremental column may say so."""
+
+import array
+import datetime as dt
+import decimal
+import json
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+FIRST_USABLE_DAY = dt.date(1971, 1, 1)  # earlier ones stand for "no date": 0000, 1753, 1900, 1970
+_UNUSABLE = 2**63 - 1
+_DATE_TEXT = re.compile(r"(?P<text>\d{4}-\d\d-\d\d)|(?P<digits>\d{8})$", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Mark:
+    kind: str  # "number", "date", or a date as "text" (2024-03-01) or as "digits" (20240301)
+    position: int  # the number, or the day's ordinal
+    # For numbers, which have no today to show up a typo: how many rows lay before which number.
+    behind: tuple[int, int] | None = None
+
+    @classmethod
+    def of(cls, value: object) -> Self | None:
+        if isinstance(value, int | float | decimal.Decimal):
+            return cls("number", math.floor(value)) if value == value and -_UNUSABLE < value < _UNUSABLE else None
+        kind = "date"
+        if isinstance(value, str) and (match := _DATE_TEXT.match(value)):
+            kind, value = str(match.lastgroup), _day(match[0])
+        if isinstance(value, dt.date) and value.year >= FIRST_USABLE_DAY.year:
+            return cls(kind, value.toordinal())
+        return None
+
+    @classmethod
+    def load(cls, stored: str) -> Self | None:
+        """None for a number without its count, which cannot be checked."""
+        kind, value, *behind = json.loads(stored)
+        if kind == "number":
+            return cls(kind, value, (behind[0], behind[1])) if behind else None
+        return cls.of(_day(value) if kind == "date" else value)
+
+    def dump(self) -> str:
+        if self.kind == "number":
+            return json.dumps([self.kind, self.position, *(self.behind or ())])
+        day = dt.date.fromordinal(self.position)
+        return json.dumps(["text", f"{day:%Y%m%d}"] if self.kind == "digits" else [self.kind, day.isoformat()])
+
+    def since(self, look_back: int) -> int:
+        return max(self.position - look_back, -_UNUSABLE if self.kind == "number" else FIRST_USABLE_DAY.toordinal())
+
+    def is_in_the_future(self, today: dt.date) -> bool:
+        """One such typo as the mark would hide all rows until then."""
+        if self.kind != "number":
+            return self.position > today.toordinal()
+        day = _day(str(self.position)) if 19_000_000 < self.position < 10**8 else None
+        return day is not None and day > today
+
+
+def _day(text: str) -> dt.date | None:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        return None
+
+
+class Positions:
+    """The incremental column's value in each row that was read."""
+
+    def __init__(self, kind: str | None = None) -> None:
+        self.kind, self._values = kind, array.array("q")
+
+    def add(self, value: object) -> None:
+        mark = Mark.of(value)
+        self.kind = self.kind or (mark.kind if mark else None)
+        self._values.append(mark.position if mark and mark.kind == self.kind else _UNUSABLE)
+
+    def newest(self, without: Iterable[int] = ()) -> int | None:
+        """The largest value that can be a mark, without the rows at these indexes."""
+        values, today = np.delete(self._values, list(without)), dt.date.today()
+        descending = map(int, np.unique(values[values != _UNUSABLE])[::-1])
+        return next((each for each in descending if not Mark(str(self.kind), each).is_in_the_future(today)), None)
+
+    def count(self, start: int | None, stop: int | None) -> int:
+        """Of the values from `start` and before `stop`. The unusable ones count as the largest."""
+        values = np.asarray(self._values)
+        return int(np.sum((start is None or values >= start) & (stop is None or values < stop)))

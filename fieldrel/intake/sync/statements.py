@@ -1,0 +1,104 @@
+"""The SQL that is sent to a source, in its own dialect."""
+
+import datetime as dt
+from collections.abc import Collection
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+
+from fieldrel.errors import UserError
+from fieldrel.intake.sync.config import SourceConfig
+from fieldrel.intake.sync.marks import FIRST_USABLE_DAY, Mark
+from fieldrel.intake.sync.sql_server import split_query
+
+NOT_SIGNIFICANT = "[^a-z1-9]"  # what two spellings of one key may differ in, once in lower case
+_MOST_KEYS, _MOST_KEYS_ON_SQL_SERVER, _ORACLE_LIST = 200_000, 10_000, 1_000
+Expression = sa.ColumnElement[Any]
+
+
+def column(name: str) -> Expression:
+    """By the very name that the driver gave."""
+    return sa.column(sa.quoted_name(name, quote=True))
+
+
+class Statements:
+    def __init__(self, source: SourceConfig, dialect: sa.Dialect) -> None:
+        self.dialect = "mariadb" if getattr(dialect, "is_mariadb", False) else dialect.name
+        self.before = self.after = ""
+        self.origin: sa.FromClause
+        if source.table:
+            schema, _, name = source.table.rpartition(".")
+            self.origin = sa.table(name, schema=schema or None)
+            return
+        query = (source.query or "").strip().rstrip(";").replace(":", r"\:")
+        if self.dialect == "mssql":
+            if not (pieces := split_query(query)):
+                raise UserError(f"Source {source.name}: its query must be a single SELECT.")
+            self.before, query, self.after = pieces
+        # As a subquery, so that nothing but a SELECT can run. The line break ends a closing comment.
+        self.origin = sa.text(query + "\n").columns().subquery("source_rows")
+
+    def headings(self) -> sa.Executable:
+        return self.select([sa.literal_column("*")], sa.false())
+
+    def select(self, columns: list[Expression], where: Expression | None = None) -> sa.Executable:
+        select = sa.select(*columns).select_from(self.origin)
+        select = select if where is None else select.where(where)
+        if self.after:
+            select = select.suffix_with(self.after)
+        if not self.before:
+            return select
+        return _Preceded(sa.text(self.before + "\n"), select)
+
+    def not_behind(self, name: str, mark: Mark, look_back: int) -> Expression:
+        """True of every row but those whose value is both usable and before the look-back."""
+        value, since = column(name), mark.since(look_back)
+        if mark.kind == "number":
+            return sa.or_(value >= since, value.is_(None))
+        start, first = dt.date.fromordinal(since), FIRST_USABLE_DAY
+        if mark.kind == "date":
+            zeros = ("month", "day") if self.dialect in ("mariadb", "mysql") else ()
+            return sa.or_(value >= start, value < first, value.is_(None), *(sa.extract(z, value) == 0 for z in zeros))
+        form, shape = ("%Y-%m-%d", "____-__-__%") if mark.kind == "text" else ("%Y%m%d", "________")
+        other_form = sa.or_(value.not_like(shape), *(value.like(f"%{sign}%") for sign in "-./" if mark.kind != "text"))
+        return sa.or_(value >= start.strftime(form), value < first.strftime(form), value.is_(None), other_form)
+
+    def rough_key(self, name: str) -> Expression:
+        """The same for all spellings of a key, and for a few other keys."""
+        key: Expression = sa.func.lower(sa.cast(column(name), sa.Unicode(400)))
+        if self.dialect == "sqlite":
+            key = sa.func.rough_key(sa.cast(column(name), sa.LargeBinary))
+        elif self.dialect in ("postgresql", "mariadb", "oracle"):
+            key = key.regexp_replace(NOT_SIGNIFICANT, "", flags="g" if self.dialect == "postgresql" else None)
+        else:
+            for sign in " \t\r\n-_./0":
+                key = sa.func.replace(key, sign, "")
+        return sa.func.coalesce(key, "0")
+
+    def among(self, name: str, rough_keys: Collection[str]) -> Expression | None:
+        """None where they are too many for a statement.
+
+        A list and not a join, which could change the order of rows, and so which of two for one record stands.
+        """
+        if len(rough_keys) > (_MOST_KEYS_ON_SQL_SERVER if self.dialect == "mssql" else _MOST_KEYS):
+            return None
+        keys, size = sorted(rough_keys), _ORACLE_LIST if self.dialect == "oracle" else _MOST_KEYS
+        lists = (
+            sa.bindparam(None, keys[start : start + size], sa.Unicode, expanding=True, literal_execute=True)
+            for start in range(0, len(keys), size)
+        )
+        return sa.or_(sa.false(), *map(self.rough_key(name).in_, lists))
+
+
+class _Preceded(sa.Executable, sa.ClauseElement):
+    inherit_cache = False
+
+    def __init__(self, text: sa.TextClause, select: sa.Select[Any]) -> None:
+        self.pieces = (text, select)
+
+
+@compiles(_Preceded)
+def _compile(element: _Preceded, compiler: SQLCompiler, **options: Any) -> str:
+    return "".join(compiler.process(piece, **options) for piece in element.pieces)
