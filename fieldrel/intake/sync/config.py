@@ -5,8 +5,9 @@ import json
 import os
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 import sqlalchemy as sa
@@ -14,7 +15,9 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationErr
 
 from fieldrel.errors import UserError
 from fieldrel.intake.importing import validate
+from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.layout import Choices
+from fieldrel.intake.synonyms import normalised
 
 _DRIVERS = {
     "postgres": "postgresql+psycopg",
@@ -50,6 +53,11 @@ class SourceConfig(BaseModel):
         if any(isinstance(text, str) and "\0" in text for text in texts):
             raise ValueError("holds a NUL character")
         return value
+
+    @field_validator("kind")
+    @classmethod
+    def _in_any_spelling(cls, kind: str) -> str:
+        return next((name for name in KINDS if normalised(name) == normalised(kind)), kind)
 
     @field_validator("time_zone")
     @classmethod
@@ -114,13 +122,26 @@ def _text(content: bytes) -> str:
     return re.sub(r"\r+\n?", "\n", content.decode(json.detect_encoding(content))).lstrip("\ufeff").rstrip("\x1a")
 
 
+def _parsed(text: str) -> dict[str, Any]:
+    """Names a character that looks right and is not, such as a no-break space or a curly quote."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+), column (\d+)", str(error))
+        found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+        if found.isascii():
+            raise
+        raise ValueError(f"{error}, which is a {unicodedata.name(found, 'control character').lower()}") from None
+
+
 def read_sources(path: Path) -> list[SourceConfig]:
     try:
-        sources = _File.model_validate(tomllib.loads(_text(path.read_bytes()))).source
+        sources = _File.model_validate(_parsed(_text(path.read_bytes()))).source
     except OSError as error:
         raise UserError(f"Cannot read {path}: {error.strerror}.") from None
-    except UnicodeError:
-        raise UserError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise UserError(f"{path} is not UTF-8 text (line {line}). Save it as UTF-8.") from None
     except RecursionError:
         raise UserError(f"{path} is nested too deeply to be a list of sources.") from None
     except ValidationError as error:
@@ -135,5 +156,8 @@ def read_sources(path: Path) -> list[SourceConfig]:
     for source in sources:
         if sum(other.name == source.name for other in sources) > 1:
             raise UserError(f"{path}: two sources are named {source.name}.")
-        validate(source.choices)
+        try:
+            validate(source.choices)
+        except UserError as error:
+            raise UserError(f"{path}, source {source.name}: {error}") from None
     return sources

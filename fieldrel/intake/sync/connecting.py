@@ -120,7 +120,7 @@ def _adapt_pymysql(connection: Any) -> None:
     def keeping_zeros(number: Callable[[str], object]) -> Callable[[str], object]:
         return lambda text: ZeroFilled(text) if text[0] == "0" and text[1:2].isdigit() else number(text)
 
-    from pymysql.constants import FIELD_TYPE
+    from pymysql.constants import FIELD_TYPE  # type: ignore[import-untyped]
 
     connection.decoders[FIELD_TYPE.TIMESTAMP] = in_utc
     for name in ("TINY", "SHORT", "INT24", "LONG", "LONGLONG", "NEWDECIMAL", "FLOAT", "DOUBLE"):

@@ -68,7 +68,6 @@ class Increment:
     keys: TouchedKeys
     where: Expression | None  # narrows the fetch, roughly, to those keys
     newest: int  # when the keys were found; rows that arrive during the fetch must not move the mark past others
-    undated: int  # rows that are read every time, since their value is unusable
     behind: int  # rows before the look-back, for a number
 
 
@@ -101,7 +100,7 @@ def find_increment(
         if found > counted or (found < counted and newest == mark.position):
             return None
         behind = found if since == limit else rows_before(since)
-    return Increment(mark, keys, sql.among(owner, rough_keys), newest, values.count(newest + 1, None), behind)
+    return Increment(mark, keys, sql.among(owner, rough_keys), newest, behind)
 
 
 def next_mark(values: Positions, rejected: Iterable[int], increment: Increment | None, look_back: int) -> Mark | None:

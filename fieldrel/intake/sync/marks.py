@@ -73,6 +73,9 @@ class Positions:
     def __init__(self, kind: str | None = None) -> None:
         self.kind, self._values = kind, array.array("q")
 
+    def __getitem__(self, index: int) -> int:
+        return self._values[index]
+
     def add(self, value: object) -> None:
         mark = Mark.of(value)
         self.kind = self.kind or (mark.kind if mark else None)
@@ -84,7 +87,7 @@ class Positions:
         descending = map(int, np.unique(values[values != _UNUSABLE])[::-1])
         return next((each for each in descending if not Mark(str(self.kind), each).is_in_the_future(today)), None)
 
-    def count(self, start: int | None, stop: int | None) -> int:
-        """Of the values from `start` and before `stop`. The unusable ones count as the largest."""
+    def count(self, start: int | None, stop: int) -> int:
+        """Of the usable values from `start` and before `stop`."""
         values = np.asarray(self._values)
-        return int(np.sum((start is None or values >= start) & (stop is None or values < stop)))
+        return int(np.sum((start is None or values >= start) & (values < stop)))

@@ -22,6 +22,7 @@ from fieldrel.intake.sync.statements import Statements, column
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.records import TEXT
 from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.delivery import Source
 from fieldrel.warehouse.history import sync_marks
 from fieldrel.wording import listed
 
@@ -55,6 +56,11 @@ def heading_named(source: SourceConfig, stated: str, headings: list[str]) -> str
     raise UserError(f"Source {source.name} has no column '{stated}'. It has {listed(headings, most=30)}.")
 
 
+def _rejected(source: Source) -> Iterator[int]:
+    """The indexes of the rows that were set aside."""
+    return (number - _FIRST_ROW for table in source.rejects() for number in table["row_number"].to_pylist())
+
+
 class _Reader:
     def __init__(self, source: SourceConfig, connection: sa.Connection) -> None:
         self.source, self.connection, self.sql = source, connection, Statements(source, connection.dialect)
@@ -71,23 +77,27 @@ class _Reader:
         source, increment = self.source, None
         if mark and self.incremental and not self.layout.problem:
             increment = find_increment(self._fetch, self.sql, source, self.layout, self.names, self.incremental, mark)
-        if increment:
-            self.values = Positions(increment.mark.kind)
-        sheet = Sheet(f"source {source.name}", source.name, chunks_of(self._rows(increment)), headings_first=True)
-        rules = dataclasses.replace(rules, tolerated=TOLERATED_IN_AN_INCREMENT + increment.undated if increment else 0)
-        checked = check_sheet(sheet, lambda *_: source.choices, rules)
+        checked = self._check(increment, rules, TOLERATED_IN_AN_INCREMENT if increment else 0)
+        if increment and checked.refusal and checked.source:
+            # Bad rows that are old or undated come again and again, and must not count against the new ones.
+            window = range(increment.mark.since(source.look_back), increment.newest + 1)
+            if carried := sum(self.values[index] not in window for index in _rejected(checked.source)):
+                checked = self._check(increment, rules, TOLERATED_IN_AN_INCREMENT + carried)
         if not checked.source:
             return checked
         if self.has_zones and not source.time_zone:
             checked.source.notes.append("Its timestamps are dated in UTC. The key time_zone gives another zone.")
         if self.incremental:
-            rejects = checked.source.rejects()
-            rejected = (number - _FIRST_ROW for table in rejects for number in table["row_number"].to_pylist())
-            if mark := next_mark(self.values, rejected, increment, source.look_back):
+            if mark := next_mark(self.values, _rejected(checked.source), increment, source.look_back):
                 checked.source.sync_mark = (source.identity, mark.dump())
             elif checked.source.rows and not self.values.kind:
                 checked.source.notes.append(f"{self.incremental} holds no dates or numbers, so every sync reads all.")
         return checked
+
+    def _check(self, increment: Increment | None, rules: Rules, tolerated: int) -> Checked:
+        source, self.values = self.source, Positions(increment.mark.kind if increment else None)
+        sheet = Sheet(f"source {source.name}", source.name, chunks_of(self._rows(increment)), headings_first=True)
+        return check_sheet(sheet, lambda *_: source.choices, dataclasses.replace(rules, tolerated=tolerated))
 
     def _fetch(self, statement: sa.Executable) -> sa.CursorResult[Any]:
         # Always through a cursor, which on PostgreSQL also rules out a second statement.

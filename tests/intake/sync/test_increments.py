@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from fieldrel.errors import UserError
 from fieldrel.warehouse import schema
 from tests.support.company import Company
 
@@ -106,12 +107,15 @@ def test_rows_whose_incremental_value_is_unusable_are_read(lite, request, server
     assert len(serials(lite)) == 3 + len(unusable)
 
 
-def test_old_undated_rows_do_not_refuse_every_later_sync(lite, mariadb):
+def test_old_bad_rows_do_not_refuse_every_later_sync_but_new_ones_do(lite, mariadb):
     mariadb.execute("CREATE TABLE t (serial_number varchar(9), fail_date date)")
     mariadb.insert(*((f"S{n}", "0000-00-00" if n < 15 else "2023-01-01") for n in range(100)), ("A", DAY))
     mariadb.sync(lite, incremental="fail_date")
     mariadb.insert(("B", DAY))
     assert mariadb.sync(lite, incremental="fail_date").loaded.added == 1
+    mariadb.insert(*((None, DAY) for _ in range(11)))
+    with pytest.raises(UserError, match="26 of its 28 rows are bad"):
+        mariadb.sync(lite, incremental="fail_date")
 
 
 @pytest.mark.parametrize(

@@ -134,7 +134,7 @@ def test_a_query_cannot_write(lite, servers):
 def test_rows_are_fetched_as_they_are_needed(lite, servers, monkeypatch):
     """A row that the server cannot compute is met only after the rows before it have been checked."""
     monkeypatch.setattr("fieldrel.intake.sheet.ROWS_PER_CHUNK", 1000)
-    query = f"SELECT *, 1 / ({UNITS} - CAST(sn AS int)) AS trap FROM dispatch"
+    query = f"SELECT *, 1 / ({UNITS} - CAST(sn AS int)) AS revision FROM dispatch"
     sources, stages = (
         read_sources(config(lite, servers, SOURCES.replace('table = "dispatch"', f'query = "{query}"'))),
         [],
