@@ -43,8 +43,8 @@ def report(
         console.warn(warning)
     for path, content in files.items():
         console.write_file(path, content)
-        print(f"Wrote {path}")
+        print(console.printable(f"Wrote {path}"))
     if email:
         name = f"field-reliability-{month_key(summary.month)}"
         mail.send(settings, to, summary, {name + path.suffix: content for path, content in files.items()})
-        print(f"Sent it to {', '.join(to)}")
+        print(f"Sent it to {', '.join(map(str, to))}")

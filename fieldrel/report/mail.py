@@ -1,44 +1,65 @@
 """Sends the report over SMTP."""
 
+import base64
+import contextlib
 import mimetypes
 import smtplib
 import ssl
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from email.headerregistry import Address
 from email.message import EmailMessage
-from email.utils import formatdate, make_msgid, parseaddr
+from email.utils import formatdate, make_msgid
 
 from fieldrel.errors import UserError
+from fieldrel.report.addresses import read_addresses
 from fieldrel.report.summary import Summary
 from fieldrel.settings import Settings
 from fieldrel.wording import listed
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
+_GO_ON, _AUTHENTICATED = 334, 235
 
 
-def recipients(settings: Settings, lists: Sequence[str]) -> list[str]:
+def recipients(settings: Settings, lists: Sequence[str]) -> list[Address]:
     """Also checks the settings, so that a mistake shows before the report is made."""
     for name in (name for name in ("smtp_host", "mail_from", "mail_lists") if not getattr(settings, name)):
         raise UserError(f"Set FIELDREL_{name.upper()} to send mail.")
     for name in (name for name in lists if name not in settings.mail_lists):
         raise UserError(f"There is no mail list '{name}'. FIELDREL_MAIL_LISTS has {listed(settings.mail_lists)}.")
-    addresses = list(
-        dict.fromkeys(address for name in lists or settings.mail_lists for address in settings.mail_lists[name])
-    )
-    for address in (
-        each
-        for each in (*addresses, settings.mail_from or "")
-        if not each.isprintable() or "@" not in parseaddr(each)[1]
-    ):
-        raise UserError(f"{address!r} is not a mail address.")
-    return addresses
+    _sender(settings)
+    entries = (entry for name in lists or settings.mail_lists for entry in settings.mail_lists[name])
+    addresses = {address.addr_spec: address for entry in entries for address in read_addresses(entry)}
+    if not addresses:
+        raise UserError(f"FIELDREL_MAIL_LISTS has no address in {listed(lists or settings.mail_lists)}.")
+    return list(addresses.values())
 
 
-def send(settings: Settings, to: Sequence[str], summary: Summary, attachments: Mapping[str, bytes]) -> None:
+def _sender(settings: Settings) -> Address:
+    first, *others = read_addresses(settings.mail_from or "")
+    if others:
+        raise UserError("FIELDREL_MAIL_FROM must be one address.")
+    return first
+
+
+def send(settings: Settings, to: Sequence[Address], summary: Summary, attachments: Mapping[str, bytes]) -> None:
+    host, port = settings.smtp_host or "", settings.smtp_port or _PORTS[settings.smtp_security]
+    message = _message(_sender(settings), summary, attachments)
+    try:
+        with _session(settings, host, port) as server:
+            refused = _deliver(server, message, to)
+    except (OSError, UnicodeError) as error:
+        raise UserError(f"The report was written, but {host} port {port} did not take the mail: {error}") from None
+    if refused:
+        reached = listed(each.addr_spec for each in to if each.addr_spec not in refused)
+        causes = listed(f"{address} ({cause})" for address, cause in refused.items())
+        raise UserError(f"The mail was sent to {reached or 'nobody'}. The server refused {causes}.")
+
+
+def _message(sender: Address, summary: Summary, attachments: Mapping[str, bytes]) -> EmailMessage:
     message = EmailMessage()
     # One line, and no "=?", which a mail program would take for the start of an encoded word.
     message["Subject"] = " ".join(f"{summary.title}. {summary.overview.verdict}".split()).replace("=?", "= ?")
-    message["From"], message["To"], message["Date"] = settings.mail_from, ", ".join(to), formatdate()
-    message["Message-ID"] = make_msgid(domain=parseaddr(settings.mail_from or "")[1].rpartition("@")[2])
+    message["From"], message["Date"], message["Message-ID"] = sender, formatdate(), make_msgid(domain=sender.domain)
     actions = [f"{part}: {action}" for part, action in summary.actions]
     message.set_content(
         "\n\n".join([*summary.warnings, summary.overview.verdict, summary.overview.news, *actions, *summary.basis[:1]])
@@ -46,24 +67,61 @@ def send(settings: Settings, to: Sequence[str], summary: Summary, attachments: M
     for name, content in attachments.items():
         main, _, sub = (mimetypes.guess_type(name)[0] or "application/octet-stream").partition("/")
         message.add_attachment(content, maintype=main, subtype=sub, filename=name)
+    return message
 
-    host, port, context = (
-        settings.smtp_host or "",
-        settings.smtp_port or _PORTS[settings.smtp_security],
-        ssl.create_default_context(),
+
+@contextlib.contextmanager
+def _session(settings: Settings, host: str, port: int) -> Iterator[smtplib.SMTP]:
+    context = ssl.create_default_context()
+    is_tls = settings.smtp_security == "tls"
+    server = (
+        smtplib.SMTP_SSL(host, port, timeout=60, context=context) if is_tls else smtplib.SMTP(host, port, timeout=60)
     )
+    with contextlib.closing(server):
+        if settings.smtp_security == "starttls":
+            server.starttls(context=context)
+        server.ehlo_or_helo_if_needed()
+        if settings.smtp_user:
+            _log_in(server, settings.smtp_user, settings.smtp_password.get_secret_value())
+        yield server
+        with contextlib.suppress(OSError):  # the mail has been taken, however the server says goodbye
+            server.quit()
+
+
+def _log_in(server: smtplib.SMTP, user: str, password: str) -> None:
+    if (user + password).isascii():
+        server.login(user, password)
+        return
+
+    # smtplib sends only ASCII, where RFC 4616 asks for UTF-8.
+    def encoded(text: str) -> str:
+        return base64.b64encode(text.encode(errors="surrogateescape")).decode()
+
+    offered = server.esmtp_features.get("auth", "").upper().split()
+    if "PLAIN" in offered:
+        method, answers = "PLAIN", [f"\0{user}\0{password}"]
+    elif "LOGIN" in offered:
+        method, answers = "LOGIN", [user, password]
+    else:
+        raise smtplib.SMTPNotSupportedError("a name or password beyond ASCII needs AUTH PLAIN or LOGIN.")
+    code, reply = server.docmd("AUTH", method)
+    for answer in answers:
+        if code == _GO_ON:
+            code, reply = server.docmd(encoded(answer))
+    if code != _AUTHENTICATED:
+        raise smtplib.SMTPAuthenticationError(code, reply)
+
+
+def _deliver(server: smtplib.SMTP, message: EmailMessage, to: Sequence[Address]) -> dict[str, str]:
+    """Returns the addresses that were refused, each with its cause."""
+    possible = [each for each in to if each.addr_spec.isascii() or server.has_extn("smtputf8")]
+    refused = {each.addr_spec: "it takes only ASCII before the @" for each in to if each not in possible}
+    if not possible:
+        return refused
+    message["To"] = possible
     try:
-        with (
-            smtplib.SMTP_SSL(host, port, timeout=60, context=context)
-            if settings.smtp_security == "tls"
-            else smtplib.SMTP(host, port, timeout=60) as server
-        ):
-            if settings.smtp_security == "starttls":
-                server.starttls(context=context)
-            if settings.smtp_user:
-                server.login(settings.smtp_user, settings.smtp_password.get_secret_value())
-            refused = server.send_message(message)
-    except (OSError, UnicodeError) as error:
-        raise UserError(f"The report was written, but {host} port {port} did not take the mail: {error}") from None
-    if refused:
-        raise UserError(f"The mail was sent, but the server refused {listed(refused)}.")
+        replies = server.send_message(message, to_addrs=[each.addr_spec for each in possible])
+    except smtplib.SMTPRecipientsRefused as error:
+        # The server may also have hung up part of the way through the list.
+        replies = {each.addr_spec: error.recipients.get(each.addr_spec, (421, b"closed")) for each in possible}
+    return refused | {address: f"{code} {text.decode(errors='replace')}" for address, (code, text) in replies.items()}

@@ -1,0 +1,80 @@
+import contextlib
+from types import SimpleNamespace
+
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+
+from fieldrel.errors import UserError
+from fieldrel.report import mail
+from fieldrel.settings import Settings
+from tests.support.server import free_port
+
+SUMMARY = SimpleNamespace(title="T", overview=SimpleNamespace(verdict="V", news=""), actions=[], warnings=[], basis=[])
+
+
+class Mailbox:
+    def __init__(self):
+        self.reached = []
+
+    async def handle_RCPT(self, _server, _session, envelope, address, _options):
+        if address.startswith("gone"):
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, _server, _session, envelope):
+        self.reached += envelope.rcpt_tos
+        return "250 OK"
+
+    async def handle_QUIT(self, *_):
+        return "421 Going down"
+
+
+@contextlib.contextmanager
+def serving(**options):
+    server = Controller(Mailbox(), hostname="127.0.0.1", port=free_port(), **{"enable_SMTPUTF8": False} | options)
+    server.start()
+
+    def send(*entries, **more):
+        given = {"smtp_host": "127.0.0.1", "smtp_port": server.port, "smtp_security": "none"}
+        settings = Settings(mail_from="Qualität <f@bücher.example>", mail_lists={"all": entries}, **given, **more)
+        mail.send(settings, mail.recipients(settings, ()), SUMMARY, {})
+
+    try:
+        yield send, server.handler.reached
+    finally:
+        server.stop()
+
+
+def test_every_address_is_reached_and_an_error_on_quit_is_none():
+    with serving() as (send, reached):
+        send("a@x.example; b@x.example;", '"Doe; J, Ü" <c@x.example>, A <a@x.example>', "d@straße.example", "t: e@x;")
+    assert reached == ["a@x.example", "b@x.example", "c@x.example", "d@xn--strae-oqa.example", "e@x"]
+
+
+@pytest.mark.parametrize("entry", ["a@x b@x", "a@x; b", "a@", "", "a@x\nBcc: b@x", "a@b@c", "<a@x> <b@x>"])
+def test_an_entry_that_is_only_partly_understood_is_refused(entry):
+    with pytest.raises(UserError, match="is not a mail address"):
+        mail.recipients(Settings(smtp_host="127.0.0.1", mail_from="f@x", mail_lists={"all": [entry]}), ())
+
+
+def test_an_address_that_the_server_cannot_take_stops_no_other():
+    with serving() as (send, reached), pytest.raises(UserError, match=r"sent to a@x\. .*jörg@x.*gone@x \(550"):
+        send("jörg@x", "gone@x", "a@x")
+    assert reached == ["a@x"]
+    with serving(enable_SMTPUTF8=True) as (send, reached):
+        send("jörg@x", "a@x")
+    assert reached == ["jörg@x", "a@x"]
+
+
+@pytest.mark.parametrize("without", ["PLAIN", "LOGIN"])
+def test_a_password_is_sent_as_utf8_and_never_shown(without):
+    def check(_server, _session, _envelope, _method, given):
+        return AuthResult(success=(given.login, given.password) == (b"ed", b"p\xc3\xa4ss"), handled=False)
+
+    with serving(authenticator=check, auth_require_tls=False, auth_exclude_mechanism=[without]) as (send, reached):
+        send("a@x", smtp_user="ed", smtp_password="päss")
+        with pytest.raises(UserError, match="535") as refusal:
+            send("b@x", smtp_user="ed", smtp_password="wröng")
+    assert (reached, "ö" in str(refusal.value), "xf6" in str(refusal.value)) == (["a@x"], False, False)
