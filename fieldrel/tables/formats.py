@@ -5,6 +5,7 @@ import io
 import json
 import math
 from collections.abc import Iterator, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
@@ -44,11 +45,12 @@ def to_csv(table: pd.DataFrame) -> str:
         # The apostrophe keeps a spreadsheet from running the text as a formula.
         return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    lines: list[str] = []
+    # Before Python 3.11.9, a CR or LF in a value is quoted only if the line terminator has it.
+    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n")
     writer.writerow(map(cell, table.columns))
     writer.writerows(map(cell, row) for row in plain_rows(table))
-    return text.getvalue()
+    return "".join(line.removesuffix("\r\n") + "\n" for line in lines)
 
 
 def to_text(table: pd.DataFrame) -> str:
