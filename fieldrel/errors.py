@@ -17,6 +17,14 @@ class WarehouseUnavailableError(UserError):
     """The database cannot be reached or opened."""
 
 
+class WarehouseBusyError(UserError):
+    """Another writer did not finish in the time that could be spared."""
+
+
+class UnstorableTextError(UserError):
+    """The database's encoding lacks a character."""
+
+
 class FieldError(UserError):
     """A mistake in one field of a form."""
 

@@ -2,12 +2,23 @@
 
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import unquote
 
 from platformdirs import user_data_path
 from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, PositiveInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from fieldrel.errors import UserError
+
+
+def sqlite_url(path: Path) -> str:
+    return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
+
+
+def _own_file_url(path: Path) -> str:
+    """Release 0.1 read the path as a URL. A warehouse that it thereby put elsewhere stays in use."""
+    misplaced = Path(unquote(str(path).partition("?")[0]))
+    return sqlite_url(misplaced if misplaced != path and misplaced.is_file() and not path.exists() else path)
 
 
 def _split(value: object) -> object:
@@ -30,7 +41,7 @@ class Settings(BaseSettings):
     sso_viewers: bool = False
     session_hours: PositiveInt = 12
     smtp_host: str | None = None
-    smtp_port: PositiveInt | None = None
+    smtp_port: int | None = Field(default=None, ge=1, le=65535)
     smtp_security: Literal["starttls", "tls", "none"] = "starttls"
     smtp_user: str | None = None
     smtp_password: SecretStr = SecretStr("")
@@ -44,17 +55,17 @@ class Settings(BaseSettings):
 
     @property
     def warehouse_url(self) -> str:
-        return self.db or f"sqlite:///{self.data_dir / 'warehouse.sqlite'}"
+        return self.db or _own_file_url(self.data_dir / "warehouse.sqlite")
 
     @property
     def demo_url(self) -> str:
-        return f"sqlite:///{self.data_dir / 'demo.sqlite'}"
+        return sqlite_url(self.data_dir / "demo.sqlite")
 
 
 def load_settings(db: str | None = None) -> Settings:
     try:
         settings = Settings(db=db) if db else Settings()
-    except SettingsError:
+    except (SettingsError, RecursionError):
         raise UserError('FIELDREL_MAIL_LISTS must be JSON, such as {"managers": ["a@example.com"]}.') from None
     except ValidationError as error:
         problem = error.errors()[0]

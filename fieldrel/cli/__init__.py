@@ -1,5 +1,6 @@
 """The `fieldrel` command."""
 
+import io
 import os
 import sys
 
@@ -9,6 +10,7 @@ from fieldrel.cli import administration, importing, report, serving
 from fieldrel.cli.console import warn
 from fieldrel.cli.tables import TableGroup
 from fieldrel.errors import UserError
+from fieldrel.scratch import disk_message
 
 app = typer.Typer(
     help="Monthly field reliability: trends against goals, early warnings, projections and spares.",
@@ -41,10 +43,12 @@ def _options(db: importing.Db = None) -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # as standard error does, for a console that lacks a character
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="fieldrel")
-    except UserError as error:
-        warn(f"Error: {error}")
-        # A database driver whose server has gone complains again, with a traceback, as it is cleaned up.
+    except (UserError, OSError) as error:
+        warn(f"Error: {disk_message(error) if isinstance(error, OSError) else error}")
+        # A driver whose server has gone, or a file on a full disk, complains again as it is cleaned up.
         sys.unraisablehook = lambda _: None
         sys.exit(1)

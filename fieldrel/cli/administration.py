@@ -1,5 +1,6 @@
 """`fieldrel user`, `token`, `log`, `backup` and `restore`."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -20,6 +21,8 @@ def _by() -> str:
 
 def _password() -> str:
     """Never an argument, which other users of the machine could see."""
+    if isinstance(sys.stdin, io.TextIOWrapper):  # bytes that are not text are refused later, without being shown
+        sys.stdin.reconfigure(errors="surrogateescape")
     if sys.stdin.isatty():
         return typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
     return sys.stdin.readline().rstrip("\r\n")
@@ -111,10 +114,9 @@ def remove_token(token_id: Annotated[int, Argument(metavar="ID", min=0, max=2**3
 
 def log(file_format: Format = "text", out: Out = None, db: Db = None) -> None:
     """Every write through the web, sign-in and change of users, the latest first."""
-    from fieldrel.warehouse import accounts
+    from fieldrel.warehouse.write_log import logged_writes
 
-    with console.open_warehouse(db).snapshot() as snapshot:
-        _print(accounts.logged_writes(snapshot), "made_at made_by action detail", file_format, out)
+    _print(logged_writes(console.open_warehouse(db)), "made_at made_by action detail", file_format, out)
 
 
 def backup(file: Path, db: Db = None) -> None:
@@ -122,7 +124,7 @@ def backup(file: Path, db: Db = None) -> None:
     from fieldrel.warehouse.backup import back_up
 
     back_up(console.open_warehouse(db), file)
-    print(f"Wrote {file}")
+    print(console.printable(f"Wrote {file}"))
 
 
 def restore(file: Path, db: Db = None) -> None:
@@ -130,4 +132,4 @@ def restore(file: Path, db: Db = None) -> None:
     from fieldrel.warehouse import backup
 
     backup.restore(file, console.open_warehouse(db, create=True))
-    print(f"Restored {file}")
+    print(console.printable(f"Restored {file}"))

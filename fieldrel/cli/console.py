@@ -1,6 +1,7 @@
 """What the commands share: the warehouse option, messages and progress."""
 
 import contextlib
+import functools
 import getpass
 import sys
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from fieldrel.errors import UserError
+from fieldrel.safe_text import encodable
 from fieldrel.wording import listed
 
 if TYPE_CHECKING:
@@ -30,17 +32,21 @@ Out = Annotated[Path | None, typer.Option("--out", help="Write to this file, not
 def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
     from fieldrel.settings import load_settings
     from fieldrel.warehouse.database import Warehouse, exists
+    from fieldrel.warehouse.waiting import Patience
 
     url = load_settings(db).warehouse_url
     if not create and not exists(url):
         raise UserError(f"There is no warehouse at {url}. `fieldrel import` creates it; --db names another.")
-    return Warehouse(url)
+    say_once = functools.cache(lambda: warn("Waiting for another import..."))
+    return Warehouse(url, Patience(say_once))
 
 
 def store_first_pages(warehouse: "Warehouse") -> None:
     from fieldrel.analyses.overview import after_import
+    from fieldrel.warehouse import write_log
 
     after_import.store_first_pages(warehouse)
+    write_log.move_waiting(warehouse)
 
 
 def warn(message: str) -> None:
@@ -55,13 +61,15 @@ def printable(message: str) -> str:
 def pairs(option: str, shape: str, texts: list[str] | None) -> list[tuple[str, str]]:
     for text in (text for text in texts or [] if "=" not in text):
         raise UserError(f"{option} takes {shape}, not '{text}'.")
-    return [(left.strip(), right.strip()) for left, _, right in (text.partition("=") for text in texts or [])]
+    return [
+        (left.strip(), right.strip()) for left, _, right in (encodable(text).partition("=") for text in texts or [])
+    ]
 
 
 def selection_query(parts: list[str] | None, where: list[str] | None, as_of: str | None) -> dict[str, list[str]]:
     from fieldrel.analyses.population.selection import DIMENSIONS
 
-    query = {"part": parts or [], "as_of": [as_of] if as_of else []}
+    query = {"part": list(map(encodable, parts or [])), "as_of": [as_of] if as_of else []}
     for dimension, value in pairs("--where", "DIMENSION=VALUE", where):
         if dimension not in DIMENSIONS or not value:
             raise UserError(f"--where takes a value for {listed(DIMENSIONS, last='or')}, not '{dimension}={value}'.")
@@ -71,7 +79,7 @@ def selection_query(parts: list[str] | None, where: list[str] | None, as_of: str
 
 def user_name() -> str | None:
     try:
-        return getpass.getuser()
+        return encodable(getpass.getuser())
     except (KeyError, OSError):
         return None
 
@@ -79,12 +87,16 @@ def user_name() -> str | None:
 def write_table(table: "pd.DataFrame", name: str, file_format: str, out: Path | None) -> None:
     from fieldrel.tables import formats
 
+    as_text = {"text": formats.to_text, "csv": formats.to_csv, "json": formats.to_json}
     if file_format == "xlsx":
         if out is None and sys.stdout.isatty():
             raise UserError("A workbook cannot be shown here. Give --out FILE.xlsx.")
         content = formats.to_workbook({name: table})
+    elif out is None and sys.stdout.isatty():  # a terminal gets its own encoding, and a file or a pipe UTF-8
+        print(as_text[file_format](table), end="")
+        return
     else:
-        content = {"text": formats.to_text, "csv": formats.to_csv, "json": formats.to_json}[file_format](table).encode()
+        content = as_text[file_format](table).encode()
     if out is None:
         sys.stdout.buffer.write(content)
         sys.stdout.buffer.flush()

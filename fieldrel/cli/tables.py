@@ -10,6 +10,7 @@ from typer.core import TyperGroup
 from fieldrel.cli import console
 from fieldrel.cli.console import AsOf, Db, Format, Out, Parts, Where
 from fieldrel.errors import NotFoundError
+from fieldrel.safe_text import encodable
 from fieldrel.wording import listed
 
 
@@ -63,7 +64,7 @@ def _print_table(
     from fieldrel.analyses.population.selection import Selection
     from fieldrel.tables.registry import build_table
 
-    query = {key: [value] for key, value in (own | {"pool": str(pool)}).items() if value is not None}
+    query = {key: [encodable(value)] for key, value in (own | {"pool": str(pool)}).items() if value is not None}
     query |= console.selection_query(part, where, as_of)
     with console.open_warehouse(db).snapshot() as snapshot:
         table = build_table(snapshot, name, query)

@@ -1,5 +1,6 @@
-"""Users, their API tokens, attempts to sign in, the secret key, and the log of writes."""
+"""Users, their API tokens, attempts to sign in, and the secret key."""
 
+import dataclasses
 import datetime as dt
 import hashlib
 import secrets
@@ -10,9 +11,11 @@ import sqlalchemy as sa
 from werkzeug.security import generate_password_hash
 
 from fieldrel.errors import NotFoundError, UserError
+from fieldrel.safe_text import encodable
+from fieldrel.warehouse import write_log
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.loading import utc_now
-from fieldrel.warehouse.schema import api_tokens, secret_key, sign_in_attempts, users, write_log
+from fieldrel.warehouse.schema import api_tokens, secret_key, sign_in_attempts, users
 from fieldrel.warehouse.snapshot import Snapshot
 
 SHORTEST_PASSWORD = 8
@@ -41,6 +44,8 @@ def _digest(token: str) -> str:
 def _credentials(password: str | None) -> dict[str, str | None]:
     if password is not None and len(password) < SHORTEST_PASSWORD:
         raise UserError(f"A password needs at least {SHORTEST_PASSWORD} characters.")
+    if password is not None and encodable(password) != password:
+        raise UserError("This password holds bytes that are not text, so no browser could send it. Give it as UTF-8.")
     return {"password_hash": password and generate_password_hash(password), "session_key": secrets.token_hex(16)}
 
 
@@ -61,8 +66,28 @@ def account_named(snapshot: Snapshot, name: str) -> Account | None:
     return _account(snapshot, users.c.name == _folded(name))
 
 
-def account_of_session(snapshot: Snapshot, key: str) -> Account | None:
-    return _account(snapshot, users.c.session_key == key)
+def _with_current_key(account: Account, waiting: list[write_log.Entry]) -> Account:
+    for entry in waiting:
+        if entry.new_key and entry.old_key == account.session_key:
+            account = dataclasses.replace(account, session_key=entry.new_key)
+    return account
+
+
+def current_account(warehouse: Warehouse, name: str) -> Account | None:
+    """Its session key allows for any signing out that still waits for an import to end."""
+    waiting = write_log.waiting(warehouse)
+    with warehouse.snapshot() as snapshot:
+        account = account_named(snapshot, name)
+    return account and _with_current_key(account, waiting)
+
+
+def account_of_session(warehouse: Warehouse, key: str) -> Account | None:
+    waiting = write_log.waiting(warehouse)
+    keys = [key, *(entry.old_key for entry in waiting if entry.old_key)]
+    with warehouse.snapshot() as snapshot:
+        rows = snapshot.connection.execute(sa.select(users).where(users.c.session_key.in_(keys))).all()
+    found = (_with_current_key(Account(*row), waiting) for row in rows)
+    return next((account for account in found if account.session_key == key), None)
 
 
 def account_of_token(snapshot: Snapshot, token: str) -> Account | None:
@@ -87,8 +112,9 @@ def _change_user(warehouse: Warehouse, name: str, statement: Any, by: str, actio
         if not connection.execute(statement.where(users.c.name == _folded(name))).rowcount:
             raise NotFoundError(f"There is no user {name}.")
         connection.execute(api_tokens.delete().where(api_tokens.c.user_name.not_in(sa.select(users.c.name))))
-        connection.execute(sign_in_attempts.delete().where(sign_in_attempts.c.name == _folded(name)))
         _log(connection, by, action, name)
+    with warehouse.writing_sign_ins() as connection:
+        connection.execute(sign_in_attempts.delete().where(sign_in_attempts.c.name == _folded(name)))
 
 
 def remove_user(warehouse: Warehouse, name: str, by: str) -> None:
@@ -100,7 +126,8 @@ def set_password(warehouse: Warehouse, name: str, password: str, by: str) -> Non
 
 
 def end_sessions(warehouse: Warehouse, name: str) -> None:
-    _change_user(warehouse, name, users.update().values(session_key=secrets.token_hex(16)), name, "sign out")
+    if account := current_account(warehouse, name):
+        write_log.record(warehouse, write_log.Entry(name, "sign out", name, account.session_key, secrets.token_hex(16)))
 
 
 def add_token(warehouse: Warehouse, name: str, label: str, by: str) -> str:
@@ -139,7 +166,7 @@ def may_attempt(warehouse: Warehouse, name: str, address: str) -> bool:
         MOST_FOR_NAME: tried.name == name,
         MOST_FOR_ADDRESS: tried.address == address,
     }
-    with warehouse.writing_aside() as connection:
+    with warehouse.writing_sign_ins() as connection:
         connection.execute(sign_in_attempts.delete().where(tried.at < utc_now() - ATTEMPT_WINDOW))
         if any(
             (connection.scalar(sa.select(sa.func.count()).where(same)) or 0) >= most for most, same in limits.items()
@@ -150,11 +177,11 @@ def may_attempt(warehouse: Warehouse, name: str, address: str) -> bool:
 
 
 def note_sign_in(warehouse: Warehouse, name: str, address: str) -> None:
-    with warehouse.writing_aside() as connection:
+    with warehouse.writing_sign_ins() as connection:
         connection.execute(
             sign_in_attempts.delete().where(sign_in_attempts.c.name == name, sign_in_attempts.c.address == address)
         )
-        _log(connection, name, "sign in", f"from {address}")
+    write_log.record(warehouse, write_log.Entry(name, "sign in", f"from {address}"))
 
 
 def kept_secret_key(warehouse: Warehouse) -> str:
@@ -163,17 +190,5 @@ def kept_secret_key(warehouse: Warehouse) -> str:
         return snapshot.connection.execute(sa.select(secret_key.c.value)).scalar_one()
 
 
-def log_write(warehouse: Warehouse, by: str, action: str, detail: str) -> None:
-    with warehouse.writing_aside() as connection:
-        _log(connection, by, action, detail)
-
-
 def _log(connection: sa.Connection, by: str, action: str, detail: str) -> None:
-    connection.execute(
-        write_log.insert().values(made_at=utc_now(), made_by=by, action=action, detail=detail.replace("\0", "")[:2000])
-    )
-
-
-def logged_writes(snapshot: Snapshot) -> list[dict[str, Any]]:
-    query = sa.select(*list(write_log.c)[1:]).order_by(write_log.c.id.desc())
-    return [dict(row) for row in snapshot.connection.execute(query).mappings()]
+    write_log.enter(connection, write_log.Entry(by, action, detail))

@@ -2,13 +2,14 @@
 
 import contextlib
 import shutil
-import tempfile
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from fieldrel.errors import UserError, WarehouseUnavailableError
-from fieldrel.warehouse import schema
+from fieldrel.scratch import scratch_folder
+from fieldrel.settings import sqlite_url
+from fieldrel.warehouse import connections, schema, write_log
 from fieldrel.warehouse.database import Warehouse
 
 _ROWS_AT_ONCE = 20_000
@@ -20,24 +21,29 @@ def back_up(warehouse: Warehouse, path: Path) -> None:
     if path.exists():
         raise UserError(f"{path} exists. A backup never overwrites a file.")
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".fieldrel-") as folder:
-            draft = Path(folder) / "backup"
-            with contextlib.closing(Warehouse(f"sqlite:///{draft}")) as copy:
+        with scratch_folder(path.parent) as folder:
+            draft, waiting = folder / "backup", write_log.waiting(warehouse)
+            with contextlib.closing(Warehouse(sqlite_url(draft))) as copy:
                 _copy(warehouse, copy)
-            draft.chmod(0o600)  # it holds password hashes and the secret key
+                with copy.writing() as connection:
+                    write_log.enter_missing(connection, waiting)
+                # Closing would do this too, but would not say if the disk is full.
+                connections.checkpoint(copy.engine)
             draft.rename(path)
     except OSError as error:
         raise UserError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def restore(path: Path, warehouse: Warehouse) -> None:
-    with tempfile.TemporaryDirectory(prefix="fieldrel-") as folder:
-        try:
-            # An older backup is migrated as it is opened, which must not touch the file itself.
-            copied = shutil.copyfile(path, Path(folder) / "backup")
-        except OSError as error:
-            raise UserError(f"Cannot read {path}: {error.strerror}.") from None
-        with contextlib.closing(Warehouse(f"sqlite:///{copied}")) as backup:
+    try:
+        original = path.open("rb")
+    except OSError as error:
+        raise UserError(f"Cannot read {path}: {error.strerror}.") from None
+    with original, scratch_folder() as folder:
+        # An older backup is migrated as it is opened, which must not touch the file itself.
+        with (folder / "backup").open("wb") as copy:
+            shutil.copyfileobj(original, copy)
+        with contextlib.closing(Warehouse(sqlite_url(folder / "backup"))) as backup:
             with contextlib.suppress(WarehouseUnavailableError):
                 if backup.is_created():
                     backup.prepare()

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from fieldrel.records import SERIAL_TYPES, RecordType
-from fieldrel.warehouse.schema import RECORD_TABLES
+from fieldrel.warehouse.schema import RECORD_TABLES, Text
 
 _ROWS_AT_ONCE = 100_000
 _KEYS_AT_ONCE = 10_000
@@ -43,7 +43,7 @@ def read_records(
     elif connection.dialect.name == "sqlite":
         queries = [query.where(table.c.serial_number.in_(piece)) for piece in in_pieces(serials)]
     else:  # one array is sent much faster than as many parameters
-        arrays = (sa.literal(piece, sa.ARRAY(sa.Text)) for piece in in_pieces(serials))
+        arrays = (sa.literal(piece, sa.ARRAY(Text)) for piece in in_pieces(serials))
         queries = [query.where(table.c.serial_number == sa.any_(array)) for array in arrays]
     pieces = [
         pa.Table.from_arrays(

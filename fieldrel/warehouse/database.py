@@ -8,10 +8,12 @@ import sqlalchemy as sa
 
 from fieldrel.errors import UserError
 from fieldrel.ledger.columns import LEDGER_VERSION
-from fieldrel.warehouse import connections, schema
+from fieldrel.warehouse import connections, schema, sqlite
 from fieldrel.warehouse.cache import Cache
 from fieldrel.warehouse.derived import rebuild_all
+from fieldrel.warehouse.sign_in_file import SignInFile
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.waiting import Patience
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
 # Read from the file names, so that opening a current warehouse does not have to load Alembic.
@@ -19,54 +21,69 @@ FORMATS = sorted(path.name.split("_")[0] for path in (_MIGRATIONS / "versions").
 
 
 class Warehouse:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, patience: Patience | None = None) -> None:
         self.engine = connections.create_engine(url)
+        self._patience = patience or Patience()
+        self._file = sqlite.file_of(self.engine.url) if self.engine.dialect.name == "sqlite" else None
+        self.sign_in_file = SignInFile(self._file, self._patience) if self._file else None
         self._cache = Cache()
         self.is_prepared = False
 
     @contextlib.contextmanager
     def snapshot(self) -> Iterator[Snapshot]:
         self.prepare()
-        with connections.reading(self.engine) as connection:
+        with connections.reading(self.engine, self._patience) as connection:
             yield Snapshot(connection, self._cache)
 
     @contextlib.contextmanager
-    def writing(self, on_wait: Callable[[], None] = lambda: None) -> Iterator[sa.Connection]:
+    def writing(self, on_wait: Callable[[], None] | None = None) -> Iterator[sa.Connection]:
         self.prepare()
-        with connections.writing(self.engine, on_wait) as connection:
+        with connections.writing(self.engine, self._patience, on_wait) as connection:
             yield connection
 
     @contextlib.contextmanager
-    def writing_aside(self) -> Iterator[sa.Connection]:
-        """For what imports never touch, such as accounts and notes, so that it need not wait for one."""
+    def writing_aside(self, patience: Patience | None = None) -> Iterator[sa.Connection]:
+        """For what imports never touch, such as accounts and notes. Only on SQLite does it wait for one."""
         self.prepare()
-        with connections.writing(self.engine, aside=True) as connection:
+        with connections.writing(self.engine, patience or self._patience, queue=connections.Queue.ASIDE) as connection:
             yield connection
 
+    def writing_sign_ins(self) -> contextlib.AbstractContextManager[sa.Connection]:
+        """For attempts to sign in and the log of writes. It never waits for an import."""
+        self.prepare()
+        if self.sign_in_file:
+            return self.sign_in_file.writing()
+        return connections.writing(self.engine, self._patience, queue=connections.Queue.SIGN_IN)
+
     def is_created(self) -> bool:
-        with connections.reading(self.engine) as connection:
+        with connections.reading(self.engine, self._patience) as connection:
             return _format(connection) is not None
 
     def prepare(self) -> None:
         """Create the tables, or migrate them, unless that is done."""
         if self.is_prepared:
             return
-        with connections.reading(self.engine) as connection:
+        with connections.reading(self.engine, self._patience) as connection:
             is_current = _format(connection) == FORMATS[-1] and _has_current_spells(connection)
         if not is_current:
-            with connections.writing(self.engine) as connection:
+            with connections.writing(self.engine, self._patience) as connection:
                 migrate(connection)
                 if not _has_current_spells(connection):
                     rebuild_all(connection)
+        if self._file and self.sign_in_file:  # only now is the file known to be fieldrel's
+            sqlite.close_to_others(self._file)
+            sqlite.give_same_access(self._file, self.sign_in_file.path)
         self.is_prepared = True
 
     def close(self) -> None:
         self.engine.dispose()
+        if self.sign_in_file:
+            self.sign_in_file.engine.dispose()
 
 
 def exists(url: str) -> bool:
     parsed = connections.parse_url(url)
-    return parsed.get_backend_name() != "sqlite" or Path(parsed.database or "").exists()
+    return parsed.get_backend_name() != "sqlite" or sqlite.file_of(parsed).exists()
 
 
 def migrate(connection: sa.Connection, to: str = "head") -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from fieldrel.errors import WarehouseBusyError
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.schema import remembered_layouts as table
 from fieldrel.warehouse.snapshot import Snapshot
@@ -14,6 +15,12 @@ def remembered_layouts(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
 
 
 def remember_layout(warehouse: Warehouse, headings: str, choices: dict[str, Any]) -> None:
-    with warehouse.writing_aside() as connection:
-        connection.execute(table.delete().where(table.c.headings == headings))
-        connection.execute(table.insert().values(headings=headings, choices=choices))
+    """Follows the import of such a file."""
+    try:
+        with warehouse.writing_aside() as connection:
+            connection.execute(table.delete().where(table.c.headings == headings))
+            connection.execute(table.insert().values(headings=headings, choices=choices))
+    except WarehouseBusyError:
+        raise WarehouseBusyError(
+            "The records were imported. Another import then began, so your choice of columns was not remembered."
+        ) from None

@@ -5,14 +5,28 @@ from typing import Any
 import sqlalchemy as sa
 
 from fieldrel.records import COUNT, DATE, FLAG, NUMBER, RECORD_TYPES, TEXT, RecordType
+from fieldrel.safe_text import encodable
 
 metadata = sa.MetaData()
 
+
+class Text(sa.TypeDecorator[str]):
+    """Whatever a user sends can be stored or looked for. PostgreSQL has no NUL, so there it is spelt out."""
+
+    impl = sa.Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: sa.Dialect) -> str | None:
+        if not isinstance(value, str):
+            return value
+        return encodable(value if dialect.name == "sqlite" else value.replace("\0", r"\0"))
+
+
 _ROW_ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 # Byte order makes PostgreSQL's indexes fast, and the same as SQLite's.
-_KEY_TEXT = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+_KEY_TEXT = Text().with_variant(Text(collation="C"), "postgresql")
 _TYPES: dict[Any, Any] = {
-    TEXT: sa.Text(),
+    TEXT: Text(),
     DATE: sa.Date(),
     NUMBER: sa.Double(),
     COUNT: sa.BigInteger(),
@@ -42,11 +56,11 @@ state = sa.Table(
     "warehouse_state",
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
-    sa.Column("version", sa.Text, nullable=False),  # new with every change; caches are keyed on it
+    sa.Column("version", Text, nullable=False),  # new with every change; caches are keyed on it
     sa.Column("ledger_version", sa.Integer, nullable=False),
     sa.Column("through", sa.Date),
     sa.Column("latest_record", sa.Date),
-    sa.Column("label", sa.Text),  # shown on every page
+    sa.Column("label", Text),  # shown on every page
 )
 
 imports = sa.Table(
@@ -54,9 +68,9 @@ imports = sa.Table(
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
     sa.Column("imported_at", sa.DateTime, nullable=False),  # UTC, as every time here
-    sa.Column("imported_by", sa.Text),
+    sa.Column("imported_by", Text),
     sa.Column("sources", sa.JSON, nullable=False),
-    sa.Column("digest", sa.Text, nullable=False),
+    sa.Column("digest", Text, nullable=False),
     sa.Column("added", sa.BigInteger, nullable=False),
     sa.Column("replaced", sa.BigInteger, nullable=False),
     sa.Column("set_aside", sa.BigInteger, nullable=False),
@@ -71,7 +85,7 @@ replaced_records = sa.Table(
     metadata,
     sa.Column("id", _ROW_ID, primary_key=True),
     sa.Column("import_id", sa.Integer, nullable=False, index=True),
-    sa.Column("table_name", sa.Text, nullable=False),
+    sa.Column("table_name", Text, nullable=False),
     sa.Column("parquet", sa.LargeBinary, nullable=False),
 )
 
@@ -80,11 +94,11 @@ rejected_rows = sa.Table(
     metadata,
     sa.Column("id", _ROW_ID, primary_key=True),
     sa.Column("import_id", sa.Integer, nullable=False, index=True),
-    sa.Column("source", sa.Text, nullable=False),
+    sa.Column("source", Text, nullable=False),
     sa.Column("row_number", sa.BigInteger, nullable=False),
-    sa.Column("heading", sa.Text, nullable=False),
-    sa.Column("cause", sa.Text, nullable=False),
-    sa.Column("cells", sa.Text, nullable=False),  # a JSON object of heading to text
+    sa.Column("heading", Text, nullable=False),
+    sa.Column("cause", Text, nullable=False),
+    sa.Column("cells", Text, nullable=False),  # a JSON object of heading to text
 )
 
 sync_marks = sa.Table(
@@ -92,23 +106,23 @@ sync_marks = sa.Table(
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
     sa.Column("import_id", sa.Integer, nullable=False),
-    sa.Column("source", sa.Text, nullable=False),
-    sa.Column("mark", sa.Text, nullable=False),
+    sa.Column("source", Text, nullable=False),
+    sa.Column("mark", Text, nullable=False),
 )
 
 remembered_layouts = sa.Table(
     "remembered_layouts",
     metadata,
-    sa.Column("headings", sa.Text, primary_key=True),  # a hash
+    sa.Column("headings", Text, primary_key=True),  # a hash
     sa.Column("choices", sa.JSON, nullable=False),
 )
 
 upload_pieces = sa.Table(
     "upload_pieces",
     metadata,
-    sa.Column("token", sa.Text, primary_key=True),
+    sa.Column("token", Text, primary_key=True),
     sa.Column("position", sa.Integer, primary_key=True),
-    sa.Column("file_name", sa.Text, nullable=False),
+    sa.Column("file_name", Text, nullable=False),
     sa.Column("uploaded_at", sa.DateTime, nullable=False),
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
@@ -117,10 +131,10 @@ follow_ups = sa.Table(
     "follow_ups",
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
-    *(sa.Column(name, sa.Text, nullable=False) for name in ("part", "kind", "month", "status")),
-    sa.Column("owner", sa.Text),
-    sa.Column("note", sa.Text),
-    sa.Column("made_by", sa.Text, nullable=False),
+    *(sa.Column(name, Text, nullable=False) for name in ("part", "kind", "month", "status")),
+    sa.Column("owner", Text),
+    sa.Column("note", Text),
+    sa.Column("made_by", Text, nullable=False),
     sa.Column("made_at", sa.DateTime, nullable=False),
 )
 
@@ -128,26 +142,26 @@ dated_notes = sa.Table(
     "dated_notes",
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
-    sa.Column("part", sa.Text),
+    sa.Column("part", Text),
     sa.Column("date", sa.Date, nullable=False),
-    sa.Column("text", sa.Text, nullable=False),
-    sa.Column("made_by", sa.Text, nullable=False),
+    sa.Column("text", Text, nullable=False),
+    sa.Column("made_by", Text, nullable=False),
     sa.Column("made_at", sa.DateTime, nullable=False),
 )
 
 users = sa.Table(
     "users",
     metadata,
-    sa.Column("name", sa.Text, primary_key=True),
-    sa.Column("role", sa.Text, nullable=False),
-    sa.Column("password_hash", sa.Text),
-    sa.Column("session_key", sa.Text, nullable=False),
+    sa.Column("name", Text, primary_key=True),
+    sa.Column("role", Text, nullable=False),
+    sa.Column("password_hash", Text),
+    sa.Column("session_key", Text, nullable=False),
     sa.Column("created_at", sa.DateTime, nullable=False),
 )
 
 
 def _entries(name: str, when: str, *texts: str) -> sa.Table:
-    columns = [sa.Column(text, sa.Text, nullable=False) for text in texts]
+    columns = [sa.Column(text, Text, nullable=False) for text in texts]
     return sa.Table(
         name,
         metadata,
@@ -160,13 +174,13 @@ def _entries(name: str, when: str, *texts: str) -> sa.Table:
 api_tokens = _entries("api_tokens", "created_at", "user_name", "label", "digest")
 sign_in_attempts = _entries("sign_in_attempts", "at", "name", "address")
 write_log = _entries("write_log", "made_at", "made_by", "action", "detail")
-secret_key = sa.Table("secret_key", metadata, sa.Column("value", sa.Text, primary_key=True))
+secret_key = sa.Table("secret_key", metadata, sa.Column("value", Text, primary_key=True))
 
 # The tables below are derived from the records and can always be rebuilt.
 grouped_spells = sa.Table(
     "grouped_spells",
     metadata,
-    sa.Column("part_number", sa.Text, primary_key=True),
+    sa.Column("part_number", Text, primary_key=True),
     sa.Column("summary", sa.JSON, nullable=False),
     sa.Column("arrow", sa.LargeBinary, nullable=False),
 )
@@ -174,7 +188,7 @@ grouped_spells = sa.Table(
 unit_spells = sa.Table(
     "unit_spells",
     metadata,
-    sa.Column("part_number", sa.Text, primary_key=True),
+    sa.Column("part_number", Text, primary_key=True),
     sa.Column("recent", sa.Boolean, primary_key=True),
     sa.Column("parquet", sa.LargeBinary, nullable=False),
 )
@@ -182,7 +196,7 @@ unit_spells = sa.Table(
 stored_results = sa.Table(
     "stored_results",
     metadata,
-    sa.Column("name", sa.Text, primary_key=True),
-    sa.Column("version", sa.Text, nullable=False),
-    sa.Column("content", sa.Text, nullable=False),
+    sa.Column("name", Text, primary_key=True),
+    sa.Column("version", Text, nullable=False),
+    sa.Column("content", Text, nullable=False),
 )

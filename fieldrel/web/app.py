@@ -2,16 +2,20 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import dash
 import flask
+from flask.json.provider import DefaultJSONProvider
 from flask_compress import Compress
 
 import fieldrel
+from fieldrel.safe_text import read_json
 from fieldrel.settings import Settings, load_settings
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.web import shell
+from fieldrel.warehouse.waiting import LimitedPatience
+from fieldrel.web import shell, upkeep
 from fieldrel.web.access import guards, sign_in
 from fieldrel.web.cards import later, what_if
 from fieldrel.web.routes import alerts, api, data
@@ -23,12 +27,20 @@ _CONTENT_POLICY = (
     "img-src 'self' data: blob:; font-src 'self' data:; form-action 'self'; frame-ancestors 'self'; base-uri 'self'"
 )
 _LARGEST_REQUEST = 5_000_000  # but for uploads, which have a limit of their own
+_WAIT_SECONDS, _LONGER_WAIT_SECONDS = 3, 15  # for another writer
+
+
+class _Json(DefaultJSONProvider):
+    def loads(self, s: str | bytes, **kwargs: Any) -> Any:
+        return read_json(s, **kwargs)
 
 
 def create_app(settings: Settings | None = None) -> dash.Dash:
     settings = settings or load_settings()
     server = flask.Flask("fieldrel", static_folder=None, template_folder=Path(__file__).parent / "templates")
-    server.extensions["fieldrel"] = AppState(settings, Warehouse(settings.warehouse_url))
+    server.json = _Json(server)
+    warehouse = Warehouse(settings.warehouse_url, LimitedPatience(_WAIT_SECONDS, _LONGER_WAIT_SECONDS))
+    server.extensions["fieldrel"] = AppState(settings, warehouse)
     server.config.update(COMPRESS_ALGORITHM="gzip", COMPRESS_LEVEL=3, MAX_CONTENT_LENGTH=_LARGEST_REQUEST)
     Compress(server)
     server.register_blueprint(api.routes)
@@ -39,6 +51,7 @@ def create_app(settings: Settings | None = None) -> dash.Dash:
     sign_in.install(server, settings)
     server.before_request(data.lead_to_the_first_import)
     server.after_request(_add_safety_headers)
+    upkeep.install(server)
 
     dash.page_registry.clear()
     app = dash.Dash(

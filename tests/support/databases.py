@@ -39,3 +39,11 @@ def mariadb_database():
     url = server_url("FIELDREL_TEST_MARIADB")
     with _temporary(url, "CREATE DATABASE {} CHARACTER SET utf8mb4", "DROP DATABASE {}") as name:
         yield url.set(database=name).render_as_string(hide_password=False)
+
+
+@contextlib.contextmanager
+def postgresql_database(encoding):
+    url = server_url("FIELDREL_TEST_POSTGRES").set(drivername="postgresql+psycopg")
+    create = f"CREATE DATABASE {{}} ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0"
+    with _temporary(url, create, "DROP DATABASE {} WITH (FORCE)") as name:
+        yield url.set(database=name).render_as_string(hide_password=False)

@@ -5,7 +5,7 @@ from typing import Any
 import flask
 
 from fieldrel.errors import UserError
-from fieldrel.warehouse import accounts
+from fieldrel.warehouse import accounts, write_log
 from fieldrel.web.access.identity import Visitor, identify, is_direct_loopback, visitor
 from fieldrel.web.links import link
 from fieldrel.web.state import app_state
@@ -59,7 +59,11 @@ def _ask_to_sign_in() -> Any:
     if _wants_a_page() or (flask.request.method == "GET" and "text/html" in flask.request.headers.get("Accept", "")):
         return flask.redirect(link(SIGN_IN, {"next": flask.request.full_path.removesuffix("?")}))
     response = flask.make_response(_refusal(401, "Sign in, or send a token as `Authorization: Bearer TOKEN`."))
-    response.headers["WWW-Authenticate"] = 'Bearer realm="fieldrel"'
+    # Many scripts send a password only when asked for Basic. A browser would open a dialog of its own.
+    is_from_a_page = any(name in flask.request.headers for name in ("Sec-Fetch-Dest", "Referer", WRITE_HEADER))
+    if flask.request.path.startswith("/api/") and not is_from_a_page:
+        response.headers.add("WWW-Authenticate", 'Basic realm="fieldrel"')
+    response.headers.add("WWW-Authenticate", 'Bearer realm="fieldrel"')
     return response
 
 
@@ -80,5 +84,6 @@ def log_write(response: flask.Response) -> flask.Response:
             )
             if value
         ]
-        accounts.log_write(app_state().warehouse, visitor().name or "(this machine)", request.path, ", ".join(said))
+        entry = write_log.Entry(visitor().name or "(this machine)", request.path, ", ".join(said))
+        write_log.record(app_state().warehouse, entry)
     return response

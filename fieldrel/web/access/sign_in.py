@@ -50,8 +50,7 @@ def install(server: flask.Flask, settings: Settings) -> None:
 
 
 def _load_user(session_key: str) -> SignedIn | None:
-    with app_state().warehouse.snapshot() as snapshot:
-        account = accounts.account_of_session(snapshot, session_key)
+    account = accounts.account_of_session(app_state().warehouse, session_key)
     return SignedIn(account) if account else None
 
 
@@ -81,8 +80,7 @@ def sign_in() -> Any:
     name, address = form.get("name", ""), client_address(own.settings)
     if not accounts.may_attempt(own.warehouse, name, address):
         return _form("Too many attempts. Try again in 15 minutes.", 429)
-    with own.warehouse.snapshot() as snapshot:
-        account = accounts.account_named(snapshot, name)
+    account = accounts.current_account(own.warehouse, name)
     stored = (account and account.password_hash) or _decoy_hash()
     if not check_password_hash(stored, form.get("password", "")) or account is None:
         return _form("The name or the password is wrong.", 401)

@@ -11,9 +11,17 @@ from werkzeug.utils import secure_filename
 
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import month_key
-from fieldrel.errors import EmptyWarehouseError, FieldError, NotFoundError, UserError, WarehouseUnavailableError
+from fieldrel.errors import (
+    EmptyWarehouseError,
+    FieldError,
+    NotFoundError,
+    UserError,
+    WarehouseBusyError,
+    WarehouseUnavailableError,
+)
 from fieldrel.report import document
 from fieldrel.report.summary import summarise
+from fieldrel.scratch import disk_message
 from fieldrel.tables import formats
 from fieldrel.tables.options import Options
 from fieldrel.tables.registry import TABLES, build_table, check_keys
@@ -22,7 +30,7 @@ from fieldrel.web.state import app_state, public_message
 
 routes = flask.Blueprint("api", __name__)
 MOST_JSON_ROWS = 100_000
-_STATUS = {NotFoundError: 404, EmptyWarehouseError: 409, WarehouseUnavailableError: 503}
+_STATUS = {NotFoundError: 404, EmptyWarehouseError: 409, WarehouseUnavailableError: 503, WarehouseBusyError: 503}
 
 
 class Paging(Options):
@@ -33,11 +41,18 @@ class Paging(Options):
 @routes.app_errorhandler(UserError)
 def _explain(error: UserError) -> tuple[Any, int]:
     status, message = _STATUS.get(type(error), 400), public_message(error)
-    if flask.request.method == "GET" and flask.request.accept_mimetypes.best == "text/html":
+    if flask.request.accept_mimetypes.best == "text/html":
         return flask.render_template("message.html", message=message, retry=status == 503), status
     return flask.jsonify(error=message, **({"field": error.field} if isinstance(error, FieldError) else {})), status
 
 
+@routes.app_errorhandler(OSError)
+def _explain_disk(error: OSError) -> tuple[Any, int]:
+    flask.current_app.logger.error("%s", error)
+    return _explain(UserError(f"On the server: {disk_message(error)}"))[0], 507
+
+
+@routes.app_errorhandler(400)
 @routes.app_errorhandler(405)
 @routes.app_errorhandler(413)
 def _explain_http(error: HTTPException) -> tuple[flask.Response, int]:

@@ -19,7 +19,7 @@ from fieldrel.intake.layouts.templates import template_headings, template_workbo
 from fieldrel.intake.limits import MEGABYTE
 from fieldrel.intake.part_settings import change_settings
 from fieldrel.tables.imports import imports_table, rejects_table
-from fieldrel.warehouse import history
+from fieldrel.warehouse import history, write_log
 from fieldrel.warehouse.uploads import discard_uploads, save_upload
 from fieldrel.web.access.identity import current_name
 from fieldrel.web.links import link
@@ -77,6 +77,7 @@ def run_import() -> flask.Response:
                 lines.put({"stage": "Looking for alerts", "done": 1})
                 store_first_pages(own.warehouse)
                 discard_uploads(own.warehouse, query["upload"])
+                write_log.move_waiting(own.warehouse)
                 lines.put({"go": link("/data", {"done": str(loaded.import_id or 0)})})
             except UserError as error:
                 lines.put({"error": public_message(error)})

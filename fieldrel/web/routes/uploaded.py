@@ -2,10 +2,8 @@
 
 import contextlib
 import re
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from fieldrel.analyses.population.selection import Query
@@ -15,6 +13,7 @@ from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, validate
 from fieldrel.intake.layouts.corrections import Correction
 from fieldrel.intake.layouts.layout import Choices
+from fieldrel.scratch import disk_message, scratch_folder
 from fieldrel.warehouse.delivery import Progress, no_progress
 from fieldrel.warehouse.uploads import copy_upload
 from fieldrel.web.state import AppState
@@ -34,12 +33,15 @@ def upload_request(state: AppState, query: Query, progress: Progress = no_progre
     if not 0 < len(tokens) <= MOST_FILES:
         raise UserError(f"Upload between 1 and {MOST_FILES} files at a time.")
     rules = Rules(state.settings, through=parse_through(next(iter(query.get("through", ())), None)), progress=progress)
-    with tempfile.TemporaryDirectory(prefix="fieldrel-") as folder:
-        paths = [Path(folder) / str(number) for number in range(len(tokens))]
-        files = [(path, copy_upload(state.warehouse, token, path)) for path, token in zip(paths, tokens, strict=True)]
-        yield Request(
-            files, rules, corrections=_corrections(query), encoding=next(iter(query.get("encoding", ())), None)
-        )
+    try:
+        with scratch_folder() as folder:
+            paths = {token: folder / str(number) for number, token in enumerate(tokens)}
+            files = [(path, copy_upload(state.warehouse, token, path)) for token, path in paths.items()]
+            yield Request(
+                files, rules, corrections=_corrections(query), encoding=next(iter(query.get("encoding", ())), None)
+            )
+    except OSError as error:
+        raise UserError(f"On the server: {disk_message(error)}") from None
 
 
 def _corrections(query: Query) -> dict[int, Correction]:

@@ -1,0 +1,31 @@
+"""Text from outside that could not be stored or shown as it came."""
+
+import json
+import re
+from typing import Any
+
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_DEEPEST_JSON = 64
+
+
+def encodable(text: str) -> str:
+    """Python reads the bytes of a name that is not UTF-8 as lone surrogates, which no encoding can write."""
+    return text if text.isascii() else _SURROGATE.sub("\ufffd", text)
+
+
+def read_json(text: str | bytes, **options: Any) -> Any:
+    """Every string in the result is encodable. Any fault is a ValueError."""
+    try:
+        return _mended(json.loads(text, **options), _DEEPEST_JSON)
+    except RecursionError:
+        raise ValueError("The JSON is nested too deeply.") from None
+
+
+def _mended(value: Any, levels_left: int) -> Any:
+    if levels_left < 0:
+        raise RecursionError
+    if isinstance(value, dict):
+        return {encodable(key): _mended(each, levels_left - 1) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_mended(each, levels_left - 1) for each in value]
+    return encodable(value) if isinstance(value, str) else value
