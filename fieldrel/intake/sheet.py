@@ -9,8 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 ROWS_PER_CHUNK = 50_000
+DAY_ZERO = dt.date(1899, 12, 30)
+_EXACT_BELOW = 1e15  # a spreadsheet keeps 15 digits
+_NUMBER_TYPES = frozenset({float, decimal.Decimal, dt.timedelta})
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,8 @@ class Chunk:
     first_row: int  # as a spreadsheet numbers it
     columns: list[pa.Array]
     progress: float = 0.0
+    # By position, the cells that were numbers in the source. They are written with a point, whatever text cells use.
+    numbers: dict[int, pa.Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -27,7 +33,8 @@ class Chunk:
         return [[(cell or "").strip() for cell in row] for row in zip(*cells, strict=True)]
 
     def after(self, count: int) -> "Chunk":
-        return Chunk(self.first_row + count, [column.slice(count) for column in self.columns], self.progress)
+        numbers = {position: typed.slice(count) for position, typed in self.numbers.items()}
+        return Chunk(self.first_row + count, [column.slice(count) for column in self.columns], self.progress, numbers)
 
 
 @dataclass
@@ -40,6 +47,7 @@ class Sheet:
     headings_first: bool = False  # so they need no finding
     is_one_of_several: bool = False
     notes: list[str] = field(default_factory=list)
+    day_zero: dt.date = DAY_ZERO  # from which bare day numbers count
 
 
 def chunk_of(rows: Sequence[Sequence[str]], first_row: int, progress: float = 0.0) -> Chunk:
@@ -50,12 +58,44 @@ def chunk_of(rows: Sequence[Sequence[str]], first_row: int, progress: float = 0.
 def chunks_of(rows: Iterable[Sequence[Any]], total: int | None = None) -> Iterator[Chunk]:
     """For rows of typed values, as a workbook or a database gives them."""
     remaining, done = iter(rows), 0
-    while texts := [list(map(cell_text, row)) for row in itertools.islice(remaining, ROWS_PER_CHUNK)]:
-        yield chunk_of(texts, done + 1, (done + len(texts)) / total if total else 0.0)
-        done += len(texts)
+    while batch := list(itertools.islice(remaining, ROWS_PER_CHUNK)):
+        columns = list(itertools.zip_longest(*batch)) or [(None,) * len(batch)]
+        yield _chunk(map(_from_values, columns), done + 1, (done + len(batch)) / total if total else 0.0)
+        done += len(batch)
+
+
+def chunk_of_arrays(columns: Sequence[pa.Array], first_row: int, progress: float = 0.0) -> Chunk:
+    """For typed columns, as Parquet gives them."""
+    return _chunk(map(_from_array, columns), first_row, progress)
+
+
+def _chunk(columns: Iterable[tuple[pa.Array, pa.Array | None]], first_row: int, progress: float) -> Chunk:
+    pairs = list(columns)
+    numbers = {position: typed for position, (_, typed) in enumerate(pairs) if typed is not None}
+    return Chunk(first_row, [texts for texts, _ in pairs], progress, numbers)
+
+
+def _from_values(values: Sequence[Any]) -> tuple[pa.Array, pa.Array | None]:
+    texts = pa.array(map(cell_text, values), pa.string())
+    if _NUMBER_TYPES.isdisjoint(map(type, values)):
+        return texts, None
+    return texts, pa.array([type(value) in _NUMBER_TYPES for value in values])
+
+
+def _from_array(column: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) or pa.types.is_integer(column.type):
+        return pc.fill_null(column.cast(pa.string()), ""), None
+    if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
+        return pc.fill_null(pc.utf8_slice_codeunits(column.cast(pa.string()), 0, 10), ""), None
+    if pa.types.is_float32(column.type):  # by way of text, or 0.1 would be 0.10000000149
+        column = column.cast(pa.string()).cast(pa.float64())
+    return _from_values(column.to_pylist())
 
 
 def cell_text(value: Any) -> str:
+    """Values that differ give texts that differ."""
     if isinstance(value, str):
         return value
     if value is None:
@@ -64,8 +104,23 @@ def cell_text(value: Any) -> str:
         return value.isoformat()[:10]
     if isinstance(value, dt.timedelta):
         value = value.total_seconds() / 3600  # the only durations read are in hours
-    if isinstance(value, float | decimal.Decimal) and math.isfinite(value) and math.fabs(value) < 1e15:
-        return str(int(value)) if value == int(value) else repr(float(value))
-    if isinstance(value, bytes):
-        return str(value[0]) if value in (b"\0", b"\1") else value.decode(errors="replace")
+    if isinstance(value, float) and math.isfinite(value):
+        if abs(value) >= _EXACT_BELOW:
+            return f"{value:.15E}"
+        return str(int(value)) if value.is_integer() else repr(float(value))
+    if isinstance(value, decimal.Decimal) and value.is_finite() and abs(value.adjusted()) < 200:
+        digits = f"{value:f}"
+        return digits.rstrip("0").rstrip(".") if "." in digits else digits
+    if isinstance(value, bytes | bytearray | memoryview):
+        return _bytes_text(bytes(value))
     return str(value)
+
+
+def _bytes_text(value: bytes) -> str:
+    if value in (b"\0", b"\1"):  # a BIT(1) column
+        return str(value[0])
+    try:
+        text = value.rstrip(b"\0").decode()  # BINARY(n) pads text with zeros
+    except UnicodeDecodeError:
+        return value.hex()
+    return text if text and text.isprintable() and text == text.strip() else value.hex()
