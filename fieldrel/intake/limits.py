@@ -9,6 +9,7 @@ from fieldrel.settings import Settings
 MEGABYTE = 1_000_000
 MAX_KEY_LENGTH = 200  # of a serial number, part number or site id, which are indexed
 MAX_MEMBERS = 1_000
+MAX_DEPTH = 100  # of JSON's values, XML's elements and HTML's tables inside each other
 
 
 def check_unpacked_size(name: str, size: int, settings: Settings) -> None:
@@ -24,6 +25,24 @@ def check_width(name: str, columns: int, settings: Settings) -> None:
         raise UserError(
             f"{name} has {columns:,} columns, over the limit of {settings.max_columns:,} (FIELDREL_MAX_COLUMNS)."
         )
+
+
+def check_cells(name: str, cells: int, extent: str, settings: Settings) -> None:
+    if cells > settings.max_workbook_cells:
+        raise UserError(
+            f"{name} {extent}, over the limit of {settings.max_workbook_cells:,} cells "
+            "(FIELDREL_MAX_WORKBOOK_CELLS). Save it as CSV."
+        )
+
+
+def check_span(name: str, rows: int, columns: int, settings: Settings) -> None:
+    """A sheet is loaded whole, up to its furthest cell, however empty it is."""
+    check_width(name, columns, settings)
+    check_cells(name, rows * columns, f"spans {rows:,} rows by {columns:,} columns", settings)
+
+
+def too_deep(name: str) -> UserError:
+    return UserError(f"{name} is nested deeper than the limit of {MAX_DEPTH} levels. Export a flat table.")
 
 
 def too_long(name: str, row: int, settings: Settings) -> UserError:

@@ -6,7 +6,7 @@ import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -14,8 +14,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fieldrel.errors import UserError
-from fieldrel.intake.formats.encodings import detect_encoding, open_text
-from fieldrel.intake.layouts.layout import HEADING_ROWS, known_headings
+from fieldrel.intake.formats.encodings import open_text
+from fieldrel.intake.formats.source import Source, not_in_encoding
+from fieldrel.intake.layouts.layout import known_headings
 from fieldrel.intake.limits import check_width, too_long
 from fieldrel.intake.sheet import Chunk, Sheet, chunk_of
 from fieldrel.settings import Settings
@@ -25,27 +26,25 @@ _BLOCK = 1 << 22
 csv.field_size_limit(_BLOCK)
 
 
-def read_delimited(path: Path, name: str, title: str, settings: Settings, stated_encoding: str | None) -> Sheet:
-    encoding, is_guess = detect_encoding(path, name, stated_encoding)
-    with open_text(path, encoding) as file:
-        file.reconfigure(errors="replace")
-        delimiter = _delimiter(file.read(1 << 18).splitlines()[:HEADING_ROWS])
-    reader = _Reader(path, name, encoding, delimiter, settings)
-    notes = [f"Read as {encoding}. If accents look wrong, give --encoding."] if is_guess else []
-    return Sheet(name, title, reader.chunks(), decimal_point=delimiter == ",", delimited=True, notes=notes)
+def read_delimited(source: Source, encoding: str, delimiter: str) -> Sheet:
+    reader = _Reader(source.path, source.name, encoding, delimiter, source.settings)
+    return Sheet(source.name, source.title, reader.chunks(), decimal_point=delimiter == ",", delimited=True)
 
 
-def _delimiter(lines: list[str]) -> str:
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)):
-        return declared[1]
+def find_delimiter(lines: list[str], expected: Sequence[str]) -> tuple[str, bool]:
+    """The likeliest, and whether it is sure."""
+    if lines and (declared := re.fullmatch(r'"?sep=([^"\0\x80-\U0010ffff])"?', lines[0], re.IGNORECASE)):
+        return declared[1], True
 
     def merit(delimiter: str) -> tuple[int, int, int]:
         rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in lines]
         widths = Counter(len(row) for row in rows if len(row) > 1).most_common(1)
         width, times = widths[0] if widths else (0, 0)
-        return max((known_headings(row) for row in rows if len(row) > 1), default=0), times, width
+        return max((known_headings(row, expected) for row in rows if len(row) > 1), default=0), times, width
 
-    return max(_DELIMITERS, key=merit)
+    merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
+    best = max(merits, key=merits.__getitem__)
+    return best, merits[best][0] > 1
 
 
 class _Reader:
@@ -65,10 +64,7 @@ class _Reader:
                     yield chunk
                     self.row += len(chunk)
             except UnicodeError:
-                raise UserError(
-                    f"{self.name} is not valid {self.encoding} text after row {self.row}. Give its encoding "
-                    "with --encoding, or save it as UTF-8."
-                ) from None
+                raise not_in_encoding(self.name, self.encoding, f" after row {self.row}") from None
 
     def _block(self, file: TextIO, size: int) -> str:
         block, rest = file.read(size), file.readline(_BLOCK)
@@ -80,6 +76,8 @@ class _Reader:
         """The fast path, for a block in which every line is one row of the same width."""
         last_line = block.rstrip("\n").rpartition("\n")[2]
         if '"' in block and (block.count('"') % 2 or last_line.count('"') % 2 or f'{self.delimiter} "' in block):
+            return None
+        if len(last_line) >= _BLOCK:
             return None
         width = len(next(csv.reader([last_line], delimiter=self.delimiter), [""]))
         check_width(self.name, width, self.settings)

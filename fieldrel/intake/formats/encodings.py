@@ -4,11 +4,15 @@ import codecs
 import contextlib
 import io
 import itertools
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import charset_normalizer
 
 from fieldrel.errors import UserError
+from fieldrel.intake.formats.source import NotATableError
+from fieldrel.intake.synonyms import normalised
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,33 +24,81 @@ _MARKS = {
 _WESTERN = "cp1252"
 MOSTLY_UTF8 = "UTF-8 with some Western characters"  # as when two exports are joined
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"]
+_RARER_CODE_PAGES = ["cp1255", "cp1256", "cp874", "cp850", "cp852", "cp866", "koi8-r", "iso8859-2", "euc-jp"]
+# Files that declare the first use the second, which has more characters.
+_SUPERSETS = {"iso8859-1": _WESTERN, "gb2312": "gbk", "shift_jis": "cp932", "euc_kr": "cp949", "big5": "cp950"}
+_DECLARED = re.compile(rb"<(?:\?xml|meta)\s[^<>]*?(?:encoding|charset)\s*=\s*[\"']?(?![\w-]*escape)([\w-]+)", re.I)
 _CONTROL_CODES = bytes([*range(9), *range(14, 26), *range(28, 32)])
+HEAD_BYTES = 4096
 
 
-def detect_encoding(path: Path, name: str, stated: str | None) -> tuple[str, bool]:
+def detect_encoding(path: Path, name: str, stated: str | None, expected: Sequence[str] = ()) -> tuple[str, bool]:
     """The encoding, and whether it is a guess."""
     with path.open("rb") as file:
-        head = file.read(4096)
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding, False
+        head = file.read(HEAD_BYTES)
+    if marked := _marked(head):
+        return marked, False
     if stated:
         try:
             b"ab  ".decode(stated, errors="ignore")
-        except LookupError:
+        except (LookupError, ValueError):
             raise UserError(f"'{stated}' is not an encoding. Examples: utf-8, cp1252, cp1250, cp932.") from None
         return stated, False
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
-        return ("utf-16-be" if even > odd else "utf-16-le"), False
-    if len(head) - len(head.translate(None, _CONTROL_CODES)) > len(head) / 50:
-        raise UserError(f"{name} is not a table. Give a CSV, TSV, Excel or Parquet file, or a gz or zip of them.")
+    if wide := _unmarked_utf16(head):
+        return wide, False
+    if is_binary(head):
+        raise NotATableError(
+            f"{name} is not a table. Give a CSV, TSV, Excel, ODS, Parquet, JSON or XML file, or a gz or zip of them."
+        )
     sample = _sample_unless_utf8(path)
     if not sample:
         return "utf-8", False
+    if declared := _declared(head, sample):
+        return declared, False
     decoded = sample.decode(errors="replace")
     strays = decoded.count("\ufffd")
-    return (MOSTLY_UTF8 if sum(not c.isascii() for c in decoded) >= 2 * strays else _code_page(sample)), True
+    guess = MOSTLY_UTF8 if sum(not c.isascii() for c in decoded) >= 2 * strays else _code_page(sample)
+    return _showing_most(expected, sample, guess), True
+
+
+def is_binary(head: bytes) -> bool:
+    controls = len(head) - len(head.translate(None, _CONTROL_CODES))
+    return controls > len(head) / 50 and not (_marked(head) or _unmarked_utf16(head))
+
+
+def _marked(head: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _declared(head: bytes, sample: bytes) -> str | None:
+    """What an HTML or XML file says of itself, unless its bytes show that to be wrong."""
+    if found := _DECLARED.search(head):
+        with contextlib.suppress(LookupError, ValueError):
+            encoding = codecs.lookup(found[1].decode()).name
+            encoding = _SUPERSETS.get(encoding, encoding)
+            if found[0].decode(encoding) == found[0].decode():
+                codecs.getincrementaldecoder(encoding)().decode(sample[:HEAD_BYTES])
+                return encoding
+    return None
+
+
+def _showing_most(headings: Sequence[str], sample: bytes, guess: str) -> str:
+    """A few words are too few for a detector, but only the right code page spells them as the user does."""
+    wanted = [normalised(heading) for heading in headings if not heading.isascii()]
+
+    def shown(encoding: str) -> int:
+        codec = ("utf-8", "fieldrel-western") if encoding == MOSTLY_UTF8 else (encoding, "replace")
+        text = normalised(sample[: 1 << 16].decode(*codec))
+        return sum(heading in text for heading in wanted)
+
+    return max([guess, *_CODE_PAGES, *_RARER_CODE_PAGES], key=shown) if wanted else guess
 
 
 def open_text(path: Path, encoding: str) -> io.TextIOWrapper:

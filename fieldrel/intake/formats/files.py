@@ -1,80 +1,98 @@
 """Opens a file by its content, whatever its name, and unpacks gz and zip."""
 
+import errno
 import gzip
+import lzma
+import re
 import struct
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from fieldrel.errors import UserError
-from fieldrel.intake.formats.delimited import read_delimited
-from fieldrel.intake.formats.typed_files import read_parquet, read_workbook
+from fieldrel.intake.formats.encodings import HEAD_BYTES, is_binary
+from fieldrel.intake.formats.package import Package
+from fieldrel.intake.formats.parquet import read_parquet
+from fieldrel.intake.formats.source import NotATableError, Source
+from fieldrel.intake.formats.text_files import read_text
+from fieldrel.intake.formats.workbooks import is_document, read_document
+from fieldrel.intake.formats.xls import read_xls
 from fieldrel.intake.limits import MAX_MEMBERS, check_unpacked_size
 from fieldrel.intake.sheet import Sheet
 from fieldrel.settings import Settings
 
-_TABLE_ENDINGS = {
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".tab",
-    ".dat",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".parquet",
-    ".gz",
-    ".zip",
-    "",
-}
+_ENDINGS = re.compile(
+    r"(?<=.)(\.(csv|tsv|txt|tab|dat|prn|xls[xmb]?|f?ods|parquet|gz|zip|jsonl?|ndjson|xml|m?html?|mht))+$", re.IGNORECASE
+)
+_GZIP, _XLS, _PARQUET, _PDF = b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1", b"%PDF"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _MAX_NESTING = 2
+# zipfile raises ValueError for a bad name or offset, and NotImplementedError for an unknown method.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error, EOFError, NotImplementedError, ValueError)
 
 
-def read_sheets(path: Path, name: str, settings: Settings, encoding: str | None = None) -> Iterator[Sheet]:
-    """Read each sheet's chunks before asking for the next sheet."""
+def read_sheets(
+    path: Path, name: str, settings: Settings, encoding: str | None = None, expected: Sequence[str] = ()
+) -> Iterator[Sheet]:
+    """Read each sheet's chunks before asking for the next sheet.
+
+    `expected` are headings that the user has named. They help to tell the encoding and the columns.
+    """
     try:
         with tempfile.TemporaryDirectory(prefix="fieldrel-") as folder:
-            yield from _Unpacker(name, Path(folder), settings, encoding).sheets(path, name, 0)
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError) as error:
-        raise UserError(f"{name} is damaged or cut short, and cannot be unpacked: {error}.") from None
+            yield from _Unpacker(name, Path(folder), settings, encoding, expected).sheets(path, name, 0)
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise UserError(
+                f"The temporary disk is full, so {name} cannot be unpacked. Make room, or set TMPDIR to a larger one."
+            ) from None
+        if error.errno in (None, errno.EINVAL):  # from gzip and bzip2, or a seek to before the start
+            raise _cannot_unpack(name, error) from None
         raise UserError(f"Cannot read {name}: {error.strerror or error}.") from None
+
+
+def _cannot_unpack(name: str, error: Exception) -> UserError:
+    return UserError(f"{name} is damaged or cut short, and cannot be unpacked: {str(error)[:200] or 'it ends early'}.")
 
 
 def title_of(name: str) -> str:
     """The file's name without folders and endings."""
-    path = PurePosixPath(name.replace("\\", "/"))
-    while path.suffix.lower() in _TABLE_ENDINGS - {""}:
-        path = path.with_suffix("")
-    return path.name
+    return _ENDINGS.sub("", PurePosixPath(name.replace("\\", "/")).name)
 
 
 class _Unpacker:
-    def __init__(self, name: str, folder: Path, settings: Settings, encoding: str | None) -> None:
-        self.name, self.folder, self.settings, self.encoding = name, folder, settings, encoding
+    def __init__(
+        self, name: str, folder: Path, settings: Settings, encoding: str | None, expected: Sequence[str]
+    ) -> None:
+        self.name, self.folder, self.settings = name, folder, settings
+        self.encoding, self.expected = encoding, expected
         self.unpacked_bytes = self.unpacked_files = 0
 
-    def sheets(self, path: Path, name: str, depth: int) -> Iterator[Sheet]:
+    def sheets(self, path: Path, name: str, depth: int, *, among_others: bool = False) -> Iterator[Sheet]:
         with path.open("rb") as file:
             mark = file.read(4)
-        title = title_of(name)
+        source = Source(path, name, title_of(name), self.settings, self.encoding, self.expected)
         if depth > _MAX_NESTING:
             raise UserError(f"{name} is packed several times over. Unpack it first.")
-        if mark[:2] == b"\x1f\x8b":
-            yield from self.sheets(self._gunzip(path), name, depth + 1)
-        elif mark in (b"PK\x03\x04", b"PK\x05\x06") and not _is_workbook(path):
-            yield from self._members(path, name, depth)
-        elif mark in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            yield from read_workbook(path, name, title, self.settings)
-        elif mark == b"PAR1":
-            yield read_parquet(path, name, title, self.settings)
-        elif mark == b"%PDF":
-            raise UserError(f"{name} is a PDF file. Export the table as CSV or Excel.")
+        if mark.startswith((_GZIP, *_ZIP)):
+            try:
+                if mark in _ZIP:
+                    yield from self._archive(source, depth)
+                else:
+                    yield from self.sheets(self._gunzip(path), name, depth + 1, among_others=among_others)
+            except _DAMAGE as error:
+                raise _cannot_unpack(name, error) from None
+        elif mark == _XLS:
+            yield from read_xls(source)
+        elif mark == _PARQUET:
+            yield read_parquet(source)
+        elif mark == _PDF:
+            raise NotATableError(f"{name} is a PDF file. Export the table as CSV or Excel.")
         else:
-            yield read_delimited(path, name, title, self.settings, self.encoding)
+            yield from read_text(source, among_others=among_others)
 
     def _gunzip(self, path: Path) -> Path:
         with path.open("rb") as file:
@@ -87,22 +105,33 @@ class _Unpacker:
         with gzip.open(path) as stream:
             return self._copy(stream)
 
-    def _members(self, path: Path, name: str, depth: int) -> Iterator[Sheet]:
-        with zipfile.ZipFile(path) as archive:
+    def _archive(self, source: Source, depth: int) -> Iterator[Sheet]:
+        with zipfile.ZipFile(source.path) as archive:
+            if any(member.flag_bits & 1 for member in archive.infolist()):
+                raise UserError(f"{source.name} is protected by a password. Unpack it first.")
+            if is_document(package := Package(archive, source.name)):
+                yield from read_document(source, package)
+                return
             members = [member for member in archive.infolist() if not _is_clutter(member)]
             check_unpacked_size(self.name, sum(member.file_size for member in members), self.settings)
             for member in members:
-                label = f"{name}/{member.filename}"
-                if member.flag_bits & 1:
-                    raise UserError(f"{name} is protected by a password. Unpack it first.")
-                if PurePosixPath(member.filename).suffix.lower() not in _TABLE_ENDINGS:
-                    yield Sheet(label, label, iter(()), is_one_of_several=True, notes=["It is not a table."])
-                    continue
-                with archive.open(member) as stream:
-                    copy = self._copy(stream)
-                for sheet in self.sheets(copy, label, depth + 1):
-                    sheet.is_one_of_several |= len(members) > 1
-                    yield sheet
+                label, several = f"{source.name}/{member.filename}", len(members) > 1
+                try:
+                    for sheet in self.sheets(self._extract(archive, member), label, depth + 1, among_others=several):
+                        sheet.is_one_of_several |= several
+                        yield sheet
+                except NotATableError as error:
+                    notes = ["It is not a table.", *error.args]
+                    yield Sheet(label, label, iter(()), is_one_of_several=True, notes=notes)
+
+    def _extract(self, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Path:
+        with archive.open(member) as stream:
+            head = stream.read(HEAD_BYTES)
+        # Pictures and the like are not copied, so any number of them may lie beside the tables.
+        if head.startswith(_PDF) or (is_binary(head) and not head.startswith((_GZIP, _XLS, _PARQUET, *_ZIP))):
+            raise NotATableError
+        with archive.open(member) as stream:
+            return self._copy(stream)
 
     def _copy(self, stream: IO[bytes] | gzip.GzipFile) -> Path:
         self.unpacked_files += 1
@@ -116,11 +145,8 @@ class _Unpacker:
         return path
 
 
-def _is_workbook(path: Path) -> bool:
-    with zipfile.ZipFile(path) as archive:
-        return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()))
-
-
 def _is_clutter(member: zipfile.ZipInfo) -> bool:
     parts = PurePosixPath(member.filename).parts
-    return member.is_dir() or any(part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in parts)
+    return member.filename.endswith("/") or any(
+        part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in parts
+    )
