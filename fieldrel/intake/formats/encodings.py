@@ -5,6 +5,7 @@ import contextlib
 import io
 import itertools
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -23,7 +24,8 @@ _MARKS = {
 }
 _WESTERN = "cp1252"
 MOSTLY_UTF8 = "UTF-8 with some Western characters"  # as when two exports are joined
-_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"]
+_EAST_ASIAN = ["cp932", "gbk", "cp949", "cp950"]
+_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", *_EAST_ASIAN]
 _RARER_CODE_PAGES = ["cp1255", "cp1256", "cp874", "cp850", "cp852", "cp866", "koi8-r", "iso8859-2", "euc-jp"]
 # Files that declare the first use the second, which has more characters.
 _SUPERSETS = {"iso8859-1": _WESTERN, "gb2312": "gbk", "shift_jis": "cp932", "euc_kr": "cp949", "big5": "cp950"}
@@ -132,8 +134,16 @@ def _code_page(sample: bytes) -> str:
     in_runs = sum(a and b for a, b in itertools.pairwise(high))
     if in_runs < 0.3 * sum(high) and _reads_as_western(sample):
         return _WESTERN
-    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else _WESTERN
+    likely = [match.encoding for match in charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)]
+    if likely and likely[0] in _EAST_ASIAN:
+        return min(filter(_EAST_ASIAN.__contains__, likely), key=lambda each: _signs_in_words(sample, each))
+    return likely[0] if likely else _WESTERN
+
+
+def _signs_in_words(sample: bytes, encoding: str) -> int:
+    """One East Asian code page has its accented letters where another has signs or half-width kana."""
+    inside = re.findall(r"(?<=[A-Za-z])[^\0-\x7f]{1,2}(?=[a-z])", sample.decode(encoding, errors="replace"))
+    return sum(unicodedata.category(signs[0]) in ("So", "No") or "\uff61" <= signs[0] <= "\uff9f" for signs in inside)
 
 
 def _reads_as_western(sample: bytes) -> bool:

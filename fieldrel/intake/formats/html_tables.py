@@ -16,6 +16,7 @@ from fieldrel.intake.sheet import Sheet
 _TITLES = ("caption", "h1", "h2", "h3", "h4", "h5", "h6")
 _UNSEEN = ("script", "style")
 _BREAKS = ("br", "p", "div", "li")
+_DIGIT = re.compile(r"\d")
 _LONGEST_TAG = 1 << 24  # a picture can lie inside one
 # A number as its format shows it, which may be rounded. Whole numbers and dates are better as they are shown.
 _ROUNDED = re.compile(r"#+|(?!\d+\.\d+\.\d+$)-?\d+[.,][\d.,]+(E\+\d+)?|\dE\+\d+")
@@ -48,14 +49,12 @@ def _joined(grids: list[Grid], book: Book) -> list[Grid]:
     """A long list is often cut into a table for each printed page, with or without its headings."""
     whole: list[Grid] = []
     for grid in grids:
-        first = [str(cell or "") for cell in next(filter(None, grid.rows))]
         last = whole[-1] if whole else None
         if last is None or grid.title not in ("", last.title) or grid.width > last.width:
             whole.append(grid)
             continue
         repeats_headings = grid.rows[0] == last.rows[0]
-        is_data = len(first) > last.width / 2 and book.source.known(first) < 2 and re.search(r"\d", "".join(first))
-        if not (repeats_headings or is_data):
+        if not (repeats_headings or _goes_on(last, grid, book.source)):
             whole.append(grid)
             continue
         offset = len(last.rows)
@@ -63,6 +62,16 @@ def _joined(grids: list[Grid], book: Book) -> list[Grid]:
         last.merged_down += [(top + offset, bottom + offset, left) for top, bottom, left in grid.merged_down]
         last.rows += [[], *grid.rows[1:]] if repeats_headings else grid.rows
     return whole
+
+
+def _goes_on(last: Grid, grid: Grid, source: Source) -> bool:
+    """Whether a table's first row is data: it has digits where the row before it has, or that row is the headings."""
+    before = [str(cell or "") for cell in next(filter(None, reversed(last.rows)))]
+    first = [str(cell or "") for cell in next(filter(None, grid.rows))]
+    if len(first) <= last.width / 2 or source.known(first) > 1 or not _DIGIT.search("".join(first)):
+        return False
+    pairs = [(above, cell) for above, cell in zip(before, first, strict=False) if cell and _DIGIT.search(above)]
+    return source.known(before) > 1 or sum(bool(_DIGIT.search(cell)) for _, cell in pairs) > len(pairs) / 2
 
 
 @dataclass

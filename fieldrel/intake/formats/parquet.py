@@ -22,6 +22,9 @@ def read_parquet(source: Source) -> Sheet:
 def _chunks(source: Source) -> Iterator[Chunk]:
     with library_errors(source.name, "a Parquet file"), pq.ParquetFile(source.path) as file:
         check_width(source.name, len(file.schema_arrow), source.settings)
+        # Asked about a damaged column, Arrow ends the process. Opening each group for no rows raises an error instead.
+        for group in range(file.num_row_groups):
+            next(file.reader.iter_batches(0, [group]), None)
         rows = min(ROWS_PER_CHUNK, max(1, _CHUNK_BYTES // _bytes_per_row(source, file.metadata)))
         yield chunk_of([file.schema_arrow.names], 1)
         done = 0

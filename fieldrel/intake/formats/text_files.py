@@ -12,7 +12,7 @@ from fieldrel.intake.formats.ods import read_ods
 from fieldrel.intake.formats.printed import as_printed, read_fixed_width, read_ruled
 from fieldrel.intake.formats.source import NotATableError, Source, not_in_encoding
 from fieldrel.intake.formats.tree_tables import read_tree
-from fieldrel.intake.formats.trees import json_tree, xml_tree
+from fieldrel.intake.formats.trees import BETWEEN_JSON, json_tree, xml_tree
 from fieldrel.intake.formats.xml_spreadsheet import read_xml_spreadsheet
 from fieldrel.intake.layouts.layout import HEADING_ROWS
 from fieldrel.intake.limits import check_chunk, check_unpacked_size
@@ -20,7 +20,7 @@ from fieldrel.intake.sheet import Sheet
 
 _HEAD = 1 << 18
 _BLANK = " \t\n\ufeff"
-_JSON = re.compile(r'\x1e?(\{\s*["}]|\[\s*["{\[\]])')
+_JSON = re.compile(BETWEEN_JSON.pattern + r'(\{\s*["}]|\[\s*["{\[\]])')
 _MARKUP = re.compile(r"<[?!]|<[^\W\d][\w:.-]*(\s[^<>]*)?>(?![,;|]|\t<\w+>(\t|\n))")
 _ROOT = re.compile(r"<!--.*?(?:-->|$)|<(?:[\w.-]+:)?([^\W\d][\w.-]*)", re.DOTALL)
 

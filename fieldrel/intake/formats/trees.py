@@ -12,7 +12,7 @@ from fieldrel.intake.formats.xml_events import Attributes, Walker
 from fieldrel.intake.limits import check_cells, too_deep
 
 OWN_TEXT = ""  # the key of an element's text, where it has attributes too
-_BETWEEN = re.compile(r"[\s\x1e\ufeff\x1a\0]*")
+BETWEEN_JSON = re.compile(r"(?:[\s\x1e\ufeff\x1a\0]++|(?://|#|```)[^\n]*+)*+")  # blanks and lines of comment
 _TOO_MANY = "holds too many values"
 
 
@@ -35,7 +35,7 @@ def json_tree(source: Source, blocks: Iterable[str]) -> Any:
     decoder = json.JSONDecoder(parse_float=_fraction, parse_constant=_constant, object_pairs_hook=unique, strict=False)
     documents, position = [], 0
     try:
-        while (between := _BETWEEN.match(text, position)) and between.end() < len(text):
+        while (between := BETWEEN_JSON.match(text, position)) and between.end() < len(text):
             document, position = decoder.raw_decode(text, between.end())
             documents.append(document)
     except RecursionError:

@@ -16,7 +16,8 @@ _UNCALCULATED = re.compile(
 )
 _SHARED = re.compile(rb' t="s"[^<>]*>\s*(?:<f[^<]*(?:</f>)?\s*)?<v[^<>]*>\s*(\d{1,10})')
 _STYLE = re.compile(rb' s="(\d{1,9})"')
-_UNUSUAL = re.compile(rb'<c(?! r="[A-Z]{1,7}\d{1,10}"(?:[ />]))[\s/>]|:c[\s/>]')
+_UNUSUAL = re.compile(rb'<c(?! r="[A-Z]{1,7}\d{1,10}"(?:[ />]))[\s/>]')
+_PREFIXED = re.compile(rb":c[\s/>]")
 _TAG = re.compile(rb"<(/?)(?:[\w.-]+:)?(row|c|v|f)(?=[\s/>])([^<>]*?)(/?)>")
 _ATTRIBUTE = re.compile(rb"""\s([rst])\s*=\s*["']([^"']*)""")
 
@@ -50,8 +51,8 @@ def _shared_lengths(package: Package, part: str) -> "array[int]":
     lengths = array("q", [0])
     for block in _cut(package.blocks(part), b"si>"):
         # calamine sets room aside for as many as are stated.
-        stated = re.search(rb"uniqueCount\s*=\s*[\"'](\d{9,})", block) if len(lengths) == 1 else None
-        if stated:
+        stated = re.search(rb"uniqueCount\s*=\s*[\"'](\d{7,20})", block) if len(lengths) == 1 else None
+        if stated and int(stated[1]) > package.size(part):
             raise damaged(package.name, "a workbook", "it states more strings than it can hold")
         first, *others = map(len, re.split(rb"<(?:[\w.-]+:)?si(?=[\s/>])", block))
         lengths[-1] += first
@@ -79,7 +80,7 @@ def _scan(package: Package, part: str, padding: dict[int, int]) -> SheetDetails:
 def _blocks(package: Package, part: str) -> Iterator[bytes]:
     addresses = _Addresses(package.name)
     for block in _cut(package.blocks(part), b"row>"):
-        addresses.are_needed = addresses.are_needed or bool(_UNUSUAL.search(block))
+        addresses.are_needed = addresses.are_needed or bool(_UNUSUAL.search(block) or _PREFIXED.search(block))
         if addresses.are_needed:
             yield _TAG.sub(addresses.rewrite, block)
         else:

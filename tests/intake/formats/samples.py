@@ -156,6 +156,7 @@ FORMATS = {
     "json from an API": json.dumps({"count": 3, "d": {"results": [{"id": 1, "unit": r} for r in RECORDS]}}).encode(),
     "json of rows": json.dumps({"columns": HEADINGS, "data": ROWS}).encode(),
     "json of columns": json.dumps({name: dict(enumerate(cells)) for name, *cells in zip(*TABLE, strict=True)}).encode(),
+    "json after a comment": text("// exported 2025-03-05", json.dumps(RECORDS)),
     "json lines": text(*map(json.dumps, RECORDS), encoding="utf-8-sig"),
     "fixed width": text("Units shipped", "", *lines(TABLE, " ", 15)),
     "fixed width, tight": text(*(f"{a:13} {b:11} {c:>10} {d}" for a, b, c, d in TABLE)),

@@ -175,6 +175,16 @@ def test_mapped_headings_tell_the_encoding(read, encoding, headings):
     assert read(f"{','.join(headings)}\n1,P\n".encode(encoding), headings)[0].rows[0] == headings
 
 
+def test_accents_tell_chinese_from_korean(read):
+    rows = [["Part", "Customer"], ["Düse 7", "刀臂捞放刀臂捞放刀臂捞"], ["Düse 7", "Café Sud"]]
+    assert read(samples.text(*samples.lines(rows, ","), encoding="gbk"))[0].rows == rows
+
+
+def test_an_html_table_with_unknown_headings_does_not_continue_the_one_before(read):
+    other = [["Box", "Line 1", "Came", "Went"], ["9", "P", "2024-01-01", "2024-02-01"]]
+    assert [sheet.rows for sheet in read(html_table(TABLE) + html_table(other))] == [TABLE, other]
+
+
 def with_error():
     old = xlwt.Workbook()
     sheet = old.add_sheet("S")

@@ -79,5 +79,11 @@ def test_a_corrupt_zip_is_refused_as_damaged(read, content):
         read(content)
 
 
+def test_a_parquet_column_that_contradicts_its_schema_is_refused(read):
+    optional, required = b"\x25\x02\x18\x01a", b"\x25\x00\x18\x01a"
+    with pytest.raises(UserError, match="is damaged.*histogram"):
+        read(parquet(pa.table({"a": ["x"]})).replace(optional, required))
+
+
 def test_damaged_files_are_read_or_refused_with_a_message():
     assert outcomes(range(400)).keys() == {"read", "refused"}
