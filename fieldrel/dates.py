@@ -48,7 +48,7 @@ def last_day(month: int) -> int:
 
 
 def parse_month(text: str) -> int:
-    match = re.fullmatch(r"((?:19|20)\d\d)-(0?[1-9]|1[0-2])", text.strip())
+    match = re.fullmatch(r"((?:18|19|20)\d\d)-(0?[1-9]|1[0-2])", text.strip())
     if not match:
         raise ValueError(f"'{text}' is not a month; write it as YYYY-MM, such as 2024-03")
     return (int(match[1]) - 1970) * 12 + int(match[2]) - 1

@@ -1,27 +1,32 @@
-"""Checks one sheet in two passes: the first gathers evidence of its conventions, the second reads it."""
+"""Checks one sheet in three passes: for its layout, for the conventions of its values, and to read them."""
 
 import datetime as dt
 import itertools
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
-from fieldrel.intake.kinds import COLUMN_TYPES, Kind
-from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, heading_row, kind_hinted_by
-from fieldrel.intake.layouts.nevada import NevadaShaper, day_first_from_headings
+from fieldrel.intake.kinds import Kind
+from fieldrel.intake.layouts import questions
+from fieldrel.intake.layouts.headings import find_headings, tidy_headings
+from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by
+from fieldrel.intake.layouts.nevada import NevadaShaper
+from fieldrel.intake.layouts.profile import KnownSerials, Profile, none_known
 from fieldrel.intake.layouts.rows import ROW_NUMBER, Rows, as_table
 from fieldrel.intake.layouts.shaping import RecordShaper, Shaper
+from fieldrel.intake.layouts.survey import MONTHS, Survey
+from fieldrel.intake.layouts.tally import Tally
+from fieldrel.intake.layouts.unfolding import Unfolder
 from fieldrel.intake.limits import check_chunk
 from fieldrel.intake.sheet import Chunk, Sheet
-from fieldrel.intake.synonyms import VOCABULARIES, normalised
-from fieldrel.intake.values.cells import Conventions, distinct, tidy
-from fieldrel.intake.values.date_text import DateEvidence, UndecidedError
-from fieldrel.intake.values.number_text import NumberEvidence
-from fieldrel.records import COUNT, DATE, FAILURE_ACTIONS, NUMBER
+from fieldrel.intake.synonyms import normalised
+from fieldrel.intake.values.cells import tidy
+from fieldrel.intake.values.date_text import UndecidedError
+from fieldrel.records import FAILURE_ACTIONS
 from fieldrel.settings import Settings
 from fieldrel.warehouse.delivery import Progress, Source, Spool, no_progress
 from fieldrel.wording import counted, listed
@@ -29,6 +34,7 @@ from fieldrel.wording import counted, listed
 MOST_BAD = 0.2
 SAMPLE_ROWS = 5
 MOST_ACTIONS = 20
+_LIKE_A_FAILURE = re.compile(r"rma|return|replac|repair|claim|fault|defect|broke|rekla|retour|devol", re.IGNORECASE)
 Chooser = Callable[[Sheet, list[str]], Choices]  # given the headings
 
 
@@ -42,6 +48,7 @@ class Rules:
     mapped_headings: tuple[str, ...] = ()
     tolerated: int = 0  # bad rows that never refuse a sheet
     progress: Progress = no_progress
+    known_serials: KnownSerials = none_known  # how many of these texts are serial numbers from elsewhere
 
 
 @dataclass
@@ -58,6 +65,7 @@ class Checked:
     undecided: str | None = None  # the choice that would lift the refusal
     left_out: str | None = None
     foreign_actions: set[str] = field(default_factory=set)  # the words that need, or have, a meaning given
+    not_data: int = 0  # rows under the headings that are totals, notes or the headings again
 
 
 def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
@@ -68,27 +76,52 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
         checked.left_out = " ".join(sheet.notes) or "It is empty."
         return checked
     head = first.rows(HEADING_ROWS + SAMPLE_ROWS)
-    position = 0 if sheet.headings_first else heading_row(head[:HEADING_ROWS], rules.mapped_headings)
-    headings = [" ".join((text or "").split()) for text in tidy(pa.array(head[position])).to_pylist()]
-    while len(headings) > 1 and not headings[-1]:
-        headings.pop()
-    checked.choices = choose(sheet, headings)
-    checked.layout = layout = find_layout(headings, sheet.title, checked.choices)
-    checked.sample = [row[: len(headings)] for row in head[position + 1 :] if any(row)][:SAMPLE_ROWS]
+    position, headings = (
+        (0, tidy_headings(head[0]))
+        if sheet.headings_first
+        else find_headings(head[:HEADING_ROWS], rules.mapped_headings)
+    )
+    checked.choices = choices = choose(sheet, headings)
+    body = itertools.chain([first.after(position + 1)], () if choices.skip else chunks)
+    profile, spool = Profile(rules.known_serials), Spool()
+    for chunk in body:
+        if len(table := as_table(chunk, len(headings), delimited=sheet.delimited)):
+            spool.append((), table)
+            cells = table.select(range(len(headings)))
+            profile.add(cells)
+            checked.sample = checked.sample or _first_rows(cells)
+        rules.progress(f"Reading {sheet.name}", chunk.progress / 2)
+    checked.layout = layout = find_layout(
+        headings, sheet.title, choices, profile, one_of_several=sheet.is_one_of_several
+    )
 
     holds_units = layout.positions.keys() & {"serial_number", "parent_serial"} or (
         layout.months and "shipped" in layout.positions
     )
-    if checked.choices.skip:
+    if choices.skip:
         checked.left_out = "It was not chosen."
+    elif "serial_number" not in choices.columns and (doubt := questions.side_by_side(layout, profile)):
+        checked.refusal = f"{sheet.name}: {doubt}"
     elif layout.problem and sheet.is_one_of_several and not holds_units:
-        checked.left_out = "Its headings are not those of any records."
+        if choices.state_the_layout or not questions.holds_records(layout, profile, sheet.title):
+            checked.left_out = "Its headings are not those of any records."
+        else:
+            checked.refusal = (
+                f"{sheet.name} seems to hold records, which would be left out: {layout.problem} Give --sheet for each "
+                "of the other sheets to go on without it."
+            )
     elif layout.problem or layout.kind is None:
         checked.refusal = f"{sheet.name}: {layout.problem}"
+    elif not choices.state_the_layout and (doubt := questions.question(layout, profile)):
+        checked.refusal, checked.undecided = f"{sheet.name}: {doubt}", "kind"
     else:
-        body = itertools.chain([first.after(position + 1)], chunks)
-        _Checker(checked, layout, layout.kind, sheet, rules).run(body)
+        _Checker(checked, layout, layout.kind, sheet, rules).run(spool)
     return checked
+
+
+def _first_rows(cells: pa.Table) -> list[list[str]]:
+    columns = (pc.fill_null(column, "").to_pylist() for column in cells.slice(0, SAMPLE_ROWS).columns)
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _within_limits(sheet: Sheet, rules: Rules) -> Iterator[Chunk]:
@@ -102,86 +135,45 @@ class _Checker:
         self.checked, self.layout, self.kind, self.sheet, self.rules = checked, layout, kind, sheet, rules
         self.choices = checked.choices
         self.source = Source(sheet.name, kind.name, notes=list(sheet.notes))
-        self.columns = [*layout.positions.items(), *(("returns", position) for position in layout.months)]
-        self.spool, self.size = Spool(), 0
-        self.dates, self.numbers = DateEvidence(), NumberEvidence()
-        self.failed_words: set[str] = set()
+        self.survey = Survey(layout, sheet, checked.choices)
+        self.tally = Tally(layout, kind)
 
-    def run(self, body: Iterator[Chunk]) -> None:
-        for chunk in body:
-            self._survey(as_table(chunk, len(self.layout.headings), delimited=self.sheet.delimited))
-            self.rules.progress(f"Reading {self.sheet.name}", chunk.progress / 2)
+    def run(self, spool: Spool) -> None:
         try:
-            conventions = self._conventions()
+            unfolder = Unfolder(self.layout)
+            for table in map(unfolder.unfold, spool.read(())):
+                self.survey.add(table)
+            self.source.notes += unfolder.notes()
+            self.checked.foreign_actions = set(sorted(self.survey.foreign_actions)[:MOST_ACTIONS])
+            self._read(map(Unfolder(self.layout).unfold, spool.read(())))
         except UndecidedError as doubt:
-            self.checked.refusal = f"{self._place_of(doubt.example)}: '{doubt.example}' {doubt.advice}"
-            self.checked.undecided = doubt.option
+            place = self.survey.place_of(doubt.example, spool.read(()))
+            self.checked.refusal, self.checked.undecided = f"{place}: '{doubt.example}' {doubt.advice}", doubt.option
             return
-        try:
-            self._read(conventions)
         except UserError as error:
             self.checked.refusal = str(error)
             return
         self._describe()
         self.checked.source = self.source
-        self.checked.refusal = self._too_many_bad_rows()
+        self.checked.refusal = self._too_many_bad_rows() or self._flattering_loss() or self._question()
 
-    def _survey(self, table: pa.Table) -> None:
-        if not len(table):
-            return
-        self.spool.append((), table)
-        if not self.size:
-            sample = table.slice(0, SAMPLE_ROWS).columns[: len(self.layout.headings)]
-            self.checked.sample = [
-                list(row) for row in zip(*(pc.fill_null(c, "").to_pylist() for c in sample), strict=True)
-            ]
-        self.size += len(table)
-        for name, position in self.columns:
-            if COLUMN_TYPES[name] == DATE:
-                self.dates.add(distinct(table[position], name))
-            elif COLUMN_TYPES[name] in (NUMBER, COUNT):
-                self.numbers.add(name, distinct(table[position], name))
-            elif name == "action" and len(self.checked.foreign_actions) < MOST_ACTIONS:
-                words = distinct(table[position], name)[:1000]
-                self.checked.foreign_actions.update(w for w in words if normalised(w) not in VOCABULARIES[name])
-            elif name == "failed":
-                self.failed_words.update(map(str.casefold, distinct(table[position], name)[:100]))
-
-    def _conventions(self) -> Conventions:
-        day_first, decimal_comma = self.choices.day_first, self.choices.decimal_comma
-        self.dates.add(self.layout.months.values())
-        if day_first is None and self.layout.months:
-            day_first = day_first_from_headings(self.layout.months)
-        if decimal_comma is None:
-            decimal_comma = self.numbers.decimal_comma(
-                point_by_default=self.sheet.decimal_point, usual=self.choices.usual_decimal_comma
-            )
-        return Conventions(
-            day_first=self.dates.day_first(self.choices.usual_day_first) if day_first is None else day_first,
-            decimal_comma=decimal_comma,
-            actions={normalised(word): action for word, action in self.choices.actions.items()},
-            f_means_failed="t" not in self.failed_words and bool(self.failed_words & {"s", "c"}),
-            today=dt.date.today(),
-        )
-
-    def _place_of(self, text: str) -> str:
-        for table in self.spool.read(()):
-            for _, position in (entry for entry in self.columns if COLUMN_TYPES[entry[0]] in (DATE, NUMBER, COUNT)):
-                if (row := pc.index(pc.starts_with(table[position], text), True).as_py()) >= 0:
-                    return f"{self.sheet.name}, row {table[ROW_NUMBER][row]}, column {self.layout.headings[position]}"
-        return self.sheet.name
-
-    def _read(self, conventions: Conventions) -> None:
-        shaper: Shaper = RecordShaper(self.source, self.kind, self.choices.part)
+    def _read(self, tables: Iterator[pa.Table]) -> None:
+        conventions, dates = self.survey.conventions(), self.survey.date_rules()
+        part = self.layout.part
+        shaper: Shaper = RecordShaper(self.source, self.kind, part, self.survey.stand_ins)
         if self.layout.months:
-            part = self.choices.part or self.sheet.title
-            shaper = NevadaShaper(self.source, self.layout.months, conventions.day_first, part, self.rules.through)
-            if not self.choices.part and "part_number" not in self.layout.positions:
-                self.source.notes.append(f"The part is named '{part}', after the file. --part gives another name.")
+            part = part or self.sheet.title
+            shaper = NevadaShaper(self.source, self.layout.months, dates[MONTHS], part, self.rules.through)
+        if part and not self.choices.part and "part_number" in set(self.kind.columns) - self.layout.positions.keys():
+            origin = "file" if self.layout.months else "sheet"
+            self.source.notes.append(f"The part is named '{part}', after the {origin}. --part gives another name.")
         skipped: list[int] = []
-        for table in self.spool.read(()):
-            rows = Rows(table, self.layout, conventions)
+        for table in tables:
+            rows = Rows(table, self.layout, conventions, dates)
             parsed = shaper.parse(rows)
+            if self.rules.strict:
+                for column in self.layout.positions:
+                    rows.insist(column, pa.scalar(True))
             skip = rows.not_records()
             if second := rows.second_table(skip):
                 raise UserError(
@@ -190,20 +182,54 @@ class _Checker:
                 )
             skipped += table[ROW_NUMBER].to_numpy()[skip].tolist()
             self.source.rows += int((~skip).sum())
+            self.tally.add(rows, parsed, skip)
             if (rows.bad & ~skip).any():
                 self.source.reject(rows.rejects(skip))
-            shaper.keep(parsed.filter(~(rows.bad | skip)) if np.any(rows.bad | skip) else parsed)
-            self.rules.progress(f"Reading {self.sheet.name}", 0.5 + (self.source.rows + len(skipped)) / self.size / 2)
+            shaper.keep(parsed.filter(~(rows.bad | skip)) if (rows.bad | skip).any() else parsed)
+            done = (self.source.rows + len(skipped)) / self.survey.rows
+            self.rules.progress(f"Reading {self.sheet.name}", 0.5 + done / 2)
         shaper.finish()
+        self.checked.not_data = len(skipped)
+        self.source.notes += self.survey.date_notes(dates) + self.tally.notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)
             self.source.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")
+
+    def _flattering_loss(self) -> str | None:
+        lost, failures = self.tally.failures_set_aside, self.tally.failures
+        if lost <= max(MOST_BAD * failures, self.rules.tolerated, 1):
+            return None
+        line = (
+            f"{self.sheet.name} is refused: {lost:,} of its {counted(failures, 'failed unit')} would be set aside, "
+            "which would make the rate look too low."
+        )
+        return "\n  ".join([line, *bad_row_lines(self.source)])
+
+    def _question(self) -> str | None:
+        is_answered = self.choices.state_the_layout
+        if doubt := self.tally.doubt_of_quantities():
+            if not is_answered:
+                self.checked.undecided = "kind"
+                return (
+                    f"{self.sheet.name}: {doubt}, but each row would count as one. Write a row for each unit. Give "
+                    f"--kind {self.kind.name} if each row is one."
+                )
+            self.source.notes.append(f"{doubt}, but each row counts as one.")
+        words = [word for word in sorted(self.survey.foreign_actions) if _LIKE_A_FAILURE.search(word)]
+        if words and not (is_answered or self.choices.actions):
+            return (
+                f"{self.sheet.name}: the rows whose action is '{words[0]}' may be failures, and would be set aside. "
+                "Give --action WORD=ACTION to say what it means, or --kind events to go on without them."
+            )
+        return None
 
     def _describe(self) -> None:
         notes, positions, headings = self.source.notes, self.layout.positions, self.layout.headings
         renamed = [
             f"'{headings[p]}' as {name}" for name, p in positions.items() if normalised(headings[p]) != normalised(name)
         ]
+        if self.layout.is_log_of_returns:
+            notes.append("Every row is a return, so it is read as failures and not as the whole fleet.")
         if renamed:
             notes.append(f"Read {listed(renamed)}.")
         if (
@@ -215,19 +241,12 @@ class _Checker:
                 f"Its name suggests {self.kind.name}, which add no hours. If they failed in service, undo "
                 "this and choose the kind failures."
             )
-        if self.dates.seem_half_converted:
-            notes.append(
-                "Some dates are text and the others are all in the first 12 days of a month. A spreadsheet "
-                "may have swapped day and month in those: check them."
-            )
         if self.layout.unused:
             notes.append(f"Columns not used: {listed(self.layout.unused, most=30)}.")
         if self.choices.part and "part_number" in positions:
             notes.append("It has its own part numbers, so the part that was given does not apply.")
         if self.kind.name == "units" and not positions.keys() & {"fail_date", "failed"}:
             notes.append("No column of failures was found. If there is one, name it with --map fail_date=HEADING.")
-        if self.dates.has_bare_months and not self.layout.months:
-            notes.append("Dates that name only a month are taken as its first day.")
 
     def _too_many_bad_rows(self) -> str | None:
         bad, rows = self.source.set_aside, self.source.rows

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from fieldrel.records import (
+    ACTIONS,
     COUNT,
     DATE,
     EVENTS,
@@ -18,6 +19,8 @@ from fieldrel.records import (
     RecordType,
 )
 
+SHIP = "ship"  # in a table of events, the action of rows that are stored as shipments
+INPUT_ACTIONS = (*ACTIONS, SHIP)
 COLUMN_TYPES: dict[str, pa.DataType] = {
     field.name: field.type for kind in RECORD_TYPES.values() for field in kind.schema
 } | {"ship_month": DATE, "shipped": COUNT}
@@ -41,9 +44,13 @@ def _own(name: str, description: str, stored_as: RecordType, required: tuple[str
 
 
 def _one_action(name: str, description: str, action: str, date_column: str) -> Kind:
-    required = (*_UNIT, date_column)
+    return _events(name, description, (date_column,), action)
+
+
+def _events(name: str, description: str, own: tuple[str, ...], action: str | None = None) -> Kind:
+    """The part is not required: an event without one takes its unit's."""
     details = [column for column in EVENTS.schema.names if column not in EVENTS.key]
-    return Kind(name, description, EVENTS, (*required, *details), required, action, date_column)
+    return Kind(name, description, EVENTS, (*_UNIT, *own, *details), ("serial_number", *own), action, own[-1])
 
 
 _UNIT = ("serial_number", "part_number")
@@ -53,7 +60,7 @@ KINDS = {
     for kind in (
         _own("units", "One row per unit, with its dates", UNITS, _UNIT),
         _own("shipments", "One row per unit shipped", SHIPMENTS, (*_UNIT, "ship_date")),
-        _own("events", "Installs, deinstalls and failures in one table", EVENTS, (*_UNIT, "action", "date")),
+        _events("events", "Installs, deinstalls and failures in one table", ("action", "date")),
         _one_action("installs", "One row per install", "install", "install_date"),
         _one_action("failures", "One row per failure in service", "fail", "fail_date"),
         _one_action("install_failures", "Failures during installation", "ppfail", "fail_date"),

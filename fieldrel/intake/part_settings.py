@@ -1,6 +1,5 @@
 """Goals and settings that are typed in. They are stored as an import, so they have a history and an undo."""
 
-import datetime as dt
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -40,7 +39,7 @@ def _parsed(name: str, text: str) -> Any:
         raise FieldError(
             name, f"'{text}' can be read two ways. Leave out the thousands separator, or add a zero to the decimals."
         ) from None
-    values, causes = parse_column(texts, name, Conventions(True, decimal_comma, {}, False, dt.date.today()))
+    values, causes = parse_column(texts, name, Conventions(decimal_comma))
     if causes is not None:
         raise FieldError(name, f"{causes[0]}.")
     return values[0]

@@ -11,7 +11,7 @@ def normalised(text: str) -> str:
 
 
 def _words(text: str) -> list[str]:
-    return [normalised(word) for word in text.split(",")]
+    return [normalised(word) for word in text.split(",") if word]
 
 
 def _dates(nouns: str, verbs: str, others: str = "") -> str:
@@ -30,9 +30,7 @@ _HEADINGS = {
     "install_date": _dates(
         "install installation commissioning", "installed commissioned", "installed,in service date,first seen"
     ),
-    "fail_date": _dates(
-        "fail failure return replacement rma", "failed returned replaced", "ausfalldatum,failure month"
-    ),
+    "fail_date": _dates("fail failure", "failed", "ausfalldatum,failure month"),
     "removal_date": _dates("removal deinstall deinstallation retirement", "removed deinstalled retired", "removed"),
     "end_date": "last seen,last seen date,date last seen,end of observation,last observed",
     "reported_date": _dates("report entry", "reported entered logged", "reported"),
@@ -73,12 +71,114 @@ _HEADINGS = {
     "ship_month": "shipment month,month shipped,month of shipment,shipping month,sales month,ship date,ship period,"
     "month,period,date",
     "shipped": "units shipped,quantity shipped,qty shipped,number shipped,shipped units,shipped qty,ship qty,"
-    "ship quantity,shipments,units sold,sold,sales,quantity,qty,units,volume",
+    "ship quantity,shipments,units sold,sold quantity,quantity sold,quantity in service,quantity,qty,units,sold,volume,"
+    "menge,stückzahl,quantité,cantidad,sales",  # last, as it may be money
 }
+# As SAP, Oracle, NetSuite, Salesforce and Maximo head them, then in German, French and Spanish.
+_FURTHER = {
+    "serial_number": "sn,sernr,gernr,unit s/n,unit sn,unit serial no,product serial number,product serial,item serial "
+    "number,device serial number,device serial,asset serial number,asset serial,equipment serial number,serial numbers,"
+    "serial nos,serials,serial/lot number,serial/lot numbers,lot/serial number,serial/lot,lot/serial,lot serial no,"
+    "inventory number,fm serial number,manufserialnumber,manufacturer serial number,mfg serial number,serialnummer,"
+    "serialnr,seriennr,serien no,fabrikationsnummer,fabriknummer,gerätenummer,no de série,n de série,no série,n série,"
+    "numéro série,num série,núm de serie,nro de serie,nro serie,número de serial",
+    "part_number": "matnr,material no,material nr,material code,material id,item num,item code,"
+    "item id,item name/number,"
+    "inventory item,ordered item,product id,product no,part code,model code,model num,model name,catalog number,"
+    "materialnummer,artikelnr,art nr,artikel,teilenr,sachnummer,modell,typenbezeichnung,produkt,produktnummer,"
+    "référence article,code article,numéro d'article,no article,n article,numéro de pièce,référence produit,"
+    "code produit,article,modèle,produit,référence,número de parte,número de pieza,número de artículo,"
+    "número de material,código de artículo,código de producto,código artículo,artículo,modelo,producto,referencia,"
+    "item name",
+    "ship_date": "actual shipment date,actual ship date,ship date actual,date shipped actual,act gds mvmnt date,"
+    "actual goods movement date,actual gi date,act gi date,ac gi date,actual goods issue date,goods issue date,"
+    "goods issue,gi date,pgi date,wadat ist,fulfillment date,date fulfilled,ship week,shipment week,warenausgangsdatum,"
+    "ist warenausgangsdatum,ist warenausgang,warenausgang,wa datum,ist wa datum,auslieferungsdatum,auslieferdatum,"
+    "versandt am,versendet am,versand,date d'expédition,date expédition,date d'envoi,expédié le,fecha de envío,"
+    "fecha envío,fecha de expedición,fecha de despacho,fecha de embarque,fecha de salida",
+    "install_date": "inst date,install week,start-up date,date in service,date placed in service,placed in service,"
+    "in service,go live date,inbdt,installationsdatum,einbaudatum,inbetriebnahmedatum,inbetriebnahme,"
+    "datum der inbetriebnahme,in betrieb ab,montagedatum,installiert am,eingebaut am,date d'installation,"
+    "date installation,date de mise en service,mise en service,date de pose,installé le,fecha de instalación,"
+    "fecha instalación,fecha de puesta en marcha,fecha de puesta en servicio,puesta en marcha",
+    "fail_date": "malfunction start,malfunction start date,malfunct start,start of malfunction,ausvn,breakdown date,"
+    "fault date,defect date,incident date,failure week,fail week,ausgefallen am,ausfall am,ausfalltag,fehlerdatum,"
+    "störungsbeginn,störungsdatum,schadensdatum,defektdatum,date de panne,date de la panne,date panne,"
+    "date de défaillance,date défaillance,fecha de fallo,fecha del fallo,fecha fallo,fecha de falla,fecha de la falla,"
+    "fecha falla,fecha de avería,fecha avería",
+    "removal_date": "decommission date,decommissioned date,date decommissioned,uninstall date,"
+    "dismantle date,ausbaudatum,"
+    "ausgebaut am,stilllegungsdatum,date de dépose,date de retrait,date de désinstallation,fecha de retiro,"
+    "fecha de retirada,fecha de baja,fecha de desinstalación",
+    "reported_date": "notification date,notif date,qmdat,meldungsdatum,meldedatum,gemeldet am,date de déclaration,"
+    "date de signalement,fecha de aviso,fecha de notificación",
+    "date": "trandate,trans date,posting date,buchungsdatum,ereignisdatum,date de l'événement,fecha,fecha del evento",
+    "failed": "ausgefallen,défaillant,averiado",
+    "action": "aktion,ereignis,événement,evento,acción",
+    "plant": "werks,usine,planta,fábrica",
+    "customer": "sold-to party,sold-to,ship-to party,customer number,party name,kunnr,kundenname,kundennummer,"
+    "auftraggeber,nom du client,cliente",
+    "sales_order": "sales document,sales doc,so number,kundenauftrag,auftragsnummer,verkaufsbeleg,numéro de commande,"
+    "commande,número de pedido,pedido",
+    "channel": "vertriebsweg,vertriebskanal,canal de vente,canal de venta,canal",
+    "site_id": "functional location,functional loc,tplnr,technischer platz,standort,emplacement,ubicación,sitio",
+    "reason": "problem code,damage code,fault code,defect code,defect,failure description,"
+    "fault description,ausfallgrund,"
+    "ausfallursache,fehlerursache,fehlercode,fehlerbild,fehlerart,schadensbild,ursache,grund,fehler,cause de la panne,"
+    "cause de panne,mode de défaillance,motif de retour,motif,causa del fallo,causa de falla,"
+    "modo de fallo,causa,motivo,"
+    "failure,fail",
+    "downtime_hours": "ausfalldauer,stillstandszeit",
+    "case_number": "rma nbr,rma num,rma id,return authorization,return authorization number,claim number,claim no,"
+    "incident number,sr number,service request number,ticket id,wonum,work order,work order number,notification,qmnum,"
+    "rma nr,rma nummer,reklamationsnummer,meldungsnummer,numéro rma,no de rma",
+    "country": "land,pays,país",
+    "supplier": "lieferant,hersteller,fournisseur,fabricant,proveedor,fabricante",
+    "description": "material description,item description,materialkurztext,bezeichnung,désignation,descripción",
+    "ship_month": "sold month,liefermonat,versandmonat,monat,mois,mes",
+}
+_RETURNED = _dates(
+    "return replacement rma claim complaint",
+    "returned replaced",
+    "rma received,rma received date,rma receipt date,rma opened,rma open date,rma created,rma creation date,"
+    "rma issue date,return received,return received date,return authorization date,reklamationsdatum,rückgabedatum,"
+    "rücksendedatum,retourendatum,rma datum,austauschdatum,date de retour,date retour,date de réclamation,date rma,"
+    "date de remplacement,fecha de devolución,fecha devolución,fecha de reclamación,fecha rma,fecha de reemplazo",
+)
+# Days that follow a failure. They stand in for its date, and of several the earliest does.
+AFTER_FAILURE = _words(_RETURNED)
+# Headings that have these meanings only where the values, or the other columns, bear them out.
+IF_DATES = _words("failed,failure,fail,returned,return,replaced,rma,ausgefallen,ausfall,panne,retour,fallo,devuelto")
+IF_ACTIONS = _words("type,record type,movement type,movement,transaction,trans type,status,typ,art,vorgang,tipo")
+IF_NO_SERIAL = _words(
+    "equipment,equipment number,equipment no,equipment id,equnr,assetnum,asset number,asset no,"
+    "asset id,asset tag,asset,"
+    "instance number,device id,unit no,unit number,service tag,vin,imei,equipmentnummer,équipement,equipo"
+)
+IF_NO_START = _words(
+    _dates("delivery", "delivered", "lieferdatum,geliefert am,lieferung,lfdat,date de livraison,date livraison,")
+    + "livré le,fecha de entrega,fecha entrega"
+)
+RECEIVED = _words(
+    _dates("receipt receive", "received", "received,eingangsdatum,wareneingang,date de réception,fecha de recepción")
+)
+OPENED = _words(
+    _dates("open creation", "opened created", "opened,created,date/time opened,angelegt am,erstellt am,")
+    + "date de création,date d'ouverture,fecha de creación,fecha de apertura"
+)
+QUANTITIES = _words(
+    "quantity,qty,qty shipped,quantity shipped,shipped quantity,shipped qty,ship qty,delivery quantity,delivered qty,"
+    "actual delivery qty,transaction quantity,qty returned,quantity returned,return qty,"
+    "returned qty,rma qty,qty failed,"
+    "failed qty,qty replaced,quantity replaced,qty installed,units,units shipped,number of units,"
+    "pcs,pieces,count,lfimg,"
+    "menge,liefermenge,anzahl,stück,stückzahl,quantité,qté,cantidad,unidades"
+)
 
 
 def heading_spellings(column: str) -> list[str]:
-    return [word for word in _words(f"{column},{_HEADINGS.get(column, '')}") if word]
+    words = _words(f"{column},{_HEADINGS.get(column, '')},{_FURTHER.get(column, '')}")
+    return words + AFTER_FAILURE * (column == "fail_date")
 
 
 def _vocabulary(meanings: dict[str, str]) -> dict[str, str]:
@@ -88,12 +188,15 @@ def _vocabulary(meanings: dict[str, str]) -> dict[str, str]:
 VOCABULARIES = {
     "action": _vocabulary(
         {
-            "install": "installed,installation",
+            "install": "installed,installation,commissioned,einbau,installiert,inbetriebnahme,"
+            "installé,instalación,instalado",
             "upgrade": "upgraded",
-            "deinstall": "deinstalled,deinstallation,uninstall,uninstalled",
-            "fail": "failed,failure",
+            "deinstall": "deinstalled,deinstallation,uninstall,uninstalled,ausbau,dépose,desinstalación",
+            "fail": "failed,failure,ausfall,ausgefallen,panne,défaillance,fallo,falla,avería",
             "ppfail": "install failure,installation failure,doa,dead on arrival",
             "spare_ppfail": "spare failure,spare doa",
+            "ship": "shipped,shipment,shipping,dispatch,dispatched,despatched,goods issue,sales order issue,"
+            "item fulfillment,versand,warenausgang,expédition,expédié,envío,enviado",
         }
     ),
     "channel": _vocabulary({"direct": "", "reseller": "distributor,dealer,indirect"}),
@@ -106,7 +209,8 @@ SURVIVED = set(_words("s,suspended,suspension,c,censored,ok,working,running"))
 
 # What an export writes for "no value". In text columns only the first set applies: NA is a region.
 NULLS = ("", "NULL", "\\N", "#N/A")
-NO_VALUE = {"na", "n/a", "#n/a", "nan", "nat", "none", "null", "-", "--", "–", "—", "0000-00-00"}
-NO_DATE = {"0", "00.00.0000", "00/00/0000", "00000000", "9999-12-31", "31.12.9999", "12/31/9999", "31/12/9999"}
-NO_SERIAL = ("n/a", "unknown", "unk", "none", "tbd", "missing", "-", "--", "?")
+NO_VALUE = {"na", "n/a", "#n/a", "nan", "nat", "none", "null", "-", "--", "–", "—", "0000-00-00", "(blank)"}
+NO_SERIAL = frozenset(
+    ["n/a", "n.a.", "n.a", "unknown", "unk", "none", "nan", "null", "tbd", "tba", "missing", "-", "--", "---", "?", "??", "???", "no serial", "no s/n", "no sn", "nsn", "s/n", "(blank)", "not available", "not provided", "not known", "not recorded", "unreadable", "illegible", "unbekannt", "keine", "ohne", "k.a.", "inconnu", "desconocido"]
+)
 INVERTED = ("censored", "suspended", "survived")  # headings under which a 1 means that the unit has not failed

@@ -40,6 +40,7 @@ def to_remember(choices: Choices, title: str) -> dict[str, Any]:
         "ignored": list(choices.ignored),
         "actions": dict(choices.actions),
         "day_first": choices.usual_day_first if choices.day_first is None else choices.day_first,
+        "year_first": choices.year_first or choices.usual_year_first,
         "decimal_comma": choices.usual_decimal_comma if choices.decimal_comma is None else choices.decimal_comma,
     }
 
@@ -55,5 +56,6 @@ def with_remembered(choices: Choices, saved: Mapping[str, Any], title: str) -> C
         ignored=tuple(heading for heading in saved["ignored"] if heading not in restated),
         actions=saved["actions"] | dict(choices.actions),
         usual_day_first=saved["day_first"],
+        usual_year_first=saved.get("year_first", False),
         usual_decimal_comma=saved["decimal_comma"],
     )

@@ -5,22 +5,28 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import pyarrow as pa
-
-from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, Kind
-from fieldrel.intake.synonyms import heading_spellings, normalised
-from fieldrel.intake.values.date_text import read_date, without_time
-from fieldrel.records import EVENTS
+from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, SHIP, Kind
+from fieldrel.intake.layouts.headings import known_headings, month_headings
+from fieldrel.intake.layouts.matching import Matcher
+from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.synonyms import QUANTITIES, VOCABULARIES, normalised
+from fieldrel.intake.values.date_text import read_date
+from fieldrel.records import EVENTS, REPLACEMENTS, SERIAL_TYPES
 from fieldrel.wording import listed
 
+__all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "kind_hinted_by", "known_headings", "signature"]
+
 HEADING_ROWS = 50  # the headings must be among this many first rows
-_SPELLINGS = {column: heading_spellings(column) for column in INPUT_COLUMNS}
-_KNOWN = {spelling for spellings in _SPELLINGS.values() for spelling in spellings}
+_NOT_ONLY_RETURNS = r"ship|sales|sold|deliver|stock|fleet|base"
+_NO_PART = (
+    r"(sheet|tabelle|blatt|feuille?|hoja|foglio|blad|table|tab|page|part|data|daten|export|report|file|query|list|"
+    r"units|batch|lot|week|wk|kw|cw|site|plant|region|v)?\d*|.*(19|20)\d\d(q\d|h\d)?|(19|20)\d\d.*|(fy|cy|q\d|h\d)\w*"
+)
 _TITLE_HINTS = {
     "spare_failures": r"spares?(part|pp|install)?(fail|doa)",
     "install_failures": r"install(ation)?fail|ppfail|^doa",
     "reseller_returns": r"resell",
-    "failures": r"fail|return|^rma",
+    "failures": r"fail|return|^rma|rmas?$|rmalog|claim|ausfall|reklamation|retour|panne|fallo|devolucion",
     "installs": r"(?<!de)(?<!un)install(?!edbase)",
     "shipments": r"ship",
 }
@@ -41,6 +47,12 @@ class Choices:
     # As in earlier files with these headings. They count only where this file does not decide.
     usual_day_first: bool | None = None
     usual_decimal_comma: bool | None = None
+    usual_year_first: bool = False
+    year_first: bool = False  # 24-03-05 is 5 March 2024
+
+    @property
+    def state_the_layout(self) -> bool:
+        return bool(self.kind or self.columns or self.ignored)
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,10 @@ class Layout:
     positions: dict[str, int]
     months: dict[int, str]  # of a Nevada chart: by position, the date in the heading
     problem: str | None
+    rivals: Mapping[str, int] = field(default_factory=dict)  # by column, a heading that fits as well as its own
+    quantity: int | None = None  # the position of a count beside each record
+    part: str | None = None  # of all rows, where no column gives it
+    is_log_of_returns: bool = False  # although it has ship or install dates
 
     @property
     def unused(self) -> list[str]:
@@ -59,90 +75,99 @@ class Layout:
 
 def signature(headings: Sequence[str]) -> str:
     """The same for next month's export, even though a Nevada chart gains a column."""
-    months = _month_headings(headings)
+    months = month_headings(headings)
     names = sorted(normalised(text) for position, text in enumerate(headings) if text and position not in months)
     return hashlib.sha256(" ".join(names).encode()).hexdigest()
-
-
-def _spellings_of(heading: str) -> tuple[str, str]:
-    # Also without a note in brackets, as in "Ship date (local)". Not where it may give a unit, since
-    # "Downtime (min)" is not in hours.
-    bare = re.sub(r"[(\[](?![^)\]]*(min|sec|day|year|yr|week|wk|000|\bk))[^)\]]*[)\]]", "", heading, flags=re.I)
-    return normalised(heading), normalised(bare)
-
-
-def known_headings(row: Sequence[str], also: Sequence[str] = ()) -> int:
-    known = _KNOWN | set(map(normalised, also)) - {""}
-    return len({spelling for cell in row if len(cell) < 100 for spelling in known.intersection(_spellings_of(cell))})
-
-
-def heading_row(rows: Sequence[Sequence[str]], mapped: Sequence[str]) -> int:
-    def merit(row: Sequence[str]) -> tuple[int, int]:
-        known = known_headings(row, mapped)
-        # One known word is as likely a value, or a line of a title, as a heading.
-        return (known, 0) if known > 1 else (0, sum(map(bool, row)))
-
-    return max(range(len(rows)), key=lambda number: merit(rows[number]))
 
 
 def kind_hinted_by(title: str) -> str | None:
     return next((kind for kind, hint in _TITLE_HINTS.items() if re.search(hint, normalised(title))), None)
 
 
-def find_layout(headings: list[str], title: str, choices: Choices) -> Layout:
-    months = {p: text for p, text in _month_headings(headings).items() if headings[p] not in choices.ignored}
-    name = choices.kind or _detect_kind(_match(headings, INPUT_COLUMNS, choices), bool(months), title)
+def find_layout(
+    headings: list[str], title: str, choices: Choices, profile: Profile, *, one_of_several: bool = False
+) -> Layout:
+    months = {p: text for p, text in month_headings(headings).items() if headings[p] not in choices.ignored}
+    hint = kind_hinted_by(title)
+    if hint == "failures" and re.search(_NOT_ONLY_RETURNS, normalised(title)):
+        hint = None
+    says_returns = any(name and KINDS[name].date_column == "fail_date" for name in [choices.kind or hint])
+    matcher = Matcher(
+        headings, choices.columns, choices.ignored, profile, actions=choices.actions, name_says_returns=says_returns
+    )
+    found = matcher.match(INPUT_COLUMNS)
+    if "serial_number" in found or not (months or {"ship_month", "shipped"} <= found.keys()):
+        # "Shipped" is a date beside serial numbers, and a count in a Nevada chart.
+        found = matcher.match([name for name in INPUT_COLUMNS if name not in ("shipped", "ship_month")])
+    if "action" in found and "action" not in choices.columns and not _holds_actions(found, matcher):
+        del found["action"]
+    name = choices.kind or _detect_kind(found, bool(months), hint)
+    is_log = name == "units" and not choices.kind and _is_log_of_returns(found, matcher)
+    if is_log:
+        name = hint if hint and says_returns else "failures"
     if name is None:
         problem = (
             f"cannot tell what it holds from the headings {_shown(headings)}. Give --kind "
             f"({listed(KINDS, last='or')}), and name the columns with --map COLUMN=HEADING."
         )
-        return Layout(headings, None, _match(headings, INPUT_COLUMNS, choices), {}, problem)
+        return Layout(headings, None, found, {}, problem)
     kind = KINDS[name]
-    positions = _match(headings, kind.columns, choices)
+    positions = matcher.match(kind.columns)
+    # What the other columns helped to tell holds, although this kind does not store them.
+    for column in ("serial_number", "fail_date", "action"):
+        if column in kind.columns and column in found and found[column] not in positions.values():
+            positions[column] = found[column]
     # A table of one action may call its date just that.
     own_date = (
         kind.date_column if kind.stored_as is EVENTS else {"shipments": "ship_date", "replacements": "date"}.get(name)
     )
-    stand_ins = _match(headings, ["date", "install_date", "fail_date"] if own_date == "date" else ["date"], choices)
-    if own_date and own_date not in positions and len(stand_ins) == 1:
-        positions[own_date] = stand_ins.popitem()[1]
+    stand_ins = matcher.match(["date", "install_date", "fail_date"] if own_date == "date" else ["date"])
+    if own_date and own_date not in positions:
+        if name == "events" and not stand_ins and "ship_date" in found:
+            stand_ins = {"ship_date": found["ship_date"]}
+        if len(stand_ins) == 1:
+            positions[own_date] = stand_ins.popitem()[1]
     if name != "nevada":
         months = {}
     elif "ship_month" not in positions and positions.get("shipped") and not headings[positions["shipped"] - 1]:
         positions["ship_month"] = positions["shipped"] - 1
-    return Layout(headings, kind, positions, months, _problem(kind, headings, positions, months, choices))
+    part = choices.part or (title.strip() if one_of_several and _names_a_part(title) and not months else None)
+    counts = matcher.unused(positions, QUANTITIES) if kind.stored_as in (*SERIAL_TYPES, REPLACEMENTS) else []
+    problem_found = _problem(kind, headings, positions, months, part)
+    return Layout(
+        headings, kind, positions, months, problem_found, matcher.rivals, next(iter(counts), None), part, is_log
+    )
 
 
-def _month_headings(headings: Sequence[str]) -> dict[int, str]:
-    bare = [re.sub(r"(?i)^(returns?|returned|failures?)( in)?[ _:]+", "", heading) for heading in headings]
-    dates = without_time(pa.array(bare, pa.string())).to_pylist()
-    return {position: text for position, text in enumerate(dates) if any(read_date(text)[:2])}
+def _names_a_part(title: str) -> bool:
+    """PUMP-7 does. Sheet2, EMEA, Returns 2 and Q1 2024 do not."""
+    word = normalised(title)
+    is_number = word.isdecimal() and len(word) > 4 and not re.fullmatch(r"(19|20)\d{4,6}", word)
+    is_other = re.fullmatch(_NO_PART, word) or kind_hinted_by(title) or read_date(title).dates
+    return is_number or (any(map(str.isdigit, word)) and not is_other and len(title.split()) <= 2)
 
 
-def _match(headings: Sequence[str], columns: Sequence[str], choices: Choices) -> dict[str, int]:
-    spelled = [_spellings_of(heading) for heading in headings]
-    candidates = []
-    for column in columns:
-        stated = choices.columns.get(column)
-        for position, (heading, forms) in enumerate(zip(headings, spelled, strict=True)):
-            if stated and (heading == stated or (forms[0] and forms[0] == normalised(stated))):
-                candidates.append((-2 if heading == stated else -1, position, column))
-            elif (
-                stated != ""
-                and heading not in choices.ignored
-                and (ranks := [i for i, word in enumerate(_SPELLINGS[column]) if word in forms])
-            ):
-                candidates.append((ranks[0], position, column))
-    positions: dict[str, int] = {}
-    for rank, position, column in sorted(candidates):
-        if column not in positions and (rank < 0 or position not in positions.values()):
-            positions[column] = position
-    return positions
+def _holds_actions(found: Mapping[str, int], matcher: Matcher) -> bool:
+    """Beside a failure date, Replaced and Repaired say what was done about it."""
+    position = found["action"]
+    if "date" in found or not found.keys() & {"fail_date", "ship_date", "install_date"}:
+        return True
+    meanings = {VOCABULARIES["action"].get(normalised(text)) for text in matcher.profile.values(position)}
+    if found.keys() & {"ship_date", "install_date"}:
+        # A ship date may then be the date of every movement.
+        return SHIP in meanings and len(meanings) > 1 and not found.keys() & {"fail_date", "install_date"}
+    return matcher.share_of_actions(position) >= 0.5 or bool(meanings - {None, "upgrade"})
 
 
-def _detect_kind(found: Mapping[str, int], has_months: bool, title: str) -> str | None:
-    hint = kind_hinted_by(title)
+def _is_log_of_returns(found: Mapping[str, int], matcher: Matcher) -> bool:
+    """Its ship or install dates are details of the units that came back: it is not the fleet."""
+    if "fail_date" not in found or found.keys() & {"failed", "end_date"}:
+        return False
+    all_failed = matcher.is_full(found["fail_date"], found, 0.98)
+    return matcher.every_row_is_a_return(found) or (all_failed and matcher.name_says_returns)
+
+
+def _detect_kind(found: Mapping[str, int], has_months: bool, hint: str | None) -> str | None:
     if "serial_number" not in found:
         if has_months or {"ship_month", "shipped"} <= found.keys():
             return "nevada"
@@ -159,15 +184,10 @@ def _detect_kind(found: Mapping[str, int], has_months: bool, title: str) -> str 
 
 
 def _kind_of_serial_numbers(found: Mapping[str, int], hint: str | None) -> str | None:
-    # "Shipped" alone is a date here and a count in a Nevada chart, and is matched as the count first.
-    starts = {"ship_date" if name == "shipped" else name for name in found} & {
-        "ship_date",
-        "install_date",
-        "shipped",
-    }
+    starts = found.keys() & {"ship_date", "install_date"}
     ends = found.keys() & {"fail_date", "removal_date", "end_date", "failed"}
     hinted_failures = hint if hint and KINDS[hint].date_column == "fail_date" else None
-    if "action" in found and ("date" in found or not starts):
+    if "action" in found:
         return "events"
     if hinted_failures in ("install_failures", "spare_failures") and "fail_date" in found:
         return hinted_failures
@@ -181,9 +201,9 @@ def _kind_of_serial_numbers(found: Mapping[str, int], hint: str | None) -> str |
 
 
 def _problem(
-    kind: Kind, headings: list[str], positions: Mapping[str, int], months: Mapping[int, str], choices: Choices
+    kind: Kind, headings: list[str], positions: Mapping[str, int], months: Mapping[int, str], part: str | None
 ) -> str | None:
-    missing = [name for name in kind.required if name not in positions and not (name == "part_number" and choices.part)]
+    missing = [name for name in kind.required if name not in positions and not (name == "part_number" and part)]
     if kind.name == "units":
         if not positions.keys() & {"ship_date", "install_date"}:
             missing.append("ship_date or install_date")

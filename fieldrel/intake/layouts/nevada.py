@@ -12,34 +12,35 @@ from fieldrel.errors import UserError
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.rows import Rows
 from fieldrel.intake.layouts.shaping import parse_columns
-from fieldrel.intake.values.date_text import read_date
+from fieldrel.intake.values.date_evidence import DateRules
+from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.ledger.build import day_numbers
 from fieldrel.records import DATE, MONTHLY_RETURNS, MONTHLY_SHIPMENTS
 from fieldrel.warehouse.delivery import Source
 
 
-def heading_months(headings: Mapping[int, str], day_first: bool) -> dict[int, int | None]:
-    dates = {position: read_date(text).taken(day_first) for position, text in headings.items()}
-    return {position: month_of(day_number(date)) if date else None for position, date in dates.items()}
-
-
-def day_first_from_headings(headings: Mapping[int, str]) -> bool | None:
+def order_from_headings(headings: Mapping[int, str]) -> Form | None:
     """01/02/2024 beside 01/03/2024 is day-first: otherwise both would be the same month."""
+    readings = [read_date(text).dates for text in headings.values()]
     fits = [
-        order for order in (True, False) if len(set(heading_months(headings, order).values()) - {None}) == len(headings)
+        order
+        for order in (Form.DAY_FIRST, Form.MONTH_FIRST)
+        if len({dates[order].replace(day=1) for dates in readings if order in dates}) == len(headings)
     ]
     return fits[0] if len(fits) == 1 else None
 
 
 class NevadaShaper:
     def __init__(
-        self, source: Source, headings: Mapping[int, str], day_first: bool, part: str, through: dt.date | None
+        self, source: Source, headings: Mapping[int, str], dates: DateRules, part: str, through: dt.date | None
     ) -> None:
         self.source, self.part = source, part
         self.today = day_number(dt.date.today())
         self.through = day_number(through) if through else self.today
         self.months: dict[int, int] = {}
-        for position, month in heading_months(headings, day_first).items():
+        for position, text in headings.items():
+            date = dates.read(text)[1]
+            month = month_of(day_number(date)) if date else None
             if month is None or month in self.months.values():
                 cause = "is not a month" if month is None else f"is a second column for {month_key(month)}"
                 raise UserError(f"{source.name}: the heading '{headings[position]}' {cause}.")
@@ -48,7 +49,7 @@ class NevadaShaper:
 
     def parse(self, rows: Rows) -> pa.Table:
         columns = parse_columns(rows, KINDS["nevada"], self.part)
-        ship_month = months_of(np.maximum(day_numbers(columns["ship_month"]), -10_000))
+        ship_month = months_of(np.maximum(day_numbers(columns["ship_month"]), -100_000))
         columns["ship_month"] = _dates(first_days(ship_month))
         total = np.zeros(len(ship_month), dtype=np.int64)
         for position, month in self.months.items():

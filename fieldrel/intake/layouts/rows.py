@@ -1,7 +1,8 @@
 """A chunk of a sheet under its headings: which rows are records, and which of those are bad."""
 
+import dataclasses
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -9,18 +10,28 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fieldrel.arrays import Bools
-from fieldrel.intake.layouts.layout import Layout, known_headings
+from fieldrel.intake.kinds import COLUMN_TYPES
+from fieldrel.intake.layouts.headings import known_headings
+from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.sheet import Chunk
 from fieldrel.intake.values.cells import Conventions, parse_column, tidy
+from fieldrel.intake.values.date_evidence import DateRules
+from fieldrel.records import COUNT, DATE, NUMBER
 from fieldrel.warehouse.delivery import REJECTS
 
 ROW_NUMBER, SPILL = "row", "spill"
 _ROW_KEYS = ("serial_number", "parent_serial", "ship_month", "site_id", "part_number")
-_TOTAL = (
+TOTAL = (
     r"(?i)^(grand |sub-? ?)?(totals?|sum|summe|gesamt(summe|ergebnis)?)\b([ :(].*)?$|^.+ (sub)?total:?$"
     r"|^(generated|printed|exported|created|report|source|notes?|end of|confidential)\b[ :].*$"
     r"|^page \d+.*$|^\(?[\d,.]+ (rows?|records?|row\(s\))\b.*$|^[-=_]{3,}$|^# .*$"
 )
+# These count only in a row that is no sound record, and has no date.
+_SUBTOTAL = (
+    r"(?i)^\*+$|(^|\s)((sub-?)?totals?|count|average|avg|sum|(zwischen)?summe|(gesamt)?ergebnis|anzahl|"
+    r"sous-total|nombre|cuenta|suma)($|[\s:(])"
+)
+_SENTENCE = r"\pL\pL.*\s.*\pL\pL|\pL{3,}:"
 
 
 def as_table(chunk: Chunk, width: int, *, delimited: bool) -> pa.Table:
@@ -31,9 +42,17 @@ def as_table(chunk: Chunk, width: int, *, delimited: bool) -> pa.Table:
     columns = [*columns[:width], *[blank] * (width - len(columns)), pc.coalesce(*beyond, blank)]
     table = pa.table(columns, names=[*map(str, range(width)), SPILL])
     table = table.append_column(ROW_NUMBER, pa.array(np.arange(len(chunk)) + chunk.first_row))
+    for position, typed in chunk.numbers.items():
+        table = table.append_column(f"typed {position}", typed)
     if min(column.null_count for column in columns) == 0:
         return table
     return table.filter(pc.is_valid(pc.coalesce(*columns)))
+
+
+def typed_numbers(table: pa.Table, position: int) -> pa.Array | None:
+    """Which cells were numbers in the source."""
+    name = f"typed {position}"
+    return table[name].combine_chunks() if table.schema.get_field_index(name) >= 0 else None
 
 
 def is_true(condition: pa.Array) -> Bools:
@@ -41,8 +60,13 @@ def is_true(condition: pa.Array) -> Bools:
 
 
 class Rows:
-    def __init__(self, table: pa.Table, layout: Layout, conventions: Conventions) -> None:
-        self.table, self.layout, self.conventions = table.combine_chunks(), layout, conventions
+    def __init__(
+        self, table: pa.Table, layout: Layout, conventions: Conventions, dates: Mapping[str, DateRules]
+    ) -> None:
+        self.table, self.layout, self.conventions, self.dates = table.combine_chunks(), layout, conventions, dates
+        self.unread: dict[int, pa.Array] = {}  # by position, the causes of the optional cells that are read as blank
+        self.garbled: dict[str, Bools] = {}  # by column, the rows in which its cell is bad
+        self.dated = np.zeros(len(table), dtype=bool)
         self.bad = np.zeros(len(table), dtype=bool)
         self._problems: list[tuple[NDArray[np.intp], str, pa.Array | str]] = []
         self.blame(pc.is_valid(self.table[SPILL]), "", "has more cells than there are headings")
@@ -50,13 +74,46 @@ class Rows:
     def text(self, position: int) -> pa.Array:
         return self.table[position].chunk(0)
 
-    def parse(self, column: str, position: int, *, required: bool = False) -> pa.Array:
-        values, causes = parse_column(self.text(position), column, self.conventions)
+    def parse(self, column: str, position: int, *, required: bool = False, vital: bool = True) -> pa.Array:
+        """A bad cell sets its row aside if it is `vital`, and is otherwise blank."""
+        heading = self.layout.headings[position]
+        values, causes = self._parsed(column, position)
+        if COLUMN_TYPES[column] == DATE:
+            self.dated |= is_true(pc.is_valid(values))
         if causes is not None:
-            self.blame(pc.is_valid(causes), self.layout.headings[position], causes)
+            self.garbled[column] = is_true(pc.is_valid(causes))
+        if causes is not None and (vital or required):
+            self.blame(pc.is_valid(causes), heading, causes)
+        elif causes is not None:
+            self.unread[position] = causes
+            values = pc.if_else(pc.is_valid(causes), None, values)
         if required and values.null_count:
-            self.blame(pc.is_null(values), self.layout.headings[position], "is blank")
+            if COLUMN_TYPES[column] == DATE:
+                texts = self.text(position)
+                cause = pc.binary_join_element_wise("'", texts, "' is what programs write for a missing date", "")
+                self.blame(pc.and_(pc.is_null(values), pc.is_valid(texts)), heading, cause)
+            self.blame(pc.is_null(values), heading, "is blank")
         return values
+
+    def _parsed(self, column: str, position: int) -> tuple[pa.Array, pa.Array | None]:
+        texts, typed = self.text(position), typed_numbers(self.table, position)
+        dates = self.dates.get(self.layout.headings[position], DateRules())
+        conventions = dataclasses.replace(self.conventions, dates=dates)
+        if typed is None or COLUMN_TYPES[column] not in (NUMBER, COUNT):
+            return parse_column(texts, column, conventions)
+        values, causes = zip(
+            parse_column(pc.if_else(typed, None, texts), column, conventions),
+            parse_column(pc.if_else(typed, texts, None), column, Conventions(decimal_comma=False)),
+            strict=True,
+        )
+        found = [each for each in causes if each is not None]
+        return pc.coalesce(*values), pc.coalesce(*found) if found else None
+
+    def insist(self, column: str, where: pa.Array) -> None:
+        """Sets aside those of these rows in which an optional column's cell is bad."""
+        position = self.layout.positions.get(column)
+        if position is not None and (causes := self.unread.get(position)) is not None:
+            self.blame(pc.and_(pc.is_valid(causes), where), self.layout.headings[position], causes)
 
     def blame(self, condition: pa.Array, heading: str, cause: pa.Array | str) -> None:
         """A row keeps the first cause that is found."""
@@ -75,13 +132,30 @@ class Rows:
             cells = self.table.take(suspects).columns[: len(self.layout.headings)]
             positions = self.layout.positions.values()
             repeats = [is_true(pc.equal(cells[p], self.layout.headings[p])) for p in positions]
-            is_total = is_true(pc.match_substring_regex(pc.coalesce(*cells), _TOTAL))
+            is_total = is_true(pc.match_substring_regex(pc.coalesce(*cells), TOTAL))
             skip[suspects] = np.all(repeats, axis=0) | (is_total & self._lacks_a_record(suspects, cells))
+            skip[suspects] |= self.bad[suspects] & ~self.dated[suspects] & self._is_a_remark(cells)
         return skip
+
+    def _is_a_remark(self, cells: list[pa.ChunkedArray]) -> Bools:
+        """A subtotal, a group's label or a line of a footer."""
+        filled = np.array([is_true(pc.is_valid(column)) for column in cells])
+        positions = self.layout.positions
+        dates = [position for name, position in positions.items() if COLUMN_TYPES[name] == DATE]
+        keys = [positions[name] for name in _ROW_KEYS if name in positions][:1]
+        free = [positions.get(name) for name in ("reason", "description", "customer")]
+        texts = {0, *positions.values()}.difference(free)
+        is_labelled = np.any([is_true(pc.match_substring_regex(cells[p], _SUBTOTAL)) for p in texts or [0]], axis=0)
+        # A date that cannot be read still shows a record.
+        tries_a_date = np.any([is_true(pc.match_substring_regex(cells[p], r"\d\D+\d+\D+\d|#")) for p in dates], axis=0)
+        is_sentence = is_true(pc.match_substring_regex(pc.coalesce(*cells), _SENTENCE))
+        is_alone = (filled.sum(axis=0) == 1) & (is_sentence | ~filled[keys].any(axis=0))
+        return np.asarray((is_labelled & ~tries_a_date) | is_alone)
 
     def second_table(self, skip: Bools) -> int | None:
         """The row at which other headings start, whose rows would be misread under the first ones."""
-        for row in self.table.take(np.flatnonzero(self.bad & ~skip)[:200]).to_pylist():
+        is_odd = np.any([self.bad, *(is_true(pc.is_valid(causes)) for causes in self.unread.values())], axis=0)
+        for row in self.table.take(np.flatnonzero(is_odd & ~skip)[:200]).to_pylist():
             cells = [row[str(position)] for position in range(len(self.layout.headings)) if row[str(position)]]
             if known_headings(cells) >= max(3, 0.75 * len(cells)):
                 return row[ROW_NUMBER]
@@ -92,7 +166,7 @@ class Rows:
         key = next((self.layout.positions[c] for c in _ROW_KEYS if c in self.layout.positions), None)
         if key is None:
             return np.ones(len(suspects), dtype=bool)
-        is_label = is_true(pc.match_substring_regex(cells[key], _TOTAL)) | is_true(pc.is_null(cells[key]))
+        is_label = is_true(pc.match_substring_regex(cells[key], TOTAL)) | is_true(pc.is_null(cells[key]))
         filled = np.sum([is_true(pc.is_valid(column)) for column in cells], axis=0)
         return is_label | (self.bad[suspects] & (filled <= 2))
 

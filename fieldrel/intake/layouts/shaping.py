@@ -7,12 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.intake.kinds import Kind
-from fieldrel.intake.layouts.rows import Rows
+from fieldrel.intake.kinds import SHIP, Kind
+from fieldrel.intake.layouts.rows import Rows, is_true
+from fieldrel.intake.layouts.stand_ins import StandIns
 from fieldrel.intake.synonyms import FAILED, INVERTED, SURVIVED, normalised
-from fieldrel.records import DATE, UNITS
+from fieldrel.records import DATE, EVENTS, FAILURE_ACTIONS, SHIPMENTS, TEXT, UNITS
 from fieldrel.warehouse.delivery import Source
 from fieldrel.wording import counted
+
+# A blank in these would change whether a unit has failed, or which part it is.
+_VITAL = ("part_number", "fail_date")
 
 
 class Shaper(Protocol):
@@ -27,21 +31,22 @@ class Shaper(Protocol):
 
 def parse_columns(rows: Rows, kind: Kind, part: str | None) -> dict[str, pa.Array]:
     positions = rows.layout.positions
+    required = kind.required if kind.stored_as is EVENTS else (*kind.required, "part_number")
     columns = {
-        name: rows.parse(name, positions[name], required=name in (*kind.required, "part_number"))
+        name: rows.parse(name, positions[name], required=name in required, vital=name in _VITAL)
         for name in kind.columns
         if name in positions
     }
     if "part_number" in kind.columns and "part_number" not in columns:
-        columns["part_number"] = pa.repeat(part, len(rows.bad))
+        columns["part_number"] = pa.repeat(pa.scalar(part, TEXT), len(rows.bad))
     return columns
 
 
 class RecordShaper:
     """For every kind that has one record in each row."""
 
-    def __init__(self, source: Source, kind: Kind, part: str | None) -> None:
-        self.source, self.kind, self.part = source, kind, part
+    def __init__(self, source: Source, kind: Kind, part: str | None, stand_ins: StandIns) -> None:
+        self.source, self.kind, self.part, self.stand_ins = source, kind, part, stand_ins
         self.dates: dict[dt.date, int] = {}
 
     def parse(self, rows: Rows) -> pa.Table:
@@ -54,14 +59,39 @@ class RecordShaper:
                 pc.utf8_lower(rows.text(rows.layout.positions["failed"])), pa.array([*FAILED, *SURVIVED, "f"])
             )
             columns["failed"] = pc.if_else(is_word, columns["failed"], pc.invert(columns["failed"]))
-        table = pa.table(columns)
+        if "removal_date" in columns:  # TBD is no removal yet, but a garbled date is one
+            garbled = pc.match_substring_regex(rows.text(rows.layout.positions["removal_date"]), r"[\d#]")
+            unfailed = pc.is_null(columns["fail_date"]) if "fail_date" in columns else pa.scalar(True)
+            rows.insist("removal_date", pc.and_(garbled, unfailed))
         if self.kind.stored_as is UNITS:
-            _check_units(rows, UNITS.conform(table).combine_chunks())
-        return table
+            _check_units(rows, UNITS.conform(pa.table(columns)).combine_chunks())
+        if self.kind.name == "events":
+            partless = pc.and_(pc.equal(columns["action"], SHIP), pc.is_null(columns["part_number"]))
+            rows.blame(partless, _heading(rows, "part_number"), "is blank, and a shipment needs its part")
+        if "serial_number" in columns:
+            columns["serial_number"] = self._serials(rows, columns)
+        return pa.table(columns)
+
+    def _serials(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
+        serials = columns["serial_number"]
+        missing = self.stand_ins.find(serials, of_failures=self.kind.action in FAILURE_ACTIONS)
+        if not missing.any():
+            return serials
+        if "action" in columns:  # an install with no serial number could not be tied to its unit
+            loose = missing & ~is_true(pc.is_in(columns["action"], pa.array([*FAILURE_ACTIONS, SHIP])))
+            cause = "stands for a missing serial number; give each such unit one of its own, or they count as one"
+            rows.blame(pa.array(loose), _heading(rows, "serial_number"), cause)
+        dates = pc.coalesce(*(columns[name] for name in ("date", "ship_date", "install_date") if name in columns))
+        return self.stand_ins.own_keys(serials, missing & ~rows.bad, columns["part_number"], dates)
 
     def keep(self, table: pa.Table) -> None:
         assert self.kind.stored_as
-        self.source.add(self.kind.stored_as, table)
+        if self.kind.name == "events" and pc.any(ships := pc.equal(table["action"], SHIP)).as_py():
+            shipments = table.filter(ships).select(["part_number", "serial_number", "date"])
+            self.source.add(SHIPMENTS, shipments.rename_columns({"date": "ship_date"}))
+            self.source.add(EVENTS, table.filter(pc.invert(ships)))
+        else:
+            self.source.add(self.kind.stored_as, table)
         if "end_date" in table.column_names:
             self.source.latest_seen = max(
                 filter(None, [self.source.latest_seen, pc.max(table["end_date"]).as_py()]), default=None
@@ -71,6 +101,11 @@ class RecordShaper:
                 self.dates[entry["values"]] = self.dates.get(entry["values"], 0) + entry["counts"]
 
     def finish(self) -> None:
+        if unnamed := self.stand_ins.numbered.total():
+            self.source.notes.append(
+                f"N/A or the like stands for the serial number in {counted(unnamed, 'row')}. Each counts as a unit of "
+                "its own, which no other record can match."
+            )
         if not self.dates:
             return
         self.source.latest_date = max(self.dates)
@@ -85,12 +120,20 @@ class RecordShaper:
                 break
 
 
+def _heading(rows: Rows, *columns: str) -> str:
+    positions = rows.layout.positions
+    return next((rows.layout.headings[positions[name]] for name in columns if name in positions), "")
+
+
 def _check_units(rows: Rows, units: pa.Table) -> None:
     def heading(*columns: str) -> str:
-        positions = rows.layout.positions
-        return next((rows.layout.headings[positions[name]] for name in columns if name in positions), "")
+        return _heading(rows, *columns)
 
     undated = pc.is_null(pc.coalesce(units["ship_date"], units["install_date"]))
+    for column in ("ship_date", "install_date"):
+        rows.insist(column, undated)
+    for column in ("failed", "end_date"):
+        rows.insist(column, pc.is_null(units["fail_date"]))
     rows.blame(undated, heading("ship_date", "install_date"), "is blank, and a unit needs a ship or install date")
     no_end = pc.is_null(pc.coalesce(units["fail_date"], units["end_date"]))
     rows.blame(pc.and_(units["failed"], no_end), heading("end_date", "fail_date"), "is blank, but the unit failed")

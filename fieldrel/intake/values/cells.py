@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
@@ -14,8 +14,6 @@ from fieldrel.intake.limits import MAX_KEY_LENGTH
 from fieldrel.intake.synonyms import (
     FAILED,
     NO,
-    NO_DATE,
-    NO_SERIAL,
     NO_VALUE,
     NULLS,
     SURVIVED,
@@ -23,27 +21,28 @@ from fieldrel.intake.synonyms import (
     YES,
     normalised,
 )
-from fieldrel.intake.values.date_text import EARLIEST, read_date, without_time
+from fieldrel.intake.values.date_evidence import DateRules
+from fieldrel.intake.values.date_text import EARLIEST, Form, means_no_date, read_date, without_time
 from fieldrel.intake.values.number_text import read_number
-from fieldrel.records import COUNT, DATE, FLAG, NUMBER
+from fieldrel.records import ACTIONS, COUNT, DATE, FLAG, NUMBER
 from fieldrel.wording import listed
 
 _SPACES = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
-_ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?[eE]\+\d\d$"
-_KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
+ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?[eE]\+\d\d$"
+KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
 _MOST = {"hours_per_day": 24, "prior_hours": 500_000, "warranty_months": 1200}
 _ABOVE_ZERO = ("goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets")
 
 
 @dataclass(frozen=True)
 class Conventions:
-    """How one file writes its values."""
+    """How one column writes its values."""
 
-    day_first: bool
     decimal_comma: bool | None
-    actions: Mapping[str, str]
-    f_means_failed: bool  # as in a column of F and S, unlike one of T and F
-    today: dt.date
+    actions: Mapping[str, str] = field(default_factory=dict)
+    f_means_failed: bool = False  # as in a column of F and S, unlike one of T and F
+    dates: DateRules = field(default_factory=DateRules)
+    today: dt.date = field(default_factory=dt.date.today)
 
 
 class BadCellError(ValueError):
@@ -73,14 +72,21 @@ def distinct(texts: pa.Array, column: str) -> list[str]:
     return (pc.unique(without_time(values)) if COLUMN_TYPES[column] == DATE else values).to_pylist()
 
 
+def holds_any(texts: pa.Array, *marks: bytes) -> bool:
+    """A quick look that can only err towards yes."""
+    data = texts.buffers()[2]
+    content = data.to_pybytes() if data else b""
+    return any(mark in content for mark in marks)
+
+
 def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tuple[pa.Array, pa.Array | None]:
     """The values and, if any cell is bad, the cause for each row."""
     kind = COLUMN_TYPES[column]
     readers: dict[pa.DataType, Callable[[str, str, Conventions], Any]]
-    readers = {DATE: parse_date, NUMBER: _number, COUNT: _number, FLAG: _flag}
+    readers = {DATE: _date, NUMBER: _number, COUNT: _number, FLAG: _flag}
     reader = _word if column in VOCABULARIES else readers.get(kind)
     if reader is None:
-        return texts, _key_problems(texts, column) if column in _KEYS else None
+        return texts, _key_problems(texts, column) if column in KEYS else None
 
     # Each distinct text is read once.
     encoded = texts.dictionary_encode()
@@ -92,27 +98,22 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
     causes: list[str | None] = [None] * len(words)
     for position, text in enumerate(words.to_pylist()):
         try:
-            values[position] = (
-                None
-                if text.casefold() in NO_VALUE or (kind == DATE and text in NO_DATE)
-                else reader(text, column, conventions)
-            )
+            values[position] = None if text.casefold() in NO_VALUE else reader(text, column, conventions)
         except BadCellError as error:
             causes[position] = f"'{text[:60]}' {error}"
     return pa.array(values, kind).take(indices), pa.array(causes).take(indices) if any(causes) else None
 
 
-def parse_date(text: str, _column: str, conventions: Conventions) -> dt.date:
-    reading = read_date(text)
-    date = reading.taken(conventions.day_first)
-    if date is None and (reading.day_first or reading.month_first):
-        raise BadCellError(f"is not a {'day' if conventions.day_first else 'month'}-first date")
+def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
+    form, date = conventions.dates.read(text)
+    if date in conventions.dates.zero_days or means_no_date(text):
+        return None
+    if date is None and form and form in (Form.DAY_FIRST, Form.MONTH_FIRST) and read_date(text).dates:
+        raise BadCellError(f"is not a {form.value} date")
     if date is None:
         raise BadCellError("is not a date")
     if date > conventions.today:
         raise BadCellError(f"is in the future ({date})" if text != date.isoformat() else "is in the future")
-    if date == dt.date(1970, 1, 1):
-        raise BadCellError("is what programs write for a missing date")
     if date < EARLIEST:
         raise BadCellError(f"is before {EARLIEST.year}")
     return date
@@ -156,18 +157,15 @@ def _word(text: str, column: str, conventions: Conventions) -> str:
         return meaning
     if column == "channel":
         return text  # only resellers are treated differently, so any other name can stand
+    meanings = ACTIONS if column == "action" else dict.fromkeys(vocabulary.values())
     advice = "; say what it means with --action WORD=ACTION" if column == "action" else ""
-    raise BadCellError(f"is not one of {listed(dict.fromkeys(vocabulary.values()), last='or')}{advice}")
+    raise BadCellError(f"is not one of {listed(meanings, last='or')}{advice}")
 
 
 def _key_problems(texts: pa.Array, column: str) -> pa.Array | None:
-    lengths, data = pc.utf8_length(texts), texts.buffers()[2]
-    checks = {f"is longer than {MAX_KEY_LENGTH} characters": pc.greater(lengths, MAX_KEY_LENGTH)}
-    if data is not None and b"+" in data.to_pybytes():
+    checks = {f"is longer than {MAX_KEY_LENGTH} characters": pc.greater(pc.utf8_length(texts), MAX_KEY_LENGTH)}
+    if holds_any(texts, b"+"):
         rounded = "a spreadsheet has rounded this to a number such as 1.23E+11; export the column as text"
-        checks[rounded] = pc.match_substring_regex(texts, _ROUNDED_BY_EXCEL)
-    if column == "serial_number":
-        stand_in = "stands for a missing serial number; give each such unit one of its own, or they count as one"
-        checks[stand_in] = pc.is_in(pc.ascii_lower(texts), pa.array(NO_SERIAL))
+        checks[rounded] = pc.match_substring_regex(texts, ROUNDED_BY_EXCEL)
     causes = [pc.if_else(found, cause, None) for cause, found in checks.items() if found.true_count]
     return pc.coalesce(*causes) if causes else None

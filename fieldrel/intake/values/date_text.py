@@ -1,121 +1,71 @@
-"""Dates as people write them, and the evidence in a file for day-first or month-first."""
+"""Dates as people and programs write them: every day that one text could stand for."""
 
 import datetime as dt
+import enum
 import re
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.intake.synonyms import normalised
+from fieldrel.intake.sheet import DAY_ZERO
+from fieldrel.intake.values.month_names import is_weekday, month_named
 
-EARLIEST = dt.date(1950, 1, 1)  # anything before is a placeholder, such as 1900-01-01
-_EXCEL_EPOCH = dt.date(1899, 12, 30)
-_TIME = (
-    r"(?i)(,? +(at )?|T)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]\.?M\.?)? ?(Z|UTC|GMT|[A-Z]{2,4}T)?( ?[+-]\d\d(:?\d\d)?)?$"
+EARLIEST = dt.date(1800, 1, 1)
+_UNIX_ZERO = dt.date(1970, 1, 1)
+# What programs write for no date. The last three are also real days, among others as old.
+_NEVER = {dt.date(1899, 12, 30), dt.date(1899, 12, 31), dt.date(2079, 6, 6), dt.date(2099, 12, 31)}
+ZERO_DAYS = (dt.date(1900, 1, 1), dt.date(1904, 1, 1), _UNIX_ZERO)
+_NO_DATE = re.compile(
+    r"[0\s./:-]+|12:00:00 ?AM|1900\W0?1\W0?0|(0?0\W(0?1|jan)|0?1\W0?0)\W(19)?00|0001\W?01\W?01|0?1\W0?1\W0001"
+    r"|9{6,8}|9999\W?(12\W?31|99\W?99)|99\W99\W(99){1,2}|2958465|-?infinity|\((blank|leer|vide|en blanco|vuoto|leeg)\)",
+    re.IGNORECASE,
 )
-_ORACLE_TIME = r"(?i) \d\d\.\d\d\.\d\d(\.\d+)? ?([AP]M)?$|T\d{6}Z?$|:\d\d:\d\d:\d\d$"
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
-_MONTH_NAMES = (
-    "january januar janvier enero ene",
-    "february februar fevrier febrero",
-    "march marz mrz mars marzo",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet julio",
-    "august aout agosto",
-    "september septembre septiembre",
-    "october oktober octobre octubre",
-    "november novembre noviembre",
-    "december dezember decembre diciembre",
+
+_BEFORE = r"(,?[\s\pZ]+((at|um|à|a las|alle|ore|om|às|kl\.?|klo|godz\.|[-–@]) )?|T)"
+_HALF = r"((上午|下午|午前|午後|오전|오후|[AP]M) ?)?"
+_CLOCK = r"\d{1,2}:\d\d(:\d\d([.,:]\d+)?)?"
+_AFTER = r"\D*([+-]\d{1,2}(:?\d\d)?)?\D*$"  # AM, Uhr, a time zone
+_TIMES = (
+    (rf"(?i){_BEFORE}{_HALF}{_CLOCK}{_AFTER}", ""),
+    (rf"(?i) {_CLOCK}( [A-Z]+)?( ?[+-][\d:]+)? (\d{{4}})$", r" \5"),  # Mon Jan 15 10:00:00 CET 2024
+    (rf"(?i)^{_CLOCK}( ?[AP]M)?,? +(\S.*\d)$", r"\4"),
+    (rf"(?i)(\d\d\.?){_BEFORE}\d{{1,2}}(\.\d\d(\.\d\d([.,]\d+)?)?| ?h ?(\d\d)?| ?[AP]\.?M| Uhr){_AFTER}", r"\1"),
+    (rf"(日|일) ?{_HALF}\d{{1,2}}[時时시:].*$", r"\1"),
+    (r"(\d)([T _]\d{6}(\.\d+)?(Z|[+-]\d{4})?|[:_-]\d\d:\d\d:\d\d(\.\d+)?|-\d\d\.\d\d\.\d\d\.\d+)$", r"\1"),
 )
+_FILLERS = re.compile(
+    r"(?<=\d)(st|nd|rd|th|er|o|z)\b|(?<!\w)(of|the|de|del|den|le|el|utc|feira|roku|года)(?!\w)|(?<=\d{4}) ?[r\u0433\u0440]\.?$"
+    r"|[年月日년월일]|(?<=\d)M(?=\d)",
+    re.IGNORECASE,
+)
+_WEEK = r"(?:[CK]?W|wk|week)[ .]?"
+
+
+class Form(enum.Enum):
+    """A way to read a text, with how a message words it."""
+
+    PLAIN = "a date"
+    DAY_FIRST = "day-first"
+    MONTH_FIRST = "month-first"
+    YEAR_FIRST = "year-first"
+    DAY_NUMBER = "a spreadsheet's day number"
+    JULIAN = "a year and a day of the year"
+    MONTH = "a month"
+    WEEK = "a week"
 
 
 class Reading(NamedTuple):
-    """The two are the same wherever the text leaves no doubt."""
+    """Texts of one `style` in one column are read in one form. Those with no style have only one."""
 
-    day_first: dt.date | None
-    month_first: dt.date | None
-    year_first: dt.date | None = None  # of three two-digit numbers
-    month_only: bool = False
-
-    def taken(self, day_first: bool) -> dt.date | None:
-        return self.day_first if day_first else self.month_first
+    style: str
+    dates: Mapping[Form, dt.date]
 
 
-def without_time(texts: pa.Array) -> pa.Array:
-    """A timestamp counts on the day that it states, whatever its time zone."""
-    for pattern in (_TIME, _ORACLE_TIME):
-        texts = pc.replace_substring_regex(texts, pattern, "")
-    return texts
-
-
-@lru_cache(maxsize=100_000)
-def read_date(text: str) -> Reading:
-    if len(text) > 40:
-        return Reading(None, None)
-    text = unicodedata.normalize("NFKC", text)
-    if excel := re.fullmatch(r"([0-9]{5})([.,][0-9]+)?", text):
-        return _certain(_EXCEL_EPOCH + dt.timedelta(days=int(excel[1])))
-    if compact := re.fullmatch(r"((?:19|20)[0-9]{2})([0-9]{2})([0-9]{2})?([0-9]{6})?", text):
-        return _certain(_date(compact[1], compact[2], compact[3] or "1"), month_only=not compact[3])
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b|[年月日]|(?<=\d)M(?=\d)", " ", _WEEKDAY.sub("", text), flags=re.I)
-    if re.search(r"[^\w\s./,'’–-]", text):
-        return Reading(None, None)
-    tokens = re.findall(r"[0-9]+|[^\W\d_]+", text)
-    numbers = [token for token in tokens if token.isdecimal()]
-    words = [token for token in tokens if not token.isdecimal()]
-    if not words:
-        return _from_numbers(numbers)
-    return _with_month_name(numbers, words[0], tokens[0] == words[0]) if len(words) == 1 else Reading(None, None)
-
-
-def _from_numbers(numbers: list[str]) -> Reading:
-    match numbers:
-        case [year, month, day] if len(year) == 4:
-            return _certain(_date(year, month, day))
-        case [a, b, year]:
-            year_first = _date(a, b, year) if len(a) == len(year) == 2 else None
-            return Reading(_date(year, b, a), _date(year, a, b), year_first)
-        case [year, month] if len(year) == 4:
-            return _certain(_date(year, month, "1"), month_only=True)
-        case [month, year] if len(year) == 4:
-            return _certain(_date(year, month, "1"), month_only=True)
-    return Reading(None, None)
-
-
-def _with_month_name(numbers: list[str], word: str, name_is_first: bool) -> Reading:
-    word = normalised(word)
-    months = [str(n) for n, names in enumerate(_MONTH_NAMES, 1) if any(x.startswith(word) for x in names.split())]
-    if len(word) < 3 or len(months) != 1:
-        return Reading(None, None)
-    match numbers:
-        case [year, day] if len(year) == 4:
-            return _certain(_date(year, months[0], day))
-        case [day, year]:
-            return _certain(_date(year, months[0], day))
-        case [year] if name_is_first or len(year) == 4:  # 24-Mar is a day with no year
-            return _certain(_date(year, months[0], "1"), month_only=True)
-    return Reading(None, None)
-
-
-def _certain(date: dt.date | None, *, month_only: bool = False) -> Reading:
-    return Reading(date, date, month_only=month_only)
-
-
-def _date(year: str, month: str, day: str) -> dt.date | None:
-    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
-        return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-    try:
-        return dt.date(century + int(year), int(month), int(day))
-    except ValueError:
-        return None
+_NOTHING = Reading("", {})
 
 
 class UndecidedError(Exception):
@@ -126,49 +76,140 @@ class UndecidedError(Exception):
         self.example, self.advice, self.option = example, advice, option
 
 
-@dataclass
-class DateEvidence:
-    readings: dict[str, Reading] = field(default_factory=dict)
+def without_time(texts: pa.Array) -> pa.Array:
+    """A timestamp counts on the day that it states, whatever its time zone."""
+    days = pc.replace_substring_regex(texts, *_TIMES[0]).dictionary_encode()
+    words = days.dictionary
+    if (pc.max(pc.binary_length(words)).as_py() or 0) > len("2024-03-05"):
+        for pattern, kept in _TIMES[1:]:
+            words = pc.replace_substring_regex(words, pattern, kept)
+    return words.take(days.indices)
 
-    def add(self, texts: Iterable[str]) -> None:
-        self.readings |= {text: reading for text in texts if any(reading := read_date(text))}
 
-    @property
-    def has_bare_months(self) -> bool:
-        return any(reading.month_only for reading in self.readings.values())
+def means_no_date(text: str) -> bool:
+    """Such as 0, 1753-01-01 and 31.12.9999."""
+    if _NO_DATE.fullmatch(text):
+        return True
+    return any(
+        date in _NEVER
+        or (date < EARLIEST and date.year in (100, 1000, 1601, 1753) and (date.month, date.day) == (1, 1))
+        or date.year == 9999
+        or (date.year > 2100 and (date.month, date.day) == (12, 31))
+        for form, date in read_date(text).dates.items()
+        if form is not Form.DAY_NUMBER
+    )
 
-    @property
-    def seem_half_converted(self) -> bool:
-        """Opening a day-first file in a month-first spreadsheet converts just the dates that it can misread."""
-        converted = [each.day_first for text, each in self.readings.items() if each.day_first and text[4:5] == "-"]
-        as_text = [each for text, each in self.readings.items() if text[4:5] != "-"]
-        only_one_way = all(not (each.day_first and each.month_first) for each in as_text)
-        return len(converted) > 1 and len(as_text) > 1 and only_one_way and max(date.day for date in converted) <= 12
 
-    def day_first(self, usual: bool | None = None) -> bool:
-        only_day = [text for text, each in self.readings.items() if each.day_first and not each.month_first]
-        only_month = [text for text, each in self.readings.items() if each.month_first and not each.day_first]
-        either = [text for text, each in self.readings.items() if each.day_first != each.month_first]
-        either = [text for text in either if self.readings[text].day_first and self.readings[text].month_first]
-        flags = "Give --day-first or --month-first."
-        self._check_not_year_first()
-        if only_day and only_month:
-            advice = f"can only be month-first, but '{only_day[0]}' can only be day-first."
-            raise UndecidedError(only_month[0], f"{advice} {flags} The others are then set aside.", "day_first")
-        if either and not (only_day or only_month):
-            if usual is not None:
-                return usual
-            advice = "could be day-first or month-first, and no date in the file decides it."
-            raise UndecidedError(either[0], f"{advice} {flags}", "day_first")
-        return not only_month
+@lru_cache(maxsize=100_000)
+def read_date(text: str) -> Reading:
+    if len(text) > 50:
+        return _NOTHING
+    text = unicodedata.normalize("NFKC", text)
+    if digits := re.fullmatch(r"([0-9]{5})[.,][0-9]+|([0-9]{5,14})(?:[.,]0+)?", text):
+        return _from_digits(digits[1] or digits[2])
+    if week := re.fullmatch(rf"([0-9]{{4}})[ /-]?{_WEEK}([0-9]{{1,2}})(?:-?([1-7]))?", text, re.IGNORECASE):
+        return _reading("", {Form.PLAIN if week[3] else Form.WEEK: _in_week(week[1], week[2], week[3] or "1")})
+    if week := re.fullmatch(rf"{_WEEK}([0-9]{{1,2}})[ ./-]+([0-9]{{4}})", text, re.IGNORECASE):
+        return _reading("", {Form.WEEK: _in_week(week[2], week[1])})
+    text = _FILLERS.sub(" ", text)
+    if re.search(r"[^\w\s./,'’–-]", text):
+        return _NOTHING
+    tokens = re.findall(r"[0-9]+|[^\W\d_]+", text)
+    numbers = [token for token in tokens if token.isdecimal()]
+    words = [token for token in tokens if not token.isdecimal()]
+    if not 0 < len(numbers) <= 3:
+        return _NOTHING
+    if len(tokens) == 4 and not tokens[0].isdecimal() and is_weekday(tokens[0]):
+        tokens, words = tokens[1:], words[1:]
+    if not words:
+        return _from_numbers(numbers, next((mark for mark in "/.-" if mark in text), " "))
+    month = month_named(words[0]) if len(words) == 1 and len(numbers) < 3 else None
+    return _with_month(numbers, str(month), name_is_first=tokens[0] == words[0]) if month else _NOTHING
 
-    def _check_not_year_first(self) -> None:
-        """24-03-05 reads well as 24 March 2005; only the spread of the dates gives it away."""
-        short = {text: each for text, each in self.readings.items() if each.day_first != each.month_first}
-        as_years = [each.year_first for each in short.values() if each.year_first]
-        if len(as_years) < max(len(short), 3) or max(as_years) > dt.date.today():
-            return
-        as_days = [date for each in short.values() if (date := each.day_first or each.month_first)]
-        if 2 * (max(as_years) - min(as_years)) < max(as_days) - min(as_days):
-            advice = "seems to start with the year. Write years with four digits. If it ends with the year, give"
-            raise UndecidedError(next(iter(short)), f"{advice} --day-first or --month-first.", "day_first")
+
+def _from_digits(text: str) -> Reading:
+    if len(text) == 5:
+        number = DAY_ZERO + dt.timedelta(days=int(text))
+        return _reading("5 digits", {Form.DAY_NUMBER: number, Form.JULIAN: _in_year(_year(text[:2]), text[2:])})
+    if len(text) == 6:
+        a, b, c = text[:2], text[2:4], text[4:]
+        dates = {Form.DAY_FIRST: _date(c, b, a), Form.MONTH_FIRST: _date(c, a, b), Form.YEAR_FIRST: _date(a, b, c)}
+        if text[0] in "01":  # centuries since 1900
+            dates[Form.JULIAN] = _in_year(1900 + int(text[:3]), text[3:])
+        if a in ("19", "20"):
+            dates |= {Form.MONTH: _date(a + b, c, "1"), Form.WEEK: _in_week(a + b, c)}
+        return _reading("6 digits", dates)
+    starts_with_year = text[:2] in ("18", "19", "20") or text[:4] in ("1753", "2999", "4712")
+    date = None
+    if len(text) == 7 and text[:2] in ("19", "20"):
+        date = _in_year(int(text[:4]), text[4:])
+    elif len(text) == 7 and text[0] in "01":
+        date = _date(str(1900 + int(text[:3])), text[3:5], text[5:])
+    elif len(text) in (8, 12, 14) and starts_with_year:
+        date = _date(text[:4], text[4:6], text[6:8])
+    elif len(text) in (10, 13) and "10" <= text[:2] < "19":  # seconds or milliseconds
+        date = _UNIX_ZERO + dt.timedelta(days=int(text[:10]) // 86_400)
+    if date is None and len(text) in (7, 8) and text[-4:-2] in ("19", "20"):
+        return _from_numbers([text[:-6], text[-6:-4], text[-4:]], "8 digits")
+    return _reading("", {Form.PLAIN: date})
+
+
+def _from_numbers(numbers: list[str], style: str) -> Reading:
+    match numbers:
+        case [year, month, day] if len(year) == 4:
+            return _reading("", {Form.PLAIN: _date(year, month, day)})
+        case [a, b, c]:
+            year_first = _date(a, b, c) if len(a) == 2 else None
+            dates = {Form.DAY_FIRST: _date(c, b, a), Form.MONTH_FIRST: _date(c, a, b), Form.YEAR_FIRST: year_first}
+            return _reading(style, dates)
+        case [year, day] if len(year) == 4 and len(day) == 3 and style != ".":  # SAP's 2024.003 is a period
+            return _reading("", {Form.PLAIN: _in_year(int(year), day)})
+        case [a, b]:
+            year, period = (a, b) if len(a) == 4 else (b, a)
+            if len(year) == 4 and len(period) <= 2:
+                return _reading("period", {Form.MONTH: _date(year, period, "1"), Form.WEEK: _in_week(year, period)})
+    return _NOTHING
+
+
+def _with_month(numbers: list[str], month: str, *, name_is_first: bool) -> Reading:
+    match numbers:
+        case [year, day] if len(year) == 4:
+            return _reading("", {Form.PLAIN: _date(year, month, day)})
+        case [a, b] if len(a) == len(b) == 2 and not name_is_first:
+            return _reading("named", {Form.DAY_FIRST: _date(b, month, a), Form.YEAR_FIRST: _date(a, month, b)})
+        case [day, year]:
+            return _reading("", {Form.PLAIN: _date(year, month, day)})
+        case [year] if name_is_first or len(year) == 4:  # 24-Mar is a day with no year
+            return _reading("", {Form.MONTH: _date(year, month, "1")})
+    return _NOTHING
+
+
+def _reading(style: str, dates: Mapping[Form, dt.date | None]) -> Reading:
+    return Reading(style, {form: date for form, date in dates.items() if date})
+
+
+def _year(text: str) -> int:
+    return int(text) + (0 if len(text) == 4 else 2000 if int(text) < 69 else 1900)
+
+
+def _date(year: str, month: str, day: str) -> dt.date | None:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return None
+    try:
+        return dt.date(_year(year), int(month), int(day))
+    except ValueError:
+        return None
+
+
+def _in_year(year: int, day: str) -> dt.date | None:
+    if not EARLIEST.year <= year < 2100:
+        return None
+    date = dt.date(year, 1, 1) + dt.timedelta(days=int(day) - 1)
+    return date if date.year == year else None
+
+
+def _in_week(year: str, week: str, day: str = "1") -> dt.date | None:
+    try:
+        return dt.date.fromisocalendar(int(year), int(week), int(day))
+    except ValueError:
+        return None

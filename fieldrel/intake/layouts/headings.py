@@ -1,0 +1,79 @@
+"""Which row, or which two, hold a sheet's headings."""
+
+import re
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from fieldrel.intake.kinds import INPUT_COLUMNS
+from fieldrel.intake.synonyms import heading_spellings, normalised
+from fieldrel.intake.values.cells import tidy
+from fieldrel.intake.values.date_text import Form, read_date, without_time
+
+SPELLINGS = {column: heading_spellings(column) for column in INPUT_COLUMNS}
+_KNOWN = {spelling for spellings in SPELLINGS.values() for spelling in spellings}
+_AROUND_A_MONTH = (
+    r"(?i)^(returns?|returned|failures?)( in)?[ _:]+"
+    r"| *([*†]+|\(?\b(mtd|partial|to date|so far|prelim\w*)\)?)$"
+)
+
+
+def spellings_of(heading: str) -> tuple[str, str]:
+    # Also without a note in brackets, as in "Ship date (local)". Not where it may give a unit, since
+    # "Downtime (min)" is not in hours. Salesforce writes "Asset: Serial Number" and Serial_Number__c.
+    bare = re.sub(r"[(\[](?![^)\]]*(min|sec|day|year|yr|week|wk|000|\bk))[^)\]]*[)\]]", "", heading, flags=re.I)
+    return normalised(heading), normalised(re.sub(r"(?i)^(asset|case|product|item) ?: |__c$", "", bare))
+
+
+def known_headings(row: Sequence[str], also: Sequence[str] = ()) -> int:
+    known = _KNOWN | set(map(normalised, also)) - {""} if also else _KNOWN
+    return len({min(found) for cell in row if len(cell) < 100 and (found := known.intersection(spellings_of(cell)))})
+
+
+def month_headings(headings: Sequence[str]) -> dict[int, str]:
+    bare = [re.sub(_AROUND_A_MONTH, "", heading) for heading in headings]
+    dates = without_time(pa.array(bare, pa.string())).to_pylist()
+    return {position: text for position, text in enumerate(dates) if read_date(text).dates.keys() - {Form.WEEK}}
+
+
+def find_headings(rows: Sequence[Sequence[str]], mapped: Sequence[str]) -> tuple[int, list[str]]:
+    """The headings, after the number of the last row that they take up."""
+
+    def merit(number: int) -> tuple[int, int]:
+        known = known_headings(rows[number], mapped)
+        # One known word is as likely a value, or a line of a title, as a heading.
+        return (known, 0) if known > 1 else (0, sum(map(bool, rows[number])))
+
+    last = max(range(len(rows)), key=merit)
+    headings = rows[last]
+    for top in (last - 1, last):
+        joined = _joined(rows[top], rows[top + 1], mapped) if 0 <= top < len(rows) - 1 else None
+        if joined and known_headings(joined, mapped) >= max(2, known_headings(headings, mapped)):
+            last, headings = top + 1, joined
+            break
+    return last, tidy_headings(headings)
+
+
+def tidy_headings(row: Sequence[str]) -> list[str]:
+    texts = [" ".join((text or "").split()) for text in tidy(pa.array(row, pa.string())).to_pylist()]
+    while len(texts) > 1 and not texts[-1]:
+        texts.pop()
+    return texts
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str], mapped: Sequence[str]) -> list[str] | None:
+    """Ship over Date is one heading. None unless two rows are plainly meant so."""
+    if sum(map(bool, upper)) < 2 or any(map(str.isdigit, "".join(lower))):
+        return None
+    headings, group, is_completed = [], "", False
+    for top, bottom in zip(upper, lower, strict=True):
+        group = top or (group if bottom else "")  # a cell merged across columns
+        both = f"{group} {bottom}".strip() if group != bottom else bottom
+        known = [text for text in (both, f"{bottom} {group}".strip(), bottom) if known_headings([text], mapped)]
+        is_completed |= bool(known) and known[0] not in (group, bottom) and bool(normalised(bottom))
+        headings.append(known[0] if known else both)
+    # Or some headings take up both rows, and the others stand under the name of a group.
+    is_grouped = known_headings(lower) > 1 and any(
+        known_headings([a]) for a, b in zip(upper, lower, strict=True) if not b
+    )
+    return headings if is_completed or is_grouped else None

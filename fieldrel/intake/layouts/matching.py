@@ -1,0 +1,194 @@
+"""Which heading is which column, by its words and by the values under it."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+from fieldrel.intake import synonyms
+from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
+from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.synonyms import VOCABULARIES, normalised
+
+NEARLY_ALL = 0.9
+_FLAG_WORDS = synonyms.YES | synonyms.NO | synonyms.FAILED | synonyms.SURVIVED
+_SERIAL = re.compile(r"(?i)serial|s[eé]rie|(?<![a-z])s/?n(?![a-z])")
+_ANOTHER_UNITS = re.compile(r"(?i)new|neu|repl|parent|system|host|loan|swap|series|count|\bqty")
+_RETURNS = re.compile(r"(?i)(?<![a-z])rma|return|claim|complaint|reklam|retour|devoluc|r[eé]clam")
+_OF_ALL = re.compile(r"(?i)addr|policy|label|track|cost|fee|rate|days|count|qty")  # any shipment may have these
+_DECISIVE = ("serial_number", "part_number", "ship_date", "install_date", "fail_date", "date")
+
+
+class Matcher:
+    def __init__(
+        self,
+        headings: Sequence[str],
+        stated: Mapping[str, str],
+        ignored: Collection[str],
+        profile: Profile,
+        *,
+        actions: Collection[str],
+        name_says_returns: bool,
+    ) -> None:
+        self.headings, self.stated, self.ignored, self.profile = headings, stated, ignored, profile
+        self.actions = {*VOCABULARIES["action"], *map(normalised, actions)}
+        self.name_says_returns = name_says_returns
+        self.spelled = [spellings_of(heading) for heading in headings]
+        self.rivals: dict[str, int] = {}  # by column, a heading that fits as well as the chosen one
+
+    def match(self, columns: Sequence[str]) -> dict[str, int]:
+        candidates = sorted(each for column in columns for each in self._candidates(column))
+        positions: dict[str, int] = {}
+        ranks: dict[str, float] = {}
+        for rank, position, column in candidates:
+            if rank >= 0 and position in positions.values():
+                continue
+            if column not in positions:
+                positions[column], ranks[column] = position, rank
+            elif (
+                rank == ranks[column] >= 0 and column in _DECISIVE and self.profile.differ(positions[column], position)
+            ):
+                self.rivals[column] = position
+        for column, settle in (
+            ("fail_date", self._settle_fail_date),
+            ("ship_date", self._settle_ship_date),
+            ("serial_number", self._settle_serial_number),
+            ("action", self._settle_action),
+        ):
+            if column in columns and column not in self.stated:
+                settle(positions)
+        if "fail_date" in positions and "failed" not in self.stated and self._is_free_text(positions.get("failed")):
+            position = positions.pop("failed")
+            positions |= {} if "reason" in positions or "reason" in self.stated else {"reason": position}
+        return positions
+
+    def unused(self, positions: Mapping[str, int], spellings: Collection[str] | None = None) -> list[int]:
+        return [
+            position
+            for position, forms in enumerate(self.spelled)
+            if position not in positions.values()
+            and self.headings[position] not in self.ignored
+            and (spellings is None or any(form in spellings for form in forms))
+        ]
+
+    def serial_like(self, positions: Mapping[str, int]) -> list[int]:
+        return [p for p in self.unused(positions) if _SERIAL.search(self.headings[p]) and self.profile.filled(p)]
+
+    def is_full(self, position: int, positions: Mapping[str, int], share: float = NEARLY_ALL) -> bool:
+        rows = self.profile.filled(positions["serial_number"]) if "serial_number" in positions else self.profile.rows
+        return self.profile.filled(position) >= share * rows > 0
+
+    def every_row_is_a_return(self, positions: Mapping[str, int]) -> bool:
+        """As an RMA's number or date in each row shows."""
+
+        def shows_it(position: int) -> bool:
+            values = self.profile.values(position)
+            are_numbers = 2 * len(set(values)) > len(values) and all(re.search(r"\d", text) for text in values)
+            is_an_id = (
+                are_numbers and not self.profile.holds_dates(position) and not _OF_ALL.search(self.headings[position])
+            )
+            return (position == positions.get("fail_date") or is_an_id) and self.is_full(position, positions, 0.98)
+
+        return any(shows_it(position) for position, heading in enumerate(self.headings) if _RETURNS.search(heading))
+
+    def share_of_actions(self, position: int) -> float:
+        return self.profile.share(position, lambda text: normalised(text) in self.actions)
+
+    def _candidates(self, column: str) -> list[tuple[float, int, str]]:
+        stated, found = self.stated.get(column), []
+        for position, (heading, forms) in enumerate(zip(self.headings, self.spelled, strict=True)):
+            if stated and (heading == stated or (forms[0] and forms[0] == normalised(stated))):
+                found.append((-2.0 if heading == stated else -1.0, position, column))
+            elif stated != "" and heading not in self.ignored and (rank := self._rank(column, position)) is not None:
+                found.append((rank, position, column))
+        return found
+
+    def _rank(self, column: str, position: int) -> float | None:
+        whole, bare = self.spelled[position]
+        words, profile = SPELLINGS[column], self.profile
+        if whole in synonyms.IF_DATES and profile.holds_dates(position):
+            return len(words) if column == "fail_date" else None
+        if whole not in words and bare not in words:
+            return None
+        rank = words.index(whole) if whole in words else words.index(bare) + 0.5
+        if column == "part_number" and bare == "item" and profile.share(position, _is_line_number) >= NEARLY_ALL:
+            return None if "10" in {text.lstrip("0") for text in profile.values(position)} else rank + 1000
+        return rank + 2000 if rank and column in _DECISIVE and profile.rows and not profile.filled(position) else rank
+
+    def _is_free_text(self, position: int | None) -> bool:
+        if position is None or self.headings[position] == "failed":
+            return False
+        return self.profile.share(position, lambda text: text.casefold().removesuffix(",0") not in _FLAG_WORDS) > 0.5
+
+    def _dates(self, positions: Mapping[str, int], spellings: Collection[str]) -> list[int]:
+        return [position for position in self.unused(positions, spellings) if self.profile.holds_dates(position)]
+
+    def _settle_fail_date(self, positions: dict[str, int]) -> None:
+        chosen = positions.get("fail_date")
+        if chosen is not None and self.spelled[chosen][1] in synonyms.AFTER_FAILURE:
+            self._take_earliest([chosen, *self._dates(positions, synonyms.AFTER_FAILURE)], positions)
+        if chosen is not None or positions.keys() & {"date", "action", "end_date"} or "date" in self.stated:
+            return
+        is_sure = self.every_row_is_a_return(positions)
+        if not (is_sure or self.name_says_returns):
+            return
+        others = {name: position for name, position in positions.items() if name != "reported_date"}
+        words = [*synonyms.RECEIVED, *SPELLINGS["reported_date"]]
+        words += synonyms.OPENED if is_sure or not positions.keys() & {"ship_date", "install_date", "shipped"} else []
+        if stand_ins := [p for p in self._dates(others, words) if is_sure or self.is_full(p, positions, 0.5)]:
+            self._take_earliest(stand_ins, positions)
+
+    def _take_earliest(self, candidates: list[int], positions: dict[str, int]) -> None:
+        best = candidates[0]
+        self.rivals.pop("fail_date", None)
+        for other in candidates[1:]:
+            later, earlier = self.profile.later_and_earlier(best, other)
+            more = self.profile.filled(other) - self.profile.filled(best)
+            if min(later, earlier) > (1 - NEARLY_ALL) * (later + earlier):
+                self.rivals["fail_date"] = other
+            elif earlier > later and more >= -(1 - NEARLY_ALL) * self.profile.filled(best):
+                best = other
+            elif more > (1 - NEARLY_ALL) * self.profile.filled(other):
+                self.rivals["fail_date"] = other
+        positions["fail_date"] = best
+
+    def _settle_ship_date(self, positions: dict[str, int]) -> None:
+        if not positions.keys() & {"ship_date", "install_date", "shipped", "date"}:
+            for position in self._dates(positions, synonyms.IF_NO_START)[:1]:
+                positions["ship_date"] = position
+
+    def _settle_serial_number(self, positions: dict[str, int]) -> None:
+        chosen, profile = positions.get("serial_number"), self.profile
+        is_of_failures = "fail_date" in positions and not positions.keys() & {"ship_date", "install_date", "shipped"}
+        if chosen is None and ("parent_serial" in positions or not any("date" in name for name in positions)):
+            return
+        named = self.serial_like(positions)
+        if chosen is not None:
+            rivals = [*named, *self.unused(positions, SPELLINGS["serial_number"])] if is_of_failures else []
+            if rivals and profile.share_known(chosen) > 0.5:
+                self.rivals.pop("serial_number", None)
+            elif rivals and not profile.share_known(chosen):
+                self._take_known(rivals, positions)
+            return
+        own = [position for position in named if not _ANOTHER_UNITS.search(self.headings[position])]
+        own = own or self.unused(positions, synonyms.IF_NO_SERIAL)
+        if len(own) != 1:
+            self._take_known([p for p in self.unused(positions) if not profile.holds_dates(p)], positions)
+        if own and "serial_number" not in positions:
+            positions["serial_number"] = own[0]
+            if len(own) > 1 and profile.differ(own[0], own[1]):
+                self.rivals["serial_number"] = own[1]
+
+    def _take_known(self, candidates: list[int], positions: dict[str, int]) -> None:
+        known = {position for position in candidates if self.profile.share_known(position) > 0.5}
+        if len(known) == 1:
+            positions["serial_number"] = known.pop()
+            self.rivals.pop("serial_number", None)
+
+    def _settle_action(self, positions: dict[str, int]) -> None:
+        if "action" not in positions and not positions.keys() & {"fail_date", "install_date"}:
+            typed = [p for p in self.unused(positions, synonyms.IF_ACTIONS) if self.share_of_actions(p) >= 0.5]
+            if typed and ("date" in positions or "ship_date" in positions):
+                positions["action"] = typed[0]
+
+
+def _is_line_number(text: str) -> bool:
+    return text.isdecimal() and len(text) <= 6 and (int(text) < 100 or (int(text) < 2000 and int(text) % 10 == 0))

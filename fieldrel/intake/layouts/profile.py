@@ -1,0 +1,112 @@
+"""What the values under each heading look like, from a sample spread over the whole sheet."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.intake.synonyms import NO_VALUE
+from fieldrel.intake.values.date_text import ZERO_DAYS, Form, means_no_date, read_date, without_time
+
+KnownSerials = Callable[[Sequence[str]], int]
+_SAMPLE = 300
+_FORMS = (Form.PLAIN, Form.DAY_FIRST, Form.MONTH_FIRST, Form.DAY_NUMBER, Form.MONTH)
+_RECENT = dt.date(1990, 1, 1)
+
+
+def none_known(_texts: Sequence[str]) -> int:
+    return 0
+
+
+class Profile:
+    def __init__(self, known_serials: KnownSerials = none_known) -> None:
+        self.known_serials = known_serials
+        self.rows = 0
+        self._filled: dict[int, int] = defaultdict(int)
+        self._cells: dict[int, list[pa.Array]] = defaultdict(list)
+        self._row_samples: list[pa.Table] = []
+        self._values: dict[int, tuple[list[str], float]] = {}
+
+    def add(self, table: pa.Table) -> None:
+        """With a column for each heading."""
+        self.rows += len(table)
+        self._row_samples.append(table.take(_spread(len(table))))
+        for position, column in enumerate(table.columns):
+            cells = column.drop_null()
+            self._filled[position] += len(cells)
+            self._cells[position].append(cells.take(_spread(len(cells))).combine_chunks())
+
+    def values(self, position: int) -> list[str]:
+        """Some of the cells, without those that stand for none."""
+        return self._sampled(position)[0]
+
+    def filled(self, position: int) -> float:
+        """About how many rows have a value."""
+        return self._filled[position] * self._sampled(position)[1]
+
+    def share(self, position: int, test: Callable[[str], object]) -> float:
+        values = self.values(position)
+        return sum(bool(test(text)) for text in values) / len(values) if values else 0.0
+
+    def holds_dates(self, position: int) -> bool:
+        days = _days(self.values(position))
+        return 2 * sum(bool(_readings(text)) for text in days) > len(days)
+
+    def share_known(self, position: int) -> float:
+        """Of its values, as serial numbers."""
+        values = list(dict.fromkeys(self.values(position)))
+        return self.known_serials(values) / len(values) if values else 0.0
+
+    def pairs(self, first: int, second: int) -> list[tuple[str | None, str | None]]:
+        columns = [self._in_rows(position) for position in (first, second)]
+        return list(zip(*columns, strict=True))
+
+    def differ(self, first: int, second: int) -> bool:
+        return any(a != b for a, b in self.pairs(first, second))
+
+    def later_and_earlier(self, first: int, second: int) -> tuple[int, int]:
+        """In how many sampled rows the second date is surely after the first, and before it."""
+        later = earlier = 0
+        for a, b in zip(*(_days(self._in_rows(position)) for position in (first, second)), strict=True):
+            if (one := _readings(a)) and (other := _readings(b)):
+                later += min(other) > max(one)
+                earlier += max(other) < min(one)
+        return later, earlier
+
+    def _in_rows(self, position: int) -> list[str | None]:
+        return [text for table in self._row_samples for text in table[position].to_pylist()]
+
+    def _sampled(self, position: int) -> tuple[list[str], float]:
+        if position not in self._values:
+            cells = pa.concat_arrays(self._cells[position] or [pa.array([], pa.string())])
+            texts = cells.take(_spread(len(cells))).to_pylist()
+            real = [text for text, day in zip(texts, _days(texts), strict=True) if not _is_blank(day)]
+            self._values[position] = real, len(real) / max(len(texts), 1)
+        return self._values[position]
+
+
+def _spread(count: int) -> pa.Array:
+    """At random, since every nth row of a regular sheet may be of one sort."""
+    chosen = np.random.default_rng(0).choice(count, _SAMPLE, replace=False) if count > _SAMPLE else np.arange(count)
+    return pa.array(np.sort(chosen))
+
+
+def _days(texts: Sequence[str | None]) -> list[str]:
+    return pc.fill_null(without_time(pa.array(texts, pa.string())), "").to_pylist()
+
+
+def _is_blank(day: str) -> bool:
+    return (
+        day.casefold() in NO_VALUE or means_no_date(day) or any(d in ZERO_DAYS for d in read_date(day).dates.values())
+    )
+
+
+def _readings(day: str) -> list[dt.date]:
+    """Bare digits may be an order's number, so they count only as a recent day."""
+    dates = [date for form, date in read_date(day).dates.items() if form in _FORMS and not _is_blank(day)]
+    if not day.replace(".", "", 1).isdigit():
+        return dates
+    return [date for date in dates if _RECENT < date <= dt.date.today() and len(day.partition(".")[0]) in (5, 8)]

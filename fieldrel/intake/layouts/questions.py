@@ -1,0 +1,111 @@
+"""Doubts about a layout that only the user can settle. Each is a message that ends with the way on."""
+
+import re
+
+from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
+from fieldrel.intake.layouts.layout import Layout
+from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.synonyms import IF_NO_START, RECEIVED, normalised
+from fieldrel.records import SERIAL_TYPES
+
+# Dates that say nothing of a unit's life in the field.
+_EXTRA = re.compile(
+    r"creat|clos|modif|updat|chang|export|extract|load|sync|order|invoic|bill|paid|pay|purchas|post|document|manufact|"
+    r"mfg|built|build|produc|test|inspect|calib|warrant|guarant|garant|expir|valid|due|plan|sched|promis|request|"
+    r"expect|estimat|confirm|contract|renew|support|deliver|arriv|regist|maint|next|asof|angelegt|erstellt|geander|"
+    r"bestell|auftrag|rechnung|faktur|beleg|herstell|liefer|commande|factur|fabric|livr|pedido|entrega|^(eta|pod|eol)"
+)
+_FAILURE = re.compile(r"fail|return|^rma|claim|repair|replac|fault|defect|broke|ausfall|rekla|panne|retour|fall[oa]")
+_SUM = re.compile(r"(?i)total|sum|gesamt|%|rate|ytd|avg|average|cost")
+
+
+def question(layout: Layout, profile: Profile) -> str | None:
+    if layout.months:
+        return _unread_month(layout, profile)
+    for column, rival in layout.rivals.items():
+        if column in layout.positions and rival not in layout.positions.values():
+            first, second = layout.headings[layout.positions[column]], layout.headings[rival]
+            return f"'{first}' and '{second}' fit {column} equally. Name the column with --map {column}=HEADING."
+    return _unused_dates(layout, profile) if layout.kind and layout.kind.stored_as in SERIAL_TYPES else None
+
+
+def side_by_side(layout: Layout, profile: Profile) -> str | None:
+    """Such tables would be joined row by row, or the second lost."""
+    key = layout.positions.get("serial_number")
+    serials = [p for p, text in enumerate(layout.headings) if set(spellings_of(text)) & set(SPELLINGS["serial_number"])]
+    for other in (p for p in serials if key is not None and p != key and profile.filled(p)):
+        assert key is not None
+        left, right = sorted((key, other))
+        has_gap = any(not layout.headings[p] and not profile.filled(p) for p in range(left, right))
+        shares_units = 2 * len(set(profile.values(left)) & set(profile.values(right))) > len(set(profile.values(other)))
+        spans = (range(right), range(left + 1, len(layout.headings)))
+        has_dates = all(any(map(profile.holds_dates, span)) for span in spans)
+        if (has_gap or shares_units) and has_dates and profile.differ(left, right):
+            return (
+                f"'{layout.headings[left]}' and '{layout.headings[right]}' seem to belong to two tables side by side. "
+                "Put each on a sheet of its own. Name the column with --map serial_number=HEADING if it is one table."
+            )
+    return None
+
+
+def holds_records(layout: Layout, profile: Profile, title: str) -> bool:
+    """Of a sheet whose headings are not understood: dates, and something that tells its rows apart."""
+    positions = range(len(layout.headings))
+    dated = [p for p in positions if profile.holds_dates(p) and 2 * profile.filled(p) > profile.rows]
+    if not dated or re.search(r"summar|pivot|overview|dashboard|read ?me|change|histor|revision", title, re.IGNORECASE):
+        return False
+    if {"part_number", "shipped"} <= layout.positions.keys():
+        return True
+    for position in (p for p in positions if p not in dated and 2 * profile.filled(p) > profile.rows):
+        values = profile.values(position)
+        are_codes = (
+            profile.share(position, lambda text: re.fullmatch(r"(?=.*\d)(?![\d,]*\.\d+%?$)\S{4,40}", text)) > 0.8
+        )
+        are_counts = all(text.isdigit() for text in values) and len(set(map(len, values))) + (len(values[0]) < 5) > 1
+        if (are_codes and not are_counts and 2 * len(set(values)) > len(values)) or profile.share_known(position) > 0.5:
+            return True
+    return False
+
+
+def _unused(layout: Layout) -> list[int]:
+    return [p for p in range(len(layout.headings)) if p not in layout.positions.values() and p not in layout.months]
+
+
+def _unread_month(layout: Layout, profile: Profile) -> str | None:
+    for position in (p for p in _unused(layout) if p > min(layout.months)):
+        heading = layout.headings[position]
+        is_placed_so = position < max(layout.months) or any(map(str.isdigit, heading))
+        if heading and is_placed_so and not _SUM.search(heading) and profile.share(position, str.isdigit) > 0.5:
+            return (
+                f"'{heading}' stands among the months but is not one, so its returns would be lost. Head it such as "
+                "2024-03. Give --kind nevada to leave it out."
+            )
+    return None
+
+
+def _unused_dates(layout: Layout, profile: Profile) -> str | None:
+    assert layout.kind
+    positions = layout.positions
+    start = next((positions[name] for name in ("install_date", "ship_date") if name in positions), None)
+    failure = positions.get("fail_date")
+    for position in (p for p in _unused(layout) if profile.holds_dates(p)):
+        word, wanted = normalised(layout.headings[position]), None
+        if layout.kind.action == "fail" and failure is not None:
+            # Rows with no failure date are then units that have not failed.
+            later, earlier = profile.later_and_earlier(failure, position)
+            if profile.filled(failure) < 0.8 * profile.filled(position) and earlier > later:
+                wanted = "ship_date or install_date"
+        elif start is not None and not positions.keys() & {"fail_date", "failed", "action"}:
+            later, earlier = profile.later_and_earlier(start, position)
+            is_usual = 2 * profile.filled(position) > profile.filled(start)
+            is_extra = _EXTRA.search(word) or word in (*IF_NO_START, *SPELLINGS["ship_date"], *RECEIVED * is_usual)
+            # A sample of rows can miss the few that have failed.
+            if (_FAILURE.search(word) or not is_extra) and (later > earlier or (not is_usual and not earlier)):
+                wanted = "fail_date or install_date" if is_usual and "install_date" not in positions else "fail_date"
+        if wanted:
+            heading = layout.headings[position] or f"column {position + 1}"
+            return (
+                f"'{heading}' is full of dates but would not be used, and there is no {wanted}. Name the column with "
+                f"--map {wanted.split()[0]}=HEADING. Give --kind {layout.kind.name} to leave it out."
+            )
+    return None

@@ -1,0 +1,90 @@
+"""Gathers, from a whole sheet, the evidence of how it writes its values."""
+
+from collections.abc import Iterable, Mapping
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.errors import UserError
+from fieldrel.intake.kinds import COLUMN_TYPES
+from fieldrel.intake.layouts.layout import Choices, Layout
+from fieldrel.intake.layouts.nevada import order_from_headings
+from fieldrel.intake.layouts.rows import ROW_NUMBER, typed_numbers
+from fieldrel.intake.layouts.stand_ins import StandIns
+from fieldrel.intake.sheet import Sheet
+from fieldrel.intake.synonyms import VOCABULARIES, normalised
+from fieldrel.intake.values.cells import KEYS, ROUNDED_BY_EXCEL, Conventions, distinct
+from fieldrel.intake.values.date_evidence import DateEvidence, DateRules, Said
+from fieldrel.intake.values.date_text import Form
+from fieldrel.intake.values.number_text import NumberEvidence
+from fieldrel.records import COUNT, DATE, NUMBER
+
+MONTHS = "the months"  # a Nevada chart's headings, as one more column of dates
+_MOST_WORDS = 1000
+_ORDERS = {True: Form.DAY_FIRST, False: Form.MONTH_FIRST, None: None}
+
+
+class Survey:
+    def __init__(self, layout: Layout, sheet: Sheet, choices: Choices) -> None:
+        self.layout, self.sheet, self.choices = layout, sheet, choices
+        self.columns = [*layout.positions.items(), *(("returns", position) for position in layout.months)]
+        self.rows = 0
+        self.dates, self.numbers, self.stand_ins = DateEvidence(), NumberEvidence(), StandIns()
+        self.failed_words: set[str] = set()
+        self.foreign_actions: set[str] = set()
+        order = Form.YEAR_FIRST if choices.year_first else _ORDERS[choices.day_first]
+        if layout.months:
+            self.dates.add(MONTHS, layout.months.values())
+            order = order_from_headings(layout.months) or order
+        self.said = Said(order, Form.YEAR_FIRST if choices.usual_year_first else _ORDERS[choices.usual_day_first])
+
+    def add(self, table: pa.Table) -> None:
+        self.rows += len(table)
+        for name, position in self.columns:
+            cells, typed = table[position], typed_numbers(table, position)
+            if COLUMN_TYPES[name] == DATE:
+                self.dates.add(self.layout.headings[position], distinct(cells, name))
+            elif COLUMN_TYPES[name] in (NUMBER, COUNT):
+                self.numbers.add(name, distinct(cells if typed is None else cells.filter(pc.invert(typed)), name))
+            elif name == "action" and len(self.foreign_actions) < _MOST_WORDS:
+                words = distinct(cells, name)[:_MOST_WORDS]
+                self.foreign_actions.update(word for word in words if normalised(word) not in VOCABULARIES[name])
+            elif name == "failed":
+                self.failed_words.update(map(str.casefold, distinct(cells, name)[:100]))
+            if name == "serial_number":
+                self.stand_ins.survey(cells)
+            if name in KEYS and typed is not None:
+                rounded = pc.and_(typed, pc.match_substring_regex(cells, ROUNDED_BY_EXCEL))
+                if (row := pc.index(rounded, True).as_py()) >= 0:
+                    raise UserError(
+                        f"{self._place(table, row, position)}: this is a number of over 15 digits, which Excel has "
+                        "rounded, so different keys have become the same. Export the column again, as text."
+                    )
+
+    def conventions(self) -> Conventions:
+        decimal_comma = self.choices.decimal_comma
+        if decimal_comma is None:
+            decimal_comma = self.numbers.decimal_comma(
+                point_by_default=self.sheet.decimal_point, usual=self.choices.usual_decimal_comma
+            )
+        return Conventions(
+            decimal_comma=decimal_comma,
+            actions={normalised(word): action for word, action in self.choices.actions.items()},
+            f_means_failed="t" not in self.failed_words and bool(self.failed_words & {"s", "c"}),
+        )
+
+    def date_rules(self) -> dict[str, DateRules]:
+        return self.dates.rules(self.said, self.sheet.day_zero)
+
+    def date_notes(self, rules: Mapping[str, DateRules]) -> list[str]:
+        return [] if self.layout.months else self.dates.notes(rules, self.said)
+
+    def place_of(self, text: str, tables: Iterable[pa.Table]) -> str:
+        for table in tables:
+            for _, position in (entry for entry in self.columns if COLUMN_TYPES[entry[0]] in (DATE, NUMBER, COUNT)):
+                if (row := pc.index(pc.starts_with(table[position], text), True).as_py()) >= 0:
+                    return self._place(table, row, position)
+        return self.sheet.name
+
+    def _place(self, table: pa.Table, row: int, position: int) -> str:
+        return f"{self.sheet.name}, row {table[ROW_NUMBER][row]}, column {self.layout.headings[position]}"

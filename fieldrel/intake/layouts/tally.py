@@ -1,0 +1,59 @@
+"""Counts what reading a sheet leaves out: bad optional cells, failed units that are set aside, and quantities."""
+
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Bools
+from fieldrel.intake.kinds import Kind
+from fieldrel.intake.layouts.layout import Layout
+from fieldrel.intake.layouts.quantities import Quantities
+from fieldrel.intake.layouts.rows import ROW_NUMBER, Rows, is_true
+from fieldrel.records import UNITS
+from fieldrel.wording import counted
+
+
+class Tally:
+    def __init__(self, layout: Layout, kind: Kind) -> None:
+        self.layout, self.kind = layout, kind
+        self.failures = self.failures_set_aside = 0  # of a table of units
+        self._blanked: Counter[int] = Counter()
+        self._examples: dict[int, str] = {}
+        self._quantities = Quantities(may_be_of_the_order="serial_number" in layout.positions)
+
+    def add(self, rows: Rows, parsed: pa.Table, skip: Bools) -> None:
+        kept = ~(rows.bad | skip)
+        for position, causes in rows.unread.items():
+            if len(found := np.flatnonzero(is_true(pc.is_valid(causes)) & kept)):
+                self._blanked[position] += len(found)
+                self._examples.setdefault(position, f"row {rows.table[ROW_NUMBER][found[0]]}: {causes[found[0]]}")
+        if self.layout.quantity is not None:
+            self._quantities.add(rows.text(self.layout.quantity).filter(~skip))
+        if self.kind.stored_as is UNITS:
+            failed = np.zeros(len(skip), dtype=bool)
+            if "fail_date" in parsed.column_names:
+                failed |= is_true(pc.is_valid(parsed["fail_date"]))
+            if "failed" in parsed.column_names:
+                failed |= is_true(parsed["failed"])
+            for column in rows.garbled.keys() & {"fail_date", "failed"}:
+                failed |= rows.garbled[column]
+            self.failures += int((failed & ~skip).sum())
+            self.failures_set_aside += int((failed & rows.bad & ~skip).sum())
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"Read as blank, and the rows kept: {counted(count, 'cell')} of '{self.layout.headings[position]}', such "
+            f"as {self._examples[position]}."
+            for position, count in self._blanked.items()
+        ]
+        if lost := self.failures_set_aside:
+            notes.append(f"The rows set aside hold {lost:,} of its {counted(self.failures, 'failed unit')}.")
+        return notes
+
+    def doubt_of_quantities(self) -> str | None:
+        self._quantities.finish()
+        if self.layout.quantity is None or self._quantities.odd is None:
+            return None
+        return f"'{self.layout.headings[self.layout.quantity]}' holds quantities such as {self._quantities.odd[:20]}"

@@ -1,0 +1,98 @@
+"""Makes each row stand by itself: fills a pivot table's blanks, and gives each serial number of a list a row."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.intake.kinds import COLUMN_TYPES
+from fieldrel.intake.layouts.layout import Layout
+from fieldrel.intake.layouts.rows import TOTAL, is_true
+from fieldrel.intake.values.cells import holds_any
+from fieldrel.records import TEXT
+from fieldrel.wording import counted, listed
+
+_STARTS = ("ship_date", "install_date")
+
+
+class Unfolder:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.key = layout.positions.get("serial_number", layout.positions.get("ship_month"))
+        self.above: dict[int, str | None] | None = None  # by position, the last label of each pivot column
+        self.lists = self.listed = 0
+
+    def unfold(self, table: pa.Table) -> pa.Table:
+        if self.key is None:
+            return table
+        if self.above is None:
+            self.above = dict.fromkeys(self._pivot_columns(table, self.key))
+        for position, label in self.above.items():
+            cells = table[position].combine_chunks()
+            labels = pc.if_else(pc.match_substring_regex(cells, TOTAL), None, cells)
+            filled = pc.fill_null_forward(pa.concat_arrays([pa.array([label], TEXT), labels]))[1:]
+            self.above[position] = filled[-1].as_py()
+            table = _with(table, position, pc.if_else(pc.is_valid(table[self.key]), pc.coalesce(cells, filled), cells))
+        return self._split_lists(table, self.key) if "serial_number" in self.layout.positions else table
+
+    def notes(self) -> list[str]:
+        names = listed(f"'{self.layout.headings[position]}'" for position in self.above or ())
+        notes = [f"Blanks under {names} are read as the value above, as in a pivot table."] if names else []
+        if self.lists:
+            notes.append(f"The lists of serial numbers in {counted(self.lists, 'row')} count as {self.listed:,} rows.")
+        return notes
+
+    def _pivot_columns(self, table: pa.Table, key: int) -> list[int]:
+        """A pivot's labels stand left of the key, and name each group once, at its top."""
+        positions = self.layout.positions
+        starts = [name for name in _STARTS if name in positions]
+        needed = {positions[name] for name in ("part_number", *starts[: len(starts) == 1]) if name in positions}
+        labels = needed | {position for name, position in positions.items() if COLUMN_TYPES[name] == TEXT}
+        found, outer = [], np.zeros(len(table), dtype=bool)
+        has_key = is_true(pc.is_valid(table[key]))
+        for position in (p for p in range(key) if table[p].null_count and has_key.any()):
+            cells = table[position].combine_chunks()
+            is_label = is_true(pc.invert(pc.match_substring_regex(cells, TOTAL)))
+            rows = np.flatnonzero(is_label)
+            if not len(rows) or rows[0] > has_key.argmax() or 3 * (has_key & ~is_label).sum() < has_key.sum():
+                continue
+            repeats = is_true(pc.equal(cells.take(rows[1:]), cells.take(rows[:-1]))) & ~outer[rows[1:]]
+            if not repeats.any() and not (outer & has_key & ~is_label).any():
+                found.append(position)
+                outer |= is_label
+        return [position for position in found if position in labels] if needed.intersection(found) else []
+
+    def _split_lists(self, table: pa.Table, key: int) -> pa.Table:
+        cells = table[key].combine_chunks()
+        quantity = self.layout.quantity
+        if not holds_any(cells, b",", b";", b"\n", b"\r", b"|", *([b" ", b"/"] if quantity is not None else [])):
+            return table
+        serials = [[text] for text in cells.to_pylist()]
+        counts = table[quantity].to_pylist() if quantity is not None else [None] * len(table)
+        for row in np.flatnonzero(is_true(pc.match_substring_regex(cells, r"[,;|/\s]"))):
+            if pieces := _serials_in(serials[row][0], counts[row]):
+                serials[row] = pieces
+                counts[row] = "1" if counts[row] == str(len(pieces)) else counts[row]
+                self.lists, self.listed = self.lists + 1, self.listed + len(pieces)
+        if quantity is not None:
+            table = _with(table, quantity, pa.array(counts, TEXT))
+        lists = pa.array(serials, pa.list_(TEXT))
+        return _with(table.take(pc.list_parent_indices(lists)), key, lists.flatten())
+
+
+def _serials_in(text: str, count: str | None) -> list[str] | None:
+    """A comma or a space can also be part of one serial number, so the pieces must look alike."""
+    if re.fullmatch(r"\d{1,3}(,\d{3})+", text) and count != str(text.count(",") + 1):
+        return None
+    for separators in (r"\s*[,;|\r\n][\s,;|]*", r"[\s/]+"):
+        pieces = [piece for piece in re.split(separators, text) if piece]
+        if len(pieces) > 1 and all(len(piece) > 2 and re.search(r"\d", piece) for piece in pieces):
+            are_alike = max(map(len, pieces)) <= 1.5 * min(map(len, pieces)) and " " not in "".join(pieces)
+            if count == str(len(pieces)) or (are_alike and "," in separators):
+                return pieces
+    return None
+
+
+def _with(table: pa.Table, position: int, cells: pa.Array) -> pa.Table:
+    return table.set_column(position, str(position), cells)

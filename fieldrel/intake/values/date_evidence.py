@@ -1,0 +1,214 @@
+"""Decides, from all the dates of a sheet, how each column's are to be read."""
+
+import datetime as dt
+import re
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from fieldrel.intake.sheet import DAY_ZERO
+from fieldrel.intake.values.date_text import ZERO_DAYS, Form, UndecidedError, means_no_date, read_date
+
+_Texts = dict[str, Mapping[Form, dt.date]]
+_ORDERS = (Form.DAY_FIRST, Form.MONTH_FIRST)
+_FLAGS = "Give --day-first or --month-first."
+_NEARLY_ALL = 0.9
+_NEAR = dt.timedelta(days=5 * 365)
+# One column may be typed by hand in Germany, and the next come from an American system.
+_CUSTOMARY = {".": Form.DAY_FIRST, "/": Form.MONTH_FIRST}
+_NOTES = {
+    Form.MONTH: "Dates that name only a month are taken as its first day.",
+    Form.WEEK: "Dates that name only a week are taken as its Monday.",
+    Form.JULIAN: "Dates such as '{text}' are read as a year and a day of the year: {date}.",
+    Form.YEAR_FIRST: "Dates such as '{text}' are read with the year first: {date}.",
+}
+
+
+@dataclass(frozen=True)
+class DateRules:
+    """How one column's dates are read."""
+
+    forms: Mapping[str, Form] = field(default_factory=dict)  # by style
+    day_zero: dt.date = DAY_ZERO
+    zero_days: tuple[dt.date, ...] = ZERO_DAYS  # those that stand for no date here
+
+    def read(self, text: str) -> tuple[Form | None, dt.date | None]:
+        style, dates = read_date(text)
+        form = self.forms.get(style) if style else next(iter(dates), None)
+        date = dates.get(form) if form else None
+        return form, date + (self.day_zero - DAY_ZERO) if date and form is Form.DAY_NUMBER else date
+
+
+@dataclass(frozen=True)
+class Said:
+    """What the user says of the order. It counts only where the dates do not decide."""
+
+    order: Form | None = None
+    usual: Form | None = None  # in earlier files
+
+
+class DateEvidence:
+    def __init__(self) -> None:
+        self.columns: dict[str, dict[str, _Texts]] = defaultdict(lambda: defaultdict(dict))  # by heading and style
+        self.placeholder: str | None = None
+        self.today = dt.date.today()
+
+    def add(self, heading: str, texts: Iterable[str]) -> None:
+        styles = self.columns[heading]
+        for text in texts:
+            style, dates = read_date(text)
+            if not dates or text in styles[style]:
+                continue
+            if means_no_date(text):
+                self.placeholder = text
+            else:
+                styles[style][text] = dates
+
+    def rules(self, said: Said, day_zero: dt.date) -> dict[str, DateRules]:
+        """By heading."""
+        decided = {}
+        for heading, styles in self.columns.items():
+            forms = {style: self._form(heading, style, said) for style, texts in styles.items() if style and texts}
+            rules = DateRules({style: form for style, form in forms.items() if form}, day_zero)
+            dates = {date for texts in styles.values() for text in texts if (date := rules.read(text)[1])}
+            real = [date for date in dates.difference(ZERO_DAYS) if date < ZERO_DAYS[-1] + _NEAR]
+            zero_days = tuple(day for day in ZERO_DAYS if not any(abs(date - day) <= _NEAR for date in real))
+            decided[heading] = DateRules(rules.forms, day_zero, zero_days)
+        return decided
+
+    def notes(self, rules: Mapping[str, DateRules], said: Said) -> list[str]:
+        notes: dict[object, str] = {}
+        for heading, styles in self.columns.items():
+            for style, text in ((style, text) for style, texts in styles.items() for text in texts):
+                form, date = rules[heading].read(text)
+                if date in rules[heading].zero_days:
+                    self.placeholder = text
+                elif date and form in _NOTES and form not in notes:
+                    notes[form] = _NOTES[form].format(text=text, date=date)
+                elif form and form in _ORDERS and said.order not in (None, form) and style != "named":
+                    notes["order"] = f"The dates under '{heading}' can only be {form.value}, and are read so."
+        if self.placeholder:
+            notes["none"] = f"Dates such as '{self.placeholder}' stand for no date, and are read as blank."
+        if self._seem_half_converted():
+            notes["half"] = (
+                "Some dates are text and the others are all in the first 12 days of a month. A spreadsheet "
+                "may have swapped day and month in those: check them."
+            )
+        return list(notes.values())
+
+    def _seem_half_converted(self) -> bool:
+        """Opening a day-first file in a month-first spreadsheet converts just the dates that it can misread."""
+        converted = [each[Form.PLAIN] for each in self._all("").values() if Form.PLAIN in each]
+        as_text = [each for style in "/.-" for each in self._all(style).values()]
+        only_one_way = all(not each.keys() >= set(_ORDERS) for each in as_text)
+        return len(converted) > 1 and len(as_text) > 1 and only_one_way and max(date.day for date in converted) <= 12
+
+    def _all(self, style: str) -> _Texts:
+        return {text: dates for styles in self.columns.values() for text, dates in styles.get(style, {}).items()}
+
+    def _share(self, texts: _Texts, form: Form) -> float:
+        return sum(form in dates and dates[form] <= self.today for dates in texts.values()) / len(texts)
+
+    def _form(self, heading: str, style: str, said: Said) -> Form | None:
+        own = self.columns[heading][style]
+        is_usual_here = 2 * len(own) > sum(map(len, self.columns[heading].values()))
+        if style == "5 digits":  # as day numbers, Julian dates would all be before 1973 or far in the future
+            is_julian = is_usual_here and self._share(self._all(style), Form.JULIAN) >= _NEARLY_ALL
+            return Form.JULIAN if is_julian else Form.DAY_NUMBER
+        if style in ("6 digits", "period"):
+            return self._numbered(heading, style, said) if is_usual_here else Form.MONTH
+        if self._starts_with_year(own, style, said):
+            return Form.YEAR_FIRST
+        return Form.DAY_FIRST if style == "named" else self._order(own, style, said)
+
+    def _numbered(self, heading: str, style: str, said: Said) -> Form | None:
+        texts = self._all(style)
+        shares = {form: self._share(texts, form) for form in Form}
+        example = next(iter(self.columns[heading][style]))
+        if shares[Form.WEEK] and re.search(r"(?i)week|woche|semaine|semana|\b(kw|wk|cw)\b", heading):
+            return Form.WEEK
+        months = {dates[Form.MONTH] for dates in texts.values() if Form.MONTH in dates}
+        weeks = sum(Form.WEEK in dates for dates in texts.values())
+        if months and weeks - len(months) <= max(1, (1 - _NEARLY_ALL) * weeks) and 2 * len(months) > len(texts):
+            # Weeks would go past 12, unless all are early in one year.
+            is_open = len(months) > 1 and min(months).year == max(months).year and max(months).month < 12
+            is_named = re.search(r"(?i)month|period|monat|mois|\bmes\b|yyyymm", heading)
+            if style == "6 digits" and is_open and not (is_named or said.order or said.usual):
+                advice = (
+                    "could be a month or a week. Put the word month or week in the heading. Give --month-first if "
+                    "these are months."
+                )
+                raise UndecidedError(example, advice, "day_first")
+            return Form.MONTH
+        best = max(shares.values())
+        fits = [form for form, share in shares.items() if share == best]
+        if best < 0.5 or len(fits) == 1:
+            return fits[0] if best >= 0.5 else None
+        if answer := next((form for form in (said.order, said.usual) if form in fits), None):
+            return answer
+        advice = f"could be {' or '.join(form.value for form in fits)}. Write the dates as 2024-03-05."
+        raise UndecidedError(
+            example, f"{advice} Give --year-first, --day-first or --month-first if it is so.", "day_first"
+        )
+
+    def _starts_with_year(self, own: _Texts, style: str, said: Said) -> bool:
+        """24-03-05 reads well as 24 March 2005; only the spread of the dates gives it away."""
+        if said.order is Form.YEAR_FIRST:
+            return self._share(own, Form.YEAR_FIRST) >= max(self._share(own, order) for order in _ORDERS)
+        texts = self._all(style)
+        if self._share(texts, Form.YEAR_FIRST) < 1:
+            texts = own
+        if len(texts) < 3 or self._share(texts, Form.YEAR_FIRST) < 1:
+            return False
+        order = max(_ORDERS, key=lambda form: self._share(texts, form))
+        as_years = [dates[Form.YEAR_FIRST] for dates in texts.values()]
+        as_days = [dates[order] for dates in texts.values() if order in dates]
+        misfits = round(len(texts) * (1 - self._share(texts, order)))
+        is_tighter = not as_days or 2 * (max(as_years) - min(as_years)) < max(as_days) - min(as_days)
+        if is_tighter and misfits > 1:
+            return True
+        # 01-Jan-20 and 01-Jul-24 are the first days of months, not days in 2001.
+        if not misfits and len({day.year for day in as_years}) == 1 and max(as_years) < statistics.median_low(as_days):
+            return False
+        if said.order or not (is_tighter or misfits > 1):
+            return False
+        if said.usual is Form.YEAR_FIRST:
+            return True
+        advice = "seems to start with the year. Give --year-first if so, or else --day-first or --month-first."
+        raise UndecidedError(next(iter(own)), advice, "day_first")
+
+    def _order(self, own: _Texts, style: str, said: Said) -> Form:
+        stated = said.order if said.order in _ORDERS else None
+        shown = _orders_shown(own)
+        if len(shown) == 2:
+            if stated:
+                return stated
+            advice = f"can only be month-first, but '{shown[Form.DAY_FIRST]}' can only be day-first."
+            raise UndecidedError(
+                shown[Form.MONTH_FIRST], f"{advice} {_FLAGS} The others are then set aside.", "day_first"
+            )
+        shown = shown or _orders_shown(self._all(style))
+        if len(shown) == 1:
+            return next(iter(shown))
+        doubtful = [text for text, dates in own.items() if dates.get(_ORDERS[0]) != dates.get(_ORDERS[1])]
+        if stated or not doubtful:
+            return stated or Form.DAY_FIRST
+        elsewhere = {order for other in "/.- " for order in _orders_shown(self._all(other))}
+        if len(elsewhere) == 1 and _CUSTOMARY.get(style) in (None, *elsewhere):
+            return elsewhere.pop()
+        if said.usual and said.usual in _ORDERS:
+            return said.usual
+        which = "no date that is written like it" if elsewhere else "no date in the file"
+        raise UndecidedError(
+            doubtful[0], f"could be day-first or month-first, and {which} decides it. {_FLAGS}", "day_first"
+        )
+
+
+def _orders_shown(texts: _Texts) -> dict[Form, str]:
+    """Each order that some text must have, with the first such text."""
+    shown: dict[Form, str] = {}
+    for text, dates in texts.items():
+        if len(orders := [order for order in _ORDERS if order in dates]) == 1:
+            shown.setdefault(orders[0], text)
+    return shown
