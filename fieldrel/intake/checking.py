@@ -2,7 +2,6 @@
 
 import datetime as dt
 import itertools
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -23,7 +22,7 @@ from fieldrel.intake.layouts.tally import Tally
 from fieldrel.intake.layouts.unfolding import Unfolder
 from fieldrel.intake.limits import check_chunk
 from fieldrel.intake.sheet import Chunk, Sheet
-from fieldrel.intake.synonyms import normalised
+from fieldrel.intake.synonyms import LIKE_A_FAILURE, normalised
 from fieldrel.intake.values.cells import tidy
 from fieldrel.intake.values.date_text import UndecidedError
 from fieldrel.records import FAILURE_ACTIONS
@@ -34,7 +33,6 @@ from fieldrel.wording import counted, listed
 MOST_BAD = 0.2
 SAMPLE_ROWS = 5
 MOST_ACTIONS = 20
-_LIKE_A_FAILURE = re.compile(r"rma|return|replac|repair|claim|fault|defect|broke|rekla|retour|devol", re.IGNORECASE)
 Chooser = Callable[[Sheet, list[str]], Choices]  # given the headings
 
 
@@ -155,7 +153,7 @@ class _Checker:
             return
         self._describe()
         self.checked.source = self.source
-        self.checked.refusal = self._too_many_bad_rows() or self._flattering_loss() or self._question()
+        self.checked.refusal = too_many_bad_rows(self.source, self.rules) or self._flattering_loss() or self._question()
 
     def _read(self, tables: Iterator[pa.Table]) -> None:
         conventions, dates = self.survey.conventions(), self.survey.date_rules()
@@ -215,7 +213,7 @@ class _Checker:
                     f"--kind {self.kind.name} if each row is one."
                 )
             self.source.notes.append(f"{doubt}, but each row counts as one.")
-        words = [word for word in sorted(self.survey.foreign_actions) if _LIKE_A_FAILURE.search(word)]
+        words = [word for word in sorted(self.survey.foreign_actions) if LIKE_A_FAILURE.search(word)]
         if words and not (is_answered or self.choices.actions):
             return (
                 f"{self.sheet.name}: the rows whose action is '{words[0]}' may be failures, and would be set aside. "
@@ -248,14 +246,15 @@ class _Checker:
         if self.kind.name == "units" and not positions.keys() & {"fail_date", "failed"}:
             notes.append("No column of failures was found. If there is one, name it with --map fail_date=HEADING.")
 
-    def _too_many_bad_rows(self) -> str | None:
-        bad, rows = self.source.set_aside, self.source.rows
-        if not bad or not (self.rules.strict or bad > max(MOST_BAD * rows, self.rules.tolerated)):
-            return None
-        why = "--strict allows none" if self.rules.strict else "that is over a fifth"
-        verb = "is" if bad == 1 else "are"
-        lines = [f"{self.sheet.name} is refused: {bad:,} of its {counted(rows, 'row')} {verb} bad, and {why}."]
-        return "\n  ".join([*lines, *bad_row_lines(self.source)])
+
+def too_many_bad_rows(source: Source, rules: Rules) -> str | None:
+    bad, rows = source.set_aside, source.rows
+    if not bad or not (rules.strict or bad > max(MOST_BAD * rows, rules.tolerated)):
+        return None
+    why = "--strict allows none" if rules.strict else "that is over a fifth"
+    verb = "is" if bad == 1 else "are"
+    lines = [f"{source.name} is refused: {bad:,} of its {counted(rows, 'row')} {verb} bad, and {why}."]
+    return "\n  ".join([*lines, *bad_row_lines(source)])
 
 
 def bad_row_lines(source: Source, most: int = 5) -> list[str]:

@@ -149,7 +149,7 @@ _RETURNED = _dates(
 AFTER_FAILURE = _words(_RETURNED)
 # Headings that have these meanings only where the values, or the other columns, bear them out.
 IF_DATES = _words("failed,failure,fail,returned,return,replaced,rma,ausgefallen,ausfall,panne,retour,fallo,devuelto")
-IF_ACTIONS = _words("type,record type,movement type,movement,transaction,trans type,status,typ,art,vorgang,tipo")
+IF_ACTIONS = _words("type,record type,movement type,movement,transaction,trans type,typ,art,vorgang,tipo")
 IF_NO_SERIAL = _words(
     "equipment,equipment number,equipment no,equipment id,equnr,assetnum,asset number,asset no,"
     "asset id,asset tag,asset,"
@@ -202,6 +202,7 @@ VOCABULARIES = {
     "channel": _vocabulary({"direct": "", "reseller": "distributor,dealer,indirect"}),
     "missing_install": _vocabulary({"assume": "assumed,assume installed", "not_in_service": ""}),
 }
+LIKE_A_FAILURE = re.compile(r"(?i)(?<![a-z])rma|return|replac|repair|claim|fault|defect|broke|rekla|retour|devol")
 YES = {*_words("true,t,yes,y,x,wahr,ja,oui,vrai,si"), "1", "1.0"}
 NO = {*_words("false,f,no,n,falsch,nein,non,faux"), "0", "0.0"}
 FAILED = set(_words("failed,failure,fail"))
@@ -210,7 +211,10 @@ SURVIVED = set(_words("s,suspended,suspension,c,censored,ok,working,running"))
 # What an export writes for "no value". In text columns only the first set applies: NA is a region.
 NULLS = ("", "NULL", "\\N", "#N/A")
 NO_VALUE = {"na", "n/a", "#n/a", "nan", "nat", "none", "null", "-", "--", "–", "—", "0000-00-00", "(blank)"}
-NO_SERIAL = frozenset(
-    ["n/a", "n.a.", "n.a", "unknown", "unk", "none", "nan", "null", "tbd", "tba", "missing", "-", "--", "---", "?", "??", "???", "no serial", "no s/n", "no sn", "nsn", "s/n", "(blank)", "not available", "not provided", "not known", "not recorded", "unreadable", "illegible", "unbekannt", "keine", "ohne", "k.a.", "inconnu", "desconocido"]
+_NO_SERIAL = (
+    "n/a,n.a.,n.a,unknown,unk,none,nan,null,tbd,tba,missing,-,--,---,?,??,???,no serial,no s/n,no sn,nsn,s/n,(blank),"
+    "not available,not provided,not known,not recorded,unreadable,illegible,unbekannt,keine,ohne,k.a.,inconnu,"
+    "desconocido"
 )
+NO_SERIAL = frozenset(_NO_SERIAL.split(","))
 INVERTED = ("censored", "suspended", "survived")  # headings under which a 1 means that the unit has not failed

@@ -30,12 +30,12 @@ def test_bad_rows_are_set_aside_with_their_place_and_cause(company):
     odd = {
         "1,P,fail,soon,": ("date", "'soon' is not a date"),
         f"2,P,fail,{TOMORROW},": ("date", f"'{TOMORROW}' is in the future"),
-        "3,P,fail,1900-01-01,": ("date", "'1900-01-01' is before 1950"),
+        "3,P,fail,1900-01-01,": ("date", "'1900-01-01' is what programs write for a missing date"),
         "4,P,exploded,2024-02-01,": ("action", "'exploded' is not one of install"),
         ",P,fail,2024-02-01,": ("serial_number", "is blank"),
-        "6,,fail,2024-02-01,": ("part_number", "is blank"),
-        "7,P,install,2024-02-01,-5": ("prior_hours", "'-5' is negative"),
-        "8,P,install,2024-02-01,inf": ("prior_hours", "'inf' is not a number"),
+        "6,P,fail,,": ("date", "is blank"),
+        "7,P,install,1024-02-01,": ("date", "'1024-02-01' is before 1800"),
+        "8,,ship,2024-02-01,": ("part_number", "is blank"),
         "1.23457E+11,P,fail,2024-02-01,": ("serial_number", "a spreadsheet has rounded this"),
         "10,P,install,2024-02-01,1,5": ("", "has more cells than there are headings"),
     }
@@ -147,7 +147,7 @@ def test_a_terminal_gets_a_progress_bar(lite):
 
 
 def test_stand_ins_for_a_serial_number_or_date_are_not_taken_at_their_word(lite):
-    lite.load(events("N/A,P,fail,2024-02-01,", "1,P,install,1970-01-01,"))
+    lite.load(events("N/A,P,install,2024-02-01,", "1,P,install,1970-01-01,"))
     assert [row["problem"][:24] for row in rejects(lite)] == ["stands for a missing ser", "'1970-01-01' is what pro"]
     lite.load("serial,part,ship date,fail date,downtime\n1,U,2024-01-01,00.00.0000,2:30", strict=True)
     assert lite.stored("units") == [
@@ -162,9 +162,9 @@ def test_a_second_table_is_not_read_under_the_first_ones_headings(lite):
 
 
 def test_mended_install_failures_stay_install_failures(lite):
-    rows = "".join(f"{n},{'P' if n else ''},2024-01-01\n" for n in range(6))
+    rows = "".join(f"{n},P,2024-01-0{n}\n" for n in range(6))
     assert "Its name suggests" in " ".join(lite.load(lite.file(f"Serial,Part,Fail Date\n{rows}", "DOA.csv")).warnings())
-    lite.load(lite.run("imports", "rejects", 1).stdout.replace("0,,", "0,P,"))
+    lite.load(lite.run("imports", "rejects", 1).stdout.replace("2024-01-00", "2024-01-09"))
     assert [row["action"] for row in lite.stored("events")] == ["ppfail"] * 6
 
 

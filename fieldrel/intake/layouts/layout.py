@@ -9,7 +9,7 @@ from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, SHIP, Kind
 from fieldrel.intake.layouts.headings import known_headings, month_headings
 from fieldrel.intake.layouts.matching import Matcher
 from fieldrel.intake.layouts.profile import Profile
-from fieldrel.intake.synonyms import QUANTITIES, VOCABULARIES, normalised
+from fieldrel.intake.synonyms import LIKE_A_FAILURE, QUANTITIES, VOCABULARIES, normalised
 from fieldrel.intake.values.date_text import read_date
 from fieldrel.records import EVENTS, REPLACEMENTS, SERIAL_TYPES
 from fieldrel.wording import listed
@@ -85,8 +85,10 @@ def kind_hinted_by(title: str) -> str | None:
 
 
 def find_layout(
-    headings: list[str], title: str, choices: Choices, profile: Profile, *, one_of_several: bool = False
+    headings: list[str], title: str, choices: Choices, profile: Profile | None = None, *, one_of_several: bool = False
 ) -> Layout:
+    """With no `profile` of the values, by the headings alone."""
+    profile = profile or Profile()
     months = {p: text for p, text in month_headings(headings).items() if headings[p] not in choices.ignored}
     hint = kind_hinted_by(title)
     if hint == "failures" and re.search(_NOT_ONLY_RETURNS, normalised(title)):
@@ -155,7 +157,8 @@ def _holds_actions(found: Mapping[str, int], matcher: Matcher) -> bool:
     meanings = {VOCABULARIES["action"].get(normalised(text)) for text in matcher.profile.values(position)}
     if found.keys() & {"ship_date", "install_date"}:
         # A ship date may then be the date of every movement.
-        return SHIP in meanings and len(meanings) > 1 and not found.keys() & {"fail_date", "install_date"}
+        has_others = bool(meanings - {None, SHIP} or matcher.profile.share(position, LIKE_A_FAILURE.search))
+        return SHIP in meanings and has_others and not found.keys() & {"fail_date", "install_date"}
     return matcher.share_of_actions(position) >= 0.5 or bool(meanings - {None, "upgrade"})
 
 

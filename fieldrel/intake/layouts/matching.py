@@ -186,7 +186,7 @@ class Matcher:
     def _settle_action(self, positions: dict[str, int]) -> None:
         if "action" not in positions and not positions.keys() & {"fail_date", "install_date"}:
             typed = [p for p in self.unused(positions, synonyms.IF_ACTIONS) if self.share_of_actions(p) >= 0.5]
-            if typed and ("date" in positions or "ship_date" in positions):
+            if typed and "date" in positions:
                 positions["action"] = typed[0]
 
 

@@ -5,8 +5,8 @@ import re
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.profile import Profile
-from fieldrel.intake.synonyms import IF_NO_START, RECEIVED, normalised
-from fieldrel.records import SERIAL_TYPES
+from fieldrel.intake.synonyms import IF_NO_START, QUANTITIES, RECEIVED, normalised
+from fieldrel.records import PARTS, SERIAL_TYPES, SITES
 
 # Dates that say nothing of a unit's life in the field.
 _EXTRA = re.compile(
@@ -26,6 +26,8 @@ def question(layout: Layout, profile: Profile) -> str | None:
         if column in layout.positions and rival not in layout.positions.values():
             first, second = layout.headings[layout.positions[column]], layout.headings[rival]
             return f"'{first}' and '{second}' fit {column} equally. Name the column with --map {column}=HEADING."
+    if layout.kind and layout.kind.stored_as in (PARTS, SITES):
+        return _not_a_list(layout, profile)
     return _unused_dates(layout, profile) if layout.kind and layout.kind.stored_as in SERIAL_TYPES else None
 
 
@@ -69,6 +71,21 @@ def holds_records(layout: Layout, profile: Profile, title: str) -> bool:
 
 def _unused(layout: Layout) -> list[int]:
     return [p for p in range(len(layout.headings)) if p not in layout.positions.values() and p not in layout.months]
+
+
+def _not_a_list(layout: Layout, profile: Profile) -> str | None:
+    """A table of sales also has a part and its description."""
+    assert layout.kind
+    keys = profile.values(layout.positions[layout.kind.required[0]])
+    counts = [p for p in _unused(layout) if normalised(layout.headings[p]) in QUANTITIES]
+    dates = [p for p in _unused(layout) if profile.holds_dates(p)]
+    if not (counts or dates) or 2 * len(set(keys)) >= len(keys):
+        return None
+    return (
+        f"its rows repeat the same {layout.kind.name}, so it seems to hold records, and "
+        f"'{layout.headings[[*counts, *dates][0]]}' would be lost. Write counts by month as a Nevada chart. Give "
+        f"--kind {layout.kind.name} if it only lists them, or --sheet for each of the other sheets to go on without it."
+    )
 
 
 def _unread_month(layout: Layout, profile: Profile) -> str | None:

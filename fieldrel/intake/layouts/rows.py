@@ -27,7 +27,7 @@ TOTAL = (
     r"|^page \d+.*$|^\(?[\d,.]+ (rows?|records?|row\(s\))\b.*$|^[-=_]{3,}$|^# .*$"
 )
 # These count only in a row that is no sound record, and has no date.
-_SUBTOTAL = (
+SUBTOTAL = (
     r"(?i)^\*+$|(^|\s)((sub-?)?totals?|count|average|avg|sum|(zwischen)?summe|(gesamt)?ergebnis|anzahl|"
     r"sous-total|nombre|cuenta|suma)($|[\s:(])"
 )
@@ -145,7 +145,7 @@ class Rows:
         keys = [positions[name] for name in _ROW_KEYS if name in positions][:1]
         free = [positions.get(name) for name in ("reason", "description", "customer")]
         texts = {0, *positions.values()}.difference(free)
-        is_labelled = np.any([is_true(pc.match_substring_regex(cells[p], _SUBTOTAL)) for p in texts or [0]], axis=0)
+        is_labelled = np.any([is_true(pc.match_substring_regex(cells[p], SUBTOTAL)) for p in texts or [0]], axis=0)
         # A date that cannot be read still shows a record.
         tries_a_date = np.any([is_true(pc.match_substring_regex(cells[p], r"\d\D+\d+\D+\d|#")) for p in dates], axis=0)
         is_sentence = is_true(pc.match_substring_regex(pc.coalesce(*cells), _SENTENCE))

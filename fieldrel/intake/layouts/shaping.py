@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.intake.kinds import SHIP, Kind
-from fieldrel.intake.layouts.rows import Rows, is_true
+from fieldrel.intake.layouts.rows import ROW_NUMBER, Rows, is_true
 from fieldrel.intake.layouts.stand_ins import StandIns
 from fieldrel.intake.synonyms import FAILED, INVERTED, SURVIVED, normalised
 from fieldrel.records import DATE, EVENTS, FAILURE_ACTIONS, SHIPMENTS, TEXT, UNITS
@@ -70,7 +70,7 @@ class RecordShaper:
             rows.blame(partless, _heading(rows, "part_number"), "is blank, and a shipment needs its part")
         if "serial_number" in columns:
             columns["serial_number"] = self._serials(rows, columns)
-        return pa.table(columns)
+        return pa.table(columns | {ROW_NUMBER: rows.table[ROW_NUMBER]})
 
     def _serials(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
         serials = columns["serial_number"]
@@ -86,12 +86,16 @@ class RecordShaper:
 
     def keep(self, table: pa.Table) -> None:
         assert self.kind.stored_as
-        if self.kind.name == "events" and pc.any(ships := pc.equal(table["action"], SHIP)).as_py():
-            shipments = table.filter(ships).select(["part_number", "serial_number", "date"])
+        records = table.drop_columns(ROW_NUMBER)
+        if self.kind.stored_as is EVENTS and table["part_number"].null_count:
+            # These keep their row numbers, as they are set aside later if no unit gives them a part.
+            self.source.add(EVENTS, table.filter(pc.is_null(table["part_number"])))
+            records = records.filter(pc.is_valid(records["part_number"]))
+        if self.kind.name == "events" and pc.any(ships := pc.equal(records["action"], SHIP)).as_py():
+            shipments = records.filter(ships).select(["part_number", "serial_number", "date"])
             self.source.add(SHIPMENTS, shipments.rename_columns({"date": "ship_date"}))
-            self.source.add(EVENTS, table.filter(pc.invert(ships)))
-        else:
-            self.source.add(self.kind.stored_as, table)
+            records = records.filter(pc.invert(ships))
+        self.source.add(self.kind.stored_as, records)
         if "end_date" in table.column_names:
             self.source.latest_seen = max(
                 filter(None, [self.source.latest_seen, pc.max(table["end_date"]).as_py()]), default=None

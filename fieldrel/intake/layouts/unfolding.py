@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.layouts.rows import TOTAL, is_true
+from fieldrel.intake.layouts.rows import SUBTOTAL, TOTAL, is_true
 from fieldrel.intake.values.cells import holds_any
 from fieldrel.records import TEXT
 from fieldrel.wording import counted, listed
@@ -28,12 +28,8 @@ class Unfolder:
             return table
         if self.above is None:
             self.above = dict.fromkeys(self._pivot_columns(table, self.key))
-        for position, label in self.above.items():
-            cells = table[position].combine_chunks()
-            labels = pc.if_else(pc.match_substring_regex(cells, TOTAL), None, cells)
-            filled = pc.fill_null_forward(pa.concat_arrays([pa.array([label], TEXT), labels]))[1:]
-            self.above[position] = filled[-1].as_py()
-            table = _with(table, position, pc.if_else(pc.is_valid(table[self.key]), pc.coalesce(cells, filled), cells))
+        if self.above:
+            table = self._filled_down(table, self.key, self.above)
         return self._split_lists(table, self.key) if "serial_number" in self.layout.positions else table
 
     def notes(self) -> list[str]:
@@ -43,6 +39,17 @@ class Unfolder:
             notes.append(f"The lists of serial numbers in {counted(self.lists, 'row')} count as {self.listed:,} rows.")
         return notes
 
+    def _filled_down(self, table: pa.Table, key: int, above: dict[int, str | None]) -> pa.Table:
+        is_total = np.any([is_true(_is_total(table[position])) for position in (*above, key)], axis=0)
+        is_record = pa.array(is_true(pc.is_valid(table[key])) & ~is_total)
+        for position, label in above.items():
+            cells = table[position].combine_chunks()
+            labels = pc.if_else(pa.array(is_total), None, cells)
+            filled = pc.fill_null_forward(pa.concat_arrays([pa.array([label], TEXT), labels]))[1:]
+            above[position] = filled[-1].as_py()
+            table = _with(table, position, pc.if_else(is_record, filled, cells))
+        return table
+
     def _pivot_columns(self, table: pa.Table, key: int) -> list[int]:
         """A pivot's labels stand left of the key, and name each group once, at its top."""
         positions = self.layout.positions
@@ -50,10 +57,13 @@ class Unfolder:
         needed = {positions[name] for name in ("part_number", *starts[: len(starts) == 1]) if name in positions}
         labels = needed | {position for name, position in positions.items() if COLUMN_TYPES[name] == TEXT}
         found, outer = [], np.zeros(len(table), dtype=bool)
-        has_key = is_true(pc.is_valid(table[key]))
+        if not any(table[position].null_count for position in needed if position < key):
+            return []
+        is_total = np.any([is_true(_is_total(table[position])) for position in range(key + 1)], axis=0)
+        has_key = is_true(pc.is_valid(table[key])) & ~is_total
         for position in (p for p in range(key) if table[p].null_count and has_key.any()):
             cells = table[position].combine_chunks()
-            is_label = is_true(pc.invert(pc.match_substring_regex(cells, TOTAL)))
+            is_label = is_true(pc.invert(_is_total(cells)))
             rows = np.flatnonzero(is_label)
             if not len(rows) or rows[0] > has_key.argmax() or 3 * (has_key & ~is_label).sum() < has_key.sum():
                 continue
@@ -92,6 +102,10 @@ def _serials_in(text: str, count: str | None) -> list[str] | None:
             if count == str(len(pieces)) or (are_alike and "," in separators):
                 return pieces
     return None
+
+
+def _is_total(cells: pa.Array) -> pa.Array:
+    return pc.match_substring_regex(cells, f"{TOTAL}|{SUBTOTAL}")
 
 
 def _with(table: pa.Table, position: int, cells: pa.Array) -> pa.Table:

@@ -38,7 +38,8 @@ _TIMES = (
     (r"(\d)([T _]\d{6}(\.\d+)?(Z|[+-]\d{4})?|[:_-]\d\d:\d\d:\d\d(\.\d+)?|-\d\d\.\d\d\.\d\d\.\d+)$", r"\1"),
 )
 _FILLERS = re.compile(
-    r"(?<=\d)(st|nd|rd|th|er|o|z)\b|(?<!\w)(of|the|de|del|den|le|el|utc|feira|roku|года)(?!\w)|(?<=\d{4}) ?[r\u0433\u0440]\.?$"
+    r"(?<=\d)(st|nd|rd|th|er|o|z)\b|(?<!\w)(of|the|de|del|den|le|el|utc|feira|roku|года)(?!\w)"
+    r"|(?<=\d{4}) ?[r\u0433\u0440]\.?$"
     r"|[年月日년월일]|(?<=\d)M(?=\d)",
     re.IGNORECASE,
 )

@@ -1,0 +1,96 @@
+import datetime as dt
+
+import pytest
+
+from fieldrel.dates import month_key, parse_month
+from tests.support.checked import check, notes, read
+
+
+def shipped(*dates, heading="ship_date", **options):
+    return check([["serial", "part", heading], *([f"A{n}", "P", date] for n, date in enumerate(dates))], **options)
+
+
+def units(*pairs, **options):
+    rows = [[f"A{n}", "P", *pair] for n, pair in enumerate(pairs)]
+    return check([["serial", "part", "install_date", "fail_date"], *rows], **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("25 mrt. 2024", "25 marzo 2024", "25 de março de 2024", "25 marca 2024 r.", "25. března 2024", "25-Mär-24"),
+        *("25 марта 2024 \u0433.", "25. maaliskuuta 2024", "2024. március 25.", "25 Μαρτίου 2024", "25 Mart 2024"),
+        *("lundi 25 mars 2024 à 14h05", "Montag, 25. März 2024 um 14:05 Uhr", "lun., 25 de mar. de 2024 2:05 p. m."),
+        *("Mon Mar 25 23:00:00 CET 2024", "Mon Mar 25 23:00:00 +0000 2024", "Mon, 25 Mar 2024 23:00:00 -0500"),
+        *("Mon Mar 25 2024 10:00:00 GMT+0100 (Central European Standard Time)", "Mar 25 2024  2:05PM", "Mo 25.03.24"),
+        *("03/25/2024, 2:05\u202fPM", "2024/3/25 下午 03:15:00", "2024. 3. 25. 오후 3:15", "2024年3月25日 14時05分"),
+        *("25.3.2024 14.05", "25.3.2024 klo 14.05.10", "14:05 25/03/2024", "25/03/2024 2 PM", "25/03/2024 - 14:05"),
+        *("2024-03-25-14.05.00.000000", "2024-03-25T14:05:00+01:00[Europe/Berlin]", "20240325T140500Z", "202403251405"),
+        *("20240325.0", "1240325", "2024085", "2024-085", "2024-W13-1", "25032024", "24085", "124085", "1711375500000"),
+    ],
+)
+def test_one_day_in_many_hands(text):
+    assert read(shipped(text), "ship_date") == ["2024-03-25"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("0", "0.0", "00:00:00", "12:00:00 AM", "1900-01-00", "1/0/1900", "00-Jan-00", "1900-01-01 00:00:00.000"),
+        *("30.12.1899", "1753-01-01", "17530101", "0001-01-01T00:00:00", "1/1/0001", "9999-12-31 23:59:59", "99991231"),
+        *("31-DEC-4712", "1970-01-01", "(blank)", "0000-00-00 00:00:00", dt.time(0), dt.date(1899, 12, 31)),
+    ],
+)
+def test_a_placeholder_is_no_failure(text):
+    checked = units(("2024-01-15", text), ("2024-01-15", "2024-02-01"), strict=True)
+    assert read(checked, "fail_date") == [None, "2024-02-01"]
+
+
+def test_old_dates_are_real_and_so_are_zero_days_among_them():
+    dates = ["1889-01-01", "1900-01-01", "1902-07-01", "1969-01-01", "1970-01-01"]
+    checked = units(*((date, "1900-01-01") for date in dates), strict=True)
+    assert read(checked, "install_date", "fail_date") == [(date, None) for date in dates]
+    assert month_key(parse_month("1889-01")) == "1889-01"
+
+
+@pytest.mark.parametrize(
+    ("texts", "options", "dates"),
+    [
+        (["24-Jan-28", "24-Feb-29", "24-Mar-05"], {}, ["2024-01-28", "2024-02-29", "2024-03-05"]),
+        (["24-Jan-15", "24-Feb-02", "24-Mar-05"], {"year_first": True}, ["2024-01-15", "2024-02-02", "2024-03-05"]),
+        (["24-Jan-15", "24-Feb-02", "24-Mar-05"], {"day_first": True}, ["2015-01-24", "2002-02-24", "2005-03-24"]),
+        (["01-Jan-20", "01-Jul-22", "01-Jan-24"], {}, ["2020-01-01", "2022-07-01", "2024-01-01"]),
+        (["240115", "240331"], {"year_first": True}, ["2024-01-15", "2024-03-31"]),
+        (["202403", "202420", "202452"], {}, ["2024-01-15", "2024-05-13", "2024-12-23"]),
+        (["202403", "202404"], {"heading": "Ship week"}, ["2024-01-15", "2024-01-22"]),
+        (["202403", "202404"], {"day_first": False}, ["2024-03-01", "2024-04-01"]),
+        (["202311", "202404"], {}, ["2023-11-01", "2024-04-01"]),
+        (["24015", "45356"], {}, ["1965-09-30", "2024-03-05"]),
+        ([43894], {"sheet": {"day_zero": dt.date(1904, 1, 1)}}, ["2024-03-05"]),
+        (["05/02/2024", "15/01/2024"], {"day_first": False}, ["2024-02-05", "2024-01-15"]),
+    ],
+)
+def test_the_column_or_the_answer_decides(texts, options, dates):
+    assert read(shipped(*texts, **options), "ship_date") == dates
+
+
+@pytest.mark.parametrize(
+    ("texts", "advice"),
+    [
+        (["24-Jan-15", "24-Feb-02", "24-Mar-05"], "Give --year-first"),
+        (["240115", "240211"], "Give --year-first"),
+        (["202403", "202404"], "a month or a week"),
+    ],
+)
+def test_what_reads_two_ways_is_asked_about(texts, advice):
+    assert advice in shipped(*texts).refusal
+
+
+def test_each_column_has_its_own_order_and_borrows_only_from_its_like():
+    checked = units(("15/01/2024", "03/25/2024"), ("01/02/2024", "04/05/2024"))
+    assert read(checked, "install_date", "fail_date")[1] == ("2024-02-01", "2024-04-05")
+    assert read(units(("15/01/2024", "04/05/2024")), "fail_date") == ["2024-05-04"]
+    assert "written like it" in units(("15.01.2024", "04/05/2024")).refusal
+    answered = units(("15.01.2024", "04/05/2024"), day_first=False)
+    assert read(answered, "install_date", "fail_date") == [("2024-01-15", "2024-04-05")]
+    assert "'install_date' can only be day-first" in notes(answered)
