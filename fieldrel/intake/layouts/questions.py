@@ -5,7 +5,7 @@ import re
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.profile import Profile
-from fieldrel.intake.synonyms import IF_NO_START, QUANTITIES, RECEIVED, normalised
+from fieldrel.intake.synonyms import IF_DATES, IF_NO_START, QUANTITIES, RECEIVED, YES, normalised
 from fieldrel.records import PARTS, SERIAL_TYPES, SITES
 
 # Dates that say nothing of a unit's life in the field.
@@ -28,7 +28,9 @@ def question(layout: Layout, profile: Profile) -> str | None:
             return f"'{first}' and '{second}' fit {column} equally. Name the column with --map {column}=HEADING."
     if layout.kind and layout.kind.stored_as in (PARTS, SITES):
         return _not_a_list(layout, profile)
-    return _unused_dates(layout, profile) if layout.kind and layout.kind.stored_as in SERIAL_TYPES else None
+    if layout.kind and layout.kind.stored_as in SERIAL_TYPES:
+        return _unused_dates(layout, profile) or _undated_returns(layout, profile)
+    return None
 
 
 def side_by_side(layout: Layout, profile: Profile) -> str | None:
@@ -96,6 +98,18 @@ def _unread_month(layout: Layout, profile: Profile) -> str | None:
             return (
                 f"'{heading}' stands among the months but is not one, so its returns would be lost. Head it such as "
                 "2024-03. Give --kind nevada to leave it out."
+            )
+    return None
+
+
+def _undated_returns(layout: Layout, profile: Profile) -> str | None:
+    assert layout.kind
+    for position in () if layout.positions.keys() & {"fail_date", "failed", "date"} else _unused(layout):
+        heading = layout.headings[position]
+        if normalised(heading) in IF_DATES and profile.share(position, lambda text: text.casefold() in YES):
+            return (
+                f"'{heading}' marks units that came back, but no column says when. Name the column with --map "
+                f"fail_date=HEADING. Give --kind {layout.kind.name} to go on without them."
             )
     return None
 

@@ -14,7 +14,7 @@ _ZEROS = ["0" * length for length in range(1, 21)]
 # These can also be real, and are taken so unless they repeat.
 _DOUBTFUL = ["na", *_ZEROS, *(mark * length for mark in "x9" for length in range(3, 21))]
 _NEXT_TO = {zeros: f"{zeros[1:]}1" for zeros in _ZEROS} | {"9" * n: "9" * (n - 1) + "8" for n in range(3, 21)}
-_WATCHED = pa.array([*NO_SERIAL, *_DOUBTFUL, *_NEXT_TO.values()])
+_WATCHED = [*NO_SERIAL, *_DOUBTFUL, *_NEXT_TO.values()]
 
 
 class StandIns:
@@ -24,7 +24,7 @@ class StandIns:
 
     def survey(self, serials: pa.ChunkedArray) -> None:
         lower = pc.ascii_lower(serials)
-        self.seen.update(lower.filter(pc.is_in(lower, _WATCHED)).to_pylist())
+        self.seen.update(lower.filter(pc.is_in(lower, pa.array(_WATCHED))).to_pylist())
 
     def find(self, serials: pa.Array, *, of_failures: bool) -> Bools:
         words = [

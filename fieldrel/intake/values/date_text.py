@@ -87,6 +87,7 @@ def without_time(texts: pa.Array) -> pa.Array:
     return words.take(days.indices)
 
 
+@lru_cache(maxsize=100_000)
 def means_no_date(text: str) -> bool:
     """Such as 0, 1753-01-01 and 31.12.9999."""
     if _NO_DATE.fullmatch(text):

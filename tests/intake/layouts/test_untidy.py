@@ -89,6 +89,7 @@ def test_a_history_holds_shipments_too_whatever_the_file_is_called():
         ),
         ("Serial|Part|Ship date|Qty\nA1|P|2024-01-15|20", "quantities such as 20", {"kind": "shipments"}),
         ("Material|Description|Qty\nP|Pump|5\nP|Pump|7\nP|Pump|2", "'Qty' would be lost", {"kind": "parts"}),
+        ("Serial|Part|Ship date|Returned\nA1|P|2024-01-15|Yes", "no column says when", {"kind": "shipments"}),
         ("Month|Shipped|Jan-24|Fbe-24\nJan-24|100|1|2", "'Fbe-24' stands among the months", {"kind": "nevada"}),
         (
             "Serial|Part|Ship date||S/N|Fail date\nA1|P|2024-01-15||A2|2024-03-20",
