@@ -133,7 +133,7 @@ class _Checker:
         self.checked, self.layout, self.kind, self.sheet, self.rules = checked, layout, kind, sheet, rules
         self.choices = checked.choices
         self.source = Source(sheet.name, kind.name, notes=list(sheet.notes))
-        self.survey = Survey(layout, sheet, checked.choices)
+        self.survey = Survey(layout, sheet, checked.choices, rules.known_serials)
         self.tally = Tally(layout, kind)
 
     def run(self, spool: Spool) -> None:

@@ -74,7 +74,7 @@ class RecordShaper:
 
     def _serials(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
         serials = columns["serial_number"]
-        missing = self.stand_ins.find(serials, of_failures=self.kind.action in FAILURE_ACTIONS)
+        missing = self.stand_ins.find(serials, self.kind)
         if not missing.any():
             return serials
         if "action" in columns:  # an install with no serial number could not be tied to its unit

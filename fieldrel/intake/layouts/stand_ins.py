@@ -7,33 +7,42 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
+from fieldrel.intake.kinds import Kind
+from fieldrel.intake.layouts.profile import KnownSerials
 from fieldrel.intake.layouts.rows import is_true
 from fieldrel.intake.synonyms import NO_SERIAL
+from fieldrel.records import FAILURE_ACTIONS
 
-_ZEROS = ["0" * length for length in range(1, 21)]
-# These can also be real, and are taken so unless they repeat.
-_DOUBTFUL = ["na", *_ZEROS, *(mark * length for mark in "x9" for length in range(3, 21))]
-_NEXT_TO = {zeros: f"{zeros[1:]}1" for zeros in _ZEROS} | {"9" * n: "9" * (n - 1) + "8" for n in range(3, 21)}
-_WATCHED = [*NO_SERIAL, *_DOUBTFUL, *_NEXT_TO.values()]
+# These can also be real serial numbers.
+_DOUBTFUL = ["na", "0", "00", *(mark * length for mark in "0x9" for length in range(3, 21))]
+_NEIGHBOURS = 1000
 
 
 class StandIns:
-    def __init__(self) -> None:
+    def __init__(self, known_serials: KnownSerials) -> None:
+        self.known_serials = known_serials
         self.seen: Counter[str] = Counter()
+        self.others: set[str] = set()  # a sample
         self.numbered: Counter[tuple[object, ...]] = Counter()
 
     def survey(self, serials: pa.ChunkedArray) -> None:
         lower = pc.ascii_lower(serials)
-        self.seen.update(lower.filter(pc.is_in(lower, pa.array(_WATCHED))).to_pylist())
+        is_watched = pc.is_in(lower, pa.array([*NO_SERIAL, *_DOUBTFUL]))
+        self.seen.update(lower.filter(is_watched).to_pylist())
+        self.others = self.others or set(lower.filter(pc.invert(is_watched)).drop_null()[:_NEIGHBOURS].to_pylist())
 
-    def find(self, serials: pa.Array, *, of_failures: bool) -> Bools:
-        words = [
-            word
-            for word, times in self.seen.items()
-            if word in NO_SERIAL
-            or (word == "na" and of_failures)
-            or (word in _DOUBTFUL and times > 1 and _NEXT_TO.get(word) not in self.seen)
-        ]
+    def _stands_in(self, word: str, action: str | None, units_recur: bool) -> bool:
+        if word in NO_SERIAL or (word == "na" and (action in FAILURE_ACTIONS or self.seen[word] > 1)):
+            return True
+        if units_recur or self.seen[word] == 1 or not self.others:
+            return False
+        numbers = [int(text) for text in self.others if text.isdecimal() and len(text) < 30 and word.isdecimal()]
+        is_in_sequence = any(abs(number - int(word)) < _NEIGHBOURS for number in numbers)
+        return not is_in_sequence and not (action and self.known_serials([word]))
+
+    def find(self, serials: pa.Array, kind: Kind) -> Bools:
+        units_recur = kind.name in ("events", "installs")
+        words = [word for word in self.seen if self._stands_in(word, kind.action, units_recur)]
         return is_true(pc.is_in(pc.ascii_lower(serials), pa.array(words))) if words else np.zeros(len(serials), bool)
 
     def own_keys(self, serials: pa.Array, which: Bools, parts: pa.Array, dates: pa.Array) -> pa.Array:

@@ -9,6 +9,7 @@ from fieldrel.errors import UserError
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import Choices, Layout
 from fieldrel.intake.layouts.nevada import order_from_headings
+from fieldrel.intake.layouts.profile import KnownSerials
 from fieldrel.intake.layouts.rows import ROW_NUMBER, typed_numbers
 from fieldrel.intake.layouts.stand_ins import StandIns
 from fieldrel.intake.sheet import Sheet
@@ -25,11 +26,11 @@ _ORDERS = {True: Form.DAY_FIRST, False: Form.MONTH_FIRST, None: None}
 
 
 class Survey:
-    def __init__(self, layout: Layout, sheet: Sheet, choices: Choices) -> None:
+    def __init__(self, layout: Layout, sheet: Sheet, choices: Choices, known_serials: KnownSerials) -> None:
         self.layout, self.sheet, self.choices = layout, sheet, choices
         self.columns = [*layout.positions.items(), *(("returns", position) for position in layout.months)]
         self.rows = 0
-        self.dates, self.numbers, self.stand_ins = DateEvidence(), NumberEvidence(), StandIns()
+        self.dates, self.numbers, self.stand_ins = DateEvidence(), NumberEvidence(), StandIns(known_serials)
         self.failed_words: set[str] = set()
         self.foreign_actions: set[str] = set()
         order = Form.YEAR_FIRST if choices.year_first else _ORDERS[choices.day_first]

@@ -186,3 +186,9 @@ def test_a_failure_needs_no_part(content, monkeypatch):
 def test_a_chart_keeps_its_marked_months_and_counts_units_not_money(lite):
     lite.load("Month,Sales,Units,Jan-24,Feb-24*,Mar-24 (MTD)\nJan-24,25000,100,1,2,3", part="P")
     assert lite.table("cohorts", "shipped", "replacements") == [(100, 1), (100, 2), (100, 3)]
+
+
+@pytest.mark.parametrize(("other", "known"), [("17", []), ("A1", ["0"])])
+def test_a_unit_that_is_really_numbered_0_can_fail_twice(other, known):
+    checked = check(f"Serial|Part|Fail date\n0|P|2024-01-15\n0|P|2024-03-20\n{other}|P|2024-03-20", known=known)
+    assert read(checked, "serial_number") == ["0", "0", other]
