@@ -1,0 +1,54 @@
+"""Rows whose serial number is N/A or the like are separate units, and get keys of their own."""
+
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Bools
+from fieldrel.intake.kinds import Kind
+from fieldrel.intake.layouts.profile import KnownSerials
+from fieldrel.intake.layouts.rows import is_true
+from fieldrel.intake.synonyms import NO_SERIAL
+from fieldrel.records import FAILURE_ACTIONS
+
+# These can also be real serial numbers.
+_DOUBTFUL = ["na", "0", "00", *(mark * length for mark in "0x9" for length in range(3, 21))]
+_NEIGHBOURS = 1000
+
+
+class StandIns:
+    def __init__(self, known_serials: KnownSerials) -> None:
+        self.known_serials = known_serials
+        self.seen: Counter[str] = Counter()
+        self.others: set[str] = set()  # a sample
+        self.numbered: Counter[tuple[object, ...]] = Counter()
+
+    def survey(self, serials: pa.ChunkedArray) -> None:
+        lower = pc.ascii_lower(serials)
+        is_watched = pc.is_in(lower, pa.array([*NO_SERIAL, *_DOUBTFUL]))
+        self.seen.update(lower.filter(is_watched).to_pylist())
+        self.others = self.others or set(lower.filter(pc.invert(is_watched)).drop_null()[:_NEIGHBOURS].to_pylist())
+
+    def _stands_in(self, word: str, action: str | None, units_recur: bool) -> bool:
+        if word in NO_SERIAL or (word == "na" and (action in FAILURE_ACTIONS or self.seen[word] > 1)):
+            return True
+        if units_recur or self.seen[word] == 1 or not self.others:
+            return False
+        numbers = [int(text) for text in self.others if text.isdecimal() and len(text) < 30 and word.isdecimal()]
+        is_in_sequence = any(abs(number - int(word)) < _NEIGHBOURS for number in numbers)
+        return not is_in_sequence and not (action and self.known_serials([word]))
+
+    def find(self, serials: pa.Array, kind: Kind) -> Bools:
+        units_recur = kind.name in ("events", "installs")
+        words = [word for word in self.seen if self._stands_in(word, kind.action, units_recur)]
+        return is_true(pc.is_in(pc.ascii_lower(serials), pa.array(words))) if words else np.zeros(len(serials), bool)
+
+    def own_keys(self, serials: pa.Array, which: Bools, parts: pa.Array, dates: pa.Array) -> pa.Array:
+        """From the row's date, so that the same file, or a longer export, gives the same keys again."""
+        keys = []
+        for part, date in zip(parts.filter(which).to_pylist(), dates.filter(which).to_pylist(), strict=True):
+            self.numbered[part, date] += 1
+            keys.append(f"(no serial {date} #{self.numbered[part, date]})")
+        return pc.replace_with_mask(serials, pa.array(which), pa.array(keys, pa.string()))
