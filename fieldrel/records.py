@@ -7,6 +7,7 @@ import pyarrow as pa
 TEXT, DATE, NUMBER, COUNT, FLAG = pa.string(), pa.date32(), pa.float64(), pa.int64(), pa.bool_()
 
 ACTIONS = ("install", "upgrade", "deinstall", "fail", "ppfail", "spare_ppfail")
+INSTALL_ACTIONS = ("install", "upgrade")
 FAILURE_ACTIONS = ("fail", "ppfail", "spare_ppfail")
 
 
@@ -51,7 +52,8 @@ UNIT_OUTCOME_COLUMNS = {"fail_date": DATE, "removal_date": DATE, "end_date": DAT
 SHIPMENTS = RecordType("shipments", pa.schema(_UNIT | {"ship_date": DATE} | _SHIPMENT_DETAILS), (*_UNIT, "ship_date"))
 EVENTS = RecordType(
     "events",
-    pa.schema(_UNIT | {"action": TEXT, "date": DATE} | _EVENT_DETAILS),
+    # Equal rows of one file are one failure, unless the part is repairable, and that can be set later.
+    pa.schema(_UNIT | {"action": TEXT, "date": DATE} | _EVENT_DETAILS | {"equal_rows": COUNT}),
     (*_UNIT, "action", "date"),
     distinct_by=None,
 )
@@ -126,6 +128,7 @@ REPLACEMENTS = RecordType(
     distinct_by=None,
 )
 
+DERIVED_COLUMNS = ("observed_through", "ordinal", "equal_rows")  # that no file gives
 SYSTEM_TYPES = (SYSTEMS, REPLACEMENTS)
 SERIAL_TYPES = (SHIPMENTS, EVENTS, UNITS)
 COUNT_TYPES = (MONTHLY_SHIPMENTS, MONTHLY_RETURNS)

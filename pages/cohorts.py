@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
+from fieldrel.analyses.population.far_dates import charted
 from fieldrel.charts import cohorts as charts
 from fieldrel.tables.cohorts import CohortsOptions
 from fieldrel.web.cards.later import later
@@ -55,6 +56,7 @@ def footer(view: View, how_to_read: str | None) -> Any:
 
 
 def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
+    table = charted(view.subject, table)
     figure = charts.index_lines(table, x, ship_months(view.subject).suspects)
     fewest = charts.fewest_at_risk(table)
     thin = f"Points with fewer than {fewest} units at risk are left to the heat map and the table."
@@ -86,7 +88,7 @@ def by_calendar(view: View, table: pd.DataFrame) -> list[Any]:
 @blocks.card("Heat map")
 def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
     x = view.value("across") if view.value("across") in AXES else "month_in_service"
-    figure = charts.index_heat_map(table, x, ship_months(view.subject).suspects)
+    figure = charts.index_heat_map(charted(view.subject, table), x, ship_months(view.subject).suspects)
     return [
         blocks.toolbar(controls.choice("across", "Across", AXES, x)),
         blocks.chart("heat", figure, leads_to=to_ship_month(view)),

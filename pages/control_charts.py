@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fieldrel.analyses.cohorts.p_chart import early_failures
+from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.trends import month_charts
 from fieldrel.charts.control import month_chart, p_chart_figure
 from fieldrel.dates import key_name
@@ -66,6 +67,7 @@ def of_months(view: View, chart: str, shared: list[Any], rules: Any) -> Content:
 
 
 def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[Any]:
+    table = charted(view.subject, table)
     if not len(table):
         raise NotFoundError("There is no whole month of service yet.")
     rules = bool(view.value("rules")) and "rule" in table
@@ -97,7 +99,7 @@ def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
             controls.choice("baseline", "Baseline", baselines, view.value("baseline"), as_list=True),
             rules,
         ),
-        p_chart(view, result.table),
+        p_chart(view, charted(view.subject, result.table)),
         by_ship_month(view, result.table) if len(result.table) else None,
     ]
 

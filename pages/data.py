@@ -7,6 +7,7 @@ from dash import dcc, html
 from fieldrel.analyses.population.population import populations
 from fieldrel.dates import date_of
 from fieldrel.dimensions import LISTED_COLUMNS
+from fieldrel.intake.importing import account_in_words
 from fieldrel.intake.kinds import KINDS
 from fieldrel.tables.imports import imports_table
 from fieldrel.tables.registry import build_table
@@ -72,6 +73,8 @@ def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
     notes = [
         without_flags(note) for source in done["sources"] for note in source["notes"] if not note.startswith("Read '")
     ]
+    if accounts := [source["account"] for source in done["sources"] if "account" in source]:
+        notes.insert(0, account_in_words(accounts))
     return html.Div(
         [
             blocks.notice([text, trends if view.snapshot.parts else None], "success"),

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from dash import html
 
+from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.segments import WHOLE, segments
 from fieldrel.analyses.population.units import failed_units
@@ -81,7 +82,9 @@ def of_subjects(view: View, *keys: str) -> Values:
 def rate_tables(series: Series, options: RatesOptions) -> dict[str, pd.DataFrame]:
     if not series:
         raise NotFoundError("No unit has been in service yet.")
-    return {name: monthly_rates(each, options.period, options.level).table for name, each in series.items()}
+    return {
+        name: charted(each, monthly_rates(each, options.period, options.level).table) for name, each in series.items()
+    }
 
 
 @blocks.card("Replacement rate")

@@ -1,10 +1,9 @@
 """`fieldrel import`, `imports` and `sync`."""
 
 import contextlib
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -13,14 +12,19 @@ from fieldrel.cli import console
 from fieldrel.cli.console import Db, Format, Out
 from fieldrel.dates import parse_through
 from fieldrel.errors import UserError
+from fieldrel.scratch import scratch_folder
 
 if TYPE_CHECKING:
     from fieldrel.intake.importing import Imported
     from fieldrel.warehouse.database import Warehouse
+    from fieldrel.warehouse.loading import Loaded
+    from fieldrel.warehouse.snapshot import Snapshot
 
 Through = Annotated[str | None, Option(help="The last day that the data covers. Default: its latest date.")]
 Strict = Annotated[bool, Option("--strict", help="Refuse everything if any row is bad.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Check and report, but store nothing.")]
+ExactKeys = Annotated[bool, Option("--exact-keys", help="Do not join keys that differ only in spelling.")]
+Accept = Annotated[bool, Option("--accept", help="Store it even if the result looks wrong.")]
 imports = typer.Typer(
     help="List past imports, see their bad rows, or undo the latest.",
     no_args_is_help=True,
@@ -28,8 +32,27 @@ imports = typer.Typer(
 )
 
 
+class _Trial:
+    """A dry run also shows each part as it would be."""
+
+    def __init__(self, wanted: bool) -> None:
+        self.wanted, self.parts = wanted, ""
+
+    def options(self) -> dict[str, Any]:
+        return {"dry_run": True, "inspections": [self._inspect]} if self.wanted else {}
+
+    def _inspect(self, loaded: "Loaded", snapshot: "Snapshot") -> None:
+        from fieldrel.tables.formats import to_text
+        from fieldrel.tables.imports import trial_table
+
+        table = trial_table(loaded, snapshot)
+        self.parts = to_text(table) if len(table) else ""
+
+
 def import_files(
-    files: Annotated[list[Path], Argument(help="CSV, TSV, Excel or Parquet, also in gz or zip; in any order.")],
+    files: Annotated[
+        list[Path], Argument(help="CSV, Excel, ODS, JSON, XML or Parquet, also in gz or zip; in any order.")
+    ],
     kind: Annotated[str | None, Option(help="What the files hold. Default: told from the headings.")] = None,
     part: Annotated[str | None, Option(help="The part number, for files without that column.")] = None,
     columns: Annotated[list[str] | None, Option("--map", help="COLUMN=HEADING, such as part_number=Model.")] = None,
@@ -37,12 +60,15 @@ def import_files(
     through: Through = None,
     day_first: Annotated[bool, Option("--day-first", help="05/03/2024 is 5 March.")] = False,
     month_first: Annotated[bool, Option("--month-first", help="05/03/2024 is May 3.")] = False,
+    year_first: Annotated[bool, Option("--year-first", help="24-03-05 is 5 March 2024.")] = False,
     decimal_comma: Annotated[bool, Option("--decimal-comma", help="1.234 is a thousand and more.")] = False,
     decimal_point: Annotated[bool, Option("--decimal-point", help="1,234 is a thousand and more.")] = False,
     encoding: Annotated[str | None, Option(help="Such as cp1250. Default: detected.")] = None,
     sheets: Annotated[
         list[str] | None, Option("--sheet", help="Read only this sheet of a workbook or file of a zip.")
     ] = None,
+    exact_keys: ExactKeys = False,
+    accept: Accept = False,
     strict: Strict = False,
     dry_run: DryRun = False,
     db: Db = None,
@@ -59,20 +85,24 @@ def import_files(
         columns=dict(console.pairs("--map", "COLUMN=HEADING", columns)),
         actions=dict(console.pairs("--action", "WORD=ACTION", actions)),
         day_first=_either(day_first, month_first, "--day-first or --month-first"),
+        year_first=year_first,
         decimal_comma=_either(decimal_comma, decimal_point, "--decimal-comma or --decimal-point"),
     )
     named = [(path, str(path) if sum(p.name == path.name for p in files) > 1 else path.name) for path in files]
+    trial = _Trial(dry_run)
     with console.progress_bar() as progress, _warehouse(db, dry_run) as warehouse:
         rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
-        request = importing.Request(named, rules, choices, only_sheets=sheets or (), encoding=encoding)
-        imported = importing.import_files(warehouse, request, dry_run=dry_run, by=console.user_name())
-    _report(imported, dry_run)
+        request = importing.Request(named, rules, choices, {}, sheets or (), encoding, exact_keys, accept)
+        imported = importing.import_files(warehouse, request, **trial.options(), by=console.user_name())
+    _report(imported, trial)
 
 
 def sync(
     sources: Annotated[Path, Argument(metavar="SOURCES.toml", help="The file that names the databases.")],
     full: Annotated[bool, Option("--full", help="Read every row, not only the new ones.")] = False,
     through: Through = None,
+    exact_keys: ExactKeys = False,
+    accept: Accept = False,
     strict: Strict = False,
     dry_run: DryRun = False,
     db: Db = None,
@@ -83,23 +113,24 @@ def sync(
     from fieldrel.intake.sync.reading import sync as run
     from fieldrel.settings import load_settings
 
-    configured = read_sources(sources)
+    configured, answers = read_sources(sources), {"exact_keys": exact_keys, "accept": accept}
+    trial = _Trial(dry_run)
     with console.progress_bar() as progress, _warehouse(db, dry_run) as warehouse:
         rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
-        imported = run(warehouse, configured, rules, full=full, dry_run=dry_run, by=console.user_name())
-    _report(imported, dry_run)
+        imported = run(warehouse, configured, rules, full=full, **answers, **trial.options(), by=console.user_name())
+    _report(imported, trial)
 
 
 @contextlib.contextmanager
 def _warehouse(db: str | None, dry_run: bool) -> Iterator["Warehouse"]:
     """A dry run leaves no new file behind."""
-    from fieldrel.settings import load_settings
+    from fieldrel.settings import load_settings, sqlite_url
     from fieldrel.warehouse.database import exists
 
-    with tempfile.TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         is_trial = dry_run and not exists(load_settings(db).warehouse_url)
         with contextlib.closing(
-            console.open_warehouse(f"sqlite:///{scratch}/trial" if is_trial else db, create=True)
+            console.open_warehouse(sqlite_url(scratch / "trial") if is_trial else db, create=True)
         ) as opened:
             yield opened
             if not dry_run:
@@ -112,12 +143,13 @@ def _either(first: bool, second: bool, names: str) -> bool | None:
     return first if first or second else None
 
 
-def _report(imported: "Imported", dry_run: bool) -> None:
+def _report(imported: "Imported", trial: _Trial) -> None:
     for line in imported.warnings():
         console.warn(line)
-    if dry_run:
+    if trial.wanted:
         print("Dry run: nothing is stored. An import would give:")
     print(console.printable("\n".join(imported.results())))
+    print(trial.parts, end="")
     if (number := imported.loaded.import_id) and any(source.set_aside for source in imported.sources):
         console.warn(f"`fieldrel imports rejects {number}` lists the rows that were set aside.")
 

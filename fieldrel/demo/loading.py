@@ -1,7 +1,6 @@
 """Writes the simulated records as files, and imports them as any others."""
 
 import hashlib
-import tempfile
 from pathlib import Path
 
 from fieldrel.analyses.overview.after_import import store_first_pages
@@ -10,6 +9,7 @@ from fieldrel.demo.simulation import simulate
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
+from fieldrel.scratch import scratch_folder
 from fieldrel.settings import Settings
 from fieldrel.warehouse import history
 from fieldrel.warehouse.database import Warehouse
@@ -51,10 +51,10 @@ def _make_room(warehouse: Warehouse, name: str, is_own: bool) -> bool:
 
 def _import(warehouse: Warehouse, units: int, name: str, rules: Rules) -> None:
     rules.progress("Simulating", 0)
-    with tempfile.TemporaryDirectory(prefix="fieldrel-") as folder:
+    with scratch_folder() as folder:
         files = []
         for kind, table in simulate(units).items():
-            path = Path(folder) / f"simulated-{kind}.csv"
+            path = folder / f"simulated-{kind}.csv"
             table.to_csv(path, index=False)
             files.append((path, path.name))
         import_files(warehouse, Request(files, rules), by=name, label=LABEL)

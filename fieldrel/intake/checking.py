@@ -13,14 +13,14 @@ from fieldrel.intake.kinds import Kind
 from fieldrel.intake.layouts import questions
 from fieldrel.intake.layouts.headings import find_headings, tidy_headings
 from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by
-from fieldrel.intake.layouts.nevada import NevadaShaper
 from fieldrel.intake.layouts.profile import KnownSerials, Profile, none_known
-from fieldrel.intake.layouts.rows import ROW_NUMBER, Rows, as_table
-from fieldrel.intake.layouts.shaping import RecordShaper, Shaper
-from fieldrel.intake.layouts.survey import MONTHS, Survey
-from fieldrel.intake.layouts.tally import Tally
-from fieldrel.intake.layouts.unfolding import Unfolder
 from fieldrel.intake.limits import check_chunk
+from fieldrel.intake.rows.nevada import NevadaShaper
+from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, as_table
+from fieldrel.intake.rows.shaping import RecordShaper, Shaper
+from fieldrel.intake.rows.survey import MONTHS, Survey
+from fieldrel.intake.rows.tally import Tally
+from fieldrel.intake.rows.unfolding import Unfolder
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.synonyms import LIKE_A_FAILURE, normalised
 from fieldrel.intake.values.cells import tidy
@@ -63,7 +63,6 @@ class Checked:
     undecided: str | None = None  # the choice that would lift the refusal
     left_out: str | None = None
     foreign_actions: set[str] = field(default_factory=set)  # the words that need, or have, a meaning given
-    not_data: int = 0  # rows under the headings that are totals, notes or the headings again
 
 
 def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
@@ -187,7 +186,7 @@ class _Checker:
             done = (self.source.rows + len(skipped)) / self.survey.rows
             self.rules.progress(f"Reading {self.sheet.name}", 0.5 + done / 2)
         shaper.finish()
-        self.checked.not_data = len(skipped)
+        self.source.not_data = len(skipped)
         self.source.notes += self.survey.date_notes(dates) + self.tally.notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)

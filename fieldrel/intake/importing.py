@@ -7,18 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet
+from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet, too_many_bad_rows
 from fieldrel.intake.formats.files import read_sheets
-from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS
+from fieldrel.intake.judging import DoubtError, doubtful_keys, doubtful_results
+from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
+from fieldrel.intake.known_serials import KnownSerials
 from fieldrel.intake.layouts.corrections import Correction, corrected, to_remember, with_remembered
 from fieldrel.intake.layouts.layout import Choices, signature
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import normalised
-from fieldrel.records import ACTIONS
+from fieldrel.intake.unit_parts import give_parts
+from fieldrel.records import SHIPMENTS, UNITS
+from fieldrel.safe_text import encodable
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Source
 from fieldrel.warehouse.layouts import remember_layout, remembered_layouts
-from fieldrel.warehouse.loading import Loaded, load
+from fieldrel.warehouse.loading import Inspection, Loaded, load
+from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
 
 
@@ -30,12 +35,21 @@ class Request:
     corrections: Mapping[int, Correction] = field(default_factory=dict)  # by the sheet's number
     only_sheets: Sequence[str] = ()
     encoding: str | None = None
+    exact_keys: bool = False
+    accept: bool = False  # whatever the result looks like
+
+    @property
+    def states_layout(self) -> bool:
+        """Whoever has named the kind or a column has looked at the files."""
+        corrected = any("kind" in each.stated or each.columns for each in self.corrections.values())
+        return bool(self.choices.kind or self.choices.columns or corrected)
 
 
 @dataclass(frozen=True)
 class Imported:
     sheets: list[Checked]
     loaded: Loaded
+    doubts: Sequence[str] = ()  # that the user has answered
 
     @property
     def sources(self) -> list[Source]:
@@ -47,6 +61,7 @@ class Imported:
             + (f", {source.set_aside:,} set aside" if source.set_aside else "")
             for source in self.sources
         ]
+        lines.append(account_in_words([source.account() for source in self.sources]))
         loaded = self.loaded
         counts = f"{counted(loaded.added, 'record')} stored"
         counts += f", in place of {loaded.replaced:,} older" if loaded.replaced else ""
@@ -61,7 +76,13 @@ class Imported:
         lines = [f"{sheet.name} is left out. {sheet.left_out}" for sheet in self.sheets if sheet.left_out]
         for source in self.sources:
             lines += [f"{source.name}: {note}" for note in source.notes] + bad_row_lines(source)
-        return lines + self.loaded.warnings
+        return [*lines, *self.loaded.warnings, *self.doubts]
+
+
+def account_in_words(accounts: Sequence[Mapping[str, int]]) -> str:
+    counts = {name: sum(account[name] for account in accounts) for name in accounts[0]}
+    read = counted(counts.pop("read"), "row")
+    return f"{read} read: {', '.join(f'{count:,} ' + name.replace('_', ' ') for name, count in counts.items())}."
 
 
 def validate(choices: Choices) -> None:
@@ -74,8 +95,8 @@ def validate(choices: Choices) -> None:
                 f"'{column}' is not a column to map (write COLUMN=HEADING). The columns are {listed(allowed)}."
             )
     for action in choices.actions.values():
-        if action not in ACTIONS:
-            raise UserError(f"'{action}' is not an action. Choose {listed(ACTIONS, last='or')}.")
+        if action not in INPUT_ACTIONS:
+            raise UserError(f"'{action}' is not an action. Choose {listed(INPUT_ACTIONS, last='or')}.")
     if choices.part is not None and not 0 < len(choices.part.strip()) <= 200:
         raise UserError("A part number needs 1 to 200 characters.")
 
@@ -84,6 +105,30 @@ def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
     validate(request.choices)
     with warehouse.snapshot() as snapshot:
         remembered = remembered_layouts(snapshot)
+    files: list[list[Checked]] = []
+    unsure = []
+    for number in range(len(request.files)):
+        known = KnownSerials(warehouse, _sources(files))
+        files.append(_check_file(request, number, sum(map(len, files)), remembered, known))
+        unsure += [number] * known.was_asked
+    # The files come in any order, so what a later file or sheet says of the serial numbers is heard too.
+    for number in (each for each in unsure if any(map(_has_units, _sources(files[each:])))):
+        known = KnownSerials(warehouse, _sources(files))
+        files[number] = _check_file(request, number, sum(map(len, files[:number])), remembered, known)
+    return [sheet for sheets in files for sheet in sheets]
+
+
+def _sources(files: Sequence[Sequence[Checked]]) -> list[Source]:
+    return [sheet.source for sheets in files for sheet in sheets if sheet.source]
+
+
+def _has_units(source: Source) -> bool:
+    return source.has_installs or any(kind in (SHIPMENTS, UNITS) for kind, _ in source.holds())
+
+
+def _check_file(
+    request: Request, number: int, sheets_before: int, remembered: Mapping[str, Any], known: KnownSerials
+) -> list[Checked]:
     checked: list[Checked] = []
 
     def choose(sheet: Sheet, headings: list[str]) -> Choices:
@@ -93,15 +138,15 @@ def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
         if saved := remembered.get(signature(headings)):
             sheet.notes.append("Its columns are read as they were last set on the Data page.")
             choices = with_remembered(choices, saved, sheet.title)
-        return corrected(choices, request.corrections.get(len(checked), Correction()), headings)
+        return corrected(choices, request.corrections.get(sheets_before + len(checked), Correction()), headings)
 
     # Headings that were remembered must not help to find the row, or next month's could be another one.
-    rules = dataclasses.replace(request.rules, mapped_headings=tuple(request.choices.columns.values()))
-    for path, name in request.files:
-        before = len(checked)
-        for sheet in read_sheets(path, name, rules.settings, request.encoding):
-            checked.append(check_sheet(sheet, choose, rules))
-        _refuse_if_all_are_left_out(name, checked[before:])
+    mapped = tuple(request.choices.columns.values())
+    rules = dataclasses.replace(request.rules, mapped_headings=mapped, known_serials=known)
+    path, name = request.files[number][0], encodable(request.files[number][1])
+    for sheet in read_sheets(path, name, rules.settings, request.encoding, mapped):
+        checked.append(check_sheet(sheet, choose, rules))
+    _refuse_if_all_are_left_out(name, checked)
     return checked
 
 
@@ -115,30 +160,60 @@ def _refuse_if_all_are_left_out(name: str, sheets: list[Checked]) -> None:
     widest.left_out, widest.refusal = None, f"{widest.name}: {layout.problem}"
 
 
-def import_files(
-    warehouse: Warehouse,
-    request: Request,
-    *,
-    dry_run: bool = False,
-    by: str | None = None,
-    label: str | None = None,
+def import_files(warehouse: Warehouse, request: Request, **options: Any) -> Imported:
+    """`options` are those of `load`."""
+    return import_checked(warehouse, request, check_files(warehouse, request), **options)
+
+
+def import_checked(
+    warehouse: Warehouse, request: Request, sheets: list[Checked], *, dry_run: bool = False, **options: Any
 ) -> Imported:
-    sheets = check_files(warehouse, request)
     _check_mapped_headings_exist(request.choices, sheets)
-    imported = store(warehouse, sheets, request.rules, dry_run=dry_run, by=by, label=label)
+    options |= {"accept": request.accept, "states_layout": request.states_layout, "exact_keys": request.exact_keys}
+    imported = store(warehouse, sheets, request.rules, dry_run=dry_run, **options)
     for number, sheet in enumerate(sheets):
         if number in request.corrections and sheet.layout and sheet.source and not dry_run:
             remember_layout(warehouse, signature(sheet.layout.headings), to_remember(sheet.choices, sheet.title))
     return imported
 
 
-def store(warehouse: Warehouse, sheets: list[Checked], rules: Rules, **options: Any) -> Imported:
-    if refusals := [sheet.refusal for sheet in sheets if sheet.refusal]:
-        raise UserError("\n".join(["Nothing was imported.", *refusals]))
+def store(
+    warehouse: Warehouse,
+    sheets: list[Checked],
+    rules: Rules,
+    *,
+    accept: bool = False,
+    states_layout: bool = True,
+    exact_keys: bool = False,
+    inspections: Sequence[Inspection] = (),
+    **options: Any,
+) -> Imported:
+    _refuse_if_any_is(sheets)
     sources = [sheet.source for sheet in sheets if sheet.source]
     if not sources:
         raise UserError(f"None of the sheets was chosen: {listed(sheet.title for sheet in sheets)}.")
-    return Imported(sheets, load(warehouse, sources, through=rules.through, progress=rules.progress, **options))
+    with warehouse.snapshot() as snapshot:
+        for sheet in sheets:
+            if sheet.source and not give_parts(snapshot, sheet.source, sources, exact_keys=exact_keys):
+                sheet.refusal = too_many_bad_rows(sheet.source, rules)
+    _refuse_if_any_is(sheets)
+    # Naming a column does not make it a key.
+    doubts = doubtful_keys(sheets)
+    if doubts and not accept:
+        raise DoubtError(doubts)
+
+    def judge(loaded: Loaded, snapshot: Snapshot) -> None:
+        doubts.extend(doubtful_results(loaded, snapshot, sheets))
+        if doubts and not (accept or states_layout):
+            raise DoubtError(doubts)
+
+    options |= {"exact_keys": exact_keys, "inspections": [*inspections, judge]}
+    return Imported(sheets, load(warehouse, sources, through=rules.through, progress=rules.progress, **options), doubts)
+
+
+def _refuse_if_any_is(sheets: list[Checked]) -> None:
+    if refusals := [sheet.refusal for sheet in sheets if sheet.refusal]:
+        raise UserError("\n".join(["Nothing was imported.", *refusals]))
 
 
 def _check_mapped_headings_exist(choices: Choices, sheets: list[Checked]) -> None:

@@ -8,6 +8,7 @@ from fieldrel.records import (
     ACTIONS,
     COUNT,
     DATE,
+    DERIVED_COLUMNS,
     EVENTS,
     PARTS,
     RECORD_TYPES,
@@ -39,7 +40,7 @@ class Kind:
 
 def _own(name: str, description: str, stored_as: RecordType, required: tuple[str, ...] = ()) -> Kind:
     required = required or stored_as.key
-    optional = [column for column in stored_as.schema.names if column not in (*required, "observed_through", "ordinal")]
+    optional = [column for column in stored_as.schema.names if column not in (*required, *DERIVED_COLUMNS)]
     return Kind(name, description, stored_as, (*required, *optional), required)
 
 
@@ -49,7 +50,7 @@ def _one_action(name: str, description: str, action: str, date_column: str) -> K
 
 def _events(name: str, description: str, own: tuple[str, ...], action: str | None = None) -> Kind:
     """The part is not required: an event without one takes its unit's."""
-    details = [column for column in EVENTS.schema.names if column not in EVENTS.key]
+    details = [column for column in EVENTS.schema.names if column not in (*EVENTS.key, *DERIVED_COLUMNS)]
     return Kind(name, description, EVENTS, (*_UNIT, *own, *details), ("serial_number", *own), action, own[-1])
 
 

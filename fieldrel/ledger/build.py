@@ -18,7 +18,7 @@ from fieldrel.dimensions import OF_SHIPMENTS
 from fieldrel.ledger.codes import FOREVER, NONE, Action, Finding, Outcome
 from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SPELLS
 from fieldrel.ledger.rules import NO_RECORD, Step, follow
-from fieldrel.ledger.timeline import ACTION_NAMES
+from fieldrel.ledger.timeline import ACTION_NAMES, with_equal_failures
 from fieldrel.records import Part
 
 _STARTS_DAY, _RESELLER = 8, 16
@@ -29,7 +29,7 @@ def build_spells(actions: pa.Table, part: Part) -> pa.Table:
     """The spells of every serial number in `actions`, a timeline of one part."""
     if not len(actions):
         return UNIT_SPELLS.empty_table()
-    actions = actions.combine_chunks()
+    actions = (with_equal_failures(actions) if part.repairable else actions).combine_chunks()
     histories = _Histories.of(actions)
     plan, life_of_entry = _plan(histories, part)
     return _fill_in(actions, histories, plan, life_of_entry, part)

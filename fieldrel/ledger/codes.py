@@ -47,6 +47,7 @@ class Finding(IntFlag):
     INSTALL_FAILURE_IN_SERVICE = auto()
     OTHER_SITE = auto()
     OTHER_PARENT = auto()
+    FAR_DATE = auto()  # depends on the other units, so it is never stored
 
 
 FINDING_MEANINGS = {
@@ -66,4 +67,5 @@ FINDING_MEANINGS = {
     Finding.INSTALL_FAILURE_IN_SERVICE: "An install failure after days in service. It ends the spell.",
     Finding.OTHER_SITE: "Failed at another site than it was installed at. Counts at the install's site.",
     Finding.OTHER_PARENT: "Failed in another parent than it was installed in. The failure counts.",
+    Finding.FAR_DATE: "Dated years before all other units. It counts, but the charts start with the others.",
 }

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from fieldrel.dimensions import GROUPED, OF_SHIPMENTS
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
-LEDGER_VERSION = 1
+LEDGER_VERSION = 2
 
 _INT, _TEXT = pa.int32(), pa.string()
 _KEYS = {

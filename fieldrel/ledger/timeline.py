@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -39,6 +40,13 @@ def timeline(records: Mapping[str, pa.Table], through: dt.date, known_by: dt.dat
     actions = pa.concat_tables(pieces)
     known = pc.less_equal(pc.max_element_wise(actions["date"], actions["reported_date"]), known_by or through)
     return actions if pc.all(known).as_py() else actions.filter(known)
+
+
+def with_equal_failures(actions: pa.Table) -> pa.Table:
+    """Each failure as often as its file had it, which is how they count for a repairable part."""
+    if actions["equal_rows"].null_count == len(actions):
+        return actions
+    return actions.take(np.repeat(np.arange(len(actions)), pc.fill_null(actions["equal_rows"], 1).to_numpy()))
 
 
 def _actions(table: pa.Table, action: str, date_column: str) -> pa.Table:

@@ -1,11 +1,19 @@
 """The import history, and the rows that an import set aside."""
 
+from typing import Any
+
 import pandas as pd
 
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.trends.rates import recent
 from fieldrel.intake.kinds import KINDS
+from fieldrel.stats.arguments import ratio
 from fieldrel.warehouse.history import past_imports, rejected_rows
+from fieldrel.warehouse.loading import Loaded
 from fieldrel.warehouse.snapshot import Snapshot
 
+MOST_TRIED = 20
 _IMPORT_COLUMNS = [
     "id",
     "imported_at",
@@ -18,6 +26,15 @@ _IMPORT_COLUMNS = [
     "through",
     "undone",
 ]
+# What became of the rows that were read. Imports from before these were counted have none.
+_ACCOUNT_COLUMNS = {
+    "read": "read",
+    "new": "new",
+    "unchanged": "unchanged",
+    "replaced": "replacing",
+    "merged": "merged",
+    "not_data": "not_data",
+}
 # Named so that an import of the mended file takes none of them for a column of records.
 _REJECT_COLUMNS = {
     "source": "source_file",
@@ -40,10 +57,27 @@ def imports_table(snapshot: Snapshot) -> pd.DataFrame:
             row["set_aside"],
             row["through"] and row["through"].isoformat(),
             row["undone_at"] is not None,
+            *(_summed(row["sources"], name) for name in _ACCOUNT_COLUMNS),
         )
         for row in past_imports(snapshot)
     ]
-    return pd.DataFrame(rows, columns=_IMPORT_COLUMNS)
+    return pd.DataFrame(rows, columns=[*_IMPORT_COLUMNS, *_ACCOUNT_COLUMNS.values()])
+
+
+def _summed(sources: list[dict[str, Any]], name: str) -> int | None:
+    return sum(source["account"][name] for source in sources) if "account" in sources[0] else None
+
+
+def trial_table(loaded: Loaded, snapshot: Snapshot) -> pd.DataFrame:
+    """The largest parts that an import has rows of, as they would be. The rate is that of the overview."""
+    names = [name for name in loaded.after if name in snapshot.parts]
+    largest = sorted(names, key=lambda name: (-max(loaded.after[name]), name))[:MOST_TRIED]
+    rows = [
+        (each.name, tally.units, tally.failures, 1 - ratio(tally.unmatched, tally.failures), recent(each).rate)
+        for each in (populations(snapshot, Selection(tuple(largest))) if largest else [])
+        for tally in [loaded.after[each.name]]
+    ]
+    return pd.DataFrame(rows, columns=["part", "units", "failures", "matched", "rate"]).astype({"matched": float})
 
 
 def rejects_table(snapshot: Snapshot, import_id: int) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import datetime as dt
 import hashlib
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -11,10 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.records import RECORD_TYPES, RecordType
+from fieldrel.records import INSTALL_ACTIONS, RECORD_TYPES, RecordType
 
 Progress = Callable[[str, float], None]  # what is being done, and the fraction of it that is done
 REJECTS = pa.schema({"row_number": pa.int64(), "heading": pa.string(), "cause": pa.string(), "cells": pa.string()})
+ROW_NUMBER = "row"  # events with no part keep this column, since they may yet be rejected
+FATES = ("new", "unchanged", "replaced", "merged")
+_PARTLESS = ("events with no part",)
 
 
 def no_progress(_stage: str, _fraction: float) -> None:
@@ -40,6 +43,9 @@ class Spool:
             writer.write_table(table)
         self._places[key].append((self._file.seek(0, 2), self._file.write(sink.getvalue())))
 
+    def forget(self, key: tuple[str, ...]) -> None:
+        self._places.pop(key, None)
+
     def read(self, key: tuple[str, ...]) -> Iterator[pa.Table]:
         for offset, size in self._places.get(key, []):
             self._file.seek(offset)
@@ -54,13 +60,21 @@ class Source:
     kind: str
     rows: int = 0
     set_aside: int = 0
+    not_data: int = 0  # totals, notes and repeated headings, which are not among `rows`
+    fates: Counter[str] = field(default_factory=Counter)  # of the other rows, once they are loaded
     notes: list[str] = field(default_factory=list)
-    latest_date: dt.date | None = None
+    dates: Counter[dt.date] = field(default_factory=Counter)  # the rows by their latest date
     latest_seen: dt.date | None = None  # the latest end_date
     counted_through: dt.date | None = None  # of a Nevada chart, which has a data-through date of its own
     blanks_clear: bool = False  # a blank in `parts` or `sites` otherwise keeps the stored value
     sync_mark: tuple[str, str] | None = None
+    has_installs: bool = False
+    site_ids: set[str] = field(default_factory=set)  # that its units name
     _spool: Spool = field(default_factory=Spool, repr=False)
+
+    @property
+    def latest_date(self) -> dt.date | None:
+        return max(self.dates, default=None)
 
     def add(self, kind: RecordType, table: pa.Table) -> None:
         """Only the columns that the source has: the others keep their stored values."""
@@ -69,11 +83,29 @@ class Source:
         if "serial_number" not in kind.key and "ship_month" not in kind.key:
             self._spool.append((kind.name,), table)
             return
+        if "site_id" in table.column_names:
+            self.site_ids.update(pc.unique(table["site_id"]).drop_null().to_pylist())
+        if "action" in table.column_names:
+            self.has_installs |= not set(INSTALL_ACTIONS).isdisjoint(pc.unique(table["action"]).to_pylist())
+        if table["part_number"].null_count:
+            self._spool.append(_PARTLESS, table.filter(pc.is_null(table["part_number"])))
+            table = table.filter(pc.is_valid(table["part_number"]))
         parts = table["part_number"].combine_chunks().dictionary_encode()
         table = table.take(pc.sort_indices(parts.indices))
         sizes = np.bincount(parts.indices.to_numpy())
         for part, start, size in zip(parts.dictionary.to_pylist(), np.cumsum(sizes) - sizes, sizes, strict=True):
             self._spool.append((kind.name, part), table.slice(start, size))
+
+    def take_partless(self) -> pa.Table | None:
+        """The events that name no part. Each is to be added again with its unit's, or rejected."""
+        pieces = list(self._spool.read(_PARTLESS))
+        self._spool.forget(_PARTLESS)
+        return pa.concat_tables(pieces) if pieces else None
+
+    def account(self) -> dict[str, int]:
+        """What became of every row that was read."""
+        fates = {fate: self.fates[fate] for fate in FATES}
+        return {"read": self.rows + self.not_data, **fates, "set_aside": self.set_aside, "not_data": self.not_data}
 
     def reject(self, rows: pa.Table) -> None:
         self.set_aside += len(rows)

@@ -16,6 +16,7 @@ from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
 from fieldrel.ledger.columns import LEDGER_VERSION, grouped
 from fieldrel.ledger.counts import spells_from_counts
 from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.ledger.tally import Tally, tally
 from fieldrel.ledger.timeline import timeline
 from fieldrel.records import (
     MONTHLY_RETURNS,
@@ -76,7 +77,7 @@ class SpellStore:
 
     def _save(self, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:
         summary |= {"first_month": pc.min(groups["known_from"]).as_py(), "values": _dimension_values(groups)}
-        spell_blobs.write_groups(self._connection, part, groups, summary)
+        spell_blobs.write_groups(self._connection, part, groups, summary | {"tally": tally(groups)})
 
 
 def stored_parts(connection: sa.Connection) -> dict[str, bool]:
@@ -84,6 +85,12 @@ def stored_parts(connection: sa.Connection) -> dict[str, bool]:
     table = schema.grouped_spells
     rows = connection.execute(sa.select(table.c.part_number, table.c.summary))
     return {part: "counts_through" in summary for part, summary in rows}
+
+
+def stored_tallies(connection: sa.Connection) -> dict[str, Tally]:
+    table = schema.grouped_spells
+    rows = connection.execute(sa.select(table.c.part_number, table.c.summary))
+    return {part: Tally(*summary["tally"]) for part, summary in rows}
 
 
 def records_cross_through(latest_record: dt.date | None, old: dt.date | None, new: dt.date | None) -> bool:

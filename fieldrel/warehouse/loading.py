@@ -1,32 +1,54 @@
 """An import: one transaction from checked rows to up-to-date spells."""
 
+import dataclasses
 import datetime as dt
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
-from fieldrel.errors import UserError
+from fieldrel.arrays import Ints
+from fieldrel.dates import date_of, day_number
+from fieldrel.errors import UserError, WarehouseBusyError
+from fieldrel.ledger.keys import STORED
+from fieldrel.ledger.strays import last_usual_day
+from fieldrel.ledger.tally import Tally, total
 from fieldrel.records import (
     COUNT_TYPES,
     DATE,
+    EVENTS,
+    MONTHLY_SHIPMENTS,
     PARTS,
     REPLACEMENTS,
     SERIAL_TYPES,
     SITES,
-    SYSTEM_TYPES,
     UNITS,
     Part,
     RecordType,
     parts_by_number,
 )
 from fieldrel.warehouse import bulk, schema
+from fieldrel.warehouse.arrivals import Arrivals
+from fieldrel.warehouse.cache import Cache
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Progress, Source, no_progress, rejects_digest
-from fieldrel.warehouse.derived import SpellStore, mark_changed, records_cross_through, stored_parts
-from fieldrel.warehouse.merge import Arrival, Merged, lost_failures, merge, numbered, overlap
+from fieldrel.warehouse.delivery import FATES, Progress, Source, no_progress, rejects_digest
+from fieldrel.warehouse.derived import SpellStore, mark_changed, records_cross_through, stored_parts, stored_tallies
+from fieldrel.warehouse.merge import (
+    MERGED,
+    REPLACED,
+    UNCHANGED,
+    Arrival,
+    Merged,
+    lost_failures,
+    merge,
+    numbered,
+    overlap,
+)
+from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted
 
 MANY_RECORDS = 50_000
@@ -40,6 +62,12 @@ class Loaded:
     through: dt.date | None = None
     changed: bool = False
     warnings: list[str] = field(default_factory=list)
+    # Of the parts that the import has rows of.
+    before: dict[str, Tally] = field(default_factory=dict)
+    after: dict[str, Tally] = field(default_factory=dict)
+
+
+Inspection = Callable[[Loaded, Snapshot], None]  # sees the warehouse as it would be, and can raise to prevent that
 
 
 def utc_now() -> dt.datetime:
@@ -54,11 +82,21 @@ def load(
     dry_run: bool = False,
     by: str | None = None,
     label: str | None = None,
+    exact_keys: bool = False,
+    wait: bool = True,
+    inspections: Sequence[Inspection] = (),
     progress: Progress = no_progress,
 ) -> Loaded:
-    with warehouse.writing(lambda: progress("Waiting for another import", 0)) as connection:
-        run = _Import(connection, sources, through)
+    def on_wait() -> None:
+        if not wait:
+            raise WarehouseBusyError("Another import is running.")
+        progress("Waiting for another import", 0)
+
+    with warehouse.writing(on_wait) as connection:
+        run = _Import(connection, sources, through, exact_keys)
         run.write(progress)
+        for inspect in inspections:
+            inspect(run.result, Snapshot(connection, Cache()))
         if dry_run or not run.is_worth_keeping():
             connection.rollback()
             return run.result
@@ -71,44 +109,59 @@ def load(
 
 
 class _Import:
-    def __init__(self, connection: sa.Connection, sources: Sequence[Source], through: dt.date | None) -> None:
+    def __init__(
+        self, connection: sa.Connection, sources: Sequence[Source], through: dt.date | None, exact_keys: bool
+    ) -> None:
         self.connection = connection
         # Files come in any order, so the one that reaches furthest is taken as the newest.
         self.sources = sorted(sources, key=lambda source: source.latest_date or source.counted_through or dt.date.max)
         self.before = connection.execute(sa.select(schema.state)).one()
         self.id = (connection.scalar(sa.select(sa.func.max(schema.imports.c.id))) or 0) + 1
-        self.held = {entry for source in sources for entry in source.holds()}
+        self.result = Loaded()
+        self.arrivals = Arrivals(connection, self.sources, self._take_out, exact_keys)
+        self.held = self.arrivals.held
+        self.repairable: set[str] = set()
         self.repeats = self.overlaps = self.lost_failures = 0
 
         latest = _latest(*(source.latest_date for source in sources))
         only_counts = self.held and all(kind in COUNT_TYPES for kind, _ in self.held)
         stated = None if only_counts else through  # counts carry their own date
-        self.through = stated or _latest(self.before.through, latest)
+        self.through = stated or _latest(self.before.through, self._latest_usual_date())
         self.latest_record = _latest(self.before.latest_record, latest)
         latest_of_units = _latest(*(s.latest_date for s in sources if s.kind == UNITS.name))
         self.units_are_fresh = stated is not None or latest_of_units == self.through
-        self.result = Loaded(through=self.through)
+        self.result.through = self.through
+
+    def _latest_usual_date(self) -> dt.date | None:
+        """A mistyped year must not give every unit years of service with no failures."""
+        dates = sum((source.dates for source in self.sources), Counter[dt.date]())
+        if self.before.through:
+            dates[self.before.through] += 1
+        days = sorted(dates)
+        usual = last_usual_day(np.array([day_number(day) for day in days]), np.array([dates[day] for day in days]))
+        return max(days, default=None) if usual is None else date_of(usual)
 
     def write(self, progress: Progress) -> None:
         self.connection.execute(schema.state.update().values(through=self.through, latest_record=self.latest_record))
-        stored = stored_parts(self.connection)
+        stored, tallies = stored_parts(self.connection), stored_tallies(self.connection)
         self._check_counts_are_not_mixed(stored)
-        stale = self._write_parts() & set(stored)
+        stale = (self._write_parts() | self.arrivals.stale) & set(stored)
         if records_cross_through(self.before.latest_record, self.before.through, self.through):
             stale = set(stored)
-        regions_changed = len(self._write(SITES, bulk.read_records(self.connection, SITES)).added) > 0
-
-        for kind in SYSTEM_TYPES:
-            if arrivals := self._arrivals(kind, None):
-                self._write(kind, bulk.read_records(self.connection, kind), None, arrivals)
+        sites = self._write(SITES, bulk.read_records(self.connection, SITES), self.arrivals.of(SITES))
+        regions_changed = len(sites.added) > 0
+        for kind, arrivals in self.arrivals.of_systems().items():
+            if arrivals:
+                self._write(kind, bulk.read_records(self.connection, kind), arrivals)
 
         store = SpellStore(self.connection)
-        parts = sorted({part for _, part in self.held} | stale | (set(stored) if regions_changed else set()))
+        arrived = {part for _, part in self.held}
+        parts = sorted(arrived | stale | (set(stored) if regions_changed else set()))
         for number, part in enumerate(parts):
             progress("Updating the warehouse", number / len(parts))
             counts_changed = self._write_counts(part)
             records = self._write_serial_records(part, is_stored=part in stored)
-            if counts_changed or part in stale:
+            if counts_changed or part in stale or part in self.arrivals.stale:
                 store.rebuild(part)
             elif records:
                 store.update(part, records)
@@ -116,6 +169,9 @@ class _Import:
                 store.regroup(part)
         progress("Updating the warehouse", 1)
         self.result.changed = self.result.added + self.result.replaced > 0 or self.through != self.before.through
+        touched = arrived | self.arrivals.stale
+        self.result.before = {part: tally for part, tally in tallies.items() if part in touched}
+        self.result.after = {part: tally for part, tally in stored_tallies(self.connection).items() if part in touched}
         self._warn()
 
     def is_worth_keeping(self) -> bool:
@@ -133,6 +189,7 @@ class _Import:
                 "kind": s.kind,
                 "rows": s.rows,
                 "set_aside": s.set_aside,
+                "account": s.account(),
                 "notes": s.notes + self.result.warnings * (s is self.sources[-1]),
             }
             for s in self.sources
@@ -173,7 +230,11 @@ class _Import:
     def _write_parts(self) -> set[str]:
         """Returns the parts whose spells the change makes stale."""
         stored = bulk.read_records(self.connection, PARTS)
-        before, after = parts_by_number(stored), parts_by_number(self._write(PARTS, stored).current)
+        before, after = (
+            parts_by_number(stored),
+            parts_by_number(self._write(PARTS, stored, self.arrivals.of(PARTS)).current),
+        )
+        self.repairable = {name for name, part in after.items() if part.repairable}
 
         def rules(part: Part) -> tuple[object, ...]:
             return part.hours_per_day, part.repairable, part.missing_install
@@ -181,63 +242,92 @@ class _Import:
         return {name for name, part in after.items() if rules(part) != rules(before.get(name) or Part(name))}
 
     def _write_counts(self, part: str) -> bool:
-        kinds = [kind for kind in COUNT_TYPES if (kind, part) in self.held]
-        written = [self._write(kind, bulk.read_records(self.connection, kind, part), part) for kind in kinds]
-        return any(len(merged.added) for merged in written)
+        if (MONTHLY_SHIPMENTS, part) not in self.held:
+            return False
+        arrivals = {kind: self.arrivals.of(kind, part) for kind in COUNT_TYPES}
+        shipments, returns = (
+            self._store(kind, bulk.read_records(self.connection, kind, part), arrivals[kind]) for kind in COUNT_TYPES
+        )
+        # A chart's row is a ship month, and it has changed if any of its cells has.
+        has_new_cells = pc.is_in(shipments.arrived_rows["ship_month"], returns.added["ship_month"].combine_chunks())
+        fates = np.where(has_new_cells.to_numpy() & (shipments.fates == UNCHANGED), REPLACED, shipments.fates)
+        self._account(arrivals[MONTHLY_SHIPMENTS], shipments.origins, fates)
+        return len(shipments.added) + len(returns.added) > 0
 
     def _write_serial_records(self, part: str, *, is_stored: bool) -> dict[str, pa.Table] | None:
         """Returns all records of the serial numbers that arrived, unless nothing changed."""
-        arrivals = {kind: self._arrivals(kind, part) for kind in SERIAL_TYPES}
+        arrivals = self.arrivals.of_units(part, is_stored=is_stored)
         arrived = [each.rows.select(["serial_number"]) for group in arrivals.values() for each in group]
         if not arrived:
             return None
         serials = pc.unique(pa.concat_tables(arrived)["serial_number"]).sort().to_pylist() if is_stored else []
         written = {
-            kind.name: self._write(kind, bulk.read_records(self.connection, kind, part, serials), part, group)
+            kind.name: self._write(
+                kind, bulk.read_records(self.connection, kind, part, serials), group, part in self.repairable
+            )
             for kind, group in arrivals.items()
         }
         changed = any(len(merged.added) + len(merged.replaced) for merged in written.values())
         return {name: merged.current for name, merged in written.items()} if changed else None
 
-    def _arrivals(self, kind: RecordType, part: str | None) -> list[Arrival]:
-        arrivals = []
-        for source in self.sources:
-            if (rows := source.read(kind, part)) is not None:
-                if kind is UNITS:
-                    rows = rows.append_column("observed_through", pa.repeat(pa.scalar(self.through, DATE), len(rows)))
-                rows = numbered(rows) if kind is REPLACEMENTS else rows
-                arrivals.append(Arrival(rows, blanks_clear=kind not in (PARTS, SITES) or source.blanks_clear))
-        return arrivals
+    def _write(self, kind: RecordType, stored: pa.Table, arrivals: list[Arrival], repairable: bool = False) -> Merged:
+        merged = self._store(kind, stored, [self._completed(kind, each) for each in arrivals], repairable)
+        counts_equal_rows = kind is EVENTS and repairable
+        rows = pc.fill_null(merged.arrived_rows["equal_rows"], 1).to_numpy() if counts_equal_rows else 1
+        self._account(arrivals, np.repeat(merged.origins, rows), np.repeat(merged.fates, rows))
+        return merged
 
-    def _write(
-        self,
-        kind: RecordType,
-        stored: pa.Table,
-        part: str | None = None,
-        arrivals: list[Arrival] | None = None,
-    ) -> Merged:
-        arrivals = self._arrivals(kind, part) if arrivals is None else arrivals
-        merged = merge(kind, stored, arrivals, newly_seen=self.units_are_fresh)
-        table = schema.RECORD_TABLES[kind.name]
-        if len(merged.replaced):
-            kept = {"table_name": kind.name, "parquet": bulk.to_parquet(merged.replaced.drop_columns("id"))}
-            self.connection.execute(schema.replaced_records.insert().values(import_id=self.id, **kept))
-            for ids in bulk.in_pieces(merged.replaced["id"].to_pylist()):
-                self.connection.execute(table.delete().where(table.c.id.in_(ids)))
+    def _completed(self, kind: RecordType, arrival: Arrival) -> Arrival:
+        """With the columns that no file gives."""
+        rows = arrival.rows
+        if kind is UNITS and arrival.origin != STORED:
+            rows = rows.append_column("observed_through", pa.repeat(pa.scalar(self.through, DATE), len(rows)))
+        elif kind is REPLACEMENTS and arrival.origin != STORED:
+            rows = numbered(rows)
+        return dataclasses.replace(arrival, rows=rows)
+
+    def _store(self, kind: RecordType, stored: pa.Table, arrivals: list[Arrival], repairable: bool = False) -> Merged:
+        merged = merge(kind, stored, arrivals, newly_seen=self.units_are_fresh, repairable=repairable)
+        self._take_out(kind, merged.replaced)
         # In the index's order, which is much faster to insert.
         added = merged.added.sort_by("serial_number") if kind in SERIAL_TYPES else merged.added
-        bulk.insert(self.connection, table, self._stamped(added))
+        bulk.insert(self.connection, schema.RECORD_TABLES[kind.name], self._stamped(added))
         self.result.added += len(merged.added)
-        self.result.replaced += len(merged.replaced)
         self.repeats += merged.repeats
         self.lost_failures += lost_failures(merged) if kind is UNITS else 0
-        self.overlaps += overlap(kind, arrivals)
+        self.overlaps += overlap(kind, [each for each in arrivals if each.origin != STORED])
         return merged
+
+    def _take_out(self, kind: RecordType, rows: pa.Table) -> None:
+        """Keeps them for an undo."""
+        if not len(rows):
+            return
+        table = schema.RECORD_TABLES[kind.name]
+        kept = {"table_name": kind.name, "parquet": bulk.to_parquet(rows.drop_columns("id"))}
+        self.connection.execute(schema.replaced_records.insert().values(import_id=self.id, **kept))
+        for ids in bulk.in_pieces(rows["id"].to_pylist()):
+            self.connection.execute(table.delete().where(table.c.id.in_(ids)))
+        self.result.replaced += len(rows)
+
+    def _account(self, arrivals: list[Arrival], origins: Ints, fates: Ints) -> None:
+        """`origins` and `fates` are of the rows that stand. The others were merged into them."""
+        for arrival in (each for each in arrivals if each.origin != STORED):
+            counts = np.bincount(fates[origins == arrival.origin], minlength=len(FATES))
+            counts[MERGED] = len(arrival.rows) - counts.sum()
+            self.sources[arrival.origin].fates.update(dict(zip(FATES, counts.tolist(), strict=True)))
 
     def _stamped(self, rows: pa.Table) -> pa.Table:
         return rows.append_column("import_id", pa.repeat(self.id, len(rows)))
 
     def _warn(self) -> None:
+        self.result.warnings += self.arrivals.notes()
+        before, after = total(self.result.before.values()), total(self.result.after.values())
+        if after.unmatched > before.unmatched:
+            self.result.warnings.append(
+                f"No shipment or install matches {after.unmatched - before.unmatched:,} of the "
+                f"{counted(max(after.failures - before.failures, after.unmatched - before.unmatched), 'new failure')}. "
+                "Those count in rates, but not in cohorts or fits."
+            )
         if self.lost_failures:
             self.result.warnings.append(
                 f"{counted(self.lost_failures, 'stored failure')} gave way to a newer row for the same unit. If the "
@@ -263,7 +353,7 @@ class _Import:
         if self.through and self.latest_record and self.latest_record > self.through:
             self.result.warnings.append(
                 f"There are records up to {self.latest_record}. Those after {self.through} are stored, "
-                "and count once the data-through date passes them."
+                "and count once the data-through date passes them. Give --through to move it."
             )
 
 

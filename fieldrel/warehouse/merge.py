@@ -1,5 +1,6 @@
 """Which arriving rows are new, and which stored rows they replace."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,14 +8,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.arrays import Ints
-from fieldrel.records import UNIT_OUTCOME_COLUMNS, UNITS, RecordType
+from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.keys import STORED, respelt
+from fieldrel.records import EVENTS, FAILURE_ACTIONS, SYSTEMS, UNIT_OUTCOME_COLUMNS, UNITS, RecordType
+from fieldrel.warehouse.delivery import FATES
+
+NEW, UNCHANGED, REPLACED, MERGED = range(len(FATES))
 
 
 @dataclass(frozen=True)
 class Arrival:
     rows: pa.Table
+    origin: int  # the number of its source
     blanks_clear: bool = True
+
+    def respelt(self, column: str, joined: dict[str, str]) -> "Arrival":
+        return dataclasses.replace(self, rows=respelt(self.rows, column, joined))
 
 
 @dataclass(frozen=True)
@@ -23,36 +32,85 @@ class Merged:
     added: pa.Table
     replaced: pa.Table  # stored rows, with their ids
     repeats: int  # rows that a later, different row of the same source overruled
+    arrived_rows: pa.Table  # the arriving rows that no other one overruled
+    origins: Ints  # of each of those
+    fates: Ints
 
 
-def merge(kind: RecordType, stored: pa.Table, arrivals: Sequence[Arrival], *, newly_seen: bool = True) -> Merged:
+def merge(
+    kind: RecordType,
+    stored: pa.Table,
+    arrivals: Sequence[Arrival],
+    *,
+    newly_seen: bool = True,
+    repairable: bool = False,
+) -> Merged:
     """Lay `arrivals`, oldest first, over `stored`.
 
     `newly_seen` says that the arrivals reach the data-through date. Only then does a `units` row whose
     end_date has stood still turn from "last seen" into "removed"; an old file loaded again does not.
     """
     before = current = kind.conform(stored)
-    repeats = 0
+    origins, repeats = np.full(len(before), STORED), 0
     for arrival in arrivals:
-        rows = _last_of_each(arrival.rows, arrival.rows.column_names, first_check=kind.key)
-        if kind.distinct_by is not None:
-            distinct = [name for name in (*kind.key, *kind.distinct_by) if name in rows.column_names]
-            repeats += len(rows)
-            rows = _last_of_each(rows, distinct, first_check=kind.key)
-            repeats -= len(rows)
-        current = _lay_over(kind, current, rows, arrival.blanks_clear) if len(current) else kind.conform(rows)
+        rows, overruled = _distinct_records(kind, arrival.rows, repairable)
+        stays = np.zeros(0, dtype=bool)
+        if len(current):
+            stays, rows = _laid_over(kind, current, rows, arrival.blanks_clear)
+        current = pa.concat_tables([current.filter(stays), kind.conform(rows)])
+        origins, repeats = np.append(origins[stays], np.full(len(rows), arrival.origin)), repeats + overruled
+    arrived = origins != STORED
+    arrived_rows, fates = current if arrived.all() else current.filter(arrived), np.full(len(current), NEW)
     if not arrivals or not len(stored):
-        return Merged(current, current if arrivals else before.slice(0, 0), stored.slice(0, 0), repeats)
+        added = current if arrivals else before.slice(0, 0)
+        return Merged(current, added, stored.slice(0, 0), repeats, arrived_rows, origins[arrived], fates[arrived])
+    stays, is_stored = _in_both(kind, before, current, newly_seen)
+    gone, now = _key_codes(kind, before.filter(~stays), current)
+    fates[np.isin(now, gone)], fates[is_stored] = REPLACED, UNCHANGED
+    added = current.filter(~is_stored)
+    current = pa.concat_tables([before.filter(stays), added])
+    return Merged(current, added, stored.filter(~stays), repeats, arrived_rows, origins[arrived], fates[arrived])
 
-    both = pa.concat_tables([before, current])
+
+def _distinct_records(kind: RecordType, rows: pa.Table, repairable: bool) -> tuple[pa.Table, int]:
+    """Of one source's rows, and how many of them a later, different one overruled."""
+    unequal = _last_of_each(rows, rows.column_names, first_check=kind.key)
+    if kind is EVENTS and "equal_rows" not in rows.column_names:
+        return unequal.append_column("equal_rows", _equal_failures(rows, unequal)), 0
+    if kind.distinct_by is None:
+        return unequal, 0
+    # A repaired unit can have a row for each of its failures.
+    telling = (*kind.key, *kind.distinct_by, *(("fail_date", "reason") if repairable else ()))
+    records = _last_of_each(unequal, [name for name in telling if name in rows.column_names], first_check=kind.key)
+    return records, len(unequal) - len(records)
+
+
+def _equal_failures(rows: pa.Table, unequal: pa.Table) -> pa.Array:
+    """For each of `unequal` that is a failure, how often it is in `rows`; blank where that is once."""
+    if len(rows) == len(unequal):
+        return pa.nulls(len(rows), pa.int64())
+    every, once = np.split(_row_codes(pa.concat_tables([rows, unequal]), rows.column_names), [len(rows)])
+    codes, counts = np.unique(every, return_counts=True)
+    counts = counts[np.searchsorted(codes, once)]
+    is_failure = pc.is_in(unequal["action"], pa.array(FAILURE_ACTIONS)).to_numpy()
+    return pa.array(counts, pa.int64(), mask=(counts == 1) | ~is_failure)
+
+
+def _in_both(kind: RecordType, before: pa.Table, after: pa.Table, newly_seen: bool) -> tuple[Bools, Bools]:
+    """Which rows of each are in the other too."""
+    both = pa.concat_tables([before, after])
     if kind is UNITS:
         in_service = pc.greater_equal(both["end_date"], both["observed_through"])
         both = both.drop_columns("observed_through")
         if newly_seen:
             both = both.append_column("in_service", pc.and_not(in_service, pc.fill_null(both["failed"], False)))
     old, new = np.split(_row_codes(both, both.column_names), [len(before)])
-    stays, added = np.isin(old, new), current.filter(~np.isin(new, old))
-    return Merged(pa.concat_tables([before.filter(stays), added]), added, stored.filter(~stays), repeats)
+    return np.isin(old, new), np.isin(new, old)
+
+
+def _key_codes(kind: RecordType, first: pa.Table, second: pa.Table) -> list[Ints]:
+    keys = pa.concat_tables([first.select(list(kind.key)), second.select(list(kind.key))])
+    return np.split(_row_codes(keys, kind.key), [len(first)])
 
 
 def lost_failures(merged: Merged) -> int:
@@ -85,10 +143,13 @@ def overlap(kind: RecordType, arrivals: Sequence[Arrival]) -> int:
     return int((times > 1).sum())
 
 
-def _lay_over(kind: RecordType, current: pa.Table, rows: pa.Table, blanks_clear: bool) -> pa.Table:
-    keys = pa.concat_tables([current.select(list(kind.key)), rows.select(list(kind.key))])
-    old, new = np.split(_row_codes(keys, kind.key), [len(current)])
-    previous = pc.index_in(pa.array(new), pa.array(old))
+def _laid_over(kind: RecordType, current: pa.Table, rows: pa.Table, blanks_clear: bool) -> tuple[Bools, pa.Table]:
+    """Which of the current rows stay, and `rows` with the values that they keep from the others."""
+    old, new = _key_codes(kind, current, rows)
+    stays = ~np.isin(old, new)
+    if kind is SYSTEMS:
+        stays |= _ended_before(current, old, rows, new)
+    previous = pc.index_in(pa.array(new), pa.array(old, mask=stays))
     # A unit's end can be written in two ways, and what a file says of it stands alone.
     states_outcome = kind is UNITS and bool({"fail_date", "failed"} & set(rows.column_names))
     for name in kind.schema.names:
@@ -98,7 +159,15 @@ def _lay_over(kind: RecordType, current: pa.Table, rows: pa.Table, blanks_clear:
         elif not blanks_clear:
             kept = pc.coalesce(rows[name], current[name].take(previous))
             rows = rows.set_column(rows.column_names.index(name), name, kept)
-    return pa.concat_tables([current.filter(~np.isin(old, new)), kind.conform(rows)])
+    return stays, rows
+
+
+def _ended_before(periods: pa.Table, keys: Ints, later: pa.Table, later_keys: Ints) -> Bools:
+    """A system's period that was over when its first arriving one began is no older version of that."""
+    starts = pa.table({"key": later_keys, "start": later["install_date"]}).group_by("key").aggregate([("start", "min")])
+    start = starts["start_min"].take(pc.index_in(pa.array(keys), starts["key"].combine_chunks()))
+    is_over = pc.and_(pc.less_equal(periods["removal_date"], start), pc.less(periods["install_date"], start))
+    return pc.fill_null(is_over, False).to_numpy()
 
 
 def _last_of_each(rows: pa.Table, columns: Sequence[str], *, first_check: Sequence[str]) -> pa.Table:

@@ -11,7 +11,8 @@ import sqlalchemy as sa
 
 from fieldrel.dates import day_number
 from fieldrel.ledger.columns import with_regions
-from fieldrel.ledger.timeline import timeline
+from fieldrel.ledger.tally import Tally
+from fieldrel.ledger.timeline import timeline, with_equal_failures
 from fieldrel.records import PARTS, SERIAL_TYPES, SITES, SYSTEMS, Part, RecordType, parts_by_number
 from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.cache import Cache
@@ -30,6 +31,7 @@ class StoredPart:
     has_parents: bool
     values: dict[str, list[str]]  # of plant, region and so on
     latest: dict[str, int]  # the day of its latest shipment, install and failure
+    tally: Tally
 
 
 class Snapshot:
@@ -79,7 +81,8 @@ class Snapshot:
     def unit_records(self, part: str, serials: list[str], through: dt.date) -> pa.Table:
         """The timeline of these serial numbers, as known on a day."""
         records = {kind.name: bulk.read_records(self.connection, kind, part, serials) for kind in SERIAL_TYPES}
-        return timeline(records, self.records_through or through, known_by=through)
+        actions = timeline(records, self.records_through or through, known_by=through)
+        return with_equal_failures(actions) if self.parts[part].settings.repairable else actions
 
     def _read_parts(self) -> dict[str, StoredPart]:
         table = schema.grouped_spells
@@ -93,6 +96,7 @@ class Snapshot:
                 has_parents=summary.get("has_parents", False),
                 values=summary["values"],
                 latest=summary.get("latest", {}),
+                tally=Tally(*summary["tally"]),
             )
             for name, summary in sorted(rows, key=lambda row: row[0])
             if summary["first_month"] is not None

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import sqlalchemy as sa
 
 from fieldrel.ledger.columns import UNIT_SPELLS
@@ -43,6 +44,17 @@ def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, obje
     return pa.concat_tables([_without(settled, overriding["serial_number"]), recent])
 
 
+def read_columns(connection: sa.Connection, part: str, columns: list[str]) -> pa.Table:
+    """Of all the part's units. `columns` must name the serial number."""
+    settled, recent = (
+        UNIT_SPELLS.empty_table().select(columns)
+        if blob is None
+        else pq.ParquetFile(pa.BufferReader(blob)).read(columns)
+        for blob in (_read_blob(connection, part, recent=recent) for recent in (False, True))
+    )
+    return pa.concat_tables([_without(settled, recent["serial_number"]), recent])
+
+
 def _write_whole(connection: sa.Connection, part: str, spells: pa.Table) -> None:
     connection.execute(unit_spells.delete().where(unit_spells.c.part_number == part))
     _write_layer(connection, part, spells, recent=False)
@@ -73,9 +85,13 @@ def delete(connection: sa.Connection, part: str) -> None:
         connection.execute(table.delete().where(table.c.part_number == part))
 
 
-def _read_layer(connection: sa.Connection, part: str, wanted: Any, *, recent: bool) -> pa.Table:
+def _read_blob(connection: sa.Connection, part: str, *, recent: bool) -> bytes | None:
     query = sa.select(unit_spells.c.parquet).where(unit_spells.c.part_number == part, unit_spells.c.recent == recent)
-    blob = bulk.read_blob(connection, query)
+    return bulk.read_blob(connection, query)
+
+
+def _read_layer(connection: sa.Connection, part: str, wanted: Any, *, recent: bool) -> pa.Table:
+    blob = _read_blob(connection, part, recent=recent)
     return UNIT_SPELLS.empty_table() if blob is None else bulk.from_parquet(blob, wanted)
 
 

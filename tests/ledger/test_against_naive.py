@@ -46,6 +46,7 @@ def load(company, records, through, repairable, assume, hours_per_day):
         f"{'assume' if assume else 'not_in_service'},{hours_per_day}",
         through=str(through),
         strict=True,
+        accept=True,  # these records contradict each other on purpose
     )
 
 
@@ -96,5 +97,5 @@ def test_records_that_arrive_in_pieces_give_the_same_ledger(company, seed, monke
     records = histories(chance, 80)
     shuffled = chance.sample(records, len(records))
     for piece, through in enumerate([dt.date(2024, 3, 10), dt.date(2024, 12, 1), THROUGH, THROUGH]):
-        load(company, shuffled[piece::4] + shuffled[:30], through, **rules)
+        load(company, list(dict.fromkeys(shuffled[piece::4] + shuffled[:30])), through, **rules)
     assert_agrees(company, records, THROUGH, rules)

@@ -42,7 +42,8 @@ class Company:
         """Each file is a path, or its content."""
         paths = [file if isinstance(file, Path) else self.file(file) for file in files]
         rules = Rules(settings or Settings(), strict, through and dt.date.fromisoformat(through))
-        request = Request([(path, path.name) for path in paths], rules, Choices(**choices))
+        answers = {name: choices.pop(name, False) for name in ("exact_keys", "accept")}
+        request = Request([(path, path.name) for path in paths], rules, Choices(**choices), **answers)
         return import_files(self.warehouse, request, dry_run=dry_run)
 
     def frame(self, name, **query):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.result import Result
@@ -53,7 +54,7 @@ def early_failures(
     ).assign(p=failures / sizes, center=np.nan, lcl=np.nan, ucl=np.nan, flagged=False, provisional=provisional)
     table = table.assign(weak_evidence=False, p_value=np.nan, in_baseline=in_baseline, rule=None)
 
-    caveats = population.caveats() + filling_in_note(population)
+    caveats = far_date_note(population) + population.caveats() + filling_in_note(population)
     if late := (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - sizes.sum():
         caveats.append(f"Left out: {counted(late, 'unit')} whose records begin after {window_name(window)}.")
     needed = 2 if limits == "laney" else 1

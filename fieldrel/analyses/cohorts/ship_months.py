@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.result import Result
@@ -45,7 +46,7 @@ def cohorts(population: Population, basis: Basis = "at_risk") -> Result:
 
 
 def cohort_caveats(population: Population) -> list[str]:
-    caveats = population.caveats() + filling_in_note(population)
+    caveats = far_date_note(population) + population.caveats() + filling_in_note(population)
     if np.any(population.lives.entry_age > 30):
         caveats.append(
             "Some units had already run when their records begin. They join their ship month when first "

@@ -111,6 +111,6 @@ def _unmatched_failures(fleet: list[Population]) -> list[tuple[int, str]]:
         return []
     text = (
         f"No shipment or install matches {unmatched:,} of the {counted(failures, 'failure')}. Are the shipments "
-        "imported, and are serial and part numbers written alike in all files, leading zeros included?"
+        "imported, and do all files have the same kind of serial number?"
     )
     return [(0, text)]

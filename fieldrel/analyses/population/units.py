@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from fieldrel.analyses.population.far_dates import is_far
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import date_of, month_keys
@@ -57,11 +58,16 @@ def failed_units(population: Population, ship_month: int | None = None, month: i
     return table.sort_values(["fail_date", "serial_number"], ignore_index=True)
 
 
+def _flags(population: Population, spells: Spells) -> Ints:
+    return spells.findings | Finding.FAR_DATE.value * is_far(population, spells)
+
+
 @remembered
 def findings(population: Population) -> pd.DataFrame:
     spells = population.spells
+    flags = _flags(population, spells)
     rows = [
-        (name, int(spells.units[(spells.findings & finding) > 0].sum()), FINDING_MEANINGS[finding])
+        (name, int(spells.units[(flags & finding) > 0].sum()), FINDING_MEANINGS[finding])
         for name, finding in FINDING_NAMES.items()
     ]
     return pd.DataFrame([row for row in rows if row[1]], columns=["finding", "units", "meaning"])
@@ -70,8 +76,9 @@ def findings(population: Population) -> pd.DataFrame:
 @remembered
 def finding_units(population: Population, finding: str | None = None) -> pd.DataFrame:
     spells = population.unit_spells(by_spell=True)
+    flags = _flags(population, spells)
     tables = [
-        described(spells.where((spells.findings & flag) > 0), finding=name)
+        described(spells.where((flags & flag) > 0), finding=name)
         for name, flag in FINDING_NAMES.items()
         if finding in (None, name)
     ]
@@ -95,4 +102,4 @@ def unit_findings(population: Population, serial: str) -> list[str]:
     spells = population.unit_spells(serial=serial)
     if not len(spells):
         raise NotFoundError(f"{population.title} has no unit with the serial number '{serial}'.")
-    return [FINDING_MEANINGS[finding] for finding in Finding if np.any(spells.findings & finding)]
+    return [FINDING_MEANINGS[finding] for finding in Finding if np.any(_flags(population, spells) & finding)]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.result import Result
@@ -40,7 +41,7 @@ def _result(population: Population, table: pd.DataFrame, high: Bools | pd.Series
         if months
         else f"{what} of {population.title} has not been above its limit."
     )
-    return Result(table, verdict, (*population.caveats(), *filling_in_note(population)))
+    return Result(table, verdict, (*far_date_note(population), *population.caveats(), *filling_in_note(population)))
 
 
 @remembered

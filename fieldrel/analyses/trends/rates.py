@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay
 from fieldrel.analyses.result import Result
@@ -90,7 +91,8 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
             "filling_in": reported < COMPLETE_ENOUGH,
         }
     )
-    return Result(table, rate_verdict(population), (*population.caveats(), *filling_in_note(population)))
+    caveats = (*far_date_note(population), *population.caveats(), *filling_in_note(population))
+    return Result(table, rate_verdict(population), caveats)
 
 
 def rate_verdict(population: Population) -> str:

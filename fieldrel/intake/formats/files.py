@@ -5,7 +5,6 @@ import gzip
 import lzma
 import re
 import struct
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -14,14 +13,15 @@ from typing import IO
 
 from fieldrel.errors import UserError
 from fieldrel.intake.formats.encodings import HEAD_BYTES, is_binary
-from fieldrel.intake.formats.package import Package
 from fieldrel.intake.formats.parquet import read_parquet
 from fieldrel.intake.formats.source import NotATableError, Source
 from fieldrel.intake.formats.text_files import read_text
-from fieldrel.intake.formats.workbooks import is_document, read_document
-from fieldrel.intake.formats.xls import read_xls
+from fieldrel.intake.formats.workbooks.package import Package
+from fieldrel.intake.formats.workbooks.reading import is_document, read_document
+from fieldrel.intake.formats.workbooks.xls import read_xls
 from fieldrel.intake.limits import MAX_MEMBERS, check_unpacked_size
 from fieldrel.intake.sheet import Sheet
+from fieldrel.scratch import disk_message, scratch_folder
 from fieldrel.settings import Settings
 
 _ENDINGS = re.compile(
@@ -42,13 +42,11 @@ def read_sheets(
     `expected` are headings that the user has named. They help to tell the encoding and the columns.
     """
     try:
-        with tempfile.TemporaryDirectory(prefix="fieldrel-") as folder:
-            yield from _Unpacker(name, Path(folder), settings, encoding, expected).sheets(path, name, 0)
+        with scratch_folder() as folder:
+            yield from _Unpacker(name, folder, settings, encoding, expected).sheets(path, name, 0)
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise UserError(
-                f"The temporary disk is full, so {name} cannot be unpacked. Make room, or set TMPDIR to a larger one."
-            ) from None
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise UserError(f"{name} cannot be unpacked. {disk_message(error)}") from None
         if error.errno in (None, errno.EINVAL):  # from gzip and bzip2, or a seek to before the start
             raise _cannot_unpack(name, error) from None
         raise UserError(f"Cannot read {name}: {error.strerror or error}.") from None

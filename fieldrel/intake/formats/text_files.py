@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from fieldrel.errors import UserError
 from fieldrel.intake.formats.delimited import find_delimiter, read_delimited
 from fieldrel.intake.formats.encodings import detect_encoding, open_text
-from fieldrel.intake.formats.html_tables import pages_of_archive, read_html
-from fieldrel.intake.formats.ods import read_ods
+from fieldrel.intake.formats.markup.html_tables import pages_of_archive, read_html
+from fieldrel.intake.formats.markup.tree_tables import read_tree
+from fieldrel.intake.formats.markup.trees import BETWEEN_JSON, json_tree, xml_tree
+from fieldrel.intake.formats.markup.xml_spreadsheet import read_xml_spreadsheet
 from fieldrel.intake.formats.printed import as_printed, read_fixed_width, read_ruled
 from fieldrel.intake.formats.source import NotATableError, Source, not_in_encoding
-from fieldrel.intake.formats.tree_tables import read_tree
-from fieldrel.intake.formats.trees import BETWEEN_JSON, json_tree, xml_tree
-from fieldrel.intake.formats.xml_spreadsheet import read_xml_spreadsheet
+from fieldrel.intake.formats.workbooks.ods import read_ods
 from fieldrel.intake.layouts.layout import HEADING_ROWS
 from fieldrel.intake.limits import check_chunk, check_unpacked_size
 from fieldrel.intake.sheet import Sheet

@@ -44,6 +44,7 @@ class SourceConfig(BaseModel):
     look_back: NonNegativeInt = 30
     day_first: bool | None = None
     decimal_comma: bool | None = None
+    year_first: bool = False
     time_zone: str | None = None
 
     @field_validator("*")
@@ -76,7 +77,15 @@ class SourceConfig(BaseModel):
 
     @property
     def choices(self) -> Choices:
-        return Choices(self.kind, self.part, self.columns, self.actions, self.day_first, self.decimal_comma)
+        return Choices(
+            self.kind,
+            self.part,
+            self.columns,
+            self.actions,
+            self.day_first,
+            self.decimal_comma,
+            year_first=self.year_first,
+        )
 
     @property
     def zone(self) -> ZoneInfo:
@@ -86,7 +95,7 @@ class SourceConfig(BaseModel):
     def identity(self) -> str:
         """Changes with what is read or how, so that an edited source is read afresh."""
         # Stored marks are filed under this hash, so a key added later counts only where it is set.
-        unset = {name for name in ("time_zone",) if getattr(self, name) is None}
+        unset = {name for name in ("time_zone", "year_first") if not getattr(self, name)}
         definition = self.model_dump_json(exclude={"password_env", "look_back", *unset})
         return f"{self.name} {hashlib.sha256(definition.encode()).hexdigest()[:16]}"
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -58,6 +59,8 @@ def tidy(texts: pa.Array) -> pa.Array:
         texts = pc.replace_substring(texts, "\0", "")
     if "\u00a0".encode() in content:  # or "Pump 7" could be two parts that look the same
         texts = pc.replace_substring(texts, "\u00a0", " ")
+    if b"\xcc" in content:  # an accent apart from its letter, as macOS writes them
+        texts = pa.array([text and unicodedata.normalize("NFC", text) for text in texts.to_pylist()], texts.type)
     # Two ways to make a spreadsheet keep text as it is: ="00123", and an apostrophe in front.
     if b'="' in content:
         texts = pc.replace_substring_regex(texts, r'^="(.*)"$', r"\1")

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from dash import html
 
+from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.report_delay import delay_table, report_delay
 from fieldrel.analyses.trends import measures
@@ -41,7 +42,7 @@ def _growth(population: Population) -> Shown:
 
 
 def _tl9000(population: Population) -> Shown:
-    table = measures.tl9000(population)
+    table = charted(population, measures.tl9000(population))
     figure = charts.monthly_lines(table, {name.upper(): table[name] for name in measures.TL9000}, "Returns, % a year")
     how = "ERI is for units shipped up to 6 months before, YRR for 7 to 18 months, and LTR for older ones."
     return [
@@ -51,7 +52,7 @@ def _tl9000(population: Population) -> Shown:
 
 
 def _call_rates(population: Population) -> Shown:
-    table = measures.call_rates(population)
+    table = charted(population, measures.call_rates(population))
     lines = {"Field call rate": 100 * table["field_call_rate"], "Warranty call rate": table["warranty_call_rate"]}
     how = (
         "The field call rate is each month's failures over the units in service at its start. The warranty call rate "
@@ -72,7 +73,7 @@ def _call_rates(population: Population) -> Shown:
 
 
 def _repairs(population: Population) -> Shown:
-    table = measures.repairs(population)
+    table = charted(population, measures.repairs(population))
     columns = ["mttr_hours", "availability", "downtime_hours", "labour_hours", "data_loss", "no_defect_found"]
     if not filled(table, columns):
         raise NotFoundError("The failure records give no downtime, labour hours or data loss.")

@@ -1,25 +1,38 @@
 """The preview of uploaded files, in which what was detected can be corrected."""
 
+import dataclasses
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 from dash import html
 
-from fieldrel.errors import UserError
+from fieldrel.errors import UserError, WarehouseBusyError
 from fieldrel.intake.checking import MOST_ACTIONS, Checked, bad_row_lines
-from fieldrel.intake.importing import check_files
-from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS
+from fieldrel.intake.importing import Request, account_in_words, check_files, import_checked
+from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.records import ACTIONS
+from fieldrel.tables.imports import trial_table
+from fieldrel.warehouse.loading import Loaded
+from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.web.links import link
 from fieldrel.web.routes.uploaded import NOTHING, key_of, upload_request
 from fieldrel.web.state import app_state
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks, controls, forms
+from fieldrel.web.widgets.grids import grid
 from fieldrel.wording import counted
 
 MOST_COLUMNS = 80
-_ORDERS = {"": "As detected", "day": "Day first: 31/12/2024", "month": "Month first: 12/31/2024"}
+_ORDERS = {
+    "": "As detected",
+    "day": "Day first: 31/12/2024",
+    "month": "Month first: 12/31/2024",
+    "year": "Year first: 24-12-31",
+}
+_KEYS = {"": "Join them", "exact": "Keep them apart"}
 _DECIMALS = {"": "As detected", "point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}
 _ENCODINGS = {
     "": "As detected",
@@ -49,26 +62,74 @@ def preview(view: View) -> list[Any]:
     try:
         with upload_request(app_state(), view.query) as request:
             sheets = check_files(app_state().warehouse, request)
+        trial = _tried(request, sheets)
     except UserError as error:
         again = blocks.toolbar(through) if view.value("through") else None
         return [blocks.headline("This cannot be imported."), blocks.notice(str(error), "error"), again, cancel]
     sources = [sheet.source for sheet in sheets if sheet.source]
-    ready = bool(sources) and not any(sheet.refusal for sheet in sheets)
     refused = next((sheet.name for sheet in sheets if sheet.refusal), None)
-    rows = sum(source.rows - source.set_aside for source in sources)
+    ready = bool(sources) and not refused
+    rows = counted(sum(source.rows - source.set_aside for source in sources), "row")
     guessed = view.value("encoding") or any("--encoding" in note for source in sources for note in source.notes)
     encoding = controls.choice("encoding", "Alphabet", _ENCODINGS, view.value("encoding")) if guessed else None
-    importing = forms.form(link("/data/imports", view.query), button=f"Import {counted(rows, 'row')}", after=cancel)
-    verdict = (
-        f"{counted(rows, 'row')} ready to import." if ready else f"{refused or 'This'} needs a choice or a correction."
-    )
+    has_joins = view.value("keys") or any("--exact-keys" in note for note in trial.notes)
+    keys = controls.choice("keys", "Keys that nearly match", _KEYS, view.value("keys")) if has_joins else None
+    if trial.doubts:
+        verdict = "Check this before you import it: the result looks wrong."
+        address = link("/data/imports", {**view.query, "accept": "true"})
+        importing = forms.form(address, button=f"It is right: import {rows}", after=cancel, primary=False)
+    else:
+        verdict = f"{rows} ready to import." if ready else f"{refused or 'This'} needs a choice or a correction."
+        importing = forms.form(link("/data/imports", view.query), button=f"Import {rows}", after=cancel)
     return [
         blocks.headline(
             verdict, "Check the kind and the columns. Corrections are remembered for files with the same headings."
         ),
-        blocks.toolbar(through, encoding, importing if ready else cancel),
+        *(blocks.notice(without_flags(doubt), "warning") for doubt in trial.doubts),
+        blocks.toolbar(through, encoding, keys, importing if ready else cancel),
+        _result(trial) if ready else None,
         *(blocks.card(sheet.name)(_sheet)(view, number, sheet) for number, sheet in enumerate(sheets)),
     ]
+
+
+@dataclass
+class _Trial:
+    parts: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    doubts: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+
+def _tried(request: Request, sheets: list[Checked]) -> _Trial:
+    """The import itself, rolled back."""
+    trial = _Trial()
+    if any(sheet.refusal for sheet in sheets) or not any(sheet.source for sheet in sheets):
+        return trial
+
+    def inspect(loaded: Loaded, snapshot: Snapshot) -> None:
+        trial.parts = trial_table(loaded, snapshot)
+
+    try:
+        accepted = dataclasses.replace(request, accept=True)
+        imported = import_checked(
+            app_state().warehouse, accepted, sheets, dry_run=True, inspections=[inspect], wait=False
+        )
+    except WarehouseBusyError:
+        return _Trial(notes=["Another import is running, so the result cannot be shown now."])
+    except UserError:
+        if any(sheet.refusal for sheet in sheets):
+            return trial
+        raise
+    trial.doubts = imported.doubts
+    trial.notes = [account_in_words([source.account() for source in imported.sources]), *imported.loaded.warnings]
+    return trial
+
+
+@blocks.card("As it would be")
+def _result(trial: _Trial) -> list[Any]:
+    headings = {"matched": "Failures that match a unit", "rate": "Rate, last 12 months"}
+    overrides = {name: {"headerName": heading} for name, heading in headings.items()}
+    table = grid(trial.parts, trial.parts.columns.tolist(), overrides=overrides) if len(trial.parts) else None
+    return [table, *(blocks.note(without_flags(note)) for note in trial.notes)]
 
 
 def _sheet(view: View, number: int, sheet: Checked) -> list[Any]:
@@ -103,7 +164,7 @@ def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[An
         return controls.choice(key, label, names, view.value(key) if value is None else value, as_list=True)
 
     kinds = {name: f"{name.replace('_', ' ').capitalize()}" for name in KINDS} | {NOTHING: "Leave it out"}
-    kind = NOTHING if sheet.left_out else layout.kind.name if layout.kind else ""
+    kind = NOTHING if sheet.left_out else layout.kind.name if layout.kind and sheet.undecided != "kind" else ""
     shown = [choice("kind", "Kind", ({"": "Choose one"} if not kind else {}) | kinds, kind)]
     if sheet.left_out:
         return shown
@@ -112,7 +173,7 @@ def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[An
     asked = {"": "Choose one"}
     shown.append(choice("order", "Dates", _ORDERS | (asked if sheet.undecided == "day_first" else {})))
     shown.append(choice("decimal", "Decimal mark", _DECIMALS | (asked if sheet.undecided == "decimal_comma" else {})))
-    meanings = {"": "Set these rows aside"} | {action: action for action in ACTIONS}
+    meanings = {"": "Set these rows aside"} | {action: action for action in INPUT_ACTIONS}
     for word in sorted(sheet.foreign_actions)[:MOST_ACTIONS]:
         shown.append(
             choice(f"action-{word}", f"Action “{word[:30]}” means", meanings, sheet.choices.actions.get(word, ""))

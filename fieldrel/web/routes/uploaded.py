@@ -38,7 +38,12 @@ def upload_request(state: AppState, query: Query, progress: Progress = no_progre
             paths = {token: folder / str(number) for number, token in enumerate(tokens)}
             files = [(path, copy_upload(state.warehouse, token, path)) for token, path in paths.items()]
             yield Request(
-                files, rules, corrections=_corrections(query), encoding=next(iter(query.get("encoding", ())), None)
+                files,
+                rules,
+                corrections=_corrections(query),
+                encoding=next(iter(query.get("encoding", ())), None),
+                exact_keys="exact" in query.get("keys", ()),
+                accept="true" in query.get("accept", ()),
             )
     except OSError as error:
         raise UserError(f"On the server: {disk_message(error)}") from None
@@ -59,7 +64,9 @@ def _correction(given: dict[str, str]) -> Correction:
     stated: dict[str, Any] = {name: given[name] for name in ("kind", "part") if name in given}
     if stated.get("kind") == NOTHING:
         stated |= {"kind": None, "skip": True}
-    if "order" in given:
+    if given.get("order") == "year":
+        stated["year_first"] = True
+    elif "order" in given:
         stated["day_first"] = given["order"] == "day"
     if "decimal" in given:
         stated["decimal_comma"] = given["decimal"] == "comma"

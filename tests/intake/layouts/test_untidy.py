@@ -152,7 +152,7 @@ def test_a_pivot_is_filled_down_across_chunks_and_its_totals_are_counted(monkeyp
     checked = check("\n".join([*rows, "Q Count||2", "Grand Total||6", "", "Acme Pumps Inc"]), strict=True)
     days = [("P", 15), ("P", 15), ("P", 16), ("P", 16), ("Q", 17), ("Q", 17)]
     assert read(checked, "part_number", "ship_date") == [(part, f"2024-01-{day}") for part, day in days]
-    assert (checked.source.rows, checked.not_data) == (6, 4)
+    assert (checked.source.rows, checked.source.not_data) == (6, 4)
 
 
 def test_blanks_among_repeated_values_are_no_pivot():

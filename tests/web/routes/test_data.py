@@ -123,9 +123,9 @@ def test_every_page_and_the_command_line_warn_when_failures_lag(lite):
     ("files", "warning"),
     [
         ([units_file(("2023-01-01", 5, {}))], "No failures have been imported"),
-        ([units_file(("2023-01-01", 5, {})), "serial_number,part_number,fail_date\n1,P,2023-01-09"], "leading zeros"),
+        ([units_file(("2023-01-01", 5, {})), "serial_number,part_number,fail_date\nX,P,2023-01-09"], "matches 1 of"),
         ([monthly_lots([9] * 12), monthly_lots([30] * 6, part="Q")], "none is recorded for Q"),
-        ([monthly_lots([1]), "part_number,goal\np,9"], "differ only in case"),
+        ([monthly_lots([1]), "part_number,goal\nP,8\np,9"], "differ only in case"),
         (["ship_month,shipped,2023-02\n2023-01,100,1"], "in the middle of the month"),
     ],
 )

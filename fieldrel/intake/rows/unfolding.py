@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.layouts.rows import SUBTOTAL, TOTAL, is_true
+from fieldrel.intake.rows.rows import SUBTOTAL, TOTAL, is_true
 from fieldrel.intake.values.cells import holds_any
 from fieldrel.records import TEXT
 from fieldrel.wording import counted, listed

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from fieldrel.errors import UserError
+from fieldrel.intake.formats.markup.xml_events import Attributes, Walker
 from fieldrel.intake.formats.source import Source, damaged
-from fieldrel.intake.formats.xml_events import Attributes, Walker
 from fieldrel.intake.limits import check_cells, too_deep
 
 OWN_TEXT = ""  # the key of an element's text, where it has attributes too

@@ -17,9 +17,9 @@ from fieldrel.intake.sheet import Chunk
 from fieldrel.intake.values.cells import Conventions, parse_column, tidy
 from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.records import COUNT, DATE, NUMBER
-from fieldrel.warehouse.delivery import REJECTS
+from fieldrel.warehouse.delivery import REJECTS, ROW_NUMBER
 
-ROW_NUMBER, SPILL = "row", "spill"
+SPILL = "spill"
 _ROW_KEYS = ("serial_number", "parent_serial", "ship_month", "site_id", "part_number")
 TOTAL = (
     r"(?i)^(grand |sub-? ?)?(totals?|sum|summe|gesamt(summe|ergebnis)?)\b([ :(].*)?$|^.+ (sub)?total:?$"

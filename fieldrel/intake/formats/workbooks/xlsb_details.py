@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from xlrd import error_text_from_code
 
-from fieldrel.intake.formats.package import Package, SheetDetails, WorkbookDetails
+from fieldrel.intake.formats.workbooks.package import Package, SheetDetails, WorkbookDetails
 
 # Types of record, from [MS-XLSB] 2.3.2.
 _ROW, _SHARED_CELL, _SHARED_STRING, _PROPERTIES, _SHEET = 0, 7, 19, 153, 156

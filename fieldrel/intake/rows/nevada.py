@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from fieldrel.dates import date_of, day_number, first_days, last_day, month_key, month_of, months_of
 from fieldrel.errors import UserError
 from fieldrel.intake.kinds import KINDS
-from fieldrel.intake.layouts.rows import Rows
-from fieldrel.intake.layouts.shaping import parse_columns
+from fieldrel.intake.rows.rows import Rows
+from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.ledger.build import day_numbers

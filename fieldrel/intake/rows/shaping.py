@@ -1,6 +1,5 @@
 """From the rows of each kind of input to the warehouse's records."""
 
-import datetime as dt
 from typing import Protocol
 
 import numpy as np
@@ -8,9 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.intake.kinds import SHIP, Kind
-from fieldrel.intake.layouts.rows import ROW_NUMBER, Rows, is_true
-from fieldrel.intake.layouts.stand_ins import StandIns
+from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
+from fieldrel.intake.rows.stand_ins import StandIns
 from fieldrel.intake.synonyms import FAILED, INVERTED, SURVIVED, normalised
+from fieldrel.ledger.strays import FAR_DAYS
 from fieldrel.records import DATE, EVENTS, FAILURE_ACTIONS, SHIPMENTS, TEXT, UNITS
 from fieldrel.warehouse.delivery import Source
 from fieldrel.wording import counted
@@ -47,7 +47,6 @@ class RecordShaper:
 
     def __init__(self, source: Source, kind: Kind, part: str | None, stand_ins: StandIns) -> None:
         self.source, self.kind, self.part, self.stand_ins = source, kind, part, stand_ins
-        self.dates: dict[dt.date, int] = {}
 
     def parse(self, rows: Rows) -> pa.Table:
         columns = parse_columns(rows, self.kind, self.part)
@@ -101,8 +100,8 @@ class RecordShaper:
                 filter(None, [self.source.latest_seen, pc.max(table["end_date"]).as_py()]), default=None
             )
         if dates := [column for column in table.columns if column.type == DATE]:
-            for entry in pc.value_counts(pc.max_element_wise(*dates)).to_pylist():
-                self.dates[entry["values"]] = self.dates.get(entry["values"], 0) + entry["counts"]
+            counts = pc.value_counts(pc.max_element_wise(*dates)).to_pylist()
+            self.source.dates.update({entry["values"]: entry["counts"] for entry in counts})
 
     def finish(self) -> None:
         if unnamed := self.stand_ins.numbered.total():
@@ -110,13 +109,12 @@ class RecordShaper:
                 f"N/A or the like stands for the serial number in {counted(unnamed, 'row')}. Each counts as a unit of "
                 "its own, which no other record can match."
             )
-        if not self.dates:
+        if not self.source.dates:
             return
-        self.source.latest_date = max(self.dates)
-        days = sorted(self.dates)
-        rows_from = np.cumsum([self.dates[day] for day in reversed(days)])[::-1]
+        days = sorted(self.source.dates)
+        rows_from = np.cumsum([self.source.dates[day] for day in reversed(days)])[::-1]
         for before, day, rows in zip(days, days[1:], rows_from[1:], strict=False):
-            if (day - before).days > 90 and rows <= 0.02 * rows_from[0]:
+            if 90 < (day - before).days <= FAR_DAYS and rows <= 0.02 * rows_from[0]:
                 self.source.notes.append(
                     f"Only {counted(rows, 'row')} dated after {before}, up to {days[-1]}. If that is a typing "
                     "error, it moves the data-through date and makes rates look low: mend it, or give --through."

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from fieldrel.intake.formats.grids import DAY_ZERO_1904, Book, Grid, padded
-from fieldrel.intake.formats.ods import read_ods
-from fieldrel.intake.formats.package import Package, SheetDetails, WorkbookDetails
 from fieldrel.intake.formats.source import NotATableError, Source, damaged, library_errors, protected
-from fieldrel.intake.formats.xlsb_details import xlsb_details
-from fieldrel.intake.formats.xlsx_details import xlsx_details
+from fieldrel.intake.formats.workbooks.ods import read_ods
+from fieldrel.intake.formats.workbooks.package import Package, SheetDetails, WorkbookDetails
+from fieldrel.intake.formats.workbooks.xlsb_details import xlsb_details
+from fieldrel.intake.formats.workbooks.xlsx_details import xlsx_details
 from fieldrel.intake.limits import MEGABYTE, check_span, check_unpacked_size
 from fieldrel.intake.sheet import Sheet
 

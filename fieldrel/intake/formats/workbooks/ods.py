@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fieldrel.intake.formats.grids import DAY_ZERO_1904, Book, Grid, clock_or_duration, whole_number
+from fieldrel.intake.formats.markup.xml_events import Attributes, Walker
 from fieldrel.intake.formats.source import Source
-from fieldrel.intake.formats.xml_events import Attributes, Walker
 from fieldrel.intake.limits import too_long
 from fieldrel.intake.sheet import Sheet
 

@@ -16,8 +16,8 @@ from fieldrel.intake.formats.grids import (
     padded_digits,
     whole_number,
 )
+from fieldrel.intake.formats.markup.xml_events import Attributes, Walker
 from fieldrel.intake.formats.source import Source, damaged
-from fieldrel.intake.formats.xml_events import Attributes, Walker
 from fieldrel.intake.sheet import Sheet
 
 _TIMES_START = dt.datetime(1899, 12, 31)  # the day on which a time without a date is written

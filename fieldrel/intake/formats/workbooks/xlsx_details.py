@@ -5,8 +5,8 @@ from array import array
 from collections.abc import Iterator
 
 from fieldrel.intake.formats.grids import NO_RESULT, padded_digits
-from fieldrel.intake.formats.package import Package, SheetDetails, WorkbookDetails
 from fieldrel.intake.formats.source import damaged
+from fieldrel.intake.formats.workbooks.package import Package, SheetDetails, WorkbookDetails
 
 # These expect cells as Excel writes them. `_Addresses` brings other spellings to that form.
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,7})(\d{1,10})"([^<>]*)(?<!/)>')

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 from fieldrel.errors import UserError
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import Choices, Layout
-from fieldrel.intake.layouts.nevada import order_from_headings
 from fieldrel.intake.layouts.profile import KnownSerials
-from fieldrel.intake.layouts.rows import ROW_NUMBER, typed_numbers
-from fieldrel.intake.layouts.stand_ins import StandIns
+from fieldrel.intake.rows.nevada import order_from_headings
+from fieldrel.intake.rows.rows import ROW_NUMBER, typed_numbers
+from fieldrel.intake.rows.stand_ins import StandIns
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.intake.values.cells import KEYS, ROUNDED_BY_EXCEL, Conventions, distinct

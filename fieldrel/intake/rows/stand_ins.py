@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools
 from fieldrel.intake.kinds import Kind
 from fieldrel.intake.layouts.profile import KnownSerials
-from fieldrel.intake.layouts.rows import is_true
+from fieldrel.intake.rows.rows import is_true
 from fieldrel.intake.synonyms import NO_SERIAL
 from fieldrel.records import FAILURE_ACTIONS
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from fieldrel.errors import UserError
 from fieldrel.intake.formats.grids import Book, Grid
+from fieldrel.intake.formats.markup.trees import OWN_TEXT
 from fieldrel.intake.formats.source import NotATableError, Source
-from fieldrel.intake.formats.trees import OWN_TEXT
 from fieldrel.intake.limits import MAX_DEPTH, too_deep
 from fieldrel.intake.sheet import Sheet, cell_text
 from fieldrel.intake.synonyms import normalised

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools
 from fieldrel.intake.kinds import Kind
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.layouts.quantities import Quantities
-from fieldrel.intake.layouts.rows import ROW_NUMBER, Rows, is_true
+from fieldrel.intake.rows.quantities import Quantities
+from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
 from fieldrel.records import UNITS
 from fieldrel.wording import counted
 

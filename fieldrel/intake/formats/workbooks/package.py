@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from fieldrel.intake.formats.xml_events import Attributes, Walker
+from fieldrel.intake.formats.markup.xml_events import Attributes, Walker
 
 
 @dataclass

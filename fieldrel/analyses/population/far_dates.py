@@ -1,0 +1,47 @@
+"""A few units that are dated years before all the others. They count, but must not stretch the charts."""
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.arrays import Bools, Ints
+from fieldrel.dates import first_days, month_key, month_name, month_of, months_of
+from fieldrel.ledger.spells import Spells
+from fieldrel.ledger.strays import first_usual_day
+from fieldrel.wording import counted
+
+
+def _first_months(spells: Spells) -> Ints:
+    started = months_of(spells.start)
+    return np.where(spells.in_cohort & (spells.entry_age == 0), np.minimum(spells.ship_month, started), started)
+
+
+@remembered
+def first_usual_month(population: Population) -> int | None:
+    """None where no unit is far before the others."""
+    spells = population.spells
+    months, month_of_life = np.unique(_first_months(spells)[spells.first], return_inverse=True)
+    day = first_usual_day(first_days(months), np.bincount(month_of_life, spells.units[spells.first]))
+    return None if day is None else month_of(day)
+
+
+def is_far(population: Population, spells: Spells) -> Bools:
+    first = first_usual_month(population)
+    return np.zeros(len(spells), dtype=bool) if first is None else spells.first & (_first_months(spells) < first)
+
+
+def charted(population: Population, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table by ship month or calendar month that its chart is to show."""
+    if (first := first_usual_month(population)) is None:
+        return table
+    return table[table["ship_month" if "ship_month" in table else "month"] >= month_key(first)]
+
+
+def far_date_note(population: Population) -> list[str]:
+    if (first := first_usual_month(population)) is None:
+        return []
+    units = population.spells.units[is_far(population, population.spells)].sum()
+    return [
+        f"The charts start in {month_name(first)}. The tables also have the years before, for "
+        f"{counted(units, 'unit')} dated long before all others, which the Data page lists."
+    ]

@@ -1,0 +1,1 @@
+"""The rows under the headings, to records."""

@@ -1,0 +1,39 @@
+"""A part's units and failures in a few counts, by which an import's result can be judged."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from fieldrel.arrays import Bools
+from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
+
+
+class Tally(NamedTuple):
+    units: int = 0  # lives with a shipment or an install
+    failed_units: int = 0
+    failures: int = 0
+    unmatched: int = 0  # failures of serial numbers that have neither
+    too_early: int = 0  # lives that failed before their shipment or install
+
+
+def tally(groups: pa.Table) -> Tally:
+    is_current = groups["known_until"].to_numpy() == FOREVER
+    units, findings = groups["units"].to_numpy() * is_current, groups["findings"].to_numpy()
+    in_cohort, failed = groups["ship_month"].to_numpy() != NONE, groups["outcome"].to_numpy() >= Outcome.FAIL
+    too_early = (findings & (Finding.RECORDS_BEFORE_SHIPMENT | Finding.FAILURE_BEFORE_INSTALL)) > 0
+
+    def count(among: Bools) -> int:
+        return int(units[among].sum())
+
+    return Tally(
+        units=count(in_cohort & groups["first"].to_numpy()),
+        failed_units=count(in_cohort & failed & groups["intact"].to_numpy()),
+        failures=count(failed),
+        unmatched=count(failed & ~in_cohort & ~too_early),
+        too_early=count(too_early),
+    )
+
+
+def total(tallies: Iterable[Tally]) -> Tally:
+    return Tally(*map(sum, zip(Tally(), *tallies, strict=True)))
