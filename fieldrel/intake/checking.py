@@ -62,11 +62,12 @@ class Checked:
     refusal: str | None = None
     undecided: str | None = None  # the choice that would lift the refusal
     left_out: str | None = None
+    tolerated: int = 0  # as in the rules that it was checked by
     foreign_actions: set[str] = field(default_factory=set)  # the words that need, or have, a meaning given
 
 
 def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
-    checked = Checked(sheet.name, sheet.title)
+    checked = Checked(sheet.name, sheet.title, tolerated=rules.tolerated)
     chunks = _within_limits(sheet, rules)
     first = next((chunk for chunk in chunks if any(tidy(c).null_count < len(c) for c in chunk.columns)), None)
     if first is None:
@@ -197,7 +198,7 @@ class _Checker:
         if lost <= max(MOST_BAD * failures, self.rules.tolerated, 1):
             return None
         line = (
-            f"{self.sheet.name} is refused: {lost:,} of its {counted(failures, 'failed unit')} would be set aside, "
+            f"{self.sheet.name} is refused: {lost:,} of its {counted(failures, self.tally.noun)} would be set aside, "
             "which would make the rate look too low."
         )
         return "\n  ".join([line, *bad_row_lines(self.source)])

@@ -188,15 +188,10 @@ def store(
     inspections: Sequence[Inspection] = (),
     **options: Any,
 ) -> Imported:
-    _refuse_if_any_is(sheets)
-    sources = [sheet.source for sheet in sheets if sheet.source]
+    find_parts(warehouse, sheets, rules, exact_keys=exact_keys)
+    sources = _sources([sheets])
     if not sources:
         raise UserError(f"None of the sheets was chosen: {listed(sheet.title for sheet in sheets)}.")
-    with warehouse.snapshot() as snapshot:
-        for sheet in sheets:
-            if sheet.source and not give_parts(snapshot, sheet.source, sources, exact_keys=exact_keys):
-                sheet.refusal = too_many_bad_rows(sheet.source, rules)
-    _refuse_if_any_is(sheets)
     # Naming a column does not make it a key.
     doubts = doubtful_keys(sheets)
     if doubts and not accept:
@@ -209,6 +204,17 @@ def store(
 
     options |= {"exact_keys": exact_keys, "inspections": [*inspections, judge]}
     return Imported(sheets, load(warehouse, sources, through=rules.through, progress=rules.progress, **options), doubts)
+
+
+def find_parts(warehouse: Warehouse, sheets: list[Checked], rules: Rules, *, exact_keys: bool) -> None:
+    """The last check of rows, which needs all the sheets. A second call changes nothing."""
+    _refuse_if_any_is(sheets)
+    sources = _sources([sheets])
+    with warehouse.snapshot() as snapshot:
+        for sheet in sheets:
+            if sheet.source and not give_parts(snapshot, sheet.source, sources, exact_keys=exact_keys):
+                sheet.refusal = too_many_bad_rows(sheet.source, dataclasses.replace(rules, tolerated=sheet.tolerated))
+    _refuse_if_any_is(sheets)
 
 
 def _refuse_if_any_is(sheets: list[Checked]) -> None:

@@ -1,15 +1,19 @@
 """What makes an import's result too unlikely to store unasked."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Checked
+from fieldrel.intake.kinds import KINDS
+from fieldrel.intake.rows.stand_ins import MOST_ROWS_FOR_A_UNIT
 from fieldrel.ledger.keys import Rank, normal_forms
 from fieldrel.ledger.tally import Tally, total
-from fieldrel.records import EVENTS
+from fieldrel.records import EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS
 from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.derived import stored_tallies
 from fieldrel.warehouse.known_keys import fleet_serials, record_keys
 from fieldrel.warehouse.loading import Loaded
 from fieldrel.warehouse.snapshot import Snapshot
@@ -18,7 +22,7 @@ from fieldrel.wording import counted, listed
 # Below these, what looks wrong can be chance or a small test.
 FEWEST_UNITS, FEWEST_FAILURES, FEWEST_ROWS = 10, 3, 30
 NEARLY_ALL = 0.95
-MOST_ROWS_FOR_A_UNIT = 3  # on average: few units are shipped, or installed with no deinstall, so often
+_MASKED = r"[*#?•]{2}|[xX]{4}"
 ACCEPT = "Give --accept if it is right as it is."
 
 
@@ -35,20 +39,32 @@ def doubtful_keys(sheets: Sequence[Checked]) -> list[str]:
     return [doubt for sheet in sheets if sheet.source and (doubt := _doubtful_key(sheet, sheet.source))]
 
 
-def _doubtful_key(sheet: Checked, source: Source) -> str | None:
-    rows = serials = 0
-    commonest = (0, "")
+def _starts(source: Source) -> Iterator[tuple[pa.Array, int]]:
+    """For each part, how often each serial number is shipped or installed, and the removals that explain repeats."""
     for kind, part in source.holds():
-        if "serial_number" not in kind.key or (kind is EVENTS and source.kind != "installs"):
+        if "serial_number" not in kind.key or (kind is EVENTS and not source.has_installs):
             continue
         records = source.read(kind, part)
         assert records is not None
-        counts = pc.value_counts(records["serial_number"])
-        rows, serials = rows + len(records), serials + len(counts)
-        if len(counts) < len(records):
-            most = counts[pc.index(counts.field("counts"), pc.max(counts.field("counts"))).as_py()]
-            commonest = max(commonest, (most["counts"].as_py(), most["values"].as_py()))
-    if rows < FEWEST_ROWS or rows <= MOST_ROWS_FOR_A_UNIT * serials:
+        starts = records.filter(pc.is_in(records["action"], pa.array(INSTALL_ACTIONS))) if kind is EVENTS else records
+        if len(starts):
+            yield pc.value_counts(starts["serial_number"]), len(records) - len(starts)
+
+
+def _doubtful_key(sheet: Checked, source: Source) -> str | None:
+    rows = serials = removals = masked_repeats = 0
+    commonest = (0, "")
+    for counts, removed in _starts(source):
+        repeated = counts.filter(pc.greater(counts.field("counts"), 1))
+        rows, serials = rows + pc.sum(counts.field("counts")).as_py(), serials + len(counts)
+        removals += removed
+        if len(repeated):
+            times = repeated.field("counts").to_numpy()
+            is_masked = pc.match_substring_regex(repeated.field("values"), _MASKED).to_numpy(zero_copy_only=False)
+            masked_repeats += int((times[is_masked] - 1).sum())
+            commonest = max(commonest, (int(times.max()), repeated.field("values")[times.argmax()].as_py()))
+    are_too_few = rows >= FEWEST_ROWS and rows - removals > MOST_ROWS_FOR_A_UNIT * serials
+    if not are_too_few and masked_repeats - removals < FEWEST_UNITS:
         return None
     assert sheet.layout
     return (
@@ -61,13 +77,35 @@ def _doubtful_key(sheet: Checked, source: Source) -> str | None:
 
 def doubtful_results(loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]) -> list[str]:
     """Only what this import brings about: a doubt that was accepted once is not raised by every later file."""
-    before, after = total(loaded.before.values()), total(loaded.after.values())
-    change = Tally(*(now - then for now, then in zip(after, before, strict=True)))
+    holding: dict[frozenset[str], list[Checked]] = {}
+    for sheet in sheets:
+        if sheet.source:
+            holding.setdefault(frozenset(_forms(part for _, part in sheet.source.holds())), []).append(sheet)
+    # The sheets of other parts must not hide a wrong one. A small part within a sheet may well be odd.
+    doubts = []
+    for held, own in holding.items() if len(holding) > 1 else ():
+        doubts += _doubts(held, loaded, snapshot, own)
+    return list(dict.fromkeys(doubts)) or _doubts(
+        set(_forms([*loaded.before, *loaded.after])), loaded, snapshot, sheets
+    )
+
+
+def _forms(parts: Iterable[str]) -> list[str]:
+    forms: list[str] = normal_forms(pa.array(list(parts), pa.string())).to_pylist()
+    return forms
+
+
+def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]) -> list[str]:
+    """Of the parts that have these normal forms."""
+    then, now = (
+        {part: tallies[part] for part, form in zip(tallies, _forms(tallies), strict=True) if form in forms}
+        for tallies in (loaded.before, loaded.after)
+    )
+    before, after = total(then.values()), total(now.values())
+    change = Tally(*(new - old for new, old in zip(after, before, strict=True)))
     names = listed((sheet.name for sheet in sheets if sheet.source), most=3)
     doubts = []
-    replaced = [
-        part for part in loaded.after if part in snapshot.parts and not snapshot.parts[part].settings.repairable
-    ]
+    replaced = [part for part in now if part in snapshot.parts and not snapshot.parts[part].settings.repairable]
     if replaced and _have_all_failed(after) and not _have_all_failed(before):
         doubts.append(
             f"{after.failed_units:,} of the {after.units:,} units would have failed, as if {names} were a log of "
@@ -82,9 +120,9 @@ def doubtful_results(loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checke
     if change.failures and not after.units and (log := next(filter(_is_log_of_returns, sheets), None)):
         doubts.append(
             f"{log.name} is a log of returns, and no shipments or installs of its parts are known, so no rate could "
-            "be worked out. Import them with it. Give --kind failures to store it first."
+            "be worked out. Import the shipments with it. Give --kind failures to store it first."
         )
-    return [*doubts, *_unmatched(before, after, change, loaded, snapshot, sheets)]
+    return [*doubts, *_unmatched(before, after, change, now, snapshot, sheets)]
 
 
 def _is_log_of_returns(sheet: Checked) -> bool:
@@ -97,16 +135,25 @@ def _have_all_failed(tally: Tally) -> bool:
 
 
 def _unmatched(
-    before: Tally, after: Tally, change: Tally, loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]
+    before: Tally,
+    after: Tally,
+    change: Tally,
+    parts: Mapping[str, Tally],
+    snapshot: Snapshot,
+    sheets: Sequence[Checked],
 ) -> Iterator[str]:
     """Failures that come before any shipments are no fault: the files can come in any order."""
-    only_unmatched = change.unmatched >= FEWEST_FAILURES and change.unmatched >= change.failures
+    sources = [sheet.source for sheet in sheets if sheet.source]
+    # Many rows under one masked serial number make a single failure.
+    rows = sum(source.fates["new"] for source in sources if KINDS[source.kind].action in FAILURE_ACTIONS)
+    are_many = change.unmatched >= FEWEST_FAILURES or (change.unmatched > 0 and rows >= FEWEST_UNITS)
+    only_unmatched = are_many and change.unmatched >= change.failures
     first_units_match_none = after.units and not before.units and after.unmatched == after.failures >= FEWEST_FAILURES
     if not (only_unmatched or first_units_match_none):
         return
-    failures = counted(change.unmatched if only_unmatched else after.unmatched, "failure")
-    if owner := _other_owner(snapshot, [sheet.source for sheet in sheets if sheet.source]):
-        named = listed((part for part, tally in loaded.after.items() if tally.unmatched), most=3)
+    failures = counted(max(change.unmatched, rows) if only_unmatched else after.unmatched, "failure")
+    if owner := _other_owner(snapshot, sources):
+        named = listed((part for part, tally in parts.items() if tally.unmatched), most=3)
         yield (
             f"None of the {failures} matches a unit. They are under the part {named}, but their serial numbers are "
             f"those of {owner}. Name the column with --map part_number=HEADING."
@@ -120,6 +167,8 @@ def _unmatched(
 
 def _other_owner(snapshot: Snapshot, sources: Sequence[Source]) -> str | None:
     """A part that has most of the serial numbers of one that the failures name."""
+    if not total(stored_tallies(snapshot.connection).values()).units:
+        return None
     for source in sources:
         for kind, named in (entry for entry in source.holds() if entry[0] is EVENTS):
             rows = source.read(kind, named)

@@ -1,6 +1,7 @@
 """An event that names no part takes its unit's."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
 from fieldrel.ledger.keys import normal_forms
-from fieldrel.records import EVENTS
+from fieldrel.records import DATE, EVENTS
 from fieldrel.warehouse.delivery import REJECTS, ROW_NUMBER, Source
 from fieldrel.warehouse.known_keys import fleet_serials
 from fieldrel.warehouse.snapshot import Snapshot
@@ -43,7 +44,10 @@ def give_parts(snapshot: Snapshot, source: Source, sources: Sequence[Source], *,
     if len(found):
         source.notes.append(f"{counted(len(found), 'row')} with no part number took the part of the unit.")
     if len(found) < len(rows):
-        source.reject(_rejects(rows.filter(owner < 0), owner[owner < 0].tolist()))
+        lost = rows.filter(owner < 0)
+        source.reject(_rejects(lost, owner[owner < 0].tolist()))
+        # Or a row that is set aside could move the data-through date.
+        source.dates -= Counter(pc.max_element_wise(*(each for each in lost.columns if each.type == DATE)).to_pylist())
     return len(found) == len(rows)
 
 

@@ -1,5 +1,6 @@
 """Keys that nearly match: which of them stand for a key that is already known."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 
 STORED = -1  # the origin of keys that are in the warehouse; those of files count from 0
 _SEPARATORS = r"[\s\p{Pd}\x{2212}_'’`]+"
+_BETWEEN_DIGITS = re.compile(r"(?<=\d)[^\w.,/]+(?=\d)|(?<=\d)_(?=\d)")
 
 
 class Rank(IntEnum):
@@ -93,8 +95,20 @@ def _fits(loose: pa.Table, group: Keys, earlier: Sequence[Keys]) -> pa.Table:
 def _only_fits(pairs: pa.Table, joined: dict[str, str]) -> dict[str, str]:
     fits: dict[str, set[str]] = {}
     for key, known in zip(pairs["key"].to_pylist(), pairs["known"].to_pylist(), strict=True):
-        fits.setdefault(key, set()).add(joined.get(known, known))
+        if not _are_grouped_differently(key, known):
+            fits.setdefault(key, set()).add(joined.get(known, known))
     return {key: known.pop() for key, known in fits.items() if len(known) == 1}
+
+
+def _are_grouped_differently(one: str, other: str) -> bool:
+    """Dashes get lost or added, but do not move: 1-10 and 11-0 are two keys, although 110 could be either."""
+    if one.isalnum() or other.isalnum():
+        return False
+    # Counted from the end, as zeros may be missing at the start.
+    first, second = (
+        {sum(map(str.isdigit, key[gap.end() :])) for gap in _BETWEEN_DIGITS.finditer(key)} for key in (one, other)
+    )
+    return not (first <= second or second <= first)
 
 
 def respelt(table: pa.Table, column: str, joined: dict[str, str]) -> pa.Table:

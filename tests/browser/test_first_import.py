@@ -59,3 +59,24 @@ def test_from_an_empty_warehouse_through_an_untidy_workbook_to_a_trend_with_a_go
         expect(page.locator(".notice.success")).to_contain_text("Undone")
         settled(page)
         assert lite.stored("parts") == []
+
+
+def test_the_preview_gives_each_part_as_it_would_be_and_asks_about_a_doubtful_result(page, lite):
+    shipped = [f"{part[0]}{n:03d},{part},2023-01-01\n" for part in ("Fan", "Pump") for n in range(20)]
+    failed = [f"P{n:03d},Pump,2024-01-01\n" for n in range(20)]
+    files = [
+        lite.file("serial_number,part_number,ship_date\n" + "".join(shipped)),
+        lite.file("serial_number,part_number,fail_date\n" + "".join(failed)),
+    ]
+    with serving(lite) as address:
+        page.goto(address)
+        page.locator("input[type=file]").set_input_files(files)
+        expect(page.locator("h1")).to_contain_text("the result looks wrong")
+        expect(page.locator(".notice.warning")).to_contain_text("20 of the 20 units would have failed")
+        for part, cells in {"Fan": ["20", "0"], "Pump": ["20", "20", "100%"]}.items():
+            row = page.locator(".ag-row", has_text=part)
+            for column, text in zip(("units", "failures", "matched"), cells, strict=False):
+                expect(row.locator(f"[col-id={column}]")).to_have_text(text)
+        assert lite.stored("shipments") == []
+        page.get_by_role("button", name="It is right: import 60 rows").click()
+        expect(page.locator(".notice.success")).to_contain_text("Stored 60 records")

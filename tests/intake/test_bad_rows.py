@@ -18,8 +18,8 @@ HEADINGS = "serial_number,part_number,action,date,prior_hours\n"
 TOMORROW = dt.date.today() + dt.timedelta(days=2)
 
 
-def events(*odd_rows, good=8):
-    return HEADINGS + "".join(f"{row}\n" for row in [*(f"G{n},P,install,2024-01-02," for n in range(good)), *odd_rows])
+def events(*odd_rows, good=8, action="install"):
+    return HEADINGS + "".join(f"{row}\n" for row in [*(f"G{n},P,{action},2024-01-02," for n in range(good)), *odd_rows])
 
 
 def rejects(company, number=1):
@@ -39,7 +39,7 @@ def test_bad_rows_are_set_aside_with_their_place_and_cause(company):
         "1.23457E+11,P,fail,2024-02-01,": ("serial_number", "a spreadsheet has rounded this"),
         "10,P,install,2024-02-01,1,5": ("", "has more cells than there are headings"),
     }
-    result = company.run("import", company.file(events(*odd, good=40), "field.csv"))
+    result = company.run("import", company.file(events(*odd, good=40, action="fail"), "field.csv"))
     assert (result.returncode, result.stdout.splitlines()[0]) == (0, "field.csv: 50 rows of events, 10 set aside")
     assert len(company.stored("events")) == 40
     for number, (row, (line, (column, cause))) in enumerate(zip(rejects(company), odd.items(), strict=True), 42):
@@ -63,7 +63,7 @@ def test_a_fifth_may_be_bad_but_no_more_and_none_with_strict(lite):
     with pytest.raises(UserError, match="--strict allows none"):
         lite.load(events(bad[0], good=99), strict=True)
     assert lite.stored("events") == []
-    assert lite.load(events(*bad, good=8)).loaded.added == 8
+    assert lite.load(events(*bad, good=8, action="fail")).loaded.added == 8
 
 
 def test_the_same_bad_rows_are_kept_once_and_new_ones_always(lite):

@@ -1,5 +1,6 @@
 import pytest
 
+from fieldrel.errors import UserError
 from fieldrel.intake.judging import DoubtError
 
 SERIALS = [f"K{number:03d}" for number in range(40)]
@@ -64,3 +65,70 @@ def test_a_date_years_after_the_others_does_not_give_every_unit_those_years(lite
     imported = lite.load(table("ship_date", SERIALS, "2014-01-10") + "typo,P,2024-01-10\n")
     assert lite.column("rates", "month") == ["2014-01"]
     assert "There are records up to 2024-01-10" in " ".join(imported.warnings())
+
+
+OTHERS = [f"M{number:03d}" for number in range(400)]
+SOUND = [table("ship_date", OTHERS, "2024-01-10", "Q"), table("fail_date", OTHERS[:30], "2024-05-01", "Q")]
+
+
+@pytest.mark.parametrize("doubt", DOUBTS)
+def test_sound_files_of_another_part_do_not_hide_a_wrong_one(lite, doubt):
+    with pytest.raises(DoubtError, match=doubt):
+        lite.load(*SOUND, *DOUBTS[doubt])
+
+
+def test_a_small_part_that_has_all_failed_within_a_sound_file_is_not_asked_about(lite):
+    small = DOUBTS["40 of the 40 units would have failed"]
+    files = [sound + odd.split("\n", 1)[1] for sound, odd in zip(SOUND, small, strict=True)]
+    assert lite.load(*files).doubts == []
+
+
+def test_failures_under_one_masked_serial_number_are_asked_about(lite):
+    masked = "serial_number,part_number,fail_date\n" + "".join(f"K0**,P,2024-05-{n:02d}\n" for n in range(1, 13))
+    with pytest.raises(DoubtError, match="None of the 12 failures matches"):
+        lite.load(SHIPMENTS, masked)
+
+
+@pytest.mark.parametrize("mask", ["***", "XXXX", "##"])
+def test_masked_serial_numbers_are_no_key_even_if_few_share_each(lite, mask):
+    with pytest.raises(DoubtError, match="Its 40 rows have only 25 serial numbers"):
+        lite.load(table("ship_date", [f"W{n % 25}{mask}" for n in range(40)], "2024-01-10"))
+    assert lite.load(table("ship_date", [f"W{n}{mask}" for n in range(40)], "2024-01-10")).loaded.added == 40
+
+
+def test_installs_among_events_need_a_key_but_units_may_move_often(lite):
+    def events(*actions):
+        rows = [f"U{n % 3},P,{action},{1960 + n}-0{m}-01\n" for n in range(60) for m, action in enumerate(actions, 1)]
+        return "serial_number,part_number,action,date\n" + "".join(rows)
+
+    with pytest.raises(DoubtError, match="Its 60 rows have only 3 serial numbers"):
+        lite.load(events("install"))
+    assert lite.load(events("install", "deinstall")).loaded.added == 120
+
+
+def test_many_shipments_numbered_zero_are_a_unit_each_even_among_low_numbers(lite):
+    lite.load(table("ship_date", [*range(1, 21), *[0] * 8], "2024-01-10"))
+    assert len(lite.stored("shipments")) == 28
+
+
+def test_events_are_refused_if_many_of_their_failures_would_be_set_aside(lite):
+    rows = [f"{serial},P,install,2024-01-10\n" for serial in SERIALS]
+    rows += [f"{SERIALS[n]},P,fail,{'TBD' if n < 3 else '2024-05-01'}\n" for n in range(6)]
+    with pytest.raises(UserError, match="3 of its 6 failures would be set aside"):
+        lite.load("serial_number,part_number,action,date\n" + "".join(rows))
+
+
+def test_the_summary_names_a_date_years_before_the_others(lite):
+    imported = lite.load(SOUND[0] + "typo,Q,2004-01-10\n")
+    assert "Only 1 row dated before 2024-01-10, back to 2004-01-10" in " ".join(imported.warnings())
+
+
+def test_service_cases_are_failures_whatever_the_file_is_called_but_packing_cases_are_not(lite):
+    def cases(heading, per_case):
+        rows = "".join(f"{100 + n // per_case},{SERIALS[n]},P,2024-05-01\n" for n in range(8))
+        return f"Case Number,Asset: Serial Number,Product Code,{heading}\n{rows}"
+
+    with pytest.raises(UserError, match="cannot tell what it holds"):
+        lite.load(SHIPMENTS, cases("Created", 4))
+    lite.load(SHIPMENTS, cases("Date/Time Opened", 1))
+    assert sorted(lite.column("failed-units", "serial_number")) == SERIALS[:8]

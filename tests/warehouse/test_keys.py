@@ -131,3 +131,22 @@ def test_a_failure_with_no_part_takes_its_units(lite):
 def test_failures_with_no_part_and_no_units_are_refused(lite):
     with pytest.raises(UserError, match="has no part number.*--part"):
         lite.load("serial_number,fail_date\n1,2024-06-01\n")
+
+
+def test_keys_whose_digits_are_grouped_otherwise_stay_apart(lite):
+    lite.load(shipments("12-3", "04-56-7", part="1-10"), shipments("9", part="11-0"))
+    lite.load(failures("1-23", "4 567", part="1-10"))
+    assert [row["part_number"] for row in lite.stored("shipments")] == ["1-10", "1-10", "11-0"]
+    assert serials(lite, "events") == ["04-56-7", "1-23"]
+
+
+@pytest.mark.parametrize("word", ["N/A", "Unknown", "?"])
+def test_a_failure_whose_part_is_unknown_takes_its_units(lite, word):
+    lite.load(shipments("1", "2"), shipments("3", part="VALVE"), failures("1", "3", part=word))
+    assert dict(lite.table("failed-units", "serial_number", "part")) == {"1": "PUMP-7", "3": "VALVE"}
+
+
+def test_a_failure_that_finds_no_part_does_not_move_the_data_through_date(lite):
+    partless = "serial_number,fail_date\n" + "".join(f"{n},2024-06-01\n" for n in range(5)) + "nobody,2025-06-01\n"
+    imported = lite.load(shipments(*range(6)), shipments("V", part="VALVE"), partless)
+    assert str(imported.loaded.through) == "2024-06-01"

@@ -14,6 +14,7 @@ _SERIAL = re.compile(r"(?i)serial|s[eé]rie|(?<![a-z])s/?n(?![a-z])")
 _ANOTHER_UNITS = re.compile(r"(?i)new|neu|repl|parent|system|host|loan|swap|series|count|\bqty")
 _RETURNS = re.compile(r"(?i)(?<![a-z])rma|return|claim|complaint|reklam|retour|devoluc|r[eé]clam")
 _OF_ALL = re.compile(r"(?i)addr|policy|label|track|cost|fee|rate|days|count|qty")  # any shipment may have these
+_OPENED = re.compile(r"(?i)open|ouvert|apertura")
 _DECISIVE = ("serial_number", "part_number", "ship_date", "install_date", "fail_date", "date")
 
 
@@ -128,13 +129,21 @@ class Matcher:
         if chosen is not None or positions.keys() & {"date", "action", "end_date"} or "date" in self.stated:
             return
         is_sure = self.every_row_is_a_return(positions)
-        if not (is_sure or self.name_says_returns):
+        if not (is_sure or self.name_says_returns or self._are_service_cases(positions)):
             return
         others = {name: position for name, position in positions.items() if name != "reported_date"}
         words = [*synonyms.RECEIVED, *SPELLINGS["reported_date"]]
         words += synonyms.OPENED if is_sure or not positions.keys() & {"ship_date", "install_date", "shipped"} else []
         if stand_ins := [p for p in self._dates(others, words) if is_sure or self.is_full(p, positions, 0.5)]:
             self._take_earliest(stand_ins, positions)
+
+    def _are_service_cases(self, positions: Mapping[str, int]) -> bool:
+        """Each row has a case number of its own and the day it was opened. A packing list's cases have neither."""
+        if "case_number" not in positions or positions.keys() & {"ship_date", "install_date"}:
+            return False
+        numbers = self.profile.values(positions["case_number"])
+        was_opened = any(_OPENED.search(self.headings[p]) for p in self._dates({}, synonyms.OPENED))
+        return was_opened and 2 * len(set(numbers)) > len(numbers) and self.is_full(positions["case_number"], positions)
 
     def _take_earliest(self, candidates: list[int], positions: dict[str, int]) -> None:
         best = candidates[0]

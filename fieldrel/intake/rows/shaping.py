@@ -6,12 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.dates import date_of, day_number
 from fieldrel.intake.kinds import SHIP, Kind
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
 from fieldrel.intake.rows.stand_ins import StandIns
-from fieldrel.intake.synonyms import FAILED, INVERTED, SURVIVED, normalised
-from fieldrel.ledger.strays import FAR_DAYS
-from fieldrel.records import DATE, EVENTS, FAILURE_ACTIONS, SHIPMENTS, TEXT, UNITS
+from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, normalised
+from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
+from fieldrel.records import DATE, EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
 from fieldrel.warehouse.delivery import Source
 from fieldrel.wording import counted
 
@@ -53,6 +54,8 @@ class RecordShaper:
         if self.kind.action:
             columns["date"] = columns.pop(self.kind.date_column)
             columns["action"] = pa.repeat(self.kind.action, len(rows.bad))
+        if self.kind.stored_as is EVENTS and "part_number" in rows.layout.positions:
+            columns["part_number"] = _named_parts(columns["part_number"], columns["action"])
         if "failed" in columns and normalised(rows.layout.headings[rows.layout.positions["failed"]]) in INVERTED:
             is_word = pc.is_in(
                 pc.utf8_lower(rows.text(rows.layout.positions["failed"])), pa.array([*FAILED, *SURVIVED, "f"])
@@ -109,10 +112,19 @@ class RecordShaper:
                 f"N/A or the like stands for the serial number in {counted(unnamed, 'row')}. Each counts as a unit of "
                 "its own, which no other record can match."
             )
-        if not self.source.dates:
-            return
+        if self.source.dates:
+            self._note_stray_dates()
+
+    def _note_stray_dates(self) -> None:
         days = sorted(self.source.dates)
-        rows_from = np.cumsum([self.source.dates[day] for day in reversed(days)])[::-1]
+        counts = np.array([self.source.dates[day] for day in days])
+        rows_from = np.cumsum(counts[::-1])[::-1]
+        usual = first_usual_day(np.array([day_number(day) for day in days]), counts)
+        if usual is not None and (early := counts[: days.index(date_of(usual))].sum()) <= 0.02 * rows_from[0]:
+            self.source.notes.append(
+                f"Only {counted(early, 'row')} dated before {date_of(usual)}, back to {days[0]}. Check for a "
+                "mistyped year."
+            )
         for before, day, rows in zip(days, days[1:], rows_from[1:], strict=False):
             if 90 < (day - before).days <= FAR_DAYS and rows <= 0.02 * rows_from[0]:
                 self.source.notes.append(
@@ -120,6 +132,12 @@ class RecordShaper:
                     "error, it moves the data-through date and makes rates look low: mend it, or give --through."
                 )
                 break
+
+
+def _named_parts(parts: pa.Array, actions: pa.Array) -> pa.Array:
+    """A failure or removal whose part is "unknown" or the like has none, and so takes its unit's."""
+    is_unnamed = pc.is_in(pc.ascii_lower(parts), pa.array(sorted(NO_SERIAL)))
+    return pc.if_else(pc.and_not(is_unnamed, pc.is_in(actions, pa.array([SHIP, *INSTALL_ACTIONS]))), None, parts)
 
 
 def _heading(rows: Rows, *columns: str) -> str:

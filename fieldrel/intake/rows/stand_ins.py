@@ -16,6 +16,7 @@ from fieldrel.records import FAILURE_ACTIONS
 # These can also be real serial numbers.
 _DOUBTFUL = ["na", "0", "00", *(mark * length for mark in "0x9" for length in range(3, 21))]
 _NEIGHBOURS = 1000
+MOST_ROWS_FOR_A_UNIT = 3  # few units are shipped, or installed with no removal, more often
 
 
 class StandIns:
@@ -36,6 +37,8 @@ class StandIns:
             return True
         if units_recur or self.seen[word] == 1 or not self.others:
             return False
+        if not action and self.seen[word] > MOST_ROWS_FOR_A_UNIT:
+            return True
         numbers = [int(text) for text in self.others if text.isdecimal() and len(text) < 30 and word.isdecimal()]
         is_in_sequence = any(abs(number - int(word)) < _NEIGHBOURS for number in numbers)
         return not is_in_sequence and not (action and self.known_serials([word]))

@@ -1,4 +1,4 @@
-"""Counts what reading a sheet leaves out: bad optional cells, failed units that are set aside, and quantities."""
+"""Counts what reading a sheet leaves out: bad optional cells, failures that are set aside, and quantities."""
 
 from collections import Counter
 
@@ -11,14 +11,15 @@ from fieldrel.intake.kinds import Kind
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.rows.quantities import Quantities
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
-from fieldrel.records import UNITS
+from fieldrel.records import FAILURE_ACTIONS, UNITS
 from fieldrel.wording import counted
 
 
 class Tally:
     def __init__(self, layout: Layout, kind: Kind) -> None:
         self.layout, self.kind = layout, kind
-        self.failures = self.failures_set_aside = 0  # of a table of units
+        self.failures = self.failures_set_aside = 0  # of a table that holds other records too
+        self.noun = "failed unit" if kind.stored_as is UNITS else "failure"
         self._blanked: Counter[int] = Counter()
         self._examples: dict[int, str] = {}
         self._quantities = Quantities(may_be_of_the_order="serial_number" in layout.positions)
@@ -31,16 +32,18 @@ class Tally:
                 self._examples.setdefault(position, f"row {rows.table[ROW_NUMBER][found[0]]}: {causes[found[0]]}")
         if self.layout.quantity is not None:
             self._quantities.add(rows.text(self.layout.quantity).filter(~skip))
-        if self.kind.stored_as is UNITS:
-            failed = np.zeros(len(skip), dtype=bool)
+        failed = np.zeros(len(skip), dtype=bool)
+        if self.kind.name == "events":
+            failed |= is_true(pc.is_in(parsed["action"], pa.array(FAILURE_ACTIONS)))
+        elif self.kind.stored_as is UNITS:
             if "fail_date" in parsed.column_names:
                 failed |= is_true(pc.is_valid(parsed["fail_date"]))
             if "failed" in parsed.column_names:
                 failed |= is_true(parsed["failed"])
             for column in rows.garbled.keys() & {"fail_date", "failed"}:
                 failed |= rows.garbled[column]
-            self.failures += int((failed & ~skip).sum())
-            self.failures_set_aside += int((failed & rows.bad & ~skip).sum())
+        self.failures += int((failed & ~skip).sum())
+        self.failures_set_aside += int((failed & rows.bad & ~skip).sum())
 
     def notes(self) -> list[str]:
         notes = [
@@ -49,7 +52,7 @@ class Tally:
             for position, count in self._blanked.items()
         ]
         if lost := self.failures_set_aside:
-            notes.append(f"The rows set aside hold {lost:,} of its {counted(self.failures, 'failed unit')}.")
+            notes.append(f"The rows set aside hold {lost:,} of its {counted(self.failures, self.noun)}.")
         return notes
 
     def doubt_of_quantities(self) -> str | None:

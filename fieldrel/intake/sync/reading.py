@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Checked, Rules, check_sheet
-from fieldrel.intake.importing import Imported, store
+from fieldrel.intake.importing import Imported, find_parts, store
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import find_layout
 from fieldrel.intake.sheet import Sheet, chunks_of
@@ -40,11 +40,16 @@ def sync(
     with warehouse.snapshot() as snapshot:
         marks = {} if full else sync_marks(snapshot)
     addresses = [source.address() for source in sources]
-    sheets = []
+    readers, sheets = [], []
     for source, url in zip(sources, addresses, strict=True):
         mark = Mark.load(marks[source.identity]) if source.identity in marks else None
         with connection_to(source, url) as connection:
-            sheets.append(_Reader(source, connection).read(mark, rules))
+            readers.append(_Reader(source, connection))
+            sheets.append(readers[-1].read(mark, rules))
+    find_parts(warehouse, sheets, rules, exact_keys=options.get("exact_keys", False))
+    for reader, sheet in zip(readers, sheets, strict=True):
+        if sheet.source:
+            reader.leave_mark(sheet.source)
     return store(warehouse, sheets, rules, **options)
 
 
@@ -71,6 +76,7 @@ class _Reader:
         self.incremental = heading_named(source, source.incremental, self.names) if source.incremental else None
         self.layout = find_layout([" ".join(name.split()) for name in self.names], source.name, source.choices)
         self.values = Positions()
+        self.increment: Increment | None = None
         self.has_zones = False
 
     def read(self, mark: Mark | None, rules: Rules) -> Checked:
@@ -83,16 +89,19 @@ class _Reader:
             window = range(increment.mark.since(source.look_back), increment.newest + 1)
             if carried := sum(self.values[index] not in window for index in _rejected(checked.source)):
                 checked = self._check(increment, rules, TOLERATED_IN_AN_INCREMENT + carried)
-        if not checked.source:
-            return checked
-        if self.has_zones and not source.time_zone:
+        self.increment = increment
+        if checked.source and self.has_zones and not source.time_zone:
             checked.source.notes.append("Its timestamps are dated in UTC. The key time_zone gives another zone.")
-        if self.incremental:
-            if mark := next_mark(self.values, _rejected(checked.source), increment, source.look_back):
-                checked.source.sync_mark = (source.identity, mark.dump())
-            elif checked.source.rows and not self.values.kind:
-                checked.source.notes.append(f"{self.incremental} holds no dates or numbers, so every sync reads all.")
         return checked
+
+    def leave_mark(self, read: Source) -> None:
+        """Once all the rows that are set aside are known."""
+        if not self.incremental:
+            return
+        if mark := next_mark(self.values, _rejected(read), self.increment, self.source.look_back):
+            read.sync_mark = (self.source.identity, mark.dump())
+        elif read.rows and not self.values.kind:
+            read.notes.append(f"{self.incremental} holds no dates or numbers, so every sync reads all.")
 
     def _check(self, increment: Increment | None, rules: Rules, tolerated: int) -> Checked:
         source, self.values = self.source, Positions(increment.mark.kind if increment else None)

@@ -94,7 +94,7 @@ def means_no_date(text: str) -> bool:
         return True
     return any(
         date in _NEVER
-        or (date < EARLIEST and date.year in (100, 1000, 1601, 1753) and (date.month, date.day) == (1, 1))
+        or (date < EARLIEST and date.year in (1, 100, 1000, 1601, 1753) and (date.month, date.day) == (1, 1))
         or date.year == 9999
         or (date.year > 2100 and (date.month, date.day) == (12, 31))
         for form, date in read_date(text).dates.items()
@@ -109,6 +109,8 @@ def read_date(text: str) -> Reading:
     text = unicodedata.normalize("NFKC", text)
     if digits := re.fullmatch(r"([0-9]{5})[.,][0-9]+|([0-9]{5,14})(?:[.,]0+)?", text):
         return _from_digits(digits[1] or digits[2])
+    if moment := re.fullmatch(r"\\?/Date\((-?[0-9]{1,15})(?:([+-])([0-9]{2})([0-9]{2}))?\)\\?/", text):
+        return _from_json_date(*moment.groups("0"))
     if week := re.fullmatch(rf"([0-9]{{4}})[ /-]?{_WEEK}([0-9]{{1,2}})(?:-?([1-7]))?", text, re.IGNORECASE):
         return _reading("", {Form.PLAIN if week[3] else Form.WEEK: _in_week(week[1], week[2], week[3] or "1")})
     if week := re.fullmatch(rf"{_WEEK}([0-9]{{1,2}})[ ./-]+([0-9]{{4}})", text, re.IGNORECASE):
@@ -154,6 +156,15 @@ def _from_digits(text: str) -> Reading:
     if date is None and len(text) in (7, 8) and text[-4:-2] in ("19", "20"):
         return _from_numbers([text[:-6], text[-6:-4], text[-4:]], "8 digits")
     return _reading("", {Form.PLAIN: date})
+
+
+def _from_json_date(milliseconds: str, sign: str, hours: str, minutes: str) -> Reading:
+    """As OData and .NET write them: a Unix time, and perhaps the zone in which it has its day."""
+    offset = dt.timedelta(hours=int(sign + hours), minutes=int(sign + minutes))
+    try:
+        return _reading("", {Form.PLAIN: _UNIX_ZERO + (dt.timedelta(milliseconds=int(milliseconds)) + offset)})
+    except OverflowError:
+        return _NOTHING
 
 
 def _from_numbers(numbers: list[str], style: str) -> Reading:

@@ -132,3 +132,16 @@ def test_a_bad_stored_mark_heals(lite, postgresql, column, mark):
     postgresql.sync(lite, incremental="stamp")
     assert serials(lite) == ["A", "B", "C"]
     assert postgresql.sync(lite, incremental="stamp").sources[0].rows == 2
+
+
+def test_a_row_that_finds_no_part_is_not_the_mark_and_does_not_stop_an_increment(lite, database):
+    fleet = "".join(f"{part}{n},{part},2023-01-01\n" for part in "AB" for n in range(9))
+    lite.load("serial_number,part_number,ship_date\n" + fleet)
+    database.execute("CREATE TABLE t (serial_number varchar(9), fail_date date)")
+    keys = {"part": None, "incremental": "fail_date", "look_back": 0}
+    database.insert(*((f"A{n}", f"2024-01-0{n + 1}") for n in range(5)), ("nobody", "2024-12-01"))
+    database.sync(lite, **keys)
+    database.insert(("B1", "2024-02-01"))
+    (source,) = database.sync(lite, **keys).sources
+    assert (source.rows, source.set_aside) == (3, 1)
+    assert serials(lite) == ["A0", "A1", "A2", "A3", "A4", "B1"]
