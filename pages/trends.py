@@ -163,7 +163,7 @@ def removed(view: View) -> list[Any]:
     vintage = controls.choice("vintage", "By install", {"quarter": "Quarter", "month": "Month"}, options.vintage)
     return [
         blocks.toolbar(vintage, view.subject_picker()),
-        blocks.chart("removed", trends.removed_chart(result.table)),
+        blocks.chart("removed", trends.removed_chart(charted(view.subject, result.table))),
         *map(blocks.note, result.caveats),
         blocks.footer(
             "The share of units removed for a first failure by each operating age (Kaplan-Meier), without install "

@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import plotly.graph_objects as go
 import pytest
@@ -121,3 +122,14 @@ def test_earlier_forecasts_follow_the_spares_page(demo):
     with Site(demo) as site:
         assert "earlier forecasts" not in site.first_response("/spares", part="Product B").text
         assert "of 4 earlier forecasts" in site.page("/spares", part="Product B").text
+
+
+def test_a_unit_dated_decades_early_stretches_no_chart(lite):
+    lite.load(monthly_lots([2] * 12, size=20) + "\ntypo,P,2003-01-01,2003-01-01,,,")
+    with Site(lite) as site:
+        for path in ("/trends", "/cohorts", "/control-charts"):
+            text = site.page(path).text
+            assert "The charts start in January 2023" in text
+            figures = re.findall(r'"figure": .*?"layout"', text)
+            assert figures
+            assert not [figure for figure in figures if re.search(r'"2003-\d\d"|2003 Q', figure)], path

@@ -34,6 +34,8 @@ def charted(population: Population, table: pd.DataFrame) -> pd.DataFrame:
     """The rows of a table by ship month or calendar month that its chart is to show."""
     if (first := first_usual_month(population)) is None:
         return table
+    if "installed" in table:  # a quarter or a month, and the strays are years before either
+        return table[table["installed"].str[:4] >= month_key(first)[:4]]
     return table[table["ship_month" if "ship_month" in table else "month"] >= month_key(first)]
 
 
