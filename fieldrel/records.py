@@ -1,5 +1,7 @@
 """The shapes of checked records: what intake hands over, the warehouse stores and the ledger reads."""
 
+import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -91,6 +93,12 @@ PARTS = RecordType(
             "predicted_fit": NUMBER,
             "repairable": FLAG,
             "missing_install": TEXT,
+            "failures_seen": TEXT,
+            "log_starts": DATE,
+            "report_delay_days": NUMBER,
+            "install_delay_days": NUMBER,
+            "service_life_months": NUMBER,
+            "after_failure": TEXT,
         }
     ),
     ("part_number",),
@@ -116,6 +124,7 @@ SYSTEMS = RecordType(
     pa.schema(
         _SYSTEM
         | {"sockets": COUNT, "install_date": DATE, "removal_date": DATE, "hours_per_day": NUMBER, "parent_part": TEXT}
+        | {"observed_from": DATE}
     ),
     tuple(_SYSTEM),
     distinct_by=("install_date",),
@@ -150,10 +159,35 @@ class Part:
     predicted_fit: float | None = None
     repairable: bool = False
     missing_install: str = "assume"
+    # What the records could have seen. None is for the records themselves to tell.
+    failures_seen: str | None = None
+    log_starts: dt.date | None = None
+    report_delay_days: float | None = None
+    install_delay_days: float | None = None
+    service_life_months: float | None = None
+    after_failure: str | None = None
 
 
-def parts_by_number(table: pa.Table) -> dict[str, Part]:
-    rows = table.select(PARTS.schema.names).to_pylist()
-    return {
-        row["part_number"]: Part(**{name: value for name, value in row.items() if value is not None}) for row in rows
-    }
+ALL_PARTS = "(all)"  # the row of `parts` that gives the company's defaults
+
+
+class Catalogue:
+    """The rows of `parts`."""
+
+    def __init__(self, table: pa.Table) -> None:
+        rows = table.select(PARTS.schema.names).to_pylist()
+        self._rows = {row["part_number"]: {k: v for k, v in row.items() if v is not None} for row in rows}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def as_given(self, name: str) -> Part:
+        return Part(**self._rows.get(name, {"part_number": name}))
+
+    def __getitem__(self, name: str) -> Part:
+        """As it applies: the company's defaults fill its blanks, and "repaired" and "repairable" are one."""
+        own, defaults = self._rows.get(name, {}), self._rows.get(ALL_PARTS, {})
+        values = defaults | own | {"part_number": name}
+        if values.get("repairable") and "after_failure" not in (own if "repairable" in own else values):
+            values["after_failure"] = "repaired"
+        return Part(**values | {"repairable": values.get("after_failure") == "repaired"})

@@ -41,6 +41,7 @@ class TableGroup(TyperGroup):
                 annotation=Annotated[str | None, Option(f"--{name.replace('_', '-')}", help=field.description)],
             )
             for name, field in table.options.model_fields.items()
+            if name not in [parameter.name for parameter in shared]
         ]
         command.__signature__ = inspect.Signature([*shared, *own])  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*shared, *own)}
@@ -55,6 +56,9 @@ def _print_table(
     where: Where = None,
     as_of: AsOf = None,
     pool: Annotated[bool, Option("--pool", help="Take the selected parts as one population.")] = False,
+    no_defect_found: Annotated[
+        str | None, Option("--no-defect-found", help="false leaves out the returns in which no defect was found.")
+    ] = None,
     file_format: Format = "text",
     out: Out = None,
     db: Db = None,
@@ -64,7 +68,11 @@ def _print_table(
     from fieldrel.analyses.population.selection import Selection
     from fieldrel.tables.registry import build_table
 
-    query = {key: [encodable(value)] for key, value in (own | {"pool": str(pool)}).items() if value is not None}
+    query = {
+        key: [encodable(value)]
+        for key, value in (own | {"pool": str(pool), "no_defect_found": no_defect_found}).items()
+        if value is not None
+    }
     query |= console.selection_query(part, where, as_of)
     with console.open_warehouse(db).snapshot() as snapshot:
         table = build_table(snapshot, name, query)

@@ -22,6 +22,7 @@ from fieldrel.ledger.timeline import ACTION_NAMES, with_equal_failures
 from fieldrel.records import Part
 
 _STARTS_DAY, _RESELLER = 8, 16
+_REPEAT_REPORT_DAYS = 30
 _PLAN_COLUMNS = "first opened_by placed_by closed_by outcome intact assumed shipment first_install findings"
 
 
@@ -174,6 +175,13 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
 
     mismatches = Finding.OTHER_SITE.value * differs("site_id")
     mismatches |= Finding.OTHER_PARENT.value * differs("parent_serial")
+    # Of a serial number's last life, since any later failure of an earlier one is a new life's.
+    is_failure = (histories.tokens & 7) == Action.FAIL
+    last_failure = np.maximum.reduceat(np.where(is_failure, histories.day, NONE), histories.offsets[:-1])[
+        plan["history"]
+    ]
+    is_final = np.append(np.diff(plan["history"]) != 0, True)
+    mismatches |= Finding.FAILED_AGAIN_LATER.value * (failed & is_final & (last_failure > end + _REPEAT_REPORT_DAYS))
     findings = plan["findings"] | np.bitwise_or.reduceat(mismatches, np.flatnonzero(first))[np.cumsum(first) - 1]
 
     first_site = of_life("site_id")
@@ -206,6 +214,8 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
         "parent_serial": take("parent_serial", plan["placed_by"]),
         "parent_part": of_life("parent_part"),
         "ship_day": np.where(shipped | installed, ship_day, NONE),
+        "ship_days": np.where(shipped | installed, ship_day, NONE),
+        "no_defect": pc.fill_null(take("no_defect_found", failure), False),
         "units": np.ones(len(first), dtype=np.int64),
         "delay_days": np.where(shows_delay, delay, 0),
         "delay_units": shows_delay.astype(np.int64),

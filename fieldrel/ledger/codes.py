@@ -47,7 +47,11 @@ class Finding(IntFlag):
     INSTALL_FAILURE_IN_SERVICE = auto()
     OTHER_SITE = auto()
     OTHER_PARENT = auto()
-    FAR_DATE = auto()  # depends on the other units, so it is never stored
+    FAILED_AGAIN_LATER = auto()
+    # These depend on the other units, so they are never stored.
+    FAR_DATE = auto()
+    AFTER_WARRANTY = auto()
+    BEFORE_LOG = auto()
 
 
 FINDING_MEANINGS = {
@@ -67,5 +71,8 @@ FINDING_MEANINGS = {
     Finding.INSTALL_FAILURE_IN_SERVICE: "An install failure after days in service. It ends the spell.",
     Finding.OTHER_SITE: "Failed at another site than it was installed at. Counts at the install's site.",
     Finding.OTHER_PARENT: "Failed in another parent than it was installed in. The failure counts.",
+    Finding.FAILED_AGAIN_LATER: "Failed again over a month later, with no install between. Was it repaired?",
+    Finding.AFTER_WARRANTY: "Failed after its warranty, when few failures are heard of. Kept out of rates and fits.",
+    Finding.BEFORE_LOG: "Failed before all failures were recorded. Kept out of rates and fits.",
     Finding.FAR_DATE: "Dated years before all other units. It counts, but the charts start with the others.",
 }

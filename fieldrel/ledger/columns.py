@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from fieldrel.dimensions import GROUPED, OF_SHIPMENTS
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
-LEDGER_VERSION = 2
+LEDGER_VERSION = 3
 
 _INT, _TEXT = pa.int32(), pa.string()
 _KEYS = {
@@ -26,13 +26,13 @@ _KEYS = {
     "intact": pa.bool_(),
     "findings": _INT,
     "report_delay": _INT,  # of a failure, in days
+    "no_defect": pa.bool_(),  # was found in the unit that failed
     "reason": _TEXT,
 } | {name: _TEXT for name in OF_SHIPMENTS if name in GROUPED}
 # Of failures. Those that are blank in the records add nothing, and `timed` counts the ones with a downtime.
 SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found")
-_SUMS = {"units": pa.int64(), "delay_days": pa.int64(), "delay_units": pa.int64()} | dict.fromkeys(
-    SERVICE_SUMS, pa.float64()
-)
+_SUMS = dict.fromkeys(("units", "ship_days", "delay_days", "delay_units"), pa.int64())
+_SUMS |= dict.fromkeys(SERVICE_SUMS, pa.float64())
 _REGIONS = {"region": "site_id", "first_region": "first_site_id"}
 _OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part"]
 _OF_ONE_UNIT += [name for name in OF_SHIPMENTS if name not in GROUPED]

@@ -20,6 +20,7 @@ _CONSTANTS = {
     "report_delay": NONE,
     "first": True,
     "intact": True,
+    "no_defect": False,
 }
 _ZEROS = dict.fromkeys(("days_before", "findings", "delay_days", "delay_units", *SERVICE_SUMS), 0)
 
@@ -68,5 +69,6 @@ def _cohort_spells(ship_month: int, shipped: int, by_month: dict[int, int], part
             "end": last_day(month - 1) + 1,
             "outcome": outcome,
         }
-        yield life | in_service | {"units": units}
-        yield life | ended | {"units": units}
+        sums = {"units": units, "ship_days": units * (last_day(ship_month) - 15)}
+        yield life | in_service | sums
+        yield life | ended | sums

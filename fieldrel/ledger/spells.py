@@ -23,6 +23,7 @@ class Spells:
 
     units: Ints
     ship_month: Ints  # NONE for a unit with neither shipment nor install
+    ship_day: Floats  # on average
     install_month: Ints
     start: Floats
     end: Floats  # an open spell ends on the day after the as-of day
@@ -33,9 +34,15 @@ class Spells:
     outcome: Ints
     first: Bools
     intact: Bools
+    waiting: Bools  # for its install, of which there is no record
+    dated_install: Bools  # its first, after a recorded shipment
     findings: Ints
     report_delay: Ints
     known_from: Ints
+    member: Ints  # the place of its part in a pool
+    # The days between which a failure would reach the records.
+    watched_from: Floats
+    watched_until: Floats
     labels: pa.Table  # the columns that few analyses need: plant, reason, downtime and so on
 
     @property
@@ -45,6 +52,11 @@ class Spells:
     @property
     def in_cohort(self) -> Bools:
         return self.ship_month != NONE
+
+    @property
+    def is_watched(self) -> Bools:
+        """At its end."""
+        return (self.end >= self.watched_from) & (self.end <= self.watched_until)
 
     @property
     def end_age(self) -> Floats:
@@ -58,6 +70,10 @@ class Spells:
             return self
         arrays: dict[str, Any] = {name: getattr(self, name)[keep] for name in _ARRAYS}
         return Spells(**arrays, labels=self.labels.filter(keep))
+
+    def taken(self, rows: Ints) -> "Spells":
+        arrays: dict[str, Any] = {name: getattr(self, name)[rows] for name in _ARRAYS}
+        return Spells(**arrays, labels=self.labels.take(rows))
 
     def has(self, label: str, values: Sequence[str]) -> Bools:
         wanted = pa.array([None if value == NOT_RECORDED else value for value in values], pa.string())
@@ -73,10 +89,12 @@ class Spells:
 _ARRAYS = [field.name for field in fields(Spells) if field.name != "labels"]
 
 
-def pooled(groups: Sequence[Spells]) -> Spells:
+def pooled(groups: Sequence[Spells], *, of_one_part: bool = False) -> Spells:
     if len(groups) == 1:
         return groups[0]
     arrays: dict[str, Any] = {name: np.concatenate([getattr(g, name) for g in groups]) for name in _ARRAYS}
+    if not of_one_part:
+        arrays["member"] = np.repeat(np.arange(len(groups)), list(map(len, groups)))
     labels = pa.concat_tables([group.labels for group in groups], promote_options="default")
     return Spells(**arrays, labels=labels)
 
@@ -105,7 +123,8 @@ def changes_to(stored: pa.Table, month: int) -> pa.Table:
     is_known = pc.less_equal(stored["known_from"], month)
     known = stored if pc.all(is_known).as_py() else stored.filter(is_known)
     ended = stored.filter(pc.less_equal(stored["known_until"], month))
-    for name, values in (("units", pc.negate(ended["units"])), ("known_from", ended["known_until"])):
+    negated = {name: pc.negate(ended[name]) for name in ("units", "ship_days")}
+    for name, values in (negated | {"known_from": ended["known_until"]}).items():
         ended = ended.set_column(ended.schema.get_field_index(name), name, values)
     return pa.concat_tables([known, ended])
 
@@ -146,6 +165,7 @@ def resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay
     return Spells(
         units=column("units"),
         ship_month=column("ship_month"),
+        ship_day=column("ship_days") / column("units"),
         install_month=np.where(assumed, months_of(installed), column("install_month")),
         start=start,
         end=end,
@@ -156,11 +176,20 @@ def resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay
         outcome=outcome,
         first=first,
         intact=known["intact"].to_numpy(),
+        waiting=(entry_age == 0) & (first if counts_only else assumed & first),
+        dated_install=column("delay_units") > 0,
+        member=np.zeros(len(known), dtype=np.int64),
+        watched_from=np.full(len(known), float(NONE)),
+        watched_until=np.full(len(known), float(FOREVER)),
         findings=column("findings") | Finding.MIDPOINT_INSTALL.value * (first & too_early & ~reshipped),
         report_delay=column("report_delay"),
         known_from=column("known_from"),
         labels=known.select(
-            [f.name for f in known.schema if f.type == pa.string() or f.name in (*SERVICE_SUMS, "ship_day")]
+            [
+                f.name
+                for f in known.schema
+                if f.type == pa.string() or f.name in (*SERVICE_SUMS, "ship_day", "no_defect")
+            ]
         ),
     )
 

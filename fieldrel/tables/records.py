@@ -8,9 +8,10 @@ from pydantic import BeforeValidator, Field
 
 from fieldrel.analyses.overview.freshness import freshness
 from fieldrel.analyses.population import units
+from fieldrel.analyses.population.assumptions import assumptions_table
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES
-from fieldrel.records import NUMBER, PARTS, Part
+from fieldrel.records import NUMBER, PARTS
 from fieldrel.tables.options import Month, Options
 from fieldrel.tables.table import Table, per_part
 from fieldrel.warehouse.snapshot import Snapshot
@@ -19,7 +20,7 @@ from fieldrel.wording import listed
 
 def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     """Parts with settings and no records yet are here too. Its download can be edited and imported."""
-    every = {name: Part(name) for name in snapshot.parts} | snapshot.settings
+    every = {name: snapshot.settings.as_given(name) for name in (*snapshot.parts, *snapshot.settings)}
     families = selection.values("family")
     rows = [
         {"part": name, **dataclasses.asdict(part)}
@@ -27,6 +28,7 @@ def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
         if (not selection.parts or name in selection.parts) and (not families or part.family in families)
     ]
     table = pd.DataFrame(rows, columns=["part", *PARTS.schema.names]).drop(columns="part_number")
+    table["log_starts"] = [day and day.isoformat() for day in table["log_starts"]]
     return table.astype({field.name: float for field in PARTS.schema if field.type == NUMBER})
 
 
@@ -60,6 +62,9 @@ TABLES = {
     ),
     "parts": Table(
         "Each part's goal and settings.", Options, lambda snapshot, selection, _: parts_table(snapshot, selection)
+    ),
+    "assumptions": per_part(
+        "What each part's records are taken to have seen, and why.", Options, lambda p, _: assumptions_table(p)
     ),
     "freshness": per_part("How recent each kind of record is.", Options, lambda p, _: freshness(p)),
     "findings": per_part(

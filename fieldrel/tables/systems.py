@@ -12,7 +12,6 @@ from fieldrel.analyses.systems import curves
 from fieldrel.analyses.systems.fleets import NO_SYSTEMS, Fleet, Omit, Split, fleet, fleet_names
 from fieldrel.analyses.systems.what_if import WhatIf
 from fieldrel.errors import NotFoundError
-from fieldrel.records import Part
 from fieldrel.stats.renewal import RenewalMixture
 from fieldrel.tables.options import Options, Share
 from fieldrel.tables.table import Table, stacked
@@ -55,7 +54,7 @@ class LifeOptions(GroupOptions):
     )
 
     def specification(self, snapshot: Snapshot, name: str) -> float | None:
-        part = snapshot.settings.get(name) or Part(name)
+        part = snapshot.settings[name]
         return self.specification_fit or (1e9 / part.goal_mtbpr_hours if part.goal_mtbpr_hours else part.predicted_fit)
 
 

@@ -24,8 +24,7 @@ from fieldrel.records import (
     PARTS,
     SERIAL_TYPES,
     SITES,
-    Part,
-    parts_by_number,
+    Catalogue,
 )
 from fieldrel.warehouse import bulk, schema, spell_blobs
 
@@ -37,7 +36,7 @@ class SpellStore:
 
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
-        self._parts = parts_by_number(bulk.read_records(connection, PARTS))
+        self._parts = Catalogue(bulk.read_records(connection, PARTS))
         self._sites = bulk.read_records(connection, SITES)
         self._through = connection.scalar(sa.select(schema.state.c.through)) or dt.date.min
 
@@ -46,7 +45,7 @@ class SpellStore:
         shipments = bulk.read_records(self._connection, MONTHLY_SHIPMENTS, part)
         if len(shipments):
             returns = bulk.read_records(self._connection, MONTHLY_RETURNS, part)
-            groups = spells_from_counts(shipments, returns, self._part(part))
+            groups = spells_from_counts(shipments, returns, self._parts[part])
             through = pc.max(returns["observed_through"]).as_py() or pc.max(shipments["ship_month"]).as_py()
             self._save(part, groups, {"counts_through": day_number(through)})
             return
@@ -64,12 +63,9 @@ class SpellStore:
         if len(spells := spell_blobs.read_units(self._connection, part, {})):
             self._group(part, spells)
 
-    def _part(self, part: str) -> Part:
-        return self._parts.get(part) or Part(part)
-
     def _spells(self, part: str, records: Mapping[str, pa.Table]) -> pa.Table:
         batches = _batches(timeline(records, self._through))
-        return pa.concat_tables(build_spells(batch, self._part(part)) for batch in batches)
+        return pa.concat_tables(build_spells(batch, self._parts[part]) for batch in batches)
 
     def _group(self, part: str, spells: pa.Table) -> None:
         summary = _latest_days(spells) | {"has_parents": spells["parent_serial"].null_count < len(spells)}

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,9 +27,9 @@ from fieldrel.records import (
     SERIAL_TYPES,
     SITES,
     UNITS,
+    Catalogue,
     Part,
     RecordType,
-    parts_by_number,
 )
 from fieldrel.warehouse import bulk, schema
 from fieldrel.warehouse.arrivals import Arrivals
@@ -120,7 +120,6 @@ class _Import:
         self.result = Loaded()
         self.arrivals = Arrivals(connection, self.sources, self._take_out, exact_keys)
         self.held = self.arrivals.held
-        self.repairable: set[str] = set()
         self.repeats = self.overlaps = self.lost_failures = 0
 
         latest = _latest(*(source.latest_date for source in sources))
@@ -145,7 +144,7 @@ class _Import:
         self.connection.execute(schema.state.update().values(through=self.through, latest_record=self.latest_record))
         stored, tallies = stored_parts(self.connection), stored_tallies(self.connection)
         self._check_counts_are_not_mixed(stored)
-        stale = (self._write_parts() | self.arrivals.stale) & set(stored)
+        stale = (self._write_parts(stored) | self.arrivals.stale) & set(stored)
         if records_cross_through(self.before.latest_record, self.before.through, self.through):
             stale = set(stored)
         sites = self._write(SITES, bulk.read_records(self.connection, SITES), self.arrivals.of(SITES))
@@ -227,19 +226,19 @@ class _Import:
                 "units would count twice. Give the chart another part number. Nothing was imported."
             )
 
-    def _write_parts(self) -> set[str]:
+    def _write_parts(self, names: Iterable[str]) -> set[str]:
         """Returns the parts whose spells the change makes stale."""
         stored = bulk.read_records(self.connection, PARTS)
         before, after = (
-            parts_by_number(stored),
-            parts_by_number(self._write(PARTS, stored, self.arrivals.of(PARTS)).current),
+            Catalogue(stored),
+            Catalogue(self._write(PARTS, stored, self.arrivals.of(PARTS)).current),
         )
-        self.repairable = {name for name, part in after.items() if part.repairable}
+        self.catalogue = after
 
         def rules(part: Part) -> tuple[object, ...]:
             return part.hours_per_day, part.repairable, part.missing_install
 
-        return {name for name, part in after.items() if rules(part) != rules(before.get(name) or Part(name))}
+        return {name for name in names if rules(after[name]) != rules(before[name])}
 
     def _write_counts(self, part: str) -> bool:
         if (MONTHLY_SHIPMENTS, part) not in self.held:
@@ -263,7 +262,7 @@ class _Import:
         serials = pc.unique(pa.concat_tables(arrived)["serial_number"]).sort().to_pylist() if is_stored else []
         written = {
             kind.name: self._write(
-                kind, bulk.read_records(self.connection, kind, part, serials), group, part in self.repairable
+                kind, bulk.read_records(self.connection, kind, part, serials), group, self.catalogue[part].repairable
             )
             for kind, group in arrivals.items()
         }

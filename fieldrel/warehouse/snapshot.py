@@ -13,7 +13,7 @@ from fieldrel.dates import day_number
 from fieldrel.ledger.columns import with_regions
 from fieldrel.ledger.tally import Tally
 from fieldrel.ledger.timeline import timeline, with_equal_failures
-from fieldrel.records import PARTS, SERIAL_TYPES, SITES, SYSTEMS, Part, RecordType, parts_by_number
+from fieldrel.records import PARTS, SERIAL_TYPES, SITES, SYSTEMS, Catalogue, Part, RecordType
 from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.cache import Cache
 
@@ -47,9 +47,9 @@ class Snapshot:
         return self._cache.get((self.version, key), compute)
 
     @cached_property
-    def settings(self) -> dict[str, Part]:
+    def settings(self) -> Catalogue:
         """The rows of `parts`, whether or not the part has records."""
-        return self.cached("settings", lambda: parts_by_number(bulk.read_records(self.connection, PARTS)))
+        return self.cached("settings", lambda: Catalogue(bulk.read_records(self.connection, PARTS)))
 
     @cached_property
     def parts(self) -> dict[str, StoredPart]:
@@ -89,7 +89,7 @@ class Snapshot:
         rows = self.connection.execute(sa.select(table.c.part_number, table.c.summary))
         return {
             name: StoredPart(
-                settings=self.settings.get(name) or Part(name),
+                settings=self.settings[name],
                 through=summary.get("counts_through") or day_number(self.records_through or dt.date.min),
                 first_month=summary["first_month"],
                 counts_only="counts_through" in summary,

@@ -12,6 +12,7 @@ from dash import dcc, html
 
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import overview
+from fieldrel.analyses.population.assumptions import basis_notes
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Query, Selection
 from fieldrel.charts.theme import Figure, with_notes
@@ -86,7 +87,7 @@ class View:
         facts = [f"Data through {date_of(self.subject.through):%d %B %Y}."]
         if not (self.selection.parts or self.selection.values("family")) and len(self.snapshot.parts) > 1:
             facts.append("No part is chosen, so this is the one that heads the overview.")
-        return blocks.headline(verdict, detail, [" ".join(facts), *caveats])
+        return blocks.headline(verdict, detail, [" ".join(facts), *basis_notes(self.subject), *caveats])
 
 
 def register_page(module: str, path: str, name: str, order: int) -> Callable[[Callable[[View], Content]], Any]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldrel.analyses.cohorts.p_chart import DEFAULT_WINDOW, window_name
+from fieldrel.analyses.cohorts.p_chart import DEFAULT_WINDOW, window_name, window_sizes
 from fieldrel.analyses.cohorts.ship_months import ship_months
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.replay import Replay, replay
@@ -82,7 +82,8 @@ def _signals(population: Population) -> dict[tuple[str, int | None], list[_Signa
 def _tests(population: Population, past: Replay, flagged: Bools) -> dict[str, Looks]:
     window = slice(DEFAULT_WINDOW[0], DEFAULT_WINDOW[1] + 1)
     complete = past.ship_months + DEFAULT_WINDOW[1] <= np.minimum(past.months, population.last_full_month)[:, None]
-    early_failures, sizes = past.failures[..., window].sum(axis=-1), past.joined[..., window].max(axis=-1)
+    early_failures = past.failures[..., window].sum(axis=-1)
+    _, sizes = window_sizes(past.joined, past.watched, past.failures, DEFAULT_WINDOW)
     return {
         "goal": warning.goal_test(past.replacements, past.hours * (population.goal_rate or 0) / HOURS_PER_YEAR),
         "trend": warning.rise_test(past.replacements, past.hours),

@@ -5,7 +5,6 @@ import pandas as pd
 
 from fieldrel.analyses.cohorts.ship_months import cohort_caveats, ship_months
 from fieldrel.analyses.population.cohort_grid import CohortGrid, cohort_grid, grid_within
-from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.population import LIFE_LABELS, Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Bools, Floats
@@ -52,11 +51,11 @@ def against_others(population: Population, ship_month: int) -> Result:
         {
             "ship_month": month_key(ship_month),
             "month_in_service": ages,
-            "at_risk": at_risk.astype(np.int64),
+            "at_risk": at_risk.round().astype(np.int64),
             "replacements": failures.astype(np.int64),
             "expected": at_risk * ratio(other_failures, other_risk),
             "fraction": cumulative(failures, at_risk),
-            "others_at_risk": other_risk.astype(np.int64),
+            "others_at_risk": other_risk.round().astype(np.int64),
             "others_replacements": other_failures.astype(np.int64),
             "others_fraction": cumulative(other_failures, other_risk),
             "partial": ship_month + ages > population.last_full_month,
@@ -90,7 +89,7 @@ def split(population: Population, ship_month: int, dimension: str) -> pd.DataFra
     other_risk = grid.at_risk[baseline].sum(axis=0)
     if dimension == "reason":
         codes, values = lives.coded("reason")
-        by_reason = MonthTable.of(population, lives).split(codes, len(values))
+        by_reason = population.table(lives).split(codes, len(values))
         failures = by_reason.first_failures_by_age(np.array([ship_month]), ages)
         other_failures = by_reason.first_failures_by_age(grid.ship_months[baseline], ages)
         shipped, at_risk = np.full(len(values), grid.shipped[row]), grid.at_risk[row]

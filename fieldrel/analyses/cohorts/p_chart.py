@@ -9,8 +9,9 @@ import pandas as pd
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
-from fieldrel.analyses.population.report_delay import filling_in_note
+from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay
 from fieldrel.analyses.result import Result
+from fieldrel.arrays import Floats
 from fieldrel.dates import month_keys
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.control import p_chart, run_rules
@@ -31,6 +32,16 @@ def window_name(window: tuple[int, int]) -> str:
     )
 
 
+def window_sizes(joined: Floats, watched: Floats, failures: Floats, window: tuple[int, int]) -> tuple[Floats, Floats]:
+    """Over a last axis of months in service: the units in the window, and as many of them as were watched."""
+    ages = slice(window[0], window[1] + 1)
+    # Units are shipped all through a month, so month 0 is half as long as the others.
+    time = joined[..., ages] * np.append(0.5, np.ones(joined.shape[-1] - 1))[ages]
+    units = joined[..., ages].max(axis=-1, initial=0)
+    share = ratio((time * watched[..., ages]).sum(axis=-1), time.sum(axis=-1), 0.0)
+    return units, np.maximum(np.round(units * share), np.minimum(failures[..., ages].sum(axis=-1), units))
+
+
 @remembered
 def early_failures(
     population: Population,
@@ -40,22 +51,25 @@ def early_failures(
 ) -> EarlyFailures:
     grid, ages = cohort_grid(population), slice(window[0], window[1] + 1)
     # A unit whose records begin after the window could not have been seen to fail in it.
-    sizes = grid.joined[:, ages].max(axis=1, initial=0)
+    units, sizes = window_sizes(grid.joined, grid.watched, grid.failures, window)
     seen = sizes > 0
     months, sizes, failures = grid.ship_months[seen], sizes[seen], grid.failures[seen, ages].sum(axis=1)
-    provisional = months + window[1] > population.last_full_month
+    is_filling_in = report_delay(population).completeness(months + window[1]) < COMPLETE_ENOUGH
+    provisional = (months + window[1] > population.last_full_month) | is_filling_in
     in_baseline = ~provisional if baseline is None else ~provisional & (months >= baseline[0]) & (months <= baseline[1])
     table = pd.DataFrame(
         {
             "ship_month": month_keys(months),
-            "shipped": sizes.astype(np.int64),
+            "shipped": units[seen].astype(np.int64),
             "replacements": failures.astype(np.int64),
         }
     ).assign(p=failures / sizes, center=np.nan, lcl=np.nan, ucl=np.nan, flagged=False, provisional=provisional)
-    table = table.assign(weak_evidence=False, p_value=np.nan, in_baseline=in_baseline, rule=None)
+    table = table.assign(
+        weak_evidence=False, p_value=np.nan, in_baseline=in_baseline, rule=None, watched=sizes.astype(np.int64)
+    )
 
     caveats = far_date_note(population) + population.caveats() + filling_in_note(population)
-    if late := (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - sizes.sum():
+    if late := (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - units[seen].sum():
         caveats.append(f"Left out: {counted(late, 'unit')} whose records begin after {window_name(window)}.")
     needed = 2 if limits == "laney" else 1
     if in_baseline.sum() < needed:

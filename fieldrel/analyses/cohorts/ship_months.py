@@ -29,13 +29,13 @@ class ShipMonths(Result):
 def cohorts(population: Population, basis: Basis = "at_risk") -> Result:
     grid = cohort_grid(population)
     row, age = np.nonzero(grid.observed)
-    divisor = (grid.joined if basis == "shipped" else grid.at_risk)[row, age]
+    divisor = (grid.joined * grid.watched if basis == "shipped" else grid.at_risk)[row, age]
     table = pd.DataFrame(
         {
             "ship_month": month_keys(grid.ship_months[row]),
             "month_in_service": age,
             "shipped": grid.shipped[row].astype(np.int64),
-            "at_risk": grid.at_risk[row, age].astype(np.int64),
+            "at_risk": grid.at_risk[row, age].round().astype(np.int64),
             "replacements": grid.failures[row, age].astype(np.int64),
             "ri": ratio(1200 * grid.failures[row, age], divisor),
             "month": month_keys(grid.ship_months[row] + age),

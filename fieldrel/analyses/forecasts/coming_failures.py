@@ -7,21 +7,18 @@ import numpy as np
 
 from fieldrel.analyses.forecasts.model import ForecastModel, forecast_model, goal_hazard
 from fieldrel.analyses.forecasts.retirement import retirement_rates
+from fieldrel.analyses.forecasts.survivors import Survivors, survivors
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population, remembered
-from fieldrel.arrays import Floats, Ints
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days
 from fieldrel.errors import NotFoundError
-from fieldrel.ledger.codes import Outcome
-from fieldrel.ledger.spells import install_delay, known_in
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.demand import Schedule, age_groups, with_replacements
 from fieldrel.stats.level import PERSISTENCE
 
 SEED = 1
 RUNS, CURVE_DRAWS = 10_000, 200
-PLANNED = "(planned)"
-STILL_TO_INSTALL_MONTHS = 6  # a unit that has waited longer, where installs are not assumed, is stock
 
 
 @dataclass(frozen=True)
@@ -36,24 +33,17 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class _Units:
-    age: Floats  # now; negative for a unit that starts later
-    count: Floats
-    ship_month: Ints
-    region: Ints
-    regions: list[str]
-
-
-@dataclass(frozen=True)
 class ComingFailures:
     months: Ints
     model: ForecastModel
     regions: list[str]
     units: Floats  # by region
-    expected: Floats  # by region and month
+    expected: Floats  # by region and month: the failures that will reach the records
+    all_failures: Floats  # by month
     at_goal: Floats  # the same, if every unit ran at the goal rate
     means: Floats  # by run and month: what each run's count is Poisson about
     retirement: float  # the mean rate a month
+    extrapolated: Bools  # by month: whether it counts failures at ages that were never watched
     limit: float  # no run can have more failures than this
 
     def draw(self, means: Floats) -> Floats:
@@ -68,6 +58,7 @@ class _AgeGroups:
 
     schedule: Schedule
     covered: Floats  # by region, group and month: the units whose failures count
+    present: Floats  # by group and month: all of them
     retirement: Floats  # by scenario and group, for each unit of age
     mean_retirement: float  # a month
 
@@ -86,12 +77,15 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
     months = population.last_month + 1 + np.arange(plan.months)
     on_ship_clock = sample.clock_of(population) == "ship"
     edges = _month_edges(population, plan, on_ship_clock)
-    units = _units(population, plan, edges, on_ship_clock)
-    groups = _grouped(population, plan, model, units, edges, on_ship_clock)
+    units = survivors(population, plan.future_shipments, model, edges, on_ship_clock)
+    groups = _grouped(population, plan, model, units, edges)
     chances = _chances(model, groups)
     expected, means = (groups.covered * chances).sum(axis=1), _simulate(model, groups)
-    if plan.replacements and not population.repairable:
-        expected, means = _with_failing_spares(model, groups, chances, means)
+    spares_fail = (plan.replacements or is_swapped(population)) and not population.repairable
+    if spares_fail:
+        chances, expected, means = _with_failing_spares(model, groups, chances, means)
+    everything = (groups.present * chances).sum(axis=0)
+    watched = units.present(len(months)) * units.covered(months, None)
     hazard_at_goal = goal_hazard(population, model.records)
     return ComingFailures(
         months=months,
@@ -99,11 +93,17 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
         regions=units.regions,
         units=np.bincount(units.region, units.count, len(units.regions)).astype(float),
         expected=expected,
+        all_failures=np.maximum(everything, expected.sum(axis=0)),
         at_goal=hazard_at_goal * (groups.covered * groups.schedule.time_in_service()).sum(axis=1),
         means=means,
         retirement=groups.mean_retirement,
-        limit=np.inf if plan.replacements or population.repairable else float(np.ceil(units.count.sum())),
+        extrapolated=groups.covered.sum(axis=(0, 1)) > watched.sum(axis=0) + 1e-6,
+        limit=np.inf if spares_fail or population.repairable else float(np.ceil(units.count.sum())),
     )
+
+
+def is_swapped(population: Population) -> bool:
+    return all(gaps.after_failure == "swapped" for gaps in population.gaps)
 
 
 def _check_can_forecast(population: Population) -> None:
@@ -121,16 +121,21 @@ def _month_edges(population: Population, plan: Plan, on_ship_clock: bool) -> Flo
     return first_days(population.last_month + 1 + ahead).astype(float) - population.through - 1
 
 
-def _grouped(
-    population: Population, plan: Plan, model: ForecastModel, units: _Units, edges: Floats, on_ship_clock: bool
-) -> _AgeGroups:
+def _grouped(population: Population, plan: Plan, model: ForecastModel, units: Survivors, edges: Floats) -> _AgeGroups:
     ages, group = age_groups(units.age, units.count)
     months = population.last_month + 1 + np.arange(plan.months)
     monthly = retirement_rates(population, units.ship_month) * plan.retirement
     retiring = [np.bincount(group, scenario * units.count) for scenario in monthly]
+    present = units.present(plan.months)
+    covered, cell = present * units.covered(months, plan.warranty_months), units.region * len(ages) + group
+
+    def by(index: Ints, size: int, counts: Floats) -> Floats:
+        return np.transpose([np.bincount(index, column, size) for column in counts.T]).astype(float)
+
     return _AgeGroups(
         schedule=Schedule(ages, edges, population.repairable),
-        covered=_covered(units, group, len(ages), months, plan, on_ship_clock),
+        covered=by(cell, len(units.regions) * len(ages), covered).reshape(len(units.regions), len(ages), plan.months),
+        present=by(group, len(ages), present),
         retirement=ratio(retiring, np.bincount(group, units.count) * model.records.month, 0.0),
         mean_retirement=float(ratio(monthly.mean(axis=0) @ units.count, units.count.sum(), 0.0)),
     )
@@ -147,14 +152,15 @@ def _chances(model: ForecastModel, groups: _AgeGroups) -> Floats:
 
 def _with_failing_spares(
     model: ForecastModel, groups: _AgeGroups, chances: Floats, means: Floats
-) -> tuple[Floats, Floats]:
-    """The expectation and the runs' means, when a spare is fitted in the middle of its month and can fail too."""
+) -> tuple[Floats, Floats, Floats]:
+    """The chances, the expectation and the runs' means, when a spare is fitted in mid-month and can fail too."""
     new_unit = Schedule(np.zeros(1), np.maximum(np.arange(chances.shape[1] + 1) - 0.5, 0) * model.records.month)
     again = new_unit.chances(model.log_survival(new_unit.ages_at_edges), np.zeros(1))[0]
     # A spare is covered only for as long as the unit that it replaced.
     uncut = with_replacements((groups.covered * chances).sum(axis=1).sum(axis=0), again)
-    expected = (groups.covered * with_replacements(chances, again)).sum(axis=1)
-    return expected, with_replacements(means, again) * ratio(expected.sum(axis=0), uncut, 1.0)
+    chances = with_replacements(chances, again)
+    expected = (groups.covered * chances).sum(axis=1)
+    return chances, expected, with_replacements(means, again) * ratio(expected.sum(axis=0), uncut, 1.0)
 
 
 def _lot_factors(model: ForecastModel, schedule: Schedule) -> Floats | float:
@@ -178,43 +184,3 @@ def _simulate(model: ForecastModel, groups: _AgeGroups) -> Floats:
     factors = model.level.simulate(RUNS, months, random, from_now=model.follows_level)
     at_installation = (groups.covered * groups.dead_on_arrival(model)).sum(axis=(0, 1))
     return np.resize(np.concatenate(failures), (RUNS, months)) * factors + at_installation
-
-
-def _units(population: Population, plan: Plan, edges: Floats, on_ship_clock: bool) -> _Units:
-    spells, now = population.spells, population.through + 1
-    waiting = (spells.outcome == Outcome.UNUSED) & (spells.ship_month > population.last_month - STILL_TO_INSTALL_MONTHS)
-    spells = spells.where((spells.outcome == Outcome.OPEN) | waiting)
-    region, regions = spells.coded("region")
-    age = np.where(
-        spells.outcome == Outcome.UNUSED, 0, np.where(spells.start >= now, now - spells.start, spells.end_age)
-    )
-
-    given = np.array(plan.future_shipments or [0.0])
-    planned = given[np.minimum(np.arange(plan.months), len(given) - 1)]
-    month = np.flatnonzero(planned)
-    starts = edges[month + 1] if on_ship_clock else (edges[month] + edges[month + 1]) // 2 + _install_delay(population)
-    age = np.concatenate([population.last_month - spells.ship_month if on_ship_clock else age, -starts])
-    return _Units(
-        age=age,
-        count=np.concatenate([spells.units, planned[month]]),
-        ship_month=np.concatenate([spells.ship_month, population.last_month + 1 + month]),
-        region=np.concatenate([region, np.full(len(month), len(regions))]),
-        regions=regions + [PLANNED] * bool(len(month)),
-    )
-
-
-def _install_delay(population: Population) -> int:
-    stored = (population.snapshot.grouped_spells(part) for part in population.selection.parts)
-    return round(float(np.mean([install_delay(known_in(each, population.last_month)) for each in stored])))
-
-
-def _covered(units: _Units, group: Ints, groups: int, months: Ints, plan: Plan, on_ship_clock: bool) -> Floats:
-    """The units whose failures count, by region, age group and month."""
-    cell, size = units.region * groups + group, len(units.regions) * groups
-    if plan.warranty_months is None:
-        by_month = [np.bincount(cell, units.count, size)] * len(months)
-    else:
-        # Shipped in mid-month on average, a unit's warranty ends in the middle of a calendar month.
-        ends = units.ship_month + plan.warranty_months + (1 if on_ship_clock else 0.5)
-        by_month = [np.bincount(cell, units.count * np.clip(ends - month, 0, 1), size) for month in months]
-    return np.transpose(by_month).reshape(len(units.regions), groups, len(months)).astype(float)

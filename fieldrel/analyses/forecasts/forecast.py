@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures
+from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures, is_swapped
 from fieldrel.analyses.population.exposure import monthly_exposure
-from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_delay
 from fieldrel.analyses.population.segments import WHOLE
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
@@ -48,13 +48,36 @@ def forecast(population: Population, plan: Plan, level: float = 0.95) -> Result:
             "cumulative_high": cumulative_high,
             "at_goal": ahead.at_goal.sum(axis=0) if population.goal_rate else np.nan,
             "basis": ahead.model.basis,
+            "all_failures": ahead.all_failures,
+            "unreported": unreported_failures(population),
+            "extrapolated": ahead.extrapolated,
         }
     )
     verdict = (
         f"Expect {figure(expected.sum())} replacements of {population.title} in the {counted(plan.months, 'month')} to "
-        f"{month_name(int(ahead.months[-1]))} ({cumulative_low[-1]:,} to {cumulative_high[-1]:,})."
+        f"{month_name(int(ahead.months[-1]))} ({cumulative_low[-1]:,} to {cumulative_high[-1]:,}){_within(population, plan, ahead)}."
     )
     return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
+
+
+def _within(population: Population, plan: Plan, ahead: ComingFailures) -> str:
+    if plan.warranty_months is not None:
+        beyond = " (an extrapolation)" * bool(ahead.extrapolated.any())
+        return f", within a {plan.warranty_months:g}-month warranty{beyond}"
+    return ", among units under warranty" * any(gaps.warranty for gaps in population.gaps)
+
+
+def unreported_failures(population: Population) -> float:
+    """Those that have happened and will reach the records: the time still unheard from, at the rate of late."""
+    exposure = monthly_exposure(population)
+    reported = report_delay(population).completeness(exposure.months)
+    if (reported == 1).all():
+        return 0.0
+    lately = slice(-int((reported < 0.99).sum()) - 3, None)
+    rate = ratio(exposure.replacements[lately].sum(), exposure.hours[lately].sum(), 0.0)
+    if_prompt = tuple(dataclasses.replace(gaps, reports=None) for gaps in population.gaps)
+    table = dataclasses.replace(population.table(population.spells), gaps=if_prompt)
+    return float(rate * (table.by_month("hours", exposure.months)[0] - exposure.hours).sum())
 
 
 def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> list[str]:
@@ -62,6 +85,13 @@ def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> l
     notes = [model.basis]
     if population.repairable:
         notes.append("Units are repaired, so the model is of all their failures by age, repeats included.")
+    if (in_all := ahead.all_failures.sum()) > 1.01 * ahead.expected.sum():
+        beyond = " That is an extrapolation." * any(gaps.warranty for gaps in population.gaps)
+        notes.append(f"With those out of warranty, {figure(in_all)} units will fail in these months.{beyond}")
+    if (unreported := unreported_failures(population)) >= 0.5:
+        notes.append(
+            f"About {counted(unreported, 'more unit has', 'more units have')} failed already without a report."
+        )
     factor = model.level.expected(1)[0]
     if model.follows_level and abs(factor - 1) >= 0.05:
         notes.append(
@@ -130,7 +160,8 @@ def spares(population: Population, plan: Plan, order: Order) -> Result:
     )
     verdict = (
         f"Hold {counted(stock[0], 'spare')} of {population.title} to cover the next {order.lead_time:g} "
-        f"month{'s' * (order.lead_time != 1)} with {100 * order.service_level:g}% certainty."
+        f"month{'s' * (order.lead_time != 1)} with {100 * order.service_level:g}% certainty"
+        f"{_within(population, plan, ahead)}."
     )
     return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
 
@@ -139,8 +170,12 @@ def spares(population: Population, plan: Plan, order: Order) -> Result:
 def backtest(population: Population, plan: Plan, level: float = 0.95) -> Result:
     """Each row forecasts the units that were known then, and counts the failures of those same units."""
     plan = dataclasses.replace(plan, future_shipments=(), warranty_months=None, replacements=False)
-    started = monthly_exposure(population).months.min(initial=population.last_month)
-    origins = population.last_full_month - plan.months - BACKTEST_STEP * np.arange(BACKTESTS)
+    exposure = monthly_exposure(population)
+    started = exposure.months[exposure.hours + exposure.replacements > 0].min(initial=population.last_month)
+    # A month that is still filling in would make any forecast of it look too high.
+    is_filling_in = report_delay(population).completeness(exposure.months) < COMPLETE_ENOUGH
+    last = exposure.months[is_filling_in].min(initial=population.last_full_month + 1) - 1
+    origins = last - plan.months - BACKTEST_STEP * np.arange(BACKTESTS)
     rows = []
     for origin in origins[origins > started][::-1].tolist():
         try:
@@ -178,5 +213,5 @@ def backtest(population: Population, plan: Plan, level: float = 0.95) -> Result:
 def actual_failures(population: Population, origin: int, months: int) -> int:
     spells = population.spells
     was_known = (spells.install_month <= origin) | ((spells.ship_month <= origin) & (spells.entry_age == 0))
-    table = MonthTable.of(population, spells.where(was_known & spells.in_cohort))
+    table = population.table(spells.where(np.where(spells.in_cohort, was_known, is_swapped(population))))
     return int(table.by_month("replacements", origin + np.arange(months + 1))[0, 1:].sum())

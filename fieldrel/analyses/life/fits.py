@@ -91,7 +91,7 @@ def fits_table(result: Fits) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["distribution", *numbers, "best", *details, "note"])
     unit = "months" if result.records.month == 1 else "days"
     return table.astype(dict.fromkeys(numbers + details, float)).assign(
-        age_unit=unit, failures=int(result.records.data.failures)
+        age_unit=unit, failures=round(result.records.data.failures)
     )
 
 

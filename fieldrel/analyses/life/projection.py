@@ -199,7 +199,7 @@ def split_fit(population: Population, sample: Sample, months: int) -> SplitFit:
             shapes = (fit.shape * np.exp(np.array([0, -1, 1]) * z_of(0.95) * fit.se[1] / fit.sigma)).tolist()
             trend = "rising" if shapes[1] > 1 else "falling" if shapes[2] < 1 else "flat"
         hazard[inside] = fit.hazard(middles[inside]) * year if fit and trend != "flat" else rate
-        rows.append((side, months, int(part.data.failures), rate, *shapes, trend))
+        rows.append((side, months, round(part.data.failures), rate, *shapes, trend))
         plain = {"unknown": "has too few failures to show a trend", "flat": "is flat, as far as can be told"}
         said = plain.get(trend, f"is {trend} (shape {figure(shapes[0], 3)})")
         words.append(

@@ -9,6 +9,7 @@ import numpy as np
 from fieldrel.analyses.population.ages import operating_ages
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.selection import Selection
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import DAYS_PER_MONTH, month_name
 from fieldrel.errors import NotFoundError
@@ -43,6 +44,7 @@ class LifeRecords:
     entry: Floats
     month: float  # its length on this clock
     install_failures: float = 0.0  # as a fraction of the units installed; on the ship clock they are failures
+    newest_age: float = 0.0  # on the ship clock, that of a lot at the end of its ship month
 
     @cached_property
     def data(self) -> LifeData:
@@ -74,31 +76,47 @@ def _on_operating_clock(population: Population, sample: Sample) -> LifeRecords:
     lives = lives if sample.ship_month is None else lives.where(lives.ship_month == sample.ship_month)
     ages = operating_ages(population, lives, repeats=sample.repeats)
     lower = np.where(ages.in_first_day, ages.entry, ages.exit)
-    tried = lives.units[lives.first & (lives.outcome != Outcome.UNUSED) & (lives.start <= population.through)].sum()
+    is_tried = (
+        (lives.outcome != Outcome.UNUSED) & (lives.start <= population.through) & (lives.start >= lives.watched_from)
+    )
+    tried = lives.units[lives.first & is_tried].sum()
     dead = lives.units[population.counted(lives) & lives.intact & (lives.outcome > Outcome.FAIL)].sum()
     upper = np.where(ages.failed, ages.exit, np.inf)
     return LifeRecords(lower, upper, ages.units, ages.entry, DAYS_PER_MONTH, float(dead / tried) if tried else 0.0)
 
 
-def ship_clock_counts(population: Population, ship_month: int | None = None) -> tuple[Floats, Floats]:
-    """At risk and failed by cohort and month in service from 1, in whole months, with month 0 joined to month 1."""
+def age_after_ship_month(population: Population) -> float:
+    """Charts with no returns in the ship month start the clock at its end. Otherwise it starts in the middle."""
+    whole = population.narrowed(Selection(population.selection.parts, as_of=population.selection.as_of))
+    return 0.5 if cohort_grid(whole).failures[:, 0].any() else 0.0
+
+
+def ship_clock_counts(population: Population, ship_month: int | None = None) -> tuple[Floats, Floats, Floats]:
+    """At risk and failed by cohort and month in service, in whole months only, and the ages between those."""
     grid = cohort_grid(population)
-    counted = grid.calendar_months <= population.last_full_month
+    edges = np.maximum(np.arange(-1, grid.at_risk.shape[1]) + age_after_ship_month(population), 0)
+    counted = (grid.calendar_months <= population.last_full_month) & (np.diff(edges) > 0)
     counted &= True if ship_month is None else (grid.ship_months == ship_month)[:, None]
-    at_risk, failures = (np.pad(cells * counted, ((0, 0), (0, 1))) for cells in (grid.at_risk, grid.failures))
-    at_risk[:, 1] += failures[:, 0]
-    failures[:, 1] += failures[:, 0]
-    return at_risk[:, 1:], failures[:, 1:]
+    return grid.at_risk * counted, grid.failures * counted, edges
 
 
 def _on_ship_clock(population: Population, sample: Sample) -> LifeRecords:
-    at_risk, failures = (cells.sum(axis=0) for cells in ship_clock_counts(population, sample.ship_month))
-    ends = np.arange(1.0, len(at_risk) + 1)
+    at_risk, failures, edges = ship_clock_counts(population, sample.ship_month)
+    lasts = np.diff(edges) > 0
+    at_risk, failures, starts, ends = (
+        at_risk.sum(axis=0)[lasts],
+        failures.sum(axis=0)[lasts],
+        edges[:-1][lasts],
+        edges[1:][lasts],
+    )
+    newest_age = age_after_ship_month(population)
+    exact = (starts + ends) / 2 if newest_age else ends
     # Each month is entered afresh by those at risk in it, which allows for units that leave and join.
     return LifeRecords(
-        lower=np.concatenate([ends if sample.returns == "exact" else ends - 1, ends]),
-        upper=np.concatenate([ends, np.full(len(ends), np.inf)]),
+        lower=np.concatenate([exact if sample.returns == "exact" else starts, ends]),
+        upper=np.concatenate([exact if sample.returns == "exact" else ends, np.full(len(ends), np.inf)]),
         count=np.concatenate([failures, at_risk - failures]),
-        entry=np.concatenate([ends - 1, ends - 1]),
+        entry=np.concatenate([starts, starts]),
         month=1.0,
+        newest_age=newest_age,
     )

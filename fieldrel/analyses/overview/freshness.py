@@ -94,17 +94,17 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
 
 def _failures_due(population: Population, since: int) -> float:
     """After the day `since`, at the rate of the six months up to it."""
-    exposure, spells = monthly_exposure(population), population.spells
+    exposure, spells = monthly_exposure(population), population.watched(population.spells)
     before = (exposure.months <= month_of(since)) & (exposure.months > month_of(since) - 6)
     hours = exposure.hours[before].sum()
     days_since = (spells.end.clip(max=population.through + 1) - spells.start.clip(min=since + 1)).clip(min=0)
-    hours_since = (spells.units * spells.hours_per_day * days_since).sum()
+    hours_since = (spells.units * population.spells.hours_per_day[spells.spell] * days_since).sum()
     return float(exposure.replacements[before].sum() / hours * hours_since) if hours else 0.0
 
 
 def _unmatched_failures(fleet: list[Population]) -> list[tuple[int, str]]:
     failures = unmatched = 0
-    for spells in (each.spells for each in fleet):
+    for spells in (each.spells for each in fleet if each.gaps[0].after_failure != "swapped"):
         failures += spells.units[spells.failed].sum()
         unmatched += spells.units[spells.failed & ((spells.findings & Finding.UNKNOWN_UNIT) > 0)].sum()
     if unmatched <= failures / 5:

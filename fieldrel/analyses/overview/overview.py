@@ -40,9 +40,9 @@ def overview(snapshot: Snapshot, selection: Selection) -> Overview:
     follow_ups = FollowUps(snapshot)
     alerts = {each.name: follow_ups.track(each.name, each.alerts) for each in found}
 
-    def worst_first(part: PartSummary) -> tuple[int, float, str]:
+    def worst_first(part: PartSummary) -> tuple[float, float, str]:
         has_alerts = any(each.needs_attention for each in alerts[part.name])
-        last = {"too few to tell": 3, "not in service": 4}
+        last = {"needs an answer": 0.5, "too few to tell": 3, "not watched": 3, "not in service": 4}
         tier = 0 if part.status in IN_TROUBLE else last.get(part.status, 1 if has_alerts else 2)
         return tier, -np.nan_to_num(part.excess if part.benchmark else part.span.rate), part.name
 
@@ -65,9 +65,9 @@ def _headline(result: Overview) -> tuple[str, str]:
     if worst.status == "above typical" and worst.benchmark:
         verdict = (
             f"{worst.title} ran at {percent(worst.span.rate)} a year in {worst.span.name}, "
-            f"{figure(worst.span.rate / worst.benchmark)} times the typical part."
+            f"{figure(worst.span.rate / worst.benchmark)} times the typical part{worst.basis and ', ' + worst.basis}."
         )
-    elif troubled or len(ranked) == 1 or not any(each.benchmark for each in ranked):
+    elif troubled or worst.question or len(ranked) == 1 or not any(each.benchmark for each in ranked):
         verdict = worst.verdict
     else:
         against = "its goal" if all(each.goal_rate for each in ranked) else "its goal, or than the typical part,"
@@ -84,6 +84,8 @@ def _headline(result: Overview) -> tuple[str, str]:
             f"{counted(len(others), 'other part')} {'need' if others[1:] else 'needs'} attention: "
             f"{listed(others, most=3)}."
         )
+    if asked := [each.name for each in ranked[1:] if each.question]:
+        details.append(f"No verdict until a question about the records is answered: {listed(asked, most=3)}.")
     return verdict, " ".join(details)
 
 
@@ -128,9 +130,10 @@ def _table(result: Overview) -> pd.DataFrame:
             each.excess,
             " ".join(map(month_key, result.flagged(each.name))) or None,
             sum(tracked.needs_attention for tracked in result.alerts[each.name]),
+            each.span.hours_in_service,
         )
         for each in result.parts
     ]
     columns = "part status first_month last_month units_in_service hours replacements rate rate_low rate_high"
-    columns += " mtbpr_hours goal_rate benchmark_rate excess flagged_ship_months open_alerts"
+    columns += " mtbpr_hours goal_rate benchmark_rate excess flagged_ship_months open_alerts hours_in_service"
     return pd.DataFrame(rows, columns=columns.split())

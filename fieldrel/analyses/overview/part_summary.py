@@ -7,10 +7,11 @@ import numpy as np
 
 from fieldrel.analyses.alerts.alerts import Alert, alerts
 from fieldrel.analyses.overview.stored_results import StoredResult
+from fieldrel.analyses.population.assumptions import short_basis
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.trends.rates import RECENT_MONTHS, Span, rate_verdict, recent
+from fieldrel.analyses.trends.rates import RECENT_MONTHS, Span, deciding_question, rate_verdict, recent
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.arguments import ratio
 from fieldrel.warehouse.snapshot import Snapshot
@@ -35,6 +36,8 @@ class PartSummary:
     monthly_rates: tuple[float, ...]
     alerts: tuple[Alert, ...]
     benchmark: float | None  # the goal or, without one, the typical part's rate
+    question: str | None  # whose answer could change its status
+    basis: str  # what its rate rests on, where that is not simply the records
 
     @property
     def excess(self) -> float:
@@ -44,7 +47,9 @@ class PartSummary:
     def status(self) -> str:
         low, high = self.span.bounds
         if not self.span.hours:
-            return "not in service"
+            return "not watched" if self.span.hours_in_service else "not in service"
+        if self.question:
+            return "needs an answer"
         if self.span.replacements < FEWEST_FOR_TROUBLE and not (self.goal_rate and high < self.goal_rate):
             return "too few to tell" if self.benchmark and high > self.benchmark else "no goal"
         if self.goal_rate:
@@ -57,7 +62,7 @@ def summaries(
 ) -> tuple[list[PartSummary], float | None]:
     """Also the typical rate, where some part has no goal: that of the median operating hour of all parts."""
     chosen = populations(snapshot, selection)
-    everything = Selection(where=selection.with_values("family").where, as_of=selection.as_of)
+    everything = dataclasses.replace(selection.with_values("family"), parts=(), pool=False)
     if everything == Selection() and not selection.pool:
         names = {each.name for each in chosen}
         found = [each for each in latest_summaries(snapshot) if each.name in names]
@@ -118,4 +123,6 @@ def _summary(population: Population, *, with_alerts: bool = True) -> PartSummary
         monthly_rates=tuple(float(rates.get(span.last - back, np.nan)) for back in reversed(range(RECENT_MONTHS))),
         alerts=alerts(population) if with_alerts else (),
         benchmark=population.goal_rate,
+        question=question.text if (question := deciding_question(population)) else None,
+        basis=short_basis(population),
     )

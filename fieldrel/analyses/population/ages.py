@@ -12,7 +12,7 @@ from fieldrel.ledger.spells import Spells
 
 @dataclass(frozen=True)
 class OperatingAges:
-    """Each life's spells up to its first failure, in days of age. Install failures are not among them."""
+    """Each life's watched spells up to its first failure, in days of age. Install failures are not among them."""
 
     entry: Floats
     exit: Floats
@@ -24,12 +24,22 @@ class OperatingAges:
 
 def operating_ages(population: Population, lives: Spells | None = None, *, repeats: bool = False) -> OperatingAges:
     spells = population.lives if lives is None else lives
-    failed = population.counted(spells) & (spells.outcome == Outcome.FAIL)
-    entry, exit_age = np.round(spells.start_age, 6), np.round(spells.end_age, 6)
-    in_first_day = failed & (exit_age == np.round(spells.entry_age, 6))
+    watched = population.watched(spells)
+    of = watched.spell
+    failed = (population.counted(spells) & (spells.outcome == Outcome.FAIL))[of]
+    entry, exit_age = np.round(watched.start_age, 6), np.round(watched.end_age, 6)
+    # Also one that failed just as the watch began.
+    in_first_day = failed & (
+        (exit_age == np.round(spells.entry_age, 6)[of])
+        | (watched.start == spells.watched_from[of]) & (exit_age == entry)
+    )
     exit_age += in_first_day
-    keep = (spells.intact | repeats) & (failed | (exit_age > entry))
-    units = spells.units.astype(np.float64)
+    keep = (spells.intact[of] | repeats) & (failed | (exit_age > entry))
     return OperatingAges(
-        entry[keep], exit_age[keep], failed[keep], units[keep], spells.install_month[keep], in_first_day[keep]
+        entry[keep],
+        exit_age[keep],
+        failed[keep],
+        watched.units[keep],
+        spells.install_month[of][keep],
+        in_first_day[keep],
     )

@@ -16,7 +16,8 @@ class Grid:
 
     shipped: Floats
     joined: Floats  # shipped, less the units with prior hours that are not yet installed
-    at_risk: Floats
+    watched: Floats  # the share of each cell
+    at_risk: Floats  # and watched
     failures: Floats
 
 
@@ -30,25 +31,32 @@ class CohortGrid(Grid):
         return self.ship_months[:, None] + np.arange(self.at_risk.shape[1])
 
 
-def _cells(table: MonthTable, ship_months: Ints, ages: int) -> tuple[Floats, Floats, Floats, Floats]:
+def _grid(table: MonthTable, ship_months: Ints, ages: int) -> Grid:
     """Rows are the ship months of each layer in turn."""
-    measures: tuple[Measure, ...] = ("joined", "at_risk", "first_failures")
-    joined, at_risk, failures = (table.by_age(name, ship_months, ages).reshape(-1, ages) for name in measures)
-    return table.by_age("shipped", ship_months, 1).ravel(), joined, at_risk, failures
+    measures: tuple[Measure, ...] = ("joined", "unfailed", "first_failures")
+    joined, unfailed, failures = (table.by_age(name, ship_months, ages).reshape(-1, ages) for name in measures)
+    watched = table.watched_share(ship_months, ages).reshape(-1, ages)
+    shipped = table.by_age("shipped", ship_months, 1).ravel()
+    return Grid(shipped, joined, watched, watched_units(unfailed, watched, failures), failures)
+
+
+def watched_units(units: Floats, share: Floats, failures: Floats) -> Floats:
+    """A unit that was seen to fail was watched."""
+    return np.maximum(units * share, np.minimum(failures, units))
 
 
 def grid_within(population: Population, spells: Spells, ship_month: int, group: Ints, groups: int) -> Grid:
     """One ship month, with a row for each group. All spells of a life must be in the same group."""
-    table = MonthTable.of(population, spells).split(group, groups)
-    return Grid(*_cells(table, np.array([ship_month]), cohort_grid(population).at_risk.shape[1]))
+    table = population.table(spells).split(group, groups)
+    return _grid(table, np.array([ship_month]), cohort_grid(population).at_risk.shape[1])
 
 
 @remembered
 def cohort_grid(population: Population) -> CohortGrid:
-    table = MonthTable.of(population, population.lives)
+    table = population.table(population.lives)
     ship_months = table.ship_months()
     ages = population.last_month - int(ship_months.min(initial=population.last_month)) + 1
-    shipped, joined, at_risk, failures = _cells(table, ship_months, ages)
+    grid = _grid(table, ship_months, ages)
     # With counts, nobody at risk means that the chart has stopped following the ship month.
-    observed = (at_risk if population.counts_only else joined) > 0
-    return CohortGrid(shipped, joined, at_risk, failures, ship_months, observed)
+    observed = (grid.at_risk if population.counts_only else grid.joined * grid.watched + grid.failures) >= 0.5
+    return CohortGrid(**vars(grid), ship_months=ship_months, observed=observed)

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import month_of
-from fieldrel.ledger.spells import Spells
 
 
 @dataclass(frozen=True)
@@ -16,7 +14,8 @@ class Exposure:
     """One value for each month from the first with service or a replacement."""
 
     months: Ints
-    hours: Floats
+    hours: Floats  # watched
+    hours_in_service: Floats
     units_in_service: Floats  # on the month's last day with data
     replacements: Floats
     install_failures: Floats
@@ -28,10 +27,11 @@ def running_total(days: Floats, weights: Floats | Ints, first: int, length: int)
     return np.cumsum(np.bincount(index, weights, length + 1)[:length])
 
 
-def hours_before_each_day(spells: Spells, first: int, through: int) -> Floats:
-    """Cumulative hours at the start of each day from `first` to the day after `through`."""
+def hours_before_each_day(population: Population, first: int, through: int) -> Floats:
+    """Cumulative watched hours at the start of each day from `first` to the day after `through`."""
     length = through + 1 - first
-    rate, elapsed = spells.units * spells.hours_per_day, np.arange(1, length + 1)
+    spells = population.watched(population.spells)
+    rate, elapsed = spells.units * population.spells.hours_per_day[spells.spell], np.arange(1, length + 1)
 
     def since(times: Floats) -> Floats:
         return elapsed * running_total(times, rate, first, length) - running_total(
@@ -52,13 +52,14 @@ def first_active_day(population: Population) -> int | None:
 def monthly_exposure(population: Population) -> Exposure:
     first_day = first_active_day(population)
     if first_day is None:
-        return Exposure(np.zeros(0, dtype=np.int64), *np.zeros((4, 0)))
+        return Exposure(np.zeros(0, dtype=np.int64), *np.zeros((5, 0)))
     months = np.arange(month_of(first_day), population.last_month + 1)
-    table = MonthTable.of(population, population.spells)
+    table = population.table(population.spells)
     return Exposure(
         months=months,
         hours=table.by_month("hours", months)[0],
-        units_in_service=table.by_month("in_service", months)[0],
+        hours_in_service=table.by_month("hours_in_service", months)[0],
+        units_in_service=table.by_month("in_service", months)[0].round(),
         replacements=table.by_month("replacements", months)[0],
         install_failures=table.by_month("install_failures", months)[0],
     )

@@ -6,6 +6,7 @@ import pandas as pd
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import first_days, month_key, month_name, month_of, months_of
+from fieldrel.ledger.codes import NONE
 from fieldrel.ledger.spells import Spells
 from fieldrel.ledger.strays import first_usual_day
 from fieldrel.wording import counted
@@ -32,7 +33,10 @@ def is_far(population: Population, spells: Spells) -> Bools:
 
 def charted(population: Population, table: pd.DataFrame) -> pd.DataFrame:
     """The rows of a table by ship month or calendar month that its chart is to show."""
-    if (first := first_usual_month(population)) is None:
+    first = first_usual_month(population)
+    if "ship_month" not in table and None not in (starts := [gaps.log_starts for gaps in population.gaps]):
+        first = max(month_of(min(day for day in starts if day is not None)), NONE if first is None else first)
+    if first is None:
         return table
     return table[table["ship_month" if "ship_month" in table else "month"] >= month_key(first)]
 

@@ -2,38 +2,46 @@
 
 Rates, cohorts, control charts, alerts and backtests all read it. It is kept as the changes that each spell makes to
 it, with the month in which they became known, and only the cells that a reader asks for are ever laid out.
+
+Time and units at risk are what was watched: only as much as was really run, and as a failure would be on record by now.
 """
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.analyses.population.watching.scenarios import Scenarios, Stretches, as_recorded, of_each_part
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import Outcome
 from fieldrel.ledger.spells import Spells
+from fieldrel.stats.arguments import ratio
 
 Measure = Literal[
-    "hours",  # of operation
-    "days",  # in service, summed over units
+    "hours",  # of operation, watched
+    "days",  # in service, watched, summed over units
+    "recorded_days",  # the same as the records have them, with no allowance for their gaps
+    "hours_in_service",  # watched or not
     "in_service",  # units, on the month's last day with data
     "replacements",
     "install_failures",
     "shipped",
     "joined",  # shipped, less the units with prior hours that are not yet installed
-    "at_risk",  # of a first failure
+    "unfailed",  # of those, the ones that on record could have a first failure
     "first_failures",
 ]
-_TIMES = ("hours", "days")
+_WATCHED = ("hours", "days")
+_TIMES = (*_WATCHED, "recorded_days", "hours_in_service")
 
 
 class _Change(NamedTuple):
     """What some spells add to a measure: in one month or, if it is lasting, from that month on."""
 
-    spells: Ints | slice
+    spells: Ints
     month: Ints
     amount: Floats | Ints
     lasting: bool
@@ -46,22 +54,44 @@ class MonthTable:
     spells: Spells
     counted: Bools  # the spells whose failure counts
     through: int
-    layer: Ints
-    layers: int = 1
-    cumulative: bool = False  # each layer holds the ones before it too
-
-    @classmethod
-    def of(cls, population: Population, spells: Spells) -> "MonthTable":
-        return cls(spells, population.counted(spells), population.through, np.zeros(len(spells), dtype=np.int64))
+    gaps: tuple[Gaps, ...]  # of each member of the pool
+    group: Ints | None = None  # of each spell, where the layers are groups
+    groups: int = 1
+    month_ends: Ints | None = None  # where the layers are those
 
     def split(self, group: Ints, groups: int) -> "MonthTable":
         """With a layer for each group of spells."""
-        return dataclasses.replace(self, layer=group, layers=groups)
+        return dataclasses.replace(self, group=group, groups=groups)
 
     def as_known_in(self, months: Ints) -> "MonthTable":
         """With a layer for the end of each of these rising months. The spells must be `changes_to` the last."""
-        layer = np.searchsorted(months, self.spells.known_from)
-        return dataclasses.replace(self, layer=layer, layers=len(months), cumulative=True)
+        table = dataclasses.replace(self, month_ends=months)
+        vars(table)["_scenarios"] = self._scenarios
+        return table
+
+    @property
+    def layers(self) -> int:
+        return self.groups if self.month_ends is None else len(self.month_ends)
+
+    @functools.cached_property
+    def _layer(self) -> Ints:
+        if self.month_ends is not None:
+            return np.searchsorted(self.month_ends, self.spells.known_from)
+        return np.zeros(len(self.spells), dtype=np.int64) if self.group is None else self.group
+
+    @functools.cached_property
+    def _scenarios(self) -> dict[str, Stretches]:
+        return {}
+
+    def stretches(self, kind: Literal["running", "watched"]) -> Stretches:
+        """Before any allowance for late reports, which is by month."""
+        if not any(each.hide_time for each in self.gaps):
+            return as_recorded(self.spells)
+        if kind not in self._scenarios:
+            self._scenarios[kind] = of_each_part(
+                self.spells, self.gaps, lambda spells, gaps: getattr(Scenarios(spells, gaps, self.through), kind)()
+            )
+        return self._scenarios[kind]
 
     def ship_months(self) -> Ints:
         """Those that have units."""
@@ -72,18 +102,35 @@ class MonthTable:
     def by_month(self, measure: Measure, months: Ints) -> Floats:
         """By layer and each of these consecutive calendar months, over all ship months and units with none."""
         row = np.zeros(len(self.spells), dtype=np.int64)
-        return self._cells(measure, row, months[None, :])[:, 0]
+        return self._view(measure, row, months[None, :])[:, 0]
 
     def by_age(self, measure: Measure, ship_months: Ints, ages: int) -> Floats:
         """By layer, each of these rising ship months, and month in service. Cells beyond the data are zero."""
-        return self._cells(measure, self._rows(ship_months), ship_months[:, None] + np.arange(ages))
+        return self._view(measure, self._rows(ship_months), ship_months[:, None] + np.arange(ages))
+
+    def watched_share(self, ship_months: Ints, ages: int) -> Floats:
+        """Of each cell of `by_age`: the factor that turns a count of units into the number that was watched."""
+        if not any(each.hide_time for each in self.gaps):
+            return np.ones((self.layers, len(ship_months), ages))
+        months = ship_months[:, None] + np.arange(ages)
+        # Units that all await their install have no time to take a share of.
+        is_logged = months >= month_of(max(each.log_starts or self.through - 100_000 for each in self.gaps))
+        waiting = self._reported(self.gaps[0], months) * is_logged
+        days, recorded = (self.by_age(measure, ship_months, ages) for measure in ("days", "recorded_days"))
+        return np.where(recorded > 0, ratio(days, recorded, 0.0), waiting)
+
+    def days_by(self, group: Ints, groups: int, months: Ints) -> Floats:
+        """Watched days by group and calendar month, where `group` is that of each watched stretch."""
+        stretches = self.stretches("watched")
+        row = np.zeros(len(self.spells), dtype=np.int64)
+        return dataclasses.replace(self, groups=groups)._view("days", row, months[None, :], (stretches, group))[:, 0]
 
     def first_failures_by_age(self, ship_months: Ints, ages: int) -> Floats:
         """By layer and month in service, over these ship months together."""
         (change,) = self._changes("first_failures")
         age = np.maximum(change.month - self.spells.ship_month[change.spells], 0)
         wanted = self._rows(ship_months)[change.spells] >= 0
-        cell = self.layer[change.spells] * ages + age
+        cell = self._layer[change.spells] * ages + age
         return np.bincount(cell[wanted], change.amount[wanted], self.layers * ages).reshape(-1, ages).astype(float)
 
     def _rows(self, ship_months: Ints) -> Ints:
@@ -93,30 +140,48 @@ class MonthTable:
         places[ship_months - before] = np.arange(len(ship_months))
         return places[np.clip(self.spells.ship_month - before, 0, len(places) - 1)]
 
-    def _cells(self, measure: Measure, row: Ints, months: Ints) -> Floats:
+    def _view(self, measure: Measure, row: Ints, months: Ints, grouped: tuple[Stretches, Ints] | None = None) -> Floats:
         """`months` has the calendar month of each cell of a layer, and `row` the row of each spell, or -1."""
-        rows, width = months.shape
-        shape = (self.layers, rows, width)
         if not months.size:
-            return np.zeros(shape)
-        is_shown, first_month = (row >= 0) & (self.layer < self.layers), months[row, 0]
-        row_start, size = (self.layer * rows + row) * width, self.layers * rows * width
+            return np.zeros((self.layers, *months.shape))
+        changes = self._changes(measure) if grouped is None else self._time(grouped[0])
+        layers = [self._layer[change.spells] if grouped is None else grouped[1] for change in changes]
+        if measure not in _WATCHED or not any(each.reports for each in self.gaps):
+            cells = self._cells(changes, layers, row, months, is_time=measure in _TIMES)
+        else:
+            cells = np.zeros((self.layers, *months.shape))
+            for member, gaps in enumerate(self.gaps):
+                own = np.where(self.spells.member == member, row, -1)
+                cells += self._cells(changes, layers, own, months, is_time=True) * self._reported(gaps, months)
+        # Rounding clears what is left of the subtractions where the amounts are not whole.
+        return np.round(cells, 3) + 0.0
+
+    def _reported(self, gaps: Gaps, months: Ints) -> Floats:
+        """By month end, or alike for all layers: the share of each cell's failures that is on record."""
+        if gaps.reports is None:
+            return np.ones((1, *months.shape))
+        ends = [self.through] if self.month_ends is None else (self._edges(self.month_ends + 1) - 1).tolist()
+        first, span = months.min(), np.arange(months.min(), months.max() + 1)
+        return np.array([gaps.reports.as_of(day).completeness(span) for day in ends])[:, months - first]
+
+    def _cells(self, changes: list[_Change], layers: list[Ints], row: Ints, months: Ints, *, is_time: bool) -> Floats:
+        (rows, width), size = months.shape, self.layers * months.size
         lasting, once = np.zeros(size), np.zeros(size)
-        for change in self._changes(measure):
-            column = change.month - first_month[change.spells]
-            inside = is_shown[change.spells] & (column < width)
-            if measure in _TIMES and not change.lasting:  # an earlier count falls in the first column, but not time
+        for change, layer in zip(changes, layers, strict=True):
+            own_row = row[change.spells]
+            column = change.month - months[own_row, 0]
+            inside = (own_row >= 0) & (layer < self.layers) & (column < width)
+            if is_time and not change.lasting:  # an earlier count falls in the first column, but not earlier time
                 inside &= column >= 0
-            cell = row_start[change.spells] + np.maximum(column, 0)
+            cell = (layer * rows + own_row) * width + np.maximum(column, 0)
             total = lasting if change.lasting else once
             total += np.bincount(cell[inside], change.amount[inside], size)
-        cells = lasting.reshape(shape).cumsum(axis=-1)
-        if measure in _TIMES:
+        cells = lasting.reshape(-1, rows, width).cumsum(axis=-1)
+        if is_time:
             cells *= self._edges(months + 1) - self._edges(months)
-        cells += once.reshape(shape)
+        cells += once.reshape(cells.shape)
         cells *= months <= month_of(self.through)
-        # Rounding clears what is left of the subtractions where hours per day are not whole.
-        return np.round(cells.cumsum(axis=0) if self.cumulative else cells, 3)
+        return cells if self.month_ends is None else cells.cumsum(axis=0)
 
     def _edges(self, months: Ints) -> Ints:
         """The first day of each month, or the day after the data."""
@@ -128,12 +193,19 @@ class MonthTable:
         spells = self.spells
         match measure:
             case "hours":
-                return self._time(spells.units * spells.hours_per_day)
+                return self._time(self.stretches("watched"), spells.hours_per_day)
             case "days":
-                return self._time(spells.units)
+                return self._time(self.stretches("watched"))
+            case "recorded_days":
+                return self._time(as_recorded(spells))
+            case "hours_in_service":
+                return self._time(self.stretches("running"), spells.hours_per_day)
             case "in_service":
-                starts, ends = (self._dated(days, days < self.through + 1) for days in (spells.start, spells.end))
-                return [starts, _negated(ends)]
+                running = self.stretches("running")
+                return [
+                    _Change(running.spell, self._months(days), sign * running.units * (days < self.through + 1), True)
+                    for days, sign in ((running.start, 1), (running.end, -1))
+                ]
             case "replacements":
                 return [self._failures(self.counted)]
             case "install_failures":
@@ -144,18 +216,19 @@ class MonthTable:
                 return [self._units(spells.first, spells.ship_month)]
             case "joined":
                 return [self._joining()]
-            case "at_risk":
+            case "unfailed":
                 failed = self._dated(spells.end, spells.failed & spells.intact)
                 return [self._joining(), _negated(failed._replace(month=failed.month + 1)), *self._absences()]
 
-    def _time(self, per_day: Floats | Ints) -> list[_Change]:
+    def _time(self, stretches: Stretches, hours_per_day: Floats | None = None) -> list[_Change]:
         """A start adds whole months from its own on, less the days before it. An end takes the same away."""
+        per_day = stretches.units if hours_per_day is None else stretches.units * hours_per_day[stretches.spell]
         changes = []
-        for days, amount in ((self.spells.start, per_day), (self.spells.end, -per_day)):
+        for days, amount in ((stretches.start, per_day), (stretches.end, -per_day)):
             days = np.minimum(days, self.through + 1)
             month = months_of(days)
             missed = amount * (self._edges(month) - days)
-            changes += [_Change(slice(None), month, amount, True), _Change(slice(None), month, missed, False)]
+            changes += [_Change(stretches.spell, month, amount, True), _Change(stretches.spell, month, missed, False)]
         return changes
 
     def _failures(self, among: Bools) -> _Change:

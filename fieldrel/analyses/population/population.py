@@ -5,19 +5,24 @@ import difflib
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.analyses.population.watching.scenarios import Stretches, watched
+from fieldrel.analyses.population.watching.watch import Watch, watch_of
 from fieldrel.arrays import Bools
 from fieldrel.dates import HOURS_PER_YEAR, date_of, last_day, month_name, month_of
 from fieldrel.dimensions import DIMENSIONS, GROUPED, OF_UNITS, UNGROUPED
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.ledger.columns import site_values
 from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, known_in, pooled, spells_as_of
+from fieldrel.records import Part
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 from fieldrel.wording import listed
 
@@ -52,6 +57,19 @@ class Population:
     def members(self) -> list[StoredPart]:
         return [self.snapshot.parts[name] for name in self.selection.parts]
 
+    @functools.cached_property
+    def watches(self) -> tuple[Watch, ...]:
+        """What each member's records could have seen."""
+        return tuple(watch_of(self.snapshot, part, self.through) for part in self.settings)
+
+    @property
+    def settings(self) -> list[Part]:
+        return [dataclasses.replace(member.settings, **dict(self.selection.supposing)) for member in self.members]
+
+    @property
+    def gaps(self) -> tuple[Gaps, ...]:
+        return tuple(watch.gaps for watch in self.watches)
+
     @property
     def title(self) -> str:
         return f"{self.name} ({self.selection.segment})" if self.selection.segment else self.name
@@ -79,7 +97,7 @@ class Population:
 
     @functools.cached_property
     def spells(self) -> Spells:
-        """For rates."""
+        """For rates. They are as recorded: `table` and `watched` give the time that counts."""
         return self.selected(_spells(self._whole()), SPELL_LABELS)
 
     @functools.cached_property
@@ -93,13 +111,25 @@ class Population:
     ) -> Spells:
         """One row for each unit's spell, selected as `lives` or as `spells` is."""
         equal_to = {"ship_month": ship_month, "serial_number": serial}
-        spells = self._read_units({name: value for name, value in equal_to.items() if value is not None})
+        wanted = {name: value for name, value in equal_to.items() if value is not None}
+        spells = self._resolved([self._stored_units(part, wanted) for part in self.selection.parts], with_spares=False)
         return self.selected(spells, SPELL_LABELS if by_spell else LIFE_LABELS)
 
     def counted(self, spells: Spells) -> Bools:
-        """The spells that end in a failure for one of the selected reasons."""
-        reasons = self.selection.values("reason")
-        return spells.failed & spells.has("reason", reasons) if reasons else spells.failed
+        """The spells that end in a watched failure, of the selected kinds."""
+        counted = spells.failed & spells.is_watched
+        if reasons := self.selection.values("reason"):
+            counted &= spells.has("reason", reasons)
+        return counted if self.selection.no_defect_found else counted & ~spells.labels["no_defect"].to_numpy()
+
+    def table(self, spells: Spells) -> MonthTable:
+        return MonthTable(spells, self.counted(spells), self.through, self.gaps)
+
+    def watched(self, spells: Spells) -> Stretches:
+        return watched(spells, self.gaps, self.through)
+
+    def supposing(self, settings: tuple[tuple[str, Any], ...]) -> "Population":
+        return self.narrowed(dataclasses.replace(self.selection, supposing=settings))
 
     @functools.cached_property
     def goal_rate(self) -> float | None:
@@ -144,6 +174,8 @@ class Population:
             )
         if self.selection.values("reason") and self.goal_rate:
             notes.append("Only the selected reasons are counted, while the goal is for all reasons.")
+        if not self.selection.no_defect_found:
+            notes.append("Returns with no defect found are left out.")
         if self._misses_reasons:
             notes.append("Some failures have no recorded reason and are not counted, so the true rate may be higher.")
         return notes
@@ -157,20 +189,20 @@ class Population:
         """Without the filters, so that every segment shares one cached set of spells."""
         by_unit = any(self.selection.values(name) for name in UNGROUPED)
         where = ((UNGROUPED[0], ()),) if by_unit else ()
-        return Population(self.snapshot, "", Selection(self.selection.parts, where, self.last_month))
-
-    def _read_groups(self) -> Spells:
-        return pooled(
-            [
-                spells_as_of(
-                    self.snapshot.grouped_spells(name),
-                    part.settings,
-                    self.through,
-                    counts_only=part.counts_only,
-                )
-                for name, part in zip(self.selection.parts, self.members, strict=True)
-            ]
+        return Population(
+            self.snapshot,
+            "",
+            Selection(self.selection.parts, where, self.last_month, supposing=self.selection.supposing),
         )
+
+    def _resolved(self, stored: list[pa.Table], *, with_spares: bool) -> Spells:
+        pieces = []
+        for table, part, gaps in zip(stored, self.members, self.gaps, strict=True):
+            groups = self.snapshot.grouped_spells(part.settings.part_number)
+            delay = gaps.install_delay(install_delay(known_in(groups, self.last_month)))
+            spells = spells_as_of(table, part.settings, self.through, counts_only=part.counts_only, delay=delay)
+            pieces.append(gaps.marked(gaps.with_spares(spells, self.through) if with_spares else spells))
+        return pooled(pieces)
 
     def stored_spells(self) -> list[pa.Table]:
         """Of each part: its groups or, where a filter needs them, its single units."""
@@ -188,13 +220,6 @@ class Population:
         stored = stored.drop_columns("customer").append_column("customer", customer)
         return stored.append_column("part_number", pa.repeat(part, len(stored)))
 
-    def _read_units(self, equal_to: Mapping[str, object]) -> Spells:
-        pieces = []
-        for name, part in zip(self.selection.parts, self.members, strict=True):
-            delay = install_delay(known_in(self.snapshot.grouped_spells(name), self.last_month))
-            pieces.append(spells_as_of(self._stored_units(name, equal_to), part.settings, self.through, delay=delay))
-        return pooled(pieces)
-
     def selected(self, spells: Spells, labels: dict[str, str]) -> Spells:
         # With no reason on any failure, a rate of zero for the chosen reason would look like good news.
         keep = np.full(len(spells), not (self._misses_reasons and self.values("reason") == [NOT_RECORDED]))
@@ -206,7 +231,7 @@ class Population:
 
 @remembered
 def _spells(whole: Population) -> Spells:
-    return whole._read_units({}) if whole.selection.where else whole._read_groups()
+    return whole._resolved(whole.stored_spells(), with_spares=True)
 
 
 def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:

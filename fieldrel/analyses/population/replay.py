@@ -1,13 +1,15 @@
 """A population's counts as they stood at every month end."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
+from fieldrel.analyses.population.cohort_grid import watched_units
 from fieldrel.analyses.population.month_table import Measure, MonthTable
 from fieldrel.analyses.population.population import LIFE_LABELS, SPELL_LABELS, Population
+from fieldrel.analyses.population.watching.watch import gaps_over_time
 from fieldrel.arrays import Floats, Ints
 from fieldrel.ledger.spells import changes_to, install_delays, pooled, resolved
 
@@ -22,6 +24,7 @@ class Replay:
     months: Ints
     ship_months: Ints
     joined: Floats  # by ship month and month in service
+    watched: Floats
     at_risk: Floats
     failures: Floats
     hours_by_age: Floats
@@ -33,59 +36,70 @@ class Replay:
         return self.months[:, None] - self.ship_months
 
 
-@dataclass(frozen=True)
-class _Tables:
-    """Everything that was ever known, for one delay of assumed installs."""
+class _Past:
+    """Everything that was ever known. Its hours depend on what was assumed then, which has changed a few times."""
 
-    spells: MonthTable
-    lives: MonthTable
+    def __init__(self, population: Population, months: Ints) -> None:
+        self._population = population
+        self._changes = [changes_to(table, population.last_month) for table in population.stored_spells()]
+        snapshot, self._gaps, columns = population.snapshot, [], []
+        for part in population.settings:
+            gaps, which = gaps_over_time(snapshot, part, population.through, months)
+            recorded = install_delays(snapshot.grouped_spells(part.part_number), months).tolist()
+            self._gaps.append(gaps)
+            columns += [which, [gaps[state].install_delay(days) for state, days in zip(which, recorded, strict=True)]]
+        self.assumed = np.transpose(columns)  # by month end: each part's gaps, and the delay of its assumed installs
+        self.tables = functools.lru_cache(maxsize=2)(self._tables)
 
-    @classmethod
-    def of(cls, population: Population, changes: list[pa.Table], delays: Ints) -> "_Tables":
-        ever = pooled(
-            [
-                resolved(table, part.settings, population.through, part.counts_only, days)
-                for table, part, days in zip(changes, population.members, delays.tolist(), strict=True)
-            ]
+    def _tables(self, *assumed: int) -> tuple[MonthTable, MonthTable]:
+        """For rates, and for cohorts."""
+        population, pieces = self._population, []
+        gaps = tuple(states[which] for states, which in zip(self._gaps, assumed[::2], strict=True))
+        for changes, part, own, delay in zip(self._changes, population.members, gaps, assumed[1::2], strict=True):
+            spells = resolved(changes, part.settings, population.through, part.counts_only, delay)
+            pieces.append(own.marked(own.with_spares(spells, population.through)))
+        ever = pooled(pieces)
+        spells, lives = (population.selected(ever, labels) for labels in (SPELL_LABELS, LIFE_LABELS))
+        table = MonthTable(spells, population.counted(spells), population.through, gaps)
+        return table, table if lives is spells else MonthTable(
+            lives, population.counted(lives), population.through, gaps
         )
-        return cls(*(MonthTable.of(population, population.selected(ever, by)) for by in (SPELL_LABELS, LIFE_LABELS)))
 
 
 def replay(population: Population) -> Iterator[Replay]:
     """A run of month ends at a time, so that a long history needs no more memory than a short one."""
     months = np.arange(min(member.first_month for member in population.members), population.last_month + 1)
-    stored = map(population.snapshot.grouped_spells, population.selection.parts)
-    delays = np.array([install_delays(groups, months) for groups in stored]).T  # by month end and part
-    changes = [changes_to(table, population.last_month) for table in population.stored_spells()]
-    latest = _Tables.of(population, changes, delays[-1])
-    ship_months = latest.lives.ship_months()
+    past = _Past(population, months)
+    ship_months = past.tables(*past.assumed[-1].tolist())[1].ship_months()
     ship_months = ship_months[ship_months > months[0] - AGES]
-
-    def by_month(tables: _Tables, measure: Measure, ends: Ints, calendar: Ints) -> Floats:
-        return tables.spells.as_known_in(ends).by_month(measure, calendar) * (calendar <= ends[:, None])
-
-    def by_age(tables: _Tables, measure: Measure, ends: Ints) -> Floats:
-        calendar = ship_months[:, None] + np.arange(AGES)
-        had_happened = (calendar >= months[0]) & (calendar <= ends[:, None, None])
-        return tables.lives.as_known_in(ends).by_age(measure, ship_months, AGES) * had_happened
-
     length = max(CELLS_AT_ONCE // max(len(ship_months) * AGES, len(months)), 1)
     for run in (slice(start, start + length) for start in range(0, len(months), length)):
         ends, calendar = months[run], months[: run.stop]
-        hours, hours_by_age = np.zeros((len(ends), len(calendar))), np.zeros((len(ends), len(ship_months), AGES))
-        # The delay of assumed installs has been a few different numbers over time, and hours depend on it.
-        for delay in np.unique(delays[run], axis=0):
-            then = (delays[run] == delay).all(axis=1)
-            tables = latest if (delay == delays[-1]).all() else _Tables.of(population, changes, delay)
-            hours[then] = by_month(tables, "hours", ends[then], calendar)
-            hours_by_age[then] = by_age(tables, "hours", ends[then])
-        yield Replay(
-            months=ends,
-            ship_months=ship_months,
-            joined=by_age(latest, "joined", ends),
-            at_risk=by_age(latest, "at_risk", ends),
-            failures=by_age(latest, "first_failures", ends),
-            hours_by_age=hours_by_age,
-            hours=hours,
-            replacements=by_month(latest, "replacements", ends, calendar),
-        )
+        arrays = {name: np.zeros((len(ends), len(calendar))) for name in ("hours", "replacements")}
+        for assumed in np.unique(past.assumed[run], axis=0):
+            then = (past.assumed[run] == assumed).all(axis=1)
+            for name, values in _as_known(*past.tables(*assumed.tolist()), ends[then], calendar, ship_months).items():
+                arrays.setdefault(name, np.zeros((len(ends), *values.shape[1:])))[then] = values
+        yield Replay(ends, ship_months, **arrays)
+
+
+def _as_known(
+    spells: MonthTable, lives: MonthTable, ends: Ints, calendar: Ints, ship_months: Ints
+) -> dict[str, Floats]:
+    spells, lives = spells.as_known_in(ends), lives.as_known_in(ends)
+    cell_months = ship_months[:, None] + np.arange(AGES)
+    had_happened = (cell_months >= calendar[0]) & (cell_months <= ends[:, None, None])
+
+    def by_age(measure: Measure) -> Floats:
+        return lives.by_age(measure, ship_months, AGES) * had_happened
+
+    watched, failures = lives.watched_share(ship_months, AGES), by_age("first_failures")
+    return {
+        "joined": by_age("joined"),
+        "watched": watched,
+        "at_risk": watched_units(by_age("unfailed"), watched, failures),
+        "failures": failures,
+        "hours_by_age": by_age("hours"),
+        "hours": spells.by_month("hours", calendar) * (calendar <= ends[:, None]),
+        "replacements": spells.by_month("replacements", calendar) * (calendar <= ends[:, None]),
+    }

@@ -3,13 +3,17 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+from pydantic import TypeAdapter
 
 from fieldrel.dates import month_key, parse_month
 from fieldrel.dimensions import DIMENSIONS
 from fieldrel.errors import UserError
 
 Query = Mapping[str, Sequence[str]]
-SELECTION_KEYS = ("part", *DIMENSIONS, "as_of", "pool")
+_FLAG = TypeAdapter(bool)
+SELECTION_KEYS = ("part", *DIMENSIONS, "as_of", "pool", "no_defect_found")
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,8 @@ class Selection:
     where: tuple[tuple[str, tuple[str, ...]], ...] = ()
     as_of: int | None = None
     pool: bool = False  # all its parts as one population
+    no_defect_found: bool = True  # whether such returns count
+    supposing: tuple[tuple[str, Any], ...] = ()  # settings to try in place of the parts' own
 
     @classmethod
     def from_query(cls, query: Query) -> "Selection":
@@ -29,12 +35,18 @@ class Selection:
         except ValueError as error:
             raise UserError(f"as_of: {error}.") from None
         where = tuple((name, values(name)) for name in DIMENSIONS if values(name))
-        return cls(values("part"), where, as_of, any(value.lower() in ("1", "true") for value in values("pool")))
+        pool = any(value.lower() in ("1", "true") for value in values("pool"))
+        try:
+            no_defect_found = _FLAG.validate_python(next(reversed(values("no_defect_found")), True))
+        except ValueError:
+            raise UserError("no_defect_found: write true or false.") from None
+        return cls(values("part"), where, as_of, pool, no_defect_found)
 
     def to_query(self) -> dict[str, list[str]]:
         query = {"part": list(self.parts)} | {name: list(values) for name, values in self.where}
         query["as_of"] = [] if self.as_of is None else [month_key(self.as_of)]
         query["pool"] = ["true"] if self.pool else []
+        query["no_defect_found"] = [] if self.no_defect_found else ["false"]
         return {key: values for key, values in query.items() if values}
 
     def values(self, dimension: str) -> tuple[str, ...]:

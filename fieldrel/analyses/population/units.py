@@ -59,7 +59,12 @@ def failed_units(population: Population, ship_month: int | None = None, month: i
 
 
 def _flags(population: Population, spells: Spells) -> Ints:
-    return spells.findings | Finding.FAR_DATE.value * is_far(population, spells)
+    return (
+        spells.findings
+        | Finding.FAR_DATE.value * is_far(population, spells)
+        | Finding.AFTER_WARRANTY.value * (spells.failed & (spells.end > spells.watched_until))
+        | Finding.BEFORE_LOG.value * (spells.failed & (spells.end < spells.watched_from))
+    )
 
 
 @remembered

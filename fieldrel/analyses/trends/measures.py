@@ -30,7 +30,7 @@ def tl9000(population: Population) -> pd.DataFrame:
     grid, months = cohort_grid(population), monthly_exposure(population).months
     returned = population.lives.where(population.counted(population.lives))
     return_age, age = months_of(returned.end) - returned.ship_month, months[:, None] - grid.ship_months
-    shipped = grid.joined[np.arange(len(grid.ship_months)), np.clip(age, 0, grid.joined.shape[1] - 1)]
+    shipped = (grid.joined * grid.watched)[np.arange(len(grid.ship_months)), np.clip(age, 0, grid.joined.shape[1] - 1)]
     columns: dict[str, Floats] = {}
     for name, ((first, last), (youngest, oldest)) in TL9000.items():
         counts = np.isin(months_of(returned.end), months) & (return_age >= first) & (return_age <= last)
@@ -40,11 +40,24 @@ def tl9000(population: Population) -> pd.DataFrame:
     return _frame(population, **columns)
 
 
+def _share_watched_in_warranty(population: Population, warranty: float) -> Floats:
+    """By month, for every gap but the warranty's own end."""
+    grid, months = cohort_grid(population), monthly_exposure(population).months
+    young = np.s_[:, : max(int(warranty), 1)]
+    column = np.clip(grid.calendar_months[young] - months[0], 0, len(months)).ravel()
+    watched, units = (
+        np.bincount(column, each[young].ravel(), len(months))[: len(months)]
+        for each in (grid.joined * grid.watched, grid.joined)
+    )
+    return ratio(watched, units, 1.0)
+
+
 @remembered
 def call_rates(population: Population) -> pd.DataFrame:
     exposure, warranty = monthly_exposure(population), population.setting("warranty_months")
     ends = np.minimum(first_days(exposure.months + 1), population.through + 1)
     at_start = np.append(0, exposure.units_in_service)[:-1]
+    watched_at_start = at_start * ratio(exposure.hours, exposure.hours_in_service, 1.0)
     covered = in_warranty = rate = np.full(len(ends), np.nan)
     if warranty is not None and len(ends):
         spells = population.spells.where(population.spells.in_cohort)
@@ -55,12 +68,13 @@ def call_rates(population: Population) -> pd.DataFrame:
         )
         covered, counts = (started - left)[ends - first - 1], population.counted(spells) & (spells.end < expires)
         in_warranty = _per_month(population, spells.end[counts], spells.units[counts])
-        rate = ratio(100 * pd.Series(in_warranty).rolling(12).sum(), pd.Series(covered).rolling(12).mean())
+        share = _share_watched_in_warranty(population, warranty)
+        rate = ratio(100 * pd.Series(in_warranty).rolling(12).sum(), pd.Series(covered * share).rolling(12).mean())
     return _frame(
         population,
         units_at_start=at_start,
         replacements=exposure.replacements,
-        field_call_rate=ratio(exposure.replacements, at_start * (ends - first_days(exposure.months)) / 365),
+        field_call_rate=ratio(exposure.replacements, watched_at_start * (ends - first_days(exposure.months)) / 365),
         units_under_warranty=covered,
         in_warranty=in_warranty,
         warranty_call_rate=rate,

@@ -1,11 +1,13 @@
 """Replacement rate and MTBPR, by month and against the goal."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.population.assumptions import Question, questions, short_basis
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
@@ -29,6 +31,7 @@ class Span:
     last: int
     hours: float
     replacements: int
+    hours_in_service: float  # watched or not
 
     @property
     def years(self) -> float:
@@ -42,6 +45,11 @@ class Span:
     def bounds(self) -> tuple[float, float]:
         low, high = ratio(poisson_bounds(self.replacements), self.years)
         return float(low), float(high)
+
+    def against(self, goal: float) -> int:
+        """1 where it is clearly worse, -1 where it is clearly better, and otherwise 0."""
+        low, high = self.bounds
+        return int(low > goal) - int(high < goal)
 
     @property
     def name(self) -> str:
@@ -57,7 +65,22 @@ def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
     last = population.last_full_month if has_full else population.last_month
     inside = (exposure.months > last - months) & (exposure.months <= last)
     first = int(exposure.months[inside].min(initial=last))
-    return Span(first, last, float(exposure.hours[inside].sum()), int(exposure.replacements[inside].sum()))
+    hours, in_service = float(exposure.hours[inside].sum()), float(exposure.hours_in_service[inside].sum())
+    return Span(first, last, hours, int(exposure.replacements[inside].sum()), in_service)
+
+
+@remembered
+def deciding_question(population: Population) -> Question | None:
+    """A gap that is suspected, and that would change how the part stands against its goal."""
+    span, goal = recent(population), population.goal_rate
+    for question in questions(population) if goal and span.hours else ():
+        if question.more_failures == 1:
+            other = recent(population.supposing(question.suspected))
+        else:
+            other = dataclasses.replace(span, replacements=round(span.replacements * question.more_failures))
+        if goal and other.against(goal) != span.against(goal):
+            return dataclasses.replace(question, rate_if_so=other.rate)
+    return None
 
 
 @remembered
@@ -89,6 +112,7 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
             "partial": exposure.months > population.last_full_month,
             "reported_share": reported,
             "filling_in": reported < COMPLETE_ENOUGH,
+            "hours_in_service": summed(exposure.hours_in_service),
         }
     )
     caveats = (*far_date_note(population), *population.caveats(), *filling_in_note(population))
@@ -96,7 +120,22 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
 
 
 def rate_verdict(population: Population) -> str:
+    if question := deciding_question(population):
+        span = recent(population)
+        otherwise = f"at {percent(question.rate_if_so)}" if question.rate_if_so >= 0 else "at a rate that is not known"
+        return (
+            f"{question.text} Until that is answered, {population.title} has no verdict: it ran at "
+            f"{percent(span.rate)} a year in {span.name}, or {otherwise} {question.condition}, against a goal of "
+            f"{percent(population.goal_rate or 0)}."
+        )
+    verdict, basis = _plain_verdict(population), short_basis(population)
+    return f"{verdict[:-1]}, {basis}." if basis and recent(population).hours else verdict
+
+
+def _plain_verdict(population: Population) -> str:
     span, goal, title = recent(population), population.goal_rate, population.title
+    if span.hours_in_service and not span.hours:
+        return f"No failure of {title} in {span.name} could have reached the records, so its rate is not known."
     if not span.hours:
         return f"{title} had no hours in service in {span.name}."
     low, high = span.bounds

@@ -41,7 +41,7 @@ def _curve(entry: Floats, exit_age: Floats, failed: Bools, units: Floats, level:
     at_risk = number_at_risk(ages, entry, exit_age, units)
     at_risk[0] = units[entry == ages[0]].sum()
     failures = np.append(0, np.cumsum(curve.failures))[step]
-    columns = [ages, at_risk.astype(np.int64), np.diff(failures, prepend=0).astype(np.int64)]
+    columns = [ages, at_risk.round().astype(np.int64), np.diff(failures.round(), prepend=0).astype(np.int64)]
     columns += [
         np.append(start, values)[step] for start, values in ((0, curve.cdf), (np.nan, curve.low), (np.nan, curve.high))
     ]

@@ -46,7 +46,7 @@ def failure_hours(population: Population) -> FailureHours:
     )
     if first is None or first > through:
         return FailureHours(np.zeros(0), np.zeros(0), 0.0)
-    hours = hours_before_each_day(spells, first, through)
+    hours = hours_before_each_day(population, first, through)
     failed = population.counted(spells) & (spells.end <= through)
     # A date stands for the middle of its day; a count is already in the middle of its month.
     times, index = np.unique(spells.end[failed] - first + (0 if population.counts_only else 0.5), return_inverse=True)

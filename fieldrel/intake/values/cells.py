@@ -31,8 +31,9 @@ from fieldrel.wording import listed
 _SPACES = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?[eE]\+\d\d$"
 KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
-_MOST = {"hours_per_day": 24, "prior_hours": 500_000, "warranty_months": 1200}
-_ABOVE_ZERO = ("goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets")
+_MOST = {"hours_per_day": 24, "prior_hours": 500_000, "warranty_months": 1200, "service_life_months": 2400}
+_MOST |= {"report_delay_days": 1500, "install_delay_days": 3000}
+_ABOVE_ZERO = ("goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets", "service_life_months")
 
 
 @dataclass(frozen=True)

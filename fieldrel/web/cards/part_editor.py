@@ -8,7 +8,6 @@ from dash import html
 
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
-from fieldrel.records import Part
 from fieldrel.tables.records import parts_table
 from fieldrel.web.access.identity import visitor
 from fieldrel.web.links import link
@@ -71,7 +70,7 @@ def part_settings(view: View) -> list[Any]:
 def _editor(view: View, name: str) -> list[Any]:
     if name not in view.snapshot.settings and name not in view.snapshot.parts:
         raise NotFoundError(f"There is no part '{name}'.")
-    part = view.snapshot.settings.get(name) or Part(name)
+    part = view.snapshot.settings.as_given(name)
 
     def shown(value: object) -> str:
         # A fourth decimal keeps 1.125 from being read as a thousand and more.

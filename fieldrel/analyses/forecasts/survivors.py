@@ -1,0 +1,141 @@
+"""The units that can still fail: those that are really there, and those that are planned."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.analyses.forecasts.model import ForecastModel
+from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.analyses.population.watching.scenarios import Scenarios, Stretches, as_recorded, of_each_part
+from fieldrel.arrays import Floats, Ints
+from fieldrel.dates import DAYS_PER_MONTH, first_days
+from fieldrel.ledger.codes import FOREVER, Outcome
+from fieldrel.ledger.spells import Spells, install_delay, known_in, pooled
+
+PLANNED = "(planned)"
+STILL_TO_INSTALL_MONTHS = 6  # a unit that has waited longer, where installs are not assumed, is stock
+
+
+@dataclass(frozen=True)
+class Survivors:
+    age: Floats  # now, on the model's clock; negative for a unit that starts later
+    count: Floats
+    ship_month: Ints
+    region: Ints
+    regions: list[str]
+    # In months from the start of the first coming one, where the age does not tell.
+    arrives: Floats
+    leaves: Floats
+    warranty_months: Floats  # infinite where later failures are heard of too
+    last_cell: Floats  # the share of the warranty's last month that it covers
+
+    def present(self, months: int) -> Floats:
+        """By row and coming month."""
+        starts = np.arange(months)
+        share = np.minimum(self.leaves[:, None], starts + 1) - np.maximum(self.arrives[:, None], starts)
+        return self.count[:, None] * np.maximum(share, 0)
+
+    def covered(self, months: Ints, warranty_months: float | None) -> Floats:
+        """By row and calendar month, the share within this warranty or, with none given, that will be heard of."""
+        length = self.warranty_months if warranty_months is None else warranty_months
+        return np.clip((self.ship_month + length + self.last_cell)[:, None] - months, 0, 1)
+
+
+def survivors(
+    population: Population, shipments: tuple[float, ...], model: ForecastModel, edges: Floats, on_ship_clock: bool
+) -> Survivors:
+    """`edges` are the ends of the coming months on the model's clock, after a first for their start."""
+    now, newest_age = population.through + 1, model.records.newest_age
+    in_the_field = _in_the_field(population)
+    region, regions = in_the_field.coded("region")
+    planned, quantities = _planned(population, shipments, len(edges) - 1)
+    spells = pooled([in_the_field, planned], of_one_part=True)
+
+    def still_there(own: Spells, gaps: Gaps) -> Stretches:
+        if not (gaps.hide_units or gaps.warranty):
+            return dataclasses.replace(as_recorded(own), end=np.full(len(own), np.inf))
+        to_clock = model.records.month / DAYS_PER_MONTH
+        return Scenarios(own, gaps, population.through).still_there(lambda days: model.log_survival(days * to_clock))
+
+    rows = of_each_part(spells, population.gaps, still_there)
+    count = rows.units * np.append(np.ones(len(in_the_field)), quantities)[rows.spell]
+    kept = count > 1e-9
+    of, start = rows.spell[kept], rows.start[kept]
+    first_day = first_days(population.last_month + 1)
+    if on_ship_clock:
+        age = population.last_month - spells.ship_month[of] + newest_age
+        # A spare is new when it is fitted, and a unit on the shelf ages with its lot but cannot fail.
+        age = np.where(spells.first[of] | spells.intact[of], age, np.round(2 * (now - start) / DAYS_PER_MONTH) / 2)
+        is_on_shelf = np.array([bool(gaps.shelf) for gaps in population.gaps])[spells.member[of]]
+        arrives = np.where(is_on_shelf, (start - first_day) / DAYS_PER_MONTH, -np.inf)
+        arrives = np.where(arrives < spells.ship_month[of] - population.last_month, -np.inf, arrives)
+    else:
+        age = np.where(start >= now, now - start, rows.start_age[kept] + np.maximum(spells.end[of], now) - start)
+        arrives = np.full(len(of), -np.inf)
+    warranties = [gaps.warranty for gaps in population.gaps]
+    # Shipped in mid-month on average, a unit's warranty ends in the middle of a calendar month.
+    usual_last_cell = 1.0 if on_ship_clock and not newest_age else 0.5
+    return Survivors(
+        age=age,
+        count=count[kept],
+        ship_month=spells.ship_month[of],
+        region=np.append(region, np.full(len(planned), len(regions)))[of],
+        regions=regions + [PLANNED] * bool(len(planned)),
+        arrives=arrives,
+        leaves=(rows.end[kept] - first_day) / DAYS_PER_MONTH,
+        warranty_months=np.array([each.months if each else np.inf for each in warranties])[spells.member[of]],
+        last_cell=np.array([max(each.last_cell if each else 0, usual_last_cell) for each in warranties])[
+            spells.member[of]
+        ],
+    )
+
+
+def _in_the_field(population: Population) -> Spells:
+    """A unit that awaits its recorded install is taken to start now."""
+    spells, now = population.spells, population.through + 1.0
+    is_unused = (spells.outcome == Outcome.UNUSED) & (
+        spells.ship_month > population.last_month - STILL_TO_INSTALL_MONTHS
+    )
+    spells = spells.where((spells.outcome == Outcome.OPEN) | is_unused)
+    is_unused = spells.outcome == Outcome.UNUSED
+    return dataclasses.replace(
+        spells,
+        start=np.where(is_unused, now, spells.start),
+        end=np.where(is_unused, now, spells.end),
+        outcome=np.full(len(spells), Outcome.OPEN.value),
+    )
+
+
+def _planned(population: Population, shipments: tuple[float, ...], months: int) -> tuple[Spells, Floats]:
+    """A spell of one unit for each month with shipments, from the middle of it, and the quantities."""
+    given = np.array(shipments or [0.0])
+    quantities = given[np.minimum(np.arange(months), len(given) - 1)]
+    ship_month = population.last_month + 1 + np.flatnonzero(quantities)
+    shipped = ((first_days(ship_month) + first_days(ship_month + 1)) // 2).astype(float)
+    start, size = shipped + _install_delay(population), len(ship_month)
+    template = population.spells.taken(np.zeros(size, dtype=np.int64))
+    yes, zeros = np.ones(size, dtype=bool), np.zeros(size)
+    spells = dataclasses.replace(
+        template,
+        units=np.ones(size, dtype=np.int64),
+        ship_month=ship_month,
+        ship_day=shipped,
+        start=start,
+        end=start,
+        start_age=zeros,
+        outcome=np.full(size, Outcome.OPEN.value),
+        first=yes,
+        waiting=yes,
+        watched_until=np.full(size, float(FOREVER)),
+    )
+    return spells, quantities[quantities > 0]
+
+
+def _install_delay(population: Population) -> int:
+    stored = (population.snapshot.grouped_spells(part) for part in population.selection.parts)
+    recorded = (install_delay(known_in(each, population.last_month)) for each in stored)
+    return round(
+        float(np.mean([gaps.install_delay(days) for gaps, days in zip(population.gaps, recorded, strict=True)]))
+    )

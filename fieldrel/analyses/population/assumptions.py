@@ -1,0 +1,113 @@
+"""What a population's figures rest on, and what is still to be asked, in words."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.report_delay import filling_in_note
+from fieldrel.analyses.population.watching.detection import Assumption, Value
+from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.dates import month_name, month_of
+from fieldrel.wording import listed
+
+QUESTIONS = {
+    "failures_seen": "Do you hear of failures after the warranty ends?",
+    "warranty_months": "How long is the warranty?",
+    "log_starts": "Since when have failures been recorded?",
+    "report_delay_days": "How long does a failure take to reach your records?",
+    "install_delay_days": "How long do units wait between shipment and use?",
+    "service_life_months": "Are working units thrown away without your knowing?",
+    "after_failure": "Is a failed unit swapped for a spare, or repaired?",
+}
+_CONDITIONS = {
+    "failures_seen": "if you do not",
+    "log_starts": "if the log starts late",
+    "report_delay_days": "if the last months are still filling in",
+    "swapped": "if they are swapped",
+    "repaired": "if they are repaired",
+}
+
+
+@dataclass(frozen=True)
+class Question:
+    """A gap that the records hint at without showing it."""
+
+    part: str
+    setting: str
+    evidence: str
+    suspected: tuple[tuple[str, Value], ...]
+    more_failures: float
+    rate_if_so: float = np.nan
+
+    @property
+    def text(self) -> str:
+        return QUESTIONS[self.setting]
+
+    @property
+    def condition(self) -> str:
+        return _CONDITIONS.get(self.setting) or _CONDITIONS[str(self.suspected[0][1])]
+
+
+def questions(population: Population) -> list[Question]:
+    return [
+        Question(part, each.setting, each.evidence, each.suspected, each.more_failures)
+        for part, watch in zip(population.selection.parts, population.watches, strict=True)
+        for each in watch.assumptions.values()
+        if each.suspected
+    ]
+
+
+def short_basis(population: Population) -> str:
+    """To end a sentence about a rate with. It is empty for complete records."""
+    gaps, late = population.gaps, bool(filling_in_note(population))
+    allowed = {
+        "late reports": late,
+        "shelf time": any(each.shelf for each in gaps),
+        "scrapping": any(each.service_life_months for each in gaps),
+        "swaps": any(each.after_failure == "swapped" for each in gaps),
+        "the log’s late start": any(each.log_starts is not None for each in gaps),
+    }
+    said = ["among units under warranty"] * any(each.warranty for each in gaps)
+    said += [f"allowing for {listed(name for name, applies in allowed.items() if applies)}"] * any(allowed.values())
+    return " and ".join(said)
+
+
+def basis_notes(population: Population) -> list[str]:
+    """What every figure of the population rests on, and then what is suspected."""
+    clauses = dict.fromkeys(clause for gaps in population.gaps for clause in _clauses(gaps))
+    notes = [f"These figures take it that {listed(clauses, most=6)}."] * bool(clauses)
+    asked = {question.setting: question for question in questions(population)}
+    return notes + [f"{each.text} {each.evidence}" for each in asked.values()]
+
+
+def _clauses(gaps: Gaps) -> list[str]:
+    clauses = []
+    if gaps.warranty:
+        clauses.append(f"failures are heard of only within the {gaps.warranty.months:g}-month warranty")
+    if gaps.log_starts is not None:
+        clauses.append(f"failures have been recorded since {month_name(month_of(gaps.log_starts))}")
+    if gaps.shelf:
+        clauses.append(f"units wait {gaps.shelf.mean_days:.0f} days on average before they are used")
+    if gaps.service_life_months:
+        clauses.append(f"half of the working units are thrown away by {gaps.service_life_months:g} months")
+    if gaps.after_failure == "swapped":
+        clauses.append("a failed unit is swapped for a new spare")
+    return clauses
+
+
+def assumptions_table(population: Population) -> pd.DataFrame:
+    def row(each: Assumption) -> tuple[object, ...]:
+        suspected = "; ".join(f"{name}={_plain(value)}" for name, value in each.suspected)
+        return each.setting, _plain(each.value), each.source, each.evidence or None, suspected or None
+
+    rows = [row(watch.assumptions[name]) for watch in population.watches for name in QUESTIONS]
+    return pd.DataFrame(rows, columns=["assumption", "value", "source", "evidence", "suspected"], dtype=object)
+
+
+def _plain(value: Value) -> str | float | None:
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value.isoformat() if isinstance(value, dt.date) else value

@@ -1,0 +1,128 @@
+"""The gaps in one part's records."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from fieldrel.analyses.population.watching.reports import Reports
+from fieldrel.arrays import Floats
+from fieldrel.dates import first_days
+from fieldrel.ledger.codes import FOREVER, NONE, Outcome
+from fieldrel.ledger.spells import Spells, pooled
+
+CALENDAR_MONTH = 365.25 / 12
+SHELF_SHAPE, SERVICE_LIFE_SHAPE = 2.0, 3.0  # of the gamma and the Weibull that a mean and a median stand for
+_TAIL = np.append(np.linspace(0, 0.99, 199), 1 - np.geomspace(0.009, 1e-5, 20))
+
+
+@dataclass(frozen=True)
+class Warranty:
+    months: float
+    # Of a chart, whose ages are only whole months: whether its first and last cells are full, half or empty.
+    cells: Literal["halves", "to_month_end", "from_next_month"] = "halves"
+
+    @property
+    def last_cell(self) -> float:
+        """The watched share of the month in which it ends."""
+        return 0.5 if self.cells == "halves" else 1.0
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """The wait between shipment and use, which is gamma."""
+
+    mean_days: float
+    shape: float = SHELF_SHAPE
+
+    def share_within(self, days: Floats) -> Floats:
+        return special.gammainc(self.shape, days * self.shape / self.mean_days)
+
+    def quantiles(self, shares: Floats) -> Floats:
+        return np.interp(shares, _TAIL, special.gammaincinv(self.shape, _TAIL) * self.mean_days / self.shape)
+
+
+@dataclass(frozen=True)
+class WorkingLife:
+    """A Weibull in days. It only weighs what may have become of a unit, so it need not be the best model."""
+
+    shape: float = 1.0
+    scale: float = np.inf
+
+    def log_survival(self, ages: Floats) -> Floats:
+        return -((ages / self.scale) ** self.shape)
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """With the defaults, every failure of every unit is on record at once."""
+
+    warranty: Warranty | None = None  # later failures never reach the records
+    log_starts: int | None = None
+    reports: Reports | None = None
+    shelf: Shelf | None = None  # of the units with no install record
+    service_life_months: float | None = None
+    after_failure: str = "gone"
+    counts_only: bool = False
+    life: WorkingLife = WorkingLife()
+
+    @property
+    def hide_units(self) -> bool:
+        """Whether a unit that is in service on record may not be running."""
+        return bool(self.shelf or self.service_life_months or self.hide_failed_units)
+
+    @property
+    def hide_failed_units(self) -> bool:
+        return self.log_starts is not None and self.after_failure == "gone"
+
+    @property
+    def hide_time(self) -> bool:
+        return bool(self.hide_units or self.warranty or self.log_starts is not None or self.reports)
+
+    def install_delay(self, recorded: int) -> int:
+        """With a shelf time, an assumed spell starts at shipment, and the wait is taken off it later."""
+        return 0 if self.shelf else recorded
+
+    def marked(self, spells: Spells) -> Spells:
+        """With the days between which a failure of each would reach the records."""
+        if self.warranty is None and self.log_starts is None:
+            return spells
+        since = np.full(len(spells), float(NONE if self.log_starts is None else self.log_starts))
+        until = spells.watched_until
+        if self.warranty:
+            until = np.where(spells.in_cohort, self._warranty_ends(spells, self.warranty), FOREVER)
+            if self.warranty.cells == "from_next_month":
+                since = np.maximum(since, first_days(np.where(spells.in_cohort, spells.ship_month + 1, -12_000)))
+        return dataclasses.replace(spells, watched_from=since, watched_until=until)
+
+    def _warranty_ends(self, spells: Spells, warranty: Warranty) -> Floats:
+        if not self.counts_only:
+            return spells.ship_day + np.ceil(warranty.months * CALENDAR_MONTH)
+        month, share = np.divmod(spells.ship_month + warranty.months + warranty.last_cell, 1)
+        starts, next_starts = first_days(month), first_days(month + 1)
+        return starts + share * (next_starts - starts)
+
+    def with_spares(self, spells: Spells, through: int) -> Spells:
+        """Where units are swapped, each one that failed leaves a spare in its place, new on that day.
+
+        A spare's own failure names no place, and changes nothing: the next spare goes on there.
+        """
+        if self.after_failure != "swapped":
+            return spells
+        failed = spells.where(spells.failed & spells.intact & spells.in_cohort)
+        no, zeros = np.zeros(len(failed), dtype=bool), np.zeros(len(failed))
+        spares = dataclasses.replace(
+            failed,
+            start=failed.end,
+            end=np.maximum(failed.end, through + 1),
+            start_age=zeros,
+            entry_age=zeros,
+            outcome=np.full(len(failed), Outcome.OPEN.value),
+            findings=np.zeros(len(failed), dtype=np.int64),
+            first=no,
+            intact=no,
+            waiting=no,
+        )
+        return pooled([spells, spares], of_one_part=True)

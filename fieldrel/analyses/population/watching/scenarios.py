@@ -1,0 +1,168 @@
+"""What may have become of units whose records do not say: when they started, and whether they are still there.
+
+Each spell is dealt a few scenarios of shelf time, service life and report delay, evenly spread over their
+distributions. A scenario is weighed by how well it fits the unit's record, so that a unit which has not failed is
+the more likely to have waited long or to have gone early. Complete records have one scenario: what they say.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH, SERVICE_LIFE_SHAPE, Gaps
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.ledger.codes import Finding, Outcome
+from fieldrel.ledger.spells import Spells
+from fieldrel.stats.arguments import ratio
+
+SCENARIOS = 16
+LogSurvival = Callable[[Floats], Floats]  # of ages in days
+_IRRATIONALS = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1)
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """Stretches of time, each of some spell, with the expected number of units that had it."""
+
+    spell: Ints
+    start: Floats
+    end: Floats
+    start_age: Floats
+    units: Floats
+
+    @property
+    def end_age(self) -> Floats:
+        return self.start_age + self.end - self.start
+
+
+class Scenarios:
+    """Arrays are by spell and scenario. All spells are of one part, and marked with its gaps."""
+
+    def __init__(self, spells: Spells, gaps: Gaps, through: int, *, with_reports: bool = False) -> None:
+        """Without `with_reports`, it is left to the reader to weigh recent months."""
+        self.spells, self.gaps, self.through = spells, gaps, through
+        self.reports = gaps.reports.as_of(through) if gaps.reports and with_reports else None
+        self.size = SCENARIOS if gaps.shelf or gaps.service_life_months or self.reports else 1
+        self.is_open = (spells.outcome == Outcome.OPEN)[:, None]
+        self.failed = (spells.outcome == Outcome.FAIL)[:, None]
+        self.start, self.prior = self._starts()
+        self.gone = self._scrapped()
+        # An open spell is the only kind that does not show how long the unit was there.
+        self.end = np.maximum(np.minimum(spells.end[:, None], self.gone), self.start)
+        self.watched_from = np.clip(spells.watched_from[:, None], self.start, self.end)
+        self.watched_until = np.clip(
+            np.minimum(spells.watched_until[:, None], self._heard_by()), self.watched_from, self.end
+        )
+
+    def _shares(self, number: int) -> Floats:
+        """One in each of the equal slices of 0 to 1, in another order for each `number`, and shifted by the day."""
+        steps = np.arange(self.size)
+        order = np.argsort(np.argsort(steps * _IRRATIONALS[number] % 1)) if number else steps
+        shift = 0.5 if self.gaps.counts_only else self.spells.start[:, None] * _IRRATIONALS[number] % 1
+        return np.broadcast_to((order + shift) / self.size, (len(self.spells), self.size))
+
+    def _starts(self) -> tuple[Floats, Floats]:
+        """Also the chance of all the scenarios together: a unit that has failed or left had started by then."""
+        spells, shelf = self.spells, self.gaps.shelf
+        start = np.repeat(spells.start[:, None], self.size, axis=1)
+        if not shelf:
+            return start, np.ones((len(spells), 1))
+        longest = np.where(spells.outcome == Outcome.OPEN, np.inf, spells.end - spells.start)
+        possible = np.where(spells.waiting, shelf.share_within(longest), 1.0)[:, None]
+        wait = np.minimum(shelf.quantiles(self._shares(0) * possible), longest[:, None])
+        return start + wait * spells.waiting[:, None], possible
+
+    def _scrapped(self) -> Floats:
+        spells, median = self.spells, self.gaps.service_life_months
+        if not median:
+            return np.full(self.start.shape, np.inf)
+        scale = median * CALENDAR_MONTH / np.log(2) ** (1 / SERVICE_LIFE_SHAPE)
+        # It was there when the spell began. A spare goes when the unit that it replaced would have gone.
+        age = np.where(spells.first, spells.start_age, np.maximum(spells.start - spells.ship_day, 0))
+        age = np.where(spells.in_cohort, age, 0)[:, None]
+        life = scale * ((age / scale) ** SERVICE_LIFE_SHAPE - np.log1p(-self._shares(1))) ** (1 / SERVICE_LIFE_SHAPE)
+        return np.where(self.is_open, self.start + life - age, np.inf)
+
+    def _heard_by(self) -> Floats | float:
+        """The day up to which a failure would have been reported by now."""
+        if not self.reports:
+            return np.inf
+        return np.where(self.failed, np.inf, self.through + 1.0 - self.reports.quantiles(self._shares(2)))
+
+    def age_at(self, days: Floats | float) -> Floats:
+        return self.spells.start_age[:, None] + np.maximum(days - self.start, 0)
+
+    @functools.cached_property
+    def _may_have_failed_before(self) -> Bools:
+        """Such a failure leaves the unit on record as in service. An asset register has only those that are."""
+        spells = self.spells
+        is_new = spells.first & (spells.start_age == 0) & ((spells.findings & Finding.ASSUMED_SHIPMENT) == 0)
+        return (is_new & self.gaps.hide_failed_units)[:, None]
+
+    def chances(self, log_survival: LogSurvival) -> tuple[Floats, Floats]:
+        """Of the record as it is, and of that with the unit working when the watch ends."""
+        first, last = (log_survival(self.age_at(days)) for days in (self.watched_from, self.watched_until))
+        thins = self._may_have_failed_before
+        working = np.exp(np.where(thins, last, last - first))
+        is_seen_to_fail = self.failed & (self.spells.is_watched[:, None])
+        if is_seen_to_fail.any():
+            rows = is_seen_to_fail[:, 0]
+            ages = self.age_at(self.end)[rows]
+            working[rows] *= log_survival(np.maximum(ages - 0.5, 0)) - log_survival(ages + 0.5)
+        return working + np.where(thins & self.is_open, -np.expm1(first), 0), working
+
+    def _units(self, working: Floats, recorded: Floats) -> Floats:
+        total = recorded.sum(axis=1, keepdims=True)
+        return self.spells.units[:, None] * ratio(working, total, 1 / self.size)
+
+    def _stretches(self, start: Floats, end: Floats, units: Floats) -> Stretches:
+        spell = np.repeat(np.arange(len(self.spells)), self.size)
+        return Stretches(spell, start.ravel(), end.ravel(), self.age_at(start).ravel(), units.ravel())
+
+    @functools.cached_property
+    def _weighed(self) -> Floats:
+        if not self.gaps.hide_units:
+            return np.repeat(self.spells.units[:, None] / self.size, self.size, axis=1)
+        recorded, working = self.chances(self.gaps.life.log_survival)
+        return self._units(working, recorded)
+
+    def running(self) -> Stretches:
+        return self._stretches(self.start, self.end, self._weighed)
+
+    def watched(self) -> Stretches:
+        return self._stretches(self.watched_from, self.watched_until, self._weighed)
+
+    def still_there(self, log_survival: LogSurvival) -> Stretches:
+        """Of open spells: from each one's start until it will be scrapped, less those that have failed unseen."""
+        recorded, working = self.chances(log_survival)
+        if self.gaps.after_failure == "gone":
+            since_watched = (log_survival(self.age_at(days)) for days in (self.end, self.watched_until))
+            working = working * np.exp(np.subtract(*since_watched))
+        return self._stretches(self.start, self.gone, self._units(working, recorded) * (self.gone > self.through + 1))
+
+
+def of_each_part(spells: Spells, gaps: Sequence[Gaps], read: Callable[[Spells, Gaps], Stretches]) -> Stretches:
+    """`gaps` are those of the pool's members."""
+    if len(gaps) == 1:
+        return read(spells, gaps[0])
+    pieces = []
+    for member, each in enumerate(gaps):
+        rows = spells.member == member
+        piece = read(spells.where(rows), each)
+        pieces.append(vars(piece) | {"spell": np.flatnonzero(rows)[piece.spell]})
+    joined: dict[str, Any] = {f.name: np.concatenate([piece[f.name] for piece in pieces]) for f in fields(Stretches)}
+    return Stretches(**joined)
+
+
+def as_recorded(spells: Spells) -> Stretches:
+    return Stretches(np.arange(len(spells)), spells.start, spells.end, spells.start_age, spells.units.astype(float))
+
+
+def watched(spells: Spells, gaps: Sequence[Gaps], through: int) -> Stretches:
+    """The time in which a failure would be on record by now, for readers that need days rather than months."""
+    if not any(each.hide_time for each in gaps):
+        return as_recorded(spells)
+    return of_each_part(spells, gaps, lambda own, each: Scenarios(own, each, through, with_reports=True).watched())

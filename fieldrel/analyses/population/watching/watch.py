@@ -1,0 +1,79 @@
+"""One part's gaps as of a day, with the evidence for each, and since when each could have been known."""
+
+import bisect
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.analyses.population.watching.detection import Assumption, Detection
+from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.analyses.population.watching.working_life import with_working_life
+from fieldrel.arrays import Ints
+from fieldrel.dates import last_day
+from fieldrel.ledger.spells import Spells, spells_as_of
+from fieldrel.records import Part
+from fieldrel.warehouse.snapshot import Snapshot
+
+# The gaps that can be found at one month end and not at an earlier one, by the setting that stands for each.
+_FOUND_IN_TIME = {
+    "failures_seen": "warranty",
+    "warranty_months": "warranty",
+    "log_starts": "log_starts",
+    "install_delay_days": "shelf",
+}
+
+
+@dataclass(frozen=True)
+class Watch:
+    gaps: Gaps
+    assumptions: dict[str, Assumption]
+
+
+def watch_of(snapshot: Snapshot, part: Part, through: int) -> Watch:
+    """From all of the part's records, so that every segment of it rests on the same assumptions."""
+    return snapshot.cached(("watch", part, through), lambda: _completed(snapshot, part, through))
+
+
+def _recorded(snapshot: Snapshot, part: Part, through: int, delay: int | None = None) -> Spells:
+    stored, counts_only = snapshot.grouped_spells(part.part_number), snapshot.parts[part.part_number].counts_only
+    return spells_as_of(stored, part, through, counts_only=counts_only, delay=delay)
+
+
+def _detected(snapshot: Snapshot, part: Part, through: int) -> Watch:
+    spells = _recorded(snapshot, part, through)
+    stored = snapshot.parts[part.part_number]
+    found = Detection(spells, part, through, latest=stored.through, counts_only=stored.counts_only)
+    return Watch(found.gaps, found.assumptions)
+
+
+def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:
+    watch = _detected(snapshot, part, through)
+    if not watch.gaps.hide_units:
+        return watch
+    shelf = watch.assumptions["install_delay_days"]
+    spells = watch.gaps.marked(_recorded(snapshot, part, through, 0 if watch.gaps.shelf else None))
+    gaps = with_working_life(spells, watch.gaps, through, fit_shelf=shelf.source == "detected")
+    if gaps.shelf and shelf.source == "detected":
+        shelf = dataclasses.replace(shelf, value=round(gaps.shelf.mean_days, 1))
+    return Watch(gaps, watch.assumptions | {shelf.setting: shelf})
+
+
+def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -> tuple[list[Gaps], Ints]:
+    """The distinct gaps that were known at the ends of these months, the last of which is now, and each one's."""
+    now = watch_of(snapshot, part, through)
+    detected = {name for setting, name in _FOUND_IN_TIME.items() if now.assumptions[setting].source == "detected"}
+
+    def first_known(name: str) -> int:
+        """Evidence grows, so a few looks find the month."""
+
+        def is_known(month: int) -> bool:
+            then = snapshot.cached(("detected", part, month), lambda: _detected(snapshot, part, last_day(month)))
+            return getattr(then.gaps, name) is not None
+
+        return int(months[bisect.bisect_left(months[:-1].tolist(), True, key=is_known)])
+
+    since = {name: first_known(name) for name in sorted(detected)}
+    changes = sorted({int(months[0]), *since.values()})
+    states = [dataclasses.replace(now.gaps, **{n: None for n in since if since[n] > month}) for month in changes]
+    return states, np.searchsorted(changes, months, side="right") - 1

@@ -1,0 +1,88 @@
+"""A first, rough life distribution, and the shelf time where the records show it only of units that failed."""
+
+import dataclasses
+
+import numpy as np
+from scipy import optimize, stats
+
+from fieldrel.analyses.population.watching.gaps import Gaps, Shelf, WorkingLife
+from fieldrel.analyses.population.watching.scenarios import Scenarios
+from fieldrel.arrays import Floats
+from fieldrel.ledger.spells import Spells
+
+FEWEST_FOR_A_SHAPE = 10
+_START_BINS, _AGE_BINS_PER_E_FOLD = 50, 8
+_SHAPES = (np.log(0.3), np.log(8))
+
+
+def recorded_waits(spells: Spells) -> tuple[Floats, Floats]:
+    """The days from shipment to each recorded first install, and the units that waited so long."""
+    dated = spells.dated_install
+    return np.maximum(spells.start - spells.ship_day, 0.5)[dated], spells.units[dated].astype(float)
+
+
+def with_working_life(spells: Spells, gaps: Gaps, through: int, *, fit_shelf: bool = False) -> Gaps:
+    """By maximum likelihood over the scenarios.
+
+    The waits of failed units alone favour short ones, since a unit that waited long has had little time to fail.
+    Fitting both at once allows for that.
+    """
+    lives = _coarse(spells.where(spells.in_cohort & (spells.end >= spells.start) & (spells.start <= through)))
+    failures = lives.units[lives.failed & lives.is_watched].sum()
+    if not failures:
+        return gaps
+    waits, waited = recorded_waits(spells)
+    fixed = None if fit_shelf else Scenarios(lives, gaps, through, with_reports=True)
+
+    def gaps_of(logs: Floats) -> Gaps:
+        life = WorkingLife(*np.exp(logs[:2]).tolist())
+        return dataclasses.replace(
+            gaps, life=life, shelf=Shelf(*np.exp(logs[2:]).tolist()) if fit_shelf else gaps.shelf
+        )
+
+    def cost(logs: Floats) -> float:
+        trial = gaps_of(logs)
+        scenarios = fixed or Scenarios(lives, trial, through, with_reports=True)
+        recorded, _ = scenarios.chances(trial.life.log_survival)
+        loglik = lives.units @ np.log((recorded * scenarios.prior).mean(axis=1) + 1e-300)
+        if fit_shelf and trial.shelf:
+            loglik += waited @ stats.gamma.logpdf(
+                waits, trial.shelf.shape, scale=trial.shelf.mean_days / trial.shelf.shape
+            )
+        return float(-loglik / failures)
+
+    start = [0.0, np.log(max(lives.units @ (lives.end - lives.start) / failures, 1))]
+    bounds = [_SHAPES if failures >= FEWEST_FOR_A_SHAPE else (0, 0), (0, 40)]
+    if fit_shelf and gaps.shelf:
+        start += np.log([gaps.shelf.mean_days, gaps.shelf.shape]).tolist()
+        bounds += [(0, np.log(3000)), (np.log(0.3), np.log(50))]
+    return gaps_of(optimize.minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5}).x)
+
+
+def _coarse(spells: Spells) -> Spells:
+    """Spells of like start and length as one, with their mean days, so that a search is quick for any fleet."""
+    if not len(spells):
+        return spells
+    span = np.ptp(spells.start) + 1
+    keys = [
+        (spells.start - spells.start.min()) * _START_BINS // span,
+        *(np.log1p(days) * _AGE_BINS_PER_E_FOLD // 1 for days in (spells.end - spells.start, spells.start_age)),
+        spells.outcome,
+        spells.waiting + 2 * spells.first + 4 * spells.is_watched,
+    ]
+    code = np.ravel_multi_index([key.astype(np.int64) for key in keys], [int(key.max()) + 1 for key in keys])
+    _, first, group = np.unique(code, return_index=True, return_inverse=True)
+    units = np.bincount(group, spells.units)
+
+    def mean(days: Floats) -> Floats:
+        return np.bincount(group, spells.units * days) / units
+
+    return dataclasses.replace(
+        spells.taken(first),
+        units=units.astype(np.int64),
+        start=mean(spells.start),
+        end=mean(spells.end),
+        start_age=mean(spells.start_age),
+        ship_day=mean(spells.ship_day),
+        watched_until=mean(spells.watched_until),
+    )

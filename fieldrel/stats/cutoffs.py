@@ -1,0 +1,153 @@
+"""Where a table of failures by lot and age stops seeing them: beyond one age, or before one month.
+
+Rows are lots and columns are months in service. Evidence is a log-likelihood ratio, so 7 is about 1,000 to 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from fieldrel.arrays import Floats, Ints
+from fieldrel.stats.arguments import ratio
+
+LONGEST_WARRANTY, FEWEST_LOTS = 120, 3
+MOST_FROM_ONE_LOT = 4.0  # of the evidence for a late log, so that it takes several
+MOST_STRAYS = 0.05  # before a log starts, as a share of the failures that were due then
+_POWERS = np.linspace(-1, 4, 21)  # of age in a hazard: Weibull shapes from 0 to 5
+_SHIP_DAYS = (np.arange(4) + 0.5) / 4  # in a month
+_Cdf = Callable[[Floats], Floats]
+# Each with the narrowest that a wear-out can be, on the log scale: a Weibull shape of 8, and its lognormal match.
+_WEAK_LIVES: tuple[tuple[_Cdf, float], ...] = (
+    (lambda z: -np.expm1(-np.exp(np.minimum(z, 30))), 1 / 8),
+    (special.ndtr, 0.12),
+)
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    at: int  # a month in service, or a calendar month
+    observed: float  # the failures beyond it
+    expected: float  # there, from those within it
+    evidence: float
+
+
+def _loglik(counts: Floats, means: Floats) -> Floats:
+    return special.xlogy(counts, means) - means
+
+
+def _deficit(observed: float, expected: float) -> float:
+    """The evidence that fewer were seen than were due."""
+    return float(special.kl_div(observed, expected)) if observed < expected else 0.0
+
+
+def log_start(exposure: Floats, failures: Floats, lots: Ints) -> Cutoff | None:
+    """The month before which failures are missing at ages that have them later. `lots` are the rows' months."""
+    calendar = lots[:, None] + np.arange(exposure.shape[1])
+    if not failures.any():
+        return None
+    by_month, time_by_month = (np.bincount((calendar - lots[0]).ravel(), each.ravel()) for each in (failures, exposure))
+    before = np.cumsum(by_month) - by_month
+    months = np.flatnonzero((by_month > 0) & (before <= MOST_STRAYS * by_month.sum()))[:24]
+    silent_time = np.cumsum(time_by_month) - time_by_month
+    # At the average rate. Few pass even this, which spares complete records the work below.
+    due = silent_time[months] * by_month.sum() / time_by_month.sum()
+    found = [
+        _late_log(exposure, failures, calendar, int(lots[0] + month))
+        for month in months[(due > 2) & (before[months] < due / 2)]
+    ]
+    best = max(found, key=lambda each: _deficit(each.observed, each.expected), default=None)
+    if best is None or best.observed > MOST_STRAYS * best.expected:
+        return None
+    # Failures that come in seasons or batches leave such silences later on too.
+    later = slice(best.at - lots[0], np.flatnonzero(by_month)[-1] + 1)
+    silences = np.bincount(np.cumsum(by_month[later] > 0), time_by_month[later] * (by_month[later] == 0))
+    return best if best.expected > 3 * silences.max() * by_month[later].sum() / time_by_month[later].sum() else None
+
+
+def _late_log(exposure: Floats, failures: Floats, calendar: Ints, month: int) -> Cutoff:
+    """Only lots from before that month are heard, age for age, and each only as far as it fails afterwards."""
+    older = calendar[:, 0] < month
+    is_before = calendar[older] < month
+    before, after, seen = exposure[older] * is_before, exposure[older] * ~is_before, failures[older] * ~is_before
+    due = after @ ratio(seen.sum(axis=0), after.sum(axis=0), 0.0)
+    quality = (seen.sum(axis=1) + 0.5) / (due + 0.5)
+    odds = ratio(quality @ before, quality @ after, 0.0)
+    of_each_lot, strays = seen @ np.log1p(odds), float((failures[older] * is_before).sum())
+    evidence = min(_deficit(strays, of_each_lot.sum()), np.minimum(of_each_lot, MOST_FROM_ONE_LOT).sum())
+    return Cutoff(month, strays, float(seen.sum(axis=0) @ odds), float(evidence))
+
+
+def likeliest_warranty(exposure: Floats, failures: Floats, last_cell: float) -> int | None:
+    """The age at which a step down best improves on a smooth rate, if any does. `last_cell` is the share before it."""
+    time, counts = exposure.sum(axis=0)[1:], failures.sum(axis=0)[1:]
+    ends = np.arange(2, min(len(time), LONGEST_WARRANTY + 1))
+    if not len(ends) or not counts.any():
+        return None
+    log_ages = np.log(np.arange(1, len(time) + 1))
+    shaped = time * np.exp(_POWERS[:, None] * log_ages)
+
+    def smooth(within: Floats, through: Ints) -> Floats:
+        """The log-likelihood of the best power of age, less terms that no choice here changes."""
+        total = np.cumsum(counts)[through - 1]
+        fit = _POWERS[:, None] * np.cumsum(counts * log_ages)[through - 1] + special.xlogy(
+            total, ratio(total, within, 1.0)
+        )
+        return fit.max(axis=0)
+
+    before = smooth(np.cumsum(shaped, axis=1)[:, ends - 1] - (1 - last_cell) * shaped[:, ends - 1], ends)
+    later, later_time = counts.sum() - np.cumsum(counts)[ends - 1], time.sum() - np.cumsum(time)[ends - 1]
+    stepped = before + counts[ends - 1] * np.log(last_cell) + special.xlogy(later, ratio(later, later_time, 1.0))
+    is_down = (later_time > 0) & (later * np.cumsum(time)[ends - 1] < (counts.sum() - later) * later_time)
+    gain = np.where(is_down, stepped - smooth(shaped.sum(axis=1, keepdims=True), np.array([len(time)])), 0)
+    return int(ends[gain.argmax()]) if gain.max() > 2 else None
+
+
+def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: float) -> Cutoff | None:
+    """How much better a stop at this age explains the lots that have passed it than a weak fraction dying out.
+
+    None where too few lots have passed it. The evidence is only worked out where the rate has at least halved.
+    """
+    passed = exposure[:, months + 1 :].any(axis=1)
+    if passed.sum() < FEWEST_LOTS or months < 2:
+        return None
+    time, counts = (each[passed, : 4 * months + 24].sum(axis=0) for each in (exposure, failures))
+    last_ones, later = slice(months - max(months // 2, 1), months), slice(months + 1, None)
+    observed = float(counts[later].sum())
+    expected = float(ratio(counts[last_ones].sum(), time[last_ones].sum(), 0.0) * time[later].sum())
+    if observed > expected / 2 or np.count_nonzero(failures[passed].sum(axis=1)) < FEWEST_LOTS:
+        return Cutoff(months, observed, expected, 0.0)
+    within = time[: months + 1] * np.append(np.ones(months), last_cell)
+    inside = _smooth_means(within, counts[: months + 1], months)
+    stepped = np.append(inside, time[later] * ratio(observed, time[later].sum(), 0.0))
+    dying_out = _smooth_means(time, counts, months)
+    gain = (_loglik(counts, stepped + 1e-12) - _loglik(counts, dying_out + 1e-12))[time > 0].sum()
+    # Where even the better model misses by more than chance, the comparison counts for that much less.
+    pearson = ratio((counts[: months + 1] - inside) ** 2, np.maximum(inside, 1), 0.0).sum()
+    return Cutoff(months, observed, expected, float(max(gain, 0) / max(pearson / max(months - 2, 1), 1)))
+
+
+def _smooth_means(time: Floats, counts: Floats, age: float) -> Floats:
+    """The best fit of a power of age plus a weak fraction that wears out. `age` is where to start looking for it."""
+    edges = np.log(np.maximum(np.arange(len(time) + 1)[:, None] - _SHIP_DAYS, 1e-9) / age)
+    month_lengths, counts = np.append(0.5, np.ones(len(time) - 1)), counts * (time > 0)
+
+    def means(logs: Floats, cdf: _Cdf) -> Floats:
+        steady, weak, shape, centre, spread = logs
+        so_far = np.exp(steady + np.exp(shape) * edges) + np.exp(weak) * cdf((edges - centre) / np.exp(spread))
+        return np.maximum(np.diff(so_far.mean(axis=1)), 0) * time / month_lengths / time.max()
+
+    def residuals(logs: Floats, cdf: _Cdf) -> Floats:
+        fitted = means(logs, cdf) + 1e-9
+        return np.sign(counts - fitted) * np.sqrt(2 * np.maximum(special.kl_div(counts, fitted), 0))
+
+    total = np.log(counts.sum() + 0.5)
+    fits = [
+        (optimize.least_squares(residuals, start, bounds=bounds, args=(cdf,), ftol=1e-4, max_nfev=40), cdf)
+        for cdf, narrowest in _WEAK_LIVES
+        for bounds in [([-20, -20, np.log(0.1), -5, np.log(narrowest)], [30, 30, np.log(6), 3, 1])]
+        for start in ([total - 4, total, -0.5, -0.5, -0.7], [total - 0.5, total - 1, 0, -0.3, -1.3])
+    ]
+    best, cdf = min(fits, key=lambda fit: fit[0].cost)
+    return means(best.x, cdf)
