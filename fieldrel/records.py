@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow as pa
 
@@ -187,7 +188,8 @@ class Catalogue:
     def __getitem__(self, name: str) -> Part:
         """As it applies: the company's defaults fill its blanks, and "repaired" and "repairable" are one."""
         own, defaults = self._rows.get(name, {}), self._rows.get(ALL_PARTS, {})
-        values = defaults | own | {"part_number": name}
+        values: dict[str, Any] = defaults | own | {"part_number": name}
         if values.get("repairable") and "after_failure" not in (own if "repairable" in own else values):
             values["after_failure"] = "repaired"
-        return Part(**values | {"repairable": values.get("after_failure") == "repaired"})
+        values["repairable"] = values.get("after_failure") == "repaired"
+        return Part(**values)

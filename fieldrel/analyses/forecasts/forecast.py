@@ -55,7 +55,8 @@ def forecast(population: Population, plan: Plan, level: float = 0.95) -> Result:
     )
     verdict = (
         f"Expect {figure(expected.sum())} replacements of {population.title} in the {counted(plan.months, 'month')} to "
-        f"{month_name(int(ahead.months[-1]))} ({cumulative_low[-1]:,} to {cumulative_high[-1]:,}){_within(population, plan, ahead)}."
+        f"{month_name(int(ahead.months[-1]))} ({cumulative_low[-1]:,} to {cumulative_high[-1]:,})"
+        f"{_within(population, plan, ahead)}."
     )
     return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
 

@@ -78,7 +78,7 @@ def survivors(
     # Shipped in mid-month on average, a unit's warranty ends in the middle of a calendar month.
     usual_last_cell = 1.0 if on_ship_clock and not newest_age else 0.5
     return Survivors(
-        age=age,
+        age=age.astype(float),
         count=count[kept],
         ship_month=spells.ship_month[of],
         region=np.append(region, np.full(len(planned), len(regions)))[of],

@@ -42,13 +42,17 @@ class _Past:
     def __init__(self, population: Population, months: Ints) -> None:
         self._population = population
         self._changes = [changes_to(table, population.last_month) for table in population.stored_spells()]
-        snapshot, self._gaps, columns = population.snapshot, [], []
+        snapshot, self._gaps = population.snapshot, []
+        columns: list[list[int]] = []
         for part in population.settings:
             gaps, which = gaps_over_time(snapshot, part, population.through, months)
             recorded = install_delays(snapshot.grouped_spells(part.part_number), months).tolist()
             self._gaps.append(gaps)
-            columns += [which, [gaps[state].install_delay(days) for state, days in zip(which, recorded, strict=True)]]
-        self.assumed = np.transpose(columns)  # by month end: each part's gaps, and the delay of its assumed installs
+            columns += [
+                which.tolist(),
+                [gaps[state].install_delay(days) for state, days in zip(which, recorded, strict=True)],
+            ]
+        self.assumed = np.array(columns).T  # by month end: each part's gaps, and the delay of its assumed installs
         self.tables = functools.lru_cache(maxsize=2)(self._tables)
 
     def _tables(self, *assumed: int) -> tuple[MonthTable, MonthTable]:

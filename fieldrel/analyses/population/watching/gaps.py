@@ -38,7 +38,7 @@ class Shelf:
     shape: float = SHELF_SHAPE
 
     def share_within(self, days: Floats) -> Floats:
-        return special.gammainc(self.shape, days * self.shape / self.mean_days)
+        return np.asarray(special.gammainc(self.shape, days * self.shape / self.mean_days), dtype=float)
 
     def quantiles(self, shares: Floats) -> Floats:
         return np.interp(shares, _TAIL, special.gammaincinv(self.shape, _TAIL) * self.mean_days / self.shape)

@@ -3,6 +3,7 @@
 import bisect
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -75,5 +76,6 @@ def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -
 
     since = {name: first_known(name) for name in sorted(detected)}
     changes = sorted({int(months[0]), *since.values()})
-    states = [dataclasses.replace(now.gaps, **{n: None for n in since if since[n] > month}) for month in changes]
+    unknown: list[dict[str, Any]] = [{name: None for name in since if since[name] > month} for month in changes]
+    states = [dataclasses.replace(now.gaps, **each) for each in unknown]
     return states, np.searchsorted(changes, months, side="right") - 1
