@@ -38,6 +38,8 @@ def charted(population: Population, table: pd.DataFrame) -> pd.DataFrame:
         first = max(month_of(min(day for day in starts if day is not None)), NONE if first is None else first)
     if first is None:
         return table
+    if "installed" in table:  # a quarter or a month, and the strays are years before either
+        return table[table["installed"].str[:4] >= month_key(first)[:4]]
     return table[table["ship_month" if "ship_month" in table else "month"] >= month_key(first)]
 
 
