@@ -25,7 +25,8 @@ _HEADINGS = {
     "serial_number": "serial no,serial num,serial nr,serial nbr,serial,s/n,ser no,serial id,unit serial,"
     "unit serial number,seriennummer,numero de serie,unit id",
     "part_number": "part no,part num,part nr,part nbr,p/n,part,part id,model number,model no,model,product number,"
-    "product code,product,item number,item no,item,sku,material number,material,réf produit,réf article,teilenummer,artikelnummer",
+    "product code,product,item number,item no,item,sku,material number,material,"
+    "réf produit,réf article,teilenummer,artikelnummer",
     "ship_date": _dates("ship shipment shipping dispatch despatch", "shipped dispatched", "shipped,versanddatum"),
     "install_date": _dates(
         "install installation commissioning", "installed commissioned", "installed,in service date,first seen"
