@@ -107,13 +107,13 @@ def false_detections(fleets: int) -> pd.DataFrame:
     """A row for each complete fleet. Half of them have a warranty set, beyond which their records go on."""
     random, rows = np.random.default_rng(1), []
     for number in range(fleets):
-        for life, cdf in lives(random).items():
-            settings = pd.DataFrame({"part_number": ["P"], "warranty_months": [12 if number % 2 else None]})
-            with loaded(complete_chart(cdf, random).assign(part_number="P"), settings) as warehouse:
-                found = table(warehouse, "assumptions")
-            detected = " ".join(found.assumption[found.source == "detected"])
-            suspected = " ".join(found.assumption[found.suspected.notna()])
-            rows.append({"life": life, "fleet": number, "detected": detected, "suspected": suspected})
+        charts = {life: complete_chart(cdf, random).assign(part_number=life) for life, cdf in lives(random).items()}
+        settings = pd.DataFrame({"part_number": list(charts), "warranty_months": 12 if number % 2 else None})
+        with loaded(pd.concat(charts.values()), settings) as warehouse:
+            for life, found in table(warehouse, "assumptions").groupby("part"):
+                detected = " ".join(found.assumption[found.source == "detected"])
+                suspected = " ".join(found.assumption[found.suspected.notna()])
+                rows.append({"life": life, "fleet": number, "detected": detected, "suspected": suspected})
     return pd.DataFrame(rows)
 
 

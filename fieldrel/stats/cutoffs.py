@@ -31,6 +31,7 @@ class Cutoff:
     observed: float  # the failures beyond it
     expected: float  # there, from those within it
     evidence: float
+    within: float  # the failures that show what was due
 
 
 def _loglik(counts: Floats, means: Floats) -> Floats:
@@ -57,8 +58,9 @@ def log_start(exposure: Floats, failures: Floats, lots: Ints) -> Cutoff | None:
         _late_log(exposure, failures, calendar, int(lots[0] + month))
         for month in months[(due > 2) & (before[months] < due / 2)]
     ]
+    found = [each for each in found if each.observed <= MOST_STRAYS * each.expected]
     best = max(found, key=lambda each: _deficit(each.observed, each.expected), default=None)
-    if best is None or best.observed > MOST_STRAYS * best.expected:
+    if best is None:
         return None
     # Failures that come in seasons or batches leave such silences later on too.
     later = slice(best.at - lots[0], np.flatnonzero(by_month)[-1] + 1)
@@ -76,7 +78,7 @@ def _late_log(exposure: Floats, failures: Floats, calendar: Ints, month: int) ->
     odds = ratio(quality @ before, quality @ after, 0.0)
     of_each_lot, strays = seen @ np.log1p(odds), float((failures[older] * is_before).sum())
     evidence = min(_deficit(strays, of_each_lot.sum()), np.minimum(of_each_lot, MOST_FROM_ONE_LOT).sum())
-    return Cutoff(month, strays, float(seen.sum(axis=0) @ odds), float(evidence))
+    return Cutoff(month, strays, float(seen.sum(axis=0) @ odds), float(evidence), float(seen.sum()))
 
 
 def likeliest_warranty(exposure: Floats, failures: Floats, last_cell: float) -> int | None:
@@ -117,7 +119,7 @@ def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: flo
     observed = float(counts[later].sum())
     expected = float(ratio(counts[last_ones].sum(), time[last_ones].sum(), 0.0) * time[later].sum())
     if observed > expected / 2 or np.count_nonzero(failures[passed].sum(axis=1)) < FEWEST_LOTS:
-        return Cutoff(months, observed, expected, 0.0)
+        return Cutoff(months, observed, expected, 0.0, float(counts[: months + 1].sum()))
     within = time[: months + 1] * np.append(np.ones(months), last_cell)
     inside = _smooth_means(within, counts[: months + 1], months)
     stepped = np.append(inside, time[later] * ratio(observed, time[later].sum(), 0.0))
@@ -125,7 +127,8 @@ def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: flo
     gain = (_loglik(counts, stepped + 1e-12) - _loglik(counts, dying_out + 1e-12))[time > 0].sum()
     # Where even the better model misses by more than chance, the comparison counts for that much less.
     pearson = ratio((counts[: months + 1] - inside) ** 2, np.maximum(inside, 1), 0.0).sum()
-    return Cutoff(months, observed, expected, float(max(gain, 0) / max(pearson / max(months - 2, 1), 1)))
+    evidence = float(max(gain, 0) / max(pearson / max(months - 2, 1), 1))
+    return Cutoff(months, observed, expected, evidence, float(counts[: months + 1].sum()))
 
 
 def _smooth_means(time: Floats, counts: Floats, age: float) -> Floats:

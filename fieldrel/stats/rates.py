@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fieldrel.arrays import Floats
-from fieldrel.stats.arguments import tail_of, vector, weights
+from fieldrel.stats.arguments import tail_of, vector, weights, z_of
 
 
 class Bounds(NamedTuple):
@@ -66,3 +66,14 @@ def laplace_test(times: ArrayLike, end: float, count: ArrayLike | None = None) -
         raise ValueError("`end` must be finite, above zero, and no earlier than any of `times`.")
     statistic = (np.average(at, weights=counts) / end - 0.5) * np.sqrt(12 * counts.sum())
     return LaplaceTest(float(statistic), float(2 * special.ndtr(-abs(statistic))))
+
+
+def widened(
+    estimate: ArrayLike, low: ArrayLike, high: ArrayLike, other: ArrayLike, level: float
+) -> tuple[Floats, Floats]:
+    """Bounds that also allow for an independent error, whose size is that of `other` over `estimate`."""
+    middle, low, high = np.asarray(estimate, dtype=float), np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = z_of(level) * np.nan_to_num(np.log(np.asarray(other) / middle), posinf=0, neginf=0)
+        below, above = (np.hypot(np.log(bound / middle), error) for bound in (low, high))
+        return np.where(error == 0, low, middle * np.exp(-below)), np.where(error == 0, high, middle * np.exp(above))

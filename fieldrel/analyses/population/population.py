@@ -66,9 +66,15 @@ class Population:
     def settings(self) -> list[Part]:
         return [dataclasses.replace(member.settings, **dict(self.selection.supposing)) for member in self.members]
 
-    @property
+    @functools.cached_property
     def gaps(self) -> tuple[Gaps, ...]:
-        return tuple(watch.gaps for watch in self.watches)
+        return tuple(watch.gaps.otherwise() if self.selection.otherwise else watch.gaps for watch in self.watches)
+
+    @property
+    def otherwise(self) -> "Population | None":
+        """How far a figure moves for this one is a standard error that its bounds must allow for."""
+        is_in_doubt = any(gaps.are_in_doubt for gaps in self.gaps)
+        return self.narrowed(dataclasses.replace(self.selection, otherwise=True)) if is_in_doubt else None
 
     @property
     def title(self) -> str:

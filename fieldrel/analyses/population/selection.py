@@ -24,6 +24,7 @@ class Selection:
     pool: bool = False  # all its parts as one population
     no_defect_found: bool = True  # whether such returns count
     supposing: tuple[tuple[str, Any], ...] = ()  # settings to try in place of the parts' own
+    otherwise: bool = False  # with other shapes for the delays that are only assumed
 
     @classmethod
     def from_query(cls, query: Query) -> "Selection":

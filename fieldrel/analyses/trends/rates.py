@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fieldrel.analyses.population.assumptions import Question, questions, short_basis
 from fieldrel.analyses.population.exposure import monthly_exposure
@@ -16,11 +17,15 @@ from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_name
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.rates import poisson_bounds
+from fieldrel.stats.rates import poisson_bounds, widened
 from fieldrel.wording import counted, figure, percent, rounded
 
 Period = Literal["1", "3", "12", "cumulative"]
 RECENT_MONTHS = 12
+
+
+def _count_bounds(count: ArrayLike, hours: ArrayLike, other_hours: ArrayLike, level: float) -> tuple[Floats, Floats]:
+    return widened(count, *poisson_bounds(count, level=level), count * ratio(hours, other_hours, 1.0), level)
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Span:
     hours: float
     replacements: int
     hours_in_service: float  # watched or not
+    other_hours: float  # if the delays that are only assumed were otherwise
 
     @property
     def years(self) -> float:
@@ -43,7 +49,7 @@ class Span:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        low, high = ratio(poisson_bounds(self.replacements), self.years)
+        low, high = ratio(_count_bounds(self.replacements, self.hours, self.other_hours, 0.95), self.years)
         return float(low), float(high)
 
     def against(self, goal: float) -> int:
@@ -66,7 +72,8 @@ def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
     inside = (exposure.months > last - months) & (exposure.months <= last)
     first = int(exposure.months[inside].min(initial=last))
     hours, in_service = float(exposure.hours[inside].sum()), float(exposure.hours_in_service[inside].sum())
-    return Span(first, last, hours, int(exposure.replacements[inside].sum()), in_service)
+    other_hours = float(monthly_exposure(population.otherwise or population).hours[inside].sum())
+    return Span(first, last, hours, int(exposure.replacements[inside].sum()), in_service, other_hours)
 
 
 @remembered
@@ -92,7 +99,9 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
         return np.convolve(values, np.ones(length))[: len(values)] if len(values) else values
 
     hours, replacements = summed(exposure.hours), summed(exposure.replacements)
-    low, high = poisson_bounds(replacements, level=level)
+    low, high = _count_bounds(
+        replacements, hours, summed(monthly_exposure(population.otherwise or population).hours), level
+    )
     reported = report_delay(population).completeness(exposure.months)
     served = np.where(hours > 0, hours, np.nan)
     table = pd.DataFrame(

@@ -102,7 +102,8 @@ class RecordShaper:
             self.source.latest_seen = max(
                 filter(None, [self.source.latest_seen, pc.max(table["end_date"]).as_py()]), default=None
             )
-        if dates := [column for column in table.columns if column.type == DATE]:
+        # When a log started says nothing of how far the records reach.
+        if dates := [table[field.name] for field in table.schema if field.type == DATE and field.name != "log_starts"]:
             counts = pc.value_counts(pc.max_element_wise(*dates)).to_pylist()
             self.source.dates.update({entry["values"]: entry["counts"] for entry in counts})
 

@@ -27,6 +27,7 @@ Value = str | float | dt.date | None
 # Log-likelihood ratios. An age that the part's own settings name has not been searched for, and needs less.
 DECISIVE, DECISIVE_AS_SET, SUSPICIOUS = 8.0, 3.0, 2.5
 MOST_AFTER_WARRANTY = 0.25  # stray claims, as a share of those due
+FEWEST_TO_TELL = 30  # failures, that a stop is too sharp for a weak fraction
 FEWEST_WAITS, SHORTEST_SHELF_DAYS = 20, 14
 FEWEST_ODD_FAILURES, MOST_SLIPS = 10, 0.05
 RECENT_MONTHS = 6  # in which failures may still be missing
@@ -41,6 +42,11 @@ class Assumption:
     # Where the records hint at a gap without showing it: the settings that would then hold.
     suspected: tuple[tuple[str, Value], ...] = ()
     more_failures: float = 1.0  # the factor on the failures that it would bring, where no setting can be tried out
+
+
+def _may_be_a_warranty(found: Cutoff) -> bool:
+    """The rate has halved, and failures that die out explain that less well, or they are too few to tell."""
+    return max(found.observed, 1) <= found.expected / 2 and (found.evidence >= 1 or found.within < FEWEST_TO_TELL)
 
 
 class Detection:
@@ -131,7 +137,7 @@ class Detection:
                 f"{counted(found.observed, 'failure')} on record beyond {found.at} months from shipment, where the "
                 f"months before suggest {figure(found.expected)}."
             )
-        is_likely = bool(found and found.observed <= found.expected / 2)
+        is_likely = found is not None and _may_be_a_warranty(found)
         months = stated if found is None or (stated is not None and round(stated) == found.at) else float(found.at)
         if months is not None and (is_decisive or (seen and is_likely)):
             self._apply(warranty=self._as_charted(months))

@@ -14,7 +14,10 @@ from fieldrel.ledger.codes import FOREVER, NONE, Outcome
 from fieldrel.ledger.spells import Spells, pooled
 
 CALENDAR_MONTH = 365.25 / 12
-SHELF_SHAPE, SERVICE_LIFE_SHAPE = 2.0, 3.0  # of the gamma and the Weibull that a mean and a median stand for
+# Of the gamma and the Weibull that a mean and a median stand for, and the others that are taken to be as far off as a
+# standard error.
+SHELF_SHAPE, SERVICE_LIFE_SHAPE = 2.0, 3.0
+OTHER_SHELF_SHAPE, OTHER_SERVICE_LIFE_SHAPE, OTHER_REPORT_SHAPE = 1.2, 2.2, 1.5
 _TAIL = np.append(np.linspace(0, 0.99, 199), 1 - np.geomspace(0.009, 1e-5, 20))
 
 
@@ -36,6 +39,7 @@ class Shelf:
 
     mean_days: float
     shape: float = SHELF_SHAPE
+    other: tuple[float, float] | None = None  # of a fitted one, the mean and shape a standard error away
 
     def share_within(self, days: Floats) -> Floats:
         return np.asarray(special.gammainc(self.shape, days * self.shape / self.mean_days), dtype=float)
@@ -64,6 +68,7 @@ class Gaps:
     reports: Reports | None = None
     shelf: Shelf | None = None  # of the units with no install record
     service_life_months: float | None = None
+    service_life_shape: float = SERVICE_LIFE_SHAPE
     after_failure: str = "gone"
     counts_only: bool = False
     life: WorkingLife = WorkingLife()
@@ -80,6 +85,21 @@ class Gaps:
     @property
     def hide_time(self) -> bool:
         return bool(self.hide_units or self.warranty or self.log_starts is not None or self.reports)
+
+    @property
+    def are_in_doubt(self) -> bool:
+        """Whether the figures depend on a distribution that the records do not pin down."""
+        return bool(self.shelf or self.service_life_months or (self.reports and self.reports.mean_undated))
+
+    def otherwise(self) -> "Gaps":
+        """With each such distribution as it might well be instead."""
+        shelf, reports = self.shelf, self.reports
+        return dataclasses.replace(
+            self,
+            shelf=shelf and Shelf(*(shelf.other or (shelf.mean_days, OTHER_SHELF_SHAPE))),
+            service_life_shape=OTHER_SERVICE_LIFE_SHAPE,
+            reports=reports and dataclasses.replace(reports, shape=OTHER_REPORT_SHAPE),
+        )
 
     def install_delay(self, recorded: int) -> int:
         """With a shelf time, an assumed spell starts at shipment, and the wait is taken off it later."""

@@ -11,7 +11,6 @@ from fieldrel.ledger.codes import NONE
 from fieldrel.stats.arguments import ratio
 
 FEWEST_REPORTS = 10
-SHAPE = 3  # of the gamma distribution that a mean delay stands for
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,7 @@ class Reports:
     units: Ints
     mean_undated: float | None  # as set; without it, such a failure counts as reported at once
     latest: int  # the part's data-through day
+    shape: float = 3.0  # of the gamma distribution that the mean stands for
 
     def dated(self, through: int) -> int:
         return int(self.units[(self.delay != NONE) & (self.day + self.delay <= through)].sum())
@@ -55,7 +55,9 @@ class Reports:
         has_dates = self.dated(through) >= FEWEST_REPORTS
         if not self.mean_undated:
             return ReportDelay(through, self._from_dates(known, through) if has_dates else np.ones(1))
-        as_set = special.gammainc(SHAPE, SHAPE * (np.arange(int(6 * self.mean_undated) + 1) + 0.5) / self.mean_undated)
+        as_set = special.gammainc(
+            self.shape, self.shape * (np.arange(int(8 * self.mean_undated) + 1) + 0.5) / self.mean_undated
+        )
         # An undated report is taken to be known from the day of the failure, so an earlier day has all that today has.
         curves, dated_share = [np.append(as_set[self.latest - through :], 1), np.ones(1)], 0.0
         if has_dates:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH, SERVICE_LIFE_SHAPE, Gaps
+from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH, Gaps
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.ledger.codes import Finding, Outcome
 from fieldrel.ledger.spells import Spells
@@ -76,14 +76,14 @@ class Scenarios:
         return start + wait * spells.waiting[:, None], possible
 
     def _scrapped(self) -> Floats:
-        spells, median = self.spells, self.gaps.service_life_months
+        spells, median, shape = self.spells, self.gaps.service_life_months, self.gaps.service_life_shape
         if not median:
             return np.full(self.start.shape, np.inf)
-        scale = median * CALENDAR_MONTH / np.log(2) ** (1 / SERVICE_LIFE_SHAPE)
+        scale = median * CALENDAR_MONTH / np.log(2) ** (1 / shape)
         # It was there when the spell began. A spare goes when the unit that it replaced would have gone.
         age = np.where(spells.first, spells.start_age, np.maximum(spells.start - spells.ship_day, 0))
         age = np.where(spells.in_cohort, age, 0)[:, None]
-        life = scale * ((age / scale) ** SERVICE_LIFE_SHAPE - np.log1p(-self._shares(1))) ** (1 / SERVICE_LIFE_SHAPE)
+        life = scale * ((age / scale) ** shape - np.log1p(-self._shares(1))) ** (1 / shape)
         return np.where(self.is_open, self.start + life - age, np.inf)
 
     def _heard_by(self) -> Floats | float:

@@ -1,6 +1,7 @@
 """A first, rough life distribution, and the shelf time where the records show it only of units that failed."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize, stats
@@ -9,6 +10,7 @@ from fieldrel.analyses.population.watching.gaps import Gaps, Shelf, WorkingLife
 from fieldrel.analyses.population.watching.scenarios import Scenarios
 from fieldrel.arrays import Floats
 from fieldrel.ledger.spells import Spells
+from fieldrel.stats.arguments import ratio
 
 FEWEST_FOR_A_SHAPE = 10
 _START_BINS, _AGE_BINS_PER_E_FOLD = 50, 8
@@ -37,7 +39,7 @@ def with_working_life(spells: Spells, gaps: Gaps, through: int, *, fit_shelf: bo
     def gaps_of(logs: Floats) -> Gaps:
         life = WorkingLife(*np.exp(logs[:2]).tolist())
         return dataclasses.replace(
-            gaps, life=life, shelf=Shelf(*np.exp(logs[2:]).tolist()) if fit_shelf else gaps.shelf
+            gaps, life=life, shelf=Shelf(float(np.exp(logs[2])), float(np.exp(logs[3]))) if fit_shelf else gaps.shelf
         )
 
     def cost(logs: Floats) -> float:
@@ -56,7 +58,23 @@ def with_working_life(spells: Spells, gaps: Gaps, through: int, *, fit_shelf: bo
     if fit_shelf and gaps.shelf:
         start += np.log([gaps.shelf.mean_days, gaps.shelf.shape]).tolist()
         bounds += [(0, np.log(3000)), (np.log(0.3), np.log(50))]
-    return gaps_of(optimize.minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5}).x)
+    best = optimize.minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5}).x
+    fitted = gaps_of(best)
+    if not (fit_shelf and fitted.shelf):
+        return fitted
+    mean, shape = np.exp(best + _standard_error_along(2, lambda logs: failures * cost(logs), best))[2:].tolist()
+    return dataclasses.replace(fitted, shelf=dataclasses.replace(fitted.shelf, other=(mean, shape)))
+
+
+def _standard_error_along(parameter: int, cost: Callable[[Floats], float], best: Floats) -> Floats:
+    """The step that moves one parameter by its standard error, and the others as they would follow it."""
+    steps = 0.02 * np.eye(len(best))
+    at_best, along = cost(best), [cost(best + step) for step in steps]
+    curvature = np.zeros(steps.shape)
+    for i, j in zip(*np.triu_indices(len(best)), strict=True):
+        curvature[i, j] = curvature[j, i] = (cost(best + steps[i] + steps[j]) - along[i] - along[j] + at_best) / 0.02**2
+    covariance = np.linalg.pinv(curvature)[parameter]
+    return np.clip(ratio(covariance, np.sqrt(max(covariance[parameter], 0)), 0.0), -1, 1)
 
 
 def _coarse(spells: Spells) -> Spells:
