@@ -13,7 +13,7 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import ratio
 
 LONGEST_WARRANTY, FEWEST_LOTS = 120, 3
-MOST_FROM_ONE_LOT = 4.0  # of the evidence for a late log, so that it takes several
+MOST_FROM_ONE_LOT = 2.4  # of the evidence for a late log, so that it takes several
 MOST_STRAYS = 0.05  # before a log starts, as a share of the failures that were due then
 _POWERS = np.linspace(-1, 4, 21)  # of age in a hazard: Weibull shapes from 0 to 5
 _SHIP_DAYS = (np.arange(4) + 0.5) / 4  # in a month

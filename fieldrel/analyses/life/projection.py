@@ -15,6 +15,7 @@ from fieldrel.stats.arguments import ratio, z_of
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.stats.life_fit import LifeFit
 from fieldrel.stats.nonparametric import number_at_risk
+from fieldrel.stats.rates import widened
 from fieldrel.stats.turnbull import turnbull_of
 from fieldrel.stats.weibayes import Weibayes, weibayes_of
 from fieldrel.wording import counted, figure, percent
@@ -22,6 +23,7 @@ from fieldrel.wording import counted, figure, percent
 HORIZON_MONTHS = 60
 FEWEST_AT_RISK = 20  # beyond the age that fewer units than this have reached, a curve is extrapolation
 DISAGREEMENT = 1.5
+CLOSE_AIC = 4
 B_LIVES = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 
 
@@ -85,7 +87,11 @@ def _table(
         if isinstance(model, LifeFit)
         else -np.log1p(-np.minimum(fraction, 1 - 1e-12)) * model.shape / ages
     )
-    observed, observed_before = _observed(records, model, months), _observed(records, model, before)
+    # A chart shows what had happened by the end of a month in service, which can be half a month of age later.
+    observed_age = months + records.newest_age
+    observed, observed_before = (
+        _observed(records, model, ages) for ages in (observed_age, before + records.newest_age)
+    )
 
     def age_specific(now: Floats, then: Floats) -> Floats:
         failing = ratio(now - then, 1 - then)
@@ -103,6 +109,7 @@ def _table(
             "age_specific_rate": age_specific(fraction, model.cdf(before * records.month)),
             "observed_age_specific_rate": age_specific(observed, observed_before),
             "extrapolated": (months > observed_to) | (ages < youngest),
+            "observed_age_months": observed_age,
         }
     )
 
@@ -114,10 +121,16 @@ def project(population: Population, choice: Choice, age: float | None = None) ->
     observed_to, warranty = _observed_to(records), population.setting("warranty_months")
     horizon = np.ceil(max(HORIZON_MONTHS, observed_to + 12, warranty or 0))
     months = np.arange(1, horizon + 1) if age is None else np.array([age])
-    table = _table(records, model, months, choice.level, observed_to)
+
+    def table_for(ages: Floats) -> pd.DataFrame:
+        table = _table(records, model, ages, choice.level, observed_to)
+        has_bounds = isinstance(model, LifeFit) and choice.method == "likelihood"
+        return _with_doubts(population, choice, table) if has_bounds else table
+
+    table = table_for(months)
 
     at = age or warranty or 36
-    row = _table(records, model, np.array([at]), choice.level, observed_to).iloc[0]
+    row = table_for(np.array([at])).iloc[0]
     title, by = choice.sample.title(population), f"by {at:g} months{' (an extrapolation)' * bool(row['extrapolated'])}"
     caveats = [f"Apart from this, {percent(records.install_failures)} fail during installation."] * bool(
         records.install_failures
@@ -142,6 +155,22 @@ def project(population: Population, choice: Choice, age: float | None = None) ->
     return Projection(
         table, verdict, (meaning(result, model), *caveats), NAMES[model.distribution], observed_to, rivals, warning
     )
+
+
+def _with_doubts(population: Population, choice: Choice, table: pd.DataFrame) -> pd.DataFrame:
+    """Where whole ages or years went unwatched, the bounds allow for close rivals, and for what is only assumed."""
+    if not any(gaps.warranty or gaps.log_starts is not None or gaps.are_in_doubt for gaps in population.gaps):
+        return table
+    result = fits(population, choice.sample, choice.method)
+    model, ages = result.chosen(choice.distribution), table["age_months"].to_numpy() * result.records.month
+    assert model
+    close = [fit for fit in result.fitted.values() if not fit.fraction and fit.aic <= model.aic + CLOSE_AIC]
+    bounds = np.array([fit.cdf_bounds(ages, choice.level) for fit in [model, *([] if choice.distribution else close)]])
+    low, high = bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)
+    if other := population.otherwise:
+        refitted = fit_all(life_records(other, choice.sample), (model.distribution,)).best or model
+        low, high = widened(table["fraction"], low, high, refitted.cdf(ages), choice.level)
+    return table.assign(fraction_low=low, fraction_high=np.minimum(high, 1))
 
 
 def _disagreement(models: list[LifeFit], months: float, month: float) -> str | None:

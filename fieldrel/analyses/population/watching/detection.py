@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.watching.gaps import Gaps, Shelf, Warranty
@@ -30,7 +29,7 @@ MOST_AFTER_WARRANTY = 0.25  # stray claims, as a share of those due
 FEWEST_TO_TELL = 30  # failures, that a stop is too sharp for a weak fraction
 FEWEST_WAITS, SHORTEST_SHELF_DAYS = 20, 14
 FEWEST_ODD_FAILURES, MOST_SLIPS = 10, 0.05
-RECENT_MONTHS = 6  # in which failures may still be missing
+RECENT_MONTHS, PAST_MONTHS = 6, 18  # in which failures may still be missing, and that those are compared with
 
 
 @dataclass(frozen=True)
@@ -89,6 +88,7 @@ class Detection:
             f"{counted(found.observed, 'failure')} on record before {month_name(found.at)}, where the same units' "
             f"later record, age for age, suggests {figure(found.expected)}."
         )
+        evidence += f" The first was reported in {month_name(month_of(day))}." * (month_of(day) > found.at)
         if found.evidence < DECISIVE:
             return Assumption("log_starts", None, "default", evidence, (("log_starts", date_of(day)),))
         self._apply(log_starts=day)
@@ -242,14 +242,16 @@ class Detection:
         """With no reported dates, late reports show only as last months that are too good."""
         delay, (days, failures) = self.assumptions["report_delay_days"], self._cells
         back = month_of(self.through + 1) - 1 - self.ship_months[:, None] - np.arange(days.shape[1])
-        settled, recent = (back >= RECENT_MONTHS // 2) & (back < 18), (back >= 0) & (back < RECENT_MONTHS)
+        settled, recent = (back >= RECENT_MONTHS // 2) & (back < PAST_MONTHS), (back >= 0) & (back < PAST_MONTHS)
         if delay.source != "default" or not failures[settled].any():
             return
         due = days * ratio((failures * settled).sum(axis=0), (days * settled).sum(axis=0), 0.0)
-        had, expected = (np.bincount(back[recent], each[recent], RECENT_MONTHS) for each in (failures, due))
-        share = ratio(had, expected, 1.0)
-        if share[0] < 0.5 and share[0] <= share[1] and special.pdtr(had[0], 0.7 * expected[0]) < 0.01:
-            missing = np.maximum(1 - share, 0) * np.cumprod(share < 0.9)
+        had, expected = (np.bincount(back[recent], each[recent], PAST_MONTHS) for each in (failures, due))
+        share, z = ratio(had, expected, 1.0), 2 * (np.sqrt(had + 0.25) - np.sqrt(expected + 0.25))
+        # Some parts' months have always jumped about.
+        scatter = max(np.sqrt(np.mean(z[RECENT_MONTHS // 2 :][expected[RECENT_MONTHS // 2 :] > 0] ** 2)), 1)
+        if share[0] < 0.5 and share[0] <= share[1] and z[0] < -3.5 * scatter:
+            missing = ((1 - share) * np.cumprod(share < 0.9))[:RECENT_MONTHS]
             evidence = (
                 f"The last whole month has {counted(had[0], 'failure')}, where earlier months, age for age, "
                 f"suggest {figure(expected[0])}."

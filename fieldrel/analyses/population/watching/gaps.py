@@ -14,10 +14,9 @@ from fieldrel.ledger.codes import FOREVER, NONE, Outcome
 from fieldrel.ledger.spells import Spells, pooled
 
 CALENDAR_MONTH = 365.25 / 12
-# Of the gamma and the Weibull that a mean and a median stand for, and the others that are taken to be as far off as a
-# standard error.
-SHELF_SHAPE, SERVICE_LIFE_SHAPE = 2.0, 3.0
-OTHER_SHELF_SHAPE, OTHER_SERVICE_LIFE_SHAPE, OTHER_REPORT_SHAPE = 1.2, 2.2, 1.5
+SHELF_SHAPE, SERVICE_LIFE_SHAPE = 2.0, 3.0  # of the gamma and the Weibull that a mean and a median stand for
+# What is taken to be a standard error away: more spread in the two delays, and a service life that is a tenth longer.
+OTHER_SHELF_SHAPE, OTHER_REPORT_SHAPE, OTHER_SERVICE_LIFE = 1.2, 1.5, 1.1
 _TAIL = np.append(np.linspace(0, 0.99, 199), 1 - np.geomspace(0.009, 1e-5, 20))
 
 
@@ -68,7 +67,6 @@ class Gaps:
     reports: Reports | None = None
     shelf: Shelf | None = None  # of the units with no install record
     service_life_months: float | None = None
-    service_life_shape: float = SERVICE_LIFE_SHAPE
     after_failure: str = "gone"
     counts_only: bool = False
     life: WorkingLife = WorkingLife()
@@ -97,7 +95,7 @@ class Gaps:
         return dataclasses.replace(
             self,
             shelf=shelf and Shelf(*(shelf.other or (shelf.mean_days, OTHER_SHELF_SHAPE))),
-            service_life_shape=OTHER_SERVICE_LIFE_SHAPE,
+            service_life_months=self.service_life_months and OTHER_SERVICE_LIFE * self.service_life_months,
             reports=reports and dataclasses.replace(reports, shape=OTHER_REPORT_SHAPE),
         )
 

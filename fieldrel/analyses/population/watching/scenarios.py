@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH, Gaps
+from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH, SERVICE_LIFE_SHAPE, Gaps
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.ledger.codes import Finding, Outcome
 from fieldrel.ledger.spells import Spells
@@ -76,7 +76,7 @@ class Scenarios:
         return start + wait * spells.waiting[:, None], possible
 
     def _scrapped(self) -> Floats:
-        spells, median, shape = self.spells, self.gaps.service_life_months, self.gaps.service_life_shape
+        spells, median, shape = self.spells, self.gaps.service_life_months, SERVICE_LIFE_SHAPE
         if not median:
             return np.full(self.start.shape, np.inf)
         scale = median * CALENDAR_MONTH / np.log(2) ** (1 / shape)
