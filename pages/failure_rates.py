@@ -6,6 +6,7 @@ from dash import html
 
 from fieldrel.analyses.life import failure_rates as analysis
 from fieldrel.analyses.life.failure_rates import Evidence
+from fieldrel.analyses.population.assumptions import short_basis
 from fieldrel.analyses.result import Result
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.failure_rates import FailureRateOptions
@@ -49,7 +50,8 @@ def content(view: View) -> Content:
         given = options.evidence(subject)
     except NotFoundError:
         return [blocks.headline("Type the field hours and failures, or load some data."), field]
-    result = analysis.failure_rates(subject.title if subject else "The rate", given)
+    basis = short_basis(subject) if subject and not options.hours else ""
+    result = analysis.failure_rates(subject.title if subject else "The rate", given, basis)
     query = view.about(**inputs.query()) if subject else inputs.query()
     headline = view.headline if subject else blocks.headline
     return [

@@ -7,7 +7,8 @@ import pandas as pd
 from dash import dcc, html
 
 from fieldrel.analyses.systems import curves
-from fieldrel.analyses.systems.fleets import NO_SYSTEMS, Fleet, fleet_names
+from fieldrel.analyses.systems.fleets import Fleet
+from fieldrel.analyses.systems.sources import NO_SYSTEMS, fleet_names
 from fieldrel.charts import systems as charts
 from fieldrel.charts.life import probability_plot
 from fieldrel.errors import NotFoundError
@@ -231,15 +232,18 @@ def plots(table: pd.DataFrame) -> list[Any]:
 
 @blocks.card("Checks of the data")
 def checks(view: View, fleet: Fleet) -> list[Any]:
-    table = curves.removals(fleet)
+    table, is_partial = curves.removals(fleet), fleet.windows is not None
     ages = charts.histogram(fleet.failures["age"], "System age at removal, days", "Removals")
     counts = charts.histogram(table["removals"], "Removals in a system", "Systems", whole=True)
     return [
         blocks.row(blocks.chart("removal-ages", ages), blocks.chart("removal-counts", counts)),
-        grid(table.head(5), ["parent_serial", "vintage", "sockets", "age_days", "removals"]),
+        grid(
+            table.head(5),
+            ["parent_serial", "vintage", "sockets", "age_days", *["watched_days"] * is_partial, "removals"],
+        ),
         blocks.footer(
             "A spike at one age suggests a campaign, and a system far beyond the rest a fault of its own. "
-            "Either can be left out above.",
+            "Either can be left out above." + " Only removals in the days that were watched are counted." * is_partial,
             "removals",
             about(view, fleet, FleetOptions),
         ),

@@ -47,7 +47,9 @@ def group_lines(
             traces.append(theme.band(ages, scale * rows[f"{y}_low"], scale * rows[f"{y}_high"], colour))
             top = max(top, float(rows[f"{y}_high"].quantile(0.85)))
         at_risk = (
-            [f"<br>{count:,} systems at risk" for count in rows["at_risk"]] if "at_risk" in rows else [""] * len(rows)
+            [f"<br>{count:,.0f} systems at risk" for count in rows["at_risk"]]
+            if "at_risk" in rows
+            else [""] * len(rows)
         )
         hover = [
             f"{plain(title_of)}: {figure(scale * value, 3)} at {age:,.0f} days{more}"

@@ -47,6 +47,18 @@ def failure_rate_bound(failures: float, hours: float, *, confidence: float = 0.9
     return float(FIT * special.gammaincinv(shape, confidence) / hours)
 
 
+def failure_rate_floor(failures: float, hours: float, *, confidence: float = 0.9, ending: str = "date") -> float:
+    """The one-sided lower bound that goes with `failure_rate_bound`: chi2(1 - c, 2x) / 2T, or Clopper and Pearson's."""
+    one_of("ending", ending, ENDINGS)
+    _check(confidence, failures, hours=hours)
+    if not failures:
+        return 0.0
+    if ending == "binomial":
+        failed = min(failures, hours)
+        return float(FIT * special.betaincinv(failed, hours - failed + 1, 1 - confidence))
+    return float(FIT * special.gammaincinv(failures, 1 - confidence) / hours)
+
+
 def hours_to_demonstrate(target_fit: float, failures: float = 0, *, confidence: float = 0.9) -> float:
     """The hours in all after which, with x `failures`, the upper bound at `confidence` c is down to `target_fit`.
 

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import flags, ratio, vector, weights, z_of
 
+ROUNDING = 1e-13  # of a sum of fractional counts, as a share of them all
+
 
 @dataclass(frozen=True)
 class KaplanMeier:
@@ -47,11 +49,13 @@ def kaplan_meier(
     if np.any(entries > exits):
         raise ValueError("`entry` must not be later than `age`.")
     is_failure &= counts > 0
+    if np.any(entries[is_failure] == exits[is_failure]):
+        raise ValueError("`entry` must be earlier than `age` for a unit that fails.")
     ages, index = np.unique(exits[is_failure], return_inverse=True)
     failures = np.bincount(index, counts[is_failure], len(ages)).astype(np.float64)
     at_risk = number_at_risk(ages, entries, exits, counts)
-    if np.any(failures > at_risk * (1 + 1e-9)):
-        raise ValueError("`entry` must be earlier than `age` for a unit that fails.")
+    # Fractional counts leave a rounding error where nobody is left.
+    at_risk = np.where(at_risk - failures > ROUNDING * counts.sum(), at_risk, failures)
 
     survival = np.cumprod(np.clip(1 - ratio(failures, at_risk), 0, 1), dtype=np.float64)
     greenwood = np.cumsum(ratio(failures, at_risk * (at_risk - failures), 0.0))
@@ -63,7 +67,8 @@ def _cdf_bounds(survival: Floats, greenwood: Floats, level: float) -> tuple[Floa
     """Normal on the log(-log) scale, which keeps them within 0..1. `greenwood` is the variance of log survival."""
     inside = (survival > 0) & (survival < 1)
     cumulative_hazard = -np.log(np.where(inside, survival, 1.0))
-    spread = np.exp(z_of(level) * ratio(np.sqrt(greenwood), cumulative_hazard, 0.0))
+    # A small fraction of one failure gives bounds of 0 and 1, well before the exponential overflows.
+    spread = np.exp(np.minimum(z_of(level) * ratio(np.sqrt(greenwood), cumulative_hazard, 0.0), 300))
     low = np.where(inside, 1 - survival ** (1 / spread), 0.0)
     # The fraction failed cannot fall, so a lower bound holds at every later age too.
     return np.maximum.accumulate(low), 1 - survival**spread
@@ -77,4 +82,5 @@ def number_at_risk(ages: Floats, entries: Floats, exits: Floats, counts: Floats)
         next_age = np.searchsorted(ages, times, side="right")
         return np.cumsum(np.bincount(next_age, counts, len(ages) + 1))[:-1].astype(float)
 
-    return passed(entries) - passed(exits)
+    at_risk = passed(entries) - passed(exits)
+    return np.where(np.abs(at_risk) > ROUNDING * np.abs(counts).sum(), at_risk, 0.0)

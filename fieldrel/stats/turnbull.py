@@ -9,6 +9,7 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.stats.life_data import LifeData
+from fieldrel.stats.nonparametric import ROUNDING
 
 _MOST_ROUNDS, _SETTLED = 200_000, 1e-9
 
@@ -84,16 +85,20 @@ def _self_consistent(
     estimate, which is then made again from those shares, until nothing moves.
     """
     counts, size = data.failure_counts, len(survivors_at_risk)
+    # Fractional counts do not cancel exactly, and one rounding error over another would be a hazard.
+    is_covered = np.cumsum(np.bincount(begin, None, size + 1) - np.bincount(stop, None, size + 1))[:-1] > 0
+    rounding = ROUNDING * (data.failures + np.abs(data.survived_count).sum())
 
     def sum_over_rows(weights: Floats) -> Floats:
         """For each stretch, of the rows that cover it."""
         changes = np.bincount(begin, weights, size + 1) - np.bincount(stop, weights, size + 1)
-        return np.cumsum(changes)[:-1].astype(float)
+        return np.maximum(np.cumsum(changes)[:-1], 0.0) * is_covered
 
     failures = sum_over_rows(counts / (stop - begin))
     nothing_to_share = np.all(stop - begin == 1)
     for _ in range(_MOST_ROUNDS):
         at_risk = _from_here_on(failures) + survivors_at_risk
+        at_risk = np.where(at_risk - failures > rounding, at_risk, failures)
         hazard = np.clip(ratio(failures, at_risk, 0.0), 0, 1)
         survival = np.append(1, np.cumprod(1 - hazard))
         if nothing_to_share:

@@ -44,7 +44,9 @@ class Weibayes:
         return Bounds(*(self._cdf(t, failures) for failures in poisson_bounds(self.failures, level=level)))
 
     def _scale(self, failures: Any) -> Any:
-        return float(self.scale_for_one / failures ** (1 / self.shape)) if failures else np.inf
+        # The lower bound on a fraction of one failure is zero, or too near it to divide by.
+        with np.errstate(divide="ignore", over="ignore"):
+            return float(self.scale_for_one / np.float64(failures) ** (1 / self.shape))
 
     def _cdf(self, t: ArrayLike, failures: Any) -> Any:
         ages = vector("t", np.ravel(t)).reshape(np.shape(t))

@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Field
 
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.systems import curves
-from fieldrel.analyses.systems.fleets import NO_SYSTEMS, Fleet, Omit, Split, fleet, fleet_names
+from fieldrel.analyses.systems.fleets import Fleet, Omit, Split
+from fieldrel.analyses.systems.sources import NO_SYSTEMS, fleet, fleet_names
 from fieldrel.analyses.systems.what_if import WhatIf
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.renewal import RenewalMixture

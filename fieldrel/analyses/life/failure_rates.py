@@ -11,10 +11,12 @@ from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.ledger.codes import FOREVER, Outcome
+from fieldrel.ledger.spells import Spells
 from fieldrel.stats.low_rates import (
     FIT,
     UpdatedRate,
     failure_rate_bound,
+    failure_rate_floor,
     hours_to_demonstrate,
     prism_update,
     telcordia_update,
@@ -52,7 +54,7 @@ class Evidence:
 
 @remembered
 def field_counts(population: Population, basis: Hours) -> tuple[float, float]:
-    """Calendar hours run from shipment until a unit fails for good or is removed for good."""
+    """The watched failures and hours, on either basis."""
     if basis == "calendar" and population.counts_only and len(population.members) > 1:
         singly = (dataclasses.replace(population.selection, parts=(part,)) for part in population.selection.parts)
         failures, hours = np.sum([field_counts(population.narrowed(each), basis) for each in singly], axis=0).tolist()
@@ -60,39 +62,49 @@ def field_counts(population: Population, basis: Hours) -> tuple[float, float]:
     exposure = monthly_exposure(population)
     hours = float(exposure.hours.sum())
     if basis == "calendar" and population.counts_only:
+        if population.gaps[0].shelf:  # time on the shelf is calendar time too
+            at_once = population.supposing((*population.selection.supposing, ("install_delay_days", 0.0)))
+            hours = float(monthly_exposure(at_once).hours.sum())
         hours *= 24 / population.members[0].settings.hours_per_day
     elif basis == "calendar":
-        spells = population.unit_spells()
-        spells = spells.where(spells.in_cohort)
-        is_last = np.append(spells.first[1:], True)[: len(spells)]
-        ends = np.where(spells.outcome <= Outcome.UNUSED, FOREVER, spells.end)[is_last]
-        hours = 24 * float(
-            np.maximum(
-                np.minimum(ends, population.through + 1) - spells.labels["ship_day"].to_numpy()[is_last], 0
-            ).sum()
-        )
+        watched = population.watched(_since_shipment(population))
+        hours = 24 * float(watched.units @ (watched.end - watched.start))
     return float(exposure.replacements.sum()), hours
 
 
-def failure_rates(name: str, given: Evidence) -> Result:
+def _since_shipment(population: Population) -> Spells:
+    """One spell for each unit, from shipment until it fails or is removed for good. A spare carries it on."""
+    spells = population.unit_spells()
+    spells = spells.where(spells.in_cohort)
+    last = spells.where(np.append(spells.first[1:], True)[: len(spells)])
+    is_swapped = np.array([gaps.after_failure == "swapped" for gaps in population.gaps])[last.member]
+    is_open = (last.outcome <= Outcome.UNUSED) | (is_swapped & last.failed)
+    shipped = last.labels["ship_day"].to_numpy().astype(float)
+    return dataclasses.replace(
+        last,
+        start=shipped,
+        end=np.maximum(np.minimum(np.where(is_open, FOREVER, last.end), population.through + 1), shipped),
+        start_age=last.entry_age,
+        outcome=np.where(is_open, Outcome.OPEN.value, last.outcome),
+        first=np.ones(len(last), dtype=bool),
+        waiting=np.zeros(len(last), dtype=bool),
+    )
+
+
+def failure_rates(name: str, given: Evidence, basis: str = "") -> Result:
+    """`basis` says in a few words what the field hours rest on."""
     field, tested = given.hours * given.reported, given.test_hours * given.acceleration
-    rows = [
-        (
-            "field",
-            given.failures,
-            given.hours,
-            FIT * given.failures / field,
-            np.nan,
-            given.bound(given.failures, given.hours),
-        )
-    ]
+    floor = failure_rate_floor(given.failures, given.hours, confidence=given.confidence, ending=given.ending)
+    bounds = floor / given.reported, given.bound(given.failures, given.hours)
+    rows = [("field", given.failures, given.hours, FIT * given.failures / field, *bounds)]
     if given.handbook_fit:
         rows.append(("handbook", np.nan, np.nan, given.handbook_fit, np.nan, np.nan))
     if tested:
-        bound = failure_rate_bound(given.test_failures, tested, confidence=given.confidence)
-        rows.append(("laboratory", given.test_failures, tested, FIT * given.test_failures / tested, np.nan, bound))
-    # With no failures a rate of zero says nothing, and its bound stands in for it.
-    worst = max(rows, key=lambda row: row[3] or row[5])
+        low = failure_rate_floor(given.test_failures, tested, confidence=given.confidence)
+        high = failure_rate_bound(given.test_failures, tested, confidence=given.confidence)
+        rows.append(("laboratory", given.test_failures, tested, FIT * given.test_failures / tested, low, high))
+    # The estimate is the one figure that every source has. Bounds only break a tie.
+    worst = max(rows, key=lambda row: (row[3], row[5]))
 
     def updated(source: str, rate: UpdatedRate) -> tuple[str, float, float, float, float, float]:
         low, high = map(float, rate.bounds(2 * given.confidence - 1))
@@ -118,10 +130,12 @@ def failure_rates(name: str, given: Evidence) -> Result:
     table = table.assign(confidence=given.confidence, worst=table["source"] == worst[0])
     verdict = (
         f"{name} is below {figure(rows[0][5], 3)} FIT with {100 * given.confidence:g}% confidence: "
-        f"{counted(given.failures, 'failure')} in {rounded(given.hours)} hours."
+        f"{counted(given.failures, 'failure')} in {rounded(given.hours)} hours{basis and ', ' + basis}."
     )
     compared = (
-        f"The worst figure is the {worst[0]}'s, at {'' if worst[3] else 'up to '}{figure(worst[3] or worst[5], 3)} FIT."
+        f"The worst estimate is the {worst[0]}'s, at {figure(worst[3], 3)} FIT."
+        if worst[3]
+        else f"Nothing has failed in the field or the laboratory. The {worst[0]} has the higher bound."
     )
     return Result(table, verdict, (compared,) * bool(given.handbook_fit or tested))
 

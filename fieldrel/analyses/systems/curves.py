@@ -1,5 +1,7 @@
 """What a fleet of systems shows: its mean cumulative function, its renewal model, and its components' life."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
@@ -11,9 +13,9 @@ from fieldrel.stats.arguments import ratio, z_of
 from fieldrel.stats.deconvolution import component_life_of
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.stats.rates import poisson_bounds
-from fieldrel.stats.recurrence import MeanCumulative, mean_cumulative_of
+from fieldrel.stats.recurrence import Histories, MeanCumulative, mean_cumulative_of
 from fieldrel.stats.renewal import RenewalMixture, fit_renewal, fit_renewal_mcf_of
-from fieldrel.wording import counted, figure, percent, rounded
+from fieldrel.wording import counted, figure, listed, percent, rounded
 
 RATE_STEPS = 16
 METHODS = {"likelihood": "Maximum likelihood", "least_squares": "Least squares"}
@@ -38,15 +40,35 @@ def mcf(fleet: Fleet, split: Split | None = None, robust: bool = True) -> Result
         tables[name] = pd.DataFrame(
             dict(zip(["age_days", "at_risk", "failures", "mcf", "se", "mcf_low", "mcf_high"], columns, strict=True))
         )
-    age, whole = float(fleet.systems["end"].median()), mean_cumulative_of(fleet.histories)
+        starts, ends = group.histories.windows.holes
+        skipped = np.append(0, np.cumsum(ends - starts))[np.searchsorted(ends, curve.age)]
+        tables[name]["unwatched_days"] = skipped.round(3)
+    start, stop = fleet.histories.windows.first_stretch
+    middle, whole = float(np.median(fleet.histories.end)), mean_cumulative_of(fleet.histories)
+    age = min(middle, stop)
     verdict = (
-        f"{counted(len(fleet.systems), 'system')} had {counted(len(fleet.failures), 'replacement')} of {fleet.name}"
+        f"{counted(len(fleet.systems), 'system')} had {counted(len(fleet.failures), 'replacement')} of {fleet.name}: "
+        f"{figure(_at(whole, np.array([age]))[0][0])} a system {_between(start, age)}"
     )
-    return Result(
-        _stacked(tables),
-        f"{verdict}: {figure(_at(whole, np.array([age]))[0][0])} a system by {age:,.0f} days.",
-        fleet.notes,
+    table = _stacked(tables)
+    return Result(table, _on_its_basis(verdict, fleet), (*fleet.notes, *_holes_note(fleet, table)))
+
+
+def _between(start: float, age: float) -> str:
+    return f"between {start:,.0f} and {age:,.0f} days" if start else f"by {age:,.0f} days"
+
+
+def _on_its_basis(verdict: str, fleet: Fleet) -> str:
+    return f"{verdict}, {fleet.basis}." if fleet.basis else f"{verdict}."
+
+
+def _holes_note(fleet: Fleet, table: pd.DataFrame) -> list[str]:
+    holes = [f"from {start:,.0f} to {end:,.0f}" for start, end in zip(*fleet.histories.windows.holes, strict=True)]
+    notes = [f"No system was watched {listed(holes, most=3)} days, so the curve is too low from there on."] * bool(
+        holes
     )
+    late = table.loc[(table["unwatched_days"] > 0) & (table["group"] != "(all)"), "group"].unique().tolist()
+    return notes + [f"The curves of {listed(late, most=3)} leave out ages at which none was watched."] * bool(late)
 
 
 def _at(curve: MeanCumulative, ages: Floats) -> tuple[Floats, Floats]:
@@ -56,19 +78,21 @@ def _at(curve: MeanCumulative, ages: Floats) -> tuple[Floats, Floats]:
 
 def system_rocof(fleet: Fleet, split: Split | None = None) -> pd.DataFrame:
     """Replacements for each system and year, in even steps of age."""
-    tables, edges = {}, np.linspace(0, fleet.systems["end"].max(), RATE_STEPS + 1)
+    tables, edges = {}, np.linspace(0, fleet.histories.windows.exit.max(), RATE_STEPS + 1)
     for name, group in _by_group(fleet, split).items():
-        ends, failures = group.systems["end"].to_numpy(), np.histogram(group.failures["age"], edges)[0]
-        years = np.diff(np.minimum(ends[:, None], edges).sum(axis=0)) / 365
+        windows, failures = group.histories.windows, np.histogram(group.failures["age"], edges)[0]
+        years = np.diff([windows.time_by(edge) for edge in edges]) / 365
+        # As the step begins or, where more enter during it, on average.
+        at_risk = np.maximum(windows.at_risk(np.nextafter(edges[:-1], np.inf)), years * 365 / edges[1])
         columns = {
             "from_days": edges[:-1],
             "to_days": edges[1:],
-            "at_risk": (ends[:, None] > edges[:-1]).sum(axis=0),
+            "at_risk": np.ceil(at_risk.round(6)).astype(np.int64),
             "failures": failures,
         }
         rates = ratio([failures, *poisson_bounds(failures)], years)
         tables[name] = pd.DataFrame(columns | dict(zip(["rate", "rate_low", "rate_high"], rates, strict=True)))[
-            years > 0
+            years > 1e-8
         ]
     return _stacked(tables)
 
@@ -83,9 +107,13 @@ def difference(fleet: Fleet, split: Split, first: str | None, second: str | None
         raise NotFoundError(
             f"A comparison needs two groups. By {split.replace('_', ' ')} there are: {', '.join(groups)}."
         )
-    ages = np.linspace(0, min(groups[name].histories.edges()[-1] for name in (first, second)), 101)[1:]
+    starts, stops = zip(*(groups[name].histories.firm_ages() for name in (first, second)), strict=True)
+    start = max(starts)
+    if start >= min(stops):
+        raise NotFoundError(f"{first} and {second} were not watched at the same ages, so they cannot be compared.")
+    ages = np.linspace(start, min(stops), 101)[1:]
     (one, one_se), (other, other_se) = (
-        _at(mean_cumulative_of(groups[name].histories), ages) for name in (first, second)
+        _at(mean_cumulative_of(_from(groups[name].histories, start)), ages) for name in (first, second)
     )
     gap, margin = one - other, z_of(0.95) * np.hypot(one_se, other_se)
     table = pd.DataFrame(
@@ -96,13 +124,19 @@ def difference(fleet: Fleet, split: Split, first: str | None, second: str | None
             "difference": gap,
             "low": gap - margin,
             "high": gap + margin,
+            "from_days": round(start, 3),
         }
     )
     verdict = (
-        f"By {ages[-1]:,.0f} days, a system of {first} had {figure(abs(gap[-1]))} "
+        f"{_between(start, ages[-1]).capitalize()}, a system of {first} had {figure(abs(gap[-1]))} "
         f"{'more' if gap[-1] > 0 else 'fewer'} replacements than one of {second}"
     )
     return Result(table, f"{verdict}, which is {'beyond' if abs(gap[-1]) > margin[-1] else 'within'} chance.", ())
+
+
+def _from(histories: Histories, start: float) -> Histories:
+    later = histories.age >= start
+    return dataclasses.replace(histories, system=histories.system[later], age=histories.age[later])
 
 
 def renewal_fits(fleet: Fleet) -> dict[str, RenewalMixture | str]:
@@ -113,6 +147,8 @@ def renewal_fits(fleet: Fleet) -> dict[str, RenewalMixture | str]:
         try:
             if method == "least_squares":
                 fits[method] = fit_renewal_mcf_of(fleet.histories)
+            elif fleet.enters_late:
+                fits[method] = "This needs every component's life from new, and some were watched only later."
             elif lives is None:
                 fits[method] = "This needs the socket, or the serial number, of every replacement."
             else:
@@ -145,8 +181,14 @@ def in_words(fit: RenewalMixture, sockets: float) -> str:
 def component_life(fleet: Fleet, split: Split | None = None, specification_fit: float | None = None) -> Result:
     if not fleet.systems["end"].median() > 0:
         raise NotFoundError("These systems have too little service.")
+    groups = _by_group(fleet, split)
+    late = [name for name, group in groups.items() if group.histories.windows.first_stretch[0]]
+    if len(late) == len(groups):
+        raise NotFoundError(f"No system of {fleet.name} was watched from new, so its components' life cannot be told.")
     tables = {}
-    for name, group in _by_group(fleet, split).items():
+    for name, group in groups.items():
+        if name in late:
+            continue
         life = component_life_of(group.histories)
         columns = {"age_days": life.age, "per_socket": life.renewal, "fraction": life.cdf, "fraction_low": life.low}
         columns |= {"fraction_high": life.high, "hazard": 365 * life.hazard}
@@ -155,7 +197,7 @@ def component_life(fleet: Fleet, split: Split | None = None, specification_fit: 
         )
     # At the age that half of the systems have reached, where the estimate is still firm.
     whole = tables["(all)"] if "(all)" in tables else component_life(fleet, None, specification_fit).table
-    row = whole.iloc[min(int(whole["age_days"].searchsorted(fleet.systems["end"].median())), len(whole) - 1)]
+    row = whole.iloc[min(int(whole["age_days"].searchsorted(np.median(fleet.histories.end))), len(whole) - 1)]
     verdict = (
         f"{percent(row['fraction'])} of {fleet.name} ({percent(row['fraction_low'])} to "
         f"{percent(row['fraction_high'])}) fail by {row['age_days']:,.0f} days"
@@ -169,14 +211,15 @@ def component_life(fleet: Fleet, split: Split | None = None, specification_fit: 
             else "within chance of"
         )
         verdict += f", {side} the specification's {percent(row['specification'])}"
-    return Result(_stacked(tables), f"{verdict}.", fleet.notes)
+    left_out = [f"Left out: {listed(late, most=3)}, of which no system was watched from new."] * bool(late)
+    return Result(_stacked(tables), _on_its_basis(verdict, fleet), (*fleet.notes, *left_out))
 
 
 def removals(fleet: Fleet) -> pd.DataFrame:
     """Every system, the one with most removals first."""
     counts = fleet.failures["system"].value_counts().reindex(fleet.systems.index, fill_value=0)
     table = (
-        fleet.systems.assign(removals=counts)
+        fleet.systems.assign(removals=counts, watched_days=fleet.histories.windows.time_of_each(len(counts)).round(5))
         .rename(columns={"end": "age_days"})
         .rename_axis("parent_serial")
         .reset_index()

@@ -1,0 +1,163 @@
+"""When a replacement in an imported system would have reached the records."""
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.population.assumptions import QUESTIONS
+from fieldrel.analyses.population.watching.detection import DECISIVE, DECISIVE_AS_SET, MOST_AFTER_WARRANTY, SUSPICIOUS
+from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH
+from fieldrel.analyses.population.watching.reports import Reports
+from fieldrel.analyses.population.watching.scenarios import SCENARIOS
+from fieldrel.analyses.systems.service import Service
+from fieldrel.arrays import Floats, Ints
+from fieldrel.dates import day_number, first_days, month_name, month_of, months_of
+from fieldrel.ledger.codes import NONE
+from fieldrel.records import Part
+from fieldrel.stats import cutoffs
+from fieldrel.stats.arguments import ratio
+from fieldrel.wording import counted, listed
+
+
+class ImportedWatch:
+    """From `observed_from`, else the part's settings, else the records. A warranty runs from the first install."""
+
+    def __init__(self, service: Service, failures: pd.DataFrame, part: Part, through: int, latest: int) -> None:
+        self.service, self.failures, self.part, self.through = service, failures, part, through
+        self.first, periods = service.systems["first"], service.periods
+        self._stated = periods["observed_from"].where(periods["observed_from"] != NONE).groupby(periods["system"]).min()
+        self.since, self.until = self.first.clip(lower=self._stated.fillna(self.first)), self.first + np.inf
+        self.notes: list[str] = []
+        none = np.zeros(0, dtype=np.int64)
+        delay = Reports(none, none, none, part.report_delay_days, latest).as_of(through)
+        self.delays = delay.quantiles((np.arange(SCENARIOS) + 0.5) / SCENARIOS)
+        if self.delays.any():
+            self.notes.append(
+                f"Replacements are taken to be on record {part.report_delay_days:g} days late on average."
+            )
+        if not len(self.first):
+            return
+        if (self.since > self.first).any():
+            self.notes.append(f"Watched only from a later day: {counted((self.since > self.first).sum(), 'system')}.")
+        if part.warranty_months and part.failures_seen == "in_warranty":
+            self._end_at(part.warranty_months)
+        if part.log_starts:
+            self._start_at(day_number(part.log_starts))
+        elif self._stated.isna().any():
+            self._look_for_late_log()
+        if part.warranty_months and part.failures_seen is None:
+            self._look_for_warranty(part.warranty_months)
+
+    @property
+    def basis(self) -> str:
+        allowed = ["late reports"] * bool(self.delays.any())
+        allowed += ["the log’s late start"] * bool((self.since > self.first).any())
+        said = ["among systems under warranty"] * bool(np.isfinite(self.until).any())
+        return " and ".join(said + [f"allowing for {listed(allowed)}"] * bool(allowed))
+
+    def sees(self, failures: pd.DataFrame) -> pd.Series:
+        """Those of unknown systems, or before the install, are for the fleet to report."""
+        day, system = failures["day"], failures["system"]
+        return ~((day < system.map(self.since)) & (day >= system.map(self.first)) | (day > system.map(self.until)))
+
+    def windows(self) -> pd.DataFrame | None:
+        if not self.basis:
+            return None
+        last = np.minimum(self.until, self.service.periods.groupby("system")["stop"].max())
+        days, times = np.unique(self.through + 1 - self.delays, return_counts=True)
+        stretches = pd.concat(
+            pd.DataFrame({"start": self.since, "stop": np.minimum(last, day), "weight": count / SCENARIOS})
+            for day, count in zip(days, times, strict=True)
+        )
+        return self.service.in_ages(stretches.groupby(["system", "start", "stop"]).sum().reset_index())
+
+    def _start_at(self, day: int, evidence: str = "") -> None:
+        since = self.first.clip(lower=self._stated.fillna(day))
+        if (since > self.since).any():
+            self.notes.append(
+                f"These figures take it that replacements have been recorded since {month_name(month_of(day))}."
+                + evidence
+            )
+        self.since = since
+
+    def _end_at(self, months: float) -> None:
+        self.until = self.first + np.ceil(months * CALENDAR_MONTH)
+        self.notes.append(
+            f"These figures take it that replacements are heard of only within {months:g} months of the install."
+        )
+
+    def _cells(self) -> tuple[Floats, Floats, Ints]:
+        """Watched socket days and replacements, by month of first install and month since, and those first months."""
+        lots, lot = np.unique(months_of(self.first), return_inverse=True)
+        row, width = pd.Series(lot, self.first.index), month_of(self.through + 1) - int(lots[0]) + 1
+
+        def tally(system: pd.Series, days: pd.Series, amount: pd.Series | None) -> Floats:
+            rows = system.map(row).to_numpy(np.int64)
+            cell = rows * width + months_of(days) - lots[rows]
+            return np.bincount(cell, amount, len(lots) * width).reshape(-1, width).astype(float)
+
+        periods = self.service.periods
+        system, size = periods["system"], periods["sockets"] * periods["pace"]
+        stop = periods["stop"].clip(upper=system.map(self.until))
+        start = periods["start"].clip(lower=system.map(self.since)).clip(upper=stop)
+        month_ends = first_days(lots[:, None] + np.arange(1, width + 1))
+        so_far = [
+            tally(system, days, size).cumsum(axis=1) * month_ends - tally(system, days, size * days).cumsum(axis=1)
+            for days in (start, stop)
+        ]
+        failures = self.failures[self.sees(self.failures)]
+        failures = failures[failures["day"] >= failures["system"].map(self.first)]
+        days = np.diff(so_far[0] - so_far[1], prepend=0).round(3).clip(min=0)
+        return days, tally(failures["system"], failures["day"], None), lots
+
+    def _look_for_late_log(self) -> None:
+        days, failures, lots = self._cells()
+        if not failures.any():
+            return
+        found = cutoffs.log_start(days, failures, lots)
+        calendar = lots[:, None] + np.arange(days.shape[1])
+        month, evidence = (found.at, found.evidence) if found else (0, 0.0)
+        if evidence < DECISIVE:
+            first = int(calendar[failures > 0].min())
+            evidence, month = max((evidence, month), (_silence_before(first, days, failures, calendar), first))
+        before = failures[calendar < month].sum()
+        said = (
+            f" {counted(before, 'replacement')} on record before {month_name(month)}, although "
+            f"{counted((self.first < first_days(month)).sum(), 'system')} had been installed by then."
+        )
+        if evidence >= DECISIVE:
+            self._start_at(int(first_days(month)), said)
+        elif evidence >= 2 * SUSPICIOUS:
+            self.notes.append(
+                f"{QUESTIONS['log_starts']}{said} If the log starts late, these figures are too low: set log_starts."
+            )
+
+    def _look_for_warranty(self, months: float) -> None:
+        days, failures, _ = self._cells()
+        found = cutoffs.warranty_end(days, failures, round(months), 0.5)
+        if found and found.evidence >= DECISIVE_AS_SET and found.observed <= MOST_AFTER_WARRANTY * found.expected:
+            self._end_at(months)
+        elif found and found.expected >= 2 * SUSPICIOUS and found.observed <= found.expected / 2:
+            self.notes.append(
+                f"{QUESTIONS['failures_seen']} Replacements fall off after {months:g} months. If you do not, these "
+                "figures are too low: set failures_seen."
+            )
+
+
+def _silence_before(month: int, days: Floats, failures: Floats, calendar: Ints) -> float:
+    """The evidence for a late log in a fleet of too few lots for `cutoffs.log_start`.
+
+    It takes two witnesses. Other systems failed at the silent ages, so it was not youth. And the silent systems
+    failed at their full rate from the log's first months, so they were neither a better lot nor wearing out.
+    """
+    silent, later = days * (calendar < month), days * (calendar >= month)
+    of_the_same_age = failures.sum(axis=0) @ np.log1p(ratio(silent.sum(axis=0), later.sum(axis=0), 0.0))
+    is_older = silent.sum(axis=1, keepdims=True) > 0
+    soon = is_older & (calendar <= month + (calendar[days > 0].max(initial=month) - month) // 3)
+    own, at_first = (float(ratio((failures * each).sum(), (later * each).sum(), 0.0)) for each in (is_older, soon))
+    time = (later * is_older).sum()
+    of_their_own = min(own, at_first) * time * np.log1p(float(ratio(silent.sum(), time, 0.0)))
+    if min(of_the_same_age, of_their_own) >= 2 * SUSPICIOUS:
+        return float(of_the_same_age + of_their_own) / 2
+    # With no other system seen at most of those ages, the one witness can only raise the question.
+    is_unheard = silent[:, ~later.any(axis=0)].sum() > silent.sum() / 2
+    return 2 * SUSPICIOUS * bool(is_unheard and at_first >= own / 2 and of_their_own >= DECISIVE)
