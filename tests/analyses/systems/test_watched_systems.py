@@ -41,7 +41,8 @@ def repairable(starts, system, days):
 
 
 GAPS = {
-    "log": ({"log": 731}, {}),
+    "found log": ({"log": 731}, {}),
+    "log": ({"log": 731}, {"log_starts": "2022-01-01"}),
     "warranty": ({"warranty": 366}, {"failures_seen": "in_warranty", "warranty_months": 12}),
     "found warranty": ({"warranty": 366}, {"warranty_months": 12}),
     "delay": ({"delay": 200}, {"report_delay_days": 200}),
@@ -51,7 +52,7 @@ GAPS = {
 
 
 @pytest.mark.parametrize(
-    ("files", "gap"), [*((imported, gap) for gap in list(GAPS)[:4]), *((repairable, gap) for gap in GAPS)]
+    ("files", "gap"), [*((imported, gap) for gap in list(GAPS)[:5]), *((repairable, gap) for gap in list(GAPS)[1:])]
 )
 def test_the_rate_is_that_of_the_watched_time(lite, files, gap):
     truth, settings = GAPS[gap]
