@@ -46,7 +46,7 @@ def _deficit(observed: float, expected: float) -> float:
 def log_start(exposure: Floats, failures: Floats, lots: Ints) -> Cutoff | None:
     """The month before which failures are missing at ages that have them later. `lots` are the rows' months."""
     calendar = lots[:, None] + np.arange(exposure.shape[1])
-    if not failures.any():
+    if not (failures * exposure).any():
         return None
     by_month, time_by_month = (np.bincount((calendar - lots[0]).ravel(), each.ravel()) for each in (failures, exposure))
     before = np.cumsum(by_month) - by_month

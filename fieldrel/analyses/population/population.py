@@ -193,7 +193,7 @@ class Population:
 
     def _whole(self) -> "Population":
         """Without the filters, so that every segment shares one cached set of spells."""
-        by_unit = any(self.selection.values(name) for name in UNGROUPED)
+        by_unit = any(name in UNGROUPED for name, _ in self.selection.where)
         where = ((UNGROUPED[0], ()),) if by_unit else ()
         return Population(
             self.snapshot,

@@ -6,6 +6,7 @@ import pandas as pd
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.exposure import monthly_exposure, running_total
 from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.report_delay import report_delay
 from fieldrel.arrays import Floats
 from fieldrel.dates import first_days, month_keys, months_of
 from fieldrel.ledger.columns import SERVICE_SUMS
@@ -30,13 +31,20 @@ def tl9000(population: Population) -> pd.DataFrame:
     grid, months = cohort_grid(population), monthly_exposure(population).months
     returned = population.lives.where(population.counted(population.lives))
     return_age, age = months_of(returned.end) - returned.ship_month, months[:, None] - grid.ship_months
-    shipped = (grid.joined * grid.watched)[np.arange(len(grid.ship_months)), np.clip(age, 0, grid.joined.shape[1] - 1)]
+    # The standard divides by units shipped. Only those that were not watched at all are left out.
+    shipped = (grid.joined * (grid.watched > 0))[
+        np.arange(len(grid.ship_months)), np.clip(age, 0, grid.joined.shape[1] - 1)
+    ]
     columns: dict[str, Floats] = {}
     for name, ((first, last), (youngest, oldest)) in TL9000.items():
         counts = np.isin(months_of(returned.end), months) & (return_age >= first) & (return_age <= last)
         returns = _per_month(population, returned.end[counts], returned.units[counts])
         units = (shipped * ((age >= youngest) & (age <= oldest))).sum(axis=1)
-        columns |= {name: ratio(1200 * returns, units), f"{name}_returns": returns, f"{name}_units": units}
+        columns |= {
+            name: ratio(1200 * returns, units * report_delay(population).completeness(months)),
+            f"{name}_returns": returns,
+            f"{name}_units": units,
+        }
     return _frame(population, **columns)
 
 

@@ -16,11 +16,10 @@ RAISED = ("kind", "ship_month", "raised", "observed", "expected")
 
 
 def test_the_demos_problems_are_named_and_its_twin_is_left_alone(demo):
-    lots = {
-        month: raised for kind, month, raised in demo.table("alerts", *RAISED[:3], part="Product A") if kind == "cohort"
-    }
-    assert lots.keys() == {"2025-05", "2025-07"}
-    assert (lots["2025-05"] <= "2025-09", lots["2025-07"] <= "2025-11") == (True, True)
+    rows = demo.table("alerts", *RAISED[:3], "current", part="Product A")
+    lots = {month: (raised, current) for kind, month, raised, current in rows if kind == "cohort"}
+    # A healthy lot had 19 failures by month 2 where 8 were due, and has long since fallen back in line.
+    assert lots == {"2024-12": ("2025-02", False), "2025-05": ("2025-07", True), "2025-07": ("2025-09", True)}
     assert {"goal", "wear_out"} <= set(demo.column("alerts", "kind", part="Product A"))
     assert len(demo.table("alerts", part="Product B")) <= 1
 

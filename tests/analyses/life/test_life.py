@@ -61,7 +61,9 @@ def test_both_clocks_are_the_rows_that_the_manual_describes(lite):
     operating = fit_life([0, 15, 70, 89, 40], [1, 15, 70, np.inf, 40], entry=[0, 0, 20, 0, 0])
     assert weibull(lite)["loglik"] == pytest.approx(operating.loglik)
     # Unit 2 is out for all of February, and unit 3 was shipped in January by its prior hours.
-    ship = fit_life([0, 1, 2, 2], [1, 2, 3, np.inf], [3, 1, 1, 1], entry=[0, 1, 0, 0])
+    # Two fail in their ship month, so the clock starts in its middle.
+    lower, upper = [0, 0.5, 0.5, 1.5, 2.5, 2.5], [0.5, 1.5, np.inf, 2.5, 3.5, np.inf]
+    ship = fit_life(lower, upper, [2, 1, 1, 1, 1, 1], entry=[0, 0, 0, 1.5, 0.5, 0])
     assert weibull(lite, clock="ship")["loglik"] == pytest.approx(ship.loglik)
 
 

@@ -52,7 +52,7 @@ GAPS = {
 
 
 @pytest.mark.parametrize(
-    ("files", "gap"), [*((imported, gap) for gap in list(GAPS)[:5]), *((repairable, gap) for gap in list(GAPS)[1:])]
+    ("files", "gap"), [*((imported, gap) for gap in list(GAPS)[:5]), *((repairable, gap) for gap in GAPS)]
 )
 def test_the_rate_is_that_of_the_watched_time(lite, files, gap):
     truth, settings = GAPS[gap]

@@ -243,14 +243,16 @@ class Detection:
         delay, (days, failures) = self.assumptions["report_delay_days"], self._cells
         back = month_of(self.through + 1) - 1 - self.ship_months[:, None] - np.arange(days.shape[1])
         settled, recent = (back >= RECENT_MONTHS // 2) & (back < PAST_MONTHS), (back >= 0) & (back < PAST_MONTHS)
-        if delay.source != "default" or not failures[settled].any():
+        if delay.source != "default" or not (failures * days)[settled].any():
             return
         due = days * ratio((failures * settled).sum(axis=0), (days * settled).sum(axis=0), 0.0)
-        had, expected = (np.bincount(back[recent], each[recent], PAST_MONTHS) for each in (failures, due))
+        had, expected, time = (np.bincount(back[recent], each[recent], PAST_MONTHS) for each in (failures, due, days))
+        # Where few lots have reached an age, its rate is no more than one month's luck.
+        expected = np.minimum(expected, time * failures[settled].sum() / days[settled].sum())
         share, z = ratio(had, expected, 1.0), 2 * (np.sqrt(had + 0.25) - np.sqrt(expected + 0.25))
         # Some parts' months have always jumped about.
         scatter = max(np.sqrt(np.mean(z[RECENT_MONTHS // 2 :][expected[RECENT_MONTHS // 2 :] > 0] ** 2)), 1)
-        if share[0] < 0.5 and share[0] <= share[1] and z[0] < -3.5 * scatter:
+        if expected[0] >= FEWEST_ODD_FAILURES and share[0] < min(0.5, share[1] + 1e-9) and z[0] < -3.5 * scatter:
             missing = ((1 - share) * np.cumprod(share < 0.9))[:RECENT_MONTHS]
             evidence = (
                 f"The last whole month has {counted(had[0], 'failure')}, where earlier months, age for age, "
