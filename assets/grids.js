@@ -26,6 +26,8 @@
   const STATUS = {
     "above goal": ["▲", "bad"],
     "above typical": ["▲", "bad"],
+    "needs an answer": ["?", "open"],
+    "not watched": ["○", "neutral"],
     "near goal": ["●", "neutral"],
     "meets goal": ["✓", "good"],
   };

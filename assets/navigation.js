@@ -26,7 +26,7 @@
     if (!afterRedraw) return;
     const { anchor, option } = afterRedraw;
     afterRedraw = null;
-    document.getElementById(anchor)?.scrollIntoView({ block: "center" });
+    document.getElementById(anchor)?.scrollIntoView({ block: anchor === "questions" ? "start" : "center" });
     if (option && document.activeElement === document.body) {
       const control = document.querySelector(`.${CSS.escape(option)} :is([role=slider], input:checked, input:not([type=radio]))`);
       control?.focus({ preventScroll: true });

@@ -37,7 +37,7 @@ def content(view: View) -> Content:
         else "No part has an open alert."
     )
     return [
-        blocks.headline(verdict, result.news, result.caveats),
+        view.headline_of_all(verdict, result.news, result.caveats),
         goal_hint(view, populations(view.snapshot, view.selection)),
         html.Div(follow_up(view, result), id="follow-up") if view.value("alert") else None,
         current(view, by_part),

@@ -129,6 +129,7 @@ def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
     columns = [
         "ship_month",
         "shipped",
+        *["watched"] * bool((table["watched"] != table["shipped"]).any()),
         "replacements",
         "p",
         "center",

@@ -16,6 +16,7 @@ from fieldrel.web.access.identity import visitor
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.part_editor import part_settings
 from fieldrel.web.cards.preview import preview, without_flags
+from fieldrel.web.cards.questions import questions
 from fieldrel.web.cards.unit_lists import chosen_unit, unit_list
 from fieldrel.web.links import link
 from fieldrel.web.state import app_state
@@ -41,10 +42,12 @@ def content(view: View) -> Content:
         f"{date_of(snapshot.through):%d %B %Y}."
     )
     owners = populations(snapshot, view.selection) if view.value("serial") else []
+    loading = blocks.row(upload(open_templates=False), recency(view))
+    asked = html.Div(questions(view, now=bool(view.value("ask"))), id="questions")
     return [
         blocks.headline(verdict),
         outcome(view, imports),
-        blocks.row(upload(open_templates=False), recency(view)),
+        *((asked, loading) if view.value("done") or view.value("ask") else (loading, asked)),
         part_settings(view),
         findings(view),
         html.Div(finding_units(view), id="units") if view.value("finding") else None,

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from dash import dcc, html
 
+from fieldrel.analyses.overview.footing import footings
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.charts.theme import numbers
@@ -27,7 +28,7 @@ def content(view: View) -> Content:
     )
     notes = [f"Data through {date_of(through):%d %B %Y}.", *result.caveats]
     return [
-        blocks.headline(result.verdict, [result.detail, " " * bool(result.detail), news], notes),
+        view.headline_of_all(result.verdict, [result.detail, " " * bool(result.detail), news], notes),
         ranking(view, result) if result.parts else None,
     ]
 
@@ -48,15 +49,26 @@ def ranking(view: View, result: Overview) -> list[Any]:
         more = len(result.flagged(part.name)) - len(shown)
         return shown + [{"text": f"+{more}", "href": to("/cohorts", part.name)}] * bool(more)
 
+    unreported = {each.name: each.hardly_reported for each in footings(view.snapshot, view.selection)}
+
+    def spark(part: PartSummary) -> dict[str, Any]:
+        months = enumerate(numbers(part.monthly_rates), part.span.last + 1 - len(part.monthly_rates))
+        rates = [None if month in unreported.get(part.name, ()) else rate for month, rate in months]
+        return {"rates": rates, "goal": part.goal_rate}
+
     table = result.table.assign(
-        spark=pd.Series([{"rates": numbers(each.monthly_rates), "goal": each.goal_rate} for each in result.parts]),
+        spark=pd.Series([spark(each) for each in result.parts]),
         flags=pd.Series([flags(each) for each in result.parts]),
         times=result.table["rate"] / result.table["benchmark_rate"],
     )
     has_goal = table["goal_rate"].notna()
     against = " or ".join(["goal"] * bool(has_goal.any()) + ["typical"] * (not has_goal.all()))
     overrides: dict[str, dict[str, Any]] = {
-        "status": {"cellRenderer": "Status", "minWidth": 122 if has_goal.all() else 142, "flex": 1},
+        "status": {
+            "cellRenderer": "Status",
+            "minWidth": 154 if any(each.question for each in result.parts) else 122 if has_goal.all() else 142,
+            "flex": 1,
+        },
         "rate": {"minWidth": 72},
         "units_in_service": {"minWidth": 76},
         "goal_rate": {"headerName": "Goal", "minWidth": 72},
@@ -97,7 +109,9 @@ def ranking(view: View, result: Overview) -> list[Any]:
         blocks.footer(
             "Rates are replacements per unit and year in service, over the last twelve whole months. A part is above "
             "or meets its goal only where its 95% bounds are clear of it. Parts in trouble come first, by how many "
-            "more replacements they had than the goal allows. The dashed line in a sparkline is the goal. Click a "
+            "more replacements they had than the goal allows. The dashed line in a sparkline is the goal, and a month "
+            "with under half of its failures reported is left out of it. A part needs an answer where a gap in its "
+            "records could change its status, and is not watched where no failure could have reached them. Click a "
             "part for its trends, or a ship month for its units.",
             "overview",
             view.selection.to_query(),

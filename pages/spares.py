@@ -8,7 +8,9 @@ import pandas as pd
 from dash import html
 
 from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
+from fieldrel.analyses.forecasts.three_figures import has_more_failures, three_figures
 from fieldrel.analyses.life.fits import NAMES
+from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.trends.rates import monthly_rates
 from fieldrel.charts.forecasts import demand_chart
 from fieldrel.errors import NotFoundError
@@ -63,12 +65,13 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         inputs.options,
         *(view.subject.setting(name) for name in ("replacement_cost", "warranty_months")),
     )
+    is_cut = any(gaps.warranty for gaps in view.subject.gaps)
     main = blocks.toolbar(
         view.subject_picker(),
         inputs.entry("lead_time", "Lead time, months", "6"),
         inputs.entry("service_level", "Service level", "95%"),
         inputs.entry("future_shipments", "Planned units a month", "None"),
-        inputs.entry("warranty_months", "Warranty limit, months", "None"),
+        inputs.entry("warranty_months", "Warranty limit, months", "As now" if is_cut else "None"),
         inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),
         inputs.entry("months", "Months ahead", "12"),
     )
@@ -89,12 +92,15 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
 def demand(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     result = forecast(view.subject, inputs.options.plan, inputs.options.level)
     return [
-        html.P(result.verdict),
-        blocks.chart("demand", view.noted(demand_chart(monthly_rates(view.subject).table, result.table))),
+        html.P(f"{result.verdict} {three_figures(view.subject, result.table)}".strip()),
+        blocks.chart(
+            "demand", view.noted(demand_chart(charted(view.subject, monthly_rates(view.subject).table), result.table))
+        ),
         blocks.footer(
             "A month's count should fall within the band 19 times in 20. The band allows for chance, for doubt about "
             "the model, and for how much this part's months have varied. For shipments that change, type one number "
-            "for each month, with spaces between.",
+            "for each month, with spaces between. A past month that is still filling in is drawn with the reports "
+            "that are yet to come. A hollow forecast counts failures at ages that your records have never seen.",
             "forecast",
             view.about(**inputs.query(ForecastOptions)),
         ),
@@ -109,6 +115,8 @@ def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> lis
         "goal_stock": "The goal would order",
         "warranty_replacements": "Under warranty",
     }
+    if forecast(view.subject, inputs.options.plan, inputs.options.level).table["extrapolated"].any():
+        names |= {key: f"{names[key]}, extrapolated" for key in ("expected", "stock", "warranty_replacements")}
     columns = filled(
         table,
         ["region", "stock", "expected", "units", "goal_stock", "stock_cost", "warranty_replacements", "warranty_cost"],
@@ -131,7 +139,17 @@ def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> lis
 def by_month(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     table = forecast(view.subject, inputs.options.plan, inputs.options.level).table
     columns = ["month", "expected", "low", "high", "cumulative", "cumulative_high"]
-    return [grid(table, columns), blocks.footer(None, "forecast", view.about(**inputs.query(ForecastOptions)))]
+    is_extrapolated = bool(table["extrapolated"].any())
+    if has_more_failures(table):
+        columns = ["month", "expected", "low", "high", "cumulative", "all_failures"]
+    names = {"expected": {"headerName": "Will come back"}} if has_more_failures(table) else None
+    marks = blocks.note("* An extrapolation, to ages that your records have never seen.")
+    table = table.assign(month=table["month"] + np.where(table["extrapolated"], " *", ""))
+    return [
+        grid(table, columns, overrides=names, marked=lambda row: row["extrapolated"]),
+        marks if is_extrapolated else None,
+        blocks.footer(None, "forecast", view.about(**inputs.query(ForecastOptions))),
+    ]
 
 
 @later

@@ -9,7 +9,7 @@ from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.segments import WHOLE, segments
 from fieldrel.analyses.population.units import failed_units
-from fieldrel.analyses.trends.rates import monthly_rates, rate_verdict
+from fieldrel.analyses.trends.rates import deciding_question, monthly_rates, rate_verdict
 from fieldrel.analyses.trends.removed import fraction_removed
 from fieldrel.analyses.trends.rocof import rocof
 from fieldrel.charts import theme, trends
@@ -29,6 +29,10 @@ from fieldrel.web.widgets.grids import filled, grid
 Series = dict[str, Population]
 PERIODS = {"1": "Monthly", "3": "3 months", "12": "12 months", "cumulative": "Cumulative"}
 LEVELS = {"0.8": "80%", "0.9": "90%", "0.95": "95%", "0.99": "99%"}
+WATCHED = (
+    "Watched hours are those in which a failure would be on record by now: under warranty, since the log began, and "
+    "long enough ago for the report to be in. The rate is over these."
+)
 
 
 @register_page(__name__, "/trends", "Trends", order=2)
@@ -41,8 +45,9 @@ def content(view: View) -> Content:
     series = dict(list(series.items())[: len(theme.SERIES)])
     comparable = [name for name in GROUPED if len(view.subject.values(name)) > 1]
     comparisons = {"": "Nothing"} | {name: f"Each {name}" for name in comparable}
+    first, *others = sorted(view.subjects, key=lambda each: deciding_question(each) is None)
     return [
-        view.headline(rate_verdict(view.subjects[0]), " ".join(map(rate_verdict, view.subjects[1:4])), caveats),
+        view.headline(rate_verdict(first), " ".join(map(rate_verdict, others[:3])), caveats),
         goal_hint(view, view.subjects),
         blocks.toolbar(
             controls.choice("period", "Period", PERIODS, options.period),
@@ -140,7 +145,9 @@ def occurrence(view: View, series: Series) -> list[Any]:
     if not results:
         raise NotFoundError("No unit has been in service yet.")
     verdicts = [
-        html.P([html.Strong(f"{name}: ") if len(results) > 1 else None, each.verdict]) for name, each in results.items()
+        html.P([html.Strong(f"{name}: ") if len(results) > 1 else None, each.verdict])
+        for name, each in results.items()
+        if not deciding_question(series[name])  # missing failures look like growth
     ]
     return [
         *verdicts,
@@ -178,10 +185,12 @@ def removed(view: View) -> list[Any]:
 def monthly_table(view: View, series: Series, options: RatesOptions) -> list[Any]:
     table = pd.concat([rows.assign(line=name) for name, rows in rate_tables(series, options).items()])
     table = table.sort_values("month", ascending=False, kind="stable")
+    differ = bool((abs(table["hours_in_service"] - table["hours"]) > 0.005 * table["hours_in_service"]).any())
     columns = [
         "month",
         *["line"] * (len(series) > 1),
         "units_in_service",
+        *["hours_in_service"] * differ,
         "hours",
         "replacements",
         "rate",
@@ -191,6 +200,6 @@ def monthly_table(view: View, series: Series, options: RatesOptions) -> list[Any
     columns += ["mtbpr_hours", *filled(table, ["goal_rate"]), *["partial"] * bool(table["partial"].any())]
     links = {"month": lambda row: view.here(month=row["month"], show=series[row["line"]].name, page=None) + "#units"}
     return [
-        grid(table, columns, links=links),
-        blocks.footer(None, "rates", of_subjects(view, "period", "level", "by")),
+        grid(table, columns, links=links, overrides={"hours": {"headerName": "Watched hours"}} if differ else None),
+        blocks.footer(WATCHED if differ else None, "rates", of_subjects(view, "period", "level", "by")),
     ]

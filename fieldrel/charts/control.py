@@ -14,8 +14,9 @@ _LIMIT: dict[str, Any] = {"colour": theme.MUTED, "mode": "lines", "width": 1, "d
 
 def _hover(row: Any) -> str:
     text = (
-        f"<b>Shipped {key_name(row.ship_month)}</b><br>{row.replacements:,} of {row.shipped:,} failed: {percent(row.p)}"
+        f"<b>Shipped {key_name(row.ship_month)}</b><br>{row.replacements:,} of {row.watched:,} failed: {percent(row.p)}"
     )
+    text += f"<br>{row.watched:,} watched, of {row.shipped:,} shipped" * (row.watched != row.shipped)
     text += f"<br>Limits {percent(row.lcl)} to {percent(row.ucl)}" if pd.notna(row.ucl) else ""
     return (
         text + "<br>Provisional: the window is not complete" * row.provisional + "<br>Weak evidence" * row.weak_evidence

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, day_number, first_days, parse_month
-from fieldrel.demo import company
+from fieldrel.demo import company, shops
 from fieldrel.demo.company import Product
 from fieldrel.demo.systems import CARD, CHIP, simulate_systems
 
@@ -20,12 +20,14 @@ def simulate(units: int, seed: int = SEED) -> dict[str, pd.DataFrame]:
         _Fleet(product, round(units * product.share), sites, np.random.default_rng([seed, number]))
         for number, product in enumerate(company.PRODUCTS, 1)
     ]
-    events = pd.concat([table for fleet in fleets for table in fleet.events()])
+    sold, claims = shops.simulate_shops(units, np.random.default_rng([seed, 98]))
+    shipments = pd.concat([*(fleet.shipments() for fleet in fleets), sold])
+    events = pd.concat([*(table for fleet in fleets for table in fleet.events()), claims])
     events = events[events["reported_date"].fillna(events["date"]) <= pd.Timestamp(company.THROUGH)]
     return {
         "parts": _parts(),
         "sites": sites,
-        "shipments": pd.concat([fleet.shipments() for fleet in fleets]).sort_values("ship_date", kind="stable"),
+        "shipments": shipments.sort_values("ship_date", kind="stable"),
         "events": events.sort_values("date", kind="stable"),
     } | simulate_systems(np.random.default_rng([seed, 99]))
 
@@ -36,7 +38,7 @@ def _parts() -> pd.DataFrame:
     ]
     columns = "part_number family description goal_mtbpr_hours warranty_months replacement_cost predicted_fit"
     components = pd.DataFrame({"part_number": [CHIP, CARD], "predicted_fit": [5, 5_000]})
-    return pd.concat([pd.DataFrame(rows, columns=columns.split()), components])
+    return pd.concat([pd.DataFrame(rows, columns=columns.split()), components, pd.DataFrame([shops.SETTINGS])])
 
 
 def _sites(random: np.random.Generator) -> pd.DataFrame:

@@ -14,10 +14,14 @@ from fieldrel.analyses.cohorts.drivers import drivers
 from fieldrel.analyses.cohorts.p_chart import early_failures
 from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
 from fieldrel.analyses.forecasts.forecast import forecast, spares
+from fieldrel.analyses.forecasts.three_figures import three_figures
 from fieldrel.analyses.life.projection import project
+from fieldrel.analyses.overview.footing import no_defect_note
+from fieldrel.analyses.population.assumptions import basis_notes
+from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.units import failed_units
-from fieldrel.analyses.trends.rates import monthly_rates
+from fieldrel.analyses.trends.rates import deciding_question, monthly_rates
 from fieldrel.analyses.trends.rocof import rocof
 from fieldrel.charts.cohorts import index_lines
 from fieldrel.charts.control import p_chart_figure
@@ -71,7 +75,10 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
     replaced = counted(
         rates.table.loc[rates.table["month"] == month_key(summary.month), "replacements"].sum(), "replacement"
     )
-    index, early, options = cohorts(part).table, early_failures(part), SparesOptions.from_query({})
+    early, options = early_failures(part), SparesOptions.from_query({})
+    monthly, index, fractions = (charted(part, each.table) for each in (rates, cohorts(part), early))
+    # Missing failures look like growth.
+    growth = "No verdict until the question above is answered." if deciding_question(part) else ""
 
     def projection() -> tuple[str, Figure]:
         result = project(part, ProjectionOptions.from_query({}).choice)
@@ -81,20 +88,23 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
 
     def demand() -> tuple[str, Figure]:
         stock = spares(part, options.plan, options.order(part))
-        return f"{stock.verdict} {stock.caveats[0]} No further shipments are assumed.", demand_chart(
-            rates.table, forecast(part, options.plan, options.level).table
-        )
+        ahead = forecast(part, options.plan, options.level).table
+        words = [stock.verdict, three_figures(part, ahead), stock.caveats[0], "No further shipments are assumed."]
+        return " ".join(filter(None, words)), demand_chart(monthly, ahead)
 
     panels: dict[str, tuple[pd.DataFrame, Callable[[], tuple[str, Figure]]]] = {
         "Replacement rate": (
-            rates.table,
-            lambda: (" ".join(rates.caveats[-1:]), with_notes(rate_chart({"Rate": rates.table}), notes)),
+            monthly,
+            lambda: (" ".join(rates.caveats[-1:]), with_notes(rate_chart({"Rate": monthly}), notes)),
         ),
-        "ROCOF": (rates.table, lambda: (rocof(part).verdict, rocof_chart({"Replacements": rocof(part).table}))),
+        "ROCOF": (
+            rates.table,
+            lambda: (growth or rocof(part).verdict, rocof_chart({"Replacements": rocof(part).table})),
+        ),
         "Replacement index": (index, lambda: (lots.verdict, index_lines(index, "month_in_service", lots.suspects[:3]))),
-        "p chart": (early.table, lambda: (early.verdict, with_notes(p_chart_figure(early.table), notes))),
+        "p chart": (fractions, lambda: (early.verdict, with_notes(p_chart_figure(fractions), notes))),
         "Projection": (index, projection),
-        "Spares": (rates.table, demand),
+        "Spares": (monthly, demand),
     }
     lead = (
         f"{month_name(lots.suspects[0])}: {drivers(part, lots.suspects[0]).verdict}"
@@ -104,7 +114,7 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
     return {
         "name": part.title,
         "verdict": rates.verdict,
-        "lead": lead,
+        "lead": " ".join([lead, *basis_notes(part), *no_defect_note([summary.footings[part.name]])]).strip(),
         "panels": [_panel(title, *each) for title, each in panels.items()],
         "failures": records(failures.tail(LISTED_FAILURES)),
         "failures_caption": replaced
@@ -139,7 +149,7 @@ def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
     sheets = {"about": pd.DataFrame({"about": about})}
     sheets |= {
         name: build_table(snapshot, name, query)
-        for name in ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart")
+        for name in ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions")
     }
     detailed = query if summary.selection.pool else query | {"part": summary.detailed}
     for name in ("projection", "forecast", "spares") if summary.detailed else ():

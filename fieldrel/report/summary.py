@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from fieldrel.analyses.overview.footing import Doubt, Footing, bases_in_words, footings, no_defect_note
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, statuses_as_of
@@ -12,6 +13,8 @@ from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.history import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed, listed_months
+
+NO_VERDICT = ("needs an answer", "not watched")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,17 @@ class Summary:
     detailed: list[str]  # the parts that get a page
     basis: list[str]
     warnings: list[str]
+    footings: dict[str, Footing]  # by part
+
+    @property
+    def questions(self) -> list[tuple[Doubt, str]]:
+        """Each that a verdict waits for, with the parts that it is about."""
+        deciding = [doubt for each in self.footings.values() for doubt in each.doubts if doubt.decides]
+        first = {doubt.setting: doubt for doubt in reversed(deciding)}
+        return [
+            (doubt, listed((each.part for each in deciding if each.setting == setting), most=4))
+            for setting, doubt in first.items()
+        ]
 
     @property
     def title(self) -> str:
@@ -42,6 +56,7 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     month = max(each.span.last for each in result.parts)
     before = statuses_as_of(snapshot, selection, month - 1)
     actions = [(each.name, text) for each in result.parts if (text := _action(result, each))]
+    found = footings(snapshot, selection)
     return Summary(
         selection=selection,
         month=month,
@@ -51,21 +66,41 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
         detailed=[
             each.name
             for each in result.parts
-            if every_part or selection.parts or each.name in dict(actions) or each.status in IN_TROUBLE
+            if every_part or selection.parts or _open_alerts(result, each) or each.question or each.status in IN_TROUBLE
         ],
-        basis=_basis(snapshot, selection, result),
+        basis=[*_basis(snapshot, selection, result), *bases_in_words(found), *no_defect_note(found), *_hints(found)],
+        footings={each.name: each for each in found},
         warnings=[*filter(None, [snapshot.label]), *data_warnings(snapshot, selection)],
     )
 
 
 def _changes(result: Overview, now: PartSummary, before: str | None, month: int) -> list[str]:
     changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
-    if before and (before in IN_TROUBLE) != (now.status in IN_TROUBLE):
+    if before and _standing(before) != _standing(now.status):
         changes.insert(0, f"{now.name} went from “{before}” to “{now.status}”.")
     return changes
 
 
+def _standing(status: str) -> str | bool:
+    return status if status in NO_VERDICT else status in IN_TROUBLE
+
+
+def _hints(found: list[Footing]) -> list[str]:
+    parts: dict[str, list[str]] = {}
+    for doubt in (doubt for each in found for doubt in each.doubts if not doubt.decides):
+        parts.setdefault(doubt.question, []).append(doubt.part)
+    return [
+        f"{question} This is open for {listed(names, most=3)}; see the Data page." for question, names in parts.items()
+    ]
+
+
 def _action(result: Overview, part: PartSummary) -> str | None:
+    asked = part.question and f"answer on the Data page: “{part.question}”"
+    unseen = "its failures no longer reach the records, so its rate is not known." * (part.status == "not watched")
+    return " Also: ".join(filter(None, [asked, unseen, _open_alerts(result, part)])) or None
+
+
+def _open_alerts(result: Overview, part: PartSummary) -> str | None:
     pending = [each for each in result.alerts[part.name] if each.needs_attention]
     if not pending:
         return None

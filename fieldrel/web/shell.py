@@ -7,6 +7,7 @@ import dash
 import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
+from fieldrel.analyses.overview.footing import parts_with_no_defect
 from fieldrel.analyses.population.population import known_values
 from fieldrel.analyses.population.selection import SELECTION_KEYS, Query
 from fieldrel.charts.theme import FONT
@@ -21,6 +22,7 @@ from fieldrel.web.state import app_state
 from fieldrel.web.widgets.blocks import attributes
 
 FILTERS = {"part": "Part"} | {name: DIMENSIONS[name].label for name in PROMINENT}
+_SINGLE = {"no_defect_found": ("No defect found", "Counted"), "as_of": ("As of", "Latest")}  # label and default
 _BLUES = [
     "#e8f3fa",
     "#d0e5f4",
@@ -87,7 +89,10 @@ def _filter_bar() -> html.Section:
         key: dmc.MultiSelect(id={"type": "filter", "key": key}, label=name, placeholder="All", **common)
         for key, name in FILTERS.items()
     }
-    controls["as_of"] = dmc.Select(id={"type": "filter", "key": "as_of"}, label="As of", placeholder="Latest", **common)
+    controls |= {
+        key: dmc.Select(id={"type": "filter", "key": key}, label=name, placeholder=default, **common)
+        for key, (name, default) in _SINGLE.items()
+    }
     slots = [
         html.Div(
             control,
@@ -108,7 +113,7 @@ def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choi
             choices = _choices(snapshot, query)
     except UserError:  # the page says what is wrong
         choices = {}
-    keys = [*FILTERS, "as_of"]
+    keys = [*FILTERS, *_SINGLE]
     # What the address holds is always among the choices, or the control would drop it.
     data = [
         [
@@ -117,7 +122,10 @@ def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choi
         ]
         for key in keys
     ]
-    values = [*(list(dict.fromkeys(query.get(key, []))) for key in FILTERS), query.get("as_of", [None])[-1]]
+    values = [
+        *(list(dict.fromkeys(query.get(key, []))) for key in FILTERS),
+        *(query.get(key, [None])[-1] for key in _SINGLE),
+    ]
     hidden = [not set(choices.get(key, {})) - {NOT_RECORDED} and not query.get(key) for key in keys]
     return [*_navigation(pathname, query), *_account()], data, values, hidden
 
@@ -132,6 +140,8 @@ def _choices(snapshot: Snapshot, query: Query) -> dict[str, dict[str, str]]:
     values |= {"part": list(parts), "family": known_values(snapshot, "family")}
     months = range(month_of(snapshot.through), min(part.first_month for part in snapshot.parts.values()) - 1, -1)
     choices = {key: {value: value for value in each} for key, each in values.items()}
+    if set(query.get("part") or parts) & set(parts_with_no_defect(snapshot)) or "no_defect_found" in query:
+        choices["no_defect_found"] = {"true": "Counted", "false": "Left out"}
     return choices | {"as_of": {month_key(month): short_month_name(month) for month in months}}
 
 

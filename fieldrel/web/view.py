@@ -10,6 +10,7 @@ import dash
 import flask
 from dash import dcc, html
 
+from fieldrel.analyses.overview.footing import Doubt, bases_in_words, footing, footings, no_defect_note
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import overview
 from fieldrel.analyses.population.assumptions import basis_notes
@@ -24,6 +25,8 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.web.links import Values, link
 from fieldrel.web.state import app_state, public_message
 from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.doubts import answer_link
+from fieldrel.wording import listed
 
 Content = Sequence[Any]
 
@@ -87,7 +90,34 @@ class View:
         facts = [f"Data through {date_of(self.subject.through):%d %B %Y}."]
         if not (self.selection.parts or self.selection.values("family")) and len(self.snapshot.parts) > 1:
             facts.append("No part is chosen, so this is the one that heads the overview.")
-        return blocks.headline(verdict, detail, [" ".join(facts), *basis_notes(self.subject), *caveats])
+        own, others = footing(self.subject), [footing(each) for each in self.subjects if each is not self.subject]
+        asked = tuple(each.question for each in own.doubts)
+        rests_on = [note for note in basis_notes(self.subject) if not note.startswith(asked)]
+        warnings, hints = _asked([doubt for each in (own, *others) for doubt in each.doubts], verdict)
+        notes = [" ".join([*facts, *no_defect_note([own])]), *rests_on, *bases_in_words(others), *caveats, *hints]
+        return blocks.headline(verdict, detail, notes, warnings)
+
+    def headline_of_all(self, verdict: str, detail: Any, notes: Sequence[str]) -> Any:
+        """For a page about every chosen part."""
+        found = footings(self.snapshot, self.selection)
+        warnings, hints = _asked([doubt for each in found for doubt in each.doubts], verdict)
+        facts = " ".join([*bases_in_words(found), *no_defect_note(found)])
+        return blocks.headline(verdict, detail, [*notes, *filter(None, [facts]), *hints], warnings)
+
+
+def _asked(doubts: Sequence[Doubt], verdict: str) -> tuple[list[Any], list[Any]]:
+    """A line for each question: those that a verdict waits for, and the others."""
+    grouped: dict[tuple[bool, str], list[Doubt]] = {}
+    for doubt in doubts:
+        grouped.setdefault((doubt.decides, doubt.setting), []).append(doubt)
+    lines: dict[bool, list[Any]] = {True: [], False: []}
+    for (decides, setting), (first, *more) in grouped.items():
+        parts = listed((each.part for each in (first, *more)), most=3)
+        stakes = f"Until that is answered, there is no verdict on {parts}." if decides else f"This is open for {parts}."
+        is_said = not more and verdict.startswith(first.question) and first.part in verdict
+        words = [first.question, stakes] * (not is_said) + [first.evidence] * (not more)
+        lines[decides].append([" ".join(words), " ", answer_link(first.part, setting)])
+    return lines[True], lines[False]
 
 
 def register_page(module: str, path: str, name: str, order: int) -> Callable[[Callable[[View], Content]], Any]:

@@ -1,6 +1,5 @@
 """The Data page's card of goals and part settings, and the hint that leads to it."""
 
-import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,8 +7,11 @@ from dash import html
 
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
+from fieldrel.intake.part_settings import as_typed, own_settings
+from fieldrel.records import ALL_PARTS
 from fieldrel.tables.records import parts_table
 from fieldrel.web.access.identity import visitor
+from fieldrel.web.cards.questions import CHOICES
 from fieldrel.web.links import link
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks, forms
@@ -26,8 +28,25 @@ LABELS = {
     "replacement_cost": "Replacement cost",
     "predicted_fit": "Predicted FIT",
 }
-_REPAIRABLE = {"no": "No: a failure ends its service", "yes": "Yes: it stays in service"}
-_MISSING_INSTALL = {"assume": "Assume that it is installed", "not_in_service": "It is not in service"}
+GAP_LABELS = {
+    "failures_seen": "Failures heard of after the warranty",
+    "log_starts": "Failures recorded since",
+    "report_delay_days": "Days until a failure is on record",
+    "install_delay_days": "Days from shipment to use",
+    "service_life_months": "Months until half are thrown away",
+    "after_failure": "A failed unit is",
+}
+_SERVICE_LABELS = {"repairable": "Repairable", "missing_install": "A unit with no install record"}
+_CHOICES = CHOICES | {
+    "repairable": {"no": "No: a failure ends its service", "yes": "Yes: it stays in service"},
+    "missing_install": {"assume": "Assume that it is installed", "not_in_service": "It is not in service"},
+}
+_BLANKS = {
+    "hours_per_day": "24",
+    "repairable": "Not set",
+    "missing_install": "Not set: it is installed",
+    "service_life_months": "None are",
+}
 
 
 def _without_goal(view: View, names: Iterable[str]) -> list[str]:
@@ -47,7 +66,9 @@ def part_settings(view: View) -> list[Any]:
         ),
         button="Set goal",
     )
-    columns = dict.fromkeys(["part", "goal_mtbpr_hours", *filled(table, list(LABELS)), "repairable"])
+    columns = dict.fromkeys(
+        ["part", "goal_mtbpr_hours", *filled(table, list(LABELS)), "repairable", *filled(table, list(GAP_LABELS))]
+    )
     can_edit = visitor().can_edit
     form: Any = one_goal if without_goal else None
     form = _editor(view, view.value("edit")) if view.value("edit") else form
@@ -58,9 +79,19 @@ def part_settings(view: View) -> list[Any]:
             list(columns),
             links={"part": lambda row: view.here(edit=row["part"], done=None) + "#editor" if can_edit else None},
             marked=lambda row: row["part"] == view.value("edit"),
-            overrides={name: {"headerName": label} for name, label in LABELS.items()},
+            overrides={name: {"headerName": label} for name, label in (LABELS | GAP_LABELS).items()},
         ),
-        blocks.note("Click a part to edit it. To change many, download the table, edit it and upload it.")
+        blocks.note(
+            [
+                "Click a part to edit it. To change many, download the table, edit it and upload it, or ",
+                html.A(
+                    "set what holds for all parts",
+                    href=view.here(edit=ALL_PARTS, done=None) + "#editor",
+                    className="in-place",
+                ),
+                ".",
+            ]
+        )
         if can_edit
         else None,
         blocks.footer(None, "parts", view.selection.to_query()),
@@ -68,23 +99,25 @@ def part_settings(view: View) -> list[Any]:
 
 
 def _editor(view: View, name: str) -> list[Any]:
-    if name not in view.snapshot.settings and name not in view.snapshot.parts:
+    if name not in (ALL_PARTS, *view.snapshot.settings, *view.snapshot.parts):
         raise NotFoundError(f"There is no part '{name}'.")
-    part = view.snapshot.settings.as_given(name)
+    own = own_settings(view.snapshot, name)
+    shared = {} if name == ALL_PARTS else own_settings(view.snapshot, ALL_PARTS)
 
-    def shown(value: object) -> str:
-        # A fourth decimal keeps 1.125 from being read as a thousand and more.
-        text = f"{value:.12g}" if isinstance(value, float) else str(value or "")
-        return text + "0" * (isinstance(value, float) and text[-4:-3] == ".")
+    def field(key: str, label: str) -> Any:
+        """A blank stays a blank, and says what holds in its place."""
+        choices, inherited = _CHOICES.get(key, {}), as_typed(shared.get(key))
+        blank = "Tell from the records" if key in GAP_LABELS else ""
+        blank = f"As all parts: {choices.get(inherited, inherited)}" if inherited else _BLANKS.get(key, blank)
+        value = as_typed(own.get(key))
+        return (
+            forms.select(key, label, {"": blank} | choices, value) if choices else forms.text(key, label, value, blank)
+        )
 
-    values = dataclasses.asdict(part)
-    fields = [forms.text(key, label, shown(values[key])) for key, label in LABELS.items()]
-    fields.append(forms.select("repairable", "Repairable", _REPAIRABLE, "yes" if part.repairable else "no"))
-    fields.append(
-        forms.select("missing_install", "A unit with no install record", _MISSING_INSTALL, part.missing_install)
-    )
+    fields = [field(key, label) for key, label in (LABELS | _SERVICE_LABELS | GAP_LABELS).items()]
     cancel = html.A("Cancel", href=view.here(edit=None), className="button in-place")
-    return [html.H3(name), forms.form(link("/data/parts", {"part": name}), *fields, button="Save", after=cancel)]
+    title = html.H3("All parts, where they have no setting of their own" if name == ALL_PARTS else name)
+    return [title, forms.form(link("/data/parts", {"part": name}), *fields, button="Save", after=cancel)]
 
 
 def goal_hint(view: View, shown: Sequence[Population]) -> html.P | None:

@@ -12,12 +12,14 @@ import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.analyses.population.assumptions import QUESTIONS
 from fieldrel.errors import FieldError, NotFoundError, UserError
 from fieldrel.intake.importing import import_files
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.templates import template_headings, template_workbook
 from fieldrel.intake.limits import MEGABYTE
-from fieldrel.intake.part_settings import change_settings
+from fieldrel.intake.part_settings import answered_in, change_rows, change_settings, cleared, own_settings
+from fieldrel.records import ALL_PARTS
 from fieldrel.tables.imports import imports_table, rejects_table
 from fieldrel.warehouse import history, write_log
 from fieldrel.warehouse.uploads import discard_uploads, save_upload
@@ -111,7 +113,7 @@ def change_part() -> flask.Response:
     """Changes one part's settings or, with no part named, sets the goal of every part that has none."""
     form, part = flask.request.form, flask.request.args.get("part")
     with app_state().warehouse.snapshot() as snapshot:
-        known = {*snapshot.parts, *snapshot.settings}
+        known = {ALL_PARTS, *snapshot.parts, *snapshot.settings}
         without_goal = [name for name, each in snapshot.parts.items() if not each.settings.goal_mtbpr_hours]
     if part is not None and part not in known:
         raise NotFoundError(f"There is no part '{part}'.")
@@ -121,7 +123,61 @@ def change_part() -> flask.Response:
     names = [part] if part else without_goal
     loaded = change_settings(app_state().warehouse, names, typed, by=current_name())
     store_first_pages(app_state().warehouse)
-    return flask.jsonify(go=link("/data", {"done": str(loaded.import_id or 0), "changed": part}))
+    return flask.jsonify(
+        go=link("/data", {"done": str(loaded.import_id or 0), "changed": None if part == ALL_PARTS else part})
+    )
+
+
+@routes.post("/answers")
+def answer() -> flask.Response:
+    """To one question about the records, for one part or for all."""
+    (part, setting), form = _question(), flask.request.form
+    typed, length = form.get(setting, "").strip(), form.get("warranty_months", "").strip()
+    scope = form.get("scope", "part")
+    if scope not in ("part", "all", "all_alike"):
+        raise FieldError("scope", "Choose this part or all parts.")
+    if not typed:
+        raise FieldError(setting, "Give an answer. Without one, the records are left to tell.")
+    with app_state().warehouse.snapshot() as snapshot:
+        own = own_settings(snapshot, part)
+    # The part's own earlier answer would otherwise stand in the way of one for all parts.
+    rows = {ALL_PARTS: {}, part: {name: "" for name in cleared(setting) if name in own}}
+    rows[part if scope == "part" else ALL_PARTS] |= cleared(setting) | {setting: typed}
+    if typed == "in_warranty":
+        if not length and scope != "all":
+            raise FieldError("warranty_months", "Give the warranty's length, such as 12.")
+        if scope == "all_alike":
+            rows[ALL_PARTS]["warranty_months"] = length
+        if length and (scope != "all_alike" or "warranty_months" in own):
+            rows[part]["warranty_months"] = length
+    return _answered(part, setting, rows)
+
+
+@routes.post("/answers/take-back")
+def take_back() -> flask.Response:
+    part, setting = _question()
+    with app_state().warehouse.snapshot() as snapshot:
+        row = answered_in(snapshot, part, setting)
+    if row is None:
+        raise NotFoundError("That answer has been taken back already.")
+    return _answered(part, setting, {row: cleared(setting)})
+
+
+def _question() -> tuple[str, str]:
+    part, setting = (flask.request.args.get(key, "") for key in ("part", "question"))
+    with app_state().warehouse.snapshot() as snapshot:
+        if part not in snapshot.parts:
+            raise NotFoundError(f"There is no part '{part}'.")
+    if setting not in QUESTIONS:
+        raise NotFoundError(f"There is no question '{setting}'.")
+    return part, setting
+
+
+def _answered(part: str, setting: str, rows: dict[str, dict[str, str]]) -> flask.Response:
+    loaded = change_rows(app_state().warehouse, rows, by=current_name())
+    store_first_pages(app_state().warehouse)
+    query = {"done": str(loaded.import_id or 0), "changed": part, "ask": part, "question": setting}
+    return flask.jsonify(go=link("/data", query))
 
 
 @routes.get("/imports.<ending>")

@@ -19,8 +19,9 @@ def attributes(values: Mapping[str, object]) -> dict[str, Any]:
     return dict(values)
 
 
-def headline(verdict: str, detail: Any = "", notes: Sequence[str] = ()) -> html.Div:
-    lines = [html.H1(verdict), html.P(detail, className="detail") if detail else None]
+def headline(verdict: str, detail: Any = "", notes: Sequence[Any] = (), warnings: Sequence[Any] = ()) -> html.Div:
+    lines: list[Any] = [html.H1(verdict), *(notice(each, "warning") for each in warnings)]
+    lines += [html.P(detail, className="detail")] if detail else []
     return html.Div([*lines, *(html.P(note, className="note") for note in notes)], className="headline")
 
 

@@ -1,0 +1,102 @@
+"""What each part's figures rest on, in brief, for the pages that show many parts."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from fieldrel.analyses.overview.stored_results import StoredResult
+from fieldrel.analyses.population.assumptions import questions, short_basis
+from fieldrel.analyses.population.population import Population, populations, remembered
+from fieldrel.analyses.population.report_delay import filling_in_note, report_delay
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.trends.rates import RECENT_MONTHS, deciding_question
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import counted, listed, percent
+
+HARDLY_REPORTED = 0.5  # below this share of its failures, a month's rate is mostly chance
+
+
+@dataclass(frozen=True)
+class Doubt:
+    part: str
+    setting: str
+    question: str
+    evidence: str
+    decides: bool  # whether the verdict waits for the answer
+
+
+@dataclass(frozen=True)
+class Footing:
+    name: str
+    basis: str
+    doubts: tuple[Doubt, ...]
+    detected: tuple[str, ...]  # settings
+    hardly_reported: tuple[int, ...]  # months
+    returns: int
+    no_defect: int
+
+
+@remembered
+def footing(population: Population) -> Footing:
+    deciding = deciding_question(population)
+    decides = deciding and (deciding.part, deciding.setting)
+    doubts = [
+        Doubt(each.part, each.setting, each.text, each.evidence, (each.part, each.setting) == decides)
+        for each in questions(population)
+    ]
+    detected = dict.fromkeys(
+        "failures_seen" if each.setting == "warranty_months" else each.setting
+        for watch in population.watches
+        for each in watch.assumptions.values()
+        if each.source == "detected" and (each.setting != "report_delay_days" or filling_in_note(population))
+    )
+    months = population.last_month - np.arange(RECENT_MONTHS + 1)
+    spells = population.spells
+    returned = population.narrowed(dataclasses.replace(population.selection, no_defect_found=True)).counted(spells)
+    return Footing(
+        name=population.name,
+        basis=short_basis(population),
+        doubts=tuple(doubts),
+        detected=tuple(detected),
+        hardly_reported=tuple(months[report_delay(population).completeness(months) < HARDLY_REPORTED].tolist()),
+        returns=int(spells.units[returned].sum()),
+        no_defect=int(spells.units[returned & spells.labels["no_defect"].to_numpy()].sum()),
+    )
+
+
+def footings(snapshot: Snapshot, selection: Selection) -> list[Footing]:
+    chosen = populations(snapshot, selection)
+    if dataclasses.replace(selection.with_values("family"), parts=()) != Selection():
+        return [footing(each) for each in chosen if len(each.spells)]
+    names = {each.name for each in chosen}
+    return [each for each in latest_footings(snapshot) if each.name in names]
+
+
+@StoredResult
+def latest_footings(snapshot: Snapshot) -> list[Footing]:
+    return [footing(each) for each in populations(snapshot, Selection()) if len(each.spells)]
+
+
+@StoredResult
+def parts_with_no_defect(snapshot: Snapshot) -> list[str]:
+    """Those with any return in which no defect was found."""
+    return [name for name in snapshot.parts if pc.any(snapshot.grouped_spells(name)["no_defect"]).as_py()]
+
+
+def bases_in_words(found: Sequence[Footing]) -> list[str]:
+    """One sentence for each basis that some parts share."""
+    parts: dict[str, list[str]] = {}
+    for each in (each for each in found if each.basis):
+        parts.setdefault(each.basis, []).append(each.name)
+    return [f"{listed(names, most=3)}: rates are worked out {basis}." for basis, names in parts.items()]
+
+
+def no_defect_note(found: Sequence[Footing]) -> list[str]:
+    returns, no_defect = sum(each.returns for each in found), sum(each.no_defect for each in found)
+    if not no_defect:
+        return []
+    share = percent(no_defect / returns)
+    return [f"No defect was found in {no_defect:,} of the {counted(returns, 'return')} so far ({share})."]

@@ -1,0 +1,191 @@
+"""The Data page's questions about what the records could have seen. Only one part's evidence is drawn."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import Any
+
+from dash import html
+
+from fieldrel.analyses.overview.footing import Footing, footings
+from fieldrel.analyses.population.as_recorded import recorded_by_age, recorded_by_month
+from fieldrel.analyses.population.assumptions import QUESTIONS
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.report_delay import delay_table
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.watching.detection import Value
+from fieldrel.charts.evidence import by_age_chart, by_month_chart
+from fieldrel.charts.measures import delay_chart
+from fieldrel.errors import NotFoundError
+from fieldrel.intake.part_settings import answered_in, as_typed
+from fieldrel.records import ALL_PARTS
+from fieldrel.web.cards.later import later
+from fieldrel.web.links import link
+from fieldrel.web.view import View
+from fieldrel.web.widgets import blocks, controls, forms
+from fieldrel.wording import counted
+
+ASKED = [setting for setting in QUESTIONS if setting != "warranty_months"]  # which is part of the first answer
+CHOICES = {
+    "failures_seen": {"always": "Yes, at any age", "in_warranty": "No, only under warranty"},
+    "after_failure": {"gone": "Neither: it is gone", "swapped": "Swapped for a spare", "repaired": "Repaired"},
+}
+# Of a typed answer: its field's label, its sentence, and the sentence for none.
+_TYPED = {
+    "log_starts": ("First day, as YYYY-MM-DD", "Since {:%d %B %Y}", "Since the first shipment"),
+    "report_delay_days": ("Days, on average", "{:.0f} days on average", "No time"),
+    "install_delay_days": ("Days, on average", "{:.0f} days on average", "No time"),
+    "service_life_months": ("Months until half are gone", "Yes, half of them by {:g} months", "No"),
+}
+_MOST_NAMED = 4
+_HOW = (
+    "A rate counts only the time in which a failure would have reached your records. The charts show the records as "
+    "they are, before any such allowance. A part's own answer comes before the one for all parts, and that before "
+    "what the records show. The download has every part."
+)
+
+
+@later
+@blocks.card("What could your records have seen?")
+def questions(view: View) -> list[Any]:
+    # An answer holds for all of a part's records, so the other filters do not apply.
+    selection = Selection(view.selection.parts).with_values("family", *view.selection.values("family"))
+    ranked = sorted(footings(view.snapshot, selection), key=_most_in_doubt_first)
+    if not ranked:
+        raise NotFoundError("No units match this selection.")
+    shown = next((each for each in ranked if each.name == view.value("ask")), ranked[0])
+    (part,) = populations(view.snapshot, Selection((shown.name,)))
+    wanted = [view.value("question"), *(each.setting for each in shown.doubts), *shown.detected]
+    leading = [setting for setting in dict.fromkeys(wanted) if setting in ASKED]
+    picker = controls.choice("ask", "Part", {each.name: each.name for each in ranked}, shown.name, as_list=True)
+    quiet = [
+        html.Tr(
+            [
+                html.Th(_opens(view, shown.name, setting, QUESTIONS[setting]), scope="row"),
+                html.Td([_in_words(part, setting), html.Span(f" ({_source(part, setting)})", className="note")]),
+            ]
+        )
+        for setting in ASKED
+        if setting not in leading
+    ]
+    return [
+        _across_parts(view, ranked),
+        blocks.toolbar(picker if ranked[1:] else None),
+        *(_question(part, shown, setting) for setting in leading),
+        html.Table(html.Tbody(quiet), className="plain quiet") if quiet else None,
+        blocks.footer(_HOW, "assumptions", selection.to_query()),
+    ]
+
+
+def _most_in_doubt_first(part: Footing) -> tuple[int, ...]:
+    return -sum(each.decides for each in part.doubts), -len(part.doubts), -len(part.detected), -part.returns
+
+
+def _opens(view: View, part: str, setting: str, text: str) -> html.A:
+    return html.A(text, href=view.here(ask=part, question=setting, done=None) + "#questions", className="in-place")
+
+
+def _across_parts(view: View, ranked: Sequence[Footing]) -> Any:
+    if not any(each.doubts or each.detected for each in ranked):
+        return html.P("The records raise no question. They cannot show every gap, so check the answers below.")
+
+    def named(lead: str, setting: str, names: list[str]) -> list[Any]:
+        links = [piece for name in names[:_MOST_NAMED] for piece in (", ", _opens(view, name, setting, name))]
+        more = f" and {counted(len(names) - _MOST_NAMED, 'other part')}" * (len(names) > _MOST_NAMED)
+        return [f" {lead} ", *links[1:], f"{more}."] if names else []
+
+    lines = []
+    for setting in ASKED if ranked[1:] else ():
+        unclear = [each.name for each in ranked if any(doubt.setting == setting for doubt in each.doubts)]
+        found = [each.name for each in ranked if setting in each.detected]
+        if said := named("Please answer for", setting, unclear) + named("The records tell for", setting, found):
+            lines.append(html.Li([html.Strong(QUESTIONS[setting]), *said], className="attention" * bool(unclear)))
+    return html.Ul(lines, className="alerts") if lines else None
+
+
+def _likely(part: Population, setting: str) -> dict[str, Value]:
+    """Every setting as it applies or, for this question, as it is suspected."""
+    assumptions = part.watches[0].assumptions
+    return {name: each.value for name, each in assumptions.items()} | dict(assumptions[setting].suspected)
+
+
+def _in_words(part: Population, setting: str) -> str:
+    values = _likely(part, setting)
+    value, months = values[setting], values["warranty_months"]
+    if value == "in_warranty" and months is not None:
+        return f"No, only within the {months:g}-month warranty"
+    if setting in CHOICES:
+        return CHOICES[setting][str(value)]
+    return _TYPED[setting][1].format(value) if value else _TYPED[setting][2]
+
+
+def _source(part: Population, setting: str) -> str:
+    source = part.watches[0].assumptions[setting].source
+    if source == "set":
+        is_shared = answered_in(part.snapshot, part.name, setting) == ALL_PARTS
+        return "your answer for all parts" if is_shared else "your answer"
+    return "from the records" if source == "detected" else "assumed"
+
+
+def _question(part: Population, footing: Footing, setting: str) -> html.Div:
+    assumption, answer = part.watches[0].assumptions[setting], _in_words(part, setting)
+    if assumption.suspected:
+        decides = any(each.decides and each.setting == setting for each in footing.doubts)
+        effect = f"{part.name} has no verdict" if decides else "the figures do not allow for it"
+        state: Any = blocks.notice(f"Perhaps: {answer[0].lower()}{answer[1:]}. Until you answer, {effect}.", "warning")
+    else:
+        state = html.P([html.Strong(answer), f" ({_source(part, setting)})."])
+    evidence = assumption.evidence.replace("warranty_months is set", "you give the warranty's length")
+    words = [
+        html.H3(QUESTIONS[setting]),
+        state,
+        html.P(evidence) if evidence else None,
+        _answer(part, setting),
+        _take_back(part, setting),
+    ]
+    return html.Div([html.Div(words), _evidence(part, setting)], className=f"question question-{setting}")
+
+
+def _answer(part: Population, setting: str) -> Any:
+    values = _likely(part, setting)
+    scopes = {"part": part.name, "all": "All parts"}
+    if setting in CHOICES:
+        fields = [forms.select(setting, "Your answer", CHOICES[setting], str(values[setting]))]
+    else:
+        fields = [forms.text(setting, _TYPED[setting][0], as_typed(values[setting]))]
+    if setting == "failures_seen":
+        fields.append(forms.text("warranty_months", "Months of warranty", as_typed(values["warranty_months"])))
+        scopes |= {"all": "All parts, each with its own length", "all_alike": "All parts, with this length"}
+    return forms.form(
+        link("/data/answers", {"part": part.name, "question": setting}),
+        *fields,
+        forms.select("scope", "For", scopes, "part"),
+        button="Confirm",
+    )
+
+
+def _take_back(part: Population, setting: str) -> Any:
+    if (row := answered_in(part.snapshot, part.name, setting)) is None:
+        return None
+    return forms.form(
+        link("/data/answers/take-back", {"part": part.name, "question": setting}),
+        button="Take back the answer" + " for all parts" * (row == ALL_PARTS),
+        primary=False,
+    )
+
+
+def _evidence(part: Population, setting: str) -> html.Div | None:
+    values = _likely(part, setting)
+    if setting == "report_delay_days":
+        dated = part.supposing(((setting, None),))
+        if len(delays := delay_table(dated)):
+            chart = delay_chart(delays)
+            chart["layout"]["height"] = 250
+            return blocks.chart(setting, chart)
+    if setting in ("log_starts", "report_delay_days", "after_failure"):
+        day = values[setting]
+        start = f"{day:%Y-%m}" if isinstance(day, dt.date) else None
+        months = recorded_by_month(part)
+        return blocks.chart(setting, by_month_chart(months, start, unknown_apart=setting == "after_failure"))
+    length = values["warranty_months"]
+    cut = length if setting == "failures_seen" and isinstance(length, float | int) else None
+    return blocks.chart(setting, by_age_chart(ages, cut)) if len(ages := recorded_by_age(part)) else None
