@@ -7,6 +7,7 @@ import pandas as pd
 from fieldrel.analyses.cohorts.p_chart import early_failures
 from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.trends import month_charts
+from fieldrel.analyses.trends.rates import deciding_question
 from fieldrel.charts.control import month_chart, p_chart_figure
 from fieldrel.dates import key_name
 from fieldrel.errors import NotFoundError
@@ -71,7 +72,13 @@ def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[
     if not len(table):
         raise NotFoundError("There is no whole month of service yet.")
     rules = bool(view.value("rules")) and "rule" in table
-    figure = month_chart(table, column, "Monthly rate" if column == "rate" else column.upper(), rules=rules)
+    figure = month_chart(
+        table,
+        column,
+        "Monthly rate" if column == "rate" else column.upper(),
+        rules=rules,
+        praise=not deciding_question(view.subject),
+    )
     columns = list(
         dict.fromkeys(["month", "hours", "replacements", "rate", column, "ucl", "flagged", *["rule"] * rules])
     )
@@ -111,7 +118,9 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
     return [
         blocks.chart(
             "p",
-            view.noted(p_chart_figure(table, rules=bool(view.value("rules")))),
+            view.noted(
+                p_chart_figure(table, rules=bool(view.value("rules")), praise=not deciding_question(view.subject))
+            ),
             leads_to=link("/ship-month", view.about()),
         ),
         blocks.footer(

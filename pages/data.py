@@ -43,7 +43,8 @@ def content(view: View) -> Content:
     )
     owners = populations(snapshot, view.selection) if view.value("serial") else []
     loading = blocks.row(upload(open_templates=False), recency(view))
-    asked = html.Div(questions(view, now=bool(view.value("ask"))), id="questions")
+    # Coming later, the card would push down the place that the address leads to.
+    asked = html.Div(questions(view, now=any(view.value(key) for key in ("ask", "edit", "finding"))), id="questions")
     return [
         blocks.headline(verdict),
         outcome(view, imports),

@@ -66,7 +66,7 @@ def ranking(view: View, result: Overview) -> list[Any]:
     overrides: dict[str, dict[str, Any]] = {
         "status": {
             "cellRenderer": "Status",
-            "minWidth": 154 if any(each.question for each in result.parts) else 122 if has_goal.all() else 142,
+            "minWidth": 176 if any(each.question for each in result.parts) else 122 if has_goal.all() else 142,
             "flex": 1,
         },
         "rate": {"minWidth": 72},

@@ -141,12 +141,12 @@ def by_month(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     columns = ["month", "expected", "low", "high", "cumulative", "cumulative_high"]
     is_extrapolated = bool(table["extrapolated"].any())
     if has_more_failures(table):
-        columns = ["month", "expected", "low", "high", "cumulative", "all_failures"]
+        columns = ["month", "expected", "low", "high", "all_failures"]
     names = {"expected": {"headerName": "Will come back"}} if has_more_failures(table) else None
     marks = blocks.note("* An extrapolation, to ages that your records have never seen.")
     table = table.assign(month=table["month"] + np.where(table["extrapolated"], " *", ""))
     return [
-        grid(table, columns, overrides=names, marked=lambda row: row["extrapolated"]),
+        grid(table, columns, overrides=names),
         marks if is_extrapolated else None,
         blocks.footer(None, "forecast", view.about(**inputs.query(ForecastOptions))),
     ]

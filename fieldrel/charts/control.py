@@ -23,7 +23,8 @@ def _hover(row: Any) -> str:
     )
 
 
-def p_chart_figure(table: pd.DataFrame, *, rules: bool = False) -> Figure:
+def p_chart_figure(table: pd.DataFrame, *, rules: bool = False, praise: bool = True) -> Figure:
+    """Without `praise`, for records that may lack failures, no month is marked as better than usual."""
     months = table["ship_month"].tolist()
 
     def points(rows: pd.DataFrame, name: str, **style: Any) -> list[theme.Trace]:
@@ -57,7 +58,7 @@ def p_chart_figure(table: pd.DataFrame, *, rules: bool = False) -> Figure:
         )
         * rules
     )
-    traces += points(table[low], "Better than usual", colour=theme.GREEN, symbol="triangle-down", **marks)
+    traces += points(table[low & praise], "Better than usual", colour=theme.GREEN, symbol="triangle-down", **marks)
     # Only the peak of a run of flags is labelled, since neighbours' labels would overlap.
     flagged = table["p"].where(high, 0)
     worst = table[high & (flagged >= flagged.rolling(5, center=True, min_periods=1).max())]
@@ -75,7 +76,7 @@ def p_chart_figure(table: pd.DataFrame, *, rules: bool = False) -> Figure:
     )
 
 
-def month_chart(table: pd.DataFrame, column: str, name: str, *, rules: bool = False) -> Figure:
+def month_chart(table: pd.DataFrame, column: str, name: str, *, rules: bool = False, praise: bool = True) -> Figure:
     """A u, EWMA or CUSUM chart of `column`."""
     scale, title = (1, "CUSUM, in sigmas") if column == "cusum" else (100, "Replacements, % a year")
     months = table["month"].tolist()
@@ -101,7 +102,11 @@ def month_chart(table: pd.DataFrame, column: str, name: str, *, rules: bool = Fa
     marks: dict[str, Any] = {"mode": "markers", "size": 12}
     traces += points(table, name) + points(table[high], "Out of control", colour=theme.ALARM, symbol="diamond", **marks)
     traces += points(
-        table[table["flagged"] & ~high], "Better than usual", colour=theme.GREEN, symbol="triangle-down", **marks
+        table[table["flagged"] & ~high & praise],
+        "Better than usual",
+        colour=theme.GREEN,
+        symbol="triangle-down",
+        **marks,
     )
     if rules:
         traces += points(

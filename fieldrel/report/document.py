@@ -102,7 +102,10 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
             lambda: (growth or rocof(part).verdict, rocof_chart({"Replacements": rocof(part).table})),
         ),
         "Replacement index": (index, lambda: (lots.verdict, index_lines(index, "month_in_service", lots.suspects[:3]))),
-        "p chart": (fractions, lambda: (early.verdict, with_notes(p_chart_figure(fractions), notes))),
+        "p chart": (
+            fractions,
+            lambda: (early.verdict, with_notes(p_chart_figure(fractions, praise=not growth), notes)),
+        ),
         "Projection": (index, projection),
         "Spares": (monthly, demand),
     }

@@ -12,14 +12,13 @@ def has_more_failures(forecast: pd.DataFrame) -> bool:
 
 def three_figures(population: Population, forecast: pd.DataFrame) -> str:
     """Empty where every failure comes back, and at once."""
-    beyond = " (an extrapolation)"
-    said = []
+    beyond = " (an extrapolation)" * any(gaps.warranty for gaps in population.gaps)
+    months, said = counted(len(forecast), "month"), []
     if has_more_failures(forecast):
         said.append(
-            f"In {counted(len(forecast), 'month')}, about {counted(forecast['expected'].sum(), 'failure')} will come "
-            f"back under warranty{beyond * bool(forecast['extrapolated'].any())}, of "
-            f"{forecast['all_failures'].sum():,.0f} in all{beyond * any(gaps.warranty for gaps in population.gaps)}."
+            f"Of about {counted(forecast['all_failures'].sum(), 'failure')} in {months}{beyond}, "
+            f"{forecast['expected'].sum():,.0f} will come back under warranty."
         )
     if (unreported := forecast["unreported"].iloc[0]) >= 0.5:
-        said.append(f"Besides, about {counted(unreported, 'unit has', 'units have')} failed and not been reported yet.")
+        said.append(f"About {counted(unreported, 'unit has', 'units have')} already failed and not been reported yet.")
     return " ".join(said)

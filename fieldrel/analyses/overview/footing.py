@@ -54,6 +54,8 @@ def footing(population: Population) -> Footing:
         if each.source == "detected" and (each.setting != "report_delay_days" or filling_in_note(population))
     )
     months = population.last_month - np.arange(RECENT_MONTHS + 1)
+    late = next((each.suspected for each in questions(population) if each.setting == "report_delay_days"), None)
+    reported = report_delay(population.supposing(late) if late else population).completeness(months)
     spells = population.spells
     returned = population.narrowed(dataclasses.replace(population.selection, no_defect_found=True)).counted(spells)
     return Footing(
@@ -61,7 +63,7 @@ def footing(population: Population) -> Footing:
         basis=short_basis(population),
         doubts=tuple(doubts),
         detected=tuple(detected),
-        hardly_reported=tuple(months[report_delay(population).completeness(months) < HARDLY_REPORTED].tolist()),
+        hardly_reported=tuple(months[reported < HARDLY_REPORTED].tolist()),
         returns=int(spells.units[returned].sum()),
         no_defect=int(spells.units[returned & spells.labels["no_defect"].to_numpy()].sum()),
     )

@@ -54,7 +54,11 @@ def questions(view: View) -> list[Any]:
         raise NotFoundError("No units match this selection.")
     shown = next((each for each in ranked if each.name == view.value("ask")), ranked[0])
     (part,) = populations(view.snapshot, Selection((shown.name,)))
-    wanted = [view.value("question"), *(each.setting for each in shown.doubts), *shown.detected]
+    wanted = [
+        view.value("question"),
+        *(each.setting for each in shown.doubts),
+        *(each for each in ASKED if each in shown.detected),
+    ]
     leading = [setting for setting in dict.fromkeys(wanted) if setting in ASKED]
     picker = controls.choice("ask", "Part", {each.name: each.name for each in ranked}, shown.name, as_list=True)
     quiet = [
@@ -97,7 +101,9 @@ def _across_parts(view: View, ranked: Sequence[Footing]) -> Any:
     for setting in ASKED if ranked[1:] else ():
         unclear = [each.name for each in ranked if any(doubt.setting == setting for doubt in each.doubts)]
         found = [each.name for each in ranked if setting in each.detected]
-        if said := named("Please answer for", setting, unclear) + named("The records tell for", setting, found):
+        if said := named("Please answer for", setting, unclear) + named(
+            "Answered from the records for", setting, found
+        ):
             lines.append(html.Li([html.Strong(QUESTIONS[setting]), *said], className="attention" * bool(unclear)))
     return html.Ul(lines, className="alerts") if lines else None
 
@@ -131,7 +137,7 @@ def _question(part: Population, footing: Footing, setting: str) -> html.Div:
     if assumption.suspected:
         decides = any(each.decides and each.setting == setting for each in footing.doubts)
         effect = f"{part.name} has no verdict" if decides else "the figures do not allow for it"
-        state: Any = blocks.notice(f"Perhaps: {answer[0].lower()}{answer[1:]}. Until you answer, {effect}.", "warning")
+        state: Any = blocks.notice(f"The records hint at “{answer}”. Until you answer, {effect}.", "warning")
     else:
         state = html.P([html.Strong(answer), f" ({_source(part, setting)})."])
     evidence = assumption.evidence.replace("warranty_months is set", "you give the warranty's length")
