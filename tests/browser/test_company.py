@@ -60,5 +60,5 @@ def test_the_report_draws_offline_and_prints_one_page_for_each_part(page, demo, 
     demo.run("report", "--out", tmp_path / "report.html")
     page.context.set_offline(True)
     page.set_content((tmp_path / "report.html").read_text())
-    expect(page.locator(".chart:has(.main-svg)")).to_have_count(12)
-    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 3
+    expect(page.locator(".chart:has(.main-svg)")).to_have_count(18)
+    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 4

@@ -53,11 +53,11 @@ def test_the_report_opens_with_what_changed_and_gives_pages_only_to_parts_in_tro
         "<h2>Controller C</h2>",
     ]
     assert [text.index(each) for each in order] == sorted(text.index(each) for each in order)
-    assert ("<h2>Product B</h2>" in text, text.count('class="chart"')) == (False, 12)
+    assert ("<h2>Product B</h2>" in text, text.count('class="chart"')) == (False, 18)
     sheets = pd.read_excel(tmp_path / "march.xlsx", sheet_name=None, engine="openpyxl")
     assert sheets["rates"].replacements.tolist() == demo.column("rates", "replacements", as_of="2026-03")
     assert len(sheets["failed-units"]) == sheets["rates"].query("month == '2026-03'").replacements.sum()
-    assert set(sheets["spares"].part) == {"Product A", "Controller C"}
+    assert set(sheets["spares"].part) == {"Product A", "Controller C", "Speaker J"}
 
 
 def test_the_mail_reaches_each_address_once_and_users_text_stays_text(lite, smtp):

@@ -4,6 +4,7 @@ import plotly.graph_objects as go
 import pytest
 
 from fieldrel.web.cards.measures import MEASURES
+from fieldrel.web.cards.questions import ASKED
 from tests.support.fleets import monthly_lots, units_file
 from tests.support.pages import Site
 
@@ -42,6 +43,8 @@ def test_every_page_copes_with_an_awkward_fleet(lite, fleet):
     with Site(lite) as site:
         for path in site.paths:
             assert_sound(site, path)
+        for question in ASKED:
+            assert not site.first_response("/data", ask="P", question=question).has_failed, question
 
 
 @pytest.mark.parametrize(
