@@ -8,7 +8,6 @@ from fieldrel.report.summary import Summary, summarise
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
-from fieldrel.web.widgets.doubts import answer_link
 from fieldrel.wording import counted, listed
 
 SCOPES = {"": "Parts in trouble", "true": "Every part"}
@@ -26,15 +25,8 @@ def content(view: View) -> Content:
         if summary.detailed
         else "No part needs a page of its own."
     )
-    asked = [
-        [
-            f"{doubt.question} Until that is answered, there is no verdict on {parts}. ",
-            answer_link(doubt.part, doubt.setting),
-        ]
-        for doubt, parts in summary.questions
-    ]
     return [
-        blocks.headline(summary.title, f"{summary.overview.verdict} {pages}", summary.basis, asked),
+        view.headline_of_all(summary.title, f"{summary.overview.verdict} {pages}", summary.basis),
         blocks.toolbar(
             controls.choice("all", "A page of charts for", SCOPES, every),
             html.A("Open the report", href=link("/report.html", query), target="_blank", className="button primary"),

@@ -40,7 +40,7 @@ from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, figure, listed, percent
 
-LISTED_FAILURES = 6
+LISTED_FAILURES = 4
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
 )
@@ -135,7 +135,7 @@ def _panel(title: str, rows: pd.DataFrame, draw: Callable[[], tuple[str, Figure]
         layout = chart["layout"]
         layout |= {
             "width": 340,
-            "height": 185,
+            "height": 170,
             "font": layout["font"] | {"size": 9},
             "margin": {"l": 4, "r": 10, "t": 4, "b": 4},
         }
@@ -148,7 +148,7 @@ def _panel(title: str, rows: pd.DataFrame, draw: Callable[[], tuple[str, Figure]
 def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
     """Fits and forecasts are for the parts that have a page, and the rest for all."""
     query = summary.selection.to_query()
-    about = [summary.title, summary.overview.verdict, *summary.warnings, *summary.changes, *summary.basis]
+    about = [summary.title, summary.overview.verdict, *summary.warnings, *summary.changes, *summary.small_print]
     sheets = {"about": pd.DataFrame({"about": about})}
     sheets |= {
         name: build_table(snapshot, name, query)

@@ -30,6 +30,11 @@ class Summary:
     footings: dict[str, Footing]  # by part
 
     @property
+    def small_print(self) -> list[str]:
+        found = list(self.footings.values())
+        return [*self.basis, *bases_in_words(found), *no_defect_note(found), *_hints(found)]
+
+    @property
     def questions(self) -> list[tuple[Doubt, str]]:
         """Each that a verdict waits for, with the parts that it is about."""
         deciding = [doubt for each in self.footings.values() for doubt in each.doubts if doubt.decides]
@@ -68,7 +73,7 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
             for each in result.parts
             if every_part or selection.parts or _open_alerts(result, each) or each.question or each.status in IN_TROUBLE
         ],
-        basis=[*_basis(snapshot, selection, result), *bases_in_words(found), *no_defect_note(found), *_hints(found)],
+        basis=_basis(snapshot, selection, result),
         footings={each.name: each for each in found},
         warnings=[*filter(None, [snapshot.label]), *data_warnings(snapshot, selection)],
     )

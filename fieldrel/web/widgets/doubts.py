@@ -6,10 +6,7 @@ from fieldrel.web.access.identity import visitor
 from fieldrel.web.links import link
 
 
-def answer_address(part: str, setting: str) -> str:
-    return link("/data", {"ask": part, "question": setting}) + "#questions"
-
-
 def answer_link(part: str, setting: str) -> html.A:
     text = "Answer this" if visitor().can_edit else "See the evidence"
-    return html.A(text, href=answer_address(part, setting), className="in-place")
+    address = link("/data", {"ask": part, "question": setting}) + "#questions"
+    return html.A(text, href=address, className="in-place")
