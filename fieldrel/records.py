@@ -182,8 +182,14 @@ class Catalogue:
     def __iter__(self) -> Iterator[str]:
         return iter(self._rows)
 
+    def own(self, name: str) -> dict[str, Any]:
+        """Only what the part's own row says, so that a blank can be told from a default."""
+        return {key: value for key, value in self._rows.get(name, {}).items() if key != "part_number"}
+
     def as_given(self, name: str) -> Part:
-        return Part(**self._rows.get(name, {"part_number": name}))
+        """Its own row. The settings that are never blank are as they apply, so that importing it changes nothing."""
+        filled = {key: getattr(self[name], key) for key in ("hours_per_day", "repairable", "missing_install")}
+        return Part(name, **self.own(name) | filled)
 
     def __getitem__(self, name: str) -> Part:
         """As it applies: the company's defaults fill its blanks, and "repaired" and "repairable" are one."""

@@ -59,7 +59,7 @@ def ranking(view: View, result: Overview) -> list[Any]:
     table = result.table.assign(
         spark=pd.Series([spark(each) for each in result.parts]),
         flags=pd.Series([flags(each) for each in result.parts]),
-        times=result.table["rate"] / result.table["benchmark_rate"],
+        times=(result.table["rate"] / result.table["benchmark_rate"]).where(result.table["excess"].notna()),
     )
     has_goal = table["goal_rate"].notna()
     against = " or ".join(["goal"] * bool(has_goal.any()) + ["typical"] * (not has_goal.all()))

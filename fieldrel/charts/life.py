@@ -50,7 +50,15 @@ def projection_chart(
     traces.append(theme.series(ages, 100 * table["fraction"], name, mode="lines", hover=hover))
     seen = [f"Observed by {age:g} months: {percent(value)}" for age, value in zip(ages, table["observed"], strict=True)]
     traces.append(
-        theme.series(ages, 100 * table["observed"], "Observed", colour=theme.INK, mode="markers", size=5, hover=seen)
+        theme.series(
+            table["observed_age_months"].tolist(),
+            100 * table["observed"],
+            "Observed",
+            colour=theme.INK,
+            mode="markers",
+            size=5,
+            hover=seen,
+        )
     )
     highest = table[["fraction", "observed"]].max().fillna(0).max()
     top = np.fmin(table["fraction_high"].max(), 2.5 * highest or np.inf)

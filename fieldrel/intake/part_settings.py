@@ -11,7 +11,6 @@ from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import UndecidedError, read_date
 from fieldrel.intake.values.number_text import NumberEvidence
 from fieldrel.records import ALL_PARTS, DATE, NUMBER, PARTS
-from fieldrel.warehouse import bulk
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Source
 from fieldrel.warehouse.loading import Loaded, load
@@ -31,17 +30,10 @@ def change_rows(warehouse: Warehouse, typed: Mapping[str, Mapping[str, str]], by
     return load(warehouse, [_source([part], each) for part, each in typed.items() if each], by=by)
 
 
-def own_settings(snapshot: Snapshot, part: str) -> dict[str, Any]:
-    """Only what the part's own row says, so that a blank can be told from a default."""
-    rows = snapshot.cached(own_settings, lambda: bulk.read_records(snapshot.connection, PARTS).to_pylist())
-    row: dict[str, Any] = next((row for row in rows if row["part_number"] == part), {})
-    return {name: row[name] for name in SETTINGS if row.get(name) is not None}
-
-
 def answered_in(snapshot: Snapshot, part: str, setting: str) -> str | None:
     """The row that gives a part this setting."""
     for name in (part, ALL_PARTS):
-        own = own_settings(snapshot, name)
+        own = snapshot.settings.own(name)
         if setting in own or (setting == "after_failure" and own.get("repairable")):
             return name
     return None

@@ -65,7 +65,11 @@ def log_start(exposure: Floats, failures: Floats, lots: Ints) -> Cutoff | None:
     # Failures that come in seasons or batches leave such silences later on too.
     later = slice(best.at - lots[0], np.flatnonzero(by_month)[-1] + 1)
     silences = np.bincount(np.cumsum(by_month[later] > 0), time_by_month[later] * (by_month[later] == 0))
-    return best if best.expected > 3 * silences.max() * by_month[later].sum() / time_by_month[later].sum() else None
+    return (
+        best
+        if best.expected > 3 * silences.max() * by_month[later].sum() / max(time_by_month[later].sum(), 1)
+        else None
+    )
 
 
 def _late_log(exposure: Floats, failures: Floats, calendar: Ints, month: int) -> Cutoff:

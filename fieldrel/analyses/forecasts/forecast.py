@@ -88,11 +88,10 @@ def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> l
         notes.append("Units are repaired, so the model is of all their failures by age, repeats included.")
     if (in_all := ahead.all_failures.sum()) > 1.01 * ahead.expected.sum():
         beyond = " That is an extrapolation." * any(gaps.warranty for gaps in population.gaps)
-        notes.append(f"With those out of warranty, {figure(in_all)} units will fail in these months.{beyond}")
+        months = counted(plan.months, "month")
+        notes.append(f"With those out of warranty, {figure(in_all)} units will fail in the next {months}.{beyond}")
     if (unreported := unreported_failures(population)) >= 0.5:
-        notes.append(
-            f"About {counted(unreported, 'more unit has', 'more units have')} failed already without a report."
-        )
+        notes.append(f"About {counted(unreported, 'unit has', 'units have')} failed with no report yet.")
     factor = model.level.expected(1)[0]
     if model.follows_level and abs(factor - 1) >= 0.05:
         notes.append(

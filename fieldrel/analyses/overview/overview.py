@@ -84,8 +84,6 @@ def _headline(result: Overview) -> tuple[str, str]:
             f"{counted(len(others), 'other part')} {'need' if others[1:] else 'needs'} attention: "
             f"{listed(others, most=3)}."
         )
-    if asked := [each.name for each in ranked[1:] if each.question]:
-        details.append(f"No verdict until a question about the records is answered: {listed(asked, most=3)}.")
     return verdict, " ".join(details)
 
 
@@ -109,7 +107,11 @@ def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[Tracked]]) -> 
     text = f"New in {month_name(month)}: {listed(new, most=3)}." if new else f"No new alert in {month_name(month)}."
     if rising:
         return f"{text} Still above the year before: {listed(rising, most=3)}."
-    return text if new else f"{text} No part is now clearly above the year before."
+    return (
+        text
+        if new or any(each.question for each in ranked)
+        else f"{text} No part is now clearly above the year before."
+    )
 
 
 def _table(result: Overview) -> pd.DataFrame:

@@ -41,7 +41,11 @@ class PartSummary:
 
     @property
     def excess(self) -> float:
-        return self.span.replacements - self.benchmark * self.span.years if self.benchmark else np.nan
+        return (
+            self.span.replacements - self.benchmark * self.span.years
+            if self.benchmark and not self.question
+            else np.nan
+        )
 
     @property
     def status(self) -> str:

@@ -78,7 +78,7 @@ def short_basis(population: Population) -> str:
 def basis_notes(population: Population) -> list[str]:
     """What every figure of the population rests on, and then what is suspected."""
     clauses = dict.fromkeys(clause for gaps in population.gaps for clause in _clauses(gaps))
-    notes = [f"These figures take it that {listed(clauses, most=6)}."] * bool(clauses)
+    notes = [f"These figures assume that {listed(clauses, most=6)}."] * bool(clauses)
     asked = {question.setting: question for question in questions(population)}
     return notes + [f"{each.text} {each.evidence}" for each in asked.values()]
 

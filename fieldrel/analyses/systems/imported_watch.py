@@ -74,7 +74,7 @@ class ImportedWatch:
         since = self.first.clip(lower=self._stated.fillna(day))
         if (since > self.since).any():
             self.notes.append(
-                f"These figures take it that replacements have been recorded since {month_name(month_of(day))}."
+                f"These figures assume that replacements have been recorded since {month_name(month_of(day))}."
                 + evidence
             )
         self.since = since
@@ -82,7 +82,7 @@ class ImportedWatch:
     def _end_at(self, months: float) -> None:
         self.until = self.first + np.ceil(months * CALENDAR_MONTH)
         self.notes.append(
-            f"These figures take it that replacements are heard of only within {months:g} months of the install."
+            f"These figures assume that replacements are heard of only within {months:g} months of the install."
         )
 
     def _cells(self) -> tuple[Floats, Floats, Ints]:

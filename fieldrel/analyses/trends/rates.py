@@ -25,7 +25,9 @@ RECENT_MONTHS = 12
 
 
 def _count_bounds(count: ArrayLike, hours: ArrayLike, other_hours: ArrayLike, level: float) -> tuple[Floats, Floats]:
-    return widened(count, *poisson_bounds(count, level=level), count * ratio(hours, other_hours, 1.0), level)
+    return widened(
+        count, *poisson_bounds(count, level=level), np.multiply(count, ratio(hours, other_hours, 1.0)), level
+    )
 
 
 @dataclass(frozen=True)

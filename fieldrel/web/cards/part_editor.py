@@ -7,7 +7,7 @@ from dash import html
 
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
-from fieldrel.intake.part_settings import as_typed, own_settings
+from fieldrel.intake.part_settings import as_typed
 from fieldrel.records import ALL_PARTS
 from fieldrel.tables.records import parts_table
 from fieldrel.web.access.identity import visitor
@@ -101,8 +101,8 @@ def part_settings(view: View) -> list[Any]:
 def _editor(view: View, name: str) -> list[Any]:
     if name not in (ALL_PARTS, *view.snapshot.settings, *view.snapshot.parts):
         raise NotFoundError(f"There is no part '{name}'.")
-    own = own_settings(view.snapshot, name)
-    shared = {} if name == ALL_PARTS else own_settings(view.snapshot, ALL_PARTS)
+    own = view.snapshot.settings.own(name)
+    shared = {} if name == ALL_PARTS else view.snapshot.settings.own(ALL_PARTS)
 
     def field(key: str, label: str) -> Any:
         """A blank stays a blank, and says what holds in its place."""

@@ -140,7 +140,7 @@ def _question(part: Population, footing: Footing, setting: str) -> html.Div:
         state: Any = blocks.notice(f"The records hint at “{answer}”. Until you answer, {effect}.", "warning")
     else:
         state = html.P([html.Strong(answer), f" ({_source(part, setting)})."])
-    evidence = assumption.evidence.replace("warranty_months is set", "you give the warranty's length")
+    evidence = assumption.evidence
     words = [
         html.H3(QUESTIONS[setting]),
         state,

@@ -18,7 +18,7 @@ from fieldrel.intake.importing import import_files
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.templates import template_headings, template_workbook
 from fieldrel.intake.limits import MEGABYTE
-from fieldrel.intake.part_settings import answered_in, change_rows, change_settings, cleared, own_settings
+from fieldrel.intake.part_settings import answered_in, change_rows, change_settings, cleared
 from fieldrel.records import ALL_PARTS
 from fieldrel.tables.imports import imports_table, rejects_table
 from fieldrel.warehouse import history, write_log
@@ -139,7 +139,7 @@ def answer() -> flask.Response:
     if not typed:
         raise FieldError(setting, "Give an answer. Without one, the records are left to tell.")
     with app_state().warehouse.snapshot() as snapshot:
-        own = own_settings(snapshot, part)
+        own = snapshot.settings.own(part)
     # The part's own earlier answer would otherwise stand in the way of one for all parts.
     rows = {ALL_PARTS: {}, part: {name: "" for name in cleared(setting) if name in own}}
     rows[part if scope == "part" else ALL_PARTS] |= cleared(setting) | {setting: typed}

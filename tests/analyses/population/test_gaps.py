@@ -235,3 +235,11 @@ def test_returns_in_the_ship_month_count_once_and_with_their_survivors(lite):
     lite.load(shared_data("reported/ship-month-returns/chart.csv"))
     assert lite.column("forecast", "expected", months=1, distribution="weibull") == pytest.approx([9.2], abs=0.05)
     assert lite.column("projection", "observed", age=1) == pytest.approx([0.023])
+
+
+def test_months_that_are_still_filling_in_are_not_taken_for_a_warrantys_end(lite):
+    load(lite, Fleet(months=18, units=150_000, report_days=90, dated=False))
+    assert detected(lite) == {}
+    assert [name for name, doubt in lite.table("assumptions", "assumption", "suspected") if doubt] == [
+        "report_delay_days"
+    ]

@@ -43,6 +43,12 @@ class Assumption:
     more_failures: float = 1.0  # the factor on the failures that it would bring, where no setting can be tried out
 
 
+def _on_record(failures: float) -> str:
+    return (
+        f"Only {counted(failures, 'failure is', 'failures are')} on record" if failures else "No failure is on record"
+    )
+
+
 def _may_be_a_warranty(found: Cutoff) -> bool:
     """The rate has halved, and failures that die out explain that less well, or they are too few to tell."""
     return max(found.observed, 1) <= found.expected / 2 and (found.evidence >= 1 or found.within < FEWEST_TO_TELL)
@@ -56,9 +62,9 @@ class Detection:
         self.gaps = Gaps(after_failure=part.after_failure or "gone", counts_only=counts_only)
         self.ship_months = self._table().ship_months()
         self._cells = self._counted_cells()
+        self._unsettled = 0  # the last months that are suspected of filling in
         steps = (self._log_start(), self._report_delay(), *self._warranty(), self._shelf(), self._service_life())
         self.assumptions = {each.setting: each for each in (*steps, self._after_failure())}
-        self._suspect_late_reports()
 
     def _table(self) -> MonthTable:
         spells = self.gaps.marked(self.spells)
@@ -85,8 +91,8 @@ class Detection:
             return Assumption("log_starts", None, "default", "Nothing shows that failures were recorded only later.")
         day = self._first_logged_day(found.at)
         evidence = (
-            f"{counted(found.observed, 'failure')} on record before {month_name(found.at)}, where the same units' "
-            f"later record, age for age, suggests {figure(found.expected)}."
+            f"{_on_record(found.observed)} before {month_name(found.at)}. By the same units' later record, age for "
+            f"age, there would be about {figure(found.expected)}."
         )
         evidence += f" The first was reported in {month_name(month_of(day))}." * (month_of(day) > found.at)
         if found.evidence < DECISIVE:
@@ -120,7 +126,8 @@ class Detection:
             return Assumption("report_delay_days", round(delay.mean_days, 1), "detected", evidence)
         if stated is not None:
             return Assumption("report_delay_days", stated, "set")
-        return Assumption("report_delay_days", 0.0, "default", "Too few failures have a reported date to tell.")
+        unknown = Assumption("report_delay_days", 0.0, "default", "Too few failures have a reported date to tell.")
+        return self._suspected_delay() or unknown
 
     def _warranty(self) -> tuple[Assumption, Assumption]:
         seen, stated = self.part.failures_seen, self.part.warranty_months
@@ -134,8 +141,8 @@ class Detection:
         evidence = "Nothing shows that failures stop at one age."
         if found:
             evidence = (
-                f"{counted(found.observed, 'failure')} on record beyond {found.at} months from shipment, where the "
-                f"months before suggest {figure(found.expected)}."
+                f"{_on_record(found.observed)} more than {found.at} months after shipment. At the earlier rate there "
+                f"would be about {figure(found.expected)}."
             )
         is_likely = found is not None and _may_be_a_warranty(found)
         months = stated if found is None or (stated is not None and round(stated) == found.at) else float(found.at)
@@ -144,7 +151,9 @@ class Detection:
             length = length if months == stated else Assumption("warranty_months", months, "detected", evidence)
             return Assumption("failures_seen", "in_warranty", "set" if seen else "detected", evidence), length
         if seen:
-            return Assumption("failures_seen", seen, "set", "It has no effect until warranty_months is set."), length
+            return Assumption(
+                "failures_seen", seen, "set", "It has no effect until the warranty's length is given."
+            ), length
         suspected = (("failures_seen", "in_warranty"), ("warranty_months", months)) if is_likely else ()
         return Assumption("failures_seen", "always", "default", evidence, suspected), length
 
@@ -152,8 +161,9 @@ class Detection:
         """The age that is in question, and whether the stop there is beyond doubt."""
         days, failures = self._cells
         calendar = self.ship_months[:, None] + np.arange(days.shape[1])
-        # A file of failures that is out of date stops at one day, not at one age.
-        days = days * (calendar <= calendar[failures > 0].max(initial=NONE))
+        # A file of failures that is out of date, or still filling in, stops at one day and not at one age.
+        is_heard = calendar <= min(calendar[failures > 0].max(initial=NONE), month_of(self.through) - self._unsettled)
+        days, failures = days * is_heard, failures * is_heard
         last_cell = 1.0 if self._skips_ship_month else 0.5
 
         def is_decisive(found: Cutoff | None, least: float) -> bool:
@@ -238,13 +248,13 @@ class Detection:
         until = np.minimum(self.gaps.marked(failed).watched_until, self.through + 1)
         return float(ratio(failures * (failed.units @ np.maximum(until - failed.end, 0)), self._cells[0].sum(), 0.0))
 
-    def _suspect_late_reports(self) -> None:
+    def _suspected_delay(self) -> Assumption | None:
         """With no reported dates, late reports show only as last months that are too good."""
-        delay, (days, failures) = self.assumptions["report_delay_days"], self._cells
+        days, failures = self._cells
         back = month_of(self.through + 1) - 1 - self.ship_months[:, None] - np.arange(days.shape[1])
         settled, recent = (back >= RECENT_MONTHS // 2) & (back < PAST_MONTHS), (back >= 0) & (back < PAST_MONTHS)
-        if delay.source != "default" or not (failures * days)[settled].any():
-            return
+        if not (failures * days)[settled].any():
+            return None
         due = days * ratio((failures * settled).sum(axis=0), (days * settled).sum(axis=0), 0.0)
         had, expected, time = (np.bincount(back[recent], each[recent], PAST_MONTHS) for each in (failures, due, days))
         # Where few lots have reached an age, its rate is no more than one month's luck.
@@ -259,4 +269,6 @@ class Detection:
                 f"suggest {figure(expected[0])}."
             )
             suspected = (("report_delay_days", float(round(DAYS_PER_MONTH * missing.sum()))),)
-            self.assumptions[delay.setting] = dataclasses.replace(delay, evidence=evidence, suspected=suspected)
+            self._unsettled = np.count_nonzero(missing) + 1
+            return Assumption("report_delay_days", 0.0, "default", evidence, suspected)
+        return None

@@ -18,7 +18,8 @@ from fieldrel.ledger.codes import Finding, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
 
-SCENARIOS = 16
+# The more spells there are, the fewer scenarios each needs for their sum to be as exact.
+SCENARIOS, FEWEST_TO_WEIGH, ROWS_IN_ALL = 16, 4, 100_000
 LogSurvival = Callable[[Floats], Floats]  # of ages in days
 _IRRATIONALS = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1)
 
@@ -45,7 +46,9 @@ class Scenarios:
         """Without `with_reports`, it is left to the reader to weigh recent months."""
         self.spells, self.gaps, self.through = spells, gaps, through
         self.reports = gaps.reports.as_of(through) if gaps.reports and with_reports else None
-        self.size = SCENARIOS if gaps.shelf or gaps.service_life_months or self.reports else 1
+        fewest = FEWEST_TO_WEIGH if gaps.shelf or gaps.service_life_months else 1
+        is_certain = fewest == 1 and not self.reports
+        self.size = 1 if is_certain else int(np.clip(ROWS_IN_ALL // max(len(spells), 1), fewest, SCENARIOS))
         self.is_open = (spells.outcome == Outcome.OPEN)[:, None]
         self.failed = (spells.outcome == Outcome.FAIL)[:, None]
         self.start, self.prior = self._starts()
@@ -61,7 +64,8 @@ class Scenarios:
         """One in each of the equal slices of 0 to 1, in another order for each `number`, and shifted by the day."""
         steps = np.arange(self.size)
         order = np.argsort(np.argsort(steps * _IRRATIONALS[number] % 1)) if number else steps
-        shift = 0.5 if self.gaps.counts_only else self.spells.start[:, None] * _IRRATIONALS[number] % 1
+        days = self.spells.start + 1009 * np.round(self.spells.start - self.spells.ship_day)
+        shift = 0.5 if self.gaps.counts_only else days[:, None] * _IRRATIONALS[number] % 1
         return np.broadcast_to((order + shift) / self.size, (len(self.spells), self.size))
 
     def _starts(self) -> tuple[Floats, Floats]:
