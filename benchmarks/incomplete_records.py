@@ -105,7 +105,7 @@ def complete_chart(cdf: Cdf, random: np.random.Generator) -> pd.DataFrame:
 
 def false_detections(fleets: int) -> pd.DataFrame:
     """A row for each complete fleet. Half of them have a warranty set, beyond which their records go on."""
-    random, rows = np.random.default_rng(1), []
+    random, rows = np.random.default_rng(2), []
     for number in range(fleets):
         charts = {life: complete_chart(cdf, random).assign(part_number=life) for life, cdf in lives(random).items()}
         settings = pd.DataFrame({"part_number": list(charts), "warranty_months": 12 if number % 2 else None})

@@ -60,15 +60,14 @@ def _cohort_spells(ship_month: int, shipped: int, by_month: dict[int, int], part
     life: dict[str, Any] = _CONSTANTS | _ZEROS | {"ship_month": ship_month, "install_month": ship_month}
     life |= {"start": start, "prior_hours": prior_hours}
 
+    # A unit that is repaired or swapped stays in the chart's row, and its return takes no time.
+    stays = part.after_failure in ("repaired", "swapped")
     ends = [(month, count, Outcome.FAIL) for month, count in by_month.items()]
-    for month, units, outcome in [*ends, (last + 1, shipped - sum(by_month.values()), Outcome.REMOVED)]:
-        in_service = {"known_from": first, "known_until": month, "end": FOREVER, "outcome": Outcome.OPEN}
-        ended = {
-            "known_from": month,
-            "known_until": FOREVER,
-            "end": last_day(month - 1) + 1,
-            "outcome": outcome,
-        }
-        sums = {"units": units, "ship_days": units * (last_day(ship_month) - 15)}
-        yield life | in_service | sums
-        yield life | ended | sums
+    for month, units, outcome in [*ends, (last + 1, shipped - sum(by_month.values()) * (not stays), Outcome.REMOVED)]:
+        day, sums = last_day(month - 1) + 1, {"units": units, "ship_days": units * (last_day(ship_month) - 15)}
+        ended = {"known_from": month, "known_until": FOREVER, "end": day, "outcome": outcome}
+        if stays and outcome is Outcome.FAIL:
+            yield life | ended | sums | {"start": day, "prior_hours": 0.0, "first": False}
+        else:
+            yield life | sums | {"known_from": first, "known_until": month, "end": FOREVER, "outcome": Outcome.OPEN}
+            yield life | ended | sums

@@ -1,6 +1,7 @@
 """Where a table of failures by lot and age stops seeing them: beyond one age, or before one month.
 
-Rows are lots and columns are months in service. Evidence is a log-likelihood ratio, so 7 is about 1,000 to 1.
+Rows are lots and columns are months in service, and exposure is in unit-months.
+Evidence is a log-likelihood ratio, so 7 is about 1,000 to 1.
 """
 
 from collections.abc import Callable
@@ -31,7 +32,7 @@ class Cutoff:
     observed: float  # the failures beyond it
     expected: float  # there, from those within it
     evidence: float
-    within: float  # the failures that show what was due
+    lead_up: float = 1.0  # the rate in the last quarter before an age, over that from the start
 
 
 def _loglik(counts: Floats, means: Floats) -> Floats:
@@ -82,7 +83,7 @@ def _late_log(exposure: Floats, failures: Floats, calendar: Ints, month: int) ->
     odds = ratio(quality @ before, quality @ after, 0.0)
     of_each_lot, strays = seen @ np.log1p(odds), float((failures[older] * is_before).sum())
     evidence = min(_deficit(strays, of_each_lot.sum()), np.minimum(of_each_lot, MOST_FROM_ONE_LOT).sum())
-    return Cutoff(month, strays, float(seen.sum(axis=0) @ odds), float(evidence), float(seen.sum()))
+    return Cutoff(month, strays, float(seen.sum(axis=0) @ odds), float(evidence))
 
 
 def likeliest_warranty(exposure: Floats, failures: Floats, last_cell: float) -> int | None:
@@ -119,11 +120,16 @@ def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: flo
     if passed.sum() < FEWEST_LOTS or months < 2:
         return None
     time, counts = (each[passed, : 4 * months + 24].sum(axis=0) for each in (exposure, failures))
+    # A weak fraction is one of all the units, so those that have failed stay in the divisor.
+    time = time / np.maximum(np.exp(-np.cumsum(np.append(0, ratio(counts, time, 0.0)[:-1]))), 1e-3)
     last_ones, later = slice(months - max(months // 2, 1), months), slice(months + 1, None)
     observed = float(counts[later].sum())
     expected = float(ratio(counts[last_ones].sum(), time[last_ones].sum(), 0.0) * time[later].sum())
+    last_quarter = slice(months - max(months // 4, 1), months)
+    rates = [ratio(counts[ages].sum() + 1, time[ages].sum(), 0.0) for ages in (last_quarter, slice(months))]
+    lead_up = float(ratio(*rates, 0.0))
     if observed > expected / 2 or np.count_nonzero(failures[passed].sum(axis=1)) < FEWEST_LOTS:
-        return Cutoff(months, observed, expected, 0.0, float(counts[: months + 1].sum()))
+        return Cutoff(months, observed, expected, 0.0, lead_up)
     within = time[: months + 1] * np.append(np.ones(months), last_cell)
     inside = _smooth_means(within, counts[: months + 1], months)
     stepped = np.append(inside, time[later] * ratio(observed, time[later].sum(), 0.0))
@@ -132,7 +138,7 @@ def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: flo
     # Where even the better model misses by more than chance, the comparison counts for that much less.
     pearson = ratio((counts[: months + 1] - inside) ** 2, np.maximum(inside, 1), 0.0).sum()
     evidence = float(max(gain, 0) / max(pearson / max(months - 2, 1), 1))
-    return Cutoff(months, observed, expected, evidence, float(counts[: months + 1].sum()))
+    return Cutoff(months, observed, expected, evidence, lead_up)
 
 
 def _smooth_means(time: Floats, counts: Floats, age: float) -> Floats:

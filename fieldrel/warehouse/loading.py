@@ -236,7 +236,7 @@ class _Import:
         self.catalogue = after
 
         def rules(part: Part) -> tuple[object, ...]:
-            return part.hours_per_day, part.repairable, part.missing_install
+            return part.hours_per_day, part.repairable, part.missing_install, part.after_failure == "swapped"
 
         return {name for name in names if rules(after[name]) != rules(before[name])}
 

@@ -10,7 +10,7 @@ from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Scenarios, Stretches, as_recorded, of_each_part
 from fieldrel.arrays import Floats, Ints
-from fieldrel.dates import DAYS_PER_MONTH, first_days
+from fieldrel.dates import DAYS_PER_MONTH, first_days, months_of
 from fieldrel.ledger.codes import FOREVER, Outcome
 from fieldrel.ledger.spells import Spells, install_delay, known_in, pooled
 
@@ -28,6 +28,7 @@ class Survivors:
     # In months from the start of the first coming one, where the age does not tell.
     arrives: Floats
     leaves: Floats
+    warranty_from: Ints  # a month
     warranty_months: Floats  # infinite where later failures are heard of too
     last_cell: Floats  # the share of the warranty's last month that it covers
 
@@ -40,7 +41,7 @@ class Survivors:
     def covered(self, months: Ints, warranty_months: float | None) -> Floats:
         """By row and calendar month, the share within this warranty or, with none given, that will be heard of."""
         length = self.warranty_months if warranty_months is None else warranty_months
-        return np.clip((self.ship_month + length + self.last_cell)[:, None] - months, 0, 1)
+        return np.clip((self.warranty_from + length + self.last_cell)[:, None] - months, 0, 1)
 
 
 def survivors(
@@ -75,6 +76,7 @@ def survivors(
         age = np.where(start >= now, now - start, rows.start_age[kept] + np.maximum(spells.end[of], now) - start)
         arrives = np.full(len(of), -np.inf)
     warranties = [gaps.warranty for gaps in population.gaps]
+    from_install = np.array([bool(each and each.from_install) for each in warranties])
     # Shipped in mid-month on average, a unit's warranty ends in the middle of a calendar month.
     usual_last_cell = 1.0 if on_ship_clock and not newest_age else 0.5
     return Survivors(
@@ -85,6 +87,7 @@ def survivors(
         regions=regions + [PLANNED] * bool(len(planned)),
         arrives=arrives,
         leaves=(rows.end[kept] - first_day) / DAYS_PER_MONTH,
+        warranty_from=np.where(from_install[spells.member], spells.install_month, spells.ship_month)[of],
         warranty_months=np.array([each.months if each else np.inf for each in warranties])[spells.member[of]],
         last_cell=np.array([max(each.last_cell if each else 0, usual_last_cell) for each in warranties])[
             spells.member[of]
@@ -122,6 +125,7 @@ def _planned(population: Population, shipments: tuple[float, ...], months: int) 
         units=np.ones(size, dtype=np.int64),
         ship_month=ship_month,
         ship_day=shipped,
+        install_month=months_of(start),
         start=start,
         end=start,
         start_age=zeros,

@@ -66,7 +66,7 @@ def _by_ship_month(population: Population) -> TrackRecord:
 def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
     """A spell's birth is the day on which it would have been new, had it run without a break."""
     lives = population.lives
-    table = population.table(lives.where((lives.intact | repeats) & (lives.start <= population.through)))
+    table = population.life_table(lives.where((lives.intact | repeats) & (lives.start <= population.through)))
     watched = table.stretches("watched")
     started = watched.start[watched.start >= table.spells.watched_from[watched.spell]]
     months = np.arange(month_of(started.min(initial=population.through)), population.last_full_month + 1)

@@ -24,7 +24,7 @@ class OperatingAges:
 
 def operating_ages(population: Population, lives: Spells | None = None, *, repeats: bool = False) -> OperatingAges:
     spells = population.lives if lives is None else lives
-    watched = population.watched(spells)
+    watched = population.watched_lives(spells)
     of = watched.spell
     failed = (population.counted(spells) & (spells.outcome == Outcome.FAIL))[of]
     entry, exit_age = np.round(watched.start_age, 6), np.round(watched.end_age, 6)

@@ -47,13 +47,13 @@ def watched_units(units: Floats, share: Floats, failures: Floats) -> Floats:
 
 def grid_within(population: Population, spells: Spells, ship_month: int, group: Ints, groups: int) -> Grid:
     """One ship month, with a row for each group. All spells of a life must be in the same group."""
-    table = population.table(spells).split(group, groups)
+    table = population.life_table(spells).split(group, groups)
     return _grid(table, np.array([ship_month]), cohort_grid(population).at_risk.shape[1])
 
 
 @remembered
 def cohort_grid(population: Population) -> CohortGrid:
-    table = population.table(population.lives)
+    table = population.life_table(population.lives)
     ship_months = table.ship_months()
     ages = population.last_month - int(ship_months.min(initial=population.last_month)) + 1
     grid = _grid(table, ship_months, ages)

@@ -63,6 +63,9 @@ class MonthTable:
         """With a layer for each group of spells."""
         return dataclasses.replace(self, group=group, groups=groups)
 
+    def of_originals(self) -> "MonthTable":
+        return dataclasses.replace(self, gaps=tuple(each.of_originals() for each in self.gaps))
+
     def as_known_in(self, months: Ints) -> "MonthTable":
         """With a layer for the end of each of these rising months. The spells must be `changes_to` the last."""
         table = dataclasses.replace(self, month_ends=months)
@@ -217,7 +220,8 @@ class MonthTable:
             case "joined":
                 return [self._joining()]
             case "unfailed":
-                failed = self._dated(spells.end, spells.failed & spells.intact)
+                stays = np.array([each.counts_only and each.after_failure != "gone" for each in self.gaps])
+                failed = self._dated(spells.end, spells.failed & spells.intact & ~stays[spells.member])
                 return [self._joining(), _negated(failed._replace(month=failed.month + 1)), *self._absences()]
 
     def _time(self, stretches: Stretches, hours_per_day: Floats | None = None) -> list[_Change]:

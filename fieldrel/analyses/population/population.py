@@ -99,17 +99,21 @@ class Population:
 
     @property
     def repairable(self) -> bool:
-        return all(member.settings.repairable for member in self.members)
+        """A chart does not tell a spare's return from the original's, so there a swap is as good as a repair."""
+        return all(
+            member.settings.repairable or (member.counts_only and member.settings.after_failure == "swapped")
+            for member in self.members
+        )
 
     @functools.cached_property
     def spells(self) -> Spells:
         """For rates. They are as recorded: `table` and `watched` give the time that counts."""
-        return self.selected(_spells(self._whole()), SPELL_LABELS)
+        return self.selected(_spells(self._whole(), self.has_spares), SPELL_LABELS)
 
     @functools.cached_property
     def lives(self) -> Spells:
         """For cohorts and life distributions."""
-        spells = _spells(self._whole())
+        spells = _spells(self._whole(), False)
         return self.selected(spells.where(spells.in_cohort), LIFE_LABELS)
 
     def unit_spells(
@@ -128,11 +132,21 @@ class Population:
             counted &= spells.has("reason", reasons)
         return counted if self.selection.no_defect_found else counted & ~spells.labels["no_defect"].to_numpy()
 
+    @property
+    def has_spares(self) -> bool:
+        return any(gaps.after_failure == "swapped" for gaps in self.gaps)
+
     def table(self, spells: Spells) -> MonthTable:
         return MonthTable(spells, self.counted(spells), self.through, self.gaps)
 
+    def life_table(self, lives: Spells) -> MonthTable:
+        return self.table(lives).of_originals()
+
     def watched(self, spells: Spells) -> Stretches:
         return watched(spells, self.gaps, self.through)
+
+    def watched_lives(self, lives: Spells) -> Stretches:
+        return watched(lives, [gaps.of_originals() for gaps in self.gaps], self.through)
 
     def supposing(self, settings: tuple[tuple[str, Any], ...]) -> "Population":
         return self.narrowed(dataclasses.replace(self.selection, supposing=settings))
@@ -236,8 +250,8 @@ class Population:
 
 
 @remembered
-def _spells(whole: Population) -> Spells:
-    return whole._resolved(whole.stored_spells(), with_spares=True)
+def _spells(whole: Population, with_spares: bool) -> Spells:
+    return whole._resolved(whole.stored_spells(), with_spares=with_spares)
 
 
 def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:

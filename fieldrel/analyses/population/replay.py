@@ -59,15 +59,16 @@ class _Past:
         """For rates, and for cohorts."""
         population, pieces = self._population, []
         gaps = tuple(states[which] for states, which in zip(self._gaps, assumed[::2], strict=True))
-        for changes, part, own, delay in zip(self._changes, population.members, gaps, assumed[1::2], strict=True):
-            spells = resolved(changes, part.settings, population.through, part.counts_only, delay)
-            pieces.append(own.marked(own.with_spares(spells, population.through)))
-        ever = pooled(pieces)
-        spells, lives = (population.selected(ever, labels) for labels in (SPELL_LABELS, LIFE_LABELS))
-        table = MonthTable(spells, population.counted(spells), population.through, gaps)
-        return table, table if lives is spells else MonthTable(
-            lives, population.counted(lives), population.through, gaps
-        )
+        for changes, part, delay in zip(self._changes, population.members, assumed[1::2], strict=True):
+            pieces.append(resolved(changes, part.settings, population.through, part.counts_only, delay))
+        with_spares = [own.with_spares(spells, population.through) for own, spells in zip(gaps, pieces, strict=True)]
+
+        def table(of_each_part: list[Spells], labels: dict[str, str]) -> MonthTable:
+            ever = pooled([own.marked(spells) for own, spells in zip(gaps, of_each_part, strict=True)])
+            chosen = population.selected(ever, labels)
+            return MonthTable(chosen, population.counted(chosen), population.through, gaps)
+
+        return table(with_spares, SPELL_LABELS), table(pieces, LIFE_LABELS).of_originals()
 
 
 def replay(population: Population) -> Iterator[Replay]:

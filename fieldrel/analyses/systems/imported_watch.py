@@ -10,7 +10,7 @@ from fieldrel.analyses.population.watching.reports import Reports
 from fieldrel.analyses.population.watching.scenarios import SCENARIOS
 from fieldrel.analyses.systems.service import Service
 from fieldrel.arrays import Floats, Ints
-from fieldrel.dates import day_number, first_days, month_name, month_of, months_of
+from fieldrel.dates import DAYS_PER_MONTH, day_number, first_days, month_name, month_of, months_of
 from fieldrel.ledger.codes import NONE
 from fieldrel.records import Part
 from fieldrel.stats import cutoffs
@@ -133,7 +133,7 @@ class ImportedWatch:
 
     def _look_for_warranty(self, months: float) -> None:
         days, failures, _ = self._cells()
-        found = cutoffs.warranty_end(days, failures, round(months), 0.5)
+        found = cutoffs.warranty_end(days / DAYS_PER_MONTH, failures, round(months), 0.5)
         if found and found.evidence >= DECISIVE_AS_SET and found.observed <= MOST_AFTER_WARRANTY * found.expected:
             self._end_at(months)
         elif found and found.expected >= 2 * SUSPICIOUS and found.observed <= found.expected / 2:

@@ -243,3 +243,70 @@ def test_months_that_are_still_filling_in_are_not_taken_for_a_warrantys_end(lite
     assert [name for name, doubt in lite.table("assumptions", "assumption", "suspected") if doubt] == [
         "report_delay_days"
     ]
+
+
+def changed(company, fleet, change):
+    """`change` is given the shipments and the failures, and returns the files to load."""
+    made = simulate(fleet, "P", np.random.default_rng(1))
+    company.load(*(table.to_csv(index=False) for table in change(*made.tables[:2])), through=THROUGH)
+    return made
+
+
+def assert_right(company, made):
+    assert company.column("overview", "rate") == pytest.approx([made.rate], rel=0.07)
+    assert company.column("projection", "fraction", age=60) == pytest.approx([made.failed_by_60_months], rel=0.1)
+    assert company.frame("forecast", months=6).expected.sum() == pytest.approx(made.coming, rel=0.1)
+
+
+def test_failures_with_no_reported_date_are_as_late_as_the_others(lite):
+    def half_dated(units, failures):
+        return units, failures.assign(reported_date=failures.reported_date.where(failures.index % 2 == 0))
+
+    assert_right(lite, changed(lite, Fleet(months=20, in_a_year=0.15, report_days=60), half_dated))
+
+
+def test_a_backlog_entered_on_one_day_is_no_sample_of_delays(lite):
+    def migrated(units, failures):
+        return units, failures.assign(reported_date=failures.fail_date.clip(lower=pd.Timestamp("2025-03-01")))
+
+    assert_right(lite, changed(lite, Fleet(in_a_year=0.1), migrated))
+
+
+def test_ship_dates_that_name_only_a_month_under_a_warranty(lite):
+    def by_month(units, failures):
+        return units.assign(ship_date=units.ship_date.dt.to_period("M").dt.start_time), failures
+
+    assert_right(lite, changed(lite, Fleet(in_a_year=0.15, warranty=12), by_month))
+
+
+def test_a_warranty_that_runs_from_the_install(lite):
+    def sold_later(units, failures):
+        waited = pd.to_timedelta(np.random.default_rng(2).exponential(60, len(units)).round(), "D")
+        return units.assign(ship_date=units.ship_date - waited, install_date=units.ship_date), failures
+
+    assert_right(lite, changed(lite, Fleet(in_a_year=0.15, warranty=12), sold_later))
+    assert "12 months after installation" in lite.column("assumptions", "evidence")[0]
+
+
+def test_swaps_with_a_late_log(lite):
+    assert_right(
+        lite, load(lite, Fleet(in_a_year=0.3, units=8000, log_from=15, swapped=True, settings=incomplete_records.SWAP))
+    )
+
+
+@pytest.mark.parametrize("after_failure", ["swapped", "repaired"])
+def test_a_charts_units_stay_when_they_are_swapped_or_repaired(lite, after_failure):
+    """1,200 a month, of which 20 come back each month: 20% a year."""
+    months = pd.period_range("2023-01", periods=24, freq="M").astype(str)
+    rows = [([None] * lot + [10] + [20] * 24)[:24] for lot in range(24)]
+    lite.load(pd.DataFrame(rows, columns=months).assign(ship_month=months, shipped=1200).to_csv(index=False), part="P")
+    lite.load(settings(after_failure=after_failure))
+    assert lite.table("overview", "units_in_service", "rate") == [(28_800, pytest.approx(0.2, rel=0.005))]
+    assert set(lite.column("cohorts", "at_risk")) == {1200}
+    assert lite.column("forecast", "expected", months=3) == pytest.approx([480] * 3, rel=0.02)
+
+
+def test_weak_units_that_stop_failing_within_months_raise_a_question_and_no_more(lite):
+    load(lite, Fleet(in_a_year=0.12, warranty=6))  # as 3% go on failing, it could be either
+    assert detected(lite) == {}
+    assert lite.column("overview", "status") == ["needs an answer"]

@@ -9,9 +9,9 @@ import numpy as np
 
 from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.watching.gaps import Gaps, Shelf, Warranty
-from fieldrel.analyses.population.watching.reports import FEWEST_REPORTS, Reports
+from fieldrel.analyses.population.watching.reports import FEWEST_DATED, Reports
 from fieldrel.analyses.population.watching.working_life import recorded_waits
-from fieldrel.arrays import Floats
+from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, date_of, day_number, first_days, month_name, month_of
 from fieldrel.ledger.codes import NONE, Finding
 from fieldrel.ledger.spells import Spells
@@ -24,9 +24,9 @@ from fieldrel.wording import counted, figure, percent
 Source = Literal["set", "detected", "default"]
 Value = str | float | dt.date | None
 # Log-likelihood ratios. An age that the part's own settings name has not been searched for, and needs less.
-DECISIVE, DECISIVE_AS_SET, SUSPICIOUS = 8.0, 3.0, 2.5
+DECISIVE, DECISIVE_AS_SET, SUSPICIOUS = 8.0, 4.0, 2.5
 MOST_AFTER_WARRANTY = 0.25  # stray claims, as a share of those due
-FEWEST_TO_TELL = 30  # failures, that a stop is too sharp for a weak fraction
+USUAL_WARRANTY = 12  # months; weak units too can stop failing at one age, but mostly before this one
 FEWEST_WAITS, SHORTEST_SHELF_DAYS = 20, 14
 FEWEST_ODD_FAILURES, MOST_SLIPS = 10, 0.05
 RECENT_MONTHS, PAST_MONTHS = 6, 18  # in which failures may still be missing, and that those are compared with
@@ -50,8 +50,8 @@ def _on_record(failures: float) -> str:
 
 
 def _may_be_a_warranty(found: Cutoff) -> bool:
-    """The rate has halved, and failures that die out explain that less well, or they are too few to tell."""
-    return max(found.observed, 1) <= found.expected / 2 and (found.evidence >= 1 or found.within < FEWEST_TO_TELL)
+    """The rate has halved, and had not died down before."""
+    return max(found.observed, 1) <= found.expected / 2 and (found.evidence >= 1 or found.lead_up >= 0.5)
 
 
 class Detection:
@@ -61,25 +61,25 @@ class Detection:
         self.spells, self.part, self.through, self.latest = spells, part, through, latest
         self.gaps = Gaps(after_failure=part.after_failure or "gone", counts_only=counts_only)
         self.ship_months = self._table().ship_months()
-        self._cells = self._counted_cells()
+        self._cells = self._counted_cells(self._table())
         self._unsettled = 0  # the last months that are suspected of filling in
         steps = (self._log_start(), self._report_delay(), *self._warranty(), self._shelf(), self._service_life())
         self.assumptions = {each.setting: each for each in (*steps, self._after_failure())}
 
-    def _table(self) -> MonthTable:
-        spells = self.gaps.marked(self.spells)
+    def _table(self, spells: Spells | None = None) -> MonthTable:
+        spells = self.gaps.marked(self.spells if spells is None else spells)
         return MonthTable(spells, spells.failed & spells.is_watched, self.through, (self.gaps,))
 
-    def _counted_cells(self) -> tuple[Floats, Floats]:
+    def _counted_cells(self, table: MonthTable) -> tuple[Floats, Floats]:
         """Watched days and failures, by ship month and month in service."""
-        table = self._table()
-        ages = month_of(self.through) - int(self.ship_months.min(initial=month_of(self.through))) + 1
-        return table.by_age("days", self.ship_months, ages)[0], table.by_age("replacements", self.ship_months, ages)[0]
+        lots = table.ship_months()
+        ages = month_of(self.through) - int(lots.min(initial=month_of(self.through))) + 1
+        return table.by_age("days", lots, ages)[0], table.by_age("replacements", lots, ages)[0]
 
     def _apply(self, **gaps: object) -> None:
         self.gaps = dataclasses.replace(self.gaps, **gaps)  # type: ignore[arg-type]
         if gaps.keys() & {"log_starts", "reports", "warranty"}:
-            self._cells = self._counted_cells()
+            self._cells = self._counted_cells(self._table())
 
     def _log_start(self) -> Assumption:
         if stated := self.part.log_starts:
@@ -113,12 +113,13 @@ class Detection:
 
     def _report_delay(self) -> Assumption:
         failed = self.spells.where(self.spells.failed & (self.spells.end >= (self.gaps.log_starts or NONE)))
-        stated = self.part.report_delay_days
+        if (stated := self.part.report_delay_days) == 0:
+            return Assumption("report_delay_days", stated, "set")
         reports = Reports(failed.end.astype(np.int64), failed.report_delay, failed.units, stated, self.latest)
         dated, delay = reports.dated(self.through), reports.as_of(self.through)
         if len(delay.reported_within) > 1:
             self._apply(reports=reports)
-        if dated >= FEWEST_REPORTS and (stated is None or 2 * dated > failed.units.sum()):
+        if reports.dated_share(self.through) >= (FEWEST_DATED if stated is None else 0.5):
             evidence = (
                 f"By the reported dates of {counted(dated, 'failure')}, half are on record within "
                 f"{counted(delay.days_for(0.5), 'day')}, and 95% within {delay.days_for(0.95):,}."
@@ -137,17 +138,23 @@ class Detection:
         if seen and stated is not None:
             self._apply(warranty=self._as_charted(stated))
             return Assumption("failures_seen", seen, "set"), length
-        found, is_decisive = self._warranty_end()
+        found, is_decisive = self._warranty_end(self.ship_months, *self._cells)
+        from_install = not is_decisive and self._is_mostly_installed
+        if from_install and (other := self._warranty_end(*self._cells_by_install()))[1]:
+            found, is_decisive = other
+        else:
+            from_install = False
         evidence = "Nothing shows that failures stop at one age."
         if found:
             evidence = (
-                f"{_on_record(found.observed)} more than {found.at} months after shipment. At the earlier rate there "
-                f"would be about {figure(found.expected)}."
+                f"{_on_record(found.observed)} more than {found.at} months after "
+                f"{'installation' if from_install else 'shipment'}. At the earlier rate there would be about "
+                f"{figure(found.expected)}."
             )
         is_likely = found is not None and _may_be_a_warranty(found)
         months = stated if found is None or (stated is not None and round(stated) == found.at) else float(found.at)
         if months is not None and (is_decisive or (seen and is_likely)):
-            self._apply(warranty=self._as_charted(months))
+            self._apply(warranty=Warranty(months, from_install=True) if from_install else self._as_charted(months))
             length = length if months == stated else Assumption("warranty_months", months, "detected", evidence)
             return Assumption("failures_seen", "in_warranty", "set" if seen else "detected", evidence), length
         if seen:
@@ -157,26 +164,36 @@ class Detection:
         suspected = (("failures_seen", "in_warranty"), ("warranty_months", months)) if is_likely else ()
         return Assumption("failures_seen", "always", "default", evidence, suspected), length
 
-    def _warranty_end(self) -> tuple[Cutoff | None, bool]:
+    @property
+    def _is_mostly_installed(self) -> bool:
+        return bool(self.spells.units[self.spells.dated_install].sum() > self.spells.units[self.spells.waiting].sum())
+
+    def _cells_by_install(self) -> tuple[Ints, Floats, Floats]:
+        """For a warranty that runs from the sale."""
+        spells = self.spells.where(self.spells.in_cohort & (self.spells.install_month <= month_of(self.through)))
+        table = self._table(dataclasses.replace(spells, ship_month=spells.install_month))
+        return table.ship_months(), *self._counted_cells(table)
+
+    def _warranty_end(self, lots: Ints, days: Floats, failures: Floats) -> tuple[Cutoff | None, bool]:
         """The age that is in question, and whether the stop there is beyond doubt."""
-        days, failures = self._cells
-        calendar = self.ship_months[:, None] + np.arange(days.shape[1])
+        calendar = lots[:, None] + np.arange(days.shape[1])
         # A file of failures that is out of date, or still filling in, stops at one day and not at one age.
         is_heard = calendar <= min(calendar[failures > 0].max(initial=NONE), month_of(self.through) - self._unsettled)
-        days, failures = days * is_heard, failures * is_heard
+        months, failures = days * is_heard / DAYS_PER_MONTH, failures * is_heard
         last_cell = 1.0 if self._skips_ship_month else 0.5
 
         def is_decisive(found: Cutoff | None, least: float) -> bool:
             return bool(found and found.evidence >= least and found.observed <= MOST_AFTER_WARRANTY * found.expected)
 
         stated = self.part.warranty_months
-        as_set = cutoffs.warranty_end(days, failures, round(stated), last_cell) if stated else None
-        age = cutoffs.likeliest_warranty(days, failures, last_cell)
+        as_set = cutoffs.warranty_end(months, failures, round(stated), last_cell) if stated else None
+        age = cutoffs.likeliest_warranty(months, failures, last_cell)
         # An extended or shortened warranty shows at another age than the one that is set.
         if age is not None and (as_set is None or abs(age - as_set.at) > 1):
-            found = cutoffs.warranty_end(days, failures, age, last_cell)
+            found = cutoffs.warranty_end(months, failures, age, last_cell)
+            may_be_weak = found is not None and found.at < USUAL_WARRANTY and found.observed >= FEWEST_ODD_FAILURES
             if is_decisive(found, DECISIVE) or (as_set is None and found and found.evidence >= SUSPICIOUS):
-                return found, is_decisive(found, DECISIVE)
+                return found, is_decisive(found, DECISIVE) and not may_be_weak
         return as_set, is_decisive(as_set, DECISIVE_AS_SET)
 
     @property
@@ -199,6 +216,10 @@ class Detection:
                 self._apply(shelf=Shelf(stated))
             return Assumption("install_delay_days", stated, "set")
         spells, (waits, waited) = self.spells, recorded_waits(self.spells)
+        if not waited.sum() and self.gaps.warranty and self._has_months_for_ship_dates:
+            self._apply(shelf=Shelf(DAYS_PER_MONTH / 2, 3.0))
+            evidence = "Every ship date is the first of a month, and is taken to stand for any day of it."
+            return Assumption("install_delay_days", round(DAYS_PER_MONTH / 2, 1), "default", evidence)
         if not waited.sum():
             return Assumption("install_delay_days", 0.0, "default", "No unit has both a shipment and an install.")
         mean, dated = float(waits @ waited / waited.sum()), spells.dated_install
@@ -215,6 +236,13 @@ class Detection:
             f"others. Their mean wait of {mean:.0f} days favours short ones, so wait and life are fitted together."
         )
         return Assumption("install_delay_days", mean, "detected", evidence)
+
+    @property
+    def _has_months_for_ship_dates(self) -> bool:
+        """Half a month is little in a whole life, but it shows in a warranty's few months."""
+        waiting = self.spells.where(self.spells.waiting)
+        is_dated = not self.gaps.counts_only and len(self.ship_months) >= USUAL_WARRANTY and len(waiting) > 0
+        return is_dated and bool((waiting.ship_day == first_days(waiting.ship_month)).all())
 
     def _service_life(self) -> Assumption:
         if stated := self.part.service_life_months:
@@ -269,6 +297,6 @@ class Detection:
                 f"suggest {figure(expected[0])}."
             )
             suspected = (("report_delay_days", float(round(DAYS_PER_MONTH * missing.sum()))),)
-            self._unsettled = np.count_nonzero(missing) + 1
+            self._unsettled = int(np.count_nonzero(missing)) + 1
             return Assumption("report_delay_days", 0.0, "default", evidence, suspected)
         return None

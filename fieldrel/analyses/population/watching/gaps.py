@@ -25,6 +25,7 @@ class Warranty:
     months: float
     # Of a chart, whose ages are only whole months: whether its first and last cells are full, half or empty.
     cells: Literal["halves", "to_month_end", "from_next_month"] = "halves"
+    from_install: bool = False  # rather than from shipment
 
     @property
     def last_cell(self) -> float:
@@ -99,6 +100,11 @@ class Gaps:
             reports=reports and dataclasses.replace(reports, shape=OTHER_REPORT_SHAPE),
         )
 
+    def of_originals(self) -> "Gaps":
+        """For cohorts and fits. A swapped unit's place goes on, but the unit itself is gone."""
+        is_swapped = self.after_failure == "swapped" and not self.counts_only
+        return dataclasses.replace(self, after_failure="gone") if is_swapped else self
+
     def install_delay(self, recorded: int) -> int:
         """With a shelf time, an assumed spell starts at shipment, and the wait is taken off it later."""
         return 0 if self.shelf else recorded
@@ -117,7 +123,8 @@ class Gaps:
 
     def _warranty_ends(self, spells: Spells, warranty: Warranty) -> Floats:
         if not self.counts_only:
-            return spells.ship_day + np.ceil(warranty.months * CALENDAR_MONTH)
+            installed = np.where(spells.first, spells.start, first_days(np.maximum(spells.install_month, -9999)) + 15)
+            return (installed if warranty.from_install else spells.ship_day) + np.ceil(warranty.months * CALENDAR_MONTH)
         month, share = np.divmod(spells.ship_month + warranty.months + warranty.last_cell, 1)
         starts, next_starts = first_days(month), first_days(month + 1)
         return starts + share * (next_starts - starts)
@@ -127,7 +134,7 @@ class Gaps:
 
         A spare's own failure names no place, and changes nothing: the next spare goes on there.
         """
-        if self.after_failure != "swapped":
+        if self.after_failure != "swapped" or self.counts_only:
             return spells
         failed = spells.where(spells.failed & spells.intact & spells.in_cohort)
         no, zeros = np.zeros(len(failed), dtype=bool), np.zeros(len(failed))

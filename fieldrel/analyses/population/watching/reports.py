@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fieldrel.arrays import Floats, Ints
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days
 from fieldrel.ledger.codes import NONE
 from fieldrel.stats.arguments import ratio
 
 FEWEST_REPORTS = 10
+FEWEST_DATED = 0.25  # as a share, for the dated failures to speak for the others
+BACKLOG = 5  # times as many reports as on any other day
 
 
 @dataclass(frozen=True)
@@ -43,30 +45,46 @@ class Reports:
     day: Ints
     delay: Ints  # NONE where there is no reported date
     units: Ints
-    mean_undated: float | None  # as set; without it, such a failure counts as reported at once
+    mean_undated: float | None  # as set; without it, such a failure is as late as the dated ones
     latest: int  # the part's data-through day
     shape: float = 3.0  # of the gamma distribution that the mean stands for
 
+    def _dated(self, through: int) -> Bools:
+        """Without a backlog that was entered on one day, which says nothing of how late reports are."""
+        reported = self.day + self.delay
+        is_dated = (self.delay != NONE) & (reported <= through)
+        days, day_of = np.unique(reported[is_dated], return_inverse=True)
+        counts = np.bincount(day_of, self.units[is_dated])
+        if len(days) > FEWEST_REPORTS and counts.max() >= BACKLOG * max(np.partition(counts, -2)[-2], FEWEST_REPORTS):
+            is_dated &= self.day > days[counts.argmax()]
+        return is_dated
+
     def dated(self, through: int) -> int:
-        return int(self.units[(self.delay != NONE) & (self.day + self.delay <= through)].sum())
+        return int(self.units[self._dated(through)].sum())
+
+    def dated_share(self, through: int) -> float:
+        """Of the last year's failures, since that is where reports are missing."""
+        is_dated = self._dated(through)
+        if self.units[is_dated].sum() < FEWEST_REPORTS:
+            return 0.0
+        undated = (self.delay == NONE) & (self.day <= through)
+        recent = self.day > self.day[is_dated | undated].max() - 365
+        return float(self.units[is_dated & recent].sum() / self.units[(is_dated | undated) & recent].sum())
 
     def as_of(self, through: int) -> ReportDelay:
-        known, is_dated = self.day + np.maximum(self.delay, 0) <= through, self.delay != NONE
-        has_dates = self.dated(through) >= FEWEST_REPORTS
-        if not self.mean_undated:
-            return ReportDelay(through, self._from_dates(known, through) if has_dates else np.ones(1))
-        as_set = special.gammainc(
-            self.shape, self.shape * (np.arange(int(8 * self.mean_undated) + 1) + 0.5) / self.mean_undated
-        )
-        # An undated report is taken to be known from the day of the failure, so an earlier day has all that today has.
-        curves, dated_share = [np.append(as_set[self.latest - through :], 1), np.ones(1)], 0.0
-        if has_dates:
-            curves[1] = self._from_dates(known & is_dated, through)
-            dated_share = self.units[known & is_dated].sum() / self.units[known].sum()
-        undated, dated = (np.pad(each, (0, max(map(len, curves)) - len(each)), constant_values=1) for each in curves)
-        return ReportDelay(through, dated_share * dated + (1 - dated_share) * undated)
+        share = self.dated_share(through)
+        dated = self._from_dates(self._dated(through), through) if share else np.ones(1)
+        undated = dated if share >= FEWEST_DATED else np.ones(1)
+        if self.mean_undated:
+            days = np.arange(int(8 * self.mean_undated) + 1) + 0.5
+            undated = np.append(special.gammainc(self.shape, self.shape * days / self.mean_undated), 1)
+        # An undated report is known from the day of the failure, so an earlier day has all that today has.
+        undated = undated[min(self.latest - through, len(undated) - 1) :]
+        size = max(len(dated), len(undated))
+        dated, undated = (np.pad(each, (0, size - len(each)), constant_values=1) for each in (dated, undated))
+        return ReportDelay(through, undated + share * (dated - undated))
 
-    def _from_dates(self, among: np.ndarray, through: int) -> Floats:
+    def _from_dates(self, among: Bools, through: int) -> Floats:
         """Kaplan-Meier with time reversed.
 
         A recent failure is known only if its delay was short. So each delay is compared only with the failures

@@ -50,11 +50,12 @@ def _detected(snapshot: Snapshot, part: Part, through: int) -> Watch:
 
 def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:
     watch = _detected(snapshot, part, through)
-    if not watch.gaps.hide_units:
+    if not watch.gaps.of_originals().hide_units:
         return watch
     shelf = watch.assumptions["install_delay_days"]
     spells = watch.gaps.marked(_recorded(snapshot, part, through, 0 if watch.gaps.shelf else None))
-    gaps = with_working_life(spells, watch.gaps, through, fit_shelf=shelf.source == "detected")
+    fitted = with_working_life(spells, watch.gaps.of_originals(), through, fit_shelf=shelf.source == "detected")
+    gaps = dataclasses.replace(fitted, after_failure=watch.gaps.after_failure)
     if gaps.shelf and shelf.source == "detected":
         shelf = dataclasses.replace(shelf, value=round(gaps.shelf.mean_days, 1))
     return Watch(gaps, watch.assumptions | {shelf.setting: shelf})
