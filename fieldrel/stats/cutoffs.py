@@ -127,7 +127,7 @@ def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: flo
     expected = float(ratio(counts[last_ones].sum(), time[last_ones].sum(), 0.0) * time[later].sum())
     last_quarter = slice(months - max(months // 4, 1), months)
     rates = [ratio(counts[ages].sum() + 1, time[ages].sum(), 0.0) for ages in (last_quarter, slice(months))]
-    lead_up = float(ratio(*rates, 0.0))
+    lead_up = float(ratio(rates[0], rates[1], 0.0))
     if observed > expected / 2 or np.count_nonzero(failures[passed].sum(axis=1)) < FEWEST_LOTS:
         return Cutoff(months, observed, expected, 0.0, lead_up)
     within = time[: months + 1] * np.append(np.ones(months), last_cell)

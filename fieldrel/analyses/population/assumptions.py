@@ -8,7 +8,7 @@ import pandas as pd
 
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.report_delay import filling_in_note
-from fieldrel.analyses.population.watching.detection import Assumption, Value
+from fieldrel.analyses.population.watching.evidence import Assumption, Value
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.dates import month_name, month_of
 from fieldrel.wording import listed

@@ -11,7 +11,7 @@ from fieldrel.analyses.population.month_table import Measure, MonthTable
 from fieldrel.analyses.population.population import LIFE_LABELS, SPELL_LABELS, Population
 from fieldrel.analyses.population.watching.watch import gaps_over_time
 from fieldrel.arrays import Floats, Ints
-from fieldrel.ledger.spells import changes_to, install_delays, pooled, resolved
+from fieldrel.ledger.spells import Spells, changes_to, install_delays, pooled, resolved
 
 AGES = 13  # months in service 0 to 12
 CELLS_AT_ONCE = 300_000

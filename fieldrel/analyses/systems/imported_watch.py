@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.population.assumptions import QUESTIONS
-from fieldrel.analyses.population.watching.detection import DECISIVE, DECISIVE_AS_SET, MOST_AFTER_WARRANTY, SUSPICIOUS
+from fieldrel.analyses.population.watching.evidence import DECISIVE, DECISIVE_AS_SET, MOST_AFTER_WARRANTY, SUSPICIOUS
 from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH
 from fieldrel.analyses.population.watching.reports import Reports
 from fieldrel.analyses.population.watching.scenarios import SCENARIOS

@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.detection import Assumption, Detection
+from fieldrel.analyses.population.watching.evidence import Assumption, Records
 from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.analyses.population.watching.late_records import find_log_start, find_report_delay
+from fieldrel.analyses.population.watching.unseen_units import find_after_failure, find_service_life, find_shelf
+from fieldrel.analyses.population.watching.warranty_end import find_warranty
 from fieldrel.analyses.population.watching.working_life import with_working_life
 from fieldrel.arrays import Ints
 from fieldrel.dates import last_day
@@ -44,8 +47,11 @@ def _recorded(snapshot: Snapshot, part: Part, through: int, delay: int | None = 
 def _detected(snapshot: Snapshot, part: Part, through: int) -> Watch:
     spells = _recorded(snapshot, part, through)
     stored = snapshot.parts[part.part_number]
-    found = Detection(spells, part, through, latest=stored.through, counts_only=stored.counts_only)
-    return Watch(found.gaps, found.assumptions)
+    records = Records(spells, part, through, latest=stored.through, counts_only=stored.counts_only)
+    # Each is as set or else as the records show it, given the gaps before it.
+    found = [find_log_start(records), find_report_delay(records), *find_warranty(records)]
+    found += [find_shelf(records), find_service_life(records), find_after_failure(records)]
+    return Watch(records.gaps, {each.setting: each for each in found})
 
 
 def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:

@@ -1,0 +1,65 @@
+"""What the search for each gap looks at, and what it comes back with."""
+
+import dataclasses
+import datetime as dt
+from dataclasses import dataclass
+from typing import Literal
+
+from fieldrel.analyses.population.month_table import MonthTable
+from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.arrays import Floats
+from fieldrel.dates import month_of
+from fieldrel.ledger.spells import Spells
+from fieldrel.records import Part
+from fieldrel.wording import counted
+
+Source = Literal["set", "detected", "default"]
+Value = str | float | dt.date | None
+# Log-likelihood ratios. An age that the part's own settings name has not been searched for, and needs less.
+DECISIVE, DECISIVE_AS_SET, SUSPICIOUS = 8.0, 4.0, 2.5
+MOST_AFTER_WARRANTY = 0.25  # stray claims, as a share of those due
+USUAL_WARRANTY = 12  # months; weak units too can stop failing at one age, but mostly before this one
+FEWEST_ODD_FAILURES, MOST_SLIPS = 10, 0.05
+
+
+@dataclass(frozen=True)
+class Assumption:
+    setting: str
+    value: Value
+    source: Source
+    evidence: str = ""
+    # Where the records hint at a gap without showing it: the settings that would then hold.
+    suspected: tuple[tuple[str, Value], ...] = ()
+    more_failures: float = 1.0  # the factor on the failures that it would bring, where no setting can be tried out
+
+
+def on_record(failures: float) -> str:
+    return (
+        f"Only {counted(failures, 'failure is', 'failures are')} on record" if failures else "No failure is on record"
+    )
+
+
+class Records:
+    """All of one part's records as known on one day, with the gaps that have been found so far."""
+
+    def __init__(self, spells: Spells, part: Part, through: int, *, latest: int, counts_only: bool) -> None:
+        self.spells, self.part, self.through, self.latest = spells, part, through, latest
+        self.gaps = Gaps(after_failure=part.after_failure or "gone", counts_only=counts_only)
+        self.ship_months = self.table().ship_months()
+        self.cells = self.counted_cells(self.table())
+        self.unsettled = 0  # the last months that are suspected of filling in
+
+    def table(self, spells: Spells | None = None) -> MonthTable:
+        spells = self.gaps.marked(self.spells if spells is None else spells)
+        return MonthTable(spells, spells.failed & spells.is_watched, self.through, (self.gaps,))
+
+    def counted_cells(self, table: MonthTable) -> tuple[Floats, Floats]:
+        """Watched days and failures, by ship month and month in service."""
+        lots = table.ship_months()
+        ages = month_of(self.through) - int(lots.min(initial=month_of(self.through))) + 1
+        return table.by_age("days", lots, ages)[0], table.by_age("replacements", lots, ages)[0]
+
+    def apply(self, **gaps: object) -> None:
+        self.gaps = dataclasses.replace(self.gaps, **gaps)  # type: ignore[arg-type]
+        if gaps.keys() & {"log_starts", "reports", "warranty"}:
+            self.cells = self.counted_cells(self.table())

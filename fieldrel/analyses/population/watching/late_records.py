@@ -1,0 +1,98 @@
+"""Whether the log started late, and whether reports come late."""
+
+import numpy as np
+
+from fieldrel.analyses.population.watching.evidence import (
+    DECISIVE,
+    FEWEST_ODD_FAILURES,
+    SUSPICIOUS,
+    Assumption,
+    Records,
+    on_record,
+)
+from fieldrel.analyses.population.watching.reports import FEWEST_DATED, Reports
+from fieldrel.dates import DAYS_PER_MONTH, date_of, day_number, first_days, month_name, month_of
+from fieldrel.ledger.codes import NONE
+from fieldrel.stats import cutoffs
+from fieldrel.stats.arguments import ratio
+from fieldrel.wording import counted, figure
+
+RECENT_MONTHS, PAST_MONTHS = 6, 18  # in which failures may still be missing, and that those are compared with
+
+
+def find_log_start(records: Records) -> Assumption:
+    if stated := records.part.log_starts:
+        if day_number(stated) > records.spells.start.min(initial=records.through):
+            records.apply(log_starts=day_number(stated))
+        return Assumption("log_starts", stated, "set")
+    found = cutoffs.log_start(*records.cells, records.ship_months)
+    if found is None or found.evidence < 2 * SUSPICIOUS:
+        return Assumption("log_starts", None, "default", "Nothing shows that failures were recorded only later.")
+    day = _first_logged_day(records, found.at)
+    evidence = (
+        f"{on_record(found.observed)} before {month_name(found.at)}. By the same units' later record, age for "
+        f"age, there would be about {figure(found.expected)}."
+    )
+    evidence += f" The first was reported in {month_name(month_of(day))}." * (month_of(day) > found.at)
+    if found.evidence < DECISIVE:
+        return Assumption("log_starts", None, "default", evidence, (("log_starts", date_of(day)),))
+    records.apply(log_starts=day)
+    return Assumption("log_starts", date_of(day), "detected", evidence)
+
+
+def _first_logged_day(records: Records, month: int) -> int:
+    """A log kept by date of receipt has only the slow reports of earlier failures, so it is whole from then."""
+    first = int(first_days(month))
+    failed = records.spells.where(records.spells.failed & (records.spells.end >= first))
+    if records.gaps.counts_only:
+        return first
+    day = int((failed.end + np.maximum(failed.report_delay, 0)).min())
+    a_day = failed.units[failed.end < day + 90].sum() / 90
+    month_start = int(first_days(month_of(day)))
+    return day if (day - month_start) * a_day > 3 else month_start
+
+
+def find_report_delay(records: Records) -> Assumption:
+    failed = records.spells.where(records.spells.failed & (records.spells.end >= (records.gaps.log_starts or NONE)))
+    if (stated := records.part.report_delay_days) == 0:
+        return Assumption("report_delay_days", stated, "set")
+    reports = Reports(failed.end.astype(np.int64), failed.report_delay, failed.units, stated, records.latest)
+    dated, delay = reports.dated(records.through), reports.as_of(records.through)
+    if len(delay.reported_within) > 1:
+        records.apply(reports=reports)
+    if reports.dated_share(records.through) >= (FEWEST_DATED if stated is None else 0.5):
+        evidence = (
+            f"By the reported dates of {counted(dated, 'failure')}, half are on record within "
+            f"{counted(delay.days_for(0.5), 'day')}, and 95% within {delay.days_for(0.95):,}."
+        )
+        return Assumption("report_delay_days", round(delay.mean_days, 1), "detected", evidence)
+    if stated is not None:
+        return Assumption("report_delay_days", stated, "set")
+    unknown = Assumption("report_delay_days", 0.0, "default", "Too few failures have a reported date to tell.")
+    return _suspected_delay(records) or unknown
+
+
+def _suspected_delay(records: Records) -> Assumption | None:
+    """With no reported dates, late reports show only as last months that are too good."""
+    days, failures = records.cells
+    back = month_of(records.through + 1) - 1 - records.ship_months[:, None] - np.arange(days.shape[1])
+    settled, recent = (back >= RECENT_MONTHS // 2) & (back < PAST_MONTHS), (back >= 0) & (back < PAST_MONTHS)
+    if not (failures * days)[settled].any():
+        return None
+    due = days * ratio((failures * settled).sum(axis=0), (days * settled).sum(axis=0), 0.0)
+    had, expected, time = (np.bincount(back[recent], each[recent], PAST_MONTHS) for each in (failures, due, days))
+    # Where few lots have reached an age, its rate is no more than one month's luck.
+    expected = np.minimum(expected, time * failures[settled].sum() / days[settled].sum())
+    share, z = ratio(had, expected, 1.0), 2 * (np.sqrt(had + 0.25) - np.sqrt(expected + 0.25))
+    # Some parts' months have always jumped about.
+    scatter = max(np.sqrt(np.mean(z[RECENT_MONTHS // 2 :][expected[RECENT_MONTHS // 2 :] > 0] ** 2)), 1)
+    if expected[0] >= FEWEST_ODD_FAILURES and share[0] < min(0.5, share[1] + 1e-9) and z[0] < -3.5 * scatter:
+        missing = ((1 - share) * np.cumprod(share < 0.9))[:RECENT_MONTHS]
+        evidence = (
+            f"The last whole month has {counted(had[0], 'failure')}, where earlier months, age for age, "
+            f"suggest {figure(expected[0])}."
+        )
+        suspected = (("report_delay_days", float(round(DAYS_PER_MONTH * missing.sum()))),)
+        records.unsettled = int(np.count_nonzero(missing)) + 1
+        return Assumption("report_delay_days", 0.0, "default", evidence, suspected)
+    return None

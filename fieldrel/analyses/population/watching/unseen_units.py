@@ -1,0 +1,87 @@
+"""Whether units wait on a shelf, are thrown away, or are swapped or repaired, with no record of it."""
+
+import numpy as np
+
+from fieldrel.analyses.population.watching.evidence import (
+    FEWEST_ODD_FAILURES,
+    MOST_SLIPS,
+    USUAL_WARRANTY,
+    Assumption,
+    Records,
+)
+from fieldrel.analyses.population.watching.gaps import Shelf
+from fieldrel.analyses.population.watching.working_life import recorded_waits
+from fieldrel.dates import DAYS_PER_MONTH, first_days
+from fieldrel.ledger.codes import Finding
+from fieldrel.stats.arguments import ratio
+from fieldrel.wording import counted, figure, percent
+
+FEWEST_WAITS, SHORTEST_SHELF_DAYS = 20, 14
+
+
+def find_shelf(records: Records) -> Assumption:
+    if (stated := records.part.install_delay_days) is not None:
+        if stated and records.spells.waiting.any():
+            records.apply(shelf=Shelf(stated))
+        return Assumption("install_delay_days", stated, "set")
+    spells, (waits, waited) = records.spells, recorded_waits(records.spells)
+    if not waited.sum() and records.gaps.warranty and _has_months_for_ship_dates(records):
+        records.apply(shelf=Shelf(DAYS_PER_MONTH / 2, 3.0))
+        evidence = "Every ship date is the first of a month, and is taken to stand for any day of it."
+        return Assumption("install_delay_days", round(DAYS_PER_MONTH / 2, 1), "default", evidence)
+    if not waited.sum():
+        return Assumption("install_delay_days", 0.0, "default", "No unit has both a shipment and an install.")
+    mean, dated = float(waits @ waited / waited.sum()), spells.dated_install
+    of_failed, of_others = (
+        float(ratio(spells.units[dated & among].sum(), spells.units[(dated | spells.waiting) & among].sum(), 1.0))
+        for among in (spells.failed, ~spells.failed)
+    )
+    are_of_failed_units = spells.units[dated & spells.failed].sum() >= max(FEWEST_WAITS, waited.sum() / 2)
+    if not (are_of_failed_units and of_others < of_failed / 4 and mean >= SHORTEST_SHELF_DAYS):
+        return Assumption("install_delay_days", round(mean, 1), "default", "The mean of the recorded installs.")
+    records.apply(shelf=Shelf(mean))
+    evidence = (
+        f"The install date is known for {percent(of_failed)} of the failed units and {percent(of_others)} of the "
+        f"others. Their mean wait of {mean:.0f} days favours short ones, so wait and life are fitted together."
+    )
+    return Assumption("install_delay_days", mean, "detected", evidence)
+
+
+def _has_months_for_ship_dates(records: Records) -> bool:
+    """Half a month is little in a whole life, but it shows in a warranty's few months."""
+    waiting = records.spells.where(records.spells.waiting)
+    is_dated = not records.gaps.counts_only and len(records.ship_months) >= USUAL_WARRANTY and len(waiting) > 0
+    return is_dated and bool((waiting.ship_day == first_days(waiting.ship_month)).all())
+
+
+def find_service_life(records: Records) -> Assumption:
+    if stated := records.part.service_life_months:
+        records.apply(service_life_months=stated)
+        return Assumption("service_life_months", stated, "set")
+    return Assumption("service_life_months", None, "default", "No record can show units that are thrown away.")
+
+
+def find_after_failure(records: Records) -> Assumption:
+    if records.part.after_failure:
+        return Assumption("after_failure", records.part.after_failure, "set")
+    spells = records.spells
+    known, unknown = (int(spells.units[spells.failed & each].sum()) for each in (spells.in_cohort, ~spells.in_cohort))
+    again = int(spells.units[(spells.findings & Finding.FAILED_AGAIN_LATER) > 0].sum())
+    too_many = max(FEWEST_ODD_FAILURES, MOST_SLIPS * known)
+    if again >= too_many:
+        evidence = f"{again:,} of the {known:,} failed units failed again over a month later, which is not counted."
+        suspected = (("after_failure", "repaired"),)
+        return Assumption("after_failure", "gone", "default", evidence, suspected, 1 + again / max(known, 1))
+    if unknown >= too_many and unknown <= 3 * (due := _due_of_spares(records, known)):
+        evidence = (
+            f"{counted(unknown, 'failure')} are of serial numbers that were never shipped. Spares in place of the "
+            f"failed units would have had about {figure(due)}."
+        )
+        return Assumption("after_failure", "gone", "default", evidence, (("after_failure", "swapped"),))
+    return Assumption("after_failure", "gone", "default", "Few failures are repeats or of unknown serial numbers.")
+
+
+def _due_of_spares(records: Records, failures: int) -> float:
+    failed = records.spells.where(records.spells.failed & records.spells.in_cohort)
+    until = np.minimum(records.gaps.marked(failed).watched_until, records.through + 1)
+    return float(ratio(failures * (failed.units @ np.maximum(until - failed.end, 0)), records.cells[0].sum(), 0.0))

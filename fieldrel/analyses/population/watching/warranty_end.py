@@ -1,0 +1,118 @@
+"""Whether failures are heard of only under warranty, and how long that is."""
+
+import dataclasses
+
+import numpy as np
+
+from fieldrel.analyses.population.watching.evidence import (
+    DECISIVE,
+    DECISIVE_AS_SET,
+    FEWEST_ODD_FAILURES,
+    MOST_AFTER_WARRANTY,
+    SUSPICIOUS,
+    USUAL_WARRANTY,
+    Assumption,
+    Records,
+    on_record,
+)
+from fieldrel.analyses.population.watching.gaps import Warranty
+from fieldrel.arrays import Floats, Ints
+from fieldrel.dates import DAYS_PER_MONTH, month_of
+from fieldrel.ledger.codes import NONE
+from fieldrel.stats import cutoffs
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.cutoffs import Cutoff
+from fieldrel.wording import figure
+
+
+def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
+    seen, stated = records.part.failures_seen, records.part.warranty_months
+    length = Assumption("warranty_months", stated, "default" if stated is None else "set")
+    if seen == "always":
+        return Assumption("failures_seen", seen, "set"), length
+    if seen and stated is not None:
+        records.apply(warranty=_as_charted(records, stated))
+        return Assumption("failures_seen", seen, "set"), length
+    found, is_decisive = _warranty_end(records, records.ship_months, *records.cells)
+    from_install = not is_decisive and _is_mostly_installed(records)
+    if from_install and (other := _warranty_end(records, *_cells_by_install(records)))[1]:
+        found, is_decisive = other
+    else:
+        from_install = False
+    evidence = "Nothing shows that failures stop at one age."
+    if found:
+        evidence = (
+            f"{on_record(found.observed)} more than {found.at} months after "
+            f"{'installation' if from_install else 'shipment'}. At the earlier rate there would be about "
+            f"{figure(found.expected)}."
+        )
+    is_likely = found is not None and _may_be_a_warranty(found)
+    months = stated if found is None or (stated is not None and round(stated) == found.at) else float(found.at)
+    if months is not None and (is_decisive or (seen and is_likely)):
+        records.apply(warranty=Warranty(months, from_install=True) if from_install else _as_charted(records, months))
+        length = length if months == stated else Assumption("warranty_months", months, "detected", evidence)
+        return Assumption("failures_seen", "in_warranty", "set" if seen else "detected", evidence), length
+    if seen:
+        return Assumption(
+            "failures_seen", seen, "set", "It has no effect until the warranty's length is given."
+        ), length
+    suspected = (("failures_seen", "in_warranty"), ("warranty_months", months)) if is_likely else ()
+    return Assumption("failures_seen", "always", "default", evidence, suspected), length
+
+
+def _is_mostly_installed(records: Records) -> bool:
+    return bool(
+        records.spells.units[records.spells.dated_install].sum() > records.spells.units[records.spells.waiting].sum()
+    )
+
+
+def _cells_by_install(records: Records) -> tuple[Ints, Floats, Floats]:
+    """For a warranty that runs from the sale."""
+    spells = records.spells.where(
+        records.spells.in_cohort & (records.spells.install_month <= month_of(records.through))
+    )
+    table = records.table(dataclasses.replace(spells, ship_month=spells.install_month))
+    return table.ship_months(), *records.counted_cells(table)
+
+
+def _warranty_end(records: Records, lots: Ints, days: Floats, failures: Floats) -> tuple[Cutoff | None, bool]:
+    """The age that is in question, and whether the stop there is beyond doubt."""
+    calendar = lots[:, None] + np.arange(days.shape[1])
+    # A file of failures that is out of date, or still filling in, stops at one day and not at one age.
+    is_heard = calendar <= min(calendar[failures > 0].max(initial=NONE), month_of(records.through) - records.unsettled)
+    months, failures = days * is_heard / DAYS_PER_MONTH, failures * is_heard
+    last_cell = 1.0 if _skips_ship_month(records) else 0.5
+
+    def is_decisive(found: Cutoff | None, least: float) -> bool:
+        return bool(found and found.evidence >= least and found.observed <= MOST_AFTER_WARRANTY * found.expected)
+
+    stated = records.part.warranty_months
+    as_set = cutoffs.warranty_end(months, failures, round(stated), last_cell) if stated else None
+    age = cutoffs.likeliest_warranty(months, failures, last_cell)
+    # An extended or shortened warranty shows at another age than the one that is set.
+    if age is not None and (as_set is None or abs(age - as_set.at) > 1):
+        found = cutoffs.warranty_end(months, failures, age, last_cell)
+        may_be_weak = found is not None and found.at < USUAL_WARRANTY and found.observed >= FEWEST_ODD_FAILURES
+        if is_decisive(found, DECISIVE) or (as_set is None and found and found.evidence >= SUSPICIOUS):
+            return found, is_decisive(found, DECISIVE) and not may_be_weak
+    return as_set, is_decisive(as_set, DECISIVE_AS_SET)
+
+
+def _skips_ship_month(records: Records) -> bool:
+    return records.gaps.counts_only and not records.cells[1][:, 0].any()
+
+
+def _as_charted(records: Records, months: float) -> Warranty:
+    if _skips_ship_month(records):
+        return Warranty(months, "from_next_month")
+    days, failures = (cells.sum(axis=0)[max(round(months) - 4, 0) : round(months) + 1] for cells in records.cells)
+    if not records.gaps.counts_only or len(days) < 2 or months % 1:
+        return Warranty(months)
+    # Some charts take claims to the end of the warranty's last month.
+    whole = float(ratio(failures[:-1].sum(), days[:-1].sum(), 0.0) * days[-1])
+    return Warranty(months, "to_month_end" if failures[-1] * np.log(2) - whole / 2 > 1 else "halves")
+
+
+def _may_be_a_warranty(found: Cutoff) -> bool:
+    """The rate has halved, and had not died down before."""
+    return max(found.observed, 1) <= found.expected / 2 and (found.evidence >= 1 or found.lead_up >= 0.5)
