@@ -34,7 +34,7 @@ def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
         records.apply(warranty=_as_charted(records, stated))
         return Assumption("failures_seen", seen, "set"), length
     found, is_decisive = _warranty_end(records, records.ship_months, *records.cells)
-    from_install = not is_decisive and _is_mostly_installed(records)
+    from_install = not is_decisive and _may_run_from_install(records)
     if from_install and (other := _warranty_end(records, *_cells_by_install(records)))[1]:
         found, is_decisive = other
     else:
@@ -60,10 +60,11 @@ def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
     return Assumption("failures_seen", "always", "default", evidence, suspected), length
 
 
-def _is_mostly_installed(records: Records) -> bool:
-    return bool(
-        records.spells.units[records.spells.dated_install].sum() > records.spells.units[records.spells.waiting].sum()
-    )
+def _may_run_from_install(records: Records) -> bool:
+    """Its end would then show by ship month too, though blurred."""
+    spells = records.spells
+    is_mostly_installed = spells.units[spells.dated_install].sum() > spells.units[spells.waiting].sum()
+    return bool(is_mostly_installed) and cutoffs.likeliest_warranty(*records.cells, 0.5) is not None
 
 
 def _cells_by_install(records: Records) -> tuple[Ints, Floats, Floats]:
