@@ -14,7 +14,7 @@ from tests.support.company import Company
 from tests.support.server import serving
 
 PICTURES = {
-    "overview": ("/", 660),
+    "overview": ("/", 730),
     "cohorts": ("/cohorts?part=Product+A", 1490),
     "alerts": ("/alerts", 1500),
     "spares": ("/spares?part=Product+A", 1250),

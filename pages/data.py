@@ -98,7 +98,7 @@ def upload(*, open_templates: bool) -> list[Any]:
         [
             html.Strong("Choose files"),
             " or drop them here",
-            blocks.note(f"CSV, Excel or Parquet, also zipped; up to {limit:,} MB each"),
+            blocks.note(f"CSV, Excel, JSON, XML or Parquet, also zipped; up to {limit:,} MB each"),
         ],
         className="drop",
         **blocks.attributes({"data-limit-mb": limit}),
