@@ -26,7 +26,7 @@ def content(view: View) -> Content:
         else "No part needs a page of its own."
     )
     return [
-        blocks.headline(summary.title, f"{summary.overview.verdict} {pages}", summary.basis),
+        view.headline_of_all(summary.title, f"{summary.overview.verdict} {pages}", summary.basis),
         blocks.toolbar(
             controls.choice("all", "A page of charts for", SCOPES, every),
             html.A("Open the report", href=link("/report.html", query), target="_blank", className="button primary"),
@@ -46,6 +46,6 @@ def changes(summary: Summary) -> list[Any]:
 def actions(summary: Summary) -> list[Any]:
     items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.actions]
     return [
-        html.P(f"{counted(len(items), 'part')} with open alerts." if items else "No alert is open."),
+        html.P(f"{counted(len(items), 'part')} to attend to." if items else "No alert is open."),
         html.Ul(items),
     ]

@@ -1,11 +1,14 @@
 """Replacement rate and MTBPR, by month and against the goal."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from fieldrel.analyses.population.assumptions import Question, questions, short_basis
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
@@ -14,11 +17,17 @@ from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_name
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.rates import poisson_bounds
+from fieldrel.stats.rates import poisson_bounds, widened
 from fieldrel.wording import counted, figure, percent, rounded
 
 Period = Literal["1", "3", "12", "cumulative"]
 RECENT_MONTHS = 12
+
+
+def _count_bounds(count: ArrayLike, hours: ArrayLike, other_hours: ArrayLike, level: float) -> tuple[Floats, Floats]:
+    return widened(
+        count, *poisson_bounds(count, level=level), np.multiply(count, ratio(hours, other_hours, 1.0)), level
+    )
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class Span:
     last: int
     hours: float
     replacements: int
+    hours_in_service: float  # watched or not
+    other_hours: float  # if the delays that are only assumed were otherwise
 
     @property
     def years(self) -> float:
@@ -40,8 +51,13 @@ class Span:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        low, high = ratio(poisson_bounds(self.replacements), self.years)
+        low, high = ratio(_count_bounds(self.replacements, self.hours, self.other_hours, 0.95), self.years)
         return float(low), float(high)
+
+    def against(self, goal: float) -> int:
+        """1 where it is clearly worse, -1 where it is clearly better, and otherwise 0."""
+        low, high = self.bounds
+        return int(low > goal) - int(high < goal)
 
     @property
     def name(self) -> str:
@@ -57,7 +73,23 @@ def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
     last = population.last_full_month if has_full else population.last_month
     inside = (exposure.months > last - months) & (exposure.months <= last)
     first = int(exposure.months[inside].min(initial=last))
-    return Span(first, last, float(exposure.hours[inside].sum()), int(exposure.replacements[inside].sum()))
+    hours, in_service = float(exposure.hours[inside].sum()), float(exposure.hours_in_service[inside].sum())
+    other_hours = float(monthly_exposure(population.otherwise or population).hours[inside].sum())
+    return Span(first, last, hours, int(exposure.replacements[inside].sum()), in_service, other_hours)
+
+
+@remembered
+def deciding_question(population: Population) -> Question | None:
+    """A gap that is suspected, and that would change how the part stands against its goal."""
+    span, goal = recent(population), population.goal_rate
+    for question in questions(population) if goal and span.hours else ():
+        if question.more_failures == 1:
+            other = recent(population.supposing(question.suspected))
+        else:
+            other = dataclasses.replace(span, replacements=round(span.replacements * question.more_failures))
+        if goal and other.against(goal) != span.against(goal):
+            return dataclasses.replace(question, rate_if_so=other.rate)
+    return None
 
 
 @remembered
@@ -69,7 +101,9 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
         return np.convolve(values, np.ones(length))[: len(values)] if len(values) else values
 
     hours, replacements = summed(exposure.hours), summed(exposure.replacements)
-    low, high = poisson_bounds(replacements, level=level)
+    low, high = _count_bounds(
+        replacements, hours, summed(monthly_exposure(population.otherwise or population).hours), level
+    )
     reported = report_delay(population).completeness(exposure.months)
     served = np.where(hours > 0, hours, np.nan)
     table = pd.DataFrame(
@@ -89,6 +123,7 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
             "partial": exposure.months > population.last_full_month,
             "reported_share": reported,
             "filling_in": reported < COMPLETE_ENOUGH,
+            "hours_in_service": summed(exposure.hours_in_service),
         }
     )
     caveats = (*far_date_note(population), *population.caveats(), *filling_in_note(population))
@@ -96,7 +131,22 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
 
 
 def rate_verdict(population: Population) -> str:
+    if question := deciding_question(population):
+        span = recent(population)
+        otherwise = f"at {percent(question.rate_if_so)}" if question.rate_if_so >= 0 else "at a rate that is not known"
+        return (
+            f"{question.text} Until that is answered, {population.title} has no verdict: it ran at "
+            f"{percent(span.rate)} a year in {span.name}, or {otherwise} {question.condition}, against a goal of "
+            f"{percent(population.goal_rate or 0)}."
+        )
+    verdict, basis = _plain_verdict(population), short_basis(population)
+    return f"{verdict[:-1]}, {basis}." if basis and recent(population).hours else verdict
+
+
+def _plain_verdict(population: Population) -> str:
     span, goal, title = recent(population), population.goal_rate, population.title
+    if span.hours_in_service and not span.hours:
+        return f"No failure of {title} in {span.name} could have reached the records, so its rate is not known."
     if not span.hours:
         return f"{title} had no hours in service in {span.name}."
     low, high = span.bounds

@@ -1,0 +1,99 @@
+"""How late failures reach the records, and so what share of a month's is in by a given day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.dates import first_days
+from fieldrel.ledger.codes import NONE
+from fieldrel.stats.arguments import ratio
+
+FEWEST_REPORTS = 10
+FEWEST_DATED = 0.25  # as a share, for the dated failures to speak for the others
+BACKLOG = 5  # times as many reports as on any other day
+
+
+@dataclass(frozen=True)
+class ReportDelay:
+    through: int
+    reported_within: Floats  # the share of failures, by days of delay
+
+    @property
+    def mean_days(self) -> float:
+        return float((1 - self.reported_within).sum())
+
+    def days_for(self, share: float) -> int:
+        return int(self.quantiles(np.array(share - 1e-12)))
+
+    def quantiles(self, shares: Floats) -> Ints:
+        return np.searchsorted(self.reported_within, shares)
+
+    def completeness(self, months: Ints) -> Floats:
+        """The share of each month's failures so far that has been reported."""
+        waited = np.maximum(self.through + 1 - first_days([months, months + 1]), 0)
+        total = np.append(0, np.cumsum(self.reported_within))
+        summed = total[np.minimum(waited, len(total) - 1)] + np.maximum(waited - len(total) + 1, 0)
+        return ratio(summed[0] - summed[1], waited[0] - waited[1], 1.0)
+
+
+@dataclass(frozen=True)
+class Reports:
+    """A part's failures with their delays, from which the delay as known on any earlier day follows too."""
+
+    day: Ints
+    delay: Ints  # NONE where there is no reported date
+    units: Ints
+    mean_undated: float | None  # as set; without it, such a failure is as late as the dated ones
+    latest: int  # the part's data-through day
+    shape: float = 3.0  # of the gamma distribution that the mean stands for
+
+    def _dated(self, through: int) -> Bools:
+        """Without a backlog that was entered on one day, which says nothing of how late reports are."""
+        reported = self.day + self.delay
+        is_dated = (self.delay != NONE) & (reported <= through)
+        days, day_of = np.unique(reported[is_dated], return_inverse=True)
+        counts = np.bincount(day_of, self.units[is_dated])
+        if len(days) > FEWEST_REPORTS and counts.max() >= BACKLOG * max(np.partition(counts, -2)[-2], FEWEST_REPORTS):
+            is_dated &= self.day > days[counts.argmax()]
+        return is_dated
+
+    def dated(self, through: int) -> int:
+        return int(self.units[self._dated(through)].sum())
+
+    def dated_share(self, through: int) -> float:
+        """Of the last year's failures, since that is where reports are missing."""
+        is_dated = self._dated(through)
+        if self.units[is_dated].sum() < FEWEST_REPORTS:
+            return 0.0
+        undated = (self.delay == NONE) & (self.day <= through)
+        recent = self.day > self.day[is_dated | undated].max() - 365
+        return float(self.units[is_dated & recent].sum() / self.units[(is_dated | undated) & recent].sum())
+
+    def as_of(self, through: int) -> ReportDelay:
+        share = self.dated_share(through)
+        dated = self._from_dates(self._dated(through), through) if share else np.ones(1)
+        undated = dated if share >= FEWEST_DATED else np.ones(1)
+        if self.mean_undated:
+            days = np.arange(int(8 * self.mean_undated) + 1) + 0.5
+            undated = np.append(special.gammainc(self.shape, self.shape * days / self.mean_undated), 1)
+        # An undated report is known from the day of the failure, so an earlier day has all that today has.
+        undated = undated[min(self.latest - through, len(undated) - 1) :]
+        size = max(len(dated), len(undated))
+        dated, undated = (np.pad(each, (0, size - len(each)), constant_values=1) for each in (dated, undated))
+        return ReportDelay(through, undated + share * (dated - undated))
+
+    def _from_dates(self, among: Bools, through: int) -> Floats:
+        """Kaplan-Meier with time reversed.
+
+        A recent failure is known only if its delay was short. So each delay is compared only with the failures
+        that were old enough to show it.
+        """
+        delays, units = np.maximum(self.delay[among], 0), self.units[among]
+        size = int(delays.max()) + 1
+        room = np.clip(through - self.day[among], delays, size - 1)
+        with_delay = np.bincount(delays, units, size)
+        comparable = np.cumsum(with_delay) - np.append(0, np.cumsum(np.bincount(room, units, size))[:-1])
+        shorter = 1 - np.where(comparable >= FEWEST_REPORTS, ratio(with_delay, comparable, 0.0), 0)
+        return np.append(np.cumprod(shorter[:0:-1])[::-1], 1)
