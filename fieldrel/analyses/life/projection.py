@@ -158,8 +158,8 @@ def project(population: Population, choice: Choice, age: float | None = None) ->
 
 
 def _with_doubts(population: Population, choice: Choice, table: pd.DataFrame) -> pd.DataFrame:
-    """Where whole ages or years went unwatched, the bounds allow for close rivals, and for what is only assumed."""
-    if not any(gaps.warranty or gaps.log_starts is not None or gaps.are_in_doubt for gaps in population.gaps):
+    """Where some time went unwatched, the bounds allow for close rivals, and for what is only assumed."""
+    if not any(gaps.hide_time for gaps in population.gaps):
         return table
     result = fits(population, choice.sample, choice.method)
     model, ages = result.chosen(choice.distribution), table["age_months"].to_numpy() * result.records.month
