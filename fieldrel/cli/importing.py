@@ -58,6 +58,9 @@ def import_files(
     columns: Annotated[list[str] | None, Option("--map", help="COLUMN=HEADING, such as part_number=Model.")] = None,
     actions: Annotated[list[str] | None, Option("--action", help="WORD=ACTION, such as RMA=fail.")] = None,
     through: Through = None,
+    first_month: Annotated[
+        str | None, Option(metavar="YYYY-MM", help="The first ship month of a chart with no dates.")
+    ] = None,
     day_first: Annotated[bool, Option("--day-first", help="05/03/2024 is 5 March.")] = False,
     month_first: Annotated[bool, Option("--month-first", help="05/03/2024 is May 3.")] = False,
     year_first: Annotated[bool, Option("--year-first", help="24-03-05 is 5 March 2024.")] = False,
@@ -86,6 +89,7 @@ def import_files(
         actions=dict(console.pairs("--action", "WORD=ACTION", actions)),
         day_first=_either(day_first, month_first, "--day-first or --month-first"),
         year_first=year_first,
+        first_month=first_month,
         decimal_comma=_either(decimal_comma, decimal_point, "--decimal-comma or --decimal-point"),
     )
     named = [(path, str(path) if sum(p.name == path.name for p in files) > 1 else path.name) for path in files]

@@ -1,28 +1,32 @@
 """Checks one sheet in three passes: for its layout, for the conventions of its values, and to read them."""
 
+import dataclasses
 import datetime as dt
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
-from fieldrel.intake.kinds import Kind
+from fieldrel.intake.charts.cells import Chart
+from fieldrel.intake.charts.lists import Listing, unfold_lists
+from fieldrel.intake.charts.reading import ChartReader
+from fieldrel.intake.kinds import KINDS, Kind
 from fieldrel.intake.layouts import questions
 from fieldrel.intake.layouts.headings import find_headings, tidy_headings
 from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by
 from fieldrel.intake.layouts.profile import KnownSerials, Profile, none_known
 from fieldrel.intake.limits import check_chunk
-from fieldrel.intake.rows.nevada import NevadaShaper
+from fieldrel.intake.rows.nevada import STANDS_FOR, NevadaShaper
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
 from fieldrel.intake.rows.survey import MONTHS, Survey
 from fieldrel.intake.rows.tally import Tally
 from fieldrel.intake.rows.unfolding import Unfolder
 from fieldrel.intake.sheet import Chunk, Sheet
-from fieldrel.intake.synonyms import LIKE_A_FAILURE, normalised
+from fieldrel.intake.synonyms import CUMULATIVE, LIKE_A_FAILURE, normalised
 from fieldrel.intake.values.cells import tidy
 from fieldrel.intake.values.date_text import UndecidedError
 from fieldrel.records import FAILURE_ACTIONS
@@ -64,6 +68,8 @@ class Checked:
     left_out: str | None = None
     tolerated: int = 0  # as in the rules that it was checked by
     foreign_actions: set[str] = field(default_factory=set)  # the words that need, or have, a meaning given
+    half: Listing | None = None  # of a chart: its sales or its returns
+    is_called_cumulative: bool = False
 
 
 def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
@@ -80,15 +86,81 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
         else find_headings(head[:HEADING_ROWS], rules.mapped_headings)
     )
     checked.choices = choices = choose(sheet, headings)
-    body = itertools.chain([first.after(position + 1)], () if choices.skip else chunks)
-    profile, spool = Profile(rules.known_serials), Spool()
-    for chunk in body:
-        if len(table := as_table(chunk, len(headings), delimited=sheet.delimited)):
+    titles = [sheet.title.replace("_", " "), *itertools.chain(*head[:position]), *headings[:1]]
+    checked.is_called_cumulative = any(map(CUMULATIVE.search, titles))
+    reader = ChartReader(sheet, itertools.chain([first], chunks))
+    try:
+        chart = reader.read(head, first.first_row + position, headings, choices, rules.through)
+    except (questions.ChartError, UndecidedError) as doubt:
+        checked.layout = Layout(headings, KINDS["nevada"], {}, {}, None)
+        checked.sample = head[position + 1 :][:SAMPLE_ROWS]
+        return _refused(checked, doubt)
+    if isinstance(chart, Chart):
+        # The preview shows, and corrects, the columns of the folded chart.
+        checked.choices = choose(dataclasses.replace(sheet, notes=[]), chart.folded()[0])
+        return _check_chart(checked, chart, sheet, rules)
+    checked.half = chart
+    body = itertools.chain([next(reader.chunks).after(position + 1)], () if choices.skip else reader.chunks)
+    tables = ((as_table(chunk, len(headings), delimited=sheet.delimited), chunk.progress) for chunk in body)
+    return _check_tables(checked, headings, tables, sheet, rules)
+
+
+def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
+    """A list of sales by month and a list of their returns are one chart."""
+    sales = [(each, each.half) for each in sheets if each.half and each.half.has_sales]
+    returns = [(each, each.half) for each in sheets if each.half and each.half.has_returns]
+    if len(sales) != 1 or len(returns) != 1:
+        for each, _ in (pair for pair in returns if pair[0].refusal):
+            each.refusal = (
+                f"{each.name}: it lists returns by ship month, and needs the quantities shipped. Import one such list "
+                "together with one list of ship months and quantities."
+            )
+        return
+    (whole, sold), (other, returned) = sales[0], returns[0]
+    whole.refusal = whole.left_out = whole.undecided = other.refusal = other.left_out = other.undecided = None
+    whole.is_called_cumulative = other.is_called_cumulative
+    try:
+        chart = unfold_lists(sold, returned, rules.through)
+    except (questions.ChartError, UndecidedError) as doubt:
+        _refused(whole, doubt)
+        return
+    _check_chart(whole, chart, sold.sheet, rules)
+    rows = len(returned.records)
+    other.layout = Layout(
+        returned.headings, KINDS["nevada"], {"ship_month": returned.positions["ship_month"]}, {}, None
+    )
+    other.source = Source(other.name, "nevada", rows, not_data=len(returned.lines) - rows)
+    other.source.fates["merged"] = rows
+    other.source.notes.append(f"Its returns are merged into the ship months of {whole.name}.")
+
+
+def _refused(checked: Checked, doubt: questions.ChartError | UndecidedError) -> Checked:
+    example = f"'{doubt.example}' " if isinstance(doubt, UndecidedError) else ""
+    checked.refusal, checked.undecided = f"{checked.name}: {example}{doubt}", doubt.option
+    return checked
+
+
+def _check_chart(checked: Checked, chart: Chart, sheet: Sheet, rules: Rules) -> Checked:
+    headings, table = chart.folded()
+    checked.sample = []
+    checked.is_called_cumulative |= chart.is_cumulative
+    _check_tables(checked, headings, [(table, 1.0)], dataclasses.replace(sheet, notes=sheet.notes + chart.notes), rules)
+    if checked.source:
+        checked.source.not_data += chart.not_data
+    return checked
+
+
+def _check_tables(
+    checked: Checked, headings: list[str], tables: Iterable[tuple[pa.Table, float]], sheet: Sheet, rules: Rules
+) -> Checked:
+    choices, profile, spool = checked.choices, Profile(rules.known_serials), Spool()
+    for table, progress in tables:
+        if len(table):
             spool.append((), table)
             cells = table.select(range(len(headings)))
             profile.add(cells)
             checked.sample = checked.sample or _first_rows(cells)
-        rules.progress(f"Reading {sheet.name}", chunk.progress / 2)
+        rules.progress(f"Reading {sheet.name}", progress / 2)
     checked.layout = layout = find_layout(
         headings, sheet.title, choices, profile, one_of_several=sheet.is_one_of_several
     )
@@ -148,6 +220,9 @@ class _Checker:
             place = self.survey.place_of(doubt.example, spool.read(()))
             self.checked.refusal, self.checked.undecided = f"{place}: '{doubt.example}' {doubt.advice}", doubt.option
             return
+        except questions.ChartError as doubt:
+            _refused(self.checked, doubt)
+            return
         except UserError as error:
             self.checked.refusal = str(error)
             return
@@ -161,7 +236,15 @@ class _Checker:
         shaper: Shaper = RecordShaper(self.source, self.kind, part, self.survey.stand_ins)
         if self.layout.months:
             part = part or self.sheet.title
-            shaper = NevadaShaper(self.source, self.layout.months, dates[MONTHS], part, self.rules.through)
+            shaper = NevadaShaper(
+                self.source,
+                self.layout.months,
+                dates[MONTHS],
+                part,
+                self.rules.through,
+                is_cumulative=self.checked.is_called_cumulative,
+                is_answered=bool(self.choices.kind),
+            )
         if part and not self.choices.part and "part_number" in set(self.kind.columns) - self.layout.positions.keys():
             origin = "file" if self.layout.months else "sheet"
             self.source.notes.append(f"The part is named '{part}', after the {origin}. --part gives another name.")
@@ -183,11 +266,15 @@ class _Checker:
             self.tally.add(rows, parsed, skip)
             if (rows.bad & ~skip).any():
                 self.source.reject(rows.rejects(skip))
+            if STANDS_FOR in table.column_names:
+                further = table[STANDS_FOR].to_numpy() - 1
+                self.source.rows += int(further[~skip].sum())
+                self.source.set_aside += int(further[rows.bad & ~skip].sum())
             shaper.keep(parsed.filter(~(rows.bad | skip)) if (rows.bad | skip).any() else parsed)
-            done = (self.source.rows + len(skipped)) / self.survey.rows
+            done = min((self.source.rows + len(skipped)) / self.survey.rows, 1)
             self.rules.progress(f"Reading {self.sheet.name}", 0.5 + done / 2)
         shaper.finish()
-        self.source.not_data = len(skipped)
+        self.source.not_data += len(skipped)
         self.source.notes += self.survey.date_notes(dates) + self.tally.notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fieldrel.dates import parse_month
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet, too_many_bad_rows
+from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet, join_halves, too_many_bad_rows
 from fieldrel.intake.formats.files import read_sheets
 from fieldrel.intake.judging import DoubtError, doubtful_keys, doubtful_results
 from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
@@ -99,6 +100,11 @@ def validate(choices: Choices) -> None:
             raise UserError(f"'{action}' is not an action. Choose {listed(INPUT_ACTIONS, last='or')}.")
     if choices.part is not None and not 0 < len(choices.part.strip()) <= 200:
         raise UserError("A part number needs 1 to 200 characters.")
+    try:
+        if choices.first_month is not None:
+            parse_month(choices.first_month)
+    except ValueError as error:
+        raise UserError(f"The first month: {error}.") from None
 
 
 def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
@@ -115,7 +121,9 @@ def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
     for number in (each for each in unsure if any(map(_has_units, _sources(files[each:])))):
         known = KnownSerials(warehouse, _sources(files))
         files[number] = _check_file(request, number, sum(map(len, files[:number])), remembered, known)
-    return [sheet for sheets in files for sheet in sheets]
+    checked = [sheet for sheets in files for sheet in sheets]
+    join_halves(checked, request.rules)
+    return checked
 
 
 def _sources(files: Sequence[Sequence[Checked]]) -> list[Source]:

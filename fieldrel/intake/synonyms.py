@@ -175,6 +175,32 @@ QUANTITIES = _words(
     "pcs,pieces,count,lfimg,"
     "menge,liefermenge,anzahl,stück,stückzahl,quantité,qté,cantidad,unidades"
 )
+# Headings that have these meanings only in a chart of counts, as Minitab, JMP and ReliaSoft write them.
+CHART_HEADINGS = {
+    "ship_month": _words(
+        "date in service,in service date,month in service date,in service month,month sold,sale month,sale date,"
+        "sales date,date sold,sold date,date of sale,date shipped,shipment date,shipped month,cohort"
+    ),
+    "shipped": _words("ship,shipment,ship count,sales quantity,sales qty,qty sold,qty in service,units in service"),
+    "return_month": _words(
+        "return month,returned month,month returned,month of return,return period,failure month,fail month,"
+        "month of failure,claim month,rma month,failure date,fail date,date of failure"
+    )
+    + AFTER_FAILURE,
+    "age": _words("months in service,month in service,mis,age months,age in months,months since shipment"),
+    "returns": _words(
+        "returns,quantity returned,qty returned,returned qty,returned quantity,return qty,return quantity,return count,"
+        "units returned,returned units,number returned,number of returns,failures,failure count,failure quantity,"
+        "qty failed,failed qty,quantity failed,units failed,claims,rmas,rma qty,returned,cumulative returns,"
+        "cumulative failures,cum returns"
+    ),
+}
+# Columns that divide a ship month's units, unlike a reason, which divides only their returns.
+SUBSETS = _words(
+    "subset,subset id,revision,rev,version,hw rev,firmware,plant,factory,line,supplier,vendor,region,country,market,"
+    "customer,channel,lot,batch,variant"
+)
+CUMULATIVE = re.compile(r"(?i)(?<!non-)(?<!non)(?<!not )(cumul|kumul|acumul|\bcum\b|running total)")
 
 
 def heading_spellings(column: str) -> list[str]:

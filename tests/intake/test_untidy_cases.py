@@ -30,7 +30,7 @@ def test_each_case_is_read_as_its_twin_is_or_is_asked_about(tmp_path, monkeypatc
     root, wrong = shared_data("untidy"), {}
     monkeypatch.setattr("fieldrel.cli.console.store_first_pages", lambda _: None)
     with (root / "cases.csv").open(encoding="utf-8") as file:
-        cases = [case for case in csv.DictReader(file) if not case["case"].startswith("nv-")]  # layouts of charts
+        cases = list(csv.DictReader(file))
     for case in cases:
         monkeypatch.chdir(root / case["case"])
         got = outcome(tmp_path / case["case"], case["arguments"])

@@ -17,6 +17,10 @@ from fieldrel.wording import listed
 __all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "kind_hinted_by", "known_headings", "signature"]
 
 HEADING_ROWS = 50  # the headings must be among this many first rows
+ONLY_MONTHS = (
+    "Charts by week, quarter or year cannot be stored, and months filled with zeros would be false. Save a copy "
+    "with the counts of each month."
+)
 _NOT_ONLY_RETURNS = r"ship|sales|sold|deliver|stock|fleet|base"
 _NO_PART = (
     r"(sheet|tabelle|blatt|feuille?|hoja|foglio|blad|table|tab|page|part|data|daten|export|report|file|query|list|"
@@ -49,6 +53,7 @@ class Choices:
     usual_decimal_comma: bool | None = None
     usual_year_first: bool = False
     year_first: bool = False  # 24-03-05 is 5 March 2024
+    first_month: str | None = None  # YYYY-MM, of a chart with no dates
 
     @property
     def state_the_layout(self) -> bool:
@@ -221,7 +226,10 @@ def _problem(
             f"column with {advice}."
         )
     if kind.name == "nevada" and not months:
-        return "a Nevada chart needs one column of returns per calendar month, headed such as 2024-03 or Mar-24."
+        return (
+            "a Nevada chart needs one column of returns per calendar month, headed such as 2024-03 or Mar-24, or a "
+            f"list of its returns in the same import. {ONLY_MONTHS}"
+        )
     for position in positions.values():
         if headings[position] and sum(h.casefold() == headings[position].casefold() for h in headings) > 1:
             return f"two columns are headed '{headings[position]}'. Rename or remove one."

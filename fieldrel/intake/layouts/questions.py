@@ -2,6 +2,7 @@
 
 import re
 
+from fieldrel.errors import UserError
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.profile import Profile
@@ -17,6 +18,14 @@ _EXTRA = re.compile(
 )
 _FAILURE = re.compile(r"fail|return|^rma|claim|repair|replac|fault|defect|broke|ausfall|rekla|panne|retour|fall[oa]")
 _SUM = re.compile(r"(?i)total|sum|gesamt|%|rate|ytd|avg|average|cost")
+
+
+class ChartError(UserError):
+    """A chart cannot be read, or could be read two ways. The message does not name the sheet."""
+
+    def __init__(self, message: str, option: str | None = None) -> None:
+        super().__init__(message)
+        self.option = option  # the choice that would settle it
 
 
 def question(layout: Layout, profile: Profile) -> str | None:
@@ -91,15 +100,20 @@ def _not_a_list(layout: Layout, profile: Profile) -> str | None:
 
 
 def _unread_month(layout: Layout, profile: Profile) -> str | None:
-    for position in (p for p in _unused(layout) if p > min(layout.months)):
-        heading = layout.headings[position]
-        is_placed_so = position < max(layout.months) or any(map(str.isdigit, heading))
-        if heading and is_placed_so and not _SUM.search(heading) and profile.share(position, str.isdigit) > 0.5:
-            return (
-                f"'{heading}' stands among the months but is not one, so its returns would be lost. Head it such as "
-                "2024-03. Give --kind nevada to leave it out."
-            )
+    for position in (p for p in _unused(layout) if p > min(layout.months) and profile.share(p, str.isdigit) > 0.5):
+        if doubt := lost_month(layout.headings[position], is_among=position < max(layout.months)):
+            return doubt
     return None
+
+
+def lost_month(heading: str, *, is_among: bool) -> str | None:
+    """Of an unused column of counts that stands among a chart's months, or after them."""
+    if not heading or _SUM.search(heading) or not (is_among or any(map(str.isdigit, heading))):
+        return None
+    return (
+        f"'{heading}' stands among the months but is not one, so its returns would be lost. Head it such as "
+        "2024-03. Give --kind nevada to leave it out."
+    )
 
 
 def _undated_returns(layout: Layout, profile: Profile) -> str | None:

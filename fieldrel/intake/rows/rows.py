@@ -2,7 +2,8 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -53,6 +54,10 @@ def typed_numbers(table: pa.Table, position: int) -> pa.Array | None:
     """Which cells were numbers in the source."""
     name = f"typed {position}"
     return table[name].combine_chunks() if table.schema.get_field_index(name) >= 0 else None
+
+
+def is_total(labels: Iterable[str]) -> bool:
+    return any(re.search(TOTAL, text) or re.search(SUBTOTAL, text) or text.casefold() == "all" for text in labels)
 
 
 def is_true(condition: pa.Array) -> Bools:

@@ -170,6 +170,9 @@ def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[An
         return shown
     if layout.kind and "part_number" in layout.kind.columns and "part_number" not in layout.positions:
         shown.append(controls.entry(key_of(number, "part"), "Part number of all rows", sheet.choices.part or ""))
+    if sheet.undecided == "first_month" or sheet.choices.first_month:
+        month = sheet.choices.first_month or ""
+        shown.append(controls.entry(key_of(number, "first_month"), "First ship month", month, placeholder="YYYY-MM"))
     asked = {"": "Choose one"}
     shown.append(choice("order", "Dates", _ORDERS | (asked if sheet.undecided == "day_first" else {})))
     shown.append(choice("decimal", "Decimal mark", _DECIMALS | (asked if sheet.undecided == "decimal_comma" else {})))

@@ -20,7 +20,7 @@ from fieldrel.web.state import AppState
 
 NOTHING = "-"  # as a kind, leaves the sheet out; as a column, the heading
 MOST_FILES = 50
-_KEY = re.compile(r"s([0-9]{1,4})-(kind|part|order|decimal|column-[0-9]{1,4}|action-.+)")
+_KEY = re.compile(r"s([0-9]{1,4})-(kind|part|first_month|order|decimal|column-[0-9]{1,4}|action-.+)")
 
 
 def key_of(sheet: int, choice: str) -> str:
@@ -61,7 +61,7 @@ def _correction(given: dict[str, str]) -> Correction:
     def under(prefix: str) -> dict[str, str]:
         return {key.removeprefix(prefix): value for key, value in given.items() if key.startswith(prefix)}
 
-    stated: dict[str, Any] = {name: given[name] for name in ("kind", "part") if name in given}
+    stated: dict[str, Any] = {name: given[name] for name in ("kind", "part", "first_month") if name in given}
     if stated.get("kind") == NOTHING:
         stated |= {"kind": None, "skip": True}
     if given.get("order") == "year":

@@ -1,0 +1,249 @@
+"""Unfolds a chart with ship months along one edge and months of return along the other, either way round."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fieldrel.dates import month_key, parse_month
+from fieldrel.intake.charts.cells import BLANK_MARKS, Chart, Line, Lot, column_of, is_blank, known_as, months_between
+from fieldrel.intake.charts.numbered import counts_from_the_start, number_of_the_ship_month
+from fieldrel.intake.charts.periods import names_months, number_of, read_months, respelt, under_years
+from fieldrel.intake.layouts.layout import ONLY_MONTHS, Choices
+from fieldrel.intake.layouts.questions import ChartError, lost_month
+from fieldrel.intake.rows.rows import is_total
+from fieldrel.intake.synonyms import CUMULATIVE, normalised
+from fieldrel.wording import listed
+
+_PART_LABEL = r"(?i)^(part|model|product|item|material|p/n)( ?(number|no\.?|#))?(\s*:\s*|\s+)"
+
+
+@dataclass
+class _Block:
+    """One of the charts that stand under each other."""
+
+    headings: list[str]
+    periods: list[int]  # positions
+    is_numbered: bool
+    title: str = ""
+    lines: list[Line] = field(default_factory=list)
+
+    @property
+    def labels(self) -> list[int]:
+        return [position for position in range(len(self.headings)) if position not in self.periods]
+
+
+def is_grid(lines: Sequence[Line], choices: Choices) -> bool:
+    return bool(_blocks(lines, choices) or _turned(lines, choices))
+
+
+def unfold_grid(
+    lines: Sequence[Line], choices: Choices, day_zero: dt.date, through: dt.date | None, *, delimited: bool
+) -> Chart | None:
+    """None if the sheet is plain as it stands."""
+    turned = _turned(lines, choices)
+    blocks = _blocks(turned or lines, choices)
+    if not blocks or not all(block.lines for block in blocks):
+        return None
+    chart = Chart([blocks[0].headings[position] for position in blocks[0].labels], [])
+    if turned:
+        chart.notes.append("Its ship months run across, so each column counts, and is numbered, as a row.")
+    if any([block.headings[p] for p in block.labels] != chart.headings for block in blocks):
+        raise ChartError(
+            "it holds several charts with different headings. Save a copy with each on a sheet of its own."
+        )
+    shipped, ship = column_of("shipped", chart.headings, choices), column_of("ship_month", chart.headings, choices)
+    assert shipped is not None
+    if ship is None and shipped and not chart.headings[shipped - 1]:
+        ship = shipped - 1
+    ships = [texts[block.labels[ship]] for block in blocks for _, texts in block.lines] if ship is not None else []
+    periods = [block.headings[p] for block in blocks if not block.is_numbered for p in block.periods]
+    months = read_months([*periods, *ships], choices, day_zero, chart.notes)
+    is_dated = any(label in months for label in ships)
+    if not is_dated and (periods or any(names_months(texts) for block in blocks for _, texts in block.lines)):
+        return None  # so that the column is asked for
+    has_marks = any(texts[p] in BLANK_MARKS for block in blocks for _, texts in block.lines for p in block.periods)
+    is_as_written = any(texts[: len(blocks[0].headings)] == blocks[0].headings for _, texts in lines)
+    positions = {"shipped": shipped, "ship_month": len(chart.headings) if ship is None else ship}
+    headings = known_as([*chart.headings, *[""] * (ship is None)], positions, choices)
+    is_plain = periods and is_as_written and len(blocks) == 1 and headings[shipped] == chart.headings[shipped]
+    if is_plain and not (has_marks or chart.notes or (ship is not None and headings[ship] != chart.headings[ship])):
+        return None
+    chart.headings = headings
+    for block in () if choices.state_the_layout else blocks:
+        _check_no_month_is_lost(block)
+    by_title = _parts_are_titles(blocks, chart, choices)
+    for block in blocks:
+        lots = [
+            Lot(number, [*(texts[p] for p in block.labels), *[""] * (ship is None), *[block.title] * by_title])
+            for number, texts in block.lines
+        ]
+        for lot, (_, texts) in zip(lots, block.lines, strict=True):
+            lot.spill = "".join(texts[len(block.headings) :]) if delimited else ""
+        dated = months if is_dated else _dated_from_the_first(lots, positions, choices)
+        _place_cells(
+            block, lots, [dated.get(lot.labels[positions["ship_month"]]) for lot in lots], months, through, chart
+        )
+        for lot in lots:
+            if (month := dated.get(lot.labels[positions["ship_month"]])) is not None:
+                lot.labels[positions["ship_month"]] = month_key(month)
+            elif not any(lot.labels[: len(lot.labels) - by_title]) or is_total(lot.labels):
+                lot.labels[len(lot.labels) - by_title :] = [""] * by_title
+        chart.lots += lots
+    if len(blocks) > 1:
+        chart.not_data = sum(number > blocks[0].lines[0][0] for number, _ in turned or lines) + 1 - len(chart.lots)
+    chart.notes = list(dict.fromkeys(chart.notes))
+    return chart
+
+
+def _heading_block(row: list[str], above: list[str], choices: Choices) -> _Block | None:
+    if not any(re.search(r"[^\W\d_]{3}", text) for text in (*row, *above)):
+        return None
+    headings = under_years(row, above)
+    if headings != row:  # the other headings may stand in either row
+        headings = [text or ("" if top.isdecimal() else top) for text, top in zip(headings, above, strict=True)]
+    if column_of("shipped", headings, choices) is None:
+        return None
+    while not headings[-1]:
+        headings.pop()
+    if periods := [p for p in names_months(headings) if headings[p] not in choices.ignored]:
+        return _Block(headings, periods, is_numbered=False)
+    periods = [p for p, text in enumerate(headings) if number_of(text) is not None]
+    return _Block(headings, periods, is_numbered=True) if len(periods) > 1 else None
+
+
+def _blocks(lines: Sequence[Line], choices: Choices) -> list[_Block]:
+    blocks: list[_Block] = []
+    for index, (number, row) in enumerate(lines):
+        above = lines[index - 1][1] if index else [""] * len(row)
+        if blocks and column_of("shipped", [t for t in (*row, *above) if t[:1].isalpha()], choices) is None:
+            block = None
+        else:
+            block = _heading_block(row, above, choices)
+        if block is None:
+            if blocks:
+                blocks[-1].lines.append((number, row))
+            continue
+        # The lines over the headings: years or the name of a group, and a title.
+        earlier = blocks[-1].lines if blocks else list(lines[:index])
+        if earlier and (under_years(row, above) != row or not any(above[: block.periods[0]])):
+            earlier.pop()
+        if earlier and _is_a_title(texts := [text for text in earlier[-1][1] if text]):
+            block.title = re.sub(_PART_LABEL, "", " ".join(texts))
+            earlier.pop()
+        blocks.append(block)
+    return blocks
+
+
+def _check_no_month_is_lost(block: _Block) -> None:
+    for position in (p for p in block.labels if p > block.periods[0]):
+        texts = [row[position] for _, row in block.lines if not is_blank(row[position])]
+        heading, is_among = block.headings[position], position < block.periods[-1]
+        if 2 * sum(map(str.isdigit, texts)) > len(texts) and (doubt := lost_month(heading, is_among=is_among)):
+            raise ChartError(doubt, "kind")
+
+
+def _is_a_title(texts: list[str]) -> bool:
+    is_labelled = len(texts) == 2 and bool(re.fullmatch(_PART_LABEL, f"{texts[0]} "))
+    return is_labelled or (len(texts) == 1 and not is_total(texts) and not names_months(texts))
+
+
+def _turned(lines: Sequence[Line], choices: Choices) -> list[Line] | None:
+    """The sheet with its columns as rows, if the ship months head them and one row has the quantities."""
+    for index, (_, row) in enumerate(lines[:10]):
+        if column_of("shipped", row, choices) is not None:
+            return None
+        if len(across := names_months(row)) > 1 and across[0] > 0:
+            side = across[0] - 1
+            body = [
+                texts for _, texts in lines[index:] if sum(map(bool, texts)) > 1 or respelt(texts[side])[:1].isdigit()
+            ]
+            if column_of("shipped", [texts[side] for texts in body], choices) is None:
+                return None
+            columns = [list(column) for column in zip(*body, strict=True)]
+            columns[side][0] = "ship_month"
+            return [(number, column) for number, column in enumerate(columns, 1) if number > side and any(column)]
+    return None
+
+
+def _parts_are_titles(blocks: list[_Block], chart: Chart, choices: Choices) -> bool:
+    """Charts under each other are each of the part that is named above them. Pages of one have the same title."""
+    titles = [block.title for block in blocks]
+    if len(set(filter(None, titles))) < 2 or column_of("part_number", chart.headings, choices) is not None:
+        return False
+    names = listed(f"'{title[:40]}'" for title in titles if title)
+    if choices.part or not all(titles) or any(len(t.split()) > 3 or CUMULATIVE.search(t) or "%" in t for t in titles):
+        raise ChartError(
+            f"it holds several charts, under {names}. Save a copy with each on a sheet of its own, or with only its "
+            "part number over each, and give no part for the whole."
+        )
+    if all(re.fullmatch(r"(fy|cy)?(19|20)\d\d", normalised(title)) for title in titles):
+        return False
+    chart.headings.append("part_number")
+    chart.notes.append(f"It holds several charts, and their titles are read as the parts: {names}.")
+    return True
+
+
+def _dated_from_the_first(lots: list[Lot], positions: dict[str, int], choices: Choices) -> dict[str, int]:
+    """Rows with no dates follow each other month by month, or have their numbers."""
+    if not choices.first_month:
+        raise ChartError(
+            "this chart has no dates, so its first ship month is needed. Give --first-month YYYY-MM.", "first_month"
+        )
+    ship, months = positions["ship_month"], {}
+    rows = [lot for lot in lots if lot.labels[positions["shipped"]][:1].isdigit() and not is_total(lot.labels)]
+    has_text = any(text and not text[0].isdigit() for lot in rows for p, text in enumerate(lot.labels) if p != ship)
+    numbers = [number_of(lot.labels[ship]) for lot in rows]
+    if None in numbers and (any(lot.labels[ship] for lot in rows) or (has_text and _labels_vary(rows, positions))):
+        raise ChartError("its rows cannot be told to follow month by month. Save a copy with a column of ship months.")
+    for index, (lot, number) in enumerate(zip(rows, numbers, strict=True)):
+        lot.labels[ship] = str(index if number is None else number - (numbers[0] or 0))
+        months[lot.labels[ship]] = parse_month(choices.first_month) + int(lot.labels[ship])
+    return months
+
+
+def _labels_vary(lots: list[Lot], positions: dict[str, int]) -> bool:
+    texts = {
+        tuple(t for p, t in enumerate(lot.labels) if p not in positions.values() and not t.isdigit()) for lot in lots
+    }
+    return len(texts) > 1
+
+
+def _place_cells(
+    block: _Block,
+    lots: list[Lot],
+    ships: list[int | None],
+    months: dict[str, int],
+    through: dt.date | None,
+    chart: Chart,
+) -> None:
+    """Gives each cell its calendar month."""
+    labels = [block.headings[position] for position in block.periods]
+    keys = [
+        key for label in labels if (key := number_of(label) if block.is_numbered else months.get(label)) is not None
+    ]
+    if len(set(keys)) < len(labels):
+        raise ChartError(f"its columns '{labels[0]}' to '{labels[-1]}' are not one for each month. {ONLY_MONTHS}")
+    rows = [
+        {key: "" if is_blank(texts[p]) else texts[p] for key, p in zip(keys, block.periods, strict=True)}
+        for _, texts in block.lines
+    ]
+    first, last = min(keys), max(keys)
+    known = [(ship, cells) for ship, cells in zip(ships, rows, strict=True) if ship is not None]
+    shifts = [0] * len(lots)
+    if block.is_numbered and known:
+        if first > 1 or len(keys) <= last - first:
+            raise ChartError(f"its columns '{labels[0]}' to '{labels[-1]}' skip months. {ONLY_MONTHS}")
+        start = min(ship for ship, _ in known)
+        if counts_from_the_start(known, first):
+            shifts = [start - first] * len(lots)
+            chart.notes.append(f"'{labels[keys.index(first)]}' is read as {month_key(start)}, the first ship month.")
+        else:
+            own = number_of_the_ship_month(known, first, through)
+            shifts = [(start if ship is None else ship) - own for ship in ships]
+            chart.notes.append(f"Its columns are read as months in service, with the ship month as {own}.")
+        months_between(first + min(shifts), last + max(shifts))
+    filled = [key + shift for cells, shift in zip(rows, shifts, strict=True) for key, text in cells.items() if text]
+    for lot, cells, shift in zip(lots, rows, shifts, strict=True):
+        lot.span = first + shift, min(last + shift, max(filled, default=last + shift))
+        lot.cells = {key + shift: text for key, text in cells.items() if key + shift <= lot.span[1]}

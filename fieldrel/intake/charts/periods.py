@@ -1,0 +1,101 @@
+"""The labels along a chart's edges: calendar months as charts write them, and numbered months."""
+
+import datetime as dt
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+
+from fieldrel.dates import day_number, month_key, month_of, parse_month
+from fieldrel.intake.layouts.headings import month_headings
+from fieldrel.intake.layouts.layout import Choices
+from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.rows.nevada import order_from_headings
+from fieldrel.intake.synonyms import normalised
+from fieldrel.intake.values.date_evidence import DateEvidence, Said
+from fieldrel.intake.values.date_text import Form
+from fieldrel.intake.values.month_names import month_named
+
+_UNIT = r"(?:m|mo|mon|months?|mis|mos|age|period|monat|mois|mes|months?inservice)"
+_RETYPED_WITHIN = 6  # years between a chart's months and the day on which it was typed
+
+
+def number_of(label: str) -> int | None:
+    """Of 3, Month3, M+3 or 3 MIS."""
+    found = re.fullmatch(rf"{_UNIT}?([0-9]{{1,3}}){_UNIT}?", normalised(label))
+    return int(found[1]) if found and not re.search(r"\d\D+\d|^-|[<>≥≤%]|\+$", label) else None
+
+
+def respelt(label: str) -> str:
+    """SAP's 003.2024 and 2024.003, and 24-Mar, are months in a chart, though not among dates."""
+    if found := re.fullmatch(r"0(?P<m>\d\d)[./](?P<y>\d{4})", label) or re.fullmatch(
+        r"(?P<y>\d{4})[./]0(?P<m>\d\d)", label
+    ):
+        return f"{found['y']}-{found['m']}"
+    found = re.fullmatch(r"([12]\d)[ ./-]?([^\W\d_]+)\.?", label)
+    if found and (month := month_named(found[2])) and 2000 + int(found[1]) <= dt.date.today().year + 1:
+        return f"20{found[1]}-{month:02d}"
+    return label
+
+
+def under_years(row: Sequence[str], above: Sequence[str]) -> list[str]:
+    """Jan, Feb and Mar under a 2024 that is written once. Not a fiscal year, whose months would go back."""
+    labels, year, latest = list(row), "", ""
+    for position, (label, top) in enumerate(zip(row, above, strict=True)):
+        year = top if re.fullmatch(r"(19|20)\d\d", top) else "" if top else year
+        if year and label.rstrip(".").isalpha() and (month := month_named(label)):
+            labels[position] = f"{year}-{month:02d}"
+        elif year and label.isdecimal() and 0 < int(label) <= 12:
+            labels[position] = f"{year}-{int(label):02d}"
+        else:
+            continue
+        if labels[position] <= latest:
+            return list(row)
+        latest = labels[position]
+    return labels
+
+
+def names_months(row: Sequence[str]) -> list[int]:
+    """The positions that do. Bare digits are left out, as they may be counts."""
+    found = month_headings([respelt(label) for label in row])
+    return [position for position, text in found.items() if not re.fullmatch(r"\d{5}([.,]\d+)?", text)]
+
+
+def read_months(labels: Iterable[str], choices: Choices, day_zero: dt.date, notes: list[str]) -> dict[str, int]:
+    """Of those labels that are months. All of a sheet's are read together, as each is evidence for the others."""
+    distinct = list(dict.fromkeys(labels))
+    texts = month_headings([respelt(label) for label in distinct])
+    evidence = DateEvidence()
+    evidence.add("month", texts.values())
+    said = choices.usual_day_first if choices.day_first is None else choices.day_first
+    order = Form.YEAR_FIRST if choices.year_first else {True: Form.DAY_FIRST, False: Form.MONTH_FIRST, None: None}[said]
+    rules = evidence.rules(Said(order_from_headings(texts) or order), day_zero)["month"]
+    dates = {distinct[position]: date for position, text in texts.items() if (date := rules.read(text)[1])}
+    months = {label: month_of(day_number(date)) for label, date in dates.items()}
+    months = _as_typed(dates, months, choices) or months
+    for label, date in dates.items():
+        if respelt(label) != label or months[label] != month_of(day_number(date)):
+            notes.append(f"Months such as '{label}' are read as {month_key(months[label])}.")
+            break
+    return months
+
+
+def _as_typed(dates: dict[str, dt.date], months: dict[str, int], choices: Choices) -> dict[str, int] | None:
+    """Excel turns Jan-24 into 24 January of the year in which it is typed."""
+    typed = {label: (2000 + date.day - 1970) * 12 + date.month - 1 for label, date in dates.items()}
+    run = sorted(set(typed.values()))
+    if len(run) < 2 or typed == months or len({date.year for date in dates.values()}) > 1:
+        return None
+    is_recent = -1 <= next(iter(dates.values())).year - (1970 + run[-1] // 12) <= _RETYPED_WITHIN
+    if not is_recent or any(later - earlier > 1 for earlier, later in itertools.pairwise(run)):
+        return None
+    stated = parse_month(choices.first_month) if choices.first_month else None
+    if stated == run[0] or len({date.day for date in dates.values()}) > 1:
+        return typed
+    if stated == min(months.values()):
+        return None
+    raise ChartError(
+        f"its months are days such as {min(dates.values())}, which is what Excel makes of "
+        f"{min(dates.values()):%b-%d}. So it starts in {month_key(run[0])} or in {month_key(min(months.values()))}. "
+        "Give --first-month YYYY-MM to say which.",
+        "first_month",
+    )

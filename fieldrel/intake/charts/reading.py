@@ -1,0 +1,51 @@
+"""Tells whether a sheet is a chart that needs unfolding, and in which layout."""
+
+import datetime as dt
+import itertools
+from collections.abc import Iterator, Sequence
+
+import pyarrow.compute as pc
+
+from fieldrel.intake.charts.cells import Chart, Line, column_of
+from fieldrel.intake.charts.grids import is_grid, unfold_grid
+from fieldrel.intake.charts.lists import Listing, list_columns, unfold_lists
+from fieldrel.intake.layouts.layout import Choices
+from fieldrel.intake.sheet import Chunk, Sheet
+from fieldrel.intake.values.cells import tidy
+
+_MOST_CELLS = 3_000_000  # a chart is held whole, and a larger sheet is read as it stands
+
+
+class ChartReader:
+    def __init__(self, sheet: Sheet, chunks: Iterator[Chunk]) -> None:
+        self.sheet, self.chunks = sheet, chunks  # which stay whole, however many are looked at
+
+    def read(
+        self, head: Sequence[list[str]], row: int, headings: list[str], choices: Choices, through: dt.date | None
+    ) -> Chart | Listing | None:
+        """`head` is the first rows, and `row` the number of the headings. A listing is half of a chart."""
+        has_serials = any(column_of(name, headings, choices) is not None for name in ("serial_number", "parent_serial"))
+        if has_serials or choices.skip or choices.kind not in (None, "nevada"):
+            return None
+        positions = list_columns(headings, choices)
+        has_grid = is_grid([(number, row) for number, row in enumerate(head) if any(row)], choices)
+        if not (has_grid or positions) or not (lines := self._lines()):
+            return None
+        if has_grid:
+            return unfold_grid(lines, choices, self.sheet.day_zero, through, delimited=self.sheet.delimited)
+        listing = Listing(self.sheet, headings, positions or {}, [line for line in lines if line[0] > row], choices)
+        return unfold_lists(listing, listing, through) if listing.has_sales and listing.has_returns else listing
+
+    def _lines(self) -> list[Line]:
+        held, cells = [], 0
+        for chunk in self.chunks:
+            held.append(chunk)
+            if (cells := cells + len(chunk) * len(chunk.columns)) > _MOST_CELLS:
+                break
+        self.chunks = itertools.chain(held, self.chunks)
+        width, lines = max(len(chunk.columns) for chunk in held), []
+        for chunk in held if cells <= _MOST_CELLS else ():
+            columns = [pc.fill_null(tidy(column), "").to_pylist() for column in chunk.columns]
+            rows = enumerate(zip(*columns, strict=True), chunk.first_row)
+            lines += [(number, [*row, *[""] * (width - len(row))]) for number, row in rows if any(row)]
+        return lines

@@ -1,0 +1,64 @@
+"""What a chart's counts show of their own meaning. They are arrays of rows by months, with NaN for a blank."""
+
+import math
+
+import numpy as np
+
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.intake.layouts.layout import ONLY_MONTHS
+from fieldrel.intake.layouts.questions import ChartError
+
+MANY_DUE = 7  # none of these comes by chance once in a thousand times
+_MANY_RISES = 6
+
+
+def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered: bool) -> bool:
+    rises = falls = 0
+    for row, age in zip(counts, ages, strict=True):
+        # Zeros at the end may be months to come, or past the warranty.
+        written = np.flatnonzero(~np.isnan(row) & (np.nancumsum(row[::-1])[::-1] > 0 if is_titled_so else True))
+        steps = np.diff(row[written] if is_titled_so else np.nan_to_num(row[: written.max(initial=-1) + 1]))
+        # The ship month is half a month, so the next has more in any chart.
+        rises += int((steps > 0).sum() if is_titled_so else (steps[age[: len(steps)] > 0] > 0).sum())
+        falls += int((steps < 0).sum())
+    if is_titled_so and not falls:
+        return True
+    if is_titled_so and 4 * falls < rises and not is_answered:
+        raise ChartError(
+            "it is called cumulative, but some counts fall from one month to the next. Mend those. Give --kind nevada "
+            "if each cell is one month's returns.",
+            "kind",
+        )
+    if not falls and rises >= _MANY_RISES and not is_answered:
+        raise ChartError(
+            "no count ever falls from one month to the next, so they may be running totals. If so, write Cumulative "
+            "over the headings or in the file's name. Give --kind nevada if each cell is one month's returns.",
+            "kind",
+        )
+    return False
+
+
+def monthly(totals: Floats) -> Floats:
+    steps = np.diff(np.maximum.accumulate(np.nan_to_num(totals), axis=1), prepend=0)
+    return np.where(np.isnan(totals), np.nan, steps)
+
+
+def check_is_monthly(counts: Floats, months: Ints, *, is_answered: bool) -> None:
+    if (step := math.gcd(*np.diff(months).tolist())) >= 3 and (len(months) > 2 or step in (3, 12)):
+        raise ChartError(f"its columns are {step} months apart. {ONLY_MONTHS}")
+    totals = np.nansum(counts, axis=0)
+    step = math.gcd(*np.diff(months[totals > 0]).tolist())
+    if step in (3, 6, 12) and (totals > 1).sum() > 2 and totals.sum() >= 2 * MANY_DUE and not is_answered:
+        raise ChartError(
+            f"it has returns only once in {step} months, so each count seems to be of a longer period. {ONLY_MONTHS} "
+            "Give --kind nevada if the months between had none.",
+            "kind",
+        )
+
+
+def returns_due(counts: Floats, ages: Ints, shipped: Ints, seen: Bools, asked: Bools) -> float:
+    """In the `asked` cells, at the rates of the `seen` ones of the same age. So none are due past a warranty."""
+    units, size = np.broadcast_to(shipped[:, None], ages.shape), int(ages.max(initial=0)) + 1
+    returns = np.bincount(ages[seen], np.nan_to_num(counts[seen]), size)
+    rates = returns / np.maximum(np.bincount(ages[seen], units[seen], size), 1)
+    return float((rates[ages[asked]] * units[asked]).sum())
