@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
 from fieldrel.intake.charts.cells import Chart
-from fieldrel.intake.charts.lists import Listing, unfold_lists
+from fieldrel.intake.charts.lists import Listing
 from fieldrel.intake.charts.reading import ChartReader
 from fieldrel.intake.kinds import KINDS, Kind
 from fieldrel.intake.layouts import questions
@@ -94,53 +94,24 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
     except (questions.ChartError, UndecidedError) as doubt:
         checked.layout = Layout(headings, KINDS["nevada"], {}, {}, None)
         checked.sample = head[position + 1 :][:SAMPLE_ROWS]
-        return _refused(checked, doubt)
+        return refused(checked, doubt)
     if isinstance(chart, Chart):
         # The preview shows, and corrects, the columns of the folded chart.
         checked.choices = choose(dataclasses.replace(sheet, notes=[]), chart.folded()[0])
-        return _check_chart(checked, chart, sheet, rules)
+        return check_chart(checked, chart, sheet, rules)
     checked.half = chart
     body = itertools.chain([next(reader.chunks).after(position + 1)], () if choices.skip else reader.chunks)
     tables = ((as_table(chunk, len(headings), delimited=sheet.delimited), chunk.progress) for chunk in body)
     return _check_tables(checked, headings, tables, sheet, rules)
 
 
-def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
-    """A list of sales by month and a list of their returns are one chart."""
-    sales = [(each, each.half) for each in sheets if each.half and each.half.has_sales]
-    returns = [(each, each.half) for each in sheets if each.half and each.half.has_returns]
-    if len(sales) != 1 or len(returns) != 1:
-        for each, _ in (pair for pair in returns if pair[0].refusal):
-            each.refusal = (
-                f"{each.name}: it lists returns by ship month, and needs the quantities shipped. Import one such list "
-                "together with one list of ship months and quantities."
-            )
-        return
-    (whole, sold), (other, returned) = sales[0], returns[0]
-    whole.refusal = whole.left_out = whole.undecided = other.refusal = other.left_out = other.undecided = None
-    whole.is_called_cumulative = other.is_called_cumulative
-    try:
-        chart = unfold_lists(sold, returned, rules.through)
-    except (questions.ChartError, UndecidedError) as doubt:
-        _refused(whole, doubt)
-        return
-    _check_chart(whole, chart, sold.sheet, rules)
-    rows = len(returned.records)
-    other.layout = Layout(
-        returned.headings, KINDS["nevada"], {"ship_month": returned.positions["ship_month"]}, {}, None
-    )
-    other.source = Source(other.name, "nevada", rows, not_data=len(returned.lines) - rows)
-    other.source.fates["merged"] = rows
-    other.source.notes.append(f"Its returns are merged into the ship months of {whole.name}.")
-
-
-def _refused(checked: Checked, doubt: questions.ChartError | UndecidedError) -> Checked:
+def refused(checked: Checked, doubt: questions.ChartError | UndecidedError) -> Checked:
     example = f"'{doubt.example}' " if isinstance(doubt, UndecidedError) else ""
     checked.refusal, checked.undecided = f"{checked.name}: {example}{doubt}", doubt.option
     return checked
 
 
-def _check_chart(checked: Checked, chart: Chart, sheet: Sheet, rules: Rules) -> Checked:
+def check_chart(checked: Checked, chart: Chart, sheet: Sheet, rules: Rules) -> Checked:
     headings, table = chart.folded()
     checked.sample = []
     checked.is_called_cumulative |= chart.is_cumulative
@@ -221,7 +192,7 @@ class _Checker:
             self.checked.refusal, self.checked.undecided = f"{place}: '{doubt.example}' {doubt.advice}", doubt.option
             return
         except questions.ChartError as doubt:
-            _refused(self.checked, doubt)
+            refused(self.checked, doubt)
             return
         except UserError as error:
             self.checked.refusal = str(error)

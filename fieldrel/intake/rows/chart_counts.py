@@ -18,8 +18,9 @@ def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered
         # Zeros at the end may be months to come, or past the warranty.
         written = np.flatnonzero(~np.isnan(row) & (np.nancumsum(row[::-1])[::-1] > 0 if is_titled_so else True))
         steps = np.diff(row[written] if is_titled_so else np.nan_to_num(row[: written.max(initial=-1) + 1]))
-        # The ship month is half a month, so the next has more in any chart.
-        rises += int((steps > 0).sum() if is_titled_so else (steps[age[: len(steps)] > 0] > 0).sum())
+        # The ship month is half a month, so the next has more in any chart. Nor does a first return tell.
+        tells = (age[: len(steps)] > 0) & (row[: len(steps)] > 0)
+        rises += int((steps > 0).sum() if is_titled_so else (steps[tells] > 0).sum())
         falls += int((steps < 0).sum())
     if is_titled_so and not falls:
         return True

@@ -7,6 +7,8 @@ import random
 import pytest
 
 from fieldrel.errors import UserError
+from tests.support.pages import Site
+from tests.web.routes.test_data import upload
 
 START = 2022 * 12 + 9  # October 2022, so that the chart crosses a year
 
@@ -147,3 +149,18 @@ def test_a_quiet_month_stays_and_so_do_zeros_that_are_vouched_for(lite):
 def test_ages_past_the_last_column_are_not_observed(lite):
     lite.load(HEAD + "0,1\n2023-01,90,1,2\n2023-02,90,3,1\n2023-03,90,2", part="P")
     assert [month for ship, month in stored(lite, "P")[1] if ship == "2023-01"] == ["2023-01", "2023-02"]
+
+
+def test_a_lot_that_is_set_aside_takes_all_its_rows_with_it(lite):
+    rows = [[iso(s), n, iso(m), c] for s, n, m, c in CHART.cells] + [[iso(-1), 1, iso(m), 1] for m in (0, 1, 2)]
+    imported = lite.load(HEAD + "Return Month,Returns\n" + text(rows), part="P")
+    account = imported.sources[0].account()
+    assert (account["read"], account["set_aside"], balances(imported)) == (len(rows), 3, True)
+
+
+def test_the_preview_asks_for_the_first_month(lite):
+    with Site(lite) as site:
+        token = upload(site, "Ship,Month1,Month2\n100,1,2\n100,*,1")
+        asked = site.page("/data", upload=token).text
+        assert ("First ship month" in asked, "--" in asked) == (True, False)
+        assert site.page("/data", upload=token, **{"s0-first_month": "2024-01"}).headline == "2 rows ready to import."
