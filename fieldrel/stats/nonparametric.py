@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldrel.arrays import Floats
+from fieldrel.arrays import Bools, Floats
 from fieldrel.stats.arguments import flags, ratio, vector, weights, z_of
 
 ROUNDING = 1e-13  # of a sum of fractional counts, as a share of them all
@@ -51,6 +51,11 @@ def kaplan_meier(
     is_failure &= counts > 0
     if np.any(entries[is_failure] == exits[is_failure]):
         raise ValueError("`entry` must be earlier than `age` for a unit that fails.")
+    return kaplan_meier_of(entries, exits, is_failure, counts, level)
+
+
+def kaplan_meier_of(entries: Floats, exits: Floats, is_failure: Bools, counts: Floats, level: float) -> KaplanMeier:
+    """Of spells. One of no length can end in a failure, since the unit's spell before it has it at risk."""
     ages, index = np.unique(exits[is_failure], return_inverse=True)
     failures = np.bincount(index, counts[is_failure], len(ages)).astype(np.float64)
     at_risk = number_at_risk(ages, entries, exits, counts)

@@ -42,8 +42,9 @@ def load(company, records, through, repairable, assume, hours_per_day):
     company.load(
         "\n".join(["serial_number,part_number,ship_date,channel", *ships]),
         "\n".join(["serial_number,part_number,action,date,reported_date,prior_hours", *events]),
-        f"part_number,repairable,missing_install,hours_per_day\nP,{repairable},"
-        f"{'assume' if assume else 'not_in_service'},{hours_per_day}",
+        f"part_number,repairable,missing_install,hours_per_day,report_delay_days\nP,{repairable},"
+        # The day-by-day version makes no allowance for late reports.
+        f"{'assume' if assume else 'not_in_service'},{hours_per_day},0",
         through=str(through),
         strict=True,
         accept=True,  # these records contradict each other on purpose

@@ -57,7 +57,8 @@ class ImportedWatch:
     def sees(self, failures: pd.DataFrame) -> pd.Series:
         """Those of unknown systems, or before the install, are for the fleet to report."""
         day, system = failures["day"], failures["system"]
-        return ~((day < system.map(self.since)) & (day >= system.map(self.first)) | (day > system.map(self.until)))
+        since, first, until = (system.map(days).astype(float) for days in (self.since, self.first, self.until))
+        return ~((day < since) & (day >= first) | (day > until))
 
     def windows(self) -> pd.DataFrame | None:
         if not self.basis:
@@ -105,7 +106,7 @@ class ImportedWatch:
             for days in (start, stop)
         ]
         failures = self.failures[self.sees(self.failures)]
-        failures = failures[failures["day"] >= failures["system"].map(self.first)]
+        failures = failures[failures["day"] >= failures["system"].map(self.first).astype(float)]
         days = np.diff(so_far[0] - so_far[1], prepend=0).round(3).clip(min=0)
         return days, tally(failures["system"], failures["day"], None), lots
 

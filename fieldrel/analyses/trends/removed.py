@@ -10,7 +10,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import month_key
-from fieldrel.stats.nonparametric import kaplan_meier, number_at_risk
+from fieldrel.stats.nonparametric import kaplan_meier_of, number_at_risk
 
 Vintage = Literal["quarter", "month"]
 _COLUMNS = ["installed", "age_days", "at_risk", "failures", "fraction", "fraction_low", "fraction_high"]
@@ -35,7 +35,7 @@ def fraction_removed(population: Population, vintage: Vintage = "quarter", level
 
 def _curve(entry: Floats, exit_age: Floats, failed: Bools, units: Floats, level: float) -> pd.DataFrame:
     """A row for the first and last age observed, and for each age with a failure."""
-    curve = kaplan_meier(exit_age, failed, units, entry=entry, level=level)
+    curve = kaplan_meier_of(entry, exit_age, failed & (units > 0), units, level)
     ages = np.union1d(curve.age, [entry.min(), exit_age.max()])
     step = np.searchsorted(curve.age, ages, side="right")
     at_risk = number_at_risk(ages, entry, exit_age, units)

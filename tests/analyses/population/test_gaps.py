@@ -310,3 +310,12 @@ def test_weak_units_that_stop_failing_within_months_raise_a_question_and_no_more
     load(lite, Fleet(in_a_year=0.12, warranty=6))  # as 3% go on failing, it could be either
     assert detected(lite) == {}
     assert lite.column("overview", "status") == ["needs an answer"]
+
+
+def test_a_reported_date_that_is_given_only_where_it_is_later(lite):
+    def half_prompt(units, failures):
+        late = failures.fail_date + pd.Timedelta(days=60) + pd.to_timedelta(failures.index % 30, "D")
+        failures = failures.assign(reported_date=late.where(failures.index % 2 == 0))
+        return units, failures[~(failures.reported_date > THROUGH)]
+
+    assert_right(lite, changed(lite, Fleet(months=20, in_a_year=0.15), half_prompt))

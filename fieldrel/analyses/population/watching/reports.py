@@ -54,8 +54,8 @@ class Reports:
         reported = self.day + self.delay
         is_dated = (self.delay != NONE) & (reported <= through)
         days, day_of = np.unique(reported[is_dated], return_inverse=True)
-        counts = np.bincount(day_of, self.units[is_dated])
-        if len(days) > FEWEST_REPORTS and counts.max() >= BACKLOG * max(np.partition(counts, -2)[-2], FEWEST_REPORTS):
+        counts = np.bincount(day_of, self.units[is_dated], 2)
+        if counts.max() >= BACKLOG * max(np.partition(counts, -2)[-2], FEWEST_REPORTS):
             is_dated &= self.day > days[counts.argmax()]
         return is_dated
 
@@ -71,10 +71,16 @@ class Reports:
         recent = self.day > self.day[is_dated | undated].max() - 365
         return float(self.units[is_dated & recent].sum() / self.units[(is_dated | undated) & recent].sum())
 
+    def _are_undated_prompt(self, within: Floats, dated_share: float) -> bool:
+        """Some records give the date only where it is later. The newest failures are then mostly undated."""
+        newest = self.day > self.latest - np.searchsorted(within, 0.5)
+        undated, total = int(self.units[newest & (self.delay == NONE)].sum()), int(self.units[newest].sum())
+        return undated > 0 and bool(special.betainc(undated, total - undated + 1, 1 - dated_share) < 0.01)
+
     def as_of(self, through: int) -> ReportDelay:
         share = self.dated_share(through)
         dated = self._from_dates(self._dated(through), through) if share else np.ones(1)
-        undated = dated if share >= FEWEST_DATED else np.ones(1)
+        undated = dated if share >= FEWEST_DATED and not self._are_undated_prompt(dated, share) else np.ones(1)
         if self.mean_undated:
             days = np.arange(int(8 * self.mean_undated) + 1) + 0.5
             undated = np.append(special.gammainc(self.shape, self.shape * days / self.mean_undated), 1)
