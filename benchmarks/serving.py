@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page, expect, sync_playwright
 
 from tests.support.browsing import QUIET, settled
 from tests.support.company import FIELDREL, Company
@@ -54,6 +54,11 @@ def measure(company: Company, last_month: list[Path]) -> None:
 
 
 def filter_changes(page: Page, address: str) -> None:
+    expect.set_options(timeout=60_000)
+    started = time.perf_counter()
+    page.goto(f"{address}/?as_of=2024-12")
+    settled(page)
+    print(f"  the overview as of an earlier month, first {time.perf_counter() - started:.1f} s")
     for number, path in enumerate(PATHS[2:]):
         times = []
         for part in (f"PN-{3 * number + each:03d}" for each in range(3)):
