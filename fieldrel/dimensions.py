@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Source = Literal["part", "shipment", "site", "install", "failure"]
+MOST_OWN_COLUMNS, MOST_VALUES = 30, 10_000  # of one sheet, and of one such column
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ TEXT, DATE, NUMBER, COUNT, FLAG = pa.string(), pa.date32(), pa.float64(), pa.int
 ACTIONS = ("install", "upgrade", "deinstall", "fail", "ppfail", "spare_ppfail")
 INSTALL_ACTIONS = ("install", "upgrade")
 FAILURE_ACTIONS = ("fail", "ppfail", "spare_ppfail")
+NO_SERIAL_NUMBER = "(no serial)"  # of all the returns that name none
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class RecordType:
     # Rows of one file that share the key and these columns are one record: the last one stands.
     # None means that rows differing in any column are separate records.
     distinct_by: tuple[str, ...] | None = ()
+    by_part: bool = True  # whether it can be large, and so is merged a part at a time
 
     def conform(self, table: pa.Table) -> pa.Table:
         """The table with exactly this type's columns; those it lacks are blank."""
@@ -36,6 +38,8 @@ class RecordType:
 
 _UNIT = {"part_number": TEXT, "serial_number": TEXT}
 _SHIPMENT_DETAILS = {"revision": TEXT, "plant": TEXT, "customer": TEXT, "sales_order": TEXT, "channel": TEXT}
+_SHIPMENT_DETAILS |= {"build_date": DATE}
+_OWN = {"own": TEXT}  # the company's own columns, as a JSON object
 _EVENT_DETAILS = {
     "reported_date": DATE,
     "site_id": TEXT,
@@ -49,14 +53,38 @@ _EVENT_DETAILS = {
     "downtime_hours": NUMBER,
     "labour_hours": NUMBER,
     "case_number": TEXT,
+    "cost": NUMBER,
+    "usage": NUMBER,
+    "comment": TEXT,
 }
 UNIT_OUTCOME_COLUMNS = {"fail_date": DATE, "removal_date": DATE, "end_date": DATE, "failed": FLAG}
 
-SHIPMENTS = RecordType("shipments", pa.schema(_UNIT | {"ship_date": DATE} | _SHIPMENT_DETAILS), (*_UNIT, "ship_date"))
+# What a log of returns says where shipments are only counted.
+RETURN_COLUMNS = {"ship_date": DATE, "quantity": COUNT}
+_WHOLE_MONTH = {"whole_month": FLAG}  # the date is the first of a month, and stands for all of it
+
+SHIPMENTS = RecordType(
+    "shipments", pa.schema(_UNIT | {"ship_date": DATE} | _SHIPMENT_DETAILS | _OWN), (*_UNIT, "ship_date")
+)
+SHIPMENT_COUNTS = RecordType(
+    "shipment_counts",
+    # A serial number here names a lot. Equal rows all count, and `ordinal` tells them apart.
+    pa.schema(_UNIT | RETURN_COLUMNS | _SHIPMENT_DETAILS | _OWN | _WHOLE_MONTH | {"ordinal": COUNT}),
+    ("part_number", "ship_date"),
+    distinct_by=None,
+)
 EVENTS = RecordType(
     "events",
     # Equal rows of one file are one failure, unless the part is repairable, and that can be set later.
-    pa.schema(_UNIT | {"action": TEXT, "date": DATE} | _EVENT_DETAILS | {"equal_rows": COUNT}),
+    pa.schema(
+        _UNIT
+        | {"action": TEXT, "date": DATE}
+        | _EVENT_DETAILS
+        | RETURN_COLUMNS
+        | _OWN
+        | _WHOLE_MONTH
+        | {"equal_rows": COUNT}
+    ),
     (*_UNIT, "action", "date"),
     distinct_by=None,
 )
@@ -68,6 +96,7 @@ UNITS = RecordType(
         | UNIT_OUTCOME_COLUMNS
         | _SHIPMENT_DETAILS
         | _EVENT_DETAILS
+        | _OWN
         # The data-through date when the row arrived: it tells "last seen" from "removed" in end_date.
         | {"observed_through": DATE}
     ),
@@ -78,6 +107,7 @@ SITES = RecordType(
     "sites",
     pa.schema(dict.fromkeys(("site_id", "customer", "address", "county", "country", "region"), TEXT)),
     ("site_id",),
+    by_part=False,
 )
 PARTS = RecordType(
     "parts",
@@ -103,11 +133,14 @@ PARTS = RecordType(
         }
     ),
     ("part_number",),
+    by_part=False,
 )
+# A chart's `own` is the subset that a row is of, and may name a revision or a plant too.
 MONTHLY_SHIPMENTS = RecordType(
     "monthly_shipments",
-    pa.schema({"part_number": TEXT, "ship_month": DATE, "shipped": COUNT}),
+    pa.schema({"part_number": TEXT, "ship_month": DATE, "shipped": COUNT} | _OWN),
     ("part_number", "ship_month"),
+    distinct_by=("own",),
 )
 MONTHLY_RETURNS = RecordType(
     "monthly_returns",
@@ -115,9 +148,30 @@ MONTHLY_RETURNS = RecordType(
         {"part_number": TEXT, "ship_month": DATE, "return_month": DATE, "returns": COUNT}
         # The return month's last day, or an earlier one where the count covers only part of the month.
         | {"observed_through": DATE}
+        | _OWN
     ),
     ("part_number", "ship_month", "return_month"),
+    distinct_by=("own",),
 )
+LIVES = RecordType(
+    "lives",
+    # `count` units failed between the two ages or, where `age_to` is blank, were still working at `age_from`.
+    pa.schema(
+        {"part_number": TEXT, "age_from": NUMBER, "age_to": NUMBER, "count": COUNT, "entry": NUMBER}
+        | {"reason": TEXT, "age_unit": TEXT, "ordinal": COUNT}
+        | _OWN
+    ),
+    ("part_number",),
+    distinct_by=None,
+)
+# A value whose `new` is its `old` stands by itself again.
+ALIASES = RecordType(
+    "aliases", pa.schema(dict.fromkeys(("dimension", "old", "new"), TEXT)), ("dimension", "old"), by_part=False
+)
+_EDITED = _UNIT | {"action": TEXT, "date": DATE, "field": TEXT}
+# `field` is the column that is corrected, or `LEFT_OUT`. An edit with no `why` has been taken back.
+EDITS = RecordType("edits", pa.schema(_EDITED | {"value": TEXT, "why": TEXT}), tuple(_EDITED))
+LEFT_OUT = "(left out)"
 
 _SYSTEM = {"part_number": TEXT, "parent_serial": TEXT}
 SYSTEMS = RecordType(
@@ -129,6 +183,7 @@ SYSTEMS = RecordType(
     ),
     tuple(_SYSTEM),
     distinct_by=("install_date",),
+    by_part=False,
 )
 REPLACEMENTS = RecordType(
     "replacements",
@@ -136,13 +191,17 @@ REPLACEMENTS = RecordType(
     pa.schema(_SYSTEM | {"date": DATE, "socket": TEXT, "reason": TEXT, "no_defect_found": FLAG, "ordinal": COUNT}),
     (*_SYSTEM, "date"),
     distinct_by=None,
+    by_part=False,
 )
 
-DERIVED_COLUMNS = ("observed_through", "ordinal", "equal_rows")  # that no file gives
+DERIVED_COLUMNS = ("observed_through", "ordinal", "equal_rows", "whole_month", "own")  # that no file gives
 SYSTEM_TYPES = (SYSTEMS, REPLACEMENTS)
 SERIAL_TYPES = (SHIPMENTS, EVENTS, UNITS)
 COUNT_TYPES = (MONTHLY_SHIPMENTS, MONTHLY_RETURNS)
-RECORD_TYPES = {kind.name: kind for kind in (*SERIAL_TYPES, *COUNT_TYPES, *SYSTEM_TYPES, SITES, PARTS)}
+RECORD_TYPES = {
+    kind.name: kind
+    for kind in (*SERIAL_TYPES, SHIPMENT_COUNTS, *COUNT_TYPES, *SYSTEM_TYPES, LIVES, SITES, PARTS, ALIASES, EDITS)
+}
 
 
 @dataclass(frozen=True)

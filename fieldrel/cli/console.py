@@ -12,7 +12,6 @@ import typer
 
 from fieldrel.errors import UserError
 from fieldrel.safe_text import encodable
-from fieldrel.wording import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,13 +66,13 @@ def pairs(option: str, shape: str, texts: list[str] | None) -> list[tuple[str, s
 
 
 def selection_query(parts: list[str] | None, where: list[str] | None, as_of: str | None) -> dict[str, list[str]]:
-    from fieldrel.analyses.population.selection import DIMENSIONS
+    from fieldrel.analyses.population.selection import filter_key
 
     query = {"part": list(map(encodable, parts or [])), "as_of": [as_of] if as_of else []}
     for dimension, value in pairs("--where", "DIMENSION=VALUE", where):
-        if dimension not in DIMENSIONS or not value:
-            raise UserError(f"--where takes a value for {listed(DIMENSIONS, last='or')}, not '{dimension}={value}'.")
-        query.setdefault(dimension, []).append(value)
+        if not dimension or not value:
+            raise UserError(f"--where takes DIMENSION=VALUE, not '{dimension}={value}'.")
+        query.setdefault(filter_key(dimension), []).append(value)
     return query
 
 

@@ -57,6 +57,9 @@ def import_files(
     part: Annotated[str | None, Option(help="The part number, for files without that column.")] = None,
     columns: Annotated[list[str] | None, Option("--map", help="COLUMN=HEADING, such as part_number=Model.")] = None,
     actions: Annotated[list[str] | None, Option("--action", help="WORD=ACTION, such as RMA=fail.")] = None,
+    keep: Annotated[list[str] | None, Option(metavar="HEADING", help="Keep this column as a dimension.")] = None,
+    drop: Annotated[list[str] | None, Option(metavar="HEADING", help="Do not store this column.")] = None,
+    age_unit: Annotated[str | None, Option(help="Of a life table, such as hours. Default: its heading's.")] = None,
     through: Through = None,
     first_month: Annotated[
         str | None, Option(metavar="YYYY-MM", help="The first ship month of a chart with no dates.")
@@ -90,6 +93,9 @@ def import_files(
         day_first=_either(day_first, month_first, "--day-first or --month-first"),
         year_first=year_first,
         first_month=first_month,
+        keep=tuple(keep or ()),
+        drop=tuple(drop or ()),
+        age_unit=age_unit,
         decimal_comma=_either(decimal_comma, decimal_point, "--decimal-comma or --decimal-point"),
     )
     named = [(path, str(path) if sum(p.name == path.name for p in files) > 1 else path.name) for path in files]

@@ -2,33 +2,43 @@
 
 from collections.abc import Sequence
 
-from fieldrel.intake.charts.lists import unfold_lists
+from fieldrel.intake.charts.cells import Chart
+from fieldrel.intake.charts.lists import Listing, unfold_lists
 from fieldrel.intake.checking import Checked, Rules, check_chart, refused
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.synonyms import CUMULATIVE
 from fieldrel.intake.values.date_text import UndecidedError
 from fieldrel.warehouse.delivery import Source
 
 
 def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
-    """A list of sales by month and a list of their returns are one chart."""
+    """A list of sales by month and a list of their returns are one chart, unless they say more than a chart can."""
     sales = [(each, each.half) for each in sheets if each.half and each.half.has_sales]
     returns = [(each, each.half) for each in sheets if each.half and each.half.has_returns]
     if len(sales) != 1 or len(returns) != 1:
-        for each, _ in (pair for pair in returns if pair[0].refusal):
+        for each, _ in (pair for pair in returns if _needs_a_chart(*pair)):
             each.refusal = (
                 f"{each.name}: it lists returns by ship month, and needs the quantities shipped. Import one such list "
                 "together with one list of ship months and quantities."
             )
         return
     (whole, sold), (other, returned) = sales[0], returns[0]
-    whole.refusal = whole.left_out = whole.undecided = other.refusal = other.left_out = other.undecided = None
-    whole.is_called_cumulative = other.is_called_cumulative
+    is_a_log = not _needs_a_chart(other, returned)
+    if is_a_log and not (_is_plain(whole, sold) and _is_plain(other, returned)):
+        return
+    chart: Chart | ChartError | UndecidedError
     try:
         chart = unfold_lists(sold, returned, rules.through)
     except (ChartError, UndecidedError) as doubt:
-        refused(whole, doubt)
+        chart = doubt
+    if is_a_log and whole.source and not isinstance(chart, Chart):
+        return
+    whole.refusal = whole.left_out = whole.undecided = other.refusal = other.left_out = other.undecided = None
+    whole.is_called_cumulative, whole.source, other.source = other.is_called_cumulative, None, None
+    if not isinstance(chart, Chart):
+        refused(whole, chart)
         return
     check_chart(whole, chart, sold.sheet, rules)
     rows = len(returned.records)
@@ -38,3 +48,16 @@ def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
     other.source = Source(other.name, "nevada", rows, not_data=len(returned.lines) - rows)
     other.source.fates["merged"] = rows
     other.source.notes.append(f"Its returns are merged into the ship months of {whole.name}.")
+
+
+def _needs_a_chart(sheet: Checked, half: Listing) -> bool:
+    """Running totals and months in service mean nothing row by row."""
+    is_cumulative = sheet.is_called_cumulative or CUMULATIVE.search(half.headings[half.positions["returns"]])
+    return not sheet.choices.skip and (bool(is_cumulative) or "return_month" not in half.positions)
+
+
+def _is_plain(sheet: Checked, half: Listing) -> bool:
+    """It has a row at most for each month, and no column but those of a chart."""
+    dates = sheet.source.dates if sheet.source else ()
+    has_days = len({(date.year, date.month) for date in dates}) < len(dates)
+    return "reason" not in half.positions and sum(map(bool, half.headings)) <= len(half.positions) and not has_days

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -19,6 +19,8 @@ from fieldrel.intake.layouts.headings import find_headings, tidy_headings
 from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by
 from fieldrel.intake.layouts.profile import KnownSerials, Profile, none_known
 from fieldrel.intake.limits import check_chunk
+from fieldrel.intake.rows.counts import CountShaper, ReturnShaper
+from fieldrel.intake.rows.lives import LifeShaper
 from fieldrel.intake.rows.nevada import STANDS_FOR, NevadaShaper
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
@@ -28,6 +30,7 @@ from fieldrel.intake.rows.unfolding import Unfolder
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, LIKE_A_FAILURE, normalised
 from fieldrel.intake.values.cells import tidy
+from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import UndecidedError
 from fieldrel.records import FAILURE_ACTIONS
 from fieldrel.settings import Settings
@@ -51,6 +54,7 @@ class Rules:
     tolerated: int = 0  # bad rows that never refuse a sheet
     progress: Progress = no_progress
     known_serials: KnownSerials = none_known  # how many of these texts are serial numbers from elsewhere
+    dimensions: Collection[str] = ()  # the own columns that are stored already
 
 
 @dataclass
@@ -133,7 +137,7 @@ def _check_tables(
             checked.sample = checked.sample or _first_rows(cells)
         rules.progress(f"Reading {sheet.name}", progress / 2)
     checked.layout = layout = find_layout(
-        headings, sheet.title, choices, profile, one_of_several=sheet.is_one_of_several
+        headings, sheet.title, choices, profile, one_of_several=sheet.is_one_of_several, dimensions=rules.dimensions
     )
 
     holds_units = layout.positions.keys() & {"serial_number", "parent_serial"} or (
@@ -203,21 +207,11 @@ class _Checker:
 
     def _read(self, tables: Iterator[pa.Table]) -> None:
         conventions, dates = self.survey.conventions(), self.survey.date_rules()
-        part = self.layout.part
-        shaper: Shaper = RecordShaper(self.source, self.kind, part, self.survey.stand_ins)
-        if self.layout.months:
-            part = part or self.sheet.title
-            shaper = NevadaShaper(
-                self.source,
-                self.layout.months,
-                dates[MONTHS],
-                part,
-                self.rules.through,
-                is_cumulative=self.checked.is_called_cumulative,
-                is_answered=bool(self.choices.kind),
-            )
+        is_named_after_it = self.layout.months or self.kind.name == "lives"
+        part = self.layout.part or (self.sheet.title if is_named_after_it else None)
+        shaper = self._shaper(part, dates)
         if part and not self.choices.part and "part_number" in set(self.kind.columns) - self.layout.positions.keys():
-            origin = "file" if self.layout.months else "sheet"
+            origin = "file" if is_named_after_it else "sheet"
             self.source.notes.append(f"The part is named '{part}', after the {origin}. --part gives another name.")
         skipped: list[int] = []
         for table in tables:
@@ -251,6 +245,25 @@ class _Checker:
             numbers = listed(map(str, skipped), most=5)
             self.source.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")
 
+    def _shaper(self, part: str | None, dates: dict[str, DateRules]) -> Shaper:
+        if self.layout.months:
+            return NevadaShaper(
+                self.source,
+                self.layout.months,
+                dates[MONTHS],
+                part or "",
+                self.rules.through,
+                is_cumulative=self.checked.is_called_cumulative,
+                is_answered=bool(self.choices.kind),
+            )
+        if self.kind.name == "lives":
+            return LifeShaper(self.source, self.layout, part or "", self.choices)
+        if self.kind.name == "shipment_counts":
+            return CountShaper(self.source, self.kind, part)
+        if self.kind.action in FAILURE_ACTIONS:
+            return ReturnShaper(self.source, self.kind, part, self.survey.stand_ins, self.tally)
+        return RecordShaper(self.source, self.kind, part, self.survey.stand_ins)
+
     def _flattering_loss(self) -> str | None:
         lost, failures = self.tally.failures_set_aside, self.tally.failures
         if lost <= max(MOST_BAD * failures, self.rules.tolerated, 1):
@@ -263,13 +276,15 @@ class _Checker:
 
     def _question(self) -> str | None:
         is_answered = self.choices.state_the_layout
-        if doubt := self.tally.doubt_of_quantities():
+        if "quantity" not in self.layout.positions and (doubt := self.tally.doubt_of_quantities()):
             if not is_answered:
                 self.checked.undecided = "kind"
-                return (
-                    f"{self.sheet.name}: {doubt}, but each row would count as one. Write a row for each unit. Give "
-                    f"--kind {self.kind.name} if each row is one."
+                way = (
+                    "Is each row a lot of that many? Give --kind shipment_counts if so, and --kind shipments"
+                    if self.kind.name == "shipments"
+                    else f"Write a row for each unit. Give --kind {self.kind.name}"
                 )
+                return f"{self.sheet.name}: {doubt}, but each row would count as one. {way} if each row is one."
             self.source.notes.append(f"{doubt}, but each row counts as one.")
         words = [word for word in sorted(self.survey.foreign_actions) if LIKE_A_FAILURE.search(word)]
         if words and not (is_answered or self.choices.actions):
@@ -296,6 +311,12 @@ class _Checker:
             notes.append(
                 f"Its name suggests {self.kind.name}, which add no hours. If they failed in service, undo "
                 "this and choose the kind failures."
+            )
+        if own := self.layout.own.names:
+            notes.append(f"Kept to filter and compare by: {listed(own.values(), most=30)}.")
+        for position, why in self.layout.own.withheld.items():
+            notes.append(
+                f"'{headings[position]}' is not kept, as {why}." + " Give --keep to keep it." * ("like" in why)
             )
         if self.layout.unused:
             notes.append(f"Columns not used: {listed(self.layout.unused, most=30)}.")

@@ -101,6 +101,8 @@ def validate(choices: Choices) -> None:
             raise UserError(f"'{action}' is not an action. Choose {listed(INPUT_ACTIONS, last='or')}.")
     if choices.part is not None and not 0 < len(choices.part.strip()) <= 200:
         raise UserError("A part number needs 1 to 200 characters.")
+    if choices.age_unit is not None and not 0 < len(choices.age_unit.strip()) <= 30:
+        raise UserError("The unit of age needs 1 to 30 characters, such as hours or cycles.")
     try:
         if choices.first_month is not None:
             parse_month(choices.first_month)
@@ -112,6 +114,9 @@ def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
     validate(request.choices)
     with warehouse.snapshot() as snapshot:
         remembered = remembered_layouts(snapshot)
+        request = dataclasses.replace(
+            request, rules=dataclasses.replace(request.rules, dimensions=snapshot.own_columns)
+        )
     files: list[list[Checked]] = []
     unsure = []
     for number in range(len(request.files)):
@@ -233,8 +238,8 @@ def _refuse_if_any_is(sheets: list[Checked]) -> None:
 
 def _check_mapped_headings_exist(choices: Choices, sheets: list[Checked]) -> None:
     headings = list(dict.fromkeys(h for sheet in sheets if sheet.layout for h in sheet.layout.headings if h))
-    for column, heading in choices.columns.items():
+    named = [(f"--map {column}=", heading) for column, heading in choices.columns.items()]
+    named += [*(("--keep ", heading) for heading in choices.keep), *(("--drop ", heading) for heading in choices.drop)]
+    for flag, heading in named:
         if heading and normalised(heading) not in map(normalised, headings):
-            raise UserError(
-                f"--map {column}={heading}: no file has that heading. The headings are {listed(headings, most=30)}."
-            )
+            raise UserError(f"{flag}{heading}: no file has that heading. The headings are {listed(headings, most=30)}.")

@@ -126,8 +126,10 @@ def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequenc
 
 
 def _is_log_of_returns(sheet: Checked) -> bool:
-    """One with ship dates, which could be taken for the whole fleet."""
-    return bool(sheet.source and sheet.layout and sheet.layout.is_log_of_returns)
+    """One with ship dates, which could be taken for the whole fleet, or with no serial numbers."""
+    if not (sheet.source and sheet.layout and KINDS[sheet.source.kind].action in FAILURE_ACTIONS):
+        return False
+    return sheet.layout.is_log_of_returns or "serial_number" not in sheet.layout.positions
 
 
 def _have_all_failed(tally: Tally) -> bool:

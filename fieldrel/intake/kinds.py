@@ -1,18 +1,25 @@
 """The kinds of input, and their columns."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from fieldrel.records import (
     ACTIONS,
+    ALIASES,
     COUNT,
     DATE,
     DERIVED_COLUMNS,
     EVENTS,
+    FAILURE_ACTIONS,
+    LIVES,
+    NUMBER,
     PARTS,
     RECORD_TYPES,
     REPLACEMENTS,
+    RETURN_COLUMNS,
+    SHIPMENT_COUNTS,
     SHIPMENTS,
     SITES,
     SYSTEMS,
@@ -24,7 +31,7 @@ SHIP = "ship"  # in a table of events, the action of rows that are stored as shi
 INPUT_ACTIONS = (*ACTIONS, SHIP)
 COLUMN_TYPES: dict[str, pa.DataType] = {
     field.name: field.type for kind in RECORD_TYPES.values() for field in kind.schema
-} | {"ship_month": DATE, "shipped": COUNT}
+} | {"ship_month": DATE, "shipped": COUNT, "age": NUMBER}
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,10 @@ class Kind:
     required: tuple[str, ...]
     action: str | None = None  # for a table of one action, whose date has a name of its own
     date_column: str = "date"
+
+    @property
+    def keeps_own_columns(self) -> bool:
+        return self.stored_as is None or "own" in self.stored_as.schema.names
 
 
 def _own(name: str, description: str, stored_as: RecordType, required: tuple[str, ...] = ()) -> Kind:
@@ -49,9 +60,17 @@ def _one_action(name: str, description: str, action: str, date_column: str) -> K
 
 
 def _events(name: str, description: str, own: tuple[str, ...], action: str | None = None) -> Kind:
-    """The part is not required: an event without one takes its unit's."""
-    details = [column for column in EVENTS.schema.names if column not in (*EVENTS.key, *DERIVED_COLUMNS)]
-    return Kind(name, description, EVENTS, (*_UNIT, *own, *details), ("serial_number", *own), action, own[-1])
+    """The part is not required: an event without one takes its unit's. Nor is a return's serial number."""
+    is_return = action in FAILURE_ACTIONS
+    left_out = (*EVENTS.key, *DERIVED_COLUMNS, *(() if is_return else RETURN_COLUMNS))
+    details = [column for column in EVENTS.schema.names if column not in left_out]
+    required = own if is_return else ("serial_number", *own)
+    return Kind(name, description, EVENTS, (*_UNIT, *own, *details), required, action, own[-1])
+
+
+def _with_totals(kind: Kind) -> Kind:
+    """Beside what was shipped in a month may stand what came back in it."""
+    return dataclasses.replace(kind, columns=(*kind.columns, "returns"))
 
 
 _UNIT = ("serial_number", "part_number")
@@ -61,9 +80,17 @@ KINDS = {
     for kind in (
         _own("units", "One row per unit, with its dates", UNITS, _UNIT),
         _own("shipments", "One row per unit shipped", SHIPMENTS, (*_UNIT, "ship_date")),
+        _with_totals(
+            _own(
+                "shipment_counts",
+                "Quantities shipped, by day or month",
+                SHIPMENT_COUNTS,
+                ("part_number", "ship_date", "quantity"),
+            )
+        ),
         _events("events", "Installs, deinstalls and failures in one table", ("action", "date")),
         _one_action("installs", "One row per install", "install", "install_date"),
-        _one_action("failures", "One row per failure in service", "fail", "fail_date"),
+        _one_action("failures", "Failures in service, or a log of returns", "fail", "fail_date"),
         _one_action("install_failures", "Failures during installation", "ppfail", "fail_date"),
         _one_action("spare_failures", "Spares that failed during installation", "spare_ppfail", "fail_date"),
         _one_action("reseller_returns", "Failed units returned through resellers", "fail", "fail_date"),
@@ -81,6 +108,14 @@ KINDS = {
             (*_SYSTEM, "sockets", "install_date"),
         ),
         _own("replacements", "Components swapped in a system, with no serial number", REPLACEMENTS, (*_SYSTEM, "date")),
+        Kind(
+            "lives",
+            "A life table: ages and whether they ended in failure, with no calendar",
+            LIVES,
+            ("age", "failed", "age_from", "age_to", "count", "entry", "reason", "part_number"),
+            (),
+        ),
+        _own("aliases", "Spellings to merge", ALIASES, ("dimension", "old", "new")),
         _own("sites", "Where units are installed, with the region", SITES),
         _own("parts", "Goals and other settings of each part", PARTS),
     )

@@ -56,6 +56,16 @@ _HEADINGS = {
     "downtime_hours": "downtime,downtime h,downtime hrs",
     "labour_hours": "labor hours,labour,labor,labour hrs,labor hrs",
     "case_number": "case no,case,case id,ticket,ticket no,ticket number,rma,rma no,rma number",
+    "build_date": _dates(
+        "build production manufacture manufacturing mfg prod assembly",
+        "built produced manufactured",
+        "build month,production month,herstelldatum,produktionsdatum,date de fabrication,fecha de fabricación",
+    ),
+    "cost": "repair cost,claim cost,claim amount,total cost,warranty cost,rma cost,return cost,cost of repair,"
+    "replacement cost,service cost,costs,kosten,reparaturkosten,coût,coste,costo",
+    "usage": "miles,mileage,odometer,km,kilometres,kilometers,cycles,meter reading,hour meter",
+    "comment": "comments,note,notes,remark,remarks,problem description,complaint,repair notes,technician notes,"
+    "description,kommentar,bemerkung,commentaire,comentario,comentarios",
     "address": "street,street address",
     "county": "state,province",
     "country": "country code",
@@ -203,9 +213,16 @@ SUBSETS = _words(
 CUMULATIVE = re.compile(r"(?i)(?<!non-)(?<!non)(?<!not )(cumul|kumul|acumul|\bcum\b|running total)")
 
 
+# Beside a quantity, any month or day is that of the shipment or the return.
+PERIODS = _words(
+    "posting period,posting month,period,month,year month,calendar month,fiscal period,billing date,billing month,"
+    "invoice date,invoice month,delivery date,delivery month,week,date,day,monat,periode,mois,mes"
+)
+
+
 def heading_spellings(column: str) -> list[str]:
     words = _words(f"{column},{_HEADINGS.get(column, '')},{_FURTHER.get(column, '')}")
-    return words + AFTER_FAILURE * (column == "fail_date")
+    return words + {"fail_date": AFTER_FAILURE, "quantity": QUANTITIES}.get(column, [])
 
 
 def _vocabulary(meanings: dict[str, str]) -> dict[str, str]:

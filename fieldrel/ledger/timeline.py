@@ -12,7 +12,7 @@ from fieldrel.records import EVENTS, SHIPMENTS, UNITS, RecordType
 
 ACTION_NAMES = pa.array([action.name.lower() for action in Action])
 
-_SHIPMENT_DETAILS = [field for field in SHIPMENTS.schema if field.name not in SHIPMENTS.key]
+_SHIPMENT_DETAILS = [field for field in SHIPMENTS.schema if field.name not in EVENTS.schema.names]
 TIMELINE = RecordType("timeline", pa.schema([*EVENTS.schema, *_SHIPMENT_DETAILS]), EVENTS.key)
 _OF_THE_END = [
     "reported_date",

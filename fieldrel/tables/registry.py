@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from fieldrel.analyses.population.selection import SELECTION_KEYS, Query, Selection
+from fieldrel.analyses.population.selection import SELECTION_KEYS, Query, Selection, is_selection_key
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.tables import alerts, cohorts, failure_rates, forecasts, life, overview, records, systems, trends
 from fieldrel.warehouse.snapshot import Snapshot
@@ -33,5 +33,5 @@ def check_keys(name: str, query: Query, also: tuple[str, ...] = ()) -> None:
     """A misspelt filter must not quietly give the unfiltered numbers."""
     if name in TABLES:
         allowed = [*SELECTION_KEYS, *TABLES[name].options.model_fields, *also]
-        for key in (key for key in query if key not in allowed):
+        for key in (key for key in query if key not in allowed and not is_selection_key(key)):
             raise UserError(f"The table {name} has no option '{key}'. It takes {listed(allowed)}.")

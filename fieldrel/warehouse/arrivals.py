@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.ledger.keys import STORED, Keys, joins, respelt
+from fieldrel.own_columns import together
 from fieldrel.records import EVENTS, PARTS, REPLACEMENTS, SERIAL_TYPES, SITES, SYSTEM_TYPES, UNITS, RecordType
 from fieldrel.warehouse import bulk, known_keys
 from fieldrel.warehouse.delivery import Source
@@ -40,7 +41,7 @@ class Arrivals:
         for origin, source in enumerate((self._again, *self.sources), STORED):
             spellings = [None] if part is None else sorted(self._spellings[part])
             if pieces := [rows for each in spellings if (rows := source.read(kind, each)) is not None]:
-                rows = respelt(respelt(pa.concat_tables(pieces), "part_number", self._parts), "site_id", self._sites)
+                rows = respelt(respelt(together(pieces), "part_number", self._parts), "site_id", self._sites)
                 arrivals.append(Arrival(rows, origin, kind not in (PARTS, SITES) or source.blanks_clear))
         return arrivals
 

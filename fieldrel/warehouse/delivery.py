@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.records import INSTALL_ACTIONS, RECORD_TYPES, RecordType
+from fieldrel.own_columns import together
+from fieldrel.records import EVENTS, INSTALL_ACTIONS, RECORD_TYPES, RecordType
 
 Progress = Callable[[str, float], None]  # what is being done, and the fraction of it that is done
 REJECTS = pa.schema({"row_number": pa.int64(), "heading": pa.string(), "cause": pa.string(), "cells": pa.string()})
@@ -66,6 +67,7 @@ class Source:
     dates: Counter[dt.date] = field(default_factory=Counter)  # the rows by their latest date
     latest_seen: dt.date | None = None  # the latest end_date
     counted_through: dt.date | None = None  # of a Nevada chart, which has a data-through date of its own
+    latest_count: dt.date | None = None  # of counted shipments, which may be plans, and so move no date
     blanks_clear: bool = False  # a blank in `parts` or `sites` otherwise keeps the stored value
     sync_mark: tuple[str, str] | None = None
     has_installs: bool = False
@@ -80,7 +82,7 @@ class Source:
         """Only the columns that the source has: the others keep their stored values."""
         if not len(table):
             return
-        if "serial_number" not in kind.key and "ship_month" not in kind.key:
+        if not kind.by_part:
             self._spool.append((kind.name,), table)
             return
         if "site_id" in table.column_names:
@@ -95,6 +97,14 @@ class Source:
         sizes = np.bincount(parts.indices.to_numpy())
         for part, start, size in zip(parts.dictionary.to_pylist(), np.cumsum(sizes) - sizes, sizes, strict=True):
             self._spool.append((kind.name, part), table.slice(start, size))
+
+    def amend(self, kind: RecordType, change: Callable[[pa.Table], pa.Table]) -> None:
+        """For what only the whole sheet can tell of its rows."""
+        for key in self._spool.keys():  # noqa: SIM118
+            if key[0] == kind.name or (kind is EVENTS and key == _PARTLESS):
+                rows = change(together(self._spool.read(key)))
+                self._spool.forget(key)
+                self._spool.append(key, rows)
 
     def take_partless(self) -> pa.Table | None:
         """The events that name no part. Each is to be added again with its unit's, or rejected."""
@@ -116,7 +126,7 @@ class Source:
 
     def read(self, kind: RecordType, part: str | None = None) -> pa.Table | None:
         pieces = list(self._spool.read((kind.name,) if part is None else (kind.name, part)))
-        return pa.concat_tables(pieces) if pieces else None
+        return together(pieces) if pieces else None
 
     def holds(self) -> list[tuple[RecordType, str]]:
         """The record types that there are rows of, with each part."""

@@ -69,7 +69,7 @@ def _restore_records(connection: sa.Connection, import_id: int) -> set[str]:
     for kind in RECORD_TYPES.values():
         table = schema.RECORD_TABLES[kind.name]
         of_import = table.c.import_id == import_id
-        if kind is not SITES:
+        if "part_number" in kind.key:
             parts.update(connection.scalars(sa.select(table.c.part_number).where(of_import).distinct()))
         if connection.execute(table.delete().where(of_import)).rowcount and kind is SITES:
             parts.update(stored_parts(connection))
@@ -78,7 +78,7 @@ def _restore_records(connection: sa.Connection, import_id: int) -> set[str]:
         name, blob = connection.execute(sa.select(kept.c.table_name, kept.c.parquet).where(kept.c.id == piece)).one()
         rows = bulk.from_parquet(blob)
         bulk.insert(connection, schema.RECORD_TABLES[name], rows)
-        if name != SITES.name:
+        if "part_number" in rows.column_names:
             parts.update(pc.unique(rows["part_number"]).to_pylist())
     connection.execute(kept.delete().where(kept.c.import_id == import_id))
     return parts

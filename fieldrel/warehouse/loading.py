@@ -21,10 +21,11 @@ from fieldrel.records import (
     COUNT_TYPES,
     DATE,
     EVENTS,
+    LIVES,
     MONTHLY_SHIPMENTS,
     PARTS,
-    REPLACEMENTS,
     SERIAL_TYPES,
+    SHIPMENT_COUNTS,
     SITES,
     UNITS,
     Catalogue,
@@ -158,7 +159,8 @@ class _Import:
         parts = sorted(arrived | stale | (set(stored) if regions_changed else set()))
         for number, part in enumerate(parts):
             progress("Updating the warehouse", number / len(parts))
-            counts_changed = self._write_counts(part)
+            counts_changed = self._write_chart(part) | self._write_whole(SHIPMENT_COUNTS, part)
+            self._write_whole(LIVES, part)
             records = self._write_serial_records(part, is_stored=part in stored)
             if counts_changed or part in stale or part in self.arrivals.stale:
                 store.rebuild(part)
@@ -240,7 +242,7 @@ class _Import:
 
         return {name for name in names if rules(after[name]) != rules(before[name])}
 
-    def _write_counts(self, part: str) -> bool:
+    def _write_chart(self, part: str) -> bool:
         if (MONTHLY_SHIPMENTS, part) not in self.held:
             return False
         arrivals = {kind: self.arrivals.of(kind, part) for kind in COUNT_TYPES}
@@ -252,6 +254,13 @@ class _Import:
         fates = np.where(has_new_cells.to_numpy() & (shipments.fates == UNCHANGED), REPLACED, shipments.fates)
         self._account(arrivals[MONTHLY_SHIPMENTS], shipments.origins, fates)
         return len(shipments.added) + len(returns.added) > 0
+
+    def _write_whole(self, kind: RecordType, part: str) -> bool:
+        """Of the kinds that have few rows. Returns whether anything changed."""
+        if (kind, part) not in self.held:
+            return False
+        merged = self._write(kind, bulk.read_records(self.connection, kind, part), self.arrivals.of(kind, part))
+        return len(merged.added) + len(merged.replaced) > 0
 
     def _write_serial_records(self, part: str, *, is_stored: bool) -> dict[str, pa.Table] | None:
         """Returns all records of the serial numbers that arrived, unless nothing changed."""
@@ -281,7 +290,7 @@ class _Import:
         rows = arrival.rows
         if kind is UNITS and arrival.origin != STORED:
             rows = rows.append_column("observed_through", pa.repeat(pa.scalar(self.through, DATE), len(rows)))
-        elif kind is REPLACEMENTS and arrival.origin != STORED:
+        elif "ordinal" in kind.schema.names and arrival.origin != STORED:
             rows = numbered(rows)
         return dataclasses.replace(arrival, rows=rows)
 

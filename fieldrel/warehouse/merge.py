@@ -9,11 +9,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
-from fieldrel.ledger.keys import STORED, respelt
-from fieldrel.records import EVENTS, FAILURE_ACTIONS, SYSTEMS, UNIT_OUTCOME_COLUMNS, UNITS, RecordType
+from fieldrel.dates import months_of
+from fieldrel.ledger.build import day_numbers
+from fieldrel.ledger.keys import STORED, normal_forms, respelt
+from fieldrel.own_columns import OWN, own_names, packed, unpacked
+from fieldrel.records import (
+    COUNT_TYPES,
+    EVENTS,
+    FAILURE_ACTIONS,
+    LIVES,
+    NO_SERIAL_NUMBER,
+    SHIPMENT_COUNTS,
+    SYSTEMS,
+    UNIT_OUTCOME_COLUMNS,
+    UNITS,
+    RecordType,
+)
 from fieldrel.warehouse.delivery import FATES
 
 NEW, UNCHANGED, REPLACED, MERGED = range(len(FATES))
+_COUNTED = (SHIPMENT_COUNTS, LIVES, *COUNT_TYPES)
 
 
 @dataclass(frozen=True)
@@ -57,7 +72,7 @@ def merge(
         stays = np.zeros(0, dtype=bool)
         if len(current):
             stays, rows = _laid_over(kind, current, rows, arrival.blanks_clear)
-        current = pa.concat_tables([current.filter(stays), kind.conform(rows)])
+        current = pa.concat_tables([current.filter(stays), kind.conform(packed(rows))])
         origins, repeats = np.append(origins[stays], np.full(len(rows), arrival.origin)), repeats + overruled
     arrived = origins != STORED
     arrived_rows, fates = current if arrived.all() else current.filter(arrived), np.full(len(current), NEW)
@@ -81,6 +96,7 @@ def _distinct_records(kind: RecordType, rows: pa.Table, repairable: bool) -> tup
         return unequal, 0
     # A repaired unit can have a row for each of its failures.
     telling = (*kind.key, *kind.distinct_by, *(("fail_date", "reason") if repairable else ()))
+    telling += tuple(OWN + name for name in own_names(rows) if "own" in kind.distinct_by)
     records = _last_of_each(unequal, [name for name in telling if name in rows.column_names], first_check=kind.key)
     return records, len(unequal) - len(records)
 
@@ -149,7 +165,17 @@ def _laid_over(kind: RecordType, current: pa.Table, rows: pa.Table, blanks_clear
     stays = ~np.isin(old, new)
     if kind is SYSTEMS:
         stays |= _ended_before(current, old, rows, new)
-    previous = pc.index_in(pa.array(new), pa.array(old, mask=stays))
+    if kind is SHIPMENT_COUNTS:
+        stays = (stays & ~_share_a_month(current, rows)) | _are_from_elsewhere(current, rows)
+    if kind in _COUNTED:  # no row is a version of one other row, so none keeps another's values
+        return stays, rows
+    is_unnamed = pc.equal(current["serial_number"], NO_SERIAL_NUMBER).to_numpy() if kind is EVENTS else False
+    previous = pc.index_in(pa.array(new), pa.array(old, mask=stays | is_unnamed))
+    if "own" in kind.schema.names and "own" not in rows.column_names:
+        own = unpacked(current.select(["own"]).take(previous))
+        for name in (name for name in own.column_names if name not in rows.column_names):
+            rows = rows.append_column(name, own[name])
+        rows = packed(rows)
     # A unit's end can be written in two ways, and what a file says of it stands alone.
     states_outcome = kind is UNITS and bool({"fail_date", "failed"} & set(rows.column_names))
     for name in kind.schema.names:
@@ -160,6 +186,23 @@ def _laid_over(kind: RecordType, current: pa.Table, rows: pa.Table, blanks_clear
             kept = pc.coalesce(rows[name], current[name].take(previous))
             rows = rows.set_column(rows.column_names.index(name), name, kept)
     return stays, rows
+
+
+def _share_a_month(counts: pa.Table, later: pa.Table) -> Bools:
+    """A month's quantity and those of its days are versions of each other."""
+    months, later_months = (months_of(day_numbers(table["ship_date"])) for table in (counts, later))
+    is_whole, later_is_whole = (pc.fill_null(table["whole_month"], False).to_numpy() for table in (counts, later))
+    return np.isin(months, later_months[later_is_whole]) | (is_whole & np.isin(months, later_months))
+
+
+def _are_from_elsewhere(counts: pa.Table, later: pa.Table) -> Bools:
+    """Each plant, or each channel, may send a file of its own."""
+    elsewhere = np.zeros(len(counts), dtype=bool)
+    for name in ("plant", "channel"):
+        if name in later.column_names and not later[name].null_count:
+            is_named = pc.is_in(normal_forms(counts[name]), normal_forms(pc.unique(later[name])))
+            elsewhere |= pc.and_not(pc.is_valid(counts[name]), is_named).to_numpy()
+    return elsewhere
 
 
 def _ended_before(periods: pa.Table, keys: Ints, later: pa.Table, later_keys: Ints) -> Bools:

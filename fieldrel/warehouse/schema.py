@@ -25,6 +25,7 @@ class Text(sa.TypeDecorator[str]):
 _ROW_ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 # Byte order makes PostgreSQL's indexes fast, and the same as SQLite's.
 _KEY_TEXT = Text().with_variant(Text(collation="C"), "postgresql")
+_INDEXED = ("part_number", "serial_number", "parent_serial", "site_id", "dimension")
 _TYPES: dict[Any, Any] = {
     TEXT: Text(),
     DATE: sa.Date(),
@@ -35,7 +36,7 @@ _TYPES: dict[Any, Any] = {
 
 
 def _record_table(kind: RecordType) -> sa.Table:
-    indexed = [name for name in kind.key if name in ("part_number", "serial_number", "parent_serial", "site_id")]
+    indexed = [name for name in kind.key if name in _INDEXED]
     columns = [
         sa.Column(f.name, _KEY_TEXT if f.name in indexed else _TYPES[f.type], nullable=f.name not in kind.key)
         for f in kind.schema

@@ -10,10 +10,12 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from fieldrel.dates import day_number
+from fieldrel.dimensions import DIMENSIONS
 from fieldrel.ledger.columns import with_regions
 from fieldrel.ledger.tally import Tally
 from fieldrel.ledger.timeline import timeline, with_equal_failures
-from fieldrel.records import PARTS, SERIAL_TYPES, SITES, SYSTEMS, Catalogue, Part, RecordType
+from fieldrel.own_columns import unpacked
+from fieldrel.records import LIVES, PARTS, SERIAL_TYPES, SITES, SYSTEMS, Catalogue, Part, RecordType
 from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.cache import Cache
 
@@ -64,6 +66,20 @@ class Snapshot:
         """The components that have imported systems."""
         query = sa.select(schema.RECORD_TABLES[SYSTEMS.name].c.part_number).distinct()
         return self.cached("system parts", lambda: set(self.connection.scalars(query)))
+
+    @cached_property
+    def life_parts(self) -> list[str]:
+        """Those that have a life table. It has no calendar, so they need not be among `parts`."""
+        query = sa.select(schema.RECORD_TABLES[LIVES.name].c.part_number).distinct()
+        return self.cached("life parts", lambda: sorted(self.connection.scalars(query)))
+
+    def life_table(self, part: str) -> pa.Table:
+        """With a column for each of its own."""
+        return self.cached(("lives", part), lambda: unpacked(bulk.read_records(self.connection, LIVES, part)))
+
+    @cached_property
+    def own_columns(self) -> list[str]:
+        return sorted({name for part in self.parts.values() for name in part.values if name not in DIMENSIONS})
 
     def system_records(self, kind: RecordType, part: str) -> pa.Table:
         return bulk.read_records(self.connection, kind, part)

@@ -14,6 +14,20 @@ from fieldrel.errors import UserError
 Query = Mapping[str, Sequence[str]]
 _FLAG = TypeAdapter(bool)
 SELECTION_KEYS = ("part", *DIMENSIONS, "as_of", "pool", "no_defect_found")
+WHERE = "where."  # in an address, before the name of one of the company's own columns
+
+
+def filter_key(dimension: str) -> str:
+    return dimension if dimension in DIMENSIONS else WHERE + dimension
+
+
+def is_selection_key(key: str) -> bool:
+    return key in SELECTION_KEYS or key.startswith(WHERE)
+
+
+def _in_order(chosen: Mapping[str, tuple[str, ...]]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    names = [*DIMENSIONS, *sorted(chosen.keys() - DIMENSIONS.keys())]
+    return tuple((name, chosen[name]) for name in names if chosen.get(name))
 
 
 @dataclass(frozen=True)
@@ -35,7 +49,8 @@ class Selection:
             as_of = parse_month(values("as_of")[-1]) if values("as_of") else None
         except ValueError as error:
             raise UserError(f"as_of: {error}.") from None
-        where = tuple((name, values(name)) for name in DIMENSIONS if values(name))
+        named = {key.removeprefix(WHERE) for key in query if key.startswith(WHERE) or key in DIMENSIONS}
+        where = _in_order({name: values(WHERE + name) + values(name) * (name in DIMENSIONS) for name in named})
         pool = any(value.lower() in ("1", "true") for value in values("pool"))
         try:
             no_defect_found = _FLAG.validate_python(next(reversed(values("no_defect_found")), True))
@@ -44,7 +59,7 @@ class Selection:
         return cls(values("part"), where, as_of, pool, no_defect_found)
 
     def to_query(self) -> dict[str, list[str]]:
-        query = {"part": list(self.parts)} | {name: list(values) for name, values in self.where}
+        query = {"part": list(self.parts)} | {filter_key(name): list(values) for name, values in self.where}
         query["as_of"] = [] if self.as_of is None else [month_key(self.as_of)]
         query["pool"] = ["true"] if self.pool else []
         query["no_defect_found"] = [] if self.no_defect_found else ["false"]
@@ -55,8 +70,7 @@ class Selection:
 
     def with_values(self, dimension: str, *values: str) -> "Selection":
         """With no values, the dimension is no longer filtered."""
-        chosen = dict(self.where) | {dimension: values}
-        return dataclasses.replace(self, where=tuple((name, chosen[name]) for name in DIMENSIONS if chosen.get(name)))
+        return dataclasses.replace(self, where=_in_order(dict(self.where) | {dimension: values}))
 
     @property
     def segment(self) -> str:

@@ -9,8 +9,9 @@ from fieldrel.dates import month_key, parse_month
 from fieldrel.intake.charts.cells import BLANK_MARKS, Chart, Line, Lot, column_of, is_blank, known_as, months_between
 from fieldrel.intake.charts.numbered import counts_from_the_start, number_of_the_ship_month
 from fieldrel.intake.charts.periods import names_months, number_of, read_months, respelt, under_years
-from fieldrel.intake.layouts.layout import ONLY_MONTHS, Choices
+from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError, lost_month
+from fieldrel.intake.rows.chart_counts import ONLY_MONTHS
 from fieldrel.intake.rows.rows import is_total
 from fieldrel.intake.synonyms import CUMULATIVE, normalised
 from fieldrel.wording import listed

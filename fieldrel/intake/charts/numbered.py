@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from fieldrel.dates import day_number, month_key, month_of
 from fieldrel.intake.charts.cells import holds_returns, is_blank
-from fieldrel.intake.layouts.layout import ONLY_MONTHS
 from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.rows.chart_counts import ONLY_MONTHS
 
 Numbered = Sequence[tuple[int, Mapping[int, str]]]  # each ship month, with its cells by number
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from fieldrel.intake.layouts.layout import Choices, kind_hinted_by
 
+KEPT = "+"  # as a heading's column: keep it as a dimension
+
 
 @dataclass(frozen=True)
 class Correction:
@@ -18,17 +20,17 @@ class Correction:
 
 
 def corrected(choices: Choices, correction: Correction, headings: Sequence[str]) -> Choices:
-    columns, ignored = dict(choices.columns), set(choices.ignored)
+    columns, ignored, keep = dict(choices.columns), set(choices.ignored), set(choices.keep)
     for position, column in correction.columns.items():
         if position < len(headings):
             heading = headings[position]
             columns = {name: other for name, other in columns.items() if other != heading}
-            columns |= {column: heading} if column else {}
+            columns |= {column: heading} if column not in ("", KEPT) else {}
+            keep = keep | {heading} if column == KEPT else keep - {heading}
             ignored = ignored - {heading} if column else ignored | {heading}
     actions = {**choices.actions, **correction.actions}
-    return dataclasses.replace(
-        choices, columns=columns, ignored=tuple(sorted(ignored)), actions=actions, **correction.stated
-    )
+    choices = dataclasses.replace(choices, ignored=tuple(sorted(ignored)), keep=tuple(sorted(keep)))
+    return dataclasses.replace(choices, columns=columns, actions=actions, **correction.stated)
 
 
 def to_remember(choices: Choices, title: str) -> dict[str, Any]:
@@ -38,6 +40,7 @@ def to_remember(choices: Choices, title: str) -> dict[str, Any]:
         "title_hint": kind_hinted_by(title),
         "columns": dict(choices.columns),
         "ignored": list(choices.ignored),
+        "keep": list(choices.keep),
         "actions": dict(choices.actions),
         "day_first": choices.usual_day_first if choices.day_first is None else choices.day_first,
         "year_first": choices.year_first or choices.usual_year_first,
@@ -48,12 +51,13 @@ def to_remember(choices: Choices, title: str) -> dict[str, Any]:
 def with_remembered(choices: Choices, saved: Mapping[str, Any], title: str) -> Choices:
     # Tables of different failures often share their headings, and then only the name tells them apart.
     kind = saved["kind"] if kind_hinted_by(title) == saved["title_hint"] else None
-    restated = set(choices.columns.values())
+    restated = {*choices.columns.values(), *choices.keep}
     return dataclasses.replace(
         choices,
         kind=choices.kind or kind,
         columns={name: text for name, text in saved["columns"].items() if text not in restated} | dict(choices.columns),
         ignored=tuple(heading for heading in saved["ignored"] if heading not in restated),
+        keep=(*saved.get("keep", ()), *choices.keep),
         actions=saved["actions"] | dict(choices.actions),
         usual_day_first=saved["day_first"],
         usual_year_first=saved.get("year_first", False),

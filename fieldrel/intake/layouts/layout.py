@@ -2,25 +2,27 @@
 
 import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, SHIP, Kind
+from fieldrel.intake.layouts.counted import counted_kind, with_counts
 from fieldrel.intake.layouts.headings import known_headings, month_headings
+from fieldrel.intake.layouts.lives import life_columns, life_problem
 from fieldrel.intake.layouts.matching import Matcher
+from fieldrel.intake.layouts.own import OwnColumns, own_columns
 from fieldrel.intake.layouts.profile import Profile
 from fieldrel.intake.synonyms import LIKE_A_FAILURE, QUANTITIES, VOCABULARIES, normalised
 from fieldrel.intake.values.date_text import read_date
-from fieldrel.records import EVENTS, REPLACEMENTS, SERIAL_TYPES
+from fieldrel.records import EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES
 from fieldrel.wording import listed
 
 __all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "kind_hinted_by", "known_headings", "signature"]
 
 HEADING_ROWS = 50  # the headings must be among this many first rows
-ONLY_MONTHS = (
-    "Charts by week, quarter or year cannot be stored, and months filled with zeros would be false. Save a copy "
-    "with the counts of each month."
-)
+# Their headings are too common to say what a sheet is.
+_DETAILS = ("cost", "usage", "comment", "build_date", "quantity", "returns", "age", "count", "entry", "old", "new")
+_TELLING = [name for name in INPUT_COLUMNS if name not in _DETAILS]
 _NOT_ONLY_RETURNS = r"ship|sales|sold|deliver|stock|fleet|base"
 _NO_PART = (
     r"(sheet|tabelle|blatt|feuille?|hoja|foglio|blad|table|tab|page|part|data|daten|export|report|file|query|list|"
@@ -54,6 +56,9 @@ class Choices:
     usual_year_first: bool = False
     year_first: bool = False  # 24-03-05 is 5 March 2024
     first_month: str | None = None  # YYYY-MM, of a chart with no dates
+    keep: tuple[str, ...] = ()  # headings to keep as dimensions, whatever they look like
+    drop: tuple[str, ...] = ()
+    age_unit: str | None = None  # of a life table
 
     @property
     def state_the_layout(self) -> bool:
@@ -71,10 +76,11 @@ class Layout:
     quantity: int | None = None  # the position of a count beside each record
     part: str | None = None  # of all rows, where no column gives it
     is_log_of_returns: bool = False  # although it has ship or install dates
+    own: OwnColumns = field(default_factory=OwnColumns)
 
     @property
     def unused(self) -> list[str]:
-        used = {*self.positions.values(), *self.months}
+        used = {*self.positions.values(), *self.months, *self.own.names}
         return [heading for position, heading in enumerate(self.headings) if heading and position not in used]
 
 
@@ -90,25 +96,33 @@ def kind_hinted_by(title: str) -> str | None:
 
 
 def find_layout(
-    headings: list[str], title: str, choices: Choices, profile: Profile | None = None, *, one_of_several: bool = False
+    headings: list[str],
+    title: str,
+    choices: Choices,
+    profile: Profile | None = None,
+    *,
+    one_of_several: bool = False,
+    dimensions: Collection[str] = (),
 ) -> Layout:
-    """With no `profile` of the values, by the headings alone."""
+    """With no `profile` of the values, by the headings alone. `dimensions` are the own columns that are stored."""
     profile = profile or Profile()
     months = {p: text for p, text in month_headings(headings).items() if headings[p] not in choices.ignored}
     hint = kind_hinted_by(title)
     if hint == "failures" and re.search(_NOT_ONLY_RETURNS, normalised(title)):
         hint = None
     says_returns = any(name and KINDS[name].date_column == "fail_date" for name in [choices.kind or hint])
+    ignored = [*choices.ignored, *(text for text in headings if normalised(text) in map(normalised, choices.drop))]
     matcher = Matcher(
-        headings, choices.columns, choices.ignored, profile, actions=choices.actions, name_says_returns=says_returns
+        headings, choices.columns, ignored, profile, actions=choices.actions, name_says_returns=says_returns
     )
-    found = matcher.match(INPUT_COLUMNS)
+    found = matcher.match(_TELLING)
     if "serial_number" in found or not (months or {"ship_month", "shipped"} <= found.keys()):
         # "Shipped" is a date beside serial numbers, and a count in a Nevada chart.
-        found = matcher.match([name for name in INPUT_COLUMNS if name not in ("shipped", "ship_month")])
+        found = matcher.match([name for name in _TELLING if name not in ("shipped", "ship_month")])
     if "action" in found and "action" not in choices.columns and not _holds_actions(found, matcher):
         del found["action"]
-    name = choices.kind or _detect_kind(found, bool(months), hint)
+    lives = life_columns(matcher, is_stated=bool(choices.kind)) if choices.kind in (None, "lives") else None
+    name = choices.kind or ("lives" if lives else _detect_kind(found, matcher, bool(months), hint))
     is_log = name == "units" and not choices.kind and _is_log_of_returns(found, matcher)
     if is_log:
         name = hint if hint and says_returns else "failures"
@@ -119,10 +133,10 @@ def find_layout(
         )
         return Layout(headings, None, found, {}, problem)
     kind = KINDS[name]
-    positions = matcher.match(kind.columns)
+    positions = lives or matcher.match(kind.columns)
     # What the other columns helped to tell holds, although this kind does not store them.
     for column in ("serial_number", "fail_date", "action"):
-        if column in kind.columns and column in found and found[column] not in positions.values():
+        if column in kind.columns and column in found and not lives and found[column] not in positions.values():
             positions[column] = found[column]
     # A table of one action may call its date just that.
     own_date = (
@@ -134,16 +148,19 @@ def find_layout(
             stand_ins = {"ship_date": found["ship_date"]}
         if len(stand_ins) == 1:
             positions[own_date] = stand_ins.popitem()[1]
+    if name == "shipment_counts" or kind.action in FAILURE_ACTIONS:
+        positions = with_counts(positions, matcher, name)
     if name != "nevada":
         months = {}
     elif "ship_month" not in positions and positions.get("shipped") and not headings[positions["shipped"] - 1]:
         positions["ship_month"] = positions["shipped"] - 1
     part = choices.part or (title.strip() if one_of_several and _names_a_part(title) and not months else None)
     counts = matcher.unused(positions, QUANTITIES) if kind.stored_as in (*SERIAL_TYPES, REPLACEMENTS) else []
-    problem_found = _problem(kind, headings, positions, months, part)
-    return Layout(
-        headings, kind, positions, months, problem_found, matcher.rivals, next(iter(counts), None), part, is_log
-    )
+    quantity = positions.get("quantity") if kind.action in FAILURE_ACTIONS else next(iter(counts), None)
+    further = [p for p in matcher.unused(positions) if headings[p] and p not in months] * kind.keeps_own_columns
+    own = own_columns(headings, further, profile, choices.keep, dimensions)
+    problem_found = life_problem(positions) if name == "lives" else _problem(kind, headings, positions, months, part)
+    return Layout(headings, kind, positions, months, problem_found, matcher.rivals, quantity, part, is_log, own)
 
 
 def _names_a_part(title: str) -> bool:
@@ -171,11 +188,17 @@ def _is_log_of_returns(found: Mapping[str, int], matcher: Matcher) -> bool:
     """Its ship or install dates are details of the units that came back: it is not the fleet."""
     if "fail_date" not in found or found.keys() & {"failed", "end_date"}:
         return False
-    all_failed = matcher.is_full(found["fail_date"], found, 0.98)
-    return matcher.every_row_is_a_return(found) or (all_failed and matcher.name_says_returns)
+    all_failed = matcher.is_full(found["fail_date"], found, 0.98) or not matcher.profile.rows
+    is_dated = any(matcher.is_full(found[name], found) for name in ("ship_date", "install_date") if name in found)
+    is_no_fleet = matcher.name_says_returns or (matcher.profile.rows and not is_dated)
+    return matcher.every_row_is_a_return(found) or bool(all_failed and is_no_fleet)
 
 
-def _detect_kind(found: Mapping[str, int], has_months: bool, hint: str | None) -> str | None:
+def _detect_kind(found: Mapping[str, int], matcher: Matcher, has_months: bool, hint: str | None) -> str | None:
+    if len(matcher.match(KINDS["aliases"].columns)) == len(KINDS["aliases"].columns):
+        return "aliases"
+    if not has_months and (counted := counted_kind(found, matcher)):
+        return hint if counted == "failures" and hint and matcher.name_says_returns else counted
     if "serial_number" not in found:
         if has_months or {"ship_month", "shipped"} <= found.keys():
             return "nevada"
@@ -227,8 +250,8 @@ def _problem(
         )
     if kind.name == "nevada" and not months:
         return (
-            "a Nevada chart needs one column of returns per calendar month, headed such as 2024-03 or Mar-24, or a "
-            f"list of its returns in the same import. {ONLY_MONTHS}"
+            "a Nevada chart needs one column of returns per calendar month, headed such as 2024-03 or Mar-24. Give "
+            "--kind shipment_counts if it has only the quantities shipped."
         )
     for position in positions.values():
         if headings[position] and sum(h.casefold() == headings[position].casefold() for h in headings) > 1:

@@ -1,6 +1,7 @@
 """What the values under each heading look like, from a sample spread over the whole sheet."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -8,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.dimensions import MOST_VALUES
 from fieldrel.intake.synonyms import NO_VALUE
 from fieldrel.intake.values.date_text import ZERO_DAYS, Form, means_no_date, read_date, without_time
 
@@ -27,6 +29,7 @@ class Profile:
         self.rows = 0
         self._filled: dict[int, int] = defaultdict(int)
         self._cells: dict[int, list[pa.Array]] = defaultdict(list)
+        self._distinct: dict[int, pa.Array] = defaultdict(lambda: pa.array([], pa.string()))
         self._row_samples: list[pa.Table] = []
         self._values: dict[int, tuple[list[str], float]] = {}
 
@@ -38,6 +41,13 @@ class Profile:
             cells = column.drop_null()
             self._filled[position] += len(cells)
             self._cells[position].append(cells.take(_spread(len(cells))).combine_chunks())
+            for piece in (cells[: 2 * MOST_VALUES], cells[2 * MOST_VALUES :]):  # keys show themselves early
+                if self.distinct(position) <= MOST_VALUES:
+                    self._distinct[position] = pc.unique(pa.chunked_array([self._distinct[position], *piece.chunks]))
+
+    def distinct(self, position: int) -> int:
+        """How many values it has; or, of more than `MOST_VALUES`, some number above that."""
+        return len(self._distinct[position])
 
     def values(self, position: int) -> list[str]:
         """Some of the cells, without those that stand for none."""
@@ -54,6 +64,9 @@ class Profile:
     def holds_dates(self, position: int) -> bool:
         days = _days(self.values(position))
         return 2 * sum(bool(_readings(text)) for text in days) > len(days)
+
+    def holds_counts(self, position: int) -> bool:
+        return self.share(position, lambda text: re.fullmatch(r"[-+(−]?\d[\d ,.']*[-)]?( ?[A-Za-z]{1,5})?", text)) > 0.5
 
     def share_known(self, position: int) -> float:
         """Of its values, as serial numbers."""

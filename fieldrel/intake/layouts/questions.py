@@ -6,7 +6,7 @@ from fieldrel.errors import UserError
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.profile import Profile
-from fieldrel.intake.synonyms import IF_DATES, IF_NO_START, QUANTITIES, RECEIVED, YES, normalised
+from fieldrel.intake.synonyms import IF_DATES, IF_NO_START, PERIODS, QUANTITIES, RECEIVED, YES, normalised
 from fieldrel.records import PARTS, SERIAL_TYPES, SITES
 
 # Dates that say nothing of a unit's life in the field.
@@ -35,6 +35,12 @@ def question(layout: Layout, profile: Profile) -> str | None:
         if column in layout.positions and rival not in layout.positions.values():
             first, second = layout.headings[layout.positions[column]], layout.headings[rival]
             return f"'{first}' and '{second}' fit {column} equally. Name the column with --map {column}=HEADING."
+    if "returns" in layout.positions and normalised(layout.headings[layout.positions["ship_date"]]) not in PERIODS:
+        return (
+            f"'{layout.headings[layout.positions['returns']]}' may be what came back in each month, or what has ever "
+            "come back of that month's shipments, which has no dates to work with. Give --kind shipment_counts if it "
+            "is what came back in the month."
+        )
     if layout.kind and layout.kind.stored_as in (PARTS, SITES):
         return _not_a_list(layout, profile)
     if layout.kind and layout.kind.stored_as in SERIAL_TYPES:
@@ -94,8 +100,8 @@ def _not_a_list(layout: Layout, profile: Profile) -> str | None:
         return None
     return (
         f"its rows repeat the same {layout.kind.name}, so it seems to hold records, and "
-        f"'{layout.headings[[*counts, *dates][0]]}' would be lost. Write counts by month as a Nevada chart. Give "
-        f"--kind {layout.kind.name} if it only lists them, or --sheet for each of the other sheets to go on without it."
+        f"'{layout.headings[[*counts, *dates][0]]}' would be lost. Give --kind shipment_counts if those are quantities "
+        f"shipped, --kind {layout.kind.name} if it only lists them, or --sheet for each of the other sheets."
     )
 
 

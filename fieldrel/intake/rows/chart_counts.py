@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.intake.layouts.layout import ONLY_MONTHS
 from fieldrel.intake.layouts.questions import ChartError
 
+ONLY_MONTHS = (
+    "Charts by week, quarter or year cannot be stored, and months filled with zeros would be false. Save a copy "
+    "with the counts of each month."
+)
 MANY_DUE = 7  # none of these comes by chance once in a thousand times
 _MANY_RISES = 6
 

@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import date_of, day_number, first_days, last_day, month_key, month_of, months_of
 from fieldrel.intake.kinds import KINDS
-from fieldrel.intake.layouts.layout import ONLY_MONTHS
 from fieldrel.intake.layouts.questions import ChartError
 from fieldrel.intake.rows import chart_counts
+from fieldrel.intake.rows.chart_counts import ONLY_MONTHS
 from fieldrel.intake.rows.rows import Rows, is_total
 from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.synonyms import SUBSETS, normalised
@@ -88,7 +88,7 @@ class NevadaShaper:
             is_given = name in rows.table.column_names
             columns[name] = rows.table[name] if is_given else pa.repeat(pa.scalar(usual, pa.int64()), len(total))
         for position, heading in enumerate(rows.layout.headings):
-            if heading in rows.layout.unused:
+            if heading in rows.layout.unused or position in rows.layout.own.names:
                 columns[_LABEL + heading] = rows.text(position)
         return pa.table(columns)
 
@@ -125,7 +125,7 @@ class NevadaShaper:
         cohorts = chart.select(["part_number", "ship_month"]).take(tops)
         shipments = cohorts.append_column("shipped", pa.array([shipped[rows].sum() for rows in lots], COUNT))
         sizes = [int(chart[STANDS_FOR].to_numpy()[rows].sum()) for rows in lots]
-        self.source.add(MONTHLY_SHIPMENTS, shipments.select(MONTHLY_SHIPMENTS.schema.names))
+        self.source.add(MONTHLY_SHIPMENTS, shipments)
         self.source.fates["merged"] += sum(sizes) - len(lots)
         returns = np.array([np.nansum(counts[rows], axis=0) for rows in lots]).astype(np.int64)
         known = np.array([observed[rows].all(axis=0) for rows in lots])

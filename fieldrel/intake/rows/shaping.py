@@ -8,16 +8,18 @@ import pyarrow.compute as pc
 
 from fieldrel.dates import date_of, day_number
 from fieldrel.intake.kinds import SHIP, Kind
+from fieldrel.intake.limits import MAX_KEY_LENGTH
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
 from fieldrel.intake.rows.stand_ins import StandIns
 from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, normalised
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
+from fieldrel.own_columns import OWN, own_names
 from fieldrel.records import DATE, EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
 from fieldrel.warehouse.delivery import Source
 from fieldrel.wording import counted
 
-# A blank in these would change whether a unit has failed, or which part it is.
-_VITAL = ("part_number", "fail_date")
+# A blank in these would change how many units have failed, or which.
+_VITAL = ("part_number", "fail_date", "serial_number", "quantity", "returns")
 
 
 class Shaper(Protocol):
@@ -40,7 +42,11 @@ def parse_columns(rows: Rows, kind: Kind, part: str | None) -> dict[str, pa.Arra
     }
     if "part_number" in kind.columns and "part_number" not in columns:
         columns["part_number"] = pa.repeat(pa.scalar(part, TEXT), len(rows.bad))
-    return columns
+    return columns | {OWN + name: _own_values(rows.text(position)) for position, name in rows.layout.own.names.items()}
+
+
+def _own_values(texts: pa.Array) -> pa.Array:
+    return pc.utf8_slice_codeunits(texts, 0, MAX_KEY_LENGTH)
 
 
 class RecordShaper:
@@ -94,7 +100,9 @@ class RecordShaper:
             self.source.add(EVENTS, table.filter(pc.is_null(table["part_number"])))
             records = records.filter(pc.is_valid(records["part_number"]))
         if self.kind.name == "events" and pc.any(ships := pc.equal(records["action"], SHIP)).as_py():
-            shipments = records.filter(ships).select(["part_number", "serial_number", "date"])
+            shipments = records.filter(ships).select(
+                ["part_number", "serial_number", "date", *(OWN + name for name in own_names(records))]
+            )
             self.source.add(SHIPMENTS, shipments.rename_columns({"date": "ship_date"}))
             records = records.filter(pc.invert(ships))
         self.source.add(self.kind.stored_as, records)
@@ -102,8 +110,9 @@ class RecordShaper:
             self.source.latest_seen = max(
                 filter(None, [self.source.latest_seen, pc.max(table["end_date"]).as_py()]), default=None
             )
-        # When a log started says nothing of how far the records reach.
-        if dates := [table[field.name] for field in table.schema if field.type == DATE and field.name != "log_starts"]:
+        # These say nothing of how far the records reach.
+        details = ("log_starts", "build_date", *(["ship_date"] if self.kind.action else []))
+        if dates := [table[field.name] for field in table.schema if field.type == DATE and field.name not in details]:
             counts = pc.value_counts(pc.max_element_wise(*dates)).to_pylist()
             self.source.dates.update({entry["values"]: entry["counts"] for entry in counts})
 

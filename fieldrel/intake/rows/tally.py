@@ -11,7 +11,7 @@ from fieldrel.intake.kinds import Kind
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.rows.quantities import Quantities
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
-from fieldrel.records import FAILURE_ACTIONS, UNITS
+from fieldrel.records import FAILURE_ACTIONS, NO_SERIAL_NUMBER, UNITS
 from fieldrel.wording import counted
 
 
@@ -31,7 +31,8 @@ class Tally:
                 self._blanked[position] += len(found)
                 self._examples.setdefault(position, f"row {rows.table[ROW_NUMBER][found[0]]}: {causes[found[0]]}")
         if self.layout.quantity is not None:
-            self._quantities.add(rows.text(self.layout.quantity).filter(~skip))
+            is_named = is_true(pc.not_equal(parsed["serial_number"], NO_SERIAL_NUMBER)) if self.kind.action else True
+            self._quantities.add(rows.text(self.layout.quantity).filter(~skip & is_named))
         failed = np.zeros(len(skip), dtype=bool)
         if self.kind.name == "events":
             failed |= is_true(pc.is_in(parsed["action"], pa.array(FAILURE_ACTIONS)))

@@ -20,6 +20,9 @@ class Unfolder:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.key = layout.positions.get("serial_number", layout.positions.get("ship_month"))
+        self.has_lists = "serial_number" in layout.positions
+        if layout.kind and layout.kind.name == "shipment_counts":
+            self.key, self.has_lists = layout.positions["quantity"], False
         self.above: dict[int, str | None] | None = None  # by position, the last label of each pivot column
         self.lists = self.listed = 0
 
@@ -30,7 +33,7 @@ class Unfolder:
             self.above = dict.fromkeys(self._pivot_columns(table, self.key))
         if self.above:
             table = self._filled_down(table, self.key, self.above)
-        return self._split_lists(table, self.key) if "serial_number" in self.layout.positions else table
+        return self._split_lists(table, self.key) if self.has_lists else table
 
     def notes(self) -> list[str]:
         names = listed(f"'{self.layout.headings[position]}'" for position in self.above or ())
@@ -56,6 +59,7 @@ class Unfolder:
         starts = [name for name in _STARTS if name in positions]
         needed = {positions[name] for name in ("part_number", *starts[: len(starts) == 1]) if name in positions}
         labels = needed | {position for name, position in positions.items() if COLUMN_TYPES[name] == TEXT}
+        labels |= self.layout.own.names.keys()
         found, outer = [], np.zeros(len(table), dtype=bool)
         if not any(table[position].null_count for position in needed if position < key):
             return []

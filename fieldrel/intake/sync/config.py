@@ -46,11 +46,14 @@ class SourceConfig(BaseModel):
     decimal_comma: bool | None = None
     year_first: bool = False
     time_zone: str | None = None
+    keep: tuple[str, ...] = ()
+    drop: tuple[str, ...] = ()
+    age_unit: str | None = None
 
     @field_validator("*")
     @classmethod
     def _without_nul(cls, value: object) -> object:
-        texts = [*value, *value.values()] if isinstance(value, dict) else [value]
+        texts = [*value, *value.values()] if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
         if any(isinstance(text, str) and "\0" in text for text in texts):
             raise ValueError("holds a NUL character")
         return value
@@ -85,6 +88,9 @@ class SourceConfig(BaseModel):
             self.day_first,
             self.decimal_comma,
             year_first=self.year_first,
+            keep=self.keep,
+            drop=self.drop,
+            age_unit=self.age_unit,
         )
 
     @property
@@ -95,7 +101,7 @@ class SourceConfig(BaseModel):
     def identity(self) -> str:
         """Changes with what is read or how, so that an edited source is read afresh."""
         # Stored marks are filed under this hash, so a key added later counts only where it is set.
-        unset = {name for name in ("time_zone", "year_first") if not getattr(self, name)}
+        unset = {name for name in ("time_zone", "year_first", "keep", "drop", "age_unit") if not getattr(self, name)}
         definition = self.model_dump_json(exclude={"password_env", "look_back", *unset})
         return f"{self.name} {hashlib.sha256(definition.encode()).hexdigest()[:16]}"
 

@@ -32,7 +32,7 @@ class TouchedKeys:
         self.days: dict[str, set[dt.date | None]] = defaultdict(set)
         self.positions: list[int] = []  # of the owner and the day; none where the source can only be read whole
         if layout.kind and (record := layout.kind.stored_as):
-            owner = next(name for name in _OWNERS if name in record.key)
+            owner = next((name for name in _OWNERS if name in record.key and name in layout.positions), "")
             dates = [name for name in record.key if record.schema.field(name).type == DATE]
             names = [owner, *(layout.kind.date_column if name == "date" else name for name in dates)]
             self.positions = [layout.positions[name] for name in names] if owner in layout.positions else []

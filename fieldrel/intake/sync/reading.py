@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import decimal
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -39,12 +39,13 @@ def sync(
     """If one source fails nothing is stored: shipments without their failures would look like good news."""
     with warehouse.snapshot() as snapshot:
         marks = {} if full else sync_marks(snapshot)
+        rules = dataclasses.replace(rules, dimensions=snapshot.own_columns)
     addresses = [source.address() for source in sources]
     readers, sheets = [], []
     for source, url in zip(sources, addresses, strict=True):
         mark = Mark.load(marks[source.identity]) if source.identity in marks else None
         with connection_to(source, url) as connection:
-            readers.append(_Reader(source, connection))
+            readers.append(_Reader(source, connection, rules.dimensions))
             sheets.append(readers[-1].read(mark, rules))
     find_parts(warehouse, sheets, rules, exact_keys=options.get("exact_keys", False))
     for reader, sheet in zip(readers, sheets, strict=True):
@@ -67,14 +68,16 @@ def _rejected(source: Source) -> Iterator[int]:
 
 
 class _Reader:
-    def __init__(self, source: SourceConfig, connection: sa.Connection) -> None:
+    def __init__(self, source: SourceConfig, connection: sa.Connection, dimensions: Collection[str]) -> None:
         self.source, self.connection, self.sql = source, connection, Statements(source, connection.dialect)
         with self._fetch(self.sql.headings()) as result:
             self.names = list(result.keys())
-        for heading in filter(None, source.columns.values()):
+        for heading in filter(None, [*source.columns.values(), *source.keep, *source.drop]):
             heading_named(source, heading, self.names)
         self.incremental = heading_named(source, source.incremental, self.names) if source.incremental else None
-        self.layout = find_layout([" ".join(name.split()) for name in self.names], source.name, source.choices)
+        self.layout = find_layout(
+            [" ".join(name.split()) for name in self.names], source.name, source.choices, dimensions=dimensions
+        )
         self.values = Positions()
         self.increment: Increment | None = None
         self.has_zones = False
@@ -105,7 +108,12 @@ class _Reader:
 
     def _check(self, increment: Increment | None, rules: Rules, tolerated: int) -> Checked:
         source, self.values = self.source, Positions(increment.mark.kind if increment else None)
-        sheet = Sheet(f"source {source.name}", source.name, chunks_of(self._rows(increment)), headings_first=True)
+        sheet = Sheet(
+            f"source {source.name}",
+            source.name,
+            chunks_of(self._rows(increment)),
+            headings_first=True,
+        )
         return check_sheet(sheet, lambda *_: source.choices, dataclasses.replace(rules, tolerated=tolerated))
 
     def _fetch(self, statement: sa.Executable) -> sa.CursorResult[Any]:
@@ -118,8 +126,9 @@ class _Reader:
         yield self.names
         if self.layout.problem:
             return
-        used = sorted({*self.layout.positions.values(), *self.layout.months})
-        texts = {position for name, position in self.layout.positions.items() if name in _FREE_TEXT}
+        further = self.layout.own.names.keys()
+        used = sorted({*self.layout.positions.values(), *self.layout.months, *further})
+        texts = {position for name, position in self.layout.positions.items() if name in _FREE_TEXT} | further
         names = [*(self.names[position] for position in used), *filter(None, [self.incremental])]
         select = self.sql.select(list(map(column, names)), increment.where if increment else None)
         fetched: Iterable[Sequence[Any]] = self._fetch(select)

@@ -33,6 +33,8 @@ ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?[eE]\+\d\d$"
 KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
 _MOST = {"hours_per_day": 24, "prior_hours": 500_000, "warranty_months": 1200, "service_life_months": 2400}
 _MOST |= {"report_delay_days": 1500, "install_delay_days": 3000}
+_MOST |= {"quantity": 10**10}
+_CREDITED = ("quantity", "cost")
 _ABOVE_ZERO = ("goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets", "service_life_months")
 
 
@@ -126,14 +128,18 @@ def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
 def _number(text: str, column: str, conventions: Conventions) -> float:
     if column.endswith("_hours") and (clock := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(:[0-5][0-9])?", text)):
         return int(clock[1]) + int(clock[2]) / 60
+    if column == "quantity":  # 12 PCS
+        text = re.sub(r"(?i)(?<=[\d)-]) ?(ea|each|pcs?|pce|st|stk|units?)\.?$", "", text)
+    if column in _CREDITED:  # as accountants and SAP write it
+        text = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text)
     value = read_number(text, bool(conventions.decimal_comma))
     if value is None and conventions.decimal_comma is None:
         value = read_number(text, True)
     if value is None:
         raise BadCellError("is not a number")
-    if value < 0 or (value == 0 and column in _ABOVE_ZERO):
+    if (value < 0 and column not in _CREDITED) or (value == 0 and column in _ABOVE_ZERO):
         raise BadCellError("must be above zero" if column in _ABOVE_ZERO else "is negative")
-    if value > (most := _MOST.get(column, 10**12)):
+    if abs(value) > (most := _MOST.get(column, 10**12)):
         raise BadCellError(f"is more than {most:,}")
     if COLUMN_TYPES[column] == COUNT:
         if not value.is_integer():

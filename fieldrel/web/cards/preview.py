@@ -13,6 +13,7 @@ from fieldrel.errors import UserError, WarehouseBusyError
 from fieldrel.intake.checking import MOST_ACTIONS, Checked, bad_row_lines
 from fieldrel.intake.importing import Request, account_in_words, check_files, import_checked
 from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
+from fieldrel.intake.layouts.corrections import KEPT
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.tables.imports import trial_table
 from fieldrel.warehouse.loading import Loaded
@@ -145,7 +146,7 @@ def _sheet(view: View, number: int, sheet: Checked) -> list[Any]:
         ]
         messages.append(blocks.notice(without_flags("\n".join(lines)), "warning"))
     notes = (
-        [without_flags(note) for note in source.notes if not note.startswith(("Read '", "Columns not used"))]
+        [without_flags(note) for note in source.notes if not note.startswith(("Read '", "Columns not used", "Kept to"))]
         if source
         else []
     )
@@ -173,6 +174,9 @@ def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[An
     if sheet.undecided == "first_month" or sheet.choices.first_month:
         month = sheet.choices.first_month or ""
         shown.append(controls.entry(key_of(number, "first_month"), "First ship month", month, placeholder="YYYY-MM"))
+    if layout.kind and layout.kind.name == "lives":
+        unit = sheet.choices.age_unit or ""
+        shown.append(controls.entry(key_of(number, "age_unit"), "Unit of age", unit, placeholder="As its heading says"))
     asked = {"": "Choose one"}
     shown.append(choice("order", "Dates", _ORDERS | (asked if sheet.undecided == "day_first" else {})))
     shown.append(choice("decimal", "Decimal mark", _DECIMALS | (asked if sheet.undecided == "decimal_comma" else {})))
@@ -186,9 +190,11 @@ def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[An
 
 def _sample(number: int, sheet: Checked, layout: Layout) -> html.Div:
     """The file's columns are rows here, so that each one's control is in sight without scrolling."""
-    read_as = {position: name for name, position in layout.positions.items()}
+    read_as = {position: name for name, position in layout.positions.items()} | dict.fromkeys(layout.own.names, KEPT)
     allowed = layout.kind.columns if layout.kind else INPUT_COLUMNS
     names = {NOTHING: "Not used"} | {name: name.replace("_", " ").capitalize() for name in allowed}
+    if layout.kind and layout.kind.keeps_own_columns:
+        names[KEPT] = "Kept, to filter by"
 
     def row(position: int, heading: str) -> html.Tr:
         key, value = key_of(number, f"column-{position}"), read_as.get(position, NOTHING)

@@ -11,7 +11,7 @@ from fieldrel.dates import parse_through
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, validate
-from fieldrel.intake.layouts.corrections import Correction
+from fieldrel.intake.layouts.corrections import KEPT, Correction
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.scratch import disk_message, scratch_folder
 from fieldrel.warehouse.delivery import Progress, no_progress
@@ -20,7 +20,7 @@ from fieldrel.web.state import AppState
 
 NOTHING = "-"  # as a kind, leaves the sheet out; as a column, the heading
 MOST_FILES = 50
-_KEY = re.compile(r"s([0-9]{1,4})-(kind|part|first_month|order|decimal|column-[0-9]{1,4}|action-.+)")
+_KEY = re.compile(r"s([0-9]{1,4})-(kind|part|first_month|age_unit|order|decimal|column-[0-9]{1,4}|action-.+)")
 
 
 def key_of(sheet: int, choice: str) -> str:
@@ -61,7 +61,9 @@ def _correction(given: dict[str, str]) -> Correction:
     def under(prefix: str) -> dict[str, str]:
         return {key.removeprefix(prefix): value for key, value in given.items() if key.startswith(prefix)}
 
-    stated: dict[str, Any] = {name: given[name] for name in ("kind", "part", "first_month") if name in given}
+    stated: dict[str, Any] = {
+        name: given[name] for name in ("kind", "part", "first_month", "age_unit") if name in given
+    }
     if stated.get("kind") == NOTHING:
         stated |= {"kind": None, "skip": True}
     if given.get("order") == "year":
@@ -72,5 +74,5 @@ def _correction(given: dict[str, str]) -> Correction:
         stated["decimal_comma"] = given["decimal"] == "comma"
     columns = {int(position): "" if name == NOTHING else name for position, name in under("column-").items()}
     validate(Choices(**stated, actions=under("action-")))
-    validate(Choices(columns=dict.fromkeys(filter(None, columns.values()), "")))
+    validate(Choices(columns=dict.fromkeys(set(columns.values()) - {"", KEPT}, "")))
     return Correction(stated, columns, under("action-"))

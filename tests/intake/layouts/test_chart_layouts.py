@@ -130,7 +130,7 @@ HEAD = "Ship Month,Shipped,"
         (HEAD + "Return Month,Returns\n2023-01,90,2023-01,9\n2023-01,90,2023-04,9\n2023-01,90,2023-07,9", "once in 3"),
         (HEAD + "Return Month,Returns\n2023-01,90,2023-01,1\n2023-01,80,2023-02,1", "row 3.*differs"),
         (HEAD + "Return Month,Returns\n2023-01,90,2023-01,1\n2023-01,90,soon,1", "'soon' in row 3"),
-        ("Ship Month,Return Month,Returns\n2023-01,2023-02,1", "needs the quantities shipped"),
+        ("Ship Month,Return Month,Returns\n2023-01,2023-02,1", "no shipments or installs of its parts are known"),
         ("Fault," + HEAD + "2023-02\nFan,2023-01,90,1\nFuse,2023-01,90,2", "2 rows for ship month"),
         ("Region," + HEAD + "2023-02\nEU,2023-01,90,1\nAll,2023-01,190,2", "2 rows for ship month"),
     ],

@@ -113,7 +113,7 @@ def test_old_bad_rows_do_not_refuse_every_later_sync_but_new_ones_do(lite, maria
     mariadb.sync(lite, incremental="fail_date")
     mariadb.insert(("B", DAY))
     assert mariadb.sync(lite, incremental="fail_date").loaded.added == 1
-    mariadb.insert(*((None, DAY) for _ in range(11)))
+    mariadb.insert(*(("1.2E+11", DAY) for _ in range(11)))
     with pytest.raises(UserError, match="is refused: 26 of its"):
         mariadb.sync(lite, incremental="fail_date")
 

@@ -1,0 +1,60 @@
+"""Sheets of quantities: shipments that are counted, and returns with or without serial numbers."""
+
+from collections.abc import Mapping
+
+from fieldrel.intake.layouts.headings import SPELLINGS
+from fieldrel.intake.layouts.matching import Matcher
+from fieldrel.intake.synonyms import CHART_HEADINGS, PERIODS
+
+_SHIP_MONTHS = [word for word in (*SPELLINGS["ship_month"], *CHART_HEADINGS["ship_month"]) if word not in PERIODS]
+_SHIPPED = [*SPELLINGS["shipped"], *CHART_HEADINGS["shipped"], *SPELLINGS["quantity"]]
+_RETURNS = CHART_HEADINGS["returns"]
+# Each column with the words that may head it here, in the order in which they are looked for.
+_OF_COUNTS = {"ship_date": [*_SHIP_MONTHS, *PERIODS], "returns": _RETURNS, "quantity": _SHIPPED}
+_OF_RETURNS = {
+    "fail_date": [*CHART_HEADINGS["return_month"], *PERIODS],
+    "ship_date": _SHIP_MONTHS,
+    "quantity": _RETURNS,
+}
+
+
+def counted_kind(found: Mapping[str, int], matcher: Matcher) -> str | None:
+    """Of a sheet with no serial numbers."""
+    if found.keys() & {"serial_number", "parent_serial", "action"}:
+        return None
+    returned = found.get("fail_date", _first(matcher, {}, CHART_HEADINGS["return_month"], dates=True))
+    if returned is not None:
+        return "failures" if matcher.profile.filled(returned) > matcher.profile.rows / 2 else None
+    counts = with_counts({}, matcher, "shipment_counts")
+    if "ship_date" not in counts and "ship_date" not in found:
+        return None
+    is_by_ship_date = "ship_date" in found or _first(matcher, {}, _SHIP_MONTHS, dates=True) is not None
+    if "quantity" in counts and ("returns" in counts or not matcher.name_says_returns):
+        return "shipment_counts"
+    return "failures" if counts.keys() & {"returns", "quantity"} and not is_by_ship_date else None
+
+
+def with_counts(positions: Mapping[str, int], matcher: Matcher, kind: str) -> dict[str, int]:
+    """With the columns whose headings have their meaning only beside a quantity."""
+    are_shipped = kind == "shipment_counts"
+    found = {name: p for name, p in positions.items() if name in matcher.stated or name not in ("quantity", "returns")}
+    for column, words in (_OF_COUNTS if are_shipped else _OF_RETURNS).items():
+        if column == "quantity" and not are_shipped:
+            words = [*words, *(word for word in SPELLINGS[column] if "ship" not in word and "deliver" not in word)]
+        if column not in found and column not in matcher.stated:
+            position = _first(matcher, found, words, dates=column.endswith("_date"))
+            found |= {} if position is None else {column: position}
+        elif column in matcher.stated and column not in found:
+            found |= matcher.match([column])
+    return found
+
+
+def _first(matcher: Matcher, taken: Mapping[str, int], words: list[str], *, dates: bool) -> int | None:
+    profile = matcher.profile
+
+    def fits(position: int) -> bool:
+        if not profile.rows:
+            return True
+        return profile.holds_dates(position) if dates else profile.holds_counts(position)
+
+    return next((position for word in words for position in matcher.unused(taken, [word]) if fits(position)), None)

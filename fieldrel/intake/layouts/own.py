@@ -1,0 +1,95 @@
+"""Which of a sheet's further columns are kept as dimensions, and under what names."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from fieldrel.dimensions import DIMENSIONS, MOST_OWN_COLUMNS, MOST_VALUES
+from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
+from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.synonyms import QUANTITIES, normalised
+
+_PERSONAL = re.compile(
+    r"^(\w+_)?(first|last|full|given|family|sur|middle|contact|person|user|employee|driver|patient|consumer)_?name"
+    r"|^(name|nom|nombre|vorname|nachname|prenom|apellido)$|e_?mail|phone|(^|_)(tel|fax|mobile|cell|zip|plz|dob)(_|$)"
+    r"|addr|adress|anschrift|street|strasse|post_?code|postal|contact|kontakt|telefon|birth|passport|(^|_)ssn"
+    r"|technici|(^|_)tech(_name)?$|engineer$|engineer_name|inspector|operator|assignee|assigned_to|(^|_)owner|employee"
+    r"|sales_?(rep|person|man)|(^|_)(agent|user|manager|author|caller|driver|patient)(_id|_name)?$|bearbeiter|_by$"
+)
+_CONTACTS = re.compile(
+    r"\S+@\S+\.\w\w+|^\+\d[\d ()./-]{7,}$|^\(?\d{3}\)?[ .-]\d{3}[ .-]\d{4}$"
+    r"|^\d+ .*\b(St|Street|Rd|Road|Ave|Avenue|Lane|Blvd|Drive)\b|^(Mr|Mrs|Ms|Dr|Herr|Frau)\.? "
+)
+_MEASURE = re.compile(
+    r"(^|_)(value|price|amount|costs?|revenue|sales|totals?|sum|weight|qty|quantity|hours|days|age|rate|percent|pct|"
+    r"average|avg|ytd|net|gross|tax|currency|uom|wert|preis|betrag|usd|eur)$|^(total|sum|qty|unit_of)|^unit$"
+)
+# These say nothing of one unit that its part or its row does not, or belong to a file of rows set aside.
+_NO_DIMENSION = {
+    *(word for column in ("description", "family", "sales_order", "case_number") for word in SPELLINGS[column]),
+    *QUANTITIES,
+    *("sourcefile", "sourcerow", "problemcolumn", "problem", "action", "id"),
+}
+_BUILT_IN = {"site": "site_id"} | {
+    name: name for name, each in DIMENSIONS.items() if each.narrows_units and name != "site"
+}
+_TAKEN = ("part", "part_number", "serial_number", *(name for name in DIMENSIONS if name not in _BUILT_IN))
+
+
+@dataclass(frozen=True)
+class OwnColumns:
+    names: dict[int, str] = field(default_factory=dict)  # by position
+    withheld: dict[int, str] = field(default_factory=dict)  # with the reason, where a user might miss the column
+
+
+def name_of(heading: str) -> str:
+    """Supplier Lot is supplier_lot, and Factory is plant."""
+    forms = spellings_of(heading)
+    for name, column in _BUILT_IN.items():
+        if any(form in SPELLINGS[column] for form in forms):
+            return name
+    name = re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", heading).lower()).strip("_")[:60]
+    return f"own_{name}" if name in _TAKEN else name
+
+
+def ruled_out(heading: str) -> str | None:
+    """By its heading alone. The reason is empty where nobody would miss it."""
+    name = name_of(heading)
+    if name not in _BUILT_IN and _PERSONAL.search(name):
+        return "it looks like people's names, addresses or contacts"
+    return "" if not name or _MEASURE.search(name) or "%" in heading or normalised(heading) in _NO_DIMENSION else None
+
+
+def own_columns(
+    headings: Sequence[str], unused: Iterable[int], profile: Profile, keep: Collection[str], known: Collection[str]
+) -> OwnColumns:
+    """`keep` are the headings that were asked for, and `known` the names that the warehouse has already."""
+    own, asked = OwnColumns(), set(map(normalised, keep))
+    for position in sorted(unused, key=lambda position: normalised(headings[position]) not in asked):
+        heading, name = headings[position], name_of(headings[position])
+        why = None if normalised(heading) in asked else _why_not(heading, position, profile, is_known=name in known)
+        if why is None and profile.distinct(position) > MOST_VALUES:
+            why = f"it has over {MOST_VALUES:,} values"
+        elif why is None and name in own.names.values():
+            why = f"another column is named {name}"
+        elif why is None and len(own.names) == MOST_OWN_COLUMNS:
+            why = f"only {MOST_OWN_COLUMNS} columns are kept"
+        if why is None and name:
+            own.names[position] = name
+        elif why:
+            own.withheld[position] = why
+    return own
+
+
+def _why_not(heading: str, position: int, profile: Profile, *, is_known: bool) -> str | None:
+    if is_known:  # a month's few rows need not repeat
+        return None
+    if (why := ruled_out(heading)) is not None:
+        return why
+    if profile.share(position, _CONTACTS.search) > 0.2:
+        return "it looks like people's names, addresses or contacts"
+    filled, values = profile.filled(position), profile.distinct(position)
+    repeats = filled and (2 * values <= filled or name_of(heading) in _BUILT_IN)
+    is_prose = profile.share(position, lambda text: len(text) > 80) > 0.2
+    return None if repeats and not is_prose and not profile.holds_dates(position) else ""

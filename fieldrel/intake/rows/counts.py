@@ -1,0 +1,154 @@
+"""From quantities shipped, and from a log of returns, to the warehouse's records."""
+
+import dataclasses
+import datetime as dt
+from collections import Counter
+from collections.abc import Collection
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.dates import date_of, day_number, last_day, month_of
+from fieldrel.dimensions import OF_SHIPMENTS
+from fieldrel.intake.kinds import Kind
+from fieldrel.intake.rows.rows import Rows
+from fieldrel.intake.rows.shaping import RecordShaper, parse_columns
+from fieldrel.intake.rows.stand_ins import StandIns
+from fieldrel.intake.rows.tally import Tally
+from fieldrel.intake.values.cells import distinct
+from fieldrel.intake.values.date_text import Form, read_date
+from fieldrel.own_columns import OWN, own_names, with_column
+from fieldrel.records import COUNT, EVENTS, FLAG, NO_SERIAL_NUMBER, SHIPMENT_COUNTS
+from fieldrel.warehouse.delivery import Source
+from fieldrel.wording import counted
+
+LATEST_PLAN = dt.date(2099, 1, 1)
+
+
+class _Months:
+    """Whether a column's dates stand for months: they are written so, or are all a month's first or last day."""
+
+    def __init__(self, column: str) -> None:
+        self.column, self.are_written = column, True
+
+    def add(self, rows: Rows) -> None:
+        texts = rows.text(rows.layout.positions[self.column]).filter(~rows.bad)
+        self.are_written &= all(Form.MONTH in read_date(text).dates for text in distinct(texts, self.column)[:100])
+
+    def verdict(self, dates: Collection[dt.date], fewest: int) -> bool | None:
+        """None where the dates are too few to tell."""
+        if not dates or not (all(date.day == 1 for date in dates) or all(date == _month_end(date) for date in dates)):
+            return False
+        return self.are_written or len(dates) >= fewest or None
+
+
+def _month_end(date: dt.date) -> dt.date:
+    return date_of(last_day(month_of(day_number(date))))
+
+
+def _by_month(table: pa.Table, column: str, are_months: bool | None) -> pa.Table:
+    if are_months:
+        table = with_column(table, column, pc.floor_temporal(table[column], unit="month"))
+    return with_column(table, "whole_month", pa.repeat(pa.scalar(are_months, FLAG), len(table)))
+
+
+def _reach_month_ends(source: Source) -> None:
+    ends: Counter[dt.date] = Counter()
+    for date, rows in source.dates.items():
+        ends[min(_month_end(date), dt.date.today())] += rows
+    source.dates = ends
+
+
+class CountShaper:
+    def __init__(self, source: Source, kind: Kind, part: str | None) -> None:
+        self.source, self.kind, self.part = source, kind, part
+        self.months, self.dates, self.credits = _Months("ship_date"), set[dt.date](), 0
+
+    def parse(self, rows: Rows) -> pa.Table:
+        rows.conventions = dataclasses.replace(rows.conventions, today=LATEST_PLAN)
+        table = pa.table(parse_columns(rows, self.kind, self.part))
+        self.months.add(rows)
+        return table
+
+    def keep(self, table: pa.Table) -> None:
+        self.dates.update(pc.unique(table["ship_date"]).to_pylist())
+        self.credits += pc.sum(pc.less(table["quantity"], 0), min_count=0).as_py()
+        if "returns" in table.column_names:
+            self._keep_totals(table.filter(pc.less_equal(table["ship_date"], dt.date.today())))
+            table = table.drop_columns("returns")
+        self.source.add(SHIPMENT_COUNTS, table)
+
+    def _keep_totals(self, table: pa.Table) -> None:
+        table = table.filter(pc.is_valid(table["returns"]))
+        columns = {"part_number": table["part_number"], "date": table["ship_date"], "quantity": table["returns"]}
+        columns |= {"serial_number": pa.repeat(NO_SERIAL_NUMBER, len(table)), "action": pa.repeat("fail", len(table))}
+        columns |= {OWN + name: table[OWN + name] for name in own_names(table)}
+        columns |= {OWN + name: table[name] for name in OF_SHIPMENTS if name in table.column_names}
+        self.source.add(EVENTS, pa.table(columns))
+        self.source.dates.update(table["ship_date"].to_pylist())
+
+    def finish(self) -> None:
+        are_months = self.months.verdict(self.dates, fewest=2)
+        self.source.amend(SHIPMENT_COUNTS, lambda table: _by_month(table, "ship_date", are_months))
+        self.source.amend(EVENTS, lambda table: _by_month(table, "date", are_months is not False))
+        if are_months is not False:
+            _reach_month_ends(self.source)
+        self.source.latest_count = max(self.dates, default=None)
+        if self.credits:
+            self.source.notes.append(
+                f"The negative quantities in {counted(self.credits, 'row')} are credits, and are taken off the "
+                "latest shipments before them."
+            )
+
+
+class ReturnShaper(RecordShaper):
+    """For tables of failures, in which a row may have no serial number, or stand for several units."""
+
+    def __init__(self, source: Source, kind: Kind, part: str | None, stand_ins: StandIns, tally: Tally) -> None:
+        super().__init__(source, kind, part, stand_ins)
+        self.tally, self.months = tally, _Months("fail_date")
+        self.columns: Collection[str] = ()
+        self.dates, self.signs, self.unnamed = set[dt.date](), set[int](), 0
+
+    def parse(self, rows: Rows) -> pa.Table:
+        table, self.columns = super().parse(rows), rows.layout.positions.keys()
+        self.months.add(rows)
+        serials = table["serial_number"] if "serial_number" in self.columns else pa.nulls(len(table), pa.string())
+        return with_column(table, "serial_number", pc.fill_null(serials, NO_SERIAL_NUMBER))
+
+    def keep(self, table: pa.Table) -> None:
+        self.dates.update(pc.unique(table["date"]).to_pylist())
+        self.unnamed += pc.sum(pc.equal(table["serial_number"], NO_SERIAL_NUMBER), min_count=0).as_py()
+        if "quantity" in self.columns:
+            self.signs.update(pc.unique(pc.sign(table["quantity"])).drop_null().to_pylist())
+        super().keep(table)
+
+    def finish(self) -> None:
+        super().finish()
+        has_serials = "serial_number" in self.columns
+        if has_serials and self.unnamed:
+            self.source.notes.append(
+                f"Counted as returns of unknown units: {counted(self.unnamed, 'row')} with no serial number."
+            )
+        if "quantity" in self.columns:
+            self._settle_quantities(has_serials)
+        if not has_serials or "quantity" in self.columns or "ship_date" in self.columns:
+            are_months = self.months.verdict(self.dates, fewest=3)
+            if are_months or (are_months is None and not has_serials and "quantity" in self.columns):
+                self.source.amend(EVENTS, lambda table: _by_month(table, "date", True))
+                _reach_month_ends(self.source)
+
+    def _settle_quantities(self, has_serials: bool) -> None:
+        if has_serials and not self.tally.doubt_of_quantities():  # all 1, or an order's total beside each of its units
+            self.source.amend(EVENTS, lambda table: with_column(table, "quantity", _of_unnamed(table)))
+        elif -1 in self.signs and 1 not in self.signs:
+            self.source.amend(EVENTS, lambda table: with_column(table, "quantity", pc.abs(table["quantity"])))
+            self.source.notes.append("Every quantity is negative, as stock movements are. Each counts as returns.")
+        elif -1 in self.signs:
+            self.source.notes.append("A negative quantity takes back the latest returns before it.")
+        elif has_serials:
+            self.source.notes.append("Each row counts as many returns as its quantity says.")
+
+
+def _of_unnamed(table: pa.Table) -> pa.ChunkedArray:
+    return pc.if_else(pc.equal(table["serial_number"], NO_SERIAL_NUMBER), table["quantity"], pa.scalar(None, COUNT))
