@@ -1,7 +1,7 @@
 // The one writer of the address. Filters, options, charts and grids all go through `go`.
 (function () {
   "use strict";
-  const DRILL_DOWN_KEYS = ["page", "serial", "done"];
+  const DRILL_DOWN_KEYS = ["page", "found", "serial", "done"];
   const RETRY_MS = 3000;
   let afterRedraw = null;
 
@@ -85,7 +85,8 @@
   }
 
   document.addEventListener("click", (event) => {
-    if (event.target.closest(".more-filters")) document.querySelector(".filters").classList.toggle("open");
+    const more = event.target.closest(".more-filters");
+    if (more) more.ariaExpanded = document.querySelector(".filters").classList.toggle("open");
     const link = event.target.closest("a.in-place");
     if (link && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
       event.preventDefault();

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Source = Literal["part", "shipment", "site", "install", "failure"]
+from fieldrel.own_columns import OF_FAILURE, OWN
+
+Source = Literal["part", "shipment", "site", "install", "failure", "own"]
 MOST_OWN_COLUMNS, MOST_VALUES = 30, 10_000  # of one sheet, and of one such column
 
 
@@ -29,6 +31,15 @@ class Dimension:
     @property
     def of_life(self) -> str:
         return self.life_column or self.name
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((self.of_spell, self.of_life)))
+
+    @property
+    def of_failure(self) -> str:
+        """Its label in a part whose records give it only of the failures."""
+        return self.name if self.source == "failure" else OF_FAILURE + self.name
 
     @property
     def narrows_units(self) -> bool:
@@ -62,3 +73,14 @@ LISTED_COLUMNS = tuple(
     for each in DIMENSIONS.values()
     if each.listed and each.source == source
 )
+_BY_LABEL = {label: name for name, each in DIMENSIONS.items() for label in each.labels}
+
+
+def dimension_named(name: str) -> Dimension:
+    """Any name that is not built in is one of the company's own columns."""
+    return DIMENSIONS.get(name) or Dimension(name, "own", listed=True, spell_column=OWN + name, life_column=OWN + name)
+
+
+def dimension_labelled(label: str) -> str | None:
+    """The dimension that a column of records or spells holds."""
+    return label.partition(".")[2] if label.startswith((OWN, OF_FAILURE)) else _BY_LABEL.get(label)

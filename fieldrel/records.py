@@ -1,7 +1,7 @@
 """The shapes of checked records: what intake hands over, the warehouse stores and the ledger reads."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -234,9 +234,13 @@ ALL_PARTS = "(all)"  # the row of `parts` that gives the company's defaults
 class Catalogue:
     """The rows of `parts`."""
 
-    def __init__(self, table: pa.Table) -> None:
+    def __init__(self, table: pa.Table, merged_into: Callable[[str], str] = str) -> None:
+        """The settings of a part that is merged into another fill that one's blanks."""
         rows = table.select(PARTS.schema.names).to_pylist()
-        self._rows = {row["part_number"]: {k: v for k, v in row.items() if v is not None} for row in rows}
+        self._rows: dict[str, dict[str, Any]] = {}
+        for row in sorted(rows, key=lambda row: merged_into(row["part_number"]) == row["part_number"]):
+            given = {key: value for key, value in row.items() if value is not None}
+            self._rows.setdefault(merged_into(row["part_number"]), {}).update(given)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._rows)

@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
+from fieldrel.analyses.cohorts.ship_months import cohorts, is_untraceable, ship_months
 from fieldrel.analyses.population.far_dates import charted
 from fieldrel.charts import cohorts as charts
 from fieldrel.tables.cohorts import CohortsOptions
+from fieldrel.web.cards.cohort_choice import by_chosen_cohort, cohort_control, month_heading
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.paging import paged
 from fieldrel.web.links import link
@@ -20,8 +21,12 @@ AXES = {"month_in_service": "Month in service", "month": "Calendar month"}
 
 @register_page(__name__, "/cohorts", "Cohorts", order=3)
 def content(view: View) -> Content:
-    options = CohortsOptions.from_query(view.query)
+    view, options = by_chosen_cohort(view), CohortsOptions.from_query(view.query)
     result = cohorts(view.subject, options.basis)
+    if is_untraceable(view.subject):
+        return [
+            view.headline(result.verdict, "Add a ship date, or a ship month, to the log of returns.", result.caveats)
+        ]
     if not len(result.table):
         return [
             view.headline(
@@ -35,16 +40,22 @@ def content(view: View) -> Content:
     )
     return [
         view.headline(result.verdict, caveats=result.caveats),
-        blocks.toolbar(view.subject_picker(), basis),
-        blocks.row(by_age(view, result.table), by_calendar(view, result.table)),
+        blocks.toolbar(view.subject_picker(), cohort_control(view), basis),
+        blocks.row(by_age(view, result.table), by_calendar(view, result.table) if has_calendar(view) else None),
         in_depth(view, now=bool(view.value("across") or view.value("page"))),
     ]
 
 
 @later
 def in_depth(view: View) -> list[Any]:
+    view = by_chosen_cohort(view)
     table = cohorts(view.subject, CohortsOptions.from_query(view.query).basis).table
     return [heat_map(view, table), compared(view), cells(view, table)]
+
+
+def has_calendar(view: View) -> bool:
+    """The units of one build month reach a month in service in several calendar months."""
+    return view.subject.selection.cohort != "build"
 
 
 def to_ship_month(view: View, month: str | None = None) -> str:
@@ -57,7 +68,7 @@ def footer(view: View, how_to_read: str | None) -> Any:
 
 def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
     table = charted(view.subject, table)
-    figure = charts.index_lines(table, x, ship_months(view.subject).suspects)
+    figure = charts.index_lines(table, x, ship_months(view.subject).suspects, view.subject.selection)
     fewest = charts.fewest_at_risk(table)
     thin = f"Points with fewer than {fewest} units at risk are left to the heat map and the table."
     return [
@@ -65,7 +76,8 @@ def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
         blocks.note(thin) if table["at_risk"].between(1, fewest - 1).any() else None,
         footer(
             view,
-            f"Each line is a ship month; those that stand out are coloured. {meaning} Click a point for its units.",
+            f"Each line is one {view.subject.selection.month}; those that stand out are coloured. {meaning} "
+            "Click a point for its units.",
         ),
     ]
 
@@ -87,10 +99,12 @@ def by_calendar(view: View, table: pd.DataFrame) -> list[Any]:
 
 @blocks.card("Heat map")
 def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
-    x = view.value("across") if view.value("across") in AXES else "month_in_service"
-    figure = charts.index_heat_map(charted(view.subject, table), x, ship_months(view.subject).suspects)
+    x = view.value("across") if view.value("across") in AXES and has_calendar(view) else "month_in_service"
+    figure = charts.index_heat_map(
+        charted(view.subject, table), x, ship_months(view.subject).suspects, view.subject.selection
+    )
     return [
-        blocks.toolbar(controls.choice("across", "Across", AXES, x)),
+        blocks.toolbar(controls.choice("across", "Across", AXES, x) if has_calendar(view) else None),
         blocks.chart("heat", figure, leads_to=to_ship_month(view)),
         footer(
             view,
@@ -100,13 +114,13 @@ def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
     ]
 
 
-@blocks.card("Each ship month against the others")
+@blocks.card("Each month against the others")
 def compared(view: View) -> list[Any]:
     table = ship_months(view.subject).table.sort_values(["suspect", "ship_month"], ascending=False)
     columns = ["ship_month", "shipped", "replacements", "expected", "ratio", "p_value", "suspect"]
     links = {"ship_month": lambda row: to_ship_month(view, row["ship_month"])}
     return [
-        grid(table, columns, links=links, marked=lambda row: row["suspect"]),
+        grid(table, columns, links=links, marked=lambda row: row["suspect"], overrides=month_heading(view)),
         blocks.footer(
             "Expected is what this ship month would have had at the other ship months' rates, age for age. It is "
             "suspect when the excess is beyond both chance and the ordinary scatter between lots.",
@@ -116,9 +130,17 @@ def compared(view: View) -> list[Any]:
     ]
 
 
-@blocks.card("By ship month and month in service")
+@blocks.card("By month in service")
 def cells(view: View, table: pd.DataFrame) -> list[Any]:
-    columns = ["ship_month", "month_in_service", "month", "shipped", "at_risk", "replacements", "ri"]
+    columns = [
+        "ship_month",
+        "month_in_service",
+        *["month"] * has_calendar(view),
+        "shipped",
+        "at_risk",
+        "replacements",
+        "ri",
+    ]
     columns += ["partial"] * bool(table["partial"].any())
     rows, pager = paged(view, table.sort_values(["ship_month", "month_in_service"], ascending=[False, True]))
-    return [grid(rows, columns, whole=True, sortable=False), pager, footer(view, None)]
+    return [grid(rows, columns, whole=True, sortable=False, overrides=month_heading(view)), pager, footer(view, None)]

@@ -13,6 +13,7 @@ from fieldrel.dates import key_name
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.cohorts import PChartOptions
 from fieldrel.tables.trends import EwmaOptions, UChartOptions
+from fieldrel.web.cards.cohort_choice import by_chosen_cohort, cohort_control, month_heading
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
@@ -91,9 +92,10 @@ def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[
 
 
 def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
-    options = PChartOptions.from_query(view.query)
+    view, options = by_chosen_cohort(view), PChartOptions.from_query(view.query)
     result = early_failures(view.subject, options.window, options.limits, options.baseline)
     complete = result.table.loc[~result.table["provisional"], "ship_month"].tolist()
+    month = view.subject.selection.month
     baselines = {"": "All complete months"} | {
         f"{complete[0]}:{last}": f"Up to {key_name(last)}" for last in complete[-2:0:-1]
     }
@@ -101,17 +103,17 @@ def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
         view.headline(result.verdict, caveats=result.caveats),
         blocks.toolbar(
             *shared,
+            cohort_control(view),
             controls.choice("window", "Months in service", WINDOWS, "{}-{}".format(*options.window)),
             controls.choice("limits", "Limits", LIMITS, options.limits),
             controls.choice("baseline", "Baseline", baselines, view.value("baseline"), as_list=True),
             rules,
         ),
-        p_chart(view, charted(view.subject, result.table)),
-        by_ship_month(view, result.table) if len(result.table) else None,
+        blocks.card(f"Early failures by {month} (p chart)")(p_chart)(view, charted(view.subject, result.table)),
+        blocks.card(f"By {month}")(by_ship_month)(view, result.table) if len(result.table) else None,
     ]
 
 
-@blocks.card("Early failures by ship month (p chart)")
 def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
     if not len(table):
         raise NotFoundError("No unit was observed in these months in service. Choose a longer window.")
@@ -119,7 +121,12 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
         blocks.chart(
             "p",
             view.noted(
-                p_chart_figure(table, rules=bool(view.value("rules")), praise=not deciding_question(view.subject))
+                p_chart_figure(
+                    table,
+                    rules=bool(view.value("rules")),
+                    praise=not deciding_question(view.subject),
+                    words=view.subject.selection,
+                )
             ),
             leads_to=link("/ship-month", view.about()),
         ),
@@ -133,7 +140,6 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
     ]
 
 
-@blocks.card("By ship month")
 def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
     columns = [
         "ship_month",
@@ -155,6 +161,7 @@ def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
             table.iloc[::-1],
             columns,
             links=links,
+            overrides=month_heading(view),
             marked=lambda row: row["flagged"] and row["p"] > row["ucl"],
         ),
         blocks.footer(None, "p-chart", view.about(**view.own(*OWN))),

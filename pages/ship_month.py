@@ -5,15 +5,17 @@ from typing import Any
 from dash import html
 
 from fieldrel.analyses.cohorts import one_ship_month
-from fieldrel.analyses.cohorts.drivers import containment, drivers
-from fieldrel.analyses.cohorts.ship_months import ship_months
+from fieldrel.analyses.cohorts.drivers import drivers, units_in_service
+from fieldrel.analyses.cohorts.ship_months import is_untraceable, ship_months
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.units import failed_units
 from fieldrel.charts.cohorts import against_others_chart, split_chart
 from fieldrel.dates import month_key, month_name
+from fieldrel.dimensions import dimension_named
 from fieldrel.errors import NotFoundError
-from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.ledger.codes import Finding
 from fieldrel.tables.cohorts import ShipMonthOptions
+from fieldrel.web.cards.cohort_choice import by_chosen_cohort, cohort_control
 from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
@@ -25,7 +27,8 @@ MOST_DRIVERS = 5
 
 @register_page(__name__, "/ship-month", "Ship month", order=5)
 def content(view: View) -> Content:
-    subject = view.subject
+    view = by_chosen_cohort(view)
+    subject, noun = view.subject, view.subject.selection.month
     months, suspects = cohort_grid(subject).ship_months.tolist(), ship_months(subject).suspects
     month = ShipMonthOptions.from_query(view.query).ship_month
     month = one_ship_month.most_telling(subject) if month is None else month
@@ -34,22 +37,37 @@ def content(view: View) -> Content:
     names = {month_key(each): month_name(each) + " (suspect)" * (each in suspects) for each in reversed(months)}
     toolbar = blocks.toolbar(
         view.subject_picker(),
-        controls.choice("ship_month", "Ship month", names, month_key(month), as_list=True),
+        cohort_control(view),
+        controls.choice("ship_month", noun.capitalize(), names, month_key(month), as_list=True),
         None if subject.counts_only else controls.entry("serial", "Find a serial number", view.value("serial")),
     )
     if month not in months:
         return [
-            view.headline(f"{subject.title} has no units shipped in {month_name(month)}.", "Choose another month."),
+            view.headline(
+                f"{subject.title} has no units {subject.selection.shipped} in {month_name(month)}.",
+                "Choose another month.",
+            ),
             toolbar,
         ]
     result = one_ship_month.against_others(subject, month)
-    recorded = [name for name in one_ship_month.SPLITS if set(subject.values(name)) - {NOT_RECORDED}]
-    unrecorded = [name for name in one_ship_month.SPLITS if name not in recorded]
+    if is_untraceable(subject):
+        return [view.headline(result.verdict, caveats=result.caveats), toolbar, chosen_unit(view, subject)]
+    unrecorded = [name for name in one_ship_month.SPLITS if name not in subject.dimensions]
+    found = drivers(subject, month)
+    # The usual splits, the one that stands out, and any that is asked for.
+    shown = [name for name in subject.dimensions if name in (*one_ship_month.SPLITS, *found.leading, view.value("by"))]
+    others = {name: dimension_named(name).label for name in subject.dimensions if name not in one_ship_month.SPLITS}
     return [
-        view.headline(result.verdict, drivers(subject, month).verdict, result.caveats),
+        view.headline(result.verdict, found.verdict, result.caveats),
         toolbar,
-        blocks.row(against_others(view, month), None if subject.counts_only else where_to_look(view, month)),
-        blocks.row(*(blocks.card(f"By {name}")(split)(view, month, name) for name in recorded)),
+        blocks.row(
+            blocks.card(f"Against the other {noun}s")(against_others)(view, month),
+            None if subject.counts_only and not len(found.table) else where_to_look(view, month),
+        ),
+        blocks.toolbar(controls.choice("by", "Also split by", {"": "Nothing"} | others, view.value("by"), as_list=True))
+        if others
+        else None,
+        blocks.row(*(blocks.card(f"By {name.replace('_', ' ')}")(split)(view, month, name) for name in shown)),
         blocks.note(f"The records name no {listed(unrecorded, last='or')}, so there is no split by that.")
         if unrecorded
         else None,
@@ -58,13 +76,12 @@ def content(view: View) -> Content:
     ]
 
 
-@blocks.card("Against the other ship months")
 def against_others(view: View, month: int) -> list[Any]:
     table = one_ship_month.against_others(view.subject, month).table
     if not len(table):
         raise NotFoundError("None of these units is in service yet.")
     return [
-        blocks.chart("against-others", against_others_chart(table)),
+        blocks.chart("against-others", against_others_chart(table, view.subject.selection)),
         blocks.footer(
             "The share that had failed by each month in service. The dashed line pools the other ship months, without "
             "the suspect ones. A hollow point is a partial month.",
@@ -95,8 +112,7 @@ def where_to_look(view: View, month: int) -> list[Any]:
         )
         if len(table)
         else None,
-        html.H3("Containment list"),
-        *(still_in_service(view, month, where) for where in ([result.leading, {}] if result.leading else [{}])),
+        *([] if view.subject.counts_only else containment_lists(view, month, result.leading)),
         blocks.footer(
             "Expected is from the other ship months at the same ages. The p-value compares each value with the rest "
             "of this ship month, and allows for the number of comparisons; shaded rows stand out. The containment "
@@ -107,15 +123,24 @@ def where_to_look(view: View, month: int) -> list[Any]:
     ]
 
 
+def containment_lists(view: View, month: int, leading: dict[str, str]) -> list[Any]:
+    lists = [still_in_service(view, month, where) for where in ([leading, {}] if leading else [{}])]
+    counted_only = blocks.note("Units that were only counted have no serial numbers, and are listed as their lots.")
+    is_counted = one_ship_month.spells_of(view.subject, month).found(Finding.COUNTED).any()
+    return [html.H3("Containment list"), *lists, counted_only if is_counted else None]
+
+
 def still_in_service(view: View, month: int, where: dict[str, str]) -> html.P:
     selection = view.subject.selection
     for dimension, value in where.items():
         selection = selection.with_values(dimension, value)
     units = view.subject.narrowed(selection)
-    named = listed(f"{name.replace('_', ' ')} {value}" for name, value in where.items()) or "the whole ship month"
+    named = (
+        listed(f"{name.replace('_', ' ')} {value}" for name, value in where.items()) or f"the whole {selection.month}"
+    )
     links = blocks.downloads("/api/v1/tables/containment", view.about(units, ship_month=month_key(month)))
     return html.P(
-        [f"{counted(len(containment(units, month)), 'unit')} still in service, of {named}. ", links],
+        [f"{counted(units_in_service(units, month), 'unit')} still in service, of {named}. ", links],
         className="containment",
     )
 
@@ -139,7 +164,7 @@ def split(view: View, month: int, dimension: str) -> list[Any]:
 def failures(view: View, month: int) -> list[Any]:
     table = failed_units(view.subject, month)
     if not len(table):
-        raise NotFoundError(NO_SERIALS if view.subject.counts_only else "No unit of this ship month has failed.")
+        raise NotFoundError(NO_SERIALS if view.subject.counts_only else "None of these units has failed.")
     again = (~table["first_failure"]).sum()
     return [
         *unit_list(view, table, FAILURE_COLUMNS),

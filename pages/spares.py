@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from dash import html
 
+from fieldrel.analyses.forecasts.coming_failures import stored_plan
 from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
 from fieldrel.analyses.forecasts.three_figures import has_more_failures, three_figures
 from fieldrel.analyses.life.fits import NAMES
@@ -70,7 +71,9 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         view.subject_picker(),
         inputs.entry("lead_time", "Lead time, months", "6"),
         inputs.entry("service_level", "Service level", "95%"),
-        inputs.entry("future_shipments", "Planned units a month", "None"),
+        inputs.entry(
+            "future_shipments", "Planned units a month", "As imported" if stored_plan(view.subject) else "None"
+        ),
         inputs.entry("warranty_months", "Warranty limit, months", "As now" if is_cut else "None"),
         inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),
         inputs.entry("months", "Months ahead", "12"),

@@ -14,7 +14,6 @@ from fieldrel.analyses.trends.removed import fraction_removed
 from fieldrel.analyses.trends.rocof import rocof
 from fieldrel.charts import theme, trends
 from fieldrel.dates import month_name
-from fieldrel.dimensions import GROUPED
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.records import FailedUnitsOptions
 from fieldrel.tables.trends import RatesOptions, RemovedOptions
@@ -25,6 +24,7 @@ from fieldrel.web.links import Values, query_string
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import filled, grid
+from fieldrel.wording import counted
 
 Series = dict[str, Population]
 PERIODS = {"1": "Monthly", "3": "3 months", "12": "12 months", "cumulative": "Cumulative"}
@@ -40,11 +40,25 @@ def content(view: View) -> Content:
     options = RatesOptions.from_query(view.query)
     series = all_series(view, options)
     caveats = list(dict.fromkeys(note for subject in view.subjects for note in monthly_rates(subject).caveats))
-    if len(series) > len(theme.SERIES):
+    if (
+        options.by
+        and not view.selection.values(options.by)
+        and len(view.subject.values(options.by)) >= len(theme.SERIES)
+    ):
+        caveats.append(
+            f"The charts show the largest {len(theme.SERIES) - 1} of {len(view.subject.values(options.by)):,} values. "
+            "Choose others in the filter bar."
+        )
+    elif len(series) > len(theme.SERIES):
         caveats.append(f"The charts show the first {len(theme.SERIES)} of {len(series)} lines. The downloads have all.")
     series = dict(list(series.items())[: len(theme.SERIES)])
-    comparable = [name for name in GROUPED if len(view.subject.values(name)) > 1]
-    comparisons = {"": "Nothing"} | {name: f"Each {name}" for name in comparable}
+    if options.by and options.by != "reason" and view.subject.describes_failures(options.by):
+        caveats.append(
+            f"The {options.by.replace('_', ' ')} is known only of failed units, so each line is its share of the whole "
+            "rate, and not the rate of its own units."
+        )
+    comparable = [name for name in view.subject.dimensions if len(view.subject.values(name)) > 1]
+    comparisons = {"": "Nothing"} | {name: f"Each {name.replace('_', ' ')}" for name in comparable}
     first, *others = sorted(view.subjects, key=lambda each: deciding_question(each) is None)
     return [
         view.headline(rate_verdict(first), " ".join(map(rate_verdict, others[:3])), caveats),
@@ -55,7 +69,11 @@ def content(view: View) -> Content:
             controls.choice("by", "Compare with the whole", comparisons, options.by or "", as_list=True)
             if comparable
             else None,
+            controls.entry("search", "Search the comments", view.value("search"))
+            if any(member.has_comments for member in view.subject.members)
+            else None,
         ),
+        mentioned(view) if view.value("search").strip() else None,
         rate(view, series, options),
         html.Div(month_units(view), id="units") if view.value("month") else None,
         chosen_unit(view, view.subject),
@@ -70,11 +88,14 @@ def all_series(view: View, options: RatesOptions) -> Series:
     def name(subject: Population, segment: str) -> str:
         if not options.by:
             return subject.name
-        segment = f"All {options.by}s" if segment == WHOLE else segment
+        segment = f"All {options.by.replace('_', ' ')}s" if segment == WHOLE else segment
         return segment if len(view.subjects) == 1 else f"{subject.name}: {segment}"
 
+    most = None if view.selection.values(options.by or "") else len(theme.SERIES) - 1
     every = {
-        name(subject, key): each for subject in view.subjects for key, each in segments(subject, options.by).items()
+        name(subject, key): each
+        for subject in view.subjects
+        for key, each in segments(subject, options.by, most).items()
     }
     return {key: each for key, each in every.items() if len(monthly_rates(each).table)}
 
@@ -123,6 +144,21 @@ def month_units(view: View) -> list[Any]:
         title,
         *unit_list(view, table, FAILURE_COLUMNS),
         blocks.footer(None, "failed-units", view.about(**view.own("month"))),
+    ]
+
+
+@blocks.card("Failures that mention it")
+def mentioned(view: View) -> list[Any]:
+    search = FailedUnitsOptions.from_query(view.query).search
+    table = failed_units(view.subject, None, None, search)
+    if not len(table):
+        raise NotFoundError(
+            f"No failure of {view.subject.title} has all of these words in its comment, reason or case."
+        )
+    return [
+        html.P(f"{counted(table['units'].sum(), 'failure')} of {view.subject.title}, the latest first."),
+        *unit_list(view, table.iloc[::-1], FAILURE_COLUMNS, key="found"),
+        blocks.footer(None, "failed-units", view.about(search=search)),
     ]
 
 

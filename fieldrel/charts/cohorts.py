@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.population.selection import BY_SHIP_MONTH, Selection
 from fieldrel.charts import theme
 from fieldrel.charts.theme import Figure, plain
 from fieldrel.dates import key_name, month_key, parse_month
@@ -30,11 +31,13 @@ def _details(table: pd.DataFrame) -> list[Any]:
     ]
 
 
-def _hover(index: str) -> dict[str, Any]:
+def _hover(index: str, words: Selection) -> dict[str, Any]:
     """One template, since the cells grow with the square of the history."""
     return {
         "hoverinfo": "all",
-        "hovertemplate": "<b>Shipped %{customdata[1]}</b><br>Month %{customdata[2]} in service: %{customdata[3]}<br>"
+        "hovertemplate": f"<b>{words.shipped.capitalize()} %{{customdata[1]}}</b>"
+        "<br>Month %{customdata[2]} in service"
+        f"{': %{customdata[3]}' * (words.cohort != 'build')}<br>"
         f"%{{customdata[4]:,}} of %{{customdata[5]:,}} at risk<br>%{{{index}:,.3~r}}% a year<extra></extra>",
     }
 
@@ -46,21 +49,22 @@ def _x_axis(table: pd.DataFrame, x: str, **more: Any) -> dict[str, Any]:
     return theme.whole_number_axis("Month in service", table[x].max(), showgrid=False, showline=True, **more)
 
 
-def index_lines(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figure:
+def index_lines(table: pd.DataFrame, x: str, suspects: Sequence[int], words: Selection = BY_SHIP_MONTH) -> Figure:
     """`x` is "month" or "month_in_service"."""
     named = [month_key(month) for month in suspects[: len(theme.SUSPECTS)]]
     shown = table[(table["at_risk"] >= fewest_at_risk(table)) & (~table["partial"] | bool(table["partial"].all()))]
     others = shown[~shown["ship_month"].isin(named)]
-    traces = _grey_lines(others, x, "Other ship months" if named else "Ship months") if len(others) else []
+    traces = _grey_lines(others, x, f"{'other ' * bool(named)}{words.month}s".capitalize()) if len(others) else []
     for month in sorted(set(named) & set(shown["ship_month"])):
         rows, number = shown[shown["ship_month"] == month], named.index(month)
         style: dict[str, Any] = {"colour": theme.SUSPECTS[number], "symbol": theme.SYMBOLS[number]}
         traces.append(_line(rows, x, key_name(month), **style))
+    traces = [trace | _hover("y", words) for trace in traces]
     return theme.figure(traces, _x_axis(table, x), theme.from_zero(_INDEX, 1.08 * shown["ri"].max() or 1))
 
 
 def _line(rows: pd.DataFrame, x: str, name: str | None, **style: Any) -> theme.Trace:
-    return theme.series(rows[x].tolist(), rows["ri"], name, **style) | {"customdata": _details(rows)} | _hover("y")
+    return theme.series(rows[x].tolist(), rows["ri"], name, **style) | {"customdata": _details(rows)}
 
 
 def _grey_lines(rows: pd.DataFrame, x: str, name: str) -> list[theme.Trace]:
@@ -75,7 +79,7 @@ def _grey_lines(rows: pd.DataFrame, x: str, name: str) -> list[theme.Trace]:
     return [trace | {"legendgroup": "others", "legendrank": 2000} for trace in (lines, dots)]
 
 
-def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figure:
+def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int], words: Selection) -> Figure:
     months = sorted(table["ship_month"].unique())
     names = {month: f"{'▶ ' * (parse_month(month) in suspects)}{key_name(month)}" for month in months}
     cells = table.assign(details=_details(table), ri=table["ri"].where(~table["partial"] | (table["replacements"] > 0)))
@@ -90,7 +94,7 @@ def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figu
         "y": list(names.values()),
         "z": [theme.numbers(row) for row in spread("ri").to_numpy()],
         "customdata": spread("details").astype(object).fillna("").to_numpy().tolist(),
-        **_hover("z"),
+        **_hover("z", words),
         "meta": {name: f"ship_month={month}" for month, name in names.items()},
         "hoverongaps": False,
         "colorscale": _HEAT,
@@ -112,12 +116,12 @@ def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int]) -> Figu
         theme.axis("Calendar month", type="category", nticks=10, showgrid=False) if x == "month" else _x_axis(table, x)
     )
     y_axis = theme.axis(
-        "Ship month", type="category", autorange="reversed", showgrid=False, dtick=1, tickfont={"size": 11}
+        words.month.capitalize(), type="category", autorange="reversed", showgrid=False, dtick=1, tickfont={"size": 11}
     )
     return theme.figure([trace], x_axis, y_axis, height=max(220, 100 + 15 * len(months)))
 
 
-def against_others_chart(table: pd.DataFrame) -> Figure:
+def against_others_chart(table: pd.DataFrame, words: Selection = BY_SHIP_MONTH) -> Figure:
     ages, name = table["month_in_service"].tolist(), key_name(table["ship_month"].iloc[0])
     symbols = ["circle-open" if partial else "circle" for partial in table["partial"]]
 
@@ -130,8 +134,8 @@ def against_others_chart(table: pd.DataFrame) -> Figure:
         return theme.series(ages, 100 * table[f"{prefix}fraction"], title, hover=hover, **style)
 
     traces = [
-        line(f"Shipped {name}", "", colour=theme.ALARM, symbol=symbols),
-        line("Other ship months", "others_", colour=theme.MUTED, dash="dash", symbol="square", size=4),
+        line(f"{words.shipped.capitalize()} {name}", "", colour=theme.ALARM, symbol=symbols),
+        line(f"Other {words.month}s", "others_", colour=theme.MUTED, dash="dash", symbol="square", size=4),
     ]
     top = 108 * table[["fraction", "others_fraction"]].max().max()
     return theme.figure(traces, _x_axis(table, "month_in_service"), theme.from_zero("Cumulative failed, %", top or 1))

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from fieldrel.analyses.population.selection import BY_SHIP_MONTH, Selection
 from fieldrel.charts import theme
 from fieldrel.charts.theme import Figure
 from fieldrel.dates import key_name
@@ -12,24 +13,25 @@ from fieldrel.wording import percent
 _LIMIT: dict[str, Any] = {"colour": theme.MUTED, "mode": "lines", "width": 1, "dash": "dash", "shape": "hvh"}
 
 
-def _hover(row: Any) -> str:
-    text = (
-        f"<b>Shipped {key_name(row.ship_month)}</b><br>{row.replacements:,} of {row.watched:,} failed: {percent(row.p)}"
-    )
-    text += f"<br>{row.watched:,} watched, of {row.shipped:,} shipped" * (row.watched != row.shipped)
+def _hover(row: Any, shipped: str) -> str:
+    text = f"<b>{shipped.capitalize()} {key_name(row.ship_month)}</b>"
+    text += f"<br>{row.replacements:,} of {row.watched:,} failed: {percent(row.p)}"
+    text += f"<br>{row.watched:,} watched, of {row.shipped:,} {shipped}" * (row.watched != row.shipped)
     text += f"<br>Limits {percent(row.lcl)} to {percent(row.ucl)}" if pd.notna(row.ucl) else ""
     return (
         text + "<br>Provisional: the window is not complete" * row.provisional + "<br>Weak evidence" * row.weak_evidence
     )
 
 
-def p_chart_figure(table: pd.DataFrame, *, rules: bool = False, praise: bool = True) -> Figure:
+def p_chart_figure(
+    table: pd.DataFrame, *, rules: bool = False, praise: bool = True, words: Selection = BY_SHIP_MONTH
+) -> Figure:
     """Without `praise`, for records that may lack failures, no month is marked as better than usual."""
     months = table["ship_month"].tolist()
 
     def points(rows: pd.DataFrame, name: str, **style: Any) -> list[theme.Trace]:
         links = [f"ship_month={month}" for month in rows["ship_month"]]
-        hover = [_hover(row) for row in rows.itertuples()]
+        hover = [_hover(row, words.shipped) for row in rows.itertuples()]
         return [
             theme.series(rows["ship_month"].tolist(), 100 * rows["p"], name, hover=hover, links=links, **style)
         ] * bool(len(rows))
@@ -69,7 +71,7 @@ def p_chart_figure(table: pd.DataFrame, *, rules: bool = False, praise: bool = T
     top = 115 * max(table["p"].max(), table["ucl"].fillna(0).quantile(0.75))
     return theme.figure(
         traces,
-        theme.month_axis("Ship month", months),
+        theme.month_axis(words.month.capitalize(), months),
         theme.from_zero("Failed in the window, %", top or 1),
         height=380,
         annotations=labels,

@@ -240,7 +240,7 @@ class _Checker:
             self.rules.progress(f"Reading {self.sheet.name}", 0.5 + done / 2)
         shaper.finish()
         self.source.not_data += len(skipped)
-        self.source.notes += self.survey.date_notes(dates) + self.tally.notes()
+        self.source.notes += self.survey.date_notes(dates, self.source.has_whole_months) + self.tally.notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)
             self.source.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")

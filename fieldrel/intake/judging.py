@@ -11,7 +11,7 @@ from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.rows.stand_ins import MOST_ROWS_FOR_A_UNIT
 from fieldrel.ledger.keys import Rank, normal_forms
 from fieldrel.ledger.tally import Tally, total
-from fieldrel.records import EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS
+from fieldrel.records import EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SERIAL_TYPES
 from fieldrel.warehouse.delivery import Source
 from fieldrel.warehouse.derived import stored_tallies
 from fieldrel.warehouse.known_keys import fleet_serials, record_keys
@@ -42,7 +42,7 @@ def doubtful_keys(sheets: Sequence[Checked]) -> list[str]:
 def _starts(source: Source) -> Iterator[tuple[pa.Array, int]]:
     """For each part, how often each serial number is shipped or installed, and the removals that explain repeats."""
     for kind, part in source.holds():
-        if "serial_number" not in kind.key or (kind is EVENTS and not source.has_installs):
+        if kind not in SERIAL_TYPES or (kind is EVENTS and not source.has_installs):
             continue
         records = source.read(kind, part)
         assert records is not None

@@ -1,5 +1,6 @@
 """An event that names no part takes its unit's."""
 
+import itertools
 import json
 from collections import Counter
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from fieldrel.arrays import Bools
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.records import DATE, EVENTS
 from fieldrel.warehouse.delivery import REJECTS, ROW_NUMBER, Source
-from fieldrel.warehouse.known_keys import fleet_serials
+from fieldrel.warehouse.known_keys import counted_parts, fleet_serials
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted
 
@@ -57,7 +58,9 @@ def _owners(
     numbers: dict[str, int] = {}
     names: list[str] = []
     exactly, nearly, forms = _Owners(len(serials)), _Owners(len(serials)), normal_forms(serials)
-    for part, known in (each for each in fleet_serials(snapshot.connection, sources) if len(each[1])):
+    named = (each for each in fleet_serials(snapshot.connection, sources) if len(each[1]))
+    unnamed = ((part, serials[:0]) for part in sorted(counted_parts(snapshot.connection, sources)))
+    for part, known in itertools.chain(named, unnamed):
         # Two spellings of one part are joined later, and are no rivals here.
         number = numbers.setdefault(part if exact_keys else normal_forms(pa.array([part]))[0].as_py(), len(numbers))
         names += [part] * (number == len(names))

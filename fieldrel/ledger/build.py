@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
 from fieldrel.dimensions import OF_SHIPMENTS
+from fieldrel.ledger.arrow import day_numbers, units_of
 from fieldrel.ledger.codes import FOREVER, NONE, Action, Finding, Outcome
 from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SPELLS
 from fieldrel.ledger.rules import NO_RECORD, Step, follow
 from fieldrel.ledger.timeline import ACTION_NAMES, with_equal_failures
+from fieldrel.own_columns import OF_FAILURE, OWN, own_names
 from fieldrel.records import Part
 
 _STARTS_DAY, _RESELLER = 8, 16
@@ -34,10 +36,6 @@ def build_spells(actions: pa.Table, part: Part) -> pa.Table:
     histories = _Histories.of(actions)
     plan, life_of_entry = _plan(histories, part)
     return _fill_in(actions, histories, plan, life_of_entry, part)
-
-
-def day_numbers(dates: pa.ChunkedArray) -> Ints:
-    return pc.fill_null(dates.cast(pa.int32()), NONE).to_numpy().astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -73,9 +71,14 @@ class _Histories:
 
         starts_day = np.append(True, (np.diff(history) != 0) | (np.diff(day[row]) != 0))
         reseller = pc.fill_null(pc.equal(actions["channel"], "reseller"), False).to_numpy()
+        reseller = reseller | ((_findings(actions) & Finding.COUNTED) > 0)  # a lot never has install records
         tokens = (action[row] + _STARTS_DAY * starts_day + _RESELLER * reseller[row]).astype(np.uint8)
         offsets = np.append(0, np.cumsum(np.bincount(history)))
         return cls(row, day[row], tokens, offsets, known_from, known_until)
+
+
+def _findings(actions: pa.Table) -> Ints:
+    return pc.fill_null(actions["findings"], 0).to_numpy()
 
 
 def _chronological(actions: pa.Table, key: Ints) -> Ints:
@@ -83,7 +86,8 @@ def _chronological(actions: pa.Table, key: Ints) -> Ints:
     if np.all(np.diff(key[order]) > 0):
         return order
     # Ties are settled by content, so that the order of the rows never matters.
-    details = ["site_id", "parent_serial", "reason", "prior_hours", *OF_SHIPMENTS]
+    details = ["site_id", "parent_serial", "reason", "prior_hours", *OF_SHIPMENTS, "cost", "comment"]
+    details += sorted(name for name in actions.column_names if name.startswith((OWN, OF_FAILURE)))
     table = actions.select(details).append_column("key", pa.array(key))
     keys = [(name, "ascending", "at_start") for name in ["key", *details]]
     return pc.sort_indices(table, keys).to_numpy().astype(np.int64)
@@ -182,14 +186,22 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
     ]
     is_final = np.append(np.diff(plan["history"]) != 0, True)
     mismatches |= Finding.FAILED_AGAIN_LATER.value * (failed & is_final & (last_failure > end + _REPEAT_REPORT_DAYS))
+    of_records = np.append(_findings(actions)[histories.row], 0)  # the last is that of no record
+    mismatches |= of_records[plan["opened_by"]] | of_records[plan["closed_by"]]
     findings = plan["findings"] | np.bitwise_or.reduceat(mismatches, np.flatnonzero(first))[np.cumsum(first) - 1]
 
     first_site = of_life("site_id")
     placed_by_shipment = plan["placed_by"] == plan["shipment"]
     failure = np.where(failed, plan["closed_by"], NO_RECORD)
     reported = day_numbers(take("reported_date", failure))
-    service = {name: take(name, failure).cast(pa.float64()) for name in SERVICE_SUMS if name != "timed"}
-    service["timed"] = pc.is_valid(service["downtime_hours"]).cast(pa.float64())
+    units = units_of(actions)[histories.row[plan["opened_by"]]]
+    service = {name: take(name, failure) for name in SERVICE_SUMS if name in actions.column_names}
+    service |= {"timed": pc.is_valid(service["downtime_hours"]), "costed": pc.is_valid(service["cost"])}
+    service = {
+        name: pc.multiply(values.cast(pa.float64()), units) if values.type == pa.bool_() else values
+        for name, values in service.items()
+    }
+    built = day_numbers(of_life("build_date"))
     columns = {
         "report_delay": np.where(reported == NONE, NONE, np.maximum(reported - end, 0)),
         "serial_number": take("serial_number", plan["opened_by"]),
@@ -214,11 +226,19 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
         "parent_serial": take("parent_serial", plan["placed_by"]),
         "parent_part": of_life("parent_part"),
         "ship_day": np.where(shipped | installed, ship_day, NONE),
-        "ship_days": np.where(shipped | installed, ship_day, NONE),
+        "ship_days": np.where(shipped | installed, ship_day, NONE) * units,
+        "build_month": np.where(built == NONE, NONE, months_of(np.where(built == NONE, start, built))),
+        "comment": take("comment", failure),
+        "case_number": take("case_number", failure),
         "no_defect": pc.fill_null(take("no_defect_found", failure), False),
-        "units": np.ones(len(first), dtype=np.int64),
+        "units": units,
         "delay_days": np.where(shows_delay, delay, 0),
         "delay_units": shows_delay.astype(np.int64),
     } | {name: of_life(name) for name in OF_SHIPMENTS}
     columns |= {name: pc.fill_null(values, 0.0) for name, values in service.items()}
-    return pa.table(columns).select(UNIT_SPELLS.names).cast(UNIT_SPELLS)
+    spells = pa.table(columns).select(UNIT_SPELLS.names).cast(UNIT_SPELLS)
+    for name in own_names(actions):
+        spells = spells.append_column(OWN + name, of_life(OWN + name))
+    for name in own_names(actions, OF_FAILURE):
+        spells = spells.append_column(OF_FAILURE + name, take(OF_FAILURE + name, failure))
+    return spells

@@ -48,6 +48,13 @@ class Finding(IntFlag):
     OTHER_SITE = auto()
     OTHER_PARENT = auto()
     FAILED_AGAIN_LATER = auto()
+    COUNTED = auto()
+    SHIP_DAY_UNKNOWN = auto()
+    NO_SHIP_DATE = auto()
+    EARLIER_LOT = auto()
+    SHIP_MONTH_NOT_COUNTED = auto()
+    MORE_THAN_SHIPPED = auto()
+    CORRECTED = auto()
     # These depend on the other units, so they are never stored.
     FAR_DATE = auto()
     AFTER_WARRANTY = auto()
@@ -72,6 +79,13 @@ FINDING_MEANINGS = {
     Finding.OTHER_SITE: "Failed at another site than it was installed at. Counts at the install's site.",
     Finding.OTHER_PARENT: "Failed in another parent than it was installed in. The failure counts.",
     Finding.FAILED_AGAIN_LATER: "Failed again over a month later, with no install between. Was it repaired?",
+    Finding.COUNTED: "Known from a quantity shipped, with no shipment record of its own.",
+    Finding.SHIP_DAY_UNKNOWN: "Only its ship month is known. Taken as shipped in the middle of it.",
+    Finding.NO_SHIP_DATE: "Returned with no ship date. Counts in rates; cohorts and fits allow for the share of these.",
+    Finding.EARLIER_LOT: "No quantity is given for its ship month. Taken as one of the lot before.",
+    Finding.SHIP_MONTH_NOT_COUNTED: "Shipped before the quantities begin or after they end. Kept out of every figure.",
+    Finding.MORE_THAN_SHIPPED: "Of a ship month with more returns than units. Each return still counts as a unit.",
+    Finding.CORRECTED: "One of its records was corrected or left out by an editor.",
     Finding.AFTER_WARRANTY: "Failed after its warranty, when few failures are heard of. Kept out of rates and fits.",
     Finding.BEFORE_LOG: "Failed before all failures were recorded. Kept out of rates and fits.",
     Finding.FAR_DATE: "Dated years before all other units. It counts, but the charts start with the others.",

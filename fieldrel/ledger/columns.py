@@ -1,12 +1,16 @@
 """The ledger's output: spells of single units, and the same spells grouped and counted."""
 
+from collections.abc import Sequence
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.dimensions import GROUPED, OF_SHIPMENTS
+from fieldrel.dimensions import DIMENSIONS, GROUPED, OF_SHIPMENTS
+from fieldrel.ledger.codes import NONE
+from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
-LEDGER_VERSION = 3
+LEDGER_VERSION = 4
 
 _INT, _TEXT = pa.int32(), pa.string()
 _KEYS = {
@@ -14,6 +18,7 @@ _KEYS = {
     "known_until": _INT,  # up to, and without, this one
     "ship_month": _INT,
     "install_month": _INT,
+    "build_month": _INT,
     "start": _INT,  # of an assumed spell, the ship day: the delay to add depends on the as-of month
     "end": _INT,
     "resumes": _INT,  # after a deinstall, the day of the life's next spell
@@ -29,12 +34,12 @@ _KEYS = {
     "no_defect": pa.bool_(),  # was found in the unit that failed
     "reason": _TEXT,
 } | {name: _TEXT for name in OF_SHIPMENTS if name in GROUPED}
-# Of failures. Those that are blank in the records add nothing, and `timed` counts the ones with a downtime.
-SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found")
+# Of failures. Those that are blank in the records add nothing, and `timed` and `costed` count the others.
+SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found", "cost", "costed")
 _SUMS = dict.fromkeys(("units", "ship_days", "delay_days", "delay_units"), pa.int64())
 _SUMS |= dict.fromkeys(SERVICE_SUMS, pa.float64())
 _REGIONS = {"region": "site_id", "first_region": "first_site_id"}
-_OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part"]
+_OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part", "case_number", "comment"]
 _OF_ONE_UNIT += [name for name in OF_SHIPMENTS if name not in GROUPED]
 
 UNIT_SPELLS = pa.schema(_KEYS | _SUMS | dict.fromkeys(_OF_ONE_UNIT, _TEXT) | {"ship_day": _INT})
@@ -45,13 +50,29 @@ def site_values(site_ids: pa.ChunkedArray, sites: pa.Table, column: str) -> pa.C
     return sites[column].take(pc.index_in(site_ids, sites["site_id"].combine_chunks()))
 
 
-def with_regions(spells: pa.Table, sites: pa.Table) -> pa.Table:
+def with_site_details(spells: pa.Table, sites: pa.Table) -> pa.Table:
+    """A site gives the region before a column of the unit's own does, and the customer after."""
     for region, site_id in _REGIONS.items():
-        spells = spells.append_column(region, site_values(spells[site_id], sites, "region"))
-    return spells
+        known = pc.coalesce(site_values(spells[site_id], sites, "region"), column_or_blank(spells, f"{OWN}region"))
+        spells = spells.append_column(region, known)
+    customer = pc.coalesce(spells["customer"], site_values(spells["first_site_id"], sites, "customer"))
+    return with_column(
+        spells.drop_columns([f"{OWN}region"] * (f"{OWN}region" in spells.column_names)), "customer", customer
+    )
 
 
-def grouped(unit_spells: pa.Table, sites: pa.Table) -> pa.Table:
-    groups = with_regions(unit_spells, sites).group_by([*_KEYS, *_REGIONS], use_threads=False)
+def grouped(unit_spells: pa.Table, labels: Sequence[str] = ()) -> pa.Table:
+    """Of spells with their sites' details. The groups keep these further labels apart."""
+    groups = unit_spells.group_by([*_KEYS, *_REGIONS, *labels], use_threads=False)
     sums = groups.aggregate([(name, "sum") for name in _SUMS])
-    return sums.rename_columns({f"{name}_sum": name for name in _SUMS}).select(GROUPED_SPELLS.names)
+    return sums.rename_columns({f"{name}_sum": name for name in _SUMS}).select([*GROUPED_SPELLS.names, *labels])
+
+
+def as_groups(counted: pa.Table) -> pa.Table:
+    """A chart has no single units, so its groups keep all its subsets, each under the label of its dimension."""
+    counted = with_column(counted, "build_month", pc.fill_null(counted["build_month"], NONE))
+    for name in (name for name in own_names(counted) if name in DIMENSIONS):
+        for label in DIMENSIONS[name].labels:
+            counted = with_column(counted, label, counted[OWN + name])
+        counted = counted.drop_columns(OWN + name)
+    return counted

@@ -12,6 +12,7 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
 from fieldrel.ledger.columns import SERVICE_SUMS
+from fieldrel.own_columns import column_or_blank
 from fieldrel.records import Part
 
 NOT_RECORDED = "(not recorded)"
@@ -25,6 +26,7 @@ class Spells:
     ship_month: Ints  # NONE for a unit with neither shipment nor install
     ship_day: Floats  # on average
     install_month: Ints
+    build_month: Ints
     start: Floats
     end: Floats  # an open spell ends on the day after the as-of day
     resumes: Ints
@@ -54,6 +56,14 @@ class Spells:
         return self.ship_month != NONE
 
     @property
+    def is_untraced(self) -> Bools:
+        """A return with no ship date. It stands in some lot, which loses a unit by it but is not blamed."""
+        return self.found(Finding.NO_SHIP_DATE)
+
+    def found(self, finding: Finding) -> Bools:
+        return (self.findings & finding) > 0
+
+    @property
     def is_watched(self) -> Bools:
         """At its end."""
         return (self.end >= self.watched_from) & (self.end <= self.watched_until)
@@ -77,11 +87,11 @@ class Spells:
 
     def has(self, label: str, values: Sequence[str]) -> Bools:
         wanted = pa.array([None if value == NOT_RECORDED else value for value in values], pa.string())
-        return pc.is_in(self.labels[label], wanted).to_numpy()
+        return pc.is_in(column_or_blank(self.labels, label), wanted).to_numpy()
 
     def coded(self, label: str) -> tuple[Ints, list[str]]:
         """Each row's position in the sorted values of a text column, and those values."""
-        text = pc.fill_null(self.labels[label], NOT_RECORDED)
+        text = pc.fill_null(column_or_blank(self.labels, label), NOT_RECORDED)
         values = pc.unique(text).sort()
         return pc.index_in(text, values).to_numpy().astype(np.int64), values.to_pylist()
 
@@ -167,6 +177,7 @@ def resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay
         ship_month=column("ship_month"),
         ship_day=column("ship_days") / column("units"),
         install_month=np.where(assumed, months_of(installed), column("install_month")),
+        build_month=column("build_month"),
         start=start,
         end=end,
         resumes=column("resumes"),
@@ -180,7 +191,7 @@ def resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay
         dated_install=column("delay_units") > 0,
         member=np.zeros(len(known), dtype=np.int64),
         watched_from=np.full(len(known), float(NONE)),
-        watched_until=np.full(len(known), float(FOREVER)),
+        watched_until=np.where(column("findings") & Finding.SHIP_MONTH_NOT_COUNTED, float(NONE), FOREVER),
         findings=column("findings") | Finding.MIDPOINT_INSTALL.value * (first & too_early & ~reshipped),
         report_delay=column("report_delay"),
         known_from=column("known_from"),

@@ -7,13 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.dimensions import DIMENSIONS
 from fieldrel.ledger.codes import Action
-from fieldrel.records import EVENTS, SHIPMENTS, UNITS, RecordType
+from fieldrel.ledger.edits import edited
+from fieldrel.ledger.returns import with_names
+from fieldrel.own_columns import OF_FAILURE, OWN, own_names, together, unpacked, with_column
+from fieldrel.records import COUNT, EDITS, EVENTS, FAILURE_ACTIONS, SHIPMENT_COUNTS, SHIPMENTS, UNITS, RecordType
 
 ACTION_NAMES = pa.array([action.name.lower() for action in Action])
 
-_SHIPMENT_DETAILS = [field for field in SHIPMENTS.schema if field.name not in EVENTS.schema.names]
-TIMELINE = RecordType("timeline", pa.schema([*EVENTS.schema, *_SHIPMENT_DETAILS]), EVENTS.key)
+# `quantity` is the units that an action stands for, and `findings` what was assumed of it.
+_FIELDS = {field.name: field.type for field in (*EVENTS.schema, *SHIPMENTS.schema) if field.name != "own"}
+TIMELINE = RecordType("timeline", pa.schema(_FIELDS | {"findings": COUNT}), EVENTS.key)
 _OF_THE_END = [
     "reported_date",
     "reason",
@@ -22,24 +27,31 @@ _OF_THE_END = [
     "downtime_hours",
     "labour_hours",
     "case_number",
+    "cost",
+    "usage",
+    "comment",
 ]
 
 
 def timeline(records: Mapping[str, pa.Table], through: dt.date, known_by: dt.date | None = None) -> pa.Table:
-    """Every action that is dated, and reported, by `known_by` or else the data-through date."""
-    events = TIMELINE.conform(records[EVENTS.name])
-    pieces = [_actions(records[SHIPMENTS.name], "ship", "ship_date"), events]
-    if len(units := records[UNITS.name]):
+    """Every action that is dated, and reported, by `known_by` or else the data-through date, as edited."""
+    actions = edited(as_given(records, through), records.get(EDITS.name))
+    known = pc.less_equal(pc.max_element_wise(actions["date"], actions["reported_date"]), known_by or through)
+    return actions if pc.all(known).as_py() else actions.filter(known)
+
+
+def as_given(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
+    events = with_names(conformed(unpacked(records[EVENTS.name])), records.get(SHIPMENT_COUNTS.name))
+    pieces = [dated(unpacked(records[SHIPMENTS.name]), "ship", "ship_date"), events]
+    if len(units := unpacked(records[UNITS.name])):
         starts = units.drop_columns(_OF_THE_END)
-        pieces += [_actions(starts, "ship", "ship_date"), _actions(starts, "install", "install_date")]
+        pieces += [dated(starts, "ship", "ship_date"), dated(starts, "install", "install_date")]
         ends = _unit_ends(units, through)
         if len(events):
             # A failure that is in both kinds of file is one failure.
             ends = ends.join(events.select(list(EVENTS.key)), list(EVENTS.key), join_type="left anti")
         pieces.append(ends)
-    actions = pa.concat_tables(pieces)
-    known = pc.less_equal(pc.max_element_wise(actions["date"], actions["reported_date"]), known_by or through)
-    return actions if pc.all(known).as_py() else actions.filter(known)
+    return together(pieces)
 
 
 def with_equal_failures(actions: pa.Table) -> pa.Table:
@@ -49,11 +61,31 @@ def with_equal_failures(actions: pa.Table) -> pa.Table:
     return actions.take(np.repeat(np.arange(len(actions)), pc.fill_null(actions["equal_rows"], 1).to_numpy()))
 
 
-def _actions(table: pa.Table, action: str, date_column: str) -> pa.Table:
+def dated(table: pa.Table, action: str, date_column: str) -> pa.Table:
     if table[date_column].null_count:
         table = table.filter(pc.is_valid(table[date_column]))
     named = table.append_column("action", pa.repeat(action, len(table)))
-    return TIMELINE.conform(named.append_column("date", table[date_column]))
+    return conformed(named.append_column("date", table[date_column]))
+
+
+def conformed(table: pa.Table) -> pa.Table:
+    """A failure's own columns describe the failure. Those of other actions describe the unit, as a plant does."""
+    actions = TIMELINE.conform(table)
+    if not (names := own_names(table)):
+        return actions
+    is_failure = pc.is_in(table["action"], pa.array(FAILURE_ACTIONS))
+    for name in names:
+        of_failure, of_unit = (
+            pc.if_else(is_failure, table[OWN + name], None),
+            pc.if_else(is_failure, None, table[OWN + name]),
+        )
+        if of_failure.null_count < len(table):
+            actions = actions.append_column(OF_FAILURE + name, of_failure)
+        if name in DIMENSIONS and (column := DIMENSIONS[name].of_spell) in actions.column_names:
+            actions = with_column(actions, column, pc.coalesce(actions[column], of_unit))
+        elif of_unit.null_count < len(table):
+            actions = actions.append_column(OWN + name, of_unit)
+    return actions
 
 
 def _unit_ends(units: pa.Table, through: dt.date) -> pa.Table:
@@ -63,4 +95,4 @@ def _unit_ends(units: pa.Table, through: dt.date) -> pa.Table:
     ended_early = pc.and_(pc.is_null(failed_on), last_seen_early)
     removed_on = pc.coalesce(units["removal_date"], pc.if_else(ended_early, units["end_date"], None))
     units = units.append_column("failed_on", failed_on).append_column("removed_on", removed_on)
-    return pa.concat_tables([_actions(units, "fail", "failed_on"), _actions(units, "deinstall", "removed_on")])
+    return together([dated(units, "fail", "failed_on"), dated(units, "deinstall", "removed_on")])

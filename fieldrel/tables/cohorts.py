@@ -1,7 +1,8 @@
 """Tables by ship month."""
 
 import re
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, TypeVar
 
 import pandas as pd
 from pydantic import BeforeValidator, Field
@@ -13,9 +14,10 @@ from fieldrel.analyses.cohorts.ship_months import Basis, cohorts, ship_months
 from fieldrel.analyses.population.population import Population
 from fieldrel.dates import parse_month
 from fieldrel.errors import NotFoundError
-from fieldrel.tables.options import Comparable, Month, Options
-from fieldrel.tables.table import per_part
-from fieldrel.wording import listed
+from fieldrel.tables.options import CohortOptions, Comparable, Month
+from fieldrel.tables.table import Table, per_part
+
+OptionsT = TypeVar("OptionsT", bound=CohortOptions)
 
 
 def _window(text: str) -> tuple[int, int]:
@@ -32,11 +34,11 @@ def _month_range(text: str) -> tuple[int, int]:
     return months[0], months[1]
 
 
-class CohortsOptions(Options):
+class CohortsOptions(CohortOptions):
     basis: Basis = Field("at_risk", description="The index's divisor: at_risk or shipped.")
 
 
-class PChartOptions(Options):
+class PChartOptions(CohortOptions):
     window: Annotated[tuple[int, int], BeforeValidator(_window)] = Field(
         (0, 1), description="The months in service that count, such as 0-1 or 1-1."
     )
@@ -46,15 +48,17 @@ class PChartOptions(Options):
     )
 
 
-class ShipMonthOptions(Options):
+class ShipMonthOptions(CohortOptions):
     ship_month: Month | None = Field(None, description="As YYYY-MM. By default, the one that stands out most.")
 
 
 class SplitOptions(ShipMonthOptions):
-    by: Comparable | None = Field(None, description=f"By default: {listed(one_ship_month.SPLITS)}.")
+    by: Comparable | None = Field(
+        None, description="Any dimension. By default: plant, revision, region, reason and own columns."
+    )
 
 
-class ContainmentOptions(Options):
+class ContainmentOptions(CohortOptions):
     ship_month: Month | None = Field(None, description="Only units shipped in this month, as YYYY-MM.")
 
 
@@ -66,38 +70,47 @@ def _ship_month(population: Population, chosen: ShipMonthOptions) -> int:
 
 
 def _splits(population: Population, chosen: SplitOptions) -> pd.DataFrame:
-    month, dimensions = _ship_month(population, chosen), [chosen.by] if chosen.by else one_ship_month.SPLITS
+    month, dimensions = (
+        _ship_month(population, chosen),
+        [chosen.by] if chosen.by else one_ship_month.splits_of(population),
+    )
     return pd.concat([one_ship_month.split(population, month, name) for name in dimensions], ignore_index=True)
 
 
+def _per_cohort(
+    description: str, options: type[OptionsT], rows: Callable[[Population, OptionsT], pd.DataFrame]
+) -> Table:
+    return per_part(description, options, lambda population, chosen: rows(population.by_cohort(chosen.cohort), chosen))
+
+
 TABLES = {
-    "cohorts": per_part(
+    "cohorts": _per_cohort(
         "Replacement index by ship month and month in service.",
         CohortsOptions,
         lambda p, c: cohorts(p, c.basis).table,
     ),
-    "ship-months": per_part(
+    "ship-months": _per_cohort(
         "Each ship month's failures against the others' at the same ages.",
-        Options,
-        lambda p, _: ship_months(p).table,
+        CohortOptions,
+        lambda p, c: ship_months(p).table,
     ),
-    "p-chart": per_part(
+    "p-chart": _per_cohort(
         "Early failures by ship month, with control limits.",
         PChartOptions,
         lambda p, c: early_failures(p, c.window, c.limits, c.baseline).table,
     ),
-    "ship-month": per_part(
+    "ship-month": _per_cohort(
         "One ship month against the others, by month in service.",
         ShipMonthOptions,
         lambda p, c: one_ship_month.against_others(p, _ship_month(p, c)).table,
     ),
-    "splits": per_part(f"One ship month by {listed(one_ship_month.SPLITS)}.", SplitOptions, _splits),
-    "drivers": per_part(
+    "splits": _per_cohort("One ship month by each value of a dimension.", SplitOptions, _splits),
+    "drivers": _per_cohort(
         "Where a ship month's failures are concentrated.",
         ShipMonthOptions,
         lambda p, c: drivers(p, _ship_month(p, c)).table,
     ),
-    "containment": per_part(
+    "containment": _per_cohort(
         "The units still in service, with their sites.", ContainmentOptions, lambda p, c: containment(p, c.ship_month)
     ),
 }

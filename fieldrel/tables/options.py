@@ -4,11 +4,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from fieldrel.analyses.population.selection import Query
+from fieldrel.analyses.population.selection import Cohort, Query
 from fieldrel.dates import parse_month
-from fieldrel.dimensions import GROUPED
 from fieldrel.errors import FieldError
-from fieldrel.wording import listed
 
 
 def _share(text: str) -> float | str:
@@ -20,8 +18,8 @@ def _share(text: str) -> float | str:
 
 
 def _comparable(text: str) -> str:
-    if text not in GROUPED:
-        raise ValueError(f"'{text}' should be {listed(map(repr, GROUPED), last='or')}")
+    if text == "family":
+        raise ValueError("a family is of whole parts, which have rows of their own")
     return text
 
 
@@ -49,3 +47,7 @@ class Options(BaseModel):
             )
             name = str(problem["loc"][0])
             raise FieldError(name, f"{name}: {message.replace('Field required', 'this option is required')}.") from None
+
+
+class CohortOptions(Options):
+    cohort: Cohort = Field("ship", description="Group units by their month of ship, build or install.")

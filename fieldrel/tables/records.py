@@ -7,12 +7,13 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from fieldrel.analyses.overview.freshness import freshness
-from fieldrel.analyses.population import units
+from fieldrel.analyses.population import tidying, units
 from fieldrel.analyses.population.assumptions import assumptions_table
+from fieldrel.analyses.population.history import unit_history
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES
 from fieldrel.records import NUMBER, PARTS
-from fieldrel.tables.options import Month, Options
+from fieldrel.tables.options import CohortOptions, Month, Options
 from fieldrel.tables.table import Table, per_part
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
@@ -20,7 +21,7 @@ from fieldrel.wording import listed
 
 def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     """Parts with settings and no records yet are here too. Its download can be edited and imported."""
-    every = {name: snapshot.settings.as_given(name) for name in (*snapshot.parts, *snapshot.settings)}
+    every = {name: snapshot.settings.as_given(name) for name in (*snapshot.listed_parts, *snapshot.settings)}
     families = selection.values("family")
     rows = [
         {"part": name, **dataclasses.asdict(part)}
@@ -38,9 +39,12 @@ def _finding(text: str) -> str:
     return text
 
 
-class FailedUnitsOptions(Options):
+class FailedUnitsOptions(CohortOptions):
     ship_month: Month | None = Field(None, description="Only units shipped in this month, as YYYY-MM.")
     month: Month | None = Field(None, description="Only failures in this month, as YYYY-MM.")
+    search: str | None = Field(
+        None, max_length=200, description="Only those whose comment, reason or case has these words."
+    )
 
 
 class HistoryOptions(Options):
@@ -55,16 +59,27 @@ TABLES = {
     "failed-units": per_part(
         "Every replacement, by serial number.",
         FailedUnitsOptions,
-        lambda p, c: units.failed_units(p, c.ship_month, c.month),
+        lambda p, c: units.failed_units(p.by_cohort(c.cohort), c.ship_month, c.month, c.search),
     ),
     "unit-history": per_part(
-        "The records of one serial number.", HistoryOptions, lambda p, c: units.unit_history(p, c.serial)
+        "The records of one serial number.", HistoryOptions, lambda p, c: unit_history(p, c.serial)
     ),
     "parts": Table(
         "Each part's goal and settings.", Options, lambda snapshot, selection, _: parts_table(snapshot, selection)
     ),
     "assumptions": per_part(
         "What each part's records are taken to have seen, and why.", Options, lambda p, _: assumptions_table(p)
+    ),
+    "spellings": Table(
+        "Values that look like spellings of another. The rows to merge can be imported as they are.",
+        Options,
+        lambda snapshot, *_: tidying.suggestions(snapshot),
+    ),
+    "aliases": Table("The spellings that are merged.", Options, lambda snapshot, *_: tidying.merges(snapshot)),
+    "edits": Table(
+        "The records that are corrected or left out.",
+        Options,
+        lambda snapshot, *_: tidying.edits(snapshot).drop(columns="field"),
     ),
     "freshness": per_part("How recent each kind of record is.", Options, lambda p, _: freshness(p)),
     "findings": per_part(

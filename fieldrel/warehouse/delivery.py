@@ -68,6 +68,7 @@ class Source:
     latest_seen: dt.date | None = None  # the latest end_date
     counted_through: dt.date | None = None  # of a Nevada chart, which has a data-through date of its own
     latest_count: dt.date | None = None  # of counted shipments, which may be plans, and so move no date
+    has_whole_months: bool = False  # its dates stand for their months
     blanks_clear: bool = False  # a blank in `parts` or `sites` otherwise keeps the stored value
     sync_mark: tuple[str, str] | None = None
     has_installs: bool = False

@@ -7,11 +7,12 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.errors import NotFoundError, UserError
-from fieldrel.records import RECORD_TYPES, SITES
+from fieldrel.ledger.spellings import PART
+from fieldrel.records import ALIASES, ALL_PARTS, RECORD_TYPES, SITES
 from fieldrel.warehouse import bulk, schema
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Progress, no_progress
-from fieldrel.warehouse.derived import SpellStore, mark_changed, records_cross_through, stored_parts
+from fieldrel.warehouse.derived import SpellStore, mark_changed, respelt_parts, stale_after, stored_summaries
 from fieldrel.warehouse.loading import utc_now
 from fieldrel.warehouse.snapshot import Snapshot
 
@@ -47,13 +48,16 @@ def undo(warehouse: Warehouse, *, expected_id: int | None = None, progress: Prog
             raise UserError("There is no import to undo.")
         if expected_id not in (None, latest.id):
             raise UserError(f"Import {expected_id} is no longer the latest. Nothing was undone.")
+        aliases, summaries = bulk.read_records(connection, ALIASES), stored_summaries(connection)
         parts = _restore_records(connection, latest.id)
+        parts |= respelt_parts(summaries, aliases, bulk.read_records(connection, ALIASES))
         now = connection.execute(sa.select(schema.state)).one()
-        if records_cross_through(latest.latest_record_before, latest.through_before, now.through):
-            parts |= set(stored_parts(connection))
+        parts |= stale_after(summaries, latest.latest_record_before, latest.through_before, now.through)
+        parts |= set(summaries) if ALL_PARTS in parts else set()
         before = {"through": latest.through_before, "latest_record": latest.latest_record_before}
         connection.execute(schema.state.update().values(**before))
         store = SpellStore(connection)
+        parts |= set(store.spellings.of_all(PART, parts))
         for number, part in enumerate(sorted(parts)):
             progress("Updating the warehouse", number / len(parts))
             store.rebuild(part)
@@ -72,7 +76,7 @@ def _restore_records(connection: sa.Connection, import_id: int) -> set[str]:
         if "part_number" in kind.key:
             parts.update(connection.scalars(sa.select(table.c.part_number).where(of_import).distinct()))
         if connection.execute(table.delete().where(of_import)).rowcount and kind is SITES:
-            parts.update(stored_parts(connection))
+            parts.update(stored_summaries(connection))
     kept = schema.replaced_records
     for piece in connection.scalars(sa.select(kept.c.id).where(kept.c.import_id == import_id)).all():
         name, blob = connection.execute(sa.select(kept.c.table_name, kept.c.parquet).where(kept.c.id == piece)).one()

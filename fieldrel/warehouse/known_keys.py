@@ -10,8 +10,23 @@ import sqlalchemy as sa
 
 from fieldrel.ledger.codes import FOREVER, Finding
 from fieldrel.ledger.keys import STORED, Keys, Rank
-from fieldrel.records import EVENTS, INSTALL_ACTIONS, PARTS, REPLACEMENTS, SHIPMENTS, SITES, SYSTEMS, UNITS, RecordType
-from fieldrel.warehouse import schema, spell_blobs
+from fieldrel.ledger.spellings import PART
+from fieldrel.records import (
+    ALIASES,
+    EDITS,
+    EVENTS,
+    INSTALL_ACTIONS,
+    PARTS,
+    REPLACEMENTS,
+    SERIAL_TYPES,
+    SHIPMENT_COUNTS,
+    SHIPMENTS,
+    SITES,
+    SYSTEMS,
+    UNITS,
+    RecordType,
+)
+from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.delivery import Source
 from fieldrel.warehouse.derived import stored_tallies
 
@@ -31,6 +46,9 @@ def part_keys(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[
     with_units = {part for part, tally in tallies.items() if tally.units} | _distinct(
         connection, SYSTEMS, "part_number"
     )
+    # Records stay under a spelling that has been merged into another, and so must later ones.
+    aliases = bulk.read_records(connection, ALIASES).to_pylist()
+    with_units |= {row["old"] for row in aliases if row["dimension"] == PART and row["old"] != row["new"]}
     others = {
         *tallies,
         *_distinct(connection, PARTS, "part_number"),
@@ -38,7 +56,7 @@ def part_keys(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[
     }
     yield Keys(Rank.SHIPPED, STORED, _texts(with_units))
     yield Keys(Rank.MENTIONED, STORED, _texts(others - with_units), is_list=True)
-    ranks = {EVENTS: Rank.INSTALLED, PARTS: Rank.MENTIONED, REPLACEMENTS: Rank.MENTIONED}
+    ranks = {EVENTS: Rank.INSTALLED} | dict.fromkeys((PARTS, REPLACEMENTS, EDITS), Rank.MENTIONED)
     for origin, source in enumerate(sources):
         named = source.holds()
         for kind in (PARTS, SYSTEMS, REPLACEMENTS):
@@ -73,7 +91,7 @@ def stored_serial_keys(connection: sa.Connection, part: str) -> list[Keys]:
     lives = lives.filter(pc.and_(lives["first"], pc.equal(lives["known_until"], FOREVER))).combine_chunks()
     findings = lives["findings"].to_numpy()
     ranks = np.select(
-        [(findings & Finding.UNKNOWN_UNIT) > 0, (findings & Finding.ASSUMED_SHIPMENT) > 0],
+        [(findings & (Finding.UNKNOWN_UNIT | Finding.COUNTED)) > 0, (findings & Finding.ASSUMED_SHIPMENT) > 0],
         [Rank.MENTIONED, Rank.INSTALLED],
         Rank.SHIPPED,
     )
@@ -112,5 +130,10 @@ def fleet_serials(connection: sa.Connection, sources: Sequence[Source]) -> Itera
             yield part, group.keys
     for source in sources:
         for kind, part in source.holds():
-            if "serial_number" in kind.key and (rows := source.read(kind, part)) is not None:
+            if kind in SERIAL_TYPES and (rows := source.read(kind, part)) is not None:
                 yield from ((part, group.keys) for group in record_keys(kind, rows, 0) if group.rank < Rank.MENTIONED)
+
+
+def counted_parts(connection: sa.Connection, sources: Sequence[Source]) -> set[str]:
+    arriving = {part for source in sources for kind, part in source.holds() if kind is SHIPMENT_COUNTS}
+    return arriving | _distinct(connection, SHIPMENT_COUNTS, "part_number")

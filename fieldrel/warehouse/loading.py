@@ -2,9 +2,11 @@
 
 import dataclasses
 import datetime as dt
+import functools
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,13 +15,16 @@ import sqlalchemy as sa
 
 from fieldrel.arrays import Ints
 from fieldrel.dates import date_of, day_number
-from fieldrel.errors import UserError, WarehouseBusyError
+from fieldrel.errors import WarehouseBusyError
 from fieldrel.ledger.keys import STORED
+from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.strays import last_usual_day
 from fieldrel.ledger.tally import Tally, total
 from fieldrel.records import (
+    ALIASES,
     COUNT_TYPES,
     DATE,
+    EDITS,
     EVENTS,
     LIVES,
     MONTHLY_SHIPMENTS,
@@ -35,20 +40,30 @@ from fieldrel.records import (
 from fieldrel.warehouse import bulk, schema
 from fieldrel.warehouse.arrivals import Arrivals
 from fieldrel.warehouse.cache import Cache
+from fieldrel.warehouse.count_notes import count_notes, revised_quantities
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import FATES, Progress, Source, no_progress, rejects_digest
-from fieldrel.warehouse.derived import SpellStore, mark_changed, records_cross_through, stored_parts, stored_tallies
+from fieldrel.warehouse.derived import (
+    SpellStore,
+    mark_changed,
+    respelt_parts,
+    stale_after,
+    stored_summaries,
+    tallies_of,
+)
 from fieldrel.warehouse.merge import (
     MERGED,
     REPLACED,
     UNCHANGED,
     Arrival,
     Merged,
+    as_stored,
     lost_failures,
     merge,
     numbered,
     overlap,
 )
+from fieldrel.warehouse.part_records import read_part
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted
 
@@ -115,7 +130,10 @@ class _Import:
     ) -> None:
         self.connection = connection
         # Files come in any order, so the one that reaches furthest is taken as the newest.
-        self.sources = sorted(sources, key=lambda source: source.latest_date or source.counted_through or dt.date.max)
+        self.sources = sorted(
+            sources,
+            key=lambda source: source.latest_date or source.counted_through or source.latest_count or dt.date.max,
+        )
         self.before = connection.execute(sa.select(schema.state)).one()
         self.id = (connection.scalar(sa.select(sa.func.max(schema.imports.c.id))) or 0) + 1
         self.result = Loaded()
@@ -143,36 +161,46 @@ class _Import:
 
     def write(self, progress: Progress) -> None:
         self.connection.execute(schema.state.update().values(through=self.through, latest_record=self.latest_record))
-        stored, tallies = stored_parts(self.connection), stored_tallies(self.connection)
-        self._check_counts_are_not_mixed(stored)
-        stale = (self._write_parts(stored) | self.arrivals.stale) & set(stored)
-        if records_cross_through(self.before.latest_record, self.before.through, self.through):
-            stale = set(stored)
+        stored = stored_summaries(self.connection)
+        stale = self._write_settings(stored) | (self.arrivals.stale & set(stored))
+        stale |= stale_after(stored, self.before.latest_record, self.before.through, self.through)
         sites = self._write(SITES, bulk.read_records(self.connection, SITES), self.arrivals.of(SITES))
         regions_changed = len(sites.added) > 0
         for kind, arrivals in self.arrivals.of_systems().items():
             if arrivals:
-                self._write(kind, bulk.read_records(self.connection, kind), arrivals)
+                merged = self._write(kind, bulk.read_records(self.connection, kind), arrivals)
+                named = {part for rows in (merged.added, merged.replaced) for part in rows["part_number"].to_pylist()}
+                stale |= {part for part in named if part not in stored or "sockets" in stored[part]}
 
         store = SpellStore(self.connection)
         arrived = {part for _, part in self.held}
-        parts = sorted(arrived | stale | (set(stored) if regions_changed else set()))
+        parts = sorted(arrived | (set(stored) if regions_changed else set()))
         for number, part in enumerate(parts):
             progress("Updating the warehouse", number / len(parts))
-            counts_changed = self._write_chart(part) | self._write_whole(SHIPMENT_COUNTS, part)
+            changes = [self._write_chart(part), self._write_whole(SHIPMENT_COUNTS, part)]
             self._write_whole(LIVES, part)
-            records = self._write_serial_records(part, is_stored=part in stored)
-            if counts_changed or part in stale or part in self.arrivals.stale:
-                store.rebuild(part)
+            is_merged = store.spellings.of(PART, part) != part
+            records = self._write_serial_records(part, is_stored=part in stored or is_merged)
+            if self._write_whole(EDITS, part):
+                serials = [
+                    name for each in self.arrivals.of(EDITS, part) for name in each.rows["serial_number"].to_pylist()
+                ]
+                records = read_part(self.connection, store.spellings, part, SERIAL_TYPES, serials)
+            if any(changes) or part in stale or part in self.arrivals.stale:
+                stale.add(part)
             elif records:
-                store.update(part, records)
-            elif regions_changed:
-                store.regroup(part)
+                store.update(part, records, stored.get(part))
+            elif regions_changed and part in stored:
+                store.regroup(part, stored[part])
+        for part in sorted({*stale, *store.spellings.of_all(PART, stale)}):
+            store.rebuild(part)
         progress("Updating the warehouse", 1)
         self.result.changed = self.result.added + self.result.replaced > 0 or self.through != self.before.through
-        touched = arrived | self.arrivals.stale
-        self.result.before = {part: tally for part, tally in tallies.items() if part in touched}
-        self.result.after = {part: tally for part, tally in stored_tallies(self.connection).items() if part in touched}
+        touched, now = store.spellings.of_all(PART, arrived | self.arrivals.stale), stored_summaries(self.connection)
+        self.result.before, self.result.after = (
+            tallies_of({part: each[part] for part in touched if part in each}) for each in (stored, now)
+        )
+        self.result.warnings += count_notes(self.connection, {part: now[part] for part in touched if part in now})
         self._warn()
 
     def is_worth_keeping(self) -> bool:
@@ -220,27 +248,21 @@ class _Import:
         mark_changed(self.connection)
         self.result.import_id = self.id
 
-    def _check_counts_are_not_mixed(self, stored: dict[str, bool]) -> None:
-        forms = set(stored.items()) | {(part, kind in COUNT_TYPES) for kind, part in self.held}
-        if mixed := sorted(part for part, is_counts in forms if is_counts and (part, False) in forms):
-            raise UserError(
-                f"Part {mixed[0]} would have both a Nevada chart and records by serial number, and its "
-                "units would count twice. Give the chart another part number. Nothing was imported."
-            )
-
-    def _write_parts(self, names: Iterable[str]) -> set[str]:
-        """Returns the parts whose spells the change makes stale."""
-        stored = bulk.read_records(self.connection, PARTS)
+    def _write_settings(self, summaries: dict[str, dict[str, Any]]) -> set[str]:
+        """Those of the parts, and the aliases. Returns the parts whose spells the change makes stale."""
+        stored = {kind: bulk.read_records(self.connection, kind) for kind in (PARTS, ALIASES)}
+        current = {kind: self._write(kind, rows, self.arrivals.of(kind)).current for kind, rows in stored.items()}
         before, after = (
-            Catalogue(stored),
-            Catalogue(self._write(PARTS, stored, self.arrivals.of(PARTS)).current),
+            Catalogue(each[PARTS], functools.partial(Spellings(each[ALIASES], {}).of, PART))
+            for each in (stored, current)
         )
         self.catalogue = after
 
         def rules(part: Part) -> tuple[object, ...]:
             return part.hours_per_day, part.repairable, part.missing_install, part.after_failure == "swapped"
 
-        return {name for name in names if rules(after[name]) != rules(before[name])}
+        changed = {name for name in summaries if rules(after[name]) != rules(before[name])}
+        return changed | respelt_parts(summaries, stored[ALIASES], current[ALIASES])
 
     def _write_chart(self, part: str) -> bool:
         if (MONTHLY_SHIPMENTS, part) not in self.held:
@@ -259,7 +281,12 @@ class _Import:
         """Of the kinds that have few rows. Returns whether anything changed."""
         if (kind, part) not in self.held:
             return False
-        merged = self._write(kind, bulk.read_records(self.connection, kind, part), self.arrivals.of(kind, part))
+        stored, arrivals = bulk.read_records(self.connection, kind, part), self.arrivals.of(kind, part)
+        merged = self._write(
+            kind, stored, [as_stored(each, stored) for each in arrivals] if kind is SHIPMENT_COUNTS else arrivals
+        )
+        if kind is SHIPMENT_COUNTS and len(merged.replaced):
+            self.result.warnings += revised_quantities(part, merged.replaced, merged.added)
         return len(merged.added) + len(merged.replaced) > 0
 
     def _write_serial_records(self, part: str, *, is_stored: bool) -> dict[str, pa.Table] | None:

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
-from fieldrel.ledger.build import day_numbers
+from fieldrel.ledger.arrow import day_numbers
 from fieldrel.ledger.keys import STORED, normal_forms, respelt
-from fieldrel.own_columns import OWN, own_names, packed, unpacked
+from fieldrel.own_columns import OWN, own_names, packed, unpacked, with_column
 from fieldrel.records import (
     COUNT_TYPES,
     EVENTS,
@@ -186,6 +186,17 @@ def _laid_over(kind: RecordType, current: pa.Table, rows: pa.Table, blanks_clear
             kept = pc.coalesce(rows[name], current[name].take(previous))
             rows = rows.set_column(rows.column_names.index(name), name, kept)
     return stays, rows
+
+
+def as_stored(counts: Arrival, stored: pa.Table) -> Arrival:
+    """One date cannot tell whether it stands for its month, so it is taken as the part's others were."""
+    if not counts.rows["whole_month"].null_count:
+        return counts
+    are_months = pc.fill_null(counts.rows["whole_month"], pc.any(stored["whole_month"]).as_py() is not False)
+    dates = pc.if_else(are_months, pc.floor_temporal(counts.rows["ship_date"], unit="month"), counts.rows["ship_date"])
+    return dataclasses.replace(
+        counts, rows=with_column(with_column(counts.rows, "whole_month", are_months), "ship_date", dates)
+    )
 
 
 def _share_a_month(counts: pa.Table, later: pa.Table) -> Bools:

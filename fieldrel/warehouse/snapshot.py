@@ -1,23 +1,44 @@
 """Everything that is read about units, from one consistent state of the warehouse."""
 
 import datetime as dt
-from collections.abc import Callable, Hashable, Mapping
+import functools
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.dates import day_number
-from fieldrel.dimensions import DIMENSIONS
-from fieldrel.ledger.columns import with_regions
+from fieldrel.dimensions import DIMENSIONS, dimension_named
+from fieldrel.ledger.columns import GROUPED_SPELLS, UNIT_SPELLS, grouped, with_site_details
+from fieldrel.ledger.returns import UNNAMED
+from fieldrel.ledger.spellings import PART, Spellings
+from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.ledger.tally import Tally
-from fieldrel.ledger.timeline import timeline, with_equal_failures
-from fieldrel.own_columns import unpacked
-from fieldrel.records import LIVES, PARTS, SERIAL_TYPES, SITES, SYSTEMS, Catalogue, Part, RecordType
+from fieldrel.ledger.timeline import as_given
+from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank, unpacked
+from fieldrel.records import (
+    ALIASES,
+    EDITS,
+    EVENTS,
+    LIVES,
+    PARTS,
+    SERIAL_TYPES,
+    SHIPMENT_COUNTS,
+    SITES,
+    SYSTEMS,
+    Catalogue,
+    Part,
+    RecordType,
+)
 from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.cache import Cache
+from fieldrel.warehouse.derived import stored_summaries
+from fieldrel.warehouse.part_records import as_sockets, read_part
 
 T = TypeVar("T")
 
@@ -29,9 +50,16 @@ class StoredPart:
     settings: Part
     through: int  # the last day that its data covers
     first_month: int
-    counts_only: bool
+    counts_only: bool  # it has a Nevada chart and nothing else
+    has_counts: bool  # some of its units are known only as quantities
+    is_sockets: bool  # it has only systems and replacements
     has_parents: bool
-    values: dict[str, list[str]]  # of plant, region and so on
+    has_build_dates: bool
+    has_comments: bool
+    values: dict[str, Counter[str]]  # of plant, region and so on, with the units or failures of each
+    of_failures: list[str]  # the dimensions that, like reason, are known only of its failures
+    unsplit: list[str]  # those that its quantities have and its returns lack
+    plan: dict[int, int]  # units to be shipped, by month
     latest: dict[str, int]  # the day of its latest shipment, install and failure
     tally: Tally
 
@@ -51,21 +79,27 @@ class Snapshot:
     @cached_property
     def settings(self) -> Catalogue:
         """The rows of `parts`, whether or not the part has records."""
-        return self.cached("settings", lambda: Catalogue(bulk.read_records(self.connection, PARTS)))
+        merged_into = functools.partial(self.spellings.of, PART)
+        return self.cached("settings", lambda: Catalogue(self.records(PARTS), merged_into))
 
     @cached_property
     def parts(self) -> dict[str, StoredPart]:
         return self.cached("parts", self._read_parts)
 
     @cached_property
+    def listed_parts(self) -> dict[str, StoredPart]:
+        """Those that count when none is named. Components of systems do only where there is nothing else."""
+        return {name: part for name, part in self.parts.items() if not part.is_sockets} or self.parts
+
+    @cached_property
     def sites(self) -> pa.Table:
-        return self.cached("sites", lambda: bulk.read_records(self.connection, SITES))
+        return self.records(SITES)
 
     @cached_property
     def system_parts(self) -> set[str]:
         """The components that have imported systems."""
         query = sa.select(schema.RECORD_TABLES[SYSTEMS.name].c.part_number).distinct()
-        return self.cached("system parts", lambda: set(self.connection.scalars(query)))
+        return self.cached("system parts", lambda: set(self.spellings.of_all(PART, self.connection.scalars(query))))
 
     @cached_property
     def life_parts(self) -> list[str]:
@@ -75,45 +109,102 @@ class Snapshot:
 
     def life_table(self, part: str) -> pa.Table:
         """With a column for each of its own."""
-        return self.cached(("lives", part), lambda: unpacked(bulk.read_records(self.connection, LIVES, part)))
+        return self.cached(
+            ("lives", part), lambda: self.spellings.applied(unpacked(bulk.read_records(self.connection, LIVES, part)))
+        )
 
     @cached_property
     def own_columns(self) -> list[str]:
         return sorted({name for part in self.parts.values() for name in part.values if name not in DIMENSIONS})
 
     def system_records(self, kind: RecordType, part: str) -> pa.Table:
-        return bulk.read_records(self.connection, kind, part)
+        return self.spellings.applied(read_part(self.connection, self.spellings, part, [kind])[kind.name])
 
     @property
     def through(self) -> int:
-        return max(part.through for part in self.parts.values())
+        return max(part.through for part in self.listed_parts.values())
 
     def grouped_spells(self, part: str) -> pa.Table:
-        return self.cached(("groups", part), lambda: spell_blobs.read_groups(self.connection, part))
+        return self.cached(
+            ("groups", part), lambda: self.spellings.applied(spell_blobs.read_groups(self.connection, part))
+        )
+
+    def grouped_within(self, part: str, where: Mapping[str, Sequence[str]]) -> pa.Table:
+        """The groups of only those units that may have these values, with the labels that tell which do."""
+        labels = tuple(label for name in where for label in dimension_named(name).labels)
+        spells = self.cached(("to group", part, labels), lambda: self._to_group(part, labels))
+        for name, values in where.items():
+            wanted = pa.array([None if value == NOT_RECORDED else value for value in values], pa.string())
+            matches = (pc.is_in(spells[label], wanted) for label in dimension_named(name).labels)
+            spells = spells.filter(functools.reduce(pc.or_, matches))
+        return grouped(spells, [*labels, *(OF_FAILURE + name for name in self.parts[part].of_failures)])
+
+    def _to_group(self, part: str, labels: Sequence[str]) -> pa.Table:
+        further = [*labels, *(OF_FAILURE + name for name in self.parts[part].of_failures)]
+        columns = [name for name in GROUPED_SPELLS.names if name in UNIT_SPELLS.names]
+        columns = list(dict.fromkeys([*columns, *further, "site_id", "first_site_id", "customer", f"{OWN}region"]))
+        spells = with_site_details(spell_blobs.read_columns(self.connection, part, columns), self.sites)
+        kept = {name: column_or_blank(spells, name) for name in (*GROUPED_SPELLS.names, *further)}
+        return self.spellings.applied(pa.table(kept))
 
     def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
-        return with_regions(spell_blobs.read_units(self.connection, part, equal_to), self.sites)
+        spells = with_site_details(spell_blobs.read_units(self.connection, part, equal_to), self.sites)
+        return self.spellings.applied(spells).append_column("part_number", pa.repeat(part, len(spells)))
 
-    def unit_records(self, part: str, serials: list[str], through: dt.date) -> pa.Table:
-        """The timeline of these serial numbers, as known on a day."""
-        records = {kind.name: bulk.read_records(self.connection, kind, part, serials) for kind in SERIAL_TYPES}
-        actions = timeline(records, self.records_through or through, known_by=through)
-        return with_equal_failures(actions) if self.parts[part].settings.repairable else actions
+    def unit_records(self, part: str, serial: str) -> tuple[pa.Table, pa.Table]:
+        """The timeline of one serial number as it was given, and the edits of that."""
+        kinds = [*SERIAL_TYPES, EDITS]
+        if serial.startswith(UNNAMED):  # its name comes from its place among the others
+            records = read_part(self.connection, self.spellings, part, [EVENTS, SHIPMENT_COUNTS, EDITS])
+            records = read_part(self.connection, self.spellings, part, kinds, []) | records
+        else:
+            records = read_part(self.connection, self.spellings, part, kinds, [serial])
+        actions, edits = as_given(records, self.records_through or dt.date.today()), records[EDITS.name]
+        return actions.filter(pc.equal(actions["serial_number"], serial)), edits.filter(
+            pc.equal(edits["serial_number"], serial)
+        )
+
+    def records(self, kind: RecordType) -> pa.Table:
+        """Of the small kinds."""
+        return self.cached(("records", kind.name), lambda: bulk.read_records(self.connection, kind).sort_by("id"))
+
+    @cached_property
+    def spellings(self) -> Spellings:
+        def read() -> Spellings:
+            reasons = sum((Counter(each["values"]["reason"]) for each in self._summaries.values()), Counter[str]())
+            return Spellings(self.records(ALIASES), reasons)
+
+        return self.cached("spellings", read)
+
+    @cached_property
+    def _summaries(self) -> dict[str, dict[str, Any]]:
+        return self.cached("stored summaries", lambda: stored_summaries(self.connection))
 
     def _read_parts(self) -> dict[str, StoredPart]:
-        table = schema.grouped_spells
-        rows = self.connection.execute(sa.select(table.c.part_number, table.c.summary))
-        return {
-            name: StoredPart(
-                settings=self.settings[name],
-                through=summary.get("counts_through") or day_number(self.records_through or dt.date.min),
-                first_month=summary["first_month"],
-                counts_only="counts_through" in summary,
-                has_parents=summary.get("has_parents", False),
-                values=summary["values"],
-                latest=summary.get("latest", {}),
-                tally=Tally(*summary["tally"]),
-            )
-            for name, summary in sorted(rows, key=lambda row: row[0])
-            if summary["first_month"] is not None
-        }
+        summaries = sorted(self._summaries.items())
+        return {name: self._stored_part(name, each) for name, each in summaries if each["first_month"] is not None}
+
+    def _stored_part(self, name: str, summary: dict[str, Any]) -> StoredPart:
+        values: dict[str, Counter[str]] = {dimension: Counter() for dimension in summary["values"]}
+        for dimension, given in summary["values"].items():
+            for value, count in given.items():
+                values[dimension][self.spellings.of(dimension, value)] += count
+        settings, sockets = self.settings[name], summary.get("sockets")
+        own_through = summary.get("counts_through") or summary.get("own_through")
+        return StoredPart(
+            settings=as_sockets(settings, sockets["hours_per_day"]) if sockets else settings,
+            through=own_through or day_number(self.records_through or dt.date.min),
+            first_month=summary["first_month"],
+            counts_only="counts_through" in summary,
+            has_counts="counts_through" in summary or summary.get("has_counts", False),
+            is_sockets=bool(sockets),
+            has_parents=summary.get("has_parents", False),
+            has_build_dates=summary.get("has_build_dates", False),
+            has_comments=summary.get("has_comments", False),
+            values=values,
+            of_failures=summary.get("of_failures", []),
+            unsplit=summary.get("unsplit", []),
+            plan=dict(summary.get("plan", [])),
+            latest=summary.get("latest", {}),
+            tally=Tally(*summary["tally"]),
+        )

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 import sqlalchemy as sa
 
 from fieldrel.ledger.columns import UNIT_SPELLS
+from fieldrel.own_columns import together
 from fieldrel.warehouse import bulk
 from fieldrel.warehouse.schema import grouped_spells, unit_spells
 
@@ -41,21 +42,23 @@ def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, obje
     settled, recent = (_read_layer(connection, part, wanted, recent=recent) for recent in (False, True))
     # The filter may have left out a recent spell whose settled one it took.
     overriding = recent if wanted is None else _read_layer(connection, part, None, recent=True)
-    return pa.concat_tables([_without(settled, overriding["serial_number"]), recent])
+    return together([_without(settled, overriding["serial_number"]), recent])
 
 
 def read_columns(connection: sa.Connection, part: str, columns: list[str]) -> pa.Table:
-    """Of all the part's units. `columns` must name the serial number."""
-    settled, recent = (
-        UNIT_SPELLS.empty_table().select(columns)
-        if blob is None
-        else pq.ParquetFile(pa.BufferReader(blob)).read(columns)
-        for blob in (_read_blob(connection, part, recent=recent) for recent in (False, True))
-    )
-    return pa.concat_tables([_without(settled, recent["serial_number"]), recent])
+    """Of all the part's units. An own column that none has is left out."""
+    settled, recent = (_read_blob(connection, part, recent=recent) for recent in (False, True))
+    if settled is None:
+        return UNIT_SPELLS.empty_table().select([name for name in columns if name in UNIT_SPELLS.names])
+    if recent is None:
+        return pq.ParquetFile(pa.BufferReader(settled)).read(columns)
+    named = list(dict.fromkeys([*columns, "serial_number"]))
+    old, new = (pq.ParquetFile(pa.BufferReader(blob)).read(named) for blob in (settled, recent))
+    spells = together([_without(old, new["serial_number"]), new])
+    return spells.select([name for name in columns if name in spells.column_names])
 
 
-def _write_whole(connection: sa.Connection, part: str, spells: pa.Table) -> None:
+def write_units(connection: sa.Connection, part: str, spells: pa.Table) -> None:
     connection.execute(unit_spells.delete().where(unit_spells.c.part_number == part))
     _write_layer(connection, part, spells, recent=False)
 
@@ -64,16 +67,16 @@ def replace_units(connection: sa.Connection, part: str, serials: pa.ChunkedArray
     """Gives these serial numbers these spells, or none. Returns the spells of the whole part."""
     settled, recent = (_read_layer(connection, part, None, recent=recent) for recent in (False, True))
     if not len(settled) + len(recent):
-        _write_whole(connection, part, spells)
+        write_units(connection, part, spells)
         return spells
     overridden = pa.chunked_array([*recent["serial_number"].chunks, *serials.chunks], serials.type)
     is_overridden = pc.is_in(settled["serial_number"], overridden)
-    recent = pa.concat_tables([_without(recent, serials), spells])
-    whole = pa.concat_tables([settled.filter(pc.invert(is_overridden)), recent])
+    recent = together([_without(recent, serials), spells])
+    whole = together([settled.filter(pc.invert(is_overridden)), recent])
     # A serial number that has lost all its spells leaves nothing to override the settled ones with.
     still_there = pc.is_in(settled["serial_number"].filter(is_overridden), recent["serial_number"])
     if len(recent) > LARGEST_RECENT_SHARE * len(whole) or not pc.all(still_there, min_count=0).as_py():
-        _write_whole(connection, part, whole)
+        write_units(connection, part, whole)
     else:
         connection.execute(unit_spells.delete().where(unit_spells.c.part_number == part, unit_spells.c.recent))
         _write_layer(connection, part, recent, recent=True)

@@ -9,13 +9,13 @@ from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
 from fieldrel.analyses.overview.footing import parts_with_no_defect
 from fieldrel.analyses.population.population import known_values
-from fieldrel.analyses.population.selection import SELECTION_KEYS, Query
+from fieldrel.analyses.population.selection import WHERE, Query, filter_key, is_selection_key
 from fieldrel.charts.theme import FONT
 from fieldrel.dates import month_key, month_of, short_month_name
-from fieldrel.dimensions import DIMENSIONS, PROMINENT
+from fieldrel.dimensions import DIMENSIONS, MOST_VALUES, PROMINENT, dimension_named
 from fieldrel.errors import UserError
 from fieldrel.ledger.spells import NOT_RECORDED
-from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 from fieldrel.web.access.identity import visitor
 from fieldrel.web.links import link
 from fieldrel.web.state import app_state
@@ -36,6 +36,8 @@ _BLUES = [
     "#003c62",
 ]
 _THEME = {"fontFamily": FONT, "primaryColor": "brand", "colors": {"brand": _BLUES}, "defaultRadius": "md"}
+_SEARCHABLE: dict[str, Any] = {"searchable": True, "clearable": True, "nothingFoundMessage": "No match", "limit": 300}
+_SEARCHABLE |= {"size": "sm", "comboboxProps": {"width": 260, "position": "bottom-start"}}
 Choices = list[dict[str, str]]
 
 
@@ -50,9 +52,11 @@ def install(app: dash.Dash) -> None:
         Input("url", "pathname"),
         Input("url", "search"),
     )(_follow_url)
-    # These three change the address, all through one function in assets/navigation.js.
+    app.callback(Output("further-filters", "children"), Input("url", "search"))(_further_filters)
+    # These change the address, all through one function in assets/navigation.js.
     for function, *dependencies in (
         ("filtersChanged", Input(every_filter, "value")),
+        ("filtersChanged", Input({"type": "further-filter", "key": ALL}, "value")),
         ("optionsChanged", Input({"type": "option", "key": ALL, "shown": ALL}, "value")),
         (
             "chartClicked",
@@ -78,13 +82,7 @@ def _layout() -> Any:
 
 
 def _filter_bar() -> html.Section:
-    common: dict[str, Any] = {
-        "searchable": True,
-        "clearable": True,
-        "nothingFoundMessage": "No match",
-        "data": [],
-    }
-    common |= {"size": "sm", "comboboxProps": {"width": 260, "position": "bottom-start"}, "limit": 300}
+    common: dict[str, Any] = _SEARCHABLE | {"data": []}
     controls = {
         key: dmc.MultiSelect(id={"type": "filter", "key": key}, label=name, placeholder="All", **common)
         for key, name in FILTERS.items()
@@ -103,7 +101,9 @@ def _filter_bar() -> html.Section:
         for key, control in controls.items()
     ]
     more = html.Button("More filters", className="more-filters", type="button")
-    return html.Section([*slots, more], className="filters", **attributes({"aria-label": "Filters"}))
+    return html.Section(
+        [*slots, more, html.Div(id="further-filters")], className="filters", **attributes({"aria-label": "Filters"})
+    )
 
 
 def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choices], list[Any], list[bool]]:
@@ -130,15 +130,55 @@ def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choi
     return [*_navigation(pathname, query), *_account()], data, values, hidden
 
 
+def _further_filters(search: str | None) -> list[Any]:
+    """Customer, site and the company's own columns. Those in use are always shown, and the others on request."""
+    query = parse_qs((search or "").removeprefix("?"))
+    try:
+        with app_state().warehouse.snapshot() as snapshot:
+            parts = _chosen_parts(snapshot, query)
+    except UserError:
+        return []
+    named = {name for part in parts for name in part.values} | {
+        key.removeprefix(WHERE) for key in query if key.startswith(WHERE)
+    }
+    slots = []
+    for name in [*(name for name in DIMENSIONS if name not in PROMINENT), *sorted(named - DIMENSIONS.keys())]:
+        values, chosen = _values(parts, name), list(dict.fromkeys(query.get(filter_key(name), [])))
+        if chosen or len(values) > 1:
+            control = dmc.MultiSelect(
+                id={"type": "further-filter", "key": filter_key(name)},
+                label=dimension_named(name).label,
+                placeholder="All",
+                data=list(dict.fromkeys([*chosen, *values])),
+                value=chosen,
+                **_SEARCHABLE,
+            )
+            slots.append(html.Div(control, className=f"filter further{' in-use' * bool(chosen)}", key=name))
+    return slots
+
+
+def _of_the_families(snapshot: Snapshot, query: Query) -> dict[str, StoredPart]:
+    families = query.get("family")
+    return {name: part for name, part in snapshot.parts.items() if not families or part.settings.family in families}
+
+
+def _chosen_parts(snapshot: Snapshot, query: Query) -> list[StoredPart]:
+    parts = _of_the_families(snapshot, query)
+    chosen = [part for name, part in parts.items() if name in query.get("part", [])]
+    return chosen or [part for name, part in parts.items() if name in snapshot.listed_parts]
+
+
+def _values(parts: list[StoredPart], dimension: str) -> list[str]:
+    return sorted({value for part in parts for value in part.values.get(dimension, [])})[: MOST_VALUES + 1]
+
+
 def _choices(snapshot: Snapshot, query: Query) -> dict[str, dict[str, str]]:
     if not snapshot.parts:
-        return {}
-    families = query.get("family")
-    parts = {name: part for name, part in snapshot.parts.items() if not families or part.settings.family in families}
-    chosen = [part for name, part in parts.items() if name in query.get("part", [])] or list(parts.values())
-    values = {key: sorted({value for part in chosen for value in part.values.get(key, [])}) for key in FILTERS}
-    values |= {"part": list(parts), "family": known_values(snapshot, "family")}
-    months = range(month_of(snapshot.through), min(part.first_month for part in snapshot.parts.values()) - 1, -1)
+        return {"part": {name: name for name in snapshot.life_parts}}
+    parts = _of_the_families(snapshot, query)
+    values = {key: _values(_chosen_parts(snapshot, query), key) for key in FILTERS}
+    values |= {"part": sorted({*parts, *snapshot.life_parts}), "family": known_values(snapshot, "family")}
+    months = range(month_of(snapshot.through), min(part.first_month for part in snapshot.listed_parts.values()) - 1, -1)
     choices = {key: {value: value for value in each} for key, each in values.items()}
     if set(query.get("part") or parts) & set(parts_with_no_defect(snapshot)) or "no_defect_found" in query:
         choices["no_defect_found"] = {"true": "Counted", "false": "Left out"}
@@ -146,7 +186,7 @@ def _choices(snapshot: Snapshot, query: Query) -> dict[str, dict[str, str]]:
 
 
 def _navigation(pathname: str, query: Query) -> list[Any]:
-    selection = {key: values for key, values in query.items() if key in SELECTION_KEYS}
+    selection = {key: values for key, values in query.items() if is_selection_key(key)}
     return [
         dcc.Link(
             page["name"],

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from fieldrel.analyses.cohorts.one_ship_month import row_and_baseline, split
+from fieldrel.analyses.cohorts.one_ship_month import row_and_baseline, spells_of, split
 from fieldrel.analyses.cohorts.ship_months import ship_months
 from fieldrel.analyses.population.cohort_grid import grid_within
-from fieldrel.analyses.population.population import LIFE_LABELS, Population, remembered
-from fieldrel.analyses.population.units import described, iso_dates
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.units import described, iso_dates, with_own_columns
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import month_key
-from fieldrel.dimensions import OF_SHIPMENTS, OF_UNITS, PROMINENT
+from fieldrel.dimensions import DIMENSIONS, OF_SHIPMENTS, OF_UNITS, PROMINENT, dimension_named
 from fieldrel.ledger.codes import Outcome
 from fieldrel.ledger.columns import site_values
 from fieldrel.ledger.spells import NOT_RECORDED, Spells
@@ -41,9 +41,19 @@ class Drivers(Result):
 def drivers(population: Population, ship_month: int) -> Drivers:
     """Each value is tested against the rest of the same ship month, and `expected` is from the other ship months."""
     lot = ship_months(population).table.iloc[row_and_baseline(population, ship_month)[1]]
-    rows = [*_of_units(population, ship_month, float(lot["p_value"])), *_of_reasons(population, ship_month)]
+    of_failures = [name for name in population.dimensions if population.describes_failures(name)]
+    rows = [
+        *_of_units(population, ship_month, float(lot["p_value"])),
+        *(row for name in of_failures for row in _of_failures(population, ship_month, name)),
+    ]
     table = pd.DataFrame(rows, columns=_COLUMNS).astype({"p_value": float, "expected": float, "observed": int})
-    table["p_value"] = np.minimum(table["p_value"] * len(table), 1)  # for the number of comparisons
+    # For the number of comparisons. An own column with thousands of values must not hide a bad plant.
+    is_own = table["dimension"].isin(population.snapshot.own_columns)
+    rivals = (table.groupby("dimension")["value"].transform("size") * table["dimension"].nunique()).clip(
+        lower=(~is_own).sum()
+    )
+    table["p_value"] = np.minimum(table["p_value"] * rivals.where(is_own, (~is_own).sum()), 1)
+    table["of_failures"] = table["dimension"].isin(of_failures)
     table["stands_out"] = table["p_value"] < SIGNIFICANCE
     table["excess"], table["ratio"] = table["observed"] - table["expected"], ratio(table["observed"], table["expected"])
     # Of those that stand out, the one that holds the excess most tightly leads. A reason says what broke
@@ -52,33 +62,41 @@ def drivers(population: Population, ship_month: int) -> Drivers:
     order = np.lexsort(
         (
             np.where(table["stands_out"], -tightness, table["p_value"]),
-            table["dimension"] == "reason",
+            table["of_failures"],
             ~table["stands_out"],
         )
     )
     table = table.iloc[order].reset_index(drop=True)
     found = table[table["stands_out"]]
-    leading: dict[str, str] = next(iter(found.loc[found["dimension"] != "reason", "filters"]), {})
+    leading: dict[str, str] = next(iter(found.loc[~found["of_failures"], "filters"]), {})
     has_excess = bool(lot["suspect"] or lot["p_value"] < 0.01)
     verdict = _verdict(population, table, has_excess)
-    table = table.drop(columns="filters").assign(ship_month=month_key(ship_month))
+    table = table.drop(columns=["filters", "of_failures"]).assign(ship_month=month_key(ship_month))
     return Drivers(table[["ship_month", *table.columns[:-1]]], verdict, (), leading)
 
 
 def _of_units(population: Population, ship_month: int, lot_p_value: float) -> Iterator[tuple[Any, ...]]:
     grid, _, baseline = row_and_baseline(population, ship_month)
     hazard = ratio(grid.failures[baseline].sum(axis=0), grid.at_risk[baseline].sum(axis=0), 0.0)
-    spells = population.unit_spells(ship_month)
+    spells = spells_of(population, ship_month)
     if not len(spells):
         return
     due = _due_by_age(population, spells)
     others = population.lives.where(
-        population.lives.first & np.isin(population.lives.ship_month, grid.ship_months[baseline])
+        population.lives.first & np.isin(population.cohort_of(population.lives), grid.ship_months[baseline])
     )
-    coded = {name: spells.coded(label) for name, label in LIFE_LABELS.items()}
+    names = dict.fromkeys([*OF_UNITS, *(name for name in population.dimensions if name not in DIMENSIONS)])
+    coded = {
+        name: spells.coded(dimension_named(name).of_life)
+        for name in names
+        if name in BUILD or not population.describes_failures(name)
+    }
 
     def is_new(dimension: str, value: str) -> bool:
-        return dimension in BUILD and others.units[others.has(dimension, [value])].sum() < others.units.sum() / 4
+        if dimension in DIMENSIONS:
+            return dimension in BUILD and others.units[others.has(dimension, [value])].sum() < others.units.sum() / 4
+        sizes, own = population.sizes(dimension), spells.units[spells.first].sum()
+        return bool(sizes[value] - own < (sizes.total() - own) / 4)
 
     def tested(codes: Ints, filters: list[dict[str, str]]) -> Iterator[tuple[Any, ...]]:
         cells = grid_within(population, spells, ship_month, codes, len(filters))
@@ -115,21 +133,21 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
 
 def _due_by_age(population: Population, spells: Spells) -> Floats:
     """Each spell's share of the lot's own failures, given the days of age that it covers."""
-    failed, started = population.counted(spells) & spells.intact, spells.first & (spells.start <= population.through)
+    failed, started = (
+        population.counted(spells) & spells.intact & ~spells.is_untraced,
+        spells.first & (spells.start <= population.through),
+    )
     # Half a day earlier, so that a failure at installation has the unit at risk.
     entry, exit_age = spells.start_age - 0.5 * started, spells.end_age
-    ages, count = np.unique(exit_age[failed], return_counts=True)
-    total = np.append(
-        0, np.cumsum(ratio(count, number_at_risk(ages, entry, exit_age, spells.intact.astype(float)), 0.0))
-    )
-    return spells.intact * (
-        total[np.searchsorted(ages, exit_age, "right")] - total[np.searchsorted(ages, entry, "right")]
-    )
+    ages, age = np.unique(exit_age[failed], return_inverse=True)
+    count, units = np.bincount(age, spells.units[failed]), (spells.intact * spells.units).astype(float)
+    total = np.append(0, np.cumsum(ratio(count, number_at_risk(ages, entry, exit_age, units), 0.0)))
+    return units * (total[np.searchsorted(ages, exit_age, "right")] - total[np.searchsorted(ages, entry, "right")])
 
 
-def _of_reasons(population: Population, ship_month: int) -> Iterator[tuple[Any, ...]]:
+def _of_failures(population: Population, ship_month: int, dimension: str) -> Iterator[tuple[Any, ...]]:
     grid, row, baseline = row_and_baseline(population, ship_month)
-    reasons = split(population, ship_month, "reason")
+    reasons = split(population, ship_month, dimension)
     evidence = grid.failures[baseline][:, grid.observed[row]].sum()
     share = ratio(reasons["expected"].fillna(0), reasons["expected"].sum(), 0.0)
     p_values: Any = stats.betabinom.sf(
@@ -139,16 +157,17 @@ def _of_reasons(population: Population, ship_month: int) -> Iterator[tuple[Any, 
         *(reasons[name] for name in ("value", "shipped", "replacements", "expected")), p_values, strict=True
     ):
         if value != NOT_RECORDED and len(reasons) > 1:
-            yield "reason", value, units, count, expected, p_value, {}
+            yield dimension, value, units, count, expected, p_value, {}
 
 
 def _verdict(population: Population, table: pd.DataFrame, has_excess: bool) -> str:
-    if population.counts_only:
+    month = population.selection.month
+    if population.counts_only and not len(table):
         return "Monthly counts name no plant, customer or reason to compare."
     if not len(table):
-        return "The records name no plants, revisions, customers, sites or reasons to tell apart in this ship month."
+        return f"The records name no plants, revisions, customers, sites or reasons to tell apart in this {month}."
     found, plants = table[table["stands_out"]], table[table["dimension"] == "plant"]
-    places, reasons = found[found["dimension"] != "reason"], found[found["dimension"] == "reason"]
+    places, reasons = found[~found["of_failures"]], found[found["of_failures"]]
     raised = [
         row for row in plants.to_dict("records") if poisson_tail(row["observed"], 1.3 * row["expected"]) < SIGNIFICANCE
     ]
@@ -162,14 +181,21 @@ def _verdict(population: Population, table: pd.DataFrame, has_excess: bool) -> s
     elif len(plants) > 1 and len(raised) == 1 and "plant" in " ".join(places["dimension"]):
         said.append(f"It is in {raised[0]['value']} only, so suspect a process there.")
     if len(reasons):
-        said.append(f"The extra failures are mostly {listed(reasons['value'], most=2)}.")
-    compared = [name.replace("_", " ") for name in (*OF_UNITS, "reason") if name in set(table["dimension"])]
-    return " ".join(said) or f"No {listed(compared, last='or')} stands out in this ship month."
+        labels = reasons["dimension"].str.replace("_", " ").add(" ").where(reasons["dimension"] != "reason", "")
+        said.append(f"The extra failures are mostly {listed(labels + reasons['value'], most=2)}.")
+    compared = [name.replace("_", " ") for name in population.dimensions if name in set(table["dimension"])]
+    return " ".join(said) or f"No {listed(compared, last='or')} stands out in this {month}."
+
+
+def units_in_service(population: Population, month: int) -> int:
+    """Those of the containment list."""
+    spells = spells_of(population, month)
+    return int(spells.units[spells.outcome <= Outcome.UNUSED].sum())
 
 
 @remembered
 def containment(population: Population, ship_month: int | None) -> pd.DataFrame:
-    """The units in service or still to be installed, each at its present site."""
+    """The units in service or still to be installed, each at its present site. Counted ones come as their lots."""
     spells = population.unit_spells(ship_month)
     spells = spells.where(spells.outcome <= Outcome.UNUSED)
     waiting = (spells.outcome == Outcome.UNUSED) | (spells.start > population.through)
@@ -179,4 +205,4 @@ def containment(population: Population, ship_month: int | None) -> pd.DataFrame:
     }
     table = described(spells, in_service_since=iso_dates(spells.start).mask(waiting))
     table = table.assign(**of_site, parent_serial=spells.labels["parent_serial"].to_pandas())
-    return table.sort_values(["site_id", "serial_number"], ignore_index=True)
+    return with_own_columns(table, spells).sort_values(["site_id", "serial_number"], ignore_index=True)

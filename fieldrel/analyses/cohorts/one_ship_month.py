@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.cohorts.ship_months import cohort_caveats, ship_months
-from fieldrel.analyses.population.cohort_grid import CohortGrid, cohort_grid, grid_within
-from fieldrel.analyses.population.population import LIFE_LABELS, Population, remembered
+from fieldrel.analyses.cohorts.ship_months import cohort_caveats, is_untraceable, ship_months
+from fieldrel.analyses.population.cohort_grid import CohortGrid, cohort_grid, failures_by_age, grid_within
+from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import month_key, month_name
-from fieldrel.dimensions import GROUPED, PROMINENT
+from fieldrel.dimensions import GROUPED, PROMINENT, dimension_named
 from fieldrel.errors import NotFoundError
+from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted, figure
 
@@ -29,7 +30,9 @@ def most_telling(population: Population) -> int | None:
 def row_and_baseline(population: Population, ship_month: int) -> tuple[CohortGrid, int, Bools]:
     grid = cohort_grid(population)
     if ship_month not in grid.ship_months:
-        raise NotFoundError(f"{population.title} has no units with the ship month {month_name(ship_month)}.")
+        raise NotFoundError(
+            f"{population.title} has no units with the {population.selection.month} {month_name(ship_month)}."
+        )
     baseline = ~np.isin(grid.ship_months, [ship_month, *ship_months(population).suspects])
     return grid, int(np.searchsorted(grid.ship_months, ship_month)), baseline
 
@@ -58,44 +61,78 @@ def against_others(population: Population, ship_month: int) -> Result:
             "others_at_risk": other_risk.round().astype(np.int64),
             "others_replacements": other_failures.astype(np.int64),
             "others_fraction": cumulative(other_failures, other_risk),
-            "partial": ship_month + ages > population.last_full_month,
+            "partial": (ship_month + ages > population.last_full_month) & (population.selection.cohort != "build"),
         }
     )
     return Result(table, _verdict(population, ship_month, row), tuple(cohort_caveats(population)))
 
 
 def _verdict(population: Population, ship_month: int, row: int) -> str:
-    lot = ship_months(population).table.iloc[row]
+    if is_untraceable(population):
+        return ship_months(population).verdict
+    lot, month = ship_months(population).table.iloc[row], population.selection.month
     failed = f"{lot['replacements']:,}" if lot["replacements"] else "none"
     units = f"{counted(lot['shipped'], 'unit')} of {population.title}"
-    start = f"Of {units} shipped in {month_name(ship_month)}, {failed} failed."
+    start = f"Of {units} {population.selection.shipped} in {month_name(ship_month)}, {failed} failed."
     if len(cohort_grid(population).ship_months) == 1:
-        return f"{start} There is no other ship month to compare it with yet."
+        return f"{start} There is no other {month} to compare it with yet."
     if not lot["expected"] and not lot["suspect"]:
-        return f"{start} The other ship months have no failures at these ages to compare with."
+        return f"{start} The other {month}s have no failures at these ages to compare with."
     shared = "" if lot["observed"] == lot["replacements"] else f", against {lot['observed']:,} here"
-    others = f"At the same ages the other ship months suggest {figure(lot['expected'])}{shared}"
+    others = f"At the same ages the other {month}s suggest {figure(lot['expected'])}{shared}"
     if lot["suspect"]:
         return f"{start} {others}" + (f": this one is {figure(lot['ratio'])} times as bad." if lot["expected"] else ".")
     judged = "is high, but could be chance" if lot["p_value"] < 0.05 else "is no worse than chance allows"
     return f"{start} {others}: this one {judged}."
 
 
+def splits_of(population: Population) -> list[str]:
+    """The usual ones, and then the company's own columns."""
+    own = [name for name in population.dimensions if dimension_named(name).source == "own"]
+    return [
+        *SPLITS,
+        *own,
+        *(
+            name
+            for name in population.dimensions
+            if name not in (*SPLITS, *own) and population.describes_failures(name)
+        ),
+    ]
+
+
+def spells_of(population: Population, month: int) -> Spells:
+    """With every label. A chart has no single units, and its groups have them all."""
+    lives = population.lives
+    return (
+        lives.where(population.cohort_of(lives) == month) if population.counts_only else _unit_spells(population, month)
+    )
+
+
+@remembered
+def _unit_spells(population: Population, month: int) -> Spells:
+    return population.unit_spells(month)
+
+
 @remembered
 def split(population: Population, ship_month: int, dimension: str) -> pd.DataFrame:
     """Failures of each value of a dimension, and what the other ship months suggest."""
     grid, row, baseline = row_and_baseline(population, ship_month)
-    lives, ages = population.lives, grid.at_risk.shape[1]
+    population.check_dimension(dimension)
+    lives, of_failures = population.lives, population.describes_failures(dimension)
+    cohort_of = population.cohort_of(lives)
     other_risk = grid.at_risk[baseline].sum(axis=0)
-    if dimension == "reason":
-        codes, values = lives.coded("reason")
-        by_reason = population.table(lives).split(codes, len(values))
-        failures = by_reason.first_failures_by_age(np.array([ship_month]), ages)
-        other_failures = by_reason.first_failures_by_age(grid.ship_months[baseline], ages)
+    if of_failures:
+        codes, values = lives.coded(dimension_named(dimension).of_failure)
+        failures, other_failures = (
+            failures_by_age(population, lives.where(among), codes[among], len(values))
+            for among in (
+                lives.failed & np.isin(cohort_of, months) for months in ([ship_month], grid.ship_months[baseline])
+            )
+        )
         shipped, at_risk = np.full(len(values), grid.shipped[row]), grid.at_risk[row]
     else:
-        cohort = lives.where(lives.ship_month == ship_month)
-        codes, values = cohort.coded(LIFE_LABELS[dimension])
+        cohort = lives.where(cohort_of == ship_month) if dimension in GROUPED else spells_of(population, ship_month)
+        codes, values = cohort.coded(dimension_named(dimension).of_life)
         groups = grid_within(population, cohort, ship_month, codes, len(values))
         shipped, at_risk, failures = groups.shipped, groups.at_risk, groups.failures
         other_failures = grid.failures[baseline].sum(axis=0)
@@ -111,6 +148,6 @@ def split(population: Population, ship_month: int, dimension: str) -> pd.DataFra
             "ratio": ratio((failures * (other_risk > 0)).sum(axis=1), expected),
         }
     )
-    if dimension == "reason":
+    if of_failures:
         table = table[(table["replacements"] > 0) | (table["expected"] > 0)]
     return table.sort_values("replacements", ascending=False, kind="stable", ignore_index=True)

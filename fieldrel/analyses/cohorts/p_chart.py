@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.cohorts.ship_months import is_untraceable, ship_months
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
@@ -56,6 +57,10 @@ def early_failures(
     months, sizes, failures = grid.ship_months[seen], sizes[seen], grid.failures[seen, ages].sum(axis=1)
     is_filling_in = report_delay(population).completeness(months + window[1]) < COMPLETE_ENOUGH
     provisional = (months + window[1] > population.last_full_month) | is_filling_in
+    if population.selection.cohort == "build":  # some of its units were shipped months later
+        lives = population.lives
+        waiting = lives.build_month[lives.ship_month + window[1] > population.last_full_month]
+        provisional |= np.isin(months, waiting)
     in_baseline = ~provisional if baseline is None else ~provisional & (months >= baseline[0]) & (months <= baseline[1])
     table = pd.DataFrame(
         {
@@ -69,14 +74,17 @@ def early_failures(
     )
 
     caveats = far_date_note(population) + population.caveats() + filling_in_note(population)
-    if late := (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - units[seen].sum():
+    late = (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - units[seen].sum()
+    if late and not any(gaps.tracing for gaps in population.gaps):
         caveats.append(f"Left out: {counted(late, 'unit')} whose records begin after {window_name(window)}.")
     needed = 2 if limits == "laney" else 1
     if in_baseline.sum() < needed:
         verdict = (
-            f"{population.title} has no limits yet: they need {counted(needed, 'baseline ship month')} "
+            f"{population.title} has no limits yet: they need "
+            f"{counted(needed, f'baseline {population.selection.month}')} "
             f"observed through {window_name(window)}."
         )
+        verdict = ship_months(population).verdict if is_untraceable(population) else verdict
         return EarlyFailures(table, verdict, tuple(caveats), ())
 
     chart = p_chart(failures, sizes, limits=limits, baseline=in_baseline)
@@ -96,11 +104,11 @@ def early_failures(
 def _verdict(population: Population, window: tuple[int, int], center: float, high: list[int], weak: list[int]) -> str:
     usual = f"On average {percent(center)} fail in {window_name(window)}."
     if not (months := high or weak):
-        return f"No ship month of {population.title} is above its control limit. {usual}"
-    names = listed_months(months[::-1], 3)
+        return f"No {population.selection.month} of {population.title} is above its control limit. {usual}"
+    names, month = listed_months(months[::-1], 3), population.selection.month.capitalize()
     subject = (
-        f"Ship months {names} of {population.title} are"
+        f"{month}s {names} of {population.title} are"
         if len(months) > 1
-        else f"Ship month {names} of {population.title} is"
+        else f"{month} {names} of {population.title} is"
     )
     return f"{subject} above the control limit{'' if high else ', on weak evidence'}. {usual}"

@@ -12,7 +12,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_keys
-from fieldrel.ledger.codes import Finding
+from fieldrel.ledger.codes import NONE, Finding
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.lots import unusual_lots
 from fieldrel.wording import counted, figure, listed_months
@@ -39,10 +39,15 @@ def cohorts(population: Population, basis: Basis = "at_risk") -> Result:
             "replacements": grid.failures[row, age].astype(np.int64),
             "ri": ratio(1200 * grid.failures[row, age], divisor),
             "month": month_keys(grid.ship_months[row] + age),
-            "partial": grid.ship_months[row] + age > population.last_full_month,
+            "partial": (grid.ship_months[row] + age > population.last_full_month)
+            & (population.selection.cohort != "build"),
         }
     )
     return Result(table, ship_months(population).verdict, tuple(cohort_caveats(population)))
+
+
+def is_untraceable(population: Population) -> bool:
+    return any(gaps.tracing for gaps in population.gaps) and not cohort_grid(population).observed.any()
 
 
 def cohort_caveats(population: Population) -> list[str]:
@@ -52,7 +57,13 @@ def cohort_caveats(population: Population) -> list[str]:
             "Some units had already run when their records begin. They join their ship month when first "
             "installed, and the months before that are not observed."
         )
-    spells = population.spells
+    spells, lives = population.spells, population.lives
+    if population.selection.cohort == "build":
+        caveats.append(
+            "Units are grouped by the month in which they were built. Months in service count from shipment."
+        )
+        if unbuilt := lives.units[lives.first & (lives.build_month == NONE)].sum():
+            caveats.append(f"Left out: {counted(unbuilt, 'unit')} with no build date.")
     if spells.units[(spells.findings & Finding.ASSUMED_SHIPMENT) > 0].sum() > spells.units[spells.first].sum() / 2:
         caveats.append(
             "Most units have no shipment record. Their ship month is the install less the hours already run."
@@ -82,17 +93,20 @@ def ship_months(population: Population) -> ShipMonths:
     )
     worst_first = [row for row in np.argsort(-excess, kind="stable") if suspect[row]]
     suspects = tuple(grid.ship_months[worst_first].tolist())
+    month = population.selection.month
     if suspects:
         names = listed_months(suspects, 3)
         verdict = (
-            f"Ship month{'s' * (len(suspects) > 1)} {names} of {population.title} had "
-            f"{counted(comparison.observed[suspect].sum(), 'failure')} where the other ship months, at the "
+            f"{month.capitalize()}{'s' * (len(suspects) > 1)} {names} of {population.title} had "
+            f"{counted(comparison.observed[suspect].sum(), 'failure')} where the other {month}s, at the "
             f"same ages, suggest {figure(comparison.expected[suspect].sum())}."
         )
+    elif is_untraceable(population):
+        verdict = f"The returns of {population.title} have no ship dates, so its {month}s cannot be compared."
     elif not grid.failures.any():
         verdict = f"No unit of {population.title} has failed."
     elif len(grid.ship_months) < 2:
-        verdict = f"{population.title} has one ship month, so there is nothing to compare it with yet."
+        verdict = f"{population.title} has one {month}, so there is nothing to compare it with yet."
     else:
-        verdict = f"No ship month of {population.title} stands out from the others."
+        verdict = f"No {month} of {population.title} stands out from the others."
     return ShipMonths(table, verdict, (), suspects)

@@ -26,7 +26,7 @@ class Plan:
     sample: Sample
     distribution: str | None = None
     months: int = 12
-    future_shipments: tuple[float, ...] = ()  # by month; the last one goes on
+    future_shipments: tuple[float, ...] = ()  # by month; the last one goes on. With none, the stored plan
     warranty_months: float | None = None  # count only failures within it
     retirement: bool = True
     replacements: bool = False  # whether the spares can fail too
@@ -77,7 +77,7 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
     months = population.last_month + 1 + np.arange(plan.months)
     on_ship_clock = sample.clock_of(population) == "ship"
     edges = _month_edges(population, plan, on_ship_clock)
-    units = survivors(population, plan.future_shipments, model, edges, on_ship_clock)
+    units = survivors(population, plan.future_shipments or stored_plan(population), model, edges, on_ship_clock)
     groups = _grouped(population, plan, model, units, edges)
     chances = _chances(model, groups)
     expected, means = (groups.covered * chances).sum(axis=1), _simulate(model, groups)
@@ -100,6 +100,22 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
         extrapolated=groups.covered.sum(axis=(0, 1)) > watched.sum(axis=0) + 1e-6,
         limit=np.inf if spares_fail or population.repairable else float(np.ceil(units.count.sum())),
     )
+
+
+def stored_plan(population: Population) -> tuple[float, ...]:
+    """The quantities after the data-through date. They are of whole parts, and were not known in earlier months."""
+    is_latest = population.through == min(member.through for member in population.members)
+    if not is_latest or len(population.selection.where) > len(population.failure_filters) + bool(
+        population.selection.values("family")
+    ):
+        return ()
+    planned = [
+        (max(month - population.last_month - 1, 0), units)
+        for each in population.members
+        for month, units in each.plan.items()
+    ]
+    months, units = np.array(planned, dtype=np.int64).reshape(-1, 2).T
+    return (*np.bincount(months, units).tolist(), 0.0) if planned else ()
 
 
 def is_swapped(population: Population) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures, is_swapped
+from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures, is_swapped, stored_plan
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_delay
@@ -103,7 +103,10 @@ def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> l
             f"About {percent(-np.expm1(-ahead.retirement))} of units a month are expected to leave "
             "service without this failure, as lately."
         )
-    if not any(plan.future_shipments):
+    if not plan.future_shipments and any(planned := stored_plan(population)):
+        last = month_name(population.last_month + len(planned) - 1)
+        notes.append(f"The shipment plan adds {counted(sum(planned), 'unit')} up to {last}, and none after that.")
+    elif not any(plan.future_shipments):
         notes.append("No further shipments are assumed.")
     if population.last_full_month < population.last_month:
         notes.append(

@@ -10,7 +10,9 @@ import numpy as np
 from fieldrel.analyses.forecasts.track_record import LogSurvival, TrackRecord, track_record
 from fieldrel.analyses.life.fits import FEWEST_FOR_A_SHAPE, NAMES, Fits, fit_all
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
+from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.arrays import Floats
 from fieldrel.dates import DAYS_PER_MONTH, HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError
@@ -44,6 +46,12 @@ class ForecastModel:
 def forecast_model(population: Population, sample: Sample, distribution: str | None) -> ForecastModel:
     """With a distribution named, the expectation is that fit's alone, as a statistics package would give it."""
     records, track = life_records(population, sample), track_record(population, sample)
+    if (
+        records.data.failures < FEWEST_FOR_A_SHAPE
+        and not distribution
+        and any(gaps.tracing for gaps in population.gaps)
+    ):
+        return _rate_of_late(population, records)
     if distribution:
         fit = fit_all(records, (distribution,)).chosen(distribution)
         assert fit
@@ -110,8 +118,27 @@ def _constant_rate(population: Population, records: LifeRecords) -> ForecastMode
         raise NotFoundError(
             f"{population.title} has no time in service and no goal to forecast from. Set a goal on the Data page."
         )
-    shape = failures + PRIOR_FAILURES
+    return _exponential(failures + PRIOR_FAILURES, exposure, steady_level(), records, f"{basis}.")
 
+
+def _rate_of_late(population: Population, records: LifeRecords) -> ForecastModel:
+    """Returns with no ship dates say nothing of age, so all there is to go by is how the months have run."""
+    exposure = monthly_exposure(population)
+    is_whole = exposure.months <= max(population.last_full_month, exposure.months[0])
+    failures, time = (
+        exposure.replacements[is_whole],
+        exposure.hours[is_whole] * records.month / _hours_a_month(population),
+    )
+    lately = failures[-RECENT_MONTHS:].sum() + PRIOR_FAILURES, time[-RECENT_MONTHS:].sum()
+    if not lately[1] > 0:
+        return _constant_rate(population, records)
+    basis = (
+        "A rough forecast: the returns have no ship dates, so every unit is taken to fail at the rate of the last year."
+    )
+    return _exponential(*lately, learn_level(failures, time * lately[0] / lately[1]), records, basis)
+
+
+def _exponential(shape: float, exposure: float, level: Level, records: LifeRecords, basis: str) -> ForecastModel:
     def curve(ages: Floats) -> Floats:
         return -shape / exposure * ages
 
@@ -119,11 +146,13 @@ def _constant_rate(population: Population, records: LifeRecords) -> ForecastMode
         rates = random.gamma(shape, 1 / exposure, size)
         return lambda ages: -np.multiply.outer(rates, ages)
 
-    return ForecastModel(curve, ((1.0, draw),), steady_level(), np.ones(1), records, f"{basis}.")
+    return ForecastModel(curve, ((1.0, draw),), level, np.ones(1), records, basis)
 
 
 def goal_hazard(population: Population, records: LifeRecords) -> float:
     """The goal rate, per unit of age on the records' clock."""
-    spells = population.spells
-    hours_a_month = DAYS_PER_MONTH * float(np.average(spells.hours_per_day, weights=spells.units))
-    return (population.goal_rate or np.nan) * hours_a_month / HOURS_PER_YEAR / records.month
+    return (population.goal_rate or np.nan) * _hours_a_month(population) / HOURS_PER_YEAR / records.month
+
+
+def _hours_a_month(population: Population) -> float:
+    return DAYS_PER_MONTH * float(np.average(population.spells.hours_per_day, weights=population.spells.units))

@@ -15,7 +15,7 @@ _NEIGHBOURS = 2.0  # in ship months, the width over which cohorts share their ex
 def retirement_rates(population: Population, ship_months: Ints) -> Floats:
     """Rates a month, in three scenarios and for each of `ship_months`: retirement takes old or bad lots first."""
     spells = population.spells.where(population.spells.in_cohort)
-    if population.counts_only or not len(spells):
+    if population.has_counts or not len(spells):
         return np.zeros((1, len(ship_months)))
     # A failure for a reason that is not selected also takes the unit away.
     other_failure = spells.failed & ~population.counted(spells) & (not population.repairable)

@@ -68,7 +68,11 @@ def survivors(
     if on_ship_clock:
         age = population.last_month - spells.ship_month[of] + newest_age
         # A spare is new when it is fitted, and a unit on the shelf ages with its lot but cannot fail.
-        age = np.where(spells.first[of] | spells.intact[of], age, np.round(2 * (now - start) / DAYS_PER_MONTH) / 2)
+        age = np.where(
+            spells.first[of] | spells.intact[of] | (spells.start_age[of] > 0),
+            age,
+            np.round(2 * (now - start) / DAYS_PER_MONTH) / 2,
+        )
         is_on_shelf = np.array([bool(gaps.shelf) for gaps in population.gaps])[spells.member[of]]
         arrives = np.where(is_on_shelf, (start - first_day) / DAYS_PER_MONTH, -np.inf)
         arrives = np.where(arrives < spells.ship_month[of] - population.last_month, -np.inf, arrives)
@@ -130,6 +134,7 @@ def _planned(population: Population, shipments: tuple[float, ...], months: int) 
         end=start,
         start_age=zeros,
         outcome=np.full(size, Outcome.OPEN.value),
+        findings=np.zeros(size, dtype=np.int64),
         first=yes,
         waiting=yes,
         watched_until=np.full(size, float(FOREVER)),

@@ -49,12 +49,12 @@ def _lookalike_parts(snapshot: Snapshot) -> list[tuple[int, str]]:
     for name in dict.fromkeys([*snapshot.parts, *snapshot.settings]):
         if (other := spellings.setdefault("".join(name.casefold().split()), name)) != name:
             text = f"'{other}' and '{name}' differ only in case or spacing, and count as two parts."
-            return [(0, f"{text} If they are one, undo the import and write them alike.")]
+            return [(0, f"{text} If they are one, merge them on the Tidy up page.")]
     return []
 
 
 def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
-    through = fleet[0].through
+    through = max(each.through for each in fleet)
     latest = {each.name: day for each in fleet if (day := each.members[0].latest.get("failure")) is not None}
     consequence = "Recent rates look better than they are until the missing failures are imported."
     if not latest:
@@ -106,7 +106,7 @@ def _unmatched_failures(fleet: list[Population]) -> list[tuple[int, str]]:
     failures = unmatched = 0
     for spells in (each.spells for each in fleet if each.gaps[0].after_failure != "swapped"):
         failures += spells.units[spells.failed].sum()
-        unmatched += spells.units[spells.failed & ((spells.findings & Finding.UNKNOWN_UNIT) > 0)].sum()
+        unmatched += spells.units[spells.failed & spells.is_watched & spells.found(Finding.UNKNOWN_UNIT)].sum()
     if unmatched <= failures / 5:
         return []
     text = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldrel.analyses.population.population import Population
 from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.ledger.codes import Outcome
+from fieldrel.ledger.codes import Finding, Outcome
 from fieldrel.ledger.spells import Spells
 
 
@@ -26,7 +26,7 @@ def operating_ages(population: Population, lives: Spells | None = None, *, repea
     spells = population.lives if lives is None else lives
     watched = population.watched_lives(spells)
     of = watched.spell
-    failed = (population.counted(spells) & (spells.outcome == Outcome.FAIL))[of]
+    failed = (population.counted(spells) & (spells.outcome == Outcome.FAIL) & ~spells.is_untraced)[of]
     entry, exit_age = np.round(watched.start_age, 6), np.round(watched.end_age, 6)
     # Also one that failed just as the watch began.
     in_first_day = failed & (
@@ -34,12 +34,15 @@ def operating_ages(population: Population, lives: Spells | None = None, *, repea
         | (watched.start == spells.watched_from[of]) & (exit_age == entry)
     )
     exit_age += in_first_day
-    keep = (spells.intact[of] | repeats) & (failed | (exit_age > entry))
+    # A counted unit was watched only as far as its return would have had a ship date.
+    traced = np.array([gaps.tracing.overall if gaps.tracing else 1.0 for gaps in population.gaps])[spells.member]
+    units = watched.units * np.where(spells.found(Finding.COUNTED)[of] & ~failed, traced[of], 1)
+    keep = (spells.intact[of] | repeats) & (failed | (exit_age > entry)) & (units > 0)
     return OperatingAges(
         entry[keep],
         exit_age[keep],
         failed[keep],
-        watched.units[keep],
+        units[keep],
         spells.install_month[of][keep],
         in_first_day[keep],
     )

@@ -1,5 +1,6 @@
 """Units at risk and first failures, by cohort and month in service."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from fieldrel.analyses.population.month_table import Measure, MonthTable
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.ledger.codes import NONE
 from fieldrel.ledger.spells import Spells
+from fieldrel.stats.arguments import ratio
 
 
 @dataclass(frozen=True)
@@ -45,18 +48,56 @@ def watched_units(units: Floats, share: Floats, failures: Floats) -> Floats:
     return np.maximum(units * share, np.minimum(failures, units))
 
 
-def grid_within(population: Population, spells: Spells, ship_month: int, group: Ints, groups: int) -> Grid:
-    """One ship month, with a row for each group. All spells of a life must be in the same group."""
-    table = population.life_table(spells).split(group, groups)
-    return _grid(table, np.array([ship_month]), cohort_grid(population).at_risk.shape[1])
+def _cohort_table(population: Population, lives: Spells) -> MonthTable:
+    """A cohort of installs counts its months in service from the install."""
+    if population.selection.cohort == "install":
+        lives = dataclasses.replace(lives, ship_month=population.cohort_of(lives))
+    return population.life_table(lives)
+
+
+def _over_ship_months(population: Population, table: MonthTable, ages: int) -> Grid:
+    """A row for each layer. Units of one build month are shipped in several, and age from then, in whole months."""
+    ship_months = table.ship_months()
+    grid = _grid(table, ship_months, ages)
+    is_whole = ship_months[:, None] + np.arange(ages) <= population.last_full_month
+
+    def summed(cells: Floats) -> Floats:
+        return np.asarray((cells.reshape(table.layers, -1, ages) * is_whole).sum(axis=1))
+
+    shipped = grid.shipped.reshape(table.layers, -1).sum(axis=1)
+    joined = np.where(summed(grid.joined) > 0, shipped[:, None], 0.0)
+    watched = ratio(summed(grid.joined * grid.watched), joined, 0.0)
+    return Grid(shipped, joined, watched, summed(grid.at_risk), summed(grid.failures))
+
+
+def grid_within(population: Population, spells: Spells, month: int, group: Ints, groups: int) -> Grid:
+    """The spells of one cohort, with a row for each group. All spells of a life must be in the same group."""
+    table, ages = _cohort_table(population, spells).split(group, groups), cohort_grid(population).at_risk.shape[1]
+    if population.selection.cohort == "build":
+        return _over_ship_months(population, table, ages)
+    return _grid(table, np.array([month]), ages)
+
+
+def failures_by_age(population: Population, lives: Spells, group: Ints, groups: int) -> Floats:
+    """By group and month in service, over all their cohorts."""
+    table, ages = _cohort_table(population, lives).split(group, groups), cohort_grid(population).at_risk.shape[1]
+    if population.selection.cohort == "build":
+        return _over_ship_months(population, table, ages).failures
+    return table.first_failures_by_age(table.ship_months(), ages)
 
 
 @remembered
 def cohort_grid(population: Population) -> CohortGrid:
-    table = population.life_table(population.lives)
-    ship_months = table.ship_months()
-    ages = population.last_month - int(ship_months.min(initial=population.last_month)) + 1
-    grid = _grid(table, ship_months, ages)
+    """`ship_months` are those of production or of install, where the population is by such cohorts."""
+    lives = population.lives.where(population.cohort_of(population.lives) != NONE)
+    table = _cohort_table(population, lives)
+    months = table.ship_months()
+    ages = population.last_month - int(months.min(initial=population.last_month)) + 1
+    if population.selection.cohort == "build" and len(lives):
+        months, build = np.unique(lives.build_month, return_inverse=True)
+        grid = _over_ship_months(population, table.split(build, len(months)), ages)
+    else:
+        grid = _grid(table, months, ages)
     # With counts, nobody at risk means that the chart has stopped following the ship month.
     observed = (grid.at_risk if population.counts_only else grid.joined * grid.watched + grid.failures) >= 0.5
-    return CohortGrid(**vars(grid), ship_months=ship_months, observed=observed)
+    return CohortGrid(**vars(grid), ship_months=months, observed=observed)

@@ -108,8 +108,14 @@ class MonthTable:
         return self._view(measure, row, months[None, :])[:, 0]
 
     def by_age(self, measure: Measure, ship_months: Ints, ages: int) -> Floats:
-        """By layer, each of these rising ship months, and month in service. Cells beyond the data are zero."""
-        return self._view(measure, self._rows(ship_months), ship_months[:, None] + np.arange(ages))
+        """By layer, each of these rising ship months, and month in service. Cells beyond the data are zero.
+
+        A return with no ship date is in no cell, so a cell is watched only as far as its returns would have one.
+        """
+        rows = self._rows(ship_months)
+        if measure == "replacements":
+            rows = np.where(self.spells.is_untraced, -1, rows)
+        return self._view(measure, rows, ship_months[:, None] + np.arange(ages), ship_months=ship_months)
 
     def watched_share(self, ship_months: Ints, ages: int) -> Floats:
         """Of each cell of `by_age`: the factor that turns a count of units into the number that was watched."""
@@ -119,6 +125,8 @@ class MonthTable:
         # Units that all await their install have no time to take a share of.
         is_logged = months >= month_of(max(each.log_starts or self.through - 100_000 for each in self.gaps))
         waiting = self._reported(self.gaps[0], months) * is_logged
+        if tracing := self.gaps[0].tracing:
+            waiting = waiting * tracing.share(ship_months, months)
         days, recorded = (self.by_age(measure, ship_months, ages) for measure in ("days", "recorded_days"))
         return np.where(recorded > 0, ratio(days, recorded, 0.0), waiting)
 
@@ -143,19 +151,27 @@ class MonthTable:
         places[ship_months - before] = np.arange(len(ship_months))
         return places[np.clip(self.spells.ship_month - before, 0, len(places) - 1)]
 
-    def _view(self, measure: Measure, row: Ints, months: Ints, grouped: tuple[Stretches, Ints] | None = None) -> Floats:
+    def _view(
+        self,
+        measure: Measure,
+        row: Ints,
+        months: Ints,
+        grouped: tuple[Stretches, Ints] | None = None,
+        ship_months: Ints | None = None,
+    ) -> Floats:
         """`months` has the calendar month of each cell of a layer, and `row` the row of each spell, or -1."""
         if not months.size:
             return np.zeros((self.layers, *months.shape))
         changes = self._changes(measure) if grouped is None else self._time(grouped[0])
         layers = [self._layer[change.spells] if grouped is None else grouped[1] for change in changes]
-        if measure not in _WATCHED or not any(each.reports for each in self.gaps):
+        if measure not in _WATCHED or not any(each.reports or each.tracing for each in self.gaps):
             cells = self._cells(changes, layers, row, months, is_time=measure in _TIMES)
         else:
             cells = np.zeros((self.layers, *months.shape))
             for member, gaps in enumerate(self.gaps):
                 own = np.where(self.spells.member == member, row, -1)
-                cells += self._cells(changes, layers, own, months, is_time=True) * self._reported(gaps, months)
+                traced = 1 if gaps.tracing is None or ship_months is None else gaps.tracing.share(ship_months, months)
+                cells += self._cells(changes, layers, own, months, is_time=True) * self._reported(gaps, months) * traced
         # Rounding clears what is left of the subtractions where the amounts are not whole.
         return np.round(cells, 3) + 0.0
 
@@ -214,7 +230,7 @@ class MonthTable:
             case "install_failures":
                 return [self._failures(self.counted & (spells.outcome > Outcome.FAIL))]
             case "first_failures":
-                return [self._failures(self.counted & spells.intact)]
+                return [self._failures(self.counted & spells.intact & ~spells.is_untraced)]
             case "shipped":
                 return [self._units(spells.first, spells.ship_month)]
             case "joined":

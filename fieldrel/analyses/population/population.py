@@ -3,24 +3,26 @@
 import dataclasses
 import difflib
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from fieldrel.analyses.population.count_notes import count_notes
 from fieldrel.analyses.population.month_table import MonthTable
-from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.selection import Cohort, Selection
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Stretches, watched
 from fieldrel.analyses.population.watching.watch import Watch, watch_of
-from fieldrel.arrays import Bools
+from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import HOURS_PER_YEAR, date_of, last_day, month_name, month_of
-from fieldrel.dimensions import DIMENSIONS, GROUPED, OF_UNITS, UNGROUPED
+from fieldrel.dimensions import DIMENSIONS, GROUPED, MOST_VALUES, UNGROUPED, dimension_named
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
-from fieldrel.ledger.columns import site_values
+from fieldrel.ledger.codes import NONE, Outcome
+from fieldrel.ledger.spellings import PART
 from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, known_in, pooled, spells_as_of
 from fieldrel.records import Part
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
@@ -28,8 +30,6 @@ from fieldrel.wording import listed
 
 P = ParamSpec("P")
 T = TypeVar("T")
-SPELL_LABELS = {name: DIMENSIONS[name].of_spell for name in OF_UNITS}
-LIFE_LABELS = {name: DIMENSIONS[name].of_life for name in OF_UNITS}
 
 
 def remembered(
@@ -98,6 +98,10 @@ class Population:
         return any(member.counts_only for member in self.members)
 
     @property
+    def has_counts(self) -> bool:
+        return any(member.has_counts for member in self.members)
+
+    @property
     def repairable(self) -> bool:
         """A chart does not tell a spare's return from the original's, so there a swap is as good as a repair."""
         return all(
@@ -108,28 +112,41 @@ class Population:
     @functools.cached_property
     def spells(self) -> Spells:
         """For rates. They are as recorded: `table` and `watched` give the time that counts."""
-        return self.selected(_spells(self._whole(), self.has_spares), SPELL_LABELS)
+        return self.selected(_spells(self._whole(), self.has_spares), by_spell=True)
 
     @functools.cached_property
     def lives(self) -> Spells:
         """For cohorts and life distributions."""
         spells = _spells(self._whole(), False)
-        return self.selected(spells.where(spells.in_cohort), LIFE_LABELS)
+        return self.selected(spells.where(spells.in_cohort), by_spell=False)
 
-    def unit_spells(
-        self, ship_month: int | None = None, *, serial: str | None = None, by_spell: bool = False
-    ) -> Spells:
-        """One row for each unit's spell, selected as `lives` or as `spells` is."""
-        equal_to = {"ship_month": ship_month, "serial_number": serial}
-        wanted = {name: value for name, value in equal_to.items() if value is not None}
-        spells = self._resolved([self._stored_units(part, wanted) for part in self.selection.parts], with_spares=False)
-        return self.selected(spells, SPELL_LABELS if by_spell else LIFE_LABELS)
+    def unit_spells(self, month: int | None = None, *, serial: str | None = None, by_spell: bool = False) -> Spells:
+        """One row for each unit's spell, of one cohort or of all, selected as `lives` or as `spells` is."""
+        # An assumed install's month is not stored.
+        cohort = {} if self.selection.cohort == "install" else {f"{self.selection.cohort}_month": month}
+        wanted = {name: value for name, value in (cohort | {"serial_number": serial}).items() if value is not None}
+        stored = [self.snapshot.unit_spells(part, wanted) for part in self.selection.parts]
+        spells = self.selected(self._resolved(stored, with_spares=False), by_spell=by_spell)
+        return spells if month is None else spells.where(self.cohort_of(spells) == month)
+
+    def cohort_of(self, spells: Spells) -> Ints:
+        """Each one's month of shipment, production or first install, or NONE."""
+        if self.selection.cohort == "install":
+            has_started = (spells.outcome != Outcome.UNUSED) & (spells.start <= self.through)
+            return np.where(spells.in_cohort & has_started, spells.install_month, NONE)
+        return spells.ship_month if self.selection.cohort == "ship" else spells.build_month
+
+    def by_cohort(self, cohort: Cohort) -> "Population":
+        if cohort == "build" and not any(member.has_build_dates for member in self.members):
+            raise NotFoundError(f"{self.title} has no build dates. Add the column build_date to its shipments.")
+        return self.narrowed(dataclasses.replace(self.selection, cohort=cohort))
 
     def counted(self, spells: Spells) -> Bools:
         """The spells that end in a watched failure, of the selected kinds."""
         counted = spells.failed & spells.is_watched
-        if reasons := self.selection.values("reason"):
-            counted &= spells.has("reason", reasons)
+        for name, values in self.selection.where:
+            if (describes := self._describes_failures(name)).any():
+                counted &= spells.has(dimension_named(name).of_failure, values) | ~describes[spells.member]
         return counted if self.selection.no_defect_found else counted & ~spells.labels["no_defect"].to_numpy()
 
     @property
@@ -180,6 +197,35 @@ class Population:
     def values(self, dimension: str) -> list[str]:
         return sorted({value for member in self.members for value in member.values.get(dimension, [])})
 
+    def sizes(self, dimension: str) -> Counter[str]:
+        """The units, or the failures, of each value in the whole of its parts."""
+        return sum((member.values.get(dimension, Counter()) for member in self.members), Counter[str]())
+
+    @property
+    def dimensions(self) -> list[str]:
+        """Those that its records have values of: the built-in ones first."""
+        named = {name for member in self.members for name, each in member.values.items() if set(each) - {NOT_RECORDED}}
+        return [*(name for name in DIMENSIONS if name in named), *sorted(named - DIMENSIONS.keys())]
+
+    def describes_failures(self, dimension: str) -> bool:
+        """Then it chooses failures, and leaves the time in service whole."""
+        return bool(self._describes_failures(dimension).any())
+
+    def _describes_failures(self, dimension: str) -> Bools:
+        return np.array([dimension == "reason" or dimension in member.of_failures for member in self.members])
+
+    @property
+    def failure_filters(self) -> list[str]:
+        return [name for name, _ in self.selection.where if self.describes_failures(name)]
+
+    def check_dimension(self, dimension: str) -> None:
+        if any(dimension in member.unsplit for member in self.members) and not self.describes_failures(dimension):
+            raise NotFoundError(
+                f"Too few returns of {self.name} name their {dimension.replace('_', ' ')} to split by it."
+            )
+        if dimension not in DIMENSIONS:
+            _check_known("column", [dimension], [*DIMENSIONS, *self.snapshot.own_columns])
+
     def caveats(self) -> list[str]:
         notes = []
         if self.counts_only:
@@ -187,6 +233,10 @@ class Population:
                 "These are monthly counts with no serial numbers. Hours assume that units are shipped, "
                 "and returned, in the middle of the month."
             )
+        if self.has_counts and not self.counts_only:
+            notes += count_notes(self.spells)
+        if any(member.is_sockets for member in self.members):
+            notes.append("Each socket of a system counts as a unit that stays in service after a replacement.")
         if self.last_full_month < self.last_month:
             notes.append(
                 f"The data covers {month_name(self.last_month)} only up to day {date_of(self.through).day}. "
@@ -194,21 +244,33 @@ class Population:
             )
         if self.selection.values("reason") and self.goal_rate:
             notes.append("Only the selected reasons are counted, while the goal is for all reasons.")
+        for label in (name.replace("_", " ") for name in self.failure_filters if name != "reason"):
+            notes.append(
+                f"The {label} is known only of failed units. So these are the failures with that {label}, over the "
+                "time in service of all units: a share of the rate, and not the rate of those units."
+            )
         if not self.selection.no_defect_found:
             notes.append("Returns with no defect found are left out.")
-        if self._misses_reasons:
-            notes.append("Some failures have no recorded reason and are not counted, so the true rate may be higher.")
+        for label in (name.replace("_", " ") for name in self._missed):
+            notes.append(f"Some failures have no recorded {label} and are not counted, so the true rate may be higher.")
         return notes
 
     @property
-    def _misses_reasons(self) -> bool:
-        chosen = self.selection.values("reason")
-        return bool(chosen) and NOT_RECORDED not in chosen and NOT_RECORDED in self.values("reason")
+    def _missed(self) -> list[str]:
+        """The filters on failures that pass over some for having no value."""
+        return [
+            name
+            for name in self.failure_filters
+            if NOT_RECORDED not in self.selection.values(name) and NOT_RECORDED in self.values(name)
+        ]
 
     def _whole(self) -> "Population":
-        """Without the filters, so that every segment shares one cached set of spells."""
-        by_unit = any(name in UNGROUPED for name, _ in self.selection.where)
-        where = ((UNGROUPED[0], ()),) if by_unit else ()
+        """Without the filters that the groups can answer, so that those segments share one cached set of spells."""
+        where = tuple(
+            (name, values)
+            for name, values in self.selection.where
+            if name not in (*GROUPED, "family") and not self._describes_failures(name).all()
+        )
         return Population(
             self.snapshot,
             "",
@@ -225,27 +287,24 @@ class Population:
         return pooled(pieces)
 
     def stored_spells(self) -> list[pa.Table]:
-        """Of each part: its groups or, where a filter needs them, its single units."""
-        by_unit = self._whole().selection.where
-        return [
-            self._stored_units(name, {}) if by_unit else self.snapshot.grouped_spells(name)
-            for name in self.selection.parts
-        ]
+        """Of each part: its groups or, where those cannot answer a filter, the groups of the units that it chooses."""
+        filters, tables = self._whole().selection.where, []
+        for part, member in zip(self.selection.parts, self.members, strict=True):
+            where = {name: values for name, values in filters if name not in member.of_failures}
+            by_unit = where and not member.counts_only
+            tables.append(self.snapshot.grouped_within(part, where) if by_unit else self.snapshot.grouped_spells(part))
+        return tables
 
-    def _stored_units(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
-        stored = self.snapshot.unit_spells(part, equal_to)
-        customer = pc.coalesce(
-            stored["customer"], site_values(stored["first_site_id"], self.snapshot.sites, "customer")
-        )
-        stored = stored.drop_columns("customer").append_column("customer", customer)
-        return stored.append_column("part_number", pa.repeat(part, len(stored)))
-
-    def selected(self, spells: Spells, labels: dict[str, str]) -> Spells:
+    def selected(self, spells: Spells, *, by_spell: bool) -> Spells:
+        """A unit's hours count where they were run, and its life where it began."""
         # With no reason on any failure, a rate of zero for the chosen reason would look like good news.
-        keep = np.full(len(spells), not (self._misses_reasons and self.values("reason") == [NOT_RECORDED]))
-        for dimension, values in self.selection.where:
-            if dimension in labels:
-                keep &= spells.has(labels[dimension], values)
+        keep = np.full(len(spells), not any(self.values(name) == [NOT_RECORDED] for name in self._missed))
+        for name, values in self.selection.where:
+            dimension, describes = dimension_named(name), self._describes_failures(name)
+            if dimension.narrows_units and not describes.all():
+                keep &= (
+                    spells.has(dimension.of_spell if by_spell else dimension.of_life, values) | describes[spells.member]
+                )
         return spells.where(keep)
 
 
@@ -260,10 +319,13 @@ def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
         raise EmptyWarehouseError(
             "The warehouse holds no units yet. Load some with `fieldrel import`, or try `fieldrel demo`."
         )
+    selection = _respelt(snapshot, selection)
     _check_values(snapshot, selection)
     families = selection.values("family")
     names = list(selection.parts) or [
-        name for name, part in snapshot.parts.items() if selection.as_of is None or part.first_month <= selection.as_of
+        name
+        for name, part in snapshot.listed_parts.items()
+        if selection.as_of is None or part.first_month <= selection.as_of
     ]
     names = [name for name in names if not families or snapshot.parts[name].settings.family in families]
     if selection.pool and names:
@@ -280,11 +342,21 @@ def known_values(snapshot: Snapshot, dimension: str) -> list[str]:
     return sorted({value for part in parts for value in part.values.get(dimension, [])})
 
 
+def _respelt(snapshot: Snapshot, selection: Selection) -> Selection:
+    """An address from before two spellings were merged still leads to its units."""
+    usual = snapshot.spellings.of_all
+    where = tuple((name, tuple(usual(name, values))) for name, values in selection.where)
+    return dataclasses.replace(selection, parts=tuple(usual(PART, selection.parts)), where=where)
+
+
 def _check_values(snapshot: Snapshot, selection: Selection) -> None:
     _check_known("part", selection.parts, snapshot.parts)
-    for dimension in ("family", *GROUPED):
-        if values := selection.values(dimension):
-            _check_known(dimension, values, known_values(snapshot, dimension))
+    for dimension, values in selection.where:
+        known = known_values(snapshot, dimension)
+        if dimension not in DIMENSIONS:
+            _check_known("column", [dimension], [*DIMENSIONS, *snapshot.own_columns])
+        if dimension not in UNGROUPED and len(known) <= MOST_VALUES:  # of more, only the commonest are listed
+            _check_known(dimension.replace("_", " "), values, known)
 
 
 def _check_known(noun: str, values: Iterable[str], known: Iterable[str]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldrel.analyses.population.cohort_grid import watched_units
 from fieldrel.analyses.population.month_table import Measure, MonthTable
-from fieldrel.analyses.population.population import LIFE_LABELS, SPELL_LABELS, Population
+from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.watching.watch import gaps_over_time
 from fieldrel.arrays import Floats, Ints
 from fieldrel.ledger.spells import Spells, changes_to, install_delays, pooled, resolved
@@ -63,12 +63,12 @@ class _Past:
             pieces.append(resolved(changes, part.settings, population.through, part.counts_only, delay))
         with_spares = [own.with_spares(spells, population.through) for own, spells in zip(gaps, pieces, strict=True)]
 
-        def table(of_each_part: list[Spells], labels: dict[str, str]) -> MonthTable:
+        def table(of_each_part: list[Spells], *, by_spell: bool) -> MonthTable:
             ever = pooled([own.marked(spells) for own, spells in zip(gaps, of_each_part, strict=True)])
-            chosen = population.selected(ever, labels)
+            chosen = population.selected(ever, by_spell=by_spell)
             return MonthTable(chosen, population.counted(chosen), population.through, gaps)
 
-        return table(with_spares, SPELL_LABELS), table(pieces, LIFE_LABELS).of_originals()
+        return table(with_spares, by_spell=True), table(pieces, by_spell=False).of_originals()
 
 
 def replay(population: Population) -> Iterator[Replay]:

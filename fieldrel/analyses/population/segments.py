@@ -1,15 +1,28 @@
 """A population beside its segments, such as each plant beside the whole."""
 
 from fieldrel.analyses.population.population import Population
+from fieldrel.errors import UserError
 
 WHOLE = "(all)"
+MOST_SEGMENTS = 200
 
 
-def segments(population: Population, by: str | None) -> dict[str, Population]:
-    """The whole first. Where the selection filters on `by`, only those values are set beside it."""
+def segments(population: Population, by: str | None, most: int | None = None) -> dict[str, Population]:
+    """The whole first. Where the selection filters on `by`, only those values are set beside it.
+
+    With `most`, only so many of the largest.
+    """
     if by is None:
         return {WHOLE: population}
     selection = population.selection
-    values = selection.values(by) or population.values(by)
+    population.check_dimension(by)
+    values = list(selection.values(by)) or population.values(by)
+    if most and len(values) > most:
+        sizes = population.sizes(by)
+        values = sorted(sorted(values, key=lambda value: -sizes[value])[:most])
+    if len(values) > MOST_SEGMENTS:
+        raise UserError(
+            f"{by} has {len(values):,} values. Choose at most {MOST_SEGMENTS} to compare, with a filter on it."
+        )
     named = {value: population.narrowed(selection.with_values(by, value)) for value in values}
     return {WHOLE: population.narrowed(selection.with_values(by))} | named

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
@@ -12,6 +12,8 @@ from fieldrel.dimensions import DIMENSIONS
 from fieldrel.errors import UserError
 
 Query = Mapping[str, Sequence[str]]
+Cohort = Literal["ship", "build", "install"]
+_VERBS = {"ship": "shipped", "build": "built", "install": "installed"}
 _FLAG = TypeAdapter(bool)
 SELECTION_KEYS = ("part", *DIMENSIONS, "as_of", "pool", "no_defect_found")
 WHERE = "where."  # in an address, before the name of one of the company's own columns
@@ -39,6 +41,7 @@ class Selection:
     no_defect_found: bool = True  # whether such returns count
     supposing: tuple[tuple[str, Any], ...] = ()  # settings to try in place of the parts' own
     otherwise: bool = False  # with other shapes for the delays that are only assumed
+    cohort: Cohort = "ship"  # only for comparing cohorts, so it is an option of those tables and no filter
 
     @classmethod
     def from_query(cls, query: Query) -> "Selection":
@@ -63,7 +66,18 @@ class Selection:
         query["as_of"] = [] if self.as_of is None else [month_key(self.as_of)]
         query["pool"] = ["true"] if self.pool else []
         query["no_defect_found"] = [] if self.no_defect_found else ["false"]
+        query["cohort"] = [] if self.cohort == "ship" else [self.cohort]
         return {key: values for key, values in query.items() if values}
+
+    @property
+    def month(self) -> str:
+        """What a cohort is called."""
+        return f"{self.cohort} month"
+
+    @property
+    def shipped(self) -> str:
+        """What its units were in that month."""
+        return _VERBS[self.cohort]
 
     def values(self, dimension: str) -> tuple[str, ...]:
         return dict(self.where).get(dimension, ())
@@ -77,3 +91,6 @@ class Selection:
         """Such as "plant East, revision B or C"."""
         named = [(name.replace("_", " "), values) for name, values in self.where if name != "family"]
         return ", ".join(f"{name} {' or '.join(values)}" for name, values in named)
+
+
+BY_SHIP_MONTH = Selection()

@@ -1,4 +1,4 @@
-"""Lists of single units: the failed ones, those behind a finding, and one unit's history."""
+"""Lists of single units: the failed ones, and those behind a finding."""
 
 from typing import Any
 
@@ -8,16 +8,15 @@ import pyarrow.compute as pc
 
 from fieldrel.analyses.population.far_dates import is_far
 from fieldrel.analyses.population.population import Population, remembered
-from fieldrel.arrays import Floats, Ints
-from fieldrel.dates import date_of, month_keys
-from fieldrel.dimensions import LISTED_COLUMNS, OF_SHIPMENTS
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.dates import month_keys
+from fieldrel.dimensions import LISTED_COLUMNS, dimension_named
 from fieldrel.errors import NotFoundError
+from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.codes import FINDING_MEANINGS, NONE, Finding, Outcome
 from fieldrel.ledger.spells import Spells
-from fieldrel.ledger.timeline import ACTION_NAMES
+from fieldrel.own_columns import OF_FAILURE, OWN, own_names
 
-_OF_EVENTS = ["date", "action", "reported_date", "site_id", "parent_serial", "socket", "reason"]
-_HISTORY = [*_OF_EVENTS, *(name for name in LISTED_COLUMNS if name in OF_SHIPMENTS), "case_number"]
 FINDING_NAMES = {str(finding.name).lower(): finding for finding in Finding}
 
 
@@ -28,41 +27,75 @@ def iso_dates(days: Floats | Ints) -> pd.Series:
 
 def described(spells: Spells, **columns: Any) -> pd.DataFrame:
     """A row for each spell: the unit, then `columns`, then where it is from and where it was."""
-    labels = spells.labels
+    labels, has_month = spells.labels, spells.in_cohort & ~spells.is_untraced
     table = pd.DataFrame(
         {
             "part_number": labels["part_number"].to_pandas(),
             "serial_number": labels["serial_number"].to_pandas(),
-            "ship_month": pd.Series(month_keys(spells.ship_month), dtype="str").mask(~spells.in_cohort),
-            "ship_date": iso_dates(labels["ship_day"].to_numpy()),
+            "ship_month": pd.Series(month_keys(spells.ship_month), dtype="str").mask(~has_month),
+            "ship_date": iso_dates(labels["ship_day"].to_numpy()).mask(
+                ~has_month | spells.found(Finding.SHIP_DAY_UNKNOWN)
+            ),
         }
     )
     return table.assign(**columns, **{name: labels[name].to_pandas() for name in LISTED_COLUMNS})
 
 
+def with_own_columns(table: pd.DataFrame, spells: Spells) -> pd.DataFrame:
+    """After all the others: the units that each row stands for, and the company's own columns."""
+    labels, table = spells.labels, table.assign(units=spells.units)
+    for prefix in (OWN, OF_FAILURE):
+        for name in (name for name in own_names(labels, prefix) if prefix == OWN or spells.failed.any()):
+            column, values = dimension_named(name).of_spell.removeprefix(OWN), labels[prefix + name].to_pandas()
+            if column in table and column not in (*LISTED_COLUMNS, *own_names(labels)):
+                column = f"own_{column}"
+            table[column] = table[column].fillna(values) if column in table else values
+    return table
+
+
 @remembered
-def failed_units(population: Population, ship_month: int | None = None, month: int | None = None) -> pd.DataFrame:
-    """Every replacement of a ship month's units, or in a calendar month."""
+def failed_units(
+    population: Population, ship_month: int | None = None, month: int | None = None, search: str | None = None
+) -> pd.DataFrame:
+    """Every replacement of a ship month's units, or in a calendar month, or whose record has all these words."""
     spells = population.unit_spells(ship_month, by_spell=ship_month is None)
-    spells = spells.where(population.counted(spells))
+    spells = spells.where(population.counted(spells) & (ship_month is None or ~spells.is_untraced))
+    spells = spells.where(_mention(spells, search)) if search else spells
     table = described(
         spells,
         fail_date=iso_dates(spells.end),
         action=np.array([outcome.name.lower() for outcome in Outcome])[spells.outcome],
         reason=spells.labels["reason"].to_pandas(),
-        age_days=np.where(spells.in_cohort, np.round(spells.end_age, 2), np.nan),
+        age_days=np.where(spells.in_cohort & ~spells.is_untraced, np.round(spells.end_age, 2), np.nan),
         first_failure=spells.intact & spells.in_cohort,
     )
+    costs = np.where(spells.labels["costed"].to_numpy() > 0, spells.labels["cost"].to_numpy(), np.nan)
+    table = table.assign(cost=costs, **{name: spells.labels[name].to_pandas() for name in ("case_number", "comment")})
+    table = with_own_columns(table, spells)
     if month is not None:
         table = table[table["fail_date"].str.startswith(month_keys([month])[0])]
     return table.sort_values(["fail_date", "serial_number"], ignore_index=True)
+
+
+def _mention(spells: Spells, search: str) -> Bools:
+    labels = spells.labels
+    names = [
+        "comment",
+        "reason",
+        "case_number",
+        "serial_number",
+        *(OF_FAILURE + n for n in own_names(labels, OF_FAILURE)),
+    ]
+    text = pc.binary_join_element_wise(*(pc.fill_null(labels[name], "") for name in names), " ")
+    found = [is_true(pc.match_substring(text, word, ignore_case=True)) for word in search.split()]
+    return np.all([np.ones(len(spells), dtype=bool), *found], axis=0)
 
 
 def _flags(population: Population, spells: Spells) -> Ints:
     return (
         spells.findings
         | Finding.FAR_DATE.value * is_far(population, spells)
-        | Finding.AFTER_WARRANTY.value * (spells.failed & (spells.end > spells.watched_until))
+        | Finding.AFTER_WARRANTY.value * (spells.failed & spells.in_cohort & (spells.end > spells.watched_until))
         | Finding.BEFORE_LOG.value * (spells.failed & (spells.end < spells.watched_from))
     )
 
@@ -83,28 +116,17 @@ def finding_units(population: Population, finding: str | None = None) -> pd.Data
     spells = population.unit_spells(by_spell=True)
     flags = _flags(population, spells)
     tables = [
-        described(spells.where((flags & flag) > 0), finding=name)
+        with_own_columns(described(found, finding=name), found)
         for name, flag in FINDING_NAMES.items()
         if finding in (None, name)
+        for found in [spells.where((flags & flag) > 0)]
     ]
     return pd.concat(tables).sort_values(["finding", "serial_number", "ship_date"], ignore_index=True)
 
 
-def unit_history(population: Population, serial: str) -> pd.DataFrame:
-    """The records of one serial number, as they were known on the as-of day."""
-    tables = []
-    for part in population.selection.parts:
-        records = population.snapshot.unit_records(part, [serial], date_of(population.through))
-        order = pc.index_in(records["action"], ACTION_NAMES)
-        records = records.append_column("order", order).sort_by([("date", "ascending"), ("order", "ascending")])
-        for name in ("date", "reported_date"):
-            records = records.drop_columns(name).append_column(name, records[name].cast("string"))
-        tables.append(records.select(["part_number", "serial_number", *_HISTORY]).to_pandas())
-    return pd.concat(tables, ignore_index=True)
-
-
 def unit_findings(population: Population, serial: str) -> list[str]:
     spells = population.unit_spells(serial=serial)
-    if not len(spells):
+    has_records = any(len(population.snapshot.unit_records(part, serial)[0]) for part in population.selection.parts)
+    if not len(spells) and not has_records:
         raise NotFoundError(f"{population.title} has no unit with the serial number '{serial}'.")
     return [FINDING_MEANINGS[finding] for finding in Finding if np.any(_flags(population, spells) & finding)]

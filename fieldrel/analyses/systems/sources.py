@@ -16,7 +16,7 @@ from fieldrel.analyses.systems.imported_watch import ImportedWatch
 from fieldrel.analyses.systems.service import Service
 from fieldrel.dates import day_number, last_day
 from fieldrel.errors import NotFoundError
-from fieldrel.ledger.build import day_numbers
+from fieldrel.ledger.arrow import day_numbers
 from fieldrel.ledger.codes import NONE, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.records import REPLACEMENTS, SYSTEMS

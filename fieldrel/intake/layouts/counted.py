@@ -38,6 +38,9 @@ def with_counts(positions: Mapping[str, int], matcher: Matcher, kind: str) -> di
     """With the columns whose headings have their meaning only beside a quantity."""
     are_shipped = kind == "shipment_counts"
     found = {name: p for name, p in positions.items() if name in matcher.stated or name not in ("quantity", "returns")}
+    for name in {"ship_date", "fail_date"} & found.keys() - matcher.stated.keys():  # "Shipped" can be either
+        if matcher.profile.holds_counts(found[name]) and not matcher.profile.holds_dates(found[name]):
+            del found[name]
     for column, words in (_OF_COUNTS if are_shipped else _OF_RETURNS).items():
         if column == "quantity" and not are_shipped:
             words = [*words, *(word for word in SPELLINGS[column] if "ship" not in word and "deliver" not in word)]

@@ -53,6 +53,11 @@ def name_of(heading: str) -> str:
     return f"own_{name}" if name in _TAKEN else name
 
 
+def dimension_of(text: str) -> str:
+    """As a list of aliases names it."""
+    return next((name for name in ("part_number", "reason") if normalised(text) in SPELLINGS[name]), name_of(text))
+
+
 def ruled_out(heading: str) -> str | None:
     """By its heading alone. The reason is empty where nobody would miss it."""
     name = name_of(heading)

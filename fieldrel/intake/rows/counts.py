@@ -53,6 +53,7 @@ def _by_month(table: pa.Table, column: str, are_months: bool | None) -> pa.Table
 
 
 def _reach_month_ends(source: Source) -> None:
+    source.has_whole_months = True
     ends: Counter[dt.date] = Counter()
     for date, rows in source.dates.items():
         ends[min(_month_end(date), dt.date.today())] += rows

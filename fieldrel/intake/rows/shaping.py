@@ -8,13 +8,14 @@ import pyarrow.compute as pc
 
 from fieldrel.dates import date_of, day_number
 from fieldrel.intake.kinds import SHIP, Kind
+from fieldrel.intake.layouts.own import dimension_of
 from fieldrel.intake.limits import MAX_KEY_LENGTH
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
 from fieldrel.intake.rows.stand_ins import StandIns
 from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, normalised
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
 from fieldrel.own_columns import OWN, own_names
-from fieldrel.records import DATE, EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
+from fieldrel.records import ALIASES, DATE, EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
 from fieldrel.warehouse.delivery import Source
 from fieldrel.wording import counted
 
@@ -76,6 +77,9 @@ class RecordShaper:
         if self.kind.name == "events":
             partless = pc.and_(pc.equal(columns["action"], SHIP), pc.is_null(columns["part_number"]))
             rows.blame(partless, _heading(rows, "part_number"), "is blank, and a shipment needs its part")
+        if self.kind.stored_as is ALIASES:
+            names = [text and dimension_of(text) for text in columns["dimension"].to_pylist()]
+            columns["dimension"] = pa.array(names, TEXT)
         if "serial_number" in columns:
             columns["serial_number"] = self._serials(rows, columns)
         return pa.table(columns | {ROW_NUMBER: rows.table[ROW_NUMBER]})

@@ -77,8 +77,9 @@ class Survey:
     def date_rules(self) -> dict[str, DateRules]:
         return self.dates.rules(self.said, self.sheet.day_zero)
 
-    def date_notes(self, rules: Mapping[str, DateRules]) -> list[str]:
-        return [] if self.layout.months else self.dates.notes(rules, self.said)
+    def date_notes(self, rules: Mapping[str, DateRules], has_whole_months: bool) -> list[str]:
+        notes = [] if self.layout.months else self.dates.notes(rules, self.said)
+        return [note for note in notes if not (has_whole_months and "name only a month" in note)]
 
     def place_of(self, text: str, tables: Iterable[pa.Table]) -> str:
         for table in tables:

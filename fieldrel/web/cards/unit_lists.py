@@ -6,21 +6,25 @@ from typing import Any
 import pandas as pd
 from dash import html
 
+from fieldrel.analyses.population.history import unit_history
 from fieldrel.analyses.population.population import Population
-from fieldrel.analyses.population.units import unit_findings, unit_history
+from fieldrel.analyses.population.units import unit_findings
 from fieldrel.dimensions import LISTED_COLUMNS
+from fieldrel.web.cards.edits import corrections
 from fieldrel.web.cards.paging import paged
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks
 from fieldrel.web.widgets.grids import filled, grid
 
-FAILURE_COLUMNS = ("serial_number", "ship_date", "fail_date", "age_days", "action", "reason", *LISTED_COLUMNS)
+FAILURE_COLUMNS = ("serial_number", "ship_date", "fail_date", "age_days", "action", "reason", "cost", *LISTED_COLUMNS)
 NO_SERIALS = "This part has monthly counts only, so there are no serial numbers to list."
 
 
 def unit_list(view: View, table: pd.DataFrame, columns: Sequence[str], *, key: str = "page") -> list[Any]:
     rows, pager = paged(view, table, key)
-    shown = ["part_number"] * (table["part_number"].nunique() > 1) + filled(table, columns)
+    further = [*["units"] * bool((table["units"] != 1).any()), *table.loc[:, "units":].columns[1:]]
+    shown = ["part_number"] * (table["part_number"].nunique() > 1) + filled(table, [*columns, *further])
+    shown += filled(table, ["comment"] * ("comment" in table))
     if "action" in shown and (table["action"] == "fail").all():
         shown.remove("action")
     links = {"serial_number": lambda row: view.here(serial=row["serial_number"], of=row.get("part")) + "#unit"}
@@ -46,10 +50,12 @@ def chosen_unit(view: View, population: Population) -> Any:
 @blocks.card("Unit history")
 def _history(view: View, population: Population, serial: str) -> list[Any]:
     findings, table = unit_findings(population, serial), unit_history(population, serial)
-    columns = filled(table, [str(name) for name in table.columns if name != "serial_number"])
+    columns = filled(table, [str(name) for name in table.columns if name not in ("serial_number", "corrected")])
+    columns += ["corrected"] * bool(table["corrected"].any())
     return [
         html.P([html.Strong(serial), " ", html.A("Close", href=view.here(serial=None), className="in-place")]),
-        grid(table, columns),
+        grid(table, columns) if len(table) else None,
         *(blocks.note(finding) for finding in findings),
-        blocks.footer(None, "unit-history", view.about(population, serial=serial)),
+        *corrections(view, population, serial),
+        blocks.footer(None, "unit-history", view.about(population, serial=serial, cohort=None)),
     ]

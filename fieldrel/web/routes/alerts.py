@@ -11,25 +11,11 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import FieldError, NotFoundError
 from fieldrel.warehouse import notes
 from fieldrel.warehouse.loading import utc_now
-from fieldrel.web.access.identity import current_name
 from fieldrel.web.links import link
+from fieldrel.web.routes.fields import author, field
 from fieldrel.web.state import app_state
 
 routes = flask.Blueprint("alerts", __name__, url_prefix="/alerts")
-LONGEST = {"owner": 100, "by": 100, "note": 2_000, "text": 300}
-
-
-def _field(name: str, *, required: bool = False) -> str:
-    text = " ".join(flask.request.form.get(name, "").replace("\0", "").split())
-    if required and not text:
-        raise FieldError(name, "This is needed.")
-    if len(text) > LONGEST.get(name, 200):
-        raise FieldError(name, f"This is longer than {LONGEST.get(name, 200):,} characters.")
-    return text
-
-
-def _author() -> str:
-    return current_name() or _field("by", required=True)
 
 
 def _back(anchor: str) -> flask.Response:
@@ -41,13 +27,13 @@ def _back(anchor: str) -> flask.Response:
 
 @routes.post("/follow-ups")
 def follow_up() -> flask.Response:
-    query, status = flask.request.args.to_dict(flat=False), _field("status")
+    query, status = flask.request.args.to_dict(flat=False), field("status")
     if status not in STATUSES:
         raise FieldError("status", "Choose a status.")
-    said = (status, _field("owner") or None, _field("note") or None, _author(), utc_now())
+    said = (status, field("owner") or None, field("note") or None, author(), utc_now())
     with app_state().warehouse.snapshot() as snapshot:
         tracked = overview(snapshot, Selection.from_query(query)).alerts.get(flask.request.args.get("of", ""), [])
-    whole_part = _field("scope") == "part"
+    whole_part = field("scope") == "part"
     chosen = [each for each in tracked if each.key in query.get("alert", []) or (whole_part and each.needs_attention)]
     if not chosen:
         raise NotFoundError("That alert is no longer raised.")
@@ -60,14 +46,14 @@ def follow_up() -> flask.Response:
 @routes.post("/notes")
 def add_note() -> flask.Response:
     try:
-        date = dt.date.fromisoformat(_field("date"))
+        date = dt.date.fromisoformat(field("date"))
     except ValueError:
         raise FieldError("date", "Write the date as YYYY-MM-DD.") from None
     part = flask.request.form.get("part") or None
     with app_state().warehouse.snapshot() as snapshot:
         if part and part not in snapshot.parts:
             raise FieldError("part", "There is no such part.")
-    notes.add_note(app_state().warehouse, part, date, _field("text", required=True), _author())
+    notes.add_note(app_state().warehouse, part, date, field("text", required=True), author())
     return _back("#notes")
 
 

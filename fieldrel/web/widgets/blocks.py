@@ -62,6 +62,14 @@ def row(*cards: Any) -> html.Div:
     return html.Div([each for each in cards if each is not None], className="row")
 
 
+def listing(headings: Sequence[str], rows: Sequence[html.Tr]) -> html.Div:
+    """A table whose cells hold controls, which a grid's cannot."""
+    head = html.Thead(html.Tr([html.Th(name) for name in headings]))
+    return html.Div(
+        html.Table([head, html.Tbody(list(rows))], className="plain listing"), className="scrolls", tabIndex=0
+    )
+
+
 def toolbar(*controls: Any) -> html.Div | None:
     shown = [control for control in controls if control is not None]
     return html.Div(shown, className="toolbar") if shown else None

@@ -34,8 +34,16 @@ def text(name: str, label: str, value: str = "", placeholder: str = "") -> Any:
 
 def select(name: str, label: str, names: Mapping[str, str], value: str) -> Any:
     data = [{"value": each, "label": shown} for each, shown in names.items()]
+    long_list = {"searchable": True, "limit": 300} if len(data) > 12 else {}
     return dmc.Select(
-        name=name, label=label, data=data, value=value, allowDeselect=False, size="xs", className="option"
+        name=name,
+        label=label,
+        data=data,
+        value=value,
+        allowDeselect=False,
+        size="xs",
+        className=f"option field-{name}",
+        **long_list,
     )
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.analyses.population.watching.tracing import Tracing
 from fieldrel.arrays import Floats
 from fieldrel.dates import month_of
 from fieldrel.ledger.spells import Spells
@@ -44,9 +45,11 @@ class Records:
 
     def __init__(self, spells: Spells, part: Part, through: int, *, latest: int, counts_only: bool) -> None:
         self.spells, self.part, self.through, self.latest = spells, part, through, latest
-        self.gaps = Gaps(after_failure=part.after_failure or "gone", counts_only=counts_only)
-        self.ship_months = self.table().ship_months()
-        self.cells = self.counted_cells(self.table())
+        self.gaps = Gaps(
+            after_failure=part.after_failure or "gone", counts_only=counts_only, tracing=Tracing.of(spells)
+        )
+        table = self.table()
+        self.ship_months, self.cells = table.ship_months(), self.counted_cells(table)
         self.unsettled = 0  # the last months that are suspected of filling in
 
     def table(self, spells: Spells | None = None) -> MonthTable:

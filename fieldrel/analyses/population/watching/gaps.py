@@ -8,9 +8,10 @@ import numpy as np
 from scipy import special
 
 from fieldrel.analyses.population.watching.reports import Reports
+from fieldrel.analyses.population.watching.tracing import Tracing
 from fieldrel.arrays import Floats
 from fieldrel.dates import first_days
-from fieldrel.ledger.codes import FOREVER, NONE, Outcome
+from fieldrel.ledger.codes import NONE, Finding, Outcome
 from fieldrel.ledger.spells import Spells, pooled
 
 CALENDAR_MONTH = 365.25 / 12
@@ -71,6 +72,7 @@ class Gaps:
     after_failure: str = "gone"
     counts_only: bool = False
     life: WorkingLife = WorkingLife()
+    tracing: Tracing | None = None  # where some returns have no ship date
 
     @property
     def hide_units(self) -> bool:
@@ -83,7 +85,7 @@ class Gaps:
 
     @property
     def hide_time(self) -> bool:
-        return bool(self.hide_units or self.warranty or self.log_starts is not None or self.reports)
+        return bool(self.hide_units or self.warranty or self.log_starts is not None or self.reports or self.tracing)
 
     @property
     def are_in_doubt(self) -> bool:
@@ -116,7 +118,13 @@ class Gaps:
         since = np.full(len(spells), float(NONE if self.log_starts is None else self.log_starts))
         until = spells.watched_until
         if self.warranty:
-            until = np.where(spells.in_cohort, self._warranty_ends(spells, self.warranty), FOREVER)
+            until = np.where(spells.in_cohort, self._warranty_ends(spells, self.warranty), until)
+            # A return's own day of shipment may be the month's last, and one with no ship date may be of any lot.
+            late = np.maximum(spells.end - until, 0) * (spells.failed & spells.in_cohort)
+            until += late * (
+                spells.is_untraced | (spells.found(Finding.SHIP_DAY_UNKNOWN) & (late <= CALENDAR_MONTH / 2))
+            )
+            since = np.where(spells.is_untraced & (late > 0), np.maximum(since, spells.start + late), since)
             if self.warranty.cells == "from_next_month":
                 since = np.maximum(since, first_days(np.where(spells.in_cohort, spells.ship_month + 1, -12_000)))
         return dataclasses.replace(spells, watched_from=since, watched_until=until)

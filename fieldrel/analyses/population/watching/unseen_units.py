@@ -65,7 +65,10 @@ def find_after_failure(records: Records) -> Assumption:
     if records.part.after_failure:
         return Assumption("after_failure", records.part.after_failure, "set")
     spells = records.spells
-    known, unknown = (int(spells.units[spells.failed & each].sum()) for each in (spells.in_cohort, ~spells.in_cohort))
+    known, unknown = (
+        int(spells.units[spells.failed & spells.is_watched & each].sum())
+        for each in (spells.in_cohort, ~spells.in_cohort)
+    )
     again = int(spells.units[(spells.findings & Finding.FAILED_AGAIN_LATER) > 0].sum())
     too_many = max(FEWEST_ODD_FAILURES, MOST_SLIPS * known)
     if again >= too_many:

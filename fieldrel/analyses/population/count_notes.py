@@ -1,0 +1,26 @@
+"""What the figures of a part with counted shipments rest on."""
+
+from fieldrel.ledger.codes import Finding
+from fieldrel.ledger.spells import Spells
+from fieldrel.wording import counted, percent
+
+
+def count_notes(spells: Spells) -> list[str]:
+    def returns(finding: Finding) -> int:
+        return int(spells.units[spells.failed & spells.found(finding)].sum())
+
+    notes, total, untraced = [], int(spells.units[spells.failed].sum()), returns(Finding.NO_SHIP_DATE)
+    if untraced == total > 0:
+        notes.append(
+            "No return has a ship date. That gives the rate of each month, but not which ship month is bad or at what "
+            "age units fail. It is too high if some returns are of units shipped before the quantities begin."
+        )
+    elif untraced:
+        notes.append(
+            f"{counted(untraced, 'return has', 'returns have')} no ship date ({percent(untraced / total)}). They count "
+            "in the monthly rates. In cohorts and fits, each month's units count only by the share of its returns "
+            "that have one, which takes the others to be spread over the ship months as those are."
+        )
+    if outside := returns(Finding.SHIP_MONTH_NOT_COUNTED):
+        notes.append(f"Left out: {counted(outside, 'return')} of ship months for which no quantity is given.")
+    return notes

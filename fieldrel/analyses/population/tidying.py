@@ -1,0 +1,109 @@
+"""Values that look like two spellings of one, and the merges and edits that stand."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from rapidfuzz import fuzz, process
+
+from fieldrel.dimensions import dimension_labelled
+from fieldrel.ledger.spellings import PART
+from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.records import ALIASES, EDITS, LEFT_OUT
+from fieldrel.warehouse.history import past_imports
+from fieldrel.warehouse.snapshot import Snapshot
+
+ALIKE = 85  # of 100, in edits between two words
+MOST_COMPARED = 2_000  # words of one dimension, the commonest first
+_OPPOSITES = re.compile(r"^(un|non|not?|in|im|dis|de|ex)")
+
+
+def all_values(snapshot: Snapshot) -> dict[str, Counter[str]]:
+    """Of each dimension that can be merged: its values, with their units or failures."""
+
+    def count() -> dict[str, Counter[str]]:
+        values = {PART: Counter({name: max(part.tally) for name, part in snapshot.parts.items()})}
+        for name, each in ((name, each) for part in snapshot.parts.values() for name, each in part.values.items()):
+            values.setdefault(name, Counter()).update({value: n for value, n in each.items() if value != NOT_RECORDED})
+        return {name: each for name, each in values.items() if each}
+
+    return snapshot.cached("all values", count)
+
+
+def suggestions(snapshot: Snapshot) -> pd.DataFrame:
+    """Each rarer spelling with the commoner one. The table can be imported as the kind `aliases`."""
+
+    def find() -> pd.DataFrame:
+        rows = [
+            (name, old, new, counts[old], counts[new])
+            for name, counts in all_values(snapshot).items()
+            for old, new in _lookalikes(
+                [value for value, _ in sorted(counts.items(), key=lambda each: (-each[1], each[0]))]
+            )
+        ]
+        return pd.DataFrame(rows, columns=["dimension", "old", "new", "with_old", "with_new"])
+
+    return snapshot.cached("suggestions", find)
+
+
+def _lookalikes(values: list[str]) -> Iterator[tuple[str, str]]:
+    """`values` come commonest first. Codes with digits that are near each other are mostly different things."""
+    usual: dict[tuple[str, ...], str] = {}
+    words: list[str] = []
+    for value in values:
+        first = usual.setdefault(tuple(re.findall(r"[^\W\d_]+|(?<!\d)\d+", _plain(value))), value)
+        if first != value:
+            yield value, first
+        elif not re.search(r"\d", value) and len(words) < MOST_COMPARED:
+            words.append(value)
+    plain = [re.sub(r"[\W_]", "", word.casefold()) for word in words]
+    stems = [re.sub(r"(?<=.)[aeiou]", "", re.sub(r"(?<=...)(ing|ed|s)$", "", word)) for word in plain]
+    scores = process.cdist(plain, plain, scorer=fuzz.ratio, score_cutoff=ALIKE)
+    is_alike = np.tril((scores > 0) | (np.array(stems)[:, None] == np.array(stems)), -1) if words else scores
+    merged: set[int] = set()
+    for rarer, commoner in np.argwhere(is_alike).tolist():
+        if not {rarer, commoner} & merged and _may_be_one(words[rarer], words[commoner]):
+            merged.add(rarer)
+            yield words[rarer], words[commoner]
+
+
+def _plain(value: str) -> str:
+    """Without the zeros in front of a code, and with nothing between its letters."""
+    return re.sub(r"(?<=[^\W\d_])[\W_]+(?=[^\W\d_])", "", re.sub(r"^0+(?=\d)", "", value.casefold()))
+
+
+def _may_be_one(first: str, second: str) -> bool:
+    """Line A is not Line B, and stable is not unstable."""
+    one, other = (set(re.findall(r"[^\W_]+", text.casefold())) for text in (first, second))
+    if min(map(len, (first, second))) < 3 or any(len(word) < 2 or word in ("no", "not") for word in one ^ other):
+        return False
+    return not any(_OPPOSITES.sub("", word) in (one ^ other) - {word} for word in one ^ other)
+
+
+def merges(snapshot: Snapshot) -> pd.DataFrame:
+    rows = [row for row in snapshot.records(ALIASES).to_pylist() if row["new"] != row["old"]]
+    return _with_authors(snapshot, rows, ["dimension", "old", "new"])
+
+
+def edits(snapshot: Snapshot) -> pd.DataFrame:
+    rows = [
+        row | {"part": row["part_number"], "date": row["date"].isoformat(), "column": _column(row["field"])}
+        for row in snapshot.records(EDITS).to_pylist()
+        if row["why"]
+    ]
+    return _with_authors(snapshot, rows, ["part", "serial_number", "action", "date", "column", "value", "why", "field"])
+
+
+def _column(field: str) -> str:
+    return field if field == LEFT_OUT else dimension_labelled(field) or field
+
+
+def _with_authors(snapshot: Snapshot, rows: list[dict[str, object]], columns: list[str]) -> pd.DataFrame:
+    """The latest first."""
+    made = {
+        each["id"]: {"made_by": each["imported_by"], "made_at": f"{each['imported_at']:%Y-%m-%dT%H:%M:%S}Z"}
+        for each in past_imports(snapshot)
+    }
+    return pd.DataFrame([row | made[row["import_id"]] for row in rows[::-1]], columns=[*columns, "made_by", "made_at"])

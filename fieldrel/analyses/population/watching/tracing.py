@@ -1,0 +1,39 @@
+"""The share of a counted part's returns that can be traced to their ship month."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.arrays import Floats, Ints
+from fieldrel.dates import months_of
+from fieldrel.ledger.codes import Finding
+from fieldrel.ledger.spells import Spells
+
+
+@dataclass(frozen=True)
+class Tracing:
+    """By calendar month, since a company may have begun to note ship dates at any time."""
+
+    months: Ints  # those with returns
+    shares: Floats
+    overall: float
+    # The ship months, and the share of each one's units that have no record of their own. The others are all traced.
+    lots: Ints
+    counted: Floats
+
+    @classmethod
+    def of(cls, spells: Spells) -> "Tracing | None":
+        if not (spells.failed & spells.is_untraced).any():
+            return None
+        is_counted = spells.found(Finding.COUNTED)
+        returns, lives = spells.where(spells.failed & is_counted), spells.first & spells.in_cohort
+        months, month = np.unique(months_of(returns.end), return_inverse=True)
+        traced, every = (np.bincount(month, returns.units * among) for among in (~returns.is_untraced, 1))
+        lots, lot = np.unique(spells.ship_month[lives], return_inverse=True)
+        counted, shipped = (np.bincount(lot, spells.units[lives] * among) for among in (is_counted[lives], 1))
+        return cls(months, traced / every, float(traced.sum() / every.sum()), lots, counted / shipped)
+
+    def share(self, ship_months: Ints, months: Ints) -> Floats:
+        """`months` has a row for each of `ship_months`. One with no returns is as those around it."""
+        lost = 1 - np.interp(months, self.months, self.shares)
+        return 1 - lost * np.interp(ship_months, self.lots, self.counted)[:, None]

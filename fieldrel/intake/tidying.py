@@ -1,0 +1,134 @@
+"""Merged spellings and corrected records. They are stored as imports, so they have a history and an undo."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.dates import date_of
+from fieldrel.dimensions import dimension_labelled
+from fieldrel.errors import FieldError, NotFoundError
+from fieldrel.intake.typed import parsed
+from fieldrel.ledger.spellings import PART
+from fieldrel.own_columns import OF_FAILURE, OWN, own_names
+from fieldrel.records import ALIASES, EDITS, FAILURE_ACTIONS, INSTALL_ACTIONS, LEFT_OUT, RecordType
+from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.loading import Loaded, load
+from fieldrel.warehouse.snapshot import Snapshot, StoredPart
+
+
+@dataclass(frozen=True)
+class Record:
+    """As it was given."""
+
+    part_number: str
+    serial_number: str
+    action: str
+    date: dt.date
+
+    def __str__(self) -> str:
+        return f"{self.part_number} {self.serial_number}, {self.action} of {self.date}"
+
+
+def merge(warehouse: Warehouse, dimension: str, old: str, new: str, by: str | None) -> Loaded:
+    with warehouse.snapshot() as snapshot:
+        known = (
+            snapshot.parts
+            if dimension == PART
+            else {v for p in snapshot.parts.values() for v in p.values.get(dimension, ())}
+        )
+        if old not in known:
+            raise FieldError("old", "No records have this value.")
+        if not new or old == new:
+            raise FieldError("new", "Give another value to merge it into.")
+        # Merging a value into one that was merged into it only changes which spelling is shown.
+        rows = [(old, new), *([(new, new)] if snapshot.spellings.of(dimension, new) == old else [])]
+    return _store(warehouse, f"Merged {_named(dimension)} '{old}' into '{new}'", ALIASES, _aliases(dimension, rows), by)
+
+
+def separate(warehouse: Warehouse, dimension: str, old: str, by: str | None) -> Loaded:
+    with warehouse.snapshot() as snapshot:
+        standing = [row for row in snapshot.records(ALIASES).to_pylist() if row["new"] != row["old"]]
+    if not any((row["dimension"], row["old"]) == (dimension, old) for row in standing):
+        raise NotFoundError("That merge has been taken back already.")
+    return _store(
+        warehouse, f"Separated {_named(dimension)} '{old}' again", ALIASES, _aliases(dimension, [(old, old)]), by
+    )
+
+
+def _aliases(dimension: str, rows: Sequence[tuple[str, str]]) -> list[dict[str, object]]:
+    return [{"dimension": dimension, "old": old, "new": new} for old, new in rows]
+
+
+def correctable(part: StoredPart, action: str, record: pa.Table) -> list[str]:
+    """The fields of one record."""
+    if action in FAILURE_ACTIONS:
+        own = dict.fromkeys([*part.of_failures, *own_names(record, OF_FAILURE)])
+        return [
+            "date",
+            "reason",
+            "cost",
+            "no_defect_found",
+            *["ship_date"] * part.has_counts,
+            *(OF_FAILURE + n for n in own),
+        ]
+    if action == "ship":
+        return ["date", "plant", "revision", "customer", "build_date", *(OWN + name for name in own_names(record))]
+    return ["date", *["site_id"] * (action in INSTALL_ACTIONS)]
+
+
+def correct(warehouse: Warehouse, record: Record, field: str, typed: str, why: str, by: str | None) -> Loaded:
+    """`field` may be `LEFT_OUT`. A blank value clears it."""
+    if not why:
+        raise FieldError("why", "Say why, for whoever reads the record later.")
+    with warehouse.snapshot() as snapshot:
+        part, given = _found(snapshot, record)
+    if field not in (LEFT_OUT, *correctable(part, record.action, given)):
+        raise FieldError("field", f"A record of {record.action} has no {_named(field)}.")
+    value = None if field == LEFT_OUT else _value(field, typed, date_of(part.through))
+    done = "Left out" if field == LEFT_OUT else f"Corrected the {_named(field)} of"
+    return _store(
+        warehouse, f"{done} {record}: {why}", EDITS, [vars(record) | {"field": field, "value": value, "why": why}], by
+    )
+
+
+def take_back(warehouse: Warehouse, record: Record, field: str, by: str | None) -> Loaded:
+    edit = vars(record) | {"field": field}
+    with warehouse.snapshot() as snapshot:
+        if not any(edit.items() <= row.items() and row["why"] for row in snapshot.records(EDITS).to_pylist()):
+            raise NotFoundError("That edit has been taken back already.")
+    return _store(warehouse, f"Took back an edit of {record}", EDITS, [edit], by)
+
+
+def _found(snapshot: Snapshot, record: Record) -> tuple[StoredPart, pa.Table]:
+    if part := snapshot.parts.get(record.part_number):
+        given, _ = snapshot.unit_records(record.part_number, record.serial_number)
+        if len(given.filter(pc.and_(pc.equal(given["action"], record.action), pc.equal(given["date"], record.date)))):
+            return part, given
+    raise NotFoundError(f"There is no record {record}.")
+
+
+def _value(field: str, typed: str, through: dt.date) -> str | None:
+    try:
+        value = parsed("reason" if field.startswith((OWN, OF_FAILURE)) else field, typed)
+    except FieldError as error:
+        raise FieldError("value", str(error)) from None
+    if field == "date" and not value.is_valid:
+        raise FieldError("value", "A record needs its date. Leave the record out instead.")
+    if field == "date" and value.as_py() > through:
+        raise FieldError("value", f"This is after the data-through date, {through}.")
+    text: str | None = value.cast(pa.string()).as_py()
+    return text
+
+
+def _named(field: str) -> str:
+    return (dimension_labelled(field) or field).replace("_", " ")
+
+
+def _store(warehouse: Warehouse, name: str, kind: RecordType, rows: list[dict[str, object]], by: str | None) -> Loaded:
+    source = Source(name, kind.name, rows=len(rows))
+    source.add(kind, pa.Table.from_pylist(rows, kind.schema))
+    return load(warehouse, [source], by=by, exact_keys=True)

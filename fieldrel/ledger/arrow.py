@@ -1,0 +1,33 @@
+"""Between Arrow's columns and the ledger's arrays."""
+
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.codes import NONE
+from fieldrel.own_columns import with_column
+
+Column: TypeAlias = pa.Array | pa.ChunkedArray
+
+
+def day_numbers(dates: Column) -> Ints:
+    return pc.fill_null(dates.cast(pa.int32()), NONE).to_numpy().astype(np.int64)
+
+
+def as_dates(days: Ints) -> pa.Array:
+    return pa.array(days.astype(np.int32), mask=days == NONE).cast(pa.date32())
+
+
+def is_true(condition: Column) -> Bools:
+    return np.array(pc.fill_null(condition, False))
+
+
+def units_of(actions: pa.Table) -> Ints:
+    return np.array(pc.fill_null(actions["quantity"], 1))
+
+
+def flagged(actions: pa.Table, findings: Ints | int) -> pa.Table:
+    return with_column(actions, "findings", pa.array(pc.fill_null(actions["findings"], 0).to_numpy() | findings))

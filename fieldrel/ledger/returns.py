@@ -1,0 +1,83 @@
+"""Returns that have no serial number, or stand for several units."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Ints
+from fieldrel.dates import months_of
+from fieldrel.ledger.arrow import day_numbers, is_true, units_of
+from fieldrel.own_columns import together, with_column
+from fieldrel.records import FAILURE_ACTIONS, NO_SERIAL_NUMBER
+
+LOT = "lot"  # a further column: the lot's number that a return gave in place of a serial number
+UNNAMED = "(return "  # how the names that are made here begin
+_SUMS = ("cost", "downtime_hours", "labour_hours")
+
+
+def less_credits(quantities: Ints, group: Ints) -> tuple[Ints, Ints]:
+    """Each negative quantity is taken off the latest ones before it in its group, or else off the next.
+
+    The rows are in order of date. Also gives what is left of the credits, on each group's last row.
+    """
+    so_far = pd.Series(quantities).groupby(group).cumsum()
+    stays = so_far[::-1].groupby(group[::-1]).cummin()[::-1].clip(lower=0)
+    is_last = ~pd.Series(group).duplicated(keep="last").to_numpy()
+    return (stays - stays.groupby(group).shift(fill_value=0)).to_numpy(), np.minimum(so_far.to_numpy(), 0) * is_last
+
+
+def netted(quantities: Ints, *groups: Ints) -> Ints:
+    """A credit that finds too little in its narrowest group goes on to the next."""
+    for group in groups:
+        if (quantities < 0).any():
+            quantities = np.add(*less_credits(quantities, group))
+    return np.maximum(quantities, 0)
+
+
+def resized(rows: pa.Table, units: Ints) -> pa.Table:
+    """As so many units each, with that share of their cost."""
+    share = units / np.maximum(units_of(rows), 1)
+    for name in _SUMS:
+        rows = with_column(rows, name, pc.multiply(rows[name], share))
+    return with_column(rows, "quantity", pa.array(units))
+
+
+def with_names(events: pa.Table, counts: pa.Table | None) -> pa.Table:
+    """Each such row becomes a unit of its own, whose name is the same whenever the same rows are read."""
+    lots = pa.array([NO_SERIAL_NUMBER])
+    if counts is not None:
+        sizes = counts.group_by("serial_number").aggregate([("quantity", "sum")]).drop_null()
+        lots = pa.concat_arrays(
+            [lots, sizes["serial_number"].filter(pc.greater(sizes["quantity_sum"], 1)).combine_chunks()]
+        )
+    with_quantities = events["serial_number"].filter(pc.not_equal(events["quantity"], 1))
+    is_concerned = pc.and_(
+        pc.is_in(events["serial_number"], pa.concat_arrays([lots, with_quantities.combine_chunks()])),
+        pc.is_in(events["action"], pa.array(FAILURE_ACTIONS)),
+    )
+    if not pc.any(is_concerned).as_py():
+        return events
+    rows = _less_cancelled(events.filter(is_concerned))
+    is_of_lot, units = is_true(pc.is_in(rows["serial_number"], lots)), units_of(rows)
+    # A real serial number is one of the units in its row.
+    own = resized(rows, np.ones(len(rows), dtype=np.int64)).filter(~is_of_lot)
+    unnamed = resized(rows, units - ~is_of_lot).filter(is_of_lot | (units > 1))
+    days = unnamed["date"].cast(pa.string()).to_pandas()
+    names = UNNAMED + days + " #" + (days.groupby(days).cumcount() + 1).astype(str) + ")"
+    unnamed = with_column(
+        unnamed.append_column(LOT, unnamed["serial_number"]), "serial_number", pa.array(names, pa.string())
+    )
+    return together([events.filter(pc.invert(is_concerned)), own, unnamed])
+
+
+def _less_cancelled(rows: pa.Table) -> pa.Table:
+    """In an order that depends only on what the rows say."""
+    rows = rows.take(np.repeat(np.arange(len(rows)), pc.fill_null(rows["equal_rows"], 1).to_numpy()))
+    rows = with_column(rows, "equal_rows", pa.nulls(len(rows), pa.int64()))
+    details = [(name, "ascending") for name in sorted(rows.column_names) if rows[name].null_count < len(rows)]
+    rows = rows.sort_by([("date", "ascending"), ("quantity", "descending"), *details])
+    serial = rows["serial_number"].combine_chunks().dictionary_encode().indices.to_numpy().astype(np.int64)
+    ship_month = months_of(np.maximum(day_numbers(rows["ship_date"]), -100_000))
+    units = netted(units_of(rows), serial * 100_000 + ship_month, serial)
+    return resized(rows, units).filter(units > 0)

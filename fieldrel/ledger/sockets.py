@@ -1,0 +1,77 @@
+"""Systems and their replacements as a timeline, in which each socket is a unit that stays in service."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.dates import day_number
+from fieldrel.ledger.arrow import as_dates, day_numbers
+from fieldrel.ledger.codes import NONE
+from fieldrel.ledger.timeline import conformed
+from fieldrel.own_columns import together
+
+
+def hours_per_day(systems: pa.Table) -> float | None:
+    """Of the average socket, where the systems say."""
+    hours = pc.fill_null(systems["hours_per_day"], 24.0).to_numpy()
+    is_given = systems["hours_per_day"].null_count < len(systems)
+    return float(np.average(hours, weights=systems["sockets"].to_numpy())) if is_given else None
+
+
+def socket_actions(systems: pa.Table, replacements: pa.Table, through: dt.date, hours: float) -> pa.Table:
+    """A system's replacements go to its sockets in turn, since the rate by the system's age is all that counts."""
+    periods = _periods(systems, day_number(through), hours)
+    failures = replacements.select(["parent_serial", "reason", "no_defect_found"]).to_pandas()
+    failures = failures.assign(day=day_numbers(replacements["date"])).sort_values(["day", "parent_serial", "reason"])
+    # As on the Systems page, one that falls outside its system's watched time is left out.
+    failures = pd.merge_asof(
+        failures, periods.sort_values("start"), left_on="day", right_on="start", by="parent_serial"
+    )
+    failures = failures[failures["day"] <= failures["stop"].clip(upper=day_number(through))]
+    failures = failures.assign(socket=failures.groupby("period").cumcount() % failures["sockets"].astype(int) + 1)
+
+    touched = failures.drop_duplicates(["period", "socket"]).assign(quantity=1)
+    others = periods["sockets"] - periods["period"].map(touched["period"].value_counts()).fillna(0)
+    sockets = pd.concat([touched, periods.assign(socket=0, quantity=others)[others > 0]])
+    removed = sockets[sockets["stop"] <= day_number(through)]
+    return together(
+        [
+            _acts("install", sockets, "start", "prior_hours", "parent_part"),
+            _acts("fail", failures.assign(quantity=1), "day", "reason", "no_defect_found"),
+            _acts("deinstall", removed, "stop"),
+        ]
+    )
+
+
+def _periods(systems: pa.Table, through: int, hours: float) -> pd.DataFrame:
+    """From when each was watched, with the hours that its system had run by then."""
+    systems = systems.sort_by([("parent_serial", "ascending"), ("install_date", "ascending")])
+    periods = systems.select(["parent_serial", "parent_part", "sockets"]).to_pandas()
+    began, ended = day_numbers(systems["install_date"]), day_numbers(systems["removal_date"])
+    periods = periods.assign(began=began, stop=np.where(ended == NONE, through + 1, np.maximum(ended, began)))
+    of_system = periods["parent_serial"]
+    periods["stop"] = (
+        periods["stop"].clip(upper=periods["began"].groupby(of_system).shift(-1).fillna(np.inf)).astype(int)
+    )
+    watched = pd.Series(day_numbers(systems["observed_from"])).groupby(of_system).transform("max")
+    periods["start"], length = periods["began"].clip(lower=watched), periods["stop"] - periods["began"]
+    periods["prior_hours"] = (length.groupby(of_system).cumsum() - length + periods["start"] - periods["began"]) * hours
+    periods = periods.assign(period=np.arange(len(periods)), turn=of_system.groupby(of_system).cumcount())
+    return periods[(periods["start"] <= periods["stop"]) & (periods["start"] <= through)]
+
+
+def _acts(action: str, rows: pd.DataFrame, day: str, *details: str) -> pa.Table:
+    def text(name: str) -> pd.Series:
+        return rows[name].astype(int).astype(str)
+
+    names = rows["parent_serial"] + (" (socket " + text("socket") + ")").where(rows["socket"] > 0, " (other sockets)")
+    names += (", period " + (rows["turn"].astype(int) + 1).astype(str)).where(rows["turn"] > 0, "")
+    columns = {"serial_number": names, "quantity": rows["quantity"]} | {
+        name: rows[name] for name in ("parent_serial", *details)
+    }
+    table = pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
+    table = table.append_column("action", pa.repeat(action, len(rows)))
+    return conformed(table.append_column("date", as_dates(rows[day].to_numpy())))

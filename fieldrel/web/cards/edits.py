@@ -1,0 +1,79 @@
+"""Correcting a unit's records, and the edits that stand."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.tidying import edits
+from fieldrel.dimensions import dimension_labelled
+from fieldrel.intake.tidying import correctable
+from fieldrel.records import LEFT_OUT
+from fieldrel.web.links import link, query_string
+from fieldrel.web.view import View
+from fieldrel.web.widgets import blocks, forms
+
+
+def posting(view: View, path: str, **given: str) -> str:
+    """The address of a write that leads back to this view."""
+    return link(path, given | {"from": view.path, "query": query_string({**view.query, "done": None})})
+
+
+def edit_list(view: View, table: pd.DataFrame, *, with_units: bool) -> Any:
+    def row(edit: Any) -> html.Tr:
+        value = "blank" if pd.isna(edit.value) else f"“{edit.value}”"
+        what = "left out" if edit.field == LEFT_OUT else f"{edit.column.replace('_', ' ')} is {value}"
+        history = link("/data", {"part": edit.part, "serial": edit.serial_number}) + "#unit"
+        named = {"part": edit.part, "serial": edit.serial_number, "record": f"{edit.action} {edit.date}"}
+        undo = forms.form(
+            posting(view, "/tidy/edits/take-back", **named, field=edit.field), button="Take back", primary=False
+        )
+        who = "" if pd.isna(edit.made_by) else f"{edit.made_by}, "
+        cells = [
+            *[html.A(f"{edit.part} {edit.serial_number}", href=history, className="in-place")] * with_units,
+            f"{edit.action.capitalize()} of {edit.date}: {what}",
+            edit.why,
+            f"{who}{edit.made_at[:10]}",
+            undo,
+        ]
+        return html.Tr([html.Td(cell) for cell in cells])
+
+    return blocks.listing(
+        [*["Unit"] * with_units, "Edit", "Why", "Made", "Undo"], [row(edit) for edit in table.itertuples()]
+    )
+
+
+def corrections(view: View, population: Population, serial: str) -> list[Any]:
+    made = edits(view.snapshot)
+    made = made[made["part"].isin(population.selection.parts) & (made["serial_number"] == serial)]
+    shown = [edit_list(view, made, with_units=False)] if len(made) else []
+    return [*shown, *(_form(view, part, serial) for part in population.selection.parts)]
+
+
+def _form(view: View, part: str, serial: str) -> Any:
+    given, _ = view.snapshot.unit_records(part, serial)
+    records = sorted(set(zip(given["date"].to_pylist(), given["action"].to_pylist(), strict=True)), reverse=True)
+    changes = {
+        f"{action} {date}|{field}": f"{action.capitalize()} of {date}: {_wording(field)}"
+        for date, action in records
+        for field in (LEFT_OUT, *correctable(view.snapshot.parts[part], action, given))
+    }
+    form = forms.form(
+        posting(view, "/tidy/edits", part=part, serial=serial),
+        forms.select("change", "What to change", {"": "Choose one"} | changes, ""),
+        forms.text("value", "Right value", placeholder="Dates as YYYY-MM-DD"),
+        forms.text("why", "Why"),
+        forms.signature(),
+        button="Save the edit",
+    )
+    hint = blocks.note("The record stays as it was given. The edit is laid over it, also after the next import.")
+    return (
+        html.Details([html.Summary("Correct or leave out a record"), form, hint], className="more")
+        if form and changes
+        else None
+    )
+
+
+def _wording(field: str) -> str:
+    return "leave it out" if field == LEFT_OUT else f"its {(dimension_labelled(field) or field).replace('_', ' ')}"

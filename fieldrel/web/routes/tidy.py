@@ -1,0 +1,62 @@
+"""The writes that merge spellings and correct records."""
+
+import datetime as dt
+from urllib.parse import parse_qs
+
+import flask
+
+from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.errors import FieldError, NotFoundError
+from fieldrel.intake import tidying
+from fieldrel.warehouse.loading import Loaded
+from fieldrel.web.access.identity import current_name
+from fieldrel.web.links import link
+from fieldrel.web.routes.fields import author, field
+from fieldrel.web.state import app_state
+
+routes = flask.Blueprint("tidy", __name__, url_prefix="/tidy")
+_WITH_A_HISTORY = ("/trends", "/ship-month", "/data")
+
+
+def _given(name: str) -> str:
+    """By the button's address, or else by the form."""
+    return flask.request.args.get(name) or flask.request.form.get(name, "")
+
+
+def _record(named: str) -> tidying.Record:
+    action, _, date = named.partition(" ")
+    try:
+        return tidying.Record(_given("part"), _given("serial"), action, dt.date.fromisoformat(date))
+    except ValueError:
+        raise NotFoundError("There is no such record.") from None
+
+
+def _back(loaded: Loaded) -> flask.Response:
+    """To the view that the form was on."""
+    store_first_pages(app_state().warehouse)
+    path, query = _given("from"), {**parse_qs(_given("query")), "done": str(loaded.import_id or 0)}
+    return flask.jsonify(go=link(path, query) + "#unit" if path in _WITH_A_HISTORY else link("/tidy", query))
+
+
+@routes.post("/merges")
+def merge() -> flask.Response:
+    new = flask.request.args.get("new") or field("renamed") or _given("new")
+    return _back(tidying.merge(app_state().warehouse, _given("dimension"), _given("old"), new, current_name()))
+
+
+@routes.post("/merges/take-back")
+def separate() -> flask.Response:
+    return _back(tidying.separate(app_state().warehouse, _given("dimension"), _given("old"), current_name()))
+
+
+@routes.post("/edits")
+def correct() -> flask.Response:
+    named, _, column = _given("change").partition("|")
+    if not column:
+        raise FieldError("change", "Choose what to change.")
+    return _back(tidying.correct(app_state().warehouse, _record(named), column, field("value"), field("why"), author()))
+
+
+@routes.post("/edits/take-back")
+def take_back() -> flask.Response:
+    return _back(tidying.take_back(app_state().warehouse, _record(_given("record")), _given("field"), current_name()))

@@ -1,0 +1,113 @@
+"""Merging spellings, and the edits that editors have made."""
+
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.tidying import all_values, edits, merges, suggestions
+from fieldrel.ledger.spellings import PART
+from fieldrel.warehouse.history import past_imports
+from fieldrel.web.access.identity import visitor
+from fieldrel.web.cards.edits import edit_list, posting
+from fieldrel.web.cards.paging import paged
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls, forms
+from fieldrel.wording import counted
+
+
+def label(dimension: str) -> str:
+    return dimension.replace("_", " ").capitalize()
+
+
+@register_page(__name__, "/tidy", "Tidy up", order=21)
+def content(view: View) -> Content:
+    populations(view.snapshot, Selection())  # says so if there is nothing yet
+    found = suggestions(view.snapshot)
+    verdict = (
+        f"{counted(len(found), 'value looks', 'values look')} like another, spelt differently."
+        if len(found)
+        else "No two values look like spellings of one."
+    )
+    detail = (
+        "Reasons that differ only in case or spacing are merged already. The records always stay as they were given."
+    )
+    done = next((row for row in past_imports(view.snapshot) if str(row["id"]) == view.value("done")), None)
+    return [
+        blocks.headline(verdict, detail),
+        blocks.notice(f"{done['sources'][0]['name']}.", "success") if done and not done["undone_at"] else None,
+        suggested(view, found) if len(found) else None,
+        by_hand(view) if visitor().can_edit else None,
+        merged(view),
+        edited(view),
+    ]
+
+
+@blocks.card("Suggested merges")
+def suggested(view: View, found: pd.DataFrame) -> list[Any]:
+    def row(each: Any) -> html.Tr:
+        address = posting(view, "/tidy/merges", dimension=each.dimension, old=each.old, new=each.new)
+        merge = forms.form(address, button="Merge", primary=False)
+        cells = [label(each.dimension), f"{each.old} ({each.with_old:,})", f"{each.new} ({each.with_new:,})", merge]
+        return html.Tr([html.Td(cell) for cell in cells])
+
+    rows, pager = paged(view, found)
+    return [
+        blocks.listing(["Column", "Spelling", "Looks like", "Action"], [row(each) for each in rows.itertuples()]),
+        pager,
+        blocks.footer(
+            "In brackets are the units that have each value or, for a reason, the failures. To merge many at once, "
+            "download the list, delete the rows that are wrong, and upload it on the Data page.",
+            "spellings",
+        ),
+    ]
+
+
+@blocks.card("Merge or rename any value")
+def by_hand(view: View) -> list[Any]:
+    values = all_values(view.snapshot)
+    dimension = view.value("column") if view.value("column") in values else "reason" if "reason" in values else PART
+    names = {"": "Choose one"} | {value: value for value in sorted(values[dimension], key=str.casefold)}
+    return [
+        blocks.toolbar(
+            controls.choice("column", "Column", {name: label(name) for name in values}, dimension, as_list=True)
+        ),
+        forms.form(
+            posting(view, "/tidy/merges", dimension=dimension),
+            forms.select("old", "Merge", names, ""),
+            forms.select("new", "Into", names, ""),
+            forms.text("renamed", "Or into a new name"),
+            button="Merge these",
+        ),
+    ]
+
+
+@blocks.card("Merged")
+def merged(view: View) -> list[Any]:
+    def row(each: Any) -> html.Tr:
+        address = posting(view, "/tidy/merges/take-back", dimension=each.dimension, old=each.old)
+        who = "" if pd.isna(each.made_by) else f"{each.made_by}, "
+        undo = forms.form(address, button="Separate", primary=False)
+        return html.Tr(
+            [html.Td(cell) for cell in (label(each.dimension), each.old, each.new, who + each.made_at[:10], undo)]
+        )
+
+    if not len(table := merges(view.snapshot)):
+        return [blocks.empty("Nothing has been merged.")]
+    rows, pager = paged(view, table, "merged")
+    listing = blocks.listing(
+        ["Column", "Spelling", "Counts as", "Made", "Undo"], [row(each) for each in rows.itertuples()]
+    )
+    return [listing, pager, blocks.footer(None, "aliases")]
+
+
+@blocks.card("Corrected records")
+def edited(view: View) -> list[Any]:
+    if not len(table := edits(view.snapshot)):
+        return [
+            blocks.empty("None. To correct a record or leave it out, open its serial number from any list of units.")
+        ]
+    rows, pager = paged(view, table, "edited")
+    return [edit_list(view, rows, with_units=True), pager, blocks.footer(None, "edits")]
