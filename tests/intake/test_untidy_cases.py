@@ -11,6 +11,15 @@ from fieldrel.errors import UserError
 from tests.support.company import Company
 from tests.support.outside import shared_data
 
+# Its twin has the same counts by month, which is how it must not be read. This is the chart with its quarters named.
+QUARTERS = """Period,Shipped,2023-Q1,2023-Q2,2023-Q3,2023-Q4,2024-Q1,2024-Q2
+2023-Q1,1200,1,3,2,4,5,2
+2023-Q2,1500,,2,0,3,1,4
+2023-Q3,980,,,1,2,2,3
+2023-Q4,2100,,,,0,6,1
+2024-Q1,1750,,,,,1,2
+"""
+
 
 def outcome(folder, arguments):
     """What is stored and its figures, or the message of a refusal."""
@@ -31,13 +40,15 @@ def test_each_case_is_read_as_its_twin_is_or_is_asked_about(tmp_path, monkeypatc
     monkeypatch.setattr("fieldrel.cli.console.store_first_pages", lambda _: None)
     with (root / "cases.csv").open(encoding="utf-8") as file:
         cases = list(csv.DictReader(file))
+    (quarters := tmp_path / "quarters.csv").write_text(QUARTERS)
+    twins = {"nv-quarter-dates": f"{shlex.quote(str(quarters))} --part P1"}
     for case in cases:
         monkeypatch.chdir(root / case["case"])
         got = outcome(tmp_path / case["case"], case["arguments"])
         if isinstance(got, str):
             if "ask" not in case["right"] or not any(way in got for way in ("--", "Save a copy")):
                 wrong[case["case"]] = got
-        elif got != outcome(tmp_path / f"{case['case']} twin", case["clean_arguments"]):
+        elif got != outcome(tmp_path / f"{case['case']} twin", twins.get(case["case"], case["clean_arguments"])):
             wrong[case["case"]] = "differs"
     assert len(cases) > 70
     assert wrong == {}

@@ -1,1 +1,1 @@
-"""Charts in any layout are unfolded into cells, and folded into one layout: ship month by calendar month."""
+"""Charts in any layout are unfolded into cells, and folded into one layout: ship period by calendar period."""

@@ -5,27 +5,28 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from fieldrel.dates import month_key
+from fieldrel.intake.charts.period_names import as_of_months
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.nevada import FIRST, LAST, STANDS_FOR
+from fieldrel.intake.rows.chart_frame import FIRST, FRAME, LAST, STANDS_FOR, Frame, Grain
 from fieldrel.intake.rows.rows import ROW_NUMBER, SPILL
 from fieldrel.intake.synonyms import CHART_HEADINGS, NO_VALUE, normalised
 
 Line = tuple[int, list[str]]  # a row's number in the sheet, and its texts
 BLANK_MARKS = ("*", ".", "•")  # as Minitab and JMP write them
-_MOST_MONTHS = 1200
+_MOST_DAYS = 36_525
+_OF_PERIODS = ("ship_month", "return_month", "age")
 
 
 @dataclass
 class Lot:
-    """The units of one ship month, with their cells."""
+    """The units of one ship period, with their cells."""
 
     row: int
     labels: list[str]  # under the chart's headings
-    cells: dict[int, str] = field(default_factory=dict)  # returns by calendar month
-    span: tuple[int, int] | None = None  # the first and last month that the sheet speaks of
+    cells: dict[int, str] = field(default_factory=dict)  # returns by calendar period
+    span: tuple[int, int] | None = None  # the first and last period that the sheet speaks of
     stands_for: int = 1  # rows of the sheet
     spill: str = ""
 
@@ -37,23 +38,28 @@ class Chart:
     notes: list[str] = field(default_factory=list)
     not_data: int = 0
     is_cumulative: bool = False  # by the heading of its returns
+    frame: Frame = field(default_factory=Frame)
 
     def folded(self) -> tuple[list[str], pa.Table]:
-        """Headings and rows, as of a sheet with one column for each calendar month."""
-        months = sorted({month for lot in self.lots for month in lot.cells})
-        texts = [[*lot.labels, *(lot.cells.get(month, "") for month in months), lot.spill] for lot in self.lots]
+        """Headings and rows, as of a sheet with one column for each calendar period."""
+        periods = sorted({period for lot in self.lots for period in lot.cells})
+        texts = [[*lot.labels, *(lot.cells.get(period, "") for period in periods), lot.spill] for lot in self.lots]
         columns = [pa.array([text or None for text in column], pa.string()) for column in zip(*texts, strict=True)]
         table = dict(zip([*map(str, range(len(columns) - 1)), SPILL], columns, strict=True))
         table[ROW_NUMBER] = pa.array([lot.row for lot in self.lots])
-        table[STANDS_FOR] = pa.array([lot.stands_for for lot in self.lots])
+        # A quarter is stored as three rows, and each has a fate in the import's account.
+        table[STANDS_FOR] = pa.array([max(lot.stands_for, self.frame.ships.months) for lot in self.lots])
+        table[FRAME] = self.frame.column(len(self.lots))
         for end, name in enumerate((FIRST, LAST)):
             table[name] = pa.array([lot.span and lot.span[end] for lot in self.lots], pa.int64())
-        return [*self.headings, *map(month_key, months)], pa.table(table)
+        return [*self.headings, *map(self.frame.returns.key, periods)], pa.table(table)
 
 
-def months_between(first: int, last: int) -> range:
-    if last - first > _MOST_MONTHS:
-        raise ChartError(f"its months run from {month_key(first)} to {month_key(last)}. Mend the one that is wrong.")
+def periods_between(first: int, last: int, grain: Grain) -> range:
+    if grain.first_days(last) - grain.first_days(first) > _MOST_DAYS:
+        raise ChartError(
+            f"its {grain.noun}s run from {grain.key(first)} to {grain.key(last)}. Mend the one that is wrong."
+        )
     return range(first, last + 1)
 
 
@@ -68,9 +74,16 @@ def holds_returns(text: str) -> bool:
 def column_of(name: str, headings: Sequence[str], choices: Choices) -> int | None:
     """The position that was named, or else the best of those that fit."""
     stated = choices.columns.get(name)
-    forms = [() if heading in choices.ignored else spellings_of(heading) for heading in headings]
     words = [] if stated == "" else [normalised(stated or ""), *SPELLINGS.get(name, ()), *CHART_HEADINGS.get(name, ())]
-    return next((position for word in words if word for position, own in enumerate(forms) if word in own), None)
+    for respell in (str, as_of_months) if name in _OF_PERIODS else (str,):
+        forms = [() if heading in choices.ignored else spellings_of(respell(heading)) for heading in headings]
+        for position in (position for word in words if word for position, own in enumerate(forms) if word in own):
+            return position
+    return None
+
+
+def dropped_by(choices: Choices) -> tuple[str, ...]:
+    return (*choices.drop, *choices.ignored)
 
 
 def known_as(headings: Sequence[str], positions: Mapping[str, int], choices: Choices) -> list[str]:

@@ -1,21 +1,38 @@
-"""Unfolds a chart with ship months along one edge and months of return along the other, either way round."""
+"""Unfolds a chart with ship periods along one edge and periods of return along the other, either way round."""
 
+import dataclasses
 import datetime as dt
+import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from fieldrel.dates import month_key, parse_month
-from fieldrel.intake.charts.cells import BLANK_MARKS, Chart, Line, Lot, column_of, is_blank, known_as, months_between
-from fieldrel.intake.charts.numbered import counts_from_the_start, number_of_the_ship_month
-from fieldrel.intake.charts.periods import names_months, number_of, read_months, respelt, under_years
+from fieldrel.dates import parse_month
+from fieldrel.intake.charts.cells import (
+    BLANK_MARKS,
+    Chart,
+    Line,
+    Lot,
+    column_of,
+    dropped_by,
+    is_blank,
+    known_as,
+    periods_between,
+)
+from fieldrel.intake.charts.edges import Edge, EdgeReader
+from fieldrel.intake.charts.numbered import counts_from_the_start, number_of_the_ship_period, numbered_frame
+from fieldrel.intake.charts.period_names import named_period, unit_named_in
+from fieldrel.intake.charts.periods import names_months, names_periods, number_of, respelt, under_years, unit_of
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError, lost_month
-from fieldrel.intake.rows.chart_counts import ONLY_MONTHS
+from fieldrel.intake.rows.chart_counts import NAME_THE_PERIODS
+from fieldrel.intake.rows.chart_frame import WEEKS, Frame, Grain
 from fieldrel.intake.rows.rows import is_total
 from fieldrel.intake.synonyms import CUMULATIVE, normalised
 from fieldrel.wording import listed
 
+_TITLE_LINES = 10
 _PART_LABEL = r"(?i)^(part|model|product|item|material|p/n)( ?(number|no\.?|#))?(\s*:\s*|\s+)"
 
 
@@ -32,6 +49,11 @@ class _Block:
     @property
     def labels(self) -> list[int]:
         return [position for position in range(len(self.headings)) if position not in self.periods]
+
+    @property
+    def unit(self) -> int | None:
+        """Of numbered periods, if their headings name it."""
+        return unit_of(self.headings[self.periods[-1]]) if self.is_numbered else None
 
 
 def is_grid(lines: Sequence[Line], choices: Choices) -> bool:
@@ -57,17 +79,26 @@ def unfold_grid(
     assert shipped is not None
     if ship is None and shipped and not chart.headings[shipped - 1]:
         ship = shipped - 1
-    ships = [texts[block.labels[ship]] for block in blocks for _, texts in block.lines] if ship is not None else []
-    periods = [block.headings[p] for block in blocks if not block.is_numbered for p in block.periods]
-    months = read_months([*periods, *ships], choices, day_zero, chart.notes)
-    is_dated = any(label in months for label in ships)
+    ships, returns = _edges(blocks, ship)
+    words = " ".join(text for _, texts in lines[:_TITLE_LINES] for text in texts if not text.isdigit())
+    EdgeReader(choices, day_zero, words, chart.notes).read(ships, returns)
+    periods, is_dated = returns.labels, bool(ships.periods)
     if not is_dated and (periods or any(names_months(texts) for block in blocks for _, texts in block.lines)):
         return None  # so that the column is asked for
+    if not is_dated and returns.unit not in (None, 1):
+        if not choices.first_month and len(blocks[0].headings[blocks[0].periods[0]]) < len("Year1"):
+            return None  # any summary may have Q1 to Q4
+        ships.grain = _undated_grain(returns.unit, choices)
+    frame = Frame(ships.grain, returns.grain)
+    for block in (block for block in blocks if block.is_numbered):
+        frame = numbered_frame(ships.grain, block.unit)
+    chart.frame = dataclasses.replace(frame, dropped=dropped_by(choices))
     has_marks = any(texts[p] in BLANK_MARKS for block in blocks for _, texts in block.lines for p in block.periods)
     is_as_written = any(texts[: len(blocks[0].headings)] == blocks[0].headings for _, texts in lines)
     positions = {"shipped": shipped, "ship_month": len(chart.headings) if ship is None else ship}
     headings = known_as([*chart.headings, *[""] * (ship is None)], positions, choices)
     is_plain = periods and is_as_written and len(blocks) == 1 and headings[shipped] == chart.headings[shipped]
+    is_plain = is_plain and chart.frame == Frame()
     if is_plain and not (has_marks or chart.notes or (ship is not None and headings[ship] != chart.headings[ship])):
         return None
     chart.headings = headings
@@ -81,13 +112,12 @@ def unfold_grid(
         ]
         for lot, (_, texts) in zip(lots, block.lines, strict=True):
             lot.spill = "".join(texts[len(block.headings) :]) if delimited else ""
-        dated = months if is_dated else _dated_from_the_first(lots, positions, choices)
-        _place_cells(
-            block, lots, [dated.get(lot.labels[positions["ship_month"]]) for lot in lots], months, through, chart
-        )
+        dated = ships.periods if is_dated else _dated_from_the_first(lots, positions, choices, ships.grain)
+        own = [dated.get(lot.labels[positions["ship_month"]]) for lot in lots]
+        _place_cells(block, lots, own, returns.periods, through, chart)
         for lot in lots:
-            if (month := dated.get(lot.labels[positions["ship_month"]])) is not None:
-                lot.labels[positions["ship_month"]] = month_key(month)
+            if (period := dated.get(lot.labels[positions["ship_month"]])) is not None:
+                lot.labels[positions["ship_month"]] = ships.grain.key(period)
             elif not any(lot.labels[: len(lot.labels) - by_title]) or is_total(lot.labels):
                 lot.labels[len(lot.labels) - by_title :] = [""] * by_title
         chart.lots += lots
@@ -95,6 +125,24 @@ def unfold_grid(
         chart.not_data = sum(number > blocks[0].lines[0][0] for number, _ in turned or lines) + 1 - len(chart.lots)
     chart.notes = list(dict.fromkeys(chart.notes))
     return chart
+
+
+def _edges(blocks: list[_Block], ship: int | None) -> tuple[Edge, Edge]:
+    headings = [block.headings[p] for block in blocks if not block.is_numbered for p in block.periods]
+    returns = Edge(headings, None if headings else blocks[0].unit)
+    if ship is None:
+        return Edge([]), returns
+    rows = [(texts[block.labels[ship]], block, texts) for block in blocks for _, texts in block.lines]
+    lengths = {label: sum(not is_blank(texts[p]) for p in block.periods) for label, block, texts in rows}
+    steps = [abs(a - b) for a, b in itertools.pairwise(filter(None, lengths.values())) if a != b]
+    returns.is_stepped = 2 * steps.count(1) > len(steps)
+    return Edge([label for label, _, _ in rows], unit_named_in(blocks[0].headings[blocks[0].labels[ship]])), returns
+
+
+def _undated_grain(unit: int | None, choices: Choices) -> Grain:
+    if unit is None or unit == WEEKS:
+        raise ChartError("its weeks have no dates. Save a copy with a column of each ship week's first day.")
+    return Grain(unit, parse_month(choices.first_month) % unit if choices.first_month else 0)
 
 
 def _heading_block(row: list[str], above: list[str], choices: Choices) -> _Block | None:
@@ -107,9 +155,11 @@ def _heading_block(row: list[str], above: list[str], choices: Choices) -> _Block
         return None
     while not headings[-1]:
         headings.pop()
-    if periods := [p for p in names_months(headings) if headings[p] not in choices.ignored]:
+    if periods := [p for p in names_periods(headings) if headings[p] not in choices.ignored]:
         return _Block(headings, periods, is_numbered=False)
-    periods = [p for p, text in enumerate(headings) if number_of(text) is not None]
+    numbered = {p: unit_of(text) for p, text in enumerate(headings) if number_of(text) is not None}
+    usual = Counter(numbered.values()).most_common(1)[0][0] if numbered else None  # the others are totals
+    periods = [p for p, unit in numbered.items() if unit in ((None, 1) if usual is None else (None, usual))]
     return _Block(headings, periods, is_numbered=True) if len(periods) > 1 else None
 
 
@@ -125,6 +175,8 @@ def _blocks(lines: Sequence[Line], choices: Choices) -> list[_Block]:
             if blocks:
                 blocks[-1].lines.append((number, row))
             continue
+        if blocks and not blocks[-1].lines and under_years(row, above) != row:  # those were the years over these
+            blocks.pop()
         # The lines over the headings: years or the name of a group, and a title.
         earlier = blocks[-1].lines if blocks else list(lines[:index])
         if earlier and (under_years(row, above) != row or not any(above[: block.periods[0]])):
@@ -151,20 +203,22 @@ def _is_a_title(texts: list[str]) -> bool:
 
 def _turned(lines: Sequence[Line], choices: Choices) -> list[Line] | None:
     """The sheet with its columns as rows, if the ship months head them and one row has the quantities."""
-    for index, (_, row) in enumerate(lines[:10]):
+    for index, (_, row) in enumerate(lines[:_TITLE_LINES]):
         if column_of("shipped", row, choices) is not None:
             return None
-        if len(across := names_months(row)) > 1 and across[0] > 0:
+        if len(across := names_periods(row)) > 1 and across[0] > 0:
             side = across[0] - 1
-            body = [
-                texts for _, texts in lines[index:] if sum(map(bool, texts)) > 1 or respelt(texts[side])[:1].isdigit()
-            ]
+            body = [texts for _, texts in lines[index:] if sum(map(bool, texts)) > 1 or _is_a_period(texts[side])]
             if column_of("shipped", [texts[side] for texts in body], choices) is None:
                 return None
             columns = [list(column) for column in zip(*body, strict=True)]
             columns[side][0] = "ship_month"
             return [(number, column) for number, column in enumerate(columns, 1) if number > side and any(column)]
     return None
+
+
+def _is_a_period(label: str) -> bool:
+    return respelt(label)[:1].isdigit() or named_period(label) is not None
 
 
 def _parts_are_titles(blocks: list[_Block], chart: Chart, choices: Choices) -> bool:
@@ -185,8 +239,8 @@ def _parts_are_titles(blocks: list[_Block], chart: Chart, choices: Choices) -> b
     return True
 
 
-def _dated_from_the_first(lots: list[Lot], positions: dict[str, int], choices: Choices) -> dict[str, int]:
-    """Rows with no dates follow each other month by month, or have their numbers."""
+def _dated_from_the_first(lots: list[Lot], positions: dict[str, int], choices: Choices, grain: Grain) -> dict[str, int]:
+    """Rows with no dates follow each other period by period, or have their numbers."""
     if not choices.first_month:
         raise ChartError(
             "this chart has no dates, so its first ship month is needed. Give --first-month YYYY-MM.", "first_month"
@@ -199,7 +253,7 @@ def _dated_from_the_first(lots: list[Lot], positions: dict[str, int], choices: C
         raise ChartError("its rows cannot be told to follow month by month. Save a copy with a column of ship months.")
     for index, (lot, number) in enumerate(zip(rows, numbers, strict=True)):
         lot.labels[ship] = str(index if number is None else number - (numbers[0] or 0))
-        months[lot.labels[ship]] = parse_month(choices.first_month) + int(lot.labels[ship])
+        months[lot.labels[ship]] = parse_month(choices.first_month) // grain.months + int(lot.labels[ship])
     return months
 
 
@@ -214,17 +268,20 @@ def _place_cells(
     block: _Block,
     lots: list[Lot],
     ships: list[int | None],
-    months: dict[str, int],
+    periods: dict[str, int],
     through: dt.date | None,
     chart: Chart,
 ) -> None:
-    """Gives each cell its calendar month."""
+    """Gives each cell its calendar period."""
+    grain = chart.frame.returns
     labels = [block.headings[position] for position in block.periods]
     keys = [
-        key for label in labels if (key := number_of(label) if block.is_numbered else months.get(label)) is not None
+        key for label in labels if (key := number_of(label) if block.is_numbered else periods.get(label)) is not None
     ]
     if len(set(keys)) < len(labels):
-        raise ChartError(f"its columns '{labels[0]}' to '{labels[-1]}' are not one for each month. {ONLY_MONTHS}")
+        raise ChartError(
+            f"its columns '{labels[0]}' to '{labels[-1]}' are not one for each {grain.noun}. {NAME_THE_PERIODS}"
+        )
     rows = [
         {key: "" if is_blank(texts[p]) else texts[p] for key, p in zip(keys, block.periods, strict=True)}
         for _, texts in block.lines
@@ -234,16 +291,20 @@ def _place_cells(
     shifts = [0] * len(lots)
     if block.is_numbered and known:
         if first > 1 or len(keys) <= last - first:
-            raise ChartError(f"its columns '{labels[0]}' to '{labels[-1]}' skip months. {ONLY_MONTHS}")
+            raise ChartError(f"its columns '{labels[0]}' to '{labels[-1]}' skip {grain.noun}s. {NAME_THE_PERIODS}")
         start = min(ship for ship, _ in known)
-        if counts_from_the_start(known, first):
+        if counts_from_the_start(known, first, grain):
             shifts = [start - first] * len(lots)
-            chart.notes.append(f"'{labels[keys.index(first)]}' is read as {month_key(start)}, the first ship month.")
+            chart.notes.append(
+                f"'{labels[keys.index(first)]}' is read as {grain.name(start)}, the first ship {grain.noun}."
+            )
         else:
-            own = number_of_the_ship_month(known, first, through)
+            own = number_of_the_ship_period(known, first, through, grain)
             shifts = [(start if ship is None else ship) - own for ship in ships]
-            chart.notes.append(f"Its columns are read as months in service, with the ship month as {own}.")
-        months_between(first + min(shifts), last + max(shifts))
+            chart.notes.append(
+                f"Its columns are read as {grain.noun}s in service, with the ship {grain.noun} as {own}."
+            )
+        periods_between(first + min(shifts), last + max(shifts), grain)
     filled = [key + shift for cells, shift in zip(rows, shifts, strict=True) for key, text in cells.items() if text]
     for lot, cells, shift in zip(lots, rows, shifts, strict=True):
         lot.span = first + shift, min(last + shift, max(filled, default=last + shift))

@@ -1,24 +1,30 @@
 """Unfolds a chart that is written as a list, with a row for each cell, or as two: of sales and of returns."""
 
+import dataclasses
 import datetime as dt
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from fieldrel.dates import day_number, month_key, month_of
-from fieldrel.intake.charts.cells import Chart, Line, Lot, column_of, is_blank, known_as, months_between
-from fieldrel.intake.charts.numbered import number_of_the_ship_month
-from fieldrel.intake.charts.periods import names_months, number_of, read_months
+from fieldrel.dates import day_number
+from fieldrel.intake.charts.cells import Chart, Line, Lot, column_of, dropped_by, is_blank, known_as, periods_between
+from fieldrel.intake.charts.edges import Edge, EdgeReader
+from fieldrel.intake.charts.list_subsets import subset_columns
+from fieldrel.intake.charts.numbered import number_of_the_ship_period, numbered_frame
+from fieldrel.intake.charts.period_names import unit_named_in
+from fieldrel.intake.charts.periods import names_periods, number_of
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.rows.chart_frame import Frame, Grain
 from fieldrel.intake.rows.rows import is_total
 from fieldrel.intake.sheet import Sheet
-from fieldrel.intake.synonyms import CUMULATIVE, SUBSETS, normalised
+from fieldrel.intake.synonyms import CUMULATIVE, normalised
 from fieldrel.intake.values.number_text import NumberEvidence, read_number
 
 _COLUMNS = ("return_month", "age", "returns", "ship_month", "shipped", "part_number", "reason")
 _ANY_COUNT = ("quantity", "qty", "units", "count")
+_Key = tuple[str, int, tuple[str, ...]]  # of a lot: its part, ship period and subset
 
 
 @dataclass
@@ -58,6 +64,10 @@ class Listing:
     def texts(self, name: str) -> list[str]:
         return [texts[self.positions[name]] if name in self.positions else "" for _, texts in self.records]
 
+    def unit(self, name: str) -> int | None:
+        """The length of a column's periods, if its heading says."""
+        return unit_named_in(self.headings[self.positions[name]]) if name in self.positions else None
+
     def counts(self, name: str) -> list[int | None]:
         evidence, comma = NumberEvidence(), self.choices.decimal_comma
         evidence.add(name, set(self.texts(name)))
@@ -95,7 +105,7 @@ def list_columns(headings: Sequence[str], choices: Choices) -> dict[str, int] | 
     if has_periods and "returns" not in positions and normalised(headings[positions.get("shipped", 0)]) in _ANY_COUNT:
         positions["returns"] = positions.pop("shipped", 0)
     is_whole = "returns" in positions if has_periods else "shipped" in positions and "returns" not in positions
-    return positions if is_whole and "ship_month" in positions and not names_months(headings) else None
+    return positions if is_whole and "ship_month" in positions and not names_periods(headings) else None
 
 
 def unfold_lists(sales: Listing, returns: Listing, through: dt.date | None) -> Chart:
@@ -106,82 +116,124 @@ def unfold_lists(sales: Listing, returns: Listing, through: dt.date | None) -> C
     headings = known_as(sales.headings, named, sales.choices)
     used = [position for name, position in sales.positions.items() if name in _COLUMNS[:3]]
     chart = Chart(["" if position in used else text for position, text in enumerate(headings)], [])
-    labels = [*sales.texts("ship_month"), *returns.texts("ship_month"), *returns.texts("return_month")]
-    months = read_months(labels, sales.choices, sales.sheet.day_zero, chart.notes)
-    lots = _lots(sales, months, len(headings))
-    cells = _cells(returns, months, through, chart.notes)
-    for index, key in enumerate(_keys(returns, months)):
-        if key not in lots:
-            raise returns.error(index, "ship_month", "is a month with no shipments")
+    ships, periods = _edges(sales, returns, chart)
+    grain, subsets = chart.frame.returns, _subsets(sales)
+    lots, cells = _lots_and_cells(sales, returns, subsets, ships, periods)
+    if "return_month" not in returns.positions and cells:
+        cells = _in_the_calendar(cells, through, chart)
     if not any(cells.values()):
         raise ChartError("it holds no months of returns.")
-    span = months_between(min(month for _, month in lots), max(month for own in cells.values() for month in own))
-    # A list need not have rows for months without returns, so the data-through date may say that it goes on.
-    quiet = range(span.stop, month_of(day_number(through)) + 1 if through else 0)
+    first = grain.period_of(int(ships.grain.first_days(min(key[1] for key in lots))))
+    span = periods_between(first, max(period for own in cells.values() for period in own), grain)
+    # A list need not have rows for periods without returns, so the data-through date may say that it goes on.
+    quiet = range(span.stop, grain.period_of(day_number(through)) + 1 if through else 0)
     for key, lot in lots.items():
         # A blank is zero, and is no fall in a running total.
         lot.cells = (
             dict.fromkeys(span, "")
             | dict.fromkeys(quiet, "0")
-            | {month: str(count) for month, count in cells[key].items()}
+            | {period: str(count) for period, count in cells.get(key, {}).items()}
         )
     chart.lots, chart.not_data = list(lots.values()), len(sales.lines) - len(sales.records)
     chart.is_cumulative = bool(CUMULATIVE.search(returns.headings[returns.positions["returns"]]))
     chart.notes.append(
-        f"It is a list of cells. Up to {month_key([*span, *quiet][-1])}, a month with no row had no returns."
+        f"It is a list of cells. Up to {grain.name([*span, *quiet][-1])}, a {grain.noun} with no row had no returns."
     )
     return chart
 
 
-def _keys(listing: Listing, months: dict[str, int]) -> list[tuple[str, int]]:
-    for index, text in enumerate(ships := listing.texts("ship_month")):
-        if text not in months:
-            raise listing.error(index, "ship_month", "is not a month")
+def _edges(sales: Listing, returns: Listing, chart: Chart) -> tuple[Edge, Edge]:
+    """It also gives the chart its frame."""
+    is_dated = "return_month" in returns.positions
+    ships = Edge([*sales.texts("ship_month"), *returns.texts("ship_month")], sales.unit("ship_month"))
+    periods = Edge(returns.texts("return_month") * is_dated, returns.unit("return_month" if is_dated else "age"))
+    words = " ".join([*sales.headings, *returns.headings])
+    EdgeReader(sales.choices, sales.sheet.day_zero, words, chart.notes).read(ships, periods, is_a_list=True)
+    frame = Frame(ships.grain, periods.grain) if is_dated else numbered_frame(ships.grain, periods.unit)
+    chart.frame = dataclasses.replace(frame, dropped=dropped_by(sales.choices))
+    return ships, periods
+
+
+def _subsets(sales: Listing) -> list[int]:
+    free = [p for p, heading in enumerate(sales.headings) if heading and p not in sales.positions.values()]
+    lots = list(zip(sales.texts("part_number"), sales.texts("ship_month"), strict=True))
+    rows, sizes = [texts for _, texts in sales.records], sales.counts("shipped")
+    return subset_columns(rows, {p: sales.headings[p] for p in free}, lots, sizes, repeats=sales.has_returns)
+
+
+def _lots_and_cells(
+    sales: Listing, returns: Listing, subsets: list[int], ships: Edge, periods: Edge
+) -> tuple[dict[_Key, Lot], dict[_Key, Counter[int]]]:
+    """By subset, if every return can be told to be of one that was shipped."""
+    names = list(map(normalised, returns.headings))
+    shared = {p: names.index(name) for p in subsets if (name := normalised(sales.headings[p])) in names}
+    for columns in (shared, {}):
+        lots = _lots(sales, _keys(sales, ships, columns), subsets, ships.grain)
+        keys = _keys(returns, ships, columns.values())
+        sold = {key for key, lot in lots.items() if lot.labels[sales.positions["shipped"]] != "0"}
+        if not columns or sold.issuperset(keys):
+            break
+    cells = _cells(returns, keys, periods)
+    for index, key in enumerate(keys):
+        if key not in lots:
+            raise returns.error(index, "ship_month", f"is a {ships.grain.noun} with no shipments")
+    return lots, cells
+
+
+def _keys(listing: Listing, ships: Edge, subsets: Collection[int]) -> list[_Key]:
+    for index, text in enumerate(labels := listing.texts("ship_month")):
+        if text not in ships.periods:
+            raise listing.error(index, "ship_month", f"is not a {ships.grain.noun}")
     if "part_number" in listing.positions and "" in (parts := listing.texts("part_number")):
         raise listing.error(parts.index(""), "part_number", "is blank")
-    return [(part, months[text]) for part, text in zip(listing.texts("part_number"), ships, strict=True)]
+    rows = zip(listing.texts("part_number"), labels, listing.records, strict=True)
+    return [(part, ships.periods[text], tuple(texts[p] for p in subsets)) for part, text, (_, texts) in rows]
 
 
-def _lots(sales: Listing, months: dict[str, int], width: int) -> dict[tuple[str, int], Lot]:
+def _lots(sales: Listing, keys: list[_Key], subsets: list[int], grain: Grain) -> dict[_Key, Lot]:
     """Beside returns, a lot's quantity is repeated in each of its rows, and counts once."""
-    subsets = [position for position, text in enumerate(sales.headings) if normalised(text) in SUBSETS]
     own_cell = [sales.positions[name] for name in ("return_month", "age", "reason") if name in sales.positions]
-    ship, shipped = sales.positions["ship_month"], sales.positions["shipped"]
-    lots: dict[tuple[str, int], Lot] = {}
-    sizes: dict[tuple[str, int], dict[object, int]] = defaultdict(dict)
+    ship, shipped, width = sales.positions["ship_month"], sales.positions["shipped"], len(sales.headings)
+    lots: dict[_Key, Lot] = {}
+    sizes: dict[_Key, dict[object, int]] = defaultdict(dict)
     seen: set[object] = set()
-    for index, (key, count) in enumerate(zip(_keys(sales, months), sales.counts("shipped"), strict=True)):
+    of_cells = set(own_cell)  # the columns that label no lot
+    for index, (key, count) in enumerate(zip(keys, sales.counts("shipped"), strict=True)):
         number, texts = sales.records[index]
-        lots.setdefault(key, Lot(number, texts[:width], stands_for=0)).stands_for += 1
+        lot = lots.setdefault(key, Lot(number, texts[:width], stands_for=0))
+        lot.stands_for += 1
+        of_cells.update(p for p in range(width) if texts[p] not in ("", lot.labels[p]))
         if is_total([texts[position] for position in subsets]):
             raise sales.error(index, "shipped", "is a total of other rows")
         batch = tuple(texts[p] for p in (ship, *subsets)) if sales.has_returns else tuple(texts)
         if (cell := (key, batch, *(texts[position] for position in own_cell))) in seen:
-            raise sales.error(index, "ship_month", "has an earlier row for the same months")
+            raise sales.error(index, "ship_month", f"has an earlier row for the same {grain.noun}s")
         seen.add(cell)
         if count and sizes[key].setdefault(batch, count) != count:
-            raise sales.error(index, "shipped", "differs from an earlier row of that ship month")
+            raise sales.error(index, "shipped", f"differs from an earlier row of that ship {grain.noun}")
     for key, lot in lots.items():
-        lot.labels[ship], lot.labels[shipped] = month_key(key[1]), str(sum(sizes[key].values()))
+        lot.labels = ["" if position in of_cells else text for position, text in enumerate(lot.labels)]
+        lot.labels[ship], lot.labels[shipped] = grain.key(key[1]), str(sum(sizes[key].values()))
     return lots
 
 
-def _cells(
-    returns: Listing, months: dict[str, int], through: dt.date | None, notes: list[str]
-) -> dict[tuple[str, int], Counter[int]]:
+def _cells(returns: Listing, keys: list[_Key], periods: Edge) -> dict[_Key, Counter[int]]:
     name = "return_month" if "return_month" in returns.positions else "age"
-    cells: dict[tuple[str, int], Counter[int]] = defaultdict(Counter)
-    rows = zip(_keys(returns, months), returns.texts(name), returns.counts("returns"), strict=True)
-    for index, (key, text, count) in enumerate(rows):
-        period = number_of(text) if name == "age" else months.get(text)
+    cells: dict[_Key, Counter[int]] = defaultdict(Counter)
+    for index, (key, text, count) in enumerate(zip(keys, returns.texts(name), returns.counts("returns"), strict=True)):
+        period = number_of(text) if name == "age" else periods.periods.get(text)
         if period is None and (count or not is_blank(text)):
-            raise returns.error(index, name, "is not a month")
+            raise returns.error(index, name, f"is not a {periods.grain.noun}")
         if period is not None and count is not None:
             cells[key][period] += count
-    if name == "age" and cells:
-        numbered = [(key[1], dict.fromkeys(own, "0")) for key, own in cells.items()]
-        first = number_of_the_ship_month(numbered, min(map(min, cells.values())), through)
-        notes.append(f"The ship month is read as month {first} in service.")
-        for key, own in cells.items():
-            cells[key] = Counter({key[1] + age - first: count for age, count in own.items()})
     return cells
+
+
+def _in_the_calendar(
+    cells: dict[_Key, Counter[int]], through: dt.date | None, chart: Chart
+) -> dict[_Key, Counter[int]]:
+    """Of cells by periods in service."""
+    grain, numbered = chart.frame.ships, [(key[1], dict.fromkeys(own, "0")) for key, own in cells.items()]
+    first = number_of_the_ship_period(numbered, min(map(min, cells.values())), through, grain)
+    chart.notes.append(f"The ship {grain.noun} is read as {grain.noun} {first} in service.")
+    return {key: Counter({key[1] + age - first: count for age, count in own.items()}) for key, own in cells.items()}

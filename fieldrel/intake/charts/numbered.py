@@ -1,19 +1,30 @@
-"""Places numbered months in the calendar: they are months in service, or count from the chart's start."""
+"""Places numbered periods in the calendar: they are periods in service, or count from the chart's start."""
 
 import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
 
-from fieldrel.dates import day_number, month_key, month_of
+from fieldrel.dates import day_number
 from fieldrel.intake.charts.cells import holds_returns, is_blank
 from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.chart_counts import ONLY_MONTHS
+from fieldrel.intake.rows.chart_counts import NAME_THE_PERIODS
+from fieldrel.intake.rows.chart_frame import MONTH, WEEKS, Frame, Grain
 
-Numbered = Sequence[tuple[int, Mapping[int, str]]]  # each ship month, with its cells by number
+Numbered = Sequence[tuple[int, Mapping[int, str]]]  # each ship period, with its cells by number
 
 
-def counts_from_the_start(lots: Numbered, first: int) -> bool:
-    """Then the empty corner is at the lower left. By months in service it is at the lower right."""
+def numbered_frame(ships: Grain, unit: int | None) -> Frame:
+    """Numbered periods count from the ship period, so they must be as long."""
+    if unit not in (None, ships.months):
+        raise ChartError(
+            f"its shipments are by {ships.noun}, and its numbered periods are of another length. Save a copy with "
+            "both alike, or with the returns by calendar period."
+        )
+    return Frame(ships, ships)
+
+
+def counts_from_the_start(lots: Numbered, first: int, grain: Grain) -> bool:
+    """Then the empty corner is at the lower left. By periods in service it is at the lower right."""
     start = min(ship for ship, _ in lots)
     corner = [text for ship, cells in lots for number, text in cells.items() if number - first < ship - start]
     if not corner or any(map(holds_returns, corner)):
@@ -22,31 +33,34 @@ def counts_from_the_start(lots: Numbered, first: int) -> bool:
     if not all(map(is_blank, corner)) and is_blank(youngest[max(youngest)]):
         return False
     oldest = min(lots, key=lambda lot: lot[0])[1]
-    if first == 0 or (start % 12 and is_blank(oldest[first])):
+    opens_a_year = grain.months != WEEKS and not (start * grain.months + grain.start) % 12
+    if first == 0 or (not opens_a_year and is_blank(oldest[first])):
         raise ChartError(
-            "its numbered columns could be months in service, or months of the calendar. Save a copy in which they "
-            "are headed such as 2024-03, or in which months in service start at 0 and have zeros written out."
+            f"its numbered columns could be {grain.noun}s in service, or {grain.noun}s of the calendar. Save a copy in "
+            f"which they are headed such as {grain.key(start)}, or in which {grain.noun}s in service start at 0 and "
+            "have zeros written out."
         )
     return True
 
 
-def number_of_the_ship_month(lots: Numbered, first: int, through: dt.date | None) -> int:
-    """Among months in service: 0 or 1."""
+def number_of_the_ship_period(lots: Numbered, first: int, through: dt.date | None, grain: Grain) -> int:
+    """Among periods in service: 0 or 1."""
     ends = {ship + max(_filled(cells)) for ship, cells in lots if _filled(cells)}
     ships = sorted({ship for ship, _ in lots})
     step = math.gcd(*(ship - ships[0] for ship in ships))
     lengths = [len(_filled(cells)) for _, cells in sorted(lots, key=lambda lot: lot[0])]
-    if step >= 3 and len(ends) > 1 and lengths[-2] - lengths[-1] == 1:
-        raise ChartError(f"its rows are {step} months apart, and its columns seem to be too. {ONLY_MONTHS}")
+    if grain == MONTH and step >= 3 and len(ends) > 1 and lengths[-2] - lengths[-1] == 1:
+        raise ChartError(f"its rows are {step} months apart, and its columns seem to be too. {NAME_THE_PERIODS}")
     if first == 0 or not ends:
         return 0
     end = max(ends)
-    if through and (offset := end - month_of(day_number(through))) in (0, 1):
+    if through and (offset := end - grain.period_of(day_number(through))) in (0, 1):
         return offset
+    noun = grain.noun
     raise ChartError(
-        f"its months in service start at 1, which may be the ship month or the month after it, so the chart ends in "
-        f"{month_key(end - 1)} or in {month_key(end)}. Say which by the data-through date, or number the ship month 0, "
-        "or write one column of returns per calendar month. Give --through with the last day that it covers."
+        f"its {noun}s in service start at 1, which may be the ship {noun} or the {noun} after it, so the chart ends in "
+        f"{grain.name(end - 1)} or in {grain.name(end)}. Say which by the data-through date, or number the ship {noun} "
+        f"0, or write one column of returns per calendar {noun}. Give --through with the last day that it covers."
     )
 
 

@@ -1,32 +1,47 @@
-"""The labels along a chart's edges: calendar months as charts write them, and numbered months."""
+"""The labels along a chart's edges: calendar months and days as charts write them, and numbered periods."""
 
 import datetime as dt
 import itertools
 import re
 from collections.abc import Iterable, Sequence
 
-from fieldrel.dates import day_number, month_key, month_of, parse_month
+from fieldrel.dates import day_number, first_days, month_key, month_of, parse_month
+from fieldrel.intake.charts.period_names import UNIT_WORDS, named_period, names_other_periods
 from fieldrel.intake.layouts.headings import month_headings
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.rows.chart_frame import WEEKS
 from fieldrel.intake.rows.nevada import order_from_headings
 from fieldrel.intake.synonyms import normalised
 from fieldrel.intake.values.date_evidence import DateEvidence, Said
-from fieldrel.intake.values.date_text import Form
+from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.intake.values.month_names import month_named
 
-_UNIT = r"(?:m|mo|mon|months?|mis|mos|age|period|monat|mois|mes|months?inservice)"
+_UNIT = rf"(?:(?:{'|'.join(UNIT_WORDS.values())})(?:inservice)?|age|period)"
+_BEFORE_A_WEEK = r"(?i)^(w/[ec]|(week|wk) (of|(end|start|beginn?|commenc)(ing)?))[ :]*"
 _RETYPED_WITHIN = 6  # years between a chart's months and the day on which it was typed
 
 
 def number_of(label: str) -> int | None:
-    """Of 3, Month3, M+3 or 3 MIS."""
+    """Of 3, Month3, M+3, 3 MIS or Q3."""
     found = re.fullmatch(rf"{_UNIT}?([0-9]{{1,3}}){_UNIT}?", normalised(label))
     return int(found[1]) if found and not re.search(r"\d\D+\d|^-|[<>≥≤%]|\+$", label) else None
 
 
+def unit_of(label: str) -> int | None:
+    """Of a numbered period: its length in months, if the label says."""
+    word = re.sub(r"\d|inservice", "", normalised(label))
+    return next((unit for unit, words in UNIT_WORDS.items() if re.fullmatch(words, word)), None)
+
+
+def is_a_month(label: str) -> bool:
+    """As opposed to a day."""
+    return Form.MONTH in read_date(respelt(label)).dates
+
+
 def respelt(label: str) -> str:
     """SAP's 003.2024 and 2024.003, and 24-Mar, are months in a chart, though not among dates."""
+    label = re.sub(_BEFORE_A_WEEK, "", label)
     if found := re.fullmatch(r"0(?P<m>\d\d)[./](?P<y>\d{4})", label) or re.fullmatch(
         r"(?P<y>\d{4})[./]0(?P<m>\d\d)", label
     ):
@@ -38,7 +53,7 @@ def respelt(label: str) -> str:
 
 
 def under_years(row: Sequence[str], above: Sequence[str]) -> list[str]:
-    """Jan, Feb and Mar under a 2024 that is written once. Not a fiscal year, whose months would go back."""
+    """Jan and Feb, or Q1 and Q2, under a 2024 that is written once. Not a fiscal year, whose months would go back."""
     labels, year, latest = list(row), "", ""
     for position, (label, top) in enumerate(zip(row, above, strict=True)):
         year = top if re.fullmatch(r"(19|20)\d\d", top) else "" if top else year
@@ -46,6 +61,8 @@ def under_years(row: Sequence[str], above: Sequence[str]) -> list[str]:
             labels[position] = f"{year}-{month:02d}"
         elif year and label.isdecimal() and 0 < int(label) <= 12:
             labels[position] = f"{year}-{int(label):02d}"
+        elif year and label[:1].isalpha() and number_of(label) and named_period(f"{year}-{label}"):
+            labels[position] = f"{year}-{label[0].upper()}{number_of(label):0{1 + (unit_of(label) == WEEKS)}d}"
         else:
             continue
         if labels[position] <= latest:
@@ -60,8 +77,13 @@ def names_months(row: Sequence[str]) -> list[int]:
     return [position for position, text in found.items() if not re.fullmatch(r"\d{5}([.,]\d+)?", text)]
 
 
-def read_months(labels: Iterable[str], choices: Choices, day_zero: dt.date, notes: list[str]) -> dict[str, int]:
-    """Of those labels that are months. All of a sheet's are read together, as each is evidence for the others."""
+def names_periods(row: Sequence[str]) -> list[int]:
+    """Months and days or else, as beside those they would be totals, other periods."""
+    return names_months(row) or names_other_periods(row)
+
+
+def read_days(labels: Iterable[str], choices: Choices, day_zero: dt.date, notes: list[str]) -> dict[str, int]:
+    """Of those labels that are dates. All of a sheet's are read together, as each is evidence for the others."""
     distinct = list(dict.fromkeys(labels))
     texts = month_headings([respelt(label) for label in distinct])
     evidence = DateEvidence()
@@ -71,12 +93,13 @@ def read_months(labels: Iterable[str], choices: Choices, day_zero: dt.date, note
     rules = evidence.rules(Said(order_from_headings(texts) or order), day_zero)["month"]
     dates = {distinct[position]: date for position, text in texts.items() if (date := rules.read(text)[1])}
     months = {label: month_of(day_number(date)) for label, date in dates.items()}
-    months = _as_typed(dates, months, choices) or months
+    typed = _as_typed(dates, months, choices)
+    months = typed or months
     for label, date in dates.items():
-        if respelt(label) != label or months[label] != month_of(day_number(date)):
+        if (respelt(label) != label and is_a_month(label)) or months[label] != month_of(day_number(date)):
             notes.append(f"Months such as '{label}' are read as {month_key(months[label])}.")
             break
-    return months
+    return {label: int(first_days(typed[label])) if typed else day_number(date) for label, date in dates.items()}
 
 
 def _as_typed(dates: dict[str, dt.date], months: dict[str, int], choices: Choices) -> dict[str, int] | None:

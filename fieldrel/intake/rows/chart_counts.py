@@ -1,4 +1,4 @@
-"""What a chart's counts show of their own meaning. They are arrays of rows by months, with NaN for a blank."""
+"""What a chart's counts show of their own meaning. They are arrays of rows by periods, with NaN for a blank."""
 
 import math
 
@@ -7,12 +7,12 @@ import numpy as np
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.intake.layouts.questions import ChartError
 
-ONLY_MONTHS = (
-    "Charts by week, quarter or year cannot be stored, and months filled with zeros would be false. Save a copy "
-    "with the counts of each month."
-)
+NAME_THE_PERIODS = "Save a copy with one column for each period, and the periods named such as 2024-Q1 or 2024-W05."
 MANY_DUE = 7  # none of these comes by chance once in a thousand times
 _MANY_RISES = 6
+_RISES_FOR_A_TYPO = 50
+_LIKELY, _ALL_BUT_SURE = math.log(0.02), math.log(1e-12)  # the chance that a period's own returns are so well in order
+_IF_TOTALS = "so they may be running totals. If so, write Cumulative over the headings or in the file's name."
 
 
 def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered: bool) -> bool:
@@ -35,11 +35,34 @@ def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered
         )
     if not falls and rises >= _MANY_RISES and not is_answered:
         raise ChartError(
-            "no count ever falls from one month to the next, so they may be running totals. If so, write Cumulative "
-            "over the headings or in the file's name. Give --kind nevada if each cell is one month's returns.",
+            f"no count ever falls from one month to the next, {_IF_TOTALS} Give --kind nevada if each cell is one "
+            "month's returns.",
             "kind",
         )
     return False
+
+
+def doubts_of_running_totals(counts: Floats, telling: Bools) -> list[str]:
+    """Of counts that seldom rise, or that fall at a typo. It asks where it is all but sure."""
+    writes_zeros = (counts[telling] == 0).any()
+    telling = telling & (~np.isnan(counts) | ~writes_zeros)
+    rows = [np.nan_to_num(row[own]) for row, own in zip(counts, telling, strict=True)]
+    steps = np.concatenate([np.diff(row) for row in rows])
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if falls > 1 + rises // _RISES_FOR_A_TYPO:
+        return []
+    runs = [run for row in rows for run in np.split(row, np.flatnonzero(np.diff(row) < 0) + 1)]
+    chance = math.log(math.comb(len(steps), falls)) + sum(map(_log_chance_of_order, runs))
+    doubt = f"counts {'hardly ever' if falls else 'never'} fall from one column to the next, {_IF_TOTALS}"
+    if chance < _ALL_BUT_SURE:
+        raise ChartError(f"its {doubt} Give --kind nevada if each cell is one period's returns.", "kind")
+    return [f"Each cell is read as one period's returns. But its {doubt}"] if chance < _LIKELY else []
+
+
+def _log_chance_of_order(run: Floats) -> float:
+    """That these counts, shuffled, never fall."""
+    ties = np.unique(run, return_counts=True)[1]
+    return sum(math.lgamma(each + 1) for each in ties) - math.lgamma(len(run) + 1)
 
 
 def monthly(totals: Floats) -> Floats:
@@ -49,13 +72,13 @@ def monthly(totals: Floats) -> Floats:
 
 def check_is_monthly(counts: Floats, months: Ints, *, is_answered: bool) -> None:
     if (step := math.gcd(*np.diff(months).tolist())) >= 3 and (len(months) > 2 or step in (3, 12)):
-        raise ChartError(f"its columns are {step} months apart. {ONLY_MONTHS}")
+        raise ChartError(f"its columns are {step} months apart. {NAME_THE_PERIODS}")
     totals = np.nansum(counts, axis=0)
     step = math.gcd(*np.diff(months[totals > 0]).tolist())
     if step in (3, 6, 12) and (totals > 1).sum() > 2 and totals.sum() >= 2 * MANY_DUE and not is_answered:
         raise ChartError(
-            f"it has returns only once in {step} months, so each count seems to be of a longer period. {ONLY_MONTHS} "
-            "Give --kind nevada if the months between had none.",
+            f"it has returns only once in {step} months, so each count seems to be of a longer period. "
+            f"{NAME_THE_PERIODS} Give --kind nevada if the months between had none.",
             "kind",
         )
 

@@ -1,8 +1,7 @@
-"""A Nevada chart: one row per ship month, and one column of returns per calendar month."""
+"""A Nevada chart: one row per ship period, and one column of returns per calendar period."""
 
 import dataclasses
 import datetime as dt
-import re
 from collections import defaultdict
 from collections.abc import Mapping
 
@@ -11,24 +10,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.dates import date_of, day_number, first_days, last_day, month_key, month_of, months_of
+from fieldrel.dates import date_of, day_number
 from fieldrel.intake.kinds import KINDS
+from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows import chart_counts
-from fieldrel.intake.rows.chart_counts import ONLY_MONTHS
-from fieldrel.intake.rows.rows import Rows, is_total
+from fieldrel.intake.limits import MAX_KEY_LENGTH
+from fieldrel.intake.rows import chart_counts, chart_subsets
+from fieldrel.intake.rows.chart_counts import NAME_THE_PERIODS
+from fieldrel.intake.rows.chart_frame import FIRST, LAST, MONTH, STANDS_FOR, Frame
+from fieldrel.intake.rows.chart_lots import Lots, Subset, monthly_tables
+from fieldrel.intake.rows.chart_spreading import Spreader, spreading_note
+from fieldrel.intake.rows.rows import Rows
 from fieldrel.intake.rows.shaping import parse_columns
-from fieldrel.intake.synonyms import SUBSETS, normalised
 from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.ledger.build import day_numbers
-from fieldrel.records import COUNT, DATE, MONTHLY_RETURNS, MONTHLY_SHIPMENTS
+from fieldrel.records import MONTHLY_RETURNS, MONTHLY_SHIPMENTS
 from fieldrel.warehouse.delivery import Source
 from fieldrel.wording import counted, listed
 
-# Further columns of a chart that was unfolded: the months that a row speaks of, and the sheet's rows behind it.
-FIRST, LAST, STANDS_FOR = "first month", "last month", "stands for"
+__all__ = ["STANDS_FOR", "NevadaShaper", "order_from_headings"]
+
 _LABEL = "label "
+_Divided = dict[int, dict[Subset, list[int]]]  # the rows of one part, by ship period and subset
 
 
 def order_from_headings(headings: Mapping[int, str]) -> Form | None:
@@ -43,6 +47,8 @@ def order_from_headings(headings: Mapping[int, str]) -> Form | None:
 
 
 class NevadaShaper:
+    layout: Layout  # as the rows have it
+
     def __init__(
         self,
         source: Source,
@@ -54,32 +60,42 @@ class NevadaShaper:
         is_cumulative: bool,
         is_answered: bool,
     ) -> None:
-        self.source, self.part = source, part
+        self.source, self.part, self.headings, self.dates = source, part, headings, dates
         self.is_cumulative, self.is_answered, self.has_through = is_cumulative, is_answered, bool(through)
         self.today = day_number(dt.date.today())
         self.through = day_number(through) if through else self.today
-        self.months: dict[int, int] = {}
-        for position, text in headings.items():
-            date = dates.read(text)[1]
-            month = month_of(day_number(date)) if date else None
-            if month is None or month in self.months.values():
-                cause = "is not a month" if month is None else f"is a second column for {month_key(month)}"
-                raise ChartError(f"the heading '{headings[position]}' {cause}. {ONLY_MONTHS if month else ''}".strip())
-            self.months[position] = month
+        self.frame, self.periods = Frame(), dict[int, int]()
         self.tables: list[pa.Table] = []
 
+    def _periods(self) -> dict[int, int]:
+        """By position."""
+        grain, periods = self.frame.returns, dict[int, int]()
+        for position, text in self.headings.items():
+            if not (date := self.dates.read(text)[1]):
+                raise ChartError(f"the heading '{text}' is not a month.")
+            if (period := grain.period_of(day_number(date))) in periods.values():
+                raise ChartError(
+                    f"the heading '{text}' is a second column for {grain.name(period)}. {NAME_THE_PERIODS}"
+                )
+            periods[position] = period
+        return periods
+
     def parse(self, rows: Rows) -> pa.Table:
+        self.layout, self.frame = rows.layout, Frame.of(rows.table)
+        self.periods, grain = self._periods(), self.frame.returns
         rows.conventions = dataclasses.replace(rows.conventions, today=dt.date(2099, 1, 1))  # plans are not bad rows
         columns = parse_columns(rows, KINDS["nevada"], self.part)
-        ship_month = months_of(np.maximum(day_numbers(columns["ship_month"]), -100_000))
-        columns["ship_month"] = _dates(first_days(ship_month))
-        total = np.zeros(len(ship_month), dtype=np.int64)
-        for position, month in self.months.items():
-            columns[str(month)] = rows.parse("returns", position)
-            returns = pc.fill_null(columns[str(month)], 0).to_numpy()
-            heading = rows.layout.headings[position]
-            rows.blame(pa.array((returns > 0) & (month < ship_month)), heading, "has returns before the ship month")
-            if month > month_of(self.today):
+        ships = self.frame.ships.periods_of(np.maximum(day_numbers(columns.pop("ship_month")), -100_000))
+        columns["ship"], starts = pa.array(ships), self.frame.ships.first_days(ships)
+        total = np.zeros(len(ships), dtype=np.int64)
+        for position, period in self.periods.items():
+            columns[str(period)] = rows.parse("returns", position)
+            returns = pc.fill_null(columns[str(period)], 0).to_numpy()
+            heading, is_early = rows.layout.headings[position], grain.last_day(period) < starts
+            rows.blame(
+                pa.array((returns > 0) & is_early), heading, f"has returns before the ship {self.frame.ships.noun}"
+            )
+            if grain.first_days(period) > self.today:
                 rows.blame(pa.array(returns > 0), heading, "has returns in the future")
             total = np.maximum(total, returns) if self.is_cumulative else total + returns
         shipped = rows.layout.headings[rows.layout.positions["shipped"]]
@@ -87,10 +103,13 @@ class NevadaShaper:
         for name, usual in ((FIRST, None), (LAST, None), (STANDS_FOR, 1)):
             is_given = name in rows.table.column_names
             columns[name] = rows.table[name] if is_given else pa.repeat(pa.scalar(usual, pa.int64()), len(total))
-        for position, heading in enumerate(rows.layout.headings):
-            if heading in rows.layout.unused or position in rows.layout.own.names:
-                columns[_LABEL + heading] = rows.text(position)
+        for position in self._label_positions():
+            columns[f"{_LABEL}{position}"] = pc.utf8_slice_codeunits(rows.text(position), 0, MAX_KEY_LENGTH)
         return pa.table(columns)
+
+    def _label_positions(self) -> list[int]:
+        used = {*self.layout.positions.values(), *self.periods}
+        return [position for position, heading in enumerate(self.layout.headings) if heading and position not in used]
 
     def keep(self, table: pa.Table) -> None:
         self.tables.append(table)
@@ -98,110 +117,133 @@ class NevadaShaper:
     def finish(self) -> None:
         if not sum(map(len, self.tables)):
             return
-        chart = pa.concat_tables(self.tables)
-        months = np.array(sorted(self.months.values()))
-        counts = np.column_stack([chart[str(month)].to_numpy().astype(float) for month in months])
-        ship_month = months_of(day_numbers(chart["ship_month"]))
-        ages = months - ship_month[:, None]
-        first, last = (pc.fill_null(chart[name], months[end]).to_numpy() for name, end in ((FIRST, 0), (LAST, -1)))
-        observed = (ages >= 0) & (months >= first[:, None]) & (months <= last[:, None])
-        chart_counts.check_is_monthly(counts, months, is_answered=self.is_answered)
-        end = self._last_month(chart, counts, months, ages, observed)
-        kept = months <= end
-        months, counts, ages, observed = months[kept], counts[:, kept], ages[:, kept], observed[:, kept]
-        if chart_counts.is_cumulative(counts, ages, is_titled_so=self.is_cumulative, is_answered=self.is_answered):
-            self.source.notes.append("Its counts are read as running totals, since it is called cumulative.")
-            counts = chart_counts.monthly(counts)
-            end = self._last_month(chart, counts, months, ages, observed)  # totals that are carried on
-            observed &= months <= end
-            # An older row's first total is not of one month.
-            observed &= (months > first[:, None]) | (first <= ship_month + 1)[:, None]
-        is_planned = ship_month > np.minimum(last, end)
-        self._leave_out_plans(chart, is_planned, end)
-        lots = self._lots(chart, np.flatnonzero(~is_planned))
-        if not lots:
-            return
-        tops, shipped = [rows[0] for rows in lots], chart["shipped"].to_numpy()
-        cohorts = chart.select(["part_number", "ship_month"]).take(tops)
-        shipments = cohorts.append_column("shipped", pa.array([shipped[rows].sum() for rows in lots], COUNT))
-        sizes = [int(chart[STANDS_FOR].to_numpy()[rows].sum()) for rows in lots]
-        self.source.add(MONTHLY_SHIPMENTS, shipments)
-        self.source.fates["merged"] += sum(sizes) - len(lots)
-        returns = np.array([np.nansum(counts[rows], axis=0) for rows in lots]).astype(np.int64)
-        known = np.array([observed[rows].all(axis=0) for rows in lots])
-        for column, month in enumerate(months.tolist()):
-            cells = cohorts.append_column("return_month", _dates(np.full(len(lots), first_days(month))))
-            cells = cells.append_column("returns", pa.array(returns[:, column], COUNT))
-            through = min(last_day(month), self.through)
-            cells = cells.append_column("observed_through", _dates(np.full(len(lots), through)))
-            self.source.add(MONTHLY_RETURNS, cells.filter(known[:, column]))
-        self.source.counted_through = date_of(min(last_day(end), self.through))
+        chart, grain = pa.concat_tables(self.tables), self.frame.returns
+        periods, counts, observed = self._cells(chart)
+        through = min(grain.last_day(int(periods[-1])), self.through)
+        # An earlier date hides the later periods, as it does months, and shortens none.
+        last_day = through if through >= grain.first_days(periods[-1]) else grain.last_day(int(periods[-1]))
+        notes, planned = [], 0
+        for part, divided in self._divided(chart).items():
+            rows = [row for subsets in divided.values() for own in subsets.values() for row in own]
+            size = int(chart[STANDS_FOR].to_numpy()[rows].sum())
+            lots = _lots(divided, chart["shipped"].to_numpy(), periods, counts, observed)
+            if not lots.known.any():
+                self.source.rows -= size
+                self.source.not_data += size
+                notes.append(f"{part} is left out, since the chart covers no returns of its shipments.")
+                continue
+            if not self.frame.is_monthly:
+                spreader = Spreader(lots, self.frame, last_day)
+                lots = spreader.by_month()
+                notes += [spreading_note(self.frame, last_day), *spreader.notes]
+            planned += self._store(part, lots, size, through)
+            self.source.counted_through = date_of(through)
+        if planned:
+            notes.append(
+                f"Kept as the shipment plan, since the returns end on {date_of(last_day)}: {counted(planned, 'unit')} "
+                "of later ship months. The forecast will use them."
+            )
+        self.source.notes += dict.fromkeys(notes)
 
-    def _last_month(self, chart: pa.Table, counts: Floats, months: Ints, ages: Ints, observed: Bools) -> int:
-        """Columns at the end that are blank, or zero where many returns were due, are months still to come."""
-        filled = months[~np.isnan(counts).all(axis=0)]
-        last = min(int(max(filled if len(filled) else months)), month_of(self.today))
-        if last < months[-1]:
-            self.source.notes.append(f"The columns after {month_key(last)} hold no counts, and are left out.")
-        busy = int(max(months[np.nansum(counts, axis=0) > 0], default=last))
-        vouched = max(busy, month_of(self.through)) if self.has_through else busy
+    def _store(self, part: str, lots: Lots, rows: int, through: int) -> int:
+        """Of so many of the sheet's rows. Returns the units that are planned."""
+        shipments, returns = monthly_tables(lots, part, list(self.layout.own.names.values()), through)
+        self.source.add(MONTHLY_SHIPMENTS, shipments)
+        self.source.add(MONTHLY_RETURNS, returns)
+        self.source.fates["merged"] += max(rows - len(shipments), 0)
+        self.source.rows += max(len(shipments) - rows, 0)  # a lone week may be of two months
+        return int(lots.shipped[lots.ships > lots.periods[lots.known.any(axis=0)].max(initial=0)].sum())
+
+    def _cells(self, chart: pa.Table) -> tuple[Ints, Floats, Bools]:
+        """The periods that have been, each one's own returns, and which cells the chart speaks of."""
+        grain, periods = self.frame.returns, np.array(sorted(self.periods.values()))
+        counts = np.column_stack([chart[str(period)].to_numpy().astype(float) for period in periods])
+        ships = grain.periods_of(self.frame.ships.first_days(chart["ship"].to_numpy()))
+        ages = periods - ships[:, None]
+        first, last = (pc.fill_null(chart[name], periods[end]).to_numpy() for name, end in ((FIRST, 0), (LAST, -1)))
+        observed = (ages >= 0) & (periods >= first[:, None]) & (periods <= last[:, None])
+        if grain == MONTH:
+            chart_counts.check_is_monthly(counts, periods, is_answered=self.is_answered)
+        if not self.frame.is_monthly and len(gaps := periods[:-1][np.diff(periods) > 1]):
+            raise ChartError(f"it has no column for {grain.name(int(gaps[0]) + 1)}. Save a copy that has one.")
+        kept = periods <= max(self._last_period(chart, counts, periods, ages, observed), periods[0])
+        observed &= grain.first_days(periods) <= self.today
+        periods, counts, ages, observed = periods[kept], counts[:, kept], ages[:, kept], observed[:, kept]
+        if not chart_counts.is_cumulative(counts, ages, is_titled_so=self.is_cumulative, is_answered=self.is_answered):
+            if not self.is_answered:
+                self.source.notes += chart_counts.doubts_of_running_totals(counts, observed & (ages > 0))
+            return periods, counts, observed
+        self.source.notes.append("Its counts are read as running totals, since it is called cumulative.")
+        counts = chart_counts.monthly(counts)
+        end = self._last_period(chart, counts, periods, ages, observed)  # totals that are carried on
+        # An older row's first total is not of one period.
+        observed &= (periods <= end) & ((periods > first[:, None]) | (first <= ships + 1)[:, None])
+        kept = periods <= max(end, periods[0])
+        return periods[kept], counts[:, kept], observed[:, kept]
+
+    def _last_period(self, chart: pa.Table, counts: Floats, periods: Ints, ages: Ints, observed: Bools) -> int:
+        """Columns at the end that are blank, or zero where many returns were due, are still to come."""
+        grain, filled = self.frame.returns, periods[~np.isnan(counts).all(axis=0)]
+        last = min(int(max(filled if len(filled) else periods)), grain.period_of(self.today))
+        if last < periods[-1]:
+            self.source.notes.append(f"The columns after {grain.name(last)} hold no counts, and are left out.")
+        busy = int(max(periods[np.nansum(counts, axis=0) > 0], default=last))
+        vouched = max(busy, grain.period_of(self.through)) if self.has_through else busy
         if vouched >= last:
             return last
-        seen, quiet = observed & (months <= busy), observed & (months > vouched) & (months <= last)
+        seen, quiet = observed & (periods <= busy), observed & (periods > vouched) & (periods <= last)
         shipped, parts = chart["shipped"].to_numpy(), np.array(chart["part_number"].to_pylist())
         due = sum(
             chart_counts.returns_due(counts[own], ages[own], shipped[own], seen[own], quiet[own])
             for own in (parts == part for part in set(parts))
         )
-        zeros = f"The columns after {month_key(vouched)} show no returns at all"
+        zeros, plural = f"The columns after {grain.name(vouched)} show no returns at all", f"{grain.noun}s"
         if due >= chart_counts.MANY_DUE:
             self.source.notes.append(
-                f"{zeros}, where about {due:,.0f} returns were due. They are left out as months still to come. If they "
-                f"are real, set the data-through date to {date_of(min(last_day(last), self.today))}."
+                f"{zeros}, where about {due:,.0f} returns were due. They are left out as {plural} still to come. If "
+                f"they are real, set the data-through date to {date_of(min(grain.last_day(last), self.today))}."
             )
             return vouched
         if last - vouched > 2:
-            self.source.notes.append(f"{zeros}, and count as months without returns. Clear them if they are to come.")
+            self.source.notes.append(f"{zeros}, and count as {plural} without returns. Clear them if they are to come.")
         return last
 
-    def _leave_out_plans(self, chart: pa.Table, is_planned: Bools, end: int) -> None:
-        if rows := int(chart[STANDS_FOR].to_numpy()[is_planned].sum()):
-            self.source.rows -= rows
-            self.source.not_data += rows
-            self.source.notes.append(
-                f"Left out as plans, since the returns end in {month_key(end)}: {counted(rows, 'row')} of later ship "
-                "months. The forecast counts only the future shipments that are given to it."
-            )
-
-    def _lots(self, chart: pa.Table, rows: Ints) -> list[list[int]]:
-        """The rows of each part and ship month. Several are added up if a column divides the units among them."""
-        lots: dict[tuple[str, dt.date], list[int]] = defaultdict(list)
-        parts, ships, shipped = (chart[name].to_pylist() for name in ("part_number", "ship_month", "shipped"))
-        for row in rows.tolist():
-            lots[parts[row], ships[row]].append(row)
-        if not (divided := [own for own in lots.values() if len(own) > 1]):
-            return list(lots.values())
-        labels = {name: chart[name].to_pylist() for name in chart.column_names if name.startswith(_LABEL)}
-        # A quantity that is the same in each row is the whole month's, repeated beside reasons or the like.
-        sizes_differ = all(len({shipped[row] for row in own}) > 1 for own in divided)
-        subsets = {
-            name.removeprefix(_LABEL): texts
-            for name, texts in labels.items()
-            if normalised(name.removeprefix(_LABEL)) in SUBSETS
-            or (sizes_differ and all(re.search(r"[^\W\d_]", texts[row] or "") for own in divided for row in own))
-            if any(len({texts[row] for row in own}) > 1 for own in divided)
-        }
-        for own in divided:
-            names = {tuple(texts[row] or "" for texts in subsets.values()) for row in own}
-            if len(names) < len(own) or any(map(is_total, names)):
+    def _divided(self, chart: pa.Table) -> dict[str, _Divided]:
+        """By part. A ship period may have several rows only if columns divide its units among them."""
+        groups: dict[tuple[str, int], list[int]] = defaultdict(list)
+        for row, key in enumerate(zip(chart["part_number"].to_pylist(), chart["ship"].to_pylist(), strict=True)):
+            groups[key].append(row)
+        layout, grain = self.layout, self.frame.ships
+        labels = {position: chart[f"{_LABEL}{position}"].to_pylist() for position in self._label_positions()}
+        several = {key: rows for key, rows in groups.items() if len(rows) > 1}
+        dividing = chart_subsets.dividing_columns([*several.values()], labels, chart["shipped"].to_pylist(), layout)
+        for (part, ship), rows in several.items():
+            if not chart_subsets.are_told_apart(rows, labels, dividing):
                 raise ChartError(
-                    f"{parts[own[0]]} has {len(own)} rows for ship month {ships[own[0]]:%Y-%m}. Add them up into one "
-                    "row, or give each its own part number."
+                    f"{part} has {len(rows)} rows for ship {grain.noun} {grain.key(ship)}. Add them up into one row, "
+                    "or give each its own part number."
                 )
-        shown = listed(f"'{heading}'" for heading in subsets)
-        self.source.notes.append(f"The rows of one ship month that differ in {shown} are added up.")
-        return list(lots.values())
+        chart_subsets.keep_as_subsets(dividing, labels, layout, self.frame.dropped)
+        if summed := [f"'{layout.headings[position]}'" for position in dividing if position not in layout.own.names]:
+            self.source.notes.append(f"The rows of one ship {grain.noun} that differ in {listed(summed)} are added up.")
+        parts: dict[str, _Divided] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
+        for (part, ship), rows in groups.items():
+            for row in rows:
+                parts[part][ship][tuple(labels[position][row] for position in layout.own.names)].append(row)
+        return parts
 
 
-def _dates(days: np.ndarray) -> pa.Array:
-    return pa.array(days.astype(np.int32)).cast(DATE)
+def _lots(divided: _Divided, shipped: Ints, periods: Ints, counts: Floats, observed: Bools) -> Lots:
+    lots = [(ship, subset, rows) for ship, subsets in divided.items() for subset, rows in subsets.items()]
+    # The subsets of a ship period are followed alike, so that they add up to the whole.
+    seen = {ship: observed[np.concatenate([*subsets.values()])].all(axis=0) for ship, subsets in divided.items()}
+    known = np.array([seen[ship] for ship, _, _ in lots])
+    return Lots(
+        ships=np.array([ship for ship, _, _ in lots]),
+        subsets=[subset for _, subset, _ in lots],
+        shipped=np.array([shipped[rows].sum() for _, _, rows in lots]),
+        periods=periods,
+        returns=np.array([np.nansum(counts[rows], axis=0) for _, _, rows in lots]).astype(np.int64),
+        known=known,
+        cut_short=np.zeros_like(known),
+    )

@@ -3,10 +3,12 @@
 import calendar
 import itertools
 import random
+from collections import Counter
 
 import pytest
 
 from fieldrel.errors import UserError
+from tests.support.outside import shared_data
 from tests.support.pages import Site
 from tests.web.routes.test_data import upload
 
@@ -89,8 +91,12 @@ def stored(company, part):
         [row for row in company.stored(table) if row["part_number"] == part]
         for table in ("monthly_shipments", "monthly_returns")
     )
-    shipped = {row["ship_month"][:7]: row["shipped"] for row in shipments}
-    return shipped, {(row["ship_month"][:7], row["return_month"][:7]): row["returns"] for row in returns}
+    shipped, cells = Counter(), Counter()
+    for row in shipments:
+        shipped[row["ship_month"][:7]] += row["shipped"]
+    for row in returns:
+        cells[row["ship_month"][:7], row["return_month"][:7]] += row["returns"]
+    return dict(shipped), dict(cells)
 
 
 def balances(imported):
@@ -104,7 +110,8 @@ def test_every_layout_gives_the_same_cohorts(lite, seed):
     expected = {iso(s): n for s, n, _ in chart.lots}, {(iso(s), iso(m)): c for s, _, m, c in chart.cells}
     for part, (files, choices) in chart.layouts().items():
         assert balances(lite.load(*map(text, files), part=part, strict=True, exact_keys=True, **choices)), part
-        assert stored(lite, part) == expected, part
+        plans = {iso(chart.months[-1] + 1): 900, "2090-01": 900} if part == "plans" else {}
+        assert stored(lite, part) == (expected[0] | plans, expected[1]), part
     assert balances(lite.load(text([["Part: X1"], *chart.wide(), [], ["Part: X2"], *chart.wide()])))
     assert stored(lite, "X1") == stored(lite, "X2") == expected
     cohorts = lite.frame("cohorts").groupby("part")[["ship_month", "month_in_service", "at_risk", "replacements"]]
@@ -124,9 +131,9 @@ HEAD = "Ship Month,Shipped,"
         (HEAD + "2025-01-23,2025-02-23\n2025-01-23,90,1,1", "2023-01 or in 2025-01"),
         (HEAD + "0,1,2,3+\n2023-01,90,1,1,0,7", r"'3\+' stands among the months"),
         (HEAD + "0,3,6\n2023-01,90,1,1,0", "skip months"),
-        (HEAD + "0,1,2\n2023-01,90,1,1,0\n2023-04,90,1,1\n2023-07,90,1", "3 months apart"),
-        (HEAD + "2023-01,2023-04,2023-07\n2023-01,90,1,1,0", "3 months apart"),
-        (HEAD + "2023-01-02,2023-01-09\n2023-01-02,90,1,1", "by week"),
+        (HEAD + "M0,M1,M2\n2023-01,90,1,1,0\n2023-04,90,1,1\n2023-07,90,1", "3 months apart"),
+        (HEAD + "2023-01,2023-05,2023-09\n2023-01,90,1,1,0", "4 months apart"),
+        (HEAD + "2023-01-02,2023-01-05\n2023-01-02,90,1,1", "second column for 2023-01"),
         (HEAD + "Return Month,Returns\n2023-01,90,2023-01,9\n2023-01,90,2023-04,9\n2023-01,90,2023-07,9", "once in 3"),
         (HEAD + "Return Month,Returns\n2023-01,90,2023-01,1\n2023-01,80,2023-02,1", "row 3.*differs"),
         (HEAD + "Return Month,Returns\n2023-01,90,2023-01,1\n2023-01,90,soon,1", "'soon' in row 3"),
@@ -156,6 +163,38 @@ def test_a_lot_that_is_set_aside_takes_all_its_rows_with_it(lite):
     imported = lite.load(HEAD + "Return Month,Returns\n" + text(rows), part="P")
     account = imported.sources[0].account()
     assert (account["read"], account["set_aside"], balances(imported)) == (len(rows), 3, True)
+
+
+def test_rows_after_the_last_returns_are_the_plan_and_change_no_figure(lite):
+    path = shared_data("reported/future-rows/chart.csv")
+    imported = lite.load(path, part="plan")
+    lite.load("\n".join(path.read_text().splitlines()[:-2]), part="bare")
+    assert balances(imported)
+    assert imported.sources[0].account()["new"] == 6
+    assert any("4,000 units" in note and "forecast will use" in note for note in imported.sources[0].notes)
+    shipped, cells = stored(lite, "plan")
+    assert (shipped["2025-10"], shipped["2025-11"], cells) == (2000, 2000, stored(lite, "bare")[1])
+    assert lite.column("rates", "hours", part="plan") == lite.column("rates", "hours", part="bare")
+    # A plan for a month that a later chart has no row for was not shipped.
+    lite.load("ship_month,shipped,2025-10\n2025-09,2000,4", part="plan")
+    assert "2025-10" not in lite.column("cohorts", "ship_month", part="plan")
+
+
+def running_totals(rows):
+    lines = [[iso(ship), 900, *[""] * ship, *row] for ship, row in enumerate(rows)]
+    return text([["Ship Month", "Shipped", *map(iso, range(len(rows[0])))], *lines])
+
+
+def test_running_totals_with_few_rises_or_a_typo_do_not_pass_in_silence(lite):
+    def is_doubted(content, **choices):
+        return any("running totals" in note for note in lite.load(content, part="P", **choices).sources[0].notes)
+
+    few = running_totals([[0, 0, 1, 1, 1, 2, 2, 2], [0, 0, 0, 1, 1, 1, 1], [0, 1, 1, 1, 2, 2]])
+    assert (is_doubted(few), is_doubted(few, kind="nevada"), is_doubted(text(CHART.wide()))) == (True, False, False)
+    rows = [list(range(3, 40 - 3 * ship, 3)) for ship in range(6)]
+    rows[1][5] = 1
+    with pytest.raises(UserError, match="hardly ever fall"):
+        lite.load(running_totals(rows), part="P")
 
 
 def test_the_preview_asks_for_the_first_month(lite):

@@ -1,0 +1,78 @@
+"""The words for periods other than months: 2024-Q1, FY24, Week 3 or Ship Quarter."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fieldrel.dates import day_number
+from fieldrel.intake.rows.chart_frame import WEEKS
+from fieldrel.intake.values.date_text import Form, read_date
+
+# By their length in months.
+UNIT_WORDS = {
+    1: "months?|monat|mois|mes|mis|mos|mon|mo|m",
+    WEEKS: "weeks?|woche|semaine|wks?|wis|w",
+    3: "quarters?|quartal|trimestre|qtrs?|qis|q",
+    6: "half[ -]?years?|half|h",
+    12: "years?|jahr|yrs?|yis|y",
+}
+_YEAR = r"(?P<basis>fy|cy)? ?['’]?(?P<year>(19|20)?\d\d)(?P<next>[/-](20)?\d\d)?"
+_PART = rf"(?:(?P<quarter>{UNIT_WORDS[3]})|{UNIT_WORDS[6]})"
+_NAMES = (
+    rf"{_YEAR}[ ./_-]*{_PART} ?0?(?P<number>[1-4])",
+    rf"{_PART} ?(?P<number>[1-4])[ ,./_-]*{_YEAR}",
+    rf"(?P<number>[1-4]){_PART}[ ./_-]*{_YEAR}",
+    rf"(?=fy|cy|(19|20)\d\d$){_YEAR}",
+)
+
+
+class Named(NamedTuple):
+    months: int  # its length
+    start: int  # its first month if the year is the calendar's or, of a week, its first day
+    is_fiscal: bool = False
+
+
+def named_period(label: str) -> Named | None:
+    text = re.sub(r"^(returns?|returned|failures?)( in)?[ _:]+", "", label.casefold())
+    if not text[-1:].isdigit() and not text[:1].isdigit():
+        return None
+    if "w" in text and (monday := read_date(text).dates.get(Form.WEEK)):
+        return Named(WEEKS, day_number(monday))
+    if not (found := next(filter(None, (re.fullmatch(name, text) for name in _NAMES)), None)):
+        return None
+    parts = found.groupdict()
+    months = 12 if "number" not in parts else 3 if parts["quarter"] else 6
+    year, within = int(found["year"]) + 2000 * (len(found["year"]) == 2), (int(parts.get("number", 1)) - 1) * months
+    if within >= 12 or not 1970 <= year <= dt.date.today().year + 20:
+        return None
+    return Named(months, (year - 1970) * 12 + within, found["basis"] == "fy" or bool(found["next"]))
+
+
+def names_other_periods(row: Sequence[str]) -> list[int]:
+    """The positions of the shortest that it names: longer ones beside them are their totals."""
+    named = {position: each for position, text in enumerate(row) if (each := named_period(text))}
+    shortest = min((each.months for each in named.values()), default=None)
+    positions = [position for position, each in named.items() if each.months == shortest]
+    if shortest != 12:
+        return positions
+    # They might be counts, or stand over months, unless they follow each other.
+    is_a_run = len({named[p].start - 12 * p for p in positions}) == 1 and positions[-1] - positions[0] < len(positions)
+    return positions if is_a_run and len(positions) > 1 else []
+
+
+def unit_named_in(heading: str) -> int | None:
+    """The length of the shortest period in it."""
+    words = re.findall(r"half[ -]?years?|[^\W\d_]+", heading.casefold())
+    units = [unit for unit, known in UNIT_WORDS.items() if any(len(w) > 1 and re.fullmatch(known, w) for w in words)]
+    return min(units, default=None)
+
+
+def as_of_months(heading: str) -> str:
+    """Ship Quarter and Week Ending, as they would be in a monthly chart."""
+    others = "|".join(words for unit, words in UNIT_WORDS.items() if unit != 1)
+    return re.sub(
+        rf"(?i)\b(fiscal )?(?=[\w-]{{2}})({others})\b( (end|start|beginn?|commenc)(ing)?\b| of$)?",
+        lambda found: "mis" if found[2].lower().endswith("is") else "months" if found[2][-1] in "sS" else "month",
+        heading.replace("_", " "),
+    )

@@ -1,0 +1,77 @@
+"""What the table of an unfolded chart says beside its cells: above all, the periods along its edges."""
+
+import dataclasses
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from fieldrel.arrays import Ints
+from fieldrel.dates import date_of, first_days, month_key, months_of
+
+# Further columns: the periods that a row speaks of, the sheet's rows behind it, and the chart's `Frame`.
+FIRST, LAST, STANDS_FOR, FRAME = "first period", "last period", "stands for", "frame"
+WEEKS = 0  # as a length in months
+NOUNS = {WEEKS: "week", 1: "month", 3: "quarter", 6: "half-year", 12: "year"}
+
+
+@dataclass(frozen=True)
+class Grain:
+    """Periods of one length, numbered from 1970 as months are."""
+
+    months: int = 1
+    start: int = 0  # a month in which one of them starts or, of weeks, a day
+
+    @property
+    def noun(self) -> str:
+        return NOUNS[self.months]
+
+    def periods_of(self, days: ArrayLike) -> Ints:
+        if self.months == WEEKS:
+            return (np.asarray(days, dtype=np.int64) - self.start % 7) // 7
+        return (months_of(days) - self.start % self.months) // self.months
+
+    def period_of(self, day: int) -> int:
+        return int(self.periods_of([day])[0])
+
+    def first_days(self, periods: ArrayLike) -> Ints:
+        numbers = np.asarray(periods, dtype=np.int64)
+        if self.months == WEEKS:
+            return numbers * 7 + self.start % 7
+        return first_days(numbers * self.months + self.start % self.months)
+
+    def last_day(self, period: int) -> int:
+        return int(self.first_days(period + 1)) - 1
+
+    def key(self, period: int) -> str:
+        """As the table has it: a month, or else the first day."""
+        return month_key(period) if self.months == 1 else str(date_of(int(self.first_days(period))))
+
+    def name(self, period: int) -> str:
+        return self.key(period) if self.months == 1 else f"the {self.noun} from {self.key(period)}"
+
+
+MONTH = Grain()
+
+
+@dataclass(frozen=True)
+class Frame:
+    ships: Grain = MONTH
+    returns: Grain = MONTH
+    dropped: tuple[str, ...] = ()  # the headings that are not to be kept, even as subsets
+
+    @property
+    def is_monthly(self) -> bool:
+        return self.ships == self.returns == MONTH
+
+    def column(self, rows: int) -> pa.Array:
+        return pa.repeat(json.dumps(dataclasses.astuple(self)), rows)
+
+    @classmethod
+    def of(cls, table: pa.Table) -> "Frame":
+        if FRAME not in table.column_names:
+            return cls()
+        ships, returns, dropped = json.loads(table[FRAME][0].as_py())
+        return cls(Grain(*ships), Grain(*returns), tuple(dropped))
