@@ -62,7 +62,9 @@ def names_other_periods(row: Sequence[str]) -> list[int]:
 
 
 def unit_named_in(heading: str) -> int | None:
-    """The length of the shortest period in it."""
+    """The length of the shortest period in it. Fiscal Year/Period names none."""
+    if "period" in heading.casefold():
+        return None
     words = re.findall(r"half[ -]?years?|[^\W\d_]+", heading.casefold())
     units = [unit for unit, known in UNIT_WORDS.items() if any(len(w) > 1 and re.fullmatch(known, w) for w in words)]
     return min(units, default=None)

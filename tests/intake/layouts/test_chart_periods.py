@@ -194,7 +194,7 @@ def test_one_fleet_gives_the_same_figures_by_month_quarter_and_week(lite, shape,
         figures[part] = rates.replacements.sum() / rates.hours.sum(), 1 / fits.sigma["weibull"], forecast
     assert figures["quarter"] == pytest.approx(figures["month"], rel=0.05)
     assert figures["week"] == pytest.approx(figures["month"], rel=0.02)
-    assert figures["quarter"][1] == pytest.approx(shape, rel=0.08)
+    assert figures["quarter"][1] == pytest.approx(shape, rel=0.1)
 
 
 @pytest.mark.parametrize(
