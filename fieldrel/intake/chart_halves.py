@@ -57,7 +57,8 @@ def _needs_a_chart(sheet: Checked, half: Listing) -> bool:
 
 
 def _is_plain(sheet: Checked, half: Listing) -> bool:
-    """It has a row at most for each month, and no column but those of a chart."""
+    """It has dates that stand for months or weeks, and no column but those of a chart."""
     dates = sheet.source.dates if sheet.source else ()
     has_days = len({(date.year, date.month) for date in dates}) < len(dates)
+    has_days &= len({date.weekday() for date in dates}) > 1  # days of one weekday stand for weeks
     return "reason" not in half.positions and sum(map(bool, half.headings)) <= len(half.positions) and not has_days

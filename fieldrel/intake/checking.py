@@ -19,9 +19,9 @@ from fieldrel.intake.layouts.headings import find_headings, tidy_headings
 from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by
 from fieldrel.intake.layouts.profile import KnownSerials, Profile, none_known
 from fieldrel.intake.limits import check_chunk
+from fieldrel.intake.rows.charts.nevada import STANDS_FOR, NevadaShaper
 from fieldrel.intake.rows.counts import CountShaper, ReturnShaper
 from fieldrel.intake.rows.lives import LifeShaper
-from fieldrel.intake.rows.nevada import STANDS_FOR, NevadaShaper
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
 from fieldrel.intake.rows.survey import MONTHS, Survey

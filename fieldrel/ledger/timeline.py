@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from fieldrel.dimensions import DIMENSIONS
 from fieldrel.ledger.codes import Action
 from fieldrel.ledger.edits import edited
-from fieldrel.ledger.returns import with_names
+from fieldrel.ledger.quantities.returns import with_names
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names, together, unpacked, with_column
 from fieldrel.records import COUNT, EDITS, EVENTS, FAILURE_ACTIONS, SHIPMENT_COUNTS, SHIPMENTS, UNITS, RecordType
 

@@ -13,9 +13,9 @@ from fieldrel.dates import day_number
 from fieldrel.ledger.build import build_spells
 from fieldrel.ledger.codes import NONE, Finding, Outcome
 from fieldrel.ledger.columns import LEDGER_VERSION, as_groups, grouped, with_site_details
-from fieldrel.ledger.counted import PIECE
-from fieldrel.ledger.counts import spells_from_counts
-from fieldrel.ledger.returns import UNNAMED
+from fieldrel.ledger.quantities.charts import spells_from_counts
+from fieldrel.ledger.quantities.dealing import PIECE
+from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.tally import Tally, tally
 from fieldrel.ledger.timeline import timeline

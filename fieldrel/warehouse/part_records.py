@@ -12,10 +12,10 @@ import sqlalchemy as sa
 
 from fieldrel.dates import date_of, day_number, last_day, month_of
 from fieldrel.ledger.arrow import day_numbers, is_true, units_of
-from fieldrel.ledger.chart_lots import with_chart
-from fieldrel.ledger.counted import in_mid_month, with_lots
-from fieldrel.ledger.returns import UNNAMED
-from fieldrel.ledger.sockets import hours_per_day, socket_actions
+from fieldrel.ledger.quantities.chart_lots import with_chart
+from fieldrel.ledger.quantities.dealing import in_mid_month, with_lots
+from fieldrel.ledger.quantities.returns import UNNAMED
+from fieldrel.ledger.quantities.sockets import hours_per_day, socket_actions
 from fieldrel.ledger.spellings import Spellings
 from fieldrel.ledger.timeline import dated, timeline
 from fieldrel.own_columns import together, unpacked, with_column
@@ -86,7 +86,9 @@ def of_units(records: Records, part: Part, through: dt.date | None, spellings: S
         summary["own_through"] = day_number(through)
     actions = timeline(records, through)
     if len(rows):
-        cells = cells.filter(pc.less_equal(cells["return_month"], through))
+        cells = cells.filter(
+            pc.and_(pc.less_equal(cells["return_month"], through), pc.is_valid(cells["observed_through"]))
+        )
         actions, counts = with_chart(actions, counts, rows, cells, part.part_number)
     actions = in_mid_month(actions, through, all_of_them=len(counts) > 0)
     summary["whole"] = bool(len(counts) or pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py())

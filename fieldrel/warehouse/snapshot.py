@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from fieldrel.dates import day_number
 from fieldrel.dimensions import DIMENSIONS, dimension_named
 from fieldrel.ledger.columns import GROUPED_SPELLS, UNIT_SPELLS, grouped, with_site_details
-from fieldrel.ledger.returns import UNNAMED
+from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.ledger.tally import Tally

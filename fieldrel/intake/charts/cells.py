@@ -9,7 +9,7 @@ from fieldrel.intake.charts.period_names import as_of_months
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.chart_frame import FIRST, FRAME, LAST, STANDS_FOR, Frame, Grain
+from fieldrel.intake.rows.charts.frame import FIRST, FRAME, LAST, STANDS_FOR, Frame, Grain
 from fieldrel.intake.rows.rows import ROW_NUMBER, SPILL
 from fieldrel.intake.synonyms import CHART_HEADINGS, NO_VALUE, normalised
 

@@ -13,8 +13,8 @@ from fieldrel.intake.charts.period_names import Named, named_period
 from fieldrel.intake.charts.periods import is_a_month, read_days
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.chart_counts import NAME_THE_PERIODS
-from fieldrel.intake.rows.chart_frame import MONTH, NOUNS, WEEKS, Grain
+from fieldrel.intake.rows.charts.counts import NAME_THE_PERIODS
+from fieldrel.intake.rows.charts.frame import MONTH, NOUNS, WEEKS, Grain
 
 _LONG = (12, 6, 3)
 _FISCAL = re.compile(r"(?i)fiscal|financial (year|quarter)|\bfy|geschäftsjahr")

@@ -26,8 +26,8 @@ from fieldrel.intake.charts.period_names import named_period, unit_named_in
 from fieldrel.intake.charts.periods import names_months, names_periods, number_of, respelt, under_years, unit_of
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError, lost_month
-from fieldrel.intake.rows.chart_counts import NAME_THE_PERIODS
-from fieldrel.intake.rows.chart_frame import WEEKS, Frame, Grain
+from fieldrel.intake.rows.charts.counts import NAME_THE_PERIODS
+from fieldrel.intake.rows.charts.frame import WEEKS, Frame, Grain
 from fieldrel.intake.rows.rows import is_total
 from fieldrel.intake.synonyms import CUMULATIVE, normalised
 from fieldrel.wording import listed

@@ -16,7 +16,7 @@ from fieldrel.intake.charts.period_names import unit_named_in
 from fieldrel.intake.charts.periods import names_periods, number_of
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.chart_frame import Frame, Grain
+from fieldrel.intake.rows.charts.frame import Frame, Grain
 from fieldrel.intake.rows.rows import is_total
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, normalised

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from fieldrel.dates import day_number
 from fieldrel.intake.charts.cells import holds_returns, is_blank
 from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.chart_counts import NAME_THE_PERIODS
-from fieldrel.intake.rows.chart_frame import MONTH, WEEKS, Frame, Grain
+from fieldrel.intake.rows.charts.counts import NAME_THE_PERIODS
+from fieldrel.intake.rows.charts.frame import MONTH, WEEKS, Frame, Grain
 
 Numbered = Sequence[tuple[int, Mapping[int, str]]]  # each ship period, with its cells by number
 

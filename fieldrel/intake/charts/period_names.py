@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fieldrel.dates import day_number
-from fieldrel.intake.rows.chart_frame import WEEKS
+from fieldrel.intake.rows.charts.frame import WEEKS
 from fieldrel.intake.values.date_text import Form, read_date
 
 # By their length in months.

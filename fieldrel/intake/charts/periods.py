@@ -10,8 +10,8 @@ from fieldrel.intake.charts.period_names import UNIT_WORDS, named_period, names_
 from fieldrel.intake.layouts.headings import month_headings
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.chart_frame import WEEKS
-from fieldrel.intake.rows.nevada import order_from_headings
+from fieldrel.intake.rows.charts.frame import WEEKS
+from fieldrel.intake.rows.charts.nevada import order_from_headings
 from fieldrel.intake.synonyms import normalised
 from fieldrel.intake.values.date_evidence import DateEvidence, Said
 from fieldrel.intake.values.date_text import Form, read_date

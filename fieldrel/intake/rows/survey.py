@@ -9,7 +9,7 @@ from fieldrel.errors import UserError
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import Choices, Layout
 from fieldrel.intake.layouts.profile import KnownSerials
-from fieldrel.intake.rows.nevada import order_from_headings
+from fieldrel.intake.rows.charts.nevada import order_from_headings
 from fieldrel.intake.rows.rows import ROW_NUMBER, typed_numbers
 from fieldrel.intake.rows.stand_ins import StandIns
 from fieldrel.intake.sheet import Sheet

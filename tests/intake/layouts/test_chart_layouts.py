@@ -5,6 +5,7 @@ import itertools
 import random
 from collections import Counter
 
+import pandas as pd
 import pytest
 
 from fieldrel.errors import UserError
@@ -35,6 +36,24 @@ class Chart:
         self.returns = [[draw.randint(0, 9) for _ in self.months[ship:]] for ship in range(len(self.shipped))]
         self.lots = list(zip(itertools.count(), self.shipped, self.returns))
         self.cells = [(s, n, s + age, count) for s, n, row in self.lots for age, count in enumerate(row)]
+
+    def records(self):
+        """The same fleet by serial number, and as quantities with a log."""
+        returned = [
+            (f"{ship}-{n}", f"{iso(ship)}-10", f"{iso(month)}-20")
+            for ship, _, row in self.lots
+            for n, month in enumerate(ship + age for age, count in enumerate(row) for _ in range(count))
+        ]
+        units = [(f"{ship}-{n}", f"{iso(ship)}-10") for ship, size, _ in self.lots for n in range(size)]
+        log = [("Serial", "Ship Date", "Return Date"), *returned]
+        through = {"through": str(pd.Period(iso(self.months[-1])).end_time.date())}
+        return {
+            "serial numbers": (
+                [[("Serial", "Ship Date"), *units], [("Serial", "Failed"), *(row[::2] for row in returned)]],
+                through,
+            ),
+            "log": ([[("Month", "Qty"), *((iso(s), n) for s, n, _ in self.lots)], [row[1:] for row in log]], through),
+        }
 
     def wide(self, label=iso, blank="", headings=("Ship Month", "Shipped"), counts=list):
         rows = [[label(ship), n, *[blank] * ship, *counts(row)] for ship, n, row in self.lots]
@@ -114,7 +133,10 @@ def test_every_layout_gives_the_same_cohorts(lite, seed):
         assert stored(lite, part) == (expected[0] | plans, expected[1]), part
     assert balances(lite.load(text([["Part: X1"], *chart.wide(), [], ["Part: X2"], *chart.wide()])))
     assert stored(lite, "X1") == stored(lite, "X2") == expected
+    for part, (files, choices) in chart.records().items():
+        assert balances(lite.load(*map(text, files), part=part, strict=True, **choices)), part
     cohorts = lite.frame("cohorts").groupby("part")[["ship_month", "month_in_service", "at_risk", "replacements"]]
+    assert len(cohorts) == len(chart.layouts()) + 4
     assert len({rows.to_csv(index=False) for _, rows in cohorts}) == 1
 
 

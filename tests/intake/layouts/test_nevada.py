@@ -76,7 +76,15 @@ def test_an_impossible_chart_is_refused(lite, content, message):
         lite.load(content, part="P")
 
 
-def test_a_part_cannot_have_both_counts_and_serial_numbers(lite):
+def test_units_that_are_both_in_a_chart_and_by_serial_number_count_once(lite):
     lite.load(CHART, part="P")
-    with pytest.raises(UserError, match="would count twice"):
-        lite.load(units_file(("2023-01-01", 5, {})))
+    lite.load(units_file(("2023-01-01", 5, {}), ("2023-03-01", 7, {})), through="2023-03-31")
+    assert lite.table("ship-months", "shipped", "replacements") == [(1000, 30), (2000, 30), (7, 0)]
+    with pytest.raises(UserError, match="does not follow ship month 2022-01 from its start"):
+        lite.load(CHART + "\n2022-01,500,1,1", part="P")
+
+
+def test_rows_to_come_are_the_plan_of_the_forecast(lite):
+    lite.load(shared_data("reported/future-rows/chart.csv"))
+    forecast = lite.column("forecast", "cumulative", distribution="weibull", months=3)
+    assert forecast[-1] == pytest.approx(106.6, abs=0.05)

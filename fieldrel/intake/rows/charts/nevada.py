@@ -15,16 +15,17 @@ from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.questions import ChartError
 from fieldrel.intake.limits import MAX_KEY_LENGTH
-from fieldrel.intake.rows import chart_counts, chart_subsets
-from fieldrel.intake.rows.chart_counts import NAME_THE_PERIODS
-from fieldrel.intake.rows.chart_frame import FIRST, LAST, MONTH, STANDS_FOR, Frame
-from fieldrel.intake.rows.chart_lots import Lots, Subset, monthly_tables
-from fieldrel.intake.rows.chart_spreading import Spreader, spreading_note
+from fieldrel.intake.rows.charts import counts as chart_counts
+from fieldrel.intake.rows.charts import subsets as chart_subsets
+from fieldrel.intake.rows.charts.counts import NAME_THE_PERIODS
+from fieldrel.intake.rows.charts.frame import FIRST, LAST, MONTH, STANDS_FOR, Frame
+from fieldrel.intake.rows.charts.lots import Lots, Subset, monthly_tables
+from fieldrel.intake.rows.charts.spreading import Spreader, spreading_note
 from fieldrel.intake.rows.rows import Rows
 from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import Form, read_date
-from fieldrel.ledger.build import day_numbers
+from fieldrel.ledger.arrow import day_numbers
 from fieldrel.records import MONTHLY_RETURNS, MONTHLY_SHIPMENTS
 from fieldrel.warehouse.delivery import Source
 from fieldrel.wording import counted, listed

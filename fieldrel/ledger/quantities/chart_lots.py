@@ -8,9 +8,9 @@ from fieldrel.dates import first_days, month_key, months_of
 from fieldrel.errors import UserError
 from fieldrel.ledger.arrow import as_dates, day_numbers, is_true
 from fieldrel.ledger.codes import NONE
-from fieldrel.ledger.counted import are_loose
-from fieldrel.ledger.lots import UNTIL
-from fieldrel.ledger.returns import with_names
+from fieldrel.ledger.quantities.dealing import are_loose
+from fieldrel.ledger.quantities.lots import UNTIL
+from fieldrel.ledger.quantities.returns import with_names
 from fieldrel.ledger.timeline import dated
 from fieldrel.own_columns import together, unpacked, with_column
 from fieldrel.records import FAILURE_ACTIONS, NO_SERIAL_NUMBER

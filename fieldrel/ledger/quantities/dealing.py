@@ -20,8 +20,8 @@ from fieldrel.dates import day_number, first_days, months_of
 from fieldrel.dimensions import dimension_labelled
 from fieldrel.ledger.arrow import as_dates, day_numbers, flagged, is_true, units_of
 from fieldrel.ledger.codes import FOREVER, NONE, Finding
-from fieldrel.ledger.lots import BLANK, Lots
-from fieldrel.ledger.returns import LOT, UNNAMED, netted, resized
+from fieldrel.ledger.quantities.lots import BLANK, Lots
+from fieldrel.ledger.quantities.returns import LOT, UNNAMED, netted, resized
 from fieldrel.ledger.timeline import TIMELINE
 from fieldrel.own_columns import OF_FAILURE, column_or_blank, together, with_column
 from fieldrel.records import FAILURE_ACTIONS, INSTALL_ACTIONS

@@ -9,9 +9,9 @@ import numpy as np
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import date_of, first_days, month_key, month_of
 from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.chart_ageing import Ageing, exposure
-from fieldrel.intake.rows.chart_frame import WEEKS, Frame
-from fieldrel.intake.rows.chart_lots import Lots, Subset
+from fieldrel.intake.rows.charts.ageing import Ageing, exposure
+from fieldrel.intake.rows.charts.frame import WEEKS, Frame
+from fieldrel.intake.rows.charts.lots import Lots, Subset
 from fieldrel.wording import counted
 
 _FEW_DUE = 3  # none of these comes by chance once in twenty times

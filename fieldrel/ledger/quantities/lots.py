@@ -15,7 +15,7 @@ from fieldrel.dimensions import OF_SHIPMENTS
 from fieldrel.ledger.arrow import Column, day_numbers, is_true
 from fieldrel.ledger.codes import FOREVER
 from fieldrel.ledger.keys import normal_forms
-from fieldrel.ledger.returns import LOT, netted
+from fieldrel.ledger.quantities.returns import LOT, netted
 from fieldrel.own_columns import OWN, own_names
 
 BLANK, OTHER = -1, -2  # as codes: no value, and one that no lot has

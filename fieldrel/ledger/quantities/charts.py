@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from fieldrel.dates import last_day, month_key, months_of
 from fieldrel.errors import UserError
-from fieldrel.ledger.build import day_numbers
+from fieldrel.ledger.arrow import day_numbers
 from fieldrel.ledger.codes import FOREVER, NONE, Outcome
 from fieldrel.ledger.columns import GROUPED_SPELLS, SERVICE_SUMS
 from fieldrel.own_columns import OWN, column_or_blank, own_names, unpacked, with_column

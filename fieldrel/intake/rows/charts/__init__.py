@@ -1,0 +1,1 @@
+"""From the rows of a Nevada chart to its cells by month."""

@@ -1,0 +1,1 @@
+"""Units that are known only by their number: lots, charts and sockets."""
