@@ -58,10 +58,10 @@
   });
 
   // Unlike fetch, XMLHttpRequest tells how much of a body has been sent.
-  function upload(form, file) {
+  function upload(form, file, more) {
     return new Promise((resolve, reject) => {
       const request = new XMLHttpRequest();
-      request.open("POST", `${app().root()}data/uploads?${new URLSearchParams({ name: file.name })}`);
+      request.open("POST", `${app().root()}data/uploads?${new URLSearchParams({ name: file.name, ...more })}`);
       Object.entries(HEADERS).forEach(([name, value]) => request.setRequestHeader(name, value));
       request.responseType = "json";
       request.upload.onprogress = (event) => showProgress(form, `Uploading ${file.name}`, event.loaded / (event.total || 1));
@@ -71,18 +71,29 @@
     });
   }
 
-  async function uploadAll(drop, files) {
+  async function uploadAll(drop, files, more) {
     const [form, limit, query] = [drop.closest(".form"), Number(drop.dataset.limitMb), new URLSearchParams()];
     try {
       const large = files.find((file) => file.size > limit * 1e6);
       if (large) throw new Error(`${large.name} is over the upload limit of ${limit} MB. Zip it, or load it with the command fieldrel import.`);
-      for (const file of files) query.append("upload", await upload(form, file));
+      for (const file of files) query.append("upload", await upload(form, file, more));
       showProgress(form, "Checking the rows");
       app().go(`${app().root()}data?${query}`);
     } catch (error) {
       showError(form, error.message);
     }
   }
+
+  document.addEventListener("submit", (event) => {
+    const form = event.target.closest("form.paste");
+    if (!form) return;
+    event.preventDefault();
+    let text = form.elements.cells.value;
+    if (!/\S.*\n\s*\S/.test(text)) return showError(form, "Paste a row of headings and at least one row of cells.");
+    // One column has no tabs, and the comma of 1,250 must not be taken for the mark between two cells.
+    if (!text.includes("\t") && !/^.*[,;|]/.test(text)) text = text.replace(/$/gm, "\t");
+    uploadAll(form, [new File([text], "The pasted table")], { pasted: true });
+  });
 
   function activate(drop) {
     const input = make("input", { type: "file", multiple: true });

@@ -12,8 +12,10 @@ from fieldrel.intake.kinds import KINDS
 from fieldrel.tables.imports import imports_table
 from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.history import past_imports
+from fieldrel.warehouse.life_imports import life_parts_of
 from fieldrel.web.access.identity import visitor
 from fieldrel.web.cards.later import later
+from fieldrel.web.cards.life_tables import fit_address, life_table_list
 from fieldrel.web.cards.part_editor import part_settings
 from fieldrel.web.cards.preview import preview, without_flags
 from fieldrel.web.cards.questions import questions
@@ -25,36 +27,57 @@ from fieldrel.web.widgets import blocks, forms
 from fieldrel.web.widgets.grids import WRAPPED, filled, grid
 from fieldrel.wording import counted, listed
 
+MOST_LINKED = 20
 
-@register_page(__name__, "/data", "Data", order=20)
+
+@register_page(__name__, "/data", "Data", order=20, needs_calendar=False)
 def content(view: View) -> Content:
     if view.value("upload") and visitor().can_edit:
         return preview(view)
     imports, snapshot = past_imports(view.snapshot), view.snapshot
-    if not snapshot.parts:
+    if not snapshot.parts and not snapshot.life_parts:
         first = blocks.headline(
             "Load your first file.",
             "One row per unit is enough: serial number, part, ship or install date, and the date if it failed.",
         )
         return [first, outcome(view, imports), upload(open_templates=True), history(view, imports) if imports else None]
-    verdict = (
-        f"The warehouse holds {counted(len(snapshot.parts), 'part')}, with data through "
-        f"{date_of(snapshot.through):%d %B %Y}."
-    )
+    top, tables = [blocks.headline(holdings(view)), outcome(view, imports)], life_table_list(view)
+    if not view.dated:
+        return [*top, blocks.row(upload(open_templates=False), tables), history(view, imports)]
+    view = view.dated
     owners = populations(snapshot, view.selection) if view.value("serial") else []
     loading = blocks.row(upload(open_templates=False), recency(view))
     # Coming later, the card would push down the place that the address leads to.
     asked = html.Div(questions(view, now=any(view.value(key) for key in ("ask", "edit", "finding"))), id="questions")
     return [
-        blocks.headline(verdict),
-        outcome(view, imports),
+        *top,
         *((asked, loading) if view.value("done") or view.value("ask") else (loading, asked)),
+        tables,
         part_settings(view),
         findings(view),
         html.Div(finding_units(view), id="units") if view.value("finding") else None,
         *(chosen_unit(view, each) for each in owners if each.name == view.value("of", owners[0].name)),
         history(view, imports),
     ]
+
+
+def holdings(view: View) -> str:
+    snapshot = view.snapshot
+    held = [counted(len(snapshot.life_parts), "life table")] if snapshot.life_parts else []
+    if snapshot.parts:
+        held.insert(
+            0, f"{counted(len(snapshot.parts), 'part')}, with data through {date_of(snapshot.through):%d %B %Y}"
+        )
+    return f"The warehouse holds {', and '.join(held)}."
+
+
+def next_steps(view: View, done: dict[str, Any]) -> list[dcc.Link]:
+    kinds, steps = {source["kind"] for source in done["sources"]}, {}
+    if view.snapshot.parts and kinds != {"lives"}:
+        steps["See the trends"] = link("/trends", {"part": view.value("changed")})
+    if "lives" in kinds and (parts := life_parts_of(view.snapshot, done["id"])):
+        steps["See the fit"] = fit_address(view, *parts[:MOST_LINKED])
+    return [dcc.Link(text, href=address, className="button primary") for text, address in steps.items()]
 
 
 def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
@@ -67,9 +90,6 @@ def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
         return blocks.notice(f"Undone: {names}.", "success")
     text = f"Stored {counted(done['added'], 'record')} from {names}"
     text += f", in place of {done['replaced']:,} older. " if done["replaced"] else ". "
-    trends = dcc.Link(
-        "See the trends", href=link("/trends", {"part": view.value("changed")}), className="button primary"
-    )
     set_aside = [
         f"{counted(done['set_aside'], 'row')} set aside. ",
         blocks.downloads(f"/data/imports/{done['id']}/rejects"),
@@ -81,7 +101,7 @@ def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
         notes.insert(0, account_in_words(accounts))
     return html.Div(
         [
-            blocks.notice([text, trends if view.snapshot.parts else None], "success"),
+            blocks.notice([text, *next_steps(view, done)], "success"),
             blocks.notice(set_aside, "warning") if done["set_aside"] else None,
             *map(blocks.note, notes),
         ],
@@ -115,11 +135,28 @@ def upload(*, open_templates: bool) -> list[Any]:
     ]
     return [
         html.Div([drop, html.Div(className="form-status", role="status")], className="form"),
+        paste(),
         blocks.note("Your own headings and date formats are fine. You see a preview before anything is imported."),
         html.Details(
             [html.Summary("Templates"), html.Table(html.Tbody(templates), className="plain")], open=open_templates
         ),
     ]
+
+
+def paste() -> html.Form:
+    """assets/forms.js sends the cells as a file."""
+    cells = html.Textarea(
+        name="cells", rows=3, wrap="off", spellCheck="false", placeholder="Hours\tStatus\n1250\tF\n2000\tS"
+    )
+    return html.Form(
+        [
+            html.Label(["Or paste cells from Excel, with their headings", cells]),
+            html.Button("Preview the cells", type="submit", className="button"),
+            html.Div(className="form-status", role="status"),
+        ],
+        className="form paste",
+        **blocks.attributes({"data-limit-mb": app_state().settings.max_upload_mb}),
+    )
 
 
 @blocks.card("Latest records")

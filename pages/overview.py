@@ -5,12 +5,14 @@ from typing import Any
 import pandas as pd
 from dash import dcc, html
 
+from fieldrel.analyses.life.life_tables import no_calendar
 from fieldrel.analyses.overview.footing import footings
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.charts.theme import numbers
 from fieldrel.dates import date_of, last_day, month_key, short_month_name
 from fieldrel.web.cards.alert_lists import of_part
+from fieldrel.web.cards.life_tables import life_table_list
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks
@@ -19,8 +21,16 @@ from fieldrel.web.widgets.grids import filled, grid
 MOST_FLAGS = 2
 
 
-@register_page(__name__, "/", "Overview", order=0)
+@register_page(__name__, "/", "Overview", order=0, needs_calendar=False)
 def content(view: View) -> Content:
+    if view.dated:
+        return [*dated_parts(view.dated), life_table_list(view)]
+    verdict = f"{no_calendar(list(view.selection.parts) or view.snapshot.life_parts)}."
+    detail = "Projections fits life models to such a table. Rates, alerts and forecasts need records with a calendar."
+    return [blocks.headline(verdict, detail), life_table_list(view)]
+
+
+def dated_parts(view: View) -> Content:
     result, as_of = overview(view.snapshot, view.selection), view.selection.as_of
     through = view.snapshot.through if as_of is None else min(view.snapshot.through, last_day(as_of))
     news = html.Span(

@@ -1,85 +1,155 @@
 """Life distributions, and what they say of ages not yet reached."""
 
-from typing import Any
+import dataclasses
+from typing import Any, TypeVar
 
 from dash import html
 
 from fieldrel.analyses.life import projection
+from fieldrel.analyses.life.age_scale import MONTHS
 from fieldrel.analyses.life.fits import NAMES, fits, fits_table
+from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.charts import life
 from fieldrel.dates import month_key, month_name
 from fieldrel.errors import NotFoundError
-from fieldrel.tables.life import AgesOptions, EarlyFitOptions, FitsOptions, ProjectionOptions, SplitFitOptions
+from fieldrel.tables.life import (
+    AgesInMonths,
+    AgesOptions,
+    EarlyFitOptions,
+    FirstInMonths,
+    FitsOptions,
+    ProjectionOptions,
+    SplitFitOptions,
+    SplitInMonths,
+)
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
-from fieldrel.web.cards.life_controls import clock_controls
+from fieldrel.web.cards.life_controls import clock_controls, life_table_controls
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import filled, grid
+from fieldrel.wording import rounded
 
 METHODS = {"likelihood": "Maximum likelihood", "rank": "Rank regression"}
+OptionsT = TypeVar("OptionsT", bound=FitsOptions)
 
 
-@register_page(__name__, "/projections", "Projections", order=6)
+@register_page(__name__, "/projections", "Projections", order=6, needs_calendar=False)
 def content(view: View) -> Content:
-    inputs, subject = Inputs(view, AgesOptions), view.subject
-    options = inputs.options
-    months = {month_key(month): month_name(month) for month in cohort_grid(subject).ship_months[::-1].tolist()}
-    toolbar = [
-        view.subject_picker(),
-        controls.choice("ship_month", "Ship month", {"": "All"} | months, view.value("ship_month"), as_list=True),
-        controls.choice("distribution", "Model", {"": "Best by AIC"} | NAMES, options.distribution or ""),
-        inputs.entry("age", "Failed by age, months", f"{subject.setting('warranty_months') or 36:g}"),
-        controls.choice("method", "Fitted by", METHODS, options.method),
-        *clock_controls(view, options),
-    ]
+    subject, everyone = shown(view)
+    inputs = inputs_for(view, subject, AgesOptions, AgesInMonths)
+    options, names = inputs.options, {each.name: each.name for each in everyone}
+
+    def toolbar(age: Any, *more: Any) -> Any:
+        which, clock = sample_controls(view, subject, options)
+        return blocks.toolbar(
+            controls.choice("show", "Showing", names, subject.name) if everyone[1:] else None,
+            *which,
+            controls.choice("distribution", "Model", {"": "Best by AIC"} | NAMES, options.distribution or ""),
+            age,
+            controls.choice("method", "Fitted by", METHODS, options.method),
+            *clock,
+            *more,
+        )
+
     try:
         result = projection.project(subject, options.choice)
     except NotFoundError as error:
-        return [
-            view.headline(f"There is no such projection for {subject.title}.", str(error)),
-            blocks.toolbar(*toolbar),
-        ]
+        return [headline(view, subject, f"There is no such projection for {subject.title}.", str(error)), toolbar(None)]
     answer = projection.project(subject, options.choice, options.age) if options.age else result
-    has_shape = result.name != "Weibayes"
+    has_shape, is_in_use = result.name != "Weibayes", bool(view.value("split") or view.value("first"))
+    notes = [*(b10(subject, options, result) if isinstance(subject, LifeTable) else []), *result.caveats[1:]]
     return [
-        view.headline(answer.verdict, result.caveats[0], [*result.caveats[1:], *subject.caveats()]),
+        headline(view, subject, answer.verdict, result.caveats[0], *notes),
         blocks.notice(result.warning, "warning") if result.warning else None,
-        blocks.toolbar(*toolbar, None if has_shape else inputs.entry("shape", "Assumed shape", "1")),
-        fraction(view, inputs, result),
-        models(view, inputs) if has_shape else None,
-        in_depth(view, now=bool(view.value("split") or view.value("first"))) if has_shape else b_lives(view, inputs),
+        twin(view, subject, everyone),
+        toolbar(
+            inputs.entry("age", f"Failed by age, {result.scale.unit}", f"{result.at:.12g}"),
+            None if has_shape else inputs.entry("shape", "Assumed shape", "1"),
+        ),
+        fraction(view, subject, inputs, result),
+        models(view, subject, inputs, result) if has_shape else None,
+        in_depth(view, now=is_in_use) if has_shape else b_lives(view, subject, inputs),
     ]
+
+
+def shown(view: View) -> tuple[Subject, list[Subject]]:
+    """The one that is shown, and all that could be."""
+    everyone = subjects(view.snapshot, view.selection, lambda *_: (view.dated or view).subjects)
+    return next((each for each in everyone if each.name == view.value("show")), everyone[0]), everyone
+
+
+def inputs_for(view: View, subject: Subject, of_table: type[OptionsT], in_months: type[OptionsT]) -> Inputs[OptionsT]:
+    if isinstance(subject, LifeTable):  # it has no control with which to clear another part's ship month
+        return Inputs(dataclasses.replace(view, query={**view.query, "ship_month": []}), of_table)
+    return Inputs(view, in_months)
+
+
+def sample_controls(view: View, subject: Subject, options: AgesOptions) -> tuple[list[Any], list[Any]]:
+    """For which lives, and for their clock."""
+    if isinstance(subject, LifeTable):
+        return life_table_controls(subject), []
+    months = {month_key(month): month_name(month) for month in cohort_grid(subject).ship_months[::-1].tolist()}
+    which = controls.choice("ship_month", "Ship month", {"": "All"} | months, view.value("ship_month"), as_list=True)
+    return [which], clock_controls(view.dated or view, options)
+
+
+def headline(view: View, subject: Subject, verdict: str, detail: str, *notes: str) -> Any:
+    if isinstance(subject, LifeTable):
+        return blocks.headline(verdict, detail, [*notes, " ".join(subject.facts())])
+    return (view.dated or view).headline(verdict, detail, [*notes, *subject.caveats()])
+
+
+def b10(subject: Subject, options: AgesOptions, result: projection.Projection) -> list[str]:
+    lives = projection.b_lives(subject, options.choice)
+    return [
+        f"{result.name} model. B10, the age by which 10% have failed, is {rounded(row['age_months'], 4)} "
+        f"{result.scale.unit}{' (an extrapolation)' * row['extrapolated']}."
+        for row in lives[(lives["life"] == "B10") & lives["age_months"].notna()].to_dict("records")
+    ]
+
+
+def twin(view: View, subject: Subject, everyone: list[Subject]) -> Any:
+    """A part may have both dated records and a life table. They are never mixed, as they may be the same units."""
+    for other in everyone:
+        if other is not subject and other.selection.parts == subject.selection.parts:
+            what = "a life table" if isinstance(other, LifeTable) else "dated records"
+            address = view.here(show=other.name, age=None, split=None, first=None)
+            go = html.A("Show that fit", href=address, className="in-place")
+            return blocks.notice([f"This part also has {what}, fitted separately. ", go], "info")
+    return None
 
 
 @later
 def in_depth(view: View) -> list[Any]:
-    inputs = Inputs(view, AgesOptions)
-    result = projection.project(view.subject, inputs.options.choice)
+    subject, _ = shown(view)
+    inputs = inputs_for(view, subject, AgesOptions, AgesInMonths)
+    result = projection.project(subject, inputs.options.choice)
     return [
-        blocks.row(hazard(view, inputs, result), split(view, result)),
-        blocks.row(early(view), b_lives(view, inputs)),
+        blocks.row(hazard(view, subject, inputs, result), split(view, subject, result)),
+        blocks.row(early(view, subject, result), b_lives(view, subject, inputs)),
     ]
 
 
 @blocks.card("Fraction failed by age")
-def fraction(view: View, inputs: Inputs[AgesOptions], result: projection.Projection) -> list[Any]:
+def fraction(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: projection.Projection) -> list[Any]:
+    figure = life.projection_chart(result.table, result.name, result.observed_to, result.rivals, scale=result.scale)
     return [
-        blocks.chart("projection", life.projection_chart(result.table, result.name, result.observed_to, result.rivals)),
+        blocks.chart("projection", figure),
         blocks.footer(
             "The line is the model and the points are what has been observed. In the grey area fewer than 20 units "
             "have been seen, so the line rests on the model's shape. Thin lines are models that the data "
             "does not rule out.",
             "projection",
-            view.about(**inputs.query(ProjectionOptions)),
+            view.about(subject, **inputs.query(ProjectionOptions)),
         ),
     ]
 
 
 @blocks.card("Probability plots")
-def models(view: View, inputs: Inputs[AgesOptions]) -> list[Any]:
-    result = fits(view.subject, inputs.options.sample, inputs.options.method)
+def models(view: View, subject: Subject, inputs: Inputs[AgesOptions], whole: projection.Projection) -> list[Any]:
+    result = fits(subject, inputs.options.sample, inputs.options.method)
     table, points = fits_table(result), projection.plot_table(result)
     table["model"] = table["distribution"].map(NAMES)
 
@@ -90,7 +160,9 @@ def models(view: View, inputs: Inputs[AgesOptions]) -> list[Any]:
         )
         own = points[points["distribution"] == row.distribution]
         chart = (
-            blocks.chart(f"plot-{row.distribution}", life.probability_plot(own, row.distribution)) if len(own) else None
+            blocks.chart(f"plot-{row.distribution}", life.probability_plot(own, row.distribution, whole.scale))
+            if len(own)
+            else None
         )
         return html.Div([html.H3([name, " (best)" if row.best else ""]), blocks.note(fit), chart])
 
@@ -101,6 +173,9 @@ def models(view: View, inputs: Inputs[AgesOptions]) -> list[Any]:
     )
     unit = table["age_unit"].iloc[0]
     overrides = {"scale": {"headerName": f"Scale, {unit}"}, "fraction": {"headerName": "Weak fraction"}}
+    if whole.scale != MONTHS:
+        fitted = fitted.assign(background_rate=fitted["background_rate"] * whole.scale.spoken_span)
+        overrides["background_rate"] = {"headerName": f"Background {whole.scale.per}"}
     return [
         html.Div([plot(row) for row in fitted.itertuples()], className="gallery"),
         html.Details(
@@ -108,82 +183,89 @@ def models(view: View, inputs: Inputs[AgesOptions]) -> list[Any]:
                 html.Summary("Parameters"),
                 grid(fitted, columns, overrides=overrides),
                 *(blocks.note(f"{NAMES[name]}: {why}") for name, why in result.refused.items()),
-            ]
+            ],
+            open=isinstance(subject, LifeTable),
         ),
         blocks.footer(
             "A model fits where the points follow its line. The lowest AIC is best, and a difference under 2 means "
             "little. Correlation is the traditional measure, and is high even for poor fits. Click a model "
             "to choose it.",
             "fits",
-            view.about(**inputs.query(FitsOptions)),
+            view.about(subject, **inputs.query(FitsOptions)),
         ),
     ]
 
 
 @blocks.card("Failure rate by age")
-def hazard(view: View, inputs: Inputs[AgesOptions], result: projection.Projection) -> list[Any]:
-    figure = life.hazard_chart(result.table, 12 * result.table["age_specific_rate"], result.name, result.observed_to)
+def hazard(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: projection.Projection) -> list[Any]:
+    scale = result.scale
+    rates = scale.spoken_span / scale.step * result.table["age_specific_rate"]
+    figure = life.hazard_chart(result.table, rates, result.name, result.observed_to, scale)
     return [
         blocks.chart("hazard", figure),
         blocks.footer(
-            "The rate at which survivors fail in each month of age: the hazard. Falling is infant mortality, flat is "
-            "chance, rising is wear-out, and a hump is a weak group. The download has the age-specific rate per month.",
+            "The rate at which survivors fail at each age: the hazard. Falling is infant mortality, flat is chance, "
+            "rising is wear-out, and a hump is a weak group. The download has the age-specific rate of each step.",
             "projection",
-            view.about(**inputs.query(ProjectionOptions)),
+            view.about(subject, **inputs.query(ProjectionOptions)),
         ),
     ]
 
 
 @blocks.card("Before and after an age")
-def split(view: View, whole: projection.Projection) -> list[Any]:
-    inputs = Inputs(view, SplitFitOptions)
-    result = projection.split_fit(view.subject, inputs.options.sample, inputs.options.split)
+def split(view: View, subject: Subject, whole: projection.Projection) -> list[Any]:
+    inputs = inputs_for(view, subject, SplitFitOptions, SplitInMonths)
+    result = projection.split_fit(subject, inputs.options.sample, inputs.options.split)
     return [
-        blocks.toolbar(inputs.entry("split", "Split at, months", "10")),
+        blocks.toolbar(inputs.entry("split", f"Split at, {whole.scale.unit}", f"{result.split:.12g}")),
         html.P(result.verdict),
         blocks.chart(
             "split",
             life.hazard_chart(
-                whole.table, result.hazard, "Fitted on each side", whole.observed_to, inputs.options.split
+                whole.table, result.hazard, "Fitted on each side", whole.observed_to, whole.scale, result.split
             ),
         ),
         blocks.footer(
             "One Weibull is fitted to the lives up to the split, and another to those that got past it. A side is "
             "drawn flat where its shape is within chance of 1.",
             "split-fit",
-            view.about(**inputs.query()),
+            view.about(subject, **inputs.query()),
         ),
     ]
 
 
 @blocks.card("What an early fit would have said")
-def early(view: View) -> list[Any]:
-    inputs = Inputs(view, EarlyFitOptions)
-    first = inputs.options.first
-    toolbar = blocks.toolbar(inputs.entry("first", "Fit on the first, months", "6"))
+def early(view: View, subject: Subject, whole: projection.Projection) -> list[Any]:
+    inputs, scale = inputs_for(view, subject, EarlyFitOptions, FirstInMonths), whole.scale
+    usual = projection.usual_first(subject, inputs.options.sample)
+    first = inputs.options.first or usual
+    toolbar = blocks.toolbar(inputs.entry("first", f"Fit on the first, {scale.unit}", f"{usual:.12g}"))
     try:
-        result = projection.early_fit(view.subject, inputs.options.choice, first)
+        result = projection.early_fit(subject, inputs.options.choice, first)
     except NotFoundError as error:
         return [toolbar, blocks.empty(str(error))]
     return [
         toolbar,
         html.P(result.verdict),
-        blocks.chart("early", life.projection_chart(result.table, "Early fit", first, beyond="Not seen by the fit")),
+        blocks.chart(
+            "early", life.projection_chart(result.table, "Early fit", first, beyond="Not seen by the fit", scale=scale)
+        ),
         blocks.footer(
-            "The model sees only the first months of each life. How far the points then leave its band shows how far "
+            "The model sees only the start of each life. How far the points then leave its band shows how far "
             "an extrapolation can be trusted for this part.",
             "early-fit",
-            view.about(**inputs.query()),
+            view.about(subject, **inputs.query()),
         ),
     ]
 
 
 @blocks.card("B-lives")
-def b_lives(view: View, inputs: Inputs[AgesOptions]) -> list[Any]:
-    table = projection.b_lives(view.subject, inputs.options.choice)
+def b_lives(view: View, subject: Subject, inputs: Inputs[AgesOptions]) -> list[Any]:
+    table = projection.b_lives(subject, inputs.options.choice)
+    unit = table["age_unit"].iloc[0]
     overrides = {
-        "age_months": {"headerName": "Age, months"},
-        "age_low": {"headerName": "At least" if table["age_months"].notna().any() else "At least, months"},
+        "age_months": {"headerName": f"Age, {unit}"},
+        "age_low": {"headerName": "At least" if table["age_months"].notna().any() else f"At least, {unit}"},
         "age_high": {"headerName": "At most"},
     }
     return [
@@ -191,6 +273,6 @@ def b_lives(view: View, inputs: Inputs[AgesOptions]) -> list[Any]:
         blocks.footer(
             "B10 is the age by which 10% have failed. It is blank where the model says that so many never fail.",
             "b-lives",
-            view.about(**inputs.query(ProjectionOptions)),
+            view.about(subject, **inputs.query(ProjectionOptions)),
         ),
     ]

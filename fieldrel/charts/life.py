@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
 from fieldrel.arrays import Floats
 from fieldrel.charts import theme
 from fieldrel.charts.theme import Figure
@@ -16,10 +17,14 @@ _MOST_POINTS = 80
 _PLOT_TICKS = (1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 0.9, 0.99)
 
 
-def _age_axis(months: pd.Series) -> dict[str, Any]:
-    return theme.whole_number_axis(
-        "Age, months", months.max(), range=[0, 1.01 * float(months.max())], showgrid=False, showline=True
-    )
+def _age_axis(ages: pd.Series, scale: AgeScale) -> dict[str, Any]:
+    title, style = f"Age, {theme.plain(scale.unit)}", {"showgrid": False, "showline": True}
+    axis = theme.whole_number_axis(title, ages.max()) if scale.step >= 1 else theme.axis(title)
+    return axis | style | {"range": [0, 1.01 * float(ages.max())]}
+
+
+def _age(age: float, scale: AgeScale) -> str:
+    return theme.plain(scale.words(age))
 
 
 def _beyond(start: float, end: float, text: str) -> dict[str, Any]:
@@ -37,10 +42,11 @@ def projection_chart(
     seen_to: float,
     rivals: Mapping[str, Floats] | None = None,
     beyond: str = "Extrapolation",
+    scale: AgeScale = MONTHS,
 ) -> Figure:
     ages = table["age_months"].tolist()
     hover = [
-        f"By {age:g} months: {percent(fraction)} ({percent(low)} to {percent(high)})"
+        f"By {_age(age, scale)}: {percent(fraction)} ({percent(low)} to {percent(high)})"
         for age, fraction, low, high in table[["age_months", "fraction", "fraction_low", "fraction_high"]].to_numpy()
     ]
     traces = [theme.band(ages, 100 * table["fraction_low"], 100 * table["fraction_high"], name="Bounds")]
@@ -48,7 +54,9 @@ def projection_chart(
         style: dict[str, Any] = {"colour": theme.SERIES[number % 5 + 2], "dash": ("dot", "dash", "dashdot")[number % 3]}
         traces.append(theme.series(ages, 100 * fractions, rival, mode="lines", width=1.2, **style))
     traces.append(theme.series(ages, 100 * table["fraction"], name, mode="lines", hover=hover))
-    seen = [f"Observed by {age:g} months: {percent(value)}" for age, value in zip(ages, table["observed"], strict=True)]
+    seen = [
+        f"Observed by {_age(age, scale)}: {percent(value)}" for age, value in zip(ages, table["observed"], strict=True)
+    ]
     traces.append(
         theme.series(
             table["observed_age_months"].tolist(),
@@ -63,10 +71,12 @@ def projection_chart(
     highest = table[["fraction", "observed"]].max().fillna(0).max()
     top = np.fmin(table["fraction_high"].max(), 2.5 * highest or np.inf)
     y = theme.from_zero("Failed, %", 106 * np.nanmax([top, highest, *(each.max() for each in (rivals or {}).values())]))
-    return theme.figure(traces, _age_axis(table["age_months"]), y, height=350, **_beyond(seen_to, ages[-1], beyond))
+    return theme.figure(
+        traces, _age_axis(table["age_months"], scale), y, height=350, **_beyond(seen_to, ages[-1], beyond)
+    )
 
 
-def probability_plot(points: pd.DataFrame, distribution: str) -> Figure:
+def probability_plot(points: pd.DataFrame, distribution: str, scale: AgeScale = MONTHS) -> Figure:
     quantile = FAMILIES[distribution.partition("_")[0]].quantile
     points = points.iloc[
         np.unique(
@@ -77,7 +87,7 @@ def probability_plot(points: pd.DataFrame, distribution: str) -> Figure:
     ]
     ages, heights = theme.numbers(points["age_months"]), quantile(points["fraction"].to_numpy())
     hover = [
-        f"{percent(fraction)} by {age:.3g} months"
+        f"{percent(fraction)} by {_age(float(f'{age:.3g}'), scale)}"
         for age, fraction in zip(points["age_months"], points["fraction"], strict=True)
     ]
     traces = [
@@ -96,23 +106,31 @@ def probability_plot(points: pd.DataFrame, distribution: str) -> Figure:
     }
     y = theme.axis("Failed, %", range=[float(heights.min()) - 0.5, float(heights.max()) + 0.5], **ticks)
     span = np.log10([points["age_months"].min() / 1.4, points["age_months"].max() * 1.4]).tolist()
-    x = theme.log_axis("Age, months", span, wide=1.6)
+    x = theme.log_axis(f"Age, {theme.plain(scale.unit)}", span, wide=1.6)
     return theme.figure(traces, x, y, height=210, margin={"l": 4, "r": 6, "t": 4, "b": 4})
 
 
 def hazard_chart(
-    table: pd.DataFrame, model: Floats | pd.Series, name: str, seen_to: float, split: int | None = None
+    table: pd.DataFrame,
+    model: Floats | pd.Series,
+    name: str,
+    seen_to: float,
+    scale: AgeScale,
+    split: float | None = None,
 ) -> Figure:
-    """`model` is a rate a year for each row. Both it and the observed rate are drawn in mid-month."""
+    """`model` is a rate for each row, as sentences give it. Both it and the observed rate are drawn in mid-step."""
     table = table.iloc[: len(model)]
-    middles, observed = (table["age_months"] - 0.5).tolist(), 1200 * table["observed_age_specific_rate"]
+    middles, per = (table["age_months"] - scale.step / 2).tolist(), theme.plain(scale.per)
+    shares = table["observed_age_specific_rate"]
+    observed = 100 * scale.spoken_span / scale.step * shares
     hover = [
-        f"Month {age:g}: {percent(rate / 1200)} fail, or {percent(rate / 100)} a year"
-        for age, rate in zip(table["age_months"], observed, strict=True)
+        f"{age - scale.step:,.12g} to {_age(age, scale)}: {percent(share)} fail, or {percent(rate / 100)} {per}"
+        for age, share, rate in zip(table["age_months"], shares, observed, strict=True)
     ]
     traces = [theme.series(middles, observed, "Observed", colour=theme.INK, mode="markers", size=5, hover=hover)]
     rates = 100 * np.asarray(model)[: len(table)]
-    for side in (slice(split), slice(split or len(table), None)):
+    before = int(np.searchsorted(middles, split or np.inf))
+    for side in (slice(before), slice(before, None)):
         traces.append(theme.series(middles[side], rates[side], name if side.start is None else None, mode="lines"))
     top = 1.1 * np.nanmax([0, observed[~table["extrapolated"]].max(), *rates])
     extras = _beyond(seen_to, table["age_months"].max(), "Extrapolation")
@@ -131,5 +149,5 @@ def hazard_chart(
             ]
         }
     return theme.figure(
-        traces, _age_axis(table["age_months"]), theme.from_zero("Failure rate, % a year", top), **extras
+        traces, _age_axis(table["age_months"], scale), theme.from_zero(f"Failure rate, % {per}", top), **extras
     )

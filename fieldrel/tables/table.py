@@ -6,9 +6,10 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from fieldrel.analyses.life.life_tables import no_calendar, without_a_calendar
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.errors import NotFoundError
+from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.tables.options import Options
 from fieldrel.warehouse.snapshot import Snapshot
 
@@ -20,7 +21,21 @@ T = TypeVar("T")
 class Table:
     description: str
     options: type[Options]
-    build: Callable[[Snapshot, Selection, Any], pd.DataFrame]
+    rows: Callable[[Snapshot, Selection, Any], pd.DataFrame]
+    reads_life_tables: bool = False
+
+    def build(self, snapshot: Snapshot, selection: Selection, chosen: Any) -> pd.DataFrame:
+        try:
+            return self.rows(snapshot, selection, chosen)
+        except (EmptyWarehouseError, NotFoundError) as error:
+            is_empty = isinstance(error, EmptyWarehouseError)
+            undated = without_a_calendar(snapshot, selection.parts) or snapshot.life_parts * is_empty
+            if self.reads_life_tables or not undated:
+                raise
+            raise NotFoundError(
+                f"{no_calendar(undated)}, and this table needs a calendar. The tables fits, probability-plot, "
+                "projection, b-lives, split-fit and early-fit need none."
+            ) from None
 
 
 def stacked(subjects: Iterable[tuple[str | None, T]], rows: Callable[[T], pd.DataFrame]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import dash
 import flask
 from dash import dcc, html
 
+from fieldrel.analyses.life.life_tables import Subject, no_calendar, on_the_calendar, without_a_calendar
 from fieldrel.analyses.overview.footing import Doubt, bases_in_words, footing, footings, no_defect_note
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import overview
@@ -41,9 +42,17 @@ class View:
     def value(self, key: str, default: str = "") -> str:
         return next(reversed(self.query.get(key, ())), "") or default
 
-    def here(self, **changes: str | None) -> str:
+    def here(self, **changes: str | Sequence[str] | None) -> str:
         """This page's address with some keys changed; None takes a key away."""
         return link(self.path, {**self.query, **changes})
+
+    @functools.cached_property
+    def dated(self) -> "View | None":
+        """Without the parts that have only a life table. None where no part is left."""
+        selection = on_the_calendar(self.snapshot, self.selection)
+        if selection is None or selection == self.selection:
+            return self if selection else None
+        return View(self.snapshot, self.path, {**self.query, "part": list(selection.parts)}, selection)
 
     @functools.cached_property
     def subjects(self) -> list[Population]:
@@ -71,7 +80,7 @@ class View:
             )
         return None
 
-    def about(self, population: Population | None = None, /, **more: str | None) -> Values:
+    def about(self, population: Subject | None = None, /, **more: str | None) -> Values:
         """The query that names one population, for links and downloads."""
         selection = (population or self.subject).selection
         if selection.pool and selection.values("family") and not self.selection.parts:
@@ -120,18 +129,43 @@ def _asked(doubts: Sequence[Doubt], verdict: str) -> tuple[list[Any], list[Any]]
     return lines[True], lines[False]
 
 
-def register_page(module: str, path: str, name: str, order: int) -> Callable[[Callable[[View], Content]], Any]:
+def register_page(
+    module: str, path: str, name: str, order: int, *, needs_calendar: bool = True
+) -> Callable[[Callable[[View], Content]], Any]:
     """Makes a page of a function from a `View` to content. Dash looks for this very name in pages/."""
 
     def register(content: Callable[[View], Content]) -> Callable[[View], Content]:
         def layout(**given: str | list[str]) -> html.Div:
             query = {key: [value] if isinstance(value, str) else value for key, value in given.items()}
-            return html.Div([html.P(name, className="page-name"), *_render(content, path, query)], className="page")
+            shown = _render(functools.partial(_on_a_calendar, content) if needs_calendar else content, path, query)
+            return html.Div([html.P(name, className="page-name"), *shown], className="page")
 
         dash.register_page(module, path=path, name=name, title=f"{name} · fieldrel", order=order, layout=layout)
         return content
 
     return register
+
+
+def _on_a_calendar(content: Callable[[View], Content], view: View) -> Content:
+    undated = without_a_calendar(view.snapshot, view.selection.parts)
+    try:
+        if not undated:
+            return content(view)
+    except EmptyWarehouseError:
+        if not (undated := view.snapshot.life_parts):
+            raise
+    others = [part for part in view.selection.parts if part not in undated]
+    fit = dcc.Link(
+        "See the fit on Projections", href=link("/projections", {"part": undated}), className="button primary"
+    )
+    rest = dcc.Link("Show the other parts", href=view.here(part=others), className="button")
+    return [
+        blocks.headline(
+            f"This page needs a calendar. {no_calendar(undated)}.",
+            "It takes records of when units were shipped or installed, and when they failed.",
+        ),
+        html.Div([fit, rest if view.snapshot.parts else None], className="form-actions"),
+    ]
 
 
 def _render(content: Callable[[View], Content], path: str, query: Query) -> Content:

@@ -6,8 +6,8 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
-from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.families import FAMILIES
 from fieldrel.stats.life import Fitter, NoEstimateError
@@ -72,9 +72,9 @@ def fit_all(
     return Fits(records, dict(sorted(fitted.items(), key=lambda item: item[1].aic)), refused)
 
 
-@remembered
-def fits(population: Population, sample: Sample, method: Method = "likelihood") -> Fits:
-    return fit_all(life_records(population, sample), method=method)
+@remembered_of_either
+def fits(subject: Subject, sample: Sample, method: Method = "likelihood") -> Fits:
+    return fit_all(life_records(subject, sample), method=method)
 
 
 def points_for(records: LifeRecords, fit: LifeFit) -> PlotPoints:
@@ -89,7 +89,7 @@ def fits_table(result: Fits) -> pd.DataFrame:
     numbers = ["mu", "sigma", "fraction", "loglik", "aic", "correlation"]
     details = ["se_mu", "se_sigma", "shape", "scale", "fraction_low", "fraction_high", "background_rate"]
     table = pd.DataFrame(rows, columns=["distribution", *numbers, "best", *details, "note"])
-    unit = "months" if result.records.month == 1 else "days"
+    unit = result.records.scale.unit if result.records.month == 1 else "days"
     return table.astype(dict.fromkeys(numbers + details, float)).assign(
         age_unit=unit, failures=round(result.records.data.failures)
     )
@@ -105,23 +105,24 @@ def _row(result: Fits, name: str, fit: LifeFit) -> dict[str, object]:
     row |= {"se_mu": fit.se[0], "se_sigma": fit.se[1], "scale": fit.scale}
     row |= {"shape": None if name.startswith("lognormal") else fit.shape}
     row |= dict(zip(("fraction_low", "fraction_high"), fit.fraction_bounds(), strict=True)) if fit.fraction else {}
-    return row | {"background_rate": fit.background and fit.background * 12 * result.records.month}
+    span = result.records.scale.column_span
+    return row | {"background_rate": fit.background and fit.background * span * result.records.month}
 
 
 def meaning(result: Fits, fit: LifeFit) -> str:
     """The shape in words."""
-    month, data = result.records.month, result.records.data
+    records, month, data = result.records, result.records.month, result.records.data
     if fit.fraction:
         nearly_all = np.exp(fit.mu + fit.sigma * FAMILIES[fit.distribution.partition("_")[0]].quantile(0.95)) / month
         low, high = map(float, fit.fraction_bounds())
         rest = (
-            f"The rest fail at a steady {percent(fit.background * 12 * month)} a year."
+            f"The rest fail at a steady {records.rate_in_words(fit.background)}."
             if fit.background
             else "The rest show no failures."
         )
         return (
             f"A weak {percent(fit.fraction)} of units ({percent(low)} to {percent(high)}) fail early, nearly all of "
-            f"them within {figure(nearly_all)} months. {rest}"
+            f"them within {figure(nearly_all)} {records.scale.unit}. {rest}"
         )
     if fit.distribution == "exponential":
         shown = (
@@ -129,7 +130,7 @@ def meaning(result: Fits, fit: LifeFit) -> str:
             if len(result.fitted) > 1
             else f"With {counted(data.failures, 'failure')}, age is assumed not to matter"
         )
-        return f"{shown}: units fail at a steady {percent(12 * month / fit.scale)} a year."
+        return f"{shown}: units fail at a steady {records.rate_in_words(1 / fit.scale)}."
     young, old = np.quantile(data.failure_ages, [0.1, 0.9], weights=data.failure_counts, method="inverted_cdf")
     change = fit.hazard(old) / fit.hazard(young)
     shape = "" if fit.distribution == "lognormal" else f" (shape {fit.shape:.2f})"

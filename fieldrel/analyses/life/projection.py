@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.life.age_scale import MONTHS, AgeScale, round_below
 from fieldrel.analyses.life.fits import FEWEST_FOR_A_SHAPE, NAMES, Fits, Method, fit_all, fits, meaning, points_for
+from fieldrel.analyses.life.life_tables import LifeTable, Subject, remembered_of_either
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
-from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.errors import NotFoundError
@@ -20,7 +22,7 @@ from fieldrel.stats.turnbull import turnbull_of
 from fieldrel.stats.weibayes import Weibayes, weibayes_of
 from fieldrel.wording import counted, figure, percent
 
-HORIZON_MONTHS = 60
+USUAL_AGE, USUAL_SPLIT, USUAL_FIRST = 36, 10, 6  # months
 FEWEST_AT_RISK = 20  # beyond the age that fewer units than this have reached, a curve is extrapolation
 DISAGREEMENT = 1.5
 CLOSE_AIC = 4
@@ -39,7 +41,9 @@ class Choice:
 @dataclass(frozen=True)
 class Projection(Result):
     name: str
-    observed_to: float  # months
+    scale: AgeScale
+    at: float  # the age that the verdict is about
+    observed_to: float
     rivals: dict[str, Floats]  # the other plausible models' fractions
     warning: str | None
 
@@ -55,15 +59,29 @@ def _model(result: Fits, choice: Choice) -> LifeFit | Weibayes:
 
 def _observed_to(records: LifeRecords) -> float:
     exits = np.where(np.isfinite(records.upper), records.upper, records.lower)
-    ages = np.unique(np.ceil(exits[records.count > 0] / records.month * 4) / 4)
-    at_risk = number_at_risk((ages - 0.25) * records.month + 1e-6, records.entry, exits, records.count)
-    return float(ages[at_risk >= min(FEWEST_AT_RISK, at_risk.max(initial=0) / 2)].max(initial=0))
+    step = records.scale.step
+    ages = np.unique(np.ceil(exits[records.count > 0] / records.month * 4 / step) / 4) * step
+    at_risk = number_at_risk((ages - step / 4) * records.month + 1e-6 * step, records.entry, exits, records.count)
+    well_seen = float(ages[at_risk >= min(FEWEST_AT_RISK, at_risk.max(initial=0) / 2)].max(initial=0))
+    # A life test is often of a few units, run until most have failed.
+    return (
+        well_seen
+        if records.scale == MONTHS
+        else float(records.upper[np.isfinite(records.upper)].max(initial=well_seen))
+    )
+
+
+def _typical_age(records: LifeRecords, share: float) -> float:
+    """For a life table: a round age that about this share of its failures, or else of its units, came before."""
+    data = records.data
+    ages, counts = (data.failure_ages, data.failure_counts) if data.failures else (records.lower, records.count)
+    return round_below(max(float(np.quantile(ages, share, weights=counts, method="inverted_cdf")), records.scale.step))
 
 
 def _observed(records: LifeRecords, model: LifeFit | Weibayes, months: Floats) -> Floats:
     """The nonparametric fraction. Where no unit was seen when young, it starts from the model's."""
     curve, start, ages = turnbull_of(records.data), records.entry[records.count > 0].min(), months * records.month
-    since_start = np.append(0, curve.cdf)[np.searchsorted(curve.upper, ages + 1e-9)]
+    since_start = np.append(0, curve.cdf)[np.searchsorted(curve.upper, ages + 1e-9, side="right")]
     # If the few units seen young all failed, the curve is stuck at 100% though others are still running.
     if (
         np.isinf(records.upper[records.count > 0]).any()
@@ -78,8 +96,8 @@ def _observed(records: LifeRecords, model: LifeFit | Weibayes, months: Floats) -
 def _table(
     records: LifeRecords, model: LifeFit | Weibayes, months: Floats, level: float, observed_to: float
 ) -> pd.DataFrame:
-    ages, year = months * records.month, 12 * records.month
-    before, youngest = np.maximum(months - 1, 0), records.entry[records.count > 0].min(initial=np.inf)
+    ages, span = months * records.month, records.scale.column_span * records.month
+    before, youngest = np.maximum(months - records.scale.step, 0), records.entry[records.count > 0].min(initial=np.inf)
     low, high = model.cdf_bounds(ages, level)
     fraction = model.cdf(ages) if isinstance(model, LifeFit) or model.failures else np.full(len(ages), np.nan)
     hazard = (
@@ -105,33 +123,37 @@ def _table(
             "fraction_low": low,
             "fraction_high": high,
             "observed": observed,
-            "hazard": hazard * year,
+            "hazard": hazard * span,
             "age_specific_rate": age_specific(fraction, model.cdf(before * records.month)),
             "observed_age_specific_rate": age_specific(observed, observed_before),
             "extrapolated": (months > observed_to) | (ages < youngest),
             "observed_age_months": observed_age,
+            "age_unit": records.scale.unit,
         }
     )
 
 
-@remembered
-def project(population: Population, choice: Choice, age: float | None = None) -> Projection:
-    result = fits(population, choice.sample, choice.method)
+@remembered_of_either
+def project(subject: Subject, choice: Choice, age: float | None = None) -> Projection:
+    result = fits(subject, choice.sample, choice.method)
     records, model = result.records, _model(result, choice)
-    observed_to, warranty = _observed_to(records), population.setting("warranty_months")
-    horizon = np.ceil(max(HORIZON_MONTHS, observed_to + 12, warranty or 0))
-    months = np.arange(1, horizon + 1) if age is None else np.array([age])
+    scale, observed_to = records.scale, _observed_to(records)
+    if isinstance(subject, LifeTable):
+        at, horizon = age or _typical_age(records, 0.9), scale.horizon
+    else:
+        warranty = subject.setting("warranty_months")
+        at, horizon = age or warranty or USUAL_AGE, max(scale.horizon, observed_to + 12, warranty or 0)
+    months = scale.steps_to(horizon) if age is None else np.array([age])
 
     def table_for(ages: Floats) -> pd.DataFrame:
         table = _table(records, model, ages, choice.level, observed_to)
         has_bounds = isinstance(model, LifeFit) and choice.method == "likelihood"
-        return _with_doubts(population, choice, table) if has_bounds else table
+        return _with_doubts(subject, choice, table) if has_bounds and isinstance(subject, Population) else table
 
     table = table_for(months)
 
-    at = age or warranty or 36
     row = table_for(np.array([at])).iloc[0]
-    title, by = choice.sample.title(population), f"by {at:g} months{' (an extrapolation)' * bool(row['extrapolated'])}"
+    title, by = choice.sample.title(subject), f"by {scale.words(at)}{' (an extrapolation)' * bool(row['extrapolated'])}"
     caveats = [f"Apart from this, {percent(records.install_failures)} fail during installation."] * bool(
         records.install_failures
     )
@@ -141,19 +163,25 @@ def project(population: Population, choice: Choice, age: float | None = None) ->
             f"With {counted(model.failures, 'failure')} no shape can be fitted, so a Weibull shape of "
             f"{model.shape:g} is assumed (Weibayes)."
         )
-        return Projection(table, verdict, (assumed, *caveats), "Weibayes", observed_to, {}, None)
+        return Projection(table, verdict, (assumed, *caveats), "Weibayes", scale, at, observed_to, {}, None)
     bounds = (
         f" ({percent(row['fraction_low'])} to {percent(row['fraction_high'])})" if choice.method == "likelihood" else ""
     )
     verdict = f"{percent(row['fraction'])} of {title}{bounds} will have failed {by}."
     rivals = {NAMES[fit.distribution]: fit.cdf(months * records.month) for fit in result.plausible if fit is not model}
     warning = (
-        _disagreement([model, *result.plausible], float(months[-1]), records.month)
-        if months[-1] > observed_to
-        else None
+        _disagreement([model, *result.plausible], float(months[-1]), records) if months[-1] > observed_to else None
     )
     return Projection(
-        table, verdict, (meaning(result, model), *caveats), NAMES[model.distribution], observed_to, rivals, warning
+        table,
+        verdict,
+        (meaning(result, model), *caveats),
+        NAMES[model.distribution],
+        scale,
+        at,
+        observed_to,
+        rivals,
+        warning,
     )
 
 
@@ -173,19 +201,19 @@ def _with_doubts(population: Population, choice: Choice, table: pd.DataFrame) ->
     return table.assign(fraction_low=low, fraction_high=np.minimum(high, 1))
 
 
-def _disagreement(models: list[LifeFit], months: float, month: float) -> str | None:
-    fractions = {NAMES[fit.distribution]: float(fit.cdf(months * month)) for fit in models}
+def _disagreement(models: list[LifeFit], age: float, records: LifeRecords) -> str | None:
+    fractions = {NAMES[fit.distribution]: float(fit.cdf(age * records.month)) for fit in models}
     least, most = min(fractions, key=fractions.__getitem__), max(fractions, key=fractions.__getitem__)
     if fractions[most] < DISAGREEMENT * fractions[least]:
         return None
     return (
-        f"The models disagree beyond the data. By {months:g} months: {percent(fractions[least])} ({least}) "
-        f"against {percent(fractions[most])} ({most}). The bounds hold only if the chosen model does."
+        f"The models disagree beyond the data. By {records.scale.words(age)}: {percent(fractions[least])} "
+        f"({least}) against {percent(fractions[most])} ({most}). The bounds hold only if the chosen model does."
     )
 
 
-def b_lives(population: Population, choice: Choice) -> pd.DataFrame:
-    result = fits(population, choice.sample, choice.method)
+def b_lives(subject: Subject, choice: Choice) -> pd.DataFrame:
+    result = fits(subject, choice.sample, choice.method)
     model, fractions, month = _model(result, choice), np.array(B_LIVES), result.records.month
     if isinstance(model, Weibayes):
         ages = np.outer([model.scale, *model.scale_bounds(choice.level)], (-np.log1p(-fractions)) ** (1 / model.shape))
@@ -194,7 +222,9 @@ def b_lives(population: Population, choice: Choice) -> pd.DataFrame:
     middle, low, high = np.where(np.isfinite(ages), ages / month, np.nan)
     names = [f"B{100 * fraction:g}" for fraction in fractions]
     columns = {"life": names, "fraction": fractions, "age_months": middle, "age_low": low, "age_high": high}
-    return pd.DataFrame(columns | {"extrapolated": ~(middle <= _observed_to(result.records))})
+    return pd.DataFrame(
+        columns | {"extrapolated": ~(middle <= _observed_to(result.records)), "age_unit": result.records.scale.unit}
+    )
 
 
 def plot_table(result: Fits) -> pd.DataFrame:
@@ -203,57 +233,70 @@ def plot_table(result: Fits) -> pd.DataFrame:
         points = points_for(result.records, fit)
         columns = (name, points.age / result.records.month, points.failures, points.fraction, fit.cdf(points.age))
         tables.append(pd.DataFrame(dict(zip(tables[0].columns, columns, strict=True))))
-    return pd.concat(tables[1:] or tables, ignore_index=True)
+    return pd.concat(tables[1:] or tables, ignore_index=True).assign(age_unit=result.records.scale.unit)
 
 
 @dataclass(frozen=True)
 class SplitFit(Result):
-    hazard: Floats  # a year, in the middle of each month of age, from the side that it is on
+    split: float
+    hazard: Floats  # as sentences give rates, in the middle of each step of age, from the side that it is on
 
 
-@remembered
-def split_fit(population: Population, sample: Sample, months: int) -> SplitFit:
-    records = life_records(population, sample)
-    age, year = months * records.month, 12 * records.month
-    middles = (np.arange(np.ceil(records.data.oldest / records.month)) + 0.5) * records.month
+@remembered_of_either
+def split_fit(subject: Subject, sample: Sample, split: float | None = None) -> SplitFit:
+    records = life_records(subject, sample)
+    split = split or (_typical_age(records, 0.6) if isinstance(subject, LifeTable) else USUAL_SPLIT)
+    scale, age = records.scale, split * records.month
+    middles = (scale.steps_to(records.data.oldest / records.month) - scale.step / 2) * records.month
     rows, words, hazard = [], [], np.full(len(middles), np.nan)
     for side, part, inside in (
         ("before", records.before(age), middles < age),
         ("after", records.after(age), middles > age),
     ):
         result, exposure = fit_all(part, ("weibull", "exponential")), part.data.exposure()
-        rate = float(ratio(part.data.failures * year, exposure))
+        rate = float(ratio(part.data.failures, exposure))
         shapes, trend = [np.nan] * 3, "unknown"
         if fit := result.fitted.get("weibull"):
             shapes = (fit.shape * np.exp(np.array([0, -1, 1]) * z_of(0.95) * fit.se[1] / fit.sigma)).tolist()
             trend = "rising" if shapes[1] > 1 else "falling" if shapes[2] < 1 else "flat"
-        hazard[inside] = fit.hazard(middles[inside]) * year if fit and trend != "flat" else rate
-        rows.append((side, months, round(part.data.failures), rate, *shapes, trend))
+        hazard[inside] = fit.hazard(middles[inside]) if fit and trend != "flat" else rate
+        in_column = float(ratio(part.data.failures * (scale.column_span * records.month), exposure))
+        rows.append((side, split, round(part.data.failures), in_column, *shapes, trend, scale.unit))
         plain = {"unknown": "has too few failures to show a trend", "flat": "is flat, as far as can be told"}
         said = plain.get(trend, f"is {trend} (shape {figure(shapes[0], 3)})")
         words.append(
-            f"{side.capitalize()} {months} months the rate {said}, and averages {percent(rate)} a year."
+            f"{side.capitalize()} {scale.words(split)} the rate {said}, and averages {records.rate_in_words(rate)}."
             if exposure > 0
-            else f"No unit has been observed {side} {months} months."
+            else f"No unit has been observed {side} {scale.words(split)}."
         )
-    columns = ["side", "split_months", "failures", "rate", "shape", "shape_low", "shape_high", "trend"]
-    return SplitFit(pd.DataFrame(rows, columns=columns), " ".join(words), (), hazard)
+    columns = ["side", "split_months", "failures", "rate", "shape", "shape_low", "shape_high", "trend", "age_unit"]
+    return SplitFit(
+        pd.DataFrame(rows, columns=columns), " ".join(words), (), split, hazard * scale.spoken_span * records.month
+    )
 
 
-@remembered
-def early_fit(population: Population, choice: Choice, first: int) -> Result:
-    records = life_records(population, choice.sample)
+def usual_first(subject: Subject, sample: Sample) -> float:
+    return _typical_age(life_records(subject, sample), 0.6) if isinstance(subject, LifeTable) else USUAL_FIRST
+
+
+@remembered_of_either
+def early_fit(subject: Subject, choice: Choice, first: float | None = None) -> Result:
+    records = life_records(subject, choice.sample)
+    first, scale = first or usual_first(subject, choice.sample), records.scale
     early = fit_all(records.before(first * records.month), method=choice.method)
     model, observed_to = _model(early, choice), _observed_to(records)
-    table = _table(records, model, np.arange(1.0, max(int(observed_to), first) + 1), choice.level, first)
+    reach = first if scale == MONTHS else min(first, scale.horizon)
+    ages = scale.steps_to(max(observed_to // scale.step * scale.step, reach))
+    table = _table(records, model, ages, choice.level, first)
     table = table.drop(columns=["hazard", "age_specific_rate", "observed_age_specific_rate"])
     seen = table[table["extrapolated"] & table["observed"].notna()]
     if not len(seen):
-        return Result(table, f"Too few units are older than {first} months to check a fit on those months against.", ())
+        verdict = f"Too few units are older than {scale.words(first)} to check a fit on those {scale.unit} against."
+        return Result(table, verdict, ())
     row, name = seen.iloc[-1], NAMES[model.distribution] if isinstance(model, LifeFit) else "Weibayes"
     said = f"at most {percent(row['fraction_high'])}" if np.isnan(row["fraction"]) else percent(row["fraction"])
     verdict = (
-        f"A fit on the first {first} months ({name}) gives {said} by {row['age_months']:g} months. What happened: "
-        f"{percent(row['observed'])}."
+        f"A fit on the first {scale.words(first)} ({name}) gives {said} by {scale.words(row['age_months'])}. "
+        f"What happened: {percent(row['observed'])}."
     )
     return Result(table, verdict, ())

@@ -1,4 +1,4 @@
-"""A population's lives as the rows that a life distribution is fitted to, on either clock."""
+"""The rows that a life distribution is fitted to: a population's lives on either clock, or a life table."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,15 +6,18 @@ from typing import Literal
 
 import numpy as np
 
+from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
+from fieldrel.analyses.life.life_tables import LifeTable, Subject, no_calendar, remembered_of_either
 from fieldrel.analyses.population.ages import operating_ages
 from fieldrel.analyses.population.cohort_grid import cohort_grid
-from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import DAYS_PER_MONTH, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.codes import Outcome
 from fieldrel.stats.life_data import LifeData
+from fieldrel.wording import percent
 
 Clock = Literal["operating", "ship"]
 Returns = Literal["interval", "exact"]
@@ -32,8 +35,8 @@ class Sample:
     def clock_of(self, population: Population) -> Clock:
         return "ship" if population.counts_only else "operating" if self.repeats else self.clock
 
-    def title(self, population: Population) -> str:
-        return population.title + ("" if self.ship_month is None else f" shipped in {month_name(self.ship_month)}")
+    def title(self, subject: Subject) -> str:
+        return subject.title + ("" if self.ship_month is None else f" shipped in {month_name(self.ship_month)}")
 
 
 @dataclass(frozen=True)
@@ -42,13 +45,18 @@ class LifeRecords:
     upper: Floats
     count: Floats
     entry: Floats
-    month: float  # its length on this clock
+    month: float  # the length on this clock of a month or, in a life table, of its own unit
     install_failures: float = 0.0  # as a fraction of the units installed; on the ship clock they are failures
     newest_age: float = 0.0  # on the ship clock, that of a lot at the end of its ship month
+    scale: AgeScale = MONTHS
 
     @cached_property
     def data(self) -> LifeData:
         return LifeData.of(self.lower, self.upper, self.count, self.entry)
+
+    def rate_in_words(self, rate: float) -> str:
+        """`rate` is for one unit of this clock."""
+        return f"{percent(rate * self.scale.spoken_span * self.month)} {self.scale.per}"
 
     def before(self, age: float) -> "LifeRecords":
         """With the later lives censored there."""
@@ -61,11 +69,23 @@ class LifeRecords:
         return self._with(self.lower, self.upper, np.maximum(self.entry, age), kept)
 
     def _with(self, lower: Floats, upper: Floats, entry: Floats, kept: Bools) -> "LifeRecords":
-        return LifeRecords(lower[kept], upper[kept], self.count[kept], entry[kept], self.month)
+        return LifeRecords(lower[kept], upper[kept], self.count[kept], entry[kept], self.month, scale=self.scale)
 
 
-@remembered
-def life_records(population: Population, sample: Sample) -> LifeRecords:
+@remembered_of_either
+def life_records(subject: Subject, sample: Sample) -> LifeRecords:
+    return _of_table(subject, sample) if isinstance(subject, LifeTable) else _of_population(subject, sample)
+
+
+def _of_table(table: LifeTable, sample: Sample) -> LifeRecords:
+    if sample.ship_month is not None:
+        raise NotFoundError(f"{no_calendar([table.name])}, so it has no ship months.")
+    lower, upper, count, entry = table.rows[["lower", "upper", "count", "entry"]].to_numpy(float).T
+    ages = table.whole[["lower", "upper"]].to_numpy(float)
+    return LifeRecords(lower, upper, count, entry, 1.0, scale=AgeScale.of_ages(table.unit, ages[np.isfinite(ages)]))
+
+
+def _of_population(population: Population, sample: Sample) -> LifeRecords:
     if sample.ship_month is not None and sample.ship_month not in cohort_grid(population).ship_months:
         raise NotFoundError(f"{population.title} has no units shipped in {month_name(sample.ship_month)}.")
     return (_on_ship_clock if sample.clock_of(population) == "ship" else _on_operating_clock)(population, sample)

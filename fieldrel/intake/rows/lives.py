@@ -1,29 +1,163 @@
 """From the rows of a life table to the warehouse's records."""
 
+import dataclasses
+from collections import Counter
+
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.arrays import Bools, Floats
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.layout import Choices, Layout
-from fieldrel.intake.rows.rows import Rows
+from fieldrel.intake.layouts.life_words import (
+    FAILURE_COUNT_HEADINGS,
+    ONE_IS_WORKING,
+    OPEN_ENDS,
+    SURVIVOR_COUNT_HEADINGS,
+    Status,
+    age_heading,
+)
+from fieldrel.intake.layouts.lives import AGE_COLUMNS
+from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.limits import MAX_KEY_LENGTH
+from fieldrel.intake.rows.life_statuses import Statuses, StatusReader
+from fieldrel.intake.rows.rows import Rows, is_true
 from fieldrel.intake.rows.shaping import parse_columns
-from fieldrel.records import LIVES, TEXT
+from fieldrel.intake.synonyms import normalised
+from fieldrel.records import COUNT, LIVES, TEXT
 from fieldrel.warehouse.delivery import Source
+from fieldrel.wording import counted, listed
+
+_LABELS = dataclasses.replace(KINDS["lives"], columns=("reason", "part_number"))
 
 
 class LifeShaper:
     def __init__(self, source: Source, layout: Layout, part: str, choices: Choices) -> None:
-        self.source, self.layout, self.part, self.choices = source, layout, part, choices
+        self.source, self.layout, self.part = source, layout, part
+        self.headings = {name: layout.headings[position] for name, position in layout.positions.items()}
+        said = [each for name in AGE_COLUMNS if (each := age_heading(self.headings.get(name, "")))]
+        self.says_failure = any(each.says_failure for each in said)
+        self.stated_unit = " ".join((choices.age_unit or "").split()) or None
+        self.headed_units = list(dict.fromkeys(each.unit for each in said if each.unit))
+        self.unit = next(iter(self.headed_units), self.stated_unit)
+        left_out = set(map(normalised, (*choices.drop, *choices.ignored)))
+        self.dropped = [p for p, heading in enumerate(layout.headings) if normalised(heading) in left_out]
+        self.statuses = StatusReader(choices.actions)
+        self.units: Counter[str] = Counter()
+        self.failures_set_aside = 0
+        if len(self.headed_units) > 1:
+            raise ChartError(f"its ages are headed in {listed(self.headed_units)}. Write them all in one unit.")
+
+    def _refuse_counts_side_by_side(self, rows: Rows) -> None:
+        """A row that counts both failures and survivors would be read as only one of them."""
+        counts_failures = normalised(self._heading("count")) in FAILURE_COUNT_HEADINGS
+        for position, heading in enumerate(self.layout.headings):
+            is_settled = position in self.dropped or (
+                position in self.layout.positions.values() and not counts_failures
+            )
+            if (
+                not is_settled
+                and normalised(heading) in SURVIVOR_COUNT_HEADINGS | ONE_IS_WORKING
+                and (
+                    counts_failures or is_true(pc.match_substring_regex(rows.text(position), r"^([2-9]|[1-9]\d)")).any()
+                )
+            ):
+                raise ChartError(
+                    f"'{heading}' seems to count units, which would be lost. Write the failures and the survivors of "
+                    "an age as two rows, with the columns Age, Status (F or S) and Count."
+                )
 
     def parse(self, rows: Rows) -> pa.Table:
-        columns = parse_columns(rows, KINDS["lives"], self.part)
-        if "age" in columns:
-            age = columns.pop("age")
-            columns |= {"age_from": age, "age_to": pc.if_else(columns.pop("failed"), age, None)}
-        return pa.table(columns | {"age_unit": pa.repeat(pa.scalar(self.choices.age_unit, TEXT), len(rows.bad))})
+        self._refuse_counts_side_by_side(rows)
+        age, end, start, entry, count = (self._numbers(rows, name) for name in (*AGE_COLUMNS, "count"))
+        last = np.where(np.isnan(end), age, end)
+        ends = self._heading("age", "age_to")
+        rows.blame(pa.array(np.isnan(last) & np.isnan(start)), ends, "is blank, and a row needs an age")
+        statuses = self._statuses(rows, has_end=~np.isnan(last))
+        failed: Bools = (statuses == Status.FAILED) | (statuses == Status.FAILED_BEFORE)
+        # With no start, an age is exact, and the end of an interval is the first look at a unit that had failed.
+        is_before = (statuses == Status.FAILED_BEFORE) | np.isnan(age)
+        since = np.where(np.isnan(start), np.where(is_before, np.nan_to_num(entry), age), start)
+        lower = np.where(failed, since, np.where(np.isnan(last), start, last))
+        for wrong, heading, cause in (
+            (failed & np.isnan(last), ends, "is blank, but the unit failed"),
+            (last < start, self._heading("age_to", "age"), f"is below '{self._heading('age_from')}'"),
+            (entry > np.fmin(lower, last), self._heading("entry"), "is after the age at which the unit was seen"),
+            (failed & (last == 0), ends, "is 0, and no life model has a failure at age 0; give it an age above 0"),
+        ):
+            rows.blame(pa.array(wrong), heading, cause)
+        if "count" in self.headings and (np.isnan(count) & ~rows.bad).any():
+            self.statuses.notes[f"A row with no '{self.headings['count']}' is one unit."] = None
+        count = np.nan_to_num(count, nan=1)
+        if self.headings.keys() & {"failed", "reason"}:  # or a line of a footer would count
+            self.failures_set_aside += int(count[failed & rows.bad].sum())
+        columns = parse_columns(rows, _LABELS, self.part)
+        if "reason" in columns:
+            columns["reason"] = pc.if_else(failed, pc.utf8_slice_codeunits(columns["reason"], 0, MAX_KEY_LENGTH), None)
+        columns |= {"age_from": pa.array(lower), "age_to": pa.array(last, mask=~failed)}
+        columns |= {"count": pa.array(count).cast(COUNT), "entry": pa.array(entry, from_pandas=True)}
+        return pa.table(columns | {"age_unit": pa.repeat(pa.scalar(self.unit, TEXT), len(lower))})
+
+    def _heading(self, *columns: str) -> str:
+        return next((self.headings[name] for name in columns if name in self.headings), "")
+
+    def _numbers(self, rows: Rows, column: str) -> Floats:
+        """NaN for a blank, and for what Minitab, JMP and R write for an open end."""
+        if (position := self.layout.positions.get(column)) is None:
+            return np.full(len(rows.bad), np.nan)
+        values = rows.parse(column, position, vital=False)
+        is_open = pc.is_in(pc.utf8_lower(rows.text(position)), pa.array(sorted(OPEN_ENDS)))
+        rows.insist(column, pc.invert(is_open))
+        rows.unread.pop(position, None)
+        return values.to_numpy(zero_copy_only=False).astype(float)
+
+    def _statuses(self, rows: Rows, has_end: Bools) -> Statuses:
+        positions = self.layout.positions
+        if "failed" in positions:
+            return self.statuses.of_statuses(rows, positions["failed"])
+        by_end = np.where(has_end, np.array(Status.FAILED), np.array(Status.WORKING))
+        if "reason" not in positions:
+            return by_end
+        is_sure = self.says_failure or bool(np.any(~has_end & ~rows.bad))
+        return np.where(has_end, self.statuses.of_modes(rows, positions["reason"], blank_is_failure=is_sure), by_end)
 
     def keep(self, table: pa.Table) -> None:
+        count, failed = table["count"].to_numpy(), is_true(pc.is_valid(table["age_to"]))
+        for name, chosen in {
+            "failed": failed,
+            "working": ~failed,
+            "between": is_true(pc.less(table["age_from"], table["age_to"])),
+            "late": is_true(pc.greater(table["entry"], 0)),
+        }.items():
+            self.units[name] += int(count[chosen].sum())
         self.source.add(LIVES, table)
 
     def finish(self) -> None:
-        """Each row stands by itself."""
+        self.source.notes += [*self._summary(), *self.statuses.notes, *self._unit_notes()]
+
+    def _summary(self) -> list[str]:
+        failed, working, between, late = (self.units[name] for name in ("failed", "working", "between", "late"))
+        notes = [
+            f"A life table of {counted(failed + working, 'unit')}{f', in {self.unit}' * bool(self.unit)}: "
+            f"{failed:,} failed and {working:,} had not."
+            + f" Of the failures, {between:,} are known only to lie between two ages." * bool(between)
+            + f" {counted(late, 'unit')} came under watch late, at the age under '{self._heading('entry')}'."
+            * bool(late)
+        ]
+        if failed and not working and "failed" not in self.headings:
+            notes.append(
+                "Nothing marks a survivor, so all count as failures. If other units are still working, add them with "
+                "a status column, or life will look too short."
+            )
+        if self.failures_set_aside:
+            notes.append(f"The rows set aside hold {counted(self.failures_set_aside, 'failure')}.")
+        return notes
+
+    def _unit_notes(self) -> list[str]:
+        if self.unit is None:
+            return ["No heading names the unit of age. Give --age-unit, such as hours."]
+        stated = age_heading(self.stated_unit or "")
+        if self.stated_unit and self.unit not in (self.stated_unit, stated and stated.unit):
+            return [f"Its heading says {self.unit}, so the unit that was given, {self.stated_unit}, does not apply."]
+        return []

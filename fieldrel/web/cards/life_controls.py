@@ -1,10 +1,14 @@
-"""Controls that the Projections and Spares pages share."""
+"""Controls that choose the lives that a model is fitted to."""
 
 from typing import Any
 
+from fieldrel.analyses.life.life_tables import LifeTable
+from fieldrel.analyses.population.selection import filter_key
 from fieldrel.tables.life import SampleOptions
 from fieldrel.web.view import View
 from fieldrel.web.widgets import controls
+
+_MOST_VALUES = 300
 
 
 def clock_controls(view: View, options: SampleOptions) -> list[Any]:
@@ -16,3 +20,14 @@ def clock_controls(view: View, options: SampleOptions) -> list[Any]:
         None if view.subject.counts_only else clock,
         returns if options.sample.clock_of(view.subject) == "ship" else None,
     ]
+
+
+def life_table_controls(table: LifeTable) -> list[Any]:
+    """One for its modes, and one for each of its own columns."""
+
+    def control(dimension: str) -> Any:
+        label = "Failure mode" if dimension == "reason" else dimension.replace("_", " ").capitalize()
+        names = {"": "All"} | {value: value for value in table.values(dimension)[:_MOST_VALUES]}
+        return controls.choice(filter_key(dimension), label, names, " or ".join(table.selection.values(dimension)))
+
+    return [control(dimension) for dimension in table.dimensions]

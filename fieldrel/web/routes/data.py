@@ -1,5 +1,6 @@
 """The Data page's writes and downloads. A write answers with the address to go to next."""
 
+import hashlib
 import io
 import json
 import queue
@@ -38,7 +39,7 @@ def lead_to_the_first_import() -> Any:
         return None
     try:
         with app_state().warehouse.snapshot() as snapshot:
-            return None if snapshot.parts else flask.redirect(link("/data"))
+            return None if snapshot.parts or snapshot.life_parts else flask.redirect(link("/data"))
     except UserError:  # the page says what is wrong
         return None
 
@@ -59,6 +60,10 @@ def upload() -> Any:
             message = f"{name} is over the upload limit of {limit:,} MB. Zip it, or load it with `fieldrel import`."
             return flask.jsonify(error=message), 413
         file.seek(0)
+        if "pasted" in request.args:
+            # A table with no part column is named after its file, and replaces an earlier one of that name.
+            name = f"Pasted table {hashlib.file_digest(file, 'sha256').hexdigest()[:6].upper()}.tsv"
+            file.seek(0)
         return flask.jsonify(upload=save_upload(app_state().warehouse, name, file))
 
 

@@ -1,0 +1,54 @@
+"""The unit in which ages are shown, and how finely."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.arrays import Floats
+
+_MOST_STEPS = 60
+_BEYOND_THE_OLDEST = 1.5
+_ROUND = (1, 2, 5, 10)
+
+
+def _round_numbers(near: float) -> list[float]:
+    return [float(f"{digit}e{math.floor(math.log10(near))}") for digit in _ROUND]
+
+
+def round_below(age: float) -> float:
+    return max(each for each in _round_numbers(age) if each <= age * (1 + 1e-9))
+
+
+@dataclass(frozen=True)
+class AgeScale:
+    """The defaults are those of the calendar."""
+
+    unit: str = "months"
+    step: float = 1.0  # from one row of a projection to the next
+    horizon: float = 60.0
+    column_span: float = 12.0  # tables give rates for so many units of age
+    spoken_span: float = 12.0  # and sentences and charts for so many
+    per: str = "a year"
+
+    @classmethod
+    def of_ages(cls, unit: str, ages: Floats) -> "AgeScale":
+        oldest = float(ages.max(initial=0)) or 1.0
+        reach = _BEYOND_THE_OLDEST * oldest
+        step = min(each for each in _round_numbers(reach / _MOST_STEPS) if each >= reach / _MOST_STEPS)
+        # Between whole ages nothing can have been observed.
+        step = max(step, 1.0) if np.all(ages % 1 == 0) else step
+        span = 10.0 ** math.floor(math.log10(max(oldest / 5, step)))
+        per = f"per {unit.removesuffix('s')}" if span == 1 else f"per {span:,.12g} {unit}"
+        return cls(unit, step, math.ceil(reach / step) * step, 1.0, span, per)
+
+    def words(self, age: float) -> str:
+        return f"{age:,.12g} {self.unit}"
+
+    def steps_to(self, age: float) -> Floats:
+        """The last is at or just beyond `age`."""
+        steps = math.ceil(age / self.step - 1e-9)
+        return np.round(np.linspace(self.step, steps * self.step, steps), 12)
+
+
+MONTHS = AgeScale()

@@ -1,0 +1,203 @@
+"""Imported life tables, which have ages but no calendar, narrowed by a selection."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Concatenate, ParamSpec, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.population.population import Population, populations, remembered
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.errors import NotFoundError
+from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.own_columns import OWN, together
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import counted, listed
+
+P = ParamSpec("P")
+T = TypeVar("T")
+NO_UNIT = "time units"
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    """A light handle, as a `Population` is."""
+
+    snapshot: Snapshot
+    name: str
+    selection: Selection  # with exactly its own parts
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.selection.segment})" if self.selection.segment else self.name
+
+    @property
+    def unit(self) -> str:
+        return _unit_of(self.snapshot, self.selection.parts[0])
+
+    @property
+    def whole(self) -> pd.DataFrame:
+        parts = self.selection.parts
+        return self.snapshot.cached(("life rows", parts), lambda: _read(self.snapshot, parts))
+
+    @functools.cached_property
+    def rows(self) -> pd.DataFrame:
+        """A unit that failed for another reason than the chosen ones is known to have lasted until then."""
+        rows = self.whole
+        for dimension, values in self.selection.where:
+            if dimension not in self.dimensions:
+                raise NotFoundError(
+                    f"The life table {self.name} has no column '{dimension}'. It can be narrowed by: "
+                    f"{listed(self.dimensions) or 'nothing'}."
+                )
+            known = {_alike(value): value for value in self.values(dimension)}
+            for value in (value for value in values if _alike(value) not in known):
+                raise NotFoundError(
+                    f"No row of {self.name} has the {dimension} '{value}'. "
+                    f"There are: {listed(known.values(), most=10)}."
+                )
+            chosen = rows[OWN + dimension].isin([known[_alike(value)] for value in values])
+            rows = rows.assign(upper=rows["upper"].where(chosen, np.inf)) if dimension == "reason" else rows[chosen]
+        if not len(rows):
+            raise NotFoundError(f"The life table {self.title} has no units.")
+        return rows
+
+    @property
+    def dimensions(self) -> list[str]:
+        names = [name.removeprefix(OWN) for name in self.whole.columns if name.startswith(OWN)]
+        return [name for name in names if set(self.values(name)) - {NOT_RECORDED}]
+
+    def values(self, dimension: str) -> list[str]:
+        return sorted(self.whole[OWN + dimension].dropna().unique())
+
+    def facts(self) -> list[str]:
+        units, failures = self.rows["count"].sum(), _failures(self.rows)
+        notes = [f"A life table of {counted(units, 'unit')} with {counted(failures, 'failure')}."]
+        if reasons := self.selection.values("reason"):
+            notes.append("Units that failed for other reasons count as survivors up to that age.")
+            if NOT_RECORDED not in reasons and NOT_RECORDED in self.values("reason"):
+                notes.append("Some failures have no recorded reason, so the true fraction may be higher.")
+        elif "reason" in self.dimensions and len(modes := self.values("reason")) > 1:
+            notes.append(
+                f"It mixes the modes {listed(modes, most=4)}, which may age differently: choose one to fit it."
+            )
+        if self.unit == NO_UNIT:
+            notes.append("Its unit of age was not named when it was imported.")
+        return notes
+
+
+Subject = Population | LifeTable  # of a life model
+
+
+def remembered_of_either(analysis: Callable[Concatenate[Subject, P], T]) -> Callable[Concatenate[Subject, P], T]:
+    """A life table has all that `remembered` reads, and never the name of a population with the same parts."""
+    return cast("Callable[Concatenate[Subject, P], T]", remembered(analysis))
+
+
+def _alike(text: str) -> str:
+    return "".join(text.casefold().split())
+
+
+def _failures(rows: pd.DataFrame) -> int:
+    return int(rows["count"][np.isfinite(rows["upper"])].sum())
+
+
+def _unit_of(snapshot: Snapshot, part: str) -> str:
+    return snapshot.life_table(part)["age_unit"][0].as_py() or NO_UNIT
+
+
+def _read(snapshot: Snapshot, parts: Iterable[str]) -> pd.DataFrame:
+    stored = together(map(snapshot.life_table, parts)).to_pandas().rename(columns={"reason": f"{OWN}reason"})
+    rows = pd.DataFrame(
+        {
+            "lower": stored["age_from"],
+            "upper": stored["age_to"].fillna(np.inf),
+            "count": stored["count"].fillna(1).astype(float),
+            "entry": stored["entry"].fillna(0),
+        }
+    )
+    for name in (name for name in stored.columns if name.startswith(OWN)):
+        labels = stored[name].astype(object).fillna(NOT_RECORDED)
+        # Of the spellings that differ only in case or spacing, the commonest stands for all.
+        counts = labels.value_counts().sort_index().sort_values(ascending=False, kind="stable")
+        usual = {_alike(text): text for text in reversed(counts.index)}
+        rows[name] = labels.map({text: usual[_alike(text)] for text in counts.index})
+    rows[f"{OWN}reason"] = rows[f"{OWN}reason"].where(np.isfinite(rows["upper"]))
+    return rows[rows["count"] > 0]
+
+
+def without_a_calendar(snapshot: Snapshot, parts: Iterable[str]) -> list[str]:
+    """Those that have a life table and nothing else."""
+    dated = {*snapshot.parts, *snapshot.system_parts}
+    return [name for name in parts if name in snapshot.life_parts and name not in dated]
+
+
+def no_calendar(parts: list[str]) -> str:
+    what = "is a life table" if len(parts) == 1 else "are life tables"
+    return f"{listed(parts, most=3)} {what}, with ages but no dates"
+
+
+def on_the_calendar(snapshot: Snapshot, selection: Selection) -> Selection | None:
+    """Without the parts that have only a life table. None where no part is left."""
+    parts = tuple(name for name in selection.parts if name in snapshot.parts or name not in snapshot.life_parts)
+    is_empty = not parts if selection.parts else not snapshot.parts
+    return None if is_empty and snapshot.life_parts else dataclasses.replace(selection, parts=parts)
+
+
+def life_tables(snapshot: Snapshot, selection: Selection) -> list[LifeTable]:
+    """One for each chosen part that has one or, where they are pooled, for each unit of age."""
+    families, groups = selection.values("family"), dict[str, list[str]]()
+    for part in selection.parts or snapshot.life_parts:
+        if part in snapshot.life_parts and (not families or snapshot.settings[part].family in families):
+            groups.setdefault(_unit_of(snapshot, part) if selection.pool else part, []).append(part)
+    own = selection.with_values("family")
+    return [
+        LifeTable(
+            snapshot,
+            listed(parts, most=3) + " (life table)" * any(part in snapshot.parts for part in parts),
+            dataclasses.replace(own, parts=tuple(parts), pool=len(parts) > 1),
+        )
+        for parts in groups.values()
+    ]
+
+
+def subjects(
+    snapshot: Snapshot,
+    selection: Selection,
+    dated: Callable[[Snapshot, Selection], list[Population]] = populations,
+) -> list[Subject]:
+    """The populations, then the life tables. What a filter does not apply to is left out, unless all would be."""
+    if not snapshot.life_parts:
+        return [*dated(snapshot, selection)]
+    known = sorted({*snapshot.parts, *snapshot.life_parts})
+    for part in (part for part in selection.parts if part not in known):
+        raise NotFoundError(f"No records have the part '{part}'. There are: {listed(known, most=10)}.")
+    found: list[Subject] = []
+    missing, calendar = [], on_the_calendar(snapshot, selection)
+    try:
+        found += dated(snapshot, calendar) if calendar else []
+    except NotFoundError as error:
+        missing.append(str(error))
+    for table in life_tables(snapshot, selection):
+        try:
+            if selection.as_of is not None:
+                raise NotFoundError(f"{no_calendar([table.name])}, so it cannot be shown as of a month.")
+            found += [table] * bool(len(table.rows))
+        except NotFoundError as error:
+            missing.append(str(error))
+    if not found and (missing or not calendar):
+        raise NotFoundError(" ".join(missing[:3]) or "No life table matches this selection.")
+    return found
+
+
+def summary(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    """Of the chosen parts' life tables, each as a whole."""
+    rows = [
+        (table.selection.parts[0], int(whole["count"].sum()), _failures(whole), whole["lower"].max(), table.unit)
+        for table in life_tables(snapshot, dataclasses.replace(selection, pool=False))
+        for whole in [table.whole]
+    ]
+    return pd.DataFrame(rows, columns=["part", "units", "failures", "oldest", "age_unit"])
