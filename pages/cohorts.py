@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from fieldrel.analyses.cohorts.ship_months import cohorts, is_untraceable, ship_months
+from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
+from fieldrel.analyses.population.cohort_grid import is_untraceable
 from fieldrel.analyses.population.far_dates import charted
 from fieldrel.charts import cohorts as charts
 from fieldrel.tables.cohorts import CohortsOptions

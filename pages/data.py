@@ -38,7 +38,7 @@ def content(view: View) -> Content:
     if not snapshot.parts and not snapshot.life_parts:
         first = blocks.headline(
             "Load your first file.",
-            "One row per unit is enough: serial number, part, ship or install date, and the date if it failed.",
+            "Quantities shipped by month and a log of returns are enough. So is a row for each unit, or a chart.",
         )
         return [first, outcome(view, imports), upload(open_templates=True), history(view, imports) if imports else None]
     top, tables = [blocks.headline(holdings(view)), outcome(view, imports)], life_table_list(view)
@@ -66,7 +66,7 @@ def holdings(view: View) -> str:
     held = [counted(len(snapshot.life_parts), "life table")] if snapshot.life_parts else []
     if snapshot.parts:
         held.insert(
-            0, f"{counted(len(snapshot.parts), 'part')}, with data through {date_of(snapshot.through):%d %B %Y}"
+            0, f"{counted(len(snapshot.listed_parts), 'part')}, with data through {date_of(snapshot.through):%d %B %Y}"
         )
     return f"The warehouse holds {', and '.join(held)}."
 

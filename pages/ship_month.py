@@ -6,8 +6,8 @@ from dash import html
 
 from fieldrel.analyses.cohorts import one_ship_month
 from fieldrel.analyses.cohorts.drivers import drivers, units_in_service
-from fieldrel.analyses.cohorts.ship_months import is_untraceable, ship_months
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.cohorts.ship_months import ship_months
+from fieldrel.analyses.population.cohort_grid import cohort_grid, is_untraceable
 from fieldrel.analyses.population.units import failed_units
 from fieldrel.charts.cohorts import against_others_chart, split_chart
 from fieldrel.dates import month_key, month_name

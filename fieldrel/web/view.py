@@ -19,7 +19,6 @@ from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Query, Selection
 from fieldrel.charts.theme import Figure, with_notes
 from fieldrel.dates import date_of
-from fieldrel.dimensions import DIMENSIONS, PROMINENT
 from fieldrel.errors import EmptyWarehouseError, NotFoundError, UserError, WarehouseUnavailableError
 from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot
@@ -97,7 +96,7 @@ class View:
 
     def headline(self, verdict: str, detail: str = "", caveats: Sequence[str] = ()) -> Any:
         facts = [f"Data through {date_of(self.subject.through):%d %B %Y}."]
-        if not (self.selection.parts or self.selection.values("family")) and len(self.snapshot.parts) > 1:
+        if not (self.selection.parts or self.selection.values("family")) and len(self.snapshot.listed_parts) > 1:
             facts.append("No part is chosen, so this is the one that heads the overview.")
         own, others = footing(self.subject), [footing(each) for each in self.subjects if each is not self.subject]
         asked = tuple(each.question for each in own.doubts)
@@ -196,10 +195,4 @@ def _render(content: Callable[[View], Content], path: str, query: Query) -> Cont
 def _banners(view: View) -> list[Any]:
     banners = [blocks.notice(view.snapshot.label, "info")] if view.snapshot.label else []
     banners += [blocks.notice(warning, "warning") for warning in data_warnings(view.snapshot, view.selection)]
-    for dimension in (name for name in DIMENSIONS if name not in PROMINENT):  # the bar has no control for these
-        if values := view.selection.values(dimension):
-            remove = dcc.Link("Remove this filter", href=view.here(**{dimension: None}))
-            banners.append(
-                blocks.notice([f"Only {dimension.replace('_', ' ')} {' or '.join(values)}. ", remove], "info")
-            )
     return banners

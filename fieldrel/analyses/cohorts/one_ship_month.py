@@ -3,8 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.cohorts.ship_months import cohort_caveats, is_untraceable, ship_months
-from fieldrel.analyses.population.cohort_grid import CohortGrid, cohort_grid, failures_by_age, grid_within
+from fieldrel.analyses.cohorts.ship_months import cohort_caveats, ship_months
+from fieldrel.analyses.population.cohort_grid import (
+    CohortGrid,
+    cohort_grid,
+    failures_by_age,
+    grid_within,
+    is_untraceable,
+)
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Bools, Floats

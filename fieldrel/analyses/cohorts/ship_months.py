@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.cohort_grid import cohort_grid, is_untraceable
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import filling_in_note
@@ -44,10 +44,6 @@ def cohorts(population: Population, basis: Basis = "at_risk") -> Result:
         }
     )
     return Result(table, ship_months(population).verdict, tuple(cohort_caveats(population)))
-
-
-def is_untraceable(population: Population) -> bool:
-    return any(gaps.tracing for gaps in population.gaps) and not cohort_grid(population).observed.any()
 
 
 def cohort_caveats(population: Population) -> list[str]:

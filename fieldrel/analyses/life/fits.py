@@ -8,6 +8,8 @@ import pandas as pd
 
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
+from fieldrel.analyses.population.cohort_grid import is_untraceable
+from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.families import FAMILIES
 from fieldrel.stats.life import Fitter, NoEstimateError
@@ -74,6 +76,10 @@ def fit_all(
 
 @remembered_of_either
 def fits(subject: Subject, sample: Sample, method: Method = "likelihood") -> Fits:
+    if isinstance(subject, Population) and is_untraceable(subject):
+        raise NotFoundError(
+            f"The returns of {subject.title} have no ship dates, so the ages at which units fail are unknown."
+        )
     return fit_all(life_records(subject, sample), method=method)
 
 

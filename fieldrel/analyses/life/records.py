@@ -33,7 +33,7 @@ class Sample:
     repeats: bool = False  # a repaired unit stays at risk, so the fitted hazard is the rate of all its failures
 
     def clock_of(self, population: Population) -> Clock:
-        return "ship" if population.counts_only else "operating" if self.repeats else self.clock
+        return "ship" if population.has_counts else "operating" if self.repeats else self.clock
 
     def title(self, subject: Subject) -> str:
         return subject.title + ("" if self.ship_month is None else f" shipped in {month_name(self.ship_month)}")

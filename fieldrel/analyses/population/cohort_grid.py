@@ -101,3 +101,8 @@ def cohort_grid(population: Population) -> CohortGrid:
     # With counts, nobody at risk means that the chart has stopped following the ship month.
     observed = (grid.at_risk if population.counts_only else grid.joined * grid.watched + grid.failures) >= 0.5
     return CohortGrid(**vars(grid), ship_months=months, observed=observed)
+
+
+def is_untraceable(population: Population) -> bool:
+    """Whether no return has a ship date."""
+    return any(gaps.tracing for gaps in population.gaps) and not cohort_grid(population).observed.any()

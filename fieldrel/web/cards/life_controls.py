@@ -17,7 +17,7 @@ def clock_controls(view: View, options: SampleOptions) -> list[Any]:
         "returns", "Returns fall", {"interval": "Within their month", "exact": "At its end"}, options.returns
     )
     return [
-        None if view.subject.counts_only else clock,
+        None if view.subject.has_counts else clock,
         returns if options.sample.clock_of(view.subject) == "ship" else None,
     ]
 

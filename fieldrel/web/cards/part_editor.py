@@ -56,7 +56,7 @@ def _without_goal(view: View, names: Iterable[str]) -> list[str]:
 @blocks.card("Goals and part settings")
 def part_settings(view: View) -> list[Any]:
     table = parts_table(view.snapshot, view.selection)
-    without_goal = _without_goal(view, view.snapshot.parts)
+    without_goal = _without_goal(view, view.snapshot.listed_parts)
     one_goal = forms.form(
         link("/data/parts"),
         forms.text(

@@ -119,7 +119,7 @@ def change_part() -> flask.Response:
     form, part = flask.request.form, flask.request.args.get("part")
     with app_state().warehouse.snapshot() as snapshot:
         known = {ALL_PARTS, *snapshot.parts, *snapshot.settings}
-        without_goal = [name for name, each in snapshot.parts.items() if not each.settings.goal_mtbpr_hours]
+        without_goal = [name for name, each in snapshot.listed_parts.items() if not each.settings.goal_mtbpr_hours]
     if part is not None and part not in known:
         raise NotFoundError(f"There is no part '{part}'.")
     typed = form.to_dict() if part else {"goal_mtbpr_hours": form.get("goal_mtbpr_hours", "")}
