@@ -138,7 +138,7 @@ def fraction(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: 
     return [
         blocks.chart("projection", figure),
         blocks.footer(
-            "The line is the model and the points are what has been observed. In the grey area fewer than 20 units "
+            "The line is the model and the points are what has been observed. In the grey area too few units "
             "have been seen, so the line rests on the model's shape. Thin lines are models that the data "
             "does not rule out.",
             "projection",

@@ -38,7 +38,7 @@ class AgeScale:
         step = min(each for each in _round_numbers(reach / _MOST_STEPS) if each >= reach / _MOST_STEPS)
         # Between whole ages nothing can have been observed.
         step = max(step, 1.0) if np.all(ages % 1 == 0) else step
-        span = 10.0 ** math.floor(math.log10(max(oldest / 5, step)))
+        span = 10.0 ** math.floor(math.log10(max(oldest / 10, step)))
         per = f"per {unit.removesuffix('s')}" if span == 1 else f"per {span:,.12g} {unit}"
         return cls(unit, step, math.ceil(reach / step) * step, 1.0, span, per)
 

@@ -62,13 +62,9 @@ def _observed_to(records: LifeRecords) -> float:
     step = records.scale.step
     ages = np.unique(np.ceil(exits[records.count > 0] / records.month * 4 / step) / 4) * step
     at_risk = number_at_risk((ages - step / 4) * records.month + 1e-6 * step, records.entry, exits, records.count)
-    well_seen = float(ages[at_risk >= min(FEWEST_AT_RISK, at_risk.max(initial=0) / 2)].max(initial=0))
-    # A life test is often of a few units, run until most have failed.
-    return (
-        well_seen
-        if records.scale == MONTHS
-        else float(records.upper[np.isfinite(records.upper)].max(initial=well_seen))
-    )
+    # A life table is often of a test on a few units, run until most have failed.
+    few = at_risk.max(initial=0) / (2 if records.scale == MONTHS else 10)
+    return float(ages[at_risk >= min(FEWEST_AT_RISK, few)].max(initial=0))
 
 
 def _typical_age(records: LifeRecords, share: float) -> float:

@@ -110,6 +110,8 @@ class LifeShaper:
         is_open = pc.is_in(pc.utf8_lower(rows.text(position)), pa.array(sorted(OPEN_ENDS)))
         rows.insist(column, pc.invert(is_open))
         rows.unread.pop(position, None)
+        if column != "count":  # an age shows a record, as a date does, even alone in its row
+            rows.dated |= is_true(pc.match_substring_regex(rows.text(position), r"^[-+]?[\d.,]+$"))
         return values.to_numpy(zero_copy_only=False).astype(float)
 
     def _statuses(self, rows: Rows, has_end: Bools) -> Statuses:

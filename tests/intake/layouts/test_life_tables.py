@@ -131,6 +131,10 @@ def test_the_unit_is_the_headings_or_else_the_given_one(heading, given, unit):
     assert read(check(f"{heading}|status\n40000|F", age_unit=given), "age_unit") == [unit]
 
 
+def test_a_bad_age_alone_in_its_row_is_no_footnote():
+    assert causes(check("Hours\n-5\n" + "10\n" * 9 + "Tested in May")) == [("Hours", "'-5' is negative")]
+
+
 def test_bad_rows_are_set_aside_with_their_cause():
     bad = ["-5|-5|F|1|", "10|10|F|1|20", "30|20|F|1|", "0|0|F|1|", "5|5|Maybe|1|", "5|5|S|1.5|", "5||F|1|"]
     checked = check("\n".join(["From|To|Status|Count|Entry", *bad, *["9|9|F|1|2"] * 40]))
