@@ -20,6 +20,7 @@
     scientific: (value) => value?.toExponential(2) ?? "",
     precise: (value) => value?.toPrecision(5) ?? "",
     tenths: (value) => value?.toLocaleString("en-US", { minimumFractionDigits: 1, maximumFractionDigits: 1 }) ?? "",
+    money: (value) => value?.toLocaleString("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 }) ?? "",
     yesOrBlank: (value) => (value ? "yes" : ""),
   };
 

@@ -63,9 +63,20 @@ def with_site_details(spells: pa.Table, sites: pa.Table) -> pa.Table:
 
 def grouped(unit_spells: pa.Table, labels: Sequence[str] = ()) -> pa.Table:
     """Of spells with their sites' details. The groups keep these further labels apart."""
-    groups = unit_spells.group_by([*_KEYS, *_REGIONS, *labels], use_threads=False)
-    sums = groups.aggregate([(name, "sum") for name in _SUMS])
-    return sums.rename_columns({f"{name}_sum": name for name in _SUMS}).select([*GROUPED_SPELLS.names, *labels])
+    # Most parts have many keys that never vary, and each key costs as much as one that does.
+    keys = [*_KEYS, *_REGIONS, *labels]
+    constant = [name for name in keys[1:] if _is_constant(unit_spells[name])]
+    groups = unit_spells.group_by([name for name in keys if name not in constant], use_threads=False)
+    sums = groups.aggregate([(name, "sum") for name in _SUMS]).rename_columns({f"{name}_sum": name for name in _SUMS})
+    for name in constant:
+        sums = sums.append_column(name, unit_spells[name][: len(sums)])
+    return sums.select([*GROUPED_SPELLS.names, *labels])
+
+
+def _is_constant(column: pa.ChunkedArray) -> bool:
+    if column.null_count:
+        return bool(column.null_count == len(column))
+    return not len(column) or bool(pc.all(pc.equal(column, column[0])).as_py())
 
 
 def as_groups(counted: pa.Table) -> pa.Table:

@@ -86,8 +86,7 @@ class Spells:
         return Spells(**arrays, labels=self.labels.take(rows))
 
     def has(self, label: str, values: Sequence[str]) -> Bools:
-        wanted = pa.array([None if value == NOT_RECORDED else value for value in values], pa.string())
-        return pc.is_in(column_or_blank(self.labels, label), wanted).to_numpy()
+        return is_among(column_or_blank(self.labels, label), values).to_numpy()
 
     def coded(self, label: str) -> tuple[Ints, list[str]]:
         """Each row's position in the sorted values of a text column, and those values."""
@@ -97,6 +96,10 @@ class Spells:
 
 
 _ARRAYS = [field.name for field in fields(Spells) if field.name != "labels"]
+
+
+def is_among(column: pa.ChunkedArray, values: Sequence[str]) -> pa.ChunkedArray:
+    return pc.is_in(column, pa.array([None if value == NOT_RECORDED else value for value in values], pa.string()))
 
 
 def pooled(groups: Sequence[Spells], *, of_one_part: bool = False) -> Spells:

@@ -17,7 +17,7 @@ from fieldrel.dimensions import DIMENSIONS, dimension_named
 from fieldrel.ledger.columns import GROUPED_SPELLS, UNIT_SPELLS, grouped, with_site_details
 from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.spellings import PART, Spellings
-from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.ledger.spells import is_among
 from fieldrel.ledger.tally import Tally
 from fieldrel.ledger.timeline import as_given
 from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank, unpacked
@@ -129,23 +129,28 @@ class Snapshot:
             ("groups", part), lambda: self.spellings.applied(spell_blobs.read_groups(self.connection, part))
         )
 
-    def grouped_within(self, part: str, where: Mapping[str, Sequence[str]]) -> pa.Table:
+    def grouped_within(self, part: str, where: tuple[tuple[str, tuple[str, ...]], ...]) -> pa.Table:
         """The groups of only those units that may have these values, with the labels that tell which do."""
-        labels = tuple(label for name in where for label in dimension_named(name).labels)
-        spells = self.cached(("to group", part, labels), lambda: self._to_group(part, labels))
-        for name, values in where.items():
-            wanted = pa.array([None if value == NOT_RECORDED else value for value in values], pa.string())
-            matches = (pc.is_in(spells[label], wanted) for label in dimension_named(name).labels)
-            spells = spells.filter(functools.reduce(pc.or_, matches))
-        return grouped(spells, [*labels, *(OF_FAILURE + name for name in self.parts[part].of_failures)])
+        return self.cached(("groups", part, where), lambda: self._grouped_within(part, dict(where)))
 
-    def _to_group(self, part: str, labels: Sequence[str]) -> pa.Table:
+    def _grouped_within(self, part: str, where: Mapping[str, Sequence[str]]) -> pa.Table:
+        labels = [label for name in where for label in dimension_named(name).labels]
         further = [*labels, *(OF_FAILURE + name for name in self.parts[part].of_failures)]
         columns = [name for name in GROUPED_SPELLS.names if name in UNIT_SPELLS.names]
         columns = list(dict.fromkeys([*columns, *further, "site_id", "first_site_id", "customer", f"{OWN}region"]))
-        spells = with_site_details(spell_blobs.read_columns(self.connection, part, columns), self.sites)
+
+        def chooses(spells: pa.Table) -> pa.ChunkedArray:
+            spells = with_site_details(spells, self.sites) if "customer" in where else spells
+            given = self.spellings.applied(pa.table({label: column_or_blank(spells, label) for label in labels}))
+            matches = (
+                functools.reduce(pc.or_, (is_among(given[label], values) for label in dimension_named(name).labels))
+                for name, values in where.items()
+            )
+            return functools.reduce(pc.and_, matches)
+
+        spells = with_site_details(spell_blobs.read_columns(self.connection, part, columns, chooses), self.sites)
         kept = {name: column_or_blank(spells, name) for name in (*GROUPED_SPELLS.names, *further)}
-        return self.spellings.applied(pa.table(kept))
+        return self.spellings.applied(grouped(pa.table(kept), further))
 
     def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
         spells = with_site_details(spell_blobs.read_units(self.connection, part, equal_to), self.sites)

@@ -4,7 +4,7 @@ Of those two, the small *recent* one overrides the *settled* one by serial numbe
 which touch a few units of every ship month, do not rewrite the spells of all the others.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,17 +45,27 @@ def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, obje
     return together([_without(settled, overriding["serial_number"]), recent])
 
 
-def read_columns(connection: sa.Connection, part: str, columns: list[str]) -> pa.Table:
-    """Of all the part's units. An own column that none has is left out."""
+def read_columns(
+    connection: sa.Connection, part: str, columns: list[str], chooses: Callable[[pa.Table], Any] | None = None
+) -> pa.Table:
+    """Of all the part's units, or of those that `chooses` says yes to. An own column that none has is left out."""
     settled, recent = (_read_blob(connection, part, recent=recent) for recent in (False, True))
-    if settled is None:
-        return UNIT_SPELLS.empty_table().select([name for name in columns if name in UNIT_SPELLS.names])
-    if recent is None:
-        return pq.ParquetFile(pa.BufferReader(settled)).read(columns)
-    named = list(dict.fromkeys([*columns, "serial_number"]))
-    old, new = (pq.ParquetFile(pa.BufferReader(blob)).read(named) for blob in (settled, recent))
-    spells = together([_without(old, new["serial_number"]), new])
+    overridden = pq.read_table(pa.BufferReader(recent), columns=["serial_number"])[0] if recent else None
+    pieces = [UNIT_SPELLS.empty_table().select([name for name in columns if name in UNIT_SPELLS.names])]
+    for blob, serials in ((settled, overridden), (recent, None)):
+        # A piece at a time, since fresh memory for all of them takes longer to get than they do to read.
+        for spells in _row_groups(blob, list(dict.fromkeys([*columns, *["serial_number"] * (serials is not None)]))):
+            pieces.append(spells.filter(chooses(spells)) if chooses else spells)
+        if serials is not None:
+            pieces = [pieces[0], _without(together(pieces), serials)]
+    spells = together(pieces)
     return spells.select([name for name in columns if name in spells.column_names])
+
+
+def _row_groups(blob: bytes | None, columns: list[str]) -> Iterator[pa.Table]:
+    if blob is not None:
+        file = pq.ParquetFile(pa.BufferReader(blob))
+        yield from (file.read_row_group(number, columns) for number in range(file.num_row_groups))
 
 
 def write_units(connection: sa.Connection, part: str, spells: pa.Table) -> None:

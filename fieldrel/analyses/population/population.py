@@ -267,7 +267,7 @@ class Population:
     def _whole(self) -> "Population":
         """Without the filters that the groups can answer, so that those segments share one cached set of spells."""
         where = tuple(
-            (name, values)
+            (name, dict(self.selection.beside).get(name, values))
             for name, values in self.selection.where
             if name not in (*GROUPED, "family") and not self._describes_failures(name).all()
         )
@@ -290,7 +290,7 @@ class Population:
         """Of each part: its groups or, where those cannot answer a filter, the groups of the units that it chooses."""
         filters, tables = self._whole().selection.where, []
         for part, member in zip(self.selection.parts, self.members, strict=True):
-            where = {name: values for name, values in filters if name not in member.of_failures}
+            where = tuple((name, values) for name, values in filters if name not in member.of_failures)
             by_unit = where and not member.counts_only
             tables.append(self.snapshot.grouped_within(part, where) if by_unit else self.snapshot.grouped_spells(part))
         return tables

@@ -1,5 +1,7 @@
 """A population beside its segments, such as each plant beside the whole."""
 
+import dataclasses
+
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import UserError
 
@@ -24,5 +26,6 @@ def segments(population: Population, by: str | None, most: int | None = None) ->
         raise UserError(
             f"{by} has {len(values):,} values. Choose at most {MOST_SEGMENTS} to compare, with a filter on it."
         )
-    named = {value: population.narrowed(selection.with_values(by, value)) for value in values}
+    together = dataclasses.replace(selection, beside=((by, tuple(values)),))
+    named = {value: population.narrowed(together.with_values(by, value)) for value in values}
     return {WHOLE: population.narrowed(selection.with_values(by))} | named

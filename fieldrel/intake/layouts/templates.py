@@ -15,6 +15,7 @@ NEVADA_MONTHS = 12
 def template_headings(kind: Kind) -> list[str]:
     # One way to give a unit's end is enough, and end_date is the rarer. So are lots' numbers and totals among counts.
     rare = ("end_date", "failed", *(("serial_number", "returns") if kind.name == "shipment_counts" else ()))
+    rare = ("age_from", "age_to") if kind.name == "lives" else rare
     headings = [name for name in kind.columns if name not in rare]
     now = month_of(day_number(dt.date.today()))
     return headings + [month_key(month) for month in range(now - NEVADA_MONTHS, now)] * (kind.name == "nevada")

@@ -177,8 +177,12 @@ def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[An
     if layout.kind and layout.kind.name == "lives":
         unit = sheet.choices.age_unit or ""
         shown.append(controls.entry(key_of(number, "age_unit"), "Unit of age", unit, placeholder="As its heading says"))
+        if "failed" in layout.positions:
+            ones = {"": "As its heading says", "fail": "Failed", "deinstall": "Still working"}
+            shown.append(choice("action-1", "A status of 1 means", ones, sheet.choices.actions.get("1", "")))
     asked = {"": "Choose one"}
-    shown.append(choice("order", "Dates", _ORDERS | (asked if sheet.undecided == "day_first" else {})))
+    if not layout.kind or layout.kind.name not in ("lives", "aliases"):
+        shown.append(choice("order", "Dates", _ORDERS | (asked if sheet.undecided == "day_first" else {})))
     shown.append(choice("decimal", "Decimal mark", _DECIMALS | (asked if sheet.undecided == "decimal_comma" else {})))
     meanings = {"": "Set these rows aside"} | {action: action for action in INPUT_ACTIONS}
     for word in sorted(sheet.foreign_actions)[:MOST_ACTIONS]:
