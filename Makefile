@@ -8,7 +8,8 @@ run: .venv/.run
 	$(BIN)/fieldrel demo --port $(PORT)
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/python -m compileall -q fieldrel pages  # hundreds of tests start the command afresh
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -13,8 +13,9 @@ from tests.support.browsing import QUIET, settled
 from tests.support.company import Company
 from tests.support.server import serving
 
+SPELLINGS = ["No power"] * 9 + ["NO PWR"] * 4 + ["Overheat"] * 5 + ["Over-heating"] * 2
 PICTURES = {
-    "overview": ("/", 730),
+    "overview": ("/", 800),
     "cohorts": ("/cohorts?part=Product+A", 1490),
     "alerts": ("/alerts", 1500),
     "spares": ("/spares?part=Product+A", 1250),
@@ -40,6 +41,10 @@ def main() -> None:
             page.locator("input[type=file]").set_input_files(demo.file(untidy_workbook(), "field data.xlsx"))
             page.wait_for_selector("table.preview")
             save(page, "preview", 1130)
+            reasons = [f"X{n},Product B,2026-06-0{1 + n % 9},{reason}" for n, reason in enumerate(SPELLINGS)]
+            demo.load("\n".join(["serial_number,part_number,fail_date,reason", *reasons]), accept=True)
+            page.goto(f"{address}/tidy")
+            save(page, "tidy", 640)
 
 
 if __name__ == "__main__":

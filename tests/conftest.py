@@ -1,4 +1,6 @@
+import gc
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,6 +17,11 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
+
+
+def pytest_collection_finish():
+    """The libraries and the tests' parameters stay for good, and need not be searched for garbage again and again."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -51,9 +58,18 @@ def company(url, tmp_path):
         yield each
 
 
+@pytest.fixture(scope="session")
+def empty_file(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("empty")
+    with Company(f"sqlite:///{folder}/empty.sqlite", folder) as each:
+        each.warehouse.prepare()
+    return folder / "empty.sqlite"
+
+
 @pytest.fixture
-def lite(tmp_path):
+def lite(tmp_path, empty_file):
     """An empty warehouse, for what does not depend on the database."""
+    shutil.copy(empty_file, tmp_path / "lite.sqlite")
     with Company(f"sqlite:///{tmp_path}/lite.sqlite", tmp_path) as each:
         yield each
 
