@@ -14,7 +14,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES
 from fieldrel.records import NUMBER, PARTS
 from fieldrel.tables.options import CohortOptions, Month, Options
-from fieldrel.tables.table import Table, per_part
+from fieldrel.tables.table import Table, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
@@ -73,9 +73,11 @@ TABLES = {
     "spellings": Table(
         "Values that look like spellings of another. The rows to merge can be imported as they are.",
         Options,
-        lambda snapshot, *_: tidying.suggestions(snapshot),
+        lambda snapshot, *_: stacked([(None, snapshot)], tidying.suggestions),
     ),
-    "aliases": Table("The spellings that are merged.", Options, lambda snapshot, *_: tidying.merges(snapshot)),
+    "aliases": Table(
+        "The spellings that are merged.", Options, lambda snapshot, *_: stacked([(None, snapshot)], tidying.merges)
+    ),
     "edits": Table(
         "The records that are corrected or left out.",
         Options,
