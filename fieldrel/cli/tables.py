@@ -78,4 +78,7 @@ def _print_table(
         table = build_table(snapshot, name, query)
         for warning in data_warnings(snapshot, Selection.from_query(query)):
             console.warn(warning)
+        for dimension, _ in Selection.from_query(query).where:
+            if any(dimension in each.of_failures for each in snapshot.parts.values()):
+                console.warn(f"Where only failures have a {dimension}, it chooses failures and leaves the hours whole.")
     console.write_table(table, name, file_format, out)

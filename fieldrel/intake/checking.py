@@ -13,6 +13,7 @@ from fieldrel.errors import UserError
 from fieldrel.intake.charts.cells import Chart
 from fieldrel.intake.charts.lists import Listing
 from fieldrel.intake.charts.reading import ChartReader
+from fieldrel.intake.charts.restating import restated
 from fieldrel.intake.kinds import KINDS, Kind
 from fieldrel.intake.layouts import questions
 from fieldrel.intake.layouts.headings import find_headings, tidy_headings
@@ -106,7 +107,9 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
     checked.half = chart
     body = itertools.chain([next(reader.chunks).after(position + 1)], () if choices.skip else reader.chunks)
     tables = ((as_table(chunk, len(headings), delimited=sheet.delimited), chunk.progress) for chunk in body)
-    return _check_tables(checked, headings, tables, sheet, rules)
+    plain = restated(headings, tables, sheet.title, choices)
+    sheet.notes += plain.notes
+    return _check_tables(checked, plain.headings, plain.tables, sheet, rules)
 
 
 def refused(checked: Checked, doubt: questions.ChartError | UndecidedError) -> Checked:

@@ -165,9 +165,12 @@ def _check_file(
 
 
 def _refuse_if_all_are_left_out(name: str, sheets: list[Checked]) -> None:
-    if any(sheet.choices.skip or not sheet.left_out for sheet in sheets):
+    chosen = [sheet for sheet in sheets if not sheet.choices.skip]
+    if any(not sheet.left_out for sheet in chosen) or (
+        sheets and not any(sheet.layout for sheet in chosen) and chosen != sheets
+    ):
         return
-    readable = [(sheet, sheet.layout) for sheet in sheets if sheet.layout]
+    readable = [(sheet, sheet.layout) for sheet in chosen if sheet.layout]
     if not readable:
         raise UserError(f"{name} holds no rows.")
     widest, layout = max(readable, key=lambda each: len(each[1].headings))
@@ -214,7 +217,9 @@ def store(
     def judge(loaded: Loaded, snapshot: Snapshot) -> None:
         doubts.extend(doubtful_results(loaded, snapshot, sheets))
         if doubts and not (accept or states_layout):
-            raise DoubtError(doubts)
+            raise DoubtError(
+                [*doubts, *(f"{each.name} is left out. {each.left_out}" for each in sheets if each.left_out)]
+            )
 
     options |= {"exact_keys": exact_keys, "inspections": [*inspections, judge]}
     return Imported(sheets, load(warehouse, sources, through=rules.through, progress=rules.progress, **options), doubts)

@@ -101,7 +101,8 @@ _FURTHER = {
     "code produit,article,modèle,produit,référence,número de parte,número de pieza,número de artículo,"
     "número de material,código de artículo,código de producto,código artículo,artículo,modelo,producto,referencia,"
     "item name",
-    "ship_date": "actual shipment date,actual ship date,ship date actual,date shipped actual,act gds mvmnt date,"
+    "ship_date": "original ship date,orig ship date,actual shipment date,actual ship date,"
+    "ship date actual,date shipped actual,act gds mvmnt date,"
     "actual goods movement date,actual gi date,act gi date,ac gi date,actual goods issue date,goods issue date,"
     "goods issue,gi date,pgi date,wadat ist,fulfillment date,date fulfilled,ship week,shipment week,warenausgangsdatum,"
     "ist warenausgangsdatum,ist warenausgang,warenausgang,wa datum,ist wa datum,auslieferungsdatum,auslieferdatum,"
@@ -135,7 +136,8 @@ _FURTHER = {
     "site_id": "functional location,functional loc,tplnr,technischer platz,standort,emplacement,ubicación,sitio",
     "reason": "problem code,damage code,fault code,defect code,defect,failure description,"
     "fault description,ausfallgrund,"
-    "ausfallursache,fehlerursache,fehlercode,fehlerbild,fehlerart,schadensbild,ursache,grund,fehler,cause de la panne,"
+    "ausfallart,ausfallursache,fehlerursache,fehlercode,fehlerbild,fehlerart,schadensbild,ursache,"
+    "grund,fehler,cause de la panne,"
     "cause de panne,mode de défaillance,motif de retour,motif,causa del fallo,causa de falla,"
     "modo de fallo,causa,motivo,"
     "failure,fail",
@@ -183,6 +185,7 @@ QUANTITIES = _words(
     "returned qty,rma qty,qty failed,"
     "failed qty,qty replaced,quantity replaced,qty installed,units,units shipped,number of units,"
     "pcs,pieces,count,lfimg,"
+    "billed quantity,billed qty,invoiced quantity,invoiced qty,fakturierte menge,absatz,absatzmenge,"
     "menge,liefermenge,anzahl,stück,stückzahl,quantité,qté,cantidad,unidades"
 )
 # Headings that have these meanings only in a chart of counts, as Minitab, JMP and ReliaSoft write them.
@@ -216,7 +219,11 @@ CUMULATIVE = re.compile(r"(?i)(?<!non-)(?<!non)(?<!not )(cumul|kumul|acumul|\bcu
 # Beside a quantity, any month or day is that of the shipment or the return.
 PERIODS = _words(
     "posting period,posting month,period,month,year month,calendar month,fiscal period,billing date,billing month,"
-    "invoice date,invoice month,delivery date,delivery month,week,date,day,monat,periode,mois,mes"
+    "invoice date,invoice month,delivery date,delivery month,date,day,monat,periode,mois,mes,"
+    "week,week ending,week end,week starting,week beginning,week commencing,week of,woche,kalenderwoche"
+)
+QUARTERS = _words(
+    "quarter,qtr,ship quarter,calendar quarter,quarter ending,quarter ended,quarter starting,quartal,trimestre"
 )
 
 

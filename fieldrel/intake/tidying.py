@@ -38,7 +38,7 @@ def merge(warehouse: Warehouse, dimension: str, old: str, new: str, by: str | No
         known = (
             snapshot.parts
             if dimension == PART
-            else {v for p in snapshot.parts.values() for v in p.values.get(dimension, ())}
+            else {v for p in snapshot.parts.values() for each in (p.values, p.unsplit) for v in each.get(dimension, ())}
         )
         if old not in known:
             raise FieldError("old", "No records have this value.")

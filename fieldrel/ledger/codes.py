@@ -50,6 +50,7 @@ class Finding(IntFlag):
     FAILED_AGAIN_LATER = auto()
     COUNTED = auto()
     SHIP_DAY_UNKNOWN = auto()
+    NO_SERIAL_NUMBER = auto()
     NO_SHIP_DATE = auto()
     EARLIER_LOT = auto()
     SHIP_MONTH_NOT_COUNTED = auto()
@@ -81,6 +82,7 @@ FINDING_MEANINGS = {
     Finding.FAILED_AGAIN_LATER: "Failed again over a month later, with no install between. Was it repaired?",
     Finding.COUNTED: "Known from a quantity shipped, with no shipment record of its own.",
     Finding.SHIP_DAY_UNKNOWN: "Only its ship month is known. Taken as shipped in the middle of it.",
+    Finding.NO_SERIAL_NUMBER: "Returned with no serial number. It counts as a unit of its own.",
     Finding.NO_SHIP_DATE: "Returned with no ship date. Counts in rates; cohorts and fits allow for the share of these.",
     Finding.EARLIER_LOT: "No quantity is given for its ship month. Taken as one of the lot before.",
     Finding.SHIP_MONTH_NOT_COUNTED: "Shipped before the quantities begin or after they end. Kept out of every figure.",

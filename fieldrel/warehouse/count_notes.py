@@ -29,10 +29,11 @@ def count_notes(connection: sa.Connection, summaries: dict[str, dict[str, Any]])
                 groups["units"].to_numpy()[is_return & (groups["findings"].to_numpy() & finding > 0)].sum()
             )
     notes = [_OF_RETURNS[finding].format(counted(units, "return")) for finding, units in returns.items() if units]
-    if unsplit := sorted({name.replace("_", " ") for summary in with_counts.values() for name in summary["unsplit"]}):
+    if unsplit := {part: summary["unsplit"] for part, summary in with_counts.items() if summary["unsplit"]}:
+        names = listed(sorted({name.replace("_", " ") for each in unsplit.values() for name in each}))
         notes.append(
-            f"The quantities are by {listed(unsplit)}, but too few returns say which, so rates cannot be split by "
-            "that. Add the column to the returns."
+            f"The quantities of {listed(unsplit, most=3)} are by {names}, but too few returns name one of those "
+            "values, so rates cannot be split by that. Add the column to the returns, or merge its spellings."
         )
     if plan := [entry for summary in with_counts.values() for entry in summary["plan"]]:
         notes.append(

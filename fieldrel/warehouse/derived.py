@@ -23,7 +23,7 @@ from fieldrel.ledger.values import dimension_values, of_failures
 from fieldrel.own_columns import OF_FAILURE, together, with_column
 from fieldrel.records import ALIASES, COUNT_TYPES, EDITS, PARTS, SITES, SYSTEMS, Catalogue, Part
 from fieldrel.warehouse import bulk, part_records, schema, spell_blobs
-from fieldrel.warehouse.part_records import OF_UNITS, WITH_SPELLS, Records, Timeline, has_any, read_part
+from fieldrel.warehouse.part_records import OF_UNITS, SPELT, WITH_SPELLS, Records, Timeline, has_any, read_part
 
 RECORDS_PER_BATCH = 400_000
 _OF_THE_RECORDS = ("whole", "sockets", "own_through", "plan", "has_counts", "unsplit")
@@ -77,7 +77,11 @@ class SpellStore:
         self._group(part, spells, whole.summary)
 
     def _save_chart(self, part: Part, shipments: pa.Table, returns: pa.Table) -> None:
-        groups = as_groups(spells_from_counts(shipments, returns, part))
+        # Charts of two spellings may cover different months, so each keeps its own rows.
+        own = [pc.field(SPELT) == name for name in pc.unique(shipments[SPELT]).to_pylist()]
+        groups = together(
+            as_groups(spells_from_counts(shipments.filter(each), returns.filter(each), part)) for each in own
+        )
         through = pc.max(returns["observed_through"]).as_py() or pc.max(shipments["ship_month"]).as_py()
         planned = shipments.filter(pc.greater(shipments["ship_month"], through))
         plan = part_records.plan_of(planned["ship_month"], planned["shipped"].to_pylist())
@@ -86,7 +90,7 @@ class SpellStore:
 
     def _group(self, part: str, spells: pa.Table, summary: dict[str, Any]) -> None:
         spells = with_site_details(spells, self._sites)
-        only_of_failures = of_failures(spells)
+        only_of_failures = [name for name in of_failures(spells) if name not in summary.get("unsplit", ())]
         summary = summary | _latest_days(spells) | {"has_parents": spells["parent_serial"].null_count < len(spells)}
         summary |= {"of_failures": only_of_failures, "values": dimension_values(spells, only_of_failures)}
         summary["has_build_dates"] = bool((spells["build_month"].to_numpy() != NONE).any())

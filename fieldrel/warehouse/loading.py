@@ -3,6 +3,7 @@
 import dataclasses
 import datetime as dt
 import functools
+import itertools
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -59,9 +60,11 @@ from fieldrel.warehouse.merge import (
     Merged,
     as_stored,
     lost_failures,
+    lost_returns,
     merge,
     numbered,
     overlap,
+    overruled,
 )
 from fieldrel.warehouse.part_records import read_part
 from fieldrel.warehouse.snapshot import Snapshot
@@ -139,7 +142,7 @@ class _Import:
         self.result = Loaded()
         self.arrivals = Arrivals(connection, self.sources, self._take_out, exact_keys)
         self.held = self.arrivals.held
-        self.repeats = self.overlaps = self.lost_failures = 0
+        self.repeats = self.overlaps = self.lost_failures = self.lost_returns = 0
 
         latest = _latest(*(source.latest_date for source in sources))
         only_counts = self.held and all(kind in COUNT_TYPES for kind, _ in self.held)
@@ -177,6 +180,7 @@ class _Import:
         parts = sorted(arrived | (set(stored) if regions_changed else set()))
         for number, part in enumerate(parts):
             progress("Updating the warehouse", number / len(parts))
+            self._replace_under_other_spellings(part, store.spellings)
             changes = [self._write_chart(part), self._write_whole(SHIPMENT_COUNTS, part)]
             self._write_whole(LIVES, part)
             is_merged = store.spellings.of(PART, part) != part
@@ -202,6 +206,7 @@ class _Import:
         )
         self.result.warnings += count_notes(self.connection, {part: now[part] for part in touched if part in now})
         self._warn()
+        self.result.warnings = list(dict.fromkeys(self.result.warnings))
 
     def is_worth_keeping(self) -> bool:
         """A repeated import leaves no trace, so that `undo` always undoes something."""
@@ -277,6 +282,21 @@ class _Import:
         self._account(arrivals[MONTHLY_SHIPMENTS], shipments.origins, fates)
         return len(shipments.added) + len(returns.added) > 0
 
+    def _replace_under_other_spellings(self, part: str, spellings: Spellings) -> None:
+        """Once two part numbers are one, a newer file of counts speaks for both."""
+        others = [name for name in spellings.part_numbers(spellings.of(PART, part)) if name != part]
+        for kind, other in itertools.product((SHIPMENT_COUNTS, *COUNT_TYPES), others):
+            if (kind, part) in self.held and (kind, other) not in self.held:
+                stored = bulk.read_records(self.connection, kind, other)
+                arrivals = [each.respelt("part_number", {part: other}) for each in self.arrivals.of(kind, part)]
+                if len(gone := stored.filter(overruled(kind, stored, arrivals))):
+                    self._take_out(kind, gone)
+                    self.arrivals.stale.add(part)
+                    self.result.warnings.append(
+                        f"{part} and {other} are merged, so the new counts of {part} replace those of {other} for the "
+                        "same dates. If they were meant to be added, undo this and import both together."
+                    )
+
     def _write_whole(self, kind: RecordType, part: str) -> bool:
         """Of the kinds that have few rows. Returns whether anything changed."""
         if (kind, part) not in self.held:
@@ -329,6 +349,7 @@ class _Import:
         bulk.insert(self.connection, schema.RECORD_TABLES[kind.name], self._stamped(added))
         self.result.added += len(merged.added)
         self.repeats += merged.repeats
+        self.lost_returns += lost_returns(merged) if kind is EVENTS else 0
         self.lost_failures += lost_failures(merged) if kind is UNITS else 0
         self.overlaps += overlap(kind, [each for each in arrivals if each.origin != STORED])
         return merged
@@ -368,6 +389,12 @@ class _Import:
                 f"{counted(self.lost_failures, 'stored failure')} gave way to a newer row for the same unit. If the "
                 "file is a log of returns in which a unit can come back again, undo this and import it as the kind "
                 "failures."
+            )
+        if self.lost_returns:
+            self.result.warnings.append(
+                f"There are {counted(self.lost_returns, 'return')} fewer than before, as returns with no serial number "
+                "replace all such returns of their day. If they were meant to be added, undo this and import one "
+                "file with both."
             )
         for source in self.sources if self.result.changed else ():
             if source.latest_seen and self.through and source.latest_seen < self.through:

@@ -1,6 +1,7 @@
 """Which arriving rows are new, and which stored rows they replace."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -138,6 +139,24 @@ def lost_failures(merged: Merged) -> int:
     keys = both.select(["serial_number"]).append_column("failed_on", failed_on)
     old, new = np.split(_row_codes(keys, keys.column_names), [len(merged.replaced)])
     return int((~np.isin(old, new) & pc.is_valid(failed_on).to_numpy()[: len(old)]).sum())
+
+
+def lost_returns(merged: Merged) -> int:
+    """How many fewer returns with no serial number there are, on the days that had more."""
+    by_day: Counter[object] = Counter()
+    for sign, rows in ((1, merged.replaced), (-1, merged.added)) if len(merged.replaced) else ():
+        for row in rows.filter(pc.field("serial_number") == NO_SERIAL_NUMBER).to_pylist():
+            by_day[row["date"]] += sign * (1 if row["quantity"] is None else row["quantity"]) * (row["equal_rows"] or 1)
+    return (+by_day).total()
+
+
+def overruled(kind: RecordType, stored: pa.Table, arrivals: Sequence[Arrival]) -> Bools:
+    """The stored counts that these would take the place of."""
+    stays = np.ones(len(stored), dtype=bool)
+    for arrival in arrivals if len(stored) else ():
+        rows = (as_stored(arrival, stored) if kind is SHIPMENT_COUNTS else arrival).rows
+        stays &= _laid_over(kind, kind.conform(stored), rows, blanks_clear=True)[0]
+    return ~stays
 
 
 def numbered(rows: pa.Table) -> pa.Table:

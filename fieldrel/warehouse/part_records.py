@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from fieldrel.dates import date_of, day_number, last_day, month_of
 from fieldrel.ledger.arrow import day_numbers, is_true, units_of
 from fieldrel.ledger.quantities.chart_lots import with_chart
-from fieldrel.ledger.quantities.dealing import in_mid_month, with_lots
+from fieldrel.ledger.quantities.dealing import has_unnamed_of_a_month, in_mid_month, with_lots
 from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.quantities.sockets import hours_per_day, socket_actions
 from fieldrel.ledger.spellings import Spellings
@@ -32,6 +32,7 @@ from fieldrel.records import (
 )
 from fieldrel.warehouse import bulk
 
+SPELT = "spelt"  # a further column: the part number as the record has it
 Records = Mapping[str, pa.Table]
 OF_UNITS = (*SERIAL_TYPES, SHIPMENT_COUNTS)
 WITH_SPELLS = (*OF_UNITS, *COUNT_TYPES, *SYSTEM_TYPES)
@@ -47,7 +48,7 @@ def read_part(
     def read(kind: RecordType) -> pa.Table:
         pieces = [bulk.read_records(connection, kind, name, serials) for name in spellings.part_numbers(part)]
         rows = together([bulk.stored_schema(kind).empty_table(), *pieces])
-        return with_column(rows, "part_number", pa.repeat(part, len(rows)))
+        return with_column(rows.append_column(SPELT, rows["part_number"]), "part_number", pa.repeat(part, len(rows)))
 
     return {kind.name: read(kind) for kind in kinds}
 
@@ -92,7 +93,7 @@ def of_units(records: Records, part: Part, through: dt.date | None, spellings: S
         actions, counts = with_chart(actions, counts, rows, cells, part.part_number)
     actions = in_mid_month(actions, through, all_of_them=len(counts) > 0)
     summary["whole"] = bool(len(counts) or pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py())
-    if len(counts):
+    if len(counts) or has_unnamed_of_a_month(actions):
         is_planned = pc.greater(counts["date"], through)
         summary["plan"] = plan_of(counts["date"].filter(is_planned), units_of(counts.filter(is_planned)).tolist())
         counted = with_lots(spellings.applied(actions), spellings.applied(counts), through)

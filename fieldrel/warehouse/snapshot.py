@@ -58,7 +58,7 @@ class StoredPart:
     has_comments: bool
     values: dict[str, Counter[str]]  # of plant, region and so on, with the units or failures of each
     of_failures: list[str]  # the dimensions that, like reason, are known only of its failures
-    unsplit: list[str]  # those that its quantities have and its returns lack
+    unsplit: dict[str, dict[str, int]]  # those that its quantities have and its returns lack, with their values
     plan: dict[int, int]  # units to be shipped, by month
     latest: dict[str, int]  # the day of its latest shipment, install and failure
     tally: Tally
@@ -115,7 +115,9 @@ class Snapshot:
 
     @cached_property
     def own_columns(self) -> list[str]:
-        return sorted({name for part in self.parts.values() for name in part.values if name not in DIMENSIONS})
+        return sorted(
+            {name for part in self.parts.values() for name in (*part.values, *part.unsplit) if name not in DIMENSIONS}
+        )
 
     def system_records(self, kind: RecordType, part: str) -> pa.Table:
         return self.spellings.applied(read_part(self.connection, self.spellings, part, [kind])[kind.name])
@@ -208,7 +210,7 @@ class Snapshot:
             has_comments=summary.get("has_comments", False),
             values=values,
             of_failures=summary.get("of_failures", []),
-            unsplit=summary.get("unsplit", []),
+            unsplit=summary.get("unsplit", {}),
             plan=dict(summary.get("plan", [])),
             latest=summary.get("latest", {}),
             tally=Tally(*summary["tally"]),

@@ -61,7 +61,7 @@ def test_selection_and_own_options_reach_the_table(demo):
     [
         (["table", "ratez"], "There is no table 'ratez'"),
         (["table", "rates", "--part", "Product Z"], "Did you mean"),
-        (["table", "rates", "--where", "colour=red"], "--where takes a value for"),
+        (["table", "rates", "--where", "colour=red"], "No records have the column 'colour'. There are: family, plant"),
         (["table", "rates", "--as-of", "March"], "YYYY-MM"),
         (["table", "p-chart", "--window", "3-1"], "such as 0-1"),
         (["table", "cohorts", "--basis", "sold"], "'sold' should be 'at_risk' or 'shipped'"),
@@ -78,6 +78,7 @@ def test_a_mistake_gets_one_message_and_no_traceback(demo, arguments, message):
 
 
 def test_reading_a_warehouse_that_does_not_exist_creates_none(lite):
+    (lite.folder / "lite.sqlite").unlink()
     assert "There is no warehouse" in lite.run("table", "rates").stderr
     assert lite.run("import", lite.file(monthly_lots([1], size=2)), "--dry-run").returncode == 0
     assert not list(lite.folder.glob("*.sqlite"))

@@ -232,3 +232,75 @@ def test_systems_alone_have_an_overview_and_a_forecast(lite):
     history.undo(lite.warehouse)
     with pytest.raises(UserError, match="holds no units"):
         lite.table("overview")
+
+
+@pytest.mark.parametrize("counted_until", ["2023-01-01", "2023-07-01", "2024-01-01"])
+def test_returns_with_no_serial_number_reach_the_ship_months_of_units_that_have_one(lite, counted_until):
+    fleet = Fleet(8, per_month=100)
+    early = fleet.units[fleet.units["shipped"] < counted_until]
+    named = fleet.units[(fleet.units["shipped"] >= counted_until) | (len(early) == len(fleet.units))]
+    files = [
+        fleet.shipments(units=named),
+        log(lite, fleet.log(serials=False)),
+        *[fleet.counts(units=early)] * bool(len(early)),
+    ]
+    lite.load(*files, through=fleet.through)
+    assert cohorts_of(lite) == fleet.cohorts()
+    assert rate_of(lite) == pytest.approx(fleet.rate(), rel=0.01)
+    assert "more_than_shipped" not in lite.column("findings", "finding")
+
+
+@pytest.mark.parametrize(("placeholder", "shipped"), [("see notes", "2024-01-10"), ("123456", "2024-01-1{}")])
+def test_a_placeholder_for_the_serial_number_is_not_one_unit(lite, placeholder, shipped):
+    rows = [f"{placeholder},P,{shipped.format(n)},2024-03-0{n},Fan" for n in (1, 2, 3)]
+    numbered = LOG.replace("\nA,", "\nSN01,").replace("\nB,", "\nSN02,")
+    lite.load(COUNTS, log(lite, "\n".join([numbered, *rows])))
+    assert sum(lite.column("cohorts", "replacements")) == 5
+
+
+def test_a_value_that_the_returns_misspell_splits_nothing_until_it_is_merged(lite):
+    fleet = Fleet(9)
+    lite.load(
+        fleet.counts("firmware"), log(lite, fleet.log("firmware").replace(",2.0,", ",v2,")), through=fleet.through
+    )
+    with pytest.raises(UserError, match="Too few returns of P name their firmware"):
+        lite.table("rates", **{"where.firmware": "2.0"})
+    lite.load("dimension,old,new\nFirmware,v2,2.0")
+    assert cohorts_of(lite, **{"where.firmware": "2.0"}) == fleet.cohorts(fleet.units[fleet.units["firmware"] == "2.0"])
+
+
+@pytest.mark.parametrize("head", ["part_number,ship_date,quantity", "part_number,ship_month,shipped,2024-01"])
+def test_merged_parts_add_up_and_a_later_file_speaks_for_both(lite, head):
+    returns = ",1" * head.endswith("01")
+    lite.load(f"{head}\nP,2024-01,100{returns}\nP old,2024-01,300{returns}", "dimension,old,new\npart,P old,P")
+    assert shipped(lite) == {"2024-01": 400}
+    assert any("replace those of P old" in line for line in lite.load(f"{head}\nP,2024-01,410{returns}").warnings())
+    assert shipped(lite) == {"2024-01": 410}
+
+
+def test_a_late_return_with_no_serial_number_says_what_it_replaced(lite):
+    lite.load(COUNTS, "part_number,return_date,qty\nP,2024-03-05,9")
+    assert any(
+        "8 returns fewer" in line for line in lite.load("part_number,return_date,qty\nP,2024-03-05,1").warnings()
+    )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Year,Month,Model,Units Shipped\n2024,Jan,P,10\n,Feb,P,10\n,3,P,11\nTotal,,,31",
+        "Periode;Material;Fakturierte Menge\n001.2024;P;10\n002.2024;P;10\n003.2024;P;11",
+        "Part,Jan-24,Feb-24,Mar-24,Total\nP,10,10,11,31\nTotal,10,10,11,31",
+        "Quarter,Part,Qty\n2024-Q1,P,31",
+        "Quarter ending,Part,Qty\n2024-03-31,P,31",
+        "Week ending,Part,Qty\n2024-01-07,P,10\n2024-02-04,P,10\n2024-03-03,P,11",
+    ],
+)
+def test_quantities_as_companies_write_them(lite, content):
+    lite.load(lite.file(content, "shipments.csv"), through="2024-03-31", strict=True)
+    assert shipped(lite) == {"2024-01": 10, "2024-02": 10, "2024-03": 11}
+
+
+def test_quantities_that_may_have_three_decimals_are_asked_about(lite):
+    with pytest.raises(UserError, match="--decimal-comma"):
+        lite.load("Periode;Material;Menge\n2024-01;P;400,000\n2024-02;P;312,000")

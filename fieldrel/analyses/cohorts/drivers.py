@@ -197,7 +197,7 @@ def units_in_service(population: Population, month: int) -> int:
 def containment(population: Population, ship_month: int | None) -> pd.DataFrame:
     """The units in service or still to be installed, each at its present site. Counted ones come as their lots."""
     spells = population.unit_spells(ship_month)
-    spells = spells.where(spells.outcome <= Outcome.UNUSED)
+    spells = spells.where((spells.outcome <= Outcome.UNUSED) & (spells.units > 0))
     waiting = (spells.outcome == Outcome.UNUSED) | (spells.start > population.through)
     of_site = {
         name: site_values(spells.labels["site_id"], population.snapshot.sites, name).to_pandas()

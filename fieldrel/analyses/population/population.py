@@ -219,10 +219,7 @@ class Population:
         return [name for name, _ in self.selection.where if self.describes_failures(name)]
 
     def check_dimension(self, dimension: str) -> None:
-        if any(dimension in member.unsplit for member in self.members) and not self.describes_failures(dimension):
-            raise NotFoundError(
-                f"Too few returns of {self.name} name their {dimension.replace('_', ' ')} to split by it."
-            )
+        _check_can_split(self.snapshot, self.selection.parts, dimension)
         if dimension not in DIMENSIONS:
             _check_known("column", [dimension], [*DIMENSIONS, *self.snapshot.own_columns])
 
@@ -353,10 +350,21 @@ def _check_values(snapshot: Snapshot, selection: Selection) -> None:
     _check_known("part", selection.parts, snapshot.parts)
     for dimension, values in selection.where:
         known = known_values(snapshot, dimension)
+        _check_can_split(
+            snapshot, selection.parts or ([] if set(known) - {NOT_RECORDED} else snapshot.parts), dimension
+        )
         if dimension not in DIMENSIONS:
             _check_known("column", [dimension], [*DIMENSIONS, *snapshot.own_columns])
         if dimension not in UNGROUPED and len(known) <= MOST_VALUES:  # of more, only the commonest are listed
             _check_known(dimension.replace("_", " "), values, known)
+
+
+def _check_can_split(snapshot: Snapshot, parts: Iterable[str], dimension: str) -> None:
+    for part in (part for part in parts if dimension in snapshot.parts[part].unsplit):
+        raise NotFoundError(
+            f"Too few returns of {part} name their {dimension.replace('_', ' ')}, as its quantities spell it, "
+            "to split by it."
+        )
 
 
 def _check_known(noun: str, values: Iterable[str], known: Iterable[str]) -> None:

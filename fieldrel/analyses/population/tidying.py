@@ -25,7 +25,11 @@ def all_values(snapshot: Snapshot) -> dict[str, Counter[str]]:
 
     def count() -> dict[str, Counter[str]]:
         values = {PART: Counter({name: max(part.tally) for name, part in snapshot.parts.items()})}
-        for name, each in ((name, each) for part in snapshot.parts.values() for name, each in part.values.items()):
+        for name, each in (
+            (name, each)
+            for part in snapshot.parts.values()
+            for name, each in [*part.values.items(), *part.unsplit.items()]
+        ):
             values.setdefault(name, Counter()).update({value: n for value, n in each.items() if value != NOT_RECORDED})
         return {name: each for name, each in values.items() if each}
 

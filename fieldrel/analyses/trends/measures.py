@@ -119,4 +119,6 @@ def reasons(population: Population, months: int | None = None) -> pd.DataFrame:
     costs = pd.DataFrame({"cost": np.where(costed > 0, cost, np.nan), "with_cost": costed.astype(int)}, index=names)
     table = table.sort_values("replacements", ascending=False, kind="stable", ignore_index=True)
     share = ratio(table["replacements"], table["replacements"].sum())
-    return table.assign(share=share, cumulative_share=share.cumsum()).join(costs, on="reason")
+    return (
+        table.assign(share=share, cumulative_share=share.cumsum()).astype({"reason": object}).join(costs, on="reason")
+    )

@@ -44,7 +44,7 @@ _FILLERS = _words(
 )
 # The words that make an age one of these columns. The first column that has a word in the heading is taken.
 _ROLES = {
-    "entry": _words("entry,entered,truncation,truncated,trunc,prior,initial"),
+    "entry": _words("eintrittsalter,eintritt,entry,entered,truncation,truncated,trunc,prior,initial"),
     "age_from": _words("start,tstart,begin,from,lower,left,low,inspected,good"),
     "age_to": _words("end,upper,right,high"),
     "age": _words("stop,tstop,exit"),
@@ -107,7 +107,7 @@ ONE_IS_EITHER = _words(
 STATUS_HEADINGS = ONE_IS_FAILED | ONE_IS_WORKING | ONE_IS_USUALLY_FAILED | ONE_IS_EITHER
 COUNT_HEADINGS = _words(
     "count,counts,number in state,number in group,frequency,freq,n,qty,quantity,number of units,no of units,units,"
-    "number of items,weights,anzahl"
+    "population,size,group size,sample size,pieces,stück,number of items,weights,anzahl"
 )
 FAILURE_COUNT_HEADINGS = _words("failures,number failed,number of failures,no of failures,qty failed,units failed")
 SURVIVOR_COUNT_HEADINGS = _words(

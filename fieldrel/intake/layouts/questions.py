@@ -6,7 +6,7 @@ from fieldrel.errors import UserError
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.profile import Profile
-from fieldrel.intake.synonyms import IF_DATES, IF_NO_START, PERIODS, QUANTITIES, RECEIVED, YES, normalised
+from fieldrel.intake.synonyms import IF_DATES, IF_NO_START, PERIODS, QUANTITIES, QUARTERS, RECEIVED, YES, normalised
 from fieldrel.records import PARTS, SERIAL_TYPES, SITES
 
 # Dates that say nothing of a unit's life in the field.
@@ -35,16 +35,34 @@ def question(layout: Layout, profile: Profile) -> str | None:
         if column in layout.positions and rival not in layout.positions.values():
             first, second = layout.headings[layout.positions[column]], layout.headings[rival]
             return f"'{first}' and '{second}' fit {column} equally. Name the column with --map {column}=HEADING."
-    if "returns" in layout.positions and normalised(layout.headings[layout.positions["ship_date"]]) not in PERIODS:
+    if "returns" in layout.positions and normalised(layout.headings[layout.positions["ship_date"]]) not in (
+        *PERIODS,
+        *QUARTERS,
+    ):
         return (
             f"'{layout.headings[layout.positions['returns']]}' may be what came back in each month, or what has ever "
             "come back of that month's shipments, which has no dates to work with. Give --kind shipment_counts if it "
             "is what came back in the month."
         )
+    if layout.kind and layout.kind.name == "lives":
+        return _unread_numbers(layout, profile)
     if layout.kind and layout.kind.stored_as in (PARTS, SITES):
         return _not_a_list(layout, profile)
     if layout.kind and layout.kind.stored_as in SERIAL_TYPES:
         return _unused_dates(layout, profile) or _undated_returns(layout, profile)
+    return None
+
+
+def _unread_numbers(layout: Layout, profile: Profile) -> str | None:
+    """Of a life table, in which they may be how many units a row stands for."""
+    for position in () if "count" in layout.positions else _unused(layout):
+        values = profile.values(position)
+        are_counts = values and all(text.isdecimal() for text in values) and len(set(map(len, values))) > 1
+        if are_counts and "1" in values and len(set(values)) < len(values) and layout.headings[position]:
+            return (
+                f"'{layout.headings[position]}' may be how many units each row stands for. Name the column with --map "
+                "count=HEADING. Give --kind lives if each row is one unit."
+            )
     return None
 
 

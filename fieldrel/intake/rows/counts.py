@@ -8,15 +8,17 @@ from collections.abc import Collection
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.dates import date_of, day_number, last_day, month_of
+from fieldrel.dates import date_of, day_number, first_days, last_day, month_of, months_of
 from fieldrel.dimensions import OF_SHIPMENTS
 from fieldrel.intake.kinds import Kind
 from fieldrel.intake.rows.rows import Rows
 from fieldrel.intake.rows.shaping import RecordShaper, parse_columns
 from fieldrel.intake.rows.stand_ins import StandIns
 from fieldrel.intake.rows.tally import Tally
+from fieldrel.intake.synonyms import QUARTERS, normalised
 from fieldrel.intake.values.cells import distinct
 from fieldrel.intake.values.date_text import Form, read_date
+from fieldrel.ledger.arrow import as_dates, day_numbers, is_true
 from fieldrel.own_columns import OWN, own_names, with_column
 from fieldrel.records import COUNT, EVENTS, FLAG, NO_SERIAL_NUMBER, SHIPMENT_COUNTS
 from fieldrel.warehouse.delivery import Source
@@ -64,14 +66,33 @@ class CountShaper:
     def __init__(self, source: Source, kind: Kind, part: str | None) -> None:
         self.source, self.kind, self.part = source, kind, part
         self.months, self.dates, self.credits = _Months("ship_date"), set[dt.date](), 0
+        self.are_quarters = self.are_ends = False
 
     def parse(self, rows: Rows) -> pa.Table:
         rows.conventions = dataclasses.replace(rows.conventions, today=LATEST_PLAN)
         table = pa.table(parse_columns(rows, self.kind, self.part))
         self.months.add(rows)
+        self.are_quarters = normalised(rows.layout.headings[rows.layout.positions["ship_date"]]) in QUARTERS
+        self.are_ends = "end" in rows.layout.headings[rows.layout.positions["ship_date"]].casefold()
         return table
 
+    def _in_months(self, quarters: pa.Table) -> pa.Table:
+        """Each quarter's units in equal thirds."""
+        days = day_numbers(quarters["ship_date"])
+        is_last = (days != first_days(months_of(days))) | (self.are_ends & (months_of(days) % 3 == 2))
+        thirds = []
+        for step in range(3):
+            third = with_column(quarters, "ship_date", as_dates(first_days(months_of(days) - 2 * is_last + step)))
+            for name in {"quantity", "returns"} & set(quarters.column_names):
+                whole = pc.fill_null(quarters[name], 0).to_numpy()
+                share = pa.array(whole * (step + 1) // 3 - whole * step // 3, mask=is_true(pc.is_null(quarters[name])))
+                third = with_column(third, name, share)
+            thirds.append(third)
+        self.source.rows += 2 * len(quarters)
+        return pa.concat_tables(thirds)
+
     def keep(self, table: pa.Table) -> None:
+        table = self._in_months(table) if self.are_quarters else table
         self.dates.update(pc.unique(table["ship_date"]).to_pylist())
         self.credits += pc.sum(pc.less(table["quantity"], 0), min_count=0).as_py()
         if "returns" in table.column_names:
@@ -87,6 +108,7 @@ class CountShaper:
         columns |= {OWN + name: table[name] for name in OF_SHIPMENTS if name in table.column_names}
         self.source.add(EVENTS, pa.table(columns))
         self.source.dates.update(table["ship_date"].to_pylist())
+        self.source.rows += len(table)
 
     def finish(self) -> None:
         are_months = self.months.verdict(self.dates, fewest=2)
@@ -95,6 +117,10 @@ class CountShaper:
         if are_months is not False:
             _reach_month_ends(self.source)
         self.source.latest_count = max(self.dates, default=None)
+        if self.are_quarters:
+            self.source.notes.append("Each quarter is divided equally among its months, and counts as three rows.")
+        if self.source.dates:
+            self.source.notes.append("A month's shipments and its returns count as two rows.")
         if self.credits:
             self.source.notes.append(
                 f"The negative quantities in {counted(self.credits, 'row')} are credits, and are taken off the "

@@ -26,9 +26,11 @@ class StandIns:
         self.others: set[str] = set()  # a sample
         self.numbered: Counter[tuple[object, ...]] = Counter()
 
-    def survey(self, serials: pa.ChunkedArray) -> None:
+    def survey(self, serials: pa.ChunkedArray, *, of_returns: bool) -> None:
         lower = pc.ascii_lower(serials)
         is_watched = pc.is_in(lower, pa.array([*NO_SERIAL, *_DOUBTFUL]))
+        if of_returns:  # "see notes" and the like
+            is_watched = pc.or_(is_watched, pc.invert(pc.match_substring_regex(lower, r"\d")))
         self.seen.update(lower.filter(is_watched).to_pylist())
         self.others = self.others or set(lower.filter(pc.invert(is_watched)).drop_null()[:_NEIGHBOURS].to_pylist())
 
@@ -37,6 +39,8 @@ class StandIns:
             return True
         if units_recur or self.seen[word] == 1 or not self.others:
             return False
+        if word not in _DOUBTFUL:
+            return len(self.others) > len(self.seen) and not self.known_serials([word])
         if not action and self.seen[word] > MOST_ROWS_FOR_A_UNIT:
             return True
         numbers = [int(text) for text in self.others if text.isdecimal() and len(text) < 30 and word.isdecimal()]

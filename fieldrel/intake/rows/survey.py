@@ -18,7 +18,7 @@ from fieldrel.intake.values.cells import KEYS, ROUNDED_BY_EXCEL, Conventions, di
 from fieldrel.intake.values.date_evidence import DateEvidence, DateRules, Said
 from fieldrel.intake.values.date_text import Form
 from fieldrel.intake.values.number_text import NumberEvidence
-from fieldrel.records import COUNT, DATE, NUMBER
+from fieldrel.records import COUNT, DATE, FAILURE_ACTIONS, NUMBER
 
 MONTHS = "the months"  # a Nevada chart's headings, as one more column of dates
 _MOST_WORDS = 1000
@@ -53,7 +53,9 @@ class Survey:
             elif name == "failed":
                 self.failed_words.update(map(str.casefold, distinct(cells, name)[:100]))
             if name == "serial_number":
-                self.stand_ins.survey(cells)
+                self.stand_ins.survey(
+                    cells, of_returns=bool(self.layout.kind and self.layout.kind.action in FAILURE_ACTIONS)
+                )
             if name in KEYS and typed is not None:
                 rounded = pc.and_(typed, pc.match_substring_regex(cells, ROUNDED_BY_EXCEL))
                 if (row := pc.index(rounded, True).as_py()) >= 0:

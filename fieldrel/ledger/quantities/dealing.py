@@ -6,6 +6,7 @@ Each returned unit is taken out of its lot and given a shipment of its own. What
 
 import datetime as dt
 import functools
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,10 +18,10 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import day_number, first_days, months_of
-from fieldrel.dimensions import dimension_labelled
+from fieldrel.dimensions import MOST_VALUES, dimension_labelled
 from fieldrel.ledger.arrow import as_dates, day_numbers, flagged, is_true, units_of
 from fieldrel.ledger.codes import FOREVER, NONE, Finding
-from fieldrel.ledger.quantities.lots import BLANK, Lots
+from fieldrel.ledger.quantities.lots import BLANK, OTHER, Lots
 from fieldrel.ledger.quantities.returns import LOT, UNNAMED, netted, resized
 from fieldrel.ledger.timeline import TIMELINE
 from fieldrel.own_columns import OF_FAILURE, column_or_blank, together, with_column
@@ -30,11 +31,13 @@ PIECE = "\0"  # after it, a number tells apart the pieces of a row that was deal
 OF_A_LOT = "(lot "  # how the names of what is left of the lots begin
 MOST_GUESSED = 0.2  # beyond this share of the returns, a label would split the units but not their failures
 
+MOST_MISSPELT = 0.02  # less, since those are all of one value, whose rate would look low
+
 
 @dataclass(frozen=True)
 class Counted:
     actions: pa.Table
-    unsplit: list[str]  # the dimensions that the quantities have and too few returns name
+    unsplit: dict[str, dict[str, int]]  # the dimensions that the quantities have and too few returns name
 
 
 def in_mid_month(actions: pa.Table, through: dt.date, *, all_of_them: bool) -> pa.Table:
@@ -52,18 +55,49 @@ def in_mid_month(actions: pa.Table, through: dt.date, *, all_of_them: bool) -> p
 
 def with_lots(actions: pa.Table, shipments: pa.Table, through: dt.date) -> Counted:
     """`shipments` are the quantities, as actions."""
-    shipments = shipments.filter(pc.less_equal(shipments["date"], through))
-    if not len(shipments):
-        return Counted(actions, [])
-    lots = Lots(shipments, through)
     is_loose = are_loose(actions)
-    returns = actions.filter(is_loose).sort_by([("date", "ascending"), ("serial_number", "ascending")])
-    others = actions.filter(~is_loose)
-    dealt = _Dealer(lots, returns, _take_named_units(lots, others))
-    unsplit = [name for name, guessed in lots.guessed.items() if guessed > MOST_GUESSED * dealt.units.sum()]
+    returns, others = _told_apart(actions.filter(is_loose)), actions.filter(~is_loose)
+    shipments = shipments.filter(pc.less_equal(shipments["date"], through))
+    if not len(shipments := together([shipments, _months_of_named_units(others, shipments)])):
+        return Counted(actions, {})
+    lots = Lots(shipments, through)
+    _take_named_units(lots, others)
+    dealt = _Dealer(lots, returns)
+    unsplit = dealt.unsplit()
     labels = lots.labels.drop_columns([name for name in lots.names if name in (*unsplit, LOT)])
     pieces = [others, *dealt.actions(labels), *_what_is_left(lots, labels, through)]
-    return Counted(together(pieces), sorted(dimension_labelled(name) or name for name in unsplit if name != LOT))
+    return Counted(together(pieces), {dimension_labelled(name) or name: values for name, values in unsplit.items()})
+
+
+def has_unnamed_of_a_month(actions: pa.Table) -> bool:
+    """Returns that name no unit but do give a ship date belong to that month, even where nothing is counted."""
+    return bool(
+        pc.any(pc.and_(pc.starts_with(actions["serial_number"], UNNAMED), pc.is_valid(actions["ship_date"]))).as_py()
+    )
+
+
+def _months_of_named_units(actions: pa.Table, shipments: pa.Table) -> pa.Table:
+    """An empty lot for each month that has only units by serial number, since an unknown return can be of one."""
+    named = months_of(day_numbers(actions["date"].filter(pc.equal(actions["action"], "ship"))))
+    months = np.setdiff1d(named, months_of(day_numbers(shipments["date"])))
+    lots = {"date": as_dates(first_days(months)), "quantity": months * 0, "whole_month": pa.repeat(True, len(months))}
+    return pa.table(lots)
+
+
+def _told_apart(returns: pa.Table) -> pa.Table:
+    """In order of date. One serial number with two ship dates is two units, or two lives of one."""
+    returns = returns.sort_by([("date", "ascending"), ("serial_number", "ascending")])
+    serial = returns["serial_number"].combine_chunks().dictionary_encode().indices.to_numpy()
+    shipped = pd.Series(day_numbers(returns["ship_date"])).where(
+        day_numbers(returns["ship_date"]) <= day_numbers(returns["date"])
+    )
+    shipped = (
+        shipped.mask(shipped == NONE).groupby(serial).ffill().groupby(serial).bfill().fillna(NONE).astype(np.int64)
+    )
+    is_another = (shipped != shipped.groupby(serial).transform("first")).to_numpy()
+    named = pc.binary_join_element_wise(returns["serial_number"], pa.array(shipped.to_numpy()).cast(pa.string()), PIECE)
+    returns = with_column(returns, "serial_number", pc.if_else(is_another, named, returns["serial_number"]))
+    return with_column(returns, "ship_date", as_dates(np.asarray(shipped, dtype=np.int64)))
 
 
 def are_loose(actions: pa.Table) -> Bools:
@@ -78,11 +112,12 @@ def are_loose(actions: pa.Table) -> Bools:
     return is_failure & ~is_true(pc.less_equal(since, actions["date"]))
 
 
-def _take_named_units(lots: Lots, actions: pa.Table) -> Ints:
-    """A unit with a record of its own is one of those counted on its day. Returns the months that have such units."""
+def _take_named_units(lots: Lots, actions: pa.Table) -> None:
+    """A unit with a record of its own is one of those counted on its day."""
     ships = actions.filter(pc.equal(actions["action"], "ship"))
     ships = ships.group_by(["serial_number", "date"]).aggregate([("plant", "max"), ("channel", "max")])
     names = [name for name in ("plant", "channel") if name in lots.names]
+    lots.name(months_of(day_numbers(ships["date"])))
     rows = pd.DataFrame({"day": day_numbers(ships["date"])} | {n: lots.coded(n, ships[f"{n}_max"]) for n in names})
     for day, *codes, units in rows.value_counts(sort=False).sort_index().reset_index().to_numpy().tolist():
         own = lots.of_month(int(months_of(day)))
@@ -94,14 +129,13 @@ def _take_named_units(lots: Lots, actions: pa.Table) -> Ints:
     installs = actions.filter(pc.is_in(actions["action"], pa.array(INSTALL_ACTIONS)))
     installs = installs.filter(pc.invert(pc.is_in(installs["serial_number"], ships["serial_number"].combine_chunks())))
     lots.take_latest(day_numbers(installs.group_by("serial_number").aggregate([("date", "min")])["date_min"]))
-    return np.unique(months_of(rows["day"].to_numpy()))
 
 
 class _Dealer:
     """Finds each return's lot. Where several could be it, the returns go to them in proportion to their units."""
 
-    def __init__(self, lots: Lots, returns: pa.Table, named_months: Ints) -> None:
-        self.lots, self.returns, self.named_months = lots, returns, named_months
+    def __init__(self, lots: Lots, returns: pa.Table) -> None:
+        self.lots, self.returns = lots, returns
         self.failed, shipped = day_numbers(returns["date"]), day_numbers(returns["ship_date"])
         self.codes = {name: lots.coded(name, self._said(name)) for name in lots.names}
         self.shipped = np.where(shipped <= self.failed, shipped, NONE)
@@ -115,21 +149,22 @@ class _Dealer:
             return self.returns[name]
         return pc.coalesce(column_or_blank(self.returns, name), column_or_blank(self.returns, OF_FAILURE + dimension))
 
-    def _new_lives(self) -> Ints:
-        """A serial number's first return, and any later one that was shipped again since the one before."""
-        serial = self.returns["serial_number"].combine_chunks().dictionary_encode().indices.to_numpy()
-        before = pd.Series(self.failed).groupby(serial).shift(fill_value=NONE).to_numpy()
-        is_first = before == NONE
-        of_first_life = np.where(is_first | (self.shipped <= before), self.shipped, NONE)
-        # Any of its rows may be the one with the ship date.
-        known = pd.Series(of_first_life).groupby(serial).transform("max").to_numpy()
-        self.shipped = np.where(is_first & (self.shipped == NONE) & (known <= self.failed), known, self.shipped)
-        return np.flatnonzero(is_first | (self.shipped > before))
+    def unsplit(self) -> dict[str, dict[str, int]]:
+        """The labels that too many returns leave open, or spell as no lot does. Each comes with all its values."""
+        units, found = units_of(self.returns), {}
+        for name in (name for name in self.lots.names if name != LOT):
+            misspelt = units[self.codes[name] == OTHER].sum()
+            if self.lots.guessed[name] > MOST_GUESSED * self.units.sum() or misspelt > MOST_MISSPELT * units.sum() + 1:
+                of_lots = Counter(dict.fromkeys(self.lots.labels[name].cast(pa.string()).to_pylist(), len(units)))
+                values = of_lots + Counter(self._said(name).cast(pa.string()).to_pylist())
+                found[name] = {value: count for value, count in values.most_common(MOST_VALUES) if value}
+        return found
 
     def _pieces(self) -> Iterator[Ints]:
         if not len(self.returns):
             return
-        rows, units = self._new_lives(), units_of(self.returns)
+        rows = np.flatnonzero(~self.returns["serial_number"].to_pandas().duplicated())  # the others are repeats
+        units = units_of(self.returns)
         is_dated = self.shipped != NONE
         day = np.where(is_dated, self.shipped, self.failed)
         month = months_of(day)
@@ -150,7 +185,7 @@ class _Dealer:
         elif shipped == NONE:
             lots = all_lots.shipped_by(month)
             self.findings[rows] |= Finding.NO_SHIP_DATE * bool(len(lots))
-        elif not len(lots := all_lots.of_month(month)) and month not in self.named_months:
+        elif not len(lots := all_lots.of_month(month)):
             lots = self._before_a_gap(rows, month)
         wishes = [all_lots.codes[name][lots] == code for name, code in codes.items() if code != BLANK]
         if shipped == NONE:
@@ -168,7 +203,7 @@ class _Dealer:
     def _before_a_gap(self, rows: Ints, month: int) -> Ints:
         """Quantities by quarter leave such gaps. Outside the counted months, a return has no time to stand against."""
         earlier = self.lots.shipped_by(month)
-        is_within = len(earlier) and month < max([*self.lots.month[-1:], *self.named_months[-1:]])
+        is_within = len(earlier) and month < self.lots.month[-1]
         self.findings[rows] |= Finding.EARLIER_LOT if is_within else Finding.SHIP_MONTH_NOT_COUNTED
         return self.lots.of_month(int(self.lots.month[earlier[-1]])) if is_within else earlier[:0]
 
@@ -196,7 +231,7 @@ class _Dealer:
         is_exact &= ~(self._are_months & (given == first_days(months_of(np.maximum(given, -100_000)))))
         day = np.where(lots.day[lot] < failed, lots.day[lot], np.minimum((lots.first[lot] + failed) // 2, failed))
         findings = Finding.COUNTED.value | Finding.SHIP_DAY_UNKNOWN.value * (~is_exact & lots.is_month[lot])
-        short = np.bincount(lots.month - lots.month[0], lots.left)[lots.month[lot] - lots.month[0]] < 0
+        short = (lots.overdrawn() > lots.named)[lots.month[lot] - lots.month[0]]
         findings |= Finding.MORE_THAN_SHIPPED.value * short
         yield _acts("ship", pieces["serial_number"], np.where(is_exact, given, day), self.units, findings, labels, lot)
 
@@ -212,6 +247,9 @@ def _overlaps(rows: Ints, row_units: Ints, lots: Ints, lot_units: Ints) -> Ints:
 
 def _what_is_left(lots: Lots, labels: pa.Table, through: dt.date) -> Iterator[pa.Table]:
     left = netted(lots.left, lots.month)
+    # A return of some unit that has a record of its own has been made a second unit, and this takes one away again.
+    firsts = np.flatnonzero(np.diff(lots.month, prepend=NONE))
+    left[firsts] -= np.minimum(lots.overdrawn(), lots.named)[lots.month[firsts] - lots.month[0]]
     kept = np.flatnonzero(left)
     days = as_dates(lots.first[kept]).cast(pa.string()).to_pandas()
     days = days.where(~lots.is_month[kept], days.str[:7])

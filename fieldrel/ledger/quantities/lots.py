@@ -51,6 +51,7 @@ class Lots:
         alike = np.unique(np.array([self.month * 0, *self.codes.values()]), axis=1, return_inverse=True)[1]
         self.left = netted(lots["quantity_sum"].to_numpy(), alike.ravel(), self.month * 0).copy()
         self.is_real = self.left > 0
+        self.named = np.zeros(self.month[-1] - self.month[0] + 1, dtype=np.int64)  # units by serial number, by month
         self.guessed: Counter[str] = Counter()  # for each label, the returns that might have had another value
         self._offsets = (turn * _GOLDEN % 1 for turn in itertools.count(1))
 
@@ -58,9 +59,21 @@ class Lots:
         known = pc.fill_null(pc.index_in(_forms(name, values), self._values[name]), OTHER)
         return np.where(is_true(pc.is_null(values)), BLANK, known)
 
+    def name(self, months: Ints) -> None:
+        """Notes the ship months of the units that have records of their own."""
+        self.named += np.bincount(months - self.month[0], minlength=len(self.named))
+
+    def overdrawn(self) -> Ints:
+        """By month, the units that have been taken beyond those that there were."""
+        return np.maximum(-np.bincount(self.month - self.month[0], self.left), 0).astype(np.int64)
+
     def of_month(self, month: int) -> Ints:
         lots = np.arange(*np.searchsorted(self.month, [month, month + 1]))
-        return lots[self.is_real[lots]]
+        return (
+            lots[self.is_real[lots]]
+            if self.is_real[lots].any() or not len(lots)
+            else lots[: bool(self.named[month - self.month[0]])]
+        )
 
     def shipped_by(self, month: int) -> Ints:
         return np.flatnonzero(self.is_real[: np.searchsorted(self.month, month + 1)])

@@ -74,8 +74,8 @@ def test_every_route_and_callback_against_every_role(staffed):
             assert viewer.get(path).status_code == editor.get(path).status_code not in (302, 401, 403, 500), path
         for body in callback_requests(site):
             assert anonymous.post("/_dash-update-component", json=body).status_code == 401
-        # Only these four callbacks run on the server, and none writes. A new one has to be looked at.
-        assert sum("callback" in each for each in site.app.callback_map.values()) == 4
+        # Only these five callbacks run on the server, and none writes. A new one has to be looked at.
+        assert sum("callback" in each for each in site.app.callback_map.values()) == 5
         for path in site.paths:
             assert viewer.post("/_dash-update-component", json=page_request(path, {})).status_code == 200
         for method, path in writes:

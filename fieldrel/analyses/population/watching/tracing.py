@@ -25,13 +25,23 @@ class Tracing:
     def of(cls, spells: Spells) -> "Tracing | None":
         if not (spells.failed & spells.is_untraced).any():
             return None
-        is_counted = spells.found(Finding.COUNTED)
+        # A return whose serial number matches no shipment is of a counted unit. One with none could be of any.
+        untraced = spells.units * (spells.failed & spells.is_untraced)
+        is_counted = spells.found(Finding.COUNTED) | bool(
+            2 * untraced @ spells.found(Finding.NO_SERIAL_NUMBER) > untraced.sum()
+        )
         returns, lives = spells.where(spells.failed & is_counted), spells.first & spells.in_cohort
         months, month = np.unique(months_of(returns.end), return_inverse=True)
         traced, every = (np.bincount(month, returns.units * among) for among in (~returns.is_untraced, 1))
         lots, lot = np.unique(spells.ship_month[lives], return_inverse=True)
         counted, shipped = (np.bincount(lot, spells.units[lives] * among) for among in (is_counted[lives], 1))
-        return cls(months, traced / every, float(traced.sum() / every.sum()), lots, counted / shipped)
+        return cls(
+            months,
+            traced / every,
+            float(traced.sum() / every.sum()),
+            lots,
+            np.clip(counted / np.maximum(shipped, 1), 0, 1),
+        )
 
     def share(self, ship_months: Ints, months: Ints) -> Floats:
         """`months` has a row for each of `ship_months`. One with no returns is as those around it."""
