@@ -25,12 +25,14 @@ Every table, with its columns and its own options. [Commands](commands.md#tables
 
 def reference(demo: Snapshot) -> str:
     """The columns are those that each table gives for the simulated company."""
-    lines = [INTRODUCTION]
+    lines, problems = [INTRODUCTION], build_table(demo, "problems", {})
+    largest = {name: problems[name].tolist()[:1] for name in ("part", "problem")}
     for topic, tables in TOPICS.items():
         lines += [f"## {topic}\n", "| Table | Content | Columns, after `part` | Own options |", "|---|---|---|---|"]
         example = {"part": ["Memory Chip G" if topic == "Systems" else "Fan F"], "serial": ["F0000001"]}
         for name, table in tables.items():
-            columns = ", ".join(build_table(demo, name, example).columns.drop("part"))
+            query = largest if "problem" in table.options.model_fields else example
+            columns = ", ".join(build_table(demo, name, query).columns.drop("part"))
             options = ", ".join(f"`{option}`" for option in table.options.model_fields)
             lines.append(f"| `{name}` | {table.description} | {columns} | {options} |")
         lines += _options({name: table.options for name, table in tables.items()})

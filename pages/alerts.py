@@ -1,52 +1,61 @@
-"""Alerts by part, when each was first raised, and what has been done about them."""
+"""Problems, and beneath them the alerts: when each was first raised, and what has been done about them."""
 
 import datetime as dt
 from typing import Any
 
-import pandas as pd
 from dash import html
 
-from fieldrel.analyses.alerts.follow_up import STATUSES, Tracked
+from fieldrel.analyses.alerts.follow_up import Tracked
 from fieldrel.analyses.overview.overview import Overview, overview
+from fieldrel.analyses.overview.problem_list import Followed, problems, problems_verdict
 from fieldrel.analyses.population.population import populations
 from fieldrel.charts.alerts import timeline_chart
 from fieldrel.dates import month_key, month_of, short_month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.notes import dated_notes
 from fieldrel.web.cards.alert_lists import alert_list
+from fieldrel.web.cards.follow_ups import follow_up_fields, history_grid
 from fieldrel.web.cards.part_editor import goal_hint
+from fieldrel.web.cards.problem_lists import HOW_TO_READ, problem_list
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls, forms
-from fieldrel.web.widgets.grids import filled, grid
 from fieldrel.wording import counted
 
-OPEN_PARTS, TIMELINE_ALERTS = 3, 30
+OPEN_PARTS, TIMELINE_ALERTS, MOST_PROBLEMS = 3, 30, 50
 SHOWN = {"": "Current and open", "all": "All ever raised"}
-STATUS_NAMES = dict(zip(STATUSES, ("Open", "Acknowledged", "Closed: confirmed", "Closed: dismissed"), strict=True))
 
 
 @register_page(__name__, "/alerts", "Alerts", order=1)
 def content(view: View) -> Content:
     result = overview(view.snapshot, view.selection)
     by_part = {each.name: result.alerts[each.name] for each in result.parts}
-    pressing = [name for name, tracked in by_part.items() if any(each.needs_attention for each in tracked)]
-    verdict = (
-        f"{counted(len(pressing), 'part')} {'has' if len(pressing) == 1 else 'have'} open alerts, led by {pressing[0]}."
-        if pressing
-        else "No part has an open alert."
-    )
+    followed = problems(view.snapshot, view.selection)
     return [
-        view.headline_of_all(verdict, result.news, result.caveats),
+        view.headline_of_all(problems_verdict(followed), result.news, result.caveats),
         goal_hint(view, populations(view.snapshot, view.selection)),
         html.Div(follow_up(view, result), id="follow-up") if view.value("alert") else None,
+        all_problems(view, followed),
         current(view, by_part),
         replay(view, by_part),
         html.Div(notes(view), id="notes"),
     ]
 
 
-@blocks.card("By part")
+@blocks.card("Problems, largest first")
+def all_problems(view: View, followed: list[Followed]) -> list[Any]:
+    shown = [each for each in followed if view.value("past") or each.needs_attention]
+    return [
+        blocks.toolbar(controls.choice("past", "Show", SHOWN, view.value("past"))),
+        problem_list(view, shown[:MOST_PROBLEMS]) if shown else blocks.empty("Nothing to show."),
+        blocks.note(f"The first {MOST_PROBLEMS} of {len(shown):,}. The downloads have all.")
+        if shown[MOST_PROBLEMS:]
+        else None,
+        blocks.footer(HOW_TO_READ, "problems", view.selection.to_query()),
+    ]
+
+
+@blocks.card("Single tests, by part")
 def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
     shown = {
         name: [each for each in tracked if view.value("past") or each.needs_attention]
@@ -60,11 +69,10 @@ def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
         for number, (name, tracked) in enumerate(item for item in shown.items() if item[1])
     ]
     return [
-        blocks.toolbar(controls.choice("past", "Show", SHOWN, view.value("past"))),
         *(groups or [blocks.empty("Nothing to show.")]),
         blocks.footer(
-            "Parts come in the overview's order. An alert's counts are those that raised it. It stays current while "
-            "its signal lasts or its ship month still stands out.",
+            "One problem can raise many of these alerts, and so can chance. An alert's counts are those that raised "
+            "it. It stays current while its signal lasts or its ship month still stands out.",
             "alerts",
             view.selection.to_query(),
         ),
@@ -114,32 +122,20 @@ def follow_up(view: View, result: Overview) -> list[Any]:
     others = [each.key for each in result.alerts[part] if each.needs_attention and each not in chosen]
     form = forms.form(
         link("/alerts/follow-ups", {**view.selection.to_query(), "of": part, "alert": [each.key for each in chosen]}),
-        forms.select("status", "Status", STATUS_NAMES, "acknowledged" if first.status == "open" else first.status),
-        forms.text("owner", "Owner", first.owner or ""),
-        forms.text("note", "Note"),
-        forms.select("scope", "For", {"this": "This problem", "part": "All open alerts of the part"}, "this")
+        *follow_up_fields(first.status, first.owner),
+        forms.select("scope", "For", {"this": "This alert", "part": "All open alerts of the part"}, "this")
         if others
         else None,
         forms.signature(),
         button="Save",
         after=html.A("Close", href=view.here(alert=None, of=None), className="button in-place"),
     )
-    history = pd.DataFrame(
-        [
-            vars(entry) | {"when_(UTC)": f"{entry.made_at:%Y-%m-%d %H:%M}", "by": entry.made_by}
-            for entry in first.history[::-1]
-        ]
-    )
-    past = (
-        grid(
-            history,
-            filled(history, ["when_(UTC)", "by", "status", "owner", "note"]),
-            overrides={"when_(UTC)": {"headerName": "When (UTC)"}},
-        )
-        if len(history)
-        else None
-    )
-    return [html.P(first.alert.summary), form, past, blocks.footer(None, "follow-ups", {"part": part})]
+    return [
+        html.P(first.alert.summary),
+        form,
+        history_grid(first.history),
+        blocks.footer(None, "follow-ups", {"part": part}),
+    ]
 
 
 @blocks.card("Dated notes")

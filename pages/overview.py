@@ -13,6 +13,7 @@ from fieldrel.charts.theme import numbers
 from fieldrel.dates import date_of, last_day, month_key, short_month_name
 from fieldrel.web.cards.alert_lists import of_part
 from fieldrel.web.cards.life_tables import life_table_list
+from fieldrel.web.cards.problem_lists import largest_problems
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks
@@ -39,6 +40,7 @@ def dated_parts(view: View) -> Content:
     notes = [f"Data through {date_of(through):%d %B %Y}.", *result.caveats]
     return [
         view.headline_of_all(result.verdict, [result.detail, " " * bool(result.detail), news], notes),
+        largest_problems(view, now=as_of is None) if result.parts else None,
         ranking(view, result) if result.parts else None,
     ]
 

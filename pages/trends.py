@@ -122,7 +122,8 @@ def rate(view: View, series: Series, options: RatesOptions) -> list[Any]:
         blocks.footer(
             "Replacements per unit and year in service; lower is better. The true rate lies within the shaded band at "
             "the chosen confidence, so a month is clearly worse than the goal only when its whole band is above the "
-            "dashed line. Click a point for that month's failed units.",
+            "dashed line. The dotted line is the rate that a fleet with a steady mix of ages would have shown. "
+            "Click a point for that month's failed units.",
             "rates",
             of_subjects(view, "period", "level", "by"),
         ),
@@ -189,8 +190,8 @@ def occurrence(view: View, series: Series) -> list[Any]:
         *verdicts,
         blocks.chart("rocof", trends.rocof_chart({name: each.table for name, each in results.items()})),
         blocks.footer(
-            "A curve that bends up is deterioration, a straight one a constant rate, and one that bends down growth. "
-            "The verdict is the Laplace test at 5%, over all whole months.",
+            "A curve that bends up is a rising rate, and one that bends down a falling one (the Laplace test at 5%, "
+            "over all whole months). An ageing fleet bends it too, so better or worse is said only age for age.",
             "rocof",
             of_subjects(view, "by"),
         ),
@@ -233,7 +234,11 @@ def monthly_table(view: View, series: Series, options: RatesOptions) -> list[Any
         "rate_low",
         "rate_high",
     ]
-    columns += ["mtbpr_hours", *filled(table, ["goal_rate"]), *["partial"] * bool(table["partial"].any())]
+    columns += [
+        "mtbpr_hours",
+        *filled(table, ["age_adjusted_rate", "goal_rate"]),
+        *["partial"] * bool(table["partial"].any()),
+    ]
     links = {"month": lambda row: view.here(month=row["month"], show=series[row["line"]].name, page=None) + "#units"}
     return [
         grid(table, columns, links=links, overrides={"hours": {"headerName": "Watched hours"}} if differ else None),

@@ -70,6 +70,12 @@ def rate_chart(tables: Tables, links: Mapping[str, str] | None = None) -> Figure
             bounds = (100 * table["rate_low"], 100 * table["rate_high"])
             traces.append(theme.band(table["month"].tolist(), *bounds, theme.SERIES[number]))
         traces += _monthly(table, 100 * table["rate"], name, number, links[name] if links else None)
+        if len(tables) == 1 and table["age_adjusted_rate"].count() > 1:
+            whole = table[~(table["partial"] | table["filling_in"])]
+            style: dict[str, Any] = {"colour": theme.MUTED, "mode": "lines", "dash": "dot", "width": 1.5}
+            traces.append(
+                theme.series(whole["month"].tolist(), 100 * whole["age_adjusted_rate"], "Age for age", **style)
+            )
         if len(table) == 1:
             errors = {"array": theme.numbers(100 * (table["rate_high"] - table["rate"]))}
             errors["arrayminus"] = theme.numbers(100 * (table["rate"] - table["rate_low"]))

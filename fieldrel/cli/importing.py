@@ -116,19 +116,25 @@ def sync(
     strict: Strict = False,
     dry_run: DryRun = False,
     db: Db = None,
+    email: Annotated[bool, Option("--email", help="Then mail the new problems to the lists in the settings.")] = False,
 ) -> None:
     """Read the company's own databases into the warehouse, as one transaction."""
     from fieldrel.intake.checking import Rules
     from fieldrel.intake.sync.config import read_sources
     from fieldrel.intake.sync.reading import sync as run
+    from fieldrel.report import mail, new_problems
     from fieldrel.settings import load_settings
 
+    to = mail.recipients(load_settings(db), ()) if email else []
     configured, answers = read_sources(sources), {"exact_keys": exact_keys, "accept": accept}
     trial = _Trial(dry_run)
     with console.progress_bar() as progress, _warehouse(db, dry_run) as warehouse:
         rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
         imported = run(warehouse, configured, rules, full=full, **answers, **trial.options(), by=console.user_name())
     _report(imported, trial)
+    if email and not dry_run:
+        with contextlib.closing(console.open_warehouse(db)) as warehouse:
+            print(new_problems.mail_new_problems(warehouse, load_settings(db), to, console.user_name() or "sync"))
 
 
 @contextlib.contextmanager

@@ -152,7 +152,7 @@ def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
     sheets = {"about": pd.DataFrame({"about": about})}
     sheets |= {
         name: build_table(snapshot, name, query)
-        for name in ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions")
+        for name in ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions", "problems")
     }
     detailed = query if summary.selection.pool else query | {"part": summary.detailed}
     for name in ("projection", "forecast", "spares") if summary.detailed else ():

@@ -1,4 +1,4 @@
-"""Sends the report over SMTP."""
+"""Sends the report, or new problems, over SMTP."""
 
 import base64
 import contextlib
@@ -10,11 +10,12 @@ from email.headerregistry import Address
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
 
+from fieldrel.analyses.problems.problem import Problem
 from fieldrel.errors import UserError
 from fieldrel.report.addresses import read_addresses
 from fieldrel.report.summary import Summary
 from fieldrel.settings import Settings
-from fieldrel.wording import listed
+from fieldrel.wording import counted, listed
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _GO_ON, _AUTHENTICATED = 334, 235
@@ -42,28 +43,40 @@ def _sender(settings: Settings) -> Address:
 
 
 def send(settings: Settings, to: Sequence[Address], summary: Summary, attachments: Mapping[str, bytes]) -> None:
+    verdict, actions = summary.overview.verdict, [f"{part}: {action}" for part, action in summary.actions]
+    problems = [each.problem.summary for each in summary.problems]
+    paragraphs = [*summary.warnings, verdict, *problems, summary.overview.news, *actions, *summary.basis[:1]]
+    message = _message(_sender(settings), f"{summary.title}. {verdict}", paragraphs, attachments)
+    _send(settings, to, message, "The report was written")
+
+
+def send_problems(settings: Settings, to: Sequence[Address], found: Sequence[Problem], warnings: Sequence[str]) -> None:
+    subject = f"{counted(len(found), 'new problem')} in {listed(dict.fromkeys(each.part for each in found), most=3)}"
+    message = _message(_sender(settings), subject, [*(each.account for each in found), *warnings], {})
+    _send(settings, to, message, "The sync is stored")
+
+
+def _send(settings: Settings, to: Sequence[Address], message: EmailMessage, done: str) -> None:
     host, port = settings.smtp_host or "", settings.smtp_port or _PORTS[settings.smtp_security]
-    message = _message(_sender(settings), summary, attachments)
     try:
         with _session(settings, host, port) as server:
             refused = _deliver(server, message, to)
     except (OSError, UnicodeError) as error:
-        raise UserError(f"The report was written, but {host} port {port} did not take the mail: {error}") from None
+        raise UserError(f"{done}, but {host} port {port} did not take the mail: {error}") from None
     if refused:
         reached = listed(each.addr_spec for each in to if each.addr_spec not in refused)
         causes = listed(f"{address} ({cause})" for address, cause in refused.items())
         raise UserError(f"The mail was sent to {reached or 'nobody'}. The server refused {causes}.")
 
 
-def _message(sender: Address, summary: Summary, attachments: Mapping[str, bytes]) -> EmailMessage:
+def _message(
+    sender: Address, subject: str, paragraphs: Sequence[str], attachments: Mapping[str, bytes]
+) -> EmailMessage:
     message = EmailMessage()
     # One line, and no "=?", which a mail program would take for the start of an encoded word.
-    message["Subject"] = " ".join(f"{summary.title}. {summary.overview.verdict}".split()).replace("=?", "= ?")
+    message["Subject"] = " ".join(subject.split()).replace("=?", "= ?")
     message["From"], message["Date"], message["Message-ID"] = sender, formatdate(), make_msgid(domain=sender.domain)
-    actions = [f"{part}: {action}" for part, action in summary.actions]
-    message.set_content(
-        "\n\n".join([*summary.warnings, summary.overview.verdict, summary.overview.news, *actions, *summary.basis[:1]])
-    )
+    message.set_content("\n\n".join(paragraphs))
     for name, content in attachments.items():
         main, _, sub = (mimetypes.guess_type(name)[0] or "application/octet-stream").partition("/")
         message.add_attachment(content, maintype=main, subtype=sub, filename=name)

@@ -6,6 +6,7 @@ from fieldrel.analyses.overview.footing import Doubt, Footing, bases_in_words, f
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, statuses_as_of
+from fieldrel.analyses.overview.problem_list import Followed, problems
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import date_of, month_name
@@ -22,6 +23,7 @@ class Summary:
     selection: Selection
     month: int
     overview: Overview
+    problems: list[Followed]  # the open ones
     changes: list[str]
     actions: list[tuple[str, str]]  # by part
     detailed: list[str]  # the parts that get a page
@@ -62,16 +64,24 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     before = statuses_as_of(snapshot, selection, month - 1)
     actions = [(each.name, text) for each in result.parts if (text := _action(result, each))]
     found = footings(snapshot, selection)
+    pressing = [each for each in problems(snapshot, selection) if each.needs_attention]
+    with_problems = {each.problem.part for each in pressing}
     return Summary(
         selection=selection,
         month=month,
         overview=result,
+        problems=pressing,
         changes=[text for each in result.parts for text in _changes(result, each, before.get(each.name), month)],
         actions=actions,
         detailed=[
             each.name
             for each in result.parts
-            if every_part or selection.parts or _open_alerts(result, each) or each.question or each.status in IN_TROUBLE
+            if every_part
+            or selection.parts
+            or each.name in with_problems
+            or _open_alerts(result, each)
+            or each.question
+            or each.status in IN_TROUBLE
         ],
         basis=_basis(snapshot, selection, result),
         footings={each.name: each for each in found},

@@ -3,12 +3,17 @@
 from collections.abc import Sequence
 
 import pandas as pd
+from pydantic import Field
 
 from fieldrel.analyses.alerts.follow_up import alerts_table
+from fieldrel.analyses.cohorts.drivers import containment
 from fieldrel.analyses.overview.overview import overview
+from fieldrel.analyses.overview.problem_list import problem_named, problems, problems_table
+from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.dates import month_key
 from fieldrel.tables.options import Options
-from fieldrel.tables.table import Table
+from fieldrel.tables.table import Table, per_part
 from fieldrel.warehouse.notes import FollowUp, Note, dated_notes, follow_ups
 from fieldrel.warehouse.snapshot import Snapshot
 
@@ -34,10 +39,31 @@ def _alerts(snapshot: Snapshot, selection: Selection, _options: Options) -> pd.D
     return table.assign(part=[each.part for each in tracked])[["part", *table.columns]]
 
 
+class ProblemOptions(Options):
+    problem: str = Field(description="As in that column of the table problems.")
+
+
+def _problem_units(population: Population, chosen: ProblemOptions) -> pd.DataFrame:
+    where = problem_named(population.snapshot, population.selection, population.name, chosen.problem).problem.where
+    selection = population.selection
+    for name, value in where.segment:
+        selection = selection.with_values(name, value)
+    table = containment(population.narrowed(selection), None)
+    if where.is_of_units:
+        table = table[table["ship_month"].between(month_key(where.first_month), month_key(where.last_month))]
+    return table
+
+
 TABLES = {
+    "problems": Table(
+        "Each cause of extra failures once, the open ones first and then the largest.",
+        Options,
+        lambda snapshot, selection, _: problems_table(problems(snapshot, selection)),
+    ),
+    "problem-units": per_part("The units of a problem that are still in service.", ProblemOptions, _problem_units),
     "alerts": Table("Every alert that has been raised, with the counts that raised it.", Options, _alerts),
     "follow-ups": Table(
-        "What has been done about alerts.",
+        "What has been done about problems and alerts.",
         Options,
         lambda snapshot, selection, _: follow_ups_table(snapshot, selection),
     ),

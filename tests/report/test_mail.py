@@ -1,6 +1,9 @@
 import contextlib
+import email.policy
+import sqlite3
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
@@ -8,14 +11,17 @@ from aiosmtpd.smtp import AuthResult
 from fieldrel.errors import UserError
 from fieldrel.report import mail
 from fieldrel.settings import Settings
+from tests.support.fleets import monthly_lots
 from tests.support.server import free_port
 
-SUMMARY = SimpleNamespace(title="T", overview=SimpleNamespace(verdict="V", news=""), actions=[], warnings=[], basis=[])
+SUMMARY = SimpleNamespace(
+    title="T", overview=SimpleNamespace(verdict="V", news=""), problems=[], actions=[], warnings=[], basis=[]
+)
 
 
 class Mailbox:
     def __init__(self):
-        self.reached = []
+        self.reached, self.messages = [], []
 
     async def handle_RCPT(self, _server, _session, envelope, address, _options):
         if address.startswith("gone"):
@@ -25,6 +31,7 @@ class Mailbox:
 
     async def handle_DATA(self, _server, _session, envelope):
         self.reached += envelope.rcpt_tos
+        self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
         return "250 OK"
 
     async def handle_QUIT(self, *_):
@@ -78,3 +85,24 @@ def test_a_password_is_sent_as_utf8_and_never_shown(without):
         with pytest.raises(UserError, match="535") as refusal:
             send("b@x", smtp_user="ed", smtp_password="wröng")
     assert (reached, "ö" in str(refusal.value), "xf6" in str(refusal.value)) == (["a@x"], False, False)
+
+
+def test_a_sync_mails_each_new_problem_once_and_again_after_a_failure(lite):
+    with contextlib.closing(sqlite3.connect(lite.folder / "erp.db")) as source:
+        pd.read_csv(lite.file(monthly_lots([5, 5, 5, 60, 5]))).to_sql("units", source, index=False)
+    sources = lite.file(
+        f'[[source]]\nname = "erp"\nurl = "sqlite:///{lite.folder}/erp.db"\nkind = "units"\ntable = "units"', "s.toml"
+    )
+    server = Controller(Mailbox(), hostname="127.0.0.1", port=free_port())
+    given = {"SMTP_HOST": "127.0.0.1", "SMTP_PORT": str(server.port), "SMTP_SECURITY": "none", "MAIL_FROM": "f@x"}
+    env = {f"FIELDREL_{name}": value for name, value in (given | {"MAIL_LISTS": '{"all": ["q@x"]}'}).items()}
+    assert "The sync is stored, but" in lite.run("sync", sources, "--email", env=env).stderr
+    server.start()
+    try:
+        said = [lite.run("sync", sources, "--email", env=env).stdout.splitlines()[-1] for _ in range(2)]
+    finally:
+        server.stop()
+    assert said == ["Mailed 1 new problem to q@x", "There is no new problem to mail."]
+    (message,) = server.handler.messages
+    assert message["Subject"] == "1 new problem in P"
+    assert "units shipped in April 2023 had 60 failures" in message.get_content()

@@ -11,13 +11,19 @@ from fieldrel.analyses.population.assumptions import short_basis
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.trends.rates import RECENT_MONTHS, Span, deciding_question, rate_verdict, recent
+from fieldrel.analyses.problems.finding import TYPICAL_MARGIN
+from fieldrel.analyses.trends.rates import (
+    RECENT_MONTHS,
+    Span,
+    deciding_question,
+    goal_to_judge_by,
+    rate_verdict,
+    recent,
+)
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.arguments import ratio
 from fieldrel.warehouse.snapshot import Snapshot
 
-# With no goal, parts that differ by design are compared with each other, so it takes a clear margin.
-TYPICAL_MARGIN = 1.5
 FEWEST_FOR_TYPICAL = 3
 FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure or two
 IN_TROUBLE = ("above goal", "above typical")
@@ -72,7 +78,8 @@ def summaries(
         found = [each for each in latest_summaries(snapshot) if each.name in names]
     else:
         found = [_summary(each, with_alerts=with_alerts) for each in chosen if len(each.spells)]
-    if all(each.goal_rate for each in found):
+    with_goal = {each.name for each in chosen if each.goal_rate}
+    if all(each.name in with_goal for each in found):
         return found, None
     is_latest = everything == Selection()
     spans = (
@@ -85,7 +92,7 @@ def summaries(
         return found, None
     hours = np.cumsum([span.hours for span in spans])
     typical = spans[int(np.searchsorted(hours, hours[-1] / 2))].rate or None
-    return [dataclasses.replace(each, benchmark=each.goal_rate or typical) for each in found], typical
+    return [each if each.name in with_goal else dataclasses.replace(each, benchmark=typical) for each in found], typical
 
 
 @StoredResult
@@ -123,10 +130,10 @@ def _summary(population: Population, *, with_alerts: bool = True) -> PartSummary
         span=span,
         last_month=recent(population, 1),
         units_in_service=int(exposure.units_in_service[-1:].sum()),
-        goal_rate=population.goal_rate,
+        goal_rate=goal_to_judge_by(population),
         monthly_rates=tuple(float(rates.get(span.last - back, np.nan)) for back in reversed(range(RECENT_MONTHS))),
         alerts=alerts(population) if with_alerts else (),
-        benchmark=population.goal_rate,
+        benchmark=goal_to_judge_by(population),
         question=question.text if (question := deciding_question(population)) else None,
         basis=short_basis(population),
     )

@@ -14,6 +14,7 @@ from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay
 from fieldrel.analyses.result import Result
+from fieldrel.analyses.trends.age_adjusted import observed_and_expected
 from fieldrel.arrays import Floats
 from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_name
 from fieldrel.stats.arguments import ratio
@@ -81,7 +82,7 @@ def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
 @remembered
 def deciding_question(population: Population) -> Question | None:
     """A gap that is suspected, and that would change how the part stands against its goal."""
-    span, goal = recent(population), population.goal_rate
+    span, goal = recent(population), goal_to_judge_by(population)
     for question in questions(population) if goal and span.hours else ():
         if question.more_failures == 1:
             other = recent(population.supposing(question.suspected))
@@ -106,6 +107,8 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
     )
     reported = report_delay(population).completeness(exposure.months)
     served = np.where(hours > 0, hours, np.nan)
+    overall = ratio(exposure.replacements.sum(), exposure.hours.sum()) * HOURS_PER_YEAR
+    observed, expected = map(summed, observed_and_expected(population))
     table = pd.DataFrame(
         {
             "month": month_keys(exposure.months),
@@ -124,6 +127,7 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
             "reported_share": reported,
             "filling_in": reported < COMPLETE_ENOUGH,
             "hours_in_service": summed(exposure.hours_in_service),
+            "age_adjusted_rate": ratio(observed, expected) * overall,
         }
     )
     caveats = (*far_date_note(population), *population.caveats(), *filling_in_note(population))
@@ -143,8 +147,14 @@ def rate_verdict(population: Population) -> str:
     return f"{verdict[:-1]}, {basis}." if basis and recent(population).hours else verdict
 
 
+def goal_to_judge_by(population: Population) -> float | None:
+    """A goal is for all failures. Some of them can exceed it, but cannot show that it is met."""
+    goal = population.goal_rate
+    return None if goal and population.failure_filters and recent(population).against(goal) < 1 else goal
+
+
 def _plain_verdict(population: Population) -> str:
-    span, goal, title = recent(population), population.goal_rate, population.title
+    span, goal, title = recent(population), goal_to_judge_by(population), population.title
     if span.hours_in_service and not span.hours:
         return f"No failure of {title} in {span.name} could have reached the records, so its rate is not known."
     if not span.hours:

@@ -8,6 +8,7 @@ import pandas as pd
 from fieldrel.analyses.population.exposure import first_active_day, hours_before_each_day, monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
+from fieldrel.analyses.trends.age_adjusted import drift
 from fieldrel.arrays import Floats
 from fieldrel.dates import last_day, month_keys
 from fieldrel.stats.rates import laplace_test
@@ -16,8 +17,8 @@ FEWEST_REPLACEMENTS = 4  # below this the test's normal approximation fails
 FEWEST_MONTHS = 3  # the chart is by month, and must be able to show the bend
 SIGNIFICANCE = 0.05
 _VERDICTS = {
-    "deterioration": "Replacements are coming faster per operating hour: reliability is getting worse.",
-    "growth": "Replacements are coming more slowly per operating hour: reliability is growing.",
+    "deterioration": "Replacements are coming faster per operating hour.",
+    "growth": "Replacements are coming more slowly per operating hour.",
     "constant": "Replacements per operating hour show no trend.",
     "unknown": "There are too few replacements, or months, to tell a trend.",
 }
@@ -74,4 +75,5 @@ def rocof(population: Population) -> Rocof:
             "p_value": p_value,
         }
     )
-    return Rocof(table, _VERDICTS[trend], (), trend)
+    verdict = _VERDICTS[trend] if trend == "unknown" else f"{_VERDICTS[trend]} {drift(population)}"
+    return Rocof(table, verdict, (), trend)

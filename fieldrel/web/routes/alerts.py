@@ -1,4 +1,4 @@
-"""The Alerts page's writes."""
+"""The writes of the Alerts and Problem pages."""
 
 import datetime as dt
 import secrets
@@ -7,6 +7,7 @@ import flask
 
 from fieldrel.analyses.alerts.follow_up import STATUSES
 from fieldrel.analyses.overview.overview import overview
+from fieldrel.analyses.overview.problem_list import problem_named
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import FieldError, NotFoundError
 from fieldrel.warehouse import notes
@@ -18,19 +19,32 @@ from fieldrel.web.state import app_state
 routes = flask.Blueprint("alerts", __name__, url_prefix="/alerts")
 
 
-def _back(anchor: str) -> flask.Response:
+def _back(anchor: str, path: str = "/alerts") -> flask.Response:
     """To the same view. The token makes the address new, so that the page is drawn again."""
     return flask.jsonify(
-        go=link("/alerts", {**flask.request.args.to_dict(flat=False), "done": secrets.token_hex(3)}) + anchor
+        go=link(path, {**flask.request.args.to_dict(flat=False), "done": secrets.token_hex(3)}) + anchor
     )
+
+
+def _said() -> tuple[str, str | None, str | None, str]:
+    if (status := field("status")) not in STATUSES:
+        raise FieldError("status", "Choose a status.")
+    return status, field("owner") or None, field("note") or None, author()
+
+
+@routes.post("/problems")
+def follow_up_a_problem() -> flask.Response:
+    given, said = flask.request.args, _said()
+    with app_state().warehouse.snapshot() as snapshot:
+        selection = Selection.from_query(given.to_dict(flat=False))
+        chosen = problem_named(snapshot, selection, given.get("part", ""), given.get("problem", ""))
+    notes.add_follow_ups(app_state().warehouse, [chosen.entry(*said)])
+    return _back("#follow-up", "/problem")
 
 
 @routes.post("/follow-ups")
 def follow_up() -> flask.Response:
-    query, status = flask.request.args.to_dict(flat=False), field("status")
-    if status not in STATUSES:
-        raise FieldError("status", "Choose a status.")
-    said = (status, field("owner") or None, field("note") or None, author(), utc_now())
+    query, said = flask.request.args.to_dict(flat=False), (*_said(), utc_now())
     with app_state().warehouse.snapshot() as snapshot:
         tracked = overview(snapshot, Selection.from_query(query)).alerts.get(flask.request.args.get("of", ""), [])
     whole_part = field("scope") == "part"

@@ -1,0 +1,124 @@
+"""How often a trouble is named, once and rightly, and how often a healthy part is given a problem.
+
+python -m benchmarks.problems [named | healthy | weak-lot | demo] [FLEETS]
+python -m benchmarks.problems files FLEETS PATH/fleets.py     another generator's files, through an import
+"""
+
+import runpy
+import sys
+from collections.abc import Callable
+
+import pandas as pd
+
+from benchmarks.scratch import loaded, table
+from benchmarks.troubled_fields import REASONS, Case, simulate
+from fieldrel.demo import company, simulation
+from fieldrel.stats.search.places import Place
+from fieldrel.stats.search.search import search
+
+FIRST_SEED = 1_000  # the search was developed on lower ones
+TROUBLES = {
+    "Three ship months at 3 times": Case(lots=(20, 22, 3)),
+    "A design fixed halfway, from 4 times": Case(rate=0.015, lots=(0, 17, 4)),
+    "Two calendar months at 5 times": Case(shock=(30, 31, 5)),
+    "Every unit at twice the rate for nine months": Case(months=30, per_month=600, rate=0.04, shock=(21, 29, 2)),
+    "A firmware at 3 times": Case(bad=((("firmware", 3),), 3)),
+    "A supplier's lot at 4 times": Case(bad=((("supplier_lot", 17),), 4)),
+    "One line with one firmware at 6 times": Case(bad=((("firmware", 3), ("line", 1)), 6)),
+}
+IN_FILES = {
+    "shock": ("calendar", "2026-01", "2026-02"),
+    "fixed": ("ship_months", "2023-07", "2024-12"),
+    "bad_firmware": ("segment", "firmware=1.3"),
+    "bad_supplier_lot": ("segment", "supplier_lot=L08b"),
+    "rise_reported_late": ("calendar", "2025-10", "2026-06"),
+    "season": None,
+}
+
+
+def is_right(found: list[Place], case: Case) -> bool:
+    """One place, with each end of a run within a month of the truth."""
+
+    def is_near(run: tuple[int, int] | None, truth: tuple[int, int, float] | None) -> bool:
+        return max(abs(run[0] - truth[0]), abs(run[1] - truth[1])) <= 1 if run and truth else run == truth
+
+    segment = case.bad[0] if case.bad else ()
+    return len(found) == 1 and all(
+        [found[0].segment == segment, is_near(found[0].lots, case.lots), is_near(found[0].months, case.shock)]
+    )
+
+
+def report(name: str, outcome: Callable[[int], bool], fleets: int) -> None:
+    print(f"| {name} | {sum(map(outcome, range(FIRST_SEED, FIRST_SEED + fleets)))} of {fleets} |", flush=True)
+
+
+def named(fleets: int) -> None:
+    for name, case in TROUBLES.items():
+
+        def outcome(seed: int, case: Case = case) -> bool:
+            return is_right([each.place for each in search(simulate(case, seed))[0]], case)
+
+        report(name, outcome, fleets)
+
+
+def healthy(fleets: int) -> None:
+    """Any false problem at the twelve month ends of a part's third year."""
+    for volume in (20, 2_000, 500_000):
+
+        def outcome(seed: int, volume: int = volume) -> bool:
+            field = simulate(Case(per_month=volume), seed)
+            return any(search(field.until(month))[0] for month in range(24, 36))
+
+        report(f"{volume:,} a month", outcome, fleets)
+
+
+def weak_lot(fleets: int) -> None:
+    for volume in (500, 1_000, 2_000):
+
+        def outcome(seed: int, volume: int = volume) -> bool:
+            found = search(simulate(Case(months=25, per_month=volume, weak_lot=22), seed))[0]
+            return any(
+                each.place.lots and each.place.lots[0] <= 22 <= each.place.lots[1] and each.reason == len(REASONS)
+                for each in found
+            )
+
+        report(f"{volume:,} a month", outcome, fleets)
+
+
+def causes(tables: dict[str, pd.DataFrame], part: str) -> list[tuple[str, ...]]:
+    """Without the problem of being worse than the goal, which is true of most of these parts."""
+    with loaded(*tables.values(), through=str(company.THROUGH)) as warehouse:
+        rows = table(warehouse, "problems", part=part).query("shape != 'goal'").to_dict("records")
+    return [
+        (row["shape"], row["segment"])
+        if row["shape"] == "segment"
+        else (row["shape"], row["first_month"], row["last_month"])
+        for row in rows
+    ]
+
+
+def demo(fleets: int) -> None:
+    def outcome(seed: int) -> bool:
+        tables = simulation.simulate(150_000, seed)
+        own = {name: tables[name].query("part_number == 'Controller C'") for name in ("shipments", "events")}
+        return causes(own | {"sites": tables["sites"]}, "Controller C") == [("segment", "plant=Penang; revision=C")]
+
+    report("Controller C", outcome, fleets)
+
+
+def files(fleets: int) -> None:
+    generator = runpy.run_path(sys.argv[3])
+    for name, truth in IN_FILES.items():
+
+        def outcome(seed: int, name: str = name, truth: tuple[str, ...] | None = truth) -> bool:
+            found = causes(generator["simulate"](generator["CASES"][name], name, seed)[0], name)
+            if not (is_named := found == [truth] * bool(truth)):
+                print(name, seed, found, file=sys.stderr)
+            return is_named
+
+        report(name, outcome, fleets)
+
+
+if __name__ == "__main__":
+    runs = {"named": named, "healthy": healthy, "weak-lot": weak_lot, "demo": demo, "files": files}
+    runs[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 40)

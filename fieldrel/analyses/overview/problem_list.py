@@ -1,0 +1,158 @@
+"""The problems of every chosen part, largest first, with what has been done about them."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.alerts.follow_up import CLOSED
+from fieldrel.analyses.overview.part_summary import summaries
+from fieldrel.analyses.overview.stored_results import StoredResult
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.problems.finding import of_the_whole_part, searched
+from fieldrel.analyses.problems.problem import Problem
+from fieldrel.dates import month_key
+from fieldrel.errors import NotFoundError
+from fieldrel.warehouse.loading import utc_now
+from fieldrel.warehouse.notes import FollowUp, follow_ups
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import counted, listed
+
+FALSE_DISCOVERIES = 0.1  # of the parts that are given a place, over the whole catalogue
+KIND = "problem "  # in a follow-up, before the problem's key
+
+
+@dataclass(frozen=True)
+class Followed:
+    problem: Problem
+    history: tuple[FollowUp, ...]
+
+    @property
+    def status(self) -> str:
+        return self.history[-1].status if self.history else "open"
+
+    @property
+    def owner(self) -> str | None:
+        return self.history[-1].owner if self.history else None
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.problem.current and self.status not in CLOSED
+
+    @property
+    def state(self) -> str:
+        return self.status.capitalize() + (f", with {self.owner}" if self.owner else "")
+
+    def entry(self, status: str, owner: str | None, note: str | None, by: str) -> FollowUp:
+        problem = self.problem
+        return FollowUp(
+            problem.part, KIND + problem.where.key, month_key(problem.raised), status, owner, note, by, utc_now()
+        )
+
+
+class _Catalogue(NamedTuple):
+    problems: list[Problem]
+    cutoff: float  # of p-values
+
+
+@StoredResult
+def latest_problems(snapshot: Snapshot) -> _Catalogue:
+    parts = populations(snapshot, Selection())
+    best = np.sort([min((each.p_value for each in searched(part).named), default=1.0) for part in parts])
+    # Benjamini and Hochberg's rule.
+    limits = FALSE_DISCOVERIES * np.arange(1, len(parts) + 1) / len(parts)
+    cutoff = float(limits[best <= limits].max(initial=limits[0]))
+    return _Catalogue(_of_parts(parts, cutoff, None), cutoff)
+
+
+def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list[Problem]:
+    problems = []
+    for part in (part for part in parts if len(part.spells)):
+        named = [each for each in searched(part).named if each.p_value <= cutoff]
+        whole = of_the_whole_part(part, named, None if part.goal_rate else _typical(part.snapshot, as_of))
+        problems += [*named, *filter(None, [whole])]
+    return problems
+
+
+def _typical(snapshot: Snapshot, as_of: int | None) -> float | None:
+    everything = Selection(as_of=as_of)
+    return snapshot.cached(("statuses", everything), lambda: summaries(snapshot, everything, with_alerts=False))[1]
+
+
+def problems(snapshot: Snapshot, selection: Selection) -> list[Followed]:
+    """They are always of whole parts. A filter only passes over those that are of other units, or another reason."""
+    if not (chosen := populations(snapshot, dataclasses.replace(selection, pool=False))):
+        return []
+    latest, as_of = latest_problems(snapshot), selection.as_of
+    is_stored = {each.name: as_of is None and each.name in snapshot.listed_parts for each in chosen}
+    others = tuple(name for name, stored in is_stored.items() if not stored)
+    found = [each for each in latest.problems if is_stored.get(each.part)]
+    if others:
+        whole = Selection(others, as_of=as_of)
+        found += snapshot.cached(
+            ("problems", whole), lambda: _of_parts(populations(snapshot, whole), latest.cutoff, as_of)
+        )
+    entries = [entry for entry in follow_ups(snapshot) if entry.kind.startswith(KIND)]
+    followed = [
+        Followed(
+            each, tuple(e for e in entries if e.part == each.part and each.where.is_same(e.kind.removeprefix(KIND)))
+        )
+        for each in found
+        if _passes(each, chosen[0].selection)
+    ]
+    return sorted(followed, key=lambda each: (not each.needs_attention, -each.problem.excess, each.problem.part))
+
+
+def _passes(problem: Problem, selection: Selection) -> bool:
+    named = (*problem.where.segment, *([("reason", problem.reason)] if problem.reason else []))
+    return all(value in (selection.values(name) or [value]) for name, value in named)
+
+
+def problem_named(snapshot: Snapshot, selection: Selection, part: str, key: str) -> Followed:
+    own = problems(snapshot, Selection((part,), as_of=selection.as_of))
+    for each in sorted(own, key=lambda each: each.problem.where.key != key):
+        if each.problem.where.is_same(key):
+            return each
+    raise NotFoundError(f"{part} has no such problem: it had not been raised by then, or no longer stands out.")
+
+
+def problems_verdict(followed: list[Followed]) -> str:
+    pressing = [each.problem for each in followed if each.needs_attention]
+    if not pressing:
+        return "No problem is open."
+    parts = list(dict.fromkeys(each.part for each in pressing))
+    return f"{counted(len(pressing), 'problem is', 'problems are')} open, in {listed(parts, most=3)}."
+
+
+def problems_table(followed: list[Followed]) -> pd.DataFrame:
+    rows = [
+        (
+            problem.part,
+            where.shape,
+            month_key(where.first_month),
+            month_key(where.last_month),
+            where.segment_text or None,
+            problem.reason,
+            month_key(problem.raised),
+            problem.current,
+            problem.observed,
+            problem.expected,
+            problem.excess,
+            problem.excess_cost,
+            problem.units_exposed,
+            problem.more_expected,
+            problem.account,
+            each.status,
+            each.owner,
+            problem.p_value,
+            where.key,
+        )
+        for each in followed
+        for problem, where in [(each.problem, each.problem.where)]
+    ]
+    columns = "part shape first_month last_month segment reason raised current observed expected excess excess_cost"
+    columns += " units_exposed more_expected summary status owner p_value problem"
+    return pd.DataFrame(rows, columns=columns.split())

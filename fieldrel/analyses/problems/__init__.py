@@ -1,0 +1,1 @@
+"""Each cause of extra failures, named once."""

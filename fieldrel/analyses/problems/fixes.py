@@ -1,0 +1,40 @@
+"""Whether what was done at a dated note has ended a problem."""
+
+import math
+
+import numpy as np
+
+from fieldrel.analyses.problems.problem import Problem
+from fieldrel.dates import day_number, month_of
+from fieldrel.stats.rates import poisson_bounds
+from fieldrel.warehouse.notes import Note
+from fieldrel.wording import counted, figure
+
+
+def after_the_fix(problem: Problem, notes: list[Note]) -> str | None:
+    """Of the latest note since the problem began. Units shipped in the note's own month may be of either kind."""
+    since = [note for note in notes if note.part == problem.part and _month(note) >= problem.where.first_month]
+    if not since:
+        return None
+    note, evidence, of_units = since[-1], problem.evidence, problem.where.is_of_units
+    after = np.array(evidence.months) > _month(note)
+    observed, expected = (float(np.array(each)[after].sum()) for each in (evidence.observed, evidence.expected))
+    opening = f"Since the note of {note.date} (“{note.text}”)"
+    if not expected > 0:
+        return f"{opening}, {'no such units shipped later have' if of_units else 'no later month has'} been seen."
+    factor, (low, high) = problem.observed / problem.expected, np.array(poisson_bounds(observed)) / expected
+    had = f"{opening}, later {'units' if of_units else 'months'} had {counted(observed, 'failure')}"
+    had += f" where {figure(expected)} would be sound and {figure(expected * factor)} would be no change."
+    midway = math.sqrt(factor)
+    if high < midway or low > midway:
+        return f"{had} {'The fix has worked.' if high < midway else 'The fix has not worked.'}"
+    # On the scale of square roots, counts have a standard deviation of a half.
+    needed = (1.96 / 2 / (math.sqrt(midway) - 1)) ** 2
+    months = int(after.sum())
+    # Each month adds a lot, and ages those before it.
+    more = months * ((needed / expected) ** (0.5 if of_units else 1) - 1)
+    return f"{had} It is too early to tell: that takes about {counted(max(math.ceil(more), 1), 'more month')}."
+
+
+def _month(note: Note) -> int:
+    return month_of(day_number(note.date))

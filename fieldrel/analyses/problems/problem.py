@@ -1,0 +1,125 @@
+"""What a problem is, what makes two of them the same, and the sentences that say it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from fieldrel.dates import month_key, month_name, parse_month
+from fieldrel.wording import counted, figure, listed, rounded
+
+Shape = Literal["ship_months", "segment", "calendar", "age", "goal"]
+Segment = tuple[tuple[str, str], ...]
+_OF_THE_PART, _OF_UNITS = {"age", "goal"}, {"ship_months", "segment"}
+
+
+@dataclass(frozen=True)
+class Where:
+    """The months are calendar months for `calendar`, `age` and `goal`, and otherwise ship months."""
+
+    shape: Shape
+    first_month: int
+    last_month: int
+    segment: Segment = ()
+
+    @property
+    def is_of_units(self) -> bool:
+        return self.shape in _OF_UNITS
+
+    @property
+    def segment_text(self) -> str:
+        return "; ".join(f"{name}={value}" for name, value in self.segment)
+
+    @property
+    def key(self) -> str:
+        """For addresses and follow-ups. It changes as the problem grows, and `is_same` still knows it."""
+        return f"{self.shape} {month_key(self.first_month)} {month_key(self.last_month)} {self.segment_text}".strip()
+
+    def is_same(self, key: str) -> bool:
+        try:
+            shape, first_key, last_key, *rest = key.split(" ", 3)
+            first, last = parse_month(first_key), parse_month(last_key)
+        except ValueError:
+            return False
+        shared = min(last, self.last_month) - max(first, self.first_month) + 1
+        if shared <= 0 or not ({shape, self.shape} <= _OF_UNITS):
+            return shared > 0 and (shape == self.shape or {shape, self.shape} <= _OF_THE_PART)
+        own, other = (set(text.split("; ")) - {""} for text in (self.segment_text, "".join(rest)))
+        # More records can narrow a run of ship months to a plant, or a plant to one of its revisions.
+        is_much_the_same = 2 * shared >= max(last, self.last_month) - min(first, self.first_month) + 1
+        return (own <= other or other <= own) and (bool(own) == bool(other) or is_much_the_same)
+
+    @property
+    def months(self) -> str:
+        """Such as "in May and June 2025"."""
+        first, last = month_name(self.first_month), month_name(self.last_month)
+        if first == last:
+            return f"in {first}"
+        first = first.removesuffix(last[-5:])
+        return f"in {first} and {last}" if self.last_month - self.first_month == 1 else f"from {first} to {last}"
+
+    def units(self, *, with_months: bool) -> str:
+        """Such as "units with plant Penang and revision C"."""
+        having = listed(f"{name.replace('_', ' ')} {value}" for name, value in self.segment)
+        return " ".join(["units", *[f"with {having}"] * bool(having), *[f"shipped {self.months}"] * with_months])
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Failures of the problem's segment, or of the whole part, by ship month or by calendar month."""
+
+    months: tuple[int, ...]
+    observed: tuple[float, ...]
+    expected: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Problem:
+    part: str
+    where: Where
+    what: str  # the subject of its sentence
+    against: str  # what the expected failures are those of
+    remark: str  # a sentence more
+    reason: str | None
+    raised: int
+    current: bool
+    observed: int
+    expected: float
+    excess_of_late: float  # in the twelve months of the overview
+    cost_each: float | None
+    units_exposed: int
+    more_expected: float
+    p_value: float
+    rivals: tuple[str, ...]
+    evidence: Evidence
+
+    @property
+    def excess(self) -> float:
+        return self.observed - self.expected
+
+    @property
+    def excess_cost(self) -> float:
+        return math.nan if self.cost_each is None else self.excess * self.cost_each
+
+    @property
+    def summary(self) -> str:
+        had = f"had {counted(self.observed, 'failure')} where {self.against} {figure(self.expected)}"
+        return f"{self.part}: {self.what} {had}. {self.remark}".strip()
+
+    @property
+    def account(self) -> str:
+        return " ".join(filter(None, [self.summary, self.stakes, self.doubt]))
+
+    @property
+    def stakes(self) -> str:
+        cost = "" if self.cost_each is None else f", at a cost of about {rounded(self.excess_cost, 2)}"
+        text = f"That is {counted(self.excess, 'extra failure')}{cost}."
+        if self.where.shape == "calendar" and not self.current:
+            return f"{text} It is over."
+        text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} still in service"
+        if self.more_expected < 0.5:
+            return f"{text}, with no excess in the last three months."
+        return f"{text}. At the pace of the last three months, expect {rounded(self.more_expected, 2)} more in a year."
+
+    @property
+    def doubt(self) -> str:
+        return f"The records cannot yet tell it from {listed(self.rivals, last='or')}." if self.rivals else ""

@@ -1,0 +1,75 @@
+"""Rates with the fleet's mix of ages taken out, and whether they drift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.arrays import Floats, Ints
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.search.background import age_band
+
+CLEAR = 2.58  # standard errors: 1% on both sides together
+_DRIFTS = {
+    "worse": "Age for age, reliability is getting worse.",
+    "better": "Age for age, reliability is getting better.",
+    "level": "Age for age, reliability shows no clear change.",
+    "one batch": "The units are all of much the same age, so the records cannot tell ageing from the calendar.",
+    "no ages": "Without ship dates, the records cannot tell a change in reliability from the fleet's ageing.",
+}
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Of one ship month in one calendar month."""
+
+    lot: Ints
+    month: Ints  # as an index of the monthly exposure
+    band: Ints
+    observed: Floats  # first failures
+    expected: Floats  # from age alone
+
+
+@remembered
+def _cells(population: Population) -> _Cells | None:
+    months = monthly_exposure(population).months
+    if not len(months) or not len(population.lives):
+        return None
+    table = population.life_table(population.lives)
+    ship_months = table.ship_months()
+    ages = population.last_month - int(ship_months[0]) + 1
+    days, failures = (table.by_age(name, ship_months, ages)[0] for name in ("days", "first_failures"))
+    lot, age = np.nonzero(days > 0)
+    band, days, failures = age_band(age), days[lot, age], failures[lot, age]
+    if not failures.any():
+        return None
+    expected = days * ratio(np.bincount(band, failures), np.bincount(band, days), 0.0)[band]
+    return _Cells(lot, np.clip(ship_months[lot] + age - months[0], 0, len(months) - 1), band, failures, expected)
+
+
+def observed_and_expected(population: Population) -> tuple[Floats, Floats]:
+    """First failures by calendar month, and those that the ages in service would give."""
+    cells, months = _cells(population), len(monthly_exposure(population).months)
+    if cells is None:
+        return np.zeros(months), np.zeros(months)
+    observed, expected = (np.bincount(cells.month, each, months) for each in (cells.observed, cells.expected))
+    return observed.astype(float), expected.astype(float)
+
+
+def drift(population: Population) -> str:
+    """Mantel's test of a trend within bands of age, with room for lots and months that scatter."""
+    if (cells := _cells(population)) is None:
+        return _DRIFTS["no ages"]
+    is_whole = monthly_exposure(population).months[cells.month] <= population.last_full_month
+    weights = cells.expected * is_whole
+    due = np.bincount(cells.band, weights)
+    expected = weights * ratio(np.bincount(cells.band, cells.observed * is_whole), due, 0.0)[cells.band]
+    time = cells.month - ratio(np.bincount(cells.band, weights * cells.month), due, 0.0)[cells.band]
+    in_all = cells.month - ratio(expected @ cells.month, expected.sum(), 0.0)
+    if expected @ time**2 <= 0.1 * (expected @ in_all**2):
+        return _DRIFTS["one batch"]
+    scores = time * (cells.observed * is_whole - expected)
+    variance = max(expected @ time**2, *(np.square(np.bincount(by, scores)).sum() for by in (cells.lot, cells.month)))
+    z = scores.sum() / np.sqrt(variance)
+    return _DRIFTS["worse" if z > CLEAR else "better" if z < -CLEAR else "level"]

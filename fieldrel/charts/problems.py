@@ -1,0 +1,37 @@
+"""The evidence of one problem."""
+
+from typing import Any
+
+from fieldrel.analyses.problems.problem import Problem
+from fieldrel.charts import theme
+from fieldrel.charts.theme import Figure
+from fieldrel.dates import month_key, month_name
+from fieldrel.wording import counted, figure
+
+
+def evidence_chart(problem: Problem) -> Figure:
+    where, evidence = problem.where, problem.evidence
+    months = [month_key(month) for month in evidence.months]
+    hover = [
+        f"<b>{month_name(month)}</b><br>{counted(observed, 'failure')}<br>{figure(expected)} expected"
+        for month, observed, expected in zip(evidence.months, evidence.observed, evidence.expected, strict=True)
+    ]
+
+    def bars(name: str, colour: str, *, inside: bool) -> theme.Trace:
+        at = [
+            n for n, month in enumerate(evidence.months) if (where.first_month <= month <= where.last_month) == inside
+        ]
+        values: dict[str, list[Any]] = {"x": months, "y": theme.numbers(evidence.observed), "hovertext": hover}
+        style = {"type": "bar", "name": name, "hoverinfo": "text", "showlegend": True, "marker": {"color": colour}}
+        return style | {key: [each[n] for n in at] for key, each in values.items()}
+
+    traces = [
+        bars("Failures of this problem", theme.tint(theme.ALARM, 0.8), inside=True),
+        bars("Other failures", theme.tint(theme.BLUE, 0.45), inside=False),
+        theme.series(
+            months, evidence.expected, "Expected", colour=theme.INK, mode="lines+markers", size=4, hover=hover
+        ),
+    ]
+    x = theme.month_axis("Ship month" if where.is_of_units else "Month", months)
+    y = theme.from_zero("Failures", 1.08 * max(*evidence.observed, *evidence.expected, 1))
+    return theme.figure([trace for trace in traces if trace["x"]], x, y, barmode="overlay")

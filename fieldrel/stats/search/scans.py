@@ -1,0 +1,113 @@
+"""Quick looks at every run and segment, for the few that are worth a fit of their own."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.stats.search.background import Background, Scatter, scattered_deviance
+from fieldrel.stats.search.places import UNKNOWN, Field, Place, Run
+
+LEAST_FACTOR = 1.5  # less is no problem, however sure
+LARGEST_SHARE = 0.7  # a place is out of line only beside enough others
+MOST_IN_A_PAIR = 50  # values of a dimension
+_FACTORS = np.geomspace(LEAST_FACTOR, 100, 11)[:, None]
+_LEADS = 2
+
+
+class Lead(NamedTuple):
+    place: Place
+    gain: float  # roughly, in deviance
+    rivals: float  # how many places like it were looked at
+
+    @property
+    def score(self) -> float:
+        return self.gain - 2 * float(np.log(self.rivals))
+
+
+@dataclasses.dataclass(frozen=True)
+class Scan:
+    field: Field
+    among: Bools  # the failures
+    background: Background
+    scatter: Scatter
+
+    def runs_of_lots(self, of: Place) -> Iterator[Lead]:
+        """Within the segment of a place."""
+        field, segment = self.field, Place(segment=of.segment)
+        expected = self.background.expected(field, months=True) * field.share_in(segment)
+        observed = field.failures(self.among & field.failed_in(segment))
+        for run, gain, rivals in _best_run(field.lot, observed, expected, self.scatter.lots):
+            yield Lead(Place(run, None, of.segment), gain, rivals)
+
+    def runs_of_months(self) -> Iterator[Lead]:
+        field, expected = self.field, self.background.expected(self.field, lots=True)
+        for run, gain, rivals in _best_run(field.month, field.failures(self.among), expected, self.scatter.months):
+            yield Lead(Place(months=run), gain, rivals)
+
+    def segments(self, of: Place) -> list[Lead]:
+        """Within the lots of a place: the best values, and the best pairs with each of those."""
+        field, lots = self.field, Place(of.lots)
+        by_lot = np.bincount(field.lot, self.background.expected(field, months=True) * field.share_in(lots), field.lots)
+        lot_time = np.bincount(field.unit_lot, field.unit_time, field.lots)
+        due = (
+            field.unit_time * np.divide(by_lot, lot_time, out=np.zeros(field.lots), where=lot_time > 0)[field.unit_lot]
+        )
+        counts = field.count * (self.among & field.failed_in(lots))
+        sizes = {name: int(codes.max(initial=0)) + 1 for name, codes in field.unit_codes.items()}
+        paired = [name for name in sizes if sizes[name] <= MOST_IN_A_PAIR]
+        pairs = sum(sizes[one] * sizes[other] for one, other in itertools.combinations(paired, 2))
+
+        def best(name: str, base: Place, rivals: float) -> Lead:
+            failed, units = (
+                base.holds(field.lot[field.cell], field.failure_codes),
+                base.holds(field.unit_lot, field.unit_codes),
+            )
+            observed = _by_code(field.failure_codes[name], counts * failed, sizes[name])
+            expected = _by_code(field.unit_codes[name], due * units, sizes[name])
+            gains = excess_gain(observed, expected, self.scatter.lots) * (expected <= LARGEST_SHARE * due.sum())
+            code = int(gains.argmax())
+            return Lead(Place(of.lots, None, tuple(sorted((*base.segment, (name, code))))), float(gains[code]), rivals)
+
+        singles = _leading([best(name, lots, len(sizes) * size) for name, size in sizes.items()])
+        doubles = [
+            best(name, lead.place, 2 * pairs)
+            for lead in singles
+            if lead.place.segment[0][0] in paired
+            for name in paired
+            if name != lead.place.segment[0][0]
+        ]
+        return [*singles, *_leading(doubles)]
+
+
+def _leading(leads: list[Lead]) -> list[Lead]:
+    return sorted({lead.place: lead for lead in leads if lead.gain > 1}.values(), key=lambda lead: -lead.score)[:_LEADS]
+
+
+def _by_code(codes: Ints, weights: Floats, size: int) -> Floats:
+    return np.bincount(codes - UNKNOWN, weights, size + 1)[1:].astype(float)
+
+
+def excess_gain(observed: Floats, expected: Floats, spread: float) -> Floats:
+    """How much better than ordinary scatter a rate of its own explains each count."""
+    gain = scattered_deviance(observed, expected, spread) - scattered_deviance(observed, observed, spread)
+    return np.where((observed > expected) & (expected > 0), gain, 0.0)
+
+
+def _best_run(index: Ints, observed: Floats, expected: Floats, spread: float) -> Iterator[tuple[Run, float, float]]:
+    """Longer runs share less of the chance of a false alarm, as there are no more causes of them."""
+    observed, expected = (np.bincount(index, cells).astype(float) for cells in (observed, expected))
+    seen = np.flatnonzero(expected > 0)
+    observed, expected = observed[seen], expected[seen]
+    gains = scattered_deviance(observed, expected, spread) - scattered_deviance(observed, expected * _FACTORS, spread)
+    so_far = np.pad(np.cumsum(gains, axis=1), ((0, 0), (1, 0)))
+    first, last = np.triu_indices(len(seen))
+    first, last = (ends[last - first + 1 <= LARGEST_SHARE * len(seen)] for ends in (first, last))
+    if len(first):
+        gain, length = (so_far[:, last + 1] - so_far[:, first]).max(axis=0), last - first + 1
+        rivals = len(seen) * length * (length + 1.0)
+        best = int((gain - 2 * np.log(rivals)).argmax())
+        yield (int(seen[first[best]]), int(seen[last[best]])), float(gain[best]), float(rivals[best])

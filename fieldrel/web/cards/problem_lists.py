@@ -1,0 +1,50 @@
+"""Problems as a list, each with a link to its evidence."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dash import dcc, html
+
+from fieldrel.analyses.overview.problem_list import Followed, problems
+from fieldrel.dates import month_name
+from fieldrel.web.cards.later import later
+from fieldrel.web.links import link
+from fieldrel.web.view import View
+from fieldrel.web.widgets import blocks
+from fieldrel.wording import counted
+
+ON_THE_OVERVIEW = 3
+HOW_TO_READ = (
+    "A problem is one cause of extra failures: a run of ship months, a segment such as a plant or a firmware, an "
+    "event in the calendar, wear-out, or a rate worse than the goal. Units are compared with others of their age, "
+    "allowing for the season and for ordinary scatter between lots. Problems are found in whole parts; a filter only "
+    "hides those of other units."
+)
+
+
+def problem_list(view: View, followed: Sequence[Followed]) -> html.Ul:
+    def item(each: Followed) -> html.Li:
+        problem = each.problem
+        query = {"part": problem.part, "problem": problem.where.key, **view.own("as_of")}
+        facts = [problem.stakes, f"Raised in {month_name(problem.raised)}.", f"{each.state}." * bool(each.history)]
+        return html.Li(
+            [
+                html.Div([problem.summary, " ", dcc.Link("Evidence", href=link("/problem", query))]),
+                html.Div(" ".join(filter(None, facts)), className="note"),
+            ],
+            className="attention" if each.needs_attention else "",
+        )
+
+    return html.Ul([item(each) for each in followed], className="alerts problems")
+
+
+@later
+@blocks.card("Problems, largest first")
+def largest_problems(view: View) -> list[Any]:
+    pressing = [each for each in problems(view.snapshot, view.selection) if each.needs_attention]
+    more = counted(len(pressing) - ON_THE_OVERVIEW, "more open problem")
+    return [
+        problem_list(view, pressing[:ON_THE_OVERVIEW]) if pressing else html.P("No problem is open."),
+        html.P(dcc.Link(more, href=link("/alerts", view.selection.to_query()))) if pressing[ON_THE_OVERVIEW:] else None,
+        blocks.footer(HOW_TO_READ, "problems", view.selection.to_query()),
+    ]

@@ -1,0 +1,89 @@
+"""One problem: its evidence, its units and its history."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from fieldrel.analyses.overview.problem_list import Followed, problem_named, problems
+from fieldrel.analyses.problems.fixes import after_the_fix
+from fieldrel.analyses.problems.problem import Problem
+from fieldrel.charts.problems import evidence_chart
+from fieldrel.charts.theme import with_notes
+from fieldrel.dates import month_key, month_name
+from fieldrel.warehouse.notes import dated_notes
+from fieldrel.web.cards.follow_ups import follow_up_fields, history_grid
+from fieldrel.web.cards.problem_lists import HOW_TO_READ, problem_list
+from fieldrel.web.links import Values, link
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, forms
+from fieldrel.wording import counted
+
+MOST_LINKS = 12
+
+
+@register_page(__name__, "/problem", "Problem", order=1)
+def content(view: View) -> Content:
+    followed, parts = problems(view.snapshot, view.selection), view.selection.parts
+    if view.value("problem") and len(parts) == 1:
+        chosen = problem_named(view.snapshot, view.selection, parts[0], view.value("problem"))
+    elif followed:
+        chosen = followed[0]
+    else:
+        return [view.headline_of_all("No problem has been found.", HOW_TO_READ, [])]
+    problem = chosen.problem
+    others = [each for each in followed if each.problem.part == problem.part and each.problem != problem]
+    raised = f"Its failures were enough to raise it by the end of {month_name(problem.raised)}."
+    return [
+        view.headline_of_all(problem.summary, f"{problem.stakes} {problem.doubt}".strip(), [raised]),
+        evidence(view, problem),
+        blocks.row(units(view, problem), html.Div(follow_up(view, chosen), id="follow-up")),
+        blocks.card(f"Other problems of {problem.part}")(lambda: [problem_list(view, others)])() if others else None,
+    ]
+
+
+def about(view: View, problem: Problem) -> Values:
+    return {"part": problem.part, **view.own("as_of")}
+
+
+@blocks.card("Evidence")
+def evidence(view: View, problem: Problem) -> list[Any]:
+    notes = dated_notes(view.snapshot, (problem.part,))
+    to_notes = dcc.Link("Add a dated note", href=link("/alerts", about(view, problem)) + "#notes")
+    fix = after_the_fix(problem, notes)
+    return [
+        blocks.chart("evidence", with_notes(evidence_chart(problem), [(note.date, note.text) for note in notes])),
+        html.P(fix)
+        if fix
+        else blocks.note([to_notes, " on the day of a fix, and this will say whether it has worked."]),
+        blocks.footer(f"The line is what {problem.against}. {HOW_TO_READ}", "problems", about(view, problem)),
+    ]
+
+
+@blocks.card("Containment list")
+def units(view: View, problem: Problem) -> list[Any]:
+    where, query = problem.where, about(view, problem)
+    segment = {f"where.{name}": value for name, value in where.segment}
+    seen = zip(problem.evidence.months, problem.evidence.observed, strict=True)
+    months = [month for month, failures in seen if failures and where.first_month <= month <= where.last_month]
+    path, key = ("/ship-month", "ship_month") if where.is_of_units else ("/trends", "month")
+    links = [
+        html.Li(dcc.Link(month_name(month), href=link(path, {**query, **segment, key: month_key(month)})))
+        for month in months[-MOST_LINKS:]
+    ]
+    listing = blocks.downloads("/api/v1/tables/problem-units", {**query, "problem": where.key})
+    return [
+        html.P([f"{counted(problem.units_exposed, 'unit')} in service or still to be installed. ", listing]),
+        html.H3("Failed units, by ship month" if where.is_of_units else "Failed units, by month"),
+        html.Ul(links, className="months"),
+    ]
+
+
+@blocks.card("Follow-up")
+def follow_up(view: View, chosen: Followed) -> list[Any]:
+    problem = chosen.problem
+    address = link("/alerts/problems", {**about(view, problem), "problem": problem.where.key})
+    return [
+        forms.form(address, *follow_up_fields(chosen.status, chosen.owner), forms.signature(), button="Save"),
+        history_grid(chosen.history),
+        blocks.footer(None, "follow-ups", {"part": problem.part}),
+    ]

@@ -1,0 +1,104 @@
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fieldrel.warehouse.notes import add_note
+from tests.support.fleets import monthly_lots
+from tests.support.pages import Site
+
+OURS = {"X-Requested-With": "fieldrel"}
+SOUND = [20] * 6
+
+
+def fleet(years_to_failure, *, months=24, size=600):
+    """Lots from January 2023. `years_to_failure` takes each unit's lot and a standard exponential number."""
+    random = np.random.default_rng(5)
+    lot = np.repeat(np.arange(months), size)
+    shipped = (np.datetime64("2023-01") + lot).astype("datetime64[D]") + random.integers(0, 28, len(lot))
+    failed = shipped + np.minimum(365 * years_to_failure(lot, random.exponential(size=len(lot))), 9_000).astype(int)
+    units = pd.DataFrame({"serial_number": np.arange(len(lot)) + 10_000, "part_number": "P", "ship_date": shipped})
+    return units.assign(fail_date=pd.Series(failed).where(failed < np.datetime64("2025-01"))).to_csv(index=False)
+
+
+def test_the_demo_has_each_fault_once_and_one_list_for_all_its_ship_months(demo):
+    (found,) = demo.table("problems", part="Controller C")
+    assert (found["segment"], found["reason"]) == ("plant=Penang; revision=C", "solder crack")
+    units = demo.frame("problem-units", part="Controller C", problem=found["problem"])
+    assert len(units) == found["units_exposed"]
+    assert (set(units["plant"]), set(units["revision"]), units["ship_month"].nunique()) == ({"Penang"}, {"C"}, 6)
+    assert demo.table("problems", part=["Product B", "Fan F"]) == []
+    assert demo.table("problems", part="Controller C", plant="Austin") == []
+    assert demo.table("problems", part="Controller C", as_of="2025-10") == []
+
+
+def test_a_problem_counts_its_extra_failures_their_cost_and_its_units(lite):
+    lite.load(monthly_lots([*SOUND, 120, *SOUND]), "part_number,replacement_cost\nP,50", through="2024-01-31")
+    (found,) = lite.table("problems")
+    assert (found["shape"], found["first_month"], found["last_month"]) in [
+        (shape, "2023-07", "2023-07") for shape in ("ship_months", "calendar")
+    ]
+    assert found["observed"] == 120
+    assert (found["excess"], found["excess_cost"]) == pytest.approx((100, 5_000), rel=0.05)
+
+
+def test_a_problem_keeps_its_owner_as_it_grows_and_a_fix_is_judged(lite):
+    lite.load(fleet(lambda lot, luck: luck / np.where((lot >= 10) & (lot <= 14), 0.4, 0.04)), through="2024-12-31")
+    (early,), (late,) = lite.table("problems", as_of="2024-01"), lite.table("problems")
+    assert (early["last_month"] < late["last_month"], late["first_month"], late["last_month"]) == (
+        True,
+        "2023-11",
+        "2024-03",
+    )
+    with Site(lite) as site:
+        query, form = {"part": "P", "problem": early["problem"], "as_of": "2024-01"}, {"owner": "<Quality>", "by": "ed"}
+        site.client.post("/alerts/problems", query_string=query, data=form | {"status": "acknowledged"}, headers=OURS)
+        assert lite.table("problems", "status", "owner") == [("acknowledged", "<Quality>")]
+        assert "with <Quality>" in site.page("/").text
+        add_note(lite.warehouse, "P", dt.date(2024, 3, 28), "New supplier", "ed")
+        assert "The fix has worked" in site.page("/problem", part="P", problem=early["problem"]).text
+        assert "no such units shipped later" in site.page("/problem", part="P", as_of="2024-03").text
+        site.client.post("/alerts/problems", query_string=query, data=form | {"status": "confirmed"}, headers=OURS)
+        assert site.page("/alerts").headline == "No problem is open."
+
+
+def test_a_fleet_that_only_ages_wears_out_and_has_not_changed(lite):
+    lite.load(
+        fleet(lambda _, luck: (luck / 0.08) ** (1 / 2.5)),
+        "part_number,goal_mtbpr_hours\nP,438000",
+        through="2024-12-31",
+    )
+    assert lite.column("problems", "shape") == ["age"]
+    rates = lite.frame("rates", period="3").set_index("month")
+    assert rates.loc["2024-12", "rate"] > 2 * rates.loc["2023-12", "rate"]
+    assert rates.loc["2024-12", "age_adjusted_rate"] == pytest.approx(
+        rates.loc["2023-12", "age_adjusted_rate"], rel=0.3
+    )
+    with Site(lite) as site:
+        assert "faster per operating hour. Age for age, reliability shows no clear change" in site.page("/trends").text
+
+
+@pytest.mark.parametrize(("each_month", "words"), [(0.9, "getting better"), (1.1, "getting worse")])
+def test_better_and_worse_are_said_age_for_age(lite, each_month, words):
+    lite.load(fleet(lambda lot, luck: luck / (0.15 * each_month ** (lot - 12.0))), through="2024-12-31")
+    with Site(lite) as site:
+        assert f"Age for age, reliability is {words}" in site.page("/trends").text
+
+
+def test_a_part_far_worse_than_its_peers_is_a_problem_without_a_goal(lite):
+    lite.load(*(monthly_lots([count] * 4, part=part) for part, count in (("A", 10), ("B", 11), ("C", 12), ("D", 70))))
+    assert lite.table("problems", "part", "shape") == [("D", "goal")]
+
+
+def test_some_of_the_failures_can_exceed_a_goal_but_never_beat_it(lite):
+    # 240 failures in about 6,500 years are 3.7% a year, half of them for each reason.
+    lite.load(monthly_lots([20] * 12), "part_number,goal_mtbpr_hours\nP,350400", through="2023-12-31")
+    assert [lite.column("overview", "status", **query) for query in ({}, {"reason": "worn"})] == [
+        ["above goal"],
+        ["no goal"],
+    ]
+    with Site(lite) as site:
+        assert "goal" not in site.page("/trends", reason="worn").headline
+    lite.load("part_number,goal_mtbpr_hours\nP,876000")
+    assert lite.column("overview", "status", reason="worn") == ["above goal"]
