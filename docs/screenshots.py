@@ -15,7 +15,8 @@ from tests.support.server import serving
 
 SPELLINGS = ["No power"] * 9 + ["NO PWR"] * 4 + ["Overheat"] * 5 + ["Over-heating"] * 2
 PICTURES = {
-    "overview": ("/", 800),
+    "overview": ("/", 1200),
+    "problem": ("/problem?part=Controller+C", 1110),
     "cohorts": ("/cohorts?part=Product+A", 1490),
     "alerts": ("/alerts", 1500),
     "spares": ("/spares?part=Product+A", 1250),

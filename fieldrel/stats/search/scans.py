@@ -98,7 +98,10 @@ def excess_gain(observed: Floats, expected: Floats, spread: float) -> Floats:
 
 
 def _best_run(index: Ints, observed: Floats, expected: Floats, spread: float) -> Iterator[tuple[Run, float, float]]:
-    """Longer runs share less of the chance of a false alarm, as there are no more causes of them."""
+    """Longer runs share less of the chance of a false alarm, as there are no more causes of them.
+
+    A change that still goes on has only its start to be searched for.
+    """
     observed, expected = (np.bincount(index, cells).astype(float) for cells in (observed, expected))
     seen = np.flatnonzero(expected > 0)
     observed, expected = observed[seen], expected[seen]
@@ -108,6 +111,6 @@ def _best_run(index: Ints, observed: Floats, expected: Floats, spread: float) ->
     first, last = (ends[last - first + 1 <= LARGEST_SHARE * len(seen)] for ends in (first, last))
     if len(first):
         gain, length = (so_far[:, last + 1] - so_far[:, first]).max(axis=0), last - first + 1
-        rivals = len(seen) * length * (length + 1.0)
+        rivals = len(seen) * np.where(last == len(seen) - 1, 2.0, length * (length + 1.0))
         best = int((gain - 2 * np.log(rivals)).argmax())
         yield (int(seen[first[best]]), int(seen[last[best]])), float(gain[best]), float(rivals[best])
