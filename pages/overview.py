@@ -9,6 +9,7 @@ from fieldrel.analyses.life.life_tables import no_calendar
 from fieldrel.analyses.overview.footing import footings
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
+from fieldrel.analyses.overview.problem_list import problems, with_problems
 from fieldrel.charts.theme import numbers
 from fieldrel.dates import date_of, last_day, month_key, short_month_name
 from fieldrel.web.cards.alert_lists import of_part
@@ -38,8 +39,10 @@ def dated_parts(view: View) -> Content:
         [result.news, " ", dcc.Link("Alerts", href=link("/alerts", view.selection.to_query()))], className="news"
     )
     notes = [f"Data through {date_of(through):%d %B %Y}.", *result.caveats]
+    # Those of an earlier month are not stored, and follow in their card.
+    verdict = with_problems(result, problems(view.snapshot, view.selection) if as_of is None else [])
     return [
-        view.headline_of_all(result.verdict, [result.detail, " " * bool(result.detail), news], notes),
+        view.headline_of_all(verdict, [result.detail, " " * bool(result.detail), news], notes),
         largest_problems(view, now=as_of is None) if result.parts else None,
         ranking(view, result) if result.parts else None,
     ]

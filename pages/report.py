@@ -5,6 +5,7 @@ from typing import Any
 from dash import html
 
 from fieldrel.report.summary import Summary, summarise
+from fieldrel.web.cards.problem_lists import largest_problems
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
@@ -26,13 +27,14 @@ def content(view: View) -> Content:
         else "No part needs a page of its own."
     )
     return [
-        view.headline_of_all(summary.title, f"{summary.overview.verdict} {pages}", summary.basis),
+        view.headline_of_all(summary.title, f"{summary.verdict} {pages}", summary.basis),
         blocks.toolbar(
             controls.choice("all", "A page of charts for", SCOPES, every),
             html.A("Open the report", href=link("/report.html", query), target="_blank", className="button primary"),
             html.A("Download HTML", href=link("/report.html", query), download="", className="button"),
             html.A("Download Excel", href=link("/report.xlsx", query), download="", className="button"),
         ),
+        largest_problems(view, now=True),
         blocks.row(changes(summary), actions(summary)),
     ]
 
@@ -42,10 +44,10 @@ def changes(summary: Summary) -> list[Any]:
     return [html.P(summary.overview.news), html.Ul([html.Li(change) for change in summary.changes])]
 
 
-@blocks.card("What needs action")
+@blocks.card("Open alerts and questions")
 def actions(summary: Summary) -> list[Any]:
     items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.actions]
     return [
-        html.P(f"{counted(len(items), 'part')} to attend to." if items else "No alert is open."),
+        html.P(f"In {counted(len(items), 'part')}." if items else "None."),
         html.Ul(items),
     ]

@@ -148,7 +148,7 @@ def _panel(title: str, rows: pd.DataFrame, draw: Callable[[], tuple[str, Figure]
 def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
     """Fits and forecasts are for the parts that have a page, and the rest for all."""
     query = summary.selection.to_query()
-    about = [summary.title, summary.overview.verdict, *summary.warnings, *summary.changes, *summary.small_print]
+    about = [summary.title, summary.verdict, *summary.warnings, *summary.changes, *summary.small_print]
     sheets = {"about": pd.DataFrame({"about": about})}
     sheets |= {
         name: build_table(snapshot, name, query)

@@ -43,7 +43,7 @@ def _sender(settings: Settings) -> Address:
 
 
 def send(settings: Settings, to: Sequence[Address], summary: Summary, attachments: Mapping[str, bytes]) -> None:
-    verdict, actions = summary.overview.verdict, [f"{part}: {action}" for part, action in summary.actions]
+    verdict, actions = summary.verdict, [f"{part}: {action}" for part, action in summary.actions]
     problems = [each.problem.summary for each in summary.problems]
     paragraphs = [*summary.warnings, verdict, *problems, summary.overview.news, *actions, *summary.basis[:1]]
     message = _message(_sender(settings), f"{summary.title}. {verdict}", paragraphs, attachments)

@@ -1,12 +1,12 @@
-"""The report's first page: what changed since last month, and what needs action."""
+"""The report's first page: the problems, what changed since last month, and what is open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fieldrel.analyses.overview.footing import Doubt, Footing, bases_in_words, footings, no_defect_note
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import Overview, overview
-from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, statuses_as_of
-from fieldrel.analyses.overview.problem_list import Followed, problems
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, Statuses, statuses_as_of
+from fieldrel.analyses.overview.problem_list import Followed, problems, with_problems
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import date_of, month_name
@@ -30,6 +30,10 @@ class Summary:
     basis: list[str]
     warnings: list[str]
     footings: dict[str, Footing]  # by part
+
+    @property
+    def verdict(self) -> str:
+        return with_problems(self.overview, self.problems)
 
     @property
     def small_print(self) -> list[str]:
@@ -65,20 +69,20 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     actions = [(each.name, text) for each in result.parts if (text := _action(result, each))]
     found = footings(snapshot, selection)
     pressing = [each for each in problems(snapshot, selection) if each.needs_attention]
-    with_problems = {each.problem.part for each in pressing}
+    troubled = {each.problem.part for each in pressing}
     return Summary(
         selection=selection,
         month=month,
         overview=result,
         problems=pressing,
-        changes=[text for each in result.parts for text in _changes(result, each, before.get(each.name), month)],
+        changes=[text for each in result.parts for text in _changes(result, each, before, month)],
         actions=actions,
         detailed=[
             each.name
             for each in result.parts
             if every_part
             or selection.parts
-            or each.name in with_problems
+            or each.name in troubled
             or _open_alerts(result, each)
             or each.question
             or each.status in IN_TROUBLE
@@ -89,10 +93,13 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     )
 
 
-def _changes(result: Overview, now: PartSummary, before: str | None, month: int) -> list[str]:
+def _changes(result: Overview, now: PartSummary, last_month: Statuses, month: int) -> list[str]:
     changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
+    before = last_month.by_part.get(now.name)
     if before and _standing(before) != _standing(now.status):
-        changes.insert(0, f"{now.name} went from “{before}” to “{now.status}”.")
+        own = replace(now, benchmark=now.goal_rate or last_month.typical).status
+        cause = ", only because the typical rate has moved" * (_standing(own) == _standing(before))
+        changes.insert(0, f"{now.name} went from “{before}” to “{now.status}”{cause}.")
     return changes
 
 

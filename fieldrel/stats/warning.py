@@ -90,13 +90,18 @@ def _scatter(at_risk: Floats, failures: Floats) -> float:
 
 
 def p_chart_test(failures: Floats, sizes: Floats, complete: Bools) -> Looks:
-    """By month end and ship month: above the 3 sigma limit, on more than weak evidence."""
+    """By month end and ship month: above the 3 sigma limit, by more than chance and the lots' scatter explain."""
     center = ratio((failures * complete).sum(axis=1), (sizes * complete).sum(axis=1), 0.0)[:, None]
     expected = sizes * center
     above = (failures > expected + 3 * np.sqrt(expected * (1 - center))) & (center > 0)
     binomial_tail = special.betainc(np.maximum(failures, 1), np.maximum(sizes - failures, 0) + 1, center)
     tail = np.where(above, binomial_tail, 1.0)
-    return Looks(failures, expected, tail, above & (tail <= TAIL))
+    signal = above & (tail <= TAIL)
+    for now in np.flatnonzero(signal.any(axis=1)):
+        variance = _scatter(sizes[now, complete[now], None], failures[now, complete[now], None]) ** 2
+        spread = variance * expected[now]
+        signal[now] &= special.betainc(np.maximum(failures[now], 1), 1 / variance, spread / (1 + spread)) <= TAIL
+    return Looks(failures, expected, tail, signal)
 
 
 def goal_test(replacements: Floats, allowed: Floats) -> Looks:

@@ -1,4 +1,5 @@
 import datetime as dt
+import io
 
 import numpy as np
 import pandas as pd
@@ -102,3 +103,30 @@ def test_some_of_the_failures_can_exceed_a_goal_but_never_beat_it(lite):
         assert "goal" not in site.page("/trends", reason="worn").headline
     lite.load("part_number,goal_mtbpr_hours\nP,876000")
     assert lite.column("overview", "status", reason="worn") == ["above goal"]
+
+
+def test_a_fault_of_old_units_neither_ends_nor_is_fixed_where_they_are_too_young_to_show_it(lite):
+    units = pd.read_csv(
+        io.StringIO(fleet(lambda lot, luck: np.where(np.arange(len(lot)) % 4, luck / 0.03, 0.8 + luck)))
+    )
+    lite.load(
+        units.assign(supplier=np.where(units.index % 4, "Sound", "Worn")).to_csv(index=False), through="2024-12-31"
+    )
+    (found,) = [row for row in lite.table("problems") if row["segment"]]
+    assert (found["segment"], found["last_month"]) == ("supplier=Worn", "2024-12")
+    assert found["units_exposed"] == units["fail_date"][::4].isna().sum()
+    add_note(lite.warehouse, "P", dt.date(2024, 6, 1), "Told the supplier", "ed")
+    with Site(lite) as site:
+        assert "not yet reached the age" in site.page("/problem", part="P", problem=found["problem"]).text
+
+
+def test_dear_failures_are_costed_as_they_are_and_none_is_expected_after_the_warranty(lite):
+    units = pd.read_csv(io.StringIO(fleet(lambda lot, luck: luck / np.where(lot == 11, 0.5, 0.04))))
+    failed = units.dropna().query("fail_date < ship_date.str.replace('2024', '2025').str.replace('2023', '2024')")
+    is_bad = failed["ship_date"].str.startswith("2023-12")
+    failures = failed.drop(columns="ship_date").assign(cost=np.where(is_bad, 500, 100))
+    files = (each.to_csv(index=False) for each in (units.drop(columns="fail_date"), failures))
+    lite.load(*files, "part_number,warranty_months\nP,12", through="2024-12-31")
+    (found,) = lite.table("problems")
+    assert found["excess_cost"] == pytest.approx(500 * is_bad.sum() - 100 * 600 * 0.04, rel=0.02)
+    assert (found["current"], found["more_expected"]) == (True, 0)

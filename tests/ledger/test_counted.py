@@ -304,3 +304,8 @@ def test_quantities_as_companies_write_them(lite, content):
 def test_quantities_that_may_have_three_decimals_are_asked_about(lite):
     with pytest.raises(UserError, match="--decimal-comma"):
         lite.load("Periode;Material;Menge\n2024-01;P;400,000\n2024-02;P;312,000")
+
+
+def test_quantities_may_be_written_with_an_exponent(lite):
+    lite.load("part_number,ship_date,quantity\nP,2024-01-15,1.200E+03\nP,2024-02-16,4.00E+02", log(lite))
+    assert shipped(lite) == {"2024-01": 1200, "2024-02": 400}

@@ -44,9 +44,10 @@ def test_the_report_opens_with_what_changed_and_gives_pages_only_to_parts_in_tro
     order = [
         "Field reliability, March 2026",
         "Simulated data",
+        "units with plant Penang and revision C",
         "What changed",
         "Ship month February 2026 of Controller C",
-        "What needs action",
+        "Open alerts and questions",
         "<td>Product B</td>",
         "31 March 2026",
         "<h2>Product A</h2>",

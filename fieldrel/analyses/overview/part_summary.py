@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from fieldrel.analyses.population.assumptions import short_basis
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.problems.finding import TYPICAL_MARGIN
+from fieldrel.analyses.problems.whole_part import TYPICAL_MARGIN
 from fieldrel.analyses.trends.rates import (
     RECENT_MONTHS,
     Span,
@@ -100,21 +101,26 @@ def latest_summaries(snapshot: Snapshot) -> list[PartSummary]:
     return [_summary(each) for each in populations(snapshot, Selection()) if len(each.spells)]
 
 
-def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> dict[str, str]:
+class Statuses(NamedTuple):
+    by_part: dict[str, str]
+    typical: float | None
+
+
+def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> Statuses:
     if selection == Selection() and (stored := last_months_statuses(snapshot))[0] == month:
         return stored[1]
     return _statuses(snapshot, dataclasses.replace(selection, as_of=month))
 
 
 @StoredResult
-def last_months_statuses(snapshot: Snapshot) -> tuple[int, dict[str, str]]:
+def last_months_statuses(snapshot: Snapshot) -> tuple[int, Statuses]:
     month = max((each.span.last for each in latest_summaries(snapshot)), default=1) - 1
     return month, _statuses(snapshot, Selection(as_of=month))
 
 
-def _statuses(snapshot: Snapshot, selection: Selection) -> dict[str, str]:
-    found, _ = snapshot.cached(("statuses", selection), lambda: summaries(snapshot, selection, with_alerts=False))
-    return {each.name: each.status for each in found}
+def _statuses(snapshot: Snapshot, selection: Selection) -> Statuses:
+    found, typical = snapshot.cached(("statuses", selection), lambda: summaries(snapshot, selection, with_alerts=False))
+    return Statuses({each.name: each.status for each in found}, typical)
 
 
 def _summary(population: Population, *, with_alerts: bool = True) -> PartSummary:

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.alerts.follow_up import CLOSED
-from fieldrel.analyses.overview.part_summary import summaries
+from fieldrel.analyses.overview.overview import Overview
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, summaries
 from fieldrel.analyses.overview.stored_results import StoredResult
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.problems.finding import of_the_whole_part, searched
+from fieldrel.analyses.problems.finding import searched
 from fieldrel.analyses.problems.problem import Problem
+from fieldrel.analyses.problems.whole_part import of_the_whole_part
 from fieldrel.dates import month_key
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.loading import utc_now
@@ -125,6 +127,13 @@ def problems_verdict(followed: list[Followed]) -> str:
         return "No problem is open."
     parts = list(dict.fromkeys(each.part for each in pressing))
     return f"{counted(len(pressing), 'problem is', 'problems are')} open, in {listed(parts, most=3)}."
+
+
+def with_problems(result: Overview, followed: list[Followed]) -> str:
+    """The overview's verdict, which must not sound like an all-clear while a problem is open."""
+    is_calm = not any(part.status in IN_TROUBLE or part.question for part in result.parts)
+    is_open = any(each.needs_attention for each in followed)
+    return f"{problems_verdict(followed)} {result.verdict}" if is_calm and is_open else result.verdict
 
 
 def problems_table(followed: list[Followed]) -> pd.DataFrame:

@@ -1,42 +1,41 @@
-"""One part's problems: the places that stand out in it, and then whatever is left against its goal."""
+"""One part's problems: the places that stand out in it, each with its counts, cost and evidence."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import report_delay
 from fieldrel.analyses.problems.problem import Evidence, Problem, Where
 from fieldrel.analyses.problems.survey import Survey, survey
-from fieldrel.analyses.trends.rates import RECENT_MONTHS, deciding_question, recent
-from fieldrel.arrays import Floats
-from fieldrel.dates import HOURS_PER_YEAR
+from fieldrel.analyses.trends.rates import RECENT_MONTHS
+from fieldrel.arrays import Bools, Floats
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates import poisson_tail
 from fieldrel.stats.search.ageing import Ageing, ageing
 from fieldrel.stats.search.places import Field, Place
-from fieldrel.stats.search.search import FEWEST_FAILURES, Finding, search
-from fieldrel.stats.warning import GOAL_TAIL
+from fieldrel.stats.search.search import CLOSE, FEWEST_FAILURES, Finding, search
+from fieldrel.wording import counted
 
 PACE_MONTHS, CURRENT_MONTHS = 3, 6
-TYPICAL_MARGIN = 1.5  # parts differ by design, so it takes a clear margin over the typical one
-WORSE_THAN_BEFORE = 3.0
 
 
 @dataclass(frozen=True)
 class Searched:
     named: tuple[Problem, ...]
     ageing: Ageing | None  # of the units and months that those leave
+    to_a_year: float  # of the whole part
 
 
 @remembered
 def searched(population: Population) -> Searched:
     if monthly_exposure(population).replacements.sum() < FEWEST_FAILURES or not (found := survey(population)):
-        return Searched((), None)
+        return Searched((), None, 0)
     findings, rest = search(found.field)
-    return Searched(tuple(_problem(population, found, each) for each in findings), ageing(rest, RECENT_MONTHS))
+    named = tuple(_problem(population, found, each) for each in findings)
+    return Searched(named, ageing(rest, RECENT_MONTHS), _to_a_year(population, found, Place()))
 
 
 def _where(found: Survey, place: Place) -> Where:
@@ -45,7 +44,9 @@ def _where(found: Survey, place: Place) -> Where:
 
 def _subject(found: Survey, place: Place) -> str:
     where = _where(found, place)
-    return f"units of every age {where.months}" if place.months else where.units(with_months=bool(place.lots))
+    if place.months:
+        return f"{'units of every age' if found.has_ages else 'its units'} {where.months}"
+    return where.units(with_months=bool(place.lots))
 
 
 def _problem(population: Population, found: Survey, finding: Finding) -> Problem:
@@ -64,14 +65,22 @@ def _problem(population: Population, found: Survey, finding: Finding) -> Problem
         is_current = finding.raised > last - CURRENT_MONTHS or _is_high(
             observed[is_recent].sum(), expected[is_recent].sum()
         )
-    pace = max(float(excess[latest(PACE_MONTHS)].sum()), 0) * _to_a_year(population)
+    pace = max(float(excess[latest(PACE_MONTHS)].sum()), 0) * _to_a_year(population, found, place)
     goes_on = not place.months or place.months[1] >= last - 1
     where, reason = _where(found, place), None if finding.reason is None else found.reasons[finding.reason]
+    units, all_in_it = round(found.units(place).sum()), found.field.count[found.field.failed_in(place)].sum()
+    remarks = {
+        f"The extra ones are mostly “{reason}”.": bool(reason),
+        f"{counted(all_in_it - observed.sum(), 'more failure')} of theirs went to other problems.": all_in_it
+        > observed.sum(),
+        "Later ship months are too young to tell.": finding.end_is_shown_by < CLOSE,
+        "Without ship dates, this cannot be told from ageing or a bad lot.": not found.has_ages,
+    }
     return Problem(
         part=population.name,
         where=where,
         what=_subject(found, place) + f", all shipped {where.months}," * bool(place.segment and not place.lots),
-        remark=f"The extra ones are mostly “{reason}”." if reason else "",
+        remark=" ".join(remark for remark, holds in remarks.items() if holds),
         against="the other months suggest" if place.months else "other units of their age suggest",
         reason=reason,
         raised=found.first_month + finding.raised,
@@ -79,19 +88,23 @@ def _problem(population: Population, found: Survey, finding: Finding) -> Problem
         observed=round(observed.sum()),
         expected=float(expected.sum()),
         excess_of_late=float(excess[latest(RECENT_MONTHS)].sum()),
-        cost_each=cost_of_a_failure(population),
-        units_exposed=found.units(place),
-        more_expected=min(pace, found.units(place)) * goes_on,
+        excess_cost=_excess_cost(population, found, finding),
+        units_exposed=units,
+        more_expected=min(pace, units) * goes_on,
         p_value=finding.p_value,
         rivals=tuple(f"the {_subject(found, rival)}" for rival in finding.rivals[:3]),
         evidence=_evidence(found, finding),
     )
 
 
-def _to_a_year(population: Population) -> float:
-    """The factor on the latest months' failures, which may not all be reported yet."""
-    reported = report_delay(population).completeness(population.last_full_month - np.arange(PACE_MONTHS))
-    return float(ratio(12, reported.sum(), 0.0))
+def _to_a_year(population: Population, found: Survey, place: Place) -> float:
+    """The factor on the latest months' failures: these may not all be reported yet, and warranties run out."""
+    months = population.last_full_month + np.arange(1 - PACE_MONTHS, 13)
+    covered, warranty = np.ones(len(months)), population.gaps[0].warranty
+    if warranty and found.has_ages:
+        covered = np.clip(found.ship_months + warranty.months + 0.5 - months[:, None], 0, 1) @ found.units(place)
+    reported = report_delay(population).completeness(months[:PACE_MONTHS])
+    return float(ratio(covered[PACE_MONTHS:].sum(), covered[:PACE_MONTHS] @ reported, 0.0))
 
 
 def _is_high(observed: float, expected: float) -> bool:
@@ -110,62 +123,24 @@ def _evidence(found: Survey, finding: Finding) -> Evidence:
     observed, expected = (np.bincount(index, cells) for cells in _counts(finding, Place(segment=place.segment)))
     seen = np.flatnonzero(expected > 0)
     months = found.first_month + seen if place.months else found.ship_months[seen]
-    return Evidence(*(tuple(each.tolist()) for each in (months, observed[seen], expected[seen])))
+    unchanged = np.bincount(index, _counts(finding, Place(segment=place.segment))[1] * finding.factors)
+    return Evidence(*(tuple(each.tolist()) for each in (months, observed[seen], expected[seen], unchanged[seen])))
 
 
-def cost_of_a_failure(population: Population) -> float | None:
-    """The mean of those that have a cost, or else the part's."""
+def _excess_cost(population: Population, found: Survey, finding: Finding) -> float:
+    """What its failures cost, less what the expected ones would have cost at the mean of the others."""
+    field, inside = finding.field, finding.field.failed_in(finding.place)
+
+    def mean_cost(among: Bools) -> float:
+        weights = field.count * among * np.isfinite(found.cost)
+        return float(np.nansum(weights * found.cost) / weights.sum()) if weights.any() else usual_cost(population)
+
+    observed, expected = (cells.sum() for cells in _counts(finding, finding.place))
+    return float(np.maximum(observed * mean_cost(inside) - expected * mean_cost(~inside), 0))
+
+
+def usual_cost(population: Population) -> float:
+    """The mean of the failures that have a cost, or else the part's, or NaN."""
     labels = population.spells.labels
     cost, costed = (labels[name].to_numpy()[population.counted(population.spells)].sum() for name in ("cost", "costed"))
-    return float(cost / costed) if costed else population.setting("replacement_cost")
-
-
-def of_the_whole_part(population: Population, named: list[Problem], typical: float | None) -> Problem | None:
-    """What the named problems do not explain, against its goal or else against the typical part or its own past."""
-    span, exposure, aged = recent(population), monthly_exposure(population), searched(population).ageing
-    observed = round(span.replacements - sum(max(each.excess_of_late, 0) for each in named))
-    years, before = exposure.hours / HOURS_PER_YEAR, exposure.months < span.first
-    standards = [(population.goal_rate, 1.0, "its goal allows")]
-    if not population.goal_rate:
-        past = (exposure.replacements[before].sum() + 1) / years[before].sum() if years[before].any() else None
-        standards = [
-            (typical, TYPICAL_MARGIN, "the typical part would have had"),
-            (past, WORSE_THAN_BEFORE, "its own past suggests"),
-        ]
-    for rate, margin, against in standards if observed >= FEWEST_FAILURES and not deciding_question(population) else ():
-        if not rate or (p_value := float(poisson_tail(observed, margin * rate * span.years))) >= GOAL_TAIL:
-            continue
-        is_wear = aged is not None and aged.excess > (observed - rate * span.years) / 2
-        # The month since which it has been clearly worse, over each twelve months in turn.
-        had, allowed = (
-            np.convolve(each, np.ones(RECENT_MONTHS))[: len(each)]
-            for each in (exposure.replacements, margin * rate * years)
-        )
-        was_sound = (stats.poisson.sf(had.round() - 1, allowed) >= GOAL_TAIL) & (exposure.months < span.last)
-        since = int(exposure.months[was_sound].max(initial=exposure.months[0] - 1)) + 1
-        lately = (exposure.months > span.last - PACE_MONTHS) & (exposure.months <= span.last)
-        pace = (exposure.replacements - rate * years)[lately].sum() * _to_a_year(population)
-        wear = f"Its units wear out, from month {aged.from_age} in service. " if aged and is_wear else ""
-        shown, in_service = exposure.months > span.last - 3 * RECENT_MONTHS, int(exposure.units_in_service[-1])
-        return Problem(
-            part=population.name,
-            where=Where("age" if is_wear else "goal", min(since, span.first), span.last),
-            what=f"in {span.name} it",
-            remark=wear + "This leaves out the extra failures of its other problems." * (observed < span.replacements),
-            against=against,
-            reason=None,
-            raised=since,
-            current=True,
-            observed=observed,
-            expected=rate * span.years,
-            excess_of_late=observed - rate * span.years,
-            cost_each=cost_of_a_failure(population),
-            units_exposed=in_service,
-            more_expected=float(np.clip(pace - sum(each.more_expected for each in named), 0, in_service)),
-            p_value=p_value,
-            rivals=(),
-            evidence=Evidence(
-                *(tuple(each[shown].tolist()) for each in (exposure.months, exposure.replacements, rate * years))
-            ),
-        )
-    return None
+    return float(cost / costed) if costed else population.setting("replacement_cost") or math.nan

@@ -7,6 +7,7 @@ import numpy as np
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.dates import day_number, month_of
 from fieldrel.stats.rates import poisson_bounds
+from fieldrel.stats.search.scans import LEAST_FACTOR
 from fieldrel.warehouse.notes import Note
 from fieldrel.wording import counted, figure
 
@@ -18,13 +19,17 @@ def after_the_fix(problem: Problem, notes: list[Note]) -> str | None:
         return None
     note, evidence, of_units = since[-1], problem.evidence, problem.where.is_of_units
     after = np.array(evidence.months) > _month(note)
-    observed, expected = (float(np.array(each)[after].sum()) for each in (evidence.observed, evidence.expected))
+    series = evidence.observed, evidence.expected, evidence.unchanged
+    observed, expected, unchanged = (float(np.array(each)[after].sum()) for each in series)
     opening = f"Since the note of {note.date} (“{note.text}”)"
     if not expected > 0:
         return f"{opening}, {'no such units shipped later have' if of_units else 'no later month has'} been seen."
-    factor, (low, high) = problem.observed / problem.expected, np.array(poisson_bounds(observed)) / expected
+    factor, (low, high) = unchanged / expected, np.array(poisson_bounds(observed)) / expected
     had = f"{opening}, later {'units' if of_units else 'months'} had {counted(observed, 'failure')}"
-    had += f" where {figure(expected)} would be sound and {figure(expected * factor)} would be no change."
+    had += f" where {figure(expected)} would be sound and {figure(unchanged)} would be no change."
+    if factor < LEAST_FACTOR:
+        why = "They have not yet reached the age at which it shows." if of_units else "That is too close to tell."
+        return f"{had} {why}"
     midway = math.sqrt(factor)
     if high < midway or low > midway:
         return f"{had} {'The fix has worked.' if high < midway else 'The fix has not worked.'}"

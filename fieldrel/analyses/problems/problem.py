@@ -70,6 +70,7 @@ class Evidence:
     months: tuple[int, ...]
     observed: tuple[float, ...]
     expected: tuple[float, ...]
+    unchanged: tuple[float, ...]  # had the problem been in every month
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Problem:
     observed: int
     expected: float
     excess_of_late: float  # in the twelve months of the overview
-    cost_each: float | None
+    excess_cost: float  # NaN where no cost is known
     units_exposed: int
     more_expected: float
     p_value: float
@@ -95,10 +96,6 @@ class Problem:
     @property
     def excess(self) -> float:
         return self.observed - self.expected
-
-    @property
-    def excess_cost(self) -> float:
-        return math.nan if self.cost_each is None else self.excess * self.cost_each
 
     @property
     def summary(self) -> str:
@@ -111,14 +108,15 @@ class Problem:
 
     @property
     def stakes(self) -> str:
-        cost = "" if self.cost_each is None else f", at a cost of about {rounded(self.excess_cost, 2)}"
+        cost = "" if math.isnan(self.excess_cost) else f", at a cost of about {rounded(self.excess_cost, 2)}"
         text = f"That is {counted(self.excess, 'extra failure')}{cost}."
         if self.where.shape == "calendar" and not self.current:
             return f"{text} It is over."
-        text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} still in service"
-        if self.more_expected < 0.5:
-            return f"{text}, with no excess in the last three months."
-        return f"{text}. At the pace of the last three months, expect {rounded(self.more_expected, 2)} more in a year."
+        text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} still in service."
+        more = (
+            f" If the last three months' pace holds, expect {float(f'{self.more_expected:.2g}'):,.0f} more in a year."
+        )
+        return text + more * (self.more_expected >= 1)
 
     @property
     def doubt(self) -> str:

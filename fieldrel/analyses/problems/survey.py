@@ -12,6 +12,7 @@ from fieldrel.dates import months_of
 from fieldrel.dimensions import GROUPED, dimension_named
 from fieldrel.ledger.codes import Outcome
 from fieldrel.ledger.spells import NOT_RECORDED, Spells
+from fieldrel.stats.arguments import ratio
 from fieldrel.stats.search.places import UNKNOWN, Field, Place
 
 MONTHS, LOTS = 60, 120  # the latest so many are searched. Older ship months are taken as one.
@@ -26,6 +27,8 @@ class Survey:
     reasons: list[str]
     values: dict[str, list[str]]
     working: Floats  # of each group, the units that are in service or still to be installed
+    cost: Floats  # of each row of failures, for one of them; NaN where it is not recorded
+    has_ages: bool = True
 
     def segment(self, place: Place) -> tuple[tuple[str, str], ...]:
         return tuple((name, self.values[name][code]) for name, code in place.segment)
@@ -37,8 +40,11 @@ class Survey:
         lots = self.field.unit_lot[place.holds(self.field.unit_lot, self.field.unit_codes)]
         return int(self.ship_months[lots.min()]) if lots.min() else self.oldest, int(self.ship_months[lots.max()])
 
-    def units(self, place: Place) -> int:
-        return round(self.working[place.holds(self.field.unit_lot, self.field.unit_codes)].sum())
+    def units(self, place: Place) -> Floats:
+        """By lot. A calendar event has touched none that were shipped after it."""
+        field = self.field
+        units = np.bincount(field.unit_lot, self.working * place.holds(field.unit_lot, field.unit_codes), field.lots)
+        return np.asarray(units * (self.ship_months <= self.span(place)[1]))
 
 
 def survey(population: Population) -> Survey | None:
@@ -92,9 +98,9 @@ def survey(population: Population) -> Survey | None:
         {name: each for name, (_, each) in coded.items()},
         spells.units * (spells.outcome <= Outcome.UNUSED),
     )
-    return Survey(
-        field, first, first_lot + np.arange(field.lots), int(ship_months[0]), reasons, values, working.astype(float)
-    )
+    cost = ratio(*(spells.labels[name].to_numpy()[failed] for name in ("cost", "costed")))
+    lots = first_lot + np.arange(field.lots)
+    return Survey(field, first, lots, int(ship_months[0]), reasons, values, working.astype(float), cost)
 
 
 def _coded(spells: Spells, label: str) -> tuple[Ints, list[str]]:
@@ -108,4 +114,5 @@ def _of_totals(population: Population) -> Survey:
     months, hours, failures = exposure.months[-MONTHS:], exposure.hours[-MONTHS:], exposure.replacements[-MONTHS:]
     index, none = np.arange(len(months)), np.zeros(len(months), dtype=np.int64)
     field = Field(none, index, none, hours, months % 12, index, failures, none + UNKNOWN, {}, none[:1], np.ones(1), {})
-    return Survey(field, int(months[0]), months[:1], int(months[0]), [], {}, exposure.units_in_service[-1:])
+    first, working = int(months[0]), exposure.units_in_service[-1:]
+    return Survey(field, first, months[:1], first, [], {}, working, np.full(len(months), np.nan), has_ages=False)

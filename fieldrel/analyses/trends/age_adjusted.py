@@ -30,6 +30,17 @@ class _Cells:
     observed: Floats  # first failures
     expected: Floats  # from age alone
 
+    def later_than_usual(self, weights: Floats) -> Floats:
+        """In months, for its band of ages."""
+        usual = ratio(np.bincount(self.band, weights * self.month), np.bincount(self.band, weights), 0.0)
+        return self.month - usual[self.band]
+
+    @property
+    def is_one_batch(self) -> bool:
+        """Then age explains nearly all of the calendar."""
+        in_all = self.month - np.average(self.month, weights=self.expected)
+        return bool(self.expected @ self.later_than_usual(self.expected) ** 2 <= 0.1 * (self.expected @ in_all**2))
+
 
 @remembered
 def _cells(population: Population) -> _Cells | None:
@@ -51,7 +62,7 @@ def _cells(population: Population) -> _Cells | None:
 def observed_and_expected(population: Population) -> tuple[Floats, Floats]:
     """First failures by calendar month, and those that the ages in service would give."""
     cells, months = _cells(population), len(monthly_exposure(population).months)
-    if cells is None:
+    if cells is None or cells.is_one_batch:
         return np.zeros(months), np.zeros(months)
     observed, expected = (np.bincount(cells.month, each, months) for each in (cells.observed, cells.expected))
     return observed.astype(float), expected.astype(float)
@@ -61,15 +72,14 @@ def drift(population: Population) -> str:
     """Mantel's test of a trend within bands of age, with room for lots and months that scatter."""
     if (cells := _cells(population)) is None:
         return _DRIFTS["no ages"]
+    if cells.is_one_batch:
+        return _DRIFTS["one batch"]
     is_whole = monthly_exposure(population).months[cells.month] <= population.last_full_month
     weights = cells.expected * is_whole
     due = np.bincount(cells.band, weights)
     expected = weights * ratio(np.bincount(cells.band, cells.observed * is_whole), due, 0.0)[cells.band]
-    time = cells.month - ratio(np.bincount(cells.band, weights * cells.month), due, 0.0)[cells.band]
-    in_all = cells.month - ratio(expected @ cells.month, expected.sum(), 0.0)
-    if expected @ time**2 <= 0.1 * (expected @ in_all**2):
-        return _DRIFTS["one batch"]
+    time = cells.later_than_usual(weights)
     scores = time * (cells.observed * is_whole - expected)
     variance = max(expected @ time**2, *(np.square(np.bincount(by, scores)).sum() for by in (cells.lot, cells.month)))
-    z = scores.sum() / np.sqrt(variance)
+    z = ratio(scores.sum(), np.sqrt(variance), 0.0)
     return _DRIFTS["worse" if z > CLEAR else "better" if z < -CLEAR else "level"]

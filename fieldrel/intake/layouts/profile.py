@@ -15,6 +15,7 @@ from fieldrel.intake.values.date_text import ZERO_DAYS, Form, means_no_date, rea
 
 KnownSerials = Callable[[Sequence[str]], int]
 _SAMPLE = 300
+_COUNT = re.compile(r"[-+(−]?\d[\d ,.']*([eE]\+\d+)?[-)]?( ?[A-Za-z]{1,5})?")
 _FORMS = (Form.PLAIN, Form.DAY_FIRST, Form.MONTH_FIRST, Form.DAY_NUMBER, Form.MONTH)
 _RECENT = dt.date(1990, 1, 1)
 
@@ -66,7 +67,7 @@ class Profile:
         return 2 * sum(bool(_readings(text)) for text in days) > len(days)
 
     def holds_counts(self, position: int) -> bool:
-        return self.share(position, lambda text: re.fullmatch(r"[-+(−]?\d[\d ,.']*[-)]?( ?[A-Za-z]{1,5})?", text)) > 0.5
+        return self.share(position, _COUNT.fullmatch) > 0.5
 
     def share_known(self, position: int) -> float:
         """Of its values, as serial numbers."""

@@ -2,13 +2,14 @@
 
 import bisect
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from fieldrel.arrays import Bools, Floats
-from fieldrel.stats.search.background import Background, Scatter, fit_background, learn_scatter
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.search.background import Background, Scatter, age_band, fit_background, learn_scatter
 from fieldrel.stats.search.places import UNKNOWN, Field, Place
 from fieldrel.stats.search.scans import LEAST_FACTOR, Lead, Scan, excess_gain
 
@@ -33,6 +34,23 @@ class Finding:
     def expected(self) -> Floats:
         """By cell, of all its units, had they been healthy."""
         return self.background.expected(self.field, lots=bool(self.place.months), months=not self.place.months)
+
+    @property
+    def factors(self) -> Floats:
+        """By cell: on the healthy rate, in the place's own cells of that age. A fault may show only in old units."""
+        field, band = self.field, age_band(self.field.age)
+        observed, expected = field.failures(field.failed_in(self.place)), self.expected * field.share_in(self.place)
+        return ratio(np.bincount(band, observed), np.bincount(band, expected), 1.0)[band]
+
+    @property
+    def end_is_shown_by(self) -> float:
+        """In deviance: how much the later lots of its segment favour being sound. Infinite if there are none."""
+        if not self.place.lots:
+            return np.inf
+        field, later = self.field, Place((self.place.lots[1] + 1, self.field.lots), None, self.place.segment)
+        expected, observed = self.expected * field.share_in(later), field.count[field.failed_in(later)].sum()
+        sound, faulty = expected.sum(), max(expected @ self.factors, expected.sum())
+        return float(2 * (faulty - sound - observed * np.log(faulty / sound))) if sound > 0 else np.inf
 
 
 @dataclass(frozen=True)
@@ -126,7 +144,16 @@ def _best(field: Field) -> Finding | None:
         if each.lead.score > best.lead.score - CLOSE and _is_rival(field, place, each.lead.place)
     )
     reason = _leading_reason(field, place, scatter, reasons)
-    return Finding(place, reason, best.p_value, rivals, chosen.first_month_enough(best.lead), field, whole)
+    finding = Finding(place, reason, best.p_value, rivals, chosen.first_month_enough(best.lead), field, whole)
+    # An end that rests on little would pass for a fix, and it was chosen among all the lots.
+    if place.lots and place.segment and finding.end_is_shown_by < CLOSE + 2 * np.log(field.lots):
+        earlier = field.share_in(Place((0, place.lots[0] - 1), None, place.segment)).any()
+        place = Place((place.lots[0], field.lots - 1) if earlier else None, None, place.segment)
+        rivals = tuple(rival for rival in rivals if rival != place)
+        return replace(
+            finding, place=place, rivals=rivals, background=fit_background(field, everything, scatter, place)
+        )
+    return finding
 
 
 def _is_rival(field: Field, place: Place, other: Place) -> bool:

@@ -151,3 +151,10 @@ def test_the_containment_list_has_the_survivors_at_their_present_site(lite):
         ("1", "S2", "1 High St"),
         ("4", None, None),
     ]
+
+
+def test_the_p_chart_alert_leaves_large_lots_their_scatter(lite):
+    returns = [2000, 2400, 1700, 2200, 1800, 2500, 1900, 2100, 1600, 7000, 2300, 2000]
+    rows = [f"P,2023-{n:02},100000,2023-{n:02},{count}" for n, count in enumerate(returns, 1)]
+    lite.load("\n".join(["part_number,ship_month,shipped,return_month,returns", *rows]))
+    assert [month for kind, month in lite.table("alerts", "kind", "ship_month") if kind == "p_chart"] == ["2023-10"]

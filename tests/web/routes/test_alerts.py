@@ -38,7 +38,7 @@ def test_a_follow_up_keeps_who_and_when_and_survives_imports(company):
         history.undo(company.warehouse)
         company.load(monthly_lots([5, 5, 5, 70, 5, 5]))
         assert company.column("alerts", "status") == ["dismissed"] * 2
-        assert site.page("/alerts").headline == "No part has an open alert."
+        assert site.page("/alerts").headline == "1 problem is open, in P."
     first = company.table("follow-ups")[0]
     assert (first["note"], first["made_by"], first["made_at"][-1]) == ("=Asked the supplier", "ed", "Z")
 
