@@ -27,15 +27,17 @@ class Searched:
     named: tuple[Problem, ...]
     ageing: Ageing | None  # of the units and months that those leave
     to_a_year: float  # of the whole part
+    units: int  # in service or still to be installed
 
 
 @remembered
 def searched(population: Population) -> Searched:
     if monthly_exposure(population).replacements.sum() < FEWEST_FAILURES or not (found := survey(population)):
-        return Searched((), None, 0)
+        return Searched((), None, 0, 0)
     findings, rest = search(found.field)
     named = tuple(_problem(population, found, each) for each in findings)
-    return Searched(named, ageing(rest, RECENT_MONTHS), _to_a_year(population, found, Place()))
+    units = round(found.working.sum())
+    return Searched(named, ageing(rest, RECENT_MONTHS), _to_a_year(population, found, Place()), units)
 
 
 def _where(found: Survey, place: Place) -> Where:

@@ -112,7 +112,7 @@ class Problem:
         text = f"That is {counted(self.excess, 'extra failure')}{cost}."
         if self.where.shape == "calendar" and not self.current:
             return f"{text} It is over."
-        text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} still in service."
+        text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} still in the field."
         more = (
             f" If the last three months' pace holds, expect {float(f'{self.more_expected:.2g}'):,.0f} more in a year."
         )

@@ -50,7 +50,7 @@ def of_the_whole_part(population: Population, named: list[Problem], typical: flo
         lately = (exposure.months > span.last - PACE_MONTHS) & (exposure.months <= span.last)
         pace = (exposure.replacements - rate * years)[lately].sum() * searched(population).to_a_year
         wear = f"Its units wear out, from month {aged.from_age} in service. " if aged and is_wear else ""
-        shown, in_service = exposure.months > span.last - 3 * RECENT_MONTHS, int(exposure.units_in_service[-1])
+        shown, units = exposure.months > span.last - 3 * RECENT_MONTHS, searched(population).units
         series = exposure.months, exposure.replacements, rate * years, observed / span.years * years
         return Problem(
             part=population.name,
@@ -65,8 +65,8 @@ def of_the_whole_part(population: Population, named: list[Problem], typical: flo
             expected=rate * span.years,
             excess_of_late=observed - rate * span.years,
             excess_cost=(observed - rate * span.years) * usual_cost(population),
-            units_exposed=in_service,
-            more_expected=float(np.clip(pace - sum(each.more_expected for each in named), 0, in_service)),
+            units_exposed=units,
+            more_expected=float(np.clip(pace - sum(each.more_expected for each in named), 0, units)),
             p_value=p_value,
             rivals=(),
             evidence=Evidence(*(tuple(each[shown].tolist()) for each in series)),
