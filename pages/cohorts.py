@@ -3,11 +3,14 @@
 from typing import Any
 
 import pandas as pd
+from dash import html
 
+from fieldrel.analyses.cohorts.effects import effects
 from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
 from fieldrel.analyses.population.cohort_grid import is_untraceable
-from fieldrel.analyses.population.far_dates import charted
+from fieldrel.analyses.population.far_dates import charted, first_usual_month
 from fieldrel.charts import cohorts as charts
+from fieldrel.charts.effects import effect_charts
 from fieldrel.tables.cohorts import CohortsOptions
 from fieldrel.web.cards.cohort_choice import by_chosen_cohort, cohort_control, month_heading
 from fieldrel.web.cards.later import later
@@ -43,6 +46,7 @@ def content(view: View) -> Content:
         view.headline(result.verdict, caveats=result.caveats),
         blocks.toolbar(view.subject_picker(), cohort_control(view), basis),
         blocks.row(by_age(view, result.table), by_calendar(view, result.table) if has_calendar(view) else None),
+        told_apart(view) if view.subject.selection.cohort == "ship" else None,
         in_depth(view, now=bool(view.value("across") or view.value("page"))),
     ]
 
@@ -52,6 +56,26 @@ def in_depth(view: View) -> list[Any]:
     view = by_chosen_cohort(view)
     table = cohorts(view.subject, CohortsOptions.from_query(view.query).basis).table
     return [heat_map(view, table), compared(view), cells(view, table)]
+
+
+@later
+@blocks.card("Age, ship month or calendar?")
+def told_apart(view: View) -> list[Any]:
+    result = effects(view.subject)
+    figures = effect_charts(result.table, first_usual_month(view.subject))
+    return [
+        html.P(result.verdict),
+        *map(blocks.note, result.caveats),
+        blocks.row(*(blocks.chart(f"effect-{name}", figure) for name, figure in figures.items())),
+        blocks.footer(
+            "Each chart shows how one thing multiplies the rate of first failures, with the other three held still. "
+            "1 is usual, and the band is the 95% bounds. Age points to wear or early failures, the ship month to a "
+            "batch or a change of design, and the calendar month to something that struck all units at once. What "
+            "could be chance is drawn close to 1.",
+            "effects",
+            view.about(),
+        ),
+    ]
 
 
 def has_calendar(view: View) -> bool:

@@ -9,12 +9,13 @@ from pydantic import BeforeValidator, Field
 
 from fieldrel.analyses.cohorts import one_ship_month
 from fieldrel.analyses.cohorts.drivers import containment, drivers
+from fieldrel.analyses.cohorts.effects import effects
 from fieldrel.analyses.cohorts.p_chart import Limits, early_failures
 from fieldrel.analyses.cohorts.ship_months import Basis, cohorts, ship_months
 from fieldrel.analyses.population.population import Population
 from fieldrel.dates import parse_month
 from fieldrel.errors import NotFoundError
-from fieldrel.tables.options import CohortOptions, Comparable, Month
+from fieldrel.tables.options import CohortOptions, Comparable, Level, Month, Options
 from fieldrel.tables.table import Table, per_part
 
 OptionsT = TypeVar("OptionsT", bound=CohortOptions)
@@ -36,6 +37,10 @@ def _month_range(text: str) -> tuple[int, int]:
 
 class CohortsOptions(CohortOptions):
     basis: Basis = Field("at_risk", description="The index's divisor: at_risk or shipped.")
+
+
+class EffectsOptions(Options):
+    level: Level = 0.95
 
 
 class PChartOptions(CohortOptions):
@@ -93,6 +98,11 @@ TABLES = {
         "Each ship month's failures against the others' at the same ages.",
         CohortOptions,
         lambda p, c: ship_months(p).table,
+    ),
+    "effects": per_part(
+        "The factors of age, ship month, calendar month and season on the failure rate.",
+        EffectsOptions,
+        lambda p, c: effects(p, c.level).table,
     ),
     "p-chart": _per_cohort(
         "Early failures by ship month, with control limits.",

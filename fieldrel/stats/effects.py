@@ -1,0 +1,136 @@
+"""A failure rate as the product of four effects: age, lot, calendar month and season.
+
+Ages are in months, and lots and calendar months are month numbers, of which January's divide by twelve.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.arrays import Floats, Ints
+from fieldrel.stats.factors import Factor, Term, fit_factors
+
+MOST_LEVELS = 120  # beyond that, neighbouring lots share a level, and so do the earliest months
+PERSISTENCE = 0.97  # of the calendar's drift from one month to the next
+MONTHS_FOR_A_SEASON = 24
+_WORTH_SAYING = 1.2
+_SURE = 3.0  # standard deviations; what is tested is the most extreme of many
+_AGE_STEP = 0.07  # the width of a band of ages as a share of its age, where that is over a month
+
+
+@dataclass(frozen=True)
+class Cells:
+    band: Ints  # of age
+    lot: Ints
+    month: Ints
+    failures: Floats
+    exposure: Floats  # unit-months
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Logs, by draw and level. Their sum is the log of the failures for each unit-month."""
+
+    edges: Floats  # of the bands of age
+    lots: Ints  # the first lot of each level
+    months: Ints  # likewise
+    age: Floats
+    design: Floats  # what lasts from one lot to the next
+    batch: Floats  # what is a lot's alone
+    drift: Floats
+    blip: Floats  # what is a month's alone
+    season: Floats  # from January
+
+    @property
+    def lot(self) -> Floats:
+        return self.design + self.batch
+
+    def lot_level(self, lots: Ints) -> Ints:
+        return _level(self.lots, lots)
+
+    def month_level(self, months: Ints) -> Ints:
+        return _level(self.months, months)
+
+    def calendar(self, months: Ints) -> Floats:
+        """All that the calendar adds in these months."""
+        return (self.drift + self.blip)[:, self.month_level(months)] + self.season[:, months % 12]
+
+
+def _level(firsts: Ints, keys: Ints) -> Ints:
+    return np.maximum(np.searchsorted(firsts, keys, side="right") - 1, 0)
+
+
+def is_clear(log_ratio: Floats) -> bool:
+    """Whether these draws are surely above zero, and by enough to matter."""
+    return bool(log_ratio.mean() > max(np.log(_WORTH_SAYING), _SURE * log_ratio.std()))
+
+
+def age_bands(youngest: Floats, oldest: float) -> Floats:
+    """Edges that go on from those given, in whole months, until they are past `oldest`."""
+    edges = youngest.tolist()
+    while edges[-1] <= oldest:
+        edges.append(edges[-1] + max(round(_AGE_STEP * edges[-1]), 1))
+    return np.array(edges)
+
+
+def fit_effects(cells: Cells, edges: Floats, until: int | None = None) -> Effects:
+    """With `until`, the lots and months go on to that month."""
+    seen, last = np.unique(cells.lot), int(cells.month.max())
+    first = max(int(cells.month.min()), last - MOST_LEVELS)
+    end = max(last, until or last) + 1
+    past_lots = seen[:: -(-len(seen) // MOST_LEVELS)]
+    lots = np.append(past_lots, np.arange(max(seen[-1], last - 1) + 1, end) if until else past_lots[:0])
+    months = np.arange(first, end)
+    sizes = (len(edges) - 1, len(lots), len(months), 12)
+    keys = (cells.band, _level(lots, cells.lot), _level(months, cells.month), cells.month % 12)
+    merged, cell = np.unique(np.ravel_multi_index(keys, sizes), return_inverse=True)
+    levels = np.unravel_index(merged, sizes)
+    failures, exposure = (np.bincount(cell, each).astype(float) for each in (cells.failures, cells.exposure))
+
+    terms = (
+        _of_age(edges, np.bincount(levels[0], failures, sizes[0]).astype(float)),
+        _of_lots(len(lots)),
+        _of_months(len(months)),
+        _of_season(len(np.unique(cells.month)) >= MONTHS_FOR_A_SEASON),
+    )
+    found = fit_factors(failures, exposure, [Factor(*each) for each in zip(levels, terms, strict=True)])
+    return Effects(
+        edges=edges,
+        lots=lots,
+        months=months,
+        age=found.log_rate[:, None] + found.log_factor(0),
+        design=found.terms[1]["design"],
+        batch=found.terms[1]["batch"],
+        drift=found.terms[2]["drift"],
+        blip=found.terms[2]["blip"],
+        season=found.log_factor(3),
+    )
+
+
+def _of_age(edges: Floats, failures: Floats) -> dict[str, Term]:
+    """A Weibull, which is a line in log age, and steps away from it. Only the line is carried on to unseen ages."""
+    log_age = np.log((edges[:-1] + edges[1:]) / 2)
+    log_age -= np.average(log_age, weights=failures)
+    # The steps lead outward from the middle, where the rate is known best.
+    steps = np.tri(len(log_age))[:, 1:] - (log_age[1:] <= 0)
+    return {"slope": Term(log_age[:, None], 0.5), "steps": Term(steps * np.sqrt(np.diff(log_age)), 0.25, jumpy=True)}
+
+
+def _of_lots(count: int) -> dict[str, Term]:
+    """A change of design lasts, and a bad batch does not."""
+    return {"design": Term(np.tri(count)[:, 1:], 0.015, jumpy=True), "batch": Term(np.eye(count), 0.08, jumpy=True)}
+
+
+def _of_months(count: int) -> dict[str, Term]:
+    lag = np.subtract.outer(np.arange(count), np.arange(count))
+    fading = np.tril(PERSISTENCE ** np.abs(lag))
+    fading[:, 0] /= np.sqrt(1 - PERSISTENCE**2)  # all that came before the first month
+    return {"drift": Term(fading, 0.02), "blip": Term(np.eye(count), 0.08, jumpy=True)}
+
+
+def _of_season(is_known: bool) -> dict[str, Term]:
+    """Three harmonics, of which the faster are expected to be the smaller."""
+    harmonics = np.arange(1, 4)
+    angles = 2 * np.pi * np.outer(np.arange(12), harmonics) / 12
+    waves = np.hstack([np.cos(angles), np.sin(angles)]) / np.tile(harmonics, 2) ** 2
+    return {"waves": Term(waves * is_known, 0.02)}

@@ -1,0 +1,136 @@
+"""Poisson counts whose rate is a product of factors, each shrunk as far as the counts themselves suggest.
+
+The log of a factor is a sum of terms, and a term is a set of shapes with independent normal weights. The spread of
+each term's weights is the one that makes the counts most likely, in Laplace's approximation (MacKay, 1992).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import numpy as np
+from scipy import linalg
+
+from fieldrel.arrays import Floats, Ints
+
+DRAWS, SEED = 400, 1
+_TAIL = 2.0  # the degrees of freedom of a jumpy term's weights
+_ORDINARY = 1.35  # the standard deviation of normal weights, over the scale of the t that fits them best
+_VAGUE = 25.0  # the variance of the overall log rate
+_MOST_ROUNDS, _SETTLED, _LONGEST_STEP = 40, 0.003, 2.0
+
+
+@dataclass(frozen=True)
+class Term:
+    shapes: Floats  # by level and weight
+    spread: float  # the median of a half-Cauchy prior on the weights' standard deviation
+    jumpy: bool = False  # Student's t, so that one weight can be large without the others being thought so
+
+
+@dataclass(frozen=True)
+class Factor:
+    level: Ints  # of each cell. Levels that no cell has, such as months to come, are predicted
+    terms: dict[str, Term]
+
+
+@dataclass(frozen=True)
+class Posterior:
+    log_rate: Floats  # by draw
+    terms: list[dict[str, Floats]]  # for each factor, the log of each term by draw and level
+
+    def log_factor(self, number: int) -> Floats:
+        return np.sum(list(self.terms[number].values()), axis=0)
+
+
+class _Design:
+    """The levels that have cells, of all factors side by side, and the weights that bear on them."""
+
+    def __init__(self, factors: Sequence[Factor]) -> None:
+        seen, places = zip(*(np.unique(factor.level, return_inverse=True) for factor in factors), strict=True)
+        starts = np.cumsum([0, *map(len, seen)])
+        self.size, self.places = int(starts[-1]), np.array(places) + starts[:-1, None]
+        self.terms = [term for factor in factors for term in factor.terms.values()]
+        blocks = [
+            np.hstack([term.shapes[levels] for term in factor.terms.values()])
+            for factor, levels in zip(factors, seen, strict=True)
+        ]
+        shapes = linalg.block_diag(*blocks)
+        self.term_of_all = np.repeat(np.arange(len(self.terms)), [term.shapes.shape[1] for term in self.terms])
+        self.is_used = shapes.any(axis=0)
+        self.term = self.term_of_all[self.is_used]
+        # The overall rate is one more weight, the last, which raises every level of the last factor.
+        self.shapes = np.column_stack([shapes[:, self.is_used], np.arange(self.size) >= starts[-2]])
+        columns = np.cumsum([0, *(block.any(axis=0).sum() for block in blocks)])
+        columns[-1] += 1
+        self.blocks = [
+            (slice(*rows), slice(*own)) for rows, own in zip(pairwise(starts), pairwise(columns), strict=True)
+        ]
+        self._pairs = np.concatenate([one * self.size + other for one, other in combinations(self.places, 2)])
+
+    def by_level(self, cells: Floats) -> Floats:
+        return np.bincount(self.places.ravel(), np.tile(cells, len(self.places)), self.size).astype(float)
+
+    def information(self, means: Floats) -> Floats:
+        shared = np.bincount(self._pairs, np.resize(means, len(self._pairs)), self.size**2).reshape(self.size, -1)
+        return shared + shared.T + np.diag(self.by_level(means))
+
+    def by_cell(self, levels: Floats) -> Floats:
+        return levels[self.places].sum(axis=0)
+
+    def variance_by_cell(self, covariance: Floats) -> Floats:
+        shared = covariance.ravel()[self._pairs].reshape(-1, self.places.shape[1]).sum(axis=0)
+        return self.by_cell(covariance.diagonal()) + 2 * shared
+
+
+def fit_factors(failures: Floats, exposure: Floats, factors: Sequence[Factor]) -> Posterior:
+    """For cells with at least one failure among them, and two factors or more. The draws are seeded.
+
+    A weight that bears on no cell is drawn as an ordinary one: a jump in the past does not foretell another.
+    """
+    design, rate = _Design(factors), failures.sum() / exposure.sum()
+    weights, variances, spreads = _learn(design, failures, rate * exposure)
+    means = rate * exposure * np.exp(design.by_cell(design.shapes @ weights))
+    scaled = design.shapes * np.sqrt(variances)
+    root = linalg.cholesky(np.eye(len(weights)) + scaled.T @ design.information(means) @ scaled)
+    to_weights = np.sqrt(variances)[:, None] * linalg.solve_triangular(root, np.eye(len(weights)))
+    to_levels = design.shapes @ to_weights
+    # A normal about the mode overstates the mean of its exponential. The true posterior expects the failures seen.
+    excess = means @ np.exp(design.variance_by_cell(to_levels @ to_levels.T) / 2) / failures.sum()
+
+    half = np.random.default_rng(SEED).standard_normal((DRAWS // 2, len(design.term_of_all) + 1))
+    noise = np.stack([half, -half], axis=1).reshape(DRAWS, -1)  # in opposite pairs, which steadies their mean
+    drawn, used = noise * np.append(spreads[design.term_of_all], 0), np.append(design.is_used, True)
+    drawn[:, used] = weights + noise[:, used] @ to_weights.T
+    of_terms = iter(np.split(drawn, np.cumsum([term.shapes.shape[1] for term in design.terms]), axis=1))
+    terms = [{name: next(of_terms) @ term.shapes.T for name, term in factor.terms.items()} for factor in factors]
+    return Posterior(drawn[:, -1] + np.log(rate / excess), terms)
+
+
+def _learn(design: _Design, failures: Floats, expected: Floats) -> tuple[Floats, Floats, Floats]:
+    """The weights at their mode, their prior variances, and the spread of each term's ordinary weights."""
+    shapes, term, count = design.shapes, design.term, len(design.terms)
+    usual = np.array([each.spread for each in design.terms]) ** 2
+    is_jumpy = np.array([each.jumpy for each in design.terms])[term]
+    of_term, own, weights = usual, np.ones(len(term)), np.zeros(shapes.shape[1])
+    for _ in range(_MOST_ROUNDS):
+        variances, levels = np.append(of_term[term] * own, _VAGUE), shapes @ weights
+        means = expected * np.exp(design.by_cell(levels))
+        information = design.information(means)
+        # Solved among the levels, which are fewer than the weights, and a factor at a time where that can be.
+        blocks = [(rows, shapes[rows, columns], variances[columns]) for rows, columns in design.blocks]
+        system = np.hstack([information[:, rows] @ ((part * prior) @ part.T) for rows, part, prior in blocks])
+        inverse = linalg.inv(np.eye(design.size) + system, check_finite=False)
+        step = variances * (inverse @ (information @ levels + design.by_level(failures - means)) @ shapes) - weights
+        moved = design.by_cell(shapes @ step)
+        weights = weights + step * _LONGEST_STEP / max(np.abs(moved).max(), _LONGEST_STEP)
+        # How far each weight is decided by the counts and not by its prior, from 0 to 1.
+        known = [(part * (inverse[rows] @ information[:, rows] @ part)).sum(axis=0) for rows, part, _ in blocks]
+        decided, squares = (variances * np.concatenate(known))[:-1].clip(0, 1), weights[:-1] ** 2
+        before = of_term
+        of_term = (np.bincount(term, squares / own, count) + of_term) / (
+            np.bincount(term, decided, count) + 2 * of_term / (usual + of_term)
+        )
+        own = np.where(is_jumpy, (_TAIL + squares / of_term[term]) / (_TAIL + decided), 1.0)
+        if max(np.sqrt(means @ moved**2 / means.sum()), np.abs(np.sqrt(of_term) - np.sqrt(before)).max()) < _SETTLED:
+            break
+    return weights, variances, np.sqrt(of_term) * [_ORDINARY if each.jumpy else 1 for each in design.terms]
