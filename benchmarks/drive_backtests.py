@@ -13,18 +13,8 @@ from benchmarks.scratch import loaded, table
 from fieldrel.warehouse.database import Warehouse
 
 ORIGINS = ("2014-03", "2014-09")
-OTHER_ORIGINS = (
-    "2013-10",
-    "2013-11",
-    "2013-12",
-    "2014-01",
-    "2014-02",
-    "2014-04",
-    "2014-05",
-    "2014-06",
-    "2014-07",
-    "2014-08",
-)
+ODD_MONTHS = ("2013-11", "2014-01", "2014-05", "2014-07")
+EVEN_MONTHS = ("2013-10", "2013-12", "2014-02", "2014-04", "2014-06", "2014-08")
 
 
 def outcomes(path: Path, origins: Sequence[str]) -> pd.DataFrame:
@@ -48,9 +38,8 @@ def outcomes(path: Path, origins: Sequence[str]) -> pd.DataFrame:
 
 def with_forecasts(warehouse: Warehouse, cases: pd.DataFrame, **options: str) -> pd.DataFrame:
     named = zip(cases.part, cases.as_of, strict=True)
-    rows = [
-        table(warehouse, "forecast", part=part, as_of=as_of, months="6", **options).iloc[-1] for part, as_of in named
-    ]
+    options = {"months": "6"} | options
+    rows = [table(warehouse, "forecast", part=part, as_of=as_of, **options).iloc[-1] for part, as_of in named]
     found = pd.DataFrame(rows, index=cases.index)
     return cases.assign(expected=found.cumulative, low=found.cumulative_low, high=found.cumulative_high)
 
@@ -62,9 +51,20 @@ def score(cases: pd.DataFrame) -> tuple[float, float]:
     ).mean()
 
 
+def interval_score(cases: pd.DataFrame) -> pd.Series:
+    """Of 95% bounds: their width, and 40 times any miss."""
+    missed = (cases.low - cases.actual).clip(lower=0) + (cases.actual - cases.high).clip(lower=0)
+    return cases.high - cases.low + 40 * missed
+
+
+def summary(cases: pd.DataFrame) -> str:
+    (error, inside), interval = score(cases), interval_score(cases).sum() / cases.actual.sum()
+    return f"{len(cases)} cases, error {error:.1%}, inside {inside:.0%}, interval score {interval:.2f}"
+
+
 def main(path: Path) -> None:
     with loaded(path, through="2015-03-31") as warehouse:
-        for origins in (ORIGINS, OTHER_ORIGINS):
+        for origins in (ORIGINS, ODD_MONTHS, EVEN_MONTHS):
             cases = outcomes(path, origins)
             steady = cases.retired < cases.serving / 10
             for name, options in {
@@ -74,8 +74,7 @@ def main(path: Path) -> None:
                 if options and origins != ORIGINS:
                     continue
                 result = with_forecasts(warehouse, cases, **options)
-                error, inside = score(result[steady])
-                print(f"{', '.join(origins)}; {name}: {steady.sum()} cases, error {error:.1%}, inside {inside:.0%}")
+                print(f"{', '.join(origins)}; {name}: {summary(result[steady])}")
                 if origins == ORIGINS:
                     print((result if name == "default" else result[~steady]).round().to_string(index=False))
 

@@ -79,9 +79,7 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         inputs.entry("months", "Months ahead", "12"),
     )
     more = blocks.toolbar(
-        controls.choice(
-            "distribution", "Model", {"": "Best, following recent months"} | NAMES, options.distribution or ""
-        ),
+        controls.choice("distribution", "Model", {"": "Age, lot and calendar"} | NAMES, options.distribution or ""),
         controls.choice("retirement", "Allow for retirement", YES_NO, str(options.retirement).lower()),
         controls.choice("replacements", "Spares can fail too", YES_NO, str(options.replacements).lower()),
         *clock_controls(view, options),
@@ -101,7 +99,8 @@ def demand(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         ),
         blocks.footer(
             "A month's count should fall within the band 19 times in 20. The band allows for chance, for doubt about "
-            "the model, and for how much this part's months have varied. For shipments that change, type one number "
+            "the model, and for how much this part's months and lots ordinarily vary, but not for a new shock. "
+            "For shipments that change, type one number "
             "for each month, with spaces between. A past month that is still filling in is drawn with the reports "
             "that are yet to come. A hollow forecast counts failures at ages that your records have never seen.",
             "forecast",

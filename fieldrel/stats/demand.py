@@ -1,13 +1,11 @@
 """Failures to come among units of given ages."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.life_data import LifeData
 
 MOST_AGES = 120
 
@@ -41,11 +39,11 @@ class Schedule:
     def time_in_service(self) -> Floats:
         return np.diff(self.ages_at_edges[:, 1:], axis=1)
 
-    def chances(self, log_survival: Floats, retirement: Floats, factor: Floats | float = 1.0) -> Floats:
+    def chances(self, log_survival: Floats, retirement: Floats) -> Floats:
         """Of failing in each month, for each age. Leading axes are draws, each with its rates of retirement."""
-        return self._failing(log_survival, factor) * self._not_retired(retirement)
+        return self.failing(log_survival, 1.0) * self.not_retired(retirement)
 
-    def _failing(self, log_survival: Floats, factor: Floats | float) -> Floats:
+    def failing(self, log_survival: Floats, factor: Floats | float) -> Floats:
         """In each month if no unit retires, with that month's hazard multiplied by `factor`."""
         steps = np.minimum(np.diff(log_survival, axis=-1), 0)
         steps[..., 1:] *= factor  # the first step ends where the first month starts
@@ -54,7 +52,7 @@ class Schedule:
         failing = -np.diff(since_now if self.repairable else np.exp(since_now), axis=-1)
         return np.nan_to_num(np.maximum(failing, 0))
 
-    def _not_retired(self, retirement: Floats) -> Floats:
+    def not_retired(self, retirement: Floats) -> Floats:
         """The share that is still in service, on average over each month."""
         served = self.ages_at_edges[:, 1:] - self.ages_at_edges[:, :1]
         rate = retirement[..., None]
@@ -72,35 +70,3 @@ def with_replacements(failures: Floats, of_new_unit: Floats) -> Floats:
         # A spare can fail in its own first month, and so can its spare: a geometric series, kept finite.
         total[..., month] = (total[..., month] + of_earlier_spares) / np.maximum(1 - of_new_unit[..., 0], 0.05)
     return total
-
-
-@dataclass(frozen=True)
-class Floor:
-    age: float
-    rate: float
-    failures: float
-
-
-def rate_of_the_oldest(data: LifeData) -> Floor:
-    """The failure rate among the highest ages: enough failures to measure it, and no more than need be."""
-    ages, counts = data.failure_ages, data.failure_counts
-    share = min(3 / np.sqrt(data.failures), 1.0)  # the last 3 sqrt(n) of n failures
-    age = float(np.quantile(ages, 1 - share, weights=counts, method="inverted_cdf")) if share < 1 else 0.0
-    if age == ages.max():  # no failure would lie beyond it
-        age = float(np.append(ages[ages < age], 0).max())
-    time_beyond = np.maximum(np.concatenate([ages, data.survived]) - age, 0)
-    exposure = time_beyond @ np.concatenate([counts, data.survived_count])
-    failures = float(counts[ages > age].sum())
-    return Floor(age, failures / exposure, failures)
-
-
-def with_floor(log_survival: Callable[[Floats], Floats], from_age: float, rate: Floats | float, ages: Floats) -> Floats:
-    """The log survival of a life whose hazard beyond `from_age` is at least `rate`."""
-    span = max(ages.max(initial=0) - from_age, 0) + 1
-    nodes = from_age + span * np.linspace(0, 1, 41) ** 2
-    # By how much the cumulative hazard falls short of the floor's, from each node to the next.
-    shortfall = np.nan_to_num(np.maximum(rate * np.diff(nodes) + np.diff(log_survival(nodes), axis=-1), 0))
-    shortfall_before = np.cumsum(shortfall, axis=-1) - shortfall
-    place = np.interp(ages, nodes, np.arange(len(nodes)))
-    step = np.minimum(place.astype(np.int64), len(nodes) - 2)
-    return log_survival(ages) - shortfall_before[..., step] - shortfall[..., step] * (place - step)

@@ -102,9 +102,17 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None) -> Effect
         design=found.terms[1]["design"],
         batch=found.terms[1]["batch"],
         drift=found.terms[2]["drift"],
-        blip=found.terms[2]["blip"],
+        blip=_with_unfinished_shock(found.terms[2]["blip"], last + 1 - first),
         season=found.log_factor(3),
     )
+
+
+def _with_unfinished_shock(blips: Floats, past: int) -> Floats:
+    """An excess in each of the last n months may be a lasting rise, so it goes on as drift in n - 1 of n draws."""
+    shared = np.minimum.accumulate(np.column_stack([blips[:, :past][:, ::-1], np.zeros(len(blips))]), axis=1)
+    looks_back = np.minimum(len(blips) // (np.arange(len(blips)) + 0.5), past).astype(np.int64)
+    excess = np.maximum(shared[np.arange(len(blips)), looks_back], 0)
+    return blips + np.outer(excess, np.append(np.zeros(past), PERSISTENCE ** np.arange(1, blips.shape[1] - past + 1)))
 
 
 def _of_age(edges: Floats, failures: Floats) -> dict[str, Term]:
@@ -113,19 +121,25 @@ def _of_age(edges: Floats, failures: Floats) -> dict[str, Term]:
     log_age -= np.average(log_age, weights=failures)
     # The steps lead outward from the middle, where the rate is known best.
     steps = np.tri(len(log_age))[:, 1:] - (log_age[1:] <= 0)
-    return {"slope": Term(log_age[:, None], 0.5), "steps": Term(steps * np.sqrt(np.diff(log_age)), 0.25, jumpy=True)}
+    return {
+        "slope": Term(log_age[:, None], 0.5),
+        "steps": Term(steps * np.sqrt(np.diff(log_age)), 0.25, jumpy=True, lasting=True),
+    }
 
 
 def _of_lots(count: int) -> dict[str, Term]:
     """A change of design lasts, and a bad batch does not."""
-    return {"design": Term(np.tri(count)[:, 1:], 0.015, jumpy=True), "batch": Term(np.eye(count), 0.08, jumpy=True)}
+    return {
+        "design": Term(np.tri(count)[:, 1:], 0.015, jumpy=True, lasting=True),
+        "batch": Term(np.eye(count), 0.08, jumpy=True),
+    }
 
 
 def _of_months(count: int) -> dict[str, Term]:
     lag = np.subtract.outer(np.arange(count), np.arange(count))
     fading = np.tril(PERSISTENCE ** np.abs(lag))
     fading[:, 0] /= np.sqrt(1 - PERSISTENCE**2)  # all that came before the first month
-    return {"drift": Term(fading, 0.02), "blip": Term(np.eye(count), 0.08, jumpy=True)}
+    return {"drift": Term(fading, 0.02, lasting=True), "blip": Term(np.eye(count), 0.08, jumpy=True)}
 
 
 def _of_season(is_known: bool) -> dict[str, Term]:

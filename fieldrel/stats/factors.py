@@ -16,6 +16,7 @@ from fieldrel.arrays import Floats, Ints
 DRAWS, SEED = 400, 1
 _TAIL = 2.0  # the degrees of freedom of a jumpy term's weights
 _ORDINARY = 1.35  # the standard deviation of normal weights, over the scale of the t that fits them best
+_WIDEST = 1.5  # no spread is learned above this, or three failures in one month would pass for a cliff
 _VAGUE = 25.0  # the variance of the overall log rate
 _MOST_ROUNDS, _SETTLED, _LONGEST_STEP = 40, 0.003, 2.0
 
@@ -25,6 +26,7 @@ class Term:
     shapes: Floats  # by level and weight
     spread: float  # the median of a half-Cauchy prior on the weights' standard deviation
     jumpy: bool = False  # Student's t, so that one weight can be large without the others being thought so
+    lasting: bool = False  # its weights add up, and doubt about those to come must not raise the mean for ever
 
 
 @dataclass(frozen=True)
@@ -77,10 +79,6 @@ class _Design:
     def by_cell(self, levels: Floats) -> Floats:
         return levels[self.places].sum(axis=0)
 
-    def variance_by_cell(self, covariance: Floats) -> Floats:
-        shared = covariance.ravel()[self._pairs].reshape(-1, self.places.shape[1]).sum(axis=0)
-        return self.by_cell(covariance.diagonal()) + 2 * shared
-
 
 def fit_factors(failures: Floats, exposure: Floats, factors: Sequence[Factor]) -> Posterior:
     """For cells with at least one failure among them, and two factors or more. The draws are seeded.
@@ -93,17 +91,21 @@ def fit_factors(failures: Floats, exposure: Floats, factors: Sequence[Factor]) -
     scaled = design.shapes * np.sqrt(variances)
     root = linalg.cholesky(np.eye(len(weights)) + scaled.T @ design.information(means) @ scaled)
     to_weights = np.sqrt(variances)[:, None] * linalg.solve_triangular(root, np.eye(len(weights)))
-    to_levels = design.shapes @ to_weights
-    # A normal about the mode overstates the mean of its exponential. The true posterior expects the failures seen.
-    excess = means @ np.exp(design.variance_by_cell(to_levels @ to_levels.T) / 2) / failures.sum()
+    # Draws about the mode would expect more failures than were seen: half of one for each weight that those decide.
+    decided = len(weights) - ((to_weights**2).sum(axis=1) / variances).sum()
+    log_rate = np.log(rate) - decided / (2 * failures.sum())
 
     half = np.random.default_rng(SEED).standard_normal((DRAWS // 2, len(design.term_of_all) + 1))
     noise = np.stack([half, -half], axis=1).reshape(DRAWS, -1)  # in opposite pairs, which steadies their mean
     drawn, used = noise * np.append(spreads[design.term_of_all], 0), np.append(design.is_used, True)
     drawn[:, used] = weights + noise[:, used] @ to_weights.T
-    of_terms = iter(np.split(drawn, np.cumsum([term.shapes.shape[1] for term in design.terms]), axis=1))
-    terms = [{name: next(of_terms) @ term.shapes.T for name, term in factor.terms.items()} for factor in factors]
-    return Posterior(drawn[:, -1] + np.log(rate / excess), terms)
+    logs = []
+    for number, term in enumerate(design.terms):
+        own = np.flatnonzero(design.term_of_all == number)
+        unseen = (term.shapes**2) @ ~used[own] * spreads[number] ** 2
+        logs.append(drawn[:, own] @ term.shapes.T - term.lasting * unseen / 2)
+    terms = [{name: logs.pop(0) for name in factor.terms} for factor in factors]
+    return Posterior(drawn[:, -1] + log_rate, terms)
 
 
 def _learn(design: _Design, failures: Floats, expected: Floats) -> tuple[Floats, Floats, Floats]:
@@ -130,6 +132,7 @@ def _learn(design: _Design, failures: Floats, expected: Floats) -> tuple[Floats,
         of_term = (np.bincount(term, squares / own, count) + of_term) / (
             np.bincount(term, decided, count) + 2 * of_term / (usual + of_term)
         )
+        of_term = np.minimum(of_term, _WIDEST**2)
         own = np.where(is_jumpy, (_TAIL + squares / of_term[term]) / (_TAIL + decided), 1.0)
         if max(np.sqrt(means @ moved**2 / means.sum()), np.abs(np.sqrt(of_term) - np.sqrt(before)).max()) < _SETTLED:
             break

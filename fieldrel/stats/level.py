@@ -1,4 +1,4 @@
-"""How a part's months have strayed from its life model, and so how the next ones may.
+"""How a part's months have strayed from a named life model, and so how the next ones may.
 
 Each month's failures are Poisson about the model's expectation times two factors of mean one: a level
 that drifts and slowly returns, and a scatter that is new each month. How large either is, is learnt from
@@ -12,10 +12,8 @@ import numpy as np
 from scipy import special
 
 from fieldrel.arrays import Floats
-from fieldrel.stats.arguments import ratio
 
 PERSISTENCE = 0.9  # of the level from one month to the next: half of it is left after half a year
-LOT_PERSISTENCE = 0.8
 # The standard deviations that are weighed against each other. Before any data, none at all has half the weight.
 DRIFTS = np.array([0.0, 0.15, 0.3, 0.6, 1.0])
 SCATTERS = np.array([0.0, 0.1, 0.2, 0.4, 0.8])
@@ -35,19 +33,11 @@ def _transition() -> Floats:
 class Level:
     belief: Floats  # in the last month, over scatters, drifts and states
 
-    def expected(self, months: int) -> Floats:
-        """The mean factor in each coming month."""
-        belief, factors = self.belief.sum(axis=0), []
-        for _ in range(months):
-            belief = belief @ _transition()
-            factors.append((belief * _FACTORS).sum())
-        return np.array(factors)
-
-    def simulate(self, runs: int, months: int, random: np.random.Generator, *, from_now: bool = True) -> Floats:
-        """Factors for each run and month. Unless `from_now`, the level starts anywhere that it has been."""
+    def simulate(self, runs: int, months: int, random: np.random.Generator) -> Floats:
+        """Factors for each run and month. The level starts anywhere that it has been."""
         chosen = random.choice(self.belief.size, runs, p=self.belief.ravel())
-        scatter, drift, state = np.unravel_index(chosen, self.belief.shape)
-        start = _STATES[state] if from_now else random.standard_normal(runs)
+        scatter, drift, _ = np.unravel_index(chosen, self.belief.shape)
+        start = random.standard_normal(runs)
         spread = DRIFTS[drift, None]
         drift_factor = np.exp(spread * _wander(start, months, random) - spread**2 / 2)
         shape = 1 / np.maximum(SCATTERS[scatter, None], 1e-3) ** 2
@@ -91,27 +81,3 @@ def _log_negative_binomial(count: float, mean: Floats, shape: Floats) -> Floats:
     """Without the term in `count` alone, which is the same for every state."""
     log_coefficient = special.gammaln(count + shape) - special.gammaln(shape)
     return log_coefficient - shape * np.log1p(mean / shape) + count * np.log(mean / (shape + mean))
-
-
-def overdispersion(observed: Floats, expected: Floats) -> float:
-    """How many times the Poisson variance the months show, and at least one."""
-    counted = expected >= 1
-    if counted.sum() < 4:
-        return 1.0
-    return max(float(((observed - expected)[counted] ** 2 / expected[counted]).mean()), 1.0)
-
-
-def lot_factors(observed: Floats, expected: Floats) -> Floats:
-    """How each lot has lately run against the others; rows are lots and columns months.
-
-    A lot's own record counts only as far as lots clearly differ by more than chance.
-    """
-    recency = LOT_PERSISTENCE ** np.arange(observed.shape[1])[::-1]
-    # Scaled to each month's total, so that what all lots share is not taken for a difference between them.
-    due_by_month = expected * ratio(observed.sum(axis=0), expected.sum(axis=0), 1.0)
-    had, due = observed @ recency, due_by_month @ recency
-    by_chance = due_by_month @ recency**2  # the Poisson variance of `had`
-    margin = 2 * np.sqrt((2 * by_chance**2 + by_chance).sum())  # two standard errors of the sum below
-    variance = ratio(((had - due) ** 2 - by_chance).sum() - margin, (due**2).sum(), 0.0)
-    # The posterior mean of a gamma factor with mean one and that variance.
-    return (had * variance + 1) / (due * variance + 1) if variance > 0 else np.ones(len(had))

@@ -25,7 +25,7 @@ def _numbers(text: str) -> list[str]:
 class BacktestOptions(SampleOptions):
     months: int = Field(6, ge=1, le=120, description="How many months ahead.")
     distribution: Distribution | None = Field(
-        None, description="Use this fit alone. By default the best, adjusted to recent months."
+        None, description="Use this fit alone. By default the forecast follows age, lot, calendar and season."
     )
     retirement: bool = Field(True, description="Whether units go on leaving service as they have lately.")
     level: Level = 0.95

@@ -6,19 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.analyses.forecasts.model import ForecastModel, forecast_model, goal_hazard
+from fieldrel.analyses.forecasts.outlooks import SEED, Exposed
 from fieldrel.analyses.forecasts.retirement import retirement_rates
 from fieldrel.analyses.forecasts.survivors import Survivors, survivors
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.dates import first_days
+from fieldrel.dates import first_days, months_of
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.demand import Schedule, age_groups, with_replacements
-from fieldrel.stats.level import PERSISTENCE
-
-SEED = 1
-RUNS, CURVE_DRAWS = 10_000, 200
 
 
 @dataclass(frozen=True)
@@ -79,8 +76,11 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
     edges = _month_edges(population, plan, on_ship_clock)
     units = survivors(population, plan.future_shipments or stored_plan(population), model, edges, on_ship_clock)
     groups = _grouped(population, plan, model, units, edges)
-    chances = _chances(model, groups)
-    expected, means = (groups.covered * chances).sum(axis=1), _simulate(model, groups)
+    lots = _lots(population, model, groups.schedule.ages, on_ship_clock)
+    covered, at_installation = groups.covered.sum(axis=0), groups.dead_on_arrival(model)
+    chances, means = model.outlook.ahead(Exposed(groups.schedule, lots, months, covered, groups.retirement))
+    chances, means = chances + at_installation, means + (covered * at_installation).sum(axis=0)
+    expected = (groups.covered * chances).sum(axis=1)
     spares_fail = (plan.replacements or is_swapped(population)) and not population.repairable
     if spares_fail:
         chances, expected, means = _with_failing_spares(model, groups, chances, means)
@@ -157,13 +157,11 @@ def _grouped(population: Population, plan: Plan, model: ForecastModel, units: Su
     )
 
 
-def _chances(model: ForecastModel, groups: _AgeGroups) -> Floats:
-    """By group and month, a unit's expected failures."""
-    schedule = groups.schedule
-    curve = model.log_survival(schedule.ages_at_edges)
-    in_service = schedule.chances(curve, groups.retirement, _lot_factors(model, schedule)).mean(axis=0)
-    level = model.level.expected(in_service.shape[1]) if model.follows_level else 1
-    return in_service * level + groups.dead_on_arrival(model)
+def _lots(population: Population, model: ForecastModel, ages: Floats, on_ship_clock: bool) -> Ints:
+    """The month in which units of these ages were, or will be, new."""
+    if on_ship_clock:
+        return population.last_month - np.round(ages - model.records.newest_age).astype(np.int64)
+    return months_of(np.round(population.through + 1 - ages))
 
 
 def _with_failing_spares(
@@ -171,32 +169,9 @@ def _with_failing_spares(
 ) -> tuple[Floats, Floats, Floats]:
     """The chances, the expectation and the runs' means, when a spare is fitted in mid-month and can fail too."""
     new_unit = Schedule(np.zeros(1), np.maximum(np.arange(chances.shape[1] + 1) - 0.5, 0) * model.records.month)
-    again = new_unit.chances(model.log_survival(new_unit.ages_at_edges), np.zeros(1))[0]
+    again = new_unit.chances(model.outlook.of_new_unit(new_unit.ages_at_edges), np.zeros(1))[0]
     # A spare is covered only for as long as the unit that it replaced.
     uncut = with_replacements((groups.covered * chances).sum(axis=1).sum(axis=0), again)
     chances = with_replacements(chances, again)
     expected = (groups.covered * chances).sum(axis=1)
     return chances, expected, with_replacements(means, again) * ratio(expected.sum(axis=0), uncut, 1.0)
-
-
-def _lot_factors(model: ForecastModel, schedule: Schedule) -> Floats | float:
-    """By age group and month, fading as the level does. A lot that is not in service yet has no record."""
-    if model.lots is None:
-        return 1.0
-    lot = np.clip(schedule.ages // model.records.month, -1, len(model.lots)).astype(np.int64)
-    return 1 + np.outer(np.append(model.lots, 1)[lot] - 1, PERSISTENCE ** np.arange(len(schedule.edges) - 1))
-
-
-def _simulate(model: ForecastModel, groups: _AgeGroups) -> Floats:
-    """By run and month, the mean count under one plausible curve, pace of retirement and path of the level."""
-    schedule, covered, retirement = groups.schedule, groups.covered.sum(axis=0), groups.retirement
-    random, failures, months = np.random.default_rng(SEED), [], covered.shape[1]
-    for weight, draw in model.plausible:
-        size = max(round(CURVE_DRAWS * weight), 1)
-        # The pace of retirement is a decision, not a law, so it is taken to be very uncertain.
-        paces = retirement[np.arange(size) % len(retirement)] * random.exponential(size=(size, 1))
-        chances = schedule.chances(draw(size, random)(schedule.ages_at_edges), paces, _lot_factors(model, schedule))
-        failures.append((chances * covered).sum(axis=1))
-    factors = model.level.simulate(RUNS, months, random, from_now=model.follows_level)
-    at_installation = (groups.covered * groups.dead_on_arrival(model)).sum(axis=(0, 1))
-    return np.resize(np.concatenate(failures), (RUNS, months)) * factors + at_installation

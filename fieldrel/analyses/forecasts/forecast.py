@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures, is_swapped, stored_plan
+from fieldrel.analyses.forecasts.follows import what_it_follows
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_delay
@@ -92,12 +93,7 @@ def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> l
         notes.append(f"With those out of warranty, {figure(in_all)} units will fail in the next {months}.{beyond}")
     if (unreported := unreported_failures(population)) >= 0.5:
         notes.append(f"About {counted(unreported, 'unit has', 'units have')} failed with no report yet.")
-    factor = model.level.expected(1)[0]
-    if model.follows_level and abs(factor - 1) >= 0.05:
-        notes.append(
-            f"Recent months ran {'above' if factor > 1 else 'below'} it, so the forecast starts at "
-            f"{factor:.2f} times its rate."
-        )
+    notes += what_it_follows(model)
     if ahead.retirement >= 0.001:
         notes.append(
             f"About {percent(-np.expm1(-ahead.retirement))} of units a month are expected to leave "

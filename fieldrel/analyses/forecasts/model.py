@@ -1,110 +1,87 @@
-"""What a forecast assumes of the future: the life curve, its rivals, and how things have lately run against it."""
+"""What a forecast assumes of the future, chosen by what the part's records can support."""
 
-import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from fieldrel.analyses.forecasts.track_record import LogSurvival, TrackRecord, track_record
-from fieldrel.analyses.life.fits import FEWEST_FOR_A_SHAPE, NAMES, Fits, fit_all
+from fieldrel.analyses.forecasts.outlooks import Learned, OneCurve
+from fieldrel.analyses.forecasts.track_record import LogSurvival, track_record
+from fieldrel.analyses.life.fits import FEWEST_FOR_A_SHAPE, NAMES, fit_all
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
-from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.arrays import Floats
 from fieldrel.dates import DAYS_PER_MONTH, HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.demand import Floor, rate_of_the_oldest, with_floor
-from fieldrel.stats.level import Level, learn_level, lot_factors, overdispersion, steady_level
-from fieldrel.stats.life_fit import LifeFit, draw_parameters, log_survival
-from fieldrel.stats.rates import poisson_bounds
+from fieldrel.stats.effects import Cells, age_bands, fit_effects
+from fieldrel.stats.level import learn_level, steady_level
+from fieldrel.stats.life_fit import draw_parameters, log_survival
 from fieldrel.wording import counted
 
 PRIOR_FAILURES = 0.5
-DECISIVE_AIC = 10  # a mixture says that failures will all but stop, so it has to be this much better
-_LEAST_WEIGHT = 0.02
-Draw = Callable[[int, np.random.Generator], LogSurvival]  # so many plausible curves, along a first axis
+LONGEST = 120  # months ahead
+_FIRST_BANDS = np.array([0, 0.25, 0.5, 1])  # in months of operation
 
 
 @dataclass(frozen=True)
 class ForecastModel:
-    log_survival: LogSurvival  # gives the expectation
-    plausible: tuple[tuple[float, Draw], ...]  # with their weights; they give the bounds
-    level: Level
-    lots: Floats | None  # factors by present age in months; None where the curve alone is to be followed
+    outlook: Learned | OneCurve
     records: LifeRecords
     basis: str
-
-    @property
-    def follows_level(self) -> bool:
-        return self.lots is not None
 
 
 @remembered
 def forecast_model(population: Population, sample: Sample, distribution: str | None) -> ForecastModel:
-    """With a distribution named, the expectation is that fit's alone, as a statistics package would give it."""
-    records, track = life_records(population, sample), track_record(population, sample)
-    if (
-        records.data.failures < FEWEST_FOR_A_SHAPE
-        and not distribution
-        and any(gaps.tracing for gaps in population.gaps)
-    ):
-        return _rate_of_late(population, records)
+    records = life_records(population, sample)
     if distribution:
-        fit = fit_all(records, (distribution,)).chosen(distribution)
-        assert fit
-        return dataclasses.replace(_of_fit(fit, records, track), lots=None)
-    if records.data.failures < FEWEST_FOR_A_SHAPE or not (candidates := _candidates(fit_all(records, roughly=True))):
-        return _constant_rate(population, records)
-
-    model, floor = _of_fit(candidates[0], records, track), rate_of_the_oldest(records.data)
-    weights = _weights(candidates, overdispersion(*track.by_month(model.log_survival)))
-    plausible = [
-        (weight, partial(_draw_floored, fit, records, floor))
-        for fit, weight in zip(candidates, weights, strict=True)
-        if weight
-    ]
-    # A falling curve falls for ever, and real units level off or wear out. So the rate is raised wherever
-    # the oldest units are clearly failing faster than the curve says.
-    least = floor.rate * float(poisson_bounds(floor.failures).low) / floor.failures
-    return dataclasses.replace(
-        model, log_survival=partial(with_floor, model.log_survival, floor.age, least), plausible=tuple(plausible)
-    )
+        return _named(population, sample, records, distribution)
+    if records.data.failures < FEWEST_FOR_A_SHAPE:
+        is_untraced = any(gaps.tracing for gaps in population.gaps)
+        return (_by_calendar_alone if is_untraced else _constant_rate)(population, records)
+    track = track_record(population, sample)
+    first_bands = np.unique([0, records.newest_age]) if sample.clock_of(population) == "ship" else _FIRST_BANDS
+    oldest = population.last_month + 1 - track.lot.min(initial=population.last_month)
+    edges = age_bands(first_bands, oldest + LONGEST)
+    basis = f"Age, lot and calendar, fitted to {counted(records.data.failures, 'failure')}."
+    return _learned(population, track.cells(edges, records.month), edges, records, basis)
 
 
-def _candidates(result: Fits) -> list[LifeFit]:
-    best_plain = min((fit.aic for fit in result.fitted.values() if not fit.fraction), default=np.inf)
-    return [fit for fit in result.fitted.values() if not fit.fraction or fit.aic < best_plain - DECISIVE_AIC]
+def _named(population: Population, sample: Sample, records: LifeRecords, distribution: str) -> ForecastModel:
+    """The expectation is that fit's alone, as a statistics package would give it."""
+    fit = fit_all(records, (distribution,)).chosen(distribution)
+    assert fit
 
+    def draw(size: int, random: np.random.Generator) -> LogSurvival:
+        return partial(log_survival, fit, thetas=draw_parameters(fit, records.data, size, random))
 
-def _of_fit(fit: LifeFit, records: LifeRecords, track: TrackRecord) -> ForecastModel:
     curve = partial(log_survival, fit)
+    level = learn_level(*track_record(population, sample).by_month(curve, population.last_full_month))
     basis = f"{NAMES[fit.distribution]}, fitted to {counted(records.data.failures, 'failure')}."
-    level, lots = learn_level(*track.by_month(curve)), lot_factors(track.observed, track.expected(curve))
-    return ForecastModel(curve, ((1.0, partial(_draw, fit, records)),), level, lots, records, basis)
+    return ForecastModel(OneCurve(curve, draw, level), records, basis)
 
 
-def _draw(fit: LifeFit, records: LifeRecords, size: int, random: np.random.Generator) -> LogSurvival:
-    return partial(log_survival, fit, thetas=draw_parameters(fit, records.data, size, random))
+def _learned(population: Population, cells: Cells, edges: Floats, records: LifeRecords, basis: str) -> ForecastModel:
+    if not (cells.failures.any() and cells.exposure.any()):
+        return _constant_rate(population, records)
+    effects = fit_effects(cells, edges, population.last_month + LONGEST)
+    usual = cells.failures.sum() / (np.exp(effects.age) @ np.bincount(cells.band, cells.exposure, len(edges) - 1))
+    shares = cells.exposure / cells.exposure.sum()
+    by_lot = np.bincount(effects.lot_level(cells.lot), shares, len(effects.lots)).astype(float)
+    by_month = np.bincount(effects.month_level(cells.month), shares, len(effects.months)).astype(float)
+    outlook = Learned(effects, records.month, usual, population.last_month + 1, by_lot, by_month)
+    return ForecastModel(outlook, records, basis)
 
 
-def _draw_floored(
-    fit: LifeFit, records: LifeRecords, floor: Floor, size: int, random: np.random.Generator
-) -> LogSurvival:
-    """In half the draws, the rate never falls below that of the oldest units."""
-    rates = random.gamma(floor.failures, floor.rate / floor.failures, (size, 1)) * random.integers(0, 2, (size, 1))
-    return partial(with_floor, _draw(fit, records, size, random), floor.age, rates)
-
-
-def _weights(candidates: list[LifeFit], dispersion: float) -> Floats:
-    """Akaike weights, softened as far as the months scatter more than chance allows."""
-    loglik, aic = np.array([(fit.loglik, fit.aic) for fit in candidates]).T
-    score = aic + 2 * loglik * (1 - 1 / dispersion)
-    weights = np.exp((score.min() - score) / 2)
-    weights *= weights >= _LEAST_WEIGHT * weights.sum()
-    return weights / weights.sum()
+def _by_calendar_alone(population: Population, records: LifeRecords) -> ForecastModel:
+    """Returns with no ship dates say nothing of age or lot, so all there is to go by is how the months have run."""
+    exposure = monthly_exposure(population)
+    kept = (exposure.months <= max(population.last_full_month, exposure.months[0])) & (exposure.hours > 0)
+    months, time = exposure.months[kept], exposure.hours[kept] / _hours_a_month(population)
+    alike = np.zeros(len(months), dtype=np.int64)
+    cells = Cells(alike, alike + population.last_month + LONGEST, months, exposure.replacements[kept], time)
+    basis = "A rough forecast: the returns have no ship dates, so all units are taken to fail at the same rate."
+    return _learned(population, cells, np.array([0.0, 1.0]), records, basis)
 
 
 def _constant_rate(population: Population, records: LifeRecords) -> ForecastModel:
@@ -118,27 +95,8 @@ def _constant_rate(population: Population, records: LifeRecords) -> ForecastMode
         raise NotFoundError(
             f"{population.title} has no time in service and no goal to forecast from. Set a goal on the Data page."
         )
-    return _exponential(failures + PRIOR_FAILURES, exposure, steady_level(), records, f"{basis}.")
+    shape = failures + PRIOR_FAILURES
 
-
-def _rate_of_late(population: Population, records: LifeRecords) -> ForecastModel:
-    """Returns with no ship dates say nothing of age, so all there is to go by is how the months have run."""
-    exposure = monthly_exposure(population)
-    is_whole = exposure.months <= max(population.last_full_month, exposure.months[0])
-    failures, time = (
-        exposure.replacements[is_whole],
-        exposure.hours[is_whole] * records.month / _hours_a_month(population),
-    )
-    lately = failures[-RECENT_MONTHS:].sum() + PRIOR_FAILURES, time[-RECENT_MONTHS:].sum()
-    if not lately[1] > 0:
-        return _constant_rate(population, records)
-    basis = (
-        "A rough forecast: the returns have no ship dates, so every unit is taken to fail at the rate of the last year."
-    )
-    return _exponential(*lately, learn_level(failures, time * lately[0] / lately[1]), records, basis)
-
-
-def _exponential(shape: float, exposure: float, level: Level, records: LifeRecords, basis: str) -> ForecastModel:
     def curve(ages: Floats) -> Floats:
         return -shape / exposure * ages
 
@@ -146,7 +104,7 @@ def _exponential(shape: float, exposure: float, level: Level, records: LifeRecor
         rates = random.gamma(shape, 1 / exposure, size)
         return lambda ages: -np.multiply.outer(rates, ages)
 
-    return ForecastModel(curve, ((1.0, draw),), level, np.ones(1), records, basis)
+    return ForecastModel(OneCurve(curve, draw, steady_level()), records, f"{basis}.")
 
 
 def goal_hazard(population: Population, records: LifeRecords) -> float:

@@ -58,7 +58,9 @@ def survivors(
         if not (gaps.hide_units or gaps.warranty):
             return dataclasses.replace(as_recorded(own), end=np.full(len(own), np.inf))
         to_clock = model.records.month / DAYS_PER_MONTH
-        return Scenarios(own, gaps, population.through).still_there(lambda days: model.log_survival(days * to_clock))
+        return Scenarios(own, gaps, population.through).still_there(
+            lambda days: model.outlook.log_survival(days * to_clock)
+        )
 
     rows = of_each_part(spells, population.gaps, still_there)
     count = rows.units * np.append(np.ones(len(in_the_field)), quantities)[rows.spell]

@@ -1,4 +1,4 @@
-"""What a life model expects of each past month, beside what happened in it."""
+"""The time that was watched and the failures in it, by lot, calendar month and age."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,41 +9,64 @@ from fieldrel.analyses.life.records import Sample, ship_clock_counts
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
 from fieldrel.arrays import Floats, Ints
-from fieldrel.dates import DAYS_PER_MONTH, first_days, month_of, months_of
+from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import Outcome
 from fieldrel.stats.arguments import ratio
+from fieldrel.stats.effects import Cells
 
 LogSurvival = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class TrackRecord:
-    """Whole months only. A lot is the units of one present age in months.
-
-    The other arrays are cells of one age group in one month, with ages in whole steps of a day or half a month.
-    """
-
-    observed: Floats  # by lot and month
+class _Failures:
     lot: Ints
     month: Ints
-    age_from: Ints
-    age_to: Ints
+    age: Floats
+    count: Floats
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """Each entry is the units of one age in one month. A lot is the month in which they were new."""
+
+    lot: Ints
+    month: Ints
+    age_from: Floats  # on the model's clock
+    age_to: Floats
     units: Floats  # watched, on average
-    step: float = 1.0
+    failures: _Failures
+    served_by: Callable[[Ints, Floats], Floats]  # for these entries, their running total of time at these ages
 
-    def expected(self, log_survival: LogSurvival) -> Floats:
-        curve = log_survival(np.arange(self.age_to.max(initial=0) + 1.0) * self.step)
-        return _table(
-            self.lot, self.month, self.units * (curve[self.age_from] - curve[self.age_to]), self.observed.shape
+    def by_month(self, log_survival: LogSurvival, last: int) -> tuple[Floats, Floats]:
+        """Observed and expected, up to the month `last`."""
+        ages, place = np.unique([self.age_from, self.age_to], return_inverse=True)
+        opens, closes = log_survival(ages)[place.reshape(2, -1)]
+        first = min(self.month.min(initial=last), self.failures.month.min(initial=last))
+        observed, expected = (
+            np.bincount(month - first, values, last + 1 - first)[: last + 1 - first].astype(float)
+            for month, values in (
+                (self.failures.month, self.failures.count),
+                (self.month, self.units * (opens - closes)),
+            )
         )
+        return observed, expected
 
-    def by_month(self, log_survival: LogSurvival) -> tuple[Floats, Floats]:
-        """Observed and expected."""
-        return self.observed.sum(axis=0), self.expected(log_survival).sum(axis=0)
-
-
-def _table(lot: Ints, month: Ints, values: Floats | Ints, shape: tuple[int, ...]) -> Floats:
-    return np.bincount(lot * shape[1] + month, values, shape[0] * shape[1]).reshape(shape).astype(float)
+    def cells(self, edges: Floats, month: float) -> Cells:
+        """With each entry's time shared out among the bands of age. `month` is the length of one on the clock."""
+        failed, ages = self.failures, edges * month
+        band = np.maximum(np.searchsorted(ages, failed.age) - 1, 0)
+        pieces = [(band, failed.lot, failed.month, failed.count, np.zeros(len(band)))]
+        band, left = np.searchsorted(ages, self.age_from, side="right") - 1, np.arange(len(self.lot))
+        before = self.served_by(left, self.age_from)
+        # A warranty can end in mid-month, so the time is not even over an entry's ages.
+        watched = ratio(self.units * (self.age_to - self.age_from), self.served_by(left, self.age_to) - before, 0.0)
+        while len(left):
+            served = self.served_by(left, np.minimum(self.age_to[left], ages[band + 1]))
+            time = (served - before) * watched[left] / month
+            pieces.append((band, self.lot[left], self.month[left], np.zeros(len(left)), time))
+            goes_on = self.age_to[left] > ages[band + 1]
+            band, left, before = band[goes_on] + 1, left[goes_on], served[goes_on]
+        return Cells(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def track_record(population: Population, sample: Sample) -> TrackRecord:
@@ -53,14 +76,11 @@ def track_record(population: Population, sample: Sample) -> TrackRecord:
 
 def _by_ship_month(population: Population) -> TrackRecord:
     at_risk, failures, edges = ship_clock_counts(population)
-    months, half_months = cohort_grid(population).calendar_months, (2 * edges).astype(np.int64)
     row, age = np.nonzero(at_risk > 0)
-    first = int(months[row, age].min(initial=population.last_full_month))
-    month = months[row, age] - first
-    lot = population.last_month - cohort_grid(population).ship_months[row]
-    observed = _table(lot, month, failures[row, age], (lot.max(initial=0) + 1, population.last_full_month + 1 - first))
-    units = (at_risk - failures / 2)[row, age]
-    return TrackRecord(observed, lot, month, half_months[age], half_months[age + 1], units, 0.5)
+    lot, failed = cohort_grid(population).ship_months[row], failures[row, age]
+    failed_at = _Failures(lot, lot + age, (edges[age] + edges[age + 1]) / 2, failed)
+    units = at_risk[row, age] - failed / 2
+    return TrackRecord(lot, lot + age, edges[age], edges[age + 1], units, failed_at, lambda _, ages: ages)
 
 
 def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
@@ -69,11 +89,10 @@ def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
     table = population.life_table(lives.where((lives.intact | repeats) & (lives.start <= population.through)))
     watched = table.stretches("watched")
     started = watched.start[watched.start >= table.spells.watched_from[watched.spell]]
-    months = np.arange(month_of(started.min(initial=population.through)), population.last_full_month + 1)
-    edges = first_days(np.append(months, population.last_full_month + 1))
+    months = np.arange(month_of(started.min(initial=population.through)), population.last_month + 1)
+    edges = np.append(first_days(months), population.through + 1.0)
     born = np.minimum(np.round(watched.start - watched.start_age), population.through).astype(np.int64)
     births, birth_of = np.unique(born, return_inverse=True)
-    lot_of_birth = ((population.through + 1 - births) // DAYS_PER_MONTH).astype(np.int64)
 
     served = table.days_by(birth_of, len(births), months)
     birth, month = np.nonzero(served > 0)
@@ -81,7 +100,24 @@ def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
     units = ratio(served[birth, month], age_to - age_from, 0.0)
 
     failed = (table.counted & (table.spells.outcome == Outcome.FAIL))[watched.spell] & (watched.end < edges[-1])
-    shape = (int(lot_of_birth.max(initial=0)) + 1, len(months))
-    failed_in = months_of(watched.end[failed]) - month_of(edges[0])
-    observed = _table(lot_of_birth[birth_of[failed]], failed_in, watched.units[failed], shape)
-    return TrackRecord(observed, lot_of_birth[birth], month, age_from, age_to, units)
+    ended = watched.end[failed]
+    failures = _Failures(months_of(born[failed]), months_of(ended), ended - born[failed], watched.units[failed])
+    spans = np.maximum(np.minimum([watched.start, watched.end], edges[-1]) - born, 0)
+    served_by = _running_time(birth_of, spans, watched.units, edges[-1] - births.min(initial=population.through))
+    return TrackRecord(
+        lot=months_of(births)[birth],
+        month=months[month],
+        age_from=age_from,
+        age_to=age_to,
+        units=units,
+        failures=failures,
+        served_by=lambda entries, ages: served_by(birth[entries], ages),
+    )
+
+
+def _running_time(group: Ints, spans: Floats, units: Floats, oldest: float) -> Callable[[Ints, Floats], Floats]:
+    """The time served up to an age in a group, with the groups laid end to end. `spans` are first and last ages."""
+    places, place = np.unique(np.append(group * oldest + spans, 0), return_inverse=True)
+    serving = np.bincount(place, np.append([units, -units], 0)).cumsum()
+    totals = np.append(0, (np.maximum(serving[:-1], 0) * np.diff(places)).cumsum())
+    return lambda groups, ages: np.interp(groups * oldest + ages, places, totals)

@@ -1,0 +1,68 @@
+"""What the default forecast carries forward from the past, and what it leaves behind, in sentences."""
+
+import calendar
+
+import numpy as np
+
+from fieldrel.analyses.forecasts.model import ForecastModel
+from fieldrel.analyses.forecasts.outlooks import Learned
+from fieldrel.arrays import Floats
+from fieldrel.stats.effects import Effects, is_clear
+from fieldrel.wording import figure, listed_months
+
+_RECENT = 12  # months; an older shock is in nobody's mind
+
+
+def what_it_follows(model: ForecastModel) -> list[str]:
+    if not isinstance(outlook := model.outlook, Learned):
+        return []
+    effects = outlook.effects
+    last = int(effects.months[outlook.by_month > 0].max())  # that was watched
+    return [*_season(effects), *_shocks(effects, last), *_level(outlook), *_design(outlook)]
+
+
+def _times(logs: Floats) -> str:
+    return f"{figure(float(np.exp(logs.mean())))} times"
+
+
+def _season(effects: Effects) -> list[str]:
+    mean = effects.season.mean(axis=0)
+    low, high = int(mean.argmin()), int(mean.argmax())
+    if not is_clear(gap := effects.season[:, high] - effects.season[:, low]):
+        return []
+    peak, trough = calendar.month_name[high + 1], calendar.month_name[low + 1]
+    return [f"It follows the season: {peak} has {_times(gap)} the rate of {trough}."]
+
+
+def _shocks(effects: Effects, last: int) -> list[str]:
+    recent = np.flatnonzero((effects.months > last - _RECENT) & (effects.months <= last))
+    shocks = sorted((at for at in recent if is_clear(effects.blip[:, at])), key=lambda at: -effects.blip[:, at].mean())
+    if not shocks:
+        return []
+    months = effects.months[shocks].tolist()
+    most = f"{'up to ' * (len(shocks) > 1)}{_times(effects.blip[:, shocks[0]])}"
+    said = f"{listed_months(months, 3)} ran at {most} the rate of other months."
+    if {last - 1, last} <= set(months):
+        return [
+            f"{said} That may not be over, so the forecast carries part of it forward, and the stock allows for it."
+        ]
+    warning = "; if it lasts, this forecast is too low" * (max(months) >= last)
+    return [f"{said} That is taken as a passing shock, and is not carried forward{warning}."]
+
+
+def _level(outlook: Learned) -> list[str]:
+    effects, first = outlook.effects, outlook.effects.month_level(np.array(outlook.newest_lot))
+    gap = effects.drift[:, first - 1] - effects.drift @ outlook.by_month
+    if not (is_clear(gap) or is_clear(-gap)):
+        return []
+    return [f"Recent months ran at {_times(gap)} the usual rate, and the forecast starts from there."]
+
+
+def _design(outlook: Learned) -> list[str]:
+    effects = outlook.effects
+    gap = effects.design[:, effects.lot_level(np.array(outlook.newest_lot))] - effects.design @ outlook.by_lot
+    if not (is_clear(gap) or is_clear(-gap)):
+        return []
+    return [
+        f"The latest lots fail at {_times(gap)} the rate of the whole fleet, age for age, and new units get their rate."
+    ]
