@@ -108,11 +108,11 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None) -> Effect
 
 
 def _with_unfinished_shock(blips: Floats, past: int) -> Floats:
-    """An excess in each of the last n months may be a lasting rise, so it goes on as drift in n - 1 of n draws."""
+    """An excess in each of the last n months may be a lasting rise, so it goes on in n - 1 of n draws."""
     shared = np.minimum.accumulate(np.column_stack([blips[:, :past][:, ::-1], np.zeros(len(blips))]), axis=1)
     looks_back = np.minimum(len(blips) // (np.arange(len(blips)) + 0.5), past).astype(np.int64)
     excess = np.maximum(shared[np.arange(len(blips)), looks_back], 0)
-    return blips + np.outer(excess, np.append(np.zeros(past), PERSISTENCE ** np.arange(1, blips.shape[1] - past + 1)))
+    return blips + np.outer(excess, np.arange(blips.shape[1]) >= past)
 
 
 def _of_age(edges: Floats, failures: Floats) -> dict[str, Term]:
