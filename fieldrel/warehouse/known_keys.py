@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from fieldrel.ledger.codes import FOREVER, Finding
 from fieldrel.ledger.keys import STORED, Keys, Rank
 from fieldrel.ledger.spellings import PART
+from fieldrel.own_columns import together
 from fieldrel.records import (
     ALIASES,
     EDITS,
@@ -87,7 +88,7 @@ def site_keys(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[
 
 def stored_serial_keys(connection: sa.Connection, part: str) -> list[Keys]:
     columns = ["serial_number", "known_until", "first", "findings", "ship_day", "start"]
-    lives = spell_blobs.read_columns(connection, part, columns)
+    lives = together(spell_blobs.read_pieces(connection, part, columns))
     lives = lives.filter(pc.and_(lives["first"], pc.equal(lives["known_until"], FOREVER))).combine_chunks()
     findings = lives["findings"].to_numpy()
     ranks = np.select(

@@ -150,9 +150,13 @@ class Snapshot:
             )
             return functools.reduce(pc.and_, matches)
 
-        spells = with_site_details(spell_blobs.read_columns(self.connection, part, columns, chooses), self.sites)
-        kept = {name: column_or_blank(spells, name) for name in (*GROUPED_SPELLS.names, *further)}
-        return self.spellings.applied(grouped(pa.table(kept), further))
+        def groups(spells: pa.Table) -> pa.Table:
+            spells = with_site_details(spells.filter(chooses(spells)), self.sites)
+            kept = {name: column_or_blank(spells, name) for name in (*GROUPED_SPELLS.names, *further)}
+            return grouped(pa.table(kept), further)
+
+        pieces = spell_blobs.read_pieces(self.connection, part, columns)
+        return self.spellings.applied(pa.concat_tables(map(groups, pieces)).combine_chunks())
 
     def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
         spells = with_site_details(spell_blobs.read_units(self.connection, part, equal_to), self.sites)

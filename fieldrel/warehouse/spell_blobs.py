@@ -4,7 +4,7 @@ Of those two, the small *recent* one overrides the *settled* one by serial numbe
 which touch a few units of every ship month, do not rewrite the spells of all the others.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,21 +45,23 @@ def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, obje
     return together([_without(settled, overriding["serial_number"]), recent])
 
 
-def read_columns(
-    connection: sa.Connection, part: str, columns: list[str], chooses: Callable[[pa.Table], Any] | None = None
-) -> pa.Table:
-    """Of all the part's units, or of those that `chooses` says yes to. An own column that none has is left out."""
+def read_pieces(connection: sa.Connection, part: str, columns: list[str]) -> Iterator[pa.Table]:
+    """All the part's units, a piece at a time: fresh memory for the whole takes longer to get than they do to read.
+
+    An own column that none has is left out.
+    """
     settled, recent = (_read_blob(connection, part, recent=recent) for recent in (False, True))
-    overridden = pq.read_table(pa.BufferReader(recent), columns=["serial_number"])[0] if recent else None
-    pieces = [UNIT_SPELLS.empty_table().select([name for name in columns if name in UNIT_SPELLS.names])]
-    for blob, serials in ((settled, overridden), (recent, None)):
-        # A piece at a time, since fresh memory for all of them takes longer to get than they do to read.
-        for spells in _row_groups(blob, list(dict.fromkeys([*columns, *["serial_number"] * (serials is not None)]))):
-            pieces.append(spells.filter(chooses(spells)) if chooses else spells)
-        if serials is not None:
-            pieces = [pieces[0], _without(together(pieces), serials)]
-    spells = together(pieces)
-    return spells.select([name for name in columns if name in spells.column_names])
+    yield UNIT_SPELLS.empty_table().select([name for name in columns if name in UNIT_SPELLS.names])
+    is_kept = pc.invert(pc.is_in(_serials(settled), _serials(recent))) if settled and recent else None
+    start = 0
+    for spells in _row_groups(settled, columns):
+        yield spells if is_kept is None else spells.filter(is_kept[start : start + len(spells)])
+        start += len(spells)
+    yield from _row_groups(recent, columns)
+
+
+def _serials(blob: bytes) -> pa.ChunkedArray:
+    return pq.read_table(pa.BufferReader(blob), columns=["serial_number"])[0]
 
 
 def _row_groups(blob: bytes | None, columns: list[str]) -> Iterator[pa.Table]:

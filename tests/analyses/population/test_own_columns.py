@@ -128,3 +128,11 @@ def test_comments_are_searchable(lite):
     lite.load(rows("plant", lambda n: "East"), failures)
     for words, serials in (("burnt", ["S1", "S2"]), ("plastic burnt", ["S1"]), ("(50%", ["S2"]), (".*", [])):
         assert lite.column("failed-units", "serial_number", search=words) == serials
+
+
+def test_a_filter_counts_each_unit_once_in_a_part_that_is_read_in_pieces(lite):
+    units = (f"S{n},P,2024-0{1 + n // 35_000}-10,{'ab'[n % 2]}" for n in range(70_000))
+    lite.load("\n".join(["serial_number,part_number,ship_date,line", *units]))
+    lite.load("serial_number,part_number,fail_date\nS2,P,2024-03-05\nS3,P,2024-03-05\nS69998,P,2024-03-31")
+    latest = lite.table("rates", "units_in_service", "replacements", **{"where.line": "a"})[-1]
+    assert latest == (35_000 - 2, 2)
