@@ -40,7 +40,8 @@ class StandIns:
         if units_recur or self.seen[word] == 1 or not self.others:
             return False
         if word not in _DOUBTFUL:
-            return len(self.others) > len(self.seen) and not self.known_serials([word])
+            is_a_word = len(word) > 2  # a letter or two may well name a prototype
+            return is_a_word and len(self.others) > len(self.seen) and not self.known_serials([word])
         if not action and self.seen[word] > MOST_ROWS_FOR_A_UNIT:
             return True
         numbers = [int(text) for text in self.others if text.isdecimal() and len(text) < 30 and word.isdecimal()]
