@@ -15,8 +15,26 @@ STATUSES = ("open", "acknowledged", "confirmed", "dismissed")
 CLOSED = STATUSES[2:]
 
 
+class WithHistory:
+    """Of an alert or a problem: the latest entry says how it stands."""
+
+    history: tuple[FollowUp, ...]
+
+    @property
+    def status(self) -> str:
+        return self.history[-1].status if self.history else "open"
+
+    @property
+    def owner(self) -> str | None:
+        return self.history[-1].owner if self.history else None
+
+    @property
+    def state(self) -> str:
+        return self.status.capitalize() + (f", with {self.owner}" if self.owner else "")
+
+
 @dataclass(frozen=True)
-class Tracked:
+class Tracked(WithHistory):
     part: str
     alert: Alert
     history: tuple[FollowUp, ...]
@@ -28,14 +46,6 @@ class Tracked:
     @property
     def key(self) -> str:
         return f"{self.alert.kind}:{self.month}"
-
-    @property
-    def status(self) -> str:
-        return self.history[-1].status if self.history else "open"
-
-    @property
-    def owner(self) -> str | None:
-        return self.history[-1].owner if self.history else None
 
     @property
     def needs_attention(self) -> bool:

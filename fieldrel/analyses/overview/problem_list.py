@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.alerts.follow_up import CLOSED
+from fieldrel.analyses.alerts.follow_up import CLOSED, WithHistory
 from fieldrel.analyses.overview.overview import Overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, summaries
 from fieldrel.analyses.overview.stored_results import StoredResult
@@ -28,25 +28,13 @@ KIND = "problem "  # in a follow-up, before the problem's key
 
 
 @dataclass(frozen=True)
-class Followed:
+class Followed(WithHistory):
     problem: Problem
     history: tuple[FollowUp, ...]
 
     @property
-    def status(self) -> str:
-        return self.history[-1].status if self.history else "open"
-
-    @property
-    def owner(self) -> str | None:
-        return self.history[-1].owner if self.history else None
-
-    @property
     def needs_attention(self) -> bool:
         return self.problem.current and self.status not in CLOSED
-
-    @property
-    def state(self) -> str:
-        return self.status.capitalize() + (f", with {self.owner}" if self.owner else "")
 
     def entry(self, status: str, owner: str | None, note: str | None, by: str) -> FollowUp:
         problem = self.problem

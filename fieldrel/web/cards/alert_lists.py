@@ -39,12 +39,11 @@ def alert_list(view: View, tracked: Sequence[Tracked]) -> html.Ul:
 def _problem(view: View, same: list[Tracked]) -> html.Li:
     first = min(same, key=lambda each: each.alert.raised)
     raised = ", ".join(f"{KINDS[each.alert.kind]} {short_month_name(each.alert.raised)}" for each in same)
-    state = first.status.capitalize() + (f", with {first.owner}" if first.owner else "")
     address = link(
         "/alerts",
         {**view.selection.to_query(), **view.own("past"), "of": first.part, "alert": [each.key for each in same]},
     )
-    follow = html.A(state if first.history else "Follow up", href=f"{address}#follow-up", className="in-place")
+    follow = html.A(first.state if first.history else "Follow up", href=f"{address}#follow-up", className="in-place")
     return html.Li(
         [
             html.Div([first.alert.summary, " ", dcc.Link("Evidence", href=evidence(view, first))]),
