@@ -16,7 +16,7 @@ from fieldrel.demo import company, simulation
 from fieldrel.stats.search.places import Place
 from fieldrel.stats.search.search import search
 
-FIRST_SEED = 2_000  # the search was developed on lower ones
+FIRST_SEED = 3_000  # the search was developed on lower ones
 TROUBLES = {
     "Three ship months at 3 times": Case(lots=(20, 22, 3)),
     "A design fixed halfway, from 4 times": Case(rate=0.015, lots=(0, 17, 4)),

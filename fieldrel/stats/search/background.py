@@ -35,6 +35,13 @@ class Background:
     season: Floats  # by month
     factor: float
     deviance: float  # with the scatter's penalty, and up to a constant that no place changes
+    root: Floats  # the upper Cholesky factor of the information on the logs, in the order above
+
+    def covariances(self) -> tuple[Floats, Floats]:
+        """Of the logs of the lots, and of the months."""
+        whole = linalg.cho_solve((self.root, False), np.eye(len(self.root)), check_finite=False)
+        lot, month, end = np.cumsum([len(self.by_band), len(self.by_lot), len(self.by_month)])
+        return whole[lot:month, lot:month], whole[month:end, month:end]
 
     def expected(self, field: Field, *, lots: bool = False, months: bool = False) -> Floats:
         """By cell, without the factor. The scatter of lots, or of months, can be taken as known."""
@@ -62,11 +69,10 @@ def fit_background(field: Field, among: Bools, scatter: Scatter, place: Place | 
     )
     spreads = np.concatenate([np.repeat([_AGE_SPREAD, *scatter], sizes[:3]), _SEASON_SPREADS, [_FACTOR_SPREAD]])
     level = (failures.sum() + 0.5) / max(time.sum(), 1e-12)
-    logs, deviance = _mode(design, failures, time * level, spreads**-2.0, sizes[0])
+    logs, deviance, root = _mode(design, failures, time * level, spreads**-2.0, sizes[0])
     band, lot, month, wave, factor = np.split(logs, starts[1:-1])
-    return Background(
-        level * np.exp(band), np.exp(lot), np.exp(month), np.exp(waves @ wave), float(np.exp(factor[0])), deviance
-    )
+    rates = level * np.exp(band), np.exp(lot), np.exp(month), np.exp(waves @ wave)
+    return Background(*rates, float(np.exp(factor[0])), deviance, root)
 
 
 def _waves(month_of_year: Ints) -> Floats:
@@ -76,7 +82,7 @@ def _waves(month_of_year: Ints) -> Floats:
 
 def _mode(
     design: sparse.csr_array, counts: Floats, offset: Floats, precisions: Floats, bands: int
-) -> tuple[Floats, float]:
+) -> tuple[Floats, float, Floats]:
     """By Newton's steps, halved where they overshoot. The bands' common level is free."""
     prior = np.diag(precisions)
     prior[:bands, :bands] -= precisions[0] / bands * (1 - 1e-3)
@@ -98,7 +104,7 @@ def _mode(
         logs, gain, best = logs + step, best - now, now
         if gain < 0.01:
             break
-    return logs, best
+    return logs, best, curvature[0]
 
 
 def scattered_deviance(observed: Floats, expected: Floats, spread: float | Floats) -> Floats:

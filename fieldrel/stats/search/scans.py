@@ -48,6 +48,14 @@ class Scan:
         for run, gain, rivals in _best_run(field.month, field.failures(self.among), expected, self.scatter.months):
             yield Lead(Place(months=run), gain, rivals)
 
+    def absorbed_runs(self) -> Iterator[Lead]:
+        """A background takes up much of a long, mild excess as ageing or season, and hides it from the other scans."""
+        field, fit, (of_lots, of_months) = self.field, self.background, self.background.covariances()
+        for run, gain, rivals in _best_shift(field.lot[field.time > 0], fit.by_lot, of_lots, self.scatter.lots):
+            yield Lead(Place(run), gain, rivals)
+        for run, gain, rivals in _best_shift(field.month[field.time > 0], fit.by_month, of_months, self.scatter.months):
+            yield Lead(Place(months=run), gain, rivals)
+
     def segments(self, of: Place) -> list[Lead]:
         """Within the lots of a place: the best values, and the best pairs with each of those."""
         field, lots = self.field, Place(of.lots)
@@ -98,19 +106,42 @@ def excess_gain(observed: Floats, expected: Floats, spread: float) -> Floats:
 
 
 def _best_run(index: Ints, observed: Floats, expected: Floats, spread: float) -> Iterator[tuple[Run, float, float]]:
-    """Longer runs share less of the chance of a false alarm, as there are no more causes of them.
-
-    A change that still goes on has only its start to be searched for.
-    """
     observed, expected = (np.bincount(index, cells).astype(float) for cells in (observed, expected))
     seen = np.flatnonzero(expected > 0)
     observed, expected = observed[seen], expected[seen]
     gains = scattered_deviance(observed, expected, spread) - scattered_deviance(observed, expected * _FACTORS, spread)
     so_far = np.pad(np.cumsum(gains, axis=1), ((0, 0), (1, 0)))
-    first, last = np.triu_indices(len(seen))
-    first, last = (ends[last - first + 1 <= LARGEST_SHARE * len(seen)] for ends in (first, last))
+    first, last = _runs(len(seen))
+    return _most_telling(seen, (so_far[:, last + 1] - so_far[:, first]).max(axis=0))
+
+
+def _best_shift(index: Ints, factors: Floats, covariance: Floats, spread: float) -> Iterator[tuple[Run, float, float]]:
+    """Rao's score test of a rate of its own for each run, with all else free to adjust."""
+    seen = np.unique(index)
+    first, last = _runs(len(seen))
+    scores = np.pad(np.cumsum(np.log(factors[seen])), (1, 0)) / spread**2
+    shared = (np.eye(len(seen)) - covariance[np.ix_(seen, seen)] / spread**2) / spread**2
+    sums = np.pad(shared.cumsum(axis=0).cumsum(axis=1), (1, 0))
+    information = sums[last + 1, last + 1] - 2 * sums[first, last + 1] + sums[first, first]
+    excess, information = np.maximum(scores[last + 1] - scores[first], 0), np.maximum(information, 1e-9)
+    # As a Poisson deviance, since the square of the score makes too much of a few failures.
+    return _most_telling(seen, 2 * ((information + excess) * np.log1p(excess / information) - excess))
+
+
+def _runs(count: int) -> tuple[Ints, Ints]:
+    first, last = np.triu_indices(count)
+    is_narrow = last - first + 1 <= LARGEST_SHARE * count
+    return first[is_narrow], last[is_narrow]
+
+
+def _most_telling(seen: Ints, gain: Floats) -> Iterator[tuple[Run, float, float]]:
+    """Longer runs share less of the chance of a false alarm, as there are no more causes of them.
+
+    A change that still goes on has only its start to be searched for.
+    """
+    first, last = _runs(len(seen))
     if len(first):
-        gain, length = (so_far[:, last + 1] - so_far[:, first]).max(axis=0), last - first + 1
+        length = last - first + 1
         rivals = len(seen) * np.where(last == len(seen) - 1, 2.0, length * (length + 1.0))
         best = int((gain - 2 * np.log(rivals)).argmax())
         yield (int(seen[first[best]]), int(seen[last[best]])), float(gain[best]), float(rivals[best])

@@ -98,6 +98,8 @@ class _Series:
     def _leads(self, background: Background, best: Place, tried: dict[Place, _Tried]) -> Iterator[Lead]:
         scan = Scan(self.field, self.among, background, self.scatter)
         yield from (*scan.runs_of_lots(Place()), *scan.runs_of_months(), *scan.segments(Place()))
+        if best == Place():
+            yield from scan.absorbed_runs()
         if best in tried and not best.months and not (best.lots and best.segment):
             narrower = scan.segments(best) if best.lots else scan.runs_of_lots(best)
             yield from (lead._replace(rivals=lead.rivals * tried[best].lead.rivals) for lead in narrower)
