@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support import databases
 from tests.support.company import Company
-from tests.support.outside import shared_data
+from tests.support.outside import SHARED, shared_data
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -16,7 +16,11 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
+    parser.addoption(
+        "--fail-on-skip",
+        action="store_true",
+        help="count a skipped test as a failure, unless it needs ../shared and there is none",
+    )
 
 
 def pytest_collection_finish():
@@ -27,7 +31,8 @@ def pytest_collection_finish():
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and item.config.getoption("--fail-on-skip"):
+    lacks_outside_data = report.skipped and not SHARED.exists() and "../shared" in report.longrepr[2]
+    if report.skipped and item.config.getoption("--fail-on-skip") and not lacks_outside_data:
         report.outcome, report.longrepr = "failed", f"Skipped, which is not allowed here: {report.longrepr[2]}"
     return report
 

@@ -7,9 +7,10 @@ from tests.support.server import serving
 
 def test_from_an_empty_warehouse_through_the_warranty_book_to_serial_numbers(page, lite):
     headline, reasons = page.locator("h1"), page.locator(".chart-pareto .ytick")
+    book = shared_data("warranty_book.xlsx")
     with serving(lite) as address:
         page.goto(address)
-        page.locator("input[type=file]").set_input_files(shared_data("warranty_book.xlsx"))
+        page.locator("input[type=file]").set_input_files(book)
         expect(page.locator("tr", has_text="Customer").locator("input").first).to_have_value("Kept, to filter by")
         page.get_by_role("button", name="Import 1,006 rows").click()
         expect(page.locator(".notice.success")).to_contain_text("Stored 1,006 records")

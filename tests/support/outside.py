@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared"
 
 
 def shared_data(name):
-    path = ROOT.parent / "shared" / "data" / name
+    path = SHARED / "data" / name
     if not path.exists():
         pytest.skip(f"../shared/data/{name} is absent")
     return path
