@@ -1,6 +1,6 @@
 """The report's first page: the problems, what changed since last month, and what is open."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fieldrel.analyses.overview.footing import Doubt, Footing, bases_in_words, footings, no_defect_note
 from fieldrel.analyses.overview.freshness import data_warnings
@@ -95,11 +95,9 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
 
 def _changes(result: Overview, now: PartSummary, last_month: Statuses, month: int) -> list[str]:
     changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
-    before = last_month.by_part.get(now.name)
+    before = last_month.get(now.name)
     if before and _standing(before) != _standing(now.status):
-        own = replace(now, benchmark=now.goal_rate or last_month.typical).status
-        cause = ", only because the typical rate has moved" * (_standing(own) == _standing(before))
-        changes.insert(0, f"{now.name} went from “{before}” to “{now.status}”{cause}.")
+        changes.insert(0, f"{now.name} went from “{before}” to “{now.status}”.")
     return changes
 
 

@@ -5,6 +5,7 @@ from fieldrel.analyses.overview.freshness import all_warnings
 from fieldrel.analyses.overview.part_summary import last_months_statuses, latest_summaries
 from fieldrel.analyses.overview.problem_list import latest_problems
 from fieldrel.analyses.overview.stored_results import store_all
+from fieldrel.analyses.overview.typical import latest_typical
 from fieldrel.warehouse.database import Warehouse
 
 
@@ -12,6 +13,7 @@ def store_first_pages(warehouse: Warehouse) -> None:
     store_all(
         warehouse,
         latest_summaries,
+        latest_typical,
         last_months_statuses,
         all_warnings,
         latest_footings,

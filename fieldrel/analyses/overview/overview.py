@@ -52,6 +52,11 @@ def overview(snapshot: Snapshot, selection: Selection) -> Overview:
         caveats.append(
             f"A part with no goal is compared with the typical part, which ran at {percent(typical)} a year."
         )
+        if held := [each.name for each in found if not each.goal_rate and each.benchmark != typical]:
+            caveats.append(
+                f"For {listed(held, most=3)}, an earlier typical rate stands: the present one alone would change "
+                "the status."
+            )
     result = Overview(pd.DataFrame(), "", tuple(caveats), ranked, alerts, "", _news(ranked, alerts))
     verdict, detail = _headline(result)
     return dataclasses.replace(result, table=_table(result), verdict=verdict, detail=detail)
@@ -104,7 +109,9 @@ def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[Tracked]]) -> 
         for each in ranked
         if any(t.alert.kind == "trend" and t.alert.raised < month <= t.alert.last_signal for t in alerts[each.name])
     ]
-    text = f"New in {month_name(month)}: {listed(new, most=3)}." if new else f"No new alert in {month_name(month)}."
+    text = (
+        f"New alerts in {month_name(month)}: {listed(new, most=3)}." if new else f"No new alert in {month_name(month)}."
+    )
     if rising:
         return f"{text} Still above the year before: {listed(rising, most=3)}."
     return (

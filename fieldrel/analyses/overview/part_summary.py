@@ -2,12 +2,12 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from fieldrel.analyses.alerts.alerts import Alert, alerts
 from fieldrel.analyses.overview.stored_results import StoredResult
+from fieldrel.analyses.overview.typical import FEWEST_FOR_TROUBLE, typical
 from fieldrel.analyses.population.assumptions import short_basis
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, populations
@@ -25,8 +25,6 @@ from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.arguments import ratio
 from fieldrel.warehouse.snapshot import Snapshot
 
-FEWEST_FOR_TYPICAL = 3
-FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure or two
 IN_TROUBLE = ("above goal", "above typical")
 
 
@@ -71,7 +69,7 @@ class PartSummary:
 def summaries(
     snapshot: Snapshot, selection: Selection, *, with_alerts: bool = True
 ) -> tuple[list[PartSummary], float | None]:
-    """Also the typical rate, where some part has no goal: that of the median operating hour of all parts."""
+    """Also the typical rate, where some part has no goal."""
     chosen = populations(snapshot, selection)
     everything = dataclasses.replace(selection.with_values("family"), parts=(), pool=False)
     if everything == Selection() and not selection.pool:
@@ -82,18 +80,11 @@ def summaries(
     with_goal = {each.name for each in chosen if each.goal_rate}
     if all(each.name in with_goal for each in found):
         return found, None
-    is_latest = everything == Selection()
-    spans = (
-        [each.span for each in latest_summaries(snapshot)]
-        if is_latest
-        else [recent(each) for each in populations(snapshot, everything)]
-    )
-    spans = sorted((span for span in spans if span.hours), key=lambda span: span.rate)
-    if len(spans) < FEWEST_FOR_TYPICAL:
-        return found, None
-    hours = np.cumsum([span.hours for span in spans])
-    typical = spans[int(np.searchsorted(hours, hours[-1] / 2))].rate or None
-    return [each if each.name in with_goal else dataclasses.replace(each, benchmark=typical) for each in found], typical
+    usual = typical(snapshot, everything)
+    return [
+        each if each.name in with_goal else dataclasses.replace(each, benchmark=usual.for_part(each.name))
+        for each in found
+    ], usual.rate
 
 
 @StoredResult
@@ -101,9 +92,7 @@ def latest_summaries(snapshot: Snapshot) -> list[PartSummary]:
     return [_summary(each) for each in populations(snapshot, Selection()) if len(each.spells)]
 
 
-class Statuses(NamedTuple):
-    by_part: dict[str, str]
-    typical: float | None
+Statuses = dict[str, str]  # by part
 
 
 def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> Statuses:
@@ -119,8 +108,8 @@ def last_months_statuses(snapshot: Snapshot) -> tuple[int, Statuses]:
 
 
 def _statuses(snapshot: Snapshot, selection: Selection) -> Statuses:
-    found, typical = snapshot.cached(("statuses", selection), lambda: summaries(snapshot, selection, with_alerts=False))
-    return Statuses({each.name: each.status for each in found}, typical)
+    found, _ = snapshot.cached(("statuses", selection), lambda: summaries(snapshot, selection, with_alerts=False))
+    return {each.name: each.status for each in found}
 
 
 def _summary(population: Population, *, with_alerts: bool = True) -> PartSummary:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from fieldrel.analyses.alerts.follow_up import CLOSED, WithHistory
 from fieldrel.analyses.overview.overview import Overview
-from fieldrel.analyses.overview.part_summary import IN_TROUBLE, summaries
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE
 from fieldrel.analyses.overview.stored_results import StoredResult
+from fieldrel.analyses.overview.typical import typical
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.finding import searched
@@ -62,14 +63,10 @@ def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list
     problems = []
     for part in (part for part in parts if len(part.spells)):
         named = [each for each in searched(part).named if each.p_value <= cutoff]
-        whole = of_the_whole_part(part, named, None if part.goal_rate else _typical(part.snapshot, as_of))
+        usual = None if part.goal_rate else typical(part.snapshot, Selection(as_of=as_of)).for_part(part.name)
+        whole = of_the_whole_part(part, named, usual)
         problems += [*named, *filter(None, [whole])]
     return problems
-
-
-def _typical(snapshot: Snapshot, as_of: int | None) -> float | None:
-    everything = Selection(as_of=as_of)
-    return snapshot.cached(("statuses", everything), lambda: summaries(snapshot, everything, with_alerts=False))[1]
 
 
 def problems(snapshot: Snapshot, selection: Selection) -> list[Followed]:

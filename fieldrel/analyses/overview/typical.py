@@ -1,0 +1,81 @@
+"""The rate that parts with no goal are judged against."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fieldrel.analyses.overview.stored_results import StoredResult
+from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.problems.whole_part import TYPICAL_MARGIN
+from fieldrel.analyses.trends.rates import RECENT_MONTHS, recent
+from fieldrel.arrays import Bools, Floats
+from fieldrel.dates import HOURS_PER_YEAR
+from fieldrel.warehouse.snapshot import Snapshot
+
+FEWEST_FOR_TYPICAL = 3
+FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure or two
+
+
+class Typical(NamedTuple):
+    rate: float | None  # of the median operating hour of all parts
+    held: dict[str, float]  # an earlier one, for each part whose status the present one alone would change
+
+    def for_part(self, name: str) -> float | None:
+        return self.held.get(name, self.rate)
+
+
+def typical(snapshot: Snapshot, everything: Selection) -> Typical:
+    if everything == Selection():
+        return latest_typical(snapshot)
+    return snapshot.cached(("typical", everything), lambda: _typical(populations(snapshot, everything)))
+
+
+@StoredResult
+def latest_typical(snapshot: Snapshot) -> Typical:
+    return _typical(populations(snapshot, Selection()))
+
+
+def _typical(parts: list[Population]) -> Typical:
+    """Walks through the month ends, so that a status changes only with the part's own record."""
+    parts = [part for part in parts if recent(part).hours]
+    if len(parts) < FEWEST_FOR_TYPICAL or all(part.goal_rate for part in parts):
+        return Typical(None, {})
+    held, was_above, rate = np.full(len(parts), np.nan), np.zeros(len(parts), dtype=bool), 0.0
+    past: deque[Floats] = deque([held], RECENT_MONTHS)  # the typical rates that each part has been judged by
+    for count, years in zip(*_twelve_months(parts), strict=True):
+        if not (rate := _median_rate(count, years)):
+            continue
+        # The one that most favours its status. Last month's would leave a slow move only a straw to add.
+        earlier = np.where(np.isnan(held), np.where(was_above, np.fmin.reduce(past), np.fmax.reduce(past)), held)
+        is_above, by_itself = (_is_above(count, years, standard) for standard in (rate, earlier))
+        stays = np.isfinite(earlier) & (is_above != was_above) & (by_itself == was_above)
+        held, was_above = np.where(stays, earlier, np.nan), np.where(stays, was_above, is_above)
+        past.append(np.where(count >= FEWEST_FOR_TROUBLE, rate, np.nan))
+    own = {part.name: float(each) for part, each in zip(parts, held, strict=True) if np.isfinite(each)}
+    return Typical(rate, own) if rate else Typical(None, {})
+
+
+def _twelve_months(parts: list[Population]) -> tuple[Floats, Floats]:
+    """Replacements and years, by month end and part. Each part's own latest month comes last."""
+    lengths = [recent(part).last + 1 - int(monthly_exposure(part).months[0]) for part in parts]
+    counts, years = np.zeros((2, max(lengths), len(parts)))
+    for column, (exposure, length) in enumerate(zip(map(monthly_exposure, parts), lengths, strict=True)):
+        for totals, monthly in ((counts, exposure.replacements), (years, exposure.hours / HOURS_PER_YEAR)):
+            totals[-length:, column] = np.convolve(monthly, np.ones(RECENT_MONTHS))[:length]
+    return counts, years
+
+
+def _median_rate(count: Floats, years: Floats) -> float:
+    count, years = count[years > 0], years[years > 0]
+    if len(count) < FEWEST_FOR_TYPICAL:
+        return 0.0
+    return float(np.quantile(count / years, 0.5, weights=years, method="inverted_cdf"))
+
+
+def _is_above(count: Floats, years: Floats, standard: Floats | float) -> Bools:
+    """As the lower 95% bound of its rate would say."""
+    return (count >= FEWEST_FOR_TROUBLE) & (special.gammainc(count, TYPICAL_MARGIN * standard * years) < 0.025)
