@@ -73,7 +73,7 @@ def healthy(fleets: int) -> None:
 
 
 def weak_lot(fleets: int) -> None:
-    for volume in (500, 1_000, 2_000):
+    for volume in (500, 1_000, 1_500, 3_000):
 
         def outcome(seed: int, volume: int = volume) -> bool:
             found = search(simulate(Case(months=25, per_month=volume, weak_lot=22), seed))[0]
@@ -121,4 +121,4 @@ def files(fleets: int) -> None:
 
 if __name__ == "__main__":
     runs = {"named": named, "healthy": healthy, "weak-lot": weak_lot, "demo": demo, "files": files}
-    runs[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 40)
+    runs[sys.argv[1]](int(sys.argv[2]) if sys.argv[2:] else 100)

@@ -7,8 +7,8 @@ from scipy import special
 
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.arguments import ratio
-
-ORDINARY_SCATTER = 0.2  # the standard deviation of a healthy lot's rate, as a share of the mean
+from fieldrel.stats.calendar_months import calendar_factors
+from fieldrel.stats.scatter import lot_scatter
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ def compare_lots(
     at_risk: Floats,
     failures: Floats,
     baseline: Bools,
-    scatter: float = ORDINARY_SCATTER,
+    scatter: float,
     lots: Ints | slice = slice(None),
 ) -> Comparison:
     """Rows are lots and columns are ages. A lot is never part of its own baseline."""
@@ -82,12 +82,24 @@ def _beta_binomial_pmf(k: Floats, n: Floats, a: Floats, b: Floats) -> Floats:
     return np.exp(log_terms) / (n + 1) * possible
 
 
-def unusual_lots(at_risk: Floats, failures: Floats, false_alarms: float = 0.05) -> tuple[Bools, Comparison]:
+def unusual_lots(
+    at_risk: Floats, failures: Floats, ship_months: Ints, false_alarms: float = 0.05
+) -> tuple[Bools, Comparison]:
     """The lots that are worse than the rest; `false_alarms` is the chance of naming any healthy one."""
+    unusual, comparison = _worse_than_the_rest(at_risk, failures, false_alarms)
+    if unusual.any():
+        at_risk = at_risk * calendar_factors(at_risk, failures, ship_months, ~unusual)
+        still, with_calendar = _worse_than_the_rest(at_risk, failures, false_alarms)
+        if (unusual & ~still).any():
+            return still, with_calendar
+    return unusual, comparison
+
+
+def _worse_than_the_rest(at_risk: Floats, failures: Floats, false_alarms: float) -> tuple[Bools, Comparison]:
     unusual = np.zeros(len(at_risk), dtype=bool)
     while True:
         # Bad lots hide each other while they are in the baseline, so it is cleared round by round.
-        comparison = compare_lots(at_risk, failures, ~unusual)
+        comparison = compare_lots(at_risk, failures, ~unusual, lot_scatter(at_risk[~unusual], failures[~unusual]))
         found = unusual | (comparison.p_value < false_alarms / max(len(at_risk), 1))
         none_is_new, most_are_named = found.sum() == unusual.sum(), found.sum() > len(found) / 2
         if none_is_new or most_are_named:

@@ -10,20 +10,23 @@ from scipy import special
 
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.arguments import ratio
+from fieldrel.stats.calendar_months import calendar_factors
 from fieldrel.stats.control import TAIL
 from fieldrel.stats.drift import running_excess
 from fieldrel.stats.lots import compare_lots, compare_with
+from fieldrel.stats.scatter import lot_scatter
 
-# One budget of false alarms, 1% for each ship month, spread over its looks at months in service 0 to 6. Most
-# goes to months 2 and 3, where a latent defect first shows and a warning still saves shipments.
-COHORT_BUDGET = np.array([0.02, 0.08, 0.2, 0.35, 0.12, 0.1, 0.13]) / 100
+# One budget of false alarms, 2% for each ship month, spread over its looks at months in service 0 to 6. Most
+# goes to months 2 and 3, where a latent defect first shows and a warning still saves shipments. The looks
+# overlap, so well under the budget is spent.
+COHORT_BUDGET = np.array([0.04, 0.16, 0.4, 0.7, 0.24, 0.2, 0.26]) / 100
 LAST_LOOK = len(COHORT_BUDGET) - 1
-LEAST_SCATTER = 0.1
 FEWEST_FAILURES = 3
 
 GOAL_WINDOWS, GOAL_TAIL = (3, 12), 0.002
 # Months in service: the last of the earlier ages, and the last of the later ones.
 WEAR_OUT_WINDOWS, WEAR_OUT_TAIL = ((1, 3), (2, 6), (5, 12)), 0.0005
+AGES_SCATTER = 0.1  # between a lot's own ages, which fall in different months. The lots' scatter cancels there
 
 BASELINE_MONTHS, FEWEST_IN_BASELINE = 12, 5
 SCATTER_LAG = 3  # so that a rise is not itself taken for scatter
@@ -57,8 +60,15 @@ def cohort_test(at_risk: Floats, failures: Floats, age: Ints, flagged: Bools) ->
         due = np.flatnonzero(seen & (age[now] <= LAST_LOOK) & (failed.sum(axis=1) >= FEWEST_FAILURES))
         while len(due):
             baseline = seen & ~flagged
-            result = compare_lots(risk, failed, baseline, _scatter(risk[baseline], failed[baseline]), due)
+            scatter = lot_scatter(at_risk[now, baseline], failures[now, baseline])
+            result = compare_lots(risk, failed, baseline, scatter, due)
             found = (result.p_value < COHORT_BUDGET[age[now, due]]) & (result.observed >= FEWEST_FAILURES)
+            if found.any():
+                sound = baseline & ~np.isin(np.arange(len(seen)), due[found])
+                felt = at_risk[now] * calendar_factors(at_risk[now], failures[now], -age[now], sound)
+                scatter = lot_scatter(felt[baseline], failures[now, baseline])
+                again = compare_lots(felt[:, : LAST_LOOK + 1], failed, baseline, scatter, due)
+                found &= again.p_value < COHORT_BUDGET[age[now, due]]
             looks.observed[now, due] = result.observed
             looks.expected[now, due] = result.expected
             looks.p_value[now, due] = result.p_value
@@ -72,25 +82,9 @@ def cohort_test(at_risk: Floats, failures: Floats, age: Ints, flagged: Bools) ->
     return looks
 
 
-def _scatter(at_risk: Floats, failures: Floats) -> float:
-    """Between healthy lots: more than the least only as far as the lots clearly show it."""
-
-    def due_at_the_rates_of(lots: Ints | slice) -> Floats:
-        return at_risk @ ratio(failures[lots].sum(axis=0), at_risk[lots].sum(axis=0), 0.0)
-
-    # Without the worst lot, which may be the one that is being tested.
-    excess = failures.sum(axis=1) - due_at_the_rates_of(slice(None))
-    usable = np.argsort(excess)[:-1]
-    had, due = failures[usable].sum(axis=1), due_at_the_rates_of(usable)[usable]
-    # By moments: a lot's count has the variance due + (scatter * due) ** 2.
-    beyond_chance = ((had - due) ** 2 - due).sum()
-    margin = np.sqrt(2 * (due**2).sum())  # about one standard error of that sum
-    variance = ratio(beyond_chance - margin, (due**2).sum(), 0.0)
-    return float(np.sqrt(max(float(variance), LEAST_SCATTER**2)))
-
-
-def p_chart_test(failures: Floats, sizes: Floats, complete: Bools) -> Looks:
-    """By month end and ship month: above the 3 sigma limit, by more than chance and the lots' scatter explain."""
+def p_chart_test(at_risk: Floats, by_age: Floats, age: Ints, window: slice, sizes: Floats, complete: Bools) -> Looks:
+    """By month end and ship month: above the 3 sigma limit, by more than chance, scatter and the calendar explain."""
+    failures = by_age[..., window].sum(axis=-1)
     center = ratio((failures * complete).sum(axis=1), (sizes * complete).sum(axis=1), 0.0)[:, None]
     expected = sizes * center
     above = (failures > expected + 3 * np.sqrt(expected * (1 - center))) & (center > 0)
@@ -98,8 +92,9 @@ def p_chart_test(failures: Floats, sizes: Floats, complete: Bools) -> Looks:
     tail = np.where(above, binomial_tail, 1.0)
     signal = above & (tail <= TAIL)
     for now in np.flatnonzero(signal.any(axis=1)):
-        variance = _scatter(sizes[now, complete[now], None], failures[now, complete[now], None]) ** 2
-        spread = variance * expected[now]
+        variance = lot_scatter(sizes[now, complete[now], None], failures[now, complete[now], None]) ** 2
+        factors = calendar_factors(at_risk[now], by_age[now], -age[now], ~signal[now])[:, window]
+        spread = variance * expected[now] * np.maximum(factors.mean(axis=1), 1)
         signal[now] &= special.betainc(np.maximum(failures[now], 1), 1 / variance, spread / (1 + spread)) <= TAIL
     return Looks(failures, expected, tail, signal)
 
@@ -122,7 +117,7 @@ def wear_out_test(hours: Floats, failures: Floats) -> Looks:
     results = []
     for young, old in WEAR_OUT_WINDOWS:
         late, early = slice(young + 1, old + 1), slice(young + 1)
-        results.append(compare_with(*totals(late), *totals(early), LEAST_SCATTER, other_lots=1))
+        results.append(compare_with(*totals(late), *totals(early), AGES_SCATTER, other_lots=1))
     observed = np.array([each.observed for each in results])
     expected = np.array([each.expected for each in results])
     p_value = np.array([each.p_value for each in results])

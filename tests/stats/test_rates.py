@@ -4,6 +4,7 @@ from scipy import stats
 
 from fieldrel.stats import kaplan_meier, laplace_test, poisson_bounds
 from fieldrel.stats.lots import compare_lots, unusual_lots
+from fieldrel.stats.scatter import lot_scatter
 
 
 def test_poisson_bounds_match_the_standard_table():
@@ -46,13 +47,32 @@ def test_the_lot_comparison_is_a_beta_binomial_tail():
     )
 
 
+def suspects(random, at_risk, rates):
+    failures = random.poisson(at_risk * rates).astype(float)
+    return np.flatnonzero(unusual_lots(at_risk, failures, np.arange(len(at_risk)))[0]).tolist()
+
+
 def test_healthy_lots_of_any_age_are_seldom_named_and_bad_ones_are():
     random, named = np.random.default_rng(2), 0
     at_risk = 2000.0 * (np.add.outer(np.arange(24), np.arange(24)) < 24)
     hazard = np.where(np.arange(24) < 3, 0.006, 0.001)  # young lots look bad unless age is allowed for
     for _ in range(200):
         rates = hazard * random.gamma(25, 1 / 25, (24, 1))
-        named += unusual_lots(at_risk, random.poisson(at_risk * rates).astype(float))[0].any()
+        named += suspects(random, at_risk, rates) != []
     assert named <= 0.08 * 200
     rates = hazard * np.where(np.isin(np.arange(24), [5, 7]), 3, 1)[:, None]
-    assert np.flatnonzero(unusual_lots(at_risk, random.poisson(at_risk * rates).astype(float))[0]).tolist() == [5, 7]
+    assert suspects(random, at_risk, rates) == [5, 7]
+
+
+def test_two_bad_calendar_months_blame_no_lot_and_hide_none():
+    month = np.add.outer(np.arange(36), np.arange(36))
+    at_risk, rates = 3000.0 * (month < 36), np.where(np.isin(month, [30, 31]), 0.01, 0.002)
+    assert suspects(np.random.default_rng(1), at_risk, rates) == []
+    assert suspects(np.random.default_rng(1), at_risk, rates * np.where(np.arange(36) == 28, 3, 1)[:, None]) == [28]
+
+
+@pytest.mark.parametrize("scatter", [0.05, 0.2, 0.5])
+def test_the_scatter_of_large_lots_is_learned(scatter):
+    random, at_risk = np.random.default_rng(3), np.full((200, 3), 1e6)
+    failures = random.poisson(at_risk * [0.01, 0.002, 0.001] * random.lognormal(0, scatter, (200, 1)))
+    assert lot_scatter(at_risk, failures.astype(float)) == pytest.approx(scatter, rel=0.15)

@@ -19,6 +19,7 @@ from fieldrel.stats.search.search import search
         (Case(lots=(8, 9, 6), shock=(30, 31, 5)), [Place(lots=(8, 9)), Place(months=(30, 31))]),
         (Case(per_month=500_000, season=0.6), []),
         (Case(per_month=20), []),
+        (Case(months=30, per_month=600, rate=0.04, shock=(21, 29, 2)), [Place(months=(21, 29))]),
         (Case(shape=2.5), []),
     ],
 )

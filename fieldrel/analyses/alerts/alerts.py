@@ -82,14 +82,13 @@ def _signals(population: Population) -> dict[tuple[str, int | None], list[_Signa
 def _tests(population: Population, past: Replay, flagged: Bools) -> dict[str, Looks]:
     window = slice(DEFAULT_WINDOW[0], DEFAULT_WINDOW[1] + 1)
     complete = past.ship_months + DEFAULT_WINDOW[1] <= np.minimum(past.months, population.last_full_month)[:, None]
-    early_failures = past.failures[..., window].sum(axis=-1)
     _, sizes = window_sizes(past.joined, past.watched, past.failures, DEFAULT_WINDOW)
     return {
         "goal": warning.goal_test(past.replacements, past.hours * (population.goal_rate or 0) / HOURS_PER_YEAR),
         "trend": warning.rise_test(past.replacements, past.hours),
         "wear_out": warning.wear_out_test(past.hours_by_age, past.failures),
         "cohort": warning.cohort_test(past.at_risk, past.failures, past.age, flagged),
-        "p_chart": warning.p_chart_test(early_failures, sizes, complete),
+        "p_chart": warning.p_chart_test(past.at_risk, past.failures, past.age, window, sizes, complete),
     }
 
 

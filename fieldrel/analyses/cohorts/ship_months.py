@@ -73,7 +73,7 @@ def cohort_caveats(population: Population) -> list[str]:
 def ship_months(population: Population) -> ShipMonths:
     """Each ship month against the unsuspected others, at the same months in service."""
     grid = cohort_grid(population)
-    suspect, comparison = unusual_lots(grid.at_risk, grid.failures)
+    suspect, comparison = unusual_lots(grid.at_risk, grid.failures, grid.ship_months)
     excess = comparison.observed - comparison.expected
     table = pd.DataFrame(
         {

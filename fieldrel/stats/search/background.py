@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.stats.scatter import USUAL, learned_scatter
 from fieldrel.stats.search.places import Field, Place
 
 _AGE_EDGES = np.unique(np.floor(1.25 ** np.arange(36)))  # single months at first, then ever wider
@@ -17,7 +18,7 @@ _SEASON_SPREADS = (0.3, 0.3, 0.1, 0.1)  # of the yearly wave, and of the half-ye
 class Scatter(NamedTuple):
     """The standard deviations of the logs of healthy lots' and months' rates."""
 
-    lots: float = 0.2
+    lots: float = USUAL
     months: float = 0.1
 
 
@@ -115,28 +116,13 @@ def scattered_deviance(observed: Floats, expected: Floats, spread: float | Float
 
 
 def learn_scatter(field: Field) -> Scatter:
-    usual = Scatter()
+    usual, failures = Scatter(), field.failures()
     fit = fit_background(field, np.ones(len(field.count), dtype=bool), usual)
     spreads = (
-        _between_neighbours(np.bincount(index, field.failures()), np.bincount(index, expected), prior)
+        learned_scatter(np.bincount(index, failures).astype(float), np.bincount(index, expected).astype(float), prior)
         for index, expected, prior in (
             (field.lot, fit.expected(field, months=True), usual.lots),
             (field.month, fit.expected(field, lots=True), usual.months),
         )
     )
     return Scatter(*spreads)
-
-
-def _between_neighbours(observed: np.ndarray, expected: np.ndarray, usual: float) -> float:
-    """From each one's step to the next, so that neither a bad run nor a few bad ones pass for scatter.
-
-    With few counts it stays near what is usual. It errs high, since too little would raise false alarms.
-    """
-    observed, expected = observed[expected >= 1], expected[expected >= 1]
-    steps = np.diff(np.log((observed + 0.5) / (expected + 0.5)))
-    chance = 1 / (np.sqrt(observed * expected) + 0.5)
-    spreads = usual * np.exp(np.linspace(np.log(0.5), np.log(5), 40))
-    variances = 2 * spreads[:, None] ** 2 + chance[1:] + chance[:-1]
-    ordinary, wild = (np.exp(-(steps**2) / (2 * each)) / np.sqrt(each) for each in (variances, variances + 1))
-    log_weights = np.log(0.9 * ordinary + 0.1 * wild + 1e-300).sum(axis=1) - 2 * np.log(spreads / usual) ** 2
-    return float(spreads[np.searchsorted(np.cumsum(special.softmax(log_weights)), 0.7)])

@@ -13,7 +13,7 @@ from fieldrel.stats.search.background import Background, Scatter, age_band, fit_
 from fieldrel.stats.search.places import UNKNOWN, Field, Place
 from fieldrel.stats.search.scans import LEAST_FACTOR, Lead, Scan, excess_gain
 
-FALSE_ALARMS = 0.03  # the chance, at one look, that a healthy part is given a place of some shape
+FALSE_ALARMS = 0.02  # the chance, at one look, that a healthy part is given a place of some shape
 FEWEST_FAILURES, MOST_REASONS, MOST_FINDINGS = 3, 8, 6
 SHAPES = 3
 WORTH_A_FIT = -3.0  # a scan's score; it sees only part of an excess that has raised the background
