@@ -141,9 +141,11 @@ class Snapshot:
         columns = [name for name in GROUPED_SPELLS.names if name in UNIT_SPELLS.names]
         columns = list(dict.fromkeys([*columns, *further, "site_id", "first_site_id", "customer", f"{OWN}region"]))
 
+        sites, spellings = self.sites, self.spellings  # read here, since other threads cannot use the connection
+
         def chooses(spells: pa.Table) -> pa.ChunkedArray:
-            spells = with_site_details(spells, self.sites) if "customer" in where else spells
-            given = self.spellings.applied(pa.table({label: column_or_blank(spells, label) for label in labels}))
+            spells = with_site_details(spells, sites) if "customer" in where else spells
+            given = spellings.applied(pa.table({label: column_or_blank(spells, label) for label in labels}))
             matches = (
                 functools.reduce(pc.or_, (is_among(given[label], values) for label in dimension_named(name).labels))
                 for name, values in where.items()
@@ -151,12 +153,15 @@ class Snapshot:
             return functools.reduce(pc.and_, matches)
 
         def groups(spells: pa.Table) -> pa.Table:
-            spells = with_site_details(spells.filter(chooses(spells)), self.sites)
+            chosen = chooses(spells)
+            spells = with_site_details(
+                spells if pc.all(chosen, skip_nulls=False).as_py() else spells.filter(chosen), sites
+            )
             kept = {name: column_or_blank(spells, name) for name in (*GROUPED_SPELLS.names, *further)}
             return grouped(pa.table(kept), further)
 
-        pieces = spell_blobs.read_pieces(self.connection, part, columns)
-        return self.spellings.applied(pa.concat_tables(map(groups, pieces)).combine_chunks())
+        pieces = spell_blobs.in_pieces(self.connection, part, columns, groups)
+        return spellings.applied(pa.concat_tables(pieces).combine_chunks())
 
     def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
         spells = with_site_details(spell_blobs.read_units(self.connection, part, equal_to), self.sites)

@@ -4,7 +4,8 @@ Of those two, the small *recent* one overrides the *settled* one by serial numbe
 which touch a few units of every ship month, do not rewrite the spells of all the others.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -45,29 +46,38 @@ def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, obje
     return together([_without(settled, overriding["serial_number"]), recent])
 
 
-def read_pieces(connection: sa.Connection, part: str, columns: list[str]) -> Iterator[pa.Table]:
-    """All the part's units, a piece at a time: fresh memory for the whole takes longer to get than they do to read.
+def in_pieces(
+    connection: sa.Connection, part: str, columns: list[str], work: Callable[[pa.Table], pa.Table]
+) -> list[pa.Table]:
+    """Works on all the part's units a piece at a time: fresh memory for the whole takes longer to get than to fill.
 
     An own column that none has is left out.
     """
     settled, recent = (_read_blob(connection, part, recent=recent) for recent in (False, True))
-    yield UNIT_SPELLS.empty_table().select([name for name in columns if name in UNIT_SPELLS.names])
     is_kept = pc.invert(pc.is_in(_serials(settled), _serials(recent))) if settled and recent else None
-    start = 0
-    for spells in _row_groups(settled, columns):
-        yield spells if is_kept is None else spells.filter(is_kept[start : start + len(spells)])
-        start += len(spells)
-    yield from _row_groups(recent, columns)
+
+    def done(blob: bytes, number: int, start: int) -> pa.Table:
+        spells = pq.ParquetFile(pa.BufferReader(blob)).read_row_group(number, columns, use_threads=False)
+        return work(
+            spells.filter(is_kept[start : start + len(spells)]) if blob is settled and is_kept is not None else spells
+        )
+
+    none = work(UNIT_SPELLS.empty_table().select([name for name in columns if name in UNIT_SPELLS.names]))
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return [none, *pool.map(lambda piece: done(*piece), [*_row_groups(settled), *_row_groups(recent)])]
 
 
 def _serials(blob: bytes) -> pa.ChunkedArray:
     return pq.read_table(pa.BufferReader(blob), columns=["serial_number"])[0]
 
 
-def _row_groups(blob: bytes | None, columns: list[str]) -> Iterator[pa.Table]:
+def _row_groups(blob: bytes | None) -> Iterator[tuple[bytes, int, int]]:
+    """With each one's number and first row."""
     if blob is not None:
-        file = pq.ParquetFile(pa.BufferReader(blob))
-        yield from (file.read_row_group(number, columns) for number in range(file.num_row_groups))
+        metadata, start = pq.read_metadata(pa.BufferReader(blob)), 0
+        for number in range(metadata.num_row_groups):
+            yield blob, number, start
+            start += metadata.row_group(number).num_rows
 
 
 def write_units(connection: sa.Connection, part: str, spells: pa.Table) -> None:
