@@ -4,6 +4,8 @@
   const DRILL_DOWN_KEYS = ["page", "found", "serial", "done", "problem"];
   const RETRY_MS = 3000;
   let afterRedraw = null;
+  let isTouched = false;
+  for (const type of ["pointerdown", "click", "keydown", "input"]) addEventListener(type, () => (isTouched = true), true);
 
   const root = () => JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
 
@@ -55,7 +57,8 @@
   function filtersChanged() {
     const inputs = triggeredInputs();
     // A user changes one filter at a time; several at once is the bar following the address.
-    if (inputs.length !== 1) return;
+    // Nor is it a user who empties a control that is still loading.
+    if (inputs.length !== 1 || !isTouched) return;
     const [key, values] = [inputs[0].id.key, asList(inputs[0].value)];
     const current = [...new Set(new URLSearchParams(location.search).getAll(key))].filter(Boolean);
     if (JSON.stringify(current) !== JSON.stringify(values)) {

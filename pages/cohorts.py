@@ -7,6 +7,7 @@ from dash import html
 
 from fieldrel.analyses.cohorts.effects import effects
 from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
+from fieldrel.analyses.overview.problem_list import problems
 from fieldrel.analyses.population.cohort_grid import is_untraceable
 from fieldrel.analyses.population.far_dates import charted, first_usual_month
 from fieldrel.charts import cohorts as charts
@@ -42,8 +43,10 @@ def content(view: View) -> Content:
     basis = controls.choice(
         "basis", "Divide by", {"at_risk": "Units at risk", "shipped": "Units shipped"}, options.basis
     )
+    found = [each.problem for each in problems(view.snapshot, view.subject.selection)]
+    of_its_units = [each.summary for each in found if each.where.is_of_units]
     return [
-        view.headline(result.verdict, caveats=result.caveats),
+        view.headline(result.verdict, " ".join(of_its_units[:2]), result.caveats),
         blocks.toolbar(view.subject_picker(), cohort_control(view), basis),
         blocks.row(by_age(view, result.table), by_calendar(view, result.table) if has_calendar(view) else None),
         told_apart(view) if view.subject.selection.cohort == "ship" else None,

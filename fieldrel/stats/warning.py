@@ -16,10 +16,10 @@ from fieldrel.stats.drift import running_excess
 from fieldrel.stats.lots import compare_lots, compare_with
 from fieldrel.stats.scatter import lot_scatter
 
-# One budget of false alarms, 2% for each ship month, spread over its looks at months in service 0 to 6. Most
+# One budget of false alarms, 2.5% for each ship month, spread over its looks at months in service 0 to 6. Most
 # goes to months 2 and 3, where a latent defect first shows and a warning still saves shipments. The looks
 # overlap, so well under the budget is spent.
-COHORT_BUDGET = np.array([0.04, 0.16, 0.4, 0.7, 0.24, 0.2, 0.26]) / 100
+COHORT_BUDGET = np.array([0.05, 0.2, 0.5, 0.85, 0.3, 0.25, 0.35]) / 100
 LAST_LOOK = len(COHORT_BUDGET) - 1
 FEWEST_FAILURES = 3
 

@@ -104,5 +104,5 @@ def ship_months(population: Population) -> ShipMonths:
     elif len(grid.ship_months) < 2:
         verdict = f"{population.title} has one {month}, so there is nothing to compare it with yet."
     else:
-        verdict = f"No {month} of {population.title} stands out from the others."
+        verdict = f"No single {month} of {population.title} is clearly worse than the others."
     return ShipMonths(table, verdict, (), suspects)

@@ -52,11 +52,9 @@ def overview(snapshot: Snapshot, selection: Selection) -> Overview:
         caveats.append(
             f"A part with no goal is compared with the typical part, which ran at {percent(typical)} a year."
         )
-        if held := [each.name for each in found if not each.goal_rate and each.benchmark != typical]:
-            caveats.append(
-                f"For {listed(held, most=3)}, an earlier typical rate stands: the present one alone would change "
-                "the status."
-            )
+        if held := [each for each in found if not each.goal_rate and each.benchmark != typical]:
+            times = listed((f"{each.name} ({figure(each.span.rate / typical)} times that)" for each in held), most=3)
+            caveats.append(f"A move of the typical rate alone changes no status, so an earlier one stands for {times}.")
     result = Overview(pd.DataFrame(), "", tuple(caveats), ranked, alerts, "", _news(ranked, alerts))
     verdict, detail = _headline(result)
     return dataclasses.replace(result, table=_table(result), verdict=verdict, detail=detail)
@@ -75,7 +73,9 @@ def _headline(result: Overview) -> tuple[str, str]:
     elif troubled or worst.question or len(ranked) == 1 or not any(each.benchmark for each in ranked):
         verdict = worst.verdict
     else:
-        against = "its goal" if all(each.goal_rate for each in ranked) else "its goal, or than the typical part,"
+        standards = {each.benchmark for each in ranked if not each.goal_rate}
+        peers = "the typical part" + " has lately been" * (len(standards) > 1)
+        against = f"its goal, or than {peers}," if standards else "its goal"
         verdict = f"No part was clearly worse than {against} in {worst.span.name}."
     details = []
     if flagged := result.flagged(worst.name):

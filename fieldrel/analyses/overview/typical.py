@@ -14,6 +14,7 @@ from fieldrel.analyses.problems.whole_part import TYPICAL_MARGIN
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, recent
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import HOURS_PER_YEAR
+from fieldrel.stats.rates import poisson_bounds
 from fieldrel.warehouse.snapshot import Snapshot
 
 FEWEST_FOR_TYPICAL = 3
@@ -45,16 +46,21 @@ def _typical(parts: list[Population]) -> Typical:
     if len(parts) < FEWEST_FOR_TYPICAL or all(part.goal_rate for part in parts):
         return Typical(None, {})
     held, was_above, rate = np.full(len(parts), np.nan), np.zeros(len(parts), dtype=bool), 0.0
-    past: deque[Floats] = deque([held], RECENT_MONTHS)  # the typical rates that each part has been judged by
+    # The bounds of the typical rates that each part has been judged by. One from a few failures vouches for little.
+    past: deque[Floats] = deque([np.array([held, held])], RECENT_MONTHS)
     for count, years in zip(*_twelve_months(parts), strict=True):
-        if not (rate := _median_rate(count, years)):
+        rate, failures = _median_rate(count, years)
+        if not rate:
             continue
+        lows, highs = np.swapaxes(past, 0, 1)
         # The one that most favours its status. Last month's would leave a slow move only a straw to add.
-        earlier = np.where(np.isnan(held), np.where(was_above, np.fmin.reduce(past), np.fmax.reduce(past)), held)
+        earlier = np.where(np.isnan(held), np.where(was_above, np.fmin.reduce(highs), np.fmax.reduce(lows)), held)
         is_above, by_itself = (_is_above(count, years, standard) for standard in (rate, earlier))
         stays = np.isfinite(earlier) & (is_above != was_above) & (by_itself == was_above)
         held, was_above = np.where(stays, earlier, np.nan), np.where(stays, was_above, is_above)
-        past.append(np.where(count >= FEWEST_FOR_TROUBLE, rate, np.nan))
+        past.append(
+            np.where(count >= FEWEST_FOR_TROUBLE, rate / failures * np.array(poisson_bounds([failures])), np.nan)
+        )
     own = {part.name: float(each) for part, each in zip(parts, held, strict=True) if np.isfinite(each)}
     return Typical(rate, own) if rate else Typical(None, {})
 
@@ -69,11 +75,13 @@ def _twelve_months(parts: list[Population]) -> tuple[Floats, Floats]:
     return counts, years
 
 
-def _median_rate(count: Floats, years: Floats) -> float:
+def _median_rate(count: Floats, years: Floats) -> tuple[float, float]:
+    """With the failures of the part that has it."""
     count, years = count[years > 0], years[years > 0]
     if len(count) < FEWEST_FOR_TYPICAL:
-        return 0.0
-    return float(np.quantile(count / years, 0.5, weights=years, method="inverted_cdf"))
+        return 0.0, 0.0
+    rate = np.quantile(count / years, 0.5, weights=years, method="inverted_cdf")
+    return float(rate), float(count[count / years == rate].sum())
 
 
 def _is_above(count: Floats, years: Floats, standard: Floats | float) -> Bools:

@@ -68,13 +68,14 @@ def _problem(population: Population, found: Survey, finding: Finding) -> Problem
             observed[is_recent].sum(), expected[is_recent].sum()
         )
     pace = max(float(excess[latest(PACE_MONTHS)].sum()), 0) * _to_a_year(population, found, place)
-    goes_on = not place.months or place.months[1] >= last - 1
+    goes_on = not place.months or place.months[1] >= last
     where, reason = _where(found, place), None if finding.reason is None else found.reasons[finding.reason]
     units, all_in_it = round(found.units(place).sum()), found.field.count[found.field.failed_in(place)].sum()
     remarks = {
         f"The extra ones are mostly “{reason}”.": bool(reason),
         f"{counted(all_in_it - observed.sum(), 'more failure')} of theirs went to other problems.": all_in_it
         > observed.sum(),
+        "The latest month was back to normal.": is_current and not goes_on,
         "Later ship months are too young to tell.": finding.end_is_shown_by < CLOSE,
         "Without ship dates, this cannot be told from ageing or a bad lot.": not found.has_ages,
     }

@@ -41,7 +41,7 @@ _FORMATS = dict.fromkeys(
     "percent",
 )
 _FORMATS |= dict.fromkeys(("mu", "sigma", "correlation"), "precise") | dict.fromkeys(("aic", "loglik"), "tenths")
-_FORMATS |= {"matched": "percent", "cost": "money"}
+_FORMATS |= {"age_adjusted_rate": "percent", "matched": "percent", "cost": "money"}
 _FORMATS |= {"field_call_rate": "percent", "ewma": "percent", "availability": "nines", "p_value": "pValue"}
 _HEADINGS |= {
     name + end: name.upper() + end.replace("_", " ")

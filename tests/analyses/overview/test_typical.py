@@ -18,3 +18,15 @@ def test_a_status_changes_with_the_parts_own_record_and_not_with_the_typical_rat
     assert [now["Worse"] for was, now in pairwise(past) if now["Worse"] != was["Worse"]] == ["above typical"]
     assert past[4]["Worse"] == "no goal"
     assert lite.table("problems", part="Steady") == []
+
+
+def test_a_typical_rate_from_a_few_failures_hides_no_part(lite):
+    """By chance, three parts start at four times their rate, which is that of `Bad` throughout."""
+    months = pd.period_range("2023-01", "2023-12", freq="M")
+    rows = [
+        f"{part},2022-12,1000,{month},{8 if part == 'Bad' or month == months[0] else 2}"
+        for part in ("A", "B", "C", "Bad")
+        for month in months
+    ]
+    lite.load("\n".join(["part_number,ship_month,shipped,return_month,returns", *rows]))
+    assert dict(lite.table("overview", "part", "status"))["Bad"] == "above typical"
