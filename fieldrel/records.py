@@ -130,6 +130,10 @@ PARTS = RecordType(
             "install_delay_days": NUMBER,
             "service_life_months": NUMBER,
             "after_failure": TEXT,
+            "usage_unit": TEXT,
+            "usage_per_year": NUMBER,
+            "usage_spread": NUMBER,
+            "warranty_usage": NUMBER,
         }
     ),
     ("part_number",),
@@ -226,6 +230,10 @@ class Part:
     install_delay_days: float | None = None
     service_life_months: float | None = None
     after_failure: str | None = None
+    usage_unit: str | None = None
+    usage_per_year: float | None = None  # the median
+    usage_spread: float | None = None  # the sigma of its log
+    warranty_usage: float | None = None
 
 
 ALL_PARTS = "(all)"  # the row of `parts` that gives the company's defaults

@@ -1,5 +1,6 @@
 """Control charts of ship months and of calendar months."""
 
+import dataclasses
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from fieldrel.errors import NotFoundError
 from fieldrel.tables.cohorts import PChartOptions
 from fieldrel.tables.trends import EwmaOptions, UChartOptions
 from fieldrel.web.cards.cohort_choice import by_chosen_cohort, cohort_control, month_heading
+from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
@@ -31,7 +33,8 @@ HOW_TO_READ = {
     "above the limit.",
     "ewma": "The rate, smoothed so that a small and lasting change shows sooner than on the u chart.",
 }
-OWN = ("window", "limits", "baseline")
+OWN = ("window", "limits", "baseline", "center")
+CENTERS = {"constant": "Constant", "growth": "Follows growth"}
 
 
 @register_page(__name__, "/control-charts", "Control charts", order=4)
@@ -43,10 +46,12 @@ def content(view: View) -> Content:
 
 
 def of_months(view: View, chart: str, shared: list[Any], rules: Any) -> Content:
+    if view.value("center") not in CENTERS:  # the p chart's
+        view = dataclasses.replace(view, query={**view.query, "center": []})
     center, weight = UChartOptions.from_query(view.query).center, EwmaOptions.from_query(view.query).weight
     if chart == "u-chart":
         result, column, query = month_charts.monthly_u_chart(view.subject, center), "rate", view.own("center")
-        own = [controls.choice("center", "Centre", {"constant": "Constant", "growth": "Follows growth"}, center), rules]
+        own = [controls.choice("center", "Centre", CENTERS, center), rules]
     elif chart == "ewma":
         result, column, query = month_charts.monthly_ewma(view.subject, weight), "ewma", view.own("weight")
         own = [
@@ -92,8 +97,12 @@ def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[
 
 
 def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
-    view, options = by_chosen_cohort(view), PChartOptions.from_query(view.query)
-    result = early_failures(view.subject, options.window, options.limits, options.baseline)
+    view = by_chosen_cohort(view)
+    if view.value("center") in CENTERS:  # the u chart's
+        view = dataclasses.replace(view, query={**view.query, "center": []})
+    inputs = Inputs(view, PChartOptions)
+    options = inputs.options
+    result = early_failures(view.subject, options.window, options.limits, options.baseline, options.center)
     complete = result.table.loc[~result.table["provisional"], "ship_month"].tolist()
     month = view.subject.selection.month
     baselines = {"": "All complete months"} | {
@@ -107,6 +116,7 @@ def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
             controls.choice("window", "Months in service", WINDOWS, "{}-{}".format(*options.window)),
             controls.choice("limits", "Limits", LIMITS, options.limits),
             controls.choice("baseline", "Baseline", baselines, view.value("baseline"), as_list=True),
+            inputs.entry("center", "Centre, such as 0.4%", "The baseline's"),
             rules,
         ),
         blocks.card(f"Early failures by {month} (p chart)")(p_chart)(view, charted(view.subject, result.table)),

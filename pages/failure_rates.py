@@ -8,7 +8,7 @@ from fieldrel.analyses.life import failure_rates as analysis
 from fieldrel.analyses.life.failure_rates import Evidence
 from fieldrel.analyses.population.assumptions import short_basis
 from fieldrel.analyses.result import Result
-from fieldrel.errors import NotFoundError
+from fieldrel.errors import NotFoundError, UserError
 from fieldrel.tables.failure_rates import FailureRateOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.links import Values
@@ -50,6 +50,8 @@ def content(view: View) -> Content:
         given = options.evidence(subject)
     except NotFoundError:
         return [blocks.headline("Type the field hours and failures, or load some data."), field]
+    except UserError as error:
+        return [blocks.headline(str(error)), field, blocks.toolbar(*tests(inputs))]
     basis = short_basis(subject) if subject and not options.hours else ""
     result = analysis.failure_rates(subject.title if subject else "The rate", given, basis)
     query = view.about(**inputs.query()) if subject else inputs.query()
@@ -62,9 +64,20 @@ def content(view: View) -> Content:
     ]
 
 
+def tests(inputs: Given) -> list[Any]:
+    return [
+        inputs.entry("test_failures", "Test failures", "0"),
+        inputs.entry("test_hours", "Test hours", "0"),
+        inputs.entry("acceleration", "Acceleration factor", "1"),
+    ]
+
+
 @blocks.card("Field, handbook and laboratory")
 def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) -> list[Any]:
-    method, table = inputs.options.method, result.table.assign(source=result.table["source"].map(SOURCES))
+    method, table = (
+        inputs.options.method,
+        result.table.assign(source=[SOURCES.get(each, each.capitalize()) for each in result.table["source"]]),
+    )
     of_method = {
         "b": [
             inputs.entry("temperature", "Temperature factor", "1"),
@@ -79,10 +92,9 @@ def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) 
     return [
         blocks.toolbar(
             inputs.entry("handbook_fit", "Handbook FIT", f"{given.handbook_fit:g}" if given.handbook_fit else ""),
-            inputs.entry("test_failures", "Test failures", "0"),
-            inputs.entry("test_hours", "Test hours", "0"),
-            inputs.entry("acceleration", "Acceleration factor", "1"),
+            *tests(inputs),
         ),
+        blocks.note("For several tests, type one number for each, with spaces between."),
         blocks.toolbar(
             controls.choice("method", "Telcordia Method III", METHODS, method),
             inputs.entry("environment", "Environment factor πE", "1"),

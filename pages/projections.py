@@ -5,12 +5,15 @@ from typing import Any, TypeVar
 
 from dash import html
 
-from fieldrel.analyses.life import projection
+from fieldrel.analyses.life import partial_fits, projection
 from fieldrel.analyses.life.age_scale import MONTHS
-from fieldrel.analyses.life.fits import NAMES, fits, fits_table
+from fieldrel.analyses.life.fits import NAMES, fits_table
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
+from fieldrel.analyses.life.modes import records_by_mode
+from fieldrel.analyses.overview.one_story import shape_in_words
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.charts import life
+from fieldrel.charts.probability import probability_plot
 from fieldrel.dates import month_key, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.life import (
@@ -20,19 +23,22 @@ from fieldrel.tables.life import (
     FirstInMonths,
     FitsOptions,
     ProjectionOptions,
+    SampleOptions,
     SplitFitOptions,
     SplitInMonths,
 )
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
+from fieldrel.web.cards.life_cards import failure_modes, probability
 from fieldrel.web.cards.life_controls import clock_controls, life_table_controls
+from fieldrel.web.cards.one_story import curve_and_forecast
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import filled, grid
 from fieldrel.wording import rounded
 
 METHODS = {"likelihood": "Maximum likelihood", "rank": "Rank regression"}
-OptionsT = TypeVar("OptionsT", bound=FitsOptions)
+OptionsT = TypeVar("OptionsT", bound=SampleOptions)
 
 
 @register_page(__name__, "/projections", "Projections", order=6, needs_calendar=False)
@@ -46,7 +52,7 @@ def content(view: View) -> Content:
         return blocks.toolbar(
             controls.choice("show", "Showing", names, subject.name) if everyone[1:] else None,
             *which,
-            controls.choice("distribution", "Model", {"": "Best by AIC"} | NAMES, options.distribution or ""),
+            controls.choice("distribution", "Model", {"": "As suits the data"} | NAMES, options.distribution or ""),
             age,
             controls.choice("method", "Fitted by", METHODS, options.method),
             *clock,
@@ -58,10 +64,12 @@ def content(view: View) -> Content:
     except NotFoundError as error:
         return [headline(view, subject, f"There is no such projection for {subject.title}.", str(error)), toolbar(None)]
     answer = projection.project(subject, options.choice, options.age) if options.age else result
-    has_shape, is_in_use = result.name != "Weibayes", bool(view.value("split") or view.value("first"))
-    notes = [*(b10(subject, options, result) if isinstance(subject, LifeTable) else []), *result.caveats[1:]]
+    has_shape, is_in_use = result.name != "Weibayes", any(map(view.value, ("split", "first", "without")))
+    notes = [*(b10(subject, options, result) if result.scale != MONTHS else []), *result.caveats[1:]]
+    is_dated = not isinstance(subject, LifeTable)
+    shape = result.caveats[0] if isinstance(subject, LifeTable) else shape_in_words(subject, options.choice)
     return [
-        headline(view, subject, answer.verdict, result.caveats[0], *notes),
+        headline(view, subject, answer.verdict, shape, *notes),
         blocks.notice(result.warning, "warning") if result.warning else None,
         twin(view, subject, everyone),
         toolbar(
@@ -69,8 +77,9 @@ def content(view: View) -> Content:
             None if has_shape else inputs.entry("shape", "Assumed shape", "1"),
         ),
         fraction(view, subject, inputs, result),
-        models(view, subject, inputs, result) if has_shape else None,
+        probability(view, subject, inputs, result) if has_shape else None,
         in_depth(view, now=is_in_use) if has_shape else b_lives(view, subject, inputs),
+        curve_and_forecast(view) if has_shape and is_dated else None,
     ]
 
 
@@ -83,7 +92,7 @@ def shown(view: View) -> tuple[Subject, list[Subject]]:
 def inputs_for(view: View, subject: Subject, of_table: type[OptionsT], in_months: type[OptionsT]) -> Inputs[OptionsT]:
     if isinstance(subject, LifeTable):  # it has no control with which to clear another part's ship month
         return Inputs(dataclasses.replace(view, query={**view.query, "ship_month": []}), of_table)
-    return Inputs(view, in_months)
+    return Inputs(view, of_table if view.value("clock") == "usage" else in_months)
 
 
 def sample_controls(view: View, subject: Subject, options: AgesOptions) -> tuple[list[Any], list[Any]]:
@@ -104,7 +113,7 @@ def headline(view: View, subject: Subject, verdict: str, detail: str, *notes: st
 def b10(subject: Subject, options: AgesOptions, result: projection.Projection) -> list[str]:
     lives = projection.b_lives(subject, options.choice)
     return [
-        f"{result.name} model. B10, the age by which 10% have failed, is {rounded(row['age_months'], 4)} "
+        f"{result.name}: B10, the age by which 10% have failed, is {rounded(row['age_months'], 4)} "
         f"{result.scale.unit}{' (an extrapolation)' * row['extrapolated']}."
         for row in lives[(lives["life"] == "B10") & lives["age_months"].notna()].to_dict("records")
     ]
@@ -126,7 +135,10 @@ def in_depth(view: View) -> list[Any]:
     subject, _ = shown(view)
     inputs = inputs_for(view, subject, AgesOptions, AgesInMonths)
     result = projection.project(subject, inputs.options.choice)
+    has_modes = len(records_by_mode(subject, inputs.options.sample)) > 1
     return [
+        failure_modes(view, subject, inputs, result) if has_modes else None,
+        models(view, subject, inputs, result),
         blocks.row(hazard(view, subject, inputs, result), split(view, subject, result)),
         blocks.row(early(view, subject, result), b_lives(view, subject, inputs)),
     ]
@@ -140,17 +152,17 @@ def fraction(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: 
         blocks.footer(
             "The line is the model and the points are what has been observed. In the grey area too few units "
             "have been seen, so the line rests on the model's shape. Thin lines are models that the data "
-            "does not rule out.",
+            "does not rule out. With no model chosen, the band allows for them too.",
             "projection",
             view.about(subject, **inputs.query(ProjectionOptions)),
         ),
     ]
 
 
-@blocks.card("Probability plots")
+@blocks.card("Every model")
 def models(view: View, subject: Subject, inputs: Inputs[AgesOptions], whole: projection.Projection) -> list[Any]:
-    result = fits(subject, inputs.options.sample, inputs.options.method)
-    table, points = fits_table(result), projection.plot_table(result)
+    result = inputs.options.fits(subject)
+    table, points = fits_table(result, inputs.options.level), projection.plot_table(result)
     table["model"] = table["distribution"].map(NAMES)
 
     def plot(row: Any) -> html.Div:
@@ -160,7 +172,7 @@ def models(view: View, subject: Subject, inputs: Inputs[AgesOptions], whole: pro
         )
         own = points[points["distribution"] == row.distribution]
         chart = (
-            blocks.chart(f"plot-{row.distribution}", life.probability_plot(own, row.distribution, whole.scale))
+            blocks.chart(f"plot-{row.distribution}", probability_plot(own, row.distribution, whole.scale))
             if len(own)
             else None
         )
@@ -169,7 +181,21 @@ def models(view: View, subject: Subject, inputs: Inputs[AgesOptions], whole: pro
     fitted = table[table["aic"].notna()]
     columns = filled(
         fitted,
-        ["model", "mu", "sigma", "shape", "scale", "fraction", "background_rate", "loglik", "aic", "correlation"],
+        [
+            "model",
+            "mu",
+            "sigma",
+            "shape",
+            "shape_low",
+            "shape_high",
+            "scale",
+            "threshold",
+            "fraction",
+            "background_rate",
+            "loglik",
+            "aic",
+            "correlation",
+        ],
     )
     unit = table["age_unit"].iloc[0]
     overrides = {"scale": {"headerName": f"Scale, {unit}"}, "fraction": {"headerName": "Weak fraction"}}
@@ -215,7 +241,7 @@ def hazard(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: pr
 @blocks.card("Before and after an age")
 def split(view: View, subject: Subject, whole: projection.Projection) -> list[Any]:
     inputs = inputs_for(view, subject, SplitFitOptions, SplitInMonths)
-    result = projection.split_fit(subject, inputs.options.sample, inputs.options.split)
+    result = partial_fits.split_fit(subject, inputs.options.sample, inputs.options.split)
     return [
         blocks.toolbar(inputs.entry("split", f"Split at, {whole.scale.unit}", f"{result.split:.12g}")),
         html.P(result.verdict),
@@ -237,11 +263,11 @@ def split(view: View, subject: Subject, whole: projection.Projection) -> list[An
 @blocks.card("What an early fit would have said")
 def early(view: View, subject: Subject, whole: projection.Projection) -> list[Any]:
     inputs, scale = inputs_for(view, subject, EarlyFitOptions, FirstInMonths), whole.scale
-    usual = projection.usual_first(subject, inputs.options.sample)
+    usual = partial_fits.usual_first(subject, inputs.options.sample)
     first = inputs.options.first or usual
     toolbar = blocks.toolbar(inputs.entry("first", f"Fit on the first, {scale.unit}", f"{usual:.12g}"))
     try:
-        result = projection.early_fit(subject, inputs.options.choice, first)
+        result = partial_fits.early_fit(subject, inputs.options.choice, first)
     except NotFoundError as error:
         return [toolbar, blocks.empty(str(error))]
     return [

@@ -10,7 +10,7 @@ from dash import html
 from fieldrel.analyses.forecasts.coming_failures import stored_plan
 from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
 from fieldrel.analyses.forecasts.three_figures import has_more_failures, three_figures
-from fieldrel.analyses.life.fits import NAMES
+from fieldrel.analyses.life.fits import FORECAST_NAMES
 from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.trends.rates import monthly_rates
 from fieldrel.charts.forecasts import demand_chart
@@ -19,6 +19,7 @@ from fieldrel.tables.forecasts import BacktestOptions, ForecastOptions, SparesOp
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.life_controls import clock_controls
+from fieldrel.web.cards.one_story import curve_and_forecast
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import filled, grid
@@ -42,6 +43,7 @@ def content(view: View) -> Content:
         demand(view, inputs),
         stock(view, inputs, result.table),
         blocks.row(by_month(view, inputs), earlier(view)),
+        curve_and_forecast(view),
     ]
 
 
@@ -66,7 +68,7 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         inputs.options,
         *(view.subject.setting(name) for name in ("replacement_cost", "warranty_months")),
     )
-    is_cut = any(gaps.warranty for gaps in view.subject.gaps)
+    is_cut = any(gaps.end_with_warranty for gaps in view.subject.gaps)
     main = blocks.toolbar(
         view.subject_picker(),
         inputs.entry("lead_time", "Lead time, months", "6"),
@@ -79,10 +81,12 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         inputs.entry("months", "Months ahead", "12"),
     )
     more = blocks.toolbar(
-        controls.choice("distribution", "Model", {"": "Age, lot and calendar"} | NAMES, options.distribution or ""),
+        controls.choice(
+            "distribution", "Model", {"": "Age, lot and calendar"} | FORECAST_NAMES, options.distribution or ""
+        ),
         controls.choice("retirement", "Allow for retirement", YES_NO, str(options.retirement).lower()),
         controls.choice("replacements", "Spares can fail too", YES_NO, str(options.replacements).lower()),
-        *clock_controls(view, options),
+        *clock_controls(view, options, with_usage=False),
     )
     costed = blocks.note(f"With no limit, warranty cost is for the part's {warranty:g} months.") if warranty else None
     is_changed = any(view.value(key) for key in ("distribution", "retirement", "replacements", "clock", "returns"))

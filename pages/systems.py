@@ -10,7 +10,7 @@ from fieldrel.analyses.systems import curves
 from fieldrel.analyses.systems.fleets import Fleet
 from fieldrel.analyses.systems.sources import NO_SYSTEMS, fleet_names
 from fieldrel.charts import systems as charts
-from fieldrel.charts.life import probability_plot
+from fieldrel.charts.probability import probability_plot
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.renewal import RenewalMixture, renewal_mcf
 from fieldrel.tables.systems import DifferenceOptions, FleetOptions, GroupOptions, LifeOptions, McfOptions
@@ -23,13 +23,19 @@ from fieldrel.web.widgets.grids import grid
 
 TABS = {"": "Recurrence", "what-if": "What-if", "life": "Component life"}
 SPLITS = {"": "None", "vintage": "Vintage", "machine_type": "Machine type"}
+MOST_TRIED = 8  # components, for one to open on
 COUNTED = {"true": "Count", "false": "Leave out"}
 
 
 @register_page(__name__, "/systems", "Systems", order=8)
 def content(view: View) -> Content:
     names, tab = fleet_names(view.snapshot), view.value("tab") if view.value("tab") in TABS else ""
-    name = next((each for each in (view.value("fleet"), *view.selection.parts, *names) if each in names), None)
+    chosen = [each for each in (view.value("fleet"), *view.selection.parts) if each in names]
+    name = (
+        chosen[0]
+        if chosen
+        else next((each for each in names[:MOST_TRIED] if has_a_model(view, each)), next(iter(names), None))
+    )
     toolbar = [
         controls.choice("fleet", "Component", {each: each for each in names}, name) if name else None,
         controls.choice("tab", "View", TABS, tab),
@@ -50,6 +56,14 @@ def content(view: View) -> Content:
     except NotFoundError as error:
         headline, cards = blocks.headline(str(error)), []
     return [headline, blocks.toolbar(*toolbar), filters, *cards]
+
+
+def has_a_model(view: View, name: str) -> bool:
+    try:
+        fits = FleetOptions.from_query({}).fits(view.snapshot, name, view.selection)
+    except NotFoundError:
+        return False
+    return not all(isinstance(fit, str) for fit in fits.values())
 
 
 def about(view: View, fleet: Fleet, options: type[FleetOptions]) -> dict[str, Any]:
@@ -149,12 +163,17 @@ def renewal(view: View, fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> 
     fitted = table[table["note"].isna()]
     errors = {f"se_{name}": style | {"headerName": "Standard error"} for name, style in SCIENTIFIC.items()}
     columns = ["method", *(each for name in curves.PARAMETERS for each in (name, f"se_{name}"))]
+    lines = curves.renewal_curves(fleet, fits)
+    lines["group"] = lines["method"].map(curves.METHODS)
     return [
+        blocks.chart("renewal", charts.group_lines(lines, "age_days", "mcf", "Replacements per system"))
+        if len(lines)
+        else None,
         grid(fitted, columns, overrides=SCIENTIFIC | errors) if len(fitted) else None,
         *(blocks.note(f"{curves.METHODS[method]}: {why}") for method, why in fits.items() if isinstance(why, str)),
         blocks.footer(
             "A small fraction of the components is weak and fails soon; the rest fail at a low, steady rate. "
-            "Each is replaced by a new one.",
+            "Each is replaced by a new one. The band is the 95% bounds of the fitted curve.",
             "renewal",
             about(view, fleet, FleetOptions),
         ),

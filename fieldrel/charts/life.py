@@ -1,4 +1,4 @@
-"""Life distributions: probability plots, projections and failure rates by age."""
+"""Life distributions: projections, modes, groups and failure rates by age."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,11 +10,7 @@ from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
 from fieldrel.arrays import Floats
 from fieldrel.charts import theme
 from fieldrel.charts.theme import Figure
-from fieldrel.stats.families import FAMILIES
 from fieldrel.wording import percent
-
-_MOST_POINTS = 80
-_PLOT_TICKS = (1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 0.9, 0.99)
 
 
 def _age_axis(ages: pd.Series, scale: AgeScale) -> dict[str, Any]:
@@ -76,40 +72,6 @@ def projection_chart(
     )
 
 
-def probability_plot(points: pd.DataFrame, distribution: str, scale: AgeScale = MONTHS) -> Figure:
-    quantile = FAMILIES[distribution.partition("_")[0]].quantile
-    points = points.iloc[
-        np.unique(
-            np.geomspace(1, len(points), _MOST_POINTS // 2).astype(int).tolist()
-            + np.linspace(1, len(points), _MOST_POINTS // 2).astype(int).tolist()
-        )
-        - 1
-    ]
-    ages, heights = theme.numbers(points["age_months"]), quantile(points["fraction"].to_numpy())
-    hover = [
-        f"{percent(fraction)} by {_age(float(f'{age:.3g}'), scale)}"
-        for age, fraction in zip(points["age_months"], points["fraction"], strict=True)
-    ]
-    traces = [
-        theme.series(ages, heights, colour=theme.INK, mode="markers", size=4, hover=hover),
-        theme.series(
-            ages,
-            quantile(np.clip(points["fitted"].to_numpy(), 1e-300, 1 - 1e-12)),
-            colour=theme.ALARM,
-            mode="lines",
-            width=1.5,
-        ),
-    ]
-    ticks = {
-        "tickvals": theme.numbers(quantile(np.array(_PLOT_TICKS))),
-        "ticktext": [f"{100 * tick:g}" for tick in _PLOT_TICKS],
-    }
-    y = theme.axis("Failed, %", range=[float(heights.min()) - 0.5, float(heights.max()) + 0.5], **ticks)
-    span = np.log10([points["age_months"].min() / 1.4, points["age_months"].max() * 1.4]).tolist()
-    x = theme.log_axis(f"Age, {theme.plain(scale.unit)}", span, wide=1.6)
-    return theme.figure(traces, x, y, height=210, margin={"l": 4, "r": 6, "t": 4, "b": 4})
-
-
 def hazard_chart(
     table: pd.DataFrame,
     model: Floats | pd.Series,
@@ -150,4 +112,36 @@ def hazard_chart(
         }
     return theme.figure(
         traces, _age_axis(table["age_months"], scale), theme.from_zero(f"Failure rate, % {per}", top), **extras
+    )
+
+
+def curves_chart(
+    curves: Mapping[str, pd.DataFrame], scale: AgeScale, *, shape: str = "linear", seen_to: float = np.inf
+) -> Figure:
+    """Each has an age and a fraction, and perhaps bounds. Of many, only the first three show theirs."""
+    bands, lines = [], []
+    for number, (name, rows) in enumerate(list(curves.items())[: len(theme.SERIES)]):
+        ages, colour = theme.numbers(rows["age"]), theme.SERIES[number]
+        hover = [
+            f"{theme.plain(name)}: {percent(each)} by {_age(float(f'{age:.3g}'), scale)}"
+            for age, each in zip(rows["age"], rows["fraction"], strict=True)
+        ]
+        if "fraction_low" in rows and number < 3:
+            band = theme.band(ages, 100 * rows["fraction_low"], 100 * rows["fraction_high"], colour)
+            if shape == "hv":  # an outline goes back along its upper edge, so it cannot leave the steps to Plotly
+                low, high = (100 * np.repeat(rows[side], 2)[:-1] for side in ("fraction_low", "fraction_high"))
+                band = theme.band(theme.numbers(np.repeat(rows["age"], 2)[1:]), low, high, colour)
+            bands.append(band)
+        dash = ("solid", "dash", "dot", "dashdot")[number % 4]
+        lines.append(
+            theme.series(
+                ages, 100 * rows["fraction"], name, colour=colour, mode="lines", shape=shape, dash=dash, hover=hover
+            )
+        )
+    every = pd.concat(list(curves.values())[: len(theme.SERIES)])
+    highest = every["fraction"].max()
+    top = np.fmax(highest, np.fmin(every.get("fraction_high", every["fraction"]).max(), 1.5 * highest))
+    beyond = _beyond(seen_to, every["age"].max(), "Extrapolation")
+    return theme.figure(
+        [*bands, *lines], _age_axis(every["age"], scale), theme.from_zero("Failed, %", 106 * top), height=380, **beyond
     )

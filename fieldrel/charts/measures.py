@@ -20,7 +20,10 @@ def growth_chart(table: pd.DataFrame) -> Figure:
         f"To {key_name(month)}: {mtbf:,.0f} h"
         for month, mtbf in zip(table["month"], table["cumulative_mtbf"], strict=True)
     ]
-    traces = [theme.series(hours, table["cumulative_mtbf"], "Observed", colour=theme.INK, mode="markers", hover=hover)]
+    traces = [
+        theme.band(hours, table["crow_amsaa_low"], table["crow_amsaa_high"]),
+        theme.series(hours, table["cumulative_mtbf"], "Observed", colour=theme.INK, mode="markers", hover=hover),
+    ]
     for number, (column, name) in enumerate(
         {"crow_amsaa": "Crow-AMSAA", "duane": "Duane", "donovan_murphy": "Donovan-Murphy"}.items()
     ):

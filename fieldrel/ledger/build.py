@@ -202,6 +202,10 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
         for name, values in service.items()
     }
     built = day_numbers(of_life("build_date"))
+    at_end, of_survivor = take("usage", plan["closed_by"]), pc.if_else(is_last, of_life("last_usage"), None)
+    usage = pc.subtract(pc.coalesce(at_end, of_survivor), pc.fill_null(take("usage", plan["first_install"]), 0.0))
+    is_read = pc.fill_null(pc.greater(usage, 0), False)  # a zero stands for a blank more often than not
+    read_on = np.where(pc.is_valid(at_end), end, day_numbers(of_life("last_read")) + 1)
     columns = {
         "report_delay": np.where(reported == NONE, NONE, np.maximum(reported - end, 0)),
         "serial_number": take("serial_number", plan["opened_by"]),
@@ -228,6 +232,8 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
         "ship_day": np.where(shipped | installed, ship_day, NONE),
         "ship_days": np.where(shipped | installed, ship_day, NONE) * units,
         "build_month": np.where(built == NONE, NONE, months_of(np.where(built == NONE, start, built))),
+        "usage": pc.if_else(is_read, usage, None),
+        "usage_day": pc.if_else(is_read, read_on, None),
         "comment": take("comment", failure),
         "case_number": take("case_number", failure),
         "no_defect": pc.fill_null(take("no_defect_found", failure), False),

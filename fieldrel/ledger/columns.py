@@ -10,7 +10,7 @@ from fieldrel.ledger.codes import NONE
 from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
-LEDGER_VERSION = 4
+LEDGER_VERSION = 5
 
 _INT, _TEXT = pa.int32(), pa.string()
 _KEYS = {
@@ -33,6 +33,8 @@ _KEYS = {
     "report_delay": _INT,  # of a failure, in days
     "no_defect": pa.bool_(),  # was found in the unit that failed
     "reason": _TEXT,
+    "usage": pa.float64(),  # a reading, less that at the install
+    "usage_day": _INT,  # at whose start it held
 } | {name: _TEXT for name in OF_SHIPMENTS if name in GROUPED}
 # Of failures. Those that are blank in the records add nothing, and `timed` and `costed` count the others.
 SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found", "cost", "costed")

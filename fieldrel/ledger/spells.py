@@ -72,6 +72,17 @@ class Spells:
     def end_age(self) -> Floats:
         return self.start_age + self.end - self.start
 
+    @property
+    def usage(self) -> Floats:
+        """Its reading, or NaN."""
+        return self.labels["usage"].to_numpy()
+
+    def paces(self, rows: Ints, born: Floats) -> Floats:
+        """Usage a day, or NaN, of these rows, if they were of age zero on those days."""
+        if self.labels["usage"].null_count == len(self):
+            return np.full(born.shape, np.nan)
+        return self.usage[rows] / np.maximum(self.labels["usage_day"].to_numpy()[rows] - born, 1)
+
     def __len__(self) -> int:
         return len(self.units)
 
@@ -202,7 +213,7 @@ def resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay
             [
                 f.name
                 for f in known.schema
-                if f.type == pa.string() or f.name in (*SERVICE_SUMS, "ship_day", "no_defect")
+                if f.type == pa.string() or f.name in (*SERVICE_SUMS, "ship_day", "no_defect", "usage", "usage_day")
             ]
         ),
     )

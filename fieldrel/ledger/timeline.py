@@ -12,13 +12,26 @@ from fieldrel.ledger.codes import Action
 from fieldrel.ledger.edits import edited
 from fieldrel.ledger.quantities.returns import with_names
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names, together, unpacked, with_column
-from fieldrel.records import COUNT, EDITS, EVENTS, FAILURE_ACTIONS, SHIPMENT_COUNTS, SHIPMENTS, UNITS, RecordType
+from fieldrel.records import (
+    COUNT,
+    DATE,
+    EDITS,
+    EVENTS,
+    FAILURE_ACTIONS,
+    NUMBER,
+    SHIPMENT_COUNTS,
+    SHIPMENTS,
+    UNITS,
+    RecordType,
+)
 
 ACTION_NAMES = pa.array([action.name.lower() for action in Action])
 
 # `quantity` is the units that an action stands for, and `findings` what was assumed of it.
 _FIELDS = {field.name: field.type for field in (*EVENTS.schema, *SHIPMENTS.schema) if field.name != "own"}
-TIMELINE = RecordType("timeline", pa.schema(_FIELDS | {"findings": COUNT}), EVENTS.key)
+# The reading of a unit that is still running has no action of its own, and comes with the unit's start.
+_LAST_READING = {"last_usage": NUMBER, "last_read": DATE}
+TIMELINE = RecordType("timeline", pa.schema(_FIELDS | {"findings": COUNT} | _LAST_READING), EVENTS.key)
 _OF_THE_END = [
     "reported_date",
     "reason",
@@ -44,7 +57,9 @@ def as_given(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
     events = with_names(conformed(unpacked(records[EVENTS.name])), records.get(SHIPMENT_COUNTS.name))
     pieces = [dated(unpacked(records[SHIPMENTS.name]), "ship", "ship_date"), events]
     if len(units := unpacked(records[UNITS.name])):
-        starts = units.drop_columns(_OF_THE_END)
+        read_on = pc.coalesce(*(units[name] for name in ("fail_date", "removal_date", "end_date", "observed_through")))
+        starts = units.append_column("last_usage", units["usage"]).append_column("last_read", read_on)
+        starts = starts.drop_columns(_OF_THE_END)
         pieces += [dated(starts, "ship", "ship_date"), dated(starts, "install", "install_date")]
         ends = _unit_ends(units, through)
         if len(events):

@@ -17,6 +17,7 @@ from fieldrel.analyses.forecasts.forecast import forecast, spares
 from fieldrel.analyses.forecasts.three_figures import three_figures
 from fieldrel.analyses.life.projection import project
 from fieldrel.analyses.overview.footing import no_defect_note
+from fieldrel.analyses.overview.one_story import shape_in_words
 from fieldrel.analyses.population.assumptions import basis_notes
 from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.population.population import Population, populations
@@ -81,10 +82,10 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
     growth = "No verdict until the question above is answered." if deciding_question(part) else ""
 
     def projection() -> tuple[str, Figure]:
-        result = project(part, ProjectionOptions.from_query({}).choice)
-        return f"{result.verdict} {result.warning or result.caveats[0]}", projection_chart(
-            result.table, "Model", result.observed_to
-        )
+        choice = ProjectionOptions.from_query({}).choice
+        result = project(part, choice)
+        words = f"{result.verdict} {result.warning or shape_in_words(part, choice)}"
+        return words, projection_chart(result.table, "Model", result.observed_to)
 
     def demand() -> tuple[str, Figure]:
         stock = spares(part, options.plan, options.order(part))

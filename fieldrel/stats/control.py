@@ -27,11 +27,17 @@ class PChart:
 
 
 def p_chart(
-    failures: ArrayLike, sizes: ArrayLike, *, limits: str = "sigma", baseline: ArrayLike | None = None
+    failures: ArrayLike,
+    sizes: ArrayLike,
+    *,
+    limits: str = "sigma",
+    baseline: ArrayLike | None = None,
+    center: float | None = None,
 ) -> PChart:
     """A chart of the fraction failed, from the `failures` among the `sizes` units of each sample.
 
-    The centre c is the pooled fraction of the samples for which `baseline` is true; by default all. `limits` is:
+    The centre c is the pooled fraction of the samples for which `baseline` is true; by default all.
+    `center` replaces it with a fraction of your own. `limits` is:
 
     - "sigma": c +- 3 sqrt(c (1 - c) / size), kept within 0..1.
     - "laney": the same with sigma times the mean moving range of the z-scores / 1.128, after Laney (2002).
@@ -49,10 +55,13 @@ def p_chart(
     size = vector("sizes", sizes, like=failed)
     if np.any(size <= 0) or np.any(failed > size):
         raise ValueError("`sizes` must be above zero, and no smaller than `failures`.")
-    base = baseline_of(baseline, failed, at_least=2 if limits == "laney" else 1)
+    base = baseline_of(baseline, failed, at_least=2 if limits == "laney" else int(center is None))
 
     p = failed / size
-    center = float(failed[base].sum() / size[base].sum())
+    if center is None:
+        center = float(failed[base].sum() / size[base].sum())
+    elif not 0 < center < 1:
+        raise ValueError("`center` must lie between 0 and 1.")
     sigma = np.sqrt(center * (1 - center) / size)
     sigma_z = moving_range_sigma(ratio(p - center, sigma, 0.0)[base]) if limits == "laney" else 1.0
     binomial = scipy.stats.binom(np.round(size), center)

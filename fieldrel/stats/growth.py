@@ -1,12 +1,14 @@
 """Reliability growth: how the failure rate of a fleet changes with its cumulative hours."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import optimize, special
 
 from fieldrel.arrays import Floats
-from fieldrel.stats.arguments import vector, weights
+from fieldrel.stats.arguments import tail_of, vector, weights
+from fieldrel.stats.rates import Bounds
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,44 @@ class CrowAmsaa:
     beta: float
     scale: float
     mtbf: float  # instantaneous, at the end
+    _failures: float = field(default=np.nan, repr=False)
+    _likeliest_beta: float = field(default=np.nan, repr=False)
+    _ends_at_a_failure: bool = field(default=False, repr=False)
+
+    def beta_bounds(self, level: float = 0.95) -> Bounds:
+        """Exact: for n failures, 2 n beta over its estimate is chi-square, with 2 n degrees of freedom or 2 n - 2."""
+        tail = tail_of(level)
+        quantiles = special.gammaincinv(self._failures - self._ends_at_a_failure, [tail, 1 - tail])
+        return Bounds(*self._likeliest_beta * quantiles / self._failures)
+
+    def mtbf_bounds(self, level: float = 0.95) -> Bounds:
+        """Crow's (Technometrics 24, 1982), as tabled in MIL-HDBK-189."""
+        n, tail = self._failures, tail_of(level)
+        chance = _chance_to_a_failure if self._ends_at_a_failure else _chance_to_a_time
+
+        def factor(is_upper: bool) -> float:
+            reach = 12 / np.sqrt(n) + 40 / n**2
+            return float(np.exp(optimize.brentq(lambda log: chance(n, np.exp(log), is_upper) - tail, -reach, reach)))
+
+        likeliest = self.mtbf * self.beta / self._likeliest_beta
+        return Bounds(*likeliest * np.array([factor(False), factor(True)]))
+
+
+def _chance_to_a_time(n: float, factor: float, is_upper: bool) -> float:
+    """Of so few failures, or for the upper bound so many, if the MTBF is `factor` times its estimate."""
+    mode = n / np.sqrt(factor)
+    reach = 10 * np.sqrt(mode) + 20
+    counts = np.arange(max(np.floor(mode - reach), 1), mode + reach)
+    chances = special.softmax(2 * counts * np.log(mode) - special.gammaln(counts) - special.gammaln(counts + 1))
+    return float(chances[counts >= round(n) if is_upper else counts <= round(n)].sum())
+
+
+def _chance_to_a_failure(n: float, factor: float, is_upper: bool) -> float:
+    """The estimate over the true MTBF is the product of gammas of shapes n - 1 and n, over n squared."""
+    logs = np.log(n - 1) + np.linspace(-14, 7, 300) / np.sqrt(n - 1)
+    chances = special.softmax((n - 1) * logs - np.exp(logs))
+    below = float(chances @ special.gammainc(n, n * n / factor / np.exp(logs)))
+    return below if is_upper else 1 - below
 
 
 @dataclass(frozen=True)
@@ -47,7 +87,7 @@ def crow_amsaa(
         raise ValueError("`times` holds too few failures for an unbiased estimate.")
     beta = float(usable / (counts @ np.log(until / at)))
     scale = float(total * np.exp(-beta * np.log(until)))  # until ** beta can overflow
-    return CrowAmsaa(beta, scale, mtbf=float(until / (total * beta)))
+    return CrowAmsaa(beta, scale, float(until / (total * beta)), float(total), beta * total / usable, end is None)
 
 
 def duane(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:

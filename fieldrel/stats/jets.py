@@ -40,6 +40,13 @@ class Jet:
     def __sub__(self, other: "Jet") -> "Jet":
         return self + -other
 
+    def times(self, other: "Jet") -> "Jet":
+        if self.gradient is None:
+            return Jet(self.value * other.value)
+        cross = self.gradient[:, None] * other.gradient[None]
+        hessian = self.hessian * other.value + other.hessian * self.value + cross + cross.swapaxes(0, 1)
+        return Jet(self.value * other.value, self.gradient * other.value + other.gradient * self.value, hessian)
+
     def through(self, function: Smooth) -> "Jet":
         """The jet of function(value), by the chain rule."""
         value, slope, curvature = function(self.value)
@@ -65,6 +72,12 @@ def variables(values: Floats) -> list[Jet]:
 def exp(x: Floats) -> tuple[Floats, Floats, Floats]:
     value = np.exp(x)
     return value, value, value
+
+
+def log_above_zero(x: Floats) -> tuple[Floats, Floats, Floats]:
+    """Elsewhere it is flat, and as low as a logarithm gets."""
+    slope = np.where(x > 1e-100, 1 / np.maximum(x, 1e-100), 0.0)
+    return np.log(np.maximum(x, 1e-300)), slope, -slope * slope
 
 
 def log_expit(x: Floats) -> tuple[Any, Any, Any]:

@@ -10,7 +10,7 @@ from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import one_of
 from fieldrel.stats.life_data import LifeData
 from fieldrel.stats.life_fit import LifeFit, fit_at
-from fieldrel.stats.life_models import DISTRIBUTIONS, Model
+from fieldrel.stats.life_models import DISTRIBUTIONS, WITH_THRESHOLD, Model
 from fieldrel.stats.newton import Optimum, maximise
 
 _FIXED_SHAPE = "The exponential, or `weibayes` with a known shape, can still be fitted."
@@ -50,6 +50,7 @@ def fit_life(
     `distribution` is "weibull", "lognormal", "loglogistic" or "exponential": each a distribution G of
     (log t - mu) / sigma. The first three can end in "_lfp", where only a fraction p can fail and
     R = 1 - p G, or "_background", where every unit also has a constant rate and R = (1 - p G) exp(-lambda t).
+    "weibull_threshold" is the three-parameter Weibull, in which no unit fails before some age.
 
     If 0.8 survive to age 100 and 0.8 ** 4 to twice that age, the Weibull's shape is 2:
 
@@ -66,14 +67,17 @@ def fit_life(
 class Fitter:
     """Fits several models to one set of data, and shares the searches that they have in common."""
 
-    def __init__(self, data: LifeData) -> None:
-        self.data, self._coarse = data, data.coarse()
+    def __init__(self, data: LifeData, doubt: float = 1.0) -> None:
+        """`doubt` is the factor on the variances, where some of the data is imputed."""
+        self.data, self._coarse, self._doubt = data, data.coarse(), doubt
         self._searched: dict[str, Optimum] = {}
         counts = data.failure_counts
         self._centre = float(np.average(np.log(data.failure_ages), weights=counts)) if len(counts) else 0.0
 
     def fit(self, name: str, *, roughly: bool = False) -> LifeFit:
         """`roughly` stops at the coarse ages, which is close enough for a forecast."""
+        if name == WITH_THRESHOLD:
+            return self._with_threshold()
         model = Model(name, self._centre)
         check_failures(self.data, model.size)
         best = self._search(name)
@@ -86,7 +90,22 @@ class Fitter:
                 f"The {name} likelihood has no maximum for these data: it keeps rising towards a limit that is "
                 "not this distribution. Try another, or `weibayes` with a known shape."
             )
-        return fit_at(model, best.theta, best.covariance, best.value)
+        return fit_at(model, best.theta, best.covariance, best.value, self._coarse, self._doubt)
+
+    def _with_threshold(self) -> LifeFit:
+        """On the exact ages, since everything hangs on the first failure."""
+        check_failures(self.data, 2)
+        first = float(np.concatenate([self.data.exact, self.data.upper]).min())
+        model, plain = Model(WITH_THRESHOLD, self._centre, first), self._search("weibull").theta
+        found = [self._climb(model, self.data, np.append(plain, share)) for share in (-1.0, 1.0, 3.0)]
+        # The likelihood rises without end as the threshold nears the first failure, so only a local maximum counts.
+        for best in sorted(found, key=lambda each: -each.value):
+            if best.covariance is not None:
+                return fit_at(model, best.theta, best.covariance, best.value, self.data, self._doubt)
+        raise NoEstimateError(
+            "The data shows no age before which units cannot fail: the best threshold is at zero, or at the first "
+            "failure itself. The plain weibull says what can be said."
+        )
 
     def _search(self, name: str) -> Optimum:
         """The best of the climbs from each start, on the coarse ages."""
@@ -182,7 +201,7 @@ def _is_inside(model: Model, theta: Floats, exposure: float) -> bool:
     # A slice is empty, and so passes, where the model lacks that parameter.
     location, log_sigma, logit_fraction, log_background = theta[0], theta[1:2], theta[2:3], theta[3:]
     is_tame = abs(location) < 200 and np.all(np.abs(log_sigma) < 12)
-    some_are_weak = np.all(logit_fraction > -20) and np.all(logit_fraction < 5)
+    some_are_weak = np.all(logit_fraction > -20) and np.all(logit_fraction < (12 if model.has_threshold else 5))
     expects_background = np.all(np.exp(log_background) * exposure > 1e-2)
     return bool(is_tame and some_are_weak and expects_background and not _is_a_spike(model, theta))
 

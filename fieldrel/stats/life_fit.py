@@ -1,19 +1,22 @@
 """A fitted life distribution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from fieldrel.arrays import Floats
-from fieldrel.stats.arguments import ratio, vector, z_of
+from fieldrel.stats.arguments import one_of, ratio, tail_of, vector, z_of
 from fieldrel.stats.jets import Jet, variables
 from fieldrel.stats.life_data import LifeData
 from fieldrel.stats.life_models import Model
+from fieldrel.stats.likelihood_region import region_edge
 from fieldrel.stats.rates import Bounds
 
+BoundsMethod = Literal["normal", "likelihood"]
 _TINY, _HUGE = 1e-300, 1e300
 _DRAWS_TO_CHOOSE_FROM = 400
 
@@ -34,6 +37,12 @@ class LifeFit:
     65 462
     >>> print("{:.3f} {:.3f}".format(*fit.cdf_bounds(250)))
     0.313 0.930
+
+    With `method="likelihood"` they are the values whose profile log-likelihood is within chi2(level, 1) / 2 of the
+    maximum, which is better with few failures. Here those are the means m with 4 log(m / 250) + 1000 / m - 4 = 1.92:
+
+    >>> print("{:.0f} {:.0f}".format(*fit.scale_bounds(method="likelihood")))
+    108 805
     """
 
     distribution: str
@@ -43,10 +52,14 @@ class LifeFit:
     background: float | None  # the constant rate of every unit
     loglik: float
     aic: float
-    covariance: Floats  # of mu and sigma, then fraction and background where the model has them
+    covariance: Floats  # of mu and sigma, then fraction and background, or threshold, where the model has them
     _model: Model = field(repr=False)
     _theta: Floats = field(repr=False)
     _theta_covariance: Floats = field(repr=False)
+    threshold: float | None = None  # the age before which no unit fails; t is then the age beyond it
+    _data: LifeData | None = field(default=None, repr=False)
+    _doubt: float = field(default=1.0, repr=False)  # the factor on variances, where some of the data is imputed
+    _edges: dict[float, Floats] = field(default_factory=dict, repr=False)  # of the likelihood region, by level
 
     @property
     def shape(self) -> float:
@@ -75,29 +88,20 @@ class LifeFit:
 
     def quantile(self, q: ArrayLike) -> Any:
         """The age by which a fraction `q` has failed. Infinite where so large a fraction never fails."""
-        share = np.asarray(q, dtype=float)
-        if not np.all((share >= 0) & (share <= 1)):
-            raise ValueError("`q` must lie between 0 and 1.")
+        share = shares(q)
         if self.background is not None:
-            return self._quantile_by_bisection(share)
+            return age_reaching(share, self.cdf)
         with np.errstate(divide="ignore", over="ignore"):
             of_weak = np.minimum(share / (self.fraction or 1), 1)
-            return np.exp(self.mu + self.sigma * self._model.family.quantile(of_weak))[()]
+            return (np.exp(self.mu + self.sigma * self._model.family.quantile(of_weak)) + (self.threshold or 0))[()]
 
-    def _quantile_by_bisection(self, share: Floats) -> Any:
-        """On log age, over nearly all that a float can hold. With a background rate there is no formula."""
-        low, high = np.full(share.shape, -690.0), np.full(share.shape, 690.0)
-        for _ in range(64):
-            middle = (low + high) / 2
-            below = self.cdf(np.exp(middle)) < share
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return np.select([share == 0, share == 1], [0, np.inf], np.exp(high))[()]
-
-    def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
+    def cdf_bounds(self, t: ArrayLike, level: float = 0.95, *, method: BoundsMethod = "normal") -> Bounds:
         """On `cdf`. Normal on the scale of the probability plot, so that they stay within 0..1."""
         ages, theta, family = np.ravel(_ages(t)), variables(self._theta), self._model.family
         sides = _sides(level)
-        if self.fraction is None:
+        if (edge := self._edge(level, method)) is not None:
+            bounds = _extremes(-np.expm1(log_survival(self, ages, edge)))
+        elif self.fraction is None:
             z = self._model.z(theta, ages)
             bounds = family.cdf(z.value + sides * self._spread(z))
         else:
@@ -107,16 +111,46 @@ class LifeFit:
             bounds = -np.expm1(np.clip(log_sf.value, -1e200, 0) * np.exp(sides * spread))
         return Bounds(*(np.where(ages > _TINY, side, 0.0).reshape(np.shape(t))[()] for side in bounds))
 
-    def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds:
+    def quantile_bounds(self, q: ArrayLike, level: float = 0.95, *, method: BoundsMethod = "normal") -> Bounds:
         """On `quantile`. Normal on the scale of log age. NaN where the quantile is 0 or infinite."""
         ages = np.ravel(self.quantile(q))
         exists = (ages > 0) & np.isfinite(ages)
         at = np.where(exists, ages, 1.0)
-        log_sf = self._model.log_sf(variables(self._theta), at)
-        # Log survival falls by age * hazard for each unit of log age.
-        spread = ratio(self._spread(log_sf), at * self.hazard(at))
-        bounds = np.exp(np.minimum(np.log(at) + _sides(level) * spread, 690))
+        if (edge := self._edge(level, method)) is not None:
+            theta, wanted = [Jet(column[:, None]) for column in edge.T], np.tile(np.ravel(q), (len(edge), 1))
+            with np.errstate(all="ignore"):
+                bounds = _extremes(age_reaching(wanted, lambda ages: -np.expm1(self._model.log_sf(theta, ages).value)))
+        else:
+            log_sf = self._model.log_sf(variables(self._theta), at)
+            # Log survival falls by age * hazard for each unit of log age.
+            spread = ratio(self._spread(log_sf), at * self.hazard(at))
+            bounds = np.exp(np.minimum(np.log(at) + _sides(level) * spread, 690))
         return Bounds(*(np.where(exists, side, np.nan).reshape(np.shape(q))[()] for side in bounds))
+
+    def shape_bounds(self, level: float = 0.95, *, method: BoundsMethod = "normal") -> Bounds:
+        """On `shape`. Normal on the log scale."""
+        if (edge := self._edge(level, method)) is not None:
+            return Bounds(*_extremes(np.array([1 / self._model.natural(each)[0][1] for each in edge])))
+        return Bounds(*self.shape * np.exp(_sides(level)[:, 0] * self.se[1] / self.sigma))
+
+    def scale_bounds(self, level: float = 0.95, *, method: BoundsMethod = "normal") -> Bounds:
+        """On `scale`. Normal on the log scale."""
+        if (edge := self._edge(level, method)) is not None:
+            mu = _extremes(np.array([self._model.natural(each)[0][0] for each in edge]))
+        else:
+            mu = self.mu + _sides(level)[:, 0] * self.se[0]
+        return Bounds(*np.exp(np.minimum(mu, 700)))
+
+    def _edge(self, level: float, method: BoundsMethod) -> Floats | None:
+        """None where the bounds are normal. So are those of a rank regression, which are NaN."""
+        one_of("method", method, get_args(BoundsMethod))
+        if method == "normal" or self._data is None:
+            return None
+        if level not in self._edges:
+            wider = 1 - 2 * special.ndtr(special.ndtri(tail_of(level)) * np.sqrt(self._doubt))
+            covariance = self._theta_covariance / self._doubt
+            self._edges[level] = region_edge(self._model, self._theta, covariance, self._data, min(wider, 1 - 1e-15))
+        return self._edges[level]
 
     def fraction_bounds(self, level: float = 0.95) -> Bounds:
         """On the weak fraction of a mixture. Normal on the logit scale.
@@ -145,19 +179,44 @@ def _sides(level: float) -> Floats:
     return np.array([[-1], [1]]) * z_of(level)
 
 
+def _extremes(values: Floats) -> Floats:
+    return np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
+
+
+def shares(q: ArrayLike) -> Floats:
+    share = np.asarray(q, dtype=float)
+    if not np.all((share >= 0) & (share <= 1)):
+        raise ValueError("`q` must lie between 0 and 1.")
+    return share
+
+
+def age_reaching(share: Floats, cdf: Callable[[Floats], Floats]) -> Any:
+    """By bisection on log age, over nearly all that a float can hold. Infinite where `cdf` never gets there."""
+    low, high = np.full(share.shape, -690.0), np.full(share.shape, 690.0)
+    for _ in range(64):
+        middle = (low + high) / 2
+        below = cdf(np.exp(middle)) < share
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.select([share == 0, (share == 1) | (high == 690)], [0, np.inf], np.exp(high))[()]
+
+
 def _ages(t: ArrayLike) -> Floats:
     """Checked, and kept off zero and infinity so that their logs are finite."""
     return np.clip(vector("t", np.ravel(t), infinite=True), _TINY, _HUGE).reshape(np.shape(t))
 
 
-def fit_at(model: Model, theta: Floats, covariance: Floats, loglik: float) -> LifeFit:
+def fit_at(
+    model: Model, theta: Floats, covariance: Floats, loglik: float, data: LifeData | None = None, doubt: float = 1.0
+) -> LifeFit:
     """From the solver's parameters and their covariance to those that users know."""
     values, jacobian = model.natural(theta)
     mu, sigma, *more = values.tolist()
+    threshold = more.pop() if model.has_threshold else None
     fraction, background = [*more, None, None][:2]
-    aic = 2 * model.size - 2 * loglik
+    aic, covariance = 2 * model.size - 2 * loglik, covariance * doubt
     natural = jacobian @ covariance @ jacobian.T
-    return LifeFit(model.name, mu, sigma, fraction, background, loglik, aic, natural, model, theta, covariance)
+    found = (model.name, mu, sigma, fraction, background, loglik, aic, natural)
+    return LifeFit(*found, model, theta, covariance, threshold, data, doubt)
 
 
 def log_survival(fit: LifeFit, ages: Floats, thetas: Floats | None = None) -> Floats:

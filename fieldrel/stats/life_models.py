@@ -14,7 +14,12 @@ from fieldrel.stats.life_data import LifeData
 
 # R(t) = 1 - p G(t) for "lfp", and the same times exp(-lambda t) for "background".
 MIXTURES = ("lfp", "background")
-DISTRIBUTIONS = (*FAMILIES, *(f"{name}_{mixture}" for mixture in MIXTURES for name in list(FAMILIES)[:3]))
+WITH_THRESHOLD = "weibull_threshold"
+DISTRIBUTIONS = (
+    *FAMILIES,
+    *(f"{name}_{mixture}" for mixture in MIXTURES for name in list(FAMILIES)[:3]),
+    WITH_THRESHOLD,
+)
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,13 @@ class Model:
 
     With `centre` among the logs of the failure ages, the first two are nearly independent even where
     almost every unit survives. In mu and sigma the likelihood is then a thin, curved ridge.
+
+    With a threshold, the third is the logit of its share of `first_failure`.
     """
 
     name: str
     centre: float
+    first_failure: float = 0.0
 
     @property
     def family_name(self) -> str:
@@ -38,11 +46,19 @@ class Model:
 
     @property
     def mixture(self) -> str:
-        return self.name.partition("_")[2]
+        return "" if self.has_threshold else self.name.partition("_")[2]
+
+    @property
+    def has_threshold(self) -> bool:
+        return self.name == WITH_THRESHOLD
 
     @property
     def size(self) -> int:
-        return 1 if self.name == "exponential" else {"": 2, "lfp": 3, "background": 4}[self.mixture]
+        return (
+            1
+            if self.name == "exponential"
+            else {"": 2, "lfp": 3, "threshold": 3, "background": 4}[self.name.partition("_")[2]]
+        )
 
     def natural(self, theta: Floats) -> tuple[Floats, Floats]:
         """mu, sigma and perhaps p and lambda, and their derivatives by the parameters."""
@@ -50,15 +66,23 @@ class Model:
         values = np.array([self.centre + theta[0] * sigma, sigma, *special.expit(theta[2:3]), *np.exp(theta[3:])])
         jacobian = np.diag(np.concatenate([[sigma, sigma], values[2:3] * (1 - values[2:3]), values[3:]]))
         jacobian[0, 1] = theta[0] * sigma
+        if self.has_threshold:
+            values[2], jacobian[2] = values[2] * self.first_failure, jacobian[2] * self.first_failure
         return values, jacobian[:, : self.size]
+
+    def _log_age(self, theta: Sequence[Jet], ages: Floats) -> Jet:
+        """Beyond the threshold."""
+        threshold = theta[2].through(jets.log_expit).through(jets.exp) * self.first_failure
+        return (-threshold + ages).through(jets.log_above_zero)
 
     def z(self, theta: Sequence[Jet], ages: Floats) -> Jet:
         """(log age - mu) / sigma."""
-        offset = np.log(ages) - self.centre
         if self.size == 1:
-            return -theta[0] + offset
+            return -theta[0] + (np.log(ages) - self.centre)
         shape = (-theta[1]).through(jets.exp)
-        return shape * offset - theta[0]
+        if self.has_threshold:
+            return shape.times(self._log_age(theta, ages) + -self.centre) - theta[0]
+        return shape * (np.log(ages) - self.centre) - theta[0]
 
     def log_sf(self, theta: Sequence[Jet], ages: Floats) -> Jet:
         whole = self._log_sf_before_background(theta, self.z(theta, ages))
@@ -67,10 +91,10 @@ class Model:
     def log_pdf(self, theta: Sequence[Jet], ages: Floats) -> Jet:
         """Of p g(z) / (sigma t), and with a background of (that + lambda (1 - p G(z))) exp(-lambda t)."""
         z = self.z(theta, ages)
-        density = z.through(self.family.log_pdf) + -np.log(ages)
+        density = z.through(self.family.log_pdf) + -(self._log_age(theta, ages) if self.has_threshold else np.log(ages))
         if self.size > 1:
             density -= theta[1]
-        if self.size > 2:
+        if self.mixture:
             density += theta[2].through(jets.log_expit)
         if self.size < 4:
             return density
@@ -78,7 +102,7 @@ class Model:
         return jets.log_sum(density, by_chance) - theta[3].through(jets.exp) * ages
 
     def _log_sf_before_background(self, theta: Sequence[Jet], z: Jet) -> Jet:
-        if self.size < 3:
+        if not self.mixture:
             return z.through(self.family.log_sf)
         # From the failed side, or a very early failure's tiny chance would round to none.
         log_cdf = theta[2].through(jets.log_expit) + z.through(self.family.log_cdf)

@@ -11,11 +11,12 @@ from scipy import special
 
 from fieldrel.arrays import Bools, Floats
 from fieldrel.stats import jets
-from fieldrel.stats.arguments import flags, vector, weights
+from fieldrel.stats.arguments import flags, ratio, vector, weights, z_of
 from fieldrel.stats.jets import Jet
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.stats.life_data import LifeData
 from fieldrel.stats.newton import maximise
+from fieldrel.stats.rates import Bounds
 from fieldrel.stats.recurrence import Histories
 
 _NO_WEAK_GROUP = "The failures show no weak group: their rate does not fall and level off with age."
@@ -30,10 +31,22 @@ class RenewalMixture:
     weak_rate: float
     weak_fraction: float
     se: Floats | None = None  # of those three, where they were estimated
+    covariance: Floats | None = None
 
     @property
     def values(self) -> tuple[float, float, float]:
         return self.sound_rate, self.weak_rate, self.weak_fraction
+
+    def mcf_bounds(self, t: ArrayLike, level: float = 0.95, *, sockets: float = 1) -> Bounds:
+        """On `renewal_mcf` at these parameters: normal on the log scale, by the delta method."""
+        if self.covariance is None:
+            raise ValueError("Only a fitted model has bounds.")
+        values, middle = np.array(self.values), renewal_mcf(t, *self.values, sockets=sockets)
+        steps = np.diag(-1e-6 * values)
+        moved = np.array([renewal_mcf(t, *(values + step), sockets=sockets) for step in steps])
+        slopes = (ratio(moved, middle, 1.0) - 1).T / np.diag(steps)
+        spread = np.exp(z_of(level) * np.sqrt(np.einsum("...i,ij,...j", slopes, self.covariance, slopes)))
+        return Bounds(middle / spread, middle * spread)
 
 
 def renewal_mcf(
@@ -191,11 +204,12 @@ def _mixture_starts(data: LifeData, constant_rate: float, components: float) -> 
 def _mixture_at(theta: Floats, covariance: Floats) -> RenewalMixture:
     first_rate, second_rate = np.exp(theta[:2]).tolist()
     fraction = float(special.expit(theta[2]))
-    se = np.sqrt(np.diag(covariance)) * [first_rate, second_rate, fraction * (1 - fraction)]  # the delta method
-    if first_rate < second_rate:
-        return RenewalMixture(first_rate, second_rate, fraction, se)
-    # The likelihood is the same with the groups swapped, and the search may have ended there.
-    return RenewalMixture(second_rate, first_rate, 1 - fraction, se[[1, 0, 2]])
+    slopes = np.diag([first_rate, second_rate, fraction * (1 - fraction)])  # for the delta method
+    values = first_rate, second_rate, fraction
+    if first_rate >= second_rate:  # the likelihood is the same with the groups swapped, and the search ended there
+        values, slopes = (second_rate, first_rate, 1 - fraction), slopes[[1, 0, 2]] * [1, 1, -1]
+    natural = slopes @ covariance @ slopes.T
+    return RenewalMixture(*values, np.sqrt(np.diag(natural)), natural)
 
 
 def fit_renewal_mcf(system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike) -> RenewalMixture:
@@ -229,7 +243,7 @@ def fit_renewal_mcf_of(histories: Histories) -> RenewalMixture:
     resampled = [each for each in attempts if each is not None]
     if len(resampled) < _FEWEST_RESAMPLES_FITTED:
         raise NoEstimateError(_NO_WEAK_GROUP)
-    return RenewalMixture(*estimate, np.std(resampled, axis=0, ddof=1))
+    return RenewalMixture(*estimate, np.std(resampled, axis=0, ddof=1), np.cov(resampled, rowvar=False))
 
 
 def _least_squares(ages: Floats, curve: Floats, at_risk: Floats) -> tuple[float, float, float] | None:

@@ -15,7 +15,7 @@ from fieldrel.analyses.cohorts.ship_months import Basis, cohorts, ship_months
 from fieldrel.analyses.population.population import Population
 from fieldrel.dates import parse_month
 from fieldrel.errors import NotFoundError
-from fieldrel.tables.options import CohortOptions, Comparable, Level, Month, Options
+from fieldrel.tables.options import CohortOptions, Comparable, Level, Month, Options, Share
 from fieldrel.tables.table import Table, per_part
 
 OptionsT = TypeVar("OptionsT", bound=CohortOptions)
@@ -51,6 +51,7 @@ class PChartOptions(CohortOptions):
     baseline: Annotated[tuple[int, int], BeforeValidator(_month_range)] | None = Field(
         None, description="Freeze the centre on these ship months, such as 2023-01:2023-12."
     )
+    center: Share | None = Field(None, gt=0, lt=1, description="A centre of your own, such as 0.004 or 0.4%.")
 
 
 class ShipMonthOptions(CohortOptions):
@@ -107,7 +108,7 @@ TABLES = {
     "p-chart": _per_cohort(
         "Early failures by ship month, with control limits.",
         PChartOptions,
-        lambda p, c: early_failures(p, c.window, c.limits, c.baseline).table,
+        lambda p, c: early_failures(p, c.window, c.limits, c.baseline, c.center).table,
     ),
     "ship-month": _per_cohort(
         "One ship month against the others, by month in service.",

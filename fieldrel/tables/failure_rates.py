@@ -1,23 +1,24 @@
 """The tables of the Failure rates page, and their options."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Annotated, Literal
 
 import pandas as pd
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from fieldrel.analyses.life import failure_rates as analysis
 from fieldrel.analyses.life.failure_rates import Ending, Evidence, Hours
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import HOURS_PER_YEAR
-from fieldrel.errors import NotFoundError
+from fieldrel.errors import NotFoundError, UserError
 from fieldrel.stats.low_rates import FIT
 from fieldrel.tables.options import Options, Share
 from fieldrel.tables.table import Table, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 
 _MOST = 1e18
+_OF_EACH_TEST = BeforeValidator(lambda text: text.replace(";", " ").split())
 
 
 class FailureRateOptions(Options):
@@ -32,15 +33,31 @@ class FailureRateOptions(Options):
         None, ge=1e-9, le=FIT, description="By default the goal, or else the handbook rate."
     )
     handbook_fit: float | None = Field(None, ge=1e-9, le=FIT, description="By default the part's predicted_fit.")
-    test_failures: int = Field(0, ge=0, le=10**12)
-    test_hours: float = Field(0.0, ge=0, le=_MOST)
-    acceleration: float = Field(1.0, ge=1e-6, le=1e9, description="Of the test.")
+    test_failures: Annotated[tuple[Annotated[int, Field(ge=0, le=10**12)], ...], _OF_EACH_TEST] = Field(
+        (0,), description="One number for each test, with spaces between."
+    )
+    test_hours: Annotated[tuple[Annotated[float, Field(ge=0, le=_MOST)], ...], _OF_EACH_TEST] = Field(
+        (0.0,), description="Likewise."
+    )
+    acceleration: Annotated[tuple[Annotated[float, Field(ge=1e-6, le=1e9)], ...], _OF_EACH_TEST] = Field(
+        (1.0,), description="Of each test, or one for all."
+    )
     method: Literal["a", "b", "c"] = Field("a", description="Of Telcordia Method III.")
     environment: float = Field(1.0, ge=1e-3, le=1000, description="piE of the subject unit.")
     temperature: float = Field(1.0, ge=1e-3, le=1000, description="For (b): the subject unit's temperature factor.")
     tracked_temperature: float = Field(1.0, ge=1e-3, le=1000, description="For (b): the tracked unit's.")
     tracked_fit: float | None = Field(None, ge=1e-9, le=FIT, description="For (c): the tracked unit's predicted rate.")
     tracked_environment: float | None = Field(None, ge=1e-3, le=1000, description="For (c): its piE.")
+
+    @property
+    def tests(self) -> tuple[tuple[float, float], ...]:
+        """The failures of each, and the field hours that it stands for."""
+        count = len(self.test_hours)
+        if len(self.test_failures) != count or len(self.acceleration) not in (1, count):
+            raise UserError("Give as many test failures as test hours, and one acceleration or one for each test.")
+        factors = self.acceleration * (count // max(len(self.acceleration), 1))
+        tests = zip(self.test_failures, self.test_hours, factors, strict=True)
+        return tuple((failures, hours * factor) for failures, hours, factor in tests if hours)
 
     def evidence(self, population: Population | None) -> Evidence:
         failures, hours = analysis.field_counts(population, self.basis) if population else (0.0, 0.0)
@@ -65,9 +82,7 @@ class FailureRateOptions(Options):
             ending=self.ending,
             handbook_fit=handbook,
             target_fit=self.target_fit or goal or handbook,
-            test_failures=self.test_failures if self.test_hours else 0,
-            test_hours=self.test_hours,
-            acceleration=self.acceleration,
+            tests=self.tests,
             environment=self.environment,
             adjustment={"a": 1, "b": self.tracked_temperature / self.temperature, "c": similar}[self.method],
         )

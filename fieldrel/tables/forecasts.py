@@ -1,7 +1,7 @@
 """Forecasts, spares and backtests."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -23,6 +23,9 @@ def _numbers(text: str) -> list[str]:
 
 
 class BacktestOptions(SampleOptions):
+    clock: Literal["operating", "ship"] = Field(
+        "operating", description="Ages in days of operation, or in months since shipment: ship."
+    )
     months: int = Field(6, ge=1, le=120, description="How many months ahead.")
     distribution: Distribution | None = Field(
         None, description="Use this fit alone. By default the forecast follows age, lot, calendar and season."

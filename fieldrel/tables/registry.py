@@ -4,7 +4,7 @@ import pandas as pd
 
 from fieldrel.analyses.population.selection import SELECTION_KEYS, Query, Selection, is_selection_key
 from fieldrel.errors import NotFoundError, UserError
-from fieldrel.tables import alerts, cohorts, failure_rates, forecasts, life, overview, records, systems, trends
+from fieldrel.tables import alerts, cohorts, compare, failure_rates, forecasts, life, overview, records, systems, trends
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
@@ -13,7 +13,7 @@ TOPICS = {
     "Trends": trends.TABLES,
     "Cohorts": cohorts.TABLES,
     "Alerts": alerts.TABLES,
-    "Life models": life.TABLES,
+    "Life models": life.TABLES | compare.TABLES,
     "Forecasts": forecasts.TABLES,
     "Systems": systems.TABLES,
     "Failure rates": failure_rates.TABLES,

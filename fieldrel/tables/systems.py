@@ -83,7 +83,7 @@ class WhatIfOptions(FleetOptions):
         """Typed parameters overrule fitted ones, and have no standard errors."""
         typed = {name: value for name in curves.PARAMETERS if (value := getattr(self, name)) is not None}
         if fitted:
-            model = dataclasses.replace(fitted.model, **typed, se=None if typed else fitted.model.se)
+            model = dataclasses.replace(fitted.model, **typed, se=None if typed else fitted.model.se, covariance=None)
             return WhatIf(model, self.sockets or fitted.sockets, self.delay)
         if len(typed) < len(curves.PARAMETERS):
             raise NotFoundError("No weak group could be fitted. Give sound_rate, weak_rate, weak_fraction and sockets.")
@@ -136,6 +136,11 @@ TABLES = {
         "The renewal model by both methods; rates are a day.",
         FleetOptions,
         lambda f, *_: curves.renewal_table(curves.renewal_fits(f)),
+    ),
+    "renewal-curve": _per_fleet(
+        "The renewal model's curve, with bounds.",
+        FleetOptions,
+        lambda f, *_: curves.renewal_curves(f, curves.renewal_fits(f)),
     ),
     "contamination": _of_what_if("The parameters, corrected for each delay.", lambda w, _: w.corrections()),
     "contamination-curves": _of_what_if("The curves for one delay.", lambda w, _: w.curves()),

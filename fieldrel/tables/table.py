@@ -34,7 +34,7 @@ class Table:
                 raise
             raise NotFoundError(
                 f"{no_calendar(undated)}, and this table needs a calendar. The tables fits, probability-plot, "
-                "projection, b-lives, split-fit and early-fit need none."
+                "projection, b-lives, modes, compare, split-fit and early-fit need none."
             ) from None
 
 

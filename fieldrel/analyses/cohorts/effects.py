@@ -55,8 +55,13 @@ class _Effect:
         return bool(self.name != "season" and shared**2 > _STRAIGHT * of_keys * own)
 
 
+@dataclass(frozen=True)
+class ToldApart(Result):
+    moving: tuple[str, ...]  # the effects that are clear, the largest first
+
+
 @remembered
-def effects(population: Population, level: float = 0.95) -> Result:
+def effects(population: Population, level: float = 0.95) -> ToldApart:
     cells, ages, edges = _cells(population)
     found, lots = fit_effects(cells, edges), cells.lot
     has_own_level = cells.month >= found.months[0] + (cells.month.min() < found.months[0])
@@ -78,8 +83,10 @@ def effects(population: Population, level: float = 0.95) -> Result:
             f"The failure rate of {population.title} changes over time, but its units are all or mostly one batch "
             "that grows old together, so age and calendar cannot be told apart."
         )
-        return Result(table, verdict, ("How the change is shared among the charts is therefore a guess.", *caveats))
-    return Result(table, _verdict(population, moving), (*_steady_trends(moving), *caveats))
+        guess = "How the change is shared among the charts is therefore a guess."
+        return ToldApart(table, verdict, (guess, *caveats), ("age", "month"))
+    names = tuple(effect.name for effect in moving)
+    return ToldApart(table, _verdict(population, moving), (*_steady_trends(moving), *caveats), names)
 
 
 def _cells(population: Population) -> tuple[Cells, Ints, Floats]:

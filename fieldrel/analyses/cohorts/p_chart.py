@@ -49,6 +49,7 @@ def early_failures(
     window: tuple[int, int] = DEFAULT_WINDOW,
     limits: Limits = "sigma",
     baseline: tuple[int, int] | None = None,
+    center: float | None = None,
 ) -> EarlyFailures:
     grid, ages = cohort_grid(population), slice(window[0], window[1] + 1)
     # A unit whose records begin after the window could not have been seen to fail in it.
@@ -77,17 +78,17 @@ def early_failures(
     late = (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - units[seen].sum()
     if late and not any(gaps.tracing for gaps in population.gaps):
         caveats.append(f"Left out: {counted(late, 'unit')} whose records begin after {window_name(window)}.")
-    needed = 2 if limits == "laney" else 1
-    if in_baseline.sum() < needed:
+    needed = 2 if limits == "laney" else int(center is None)
+    if in_baseline.sum() < needed or not len(months):
         verdict = (
             f"{population.title} has no limits yet: they need "
-            f"{counted(needed, f'baseline {population.selection.month}')} "
+            f"{counted(needed or 1, f'baseline {population.selection.month}')} "
             f"observed through {window_name(window)}."
         )
         verdict = ship_months(population).verdict if is_untraceable(population) else verdict
         return EarlyFailures(table, verdict, tuple(caveats), ())
 
-    chart = p_chart(failures, sizes, limits=limits, baseline=in_baseline)
+    chart = p_chart(failures, sizes, limits=limits, baseline=in_baseline, center=center)
     above = chart.p > chart.ucl
     # An incomplete window can only gain failures, so it can be too high but never too low.
     flagged = np.where(provisional, above, chart.flagged)
@@ -98,11 +99,14 @@ def early_failures(
     z = ratio(chart.p - chart.center, chart.sigma_z * np.sqrt(chart.center * (1 - chart.center) / sizes), 0.0)
     table["rule"] = pd.Series(run_rules(z[~provisional]), index=table.index[~provisional], dtype=object)
     high, weak = months[above & ~chart.weak].tolist(), months[above & chart.weak].tolist()
-    return EarlyFailures(table, _verdict(population, window, chart.center, high, weak), tuple(caveats), tuple(high))
+    usual = f"On average {percent(chart.center)} fail in {window_name(window)}."
+    if center:
+        own = percent(failures.sum() / sizes.sum())
+        usual = f"The centre is set at {percent(center)}, and {own} have failed in {window_name(window)}."
+    return EarlyFailures(table, _verdict(population, usual, high, weak), tuple(caveats), tuple(high))
 
 
-def _verdict(population: Population, window: tuple[int, int], center: float, high: list[int], weak: list[int]) -> str:
-    usual = f"On average {percent(center)} fail in {window_name(window)}."
+def _verdict(population: Population, usual: str, high: list[int], weak: list[int]) -> str:
     if not (months := high or weak):
         return f"No {population.selection.month} of {population.title} is above its control limit. {usual}"
     names, month = listed_months(months[::-1], 3), population.selection.month.capitalize()

@@ -73,7 +73,7 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
     model = forecast_model(population, sample, plan.distribution)
     months = population.last_month + 1 + np.arange(plan.months)
     on_ship_clock = sample.clock_of(population) == "ship"
-    edges = _month_edges(population, plan, on_ship_clock)
+    edges = month_edges(population, plan, on_ship_clock)
     units = survivors(population, plan.future_shipments or stored_plan(population), model, edges, on_ship_clock)
     groups = _grouped(population, plan, model, units, edges)
     lots = _lots(population, model, groups.schedule.ages, on_ship_clock)
@@ -129,7 +129,7 @@ def _check_can_forecast(population: Population) -> None:
         raise NotFoundError("Some of these parts are repaired and others replaced. Forecast them apart.")
 
 
-def _month_edges(population: Population, plan: Plan, on_ship_clock: bool) -> Floats:
+def month_edges(population: Population, plan: Plan, on_ship_clock: bool) -> Floats:
     """The time from now to the start of each coming month, and to the end of the last."""
     ahead = np.arange(plan.months + 1.0)
     if on_ship_clock:

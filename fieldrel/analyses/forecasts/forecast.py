@@ -66,7 +66,7 @@ def _within(population: Population, plan: Plan, ahead: ComingFailures) -> str:
     if plan.warranty_months is not None:
         beyond = " (an extrapolation)" * bool(ahead.extrapolated.any())
         return f", within a {plan.warranty_months:g}-month warranty{beyond}"
-    return ", among units under warranty" * any(gaps.warranty for gaps in population.gaps)
+    return ", among units under warranty" * any(gaps.end_with_warranty for gaps in population.gaps)
 
 
 def unreported_failures(population: Population) -> float:
@@ -88,7 +88,10 @@ def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> l
     if population.repairable:
         notes.append("Units are repaired, so the model is of all their failures by age, repeats included.")
     if (in_all := ahead.all_failures.sum()) > 1.01 * ahead.expected.sum():
-        beyond = " That is an extrapolation." * any(gaps.warranty for gaps in population.gaps)
+        beyond = " That is an extrapolation." * any(gaps.end_with_warranty for gaps in population.gaps)
+        beyond += " It is too low if wear goes by usage, since the heavy users are the ones out of warranty." * any(
+            gaps.usage for gaps in population.gaps
+        )
         months = counted(plan.months, "month")
         notes.append(f"With those out of warranty, {figure(in_all)} units will fail in the next {months}.{beyond}")
     if (unreported := unreported_failures(population)) >= 0.5:

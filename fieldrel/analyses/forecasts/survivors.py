@@ -31,6 +31,7 @@ class Survivors:
     warranty_from: Ints  # a month
     warranty_months: Floats  # infinite where later failures are heard of too
     last_cell: Floats  # the share of the warranty's last month that it covers
+    within_usage: Floats  # by row and coming month: the share that has not passed the warranty's usage
 
     def present(self, months: int) -> Floats:
         """By row and coming month."""
@@ -41,7 +42,7 @@ class Survivors:
     def covered(self, months: Ints, warranty_months: float | None) -> Floats:
         """By row and calendar month, the share within this warranty or, with none given, that will be heard of."""
         length = self.warranty_months if warranty_months is None else warranty_months
-        return np.clip((self.warranty_from + length + self.last_cell)[:, None] - months, 0, 1)
+        return np.clip((self.warranty_from + length + self.last_cell)[:, None] - months, 0, 1) * self.within_usage
 
 
 def survivors(
@@ -55,7 +56,7 @@ def survivors(
     spells = pooled([in_the_field, planned], of_one_part=True)
 
     def still_there(own: Spells, gaps: Gaps) -> Stretches:
-        if not (gaps.hide_units or gaps.warranty):
+        if not (gaps.hide_units or gaps.end_with_warranty):
             return dataclasses.replace(as_recorded(own), end=np.full(len(own), np.inf))
         to_clock = model.records.month / DAYS_PER_MONTH
         return Scenarios(own, gaps, population.through).still_there(
@@ -98,7 +99,21 @@ def survivors(
         last_cell=np.array([max(each.last_cell if each else 0, usual_last_cell) for each in warranties])[
             spells.member[of]
         ],
+        within_usage=_within_usage(population, spells, of, start - rows.start_age[kept], len(edges) - 1),
     )
+
+
+def _within_usage(population: Population, spells: Spells, of: Ints, born: Floats, months: int) -> Floats:
+    """In the middle of each coming month."""
+    if not any(gaps.usage for gaps in population.gaps):
+        return np.ones((1, 1))
+    days = first_days(population.last_month + 1 + np.arange(months)) + DAYS_PER_MONTH / 2 - born[:, None]
+    own, shares = spells.paces(of, born)[:, None], np.ones(days.shape)
+    for member, usage in enumerate(gaps.usage for gaps in population.gaps):
+        if usage:
+            rows = spells.member[of] == member
+            shares[rows] = np.where(np.isnan(own), usage.share_within(days), own * days <= usage.limit)[rows]
+    return shares
 
 
 def _in_the_field(population: Population) -> Spells:

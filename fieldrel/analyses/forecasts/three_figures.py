@@ -12,7 +12,7 @@ def has_more_failures(forecast: pd.DataFrame) -> bool:
 
 def three_figures(population: Population, forecast: pd.DataFrame) -> str:
     """Empty where every failure comes back, and at once."""
-    beyond = " (an extrapolation)" * any(gaps.warranty for gaps in population.gaps)
+    beyond = " (an extrapolation)" * any(gaps.end_with_warranty for gaps in population.gaps)
     months, said = counted(len(forecast), "month"), []
     if has_more_failures(forecast):
         said.append(

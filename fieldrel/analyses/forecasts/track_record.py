@@ -75,7 +75,7 @@ def track_record(population: Population, sample: Sample) -> TrackRecord:
 
 
 def _by_ship_month(population: Population) -> TrackRecord:
-    at_risk, failures, edges = ship_clock_counts(population)
+    at_risk, failures, edges = ship_clock_counts(population, Sample())
     row, age = np.nonzero(at_risk > 0)
     lot, failed = cohort_grid(population).ship_months[row], failures[row, age]
     failed_at = _Failures(lot, lot + age, (edges[age] + edges[age + 1]) / 2, failed)

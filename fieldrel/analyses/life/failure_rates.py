@@ -37,9 +37,7 @@ class Evidence:
     ending: Ending
     handbook_fit: float | None
     target_fit: float | None
-    test_failures: float
-    test_hours: float  # as run
-    acceleration: float
+    tests: tuple[tuple[float, float], ...]  # the failures of each, and the field hours that it stands for
     environment: float
     adjustment: float
 
@@ -93,16 +91,18 @@ def _since_shipment(population: Population) -> Spells:
 
 def failure_rates(name: str, given: Evidence, basis: str = "") -> Result:
     """`basis` says in a few words what the field hours rest on."""
-    field, tested = given.hours * given.reported, given.test_hours * given.acceleration
+    field, is_several = given.hours * given.reported, len(given.tests) > 1
     floor = failure_rate_floor(given.failures, given.hours, confidence=given.confidence, ending=given.ending)
     bounds = floor / given.reported, given.bound(given.failures, given.hours)
     rows = [("field", given.failures, given.hours, FIT * given.failures / field, *bounds)]
     if given.handbook_fit:
         rows.append(("handbook", np.nan, np.nan, given.handbook_fit, np.nan, np.nan))
-    if tested:
-        low = failure_rate_floor(given.test_failures, tested, confidence=given.confidence)
-        high = failure_rate_bound(given.test_failures, tested, confidence=given.confidence)
-        rows.append(("laboratory", given.test_failures, tested, FIT * given.test_failures / tested, low, high))
+    for number, (failures, tested) in enumerate(given.tests, 1):
+        low = failure_rate_floor(failures, tested, confidence=given.confidence)
+        high = failure_rate_bound(failures, tested, confidence=given.confidence)
+        rows.append(
+            ("laboratory" + f" test {number}" * is_several, failures, tested, FIT * failures / tested, low, high)
+        )
     # The estimate is the one figure that every source has. Bounds only break a tie.
     worst = max(rows, key=lambda row: (row[3], row[5]))
 
@@ -112,7 +112,7 @@ def failure_rates(name: str, given: Evidence, basis: str = "") -> Result:
 
     if given.handbook_fit:
         rows.append(
-            updated("prism", prism_update(given.handbook_fit, [given.failures, given.test_failures], [field, tested]))
+            updated("prism", prism_update(given.handbook_fit, *np.transpose([(given.failures, field), *given.tests])))
         )
         rows.append(
             updated(
@@ -137,7 +137,7 @@ def failure_rates(name: str, given: Evidence, basis: str = "") -> Result:
         if worst[3]
         else f"Nothing has failed in the field or the laboratory. The {worst[0]} has the higher bound."
     )
-    return Result(table, verdict, (compared,) * bool(given.handbook_fit or tested))
+    return Result(table, verdict, (compared,) * bool(given.handbook_fit or given.tests))
 
 
 def demonstration(given: Evidence) -> pd.DataFrame:

@@ -11,17 +11,19 @@ from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.analyses.population.cohort_grid import is_untraceable
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
+from fieldrel.stats.competing import Curve
 from fieldrel.stats.families import FAMILIES
 from fieldrel.stats.life import Fitter, NoEstimateError
-from fieldrel.stats.life_fit import LifeFit
+from fieldrel.stats.life_fit import BoundsMethod, LifeFit
 from fieldrel.stats.rank_regression import PlotPoints, correlation, plot_points, regress
 from fieldrel.wording import counted, figure, percent
 
 Distribution = Literal[
     "weibull", "lognormal", "loglogistic", "exponential", "weibull_lfp", "lognormal_lfp", "weibull_background"
 ]
+Named = Literal[Distribution, "weibull_threshold"]  # which is fitted only on request
 Method = Literal["likelihood", "rank"]
-NAMES = {
+FORECAST_NAMES = {
     "weibull": "Weibull",
     "lognormal": "Lognormal",
     "loglogistic": "Loglogistic",
@@ -30,7 +32,10 @@ NAMES = {
     "lognormal_lfp": "Weak fraction, lognormal",
     "weibull_background": "Weak fraction plus background",
 }
+NAMES = FORECAST_NAMES | {"weibull_threshold": "Weibull, three parameters"}
 FEWEST_FOR_A_SHAPE = 3
+MOST_WEAK = 0.3  # a larger fraction is the population, and not a weak group in it
+CLEAR_CHANGE = 1.5  # of the failure rate, from the ages of the first failures to those of the last
 PLAUSIBLE_AIC = 6  # a model this close to the best is not ruled out
 
 
@@ -61,13 +66,13 @@ def fit_all(
     *,
     roughly: bool = False,
 ) -> Fits:
-    fitter, fitted, refused = Fitter(records.data), {}, {}
+    fitter, fitted, refused = Fitter(records.data, records.doubt), {}, {}
     for name in names:
         try:
             if name != "exponential" and 1 < records.data.failures < FEWEST_FOR_A_SHAPE:
                 raise NoEstimateError("Two failures are too few to show a shape.")
             if method == "rank" and name not in FAMILIES:
-                raise NoEstimateError("Rank regression cannot fit a mixture.")
+                raise NoEstimateError("Rank regression fits only a straight line.")
             fitted[name] = regress(records.data, name) if method == "rank" else fitter.fit(name, roughly=roughly)
         except NoEstimateError as error:
             refused[name] = str(error).replace("`weibayes`", "Weibayes")
@@ -75,30 +80,45 @@ def fit_all(
 
 
 @remembered_of_either
-def fits(subject: Subject, sample: Sample, method: Method = "likelihood") -> Fits:
+def fits(subject: Subject, sample: Sample, method: Method = "likelihood", named: Named | None = None) -> Fits:
+    """`named` adds a model that is not among the usual ones."""
     if isinstance(subject, Population) and is_untraceable(subject):
         raise NotFoundError(
             f"The returns of {subject.title} have no ship dates, so the ages at which units fail are unknown."
         )
-    return fit_all(life_records(subject, sample), method=method)
+    return fit_all(life_records(subject, sample), names_with(named), method)
 
 
-def points_for(records: LifeRecords, fit: LifeFit) -> PlotPoints:
+def names_with(named: Named | None) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*get_args(Distribution), *filter(None, [named])]))
+
+
+def points_for(records: LifeRecords, fit: Curve) -> PlotPoints:
     """Where no unit was seen when young, the points start from what the model says of that time."""
     points, start = plot_points(records.data), records.entry[records.count > 0].min()
     return PlotPoints(points.age, 1 - (1 - points.fraction) * (1 - fit.cdf(start)), points.failures)
 
 
-def fits_table(result: Fits) -> pd.DataFrame:
-    rows = [_row(result, name, fit) for name, fit in result.fitted.items()]
+def fits_table(result: Fits, level: float = 0.95, bounds: BoundsMethod = "normal") -> pd.DataFrame:
+    rows = [_row(result, name, fit) | parameters(fit, level, bounds) for name, fit in result.fitted.items()]
     rows += [{"distribution": name, "best": False, "note": reason} for name, reason in result.refused.items()]
     numbers = ["mu", "sigma", "fraction", "loglik", "aic", "correlation"]
     details = ["se_mu", "se_sigma", "shape", "scale", "fraction_low", "fraction_high", "background_rate"]
     table = pd.DataFrame(rows, columns=["distribution", *numbers, "best", *details, "note"])
-    unit = result.records.scale.unit if result.records.month == 1 else "days"
-    return table.astype(dict.fromkeys(numbers + details, float)).assign(
-        age_unit=unit, failures=round(result.records.data.failures)
-    )
+    table = table.assign(age_unit=result.records.unit, failures=round(result.records.data.failures))
+    later = ["shape_low", "shape_high", "scale_low", "scale_high", "threshold"]
+    return table.join(pd.DataFrame(rows, columns=later)).astype(dict.fromkeys(numbers + details + later, float))
+
+
+def parameters(fit: LifeFit, level: float, bounds: BoundsMethod) -> dict[str, float | None]:
+    """A lognormal has no shape, and an exponential's has no bounds."""
+    found = {"scale": fit.scale, "threshold": fit.threshold}
+    found |= zip(("scale_low", "scale_high"), map(float, fit.scale_bounds(level, method=bounds)), strict=True)
+    if not fit.distribution.startswith("lognormal"):
+        found["shape"] = fit.shape
+    if not fit.distribution.startswith(("lognormal", "exponential")):
+        found |= zip(("shape_low", "shape_high"), map(float, fit.shape_bounds(level, method=bounds)), strict=True)
+    return found
 
 
 def _row(result: Fits, name: str, fit: LifeFit) -> dict[str, object]:
@@ -108,8 +128,7 @@ def _row(result: Fits, name: str, fit: LifeFit) -> dict[str, object]:
         "correlation": correlation(points_for(result.records, fit), fit),
         "best": fit is result.best,
     }
-    row |= {"se_mu": fit.se[0], "se_sigma": fit.se[1], "scale": fit.scale}
-    row |= {"shape": None if name.startswith("lognormal") else fit.shape}
+    row |= {"se_mu": fit.se[0], "se_sigma": fit.se[1]}
     row |= dict(zip(("fraction_low", "fraction_high"), fit.fraction_bounds(), strict=True)) if fit.fraction else {}
     span = result.records.scale.column_span
     return row | {"background_rate": fit.background and fit.background * span * result.records.month}
@@ -118,7 +137,7 @@ def _row(result: Fits, name: str, fit: LifeFit) -> dict[str, object]:
 def meaning(result: Fits, fit: LifeFit) -> str:
     """The shape in words."""
     records, month, data = result.records, result.records.month, result.records.data
-    if fit.fraction:
+    if fit.fraction and fit.fraction <= MOST_WEAK:
         nearly_all = np.exp(fit.mu + fit.sigma * FAMILIES[fit.distribution.partition("_")[0]].quantile(0.95)) / month
         low, high = map(float, fit.fraction_bounds())
         rest = (
@@ -141,8 +160,12 @@ def meaning(result: Fits, fit: LifeFit) -> str:
     change = fit.hazard(old) / fit.hazard(young)
     shape = "" if fit.distribution == "lognormal" else f" (shape {fit.shape:.2f})"
     constant = result.fitted.get("exponential")
-    if 0.85 < change < 1.18 or (constant and 2 * (fit.loglik - constant.loglik) < 3.84):
+    rest = f" The failures then tail off, as if only {percent(fit.fraction)} could fail so." if fit.fraction else ""
+    rest += f" None fail before {figure(fit.threshold / month)} {records.scale.unit}." if fit.threshold else ""
+    if constant and 2 * (fit.loglik - constant.loglik) < 3.84:
         return f"The failure rate does not clearly change with age{shape}."
+    if 1 / CLEAR_CHANGE < change < CLEAR_CHANGE:
+        return f"The failure rate is much the same at the ages of the first failures and of the last{shape}.{rest}"
     if change > 1:
-        return f"The failure rate rises with age{shape}: units are wearing out."
-    return f"The failure rate falls with age{shape}: early failures, as from faults in manufacture."
+        return f"The failure rate rises with age{shape}: units are wearing out.{rest}"
+    return f"The failure rate falls with age{shape}: early failures, as from faults in manufacture.{rest}"

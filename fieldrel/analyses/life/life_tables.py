@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Concatenate, ParamSpec, TypeVar, cast
@@ -73,6 +74,11 @@ class LifeTable:
     def values(self, dimension: str) -> list[str]:
         return sorted(self.whole[OWN + dimension].dropna().unique())
 
+    def sizes(self, dimension: str) -> Counter[str]:
+        """The units of each value or, of each reason, the failures."""
+        rows = self.rows[np.isfinite(self.rows["upper"])] if dimension == "reason" else self.rows
+        return Counter({str(name): int(size) for name, size in rows.groupby(OWN + dimension)["count"].sum().items()})
+
     def facts(self) -> list[str]:
         units, failures = self.rows["count"].sum(), _failures(self.rows)
         notes = [f"A life table of {counted(units, 'unit')} with {counted(failures, 'failure')}."]
@@ -81,9 +87,7 @@ class LifeTable:
             if NOT_RECORDED not in reasons and NOT_RECORDED in self.values("reason"):
                 notes.append("Some failures have no recorded reason, so the true fraction may be higher.")
         elif "reason" in self.dimensions and len(modes := self.values("reason")) > 1:
-            notes.append(
-                f"It mixes the modes {listed(modes, most=4)}, which may age differently: choose one to fit it."
-            )
+            notes.append(f"It has the modes {listed(modes, most=4)}.")
         if self.unit == NO_UNIT:
             notes.append("Its unit of age was not named when it was imported.")
         return notes

@@ -1,4 +1,4 @@
-"""The rows that a life distribution is fitted to: a population's lives on either clock, or a life table."""
+"""The rows that a life distribution is fitted to: a population's lives on any clock, or a life table."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,18 +8,19 @@ import numpy as np
 
 from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, no_calendar, remembered_of_either
+from fieldrel.analyses.life.usage import usage, usage_unit
 from fieldrel.analyses.population.ages import operating_ages
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.arrays import Bools, Floats
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, month_name
 from fieldrel.errors import NotFoundError
-from fieldrel.ledger.codes import Outcome
+from fieldrel.ledger.codes import FOREVER, NONE, Outcome
 from fieldrel.stats.life_data import LifeData
 from fieldrel.wording import percent
 
-Clock = Literal["operating", "ship"]
+Clock = Literal["operating", "ship", "usage"]
 Returns = Literal["interval", "exact"]
 
 
@@ -31,8 +32,15 @@ class Sample:
     returns: Returns = "interval"
     ship_month: int | None = None
     repeats: bool = False  # a repaired unit stays at risk, so the fitted hazard is the rate of all its failures
+    shipped: tuple[int, int] = (NONE, FOREVER)  # the first and last ship month
+
+    def has(self, ship_months: Ints) -> Bools:
+        first, last = self.shipped if self.ship_month is None else (self.ship_month, self.ship_month)
+        return (ship_months >= first) & (ship_months <= last)
 
     def clock_of(self, population: Population) -> Clock:
+        if self.clock == "usage":
+            return "usage"
         return "ship" if population.has_counts else "operating" if self.repeats else self.clock
 
     def title(self, subject: Subject) -> str:
@@ -49,6 +57,18 @@ class LifeRecords:
     install_failures: float = 0.0  # as a fraction of the units installed; on the ship clock they are failures
     newest_age: float = 0.0  # on the ship clock, that of a lot at the end of its ship month
     scale: AgeScale = MONTHS
+    doubt: float = 1.0  # the factor on variances, where usage is imputed
+    notes: tuple[str, ...] = ()
+
+    @property
+    def unit(self) -> str:
+        """Of the ages as they are held here."""
+        return self.scale.unit if self.month == 1 else "days"
+
+    @property
+    def exits(self) -> Floats:
+        """With a failure in an interval taken at its middle."""
+        return np.where(np.isfinite(self.upper), (self.lower + self.upper) / 2, self.lower)
 
     @cached_property
     def data(self) -> LifeData:
@@ -69,7 +89,8 @@ class LifeRecords:
         return self._with(self.lower, self.upper, np.maximum(self.entry, age), kept)
 
     def _with(self, lower: Floats, upper: Floats, entry: Floats, kept: Bools) -> "LifeRecords":
-        return LifeRecords(lower[kept], upper[kept], self.count[kept], entry[kept], self.month, scale=self.scale)
+        rows = lower[kept], upper[kept], self.count[kept], entry[kept]
+        return LifeRecords(*rows, self.month, scale=self.scale, doubt=self.doubt)
 
 
 @remembered_of_either
@@ -88,12 +109,24 @@ def _of_table(table: LifeTable, sample: Sample) -> LifeRecords:
 def _of_population(population: Population, sample: Sample) -> LifeRecords:
     if sample.ship_month is not None and sample.ship_month not in cohort_grid(population).ship_months:
         raise NotFoundError(f"{population.title} has no units shipped in {month_name(sample.ship_month)}.")
-    return (_on_ship_clock if sample.clock_of(population) == "ship" else _on_operating_clock)(population, sample)
+    clocks = {"operating": _on_operating_clock, "ship": _on_ship_clock, "usage": _on_usage_clock}
+    return clocks[sample.clock_of(population)](population, sample)
+
+
+def _on_usage_clock(population: Population, sample: Sample) -> LifeRecords:
+    found, lives = usage(population), population.lives
+    row, entry, exits, failed, count = found.rows.with_paces(found.pace, found.life)
+    kept = sample.has(lives.ship_month)[found.spell[row]]
+    upper = np.where(failed & population.counted(lives)[found.spell[row]], exits, np.inf)
+    # The imputed ages have a thin tail that no unit may have reached.
+    reached = np.quantile(exits, 0.99, weights=count, method="inverted_cdf") if len(exits) else 0
+    scale = AgeScale.of_ages(usage_unit(population), np.append(exits[failed & (count >= 0.5)], reached))
+    rows = exits[kept], upper[kept], count[kept], entry[kept]
+    return LifeRecords(*rows, 1.0, scale=scale, doubt=found.doubt, notes=found.notes)
 
 
 def _on_operating_clock(population: Population, sample: Sample) -> LifeRecords:
-    lives = population.lives
-    lives = lives if sample.ship_month is None else lives.where(lives.ship_month == sample.ship_month)
+    lives = population.lives.where(sample.has(population.lives.ship_month))
     ages = operating_ages(population, lives, repeats=sample.repeats)
     lower = np.where(ages.in_first_day, ages.entry, ages.exit)
     is_tried = (
@@ -111,17 +144,17 @@ def age_after_ship_month(population: Population) -> float:
     return 0.5 if cohort_grid(whole).failures[:, 0].any() else 0.0
 
 
-def ship_clock_counts(population: Population, ship_month: int | None = None) -> tuple[Floats, Floats, Floats]:
+def ship_clock_counts(population: Population, sample: Sample) -> tuple[Floats, Floats, Floats]:
     """At risk and failed by cohort and month in service, in whole months only, and the ages between those."""
     grid = cohort_grid(population)
     edges = np.maximum(np.arange(-1, grid.at_risk.shape[1]) + age_after_ship_month(population), 0)
     counted = (grid.calendar_months <= population.last_full_month) & (np.diff(edges) > 0)
-    counted &= True if ship_month is None else (grid.ship_months == ship_month)[:, None]
+    counted &= sample.has(grid.ship_months)[:, None]
     return grid.at_risk * counted, grid.failures * counted, edges
 
 
 def _on_ship_clock(population: Population, sample: Sample) -> LifeRecords:
-    at_risk, failures, edges = ship_clock_counts(population, sample.ship_month)
+    at_risk, failures, edges = ship_clock_counts(population, sample)
     lasts = np.diff(edges) > 0
     at_risk, failures, starts, ends = (
         at_risk.sum(axis=0)[lasts],

@@ -1,48 +1,10 @@
-"""Lives on the operating clock: the ages between which each was seen."""
-
-from dataclasses import dataclass
-
-import numpy as np
+"""A population's lives on the operating clock."""
 
 from fieldrel.analyses.population.population import Population
-from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.ledger.codes import Finding, Outcome
+from fieldrel.analyses.population.watching.watched_ages import OperatingAges, watched_ages
 from fieldrel.ledger.spells import Spells
-
-
-@dataclass(frozen=True)
-class OperatingAges:
-    """Each life's watched spells up to its first failure, in days of age. Install failures are not among them."""
-
-    entry: Floats
-    exit: Floats
-    failed: Bools
-    units: Floats
-    install_month: Ints
-    in_first_day: Bools  # failed before any service time, and so in (entry, exit]
 
 
 def operating_ages(population: Population, lives: Spells | None = None, *, repeats: bool = False) -> OperatingAges:
     spells = population.lives if lives is None else lives
-    watched = population.watched_lives(spells)
-    of = watched.spell
-    failed = (population.counted(spells) & (spells.outcome == Outcome.FAIL) & ~spells.is_untraced)[of]
-    entry, exit_age = np.round(watched.start_age, 6), np.round(watched.end_age, 6)
-    # Also one that failed just as the watch began.
-    in_first_day = failed & (
-        (exit_age == np.round(spells.entry_age, 6)[of])
-        | (watched.start == spells.watched_from[of]) & (exit_age == entry)
-    )
-    exit_age += in_first_day
-    # A counted unit was watched only as far as its return would have had a ship date.
-    traced = np.array([gaps.tracing.overall if gaps.tracing else 1.0 for gaps in population.gaps])[spells.member]
-    units = watched.units * np.where(spells.found(Finding.COUNTED)[of] & ~failed, traced[of], 1)
-    keep = (spells.intact[of] | repeats) & (failed | (exit_age > entry)) & (units > 0)
-    return OperatingAges(
-        entry[keep],
-        exit_age[keep],
-        failed[keep],
-        units[keep],
-        spells.install_month[of][keep],
-        in_first_day[keep],
-    )
+    return watched_ages(spells, population.counted(spells), population.gaps, population.through, repeats=repeats)

@@ -10,8 +10,9 @@ from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.population.watching.evidence import Assumption, Value
 from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR
 from fieldrel.dates import month_name, month_of
-from fieldrel.wording import listed
+from fieldrel.wording import listed, rounded
 
 QUESTIONS = {
     "failures_seen": "Do you hear of failures after the warranty ends?",
@@ -70,7 +71,7 @@ def short_basis(population: Population) -> str:
         "swaps": any(each.after_failure == "swapped" for each in gaps),
         "the log’s late start": any(each.log_starts is not None for each in gaps),
     }
-    said = ["among units under warranty"] * any(each.warranty for each in gaps)
+    said = ["among units under warranty"] * any(each.end_with_warranty for each in gaps)
     said += [f"allowing for {listed(name for name, applies in allowed.items() if applies)}"] * any(allowed.values())
     return " and ".join(said)
 
@@ -80,6 +81,8 @@ def basis_notes(population: Population) -> list[str]:
     clauses = dict.fromkeys(clause for gaps in population.gaps for clause in _clauses(gaps))
     notes = [f"These figures assume that {listed(clauses, most=6)}."] * bool(clauses)
     asked = {question.setting: question for question in questions(population)}
+    said = (each.evidence for watch in population.watches for each in watch.assumptions.values())
+    notes += dict.fromkeys(evidence for evidence in said if evidence.endswith(NO_PACE))
     return notes + [f"{each.text} {each.evidence}" for each in asked.values()]
 
 
@@ -87,6 +90,11 @@ def _clauses(gaps: Gaps) -> list[str]:
     clauses = []
     if gaps.warranty:
         clauses.append(f"failures are heard of only within the {gaps.warranty.months:g}-month warranty")
+    if usage := gaps.usage:
+        clauses.append(
+            f"no failure is heard of beyond {usage.limit:,.12g} {usage.unit}, at a median of "
+            f"{rounded(usage.pace.median * YEAR)} a year"
+        )
     if gaps.log_starts is not None:
         clauses.append(f"failures have been recorded since {month_name(month_of(gaps.log_starts))}")
     if gaps.shelf:
@@ -103,7 +111,8 @@ def assumptions_table(population: Population) -> pd.DataFrame:
         suspected = "; ".join(f"{name}={_plain(value)}" for name, value in each.suspected)
         return each.setting, _plain(each.value), each.source, each.evidence or None, suspected or None
 
-    rows = [row(watch.assumptions[name]) for watch in population.watches for name in QUESTIONS]
+    each_part = (watch.assumptions for watch in population.watches)
+    rows = [row(found[name]) for found in each_part for name in dict.fromkeys([*QUESTIONS, *found])]
     return pd.DataFrame(rows, columns=["assumption", "value", "source", "evidence", "suspected"], dtype=object)
 
 

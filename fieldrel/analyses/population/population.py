@@ -162,9 +162,6 @@ class Population:
     def watched(self, spells: Spells) -> Stretches:
         return watched(spells, self.gaps, self.through)
 
-    def watched_lives(self, lives: Spells) -> Stretches:
-        return watched(lives, [gaps.of_originals() for gaps in self.gaps], self.through)
-
     def supposing(self, settings: tuple[tuple[str, Any], ...]) -> "Population":
         return self.narrowed(dataclasses.replace(self.selection, supposing=settings))
 

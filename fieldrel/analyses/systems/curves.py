@@ -14,7 +14,7 @@ from fieldrel.stats.deconvolution import component_life_of
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.stats.rates import poisson_bounds
 from fieldrel.stats.recurrence import Histories, MeanCumulative, mean_cumulative_of
-from fieldrel.stats.renewal import RenewalMixture, fit_renewal, fit_renewal_mcf_of
+from fieldrel.stats.renewal import RenewalMixture, fit_renewal, fit_renewal_mcf_of, renewal_mcf
 from fieldrel.wording import counted, figure, listed, percent, rounded
 
 RATE_STEPS = 16
@@ -167,6 +167,19 @@ def renewal_table(fits: dict[str, RenewalMixture | str]) -> pd.DataFrame:
         for method, fit in fits.items()
     ]
     return pd.DataFrame(rows, columns=["method", *numbers, "note"]).astype(dict.fromkeys(numbers, float))
+
+
+def renewal_curves(fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> pd.DataFrame:
+    ages, sockets = np.linspace(0, fleet.histories.age.max(initial=0), 100), fleet.systems["sockets"].mean()
+    rows = [
+        (method, *row)
+        for method, fit in fits.items()
+        if not isinstance(fit, str)
+        for row in zip(
+            ages, renewal_mcf(ages, *fit.values, sockets=sockets), *fit.mcf_bounds(ages, sockets=sockets), strict=True
+        )
+    ]
+    return pd.DataFrame(rows, columns=["method", "age_days", "mcf", "mcf_low", "mcf_high"])
 
 
 def in_words(fit: RenewalMixture, sockets: float) -> str:

@@ -5,11 +5,12 @@ import numpy as np
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.analyses.trends.rocof import FEWEST_REPLACEMENTS, FailureHours, failure_hours, rocof
-from fieldrel.stats.arguments import ratio
+from fieldrel.stats.arguments import ratio, z_of
 from fieldrel.stats.growth import CrowAmsaa, crow_amsaa, donovan_murphy, duane
 from fieldrel.wording import rounded
 
 _MODELS = ["crow_amsaa", "duane", "donovan_murphy", "beta", "duane_slope"]
+_MODELS += ["crow_amsaa_low", "crow_amsaa_high", "beta_low", "beta_high", "mtbf", "mtbf_low", "mtbf_high"]
 
 
 def _usable(population: Population) -> FailureHours | None:
@@ -48,10 +49,18 @@ def growth(population: Population) -> Result:
         beta=model.beta,
         duane_slope=line.slope,
     )
-    is_clear = abs(np.log(model.beta)) * np.sqrt(failures.counts.sum()) > 1.96
+    (beta_low, beta_high), (low, high) = map(float, model.beta_bounds()), map(float, model.mtbf_bounds())
+    # The log of the number of failures and beta are independent.
+    spread = np.exp(
+        z_of(0.95) * np.sqrt((1 + (model.beta * np.log(hours / failures.total_hours)) ** 2) / failures.counts.sum())
+    )
+    table = table.assign(crow_amsaa_low=table["crow_amsaa"] / spread, crow_amsaa_high=table["crow_amsaa"] * spread)
+    table = table.assign(beta_low=beta_low, beta_high=beta_high, mtbf=model.mtbf, mtbf_low=low, mtbf_high=high)
+    is_clear = not beta_low < 1 < beta_high
     trend = "no clear change" if not is_clear else "growth" if model.beta < 1 else "deterioration"
     verdict = (
-        f"Crow-AMSAA gives a beta of {model.beta:.2f}, which is {trend}, and a present MTBF of "
-        f"{rounded(model.mtbf)} h. Duane's slope is {line.slope:.2f}."
+        f"Crow-AMSAA gives a beta of {model.beta:.2f} ({beta_low:.2f} to {beta_high:.2f}), which is {trend}, and a "
+        f"present MTBF of {rounded(model.mtbf)} h ({rounded(low)} to {rounded(high)}). "
+        f"Duane's slope is {line.slope:.2f}."
     )
     return Result(table, verdict, ())

@@ -33,9 +33,10 @@ ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?[eE]\+\d\d$"
 KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
 _MOST = {"hours_per_day": 24, "prior_hours": 500_000, "warranty_months": 1200, "service_life_months": 2400}
 _MOST |= {"report_delay_days": 1500, "install_delay_days": 3000}
-_MOST |= {"quantity": 10**10}
+_MOST |= {"quantity": 10**10, "usage_spread": 2}
 _CREDITED = ("quantity", "cost")
-_ABOVE_ZERO = ("goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets", "service_life_months")
+_ABOVE_ZERO = {"goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets", "service_life_months"}
+_ABOVE_ZERO |= {"usage_per_year", "usage_spread", "warranty_usage"}
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fieldrel.analyses.life.life_tables import LifeTable
+from fieldrel.analyses.life.usage import has_usage, usage_unit
 from fieldrel.analyses.population.selection import filter_key
 from fieldrel.tables.life import SampleOptions
 from fieldrel.web.view import View
@@ -11,13 +12,20 @@ from fieldrel.web.widgets import controls
 _MOST_VALUES = 300
 
 
-def clock_controls(view: View, options: SampleOptions) -> list[Any]:
-    clock = controls.choice("clock", "Age", {"operating": "In operation", "ship": "Since shipment"}, options.clock)
+def clock_controls(view: View, options: SampleOptions, *, with_usage: bool = True) -> list[Any]:
+    clocks = (
+        {"operating": "Since shipment"}
+        if view.subject.has_counts
+        else {"operating": "In operation", "ship": "Since shipment"}
+    )
+    if options.clock == "usage" or (with_usage and has_usage(view.subject)):
+        clocks["usage"] = usage_unit(view.subject).capitalize()
+    clock = controls.choice("clock", "Age", clocks, options.clock if options.clock in clocks else "operating")
     returns = controls.choice(
         "returns", "Returns fall", {"interval": "Within their month", "exact": "At its end"}, options.returns
     )
     return [
-        None if view.subject.has_counts else clock,
+        clock if len(clocks) > 1 else None,
         returns if options.sample.clock_of(view.subject) == "ship" else None,
     ]
 

@@ -27,6 +27,10 @@ LABELS = {
     "warranty_months": "Warranty, months",
     "replacement_cost": "Replacement cost",
     "predicted_fit": "Predicted FIT",
+    "usage_unit": "Unit of usage",
+    "warranty_usage": "Warranty, in usage",
+    "usage_per_year": "Median usage a year",
+    "usage_spread": "Its spread (sigma of the log)",
 }
 GAP_LABELS = {
     "failures_seen": "Failures heard of after the warranty",
@@ -43,6 +47,9 @@ _CHOICES = CHOICES | {
 }
 _BLANKS = {
     "hours_per_day": "24",
+    "usage_unit": "Such as miles",
+    "usage_per_year": "Tell from the readings",
+    "usage_spread": "Tell from the readings",
     "repairable": "Not set",
     "missing_install": "Not set: it is installed",
     "service_life_months": "None are",

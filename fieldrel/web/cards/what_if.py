@@ -59,11 +59,12 @@ def what_if(view: View, name: str | None, toolbar: list[Any]) -> Content:
         if true
         else f"A delay of {chosen.delay:g} days is too long for these data."
     )
-    origin = (
-        f"The parameters are those fitted to {name}."
-        if fitted
-        else "No weak group could be fitted, so the parameters start as an example."
-    )
+    origin = f"The parameters are those fitted to {name}."
+    if not fitted and any(getattr(inputs.options, each) is None for each in PARAMETERS):
+        verdict = f"No weak group could be fitted to {name}." if name else "There are no systems to fit a model to."
+        origin = "The figures below are an example from a published fleet of boards, and say nothing of your own."
+    elif any(getattr(inputs.options, each) is not None for each in PARAMETERS):
+        origin = "This is for the parameters that are typed in."
     fields = [
         inputs.entry(key, label, f"{value:.3g}")
         for (key, label), value in zip(LABELS.items(), start.model.values, strict=True)
@@ -135,8 +136,8 @@ def _screening(chosen: WhatIf, inputs: Inputs[WhatIfOptions], query: dict[str, A
             inputs.entry("warranty_months", "Warranty, months", "36"),
         ),
         html.P(
-            f"That leaves {figure(row['failures_per_system'], 3)} failures a system within warranty, "
-            f"{percent(row['saved'])} fewer."
+            f"With these parameters, that leaves {figure(row['failures_per_system'], 3)} failures a system "
+            f"within warranty, {percent(row['saved'])} fewer."
         ),
         grid(
             table,

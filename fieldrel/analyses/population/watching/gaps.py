@@ -13,6 +13,7 @@ from fieldrel.arrays import Floats
 from fieldrel.dates import first_days
 from fieldrel.ledger.codes import NONE, Finding, Outcome
 from fieldrel.ledger.spells import Spells, pooled
+from fieldrel.stats.usage import Pace
 
 CALENDAR_MONTH = 365.25 / 12
 SHELF_SHAPE, SERVICE_LIFE_SHAPE = 2.0, 3.0  # of the gamma and the Weibull that a mean and a median stand for
@@ -32,6 +33,23 @@ class Warranty:
     def last_cell(self) -> float:
         """The watched share of the month in which it ends."""
         return 0.5 if self.cells == "halves" else 1.0
+
+
+@dataclass(frozen=True)
+class UsageWarranty:
+    """The limit, such as 36,000 miles, that ends a warranty if its months have not."""
+
+    limit: float
+    unit: str
+    pace: Pace  # a day
+    pace_se: float  # of the log of its median
+
+    def share_within(self, days: Floats) -> Floats:
+        """Of the units of these ages."""
+        return special.ndtr(np.log(self.limit / self.pace.median / np.maximum(days, 1e-9)) / self.pace.spread)
+
+    def otherwise(self) -> "UsageWarranty":
+        return dataclasses.replace(self, pace=Pace(self.pace.median * np.exp(self.pace_se), self.pace.spread))
 
 
 @dataclass(frozen=True)
@@ -73,6 +91,11 @@ class Gaps:
     counts_only: bool = False
     life: WorkingLife = WorkingLife()
     tracing: Tracing | None = None  # where some returns have no ship date
+    usage: UsageWarranty | None = None  # failures beyond it never reach the records
+
+    @property
+    def end_with_warranty(self) -> bool:
+        return bool(self.warranty or self.usage)
 
     @property
     def hide_units(self) -> bool:
@@ -85,12 +108,14 @@ class Gaps:
 
     @property
     def hide_time(self) -> bool:
-        return bool(self.hide_units or self.warranty or self.log_starts is not None or self.reports or self.tracing)
+        is_cut = self.end_with_warranty or self.log_starts is not None
+        return bool(self.hide_units or is_cut or self.reports or self.tracing)
 
     @property
     def are_in_doubt(self) -> bool:
         """Whether the figures depend on a distribution that the records do not pin down."""
-        return bool(self.shelf or self.service_life_months or (self.reports and self.reports.mean_undated))
+        is_undated, is_paced = self.reports and self.reports.mean_undated, self.usage and self.usage.pace_se
+        return bool(self.shelf or self.service_life_months or is_undated or is_paced)
 
     def otherwise(self) -> "Gaps":
         """With each such distribution as it might well be instead."""
@@ -100,6 +125,7 @@ class Gaps:
             shelf=shelf and Shelf(*(shelf.other or (shelf.mean_days, OTHER_SHELF_SHAPE))),
             service_life_months=self.service_life_months and OTHER_SERVICE_LIFE * self.service_life_months,
             reports=reports and dataclasses.replace(reports, shape=OTHER_REPORT_SHAPE),
+            usage=self.usage and self.usage.otherwise(),
         )
 
     def of_originals(self) -> "Gaps":
@@ -113,7 +139,7 @@ class Gaps:
 
     def marked(self, spells: Spells) -> Spells:
         """With the days between which a failure of each would reach the records."""
-        if self.warranty is None and self.log_starts is None:
+        if not self.end_with_warranty and self.log_starts is None:
             return spells
         since = np.full(len(spells), float(NONE if self.log_starts is None else self.log_starts))
         until = spells.watched_until
@@ -127,6 +153,9 @@ class Gaps:
             since = np.where(spells.is_untraced & (late > 0), np.maximum(since, spells.start + late), since)
             if self.warranty.cells == "from_next_month":
                 since = np.maximum(since, first_days(np.where(spells.in_cohort, spells.ship_month + 1, -12_000)))
+        if self.usage:  # `Scenarios` has the units that did not fail
+            share = np.where(spells.failed & (spells.usage > self.usage.limit), self.usage.limit / spells.usage, np.nan)
+            until = np.fmin(until, spells.end - (1 - share) * np.maximum(spells.end_age, 1))
         return dataclasses.replace(spells, watched_from=since, watched_until=until)
 
     def _warranty_ends(self, spells: Spells, warranty: Warranty) -> Floats:

@@ -1,6 +1,6 @@
 """What may have become of units whose records do not say: when they started, and whether they are still there.
 
-Each spell is dealt a few scenarios of shelf time, service life and report delay, evenly spread over their
+Each spell is dealt a few scenarios of shelf time, service life, pace and report delay, evenly spread over their
 distributions. A scenario is weighed by how well it fits the unit's record, so that a unit which has not failed is
 the more likely to have waited long or to have gone early. Complete records have one scenario: what they say.
 """
@@ -11,6 +11,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH, SERVICE_LIFE_SHAPE, Gaps
 from fieldrel.arrays import Bools, Floats, Ints
@@ -21,7 +22,7 @@ from fieldrel.stats.arguments import ratio
 # The more spells there are, the fewer scenarios each needs for their sum to be as exact.
 SCENARIOS, FEWEST_TO_WEIGH, ROWS_IN_ALL = 16, 4, 100_000
 LogSurvival = Callable[[Floats], Floats]  # of ages in days
-_IRRATIONALS = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1)
+_IRRATIONALS = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1, 7**0.5 - 2)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Scenarios:
         """Without `with_reports`, it is left to the reader to weigh recent months."""
         self.spells, self.gaps, self.through = spells, gaps, through
         self.reports = gaps.reports.as_of(through) if gaps.reports and with_reports else None
-        fewest = FEWEST_TO_WEIGH if gaps.shelf or gaps.service_life_months else 1
+        fewest = FEWEST_TO_WEIGH if gaps.shelf or gaps.service_life_months or gaps.usage else 1
         is_certain = fewest == 1 and not self.reports
         self.size = 1 if is_certain else int(np.clip(ROWS_IN_ALL // max(len(spells), 1), fewest, SCENARIOS))
         self.is_open = (spells.outcome == Outcome.OPEN)[:, None]
@@ -56,9 +57,8 @@ class Scenarios:
         # An open spell is the only kind that does not show how long the unit was there.
         self.end = np.maximum(np.minimum(spells.end[:, None], self.gone), self.start)
         self.watched_from = np.clip(spells.watched_from[:, None], self.start, self.end)
-        self.watched_until = np.clip(
-            np.minimum(spells.watched_until[:, None], self._heard_by()), self.watched_from, self.end
-        )
+        until = np.minimum(spells.watched_until[:, None], np.minimum(self._heard_by(), self._used_up()))
+        self.watched_until = np.clip(until, self.watched_from, self.end)
 
     def _shares(self, number: int) -> Floats:
         """One in each of the equal slices of 0 to 1, in another order for each `number`, and shifted by the day."""
@@ -95,6 +95,15 @@ class Scenarios:
         if not self.reports:
             return np.inf
         return np.where(self.failed, np.inf, self.through + 1.0 - self.reports.quantiles(self._shares(2)))
+
+    def _used_up(self) -> Floats | float:
+        """The day on which it passes the warranty's usage: at its own pace, if it has a reading."""
+        if not (usage := self.gaps.usage):
+            return np.inf
+        born = self.start - self.spells.start_age[:, None]
+        own = self.spells.paces(np.arange(len(born))[:, None], born)
+        drawn = usage.pace.median * np.exp(usage.pace.spread * special.ndtri(np.clip(self._shares(3), 1e-9, 1 - 1e-9)))
+        return np.where(self.spells.failed[:, None], np.inf, born + usage.limit / np.where(np.isnan(own), drawn, own))
 
     def age_at(self, days: Floats | float) -> Floats:
         return self.spells.start_age[:, None] + np.maximum(days - self.start, 0)

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.evidence import Assumption, Records
+from fieldrel.analyses.population.watching.evidence import Assumption, Records, Source
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.late_records import find_log_start, find_report_delay
+from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR, limit_that_hides, usage_warranty
 from fieldrel.analyses.population.watching.unseen_units import find_after_failure, find_service_life, find_shelf
 from fieldrel.analyses.population.watching.warranty_end import find_warranty
 from fieldrel.analyses.population.watching.working_life import with_working_life
@@ -17,6 +18,7 @@ from fieldrel.arrays import Ints
 from fieldrel.dates import last_day
 from fieldrel.ledger.spells import Spells, spells_as_of
 from fieldrel.records import Part
+from fieldrel.stats.life import NoEstimateError
 from fieldrel.warehouse.snapshot import Snapshot
 
 # The gaps that can be found at one month end and not at an earlier one, by the setting that stands for each.
@@ -36,7 +38,7 @@ class Watch:
 
 def watch_of(snapshot: Snapshot, part: Part, through: int) -> Watch:
     """From all of the part's records, so that every segment of it rests on the same assumptions."""
-    return snapshot.cached(("watch", part, through), lambda: _completed(snapshot, part, through))
+    return snapshot.cached(("watch", part, through), lambda: _with_usage(snapshot, part, through))
 
 
 def _recorded(snapshot: Snapshot, part: Part, through: int, delay: int | None = None) -> Spells:
@@ -65,6 +67,27 @@ def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:
     if gaps.shelf and shelf.source == "detected":
         shelf = dataclasses.replace(shelf, value=round(gaps.shelf.mean_days, 1))
     return Watch(gaps, watch.assumptions | {shelf.setting: shelf})
+
+
+def _with_usage(snapshot: Snapshot, part: Part, through: int) -> Watch:
+    watch = _completed(snapshot, part, through)
+    if not part.warranty_usage:
+        return watch
+    spells = watch.gaps.marked(_recorded(snapshot, part, through, 0 if watch.gaps.shelf else None))
+    gaps, evidence = watch.gaps, "Failures beyond it are taken to be heard of too."
+    source: Source = "set" if part.usage_per_year else "default"
+    if limit := limit_that_hides(spells, gaps, part):
+        try:
+            gaps, evidence = dataclasses.replace(gaps, usage=usage_warranty(spells, gaps, through, part, limit)), ""
+            source = "set" if part.usage_per_year else "detected"
+        except NoEstimateError as error:
+            evidence = f"{error} {NO_PACE}"
+    pace = round(gaps.usage.pace.median * YEAR, 1) if gaps.usage else part.usage_per_year
+    found = (
+        Assumption("warranty_usage", part.warranty_usage, "set", evidence),
+        Assumption("usage_per_year", pace, source),
+    )
+    return Watch(gaps, watch.assumptions | {each.setting: each for each in found})
 
 
 def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -> tuple[list[Gaps], Ints]:

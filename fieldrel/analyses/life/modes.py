@@ -1,0 +1,127 @@
+"""Each reason for failure as a mode of its own, fitted with the others censored."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fieldrel.analyses.life.curves import Bounded
+from fieldrel.analyses.life.fits import Fits, Named, fit_all, meaning, names_with, parameters
+from fieldrel.analyses.life.life_tables import LifeTable, Subject, remembered_of_either
+from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
+from fieldrel.errors import NotFoundError
+from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.stats.competing import CompetingModes
+from fieldrel.stats.life_fit import BoundsMethod, LifeFit
+from fieldrel.wording import listed
+
+OTHERS = "(others)"
+MOST_MODES, FEWEST_FOR_A_MODE = 6, 5
+CLEARLY_BETTER = 4  # in AIC, than the Weibull
+_SURE, _MATTERS = 0.01, 0.15  # a p-value, and a difference in the mean rank of age at failure
+_MOST_UNNAMED = 0.2
+
+
+@dataclass(frozen=True)
+class Mode:
+    name: str
+    fits: Fits
+    curve: Bounded
+
+    @property
+    def failures(self) -> int:
+        return round(self.fits.records.data.failures)
+
+    @property
+    def in_words(self) -> str:
+        return f"“{self.name}”: {meaning(self.fits, self.curve.fit)}"
+
+
+@remembered_of_either
+def records_by_mode(subject: Subject, sample: Sample) -> dict[str, LifeRecords]:
+    """The commonest first. Rare reasons are pooled."""
+
+    def of(names: list[str]) -> LifeRecords:
+        selection = subject.selection.with_values("reason", *names)
+        return life_records(dataclasses.replace(subject, selection=selection), sample)
+
+    if isinstance(subject, LifeTable):
+        sizes: dict[str, int] = subject.sizes("reason")
+    else:
+        lives = subject.lives.where(subject.counted(subject.lives) & sample.has(subject.lives.ship_month))
+        codes, names = lives.coded("reason")
+        sizes = dict(zip(names, np.bincount(codes, lives.units * lives.intact).tolist(), strict=True))
+    if not set(sizes) - {NOT_RECORDED}:
+        return {}
+    common = sorted((name for name in sizes if sizes[name] >= FEWEST_FOR_A_MODE), key=lambda name: -sizes[name])
+    named = {name: of([name]) for name in common[:MOST_MODES]}
+    rare = [name for name in sizes if name not in named]
+    named |= {OTHERS if rare[1:] else rare[0]: of(rare)} if rare else {}
+    return {name: each for name, each in named.items() if each.data.failures}
+
+
+def differ_in_shape(subject: Subject, sample: Sample) -> bool:
+    """Modes of one shape come in the same mix at every age, which is Kruskal and Wallis's test."""
+    by_mode = {name: each.data for name, each in records_by_mode(subject, sample).items()}
+    sizes = np.array([each.failures for each in by_mode.values()])
+    # Where reasons began to be recorded at some date, the old failures would pass for a mode of their own.
+    unnamed = by_mode[NOT_RECORDED].failures if NOT_RECORDED in by_mode else 0
+    if (sizes >= FEWEST_FOR_A_MODE).sum() < 2 or unnamed > _MOST_UNNAMED * sizes.sum():
+        return False
+    ages, place = np.unique(np.concatenate([each.failure_ages for each in by_mode.values()]), return_inverse=True)
+    counts = np.concatenate([each.failure_counts for each in by_mode.values()])
+    mode = np.repeat(np.arange(len(sizes)), [len(each.failure_counts) for each in by_mode.values()])
+    at_age = np.bincount(place, counts, len(ages)) / sizes.sum()
+    ranks = (np.cumsum(at_age) - at_age / 2 - 0.5)[place]
+    means, variance = np.bincount(mode, counts * ranks) / sizes, counts @ ranks**2 / sizes.sum()
+    is_large = np.ptp(means[sizes >= FEWEST_FOR_A_MODE]) > _MATTERS
+    return bool(is_large and special.chdtrc(len(sizes) - 1, sizes @ means**2 / variance) < _SURE)
+
+
+@remembered_of_either
+def modes(
+    subject: Subject, sample: Sample, named: Named | None = None, bounds: BoundsMethod | None = None
+) -> list[Mode]:
+    if not (by_mode := records_by_mode(subject, sample)):
+        raise NotFoundError(f"No failure of {subject.title} has a reason on record, so there are no modes to fit.")
+    found = []
+    for name, records in by_mode.items():
+        is_rare = records.data.failures < FEWEST_FOR_A_MODE and not named
+        result = fit_all(records, ("exponential", "weibull") if is_rare else names_with(named))
+        if named in result.fitted:
+            found.append(Mode(name, result, Bounded.alone(result.fitted[str(named)], bounds)))
+        elif usual := _usual(result, "exponential" if is_rare else "weibull"):
+            found.append(Mode(name, result, Bounded.among(result, usual, bounds)))
+    return found
+
+
+def _usual(result: Fits, name: str) -> LifeFit | None:
+    usual, best = result.fitted.get(name), result.best
+    return usual if usual and best and usual.aic <= best.aic + CLEARLY_BETTER else best
+
+
+def together(found: list[Mode]) -> CompetingModes:
+    return CompetingModes({each.name: each.curve for each in found})
+
+
+def modes_in_words(found: list[Mode]) -> str:
+    return f"The modes {listed((each.name for each in found), most=4)} age differently, so each is fitted by itself."
+
+
+def modes_table(found: list[Mode], age: float, level: float, bounds: BoundsMethod | None) -> pd.DataFrame:
+    """`age` is in months, or in the ages' own unit."""
+    records, whole = found[0].fits.records, together(found)
+    at = age * records.month
+    rows = [
+        {"reason": each.name, "failures": each.failures, "distribution": each.curve.fit.distribution}
+        | parameters(each.curve.fit, level, bounds or "normal")
+        | {"weak_fraction": each.curve.fit.fraction, "age_unit": records.unit, "age": at}
+        | dict(zip(("fraction_low", "fraction_high"), each.curve.cdf_bounds(at, level), strict=True))
+        | {"fraction": each.curve.cdf(at), "all_modes": whole.cdf(at), "without_it": whole.without(each.name).cdf(at)}
+        for each in found
+    ]
+    numbers = "shape scale shape_low shape_high scale_low scale_high weak_fraction threshold age fraction fraction_low"
+    floats = dict.fromkeys(f"{numbers} fraction_high all_modes without_it".split(), float)
+    return pd.DataFrame(rows, columns=["reason", "failures", "distribution", *floats, "age_unit"]).astype(floats)

@@ -1,0 +1,85 @@
+"""What a full probability plot shows: points, suspensions, the line with its bounds, and the parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.life.curves import Bounded
+from fieldrel.analyses.life.fits import parameters, points_for
+from fieldrel.analyses.life.life_tables import Subject
+from fieldrel.analyses.life.projection import Choice, chosen_model, project
+from fieldrel.analyses.life.records import LifeRecords, life_records
+from fieldrel.errors import NotFoundError
+from fieldrel.stats.weibayes import Weibayes
+from fieldrel.wording import counted, percent, rounded
+
+_ALONG_THE_LINE, _SUSPENSION_BANDS = 60, 50
+
+
+@dataclass(frozen=True)
+class Paper:
+    """Ages are in months, or in their own unit."""
+
+    family: str
+    points: pd.DataFrame  # age, fraction and failures
+    line: pd.DataFrame  # age, fraction, low and high
+    suspensions: pd.DataFrame  # age and units
+    facts: list[str]
+
+
+def paper(subject: Subject, choice: Choice) -> Paper:
+    model, records = chosen_model(subject, choice), life_records(subject, choice.sample)
+    curve = model.curve
+    if isinstance(curve, Weibayes) or not len((points := points_for(records, curve)).age):
+        raise NotFoundError("There are too few failures to plot.")
+    reach = max(records.data.oldest, project(subject, choice).at * records.month)
+    ages = np.geomspace(points.age.min() / 1.5, 1.5 * reach, _ALONG_THE_LINE)
+    low, high = curve.cdf_bounds(ages, choice.level)
+    suspensions = _suspensions(records)
+    facts = [model.name + {"likelihood": ", maximum likelihood", "rank": ", rank regression"}[choice.method]]
+    facts += _parameters(curve, records, choice) if isinstance(curve, Bounded) else []
+    facts.append(f"{counted(records.data.failures, 'failure')}, {counted(suspensions['units'].sum(), 'suspension')}")
+    if choice.method == "likelihood":
+        kind = f"{curve.methods[0]} bounds" if isinstance(curve, Bounded) else "bounds"
+        rivals = ", over all plausible models" * (not choice.distribution)
+        facts.append(f"{100 * choice.level:g}% {kind}, two-sided{rivals}")
+    return Paper(
+        curve.fit.distribution.partition("_")[0] if isinstance(curve, Bounded) else "weibull",
+        pd.DataFrame({"age": points.age / records.month, "fraction": points.fraction, "failures": points.failures}),
+        pd.DataFrame({"age": ages / records.month, "fraction": curve.cdf(ages), "low": low, "high": high}),
+        suspensions,
+        facts,
+    )
+
+
+def _parameters(curve: Bounded, records: LifeRecords, choice: Choice) -> list[str]:
+    fit, unit = curve.fit, records.scale.unit
+    found = {
+        name: np.nan if value is None else value
+        for name, value in parameters(fit, choice.level, curve.methods[0]).items()
+    }
+
+    def said(label: str, name: str, per: float = 1, ending: str = "") -> str:
+        middle, low, high = (found.get(name + side, np.nan) / per for side in ("", "_low", "_high"))
+        bounds = f" ({rounded(low)} to {rounded(high)})" if np.isfinite(low) else ""
+        return f"{label} {rounded(middle, 4)}{ending}{bounds}"
+
+    facts = [said("Shape β", "shape") if "shape" in found else f"Sigma {rounded(fit.sigma, 4)}"]
+    facts.append(
+        said("Median" if fit.distribution.startswith("log") else "Scale η", "scale", records.month, f" {unit}")
+    )
+    facts += [said("Threshold", "threshold", records.month, f" {unit}")] * bool(fit.threshold)
+    facts += [f"Fraction that can fail so: {percent(fit.fraction)}"] if fit.fraction else []
+    return facts + ([f"Background {records.rate_in_words(fit.background)}"] if fit.background else [])
+
+
+def _suspensions(records: LifeRecords) -> pd.DataFrame:
+    """Where units were last seen, in bands. One that goes on in another row has not been suspended."""
+    data = records.data
+    ages, units = data.survived / records.month, data.survived_count
+    if not len(ages):
+        return pd.DataFrame({"age": [], "units": []})
+    band = np.searchsorted(np.geomspace(ages.min(), ages.max(), _SUSPENSION_BANDS), ages)
+    table = pd.DataFrame({"age": ages, "units": units}).groupby(band).agg({"age": "max", "units": "sum"})
+    return table[table["units"] >= 0.5]

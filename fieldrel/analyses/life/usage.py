@@ -1,0 +1,45 @@
+"""A population's usage: its readings, and the pace of the units that have none."""
+
+import dataclasses
+
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.watching.pace import NO_UNIT, Usage, usage_of
+from fieldrel.errors import NotFoundError
+from fieldrel.stats.life import NoEstimateError
+
+
+def has_usage(population: Population) -> bool:
+    labels = population.lives.labels
+    return bool(population.setting("usage_per_year")) or labels["usage"].null_count < len(labels)
+
+
+def usage_unit(population: Population) -> str:
+    return population.settings[0].usage_unit or NO_UNIT
+
+
+def usage(population: Population) -> Usage:
+    """The same whichever failures are selected, and in the order of `population.lives`."""
+    selection = dataclasses.replace(population.selection, no_defect_found=True)
+    for name in population.failure_filters:
+        selection = selection.with_values(name)
+    return _usage(population.narrowed(selection))
+
+
+@remembered
+def _usage(population: Population) -> Usage:
+    if population.counts_only:
+        raise NotFoundError(f"{population.title} has only monthly counts, which have no readings of usage.")
+    parts, gaps = population.settings, population.gaps
+    limits = [each.usage.limit if each.usage else None for each in gaps]
+    if (
+        len({(p.usage_unit, p.usage_per_year, p.usage_spread, limit) for p, limit in zip(parts, limits, strict=True)})
+        > 1
+    ):
+        raise NotFoundError("These parts differ in their settings of usage, so they cannot be pooled on that clock.")
+    try:
+        return usage_of(population.lives, gaps, population.through, parts[0], limits[0])
+    except NoEstimateError as error:
+        raise NotFoundError(
+            f"{population.title} has no ages in usage. {error} Add readings in a column such as miles, or set the "
+            "median usage a year on the Data page."
+        ) from None

@@ -1,0 +1,72 @@
+"""A life curve pools all lots and months, and the forecast tells them apart. This says where that matters."""
+
+import contextlib
+
+import numpy as np
+
+from fieldrel.analyses.cohorts.effects import effects
+from fieldrel.analyses.forecasts.coming_failures import Plan, coming_failures, month_edges
+from fieldrel.analyses.forecasts.forecast import forecast
+from fieldrel.analyses.forecasts.survivors import survivors
+from fieldrel.analyses.life.projection import Choice, chosen_model, project
+from fieldrel.analyses.life.records import Sample
+from fieldrel.analyses.overview.problem_list import problems
+from fieldrel.analyses.population.population import Population
+from fieldrel.errors import NotFoundError
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.weibayes import Weibayes
+from fieldrel.wording import figure, listed
+
+_MATTERS = 1.2
+
+
+def shape_in_words(population: Population, choice: Choice) -> str:
+    """What the curve says of age, unless its shape comes from a problem that it pools with the other units."""
+    result, chosen = project(population, choice), population.selection
+    pooled = [
+        problem.where.units(with_months=not problem.where.segment)
+        if problem.where.is_of_units
+        else f"the rise {problem.where.months}"
+        for problem in (each.problem for each in problems(population.snapshot, chosen))
+        if problem.where.shape == "calendar"
+        or (
+            problem.where.is_of_units
+            and choice.sample.ship_month is None
+            and not (problem.where.segment and all(chosen.values(key) == (v,) for key, v in problem.where.segment))
+        )
+    ]
+    if not pooled or result.name == "Weibayes":
+        return result.caveats[0]
+    mixes = f"The curve mixes {listed(pooled, most=2)} with the rest"
+    with contextlib.suppress(NotFoundError):
+        if "age" not in effects(population).moving:
+            return f"{mixes}. Allowing for lots and months, age makes no clear difference."
+    return f"{result.caveats[0]} {mixes}, so it is true of neither by itself."
+
+
+def beside_the_forecast(population: Population) -> str:
+    """The default curve and the default forecast, on the same units over the next year."""
+    plan, choice = Plan(Sample(), future_shipments=(0,), retirement=False), Choice(Sample())
+    curve = chosen_model(population, choice).curve
+    if population.repairable or population.has_spares or isinstance(curve, Weibayes):
+        raise NotFoundError("The curve is of first failures with a known shape, and the forecast of this part is not.")
+    ahead, on_ship_clock = coming_failures(population, plan), plan.sample.clock_of(population) == "ship"
+    edges = month_edges(population, plan, on_ship_clock)
+    units = survivors(population, (), ahead.model, edges, on_ship_clock)
+    ages, row = np.unique(np.round(units.age, 1), return_inverse=True)
+    working = 1 - curve.cdf(np.maximum(ages[:, None] + edges, 0))
+    chances = ratio(-np.diff(working, axis=1), working[:, :1], 0.0)[row]
+    by_curve = float((units.present(plan.months) * units.covered(ahead.months, None) * chances).sum())
+    by_curve += ahead.model.records.install_failures * units.count[units.age <= 0].sum()
+    last = forecast(population, plan).table.iloc[-1]
+    expected, low, high = last["cumulative"], last["cumulative_low"], last["cumulative_high"]
+    said = (
+        f"If today's units all stay in service, the life curve gives {figure(by_curve)} failures in the next year, "
+        f"and the forecast {figure(expected)} ({low:,} to {high:,})."
+    )
+    if min(low, expected / _MATTERS) <= by_curve <= max(high, expected * _MATTERS):
+        return f"{said} They agree."
+    return (
+        f"{said} They differ because the curve is one smooth shape for all lots and months, while the forecast follows "
+        "each age, lot and month as it has been. Order from the forecast."
+    )

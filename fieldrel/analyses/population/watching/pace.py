@@ -1,0 +1,106 @@
+"""How fast units are used, and whether a warranty's limit of usage hides their later failures."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldrel.analyses.population.watching.evidence import FEWEST_ODD_FAILURES, MOST_SLIPS
+from fieldrel.analyses.population.watching.gaps import Gaps, UsageWarranty
+from fieldrel.analyses.population.watching.watched_ages import watched_ages
+from fieldrel.arrays import Floats, Ints
+from fieldrel.ledger.spells import Spells
+from fieldrel.records import Part
+from fieldrel.stats.life import NoEstimateError
+from fieldrel.stats.life_fit import LifeFit
+from fieldrel.stats.usage import Pace, UsageRows, fit_usage_of, pace_of_readings
+from fieldrel.wording import counted, figure, rounded
+
+YEAR = 365.25
+NO_UNIT = "units of usage"
+NO_PACE = "So the warranty’s limit of usage is not allowed for, and the rates may be too low. Set usage_per_year."
+USUAL_SPREAD = 0.5  # where only the median is given, and there are no readings
+FEWEST_READINGS = 5
+_MISDATED = 90  # days: a young unit's reading can be right where its age is wrong by so much
+_ABSURD = 6.0  # robust standard deviations from the median pace, and a factor of ten as well
+
+
+@dataclass(frozen=True)
+class Usage:
+    """The lives with their readings, and what they show of the pace."""
+
+    rows: UsageRows
+    spell: Ints  # of each row
+    pace: Pace
+    pace_se: float
+    life: LifeFit | None  # a Weibull in usage, for all failures
+    notes: tuple[str, ...]
+    doubt: float = 1.0  # the factor on variances, for what is only imputed
+
+
+def usage_of(spells: Spells, gaps: Sequence[Gaps], through: int, part: Part, limit: float | None) -> Usage:
+    """Of all failures, whatever their reason: each tells of the pace. Raises `NoEstimateError`."""
+    by_time = [dataclasses.replace(each, usage=None) for each in gaps]
+    ages = watched_ages(spells, spells.failed & spells.is_watched, by_time, through)
+    given = spells.paces(ages.spell, ages.born)
+    paces = _without_the_absurd(given, ages.exit)
+    rows = UsageRows(ages.entry, ages.exit, ages.failed, ages.units, paces, limit or np.inf)
+    absurd = rows.count[np.isnan(paces) & ~np.isnan(given)].sum()
+    notes = [f"Not used: {counted(absurd, 'reading')} far from the pace of all others."] * bool(absurd >= 0.5)
+    median, spread = part.usage_per_year and part.usage_per_year / YEAR, part.usage_spread
+    readings, of_survivors = (rows.count[among].sum() for among in (rows.is_read, rows.is_read & ~rows.failed))
+    if len(paces) and rows.is_read.all():
+        seen = pace_of_readings(rows, rows.is_read)
+        return Usage(rows, ages.spell, seen, 0.0, None, ("Every unit has a reading.",))
+    if readings < FEWEST_READINGS:
+        if not median:
+            raise NoEstimateError(f"Only {counted(readings, 'unit has', 'units have')} a reading of usage.")
+        notes += ["The spread of the pace is only assumed."] * (not spread)
+        spread = spread or USUAL_SPREAD
+    try:
+        fit = fit_usage_of(rows, median, spread, "weibull")
+        pace, se, life, doubt = Pace(fit.pace, fit.spread), fit.pace_se, fit.life, fit.doubt
+    except NoEstimateError:
+        if not (median or of_survivors >= FEWEST_READINGS):
+            raise NoEstimateError("The readings of a few failed units cannot show the pace of the others.") from None
+        seen = pace_of_readings(rows, rows.is_read) if readings else Pace(1, 1)
+        pace, life, doubt = Pace(median or seen.median, spread or seen.spread), None, 1.0
+        se = 0.0 if median else pace.spread / np.sqrt(readings)
+    source = "as set" if median else "from the readings"
+    if not median and of_survivors < FEWEST_READINGS:
+        source = "from failed units alone, allowing for heavy users failing sooner"
+    said = _in_words(pace, se, part.usage_unit or NO_UNIT, source)
+    return Usage(rows, ages.spell, pace, se, life, (said, *notes), doubt)
+
+
+def _in_words(pace: Pace, se: float, unit: str, source: str) -> str:
+    low, high = (rounded(pace.median * YEAR * np.exp(side * 1.96 * se)) for side in (-1, 1))
+    return (
+        f"Units with no reading are taken to run a median of {rounded(pace.median * YEAR)} {unit} a year"
+        f"{f' ({low} to {high})' * bool(se)}, {source}, with a spread of {figure(pace.spread)}."
+    )
+
+
+def _without_the_absurd(paces: Floats, ages: Floats) -> Floats:
+    """Such as an odometer of 999,999, or of 1."""
+    if np.isnan(paces).all():
+        return paces
+    apart = np.abs(np.log(paces / np.nanmedian(paces)))
+    is_misdated = (paces > np.nanmedian(paces)) & (paces * ages < np.nanmedian(paces) * _MISDATED)
+    return np.where((apart > max(_ABSURD * 1.4826 * np.nanmedian(apart), np.log(10))) & ~is_misdated, np.nan, paces)
+
+
+def limit_that_hides(spells: Spells, gaps: Gaps, part: Part) -> float | None:
+    """The part's `warranty_usage`, unless failures beyond it are heard of too."""
+    if not part.warranty_usage or part.failures_seen == "always":
+        return None
+    read, beyond = (spells.units[spells.failed & (spells.usage > each)].sum() for each in (0, part.warranty_usage))
+    is_shown = beyond <= MOST_SLIPS * read if read >= FEWEST_ODD_FAILURES else bool(gaps.warranty)
+    return part.warranty_usage if part.failures_seen or is_shown else None
+
+
+def usage_warranty(spells: Spells, gaps: Gaps, through: int, part: Part, limit: float) -> UsageWarranty:
+    """Raises `NoEstimateError` where nothing shows the pace."""
+    found = usage_of(spells.where(spells.in_cohort), [gaps], through, part, limit)
+    return UsageWarranty(limit, part.usage_unit or NO_UNIT, found.pace, found.pace_se)

@@ -1,0 +1,55 @@
+"""Groups of units against each other."""
+
+from collections.abc import Callable
+
+import pandas as pd
+from pydantic import Field
+
+from fieldrel.analyses.life.compare import compare, curves
+from fieldrel.analyses.life.groups import PART, Grouping
+from fieldrel.analyses.life.life_tables import Subject, subjects
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.errors import UserError
+from fieldrel.tables.life import SampleOptions, per_subject
+from fieldrel.tables.options import Comparable, Level, Month
+from fieldrel.tables.table import Table, stacked
+from fieldrel.warehouse.snapshot import Snapshot
+
+
+class CompareOptions(SampleOptions):
+    by: Comparable | None = Field(None, description="Any dimension of units, or part.")
+    before_after: Month | None = Field(
+        None, description="Units shipped before this month, as YYYY-MM, against those shipped in it or later."
+    )
+    reference: str | None = Field(None, description="By default the group with most failures, or before.")
+    adjust: Comparable | None = Field(None, description="Compare only units that have the same value of this.")
+    level: Level = 0.95
+
+    @property
+    def grouping(self) -> Grouping:
+        if self.by and self.before_after is not None:
+            raise UserError("Give by or before_after, and not both.")
+        return Grouping(self.by, self.before_after, self.adjust)
+
+
+def _table(description: str, rows: Callable[[list[Subject], CompareOptions], pd.DataFrame]) -> Table:
+    within_parts = per_subject(description, CompareOptions, lambda subject, chosen: rows([subject], chosen))
+
+    def build(snapshot: Snapshot, selection: Selection, chosen: CompareOptions) -> pd.DataFrame:
+        if chosen.by != PART or not (everyone := subjects(snapshot, selection)):
+            return within_parts.build(snapshot, selection, chosen)
+        table = stacked([(None, everyone)], lambda each: rows(each, chosen))
+        return table.assign(part=table["value"])
+
+    return Table(description, CompareOptions, build, reads_life_tables=True)
+
+
+TABLES = {
+    "compare": _table(
+        "Each group's failure rate over the reference's, age for age, and its Weibull.",
+        lambda s, c: compare(s, c.grouping, c.sample, c.reference, c.level).table,
+    ),
+    "compare-curves": _table(
+        "Each group's fraction failed by age.", lambda s, c: curves(s, c.grouping, c.sample, c.level)
+    ),
+}

@@ -1,0 +1,198 @@
+"""Groups of units against each other, age for age."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import html
+
+from fieldrel.analyses.life.compare import Comparison, compare, curves, ratios
+from fieldrel.analyses.life.groups import PART, comparable, label_of
+from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
+from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.charts import theme
+from fieldrel.charts.life import curves_chart
+from fieldrel.dates import day_number, month_key, month_name, month_of
+from fieldrel.errors import UserError
+from fieldrel.tables.compare import CompareOptions
+from fieldrel.warehouse.notes import dated_notes
+from fieldrel.web.cards.later import later
+from fieldrel.web.cards.life_controls import clock_controls
+from fieldrel.web.links import Values
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import filled, grid
+
+DATES = "dates"  # as `by`, for before and after
+MOST_RIVALS = 6
+RATIOS = {"ratio": "Times the rate", "ratio_low": "At least", "ratio_high": "At most"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Asked:
+    everyone: list[Subject]
+    shown: list[Subject]  # several only where parts are compared
+    options: CompareOptions
+    query: dict[str, str]  # with the page's defaults filled in
+
+    @classmethod
+    def of(cls, view: View) -> "Asked":
+        everyone = subjects(view.snapshot, view.selection, lambda *_: (view.dated or view).subjects)
+        subject = next((each for each in everyone if each.name == view.value("show")), everyone[0])
+        usual = [*[DATES] * bool(view.value("before_after")), *[PART] * bool(view.selection.parts[1:])]
+        dimensions = sorted(comparable(subject), key=lambda name: name != "revision")
+        by = view.value("by") or next(iter([*usual, *dimensions]), DATES)
+        query = {key: view.value(key) for key in CompareOptions.model_fields} | {"by": by, "before_after": ""}
+        if by == DATES:
+            query |= {"by": "", "before_after": view.value("before_after") or next(iter(dates(view, subject)), "")}
+        query["adjust"] = "" if query["adjust"] == by else query["adjust"]
+        if by == PART and not view.selection.parts[1:]:
+            everyone = subjects(view.snapshot, dataclasses.replace(view.selection, parts=(), pool=False))
+        options = CompareOptions.from_query({key: [value] for key, value in query.items()})
+        return cls(everyone, everyone if by == PART else [subject], options, query)
+
+    def result(self) -> Comparison:
+        """A reference that is left over from another comparison is let go."""
+        options = self.options
+        usual = compare(self.shown, options.grouping, options.sample, None, options.level)
+        reference = options.reference if options.reference in usual.groups else None
+        return compare(self.shown, options.grouping, options.sample, reference, options.level)
+
+    def download(self, view: View, reference: str) -> Values:
+        parts = {"part": [part for each in self.shown for part in each.selection.parts]} if self.shown[1:] else {}
+        return {**view.about(self.shown[0], **self.query | {"reference": reference}), **parts}
+
+
+def dates(view: View, subject: Subject) -> dict[str, str]:
+    """The ship months that can begin the later group: those after a note first, then the middle one."""
+    if isinstance(subject, LifeTable):
+        return {}
+    months = cohort_grid(subject).ship_months.tolist()[1:]
+    noted = {
+        month_of(day_number(note.date) - 1) + 1: note.text[:40]
+        for note in dated_notes(view.snapshot, subject.selection.parts)
+    }
+    first = [month for month in reversed(noted) if month in months] or months[len(months) // 2 :][:1]
+    return {
+        month_key(month): month_name(month) + (f", after “{noted[month]}”" if month in noted else "")
+        for month in dict.fromkeys([*first, *reversed(months)])
+    }
+
+
+@register_page(__name__, "/compare", "Compare", order=6, needs_calendar=False)
+def content(view: View) -> Content:
+    asked = Asked.of(view)
+    try:
+        result = asked.result()
+    except UserError as error:
+        return [blocks.headline(str(error)), toolbar(view, asked, None)]
+    subject, notes = asked.shown[0], list(result.caveats)
+    verdict = result.verdict if asked.shown[1:] else f"{subject.title}: {result.verdict[0].lower()}{result.verdict[1:]}"
+    if isinstance(subject, LifeTable) or asked.shown[1:]:
+        headline = blocks.headline(verdict, result.detail, notes)
+    else:
+        headline = (view.dated or view).headline(verdict, result.detail, [*notes, *subject.caveats()])
+    return [
+        headline,
+        blocks.notice(result.warning, "warning") if result.warning else None,
+        toolbar(view, asked, result),
+        overlaid(view, asked, result),
+        by_group(view, asked, result),
+        rivals(view) if not asked.shown[1:] and set(comparable(subject)) - {asked.options.by} else None,
+    ]
+
+
+def toolbar(view: View, asked: Asked, result: Comparison | None) -> Any:
+    subject, options = asked.shown[0], asked.options
+    dimensions = {name: label_of(name).capitalize() for name in comparable(subject)}
+    kinds = dimensions | ({DATES: "Before and after"} if (months := dates(view, subject)) else {})
+    kinds |= {PART: "Parts"} if len({*view.snapshot.listed_parts, *view.snapshot.life_parts}) > 1 else {}
+    others = {name: label for name, label in dimensions.items() if name != options.by}
+    names = {each.name: each.name for each in asked.everyone}
+    return blocks.toolbar(
+        controls.choice("show", "Showing", names, subject.name) if len(names) > len(asked.shown) else None,
+        controls.choice("by", "Compare", kinds, options.by or DATES, as_list=True) if kinds else None,
+        controls.choice("before_after", "Shipped since", months, asked.query["before_after"], as_list=True)
+        if months and not options.by
+        else None,
+        controls.choice(
+            "reference", "Against", {each: each for each in sorted(result.groups)}, result.groups[0], as_list=True
+        )
+        if result
+        else None,
+        controls.choice("adjust", "Adjust for", {"": "Nothing"} | others, options.adjust or "", as_list=True)
+        if others
+        else None,
+        *([] if isinstance(subject, LifeTable) else clock_controls(view.dated or view, options)),
+    )
+
+
+@blocks.card("Fraction failed by age")
+def overlaid(view: View, asked: Asked, result: Comparison) -> list[Any]:
+    options = asked.options
+    table = curves(asked.shown, options.grouping, options.sample, options.level)
+    lines = {value: table[table["value"] == value] for value in result.groups}
+    notes = [f"The chart has {len(theme.SERIES)} of the {len(lines)} groups."] * (len(lines) > len(theme.SERIES))
+    notes += [f"These curves are not adjusted for {label_of(options.adjust)}."] if options.adjust else []
+    return [
+        blocks.chart("compare", curves_chart(lines, result.scale, shape="hv")),
+        *map(blocks.note, notes),
+        blocks.footer(
+            "What each group has shown, with no assumed distribution (Kaplan-Meier). A lower curve is better, and a "
+            "younger group has a shorter one. Bands can overlap though the ratio is clear.",
+            "compare-curves",
+            asked.download(view, result.groups[0]),
+        ),
+    ]
+
+
+@blocks.card("By group")
+def by_group(view: View, asked: Asked, result: Comparison) -> list[Any]:
+    table, unit = result.table.copy(), result.scale.unit
+    ages = ["scale", "b1", "b10", "b10_low", "b10_high"]
+    table[ages] /= result.month
+    names = RATIOS | {"value": "Group", "scale": f"Scale, {unit}", "b1": f"B1, {unit}", "b10": f"B10, {unit}"}
+    names |= {"b10_low": "B10 at least", "b10_high": "B10 at most", "b10_extrapolated": "Extrapolated"}
+    columns = ["value", "units", "failures", *RATIOS, "p_value", "shape", *ages, "b10_extrapolated"]
+    return [
+        grid(table, filled(table, columns), overrides={key: {"headerName": name} for key, name in names.items()}),
+        blocks.footer(
+            "The ratio sets each failure against the units of the same age (Cox's model), so a younger group is not "
+            "flattered. Shape, scale and B-lives are from each group's own Weibull: B10 is the age by which 10% fail.",
+            "compare",
+            asked.download(view, result.groups[0]),
+        ),
+    ]
+
+
+@later
+@blocks.card("Could something else explain it?")
+def rivals(view: View) -> list[Any]:
+    asked = Asked.of(view)
+    options, (reference, named, *_), rows = asked.options, asked.result().groups, []
+    for name in [None, *[each for each in comparable(asked.shown[0]) if each != options.by][:MOST_RIVALS]]:
+        try:
+            grouping = dataclasses.replace(options.grouping, adjust=name)
+            found = ratios(asked.shown, grouping, options.sample, reference, options.level).found
+        except UserError:  # it has too many values
+            continue
+        own = found.groups.index(named)
+        rows.append((name or "", label_of(name or "nothing"), found.ratio[own], found.low[own], found.high[own]))
+    table = pd.DataFrame(rows, columns=["key", "adjusted_for", *RATIOS])
+    first, is_clear = table.iloc[0], (table["ratio_low"] > 1) | (table["ratio_high"] < 1)
+    # A wider band alone is no explanation: the ratio itself must have come at least halfway to 1.
+    shrinks = np.log(table["ratio"].clip(1e-9, 1e9)) / np.log(np.clip(first["ratio"], 1e-9, 1e9) + 1e-12) < 0.5
+    explains, inseparable = (table.loc[is_clear[0] & each, "adjusted_for"] for each in (shrinks, table["ratio"].isna()))
+    said = [f"Allowing for {name} takes away most of the difference." for name in explains]
+    said += [f"The records cannot tell it from {name}, since the two go together." for name in inseparable]
+    return [
+        html.P(" ".join(said) or "Nothing else on record explains a difference."),
+        grid(
+            table.replace(np.inf, np.nan),
+            ["adjusted_for", *RATIOS],
+            links={"adjusted_for": lambda row: view.here(adjust=row["key"] or None)},
+            overrides={key: {"headerName": name} for key, name in RATIOS.items()},
+        ),
+        blocks.footer(f"{named} against {reference}, among only the units that are alike in one more thing."),
+    ]

@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from fieldrel.errors import UserError
+from tests.support.fleets_by_life import THROUGH, as_units
+from tests.support.lives import three_revisions
+from tests.support.pages import Site
+
+
+def load(company, rows):
+    company.load(rows.to_csv(index=False), through=THROUGH)
+
+
+def ratios(company, **query):
+    return dict(company.table("compare", "value", "ratio", **query))
+
+
+def revised(size=40_000, factor=0.4, seed=0):
+    """Revision C took over a year ago. All wear out, so the young C would look better even if it were not."""
+    random = np.random.default_rng(seed)
+    months = random.uniform(0, 36, size)
+    life = 80 * (random.exponential(size=size) / np.where(months < 12, factor, 1)) ** (1 / 1.5)
+    return as_units(months, life, revision=np.where(months < 12, "C", "B"))
+
+
+def test_a_life_table_gives_the_ratios_of_lifelines_and_clears_a_revision_of_its_plant(lite):
+    lite.load(three_revisions().astype({"failed": int}).to_csv(index=False))
+    assert ratios(lite, by="revision", reference="A") == pytest.approx({"A": 1, "B": 1.68899, "C": 0.62627}, rel=1e-4)
+    assert ratios(lite, by="revision", reference="A", adjust="plant")["C"] == pytest.approx(0.43049, rel=1e-4)
+
+
+@pytest.mark.parametrize("clock", ["operating", "ship"])
+@pytest.mark.parametrize("factor", [0.4, 1])
+def test_a_young_revision_is_judged_age_for_age(lite, clock, factor):
+    load(lite, revised(factor=factor))
+    for query in ({"by": "revision"}, {"before_after": "2025-01"}):
+        (row,) = [each for each in lite.table("compare", clock=clock, **query) if not each["reference"]]
+        assert row["value"] in ("C", "after")
+        assert row["ratio_low"] < factor < row["ratio_high"] < 1.5 * row["ratio_low"]
+        assert row["shape"] == pytest.approx(1.5, rel=0.15)
+
+
+def test_late_reports_do_not_flatter_the_later_units(lite):
+    rows = revised(factor=1)
+    reported = rows.fail_date + pd.to_timedelta(np.random.default_rng(1).gamma(2, 30, len(rows)).round(), "D")
+    is_in = reported <= THROUGH
+    load(lite, rows.assign(fail_date=rows.fail_date.where(is_in), reported_date=reported.where(is_in)))
+    assert ratios(lite, before_after="2025-01")["after"] == pytest.approx(1, abs=0.15)
+
+
+def test_parts_as_counts(lite):
+    months = pd.period_range("2024-01", "2024-12", freq="M")
+    rows = [f"{part},2023-12,100000,{month},{returns}" for part, returns in (("A", 90), ("B", 30)) for month in months]
+    lite.load("\n".join(["part_number,ship_month,shipped,return_month,returns", *rows]))
+    assert ratios(lite, by="part") == pytest.approx({"A": 1, "B": 1 / 3}, rel=0.01)
+
+
+def test_the_page_says_which_is_better_or_how_long_to_wait(lite):
+    load(lite, pd.concat([revised(), revised(1_000, 0.6, seed=2).assign(part_number="Small")]))
+    with Site(lite) as site:
+        assert site.page("/compare", part="P").headline.startswith("P: revision C fails at 0.4")
+        small = site.page("/compare", part="Small")
+        assert "no clear difference" in small.headline
+        assert "more months to show" in small.text
+
+
+def test_a_plant_is_not_blamed_for_its_revision(lite):
+    random = np.random.default_rng(3)
+    is_south = random.random(20_000) < 0.5
+    is_bad = random.random(20_000) < np.where(is_south, 0.8, 0.2)
+    labels = {"plant": np.where(is_south, "South", "North"), "firmware": np.where(is_bad, "v2", "v1")}
+    load(lite, as_units(random.uniform(0, 36, 20_000), random.exponential(np.where(is_bad, 100, 400)), **labels))
+    assert ratios(lite, by="plant", reference="North")["South"] == pytest.approx(3.4 / 1.6, rel=0.15)
+    assert ratios(lite, by="plant", reference="North", adjust="firmware")["South"] == pytest.approx(1, abs=0.12)
+    with Site(lite) as site:
+        assert "Allowing for firmware takes away most" in site.page("/compare", by="plant").text
+
+
+def test_rates_that_cross_are_said_to(lite):
+    random = np.random.default_rng(4)
+    life = np.append(300 * random.weibull(0.6, 3000), 50 * random.weibull(3, 3000))
+    load(lite, as_units(np.full(6000, 36), life, revision=np.repeat(["A", "B"], 3000)))
+    with Site(lite) as site:
+        assert "so one ratio misleads" in site.page("/compare").text
+
+
+@pytest.mark.parametrize(
+    ("query", "message"),
+    [
+        ({}, "Say what to compare"),
+        ({"by": "reason"}, "known only of failed units"),
+        ({"by": "plant"}, "It can be compared by: revision"),
+        ({"by": "revision", "reference": "Z"}, "There are: B and C"),
+        ({"before_after": "2031-01"}, "needs two groups"),
+    ],
+)
+def test_what_cannot_be_compared(lite, query, message):
+    load(lite, revised(500))
+    with pytest.raises(UserError, match=message):
+        lite.table("compare", **query)

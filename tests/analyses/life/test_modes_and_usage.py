@@ -1,0 +1,147 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from fieldrel.errors import UserError
+from tests.support.fleets_by_life import THROUGH, as_units, claims, two_modes
+from tests.support.lives import driven
+from tests.support.outside import shared_data
+from tests.support.pages import Site
+
+WARRANTY = "part_number,warranty_months,warranty_usage,usage_unit,failures_seen,usage_per_year\nCar,36,36000,miles,"
+
+
+def load(company, rows, *more):
+    company.load(rows.to_csv(index=False), *more, through=THROUGH)
+
+
+def test_device_g_by_mode(lite):
+    lite.load(shared_data("real/life_tables/device_g.csv"))
+    assert lite.table("modes", "reason", "failures", "shape", "scale") == [
+        ("Surge", 15, pytest.approx(0.670993, rel=1e-5), pytest.approx(449.469, rel=1e-5)),
+        ("Wearout", 7, pytest.approx(4.33728, rel=1e-5), pytest.approx(340.384, rel=1e-5)),
+    ]
+    assert lite.column("modes", "without_it", age=300)[0] == pytest.approx(
+        1 - np.exp(-((300 / 340.384) ** 4.33728)), 1e-4
+    )
+
+
+def test_the_bearing_cages_likelihood_bounds(lite):
+    lite.load(shared_data("real/life_tables/bearing_cage.csv"))
+    lives = lite.table(
+        "b-lives", "life", "age_months", "age_low", "age_high", distribution="weibull", bounds="likelihood"
+    )
+    assert lives[4] == ("B10", *(pytest.approx(each, rel=1e-3) for each in (3903.13, 2094.28, 22144.4)))
+
+
+def test_the_bus_engines_in_miles(lite):
+    lite.load(shared_data("real/bus_engines/units.csv"))
+    fits = {row["distribution"]: row for row in lite.table("fits", clock="usage", pool="true")}
+    assert (fits["weibull"]["shape"], fits["weibull"]["scale"]) == pytest.approx((3.93534, 265_678), rel=1e-5)
+
+
+def test_early_failures_do_not_hide_a_later_wear_out(lite):
+    load(lite, two_modes(np.random.default_rng(1), 30_000))
+    (row,) = lite.table("projection", age=60)
+    assert row["distribution"] == "modes"
+    assert row["fraction_low"] < 0.45 < row["fraction_high"]
+    assert row["fraction"] == pytest.approx(0.45, rel=0.2)
+    assert dict(lite.table("modes", "reason", "without_it", age=60))["Bearing"] == pytest.approx(0.02, rel=0.15)
+    with Site(lite) as site:
+        text = site.page("/projections").text
+        assert "Without “Bearing”" in text
+        assert "They agree." in text
+        assert "does not fit" not in text
+        assert "This model does not fit" in site.page("/projections", distribution="weibull").text
+
+
+def test_reasons_of_one_shape_leave_one_curve(lite):
+    random = np.random.default_rng(2)
+    rows = as_units(random.uniform(0, 36, 5000), 60 * random.weibull(2, 5000), reason=random.choice(["a", "b"], 5000))
+    load(lite, rows)
+    assert lite.column("projection", "distribution", age=60) != ["modes"]
+
+
+def test_few_failures_leave_room_for_wear_out(lite):
+    lite.load(shared_data("reported/few-failures-bounds/chart.csv"))
+    (row,) = lite.table("projection", age=24)
+    assert row["distribution"] == "exponential"
+    assert row["fraction_low"] < 0.056 < row["fraction_high"]
+
+
+def test_most_of_a_population_is_no_weak_group(lite):
+    random = np.random.default_rng(3)
+    load(lite, as_units(np.full(3000, 48), np.where(random.random(3000) < 0.79, 25 * random.weibull(5, 3000), np.inf)))
+    with Site(lite) as site:
+        text = site.page("/projections").text
+    assert "units are wearing out" in text
+    assert "A weak" not in text
+
+
+def test_a_fixed_design_is_not_taken_for_ageing(lite):
+    random = np.random.default_rng(4)
+    months = random.uniform(0, 36, 20_000)
+    load(lite, as_units(months, random.exponential(np.where(months > 18, 40, 160))))
+    with Site(lite) as site:
+        assert "Allowing for lots and months, age makes no clear difference" in site.page("/projections").text
+
+
+@pytest.mark.parametrize("pace", ["", "12000"])
+def test_a_weibull_in_miles_from_claims_alone(lite, pace):
+    load(lite, claims(1), f"{WARRANTY}in_warranty,{pace}")
+    (fit,) = [row for row in lite.table("fits", clock="usage") if row["distribution"] == "weibull"]
+    assert (fit["shape"], fit["scale"]) == pytest.approx((2, 150_000), rel=0.1)
+    assert fit["scale_low"] < 150_000 < fit["scale_high"]
+    assert fit["age_unit"] == "miles"
+    with Site(lite) as site:
+        page = site.page("/projections", clock="usage")
+    assert "by 36,000 miles" in page.headline
+    assert ("from failed units alone" in page.text) == (not pace)
+
+
+def test_a_warranty_of_miles_in_rates_and_forecasts(lite):
+    law = {"shape": 1.0, "scale": 600_000}
+    load(lite, claims(2, **law), f"{WARRANTY},")
+    rows = driven(2, **law)
+    # Each unit's own pace, which the records do not have, says when its warranty ended.
+    watched = np.minimum(rows.age, 36_000 / rows.pace)
+    assert sum(lite.column("rates", "hours")) == pytest.approx(watched.sum() * 730.5, rel=0.03)
+    left = np.clip(np.minimum(36, 36_000 / rows.pace) - rows.months, 0, 12) * ~rows.failed
+    to_come = (left * rows.pace).sum() / 600_000
+    assert sum(lite.column("forecast", "expected")) == pytest.approx(to_come, rel=0.12)
+
+
+def test_survivors_readings_give_the_pace_and_an_absurd_one_is_passed_over(lite):
+    rows, units = driven(3, size=8_000, limit=np.inf), claims(3, size=8_000, limit=np.inf)
+    is_read = units.fail_date.isna() & (units.index % 10 == 0)
+    units["miles"] = units.miles.mask(is_read, (rows.pace * rows.months).round()).mask(units.index == 0, 99_999_999)
+    load(lite, units, "part_number,warranty_months,failures_seen,usage_unit\nCar,36,in_warranty,miles")
+    (fit,) = [row for row in lite.table("fits", clock="usage") if row["distribution"] == "weibull"]
+    shape, _, scale = stats.weibull_min.fit(
+        stats.CensoredData.right_censored(rows.pace * rows.age, ~rows.failed), floc=0
+    )
+    b5 = (-np.log(0.95)) ** (1 / np.array([fit["shape"], shape])) * [fit["scale"], scale]
+    assert b5[0] == pytest.approx(b5[1], rel=0.03)  # within the miles that were run, as with every unit's reading
+    with Site(lite) as site:
+        assert "1 reading far from the pace" in site.page("/projections", clock="usage").text
+
+
+def test_the_odometer_at_the_install_is_taken_off(lite):
+    events = [
+        (1, "install", "01", 50_000),
+        (1, "fail", "03", 53_000),
+        (2, "install", "01", 0),
+        (2, "fail", "06", 9_000),
+    ]
+    rows = [(f"S{unit}", "P", action, f"2025-{month}-15", miles) for unit, action, month, miles in events]
+    load(lite, pd.DataFrame(rows, columns=["serial_number", "part_number", "action", "date", "odometer"]))
+    assert lite.table("fits", "distribution", "scale", clock="usage")[0] == ("exponential", pytest.approx(6_000))
+
+
+def test_no_readings_and_no_pace_say_so(lite):
+    load(lite, claims(4, size=2_000).drop(columns="miles"), f"{WARRANTY}in_warranty,")
+    with pytest.raises(UserError, match="set the median usage a year"):
+        lite.table("fits", clock="usage")
+    with Site(lite) as site:
+        assert "limit of usage is not allowed for" in site.page("/trends").text
