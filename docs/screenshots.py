@@ -19,6 +19,7 @@ PICTURES = {
     "problem": ("/problem?part=Controller+C", 1110),
     "cohorts": ("/cohorts?part=Product+A", 1490),
     "alerts": ("/alerts", 1500),
+    "compare": ("/compare?part=Controller+C&by=plant", 1250),
     "spares": ("/spares?part=Product+A", 1250),
 }
 

@@ -23,6 +23,7 @@ from fieldrel.web.links import Values
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import filled, grid
+from fieldrel.wording import listed
 
 DATES = "dates"  # as `by`, for before and after
 MOST_RIVALS = 6
@@ -153,10 +154,12 @@ def by_group(view: View, asked: Asked, result: Comparison) -> list[Any]:
     ages = ["scale", "b1", "b10", "b10_low", "b10_high"]
     table[ages] /= result.month
     names = RATIOS | {"value": "Group", "scale": f"Scale, {unit}", "b1": f"B1, {unit}", "b10": f"B10, {unit}"}
-    names |= {"b10_low": "B10 at least", "b10_high": "B10 at most", "b10_extrapolated": "Extrapolated"}
-    columns = ["value", "units", "failures", *RATIOS, "p_value", "shape", *ages, "b10_extrapolated"]
+    names |= {"b10_low": "B10 at least", "b10_high": "B10 at most"}
+    columns = ["value", "units", "failures", *RATIOS, "p_value", "shape", *ages]
+    beyond = listed(table.loc[table["b10_extrapolated"], "value"], most=5)
     return [
         grid(table, filled(table, columns), overrides={key: {"headerName": name} for key, name in names.items()}),
+        blocks.note(f"For {beyond}, B10 lies beyond the ages seen: it is an extrapolation.") if beyond else None,
         blocks.footer(
             "The ratio sets each failure against the units of the same age (Cox's model), so a younger group is not "
             "flattered. Shape, scale and B-lives are from each group's own Weibull: B10 is the age by which 10% fail.",

@@ -94,7 +94,7 @@ def mean_cumulative(view: View, fleet: Fleet, table: pd.DataFrame, models: dict[
     if not len(table):
         raise NotFoundError("No system has had a replacement.")
     ages, sockets = np.linspace(0, table["age_days"].max(), 100), fleet.systems["sockets"].mean()
-    curves = {
+    fitted = {
         curves.METHODS[method]: (ages, renewal_mcf(ages, *fit.values, sockets=sockets))
         for method, fit in models.items()
     }
@@ -105,7 +105,7 @@ def mean_cumulative(view: View, fleet: Fleet, table: pd.DataFrame, models: dict[
             )
         ),
         blocks.chart(
-            "mcf", charts.group_lines(table, "age_days", "mcf", "Replacements per system", shape="hv", others=curves)
+            "mcf", charts.group_lines(table, "age_days", "mcf", "Replacements per system", shape="hv", others=fitted)
         ),
         blocks.footer(
             "The replacements that a system has had by each age, on average. A curve that flattens has used "

@@ -81,18 +81,18 @@ def _tables(client, token, examples):
             yield name, {"columns": columns, "options": list(table["options"])}
 
 
-def _described(public):
+def _described(public, within=None):
     """A result goes by the function that returns it, since the name of its class is not public."""
     if inspect.isclass(public):
         return {"bases": [base.__name__ for base in public.__mro__[1:] if base.__module__ == "builtins"]}
     described, result = {"signature": parameters_of(public)}, typing.get_type_hints(public).get("return")
-    if inspect.isclass(result) and result.__module__.startswith("fieldrel."):
+    if inspect.isclass(result) and result is not within and result.__module__.startswith("fieldrel."):
         fields = [each.name for each in dataclasses.fields(result)] if dataclasses.is_dataclass(result) else []
         names = sorted(name for name in {*fields, *dir(result)} - {*dir(tuple)} if not name.startswith("_"))
         methods = [name for name in names if inspect.isfunction(getattr(result, name, None))]
         described["attributes"] = [name for name in names if name not in methods]
         if methods:
-            described["methods"] = {name: _described(getattr(result, name)) for name in methods}
+            described["methods"] = {name: _described(getattr(result, name), result) for name in methods}
         if issubclass(result, tuple):
             described["unpacks_as"] = list(result._fields)
     return described

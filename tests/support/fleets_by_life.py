@@ -30,3 +30,11 @@ def claims(seed, part="Car", **law):
     rows = driven(seed, **law)
     units = as_units(rows.months, rows.age.where(rows.failed, np.inf), part)
     return units.assign(miles=rows.miles.round().clip(lower=1).where(units.fail_date.notna()))
+
+
+def revised(size=40_000, factor=0.4, seed=0):
+    """Revision C took over a year ago. All wear out, so the young C would look better even if it were not."""
+    random = np.random.default_rng(seed)
+    months = random.uniform(0, 36, size)
+    life = 80 * (random.exponential(size=size) / np.where(months < 12, factor, 1)) ** (1 / 1.5)
+    return as_units(months, life, revision=np.where(months < 12, "C", "B"))

@@ -243,7 +243,7 @@ def _crossing(result: Ratios, level: float) -> str | None:
     lower, higher = sorted((young, old), key=lambda each: each.ratio[0])
     if not (lower.high[0] < higher.low[0] and higher.ratio[0] > WORTH_KNOWING * lower.ratio[0]):
         return None
-    what = "The failure rates cross" if lower.ratio[0] < 1 < higher.ratio[0] else "The ratio changes with age"
+    what = "The failure rates cross" if lower.high[0] < 1 < higher.low[0] else "The ratio changes with age"
     before, after = (
         figure(each.ratio[0]) if np.isfinite(each.ratio[0]) else f"over {figure(each.low[0])}" for each in (young, old)
     )

@@ -14,6 +14,7 @@ from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.stats.competing import CompetingModes
+from fieldrel.stats.families import FAMILIES
 from fieldrel.stats.life_fit import BoundsMethod, LifeFit
 from fieldrel.wording import listed
 
@@ -89,7 +90,10 @@ def modes(
     found = []
     for name, records in by_mode.items():
         is_rare = records.data.failures < FEWEST_FOR_A_MODE and not named
-        result = fit_all(records, ("exponential", "weibull") if is_rare else names_with(named))
+        result = fit_all(records, ("exponential", "weibull") if is_rare else tuple(FAMILIES))
+        # Mixtures are slow to fit, and a constant rate leaves them nothing to explain.
+        if not is_rare and (named or result.best is not result.fitted.get("exponential")):
+            result = fit_all(records, names_with(named))
         if named in result.fitted:
             found.append(Mode(name, result, Bounded.alone(result.fitted[str(named)], bounds)))
         elif usual := _usual(result, "exponential" if is_rare else "weibull"):

@@ -8,6 +8,7 @@ import pandas as pd
 from fieldrel.analyses.life.curves import Bounded
 from fieldrel.analyses.life.fits import parameters, points_for
 from fieldrel.analyses.life.life_tables import Subject
+from fieldrel.analyses.life.modes import modes
 from fieldrel.analyses.life.projection import Choice, chosen_model, project
 from fieldrel.analyses.life.records import LifeRecords, life_records
 from fieldrel.errors import NotFoundError
@@ -38,7 +39,11 @@ def paper(subject: Subject, choice: Choice) -> Paper:
     low, high = curve.cdf_bounds(ages, choice.level)
     suspensions = _suspensions(records)
     facts = [model.name + {"likelihood": ", maximum likelihood", "rank": ", rank regression"}[choice.method]]
-    facts += _parameters(curve, records, choice) if isinstance(curve, Bounded) else []
+    if isinstance(curve, Bounded):
+        facts += _parameters(curve, records, choice)
+    else:
+        for mode in modes(subject, choice.sample, None, choice.bounds):
+            facts.append(f"{mode.name[:24]}: {', '.join(_parameters(mode.curve, records, choice)[:2])}")
     facts.append(f"{counted(records.data.failures, 'failure')}, {counted(suspensions['units'].sum(), 'suspension')}")
     if choice.method == "likelihood":
         kind = f"{curve.methods[0]} bounds" if isinstance(curve, Bounded) else "bounds"

@@ -37,11 +37,11 @@ def shape_in_words(population: Population, choice: Choice) -> str:
     ]
     if not pooled or result.name == "Weibayes":
         return result.caveats[0]
-    mixes = f"The curve mixes {listed(pooled, most=2)} with the rest"
+    mixes = f"The curve averages {listed(pooled, most=2)} with the rest"
     with contextlib.suppress(NotFoundError):
         if "age" not in effects(population).moving:
             return f"{mixes}. Allowing for lots and months, age makes no clear difference."
-    return f"{result.caveats[0]} {mixes}, so it is true of neither by itself."
+    return f"{result.caveats[0]} {mixes}."
 
 
 def beside_the_forecast(population: Population) -> str:
@@ -64,8 +64,10 @@ def beside_the_forecast(population: Population) -> str:
         f"If today's units all stay in service, the life curve gives {figure(by_curve)} failures in the next year, "
         f"and the forecast {figure(expected)} ({low:,} to {high:,})."
     )
-    if min(low, expected / _MATTERS) <= by_curve <= max(high, expected * _MATTERS):
+    if expected / _MATTERS <= by_curve <= expected * _MATTERS:
         return f"{said} They agree."
+    if low <= by_curve <= high:
+        return f"{said} The forecast's bounds allow for the curve's figure."
     return (
         f"{said} They differ because the curve is one smooth shape for all lots and months, while the forecast follows "
         "each age, lot and month as it has been. Order from the forecast."

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from fieldrel.errors import UserError
-from tests.support.fleets_by_life import THROUGH, as_units
+from tests.support.fleets_by_life import THROUGH, as_units, revised
 from tests.support.lives import three_revisions
 from tests.support.pages import Site
 
@@ -14,14 +14,6 @@ def load(company, rows):
 
 def ratios(company, **query):
     return dict(company.table("compare", "value", "ratio", **query))
-
-
-def revised(size=40_000, factor=0.4, seed=0):
-    """Revision C took over a year ago. All wear out, so the young C would look better even if it were not."""
-    random = np.random.default_rng(seed)
-    months = random.uniform(0, 36, size)
-    life = 80 * (random.exponential(size=size) / np.where(months < 12, factor, 1)) ** (1 / 1.5)
-    return as_units(months, life, revision=np.where(months < 12, "C", "B"))
 
 
 def test_a_life_table_gives_the_ratios_of_lifelines_and_clears_a_revision_of_its_plant(lite):

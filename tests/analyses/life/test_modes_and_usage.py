@@ -51,7 +51,8 @@ def test_early_failures_do_not_hide_a_later_wear_out(lite):
     with Site(lite) as site:
         text = site.page("/projections").text
         assert "Without “Bearing”" in text
-        assert "They agree." in text
+        assert "the life curve gives" in text
+        assert "They differ" not in text
         assert "does not fit" not in text
         assert "This model does not fit" in site.page("/projections", distribution="weibull").text
 

@@ -23,7 +23,7 @@ NO_PACE = "So the warranty’s limit of usage is not allowed for, and the rates 
 USUAL_SPREAD = 0.5  # where only the median is given, and there are no readings
 FEWEST_READINGS = 5
 _MISDATED = 90  # days: a young unit's reading can be right where its age is wrong by so much
-_ABSURD = 6.0  # robust standard deviations from the median pace, and a factor of ten as well
+_ABSURD = 6.0  # robust standard deviations from the median pace, and a factor of 30 as well
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _without_the_absurd(paces: Floats, ages: Floats) -> Floats:
         return paces
     apart = np.abs(np.log(paces / np.nanmedian(paces)))
     is_misdated = (paces > np.nanmedian(paces)) & (paces * ages < np.nanmedian(paces) * _MISDATED)
-    return np.where((apart > max(_ABSURD * 1.4826 * np.nanmedian(apart), np.log(10))) & ~is_misdated, np.nan, paces)
+    return np.where((apart > max(_ABSURD * 1.4826 * np.nanmedian(apart), np.log(30))) & ~is_misdated, np.nan, paces)
 
 
 def limit_that_hides(spells: Spells, gaps: Gaps, part: Part) -> float | None:
