@@ -17,6 +17,7 @@ from fieldrel.dates import month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.records import FailedUnitsOptions
 from fieldrel.tables.trends import RatesOptions, RemovedOptions
+from fieldrel.web.cards.later import later
 from fieldrel.web.cards.measures import more_measures
 from fieldrel.web.cards.part_editor import goal_hint
 from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
@@ -51,7 +52,7 @@ def content(view: View) -> Content:
         )
     elif len(series) > len(theme.SERIES):
         caveats.append(f"The charts show the first {len(theme.SERIES)} of {len(series)} lines. The downloads have all.")
-    series = dict(list(series.items())[: len(theme.SERIES)])
+    series = charted_series(series)
     if options.by and options.by != "reason" and view.subject.describes_failures(options.by):
         caveats.append(
             f"The {options.by.replace('_', ' ')} is known only of failed units, so each line is its share of the whole "
@@ -78,10 +79,19 @@ def content(view: View) -> Content:
         html.Div(month_units(view), id="units") if view.value("month") else None,
         chosen_unit(view, view.subject),
         blocks.row(mtbpr(view, series, options), occurrence(view, series)),
-        removed(view),
-        monthly_table(view, series, options),
+        in_depth(view, now=bool(view.value("vintage"))),
         more_measures(view),
     ]
+
+
+@later
+def in_depth(view: View) -> list[Any]:
+    options = RatesOptions.from_query(view.query)
+    return [removed(view), monthly_table(view, charted_series(all_series(view, options)), options)]
+
+
+def charted_series(series: Series) -> Series:
+    return dict(list(series.items())[: len(theme.SERIES)])
 
 
 def all_series(view: View, options: RatesOptions) -> Series:
