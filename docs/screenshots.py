@@ -20,6 +20,7 @@ PICTURES = {
     "cohorts": ("/cohorts?part=Product+A", 1490),
     "alerts": ("/alerts", 1500),
     "compare": ("/compare?part=Controller+C&by=plant", 1250),
+    "projections": ("/projections?part=Product+A", 2250),
     "spares": ("/spares?part=Product+A", 1250),
 }
 
