@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.life.compare import Comparison, compare, curves, ratios
+from fieldrel.analyses.life.compare import Comparison, compare, curves
 from fieldrel.analyses.life.groups import PART, comparable, label_of
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
+from fieldrel.analyses.life.ratios import ratios
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.charts import theme
 from fieldrel.charts.life import curves_chart
@@ -156,10 +157,10 @@ def by_group(view: View, asked: Asked, result: Comparison) -> list[Any]:
     names = RATIOS | {"value": "Group", "scale": f"Scale, {unit}", "b1": f"B1, {unit}", "b10": f"B10, {unit}"}
     names |= {"b10_low": "B10 at least", "b10_high": "B10 at most"}
     columns = ["value", "units", "failures", *RATIOS, "p_value", "shape", *ages]
-    beyond = listed(table.loc[table["b10_extrapolated"], "value"], most=5)
+    beyond = listed((f"“{each}”" for each in table.loc[table["b10_extrapolated"], "value"]), most=5)
     return [
         grid(table, filled(table, columns), overrides={key: {"headerName": name} for key, name in names.items()}),
-        blocks.note(f"For {beyond}, B10 lies beyond the ages seen: it is an extrapolation.") if beyond else None,
+        blocks.note(f"B10 is an extrapolation for {beyond}.") if beyond else None,
         blocks.footer(
             "The ratio sets each failure against the units of the same age (Cox's model), so a younger group is not "
             "flattered. Shape, scale and B-lives are from each group's own Weibull: B10 is the age by which 10% fail.",

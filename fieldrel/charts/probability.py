@@ -62,7 +62,7 @@ def full_plot(paper: Paper, scale: AgeScale) -> Figure:
     ages, heights = theme.numbers(line["age"]), height(points["fraction"])
     top = min(max(heights.max(), height(line["fraction"]).max()) + 0.3, height([0.999])[0])
     bottom = heights.min() - 0.14 * (top - heights.min()) - 0.2
-    gone = gone.assign(shown=gone["age"].clip(lower=line["age"].min()))
+    gone = gone[gone["units"] >= 0.5].assign(shown=gone["age"].clip(lower=line["age"].min()))
     on_line = [
         f"By {_age(age, scale)}: {percent(each)}" + f" ({percent(low)} to {percent(high)})" * bool(np.isfinite(low))
         for age, each, low, high in line.to_numpy()

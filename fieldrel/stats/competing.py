@@ -55,19 +55,23 @@ class CompetingModes:
 
     def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds:
         """The ages at which `cdf_bounds` reach `q`."""
-        middle = np.ravel(self.quantile(q))
-        exists = (middle > 0) & np.isfinite(middle)
-        ages = np.geomspace(middle[exists].min(initial=1) / 1e4, middle[exists].max(initial=1) * 1e4, _AGES_FOR_BOUNDS)
-        ages = np.union1d(ages, np.outer(middle[exists], np.geomspace(0.5, 2, 41)))
+        return ages_at_bounds(self, q, level)
 
-        def reached(fractions: Floats) -> Any:
-            rising = np.log(np.maximum.accumulate(fractions) + 1e-300)
-            found = np.exp(np.interp(np.log(np.ravel(q) + 1e-300), rising, np.log(ages), -np.inf, np.inf))
-            return np.where(exists, found, np.nan).reshape(np.shape(q))[()]
 
-        low, high = self.cdf_bounds(ages, level)
-        # Far from the data, the upper bound of a model can turn upwards towards age zero.
-        return Bounds(reached(np.minimum.accumulate(high[::-1])[::-1]), reached(low))
+def ages_at_bounds(curve: Curve, q: ArrayLike, level: float) -> Bounds:
+    middle = np.ravel(curve.quantile(q))
+    exists = (middle > 0) & np.isfinite(middle)
+    ages = np.geomspace(middle[exists].min(initial=1) / 1e4, middle[exists].max(initial=1) * 1e4, _AGES_FOR_BOUNDS)
+    ages = np.union1d(ages, np.outer(middle[exists], np.geomspace(0.5, 2, 41)))
+
+    def reached(fractions: Floats) -> Any:
+        rising = np.log(np.maximum.accumulate(fractions) + 1e-300)
+        found = np.exp(np.interp(np.log(np.ravel(q) + 1e-300), rising, np.log(ages), -np.inf, np.inf))
+        return np.where(exists, found, np.nan).reshape(np.shape(q))[()]
+
+    low, high = curve.cdf_bounds(ages, level)
+    # Far from the data, the upper bound of a model can turn upwards towards age zero.
+    return Bounds(reached(np.minimum.accumulate(high[::-1])[::-1]), reached(low))
 
 
 def _cumulative_hazard(fraction: ArrayLike) -> Floats:

@@ -73,8 +73,8 @@ def age_bands(youngest: Floats, oldest: float) -> Floats:
     return np.array(edges)
 
 
-def fit_effects(cells: Cells, edges: Floats, until: int | None = None) -> Effects:
-    """With `until`, the lots and months go on to that month."""
+def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Floats | None = None) -> Effects:
+    """With `until`, the lots and months go on to that month. `hint` is a log rate by band that age may follow."""
     seen, last = np.unique(cells.lot), int(cells.month.max())
     first = max(int(cells.month.min()), last - MOST_LEVELS)
     end = max(last, until or last) + 1
@@ -88,7 +88,7 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None) -> Effect
     failures, exposure = (np.bincount(cell, each).astype(float) for each in (cells.failures, cells.exposure))
 
     terms = (
-        _of_age(edges, np.bincount(levels[0], failures, sizes[0]).astype(float)),
+        _of_age(edges, np.bincount(levels[0], failures, sizes[0]).astype(float), hint),
         _of_lots(len(lots)),
         _of_months(len(months)),
         _of_season(len(np.unique(cells.month)) >= MONTHS_FOR_A_SEASON),
@@ -115,13 +115,14 @@ def _with_unfinished_shock(blips: Floats, past: int) -> Floats:
     return blips + np.outer(excess, np.arange(blips.shape[1]) >= past)
 
 
-def _of_age(edges: Floats, failures: Floats) -> dict[str, Term]:
-    """A Weibull, which is a line in log age, and steps away from it. Only the line is carried on to unseen ages."""
+def _of_age(edges: Floats, failures: Floats, hint: Floats | None) -> dict[str, Term]:
+    """A Weibull, which is a line in log age, and steps away from it. The steps are not carried on to unseen ages."""
     log_age = np.log((edges[:-1] + edges[1:]) / 2)
     log_age -= np.average(log_age, weights=failures)
     # The steps lead outward from the middle, where the rate is known best.
     steps = np.tri(len(log_age))[:, 1:] - (log_age[1:] <= 0)
-    return {
+    hinted = {} if hint is None else {"hint": Term((hint - np.average(hint, weights=failures))[:, None], 1.0)}
+    return hinted | {
         "slope": Term(log_age[:, None], 0.5),
         "steps": Term(steps * np.sqrt(np.diff(log_age)), 0.25, jumpy=True, lasting=True),
     }

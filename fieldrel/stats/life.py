@@ -101,7 +101,8 @@ class Fitter:
         # The likelihood rises without end as the threshold nears the first failure, so only a local maximum counts.
         for best in sorted(found, key=lambda each: -each.value):
             if best.covariance is not None:
-                return fit_at(model, best.theta, best.covariance, best.value, self.data, self._doubt)
+                data = self.data.coarse_beyond(first + self.data.oldest / 10)
+                return fit_at(model, best.theta, best.covariance, best.value, data, self._doubt)
         raise NoEstimateError(
             "The data shows no age before which units cannot fail: the best threshold is at zero, or at the first "
             "failure itself. The plain weibull says what can be said."

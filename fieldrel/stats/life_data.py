@@ -74,6 +74,16 @@ class LifeData:
         ages = np.concatenate([self.failure_ages, self.survived]) / unit
         return float(ages**power @ np.concatenate([self.failure_counts, self.survived_count]))
 
+    def coarse_beyond(self, age: float) -> "LifeData":
+        """With the earlier failures left at their exact ages."""
+        is_early = self.exact < age
+        rest = dataclasses.replace(self, exact=self.exact[~is_early], exact_count=self.exact_count[~is_early]).coarse()
+        exact, count = (
+            np.append(self.exact[is_early], rest.exact),
+            np.append(self.exact_count[is_early], rest.exact_count),
+        )
+        return dataclasses.replace(rest, exact=exact, exact_count=count)
+
     def coarse(self) -> "LifeData":
         """Nearly the same likelihood from few ages, for searches that evaluate it many times."""
         if len(self.exact) + len(self.survived) <= 2 * COARSE_AGES:

@@ -53,7 +53,11 @@ def correlation(points: PlotPoints, fit: LifeFit) -> float:
     """Of the points with the model on its own plot. The exponential's plot has linear axes."""
     quantile = FAMILIES[fit.distribution.partition("_")[0]].quantile
     # A mixture is no straight line in log age, so its own fraction failed takes that axis.
-    x = quantile(np.clip(fit.cdf(points.age), 1e-300, 1 - 1e-12)) if fit.fraction else np.log(points.age)
+    x = (
+        quantile(np.clip(fit.cdf(points.age), 1e-300, 1 - 1e-12))
+        if fit.fraction
+        else np.log(points.age - (fit.threshold or 0))
+    )
     y = quantile(points.fraction)
     if fit.distribution == "exponential":
         x, y = np.exp(x), np.exp(y)

@@ -8,6 +8,7 @@ import numpy as np
 from fieldrel.analyses.forecasts.outlooks import Learned, OneCurve
 from fieldrel.analyses.forecasts.track_record import LogSurvival, track_record
 from fieldrel.analyses.life.fits import FEWEST_FOR_A_SHAPE, NAMES, fit_all
+from fieldrel.analyses.life.modes import differ_in_shape, modes, together
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
@@ -21,6 +22,7 @@ from fieldrel.wording import counted
 
 PRIOR_FAILURES = 0.5
 LONGEST = 120  # months ahead
+_NEARLY_ALL, _LEAST_SHARE = 0.999, 0.01
 _FIRST_BANDS = np.array([0, 0.25, 0.5, 1])  # in months of operation
 
 
@@ -44,7 +46,14 @@ def forecast_model(population: Population, sample: Sample, distribution: str | N
     oldest = population.last_month + 1 - track.lot.min(initial=population.last_month)
     edges = age_bands(first_bands, oldest + LONGEST)
     basis = f"Age, lot and calendar, fitted to {counted(records.data.failures, 'failure')}."
-    return _learned(population, track.cells(edges, records.month), edges, records, basis)
+    hint = None
+    if not sample.repeats and differ_in_shape(population, sample):
+        cumulative = -np.log1p(-np.minimum(together(modes(population, sample)).cdf(edges * records.month), _NEARLY_ALL))
+        rates = np.diff(cumulative) / np.diff(edges)
+        # Beyond the age by which all have failed the last rate stands, and none is taken to be next to nothing.
+        rates = np.where(cumulative[1:] < -np.log1p(-_NEARLY_ALL), rates, rates.max())
+        hint = np.log(rates + _LEAST_SHARE * records.data.failures / records.data.exposure() * records.month)
+    return _learned(population, track.cells(edges, records.month), edges, records, basis, hint)
 
 
 def _named(population: Population, sample: Sample, records: LifeRecords, distribution: str) -> ForecastModel:
@@ -61,10 +70,12 @@ def _named(population: Population, sample: Sample, records: LifeRecords, distrib
     return ForecastModel(OneCurve(curve, draw, level), records, basis)
 
 
-def _learned(population: Population, cells: Cells, edges: Floats, records: LifeRecords, basis: str) -> ForecastModel:
+def _learned(
+    population: Population, cells: Cells, edges: Floats, records: LifeRecords, basis: str, hint: Floats | None = None
+) -> ForecastModel:
     if not (cells.failures.any() and cells.exposure.any()):
         return _constant_rate(population, records)
-    effects = fit_effects(cells, edges, population.last_month + LONGEST)
+    effects = fit_effects(cells, edges, population.last_month + LONGEST, hint)
     usual = cells.failures.sum() / (np.exp(effects.age) @ np.bincount(cells.band, cells.exposure, len(edges) - 1))
     shares = cells.exposure / cells.exposure.sum()
     by_lot = np.bincount(effects.lot_level(cells.lot), shares, len(effects.lots)).astype(float)

@@ -1,34 +1,29 @@
 """Which group fails more, age for age, and whether that can be told yet."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
+from fieldrel.analyses.life.age_scale import AgeScale
 from fieldrel.analyses.life.fits import fit_all
-from fieldrel.analyses.life.groups import BEFORE, Group, Grouping, groups_of, label_of
+from fieldrel.analyses.life.groups import Grouping, groups_of, label_of
 from fieldrel.analyses.life.life_tables import Subject
 from fieldrel.analyses.life.projection import observed_to
+from fieldrel.analyses.life.ratios import Ratios, intervals_overlap, ratios
 from fieldrel.analyses.life.records import LifeRecords, Sample
+from fieldrel.analyses.life.waiting import WORTH_KNOWING, how_long
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.result import Result
-from fieldrel.arrays import Floats
-from fieldrel.dates import DAYS_PER_MONTH
-from fieldrel.errors import NotFoundError
-from fieldrel.ledger.codes import Outcome
-from fieldrel.ledger.spells import NOT_RECORDED
-from fieldrel.stats.arguments import ratio, z_of
-from fieldrel.stats.hazard_ratios import HazardRatios, RiskTable, ratios_of
+from fieldrel.stats.arguments import z_of
+from fieldrel.stats.hazard_ratios import RiskTable, ratios_of
 from fieldrel.stats.nonparametric import kaplan_meier_of
 from fieldrel.stats.scatter import lot_scatter
-from fieldrel.wording import counted, figure, listed
+from fieldrel.stats.turnbull import turnbull_of
+from fieldrel.wording import figure, listed
 
-WORTH_KNOWING = 1.5  # the factor that a wait is reckoned for, unless the one seen so far is larger
-POWER = 0.8
-LONGEST_WAIT = 60  # months
 _CURVE_STEPS = 120
 
 
@@ -39,51 +34,6 @@ class Comparison(Result):
     groups: list[str]  # the reference, the one that the verdict is about, then the others by size
     scale: AgeScale
     month: float  # in the table's unit of age
-
-
-@dataclass(frozen=True)
-class Ratios:
-    groups: list[Group]
-    table: RiskTable
-    found: HazardRatios
-    reference: int
-    named: int  # the group that differs most surely
-    notes: list[str]
-
-
-def ratios(subjects: list[Subject], grouping: Grouping, sample: Sample, reference: str | None, level: float) -> Ratios:
-    groups, strata, notes = groups_of(subjects, grouping, sample)
-    cells = [
-        (number, stratum, records)
-        for number, group in enumerate(groups)
-        for stratum, records in enumerate(
-            [group.within(str(grouping.adjust), each) for each in strata] or [group.records]
-        )
-        if records
-    ]
-    group, stratum = (
-        np.repeat([cell[key] for cell in cells], [len(cell[2].count) for cell in cells]) for key in (0, 1)
-    )
-    # Imputed usage weighs less than its count, as it is not known.
-    rows = [(r.entry / r.month, r.exits / r.month, np.isfinite(r.upper), r.count / r.doubt) for *_, r in cells]
-    entries, exits, failed, counts = map(np.concatenate, zip(*rows, strict=True))
-    table = RiskTable.of(entries, exits, failed, counts, group, stratum, len(groups))
-    if not len(table.age):
-        raise NotFoundError("None of these units has failed, so there is nothing to compare yet.")
-    values = [each.value for each in groups]
-    if reference is not None and reference not in values:
-        raise NotFoundError(
-            f"There is no group '{reference}' to be the reference. There are: {listed(values, most=10)}."
-        )
-    is_named = np.array(values) != NOT_RECORDED
-    usual = values.index(BEFORE) if not grouping.by else int(np.argmax((table.failures.sum(axis=0) + 1) * is_named))
-    base = usual if reference is None else values.index(reference)
-    found = ratios_of(table, values, base, level)
-    surety = np.nan_to_num(
-        np.fmax(np.abs(np.log(found.ratio + 1e-300)) / found.se, -special.ndtri(found.p_value / 2)), nan=-1
-    )
-    named = max((each for each in range(len(groups)) if each != base), key=lambda each: (is_named[each], surety[each]))
-    return Ratios(groups, table, found, base, named, notes)
 
 
 def compare(
@@ -115,17 +65,27 @@ def _compared(result: Ratios, grouping: Grouping, level: float) -> Comparison:
     is_clear = found.p_value * (len(groups) - 1) < 1 - level
     others = [each.title for number, each in enumerate(groups) if is_clear[number] and number != result.named]
     verdict = _verdict(result, grouping, is_clear=bool(is_clear[result.named]))
-    details = [_beyond_scatter(result, level) if is_clear[result.named] else _wait(result, level)]
+    details = [_beyond_scatter(result, level) if is_clear[result.named] else how_long(result, level)]
     details += [f"Also clearly different from {groups[result.reference].title}: {listed(others, most=4)}."] * bool(
         others
     )
     by_size = table.sort_values("failures", ascending=False, kind="stable")["value"]
     order = list(dict.fromkeys([found.groups[result.reference], found.groups[result.named], *by_size]))
-    notes = (*result.notes, *records.notes)
-    scale = max((each.records.scale for each in groups), key=lambda each: each.horizon)
-    return Comparison(
-        table, verdict, notes, " ".join(filter(None, details)), _crossing(result, level), order, scale, records.month
+    # On the usage clock each group may have a pace of its own.
+    paces = {each.records.notes: each.title for each in (groups[result.reference], groups[result.named])}
+    notes = (
+        *result.notes,
+        *(f"For {title}: " * (len(paces) > 1) + " ".join(said) for said, title in paces.items() if said),
     )
+    warning = None if intervals_overlap(groups) else _crossing(result, level)
+    if warning and not is_clear[result.named]:
+        pair = listed(groups[each].title for each in (result.named, result.reference))
+        verdict, details[0] = (
+            f"{pair[0].upper()}{pair[1:]} fail at different ages, and neither is clearly better over all.",
+            "",
+        )
+    scale = max((each.records.scale for each in groups), key=lambda each: each.horizon)
+    return Comparison(table, verdict, notes, " ".join(filter(None, details)), warning, order, scale, records.month)
 
 
 def _weibull(records: LifeRecords, level: float) -> tuple[object, ...]:
@@ -152,58 +112,6 @@ def _verdict(result: Ratios, grouping: Grouping, *, is_clear: bool) -> str:
     else:
         said = f"{fails} at {figure(factor)} times the rate of {other} ({low} to {high})"
     return f"{name} {said}{alike}." if is_clear else f"There is no clear difference. {name} {said}{alike}."
-
-
-def _expected(result: Ratios) -> Floats:
-    """The failures of the named group and of the reference, had the two been alike."""
-    risk, failures = (
-        each[:, [result.named, result.reference]] for each in (result.table.at_risk, result.table.failures)
-    )
-    return failures.sum(axis=1) * (risk > 0).all(axis=1) @ ratio(risk, risk.sum(axis=1, keepdims=True), 0.0)
-
-
-def _wait(result: Ratios, level: float) -> str:
-    """What could have been shown by now, and how long the units now in service need to show more."""
-    expected, found, named = _expected(result), result.found, result.named
-    if not expected.all():
-        return ""
-    if found.low[named] > 1 / WORTH_KNOWING and found.high[named] < WORTH_KNOWING:
-        return f"The records rule out a difference as large as {WORTH_KNOWING:g} times."
-    if found.p_value[named] < 1 - level:
-        return f"Among {len(result.groups)} groups, chance alone can give one such difference."
-    sure = z_of(level) + special.ndtri(POWER)
-    shown = float(np.exp(min(sure * np.sqrt((1 / expected).sum()), 20)))
-    seen = max(found.ratio[named], 1 / found.ratio[named]) if 0 < found.ratio[named] < np.inf else 2 * WORTH_KNOWING
-    target = float(np.clip(seen, WORTH_KNOWING, 2 * WORTH_KNOWING))
-    said = (
-        f"So far only a factor of {figure(shown)} would surely have shown."
-        if shown < 20
-        else "There are too few failures yet."
-    )
-    pair, needed = [result.groups[each] for each in (named, result.reference)], (np.log(target) / sure) ** 2
-    if shown <= target:
-        return said
-    if not all(isinstance(each.subject, Population) and each.records.scale == MONTHS for each in pair):
-        return f"{said} To show {figure(target)} takes {figure((1 / expected).sum() / needed)} times as many failures."
-    rate = sum(each.records.data.failures for each in pair) / sum(
-        each.records.data.exposure() / each.records.month for each in pair
-    )
-    months = np.arange(1, LONGEST_WAIT + 1)
-    variances = sum(
-        1 / (so_far + rate * _months_to_come(each, months)) for so_far, each in zip(expected, pair, strict=True)
-    )
-    enough = months[variances <= needed]
-    wait = f"about {counted(enough[0], 'more month')}" if len(enough) else "over five years"
-    return f"{said} With the units now in the field, it takes {wait} to show {figure(target)}."
-
-
-def _months_to_come(group: Group, months: np.ndarray) -> Floats:
-    """Watched months of all its working units, by so many months from now."""
-    assert isinstance(group.subject, Population)
-    lives = group.lives.where((group.lives.outcome == Outcome.OPEN) & group.lives.intact)
-    left = np.clip((lives.watched_until - group.subject.through) / DAYS_PER_MONTH, 0, LONGEST_WAIT)
-    units = np.bincount(np.round(left).astype(np.int64), lives.units, LONGEST_WAIT + 1)
-    return np.minimum(months[:, None], np.arange(LONGEST_WAIT + 1)) @ units.astype(float)
 
 
 def _beyond_scatter(result: Ratios, level: float) -> str:
@@ -254,10 +162,16 @@ def _crossing(result: Ratios, level: float) -> str | None:
 def curves(subjects: list[Subject], grouping: Grouping, sample: Sample, level: float = 0.95) -> pd.DataFrame:
     """Each group's fraction failed by age, as far as enough of its units have been seen."""
     tables = []
-    for group in groups_of(subjects, grouping, sample)[0]:
+    groups = groups_of(subjects, grouping, sample)[0]
+    for group in groups:
         records, failed = group.records, np.isfinite(group.records.upper) & (group.records.count > 0)
         exits = np.where(failed, records.upper, records.lower)
         found = kaplan_meier_of(records.entry, exits, failed, records.count / records.doubt, level)
+        if intervals_overlap([group]):  # Turnbull's estimate has no bounds
+            curve = turnbull_of(records.data)
+            found = dataclasses.replace(
+                found, age=curve.upper, cdf=curve.cdf, low=curve.cdf * np.nan, high=curve.cdf * np.nan
+            )
         start = records.entry[records.count > 0].min(initial=records.data.oldest)
         end = min(max(observed_to(records) * records.month, start), records.data.oldest)
         ages = found.age[found.age <= end]

@@ -1,5 +1,6 @@
 """A fitted model with the bounds that it is shown with, and whether it fits."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,36 +10,43 @@ from scipy import special
 
 from fieldrel.analyses.life.fits import Fits
 from fieldrel.analyses.life.records import LifeRecords
-from fieldrel.stats.competing import Curve
+from fieldrel.stats.competing import Curve, ages_at_bounds
+from fieldrel.stats.life_data import LifeData
 from fieldrel.stats.life_fit import BoundsMethod, LifeFit
 from fieldrel.stats.rates import Bounds
+from fieldrel.stats.weibayes import Weibayes, weibayes_of
 from fieldrel.wording import counted, figure
 
 MANY_FAILURES = 100  # from here on, normal bounds are as good as likelihood bounds
 _MOST_BANDS, _FEWEST_IN_A_BAND = 8, 10
+_USUAL_SHAPES, _RULED_OUT = (0.5, 1, 2, 4), 1.92  # in log-likelihood
 _SURE, _MATTERS = 0.001, 1.3
 
 
 @dataclass(frozen=True)
 class Bounded:
-    """Its bounds hold for its rivals too, since the data could not rule those out."""
+    """Its bounds span those of its rivals too, since the data could not rule them out."""
 
     fit: LifeFit
-    rivals: tuple[LifeFit, ...]
-    methods: tuple[BoundsMethod, ...]  # of the fit, then of each rival
+    method: BoundsMethod
+    rivals: tuple[Curve | Weibayes, ...] = ()
 
     @classmethod
     def alone(cls, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
-        return cls(fit, (), (method or "normal",))
+        """Normal bounds mean nothing near a threshold."""
+        return cls(fit, method or ("likelihood" if fit.threshold else "normal"))
 
     @classmethod
     def among(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
-        rivals, is_few = (
-            [each for each in result.plausible if each is not fit],
-            result.records.data.failures < MANY_FAILURES,
-        )
-        methods = (method or ("likelihood" if is_few and not each.fraction else "normal") for each in (fit, *rivals))
-        return cls(fit, tuple(rivals), tuple(methods))
+        is_few = result.records.data.failures < MANY_FAILURES
+
+        def bounded(each: LifeFit) -> Bounded:
+            return cls(each, method or ("likelihood" if is_few and not each.fraction else "normal"))
+
+        return bounded(fit).spanning(*(bounded(each) for each in result.plausible if each is not fit))
+
+    def spanning(self, *rivals: Curve | Weibayes) -> "Bounded":
+        return dataclasses.replace(self, rivals=(*self.rivals, *rivals))
 
     def cdf(self, t: ArrayLike) -> Any:
         return self.fit.cdf(t)
@@ -50,17 +58,19 @@ class Bounded:
         return self.fit.quantile(q)
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
-        low, high = np.swapaxes([fit.cdf_bounds(t, level, method=method) for fit, method in self._all], 0, 1)
+        own = self.fit.cdf_bounds(t, level, method=self.method)
+        low, high = np.swapaxes([own, *(each.cdf_bounds(t, level) for each in self.rivals)], 0, 1)
         return Bounds(low.min(axis=0), high.max(axis=0))
 
     def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds:
-        """A model in which so many never fail has no bounds there, and leaves no upper one."""
-        low, high = np.swapaxes([fit.quantile_bounds(q, level, method=method) for fit, method in self._all], 0, 1)
-        return Bounds(np.fmin.reduce(low), high.max(axis=0))
+        return ages_at_bounds(self, q, level) if self.rivals else self.fit.quantile_bounds(q, level, method=self.method)
 
-    @property
-    def _all(self) -> list[tuple[LifeFit, BoundsMethod]]:
-        return list(zip((self.fit, *self.rivals), self.methods, strict=True))
+
+def of_any_shape(data: LifeData) -> list[Weibayes]:
+    """For failures that are too few to fit a shape: the usual shapes that their ages do not rule out."""
+    fits, ages, counts = [weibayes_of(data, shape) for shape in _USUAL_SHAPES], data.failure_ages, data.failure_counts
+    logliks = np.array([counts @ (np.log(fit.shape) + fit.shape * np.log(ages / fit.scale)) for fit in fits])
+    return [fit for fit, loglik in zip(fits, logliks, strict=True) if loglik > logliks.max() - _RULED_OUT]
 
 
 def misfit(records: LifeRecords, curve: Curve) -> str | None:

@@ -161,7 +161,11 @@ def meaning(result: Fits, fit: LifeFit) -> str:
     shape = "" if fit.distribution == "lognormal" else f" (shape {fit.shape:.2f})"
     constant = result.fitted.get("exponential")
     rest = f" The failures then tail off, as if only {percent(fit.fraction)} could fail so." if fit.fraction else ""
-    rest += f" None fail before {figure(fit.threshold / month)} {records.scale.unit}." if fit.threshold else ""
+    rest += (
+        f" None are expected before about {figure(fit.threshold / month)} {records.scale.unit}."
+        if fit.threshold
+        else ""
+    )
     if constant and 2 * (fit.loglik - constant.loglik) < 3.84:
         return f"The failure rate does not clearly change with age{shape}."
     if 1 / CLEAR_CHANGE < change < CLEAR_CHANGE:

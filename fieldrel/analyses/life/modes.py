@@ -7,22 +7,23 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fieldrel.analyses.life.curves import Bounded
+from fieldrel.analyses.life.curves import Bounded, of_any_shape
 from fieldrel.analyses.life.fits import Fits, Named, fit_all, meaning, names_with, parameters
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, remembered_of_either
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.stats.arguments import ratio
 from fieldrel.stats.competing import CompetingModes
 from fieldrel.stats.families import FAMILIES
 from fieldrel.stats.life_fit import BoundsMethod, LifeFit
-from fieldrel.wording import listed
+from fieldrel.wording import counted, listed
 
 OTHERS = "(others)"
 MOST_MODES, FEWEST_FOR_A_MODE = 6, 5
 CLEARLY_BETTER = 4  # in AIC, than the Weibull
 _SURE, _MATTERS = 0.01, 0.15  # a p-value, and a difference in the mean rank of age at failure
-_MOST_UNNAMED = 0.2
+_FEWEST_FOR_A_MIX, _MOST_MIXES = 10, 20
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,8 @@ class Mode:
 
 
 @remembered_of_either
-def records_by_mode(subject: Subject, sample: Sample) -> dict[str, LifeRecords]:
-    """The commonest first. Rare reasons are pooled."""
+def _by_reason(subject: Subject, sample: Sample) -> tuple[dict[str, LifeRecords], LifeRecords | None]:
+    """The commonest first, with the rare ones pooled. Then the failures that have no reason."""
 
     def of(names: list[str]) -> LifeRecords:
         selection = subject.selection.with_values("reason", *names)
@@ -54,22 +55,66 @@ def records_by_mode(subject: Subject, sample: Sample) -> dict[str, LifeRecords]:
         lives = subject.lives.where(subject.counted(subject.lives) & sample.has(subject.lives.ship_month))
         codes, names = lives.coded("reason")
         sizes = dict(zip(names, np.bincount(codes, lives.units * lives.intact).tolist(), strict=True))
-    if not set(sizes) - {NOT_RECORDED}:
-        return {}
-    common = sorted((name for name in sizes if sizes[name] >= FEWEST_FOR_A_MODE), key=lambda name: -sizes[name])
-    named = {name: of([name]) for name in common[:MOST_MODES]}
-    rare = [name for name in sizes if name not in named]
+    common = [name for name in sizes if sizes[name] >= FEWEST_FOR_A_MODE and name != NOT_RECORDED]
+    named = {name: of([name]) for name in sorted(common, key=lambda name: -sizes[name])[:MOST_MODES]}
+    rare = [name for name in sizes if name not in (*named, NOT_RECORDED)]
     named |= {OTHERS if rare[1:] else rare[0]: of(rare)} if rare else {}
-    return {name: each for name, each in named.items() if each.data.failures}
+    blank = of([NOT_RECORDED]) if named and NOT_RECORDED in sizes else None
+    return {name: each for name, each in named.items() if each.data.failures}, blank
+
+
+def records_by_mode(subject: Subject, sample: Sample) -> dict[str, LifeRecords]:
+    """Of the failures that have a reason."""
+    return _by_reason(subject, sample)[0]
+
+
+def _with_the_blanks(subject: Subject, sample: Sample) -> dict[str, LifeRecords]:
+    """A failure with no reason is shared among the modes, by their mix at its age."""
+    named, blank = _by_reason(subject, sample)
+    if not (blank and blank.data.failures and named):
+        return named
+    whole = life_records(subject, sample)
+    ages, counts = (
+        np.concatenate([getattr(each.data, name) for each in named.values()])
+        for name in ("failure_ages", "failure_counts")
+    )
+    bands = int(np.clip(counts.sum() // _FEWEST_FOR_A_MIX, 1, _MOST_MIXES))
+    edges = np.quantile(ages, np.arange(1, bands) / bands, weights=counts, method="inverted_cdf")
+    mix = np.array(
+        [
+            np.bincount(np.searchsorted(edges, each.data.failure_ages), each.data.failure_counts, bands)
+            for each in named.values()
+        ]
+    )
+    shares = ratio(mix, mix.sum(axis=0), 1 / len(mix))[:, np.searchsorted(edges, blank.exits)]
+    note = f"The modes share {counted(blank.data.failures, 'failure')} with no reason, by their mix at each age."
+    shared = {}
+    for name, share in zip(named, shares, strict=True):
+        rows = [(whole, whole.count * np.isinf(whole.upper), False)]
+        rows += [(each, each.count * np.isfinite(each.upper), other == name) for other, each in named.items()]
+        rows += [
+            (blank, blank.count * np.isfinite(blank.upper) * part, is_own)
+            for part, is_own in ((share, True), (1 - share, False))
+        ]
+        pieces = [
+            np.array([each.lower if is_own else each.exits, np.where(is_own, each.upper, np.inf), count, each.entry])[
+                :, count > 0
+            ]
+            for each, count, is_own in rows
+        ]
+        lower, upper, count, entry = np.hstack(pieces)
+        doubt = whole.doubt * whole.data.failures / counts.sum()
+        shared[name] = LifeRecords(
+            lower, upper, count, entry, whole.month, scale=whole.scale, doubt=doubt, notes=(note,)
+        )
+    return shared
 
 
 def differ_in_shape(subject: Subject, sample: Sample) -> bool:
     """Modes of one shape come in the same mix at every age, which is Kruskal and Wallis's test."""
     by_mode = {name: each.data for name, each in records_by_mode(subject, sample).items()}
     sizes = np.array([each.failures for each in by_mode.values()])
-    # Where reasons began to be recorded at some date, the old failures would pass for a mode of their own.
-    unnamed = by_mode[NOT_RECORDED].failures if NOT_RECORDED in by_mode else 0
-    if (sizes >= FEWEST_FOR_A_MODE).sum() < 2 or unnamed > _MOST_UNNAMED * sizes.sum():
+    if (sizes >= FEWEST_FOR_A_MODE).sum() < 2:
         return False
     ages, place = np.unique(np.concatenate([each.failure_ages for each in by_mode.values()]), return_inverse=True)
     counts = np.concatenate([each.failure_counts for each in by_mode.values()])
@@ -85,19 +130,20 @@ def differ_in_shape(subject: Subject, sample: Sample) -> bool:
 def modes(
     subject: Subject, sample: Sample, named: Named | None = None, bounds: BoundsMethod | None = None
 ) -> list[Mode]:
-    if not (by_mode := records_by_mode(subject, sample)):
+    if not (by_mode := _with_the_blanks(subject, sample)):
         raise NotFoundError(f"No failure of {subject.title} has a reason on record, so there are no modes to fit.")
     found = []
     for name, records in by_mode.items():
         is_rare = records.data.failures < FEWEST_FOR_A_MODE and not named
-        result = fit_all(records, ("exponential", "weibull") if is_rare else tuple(FAMILIES))
+        result = fit_all(records, ("exponential",) if is_rare else tuple(FAMILIES))
         # Mixtures are slow to fit, and a constant rate leaves them nothing to explain.
         if not is_rare and (named or result.best is not result.fitted.get("exponential")):
             result = fit_all(records, names_with(named))
         if named in result.fitted:
             found.append(Mode(name, result, Bounded.alone(result.fitted[str(named)], bounds)))
         elif usual := _usual(result, "exponential" if is_rare else "weibull"):
-            found.append(Mode(name, result, Bounded.among(result, usual, bounds)))
+            curve = Bounded.among(result, usual, bounds).spanning(*(of_any_shape(records.data) if is_rare else ()))
+            found.append(Mode(name, result, curve))
     return found
 
 
@@ -121,11 +167,13 @@ def modes_table(found: list[Mode], age: float, level: float, bounds: BoundsMetho
     rows = [
         {"reason": each.name, "failures": each.failures, "distribution": each.curve.fit.distribution}
         | parameters(each.curve.fit, level, bounds or "normal")
-        | {"weak_fraction": each.curve.fit.fraction, "age_unit": records.unit, "age": at}
+        | {"weak_fraction": each.curve.fit.fraction, "age_unit": records.unit, "age_months": age}
         | dict(zip(("fraction_low", "fraction_high"), each.curve.cdf_bounds(at, level), strict=True))
         | {"fraction": each.curve.cdf(at), "all_modes": whole.cdf(at), "without_it": whole.without(each.name).cdf(at)}
         for each in found
     ]
-    numbers = "shape scale shape_low shape_high scale_low scale_high weak_fraction threshold age fraction fraction_low"
+    numbers = (
+        "shape scale shape_low shape_high scale_low scale_high weak_fraction threshold age_months fraction fraction_low"
+    )
     floats = dict.fromkeys(f"{numbers} fraction_high all_modes without_it".split(), float)
     return pd.DataFrame(rows, columns=["reason", "failures", "distribution", *floats, "age_unit"]).astype(floats)

@@ -46,7 +46,7 @@ def paper(subject: Subject, choice: Choice) -> Paper:
             facts.append(f"{mode.name[:24]}: {', '.join(_parameters(mode.curve, records, choice)[:2])}")
     facts.append(f"{counted(records.data.failures, 'failure')}, {counted(suspensions['units'].sum(), 'suspension')}")
     if choice.method == "likelihood":
-        kind = f"{curve.methods[0]} bounds" if isinstance(curve, Bounded) else "bounds"
+        kind = f"{curve.method} bounds" if isinstance(curve, Bounded) else "bounds"
         rivals = ", over all plausible models" * (not choice.distribution)
         facts.append(f"{100 * choice.level:g}% {kind}, two-sided{rivals}")
     return Paper(
@@ -61,8 +61,7 @@ def paper(subject: Subject, choice: Choice) -> Paper:
 def _parameters(curve: Bounded, records: LifeRecords, choice: Choice) -> list[str]:
     fit, unit = curve.fit, records.scale.unit
     found = {
-        name: np.nan if value is None else value
-        for name, value in parameters(fit, choice.level, curve.methods[0]).items()
+        name: np.nan if value is None else value for name, value in parameters(fit, choice.level, curve.method).items()
     }
 
     def said(label: str, name: str, per: float = 1, ending: str = "") -> str:
@@ -87,4 +86,4 @@ def _suspensions(records: LifeRecords) -> pd.DataFrame:
         return pd.DataFrame({"age": [], "units": []})
     band = np.searchsorted(np.geomspace(ages.min(), ages.max(), _SUSPENSION_BANDS), ages)
     table = pd.DataFrame({"age": ages, "units": units}).groupby(band).agg({"age": "max", "units": "sum"})
-    return table[table["units"] >= 0.5]
+    return table[table["units"] > 1e-6]

@@ -1,5 +1,6 @@
 """What a life model says of each age, beside what has been observed."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import cast
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.life.age_scale import MONTHS, AgeScale, round_below
-from fieldrel.analyses.life.curves import Bounded, misfit
+from fieldrel.analyses.life.curves import MANY_FAILURES, Bounded, misfit
 from fieldrel.analyses.life.fits import (
     FEWEST_FOR_A_SHAPE,
     NAMES,
@@ -20,8 +21,9 @@ from fieldrel.analyses.life.fits import (
     points_for,
 )
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
-from fieldrel.analyses.life.modes import differ_in_shape, modes, modes_in_words, together
+from fieldrel.analyses.life.modes import differ_in_shape, modes, modes_in_words, records_by_mode, together
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
+from fieldrel.analyses.life.usage import of_light_users
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
@@ -97,10 +99,17 @@ def single_model(result: Fits, choice: Choice) -> LifeModel:
 @remembered_of_either
 def chosen_model(subject: Subject, choice: Choice) -> LifeModel:
     result = fits_for(subject, choice)
-    if choice.distribution or choice.method == "rank" or not differ_in_shape(subject, choice.sample):
+    if choice.distribution or choice.method == "rank":
         return single_model(result, choice)
-    found = modes(subject, choice.sample, None, choice.bounds)
-    return LifeModel(together(found), "modes", "By failure mode", modes_in_words(found))
+    if differ_in_shape(subject, choice.sample):
+        found = modes(subject, choice.sample, None, choice.bounds)
+        return LifeModel(together(found), "modes", "By failure mode", modes_in_words(found))
+    model, is_few = single_model(result, choice), result.records.data.failures < MANY_FAILURES
+    # Few failures cannot show that their modes age alike.
+    if is_few and isinstance(model.curve, Bounded) and len(records_by_mode(subject, choice.sample)) > 1:
+        apart = together(modes(subject, choice.sample, None, choice.bounds))
+        return dataclasses.replace(model, curve=model.curve.spanning(apart))
+    return model
 
 
 def observed_to(records: LifeRecords) -> float:
@@ -212,7 +221,8 @@ def project(subject: Subject, choice: Choice, age: float | None = None) -> Proje
     else:
         rivals, apart = {"One curve for all modes": result.best} if result.best else {}, None
     lines = {name: fit.cdf(months * records.month) for name, fit in rivals.items()}
-    warning = " ".join(filter(None, [misfit(records, curve) if has_bounds else None, apart])) or None
+    light = of_light_users(subject, at) if isinstance(subject, Population) and scale == MONTHS else None
+    warning = " ".join(filter(None, [light, misfit(records, curve) if has_bounds else None, apart])) or None
     return Projection(table, verdict, caveats, model.name, scale, at, seen_to, lines, warning)
 
 

@@ -69,7 +69,7 @@ def failure_modes(view: View, subject: Subject, inputs: Inputs[AgesOptions], res
     left, in_all = percent(row["without_it"]), percent(row["all_modes"])
     said = f"Without “{removed}”, {left} would fail by {scale.words(at)}, and not {in_all}."
     if not differ_in_shape(subject, options.sample):
-        said += " The modes do not clearly age differently, so the projection above is one curve for all."
+        said += " The modes do not yet clearly age differently, so the projection above is one curve for all."
     shown = table.assign(distribution=table["distribution"].map(NAMES), scale=table["scale"] / month)
     columns = [
         "reason",
@@ -97,6 +97,7 @@ def failure_modes(view: View, subject: Subject, inputs: Inputs[AgesOptions], res
         blocks.chart("modes", curves_chart(lines, scale, seen_to=result.observed_to)),
         grid(shown, filled(shown, columns), overrides=overrides),
         *(blocks.note(each.in_words) for each in found),
+        *map(blocks.note, dict.fromkeys(found[0].fits.records.notes).keys() - set(result.caveats)),
         blocks.footer(
             "Each reason is fitted by itself, with the units that failed otherwise as survivors up to that age. A "
             "unit fails by whichever mode comes first. Removing one assumes that the others stay as they are.",

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,7 +76,9 @@ def test_rates_that_cross_are_said_to(lite):
     life = np.append(300 * random.weibull(0.6, 3000), 50 * random.weibull(3, 3000))
     load(lite, as_units(np.full(6000, 36), life, revision=np.repeat(["A", "B"], 3000)))
     with Site(lite) as site:
-        assert "so one ratio misleads" in site.page("/compare").text
+        text = site.page("/compare").text
+    assert "so one ratio misleads" in text
+    assert "rule out" not in text
 
 
 @pytest.mark.parametrize(
@@ -91,3 +95,26 @@ def test_what_cannot_be_compared(lite, query, message):
     load(lite, revised(500))
     with pytest.raises(UserError, match=message):
         lite.table("compare", **query)
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_lots_that_were_inspected_at_different_ages(lite, factor):
+    """The counts are those that a Weibull of shape 2 expects."""
+    rows = ["age_from,age_to,count,lot"]
+    for lot, age in (("A", 300), ("A", 600), ("B", 900), ("B", 1200)):
+        failed = round(-2000 * np.expm1(-((age / 1000) ** 2) * (factor if lot == "A" else 1)))
+        rows += [f"0,{age},{failed},{lot}", f"{age},,{2000 - failed},{lot}"]
+    lite.load("\n".join(rows))
+    assert ratios(lite, by="lot", reference="B")["A"] == pytest.approx(factor, rel=0.02)
+    curve = dict(lite.table("compare-curves", "age", "fraction", by="lot"))
+    assert curve[1200] == pytest.approx(1 - np.exp(-1.44), abs=0.001)
+
+
+def test_the_wait_allows_for_wear_out(lite):
+    """To show a factor of 3 takes 6.5 expected failures. The 4,000 young units have had so many after 6 months."""
+    random = np.random.default_rng(5)
+    months = np.append(random.uniform(4, 36, 30_000), random.uniform(0, 4, 4_000))
+    load(lite, as_units(months, 50 * random.weibull(3.5, 34_000), revision=np.where(months < 4, "B", "A")))
+    assert 4_000 * np.mean(((np.linspace(0, 4) + 6) / 50) ** 3.5) == pytest.approx(7, abs=0.5)
+    with Site(lite) as site:
+        assert re.search(r"about [67] more months to show a factor of 3", site.page("/compare").text)

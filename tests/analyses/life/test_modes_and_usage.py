@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,8 +43,13 @@ def test_the_bus_engines_in_miles(lite):
     assert (fits["weibull"]["shape"], fits["weibull"]["scale"]) == pytest.approx((3.93534, 265_678), rel=1e-5)
 
 
-def test_early_failures_do_not_hide_a_later_wear_out(lite):
-    load(lite, two_modes(np.random.default_rng(1), 30_000))
+@pytest.mark.parametrize("blank", [0, 0.4])
+def test_early_failures_do_not_hide_a_later_wear_out(lite, blank):
+    rows = two_modes(np.random.default_rng(1), 30_000)
+    load(lite, rows.assign(reason=rows.reason.mask(np.random.default_rng(2).random(len(rows)) < blank)))
+    ages = (pd.Timestamp(THROUGH) - rows.install_date[rows.fail_date.isna()]).dt.days / 30.44
+    worn = -np.expm1((ages / 68.8) ** 4 - ((ages + 12) / 68.8) ** 4) + 0.02 * np.exp(-((ages / 3) ** 1.2))
+    assert sum(lite.column("forecast", "expected")) == pytest.approx(worn.sum(), rel=0.1)
     (row,) = lite.table("projection", age=60)
     assert row["distribution"] == "modes"
     assert row["fraction_low"] < 0.45 < row["fraction_high"]
@@ -51,8 +58,7 @@ def test_early_failures_do_not_hide_a_later_wear_out(lite):
     with Site(lite) as site:
         text = site.page("/projections").text
         assert "Without “Bearing”" in text
-        assert "the life curve gives" in text
-        assert "They differ" not in text
+        assert "They agree." in text
         assert "does not fit" not in text
         assert "This model does not fit" in site.page("/projections", distribution="weibull").text
 
@@ -96,7 +102,9 @@ def test_a_weibull_in_miles_from_claims_alone(lite, pace):
     assert fit["scale_low"] < 150_000 < fit["scale_high"]
     assert fit["age_unit"] == "miles"
     with Site(lite) as site:
-        page = site.page("/projections", clock="usage")
+        page, in_months = site.page("/projections", clock="usage"), site.page("/projections").text
+    by_36_months = -np.expm1(-((36 * driven(1).pace / 150_000) ** 2)).mean()
+    assert float(re.search(r"about (\S+)% of all units", in_months)[1]) == pytest.approx(100 * by_36_months, rel=0.1)
     assert "by 36,000 miles" in page.headline
     assert ("from failed units alone" in page.text) == (not pace)
 
@@ -116,7 +124,7 @@ def test_a_warranty_of_miles_in_rates_and_forecasts(lite):
 def test_survivors_readings_give_the_pace_and_an_absurd_one_is_passed_over(lite):
     rows, units = driven(3, size=8_000, limit=np.inf), claims(3, size=8_000, limit=np.inf)
     is_read = units.fail_date.isna() & (units.index % 10 == 0)
-    units["miles"] = units.miles.mask(is_read, (rows.pace * rows.months).round()).mask(units.index == 0, 99_999_999)
+    units["miles"] = units.miles.mask(is_read, (rows.pace * rows.months).round()).mask(units.index == 0, 900_000)
     load(lite, units, "part_number,warranty_months,failures_seen,usage_unit\nCar,36,in_warranty,miles")
     (fit,) = [row for row in lite.table("fits", clock="usage") if row["distribution"] == "weibull"]
     shape, _, scale = stats.weibull_min.fit(

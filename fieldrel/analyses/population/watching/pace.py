@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from fieldrel.analyses.population.watching.evidence import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.analyses.population.watching.gaps import Gaps, UsageWarranty
@@ -23,7 +24,8 @@ NO_PACE = "So the warranty’s limit of usage is not allowed for, and the rates 
 USUAL_SPREAD = 0.5  # where only the median is given, and there are no readings
 FEWEST_READINGS = 5
 _MISDATED = 90  # days: a young unit's reading can be right where its age is wrong by so much
-_ABSURD = 6.0  # robust standard deviations from the median pace, and a factor of 30 as well
+_TOO_HIGH, _TOO_LOW = 4, 30  # the least factors from the median pace at which a reading is doubted
+_FALSE_ALARMS = 0.1  # the chance that any sound reading is
 
 
 @dataclass(frozen=True)
@@ -83,12 +85,13 @@ def _in_words(pace: Pace, se: float, unit: str, source: str) -> str:
 
 
 def _without_the_absurd(paces: Floats, ages: Floats) -> Floats:
-    """Such as an odometer of 999,999, or of 1."""
+    """A digit too many bends a fit far more than one too few, and a reading that is passed over is only imputed."""
     if np.isnan(paces).all():
         return paces
-    apart = np.abs(np.log(paces / np.nanmedian(paces)))
-    is_misdated = (paces > np.nanmedian(paces)) & (paces * ages < np.nanmedian(paces) * _MISDATED)
-    return np.where((apart > max(_ABSURD * 1.4826 * np.nanmedian(apart), np.log(30))) & ~is_misdated, np.nan, paces)
+    logs = np.log(paces / np.nanmedian(paces))
+    spread, rare = 1.4826 * np.nanmedian(np.abs(logs)), -special.ndtri(_FALSE_ALARMS / np.isfinite(logs).sum())
+    is_high = (logs > max(rare * spread, np.log(_TOO_HIGH))) & (paces * ages > np.nanmedian(paces) * _MISDATED)
+    return np.where(is_high | (-logs > max(rare * spread, np.log(_TOO_LOW))), np.nan, paces)
 
 
 def limit_that_hides(spells: Spells, gaps: Gaps, part: Part) -> float | None:
