@@ -6,7 +6,7 @@ from scipy import special
 from fieldrel.analyses.life.age_scale import MONTHS
 from fieldrel.analyses.life.fits import fit_all
 from fieldrel.analyses.life.groups import Group
-from fieldrel.analyses.life.ratios import Ratios
+from fieldrel.analyses.life.ratios import Ratios, intervals_overlap
 from fieldrel.analyses.life.records import LifeRecords
 from fieldrel.analyses.population.population import Population
 from fieldrel.arrays import Floats
@@ -25,6 +25,8 @@ def how_long(result: Ratios, level: float) -> str:
     found, named = result.found, result.named
     if not (information := _information(result)):
         return ""
+    if intervals_overlap(result.groups):
+        information = float(np.fmin(information, found.se[named] ** -2))
     if found.low[named] > 1 / WORTH_KNOWING and found.high[named] < WORTH_KNOWING:
         return f"Over all ages together, the records rule out a difference as large as {WORTH_KNOWING:g} times."
     if found.p_value[named] < 1 - level:
