@@ -9,12 +9,27 @@ from tests.support.outside import shared_data
 # Lieblein and Zelen (1956): millions of revolutions of 23 ball bearings.
 BEARINGS = [17.88, 28.92, 33.0, 41.52, 42.12, 45.6, 48.4, 51.84, 51.96, 54.12, 55.56, 67.8, 68.64, 68.64, 68.88]
 BEARINGS += [84.12, 93.12, 98.64, 105.12, 105.84, 127.92, 128.04, 173.4]
+TEN_FAILURES = [5, 40, 43, 175, 389, 712, 747, 795, 1299, 1478]
 
 
 def test_the_likelihood_bounds_of_the_bearing_cage():
     rows = pd.read_csv(shared_data("real/life_tables/bearing_cage.csv"))
     fit = fit_life(rows.hours, rows.hours.where(rows.event == "Failed", np.inf), rows["count"])
     assert fit.quantile_bounds(0.1, method="likelihood") == pytest.approx((2094.28, 22144.4), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [
+        ("normal", [1.54704, 2.85562, 66.6393, 100.593, 0.0486224, 0.255285]),
+        ("likelihood", [1.50399, 2.79127, 65.6946, 100.873, 0.0448815, 0.239198]),
+    ],
+)
+def test_the_bounds_of_a_weibull_against_surpyval(method, expected):
+    """Version 0.30, here and below."""
+    fit = fit_life(BEARINGS, BEARINGS)
+    found = [*fit.shape_bounds(method=method), *fit.scale_bounds(method=method), *fit.cdf_bounds(30, method=method)]
+    assert found == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("size", [40, 3_000])
@@ -92,8 +107,13 @@ def test_modes_against_scipy_and_the_product_of_survivals():
 
 @pytest.mark.parametrize(("level", "factors"), [(0.8, (0.549, 2.136)), (0.9, (0.476, 2.575))])
 def test_crows_table_for_ten_failures(level, factors):
-    fit = crow_amsaa([5, 40, 43, 175, 389, 712, 747, 795, 1299, 1478], 1500)
+    fit = crow_amsaa(TEN_FAILURES, 1500)
     assert np.divide(fit.mtbf_bounds(level), fit.mtbf) == pytest.approx(factors, abs=5e-4)
+
+
+@pytest.mark.parametrize(("end", "expected"), [(1500, (117.649, 849.306)), (None, (141.124, 896.885))])
+def test_crows_bounds_against_surpyval(end, expected):
+    assert crow_amsaa(TEN_FAILURES, end).mtbf_bounds() == pytest.approx(expected, rel=1e-5)
 
 
 def test_crow_amsaa_bounds_hold_as_often_as_they_say():
@@ -104,6 +124,16 @@ def test_crow_amsaa_bounds_hold_as_often_as_they_say():
         (low, high), (shortest, longest) = fit.beta_bounds(0.8), fit.mtbf_bounds(0.8)
         held += low < 0.6 < high, shortest < times[-1] ** 0.4 / 0.6 < longest
     assert held / 1_500 == pytest.approx(0.8, abs=0.03)
+
+
+def test_the_renewal_fits_errors_against_the_mixture_of_surpyval():
+    random = np.random.default_rng(6)
+    life = random.exponential(np.where(random.random(2000) < 0.03, 20, 1e4))
+    fit = fit_renewal(np.minimum(life, 500), life < 500)
+    covariance = [1.430215e-10, 3.061321e-08, -1.110183e-08, 1.379162e-04, -1.459706e-05, 1.763111e-05]
+    assert fit.covariance[np.triu_indices(3)] == pytest.approx(covariance, rel=1e-4, abs=0)
+    # So early, hardly a socket has failed twice, and the curve is the fraction failed.
+    assert fit.mcf_bounds(5) == pytest.approx((0.00458558, 0.00970239), rel=0.01)
 
 
 def test_the_renewal_curves_bounds_hold_as_often_as_they_say():

@@ -23,6 +23,16 @@ def test_claims_under_a_warranty_of_miles_give_the_life_and_the_pace(given):
     assert (rows.miles / rows.age).median() > 1.1 * fit.pace_bounds().high  # the failed ones ran harder
 
 
+def test_with_one_pace_for_all_against_scipy():
+    random = np.random.default_rng(5)
+    life, months = 80_000 * random.weibull(2, 3_000), random.uniform(1, 48, 3_000)
+    miles, failed = np.minimum(life, 1_000 * months), life < np.minimum(1_000 * months, 36_000)
+    age = np.where(failed, miles / 1_000, months)
+    fit = fit_usage(age, failed, np.where(failed, miles, np.nan), limit=36_000, pace=1_000, spread=0.01)
+    shape, _, scale = stats.weibull_min.fit(stats.CensoredData.right_censored(miles.clip(max=36_000), ~failed), floc=0)
+    assert (fit.life.shape, fit.life.scale) == pytest.approx((shape, scale), rel=1e-3)
+
+
 def test_against_a_naive_likelihood():
     """Some survivors have a reading and some failures have none."""
     rows = driven(2, size=400, scale=50_000)

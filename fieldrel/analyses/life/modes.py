@@ -157,7 +157,8 @@ def together(found: list[Mode]) -> CompetingModes:
 
 
 def modes_in_words(found: list[Mode]) -> str:
-    return f"The modes {listed((each.name for each in found), most=4)} age differently, so each is fitted by itself."
+    names = listed((each.name for each in found), most=4)
+    return f"The modes {names} do not all age alike, so each is fitted by itself."
 
 
 def modes_table(found: list[Mode], age: float, level: float, bounds: BoundsMethod | None) -> pd.DataFrame:

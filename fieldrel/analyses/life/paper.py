@@ -43,7 +43,8 @@ def paper(subject: Subject, choice: Choice) -> Paper:
         facts += _parameters(curve, records, choice)
     else:
         for mode in modes(subject, choice.sample, None, choice.bounds):
-            facts.append(f"{mode.name[:24]}: {', '.join(_parameters(mode.curve, records, choice)[:2])}")
+            shape, scale, *further = _parameters(mode.curve, records, choice)
+            facts += [f"{mode.name[:24]}: {shape}, {scale}", *(f"{mode.name[:24]}: {each}" for each in further)]
     facts.append(f"{counted(records.data.failures, 'failure')}, {counted(suspensions['units'].sum(), 'suspension')}")
     if choice.method == "likelihood":
         kind = f"{curve.method} bounds" if isinstance(curve, Bounded) else "bounds"

@@ -35,6 +35,12 @@ def test_window_limits_and_baseline_options(lite):
     assert not lite.column("p-chart", "flagged", limits="laney")[2]
 
 
+def test_a_centre_of_ones_own_needs_no_complete_window(lite):
+    lite.load(monthly_lots([30]), through="2023-01-31")
+    limit = pytest.approx(0.01 + 3 * (0.01 * 0.99 / 1000) ** 0.5)
+    assert lite.table("p-chart", "center", "ucl", "flagged", center="1%") == [(0.01, limit, True)]
+
+
 def test_with_no_complete_window_there_are_no_limits(lite):
     lite.load(monthly_lots([3]), through="2023-01-31")
     assert lite.table("p-chart", "p", "center", "flagged", "provisional") == [(0.003, None, False, True)]

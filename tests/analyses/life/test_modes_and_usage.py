@@ -58,6 +58,7 @@ def test_early_failures_do_not_hide_a_later_wear_out(lite, blank):
     with Site(lite) as site:
         text = site.page("/projections").text
         assert "Without “Bearing”" in text
+        assert re.search(r"Fraction that can fail so: (1\.[89]|2\.[0-2])", text)
         assert "They agree." in text
         assert "does not fit" not in text
         assert "This model does not fit" in site.page("/projections", distribution="weibull").text

@@ -111,6 +111,16 @@ def test_the_what_if_and_the_updates_need_no_data(lite):
     ]
 
 
+def test_the_page_takes_several_tests_and_headlines_no_example(lite):
+    given = {"failures": 4, "hours": 1e6, "handbook_fit": 1000}
+    given |= {"test_failures": "5 2", "test_hours": "1e5 5e4", "acceleration": "10 20"}
+    # The handbook counts as half a failure in 500,000 hours.
+    assert dict(lite.table("failure-rates", "source", "fit", **given))["prism"] == pytest.approx(11.5 / 3.5e6 * 1e9)
+    with Site(lite) as site:
+        assert "3285.71" in site.page("/failure-rates", **given).text
+        assert site.page("/systems").headline == "There are no systems to fit a model to."
+
+
 def test_field_counts_dark_figures_and_what_is_still_needed(lite):
     lite.load(units_file(("2023-01-01", 1000, {})), "part,hours per day\nP,12", through="2023-01-10")
     assert [lite.column("failure-rates", "hours", basis=basis) for basis in ("operating", "calendar")] == [

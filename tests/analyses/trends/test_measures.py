@@ -58,4 +58,7 @@ def test_a_growth_centre_follows_a_falling_rate_that_a_constant_one_flags(lite):
     }
     lite.load(units_file(("2023-01-01", 40_000, failures)), through="2023-12-31")
     assert lite.column("growth", "beta")[0] == pytest.approx(0.53, abs=0.05)
+    beta, low, high = lite.table("growth", "beta", "beta_low", "beta_high")[0]
+    reach = 1.96 / np.sqrt(sum(failures.values()))
+    assert (low / beta, high / beta) == pytest.approx((1 - reach, 1 + reach), abs=0.002)
     assert sum(lite.column("u-chart", "flagged")) > 5 > 1 >= sum(lite.column("u-chart", "flagged", center="growth"))
