@@ -25,6 +25,7 @@ LAWS = {
     "Early failures, 3% weak": (0.03, (1.2, 3), (1, 600)),
     "Wearing, shape 2.5": (0, (1, 1), (2.5, 70)),
     "Two modes": (0.02, (1.2, 3), (4, 68.8)),
+    "Two modes, with no reasons": (0.02, (1.2, 3), (4, 68.8)),
 }
 
 

@@ -192,6 +192,8 @@ def models(view: View, subject: Subject, inputs: Inputs[AgesOptions], whole: pro
             "threshold",
             "fraction",
             "background_rate",
+            "wear_shape",
+            "wear_scale",
             "loglik",
             "aic",
             "correlation",

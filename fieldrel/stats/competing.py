@@ -38,7 +38,7 @@ class CompetingModes:
         return CompetingModes({name: each for name, each in self.modes.items() if name != mode})
 
     def cdf(self, t: ArrayLike) -> Any:
-        return -np.expm1(-sum((_cumulative_hazard(each.cdf(t)) for each in self.modes.values()), np.zeros(np.shape(t))))
+        return -np.expm1(-sum((cumulative_hazard(each.cdf(t)) for each in self.modes.values()), np.zeros(np.shape(t))))
 
     def hazard(self, t: ArrayLike) -> Any:
         return sum((each.hazard(t) for each in self.modes.values()), np.zeros(np.shape(t)))
@@ -48,7 +48,7 @@ class CompetingModes:
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
         """The modes' distances to their own bounds add in squares, on each side (Zou and Donner, 2008)."""
-        each = [_cumulative_hazard([mode.cdf(t), *mode.cdf_bounds(t, level)]) for mode in self.modes.values()]
+        each = [cumulative_hazard([mode.cdf(t), *mode.cdf_bounds(t, level)]) for mode in self.modes.values()]
         middle, low, high = np.reshape(each, (-1, 3, *np.shape(t))).swapaxes(0, 1)
         below, above = (np.sqrt(((side - middle) ** 2).sum(axis=0)) for side in (low, high))
         return Bounds(-np.expm1(below - middle.sum(axis=0)), -np.expm1(-above - middle.sum(axis=0)))
@@ -74,7 +74,7 @@ def ages_at_bounds(curve: Curve, q: ArrayLike, level: float) -> Bounds:
     return Bounds(reached(np.minimum.accumulate(high[::-1])[::-1]), reached(low))
 
 
-def _cumulative_hazard(fraction: ArrayLike) -> Floats:
+def cumulative_hazard(fraction: ArrayLike) -> Floats:
     return -np.log1p(-np.minimum(fraction, _NEARLY_ALL))
 
 

@@ -124,6 +124,10 @@ class Fitter:
             return self._search(model.family_name).value + _GAIN_ON_A_BOUNDARY / 2
         if model.mixture == "background":
             return self._search("exponential").value + _GAIN_OVER_A_CONSTANT_RATE / 2
+        if model.mixture == "wear":
+            over_one_curve = self._search("weibull").value + _GAIN_OVER_A_CONSTANT_RATE / 2
+            simpler = max(self._search(name).value for name in ("weibull_lfp", "weibull_background"))
+            return max(over_one_curve, simpler + _GAIN_ON_A_BOUNDARY / 2)
         return -np.inf
 
     def _climb(self, model: Model, data: LifeData, start: Floats, needed: float = -np.inf) -> Optimum:
@@ -155,7 +159,9 @@ class Fitter:
             location = (np.log(weak_age) - self._centre) / sigma
             fraction = np.clip(-np.expm1(-weak_share * cumulative_hazard), 1e-7, 0.9)
             background = max(1 - weak_share, 0.01) * data.failures / data.exposure()
-            yield np.array([location, np.log(sigma), special.logit(fraction), np.log(background)])[: model.size]
+            wear = (1 - weak_share) * data.failures / data.exposure(_FIRST_WEAR_SHAPE, np.exp(self._centre))
+            of_all = [wear, _FIRST_WEAR_SHAPE] if model.mixture == "wear" else [background]
+            yield np.array([location, np.log(sigma), special.logit(fraction), *np.log(of_all)])[: model.size]
 
     def _check_identified(self, model: Model, best: Optimum) -> None:
         def gain_over(name: str) -> float:
@@ -168,6 +174,10 @@ class Fitter:
                     "The data cannot identify a weak fraction: failures have not yet tailed off, so a few weak "
                     f"units that fail soon and many that fail late fit alike. The plain {plain} says as much."
                 )
+        elif model.mixture == "wear":
+            is_clear = best.covariance is not None and best.covariance[2, 2] <= 1 and best.value > self._needed(model)
+            if not is_clear or best.theta[4] <= 0:
+                raise NoEstimateError("The data shows no weak fraction with wear after it.")
         elif gain_over("exponential") < _GAIN_OVER_A_CONSTANT_RATE:
             raise NoEstimateError(
                 "The data shows no weak fraction beside a constant rate. The exponential says as much."
@@ -187,7 +197,9 @@ class Fitter:
 _MIXTURE_STARTS = {
     "lfp": [(1.05, 0.6, 1.0), (2.0, 0.95, 0.6)],
     "background": [(0.5, 0.4, 0.5), (0.15, 0.08, 1.0), (0.5, 0.85, 0.3)],
+    "wear": [(0.6, 0.35, 0.8), (0.1, 0.05, 1.0)],
 }
+_FIRST_WEAR_SHAPE = 3
 
 
 def _best_of(found: list[Optimum]) -> Optimum:
@@ -200,15 +212,16 @@ def _best_of(found: list[Optimum]) -> Optimum:
 def _is_inside(model: Model, theta: Floats, exposure: float) -> bool:
     """False once a search has run off towards a limit that is another model."""
     # A slice is empty, and so passes, where the model lacks that parameter.
-    location, log_sigma, logit_fraction, log_background = theta[0], theta[1:2], theta[2:3], theta[3:]
+    location, log_sigma, logit_fraction = theta[0], theta[1:2], theta[2:3]
     is_tame = abs(location) < 200 and np.all(np.abs(log_sigma) < 12)
     some_are_weak = np.all(logit_fraction > -20) and np.all(logit_fraction < (12 if model.has_threshold else 5))
-    expects_background = np.all(np.exp(log_background) * exposure > 1e-2)
+    expects_background = model.mixture != "background" or np.exp(theta[3]) * exposure > 1e-2
+    is_tame &= model.mixture != "wear" or (abs(theta[3]) < 200 and abs(theta[4]) < -np.log(_NARROWEST_WEAK_GROUP))
     return bool(is_tame and some_are_weak and expects_background and not _is_a_spike(model, theta))
 
 
 def _is_a_spike(model: Model, theta: Floats) -> bool:
-    return model.mixture == "background" and theta[1] < np.log(_NARROWEST_WEAK_GROUP)
+    return model.size > 3 and theta[1] < np.log(_NARROWEST_WEAK_GROUP)
 
 
 def check_failures(data: LifeData, parameters: int) -> None:

@@ -60,6 +60,7 @@ class LifeFit:
     _data: LifeData | None = field(default=None, repr=False)
     _doubt: float = field(default=1.0, repr=False)  # the factor on variances, where some of the data is imputed
     _edges: dict[float, Floats] = field(default_factory=dict, repr=False)  # of the likelihood region, by level
+    _wear: tuple[float, float] | None = field(default=None, repr=False)  # the scale and shape of a second Weibull
 
     @property
     def shape(self) -> float:
@@ -89,7 +90,7 @@ class LifeFit:
     def quantile(self, q: ArrayLike) -> Any:
         """The age by which a fraction `q` has failed. Infinite where so large a fraction never fails."""
         share = shares(q)
-        if self.background is not None:
+        if self._model.size > 3:
             return age_reaching(share, self.cdf)
         with np.errstate(divide="ignore", over="ignore"):
             of_weak = np.minimum(share / (self.fraction or 1), 1)
@@ -212,11 +213,17 @@ def fit_at(
     values, jacobian = model.natural(theta)
     mu, sigma, *more = values.tolist()
     threshold = more.pop() if model.has_threshold else None
+    wear = (more.pop(1), more.pop()) if model.mixture == "wear" else None
     fraction, background = [*more, None, None][:2]
     aic, covariance = 2 * model.size - 2 * loglik, covariance * doubt
     natural = jacobian @ covariance @ jacobian.T
     found = (model.name, mu, sigma, fraction, background, loglik, aic, natural)
-    return LifeFit(*found, model, theta, covariance, threshold, data, doubt)
+    return LifeFit(*found, model, theta, covariance, threshold, data, doubt, _wear=wear)
+
+
+def wear_of(fit: LifeFit) -> tuple[float, float] | None:
+    """The scale and shape of the wear beside a weak fraction. They come last in `covariance`."""
+    return fit._wear
 
 
 def log_survival(fit: LifeFit, ages: Floats, thetas: Floats | None = None) -> Floats:

@@ -15,6 +15,7 @@ from fieldrel.stats.life_data import LifeData
 # R(t) = 1 - p G(t) for "lfp", and the same times exp(-lambda t) for "background".
 MIXTURES = ("lfp", "background")
 WITH_THRESHOLD = "weibull_threshold"
+WITH_WEAR = "weibull_wear"  # a weak fraction, and a second Weibull for all units
 DISTRIBUTIONS = (
     *FAMILIES,
     *(f"{name}_{mixture}" for mixture in MIXTURES for name in list(FAMILIES)[:3]),
@@ -29,7 +30,8 @@ class Model:
     With `centre` among the logs of the failure ages, the first two are nearly independent even where
     almost every unit survives. In mu and sigma the likelihood is then a thin, curved ridge.
 
-    With a threshold, the third is the logit of its share of `first_failure`.
+    With a threshold, the third is the logit of its share of `first_failure`. With wear, the fourth is the log of
+    its cumulative hazard at `centre`, and the fifth the log of its shape.
     """
 
     name: str
@@ -54,20 +56,20 @@ class Model:
 
     @property
     def size(self) -> int:
-        return (
-            1
-            if self.name == "exponential"
-            else {"": 2, "lfp": 3, "threshold": 3, "background": 4}[self.name.partition("_")[2]]
-        )
+        sizes = {"": 2, "lfp": 3, "threshold": 3, "background": 4, "wear": 5}
+        return 1 if self.name == "exponential" else sizes[self.name.partition("_")[2]]
 
     def natural(self, theta: Floats) -> tuple[Floats, Floats]:
-        """mu, sigma and perhaps p and lambda, and their derivatives by the parameters."""
+        """mu, sigma and perhaps p and lambda, or p and wear's scale and shape. Then their Jacobian."""
         sigma = np.exp(theta[1]) if self.size > 1 else 1.0
         values = np.array([self.centre + theta[0] * sigma, sigma, *special.expit(theta[2:3]), *np.exp(theta[3:])])
         jacobian = np.diag(np.concatenate([[sigma, sigma], values[2:3] * (1 - values[2:3]), values[3:]]))
         jacobian[0, 1] = theta[0] * sigma
         if self.has_threshold:
             values[2], jacobian[2] = values[2] * self.first_failure, jacobian[2] * self.first_failure
+        if self.mixture == "wear":
+            values[3] = np.exp(min(self.centre - theta[3] / values[4], 700))
+            jacobian[3, 3:] = values[3] / values[4] * np.array([-1, theta[3]])
         return values, jacobian[:, : self.size]
 
     def _log_age(self, theta: Sequence[Jet], ages: Floats) -> Jet:
@@ -84,9 +86,16 @@ class Model:
             return shape.times(self._log_age(theta, ages) + -self.centre) - theta[0]
         return shape * (np.log(ages) - self.centre) - theta[0]
 
+    def _of_all_units(self, theta: Sequence[Jet], ages: Floats) -> tuple[Jet, Jet]:
+        """The cumulative hazard and the log hazard of the background, or of wear."""
+        if self.mixture == "background":
+            return theta[3].through(jets.exp) * ages, theta[3]
+        z = theta[4].through(jets.exp) * (np.log(ages) - self.centre) + theta[3]
+        return -z.through(self.family.log_sf), z + theta[4] + -np.log(ages)
+
     def log_sf(self, theta: Sequence[Jet], ages: Floats) -> Jet:
         whole = self._log_sf_before_background(theta, self.z(theta, ages))
-        return whole - theta[3].through(jets.exp) * ages if self.size == 4 else whole
+        return whole - self._of_all_units(theta, ages)[0] if self.size > 3 else whole
 
     def log_pdf(self, theta: Sequence[Jet], ages: Floats) -> Jet:
         """Of p g(z) / (sigma t), and with a background of (that + lambda (1 - p G(z))) exp(-lambda t)."""
@@ -98,8 +107,8 @@ class Model:
             density += theta[2].through(jets.log_expit)
         if self.size < 4:
             return density
-        by_chance = theta[3] + self._log_sf_before_background(theta, z)
-        return jets.log_sum(density, by_chance) - theta[3].through(jets.exp) * ages
+        cumulative, log_hazard = self._of_all_units(theta, ages)
+        return jets.log_sum(density, log_hazard + self._log_sf_before_background(theta, z)) - cumulative
 
     def _log_sf_before_background(self, theta: Sequence[Jet], z: Jet) -> Jet:
         if not self.mixture:

@@ -4,6 +4,9 @@ import pytest
 from scipy import optimize, stats
 
 from fieldrel.stats import NoEstimateError, crow_amsaa, fit_life, fit_modes, fit_renewal, p_chart, renewal_mcf
+from fieldrel.stats.life import Fitter
+from fieldrel.stats.life_data import LifeData
+from fieldrel.stats.life_fit import wear_of
 from tests.support.outside import shared_data
 
 # Lieblein and Zelen (1956): millions of revolutions of 23 ball bearings.
@@ -82,6 +85,25 @@ def test_early_failures_have_no_threshold():
     ages = np.random.default_rng(0).weibull(0.6, 50)
     with pytest.raises(NoEstimateError, match="no age before which"):
         fit_life(ages, ages, distribution="weibull_threshold")
+
+
+def test_a_weak_fraction_with_wear_against_a_naive_likelihood():
+    random = np.random.default_rng(8)
+    early = np.where(random.random(3000) < 0.05, 3 * random.weibull(1.2, 3000), np.inf)
+    life, end = np.minimum(early, 60 * random.weibull(4, 3000)), random.uniform(0, 50, 3000)
+    age, failed = np.minimum(life, end), life < end
+
+    def loss(values):
+        shape, scale, weak, wear_scale, wear_shape = np.exp(values)
+        first, second = stats.weibull_min(shape, scale=scale), stats.weibull_min(wear_shape, scale=wear_scale)
+        left = 1 - weak * first.cdf(age)
+        density = weak * first.pdf(age) * second.sf(age) + left * second.pdf(age)
+        return -np.log(np.where(failed, density, left * second.sf(age))).sum()
+
+    naive = optimize.minimize(loss, np.log([1.2, 3, 0.05, 60, 4]), jac="3-point")
+    fit = Fitter(LifeData.of(age, np.where(failed, age, np.inf), None, None)).fit("weibull_wear")
+    found = [fit.shape, fit.scale, fit.fraction, *wear_of(fit), fit.loglik]
+    assert found == pytest.approx([*np.exp(naive.x), -naive.fun], rel=1e-4)
 
 
 def test_the_modes_of_device_g():

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fieldrel.analyses.life.fits import Fits
+from fieldrel.analyses.life.hidden_wear import HiddenWear
 from fieldrel.analyses.life.records import LifeRecords
-from fieldrel.stats.competing import Curve, ages_at_bounds
+from fieldrel.stats.competing import Curve, ages_at_bounds, cumulative_hazard
 from fieldrel.stats.life_data import LifeData
 from fieldrel.stats.life_fit import BoundsMethod, LifeFit
 from fieldrel.stats.rates import Bounds
@@ -29,7 +30,7 @@ class Bounded:
 
     fit: LifeFit
     method: BoundsMethod
-    rivals: tuple[Curve | Weibayes, ...] = ()
+    rivals: tuple[Curve | Weibayes | HiddenWear, ...] = ()
 
     @classmethod
     def alone(cls, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
@@ -45,7 +46,7 @@ class Bounded:
 
         return bounded(fit).spanning(*(bounded(each) for each in result.plausible if each is not fit))
 
-    def spanning(self, *rivals: Curve | Weibayes) -> "Bounded":
+    def spanning(self, *rivals: Curve | Weibayes | HiddenWear) -> "Bounded":
         return dataclasses.replace(self, rivals=(*self.rivals, *rivals))
 
     def cdf(self, t: ArrayLike) -> Any:
@@ -83,11 +84,7 @@ def misfit(records: LifeRecords, curve: Curve) -> str | None:
     shares = (1 - np.cos(np.pi * np.arange(1, bands) / bands)) / 2
     edges = np.unique([0, *np.quantile(ends, shares, weights=counts, method="inverted_cdf"), records.data.oldest])
     observed = np.bincount(np.searchsorted(edges[1:], ends), counts, len(edges) - 1)
-
-    def cumulative(ages: Any) -> Any:
-        return -np.log1p(-np.minimum(curve.cdf(ages), 1 - 1e-12))
-
-    first, last, at_edges = cumulative(records.entry), cumulative(exits), cumulative(edges)
+    first, last, at_edges = (cumulative_hazard(curve.cdf(ages)) for ages in (records.entry, exits, edges))
     expected = np.diff([records.count @ (np.minimum(last, edge) - np.minimum(first, edge)) for edge in at_edges])
     scores = 2 * (np.sqrt(observed + 0.25) - np.sqrt(expected + 0.25)) / np.sqrt(records.doubt)
     off = np.abs(scores) * (np.abs(np.log((observed + 0.5) / (expected + 0.5))) > np.log(_MATTERS))

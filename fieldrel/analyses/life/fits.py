@@ -14,14 +14,15 @@ from fieldrel.errors import NotFoundError
 from fieldrel.stats.competing import Curve
 from fieldrel.stats.families import FAMILIES
 from fieldrel.stats.life import Fitter, NoEstimateError
-from fieldrel.stats.life_fit import BoundsMethod, LifeFit
+from fieldrel.stats.life_fit import BoundsMethod, LifeFit, wear_of
+from fieldrel.stats.life_models import WITH_WEAR
 from fieldrel.stats.rank_regression import PlotPoints, correlation, plot_points, regress
 from fieldrel.wording import counted, figure, percent
 
 Distribution = Literal[
     "weibull", "lognormal", "loglogistic", "exponential", "weibull_lfp", "lognormal_lfp", "weibull_background"
 ]
-Named = Literal[Distribution, "weibull_threshold"]  # which is fitted only on request
+Named = Literal[Distribution, "weibull_threshold", "weibull_wear"]  # which no forecast takes
 Method = Literal["likelihood", "rank"]
 FORECAST_NAMES = {
     "weibull": "Weibull",
@@ -32,7 +33,7 @@ FORECAST_NAMES = {
     "lognormal_lfp": "Weak fraction, lognormal",
     "weibull_background": "Weak fraction plus background",
 }
-NAMES = FORECAST_NAMES | {"weibull_threshold": "Weibull, three parameters"}
+NAMES = FORECAST_NAMES | {"weibull_threshold": "Weibull, three parameters", WITH_WEAR: "Weak fraction plus wear"}
 FEWEST_FOR_A_SHAPE = 3
 MOST_WEAK = 0.3  # a larger fraction is the population, and not a weak group in it
 CLEAR_CHANGE = 1.5  # of the failure rate, from the ages of the first failures to those of the last
@@ -86,11 +87,14 @@ def fits(subject: Subject, sample: Sample, method: Method = "likelihood", named:
         raise NotFoundError(
             f"The returns of {subject.title} have no ship dates, so the ages at which units fail are unknown."
         )
-    return fit_all(life_records(subject, sample), names_with(named), method)
+    result = fit_all(life_records(subject, sample), names_with(WITH_WEAR, named), method)
+    if named != WITH_WEAR:
+        result.refused.pop(WITH_WEAR, None)  # most parts have no such thing, and the table keeps its usual rows
+    return result
 
 
-def names_with(named: Named | None) -> tuple[str, ...]:
-    return tuple(dict.fromkeys([*get_args(Distribution), *filter(None, [named])]))
+def names_with(*named: str | None) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*get_args(Distribution), *filter(None, named)]))
 
 
 def points_for(records: LifeRecords, fit: Curve) -> PlotPoints:
@@ -106,7 +110,7 @@ def fits_table(result: Fits, level: float = 0.95, bounds: BoundsMethod = "normal
     details = ["se_mu", "se_sigma", "shape", "scale", "fraction_low", "fraction_high", "background_rate"]
     table = pd.DataFrame(rows, columns=["distribution", *numbers, "best", *details, "note"])
     table = table.assign(age_unit=result.records.unit, failures=round(result.records.data.failures))
-    later = ["shape_low", "shape_high", "scale_low", "scale_high", "threshold"]
+    later = ["shape_low", "shape_high", "scale_low", "scale_high", "threshold", "wear_scale", "wear_shape"]
     return table.join(pd.DataFrame(rows, columns=later)).astype(dict.fromkeys(numbers + details + later, float))
 
 
@@ -130,6 +134,7 @@ def _row(result: Fits, name: str, fit: LifeFit) -> dict[str, object]:
     }
     row |= {"se_mu": fit.se[0], "se_sigma": fit.se[1]}
     row |= dict(zip(("fraction_low", "fraction_high"), fit.fraction_bounds(), strict=True)) if fit.fraction else {}
+    row |= dict(zip(("wear_scale", "wear_shape"), wear, strict=True)) if (wear := wear_of(fit)) else {}
     span = result.records.scale.column_span
     return row | {"background_rate": fit.background and fit.background * span * result.records.month}
 
@@ -137,7 +142,7 @@ def _row(result: Fits, name: str, fit: LifeFit) -> dict[str, object]:
 def meaning(result: Fits, fit: LifeFit) -> str:
     """The shape in words."""
     records, month, data = result.records, result.records.month, result.records.data
-    if fit.fraction and fit.fraction <= MOST_WEAK:
+    if fit.fraction and (fit.fraction <= MOST_WEAK or wear_of(fit)):
         nearly_all = np.exp(fit.mu + fit.sigma * FAMILIES[fit.distribution.partition("_")[0]].quantile(0.95)) / month
         low, high = map(float, fit.fraction_bounds())
         rest = (
@@ -145,9 +150,11 @@ def meaning(result: Fits, fit: LifeFit) -> str:
             if fit.background
             else "The rest show no failures."
         )
+        if wear := wear_of(fit):
+            rest = f"The rest wear out, with a shape of {wear[1]:.2f}."
         return (
-            f"A weak {percent(fit.fraction)} of units ({percent(low)} to {percent(high)}) fail early, nearly all of "
-            f"them within {figure(nearly_all)} {records.scale.unit}. {rest}"
+            f"{'A weak ' * (fit.fraction <= MOST_WEAK)}{percent(fit.fraction)} of units ({percent(low)} to "
+            f"{percent(high)}) fail early, nearly all of them within {figure(nearly_all)} {records.scale.unit}. {rest}"
         )
     if fit.distribution == "exponential":
         shown = (

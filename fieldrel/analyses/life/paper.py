@@ -12,6 +12,7 @@ from fieldrel.analyses.life.modes import modes
 from fieldrel.analyses.life.projection import Choice, chosen_model, project
 from fieldrel.analyses.life.records import LifeRecords, life_records
 from fieldrel.errors import NotFoundError
+from fieldrel.stats.life_fit import wear_of
 from fieldrel.stats.weibayes import Weibayes
 from fieldrel.wording import counted, percent, rounded
 
@@ -76,6 +77,8 @@ def _parameters(curve: Bounded, records: LifeRecords, choice: Choice) -> list[st
     )
     facts += [said("Threshold", "threshold", records.month, f" {unit}")] * bool(fit.threshold)
     facts += [f"Fraction that can fail so: {percent(fit.fraction)}"] if fit.fraction else []
+    if wear := wear_of(fit):
+        facts.append(f"Wear of all: shape {rounded(wear[1], 4)}, scale {rounded(wear[0] / records.month, 4)} {unit}")
     return facts + ([f"Background {records.rate_in_words(fit.background)}"] if fit.background else [])
 
 

@@ -20,6 +20,7 @@ from fieldrel.analyses.life.fits import (
     meaning,
     points_for,
 )
+from fieldrel.analyses.life.hidden_wear import HiddenWear
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
 from fieldrel.analyses.life.modes import differ_in_shape, modes, modes_in_words, records_by_mode, together
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
@@ -32,7 +33,7 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.competing import CompetingModes, Curve
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.stats.life_fit import BoundsMethod, LifeFit
-from fieldrel.stats.life_models import WITH_THRESHOLD
+from fieldrel.stats.life_models import WITH_THRESHOLD, WITH_WEAR
 from fieldrel.stats.nonparametric import number_at_risk
 from fieldrel.stats.rates import widened
 from fieldrel.stats.turnbull import turnbull_of
@@ -74,9 +75,8 @@ class LifeModel:
 
 
 def fits_for(subject: Subject, choice: Choice) -> Fits:
-    return fits(
-        subject, choice.sample, choice.method, choice.distribution if choice.distribution == WITH_THRESHOLD else None
-    )
+    unusual = choice.distribution if choice.distribution in (WITH_THRESHOLD, WITH_WEAR) else None
+    return fits(subject, choice.sample, choice.method, unusual)
 
 
 def single_model(result: Fits, choice: Choice) -> LifeModel:
@@ -105,11 +105,13 @@ def chosen_model(subject: Subject, choice: Choice) -> LifeModel:
         found = modes(subject, choice.sample, None, choice.bounds)
         return LifeModel(together(found), "modes", "By failure mode", modes_in_words(found))
     model, is_few = single_model(result, choice), result.records.data.failures < MANY_FAILURES
-    # Few failures cannot show that their modes age alike.
-    if is_few and isinstance(model.curve, Bounded) and len(records_by_mode(subject, choice.sample)) > 1:
-        apart = together(modes(subject, choice.sample, None, choice.bounds))
-        return dataclasses.replace(model, curve=model.curve.spanning(apart))
-    return model
+    if not isinstance(curve := model.curve, Bounded):
+        return model
+    # Few failures cannot show that their modes age alike, nor that none of them is wear.
+    if is_few and len(records_by_mode(subject, choice.sample)) > 1:
+        curve = curve.spanning(together(modes(subject, choice.sample, None, choice.bounds)))
+    wear = HiddenWear.beside(curve.fit, result.records)
+    return dataclasses.replace(model, curve=curve.spanning(wear) if is_few or wear.is_likely else curve)
 
 
 def observed_to(records: LifeRecords) -> float:
@@ -220,9 +222,10 @@ def project(subject: Subject, choice: Choice, age: float | None = None) -> Proje
         )
     else:
         rivals, apart = {"One curve for all modes": result.best} if result.best else {}, None
+    hidden = _of_hidden_wear(curve, at * records.month, choice.level) if row["extrapolated"] else None
     lines = {name: fit.cdf(months * records.month) for name, fit in rivals.items()}
     light = of_light_users(subject, at) if isinstance(subject, Population) and scale == MONTHS else None
-    warning = " ".join(filter(None, [light, misfit(records, curve) if has_bounds else None, apart])) or None
+    warning = " ".join(filter(None, [light, misfit(records, curve) if has_bounds else None, apart, hidden])) or None
     return Projection(table, verdict, caveats, model.name, scale, at, seen_to, lines, warning)
 
 
@@ -251,6 +254,16 @@ def _disagreement(curve: Bounded, rivals: list[LifeFit], age: float, records: Li
         f"The models disagree beyond the data. By {records.scale.words(age)}: {percent(fractions[least])} "
         f"({least}) against {percent(fractions[most])} ({most}). The bounds {holds}."
     )
+
+
+def _of_hidden_wear(curve: Curve, age: float, level: float) -> str | None:
+    """Said where it is what makes the upper bound."""
+    if not isinstance(curve, Bounded):
+        return None
+    others = dataclasses.replace(curve, rivals=tuple(each for each in curve.rivals if not isinstance(each, HiddenWear)))
+    if curve.cdf_bounds(age, level).high < DISAGREEMENT * others.cdf_bounds(age, level).high:
+        return None
+    return "The upper bound is high because these records cannot rule out a second mode that wears out later."
 
 
 def b_lives(subject: Subject, choice: Choice) -> pd.DataFrame:

@@ -78,6 +78,35 @@ def test_few_failures_leave_room_for_wear_out(lite):
     assert row["fraction_low"] < 0.056 < row["fraction_high"]
 
 
+def test_a_handful_of_early_failures_says_nothing_against_later_wear(lite):
+    load(lite, as_units(np.full(200, 24), np.append([1, 2, 4], np.full(197, np.inf))))
+    near, far = (lite.column("projection", "fraction_high", age=age)[0] for age in (12, 60))
+    assert near < 0.05
+    # 3.69 failures is the most that none bounds, and a shape of 4 takes them from 24 months to 60.
+    assert far == pytest.approx(-np.expm1(-(3.69 * 2.5**4 + 4) / 197), rel=0.03)
+    with Site(lite) as site:
+        assert "cannot rule out a second mode" in site.page("/projections").text
+
+
+@pytest.mark.parametrize("size", [600, 30_000])
+def test_the_bounds_allow_for_a_second_mode_that_has_no_reason(lite, size):
+    load(lite, two_modes(np.random.default_rng(size), size).drop(columns="reason"))
+    (row,) = lite.table("projection", age=60)
+    assert row["fraction_low"] < 0.45 < row["fraction_high"]
+
+
+def test_a_weak_fraction_and_wear_are_told_apart_by_age_alone(lite):
+    load(lite, two_modes(np.random.default_rng(7), 60_000).drop(columns="reason"))
+    best = lite.table("fits", "distribution", "fraction", "wear_shape", "wear_scale")[0]
+    assert best == ("weibull_wear", *(pytest.approx(each, rel=0.1) for each in (0.02, 4, 68.8 * 30.44)))
+    assert lite.table("b-lives", "life", "age_months")[-1] == ("B50", pytest.approx(62.3, rel=0.1))
+    with Site(lite) as site:
+        page = site.page("/projections")
+    assert "The rest wear out" in page.text
+    assert "does not fit" not in page.text
+    assert not page.has_failed
+
+
 def test_most_of_a_population_is_no_weak_group(lite):
     random = np.random.default_rng(3)
     load(lite, as_units(np.full(3000, 48), np.where(random.random(3000) < 0.79, 25 * random.weibull(5, 3000), np.inf)))

@@ -1,0 +1,55 @@
+"""How much wear could lie unnoticed among the failures that one curve was fitted to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from fieldrel.analyses.life.records import LifeRecords
+from fieldrel.arrays import Floats
+from fieldrel.stats.arguments import tail_of
+from fieldrel.stats.competing import cumulative_hazard
+from fieldrel.stats.life_fit import LifeFit
+from fieldrel.stats.rates import Bounds
+from fieldrel.stats.weibayes import weibayes_of
+
+SHAPE = 4
+_SHARES = np.sin(np.pi / 2 * (np.arange(400) + 0.5) / 400) ** 2  # of the failures that are wear; dense at both ends
+_WIDTHS = np.gradient(_SHARES)
+
+
+@dataclass(frozen=True)
+class HiddenWear:
+    """The hazard is a multiple of the fit's plus a multiple of a Weibull's of `SHAPE`, with flat priors on both."""
+
+    fit: LifeFit
+    expected: float  # the failures that the fit gives these units
+    scale_for_one: float  # at which wear gives them one
+    failures: float
+    logliks: Floats  # of the ages at failure, for each of the shares
+
+    @classmethod
+    def beside(cls, fit: LifeFit, records: LifeRecords) -> "HiddenWear":
+        data = records.data.coarse()
+        before, after = (cumulative_hazard(fit.cdf(ages)) for ages in (records.entry, records.exits))
+        expected, scale = float(records.count @ (after - before)), weibayes_of(records.data, SHAPE).scale_for_one
+        ages = data.failure_ages
+        by_wear, by_fit = SHAPE / ages * (ages / scale) ** SHAPE, fit.hazard(ages) / expected
+        logliks = np.log(np.outer(_SHARES, by_wear) + np.outer(1 - _SHARES, by_fit) + 1e-300) @ data.failure_counts
+        return cls(fit, expected, scale, data.failures, logliks / records.doubt)
+
+    @property
+    def is_likely(self) -> bool:
+        """By AIC."""
+        return bool(self.logliks.max() > self.logliks[0] + 1)
+
+    def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
+        """From the fit itself up to the most failures by wear, with as many of the rest as would go with them."""
+        logs, order = self.logliks + np.log(_WIDTHS), self.failures + 2  # the total of the two is gamma of this order
+        chances, beyond = special.softmax(logs), tail_of(level)
+        worn = optimize.brentq(lambda x: chances @ special.gammaincc(order, x / _SHARES) - beyond, 0, 10 * order + 50)
+        totals, own = worn / _SHARES, self.fit.cdf(t)
+        rest = special.softmax(logs + order * np.log(totals) - totals) @ (totals - worn) / self.expected
+        most = rest * cumulative_hazard(own) + worn * (np.asarray(t) / self.scale_for_one) ** SHAPE
+        return Bounds(own, -np.expm1(-most))
