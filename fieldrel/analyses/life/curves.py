@@ -21,6 +21,7 @@ from fieldrel.wording import counted, figure
 MANY_FAILURES = 100  # from here on, normal bounds are as good as likelihood bounds
 _MOST_BANDS, _FEWEST_IN_A_BAND = 8, 10
 _USUAL_SHAPES, _RULED_OUT = (0.5, 1, 2, 4), 1.92  # in log-likelihood
+_ANY_AGE = np.geomspace(1e-2, 1e8, 101)  # in any unit
 _SURE, _MATTERS = 0.001, 1.3
 
 
@@ -59,9 +60,14 @@ class Bounded:
         return self.fit.quantile(q)
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
-        own = self.fit.cdf_bounds(t, level, method=self.method)
-        low, high = np.swapaxes([own, *(each.cdf_bounds(t, level) for each in self.rivals)], 0, 1)
-        return Bounds(low.min(axis=0), high.max(axis=0))
+        if not self.rivals:
+            return self.fit.cdf_bounds(t, level, method=self.method)
+        ages, place = np.unique(np.append(t, _ANY_AGE), return_inverse=True)
+        own = self.fit.cdf_bounds(ages, level, method=self.method)
+        low, high = np.swapaxes([own, *(each.cdf_bounds(ages, level) for each in self.rivals)], 0, 1)
+        # The fraction failed never falls, so a lower bound holds at every later age and an upper at every earlier.
+        rising = np.fmax.accumulate(low.min(axis=0)), np.fmin.accumulate(high.max(axis=0)[::-1])[::-1]
+        return Bounds(*(side[place[: np.size(t)]].reshape(np.shape(t))[()] for side in rising))
 
     def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds:
         return ages_at_bounds(self, q, level) if self.rivals else self.fit.quantile_bounds(q, level, method=self.method)

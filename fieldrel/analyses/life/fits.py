@@ -148,7 +148,7 @@ def meaning(result: Fits, fit: LifeFit) -> str:
         rest = (
             f"The rest fail at a steady {records.rate_in_words(fit.background)}."
             if fit.background
-            else "The rest show no failures."
+            else "The rest have shown no failures so far."
         )
         if wear := wear_of(fit):
             rest = f"The rest wear out, with a shape of {wear[1]:.2f}."

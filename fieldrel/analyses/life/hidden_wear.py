@@ -39,11 +39,6 @@ class HiddenWear:
         logliks = np.log(np.outer(_SHARES, by_wear) + np.outer(1 - _SHARES, by_fit) + 1e-300) @ data.failure_counts
         return cls(fit, expected, scale, data.failures, logliks / records.doubt)
 
-    @property
-    def is_likely(self) -> bool:
-        """By AIC."""
-        return bool(self.logliks.max() > self.logliks[0] + 1)
-
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
         """From the fit itself up to the most failures by wear, with as many of the rest as would go with them."""
         logs, order = self.logliks + np.log(_WIDTHS), self.failures + 2  # the total of the two is gamma of this order

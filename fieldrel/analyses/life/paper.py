@@ -78,7 +78,9 @@ def _parameters(curve: Bounded, records: LifeRecords, choice: Choice) -> list[st
     facts += [said("Threshold", "threshold", records.month, f" {unit}")] * bool(fit.threshold)
     facts += [f"Fraction that can fail so: {percent(fit.fraction)}"] if fit.fraction else []
     if wear := wear_of(fit):
-        facts.append(f"Wear of all: shape {rounded(wear[1], 4)}, scale {rounded(wear[0] / records.month, 4)} {unit}")
+        facts.append(
+            f"Wear of all units: shape {rounded(wear[1], 4)}, scale {rounded(wear[0] / records.month, 4)} {unit}"
+        )
     return facts + ([f"Background {records.rate_in_words(fit.background)}"] if fit.background else [])
 
 

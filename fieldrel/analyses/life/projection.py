@@ -32,7 +32,7 @@ from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.competing import CompetingModes, Curve
 from fieldrel.stats.life import NoEstimateError
-from fieldrel.stats.life_fit import BoundsMethod, LifeFit
+from fieldrel.stats.life_fit import BoundsMethod, LifeFit, wear_of
 from fieldrel.stats.life_models import WITH_THRESHOLD, WITH_WEAR
 from fieldrel.stats.nonparametric import number_at_risk
 from fieldrel.stats.rates import widened
@@ -83,9 +83,13 @@ def single_model(result: Fits, choice: Choice) -> LifeModel:
     """One curve for all failures."""
     data, named = result.records.data, choice.distribution
     if fit := None if data.failures < FEWEST_FOR_A_SHAPE and not named else result.chosen(named):
-        is_alone = named or choice.method == "rank"
+        is_alone, others = named or choice.method == "rank", [each for each in result.plausible if each is not fit]
+        if not is_alone and wear_of(fit) and others:
+            fit = others[0]  # a few late failures can give wear any shape, so until it is clear it only widens bounds
+        plain = next((NAMES[each.distribution] for each in others if not each.fraction), None)
+        doubt = f" A curve with no weak units ({plain}) fits nearly as well." if fit.fraction and plain else ""
         curve = Bounded.alone(fit, choice.bounds) if is_alone else Bounded.among(result, fit, choice.bounds)
-        return LifeModel(curve, fit.distribution, NAMES[fit.distribution], meaning(result, fit))
+        return LifeModel(curve, fit.distribution, NAMES[fit.distribution], meaning(result, fit) + doubt)
     assumed = (
         f"With {counted(data.failures, 'failure')} no shape can be fitted, so a Weibull shape of "
         f"{choice.shape:g} is assumed (Weibayes)."
@@ -107,11 +111,10 @@ def chosen_model(subject: Subject, choice: Choice) -> LifeModel:
     model, is_few = single_model(result, choice), result.records.data.failures < MANY_FAILURES
     if not isinstance(curve := model.curve, Bounded):
         return model
-    # Few failures cannot show that their modes age alike, nor that none of them is wear.
+    # Few failures cannot show that their modes age alike.
     if is_few and len(records_by_mode(subject, choice.sample)) > 1:
         curve = curve.spanning(together(modes(subject, choice.sample, None, choice.bounds)))
-    wear = HiddenWear.beside(curve.fit, result.records)
-    return dataclasses.replace(model, curve=curve.spanning(wear) if is_few or wear.is_likely else curve)
+    return dataclasses.replace(model, curve=curve.spanning(HiddenWear.beside(curve.fit, result.records)))
 
 
 def observed_to(records: LifeRecords) -> float:

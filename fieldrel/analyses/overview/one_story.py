@@ -41,7 +41,8 @@ def shape_in_words(population: Population, choice: Choice) -> str:
     with contextlib.suppress(NotFoundError):
         if "age" not in effects(population).moving:
             return f"{mixes}. Allowing for lots and months, age makes no clear difference."
-    return f"{result.caveats[0]} {mixes}."
+    seeming = ", which can itself look like weak units" * (result.name.startswith("Weak"))
+    return f"{result.caveats[0]} {mixes}{seeming}."
 
 
 def beside_the_forecast(population: Population) -> str:

@@ -93,6 +93,7 @@ def test_the_bounds_allow_for_a_second_mode_that_has_no_reason(lite, size):
     load(lite, two_modes(np.random.default_rng(size), size).drop(columns="reason"))
     (row,) = lite.table("projection", age=60)
     assert row["fraction_low"] < 0.45 < row["fraction_high"]
+    assert (lite.frame("projection")[["fraction_low", "fraction_high"]].diff().dropna() >= 0).all(axis=None)
 
 
 def test_a_weak_fraction_and_wear_are_told_apart_by_age_alone(lite):
