@@ -87,7 +87,9 @@ def fits(subject: Subject, sample: Sample, method: Method = "likelihood", named:
         raise NotFoundError(
             f"The returns of {subject.title} have no ship dates, so the ages at which units fail are unknown."
         )
-    result = fit_all(life_records(subject, sample), names_with(WITH_WEAR, named), method)
+    # Where scrapping is only assumed, an error in its shape bends the failure rate into a bathtub.
+    is_scrapped = isinstance(subject, Population) and any(gaps.service_life_months for gaps in subject.gaps)
+    result = fit_all(life_records(subject, sample), names_with(None if is_scrapped else WITH_WEAR, named), method)
     if named != WITH_WEAR:
         result.refused.pop(WITH_WEAR, None)  # most parts have no such thing, and the table keeps its usual rows
     return result

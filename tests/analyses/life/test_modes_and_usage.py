@@ -106,6 +106,9 @@ def test_a_weak_fraction_and_wear_are_told_apart_by_age_alone(lite):
     assert "The rest wear out" in page.text
     assert "does not fit" not in page.text
     assert not page.has_failed
+    lite.load("part_number,service_life_months\nP,600")
+    assert "weibull_wear" not in lite.column("fits", "distribution")
+    assert lite.column("fits", "distribution", distribution="weibull_wear")[0] == "weibull_wear"
 
 
 def test_most_of_a_population_is_no_weak_group(lite):
