@@ -117,7 +117,10 @@ def _column(name: str, values: pd.Series, *, is_link: bool) -> dict[str, Any]:
         }
     if pd.api.types.is_numeric_dtype(values):
         formatter = {"function": f"{_FORMATS.get(name, 'number')}(params.value)"}
-        digits = len(f"{values.abs().max():,.0f}") if values.notna().any() else 1
+        sizes = values.abs().dropna()
+        small = sizes[sizes.between(1e-4, 1)]  # shown to three figures; smaller ones get an exponent
+        digits = len(f"{sizes.max():,.0f}") if len(sizes) else 1
+        digits = max(digits, len(f"{small.min():#.3g}") if len(small) and name not in _FORMATS else 1)
         width = 30 + 7.5 * max(longest_word, digits, 8 if name == "p_value" else 6)
         return definition | {
             "valueFormatter": formatter,
