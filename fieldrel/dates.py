@@ -86,3 +86,7 @@ def parse_through(text: str | None) -> dt.date | None:
     if date and not _EPOCH < date <= dt.date.today():
         raise UserError(f"The data-through date {date} is {'in the future' if date > _EPOCH else 'too early'}.")
     return date
+
+
+def utc_now() -> dt.datetime:
+    return dt.datetime.now(dt.UTC).replace(tzinfo=None, microsecond=0)

@@ -10,11 +10,11 @@ from typing import Any
 import sqlalchemy as sa
 from werkzeug.security import generate_password_hash
 
+from fieldrel.dates import utc_now
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.safe_text import encodable
 from fieldrel.warehouse import write_log
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.loading import utc_now
 from fieldrel.warehouse.schema import api_tokens, secret_key, sign_in_attempts, users
 from fieldrel.warehouse.snapshot import Snapshot
 

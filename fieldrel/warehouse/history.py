@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
+from fieldrel.dates import utc_now
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.ledger.spellings import PART
 from fieldrel.records import ALIASES, ALL_PARTS, RECORD_TYPES, SITES
@@ -13,7 +14,6 @@ from fieldrel.warehouse import bulk, schema
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Progress, no_progress
 from fieldrel.warehouse.derived import SpellStore, mark_changed, respelt_parts, stale_after, stored_summaries
-from fieldrel.warehouse.loading import utc_now
 from fieldrel.warehouse.snapshot import Snapshot
 
 _STANDING = schema.imports.c.undone_at.is_(None)

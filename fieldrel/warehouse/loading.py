@@ -15,12 +15,12 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.arrays import Ints
-from fieldrel.dates import date_of, day_number
+from fieldrel.dates import date_of, day_number, utc_now
 from fieldrel.errors import WarehouseBusyError
 from fieldrel.ledger.keys import STORED
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.strays import last_usual_day
-from fieldrel.ledger.tally import Tally, total
+from fieldrel.ledger.tally import Tally
 from fieldrel.records import (
     ALIASES,
     COUNT_TYPES,
@@ -52,6 +52,7 @@ from fieldrel.warehouse.derived import (
     stored_summaries,
     tallies_of,
 )
+from fieldrel.warehouse.import_notes import Losses, later_record_notes, stale_file_notes, unmatched_notes
 from fieldrel.warehouse.merge import (
     MERGED,
     REPLACED,
@@ -68,7 +69,6 @@ from fieldrel.warehouse.merge import (
 )
 from fieldrel.warehouse.part_records import read_part
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.wording import counted
 
 MANY_RECORDS = 50_000
 
@@ -87,10 +87,6 @@ class Loaded:
 
 
 Inspection = Callable[[Loaded, Snapshot], None]  # sees the warehouse as it would be, and can raise to prevent that
-
-
-def utc_now() -> dt.datetime:
-    return dt.datetime.now(dt.UTC).replace(tzinfo=None, microsecond=0)
 
 
 def load(
@@ -142,7 +138,7 @@ class _Import:
         self.result = Loaded()
         self.arrivals = Arrivals(connection, self.sources, self._take_out, exact_keys)
         self.held = self.arrivals.held
-        self.repeats = self.overlaps = self.lost_failures = self.lost_returns = 0
+        self.losses = Losses()
 
         latest = _latest(*(source.latest_date for source in sources))
         only_counts = self.held and all(kind in COUNT_TYPES for kind, _ in self.held)
@@ -205,7 +201,14 @@ class _Import:
             tallies_of({part: each[part] for part in touched if part in each}) for each in (stored, now)
         )
         self.result.warnings += count_notes(self.connection, {part: now[part] for part in touched if part in now})
-        self._warn()
+        self.result.warnings += [
+            *self.arrivals.notes(),
+            *unmatched_notes(self.result.before, self.result.after),
+            *self.losses.of_stored_records(),
+            *stale_file_notes(self.sources if self.result.changed else (), self.through),
+            *self.losses.of_arrived_rows(),
+            *later_record_notes(self.latest_record, self.through),
+        ]
         self.result.warnings = list(dict.fromkeys(self.result.warnings))
 
     def is_worth_keeping(self) -> bool:
@@ -348,10 +351,10 @@ class _Import:
         added = merged.added.sort_by("serial_number") if kind in SERIAL_TYPES else merged.added
         bulk.insert(self.connection, schema.RECORD_TABLES[kind.name], self._stamped(added))
         self.result.added += len(merged.added)
-        self.repeats += merged.repeats
-        self.lost_returns += lost_returns(merged) if kind is EVENTS else 0
-        self.lost_failures += lost_failures(merged) if kind is UNITS else 0
-        self.overlaps += overlap(kind, [each for each in arrivals if each.origin != STORED])
+        self.losses.repeats += merged.repeats
+        self.losses.returns += lost_returns(merged) if kind is EVENTS else 0
+        self.losses.failures += lost_failures(merged) if kind is UNITS else 0
+        self.losses.overlaps += overlap(kind, [each for each in arrivals if each.origin != STORED])
         return merged
 
     def _take_out(self, kind: RecordType, rows: pa.Table) -> None:
@@ -374,49 +377,6 @@ class _Import:
 
     def _stamped(self, rows: pa.Table) -> pa.Table:
         return rows.append_column("import_id", pa.repeat(self.id, len(rows)))
-
-    def _warn(self) -> None:
-        self.result.warnings += self.arrivals.notes()
-        before, after = total(self.result.before.values()), total(self.result.after.values())
-        if after.unmatched > before.unmatched:
-            self.result.warnings.append(
-                f"No shipment or install matches {after.unmatched - before.unmatched:,} of the "
-                f"{counted(max(after.failures - before.failures, after.unmatched - before.unmatched), 'new failure')}. "
-                "Those count in rates, but not in cohorts or fits."
-            )
-        if self.lost_failures:
-            self.result.warnings.append(
-                f"{counted(self.lost_failures, 'stored failure')} gave way to a newer row for the same unit. If the "
-                "file is a log of returns in which a unit can come back again, undo this and import it as the kind "
-                "failures."
-            )
-        if self.lost_returns:
-            self.result.warnings.append(
-                f"There are {counted(self.lost_returns, 'return')} fewer than before, as returns with no serial number "
-                "replace all such returns of their day. If they were meant to be added, undo this and import one "
-                "file with both."
-            )
-        for source in self.sources if self.result.changed else ():
-            if source.latest_seen and self.through and source.latest_seen < self.through:
-                self.result.warnings.append(
-                    f"{source.name} ends on {source.latest_seen}, before the data-through date {self.through}. Its new "
-                    "units that had not failed count as removed. If they are in service, undo this and "
-                    "import a newer export."
-                )
-        if self.repeats:
-            self.result.warnings.append(
-                f"{counted(self.repeats, 'row')} gave way to a later row of the same file for the same record."
-            )
-        if self.overlaps:
-            self.result.warnings.append(
-                f"{counted(self.overlaps, 'record')} came in more than one file. Each counts once, as given "
-                "in the file that reaches the latest date."
-            )
-        if self.through and self.latest_record and self.latest_record > self.through:
-            self.result.warnings.append(
-                f"There are records up to {self.latest_record}. Those after {self.through} are stored, "
-                "and count once the data-through date passes them. Give --through to move it."
-            )
 
 
 def _latest(*dates: dt.date | None) -> dt.date | None:

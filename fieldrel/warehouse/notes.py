@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
+from fieldrel.dates import utc_now
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse import schema
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.loading import utc_now
 from fieldrel.warehouse.snapshot import Snapshot
 
 

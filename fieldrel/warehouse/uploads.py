@@ -9,9 +9,9 @@ from typing import IO
 
 import sqlalchemy as sa
 
+from fieldrel.dates import utc_now
 from fieldrel.errors import NotFoundError, WarehouseBusyError
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.loading import utc_now
 from fieldrel.warehouse.schema import upload_pieces as table
 from fieldrel.warehouse.waiting import LITTLE_PATIENCE, NO_PATIENCE
 

@@ -17,9 +17,8 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.finding import searched
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.analyses.problems.whole_part import of_the_whole_part
-from fieldrel.dates import month_key
+from fieldrel.dates import month_key, utc_now
 from fieldrel.errors import NotFoundError
-from fieldrel.warehouse.loading import utc_now
 from fieldrel.warehouse.notes import FollowUp, follow_ups
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed

@@ -9,9 +9,9 @@ from fieldrel.analyses.alerts.follow_up import STATUSES
 from fieldrel.analyses.overview.overview import overview
 from fieldrel.analyses.overview.problem_list import problem_named
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.dates import utc_now
 from fieldrel.errors import FieldError, NotFoundError
 from fieldrel.warehouse import notes
-from fieldrel.warehouse.loading import utc_now
 from fieldrel.web.links import link
 from fieldrel.web.routes.fields import author, field
 from fieldrel.web.state import app_state
