@@ -46,14 +46,19 @@ def forecast_model(population: Population, sample: Sample, distribution: str | N
     oldest = population.last_month + 1 - track.lot.min(initial=population.last_month)
     edges = age_bands(first_bands, oldest + LONGEST)
     basis = f"Age, lot and calendar, fitted to {counted(records.data.failures, 'failure')}."
-    hint = None
-    if not sample.repeats and differ_in_shape(population, sample):
-        cumulative = -np.log1p(-np.minimum(together(modes(population, sample)).cdf(edges * records.month), _NEARLY_ALL))
-        rates = np.diff(cumulative) / np.diff(edges)
-        # Beyond the age by which all have failed the last rate stands, and none is taken to be next to nothing.
-        rates = np.where(cumulative[1:] < -np.log1p(-_NEARLY_ALL), rates, rates.max())
-        hint = np.log(rates + _LEAST_SHARE * records.data.failures / records.data.exposure() * records.month)
+    hint = _log_rates_by_modes(population, sample, records, edges)
     return _learned(population, track.cells(edges, records.month), edges, records, basis, hint)
+
+
+def _log_rates_by_modes(population: Population, sample: Sample, records: LifeRecords, edges: Floats) -> Floats | None:
+    """In each band of age, where the modes age differently."""
+    if sample.repeats or not differ_in_shape(population, sample):
+        return None
+    cumulative = -np.log1p(-np.minimum(together(modes(population, sample)).cdf(edges * records.month), _NEARLY_ALL))
+    rates = np.diff(cumulative) / np.diff(edges)
+    # Beyond the age by which all have failed the last rate stands, and none is taken to be next to nothing.
+    rates = np.where(cumulative[1:] < -np.log1p(-_NEARLY_ALL), rates, rates.max())
+    return np.log(rates + _LEAST_SHARE * records.data.failures / records.data.exposure() * records.month)
 
 
 def _named(population: Population, sample: Sample, records: LifeRecords, distribution: str) -> ForecastModel:

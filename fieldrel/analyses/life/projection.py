@@ -11,6 +11,7 @@ from fieldrel.analyses.life.age_scale import MONTHS, AgeScale, round_below
 from fieldrel.analyses.life.curves import MANY_FAILURES, Bounded, misfit
 from fieldrel.analyses.life.fits import (
     FEWEST_FOR_A_SHAPE,
+    FORECAST_NAMES,
     NAMES,
     Fits,
     Method,
@@ -33,7 +34,6 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.competing import CompetingModes, Curve
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.stats.life_fit import BoundsMethod, LifeFit, wear_of
-from fieldrel.stats.life_models import WITH_THRESHOLD, WITH_WEAR
 from fieldrel.stats.nonparametric import number_at_risk
 from fieldrel.stats.rates import widened
 from fieldrel.stats.turnbull import turnbull_of
@@ -75,7 +75,7 @@ class LifeModel:
 
 
 def fits_for(subject: Subject, choice: Choice) -> Fits:
-    unusual = choice.distribution if choice.distribution in (WITH_THRESHOLD, WITH_WEAR) else None
+    unusual = None if choice.distribution in FORECAST_NAMES else choice.distribution
     return fits(subject, choice.sample, choice.method, unusual)
 
 
