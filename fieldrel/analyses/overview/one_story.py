@@ -8,6 +8,8 @@ from fieldrel.analyses.cohorts.effects import effects
 from fieldrel.analyses.forecasts.coming_failures import Plan, coming_failures, month_edges
 from fieldrel.analyses.forecasts.forecast import forecast
 from fieldrel.analyses.forecasts.survivors import survivors
+from fieldrel.analyses.life.curves import Bounded
+from fieldrel.analyses.life.fits import MOST_WEAK
 from fieldrel.analyses.life.projection import Choice, chosen_model, project
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.overview.problem_list import problems
@@ -41,7 +43,9 @@ def shape_in_words(population: Population, choice: Choice) -> str:
     with contextlib.suppress(NotFoundError):
         if "age" not in effects(population).moving:
             return f"{mixes}. Allowing for lots and months, age makes no clear difference."
-    seeming = ", which can itself look like weak units" * (result.name.startswith("Weak"))
+    curve = chosen_model(population, choice).curve
+    has_weak_units = isinstance(curve, Bounded) and 0 < (curve.fit.fraction or 0) <= MOST_WEAK
+    seeming = ", which can itself look like weak units" * has_weak_units
     return f"{result.caveats[0]} {mixes}{seeming}."
 
 
