@@ -1,4 +1,4 @@
-"""Six-month forecasts for fleets with a season, a shock that is over, a design fix or a lasting rise.
+"""Six-month forecasts for fleets with a season, a shock that is over, a design fix, a lasting rise or bad lots.
 
 python -m benchmarks.changing_fleets FLEETS SEED
 """
@@ -12,9 +12,15 @@ from benchmarks.drive_backtests import interval_score
 from benchmarks.scratch import loaded, table
 from fieldrel.warehouse.database import Warehouse
 
-CASES = ("steady", "season", "shock", "fix", "rise", "scatter")
+CASES = ("steady", "season", "shock", "fix", "rise", "scatter", "weak", "bad")
 LAST, AHEAD, A_MONTH = np.datetime64("2025-12"), 6, 1_000
 THROUGH = "2025-12-31"
+
+
+def recent_lots(past: int, random: np.random.Generator) -> slice:
+    """Half go on. The others ended three months ago or more, since a later end could not yet be seen."""
+    first = past - int(random.integers(6, 13))
+    return slice(first, None if random.random() < 0.5 else min(first + int(random.integers(2, 6)), past - 3))
 
 
 def fleet(case: str, random: np.random.Generator) -> pd.DataFrame:
@@ -22,6 +28,7 @@ def fleet(case: str, random: np.random.Generator) -> pd.DataFrame:
     past = int(random.integers(30, 49))
     months = np.arange(past + AHEAD)
     by_month, by_lot = np.ones(len(months)), np.ones(len(months))
+    weak = np.zeros(len(months))
     match case:
         case "season":
             by_month += random.uniform(0.3, 0.7) * np.cos(2 * np.pi * (months / 12 + random.random()))
@@ -34,6 +41,10 @@ def fleet(case: str, random: np.random.Generator) -> pd.DataFrame:
             by_month[past - random.integers(3, 10) :] = random.uniform(1.5, 2.5)
         case "scatter":
             by_month, by_lot = np.exp(random.normal(0, [[0.15], [0.3]], (2, len(months))))
+        case "weak":
+            weak[recent_lots(past, random)] = random.uniform(0.03, 0.08)
+        case "bad":
+            by_lot[recent_lots(past, random)] = random.uniform(3, 6)
     rate, shape = random.uniform(0.02, 0.05), random.choice([0.7, 1.0, 1.5])
 
     edges = (LAST + 1 - past + np.arange(len(months) + 1)).astype("datetime64[D]").astype(int)
@@ -46,6 +57,10 @@ def fleet(case: str, random: np.random.Generator) -> pd.DataFrame:
         now = np.isnan(failed) & (pace * (closes - opens) > budget)
         failed[now] = shipped[now] + 365 * (opens[now] + budget[now] / pace[now]) ** (1 / shape)
         budget -= pace * (closes - opens)
+    if weak.any():
+        lives = random.uniform(60, 150) * random.weibull(random.uniform(1, 2.5), len(lot))
+        dies = (random.random(len(lot)) < weak[lot]) & (shipped + lives < edges[-1])
+        failed = np.fmin(failed, np.where(dies, shipped + lives, np.nan))
     return pd.DataFrame({"ship_date": shipped // 1, "fail_date": failed // 1}).apply(pd.to_datetime, unit="D")
 
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.arrays import Floats, Ints
-from fieldrel.stats.factors import Factor, Term, fit_factors
+from fieldrel.stats.factors import Factor, Term, averaged, fit_factors
 
 MOST_LEVELS = 120  # beyond that, neighbouring lots share a level, and so do the earliest months
 PERSISTENCE = 0.97  # of the calendar's drift from one month to the next
 MONTHS_FOR_A_SEASON = 24
+EARLY_MONTHS = 6  # by this age, two thirds of the log of a lot's early excess has gone
 _WORTH_SAYING = 1.2
 _SURE = 3.0  # standard deviations; what is tested is the most extreme of many
 _AGE_STEP = 0.07  # the width of a band of ages as a share of its age, where that is over a month
@@ -37,6 +38,8 @@ class Effects:
     age: Floats
     design: Floats  # what lasts from one lot to the next
     batch: Floats  # what is a lot's alone
+    early_design: Floats  # what more the lots have while young, as when their weak units die out
+    early_batch: Floats
     drift: Floats
     blip: Floats  # what is a month's alone
     season: Floats  # from January
@@ -44,6 +47,12 @@ class Effects:
     @property
     def lot(self) -> Floats:
         return self.design + self.batch
+
+    def of_lots_at(self, lots: Ints, ages: Floats, draws: slice) -> Floats:
+        """By draw, lot and each of that lot's `ages`."""
+        levels = self.lot_level(lots)
+        early = self.early_design[draws, levels] + self.early_batch[draws, levels]
+        return self.lot[draws, levels, None] + early[..., None] * still_early(ages)
 
     def lot_level(self, lots: Ints) -> Ints:
         return _level(self.lots, lots)
@@ -60,6 +69,21 @@ def _level(firsts: Ints, keys: Ints) -> Ints:
     return np.maximum(np.searchsorted(firsts, keys, side="right") - 1, 0)
 
 
+def still_early(ages: Floats) -> Floats:
+    return np.exp(-((ages / EARLY_MONTHS) ** 3))
+
+
+def extremes(logs: Floats) -> tuple[int, int]:
+    """Of logs by draw and level, the levels that are most surely the lowest and the highest."""
+    mean, doubt = logs.mean(axis=0), 2 * logs.std(axis=0)
+    return int(np.argmin(mean + doubt)), int(np.argmax(mean - doubt))
+
+
+def moves(logs: Floats) -> bool:
+    low, high = extremes(logs)
+    return is_clear(logs[:, high] - logs[:, low])
+
+
 def is_clear(log_ratio: Floats) -> bool:
     """Whether these draws are surely above zero, and by enough to matter."""
     return bool(log_ratio.mean() > max(np.log(_WORTH_SAYING), _SURE * log_ratio.std()))
@@ -74,7 +98,10 @@ def age_bands(youngest: Floats, oldest: float) -> Floats:
 
 
 def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Floats | None = None) -> Effects:
-    """With `until`, the lots and months go on to that month. `hint` is a log rate by band that age may follow."""
+    """With `until`, the lots and months go on to that month, and what sets lots apart may pass with their youth.
+
+    `hint` is a log rate by band that age may follow.
+    """
     seen, last = np.unique(cells.lot), int(cells.month.max())
     first = max(int(cells.month.min()), last - MOST_LEVELS)
     end = max(last, until or last) + 1
@@ -93,7 +120,14 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Flo
         _of_months(len(months)),
         _of_season(len(np.unique(cells.month)) >= MONTHS_FOR_A_SEASON),
     )
-    found = fit_factors(failures, exposure, [Factor(*each) for each in zip(levels, terms, strict=True)])
+    factors = [Factor(*each) for each in zip(levels, terms, strict=True)]
+    found = fit_factors(failures, exposure, factors)
+    of_lots = found.log_factor(1)[:, : len(past_lots)]
+    early = dict.fromkeys(terms[1], np.zeros(found.log_factor(1).shape))
+    if until and moves(of_lots - of_lots.mean(axis=1, keepdims=True)):
+        fading = Factor(levels[1], terms[1], still_early((edges[:-1] + edges[1:]) / 2)[levels[0]])
+        found = averaged(found, fit_factors(failures, exposure, [fading, *factors]))
+        early = found.terms.pop(0)
     return Effects(
         edges=edges,
         lots=lots,
@@ -101,6 +135,8 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Flo
         age=found.log_rate[:, None] + found.log_factor(0),
         design=found.terms[1]["design"],
         batch=found.terms[1]["batch"],
+        early_design=early["design"],
+        early_batch=early["batch"],
         drift=found.terms[2]["drift"],
         blip=_with_unfinished_shock(found.terms[2]["blip"], last + 1 - first),
         season=found.log_factor(3),

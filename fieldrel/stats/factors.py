@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import combinations, pairwise
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from fieldrel.arrays import Floats, Ints
 
@@ -33,12 +33,14 @@ class Term:
 class Factor:
     level: Ints  # of each cell. Levels that no cell has, such as months to come, are predicted
     terms: dict[str, Term]
+    loading: Floats | float = 1.0  # how much of its log bears on each cell
 
 
 @dataclass(frozen=True)
 class Posterior:
     log_rate: Floats  # by draw
     terms: list[dict[str, Floats]]  # for each factor, the log of each term by draw and level
+    evidence: float  # the log of the counts' chance under these factors, but for a constant of the counts
 
     def log_factor(self, number: int) -> Floats:
         return np.sum(list(self.terms[number].values()), axis=0)
@@ -67,21 +69,23 @@ class _Design:
         self.blocks = [
             (slice(*rows), slice(*own)) for rows, own in zip(pairwise(starts), pairwise(columns), strict=True)
         ]
+        self._loadings = np.array([np.broadcast_to(factor.loading, factor.level.shape) for factor in factors])
         self._pairs = np.concatenate([one * self.size + other for one, other in combinations(self.places, 2)])
+        self._of_pairs = np.array([one * other for one, other in combinations(self._loadings, 2)])
 
     def by_level(self, cells: Floats) -> Floats:
-        return np.bincount(self.places.ravel(), np.tile(cells, len(self.places)), self.size).astype(float)
+        return np.bincount(self.places.ravel(), (self._loadings * cells).ravel(), self.size).astype(float)
 
     def information(self, means: Floats) -> Floats:
-        shared = np.bincount(self._pairs, np.resize(means, len(self._pairs)), self.size**2).reshape(self.size, -1)
-        return shared + shared.T + np.diag(self.by_level(means))
+        shared = np.bincount(self._pairs, (self._of_pairs * means).ravel(), self.size**2).reshape(self.size, -1)
+        return shared + shared.T + np.diag(self.by_level(self._loadings * means))
 
     def by_cell(self, levels: Floats) -> Floats:
-        return levels[self.places].sum(axis=0)
+        return (levels[self.places] * self._loadings).sum(axis=0)
 
 
 def fit_factors(failures: Floats, exposure: Floats, factors: Sequence[Factor]) -> Posterior:
-    """For cells with at least one failure among them, and two factors or more. The draws are seeded.
+    """For cells with at least one failure among them, and two factors or more, the last with no loading. Seeded.
 
     A weight that bears on no cell is drawn as an ordinary one: a jump in the past does not foretell another.
     """
@@ -105,7 +109,20 @@ def fit_factors(failures: Floats, exposure: Floats, factors: Sequence[Factor]) -
         unseen = (term.shapes**2) @ ~used[own] * spreads[number] ** 2
         logs.append(drawn[:, own] @ term.shapes.T - term.lasting * unseen / 2)
     terms = [{name: logs.pop(0) for name in factor.terms} for factor in factors]
-    return Posterior(drawn[:, -1] + log_rate, terms)
+    fit = special.xlogy(failures, means).sum() - means.sum() - (weights**2 / variances).sum() / 2
+    return Posterior(drawn[:, -1] + log_rate, terms, float(fit - np.log(np.diag(root)).sum()))
+
+
+def averaged(simpler: Posterior, fuller: Posterior) -> Posterior:
+    """Draws from each as often as it is likely. `fuller` has more factors at the front, which `simpler` has at 0."""
+    pairs = round(DRAWS // 2 * special.expit(fuller.evidence - simpler.evidence))
+    is_fuller, more = np.arange(DRAWS) < 2 * pairs, len(fuller.terms) - len(simpler.terms)
+    terms = [
+        {name: np.where(is_fuller[:, None], logs, other.get(name, 0.0)) for name, logs in own.items()}
+        for own, other in zip(fuller.terms, [{}] * more + simpler.terms, strict=True)
+    ]
+    evidence = float(np.logaddexp(simpler.evidence, fuller.evidence) - np.log(2))
+    return Posterior(np.where(is_fuller, fuller.log_rate, simpler.log_rate), terms, evidence)
 
 
 def _learn(design: _Design, failures: Floats, expected: Floats) -> tuple[Floats, Floats, Floats]:

@@ -44,6 +44,22 @@ def test_a_problem_counts_its_extra_failures_their_cost_and_its_units(lite):
     assert (found["excess"], found["excess_cost"]) == pytest.approx((100, 5_000), rel=0.05)
 
 
+@pytest.mark.parametrize(("dies_out", "low", "high"), [(True, 0, 40), (False, 340, 520)])
+def test_the_failures_still_to_come_follow_the_age_of_the_bad_lots(lite, dies_out, low, high):
+    """Of 1,800 units, either 15% are weak and nearly all gone, or about 1,450 are left that lose 27% more in a year."""
+
+    def years(lot, luck):
+        is_bad = (lot >= 15) & (lot <= 17)
+        if not dies_out:
+            return luck / np.where(is_bad, 0.35, 0.02)
+        random = np.random.default_rng(1)
+        return np.where(is_bad & (random.random(len(lot)) < 0.15), 0.33 * random.weibull(2, len(lot)), luck / 0.02)
+
+    lite.load(fleet(years), through="2024-12-31")
+    (found,) = lite.table("problems")
+    assert low <= found["more_expected"] <= high
+
+
 def test_a_problem_keeps_its_owner_as_it_grows_and_a_fix_is_judged(lite):
     lite.load(fleet(lambda lot, luck: luck / np.where((lot >= 10) & (lot <= 14), 0.4, 0.04)), through="2024-12-31")
     (early,), (late,) = lite.table("problems", as_of="2024-01"), lite.table("problems")

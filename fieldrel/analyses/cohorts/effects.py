@@ -13,7 +13,7 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, first_days, month_key, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import tail_of
-from fieldrel.stats.effects import MONTHS_FOR_A_SEASON, Cells, age_bands, fit_effects, is_clear
+from fieldrel.stats.effects import MONTHS_FOR_A_SEASON, Cells, age_bands, extremes, fit_effects, moves
 from fieldrel.wording import counted, figure, listed
 
 COLUMNS = ["effect", "key", "factor", "factor_low", "factor_high"]
@@ -33,17 +33,6 @@ class _Effect:
     @property
     def mean(self) -> Floats:
         return self.logs.mean(axis=0)
-
-    @property
-    def extremes(self) -> tuple[int, int]:
-        """The keys' places that are most surely the lowest and the highest."""
-        doubt = 2 * self.logs.std(axis=0)
-        return int(np.argmin(self.mean + doubt)), int(np.argmax(self.mean - doubt))
-
-    @property
-    def moves(self) -> bool:
-        low, high = self.extremes
-        return is_clear(self.logs[:, high] - self.logs[:, low])
 
     @property
     def variance(self) -> float:
@@ -77,7 +66,7 @@ def effects(population: Population, level: float = 0.95) -> ToldApart:
     else:
         caveats.append(f"A season needs {MONTHS_FOR_A_SEASON} months of records to show.")
     table = pd.concat([_rows(effect, level) for effect in every], ignore_index=True)
-    moving = sorted((effect for effect in every if effect.moves), key=lambda effect: -effect.variance)
+    moving = sorted((effect for effect in every if moves(effect.logs)), key=lambda effect: -effect.variance)
     if _is_one_batch(cells) and moving:
         verdict = (
             f"The failure rate of {population.title} changes over time, but its units are all or mostly one batch "
@@ -132,7 +121,7 @@ def _verdict(population: Population, moving: list[_Effect]) -> str:
     if not moving:
         return f"Neither age, ship month nor the calendar clearly moves the failure rate of {population.title}."
     most, others = moving[0], [NAMES[effect.name] for effect in moving[1:]]
-    low, high = most.extremes
+    low, high = extremes(most.logs)
     also = f"; {listed(others)} {'matter' if len(others) > 1 else 'matters'} too" if others else ""
     return (
         f"The failure rate of {population.title} moves {'most ' * bool(others)}with {NAMES[most.name]}: it is "

@@ -7,7 +7,7 @@ import numpy as np
 from fieldrel.analyses.forecasts.model import ForecastModel
 from fieldrel.analyses.forecasts.outlooks import Learned
 from fieldrel.arrays import Floats
-from fieldrel.stats.effects import Effects, is_clear
+from fieldrel.stats.effects import Effects, is_clear, moves
 from fieldrel.wording import figure, listed_months
 
 _RECENT = 12  # months; an older shock is in nobody's mind
@@ -18,7 +18,7 @@ def what_it_follows(model: ForecastModel) -> list[str]:
         return []
     effects = outlook.effects
     last = int(effects.months[outlook.by_month > 0].max())  # that was watched
-    return [*_season(effects), *_shocks(effects, last), *_level(outlook), *_design(outlook)]
+    return [*_season(effects), *_shocks(effects, last), *_level(outlook), *_design(outlook), *_fading(outlook)]
 
 
 def _times(logs: Floats) -> str:
@@ -60,9 +60,17 @@ def _level(outlook: Learned) -> list[str]:
 
 def _design(outlook: Learned) -> list[str]:
     effects = outlook.effects
-    gap = effects.design[:, effects.lot_level(np.array(outlook.newest_lot))] - effects.design @ outlook.by_lot
-    if not (is_clear(gap) or is_clear(-gap)):
+    newest = effects.lot_level(np.array(outlook.newest_lot))
+    lasting, early = (each[:, newest] - each @ outlook.by_lot for each in (effects.design, effects.early_design))
+    if not (is_clear(gap := lasting + early) or is_clear(-gap)):
         return []
-    return [
-        f"The latest lots fail at {_times(gap)} the rate of the whole fleet, age for age, and new units get their rate."
-    ]
+    when = "while young" if abs(early.mean()) > abs(lasting.mean()) else "age for age"
+    return [f"The latest lots fail at {_times(gap)} the rate of the whole fleet, {when}, and new units get their rate."]
+
+
+def _fading(outlook: Learned) -> list[str]:
+    effects, is_past = outlook.effects, outlook.by_lot > 0
+    early = effects.early_design + effects.early_batch
+    if not moves((early - (early @ outlook.by_lot)[:, None])[:, is_past]):
+        return []
+    return ["Some lots failed more only while young, as when weak units die out, so that excess is not carried on."]

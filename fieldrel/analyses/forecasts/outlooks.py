@@ -9,7 +9,7 @@ import numpy as np
 from fieldrel.analyses.forecasts.track_record import LogSurvival
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.demand import Schedule
-from fieldrel.stats.effects import Effects
+from fieldrel.stats.effects import Effects, still_early
 from fieldrel.stats.level import Level
 
 SEED, RUNS = 1, 10_000
@@ -70,22 +70,25 @@ class Learned:
     def of_new_unit(self, ages: Floats) -> Floats:
         effects, newest = self.effects, np.array(self.newest_lot)
         factor = np.exp(effects.design[:, effects.lot_level(newest)] + effects.drift[:, effects.month_level(newest)])
-        return self._curve(factor @ self._rates / len(factor), ages)
+        left = still_early((effects.edges[:-1] + effects.edges[1:]) / 2)
+        early = np.exp(np.outer(effects.early_design[:, effects.lot_level(newest)], left))
+        return self._curve(factor @ (self._rates * early) / len(factor), ages)
 
     def ahead(self, exposed: Exposed) -> tuple[Floats, Floats]:
         effects, schedule = self.effects, exposed.schedule
-        by_lot = np.exp(effects.lot[:, effects.lot_level(exposed.lots)])
+        ages = (schedule.ages_at_edges[:, 1:-1] + schedule.ages_at_edges[:, 2:]) / 2 / self.month
         by_month = np.exp(effects.calendar(exposed.months))
-        paces = exposed.paces(len(by_lot), np.random.default_rng(SEED))
+        paces = exposed.paces(len(by_month), np.random.default_rng(SEED))
         total, means = np.zeros(exposed.units.shape), []
-        for first in range(0, len(by_lot), _AT_A_TIME):
+        for first in range(0, len(by_month), _AT_A_TIME):
             some = slice(first, first + _AT_A_TIME)
             curves = self._curve(self._rates[some], schedule.ages_at_edges)
-            failing = schedule.failing(curves, by_lot[some, :, None] * by_month[some, None, :])
+            by_lot = np.exp(effects.of_lots_at(exposed.lots, ages, some))
+            failing = schedule.failing(curves, by_lot * by_month[some, None, :])
             total += failing.sum(axis=0)
             staying = schedule.not_retired(paces[some]) if paces.any() else 1
             means.append((failing * staying * exposed.units).sum(axis=1))
-        chances = total / len(by_lot) * schedule.not_retired(exposed.retirement).mean(axis=0)
+        chances = total / len(by_month) * schedule.not_retired(exposed.retirement).mean(axis=0)
         return chances, np.resize(np.concatenate(means), (RUNS, len(exposed.months)))
 
     @cached_property

@@ -12,9 +12,10 @@ from fieldrel.analyses.problems.problem import Evidence, Problem, Where
 from fieldrel.analyses.problems.survey import Survey, survey
 from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.arrays import Bools, Floats
+from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates import poisson_tail
-from fieldrel.stats.search.ageing import Ageing, ageing
+from fieldrel.stats.search.ageing import Ageing, ageing, excess_by_age
 from fieldrel.stats.search.places import Field, Place
 from fieldrel.stats.search.search import CLOSE, FEWEST_FAILURES, Finding, search
 from fieldrel.wording import counted
@@ -37,7 +38,7 @@ def searched(population: Population) -> Searched:
     findings, rest = search(found.field)
     named = tuple(_problem(population, found, each) for each in findings)
     units = round(found.working.sum())
-    return Searched(named, ageing(rest, RECENT_MONTHS), _to_a_year(population, found, Place()), units)
+    return Searched(named, ageing(rest, RECENT_MONTHS), _to_a_year(population, found), units)
 
 
 def _where(found: Survey, place: Place) -> Where:
@@ -67,7 +68,7 @@ def _problem(population: Population, found: Survey, finding: Finding) -> Problem
         is_current = finding.raised > last - CURRENT_MONTHS or _is_high(
             observed[is_recent].sum(), expected[is_recent].sum()
         )
-    pace = max(float(excess[latest(PACE_MONTHS)].sum()), 0) * _to_a_year(population, found, place)
+    pace = max(float(excess[latest(PACE_MONTHS)].sum()), 0) * _to_a_year(population, found, finding)
     goes_on = not place.months or place.months[1] >= last
     where, reason = _where(found, place), None if finding.reason is None else found.reasons[finding.reason]
     units, all_in_it = round(found.units(place).sum()), found.field.count[found.field.failed_in(place)].sum()
@@ -100,14 +101,31 @@ def _problem(population: Population, found: Survey, finding: Finding) -> Problem
     )
 
 
-def _to_a_year(population: Population, found: Survey, place: Place) -> float:
-    """The factor on the latest months' failures: these may not all be reported yet, and warranties run out."""
+def _to_a_year(population: Population, found: Survey, finding: Finding | None = None) -> float:
+    """The factor on the latest months' failures: some may be unreported, units age, and warranties run out."""
     months = population.last_full_month + np.arange(1 - PACE_MONTHS, 13)
-    covered, warranty = np.ones(len(months)), population.gaps[0].warranty
+    place, warranty = finding.place if finding else Place(), population.gaps[0].warranty
+    ages = months[:, None] - found.ship_months
+    weights = np.ones(ages.shape)
+    if finding and not place.months and found.has_ages:
+        rates = _excess_by_age(finding)
+        weights = rates[np.clip(ages, 0, len(rates) - 1)] * (ages >= 0)
+        spent = DAYS_PER_MONTH * (weights.cumsum(axis=0) - weights / 2)
+        weights *= np.exp(spent[PACE_MONTHS] - spent)  # the units that fail are gone
     if warranty and found.has_ages:
-        covered = np.clip(found.ship_months + warranty.months + 0.5 - months[:, None], 0, 1) @ found.units(place)
+        weights *= np.clip(warranty.months + 0.5 - ages, 0, 1)
+    covered = weights @ found.units(place)
     reported = report_delay(population).completeness(months[:PACE_MONTHS])
     return float(ratio(covered[PACE_MONTHS:].sum(), covered[:PACE_MONTHS] @ reported, 0.0))
+
+
+def _excess_by_age(finding: Finding) -> Floats:
+    """To a year past the oldest age at which its units were watched."""
+    field, time = finding.field, finding.field.time * finding.field.share_in(finding.place)
+    watched = time > 0
+    cells = (*_counts(finding, finding.place), time)
+    observed, expected, time = (np.bincount(field.age[watched], each[watched]).astype(float) for each in cells)
+    return excess_by_age(observed, expected, time, 12)
 
 
 def _is_high(observed: float, expected: float) -> bool:

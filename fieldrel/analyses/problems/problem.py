@@ -113,9 +113,9 @@ class Problem:
         if self.where.shape == "calendar" and not self.current:
             return f"{text} It is over."
         text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} still in the field."
-        more = (
-            f" If the last three months' pace holds, expect {float(f'{self.more_expected:.2g}'):,.0f} more in a year."
-        )
+        by_age = self.where.shape in ("ship_months", "segment")
+        basis = "Going by how they have aged so far" if by_age else "At the last three months' pace"
+        more = f" {basis}, expect {float(f'{self.more_expected:.2g}'):,.0f} more in a year."
         return text + more * (self.more_expected >= 1)
 
     @property

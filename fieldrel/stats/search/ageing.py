@@ -1,13 +1,15 @@
-"""Whether a part's older units fail much more than its younger ones."""
+"""Whether a part's older units fail much more than its younger ones, and how a fault's excess goes with age."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
+from fieldrel.arrays import Floats
 from fieldrel.stats.search.places import Field
 
 YOUNGEST, LEAST_FACTOR, LEAST_GAIN = 4, 2.0, 20.0
+_DOUBTS = np.array([10, 1.5, 0.5, 0.5])  # the priors' spreads: of the level, the power of age, and two of the decay
 
 
 @dataclass(frozen=True)
@@ -35,3 +37,28 @@ def ageing(field: Field, months: int) -> Ageing | None:
     age = int(gain.argmax()) + 1
     older = (field.age >= age) & (field.month >= field.months - months)
     return Ageing(age, float(failures[older].sum() - early_rate[age - 1] * field.time[older].sum()))
+
+
+def excess_by_age(observed: Floats, expected: Floats, time: Floats, ahead: int) -> Floats:
+    """For ages from 0, the smooth rate that was added to the expected one: a power of age times a decay.
+
+    For `ahead` more ages it stays level, or goes on falling at the least pace that the counts bear out.
+    """
+    ages = np.arange(len(time)) + 0.5
+    shapes = np.array([np.log(ages), ages, ages**2 / 12])
+    shapes = np.vstack([np.ones(len(ages)), shapes - np.average(shapes, axis=1, weights=time)[:, None]])
+    level = max(observed.sum() - expected.sum(), 1) / time.sum()
+
+    def rate(weights: Floats) -> Floats:
+        return np.asarray(level * np.exp(np.minimum(weights @ shapes, 30)))
+
+    def misfit(weights: Floats) -> float:
+        means = expected + time * rate(weights)
+        return float((means - special.xlogy(observed, means + 1e-12)).sum() + ((weights / _DOUBTS) ** 2).sum() / 2)
+
+    weights = optimize.minimize(misfit, np.zeros(len(_DOUBTS)), method="BFGS").x
+    rates, last_step = rate(weights), shapes[:, -1] - shapes[:, max(len(ages) - 2, 0)]
+    sway = shapes * time * rates / np.sqrt(expected + time * rates + 1e-12)
+    doubt = np.sqrt(last_step @ np.linalg.solve(sway @ sway.T + np.diag(_DOUBTS**-2), last_step))
+    pace = min(weights @ last_step + 2 * doubt, 0)
+    return np.concatenate([rates, rates[-1] * np.exp(pace * np.arange(1, ahead + 1))])

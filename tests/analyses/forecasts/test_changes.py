@@ -33,6 +33,16 @@ def test_it_follows_what_lasts_forgets_what_is_over_and_says_so(lite, factor, sa
     assert sum(sentence in page for sentence in SENTENCES) == bool(said)
 
 
+def test_lots_that_failed_more_only_while_young_are_not_held_to_it(lite):
+    text, coming = chart(1 + 10 * ((LOT >= 24) & (LOT < 30)) * np.exp(-(((MONTH - LOT) / 4) ** 2)))
+    lite.load(text, part="P")
+    assert lite.column("spares", "expected", future_shipments=SHIPPED, lead_time=AHEAD)[0] == pytest.approx(
+        coming, rel=0.1
+    )
+    with Site(lite) as site:
+        assert "failed more only while young" in site.first_response("/spares").text
+
+
 def test_the_stock_covers_a_rise_that_has_just_begun(lite):
     text, coming = chart(np.where(MONTH >= 33, 2.5, 1))
     lite.load(text, part="P")
