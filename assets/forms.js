@@ -15,7 +15,7 @@
     const field = fieldName && form.elements?.[fieldName];
     const message = make("div", { textContent: text, className: field ? "field-error" : "notice error", role: "alert" });
     form.querySelector(".form-status").replaceChildren(...(field ? [] : [message]));
-    field?.closest(".option").append(message);
+    field?.closest(".option, td").append(message);
     field?.focus();
   }
 

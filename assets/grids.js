@@ -21,6 +21,7 @@
     precise: (value) => value?.toPrecision(5) ?? "",
     tenths: (value) => value?.toLocaleString("en-US", { minimumFractionDigits: 1, maximumFractionDigits: 1 }) ?? "",
     money: (value) => value?.toLocaleString("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 }) ?? "",
+    amount: (value) => value?.toLocaleString("en-US", { maximumFractionDigits: Math.abs(value) < 100 ? 2 : 0 }) ?? "",
     yesOrBlank: (value) => (value ? "yes" : ""),
   };
 
@@ -59,7 +60,7 @@
     Flags: ({ value }) => value.map((flag) => anchor(flag.text, flag.href, "flag")),
     Status: ({ value }) => {
       const [sign, tone] = STATUS[value] || ["", "plain"];
-      return element("span", { className: `status ${tone}` }, `${sign} ${value}`);
+      return element("span", { className: `status ${tone}` }, `${sign} ${value.replace("above", "worse than")}`);
     },
   };
 })();

@@ -1,7 +1,7 @@
 // The one writer of the address. Filters, options, charts and grids all go through `go`.
 (function () {
   "use strict";
-  const DRILL_DOWN_KEYS = ["page", "found", "serial", "done", "problem"];
+  const DRILL_DOWN_KEYS = ["page", "plan_page", "found", "serial", "done", "problem"];
   const RETRY_MS = 3000;
   let afterRedraw = null;
   let isTouched = false;
@@ -122,5 +122,10 @@
   }, RETRY_MS);
 
   window.dash_clientside = window.dash_clientside || {};
-  window.dash_clientside.fieldrel = { go, root, filtersChanged, optionsChanged, chartClicked };
+  function pageShown([about]) {
+    window.dash_clientside.fieldrel.about = about;
+    return about?.shown || "All";
+  }
+
+  window.dash_clientside.fieldrel = { go, root, filtersChanged, optionsChanged, chartClicked, pageShown };
 })();

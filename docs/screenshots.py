@@ -5,22 +5,25 @@ import sys
 import tempfile
 from pathlib import Path
 
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page, expect, sync_playwright
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from docs import tutorial
 from tests.browser.test_first_import import untidy_workbook
-from tests.support.browsing import QUIET, settled
+from tests.support.browsing import QUIET, open_page, settled
 from tests.support.company import Company
 from tests.support.server import serving
 
 SPELLINGS = ["No power"] * 9 + ["NO PWR"] * 4 + ["Overheat"] * 5 + ["Over-heating"] * 2
 PICTURES = {
-    "overview": ("/", 1200),
+    "overview": ("/", 1420),
     "problem": ("/problem?part=Controller+C", 1110),
     "cohorts": ("/cohorts?part=Product+A", 1490),
     "alerts": ("/alerts", 1500),
     "compare": ("/compare?part=Controller+C&by=plant", 1250),
     "projections": ("/projections?part=Product+A", 2250),
+    "costs": ("/costs", 1330),
+    "order-list": ("/order-list", 1290),
     "spares": ("/spares?part=Product+A", 1250),
 }
 
@@ -33,9 +36,10 @@ def save(page: Page, name: str, height: int) -> None:
 
 
 def main() -> None:
+    expect.set_options(timeout=30_000)
     with tempfile.TemporaryDirectory() as folder, Company(f"sqlite:///{folder}/demo.sqlite", folder) as demo:
         demo.run("demo", "--no-serve")
-        with serving(demo) as address, sync_playwright() as playwright:
+        with serving(demo, env={"FIELDREL_CURRENCY": "USD"}) as address, sync_playwright() as playwright:
             page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET).new_page()
             for name, (path, height) in PICTURES.items():
                 page.goto(address + path)
@@ -47,7 +51,30 @@ def main() -> None:
             reasons = [f"X{n},Product B,2026-06-0{1 + n % 9},{reason}" for n, reason in enumerate(SPELLINGS)]
             demo.load("\n".join(["serial_number,part_number,fail_date,reason", *reasons]), accept=True)
             page.goto(f"{address}/tidy")
-            save(page, "tidy", 640)
+            save(page, "tidy", 760)
+            follow_the_tutorial(page, Path(folder))
+
+
+def follow_the_tutorial(page: Page, folder: Path) -> None:
+    tutorial.write(folder / "returns.xlsx")
+    with (
+        Company(f"sqlite:///{folder}/own.sqlite", folder) as own,
+        serving(own, env={"FIELDREL_CURRENCY": "EUR"}) as address,
+    ):
+        page.goto(f"{address}/data")
+        page.locator("input[type=file]").set_input_files(folder / "returns.xlsx")
+        page.wait_for_selector("table.preview")
+        save(page, "tutorial-preview", 1000)
+        page.get_by_role("button", name="Import ").click()
+        page.wait_for_url("**done=*")
+        open_page(page, "Overview")
+        save(page, "tutorial-overview", 900)
+        page.get_by_role("link", name="Evidence").first.click()
+        page.wait_for_selector(".chart-evidence")
+        save(page, "tutorial-problem", 1000)
+        own.load("part_number,lead_time_months,stock_on_hand,replacement_cost\nPump 40,4,120,140")
+        page.goto(f"{address}/order-list")
+        save(page, "tutorial-order", 860)
 
 
 if __name__ == "__main__":

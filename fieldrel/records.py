@@ -7,6 +7,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from fieldrel.dates import HOURS_PER_YEAR
+
 TEXT, DATE, NUMBER, COUNT, FLAG = pa.string(), pa.date32(), pa.float64(), pa.int64(), pa.bool_()
 
 ACTIONS = ("install", "upgrade", "deinstall", "fail", "ppfail", "spare_ppfail")
@@ -134,6 +136,10 @@ PARTS = RecordType(
             "usage_per_year": NUMBER,
             "usage_spread": NUMBER,
             "warranty_usage": NUMBER,
+            "goal_percent_a_year": NUMBER,
+            "lead_time_months": NUMBER,
+            "stock_on_hand": NUMBER,
+            "shipment_plan": TEXT,
         }
     ),
     ("part_number",),
@@ -234,8 +240,13 @@ class Part:
     usage_per_year: float | None = None  # the median
     usage_spread: float | None = None  # the sigma of its log
     warranty_usage: float | None = None
+    goal_percent_a_year: float | None = None  # `Catalogue` turns it into `goal_mtbpr_hours`
+    lead_time_months: float | None = None
+    stock_on_hand: float | None = None
+    shipment_plan: str | None = None  # as `plan_text` writes it
 
 
+GOALS = ("goal_mtbpr_hours", "goal_percent_a_year")  # a row has at most one of them
 ALL_PARTS = "(all)"  # the row of `parts` that gives the company's defaults
 
 
@@ -266,6 +277,8 @@ class Catalogue:
         """As it applies: the company's defaults fill its blanks, and "repaired" and "repairable" are one."""
         own, defaults = self._rows.get(name, {}), self._rows.get(ALL_PARTS, {})
         values: dict[str, Any] = defaults | own | {"part_number": name}
+        if percent := (own if own.keys() & GOALS else defaults).get("goal_percent_a_year"):
+            values["goal_mtbpr_hours"] = 100 * HOURS_PER_YEAR / percent
         if values.get("repairable") and "after_failure" not in (own if "repairable" in own else values):
             values["after_failure"] = "repaired"
         values["repairable"] = values.get("after_failure") == "repaired"

@@ -47,6 +47,7 @@ class Settings(BaseSettings):
     smtp_password: SecretStr = SecretStr("")
     mail_from: str | None = None
     mail_lists: dict[str, list[str]] = {}
+    currency: str = Field(default="", pattern=r"^[^\x00-\x1f\d]{0,12}$")
     max_upload_mb: PositiveInt = 200
     max_unpacked_mb: PositiveInt = 2_000
     max_workbook_cells: PositiveInt = 30_000_000

@@ -26,7 +26,7 @@ OPEN_PARTS, TIMELINE_ALERTS, MOST_PROBLEMS = 3, 30, 50
 SHOWN = {"": "Current and open", "all": "All ever raised"}
 
 
-@register_page(__name__, "/alerts", "Alerts", order=1)
+@register_page(__name__, "/alerts", "Alerts")
 def content(view: View) -> Content:
     result = overview(view.snapshot, view.selection)
     by_part = {each.name: result.alerts[each.name] for each in result.parts}

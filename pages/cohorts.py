@@ -24,7 +24,7 @@ from fieldrel.web.widgets.grids import grid
 AXES = {"month_in_service": "Month in service", "month": "Calendar month"}
 
 
-@register_page(__name__, "/cohorts", "Cohorts", order=3)
+@register_page(__name__, "/cohorts", "Cohorts")
 def content(view: View) -> Content:
     view, options = by_chosen_cohort(view), CohortsOptions.from_query(view.query)
     result = cohorts(view.subject, options.basis)

@@ -82,9 +82,10 @@ def dates(view: View, subject: Subject) -> dict[str, str]:
     }
 
 
-@register_page(__name__, "/compare", "Compare", order=6, needs_calendar=False)
+@register_page(__name__, "/compare", "Compare", needs_calendar=False)
 def content(view: View) -> Content:
     asked = Asked.of(view)
+    view.show(*(each.name for each in asked.shown))
     try:
         result = asked.result()
     except UserError as error:

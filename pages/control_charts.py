@@ -37,7 +37,7 @@ OWN = ("window", "limits", "baseline", "center")
 CENTERS = {"constant": "Constant", "growth": "Follows growth"}
 
 
-@register_page(__name__, "/control-charts", "Control charts", order=4)
+@register_page(__name__, "/control-charts", "Control charts")
 def content(view: View) -> Content:
     chart = view.value("chart") if view.value("chart") in CHARTS else "p-chart"
     shared = [view.subject_picker(), controls.choice("chart", "Chart", CHARTS, chart)]
@@ -142,8 +142,10 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
         ),
         blocks.footer(
             "Each point is the share of a ship month that failed within the window. A point above the dashed limit is "
-            "worse than chance explains; click it for its units. Hollow points can still rise. With large lots, Laney "
-            "limits allow for ordinary scatter; with few failures, exact limits raise fewer false alarms.",
+            "worse than chance explains; click it for its units. The limits step because the months differ in size: "
+            "the fewer units a month has, the further chance alone can move its share. Hollow points can still rise. "
+            "With large lots, Laney limits allow for ordinary scatter; with few failures, exact limits raise fewer "
+            "false alarms.",
             "p-chart",
             view.about(**view.own(*OWN)),
         ),

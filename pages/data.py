@@ -30,7 +30,7 @@ from fieldrel.wording import counted, listed
 MOST_LINKED = 20
 
 
-@register_page(__name__, "/data", "Data", order=20, needs_calendar=False)
+@register_page(__name__, "/data", "Data", needs_calendar=False)
 def content(view: View) -> Content:
     if view.value("upload") and visitor().can_edit:
         return preview(view)

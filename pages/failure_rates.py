@@ -29,7 +29,7 @@ METHODS = {"a": "(a) The same unit", "b": "(b) At another temperature", "c": "(c
 Given = Inputs[FailureRateOptions]
 
 
-@register_page(__name__, "/failure-rates", "Failure rates", order=9)
+@register_page(__name__, "/failure-rates", "Failure rates")
 def content(view: View) -> Content:
     inputs, subject = Inputs(view, FailureRateOptions), view.subject if view.snapshot.parts else None
     options = inputs.options

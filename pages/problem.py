@@ -21,7 +21,7 @@ from fieldrel.wording import counted
 MOST_LINKS = 12
 
 
-@register_page(__name__, "/problem", "Problem", order=1)
+@register_page(__name__, "/problem", "Problem")
 def content(view: View) -> Content:
     followed, parts = problems(view.snapshot, view.selection), view.selection.parts
     if view.value("problem") and len(parts) == 1:
@@ -31,6 +31,7 @@ def content(view: View) -> Content:
     else:
         return [view.headline_of_all("No problem has been found.", HOW_TO_READ, [])]
     problem = chosen.problem
+    view.show(problem.part)
     others = [each for each in followed if each.problem.part == problem.part and each.problem != problem]
     raised = f"Its failures were enough to raise it by the end of {month_name(problem.raised)}."
     return [

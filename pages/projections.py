@@ -41,9 +41,10 @@ METHODS = {"likelihood": "Maximum likelihood", "rank": "Rank regression"}
 OptionsT = TypeVar("OptionsT", bound=SampleOptions)
 
 
-@register_page(__name__, "/projections", "Projections", order=6, needs_calendar=False)
+@register_page(__name__, "/projections", "Projections", needs_calendar=False)
 def content(view: View) -> Content:
     subject, everyone = shown(view)
+    view.show(subject.name)
     inputs = inputs_for(view, subject, AgesOptions, AgesInMonths)
     options, names = inputs.options, {each.name: each.name for each in everyone}
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from fieldrel.report.summary import Summary, summarise
+from fieldrel.report.summary import MOST_LISTED, Summary, summarise
 from fieldrel.web.cards.problem_lists import largest_problems
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
@@ -14,7 +14,7 @@ from fieldrel.wording import counted, listed
 SCOPES = {"": "Parts in trouble", "true": "Every part"}
 
 
-@register_page(__name__, "/report", "Report", order=10)
+@register_page(__name__, "/report", "Report")
 def content(view: View) -> Content:
     every = "true" if view.value("all") else ""
     summary, query = (
@@ -31,6 +31,7 @@ def content(view: View) -> Content:
         blocks.toolbar(
             controls.choice("all", "A page of charts for", SCOPES, every),
             html.A("Open the report", href=link("/report.html", query), target="_blank", className="button primary"),
+            html.A("Download slides", href=link("/report.pptx", query), download="", className="button"),
             html.A("Download HTML", href=link("/report.html", query), download="", className="button"),
             html.A("Download Excel", href=link("/report.xlsx", query), download="", className="button"),
         ),
@@ -41,13 +42,13 @@ def content(view: View) -> Content:
 
 @blocks.card("What changed since last month")
 def changes(summary: Summary) -> list[Any]:
-    return [html.P(summary.overview.news), html.Ul([html.Li(change) for change in summary.changes])]
+    return [html.P(summary.overview.news), html.Ul([html.Li(change) for change in summary.changes[:MOST_LISTED]])]
 
 
 @blocks.card("Open alerts and questions")
 def actions(summary: Summary) -> list[Any]:
-    items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.actions]
+    items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.actions[:MOST_LISTED]]
     return [
-        html.P(f"In {counted(len(items), 'part')}." if items else "None."),
+        html.P(f"In {counted(len(summary.actions), 'part')}." if items else "None."),
         html.Ul(items),
     ]

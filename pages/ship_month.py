@@ -25,7 +25,7 @@ from fieldrel.wording import counted, listed
 MOST_DRIVERS = 5
 
 
-@register_page(__name__, "/ship-month", "Ship month", order=5)
+@register_page(__name__, "/ship-month", "Ship month")
 def content(view: View) -> Content:
     view = by_chosen_cohort(view)
     subject, noun = view.subject, view.subject.selection.month

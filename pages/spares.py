@@ -7,31 +7,33 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.forecasts.coming_failures import stored_plan
 from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
+from fieldrel.analyses.forecasts.shipments import planned, recent_pace
 from fieldrel.analyses.forecasts.three_figures import has_more_failures, three_figures
 from fieldrel.analyses.life.fits import FORECAST_NAMES
 from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.trends.rates import monthly_rates
 from fieldrel.charts.forecasts import demand_chart
 from fieldrel.errors import NotFoundError
-from fieldrel.tables.forecasts import BacktestOptions, ForecastOptions, SparesOptions
+from fieldrel.money import money
+from fieldrel.tables.forecasts import BacktestOptions, ForecastOptions, ShippingSparesOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.life_controls import clock_controls
 from fieldrel.web.cards.one_story import curve_and_forecast
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
-from fieldrel.web.widgets.grids import filled, grid
+from fieldrel.web.widgets.grids import amounts, filled, grid, headed
 from fieldrel.wording import counted, figure, percent
 
 YES_NO = {"true": "Yes", "false": "No"}
 LONGEST_BACKTEST = 6
+PLANNED = {"future_shipments": "planned"}  # a download would otherwise assume that shipments end
 
 
-@register_page(__name__, "/spares", "Spares", order=7)
+@register_page(__name__, "/spares", "Spares")
 def content(view: View) -> Content:
-    inputs, subject = Inputs(view, SparesOptions), view.subject
+    inputs, subject = Inputs(view, ShippingSparesOptions), view.subject
     options = inputs.options
     try:
         result = spares(subject, options.plan, options.order(subject))
@@ -53,7 +55,7 @@ def detail(whole: pd.Series) -> str:
         enough = _chance(whole["goal_service_level"])
         text += f" The goal MTBPR would have ordered {whole['goal_stock']:,.0f}, with {enough} of being enough."
     if np.isfinite(whole["warranty_cost"]):
-        text += f" Warranty cost over {counted(whole['months'], 'month')}: {whole['warranty_cost']:,.0f}."
+        text += f" Warranty cost over the next {counted(whole['months'], 'month')}: {money(whole['warranty_cost'], 3)}."
     return text
 
 
@@ -63,7 +65,7 @@ def _chance(chance: float) -> str:
     return "a near certainty" if chance > 0.995 else f"a {percent(chance)} chance"
 
 
-def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
+def settings(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
     options, cost, warranty = (
         inputs.options,
         *(view.subject.setting(name) for name in ("replacement_cost", "warranty_months")),
@@ -71,10 +73,12 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     is_cut = any(gaps.end_with_warranty for gaps in view.subject.gaps)
     main = blocks.toolbar(
         view.subject_picker(),
-        inputs.entry("lead_time", "Lead time, months", "6"),
+        inputs.entry("lead_time", "Lead time, months", f"{options.order(view.subject).lead_time:g}"),
         inputs.entry("service_level", "Service level", "95%"),
         inputs.entry(
-            "future_shipments", "Planned units a month", "As imported" if stored_plan(view.subject) else "None"
+            "future_shipments",
+            "Planned units a month",
+            "As planned" if planned(view.subject) else f"{recent_pace(view.subject):.0f}, as of late",
         ),
         inputs.entry("warranty_months", "Warranty limit, months", "As now" if is_cut else "None"),
         inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),
@@ -94,7 +98,7 @@ def settings(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
 
 
 @blocks.card("Monthly demand")
-def demand(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
+def demand(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
     result = forecast(view.subject, inputs.options.plan, inputs.options.level)
     return [
         html.P(f"{result.verdict} {three_figures(view.subject, result.table)}".strip()),
@@ -104,22 +108,24 @@ def demand(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
         blocks.footer(
             "A month's count should fall within the band 19 times in 20. The band allows for chance, for doubt about "
             "the model, and for how much this part's months and lots ordinarily vary, but not for a new shock. "
-            "For shipments that change, type one number "
-            "for each month, with spaces between. A past month that is still filling in is drawn with the reports "
-            "that are yet to come. A hollow forecast counts failures at ages that your records have never seen.",
+            "Shipments go on as the order list’s plan has them, or else at their recent pace. To try others, type one "
+            "number for each month, with spaces between, or 0 for none. A past month that is still filling in is "
+            "drawn with the reports that are yet to come. A hollow forecast counts failures at ages that your records "
+            "have never seen.",
             "forecast",
-            view.about(**inputs.query(ForecastOptions)),
+            view.about(**PLANNED | inputs.query(ForecastOptions)),
         ),
     ]
 
 
 @blocks.card("Stock to hold")
-def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> list[Any]:
+def stock(view: View, inputs: Inputs[ShippingSparesOptions], table: pd.DataFrame) -> list[Any]:
+    lead_time, ahead = (f"{table[name].iloc[0]:g} months" for name in ("lead_time_months", "months"))
     names = {
-        "expected": "Expected demand",
-        "stock": "Stock to hold",
-        "goal_stock": "The goal would order",
-        "warranty_replacements": "Under warranty",
+        "expected": f"Expected demand, {lead_time}",
+        "stock": f"Stock to hold, {lead_time}",
+        "goal_stock": f"The goal would order, {lead_time}",
+        "warranty_replacements": f"Under warranty, {ahead}",
     }
     if forecast(view.subject, inputs.options.plan, inputs.options.level).table["extrapolated"].any():
         names |= {key: f"{names[key]}, extrapolated" for key in ("expected", "stock", "warranty_replacements")}
@@ -128,7 +134,12 @@ def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> lis
         ["region", "stock", "expected", "units", "goal_stock", "stock_cost", "warranty_replacements", "warranty_cost"],
     )
     return [
-        grid(table, columns, overrides={key: {"headerName": name} for key, name in names.items()}),
+        grid(
+            table,
+            columns,
+            overrides=headed(names)
+            | amounts({"stock_cost": "Cost of the stock", "warranty_cost": f"Warranty cost, {ahead}"}),
+        ),
         blocks.note("Each region's stock covers that region alone, so together they need more than one central store.")
         if len(table) > 1
         else None,
@@ -136,13 +147,13 @@ def stock(view: View, inputs: Inputs[SparesOptions], table: pd.DataFrame) -> lis
             "The stock is the demand over the lead time that is not exceeded at the service level. Regions share the "
             "part's life model. Warranty figures are for all the months ahead.",
             "spares",
-            view.about(**inputs.query()),
+            view.about(**PLANNED | inputs.query()),
         ),
     ]
 
 
 @blocks.card("By month")
-def by_month(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
+def by_month(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
     table = forecast(view.subject, inputs.options.plan, inputs.options.level).table
     columns = ["month", "expected", "low", "high", "cumulative", "cumulative_high"]
     is_extrapolated = bool(table["extrapolated"].any())
@@ -154,14 +165,14 @@ def by_month(view: View, inputs: Inputs[SparesOptions]) -> list[Any]:
     return [
         grid(table, columns, overrides=names),
         marks if is_extrapolated else None,
-        blocks.footer(None, "forecast", view.about(**inputs.query(ForecastOptions))),
+        blocks.footer(None, "forecast", view.about(**PLANNED | inputs.query(ForecastOptions))),
     ]
 
 
 @later
 @blocks.card("How earlier forecasts turned out")
 def earlier(view: View) -> list[Any]:
-    inputs = Inputs(view, SparesOptions)
+    inputs = Inputs(view, ShippingSparesOptions)
     months = min(inputs.options.months, LONGEST_BACKTEST)
     result = backtest(view.subject, dataclasses.replace(inputs.options.plan, months=months), inputs.options.level)
     if not len(result.table):

@@ -27,7 +27,7 @@ MOST_TRIED = 8  # components, for one to open on
 COUNTED = {"true": "Count", "false": "Leave out"}
 
 
-@register_page(__name__, "/systems", "Systems", order=8)
+@register_page(__name__, "/systems", "Systems")
 def content(view: View) -> Content:
     names, tab = fleet_names(view.snapshot), view.value("tab") if view.value("tab") in TABS else ""
     chosen = [each for each in (view.value("fleet"), *view.selection.parts) if each in names]
@@ -36,6 +36,7 @@ def content(view: View) -> Content:
         if chosen
         else next((each for each in names[:MOST_TRIED] if has_a_model(view, each)), next(iter(names), None))
     )
+    view.show(*filter(None, [name]))
     toolbar = [
         controls.choice("fleet", "Component", {each: each for each in names}, name) if name else None,
         controls.choice("tab", "View", TABS, tab),

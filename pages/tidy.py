@@ -22,7 +22,7 @@ def label(dimension: str) -> str:
     return dimension.replace("_", " ").capitalize()
 
 
-@register_page(__name__, "/tidy", "Tidy up", order=21)
+@register_page(__name__, "/tidy", "Tidy up")
 def content(view: View) -> Content:
     populations(view.snapshot, Selection())  # says so if there is nothing yet
     found = suggestions(view.snapshot)

@@ -36,10 +36,11 @@ WATCHED = (
 )
 
 
-@register_page(__name__, "/trends", "Trends", order=2)
+@register_page(__name__, "/trends", "Trends")
 def content(view: View) -> Content:
     options = RatesOptions.from_query(view.query)
     series = all_series(view, options)
+    view.show(*(each.name for each in view.subjects))
     caveats = list(dict.fromkeys(note for subject in view.subjects for note in monthly_rates(subject).caveats))
     if (
         options.by

@@ -3,7 +3,7 @@ import re
 import pytest
 
 import fieldrel.stats
-from docs import reference
+from docs import reference, tutorial
 from fieldrel.analyses.population.units import FINDING_NAMES
 from fieldrel.intake.kinds import INPUT_COLUMNS
 from fieldrel.settings import Settings
@@ -32,3 +32,10 @@ def test_the_reference_of_tables_is_current(demo):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)[^)]*\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_tutorials_workbook_has_the_problem_that_it_speaks_of(lite):
+    tutorial.write(lite.folder / "returns.xlsx")
+    lite.load(lite.folder / "returns.xlsx")
+    found = lite.table("problems", "part", "first_month", "last_month", "reason")
+    assert found == [("Pump 40", "2025-03", "2025-04", "Leaks")]

@@ -93,7 +93,7 @@ def demand_chart(rates: pd.DataFrame, forecast: pd.DataFrame) -> Figure:
             theme.series(
                 months,
                 forecast["at_goal"],
-                "At the goal MTBPR",
+                "At the goal rate",
                 colour=theme.ALARM,
                 mode="lines",
                 dash="dash",

@@ -59,16 +59,15 @@ def monthly_lines(table: pd.DataFrame, lines: Mapping[str, pd.Series], title: st
     )
 
 
-def pareto_chart(table: pd.DataFrame) -> Figure:
-    rows = table.head(_MOST_REASONS)
-    text = [
-        f"{percent(share)}, {percent(total)} so far"
-        for share, total in zip(rows["share"], rows["cumulative_share"], strict=True)
-    ]
+def pareto_chart(table: pd.DataFrame, names: str, values: str, title: str) -> Figure:
+    rows = table.dropna(subset=values).sort_values(values, ascending=False, kind="stable")
+    shares = (rows[values] / rows[values].sum()).head(_MOST_REASONS)
+    rows = rows.head(_MOST_REASONS)
+    text = [f"{percent(share)}, {percent(total)} so far" for share, total in zip(shares, shares.cumsum(), strict=True)]
     bars: theme.Trace = {
         "type": "bar",
         "orientation": "h",
-        "x": rows["replacements"].tolist(),
+        "x": rows[values].tolist(),
         "y": list(range(len(rows))),
         "marker": {"color": theme.BLUE},
     }
@@ -76,14 +75,14 @@ def pareto_chart(table: pd.DataFrame) -> Figure:
     y = theme.axis(
         "",
         tickvals=list(range(len(rows))),
-        ticktext=[plain(reason[:32]) for reason in rows["reason"]],
+        ticktext=[plain(name[:32]) for name in rows[names]],
         autorange="reversed",
         showgrid=False,
         ticklabelstandoff=6,
     )
     return theme.figure(
         [bars],
-        theme.axis("Replacements", range=[0, 1.4 * float(rows["replacements"].max())]),
+        theme.axis(plain(title), range=[min(float(rows[values].min()), 0), 1.55 * float(rows[values].max())]),
         y,
         height=100 + 30 * len(rows),
     )

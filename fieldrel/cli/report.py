@@ -11,7 +11,7 @@ from fieldrel.errors import UserError
 
 
 def report(
-    out: Annotated[Path, Option(help="FILE.html, which gets FILE.xlsx beside it; or FILE.xlsx alone.")],
+    out: Annotated[Path, Option(help="FILE.html, which gets FILE.xlsx beside it; FILE.xlsx alone; or FILE.pptx.")],
     as_of: AsOf = None,
     part: Parts = None,
     where: Where = None,
@@ -27,8 +27,9 @@ def report(
     from fieldrel.report.summary import summarise
     from fieldrel.settings import load_settings
 
-    if out.suffix.lower() not in (".html", ".htm", ".xlsx"):
-        raise UserError(f"--out must end in .html or .xlsx, unlike {out.name}. For a PDF, print the HTML file.")
+    ending = "html" if out.suffix.lower() == ".htm" else out.suffix.lower()[1:]
+    if ending not in document.FORMATS:
+        raise UserError(f"--out must end in .html, .xlsx or .pptx, unlike {out.name}. For a PDF, print the HTML file.")
     if lists and not email:
         raise UserError("--list goes with --email.")
     settings = load_settings(db)
@@ -37,8 +38,9 @@ def report(
         summary = summarise(
             snapshot, Selection.from_query(console.selection_query(part, where, as_of)), every_part=every_part
         )
-        files = {} if out.suffix.lower() == ".xlsx" else {out: document.to_html(snapshot, summary).encode()}
-        files[out if not files else out.with_suffix(".xlsx")] = document.to_numbers(snapshot, summary)
+        files = {out: document.FORMATS[ending](snapshot, summary)}
+        if ending == "html":
+            files[out.with_suffix(".xlsx")] = document.to_numbers(snapshot, summary)
     for warning in summary.warnings:
         console.warn(warning)
     for path, content in files.items():

@@ -49,6 +49,7 @@ def demo(
     from fieldrel.demo.loading import load_demo
     from fieldrel.settings import load_settings
 
+    os.environ.setdefault("FIELDREL_CURRENCY", "USD")
     if not no_serve:
         _check_port(LOOPBACK, port)
     settings = load_settings()

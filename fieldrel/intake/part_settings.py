@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
+from fieldrel.errors import FieldError
 from fieldrel.intake.typed import parsed
-from fieldrel.records import ALL_PARTS, PARTS
+from fieldrel.records import ALL_PARTS, GOALS, PARTS
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Source
 from fieldrel.warehouse.loading import Loaded, load
@@ -48,6 +49,8 @@ def as_typed(value: object) -> str:
 
 
 def _source(parts: Sequence[str], typed: Mapping[str, str]) -> Source:
+    if all(typed.get(name, "").strip() for name in GOALS):
+        raise FieldError(GOALS[1], "Give the goal in hours or in percent, and clear the other.")
     columns = {name: pa.repeat(parsed(name, typed[name]), len(parts)) for name in SETTINGS if name in typed}
     named = f"{len(parts)} parts" if len(parts) != 1 else "all parts" if parts[0] == ALL_PARTS else parts[0]
     source = Source(f"Settings of {named}", PARTS.name, rows=len(parts), blanks_clear=True)

@@ -6,7 +6,7 @@ import unicodedata
 
 def normalised(text: str) -> str:
     """Only letters and digits, without case or accents: "Serial No." and "SERIAL_NO" are one."""
-    plain = unicodedata.normalize("NFKD", text.casefold().replace("#", " no"))
+    plain = unicodedata.normalize("NFKD", text.casefold().replace("#", " no").replace("%", " percent"))
     return re.sub(r"[\W_]", "", plain)
 
 
@@ -75,6 +75,10 @@ _HEADINGS = {
     "description": "part description,part name,product name",
     "goal_mtbpr_hours": "goal,goal mtbpr,mtbpr goal,mtbpr goal hours,goal hours,goal mtbf,mtbf goal,target "
     "mtbpr,target mtbf",
+    "goal_percent_a_year": "goal %,goal % a year,goal % per year,goal %/yr,goal %/year,goal rate,goal afr,afr goal,"
+    "target afr,target %,goal afr %,afr goal %,target afr %,goal rate %",
+    "lead_time_months": "lead time in months,lead time mo",
+    "stock_on_hand": "on hand,qty on hand,quantity on hand,on hand qty,spares on hand,in stock",
     "hours_per_day": "hours a day,hours/day,daily hours",
     "warranty_months": "warranty",
     "replacement_cost": "cost per replacement,unit cost,cost",

@@ -1,6 +1,7 @@
 """The report as one HTML file that needs no network, and as a workbook."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +14,10 @@ from plotly.offline import get_plotlyjs
 from fieldrel.analyses.cohorts.drivers import drivers
 from fieldrel.analyses.cohorts.p_chart import early_failures
 from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
-from fieldrel.analyses.forecasts.forecast import forecast, spares
-from fieldrel.analyses.forecasts.three_figures import three_figures
 from fieldrel.analyses.life.projection import project
 from fieldrel.analyses.overview.footing import no_defect_note
 from fieldrel.analyses.overview.one_story import shape_in_words
+from fieldrel.analyses.overview.part_summary import in_words
 from fieldrel.analyses.population.assumptions import basis_notes
 from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.population.population import Population, populations
@@ -32,8 +32,11 @@ from fieldrel.charts.theme import Figure, with_notes
 from fieldrel.charts.trends import rate_chart, rocof_chart
 from fieldrel.dates import month_key, month_name
 from fieldrel.errors import NotFoundError
-from fieldrel.report.summary import Summary
-from fieldrel.tables.forecasts import SparesOptions
+from fieldrel.glossary import TERMS, terms_in
+from fieldrel.money import money
+from fieldrel.report import outlook
+from fieldrel.report.slides import to_slides
+from fieldrel.report.summary import MOST_LISTED, Summary
 from fieldrel.tables.formats import records, to_workbook
 from fieldrel.tables.life import ProjectionOptions
 from fieldrel.tables.registry import build_table
@@ -48,6 +51,8 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters |= {
     "percent": lambda value: "" if value is None or value != value else percent(value, 3),
     "figure": figure,
+    "money": money,
+    "in_words": in_words,
 }
 
 
@@ -60,10 +65,17 @@ class Panel:
 
 def to_html(snapshot: Snapshot, summary: Summary) -> str:
     chosen = {each.name: each for each in populations(snapshot, summary.selection)}
+    pages = [_page(chosen[name], summary) for name in summary.detailed]
+    words = [f"{panel.title} {panel.caption}" for page in pages for panel in page["panels"]]
+    words += [summary.verdict, *summary.changes, *(page["verdict"] for page in pages)]
     return _TEMPLATES.get_template("report.html").render(
         summary=summary,
+        company=summary.overview.company,
+        has_cost=math.isfinite(summary.overview.company.cost),
         month=month_name(summary.month),
-        pages=[_page(chosen[name], summary) for name in summary.detailed],
+        most=MOST_LISTED,
+        pages=pages,
+        terms={term: TERMS[term] for term in terms_in(" ".join(words))},
         plotly=get_plotlyjs() if summary.detailed else "",
     )
 
@@ -76,7 +88,7 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
     replaced = counted(
         rates.table.loc[rates.table["month"] == month_key(summary.month), "replacements"].sum(), "replacement"
     )
-    early, options = early_failures(part), SparesOptions.from_query({})
+    early = early_failures(part)
     monthly, index, fractions = (charted(part, each.table) for each in (rates, cohorts(part), early))
     # Missing failures look like growth.
     growth = "No verdict until the question above is answered." if deciding_question(part) else ""
@@ -88,10 +100,8 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
         return words, projection_chart(result.table, "Model", result.observed_to)
 
     def demand() -> tuple[str, Figure]:
-        stock = spares(part, options.plan, options.order(part))
-        ahead = forecast(part, options.plan, options.level).table
-        words = [stock.verdict, three_figures(part, ahead), stock.caveats[0], "No further shipments are assumed."]
-        return " ".join(filter(None, words)), demand_chart(monthly, ahead)
+        words, ahead = outlook.demand(part)
+        return words, demand_chart(monthly, ahead)
 
     panels: dict[str, tuple[pd.DataFrame, Callable[[], tuple[str, Figure]]]] = {
         "Replacement rate": (
@@ -149,16 +159,34 @@ def _panel(title: str, rows: pd.DataFrame, draw: Callable[[], tuple[str, Figure]
 def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
     """Fits and forecasts are for the parts that have a page, and the rest for all."""
     query = summary.selection.to_query()
-    about = [summary.title, summary.verdict, *summary.warnings, *summary.changes, *summary.small_print]
+    company = summary.overview.company
+    about = [
+        summary.title,
+        summary.verdict,
+        company.verdict,
+        *company.notes,
+        *summary.warnings,
+        *summary.changes,
+        *summary.small_print,
+    ]
     sheets = {"about": pd.DataFrame({"about": about})}
     sheets |= {
         name: build_table(snapshot, name, query)
-        for name in ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions", "problems")
+        for name in ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions", "problems", "costs")
     }
-    detailed = query if summary.selection.pool else query | {"part": summary.detailed}
+    detailed = (
+        query | {"future_shipments": ["planned"]} | ({} if summary.selection.pool else {"part": summary.detailed})
+    )
     for name in ("projection", "forecast", "spares") if summary.detailed else ():
         with contextlib.suppress(NotFoundError):
             sheets[name] = build_table(snapshot, name, detailed)
     return to_workbook(
         sheets | {"failed-units": build_table(snapshot, "failed-units", query | {"month": [month_key(summary.month)]})}
     )
+
+
+FORMATS: dict[str, Callable[[Snapshot, Summary], bytes]] = {
+    "html": lambda snapshot, summary: to_html(snapshot, summary).encode(),
+    "xlsx": to_numbers,
+    "pptx": to_slides,
+}

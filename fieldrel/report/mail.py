@@ -13,7 +13,7 @@ from email.utils import formatdate, make_msgid
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.errors import UserError
 from fieldrel.report.addresses import read_addresses
-from fieldrel.report.summary import Summary
+from fieldrel.report.summary import MOST_LISTED, Summary
 from fieldrel.settings import Settings
 from fieldrel.wording import counted, listed
 
@@ -43,9 +43,17 @@ def _sender(settings: Settings) -> Address:
 
 
 def send(settings: Settings, to: Sequence[Address], summary: Summary, attachments: Mapping[str, bytes]) -> None:
-    verdict, actions = summary.verdict, [f"{part}: {action}" for part, action in summary.actions]
-    problems = [each.problem.summary for each in summary.problems]
-    paragraphs = [*summary.warnings, verdict, *problems, summary.overview.news, *actions, *summary.basis[:1]]
+    verdict, actions = summary.verdict, [f"{part}: {action}" for part, action in summary.actions[:MOST_LISTED]]
+    problems, company = [each.problem.summary for each in summary.problems[:MOST_LISTED]], summary.overview.company
+    paragraphs = [
+        *summary.warnings,
+        verdict,
+        " ".join([company.verdict, *company.notes]),
+        *problems,
+        summary.overview.news,
+        *actions,
+        *summary.basis[:1],
+    ]
     message = _message(_sender(settings), f"{summary.title}. {verdict}", paragraphs, attachments)
     _send(settings, to, message, "The report was written")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from fieldrel.analyses.overview.footing import Doubt, Footing, bases_in_words, footings, no_defect_note
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import Overview, overview
-from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, Statuses, statuses_as_of
-from fieldrel.analyses.overview.problem_list import Followed, problems, with_problems
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, Statuses, in_words, statuses_as_of
+from fieldrel.analyses.overview.problem_list import Followed, costliest_first, problems, problems_heading, with_problems
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import date_of, month_name
@@ -16,6 +16,8 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed, listed_months
 
 NO_VERDICT = ("needs an answer", "not watched")
+MOST_CAUSES = 3
+MOST_LISTED = 20  # of anything, in a report that is to be read; its workbook has everything
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Summary:
     selection: Selection
     month: int
     overview: Overview
-    problems: list[Followed]  # the open ones
+    problems: list[Followed]  # the open ones, the costliest first
     changes: list[str]
     actions: list[tuple[str, str]]  # by part
     detailed: list[str]  # the parts that get a page
@@ -34,6 +36,17 @@ class Summary:
     @property
     def verdict(self) -> str:
         return with_problems(self.overview, self.problems)
+
+    @property
+    def causes(self) -> str:
+        named = [each.problem for each in self.problems if each.problem.where.shape != "goal"]
+        causes = "; ".join(f"in {each.part}, {each.cause}" for each in named[:MOST_CAUSES])
+        more = f"; and {len(named) - MOST_CAUSES:,} more" * (len(named) > MOST_CAUSES)
+        return f"{'Causes' if named[1:] else 'Cause'} found: {causes}{more}." * bool(named)
+
+    @property
+    def problems_heading(self) -> str:
+        return problems_heading(self.problems)
 
     @property
     def small_print(self) -> list[str]:
@@ -68,8 +81,14 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     before = statuses_as_of(snapshot, selection, month - 1)
     actions = [(each.name, text) for each in result.parts if (text := _action(result, each))]
     found = footings(snapshot, selection)
-    pressing = [each for each in problems(snapshot, selection) if each.needs_attention]
+    pressing = costliest_first([each for each in problems(snapshot, selection) if each.needs_attention])
     troubled = {each.problem.part for each in pressing}
+    asked_for = every_part or bool(selection.parts)
+    detailed = [
+        each.name
+        for each in result.parts
+        if asked_for or each.name in troubled or each.question or each.status in IN_TROUBLE
+    ]
     return Summary(
         selection=selection,
         month=month,
@@ -77,16 +96,7 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
         problems=pressing,
         changes=[text for each in result.parts for text in _changes(result, each, before, month)],
         actions=actions,
-        detailed=[
-            each.name
-            for each in result.parts
-            if every_part
-            or selection.parts
-            or each.name in troubled
-            or _open_alerts(result, each)
-            or each.question
-            or each.status in IN_TROUBLE
-        ],
+        detailed=detailed if asked_for else detailed[:MOST_LISTED],
         basis=_basis(snapshot, selection, result),
         footings={each.name: each for each in found},
         warnings=[*filter(None, [snapshot.label]), *data_warnings(snapshot, selection)],
@@ -97,7 +107,7 @@ def _changes(result: Overview, now: PartSummary, last_month: Statuses, month: in
     changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
     before = last_month.get(now.name)
     if before and _standing(before) != _standing(now.status):
-        changes.insert(0, f"{now.name} went from “{before}” to “{now.status}”.")
+        changes.insert(0, f"{now.name} went from “{in_words(before)}” to “{in_words(now.status)}”.")
     return changes
 
 

@@ -4,7 +4,19 @@ import pandas as pd
 
 from fieldrel.analyses.population.selection import SELECTION_KEYS, Query, Selection, is_selection_key
 from fieldrel.errors import NotFoundError, UserError
-from fieldrel.tables import alerts, cohorts, compare, failure_rates, forecasts, life, overview, records, systems, trends
+from fieldrel.tables import (
+    alerts,
+    cohorts,
+    compare,
+    costs,
+    failure_rates,
+    forecasts,
+    life,
+    overview,
+    records,
+    systems,
+    trends,
+)
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
@@ -15,6 +27,7 @@ TOPICS = {
     "Alerts": alerts.TABLES,
     "Life models": life.TABLES | compare.TABLES,
     "Forecasts": forecasts.TABLES,
+    "Costs": costs.TABLES,
     "Systems": systems.TABLES,
     "Failure rates": failure_rates.TABLES,
     "Records": records.TABLES,

@@ -1,6 +1,7 @@
 """Which arriving rows are new, and which stored rows they replace."""
 
 import dataclasses
+import functools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from fieldrel.records import (
     COUNT_TYPES,
     EVENTS,
     FAILURE_ACTIONS,
+    GOALS,
     LIVES,
     NO_SERIAL_NUMBER,
     SHIPMENT_COUNTS,
@@ -197,12 +199,19 @@ def _laid_over(kind: RecordType, current: pa.Table, rows: pa.Table, blanks_clear
         rows = packed(rows)
     # A unit's end can be written in two ways, and what a file says of it stands alone.
     states_outcome = kind is UNITS and bool({"fail_date", "failed"} & set(rows.column_names))
+    # So can a goal.
+    states_goal = [rows[name].is_valid() for name in GOALS if name in rows.column_names]
     for name in kind.schema.names:
+        source = (
+            pc.if_else(functools.reduce(pc.or_, states_goal), None, previous)
+            if name in GOALS and states_goal
+            else previous
+        )
         if name not in rows.column_names:
             if not (states_outcome and name in UNIT_OUTCOME_COLUMNS):
-                rows = rows.append_column(name, current[name].take(previous))
+                rows = rows.append_column(name, current[name].take(source))
         elif not blanks_clear:
-            kept = pc.coalesce(rows[name], current[name].take(previous))
+            kept = pc.coalesce(rows[name], current[name].take(source))
             rows = rows.set_column(rows.column_names.index(name), name, kept)
     return stays, rows
 

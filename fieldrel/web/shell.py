@@ -22,6 +22,13 @@ from fieldrel.web.state import app_state
 from fieldrel.web.widgets.blocks import attributes
 
 FILTERS = {"part": "Part"} | {name: DIMENSIONS[name].label for name in PROMINENT}
+TASKS = {
+    "Review": ("/", "/alerts", "/trends", "/control-charts", "/report"),
+    "Find the cause": ("/problem", "/pareto", "/cohorts", "/ship-month", "/compare"),
+    "Model": ("/projections", "/systems", "/failure-rates"),
+    "Plan": ("/costs", "/order-list", "/spares"),
+    "Set up": ("/data", "/tidy", "/glossary"),
+}
 _SINGLE = {"no_defect_found": ("No defect found", "Counted"), "as_of": ("As of", "Latest")}  # label and default
 _BLUES = [
     "#e8f3fa",
@@ -53,6 +60,11 @@ def install(app: dash.Dash) -> None:
         Input("url", "search"),
     )(_follow_url)
     app.callback(Output("further-filters", "children"), Input("url", "search"))(_further_filters)
+    app.clientside_callback(
+        ClientsideFunction("fieldrel", "pageShown"),
+        Output({"type": "filter", "key": "part"}, "placeholder"),
+        Input({"type": "about", "name": ALL}, "data"),
+    )
     # These change the address, all through one function in assets/navigation.js.
     for function, *dependencies in (
         ("filtersChanged", Input(every_filter, "value")),
@@ -187,14 +199,14 @@ def _choices(snapshot: Snapshot, query: Query) -> dict[str, dict[str, str]]:
 
 def _navigation(pathname: str, query: Query) -> list[Any]:
     selection = {key: values for key, values in query.items() if is_selection_key(key)}
+    names = {page["path"]: page["name"] for page in dash.page_registry.values()}
+
+    def to(path: str) -> dcc.Link:
+        return dcc.Link(names[path], href=link(path, selection), className="here" if link(path) == pathname else "")
+
     return [
-        dcc.Link(
-            page["name"],
-            href=link(page["path"], selection),
-            className="here" if link(page["path"]) == pathname else "",
-        )
-        for page in dash.page_registry.values()
-        if page.get("listed", True)
+        html.Div([html.Span(task), *map(to, paths)], role="group", **attributes({"aria-label": task}))
+        for task, paths in TASKS.items()
     ]
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import dash
@@ -18,7 +18,7 @@ from fieldrel.analyses.population.assumptions import basis_notes
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Query, Selection
 from fieldrel.charts.theme import Figure, with_notes
-from fieldrel.dates import date_of
+from fieldrel.dates import date_of, last_day
 from fieldrel.errors import EmptyWarehouseError, NotFoundError, UserError, WarehouseUnavailableError
 from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot
@@ -26,6 +26,7 @@ from fieldrel.web.links import Values, link
 from fieldrel.web.state import app_state, public_message
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.doubts import answer_link
+from fieldrel.web.widgets.terms import explain
 from fieldrel.wording import listed
 
 Content = Sequence[Any]
@@ -37,6 +38,11 @@ class View:
     path: str
     query: Query
     selection: Selection
+    shown: list[str] = field(default_factory=list)  # the parts that the page is about, where that is not all chosen
+    explained: list[str] = field(default_factory=list)  # the terms; the cards that follow later are sent this very list
+
+    def show(self, *names: str) -> None:
+        self.shown[:] = names
 
     def value(self, key: str, default: str = "") -> str:
         return next(reversed(self.query.get(key, ())), "") or default
@@ -51,7 +57,14 @@ class View:
         selection = on_the_calendar(self.snapshot, self.selection)
         if selection is None or selection == self.selection:
             return self if selection else None
-        return View(self.snapshot, self.path, {**self.query, "part": list(selection.parts)}, selection)
+        return View(
+            self.snapshot,
+            self.path,
+            {**self.query, "part": list(selection.parts)},
+            selection,
+            self.shown,
+            self.explained,
+        )
 
     @functools.cached_property
     def subjects(self) -> list[Population]:
@@ -95,6 +108,7 @@ class View:
         return {key: self.value(key) for key in keys}
 
     def headline(self, verdict: str, detail: str = "", caveats: Sequence[str] = ()) -> Any:
+        self.show(*self.shown or [self.subject.name])
         facts = [f"Data through {date_of(self.subject.through):%d %B %Y}."]
         if not (self.selection.parts or self.selection.values("family")) and len(self.snapshot.listed_parts) > 1:
             facts.append("No part is chosen, so this is the one that heads the overview.")
@@ -129,7 +143,7 @@ def _asked(doubts: Sequence[Doubt], verdict: str) -> tuple[list[Any], list[Any]]
 
 
 def register_page(
-    module: str, path: str, name: str, order: int, *, needs_calendar: bool = True
+    module: str, path: str, name: str, *, needs_calendar: bool = True
 ) -> Callable[[Callable[[View], Content]], Any]:
     """Makes a page of a function from a `View` to content. Dash looks for this very name in pages/."""
 
@@ -139,7 +153,7 @@ def register_page(
             shown = _render(functools.partial(_on_a_calendar, content) if needs_calendar else content, path, query)
             return html.Div([html.P(name, className="page-name"), *shown], className="page")
 
-        dash.register_page(module, path=path, name=name, title=f"{name} · fieldrel", order=order, layout=layout)
+        dash.register_page(module, path=path, name=name, title=f"{name} · fieldrel", layout=layout)
         return content
 
     return register
@@ -171,7 +185,9 @@ def _render(content: Callable[[View], Content], path: str, query: Query) -> Cont
     try:
         with app_state().warehouse.snapshot() as snapshot:
             view = View(snapshot, path, query, Selection.from_query(query))
-            return [*_banners(view), *content(view)]
+            page = [*_banners(view), *content(view)]
+            explain(page, view.explained)
+            return [*page, _about(view)]
     except EmptyWarehouseError:
         return [
             blocks.headline("There is no data yet."),
@@ -190,6 +206,20 @@ def _render(content: Callable[[View], Content], path: str, query: Query) -> Cont
     except Exception:
         flask.current_app.logger.exception("The page %s failed", path)
         return [blocks.headline("This page failed.", "The server's log has the cause. The other pages may still work.")]
+
+
+def _about(view: View) -> dcc.Store:
+    """For the filter bar, and for charts that are saved as pictures."""
+    selection, through = view.selection, ""
+    if view.snapshot.parts:
+        day = (
+            view.snapshot.through if selection.as_of is None else min(view.snapshot.through, last_day(selection.as_of))
+        )
+        through = str(date_of(day))
+    parts = listed(view.shown or selection.parts or selection.values("family"), most=4)
+    filters = [selection.segment, "without no defect found" * (not selection.no_defect_found)]
+    data = {"shown": listed(view.shown, most=2), "parts": parts or "All parts", "through": through}
+    return dcc.Store(id={"type": "about", "name": "page"}, data=data | {"filters": ", ".join(filter(None, filters))})
 
 
 def _banners(view: View) -> list[Any]:

@@ -60,6 +60,19 @@ def test_the_failures_still_to_come_follow_the_age_of_the_bad_lots(lite, dies_ou
     assert low <= found["more_expected"] <= high
 
 
+def test_an_event_at_one_plant_names_its_months_and_is_over(lite):
+    units = pd.read_csv(io.StringIO(fleet(lambda lot, luck: luck / 0.03)), parse_dates=["ship_date", "fail_date"])
+    random = np.random.default_rng(2)
+    units["plant"] = random.choice(["Brno", "Cork", "Graz"], len(units))
+    struck = (units["plant"] == "Brno") & (units["ship_date"] < "2024-06-01") & (random.random(len(units)) < 0.08)
+    days = pd.Timestamp("2024-06-01") + pd.to_timedelta(random.integers(0, 61, len(units)), "D")
+    units["fail_date"] = units["fail_date"].mask(struck & units["fail_date"].isna(), pd.Series(days))
+    lite.load(units.to_csv(index=False), through="2024-12-31")
+    (found,) = lite.table("problems")
+    assert (found["segment"], found["current"], found["more_expected"]) == ("plant=Brno", False, 0)
+    assert "came in June and July 2024" in found["summary"]
+
+
 def test_a_problem_keeps_its_owner_as_it_grows_and_a_fix_is_judged(lite):
     lite.load(fleet(lambda lot, luck: luck / np.where((lot >= 10) & (lot <= 14), 0.4, 0.04)), through="2024-12-31")
     (early,), (late,) = lite.table("problems", as_of="2024-01"), lite.table("problems")

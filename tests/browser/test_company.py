@@ -60,7 +60,10 @@ def test_the_report_draws_offline_and_prints_one_page_for_each_part(page, demo, 
     demo.run("report", "--out", tmp_path / "report.html")
     page.context.set_offline(True)
     page.set_content((tmp_path / "report.html").read_text())
-    parts = ["Product A", "Speaker J", "Controller C", "Interface D"]  # the last for one alert, which is chance
+    parts = ["Product A", "Speaker J", "Controller C"]
     assert page.locator("h1, h2").all_inner_texts()[-len(parts) :] == parts
     expect(page.locator(".chart:has(.main-svg)")).to_have_count(6 * len(parts))
+    page.evaluate("() => { window.print = () => (window.printed = true); }")
+    page.get_by_role("button", name="Print or save as PDF").click()
+    assert page.evaluate("window.printed")
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 1 + len(parts)

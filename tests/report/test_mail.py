@@ -15,7 +15,13 @@ from tests.support.fleets import monthly_lots
 from tests.support.server import free_port
 
 SUMMARY = SimpleNamespace(
-    title="T", verdict="V", overview=SimpleNamespace(news=""), problems=[], actions=[], warnings=[], basis=[]
+    title="T",
+    verdict="V",
+    overview=SimpleNamespace(news="", company=SimpleNamespace(verdict="", notes=())),
+    problems=[],
+    actions=[],
+    warnings=[],
+    basis=[],
 )
 
 

@@ -48,7 +48,7 @@ def test_the_report_opens_with_what_changed_and_gives_pages_only_to_parts_in_tro
         "What changed",
         "Ship month February 2026 of Controller C",
         "Open alerts and questions",
-        "<td>Product B</td>",
+        ">Product B</td>",
         "31 March 2026",
         "<h2>Product A</h2>",
         "<h2>Controller C</h2>",

@@ -8,6 +8,7 @@ import numpy as np
 from fieldrel.analyses.forecasts.model import ForecastModel, forecast_model, goal_hazard
 from fieldrel.analyses.forecasts.outlooks import SEED, Exposed
 from fieldrel.analyses.forecasts.retirement import retirement_rates
+from fieldrel.analyses.forecasts.shipments import Asked, shipments_to_come
 from fieldrel.analyses.forecasts.survivors import Survivors, survivors
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population, remembered
@@ -23,7 +24,7 @@ class Plan:
     sample: Sample
     distribution: str | None = None
     months: int = 12
-    future_shipments: tuple[float, ...] = ()  # by month; the last one goes on. With none, the stored plan
+    future_shipments: Asked = ()
     warranty_months: float | None = None  # count only failures within it
     retirement: bool = True
     replacements: bool = False  # whether the spares can fail too
@@ -41,6 +42,8 @@ class ComingFailures:
     means: Floats  # by run and month: what each run's count is Poisson about
     retirement: float  # the mean rate a month
     extrapolated: Bools  # by month: whether it counts failures at ages that were never watched
+    by_ship_month: dict[int, float]  # `expected`, over all the months
+    units_covered: float  # now
     limit: float  # no run can have more failures than this
 
     def draw(self, means: Floats) -> Floats:
@@ -56,6 +59,7 @@ class _AgeGroups:
     schedule: Schedule
     covered: Floats  # by region, group and month: the units whose failures count
     present: Floats  # by group and month: all of them
+    group: Ints  # of each row of survivors
     retirement: Floats  # by scenario and group, for each unit of age
     mean_retirement: float  # a month
 
@@ -74,7 +78,9 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
     months = population.last_month + 1 + np.arange(plan.months)
     on_ship_clock = sample.clock_of(population) == "ship"
     edges = month_edges(population, plan, on_ship_clock)
-    units = survivors(population, plan.future_shipments or stored_plan(population), model, edges, on_ship_clock)
+    units = survivors(
+        population, shipments_to_come(population, plan.future_shipments).units, model, edges, on_ship_clock
+    )
     groups = _grouped(population, plan, model, units, edges)
     lots = _lots(population, model, groups.schedule.ages, on_ship_clock)
     covered, at_installation = groups.covered.sum(axis=0), groups.dead_on_arrival(model)
@@ -86,6 +92,9 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
         chances, expected, means = _with_failing_spares(model, groups, chances, means)
     everything = (groups.present * chances).sum(axis=0)
     watched = units.present(len(months)) * units.covered(months, None)
+    shares = units.covered(months, plan.warranty_months)
+    lots, lot = np.unique(units.ship_month, return_inverse=True)
+    by_lot = np.bincount(lot, (units.present(len(months)) * shares * chances[groups.group]).sum(axis=1), len(lots))
     hazard_at_goal = goal_hazard(population, model.records)
     return ComingFailures(
         months=months,
@@ -98,24 +107,10 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
         means=means,
         retirement=groups.mean_retirement,
         extrapolated=groups.covered.sum(axis=(0, 1)) > watched.sum(axis=0) + 1e-6,
+        by_ship_month=dict(zip(lots.tolist(), by_lot.tolist(), strict=True)),
+        units_covered=float(units.count @ ((shares[:, 0] > 0) * units.within_usage[:, 0])),
         limit=np.inf if spares_fail or population.repairable else float(np.ceil(units.count.sum())),
     )
-
-
-def stored_plan(population: Population) -> tuple[float, ...]:
-    """The quantities after the data-through date. They are of whole parts, and were not known in earlier months."""
-    is_latest = population.through == min(member.through for member in population.members)
-    if not is_latest or len(population.selection.where) > len(population.failure_filters) + bool(
-        population.selection.values("family")
-    ):
-        return ()
-    planned = [
-        (max(month - population.last_month - 1, 0), units)
-        for each in population.members
-        for month, units in each.plan.items()
-    ]
-    months, units = np.array(planned, dtype=np.int64).reshape(-1, 2).T
-    return (*np.bincount(months, units).tolist(), 0.0) if planned else ()
 
 
 def is_swapped(population: Population) -> bool:
@@ -152,6 +147,7 @@ def _grouped(population: Population, plan: Plan, model: ForecastModel, units: Su
         schedule=Schedule(ages, edges, population.repairable),
         covered=by(cell, len(units.regions) * len(ages), covered).reshape(len(units.regions), len(ages), plan.months),
         present=by(group, len(ages), present),
+        group=group,
         retirement=ratio(retiring, np.bincount(group, units.count) * model.records.month, 0.0),
         mean_retirement=float(ratio(monthly.mean(axis=0) @ units.count, units.count.sum(), 0.0)),
     )

@@ -7,28 +7,30 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures, is_swapped, stored_plan
+from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures, is_swapped
 from fieldrel.analyses.forecasts.follows import what_it_follows
+from fieldrel.analyses.forecasts.shipments import shipments_to_come
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_delay
 from fieldrel.analyses.population.segments import WHOLE
 from fieldrel.analyses.result import Result
-from fieldrel.arrays import Floats
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import month_key, month_keys, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio, tail_of
 from fieldrel.wording import counted, figure, percent
 
 BACKTESTS, BACKTEST_STEP = 4, 3
+USUAL_LEAD_TIME = 6.0  # months
 
 
-def _quantile(counts: Floats, share: float) -> Floats:
+def quantile(counts: Floats, share: float) -> Floats:
     return np.quantile(counts, share, axis=0, method="inverted_cdf")
 
 
-def _bounds(counts: Floats, expected: Floats, level: float) -> tuple[np.ndarray, np.ndarray]:
-    low, high = _quantile(counts, tail_of(level)), _quantile(counts, 1 - tail_of(level))
+def count_bounds(counts: Floats, expected: Floats, level: float) -> tuple[np.ndarray, np.ndarray]:
+    low, high = quantile(counts, tail_of(level)), quantile(counts, 1 - tail_of(level))
     return np.minimum(low, np.floor(expected)).astype(np.int64), np.maximum(high, np.ceil(expected)).astype(np.int64)
 
 
@@ -36,8 +38,8 @@ def _bounds(counts: Floats, expected: Floats, level: float) -> tuple[np.ndarray,
 def forecast(population: Population, plan: Plan, level: float = 0.95) -> Result:
     ahead = coming_failures(population, plan)
     expected, totals = ahead.expected.sum(axis=0), ahead.draw(ahead.means)
-    low, high = _bounds(np.diff(totals, axis=1, prepend=0), expected, level)
-    cumulative_low, cumulative_high = _bounds(totals, expected.cumsum(), level)
+    low, high = count_bounds(np.diff(totals, axis=1, prepend=0), expected, level)
+    cumulative_low, cumulative_high = count_bounds(totals, expected.cumsum(), level)
     table = pd.DataFrame(
         {
             "month": month_keys(ahead.months),
@@ -70,16 +72,28 @@ def _within(population: Population, plan: Plan, ahead: ComingFailures) -> str:
 
 
 def unreported_failures(population: Population) -> float:
+    return float(unreported_by_month(population).sum())
+
+
+@remembered
+def unreported_by_month(population: Population) -> Floats:
     """Those that have happened and will reach the records: the time still unheard from, at the rate of late."""
     exposure = monthly_exposure(population)
     reported = report_delay(population).completeness(exposure.months)
     if (reported == 1).all():
-        return 0.0
+        return np.zeros(len(reported))
     lately = slice(-int((reported < 0.99).sum()) - 3, None)
     rate = ratio(exposure.replacements[lately].sum(), exposure.hours[lately].sum(), 0.0)
-    if_prompt = tuple(dataclasses.replace(gaps, reports=None) for gaps in population.gaps)
-    table = dataclasses.replace(population.table(population.spells), gaps=if_prompt)
-    return float(rate * (table.by_month("hours", exposure.months)[0] - exposure.hours).sum())
+    hours = unheard_hours(population, np.zeros(len(population.spells), dtype=np.int64), 1)[0]
+    return np.asarray(rate * np.pad(hours, (len(reported) - len(hours), 0)))
+
+
+def unheard_hours(population: Population, group: Ints, groups: int) -> Floats:
+    """By group of spells and each of the latest months: the hours whose failures are still to be reported."""
+    months, table = monthly_exposure(population).months, population.table(population.spells).split(group, groups)
+    months = months[report_delay(population).completeness(months) < 1]
+    if_prompt = dataclasses.replace(table, gaps=tuple(dataclasses.replace(gaps, reports=None) for gaps in table.gaps))
+    return if_prompt.by_month("hours", months) - table.by_month("hours", months)
 
 
 def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> list[str]:
@@ -102,11 +116,7 @@ def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> l
             f"About {percent(-np.expm1(-ahead.retirement))} of units a month are expected to leave "
             "service without this failure, as lately."
         )
-    if not plan.future_shipments and any(planned := stored_plan(population)):
-        last = month_name(population.last_month + len(planned) - 1)
-        notes.append(f"The shipment plan adds {counted(sum(planned), 'unit')} up to {last}, and none after that.")
-    elif not any(plan.future_shipments):
-        notes.append("No further shipments are assumed.")
+    notes += filter(None, [shipments_to_come(population, plan.future_shipments).note])
     if population.last_full_month < population.last_month:
         notes.append(
             "The forecast starts with the next whole month, so the rest of "
@@ -117,7 +127,7 @@ def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> l
 
 @dataclass(frozen=True)
 class Order:
-    lead_time: float = 6.0  # months
+    lead_time: float = USUAL_LEAD_TIME
     service_level: float = 0.95
     cost: float | None = None
     warranty_months: float | None = None  # for the cost, whether or not demand is cut off there
@@ -141,7 +151,7 @@ def spares(population: Population, plan: Plan, order: Order) -> Result:
     if order.warranty_months is not None:
         covered = coming_failures(population, dataclasses.replace(plan, warranty_months=order.warranty_months))
         in_warranty = rows @ covered.expected.sum(axis=1)
-    stock, cost = _quantile(demand, order.service_level).astype(np.int64), np.nan if order.cost is None else order.cost
+    stock, cost = quantile(demand, order.service_level).astype(np.int64), np.nan if order.cost is None else order.cost
     table = pd.DataFrame(
         {
             "region": [WHOLE, *ahead.regions[:regions]],
@@ -172,11 +182,7 @@ def spares(population: Population, plan: Plan, order: Order) -> Result:
 def backtest(population: Population, plan: Plan, level: float = 0.95) -> Result:
     """Each row forecasts the units that were known then, and counts the failures of those same units."""
     plan = dataclasses.replace(plan, future_shipments=(), warranty_months=None, replacements=False)
-    exposure = monthly_exposure(population)
-    started = exposure.months[exposure.hours + exposure.replacements > 0].min(initial=population.last_month)
-    # A month that is still filling in would make any forecast of it look too high.
-    is_filling_in = report_delay(population).completeness(exposure.months) < COMPLETE_ENOUGH
-    last = exposure.months[is_filling_in].min(initial=population.last_full_month + 1) - 1
+    started, last = settled_months(population)
     origins = last - plan.months - BACKTEST_STEP * np.arange(BACKTESTS)
     rows = []
     for origin in origins[origins > started][::-1].tolist():
@@ -184,13 +190,13 @@ def backtest(population: Population, plan: Plan, level: float = 0.95) -> Result:
             then = forecast(population.as_of(origin), plan, level).table
         except NotFoundError:  # the named distribution could not be fitted yet
             continue
-        last, actual = then.iloc[-1], actual_failures(population, origin, plan.months)
-        low, high = last["cumulative_low"], last["cumulative_high"]
+        end, actual = then.iloc[-1], actual_failures(population, origin, plan.months)
+        low, high = end["cumulative_low"], end["cumulative_high"]
         rows.append(
             (
                 month_key(origin),
                 plan.months,
-                last["cumulative"],
+                end["cumulative"],
                 low,
                 high,
                 actual,
@@ -212,8 +218,21 @@ def backtest(population: Population, plan: Plan, level: float = 0.95) -> Result:
     return Result(table, verdict, ())
 
 
-def actual_failures(population: Population, origin: int, months: int) -> int:
+def settled_months(population: Population) -> tuple[int, int]:
+    """The first and the last. A month that is still filling in would make any forecast of it look too high."""
+    exposure = monthly_exposure(population)
+    started = exposure.months[exposure.hours + exposure.replacements > 0].min(initial=population.last_month)
+    is_filling_in = report_delay(population).completeness(exposure.months) < COMPLETE_ENOUGH
+    return int(started), int(exposure.months[is_filling_in].min(initial=population.last_full_month + 1)) - 1
+
+
+def known_by(population: Population, month: int) -> Bools:
+    """The spells of the units that a forecast made then was of."""
     spells = population.spells
-    was_known = (spells.install_month <= origin) | ((spells.ship_month <= origin) & (spells.entry_age == 0))
-    table = population.table(spells.where(np.where(spells.in_cohort, was_known, is_swapped(population))))
+    was_known = (spells.install_month <= month) | ((spells.ship_month <= month) & (spells.entry_age == 0))
+    return np.where(spells.in_cohort, was_known, is_swapped(population))
+
+
+def actual_failures(population: Population, origin: int, months: int) -> int:
+    table = population.table(population.spells.where(known_by(population, origin)))
     return int(table.by_month("replacements", origin + np.arange(months + 1))[0, 1:].sum())

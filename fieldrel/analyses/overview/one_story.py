@@ -39,7 +39,7 @@ def shape_in_words(population: Population, choice: Choice) -> str:
     ]
     if not pooled or result.name == "Weibayes":
         return result.caveats[0]
-    mixes = f"The curve averages {listed(pooled, most=2)} with the rest"
+    mixes = f"The curve averages {listed(dict.fromkeys(pooled), most=2)} with the rest"
     with contextlib.suppress(NotFoundError):
         if "age" not in effects(population).moving:
             return f"{mixes}. Allowing for lots and months, age makes no clear difference."

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fieldrel.analyses.alerts.alerts import KINDS, Alert
 from fieldrel.analyses.alerts.follow_up import FollowUps, Tracked
+from fieldrel.analyses.costs.years import Company, company
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, summaries
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
@@ -23,6 +24,10 @@ class Overview(Result):
     alerts: dict[str, list[Tracked]]  # by part
     detail: str
     news: str
+
+    @property
+    def company(self) -> Company:
+        return company({each.name: (each.year, each.year_before) for each in self.parts})
 
     def flagged(self, part: str) -> list[int]:
         """The ship months with a current alert that nobody has dismissed, the most telling first."""
@@ -113,11 +118,11 @@ def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[Tracked]]) -> 
         f"New alerts in {month_name(month)}: {listed(new, most=3)}." if new else f"No new alert in {month_name(month)}."
     )
     if rising:
-        return f"{text} Still above the year before: {listed(rising, most=3)}."
+        return f"{text} Still failing more than the year before: {listed(rising, most=3)}."
     return (
         text
         if new or any(each.question for each in ranked)
-        else f"{text} No part is now clearly above the year before."
+        else f"{text} No part now clearly fails more than the year before."
     )
 
 
@@ -140,9 +145,13 @@ def _table(result: Overview) -> pd.DataFrame:
             " ".join(map(month_key, result.flagged(each.name))) or None,
             sum(tracked.needs_attention for tracked in result.alerts[each.name]),
             each.span.hours_in_service,
+            each.year.cost,
+            each.excess_cost,
+            each.year.without_cost,
         )
         for each in result.parts
     ]
     columns = "part status first_month last_month units_in_service hours replacements rate rate_low rate_high"
     columns += " mtbpr_hours goal_rate benchmark_rate excess flagged_ship_months open_alerts hours_in_service"
+    columns += " cost excess_cost without_cost"
     return pd.DataFrame(rows, columns=columns.split())

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.analyses.alerts.alerts import Alert, alerts
+from fieldrel.analyses.costs.years import Year, year_to
 from fieldrel.analyses.overview.stored_results import StoredResult
 from fieldrel.analyses.overview.typical import FEWEST_FOR_TROUBLE, typical
 from fieldrel.analyses.population.assumptions import short_basis
@@ -28,6 +29,11 @@ from fieldrel.warehouse.snapshot import Snapshot
 IN_TROUBLE = ("above goal", "above typical")
 
 
+def in_words(status: str) -> str:
+    """ "Above goal" reads as praise."""
+    return status.replace("above", "worse than")
+
+
 @dataclass(frozen=True)
 class PartSummary:
     name: str
@@ -43,6 +49,13 @@ class PartSummary:
     benchmark: float | None  # the goal or, without one, the typical part's rate
     question: str | None  # whose answer could change its status
     basis: str  # what its rate rests on, where that is not simply the records
+    year: Year
+    year_before: Year
+
+    @property
+    def excess_cost(self) -> float:
+        each = self.year.cost / self.span.replacements if self.span.replacements else self.year.price
+        return self.excess * each
 
     @property
     def excess(self) -> float:
@@ -131,4 +144,6 @@ def _summary(population: Population, *, with_alerts: bool = True) -> PartSummary
         benchmark=goal_to_judge_by(population),
         question=question.text if (question := deciding_question(population)) else None,
         basis=short_basis(population),
+        year=year_to(population, span.last),
+        year_before=year_to(population, span.last - RECENT_MONTHS),
     )

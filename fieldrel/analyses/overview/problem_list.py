@@ -105,6 +105,16 @@ def problem_named(snapshot: Snapshot, selection: Selection, part: str, key: str)
     raise NotFoundError(f"{part} has no such problem: it had not been raised by then, or no longer stands out.")
 
 
+def costliest_first(followed: list[Followed]) -> list[Followed]:
+    """Those with no known cost follow, by their extra failures."""
+    return sorted(followed, key=lambda each: -np.nan_to_num(each.problem.excess_cost, nan=-1))
+
+
+def problems_heading(followed: list[Followed]) -> str:
+    has_costs = any(np.isfinite(each.problem.excess_cost) for each in followed)
+    return f"Problems, {'costliest' if has_costs else 'largest'} first"
+
+
 def problems_verdict(followed: list[Followed]) -> str:
     pressing = [each.problem for each in followed if each.needs_attention]
     if not pressing:

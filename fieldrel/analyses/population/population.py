@@ -180,7 +180,7 @@ class Population:
         hours = [(s.units * s.hours_per_day * (s.end - s.start)).sum() for s in each_part]
         return float(np.average(rates, weights=hours if sum(hours) else None))
 
-    def setting(self, name: str) -> float | None:
+    def setting(self, name: str) -> Any:
         """Of a pool, only where its parts agree."""
         values = {getattr(member.settings, name) for member in self.members}
         return values.pop() if len(values) == 1 else None

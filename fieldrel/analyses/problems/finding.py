@@ -1,12 +1,12 @@
 """One part's problems: the places that stand out in it, each with its counts, cost and evidence."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.report_delay import report_delay
 from fieldrel.analyses.problems.problem import Evidence, Problem, Where
 from fieldrel.analyses.problems.survey import Survey, survey
@@ -14,6 +14,7 @@ from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.stats.arguments import ratio
+from fieldrel.stats.effects import EARLY_MONTHS
 from fieldrel.stats.rates import poisson_tail
 from fieldrel.stats.search.ageing import Ageing, ageing, excess_by_age
 from fieldrel.stats.search.places import Field, Place
@@ -62,20 +63,23 @@ def _problem(population: Population, found: Survey, finding: Finding) -> Problem
         return slice(max(last + 1 - months, 0), last + 1)
 
     is_recent = field.month > last - CURRENT_MONTHS
-    if place.months:
-        is_current = place.months[1] > last - PACE_MONTHS
+    struck = place.months or finding.months_of_excess
+    if struck:
+        is_current = struck[1] > last - PACE_MONTHS
     else:
         is_current = finding.raised > last - CURRENT_MONTHS or _is_high(
             observed[is_recent].sum(), expected[is_recent].sum()
         )
     pace = max(float(excess[latest(PACE_MONTHS)].sum()), 0) * _to_a_year(population, found, finding)
-    goes_on = not place.months or place.months[1] >= last
+    goes_on = not struck or struck[1] >= last
     where, reason = _where(found, place), None if finding.reason is None else found.reasons[finding.reason]
     units, all_in_it = round(found.units(place).sum()), found.field.count[found.field.failed_in(place)].sum()
+    when = Where("calendar", *found.span(Place(months=struck)))
     remarks = {
         f"The extra ones are mostly “{reason}”.": bool(reason),
         f"{counted(all_in_it - observed.sum(), 'more failure')} of theirs went to other problems.": all_in_it
         > observed.sum(),
+        f"The extra ones came {when.months}, whatever the units’ age.": bool(struck and not place.months),
         "The latest month was back to normal.": is_current and not goes_on,
         "Later ship months are too young to tell.": finding.end_is_shown_by < CLOSE,
         "Without ship dates, this cannot be told from ageing or a bad lot.": not found.has_ages,
@@ -98,6 +102,7 @@ def _problem(population: Population, found: Survey, finding: Finding) -> Problem
         p_value=finding.p_value,
         rivals=tuple(f"the {_subject(found, rival)}" for rival in finding.rivals[:3]),
         evidence=_evidence(found, finding),
+        is_young=not struck and population.last_month - where.first_month < EARLY_MONTHS,
     )
 
 
@@ -154,14 +159,7 @@ def _excess_cost(population: Population, found: Survey, finding: Finding) -> flo
 
     def mean_cost(among: Bools) -> float:
         weights = field.count * among * np.isfinite(found.cost)
-        return float(np.nansum(weights * found.cost) / weights.sum()) if weights.any() else usual_cost(population)
+        return float(np.nansum(weights * found.cost) / weights.sum()) if weights.any() else price(population).mean
 
     observed, expected = (cells.sum() for cells in _counts(finding, finding.place))
     return float(np.maximum(observed * mean_cost(inside) - expected * mean_cost(~inside), 0))
-
-
-def usual_cost(population: Population) -> float:
-    """The mean of the failures that have a cost, or else the part's, or NaN."""
-    labels = population.spells.labels
-    cost, costed = (labels[name].to_numpy()[population.counted(population.spells)].sum() for name in ("cost", "costed"))
-    return float(cost / costed) if costed else population.setting("replacement_cost") or math.nan

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fieldrel.dates import month_key, month_name, parse_month
-from fieldrel.wording import counted, figure, listed, rounded
+from fieldrel.money import money
+from fieldrel.wording import counted, figure, listed
 
 Shape = Literal["ship_months", "segment", "calendar", "age", "goal"]
 Segment = tuple[tuple[str, str], ...]
@@ -92,10 +93,21 @@ class Problem:
     p_value: float
     rivals: tuple[str, ...]
     evidence: Evidence
+    is_young: bool = False  # so that its excess may yet die out
 
     @property
     def excess(self) -> float:
         return self.observed - self.expected
+
+    @property
+    def cause(self) -> str:
+        """In a few words."""
+        where = self.where
+        if where.is_of_units:
+            units = where.units(with_months=not where.segment)
+            return f"“{self.reason}” in {units}" if self.reason else units
+        causes = {"calendar": f"an event {where.months}", "age": "wear-out"}
+        return causes.get(where.shape, "a high rate, with no narrower cause")
 
     @property
     def summary(self) -> str:
@@ -108,13 +120,15 @@ class Problem:
 
     @property
     def stakes(self) -> str:
-        cost = "" if math.isnan(self.excess_cost) else f", at a cost of about {rounded(self.excess_cost, 2)}"
-        text = f"That is {counted(self.excess, 'extra failure')}{cost}."
+        cost = "" if math.isnan(self.excess_cost) else f", at a cost of about {money(self.excess_cost, 2)}"
+        text = f"It has caused {counted(self.excess, 'extra failure')}{cost}."
         if self.where.shape == "calendar" and not self.current:
             return f"{text} It is over."
-        text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} still in the field."
+        text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} in service or still to be installed."
         by_age = self.where.shape in ("ship_months", "segment")
         basis = "Going by how they have aged so far" if by_age else "At the last three months' pace"
+        if self.is_young:
+            basis = "They are too young to tell whether it will die out. If it does not"
         more = f" {basis}, expect {float(f'{self.more_expected:.2g}'):,.0f} more in a year."
         return text + more * (self.more_expected >= 1)
 

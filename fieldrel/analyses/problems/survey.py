@@ -99,6 +99,8 @@ def survey(population: Population) -> Survey | None:
         spells.units * (spells.outcome <= Outcome.UNUSED),
     )
     cost = ratio(*(spells.labels[name].to_numpy()[failed] for name in ("cost", "costed")))
+    if (of_the_part := population.setting("replacement_cost")) is not None:
+        cost = np.nan_to_num(cost, nan=of_the_part)
     lots = first_lot + np.arange(field.lots)
     return Survey(field, first, lots, int(ship_months[0]), reasons, values, working.astype(float), cost)
 

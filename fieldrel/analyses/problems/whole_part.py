@@ -5,7 +5,8 @@ from scipy import stats
 
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
-from fieldrel.analyses.problems.finding import PACE_MONTHS, searched, usual_cost
+from fieldrel.analyses.population.prices import price
+from fieldrel.analyses.problems.finding import PACE_MONTHS, searched
 from fieldrel.analyses.problems.problem import Evidence, Problem, Where
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, deciding_question, recent
 from fieldrel.dates import HOURS_PER_YEAR
@@ -55,8 +56,8 @@ def of_the_whole_part(population: Population, named: list[Problem], typical: flo
         return Problem(
             part=population.name,
             where=Where("age" if is_wear else "goal", min(since, span.first), span.last),
-            what=f"in {span.name} it",
-            remark=wear + "This leaves out the extra failures of its other problems." * (observed < span.replacements),
+            what=f"in {span.name}{', apart from its other problems,' * (observed < span.replacements)} it",
+            remark=wear.strip(),
             against=against,
             reason=None,
             raised=since,
@@ -64,7 +65,7 @@ def of_the_whole_part(population: Population, named: list[Problem], typical: flo
             observed=observed,
             expected=rate * span.years,
             excess_of_late=observed - rate * span.years,
-            excess_cost=(observed - rate * span.years) * usual_cost(population),
+            excess_cost=(observed - rate * span.years) * price(population).mean,
             units_exposed=units,
             more_expected=float(np.clip(pace - sum(each.more_expected for each in named), 0, units)),
             p_value=p_value,

@@ -12,6 +12,7 @@ from fieldrel.analyses.population.assumptions import Question, questions, short_
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.prices import monthly_cost
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay
 from fieldrel.analyses.result import Result
 from fieldrel.analyses.trends.age_adjusted import observed_and_expected
@@ -128,6 +129,7 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
             "filling_in": reported < COMPLETE_ENOUGH,
             "hours_in_service": summed(exposure.hours_in_service),
             "age_adjusted_rate": ratio(observed, expected) * overall,
+            "cost": summed(monthly_cost(population, exposure.months)),
         }
     )
     caveats = (*far_date_note(population), *population.caveats(), *filling_in_note(population))

@@ -93,13 +93,15 @@ class Book:
                     self.put(grid, row, column, grid.rows[top][column])
 
 
-def padded_digits(number_format: str) -> int:
-    """Excel shows 123 as 00123 under the format 00000."""
-    return len(number_format) if re.fullmatch("0{2,200}", number_format) else 0
+def changes_meaning(number_format: str) -> bool:
+    """Excel shows 123 as 00123 under the format 00000, and 0.02 as 2% under 0%."""
+    return bool(re.fullmatch(r"0{2,200}|[0#,.]+\\? ?%(;.*)?|Percent", number_format))
 
 
-def padded(value: Any, digits: int) -> Any:
-    return cell_text(value).zfill(digits) if digits and type(value) in (int, float) else value
+def as_shown(value: Any, number_format: str) -> Any:
+    if type(value) not in (int, float) or not changes_meaning(number_format):
+        return value
+    return f"{100 * value:.12g}%" if number_format.strip("0") else cell_text(value).zfill(len(number_format))
 
 
 def clock_or_duration(days: float) -> dt.time | dt.timedelta:

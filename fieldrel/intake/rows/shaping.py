@@ -15,7 +15,7 @@ from fieldrel.intake.rows.stand_ins import StandIns
 from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, normalised
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
 from fieldrel.own_columns import OWN, own_names
-from fieldrel.records import ALIASES, DATE, EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
+from fieldrel.records import ALIASES, DATE, EVENTS, FAILURE_ACTIONS, GOALS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
 from fieldrel.warehouse.delivery import Source
 from fieldrel.wording import counted
 
@@ -77,6 +77,9 @@ class RecordShaper:
         if self.kind.name == "events":
             partless = pc.and_(pc.equal(columns["action"], SHIP), pc.is_null(columns["part_number"]))
             rows.blame(partless, _heading(rows, "part_number"), "is blank, and a shipment needs its part")
+        if columns.keys() >= set(GOALS):
+            both = pc.and_(*(pc.is_valid(columns[name]) for name in GOALS))
+            rows.blame(both, _heading(rows, GOALS[1]), "stands beside a goal in hours; give the goal one way")
         if self.kind.stored_as is ALIASES:
             names = [text and dimension_of(text) for text in columns["dimension"].to_pylist()]
             columns["dimension"] = pa.array(names, TEXT)

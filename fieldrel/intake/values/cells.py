@@ -26,6 +26,7 @@ from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import EARLIEST, Form, means_no_date, read_date, without_time
 from fieldrel.intake.values.number_text import read_number
 from fieldrel.records import ACTIONS, COUNT, DATE, FLAG, NUMBER
+from fieldrel.shipment_plan import plan_text, read_plan
 from fieldrel.wording import listed
 
 _SPACES = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
@@ -33,10 +34,10 @@ ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?[eE]\+\d\d$"
 KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
 _MOST = {"hours_per_day": 24, "prior_hours": 500_000, "warranty_months": 1200, "service_life_months": 2400}
 _MOST |= {"report_delay_days": 1500, "install_delay_days": 3000}
-_MOST |= {"quantity": 10**10, "usage_spread": 2}
+_MOST |= {"quantity": 10**10, "usage_spread": 2, "lead_time_months": 120}
 _CREDITED = ("quantity", "cost")
 _ABOVE_ZERO = {"goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets", "service_life_months"}
-_ABOVE_ZERO |= {"usage_per_year", "usage_spread", "warranty_usage"}
+_ABOVE_ZERO |= {"usage_per_year", "usage_spread", "warranty_usage", "goal_percent_a_year", "lead_time_months"}
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
     kind = COLUMN_TYPES[column]
     readers: dict[pa.DataType, Callable[[str, str, Conventions], Any]]
     readers = {DATE: _date, NUMBER: _number, COUNT: _number, FLAG: _flag}
-    reader = _word if column in VOCABULARIES else readers.get(kind)
+    reader = _word if column in VOCABULARIES else _plan if column == "shipment_plan" else readers.get(kind)
     if reader is None:
         return texts, _key_problems(texts, column) if column in KEYS else None
 
@@ -129,7 +130,9 @@ def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
 def _number(text: str, column: str, conventions: Conventions) -> float:
     if column.endswith("_hours") and (clock := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(:[0-5][0-9])?", text)):
         return int(clock[1]) + int(clock[2]) / 60
-    if column == "quantity":  # 12 PCS
+    if column == "goal_percent_a_year":
+        text = text.removesuffix("%").rstrip()
+    if column in ("quantity", "stock_on_hand"):  # 12 PCS
         text = re.sub(r"(?i)(?<=[\d)-]) ?(ea|each|pcs?|pce|st|stk|units?)\.?$", "", text)
     if column in _CREDITED:  # as accountants and SAP write it
         text = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text)
@@ -147,6 +150,13 @@ def _number(text: str, column: str, conventions: Conventions) -> float:
             raise BadCellError("is not a whole number")
         return int(value)
     return value
+
+
+def _plan(text: str, _column: str, _conventions: Conventions) -> str:
+    try:
+        return plan_text(read_plan(text))
+    except ValueError:
+        raise BadCellError("is not a plan such as 2026-07:1200 2026-08:1300") from None
 
 
 def _flag(text: str, column: str, conventions: Conventions) -> bool:

@@ -11,7 +11,7 @@ from fieldrel.intake.values.date_text import UndecidedError
 
 _TRIMMINGS = re.compile(r"^(?:[$€£¥]|usd|eur|gbp)\s*|\s*(?:[$€£¥]|usd|eur|gbp|h|hrs?|hours|months?)$", re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
-_WHOLE_NUMBER_COLUMNS = ("shipped", "returns", "goal_mtbpr_hours", "sockets")
+_WHOLE_NUMBER_COLUMNS = ("shipped", "returns", "goal_mtbpr_hours", "sockets", "stock_on_hand")
 
 
 def _grammar(group: str, decimal: str) -> re.Pattern[str]:
@@ -41,7 +41,7 @@ class NumberEvidence:
     has_plain: set[str] = field(default_factory=set)
 
     def add(self, column: str, texts: Iterable[str]) -> None:
-        for text in texts:
+        for text in (text.removesuffix("%").rstrip() for text in texts):
             with_point, with_comma = read_number(text, False), read_number(text, True)
             if with_point == with_comma:
                 self.has_plain |= {column} if with_point else set()

@@ -10,7 +10,7 @@ from scipy import special
 from fieldrel.arrays import Bools, Floats
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.search.background import Background, Scatter, age_band, fit_background, learn_scatter
-from fieldrel.stats.search.places import UNKNOWN, Field, Place
+from fieldrel.stats.search.places import UNKNOWN, Field, Place, Run
 from fieldrel.stats.search.scans import LEAST_FACTOR, Lead, Scan, excess_gain
 
 FALSE_ALARMS = 0.02  # the chance, at one look, that a healthy part is given a place of some shape
@@ -18,6 +18,7 @@ FEWEST_FAILURES, MOST_REASONS, MOST_FINDINGS = 3, 8, 6
 SHAPES = 3
 WORTH_A_FIT = -3.0  # a scan's score; it sees only part of an excess that has raised the background
 CLOSE = 4.0  # in deviance: the data cannot tell two explanations apart
+_MUCH_BETTER = 25.0  # in deviance
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,18 @@ class Finding:
         field, band = self.field, age_band(self.field.age)
         observed, expected = field.failures(field.failed_in(self.place)), self.expected * field.share_in(self.place)
         return ratio(np.bincount(band, observed), np.bincount(band, expected), 1.0)[band]
+
+    @property
+    def months_of_excess(self) -> Run | None:
+        """Of a place of units: the run of calendar months that explains its excess much better than its ages do."""
+        field = self.field
+        observed, expected = field.failures(field.failed_in(self.place)), self.expected * field.share_in(self.place)
+        by_age = (special.xlogy(observed, self.factors) - expected * (self.factors - 1)).sum()
+        had, due = (np.append(0, np.bincount(field.month, each).cumsum()) for each in (observed, expected))
+        had, due = np.triu(had - had[:, None]), np.triu(due - due[:, None])
+        by_months = special.xlogy(had, ratio(had, due, 1.0)) - had + due
+        first, end = np.unravel_index(np.argmax(by_months * (had > due)), had.shape)
+        return (int(first), int(end) - 1) if 2 * (by_months[first, end] - by_age) > _MUCH_BETTER else None
 
     @property
     def end_is_shown_by(self) -> float:

@@ -11,6 +11,7 @@ from fieldrel.errors import UserError
 from fieldrel.web.state import app_state
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks
+from fieldrel.web.widgets.terms import explain
 
 _CARDS: dict[str, Callable[[View], Any]] = {}
 
@@ -23,7 +24,13 @@ def later(card: Callable[[View], Any]) -> Callable[..., html.Div]:
         """`now` is for someone who is using the card's own controls, and would lose their place."""
         if now:
             return html.Div(card(view), className="later")
-        asked = {"name": name, "path": view.path, "query": dict(view.query), "version": view.snapshot.version}
+        asked: dict[str, Any] = {
+            "name": name,
+            "path": view.path,
+            "query": dict(view.query),
+            "version": view.snapshot.version,
+        }
+        asked["explained"] = view.explained
         waiting = html.Section(blocks.empty("Working this out…"), className="card waiting")
         place = html.Div(waiting, id={"type": "later", "name": name}, className="later")
         return html.Div([dcc.Store(id={"type": "later-asked", "name": name}, data=asked), place], className="later")
@@ -36,9 +43,9 @@ def render_later(asked: dict[str, Any]) -> Any:
         with app_state().warehouse.snapshot() as snapshot:
             if snapshot.version != asked["version"]:
                 return blocks.notice("The data has just changed. Reload the page to see this too.", "info")
-            return _CARDS[asked["name"]](
-                View(snapshot, asked["path"], asked["query"], Selection.from_query(asked["query"]))
-            )
+            view = View(snapshot, asked["path"], asked["query"], Selection.from_query(asked["query"]))
+            explain(card := _CARDS[asked["name"]](view), list(asked.get("explained", ())))
+            return card
     except UserError:
         return blocks.notice("This could not be worked out. Reload the page.", "error")
 

@@ -4,17 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
-from dash import dcc, html
+from dash import html
 
 from fieldrel.analyses.population.far_dates import charted
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.report_delay import delay_table, report_delay
-from fieldrel.analyses.population.tidying import suggestions
 from fieldrel.analyses.trends import measures
 from fieldrel.analyses.trends.growth import growth
 from fieldrel.charts import measures as charts
 from fieldrel.errors import NotFoundError, UserError
-from fieldrel.web.links import link
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import filled, grid
@@ -30,13 +28,10 @@ def _reasons(population: Population) -> Shown:
     table = measures.reasons(population)
     if not len(table):
         raise NotFoundError("No unit has failed.")
-    alike = suggestions(population.snapshot)
-    alike = alike[(alike["dimension"] == "reason") & alike["old"].isin(table["reason"])]
-    hint = [f"“{old}” looks like “{new}”. " for old, new in zip(alike["old"][:2], alike["new"], strict=False)]
+    chart = blocks.chart("pareto", charts.pareto_chart(table, "reason", "replacements", "Replacements"))
     return [
-        blocks.chart("pareto", charts.pareto_chart(table)),
-        blocks.note([*hint, dcc.Link("Merge spellings", href=link("/tidy"))]) if hint else None,
-    ], "Every replacement so far by its reason, the most frequent first."
+        chart
+    ], "Every replacement so far by its reason. The Pareto page also has costs, and several parts together."
 
 
 def _growth(population: Population) -> Shown:

@@ -2,22 +2,35 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from dash import html
 
 from fieldrel.web.view import View
+from fieldrel.web.widgets import controls
 from fieldrel.web.widgets.blocks import attributes
 
 ROWS_PER_PAGE = 25
 
 
-def paged(view: View, table: pd.DataFrame, key: str = "page") -> tuple[pd.DataFrame, html.Div | None]:
+def searched(view: View, table: pd.DataFrame, *columns: str) -> tuple[pd.DataFrame, Any]:
+    """The rows with the typed text in one of these columns, and the field, where the list is long enough for one."""
+    typed = view.value("find").strip()
+    if not typed and len(table) <= ROWS_PER_PAGE:
+        return table, None
+    holds = [table[name].astype("str").str.contains(typed, case=False, regex=False, na=False) for name in columns]
+    return table[np.any(holds, axis=0)] if typed else table, controls.entry("find", "Find", typed)
+
+
+def paged(
+    view: View, table: pd.DataFrame, key: str = "page", size: int = ROWS_PER_PAGE
+) -> tuple[pd.DataFrame, html.Div | None]:
     """One page of a long list, so that the browser is never sent the rest."""
-    pages = max(-(-len(table) // ROWS_PER_PAGE), 1)
+    pages = max(-(-len(table) // size), 1)
     asked = view.value(key, "1")
     page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1
-    start = (page - 1) * ROWS_PER_PAGE
-    rows = table.iloc[start : start + ROWS_PER_PAGE]
+    start = (page - 1) * size
+    rows = table.iloc[start : start + size]
 
     def step(name: str, to: int) -> Any:
         if not 1 <= to <= pages:

@@ -20,12 +20,15 @@ from fieldrel.wording import counted
 
 LABELS = {
     "goal_mtbpr_hours": "Goal MTBPR, hours",
+    "goal_percent_a_year": "Goal, % a year",
     "family": "Family",
     "supplier": "Supplier",
     "description": "Description",
     "hours_per_day": "Hours a day",
     "warranty_months": "Warranty, months",
     "replacement_cost": "Replacement cost",
+    "lead_time_months": "Lead time, months",
+    "stock_on_hand": "Spares on hand",
     "predicted_fit": "Predicted FIT",
     "usage_unit": "Unit of usage",
     "warranty_usage": "Warranty, in usage",
@@ -47,6 +50,7 @@ _CHOICES = CHOICES | {
 }
 _BLANKS = {
     "hours_per_day": "24",
+    "lead_time_months": "6",
     "usage_unit": "Such as miles",
     "usage_per_year": "Tell from the readings",
     "usage_spread": "Tell from the readings",
@@ -71,6 +75,7 @@ def part_settings(view: View) -> list[Any]:
             f"Goal MTBPR in hours, for the {counted(len(without_goal), 'part')} with none",
             placeholder="400000",
         ),
+        forms.text("goal_percent_a_year", "Or in percent a year", placeholder="2"),
         button="Set goal",
     )
     columns = dict.fromkeys(

@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from fieldrel.analyses.overview.problem_list import Followed, problems
+from fieldrel.analyses.overview.problem_list import Followed, costliest_first, problems, problems_heading
 from fieldrel.dates import month_name
 from fieldrel.web.cards.later import later
 from fieldrel.web.links import link
@@ -39,9 +39,12 @@ def problem_list(view: View, followed: Sequence[Followed]) -> html.Ul:
 
 
 @later
-@blocks.card("Problems, largest first")
-def largest_problems(view: View) -> list[Any]:
-    pressing = [each for each in problems(view.snapshot, view.selection) if each.needs_attention]
+def largest_problems(view: View) -> Any:
+    pressing = costliest_first([each for each in problems(view.snapshot, view.selection) if each.needs_attention])
+    return blocks.card(problems_heading(pressing))(_first_few)(view, pressing)
+
+
+def _first_few(view: View, pressing: list[Followed]) -> list[Any]:
     more = counted(len(pressing) - ON_THE_OVERVIEW, "more open problem")
     return [
         problem_list(view, pressing[:ON_THE_OVERVIEW]) if pressing else html.P("No problem is open."),

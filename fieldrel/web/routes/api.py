@@ -107,14 +107,12 @@ def table(name: str, ending: str) -> flask.Response:
     return response
 
 
-@routes.get("/report.<any(html, xlsx):ending>")
+@routes.get("/report.<any(html, xlsx, pptx):ending>")
 def report(ending: str) -> flask.Response:
     selection = Selection.from_query(flask.request.args.to_dict(flat=False))
     with app_state().warehouse.snapshot() as snapshot:
         summary = summarise(snapshot, selection, every_part=bool(flask.request.args.get("all")))
-        content = (
-            document.to_html(snapshot, summary).encode() if ending == "html" else document.to_numbers(snapshot, summary)
-        )
+        content = document.FORMATS[ending](snapshot, summary)
     name = f"field-reliability-{month_key(summary.month)}.{ending}"
     return flask.send_file(io.BytesIO(content), as_attachment=ending != "html", download_name=name)
 

@@ -4,23 +4,28 @@ import hashlib
 import io
 import json
 import queue
+import re
 import tempfile
 import threading
 from collections.abc import Iterator
 from typing import Any
+from urllib.parse import parse_qs
 
 import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from fieldrel.analyses.overview.after_import import store_first_pages
 from fieldrel.analyses.population.assumptions import QUESTIONS
+from fieldrel.dates import parse_month
 from fieldrel.errors import FieldError, NotFoundError, UserError
 from fieldrel.intake.importing import import_files
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.templates import template_headings, template_workbook
 from fieldrel.intake.limits import MEGABYTE
 from fieldrel.intake.part_settings import answered_in, change_rows, change_settings, cleared
-from fieldrel.records import ALL_PARTS
+from fieldrel.intake.typed import parsed
+from fieldrel.records import ALL_PARTS, GOALS
+from fieldrel.shipment_plan import plan_text, read_plan
 from fieldrel.tables.imports import imports_table, rejects_table
 from fieldrel.warehouse import history, write_log
 from fieldrel.warehouse.uploads import discard_uploads, save_upload
@@ -122,15 +127,50 @@ def change_part() -> flask.Response:
         without_goal = [name for name, each in snapshot.listed_parts.items() if not each.settings.goal_mtbpr_hours]
     if part is not None and part not in known:
         raise NotFoundError(f"There is no part '{part}'.")
-    typed = form.to_dict() if part else {"goal_mtbpr_hours": form.get("goal_mtbpr_hours", "")}
-    if not part and not typed["goal_mtbpr_hours"].strip():
-        raise FieldError("goal_mtbpr_hours", "Give the goal in hours, such as 400000.")
+    typed = form.to_dict() if part else {name: form.get(name, "") for name in GOALS}
+    if not part and not "".join(typed.values()).strip():
+        raise FieldError("goal_mtbpr_hours", "Give the goal in hours, such as 400000, or in percent a year.")
     names = [part] if part else without_goal
     loaded = change_settings(app_state().warehouse, names, typed, by=current_name())
     store_first_pages(app_state().warehouse)
     return flask.jsonify(
         go=link("/data", {"done": str(loaded.import_id or 0), "changed": None if part == ALL_PARTS else part})
     )
+
+
+@routes.post("/plan")
+def change_plan() -> flask.Response:
+    """Each field is named by a month and a part. The months that the form does not have stay as they are."""
+    with app_state().warehouse.snapshot() as snapshot:
+        plans = {name: read_plan(part.settings.shipment_plan) for name, part in snapshot.parts.items()}
+        imported = {name: part.plan for name, part in snapshot.parts.items()}
+    changed: dict[str, dict[int, int]] = {}
+    for field, text in flask.request.form.items():
+        key, _, part = field.partition(" ")
+        if part not in plans or not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", key):
+            raise NotFoundError(f"The plan has no place for '{field}'.")
+        month, units = parse_month(key), _planned_units(field, text)
+        if units != plans[part].get(month, imported[part].get(month)):
+            plan = changed.setdefault(part, dict(plans[part]))
+            plan.pop(month, None)
+            # Only a zero can stand in the way of a file's quantity.
+            plan |= {month: units or 0} if units is not None or month in imported[part] else {}
+    if changed:
+        rows = {part: {"shipment_plan": plan_text(plan)} for part, plan in changed.items()}
+        done = change_rows(app_state().warehouse, rows, by=current_name()).import_id
+        store_first_pages(app_state().warehouse)
+    query = parse_qs(flask.request.args.get("back", ""))
+    return flask.jsonify(go=link("/order-list", query | {"done": [str(done)] if changed else query.get("done", [])}))
+
+
+def _planned_units(field: str, text: str) -> int | None:
+    try:
+        units = parsed("shipped", text).as_py()
+    except FieldError as error:
+        raise FieldError(field, str(error)) from None
+    if units and units >= 10**9:
+        raise FieldError(field, "That is a billion units or more.")
+    return units
 
 
 @routes.post("/answers")

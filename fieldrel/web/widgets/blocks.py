@@ -75,13 +75,18 @@ def toolbar(*controls: Any) -> html.Div | None:
     return html.Div(shown, className="toolbar") if shown else None
 
 
-def chart(name: str, figure: Figure, *, leads_to: str | None = None) -> html.Div:
-    """A click on a point goes to `leads_to`, with the query that is first in the point's `customdata`."""
+def chart(name: str, figure: Figure, *, leads_to: str | None = None, parts: str = "") -> html.Div:
+    """A click on a point goes to `leads_to`, with the query that is first in the point's `customdata`.
+
+    `parts` is for its picture, where they are not those of the page.
+    """
     figure["layout"]["meta"] = {"link": leads_to}
     style = {"height": figure["layout"].pop("height")}
     config: Any = CONFIG
     graph = dcc.Graph(id={"type": "chart", "name": name}, figure=figure, config=config, style=style, responsive=True)
-    return html.Div(graph, className=f"chart chart-{name}{' linked' * bool(leads_to)}")
+    return html.Div(
+        graph, className=f"chart chart-{name}{' linked' * bool(leads_to)}", **attributes({"data-parts": parts})
+    )
 
 
 def footer(how_to_read: str | None, table: str | None = None, query: Values | None = None) -> html.Div:

@@ -7,6 +7,7 @@ import dash_ag_grid as dag
 import pandas as pd
 from dash import html
 
+from fieldrel.money import with_currency
 from fieldrel.tables.formats import records
 
 Row = dict[str, Any]
@@ -135,6 +136,16 @@ def _column(name: str, values: pd.Series, *, is_link: bool) -> dict[str, Any]:
         "flex": max(widest / 80, 1),
         "minWidth": 24 + max(widest * (1.13 if is_link else 1), 8 * longest_word),
     }
+
+
+def amounts(headings: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """Overrides for columns of money."""
+    shown = {"valueFormatter": {"function": "amount(params.value)"}}
+    return {name: shown | {"headerName": with_currency(heading)} for name, heading in headings.items()}
+
+
+def headed(headings: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    return {name: {"headerName": heading} for name, heading in headings.items()}
 
 
 def filled(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:

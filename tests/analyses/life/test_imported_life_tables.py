@@ -97,7 +97,9 @@ def test_beside_dated_records_neither_is_hidden_or_changed(lite):
                 page = site.page(path, part=parts)
                 assert not page.has_failed
                 assert "No records have" not in page.text
-                assert ("needs a calendar" in page.headline) == (path not in ("/", "/data", "/projections", "/compare"))
+                assert ("needs a calendar" in page.headline) == (
+                    path not in ("/", "/data", "/projections", "/compare", "/glossary")
+                )
         assert "/projections?part=Rig" in site.page("/").text
 
 

@@ -11,9 +11,8 @@ from fieldrel.intake.formats.grids import (
     NO_RESULT,
     Book,
     Grid,
+    as_shown,
     clock_or_duration,
-    padded,
-    padded_digits,
     whole_number,
 )
 from fieldrel.intake.formats.markup.xml_events import Attributes, Walker
@@ -86,7 +85,7 @@ class _Reader(Walker):
         number_format = self.formats.get(self.cell.get("StyleID", ""), "")
         with contextlib.suppress(ValueError, OverflowError):
             if self.type == "Number" and not re.fullmatch(r"0\d+", text):
-                return padded(float(text), padded_digits(number_format))
+                return as_shown(float(text), number_format)
             if self.type == "DateTime":
                 moment = dt.datetime.fromisoformat(text.strip()).replace(tzinfo=None)
                 days = (moment - _TIMES_START) / dt.timedelta(days=1)

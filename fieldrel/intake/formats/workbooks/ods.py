@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from fieldrel.intake.formats.grids import DAY_ZERO_1904, Book, Grid, clock_or_duration, whole_number
+from fieldrel.intake.formats.grids import DAY_ZERO_1904, Book, Grid, as_shown, clock_or_duration, whole_number
 from fieldrel.intake.formats.markup.xml_events import Attributes, Walker
 from fieldrel.intake.formats.source import Source
 from fieldrel.intake.limits import too_long
@@ -106,6 +106,8 @@ def _value(cell: Attributes, shown: str) -> Any:
     with contextlib.suppress(ValueError, OverflowError):
         if "value" in cell and cell.get("value-type") != "string":
             number = float(cell["value"])
+            if cell.get("value-type") == "percentage":
+                return as_shown(number, "0%")
             return shown if _SHOWN_IS_MEANT.fullmatch(shown) and int(shown) == number else number
         if "date-value" in cell:
             return dt.date.fromisoformat(cell["date-value"][:10])

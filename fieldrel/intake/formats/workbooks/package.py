@@ -15,7 +15,7 @@ class SheetDetails:
     rows: int = 0
     columns: int = 0
     shared_text: int = 0  # at least the bytes that its shared strings come to, where that is near the limit
-    padded: dict[tuple[int, int], int] = field(default_factory=dict)  # the digits that are shown
+    formats: dict[tuple[int, int], str] = field(default_factory=dict)  # those that change a number's meaning
     errors: dict[tuple[int, int], str] = field(default_factory=dict)  # such as #REF!, which must not pass for a blank
 
 

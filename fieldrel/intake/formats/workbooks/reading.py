@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from fieldrel.intake.formats.grids import DAY_ZERO_1904, Book, Grid, padded
+from fieldrel.intake.formats.grids import DAY_ZERO_1904, Book, Grid, as_shown
 from fieldrel.intake.formats.source import NotATableError, Source, damaged, library_errors, protected
 from fieldrel.intake.formats.workbooks.ods import read_ods
 from fieldrel.intake.formats.workbooks.package import Package, SheetDetails, WorkbookDetails
@@ -64,9 +64,9 @@ def _load(workbook: CalamineWorkbook, book: Book, grid: Grid, details: SheetDeta
         sheet = workbook.get_sheet_by_name(grid.title)
         rows = grid.rows = sheet.to_python(skip_empty_area=False)
         merged = sheet.merged_cell_ranges or []
-    for (row, column), digits in details.padded.items():
+    for (row, column), number_format in details.formats.items():
         if row < len(rows) and column < len(rows[row]):
-            rows[row][column] = padded(rows[row][column], digits)
+            rows[row][column] = as_shown(rows[row][column], number_format)
     for (row, column), text in details.errors.items():
         book.put(grid, row, column, text)
     for (top, left), (bottom, right) in merged:

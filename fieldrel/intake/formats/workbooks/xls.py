@@ -10,7 +10,7 @@ from typing import Any
 import olefile
 import xlrd
 
-from fieldrel.intake.formats.grids import DAY_ZERO_1904, Book, Grid, clock_or_duration, padded, padded_digits
+from fieldrel.intake.formats.grids import DAY_ZERO_1904, Book, Grid, as_shown, clock_or_duration
 from fieldrel.intake.formats.source import NotATableError, Source, library_errors, protected
 from fieldrel.intake.limits import check_unpacked_size
 from fieldrel.intake.sheet import Sheet
@@ -66,7 +66,7 @@ def _row(sheet: Any, row: int, formats: list[str], datemode: int) -> list[Any]:
         elif kind == xlrd.XL_CELL_BOOLEAN:
             values[column] = bool(values[column])
         elif kind == xlrd.XL_CELL_NUMBER:
-            values[column] = padded(values[column], padded_digits(formats[sheet.cell_xf_index(row, column)]))
+            values[column] = as_shown(values[column], formats[sheet.cell_xf_index(row, column)])
         elif kind == xlrd.XL_CELL_DATE:
             values[column] = _moment(values[column], formats[sheet.cell_xf_index(row, column)], datemode)
     while values and values[-1] == "":

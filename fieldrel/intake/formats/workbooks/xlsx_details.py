@@ -1,10 +1,10 @@
-"""What calamine does not tell of an xlsx file: a sheet's size before it is loaded, zero padding and errors."""
+"""What calamine does not tell of an xlsx file: a sheet's size before it is loaded, number formats and errors."""
 
 import re
 from array import array
 from collections.abc import Iterator
 
-from fieldrel.intake.formats.grids import NO_RESULT, padded_digits
+from fieldrel.intake.formats.grids import NO_RESULT, changes_meaning
 from fieldrel.intake.formats.source import damaged
 from fieldrel.intake.formats.workbooks.package import Package, SheetDetails, WorkbookDetails
 
@@ -24,7 +24,7 @@ _ATTRIBUTE = re.compile(rb"""\s([rst])\s*=\s*["']([^"']*)""")
 
 def xlsx_details(package: Package, main: str, most_text: int) -> WorkbookDetails:
     links, details = package.links(main), WorkbookDetails()
-    padding = _padding_by_style(package, package.beside(main, "styles"))
+    formats = _formats_by_style(package, package.beside(main, "styles"))
     lengths = _shared_lengths(package, package.beside(main, "sharedStrings"))
     longest = max(lengths, default=0)
     for _, tag, attributes in package.elements(main):
@@ -32,18 +32,19 @@ def xlsx_details(package: Package, main: str, most_text: int) -> WorkbookDetails
             details.is_1904 |= attributes.get("date1904", "").lower() in ("1", "true")
         elif tag == "sheet":
             part = links.get(attributes.get("id", ""), ("", ""))[1]
-            sheet = details.sheets[attributes.get("name", "")] = _scan(package, part, padding)
+            sheet = details.sheets[attributes.get("name", "")] = _scan(package, part, formats)
             if longest * package.size(part) / len('<c t="s"><v>0</v></c>') > most_text:
                 used = (int(index) for block in _blocks(package, part) for index in _SHARED.findall(block))
                 sheet.shared_text = sum(lengths[index] for index in used if index < len(lengths))
     return details
 
 
-def _padding_by_style(package: Package, part: str) -> dict[int, int]:
+def _formats_by_style(package: Package, part: str) -> dict[int, str]:
     elements = package.elements(part)
     codes = {item.get("numFmtId"): item.get("formatCode", "") for parent, _, item in elements if parent == "numFmts"}
+    codes = {"9": "0%", "10": "0.00%"} | codes  # built in
     shown = [codes.get(item.get("numFmtId"), "") for parent, _, item in elements if parent == "cellXfs"]
-    return {style: digits for style, code in enumerate(shown) if (digits := padded_digits(code))}
+    return {style: code for style, code in enumerate(shown) if changes_meaning(code)}
 
 
 def _shared_lengths(package: Package, part: str) -> "array[int]":
@@ -60,7 +61,7 @@ def _shared_lengths(package: Package, part: str) -> "array[int]":
     return lengths[1:]
 
 
-def _scan(package: Package, part: str, padding: dict[int, int]) -> SheetDetails:
+def _scan(package: Package, part: str, formats: dict[int, str]) -> SheetDetails:
     sheet, letters = SheetDetails(), {b"A"}
     for block in _blocks(package, part):
         cells = _FILLED_CELL.findall(block)
@@ -70,9 +71,9 @@ def _scan(package: Package, part: str, padding: dict[int, int]) -> SheetDetails:
             sheet.errors[_place(column, row)] = text.decode(errors="replace") or "#ERROR!"
         letters.update(cell[0] for cell in cells)
         sheet.rows = max([sheet.rows, *map(int, {cell[1] for cell in cells})])
-        for column, row, attributes in cells if padding else []:
-            if (style := _STYLE.search(attributes)) and int(style[1]) in padding:
-                sheet.padded[_place(column, row)] = padding[int(style[1])]
+        for column, row, attributes in cells if formats else []:
+            if (style := _STYLE.search(attributes)) and int(style[1]) in formats:
+                sheet.formats[_place(column, row)] = formats[int(style[1])]
     sheet.columns = max(map(_column_number, letters))
     return sheet
 

@@ -1,0 +1,1 @@
+"""What failures have cost, and what those under warranty still will."""

@@ -1,0 +1,159 @@
+"""One part's warranty: its cost for each unit shipped, at other lengths, and how earlier reserves turned out."""
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.costs.reserve import claims_only, outstanding, reserve, warranty_plan
+from fieldrel.analyses.forecasts.coming_failures import coming_failures
+from fieldrel.analyses.forecasts.forecast import count_bounds, known_by, settled_months, unheard_hours
+from fieldrel.analyses.forecasts.model import LONGEST
+from fieldrel.analyses.forecasts.survivors import PLANNED
+from fieldrel.analyses.population.cohort_grid import is_untraceable
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.prices import price, priced
+from fieldrel.analyses.result import Result
+from fieldrel.arrays import Floats, Ints
+from fieldrel.dates import month_key, month_keys, month_name, month_of
+from fieldrel.errors import NotFoundError
+from fieldrel.money import money
+from fieldrel.stats.arguments import ratio
+from fieldrel.wording import counted, percent
+
+EXTENSIONS = (0, 6, 12, 24)  # months
+EARLIER, STEP = 4, 6
+
+
+def _check_traced(population: Population) -> None:
+    if is_untraceable(population):
+        raise NotFoundError(f"The returns of {population.title} have no ship dates, so they belong to no ship month.")
+
+
+@remembered
+def unit_costs(population: Population, months: float) -> Result:
+    """By ship month. Returns with no ship date are shared out in proportion to those of known ones."""
+    _check_traced(population)
+    covered, found = claims_only(population, months), outstanding(population, months)
+    spells, claims = covered.spells, priced(covered)
+    lots = covered.table(spells).ship_months()
+    if not len(lots):
+        raise NotFoundError(f"{population.title} has no ship months.")
+
+    def lot_of(ship_months: Ints) -> Ints:
+        return np.minimum(np.searchsorted(lots, ship_months), len(lots) - 1)
+
+    is_new, is_traced = spells.first & spells.in_cohort, claims.spells.in_cohort & ~claims.spells.is_untraced
+    shipped = np.bincount(lot_of(spells.ship_month[is_new]), spells.units[is_new], len(lots))
+    place = np.where(is_traced, lot_of(claims.spells.ship_month), len(lots))
+    counts, costs = np.bincount(place, claims.spells.units, len(lots) + 1), claims.by(place, len(lots) + 1)
+    shares = ratio(counts[:-1], counts[:-1].sum(), 0.0)
+    so_far, cost = counts[:-1] + counts[-1] * shares, costs[:-1] + costs[-1] * shares
+    if not counts.any():
+        cost = np.zeros(len(lots)) * found.price
+
+    ahead = np.array([found.ahead.by_ship_month.get(lot, 0.0) for lot in lots.tolist()])
+    unheard = unheard_hours(covered, lot_of(spells.ship_month), len(lots)).sum(axis=1)
+    to_come = _scaled(ahead, found.expected - found.unreported) + _scaled(unheard, found.unreported)
+    matured = cost + to_come * found.price
+    # A lot whose first months were before the log began has had claims that nobody can count.
+    log_starts = covered.gaps[0].log_starts
+    is_whole = lots >= (month_of(log_starts - 1) + 1 if log_starts else lots[0])
+    is_whole &= ~np.isin(lots, spells.ship_month[spells.entry_age > 0])
+    table = pd.DataFrame(
+        {
+            "ship_month": month_keys(lots),
+            "shipped": shipped.astype(np.int64),
+            "claims": so_far,
+            "claims_to_come": to_come,
+            "cost": cost,
+            "cost_to_come": to_come * found.price,
+            "cost_per_unit": ratio(cost, shipped),
+            "matured_claims_per_unit": np.where(is_whole, ratio(so_far + to_come, shipped), np.nan),
+            "matured_cost_per_unit": np.where(is_whole, ratio(matured, shipped), np.nan),
+        }
+    )
+    caveats = ["Ship months whose first claims were before the records began have no matured figure."] * (
+        not is_whole.all()
+    )
+    if not shipped[is_whole].any():
+        return Result(table, "No ship month has been on record from its start.", tuple(caveats))
+    has_cost = np.isfinite(found.price)
+    values = matured if has_cost else so_far + to_come
+
+    def each(value: float) -> str:
+        return money(value, 3) if has_cost else f"{value:.3g} claims"
+
+    worst = int(np.argmax(np.where(is_whole, ratio(values, shipped, 0.0), -np.inf)))
+    verdict = (
+        f"Over its {months:g}-month warranty, a unit of {population.title} comes to "
+        f"{each(values[is_whole].sum() / shipped[is_whole].sum())}. Those shipped in {month_name(int(lots[worst]))} "
+        f"come to the most, {each(values[worst] / shipped[worst])}."
+    )
+    return Result(table, verdict, tuple(caveats))
+
+
+def _scaled(shares: Floats, total: float) -> Floats:
+    return ratio(shares, shares.sum(), 0.0) * total
+
+
+@remembered
+def longer_warranties(population: Population, months: float, level: float = 0.95) -> Result:
+    rows, each = [], price(population).mean
+    for length in (months + more for more in EXTENSIONS if not more or months + more < LONGEST):
+        ahead = coming_failures(population, warranty_plan(population, length, (1.0, 0.0)))
+        claims = ahead.expected[ahead.regions.index(PLANNED)].sum()
+        row = reserve([population], length, level).table.iloc[0]
+        figures = row[["claims_to_come", "cost", "cost_low", "cost_high", "extrapolated"]].to_dict()
+        rows.append(
+            {"warranty_months": length, "claims_per_new_unit": claims, "cost_per_new_unit": claims * each} | figures
+        )
+    table = pd.DataFrame(rows)
+    now, longer = table.iloc[0], table.iloc[min(2, len(table) - 1)]
+    if len(table) == 1:
+        return Result(table, f"A forecast reaches only {LONGEST} months ahead.", ())
+    change = f"A warranty of {longer['warranty_months']:g} months in place of {months:g} would"
+    if np.isfinite(each):
+        verdict = (
+            f"{change} cost {money(longer['cost_per_new_unit'], 3)} for each new unit, against "
+            f"{money(now['cost_per_new_unit'], 3)}. Granted from today to the units already shipped, it would add "
+            f"{money(longer['cost'] - now['cost'], 2)} to the reserve."
+        )
+    else:
+        verdict = (
+            f"{change} bring claims on {percent(longer['claims_per_new_unit'])} of new units, against "
+            f"{percent(now['claims_per_new_unit'])}."
+        )
+    beyond = " That is an extrapolation, which misses any wear-out that has not yet begun."
+    return Result(table, verdict + beyond * bool(longer["extrapolated"]), ())
+
+
+@remembered
+def earlier_reserves(population: Population, months: float, level: float = 0.95) -> Result:
+    """Each reserve's share for the months that have passed, against what those same units then claimed."""
+    _check_traced(population)
+    (started, last), now, rows = settled_months(population), claims_only(population, months), []
+    claims = priced(now)
+    for origin in (each for each in range(last - EARLIER * STEP, last, STEP) if each > started):
+        past = population.as_of(origin)
+        try:
+            then, before = outstanding(past, months, last - origin), priced(claims_only(past, months))
+        except NotFoundError:
+            continue
+        own = known_by(now, origin)[now.counted(now.spells)] & (claims.month <= last)
+        actual = int(claims.spells.units[own].sum() - before.spells.units.sum())
+        expected = then.by_month[: last - origin].sum()
+        low, high = map(int, count_bounds(then.claims, expected, level))
+        counts = month_key(origin), then.expected, expected, low, high, actual, low <= actual <= high
+        costs = then.expected * then.price, expected * then.price, claims.cost[own].sum() - before.cost.sum()
+        rows.append((*counts, *costs))
+    columns = "as_of claims_to_come expected low high actual inside reserve expected_cost actual_cost"
+    table = pd.DataFrame(rows, columns=columns.split())
+    if not rows:
+        return Result(table, "There is too little history to test a reserve.", ())
+    verdict = (
+        f"Claims up to {month_name(last)} lay within the bounds of {table['inside'].sum()} of "
+        f"{counted(len(rows), 'earlier reserve')}."
+    )
+    if table["actual"].sum() > 0:
+        off = table["expected"].sum() / table["actual"].sum() - 1
+        verdict += f" Together they were {abs(off):.0%} too {'high' if off > 0 else 'low'}."
+    return Result(table, verdict, ())

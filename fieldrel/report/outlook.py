@@ -1,0 +1,24 @@
+"""What the report says of a part's coming demand."""
+
+import pandas as pd
+
+from fieldrel.analyses.forecasts.forecast import forecast, spares
+from fieldrel.analyses.forecasts.shipments import shipments_to_come
+from fieldrel.analyses.forecasts.three_figures import three_figures
+from fieldrel.analyses.population.population import Population
+from fieldrel.tables.forecasts import ShippingSparesOptions
+from fieldrel.wording import figure
+
+
+def demand(part: Population) -> tuple[str, pd.DataFrame]:
+    """The words, and the forecast's table."""
+    options = ShippingSparesOptions.from_query({})
+    stock, ahead = spares(part, options.plan, options.order(part)), forecast(part, options.plan, options.level).table
+    words = [
+        stock.verdict,
+        f"Expected demand in that time is {figure(stock.table['expected'].iloc[0])}.",
+        three_figures(part, ahead),
+        stock.caveats[0] * stock.caveats[0].startswith("A rough"),
+        shipments_to_come(part, options.future_shipments).note,
+    ]
+    return " ".join(filter(None, words)), ahead

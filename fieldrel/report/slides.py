@@ -1,0 +1,152 @@
+"""The monthly review: a summary, then a slide for each problem and each part in trouble."""
+
+import contextlib
+import math
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.costs.spending import summed
+from fieldrel.analyses.overview.catalogue import all_spending
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, in_words
+from fieldrel.analyses.overview.problem_list import Followed
+from fieldrel.analyses.population.far_dates import charted
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.problems.fixes import after_the_fix
+from fieldrel.analyses.trends.rates import monthly_rates
+from fieldrel.charts.theme import ALARM, BLUE, GREY, INK, MUTED
+from fieldrel.dates import month_key, parse_month
+from fieldrel.errors import NotFoundError
+from fieldrel.glossary import TERMS, terms_in
+from fieldrel.money import money, with_currency
+from fieldrel.report import outlook
+from fieldrel.report.deck import BOTTOM, MARGIN, TOP, WIDTH, Box, Chart, Deck, Series, add_chart, add_table
+from fieldrel.report.summary import MOST_LISTED, Summary
+from fieldrel.warehouse.notes import dated_notes
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import percent
+
+MONTHS, PAST_MONTHS, TABLE_ROWS = 36, 12, 12
+LEFT = Box(MARGIN, TOP, 5.3, BOTTOM - TOP)
+RIGHT = Box(6.0, TOP, WIDTH - MARGIN - 6.0, BOTTOM - TOP)
+UPPER = Box(MARGIN, TOP - 0.1, WIDTH - 2 * MARGIN, 1.3)
+LOWER = [Box(left, 2.75, WIDTH / 2 - MARGIN, BOTTOM - 2.75) for left in (MARGIN, WIDTH / 2)]
+FILLING_IN = "Still filling in"
+_AHEAD = {"expected": "Forecast", "low": "Low", "high": "High"}
+
+
+def to_slides(snapshot: Snapshot, summary: Summary) -> bytes:
+    deck = Deck(summary.title, "  ·  ".join([summary.title, *filter(None, [snapshot.label])]))
+    chosen = {each.name: each for each in populations(snapshot, summary.selection)}
+    _summary(deck, snapshot, summary)
+    _parts(deck, summary)
+    for followed in summary.problems[:MOST_LISTED]:
+        _problem(deck, snapshot, followed)
+    for name in summary.detailed:
+        _part(deck, chosen[name])
+    left_out = f"The slides have the first {MOST_LISTED} of {len(summary.problems):,} open problems."
+    notes = [*summary.small_print, *[left_out] * (len(summary.problems) > MOST_LISTED)]
+    deck.slide("The data that this rests on", [*notes, "Rates are replacements for each unit and year in service."])
+    return deck.to_bytes()
+
+
+def _explained(*texts: str, title: str = "") -> list[str]:
+    points = list(filter(None, texts))
+    return points + [f"{term}: {TERMS[term]}" for term in terms_in(" ".join([title, *points]))]
+
+
+def _summary(deck: Deck, snapshot: Snapshot, summary: Summary) -> None:
+    company, warnings = summary.overview.company, [each for each in summary.warnings if each != snapshot.label]
+    questions = [
+        f"{doubt.question} Until that is answered, there is no verdict on {of}." for doubt, of in summary.questions
+    ]
+    points = [*warnings, summary.verdict, *questions, summary.causes or "No problem is open." * (not summary.problems)]
+    points += [" ".join([company.verdict, *company.notes]), summary.overview.news]
+    slide = deck.slide(summary.title, _explained(*points), LEFT._replace(width=6.2))
+    by_month = summed(all_spending(snapshot, summary.selection), "month").set_index("month")
+    if not len(by_month) or (first := parse_month(by_month.index[0])) > summary.month:
+        return
+    months, has_cost = range(max(first, summary.month - MONTHS + 1), summary.month + 1), math.isfinite(company.cost)
+    values = by_month["cost" if has_cost else "replacements"].reindex(
+        [month_key(each) for each in months], fill_value=0
+    )
+    is_late = np.isin(months, [month for each in summary.footings.values() for month in each.hardly_reported])
+    bars = {"Cost" if has_cost else "Returns": Series(values.mask(is_late), BLUE)}
+    bars |= {FILLING_IN: Series(values.where(is_late), GREY)} if is_late.any() else {}
+    title = (
+        with_currency("Known cost by month" if company.is_floor else "Cost by month")
+        if has_cost
+        else "Returns by month"
+    )
+    add_chart(slide, Chart(title, months, bars, number_format="#,##0"), RIGHT._replace(left=6.8, width=6.0))
+
+
+def _parts(deck: Deck, summary: Summary) -> None:
+    parts, has_cost = summary.overview.parts[:TABLE_ROWS], math.isfinite(summary.overview.company.cost)
+    standard = " or ".join(dict.fromkeys("goal" if each.goal_rate else "typical" for each in parts))
+    rows = [["Part", "Status", "Rate a year", "Goal", "Returns", "In service", "Cost", f"Cost over {standard}"]]
+    for each in parts:
+        rates = (
+            percent(rate, 3) if rate is not None and math.isfinite(rate) else ""
+            for rate in (each.span.rate, each.goal_rate)
+        )
+        costs = money(each.year.cost), money(each.excess_cost) if each.excess_cost > 0 else ""
+        rows.append(
+            [
+                each.name,
+                in_words(each.status),
+                *rates,
+                f"{each.span.replacements:,}",
+                f"{each.units_in_service:,}",
+                *costs,
+            ]
+        )
+    of_all = f"The {len(parts)} worst of {len(summary.overview.parts):,} parts"
+    title = f"{of_all if summary.overview.parts[TABLE_ROWS:] else 'Parts'} in {summary.overview.company.period}"
+    filled = [
+        column for column in zip(*(row if has_cost else row[:-2] for row in rows), strict=True) if any(column[1:])
+    ]
+    add_table(deck.slide(title), list(zip(*filled, strict=True)), 2, [each.status in IN_TROUBLE for each in parts])
+
+
+def _problem(deck: Deck, snapshot: Snapshot, followed: Followed) -> None:
+    problem, where, evidence = followed.problem, followed.problem.where, followed.problem.evidence
+    fix = after_the_fix(problem, dated_notes(snapshot, (problem.part,)))
+    owner = f"{followed.state if followed.owner else 'No owner yet'}."
+    points = _explained(problem.summary, problem.stakes, problem.doubt, fix or "", owner)
+    slide = deck.slide(f"{problem.part}: {problem.cause}", points, LEFT)
+    columns = {"observed": evidence.observed, "expected": evidence.expected}
+    first = max(min(where.first_month - PAST_MONTHS, evidence.months[-1] - MONTHS), evidence.months[0])
+    table = pd.DataFrame(columns, index=list(evidence.months)).reindex(range(first, evidence.months[-1] + 1))
+    inside = (table.index >= where.first_month) & (table.index <= where.last_month)
+    bars = {"Of this problem": Series(table["observed"].where(inside), ALARM)}
+    bars |= {} if inside.all() else {"Other failures": Series(table["observed"].mask(inside), GREY)}
+    title = f"Failures by {'ship month' if where.is_of_units else 'month'}"
+    title += f", of {where.units(with_months=False)}" * bool(where.segment)
+    add_chart(slide, Chart(title, table.index.tolist(), bars, {"Expected": Series(table["expected"], INK)}), RIGHT)
+
+
+def _part(deck: Deck, part: Population) -> None:
+    result, words, ahead = monthly_rates(part), "There is no forecast.", None
+    with contextlib.suppress(NotFoundError):
+        words, ahead = outlook.demand(part)
+    slide = deck.slide(result.verdict, _explained(words, title=result.verdict), UPPER, bullets=False)
+    rates = charted(part, result.table)
+    rates = rates[~rates["partial"]].tail(MONTHS)
+    if not len(rates):
+        return
+    lines = {"Rate": Series(rates["rate"].where(rates["reported_share"] >= 0.5), BLUE)}
+    lines |= {"Goal": Series(rates["goal_rate"], INK, dashed=True)} if part.goal_rate else {}
+    months = [parse_month(each) for each in rates["month"]]
+    add_chart(slide, Chart("Replacements a year, for each unit", months, lines=lines, number_format="0.0%"), LOWER[0])
+    if ahead is None:
+        return
+    past = rates.tail(PAST_MONTHS)
+    both = pd.concat([past[["month", "replacements", "filling_in"]], ahead[["month", *_AHEAD]]], ignore_index=True)
+    is_late = both["filling_in"].eq(True)
+    bars = {"What happened": Series(both["replacements"].mask(is_late), MUTED)}
+    bars |= {FILLING_IN: Series(both["replacements"].where(is_late), GREY)} if is_late.any() else {}
+    lines = {name: Series(both[key], BLUE, key != "expected") for key, name in _AHEAD.items()}
+    add_chart(
+        slide, Chart("Replacements a month", [parse_month(each) for each in both["month"]], bars, lines), LOWER[1]
+    )

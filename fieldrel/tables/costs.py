@@ -1,0 +1,57 @@
+"""Costs and the warranty reserve."""
+
+import dataclasses
+
+from pydantic import Field
+
+from fieldrel.analyses.costs import warranty
+from fieldrel.analyses.costs.reserve import reserve, warranty_of
+from fieldrel.analyses.overview.catalogue import all_spending
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.result import Result
+from fieldrel.tables.options import Level, Options
+from fieldrel.tables.table import Table, per_part
+from fieldrel.warehouse.snapshot import Snapshot
+
+
+class WarrantyOptions(Options):
+    warranty_months: float | None = Field(None, gt=0, le=1200, description="In place of each part's own warranty.")
+
+
+class ReserveOptions(WarrantyOptions):
+    level: Level = 0.95
+
+    def result(self, snapshot: Snapshot, selection: Selection) -> Result:
+        """Always part by part, since warranties and costs differ."""
+        parts = populations(snapshot, dataclasses.replace(selection, pool=False))
+        return snapshot.cached((selection, self), lambda: reserve(parts, self.warranty_months, self.level))
+
+
+TABLES = {
+    "costs": Table(
+        "What failures have cost, by month and reason.",
+        Options,
+        lambda snapshot, selection, _: all_spending(snapshot, selection),
+    ),
+    "reserve": Table(
+        "The warranty claims still to come on the units shipped so far; the last row, (all), is the total of several.",
+        ReserveOptions,
+        lambda snapshot, selection, chosen: chosen.result(snapshot, selection).table,
+    ),
+    "unit-costs": per_part(
+        "The warranty's cost for each unit shipped, by ship month, so far and at its end.",
+        WarrantyOptions,
+        lambda p, c: warranty.unit_costs(p, warranty_of(p, c.warranty_months)).table,
+    ),
+    "longer-warranty": per_part(
+        "What a longer warranty would cost.",
+        ReserveOptions,
+        lambda p, c: warranty.longer_warranties(p, warranty_of(p, c.warranty_months), c.level).table,
+    ),
+    "reserve-backtest": per_part(
+        "How earlier reserves turned out.",
+        ReserveOptions,
+        lambda p, c: warranty.earlier_reserves(p, warranty_of(p, c.warranty_months), c.level).table,
+    ),
+}

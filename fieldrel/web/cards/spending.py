@@ -1,0 +1,60 @@
+"""Returns and their cost in a period, by reason or by part."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from fieldrel.analyses.costs.spending import summed
+from fieldrel.analyses.overview.catalogue import all_spending
+from fieldrel.analyses.overview.overview import overview
+from fieldrel.charts.measures import pareto_chart
+from fieldrel.dates import month_key
+from fieldrel.errors import NotFoundError
+from fieldrel.money import with_currency
+from fieldrel.web.view import View
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import amounts, filled, grid, headed
+
+PERIODS = {"": "Last 12 months", "all": "All time"}
+MOST_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Period:
+    name: str
+    rows: pd.DataFrame
+    control: Any
+
+    @classmethod
+    def of(cls, view: View) -> "Period":
+        """The twelve months are those of the overview, so that the totals agree."""
+        result, table = overview(view.snapshot, view.selection), all_spending(view.snapshot, view.selection)
+        if not result.parts:
+            raise NotFoundError("No units match this selection. Clear a filter, or choose a later as-of month.")
+        is_all = view.value("period") == "all"
+        control = controls.choice("period", "Period", PERIODS, "all" * is_all)
+        if is_all:
+            return cls("so far", table, control)
+        first, last = (
+            table["part"].map({each.name: month_key(getattr(each.span, end)) for each in result.parts}).astype("str")
+            for end in ("first", "last")
+        )
+        return cls(f"in {result.company.period}", table[table["month"].between(first, last)], control)
+
+
+def by_name(view: View, table: pd.DataFrame, names: str, measure: str, note: Any = None) -> list[Any]:
+    rows = summed(table, names).sort_values(measure, ascending=False, kind="stable")
+    if not rows[measure].sum() > 0:
+        raise NotFoundError("There is nothing to show for this period.")
+    title = with_currency("Cost") if measure == "cost" else "Returns"
+    columns = [names, "replacements", *filled(rows, ["cost"]), *["without_cost"] * bool(rows["without_cost"].any())]
+    overrides = headed({"replacements": "Returns", "without_cost": "With no cost"}) | amounts({"cost": "Cost"})
+    return [
+        blocks.chart(f"pareto-{names}", pareto_chart(rows, names, measure, title)),
+        note,
+        grid(rows.head(MOST_ROWS), columns if "cost" in columns else columns[:2], overrides=overrides),
+        blocks.footer(
+            "The largest first, with each one’s share and the running total.", "costs", view.selection.to_query()
+        ),
+    ]

@@ -1,0 +1,189 @@
+"""What failures have cost, and what the warranty still will."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from fieldrel.analyses.costs import warranty
+from fieldrel.analyses.costs.reserve import warranty_of
+from fieldrel.analyses.costs.spending import cost_notes
+from fieldrel.analyses.overview.catalogue import all_spending
+from fieldrel.analyses.overview.overview import overview
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.charts.costs import monthly_cost_chart, unit_cost_chart
+from fieldrel.errors import NotFoundError
+from fieldrel.money import currency
+from fieldrel.records import ALL_PARTS
+from fieldrel.tables.costs import ReserveOptions, WarrantyOptions
+from fieldrel.web.cards.inputs import Inputs
+from fieldrel.web.cards.later import later
+from fieldrel.web.cards.paging import paged, searched
+from fieldrel.web.cards.spending import Period, by_name
+from fieldrel.web.links import link
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.web.widgets.grids import amounts, filled, grid, headed
+
+MOST_CHOICES, CHARTED_MONTHS = 200, 120
+
+
+@register_page(__name__, "/costs", "Costs")
+def content(view: View) -> Content:
+    period, inputs = Period.of(view), Inputs(view, ReserveOptions)
+    company, table = overview(view.snapshot, view.selection).company, period.rows
+    has_cost = all_spending(view.snapshot, view.selection)["cost"].notna().any()
+    notes: list[Any] = [" ".join(company.notes)] if company.notes else []
+    if not has_cost:
+        notes.append(dcc.Link("Set replacement costs", href=link("/data") + "#editor"))
+    elif not currency():
+        notes.append("No currency is set. FIELDREL_CURRENCY names it.")
+    cards = [
+        blocks.card(f"Cost by {name}, {period.name.removeprefix('in ')}")(by_name)(view, table, name, "cost")
+        for name in ("part", "reason")
+        if has_cost and (name == "reason" or table["part"].nunique() > 1)
+    ]
+    return [
+        view.headline_of_all(company.verdict, "", notes),
+        blocks.toolbar(inputs.entry("warranty_months", "Warranty, months", "Each part’s own"), period.control),
+        reserve(view, now=any(map(view.value, ("find", "page")))),
+        by_month(view) if has_cost else None,
+        blocks.row(*cards),
+        of_one_part(view, now=bool(view.value("show"))),
+    ]
+
+
+@later
+@blocks.card("Warranty reserve")
+def reserve(view: View) -> list[Any]:
+    inputs = Inputs(view, ReserveOptions)
+    result = inputs.options.result(view.snapshot, view.selection)
+    if result.table["claims_to_come"].isna().all():
+        raise NotFoundError(result.verdict)
+    table, search = searched(
+        view, result.table.sort_values("part", key=lambda part: part != ALL_PARTS, kind="stable"), "part"
+    )
+    table, pager = paged(view, table.replace({"part": {ALL_PARTS: "All parts"}}))
+    columns = ["part", "cost", "cost_low", "cost_high", "claims_to_come", "unreported", "units_under_warranty"]
+    whole = {"valueFormatter": {"function": "whole(params.value)"}}
+    overrides = amounts({"cost": "Reserve", "cost_low": "Low", "cost_high": "High", "cost_per_claim": "For each claim"})
+    overrides |= headed({"warranty_months": "Warranty, months"}) | {"claims_to_come": whole}
+    overrides |= {"unreported": whole | {"headerName": "Of those, failed already"}}
+    return [
+        html.P(result.verdict),
+        blocks.note(" ".join(result.caveats)) if result.caveats else None,
+        blocks.toolbar(search),
+        grid(
+            table,
+            filled(result.table, [*columns, "warranty_months", "cost_per_claim"]),
+            overrides=overrides,
+            whole=True,
+        ),
+        pager,
+        blocks.footer(
+            "It runs to the end of the last unit’s warranty, and includes failures that are not yet reported. Units "
+            "that are yet to be shipped are not in it. A claim is priced at the mean of the latest ones. The outcome "
+            "should lie between low and high 19 times in 20, unless there is a new shock or prices change. The total "
+            "takes the parts to vary independently.",
+            "reserve",
+            {**view.selection.to_query(), **inputs.query()},
+        ),
+    ]
+
+
+@blocks.card("Cost by month")
+def by_month(view: View) -> list[Any]:
+    table = all_spending(view.snapshot, view.selection)
+    table = table[table["month"].isin(sorted(table["month"].unique())[-CHARTED_MONTHS:])]
+    return [
+        blocks.chart("cost", monthly_cost_chart(table)),
+        *map(blocks.note, cost_notes(table)),
+        blocks.footer(
+            "Each failure counts at its own cost, or else its part’s, in the month in which it happened. Where "
+            "failures are reported late, the latest months will still rise.",
+            "costs",
+            view.selection.to_query(),
+        ),
+    ]
+
+
+@later
+def of_one_part(view: View) -> list[Any]:
+    """The one that is asked for, or else the one that has cost most of late."""
+    ranked = overview(view.snapshot, view.selection).table.sort_values(["cost", "replacements"], ascending=False)[
+        "part"
+    ]
+    name = view.value("show") if view.value("show") in set(ranked) else ranked.iloc[0]
+    part = next(each for each in populations(view.snapshot, view.selection) if each.name == name)
+    picker = controls.choice("show", "Part", {each: each for each in ranked[:MOST_CHOICES]}, name, as_list=True)
+    inputs = Inputs(view, ReserveOptions)
+    return [
+        for_each_unit(view, part, inputs, picker if len(ranked) > 1 else None),
+        blocks.row(earlier(view, part, inputs), longer(view, part, inputs)),
+    ]
+
+
+@blocks.card("Cost for each unit shipped")
+def for_each_unit(view: View, part: Population, inputs: Inputs[ReserveOptions], picker: Any) -> list[Any]:
+    try:
+        result = warranty.unit_costs(part, warranty_of(part, inputs.options.warranty_months))
+    except NotFoundError as error:
+        return [blocks.toolbar(picker), blocks.empty(str(error))]
+    return [
+        blocks.toolbar(picker),
+        html.P(result.verdict),
+        blocks.chart("unit-cost", unit_cost_chart(result.table.tail(CHARTED_MONTHS)), parts=part.name),
+        *map(blocks.note, result.caveats),
+        blocks.footer(
+            "Young ship months have had less time to fail, so compare the whole bars: each is matured to the end of "
+            "its warranty by the forecast. The youngest are nearly all forecast.",
+            "unit-costs",
+            view.about(part, **inputs.query(WarrantyOptions)),
+        ),
+    ]
+
+
+@blocks.card("How earlier reserves turned out")
+def earlier(view: View, part: Population, inputs: Inputs[ReserveOptions]) -> list[Any]:
+    result = warranty.earlier_reserves(part, warranty_of(part, inputs.options.warranty_months), inputs.options.level)
+    if not len(result.table):
+        raise NotFoundError(result.verdict)
+    overrides = amounts({"reserve": "Reserve"}) | headed({"expected": "Claims due by now", "actual": "Claimed"})
+    return [
+        html.P(f"{part.title}: {result.verdict[0].lower()}{result.verdict[1:]}"),
+        grid(
+            result.table,
+            filled(result.table, ["as_of", "reserve", "expected", "low", "high", "actual"]),
+            marked=lambda row: not row["inside"],
+            overrides=overrides,
+        ),
+        blocks.footer(
+            "Each row is the reserve as it would have been made then. Its claims up to the last fully reported month "
+            "stand against what the same units did claim. A shaded row missed.",
+            "reserve-backtest",
+            view.about(part, **inputs.query()),
+        ),
+    ]
+
+
+@blocks.card("What a longer warranty would cost")
+def longer(view: View, part: Population, inputs: Inputs[ReserveOptions]) -> list[Any]:
+    result = warranty.longer_warranties(part, warranty_of(part, inputs.options.warranty_months), inputs.options.level)
+    overrides = amounts({"cost_per_new_unit": "For each new unit", "cost": "Reserve"})
+    overrides |= headed({"warranty_months": "Warranty, months"})
+    overrides |= {
+        "claims_per_new_unit": {
+            "headerName": "New units claimed",
+            "valueFormatter": {"function": "percent(params.value)"},
+        }
+    }
+    columns = ["warranty_months", "claims_per_new_unit", "cost_per_new_unit", "cost", "extrapolated"]
+    return [
+        html.P(f"{part.title}: {result.verdict[0].lower()}{result.verdict[1:]}"),
+        grid(result.table, filled(result.table, columns), overrides=overrides),
+        blocks.footer(
+            "A new unit has the rate of the latest lots. The reserve is for the units already shipped, if they were "
+            "covered from today on for that long after shipment.",
+            "longer-warranty",
+            view.about(part, **inputs.query()),
+        ),
+    ]

@@ -1,0 +1,49 @@
+"""The reasons and the parts that most returns, or most of their cost, come from."""
+
+from typing import Any
+
+import pandas as pd
+from dash import dcc
+
+from fieldrel.analyses.costs.spending import cost_notes, summed
+from fieldrel.analyses.population.tidying import suggestions
+from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.web.cards.spending import Period, by_name
+from fieldrel.web.links import link
+from fieldrel.web.view import Content, View, register_page
+from fieldrel.web.widgets import blocks, controls
+from fieldrel.wording import percent
+
+MEASURES = {"": "Returns", "cost": "Cost"}
+
+
+@register_page(__name__, "/pareto", "Pareto")
+def content(view: View) -> Content:
+    period = Period.of(view)
+    table = period.rows
+    has_cost = bool(table["cost"].sum() > 0)
+    measure = "cost" if view.value("measure") == "cost" and has_cost else "replacements"
+    toolbar = blocks.toolbar(
+        period.control, controls.choice("measure", "By", MEASURES, "cost" * (measure == "cost")) if has_cost else None
+    )
+    if not len(table):
+        return [view.headline_of_all(f"No unit failed {period.name}.", "", []), toolbar]
+    reasons = summed(table, "reason").sort_values(measure, ascending=False)
+    top, share = reasons["reason"].iloc[0], percent(reasons[measure].iloc[0] / reasons[measure].sum())
+    of = f"of {'the cost of ' * (measure == 'cost')}returns {period.name}"
+    verdict = (
+        f"No reason is recorded for {share} {of}." if top == NOT_RECORDED else f"“{top}” accounts for {share} {of}."
+    )
+    return [
+        view.headline_of_all(verdict, "", cost_notes(table) if measure == "cost" else []),
+        toolbar,
+        blocks.card("Pareto of reasons")(by_name)(view, table, "reason", measure, alike(view, reasons)),
+        blocks.card("Pareto of parts")(by_name)(view, table, "part", measure) if table["part"].nunique() > 1 else None,
+    ]
+
+
+def alike(view: View, reasons: pd.DataFrame) -> Any:
+    found = suggestions(view.snapshot)
+    found = found[(found["dimension"] == "reason") & found["old"].isin(reasons["reason"])]
+    hint = [f"“{old}” looks like “{new}”. " for old, new in zip(found["old"][:2], found["new"], strict=False)]
+    return blocks.note([*hint, dcc.Link("Merge spellings", href=link("/tidy"))]) if hint else None
