@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.own_columns import together
-from fieldrel.records import EVENTS, INSTALL_ACTIONS, RECORD_TYPES, RecordType
+from fieldrel.records import EVENTS, INSTALL_ACTIONS, NO_SERIAL_NUMBER, RECORD_TYPES, RecordType
 
 Progress = Callable[[str, float], None]  # what is being done, and the fraction of it that is done
 REJECTS = pa.schema({"row_number": pa.int64(), "heading": pa.string(), "cause": pa.string(), "cells": pa.string()})
@@ -67,7 +67,7 @@ class Source:
     dates: Counter[dt.date] = field(default_factory=Counter)  # the rows by their latest date
     latest_seen: dt.date | None = None  # the latest end_date
     counted_through: dt.date | None = None  # of a Nevada chart, which has a data-through date of its own
-    latest_count: dt.date | None = None  # of counted shipments, which may be plans, and so move no date
+    counted_days: set[dt.date] = field(default_factory=set)  # of quantities, which may be plans, and so move no date
     has_whole_months: bool = False  # its dates stand for their months
     blanks_clear: bool = False  # a blank in `parts` or `sites` otherwise keeps the stored value
     sync_mark: tuple[str, str] | None = None
@@ -78,6 +78,19 @@ class Source:
     @property
     def latest_date(self) -> dt.date | None:
         return max(self.dates, default=None)
+
+    @property
+    def latest_count(self) -> dt.date | None:
+        return max(self.counted_days, default=None)
+
+    def undated_serials(self) -> set[str]:
+        """Those of the events that do not say when their unit was shipped."""
+        keys = [key for key in self._spool.keys() if key[0] == EVENTS.name or key == _PARTLESS]  # noqa: SIM118
+        serials = set()
+        for rows in (rows for key in keys for rows in self._spool.read(key)):
+            rows = rows.filter(pc.is_null(rows["ship_date"])) if "ship_date" in rows.column_names else rows
+            serials.update(rows["serial_number"].to_pylist())
+        return serials - {NO_SERIAL_NUMBER}
 
     def add(self, kind: RecordType, table: pa.Table) -> None:
         """Only the columns that the source has: the others keep their stored values."""

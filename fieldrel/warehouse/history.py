@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from fieldrel.dates import utc_now
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.ledger.spellings import PART
-from fieldrel.records import ALIASES, ALL_PARTS, RECORD_TYPES, SITES
+from fieldrel.records import ALIASES, ALL_PARTS, NO_SERIAL_NUMBER, RECORD_TYPES, SITES
 from fieldrel.warehouse import bulk, schema
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Progress, no_progress
@@ -37,6 +37,16 @@ def sync_marks(snapshot: Snapshot) -> dict[str, str]:
     marks = schema.sync_marks.c
     rows = snapshot.connection.execute(sa.select(marks.source, marks.mark).order_by(marks.id))
     return {source: mark for source, mark in rows}  # noqa: C416
+
+
+def undated_serials(snapshot: Snapshot) -> set[str]:
+    """Those of the stored events that have neither a ship date nor a shipment."""
+    events, shipments = (schema.RECORD_TABLES[name].c for name in ("events", "shipments"))
+    shipped = sa.exists().where(
+        shipments.part_number == events.part_number, shipments.serial_number == events.serial_number
+    )
+    query = sa.select(events.serial_number).where(events.ship_date.is_(None), ~shipped).distinct()
+    return set(snapshot.connection.scalars(query)) - {NO_SERIAL_NUMBER}
 
 
 def undo(warehouse: Warehouse, *, expected_id: int | None = None, progress: Progress = no_progress) -> dict[str, Any]:

@@ -116,7 +116,7 @@ class CountShaper:
         self.source.amend(EVENTS, lambda table: _by_month(table, "date", are_months is not False))
         if are_months is not False:
             _reach_month_ends(self.source)
-        self.source.latest_count = max(self.dates, default=None)
+        self.source.counted_days = self.dates
         if self.are_quarters:
             self.source.notes.append("Each quarter is divided equally among its months, and counts as three rows.")
         if self.source.dates:

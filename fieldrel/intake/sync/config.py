@@ -49,6 +49,7 @@ class SourceConfig(BaseModel):
     keep: tuple[str, ...] = ()
     drop: tuple[str, ...] = ()
     age_unit: str | None = None
+    count: bool = False
 
     @field_validator("*")
     @classmethod
@@ -76,6 +77,8 @@ class SourceConfig(BaseModel):
         for first, second in (("url", "url_env"), ("table", "query")):
             if (getattr(self, first) is None) == (getattr(self, second) is None):
                 raise ValueError(f"give either {first} or {second}")
+        if self.count and self.kind not in ("shipments", "shipment_counts"):
+            raise ValueError("only shipments can be counted")
         return self
 
     @property
@@ -101,7 +104,8 @@ class SourceConfig(BaseModel):
     def identity(self) -> str:
         """Changes with what is read or how, so that an edited source is read afresh."""
         # Stored marks are filed under this hash, so a key added later counts only where it is set.
-        unset = {name for name in ("time_zone", "year_first", "keep", "drop", "age_unit") if not getattr(self, name)}
+        later = ("time_zone", "year_first", "keep", "drop", "age_unit", "count")
+        unset = {name for name in later if not getattr(self, name)}
         definition = self.model_dump_json(exclude={"password_env", "look_back", *unset})
         return f"{self.name} {hashlib.sha256(definition.encode()).hexdigest()[:16]}"
 

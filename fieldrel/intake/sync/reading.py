@@ -16,14 +16,15 @@ from fieldrel.intake.layouts.layout import find_layout
 from fieldrel.intake.sheet import Sheet, chunks_of
 from fieldrel.intake.sync.config import SourceConfig
 from fieldrel.intake.sync.connecting import ZeroFilled, connection_to
+from fieldrel.intake.sync.counting import Counting
 from fieldrel.intake.sync.increments import Increment, find_increment, in_zone, next_mark
 from fieldrel.intake.sync.marks import Mark, Positions
-from fieldrel.intake.sync.statements import Statements, column
+from fieldrel.intake.sync.statements import Expression, Statements, column
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.records import TEXT
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Source
-from fieldrel.warehouse.history import sync_marks
+from fieldrel.warehouse.history import sync_marks, undated_serials
 from fieldrel.wording import listed
 
 ROWS_PER_FETCH = 5_000
@@ -40,18 +41,23 @@ def sync(
     with warehouse.snapshot() as snapshot:
         marks = {} if full else sync_marks(snapshot)
         rules = dataclasses.replace(rules, dimensions=snapshot.own_columns)
+        serials = undated_serials(snapshot) if any(source.count for source in sources) else set()
     addresses = [source.address() for source in sources]
-    readers, sheets = [], []
-    for source, url in zip(sources, addresses, strict=True):
+    readers, sheets, of_failed_units = [], [], []
+    # Those that are counted come last, since they also give the shipments of the units that the others name.
+    for source, url in sorted(zip(sources, addresses, strict=True), key=lambda each: each[0].count):
         mark = Mark.load(marks[source.identity]) if source.identity in marks else None
         with connection_to(source, url) as connection:
             readers.append(_Reader(source, connection, rules.dimensions))
             sheets.append(readers[-1].read(mark, rules))
-    find_parts(warehouse, sheets, rules, exact_keys=options.get("exact_keys", False))
+            if source.count:
+                named = serials.union(*(each.source.undated_serials() for each in sheets if each.source))
+                of_failed_units += readers[-1].shipments_of(named, rules)
+    find_parts(warehouse, [*sheets, *of_failed_units], rules, exact_keys=options.get("exact_keys", False))
     for reader, sheet in zip(readers, sheets, strict=True):
-        if sheet.source:
+        if sheet.source and not reader.source.count:
             reader.leave_mark(sheet.source)
-    return store(warehouse, sheets, rules, **options)
+    return store(warehouse, [*sheets, *of_failed_units], rules, **options)
 
 
 def heading_named(source: SourceConfig, stated: str, headings: list[str]) -> str:
@@ -84,6 +90,8 @@ class _Reader:
 
     def read(self, mark: Mark | None, rules: Rules) -> Checked:
         source, increment = self.source, None
+        if source.count:
+            return Counting(source, self.sql, self._fetch, self.layout, self.names).read(self.incremental, mark, rules)
         if mark and self.incremental and not self.layout.problem:
             increment = find_increment(self._fetch, self.sql, source, self.layout, self.names, self.incremental, mark)
         checked = self._check(increment, rules, TOLERATED_IN_AN_INCREMENT if increment else 0)
@@ -96,6 +104,16 @@ class _Reader:
         if checked.source and self.has_zones and not source.time_zone:
             checked.source.notes.append("Its timestamps are dated in UTC. The key time_zone gives another zone.")
         return checked
+
+    def shipments_of(self, serials: set[str], rules: Rules) -> list[Checked]:
+        """So that their failures have their ship dates, plants and revisions."""
+        if self.source.kind != "shipments" or self.layout.problem or not serials:
+            return []
+        conditions = self.sql.having_any(self.names[self.layout.positions["serial_number"]], serials)
+        rows = chunks_of(self._rows(None, conditions))
+        sheet = Sheet(f"source {self.source.name}, for single units", self.source.name, rows, headings_first=True)
+        # Their bad rows have been set aside among the counts too.
+        return [check_sheet(sheet, lambda *_: self.source.choices, dataclasses.replace(rules, tolerated=len(serials)))]
 
     def leave_mark(self, read: Source) -> None:
         """Once all the rows that are set aside are known."""
@@ -111,7 +129,7 @@ class _Reader:
         sheet = Sheet(
             f"source {source.name}",
             source.name,
-            chunks_of(self._rows(increment)),
+            chunks_of(self._rows(increment, [increment.where if increment else None])),
             headings_first=True,
         )
         return check_sheet(sheet, lambda *_: source.choices, dataclasses.replace(rules, tolerated=tolerated))
@@ -121,7 +139,7 @@ class _Reader:
         options = {"yield_per": ROWS_PER_FETCH, "driver_column_names": True}
         return self.connection.execute(statement, execution_options=options)
 
-    def _rows(self, increment: Increment | None) -> Iterator[Sequence[Any]]:
+    def _rows(self, increment: Increment | None, conditions: Iterable[Expression | None]) -> Iterator[Sequence[Any]]:
         """The headings, then each row at their full width. Unused columns are not fetched, and stay blank."""
         yield self.names
         if self.layout.problem:
@@ -130,8 +148,8 @@ class _Reader:
         used = sorted({*self.layout.positions.values(), *self.layout.months, *further})
         texts = {position for name, position in self.layout.positions.items() if name in _FREE_TEXT} | further
         names = [*(self.names[position] for position in used), *filter(None, [self.incremental])]
-        select = self.sql.select(list(map(column, names)), increment.where if increment else None)
-        fetched: Iterable[Sequence[Any]] = self._fetch(select)
+        selects = (self.sql.select(list(map(column, names)), where) for where in conditions)
+        fetched: Iterable[Sequence[Any]] = (row for select in selects for row in self._fetch(select))
         if increment:
             key = [used.index(position) for position in increment.keys.positions]
             fetched = (row for row in fetched if increment.keys.hold([row[index] for index in key]))

@@ -1,7 +1,8 @@
 """The SQL that is sent to a source, in its own dialect."""
 
 import datetime as dt
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -14,7 +15,9 @@ from fieldrel.intake.sync.marks import FIRST_USABLE_DAY, Mark
 from fieldrel.intake.sync.sql_server import split_query
 
 NOT_SIGNIFICANT = "[^a-z1-9]"  # what two spellings of one key may differ in, once in lower case
+_SIGNS = " \t\r\n-_./0"  # the same, where a server has no regular expressions
 _MOST_KEYS, _MOST_KEYS_ON_SQL_SERVER, _ORACLE_LIST = 200_000, 10_000, 1_000
+_WITH_PATTERNS = ("postgresql", "mariadb", "oracle")
 Expression = sa.ColumnElement[Any]
 
 
@@ -26,6 +29,7 @@ def column(name: str) -> Expression:
 class Statements:
     def __init__(self, source: SourceConfig, dialect: sa.Dialect) -> None:
         self.dialect = "mariadb" if getattr(dialect, "is_mariadb", False) else dialect.name
+        self._most_keys = _MOST_KEYS_ON_SQL_SERVER if self.dialect == "mssql" else _MOST_KEYS
         self.before = self.after = ""
         self.origin: sa.FromClause
         if source.table:
@@ -43,8 +47,15 @@ class Statements:
     def headings(self) -> sa.Executable:
         return self.select([sa.literal_column("*")], sa.false())
 
-    def select(self, columns: list[Expression], where: Expression | None = None) -> sa.Executable:
-        select = sa.select(*columns).select_from(self.origin)
+    def select(
+        self,
+        columns: list[Expression],
+        where: Expression | None = None,
+        *,
+        group_by: Sequence[Expression] = (),
+        limit: int | None = None,
+    ) -> sa.Executable:
+        select = sa.select(*columns).select_from(self.origin).group_by(*group_by).limit(limit)
         select = select if where is None else select.where(where)
         if self.after:
             select = select.suffix_with(self.after)
@@ -70,20 +81,29 @@ class Statements:
         key: Expression = sa.func.lower(sa.cast(column(name), sa.Unicode(400)))
         if self.dialect == "sqlite":
             key = sa.func.rough_key(sa.cast(column(name), sa.LargeBinary))
-        elif self.dialect in ("postgresql", "mariadb", "oracle"):
+        elif self.dialect in _WITH_PATTERNS:
             key = key.regexp_replace(NOT_SIGNIFICANT, "", flags="g" if self.dialect == "postgresql" else None)
         else:
-            for sign in " \t\r\n-_./0":
+            for sign in _SIGNS:
                 key = sa.func.replace(key, sign, "")
         return sa.func.coalesce(key, "0")
+
+    def having_any(self, name: str, keys: Iterable[str]) -> Iterator[Expression]:
+        """Conditions that together find these keys in any spelling."""
+        has_patterns = self.dialect in ("sqlite", *_WITH_PATTERNS)
+        dropped = re.compile(NOT_SIGNIFICANT if has_patterns else f"[{re.escape(_SIGNS)}]")
+        rough = sorted({dropped.sub("", key.lower()) for key in keys})
+        for start in range(0, len(rough), self._most_keys):
+            yield self._among(name, rough[start : start + self._most_keys])
 
     def among(self, name: str, rough_keys: Collection[str]) -> Expression | None:
         """None where they are too many for a statement.
 
         A list and not a join, which could change the order of rows, and so which of two for one record stands.
         """
-        if len(rough_keys) > (_MOST_KEYS_ON_SQL_SERVER if self.dialect == "mssql" else _MOST_KEYS):
-            return None
+        return self._among(name, rough_keys) if len(rough_keys) <= self._most_keys else None
+
+    def _among(self, name: str, rough_keys: Collection[str]) -> Expression:
         keys, size = sorted(rough_keys), _ORACLE_LIST if self.dialect == "oracle" else _MOST_KEYS
         lists = (
             sa.bindparam(None, keys[start : start + size], sa.Unicode, expanding=True, literal_execute=True)
