@@ -3,6 +3,7 @@
 import datetime as dt
 from typing import Any
 
+import pandas as pd
 from dash import html
 
 from fieldrel.analyses.alerts.follow_up import Tracked
@@ -15,6 +16,7 @@ from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.notes import dated_notes
 from fieldrel.web.cards.alert_lists import alert_list
 from fieldrel.web.cards.follow_ups import follow_up_fields, history_grid
+from fieldrel.web.cards.paging import paged, searched
 from fieldrel.web.cards.part_editor import goal_hint
 from fieldrel.web.cards.problem_lists import HOW_TO_READ, problem_list
 from fieldrel.web.links import link
@@ -22,7 +24,7 @@ from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls, forms
 from fieldrel.wording import counted
 
-OPEN_PARTS, TIMELINE_ALERTS, MOST_PROBLEMS = 3, 30, 50
+OPEN_PARTS, TIMELINE_ALERTS = 3, 30
 SHOWN = {"": "Current and open", "all": "All ever raised"}
 
 
@@ -45,12 +47,12 @@ def content(view: View) -> Content:
 @blocks.card("Problems, largest first")
 def all_problems(view: View, followed: list[Followed]) -> list[Any]:
     shown = [each for each in followed if view.value("past") or each.needs_attention]
+    table, search = searched(view, pd.DataFrame({"text": [each.problem.summary for each in shown]}), "text")
+    table, pager = paged(view, table)
     return [
-        blocks.toolbar(controls.choice("past", "Show", SHOWN, view.value("past"))),
-        problem_list(view, shown[:MOST_PROBLEMS]) if shown else blocks.empty("Nothing to show."),
-        blocks.note(f"The first {MOST_PROBLEMS} of {len(shown):,}. The downloads have all.")
-        if shown[MOST_PROBLEMS:]
-        else None,
+        blocks.toolbar(controls.choice("past", "Show", SHOWN, view.value("past")), search),
+        problem_list(view, [shown[row] for row in table.index]) if len(table) else blocks.empty("Nothing to show."),
+        pager,
         blocks.footer(HOW_TO_READ, "problems", view.selection.to_query()),
     ]
 
@@ -61,15 +63,18 @@ def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
         name: [each for each in tracked if view.value("past") or each.needs_attention]
         for name, tracked in by_part.items()
     }
+    parts, _ = searched(view, pd.DataFrame({"part": [name for name in shown if shown[name]]}), "part")
+    parts, pager = paged(view, parts, "parts_page")
     groups: list[Any] = [
         html.Details(
-            [html.Summary(f"{name}: {counted(len(tracked), 'alert')}"), alert_list(view, tracked)],
+            [html.Summary(f"{name}: {counted(len(shown[name]), 'alert')}"), alert_list(view, shown[name])],
             open=number < OPEN_PARTS,
         )
-        for number, (name, tracked) in enumerate(item for item in shown.items() if item[1])
+        for number, name in enumerate(parts["part"])
     ]
     return [
         *(groups or [blocks.empty("Nothing to show.")]),
+        pager,
         blocks.footer(
             "One problem can raise many of these alerts, and so can chance. An alert's counts are those that raised "
             "it. It stays current while its signal lasts or its ship month still stands out.",

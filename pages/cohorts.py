@@ -9,9 +9,10 @@ from fieldrel.analyses.cohorts.effects import effects
 from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
 from fieldrel.analyses.overview.problem_list import problems
 from fieldrel.analyses.population.cohort_grid import is_untraceable
-from fieldrel.analyses.population.far_dates import charted, first_usual_month
+from fieldrel.analyses.population.far_dates import charted, first_usual_month, latest_cohorts
 from fieldrel.charts import cohorts as charts
 from fieldrel.charts.effects import effect_charts
+from fieldrel.dates import month_key
 from fieldrel.tables.cohorts import CohortsOptions
 from fieldrel.web.cards.cohort_choice import by_chosen_cohort, cohort_control, month_heading
 from fieldrel.web.cards.later import later
@@ -22,6 +23,7 @@ from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import grid
 
 AXES = {"month_in_service": "Month in service", "month": "Calendar month"}
+MOST_SUSPECTS = 3
 
 
 @register_page(__name__, "/cohorts", "Cohorts")
@@ -47,11 +49,27 @@ def content(view: View) -> Content:
     of_its_units = [each.summary for each in found if each.where.is_of_units]
     return [
         view.headline(result.verdict, " ".join(of_its_units[:2]), result.caveats),
-        blocks.toolbar(view.subject_picker(), cohort_control(view), basis),
+        blocks.toolbar(view.subject_picker(), cohort_control(view), basis, years(view, result.table)),
         blocks.row(by_age(view, result.table), by_calendar(view, result.table) if has_calendar(view) else None),
         told_apart(view) if view.subject.selection.cohort == "ship" else None,
         in_depth(view, now=bool(view.value("across") or view.value("page"))),
     ]
+
+
+def drawn(view: View, table: pd.DataFrame) -> pd.DataFrame:
+    """The first suspects are always in."""
+    suspects = [month_key(month) for month in ship_months(view.subject).suspects[:MOST_SUSPECTS]]
+    table = charted(view.subject, table)
+    until = f"{view.value('until')}-12" if view.value("until") in set(table["ship_month"].str[:4]) else None
+    return latest_cohorts(table, suspects, until)
+
+
+def years(view: View, table: pd.DataFrame) -> Any:
+    table = charted(view.subject, table)
+    if len(latest_cohorts(table)) == len(table):
+        return None
+    names = {"": "The latest"} | {year: f"Up to {year}" for year in sorted(set(table["ship_month"].str[:4]))[-2::-1]}
+    return controls.choice("until", "Months in the charts", names, view.value("until"), as_list=True)
 
 
 @later
@@ -95,7 +113,7 @@ def footer(view: View, how_to_read: str | None) -> Any:
 
 
 def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
-    table = charted(view.subject, table)
+    table = drawn(view, table)
     figure = charts.index_lines(table, x, ship_months(view.subject).suspects, view.subject.selection)
     fewest = charts.fewest_at_risk(table)
     thin = f"Points with fewer than {fewest} units at risk are left to the heat map and the table."
@@ -128,9 +146,7 @@ def by_calendar(view: View, table: pd.DataFrame) -> list[Any]:
 @blocks.card("Heat map")
 def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
     x = view.value("across") if view.value("across") in AXES and has_calendar(view) else "month_in_service"
-    figure = charts.index_heat_map(
-        charted(view.subject, table), x, ship_months(view.subject).suspects, view.subject.selection
-    )
+    figure = charts.index_heat_map(drawn(view, table), x, ship_months(view.subject).suspects, view.subject.selection)
     return [
         blocks.toolbar(controls.choice("across", "Across", AXES, x) if has_calendar(view) else None),
         blocks.chart("heat", figure, leads_to=to_ship_month(view)),

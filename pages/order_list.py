@@ -5,7 +5,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import dcc, html
 
-from fieldrel.analyses.forecasts.shipments import planned, recent_pace
+from fieldrel.analyses.forecasts.shipments import planned, shipments_to_come
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import month_key, short_month_name
@@ -20,7 +20,7 @@ from fieldrel.web.widgets import blocks, controls, forms
 from fieldrel.web.widgets.blocks import attributes
 from fieldrel.web.widgets.grids import amounts, filled, grid, headed
 
-SHIPMENTS = {"": "As planned, or as of late", "recent": "As of late", "0": "None"}
+SHIPMENTS = {"": "The plan below", "recent": "Recent pace", "0": "None"}
 HEADINGS = {
     "to_order": "To order",
     "stock": "Stock to hold",
@@ -95,14 +95,13 @@ def shipment_plan(view: View, names: list[str]) -> list[Any]:
     months = range(first, max(each.last_month for each in by_name.values()) + 1 + PLAN_MONTHS)[: 2 * PLAN_MONTHS]
 
     def cells(part: Population) -> list[Any]:
-        plan = planned(part)
-        usual = plan[max(plan)] if plan else round(recent_pace(part))
+        plan, units = planned(part), shipments_to_come(part, "planned").units
         return [
             html.Td(
                 dmc.TextInput(
                     name=f"{month_key(month)} {part.name}",
                     value=str(plan.get(month, "")),
-                    placeholder=str(usual if month > max(plan, default=0) else 0),
+                    placeholder=f"{units[min(month - part.last_month, len(units)) - 1]:.0f}",
                     disabled=not visitor().can_edit,
                     size="xs",
                     **attributes({"aria-label": f"{part.name}, {short_month_name(month)}"}),
@@ -122,8 +121,8 @@ def shipment_plan(view: View, names: list[str]) -> list[Any]:
         blocks.note(
             [
                 "Units to be shipped. Type them, or paste from a spreadsheet, with or without the parts and months. A "
-                "grey number is what a blank stands for, and 0 in the last month ends shipments. A file of quantities "
-                "for coming months is a plan too: ",
+                "blank is as the month before it, or at first the recent pace, and 0 ends shipments. A file of "
+                "quantities for coming months is a plan too: ",
                 dcc.Link("upload it", href=link("/data")),
                 ".",
             ]

@@ -15,14 +15,14 @@ from fieldrel.dates import date_of, last_day, month_key, short_month_name
 from fieldrel.web.cards.alert_lists import of_part
 from fieldrel.web.cards.company import company_figures
 from fieldrel.web.cards.life_tables import life_table_list
-from fieldrel.web.cards.paging import paged, searched
+from fieldrel.web.cards.paging import PARTS_PER_PAGE, paged, searched
 from fieldrel.web.cards.problem_lists import largest_problems
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import amounts, filled, grid
 
-MOST_FLAGS, PARTS_PER_PAGE = 2, 100
+MOST_FLAGS = 2
 RANKS = {"": "Excess failures", "excess_cost": "Excess cost"}
 
 

@@ -78,7 +78,7 @@ def settings(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
         inputs.entry(
             "future_shipments",
             "Planned units a month",
-            "As planned" if planned(view.subject) else f"{recent_pace(view.subject):.0f}, as of late",
+            "As planned" if planned(view.subject) else f"{recent_pace(view.subject):.0f}, as lately",
         ),
         inputs.entry("warranty_months", "Warranty limit, months", "As now" if is_cut else "None"),
         inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),

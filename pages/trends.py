@@ -30,6 +30,7 @@ from fieldrel.wording import counted
 Series = dict[str, Population]
 PERIODS = {"1": "Monthly", "3": "3 months", "12": "12 months", "cumulative": "Cumulative"}
 LEVELS = {"0.8": "80%", "0.9": "90%", "0.95": "95%", "0.99": "99%"}
+MOST_VINTAGES = 36
 WATCHED = (
     "Watched hours are those in which a failure would be on record by now: under warranty, since the log began, and "
     "long enough ago for the report to be in. The rate is over these."
@@ -216,9 +217,13 @@ def removed(view: View) -> list[Any]:
     if not len(result.table):
         raise NotFoundError("No unit has been in service yet.")
     vintage = controls.choice("vintage", "By install", {"quarter": "Quarter", "month": "Month"}, options.vintage)
+    table = charted(view.subject, result.table)
+    periods = table["installed"].unique()
+    cut = f"The latest {MOST_VINTAGES} of {len(periods):,}. The downloads have all."
     return [
         blocks.toolbar(vintage, view.subject_picker()),
-        blocks.chart("removed", trends.removed_chart(charted(view.subject, result.table))),
+        blocks.chart("removed", trends.removed_chart(table[table["installed"].isin(periods[-MOST_VINTAGES:])])),
+        blocks.note(cut) if len(periods) > MOST_VINTAGES else None,
         *map(blocks.note, result.caveats),
         blocks.footer(
             "The share of units removed for a first failure by each operating age (Kaplan-Meier), without install "

@@ -244,6 +244,7 @@ class _Checker:
         shaper.finish()
         self.source.not_data += len(skipped)
         self.source.notes += self.survey.date_notes(dates, self.source.has_whole_months) + self.tally.notes()
+        self.source.notes += self.survey.currency_notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)
             self.source.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")

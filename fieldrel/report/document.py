@@ -19,7 +19,7 @@ from fieldrel.analyses.overview.footing import no_defect_note
 from fieldrel.analyses.overview.one_story import shape_in_words
 from fieldrel.analyses.overview.part_summary import in_words
 from fieldrel.analyses.population.assumptions import basis_notes
-from fieldrel.analyses.population.far_dates import charted
+from fieldrel.analyses.population.far_dates import charted, latest_cohorts
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.units import failed_units
 from fieldrel.analyses.trends.rates import deciding_question, monthly_rates
@@ -90,6 +90,7 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
     )
     early = early_failures(part)
     monthly, index, fractions = (charted(part, each.table) for each in (rates, cohorts(part), early))
+    suspects = [month_key(month) for month in lots.suspects[:3]]
     # Missing failures look like growth.
     growth = "No verdict until the question above is answered." if deciding_question(part) else ""
 
@@ -112,7 +113,10 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
             rates.table,
             lambda: (growth or rocof(part).verdict, rocof_chart({"Replacements": rocof(part).table})),
         ),
-        "Replacement index": (index, lambda: (lots.verdict, index_lines(index, "month_in_service", lots.suspects[:3]))),
+        "Replacement index": (
+            index,
+            lambda: (lots.verdict, index_lines(latest_cohorts(index, suspects), "month_in_service", lots.suspects[:3])),
+        ),
         "p chart": (
             fractions,
             lambda: (early.verdict, with_notes(p_chart_figure(fractions, praise=not growth), notes)),

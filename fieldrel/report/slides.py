@@ -119,9 +119,14 @@ def _problem(deck: Deck, snapshot: Snapshot, followed: Followed) -> None:
     first = max(min(where.first_month - PAST_MONTHS, evidence.months[-1] - MONTHS), evidence.months[0])
     table = pd.DataFrame(columns, index=list(evidence.months)).reindex(range(first, evidence.months[-1] + 1))
     inside = (table.index >= where.first_month) & (table.index <= where.last_month)
-    bars = {"Of this problem": Series(table["observed"].where(inside), ALARM)}
+    bars = {
+        "Since it began" if where.shape in ("goal", "age") else "Of this problem": Series(
+            table["observed"].where(inside), ALARM
+        )
+    }
     bars |= {} if inside.all() else {"Other failures": Series(table["observed"].mask(inside), GREY)}
     title = f"Failures by {'ship month' if where.is_of_units else 'month'}"
+    title += ", of all causes" * (where.shape in ("goal", "age"))
     title += f", of {where.units(with_months=False)}" * bool(where.segment)
     add_chart(slide, Chart(title, table.index.tolist(), bars, {"Expected": Series(table["expected"], INK)}), RIGHT)
 

@@ -11,6 +11,7 @@ from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import date_of, month_name
 from fieldrel.errors import NotFoundError
+from fieldrel.records import PARTS
 from fieldrel.warehouse.history import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed, listed_months
@@ -145,7 +146,9 @@ def _open_alerts(result: Overview, part: PartSummary) -> str | None:
 def _basis(snapshot: Snapshot, selection: Selection, result: Overview) -> list[str]:
     through = max(each.through for each in populations(snapshot, selection))
     units = sum(each.units_in_service for each in result.parts)
-    latest = next(row for row in past_imports(snapshot) if not row["undone_at"])
+    standing = [row for row in past_imports(snapshot) if not row["undone_at"]]
+    # A change of settings brings no data.
+    latest = next((row for row in standing if any(each["kind"] != PARTS.name for each in row["sources"])), standing[0])
     return [
         f"Records dated and reported by {date_of(through):%d %B %Y}: "
         f"{counted(len(result.parts), 'part')}, with {counted(units, 'unit')} in service.",

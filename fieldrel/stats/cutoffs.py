@@ -14,6 +14,7 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import ratio
 
 LONGEST_WARRANTY, FEWEST_LOTS = 120, 3
+FEWEST_FOR_A_FIT = 10  # failures; the curves that a stop is compared with have five parameters
 MOST_FROM_ONE_LOT = 2.4  # of the evidence for a late log, so that it takes several
 MOST_STRAYS = 0.05  # before a log starts, as a share of the failures that were due then
 _POWERS = np.linspace(-1, 4, 21)  # of age in a hazard: Weibull shapes from 0 to 5
@@ -128,7 +129,11 @@ def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: flo
     last_quarter = slice(months - max(months // 4, 1), months)
     rates = [ratio(counts[ages].sum() + 1, time[ages].sum(), 0.0) for ages in (last_quarter, slice(months))]
     lead_up = float(ratio(rates[0], rates[1], 0.0))
-    if observed > expected / 2 or np.count_nonzero(failures[passed].sum(axis=1)) < FEWEST_LOTS:
+    if (
+        counts.sum() < FEWEST_FOR_A_FIT
+        or observed > expected / 2
+        or np.count_nonzero(failures[passed].sum(axis=1)) < FEWEST_LOTS
+    ):
         return Cutoff(months, observed, expected, 0.0, lead_up)
     within = time[: months + 1] * np.append(np.ones(months), last_cell)
     inside = _smooth_means(within, counts[: months + 1], months)

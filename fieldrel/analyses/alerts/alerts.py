@@ -55,7 +55,7 @@ class _Signal(NamedTuple):
 
 @remembered
 def alerts(population: Population) -> tuple[Alert, ...]:
-    if not len(population.spells):
+    if not len(population.spells) or sum(each.tally.failures for each in population.members) < warning.FEWEST_FAILURES:
         return ()
     found = []
     for (kind, ship_month), signals in _signals(population).items():

@@ -44,7 +44,7 @@ def summed_up(table: pd.DataFrame, service_level: float) -> Result:
         )
     gaps = {
         "No forecast could be made for {}, so the list has no order there.": table.loc[table["stock"].isna(), "part"],
-        "No stock on hand is given for {}, so the whole stock is to order.": wanted.loc[
+        "Nothing is taken to be on hand of {}: none is set, or a filter or an as-of month leaves it out.": wanted.loc[
             wanted["stock_on_hand"].isna(), "part"
         ],
         "No replacement cost is set for {}, so the order has no cost there.": uncosted,

@@ -1,5 +1,6 @@
 """The units that will be shipped in the coming months, and the sentence that says so."""
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from fieldrel.wording import counted
 # late, and "planned" is the plan as far as it goes, with that pace where there is none.
 Asked = tuple[float, ...] | Literal["recent", "planned"]
 PACE_MONTHS = 3
+_NONE = "No further shipments are assumed."
 
 
 class Shipments(NamedTuple):
@@ -22,31 +24,43 @@ class Shipments(NamedTuple):
 
 def shipments_to_come(population: Population, asked: Asked) -> Shipments:
     if isinstance(asked, tuple) and asked:
-        return Shipments(asked, "" if any(asked) else "No further shipments are assumed.")
-    plan = {} if asked == "recent" else planned(population)
-    if not plan:
-        pace = recent_pace(population) if asked else 0
-        note = f"Shipments go on at their recent pace of {counted(pace, 'unit')} a month."
-        return Shipments((pace,), note if pace else "No further shipments are assumed.")
-    units = tuple(float(plan.get(month, 0)) for month in range(population.last_month + 1, max(plan) + 1))
-    after = units[-1] if asked else 0.0
-    then = f"{after:,.0f} a month" if after else "none"
-    note = f"The shipment plan adds {counted(sum(units), 'unit')} up to {month_name(max(plan))}, and {then} after that."
-    return Shipments((*units, after), note)
+        return Shipments(asked, "" if any(asked) else _NONE)
+    parts = [population.narrowed(replace(population.selection, parts=(name,))) for name in population.selection.parts]
+    plans = [{} if asked == "recent" else planned(part) for part in parts]
+    months = range(population.last_month + 1, max(max(plan, default=population.last_month) for plan in plans) + 2)
+    units = np.sum(
+        [_filled_in(part, plan, months, bool(asked)) for part, plan in zip(parts, plans, strict=True)], axis=0
+    )
+    if not any(plans):
+        note = f"Shipments go on at their recent pace of {counted(units[0], 'unit')} a month."
+        return Shipments((float(units[0]),), note if units[0] else _NONE)
+    total, then = counted(units[:-1].sum(), "unit"), f"{units[-1]:,.0f} a month" if units[-1] else "none"
+    return Shipments(
+        tuple(units.tolist()), f"The shipment plan adds {total} up to {month_name(months[-2])}, and {then} after that."
+    )
 
 
-def planned(population: Population) -> dict[int, int]:
-    """By coming month. A plan is of whole parts, and was not known in earlier months."""
-    is_latest = population.through == min(member.through for member in population.members)
-    filters = len(population.failure_filters) + bool(population.selection.values("family"))
-    if not is_latest or len(population.selection.where) > filters:
+def _filled_in(part: Population, plan: dict[int, int], months: range, goes_on: bool) -> list[float]:
+    """A month that the plan does not name is as the one before it, and the first as of late."""
+    last, units = max(plan, default=months[0] - 1), [recent_pace(part) if goes_on or plan else 0.0]
+    for month in months:
+        units.append(float(plan.get(month, units[-1] * (goes_on or month < last))))
+    return units[1:]
+
+
+def planned(part: Population) -> dict[int, int]:
+    """By coming month. A plan is of a whole part, and was not known in earlier months."""
+    member, first = part.members[0], part.last_month + 1
+    filters = len(part.failure_filters) + bool(part.selection.values("family"))
+    if part.through != member.through or len(part.selection.where) > filters:
         return {}
-    plan, first = dict[int, int](), population.last_month + 1
-    for member in population.members:
-        typed = {month: units for month, units in read_plan(member.settings.shipment_plan).items() if month >= first}
-        for month, units in (member.plan | typed).items():
-            plan[max(month, first)] = plan.get(max(month, first), 0) + units
-    return plan
+    # A file lists what is to be shipped, so a month that it passes over has nothing.
+    imported = dict.fromkeys(range(first, max(member.plan, default=0) + 1), 0)
+    for month, units in member.plan.items():
+        imported[max(month, first)] = imported.get(max(month, first), 0) + units
+    return imported | {
+        month: units for month, units in read_plan(member.settings.shipment_plan).items() if month >= first
+    }
 
 
 @remembered

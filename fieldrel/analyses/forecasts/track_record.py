@@ -71,11 +71,11 @@ class TrackRecord:
 
 def track_record(population: Population, sample: Sample) -> TrackRecord:
     on_ship_clock = sample.clock_of(population) == "ship"
-    return _by_ship_month(population) if on_ship_clock else _by_day_of_birth(population, sample.repeats)
+    return _by_ship_month(population, sample.repeats) if on_ship_clock else _by_day_of_birth(population, sample.repeats)
 
 
-def _by_ship_month(population: Population) -> TrackRecord:
-    at_risk, failures, edges = ship_clock_counts(population, Sample())
+def _by_ship_month(population: Population, repeats: bool) -> TrackRecord:
+    at_risk, failures, edges = ship_clock_counts(population, Sample(repeats=repeats))
     row, age = np.nonzero(at_risk > 0)
     lot, failed = cohort_grid(population).ship_months[row], failures[row, age]
     failed_at = _Failures(lot, lot + age, (edges[age] + edges[age + 1]) / 2, failed)

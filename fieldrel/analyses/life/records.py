@@ -150,7 +150,15 @@ def ship_clock_counts(population: Population, sample: Sample) -> tuple[Floats, F
     edges = np.maximum(np.arange(-1, grid.at_risk.shape[1]) + age_after_ship_month(population), 0)
     counted = (grid.calendar_months <= population.last_full_month) & (np.diff(edges) > 0)
     counted &= sample.has(grid.ship_months)[:, None]
-    return grid.at_risk * counted, grid.failures * counted, edges
+    at_risk, failures = grid.at_risk, grid.failures
+    if sample.repeats:
+        # A repaired unit stays at risk, and a return that names no unit cannot be told from a repeat.
+        stayed = 0 if population.counts_only else (failures.cumsum(axis=1) - failures) * grid.watched
+        table = population.life_table(population.lives)
+        failures = table.by_age("replacements", grid.ship_months, at_risk.shape[1])[0]
+        # Readers take half of a month's failures off those at risk.
+        at_risk = np.maximum(at_risk + stayed + failures / 2, failures)
+    return at_risk * counted, failures * counted, edges
 
 
 def _on_ship_clock(population: Population, sample: Sample) -> LifeRecords:

@@ -17,6 +17,8 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, figure, listed, listed_months, percent
 
+MOST_CAVEATS = 6
+
 
 @dataclass(frozen=True)
 class Overview(Result):
@@ -52,7 +54,7 @@ def overview(snapshot: Snapshot, selection: Selection) -> Overview:
         return tier, -np.nan_to_num(part.excess if part.benchmark else part.span.rate), part.name
 
     ranked = tuple(sorted(found, key=worst_first))
-    caveats = list(dict.fromkeys(note for each in found for note in each.caveats))
+    caveats = _caveats(found)
     if typical:
         caveats.append(
             f"A part with no goal is compared with the typical part, which ran at {percent(typical)} a year."
@@ -63,6 +65,18 @@ def overview(snapshot: Snapshot, selection: Selection) -> Overview:
     result = Overview(pd.DataFrame(), "", tuple(caveats), ranked, alerts, "", _news(ranked, alerts))
     verdict, detail = _headline(result)
     return dataclasses.replace(result, table=_table(result), verdict=verdict, detail=detail)
+
+
+def _caveats(found: list[PartSummary]) -> list[str]:
+    """Those of the most parts. One that is not of all names its own."""
+    parts: dict[str, list[str]] = {}
+    for each in found:
+        for note in each.caveats:
+            parts.setdefault(note, []).append(each.name)
+    commonest = sorted(parts.items(), key=lambda each: -len(each[1]))[:MOST_CAVEATS]
+    more = "Further notes on single parts are on their own pages."
+    notes = [note if len(names) == len(found) else f"{listed(names, most=3)}: {note}" for note, names in commonest]
+    return notes + [more] * (len(parts) > MOST_CAVEATS)
 
 
 def _headline(result: Overview) -> tuple[str, str]:
@@ -80,8 +94,9 @@ def _headline(result: Overview) -> tuple[str, str]:
     else:
         standards = {each.benchmark for each in ranked if not each.goal_rate}
         peers = "the typical part" + " has lately been" * (len(standards) > 1)
-        against = f"its goal, or than {peers}," if standards else "its goal"
-        verdict = f"No part was clearly worse than {against} in {worst.span.name}."
+        against = ["clearly worse than its goal"] * any(each.goal_rate for each in ranked)
+        against += [f"far worse than {peers}"] * bool(standards)
+        verdict = f"No part was {' or '.join(against)} in {worst.span.name}."
     details = []
     if flagged := result.flagged(worst.name):
         months = listed_months(flagged, 2)

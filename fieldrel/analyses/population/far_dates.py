@@ -1,5 +1,7 @@
 """A few units that are dated years before all the others. They count, but must not stretch the charts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,8 @@ from fieldrel.ledger.codes import NONE
 from fieldrel.ledger.spells import Spells
 from fieldrel.ledger.strays import first_usual_day
 from fieldrel.wording import counted
+
+MOST_CELLS = 1_900  # five years' worth
 
 
 def _first_months(spells: Spells) -> Ints:
@@ -36,11 +40,19 @@ def charted(population: Population, table: pd.DataFrame) -> pd.DataFrame:
     first = first_usual_month(population)
     if "ship_month" not in table and None not in (starts := [gaps.log_starts for gaps in population.gaps]):
         first = max(month_of(min(day for day in starts if day is not None)), NONE if first is None else first)
-    if first is None:
+    if first is None or not len(table):
         return table
     if "installed" in table:  # a quarter or a month, and the strays are years before either
         return table[table["installed"].str[:4] >= month_key(first)[:4]]
     return table[table["ship_month" if "ship_month" in table else "month"] >= month_key(first)]
+
+
+def latest_cohorts(table: pd.DataFrame, also: Sequence[str] = (), until: str | None = None) -> pd.DataFrame:
+    """Of a table by ship month and age, which grows with the square of the history: as much as a chart can hold."""
+    sizes = table["ship_month"].value_counts().sort_index(ascending=False)
+    sizes = sizes[sizes.index <= until] if until else sizes
+    fitting = sizes.index[(sizes.cumsum() - sizes < MOST_CELLS).to_numpy()]
+    return table[table["ship_month"].isin([*fitting, *also])]
 
 
 def far_date_note(population: Population) -> list[str]:

@@ -82,6 +82,8 @@ def price(population: Population) -> Price:
     counts, sums = found.known[rows], found.known_cost[rows]
     mean = float(sums.sum() / counts.sum())
     variance = float(counts @ (sums / counts - mean) ** 2 / max(len(counts) - 1, 1))
+    if mean < 0:  # credits outweigh the costs, which is no price for the next failure
+        return Price()
     return Price(mean, math.sqrt(variance), math.sqrt(variance / counts.sum()))
 
 

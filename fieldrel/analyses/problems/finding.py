@@ -22,6 +22,7 @@ from fieldrel.stats.search.search import CLOSE, FEWEST_FAILURES, Finding, search
 from fieldrel.wording import counted
 
 PACE_MONTHS, CURRENT_MONTHS = 3, 6
+HANDFUL = 5  # so few failures are not searched for a cause
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Searched:
 def searched(population: Population) -> Searched:
     if monthly_exposure(population).replacements.sum() < FEWEST_FAILURES or not (found := survey(population)):
         return Searched((), None, 0, 0)
-    findings, rest = search(found.field)
+    findings, rest = search(found.field) if found.field.count.sum() > HANDFUL else ([], found.field)
     named = tuple(_problem(population, found, each) for each in findings)
     units = round(found.working.sum())
     return Searched(named, ageing(rest, RECENT_MONTHS), _to_a_year(population, found), units)

@@ -129,7 +129,7 @@ class Problem:
         basis = "Going by how they have aged so far" if by_age else "At the last three months' pace"
         if self.is_young:
             basis = "They are too young to tell whether it will die out. If it does not"
-        more = f" {basis}, expect {float(f'{self.more_expected:.2g}'):,.0f} more in a year."
+        more = f" {basis}, expect {float(f'{self.more_expected:.2g}'):,.0f} further extra ones in a year."
         return text + more * (self.more_expected >= 1)
 
     @property

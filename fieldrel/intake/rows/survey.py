@@ -17,8 +17,9 @@ from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.intake.values.cells import KEYS, ROUNDED_BY_EXCEL, Conventions, distinct
 from fieldrel.intake.values.date_evidence import DateEvidence, DateRules, Said
 from fieldrel.intake.values.date_text import Form
-from fieldrel.intake.values.number_text import NumberEvidence
+from fieldrel.intake.values.number_text import NumberEvidence, currencies_in
 from fieldrel.records import COUNT, DATE, FAILURE_ACTIONS, NUMBER
+from fieldrel.wording import listed
 
 MONTHS = "the months"  # a Nevada chart's headings, as one more column of dates
 _MOST_WORDS = 1000
@@ -31,6 +32,7 @@ class Survey:
         self.columns = [*layout.positions.items(), *(("returns", position) for position in layout.months)]
         self.rows = 0
         self.dates, self.numbers, self.stand_ins = DateEvidence(), NumberEvidence(), StandIns(known_serials)
+        self.currencies: set[str] = set()
         self.failed_words: set[str] = set()
         self.foreign_actions: set[str] = set()
         order = Form.YEAR_FIRST if choices.year_first else _ORDERS[choices.day_first]
@@ -46,7 +48,9 @@ class Survey:
             if COLUMN_TYPES[name] == DATE:
                 self.dates.add(self.layout.headings[position], distinct(cells, name))
             elif COLUMN_TYPES[name] in (NUMBER, COUNT):
-                self.numbers.add(name, distinct(cells if typed is None else cells.filter(pc.invert(typed)), name))
+                texts = distinct(cells if typed is None else cells.filter(pc.invert(typed)), name)
+                self.numbers.add(name, texts)
+                self.currencies.update(currencies_in(texts) if name.endswith("cost") else ())
             elif name == "action" and len(self.foreign_actions) < _MOST_WORDS:
                 words = distinct(cells, name)[:_MOST_WORDS]
                 self.foreign_actions.update(word for word in words if normalised(word) not in VOCABULARIES[name])
@@ -82,6 +86,10 @@ class Survey:
     def date_notes(self, rules: Mapping[str, DateRules], has_whole_months: bool) -> list[str]:
         notes = [] if self.layout.months else self.dates.notes(rules, self.said)
         return [note for note in notes if not (has_whole_months and "name only a month" in note)]
+
+    def currency_notes(self) -> list[str]:
+        note = f"Its costs are in {listed(sorted(self.currencies))}, and are added up as they are, with no conversion."
+        return [note] * (len(self.currencies) > 1)
 
     def place_of(self, text: str, tables: Iterable[pa.Table]) -> str:
         for table in tables:

@@ -34,6 +34,11 @@ def read_number(text: str, decimal_comma: bool) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def currencies_in(texts: Iterable[str]) -> set[str]:
+    signs = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
+    return {signs.get(each, each) for each in re.findall("[$€£¥]|USD|EUR|GBP", " ".join(texts).upper())}
+
+
 @dataclass
 class NumberEvidence:
     only: dict[bool, str] = field(default_factory=dict)  # by decimal_comma, a text that allows nothing else

@@ -10,7 +10,7 @@ from fieldrel.web.view import View
 from fieldrel.web.widgets import controls
 from fieldrel.web.widgets.blocks import attributes
 
-ROWS_PER_PAGE = 25
+ROWS_PER_PAGE, PARTS_PER_PAGE = 25, 100
 
 
 def searched(view: View, table: pd.DataFrame, *columns: str) -> tuple[pd.DataFrame, Any]:

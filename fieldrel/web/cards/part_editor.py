@@ -11,6 +11,7 @@ from fieldrel.intake.part_settings import as_typed
 from fieldrel.records import ALL_PARTS
 from fieldrel.tables.records import parts_table
 from fieldrel.web.access.identity import visitor
+from fieldrel.web.cards.paging import PARTS_PER_PAGE, paged, searched
 from fieldrel.web.cards.questions import CHOICES
 from fieldrel.web.links import link
 from fieldrel.web.view import View
@@ -82,10 +83,13 @@ def part_settings(view: View) -> list[Any]:
         ["part", "goal_mtbpr_hours", *filled(table, list(LABELS)), "repairable", *filled(table, list(GAP_LABELS))]
     )
     can_edit = visitor().can_edit
+    table, search = searched(view, table, "part", "family", "supplier", "description")
+    table, pager = paged(view, table, "parts_page", PARTS_PER_PAGE)
     form: Any = one_goal if without_goal else None
     form = _editor(view, view.value("edit")) if view.value("edit") else form
     return [
         html.Div(form, id="editor") if form else None,
+        blocks.toolbar(search),
         grid(
             table,
             list(columns),
@@ -93,6 +97,7 @@ def part_settings(view: View) -> list[Any]:
             marked=lambda row: row["part"] == view.value("edit"),
             overrides={name: {"headerName": label} for name, label in (LABELS | GAP_LABELS).items()},
         ),
+        pager,
         blocks.note(
             [
                 "Click a part to edit it. To change many, download the table, edit it and upload it, or ",

@@ -1,6 +1,7 @@
 """The default forecast where the rate has changed, against the expectation of the model that made the chart."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks import drive_backtests, real_backtests
@@ -68,3 +69,22 @@ def test_a_spike_in_one_batch_of_real_disks_is_not_taken_for_wear_out(lite):
         lite.warehouse, real_backtests.disks(path.parent, "2021-06", "2021-06")
     ).itertuples()
     assert june.low <= june.actual == 410 > june.expected / 2
+
+
+def test_a_repairable_part_whose_returns_name_no_unit_keeps_its_rate(lite):
+    """200 a month, each of which fails at 2% a month for good."""
+    months = pd.period_range("2023-01", "2025-06", freq="M")
+    shipped = "".join(f"P,{month},200\n" for month in months)
+    returns = "".join(
+        f"P,{lot}-10,{month}-20,{2 if lot == month else 4}\n" for lot in months for month in months[months >= lot]
+    )
+    lite.load(
+        "part_number,ship_date,quantity\n" + shipped,
+        "part_number,ship_date,fail_date,quantity\n" + returns,
+        "part_number,repairable\nP,yes",
+        through="2025-06-30",
+    )
+    for distribution in ("", "exponential"):
+        assert lite.column("forecast", "expected", months=3, distribution=distribution) == pytest.approx(
+            [4 * 30] * 3, rel=0.04
+        )

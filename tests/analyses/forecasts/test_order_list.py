@@ -47,6 +47,9 @@ def test_a_typed_plan_overrules_a_file_and_is_never_taken_for_shipments(shipping
     def planned():
         return shipping.column("order-list", "planned_units", part="P")[0]
 
+    shipping.load("part_number,shipment_plan\nP,2025-05:1000")
+    assert planned() == 4 * SHIPPED + 2 * 1000
+    shipping.run("imports", "undo")
     shipping.load("part_number,ship_date,quantity\nP,2025-01,100\nP,2025-02,200")
     assert planned() == 100 + 5 * 200
     with Site(shipping) as site:
