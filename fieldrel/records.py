@@ -1,6 +1,7 @@
 """The shapes of checked records: what intake hands over, the warehouse stores and the ledger reads."""
 
 import datetime as dt
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,12 @@ FAILURE_ACTIONS = ("fail", "ppfail", "spare_ppfail")
 NO_SERIAL_NUMBER = "(no serial)"  # of all the returns that name none
 
 
+@functools.lru_cache(maxsize=100)
+def empty(schema: pa.Schema) -> pa.Table:
+    """Making one takes longer than most of the work on a small part."""
+    return schema.empty_table()
+
+
 @dataclass(frozen=True)
 class RecordType:
     """One warehouse table. Newer rows replace the stored rows that have the same `key`."""
@@ -31,11 +38,13 @@ class RecordType:
 
     def conform(self, table: pa.Table) -> pa.Table:
         """The table with exactly this type's columns; those it lacks are blank."""
-        columns = [
-            table[field.name].cast(field.type) if field.name in table.column_names else pa.nulls(len(table), field.type)
-            for field in self.schema
-        ]
-        return pa.Table.from_arrays(columns, schema=self.schema)
+        given, blank = dict(zip(table.column_names, table.columns, strict=True)), functools.cache(pa.nulls)
+        columns = [given[name] if name in given else blank(len(table), kind) for name, kind in self._types.items()]
+        return pa.Table.from_arrays(columns, schema=self.schema)  # which casts them
+
+    @functools.cached_property
+    def _types(self) -> dict[str, pa.DataType]:
+        return {field.name: field.type for field in self.schema}
 
 
 _UNIT = {"part_number": TEXT, "serial_number": TEXT}

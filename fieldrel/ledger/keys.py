@@ -1,5 +1,6 @@
 """Keys that nearly match: which of them stand for a key that is already known."""
 
+import dataclasses
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -68,6 +69,20 @@ def joins(groups: Sequence[Keys]) -> dict[str, str]:
         named = set(arriving.filter(pc.is_in(arriving, pa.array([*joined, *joined.values()]))).to_pylist())
         joined = {key: known for key, known in joined.items() if key in named or known in named}
     return joined
+
+
+def near(stored: Sequence[Keys], arriving: Sequence[Keys]) -> list[Keys]:
+    """Only those of the stored keys that an arriving one could be. `joins` finds the same among far fewer."""
+    if not any(len(group.keys) for group in stored):
+        return []
+    forms = pc.unique(normal_forms(_together(arriving)))
+    found = [(group, pc.is_in(normal_forms(group.keys), forms)) for group in stored]
+    return [
+        dataclasses.replace(
+            group, keys=group.keys.filter(is_near), days=None if group.days is None else group.days.filter(is_near)
+        )
+        for group, is_near in found
+    ]
 
 
 def _together(groups: Sequence[Keys]) -> pa.Array:

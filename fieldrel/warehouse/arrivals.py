@@ -1,22 +1,28 @@
 """An import's rows as they are to be merged: part by part, with near-equal keys joined."""
 
+import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
-from fieldrel.ledger.keys import STORED, Keys, joins, respelt
+from fieldrel.ledger.arrow import is_true
+from fieldrel.ledger.keys import STORED, Keys, joins, near, normal_forms, respelt
 from fieldrel.own_columns import together
 from fieldrel.records import EVENTS, PARTS, REPLACEMENTS, SERIAL_TYPES, SITES, SYSTEM_TYPES, UNITS, RecordType
 from fieldrel.warehouse import bulk, known_keys
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Source, Spool
 from fieldrel.warehouse.merge import Arrival
 from fieldrel.wording import counted
 
 TakeOut = Callable[[RecordType, pa.Table], None]  # removes stored rows, so that an undo brings them back
 Arrived = dict[RecordType, list[Arrival]]
+
+BYTES_IN_A_BATCH, _ONE_IN = 24_000_000, 100  # of the serial numbers, from which the batches' bounds are taken
 
 
 class Arrivals:
@@ -37,25 +43,69 @@ class Arrivals:
 
     def of(self, kind: RecordType, part: str | None = None) -> list[Arrival]:
         """The oldest first."""
-        arrivals = []
-        for origin, source in enumerate((self._again, *self.sources), STORED):
-            spellings = [None] if part is None else sorted(self._spellings[part])
-            if pieces := [rows for each in spellings if (rows := source.read(kind, each)) is not None]:
-                rows = respelt(respelt(together(pieces), "part_number", self._parts), "site_id", self._sites)
-                arrivals.append(Arrival(rows, origin, kind not in (PARTS, SITES) or source.blanks_clear))
-        return arrivals
+        arrivals = (self._arrival(kind, origin, list(pieces)) for origin, pieces in self._pieces(kind, part))
+        return list(filter(None, arrivals))
 
-    def of_units(self, part: str, *, is_stored: bool) -> Arrived:
-        arrived = {kind: self.of(kind, part) for kind in SERIAL_TYPES}
-        if self.exact or not any(arrived.values()):
-            return arrived
-        stored = known_keys.stored_serial_keys(self.connection, part) if is_stored else []
-        if not (joined := self._joins("serial number", [*stored, *_keys_of(arrived)])):
-            return arrived
-        for kind in (EVENTS, UNITS):
-            if len(rows := bulk.read_records(self.connection, kind, part, list(joined))):
-                arrived[kind].insert(0, Arrival(self._taken_out(kind, rows), STORED))
-        return {kind: [each.respelt("serial_number", joined) for each in group] for kind, group in arrived.items()}
+    def of_units(self, part: str, *, is_stored: bool) -> Iterator[Arrived]:
+        """In batches, each of which has all the rows of its serial numbers, however they are spelt."""
+        stored = functools.cache(lambda: known_keys.stored_serial_keys(self.connection, part) if is_stored else [])
+        for arrived in (each for each in self._batches(part) if any(each.values())):
+            keys = [] if self.exact else list(_keys_of(arrived))
+            if keys and (joined := self._joins("serial number", [*near(stored(), keys), *keys])):
+                for kind in (EVENTS, UNITS):
+                    if len(rows := bulk.read_records(self.connection, kind, part, list(joined))):
+                        arrived[kind].insert(0, Arrival(self._taken_out(kind, rows), STORED))
+                yield {
+                    kind: [each.respelt("serial_number", joined) for each in group] for kind, group in arrived.items()
+                }
+            else:
+                yield arrived
+
+    def _pieces(self, kind: RecordType, part: str | None) -> Iterator[tuple[int, Iterator[pa.Table]]]:
+        """For each source, with its number."""
+        spellings = [None] if part is None else sorted(self._spellings[part])
+        for origin, source in enumerate((self._again, *self.sources), STORED):
+            yield origin, itertools.chain.from_iterable([source.pieces(kind, each) for each in spellings])
+
+    def _arrival(self, kind: RecordType, origin: int, pieces: list[pa.Table]) -> Arrival | None:
+        if not pieces:
+            return None
+        rows = respelt(respelt(together(pieces), "part_number", self._parts), "site_id", self._sites)
+        return Arrival(
+            rows, origin, kind not in (PARTS, SITES) or (self._again, *self.sources)[origin - STORED].blanks_clear
+        )
+
+    def _batches(self, part: str) -> Iterator[Arrived]:
+        """By ranges of serial numbers, so that each batch adds to one stretch of the index."""
+        size = sum(
+            source.size(kind, name)
+            for source in self.sources
+            for kind in SERIAL_TYPES
+            for name in self._spellings[part]
+        )
+        if (count := -(-size // BYTES_IN_A_BATCH)) <= 1:
+            yield {kind: self.of(kind, part) for kind in SERIAL_TYPES}
+            return
+
+        def every_piece() -> Iterator[tuple[RecordType, int, pa.Table]]:
+            return ((k, n, rows) for k in SERIAL_TYPES for n, pieces in self._pieces(k, part) for rows in pieces)
+
+        samples = (rows["serial_number"].take(np.arange(0, len(rows), _ONE_IN)) for _, _, rows in every_piece())
+        forms = normal_forms(pa.concat_arrays([each.combine_chunks() for each in samples])).sort()
+        bounds, spool = forms.take(np.arange(1, count) * len(forms) // count), Spool()
+        for kind, origin, rows in every_piece():
+            forms = normal_forms(rows["serial_number"].combine_chunks())
+            batch = np.sum([is_true(pc.greater_equal(forms, bound)) for bound in bounds], axis=0)
+            for number in np.unique(batch):
+                spool.append((kind.name, str(origin), str(number)), rows.filter(batch == number))
+
+        def arrivals(kind: RecordType, number: int) -> Iterator[Arrival | None]:
+            for origin in range(STORED, len(self.sources)):
+                own = list(spool.read((kind.name, str(origin), str(number))))
+                yield self._arrival(kind, origin, own)
+
+        for number in range(count):
+            yield {kind: list(filter(None, arrivals(kind, number))) for kind in SERIAL_TYPES}
 
     def of_systems(self) -> Arrived:
         arrived = {kind: self.of(kind) for kind in SYSTEM_TYPES}

@@ -1,6 +1,7 @@
 """Arrow tables to and from SQL rows and Parquet blobs."""
 
 import contextlib
+import functools
 import io
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -12,14 +13,16 @@ import pyarrow.parquet as pq
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from fieldrel.records import SERIAL_TYPES, RecordType
+from fieldrel.records import SERIAL_TYPES, RecordType, empty
 from fieldrel.warehouse.schema import RECORD_TABLES, Text
 
+ROWS_IN_A_GROUP = 65_536
 _ROWS_AT_ONCE = 100_000
 _KEYS_AT_ONCE = 10_000
 _ROWS_PER_STATEMENT = 250
 
 
+@functools.cache
 def stored_schema(kind: RecordType) -> pa.Schema:
     return pa.schema([*kind.schema, ("id", pa.int64()), ("import_id", pa.int64())])
 
@@ -33,6 +36,8 @@ def read_records(
     connection: sa.Connection, kind: RecordType, part: str | None = None, serials: Sequence[str] | None = None
 ) -> pa.Table:
     table, schema = RECORD_TABLES[kind.name], stored_schema(kind)
+    if serials is not None and not serials:
+        return empty(schema)
     query = sa.select(*(table.c[name] for name in schema.names))
     if part is not None:
         query = query.where(table.c.part_number == part)
@@ -52,7 +57,7 @@ def read_records(
         for each in queries
         for rows in connection.execute(each).partitions(_ROWS_AT_ONCE)
     ]
-    return pa.concat_tables(pieces) if pieces else schema.empty_table()
+    return pa.concat_tables(pieces) if pieces else empty(schema)
 
 
 def insert(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
@@ -92,10 +97,14 @@ def _python_values(column: pa.Array) -> NDArray[np.object_]:
 
 
 def to_parquet(table: pa.Table) -> bytes:
-    sink = io.BytesIO()
-    repetitive = [field.name for field in table.schema if pa.types.is_string(field.type) and "serial" not in field.name]
-    pq.write_table(table, sink, compression="zstd", row_group_size=65_536, use_dictionary=repetitive)
+    with parquet_writer(sink := io.BytesIO(), table.schema) as writer:
+        writer.write_table(table, ROWS_IN_A_GROUP)
     return sink.getvalue()
+
+
+def parquet_writer(sink: io.BytesIO, schema: pa.Schema) -> pq.ParquetWriter:
+    repetitive = [field.name for field in schema if pa.types.is_string(field.type) and "serial" not in field.name]
+    return pq.ParquetWriter(sink, schema, compression="zstd", use_dictionary=repetitive)
 
 
 def from_parquet(blob: bytes, filters: Any = None) -> pa.Table:

@@ -44,6 +44,10 @@ class Spool:
             writer.write_table(table)
         self._places[key].append((self._file.seek(0, 2), self._file.write(sink.getvalue())))
 
+    def size(self, key: tuple[str, ...]) -> int:
+        """In bytes."""
+        return sum(size for _, size in self._places.get(key, []))
+
     def forget(self, key: tuple[str, ...]) -> None:
         self._places.pop(key, None)
 
@@ -139,8 +143,14 @@ class Source:
         return self._spool.read(("rejects",))
 
     def read(self, kind: RecordType, part: str | None = None) -> pa.Table | None:
-        pieces = list(self._spool.read((kind.name,) if part is None else (kind.name, part)))
+        pieces = list(self.pieces(kind, part))
         return together(pieces) if pieces else None
+
+    def pieces(self, kind: RecordType, part: str | None = None) -> Iterator[pa.Table]:
+        return self._spool.read((kind.name,) if part is None else (kind.name, part))
+
+    def size(self, kind: RecordType, part: str) -> int:
+        return self._spool.size((kind.name, part))
 
     def holds(self) -> list[tuple[RecordType, str]]:
         """The record types that there are rows of, with each part."""

@@ -1,8 +1,10 @@
 """Keeps each part's stored spells in step with its records."""
 
 import datetime as dt
+import functools
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import pyarrow as pa
@@ -10,22 +12,19 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.dates import day_number
-from fieldrel.ledger.build import build_spells
-from fieldrel.ledger.codes import NONE, Finding, Outcome
-from fieldrel.ledger.columns import LEDGER_VERSION, as_groups, grouped, with_site_details
+from fieldrel.ledger.columns import LEDGER_VERSION, as_groups
 from fieldrel.ledger.quantities.charts import spells_from_counts
 from fieldrel.ledger.quantities.dealing import PIECE
-from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.tally import Tally, tally
-from fieldrel.ledger.timeline import timeline
-from fieldrel.ledger.values import dimension_values, of_failures
-from fieldrel.own_columns import OF_FAILURE, together, with_column
+from fieldrel.ledger.values import ValueCounts
+from fieldrel.own_columns import together, with_column
 from fieldrel.records import ALIASES, COUNT_TYPES, EDITS, PARTS, SITES, SYSTEMS, Catalogue, Part
 from fieldrel.warehouse import bulk, part_records, schema, spell_blobs
+from fieldrel.warehouse.layers import Layers, Pieces
 from fieldrel.warehouse.part_records import OF_UNITS, SPELT, WITH_SPELLS, Records, Timeline, has_any, read_part
+from fieldrel.warehouse.reworking import Rework, Reworked, groups_of, spells_of
 
-RECORDS_PER_BATCH = 400_000
 _OF_THE_RECORDS = ("whole", "sockets", "own_through", "plan", "has_counts", "unsplit")
 
 
@@ -38,6 +37,8 @@ class SpellStore:
         self._parts = Catalogue(bulk.read_records(connection, PARTS), lambda name: self.spellings.of(PART, name))
         self._sites = bulk.read_records(connection, SITES)
         self._through: dt.date | None = connection.scalar(sa.select(schema.state.c.through))
+        self._worker, self._to_rebuild = ThreadPoolExecutor(1), set[str]()  # its thread ends with this object
+        self._pending: tuple[Rework, Future[None], Future[Reworked | None]] | None = None
 
     def rebuild(self, part: str) -> None:
         spell_blobs.delete(self._connection, part)
@@ -49,32 +50,66 @@ class SpellStore:
         elif has_any(records, [SYSTEMS]) and self._through:
             self._save_whole(part_records.of_systems(records, settings, self._through))
 
-    def update(self, part: str, records: Records, summary: dict[str, Any] | None) -> None:
-        """`records` are all that there is of some serial numbers; the others keep their spells where they can."""
-        edits = part_records.edits_of(self._connection, self.spellings, part)
-        actions = timeline({**records, EDITS.name: edits}, self._through or dt.date.min)
+    def update(self, part: str, summary: dict[str, Any] | None, batches: Iterable[Records]) -> bool:
+        """Each batch has all the records of some serial numbers, and the others keep their spells.
+
+        The spells are worked out on a second thread while the caller writes on, and are stored by the next call or by
+        `finish`. Returns whether there was any batch.
+        """
         stands_alone = summary is None or not (summary.get("whole") or "counts_through" in summary)
-        has_unnamed = pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py()
-        if has_unnamed or not stands_alone or self.spellings.part_numbers(part) != [part]:
-            self.rebuild(self.spellings.of(PART, part))
-            return
-        serials = pa.concat_tables(table.select(["serial_number"]) for table in records.values())["serial_number"]
-        spells = _spells(actions, self._parts[part])
-        self._group(part, spell_blobs.replace_units(self._connection, part, serials, spells), {})
+        if not stands_alone or self.spellings.part_numbers(part) != [part]:
+            is_changed = sum(1 for _ in batches) > 0
+            self._to_rebuild |= {self.spellings.of(PART, part)} if is_changed else set()
+            return is_changed
+        rework, working = None, None
+        for records in batches:
+            if rework is None:
+                edits = part_records.edits_of(self._connection, self.spellings, part) if part in self._edited else None
+                layers = Layers() if summary is None else spell_blobs.read_layers(self._connection, part)
+                rework = Rework(self._parts[part], self._through or dt.date.min, edits, layers)
+            if working:
+                working.result()  # so that no more than two batches are ever held
+            working = self._worker.submit(rework.add, records)
+        if rework and working:
+            self._store_pending()
+            self._pending = rework, working, self._worker.submit(rework.result, self._sites)
+        return rework is not None
+
+    def finish(self, stale: set[str]) -> None:
+        """Also rebuilds these parts."""
+        self._store_pending()
+        for part in sorted({*stale, *self.spellings.of_all(PART, stale), *self._to_rebuild}):
+            self.rebuild(part)
 
     def regroup(self, part: str, summary: dict[str, Any]) -> None:
         """Enough when only the sites have changed."""
-        if len(spells := spell_blobs.read_units(self._connection, part, {})):
-            self._group(part, spells, {name: summary[name] for name in _OF_THE_RECORDS if name in summary})
+        if (layers := spell_blobs.read_layers(self._connection, part)).settled:
+            kept = {name: summary[name] for name in _OF_THE_RECORDS if name in summary}
+            self._save(part, *groups_of(layers.pieces(), self._sites, kept))
+
+    @functools.cached_property
+    def _edited(self) -> set[str]:
+        return set(self._connection.scalars(sa.select(schema.RECORD_TABLES[EDITS.name].c.part_number).distinct()))
+
+    def _store_pending(self) -> None:
+        if self._pending is None:
+            return
+        (rework, adding, working), self._pending = self._pending, None
+        adding.result()
+        if (result := working.result()) is None:
+            self._to_rebuild.add(rework.part.part_number)
+            return
+        spell_blobs.write_layers(self._connection, rework.part.part_number, result[0], rework.layers)
+        self._save(rework.part.part_number, *result[1:])
 
     def _save_whole(self, whole: Timeline) -> None:
-        part, spells = whole.rules.part_number, _spells(whole.actions, whole.rules)
+        part, spells = whole.rules.part_number, spells_of(whole.actions, whole.rules)
         if whole.summary.get("has_counts"):
             spells = with_column(
                 spells, "serial_number", pc.replace_substring_regex(spells["serial_number"], f"{PIECE}.*", "")
             )
-        spell_blobs.write_units(self._connection, part, spells)
-        self._group(part, spells, whole.summary)
+        spell_blobs.write_layers(self._connection, part, Layers(Pieces.of(spells).to_parquet()), Layers())
+        self._save(part, *groups_of(Pieces.of(spells), self._sites, whole.summary))
 
     def _save_chart(self, part: Part, shipments: pa.Table, returns: pa.Table) -> None:
         # Charts of two spellings may cover different months, so each keeps its own rows.
@@ -85,25 +120,16 @@ class SpellStore:
         through = pc.max(returns["observed_through"]).as_py() or pc.max(shipments["ship_month"]).as_py()
         planned = shipments.filter(pc.greater(shipments["ship_month"], through))
         plan = part_records.plan_of(planned["ship_month"], planned["shipped"].to_pylist())
-        summary = {"counts_through": day_number(through), "plan": plan, "values": dimension_values(groups, [])}
+        summary = {
+            "counts_through": day_number(through),
+            "plan": plan,
+            "values": ValueCounts([]).add(groups).commonest(),
+        }
         self._save(part.part_number, groups, summary)
-
-    def _group(self, part: str, spells: pa.Table, summary: dict[str, Any]) -> None:
-        spells = with_site_details(spells, self._sites)
-        only_of_failures = [name for name in of_failures(spells) if name not in summary.get("unsplit", ())]
-        summary = summary | _latest_days(spells) | {"has_parents": spells["parent_serial"].null_count < len(spells)}
-        summary |= {"of_failures": only_of_failures, "values": dimension_values(spells, only_of_failures)}
-        summary["has_build_dates"] = bool((spells["build_month"].to_numpy() != NONE).any())
-        summary["has_comments"] = spells["comment"].null_count < len(spells)
-        self._save(part, grouped(spells, [OF_FAILURE + name for name in only_of_failures]), summary)
 
     def _save(self, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:
         summary |= {"first_month": pc.min(groups["known_from"]).as_py(), "tally": tally(groups)}
         spell_blobs.write_groups(self._connection, part, groups, summary)
-
-
-def _spells(actions: pa.Table, part: Part) -> pa.Table:
-    return together(build_spells(batch, part) for batch in _batches(actions))
 
 
 def stored_summaries(connection: sa.Connection) -> dict[str, dict[str, Any]]:
@@ -152,25 +178,3 @@ def rebuild_all(connection: sa.Connection) -> None:
 def mark_changed(connection: sa.Connection) -> None:
     # Random rather than counted, so that a restored backup cannot repeat a version with other data.
     connection.execute(schema.state.update().values(version=uuid.uuid4().hex))
-
-
-def _batches(actions: pa.Table) -> Iterator[pa.Table]:
-    count = -(-len(actions) // RECORDS_PER_BATCH)
-    if count <= 1:
-        yield actions
-        return
-    batch = actions["serial_number"].combine_chunks().dictionary_encode().indices.to_numpy() % count
-    for number in range(count):
-        yield actions.filter(batch == number)
-
-
-def _latest_days(spells: pa.Table) -> dict[str, Any]:
-    first, findings = spells["first"].to_numpy(), spells["findings"].to_numpy()
-    unshipped = (findings & Finding.ASSUMED_SHIPMENT) > 0
-    kinds = {
-        "shipment": ("ship_day", first & ~unshipped),
-        "install": ("start", first & (unshipped | (spells["delay_units"].to_numpy() > 0))),
-        "failure": ("end", spells["outcome"].to_numpy() >= Outcome.FAIL),
-    }
-    latest = {kind: int(spells[name].to_numpy()[rows].max(initial=NONE)) for kind, (name, rows) in kinds.items()}
-    return {"latest": {kind: day for kind, day in latest.items() if day != NONE}}

@@ -88,8 +88,11 @@ def site_keys(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[
 
 def stored_serial_keys(connection: sa.Connection, part: str) -> list[Keys]:
     columns = ["serial_number", "known_until", "first", "findings", "ship_day", "start"]
-    lives = together(spell_blobs.in_pieces(connection, part, columns, lambda spells: spells))
-    lives = lives.filter(pc.and_(lives["first"], pc.equal(lives["known_until"], FOREVER))).combine_chunks()
+
+    def current(spells: pa.Table) -> pa.Table:
+        return spells.filter(pc.and_(spells["first"], pc.equal(spells["known_until"], FOREVER)))
+
+    lives = together(spell_blobs.in_pieces(connection, part, columns, current)).combine_chunks()
     findings = lives["findings"].to_numpy()
     ranks = np.select(
         [(findings & (Finding.UNKNOWN_UNIT | Finding.COUNTED)) > 0, (findings & Finding.ASSUMED_SHIPMENT) > 0],

@@ -5,7 +5,7 @@ import datetime as dt
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,7 +39,7 @@ from fieldrel.records import (
     RecordType,
 )
 from fieldrel.warehouse import bulk, schema
-from fieldrel.warehouse.arrivals import Arrivals
+from fieldrel.warehouse.arrivals import Arrivals, Arrived
 from fieldrel.warehouse.cache import Cache
 from fieldrel.warehouse.count_notes import count_notes, revised_quantities
 from fieldrel.warehouse.database import Warehouse
@@ -67,7 +67,7 @@ from fieldrel.warehouse.merge import (
     overlap,
     overruled,
 )
-from fieldrel.warehouse.part_records import read_part
+from fieldrel.warehouse.part_records import Records, read_part
 from fieldrel.warehouse.snapshot import Snapshot
 
 MANY_RECORDS = 50_000
@@ -174,26 +174,26 @@ class _Import:
         store = SpellStore(self.connection)
         arrived = {part for _, part in self.held}
         parts = sorted(arrived | (set(stored) if regions_changed else set()))
+        edited = {part for part in parts if self._write_whole(EDITS, part)}
         for number, part in enumerate(parts):
             progress("Updating the warehouse", number / len(parts))
             self._replace_under_other_spellings(part, store.spellings)
             changes = [self._write_chart(part), self._write_whole(SHIPMENT_COUNTS, part)]
             self._write_whole(LIVES, part)
             is_merged = store.spellings.of(PART, part) != part
-            records = self._write_serial_records(part, is_stored=part in stored or is_merged)
-            if self._write_whole(EDITS, part):
+            batches: Iterable[Records] = self._write_serial_records(part, is_stored=part in stored or is_merged)
+            if part in edited:
+                changes.append(_count(batches) > 0)
                 serials = [
                     name for each in self.arrivals.of(EDITS, part) for name in each.rows["serial_number"].to_pylist()
                 ]
-                records = read_part(self.connection, store.spellings, part, SERIAL_TYPES, serials)
-            if any(changes) or part in stale or part in self.arrivals.stale:
+                batches = [read_part(self.connection, store.spellings, part, SERIAL_TYPES, serials)]
+            if any(changes) or part in stale:
+                _count(batches)
                 stale.add(part)
-            elif records:
-                store.update(part, records, stored.get(part))
-            elif regions_changed and part in stored:
+            elif not store.update(part, stored.get(part), batches) and regions_changed and part in stored:
                 store.regroup(part, stored[part])
-        for part in sorted({*stale, *store.spellings.of_all(PART, stale)}):
-            store.rebuild(part)
+        store.finish(stale | (self.arrivals.stale & set(parts)))
         progress("Updating the warehouse", 1)
         self.result.changed = self.result.added + self.result.replaced > 0 or self.through != self.before.through
         touched, now = store.spellings.of_all(PART, arrived | self.arrivals.stale), stored_summaries(self.connection)
@@ -312,12 +312,14 @@ class _Import:
             self.result.warnings += revised_quantities(part, merged.replaced, merged.added)
         return len(merged.added) + len(merged.replaced) > 0
 
-    def _write_serial_records(self, part: str, *, is_stored: bool) -> dict[str, pa.Table] | None:
-        """Returns all records of the serial numbers that arrived, unless nothing changed."""
-        arrivals = self.arrivals.of_units(part, is_stored=is_stored)
+    def _write_serial_records(self, part: str, *, is_stored: bool) -> Iterator[Records]:
+        """Writes a batch for each step, and gives all records of its serial numbers, unless nothing changed."""
+        for arrivals in self.arrivals.of_units(part, is_stored=is_stored):
+            if records := self._write_batch(part, arrivals, is_stored=is_stored):
+                yield records
+
+    def _write_batch(self, part: str, arrivals: Arrived, *, is_stored: bool) -> Records | None:
         arrived = [each.rows.select(["serial_number"]) for group in arrivals.values() for each in group]
-        if not arrived:
-            return None
         serials = pc.unique(pa.concat_tables(arrived)["serial_number"]).sort().to_pylist() if is_stored else []
         written = {
             kind.name: self._write(
@@ -377,6 +379,11 @@ class _Import:
 
     def _stamped(self, rows: pa.Table) -> pa.Table:
         return rows.append_column("import_id", pa.repeat(self.id, len(rows)))
+
+
+def _count(batches: Iterable[Records]) -> int:
+    """Going through them is what writes them."""
+    return sum(1 for _ in batches)
 
 
 def _latest(*dates: dt.date | None) -> dt.date | None:

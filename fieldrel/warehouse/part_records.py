@@ -29,6 +29,7 @@ from fieldrel.records import (
     SYSTEM_TYPES,
     Part,
     RecordType,
+    empty,
 )
 from fieldrel.warehouse import bulk
 
@@ -47,7 +48,7 @@ def read_part(
 ) -> dict[str, pa.Table]:
     def read(kind: RecordType) -> pa.Table:
         pieces = [bulk.read_records(connection, kind, name, serials) for name in spellings.part_numbers(part)]
-        rows = together([bulk.stored_schema(kind).empty_table(), *pieces])
+        rows = together([empty(bulk.stored_schema(kind)), *pieces])
         return with_column(rows.append_column(SPELT, rows["part_number"]), "part_number", pa.repeat(part, len(rows)))
 
     return {kind.name: read(kind) for kind in kinds}

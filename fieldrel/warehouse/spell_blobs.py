@@ -1,14 +1,9 @@
-"""A part's spells as stored: one blob of groups, and two of single units.
-
-Of those two, the small *recent* one overrides the *settled* one by serial number. So a month's records,
-which touch a few units of every ship month, do not rewrite the spells of all the others.
-"""
+"""A part's spells as stored: one blob of groups, and the two layers of single units."""
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -16,10 +11,10 @@ import sqlalchemy as sa
 
 from fieldrel.ledger.columns import UNIT_SPELLS
 from fieldrel.own_columns import together
+from fieldrel.records import empty
 from fieldrel.warehouse import bulk
+from fieldrel.warehouse.layers import Layers
 from fieldrel.warehouse.schema import grouped_spells, unit_spells
-
-LARGEST_RECENT_SHARE = 0.25
 
 
 def read_groups(connection: sa.Connection, part: str) -> pa.Table:
@@ -53,8 +48,9 @@ def in_pieces(
 
     An own column that none has is left out.
     """
-    settled, recent = (_read_blob(connection, part, recent=recent) for recent in (False, True))
-    is_kept = pc.invert(pc.is_in(_serials(settled), _serials(recent))) if settled and recent else None
+    layers = read_layers(connection, part)
+    settled, recent = layers.settled, layers.recent
+    is_kept = layers.is_settled() if settled and recent else None
 
     def done(blob: bytes, number: int, start: int) -> pa.Table:
         spells = pq.ParquetFile(pa.BufferReader(blob)).read_row_group(number, columns, use_threads=False)
@@ -62,13 +58,9 @@ def in_pieces(
             spells.filter(is_kept[start : start + len(spells)]) if blob is settled and is_kept is not None else spells
         )
 
-    none = work(UNIT_SPELLS.empty_table().select([name for name in columns if name in UNIT_SPELLS.names]))
+    none = work(empty(UNIT_SPELLS).select([name for name in columns if name in UNIT_SPELLS.names]))
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         return [none, *pool.map(lambda piece: done(*piece), [*_row_groups(settled), *_row_groups(recent)])]
-
-
-def _serials(blob: bytes) -> pa.ChunkedArray:
-    return pq.read_table(pa.BufferReader(blob), columns=["serial_number"])[0]
 
 
 def _row_groups(blob: bytes | None) -> Iterator[tuple[bytes, int, int]]:
@@ -80,29 +72,18 @@ def _row_groups(blob: bytes | None) -> Iterator[tuple[bytes, int, int]]:
             start += metadata.row_group(number).num_rows
 
 
-def write_units(connection: sa.Connection, part: str, spells: pa.Table) -> None:
-    connection.execute(unit_spells.delete().where(unit_spells.c.part_number == part))
-    _write_layer(connection, part, spells, recent=False)
+def read_layers(connection: sa.Connection, part: str) -> Layers:
+    return Layers(*(_read_blob(connection, part, recent=recent) for recent in (False, True)))
 
 
-def replace_units(connection: sa.Connection, part: str, serials: pa.ChunkedArray, spells: pa.Table) -> pa.Table:
-    """Gives these serial numbers these spells, or none. Returns the spells of the whole part."""
-    settled, recent = (_read_layer(connection, part, None, recent=recent) for recent in (False, True))
-    if not len(settled) + len(recent):
-        write_units(connection, part, spells)
-        return spells
-    overridden = pa.chunked_array([*recent["serial_number"].chunks, *serials.chunks], serials.type)
-    is_overridden = pc.is_in(settled["serial_number"], overridden)
-    recent = together([_without(recent, serials), spells])
-    whole = together([settled.filter(pc.invert(is_overridden)), recent])
-    # A serial number that has lost all its spells leaves nothing to override the settled ones with.
-    still_there = pc.is_in(settled["serial_number"].filter(is_overridden), recent["serial_number"])
-    if len(recent) > LARGEST_RECENT_SHARE * len(whole) or not pc.all(still_there, min_count=0).as_py():
-        write_units(connection, part, whole)
-    else:
-        connection.execute(unit_spells.delete().where(unit_spells.c.part_number == part, unit_spells.c.recent))
-        _write_layer(connection, part, recent, recent=True)
-    return whole
+def write_layers(connection: sa.Connection, part: str, layers: Layers, before: Layers) -> None:
+    for recent, blob, old in ((False, layers.settled, before.settled), (True, layers.recent, before.recent)):
+        if old is not None and blob is not old:
+            connection.execute(
+                unit_spells.delete().where(unit_spells.c.part_number == part, unit_spells.c.recent == recent)
+            )
+        if blob is not None and blob is not old:
+            connection.execute(unit_spells.insert(), {"part_number": part, "recent": recent, "parquet": blob})
 
 
 def delete(connection: sa.Connection, part: str) -> None:
@@ -117,15 +98,7 @@ def _read_blob(connection: sa.Connection, part: str, *, recent: bool) -> bytes |
 
 def _read_layer(connection: sa.Connection, part: str, wanted: Any, *, recent: bool) -> pa.Table:
     blob = _read_blob(connection, part, recent=recent)
-    return UNIT_SPELLS.empty_table() if blob is None else bulk.from_parquet(blob, wanted)
-
-
-def _write_layer(connection: sa.Connection, part: str, spells: pa.Table, *, recent: bool) -> None:
-    # In order of ship month, so that reading one cohort skips most of the row groups.
-    spells = spells.take(np.argsort(spells["ship_month"].to_numpy(), kind="stable"))
-    connection.execute(
-        unit_spells.insert(), {"part_number": part, "recent": recent, "parquet": bulk.to_parquet(spells)}
-    )
+    return empty(UNIT_SPELLS) if blob is None else bulk.from_parquet(blob, wanted)
 
 
 def _without(spells: pa.Table, serials: pa.ChunkedArray) -> pa.Table:

@@ -172,3 +172,13 @@ def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_recor
             at_once.load(export(final), through="2024-06-30")
             assert tables(company) == tables(at_once)
             assert snapshot.connection.scalar(sa.select(sa.func.count()).select_from(schema.unit_spells)) == blobs
+
+
+def test_a_large_part_in_batches_still_joins_the_spellings_of_a_serial_number(lite, monkeypatch):
+    monkeypatch.setattr("fieldrel.warehouse.arrivals.BYTES_IN_A_BATCH", 5_000)
+    shipped = "".join(f"SN-{number},P,2024-01-{1 + number % 28:02d},L{number % 3}\n" for number in range(2_000))
+    failed = "".join(f"sn{number},P,2024-03-01\n" for number in range(0, 2_000, 20))
+    lite.load("serial_number,part_number,ship_date,lot\n" + shipped, "serial_number,part_number,fail_date\n" + failed)
+    assert lite.table("ship-months", "shipped", "replacements") == [(2_000, 100)]
+    with lite.warehouse.snapshot() as snapshot:
+        assert snapshot.parts["P"].values["lot"] == {"L0": 667, "L1": 667, "L2": 666}
