@@ -8,6 +8,7 @@ import contextlib
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,9 @@ def generate(folder: Path, units: int, parts: int, years: int) -> None:
 
 
 def measure(folder: Path, units: int, parts: int, years: int) -> dict[str, float]:
-    generate(folder, units, parts, years)
+    # In a process of its own, since a command's peak memory counts that of the one that starts it.
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(generate, folder, units, parts, years).result()
     url, figures = f"sqlite:///{folder}/warehouse", {}
     history = [folder / f"{name}.csv" for name in ("parts", "shipments", "events")]
     figures["import s"], figures["MB"] = run(*FIELDREL, "import", *history, "--db", url)
@@ -79,5 +82,6 @@ if __name__ == "__main__":
     with contextlib.nullcontext(given.keep) if given.keep else tempfile.TemporaryDirectory() as root:
         for shape in given.shapes:
             (place := Path(root) / shape.replace(":", "-")).mkdir(parents=True)
-            found = measure(place, *map(int, shape.split(":")))
+            with ProcessPoolExecutor(1) as apart:
+                found = apart.submit(measure, place, *map(int, shape.split(":"))).result()
             print(f"{shape}: " + ", ".join(f"{name} {value:,.2f}" for name, value in found.items()), flush=True)

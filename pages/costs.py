@@ -17,7 +17,7 @@ from fieldrel.records import ALL_PARTS
 from fieldrel.tables.costs import ReserveOptions, WarrantyOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
-from fieldrel.web.cards.paging import paged, searched
+from fieldrel.web.cards.many_parts import parts_to_forecast
 from fieldrel.web.cards.spending import Period, by_name
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
@@ -56,19 +56,20 @@ def content(view: View) -> Content:
 @blocks.card("Warranty reserve")
 def reserve(view: View) -> list[Any]:
     inputs = Inputs(view, ReserveOptions)
-    result = inputs.options.result(view.snapshot, view.selection)
+    some = parts_to_forecast(view, "reserve")
+    result = inputs.options.result(view.snapshot, some.selection)
     if result.table["claims_to_come"].isna().all():
         raise NotFoundError(result.verdict)
-    table, search = searched(
-        view, result.table.sort_values("part", key=lambda part: part != ALL_PARTS, kind="stable"), "part"
-    )
-    table, pager = paged(view, table.replace({"part": {ALL_PARTS: "All parts"}}))
+    total_first = result.table.sort_values("part", key=lambda part: part != ALL_PARTS, kind="stable")
+    total_first = total_first.replace({"part": {ALL_PARTS: "These parts" if some.note else "All parts"}})
+    table, search, pager = some.shown(view, total_first, "part")
     columns = ["part", "cost", "cost_low", "cost_high", "claims_to_come", "unreported", "units_under_warranty"]
     whole = {"valueFormatter": {"function": "whole(params.value)"}}
     overrides = amounts({"cost": "Reserve", "cost_low": "Low", "cost_high": "High", "cost_per_claim": "For each claim"})
     overrides |= headed({"warranty_months": "Warranty, months"}) | {"claims_to_come": whole}
     overrides |= {"unreported": whole | {"headerName": "Of those, failed already"}}
     return [
+        blocks.notice(some.note, "info") if some.note else None,
         html.P(result.verdict),
         blocks.note(" ".join(result.caveats)) if result.caveats else None,
         blocks.toolbar(search),
@@ -85,7 +86,7 @@ def reserve(view: View) -> list[Any]:
             "should lie between low and high 19 times in 20, unless there is a new shock or prices change. The total "
             "takes the parts to vary independently.",
             "reserve",
-            {**view.selection.to_query(), **inputs.query()},
+            {**some.selection.to_query(), **inputs.query()},
         ),
     ]
 

@@ -13,7 +13,7 @@ from fieldrel.errors import NotFoundError
 from fieldrel.tables.forecasts import OrderOptions
 from fieldrel.web.access.identity import visitor
 from fieldrel.web.cards.inputs import Inputs
-from fieldrel.web.cards.paging import paged, searched
+from fieldrel.web.cards.many_parts import parts_to_forecast
 from fieldrel.web.links import link, query_string
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls, forms
@@ -35,14 +35,14 @@ PLAN_MONTHS = 12
 @register_page(__name__, "/order-list", "Order list")
 def content(view: View) -> Content:
     inputs = Inputs(view, OrderOptions)
+    some = parts_to_forecast(view, "order-list")
     result, query = (
-        inputs.options.result(view.snapshot, view.selection),
-        {**view.selection.to_query(), **inputs.query()},
+        inputs.options.result(view.snapshot, some.selection),
+        {**some.selection.to_query(), **inputs.query()},
     )
     if not len(result.table):
         raise NotFoundError("No units match this selection. Clear a filter, or choose a later as-of month.")
-    table, search = searched(view, result.table, "part", "description", "supplier")
-    table, pager = paged(view, table)
+    table, search, pager = some.shown(view, result.table, "part", "description", "supplier")
     excel = link("/api/v1/tables/order-list.xlsx", query)
 
     @blocks.card("What to order")
@@ -73,7 +73,7 @@ def content(view: View) -> Content:
         ]
 
     return [
-        view.headline_of_all(result.verdict, "", result.caveats),
+        view.headline_of_all(result.verdict, some.note, result.caveats),
         blocks.toolbar(
             inputs.entry("service_level", "Service level", "95%"),
             inputs.entry("lead_time", "Lead time, months", "Each part’s own"),

@@ -45,6 +45,8 @@ def _options(db: importing.Db = None) -> None:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # as standard error does, for a console that lacks a character
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The matrices are small, and threads that spin on them make a busy machine several times slower.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="fieldrel")
     except (UserError, OSError) as error:

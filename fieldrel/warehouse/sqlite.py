@@ -81,6 +81,7 @@ def give_same_access(model: Path, path: Path) -> None:
 
 def _tune(connection: sqlite3.Connection, _record: Any) -> None:
     if connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
+        connection.execute("PRAGMA page_size = 16384")  # of a new file; large imports then write fewer pages
         # Changing the mode does not wait for a lock, so two programs that create a file can collide.
         for _ in range(50):
             try:

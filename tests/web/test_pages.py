@@ -1,9 +1,14 @@
 import itertools
+import json
 import re
 
+import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
+from fieldrel.analyses.overview.part_summary import latest_summaries
+from fieldrel.analyses.overview.problem_list import latest_problems
+from fieldrel.warehouse.results import read_result
 from fieldrel.web.cards.measures import MEASURES
 from fieldrel.web.cards.questions import ASKED
 from tests.support.fleets import monthly_lots, units_file
@@ -136,3 +141,38 @@ def test_a_unit_dated_decades_early_stretches_no_chart(lite):
             figures = re.findall(r'"figure": .*?"layout"', text)
             assert figures
             assert not [figure for figure in figures if re.search(r'"2003-\d\d"|2003 Q', figure)], path
+
+
+def test_a_large_catalogue_is_stored_whole_and_its_lists_page_search_and_say_what_they_leave_out(lite):
+    shipped = "".join(f"P{number:03d},2024-01,500\n" for number in range(120))
+    returns = "".join(f"P{number:03d},2024-01-15,2024-03-10,{1 + (number == 77)}\n" for number in range(120))
+    files = "part_number,ship_date,quantity\n" + shipped, "part_number,ship_date,fail_date,quantity\n" + returns
+    assert lite.run("import", *map(lite.file, files), "--through", "2024-06-30").returncode == 0
+    with lite.warehouse.snapshot() as snapshot:
+        assert all(read_result(snapshot, each.name) for each in (latest_summaries, latest_problems))
+
+    def parts(page):
+        return [row["part"] for row in page.all("AgGrid")[0]["rowData"]]
+
+    with Site(lite) as site:
+        assert sorted(parts(site.page("/")) + parts(site.page("/", page=2))) == [f"P{n:03d}" for n in range(120)]
+        assert parts(site.page("/", find="p119")) == parts(site.page("/order-list", find="p119")) == ["P119"]
+        orders = site.page("/order-list")
+        assert ("P077" in parts(orders), "only 10 of the 120 parts" in orders.text) == (True, True)
+
+
+def test_the_charts_of_a_long_history_open_on_its_latest_years(lite):
+    months = pd.period_range("2004-01", "2023-12", freq="M")
+    shipped = "".join(f"P,{month},500\n" for month in months)
+    returns = "".join(f"P,{month}-05,{month}-20,2\n" for month in months)
+    lite.load("part_number,ship_date,quantity\n" + shipped, "part_number,ship_date,fail_date,quantity\n" + returns)
+    with Site(lite) as site:
+        latest, earlier = (site.page("/cohorts", until=year) for year in ("", "2005"))
+    assert max(len(latest.text), len(earlier.text)) < 1_000_000
+    assert ["ship_month=2005-12" in json.dumps(page.all("Graph")) for page in (latest, earlier)] == [False, True]
+
+
+def test_one_early_failure_of_a_small_part_is_no_sign_that_its_failures_lag(lite):
+    lite.load(monthly_lots([9] * 24), units_file(("2023-01-01", 50, {"2023-01-20": 1}), part="Small"))
+    with Site(lite) as site:
+        assert "may lag" not in site.page("/").text

@@ -1,5 +1,7 @@
 """How recent each kind of record is, and the gaps that would look like good news."""
 
+import math
+
 import pandas as pd
 
 from fieldrel.analyses.overview.stored_results import StoredResult
@@ -79,7 +81,7 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
         each.name: latest[each.name]
         for each in fleet
         if through - latest.get(each.name, through) >= LONG_GAP_DAYS
-        and _failures_due(each, latest[each.name]) >= 2 * MISSED_FAILURES
+        and _surprise(each, latest[each.name]) >= 2 * MISSED_FAILURES
     }
     if not silent:
         return []
@@ -94,12 +96,24 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
 
 def _failures_due(population: Population, since: int) -> float:
     """After the day `since`, at the rate of the six months up to it."""
+    failures, times_as_long = _before_and_since(population, since)
+    return failures * times_as_long
+
+
+def _surprise(population: Population, since: int) -> float:
+    """Minus the log of the chance that all came before. The last one is no evidence: the silence is counted from it."""
+    failures, times_as_long = _before_and_since(population, since)
+    return (failures - 1) * math.log1p(times_as_long)
+
+
+def _before_and_since(population: Population, since: int) -> tuple[float, float]:
+    """The failures of the six months up to that day, and the hours since it over the hours of those months."""
     exposure, spells = monthly_exposure(population), population.watched(population.spells)
     before = (exposure.months <= month_of(since)) & (exposure.months > month_of(since) - 6)
     hours = exposure.hours[before].sum()
     days_since = (spells.end.clip(max=population.through + 1) - spells.start.clip(min=since + 1)).clip(min=0)
     hours_since = (spells.units * population.spells.hours_per_day[spells.spell] * days_since).sum()
-    return float(exposure.replacements[before].sum() / hours * hours_since) if hours else 0.0
+    return float(exposure.replacements[before].sum()), float(hours_since / hours) if hours else 0.0
 
 
 def _unmatched_failures(fleet: list[Population]) -> list[tuple[int, str]]:
