@@ -21,6 +21,7 @@ from tests.support.company import FIELDREL, Company
 from tests.support.pages import Site
 
 SHAPES = ("200000:20:5", "200000:2000:5", "200000:20:20", "200000:20:50", "1000000:20:5")
+SHAPES += ("10000000:1:5", "5000000:5000:5")
 END, LAST_MONTH = (np.datetime64(day).astype(int) for day in ("2025-01-01", "2024-12-01"))
 _AT_A_TIME = 500_000
 
@@ -62,13 +63,15 @@ def measure(folder: Path, units: int, parts: int, years: int) -> dict[str, float
     figures["import s"], figures["MB"] = run(*FIELDREL, "import", *history, "--db", url)
     if units == 1_000_000:
         figures["times pandas"] = figures["import s"] / run(sys.executable, "-c", PANDAS, f"{url}2", *history)[0]
-    figures["month s"], _ = run(*FIELDREL, "import", *folder.glob("*-last.csv"), "--db", url)
-    figures["as-of s"], figures["as-of MB"] = run(*FIELDREL, "table", "overview", "--as-of", "2024-06", "--db", url)
+    if parts <= 2_000:
+        figures["month s"], figures["month MB"] = run(*FIELDREL, "import", *folder.glob("*-last.csv"), "--db", url)
+        figures["as-of s"], figures["as-of MB"] = run(*FIELDREL, "table", "overview", "--as-of", "2024-06", "--db", url)
     with Company(url, folder) as company, Site(company) as site:
         site.page("/glossary")
         for path in ("/", "/alerts", "/order-list"):
-            start, _ = time.perf_counter(), site.first_response(path)
-            figures[f"{path} s"] = time.perf_counter() - start
+            for which in ("s", "again s"):
+                start, _ = time.perf_counter(), site.first_response(path)
+                figures[f"{path} {which}"] = time.perf_counter() - start
         pages = [site.page(path, part="PN-0000") for path in ("/trends", "/cohorts", "/control-charts")]
         figures["largest kB"] = max(len(page.text) for page in pages) / 1000
     return figures

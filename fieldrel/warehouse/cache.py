@@ -12,7 +12,8 @@ from cachetools import LRUCache
 
 T = TypeVar("T")
 MAX_BYTES = 400_000_000
-_LARGE_BYTES, _SHARE_FOR_SMALL = 500_000, 0.25
+_MOST_MEASURED = 200  # items of a list
+_LARGE_BYTES, _SHARE_FOR_SMALL = 20_000, 0.25
 
 
 class Cache:
@@ -53,5 +54,6 @@ def _size(value: Any) -> int:
     if isinstance(value, dict):
         return sum(map(_size, value.values()))
     if isinstance(value, list | tuple):
-        return sum(map(_size, value))
+        sample = value[:: len(value) // _MOST_MEASURED + 1]
+        return sum(map(_size, sample)) * len(value) // max(len(sample), 1)
     return sys.getsizeof(value)

@@ -16,16 +16,20 @@ from fieldrel.warehouse import bulk
 from fieldrel.warehouse.layers import Layers
 from fieldrel.warehouse.schema import grouped_spells, unit_spells
 
+_ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)  # handing out fifty small columns takes longer than they do
+
 
 def read_groups(connection: sa.Connection, part: str) -> pa.Table:
     query = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == part)
-    return pa.ipc.open_stream(bulk.read_blob(connection, query)).read_all()
+    return pa.ipc.open_stream(bulk.read_blob(connection, query), options=_ONE_THREAD).read_all()
 
 
 def write_groups(connection: sa.Connection, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:
     # Groups are always read whole, which is five times as fast from Arrow's own format as from Parquet.
     sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, groups.schema, options=pa.ipc.IpcWriteOptions(compression="lz4")) as writer:
+    with pa.ipc.new_stream(
+        sink, groups.schema, options=pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    ) as writer:
         writer.write_table(groups.combine_chunks())
     connection.execute(grouped_spells.delete().where(grouped_spells.c.part_number == part))
     row = {"part_number": part, "summary": summary, "arrow": sink.getvalue().to_pybytes()}

@@ -1,6 +1,7 @@
 """Replacement rate and MTBPR, by month and against the goal."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -51,7 +52,7 @@ class Span:
     def rate(self) -> float:
         return float(ratio(self.replacements, self.years))
 
-    @property
+    @functools.cached_property
     def bounds(self) -> tuple[float, float]:
         low, high = ratio(_count_bounds(self.replacements, self.hours, self.other_hours, 0.95), self.years)
         return float(low), float(high)
