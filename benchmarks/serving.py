@@ -2,22 +2,27 @@
 
 import json
 import random
+import re
 import shutil
 import subprocess
 import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import urlencode
 
 import numpy as np
 from playwright.sync_api import Page, expect, sync_playwright
 
+from fieldrel.warehouse import accounts
+from tests.support import pages
 from tests.support.browsing import QUIET, settled
 from tests.support.company import FIELDREL, Company
 from tests.support.pages import page_request
 from tests.support.server import serving
 
 PEOPLE, SECONDS, MEAN_READING_SECONDS = 20, 60, 5
+CALLBACKS, PASSWORD = "/_dash-update-component", "only for this benchmark"
 PATHS = ["/", "/alerts", "/trends", "/cohorts", "/control-charts", "/ship-month", "/projections", "/spares"]
 # From the click until every chart in the window is drawn for the new part.
 TIME_TO_CHARTS = """async part => {
@@ -85,42 +90,61 @@ def slider(page: Page, address: str) -> None:
     print(f"  slider to curves {np.median(times):.0f} ms", flush=True)
 
 
-def crowd(company: Company, address: str, last_month: list[Path]) -> None:
-    def fetch(path: str, body: dict | None = None) -> str:
-        request = urllib.request.Request(
-            address + path, body and json.dumps(body).encode(), {"Content-Type": "application/json"}
-        )
-        with urllib.request.urlopen(request, timeout=60) as response:
+class Visitor:
+    """One who has signed in."""
+
+    def __init__(self, address: str, name: str) -> None:
+        self.address, self.opener = address, urllib.request.build_opener(urllib.request.HTTPCookieProcessor())
+        token = re.search(r'name="token" value="(\w+)"', self.fetch("/login"))[1]
+        form = urlencode({"token": token, "name": name, "password": PASSWORD}).encode()
+        self.opener.open(f"{address}/login", form, timeout=60).close()
+
+    def fetch(self, path: str, body: dict | None = None) -> str:
+        headers = {"Content-Type": "application/json"}
+        request = urllib.request.Request(self.address + path, body and json.dumps(body).encode(), headers)
+        with self.opener.open(request, timeout=60) as response:
             return response.read().decode()
 
-    def person(seed: int) -> tuple[list[float], int, set[str]]:
-        chance, times, errors, overviews = random.Random(seed), [], 0, set()
+
+def crowd(company: Company, address: str, last_month: list[Path]) -> None:
+    times: dict[str, list[float]] = {"signing in": [], "the page": [], "with its cards": []}
+
+    def person(seed: int) -> tuple[int, set[str]]:
+        chance, errors, overviews = random.Random(seed), 0, set()
+        time.sleep(chance.uniform(0, 20))  # so that half sign in during the import
+        start, visitor = time.perf_counter(), Visitor(address, f"reader{seed}")
+        times["signing in"].append(time.perf_counter() - start)
         while time.sleep(min(chance.expovariate(1 / MEAN_READING_SECONDS), 15)) or time.monotonic() < until:
             path, start = chance.choice(PATHS), time.perf_counter()
+            query = {} if path in PATHS[:2] else {"part": f"PN-{chance.randrange(30):03d}"}
             try:
-                text = fetch(
-                    "/_dash-update-component",
-                    page_request(path, {} if path in PATHS[:2] else {"part": f"PN-{chance.randrange(30):03d}"}),
-                )
-                times.append(time.perf_counter() - start)
+                text = visitor.fetch(CALLBACKS, page_request(path, query))
+                times["the page"].append(time.perf_counter() - start)
+                page = pages.Page(json.loads(text)["response"]["_pages_content"]["children"])
+                text += "".join(visitor.fetch(CALLBACKS, card) for card in pages.later_requests(page))
+                times["with its cards"].append(time.perf_counter() - start)
                 errors += "log has the cause" in text or "not available" in text
-                overviews.add(fetch("/api/v1/tables/overview.json"))
+                overviews.add(visitor.fetch("/api/v1/tables/overview.json"))
             except OSError:
                 errors += 1
-        return times, errors, overviews
+        return errors, overviews
 
-    states = {fetch("/api/v1/tables/overview.json")}
+    for seed in range(PEOPLE):
+        accounts.add_user(company.warehouse, f"reader{seed}", "viewer", PASSWORD, "benchmark")
+    first = Visitor(address, "reader0")
+    states = {first.fetch("/api/v1/tables/overview.json")}
     company.run("imports", "undo")
-    states.add(fetch("/api/v1/tables/overview.json"))
+    states.add(first.fetch("/api/v1/tables/overview.json"))
     until = time.monotonic() + SECONDS
     with ThreadPoolExecutor(PEOPLE) as pool:
         people = pool.map(person, range(PEOPLE))
         time.sleep(10)
         subprocess.run([*FIELDREL, "import", *last_month, "--db", company.url], check=True, stdout=subprocess.DEVNULL)
-        times, errors, seen = zip(*people, strict=True)
-    times, seen = np.concatenate(times), set().union(*seen)
+        errors, seen = zip(*people, strict=True)
+    seen = set().union(*seen)
+    within = ", ".join(f"{name} {np.quantile(each, 0.95):.2f} s" for name, each in times.items())
     print(
-        f"  {PEOPLE} people: {len(times)} pages, {sum(errors)} errors, {len(seen & states)} states seen and "
-        f"{len(seen - states)} mixed, 95% within {np.quantile(times, 0.95):.2f} s",
+        f"  {PEOPLE} people: {len(times['the page'])} pages, {sum(errors)} errors, {len(seen & states)} states seen and "
+        f"{len(seen - states)} mixed; 95% within: {within}",
         flush=True,
     )

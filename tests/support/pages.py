@@ -24,16 +24,10 @@ class Site:
     def page(self, path, **query):
         """With the cards that follow later."""
         page = self.first_response(path, **query)
-        asked = [store for store in page.all("Store") if "later-asked" in str(store["id"])]
+        asked = later_requests(page)
         return Page([page.tree, *map(self._later, asked)]) if asked else page
 
-    def _later(self, store):
-        request = {
-            "output": '{"name":["MATCH"],"type":"later"}.children',
-            "outputs": {"id": store["id"] | {"type": "later"}, "property": "children"},
-            "inputs": [{"id": store["id"], "property": "data", "value": store["data"]}],
-            "changedPropIds": [],
-        }
+    def _later(self, request):
         (answer,) = self.client.post("/_dash-update-component", json=request).json["response"].values()
         return answer["children"]
 
@@ -51,6 +45,19 @@ def page_request(path, query):
         "inputs": [{"id": "_pages_location", "property": name, "value": value} for name, value in location.items()],
         "changedPropIds": ["_pages_location.pathname"],
     }
+
+
+def later_requests(page):
+    return [
+        {
+            "output": '{"name":["MATCH"],"type":"later"}.children',
+            "outputs": {"id": store["id"] | {"type": "later"}, "property": "children"},
+            "inputs": [{"id": store["id"], "property": "data", "value": store["data"]}],
+            "changedPropIds": [],
+        }
+        for store in page.all("Store")
+        if "later-asked" in str(store["id"])
+    ]
 
 
 class Page:
