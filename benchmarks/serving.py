@@ -144,7 +144,7 @@ def crowd(company: Company, address: str, last_month: list[Path]) -> None:
     seen = set().union(*seen)
     within = ", ".join(f"{name} {np.quantile(each, 0.95):.2f} s" for name, each in times.items())
     print(
-        f"  {PEOPLE} people: {len(times['the page'])} pages, {sum(errors)} errors, {len(seen & states)} states seen and "
-        f"{len(seen - states)} mixed; 95% within: {within}",
+        f"  {PEOPLE} people: {len(times['the page'])} pages, {sum(errors)} errors, {len(seen & states)} states seen "
+        f"and {len(seen - states)} mixed; 95% within: {within}",
         flush=True,
     )

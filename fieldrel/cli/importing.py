@@ -39,7 +39,10 @@ class _Trial:
         self.wanted, self.parts = wanted, ""
 
     def options(self) -> dict[str, Any]:
-        return {"dry_run": True, "inspections": [self._inspect]} if self.wanted else {}
+        from fieldrel.analyses.overview.after_import import store_with_the_import
+
+        trial = {"dry_run": True, "inspections": [self._inspect]}
+        return trial if self.wanted else {"before_commit": store_with_the_import}
 
     def _inspect(self, loaded: "Loaded", snapshot: "Snapshot") -> None:
         from fieldrel.tables.formats import to_text

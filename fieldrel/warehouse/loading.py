@@ -100,8 +100,11 @@ def load(
     exact_keys: bool = False,
     wait: bool = True,
     inspections: Sequence[Inspection] = (),
+    before_commit: Callable[[Snapshot], None] | None = None,
     progress: Progress = no_progress,
 ) -> Loaded:
+    """`before_commit` sees the new state while readers still have an old one, and so not on a first import."""
+
     def on_wait() -> None:
         if not wait:
             raise WarehouseBusyError("Another import is running.")
@@ -120,6 +123,10 @@ def load(
             bulk.update_statistics(connection)
         if label:
             connection.execute(schema.state.update().values(label=label))
+        pa.default_memory_pool().release_unused()
+        if before_commit and run.id > 1:
+            progress("Working out the overview", 0)
+            before_commit(Snapshot(connection, Cache()))
         return run.result
 
 

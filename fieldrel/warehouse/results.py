@@ -24,9 +24,13 @@ def store_results(warehouse: Warehouse, version: str, results: dict[str, str]) -
     """Each is JSON. They only save time, so they are not worth waiting for the next import, which outdates them."""
     with contextlib.suppress(WarehouseBusyError), warehouse.writing_aside(LITTLE_PATIENCE) as connection:
         if connection.scalar(sa.select(schema.state.c.version)) == version:
-            connection.execute(table.delete().where((table.c.version != version) | table.c.name.in_(results)))
-            for name, content in results.items():
-                connection.execute(table.insert().values(name=name, version=version, content=_in_ascii(content)))
+            write_results(connection, version, results)
+
+
+def write_results(connection: sa.Connection, version: str, results: dict[str, str]) -> None:
+    connection.execute(table.delete().where((table.c.version != version) | table.c.name.in_(results)))
+    for name, content in results.items():
+        connection.execute(table.insert().values(name=name, version=version, content=_in_ascii(content)))
 
 
 def _in_ascii(content: str) -> str:

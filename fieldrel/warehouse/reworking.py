@@ -19,7 +19,7 @@ from fieldrel.warehouse import bulk
 from fieldrel.warehouse.layers import Layers, Pieces
 from fieldrel.warehouse.part_records import Records
 
-RECORDS_PER_BATCH = 400_000
+RECORDS_PER_BATCH, MOST_UNMERGED = 400_000, 8
 Reworked = tuple[Layers, pa.Table, dict[str, Any]]  # with the groups and their summary
 
 
@@ -80,6 +80,8 @@ def groups_of(pieces: Pieces, sites: pa.Table, summary: dict[str, Any]) -> tuple
     for spells in detailed():
         values.add(spells)
         groups.append(grouped(spells, labels))
+        if len(groups) > MOST_UNMERGED:
+            groups = [grouped(together(groups), labels)]
         latest |= {kind: max(day, latest.get(kind, day)) for kind, day in _latest_days(spells).items()}
         has["has_parents"] |= spells["parent_serial"].null_count < len(spells)
         has["has_build_dates"] |= bool((spells["build_month"].to_numpy() != NONE).any())

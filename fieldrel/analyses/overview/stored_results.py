@@ -51,5 +51,11 @@ class StoredResult(Generic[T]):
 
 def store_all(warehouse: Warehouse, *functions: StoredResult[Any]) -> None:
     with warehouse.snapshot() as snapshot:
-        results = {each.name: each.adapter.dump_json(each(snapshot)).decode() for each in functions if snapshot.parts}
-    store_results(warehouse, snapshot.version, results)
+        results = missing_results(snapshot, *functions)
+    if results or not snapshot.parts:
+        store_results(warehouse, snapshot.version, results)
+
+
+def missing_results(snapshot: Snapshot, *functions: StoredResult[Any]) -> dict[str, str]:
+    missing = [each for each in functions if snapshot.parts and read_result(snapshot, each.name) is None]
+    return {each.name: each.adapter.dump_json(each(snapshot)).decode() for each in missing}

@@ -14,7 +14,7 @@ from urllib.parse import parse_qs
 import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
-from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.analyses.overview.after_import import store_first_pages, store_with_the_import
 from fieldrel.analyses.population.assumptions import QUESTIONS
 from fieldrel.dates import parse_month
 from fieldrel.errors import FieldError, NotFoundError, UserError
@@ -85,7 +85,7 @@ def run_import() -> flask.Response:
                 with upload_request(
                     own, query, lambda stage, done: lines.put({"stage": stage, "done": done})
                 ) as request:
-                    loaded = import_files(own.warehouse, request, by=by).loaded
+                    loaded = import_files(own.warehouse, request, by=by, before_commit=store_with_the_import).loaded
                 lines.put({"stage": "Looking for alerts", "done": 1})
                 store_first_pages(own.warehouse)
                 discard_uploads(own.warehouse, query["upload"])
