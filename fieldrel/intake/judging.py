@@ -22,6 +22,7 @@ from fieldrel.wording import counted, listed
 # Below these, what looks wrong can be chance or a small test.
 FEWEST_UNITS, FEWEST_FAILURES, FEWEST_ROWS = 10, 3, 30
 NEARLY_ALL = 0.95
+_COUNTED_AT_ONCE = 1_000_000
 _MASKED = r"[*#?•]{2}|[xX]{4}"
 ACCEPT = "Give --accept if it is right as it is."
 
@@ -40,15 +41,27 @@ def doubtful_keys(sheets: Sequence[Checked]) -> list[str]:
 
 
 def _starts(source: Source) -> Iterator[tuple[pa.Array, int]]:
-    """For each part, how often each serial number is shipped or installed, and the removals that explain repeats."""
+    """A share at a time: how often each serial number is shipped or installed, and the removals that explain it."""
     for kind, part in source.holds():
         if kind not in SERIAL_TYPES or (kind is EVENTS and not source.has_installs):
             continue
-        records = source.read(kind, part)
-        assert records is not None
-        starts = records.filter(pc.is_in(records["action"], pa.array(INSTALL_ACTIONS))) if kind is EVENTS else records
-        if len(starts):
-            yield pc.value_counts(starts["serial_number"]), len(records) - len(starts)
+        starts, others = [], 0
+        for rows in source.pieces(kind, part):
+            is_start = (
+                pc.is_in(rows["action"], pa.array(INSTALL_ACTIONS)) if kind is EVENTS else pa.repeat(True, len(rows))
+            )
+            starts += rows["serial_number"].filter(is_start).chunks
+            others += len(rows) - pc.sum(is_start, min_count=0).as_py()
+        for number, serials in enumerate(_in_shares(pa.chunked_array(starts, pa.string()))):
+            yield pc.value_counts(serials), 0 if number else others
+
+
+def _in_shares(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
+    """By their last character where they are many, since counting takes ten times their own memory."""
+    if len(serials) <= _COUNTED_AT_ONCE:
+        return iter([serials] if len(serials) else [])
+    endings = pc.utf8_slice_codeunits(serials, -1)
+    return (serials.filter(pc.equal(endings, each)) for each in pc.unique(endings))
 
 
 def _doubtful_key(sheet: Checked, source: Source) -> str | None:
