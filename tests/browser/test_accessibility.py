@@ -1,9 +1,18 @@
 from axe_playwright_python.sync_playwright import Axe
 
-from tests.support.browsing import open_page, page_names
+from tests.support.browsing import open_page, page_names, settled
+
+# A card that follows its page is drawn in steps, and a grid that has no cells yet breaks the rules.
+UNTIL_STILL = """() => new Promise((done) => {
+    let timer = setTimeout(done, 500);
+    new MutationObserver(() => (clearTimeout(timer), timer = setTimeout(done, 500)))
+        .observe(document.body, { childList: true, subtree: true });
+})"""
 
 
 def serious(page):
+    page.evaluate(UNTIL_STILL)
+    settled(page)
     results = Axe().run(page, options={"resultTypes": ["violations"], "preload": False})
     return [each for each in results.response["violations"] if each["impact"] in ("serious", "critical")]
 
