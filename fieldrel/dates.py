@@ -14,6 +14,7 @@ from fieldrel.errors import UserError
 HOURS_PER_YEAR = 8760
 DAYS_PER_MONTH = 365 / 12
 _EPOCH = dt.date(1970, 1, 1)
+_DAYS_IN_A_BLOCK = 4096
 
 
 def day_number(date: dt.date) -> int:
@@ -29,9 +30,14 @@ def months_of(days: ArrayLike) -> Ints:
     if whole.size == 0:
         return whole
     # A look-up over the span of days is several times as fast as converting each one.
-    first = whole.min()
-    span = np.arange(first, whole.max() + 1).astype("datetime64[D]").astype("datetime64[M]")
-    return span.astype(np.int64)[whole - first]
+    first = int(whole.min()) // _DAYS_IN_A_BLOCK * _DAYS_IN_A_BLOCK
+    return _months_of_blocks(first, (int(whole.max()) - first) // _DAYS_IN_A_BLOCK + 1)[whole - first]
+
+
+@functools.lru_cache(maxsize=32)
+def _months_of_blocks(first_day: int, blocks: int) -> Ints:
+    days = np.arange(first_day, first_day + blocks * _DAYS_IN_A_BLOCK)
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
 def month_of(day: float) -> int:
@@ -43,6 +49,7 @@ def first_days(months: ArrayLike) -> Ints:
     return np.asarray(months, dtype=np.int64).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
+@functools.lru_cache(maxsize=4096)
 def last_day(month: int) -> int:
     return int(first_days(month + 1)) - 1
 

@@ -6,7 +6,7 @@ import pandas as pd
 from dash import dcc, html
 
 from fieldrel.analyses.life.life_tables import no_calendar
-from fieldrel.analyses.overview.footing import footings
+from fieldrel.analyses.overview.catalogue import footings
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.overview.problem_list import problems, with_problems

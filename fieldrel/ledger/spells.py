@@ -1,5 +1,6 @@
 """Spells as they were known at the end of one month, with assumed installs given their day."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -12,10 +13,11 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
 from fieldrel.ledger.columns import SERVICE_SUMS
-from fieldrel.own_columns import column_or_blank
+from fieldrel.own_columns import column_or_blank, together
 from fieldrel.records import Part
 
 NOT_RECORDED = "(not recorded)"
+_NUMBERS = (*SERVICE_SUMS, "ship_day", "no_defect", "usage", "usage_day")
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,26 @@ class Spells:
     # The days between which a failure would reach the records.
     watched_from: Floats
     watched_until: Floats
-    labels: pa.Table  # the columns that few analyses need: plant, reason, downtime and so on
+    # The columns that few analyses need, such as plant, reason and downtime, stay as stored until they are asked for.
+    stored: pa.Table
+    row: Ints  # in that
+
+    def label(self, name: str) -> pa.ChunkedArray:
+        """Blank where the part has no such column."""
+        return column_or_blank(self.stored, name).take(self.row)
+
+    def numbers(self, name: str) -> Floats:
+        """NaN where blank."""
+        return self.stored[name].to_numpy()[self.row].astype(float, copy=False)
+
+    @functools.cached_property
+    def labels(self) -> pa.Table:
+        names = [f.name for f in self.stored.schema if f.type == pa.string() or f.name in _NUMBERS]
+        return self.stored.select(names).take(self.row)
+
+    @property
+    def no_defect(self) -> Bools:
+        return self.numbers("no_defect") > 0
 
     @property
     def failed(self) -> Bools:
@@ -75,38 +96,40 @@ class Spells:
     @property
     def usage(self) -> Floats:
         """Its reading, or NaN."""
-        return self.labels["usage"].to_numpy()
+        return self.numbers("usage")
 
     def paces(self, rows: Ints, born: Floats) -> Floats:
         """Usage a day, or NaN, of these rows, if they were of age zero on those days."""
-        if self.labels["usage"].null_count == len(self):
+        if self.stored["usage"].null_count == len(self.stored):
             return np.full(born.shape, np.nan)
-        return self.usage[rows] / np.maximum(self.labels["usage_day"].to_numpy()[rows] - born, 1)
+        return self.usage[rows] / np.maximum(self.numbers("usage_day")[rows] - born, 1)
+
+    @property
+    def nbytes(self) -> int:
+        """Without the stored table, which is shared."""
+        return sum(getattr(self, name).nbytes for name in _ARRAYS)
 
     def __len__(self) -> int:
         return len(self.units)
 
     def where(self, keep: Bools) -> "Spells":
-        if keep.all():
-            return self
-        arrays: dict[str, Any] = {name: getattr(self, name)[keep] for name in _ARRAYS}
-        return Spells(**arrays, labels=self.labels.filter(keep))
+        return self if keep.all() else self.taken(np.flatnonzero(keep))
 
     def taken(self, rows: Ints) -> "Spells":
         arrays: dict[str, Any] = {name: getattr(self, name)[rows] for name in _ARRAYS}
-        return Spells(**arrays, labels=self.labels.take(rows))
+        return Spells(**arrays, stored=self.stored)
 
     def has(self, label: str, values: Sequence[str]) -> Bools:
-        return is_among(column_or_blank(self.labels, label), values).to_numpy()
+        return is_among(column_or_blank(self.stored, label), values).to_numpy()[self.row]
 
     def coded(self, label: str) -> tuple[Ints, list[str]]:
         """Each row's position in the sorted values of a text column, and those values."""
-        text = pc.fill_null(column_or_blank(self.labels, label), NOT_RECORDED)
+        text = pc.fill_null(self.label(label), NOT_RECORDED)
         values = pc.unique(text).sort()
         return pc.index_in(text, values).to_numpy().astype(np.int64), values.to_pylist()
 
 
-_ARRAYS = [field.name for field in fields(Spells) if field.name != "labels"]
+_ARRAYS = [field.name for field in fields(Spells) if field.name != "stored"]
 
 
 def is_among(column: pa.ChunkedArray, values: Sequence[str]) -> pa.ChunkedArray:
@@ -119,27 +142,30 @@ def pooled(groups: Sequence[Spells], *, of_one_part: bool = False) -> Spells:
     arrays: dict[str, Any] = {name: np.concatenate([getattr(g, name) for g in groups]) for name in _ARRAYS}
     if not of_one_part:
         arrays["member"] = np.repeat(np.arange(len(groups)), list(map(len, groups)))
-    labels = pa.concat_tables([group.labels for group in groups], promote_options="default")
-    return Spells(**arrays, labels=labels)
+    if all(group.stored is groups[0].stored for group in groups):
+        return Spells(**arrays, stored=groups[0].stored)
+    sizes = np.array([len(group.stored) for group in groups])
+    arrays["row"] += np.repeat(np.cumsum(sizes) - sizes, list(map(len, groups)))
+    return Spells(**arrays, stored=together([group.stored for group in groups]))
 
 
-def known_in(stored: pa.Table, month: int) -> pa.Table:
-    known = pc.and_(pc.less_equal(stored["known_from"], month), pc.greater(stored["known_until"], month))
-    return stored.filter(known)
+def _known_in(stored: pa.Table, month: int) -> Ints:
+    return np.flatnonzero((stored["known_from"].to_numpy() <= month) & (stored["known_until"].to_numpy() > month))
 
 
-def install_delay(known: pa.Table) -> int:
-    """The part's mean days from shipment to first install."""
-    units = pc.sum(known["delay_units"]).as_py()
-    return int(pc.sum(known["delay_days"]).as_py() / units + 0.5) if units else 0
+def install_delay(stored: pa.Table, month: int) -> int:
+    """The part's mean days from shipment to first install, as known in that month."""
+    known = _known_in(stored, month)
+    days, units = (int(stored[name].to_numpy()[known].sum()) for name in ("delay_days", "delay_units"))
+    return int(days / units + 0.5) if units else 0
 
 
 def spells_as_of(
     stored: pa.Table, part: Part, through: int, *, counts_only: bool = False, delay: int | None = None
 ) -> Spells:
     """`through` is a month's last day or the data-through day. Give `delay` when `stored` is a sample."""
-    known = known_in(stored, month_of(through))
-    return resolved(known, part, through, counts_only, install_delay(known) if delay is None else delay)
+    delay = install_delay(stored, month_of(through)) if delay is None else delay
+    return resolved(stored, part, through, counts_only, delay, _known_in(stored, month_of(through)))
 
 
 def changes_to(stored: pa.Table, month: int) -> pa.Table:
@@ -165,11 +191,16 @@ def install_delays(stored: pa.Table, months: Ints) -> Ints:
     return (days / np.maximum(units, 1) + 0.5).astype(np.int64)
 
 
-def resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay: int) -> Spells:
-    def column(name: str) -> Ints:
-        return known[name].to_numpy().astype(np.int64, copy=False)
+def resolved(
+    stored: pa.Table, part: Part, through: int, counts_only: bool, delay: int, rows: Ints | None = None
+) -> Spells:
+    """Of these rows, or else of all."""
+    row = np.arange(len(stored)) if rows is None else rows
 
-    outcome, first = column("outcome"), known["first"].to_numpy()
+    def column(name: str, kind: type = np.int64) -> Any:
+        return stored[name].to_numpy()[slice(None) if rows is None else rows].astype(kind, copy=False)
+
+    outcome, first = column("outcome"), column("first", bool)
     shipped, closed = column("assumed_from"), column("assumed_until")
     assumed = shipped != NONE
     too_early = assumed & (closed < shipped + delay)
@@ -180,7 +211,7 @@ def resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay
     start = np.where(first, installed, column("start")).astype(np.float64)
     end = column("end").astype(np.float64)
     is_open = end == FOREVER
-    entry_age = known["prior_hours"].to_numpy() / part.hours_per_day
+    entry_age = column("prior_hours", float) / part.hours_per_day
     if counts_only:
         start = np.where(entry_age > 0, start, _mid_month(start))
         end = np.where(outcome == Outcome.FAIL, _mid_month(np.where(is_open, start, end)), end)
@@ -197,25 +228,20 @@ def resolved(known: pa.Table, part: Part, through: int, counts_only: bool, delay
         resumes=column("resumes"),
         entry_age=entry_age,
         start_age=entry_age + column("days_before") + np.where(assumed & ~first, closed - installed, 0),
-        hours_per_day=np.full(len(known), float(part.hours_per_day)),
+        hours_per_day=np.full(len(row), float(part.hours_per_day)),
         outcome=outcome,
         first=first,
-        intact=known["intact"].to_numpy(),
+        intact=column("intact", bool),
         waiting=(entry_age == 0) & (first if counts_only else assumed & first),
         dated_install=column("delay_units") > 0,
-        member=np.zeros(len(known), dtype=np.int64),
-        watched_from=np.full(len(known), float(NONE)),
+        member=np.zeros(len(row), dtype=np.int64),
+        watched_from=np.full(len(row), float(NONE)),
         watched_until=np.where(column("findings") & Finding.SHIP_MONTH_NOT_COUNTED, float(NONE), FOREVER),
         findings=column("findings") | Finding.MIDPOINT_INSTALL.value * (first & too_early & ~reshipped),
         report_delay=column("report_delay"),
         known_from=column("known_from"),
-        labels=known.select(
-            [
-                f.name
-                for f in known.schema
-                if f.type == pa.string() or f.name in (*SERVICE_SUMS, "ship_day", "no_defect", "usage", "usage_day")
-            ]
-        ),
+        stored=stored,
+        row=row,
     )
 
 

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from fieldrel.analyses.overview.footing import Doubt, Footing, bases_in_words, footings, no_defect_note
+from fieldrel.analyses.overview.catalogue import Statuses, footings, statuses_as_of
+from fieldrel.analyses.overview.footing import Doubt, Footing, bases_in_words, no_defect_note
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import Overview, overview
-from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, Statuses, in_words, statuses_as_of
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, in_words
 from fieldrel.analyses.overview.problem_list import Followed, costliest_first, problems, problems_heading, with_problems
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection

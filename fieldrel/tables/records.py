@@ -6,7 +6,7 @@ from typing import Annotated
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from fieldrel.analyses.overview.freshness import freshness
+from fieldrel.analyses.overview.freshness import findings, freshness
 from fieldrel.analyses.population import tidying, units
 from fieldrel.analyses.population.assumptions import assumptions_table
 from fieldrel.analyses.population.history import unit_history
@@ -14,7 +14,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES
 from fieldrel.records import NUMBER, PARTS
 from fieldrel.tables.options import CohortOptions, Month, Options
-from fieldrel.tables.table import Table, per_part, stacked
+from fieldrel.tables.table import Table, of_all_parts, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
@@ -83,10 +83,8 @@ TABLES = {
         Options,
         lambda snapshot, *_: tidying.edits(snapshot).drop(columns="field"),
     ),
-    "freshness": per_part("How recent each kind of record is.", Options, lambda p, _: freshness(p)),
-    "findings": per_part(
-        "Assumptions and contradictions in the records, counted.", Options, lambda p, _: units.findings(p)
-    ),
+    "freshness": of_all_parts("How recent each kind of record is.", freshness),
+    "findings": of_all_parts("Assumptions and contradictions in the records, counted.", findings),
     "finding-units": per_part(
         "The serial numbers behind the findings.",
         FindingOptions,

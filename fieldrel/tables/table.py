@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from fieldrel.analyses.life.life_tables import no_calendar, without_a_calendar
+from fieldrel.analyses.population.each_part import one_by_one
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
@@ -57,6 +58,10 @@ def per_part(description: str, options: type[OptionsT], rows: Callable[[Populati
         everyone = populations(snapshot, selection)
         if not everyone:  # no rows, but still the columns
             return build(snapshot, Selection(parts=tuple(snapshot.parts)[:1]), chosen).iloc[:0]
-        return stacked(((each.name, each) for each in everyone), lambda each: rows(each, chosen))
+        return stacked(((each.name, each) for each in one_by_one(everyone)), lambda each: rows(each, chosen))
 
     return Table(description, options, build)
+
+
+def of_all_parts(description: str, rows: Callable[[list[Population]], pd.DataFrame]) -> Table:
+    return Table(description, Options, lambda snapshot, selection, _: rows(populations(snapshot, selection)))

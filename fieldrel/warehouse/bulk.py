@@ -113,13 +113,13 @@ def from_parquet(blob: bytes, filters: Any = None) -> pa.Table:
     return pq.read_table(pa.BufferReader(blob), filters=filters)
 
 
-def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes | None:
+def read_blob(connection: sa.Connection, query: sa.Select[Any], **values: str) -> bytes | None:
     if connection.dialect.name == "sqlite":
-        return connection.scalar(query)
+        return connection.scalar(query, values)
     # SQLAlchemy would have it sent as hexadecimal text.
     compiled, cursor = query.compile(connection), connection.connection.cursor(binary=True)
     with contextlib.closing(cursor):
-        cursor.execute(str(compiled), compiled.params)
+        cursor.execute(str(compiled), compiled.construct_params(values))
         row = cursor.fetchone()
     return row[0] if row else None
 

@@ -12,7 +12,8 @@ from cachetools import LRUCache
 
 T = TypeVar("T")
 MAX_BYTES = 400_000_000
-_MOST_MEASURED = 200  # items of a list
+_MOST_MEASURED = 20  # items of a list
+_PLAIN = (int, float, str)
 _LARGE_BYTES, _SHARE_FOR_SMALL = 20_000, 0.25
 
 
@@ -30,15 +31,18 @@ class Cache:
         with self._lock:
             turn = self._turns.setdefault(key, threading.Lock())
         with turn:
-            with self._lock:
-                entry = self._small.get(key) or self._large.get(key)
-            if entry:
+            if entry := self.held(key):
                 return entry[0]
             value = compute()
-            self._keep(key, value)
+            self.keep(key, value)
             return value
 
-    def _keep(self, key: Hashable, value: object) -> None:
+    def held(self, key: Hashable) -> tuple[Any, int] | None:
+        """The value and its size."""
+        with self._lock:
+            return self._small.get(key) or self._large.get(key)
+
+    def keep(self, key: Hashable, value: object) -> None:
         size = _size(value) + 1000
         entries = self._large if size > _LARGE_BYTES else self._small
         if size <= entries.maxsize:
@@ -46,11 +50,31 @@ class Cache:
                 entries[key] = (value, size)
 
 
+class PassingCache:
+    """For one thread and a short while, so it needs no locks and no bound."""
+
+    def __init__(self) -> None:
+        self._entries: dict[Hashable, tuple[Any, int]] = {}
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if (entry := self._entries.get(key)) is None:
+            entry = self._entries[key] = compute(), 0
+        return entry[0]
+
+    def held(self, key: Hashable) -> tuple[Any, int] | None:
+        return self._entries.get(key)
+
+    def keep(self, key: Hashable, value: object) -> None:
+        self._entries[key] = value, 0
+
+
 def _size(value: Any) -> int:
+    if isinstance(value, _PLAIN):
+        return sys.getsizeof(value)
     if hasattr(value, "nbytes"):
         return int(value.nbytes)
     if dataclasses.is_dataclass(value):
-        return sum(_size(getattr(value, field.name)) for field in dataclasses.fields(value))
+        return sum(_size(getattr(value, name)) for name in value.__dataclass_fields__)
     if isinstance(value, dict):
         return sum(map(_size, value.values()))
     if isinstance(value, list | tuple):

@@ -1,5 +1,6 @@
 """Today's tables. A change here needs a migration; a test compares the two."""
 
+import uuid
 from typing import Any
 
 import sqlalchemy as sa
@@ -184,6 +185,7 @@ grouped_spells = sa.Table(
     sa.Column("part_number", Text, primary_key=True),
     sa.Column("summary", sa.JSON, nullable=False),
     sa.Column("arrow", sa.LargeBinary, nullable=False),
+    sa.Column("stamp", Text, default=lambda: uuid.uuid4().hex, onupdate=lambda: uuid.uuid4().hex),
 )
 
 unit_spells = sa.Table(
@@ -199,5 +201,14 @@ stored_results = sa.Table(
     metadata,
     sa.Column("name", Text, primary_key=True),
     sa.Column("version", Text, nullable=False),
+    sa.Column("content", Text, nullable=False),
+)
+
+part_results = sa.Table(
+    "part_results",
+    metadata,
+    sa.Column("name", Text, primary_key=True),
+    sa.Column("part_number", Text, primary_key=True),
+    sa.Column("basis", Text, nullable=False),  # a digest of all that the result was worked out from
     sa.Column("content", Text, nullable=False),
 )

@@ -1,7 +1,9 @@
 """Everything that is read about units, from one consistent state of the warehouse."""
 
+import copy
 import datetime as dt
 import functools
+import hashlib
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -36,11 +38,12 @@ from fieldrel.records import (
     RecordType,
 )
 from fieldrel.warehouse import bulk, schema, spell_blobs
-from fieldrel.warehouse.cache import Cache
+from fieldrel.warehouse.cache import Cache, PassingCache
 from fieldrel.warehouse.derived import stored_summaries
 from fieldrel.warehouse.part_records import as_sockets, read_part
 
 T = TypeVar("T")
+_OF_ALL_PARTS = ("parts", "listed_parts", "settings", "sites", "spellings", "own_columns")
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,8 @@ class StoredPart:
 
 class Snapshot:
     def __init__(self, connection: sa.Connection, cache: Cache) -> None:
-        self.connection, self._cache = connection, cache
+        self.connection = connection
+        self._cache: Cache | PassingCache = cache
         state = connection.execute(sa.select(schema.state)).one()
         self.version: str = state.version
         self.label: str | None = state.label
@@ -75,6 +79,30 @@ class Snapshot:
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute` runs once for each state of the warehouse. Its result must never be changed."""
         return self._cache.get((self.version, key), compute)
+
+    def held(self, key: Hashable) -> tuple[Any, int] | None:
+        """What `cached` would give at once, with its size."""
+        return self._cache.held((self.version, key))
+
+    def keep(self, key: Hashable, value: object) -> None:
+        self._cache.keep((self.version, key), value)
+
+    def passing(self) -> "Snapshot":
+        """The same state, with results that go when it does. Keeping a small part's costs more than they do."""
+        other = copy.copy(self)
+        vars(other).update({name: getattr(self, name) for name in _OF_ALL_PARTS})
+        other._cache = PassingCache()
+        return other
+
+    def basis(self, part: str) -> str:
+        """It changes whenever anything does that an analysis of this part alone could read."""
+
+        def read() -> tuple[dict[str, str | None], str]:
+            shared = self.sites.to_pylist(), vars(self.spellings)
+            return spell_blobs.stamps(self.connection), hashlib.sha256(repr(shared).encode()).hexdigest()
+
+        (stamps, shared), stored = self.cached("stamps", read), self.parts[part]
+        return repr((part, stamps[part], shared, stored.settings, stored.through))
 
     @cached_property
     def settings(self) -> Catalogue:

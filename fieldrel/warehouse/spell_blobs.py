@@ -17,11 +17,16 @@ from fieldrel.warehouse.layers import Layers
 from fieldrel.warehouse.schema import grouped_spells, unit_spells
 
 _ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)  # handing out fifty small columns takes longer than they do
+_GROUPS = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == sa.bindparam("part"))
 
 
 def read_groups(connection: sa.Connection, part: str) -> pa.Table:
-    query = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == part)
-    return pa.ipc.open_stream(bulk.read_blob(connection, query), options=_ONE_THREAD).read_all()
+    return pa.ipc.open_stream(bulk.read_blob(connection, _GROUPS, part=part), options=_ONE_THREAD).read_all()
+
+
+def stamps(connection: sa.Connection) -> dict[str, str | None]:
+    """Each part's changes whenever its spells are written."""
+    return dict(connection.execute(sa.select(grouped_spells.c.part_number, grouped_spells.c.stamp)).tuples().all())
 
 
 def write_groups(connection: sa.Connection, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:

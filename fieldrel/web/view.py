@@ -11,7 +11,8 @@ import flask
 from dash import dcc, html
 
 from fieldrel.analyses.life.life_tables import Subject, no_calendar, on_the_calendar, without_a_calendar
-from fieldrel.analyses.overview.footing import Doubt, bases_in_words, footing, footings, no_defect_note
+from fieldrel.analyses.overview.catalogue import footings
+from fieldrel.analyses.overview.footing import Doubt, bases_in_words, footing, no_defect_note
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import overview
 from fieldrel.analyses.population.assumptions import basis_notes

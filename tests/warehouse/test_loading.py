@@ -5,7 +5,7 @@ import pytest
 import sqlalchemy as sa
 
 from fieldrel.analyses.overview.after_import import store_with_the_import
-from fieldrel.analyses.overview.part_summary import latest_summaries
+from fieldrel.analyses.overview.catalogue import latest_summaries
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
-from fieldrel.analyses.overview.part_summary import latest_summaries
+from fieldrel.analyses.overview.catalogue import latest_summaries
 from fieldrel.analyses.overview.problem_list import latest_problems
 from fieldrel.warehouse.results import read_result
 from fieldrel.web.cards.measures import MEASURES

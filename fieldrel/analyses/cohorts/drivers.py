@@ -200,9 +200,9 @@ def containment(population: Population, ship_month: int | None) -> pd.DataFrame:
     spells = spells.where((spells.outcome <= Outcome.UNUSED) & (spells.units > 0))
     waiting = (spells.outcome == Outcome.UNUSED) | (spells.start > population.through)
     of_site = {
-        name: site_values(spells.labels["site_id"], population.snapshot.sites, name).to_pandas()
+        name: site_values(spells.label("site_id"), population.snapshot.sites, name).to_pandas()
         for name in ("address", "country")
     }
     table = described(spells, in_service_since=iso_dates(spells.start).mask(waiting))
-    table = table.assign(**of_site, parent_serial=spells.labels["parent_serial"].to_pandas())
+    table = table.assign(**of_site, parent_serial=spells.label("parent_serial").to_pandas())
     return with_own_columns(table, spells).sort_values(["site_id", "serial_number"], ignore_index=True)

@@ -1,39 +1,54 @@
 """What failures have cost, by month and by reason, over any parts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import priced
 from fieldrel.dates import month_keys
 from fieldrel.wording import counted, listed
 
-COLUMNS = ["part", "month", "reason", "replacements", "cost", "without_cost"]
+_COLUMNS = dict.fromkeys(("part", "month", "reason"), "str")
+_COLUMNS |= {"replacements": "int64", "cost": "float64", "without_cost": "int64"}
 
 
-@remembered
-def spending(population: Population) -> pd.DataFrame:
-    """A row for each month and reason with a failure."""
+class Spent(NamedTuple):
+    """The columns of a row for each month and reason with a failure."""
+
+    month: list[int]
+    reason: list[str]
+    replacements: list[int]
+    cost: list[float]
+    without_cost: list[int]
+
+
+def spent(population: Population) -> Spent:
     found = priced(population)
+    if not len(found.month):
+        return Spent([], [], [], [], [])
     codes, reasons = found.spells.coded("reason")
-    keys, row = np.unique(found.month * max(len(reasons), 1) + codes, return_inverse=True)
-    month, reason = np.divmod(keys, max(len(reasons), 1))
-    return pd.DataFrame(
-        {
-            "month": pd.array(month_keys(month), dtype="str"),
-            "reason": pd.array([reasons[code] for code in reason.tolist()], dtype="str"),
-            "replacements": np.bincount(row, found.spells.units, len(keys)).astype(np.int64),
-            "cost": found.by(row, len(keys)),
-            "without_cost": np.bincount(row, found.without_cost, len(keys)).round().astype(np.int64),
-        }
+    keys, row = np.unique(found.month * len(reasons) + codes, return_inverse=True)
+    month, reason = np.divmod(keys, len(reasons))
+    return Spent(
+        month=month.tolist(),
+        reason=[reasons[code] for code in reason.tolist()],
+        replacements=np.bincount(row, found.spells.units, len(keys)).astype(np.int64).tolist(),
+        cost=found.by(row, len(keys)).tolist(),
+        without_cost=np.bincount(row, found.without_cost, len(keys)).round().astype(np.int64).tolist(),
     )
 
 
-def of_all(parts: Sequence[Population]) -> pd.DataFrame:
-    tables = [spending(part).assign(part=part.name) for part in parts]
-    return pd.concat(tables, ignore_index=True)[COLUMNS] if tables else pd.DataFrame(columns=COLUMNS)
+def of_all(parts: Mapping[str, Spent]) -> pd.DataFrame:
+    columns = {
+        name: list(chain.from_iterable(getattr(each, name) for each in parts.values())) for name in Spent._fields
+    }
+    columns["part"] = [name for name, each in parts.items() for _ in each.month]
+    columns["month"] = month_keys(columns["month"])
+    return pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in _COLUMNS.items()})
 
 
 def summed(table: pd.DataFrame, by: str) -> pd.DataFrame:
@@ -45,13 +60,14 @@ def summed(table: pd.DataFrame, by: str) -> pd.DataFrame:
 
 def cost_notes(table: pd.DataFrame) -> list[str]:
     by_part = summed(table, "part")
-    gaps = {
-        "and the total leaves that out": by_part[by_part["left_out"] > 0],
-        "and the mean of the others stands in": by_part[(by_part["without_cost"] > 0) & (by_part["left_out"] == 0)],
-    }
+    left_out, estimated = by_part["left_out"] > 0, (by_part["without_cost"] > 0) & (by_part["left_out"] == 0)
     return [
-        f"No cost is known for {counted(rows['without_cost'].sum(), 'return')} of {listed(rows['part'], most=3)}, "
-        f"{then}."
-        for then, rows in gaps.items()
-        if len(rows)
+        no_cost_note(rows["without_cost"].sum(), rows["part"], is_left_out=among is left_out)
+        for among in (left_out, estimated)
+        if len(rows := by_part[among])
     ]
+
+
+def no_cost_note(returns: int, parts: Iterable[str], *, is_left_out: bool) -> str:
+    then = "the total leaves that out" if is_left_out else "the mean of the others stands in"
+    return f"No cost is known for {counted(returns, 'return')} of {listed(parts, most=3)}, and {then}."

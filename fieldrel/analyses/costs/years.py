@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fieldrel.analyses.costs.spending import no_cost_note
 from fieldrel.analyses.forecasts.forecast import unreported_by_month
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
@@ -15,7 +16,7 @@ from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.dates import month_name, month_of
 from fieldrel.money import money
 from fieldrel.stats.arguments import ratio
-from fieldrel.wording import counted, listed
+from fieldrel.wording import counted
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Year:
 def year_to(population: Population, last: int) -> Year:
     exposure, found = monthly_exposure(population), priced(population)
     months = np.arange(last + 1 - RECENT_MONTHS, last + 1)
-    inside = np.isin(exposure.months, months)
+    inside = (exposure.months >= months[0]) & (exposure.months <= last)
     hours = exposure.hours[inside]
     all_in = float(ratio(hours, report_delay(population).completeness(exposure.months[inside]), 0.0).sum())
     log_starts = max((month_of(gaps.log_starts) for gaps in population.gaps if gaps.log_starts), default=months[0])
@@ -43,7 +44,7 @@ def year_to(population: Population, last: int) -> Year:
         returns=int(exposure.replacements[inside].sum()),
         cost=float(monthly_cost(population, months).sum()),
         price=price(population).mean,
-        without_cost=round(found.without_cost[np.isin(found.month, months)].sum()),
+        without_cost=round(found.without_cost[(found.month >= months[0]) & (found.month <= last)].sum()),
         hours=all_in,
         unreported=float(unreported_by_month(population)[inside].sum()),
         started=int(exposure.months[exposure.hours > 0].min(initial=population.last_month)),
@@ -94,13 +95,12 @@ def company(years: Mapping[str, tuple[Year, Year]]) -> Company:
     late = sum(each.unreported for each in now)
 
     def of(parts: Mapping[str, Year]) -> str:
-        count = sum(each.without_cost for each in parts.values())
-        return f"No cost is known for {counted(count, 'return')} of {listed(parts, most=3)}"
+        return no_cost_note(sum(each.without_cost for each in parts.values()), parts, is_left_out=parts is uncosted)
 
     notes = {
         "No cost is known. Give each failure its cost, or each part its replacement cost.": not is_known,
-        f"{of(uncosted)}, and the total leaves that out.": is_known and bool(uncosted),
-        f"{of(estimated)}, and the mean of the others stands in.": bool(estimated),
+        of(uncosted): is_known and bool(uncosted),
+        of(estimated): bool(estimated),
         f"About {late:,.0f} more returns of that time are not reported yet"
         + ", which the comparison allows for" * can_compare
         + ".": late >= max(2, 0.01 * returns),

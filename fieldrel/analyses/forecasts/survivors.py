@@ -12,7 +12,7 @@ from fieldrel.analyses.population.watching.scenarios import Scenarios, Stretches
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, first_days, months_of
 from fieldrel.ledger.codes import FOREVER, Outcome
-from fieldrel.ledger.spells import Spells, install_delay, known_in, pooled
+from fieldrel.ledger.spells import Spells, install_delay, pooled
 
 PLANNED = "(planned)"
 STILL_TO_INSTALL_MONTHS = 6  # a unit that has waited longer, where installs are not assumed, is stock
@@ -161,7 +161,7 @@ def _planned(population: Population, shipments: tuple[float, ...], months: int) 
 
 def _install_delay(population: Population) -> int:
     stored = (population.snapshot.grouped_spells(part) for part in population.selection.parts)
-    recorded = (install_delay(known_in(each, population.last_month)) for each in stored)
+    recorded = (install_delay(each, population.last_month) for each in stored)
     return round(
         float(np.mean([gaps.install_delay(days) for gaps, days in zip(population.gaps, recorded, strict=True)]))
     )

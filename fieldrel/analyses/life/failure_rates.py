@@ -77,7 +77,7 @@ def _since_shipment(population: Population) -> Spells:
     last = spells.where(np.append(spells.first[1:], True)[: len(spells)])
     is_swapped = np.array([gaps.after_failure == "swapped" for gaps in population.gaps])[last.member]
     is_open = (last.outcome <= Outcome.UNUSED) | (is_swapped & last.failed)
-    shipped = last.labels["ship_day"].to_numpy().astype(float)
+    shipped = last.numbers("ship_day")
     return dataclasses.replace(
         last,
         start=shipped,

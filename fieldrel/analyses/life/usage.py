@@ -14,8 +14,9 @@ from fieldrel.wording import percent
 
 
 def has_usage(population: Population) -> bool:
-    labels = population.lives.labels
-    return bool(population.setting("usage_per_year")) or labels["usage"].null_count < len(labels)
+    return bool(population.setting("usage_per_year")) or population.lives.label("usage").null_count < len(
+        population.lives
+    )
 
 
 def usage_unit(population: Population) -> str:

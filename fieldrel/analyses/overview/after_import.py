@@ -5,21 +5,30 @@ import logging
 import multiprocessing
 import os
 import sys
+from collections.abc import Sequence
 
-from fieldrel.analyses.overview.footing import latest_footings, parts_with_no_defect
-from fieldrel.analyses.overview.freshness import all_warnings
-from fieldrel.analyses.overview.part_summary import last_months_statuses, latest_summaries
+from fieldrel.analyses.overview import catalogue
+from fieldrel.analyses.overview.freshness import all_warnings, health, parts_with_no_defect
 from fieldrel.analyses.overview.problem_list import latest_problems
-from fieldrel.analyses.overview.stored_results import missing_results, store_all
-from fieldrel.analyses.overview.typical import latest_typical
+from fieldrel.analyses.overview.stored_results import missing_results
+from fieldrel.analyses.population.each_part import missing_rows
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.problems.whole_part import inquiries
 from fieldrel.errors import UserError
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.results import write_results
+from fieldrel.warehouse.results import PartResult, read_result, store_results, write_results
 from fieldrel.warehouse.snapshot import Snapshot
 
-_HALVES = (
-    (latest_summaries, last_months_statuses, all_warnings),
-    (latest_problems, latest_typical, latest_footings, parts_with_no_defect),
+_OF_ALL_PARTS = (
+    catalogue.latest_summaries,
+    catalogue.latest_footings,
+    catalogue.latest_spending,
+    catalogue.latest_typical,
+    catalogue.last_months_statuses,
+    all_warnings,
+    parts_with_no_defect,
+    latest_problems,
 )
 FEWEST_PARTS_FOR_TWO = 10
 
@@ -27,28 +36,49 @@ FEWEST_PARTS_FOR_TWO = 10
 def store_with_the_import(snapshot: Snapshot) -> None:
     """In its transaction. Otherwise every reader would work them out for itself until they are stored."""
     try:
-        results = missing_results(snapshot, *_HALVES[0], *_HALVES[1])
+        of_parts = _of_parts(snapshot, list(snapshot.listed_parts))
+        results = missing_results(snapshot, *_OF_ALL_PARTS)
     except Exception:  # the records are worth more than these
         logging.getLogger(__name__).exception("The overview could not be worked out")
         return
-    write_results(snapshot.connection, snapshot.version, results)
+    write_results(snapshot.connection, snapshot.version, results, of_parts)
 
 
 def store_first_pages(warehouse: Warehouse, *, may_fork: bool = False) -> None:
     """A server, whose other threads may hold locks, must not fork."""
     with warehouse.snapshot() as snapshot:
-        is_worth_it = len(snapshot.parts) >= FEWEST_PARTS_FOR_TWO and (os.cpu_count() or 1) > 1
-    if not (may_fork and is_worth_it and sys.platform == "linux"):
-        store_all(warehouse, *_HALVES[0], *_HALVES[1])
-        return
-    warehouse.engine.dispose()  # a connection must not pass into another process
-    other = multiprocessing.get_context("fork").Process(target=_store_second_half, args=(warehouse,), daemon=True)
-    other.start()
-    store_all(warehouse, *_HALVES[0])
-    other.join()
+        if all(read_result(snapshot, each.name) for each in _OF_ALL_PARTS):
+            return
+        parts = sorted(snapshot.listed_parts, key=lambda name: -snapshot.parts[name].tally.failures)
+    if may_fork and len(parts) >= FEWEST_PARTS_FOR_TWO and (os.cpu_count() or 1) > 1 and sys.platform == "linux":
+        warehouse.engine.dispose()  # a connection must not pass into another process
+        other = multiprocessing.get_context("fork").Process(target=_help, args=(warehouse, parts[1::2]), daemon=True)
+        other.start()
+        _store_parts(warehouse, parts[::2])
+        other.join()
+    with warehouse.snapshot() as snapshot:
+        of_parts = _of_parts(snapshot, list(snapshot.listed_parts))
+        results = missing_results(snapshot, *_OF_ALL_PARTS)
+    store_results(warehouse, snapshot.version, results, of_parts)
 
 
-def _store_second_half(warehouse: Warehouse) -> None:
-    """Whatever is not stored is worked out by its first reader."""
+def _help(warehouse: Warehouse, parts: Sequence[str]) -> None:
+    """Whatever it does not store, the first process works out."""
     with contextlib.suppress(KeyboardInterrupt, UserError):
-        store_all(warehouse, *_HALVES[1])
+        _store_parts(warehouse, parts)
+
+
+def _store_parts(warehouse: Warehouse, parts: Sequence[str]) -> None:
+    with warehouse.snapshot() as snapshot:
+        of_parts = _of_parts(snapshot, [name for name in parts if name in snapshot.parts])
+    store_results(warehouse, snapshot.version, {}, of_parts)
+
+
+def _of_parts(snapshot: Snapshot, names: Sequence[str]) -> list[PartResult]:
+    if not names:
+        return []
+    parts = populations(snapshot, Selection(tuple(names)))
+    chosen, rows = set(names), list(missing_rows(parts, catalogue.briefs, inquiries, health))
+    month = catalogue.month_before([each.summary.span.last for each in catalogue.briefs(parts) if each])
+    earlier = [each for each in populations(snapshot, Selection(as_of=month)) if each.name in chosen]
+    return [*rows, *missing_rows(earlier, catalogue.glances)]

@@ -5,15 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
-from fieldrel.analyses.overview.stored_results import StoredResult
 from fieldrel.analyses.population.assumptions import questions, short_basis
-from fieldrel.analyses.population.population import Population, populations, remembered
+from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import filling_in_note, report_delay
-from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, deciding_question
-from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed, percent
 
 HARDLY_REPORTED = 0.5  # below this share of its failures, a month's rate is mostly chance
@@ -65,27 +61,8 @@ def footing(population: Population) -> Footing:
         detected=tuple(detected),
         hardly_reported=tuple(months[reported < HARDLY_REPORTED].tolist()),
         returns=int(spells.units[returned].sum()),
-        no_defect=int(spells.units[returned & spells.labels["no_defect"].to_numpy()].sum()),
+        no_defect=int(spells.units[returned & spells.no_defect].sum()),
     )
-
-
-def footings(snapshot: Snapshot, selection: Selection) -> list[Footing]:
-    chosen = populations(snapshot, selection)
-    if dataclasses.replace(selection.with_values("family"), parts=()) != Selection():
-        return [footing(each) for each in chosen if len(each.spells)]
-    names = {each.name for each in chosen}
-    return [each for each in latest_footings(snapshot) if each.name in names]
-
-
-@StoredResult
-def latest_footings(snapshot: Snapshot) -> list[Footing]:
-    return [footing(each) for each in populations(snapshot, Selection()) if len(each.spells)]
-
-
-@StoredResult
-def parts_with_no_defect(snapshot: Snapshot) -> list[str]:
-    """Those with any return in which no defect was found."""
-    return [name for name in snapshot.parts if pc.any(snapshot.grouped_spells(name)["no_defect"]).as_py()]
 
 
 def bases_in_words(found: Sequence[Footing]) -> list[str]:

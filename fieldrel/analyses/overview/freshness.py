@@ -1,15 +1,21 @@
 """How recent each kind of record is, and the gaps that would look like good news."""
 
+import itertools
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
+import pyarrow.compute as pc
 
 from fieldrel.analyses.overview.stored_results import StoredResult
+from fieldrel.analyses.population.each_part import EachPart, one_by_one
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.units import FINDING_NAMES, finding_counts
 from fieldrel.dates import date_of, month_of
-from fieldrel.ledger.codes import Finding
+from fieldrel.ledger.codes import FINDING_MEANINGS, Finding
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
 
@@ -20,14 +26,52 @@ MISSED_FAILURES = 7
 LONG_GAP_DAYS = 60
 
 
-def freshness(population: Population) -> pd.DataFrame:
+class Health(NamedTuple):
+    """Of one part's records."""
+
+    surprise: float  # at the time since its latest failure
+    failures: int  # that should match a unit
+    unmatched: int
+    has_no_defect: bool  # in any return
+    findings: dict[str, int]
+
+
+@EachPart
+def health(part: Population) -> Health:
+    spells, latest = part.spells, part.members[0].latest.get("failure", part.through)
+    should_match = spells.units * spells.failed * (part.gaps[0].after_failure != "swapped")
+    return Health(
+        surprise=_surprise(part, latest) if part.through - latest >= LONG_GAP_DAYS else 0.0,
+        failures=int(should_match.sum()),
+        unmatched=int(should_match[spells.is_watched & spells.found(Finding.UNKNOWN_UNIT)].sum()),
+        has_no_defect=any(pc.any(table["no_defect"]).as_py() for table in part.stored_spells()),
+        findings=finding_counts(part),
+    )
+
+
+def freshness(parts: Sequence[Population]) -> pd.DataFrame:
     rows = []
-    for kind in KINDS:
-        days = [member.latest[kind] for member in population.members if kind in member.latest]
-        through = min(member.through for member in population.members)
-        if days:
-            rows.append((kind, date_of(max(days)).isoformat(), date_of(through).isoformat(), through - max(days)))
-    return pd.DataFrame(rows, columns=["record", "latest", "through", "days_behind"])
+    for part, kind in itertools.product(parts, KINDS):
+        if days := [member.latest[kind] for member in part.members if kind in member.latest]:
+            latest, through = max(days), min(member.through for member in part.members)
+            rows.append((part.name, kind, str(date_of(latest)), str(date_of(through)), through - latest))
+    return pd.DataFrame(rows, columns=["part", "record", "latest", "through", "days_behind"])
+
+
+def findings(parts: Sequence[Population]) -> pd.DataFrame:
+    rows = [
+        (part.name, name, units, FINDING_MEANINGS[FINDING_NAMES[name]])
+        for part, found in zip(parts, health(parts), strict=True)
+        for name, units in found.findings.items()
+    ]
+    return pd.DataFrame(rows, columns=["part", "finding", "units", "meaning"])
+
+
+@StoredResult
+def parts_with_no_defect(snapshot: Snapshot) -> list[str]:
+    """Those with any return in which no defect was found."""
+    parts = populations(snapshot, Selection(tuple(snapshot.parts)))
+    return [part.name for part, found in zip(parts, health(parts), strict=True) if found.has_no_defect]
 
 
 def data_warnings(snapshot: Snapshot, selection: Selection) -> list[str]:
@@ -68,8 +112,9 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
         ]
     last = max(latest.values())
     shipped = max(each.members[0].latest.get("shipment", last) for each in fleet)
-    due = sum(_failures_due(each, last) for each in fleet)
-    if (through - last >= SHORTEST_GAP_DAYS and due >= MISSED_FAILURES) or shipped - last >= LONG_GAP_DAYS:
+    due = itertools.accumulate(_failures_due(each, last) for each in one_by_one(fleet))
+    are_missed = through - last >= SHORTEST_GAP_DAYS and any(so_far >= MISSED_FAILURES for so_far in due)
+    if are_missed or shipped - last >= LONG_GAP_DAYS:
         ahead = f"shipments run to {date_of(shipped)}" if shipped > last else f"the data runs to {date_of(through)}"
         return [
             (
@@ -79,9 +124,8 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
         ]
     silent = {
         each.name: latest[each.name]
-        for each in fleet
-        if through - latest.get(each.name, through) >= LONG_GAP_DAYS
-        and _surprise(each, latest[each.name]) >= 2 * MISSED_FAILURES
+        for each, found in zip(fleet, health(fleet), strict=True)
+        if found.surprise >= 2 * MISSED_FAILURES
     }
     if not silent:
         return []
@@ -117,10 +161,8 @@ def _before_and_since(population: Population, since: int) -> tuple[float, float]
 
 
 def _unmatched_failures(fleet: list[Population]) -> list[tuple[int, str]]:
-    failures = unmatched = 0
-    for spells in (each.spells for each in fleet if each.gaps[0].after_failure != "swapped"):
-        failures += spells.units[spells.failed].sum()
-        unmatched += spells.units[spells.failed & spells.is_watched & spells.found(Finding.UNKNOWN_UNIT)].sum()
+    found = health(fleet)
+    failures, unmatched = sum(each.failures for each in found), sum(each.unmatched for each in found)
     if unmatched <= failures / 5:
         return []
     text = (

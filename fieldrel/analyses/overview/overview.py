@@ -9,7 +9,8 @@ import pandas as pd
 from fieldrel.analyses.alerts.alerts import KINDS, Alert
 from fieldrel.analyses.alerts.follow_up import FollowUps, Tracked
 from fieldrel.analyses.costs.years import Company, company
-from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, summaries
+from fieldrel.analyses.overview.catalogue import summaries
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_key, month_name, short_month_name

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.alerts.follow_up import CLOSED, WithHistory
+from fieldrel.analyses.overview.catalogue import typical
 from fieldrel.analyses.overview.overview import Overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE
 from fieldrel.analyses.overview.stored_results import StoredResult
-from fieldrel.analyses.overview.typical import typical
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.problems.finding import searched
 from fieldrel.analyses.problems.problem import Problem
-from fieldrel.analyses.problems.whole_part import of_the_whole_part
+from fieldrel.analyses.problems.whole_part import inquiries, of_the_whole_part
 from fieldrel.dates import month_key, utc_now
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.notes import FollowUp, follow_ups
@@ -51,7 +50,8 @@ class _Catalogue(NamedTuple):
 @StoredResult
 def latest_problems(snapshot: Snapshot) -> _Catalogue:
     parts = populations(snapshot, Selection())
-    best = np.sort([min((each.p_value for each in searched(part).named), default=1.0) for part in parts])
+    named = (found.searched.named if found else () for found in inquiries(parts))
+    best = np.sort([min((each.p_value for each in own), default=1.0) for own in named])
     # Benjamini and Hochberg's rule.
     limits = FALSE_DISCOVERIES * np.arange(1, len(parts) + 1) / len(parts)
     cutoff = float(limits[best <= limits].max(initial=limits[0]))
@@ -60,10 +60,10 @@ def latest_problems(snapshot: Snapshot) -> _Catalogue:
 
 def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list[Problem]:
     problems = []
-    for part in (part for part in parts if len(part.spells)):
-        named = [each for each in searched(part).named if each.p_value <= cutoff]
-        usual = None if part.goal_rate else typical(part.snapshot, Selection(as_of=as_of)).for_part(part.name)
-        whole = of_the_whole_part(part, named, usual)
+    for found in filter(None, inquiries(parts)):
+        named = [each for each in found.searched.named if each.p_value <= cutoff]
+        usual = None if found.goal_rate else typical(parts[0].snapshot, Selection(as_of=as_of)).for_part(found.part)
+        whole = of_the_whole_part(found, named, usual)
         problems += [*named, *filter(None, [whole])]
     return problems
 

@@ -6,16 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fieldrel.analyses.overview.stored_results import StoredResult
 from fieldrel.analyses.population.exposure import monthly_exposure
-from fieldrel.analyses.population.population import Population, populations
-from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.whole_part import TYPICAL_MARGIN
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, recent
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.rates import poisson_bounds
-from fieldrel.warehouse.snapshot import Snapshot
 
 FEWEST_FOR_TYPICAL = 3
 FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure or two
@@ -29,21 +26,26 @@ class Typical(NamedTuple):
         return self.held.get(name, self.rate)
 
 
-def typical(snapshot: Snapshot, everything: Selection) -> Typical:
-    if everything == Selection():
-        return latest_typical(snapshot)
-    return snapshot.cached(("typical", everything), lambda: _typical(populations(snapshot, everything)))
+class Record(NamedTuple):
+    """A part's months, up to the last of its latest twelve. It has none where those had no hours."""
+
+    name: str
+    has_goal: bool
+    replacements: list[float]
+    years: list[float]
 
 
-@StoredResult
-def latest_typical(snapshot: Snapshot) -> Typical:
-    return _typical(populations(snapshot, Selection()))
+def record(part: Population) -> Record:
+    exposure, span = monthly_exposure(part), recent(part)
+    months = (exposure.months <= span.last) & bool(span.hours)
+    years = exposure.hours[months] / HOURS_PER_YEAR
+    return Record(part.name, bool(part.goal_rate), exposure.replacements[months].tolist(), years.tolist())
 
 
-def _typical(parts: list[Population]) -> Typical:
+def typical_of(parts: list[Record]) -> Typical:
     """Walks through the month ends, so that a status changes only with the part's own record."""
-    parts = [part for part in parts if recent(part).hours]
-    if len(parts) < FEWEST_FOR_TYPICAL or all(part.goal_rate for part in parts):
+    parts = [part for part in parts if part.years]
+    if len(parts) < FEWEST_FOR_TYPICAL or all(part.has_goal for part in parts):
         return Typical(None, {})
     held, was_above, rate = np.full(len(parts), np.nan), np.zeros(len(parts), dtype=bool), 0.0
     # The bounds of the typical rates that each part has been judged by. One from a few failures vouches for little.
@@ -65,13 +67,12 @@ def _typical(parts: list[Population]) -> Typical:
     return Typical(rate, own) if rate else Typical(None, {})
 
 
-def _twelve_months(parts: list[Population]) -> tuple[Floats, Floats]:
+def _twelve_months(parts: list[Record]) -> tuple[Floats, Floats]:
     """Replacements and years, by month end and part. Each part's own latest month comes last."""
-    lengths = [recent(part).last + 1 - int(monthly_exposure(part).months[0]) for part in parts]
-    counts, years = np.zeros((2, max(lengths), len(parts)))
-    for column, (exposure, length) in enumerate(zip(map(monthly_exposure, parts), lengths, strict=True)):
-        for totals, monthly in ((counts, exposure.replacements), (years, exposure.hours / HOURS_PER_YEAR)):
-            totals[-length:, column] = np.convolve(monthly, np.ones(RECENT_MONTHS))[:length]
+    counts, years = np.zeros((2, max(len(part.years) for part in parts), len(parts)))
+    for column, part in enumerate(parts):
+        for totals, monthly in ((counts, part.replacements), (years, part.years)):
+            totals[-len(monthly) :, column] = np.convolve(monthly, np.ones(RECENT_MONTHS))[: len(monthly)]
     return counts, years
 
 

@@ -16,14 +16,14 @@ from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.selection import Cohort, Selection
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Stretches, watched
-from fieldrel.analyses.population.watching.watch import Watch, watch_of
+from fieldrel.analyses.population.watching.watch import Watch, recorded, watch_of
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import HOURS_PER_YEAR, date_of, last_day, month_name, month_of
 from fieldrel.dimensions import DIMENSIONS, GROUPED, MOST_VALUES, UNGROUPED, dimension_named
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.ledger.codes import NONE, Outcome
 from fieldrel.ledger.spellings import PART
-from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, known_in, pooled, spells_as_of
+from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, pooled, spells_as_of
 from fieldrel.records import Part
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 from fieldrel.wording import listed
@@ -53,7 +53,7 @@ class Population:
     name: str
     selection: Selection  # with exactly its own parts
 
-    @property
+    @functools.cached_property
     def members(self) -> list[StoredPart]:
         return [self.snapshot.parts[name] for name in self.selection.parts]
 
@@ -64,13 +64,14 @@ class Population:
 
     @property
     def settings(self) -> list[Part]:
-        return [dataclasses.replace(member.settings, **dict(self.selection.supposing)) for member in self.members]
+        supposed = dict(self.selection.supposing)
+        return [dataclasses.replace(each.settings, **supposed) if supposed else each.settings for each in self.members]
 
     @functools.cached_property
     def gaps(self) -> tuple[Gaps, ...]:
         return tuple(watch.gaps.otherwise() if self.selection.otherwise else watch.gaps for watch in self.watches)
 
-    @property
+    @functools.cached_property
     def otherwise(self) -> "Population | None":
         """How far a figure moves for this one is a standard error that its bounds must allow for."""
         is_in_doubt = any(gaps.are_in_doubt for gaps in self.gaps)
@@ -85,11 +86,11 @@ class Population:
         through = min(member.through for member in self.members)
         return through if self.selection.as_of is None else min(through, last_day(self.selection.as_of))
 
-    @property
+    @functools.cached_property
     def last_month(self) -> int:
         return month_of(self.through)
 
-    @property
+    @functools.cached_property
     def last_full_month(self) -> int:
         return month_of(self.through + 1) - 1
 
@@ -147,7 +148,7 @@ class Population:
         for name, values in self.selection.where:
             if (describes := self._describes_failures(name)).any():
                 counted &= spells.has(dimension_named(name).of_failure, values) | ~describes[spells.member]
-        return counted if self.selection.no_defect_found else counted & ~spells.labels["no_defect"].to_numpy()
+        return counted if self.selection.no_defect_found else counted & ~spells.no_defect
 
     @property
     def has_spares(self) -> bool:
@@ -275,8 +276,11 @@ class Population:
         pieces = []
         for table, part, gaps in zip(stored, self.members, self.gaps, strict=True):
             groups = self.snapshot.grouped_spells(part.settings.part_number)
-            delay = gaps.install_delay(install_delay(known_in(groups, self.last_month)))
-            spells = spells_as_of(table, part.settings, self.through, counts_only=part.counts_only, delay=delay)
+            if table is groups:
+                spells = recorded(self.snapshot, part.settings, self.through, 0 if gaps.shelf else None)
+            else:
+                delay = gaps.install_delay(install_delay(groups, self.last_month))
+                spells = spells_as_of(table, part.settings, self.through, counts_only=part.counts_only, delay=delay)
             pieces.append(gaps.marked(gaps.with_spares(spells, self.through) if with_spares else spells))
         return pooled(pieces)
 

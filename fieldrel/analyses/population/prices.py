@@ -52,7 +52,7 @@ class Price:
 @remembered
 def priced(population: Population) -> Priced:
     failed = population.spells.where(population.counted(population.spells))
-    own, costed = (failed.labels[name].to_numpy().astype(float) for name in ("cost", "costed"))
+    own, costed = (failed.numbers(name) for name in ("cost", "costed"))
     settings = np.array([each.replacement_cost for each in population.settings], dtype=float)[failed.member]
     rest = failed.units - costed
     known, known_cost = costed + rest * np.isfinite(settings), own + rest * np.nan_to_num(settings)
@@ -93,5 +93,5 @@ def _whole_part(population: Population, member: int) -> Population:
 
 
 def _mean_of_own_costs(part: Population) -> float:
-    cost, costed = (part.spells.labels[name].to_numpy().sum() for name in ("cost", "costed"))
+    cost, costed = (part.spells.numbers(name).sum() for name in ("cost", "costed"))
     return float(cost / costed) if costed else math.nan

@@ -100,15 +100,15 @@ def _flags(population: Population, spells: Spells) -> Ints:
     )
 
 
-@remembered
-def findings(population: Population) -> pd.DataFrame:
+def finding_counts(population: Population) -> dict[str, int]:
+    """The units of each finding that any has."""
     spells = population.spells
     flags = _flags(population, spells)
-    rows = [
-        (name, int(spells.units[(flags & finding) > 0].sum()), FINDING_MEANINGS[finding])
-        for name, finding in FINDING_NAMES.items()
-    ]
-    return pd.DataFrame([row for row in rows if row[1]], columns=["finding", "units", "meaning"])
+    of_any = int(np.bitwise_or.reduce(flags))
+    counts = {
+        name: spells.units[(flags & flag) > 0].sum() for name, flag in FINDING_NAMES.items() if of_any & flag.value
+    }
+    return {name: int(units) for name, units in counts.items() if units}
 
 
 @remembered

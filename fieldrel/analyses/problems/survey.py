@@ -98,7 +98,7 @@ def survey(population: Population) -> Survey | None:
         {name: each for name, (_, each) in coded.items()},
         spells.units * (spells.outcome <= Outcome.UNUSED),
     )
-    cost = ratio(*(spells.labels[name].to_numpy()[failed] for name in ("cost", "costed")))
+    cost = ratio(*(spells.numbers(name)[failed] for name in ("cost", "costed")))
     if (of_the_part := population.setting("replacement_cost")) is not None:
         cost = np.nan_to_num(cost, nan=of_the_part)
     lots = first_lot + np.arange(field.lots)

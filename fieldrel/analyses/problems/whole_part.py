@@ -1,14 +1,17 @@
 """The problem of a whole part: what is left of its excess once the narrower causes are named."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import stats
 
+from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import price
-from fieldrel.analyses.problems.finding import PACE_MONTHS, searched
+from fieldrel.analyses.problems.finding import PACE_MONTHS, Searched, searched
 from fieldrel.analyses.problems.problem import Evidence, Problem, Where
-from fieldrel.analyses.trends.rates import RECENT_MONTHS, deciding_question, recent
+from fieldrel.analyses.trends.rates import RECENT_MONTHS, Span, deciding_question, recent
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates import poisson_tail
@@ -19,14 +22,47 @@ TYPICAL_MARGIN = 1.5  # parts differ by design, so it takes a clear margin over 
 WORSE_THAN_BEFORE = 3.0
 
 
-def of_the_whole_part(population: Population, named: list[Problem], typical: float | None) -> Problem | None:
+@dataclass(frozen=True)
+class Inquiry:
+    """All that a part's problems need of it. Which of them stand depends on the other parts too."""
+
+    part: str
+    searched: Searched
+    span: Span
+    goal_rate: float | None
+    price: float
+    is_in_doubt: bool  # a question about its records has to be answered first
+    months: list[int]
+    hours: list[float]
+    replacements: list[float]
+
+
+@EachPart
+def inquiries(population: Population) -> Inquiry | None:
+    """None where it has too few failures for any problem."""
+    exposure = monthly_exposure(population)
+    if exposure.replacements.sum() < FEWEST_FAILURES:
+        return None
+    return Inquiry(
+        population.name,
+        searched(population),
+        recent(population),
+        population.goal_rate,
+        price(population).mean,
+        deciding_question(population) is not None,
+        *(each.tolist() for each in (exposure.months, exposure.hours, exposure.replacements)),
+    )
+
+
+def of_the_whole_part(inquiry: Inquiry, named: list[Problem], typical: float | None) -> Problem | None:
     """What the named problems do not explain, against its goal or else against its peers, its past or its youth."""
-    span, exposure, aged = recent(population), monthly_exposure(population), searched(population).ageing
+    span, aged = inquiry.span, inquiry.searched.ageing
+    months, hours, replacements = map(np.array, (inquiry.months, inquiry.hours, inquiry.replacements))
     observed = round(span.replacements - sum(max(each.excess_of_late, 0) for each in named))
-    years, before = exposure.hours / HOURS_PER_YEAR, exposure.months < span.first
-    standards = [(population.goal_rate, 1.0, "its goal allows")]
-    if not population.goal_rate:
-        past = (exposure.replacements[before].sum() + 1) / years[before].sum() if years[before].any() else None
+    years, before = hours / HOURS_PER_YEAR, months < span.first
+    standards = [(inquiry.goal_rate, 1.0, "its goal allows")]
+    if not inquiry.goal_rate:
+        past = (replacements[before].sum() + 1) / years[before].sum() if years[before].any() else None
         young = max(float(ratio(observed - aged.excess, span.years, 0.0)), 0) if aged else None
         standards = [
             (typical, TYPICAL_MARGIN, "the typical part would have had"),
@@ -37,24 +73,23 @@ def of_the_whole_part(population: Population, named: list[Problem], typical: flo
                 "its younger units suggest",
             ),
         ]
-    for rate, margin, against in standards if observed >= FEWEST_FAILURES and not deciding_question(population) else ():
+    for rate, margin, against in standards if observed >= FEWEST_FAILURES and not inquiry.is_in_doubt else ():
         if not rate or (p_value := float(poisson_tail(observed, margin * rate * span.years))) >= GOAL_TAIL:
             continue
         is_wear = aged is not None and aged.excess > (observed - rate * span.years) / 2
         # The month since which it has been clearly worse, over each twelve months in turn.
         had, allowed = (
-            np.convolve(each, np.ones(RECENT_MONTHS))[: len(each)]
-            for each in (exposure.replacements, margin * rate * years)
+            np.convolve(each, np.ones(RECENT_MONTHS))[: len(each)] for each in (replacements, margin * rate * years)
         )
-        was_sound = (stats.poisson.sf(had.round() - 1, allowed) >= GOAL_TAIL) & (exposure.months < span.last)
-        since = int(exposure.months[was_sound].max(initial=exposure.months[0] - 1)) + 1
-        lately = (exposure.months > span.last - PACE_MONTHS) & (exposure.months <= span.last)
-        pace = (exposure.replacements - rate * years)[lately].sum() * searched(population).to_a_year
+        was_sound = (stats.poisson.sf(had.round() - 1, allowed) >= GOAL_TAIL) & (months < span.last)
+        since = int(months[was_sound].max(initial=months[0] - 1)) + 1
+        lately = (months > span.last - PACE_MONTHS) & (months <= span.last)
+        pace = (replacements - rate * years)[lately].sum() * inquiry.searched.to_a_year
         wear = f"Its units wear out, from month {aged.from_age} in service. " if aged and is_wear else ""
-        shown, units = exposure.months > span.last - 3 * RECENT_MONTHS, searched(population).units
-        series = exposure.months, exposure.replacements, rate * years, observed / span.years * years
+        shown, units = months > span.last - 3 * RECENT_MONTHS, inquiry.searched.units
+        series = months, replacements, rate * years, observed / span.years * years
         return Problem(
-            part=population.name,
+            part=inquiry.part,
             where=Where("age" if is_wear else "goal", min(since, span.first), span.last),
             what=f"in {span.name}{', apart from its other problems,' * (observed < span.replacements)} it",
             remark=wear.strip(),
@@ -65,7 +100,7 @@ def of_the_whole_part(population: Population, named: list[Problem], typical: flo
             observed=observed,
             expected=rate * span.years,
             excess_of_late=observed - rate * span.years,
-            excess_cost=(observed - rate * span.years) * price(population).mean,
+            excess_cost=(observed - rate * span.years) * inquiry.price,
             units_exposed=units,
             more_expected=float(np.clip(pace - sum(each.more_expected for each in named), 0, units)),
             p_value=p_value,

@@ -93,7 +93,7 @@ def call_rates(population: Population) -> pd.DataFrame:
 def repairs(population: Population) -> pd.DataFrame:
     """A measure that no failure records does not exist; it is not zero."""
     exposure, failed = monthly_exposure(population), population.spells.where(population.counted(population.spells))
-    sums = {name: _per_month(population, failed.end, failed.labels[name].to_numpy()) for name in SERVICE_SUMS}
+    sums = {name: _per_month(population, failed.end, failed.numbers(name)) for name in SERVICE_SUMS}
     timed = sums.pop("timed")
     del sums["cost"], sums["costed"]
     recorded = {name: values if values.any() else values * np.nan for name, values in sums.items()}
@@ -115,7 +115,7 @@ def reasons(population: Population, months: int | None = None) -> pd.DataFrame:
     failed = failed if months is None else failed.where(months_of(failed.end) > population.last_month - months)
     codes, names = failed.coded("reason")
     table = pd.DataFrame({"reason": names, "replacements": np.bincount(codes, failed.units, len(names)).astype(int)})
-    cost, costed = (np.bincount(codes, failed.labels[name].to_numpy(), len(names)) for name in ("cost", "costed"))
+    cost, costed = (np.bincount(codes, failed.numbers(name), len(names)) for name in ("cost", "costed"))
     costs = pd.DataFrame({"cost": np.where(costed > 0, cost, np.nan), "with_cost": costed.astype(int)}, index=names)
     table = table.sort_values("replacements", ascending=False, kind="stable", ignore_index=True)
     share = ratio(table["replacements"], table["replacements"].sum())

@@ -69,6 +69,7 @@ class Span:
         return f"the {self.last - self.first + 1} months to {month_name(self.last)}"
 
 
+@remembered
 def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
     """The latest whole months; the partial month only where there is no other."""
     exposure = monthly_exposure(population)

@@ -6,7 +6,8 @@ from typing import Any
 
 from dash import html
 
-from fieldrel.analyses.overview.footing import Footing, footings
+from fieldrel.analyses.overview.catalogue import footings
+from fieldrel.analyses.overview.footing import Footing
 from fieldrel.analyses.population.as_recorded import recorded_by_age, recorded_by_month
 from fieldrel.analyses.population.assumptions import QUESTIONS
 from fieldrel.analyses.population.population import Population, populations

@@ -41,13 +41,19 @@ def watch_of(snapshot: Snapshot, part: Part, through: int) -> Watch:
     return snapshot.cached(("watch", part, through), lambda: _with_usage(snapshot, part, through))
 
 
-def _recorded(snapshot: Snapshot, part: Part, through: int, delay: int | None = None) -> Spells:
-    stored, counts_only = snapshot.grouped_spells(part.part_number), snapshot.parts[part.part_number].counts_only
-    return spells_as_of(stored, part, through, counts_only=counts_only, delay=delay)
+def recorded(snapshot: Snapshot, part: Part, through: int, delay: int | None = None) -> Spells:
+    """The whole part's spells. Assumed installs follow shipment by `delay`, or else as the recorded ones do."""
+    name = part.part_number
+
+    def resolve() -> Spells:
+        counts_only = snapshot.parts[name].counts_only
+        return spells_as_of(snapshot.grouped_spells(name), part, through, counts_only=counts_only, delay=delay)
+
+    return snapshot.cached(("recorded", name, part.hours_per_day, through, delay), resolve)
 
 
 def _detected(snapshot: Snapshot, part: Part, through: int) -> Watch:
-    spells = _recorded(snapshot, part, through)
+    spells = recorded(snapshot, part, through)
     stored = snapshot.parts[part.part_number]
     records = Records(spells, part, through, latest=stored.through, counts_only=stored.counts_only)
     # Each is as set or else as the records show it, given the gaps before it.
@@ -61,7 +67,7 @@ def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:
     if not watch.gaps.of_originals().hide_units:
         return watch
     shelf = watch.assumptions["install_delay_days"]
-    spells = watch.gaps.marked(_recorded(snapshot, part, through, 0 if watch.gaps.shelf else None))
+    spells = watch.gaps.marked(recorded(snapshot, part, through, 0 if watch.gaps.shelf else None))
     fitted = with_working_life(spells, watch.gaps.of_originals(), through, fit_shelf=shelf.source == "detected")
     gaps = dataclasses.replace(fitted, after_failure=watch.gaps.after_failure)
     if gaps.shelf and shelf.source == "detected":
@@ -73,7 +79,7 @@ def _with_usage(snapshot: Snapshot, part: Part, through: int) -> Watch:
     watch = _completed(snapshot, part, through)
     if not part.warranty_usage:
         return watch
-    spells = watch.gaps.marked(_recorded(snapshot, part, through, 0 if watch.gaps.shelf else None))
+    spells = watch.gaps.marked(recorded(snapshot, part, through, 0 if watch.gaps.shelf else None))
     gaps, evidence = watch.gaps, "Failures beyond it are taken to be heard of too."
     source: Source = "set" if part.usage_per_year else "default"
     if limit := limit_that_hides(spells, gaps, part):

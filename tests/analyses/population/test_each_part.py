@@ -1,4 +1,4 @@
-from fieldrel.analyses.overview.stored_results import code_digest
+from fieldrel.analyses.population.each_part import code_digest
 
 
 def test_a_change_in_any_folder_however_deep_makes_stored_results_stale(tmp_path):

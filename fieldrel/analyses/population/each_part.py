@@ -1,0 +1,102 @@
+"""One analysis of every part of a catalogue. A part's stored result is good until that part changes."""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from pydantic import ConfigDict, TypeAdapter
+
+import fieldrel
+from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.warehouse.results import PartResult, parts_with_result, read_part_results
+
+T = TypeVar("T")
+FEW_PARTS = 100  # whose spells and all that follows are worth keeping for the next page
+
+
+@functools.cache
+def code() -> str:
+    """A result of other code than this is never used, so it needs no migration."""
+    return code_digest(Path(fieldrel.__file__).parent)
+
+
+def code_digest(package: Path) -> str:
+    sources = sorted(package.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+
+
+def json_adapter(function: Callable[..., T]) -> TypeAdapter[T]:
+    return TypeAdapter(function.__annotations__["return"], config=ConfigDict(ser_json_inf_nan="constants"))
+
+
+def one_by_one(parts: Sequence[Population]) -> Iterator[Population]:
+    """Of many, what is worked out on the way for each is dropped with it."""
+    if len(parts) <= FEW_PARTS:
+        return iter(parts)
+    return (dataclasses.replace(part, snapshot=part.snapshot.passing()) for part in parts)
+
+
+class EachPart(Generic[T]):
+    """The analysis must read nothing of other parts. Only results with no filter and no arguments are stored."""
+
+    def __init__(self, analysis: Callable[..., T]) -> None:
+        self._analysis, self.name = analysis, analysis.__name__
+
+    def __call__(self, parts: Sequence[Population], *args: Any) -> list[T]:
+        found = self.ready(parts, *args)
+        found |= self.work_out([part for part in parts if part.name not in found], *args)
+        return [found[part.name] for part in parts]
+
+    def ready(self, parts: Sequence[Population], *args: Any) -> dict[str, T]:
+        """By part, those that are cached or stored."""
+        found = {part.name: held[0] for part in parts if (held := part.snapshot.held(self._key(part, args)))}
+        others = {part.name: part for part in parts if part.name not in found and not args and _is_whole(part)}
+        if others:
+            bases = {name: _basis(part) for name, part in others.items()}
+            for name, content in read_part_results(parts[0].snapshot, self.name, bases).items():
+                found[name] = self._keep(others[name], args, self._adapter.validate_json(content))
+        return found
+
+    def work_out(self, parts: Sequence[Population], *args: Any) -> Iterator[tuple[str, T]]:
+        for part, passing in zip(parts, one_by_one(parts), strict=True):
+            yield part.name, self._keep(part, args, self._analysis(passing, *args))
+
+    def unstored(self, parts: Sequence[Population]) -> set[str]:
+        bases = {part.name: _basis(part) for part in parts}
+        return set(bases) - parts_with_result(parts[0].snapshot, self.name, bases) if parts else set()
+
+    def row(self, part: Population, passing: Population) -> PartResult:
+        held = part.snapshot.held(self._key(part, ()))
+        result = held[0] if held else self._keep(part, (), self._analysis(passing))
+        return PartResult(self.name, part.name, _basis(part), self._adapter.dump_json(result).decode())
+
+    @functools.cached_property
+    def _adapter(self) -> TypeAdapter[T]:
+        return json_adapter(self._analysis)
+
+    def _key(self, part: Population, args: tuple[Any, ...]) -> tuple[Any, ...]:
+        return self, part.name, part.selection, args
+
+    def _keep(self, part: Population, args: tuple[Any, ...], result: T) -> T:
+        part.snapshot.keep(self._key(part, args), result)
+        return result
+
+
+def missing_rows(parts: Sequence[Population], *analyses: EachPart[Any]) -> Iterator[PartResult]:
+    """Of whole parts. Each is read once for all the analyses."""
+    unstored = {analysis: analysis.unstored(parts) for analysis in analyses}
+    parts = [part for part in parts if any(part.name in names for names in unstored.values())]
+    for part, passing in zip(parts, one_by_one(parts), strict=True):
+        yield from (analysis.row(part, passing) for analysis, names in unstored.items() if part.name in names)
+
+
+def _is_whole(part: Population) -> bool:
+    return part.selection == Selection((part.name,), as_of=part.selection.as_of)
+
+
+def _basis(part: Population) -> str:
+    return hashlib.sha256(f"{code()} {part.selection.as_of} {part.snapshot.basis(part.name)}".encode()).hexdigest()[:32]
