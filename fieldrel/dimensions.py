@@ -1,5 +1,6 @@
 """What units can be filtered, compared and split by. Every list of dimensions is drawn from the one here."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -81,6 +82,7 @@ def dimension_named(name: str) -> Dimension:
     return DIMENSIONS.get(name) or Dimension(name, "own", listed=True, spell_column=OWN + name, life_column=OWN + name)
 
 
+@functools.lru_cache(maxsize=1024)
 def dimension_labelled(label: str) -> str | None:
     """The dimension that a column of records or spells holds."""
     return label.partition(".")[2] if label.startswith((OWN, OF_FAILURE)) else _BY_LABEL.get(label)

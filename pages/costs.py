@@ -1,5 +1,6 @@
 """What failures have cost, and what the warranty still will."""
 
+import dataclasses
 from typing import Any
 
 from dash import dcc, html
@@ -17,7 +18,8 @@ from fieldrel.records import ALL_PARTS
 from fieldrel.tables.costs import ReserveOptions, WarrantyOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
-from fieldrel.web.cards.many_parts import parts_to_forecast
+from fieldrel.web.cards.many_parts import unfinished
+from fieldrel.web.cards.paging import paged, searched
 from fieldrel.web.cards.spending import Period, by_name
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
@@ -53,23 +55,26 @@ def content(view: View) -> Content:
 
 
 @later
+def reserve(view: View) -> Any:
+    apart = dataclasses.replace(view, selection=dataclasses.replace(view.selection, pool=False))
+    return unfinished(apart, Inputs(view, ReserveOptions).options.left_after) or reserve_card(view)
+
+
 @blocks.card("Warranty reserve")
-def reserve(view: View) -> list[Any]:
+def reserve_card(view: View) -> list[Any]:
     inputs = Inputs(view, ReserveOptions)
-    some = parts_to_forecast(view, "reserve")
-    result = inputs.options.result(view.snapshot, some.selection)
+    result = inputs.options.result(view.snapshot, view.selection)
     if result.table["claims_to_come"].isna().all():
         raise NotFoundError(result.verdict)
     total_first = result.table.sort_values("part", key=lambda part: part != ALL_PARTS, kind="stable")
-    total_first = total_first.replace({"part": {ALL_PARTS: "These parts" if some.note else "All parts"}})
-    table, search, pager = some.shown(view, total_first, "part")
+    table, search = searched(view, total_first.replace({"part": {ALL_PARTS: "All parts"}}), "part")
+    table, pager = paged(view, table)
     columns = ["part", "cost", "cost_low", "cost_high", "claims_to_come", "unreported", "units_under_warranty"]
     whole = {"valueFormatter": {"function": "whole(params.value)"}}
     overrides = amounts({"cost": "Reserve", "cost_low": "Low", "cost_high": "High", "cost_per_claim": "For each claim"})
     overrides |= headed({"warranty_months": "Warranty, months"}) | {"claims_to_come": whole}
     overrides |= {"unreported": whole | {"headerName": "Of those, failed already"}}
     return [
-        blocks.notice(some.note, "info") if some.note else None,
         html.P(result.verdict),
         blocks.note(" ".join(result.caveats)) if result.caveats else None,
         blocks.toolbar(search),
@@ -86,7 +91,7 @@ def reserve(view: View) -> list[Any]:
             "should lie between low and high 19 times in 20, unless there is a new shock or prices change. The total "
             "takes the parts to vary independently.",
             "reserve",
-            {**some.selection.to_query(), **inputs.query()},
+            {**view.selection.to_query(), **inputs.query()},
         ),
     ]
 

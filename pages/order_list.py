@@ -5,7 +5,8 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import dcc, html
 
-from fieldrel.analyses.forecasts.shipments import planned, shipments_to_come
+from fieldrel.analyses.forecasts.order_list import planned_shipments
+from fieldrel.analyses.forecasts.shipments import planned
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import month_key, short_month_name
@@ -13,7 +14,9 @@ from fieldrel.errors import NotFoundError
 from fieldrel.tables.forecasts import OrderOptions
 from fieldrel.web.access.identity import visitor
 from fieldrel.web.cards.inputs import Inputs
-from fieldrel.web.cards.many_parts import parts_to_forecast
+from fieldrel.web.cards.later import Unfinished, later
+from fieldrel.web.cards.many_parts import unfinished
+from fieldrel.web.cards.paging import paged, searched
 from fieldrel.web.links import link, query_string
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls, forms
@@ -34,15 +37,28 @@ PLAN_MONTHS = 12
 
 @register_page(__name__, "/order-list", "Order list")
 def content(view: View) -> Content:
+    return (
+        [when_forecast(view)]
+        if unfinished(view, Inputs(view, OrderOptions).options.left_after, work=False)
+        else page(view)
+    )
+
+
+@later
+def when_forecast(view: View) -> Content | Unfinished:
+    return unfinished(view, Inputs(view, OrderOptions).options.left_after) or page(view)
+
+
+def page(view: View) -> Content:
     inputs = Inputs(view, OrderOptions)
-    some = parts_to_forecast(view, "order-list")
     result, query = (
-        inputs.options.result(view.snapshot, some.selection),
-        {**some.selection.to_query(), **inputs.query()},
+        inputs.options.result(view.snapshot, view.selection),
+        {**view.selection.to_query(), **inputs.query()},
     )
     if not len(result.table):
         raise NotFoundError("No units match this selection. Clear a filter, or choose a later as-of month.")
-    table, search, pager = some.shown(view, result.table, "part", "description", "supplier")
+    table, search = searched(view, result.table, "part", "description", "supplier")
+    table, pager = paged(view, table)
     excel = link("/api/v1/tables/order-list.xlsx", query)
 
     @blocks.card("What to order")
@@ -73,7 +89,7 @@ def content(view: View) -> Content:
         ]
 
     return [
-        view.headline_of_all(result.verdict, some.note, result.caveats),
+        view.headline_of_all(result.verdict, "", result.caveats),
         blocks.toolbar(
             inputs.entry("service_level", "Service level", "95%"),
             inputs.entry("lead_time", "Lead time, months", "Each part’s own"),
@@ -95,7 +111,7 @@ def shipment_plan(view: View, names: list[str]) -> list[Any]:
     months = range(first, max(each.last_month for each in by_name.values()) + 1 + PLAN_MONTHS)[: 2 * PLAN_MONTHS]
 
     def cells(part: Population) -> list[Any]:
-        plan, units = planned(part), shipments_to_come(part, "planned").units
+        plan, (units,) = planned(part), planned_shipments([part])
         return [
             html.Td(
                 dmc.TextInput(

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from fieldrel.cli import console
+from fieldrel.cli import console, forecaster
 from fieldrel.cli.console import Db
 from fieldrel.errors import UserError
 
@@ -36,6 +36,7 @@ def serve(
     address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
     print(f"Serving on http://{address}{settings.path_prefix}/ (Ctrl+C stops it)", flush=True)
     run = _run_gunicorn if _has_gunicorn() else _run_waitress
+    _beside = forecaster.start(settings.warehouse_url)  # dropping it would end it
     run(lambda: create_app(settings).server, address, workers or settings.workers)
 
 

@@ -47,10 +47,10 @@ class Spellings:
         return [name for name in sorted({part, *self._merged.get(PART, ())}) if self.of(PART, name) == part]
 
     def applied(self, table: pa.Table) -> pa.Table:
-        for label in table.column_names:
+        for label in table.schema.names:
             dimension = dimension_labelled(label)
             if dimension == "reason" or dimension in self._merged:
-                given = pc.unique(table[label]).drop_null()
-                if (usual := [self.of(dimension, value) for value in given.to_pylist()]) != given.to_pylist():
-                    table = with_column(table, label, pa.array(usual).take(pc.index_in(table[label], given)))
+                given = [value for value in table[label].unique().to_pylist() if value is not None]
+                if (usual := [self.of(dimension, value) for value in given]) != given:
+                    table = with_column(table, label, pa.array(usual).take(pc.index_in(table[label], pa.array(given))))
         return table

@@ -17,6 +17,7 @@ from fieldrel.own_columns import column_or_blank, together
 from fieldrel.records import Part
 
 NOT_RECORDED = "(not recorded)"
+_FAIL = Outcome.FAIL.value  # numpy takes much longer over an enum
 _NUMBERS = (*SERVICE_SUMS, "ship_day", "no_defect", "usage", "usage_day")
 
 
@@ -70,7 +71,7 @@ class Spells:
 
     @property
     def failed(self) -> Bools:
-        return self.outcome >= Outcome.FAIL
+        return self.outcome >= _FAIL
 
     @property
     def in_cohort(self) -> Bools:
@@ -82,7 +83,7 @@ class Spells:
         return self.found(Finding.NO_SHIP_DATE)
 
     def found(self, finding: Finding) -> Bools:
-        return (self.findings & finding) > 0
+        return (self.findings & finding.value) > 0
 
     @property
     def is_watched(self) -> Bools:
@@ -124,9 +125,10 @@ class Spells:
 
     def coded(self, label: str) -> tuple[Ints, list[str]]:
         """Each row's position in the sorted values of a text column, and those values."""
-        text = pc.fill_null(self.label(label), NOT_RECORDED)
-        values = pc.unique(text).sort()
-        return pc.index_in(text, values).to_numpy().astype(np.int64), values.to_pylist()
+        text = self.label(label).combine_chunks().dictionary_encode(null_encoding="encode")
+        given = [NOT_RECORDED if value is None else value for value in text.dictionary.to_pylist()]
+        places = {value: place for place, value in enumerate(sorted(set(given)))}
+        return np.array([places[value] for value in given], dtype=np.int64)[text.indices.to_numpy()], list(places)
 
 
 _ARRAYS = [field.name for field in fields(Spells) if field.name != "stored"]

@@ -19,6 +19,7 @@ MOST_FROM_ONE_LOT = 2.4  # of the evidence for a late log, so that it takes seve
 MOST_STRAYS = 0.05  # before a log starts, as a share of the failures that were due then
 _POWERS = np.linspace(-1, 4, 21)  # of age in a hazard: Weibull shapes from 0 to 5
 _SHIP_DAYS = (np.arange(4) + 0.5) / 4  # in a month
+_STEP = np.finfo(float).eps ** 0.5
 _Cdf = Callable[[Floats], Floats]
 # Each with the narrowest that a wear-out can be, on the log scale: a Weibull shape of 8, and its lognormal match.
 _WEAK_LIVES: tuple[tuple[_Cdf, float], ...] = (
@@ -45,10 +46,13 @@ def _deficit(observed: float, expected: float) -> float:
     return float(special.kl_div(observed, expected)) if observed < expected else 0.0
 
 
-def log_start(exposure: Floats, failures: Floats, lots: Ints) -> Cutoff | None:
-    """The month before which failures are missing at ages that have them later. `lots` are the rows' months."""
+def log_start(exposure: Floats, failures: Floats, lots: Ints, least: float = 0.0) -> Cutoff | None:
+    """The month before which failures are missing at ages that have them later. `lots` are the rows' months.
+
+    None too where the evidence is less than `least`.
+    """
     calendar = lots[:, None] + np.arange(exposure.shape[1])
-    if not (failures * exposure).any():
+    if np.count_nonzero(failures) * MOST_FROM_ONE_LOT < least or not (failures * exposure).any():
         return None
     by_month, time_by_month = (np.bincount((calendar - lots[0]).ravel(), each.ravel()) for each in (failures, exposure))
     before = np.cumsum(by_month) - by_month
@@ -62,7 +66,7 @@ def log_start(exposure: Floats, failures: Floats, lots: Ints) -> Cutoff | None:
     ]
     found = [each for each in found if each.observed <= MOST_STRAYS * each.expected]
     best = max(found, key=lambda each: _deficit(each.observed, each.expected), default=None)
-    if best is None:
+    if best is None or best.evidence < least:
         return None
     # Failures that come in seasons or batches leave such silences later on too.
     later = slice(best.at - lots[0], np.flatnonzero(by_month)[-1] + 1)
@@ -150,19 +154,26 @@ def _smooth_means(time: Floats, counts: Floats, age: float) -> Floats:
     """The best fit of a power of age plus a weak fraction that wears out. `age` is where to start looking for it."""
     edges = np.log(np.maximum(np.arange(len(time) + 1)[:, None] - _SHIP_DAYS, 1e-9) / age)
     month_lengths, counts = np.append(0.5, np.ones(len(time) - 1)), counts * (time > 0)
+    weights, shares = time / month_lengths / time.max(), np.full(len(_SHIP_DAYS), 1 / len(_SHIP_DAYS))
 
     def means(logs: Floats, cdf: _Cdf) -> Floats:
-        steady, weak, shape, centre, spread = logs
+        steady, weak, shape, centre, spread = logs[..., None, None]
         so_far = np.exp(steady + np.exp(shape) * edges) + np.exp(weak) * cdf((edges - centre) / np.exp(spread))
-        return np.maximum(np.diff(so_far.mean(axis=1)), 0) * time / month_lengths / time.max()
+        return np.maximum(np.diff(so_far @ shares), 0) * weights
 
     def residuals(logs: Floats, cdf: _Cdf) -> Floats:
         fitted = means(logs, cdf) + 1e-9
         return np.sign(counts - fitted) * np.sqrt(2 * np.maximum(special.kl_div(counts, fitted), 0))
 
+    def slopes(logs: Floats, cdf: _Cdf) -> Floats:
+        """All five differences in one call."""
+        steps = _STEP * np.maximum(np.abs(logs), 1)
+        at, *moved = residuals(logs[:, None] + np.diag(steps, 1)[:-1], cdf)
+        return np.transpose(moved - at) / steps
+
     total = np.log(counts.sum() + 0.5)
     fits = [
-        (optimize.least_squares(residuals, start, bounds=bounds, args=(cdf,), ftol=1e-4, max_nfev=40), cdf)
+        (optimize.least_squares(residuals, start, slopes, bounds, args=(cdf,), ftol=1e-4, max_nfev=40), cdf)
         for cdf, narrowest in _WEAK_LIVES
         for bounds in [([-20, -20, np.log(0.1), -5, np.log(narrowest)], [30, 30, np.log(6), 3, 1])]
         for start in ([total - 4, total, -0.5, -0.5, -0.7], [total - 0.5, total - 1, 0, -0.3, -1.3])

@@ -5,9 +5,10 @@ import dataclasses
 from pydantic import Field
 
 from fieldrel.analyses.costs import warranty
-from fieldrel.analyses.costs.reserve import reserve, warranty_of
+from fieldrel.analyses.costs.reserve import warranty_of
+from fieldrel.analyses.costs.total_reserve import reserve, shares
 from fieldrel.analyses.overview.catalogue import all_spending
-from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
 from fieldrel.tables.options import Level, Options
@@ -24,8 +25,13 @@ class ReserveOptions(WarrantyOptions):
 
     def result(self, snapshot: Snapshot, selection: Selection) -> Result:
         """Always part by part, since warranties and costs differ."""
-        parts = populations(snapshot, dataclasses.replace(selection, pool=False))
-        return snapshot.cached((selection, self), lambda: reserve(parts, self.warranty_months, self.level))
+        apart = dataclasses.replace(selection, pool=False)
+        return snapshot.cached(
+            (selection, self), lambda: reserve(populations(snapshot, apart), self.warranty_months, self.level)
+        )
+
+    def left_after(self, seconds: float, parts: list[Population]) -> int:
+        return shares.left_after(seconds, parts, self.warranty_months, self.level)
 
 
 TABLES = {

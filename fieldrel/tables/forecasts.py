@@ -7,10 +7,9 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from fieldrel.analyses.forecasts.coming_failures import Plan
 from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, Order, backtest, forecast, spares
-from fieldrel.analyses.forecasts.order_list import order_list
+from fieldrel.analyses.forecasts.order_list import needs, order_list
 from fieldrel.analyses.forecasts.shipments import Asked
 from fieldrel.analyses.life.fits import Distribution
-from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
@@ -103,11 +102,11 @@ class OrderOptions(Options):
     service_level: ServiceLevel = 0.95
 
     def result(self, snapshot: Snapshot, selection: Selection) -> Result:
-        plan = Plan(Sample(), future_shipments=self.future_shipments)
-        return snapshot.cached(
-            (selection, self),
-            lambda: order_list(populations(snapshot, selection), plan, self.lead_time, self.service_level),
-        )
+        asked = self.future_shipments, self.lead_time, self.service_level
+        return snapshot.cached((selection, self), lambda: order_list(populations(snapshot, selection), *asked))
+
+    def left_after(self, seconds: float, parts: list[Population]) -> int:
+        return needs.left_after(seconds, parts, self.future_shipments, self.lead_time)
 
 
 TABLES = {

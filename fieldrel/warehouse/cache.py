@@ -34,7 +34,7 @@ class Cache:
             if entry := self.held(key):
                 return entry[0]
             value = compute()
-            self.keep(key, value)
+            self.keep(key, value, _size(value))
             return value
 
     def held(self, key: Hashable) -> tuple[Any, int] | None:
@@ -42,8 +42,8 @@ class Cache:
         with self._lock:
             return self._small.get(key) or self._large.get(key)
 
-    def keep(self, key: Hashable, value: object) -> None:
-        size = _size(value) + 1000
+    def keep(self, key: Hashable, value: object, size: int) -> None:
+        size += 1000
         entries = self._large if size > _LARGE_BYTES else self._small
         if size <= entries.maxsize:
             with self._lock:
@@ -64,8 +64,8 @@ class PassingCache:
     def held(self, key: Hashable) -> tuple[Any, int] | None:
         return self._entries.get(key)
 
-    def keep(self, key: Hashable, value: object) -> None:
-        self._entries[key] = value, 0
+    def keep(self, key: Hashable, value: object, size: int) -> None:
+        self._entries[key] = value, size
 
 
 def _size(value: Any) -> int:

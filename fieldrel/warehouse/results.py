@@ -42,9 +42,7 @@ def _of_parts(snapshot: Snapshot, name: str, bases: Mapping[str, str], column: s
     stored, found = schema.part_results.c, dict[str, str]()
     for parts in bulk.in_pieces(list(bases)):
         is_wanted = stored.name == name, stored.part_number.in_(parts), stored.basis.in_([bases[p] for p in parts])
-        found |= dict(
-            snapshot.connection.execute(sa.select(stored.part_number, column).where(*is_wanted)).tuples().all()
-        )
+        found |= dict(snapshot.connection.execute(sa.select(stored.part_number, column).where(*is_wanted)).all())
     return found
 
 

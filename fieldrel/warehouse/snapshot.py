@@ -84,8 +84,8 @@ class Snapshot:
         """What `cached` would give at once, with its size."""
         return self._cache.held((self.version, key))
 
-    def keep(self, key: Hashable, value: object) -> None:
-        self._cache.keep((self.version, key), value)
+    def keep(self, key: Hashable, value: object, size: int) -> None:
+        self._cache.keep((self.version, key), value, size)
 
     def passing(self) -> "Snapshot":
         """The same state, with results that go when it does. Keeping a small part's costs more than they do."""

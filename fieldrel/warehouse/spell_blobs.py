@@ -26,7 +26,7 @@ def read_groups(connection: sa.Connection, part: str) -> pa.Table:
 
 def stamps(connection: sa.Connection) -> dict[str, str | None]:
     """Each part's changes whenever its spells are written."""
-    return dict(connection.execute(sa.select(grouped_spells.c.part_number, grouped_spells.c.stamp)).tuples().all())
+    return dict(connection.execute(sa.select(grouped_spells.c.part_number, grouped_spells.c.stamp)).all())
 
 
 def write_groups(connection: sa.Connection, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:

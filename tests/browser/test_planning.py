@@ -1,10 +1,16 @@
+import sys
+import time
+
 import pandas as pd
 from PIL import Image
 from playwright.sync_api import expect
 
+from fieldrel.analyses.forecasts.order_list import needs
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
 from tests.support.browsing import open_page, settled
 from tests.support.fleets import monthly_lots
-from tests.support.server import serving
+from tests.support.server import free_port, running, serving
 
 PASTE = """(cell, text) => {
     const clipboardData = new DataTransfer();
@@ -52,3 +58,20 @@ def test_the_filter_bar_and_a_saved_picture_name_the_part_that_is_shown(page, de
     open_page(page, "Overview")
     expect(part).to_have_attribute("placeholder", "All")
     expect(page.locator(".status").first).to_contain_text("worse than goal")
+
+
+def test_the_server_stores_a_large_catalogues_forecasts_and_the_page_works_out_others_by_itself(page, lite):
+    shipped = "part_number,ship_date,quantity\n" + "".join(f"P{n:03d},2024-01,500\n" for n in range(120))
+    lite.load(shipped, "part_number,goal_percent_a_year\n(all),5")
+    port, sliced = free_port(), "import fieldrel.web.cards.many_parts as m; m.SECONDS_IN_A_SLICE = 0.02"
+    program = f"{sliced}; from fieldrel.cli import main; main()"
+    with running([sys.executable, "-c", program, "serve", "--port", port, "--db", lite.url], port) as address:
+        page.goto(f"{address}/order-list?lead_time=3")
+        expect(page.locator(".waiting [role=status]")).to_contain_text("of 120 are done")
+        expect(page.locator("h1")).to_contain_text("of 120 parts", timeout=60_000)
+        for _ in range(600):
+            with lite.warehouse.snapshot() as snapshot:
+                if not (unstored := needs.unstored(populations(snapshot, Selection()))):
+                    break
+            time.sleep(0.2)
+    assert unstored == set()

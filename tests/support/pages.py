@@ -28,8 +28,11 @@ class Site:
         return Page([page.tree, *map(self._later, asked)]) if asked else page
 
     def _later(self, request):
-        (answer,) = self.client.post("/_dash-update-component", json=request).json["response"].values()
-        return answer["children"]
+        answer = self.client.post("/_dash-update-component", json=request).json
+        for again in answer.get("sideUpdate", {}).values():
+            return self._later(request | {"inputs": [request["inputs"][0] | {"value": again["data"]}]})
+        (card,) = answer["response"].values()
+        return card["children"]
 
     def first_response(self, path, **query):
         response = self.client.post("/_dash-update-component", json=page_request(path, query))

@@ -143,7 +143,8 @@ def test_a_unit_dated_decades_early_stretches_no_chart(lite):
             assert not [figure for figure in figures if re.search(r'"2003-\d\d"|2003 Q', figure)], path
 
 
-def test_a_large_catalogue_is_stored_whole_and_its_lists_page_search_and_say_what_they_leave_out(lite):
+def test_a_large_catalogue_is_stored_whole_and_its_lists_page_and_search(lite, monkeypatch):
+    monkeypatch.setattr("fieldrel.web.cards.many_parts.SECONDS_IN_A_SLICE", 0.05)
     shipped = "".join(f"P{number:03d},2024-01,500\n" for number in range(120))
     returns = "".join(f"P{number:03d},2024-01-15,2024-03-10,{1 + (number == 77)}\n" for number in range(120))
     files = "part_number,ship_date,quantity\n" + shipped, "part_number,ship_date,fail_date,quantity\n" + returns
@@ -155,10 +156,12 @@ def test_a_large_catalogue_is_stored_whole_and_its_lists_page_search_and_say_wha
         return [row["part"] for row in page.all("AgGrid")[0]["rowData"]]
 
     with Site(lite) as site:
+        assert not site.first_response("/order-list").all("AgGrid")
         assert sorted(parts(site.page("/")) + parts(site.page("/", page=2))) == [f"P{n:03d}" for n in range(120)]
         assert parts(site.page("/", find="p119")) == parts(site.page("/order-list", find="p119")) == ["P119"]
-        orders = site.page("/order-list")
-        assert ("P077" in parts(orders), "only 10 of the 120 parts" in orders.text) == (True, True)
+        orders = site.first_response("/order-list")
+        assert parts(orders)[0] == "P077"
+        assert f"Order {sum(lite.column('order-list', 'to_order')):,.0f} spares of 120 parts" in orders.text
 
 
 def test_the_charts_of_a_long_history_open_on_its_latest_years(lite):

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy  # scipy.stats is slow to load, and this way only loads when it is used
+from scipy import special
 
 from fieldrel.analyses.cohorts.one_ship_month import row_and_baseline, spells_of, split
 from fieldrel.analyses.cohorts.ship_months import ship_months
@@ -101,7 +102,7 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
     def tested(codes: Ints, filters: list[dict[str, str]]) -> Iterator[tuple[Any, ...]]:
         cells = grid_within(population, spells, ship_month, codes, len(filters))
         observed, share = cells.failures.sum(axis=1), ratio(np.bincount(codes, due, len(filters)), due.sum(), 1.0)
-        p_values: Any = stats.binom.sf(observed - 1, observed.sum(), np.clip(share, 0, 1))
+        p_values: Any = scipy.stats.binom.sf(observed - 1, observed.sum(), np.clip(share, 0, 1))
         for where, units, count, expected, p_value in zip(
             filters, cells.shipped, observed, cells.at_risk @ hazard, p_values, strict=True
         ):
@@ -150,7 +151,7 @@ def _of_failures(population: Population, ship_month: int, dimension: str) -> Ite
     reasons = split(population, ship_month, dimension)
     evidence = grid.failures[baseline][:, grid.observed[row]].sum()
     share = ratio(reasons["expected"].fillna(0), reasons["expected"].sum(), 0.0)
-    p_values: Any = stats.betabinom.sf(
+    p_values: Any = scipy.stats.betabinom.sf(
         reasons["replacements"] - 1, reasons["replacements"].sum(), evidence * share + 0.5, evidence * (1 - share) + 0.5
     )
     for value, units, count, expected, p_value in zip(

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.costs.reserve import claims_only, outstanding, reserve, warranty_plan
+from fieldrel.analyses.costs.reserve import claims_only, outstanding, warranty_plan
+from fieldrel.analyses.costs.total_reserve import reserve
 from fieldrel.analyses.forecasts.coming_failures import coming_failures
 from fieldrel.analyses.forecasts.forecast import count_bounds, known_by, settled_months, unheard_hours
 from fieldrel.analyses.forecasts.model import LONGEST

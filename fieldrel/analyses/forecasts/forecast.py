@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -133,19 +134,32 @@ class Order:
     warranty_months: float | None = None  # for the cost, whether or not demand is cut off there
 
 
+class Demand(NamedTuple):
+    """Over a lead time. The first of each is of the whole, and any others are of the regions."""
+
+    within: Floats  # the share of each month that is in it
+    rows: Floats  # the regions that each is of
+    expected: Floats
+    at_goal: Floats
+    runs: Floats  # by run first
+
+
+def lead_time_demand(ahead: ComingFailures, lead_time: float) -> Demand:
+    within = np.clip(lead_time - np.arange(len(ahead.months)), 0, 1)
+    regions = len(ahead.regions) if len(ahead.regions) > 1 else 0
+    rows = np.vstack([np.ones(len(ahead.regions)), np.eye(len(ahead.regions))[:regions]])
+    # A region follows the whole part's level and scatter, with its own count's randomness.
+    shares = ratio(rows @ ahead.expected, ahead.expected.sum(axis=0), 0.0) * within
+    runs = ahead.draw((ahead.means @ shares.T)[..., None])[..., 0]
+    return Demand(within, rows, rows @ ahead.expected @ within, rows @ ahead.at_goal @ within, runs)
+
+
 @remembered
 def spares(population: Population, plan: Plan, order: Order) -> Result:
     """One row for the whole and, where there are several, one for each region that holds its own stock."""
     plan = dataclasses.replace(plan, months=max(plan.months, int(np.ceil(order.lead_time))))
     ahead = coming_failures(population, plan)
-    within = np.clip(order.lead_time - np.arange(plan.months), 0, 1)
-    regions = len(ahead.regions) if len(ahead.regions) > 1 else 0
-    rows = np.vstack([np.ones(len(ahead.regions)), np.eye(len(ahead.regions))[:regions]])
-
-    expected, at_goal = rows @ ahead.expected @ within, rows @ ahead.at_goal @ within
-    # A region follows the whole part's level and scatter, with its own count's randomness.
-    shares = ratio(rows @ ahead.expected, ahead.expected.sum(axis=0), 0.0) * within
-    demand = ahead.draw((ahead.means @ shares.T)[..., None])[..., 0]
+    _, rows, expected, at_goal, demand = lead_time_demand(ahead, order.lead_time)
     goal_stock = stats.poisson.ppf(order.service_level, at_goal) if population.goal_rate else np.full(len(rows), np.nan)
     in_warranty = np.full(len(rows), np.nan)
     if order.warranty_months is not None:
@@ -154,7 +168,7 @@ def spares(population: Population, plan: Plan, order: Order) -> Result:
     stock, cost = quantile(demand, order.service_level).astype(np.int64), np.nan if order.cost is None else order.cost
     table = pd.DataFrame(
         {
-            "region": [WHOLE, *ahead.regions[:regions]],
+            "region": [WHOLE, *ahead.regions[: len(rows) - 1]],
             "units": rows @ ahead.units,
             "lead_time_months": order.lead_time,
             "service_level": order.service_level,

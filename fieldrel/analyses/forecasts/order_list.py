@@ -1,15 +1,18 @@
 """What to order of every part."""
 
-import dataclasses
+import bisect
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.forecasts.coming_failures import Plan, coming_failures
-from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, Order, spares
-from fieldrel.analyses.forecasts.shipments import shipments_to_come
+from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, lead_time_demand
+from fieldrel.analyses.forecasts.shipments import Asked, shipments_to_come
+from fieldrel.analyses.life.records import Sample
+from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_key
@@ -22,8 +25,25 @@ COLUMNS = ["part", "description", "supplier", "to_order", "stock", "stock_on_han
 COLUMNS += ["covers_to", "service_level", "planned_units", "replacement_cost", "order_cost", "basis"]
 
 
-def order_list(parts: Sequence[Population], plan: Plan, lead_time: float | None, service_level: float) -> Result:
-    rows = [_row(part, plan, lead_time, service_level) for part in parts if len(part.spells)]
+class Need(NamedTuple):
+    """A part's demand over its lead time, at any service level. Without a forecast, `basis` says why."""
+
+    lead_time: float
+    basis: str
+    expected: float | None = None
+    planned_units: int | None = None
+    stocks: tuple[int, ...] = ()  # rising
+    runs_covered: tuple[int, ...] = ()  # by each
+
+    def stock(self, service_level: float) -> int | None:
+        if not self.stocks:
+            return None
+        return self.stocks[bisect.bisect_left(self.runs_covered, service_level * self.runs_covered[-1])]
+
+
+def order_list(parts: Sequence[Population], shipments: Asked, lead_time: float | None, service_level: float) -> Result:
+    found = zip(parts, needs(parts, shipments, lead_time), strict=True)
+    rows = [_row(part, need, service_level) for part, need in found if need]
     table = pd.DataFrame(rows, columns=COLUMNS).astype({name: float for name in COLUMNS if name not in _TEXTS})
     table = table.sort_values(["order_cost", "to_order"], ascending=False, kind="stable", ignore_index=True)
     return summed_up(table, service_level)
@@ -52,43 +72,59 @@ def summed_up(table: pd.DataFrame, service_level: float) -> Result:
     return Result(table, verdict, tuple(text.format(listed(each, most=3)) for text, each in gaps.items() if len(each)))
 
 
-def _row(part: Population, plan: Plan, lead_time: float | None, service_level: float) -> dict[str, object]:
+@EachPart
+def needs(part: Population, shipments: Asked = "planned", lead_time: float | None = None) -> Need | None:
+    if not len(part.spells):
+        return None
     given = lead_time or part.setting("lead_time_months")
-    lead_time, cost = given or USUAL_LEAD_TIME, part.setting("replacement_cost")
-    plan, on_hand = dataclasses.replace(plan, months=math.ceil(lead_time)), _on_hand(part)
-    row: dict[str, object] = {
+    lead_time = given or USUAL_LEAD_TIME
+    plan = Plan(Sample(), months=math.ceil(lead_time), future_shipments=shipments)
+    try:
+        ahead = coming_failures(part, plan)
+    except NotFoundError as error:
+        return Need(lead_time, str(error))
+    demand, to_come = lead_time_demand(ahead, lead_time), shipments_to_come(part, shipments)
+    by_month = np.take(to_come.units, np.arange(plan.months), mode="clip")
+    notes = {
+        ahead.model.basis: True,
+        to_come.note: True,
+        f"No lead time is set, so it is {USUAL_LEAD_TIME:g} months.": not given,
+        "Only failures under warranty are in it.": any(gaps.end_with_warranty for gaps in part.gaps),
+    }
+    stocks, runs = np.unique(demand.runs[:, 0].astype(np.int64), return_counts=True)
+    return Need(
+        lead_time,
+        basis=" ".join(note for note, holds in notes.items() if holds and note),
+        expected=float(demand.expected[0]),
+        planned_units=round(by_month @ demand.within),
+        stocks=tuple(stocks.tolist()),
+        runs_covered=tuple(runs.cumsum().tolist()),
+    )
+
+
+@EachPart
+def planned_shipments(part: Population) -> tuple[float, ...]:
+    return shipments_to_come(part, "planned").units
+
+
+def _row(part: Population, need: Need, service_level: float) -> dict[str, object]:
+    cost, on_hand, stock = part.setting("replacement_cost"), _on_hand(part), need.stock(service_level)
+    to_order = None if stock is None else max(stock - math.floor(on_hand or 0), 0)
+    return {
         "part": part.name,
         "description": part.setting("description"),
         "supplier": part.setting("supplier"),
-        "stock_on_hand": on_hand,
-        "lead_time_months": lead_time,
-        "covers_to": month_key(part.last_month + plan.months),
-        "service_level": service_level,
-        "replacement_cost": cost,
-    }
-    try:
-        whole = spares(part, plan, Order(lead_time, service_level)).table.iloc[0]
-    except NotFoundError as error:
-        return row | {"basis": str(error)}
-    shipments, to_order = (
-        shipments_to_come(part, plan.future_shipments),
-        max(whole["stock"] - math.floor(on_hand or 0), 0),
-    )
-    by_month = np.take(shipments.units, np.arange(plan.months), mode="clip")
-    notes = {
-        coming_failures(part, plan).model.basis: True,
-        shipments.note: True,
-        f"No lead time is set, so it is {USUAL_LEAD_TIME:g} months.": not given,
-        "Only failures under warranty are in it.": plan.warranty_months is not None
-        or any(gaps.end_with_warranty for gaps in part.gaps),
-    }
-    return row | {
         "to_order": to_order,
-        "stock": whole["stock"],
-        "expected": whole["expected"],
-        "planned_units": round(by_month @ np.clip(lead_time - np.arange(plan.months), 0, 1)),
-        "order_cost": None if cost is None else to_order * cost,
-        "basis": " ".join(note for note, holds in notes.items() if holds and note),
+        "stock": stock,
+        "stock_on_hand": on_hand,
+        "expected": need.expected,
+        "lead_time_months": need.lead_time,
+        "covers_to": month_key(part.last_month + math.ceil(need.lead_time)),
+        "service_level": service_level,
+        "planned_units": need.planned_units,
+        "replacement_cost": cost,
+        "order_cost": None if cost is None or to_order is None else to_order * cost,
+        "basis": need.basis,
     }
 
 

@@ -3,6 +3,8 @@
 import dataclasses
 import functools
 import hashlib
+import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -15,6 +17,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse.results import PartResult, parts_with_result, read_part_results
 
 T = TypeVar("T")
+_TIMES_ITS_PICKLE = 4  # the memory that a result takes; a float has 32 bytes there, and 9 in a pickle
 FEW_PARTS = 100  # whose spells and all that follows are worth keeping for the next page
 
 
@@ -41,10 +44,10 @@ def one_by_one(parts: Sequence[Population]) -> Iterator[Population]:
 
 
 class EachPart(Generic[T]):
-    """The analysis must read nothing of other parts. Only results with no filter and no arguments are stored."""
+    """The analysis must read nothing of other parts. Only those with no filter and default arguments are stored."""
 
     def __init__(self, analysis: Callable[..., T]) -> None:
-        self._analysis, self.name = analysis, analysis.__name__
+        self._analysis, self.name, self._defaults = analysis, analysis.__name__, analysis.__defaults__ or ()
 
     def __call__(self, parts: Sequence[Population], *args: Any) -> list[T]:
         found = self.ready(parts, *args)
@@ -54,8 +57,8 @@ class EachPart(Generic[T]):
     def ready(self, parts: Sequence[Population], *args: Any) -> dict[str, T]:
         """By part, those that are cached or stored."""
         found = {part.name: held[0] for part in parts if (held := part.snapshot.held(self._key(part, args)))}
-        others = {part.name: part for part in parts if part.name not in found and not args and _is_whole(part)}
-        if others:
+        others = {part.name: part for part in parts if part.name not in found and _is_whole(part)}
+        if others and args in ((), self._defaults):
             bases = {name: _basis(part) for name, part in others.items()}
             for name, content in read_part_results(parts[0].snapshot, self.name, bases).items():
                 found[name] = self._keep(others[name], args, self._adapter.validate_json(content))
@@ -64,6 +67,16 @@ class EachPart(Generic[T]):
     def work_out(self, parts: Sequence[Population], *args: Any) -> Iterator[tuple[str, T]]:
         for part, passing in zip(parts, one_by_one(parts), strict=True):
             yield part.name, self._keep(part, args, self._analysis(passing, *args))
+
+    def left_after(self, seconds: float, parts: Sequence[Population], *args: Any) -> int:
+        """How many parts are still to do after so much more work. It starts on the smallest."""
+        ready, until = self.ready(parts, *args), time.monotonic() + seconds
+        left = [part for part in reversed(largest_first(parts)) if part.name not in ready]
+        work, count = self.work_out(left, *args), len(left)
+        while count and time.monotonic() < until:
+            next(work)
+            count -= 1
+        return count
 
     def unstored(self, parts: Sequence[Population]) -> set[str]:
         bases = {part.name: _basis(part) for part in parts}
@@ -79,10 +92,10 @@ class EachPart(Generic[T]):
         return json_adapter(self._analysis)
 
     def _key(self, part: Population, args: tuple[Any, ...]) -> tuple[Any, ...]:
-        return self, part.name, part.selection, args
+        return self, part.name, part.selection, args or self._defaults
 
     def _keep(self, part: Population, args: tuple[Any, ...], result: T) -> T:
-        part.snapshot.keep(self._key(part, args), result)
+        part.snapshot.keep(self._key(part, args), result, _TIMES_ITS_PICKLE * len(pickle.dumps(result)))
         return result
 
 
@@ -92,6 +105,10 @@ def missing_rows(parts: Sequence[Population], *analyses: EachPart[Any]) -> Itera
     parts = [part for part in parts if any(part.name in names for names in unstored.values())]
     for part, passing in zip(parts, one_by_one(parts), strict=True):
         yield from (analysis.row(part, passing) for analysis, names in unstored.items() if part.name in names)
+
+
+def largest_first(parts: Sequence[Population]) -> list[Population]:
+    return sorted(parts, key=lambda part: -sum(member.tally.failures for member in part.members))
 
 
 def _is_whole(part: Population) -> bool:

@@ -55,10 +55,11 @@ def monthly_exposure(population: Population) -> Exposure:
         return Exposure(np.zeros(0, dtype=np.int64), *np.zeros((5, 0)))
     months = np.arange(month_of(first_day), population.last_month + 1)
     table = population.table(population.spells)
+    hours, is_all_watched = table.by_month("hours", months)[0], not any(gaps.hide_time for gaps in population.gaps)
     return Exposure(
         months=months,
-        hours=table.by_month("hours", months)[0],
-        hours_in_service=table.by_month("hours_in_service", months)[0],
+        hours=hours,
+        hours_in_service=hours if is_all_watched else table.by_month("hours_in_service", months)[0],
         units_in_service=table.by_month("in_service", months)[0].round(),
         replacements=table.by_month("replacements", months)[0],
         install_failures=table.by_month("install_failures", months)[0],

@@ -45,6 +45,7 @@ class _Change(NamedTuple):
     month: Ints
     amount: Floats | Ints
     lasting: bool
+    missed: Floats | None = None  # of time, whose amount is for each day: what its first month has less
 
 
 @dataclass(frozen=True)
@@ -160,9 +161,9 @@ class MonthTable:
         ship_months: Ints | None = None,
     ) -> Floats:
         """`months` has the calendar month of each cell of a layer, and `row` the row of each spell, or -1."""
-        if not months.size:
-            return np.zeros((self.layers, *months.shape))
         changes = self._changes(measure) if grouped is None else self._time(grouped[0])
+        if not (months.size and any(len(change.spells) for change in changes)):
+            return np.zeros((self.layers, *months.shape))
         layers = [self._layer[change.spells] if grouped is None else grouped[1] for change in changes]
         if measure not in _WATCHED or not any(each.reports or each.tracing for each in self.gaps):
             cells = self._cells(changes, layers, row, months, is_time=measure in _TIMES)
@@ -188,16 +189,16 @@ class MonthTable:
         lasting, once = np.zeros(size), np.zeros(size)
         for change, layer in zip(changes, layers, strict=True):
             own_row = row[change.spells]
-            column = change.month - months[own_row, 0]
+            column = change.month - months[:, 0][own_row]
             inside = (own_row >= 0) & (layer < self.layers) & (column < width)
-            if is_time and not change.lasting:  # an earlier count falls in the first column, but not earlier time
-                inside &= column >= 0
-            cell = (layer * rows + own_row) * width + np.maximum(column, 0)
+            cell = np.where(inside, (layer * rows + own_row) * width + np.maximum(column, 0), size)
             total = lasting if change.lasting else once
-            total += np.bincount(cell[inside], change.amount[inside], size)
+            total += np.bincount(cell, change.amount, size + 1)[:size]
+            if change.missed is not None:  # an earlier count falls in the first column, but not earlier time
+                once += np.bincount(cell, change.missed * (column >= 0), size + 1)[:size]
         cells = lasting.reshape(-1, rows, width).cumsum(axis=-1)
         if is_time:
-            cells *= self._edges(months + 1) - self._edges(months)
+            cells *= self._lengths(months)
         cells += once.reshape(cells.shape)
         cells *= months <= month_of(self.through)
         return cells if self.month_ends is None else cells.cumsum(axis=0)
@@ -207,6 +208,11 @@ class MonthTable:
         first = months.min(initial=month_of(self.through))
         span = first_days(np.arange(first, months.max(initial=first) + 1))
         return np.minimum(span, self.through + 1)[months - first]
+
+    def _lengths(self, months: Ints) -> Ints:
+        """The days of each that have data."""
+        first = months[:, 0].min()
+        return np.diff(self._edges(np.arange(first, months[:, -1].max() + 2)))[months - first]
 
     def _changes(self, measure: Measure) -> list[_Change]:
         spells = self.spells
@@ -248,7 +254,7 @@ class MonthTable:
             days = np.minimum(days, self.through + 1)
             month = months_of(days)
             missed = amount * (self._edges(month) - days)
-            changes += [_Change(stretches.spell, month, amount, True), _Change(stretches.spell, month, missed, False)]
+            changes.append(_Change(stretches.spell, month, amount, True, missed))
         return changes
 
     def _failures(self, among: Bools) -> _Change:

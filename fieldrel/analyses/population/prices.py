@@ -52,12 +52,14 @@ class Price:
 @remembered
 def priced(population: Population) -> Priced:
     failed = population.spells.where(population.counted(population.spells))
+    if not len(failed):
+        return Priced(failed, np.zeros(0, dtype=np.int64), *np.zeros((3, 0)))
     own, costed = (failed.numbers(name) for name in ("cost", "costed"))
     settings = np.array([each.replacement_cost for each in population.settings], dtype=float)[failed.member]
     rest = failed.units - costed
     known, known_cost = costed + rest * np.isfinite(settings), own + rest * np.nan_to_num(settings)
     cost, is_open = known_cost.copy(), known < failed.units
-    for member in np.unique(failed.member[is_open]).tolist():
+    for member in set(failed.member[is_open].tolist()):
         rows = is_open & (failed.member == member)
         cost[rows] += rest[rows] * _mean_of_own_costs(_whole_part(population, member))
     return Priced(failed, months_of(np.minimum(failed.end, population.through)), cost, known, known_cost)

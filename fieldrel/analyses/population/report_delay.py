@@ -36,7 +36,7 @@ def filling_in_note(population: Population) -> list[str]:
     shares = report_delay(population).completeness(months)
     late = [
         f"{month_name(month)} (about {share:.0%} in)"
-        for month, share in zip(months.tolist(), shares, strict=True)
+        for month, share in zip(months.tolist(), shares.tolist(), strict=True)
         if share < COMPLETE_ENOUGH
     ]
     return [

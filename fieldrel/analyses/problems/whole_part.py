@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.exposure import monthly_exposure
@@ -81,7 +81,7 @@ def of_the_whole_part(inquiry: Inquiry, named: list[Problem], typical: float | N
         had, allowed = (
             np.convolve(each, np.ones(RECENT_MONTHS))[: len(each)] for each in (replacements, margin * rate * years)
         )
-        was_sound = (stats.poisson.sf(had.round() - 1, allowed) >= GOAL_TAIL) & (months < span.last)
+        was_sound = ((had < 0.5) | (special.gammainc(had.round(), allowed) >= GOAL_TAIL)) & (months < span.last)
         since = int(months[was_sound].max(initial=months[0] - 1)) + 1
         lately = (months > span.last - PACE_MONTHS) & (months <= span.last)
         pace = (replacements - rate * years)[lately].sum() * inquiry.searched.to_a_year

@@ -28,9 +28,10 @@ RECENT_MONTHS = 12
 
 
 def _count_bounds(count: ArrayLike, hours: ArrayLike, other_hours: ArrayLike, level: float) -> tuple[Floats, Floats]:
-    return widened(
-        count, *poisson_bounds(count, level=level), np.multiply(count, ratio(hours, other_hours, 1.0)), level
-    )
+    bounds = poisson_bounds(count, level=level)
+    if np.array_equal(hours, other_hours):
+        return bounds
+    return widened(count, *bounds, np.multiply(count, ratio(hours, other_hours, 1.0)), level)
 
 
 @dataclass(frozen=True)

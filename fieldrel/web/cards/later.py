@@ -1,13 +1,13 @@
 """Slow cards, which follow in a request of their own so that the rest of the page need not wait."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import dash
 from dash import MATCH, Input, Output, dcc, html
 
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.errors import UserError
+from fieldrel.errors import NotFoundError, UserError
 from fieldrel.web.state import app_state
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks
@@ -16,14 +16,20 @@ from fieldrel.web.widgets.terms import explain
 _CARDS: dict[str, Callable[[View], Any]] = {}
 
 
+class Unfinished(NamedTuple):
+    """From a card that wants to be asked again."""
+
+    meanwhile: Any
+
+
 def later(card: Callable[[View], Any]) -> Callable[..., html.Div]:
     name = f"{card.__module__}-{card.__name__}".replace(".", "-")
     _CARDS[name] = card
 
     def placeholder(view: View, *, now: bool = False) -> html.Div:
         """`now` is for someone who is using the card's own controls, and would lose their place."""
-        if now:
-            return html.Div(card(view), className="later")
+        if now and not isinstance(shown := card(view), Unfinished):
+            return html.Div(shown, className="later")
         asked: dict[str, Any] = {
             "name": name,
             "path": view.path,
@@ -44,8 +50,14 @@ def render_later(asked: dict[str, Any]) -> Any:
             if snapshot.version != asked["version"]:
                 return blocks.notice("The data has just changed. Reload the page to see this too.", "info")
             view = View(snapshot, asked["path"], asked["query"], Selection.from_query(asked["query"]))
-            explain(card := _CARDS[asked["name"]](view), list(asked.get("explained", ())))
+            if isinstance(card := _CARDS[asked["name"]](view), Unfinished):
+                again = dict(asked, round=asked.get("round", 0) + 1)
+                dash.set_props({"type": "later-asked", "name": asked["name"]}, {"data": again})
+                return card.meanwhile
+            explain(card, list(asked.get("explained", ())))
             return card
+    except NotFoundError as error:
+        return blocks.notice(str(error), "info")
     except UserError:
         return blocks.notice("This could not be worked out. Reload the page.", "error")
 

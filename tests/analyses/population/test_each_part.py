@@ -1,4 +1,105 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from fieldrel.analyses.forecasts.order_list import needs
+from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.analyses.overview.stored_forecasts import store_some_forecasts
 from fieldrel.analyses.population.each_part import code_digest
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.warehouse import history, schema
+from tests.support.company import Company
+
+TABLES = ("overview", "problems", "alerts", "costs", "findings", "order-list", "reserve")
+UNITS = "serial_number,part_number,ship_date,install_date,site_id,fail_date,reason\n"
+# Each with the parts whose stored results it outdates.
+CHANGES = {
+    "a setting": ("part_number,lead_time_months,replacement_cost\nP,2,35", "P"),
+    "a default": ("part_number,hours_per_day\n(all),8", "PQR"),
+    "a record": (UNITS + "Q70,Q,2023-02-01,2023-02-01,S0,2023-09-09,noise", "Q"),
+    "a later day": (UNITS + "new,R,2024-03-01,2024-03-01,S0,,", "PQR"),
+    "a site": ("site_id,customer\nS1,Acme", "PQR"),
+    "a spelling": ("dimension,old,new\nreason,hum,noise", "PQR"),
+}
+
+
+def catalogue(company):
+    """Site S1 is bad for P. R has no failure."""
+    random, rows = np.random.default_rng(1), []
+    for part, number in ((part, number) for part in "PQR" for number in range(600)):
+        shipped, site = np.datetime64("2023-01-01") + number // 2, f"S{number % 3}"
+        fails = random.random() < {"P": 0.4 if site == "S1" else 0.02, "Q": 0.01, "R": 0}[part]
+        end = f"{shipped + random.integers(1, 60)},{random.choice(['hum', 'noise'])}" if fails else ","
+        rows.append(f"{part}{number},{part},{shipped},{shipped},{site},{end}")
+    settings = "part_number,warranty_months,replacement_cost\n(all),24,10"
+    company.load(UNITS + "\n".join(rows), settings, "site_id,customer\nS0,Zed", through="2023-12-31")
+    store(company)
+
+
+def store(company):
+    store_first_pages(company.warehouse)
+    while not store_some_forecasts(company.warehouse):
+        pass
+
+
+def unstored(company):
+    with company.warehouse.snapshot() as snapshot:
+        return needs.unstored(populations(snapshot, Selection()))
+
+
+def tables(company):
+    """As a process with nothing cached has them."""
+    with Company(company.url, company.folder) as other:
+        return {name: other.frame(name) for name in TABLES}
+
+
+def assert_as_if_none_were_stored(company):
+    from_stored = tables(company)
+    with company.warehouse.writing() as connection:
+        for table in (schema.part_results, schema.stored_results):
+            connection.execute(table.delete())
+    for name, table in tables(company).items():
+        pd.testing.assert_frame_equal(from_stored[name], table, check_exact=True, obj=name)
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_change_outdates_the_stored_results_of_the_parts_that_it_bears_on_and_no_others(lite, change):
+    catalogue(lite)
+    assert unstored(lite) == set()
+    lite.load(CHANGES[change][0])
+    assert unstored(lite) == set(CHANGES[change][1])
+    store(lite)
+    assert_as_if_none_were_stored(lite)
+
+
+def test_an_undo_brings_back_the_figures_from_before(company):
+    catalogue(company)
+    before = tables(company)
+    company.load(CHANGES["a record"][0])
+    store(company)
+    assert tables(company)["costs"]["replacements"].sum() == before["costs"]["replacements"].sum() + 1
+    history.undo(company.warehouse)
+    store(company)
+    for name, table in tables(company).items():
+        pd.testing.assert_frame_equal(before[name], table, obj=name)
+
+
+def test_stored_results_are_not_given_for_another_filter_month_or_lead_time(lite):
+    catalogue(lite)
+    queries = [{}, {"as_of": "2023-08"}, {"reason": "hum"}, {"lead_time": 1}, {"future_shipments": 0}]
+    with Company(lite.url, lite.folder) as other:
+        expected = [other.column("order-list", "expected", part="P", **query)[0] for query in queries]
+    assert len(set(expected)) == len(queries)
+
+
+def test_a_stored_forecast_gives_the_stock_of_the_spares_table_at_any_service_level(lite):
+    catalogue(lite)
+    with Company(lite.url, lite.folder) as other:
+        for level in (0.5, 0.8, 0.95, 0.99, 0.999):
+            rows = other.frame("spares", service_level=level, future_shipments="planned", months=6)
+            spares = list(rows.groupby("part")["stock"].first().items())
+            assert sorted(other.table("order-list", "part", "stock", service_level=level)) == spares
 
 
 def test_a_change_in_any_folder_however_deep_makes_stored_results_stale(tmp_path):

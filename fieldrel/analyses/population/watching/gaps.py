@@ -63,6 +63,10 @@ class Shelf:
     def share_within(self, days: Floats) -> Floats:
         return np.asarray(special.gammainc(self.shape, days * self.shape / self.mean_days), dtype=float)
 
+    def log_density(self, days: Floats) -> Floats:
+        rate = self.shape / self.mean_days
+        return special.xlogy(self.shape - 1, days * rate) - days * rate + np.log(rate) - special.gammaln(self.shape)
+
     def quantiles(self, shares: Floats) -> Floats:
         return np.interp(shares, _TAIL, special.gammaincinv(self.shape, _TAIL) * self.mean_days / self.shape)
 

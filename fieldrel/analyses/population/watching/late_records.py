@@ -25,8 +25,8 @@ def find_log_start(records: Records) -> Assumption:
         if day_number(stated) > records.spells.start.min(initial=records.through):
             records.apply(log_starts=day_number(stated))
         return Assumption("log_starts", stated, "set")
-    found = cutoffs.log_start(*records.cells, records.ship_months)
-    if found is None or found.evidence < 2 * SUSPICIOUS:
+    found = cutoffs.log_start(*records.cells, records.ship_months, least=2 * SUSPICIOUS)
+    if found is None:
         return Assumption("log_starts", None, "default", "Nothing shows that failures were recorded only later.")
     day = _first_logged_day(records, found.at)
     evidence = (
@@ -53,17 +53,19 @@ def _first_logged_day(records: Records, month: int) -> int:
 
 
 def find_report_delay(records: Records) -> Assumption:
-    failed = records.spells.where(records.spells.failed & (records.spells.end >= (records.gaps.log_starts or NONE)))
     if (stated := records.part.report_delay_days) == 0:
         return Assumption("report_delay_days", stated, "set")
-    reports = Reports(failed.end.astype(np.int64), failed.report_delay, failed.units, stated, records.latest)
-    dated, delay = reports.dated(records.through), reports.as_of(records.through)
+    spells = records.spells
+    failed = spells.failed & (spells.end >= (records.gaps.log_starts or NONE))
+    days = spells.end[failed].astype(np.int64)
+    reports = Reports(days, spells.report_delay[failed], spells.units[failed], stated, records.latest)
+    delay = reports.as_of(records.through)
     if len(delay.reported_within) > 1:
         records.apply(reports=reports)
     if reports.dated_share(records.through) >= (FEWEST_DATED if stated is None else 0.5):
         evidence = (
-            f"By the reported dates of {counted(dated, 'failure')}, half are on record within "
-            f"{counted(delay.days_for(0.5), 'day')}, and 95% within {delay.days_for(0.95):,}."
+            f"By the reported dates of {counted(reports.dated(records.through), 'failure')}, half are on record "
+            f"within {counted(delay.days_for(0.5), 'day')}, and 95% within {delay.days_for(0.95):,}."
         )
         return Assumption("report_delay_days", round(delay.mean_days, 1), "detected", evidence)
     if stated is not None:
@@ -75,6 +77,8 @@ def find_report_delay(records: Records) -> Assumption:
 def _suspected_delay(records: Records) -> Assumption | None:
     """With no reported dates, late reports show only as last months that are too good."""
     days, failures = records.cells
+    if not failures.any():
+        return None
     back = month_of(records.through + 1) - 1 - records.ship_months[:, None] - np.arange(days.shape[1])
     settled, recent = (back >= RECENT_MONTHS // 2) & (back < PAST_MONTHS), (back >= 0) & (back < PAST_MONTHS)
     if not (failures * days)[settled].any():
@@ -83,10 +87,12 @@ def _suspected_delay(records: Records) -> Assumption | None:
     had, expected, time = (np.bincount(back[recent], each[recent], PAST_MONTHS) for each in (failures, due, days))
     # Where few lots have reached an age, its rate is no more than one month's luck.
     expected = np.minimum(expected, time * failures[settled].sum() / days[settled].sum())
+    if expected[0] < FEWEST_ODD_FAILURES:
+        return None
     share, z = ratio(had, expected, 1.0), 2 * (np.sqrt(had + 0.25) - np.sqrt(expected + 0.25))
     # Some parts' months have always jumped about.
     scatter = max(np.sqrt(np.mean(z[RECENT_MONTHS // 2 :][expected[RECENT_MONTHS // 2 :] > 0] ** 2)), 1)
-    if expected[0] >= FEWEST_ODD_FAILURES and share[0] < min(0.5, share[1] + 1e-9) and z[0] < -3.5 * scatter:
+    if share[0] < min(0.5, share[1] + 1e-9) and z[0] < -3.5 * scatter:
         missing = ((1 - share) * np.cumprod(share < 0.9))[:RECENT_MONTHS]
         evidence = (
             f"The last whole month has {counted(had[0], 'failure')}, where earlier months, age for age, "

@@ -32,6 +32,8 @@ class ReportDelay:
 
     def completeness(self, months: Ints) -> Floats:
         """The share of each month's failures so far that has been reported."""
+        if self.reported_within[0] == 1:
+            return np.ones(np.shape(months))
         waited = np.maximum(self.through + 1 - first_days([months, months + 1]), 0)
         total = np.append(0, np.cumsum(self.reported_within))
         summed = total[np.minimum(waited, len(total) - 1)] + np.maximum(waited - len(total) + 1, 0)
@@ -53,6 +55,8 @@ class Reports:
         """Without a backlog that was entered on one day, which says nothing of how late reports are."""
         reported = self.day + self.delay
         is_dated = (self.delay != NONE) & (reported <= through)
+        if not is_dated.any():
+            return is_dated
         days, day_of = np.unique(reported[is_dated], return_inverse=True)
         counts = np.bincount(day_of, self.units[is_dated], 2)
         if counts.max() >= BACKLOG * max(np.partition(counts, -2)[-2], FEWEST_REPORTS):
@@ -79,6 +83,8 @@ class Reports:
 
     def as_of(self, through: int) -> ReportDelay:
         share = self.dated_share(through)
+        if not (share or self.mean_undated):
+            return ReportDelay(through, np.ones(1))
         dated = self._from_dates(self._dated(through), through) if share else np.ones(1)
         undated = dated if share >= FEWEST_DATED and not self._are_undated_prompt(dated, share) else np.ones(1)
         if self.mean_undated:

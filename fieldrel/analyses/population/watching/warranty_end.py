@@ -63,6 +63,8 @@ def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
 def _may_run_from_install(records: Records) -> bool:
     """Its end would then show by ship month too, though blurred."""
     spells = records.spells
+    if records.cells[1].sum() < cutoffs.FEWEST_FOR_A_FIT:  # with fewer, no end is ever decisive
+        return False
     is_mostly_installed = spells.units[spells.dated_install].sum() > spells.units[spells.waiting].sum()
     return bool(is_mostly_installed) and cutoffs.likeliest_warranty(*records.cells, 0.5) is not None
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 
 from fieldrel.analyses.population.watching.gaps import Gaps, Shelf, WorkingLife
 from fieldrel.analyses.population.watching.scenarios import Scenarios
@@ -48,9 +48,7 @@ def with_working_life(spells: Spells, gaps: Gaps, through: int, *, fit_shelf: bo
         recorded, _ = scenarios.chances(trial.life.log_survival)
         loglik = lives.units @ np.log((recorded * scenarios.prior).mean(axis=1) + 1e-300)
         if fit_shelf and trial.shelf:
-            loglik += waited @ stats.gamma.logpdf(
-                waits, trial.shelf.shape, scale=trial.shelf.mean_days / trial.shelf.shape
-            )
+            loglik += waited @ trial.shelf.log_density(waits)
         return float(-loglik / failures)
 
     start = [0.0, np.log(max(lives.units @ (lives.end - lives.start) / failures, 1))]

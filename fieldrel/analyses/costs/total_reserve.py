@@ -1,0 +1,137 @@
+"""The warranty reserve of each of some parts, and of them together."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fieldrel.analyses.costs.reserve import RUNS, Outstanding, outstanding, warranty_of
+from fieldrel.analyses.forecasts.forecast import count_bounds
+from fieldrel.analyses.forecasts.model import LONGEST
+from fieldrel.analyses.forecasts.outlooks import SEED
+from fieldrel.analyses.population.each_part import EachPart
+from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.result import Result
+from fieldrel.arrays import Floats
+from fieldrel.errors import NotFoundError
+from fieldrel.money import money
+from fieldrel.records import ALL_PARTS
+from fieldrel.stats.arguments import tail_of
+from fieldrel.wording import counted, listed
+
+COLUMNS = ["part", "units_under_warranty", "unreported", "claims_to_come", "claims_low", "claims_high"]
+COLUMNS += ["cost", "cost_low", "cost_high", "warranty_months", "cost_per_claim", "extrapolated", "basis"]
+# A part's runs are kept as the means of bands of them in order. The bands narrow to single runs at both ends.
+_BAND_EDGES = np.unique(np.round(RUNS * np.sin(np.linspace(0, np.pi / 2, 101)) ** 2)).astype(np.int64)
+_BAND_SIZES = np.diff(_BAND_EDGES)
+
+
+class Share(NamedTuple):
+    """Of one part. Without a reserve, `basis` says why."""
+
+    figures: dict[str, float]
+    basis: str
+    claims: tuple[float, ...] = ()  # by band
+    costs: tuple[float, ...] = ()
+
+
+@EachPart
+def shares(part: Population, months: float | None = None, level: float = 0.95) -> Share | None:
+    if not len(part.spells):
+        return None
+    try:
+        found = outstanding(part, warranty_of(part, months))
+    except NotFoundError as error:
+        return Share({"extrapolated": False}, str(error))
+    has_cost = math.isfinite(found.price)
+    figures = {
+        "units_under_warranty": found.ahead.units_covered,
+        "unreported": found.unreported,
+        "extrapolated": found.is_extrapolated,
+        "warranty_months": found.warranty_months,
+        "cost_per_claim": found.price,
+    }
+    figures |= _claims(found.expected, found.claims, level)
+    figures |= _cost(found.expected * found.price, found.costs, level) if has_cost else {}
+    return Share(figures, _basis(part, found), _banded(found.claims), _banded(found.costs) if has_cost else ())
+
+
+def reserve(parts: Sequence[Population], months: float | None = None, level: float = 0.95) -> Result:
+    """A row for each part, the largest first, and then one for all of them where there are several."""
+    named = {part.name: each for part, each in zip(parts, shares(parts, months, level), strict=True) if each}
+    table = _typed([{"part": name, "basis": each.basis} | each.figures for name, each in named.items()])
+    table = table.sort_values(["cost", "claims_to_come"], ascending=False, kind="stable", ignore_index=True)
+    gaps = {
+        "The reserve leaves out {}, with no warranty length or no forecast.": table["claims_to_come"].isna(),
+        "Its cost leaves out {}, with no known cost.": table["claims_to_come"].notna() & table["cost"].isna(),
+        "For {}, it extrapolates to ages that the records have not seen.": table["extrapolated"],
+    }
+    caveats = tuple(text.format(listed(table["part"][is_so], most=3)) for text, is_so in gaps.items() if is_so.any())
+    if not (found := [each for each in named.values() if each.claims]):
+        reason = table["basis"][0] if len(table) == 1 else "No part has a warranty length. Set them on the Data page."
+        return Result(table, f"There is no reserve. {reason}", ())
+    total = _total(found, level)
+    if len(table) > 1:
+        last = _typed([{"part": ALL_PARTS, "basis": " ".join(caveats) or None} | total]).astype(table.dtypes)
+        table = pd.concat([table, last], ignore_index=True)
+    return Result(table, _verdict(total), caveats)
+
+
+def _typed(rows: list[Any]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[1:-2], float) | {"extrapolated": bool})
+    return table.round({"units_under_warranty": 0})
+
+
+def _claims(expected: float, runs: Floats, level: float) -> dict[str, float]:
+    low, high = count_bounds(runs, np.array(expected), level)
+    return {"claims_to_come": expected, "claims_low": float(low), "claims_high": float(high)}
+
+
+def _cost(cost: float, runs: Floats, level: float) -> dict[str, float]:
+    least, most = np.quantile(runs, [tail_of(level), 1 - tail_of(level)]).tolist()
+    return {"cost": cost, "cost_low": min(least, cost), "cost_high": max(most, cost)}
+
+
+def _banded(runs: Floats) -> tuple[float, ...]:
+    return tuple((np.add.reduceat(np.sort(runs), _BAND_EDGES[:-1]) / _BAND_SIZES).round(4).tolist())
+
+
+def _total(found: Sequence[Share], level: float) -> dict[str, float]:
+    """The parts vary independently."""
+
+    def summed(name: str, among: Sequence[Share] = found) -> float:
+        return sum(each.figures[name] for each in among)
+
+    costed, random = [each for each in found if each.costs], np.random.default_rng(SEED)
+    band, (claims, costs) = np.repeat(np.arange(len(_BAND_SIZES)), _BAND_SIZES), np.zeros((2, RUNS))
+    for each in found:
+        random.shuffle(band)
+        claims += np.array(each.claims)[band]
+        costs += np.array(each.costs)[band] if each.costs else 0
+    total = {name: summed(name) for name in ("units_under_warranty", "unreported", "extrapolated")}
+    total |= _claims(summed("claims_to_come"), claims.round(), level)
+    total |= _cost(summed("cost", costed), costs, level) if costed else {}
+    # The bounds of a single part are known exactly.
+    return total if found[1:] else {name: found[0].figures[name] for name in total}
+
+
+def _verdict(total: dict[str, float]) -> str:
+    claims = f"{counted(total['claims_to_come'], 'claim')} still to come"
+    units = f"on the {counted(total['units_under_warranty'], 'unit')} under warranty"
+    if "cost" not in total:
+        return f"Expect {claims} ({total['claims_low']:,.0f} to {total['claims_high']:,.0f}) {units}. No cost is known."
+    low, cost, high = (money(total[name], 3) for name in ("cost_low", "cost", "cost_high"))
+    return f"The warranty reserve is {cost} ({low} to {high}), for {claims} {units}."
+
+
+def _basis(part: Population, found: Outstanding) -> str:
+    notes = {
+        found.ahead.model.basis: True,
+        f"Claims more than {LONGEST} months ahead are left out.": found.warranty_months >= LONGEST,
+        "The warranty’s limit of usage is not applied, since failures beyond it are on record.": bool(
+            part.setting("warranty_usage") and not part.gaps[0].usage
+        ),
+    }
+    return " ".join(note for note, holds in notes.items() if holds)

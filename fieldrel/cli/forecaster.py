@@ -1,0 +1,49 @@
+"""A process beside the server, which keeps every part's forecast stored. It ends when the server does."""
+
+import contextlib
+import logging
+import os
+import subprocess
+import sys
+import threading
+import time
+
+_LOOK_EVERY_SECONDS = 5
+
+
+def start(url: str) -> subprocess.Popen[bytes]:
+    """It runs for as long as its input is open. The URL may hold a password, and so is no argument."""
+    command = [sys.executable, "-P", "-c", f"from {__name__} import run; run()"]
+    environment = {"FIELDREL_DB": url, "OPENBLAS_NUM_THREADS": "1"}
+    return subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | environment, start_new_session=True)
+
+
+def _end_with_the_server() -> None:
+    sys.stdin.buffer.read()
+    os._exit(0)
+
+
+def run() -> None:
+    threading.Thread(target=_end_with_the_server, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(19)
+    time.sleep(_LOOK_EVERY_SECONDS)  # the server starts first
+    from fieldrel.analyses.overview.stored_forecasts import store_some_forecasts
+    from fieldrel.errors import UserError
+    from fieldrel.warehouse.database import Warehouse
+
+    done = None
+    while True:
+        # Opened anew for each change, so that nothing stays cached meanwhile.
+        with contextlib.suppress(UserError), contextlib.closing(Warehouse(os.environ["FIELDREL_DB"])) as warehouse:
+            with warehouse.snapshot() as snapshot:
+                version = snapshot.version
+            try:
+                while version != done and not store_some_forecasts(warehouse):
+                    pass
+            except UserError:
+                raise
+            except Exception:  # the pages will work out what they can, and say what they cannot
+                logging.getLogger(__name__).exception("The forecasts could not be stored")
+            done = version
+        time.sleep(_LOOK_EVERY_SECONDS)
