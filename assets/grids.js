@@ -21,7 +21,7 @@
     precise: (value) => value?.toPrecision(5) ?? "",
     tenths: (value) => value?.toLocaleString("en-US", { minimumFractionDigits: 1, maximumFractionDigits: 1 }) ?? "",
     money: (value) => value?.toLocaleString("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 }) ?? "",
-    amount: (value) => value?.toLocaleString("en-US", { maximumFractionDigits: Math.abs(value) < 100 ? 2 : 0 }) ?? "",
+    amount: (value) => value?.toLocaleString("en-US", { signDisplay: "negative", maximumFractionDigits: Math.abs(value) < 100 ? 2 : 0 }) ?? "",
     yesOrBlank: (value) => (value ? "yes" : ""),
   };
 

@@ -16,9 +16,15 @@ def encodable(text: str) -> str:
 def read_json(text: str | bytes, **options: Any) -> Any:
     """Every string in the result is encodable. Any fault is a ValueError."""
     try:
-        return _mended(json.loads(text, **options), _DEEPEST_JSON)
+        value = json.loads(text, **options)
+        return value if isinstance(text, str) and _needs_no_mending(text) else _mended(value, _DEEPEST_JSON)
     except RecursionError:
         raise ValueError("The JSON is nested too deeply.") from None
+
+
+def _needs_no_mending(text: str) -> bool:
+    has_surrogates = "\\ud" in text or "\\uD" in text or encodable(text) != text
+    return not has_surrogates and text.count("{") + text.count("[") <= _DEEPEST_JSON
 
 
 def _mended(value: Any, levels_left: int) -> Any:

@@ -26,7 +26,7 @@ from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import amounts, filled, grid, headed
 
-MOST_CHOICES, CHARTED_MONTHS = 200, 120
+CHARTED_MONTHS = 120
 
 
 @register_page(__name__, "/costs", "Costs")
@@ -120,7 +120,7 @@ def of_one_part(view: View) -> list[Any]:
     ]
     name = view.value("show") if view.value("show") in set(ranked) else ranked.iloc[0]
     part = next(each for each in populations(view.snapshot, view.selection) if each.name == name)
-    picker = controls.choice("show", "Part", {each: each for each in ranked[:MOST_CHOICES]}, name, as_list=True)
+    picker = controls.choice("show", "Part", {each: each for each in ranked}, name, as_list=True)
     inputs = Inputs(view, ReserveOptions)
     return [
         for_each_unit(view, part, inputs, picker if len(ranked) > 1 else None),

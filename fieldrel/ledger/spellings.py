@@ -1,6 +1,6 @@
 """Which spellings of a value are one. The records keep theirs, and are respelt as they are read."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
 import pyarrow as pa
@@ -42,14 +42,25 @@ class Spellings:
     def of_all(self, dimension: str, values: Iterable[str]) -> list[str]:
         return list(dict.fromkeys(self.of(dimension, value) for value in values))
 
+    def summed(self, dimension: str, counts: Mapping[str, int]) -> Counter[str]:
+        """Under the usual spellings."""
+        if not self._respells(dimension):
+            return Counter(counts)
+        sums = Counter[str]()
+        for value, count in counts.items():
+            sums[self.of(dimension, value)] += count
+        return sums
+
+    def _respells(self, dimension: str) -> bool:
+        return dimension == "reason" or dimension in self._merged
+
     def part_numbers(self, part: str) -> list[str]:
         """Those under which its records are stored. None, if it has been merged into another."""
         return [name for name in sorted({part, *self._merged.get(PART, ())}) if self.of(PART, name) == part]
 
     def applied(self, table: pa.Table) -> pa.Table:
         for label in table.schema.names:
-            dimension = dimension_labelled(label)
-            if dimension == "reason" or dimension in self._merged:
+            if (dimension := dimension_labelled(label)) and self._respells(dimension):
                 given = [value for value in table[label].unique().to_pylist() if value is not None]
                 if (usual := [self.of(dimension, value) for value in given]) != given:
                     table = with_column(table, label, pa.array(usual).take(pc.index_in(table[label], pa.array(given))))

@@ -116,10 +116,10 @@ def likeliest_warranty(exposure: Floats, failures: Floats, last_cell: float) -> 
     return int(ends[gain.argmax()]) if gain.max() > 2 else None
 
 
-def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: float) -> Cutoff | None:
+def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: float, most: float) -> Cutoff | None:
     """How much better a stop at this age explains the lots that have passed it than a weak fraction dying out.
 
-    None where too few lots have passed it. The evidence is only worked out where the rate has at least halved.
+    None where too few lots have passed it. Evidence is only worked out where the rate falls to `most` times.
     """
     passed = exposure[:, months + 1 :].any(axis=1)
     if passed.sum() < FEWEST_LOTS or months < 2:
@@ -135,7 +135,7 @@ def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: flo
     lead_up = float(ratio(rates[0], rates[1], 0.0))
     if (
         counts.sum() < FEWEST_FOR_A_FIT
-        or observed > expected / 2
+        or observed > most * expected
         or np.count_nonzero(failures[passed].sum(axis=1)) < FEWEST_LOTS
     ):
         return Cutoff(months, observed, expected, 0.0, lead_up)

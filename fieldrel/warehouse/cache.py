@@ -13,6 +13,7 @@ from cachetools import LRUCache
 T = TypeVar("T")
 MAX_BYTES = 400_000_000
 _MOST_MEASURED = 20  # items of a list
+_BYTES_IN_A_CELL = 24
 _PLAIN = (int, float, str)
 _LARGE_BYTES, _SHARE_FOR_SMALL = 20_000, 0.25
 
@@ -71,12 +72,14 @@ class PassingCache:
 def _size(value: Any) -> int:
     if isinstance(value, _PLAIN):
         return sys.getsizeof(value)
+    if hasattr(value, "iloc"):  # pandas takes milliseconds to measure a table
+        return int(value.size * _BYTES_IN_A_CELL)
     if hasattr(value, "nbytes"):
         return int(value.nbytes)
     if dataclasses.is_dataclass(value):
         return sum(_size(getattr(value, name)) for name in value.__dataclass_fields__)
     if isinstance(value, dict):
-        return sum(map(_size, value.values()))
+        return _size(list(value.values())) + _size(list(value))
     if isinstance(value, list | tuple):
         sample = value[:: len(value) // _MOST_MEASURED + 1]
         return sum(map(_size, sample)) * len(value) // max(len(sample), 1)

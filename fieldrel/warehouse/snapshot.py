@@ -215,8 +215,10 @@ class Snapshot:
     @cached_property
     def spellings(self) -> Spellings:
         def read() -> Spellings:
-            reasons = sum((Counter(each["values"]["reason"]) for each in self._summaries.values()), Counter[str]())
-            return Spellings(self.records(ALIASES), reasons)
+            reasons = Counter[str]()
+            for each in self._summaries.values():
+                reasons.update(each["values"]["reason"])
+            return Spellings(self.records(ALIASES), +reasons)
 
         return self.cached("spellings", read)
 
@@ -229,10 +231,7 @@ class Snapshot:
         return {name: self._stored_part(name, each) for name, each in summaries if each["first_month"] is not None}
 
     def _stored_part(self, name: str, summary: dict[str, Any]) -> StoredPart:
-        values: dict[str, Counter[str]] = {dimension: Counter() for dimension in summary["values"]}
-        for dimension, given in summary["values"].items():
-            for value, count in given.items():
-                values[dimension][self.spellings.of(dimension, value)] += count
+        values = {dimension: self.spellings.summed(dimension, given) for dimension, given in summary["values"].items()}
         settings, sockets = self.settings[name], summary.get("sockets")
         own_through = summary.get("counts_through") or summary.get("own_through")
         return StoredPart(

@@ -13,13 +13,13 @@ from fieldrel.web.widgets.blocks import attributes
 ROWS_PER_PAGE, PARTS_PER_PAGE = 25, 100
 
 
-def searched(view: View, table: pd.DataFrame, *columns: str) -> tuple[pd.DataFrame, Any]:
+def searched(view: View, table: pd.DataFrame, *columns: str, key: str = "find") -> tuple[pd.DataFrame, Any]:
     """The rows with the typed text in one of these columns, and the field, where the list is long enough for one."""
-    typed = view.value("find").strip()
+    typed = view.value(key).strip()
     if not typed and len(table) <= ROWS_PER_PAGE:
         return table, None
     holds = [table[name].astype("str").str.contains(typed, case=False, regex=False, na=False) for name in columns]
-    return table[np.any(holds, axis=0)] if typed else table, controls.entry("find", "Find", typed)
+    return table[np.any(holds, axis=0)] if typed else table, controls.entry(key, "Find", typed)
 
 
 def paged(

@@ -12,12 +12,12 @@ from fieldrel.charts.measures import pareto_chart
 from fieldrel.dates import month_key
 from fieldrel.errors import NotFoundError
 from fieldrel.money import with_currency
+from fieldrel.web.cards.paging import paged, searched
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import amounts, filled, grid, headed
 
 PERIODS = {"": "Last 12 months", "all": "All time"}
-MOST_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,14 @@ def by_name(view: View, table: pd.DataFrame, names: str, measure: str, note: Any
     title = with_currency("Cost") if measure == "cost" else "Returns"
     columns = [names, "replacements", *filled(rows, ["cost"]), *["without_cost"] * bool(rows["without_cost"].any())]
     overrides = headed({"replacements": "Returns", "without_cost": "With no cost"}) | amounts({"cost": "Cost"})
+    shown, search = searched(view, rows, names, key=f"find_{names}")
+    shown, pager = paged(view, shown, f"{names}s_page")
     return [
         blocks.chart(f"pareto-{names}", pareto_chart(rows, names, measure, title)),
         note,
-        grid(rows.head(MOST_ROWS), columns if "cost" in columns else columns[:2], overrides=overrides),
+        blocks.toolbar(search) if search is not None else None,
+        grid(shown, columns if "cost" in columns else columns[:2], overrides=overrides),
+        pager,
         blocks.footer(
             "The largest first, with each one’s share and the running total.", "costs", view.selection.to_query()
         ),

@@ -6,6 +6,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import html
 
+_MOST_DRAWN = 200  # of a list; typing finds the others
 _MOST_SEGMENTS, _LONGEST_SEGMENTS = 4, 44
 
 
@@ -27,6 +28,7 @@ def choice(key: str, label: str, names: Mapping[str, str], value: str, *, as_lis
             value=value,
             allowDeselect=False,
             searchable=len(data) > 12,
+            limit=_MOST_DRAWN,
             openOnFocus=False,
             size="xs",
             className=f"option option-{key}",
