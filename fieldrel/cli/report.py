@@ -40,7 +40,7 @@ def report(
         )
         files = {out: document.FORMATS[ending](snapshot, summary)}
         if ending == "html":
-            files[out.with_suffix(".xlsx")] = document.to_numbers(snapshot, summary)
+            files[out.with_suffix(".xlsx")] = document.FORMATS["xlsx"](snapshot, summary)
     for warning in summary.warnings:
         console.warn(warning)
     for path, content in files.items():

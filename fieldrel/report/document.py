@@ -1,6 +1,5 @@
 """The report as one HTML file that needs no network, and as a workbook."""
 
-import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,9 +36,9 @@ from fieldrel.money import money
 from fieldrel.report import outlook
 from fieldrel.report.slides import to_slides
 from fieldrel.report.summary import MOST_LISTED, Summary
-from fieldrel.tables.formats import records, to_workbook
+from fieldrel.report.workbook import to_numbers
+from fieldrel.tables.formats import records
 from fieldrel.tables.life import ProjectionOptions
-from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, figure, listed, percent
@@ -158,35 +157,6 @@ def _panel(title: str, rows: pd.DataFrame, draw: Callable[[], tuple[str, Figure]
             each["font"] = each["font"] | {"size": 9}
         chart["data"] = [trace | {"hovertext": None, "customdata": None} for trace in chart["data"]]
     return Panel(title, caption, chart)
-
-
-def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
-    """Fits and forecasts are for the parts that have a page, and the rest for all."""
-    query = summary.selection.to_query()
-    company = summary.overview.company
-    about = [
-        summary.title,
-        summary.verdict,
-        company.verdict,
-        *company.notes,
-        *summary.warnings,
-        *summary.changes,
-        *summary.small_print,
-    ]
-    sheets = {"about": pd.DataFrame({"about": about})}
-    sheets |= {
-        name: build_table(snapshot, name, query)
-        for name in ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions", "problems", "costs")
-    }
-    detailed = (
-        query | {"future_shipments": ["planned"]} | ({} if summary.selection.pool else {"part": summary.detailed})
-    )
-    for name in ("projection", "forecast", "spares") if summary.detailed else ():
-        with contextlib.suppress(NotFoundError):
-            sheets[name] = build_table(snapshot, name, detailed)
-    return to_workbook(
-        sheets | {"failed-units": build_table(snapshot, "failed-units", query | {"month": [month_key(summary.month)]})}
-    )
 
 
 FORMATS: dict[str, Callable[[Snapshot, Summary], bytes]] = {

@@ -163,6 +163,11 @@ def test_a_large_catalogue_is_stored_whole_and_its_lists_page_and_search(lite, m
         assert parts(orders)[0] == "P077"
         assert f"Order {sum(lite.column('order-list', 'to_order')):,.0f} spares of 120 parts" in orders.text
 
+    assert lite.run("report", "--out", lite.folder / "report.xlsx").returncode == 0
+    sheets = pd.read_excel(lite.folder / "report.xlsx", sheet_name=None, engine="openpyxl")
+    assert (sheets["overview"]["part"].nunique(), sheets["costs"]["replacements"].sum()) == (120, 121)
+    assert "only of the parts that have a page" in sheets["about"]["about"].iloc[-1]
+
 
 def test_the_charts_of_a_long_history_open_on_its_latest_years(lite):
     months = pd.period_range("2004-01", "2023-12", freq="M")

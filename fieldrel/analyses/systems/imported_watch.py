@@ -134,7 +134,7 @@ class ImportedWatch:
 
     def _look_for_warranty(self, months: float) -> None:
         days, failures, _ = self._cells()
-        found = cutoffs.warranty_end(days / DAYS_PER_MONTH, failures, round(months), 0.5)
+        found = cutoffs.warranty_end(days / DAYS_PER_MONTH, failures, round(months), 0.5, MOST_AFTER_WARRANTY)
         if found and found.evidence >= DECISIVE_AS_SET and found.observed <= MOST_AFTER_WARRANTY * found.expected:
             self._end_at(months)
         elif found and found.expected >= 2 * SUSPICIOUS and found.observed <= found.expected / 2:

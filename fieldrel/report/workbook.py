@@ -1,0 +1,42 @@
+"""The report's numbers."""
+
+import contextlib
+
+import pandas as pd
+
+from fieldrel.analyses.population.each_part import FEW_PARTS
+from fieldrel.dates import month_key
+from fieldrel.errors import NotFoundError
+from fieldrel.report.summary import Summary
+from fieldrel.tables.formats import to_workbook
+from fieldrel.tables.registry import build_table
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import listed
+
+_SHEETS = ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions", "problems", "costs")
+_LONG = ("rates", "rocof", "cohorts", "p-chart", "assumptions")  # cohorts alone has 1,800 rows for five years of a part
+
+
+def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
+    """Fits and forecasts are for the parts that have a page. So are the long tables of a large catalogue."""
+    query, company, parts = summary.selection.to_query(), summary.overview.company, summary.overview.parts
+    detailed = query | ({} if summary.selection.pool else {"part": summary.detailed})
+    shortened = _LONG if len(parts) > max(FEW_PARTS, len(summary.detailed)) else ()
+    about = [summary.title, summary.verdict, company.verdict, *company.notes, *summary.warnings, *summary.changes]
+    about += summary.small_print
+    if shortened:
+        about.append(
+            f"The tables {listed(shortened, most=len(shortened))} are only of the parts that have a page in the "
+            "report. Each can be downloaded for any part."
+        )
+    sheets = {"about": pd.DataFrame({"about": about})}
+    for name in (name for name in _SHEETS if summary.detailed or name not in shortened):
+        sheets[name] = build_table(snapshot, name, detailed if name in shortened else query)
+    for name in ("projection", "forecast", "spares") if summary.detailed else ():
+        with contextlib.suppress(NotFoundError):
+            sheets[name] = build_table(snapshot, name, detailed | {"future_shipments": ["planned"]})
+    # The units of a part that had no failure then need not be read.
+    failing = [each.name for each in parts if each.last_month.replacements or each.last_month.last != summary.month]
+    of_the_month = query | {"month": [month_key(summary.month)]}
+    of_the_month |= {"part": failing or [parts[0].name]} if shortened else {}
+    return to_workbook(sheets | {"failed-units": build_table(snapshot, "failed-units", of_the_month)})
