@@ -20,5 +20,7 @@ def calendar_factors(at_risk: Floats, failures: Floats, ship_months: Ints, sound
         usual = np.quantile(against, 0.5, weights=expected, method="inverted_cdf")
         is_clear = 2 * np.abs(np.sqrt(observed + 0.25) - np.sqrt(expected * usual + 0.25)) > _SURE
         is_large = np.abs(np.log(against / usual)) > np.log(_WORTH_ALLOWING_FOR)
-        factors = np.where(is_clear & is_large, against / usual, 1.0)[month]
+        before, factors = factors, np.where(is_clear & is_large, against / usual, 1.0)[month]
+        if np.array_equal(before, factors):  # every further round would repeat this one
+            break
     return factors

@@ -3,7 +3,7 @@
 The first axis of every array is that month end, so a result says at which of them the test would have spoken.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -26,6 +26,7 @@ FEWEST_FAILURES = 3
 GOAL_WINDOWS, GOAL_TAIL = (3, 12), 0.002
 # Months in service: the last of the earlier ages, and the last of the later ones.
 WEAR_OUT_WINDOWS, WEAR_OUT_TAIL = ((1, 3), (2, 6), (5, 12)), 0.0005
+FIRST_LATE_AGE = min(young for young, _ in WEAR_OUT_WINDOWS) + 1
 AGES_SCATTER = 0.1  # between a lot's own ages, which fall in different months. The lots' scatter cancels there
 
 BASELINE_MONTHS, FEWEST_IN_BASELINE = 12, 5
@@ -47,6 +48,13 @@ class Looks:
     signal: Bools
 
 
+def is_due_a_look(failures: Floats, age: Ints) -> Bools:
+    """By month end and ship month: young enough for the cohort test, and with enough failures."""
+    is_due = (age >= 0) & (age <= LAST_LOOK)
+    is_due[is_due] = failures[is_due, : LAST_LOOK + 1].sum(axis=1) >= FEWEST_FAILURES
+    return is_due
+
+
 def cohort_test(at_risk: Floats, failures: Floats, age: Ints, flagged: Bools) -> Looks:
     """By month end, ship month and month in service. `age` is each ship month's at each month end.
 
@@ -54,17 +62,18 @@ def cohort_test(at_risk: Floats, failures: Floats, age: Ints, flagged: Bools) ->
     """
     looks = Looks(np.zeros(age.shape), np.zeros(age.shape), np.ones(age.shape), np.zeros(age.shape, dtype=bool))
     flagged = flagged.copy()
-    young_at_risk, young_failures = at_risk[..., : LAST_LOOK + 1], failures[..., : LAST_LOOK + 1]
-    for now, (risk, failed) in enumerate(zip(young_at_risk, young_failures, strict=True)):
+    is_due = is_due_a_look(failures, age)
+    for now in np.flatnonzero(is_due.any(axis=1)):
+        risk, failed = at_risk[now, :, : LAST_LOOK + 1], failures[now, :, : LAST_LOOK + 1]
         seen = risk.any(axis=1)
-        due = np.flatnonzero(seen & (age[now] <= LAST_LOOK) & (failed.sum(axis=1) >= FEWEST_FAILURES))
+        due = np.flatnonzero(seen & is_due[now])
         while len(due):
             baseline = seen & ~flagged
             scatter = lot_scatter(at_risk[now, baseline], failures[now, baseline])
             result = compare_lots(risk, failed, baseline, scatter, due)
             found = (result.p_value < COHORT_BUDGET[age[now, due]]) & (result.observed >= FEWEST_FAILURES)
             if found.any():
-                sound = baseline & ~np.isin(np.arange(len(seen)), due[found])
+                sound = baseline & ~np.isin(np.arange(len(risk)), due[found])
                 felt = at_risk[now] * calendar_factors(at_risk[now], failures[now], -age[now], sound)
                 scatter = lot_scatter(felt[baseline], failures[now, baseline])
                 again = compare_lots(felt[:, : LAST_LOOK + 1], failed, baseline, scatter, due)
@@ -82,21 +91,34 @@ def cohort_test(at_risk: Floats, failures: Floats, age: Ints, flagged: Bools) ->
     return looks
 
 
-def p_chart_test(at_risk: Floats, by_age: Floats, age: Ints, window: slice, sizes: Floats, complete: Bools) -> Looks:
-    """By month end and ship month: above the 3 sigma limit, by more than chance, scatter and the calendar explain."""
-    failures = by_age[..., window].sum(axis=-1)
+def p_chart_test(failures: Floats, sizes: Floats, complete: Bools) -> Looks:
+    """By month end and ship month: above the 3 sigma limit, by more than chance explains."""
     center = ratio((failures * complete).sum(axis=1), (sizes * complete).sum(axis=1), 0.0)[:, None]
     expected = sizes * center
     above = (failures > expected + 3 * np.sqrt(expected * (1 - center))) & (center > 0)
-    binomial_tail = special.betainc(np.maximum(failures, 1), np.maximum(sizes - failures, 0) + 1, center)
-    tail = np.where(above, binomial_tail, 1.0)
-    signal = above & (tail <= TAIL)
+    tail, had, among = np.ones(above.shape), failures[above], sizes[above]
+    tail[above] = special.betainc(np.maximum(had, 1), np.maximum(among - had, 0) + 1, center[above.nonzero()[0], 0])
+    return Looks(failures, expected, tail, tail <= TAIL)
+
+
+def beyond_scatter(
+    looks: Looks, at_risk: Floats, by_age: Floats, age: Ints, window: slice, sizes: Floats, complete: Bools
+) -> Looks:
+    """The p chart's looks, without the signals that scatter and the calendar explain."""
+    failures, expected, signal = looks.observed, looks.expected, looks.signal.copy()
     for now in np.flatnonzero(signal.any(axis=1)):
         variance = lot_scatter(sizes[now, complete[now], None], failures[now, complete[now], None]) ** 2
-        factors = calendar_factors(at_risk[now], by_age[now], -age[now], ~signal[now])[:, window]
-        spread = variance * expected[now] * np.maximum(factors.mean(axis=1), 1)
-        signal[now] &= special.betainc(np.maximum(failures[now], 1), 1 / variance, spread / (1 + spread)) <= TAIL
-    return Looks(failures, expected, tail, signal)
+        high = np.flatnonzero(signal[now])
+        factors = calendar_factors(at_risk[now], by_age[now], -age[now], ~signal[now])[high, window]
+        spread = variance * expected[now, high] * np.maximum(factors.mean(axis=1), 1)
+        tail = special.betainc(np.maximum(failures[now, high], 1), 1 / variance, spread / (1 + spread))
+        signal[now, high] = tail <= TAIL
+    return replace(looks, signal=signal)
+
+
+def most_in_a_year(replacements: Floats) -> float:
+    """No window of the goal test and no baseline of the rise test has more."""
+    return float(_trailing(replacements, max(*GOAL_WINDOWS, BASELINE_MONTHS)).max())
 
 
 def goal_test(replacements: Floats, allowed: Floats) -> Looks:
@@ -111,17 +133,13 @@ def goal_test(replacements: Floats, allowed: Floats) -> Looks:
 def wear_out_test(hours: Floats, failures: Floats) -> Looks:
     """By month end, ship month and month in service. Each lot is compared only with its own younger self."""
 
-    def totals(ages: slice) -> tuple[Floats, Floats]:
-        return hours[..., ages].sum(axis=-1), failures[..., ages].sum(axis=-1)
-
-    results = []
-    for young, old in WEAR_OUT_WINDOWS:
-        late, early = slice(young + 1, old + 1), slice(young + 1)
-        results.append(compare_with(*totals(late), *totals(early), AGES_SCATTER, other_lots=1))
-    observed = np.array([each.observed for each in results])
-    expected = np.array([each.expected for each in results])
-    p_value = np.array([each.p_value for each in results])
-    return _most_telling(observed, expected, p_value, WEAR_OUT_TAIL)
+    ages, (young, old) = np.arange(hours.shape[-1]), np.transpose(WEAR_OUT_WINDOWS)[..., None]
+    windows = np.vstack([(ages > young) & (ages <= old), ages <= young]).astype(float)
+    (late, early), (failed_late, failed_early) = (
+        (windows @ each.reshape(-1, len(ages)).T).reshape(2, len(young), *each.shape[:2]) for each in (hours, failures)
+    )
+    result = compare_with(late, failed_late, early, failed_early, AGES_SCATTER, other_lots=1)
+    return _most_telling(result.observed, result.expected, result.p_value, WEAR_OUT_TAIL)
 
 
 def _most_telling(observed: Floats, expected: Floats, p_value: Floats, tail: float) -> Looks:
@@ -192,5 +210,6 @@ def _trailing(values: Floats, months: int) -> Floats:
 
 
 def _lagged(values: Floats | Ints, months: int) -> Floats:
-    padding = [(0, 0)] * (values.ndim - 1) + [(months, 0)]
-    return np.pad(values, padding)[..., : values.shape[-1]].astype(float)
+    lagged = np.zeros(values.shape)
+    lagged[..., months:] = values[..., : max(values.shape[-1] - months, 0)]
+    return lagged

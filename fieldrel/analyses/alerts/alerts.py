@@ -12,7 +12,6 @@ from fieldrel.analyses.cohorts.p_chart import DEFAULT_WINDOW, window_name, windo
 from fieldrel.analyses.cohorts.ship_months import ship_months
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.replay import Replay, replay
-from fieldrel.arrays import Bools
 from fieldrel.dates import HOURS_PER_YEAR, month_name
 from fieldrel.stats import warning
 from fieldrel.stats.warning import Looks
@@ -27,6 +26,7 @@ KINDS = {
 }
 QUIET_MONTHS = 6  # a signal that comes back after so long is a new alert
 CURRENT_FOR_MONTHS = 3
+_WINDOW = slice(DEFAULT_WINDOW[0], DEFAULT_WINDOW[1] + 1)
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,10 @@ def alerts(population: Population) -> tuple[Alert, ...]:
 def _signals(population: Population) -> dict[tuple[str, int | None], list[_Signal]]:
     """By kind and, for the tests of ship months, by ship month."""
     signals: dict[tuple[str, int | None], list[_Signal]] = defaultdict(list)
-    for past in replay(population):
-        flagged = np.array([("cohort", month) in signals for month in past.ship_months.tolist()], dtype=bool)
-        for kind, looks in _tests(population, past, flagged).items():
+    for run in replay(population):
+        past = run.of(run.ship_months[run.ship_months <= run.months[-1]])
+        flagged = [month for kind, month in signals if kind == "cohort"]
+        for kind, looks in _tests(population, past, flagged):
             for at in map(tuple, np.argwhere(looks.signal)):
                 counts = int(looks.observed[at]), float(looks.expected[at]), float(looks.p_value[at])
                 ship_month = int(past.ship_months[at[1]]) if at[1:] else None
@@ -79,17 +80,35 @@ def _signals(population: Population) -> dict[tuple[str, int | None], list[_Signa
     return signals
 
 
-def _tests(population: Population, past: Replay, flagged: Bools) -> dict[str, Looks]:
-    window = slice(DEFAULT_WINDOW[0], DEFAULT_WINDOW[1] + 1)
+def _tests(population: Population, past: Replay, flagged: list[int | None]) -> Iterator[tuple[str, Looks]]:
+    """Only those that the failures alone do not rule out, since the time at risk costs far more to lay out."""
+    in_a_year = warning.most_in_a_year(past.replacements)
+    if population.goal_rate and in_a_year >= warning.FEWEST_FAILURES:
+        yield "goal", warning.goal_test(past.replacements, past.hours * population.goal_rate / HOURS_PER_YEAR)
+    if in_a_year >= warning.FEWEST_IN_BASELINE:
+        yield "trend", warning.rise_test(past.replacements, past.hours)
+    failing = past.failing
+    if not len(failing.ship_months):
+        return
+    # A lot is compared only with itself, so one with no failures adds nothing.
+    if failing.failures[..., warning.FIRST_LATE_AGE :].any():
+        yield "wear_out", warning.wear_out_test(failing.by_age("hours"), failing.failures)
+    if warning.is_due_a_look(failing.failures, failing.age).any():
+        is_flagged = np.array([month in flagged for month in past.ship_months.tolist()], dtype=bool)
+        yield "cohort", warning.cohort_test(past.at_risk, past.failures, past.age, is_flagged)
+    if failing.failures[..., _WINDOW].any():
+        yield "p_chart", _p_chart(population, past)
+
+
+def _p_chart(population: Population, past: Replay) -> Looks:
+    ages = _WINDOW.stop
+    failures = past.failures_within(ages)
     complete = past.ship_months + DEFAULT_WINDOW[1] <= np.minimum(past.months, population.last_full_month)[:, None]
-    _, sizes = window_sizes(past.joined, past.watched, past.failures, DEFAULT_WINDOW)
-    return {
-        "goal": warning.goal_test(past.replacements, past.hours * (population.goal_rate or 0) / HOURS_PER_YEAR),
-        "trend": warning.rise_test(past.replacements, past.hours),
-        "wear_out": warning.wear_out_test(past.hours_by_age, past.failures),
-        "cohort": warning.cohort_test(past.at_risk, past.failures, past.age, flagged),
-        "p_chart": warning.p_chart_test(past.at_risk, past.failures, past.age, window, sizes, complete),
-    }
+    _, sizes = window_sizes(past.by_age("joined", ages), past.watched(ages), failures, DEFAULT_WINDOW)
+    looks = warning.p_chart_test(failures[..., _WINDOW].sum(axis=-1), sizes, complete)
+    if not looks.signal.any():
+        return looks
+    return warning.beyond_scatter(looks, past.at_risk, past.failures, past.age, _WINDOW, sizes, complete)
 
 
 def _episodes(signals: list[_Signal]) -> Iterator[list[_Signal]]:

@@ -1,17 +1,17 @@
 """A population's counts as they stood at every month end."""
 
-import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fieldrel.analyses.population.cohort_grid import watched_units
-from fieldrel.analyses.population.month_table import Measure, MonthTable
+from fieldrel.analyses.population.month_table import Measure
+from fieldrel.analyses.population.past import Past, Tables
 from fieldrel.analyses.population.population import Population
-from fieldrel.analyses.population.watching.watch import gaps_over_time
-from fieldrel.arrays import Floats, Ints
-from fieldrel.ledger.spells import Spells, changes_to, install_delays, pooled, resolved
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.dates import first_days
 
 AGES = 13  # months in service 0 to 12
 CELLS_AT_ONCE = 300_000
@@ -19,92 +19,99 @@ CELLS_AT_ONCE = 300_000
 
 @dataclass(frozen=True)
 class Replay:
-    """The first axis of each array is the month end. What had not happened by then is zero."""
+    """The first axis of each array is the month end. What had not happened by then is zero.
+
+    An array is laid out only when it is asked for.
+    """
 
     months: Ints
     ship_months: Ints
-    joined: Floats  # by ship month and month in service
-    watched: Floats
-    at_risk: Floats
-    failures: Floats
-    hours_by_age: Floats
-    hours: Floats  # by calendar month, from the first with records to the last of `months`
-    replacements: Floats
+    calendar: Ints  # from the first month with records to the last of `months`
+    known: list[tuple[Bools, Tables]]  # which of `months` each pair of tables has as its layers
 
     @property
     def age(self) -> Ints:
         return self.months[:, None] - self.ship_months
 
+    def of(self, ship_months: Ints) -> "Replay":
+        return Replay(self.months, ship_months, self.calendar, self.known)
 
-class _Past:
-    """Everything that was ever known. Its hours depend on what was assumed then, which has changed a few times."""
+    @cached_property
+    def failing(self) -> "Replay":
+        """Without the ship months in which `failures` can only be zero."""
+        with_failures = np.zeros(len(self.ship_months), dtype=bool)
+        for _, (_, lives) in self.known:
+            shipped = lives.spells.ship_month[lives.counted]
+            failed = np.minimum(lives.spells.end[lives.counted], lives.through)
+            with_failures |= np.isin(self.ship_months, shipped[failed < first_days(shipped + AGES)], kind="sort")
+        return self if with_failures.all() else self.of(self.ship_months[with_failures])
 
-    def __init__(self, population: Population, months: Ints) -> None:
-        self._population = population
-        self._changes = [changes_to(table, population.last_month) for table in population.stored_spells()]
-        snapshot, self._gaps = population.snapshot, []
-        columns: list[list[int]] = []
-        for part in population.settings:
-            gaps, which = gaps_over_time(snapshot, part, population.through, months)
-            recorded = install_delays(snapshot.grouped_spells(part.part_number), months).tolist()
-            self._gaps.append(gaps)
-            columns += [
-                which.tolist(),
-                [gaps[state].install_delay(days) for state, days in zip(which, recorded, strict=True)],
-            ]
-        self.assumed = np.array(columns).T  # by month end: each part's gaps, and the delay of its assumed installs
-        self.tables = functools.lru_cache(maxsize=2)(self._tables)
+    @cached_property
+    def failures(self) -> Floats:
+        """By ship month and month in service."""
+        return self.by_age("first_failures") if self.failing is self else self.failures_within(AGES)
 
-    def _tables(self, *assumed: int) -> tuple[MonthTable, MonthTable]:
-        """For rates, and for cohorts."""
-        population, pieces = self._population, []
-        gaps = tuple(states[which] for states, which in zip(self._gaps, assumed[::2], strict=True))
-        for changes, part, delay in zip(self._changes, population.members, assumed[1::2], strict=True):
-            pieces.append(resolved(changes, part.settings, population.through, part.counts_only, delay))
-        with_spares = [own.with_spares(spells, population.through) for own, spells in zip(gaps, pieces, strict=True)]
+    def failures_within(self, ages: int) -> Floats:
+        failures = np.zeros((len(self.months), len(self.ship_months), ages))
+        failures[:, np.searchsorted(self.ship_months, self.failing.ship_months)] = self.failing.failures[..., :ages]
+        return failures
 
-        def table(of_each_part: list[Spells], *, by_spell: bool) -> MonthTable:
-            ever = pooled([own.marked(spells) for own, spells in zip(gaps, of_each_part, strict=True)])
-            chosen = population.selected(ever, by_spell=by_spell)
-            return MonthTable(chosen, population.counted(chosen), population.through, gaps)
+    def watched(self, ages: int = AGES) -> Floats:
+        return self._stacked(lambda tables: tables.lives.watched_share(self.ship_months, ages))
 
-        return table(with_spares, by_spell=True), table(pieces, by_spell=False).of_originals()
+    @cached_property
+    def at_risk(self) -> Floats:
+        return watched_units(self.by_age("unfailed"), self.watched(), self.failures)
+
+    def by_age(self, measure: Measure, ages: int = AGES) -> Floats:
+        cell_months = self.ship_months[:, None] + np.arange(ages)
+        cells = self._stacked(lambda tables: tables.lives.by_age(measure, self.ship_months, ages))
+        return cells * ((cell_months >= self.calendar[0]) & (cell_months <= self.months[:, None, None]))
+
+    @cached_property
+    def hours(self) -> Floats:
+        """By calendar month."""
+        return self._by_month("hours")
+
+    @cached_property
+    def replacements(self) -> Floats:
+        return self._by_month("replacements")
+
+    def _by_month(self, measure: Measure) -> Floats:
+        cells = self._stacked(lambda tables: tables.spells.by_month(measure, self.calendar))
+        return cells * (self.calendar <= self.months[:, None])
+
+    def _stacked(self, view: Callable[[Tables], Floats]) -> Floats:
+        pieces = [view(tables) for _, tables in self.known]
+        if len(pieces) == 1:
+            return pieces[0]
+        cells = np.zeros((len(self.months), *pieces[0].shape[1:]))
+        for (then, _), piece in zip(self.known, pieces, strict=True):
+            cells[then] = piece
+        return cells
 
 
 def replay(population: Population) -> Iterator[Replay]:
     """A run of month ends at a time, so that a long history needs no more memory than a short one."""
     months = np.arange(min(member.first_month for member in population.members), population.last_month + 1)
-    past = _Past(population, months)
-    ship_months = past.tables(*past.assumed[-1].tolist())[1].ship_months()
+    past = Past(population, months)
+    ship_months = past.tables(past.assumed[-1]).lives.ship_months()
     ship_months = ship_months[ship_months > months[0] - AGES]
-    length = max(CELLS_AT_ONCE // max(len(ship_months) * AGES, len(months)), 1)
-    for run in (slice(start, start + length) for start in range(0, len(months), length)):
-        ends, calendar = months[run], months[: run.stop]
-        arrays = {name: np.zeros((len(ends), len(calendar))) for name in ("hours", "replacements")}
-        for assumed in np.unique(past.assumed[run], axis=0):
-            then = (past.assumed[run] == assumed).all(axis=1)
-            for name, values in _as_known(*past.tables(*assumed.tolist()), ends[then], calendar, ship_months).items():
-                arrays.setdefault(name, np.zeros((len(ends), *values.shape[1:])))[then] = values
-        yield Replay(ends, ship_months, **arrays)
+    for run in _runs(past, max(CELLS_AT_ONCE // max(len(ship_months) * AGES, len(months)), 1)):
+        ends, assumed = months[run], past.assumed[run]
+        known = []
+        for each in dict.fromkeys(assumed):
+            then = np.array([each == other for other in assumed])
+            known.append((then, Tables(*(table.as_known_in(ends[then]) for table in past.tables(each)))))
+        yield Replay(ends, ship_months, months[: run.stop], known)
 
 
-def _as_known(
-    spells: MonthTable, lives: MonthTable, ends: Ints, calendar: Ints, ship_months: Ints
-) -> dict[str, Floats]:
-    spells, lives = spells.as_known_in(ends), lives.as_known_in(ends)
-    cell_months = ship_months[:, None] + np.arange(AGES)
-    had_happened = (cell_months >= calendar[0]) & (cell_months <= ends[:, None, None])
-
-    def by_age(measure: Measure) -> Floats:
-        return lives.by_age(measure, ship_months, AGES) * had_happened
-
-    watched, failures = lives.watched_share(ship_months, AGES), by_age("first_failures")
-    return {
-        "joined": by_age("joined"),
-        "watched": watched,
-        "at_risk": watched_units(by_age("unfailed"), watched, failures),
-        "failures": failures,
-        "hours_by_age": by_age("hours"),
-        "hours": spells.by_month("hours", calendar) * (calendar <= ends[:, None]),
-        "replacements": spells.by_month("replacements", calendar) * (calendar <= ends[:, None]),
-    }
+def _runs(past: Past, longest: int) -> Iterator[slice]:
+    """A run holds on to its tables, so it also ends before it would need too many."""
+    start, needed = 0, set[tuple[int, ...]]()
+    for now, assumed in enumerate(past.assumed):
+        needed.add(assumed)
+        if now - start == longest or len(needed) > past.tables_at_once:
+            yield slice(start, now)
+            start, needed = now, {assumed}
+    yield slice(start, len(past.assumed))

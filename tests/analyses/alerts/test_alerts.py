@@ -1,14 +1,18 @@
+from dataclasses import astuple
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from benchmarks import early_warning
-from fieldrel.analyses.alerts.alerts import alerts
+from fieldrel.analyses.alerts.alerts import KINDS, alerts
+from fieldrel.analyses.cohorts.p_chart import window_sizes
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.replay import CELLS_AT_ONCE, replay
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.stats import warning
 from tests.support.fleets import monthly_lots, simulated_units, units_file
 from tests.support.outside import shared_data
 
@@ -158,3 +162,65 @@ def test_the_p_chart_alert_leaves_large_lots_their_scatter(lite):
     rows = [f"P,2023-{n:02},100000,2023-{n:02},{count}" for n, count in enumerate(returns, 1)]
     lite.load("\n".join(["part_number,ship_month,shipped,return_month,returns", *rows]))
     assert [month for kind, month in lite.table("alerts", "kind", "ship_month") if kind == "p_chart"] == ["2023-10"]
+
+
+def small_parts(parts):
+    """With a handful of failures each, often close together, and installs that are recorded late or never."""
+    random, end, tables = np.random.default_rng(4), np.datetime64("2024-12-31"), []
+    for part in range(parts):
+        size = int(random.integers(20, 300))
+        shipped = end - np.sort(random.integers(0, 900, size))
+        installed = shipped + random.integers(0, 70, size)
+        lives = [
+            3e4 * random.exponential(size=size),
+            500 * random.weibull(4, size),
+            2000 * random.exponential(size=size),
+        ]
+        failed = installed + np.ceil(lives[part % 3]).astype(int)
+        is_struck = (installed < end - 100) & (random.random(size) < 0.15 * (part % 6 == 2))
+        failed[is_struck] = np.minimum(failed, end - random.integers(0, 100, size))[is_struck]
+        weak = random.integers(size) + np.arange(random.integers(1, 9))
+        failed[weak % size] = installed[weak % size] + random.integers(1, random.choice([15, 120, 400]), len(weak))
+        table = pd.DataFrame({"serial_number": np.arange(size), "part_number": f"P{part}", "ship_date": shipped})
+        table["install_date"] = pd.Series(installed).where((installed <= end) & (random.random(size) < 0.8))
+        tables.append(table.assign(fail_date=pd.Series(failed).where(failed <= end)))
+    goals = pd.DataFrame({"part_number": [f"P{part}" for part in range(parts)], "goal_mtbpr_hours": 2e6})
+    return pd.concat(tables).to_csv(index=False), goals.to_csv(index=False)
+
+
+def every_test(population, past, flagged):
+    """On whole arrays, whatever the failures."""
+    window, complete = slice(2), past.ship_months + 1 <= past.months[:, None]
+    _, sizes = window_sizes(past.by_age("joined"), past.watched(), past.by_age("first_failures"), (0, 1))
+    yield "goal", warning.goal_test(past.replacements, past.hours * population.goal_rate / 8760)
+    yield "trend", warning.rise_test(past.replacements, past.hours)
+    yield "wear_out", warning.wear_out_test(past.by_age("hours"), past.by_age("first_failures"))
+    yield "cohort", warning.cohort_test(past.at_risk, past.failures, past.age, np.isin(past.ship_months, flagged))
+    high = warning.p_chart_test(past.by_age("first_failures")[..., window].sum(axis=-1), sizes, complete)
+    yield "p_chart", warning.beyond_scatter(high, past.at_risk, past.failures, past.age, window, sizes, complete)
+
+
+def test_no_alert_is_lost_by_skipping_tests_or_ship_months(lite, monkeypatch):
+    lite.load(*small_parts(60), through="2024-12-31")
+    with lite.warehouse.snapshot() as snapshot:
+        parts = populations(snapshot, Selection())
+        found = [astuple(alert) for part in parts for alert in alerts(part)]
+        monkeypatch.setattr("fieldrel.analyses.alerts.alerts._tests", every_test)
+        assert found == [pytest.approx(astuple(alert)) for part in parts for alert in alerts.__wrapped__(part)]
+    assert {alert[0] for alert in found} == set(KINDS)
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_each_month_end_has_its_own_install_delay_in_one_table_or_in_many(lite, monkeypatch, has_room):
+    lite.load(*small_parts(2), through="2024-12-31")
+    if not has_room:
+        monkeypatch.setattr("fieldrel.analyses.population.past._restated", lambda *_: None)
+        monkeypatch.setattr("fieldrel.analyses.population.past.ROWS_AT_ONCE", 1)
+    with lite.warehouse.snapshot() as snapshot:
+        (whole,) = populations(snapshot, Selection(pool=True))
+        runs = list(replay(whole))
+        assert (len(runs) == 1, max(len(run.known) for run in runs)) == (has_room, 1 if has_room else 2)
+        for run in runs:
+            for month, hours in zip(run.months.tolist(), run.hours, strict=True):
+                then = monthly_exposure(whole.as_of(month))
+                assert hours[then.months - run.calendar[0]].tolist() == then.hours.tolist()
