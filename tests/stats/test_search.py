@@ -4,7 +4,7 @@ from scipy import optimize
 
 from benchmarks.troubled_fields import Case, simulate
 from fieldrel.stats.search.ageing import ageing
-from fieldrel.stats.search.background import learn_scatter, scattered_deviance
+from fieldrel.stats.search.background import Scatter, age_band, fit_background, learn_scatter, scattered_deviance
 from fieldrel.stats.search.places import Place
 from fieldrel.stats.search.search import search
 
@@ -49,3 +49,29 @@ def test_the_deviance_with_scatter_is_the_least_over_the_lots_own_rate(observed,
 
 def test_only_a_rate_that_rises_with_age_is_wear():
     assert [ageing(simulate(Case(shape=shape), 1), 12) is not None for shape in (0.6, 1, 2.5)] == [False, False, True]
+
+
+@pytest.mark.parametrize("place", [Place(lots=(3, 5)), Place(months=(9, 9)), Place(segment=(("line", 1),))])
+def test_the_background_is_that_of_the_whole_model_with_every_band_and_wave(place):
+    field, scatter = simulate(Case(months=14, lots=(3, 5, 3)), 1), Scatter(0.3, 0.15)
+    share, inside = field.share_in(place), field.failed_in(place)
+    time = np.append(field.time * (1 - share), field.time * share)
+    counts = np.append(field.failures(~inside), field.failures(inside))
+    bands, angle = age_band(np.array(10**6)) + 1, 2 * np.pi * field.month / 12
+    waves = np.column_stack([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)])
+    cells = np.hstack([np.eye(14)[field.lot], np.eye(14)[field.month], waves, np.eye(bands)[age_band(field.age)]])
+    design = np.column_stack([np.repeat([0, 1], len(cells)), np.tile(cells, (2, 1))])
+    prior = np.diag(np.repeat([10, 0.3, 0.15, 0.3, 0.1, 2], [1, 14, 14, 2, 2, bands]) ** -2.0)
+    prior[-bands:, -bands:] -= 0.999 / 4 / bands
+    offset, logs = time * (counts.sum() + 0.5) / time.sum(), np.zeros(len(prior))
+    for _ in range(20):
+        means = offset * np.exp(design @ logs)
+        covariance = np.linalg.inv(design.T * means @ design + prior)
+        logs += covariance @ (design.T @ (counts - means) - prior @ logs)
+
+    fit = fit_background(field, np.ones(len(field.count), dtype=bool), scatter, place)
+    assert fit.deviance == pytest.approx(2 * (means.sum() - counts @ design @ logs) + logs @ prior @ logs, abs=1e-3)
+    assert np.log([fit.factor, *fit.by_lot, *fit.by_month]) == pytest.approx(logs[:29], abs=1e-3)
+    assert fit.expected(field, lots=True, months=True) * (1 - share) == pytest.approx(means[: len(cells)], rel=2e-3)
+    for found, own in zip(fit.covariances(scatter), (slice(1, 15), slice(15, 29)), strict=True):
+        assert found == pytest.approx(covariance[own, own], abs=3e-4)

@@ -1,18 +1,22 @@
 """What a healthy part's cells would show: a rate for each age, a season, and ordinary scatter of lots and months."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import special
 
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.scatter import USUAL, learned_scatter
+from fieldrel.stats.search.mode import Curvature, Rows, find_mode
 from fieldrel.stats.search.places import Field, Place
 
 _AGE_EDGES = np.unique(np.floor(1.25 ** np.arange(36)))  # single months at first, then ever wider
+_BAND_OF_AGE = np.searchsorted(_AGE_EDGES, np.arange(_AGE_EDGES[-1] + 1), side="right").astype(np.int64)
 _AGE_SPREAD, _FACTOR_SPREAD = 2.0, 10.0  # of their logs, which is next to no limit
 _SEASON_SPREADS = (0.3, 0.3, 0.1, 0.1)  # of the yearly wave, and of the half-yearly
+_ON_THE_COMMON_LEVEL = 1e-3  # of the bands, as a share of their own precision: it is all but free
 
 
 class Scatter(NamedTuple):
@@ -23,7 +27,7 @@ class Scatter(NamedTuple):
 
 
 def age_band(age: Ints) -> Ints:
-    return np.searchsorted(_AGE_EDGES, age, side="right").astype(np.int64)
+    return _BAND_OF_AGE.take(age, mode="clip")
 
 
 @dataclass(frozen=True)
@@ -36,76 +40,61 @@ class Background:
     season: Floats  # by month
     factor: float
     deviance: float  # with the scatter's penalty, and up to a constant that no place changes
-    root: Floats  # the upper Cholesky factor of the information on the logs, in the order above
+    curvature: Curvature
+    own_share: Floats  # the matrix that takes the months' own logs out of their sums with the season's
 
-    def covariances(self) -> tuple[Floats, Floats]:
+    def covariances(self, scatter: Scatter) -> tuple[Floats, Floats]:
         """Of the logs of the lots, and of the months."""
-        whole = linalg.cho_solve((self.root, False), np.eye(len(self.root)), check_finite=False)
-        lot, month, end = np.cumsum([len(self.by_band), len(self.by_lot), len(self.by_month)])
-        return whole[lot:month, lot:month], whole[month:end, month:end]
+        of_lots, of_others = self.curvature.covariances()
+        months, share = slice(len(self.by_band), -1), self.own_share
+        given_the_sums = scatter.months**2 * (np.eye(len(share)) - share)
+        return of_lots, given_the_sums + share @ of_others[months, months] @ share
 
     def expected(self, field: Field, *, lots: bool = False, months: bool = False) -> Floats:
         """By cell, without the factor. The scatter of lots, or of months, can be taken as known."""
-        rate = self.by_band[age_band(field.age)] * self.season[field.month]
-        rate = rate * (self.by_lot[field.lot] if lots else 1) * (self.by_month[field.month] if months else 1)
-        return field.time * rate
+        rate = self.by_band[age_band(field.age)] * (self.season * self.by_month if months else self.season)[field.month]
+        return field.time * (rate * self.by_lot[field.lot] if lots else rate)
 
 
 def fit_background(field: Field, among: Bools, scatter: Scatter, place: Place | None = None) -> Background:
     """Of these failures, at the mode of a Poisson model whose logs have normal priors."""
-    share = field.share_in(place) if place else np.zeros(len(field.time))
-    inside = field.failed_in(place) if place else np.zeros(len(among), dtype=bool)
-    time = np.append(field.time * (1 - share), field.time * share)
-    failures = np.append(field.failures(among & ~inside), field.failures(among & inside))
-    row = np.flatnonzero(time > 0)
-    cell, time, failures = row % len(share), time[row], failures[row]
-    waves = _waves(field.month_of_year)
-    sizes = (len(_AGE_EDGES) + 1, field.lots, field.months, len(_SEASON_SPREADS), 1)
-    starts = np.cumsum([0, *sizes])
-    indexes = np.column_stack([age_band(field.age[cell]), field.lot[cell], field.month[cell]]) + starts[:3]
-    columns = np.hstack([indexes, np.tile(np.arange(starts[3], starts[5]), (len(row), 1))])
-    values = np.column_stack([np.ones(indexes.shape), waves[field.month[cell]], row >= len(share)])
-    design = sparse.csr_array(
-        (values.ravel(), columns.ravel(), np.arange(len(row) + 1) * columns.shape[1]), (len(row), starts[5])
-    )
-    spreads = np.concatenate([np.repeat([_AGE_SPREAD, *scatter], sizes[:3]), _SEASON_SPREADS, [_FACTOR_SPREAD]])
+    if place:
+        share, inside = field.share_in(place), field.failed_in(place)
+        time = np.append(field.time * (1 - share), field.time * share)
+        failures = np.append(field.failures(among & ~inside), field.failures(among & inside))
+    else:
+        time, failures = field.time, field.failures(among)
+    row, band_of = np.flatnonzero(time > 0), age_band(field.age)
+    bands = int(band_of.max(initial=0)) + 1
+    first_inside = int(np.searchsorted(row, len(field.time)))
+    cell, time, failures = np.append(row[:first_inside], row[first_inside:] - len(field.time)), time[row], failures[row]
     level = (failures.sum() + 0.5) / max(time.sum(), 1e-12)
-    logs, deviance, root = _mode(design, failures, time * level, spreads**-2.0, sizes[0])
-    band, lot, month, wave, factor = np.split(logs, starts[1:-1])
-    rates = level * np.exp(band), np.exp(lot), np.exp(month), np.exp(waves @ wave)
-    return Background(*rates, float(np.exp(factor[0])), deviance, root)
+    rows = Rows(field.lot[cell], band_of[cell], bands + field.month[cell], first_inside, failures, time * level)
+    prior, own_share = _prior(bands, tuple(field.month_of_year.tolist()), scatter.months)
+    mode = find_mode(rows, field.lots, scatter.lots**-2.0, prior)
+    band, with_season, factor = mode.of_others[:bands], mode.of_others[bands:-1], mode.of_others[-1]
+    month = own_share @ with_season
+    rates = level * np.exp(band), np.exp(mode.of_lots), np.exp(month), np.exp(with_season - month)
+    return Background(*rates, float(np.exp(factor)), mode.deviance, mode.curvature, own_share)
 
 
-def _waves(month_of_year: Ints) -> Floats:
-    angle = 2 * np.pi * month_of_year / 12
-    return np.column_stack([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)])
+@functools.lru_cache(maxsize=8)
+def _prior(bands: int, month_of_year: tuple[int, ...], month_spread: float) -> tuple[Floats, Floats]:
+    """The precision of the bands, of each month's sum with its season, and of the factor. Then `own_share`.
 
-
-def _mode(
-    design: sparse.csr_array, counts: Floats, offset: Floats, precisions: Floats, bands: int
-) -> tuple[Floats, float, Floats]:
-    """By Newton's steps, halved where they overshoot. The bands' common level is free."""
-    prior = np.diag(precisions)
-    prior[:bands, :bands] -= precisions[0] / bands * (1 - 1e-3)
-    turned = design.T.tocsr()
-
-    def deviance(logs: Floats) -> float:
-        eta = np.minimum(design @ logs, 50)
-        return float(2 * (offset @ np.exp(eta) - counts @ eta) + logs @ prior @ logs)
-
-    logs = np.zeros(len(precisions))
-    best = deviance(logs)
-    for _ in range(50):
-        means = offset * np.exp(design @ logs)
-        weighted = sparse.csr_array((turned.data * means[turned.indices], turned.indices, turned.indptr), turned.shape)
-        curvature = linalg.cho_factor((weighted @ design).toarray() + prior, check_finite=False)
-        step = linalg.cho_solve(curvature, turned @ (counts - means) - prior @ logs, check_finite=False)
-        while (now := deviance(logs + step)) > best + 1e-9 * abs(best) and abs(step).max() > 1e-8:
-            step = step / 2
-        logs, gain, best = logs + step, best - now, now
-        if gain < 0.01:
-            break
-    return logs, best, curvature[0]
+    The counts bear only on those sums, and not at all on older bands. Integrating the rest out of a normal prior
+    leaves the mode and its deviance as they are.
+    """
+    common = (1 / _ON_THE_COMMON_LEVEL - 1) / (len(_AGE_EDGES) + 1)
+    of_bands = (np.eye(bands) - common / (1 + bands * common)) / _AGE_SPREAD**2
+    angle = 2 * np.pi * np.array(month_of_year) / 12
+    waves = np.column_stack([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)]) * _SEASON_SPREADS
+    of_season = waves @ np.linalg.solve(waves.T @ waves + month_spread**2 * np.eye(len(_SEASON_SPREADS)), waves.T)
+    own_share = np.eye(len(angle)) - of_season
+    prior = np.zeros((bands + len(angle) + 1,) * 2)
+    prior[:bands, :bands], prior[bands:-1, bands:-1] = of_bands, own_share / month_spread**2
+    prior[-1, -1] = _FACTOR_SPREAD**-2
+    return prior, own_share
 
 
 def scattered_deviance(observed: Floats, expected: Floats, spread: float | Floats) -> Floats:

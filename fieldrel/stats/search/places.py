@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -25,7 +26,10 @@ class Place:
 
     def holds(self, lot: Ints, codes: dict[str, Ints]) -> Bools:
         """Of units, whatever the calendar month."""
-        return np.all([within(lot, self.lots), *(codes[name] == code for name, code in self.segment)], axis=0)
+        holds = within(lot, self.lots)
+        for name, code in self.segment:
+            holds &= codes[name] == code
+        return holds
 
 
 def within(values: Ints, run: Run | None) -> Bools:
@@ -54,7 +58,7 @@ class Field:
     unit_time: Floats
     unit_codes: dict[str, Ints]
 
-    @property
+    @cached_property
     def lots(self) -> int:
         return int(self.lot.max(initial=0)) + 1
 

@@ -1,6 +1,7 @@
 """Quick looks at every run and segment, for the few that are worth a fit of their own."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -50,7 +51,7 @@ class Scan:
 
     def absorbed_runs(self) -> Iterator[Lead]:
         """A background takes up much of a long, mild excess as ageing or season, and hides it from the other scans."""
-        field, fit, (of_lots, of_months) = self.field, self.background, self.background.covariances()
+        field, fit, (of_lots, of_months) = self.field, self.background, self.background.covariances(self.scatter)
         for run, gain, rivals in _best_shift(field.lot[field.time > 0], fit.by_lot, of_lots, self.scatter.lots):
             yield Lead(Place(run), gain, rivals)
         for run, gain, rivals in _best_shift(field.month[field.time > 0], fit.by_month, of_months, self.scatter.months):
@@ -110,38 +111,45 @@ def _best_run(index: Ints, observed: Floats, expected: Floats, spread: float) ->
     seen = np.flatnonzero(expected > 0)
     observed, expected = observed[seen], expected[seen]
     gains = scattered_deviance(observed, expected, spread) - scattered_deviance(observed, expected * _FACTORS, spread)
-    so_far = np.pad(np.cumsum(gains, axis=1), ((0, 0), (1, 0)))
-    first, last = _runs(len(seen))
-    return _most_telling(seen, (so_far[:, last + 1] - so_far[:, first]).max(axis=0))
+    so_far, runs = np.zeros((len(_FACTORS), len(seen) + 1)), _runs(len(seen))
+    np.cumsum(gains, axis=1, out=so_far[:, 1:])
+    return _most_telling(seen, (so_far.take(runs.stop, axis=1) - so_far.take(runs.first, axis=1)).max(axis=0))
 
 
 def _best_shift(index: Ints, factors: Floats, covariance: Floats, spread: float) -> Iterator[tuple[Run, float, float]]:
     """Rao's score test of a rate of its own for each run, with all else free to adjust."""
-    seen = np.unique(index)
-    first, last = _runs(len(seen))
-    scores = np.pad(np.cumsum(np.log(factors[seen])), (1, 0)) / spread**2
-    shared = (np.eye(len(seen)) - covariance[np.ix_(seen, seen)] / spread**2) / spread**2
-    sums = np.pad(shared.cumsum(axis=0).cumsum(axis=1), (1, 0))
-    information = sums[last + 1, last + 1] - 2 * sums[first, last + 1] + sums[first, first]
-    excess, information = np.maximum(scores[last + 1] - scores[first], 0), np.maximum(information, 1e-9)
+    seen = np.flatnonzero(np.bincount(index))
+    first, stop, _ = _runs(len(seen))
+    scores = np.append(0, np.cumsum(np.log(factors[seen]))) / spread**2
+    shared = (np.eye(len(seen)) - covariance[seen][:, seen] / spread**2) / spread**2
+    sums = np.zeros((len(scores), len(scores)))
+    sums[1:, 1:] = shared.cumsum(axis=0).cumsum(axis=1)
+    information = sums.diagonal()[stop] - 2 * sums[first, stop] + sums.diagonal()[first]
+    excess, information = np.maximum(scores[stop] - scores[first], 0), np.maximum(information, 1e-9)
     # As a Poisson deviance, since the square of the score makes too much of a few failures.
     return _most_telling(seen, 2 * ((information + excess) * np.log1p(excess / information) - excess))
 
 
-def _runs(count: int) -> tuple[Ints, Ints]:
-    first, last = np.triu_indices(count)
-    is_narrow = last - first + 1 <= LARGEST_SHARE * count
-    return first[is_narrow], last[is_narrow]
+class _Runs(NamedTuple):
+    first: Ints
+    stop: Ints  # after the last
+    rivals: Floats
 
 
-def _most_telling(seen: Ints, gain: Floats) -> Iterator[tuple[Run, float, float]]:
+@functools.lru_cache(maxsize=128)
+def _runs(count: int) -> _Runs:
     """Longer runs share less of the chance of a false alarm, as there are no more causes of them.
 
     A change that still goes on has only its start to be searched for.
     """
-    first, last = _runs(len(seen))
+    first, stop = np.triu_indices(count + 1, 1)
+    first, stop = (each[stop - first <= LARGEST_SHARE * count] for each in (first, stop))
+    length = stop - first
+    return _Runs(first, stop, count * np.where(stop == count, 2.0, length * (length + 1.0)))
+
+
+def _most_telling(seen: Ints, gain: Floats) -> Iterator[tuple[Run, float, float]]:
+    first, stop, rivals = _runs(len(seen))
     if len(first):
-        length = last - first + 1
-        rivals = len(seen) * np.where(last == len(seen) - 1, 2.0, length * (length + 1.0))
         best = int((gain - 2 * np.log(rivals)).argmax())
-        yield (int(seen[first[best]]), int(seen[last[best]])), float(gain[best]), float(rivals[best])
+        yield (int(seen[first[best]]), int(seen[stop[best] - 1])), float(gain[best]), float(rivals[best])

@@ -69,7 +69,7 @@ class Finding:
 @dataclass(frozen=True)
 class _Tried:
     lead: Lead  # with the gain of its own fit
-    background: Background
+    background: Background | None  # None where it has too few failures to be worth a fit
     p_value: float
 
 
@@ -84,13 +84,15 @@ class _Series:
 
     def tried(self, lead: Lead, healthy: Background) -> _Tried:
         field, place = self.field, lead.place
+        observed = field.count[self.among & field.failed_in(place)].sum()
+        if observed < FEWEST_FAILURES:
+            return _Tried(lead._replace(gain=0.0), None, 1.0)
         fit = fit_background(field, self.among, self.scatter, place)
         gain = sure = max(healthy.deviance - fit.deviance, 0.0)
-        observed = field.count[self.among & field.failed_in(place)].sum()
         if place.segment:  # a plant or a supplier's lot may differ as much as a ship month does, however large it is
             expected = fit.expected(field, months=True) @ field.share_in(place)
             sure = min(gain, float(excess_gain(observed, expected, self.scatter.lots)))
-        is_enough = fit.factor >= LEAST_FACTOR and observed >= FEWEST_FAILURES
+        is_enough = fit.factor >= LEAST_FACTOR
         p_value = special.ndtr(-np.sqrt(sure)) * lead.rivals * SHAPES * self.others if is_enough else 1.0
         return _Tried(lead._replace(gain=gain * is_enough), fit, min(float(p_value), 1.0))
 
@@ -105,7 +107,8 @@ class _Series:
             best = max(tried.values(), key=lambda each: each.lead.score, default=None)
             if best is None or best.lead.place == place:
                 break
-            background, place = best.background, best.lead.place
+            place = best.lead.place
+            background = best.background or fit_background(self.field, self.among, self.scatter, place)
         return sorted(tried.values(), key=lambda each: -each.lead.score)
 
     def _leads(self, background: Background, best: Place, tried: dict[Place, _Tried]) -> Iterator[Lead]:
