@@ -1,6 +1,9 @@
 """Failures to come among units of given ages."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise, repeat
 
 import numpy as np
 
@@ -31,7 +34,7 @@ class Schedule:
     edges: Floats
     repairable: bool = False
 
-    @property
+    @cached_property
     def ages_at_edges(self) -> Floats:
         """The first column is now."""
         return np.maximum(self.ages[:, None] + np.append(0, self.edges), 0)
@@ -41,25 +44,28 @@ class Schedule:
 
     def chances(self, log_survival: Floats, retirement: Floats) -> Floats:
         """Of failing in each month, for each age. Leading axes are draws, each with its rates of retirement."""
-        return self.failing(log_survival, 1.0) * self.not_retired(retirement)
+        at_edges = np.moveaxis(log_survival, -1, 0)
+        hazards = (np.maximum(before - after, 0) for before, after in pairwise(at_edges))
+        by_month = zip(self.failing(hazards), self.not_retired(retirement), strict=True)
+        return np.stack([failing * staying for failing, staying in by_month], axis=-1)
 
-    def failing(self, log_survival: Floats, factor: Floats | float) -> Floats:
-        """In each month if no unit retires, with that month's hazard multiplied by `factor`."""
-        steps = np.minimum(np.diff(log_survival, axis=-1), 0)
-        steps[..., 1:] *= factor  # the first step ends where the first month starts
-        since_now = np.cumsum(steps, axis=-1)
-        # A repaired unit stays at risk, so its expected failures are the cumulative hazard itself.
-        failing = -np.diff(since_now if self.repairable else np.exp(since_now), axis=-1)
-        return np.nan_to_num(np.maximum(failing, 0))
+    def failing(self, hazards: Iterable[Floats]) -> Iterator[Floats]:
+        """In each month in turn if no unit retires, from its hazard. A first hazard leads up to the first month."""
+        since_now = accumulate(hazards)
+        if self.repairable:  # a repaired unit stays at risk, so its expected failures are the cumulative hazard itself
+            return (np.nan_to_num(after - before) for before, after in pairwise(since_now))
+        return (np.fmax(before - after, 0) for before, after in pairwise(np.exp(-each) for each in since_now))
 
-    def not_retired(self, retirement: Floats) -> Floats:
-        """The share that is still in service, on average over each month."""
-        served = self.ages_at_edges[:, 1:] - self.ages_at_edges[:, :1]
-        rate = retirement[..., None]
-        at_the_start = np.exp(-rate * served[:, :-1])
-        exposed = rate * self.time_in_service()
-        mean_within_month = ratio(-np.expm1(-exposed), exposed, 1.0)
-        return at_the_start * mean_within_month
+    def not_retired(self, retirement: Floats) -> Iterator[Floats]:
+        """The share that is still in service, on average over each month in turn."""
+        if not retirement.any():
+            return repeat(np.ones(retirement.shape), len(self.edges) - 1)
+        served = self.ages_at_edges[:, 1:-1] - self.ages_at_edges[:, :1]
+        exposed = (retirement * time for time in self.time_in_service().T)
+        return (
+            np.exp(retirement * -before) * ratio(-np.expm1(-within), within, 1.0)
+            for before, within in zip(served.T, exposed, strict=True)
+        )
 
 
 def with_replacements(failures: Floats, of_new_unit: Floats) -> Floats:

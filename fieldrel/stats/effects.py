@@ -3,12 +3,15 @@
 Ages are in months, and lots and calendar months are month numbers, of which January's divide by twelve.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
+from scipy import linalg
 
 from fieldrel.arrays import Floats, Ints
-from fieldrel.stats.factors import Factor, Term, averaged, fit_factors
+from fieldrel.stats.factors import DRAWS, Factor, Term, averaged, fit_factors
 
 MOST_LEVELS = 120  # beyond that, neighbouring lots share a level, and so do the earliest months
 PERSISTENCE = 0.97  # of the calendar's drift from one month to the next
@@ -48,11 +51,14 @@ class Effects:
     def lot(self) -> Floats:
         return self.design + self.batch
 
-    def of_lots_at(self, lots: Ints, ages: Floats, draws: slice) -> Floats:
-        """By draw, lot and each of that lot's `ages`."""
+    def lot_factors(self, lots: Ints, ages: Floats) -> Iterator[Floats]:
+        """By draw and lot, for each column of `ages` in turn, which has an age for each lot."""
         levels = self.lot_level(lots)
-        early = self.early_design[draws, levels] + self.early_batch[draws, levels]
-        return self.lot[draws, levels, None] + early[..., None] * still_early(ages)
+        lasting = self.design.take(levels, axis=1) + self.batch.take(levels, axis=1)
+        early = self.early_design.take(levels, axis=1) + self.early_batch.take(levels, axis=1)
+        if not early.any():
+            return repeat(np.exp(lasting), ages.shape[1])
+        return (np.exp(lasting + early * left) for left in still_early(ages.T))
 
     def lot_level(self, lots: Ints) -> Ints:
         return _level(self.lots, lots)
@@ -62,7 +68,8 @@ class Effects:
 
     def calendar(self, months: Ints) -> Floats:
         """All that the calendar adds in these months."""
-        return (self.drift + self.blip)[:, self.month_level(months)] + self.season[:, months % 12]
+        levels = self.month_level(months)
+        return self.drift[:, levels] + self.blip[:, levels] + self.season[:, months % 12]
 
 
 def _level(firsts: Ints, keys: Ints) -> Ints:
@@ -122,8 +129,8 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Flo
     )
     factors = [Factor(*each) for each in zip(levels, terms, strict=True)]
     found = fit_factors(failures, exposure, factors)
-    of_lots = found.log_factor(1)[:, : len(past_lots)]
-    early = dict.fromkeys(terms[1], np.zeros(found.log_factor(1).shape))
+    of_lots = np.add(*(logs[:, : len(past_lots)] for logs in found.terms[1].values()))
+    early = dict.fromkeys(terms[1], np.zeros((DRAWS, len(lots))))
     if until and moves(of_lots - of_lots.mean(axis=1, keepdims=True)):
         fading = Factor(levels[1], terms[1], still_early((edges[:-1] + edges[1:]) / 2)[levels[0]])
         found = averaged(found, fit_factors(failures, exposure, [fading, *factors]))
@@ -148,7 +155,7 @@ def _with_unfinished_shock(blips: Floats, past: int) -> Floats:
     shared = np.minimum.accumulate(np.column_stack([blips[:, :past][:, ::-1], np.zeros(len(blips))]), axis=1)
     looks_back = np.minimum(len(blips) // (np.arange(len(blips)) + 0.5), past).astype(np.int64)
     excess = np.maximum(shared[np.arange(len(blips)), looks_back], 0)
-    return blips + np.outer(excess, np.arange(blips.shape[1]) >= past)
+    return np.hstack([blips[:, :past], blips[:, past:] + excess[:, None]])
 
 
 def _of_age(edges: Floats, failures: Floats, hint: Floats | None) -> dict[str, Term]:
@@ -173,8 +180,7 @@ def _of_lots(count: int) -> dict[str, Term]:
 
 
 def _of_months(count: int) -> dict[str, Term]:
-    lag = np.subtract.outer(np.arange(count), np.arange(count))
-    fading = np.tril(PERSISTENCE ** np.abs(lag))
+    fading = linalg.toeplitz(PERSISTENCE ** np.arange(count), np.zeros(count))
     fading[:, 0] /= np.sqrt(1 - PERSISTENCE**2)  # all that came before the first month
     return {"drift": Term(fading, 0.02, lasting=True), "blip": Term(np.eye(count), 0.08, jumpy=True)}
 

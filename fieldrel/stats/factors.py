@@ -4,12 +4,14 @@ The log of a factor is a sum of terms, and a term is a set of shapes with indepe
 each term's weights is the one that makes the counts most likely, in Laplace's approximation (MacKay, 1992).
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, starmap
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
+from scipy.linalg import LinAlgError, blas, lapack
 
 from fieldrel.arrays import Floats, Ints
 
@@ -40,10 +42,10 @@ class Factor:
 class Posterior:
     log_rate: Floats  # by draw
     terms: list[dict[str, Floats]]  # for each factor, the log of each term by draw and level
-    evidence: float  # the log of the counts' chance under these factors, but for a constant of the counts
+    evidence: float  # the log of the counts' chance under these factors, but for a constant of the cells
 
     def log_factor(self, number: int) -> Floats:
-        return np.sum(list(self.terms[number].values()), axis=0)
+        return functools.reduce(np.add, self.terms[number].values())
 
 
 class _Design:
@@ -58,20 +60,29 @@ class _Design:
             np.hstack([term.shapes[levels] for term in factor.terms.values()])
             for factor, levels in zip(factors, seen, strict=True)
         ]
-        shapes = linalg.block_diag(*blocks)
         self.term_of_all = np.repeat(np.arange(len(self.terms)), [term.shapes.shape[1] for term in self.terms])
-        self.is_used = shapes.any(axis=0)
+        used = [block.any(axis=0) for block in blocks]
+        self.is_used = np.concatenate(used)
         self.term = self.term_of_all[self.is_used]
+        blocks = [block[:, own] for block, own in zip(blocks, used, strict=True)]
         # The overall rate is one more weight, the last, which raises every level of the last factor.
-        self.shapes = np.column_stack([shapes[:, self.is_used], np.arange(self.size) >= starts[-2]])
-        columns = np.cumsum([0, *(block.any(axis=0).sum() for block in blocks)])
-        columns[-1] += 1
+        blocks[-1] = np.column_stack([blocks[-1], np.ones(len(blocks[-1]))])
+        columns = np.cumsum([0, *(block.shape[1] for block in blocks)])
+        # A weight bears on one factor alone. Each has its levels, its weights, and its shapes by those two.
         self.blocks = [
-            (slice(*rows), slice(*own)) for rows, own in zip(pairwise(starts), pairwise(columns), strict=True)
+            (slice(*rows), slice(*own), block)
+            for rows, own, block in zip(pairwise(starts), pairwise(columns), blocks, strict=True)
         ]
         self._loadings = np.array([np.broadcast_to(factor.loading, factor.level.shape) for factor in factors])
         self._pairs = np.concatenate([one * self.size + other for one, other in combinations(self.places, 2)])
         self._of_pairs = np.array([one * other for one, other in combinations(self._loadings, 2)])
+
+    def levels(self, weights: Floats) -> Floats:
+        return np.concatenate([shapes @ weights[columns] for _, columns, shapes in self.blocks])
+
+    def by_weight(self, levels: Floats) -> Floats:
+        """Along the first axis."""
+        return np.concatenate([shapes.T @ levels[rows] for rows, _, shapes in self.blocks])
 
     def by_level(self, cells: Floats) -> Floats:
         return np.bincount(self.places.ravel(), (self._loadings * cells).ravel(), self.size).astype(float)
@@ -91,26 +102,57 @@ def fit_factors(failures: Floats, exposure: Floats, factors: Sequence[Factor]) -
     """
     design, rate = _Design(factors), failures.sum() / exposure.sum()
     weights, variances, spreads = _learn(design, failures, rate * exposure)
-    means = rate * exposure * np.exp(design.by_cell(design.shapes @ weights))
-    scaled = design.shapes * np.sqrt(variances)
-    root = linalg.cholesky(np.eye(len(weights)) + scaled.T @ design.information(means) @ scaled)
-    to_weights = np.sqrt(variances)[:, None] * linalg.solve_triangular(root, np.eye(len(weights)))
+    by_cell, doubts = design.by_cell(design.levels(weights)), np.sqrt(variances)
+    means = rate * exposure * np.exp(by_cell)
+    information = design.by_weight(design.by_weight(design.information(means)).T)
+    information *= doubts
+    information *= doubts[:, None]
+    information.flat[:: len(weights) + 1] += 1
+    inverse_root = _checked(*lapack.dtrtri(_checked(*lapack.dpotrf(information.T, overwrite_a=True)), overwrite_c=True))
     # Draws about the mode would expect more failures than were seen: half of one for each weight that those decide.
-    decided = len(weights) - ((to_weights**2).sum(axis=1) / variances).sum()
+    decided = len(weights) - np.einsum("ij,ij", inverse_root, inverse_root)
     log_rate = np.log(rate) - decided / (2 * failures.sum())
 
-    half = np.random.default_rng(SEED).standard_normal((DRAWS // 2, len(design.term_of_all) + 1))
-    noise = np.stack([half, -half], axis=1).reshape(DRAWS, -1)  # in opposite pairs, which steadies their mean
-    drawn, used = noise * np.append(spreads[design.term_of_all], 0), np.append(design.is_used, True)
-    drawn[:, used] = weights + noise[:, used] @ to_weights.T
-    logs = []
-    for number, term in enumerate(design.terms):
-        own = np.flatnonzero(design.term_of_all == number)
-        unseen = (term.shapes**2) @ ~used[own] * spreads[number] ** 2
-        logs.append(drawn[:, own] @ term.shapes.T - term.lasting * unseen / 2)
+    noise, used = _noise(len(design.term_of_all) + 1), np.append(design.is_used, True)
+    offsets, centre = noise * np.append(spreads[design.term_of_all], 0)[:, None], np.zeros(len(used))
+    offsets[used] = blas.dtrmm(1.0, inverse_root, noise[used].T, side=1, trans_a=True).T * doubts[:, None]
+    centre[used] = weights
+    logs, starts = [], np.searchsorted(design.term_of_all, np.arange(len(design.terms) + 1))
+    for term, spread, own in zip(design.terms, spreads, starmap(slice, pairwise(starts)), strict=True):
+        unseen = term.shapes**2 @ (~used[own] * spread**2) if term.lasting else 0
+        logs.append(_in_pairs(term.shapes @ centre[own] - unseen / 2, offsets[own].T @ term.shapes.T))
     terms = [{name: logs.pop(0) for name in factor.terms} for factor in factors]
-    fit = special.xlogy(failures, means).sum() - means.sum() - (weights**2 / variances).sum() / 2
-    return Posterior(drawn[:, -1] + log_rate, terms, float(fit - np.log(np.diag(root)).sum()))
+    # Without the log of the exposure, which no factor changes, and which a cell with a failure may not have.
+    fit = failures @ by_cell - means.sum() - (weights**2 / variances).sum() / 2
+    evidence = float(fit + np.log(np.diag(inverse_root)).sum())
+    return Posterior(_in_pairs(centre[-1] + log_rate, offsets[-1]), terms, evidence)
+
+
+def _checked(result: Floats, failure: int) -> Floats:
+    if failure or not np.isfinite(result).all():
+        raise LinAlgError("The information on the factors cannot be inverted.")
+    return result
+
+
+def _noise(weights: int) -> Floats:
+    """Standard normal, by weight and pair of draws. A short stream is the start of a longer one, which can be kept."""
+    size = DRAWS // 2 * weights
+    return _stream(1 << size.bit_length())[:size].reshape(-1, weights).T
+
+
+@functools.lru_cache(maxsize=4)
+def _stream(size: int) -> Floats:
+    stream = np.random.default_rng(SEED).standard_normal(size)
+    stream.setflags(write=False)
+    return stream
+
+
+def _in_pairs(centre: Floats, offsets: Floats) -> Floats:
+    """Draws on either side of the centre, which steadies their mean."""
+    draws = np.empty((2 * len(offsets), *offsets.shape[1:]))
+    np.add(centre, offsets, out=draws[::2])
+    np.subtract(centre, offsets, out=draws[1::2])
+    return draws
 
 
 def averaged(simpler: Posterior, fuller: Posterior) -> Posterior:
@@ -125,22 +167,29 @@ def averaged(simpler: Posterior, fuller: Posterior) -> Posterior:
     return Posterior(np.where(is_fuller, fuller.log_rate, simpler.log_rate), terms, evidence)
 
 
+def _inverse(matrix: Floats) -> Floats:
+    factored, pivots, _ = lapack.dgetrf(matrix)
+    return _checked(*lapack.dgetri(factored, pivots, lwork=64 * len(matrix), overwrite_lu=True))
+
+
 def _learn(design: _Design, failures: Floats, expected: Floats) -> tuple[Floats, Floats, Floats]:
     """The weights at their mode, their prior variances, and the spread of each term's ordinary weights."""
-    shapes, term, count = design.shapes, design.term, len(design.terms)
+    term, count = design.term, len(design.terms)
     usual = np.array([each.spread for each in design.terms]) ** 2
     is_jumpy = np.array([each.jumpy for each in design.terms])[term]
-    of_term, own, weights = usual, np.ones(len(term)), np.zeros(shapes.shape[1])
+    of_term, own, weights = usual, np.ones(len(term)), np.zeros(len(term) + 1)
     for _ in range(_MOST_ROUNDS):
-        variances, levels = np.append(of_term[term] * own, _VAGUE), shapes @ weights
+        variances, levels = np.append(of_term[term] * own, _VAGUE), design.levels(weights)
         means = expected * np.exp(design.by_cell(levels))
         information = design.information(means)
         # Solved among the levels, which are fewer than the weights, and a factor at a time where that can be.
-        blocks = [(rows, shapes[rows, columns], variances[columns]) for rows, columns in design.blocks]
+        blocks = [(rows, shapes, variances[columns]) for rows, columns, shapes in design.blocks]
         system = np.hstack([information[:, rows] @ ((part * prior) @ part.T) for rows, part, prior in blocks])
-        inverse = linalg.inv(np.eye(design.size) + system, check_finite=False)
-        step = variances * (inverse @ (information @ levels + design.by_level(failures - means)) @ shapes) - weights
-        moved = design.by_cell(shapes @ step)
+        system.flat[:: design.size + 1] += 1
+        inverse = _inverse(system)
+        pull = inverse @ (information @ levels + design.by_level(failures - means))
+        step = variances * design.by_weight(pull) - weights
+        moved = design.by_cell(design.levels(step))
         weights = weights + step * _LONGEST_STEP / max(np.abs(moved).max(), _LONGEST_STEP)
         # How far each weight is decided by the counts and not by its prior, from 0 to 1.
         known = [(part * (inverse[rows] @ information[:, rows] @ part)).sum(axis=0) for rows, part, _ in blocks]

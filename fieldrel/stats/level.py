@@ -5,10 +5,12 @@ that drifts and slowly returns, and a scatter that is new each month. How large 
 the part's own history. Where that looks like pure chance, both fade out.
 """
 
+import threading
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy import special
 
 from fieldrel.arrays import Floats
@@ -18,6 +20,7 @@ PERSISTENCE = 0.9  # of the level from one month to the next: half of it is left
 DRIFTS = np.array([0.0, 0.15, 0.3, 0.6, 1.0])
 SCATTERS = np.array([0.0, 0.1, 0.2, 0.4, 0.8])
 _PRIOR = np.array([0.5, 0.125, 0.125, 0.125, 0.125])
+_KEPT_BYTES = 16_000_000
 _STATES = np.linspace(-4, 4, 81)  # the level, in its own standard deviations
 _FACTORS = np.exp(DRIFTS[:, None] * _STATES - DRIFTS[:, None] ** 2 / 2)  # by drift and state; lognormal, of mean one
 
@@ -54,11 +57,27 @@ def _wander(start: Floats, months: int, random: np.random.Generator) -> Floats:
     return path
 
 
-def steady_level() -> Level:
+@dataclass(frozen=True)
+class SteadyLevel:
     """For a record that is too thin to show any straying."""
+
+    def simulate(self, runs: int, months: int, random: np.random.Generator) -> Floats:
+        """The last use of `random`, which may be left as it was."""
+        return _steady_factors(runs, months, random)
+
+
+# Every thin record of a catalogue has the same belief, so the generator's state alone decides its factors.
+@cached(
+    LRUCache(_KEPT_BYTES, lambda factors: factors.nbytes),
+    key=lambda runs, months, random: (runs, months, repr(random.bit_generator.state)),
+    lock=threading.Lock(),
+)
+def _steady_factors(runs: int, months: int, random: np.random.Generator) -> Floats:
     belief = np.zeros((len(SCATTERS), len(DRIFTS), len(_STATES)))
     belief[0, 0, len(_STATES) // 2] = 1
-    return Level(belief)
+    factors = Level(belief).simulate(runs, months, random)
+    factors.setflags(write=False)
+    return factors
 
 
 def learn_level(observed: Floats, expected: Floats) -> Level:

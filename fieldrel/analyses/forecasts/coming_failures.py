@@ -59,7 +59,10 @@ class _AgeGroups:
     schedule: Schedule
     covered: Floats  # by region, group and month: the units whose failures count
     present: Floats  # by group and month: all of them
+    watched: Floats  # by month: those whose failures will be heard of
+    covered_now: float
     group: Ints  # of each row of survivors
+    covered_rows: Floats  # by such a row and month
     retirement: Floats  # by scenario and group, for each unit of age
     mean_retirement: float  # a month
 
@@ -91,10 +94,8 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
     if spares_fail:
         chances, expected, means = _with_failing_spares(model, groups, chances, means)
     everything = (groups.present * chances).sum(axis=0)
-    watched = units.present(len(months)) * units.covered(months, None)
-    shares = units.covered(months, plan.warranty_months)
     lots, lot = np.unique(units.ship_month, return_inverse=True)
-    by_lot = np.bincount(lot, (units.present(len(months)) * shares * chances[groups.group]).sum(axis=1), len(lots))
+    by_lot = np.bincount(lot, np.einsum("ij,ij->i", groups.covered_rows, chances[groups.group]), len(lots))
     hazard_at_goal = goal_hazard(population, model.records)
     return ComingFailures(
         months=months,
@@ -106,9 +107,9 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
         at_goal=hazard_at_goal * (groups.covered * groups.schedule.time_in_service()).sum(axis=1),
         means=means,
         retirement=groups.mean_retirement,
-        extrapolated=groups.covered.sum(axis=(0, 1)) > watched.sum(axis=0) + 1e-6,
+        extrapolated=covered.sum(axis=0) > groups.watched + 1e-6,
         by_ship_month=dict(zip(lots.tolist(), by_lot.tolist(), strict=True)),
-        units_covered=float(units.count @ ((shares[:, 0] > 0) * units.within_usage[:, 0])),
+        units_covered=groups.covered_now,
         limit=np.inf if spares_fail or population.repairable else float(np.ceil(units.count.sum())),
     )
 
@@ -137,8 +138,9 @@ def _grouped(population: Population, plan: Plan, model: ForecastModel, units: Su
     months = population.last_month + 1 + np.arange(plan.months)
     monthly = retirement_rates(population, units.ship_month) * plan.retirement
     retiring = [np.bincount(group, scenario * units.count) for scenario in monthly]
-    present = units.present(plan.months)
-    covered, cell = present * units.covered(months, plan.warranty_months), units.region * len(ages) + group
+    present, shares = units.present(plan.months), units.covered(months, plan.warranty_months)
+    covered, cell = present * shares, units.region * len(ages) + group
+    watched = covered if plan.warranty_months is None else present * units.covered(months, None)
 
     def by(index: Ints, size: int, counts: Floats) -> Floats:
         return np.transpose([np.bincount(index, column, size) for column in counts.T]).astype(float)
@@ -147,7 +149,10 @@ def _grouped(population: Population, plan: Plan, model: ForecastModel, units: Su
         schedule=Schedule(ages, edges, population.repairable),
         covered=by(cell, len(units.regions) * len(ages), covered).reshape(len(units.regions), len(ages), plan.months),
         present=by(group, len(ages), present),
+        watched=watched.sum(axis=0),
+        covered_now=float(units.count @ ((shares[:, 0] > 0) * units.within_usage[:, 0])),
         group=group,
+        covered_rows=covered,
         retirement=ratio(retiring, np.bincount(group, units.count) * model.records.month, 0.0),
         mean_retirement=float(ratio(monthly.mean(axis=0) @ units.count, units.count.sum(), 0.0)),
     )

@@ -16,7 +16,7 @@ from fieldrel.arrays import Floats
 from fieldrel.dates import DAYS_PER_MONTH, HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.effects import Cells, age_bands, fit_effects
-from fieldrel.stats.level import learn_level, steady_level
+from fieldrel.stats.level import SteadyLevel, learn_level
 from fieldrel.stats.life_fit import draw_parameters, log_survival
 from fieldrel.wording import counted
 
@@ -120,7 +120,7 @@ def _constant_rate(population: Population, records: LifeRecords) -> ForecastMode
         rates = random.gamma(shape, 1 / exposure, size)
         return lambda ages: -np.multiply.outer(rates, ages)
 
-    return ForecastModel(OneCurve(curve, draw, steady_level()), records, f"{basis}.")
+    return ForecastModel(OneCurve(curve, draw, SteadyLevel()), records, f"{basis}.")
 
 
 def goal_hazard(population: Population, records: LifeRecords) -> float:

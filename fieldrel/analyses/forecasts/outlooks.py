@@ -1,8 +1,9 @@
 """The coming months of units of given ages: under the effects learned from a part's record, or under one life curve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from fieldrel.analyses.forecasts.track_record import LogSurvival
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.demand import Schedule
 from fieldrel.stats.effects import Effects, still_early
-from fieldrel.stats.level import Level
+from fieldrel.stats.level import Level, SteadyLevel
 
 SEED, RUNS = 1, 10_000
-_CURVE_DRAWS, _AT_A_TIME = 200, 50
+_CURVE_DRAWS = 200
 Draw = Callable[[int, np.random.Generator], LogSurvival]  # so many plausible curves, along a first axis
 
 
@@ -38,7 +39,7 @@ class OneCurve:
 
     log_survival: LogSurvival
     draw: Draw
-    level: Level
+    level: Level | SteadyLevel
 
     @property
     def of_new_unit(self) -> LogSurvival:
@@ -77,19 +78,25 @@ class Learned:
     def ahead(self, exposed: Exposed) -> tuple[Floats, Floats]:
         effects, schedule = self.effects, exposed.schedule
         ages = (schedule.ages_at_edges[:, 1:-1] + schedule.ages_at_edges[:, 2:]) / 2 / self.month
-        by_month = np.exp(effects.calendar(exposed.months))
+        by_month, hazards = np.exp(effects.calendar(exposed.months)), self._usual_hazards(schedule)
         paces = exposed.paces(len(by_month), np.random.default_rng(SEED))
-        total, means = np.zeros(exposed.units.shape), []
-        for first in range(0, len(by_month), _AT_A_TIME):
-            some = slice(first, first + _AT_A_TIME)
-            curves = self._curve(self._rates[some], schedule.ages_at_edges)
-            by_lot = np.exp(effects.of_lots_at(exposed.lots, ages, some))
-            failing = schedule.failing(curves, by_lot * by_month[some, None, :])
-            total += failing.sum(axis=0)
-            staying = schedule.not_retired(paces[some]) if paces.any() else 1
-            means.append((failing * staying * exposed.units).sum(axis=1))
-        chances = total / len(by_month) * schedule.not_retired(exposed.retirement).mean(axis=0)
-        return chances, np.resize(np.concatenate(means), (RUNS, len(exposed.months)))
+        until_the_first = next(hazards)
+        factors = zip(hazards, effects.lot_factors(exposed.lots, ages), by_month.T[..., None], strict=True)
+        failing = schedule.failing(chain([until_the_first], (usual * lot * month for usual, lot, month in factors)))
+        chances, means = [], []
+        for by_draw, staying, units in zip(failing, schedule.not_retired(paces), exposed.units.T, strict=True):
+            chances.append(by_draw.mean(axis=0))
+            means.append((by_draw * staying) @ units)
+        staying = np.mean(list(schedule.not_retired(exposed.retirement)), axis=1)
+        return (chances * staying).T, np.resize(np.transpose(means), (RUNS, len(exposed.months)))
+
+    def _usual_hazards(self, schedule: Schedule) -> Iterator[Floats]:
+        """By draw and group, from each of the schedule's ages to the next: each band's rate times the time in it."""
+        ages, edges = schedule.ages_at_edges / self.month, np.append(self.effects.edges[:-1], np.inf)
+        bands = np.count_nonzero(edges < ages.max(initial=0))
+        rates, opens, closes = self._rates[:, :bands], edges[:bands, None], edges[1 : bands + 1, None]
+        for before, after in pairwise(ages.T):
+            yield rates @ np.maximum(np.minimum(after, closes) - np.maximum(before, opens), 0)
 
     @cached_property
     def _rates(self) -> Floats:

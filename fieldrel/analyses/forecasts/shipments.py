@@ -22,6 +22,7 @@ class Shipments(NamedTuple):
     note: str
 
 
+@remembered
 def shipments_to_come(population: Population, asked: Asked) -> Shipments:
     if isinstance(asked, tuple) and asked:
         return Shipments(asked, "" if any(asked) else _NONE)

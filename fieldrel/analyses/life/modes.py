@@ -112,6 +112,8 @@ def _with_the_blanks(subject: Subject, sample: Sample) -> dict[str, LifeRecords]
 
 def differ_in_shape(subject: Subject, sample: Sample) -> bool:
     """Modes of one shape come in the same mix at every age, which is Kruskal and Wallis's test."""
+    if round(life_records(subject, sample).data.failures) < 2 * FEWEST_FOR_A_MODE:
+        return False  # two modes cannot both have enough, so their records are not needed
     by_mode = {name: each.data for name, each in records_by_mode(subject, sample).items()}
     sizes = np.array([each.failures for each in by_mode.values()])
     if (sizes >= FEWEST_FOR_A_MODE).sum() < 2:
