@@ -1,6 +1,8 @@
 """Amounts in the company's currency. All costs are taken to be in that one, and nothing is converted."""
 
+import functools
 import math
+import os
 
 from babel.numbers import get_currency_symbol, is_currency
 
@@ -10,6 +12,12 @@ from fieldrel.wording import figure, rounded
 
 def currency() -> str:
     """Its sign or name, or nothing where none is set."""
+    return _sign(os.environ.get("FIELDREL_CURRENCY"))
+
+
+@functools.cache
+def _sign(_as_set: str | None) -> str:
+    """Loading the settings takes milliseconds, and a table has thousands of amounts."""
     given = load_settings().currency.strip()
     return get_currency_symbol(given.upper(), "en_US") if is_currency(given.upper()) else given
 

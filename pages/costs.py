@@ -50,7 +50,8 @@ def content(view: View) -> Content:
         reserve(view, now=any(map(view.value, ("find", "page")))),
         by_month(view) if has_cost else None,
         blocks.row(*cards),
-        of_one_part(view, now=bool(view.value("show"))),
+        for_each_unit(view, now=bool(view.value("show"))),
+        blocks.row(earlier(view), longer(view)) if has_warranty(view) else None,
     ]
 
 
@@ -112,24 +113,34 @@ def by_month(view: View) -> list[Any]:
     ]
 
 
-@later
-def of_one_part(view: View) -> list[Any]:
+def costliest_first(view: View) -> list[str]:
+    table = overview(view.snapshot, view.selection).table
+    return table.sort_values(["cost", "replacements"], ascending=False)["part"].tolist()
+
+
+def shown_part(view: View) -> tuple[Population, Inputs[ReserveOptions]]:
     """The one that is asked for, or else the one that has cost most of late."""
-    ranked = overview(view.snapshot, view.selection).table.sort_values(["cost", "replacements"], ascending=False)[
-        "part"
-    ]
-    name = view.value("show") if view.value("show") in set(ranked) else ranked.iloc[0]
+    ranked = costliest_first(view)
+    name = view.value("show") if view.value("show") in ranked else ranked[0]
     part = next(each for each in populations(view.snapshot, view.selection) if each.name == name)
-    picker = controls.choice("show", "Part", {each: each for each in ranked}, name, as_list=True)
-    inputs = Inputs(view, ReserveOptions)
-    return [
-        for_each_unit(view, part, inputs, picker if len(ranked) > 1 else None),
-        blocks.row(earlier(view, part, inputs), longer(view, part, inputs)),
-    ]
+    return part, Inputs(view, ReserveOptions)
 
 
+def has_warranty(view: View) -> bool:
+    part, inputs = shown_part(view)
+    try:
+        warranty_of(part, inputs.options.warranty_months)
+    except NotFoundError:
+        return False
+    return True
+
+
+@later
 @blocks.card("Cost for each unit shipped")
-def for_each_unit(view: View, part: Population, inputs: Inputs[ReserveOptions], picker: Any) -> list[Any]:
+def for_each_unit(view: View) -> list[Any]:
+    (part, inputs), ranked = shown_part(view), costliest_first(view)
+    names = {each: each for each in ranked}
+    picker = controls.choice("show", "Part", names, part.name, as_list=True) if ranked[1:] else None
     try:
         result = warranty.unit_costs(part, warranty_of(part, inputs.options.warranty_months))
     except NotFoundError as error:
@@ -148,8 +159,10 @@ def for_each_unit(view: View, part: Population, inputs: Inputs[ReserveOptions], 
     ]
 
 
+@later
 @blocks.card("How earlier reserves turned out")
-def earlier(view: View, part: Population, inputs: Inputs[ReserveOptions]) -> list[Any]:
+def earlier(view: View) -> list[Any]:
+    part, inputs = shown_part(view)
     result = warranty.earlier_reserves(part, warranty_of(part, inputs.options.warranty_months), inputs.options.level)
     if not len(result.table):
         raise NotFoundError(result.verdict)
@@ -171,8 +184,10 @@ def earlier(view: View, part: Population, inputs: Inputs[ReserveOptions]) -> lis
     ]
 
 
+@later
 @blocks.card("What a longer warranty would cost")
-def longer(view: View, part: Population, inputs: Inputs[ReserveOptions]) -> list[Any]:
+def longer(view: View) -> list[Any]:
+    part, inputs = shown_part(view)
     result = warranty.longer_warranties(part, warranty_of(part, inputs.options.warranty_months), inputs.options.level)
     overrides = amounts({"cost_per_new_unit": "For each new unit", "cost": "Reserve"})
     overrides |= headed({"warranty_months": "Warranty, months"})

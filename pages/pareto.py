@@ -31,14 +31,17 @@ def content(view: View) -> Content:
     reasons = summed(table, "reason").sort_values(measure, ascending=False)
     top, share = reasons["reason"].iloc[0], percent(reasons[measure].iloc[0] / reasons[measure].sum())
     of = f"of {'the cost of ' * (measure == 'cost')}returns {period.name}"
+    has_parts = table["part"].nunique() > 1
     verdict = (
         f"No reason is recorded for {share} {of}." if top == NOT_RECORDED else f"“{top}” accounts for {share} {of}."
     )
     return [
         view.headline_of_all(verdict, "", cost_notes(table) if measure == "cost" else []),
         toolbar,
-        blocks.card("Pareto of reasons")(by_name)(view, table, "reason", measure, alike(view, reasons)),
-        blocks.card("Pareto of parts")(by_name)(view, table, "part", measure) if table["part"].nunique() > 1 else None,
+        blocks.card("Pareto of reasons")(by_name)(view, table, "reason", measure, alike(view, reasons))
+        if list(reasons["reason"]) != [NOT_RECORDED] or not has_parts
+        else None,
+        blocks.card("Pareto of parts")(by_name)(view, table, "part", measure) if has_parts else None,
     ]
 
 
