@@ -24,6 +24,16 @@ SHAPES = ("200000:20:5", "200000:2000:5", "200000:20:20", "200000:20:50", "10000
 SHAPES += ("10000000:1:5", "5000000:5000:5")
 END, LAST_MONTH = (np.datetime64(day).astype(int) for day in ("2025-01-01", "2024-12-01"))
 _AT_A_TIME = 500_000
+# What the process beside the server does.
+FORECASTS = """
+import os, sys
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from fieldrel.analyses.overview.stored_forecasts import store_some_forecasts
+from fieldrel.warehouse.database import Warehouse
+warehouse = Warehouse(sys.argv[1])
+while not store_some_forecasts(warehouse):
+    pass
+"""
 
 
 def generate(folder: Path, units: int, parts: int, years: int) -> None:
@@ -63,12 +73,20 @@ def measure(folder: Path, units: int, parts: int, years: int) -> dict[str, float
     figures["import s"], figures["MB"] = run(*FIELDREL, "import", *history, "--db", url)
     if units == 1_000_000:
         figures["times pandas"] = figures["import s"] / run(sys.executable, "-c", PANDAS, f"{url}2", *history)[0]
+    last = list(folder.glob("*-last.csv"))
+    if parts == 1:
+        figures["month alone s"], _ = run(*FIELDREL, "import", *last, "--accept", "--db", f"{url}3")
     if parts <= 2_000:
-        figures["month s"], figures["month MB"] = run(*FIELDREL, "import", *folder.glob("*-last.csv"), "--db", url)
-        figures["as-of s"], figures["as-of MB"] = run(*FIELDREL, "table", "overview", "--as-of", "2024-06", "--db", url)
+        figures["month s"], figures["month MB"] = run(*FIELDREL, "import", *last, "--db", url)
+        for name, options in (("as-of", ("--as-of", "2024-06")), ("plant", ("--where", "plant=East"))):
+            figures[f"{name} s"], figures[f"{name} MB"] = run(*FIELDREL, "table", "overview", *options, "--db", url)
+    if parts >= 2_000:
+        (setting := folder / "setting.csv").write_text("part_number,lead_time_months\nPN-0100,3\n")
+        figures["setting s"], _ = run(*FIELDREL, "import", setting, "--db", url)
+    figures["forecasts s"], figures["forecasts MB"] = run(sys.executable, "-c", FORECASTS, url)
     with Company(url, folder) as company, Site(company) as site:
         site.page("/glossary")
-        for path in ("/", "/alerts", "/order-list"):
+        for path in ("/", "/alerts", "/order-list", "/pareto", "/costs", "/data"):
             for which in ("s", "again s"):
                 start, _ = time.perf_counter(), site.first_response(path)
                 figures[f"{path} {which}"] = time.perf_counter() - start
