@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from fieldrel.arrays import Floats, Ints
+from fieldrel.stats.distinct import distinct
 from fieldrel.stats.factors import DRAWS, Factor, Term, averaged, fit_factors
 
 MOST_LEVELS = 120  # beyond that, neighbouring lots share a level, and so do the earliest months
@@ -109,23 +110,26 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Flo
 
     `hint` is a log rate by band that age may follow.
     """
-    seen, last = np.unique(cells.lot), int(cells.month.max())
-    first = max(int(cells.month.min()), last - MOST_LEVELS)
+    (seen, lot), (watched, month) = distinct(cells.lot), distinct(cells.month)
+    last = int(watched[-1])
+    first = max(int(watched[0]), last - MOST_LEVELS)
     end = max(last, until or last) + 1
     past_lots = seen[:: -(-len(seen) // MOST_LEVELS)]
     lots = np.append(past_lots, np.arange(max(seen[-1], last - 1) + 1, end) if until else past_lots[:0])
     months = np.arange(first, end)
-    sizes = (len(edges) - 1, len(lots), len(months), 12)
-    keys = (cells.band, _level(lots, cells.lot), _level(months, cells.month), cells.month % 12)
-    merged, cell = np.unique(np.ravel_multi_index(keys, sizes), return_inverse=True)
-    levels = np.unravel_index(merged, sizes)
+    # Months are alike if they have both their level and their season in common.
+    calendar, alike = distinct(_level(months, watched) * 12 + watched % 12)
+    sizes = (len(edges) - 1, len(past_lots), len(calendar))
+    merged, cell = distinct(np.ravel_multi_index((cells.band, _level(lots, seen)[lot], alike[month]), sizes))
+    band, lot, month = np.unravel_index(merged, sizes)
+    levels = (band, lot, *np.divmod(calendar[month], 12))
     failures, exposure = (np.bincount(cell, each).astype(float) for each in (cells.failures, cells.exposure))
 
     terms = (
         _of_age(edges, np.bincount(levels[0], failures, sizes[0]).astype(float), hint),
         _of_lots(len(lots)),
         _of_months(len(months)),
-        _of_season(len(np.unique(cells.month)) >= MONTHS_FOR_A_SEASON),
+        _of_season(len(watched) >= MONTHS_FOR_A_SEASON),
     )
     factors = [Factor(*each) for each in zip(levels, terms, strict=True)]
     found = fit_factors(failures, exposure, factors)

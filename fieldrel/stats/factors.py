@@ -14,6 +14,7 @@ from scipy import special
 from scipy.linalg import LinAlgError, blas, lapack
 
 from fieldrel.arrays import Floats, Ints
+from fieldrel.stats.distinct import distinct
 
 DRAWS, SEED = 400, 1
 _TAIL = 2.0  # the degrees of freedom of a jumpy term's weights
@@ -29,6 +30,14 @@ class Term:
     spread: float  # the median of a half-Cauchy prior on the weights' standard deviation
     jumpy: bool = False  # Student's t, so that one weight can be large without the others being thought so
     lasting: bool = False  # its weights add up, and doubt about those to come must not raise the mean for ever
+
+    def logs(self, weights: Floats) -> Floats:
+        """By level, of weights along the last axis."""
+        return weights if self._has_a_weight_each else weights @ self.shapes.T
+
+    @functools.cached_property
+    def _has_a_weight_each(self) -> bool:
+        return np.array_equal(self.shapes, np.eye(len(self.shapes), dtype=bool))
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,7 @@ class _Design:
     """The levels that have cells, of all factors side by side, and the weights that bear on them."""
 
     def __init__(self, factors: Sequence[Factor]) -> None:
-        seen, places = zip(*(np.unique(factor.level, return_inverse=True) for factor in factors), strict=True)
+        seen, places = zip(*(distinct(factor.level) for factor in factors), strict=True)
         starts = np.cumsum([0, *map(len, seen)])
         self.size, self.places = int(starts[-1]), np.array(places) + starts[:-1, None]
         self.terms = [term for factor in factors for term in factor.terms.values()]
@@ -89,7 +98,9 @@ class _Design:
 
     def information(self, means: Floats) -> Floats:
         shared = np.bincount(self._pairs, (self._of_pairs * means).ravel(), self.size**2).reshape(self.size, -1)
-        return shared + shared.T + np.diag(self.by_level(self._loadings * means))
+        information = (shared + shared.T).astype(float, copy=False)
+        information.flat[:: self.size + 1] = self.by_level(self._loadings * means)
+        return information
 
     def by_cell(self, levels: Floats) -> Floats:
         return (levels[self.places] * self._loadings).sum(axis=0)
@@ -114,18 +125,18 @@ def fit_factors(failures: Floats, exposure: Floats, factors: Sequence[Factor]) -
     log_rate = np.log(rate) - decided / (2 * failures.sum())
 
     noise, used = _noise(len(design.term_of_all) + 1), np.append(design.is_used, True)
-    offsets, centre = noise * np.append(spreads[design.term_of_all], 0)[:, None], np.zeros(len(used))
-    offsets[used] = blas.dtrmm(1.0, inverse_root, noise[used].T, side=1, trans_a=True).T * doubts[:, None]
+    offsets, centre = noise * np.append(spreads[design.term_of_all], 0), np.zeros(len(used))
+    offsets[:, used] = blas.dtrmm(1.0, inverse_root, noise.compress(used, axis=1).T, overwrite_b=True).T * doubts
     centre[used] = weights
     logs, starts = [], np.searchsorted(design.term_of_all, np.arange(len(design.terms) + 1))
     for term, spread, own in zip(design.terms, spreads, starmap(slice, pairwise(starts)), strict=True):
-        unseen = term.shapes**2 @ (~used[own] * spread**2) if term.lasting else 0
-        logs.append(_in_pairs(term.shapes @ centre[own] - unseen / 2, offsets[own].T @ term.shapes.T))
+        unseen = np.einsum("ij,ij,j->i", term.shapes, term.shapes, ~used[own] * spread**2) if term.lasting else 0
+        logs.append(_in_pairs(term.logs(centre[own]) - unseen / 2, term.logs(offsets[:, own])))
     terms = [{name: logs.pop(0) for name in factor.terms} for factor in factors]
     # Without the log of the exposure, which no factor changes, and which a cell with a failure may not have.
     fit = failures @ by_cell - means.sum() - (weights**2 / variances).sum() / 2
     evidence = float(fit + np.log(np.diag(inverse_root)).sum())
-    return Posterior(_in_pairs(centre[-1] + log_rate, offsets[-1]), terms, evidence)
+    return Posterior(_in_pairs(centre[-1] + log_rate, offsets[:, -1]), terms, evidence)
 
 
 def _checked(result: Floats, failure: int) -> Floats:
@@ -135,9 +146,9 @@ def _checked(result: Floats, failure: int) -> Floats:
 
 
 def _noise(weights: int) -> Floats:
-    """Standard normal, by weight and pair of draws. A short stream is the start of a longer one, which can be kept."""
+    """Standard normal, by pair of draws and weight. A short stream is the start of a longer one, which can be kept."""
     size = DRAWS // 2 * weights
-    return _stream(1 << size.bit_length())[:size].reshape(-1, weights).T
+    return _stream(1 << size.bit_length())[:size].reshape(-1, weights)
 
 
 @functools.lru_cache(maxsize=4)

@@ -16,7 +16,7 @@ from fieldrel.arrays import Floats
 Smooth = Callable[[Floats], tuple[Any, Any, Any]]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # never changed, but a fit makes thousands, and frozen ones are slow to make
 class Jet:
     value: Any
     gradient: Any = None  # (parameters, points), or None where only values are wanted
@@ -38,7 +38,9 @@ class Jet:
         return self * -1.0
 
     def __sub__(self, other: "Jet") -> "Jet":
-        return self + -other
+        if self.gradient is None:
+            return Jet(self.value - other.value)
+        return Jet(self.value - other.value, self.gradient - other.gradient, self.hessian - other.hessian)
 
     def times(self, other: "Jet") -> "Jet":
         if self.gradient is None:

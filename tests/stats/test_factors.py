@@ -10,7 +10,7 @@ def factor(level, levels):
 
 @pytest.mark.parametrize("weights", [1, 163, 164, 900])
 def test_the_kept_noise_is_what_the_seed_gives_for_that_many_weights(weights):
-    assert np.array_equal(_noise(weights).T, np.random.default_rng(SEED).standard_normal((DRAWS // 2, weights)))
+    assert np.array_equal(_noise(weights), np.random.default_rng(SEED).standard_normal((DRAWS // 2, weights)))
 
 
 def test_the_draws_have_the_spread_that_the_counts_leave():

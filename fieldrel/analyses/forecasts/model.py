@@ -15,6 +15,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats
 from fieldrel.dates import DAYS_PER_MONTH, HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError
+from fieldrel.stats.distinct import distinct
 from fieldrel.stats.effects import Cells, age_bands, fit_effects
 from fieldrel.stats.level import SteadyLevel, learn_level
 from fieldrel.stats.life_fit import draw_parameters, log_survival
@@ -83,8 +84,9 @@ def _learned(
     effects = fit_effects(cells, edges, population.last_month + LONGEST, hint)
     usual = cells.failures.sum() / (np.exp(effects.age) @ np.bincount(cells.band, cells.exposure, len(edges) - 1))
     shares = cells.exposure / cells.exposure.sum()
-    by_lot = np.bincount(effects.lot_level(cells.lot), shares, len(effects.lots)).astype(float)
-    by_month = np.bincount(effects.month_level(cells.month), shares, len(effects.months)).astype(float)
+    (lots, lot), (months, month) = distinct(cells.lot), distinct(cells.month)
+    by_lot = np.bincount(effects.lot_level(lots)[lot], shares, len(effects.lots)).astype(float)
+    by_month = np.bincount(effects.month_level(months)[month], shares, len(effects.months)).astype(float)
     outlook = Learned(effects, records.month, usual, population.last_month + 1, by_lot, by_month)
     return ForecastModel(outlook, records, basis)
 

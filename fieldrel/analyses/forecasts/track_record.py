@@ -12,6 +12,7 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import Outcome
 from fieldrel.stats.arguments import ratio
+from fieldrel.stats.distinct import distinct
 from fieldrel.stats.effects import Cells
 
 LogSurvival = Callable[[Floats], Floats]
@@ -92,7 +93,7 @@ def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
     months = np.arange(month_of(started.min(initial=population.through)), population.last_month + 1)
     edges = np.append(first_days(months), population.through + 1.0)
     born = np.minimum(np.round(watched.start - watched.start_age), population.through).astype(np.int64)
-    births, birth_of = np.unique(born, return_inverse=True)
+    births, birth_of = distinct(born)
 
     served = table.days_by(birth_of, len(births), months)
     birth, month = np.nonzero(served > 0)
