@@ -1,6 +1,5 @@
 """Everything that was ever known of a population, under what was assumed at each month end."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -43,9 +42,8 @@ class Past:
         # By month end: each part's gaps and, unless its rows carry their own, the delay of its assumed installs.
         self.assumed: list[tuple[int, ...]] = list(map(tuple, np.transpose(columns).tolist()))
         self.tables_at_once = max(ROWS_AT_ONCE // max(sum(map(len, self._changes)), 1), 2)
-        self.tables = functools.lru_cache(maxsize=self.tables_at_once)(self._tables)
 
-    def _tables(self, assumed: tuple[int, ...]) -> Tables:
+    def tables(self, assumed: tuple[int, ...]) -> Tables:
         population, pieces = self._population, []
         gaps = tuple(states[which] for states, which in zip(self._gaps, assumed[::2], strict=True))
         for changes, part, of_all in zip(self._changes, population.members, assumed[1::2], strict=True):
@@ -73,14 +71,23 @@ def _restated(stored: pa.Table, months: Ints, delays: Ints, room: int) -> pa.Tab
     copies = np.maximum(last - first, 0) * (stored["assumed_from"].to_numpy() != NONE)
     if copies.sum() > room:
         return None
-    row = np.repeat(np.arange(len(stored)), copies + 1)
-    number = np.arange(len(row)) - np.searchsorted(row, row)
-    period = first[row] + number
-    if copies.any():
-        stored = stored.take(row)
-        for name, values in (
-            ("known_from", np.where(number > 0, edges[period], since[row])),
-            ("known_until", np.where(number < copies[row], edges[period + 1], until[row])),
-        ):
-            stored = stored.set_column(stored.schema.get_field_index(name), name, pa.array(values))
-    return stored.append_column(_DELAY, pa.array(delays[np.append(0, changed)][period]))
+    delays = delays[np.append(0, changed)]
+    restated = stored.append_column(_DELAY, pa.array(delays[first]))
+    if not copies.any():
+        return restated
+    row = np.repeat(np.arange(len(stored)), copies)
+    period = first[row] + 1 + np.arange(len(row)) - np.searchsorted(row, row)
+    later = {"known_from": edges[period], "known_until": np.minimum(edges[period + 1], until[row])}
+    return pa.concat_tables(
+        [
+            _with(restated, {"known_until": np.where(copies > 0, edges[first + 1], until)}),
+            _with(restated.take(row), later | {_DELAY: delays[period]}),
+        ]
+    )
+
+
+def _with(table: pa.Table, columns: dict[str, Ints]) -> pa.Table:
+    for name, values in columns.items():
+        place = table.schema.get_field_index(name)
+        table = table.set_column(place, table.field(place), pa.array(values, table.field(place).type))
+    return table

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -36,15 +36,20 @@ class Replay:
     def of(self, ship_months: Ints) -> "Replay":
         return Replay(self.months, ship_months, self.calendar, self.known)
 
-    @cached_property
+    @property
     def failing(self) -> "Replay":
         """Without the ship months in which `failures` can only be zero."""
+        return self._fewer or self
+
+    @cached_property
+    def _fewer(self) -> "Replay | None":
+        """Never itself, since a cycle would keep each run's arrays until the garbage is collected."""
         with_failures = np.zeros(len(self.ship_months), dtype=bool)
         for _, (_, lives) in self.known:
             shipped = lives.spells.ship_month[lives.counted]
             failed = np.minimum(lives.spells.end[lives.counted], lives.through)
             with_failures |= np.isin(self.ship_months, shipped[failed < first_days(shipped + AGES)], kind="sort")
-        return self if with_failures.all() else self.of(self.ship_months[with_failures])
+        return None if with_failures.all() else self.of(self.ship_months[with_failures])
 
     @cached_property
     def failures(self) -> Floats:
@@ -95,14 +100,15 @@ def replay(population: Population) -> Iterator[Replay]:
     """A run of month ends at a time, so that a long history needs no more memory than a short one."""
     months = np.arange(min(member.first_month for member in population.members), population.last_month + 1)
     past = Past(population, months)
-    ship_months = past.tables(past.assumed[-1]).lives.ship_months()
+    tables = lru_cache(maxsize=past.tables_at_once)(past.tables)
+    ship_months = tables(past.assumed[-1]).lives.ship_months()
     ship_months = ship_months[ship_months > months[0] - AGES]
     for run in _runs(past, max(CELLS_AT_ONCE // max(len(ship_months) * AGES, len(months)), 1)):
         ends, assumed = months[run], past.assumed[run]
         known = []
         for each in dict.fromkeys(assumed):
             then = np.array([each == other for other in assumed])
-            known.append((then, Tables(*(table.as_known_in(ends[then]) for table in past.tables(each)))))
+            known.append((then, Tables(*(table.as_known_in(ends[then]) for table in tables(each)))))
         yield Replay(ends, ship_months, months[: run.stop], known)
 
 

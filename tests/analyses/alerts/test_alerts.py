@@ -1,3 +1,4 @@
+import weakref
 from dataclasses import astuple
 
 import numpy as np
@@ -224,3 +225,12 @@ def test_each_month_end_has_its_own_install_delay_in_one_table_or_in_many(lite, 
             for month, hours in zip(run.months.tolist(), run.hours, strict=True):
                 then = monthly_exposure(whole.as_of(month))
                 assert hours[then.months - run.calendar[0]].tolist() == then.hours.tolist()
+
+
+def test_a_run_of_the_replay_is_freed_without_the_garbage_collector(lite):
+    lite.load(monthly_lots([5] * 8))
+    with lite.warehouse.snapshot() as snapshot:
+        (run,) = replay(populations(snapshot, Selection())[0])
+        held = weakref.ref(run.failing.failures)
+        del run
+        assert held() is None
