@@ -132,7 +132,6 @@ def goal_test(replacements: Floats, allowed: Floats) -> Looks:
 
 def wear_out_test(hours: Floats, failures: Floats) -> Looks:
     """By month end, ship month and month in service. Each lot is compared only with its own younger self."""
-
     ages, (young, old) = np.arange(hours.shape[-1]), np.transpose(WEAR_OUT_WINDOWS)[..., None]
     windows = np.vstack([(ages > young) & (ages <= old), ages <= young]).astype(float)
     (late, early), (failed_late, failed_early) = (
