@@ -36,6 +36,9 @@ class RecordType:
     distinct_by: tuple[str, ...] | None = ()
     by_part: bool = True  # whether it can be large, and so is merged a part at a time
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # that of a schema is worked out field by field, every time
+
     def conform(self, table: pa.Table) -> pa.Table:
         """The table with exactly this type's columns; those it lacks are blank."""
         given, blank = dict(zip(table.column_names, table.columns, strict=True)), functools.cache(pa.nulls)

@@ -118,8 +118,8 @@ def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequenc
     change = Tally(*(new - old for new, old in zip(after, before, strict=True)))
     names = listed((sheet.name for sheet in sheets if sheet.source), most=3)
     doubts = []
-    replaced = [part for part in now if part in snapshot.parts and not snapshot.parts[part].settings.repairable]
-    if replaced and _have_all_failed(after) and not _have_all_failed(before):
+    replaced = (part for part in now if part in snapshot.parts and not snapshot.parts[part].settings.repairable)
+    if _have_all_failed(after) and not _have_all_failed(before) and any(replaced):
         doubts.append(
             f"{after.failed_units:,} of the {after.units:,} units would have failed, as if {names} were a log of "
             "returns and not the whole fleet. Rates would be far too high. Import the shipments with it. Give --kind "

@@ -18,6 +18,7 @@ from fieldrel.dimensions import OF_SHIPMENTS
 from fieldrel.ledger.arrow import day_numbers, units_of
 from fieldrel.ledger.codes import FOREVER, NONE, Action, Finding, Outcome
 from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SPELLS
+from fieldrel.ledger.members import MEMBER, unit_keys
 from fieldrel.ledger.rules import NO_RECORD, Step, follow
 from fieldrel.ledger.timeline import ACTION_NAMES, with_equal_failures
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names
@@ -28,8 +29,13 @@ _REPEAT_REPORT_DAYS = 30
 _PLAN_COLUMNS = "first opened_by placed_by closed_by outcome intact assumed shipment first_install findings"
 
 
+def rules_of(part: Part) -> tuple[object, ...]:
+    """All the settings that `build_spells` heeds."""
+    return part.hours_per_day, part.repairable, part.missing_install
+
+
 def build_spells(actions: pa.Table, part: Part) -> pa.Table:
-    """The spells of every serial number in `actions`, a timeline of one part."""
+    """The spells of every serial number in `actions`, a timeline of one part or of members that have its rules."""
     if not len(actions):
         return UNIT_SPELLS.empty_table()
     actions = (with_equal_failures(actions) if part.repairable else actions).combine_chunks()
@@ -51,7 +57,7 @@ class _Histories:
 
     @classmethod
     def of(cls, actions: pa.Table) -> "_Histories":
-        serial = actions["serial_number"].chunk(0).dictionary_encode().indices.to_numpy().astype(np.int64)
+        serial = unit_keys(actions).chunk(0).dictionary_encode().indices.to_numpy().astype(np.int64)
         day = day_numbers(actions["date"])
         action = pc.index_in(actions["action"], ACTION_NAMES).to_numpy().astype(np.int64)
         known = months_of(np.maximum(day, day_numbers(actions["reported_date"])))
@@ -247,4 +253,4 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
         spells = spells.append_column(OWN + name, of_life(OWN + name))
     for name in own_names(actions, OF_FAILURE):
         spells = spells.append_column(OF_FAILURE + name, take(OF_FAILURE + name, failure))
-    return spells
+    return spells.append_column(MEMBER, take(MEMBER, plan["opened_by"])) if MEMBER in actions.column_names else spells

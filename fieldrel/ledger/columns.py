@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.dimensions import DIMENSIONS, GROUPED, OF_SHIPMENTS
 from fieldrel.ledger.codes import NONE
-from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
+from fieldrel.own_columns import OWN, column_or_blank, own_names, together, with_column
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
 LEDGER_VERSION = 5
@@ -44,6 +45,9 @@ _REGIONS = {"region": "site_id", "first_region": "first_site_id"}
 _OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part", "case_number", "comment"]
 _OF_ONE_UNIT += [name for name in OF_SHIPMENTS if name not in GROUPED]
 
+SITE_DETAILS_FROM = (*_REGIONS.values(), f"{OWN}region", "customer")
+_MOST_CANCELLED, _LARGEST_AMOUNT = 1e3, 1e9
+
 UNIT_SPELLS = pa.schema(_KEYS | _SUMS | dict.fromkeys(_OF_ONE_UNIT, _TEXT) | {"ship_day": _INT})
 GROUPED_SPELLS = pa.schema(_KEYS | _SUMS | dict.fromkeys(_REGIONS, _TEXT))
 
@@ -65,14 +69,51 @@ def with_site_details(spells: pa.Table, sites: pa.Table) -> pa.Table:
 
 def grouped(unit_spells: pa.Table, labels: Sequence[str] = ()) -> pa.Table:
     """Of spells with their sites' details. The groups keep these further labels apart."""
+    return _summed(unit_spells, labels, list(_SUMS)).select([*GROUPED_SPELLS.names, *labels])
+
+
+def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: Sequence[str]) -> pa.Table | None:
+    """`groups` less some of their spells and with others. None where a sum would be left to rounding errors."""
+    sides = {"": groups, "-": taken_out, "+": put_in}
+    # Most amounts are 0 throughout.
+    names = [name for name in _SUMS if name == "units" or any(each[name].to_numpy().any() for each in sides.values())]
+    keys = [*_KEYS, *_REGIONS, *labels]
+    rows = together(
+        each.select([*keys, *names]).rename_columns([*keys, *(sign + name for name in names)])
+        for sign, each in sides.items()
+    )
+    sums = _summed(rows, labels, [sign + name for sign in sides for name in names])
+
+    def column(name: str) -> np.ndarray:
+        return pc.fill_null(sums[name], 0).to_numpy()
+
+    units_left = column("units") - column("-units")
+    if (units_left < 0).any():
+        return None
+    is_emptied = (units_left == 0) & pc.is_valid(sums["-units"]).to_numpy()
+    result = sums.select(keys)
+    for name, kind in _SUMS.items():
+        total = np.zeros(len(sums), dtype=kind.to_pandas_dtype())
+        if name in names:
+            taken = np.where(is_emptied, 0, column(f"-{name}"))
+            left = np.where(is_emptied, 0, column(name) - taken)
+            is_swamped = np.abs(taken) > np.where(left == 0, _LARGEST_AMOUNT, _MOST_CANCELLED * np.abs(left))
+            if name in SERVICE_SUMS and is_swamped.any():
+                return None
+            total = left + column(f"+{name}")
+        result = result.append_column(name, pa.array(total, kind))
+    return result.select([*GROUPED_SPELLS.names, *labels]).filter(~is_emptied | pc.is_valid(sums["+units"]).to_numpy())
+
+
+def _summed(rows: pa.Table, labels: Sequence[str], names: Sequence[str]) -> pa.Table:
     # Most parts have many keys that never vary, and each key costs as much as one that does.
     keys = [*_KEYS, *_REGIONS, *labels]
-    constant = [name for name in keys[1:] if _is_constant(unit_spells[name])]
-    groups = unit_spells.group_by([name for name in keys if name not in constant], use_threads=False)
-    sums = groups.aggregate([(name, "sum") for name in _SUMS]).rename_columns({f"{name}_sum": name for name in _SUMS})
+    constant = [name for name in keys[1:] if _is_constant(rows[name])]
+    groups = rows.group_by([name for name in keys if name not in constant], use_threads=False)
+    sums = groups.aggregate([(name, "sum") for name in names]).rename_columns({f"{name}_sum": name for name in names})
     for name in constant:
-        sums = sums.append_column(name, unit_spells[name][: len(sums)])
-    return sums.select([*GROUPED_SPELLS.names, *labels])
+        sums = sums.append_column(name, rows[name][: len(sums)])
+    return sums
 
 
 def _is_constant(column: pa.ChunkedArray) -> bool:

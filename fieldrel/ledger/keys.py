@@ -1,17 +1,19 @@
 """Keys that nearly match: which of them stand for a key that is already known."""
 
-import dataclasses
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 STORED = -1  # the origin of keys that are in the warehouse; those of files count from 0
 _SEPARATORS = r"[\s\p{Pd}\x{2212}_'’`]+"
+_ASCII_SEPARATORS = "\t\n\f\r -_'`"
+_WHOLE_NUMBER = r"^(\d+)[.,]0+$"
 _BETWEEN_DIGITS = re.compile(r"(?<=\d)[^\w.,/]+(?=\d)|(?<=\d)_(?=\d)")
 
 
@@ -40,12 +42,31 @@ class Keys:
 
 def normal_forms(keys: pa.Array) -> pa.Array:
     """Without what spreadsheets and typists add or lose: width, case, dashes, spaces, ".0" and leading zeros."""
-    if not pc.all(pc.string_is_ascii(keys), min_count=0).as_py():
-        keys = pc.utf8_normalize(keys, "NFKC")
-    keys = pc.utf8_upper(keys)
-    if not pc.all(pc.utf8_is_alnum(keys), min_count=0).as_py():
-        keys = pc.replace_substring_regex(pc.replace_substring_regex(keys, _SEPARATORS, ""), r"^(\d+)[.,]0+$", r"\1")
-    return pc.utf8_ltrim(keys, "0")
+    if pc.all(pc.string_is_ascii(keys), min_count=0).as_py():
+        return _ascii_forms(keys)
+    keys = pc.replace_substring_regex(pc.utf8_upper(pc.utf8_normalize(keys, "NFKC")), _SEPARATORS, "")
+    return pc.utf8_ltrim(pc.replace_substring_regex(keys, _WHOLE_NUMBER, r"\1"), "0")
+
+
+def _ascii_forms(keys: pa.Array) -> pa.Array:
+    """The same, with no regular expression where none is needed: they take ten times as long as the rest."""
+    keys = pc.ascii_upper(keys)
+    chunks = keys.chunks if isinstance(keys, pa.ChunkedArray) else [keys]
+    text = b"".join(chunk.buffers()[2] or b"" for chunk in chunks)
+    for separator in (each for each in _ASCII_SEPARATORS if each.encode() in text):
+        keys = pc.replace_substring(keys, separator, "")
+    if b"." in text or b"," in text:
+        keys = pc.replace_substring_regex(keys, _WHOLE_NUMBER, r"\1")
+    return pc.ascii_ltrim(keys, "0")
+
+
+def near_equal(keys: pa.ChunkedArray) -> pa.Array:
+    """Those that share their normal form with a different one. No other key has any bearing on `joins`."""
+    if normal_forms(keys).equals(keys):
+        return pa.array([], pa.string())
+    distinct = pc.unique(keys)
+    forms = normal_forms(distinct).dictionary_encode().indices.to_numpy()
+    return distinct.filter(np.bincount(forms)[forms] > 1)
 
 
 def joins(groups: Sequence[Keys]) -> dict[str, str]:
@@ -69,20 +90,6 @@ def joins(groups: Sequence[Keys]) -> dict[str, str]:
         named = set(arriving.filter(pc.is_in(arriving, pa.array([*joined, *joined.values()]))).to_pylist())
         joined = {key: known for key, known in joined.items() if key in named or known in named}
     return joined
-
-
-def near(stored: Sequence[Keys], arriving: Sequence[Keys]) -> list[Keys]:
-    """Only those of the stored keys that an arriving one could be. `joins` finds the same among far fewer."""
-    if not any(len(group.keys) for group in stored):
-        return []
-    forms = pc.unique(normal_forms(_together(arriving)))
-    found = [(group, pc.is_in(normal_forms(group.keys), forms)) for group in stored]
-    return [
-        dataclasses.replace(
-            group, keys=group.keys.filter(is_near), days=None if group.days is None else group.days.filter(is_near)
-        )
-        for group, is_near in found
-    ]
 
 
 def _together(groups: Sequence[Keys]) -> pa.Array:

@@ -1,6 +1,8 @@
 """Shipments, events and `units` rows as one list of dated actions."""
 
 import datetime as dt
+import itertools
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -54,6 +56,26 @@ def timeline(records: Mapping[str, pa.Table], through: dt.date, known_by: dt.dat
 
 
 def as_given(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
+    shipments, events, *of_units = _actions_by_origin(records, through)
+    if of_units and len(events):
+        # A failure that is in both kinds of file is one failure.
+        of_units[-1] = of_units[-1].join(events.select(list(EVENTS.key)), list(EVENTS.key), join_type="left anti")
+    return together([shipments, events, *of_units])
+
+
+def own_columns_by_part(records: Mapping[str, pa.Table], through: dt.date) -> dict[str, list[str]]:
+    """Those that each part's spells would have if it were by itself, in their order."""
+    found: dict[str, dict[str, None]] = defaultdict(dict)
+    pieces = _actions_by_origin(records, through)
+    for prefix, actions in itertools.product((OWN, OF_FAILURE), pieces):
+        for column in (prefix + name for name in own_names(actions, prefix)):
+            for part in pc.unique(actions["part_number"].filter(pc.is_valid(actions[column]))).to_pylist():
+                found[part][column] = None
+    return {part: list(columns) for part, columns in found.items()}
+
+
+def _actions_by_origin(records: Mapping[str, pa.Table], through: dt.date) -> list[pa.Table]:
+    """The shipments and the events. Then, if there are `units` rows, their shipments, installs and ends."""
     events = with_names(conformed(unpacked(records[EVENTS.name])), records.get(SHIPMENT_COUNTS.name))
     pieces = [dated(unpacked(records[SHIPMENTS.name]), "ship", "ship_date"), events]
     if len(units := unpacked(records[UNITS.name])):
@@ -61,12 +83,8 @@ def as_given(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
         starts = units.append_column("last_usage", units["usage"]).append_column("last_read", read_on)
         starts = starts.drop_columns(_OF_THE_END)
         pieces += [dated(starts, "ship", "ship_date"), dated(starts, "install", "install_date")]
-        ends = _unit_ends(units, through)
-        if len(events):
-            # A failure that is in both kinds of file is one failure.
-            ends = ends.join(events.select(list(EVENTS.key)), list(EVENTS.key), join_type="left anti")
-        pieces.append(ends)
-    return together(pieces)
+        pieces.append(_unit_ends(units, through))
+    return pieces
 
 
 def with_equal_failures(actions: pa.Table) -> pa.Table:

@@ -1,4 +1,4 @@
-"""An import's rows as they are to be merged: part by part, with near-equal keys joined."""
+"""An import's rows as they are to be merged: in batches, with near-equal keys joined."""
 
 import functools
 import itertools
@@ -11,16 +11,18 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.ledger.arrow import is_true
-from fieldrel.ledger.keys import STORED, Keys, joins, near, normal_forms, respelt
+from fieldrel.ledger.keys import STORED, Keys, joins, normal_forms, respelt
 from fieldrel.own_columns import together
 from fieldrel.records import EVENTS, PARTS, REPLACEMENTS, SERIAL_TYPES, SITES, SYSTEM_TYPES, UNITS, RecordType
 from fieldrel.warehouse import bulk, known_keys
-from fieldrel.warehouse.delivery import Source, Spool
-from fieldrel.warehouse.merge import Arrival
+from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.layers import StoredSpells
+from fieldrel.warehouse.merge import Arrival, Arrived
+from fieldrel.warehouse.serial_joins import joined_serials, with_joined_serials
+from fieldrel.warehouse.spool import Spool
 from fieldrel.wording import counted
 
 TakeOut = Callable[[RecordType, pa.Table], None]  # removes stored rows, so that an undo brings them back
-Arrived = dict[RecordType, list[Arrival]]
 
 BYTES_IN_A_BATCH, _ONE_IN = 24_000_000, 100  # of the serial numbers, from which the batches' bounds are taken
 
@@ -41,54 +43,73 @@ class Arrivals:
             self._spellings[self._parts.get(part, part)].add(part)
             self.held.add((kind, self._parts.get(part, part)))
 
-    def of(self, kind: RecordType, part: str | None = None) -> list[Arrival]:
+    def of(self, kind: RecordType, parts: Sequence[str] | None = None) -> list[Arrival]:
         """The oldest first."""
-        arrivals = (self._arrival(kind, origin, list(pieces)) for origin, pieces in self._pieces(kind, part))
+        arrivals = (self._arrival(kind, origin, list(pieces)) for origin, pieces in self._pieces(kind, parts))
         return list(filter(None, arrivals))
 
-    def of_units(self, part: str, *, is_stored: bool) -> Iterator[Arrived]:
-        """In batches, each of which has all the rows of its serial numbers, however they are spelt."""
-        stored = functools.cache(lambda: known_keys.stored_serial_keys(self.connection, part) if is_stored else [])
-        for arrived in (each for each in self._batches(part) if any(each.values())):
-            keys = [] if self.exact else list(_keys_of(arrived))
-            if keys and (joined := self._joins("serial number", [*near(stored(), keys), *keys])):
-                for kind in (EVENTS, UNITS):
-                    if len(rows := bulk.read_records(self.connection, kind, part, list(joined))):
-                        arrived[kind].insert(0, Arrival(self._taken_out(kind, rows), STORED))
-                yield {
-                    kind: [each.respelt("serial_number", joined) for each in group] for kind, group in arrived.items()
-                }
-            else:
-                yield arrived
+    def unit_rows(self, part: str) -> int:
+        """How many shipments, events and `units` rows it has."""
+        return sum(source.extent(kind, name).rows for source, kind, name in self._filed([part]))
 
-    def _pieces(self, kind: RecordType, part: str | None) -> Iterator[tuple[int, Iterator[pa.Table]]]:
+    def lacking_columns(self, part: str) -> frozenset[tuple[int, str, str]]:
+        """Those that a file gives only for other parts. In one batch they would be blanks, and clear stored values."""
+        return frozenset(
+            (origin, kind.name, column)
+            for (origin, kind), columns in self._uneven_columns.items()
+            if (own := set[str]().union(*(self.sources[origin].extent(kind, n).columns for n in self._spellings[part])))
+            for column in columns - own
+        )
+
+    @functools.cached_property
+    def _uneven_columns(self) -> dict[tuple[int, RecordType], frozenset[str]]:
+        """All the columns of each file and kind in which some part has fewer."""
+        found: dict[tuple[int, RecordType], set[frozenset[str]]] = defaultdict(set)
+        for origin, source in enumerate(self.sources):
+            for kind, part in source.holds():
+                found[origin, kind].add(source.extent(kind, part).columns)
+        return {key: frozenset[str]().union(*each) for key, each in found.items() if len(each) > 1}
+
+    def of_units(self, stored: StoredSpells) -> Iterator[Arrived]:
+        """Of its parts, in batches, each of which has all the rows of its serial numbers, however they are spelt."""
+        for arrived in (each for each in self._batches(stored.parts) if any(each.values())):
+            if self.exact or not (joined := joined_serials(arrived, stored)):
+                yield arrived
+                continue
+            self.joined["serial number"] += [pair for own in joined.values() for pair in own.items()]
+            for kind in (EVENTS, UNITS):
+                if len(rows := bulk.read_units(self.connection, kind, {part: list(joined[part]) for part in joined})):
+                    arrived[kind].insert(0, Arrival(self._taken_out(kind, rows), STORED))
+            yield with_joined_serials(arrived, joined, stored.parts)
+
+    def _filed(self, parts: Sequence[str]) -> Iterator[tuple[Source, RecordType, str]]:
+        """Wherever there can be rows of their units."""
+        spellings = (name for part in parts for name in self._spellings[part])
+        return itertools.product((self._again, *self.sources), SERIAL_TYPES, spellings)
+
+    def _pieces(self, kind: RecordType, parts: Sequence[str] | None) -> Iterator[tuple[int, Iterator[pa.Table]]]:
         """For each source, with its number."""
-        spellings = [None] if part is None else sorted(self._spellings[part])
+        spellings = [None] if parts is None else [name for part in parts for name in sorted(self._spellings[part])]
         for origin, source in enumerate((self._again, *self.sources), STORED):
             yield origin, itertools.chain.from_iterable([source.pieces(kind, each) for each in spellings])
 
     def _arrival(self, kind: RecordType, origin: int, pieces: list[pa.Table]) -> Arrival | None:
         if not pieces:
             return None
-        rows = respelt(respelt(together(pieces), "part_number", self._parts), "site_id", self._sites)
+        rows = respelt(respelt(together(pieces).combine_chunks(), "part_number", self._parts), "site_id", self._sites)
         return Arrival(
             rows, origin, kind not in (PARTS, SITES) or (self._again, *self.sources)[origin - STORED].blanks_clear
         )
 
-    def _batches(self, part: str) -> Iterator[Arrived]:
+    def _batches(self, parts: Sequence[str]) -> Iterator[Arrived]:
         """By ranges of serial numbers, so that each batch adds to one stretch of the index."""
-        size = sum(
-            source.size(kind, name)
-            for source in self.sources
-            for kind in SERIAL_TYPES
-            for name in self._spellings[part]
-        )
+        size = sum(source.extent(kind, name).size for source, kind, name in self._filed(parts))
         if (count := -(-size // BYTES_IN_A_BATCH)) <= 1:
-            yield {kind: self.of(kind, part) for kind in SERIAL_TYPES}
+            yield {kind: self.of(kind, parts) for kind in SERIAL_TYPES}
             return
 
         def every_piece() -> Iterator[tuple[RecordType, int, pa.Table]]:
-            return ((k, n, rows) for k in SERIAL_TYPES for n, pieces in self._pieces(k, part) for rows in pieces)
+            return ((k, n, rows) for k in SERIAL_TYPES for n, pieces in self._pieces(k, parts) for rows in pieces)
 
         samples = (rows["serial_number"].take(np.arange(0, len(rows), _ONE_IN)) for _, _, rows in every_piece())
         forms = normal_forms(pa.concat_arrays([each.combine_chunks() for each in samples])).sort()
@@ -112,8 +133,8 @@ class Arrivals:
         if self.exact or not any(arrived.values()):
             return arrived
         stored = {kind: bulk.read_records(self.connection, kind) for kind in SYSTEM_TYPES}
-        known = _keys_of({kind: [Arrival(rows, STORED)] for kind, rows in stored.items()})
-        joined = self._joins("system", [*known, *_keys_of(arrived)])
+        known = known_keys.arrived_keys({kind: [Arrival(rows, STORED)] for kind, rows in stored.items()})
+        joined = self._joins("system", [*known, *known_keys.arrived_keys(arrived)])
         rows = stored[REPLACEMENTS]
         if len(rows := rows.filter(pc.is_in(rows["parent_serial"], pa.array(joined.keys(), pa.string())))):
             arrived[REPLACEMENTS].insert(0, Arrival(self._taken_out(REPLACEMENTS, rows), STORED))
@@ -144,9 +165,3 @@ class Arrivals:
         self.take_out(kind, rows)
         self.stale.update(pc.unique(rows["part_number"]).to_pylist())
         return kind.conform(rows)
-
-
-def _keys_of(arrived: Arrived) -> Iterator[Keys]:
-    for kind, arrivals in arrived.items():
-        for arrival in arrivals:
-            yield from known_keys.record_keys(kind, arrival.rows, arrival.origin)

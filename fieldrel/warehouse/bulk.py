@@ -3,7 +3,8 @@
 import contextlib
 import functools
 import io
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,14 @@ import pyarrow.parquet as pq
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from fieldrel.records import SERIAL_TYPES, RecordType, empty
+from fieldrel.records import COUNT, DATE, FLAG, SERIAL_TYPES, TEXT, RecordType, empty
 from fieldrel.warehouse.schema import RECORD_TABLES, Text
 
-ROWS_IN_A_GROUP = 65_536
+ROWS_IN_A_GROUP, FEW_ROWS = 65_536, 500
 _ROWS_AT_ONCE = 100_000
 _KEYS_AT_ONCE = 10_000
 _ROWS_PER_STATEMENT = 250
+_IN_SQLITE = {DATE: TEXT, FLAG: COUNT}
 
 
 @functools.cache
@@ -35,10 +37,7 @@ def in_pieces(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
 def read_records(
     connection: sa.Connection, kind: RecordType, part: str | None = None, serials: Sequence[str] | None = None
 ) -> pa.Table:
-    table, schema = RECORD_TABLES[kind.name], stored_schema(kind)
-    if serials is not None and not serials:
-        return empty(schema)
-    query = sa.select(*(table.c[name] for name in schema.names))
+    table, query = RECORD_TABLES[kind.name], _all_records(kind)
     if part is not None:
         query = query.where(table.c.part_number == part)
     if serials is None:
@@ -47,17 +46,69 @@ def read_records(
         queries = []
     elif connection.dialect.name == "sqlite":
         queries = [query.where(table.c.serial_number.in_(piece)) for piece in in_pieces(serials)]
-    else:  # one array is sent much faster than as many parameters
-        arrays = (sa.literal(piece, sa.ARRAY(Text)) for piece in in_pieces(serials))
-        queries = [query.where(table.c.serial_number == sa.any_(array)) for array in arrays]
-    pieces = [
+    else:
+        queries = [query.where(table.c.serial_number == sa.any_(_array(piece))) for piece in in_pieces(serials)]
+    return _read(connection, kind, queries)
+
+
+def read_parts(connection: sa.Connection, kind: RecordType, parts: Sequence[str]) -> pa.Table:
+    part_number = RECORD_TABLES[kind.name].c.part_number
+    return _read(connection, kind, [_all_records(kind).where(part_number.in_(piece)) for piece in in_pieces(parts)])
+
+
+def read_units(connection: sa.Connection, kind: RecordType, serials: Mapping[str, Sequence[str]]) -> pa.Table:
+    """The records of these serial numbers of each part."""
+    if connection.dialect.name == "sqlite":
+        rows = _units_in_sqlite(connection, kind, serials)
+        return _as_table(kind, iter(lambda: list(itertools.islice(rows, _ROWS_AT_ONCE)), []), is_raw=True)
+    if len(serials) == 1:
+        return read_records(connection, kind, *next(iter(serials.items())))
+    table, pairs = RECORD_TABLES[kind.name], [(part, serial) for part, own in serials.items() for serial in own]
+    wanted = (
+        sa.select(*(sa.func.unnest(_array(keys)) for keys in zip(*piece, strict=True))) for piece in in_pieces(pairs)
+    )
+    key = sa.tuple_(table.c.part_number, table.c.serial_number)
+    return _read(connection, kind, [_all_records(kind).where(key.in_(each)) for each in wanted])
+
+
+def _units_in_sqlite(
+    connection: sa.Connection, kind: RecordType, serials: Mapping[str, Sequence[str]]
+) -> Iterator[Any]:
+    """Through the driver, since SQLAlchemy takes longer over each statement and parameter than SQLite does."""
+    columns = ", ".join(map(connection.dialect.identifier_preparer.quote, stored_schema(kind).names))
+    query = f"SELECT {columns} FROM {kind.name} WHERE part_number = ?"
+    with contextlib.closing(connection.connection.cursor()) as cursor:
+        for part, own in serials.items():
+            cursor.execute(f"{query} LIMIT 1", [part])
+            for piece in in_pieces(own) if cursor.fetchall() else ():
+                cursor.execute(f"{query} AND serial_number IN ({','.join('?' * len(piece))})", [part, *piece])
+                yield from cursor.fetchall()
+
+
+@functools.cache
+def _all_records(kind: RecordType) -> sa.Select[Any]:
+    return sa.select(*(RECORD_TABLES[kind.name].c[name] for name in stored_schema(kind).names))
+
+
+def _array(texts: Sequence[str]) -> sa.BindParameter[Any]:
+    """One array is sent to PostgreSQL much faster than as many parameters."""
+    return sa.literal(list(texts), sa.ARRAY(Text))
+
+
+def _read(connection: sa.Connection, kind: RecordType, queries: Sequence[sa.Select[Any]]) -> pa.Table:
+    return _as_table(kind, (rows for each in queries for rows in connection.execute(each).partitions(_ROWS_AT_ONCE)))
+
+
+def _as_table(kind: RecordType, pieces: Iterator[Sequence[Any]], *, is_raw: bool = False) -> pa.Table:
+    schema = stored_schema(kind)
+    types = [_IN_SQLITE.get(each, each) if is_raw else each for each in schema.types]
+    tables = [
         pa.Table.from_arrays(
-            [pa.array(c, f.type) for c, f in zip(zip(*rows, strict=True), schema, strict=True)], schema=schema
+            [pa.array(*each) for each in zip(zip(*rows, strict=True), types, strict=True)], schema=schema
         )
-        for each in queries
-        for rows in connection.execute(each).partitions(_ROWS_AT_ONCE)
+        for rows in pieces
     ]
-    return pa.concat_tables(pieces) if pieces else empty(schema)
+    return pa.concat_tables(tables) if tables else empty(schema)
 
 
 def insert(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
@@ -97,12 +148,15 @@ def _python_values(column: pa.Array) -> NDArray[np.object_]:
 
 
 def to_parquet(table: pa.Table) -> bytes:
-    with parquet_writer(sink := io.BytesIO(), table.schema) as writer:
+    with parquet_writer(sink := pa.BufferOutputStream(), table.schema, len(table)) as writer:
         writer.write_table(table, ROWS_IN_A_GROUP)
-    return sink.getvalue()
+    return sink.getvalue().to_pybytes()
 
 
-def parquet_writer(sink: io.BytesIO, schema: pa.Schema) -> pq.ParquetWriter:
+def parquet_writer(sink: pa.NativeFile, schema: pa.Schema, first_rows: int) -> pq.ParquetWriter:
+    if first_rows < FEW_ROWS:  # setting zstd up for each column, and describing each, would outweigh the rows
+        plain = {"use_dictionary": False, "write_statistics": False, "store_schema": False}
+        return pq.ParquetWriter(sink, schema, compression="snappy", **plain)
     repetitive = [field.name for field in schema if pa.types.is_string(field.type) and "serial" not in field.name]
     return pq.ParquetWriter(sink, schema, compression="zstd", use_dictionary=repetitive)
 
@@ -114,14 +168,18 @@ def from_parquet(blob: bytes, filters: Any = None) -> pa.Table:
 
 
 def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes | None:
+    rows = read_with_blobs(connection, query)
+    return rows[0][0] if rows else None
+
+
+def read_with_blobs(connection: sa.Connection, query: sa.Select[Any]) -> Sequence[Any]:
     if connection.dialect.name == "sqlite":
-        return connection.scalar(query)
-    # SQLAlchemy would have it sent as hexadecimal text.
-    compiled, cursor = query.compile(connection), connection.connection.cursor(binary=True)
-    with contextlib.closing(cursor):
+        return connection.execute(query).all()
+    # SQLAlchemy would have them sent as hexadecimal text.
+    compiled = query.compile(connection, compile_kwargs={"render_postcompile": True})
+    with contextlib.closing(connection.connection.cursor(binary=True)) as cursor:
         cursor.execute(str(compiled), compiled.params)
-        row = cursor.fetchone()
-    return row[0] if row else None
+        return cursor.fetchall()
 
 
 def update_statistics(connection: sa.Connection) -> None:

@@ -2,8 +2,7 @@
 
 import datetime as dt
 import hashlib
-import tempfile
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -13,6 +12,7 @@ import pyarrow.compute as pc
 
 from fieldrel.own_columns import together
 from fieldrel.records import EVENTS, INSTALL_ACTIONS, NO_SERIAL_NUMBER, RECORD_TYPES, RecordType
+from fieldrel.warehouse.spool import Extent, Spool
 
 Progress = Callable[[str, float], None]  # what is being done, and the fraction of it that is done
 REJECTS = pa.schema({"row_number": pa.int64(), "heading": pa.string(), "cause": pa.string(), "cells": pa.string()})
@@ -23,38 +23,6 @@ _PARTLESS = ("events with no part",)
 
 def no_progress(_stage: str, _fraction: float) -> None:
     """The `Progress` of a caller that shows none."""
-
-
-class Spool:
-    """Tables in a temporary file, filed under keys. The file goes with the object, or the process."""
-
-    def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        self._places: dict[tuple[str, ...], list[tuple[int, int]]] = defaultdict(list)
-
-    def __del__(self) -> None:
-        self._file.close()
-
-    def keys(self) -> list[tuple[str, ...]]:
-        return list(self._places)
-
-    def append(self, key: tuple[str, ...], table: pa.Table) -> None:
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, table.schema) as writer:
-            writer.write_table(table)
-        self._places[key].append((self._file.seek(0, 2), self._file.write(sink.getvalue())))
-
-    def size(self, key: tuple[str, ...]) -> int:
-        """In bytes."""
-        return sum(size for _, size in self._places.get(key, []))
-
-    def forget(self, key: tuple[str, ...]) -> None:
-        self._places.pop(key, None)
-
-    def read(self, key: tuple[str, ...]) -> Iterator[pa.Table]:
-        for offset, size in self._places.get(key, []):
-            self._file.seek(offset)
-            yield pa.ipc.open_stream(self._file.read(size)).read_all()
 
 
 @dataclass
@@ -149,8 +117,8 @@ class Source:
     def pieces(self, kind: RecordType, part: str | None = None) -> Iterator[pa.Table]:
         return self._spool.read((kind.name,) if part is None else (kind.name, part))
 
-    def size(self, kind: RecordType, part: str) -> int:
-        return self._spool.size((kind.name, part))
+    def extent(self, kind: RecordType, part: str) -> Extent:
+        return self._spool.extent((kind.name, part))
 
     def holds(self) -> list[tuple[RecordType, str]]:
         """The record types that there are rows of, with each part."""

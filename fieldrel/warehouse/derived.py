@@ -3,8 +3,8 @@
 import datetime as dt
 import functools
 import uuid
-from collections.abc import Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -17,19 +17,35 @@ from fieldrel.ledger.quantities.charts import spells_from_counts
 from fieldrel.ledger.quantities.dealing import PIECE
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.tally import Tally, tally
-from fieldrel.ledger.values import ValueCounts
+from fieldrel.ledger.values import ValueCounts, dimensions_of
 from fieldrel.own_columns import together, with_column
-from fieldrel.records import ALIASES, COUNT_TYPES, EDITS, PARTS, SITES, SYSTEMS, Catalogue, Part
+from fieldrel.records import (
+    ALIASES,
+    COUNT_TYPES,
+    EDITS,
+    PARTS,
+    SERIAL_TYPES,
+    SHIPMENT_COUNTS,
+    SITES,
+    SYSTEMS,
+    Catalogue,
+    Part,
+    RecordType,
+)
 from fieldrel.warehouse import bulk, part_records, schema, spell_blobs
-from fieldrel.warehouse.layers import Layers, Pieces
-from fieldrel.warehouse.part_records import OF_UNITS, SPELT, WITH_SPELLS, Records, Timeline, has_any, read_part
-from fieldrel.warehouse.reworking import Rework, Reworked, groups_of, spells_of
+from fieldrel.warehouse.batches import in_batches
+from fieldrel.warehouse.delivery import Progress, no_progress
+from fieldrel.warehouse.grouping import Summary, groups_of
+from fieldrel.warehouse.layers import Layers, StoredSpells
+from fieldrel.warehouse.part_records import OF_UNITS, SPELT, WITH_SPELLS, Timeline, has_any, read_part
+from fieldrel.warehouse.pieces import Pieces
+from fieldrel.warehouse.reworking import Rework, Reworked, Setting, spells_of
 
 _OF_THE_RECORDS = ("whole", "sockets", "own_through", "plan", "has_counts", "unsplit")
 
 
 class SpellStore:
-    """Made after `parts`, `sites`, `aliases` and the data-through date are written, since it reads them once."""
+    """Made after the settings, the edits and the data-through date are written, since it reads them once."""
 
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
@@ -37,11 +53,49 @@ class SpellStore:
         self._parts = Catalogue(bulk.read_records(connection, PARTS), lambda name: self.spellings.of(PART, name))
         self._sites = bulk.read_records(connection, SITES)
         self._through: dt.date | None = connection.scalar(sa.select(schema.state.c.through))
-        self._worker, self._to_rebuild = ThreadPoolExecutor(1), set[str]()  # its thread ends with this object
-        self._pending: tuple[Rework, Future[None], Future[Reworked | None]] | None = None
 
-    def rebuild(self, part: str) -> None:
-        spell_blobs.delete(self._connection, part)
+    @functools.cached_property
+    def setting(self) -> Setting:
+        edits = bulk.read_records(self._connection, EDITS)
+        return Setting(self._parts, self._through or dt.date.min, edits, self._sites, self._sites)
+
+    def rebuild(self, parts: Collection[str], progress: Progress = no_progress) -> None:
+        spell_blobs.delete(self._connection, list(parts))
+        left = set(parts)
+        for batch in (each for each in in_batches(self._with_only_units(parts)) if len(each) > 1):
+            progress("Updating the warehouse", 1 - len(left) / len(parts))
+            rework = Rework(self.setting, StoredSpells(batch, [Layers()] * len(batch)))
+            rework.add(batch, {kind.name: bulk.read_parts(self._connection, kind, batch) for kind in SERIAL_TYPES})
+            self.save(reworked := rework.result(), {"whole": False})
+            left -= {each.part for each in reworked}
+        for number, part in enumerate(sorted(left), len(parts) - len(left)):
+            progress("Updating the warehouse", number / len(parts))
+            self._rebuild_alone(part)
+
+    def regroup(self, parts: Sequence[str], summaries: Sequence[Summary]) -> None:
+        """Enough for a batch when only the sites have changed."""
+        stored = spell_blobs.read_spells(self._connection, parts)
+        kept = [{name: summary[name] for name in _OF_THE_RECORDS if name in summary} for summary in summaries]
+        for part, layers, grouped in zip(
+            parts, stored.layers, groups_of(stored.pieces(), self._sites, kept), strict=True
+        ):
+            if layers.settled:
+                self._save(part, *grouped)
+
+    def save(self, reworked: Sequence[Reworked], of_the_records: Summary) -> None:
+        spell_blobs.write_layers(self._connection, ((each.part, each.layers, each.layers_before) for each in reworked))
+        for each in reworked:
+            self._save(each.part, each.groups, of_the_records | each.summary)
+
+    def _with_only_units(self, parts: Collection[str]) -> dict[str, int]:
+        """Those with no counts and no other spelling, each with the number of its records."""
+        if len(parts) < 2 or self._through is None:
+            return {}
+        counted = _records_of(self._connection, (SHIPMENT_COUNTS, *COUNT_TYPES), parts)
+        plain = [part for part in parts if part not in counted and self.spellings.part_numbers(part) == [part]]
+        return _records_of(self._connection, SERIAL_TYPES, plain)
+
+    def _rebuild_alone(self, part: str) -> None:
         records, settings = read_part(self._connection, self.spellings, part, [*WITH_SPELLS, EDITS]), self._parts[part]
         if has_any(records, OF_UNITS):
             self._save_whole(part_records.of_units(records, settings, self._through, self.spellings))
@@ -50,66 +104,14 @@ class SpellStore:
         elif has_any(records, [SYSTEMS]) and self._through:
             self._save_whole(part_records.of_systems(records, settings, self._through))
 
-    def update(self, part: str, summary: dict[str, Any] | None, batches: Iterable[Records]) -> bool:
-        """Each batch has all the records of some serial numbers, and the others keep their spells.
-
-        The spells are worked out on a second thread while the caller writes on, and are stored by the next call or by
-        `finish`. Returns whether there was any batch.
-        """
-        stands_alone = summary is None or not (summary.get("whole") or "counts_through" in summary)
-        if not stands_alone or self.spellings.part_numbers(part) != [part]:
-            is_changed = sum(1 for _ in batches) > 0
-            self._to_rebuild |= {self.spellings.of(PART, part)} if is_changed else set()
-            return is_changed
-        rework, working = None, None
-        for records in batches:
-            if rework is None:
-                edits = part_records.edits_of(self._connection, self.spellings, part) if part in self._edited else None
-                layers = Layers() if summary is None else spell_blobs.read_layers(self._connection, part)
-                rework = Rework(self._parts[part], self._through or dt.date.min, edits, layers)
-            if working:
-                working.result()  # so that no more than two batches are ever held
-            working = self._worker.submit(rework.add, records)
-        if rework and working:
-            self._store_pending()
-            self._pending = rework, working, self._worker.submit(rework.result, self._sites)
-        return rework is not None
-
-    def finish(self, stale: set[str]) -> None:
-        """Also rebuilds these parts."""
-        self._store_pending()
-        for part in sorted({*stale, *self.spellings.of_all(PART, stale), *self._to_rebuild}):
-            self.rebuild(part)
-
-    def regroup(self, part: str, summary: dict[str, Any]) -> None:
-        """Enough when only the sites have changed."""
-        if (layers := spell_blobs.read_layers(self._connection, part)).settled:
-            kept = {name: summary[name] for name in _OF_THE_RECORDS if name in summary}
-            self._save(part, *groups_of(layers.pieces(), self._sites, kept))
-
-    @functools.cached_property
-    def _edited(self) -> set[str]:
-        return set(self._connection.scalars(sa.select(schema.RECORD_TABLES[EDITS.name].c.part_number).distinct()))
-
-    def _store_pending(self) -> None:
-        if self._pending is None:
-            return
-        (rework, adding, working), self._pending = self._pending, None
-        adding.result()
-        if (result := working.result()) is None:
-            self._to_rebuild.add(rework.part.part_number)
-            return
-        spell_blobs.write_layers(self._connection, rework.part.part_number, result[0], rework.layers)
-        self._save(rework.part.part_number, *result[1:])
-
     def _save_whole(self, whole: Timeline) -> None:
         part, spells = whole.rules.part_number, spells_of(whole.actions, whole.rules)
         if whole.summary.get("has_counts"):
             spells = with_column(
                 spells, "serial_number", pc.replace_substring_regex(spells["serial_number"], f"{PIECE}.*", "")
             )
-        spell_blobs.write_layers(self._connection, part, Layers(Pieces.of(spells).to_parquet()), Layers())
-        self._save(part, *groups_of(Pieces.of(spells), self._sites, whole.summary))
+        spell_blobs.write_layers(self._connection, [(part, Layers(Pieces.of(spells).to_parquet([0])[0]), Layers())])
+        self._save(part, *groups_of(Pieces.of(spells), self._sites, [whole.summary])[0])
 
     def _save_chart(self, part: Part, shipments: pa.Table, returns: pa.Table) -> None:
         # Charts of two spellings may cover different months, so each keeps its own rows.
@@ -123,13 +125,22 @@ class SpellStore:
         summary = {
             "counts_through": day_number(through),
             "plan": plan,
-            "values": ValueCounts([]).add(groups).commonest(),
+            "values": ValueCounts([dimensions_of(groups.column_names)]).add(groups).commonest(),
         }
         self._save(part.part_number, groups, summary)
 
     def _save(self, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:
         summary |= {"first_month": pc.min(groups["known_from"]).as_py(), "tally": tally(groups)}
         spell_blobs.write_groups(self._connection, part, groups, summary)
+
+
+def _records_of(connection: sa.Connection, kinds: Iterable[RecordType], parts: Iterable[str]) -> Counter[str]:
+    counts, pieces = Counter[str](), list(bulk.in_pieces(list(parts)))
+    for part in (schema.RECORD_TABLES[kind.name].c.part_number for kind in kinds):
+        for piece in pieces:
+            query = sa.select(part, sa.func.count()).where(part.in_(piece)).group_by(part)
+            counts.update({name: count for name, count in connection.execute(query)})  # noqa: C416
+    return counts
 
 
 def stored_summaries(connection: sa.Connection) -> dict[str, dict[str, Any]]:
@@ -169,8 +180,7 @@ def rebuild_all(connection: sa.Connection) -> None:
     tables = [schema.RECORD_TABLES[kind.name] for kind in WITH_SPELLS]
     parts = {part for table in tables for part in connection.scalars(sa.select(table.c.part_number).distinct())}
     store = SpellStore(connection)
-    for part in sorted({*parts, *store.spellings.of_all(PART, parts), *stored_summaries(connection)}):
-        store.rebuild(part)
+    store.rebuild({*parts, *store.spellings.of_all(PART, parts), *stored_summaries(connection)})
     connection.execute(schema.state.update().values(ledger_version=LEDGER_VERSION))
     mark_changed(connection)
 

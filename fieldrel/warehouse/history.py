@@ -68,9 +68,7 @@ def undo(warehouse: Warehouse, *, expected_id: int | None = None, progress: Prog
         connection.execute(schema.state.update().values(**before))
         store = SpellStore(connection)
         parts |= set(store.spellings.of_all(PART, parts))
-        for number, part in enumerate(sorted(parts)):
-            progress("Updating the warehouse", number / len(parts))
-            store.rebuild(part)
+        store.rebuild(parts, progress)
         connection.execute(schema.sync_marks.delete().where(schema.sync_marks.c.import_id == latest.id))
         connection.execute(schema.imports.update().where(schema.imports.c.id == latest.id).values(undone_at=utc_now()))
         mark_changed(connection)

@@ -30,6 +30,9 @@ from fieldrel.records import (
 from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.delivery import Source
 from fieldrel.warehouse.derived import stored_tallies
+from fieldrel.warehouse.merge import Arrived
+
+RANKED_BY = ["serial_number", "known_until", "first", "findings", "ship_day", "start"]
 
 
 def _texts(values: Sequence[str] | set[str]) -> pa.Array:
@@ -87,12 +90,16 @@ def site_keys(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[
 
 
 def stored_serial_keys(connection: sa.Connection, part: str) -> list[Keys]:
-    columns = ["serial_number", "known_until", "first", "findings", "ship_day", "start"]
+    return spell_keys(together(spell_blobs.in_pieces(connection, part, RANKED_BY, _current_lives)))
 
-    def current(spells: pa.Table) -> pa.Table:
-        return spells.filter(pc.and_(spells["first"], pc.equal(spells["known_until"], FOREVER)))
 
-    lives = together(spell_blobs.in_pieces(connection, part, columns, current)).combine_chunks()
+def _current_lives(spells: pa.Table) -> pa.Table:
+    return spells.filter(pc.and_(spells["first"], pc.equal(spells["known_until"], FOREVER)))
+
+
+def spell_keys(spells: pa.Table) -> list[Keys]:
+    """The serial numbers of one part's spells."""
+    lives = _current_lives(spells).combine_chunks()
     findings = lives["findings"].to_numpy()
     ranks = np.select(
         [(findings & (Finding.UNKNOWN_UNIT | Finding.COUNTED)) > 0, (findings & Finding.ASSUMED_SHIPMENT) > 0],
@@ -125,6 +132,12 @@ def record_keys(kind: RecordType, rows: pa.Table, origin: int) -> Iterator[Keys]
         is_install = pc.is_in(rows["action"], pa.array(INSTALL_ACTIONS))
         yield ranked(Rank.INSTALLED, rows.filter(is_install), "date")
         yield ranked(Rank.MENTIONED, rows.filter(pc.invert(is_install)), "date")
+
+
+def arrived_keys(arrived: Arrived) -> Iterator[Keys]:
+    for kind, arrivals in arrived.items():
+        for arrival in arrivals:
+            yield from record_keys(kind, arrival.rows, arrival.origin)
 
 
 def fleet_serials(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[tuple[str, pa.Array]]:

@@ -1,81 +1,23 @@
-"""The spells of a part's single units, as two Parquet blobs that are read and written a piece at a time.
+"""The spells of a part's single units, as two Parquet blobs.
 
 The small *recent* one overrides the *settled* one by serial number. So a month's records, which touch a few units of
 every ship month, do not rewrite the spells of all the others.
 """
 
-import io
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from fieldrel.ledger.columns import UNIT_SPELLS
+from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.members import members_of, unit_keys
 from fieldrel.own_columns import together
-from fieldrel.records import empty
-from fieldrel.warehouse import bulk
+from fieldrel.warehouse.pieces import Pieces
 
 LARGEST_RECENT_SHARE = 0.25
-ROWS_IN_A_PIECE = 400_000
-
-
-@dataclass(frozen=True)
-class Pieces:
-    """Spells that can be gone through again and again, without ever being in memory together."""
-
-    schema: pa.Schema
-    tables: Callable[[], Iterable[pa.Table]]
-
-    @classmethod
-    def of(cls, table: pa.Table) -> "Pieces":
-        return cls(table.schema, lambda: [table])
-
-    @classmethod
-    def stored(cls, blob: bytes | None) -> "Pieces":
-        if blob is None:
-            return cls.of(empty(UNIT_SPELLS))
-        file = pq.ParquetFile(pa.BufferReader(blob))
-        return cls(file.schema_arrow, lambda: map(file.read_row_group, range(file.num_row_groups)))
-
-    @classmethod
-    def joined(cls, many: Sequence["Pieces"]) -> "Pieces":
-        schema = pa.unify_schemas([each.schema for each in many])
-        return cls(schema, lambda: itertools.chain.from_iterable(each.tables() for each in many))
-
-    def where(self, keep: pa.ChunkedArray) -> "Pieces":
-        def tables() -> Iterator[pa.Table]:
-            start = 0
-            for table in self.tables():
-                yield table.filter(keep[start : start + len(table)])
-                start += len(table)
-
-        return Pieces(self.schema, tables)
-
-    def __iter__(self) -> Iterator[pa.Table]:
-        """At least one, and each with all the columns."""
-        held: list[pa.Table] = []
-        for table in self.tables():
-            if sum(map(len, held)) >= ROWS_IN_A_PIECE:
-                yield self._as_one(held)
-                held = []
-            held.append(table)
-        yield self._as_one(held)
-
-    def _as_one(self, tables: list[pa.Table]) -> pa.Table:
-        is_as_it_should_be = len(tables) == 1 and tables[0].schema == self.schema
-        return tables[0] if is_as_it_should_be else together([self.schema.empty_table(), *tables])
-
-    def to_parquet(self) -> bytes:
-        with bulk.parquet_writer(sink := io.BytesIO(), self.schema) as writer:
-            for spells in self:
-                # In order of ship month, so that reading one cohort skips most of the row groups.
-                order = np.argsort(spells["ship_month"].to_numpy(), kind="stable")
-                writer.write_table(spells.take(order), bulk.ROWS_IN_A_GROUP)
-        return sink.getvalue()
 
 
 @dataclass(frozen=True)
@@ -83,34 +25,98 @@ class Layers:
     settled: bytes | None = None
     recent: bytes | None = None
 
+
+@dataclass(frozen=True)
+class Replacement:
+    layers: dict[int, Layers]  # by member, of the parts that have changed
+    kept: Pieces
+    taken_out: Pieces
+    put_in: Pieces
+
+    @property
+    def whole(self) -> Pieces:
+        return Pieces.joined([self.kept, self.put_in])
+
+
+class StoredSpells:
+    """The layers of a batch of parts. Their serial numbers are read only once."""
+
+    def __init__(self, parts: Sequence[str], layers: Sequence[Layers]) -> None:
+        self.parts, self.layers = parts, layers
+        self.has_any = any(each.settled for each in layers)
+
+    @cached_property
+    def _settled(self) -> Pieces:
+        return Pieces.stored([each.settled for each in self.layers])
+
+    @cached_property
+    def _recent(self) -> Pieces:
+        return Pieces.stored([each.recent for each in self.layers])
+
+    @cached_property
+    def _units(self) -> tuple[pa.Table, pa.Table]:
+        return _units_of(self._settled), _units_of(self._recent)
+
+    def serials(self) -> pa.ChunkedArray:
+        """With repeats, and of whichever part."""
+        return together(self._units)["serial_number"]
+
+    def is_settled(self) -> Bools:
+        """Of each row of the settled layers: whether it stands."""
+        settled, recent = self._units
+        return ~_is_in(unit_keys(settled), unit_keys(recent))
+
     def pieces(self) -> Pieces:
-        settled = Pieces.stored(self.settled)
-        if self.recent is None:
-            return settled
-        return Pieces.joined([settled.where(self.is_settled()), Pieces.stored(self.recent)])
+        settled = self._settled.where(self.is_settled()) if len(self._recent) else self._settled
+        return Pieces.joined([settled, self._recent])
 
-    def is_settled(self) -> pa.ChunkedArray:
-        """Of each row of the settled layer: whether it stands."""
-        return pc.invert(pc.is_in(_serials(self.settled), _serials(self.recent)))
+    def of_serials(self, serials: pa.Array) -> Pieces:
+        settled, recent = (_is_in(units["serial_number"], serials) for units in self._units)
+        settled[settled] = ~_is_in(unit_keys(self._units[0].filter(settled)), unit_keys(self._units[1]))
+        return Pieces.joined([self._settled.where(settled), self._recent.where(recent)])
 
-    def replaced(self, serials: pa.ChunkedArray, spells: Pieces) -> tuple["Layers", Pieces]:
-        """With these spells, or none, for these serial numbers. Also the spells of the whole part."""
-        if self.settled is None:
-            return Layers(spells.to_parquet()), spells
-        kept = Pieces.stored(self.recent).where(pc.invert(pc.is_in(_serials(self.recent), serials)))
-        recent, settled = Pieces.joined([kept, spells]).to_parquet(), _serials(self.settled)
-        is_overridden = pc.is_in(
-            settled, pa.chunked_array([*_serials(self.recent).chunks, *serials.chunks], pa.string())
+    def replaced(self, members: Sequence[int], units: pa.ChunkedArray, spells: Pieces) -> Replacement:
+        """With these spells, or none, for the units with these keys, which are all of these parts."""
+        if not self.has_any:
+            layers = {member: Layers(blob) for member, blob in spells.to_parquet(members).items()}
+            return Replacement(layers, self._settled, self._settled, spells)
+        settled, recent_keys = self._units[0], unit_keys(self._units[1])
+        is_overridden = _is_in(unit_keys(settled), pa.chunked_array([*recent_keys.chunks, *units.chunks], pa.string()))
+        overridden, is_replaced = settled.filter(is_overridden), _is_in(recent_keys, units)
+        stood_until_now = is_overridden.copy()
+        stood_until_now[is_overridden] = ~_is_in(unit_keys(overridden), recent_keys)
+
+        kept_settled, kept_recent = self._settled.where(~is_overridden), self._recent.where(~is_replaced)
+        recent = Pieces.joined([kept_recent, spells])
+        stays_apart = self._stays_apart(overridden, _units_of(recent))
+        apart = recent.to_parquet([member for member in members if stays_apart[member]])
+        folded = Pieces.joined([kept_settled, recent]).to_parquet([member for member in members if member not in apart])
+        return Replacement(
+            {member: Layers(self.layers[member].settled, blob) for member, blob in apart.items()}
+            | {member: Layers(blob) for member, blob in folded.items()},
+            kept=Pieces.joined([kept_settled, kept_recent]),
+            taken_out=Pieces.joined([self._settled.where(stood_until_now), self._recent.where(is_replaced)]),
+            put_in=spells,
         )
-        whole = Pieces.joined([Pieces.stored(self.settled).where(pc.invert(is_overridden)), Pieces.stored(recent)])
-        overridden, overriding = settled.filter(is_overridden), _serials(recent)
+
+    def _stays_apart(self, overridden: pa.Table, overriding: pa.Table) -> Bools:
+        """Of each part: whether its recent layer does."""
+
+        def count(units: pa.Table) -> Ints:
+            if len(self.parts) == 1:
+                return np.array([len(units)])
+            return np.bincount(members_of(units), minlength=len(self.parts))
+
         # A serial number that has lost all its spells leaves nothing to override the settled ones with.
-        can_override = pc.all(pc.is_in(overridden, overriding), min_count=0).as_py()
-        is_small = len(overriding) <= LARGEST_RECENT_SHARE * (len(settled) - len(overridden) + len(overriding))
-        return Layers(self.settled, recent) if can_override and is_small else Layers(whole.to_parquet()), whole
+        lost = overridden.filter(~_is_in(unit_keys(overridden), unit_keys(overriding)))
+        whole = count(self._units[0]) - count(overridden) + count(overriding)
+        has_settled = np.array([each.settled is not None for each in self.layers])
+        return has_settled & (count(lost) == 0) & (count(overriding) <= LARGEST_RECENT_SHARE * whole)
 
 
-def _serials(blob: bytes | None) -> pa.ChunkedArray:
-    if blob is None:
-        return pa.chunked_array([], pa.string())
-    return pq.ParquetFile(pa.BufferReader(blob)).read(["serial_number"])[0]
+def _units_of(spells: Pieces) -> pa.Table:
+    return together(spells.select(["serial_number"]))
+
+
+def _is_in(keys: pa.ChunkedArray, among: pa.Array | pa.ChunkedArray) -> Bools:
+    return np.array(pc.is_in(keys, among), dtype=bool)

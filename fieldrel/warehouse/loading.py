@@ -1,34 +1,27 @@
 """An import: one transaction from checked rows to up-to-date spells."""
 
-import dataclasses
 import datetime as dt
 import functools
-import itertools
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import sqlalchemy as sa
 
-from fieldrel.arrays import Ints
 from fieldrel.dates import date_of, day_number, utc_now
 from fieldrel.errors import WarehouseBusyError
-from fieldrel.ledger.keys import STORED
+from fieldrel.ledger.build import rules_of
+from fieldrel.ledger.members import parts_in
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.strays import last_usual_day
 from fieldrel.ledger.tally import Tally
 from fieldrel.records import (
     ALIASES,
     COUNT_TYPES,
-    DATE,
     EDITS,
-    EVENTS,
     LIVES,
-    MONTHLY_SHIPMENTS,
     PARTS,
     SERIAL_TYPES,
     SHIPMENT_COUNTS,
@@ -36,39 +29,22 @@ from fieldrel.records import (
     UNITS,
     Catalogue,
     Part,
-    RecordType,
 )
-from fieldrel.warehouse import bulk, schema
-from fieldrel.warehouse.arrivals import Arrivals, Arrived
+from fieldrel.warehouse import bulk, schema, spell_blobs
+from fieldrel.warehouse.arrivals import Arrivals
+from fieldrel.warehouse.batches import in_batches
 from fieldrel.warehouse.cache import Cache
-from fieldrel.warehouse.count_notes import count_notes, revised_quantities
+from fieldrel.warehouse.count_notes import count_notes
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import FATES, Progress, Source, no_progress, rejects_digest
-from fieldrel.warehouse.derived import (
-    SpellStore,
-    mark_changed,
-    respelt_parts,
-    stale_after,
-    stored_summaries,
-    tallies_of,
-)
-from fieldrel.warehouse.import_notes import Losses, later_record_notes, stale_file_notes, unmatched_notes
-from fieldrel.warehouse.merge import (
-    MERGED,
-    REPLACED,
-    UNCHANGED,
-    Arrival,
-    Merged,
-    as_stored,
-    lost_failures,
-    lost_returns,
-    merge,
-    numbered,
-    overlap,
-    overruled,
-)
-from fieldrel.warehouse.part_records import Records, read_part
+from fieldrel.warehouse.delivery import Progress, Source, no_progress, rejects_digest
+from fieldrel.warehouse.derived import mark_changed, respelt_parts, stale_after, stored_summaries, tallies_of
+from fieldrel.warehouse.grouping import Summary
+from fieldrel.warehouse.import_notes import later_record_notes, stale_file_notes, unmatched_notes
+from fieldrel.warehouse.part_records import read_part
+from fieldrel.warehouse.record_tables import RecordTables
+from fieldrel.warehouse.record_writer import RecordWriter
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.updating import SpellUpdates
 
 MANY_RECORDS = 50_000
 
@@ -143,17 +119,17 @@ class _Import:
         self.before = connection.execute(sa.select(schema.state)).one()
         self.id = (connection.scalar(sa.select(sa.func.max(schema.imports.c.id))) or 0) + 1
         self.result = Loaded()
-        self.arrivals = Arrivals(connection, self.sources, self._take_out, exact_keys)
-        self.held = self.arrivals.held
-        self.losses = Losses()
+        self.tables = RecordTables(connection, self.id)
+        self.arrivals = Arrivals(connection, self.sources, self.tables.take_out, exact_keys)
 
         latest = _latest(*(source.latest_date for source in sources))
-        only_counts = self.held and all(kind in COUNT_TYPES for kind, _ in self.held)
+        only_counts = self.arrivals.held and all(kind in COUNT_TYPES for kind, _ in self.arrivals.held)
         stated = None if only_counts else through  # counts carry their own date
         self.through = stated or _latest(self.before.through, self._latest_usual_date())
         self.latest_record = _latest(self.before.latest_record, latest)
         latest_of_units = _latest(*(s.latest_date for s in sources if s.kind == UNITS.name))
-        self.units_are_fresh = stated is not None or latest_of_units == self.through
+        units_are_fresh = stated is not None or latest_of_units == self.through
+        self.writer = RecordWriter(self.tables, self.arrivals, self.through, units_are_fresh)
         self.result.through = self.through
 
     def _latest_usual_date(self) -> dt.date | None:
@@ -170,53 +146,24 @@ class _Import:
         stored = stored_summaries(self.connection)
         stale = self._write_settings(stored) | (self.arrivals.stale & set(stored))
         stale |= stale_after(stored, self.before.latest_record, self.before.through, self.through)
-        sites = self._write(SITES, bulk.read_records(self.connection, SITES), self.arrivals.of(SITES))
-        regions_changed = len(sites.added) > 0
-        for kind, arrivals in self.arrivals.of_systems().items():
-            if arrivals:
-                merged = self._write(kind, bulk.read_records(self.connection, kind), arrivals)
-                named = {part for rows in (merged.added, merged.replaced) for part in rows["part_number"].to_pylist()}
-                stale |= {part for part in named if part not in stored or "sockets" in stored[part]}
+        sites_before = bulk.read_records(self.connection, SITES)
+        sites_changed = len(self.writer.write(SITES, sites_before, self.arrivals.of(SITES)).added) > 0
+        stale |= self._write_systems(stored)
+        arrived = {part for _, part in self.arrivals.held}
+        edited = {part for part in sorted(arrived) if self.writer.write_whole(EDITS, part)}
 
-        store = SpellStore(self.connection)
-        arrived = {part for _, part in self.held}
-        parts = sorted(arrived | (set(stored) if regions_changed else set()))
-        edited = {part for part in parts if self._write_whole(EDITS, part)}
-        for number, part in enumerate(parts):
-            progress("Updating the warehouse", number / len(parts))
-            self._replace_under_other_spellings(part, store.spellings)
-            changes = [self._write_chart(part), self._write_whole(SHIPMENT_COUNTS, part)]
-            self._write_whole(LIVES, part)
-            is_merged = store.spellings.of(PART, part) != part
-            batches: Iterable[Records] = self._write_serial_records(part, is_stored=part in stored or is_merged)
-            if part in edited:
-                changes.append(_count(batches) > 0)
-                serials = [
-                    name for each in self.arrivals.of(EDITS, part) for name in each.rows["serial_number"].to_pylist()
-                ]
-                batches = [read_part(self.connection, store.spellings, part, SERIAL_TYPES, serials)]
-            if any(changes) or part in stale:
-                _count(batches)
-                stale.add(part)
-            elif not store.update(part, stored.get(part), batches) and regions_changed and part in stored:
-                store.regroup(part, stored[part])
-        store.finish(stale | (self.arrivals.stale & set(parts)))
+        spells = SpellUpdates(self.connection, stored, stale, sites_before if sites_changed else None)
+        for part in sorted(arrived):
+            self.writer.replace_under_other_spellings(part, spells.spellings)
+            if any([self.writer.write_chart(part), self.writer.write_whole(SHIPMENT_COUNTS, part)]):
+                spells.stale.add(part)
+            self.writer.write_whole(LIVES, part)
+        self._write_units(arrived, edited, spells, progress)
+        for part in sorted(edited - spells.stale):
+            self._rework_edited(part, spells)
+        spells.finish()
         progress("Updating the warehouse", 1)
-        self.result.changed = self.result.added + self.result.replaced > 0 or self.through != self.before.through
-        touched, now = store.spellings.of_all(PART, arrived | self.arrivals.stale), stored_summaries(self.connection)
-        self.result.before, self.result.after = (
-            tallies_of({part: each[part] for part in touched if part in each}) for each in (stored, now)
-        )
-        self.result.warnings += count_notes(self.connection, {part: now[part] for part in touched if part in now})
-        self.result.warnings += [
-            *self.arrivals.notes(),
-            *unmatched_notes(self.result.before, self.result.after),
-            *self.losses.of_stored_records(),
-            *stale_file_notes(self.sources if self.result.changed else (), self.through),
-            *self.losses.of_arrived_rows(),
-            *later_record_notes(self.latest_record, self.through),
-        ]
-        self.result.warnings = list(dict.fromkeys(self.result.warnings))
+        self._report(stored, spells.spellings.of_all(PART, arrived | self.arrivals.stale))
 
     def is_worth_keeping(self) -> bool:
         """A repeated import leaves no trace, so that `undo` always undoes something."""
@@ -256,17 +203,17 @@ class _Import:
         for source in self.sources:
             for rows in source.rejects():
                 rows = rows.append_column("source", pa.repeat(source.name, len(rows)))
-                bulk.insert(self.connection, schema.rejected_rows, self._stamped(rows))
+                bulk.insert(self.connection, schema.rejected_rows, self.tables.stamped(rows))
             if source.sync_mark:
                 name, mark = source.sync_mark
                 self.connection.execute(schema.sync_marks.insert().values(import_id=self.id, source=name, mark=mark))
         mark_changed(self.connection)
         self.result.import_id = self.id
 
-    def _write_settings(self, summaries: dict[str, dict[str, Any]]) -> set[str]:
+    def _write_settings(self, summaries: dict[str, Summary]) -> set[str]:
         """Those of the parts, and the aliases. Returns the parts whose spells the change makes stale."""
         stored = {kind: bulk.read_records(self.connection, kind) for kind in (PARTS, ALIASES)}
-        current = {kind: self._write(kind, rows, self.arrivals.of(kind)).current for kind, rows in stored.items()}
+        current = {kind: self.writer.write(kind, rows, self.arrivals.of(kind)).current for kind, rows in stored.items()}
         before, after = (
             Catalogue(each[PARTS], functools.partial(Spellings(each[ALIASES], {}).of, PART))
             for each in (stored, current)
@@ -274,123 +221,62 @@ class _Import:
         self.catalogue = after
 
         def rules(part: Part) -> tuple[object, ...]:
-            return part.hours_per_day, part.repairable, part.missing_install, part.after_failure == "swapped"
+            return *rules_of(part), part.after_failure == "swapped"
 
         changed = {name for name in summaries if rules(after[name]) != rules(before[name])}
         return changed | respelt_parts(summaries, stored[ALIASES], current[ALIASES])
 
-    def _write_chart(self, part: str) -> bool:
-        if (MONTHLY_SHIPMENTS, part) not in self.held:
-            return False
-        arrivals = {kind: self.arrivals.of(kind, part) for kind in COUNT_TYPES}
-        shipments, returns = (
-            self._store(kind, bulk.read_records(self.connection, kind, part), arrivals[kind]) for kind in COUNT_TYPES
+    def _write_systems(self, summaries: dict[str, Summary]) -> set[str]:
+        """Returns the parts whose spells the change makes stale."""
+        named = set[str]()
+        for kind, arrivals in self.arrivals.of_systems().items():
+            if arrivals:
+                merged = self.writer.write(kind, bulk.read_records(self.connection, kind), arrivals)
+                named |= parts_in(merged.added) | parts_in(merged.replaced)
+        return {part for part in named if part not in summaries or "sockets" in summaries[part]}
+
+    def _write_units(self, arrived: set[str], edited: set[str], spells: SpellUpdates, progress: Progress) -> None:
+        """Shipments, events and `units` rows, a batch at a time."""
+        spells.stale |= self.arrivals.stale & arrived
+        rows = {part: count + spells.size_of(part) for part in arrived if (count := self.arrivals.unit_rows(part))}
+        done = 0
+        for parts in in_batches(
+            rows, lambda part: (self.catalogue[part].repairable, self.arrivals.lacking_columns(part))
+        ):
+            progress("Updating the warehouse", done / len(rows))
+            stored, done = spell_blobs.read_spells(self.connection, parts), done + len(parts)
+            with_records, repairable = set(filter(spells.may_have_records, parts)), self.catalogue[parts[0]].repairable
+            for arrivals in self.arrivals.of_units(stored):
+                changed, records = self.writer.write_units(arrivals, with_records, repairable)
+                spells.stale |= (changed & edited) | self.arrivals.stale.intersection(parts)
+                spells.add(stored, changed, records)
+            spells.end_batch()
+
+    def _rework_edited(self, part: str, spells: SpellUpdates) -> None:
+        edits = self.arrivals.of(EDITS, [part])
+        serials = [serial for each in edits for serial in each.rows["serial_number"].to_pylist()]
+        records = read_part(self.connection, spells.spellings, part, SERIAL_TYPES, serials)
+        spells.add(spell_blobs.read_spells(self.connection, [part]), {part}, records)
+        spells.end_batch()
+
+    def _report(self, before: dict[str, Summary], touched: list[str]) -> None:
+        result, losses, now = self.result, self.writer.losses, stored_summaries(self.connection)
+        result.added, result.replaced = self.tables.added, self.tables.taken_out
+        result.changed = result.added + result.replaced > 0 or self.through != self.before.through
+        result.before, result.after = (
+            tallies_of({part: each[part] for part in touched if part in each}) for each in (before, now)
         )
-        # A chart's row is a ship month, and it has changed if any of its cells has.
-        has_new_cells = pc.is_in(shipments.arrived_rows["ship_month"], returns.added["ship_month"].combine_chunks())
-        fates = np.where(has_new_cells.to_numpy() & (shipments.fates == UNCHANGED), REPLACED, shipments.fates)
-        self._account(arrivals[MONTHLY_SHIPMENTS], shipments.origins, fates)
-        return len(shipments.added) + len(returns.added) > 0
-
-    def _replace_under_other_spellings(self, part: str, spellings: Spellings) -> None:
-        """Once two part numbers are one, a newer file of counts speaks for both."""
-        others = [name for name in spellings.part_numbers(spellings.of(PART, part)) if name != part]
-        for kind, other in itertools.product((SHIPMENT_COUNTS, *COUNT_TYPES), others):
-            if (kind, part) in self.held and (kind, other) not in self.held:
-                stored = bulk.read_records(self.connection, kind, other)
-                arrivals = [each.respelt("part_number", {part: other}) for each in self.arrivals.of(kind, part)]
-                if len(gone := stored.filter(overruled(kind, stored, arrivals))):
-                    self._take_out(kind, gone)
-                    self.arrivals.stale.add(part)
-                    self.result.warnings.append(
-                        f"{part} and {other} are merged, so the new counts of {part} replace those of {other} for the "
-                        "same dates. If they were meant to be added, undo this and import both together."
-                    )
-
-    def _write_whole(self, kind: RecordType, part: str) -> bool:
-        """Of the kinds that have few rows. Returns whether anything changed."""
-        if (kind, part) not in self.held:
-            return False
-        stored, arrivals = bulk.read_records(self.connection, kind, part), self.arrivals.of(kind, part)
-        merged = self._write(
-            kind, stored, [as_stored(each, stored) for each in arrivals] if kind is SHIPMENT_COUNTS else arrivals
-        )
-        if kind is SHIPMENT_COUNTS and len(merged.replaced):
-            self.result.warnings += revised_quantities(part, merged.replaced, merged.added)
-        return len(merged.added) + len(merged.replaced) > 0
-
-    def _write_serial_records(self, part: str, *, is_stored: bool) -> Iterator[Records]:
-        """Writes a batch for each step, and gives all records of its serial numbers, unless nothing changed."""
-        for arrivals in self.arrivals.of_units(part, is_stored=is_stored):
-            if records := self._write_batch(part, arrivals, is_stored=is_stored):
-                yield records
-
-    def _write_batch(self, part: str, arrivals: Arrived, *, is_stored: bool) -> Records | None:
-        arrived = [each.rows.select(["serial_number"]) for group in arrivals.values() for each in group]
-        serials = pc.unique(pa.concat_tables(arrived)["serial_number"]).sort().to_pylist() if is_stored else []
-        written = {
-            kind.name: self._write(
-                kind, bulk.read_records(self.connection, kind, part, serials), group, self.catalogue[part].repairable
-            )
-            for kind, group in arrivals.items()
-        }
-        changed = any(len(merged.added) + len(merged.replaced) for merged in written.values())
-        return {name: merged.current for name, merged in written.items()} if changed else None
-
-    def _write(self, kind: RecordType, stored: pa.Table, arrivals: list[Arrival], repairable: bool = False) -> Merged:
-        merged = self._store(kind, stored, [self._completed(kind, each) for each in arrivals], repairable)
-        counts_equal_rows = kind is EVENTS and repairable
-        rows = pc.fill_null(merged.arrived_rows["equal_rows"], 1).to_numpy() if counts_equal_rows else 1
-        self._account(arrivals, np.repeat(merged.origins, rows), np.repeat(merged.fates, rows))
-        return merged
-
-    def _completed(self, kind: RecordType, arrival: Arrival) -> Arrival:
-        """With the columns that no file gives."""
-        rows = arrival.rows
-        if kind is UNITS and arrival.origin != STORED:
-            rows = rows.append_column("observed_through", pa.repeat(pa.scalar(self.through, DATE), len(rows)))
-        elif "ordinal" in kind.schema.names and arrival.origin != STORED:
-            rows = numbered(rows)
-        return dataclasses.replace(arrival, rows=rows)
-
-    def _store(self, kind: RecordType, stored: pa.Table, arrivals: list[Arrival], repairable: bool = False) -> Merged:
-        merged = merge(kind, stored, arrivals, newly_seen=self.units_are_fresh, repairable=repairable)
-        self._take_out(kind, merged.replaced)
-        # In the index's order, which is much faster to insert.
-        added = merged.added.sort_by("serial_number") if kind in SERIAL_TYPES else merged.added
-        bulk.insert(self.connection, schema.RECORD_TABLES[kind.name], self._stamped(added))
-        self.result.added += len(merged.added)
-        self.losses.repeats += merged.repeats
-        self.losses.returns += lost_returns(merged) if kind is EVENTS else 0
-        self.losses.failures += lost_failures(merged) if kind is UNITS else 0
-        self.losses.overlaps += overlap(kind, [each for each in arrivals if each.origin != STORED])
-        return merged
-
-    def _take_out(self, kind: RecordType, rows: pa.Table) -> None:
-        """Keeps them for an undo."""
-        if not len(rows):
-            return
-        table = schema.RECORD_TABLES[kind.name]
-        kept = {"table_name": kind.name, "parquet": bulk.to_parquet(rows.drop_columns("id"))}
-        self.connection.execute(schema.replaced_records.insert().values(import_id=self.id, **kept))
-        for ids in bulk.in_pieces(rows["id"].to_pylist()):
-            self.connection.execute(table.delete().where(table.c.id.in_(ids)))
-        self.result.replaced += len(rows)
-
-    def _account(self, arrivals: list[Arrival], origins: Ints, fates: Ints) -> None:
-        """`origins` and `fates` are of the rows that stand. The others were merged into them."""
-        for arrival in (each for each in arrivals if each.origin != STORED):
-            counts = np.bincount(fates[origins == arrival.origin], minlength=len(FATES))
-            counts[MERGED] = len(arrival.rows) - counts.sum()
-            self.sources[arrival.origin].fates.update(dict(zip(FATES, counts.tolist(), strict=True)))
-
-    def _stamped(self, rows: pa.Table) -> pa.Table:
-        return rows.append_column("import_id", pa.repeat(self.id, len(rows)))
-
-
-def _count(batches: Iterable[Records]) -> int:
-    """Going through them is what writes them."""
-    return sum(1 for _ in batches)
+        warnings = [
+            *self.writer.warnings,
+            *count_notes(self.connection, {part: now[part] for part in touched if part in now}),
+            *self.arrivals.notes(),
+            *unmatched_notes(result.before, result.after),
+            *losses.of_stored_records(),
+            *stale_file_notes(self.sources if result.changed else (), self.through),
+            *losses.of_arrived_rows(),
+            *later_record_notes(self.latest_record, self.through),
+        ]
+        result.warnings = list(dict.fromkeys(warnings))
 
 
 def _latest(*dates: dt.date | None) -> dt.date | None:

@@ -44,6 +44,9 @@ class Arrival:
         return dataclasses.replace(self, rows=respelt(self.rows, column, joined))
 
 
+Arrived = dict[RecordType, list[Arrival]]
+
+
 @dataclass(frozen=True)
 class Merged:
     current: pa.Table
@@ -138,17 +141,18 @@ def lost_failures(merged: Merged) -> int:
         return 0
     both = pa.concat_tables([UNITS.conform(merged.replaced), merged.current])
     failed_on = pc.coalesce(both["fail_date"], pc.if_else(both["failed"], both["end_date"], None))
-    keys = both.select(["serial_number"]).append_column("failed_on", failed_on)
+    keys = both.select(list(UNITS.key)).append_column("failed_on", failed_on)
     old, new = np.split(_row_codes(keys, keys.column_names), [len(merged.replaced)])
     return int((~np.isin(old, new) & pc.is_valid(failed_on).to_numpy()[: len(old)]).sum())
 
 
 def lost_returns(merged: Merged) -> int:
-    """How many fewer returns with no serial number there are, on the days that had more."""
+    """How many fewer returns with no serial number there are, on the days on which a part had more."""
     by_day: Counter[object] = Counter()
     for sign, rows in ((1, merged.replaced), (-1, merged.added)) if len(merged.replaced) else ():
         for row in rows.filter(pc.field("serial_number") == NO_SERIAL_NUMBER).to_pylist():
-            by_day[row["date"]] += sign * (1 if row["quantity"] is None else row["quantity"]) * (row["equal_rows"] or 1)
+            returns = (1 if row["quantity"] is None else row["quantity"]) * (row["equal_rows"] or 1)
+            by_day[row["part_number"], row["date"]] += sign * returns
     return (+by_day).total()
 
 

@@ -21,7 +21,6 @@ from fieldrel.ledger.timeline import dated, timeline
 from fieldrel.own_columns import together, unpacked, with_column
 from fieldrel.records import (
     COUNT_TYPES,
-    EDITS,
     MONTHLY_RETURNS,
     MONTHLY_SHIPMENTS,
     SERIAL_TYPES,
@@ -114,7 +113,3 @@ def _last_counted_day(counts: pa.Table) -> dt.date:
     days = zip(day_numbers(counts["date"]).tolist(), is_true(counts["whole_month"]), strict=True)
     last = max((last_day(month_of(day)) if is_month else day for day, is_month in set(days)), default=0)
     return min(date_of(last), dt.date.today())
-
-
-def edits_of(connection: sa.Connection, spellings: Spellings, part: str) -> pa.Table:
-    return read_part(connection, spellings, part, [EDITS])[EDITS.name]

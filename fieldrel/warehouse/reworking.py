@@ -1,55 +1,101 @@
 """From records to spells and their groups. Nothing here touches the database, so it can run beside an import."""
 
 import datetime as dt
-from collections.abc import Iterator
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.ledger.build import build_spells
-from fieldrel.ledger.codes import NONE, Finding, Outcome
-from fieldrel.ledger.columns import grouped, with_site_details
-from fieldrel.ledger.quantities.returns import UNNAMED
-from fieldrel.ledger.timeline import timeline
-from fieldrel.ledger.values import ValueCounts, of_failures
-from fieldrel.own_columns import OF_FAILURE, together
-from fieldrel.records import EDITS, Part
-from fieldrel.warehouse import bulk
-from fieldrel.warehouse.layers import Layers, Pieces
+from fieldrel.ledger.build import build_spells, rules_of
+from fieldrel.ledger.members import of_parts, parts_in, unit_keys, with_members
+from fieldrel.ledger.quantities.returns import UNNAMED, parts_with_quantities
+from fieldrel.ledger.timeline import own_columns_by_part, timeline
+from fieldrel.own_columns import together
+from fieldrel.records import EDITS, EVENTS, Catalogue, Part
+from fieldrel.warehouse.grouping import Grouped, Summary, groups_of
+from fieldrel.warehouse.layers import Layers, StoredSpells
 from fieldrel.warehouse.part_records import Records
+from fieldrel.warehouse.pieces import Pieces, own_columns_in
+from fieldrel.warehouse.regrouping import regrouped
 
-RECORDS_PER_BATCH, MOST_UNMERGED = 400_000, 8
-Reworked = tuple[Layers, pa.Table, dict[str, Any]]  # with the groups and their summary
+RECORDS_PER_BATCH = 400_000
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What spells and groups depend on beside a unit's own records."""
+
+    parts: Catalogue
+    through: dt.date
+    edits: pa.Table
+    sites: pa.Table
+    sites_before: pa.Table  # with which the stored groups were made
+
+
+@dataclass(frozen=True)
+class Reworked:
+    part: str
+    layers: Layers
+    layers_before: Layers
+    groups: pa.Table
+    summary: Summary
 
 
 class Rework:
-    """New spells for some of a part's serial numbers."""
+    """New spells for some of the serial numbers of a batch of parts."""
 
-    def __init__(self, part: Part, through: dt.date, edits: pa.Table | None, layers: Layers) -> None:
-        self.part, self.layers, self._through = part, layers, through
-        self._edits = {} if edits is None else {EDITS.name: edits}
-        self._serials: list[pa.Array] = []
+    def __init__(self, setting: Setting, stored: StoredSpells, grouped: Grouped | None = None) -> None:
+        """`grouped` is what is stored of a part that is alone in its batch."""
+        self._setting, self._stored, self._grouped = setting, stored, grouped
+        self.with_unnamed: set[str] = set()  # where a return names no unit, the whole part has to be rebuilt
+        self._changed: set[str] = set()
+        self._units: list[pa.Array] = []
         self._spells: list[Pieces] = []
-        self._has_unnamed = False
 
-    def add(self, records: Records) -> None:
-        actions = timeline({**records, **self._edits}, self._through)
-        self._has_unnamed |= bool(pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py())
-        if self._has_unnamed:
-            return
-        if self.layers.settled:
-            self._serials += [pc.unique(rows["serial_number"]) for rows in records.values()]
+    def add(self, parts: Sequence[str], records: Records) -> None:
+        """All the records of some serial numbers of these parts. Those of other parts are passed over."""
+        self._changed.update(parts)
         if self._spells:  # all but the last wait compressed
-            self._spells[-1] = Pieces.stored(bulk.to_parquet(together(self._spells[-1])))
-        self._spells.append(Pieces.of(spells_of(actions, self.part)))
+            self._spells[-1] = self._spells[-1].compressed()
+        spells: list[pa.Table] = []
+        own_columns: dict[str, list[str]] = {}
+        for alike in self._alike([part for part in parts if part not in self.with_unnamed], records):
+            theirs = {name: of_parts(rows, alike) for name, rows in records.items()}
+            for rows in theirs.values() if self._stored.has_any else ():
+                self._units.append(pc.unique(unit_keys(with_members(rows, self._stored.parts))))
+            if len(actions := self._actions(alike, theirs)):
+                spells.append(spells_of(with_members(actions, self._stored.parts), self._setting.parts[alike[0]]))
+                if columns := own_columns_in(spells[-1].schema):
+                    by_part = own_columns_by_part(theirs, self._setting.through) if alike[1:] else {alike[0]: columns}
+                    own_columns |= {part: by_part.get(part, []) for part in parts_in(actions)}
+        if spells:
+            self._spells.append(Pieces.of(together(spells), [own_columns.get(part, []) for part in self._stored.parts]))
 
-    def result(self, sites: pa.Table) -> Reworked | None:
-        """None where a return names no unit, since then the whole part has to be rebuilt."""
-        if self._has_unnamed:
-            return None
-        layers, whole = self.layers.replaced(pa.chunked_array(self._serials, pa.string()), Pieces.joined(self._spells))
-        return layers, *groups_of(whole, sites, {})
+    def result(self) -> list[Reworked]:
+        setting, stored, done = self._setting, self._stored, self._changed - self.with_unnamed
+        if not (members := [member for member, part in enumerate(stored.parts) if part in done]):
+            return []
+        spells = Pieces.joined(self._spells) if self._spells else Pieces.stored([None] * len(stored.parts))
+        change = stored.replaced(members, pa.chunked_array(self._units, pa.string()), spells)
+        updated = self._grouped and regrouped(self._grouped, change, setting.sites_before, setting.sites)
+        grouped = [updated] if updated else groups_of(change.whole, setting.sites, [{}] * len(stored.parts))
+        return [Reworked(stored.parts[n], change.layers[n], stored.layers[n], *grouped[n]) for n in members]
+
+    def _alike(self, parts: Sequence[str], records: Records) -> list[list[str]]:
+        """Edits and quantities go by the serial number alone, so a part that has any shares no timeline."""
+        alike, apart = defaultdict(list), parts_with_quantities(records[EVENTS.name]) | parts_in(self._setting.edits)
+        for part in parts:
+            alike[part if part in apart else rules_of(self._setting.parts[part])].append(part)
+        return list(alike.values())
+
+    def _actions(self, parts: Sequence[str], records: Records) -> pa.Table:
+        actions = timeline({**records, EDITS.name: of_parts(self._setting.edits, parts)}, self._setting.through)
+        if unnamed := set(actions["part_number"].filter(pc.starts_with(actions["serial_number"], UNNAMED)).to_pylist()):
+            self.with_unnamed |= unnamed
+            return of_parts(actions, [part for part in parts if part not in unnamed])
+        return actions
 
 
 def spells_of(actions: pa.Table, part: Part) -> pa.Table:
@@ -64,39 +110,3 @@ def _batches(actions: pa.Table) -> Iterator[pa.Table]:
     batch = actions["serial_number"].combine_chunks().dictionary_encode().indices.to_numpy() % count
     for number in range(count):
         yield actions.filter(batch == number)
-
-
-def groups_of(pieces: Pieces, sites: pa.Table, summary: dict[str, Any]) -> tuple[pa.Table, dict[str, Any]]:
-    """With the summary, completed."""
-
-    def detailed() -> Iterator[pa.Table]:
-        return (with_site_details(spells, sites) for spells in pieces)
-
-    names = [name.removeprefix(OF_FAILURE) for name in pieces.schema.names if name.startswith(OF_FAILURE)]
-    only_of_failures = of_failures(detailed(), [name for name in names if name not in summary.get("unsplit", ())])
-    labels, values, groups = [OF_FAILURE + name for name in only_of_failures], ValueCounts(only_of_failures), []
-    latest: dict[str, int] = {}
-    has = dict.fromkeys(("has_parents", "has_build_dates", "has_comments"), False)
-    for spells in detailed():
-        values.add(spells)
-        groups.append(grouped(spells, labels))
-        if len(groups) > MOST_UNMERGED:
-            groups = [grouped(together(groups), labels)]
-        latest |= {kind: max(day, latest.get(kind, day)) for kind, day in _latest_days(spells).items()}
-        has["has_parents"] |= spells["parent_serial"].null_count < len(spells)
-        has["has_build_dates"] |= bool((spells["build_month"].to_numpy() != NONE).any())
-        has["has_comments"] |= spells["comment"].null_count < len(spells)
-    merged = grouped(together(groups), labels) if groups[1:] else groups[0]
-    return merged, summary | has | {"latest": latest, "of_failures": only_of_failures, "values": values.commonest()}
-
-
-def _latest_days(spells: pa.Table) -> dict[str, int]:
-    first, findings = spells["first"].to_numpy(), spells["findings"].to_numpy()
-    unshipped = (findings & Finding.ASSUMED_SHIPMENT) > 0
-    kinds = {
-        "shipment": ("ship_day", first & ~unshipped),
-        "install": ("start", first & (unshipped | (spells["delay_units"].to_numpy() > 0))),
-        "failure": ("end", spells["outcome"].to_numpy() >= Outcome.FAIL),
-    }
-    latest = {kind: int(spells[name].to_numpy()[rows].max(initial=NONE)) for kind, (name, rows) in kinds.items()}
-    return {kind: day for kind, day in latest.items() if day != NONE}

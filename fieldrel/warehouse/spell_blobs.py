@@ -1,6 +1,8 @@
 """A part's spells as stored: one blob of groups, and the two layers of single units."""
 
-from collections.abc import Callable, Iterator, Mapping
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -13,7 +15,7 @@ from fieldrel.ledger.columns import UNIT_SPELLS
 from fieldrel.own_columns import together
 from fieldrel.records import empty
 from fieldrel.warehouse import bulk
-from fieldrel.warehouse.layers import Layers
+from fieldrel.warehouse.layers import Layers, StoredSpells
 from fieldrel.warehouse.schema import grouped_spells, unit_spells
 
 _ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)  # handing out fifty small columns takes longer than they do
@@ -52,9 +54,9 @@ def in_pieces(
 
     An own column that none has is left out.
     """
-    layers = read_layers(connection, part)
-    settled, recent = layers.settled, layers.recent
-    is_kept = layers.is_settled() if settled and recent else None
+    stored = read_spells(connection, [part])
+    settled, recent = stored.layers[0].settled, stored.layers[0].recent
+    is_kept = stored.is_settled() if settled and recent else None
 
     def done(blob: bytes, number: int, start: int) -> pa.Table:
         spells = pq.ParquetFile(pa.BufferReader(blob)).read_row_group(number, columns, use_threads=False)
@@ -76,23 +78,40 @@ def _row_groups(blob: bytes | None) -> Iterator[tuple[bytes, int, int]]:
             start += metadata.row_group(number).num_rows
 
 
-def read_layers(connection: sa.Connection, part: str) -> Layers:
-    return Layers(*(_read_blob(connection, part, recent=recent) for recent in (False, True)))
+def read_spells(connection: sa.Connection, parts: Sequence[str]) -> StoredSpells:
+    columns = unit_spells.c
+    query = sa.select(columns.part_number, columns.recent, columns.parquet).where(columns.part_number.in_(parts))
+    blobs = {(part, recent): blob for part, recent, blob in bulk.read_with_blobs(connection, query)}
+    return StoredSpells(parts, [Layers(blobs.get((part, False)), blobs.get((part, True))) for part in parts])
 
 
-def write_layers(connection: sa.Connection, part: str, layers: Layers, before: Layers) -> None:
-    for recent, blob, old in ((False, layers.settled, before.settled), (True, layers.recent, before.recent)):
-        if old is not None and blob is not old:
-            connection.execute(
-                unit_spells.delete().where(unit_spells.c.part_number == part, unit_spells.c.recent == recent)
-            )
-        if blob is not None and blob is not old:
-            connection.execute(unit_spells.insert(), {"part_number": part, "recent": recent, "parquet": blob})
+def stored_bytes(connection: sa.Connection) -> dict[str, int]:
+    """Of each part's single units."""
+    sizes = Counter[str]()
+    for part, size in connection.execute(sa.select(unit_spells.c.part_number, sa.func.length(unit_spells.c.parquet))):
+        sizes[part] += size
+    return sizes
 
 
-def delete(connection: sa.Connection, part: str) -> None:
-    for table in (grouped_spells, unit_spells):
-        connection.execute(table.delete().where(table.c.part_number == part))
+def write_layers(connection: sa.Connection, changes: Iterable[tuple[str, Layers, Layers]]) -> None:
+    """Each is a part with its new layers and its old. A blob that is in both stays where it is."""
+    gone, new = [], []
+    for part, layers, before in changes:
+        for recent, blob, old in ((False, layers.settled, before.settled), (True, layers.recent, before.recent)):
+            if old is not None and blob is not old:
+                gone.append({"part": part, "layer": recent})
+            if blob is not None and blob is not old:
+                new.append({"part_number": part, "recent": recent, "parquet": blob})
+    if gone:
+        is_gone = (unit_spells.c.part_number == sa.bindparam("part")) & (unit_spells.c.recent == sa.bindparam("layer"))
+        connection.execute(unit_spells.delete().where(is_gone), gone)
+    if new:
+        connection.execute(unit_spells.insert(), new)
+
+
+def delete(connection: sa.Connection, parts: Sequence[str]) -> None:
+    for table, piece in itertools.product((grouped_spells, unit_spells), bulk.in_pieces(parts)):
+        connection.execute(table.delete().where(table.c.part_number.in_(piece)))
 
 
 def _read_blob(connection: sa.Connection, part: str, *, recent: bool) -> bytes | None:

@@ -96,7 +96,7 @@ def test_records_that_arrive_in_pieces_give_the_same_ledger(company, seed, monke
     monkeypatch.setattr("fieldrel.warehouse.reworking.RECORDS_PER_BATCH", 40)
     monkeypatch.setattr("fieldrel.warehouse.arrivals.BYTES_IN_A_BATCH", 2_000)
     monkeypatch.setattr("fieldrel.warehouse.arrivals._ONE_IN", 1)
-    monkeypatch.setattr("fieldrel.warehouse.layers.ROWS_IN_A_PIECE", 30)
+    monkeypatch.setattr("fieldrel.warehouse.pieces.ROWS_IN_A_PIECE", 30)
     monkeypatch.setattr("fieldrel.warehouse.bulk.ROWS_IN_A_GROUP", 20)
     chance, rules = random.Random(seed), {"repairable": seed == 1, "assume": seed != 2, "hours_per_day": 24}
     records = histories(chance, 80)

@@ -44,6 +44,12 @@ def resized(rows: pa.Table, units: Ints) -> pa.Table:
     return with_column(rows, "quantity", pa.array(units))
 
 
+def parts_with_quantities(events: pa.Table) -> set[str]:
+    """`with_names` takes the events of one part, unless none of the parts is among these."""
+    is_odd = pc.or_kleene(pc.equal(events["serial_number"], NO_SERIAL_NUMBER), pc.not_equal(events["quantity"], 1))
+    return set(pc.unique(events["part_number"].filter(is_odd)).to_pylist())
+
+
 def with_names(events: pa.Table, counts: pa.Table | None) -> pa.Table:
     """Each such row becomes a unit of its own, whose name is the same whenever the same rows are read."""
     lots = pa.array([NO_SERIAL_NUMBER])
