@@ -13,9 +13,10 @@ from fieldrel.arrays import Bools, Ints
 from fieldrel.dimensions import dimension_named
 from fieldrel.ledger.codes import NONE, Finding, Outcome
 from fieldrel.ledger.columns import GROUPED_SPELLS, SITE_DETAILS_FROM, grouped, with_site_details
+from fieldrel.ledger.group_sums import added_up
 from fieldrel.ledger.members import MEMBER, in_order_of_members, members_of
 from fieldrel.ledger.values import COUNTED_BY, ValueCounts, dimensions_of, of_failures
-from fieldrel.own_columns import OF_FAILURE, together, with_column
+from fieldrel.own_columns import OF_FAILURE, with_column
 from fieldrel.warehouse.pieces import Pieces
 
 MOST_UNMERGED = 8
@@ -49,8 +50,8 @@ class Totals:
                 np.maximum.at(peaks[name], members[among], heights[among].astype(np.int64))
             groups.append(grouped(_with_labels(piece, members_with), labels))
             if len(groups) > MOST_UNMERGED:
-                groups = [grouped(together(groups), labels)]
-        return cls(grouped(together(groups), labels) if groups[1:] else groups[0], values, peaks)
+                groups = [added_up(groups, labels)]
+        return cls(added_up(groups, labels), values, peaks)
 
 
 def groups_of(spells: Pieces, sites: pa.Table, summaries: Sequence[Summary]) -> list[Grouped]:

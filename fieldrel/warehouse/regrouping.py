@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from fieldrel.dimensions import MOST_VALUES
 from fieldrel.ledger.codes import NONE
-from fieldrel.ledger.columns import exchanged
+from fieldrel.ledger.group_sums import exchanged
 from fieldrel.ledger.values import Dimensions, ValueCounts, dimensions_of, ranked, weights_of
 from fieldrel.own_columns import OF_FAILURE
 from fieldrel.warehouse.grouping import (

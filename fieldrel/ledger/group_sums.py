@@ -1,0 +1,61 @@
+"""Groups are sums over spells, so they can be added to and taken from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Ints
+from fieldrel.ledger.arrow import is_true
+from fieldrel.ledger.columns import GROUP_KEYS, GROUPED_SPELLS, SERVICE_SUMS, SUMS, grouped, summed
+from fieldrel.own_columns import together
+
+GROUPS_AT_ONCE = 400_000
+# An amount that is taken out may be so many times what is left. Where nothing seems to be left, it may be so large.
+_MOST_CANCELLED, _LARGEST_AMOUNT = 1e3, 1e9
+
+
+def added_up(many: Sequence[pa.Table], labels: Sequence[str]) -> pa.Table:
+    """A share at a time, since grouping takes several times the memory of its result."""
+    if len(many) == 1:
+        return many[0]
+    groups = together(many)
+    count = max(-(-len(groups) // GROUPS_AT_ONCE), 1)
+    share = _marks(groups) % count
+    return together(grouped(groups.filter(share == number), labels) for number in range(count))
+
+
+def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: Sequence[str]) -> pa.Table | None:
+    """`groups` less some of their spells and with others. None where a sum would be left to rounding errors."""
+    is_touched = is_true(pc.is_in(_marks(groups), pa.array(np.append(_marks(taken_out), _marks(put_in)))))
+    keys, sides = [*GROUP_KEYS, *labels], {"": groups.filter(is_touched), "-": taken_out, "+": put_in}
+    rows = together(each.rename_columns({name: sign + name for name in SUMS}) for sign, each in sides.items())
+    sums = summed(rows, keys, [sign + name for sign in sides for name in SUMS])
+
+    def column(name: str) -> np.ndarray:
+        return pc.fill_null(sums[name], 0).to_numpy()
+
+    units_left = column("units") - column("-units")
+    if (units_left < 0).any():
+        return None
+    is_emptied, changed = (units_left == 0) & is_true(pc.is_valid(sums["-units"])), sums.select(keys)
+    for name in SUMS:
+        taken = np.where(is_emptied, 0, column(f"-{name}"))
+        left = np.where(is_emptied, 0, column(name) - taken)
+        is_swamped = np.abs(taken) > np.where(left == 0, _LARGEST_AMOUNT, _MOST_CANCELLED * np.abs(left))
+        if name in SERVICE_SUMS and is_swamped.any():
+            return None
+        changed = changed.append_column(name, pa.array(left + column(f"+{name}")))
+    changed = changed.select([*GROUPED_SPELLS.names, *labels]).filter(
+        ~is_emptied | is_true(pc.is_valid(sums["+units"]))
+    )
+    return together([groups.filter(~is_touched), changed])
+
+
+def _marks(groups: pa.Table) -> Ints:
+    """Equal for equal keys, and for few others."""
+    marks = np.zeros(len(groups), dtype=np.int64)
+    for name in ("known_from", "ship_month", "start", "end"):
+        marks = marks * 10_007 + groups[name].to_numpy()
+    return marks
