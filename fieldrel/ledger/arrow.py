@@ -25,6 +25,22 @@ def is_true(condition: Column) -> Bools:
     return np.array(pc.fill_null(condition, False))
 
 
+def distinct(numbers: Ints) -> Ints:
+    """In order. `np.unique` goes through a hash table that takes ten times as long as a sort."""
+    ordered = np.sort(numbers)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
+
+
+def is_in(values: Column | Ints, among: Column | Ints) -> Bools:
+    return np.array(pc.is_in(values, pa.array(among) if isinstance(among, np.ndarray) else among), dtype=bool)
+
+
+def is_constant(column: Column) -> bool:
+    if column.null_count:
+        return bool(column.null_count == len(column))
+    return not len(column) or (column[0] == column[-1] and bool(pc.all(pc.equal(column, column[0])).as_py()))
+
+
 def units_of(actions: pa.Table) -> Ints:
     return np.array(pc.fill_null(actions["quantity"], 1))
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
 from fieldrel.dimensions import OF_SHIPMENTS
-from fieldrel.ledger.arrow import day_numbers, units_of
+from fieldrel.ledger.arrow import day_numbers, distinct, units_of
 from fieldrel.ledger.codes import FOREVER, NONE, Action, Finding, Outcome
 from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SPELLS
 from fieldrel.ledger.members import MEMBER, unit_keys
@@ -64,7 +64,7 @@ class _Histories:
         order = _chronological(actions, (serial << 24) + ((day - day.min()) << 3) + action)
 
         stride = known.max() - known.min() + 1
-        history_serial, known_from = np.divmod(np.unique(serial * stride + known - known.min()), stride)
+        history_serial, known_from = np.divmod(distinct(serial * stride + known - known.min()), stride)
         known_from += known.min()
         superseded = np.append(history_serial[1:] == history_serial[:-1], False)
         known_until = np.where(superseded, np.roll(known_from, -1), FOREVER)
@@ -159,6 +159,8 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
 
     def of_life(column: str) -> pa.Array:
         """The first value among the records that describe the life."""
+        if actions[column].null_count == len(actions):
+            return pa.nulls(len(first), actions[column].type)
         given = (describes != NO_RECORD) & pc.is_valid(actions[column]).to_numpy()[histories.row]
         entries = np.flatnonzero(given)
         earliest = entries[np.diff(describes[entries], prepend=NO_RECORD) != 0]

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.dimensions import DIMENSIONS, GROUPED, OF_SHIPMENTS
+from fieldrel.ledger.arrow import is_constant
 from fieldrel.ledger.codes import NONE
 from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
 
@@ -73,18 +74,12 @@ def grouped(unit_spells: pa.Table, labels: Sequence[str] = ()) -> pa.Table:
 
 def summed(rows: pa.Table, keys: Sequence[str], names: Sequence[str]) -> pa.Table:
     # Most parts have many keys that never vary, and each key costs as much as one that does.
-    constant = [name for name in keys[1:] if _is_constant(rows[name])]
+    constant = [name for name in keys[1:] if is_constant(rows[name])]
     groups = rows.group_by([name for name in keys if name not in constant], use_threads=False)
     sums = groups.aggregate([(name, "sum") for name in names]).rename_columns({f"{name}_sum": name for name in names})
     for name in constant:
         sums = sums.append_column(name, rows[name][: len(sums)])
     return sums
-
-
-def _is_constant(column: pa.ChunkedArray) -> bool:
-    if column.null_count:
-        return bool(column.null_count == len(column))
-    return not len(column) or bool(pc.all(pc.equal(column, column[0])).as_py())
 
 
 def as_groups(counted: pa.Table) -> pa.Table:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Ints
-from fieldrel.ledger.arrow import is_true
+from fieldrel.ledger.arrow import is_in, is_true
 from fieldrel.ledger.columns import GROUP_KEYS, GROUPED_SPELLS, SERVICE_SUMS, SUMS, grouped, summed
 from fieldrel.own_columns import together
 
@@ -28,7 +28,7 @@ def added_up(many: Sequence[pa.Table], labels: Sequence[str]) -> pa.Table:
 
 def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: Sequence[str]) -> pa.Table | None:
     """`groups` less some of their spells and with others. None where a sum would be left to rounding errors."""
-    is_touched = is_true(pc.is_in(_marks(groups), pa.array(np.append(_marks(taken_out), _marks(put_in)))))
+    is_touched = is_in(_marks(groups), np.append(_marks(taken_out), _marks(put_in)))
     keys, sides = [*GROUP_KEYS, *labels], {"": groups.filter(is_touched), "-": taken_out, "+": put_in}
     rows = together(each.rename_columns({name: sign + name for name in SUMS}) for sign, each in sides.items())
     sums = summed(rows, keys, [sign + name for sign in sides for name in SUMS])

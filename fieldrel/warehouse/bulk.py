@@ -7,20 +7,18 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
 from fieldrel.records import COUNT, DATE, FLAG, SERIAL_TYPES, TEXT, RecordType, empty
+from fieldrel.warehouse import sqlite_rows
 from fieldrel.warehouse.schema import RECORD_TABLES, Text
 
 ROWS_IN_A_GROUP, FEW_ROWS = 65_536, 500
 _ROWS_AT_ONCE = 100_000
 _KEYS_AT_ONCE = 10_000
-_ROWS_PER_STATEMENT = 250
 _IN_SQLITE = {DATE: TEXT, FLAG: COUNT}
 
 
@@ -114,37 +112,18 @@ def _as_table(kind: RecordType, pieces: Iterator[Sequence[Any]], *, is_raw: bool
 def insert(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
     if not len(rows):
         return
-    rows = rows.select([name for name in rows.column_names if rows[name].null_count < len(rows)])
     quote = connection.dialect.identifier_preparer.quote
-    target = f"{quote(table.name)} ({', '.join(map(quote, rows.column_names))})"
+    rows = pa.table({quote(name): rows[name] for name in rows.column_names if rows[name].null_count < len(rows)})
     cursor: Any = connection.connection.cursor()
     for batch in rows.to_batches(_ROWS_AT_ONCE):
         if connection.dialect.name == "sqlite":
-            _insert_into_sqlite(cursor, target, batch)
+            sqlite_rows.insert(cursor, quote(table.name), batch)
         else:
-            text = io.BytesIO()
+            text, target = io.BytesIO(), f"{quote(table.name)} ({', '.join(rows.column_names)})"
             pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False))
             with cursor.copy(f"COPY {target} FROM STDIN (FORMAT csv, ENCODING 'UTF8')") as copy:
                 copy.write(text.getbuffer())
     cursor.close()
-
-
-def _insert_into_sqlite(cursor: Any, target: str, batch: pa.RecordBatch) -> None:
-    """Many rows to a statement, which is three times as fast as one."""
-    values = np.column_stack([_python_values(column) for column in batch.columns])
-    row, whole = f"({','.join('?' * batch.num_columns)})", len(values) - len(values) % _ROWS_PER_STATEMENT
-    for rows, size in ((values[:whole], _ROWS_PER_STATEMENT), (values[whole:], 1)):
-        if len(rows):
-            statement = f"INSERT INTO {target} VALUES {','.join([row] * size)}"
-            cursor.executemany(statement, rows.reshape(-1, size * batch.num_columns).tolist())
-
-
-def _python_values(column: pa.Array) -> NDArray[np.object_]:
-    """Each distinct value is converted once."""
-    encoded = column.dictionary_encode(null_encoding="encode")
-    distinct = encoded.dictionary.cast(pa.string()) if pa.types.is_date(column.type) else encoded.dictionary
-    values = distinct.to_numpy(zero_copy_only=False) if pa.types.is_string(distinct.type) else distinct.to_pylist()
-    return np.asarray(values, dtype=object)[encoded.indices.to_numpy()]
 
 
 def to_parquet(table: pa.Table) -> bytes:

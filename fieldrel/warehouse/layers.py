@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.arrow import is_in
 from fieldrel.ledger.members import members_of, unit_keys
 from fieldrel.own_columns import together
 from fieldrel.warehouse.pieces import Pieces
@@ -64,15 +64,15 @@ class StoredSpells:
     def is_settled(self) -> Bools:
         """Of each row of the settled layers: whether it stands."""
         settled, recent = self._units
-        return ~_is_in(unit_keys(settled), unit_keys(recent))
+        return ~is_in(unit_keys(settled), unit_keys(recent))
 
     def pieces(self) -> Pieces:
         settled = self._settled.where(self.is_settled()) if len(self._recent) else self._settled
         return Pieces.joined([settled, self._recent])
 
     def of_serials(self, serials: pa.Array) -> Pieces:
-        settled, recent = (_is_in(units["serial_number"], serials) for units in self._units)
-        settled[settled] = ~_is_in(unit_keys(self._units[0].filter(settled)), unit_keys(self._units[1]))
+        settled, recent = (is_in(units["serial_number"], serials) for units in self._units)
+        settled[settled] = ~is_in(unit_keys(self._units[0].filter(settled)), unit_keys(self._units[1]))
         return Pieces.joined([self._settled.where(settled), self._recent.where(recent)])
 
     def replaced(self, members: Sequence[int], units: pa.ChunkedArray, spells: Pieces) -> Replacement:
@@ -81,10 +81,10 @@ class StoredSpells:
             layers = {member: Layers(blob) for member, blob in spells.to_parquet(members).items()}
             return Replacement(layers, self._settled, self._settled, spells)
         settled, recent_keys = self._units[0], unit_keys(self._units[1])
-        is_overridden = _is_in(unit_keys(settled), pa.chunked_array([*recent_keys.chunks, *units.chunks], pa.string()))
-        overridden, is_replaced = settled.filter(is_overridden), _is_in(recent_keys, units)
+        is_overridden = is_in(unit_keys(settled), pa.chunked_array([*recent_keys.chunks, *units.chunks], pa.string()))
+        overridden, is_replaced = settled.filter(is_overridden), is_in(recent_keys, units)
         stood_until_now = is_overridden.copy()
-        stood_until_now[is_overridden] = ~_is_in(unit_keys(overridden), recent_keys)
+        stood_until_now[is_overridden] = ~is_in(unit_keys(overridden), recent_keys)
 
         kept_settled, kept_recent = self._settled.where(~is_overridden), self._recent.where(~is_replaced)
         recent = Pieces.joined([kept_recent, spells])
@@ -108,7 +108,7 @@ class StoredSpells:
             return np.bincount(members_of(units), minlength=len(self.parts))
 
         # A serial number that has lost all its spells leaves nothing to override the settled ones with.
-        lost = overridden.filter(~_is_in(unit_keys(overridden), unit_keys(overriding)))
+        lost = overridden.filter(~is_in(unit_keys(overridden), unit_keys(overriding)))
         whole = count(self._units[0]) - count(overridden) + count(overriding)
         has_settled = np.array([each.settled is not None for each in self.layers])
         return has_settled & (count(lost) == 0) & (count(overriding) <= LARGEST_RECENT_SHARE * whole)
@@ -116,7 +116,3 @@ class StoredSpells:
 
 def _units_of(spells: Pieces) -> pa.Table:
     return together(spells.select(["serial_number"]))
-
-
-def _is_in(keys: pa.ChunkedArray, among: pa.Array | pa.ChunkedArray) -> Bools:
-    return np.array(pc.is_in(keys, among), dtype=bool)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
-from fieldrel.ledger.arrow import day_numbers
+from fieldrel.ledger.arrow import day_numbers, distinct, is_constant, is_in
 from fieldrel.ledger.keys import STORED, normal_forms, respelt
 from fieldrel.own_columns import OWN, own_names, packed, unpacked, with_column
 from fieldrel.records import (
@@ -87,7 +87,7 @@ def merge(
         return Merged(current, added, stored.slice(0, 0), repeats, arrived_rows, origins[arrived], fates[arrived])
     stays, is_stored = _in_both(kind, before, current, newly_seen)
     gone, now = _key_codes(kind, before.filter(~stays), current)
-    fates[np.isin(now, gone)], fates[is_stored] = REPLACED, UNCHANGED
+    fates[is_in(now, gone)], fates[is_stored] = REPLACED, UNCHANGED
     added = current.filter(~is_stored)
     current = pa.concat_tables([before.filter(stays), added])
     return Merged(current, added, stored.filter(~stays), repeats, arrived_rows, origins[arrived], fates[arrived])
@@ -127,7 +127,7 @@ def _in_both(kind: RecordType, before: pa.Table, after: pa.Table, newly_seen: bo
         if newly_seen:
             both = both.append_column("in_service", pc.and_not(in_service, pc.fill_null(both["failed"], False)))
     old, new = np.split(_row_codes(both, both.column_names), [len(before)])
-    return np.isin(old, new), np.isin(new, old)
+    return is_in(old, new), is_in(new, old)
 
 
 def _key_codes(kind: RecordType, first: pa.Table, second: pa.Table) -> list[Ints]:
@@ -143,7 +143,7 @@ def lost_failures(merged: Merged) -> int:
     failed_on = pc.coalesce(both["fail_date"], pc.if_else(both["failed"], both["end_date"], None))
     keys = both.select(list(UNITS.key)).append_column("failed_on", failed_on)
     old, new = np.split(_row_codes(keys, keys.column_names), [len(merged.replaced)])
-    return int((~np.isin(old, new) & pc.is_valid(failed_on).to_numpy()[: len(old)]).sum())
+    return int((~is_in(old, new) & pc.is_valid(failed_on).to_numpy()[: len(old)]).sum())
 
 
 def lost_returns(merged: Merged) -> int:
@@ -180,14 +180,14 @@ def overlap(kind: RecordType, arrivals: Sequence[Arrival]) -> int:
         return 0
     keys = [arrival.rows.select(list(kind.key)) for arrival in arrivals]
     codes = np.split(_row_codes(pa.concat_tables(keys), kind.key), np.cumsum([len(table) for table in keys]))
-    _, times = np.unique(np.concatenate([np.unique(each) for each in codes]), return_counts=True)
+    _, times = np.unique(np.concatenate([distinct(each) for each in codes]), return_counts=True)
     return int((times > 1).sum())
 
 
 def _laid_over(kind: RecordType, current: pa.Table, rows: pa.Table, blanks_clear: bool) -> tuple[Bools, pa.Table]:
     """Which of the current rows stay, and `rows` with the values that they keep from the others."""
     old, new = _key_codes(kind, current, rows)
-    stays = ~np.isin(old, new)
+    stays = ~is_in(old, new)
     if kind is SYSTEMS:
         stays |= _ended_before(current, old, rows, new)
     if kind is SHIPMENT_COUNTS:
@@ -257,7 +257,7 @@ def _ended_before(periods: pa.Table, keys: Ints, later: pa.Table, later_keys: In
 
 
 def _last_of_each(rows: pa.Table, columns: Sequence[str], *, first_check: Sequence[str]) -> pa.Table:
-    if pc.count_distinct(pa.array(_row_codes(rows, first_check))).as_py() == len(rows):
+    if len(distinct(_row_codes(rows, first_check))) == len(rows):
         return rows
     _, from_the_end = np.unique(_row_codes(rows, columns)[::-1], return_index=True)
     return rows.take(np.sort(len(rows) - 1 - from_the_end))
@@ -267,7 +267,7 @@ def _row_codes(table: pa.Table, columns: Sequence[str]) -> Ints:
     """Equal numbers for rows that are equal in these columns; a blank equals a blank."""
     codes, bound = np.zeros(len(table), dtype=np.int64), 1
     for name in columns:
-        if table[name].null_count == len(table):
+        if is_constant(table[name]):
             continue
         encoded = table[name].combine_chunks().dictionary_encode(null_encoding="encode")
         if bound * len(encoded.dictionary) >= 2**62:
