@@ -52,10 +52,11 @@ def _ascii_forms(keys: pa.Array) -> pa.Array:
     """The same, with no regular expression where none is needed: they take ten times as long as the rest."""
     keys = pc.ascii_upper(keys)
     chunks = keys.chunks if isinstance(keys, pa.ChunkedArray) else [keys]
-    text = b"".join(chunk.buffers()[2] or b"" for chunk in chunks)
-    for separator in (each for each in _ASCII_SEPARATORS if each.encode() in text):
+    texts = (bytes(chunk.buffers()[2] or b"") for chunk in chunks)
+    found = {mark for text in texts for mark in f"{_ASCII_SEPARATORS}.," if mark.encode() in text}
+    for separator in found.intersection(_ASCII_SEPARATORS):
         keys = pc.replace_substring(keys, separator, "")
-    if b"." in text or b"," in text:
+    if found.intersection(".,"):
         keys = pc.replace_substring_regex(keys, _WHOLE_NUMBER, r"\1")
     return pc.ascii_ltrim(keys, "0")
 

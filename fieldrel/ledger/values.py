@@ -78,8 +78,8 @@ class ValueCounts:
             among = among if has_it.all() else among & has_it[members]
             values, codes = [NOT_RECORDED], members[among]
             if column.null_count < len(column):
-                has_values = np.bincount(members, pc.is_valid(column).to_numpy(), len(has_it)) > 0
-                for member in np.flatnonzero(has_it & has_values).tolist():
+                with_values = members[pc.is_valid(column).to_numpy()] if len(has_it) > 1 else [0]
+                for member in np.flatnonzero(has_it & (np.bincount(with_values, minlength=len(has_it)) > 0)).tolist():
                     self.given[member].add(name)
                 encoded = column.filter(among).combine_chunks().dictionary_encode(null_encoding="encode")
                 values = pc.fill_null(encoded.dictionary, NOT_RECORDED).to_pylist()

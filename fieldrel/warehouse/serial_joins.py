@@ -13,6 +13,7 @@ from fieldrel.warehouse.known_keys import RANKED_BY, arrived_keys, spell_keys
 from fieldrel.warehouse.layers import StoredSpells
 from fieldrel.warehouse.merge import Arrival, Arrived
 
+_SERIALS_AT_ONCE = 2_000_000
 Joined = Mapping[str, Mapping[str, str]]  # by part: each serial number with the known one
 
 
@@ -58,7 +59,9 @@ def _near(stored: StoredSpells, arriving: list[pa.Array]) -> Iterator[pa.Array]:
     """The stored serial numbers that an arriving one could be."""
     if stored.has_any:
         serials, forms = stored.serials(), pc.unique(normal_forms(pa.chunked_array(arriving, pa.string())))
-        yield from serials.filter(pc.is_in(normal_forms(serials), forms)).chunks
+        for start in range(0, len(serials), _SERIALS_AT_ONCE):
+            some = serials[start : start + _SERIALS_AT_ONCE]
+            yield from some.filter(pc.is_in(normal_forms(some), forms)).chunks
 
 
 def _members_with_near_equal(tables: Sequence[pa.Table]) -> list[int]:
