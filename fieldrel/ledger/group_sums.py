@@ -31,9 +31,13 @@ def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: S
     is_touched = is_in(_marks(groups), np.append(_marks(taken_out), _marks(put_in)))
     keys, sides = [*GROUP_KEYS, *labels], {"": groups.filter(is_touched), "-": taken_out, "+": put_in}
     rows = together(each.rename_columns({name: sign + name for name in SUMS}) for sign, each in sides.items())
-    sums = summed(rows, keys, [sign + name for sign in sides for name in SUMS])
+    names = [sign + name for sign in sides for name in SUMS]
+    names = [name for name in names if name.endswith("units") or pc.any(pc.not_equal(rows[name], 0)).as_py()]
+    sums = summed(rows, keys, names)
 
     def column(name: str) -> np.ndarray:
+        if name not in sums.column_names:  # most amounts are 0 throughout, and are not added up
+            return np.zeros(len(sums), dtype=rows[name].type.to_pandas_dtype())
         return pc.fill_null(sums[name], 0).to_numpy()
 
     units_left = column("units") - column("-units")

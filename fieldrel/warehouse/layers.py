@@ -71,47 +71,48 @@ class StoredSpells:
         return Pieces.joined([settled, self._recent])
 
     def of_serials(self, serials: pa.Array) -> Pieces:
-        settled, recent = (is_in(units["serial_number"], serials) for units in self._units)
-        settled[settled] = ~is_in(unit_keys(self._units[0].filter(settled)), unit_keys(self._units[1]))
-        return Pieces.joined([self._settled.where(settled), self._recent.where(recent)])
+        """The spells that stand."""
+        return self._standing(*(is_in(units["serial_number"], serials) for units in self._units))
 
     def replaced(self, members: Sequence[int], units: pa.ChunkedArray, spells: Pieces) -> Replacement:
         """With these spells, or none, for the units with these keys, which are all of these parts."""
         if not self.has_any:
             layers = {member: Layers(blob) for member, blob in spells.to_parquet(members).items()}
             return Replacement(layers, self._settled, self._settled, spells)
-        settled, recent_keys = self._units[0], unit_keys(self._units[1])
-        is_overridden = is_in(unit_keys(settled), pa.chunked_array([*recent_keys.chunks, *units.chunks], pa.string()))
-        overridden, is_replaced = settled.filter(is_overridden), is_in(recent_keys, units)
-        stood_until_now = is_overridden.copy()
-        stood_until_now[is_overridden] = ~is_in(unit_keys(overridden), recent_keys)
-
-        kept_settled, kept_recent = self._settled.where(~is_overridden), self._recent.where(~is_replaced)
-        recent = Pieces.joined([kept_recent, spells])
-        stays_apart = self._stays_apart(overridden, _units_of(recent))
-        apart = recent.to_parquet([member for member in members if stays_apart[member]])
-        folded = Pieces.joined([kept_settled, recent]).to_parquet([member for member in members if member not in apart])
-        return Replacement(
-            {member: Layers(self.layers[member].settled, blob) for member, blob in apart.items()}
-            | {member: Layers(blob) for member, blob in folded.items()},
-            kept=Pieces.joined([kept_settled, kept_recent]),
-            taken_out=Pieces.joined([self._settled.where(stood_until_now), self._recent.where(is_replaced)]),
-            put_in=spells,
+        (settled, recent), new = self._units, _units_of(spells)
+        # The only pass over all the settled keys. Every other looks at few rows, or for few keys.
+        is_overridden = is_in(
+            unit_keys(settled), pa.chunked_array([*unit_keys(recent).chunks, *units.chunks], pa.string())
         )
-
-    def _stays_apart(self, overridden: pa.Table, overriding: pa.Table) -> Bools:
-        """Of each part: whether its recent layer does."""
-
-        def count(units: pa.Table) -> Ints:
-            if len(self.parts) == 1:
-                return np.array([len(units)])
-            return np.bincount(members_of(units), minlength=len(self.parts))
+        in_settled, in_recent = is_overridden.copy(), is_in(unit_keys(recent), units)
+        in_settled[is_overridden] = is_in(unit_keys(settled.filter(is_overridden)), units)
 
         # A serial number that has lost all its spells leaves nothing to override the settled ones with.
-        lost = overridden.filter(~is_in(unit_keys(overridden), unit_keys(overriding)))
-        whole = count(self._units[0]) - count(overridden) + count(overriding)
-        has_settled = np.array([each.settled is not None for each in self.layers])
-        return has_settled & (count(lost) == 0) & (count(overriding) <= LARGEST_RECENT_SHARE * whole)
+        replaced = settled.filter(in_settled)
+        has_lost = self._count(replaced, ~is_in(unit_keys(replaced), unit_keys(new))) > 0
+        overriding = self._count(recent, ~in_recent) + self._count(new, np.ones(len(new), dtype=bool))
+        is_small = overriding <= LARGEST_RECENT_SHARE * (self._count(settled, ~is_overridden) + overriding)
+        stay_apart = [n for n in members if self.layers[n].settled and is_small[n] and not has_lost[n]]
+
+        kept_recent = self._recent.where(~in_recent)
+        kept = Pieces.joined([self._settled.where(~is_overridden), kept_recent])
+        apart = Pieces.joined([kept_recent, spells]).to_parquet(stay_apart)
+        folded = Pieces.joined([kept, spells]).to_parquet([member for member in members if member not in apart])
+        layers = {member: Layers(self.layers[member].settled, blob) for member, blob in apart.items()}
+        layers |= {member: Layers(blob) for member, blob in folded.items()}
+        return Replacement(layers, kept, self._standing(in_settled, in_recent), spells)
+
+    def _standing(self, in_settled: Bools, in_recent: Bools) -> Pieces:
+        """Given all the rows of some units in each layer."""
+        (settled, recent), stands = self._units, in_settled.copy()
+        stands[in_settled] = ~is_in(unit_keys(settled.filter(in_settled)), unit_keys(recent.filter(in_recent)))
+        return Pieces.joined([self._settled.where(stands), self._recent.where(in_recent)])
+
+    def _count(self, units: pa.Table, among: Bools) -> Ints:
+        """For each part."""
+        if len(self.parts) == 1:
+            return np.array([np.count_nonzero(among)])
+        return np.bincount(members_of(units)[among], minlength=len(self.parts))
 
 
 def _units_of(spells: Pieces) -> pa.Table:
