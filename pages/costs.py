@@ -1,5 +1,6 @@
 """What failures have cost, and what the warranty still will."""
 
+import dataclasses
 from typing import Any
 
 from dash import dcc, html
@@ -17,14 +18,15 @@ from fieldrel.records import ALL_PARTS
 from fieldrel.tables.costs import ReserveOptions, WarrantyOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
-from fieldrel.web.cards.many_parts import parts_to_forecast
+from fieldrel.web.cards.many_parts import unfinished
+from fieldrel.web.cards.paging import paged, searched
 from fieldrel.web.cards.spending import Period, by_name
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import amounts, filled, grid, headed
 
-MOST_CHOICES, CHARTED_MONTHS = 200, 120
+CHARTED_MONTHS = 120
 
 
 @register_page(__name__, "/costs", "Costs")
@@ -48,28 +50,32 @@ def content(view: View) -> Content:
         reserve(view, now=any(map(view.value, ("find", "page")))),
         by_month(view) if has_cost else None,
         blocks.row(*cards),
-        of_one_part(view, now=bool(view.value("show"))),
+        for_each_unit(view, now=bool(view.value("show"))),
+        blocks.row(earlier(view), longer(view)) if has_warranty(view) else None,
     ]
 
 
 @later
+def reserve(view: View) -> Any:
+    apart = dataclasses.replace(view, selection=dataclasses.replace(view.selection, pool=False))
+    return unfinished(apart, Inputs(view, ReserveOptions).options.left_after) or reserve_card(view)
+
+
 @blocks.card("Warranty reserve")
-def reserve(view: View) -> list[Any]:
+def reserve_card(view: View) -> list[Any]:
     inputs = Inputs(view, ReserveOptions)
-    some = parts_to_forecast(view, "reserve")
-    result = inputs.options.result(view.snapshot, some.selection)
+    result = inputs.options.result(view.snapshot, view.selection)
     if result.table["claims_to_come"].isna().all():
         raise NotFoundError(result.verdict)
     total_first = result.table.sort_values("part", key=lambda part: part != ALL_PARTS, kind="stable")
-    total_first = total_first.replace({"part": {ALL_PARTS: "These parts" if some.note else "All parts"}})
-    table, search, pager = some.shown(view, total_first, "part")
+    table, search = searched(view, total_first.replace({"part": {ALL_PARTS: "All parts"}}), "part")
+    table, pager = paged(view, table)
     columns = ["part", "cost", "cost_low", "cost_high", "claims_to_come", "unreported", "units_under_warranty"]
     whole = {"valueFormatter": {"function": "whole(params.value)"}}
     overrides = amounts({"cost": "Reserve", "cost_low": "Low", "cost_high": "High", "cost_per_claim": "For each claim"})
     overrides |= headed({"warranty_months": "Warranty, months"}) | {"claims_to_come": whole}
     overrides |= {"unreported": whole | {"headerName": "Of those, failed already"}}
     return [
-        blocks.notice(some.note, "info") if some.note else None,
         html.P(result.verdict),
         blocks.note(" ".join(result.caveats)) if result.caveats else None,
         blocks.toolbar(search),
@@ -86,7 +92,7 @@ def reserve(view: View) -> list[Any]:
             "should lie between low and high 19 times in 20, unless there is a new shock or prices change. The total "
             "takes the parts to vary independently.",
             "reserve",
-            {**some.selection.to_query(), **inputs.query()},
+            {**view.selection.to_query(), **inputs.query()},
         ),
     ]
 
@@ -107,24 +113,34 @@ def by_month(view: View) -> list[Any]:
     ]
 
 
-@later
-def of_one_part(view: View) -> list[Any]:
+def costliest_first(view: View) -> list[str]:
+    table = overview(view.snapshot, view.selection).table
+    return table.sort_values(["cost", "replacements"], ascending=False)["part"].tolist()
+
+
+def shown_part(view: View) -> tuple[Population, Inputs[ReserveOptions]]:
     """The one that is asked for, or else the one that has cost most of late."""
-    ranked = overview(view.snapshot, view.selection).table.sort_values(["cost", "replacements"], ascending=False)[
-        "part"
-    ]
-    name = view.value("show") if view.value("show") in set(ranked) else ranked.iloc[0]
+    ranked = costliest_first(view)
+    name = view.value("show") if view.value("show") in ranked else ranked[0]
     part = next(each for each in populations(view.snapshot, view.selection) if each.name == name)
-    picker = controls.choice("show", "Part", {each: each for each in ranked[:MOST_CHOICES]}, name, as_list=True)
-    inputs = Inputs(view, ReserveOptions)
-    return [
-        for_each_unit(view, part, inputs, picker if len(ranked) > 1 else None),
-        blocks.row(earlier(view, part, inputs), longer(view, part, inputs)),
-    ]
+    return part, Inputs(view, ReserveOptions)
 
 
+def has_warranty(view: View) -> bool:
+    part, inputs = shown_part(view)
+    try:
+        warranty_of(part, inputs.options.warranty_months)
+    except NotFoundError:
+        return False
+    return True
+
+
+@later
 @blocks.card("Cost for each unit shipped")
-def for_each_unit(view: View, part: Population, inputs: Inputs[ReserveOptions], picker: Any) -> list[Any]:
+def for_each_unit(view: View) -> list[Any]:
+    (part, inputs), ranked = shown_part(view), costliest_first(view)
+    names = {each: each for each in ranked}
+    picker = controls.choice("show", "Part", names, part.name, as_list=True) if ranked[1:] else None
     try:
         result = warranty.unit_costs(part, warranty_of(part, inputs.options.warranty_months))
     except NotFoundError as error:
@@ -143,8 +159,10 @@ def for_each_unit(view: View, part: Population, inputs: Inputs[ReserveOptions], 
     ]
 
 
+@later
 @blocks.card("How earlier reserves turned out")
-def earlier(view: View, part: Population, inputs: Inputs[ReserveOptions]) -> list[Any]:
+def earlier(view: View) -> list[Any]:
+    part, inputs = shown_part(view)
     result = warranty.earlier_reserves(part, warranty_of(part, inputs.options.warranty_months), inputs.options.level)
     if not len(result.table):
         raise NotFoundError(result.verdict)
@@ -166,8 +184,10 @@ def earlier(view: View, part: Population, inputs: Inputs[ReserveOptions]) -> lis
     ]
 
 
+@later
 @blocks.card("What a longer warranty would cost")
-def longer(view: View, part: Population, inputs: Inputs[ReserveOptions]) -> list[Any]:
+def longer(view: View) -> list[Any]:
+    part, inputs = shown_part(view)
     result = warranty.longer_warranties(part, warranty_of(part, inputs.options.warranty_months), inputs.options.level)
     overrides = amounts({"cost_per_new_unit": "For each new unit", "cost": "Reserve"})
     overrides |= headed({"warranty_months": "Warranty, months"})

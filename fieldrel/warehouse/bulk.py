@@ -146,18 +146,18 @@ def from_parquet(blob: bytes, filters: Any = None) -> pa.Table:
     return pq.read_table(pa.BufferReader(blob), filters=filters)
 
 
-def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes | None:
-    rows = read_with_blobs(connection, query)
+def read_blob(connection: sa.Connection, query: sa.Select[Any], **values: str) -> bytes | None:
+    rows = read_with_blobs(connection, query, **values)
     return rows[0][0] if rows else None
 
 
-def read_with_blobs(connection: sa.Connection, query: sa.Select[Any]) -> Sequence[Any]:
+def read_with_blobs(connection: sa.Connection, query: sa.Select[Any], **values: str | list[str]) -> Sequence[Any]:
     if connection.dialect.name == "sqlite":
-        return connection.execute(query).all()
+        return connection.execute(query, values).all()
     # SQLAlchemy would have them sent as hexadecimal text.
-    compiled = query.compile(connection, compile_kwargs={"render_postcompile": True})
+    expanded = query.compile(connection).construct_expanded_state(values)
     with contextlib.closing(connection.connection.cursor(binary=True)) as cursor:
-        cursor.execute(str(compiled), compiled.params)
+        cursor.execute(expanded.statement, expanded.parameters)
         return cursor.fetchall()
 
 

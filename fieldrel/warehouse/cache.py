@@ -12,7 +12,9 @@ from cachetools import LRUCache
 
 T = TypeVar("T")
 MAX_BYTES = 400_000_000
-_MOST_MEASURED = 200  # items of a list
+_MOST_MEASURED = 20  # items of a list
+_BYTES_IN_A_CELL = 24
+_PLAIN = (int, float, str)
 _LARGE_BYTES, _SHARE_FOR_SMALL = 20_000, 0.25
 
 
@@ -30,29 +32,54 @@ class Cache:
         with self._lock:
             turn = self._turns.setdefault(key, threading.Lock())
         with turn:
-            with self._lock:
-                entry = self._small.get(key) or self._large.get(key)
-            if entry:
+            if entry := self.held(key):
                 return entry[0]
             value = compute()
-            self._keep(key, value)
+            self.keep(key, value, _size(value))
             return value
 
-    def _keep(self, key: Hashable, value: object) -> None:
-        size = _size(value) + 1000
+    def held(self, key: Hashable) -> tuple[Any, int] | None:
+        """The value and its size."""
+        with self._lock:
+            return self._small.get(key) or self._large.get(key)
+
+    def keep(self, key: Hashable, value: object, size: int) -> None:
+        size += 1000
         entries = self._large if size > _LARGE_BYTES else self._small
         if size <= entries.maxsize:
             with self._lock:
                 entries[key] = (value, size)
 
 
+class PassingCache:
+    """For one thread and a short while, so it needs no locks and no bound."""
+
+    def __init__(self) -> None:
+        self._entries: dict[Hashable, tuple[Any, int]] = {}
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if (entry := self._entries.get(key)) is None:
+            entry = self._entries[key] = compute(), 0
+        return entry[0]
+
+    def held(self, key: Hashable) -> tuple[Any, int] | None:
+        return self._entries.get(key)
+
+    def keep(self, key: Hashable, value: object, size: int) -> None:
+        self._entries[key] = value, size
+
+
 def _size(value: Any) -> int:
+    if isinstance(value, _PLAIN):
+        return sys.getsizeof(value)
+    if hasattr(value, "iloc"):  # pandas takes milliseconds to measure a table
+        return int(value.size * _BYTES_IN_A_CELL)
     if hasattr(value, "nbytes"):
         return int(value.nbytes)
     if dataclasses.is_dataclass(value):
-        return sum(_size(getattr(value, field.name)) for field in dataclasses.fields(value))
+        return sum(_size(getattr(value, name)) for name in value.__dataclass_fields__)
     if isinstance(value, dict):
-        return sum(map(_size, value.values()))
+        return _size(list(value.values())) + _size(list(value))
     if isinstance(value, list | tuple):
         sample = value[:: len(value) // _MOST_MEASURED + 1]
         return sum(map(_size, sample)) * len(value) // max(len(sample), 1)

@@ -1,7 +1,9 @@
 """Everything that is read about units, from one consistent state of the warehouse."""
 
+import copy
 import datetime as dt
 import functools
+import hashlib
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -36,11 +38,12 @@ from fieldrel.records import (
     RecordType,
 )
 from fieldrel.warehouse import bulk, schema, spell_blobs
-from fieldrel.warehouse.cache import Cache
+from fieldrel.warehouse.cache import Cache, PassingCache
 from fieldrel.warehouse.derived import stored_summaries
 from fieldrel.warehouse.part_records import as_sockets, read_part
 
 T = TypeVar("T")
+_OF_ALL_PARTS = ("parts", "listed_parts", "settings", "sites", "spellings", "own_columns")
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,8 @@ class StoredPart:
 
 class Snapshot:
     def __init__(self, connection: sa.Connection, cache: Cache) -> None:
-        self.connection, self._cache = connection, cache
+        self.connection = connection
+        self._cache: Cache | PassingCache = cache
         state = connection.execute(sa.select(schema.state)).one()
         self.version: str = state.version
         self.label: str | None = state.label
@@ -75,6 +79,30 @@ class Snapshot:
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute` runs once for each state of the warehouse. Its result must never be changed."""
         return self._cache.get((self.version, key), compute)
+
+    def held(self, key: Hashable) -> tuple[Any, int] | None:
+        """What `cached` would give at once, with its size."""
+        return self._cache.held((self.version, key))
+
+    def keep(self, key: Hashable, value: object, size: int) -> None:
+        self._cache.keep((self.version, key), value, size)
+
+    def passing(self) -> "Snapshot":
+        """The same state, with results that go when it does. Keeping a small part's costs more than they do."""
+        other = copy.copy(self)
+        vars(other).update({name: getattr(self, name) for name in _OF_ALL_PARTS})
+        other._cache = PassingCache()
+        return other
+
+    def basis(self, part: str) -> str:
+        """It changes whenever anything does that an analysis of this part alone could read."""
+
+        def read() -> tuple[dict[str, str | None], str]:
+            shared = self.sites.to_pylist(), vars(self.spellings)
+            return spell_blobs.stamps(self.connection), hashlib.sha256(repr(shared).encode()).hexdigest()
+
+        (stamps, shared), stored = self.cached("stamps", read), self.parts[part]
+        return repr((part, stamps[part], shared, stored.settings, stored.through))
 
     @cached_property
     def settings(self) -> Catalogue:
@@ -187,8 +215,10 @@ class Snapshot:
     @cached_property
     def spellings(self) -> Spellings:
         def read() -> Spellings:
-            reasons = sum((Counter(each["values"]["reason"]) for each in self._summaries.values()), Counter[str]())
-            return Spellings(self.records(ALIASES), reasons)
+            reasons = Counter[str]()
+            for each in self._summaries.values():
+                reasons.update(each["values"]["reason"])
+            return Spellings(self.records(ALIASES), +reasons)
 
         return self.cached("spellings", read)
 
@@ -201,10 +231,7 @@ class Snapshot:
         return {name: self._stored_part(name, each) for name, each in summaries if each["first_month"] is not None}
 
     def _stored_part(self, name: str, summary: dict[str, Any]) -> StoredPart:
-        values: dict[str, Counter[str]] = {dimension: Counter() for dimension in summary["values"]}
-        for dimension, given in summary["values"].items():
-            for value, count in given.items():
-                values[dimension][self.spellings.of(dimension, value)] += count
+        values = {dimension: self.spellings.summed(dimension, given) for dimension, given in summary["values"].items()}
         settings, sockets = self.settings[name], summary.get("sockets")
         own_through = summary.get("counts_through") or summary.get("own_through")
         return StoredPart(

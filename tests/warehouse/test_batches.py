@@ -5,8 +5,6 @@ import datetime as dt
 import shutil
 from collections import Counter
 
-import pytest
-
 from fieldrel.warehouse import history
 from fieldrel.warehouse.batches import in_batches
 from tests.support.catalogues import COMMON, MONTH_ENDS, RARE, MadeUpPart, import_month, stored_parts
