@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.dimensions import DIMENSIONS, GROUPED, OF_SHIPMENTS
+from fieldrel.ledger.arrow import is_constant
 from fieldrel.ledger.codes import NONE
 from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
 
@@ -38,14 +39,17 @@ _KEYS = {
 } | {name: _TEXT for name in OF_SHIPMENTS if name in GROUPED}
 # Of failures. Those that are blank in the records add nothing, and `timed` and `costed` count the others.
 SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found", "cost", "costed")
-_SUMS = dict.fromkeys(("units", "ship_days", "delay_days", "delay_units"), pa.int64())
-_SUMS |= dict.fromkeys(SERVICE_SUMS, pa.float64())
+SUMS = dict.fromkeys(("units", "ship_days", "delay_days", "delay_units"), pa.int64())
+SUMS |= dict.fromkeys(SERVICE_SUMS, pa.float64())
 _REGIONS = {"region": "site_id", "first_region": "first_site_id"}
 _OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part", "case_number", "comment"]
 _OF_ONE_UNIT += [name for name in OF_SHIPMENTS if name not in GROUPED]
 
-UNIT_SPELLS = pa.schema(_KEYS | _SUMS | dict.fromkeys(_OF_ONE_UNIT, _TEXT) | {"ship_day": _INT})
-GROUPED_SPELLS = pa.schema(_KEYS | _SUMS | dict.fromkeys(_REGIONS, _TEXT))
+GROUP_KEYS = (*_KEYS, *_REGIONS)
+SITE_DETAILS_FROM = (*_REGIONS.values(), f"{OWN}region", "customer")
+
+UNIT_SPELLS = pa.schema(_KEYS | SUMS | dict.fromkeys(_OF_ONE_UNIT, _TEXT) | {"ship_day": _INT})
+GROUPED_SPELLS = pa.schema(_KEYS | SUMS | dict.fromkeys(_REGIONS, _TEXT))
 
 
 def site_values(site_ids: pa.ChunkedArray, sites: pa.Table, column: str) -> pa.ChunkedArray:
@@ -65,20 +69,17 @@ def with_site_details(spells: pa.Table, sites: pa.Table) -> pa.Table:
 
 def grouped(unit_spells: pa.Table, labels: Sequence[str] = ()) -> pa.Table:
     """Of spells with their sites' details. The groups keep these further labels apart."""
+    return summed(unit_spells, [*GROUP_KEYS, *labels], list(SUMS)).select([*GROUPED_SPELLS.names, *labels])
+
+
+def summed(rows: pa.Table, keys: Sequence[str], names: Sequence[str]) -> pa.Table:
     # Most parts have many keys that never vary, and each key costs as much as one that does.
-    keys = [*_KEYS, *_REGIONS, *labels]
-    constant = [name for name in keys[1:] if _is_constant(unit_spells[name])]
-    groups = unit_spells.group_by([name for name in keys if name not in constant], use_threads=False)
-    sums = groups.aggregate([(name, "sum") for name in _SUMS]).rename_columns({f"{name}_sum": name for name in _SUMS})
+    constant = [name for name in keys[1:] if is_constant(rows[name])]
+    groups = rows.group_by([name for name in keys if name not in constant], use_threads=False)
+    sums = groups.aggregate([(name, "sum") for name in names]).rename_columns({f"{name}_sum": name for name in names})
     for name in constant:
-        sums = sums.append_column(name, unit_spells[name][: len(sums)])
-    return sums.select([*GROUPED_SPELLS.names, *labels])
-
-
-def _is_constant(column: pa.ChunkedArray) -> bool:
-    if column.null_count:
-        return bool(column.null_count == len(column))
-    return not len(column) or bool(pc.all(pc.equal(column, column[0])).as_py())
+        sums = sums.append_column(name, rows[name][: len(sums)])
+    return sums
 
 
 def as_groups(counted: pa.Table) -> pa.Table:

@@ -1,81 +1,23 @@
-"""The spells of a part's single units, as two Parquet blobs that are read and written a piece at a time.
+"""The spells of a part's single units, as two Parquet blobs.
 
 The small *recent* one overrides the *settled* one by serial number. So a month's records, which touch a few units of
 every ship month, do not rewrite the spells of all the others.
 """
 
-import io
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from fieldrel.ledger.columns import UNIT_SPELLS
+from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.arrow import is_in
+from fieldrel.ledger.members import members_of, unit_keys
 from fieldrel.own_columns import together
-from fieldrel.records import empty
-from fieldrel.warehouse import bulk
+from fieldrel.warehouse.pieces import Pieces
 
 LARGEST_RECENT_SHARE = 0.25
-ROWS_IN_A_PIECE = 400_000
-
-
-@dataclass(frozen=True)
-class Pieces:
-    """Spells that can be gone through again and again, without ever being in memory together."""
-
-    schema: pa.Schema
-    tables: Callable[[], Iterable[pa.Table]]
-
-    @classmethod
-    def of(cls, table: pa.Table) -> "Pieces":
-        return cls(table.schema, lambda: [table])
-
-    @classmethod
-    def stored(cls, blob: bytes | None) -> "Pieces":
-        if blob is None:
-            return cls.of(empty(UNIT_SPELLS))
-        file = pq.ParquetFile(pa.BufferReader(blob))
-        return cls(file.schema_arrow, lambda: map(file.read_row_group, range(file.num_row_groups)))
-
-    @classmethod
-    def joined(cls, many: Sequence["Pieces"]) -> "Pieces":
-        schema = pa.unify_schemas([each.schema for each in many])
-        return cls(schema, lambda: itertools.chain.from_iterable(each.tables() for each in many))
-
-    def where(self, keep: pa.ChunkedArray) -> "Pieces":
-        def tables() -> Iterator[pa.Table]:
-            start = 0
-            for table in self.tables():
-                yield table.filter(keep[start : start + len(table)])
-                start += len(table)
-
-        return Pieces(self.schema, tables)
-
-    def __iter__(self) -> Iterator[pa.Table]:
-        """At least one, and each with all the columns."""
-        held: list[pa.Table] = []
-        for table in self.tables():
-            if sum(map(len, held)) >= ROWS_IN_A_PIECE:
-                yield self._as_one(held)
-                held = []
-            held.append(table)
-        yield self._as_one(held)
-
-    def _as_one(self, tables: list[pa.Table]) -> pa.Table:
-        is_as_it_should_be = len(tables) == 1 and tables[0].schema == self.schema
-        return tables[0] if is_as_it_should_be else together([self.schema.empty_table(), *tables])
-
-    def to_parquet(self) -> bytes:
-        with bulk.parquet_writer(sink := io.BytesIO(), self.schema) as writer:
-            for spells in self:
-                # In order of ship month, so that reading one cohort skips most of the row groups.
-                order = np.argsort(spells["ship_month"].to_numpy(), kind="stable")
-                writer.write_table(spells.take(order), bulk.ROWS_IN_A_GROUP)
-        return sink.getvalue()
 
 
 @dataclass(frozen=True)
@@ -83,34 +25,95 @@ class Layers:
     settled: bytes | None = None
     recent: bytes | None = None
 
+
+@dataclass(frozen=True)
+class Replacement:
+    layers: dict[int, Layers]  # by member, of the parts that have changed
+    kept: Pieces
+    taken_out: Pieces
+    put_in: Pieces
+
+    @property
+    def whole(self) -> Pieces:
+        return Pieces.joined([self.kept, self.put_in])
+
+
+class StoredSpells:
+    """The layers of a batch of parts. Their serial numbers are read only once."""
+
+    def __init__(self, parts: Sequence[str], layers: Sequence[Layers]) -> None:
+        self.parts, self.layers = parts, layers
+        self.has_any = any(each.settled for each in layers)
+
+    @cached_property
+    def _settled(self) -> Pieces:
+        return Pieces.stored([each.settled for each in self.layers])
+
+    @cached_property
+    def _recent(self) -> Pieces:
+        return Pieces.stored([each.recent for each in self.layers])
+
+    @cached_property
+    def _units(self) -> tuple[pa.Table, pa.Table]:
+        return _units_of(self._settled), _units_of(self._recent)
+
+    def serials(self) -> pa.ChunkedArray:
+        """With repeats, and of whichever part."""
+        return together(self._units)["serial_number"]
+
+    def is_settled(self) -> Bools:
+        """Of each row of the settled layers: whether it stands."""
+        settled, recent = self._units
+        return ~is_in(unit_keys(settled), unit_keys(recent))
+
     def pieces(self) -> Pieces:
-        settled = Pieces.stored(self.settled)
-        if self.recent is None:
-            return settled
-        return Pieces.joined([settled.where(self.is_settled()), Pieces.stored(self.recent)])
+        settled = self._settled.where(self.is_settled()) if len(self._recent) else self._settled
+        return Pieces.joined([settled, self._recent])
 
-    def is_settled(self) -> pa.ChunkedArray:
-        """Of each row of the settled layer: whether it stands."""
-        return pc.invert(pc.is_in(_serials(self.settled), _serials(self.recent)))
+    def of_serials(self, serials: pa.Array) -> Pieces:
+        """The spells that stand."""
+        return self._standing(*(is_in(units["serial_number"], serials) for units in self._units))
 
-    def replaced(self, serials: pa.ChunkedArray, spells: Pieces) -> tuple["Layers", Pieces]:
-        """With these spells, or none, for these serial numbers. Also the spells of the whole part."""
-        if self.settled is None:
-            return Layers(spells.to_parquet()), spells
-        kept = Pieces.stored(self.recent).where(pc.invert(pc.is_in(_serials(self.recent), serials)))
-        recent, settled = Pieces.joined([kept, spells]).to_parquet(), _serials(self.settled)
-        is_overridden = pc.is_in(
-            settled, pa.chunked_array([*_serials(self.recent).chunks, *serials.chunks], pa.string())
+    def replaced(self, members: Sequence[int], units: pa.ChunkedArray, spells: Pieces) -> Replacement:
+        """With these spells, or none, for the units with these keys, which are all of these parts."""
+        if not self.has_any:
+            layers = {member: Layers(blob) for member, blob in spells.to_parquet(members).items()}
+            return Replacement(layers, self._settled, self._settled, spells)
+        (settled, recent), new = self._units, _units_of(spells)
+        # The only pass over all the settled keys. Every other looks at few rows, or for few keys.
+        is_overridden = is_in(
+            unit_keys(settled), pa.chunked_array([*unit_keys(recent).chunks, *units.chunks], pa.string())
         )
-        whole = Pieces.joined([Pieces.stored(self.settled).where(pc.invert(is_overridden)), Pieces.stored(recent)])
-        overridden, overriding = settled.filter(is_overridden), _serials(recent)
+        in_settled, in_recent = is_overridden.copy(), is_in(unit_keys(recent), units)
+        in_settled[is_overridden] = is_in(unit_keys(settled.filter(is_overridden)), units)
+
         # A serial number that has lost all its spells leaves nothing to override the settled ones with.
-        can_override = pc.all(pc.is_in(overridden, overriding), min_count=0).as_py()
-        is_small = len(overriding) <= LARGEST_RECENT_SHARE * (len(settled) - len(overridden) + len(overriding))
-        return Layers(self.settled, recent) if can_override and is_small else Layers(whole.to_parquet()), whole
+        replaced = settled.filter(in_settled)
+        has_lost = self._count(replaced, ~is_in(unit_keys(replaced), unit_keys(new))) > 0
+        overriding = self._count(recent, ~in_recent) + self._count(new, np.ones(len(new), dtype=bool))
+        is_small = overriding <= LARGEST_RECENT_SHARE * (self._count(settled, ~is_overridden) + overriding)
+        stay_apart = [n for n in members if self.layers[n].settled and is_small[n] and not has_lost[n]]
+
+        kept_recent = self._recent.where(~in_recent)
+        kept = Pieces.joined([self._settled.where(~is_overridden), kept_recent])
+        apart = Pieces.joined([kept_recent, spells]).to_parquet(stay_apart)
+        folded = Pieces.joined([kept, spells]).to_parquet([member for member in members if member not in apart])
+        layers = {member: Layers(self.layers[member].settled, blob) for member, blob in apart.items()}
+        layers |= {member: Layers(blob) for member, blob in folded.items()}
+        return Replacement(layers, kept, self._standing(in_settled, in_recent), spells)
+
+    def _standing(self, in_settled: Bools, in_recent: Bools) -> Pieces:
+        """Given all the rows of some units in each layer."""
+        (settled, recent), stands = self._units, in_settled.copy()
+        stands[in_settled] = ~is_in(unit_keys(settled.filter(in_settled)), unit_keys(recent.filter(in_recent)))
+        return Pieces.joined([self._settled.where(stands), self._recent.where(in_recent)])
+
+    def _count(self, units: pa.Table, among: Bools) -> Ints:
+        """For each part."""
+        if len(self.parts) == 1:
+            return np.array([np.count_nonzero(among)])
+        return np.bincount(members_of(units)[among], minlength=len(self.parts))
 
 
-def _serials(blob: bytes | None) -> pa.ChunkedArray:
-    if blob is None:
-        return pa.chunked_array([], pa.string())
-    return pq.ParquetFile(pa.BufferReader(blob)).read(["serial_number"])[0]
+def _units_of(spells: Pieces) -> pa.Table:
+    return together(spells.select(["serial_number"]))
