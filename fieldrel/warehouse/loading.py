@@ -2,6 +2,7 @@
 
 import datetime as dt
 import functools
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -47,6 +48,7 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.warehouse.updating import SpellUpdates
 
 MANY_RECORDS = 50_000
+_A_MOMENT = 1.0  # in seconds; whoever writes for no longer, such as to store results, is no import
 
 
 @dataclass
@@ -81,7 +83,11 @@ def load(
 ) -> Loaded:
     """`before_commit` sees the new state while readers still have an old one, and so not on a first import."""
 
+    asked_at = time.monotonic()
+
     def on_wait() -> None:
+        if time.monotonic() - asked_at < _A_MOMENT:
+            return
         if not wait:
             raise WarehouseBusyError("Another import is running.")
         progress("Waiting for another import", 0)
