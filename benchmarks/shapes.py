@@ -28,10 +28,10 @@ _AT_A_TIME = 500_000
 FORECASTS = """
 import os, sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
-from fieldrel.analyses.overview.stored_forecasts import store_some_forecasts
+from fieldrel.analyses.overview.stored_later import store_some_more
 from fieldrel.warehouse.database import Warehouse
 warehouse = Warehouse(sys.argv[1])
-while not store_some_forecasts(warehouse):
+while not store_some_more(warehouse):
     pass
 """
 

@@ -28,7 +28,7 @@ def run() -> None:
     if hasattr(os, "nice"):
         os.nice(19)
     time.sleep(_LOOK_EVERY_SECONDS)  # the server starts first
-    from fieldrel.analyses.overview.stored_forecasts import store_some_forecasts
+    from fieldrel.analyses.overview.stored_later import store_some_more
     from fieldrel.errors import UserError
     from fieldrel.warehouse.database import Warehouse
 
@@ -39,7 +39,7 @@ def run() -> None:
             with warehouse.snapshot() as snapshot:
                 version = snapshot.version
             try:
-                while version != done and not store_some_forecasts(warehouse):
+                while version != done and not store_some_more(warehouse):
                     pass
             except UserError:
                 raise

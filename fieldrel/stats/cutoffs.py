@@ -4,6 +4,7 @@ Rows are lots and columns are months in service, and exposure is in unit-months.
 Evidence is a log-likelihood ratio, so 7 is about 1,000 to 1.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -33,8 +34,13 @@ class Cutoff:
     at: int  # a month in service, or a calendar month
     observed: float  # the failures beyond it
     expected: float  # there, from those within it
-    evidence: float
+    weigh: Callable[[], float]
     lead_up: float = 1.0  # the rate in the last quarter before an age, over that from the start
+
+    @functools.cached_property
+    def evidence(self) -> float:
+        """That of an age takes eight fits, so ask for it last."""
+        return self.weigh()
 
 
 def _loglik(counts: Floats, means: Floats) -> Floats:
@@ -88,7 +94,7 @@ def _late_log(exposure: Floats, failures: Floats, calendar: Ints, month: int) ->
     odds = ratio(quality @ before, quality @ after, 0.0)
     of_each_lot, strays = seen @ np.log1p(odds), float((failures[older] * is_before).sum())
     evidence = min(_deficit(strays, of_each_lot.sum()), np.minimum(of_each_lot, MOST_FROM_ONE_LOT).sum())
-    return Cutoff(month, strays, float(seen.sum(axis=0) @ odds), float(evidence))
+    return Cutoff(month, strays, float(seen.sum(axis=0) @ odds), lambda: float(evidence))
 
 
 def likeliest_warranty(exposure: Floats, failures: Floats, last_cell: float) -> int | None:
@@ -116,10 +122,10 @@ def likeliest_warranty(exposure: Floats, failures: Floats, last_cell: float) -> 
     return int(ends[gain.argmax()]) if gain.max() > 2 else None
 
 
-def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: float, most: float) -> Cutoff | None:
+def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: float) -> Cutoff | None:
     """How much better a stop at this age explains the lots that have passed it than a weak fraction dying out.
 
-    None where too few lots have passed it. Evidence is only worked out where the rate falls to `most` times.
+    None where too few lots have passed it. There is evidence only where the rate has at least halved.
     """
     passed = exposure[:, months + 1 :].any(axis=1)
     if passed.sum() < FEWEST_LOTS or months < 2:
@@ -135,19 +141,23 @@ def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: flo
     lead_up = float(ratio(rates[0], rates[1], 0.0))
     if (
         counts.sum() < FEWEST_FOR_A_FIT
-        or observed > most * expected
+        or observed > expected / 2
         or np.count_nonzero(failures[passed].sum(axis=1)) < FEWEST_LOTS
     ):
-        return Cutoff(months, observed, expected, 0.0, lead_up)
+        return Cutoff(months, observed, expected, lambda: 0.0, lead_up)
+    return Cutoff(months, observed, expected, lambda: _evidence_of_a_stop(time, counts, months, last_cell), lead_up)
+
+
+def _evidence_of_a_stop(time: Floats, counts: Floats, months: int, last_cell: float) -> float:
+    later = slice(months + 1, None)
     within = time[: months + 1] * np.append(np.ones(months), last_cell)
     inside = _smooth_means(within, counts[: months + 1], months)
-    stepped = np.append(inside, time[later] * ratio(observed, time[later].sum(), 0.0))
+    stepped = np.append(inside, time[later] * ratio(counts[later].sum(), time[later].sum(), 0.0))
     dying_out = _smooth_means(time, counts, months)
     gain = (_loglik(counts, stepped + 1e-12) - _loglik(counts, dying_out + 1e-12))[time > 0].sum()
     # Where even the better model misses by more than chance, the comparison counts for that much less.
     pearson = ratio((counts[: months + 1] - inside) ** 2, np.maximum(inside, 1), 0.0).sum()
-    evidence = float(max(gain, 0) / max(pearson / max(months - 2, 1), 1))
-    return Cutoff(months, observed, expected, evidence, lead_up)
+    return float(max(gain, 0) / max(pearson / max(months - 2, 1), 1))
 
 
 def _smooth_means(time: Floats, counts: Floats, age: float) -> Floats:

@@ -97,12 +97,20 @@ class Snapshot:
     def basis(self, part: str) -> str:
         """It changes whenever anything does that an analysis of this part alone could read."""
 
-        def read() -> tuple[dict[str, str | None], str]:
-            shared = self.sites.to_pylist(), vars(self.spellings)
-            return spell_blobs.stamps(self.connection), hashlib.sha256(repr(shared).encode()).hexdigest()
+        return self._bases[part]
 
-        (stamps, shared), stored = self.cached("stamps", read), self.parts[part]
-        return repr((part, stamps[part], shared, stored.settings, stored.through))
+    @cached_property
+    def _bases(self) -> dict[str, str]:
+        def read() -> dict[str, str]:
+            shared = hashlib.sha256(repr((self.sites.to_pylist(), vars(self.spellings))).encode()).hexdigest()
+            stamps = spell_blobs.stamps(self.connection)
+            of_each = {
+                name: (name, stamps[name], *vars(each.settings).values(), each.through)
+                for name, each in self.parts.items()
+            }
+            return {name: hashlib.sha256(f"{shared} {each!r}".encode()).hexdigest() for name, each in of_each.items()}
+
+        return self.cached("bases", read)
 
     @cached_property
     def settings(self) -> Catalogue:

@@ -1,6 +1,7 @@
 """What follows every change of the records, so that the overview and its alerts are ready for the first reader."""
 
 import contextlib
+import gc
 import logging
 import multiprocessing
 import os
@@ -25,7 +26,6 @@ _OF_ALL_PARTS = (
     catalogue.latest_footings,
     catalogue.latest_spending,
     catalogue.latest_typical,
-    catalogue.last_months_statuses,
     all_warnings,
     parts_with_no_defect,
     latest_problems,
@@ -52,6 +52,7 @@ def store_first_pages(warehouse: Warehouse, *, may_fork: bool = False) -> None:
         parts = sorted(snapshot.listed_parts, key=lambda name: -snapshot.parts[name].tally.failures)
     if may_fork and len(parts) >= FEWEST_PARTS_FOR_TWO and (os.cpu_count() or 1) > 1 and sys.platform == "linux":
         warehouse.engine.dispose()  # a connection must not pass into another process
+        gc.freeze()  # or collecting would copy every page that the two share
         other = multiprocessing.get_context("fork").Process(target=_help, args=(warehouse, parts[1::2]), daemon=True)
         other.start()
         _store_parts(warehouse, parts[::2])
@@ -75,10 +76,5 @@ def _store_parts(warehouse: Warehouse, parts: Sequence[str]) -> None:
 
 
 def _of_parts(snapshot: Snapshot, names: Sequence[str]) -> list[PartResult]:
-    if not names:
-        return []
-    parts = populations(snapshot, Selection(tuple(names)))
-    chosen, rows = set(names), list(missing_rows(parts, catalogue.briefs, inquiries, health))
-    month = catalogue.month_before([each.summary.span.last for each in catalogue.briefs(parts) if each])
-    earlier = [each for each in populations(snapshot, Selection(as_of=month)) if each.name in chosen]
-    return [*rows, *missing_rows(earlier, catalogue.glances)]
+    parts = populations(snapshot, Selection(tuple(names))) if names else []
+    return list(missing_rows(parts, catalogue.briefs, inquiries, health))

@@ -1,7 +1,6 @@
 """What the pages about many parts know of each."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import pandas as pd
@@ -67,16 +66,6 @@ def latest_typical(snapshot: Snapshot) -> Typical:
     return typical_of([each.record for each in _briefs(snapshot, Selection())])
 
 
-@StoredResult
-def last_months_statuses(snapshot: Snapshot) -> tuple[int, Statuses]:
-    month = month_before([each.span.last for each in latest_summaries(snapshot)])
-    return month, _statuses(snapshot, Selection(as_of=month))
-
-
-def month_before(latest_months: Sequence[int]) -> int:
-    return max(latest_months, default=1) - 1
-
-
 def summaries(snapshot: Snapshot, selection: Selection) -> tuple[list[PartSummary], float | None]:
     """Also the typical rate, where some part has no goal."""
     if selection == Selection():
@@ -115,9 +104,8 @@ def typical(snapshot: Snapshot, everything: Selection) -> Typical:
 
 
 def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> Statuses:
-    if selection == Selection() and (stored := last_months_statuses(snapshot))[0] == month:
-        return stored[1]
-    return _statuses(snapshot, dataclasses.replace(selection, as_of=month))
+    then = dataclasses.replace(selection, as_of=month)
+    return snapshot.cached(("statuses", then), lambda: _statuses(snapshot, then))
 
 
 def _statuses(snapshot: Snapshot, selection: Selection) -> Statuses:

@@ -59,7 +59,7 @@ class EachPart(Generic[T]):
         found = {part.name: held[0] for part in parts if (held := part.snapshot.held(self._key(part, args)))}
         others = {part.name: part for part in parts if part.name not in found and _is_whole(part)}
         if others and args in ((), self._defaults):
-            bases = {name: _basis(part) for name, part in others.items()}
+            bases = _bases(list(others.values()))
             for name, content in read_part_results(parts[0].snapshot, self.name, bases).items():
                 found[name] = self._keep(others[name], args, self._adapter.validate_json(content))
         return found
@@ -78,14 +78,10 @@ class EachPart(Generic[T]):
             count -= 1
         return count
 
-    def unstored(self, parts: Sequence[Population]) -> set[str]:
-        bases = {part.name: _basis(part) for part in parts}
-        return set(bases) - parts_with_result(parts[0].snapshot, self.name, bases) if parts else set()
-
-    def row(self, part: Population, passing: Population) -> PartResult:
+    def as_json(self, part: Population, passing: Population) -> str:
         held = part.snapshot.held(self._key(part, ()))
         result = held[0] if held else self._keep(part, (), self._analysis(passing))
-        return PartResult(self.name, part.name, _basis(part), self._adapter.dump_json(result).decode())
+        return self._adapter.dump_json(result).decode()
 
     @functools.cached_property
     def _adapter(self) -> TypeAdapter[T]:
@@ -101,10 +97,12 @@ class EachPart(Generic[T]):
 
 def missing_rows(parts: Sequence[Population], *analyses: EachPart[Any]) -> Iterator[PartResult]:
     """Of whole parts. Each is read once for all the analyses."""
-    unstored = {analysis: analysis.unstored(parts) for analysis in analyses}
-    parts = [part for part in parts if any(part.name in names for names in unstored.values())]
+    bases = _bases(parts)
+    stored = {each: parts_with_result(parts[0].snapshot, each.name, bases) for each in analyses if parts}
+    parts = [part for part in parts if any(part.name not in names for names in stored.values())]
     for part, passing in zip(parts, one_by_one(parts), strict=True):
-        yield from (analysis.row(part, passing) for analysis, names in unstored.items() if part.name in names)
+        for analysis in (each for each in analyses if part.name not in stored[each]):
+            yield PartResult(analysis.name, part.name, bases[part.name], analysis.as_json(part, passing))
 
 
 def largest_first(parts: Sequence[Population]) -> list[Population]:
@@ -115,5 +113,6 @@ def _is_whole(part: Population) -> bool:
     return part.selection == Selection((part.name,), as_of=part.selection.as_of)
 
 
-def _basis(part: Population) -> str:
-    return hashlib.sha256(f"{code()} {part.selection.as_of} {part.snapshot.basis(part.name)}".encode()).hexdigest()[:32]
+def _bases(parts: Sequence[Population]) -> dict[str, str]:
+    texts = {part.name: f"{code()} {part.selection.as_of} {part.snapshot.basis(part.name)}" for part in parts}
+    return {name: hashlib.sha256(text.encode()).hexdigest()[:32] for name, text in texts.items()}

@@ -134,8 +134,8 @@ class ImportedWatch:
 
     def _look_for_warranty(self, months: float) -> None:
         days, failures, _ = self._cells()
-        found = cutoffs.warranty_end(days / DAYS_PER_MONTH, failures, round(months), 0.5, MOST_AFTER_WARRANTY)
-        if found and found.evidence >= DECISIVE_AS_SET and found.observed <= MOST_AFTER_WARRANTY * found.expected:
+        found = cutoffs.warranty_end(days / DAYS_PER_MONTH, failures, round(months), 0.5)
+        if found and found.observed <= MOST_AFTER_WARRANTY * found.expected and found.evidence >= DECISIVE_AS_SET:
             self._end_at(months)
         elif found and found.expected >= 2 * SUSPICIOUS and found.observed <= found.expected / 2:
             self.notes.append(

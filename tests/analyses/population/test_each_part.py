@@ -4,8 +4,8 @@ import pytest
 
 from fieldrel.analyses.forecasts.order_list import needs
 from fieldrel.analyses.overview.after_import import store_first_pages
-from fieldrel.analyses.overview.stored_forecasts import store_some_forecasts
-from fieldrel.analyses.population.each_part import code_digest
+from fieldrel.analyses.overview.stored_later import store_some_more
+from fieldrel.analyses.population.each_part import code_digest, missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse import history, schema
@@ -39,13 +39,13 @@ def catalogue(company):
 
 def store(company):
     store_first_pages(company.warehouse)
-    while not store_some_forecasts(company.warehouse):
+    while not store_some_more(company.warehouse):
         pass
 
 
 def unstored(company):
     with company.warehouse.snapshot() as snapshot:
-        return needs.unstored(populations(snapshot, Selection()))
+        return {row.part_number for row in missing_rows(populations(snapshot, Selection()), needs)}
 
 
 def tables(company):

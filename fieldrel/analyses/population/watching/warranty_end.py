@@ -24,8 +24,6 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.cutoffs import Cutoff
 from fieldrel.wording import figure
 
-MOST_TO_SUSPECT = 0.5  # later claims, as a share of those due
-
 
 def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
     seen, stated = records.part.failures_seen, records.part.warranty_months
@@ -37,7 +35,7 @@ def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
         return Assumption("failures_seen", seen, "set"), length
     found, is_decisive = _warranty_end(records, records.ship_months, *records.cells)
     from_install = not is_decisive and _may_run_from_install(records)
-    if from_install and (other := _warranty_end(records, *_cells_by_install(records), only_decisive=True))[1]:
+    if from_install and (other := _warranty_end(records, *_cells_by_install(records)))[1]:
         found, is_decisive = other
     else:
         from_install = False
@@ -80,9 +78,7 @@ def _cells_by_install(records: Records) -> tuple[Ints, Floats, Floats]:
     return table.ship_months(), *records.counted_cells(table)
 
 
-def _warranty_end(
-    records: Records, lots: Ints, days: Floats, failures: Floats, *, only_decisive: bool = False
-) -> tuple[Cutoff | None, bool]:
+def _warranty_end(records: Records, lots: Ints, days: Floats, failures: Floats) -> tuple[Cutoff | None, bool]:
     """The age that is in question, and whether the stop there is beyond doubt."""
     calendar = lots[:, None] + np.arange(days.shape[1])
     # A file of failures that is out of date, or still filling in, stops at one day and not at one age.
@@ -91,15 +87,14 @@ def _warranty_end(
     last_cell = 1.0 if _skips_ship_month(records) else 0.5
 
     def is_decisive(found: Cutoff | None, least: float) -> bool:
-        return bool(found and found.evidence >= least and found.observed <= MOST_AFTER_WARRANTY * found.expected)
+        return bool(found and found.observed <= MOST_AFTER_WARRANTY * found.expected and found.evidence >= least)
 
     stated = records.part.warranty_months
-    as_set = cutoffs.warranty_end(months, failures, round(stated), last_cell, MOST_TO_SUSPECT) if stated else None
+    as_set = cutoffs.warranty_end(months, failures, round(stated), last_cell) if stated else None
     age = cutoffs.likeliest_warranty(months, failures, last_cell)
     # An extended or shortened warranty shows at another age than the one that is set.
     if age is not None and (as_set is None or abs(age - as_set.at) > 1):
-        most = MOST_AFTER_WARRANTY if as_set or only_decisive else MOST_TO_SUSPECT
-        found = cutoffs.warranty_end(months, failures, age, last_cell, most)
+        found = cutoffs.warranty_end(months, failures, age, last_cell)
         may_be_weak = found is not None and found.at < USUAL_WARRANTY and found.observed >= FEWEST_ODD_FAILURES
         if is_decisive(found, DECISIVE) or (as_set is None and found and found.evidence >= SUSPICIOUS):
             return found, is_decisive(found, DECISIVE) and not may_be_weak
@@ -123,4 +118,4 @@ def _as_charted(records: Records, months: float) -> Warranty:
 
 def _may_be_a_warranty(found: Cutoff) -> bool:
     """The rate has halved, and had not died down before."""
-    return max(found.observed, 1) <= MOST_TO_SUSPECT * found.expected and (found.evidence >= 1 or found.lead_up >= 0.5)
+    return max(found.observed, 1) <= found.expected / 2 and (found.lead_up >= 0.5 or found.evidence >= 1)

@@ -1,0 +1,35 @@
+"""What no import waits for: every part's forecasts and, for the report, its status of a month before."""
+
+import time
+from collections.abc import Iterator
+
+from fieldrel.analyses.costs.total_reserve import shares
+from fieldrel.analyses.forecasts.order_list import needs, planned_shipments
+from fieldrel.analyses.overview.catalogue import glances, latest_summaries
+from fieldrel.analyses.population.each_part import largest_first, missing_rows
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.results import PartResult, store_results
+from fieldrel.warehouse.snapshot import Snapshot
+
+SECONDS_AT_A_TIME = 10.0
+
+
+def store_some_more(warehouse: Warehouse, seconds: float = SECONDS_AT_A_TIME) -> bool:
+    """Returns whether none was missing. It stops early, so that it never works long on a state that has passed."""
+    with warehouse.snapshot() as snapshot:
+        until, rows = time.monotonic() + seconds, []
+        for row in _missing(snapshot) if snapshot.parts else ():
+            rows.append(row)
+            if time.monotonic() > until:
+                break
+    if rows:
+        store_results(warehouse, snapshot.version, {}, rows)
+    return not rows
+
+
+def _missing(snapshot: Snapshot) -> Iterator[PartResult]:
+    month = max((each.span.last for each in latest_summaries(snapshot)), default=1)
+    yield from missing_rows(populations(snapshot, Selection(as_of=month - 1)), glances)
+    yield from missing_rows(largest_first(populations(snapshot, Selection())), needs, planned_shipments, shares)
