@@ -56,7 +56,7 @@ def by_name(view: View, table: pd.DataFrame, names: str, measure: str, note: Any
         blocks.chart(f"pareto-{names}", pareto_chart(rows, names, measure, title)),
         note,
         blocks.toolbar(search) if search is not None else None,
-        grid(shown, columns if "cost" in columns else columns[:2], overrides=overrides),
+        grid(shown, columns if "cost" in columns else columns[:2], overrides=overrides, whole=True),
         pager,
         blocks.footer(
             "The largest first, with each one’s share and the running total.", "costs", view.selection.to_query()
