@@ -194,9 +194,9 @@ def install_delays(stored: pa.Table, months: Ints) -> Ints:
 
 
 def resolved(
-    stored: pa.Table, part: Part, through: int, counts_only: bool, delay: int, rows: Ints | None = None
+    stored: pa.Table, part: Part, through: int, counts_only: bool, delay: int | Ints, rows: Ints | None = None
 ) -> Spells:
-    """Of these rows, or else of all."""
+    """Of these rows, or else of all. Each may have its own `delay`."""
     row = np.arange(len(stored)) if rows is None else rows
 
     def column(name: str, kind: type = np.int64) -> Any:
