@@ -5,6 +5,8 @@ import datetime as dt
 import shutil
 from collections import Counter
 
+from fieldrel.intake.tidying import Record, correct
+from fieldrel.records import LEFT_OUT
 from fieldrel.warehouse import history
 from fieldrel.warehouse.batches import in_batches
 from tests.support.catalogues import COMMON, MONTH_ENDS, RARE, MadeUpPart, import_month, stored_parts
@@ -87,6 +89,31 @@ def test_a_column_that_only_another_part_has_clears_nothing(lite):
     for month in (0, 1):
         import_month(lite, parts, month)
     assert [row.get("plant") for row in lite.stored("shipments")] == ["East", "West"]
+
+
+def test_an_edit_stays_with_its_part(lite):
+    events = "serial_number,part_number,action,date\n1,A,{0}\n1,B,{0}\n"
+    lite.load(events.format("fail,2024-02-01"), kind="events")
+    correct(lite.warehouse, Record("A", "1", "fail", dt.date(2024, 2, 1)), LEFT_OUT, "", "A test run", None)
+    lite.load(events.format("install,2024-01-01"), kind="events")
+    assert lite.column("failed-units", "part") == ["B"]
+
+
+def test_only_a_repairable_part_keeps_a_row_for_each_failure_of_a_unit(lite):
+    rows = "".join(f"1,{part},2024-01-01,2024-0{month}-01\n" for part in "AB" for month in (2, 3))
+    lite.load("part_number,repairable\nB,1", "serial_number,part_number,install_date,fail_date\n" + rows)
+    assert [row["part_number"] for row in lite.stored("units")].count("B") == 2 == len(lite.stored("units")) - 1
+
+
+def test_a_column_known_only_of_the_failures_of_one_part_does_not_split_the_groups_of_another(lite):
+    shipped = "".join(f"{n},{part},2024-01-01,{shop}\n" for n in range(4) for part, shop in (("A", ""), ("B", "X")))
+    failed = "".join(f"{n},{part},2024-02-01,S{n}\n" for n in range(2) for part in "AB")
+    headings = "serial_number,part_number,{}_date,shop\n"
+    lite.load(headings.format("ship") + shipped, headings.format("fail") + failed, keep=("shop",))
+    found = {
+        name: (each["summary"]["of_failures"], len(each["groups"][1])) for name, each in stored_parts(lite).items()
+    }
+    assert found == {"A": (["shop"], 4), "B": ([], 3)}
 
 
 def test_small_parts_share_a_batch_with_their_kind_up_to_a_limit():

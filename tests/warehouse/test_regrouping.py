@@ -79,6 +79,14 @@ def test_a_correction_leaves_no_trace_of_what_it_replaces(lite, from_the_change,
     assert_is_as_if_rebuilt(lite)
 
 
+def test_a_unit_that_changes_again_is_taken_out_only_as_it_last_was(lite, from_the_change):
+    load(lite, *PLAIN)
+    for installed in ("2024-01-04", "2024-01-05"):
+        load(lite, f"100,P,2024-01-01,{installed},,S1,,,")
+    assert from_the_change == [True, True]
+    assert_is_as_if_rebuilt(lite)
+
+
 def test_a_column_that_comes_to_be_known_only_of_failures_splits_all_the_groups(lite, from_the_change):
     load(lite, *PLAIN)
     lite.load("serial_number,part_number,fail_date,shop\n100,P,2024-03-01,North", keep=("shop",))
