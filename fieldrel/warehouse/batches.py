@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping
 
-ROWS_OF_A_LARGE_PART, ROWS_OF_SMALL_PARTS = 25_000, 75_000
+ROWS_OF_A_LARGE_PART, ROWS_OF_SMALL_PARTS = 12_000, 30_000
 
 
 def in_batches(rows: Mapping[str, int], kind: Callable[[str], Hashable] = lambda _: None) -> Iterator[list[str]]:

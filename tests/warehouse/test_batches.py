@@ -117,5 +117,5 @@ def test_a_column_known_only_of_the_failures_of_one_part_does_not_split_the_grou
 
 
 def test_small_parts_share_a_batch_with_their_kind_up_to_a_limit():
-    rows = {"large": 30_000, "odd": 5} | dict.fromkeys("abcde", 20_000)
+    rows = {"large": 30_000, "odd": 5} | dict.fromkeys("abcde", 8_000)
     assert sorted(in_batches(rows, lambda part: part == "odd")) == [list("abcd"), ["e"], ["large"], ["odd"]]
