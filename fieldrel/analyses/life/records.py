@@ -1,6 +1,6 @@
 """The rows that a life distribution is fitted to: a population's lives on any clock, or a life table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -16,7 +16,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, month_name
 from fieldrel.errors import NotFoundError
-from fieldrel.ledger.codes import FOREVER, NONE, Outcome
+from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
 from fieldrel.stats.life_data import LifeData
 from fieldrel.wording import percent
 
@@ -110,7 +110,23 @@ def _of_population(population: Population, sample: Sample) -> LifeRecords:
     if sample.ship_month is not None and sample.ship_month not in cohort_grid(population).ship_months:
         raise NotFoundError(f"{population.title} has no units shipped in {month_name(sample.ship_month)}.")
     clocks = {"operating": _on_operating_clock, "ship": _on_ship_clock, "usage": _on_usage_clock}
-    return clocks[sample.clock_of(population)](population, sample)
+    on_its_clock = clocks[sample.clock_of(population)]
+    if sample.repeats or sample.clock == "usage" or not _has_hidden_repeats(population):
+        return on_its_clock(population, sample)
+    note = (
+        "Most returns name no unit, so a first failure cannot be told from a repeat. The curve takes a repaired unit "
+        "to fail as often as any other of its age."
+    )
+    return replace(on_its_clock(population, replace(sample, repeats=True)), notes=(note,))
+
+
+def _has_hidden_repeats(population: Population) -> bool:
+    """Each was dealt a unit of its own, which would count the repeats as first failures."""
+    if not population.repairable or population.counts_only:
+        return False
+    lives = population.lives
+    failures = lives.units * lives.failed
+    return bool(2 * (failures @ lives.found(Finding.NO_SERIAL_NUMBER)) > failures.sum())
 
 
 def _on_usage_clock(population: Population, sample: Sample) -> LifeRecords:
