@@ -109,7 +109,9 @@ def _changes(result: Overview, now: PartSummary, last_month: Statuses, month: in
     changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
     before = last_month.get(now.name)
     if before and _standing(before) != _standing(now.status):
-        changes.insert(0, f"{now.name} went from “{in_words(before)}” to “{in_words(now.status)}”.")
+        was, status = (f"“{in_words(each)}”" for each in (before, now.status))
+        change = f"is no longer {was}" if now.status == "no goal" else f"went from {was} to {status}"
+        changes.insert(0, f"{now.name} {f'is now {status}' if before == 'no goal' else change}.")
     return changes
 
 

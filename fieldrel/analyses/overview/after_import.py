@@ -7,11 +7,12 @@ import multiprocessing
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from fieldrel.analyses.overview import catalogue
 from fieldrel.analyses.overview.freshness import all_warnings, health, parts_with_no_defect
 from fieldrel.analyses.overview.problem_list import latest_problems
-from fieldrel.analyses.overview.stored_results import missing_results
+from fieldrel.analyses.overview.stored_results import StoredResult, missing_results
 from fieldrel.analyses.population.each_part import missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
@@ -35,13 +36,8 @@ FEWEST_PARTS_FOR_TWO = 10
 
 def store_with_the_import(snapshot: Snapshot) -> None:
     """In its transaction. Otherwise every reader would work them out for itself until they are stored."""
-    try:
-        of_parts = _of_parts(snapshot, list(snapshot.listed_parts))
-        results = missing_results(snapshot, *_OF_ALL_PARTS)
-    except Exception:  # the records are worth more than these
-        logging.getLogger(__name__).exception("The overview could not be worked out")
-        return
-    write_results(snapshot.connection, snapshot.version, results, of_parts)
+    if missing := _missing(snapshot, list(snapshot.listed_parts), *_OF_ALL_PARTS):
+        write_results(snapshot.connection, snapshot.version, *missing)
 
 
 def store_first_pages(warehouse: Warehouse, *, may_fork: bool = False) -> None:
@@ -55,26 +51,32 @@ def store_first_pages(warehouse: Warehouse, *, may_fork: bool = False) -> None:
         gc.freeze()  # or collecting would copy every page that the two share
         other = multiprocessing.get_context("fork").Process(target=_help, args=(warehouse, parts[1::2]), daemon=True)
         other.start()
-        _store_parts(warehouse, parts[::2])
+        _store(warehouse, parts[::2])
         other.join()
-    with warehouse.snapshot() as snapshot:
-        of_parts = _of_parts(snapshot, list(snapshot.listed_parts))
-        results = missing_results(snapshot, *_OF_ALL_PARTS)
-    store_results(warehouse, snapshot.version, results, of_parts)
+    _store(warehouse, parts, *_OF_ALL_PARTS)
 
 
 def _help(warehouse: Warehouse, parts: Sequence[str]) -> None:
     """Whatever it does not store, the first process works out."""
     with contextlib.suppress(KeyboardInterrupt, UserError):
-        _store_parts(warehouse, parts)
+        _store(warehouse, parts)
 
 
-def _store_parts(warehouse: Warehouse, parts: Sequence[str]) -> None:
+def _store(warehouse: Warehouse, parts: Sequence[str], *of_all: StoredResult[Any]) -> None:
     with warehouse.snapshot() as snapshot:
-        of_parts = _of_parts(snapshot, [name for name in parts if name in snapshot.parts])
-    store_results(warehouse, snapshot.version, {}, of_parts)
+        missing = _missing(snapshot, [name for name in parts if name in snapshot.parts], *of_all)
+    if missing:
+        store_results(warehouse, snapshot.version, *missing)
 
 
-def _of_parts(snapshot: Snapshot, names: Sequence[str]) -> list[PartResult]:
-    parts = populations(snapshot, Selection(tuple(names))) if names else []
-    return list(missing_rows(parts, catalogue.briefs, inquiries, health))
+def _missing(
+    snapshot: Snapshot, names: Sequence[str], *of_all: StoredResult[Any]
+) -> tuple[dict[str, str], list[PartResult]] | None:
+    """None where they cannot be worked out, which must not fail the change that they follow."""
+    try:
+        parts = populations(snapshot, Selection(tuple(names))) if names else []
+        of_parts = list(missing_rows(parts, catalogue.briefs, inquiries, health))
+        return missing_results(snapshot, *of_all), of_parts
+    except Exception:
+        logging.getLogger(__name__).exception("The overview could not be worked out")
+        return None

@@ -1,6 +1,7 @@
 """Every part against its goal, worst first, with what is new this month."""
 
 import dataclasses
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, figure, listed, listed_months, percent
 
 MOST_CAVEATS = 6
+_COUNT = re.compile(r"[\d,]+ returns?\b[^.(]*(\(.*?%\))?")
 
 
 @dataclass(frozen=True)
@@ -69,15 +71,21 @@ def overview(snapshot: Snapshot, selection: Selection) -> Overview:
 
 
 def _caveats(found: list[PartSummary]) -> list[str]:
-    """Those of the most parts. One that is not of all names its own."""
-    parts: dict[str, list[str]] = {}
+    """Those of the most parts. One that is not of all names its own, and those that differ in a count stand once."""
+    alike: dict[str, dict[str, str]] = {}
     for each in found:
         for note in each.caveats:
-            parts.setdefault(note, []).append(each.name)
-    commonest = sorted(parts.items(), key=lambda each: -len(each[1]))[:MOST_CAVEATS]
+            alike.setdefault(_COUNT.sub("", note), {})[each.name] = note
+
+    def said(notes: dict[str, str]) -> str:
+        (first, note), *others = notes.items()
+        if others and _COUNT.search(note):
+            return f"{first}: {note} The like holds for {listed((name for name, _ in others), most=3)}."
+        return note if len(notes) == len(found) else f"{listed(notes, most=3)}: {note}"
+
+    commonest = sorted(alike.values(), key=lambda notes: -len(notes))[:MOST_CAVEATS]
     more = "Further notes on single parts are on their own pages."
-    notes = [note if len(names) == len(found) else f"{listed(names, most=3)}: {note}" for note, names in commonest]
-    return notes + [more] * (len(parts) > MOST_CAVEATS)
+    return [*map(said, commonest), *[more] * (len(alike) > MOST_CAVEATS)]
 
 
 def _headline(result: Overview) -> tuple[str, str]:

@@ -57,6 +57,8 @@ def inquiries(population: Population) -> Inquiry | None:
 def of_the_whole_part(inquiry: Inquiry, named: list[Problem], typical: float | None) -> Problem | None:
     """What the named problems do not explain, against its goal or else against its peers, its past or its youth."""
     span, aged = inquiry.span, inquiry.searched.ageing
+    if not span.hours:  # returns with no units in service have no rate
+        return None
     months, hours, replacements = map(np.array, (inquiry.months, inquiry.hours, inquiry.replacements))
     observed = round(span.replacements - sum(max(each.excess_of_late, 0) for each in named))
     years, before = hours / HOURS_PER_YEAR, months < span.first
