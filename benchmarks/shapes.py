@@ -1,6 +1,6 @@
 """Catalogues, long histories and large parts, each against the plain shape. docs/performance.md has the figures.
 
-python -m benchmarks.shapes [UNITS:PARTS:YEARS ...] [--keep FOLDER]
+python -m benchmarks.shapes [UNITS:PARTS:YEARS ...] [--keep FOLDER] [--rounds N]
 """
 
 import argparse
@@ -24,6 +24,10 @@ SHAPES = ("200000:20:5", "200000:2000:5", "200000:20:20", "200000:20:50", "10000
 SHAPES += ("10000000:1:5", "5000000:5000:5")
 END, LAST_MONTH = (np.datetime64(day).astype(int) for day in ("2025-01-01", "2024-12-01"))
 _AT_A_TIME = 500_000
+OVERVIEWS = {
+    "as-of": ("table", "overview", "--as-of", "2024-06"),
+    "plant": ("table", "overview", "--where", "plant=East"),
+}
 # What the process beside the server does.
 FORECASTS = """
 import os, sys
@@ -69,7 +73,7 @@ def measure(folder: Path, units: int, parts: int, years: int) -> dict[str, float
     with ProcessPoolExecutor(1) as pool:
         pool.submit(generate, folder, units, parts, years).result()
     url, figures = f"sqlite:///{folder}/warehouse", {}
-    history = [folder / f"{name}.csv" for name in ("parts", "shipments", "events")]
+    history = _history(folder)
     figures["import s"], figures["MB"] = run(*FIELDREL, "import", *history, "--db", url)
     if units == 1_000_000:
         figures["times pandas"] = figures["import s"] / run(sys.executable, "-c", PANDAS, f"{url}2", *history)[0]
@@ -78,8 +82,8 @@ def measure(folder: Path, units: int, parts: int, years: int) -> dict[str, float
         figures["month alone s"], _ = run(*FIELDREL, "import", *last, "--accept", "--db", f"{url}3")
     if parts <= 2_000:
         figures["month s"], figures["month MB"] = run(*FIELDREL, "import", *last, "--db", url)
-        for name, options in (("as-of", ("--as-of", "2024-06")), ("plant", ("--where", "plant=East"))):
-            figures[f"{name} s"], figures[f"{name} MB"] = run(*FIELDREL, "table", "overview", *options, "--db", url)
+        for name, command in OVERVIEWS.items():
+            figures[f"{name} s"], figures[f"{name} MB"] = run(*FIELDREL, *command, "--db", url)
     if parts >= 2_000:
         (setting := folder / "setting.csv").write_text("part_number,lead_time_months\nPN-0100,3\n")
         figures["setting s"], _ = run(*FIELDREL, "import", setting, "--db", url)
@@ -95,10 +99,33 @@ def measure(folder: Path, units: int, parts: int, years: int) -> dict[str, float
     return figures
 
 
+def catalogue_ratios(root: Path, rounds: int) -> None:
+    """2,000 parts against 20, in turns, since a shared machine's speed drifts."""
+    ratios: dict[str, list[float]] = {}
+    folders = [root / f"{parts} parts" for parts in (20, 2_000)]
+    for folder, parts in zip(folders, (20, 2_000), strict=True):
+        folder.mkdir(parents=True)
+        generate(folder, 200_000, parts, 5)
+    for number in range(rounds):
+        for name, command in {"import": None, **OVERVIEWS}.items():
+            few, many = (
+                run(*FIELDREL, *command or ("import", *_history(each)), "--db", f"sqlite:///{each}/{number}")[0]
+                for each in folders
+            )
+            ratios.setdefault(name, []).append(many / few)
+    for name, each in ratios.items():
+        print(f"2,000 parts against 20, {name}: {np.median(each):.1f} ({min(each):.1f} to {max(each):.1f})", flush=True)
+
+
+def _history(folder: Path) -> list[Path]:
+    return [folder / f"{name}.csv" for name in ("parts", "shipments", "events")]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shapes", nargs="*", default=SHAPES)
     parser.add_argument("--keep", help="a folder to leave the files and warehouses in")
+    parser.add_argument("--rounds", type=int, default=5, help="of the comparison of 2,000 parts with 20")
     given = parser.parse_args()
     with contextlib.nullcontext(given.keep) if given.keep else tempfile.TemporaryDirectory() as root:
         for shape in given.shapes:
@@ -106,3 +133,4 @@ if __name__ == "__main__":
             with ProcessPoolExecutor(1) as apart:
                 found = apart.submit(measure, place, *map(int, shape.split(":"))).result()
             print(f"{shape}: " + ", ".join(f"{name} {value:,.2f}" for name, value in found.items()), flush=True)
+        catalogue_ratios(Path(root), given.rounds)

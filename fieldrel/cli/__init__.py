@@ -1,5 +1,6 @@
 """The `fieldrel` command."""
 
+import gc
 import io
 import os
 import sys
@@ -11,6 +12,8 @@ from fieldrel.cli.console import warn
 from fieldrel.cli.tables import TableGroup
 from fieldrel.errors import UserError
 from fieldrel.scratch import disk_message
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 app = typer.Typer(
     help="Monthly field reliability: trends against goals, early warnings, projections and spares.",
@@ -47,6 +50,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # The matrices are small, and threads that spin on them make a busy machine several times slower.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Nearly all objects go with their last reference, so looking for cycles at the usual pace is a tenth of the time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="fieldrel")
     except (UserError, OSError) as error:

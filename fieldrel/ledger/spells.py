@@ -172,13 +172,20 @@ def spells_as_of(
 
 def changes_to(stored: pa.Table, month: int) -> pa.Table:
     """Each spell with the month in which it became known, and again negatively with that of its successor."""
-    is_known = pc.less_equal(stored["known_from"], month)
-    known = stored if pc.all(is_known).as_py() else stored.filter(is_known)
-    ended = stored.filter(pc.less_equal(stored["known_until"], month))
-    negated = {name: pc.negate(ended[name]) for name in ("units", "ship_days")}
-    for name, values in (negated | {"known_from": ended["known_until"]}).items():
-        ended = ended.set_column(ended.schema.get_field_index(name), name, values)
-    return pa.concat_tables([known, ended])
+    since, until = stored["known_from"].to_numpy(), stored["known_until"].to_numpy()
+    known, ended = np.flatnonzero(since <= month), np.flatnonzero(until <= month)
+    rows, sign = np.append(known, ended), np.repeat([1, -1], [len(known), len(ended)])
+    changed = {name: stored[name].to_numpy()[rows] * sign for name in ("units", "ship_days")}
+    changed["known_from"] = np.append(since[known], until[ended])
+    blanks = functools.cache(lambda kind: pa.nulls(len(rows), kind))  # most columns of most parts
+    varying = [
+        name
+        for name, column in zip(stored.column_names, stored.columns, strict=True)
+        if column.null_count < len(stored)
+    ]
+    columns = dict(zip(varying, stored.select(varying).take(rows).columns, strict=True)) | changed
+    arrays = [columns[field.name] if field.name in columns else blanks(field.type) for field in stored.schema]
+    return pa.Table.from_arrays(arrays, schema=stored.schema)
 
 
 def install_delays(stored: pa.Table, months: Ints) -> Ints:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import priced
 from fieldrel.dates import month_keys
 from fieldrel.wording import counted, listed
@@ -26,6 +26,7 @@ class Spent(NamedTuple):
     without_cost: list[int]
 
 
+@remembered
 def spent(population: Population) -> Spent:
     found = priced(population)
     if not len(found.month):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures, is_swapped
 from fieldrel.analyses.forecasts.follows import what_it_follows
@@ -154,13 +154,20 @@ def lead_time_demand(ahead: ComingFailures, lead_time: float) -> Demand:
     return Demand(within, rows, rows @ ahead.expected @ within, rows @ ahead.at_goal @ within, runs)
 
 
+def _poisson_quantile(share: float, means: Floats) -> Floats:
+    """scipy.stats has it too, and takes a third of a second to load."""
+    above = np.ceil(special.pdtrik(share, means))
+    below = np.maximum(above - 1, 0)
+    return np.where(special.pdtr(below, means) >= share, below, above)
+
+
 @remembered
 def spares(population: Population, plan: Plan, order: Order) -> Result:
     """One row for the whole and, where there are several, one for each region that holds its own stock."""
     plan = dataclasses.replace(plan, months=max(plan.months, int(np.ceil(order.lead_time))))
     ahead = coming_failures(population, plan)
     _, rows, expected, at_goal, demand = lead_time_demand(ahead, order.lead_time)
-    goal_stock = stats.poisson.ppf(order.service_level, at_goal) if population.goal_rate else np.full(len(rows), np.nan)
+    goal_stock = _poisson_quantile(order.service_level, at_goal) if population.goal_rate else np.full(len(rows), np.nan)
     in_warranty = np.full(len(rows), np.nan)
     if order.warranty_months is not None:
         covered = coming_failures(population, dataclasses.replace(plan, warranty_months=order.warranty_months))

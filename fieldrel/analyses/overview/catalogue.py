@@ -5,14 +5,16 @@ from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
+from fieldrel.analyses.alerts.alerts import alerts
 from fieldrel.analyses.costs import spending
 from fieldrel.analyses.costs.spending import Spent
 from fieldrel.analyses.overview.footing import Footing, footing
 from fieldrel.analyses.overview.part_summary import PartSummary, Standing, standing, summary
 from fieldrel.analyses.overview.stored_results import StoredResult
 from fieldrel.analyses.overview.typical import Record, Typical, record, typical_of
-from fieldrel.analyses.population.each_part import EachPart
+from fieldrel.analyses.population.each_part import EachPart, each_part_after
 from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse.snapshot import Snapshot
 
@@ -37,7 +39,7 @@ def glances(part: Population) -> Glance | None:
     return Glance(standing(part), record(part)) if len(part.spells) else None
 
 
-@EachPart
+@each_part_after(price, alerts, footing, spending.spent)
 def briefs(part: Population) -> Brief | None:
     return Brief(summary(part), record(part), footing(part), spending.spent(part)) if len(part.spells) else None
 

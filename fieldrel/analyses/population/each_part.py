@@ -3,20 +3,31 @@
 import dataclasses
 import functools
 import hashlib
+import itertools
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter
 
 import fieldrel
+from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse.results import PartResult, parts_with_result, read_part_results
 
 T = TypeVar("T")
+Step = Callable[[Population], object]
+_FIRST_STEPS: tuple[Step, ...] = (
+    Population.stored_spells,
+    attrgetter("watches"),
+    attrgetter("spells"),
+    monthly_exposure,
+)
+_PARTS_IN_A_RUN, _UNITS_IN_A_RUN = 64, 50_000
 _TIMES_ITS_PICKLE = 4  # the memory that a result takes; a float has 32 bytes there, and 9 in a pickle
 FEW_PARTS = 100  # whose spells and all that follows are worth keeping for the next page
 
@@ -36,17 +47,38 @@ def json_adapter(function: Callable[..., T]) -> TypeAdapter[T]:
     return TypeAdapter(function.__annotations__["return"], config=ConfigDict(ser_json_inf_nan="constants"))
 
 
-def one_by_one(parts: Sequence[Population]) -> Iterator[Population]:
-    """Of many, what is worked out on the way for each is dropped with it."""
+def one_by_one(parts: Sequence[Population], steps: Sequence[Step] = ()) -> Iterator[Population]:
+    """Of many, what is worked out on the way is dropped soon after.
+
+    `steps` are remembered analyses that each part will need. A run of small parts goes through one before the next,
+    which is a quarter faster, as the processor still has that step's code at hand.
+    """
     if len(parts) <= FEW_PARTS:
-        return iter(parts)
-    return (dataclasses.replace(part, snapshot=part.snapshot.passing()) for part in parts)
+        yield from parts
+        return
+    for run in _runs(parts):
+        passing = [dataclasses.replace(part, snapshot=part.snapshot.passing()) for part in run]
+        for step, part in itertools.product(steps, passing):
+            step(part)
+        yield from passing
+
+
+def _runs(parts: Sequence[Population]) -> Iterator[list[Population]]:
+    run, units = list[Population](), 0
+    for part in parts:
+        run.append(part)
+        units += sum(member.tally.units + member.tally.unmatched for member in part.members)
+        if len(run) == _PARTS_IN_A_RUN or units >= _UNITS_IN_A_RUN:
+            yield run
+            run, units = [], 0
+    yield run
 
 
 class EachPart(Generic[T]):
     """The analysis must read nothing of other parts. Only those with no filter and default arguments are stored."""
 
-    def __init__(self, analysis: Callable[..., T]) -> None:
+    def __init__(self, analysis: Callable[..., T], steps: Sequence[Step] = ()) -> None:
+        self.steps = (*_FIRST_STEPS, *steps)
         self._analysis, self.name, self._defaults = analysis, analysis.__name__, analysis.__defaults__ or ()
 
     def __call__(self, parts: Sequence[Population], *args: Any) -> list[T]:
@@ -65,7 +97,7 @@ class EachPart(Generic[T]):
         return found
 
     def work_out(self, parts: Sequence[Population], *args: Any) -> Iterator[tuple[str, T]]:
-        for part, passing in zip(parts, one_by_one(parts), strict=True):
+        for part, passing in zip(parts, one_by_one(parts, self.steps), strict=True):
             yield part.name, self._keep(part, args, self._analysis(passing, *args))
 
     def left_after(self, seconds: float, parts: Sequence[Population], *args: Any) -> int:
@@ -95,12 +127,17 @@ class EachPart(Generic[T]):
         return result
 
 
+def each_part_after(*steps: Step) -> Callable[[Callable[..., T]], EachPart[T]]:
+    return lambda analysis: EachPart(analysis, steps)
+
+
 def missing_rows(parts: Sequence[Population], *analyses: EachPart[Any]) -> Iterator[PartResult]:
     """Of whole parts. Each is read once for all the analyses."""
     bases = _bases(parts)
     stored = {each: parts_with_result(parts[0].snapshot, each.name, bases) for each in analyses if parts}
     parts = [part for part in parts if any(part.name not in names for names in stored.values())]
-    for part, passing in zip(parts, one_by_one(parts), strict=True):
+    steps = list(dict.fromkeys(step for each in analyses for step in each.steps))
+    for part, passing in zip(parts, one_by_one(parts, steps), strict=True):
         for analysis in (each for each in analyses if part.name not in stored[each]):
             yield PartResult(analysis.name, part.name, bases[part.name], analysis.as_json(part, passing))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fieldrel.analyses.population.each_part import EachPart
+from fieldrel.analyses.population.each_part import each_part_after
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import price
@@ -37,7 +37,7 @@ class Inquiry:
     replacements: list[float]
 
 
-@EachPart
+@each_part_after(searched)
 def inquiries(population: Population) -> Inquiry | None:
     """None where it has too few failures for any problem."""
     exposure = monthly_exposure(population)

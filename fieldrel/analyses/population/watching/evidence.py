@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime as dt
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -48,9 +49,13 @@ class Records:
         self.gaps = Gaps(
             after_failure=part.after_failure or "gone", counts_only=counts_only, tracing=Tracing.of(spells)
         )
-        table = self.table()
-        self.ship_months, self.cells = table.ship_months(), self.counted_cells(table)
+        self._counted = self.table()
+        self.ship_months, self.has_failures = self._counted.ship_months(), bool(spells.failed.any())
         self.unsettled = 0  # the last months that are suspected of filling in
+
+    @functools.cached_property
+    def cells(self) -> tuple[Floats, Floats]:
+        return self.counted_cells(self._counted)
 
     def table(self, spells: Spells | None = None) -> MonthTable:
         spells = self.gaps.marked(self.spells if spells is None else spells)
@@ -65,4 +70,5 @@ class Records:
     def apply(self, **gaps: object) -> None:
         self.gaps = dataclasses.replace(self.gaps, **gaps)  # type: ignore[arg-type]
         if gaps.keys() & {"log_starts", "reports", "warranty"}:
-            self.cells = self.counted_cells(self.table())
+            self._counted = self.table()
+            vars(self).pop("cells", None)

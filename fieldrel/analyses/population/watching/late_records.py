@@ -25,7 +25,7 @@ def find_log_start(records: Records) -> Assumption:
         if day_number(stated) > records.spells.start.min(initial=records.through):
             records.apply(log_starts=day_number(stated))
         return Assumption("log_starts", stated, "set")
-    found = cutoffs.log_start(*records.cells, records.ship_months, least=2 * SUSPICIOUS)
+    found = cutoffs.log_start(*records.cells, records.ship_months, 2 * SUSPICIOUS) if records.has_failures else None
     if found is None:
         return Assumption("log_starts", None, "default", "Nothing shows that failures were recorded only later.")
     day = _first_logged_day(records, found.at)
@@ -76,9 +76,9 @@ def find_report_delay(records: Records) -> Assumption:
 
 def _suspected_delay(records: Records) -> Assumption | None:
     """With no reported dates, late reports show only as last months that are too good."""
-    days, failures = records.cells
-    if not failures.any():
+    if not records.has_failures:
         return None
+    days, failures = records.cells
     back = month_of(records.through + 1) - 1 - records.ship_months[:, None] - np.arange(days.shape[1])
     settled, recent = (back >= RECENT_MONTHS // 2) & (back < PAST_MONTHS), (back >= 0) & (back < PAST_MONTHS)
     if not (failures * days)[settled].any():

@@ -33,7 +33,9 @@ def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
     if seen and stated is not None:
         records.apply(warranty=_as_charted(records, stated))
         return Assumption("failures_seen", seen, "set"), length
-    found, is_decisive = _warranty_end(records, records.ship_months, *records.cells)
+    found, is_decisive = None, False
+    if records.has_failures:
+        found, is_decisive = _warranty_end(records, records.ship_months, *records.cells)
     from_install = not is_decisive and _may_run_from_install(records)
     if from_install and (other := _warranty_end(records, *_cells_by_install(records)))[1]:
         found, is_decisive = other
@@ -63,7 +65,7 @@ def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
 def _may_run_from_install(records: Records) -> bool:
     """Its end would then show by ship month too, though blurred."""
     spells = records.spells
-    if records.cells[1].sum() < cutoffs.FEWEST_FOR_A_FIT:  # with fewer, no end is ever decisive
+    if spells.units[spells.failed].sum() < cutoffs.FEWEST_FOR_A_FIT:  # with fewer, no end is ever decisive
         return False
     is_mostly_installed = spells.units[spells.dated_install].sum() > spells.units[spells.waiting].sum()
     return bool(is_mostly_installed) and cutoffs.likeliest_warranty(*records.cells, 0.5) is not None
