@@ -28,7 +28,10 @@ def monthly_cost_chart(table: pd.DataFrame) -> Figure:
     groups.append(("Other parts", table[~table["part"].isin(largest)], theme.GREY))
     sums = [(name, rows.groupby("month")["cost"].sum(), colour) for name, rows, colour in groups if len(rows)]
     traces = [_bars(each.index, each, name, colour, True) for name, each, colour in sums]
-    x, y = theme.month_axis("Month of failure", table["month"]), theme.axis(plain(with_currency("Cost")))
+    x, y = (
+        theme.month_axis("Month of failure", table["month"].drop_duplicates()),
+        theme.axis(plain(with_currency("Cost"))),
+    )
     return theme.figure(traces, x, y, barmode="relative")
 
 

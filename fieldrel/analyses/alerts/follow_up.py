@@ -8,8 +8,7 @@ import pandas as pd
 
 from fieldrel.analyses.alerts.alerts import QUIET_MONTHS, Alert
 from fieldrel.dates import month_key, parse_month
-from fieldrel.warehouse.notes import FollowUp, follow_ups
-from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.notes import FollowUp
 
 STATUSES = ("open", "acknowledged", "confirmed", "dismissed")
 CLOSED = STATUSES[2:]
@@ -53,9 +52,9 @@ class Tracked(WithHistory):
 
 
 class FollowUps:
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, entries: Sequence[FollowUp]) -> None:
         self._entries: dict[tuple[str, str], list[FollowUp]] = defaultdict(list)
-        for entry in follow_ups(snapshot):
+        for entry in entries:
             self._entries[entry.part, entry.kind].append(entry)
 
     def track(self, part: str, alerts: Sequence[Alert]) -> list[Tracked]:

@@ -1,5 +1,6 @@
 """What failures have cost, by month and by reason, over any parts."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import pandas as pd
 
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import priced
-from fieldrel.dates import month_keys
+from fieldrel.dates import month_key
 from fieldrel.wording import counted, listed
 
 _COLUMNS = dict.fromkeys(("part", "month", "reason"), "str")
@@ -48,7 +49,7 @@ def of_all(parts: Mapping[str, Spent]) -> pd.DataFrame:
         name: list(chain.from_iterable(getattr(each, name) for each in parts.values())) for name in Spent._fields
     }
     columns["part"] = [name for name, each in parts.items() for _ in each.month]
-    columns["month"] = month_keys(columns["month"])
+    columns["month"] = list(map(functools.cache(month_key), columns["month"]))
     return pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in _COLUMNS.items()})
 
 

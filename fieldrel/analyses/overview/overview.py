@@ -1,6 +1,7 @@
 """Every part against its goal, worst first, with what is new this month."""
 
 import dataclasses
+import functools
 import re
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_key, month_name, short_month_name
-from fieldrel.stats.arguments import ratio
+from fieldrel.warehouse.notes import follow_ups
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, figure, listed, listed_months, percent
 
@@ -30,7 +31,7 @@ class Overview(Result):
     detail: str
     news: str
 
-    @property
+    @functools.cached_property
     def company(self) -> Company:
         return company({each.name: (each.year, each.year_before) for each in self.parts})
 
@@ -46,9 +47,13 @@ def _ship_months(found: list[Alert]) -> list[int]:
 
 
 def overview(snapshot: Snapshot, selection: Selection) -> Overview:
+    entries = tuple(follow_ups(snapshot))  # which change with no new version of the warehouse
+    return snapshot.cached(("overview", selection, entries), lambda: _overview(snapshot, selection, FollowUps(entries)))
+
+
+def _overview(snapshot: Snapshot, selection: Selection, followed: FollowUps) -> Overview:
     found, typical = snapshot.cached(("summaries", selection), lambda: summaries(snapshot, selection))
-    follow_ups = FollowUps(snapshot)
-    alerts = {each.name: follow_ups.track(each.name, each.alerts) for each in found}
+    alerts = {each.name: followed.track(each.name, each.alerts) for each in found}
 
     def worst_first(part: PartSummary) -> tuple[float, float, str]:
         has_alerts = any(each.needs_attention for each in alerts[part.name])
@@ -162,7 +167,7 @@ def _table(result: Overview) -> pd.DataFrame:
             each.span.replacements,
             each.span.rate,
             *each.span.bounds,
-            float(ratio(each.span.hours or np.nan, each.span.replacements)),
+            each.span.hours / each.span.replacements if each.span.hours and each.span.replacements > 0 else np.nan,
             each.goal_rate or np.nan,
             each.benchmark or np.nan,
             each.excess,

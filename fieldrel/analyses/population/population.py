@@ -330,7 +330,10 @@ def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
         title = listed(selection.parts or families) or "All parts"
         return [Population(snapshot, title, dataclasses.replace(selection, parts=tuple(names)))]
     single = dataclasses.replace(selection.with_values("family"), pool=False)
-    return [Population(snapshot, name, dataclasses.replace(single, parts=(name,))) for name in names]
+    apart = snapshot.cached(
+        ("apart", selection), lambda: [dataclasses.replace(single, parts=(name,)) for name in names]
+    )
+    return [Population(snapshot, each.parts[0], each) for each in apart]
 
 
 def known_values(snapshot: Snapshot, dimension: str) -> list[str]:

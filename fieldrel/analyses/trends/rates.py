@@ -28,10 +28,15 @@ RECENT_MONTHS = 12
 
 
 def _count_bounds(count: ArrayLike, hours: ArrayLike, other_hours: ArrayLike, level: float) -> tuple[Floats, Floats]:
-    bounds = poisson_bounds(count, level=level)
-    if np.array_equal(hours, other_hours):
-        return bounds
-    return widened(count, *bounds, np.multiply(count, ratio(hours, other_hours, 1.0)), level)
+    other = np.multiply(count, ratio(hours, other_hours, 1.0))
+    return widened(count, *poisson_bounds(count, level=level), other, level)
+
+
+@functools.lru_cache(maxsize=4096)
+def _bounds_of(count: int, hours: float = 1.0, other_hours: float = 1.0) -> tuple[float, float]:
+    """Many of a catalogue's parts have the same count."""
+    low, high = _count_bounds(count, hours, other_hours, 0.95)
+    return float(low), float(high)
 
 
 @dataclass(frozen=True)
@@ -51,12 +56,16 @@ class Span:
 
     @property
     def rate(self) -> float:
-        return float(ratio(self.replacements, self.years))
+        return self._a_year(self.replacements)
 
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
-        low, high = ratio(_count_bounds(self.replacements, self.hours, self.other_hours, 0.95), self.years)
-        return float(low), float(high)
+        hours = () if self.hours == self.other_hours else (self.hours, self.other_hours)
+        low, high = _bounds_of(self.replacements, *hours)
+        return self._a_year(low), self._a_year(high)
+
+    def _a_year(self, count: float) -> float:
+        return count / self.years if self.years > 0 else np.nan
 
     def against(self, goal: float) -> int:
         """1 where it is clearly worse, -1 where it is clearly better, and otherwise 0."""
