@@ -10,6 +10,8 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.calendar_months import calendar_factors
 from fieldrel.stats.scatter import lot_scatter
 
+_TERMS_AT_ONCE = 500_000  # a tail has about as many as a part has failures
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -69,8 +71,10 @@ def _beta_binomial_tail(observed: Floats, total: Floats, share: Floats, variance
     mean = total * share
     reach = np.maximum(mean - observed, 0) + 12 * np.sqrt(mean + variance * mean**2) + 60
     terms = int(np.minimum(total - observed, reach).max(initial=0)) + 1
-    counts = observed[..., None] + np.arange(terms)
-    tail = _beta_binomial_pmf(counts, total[..., None], a[..., None], b[..., None]).sum(axis=-1)
+    tail, at_once = np.zeros(np.shape(observed)), max(_TERMS_AT_ONCE // max(np.size(observed), 1), 1)
+    for first in range(0, terms, at_once):
+        counts = observed[..., None] + np.arange(first, min(first + at_once, terms))
+        tail += _beta_binomial_pmf(counts, total[..., None], a[..., None], b[..., None]).sum(axis=-1)
     return np.where(observed > 0, np.minimum(tail, 1), 1.0)
 
 
