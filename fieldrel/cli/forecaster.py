@@ -15,7 +15,8 @@ def start(url: str) -> subprocess.Popen[bytes]:
     """It runs for as long as its input is open. The URL may hold a password, and so is no argument."""
     command = [sys.executable, "-P", "-c", f"from {__name__} import run; run()"]
     environment = {"FIELDREL_DB": url, "OPENBLAS_NUM_THREADS": "1"}
-    return subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | environment, start_new_session=True)
+    # Its own group spares it Ctrl+C. A session of its own would also undo its low priority, on Linux.
+    return subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | environment, process_group=0)
 
 
 def _end_with_the_server() -> None:

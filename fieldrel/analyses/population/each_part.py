@@ -103,7 +103,7 @@ class EachPart(Generic[T]):
     def left_after(self, seconds: float, parts: Sequence[Population], *args: Any) -> int:
         """How many parts are still to do after so much more work. It starts on the smallest."""
         ready, until = self.ready(parts, *args), time.monotonic() + seconds
-        left = [part for part in reversed(largest_first(parts)) if part.name not in ready]
+        left = largest_first([part for part in parts if part.name not in ready])[::-1]
         work, count = self.work_out(left, *args), len(left)
         while count and time.monotonic() < until:
             next(work)
