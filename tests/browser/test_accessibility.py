@@ -8,22 +8,13 @@ UNTIL_STILL = """() => new Promise((done) => {
     new MutationObserver(() => (clearTimeout(timer), timer = setTimeout(done, 500)))
         .observe(document.body, { childList: true, subtree: true });
 })"""
-ELEMENTS = "() => document.querySelectorAll('*').length"
 
 
 def serious(page):
-    """A page that was still being drawn is looked at again."""
-    for _ in range(5):
-        settled(page)
-        page.evaluate(UNTIL_STILL)
-        before = page.evaluate(ELEMENTS)
-        results = Axe().run(page, options={"resultTypes": ["violations"], "preload": False})
-        found = [each for each in results.response["violations"] if each["impact"] in ("serious", "critical")]
-        if found:
-            page.evaluate(UNTIL_STILL)
-        if not found or page.evaluate(ELEMENTS) == before:
-            break
-    return found
+    page.evaluate(UNTIL_STILL)
+    settled(page)
+    results = Axe().run(page, options={"resultTypes": ["violations"], "preload": False})
+    return [each for each in results.response["violations"] if each["impact"] in ("serious", "critical")]
 
 
 def test_axe_finds_nothing_serious_on_any_page(page, demo_site):
