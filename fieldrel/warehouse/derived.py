@@ -57,7 +57,7 @@ class SpellStore:
     @functools.cached_property
     def setting(self) -> Setting:
         edits = bulk.read_records(self._connection, EDITS)
-        return Setting(self._parts, self._through or dt.date.min, edits, self._sites, self._sites)
+        return Setting(self._parts, self._through or dt.date.min, edits, self._sites, edits, self._sites)
 
     def rebuild(self, parts: Collection[str], progress: Progress = no_progress) -> None:
         spell_blobs.delete(self._connection, list(parts))

@@ -156,9 +156,10 @@ class _Import:
         sites_changed = len(self.writer.write(SITES, sites_before, self.arrivals.of(SITES)).added) > 0
         stale |= self._write_systems(stored)
         arrived = {part for _, part in self.arrivals.held}
+        edits_before = bulk.read_records(self.connection, EDITS)
         edited = {part for part in sorted(arrived) if self.writer.write_whole(EDITS, part)}
 
-        spells = SpellUpdates(self.connection, stored, stale, sites_before if sites_changed else None)
+        spells = SpellUpdates(self.connection, stored, stale, edits_before, sites_before if sites_changed else None)
         for part in sorted(arrived):
             self.writer.replace_under_other_spellings(part, spells.spellings)
             if any([self.writer.write_chart(part), self.writer.write_whole(SHIPMENT_COUNTS, part)]):
@@ -253,16 +254,16 @@ class _Import:
             stored, done = spell_blobs.read_spells(self.connection, parts), done + len(parts)
             with_records, repairable = set(filter(spells.may_have_records, parts)), self.catalogue[parts[0]].repairable
             for arrivals in self.arrivals.of_units(stored):
-                changed, records = self.writer.write_units(arrivals, with_records, repairable)
+                changed, records, before = self.writer.write_units(arrivals, with_records, repairable)
                 spells.stale |= (changed & edited) | self.arrivals.stale.intersection(parts)
-                spells.add(stored, changed, records)
+                spells.add(stored, changed, records, before)
             spells.end_batch()
 
     def _rework_edited(self, part: str, spells: SpellUpdates) -> None:
         edits = self.arrivals.of(EDITS, [part])
         serials = [serial for each in edits for serial in each.rows["serial_number"].to_pylist()]
         records = read_part(self.connection, spells.spellings, part, SERIAL_TYPES, serials)
-        spells.add(spell_blobs.read_spells(self.connection, [part]), {part}, records)
+        spells.add(spell_blobs.read_spells(self.connection, [part]), {part}, records, records)
         spells.end_batch()
 
     def _report(self, before: dict[str, Summary], touched: list[str]) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fieldrel.arrays import Bools
+from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.columns import UNIT_SPELLS
-from fieldrel.ledger.members import MEMBER, in_order_of_members
+from fieldrel.ledger.members import MEMBER, in_order_of_members, members_of
 from fieldrel.own_columns import together
 from fieldrel.records import empty
 from fieldrel.warehouse import bulk
@@ -78,10 +78,19 @@ class Pieces:
     def __len__(self) -> int:
         return sum(run.rows for run in self._runs)
 
+    def rows_by_member(self) -> Ints:
+        if (count := len(self.own_columns)) == 1:
+            return np.array([len(self)])
+        return np.bincount(members_of(together(self.select([]))), minlength=count)
+
     def where(self, keep: Bools) -> "Pieces":
         ends = np.cumsum([run.rows for run in self._runs]).tolist()
         runs = [run.where(keep[end - run.rows : end]) for run, end in zip(self._runs, ends, strict=True)]
         return dataclasses.replace(self, _runs=[run for run in runs if run.rows])
+
+    def none(self) -> "Pieces":
+        """The same columns."""
+        return dataclasses.replace(self, _runs=[])
 
     def select(self, columns: Iterable[str]) -> "Pieces":
         """Only these are read, as far as there are any, and the member."""

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Ints
+from fieldrel.ledger.arrow import is_in
 from fieldrel.ledger.keys import STORED
 from fieldrel.ledger.members import parts_in
 from fieldrel.ledger.spellings import PART, Spellings
@@ -57,15 +58,16 @@ class RecordWriter:
 
     def write_units(
         self, arrived: Arrived, with_records: Collection[str], repairable: bool
-    ) -> tuple[set[str], Records]:
-        """Gives the parts that have changed, and all the records of the serial numbers that have arrived."""
+    ) -> tuple[set[str], Records, Records]:
+        """Gives the parts that have changed, and all the records of the changed serial numbers, now and before."""
         serials = _serials_by_part(arrived, with_records)
-        written = {
-            kind.name: self.write(kind, bulk.read_units(self._connection, kind, serials), group, repairable)
-            for kind, group in arrived.items()
-        }
-        changed = (rows for merged in written.values() for rows in (merged.added, merged.replaced))
-        return set[str]().union(*map(parts_in, changed)), {name: merged.current for name, merged in written.items()}
+        before = {kind.name: bulk.read_units(self._connection, kind, serials) for kind in arrived}
+        written = {kind.name: self.write(kind, before[kind.name], group, repairable) for kind, group in arrived.items()}
+        now = {name: merged.current for name, merged in written.items()}
+        changes = together(rows.select(UNITS.key) for each in written.values() for rows in (each.added, each.replaced))
+        if any((each.fates == UNCHANGED).any() for each in written.values()):  # as when a file repeats all history
+            now, before = (_of_serials(each, changes["serial_number"]) for each in (now, before))
+        return parts_in(changes), now, before
 
     def write_whole(self, kind: RecordType, part: str) -> bool:
         """Of the kinds that have few rows. Returns whether anything changed."""
@@ -133,6 +135,10 @@ class RecordWriter:
             counts = np.bincount(fates[origins == arrival.origin], minlength=len(FATES))
             counts[MERGED] = len(arrival.rows) - counts.sum()
             self._arrivals.sources[arrival.origin].fates.update(dict(zip(FATES, counts.tolist(), strict=True)))
+
+
+def _of_serials(records: Records, serials: pa.ChunkedArray) -> dict[str, pa.Table]:
+    return {name: rows.filter(is_in(rows["serial_number"], serials)) for name, rows in records.items()}
 
 
 def _serials_by_part(arrived: Arrived, parts: Collection[str]) -> dict[str, list[str]]:

@@ -27,14 +27,18 @@ from fieldrel.warehouse.pieces import Pieces
 LARGEST_CHANGED_SHARE = 0.5  # beyond which grouping the whole is less work
 
 
-def regrouped(before: Grouped, change: Replacement, sites_before: pa.Table, sites: pa.Table) -> Grouped | None:
+def regrouped(
+    before: Grouped, change: Replacement, taken_out: Pieces, sites_before: pa.Table, sites: pa.Table
+) -> Grouped | None:
     """What grouping the whole would give. None where only that can tell, or is as quick."""
-    (groups, summary), whole = before, change.whole
-    moved = _at_changed_sites(change.kept, sites_before, sites)
-    taken_out, put_in = (Pieces.joined([moved, each]) for each in (change.taken_out, change.put_in))
-    if len(taken_out) + len(put_in) > LARGEST_CHANGED_SHARE * len(whole) or not summary.keys() >= {*HAS, "latest"}:
+    (groups, summary), moved = before, _at_changed_sites(change, sites_before, sites)
+    taken_out, put_in = (Pieces.joined([moved, each]) for each in (taken_out, change.put_in))
+    is_large = len(taken_out) + len(put_in) > LARGEST_CHANGED_SHARE * len(change.all_before)
+    if is_large or not summary.keys() >= {*HAS, "latest"}:
         return None
-    [names] = known_only_of_failures(whole, sites, [{}])
+    [own_columns] = put_in.own_columns
+    has_labels = any(name.startswith(OF_FAILURE) for name in own_columns)
+    names = known_only_of_failures(change.whole, sites, [{}])[0] if has_labels else []
     if names != summary.get("of_failures"):
         return None
     old, new = Totals.of(taken_out, sites_before, [names]), Totals.of(put_in, sites, [names])
@@ -42,32 +46,30 @@ def regrouped(before: Grouped, change: Replacement, sites_before: pa.Table, site
         return None
     if (groups := exchanged(groups, old.groups, new.groups, [OF_FAILURE + name for name in names])) is None:
         return None
-    dimensions = dimensions_of(whole.own_columns[0], names)
+    dimensions = dimensions_of(own_columns, names)
     values = _values(dimensions, summary["values"], old.values, new.values, groups)
     if unknown := {name: dimensions[name] for name, counts in values.items() if counts is None}:
         recount = ValueCounts([unknown])
-        for spells in with_values_of(unknown, whole, sites):
+        for spells in with_values_of(unknown, change.whole, sites):
             recount.add(spells)
         values |= recount.commonest()
     return groups, summary_of(peaks, names) | {"values": {name: own for name, own in values.items() if own is not None}}
 
 
-def _at_changed_sites(spells: Pieces, sites_before: pa.Table, sites: pa.Table) -> Pieces:
+def _at_changed_sites(change: Replacement, sites_before: pa.Table, sites: pa.Table) -> Pieces:
     """Their region or customer may be another now, so they are taken out and put in again."""
-    is_there = np.zeros(len(spells), dtype=bool)
-    if sites is not sites_before:
-        old, new = (
-            set(zip(*each.select(["site_id", "region", "customer"]).to_pydict().values(), strict=True))
-            for each in (sites_before, sites)
-        )
-        if changed := pa.array({site for site, _, _ in old ^ new}, pa.string()):
-            is_there = np.concatenate(
-                [
-                    pc.or_(*(pc.is_in(column, changed) for column in piece.columns)).to_numpy()
-                    for piece in spells.select(["site_id", "first_site_id"])
-                ]
-            )
-    return spells.where(is_there)
+    if sites is sites_before:
+        return change.all_before.none()
+    old, new = (
+        set(zip(*each.select(["site_id", "region", "customer"]).to_pydict().values(), strict=True))
+        for each in (sites_before, sites)
+    )
+    changed = pa.array({site for site, _, _ in old ^ new}, pa.string())
+    is_there = [
+        pc.or_(*(pc.is_in(column, changed) for column in piece.columns)).to_numpy()
+        for piece in change.kept.select(["site_id", "first_site_id"])
+    ]
+    return change.kept.where(np.concatenate(is_there))
 
 
 def _peaks(summary: Summary, old: Totals, new: Totals) -> dict[str, int] | None:

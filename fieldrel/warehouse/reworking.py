@@ -15,7 +15,7 @@ from fieldrel.ledger.timeline import own_columns_by_part, timeline
 from fieldrel.own_columns import together
 from fieldrel.records import EDITS, EVENTS, Catalogue, Part
 from fieldrel.warehouse.grouping import Grouped, Summary, groups_of
-from fieldrel.warehouse.layers import Layers, StoredSpells
+from fieldrel.warehouse.layers import Layers, Replacement, StoredSpells
 from fieldrel.warehouse.part_records import Records
 from fieldrel.warehouse.pieces import Pieces, own_columns_in
 from fieldrel.warehouse.regrouping import regrouped
@@ -31,7 +31,9 @@ class Setting:
     through: dt.date
     edits: pa.Table
     sites: pa.Table
-    sites_before: pa.Table  # with which the stored groups were made
+    # With which the stored spells and groups were made.
+    edits_before: pa.Table
+    sites_before: pa.Table
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,21 @@ class Rework:
         self._changed: set[str] = set()
         self._units: list[pa.Array] = []
         self._spells: list[Pieces] = []
+        self._spells_before: list[Pieces] = []
 
-    def add(self, parts: Sequence[str], records: Records) -> None:
-        """All the records of some serial numbers of these parts. Those of other parts are passed over."""
+    def add(self, parts: Sequence[str], records: Records, before: Records | None = None) -> None:
+        """All the records of some serial numbers of these parts. Those of other parts are passed over.
+
+        A part with `grouped` needs them as they were `before` too. Building their spells again is far less work than
+        finding them among the stored ones, where a month's failures are scattered over all that ever shipped.
+        """
         self._changed.update(parts)
-        if self._spells:  # all but the last wait compressed
-            self._spells[-1] = self._spells[-1].compressed()
+        for held in filter(None, (self._spells, self._spells_before)):  # all but the last wait compressed
+            held[-1] = held[-1].compressed()
+        if self._grouped and before:
+            edits = of_parts(self._setting.edits_before, parts)
+            if len(actions := timeline({**before, EDITS.name: edits}, self._setting.through)):
+                self._spells_before.append(Pieces.of(spells_of(actions, self._setting.parts[parts[0]])))
         spells: list[pa.Table] = []
         own_columns: dict[str, list[str]] = {}
         for alike in self._alike([part for part in parts if part not in self.with_unnamed], records):
@@ -78,10 +89,11 @@ class Rework:
         if not (members := [member for member, part in enumerate(stored.parts) if part in done]):
             return []
         spells = Pieces.joined(self._spells) if self._spells else Pieces.stored([None] * len(stored.parts))
-        change = stored.replaced(members, pa.chunked_array(self._units, pa.string()), spells)
-        updated = self._grouped and regrouped(self._grouped, change, setting.sites_before, setting.sites)
+        change = Replacement(stored, pa.chunked_array(self._units, pa.string()), spells)
+        layers, taken_out = change.layers(members), Pieces.joined([change.all_before.none(), *self._spells_before])
+        updated = self._grouped and regrouped(self._grouped, change, taken_out, setting.sites_before, setting.sites)
         grouped = [updated] if updated else groups_of(change.whole, setting.sites, [{}] * len(stored.parts))
-        return [Reworked(stored.parts[n], change.layers[n], stored.layers[n], *grouped[n]) for n in members]
+        return [Reworked(stored.parts[n], layers[n], stored.layers[n], *grouped[n]) for n in members]
 
     def _alike(self, parts: Sequence[str], records: Records) -> list[list[str]]:
         """Edits and quantities go by the serial number alone, so a part that has any shares no timeline."""

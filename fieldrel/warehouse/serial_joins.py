@@ -1,11 +1,12 @@
 """The serial numbers of a batch that stand for a known one of the same part, which is spelt a little otherwise."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.ledger.arrow import matching
 from fieldrel.ledger.keys import joins, near_equal, normal_forms
 from fieldrel.ledger.members import in_order_of_members, members_of, unit_keys, with_members
 from fieldrel.own_columns import together, with_column
@@ -13,7 +14,7 @@ from fieldrel.warehouse.known_keys import RANKED_BY, arrived_keys, spell_keys
 from fieldrel.warehouse.layers import StoredSpells
 from fieldrel.warehouse.merge import Arrival, Arrived
 
-_SERIALS_AT_ONCE = 2_000_000
+_WITH_FORM = pa.schema({"key": pa.string(), "form": pa.string()})
 Joined = Mapping[str, Mapping[str, str]]  # by part: each serial number with the known one
 
 
@@ -55,13 +56,12 @@ def with_joined_serials(arrived: Arrived, joined: Joined, parts: Sequence[str]) 
     return {kind: list(map(respelt, group)) for kind, group in arrived.items()}
 
 
-def _near(stored: StoredSpells, arriving: list[pa.Array]) -> Iterator[pa.Array]:
+def _near(stored: StoredSpells, arriving: list[pa.Array]) -> list[pa.Array]:
     """The stored serial numbers that an arriving one could be."""
-    if stored.has_any:
-        serials, forms = stored.serials(), pc.unique(normal_forms(pa.chunked_array(arriving, pa.string())))
-        for start in range(0, len(serials), _SERIALS_AT_ONCE):
-            some = serials[start : start + _SERIALS_AT_ONCE]
-            yield from some.filter(pc.is_in(normal_forms(some), forms)).chunks
+    if not stored.has_any:
+        return []
+    pieces = (pa.table([serials, normal_forms(serials)], schema=_WITH_FORM) for serials in stored.serials())
+    return matching(pieces, _WITH_FORM, "form", normal_forms(pa.chunked_array(arriving, pa.string())))["key"].chunks
 
 
 def _members_with_near_equal(tables: Sequence[pa.Table]) -> list[int]:

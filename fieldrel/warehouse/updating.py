@@ -28,11 +28,13 @@ class SpellUpdates:
         connection: sa.Connection,
         summaries: Mapping[str, Summary],
         stale: set[str],
+        edits_before: pa.Table,
         sites_before: pa.Table | None,
     ) -> None:
         """`summaries` are those from before the import. Give `sites_before` if it has changed any."""
         self._connection, self._summaries, self._store = connection, summaries, SpellStore(connection)
-        self.spellings, self._setting = self._store.spellings, self._store.setting
+        self.spellings = self._store.spellings
+        self._setting = dataclasses.replace(self._store.setting, edits_before=edits_before)
         self.stale = set(stale)  # the parts that `finish` is to rebuild whole
         self._to_regroup = set[str]()
         if sites_before is not None:
@@ -51,8 +53,8 @@ class SpellUpdates:
         units = Tally(*self._summaries[part]["tally"]).units if part in self._summaries else 0
         return max(units, self._bytes.get(part, 0) // _BYTES_OF_A_SPELL)
 
-    def add(self, stored: StoredSpells, changed: set[str], records: Records) -> None:
-        """`records` are all those of some serial numbers. The others keep their spells, as do the unchanged parts."""
+    def add(self, stored: StoredSpells, changed: set[str], records: Records, before: Records) -> None:
+        """All the records of some serial numbers, now and before. Other units and unchanged parts keep their spells."""
         self.stale |= {part for part in changed if not self._has_independent_units(part)}
         if not (parts := sorted(changed - self.stale)):
             return
@@ -64,7 +66,7 @@ class SpellUpdates:
             is_updated = not others and part in self._summaries
             grouped = (spell_blobs.read_groups(self._connection, part), self._summaries[part]) if is_updated else None
             rework = Rework(self._setting, stored, grouped)
-        self._open = rework, self._worker.submit(rework.add, parts, records)
+        self._open = rework, self._worker.submit(rework.add, parts, records, before)
 
     def end_batch(self) -> None:
         """Its spells are stored when the next one ends."""

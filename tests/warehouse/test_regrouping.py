@@ -1,8 +1,11 @@
 """A large part's groups and summary follow from what has changed, and must be those of a rebuild."""
 
+import datetime as dt
+
 import pytest
 
-from fieldrel.warehouse import reworking
+from fieldrel.intake import tidying
+from fieldrel.warehouse import layers, reworking
 from fieldrel.warehouse.derived import rebuild_all
 from tests.support.catalogues import COMMON, MONTH_ENDS, MadeUpPart, import_month, stored_parts
 
@@ -93,4 +96,23 @@ def test_a_column_that_comes_to_be_known_only_of_failures_splits_all_the_groups(
     lite.load("serial_number,part_number,fail_date,shop\n101,P,2024-03-01,South", keep=("shop",))
     assert from_the_change == [False, True]
     assert stored_parts(lite)["P"]["summary"]["values"]["shop"] == {"North": 1, "South": 1}
+    assert_is_as_if_rebuilt(lite)
+
+
+def test_an_edit_takes_out_the_unit_as_the_edit_before_it_left_it(lite, from_the_change):
+    load(lite, *PLAIN, "1,P,2024-01-01,2024-01-03,2024-02-01,S1,,,", "2,P,2024-01-01,2024-01-03,2024-06-01,S1,,,")
+    failure = tidying.Record("P", "1", "fail", dt.date(2024, 2, 1))
+    for date in ("2024-03-01", "2024-04-01"):
+        tidying.correct(lite.warehouse, failure, "date", date, "from the repair note", None)
+    tidying.take_back(lite.warehouse, failure, "date", None)
+    assert from_the_change == [True] * 3
+    assert_is_as_if_rebuilt(lite)
+
+
+def test_a_file_that_repeats_the_history_leaves_the_settled_spells_undecoded(lite, from_the_change, monkeypatch):
+    load(lite, *PLAIN)
+    with monkeypatch.context() as patched:
+        patched.setattr(layers.StoredSpells, "units", property(lambda _: pytest.fail("all keys were read")))
+        load(lite, *PLAIN[1:], "100,P,2024-01-01,2024-01-03,2024-05-01,S1,,,", "200,P,2024-06-01,,,S1,,,")
+    assert from_the_change == [True]
     assert_is_as_if_rebuilt(lite)
