@@ -32,11 +32,9 @@ OVERVIEWS = {
 FORECASTS = """
 import os, sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
-from fieldrel.analyses.overview.stored_later import store_some_more
+from fieldrel.analyses.overview.stored_later import store_all
 from fieldrel.warehouse.database import Warehouse
-warehouse = Warehouse(sys.argv[1])
-while not store_some_more(warehouse):
-    pass
+store_all(Warehouse(sys.argv[1]))
 """
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from dash import html
 
 from fieldrel.report.summary import MOST_LISTED, Summary, summarise
+from fieldrel.web.cards.later import later
 from fieldrel.web.cards.problem_lists import largest_problems
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
@@ -36,12 +37,14 @@ def content(view: View) -> Content:
             html.A("Download Excel", href=link("/report.xlsx", query), download="", className="button"),
         ),
         largest_problems(view, now=True),
-        blocks.row(changes(summary), actions(summary)),
+        blocks.row(changes(view), actions(summary)),
     ]
 
 
+@later
 @blocks.card("What changed since last month")
-def changes(summary: Summary) -> list[Any]:
+def changes(view: View) -> list[Any]:
+    summary = summarise(view.snapshot, view.selection)
     return [html.P(summary.overview.news), html.Ul([html.Li(change) for change in summary.changes[:MOST_LISTED]])]
 
 

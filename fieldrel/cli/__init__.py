@@ -49,6 +49,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # as standard error does, for a console that lacks a character
         sys.stdout.reconfigure(errors="backslashreplace")
     # The matrices are small, and threads that spin on them make a busy machine several times slower.
+    # It has no effect once numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Nearly all objects go with their last reference, so looking for cycles at the usual pace is a tenth of the time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

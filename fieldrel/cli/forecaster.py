@@ -29,19 +29,20 @@ def run() -> None:
     if hasattr(os, "nice"):
         os.nice(19)
     time.sleep(_LOOK_EVERY_SECONDS)  # the server starts first
-    from fieldrel.analyses.overview.stored_later import store_some_more
+    from fieldrel.analyses.overview.stored_later import store_all
     from fieldrel.errors import UserError
     from fieldrel.warehouse.database import Warehouse
 
-    done = None
+    url = os.environ["FIELDREL_DB"]
+    watched, done = Warehouse(url), None
     while True:
-        # Opened anew for each change, so that nothing stays cached meanwhile.
-        with contextlib.suppress(UserError), contextlib.closing(Warehouse(os.environ["FIELDREL_DB"])) as warehouse:
-            with warehouse.snapshot() as snapshot:
+        with contextlib.suppress(UserError):
+            with watched.snapshot() as snapshot:
                 version = snapshot.version
             try:
-                while version != done and not store_some_more(warehouse):
-                    pass
+                if version != done:
+                    with contextlib.closing(Warehouse(url)) as warehouse:  # anew, so that nothing stays cached after
+                        store_all(warehouse)
             except UserError:
                 raise
             except Exception:  # the pages will work out what they can, and say what they cannot

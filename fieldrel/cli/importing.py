@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 from fieldrel.cli import console
 from fieldrel.cli.console import Db, Format, Out
-from fieldrel.dates import parse_through
 from fieldrel.errors import UserError
 from fieldrel.scratch import scratch_folder
 
@@ -83,6 +82,7 @@ def import_files(
     db: Db = None,
 ) -> None:
     """Load files into the warehouse, as one transaction."""
+    from fieldrel.dates import parse_through
     from fieldrel.intake import importing
     from fieldrel.intake.checking import Rules
     from fieldrel.intake.layouts.layout import Choices
@@ -122,6 +122,7 @@ def sync(
     email: Annotated[bool, Option("--email", help="Then mail the new problems to the lists in the settings.")] = False,
 ) -> None:
     """Read the company's own databases into the warehouse, as one transaction."""
+    from fieldrel.dates import parse_through
     from fieldrel.intake.checking import Rules
     from fieldrel.intake.sync.config import read_sources
     from fieldrel.intake.sync.reading import sync as run

@@ -11,7 +11,6 @@ from fieldrel.cli import console
 from fieldrel.cli.console import AsOf, Db, Format, Out, Parts, Where
 from fieldrel.errors import NotFoundError
 from fieldrel.safe_text import encodable
-from fieldrel.wording import listed
 
 
 class TableGroup(TyperGroup):
@@ -24,6 +23,7 @@ class TableGroup(TyperGroup):
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         from fieldrel.tables.registry import TABLES
+        from fieldrel.wording import listed
 
         if cmd_name not in TABLES:
             raise NotFoundError(f"There is no table '{cmd_name}'. The tables are {listed(TABLES)}.")

@@ -1,6 +1,8 @@
 """The report's first page: the problems, what changed since last month, and what is open."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from fieldrel.analyses.overview.catalogue import Statuses, footings, statuses_as_of
 from fieldrel.analyses.overview.footing import Doubt, Footing, bases_in_words, no_defect_note
@@ -28,12 +30,17 @@ class Summary:
     month: int
     overview: Overview
     problems: list[Followed]  # the open ones, the costliest first
-    changes: list[str]
     actions: list[tuple[str, str]]  # by part
     detailed: list[str]  # the parts that get a page
     basis: list[str]
     warnings: list[str]
     footings: dict[str, Footing]  # by part
+    _last_month: Callable[[], Statuses]  # which can take as long as all the rest
+
+    @cached_property
+    def changes(self) -> list[str]:
+        before = self._last_month()
+        return [text for each in self.overview.parts for text in _changes(self.overview, each, before, self.month)]
 
     @property
     def verdict(self) -> str:
@@ -80,7 +87,6 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     if not result.parts:
         raise NotFoundError("No units match this selection, so there is nothing to report.")
     month = max(each.span.last for each in result.parts)
-    before = statuses_as_of(snapshot, selection, month - 1)
     actions = [(each.name, text) for each in result.parts if (text := _action(result, each))]
     found = footings(snapshot, selection)
     pressing = costliest_first([each for each in problems(snapshot, selection) if each.needs_attention])
@@ -96,7 +102,7 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
         month=month,
         overview=result,
         problems=pressing,
-        changes=[text for each in result.parts for text in _changes(result, each, before, month)],
+        _last_month=lambda: statuses_as_of(snapshot, selection, month - 1),
         actions=actions,
         detailed=detailed if asked_for else detailed[:MOST_LISTED],
         basis=_basis(snapshot, selection, result),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import accumulate, pairwise, repeat
 
 import numpy as np
@@ -60,12 +60,20 @@ class Schedule:
         """The share that is still in service, on average over each month in turn."""
         if not retirement.any():
             return repeat(np.ones(retirement.shape), len(self.edges) - 1)
-        served = self.ages_at_edges[:, 1:-1] - self.ages_at_edges[:, :1]
-        exposed = (retirement * time for time in self.time_in_service().T)
-        return (
-            np.exp(retirement * -before) * ratio(-np.expm1(-within), within, 1.0)
-            for before, within in zip(served.T, exposed, strict=True)
-        )
+        return self._staying(retirement)
+
+    def _staying(self, retirement: Floats) -> Iterator[Floats]:
+        @cache  # months have only four lengths
+        def shares(times: bytes) -> tuple[Floats, Floats]:
+            within = retirement * np.frombuffer(times)
+            gone = -np.expm1(-within)
+            return 1 - gone, ratio(gone, within, 1.0)
+
+        left = np.exp(retirement * (self.ages_at_edges[:, 0] - self.ages_at_edges[:, 1]))
+        for times in self.time_in_service().T.round(9):
+            at_the_end, on_average = shares(times.tobytes())
+            yield left * on_average
+            left = left * at_the_end
 
 
 def with_replacements(failures: Floats, of_new_unit: Floats) -> Floats:

@@ -22,6 +22,10 @@ def read_result(snapshot: Snapshot, name: str) -> str | None:
     )
 
 
+def stored_names(snapshot: Snapshot) -> set[str]:
+    return set(snapshot.connection.scalars(sa.select(table.c.name).where(table.c.version == snapshot.version)))
+
+
 class PartResult(NamedTuple):
     name: str
     part_number: str
@@ -48,13 +52,11 @@ def _of_parts(snapshot: Snapshot, name: str, bases: Mapping[str, str], column: s
 
 def store_results(
     warehouse: Warehouse, version: str, results: Mapping[str, str], of_parts: Sequence[PartResult] = ()
-) -> bool:
+) -> None:
     """Each is JSON. They only save time, so they are not worth waiting for the next import, which outdates them."""
     with contextlib.suppress(WarehouseBusyError), warehouse.writing_aside(LITTLE_PATIENCE) as connection:
         if connection.scalar(sa.select(schema.state.c.version)) == version:
             write_results(connection, version, results, of_parts)
-            return True
-    return False
 
 
 def write_results(

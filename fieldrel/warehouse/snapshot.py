@@ -96,7 +96,6 @@ class Snapshot:
 
     def basis(self, part: str) -> str:
         """It changes whenever anything does that an analysis of this part alone could read."""
-
         return self._bases[part]
 
     @cached_property
@@ -104,11 +103,10 @@ class Snapshot:
         def read() -> dict[str, str]:
             shared = hashlib.sha256(repr((self.sites.to_pylist(), vars(self.spellings))).encode()).hexdigest()
             stamps = spell_blobs.stamps(self.connection)
-            of_each = {
-                name: (name, stamps[name], *vars(each.settings).values(), each.through)
+            return {
+                name: repr((shared, name, stamps[name], *vars(each.settings).values(), each.through))
                 for name, each in self.parts.items()
             }
-            return {name: hashlib.sha256(f"{shared} {each!r}".encode()).hexdigest() for name, each in of_each.items()}
 
         return self.cached("bases", read)
 

@@ -2,6 +2,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 
 import pytest
 
@@ -18,6 +19,11 @@ def test_a_full_temporary_disk_gets_one_message(lite):
     assert (result.returncode, result.stderr.count("\n")) == (1, 1), result.stderr
     assert ("File too large" in result.stderr, "TMPDIR" in result.stderr) == (True, True)
     assert len(lite.stored("units")) == 3
+
+
+def test_the_command_can_limit_the_threads_of_numpy_before_that_is_imported():
+    program = "import sys, fieldrel.cli; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 
 
 def test_a_console_that_lacks_a_character_still_gets_the_message(lite):

@@ -52,11 +52,11 @@ def claims_only(population: Population, months: float) -> Population:
     return population.supposing((("failures_seen", "in_warranty"), ("warranty_months", months)))
 
 
-def warranty_plan(population: Population, months: float, shipments: tuple[float, ...] = (0.0,)) -> Plan:
+def warranty_plan(population: Population, months: float) -> Plan:
     """To the end of the last unit's warranty."""
     from_install = any(gaps.warranty and gaps.warranty.from_install for gaps in population.gaps)
     horizon = min(math.ceil(months) + 2 + STILL_TO_INSTALL_MONTHS * from_install, LONGEST)
-    return Plan(Sample(), months=horizon, future_shipments=shipments, warranty_months=months)
+    return Plan(Sample(), months=horizon, future_shipments=(0.0,), warranty_months=months)
 
 
 @remembered

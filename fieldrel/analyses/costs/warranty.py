@@ -1,5 +1,7 @@
 """One part's warranty: its cost for each unit shipped, at other lengths, and how earlier reserves turned out."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,6 @@ from fieldrel.analyses.costs.total_reserve import reserve
 from fieldrel.analyses.forecasts.coming_failures import coming_failures
 from fieldrel.analyses.forecasts.forecast import count_bounds, known_by, settled_months, unheard_hours
 from fieldrel.analyses.forecasts.model import LONGEST
-from fieldrel.analyses.forecasts.survivors import PLANNED
 from fieldrel.analyses.population.cohort_grid import is_untraceable
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price, priced
@@ -100,8 +101,10 @@ def _scaled(shares: Floats, total: float) -> Floats:
 def longer_warranties(population: Population, months: float, level: float = 0.95) -> Result:
     rows, each = [], price(population).mean
     for length in (months + more for more in EXTENSIONS if not more or months + more < LONGEST):
-        ahead = coming_failures(population, warranty_plan(population, length, (1.0, 0.0)))
-        claims = ahead.expected[ahead.regions.index(PLANNED)].sum()
+        one_unit = dataclasses.replace(
+            warranty_plan(population, length), future_shipments=(1.0, 0.0), only_planned=True
+        )
+        claims = coming_failures(population, one_unit).expected.sum()
         row = reserve([population], length, level).table.iloc[0]
         figures = row[["claims_to_come", "cost", "cost_low", "cost_high", "extrapolated"]].to_dict()
         rows.append(

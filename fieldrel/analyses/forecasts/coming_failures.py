@@ -28,6 +28,7 @@ class Plan:
     warranty_months: float | None = None  # count only failures within it
     retirement: bool = True
     replacements: bool = False  # whether the spares can fail too
+    only_planned: bool = False  # leave out the units shipped so far
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,11 @@ def coming_failures(population: Population, plan: Plan) -> ComingFailures:
     months = population.last_month + 1 + np.arange(plan.months)
     on_ship_clock = sample.clock_of(population) == "ship"
     edges = month_edges(population, plan, on_ship_clock)
-    units = survivors(
-        population, shipments_to_come(population, plan.future_shipments).units, model, edges, on_ship_clock
-    )
-    groups = _grouped(population, plan, model, units, edges)
+    shipments = shipments_to_come(population, plan.future_shipments).units
+    units = survivors(population, shipments, model, edges, on_ship_clock, plan.only_planned)
+    ages, group = age_groups(units.age, units.count)
+    units, group = units.merged(group, plan.months)
+    groups = _grouped(population, plan, model, units, group, Schedule(ages, edges, population.repairable))
     lots = _lots(population, model, groups.schedule.ages, on_ship_clock)
     covered, at_installation = groups.covered.sum(axis=0), groups.dead_on_arrival(model)
     chances, means = model.outlook.ahead(Exposed(groups.schedule, lots, months, covered, groups.retirement))
@@ -133,9 +135,10 @@ def month_edges(population: Population, plan: Plan, on_ship_clock: bool) -> Floa
     return first_days(population.last_month + 1 + ahead).astype(float) - population.through - 1
 
 
-def _grouped(population: Population, plan: Plan, model: ForecastModel, units: Survivors, edges: Floats) -> _AgeGroups:
-    ages, group = age_groups(units.age, units.count)
-    months = population.last_month + 1 + np.arange(plan.months)
+def _grouped(
+    population: Population, plan: Plan, model: ForecastModel, units: Survivors, group: Ints, schedule: Schedule
+) -> _AgeGroups:
+    ages, months = schedule.ages, population.last_month + 1 + np.arange(plan.months)
     monthly = retirement_rates(population, units.ship_month) * plan.retirement
     retiring = [np.bincount(group, scenario * units.count) for scenario in monthly]
     present, shares = units.present(plan.months), units.covered(months, plan.warranty_months)
@@ -146,7 +149,7 @@ def _grouped(population: Population, plan: Plan, model: ForecastModel, units: Su
         return np.transpose([np.bincount(index, column, size) for column in counts.T]).astype(float)
 
     return _AgeGroups(
-        schedule=Schedule(ages, edges, population.repairable),
+        schedule=schedule,
         covered=by(cell, len(units.regions) * len(ages), covered).reshape(len(units.regions), len(ages), plan.months),
         present=by(group, len(ages), present),
         watched=watched.sum(axis=0),

@@ -27,11 +27,17 @@ USUAL_LEAD_TIME = 6.0  # months
 
 
 def quantile(counts: Floats, share: float) -> Floats:
-    return np.quantile(counts, share, axis=0, method="inverted_cdf")
+    return _of_sorted(np.sort(counts.T), share)
+
+
+def _of_sorted(counts: Floats, share: float) -> Floats:
+    """Along the last axis. A sort is several times as fast as `np.quantile`, which has only to find the place."""
+    return counts[..., int(np.quantile(np.arange(counts.shape[-1]), share, method="inverted_cdf"))]
 
 
 def count_bounds(counts: Floats, expected: Floats, level: float) -> tuple[np.ndarray, np.ndarray]:
-    low, high = quantile(counts, tail_of(level)), quantile(counts, 1 - tail_of(level))
+    in_order = np.sort(counts.T)
+    low, high = _of_sorted(in_order, tail_of(level)), _of_sorted(in_order, 1 - tail_of(level))
     return np.minimum(low, np.floor(expected)).astype(np.int64), np.maximum(high, np.ceil(expected)).astype(np.int64)
 
 

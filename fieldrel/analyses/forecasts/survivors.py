@@ -4,6 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from fieldrel.analyses.forecasts.model import ForecastModel
 from fieldrel.analyses.population.population import Population
@@ -33,6 +34,21 @@ class Survivors:
     last_cell: Floats  # the share of the warranty's last month that it covers
     within_usage: Floats  # by row and coming month: the share that has not passed the warranty's usage
 
+    def merged(self, group: Ints, months: int) -> tuple["Survivors", Ints]:
+        """One row, with the age of any, for all of a group that fare alike over so many months; and their groups."""
+        if self.within_usage.size > 1:
+            return self, group
+        rows = {name: own for name, own in vars(self).items() if name not in ("regions", "within_usage")}
+        rows |= {"group": group, "arrives": self.arrives.clip(0, months), "leaves": self.leaves.clip(0, months)}
+        kind = np.zeros(len(group), dtype=np.int64)
+        for codes, values in (pd.factorize(own) for name, own in rows.items() if name not in ("age", "count")):
+            kind = pd.factorize(kind * len(values) + codes)[0] if len(values) > 1 else kind
+        examples = np.zeros(kind.max(initial=-1) + 1, dtype=np.int64)
+        examples[kind] = np.arange(len(kind))
+        rows = {name: own[examples] for name, own in rows.items()} | {"count": np.bincount(kind, self.count)}
+        group = rows.pop("group")
+        return dataclasses.replace(self, **rows), group
+
     def present(self, months: int) -> Floats:
         """By row and coming month."""
         starts = np.arange(months)
@@ -46,11 +62,16 @@ class Survivors:
 
 
 def survivors(
-    population: Population, shipments: tuple[float, ...], model: ForecastModel, edges: Floats, on_ship_clock: bool
+    population: Population,
+    shipments: tuple[float, ...],
+    model: ForecastModel,
+    edges: Floats,
+    on_ship_clock: bool,
+    only_planned: bool = False,
 ) -> Survivors:
     """`edges` are the ends of the coming months on the model's clock, after a first for their start."""
     now, newest_age = population.through + 1, model.records.newest_age
-    in_the_field = _in_the_field(population)
+    in_the_field = population.spells.taken(np.arange(0)) if only_planned else _in_the_field(population)
     region, regions = in_the_field.coded("region")
     planned, quantities = _planned(population, shipments, len(edges) - 1)
     spells = pooled([in_the_field, planned], of_one_part=True)

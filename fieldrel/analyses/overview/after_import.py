@@ -13,13 +13,13 @@ from fieldrel.analyses.overview import catalogue
 from fieldrel.analyses.overview.freshness import all_warnings, health, parts_with_no_defect
 from fieldrel.analyses.overview.problem_list import latest_problems
 from fieldrel.analyses.overview.stored_results import StoredResult, missing_results
-from fieldrel.analyses.population.each_part import missing_rows
+from fieldrel.analyses.population.each_part import largest_first, missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.whole_part import inquiries
 from fieldrel.errors import UserError
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.results import PartResult, read_result, store_results, write_results
+from fieldrel.warehouse.results import PartResult, store_results, stored_names, write_results
 from fieldrel.warehouse.snapshot import Snapshot
 
 _OF_ALL_PARTS = (
@@ -43,9 +43,9 @@ def store_with_the_import(snapshot: Snapshot) -> None:
 def store_first_pages(warehouse: Warehouse, *, may_fork: bool = False) -> None:
     """A server, whose other threads may hold locks, must not fork."""
     with warehouse.snapshot() as snapshot:
-        if all(read_result(snapshot, each.name) for each in _OF_ALL_PARTS):
+        if not snapshot.parts or stored_names(snapshot) >= {each.name for each in _OF_ALL_PARTS}:
             return
-        parts = sorted(snapshot.listed_parts, key=lambda name: -snapshot.parts[name].tally.failures)
+        parts = [part.name for part in largest_first(populations(snapshot, Selection()))]
     if may_fork and len(parts) >= FEWEST_PARTS_FOR_TWO and (os.cpu_count() or 1) > 1 and sys.platform == "linux":
         warehouse.engine.dispose()  # a connection must not pass into another process
         gc.freeze()  # or collecting would copy every page that the two share

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import TypeAdapter
 
 from fieldrel.analyses.population.each_part import code, json_adapter
-from fieldrel.warehouse.results import read_result
+from fieldrel.warehouse.results import read_result, stored_names
 from fieldrel.warehouse.snapshot import Snapshot
 
 T = TypeVar("T")
@@ -36,5 +36,6 @@ class StoredResult(Generic[T]):
 
 
 def missing_results(snapshot: Snapshot, *functions: StoredResult[Any]) -> dict[str, str]:
-    missing = [each for each in functions if snapshot.parts and read_result(snapshot, each.name) is None]
+    stored = stored_names(snapshot)
+    missing = [each for each in functions if snapshot.parts and each.name not in stored]
     return {each.name: each.adapter.dump_json(each(snapshot)).decode() for each in missing}

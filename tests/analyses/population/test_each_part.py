@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from fieldrel.analyses.forecasts.order_list import needs
-from fieldrel.analyses.overview.after_import import store_first_pages
-from fieldrel.analyses.overview.stored_later import store_some_more
+from fieldrel.analyses.overview.stored_later import store_all
 from fieldrel.analyses.population.each_part import code_digest, missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
@@ -34,13 +33,7 @@ def catalogue(company):
         rows.append(f"{part}{number},{part},{shipped},{shipped},{site},{end}")
     settings = "part_number,warranty_months,replacement_cost\n(all),24,10"
     company.load(UNITS + "\n".join(rows), settings, "site_id,customer\nS0,Zed", through="2023-12-31")
-    store(company)
-
-
-def store(company):
-    store_first_pages(company.warehouse)
-    while not store_some_more(company.warehouse):
-        pass
+    store_all(company.warehouse)
 
 
 def unstored(company):
@@ -69,7 +62,7 @@ def test_a_change_outdates_the_stored_results_of_the_parts_that_it_bears_on_and_
     assert unstored(lite) == set()
     lite.load(CHANGES[change][0])
     assert unstored(lite) == set(CHANGES[change][1])
-    store(lite)
+    store_all(lite.warehouse)
     assert_as_if_none_were_stored(lite)
 
 
@@ -77,10 +70,10 @@ def test_an_undo_brings_back_the_figures_from_before(company):
     catalogue(company)
     before = tables(company)
     company.load(CHANGES["a record"][0])
-    store(company)
+    store_all(company.warehouse)
     assert tables(company)["costs"]["replacements"].sum() == before["costs"]["replacements"].sum() + 1
     history.undo(company.warehouse)
-    store(company)
+    store_all(company.warehouse)
     for name, table in tables(company).items():
         pd.testing.assert_frame_equal(before[name], table, obj=name)
 
