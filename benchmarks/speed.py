@@ -23,7 +23,7 @@ from fieldrel.dates import month_key, parse_month
 from fieldrel.warehouse.cache import Cache
 from tests.support import databases
 from tests.support.company import FIELDREL, Company
-from tests.support.pages import Site
+from tests.support.pages import Site, later_requests
 
 # What a company might do without fieldrel: store the files, with no checks, keys or results.
 PANDAS = """
@@ -64,9 +64,11 @@ def pages(company: Company) -> None:
                 start = time.perf_counter()
                 page = site.first_response(path, **query)
                 seconds.append(time.perf_counter() - start)
-            start = time.perf_counter()
-            more = len(site.page(path, **query).text) - len(page.text)
-            rest = f", later cards {time.perf_counter() - start:.2f} s, {more / 1000:.0f} kB" * (more > 100)
+            cards = []
+            for request in later_requests(page):
+                start, _ = time.perf_counter(), site.later(request)
+                cards.append(time.perf_counter() - start)
+            rest = f", later cards {sum(cards):.2f} s, the slowest {max(cards, default=0):.2f} s" * bool(cards)
             failed = " FAILED" * page.has_failed
             print(
                 f"  {path:16} first {seconds[0]:.2f} s, repeated {np.median(seconds[1:]):.3f} s, "

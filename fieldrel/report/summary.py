@@ -17,7 +17,7 @@ from fieldrel.errors import NotFoundError
 from fieldrel.records import PARTS
 from fieldrel.warehouse.history import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.wording import counted, listed, listed_months
+from fieldrel.wording import counted, listed, listed_months, percent
 
 NO_VERDICT = ("needs an answer", "not watched")
 MOST_CAUSES = 3
@@ -145,11 +145,18 @@ def _open_alerts(result: Overview, part: PartSummary) -> str | None:
     if not pending:
         return None
     lots = sorted({each.alert.ship_month for each in pending if each.alert.ship_month is not None})
-    words = {"goal": "worse than its goal", "trend": "rate has risen", "wear_out": "wears out early"}
+    words = {"goal": _worse_than_its_goal(part), "trend": "rate has risen", "wear_out": "wears out early"}
     problems = [words[each.alert.kind] for each in pending if each.alert.ship_month is None]
     problems += [f"ship month{'s' * (len(lots) > 1)} {listed_months(lots, 4)}"] * bool(lots)
     owners = listed(dict.fromkeys(each.owner for each in pending if each.owner))
     return f"{'; '.join(problems)}. {f'With {owners}' if owners else 'No owner yet'}."
+
+
+def _worse_than_its_goal(part: PartSummary) -> str:
+    """An alert can outlast the figures that raised it."""
+    if part.goal_rate and part.status in IN_TROUBLE:
+        return f"worse than its goal, at {percent(part.span.rate)} a year against {percent(part.goal_rate)}"
+    return "worse than its goal"
 
 
 def _basis(snapshot: Snapshot, selection: Selection, result: Overview) -> list[str]:

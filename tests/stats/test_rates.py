@@ -47,6 +47,14 @@ def test_the_lot_comparison_is_a_beta_binomial_tail():
     )
 
 
+@pytest.mark.parametrize("observed", [3_000, 10_000, 13_000, 20_000])
+def test_so_is_that_of_a_lot_with_thousands_of_failures(observed):
+    at_risk, failures = np.array([[1e6], [9e6]]), np.array([[observed], [100_000.0 - observed]])
+    result, variance = compare_lots(at_risk, failures, np.ones(2, dtype=bool), scatter=0.1), 0.01 * 2
+    chances = stats.betabinom.pmf(np.arange(observed, 100_001), 100_000, 1 / (0.9 * variance), 1 / (0.1 * variance))
+    assert result.p_value[0] == pytest.approx(chances.sum(), rel=1e-6)
+
+
 def suspects(random, at_risk, rates):
     failures = random.poisson(at_risk * rates).astype(float)
     return np.flatnonzero(unusual_lots(at_risk, failures, np.arange(len(at_risk)))[0]).tolist()

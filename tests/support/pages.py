@@ -25,12 +25,12 @@ class Site:
         """With the cards that follow later."""
         page = self.first_response(path, **query)
         asked = later_requests(page)
-        return Page([page.tree, *map(self._later, asked)]) if asked else page
+        return Page([page.tree, *map(self.later, asked)]) if asked else page
 
-    def _later(self, request):
+    def later(self, request):
         answer = self.client.post("/_dash-update-component", json=request).json
         for again in answer.get("sideUpdate", {}).values():
-            return self._later(request | {"inputs": [request["inputs"][0] | {"value": again["data"]}]})
+            return self.later(request | {"inputs": [request["inputs"][0] | {"value": again["data"]}]})
         (card,) = answer["response"].values()
         return card["children"]
 

@@ -159,6 +159,9 @@ def test_a_large_catalogue_is_stored_whole_and_its_lists_page_and_search(lite, m
         assert not site.first_response("/order-list").all("AgGrid")
         assert sorted(parts(site.page("/")) + parts(site.page("/", page=2))) == [f"P{n:03d}" for n in range(120)]
         assert parts(site.page("/", find="p119")) == parts(site.page("/order-list", find="p119")) == ["P119"]
+        ranked = [name for number in range(1, 6) for name in parts(site.page("/pareto", parts_page=number))]
+        assert (ranked[0], sorted(ranked)) == ("P077", [f"P{n:03d}" for n in range(120)])
+        assert parts(site.page("/pareto", find_part="p119")) == ["P119"]
         orders = site.first_response("/order-list")
         assert parts(orders)[0] == "P077"
         assert f"Order {sum(lite.column('order-list', 'to_order')):,.0f} spares of 120 parts" in orders.text
@@ -167,6 +170,22 @@ def test_a_large_catalogue_is_stored_whole_and_its_lists_page_and_search(lite, m
     sheets = pd.read_excel(lite.folder / "report.xlsx", sheet_name=None, engine="openpyxl")
     assert (sheets["overview"]["part"].nunique(), sheets["costs"]["replacements"].sum()) == (120, 121)
     assert "only of the parts that have a page" in sheets["about"]["about"].iloc[-1]
+
+
+def test_the_cards_about_a_warranty_wait_for_its_length(lite):
+    lite.load(monthly_lots([9] * 12), "part_number,replacement_cost\nP,10")
+    with Site(lite) as site:
+        shown = ["What a longer warranty" in site.page("/costs", warranty_months=each).text for each in ("", 24)]
+    assert shown == [False, True]
+
+
+def test_the_report_says_in_which_month_a_part_got_into_trouble(lite):
+    goal = "part_number,goal_mtbpr_hours\nP,876600"  # 1% a year: about 60 failures in this year's 6,000 unit-years
+    lite.load(monthly_lots([1] * 11 + [200]), goal, through="2023-12-31")
+    with Site(lite) as site:
+        assert "P went from “meets goal” to “worse than goal”." in site.page("/report").text
+        assert "a year against 1.0%" in site.page("/report").text
+        assert "P went from" not in site.page("/report", as_of="2023-11").text
 
 
 def test_the_charts_of_a_long_history_open_on_its_latest_years(lite):

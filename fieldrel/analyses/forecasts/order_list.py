@@ -46,10 +46,10 @@ def order_list(parts: Sequence[Population], shipments: Asked, lead_time: float |
     rows = [_row(part, need, service_level) for part, need in found if need]
     table = pd.DataFrame(rows, columns=COLUMNS).astype({name: float for name in COLUMNS if name not in _TEXTS})
     table = table.sort_values(["order_cost", "to_order"], ascending=False, kind="stable", ignore_index=True)
-    return summed_up(table, service_level)
+    return _summed_up(table, service_level, all(map(_is_whole_and_now, parts)))
 
 
-def summed_up(table: pd.DataFrame, service_level: float) -> Result:
+def _summed_up(table: pd.DataFrame, service_level: float, is_whole_and_now: bool) -> Result:
     wanted, certainty = table[table["to_order"] > 0], f"with {100 * service_level:g}% certainty"
     uncosted = wanted.loc[wanted["order_cost"].isna(), "part"]
     cost = f", for {'over ' * bool(len(uncosted))}{money(wanted['order_cost'].sum())}" * (len(uncosted) < len(wanted))
@@ -62,11 +62,10 @@ def summed_up(table: pd.DataFrame, service_level: float) -> Result:
         verdict = (
             f"Nothing needs ordering to cover the lead times {certainty}." if has_stock else "There is no forecast."
         )
+    why_none = "none is set" if is_whole_and_now else "a filter or an as-of month leaves stock out"
     gaps = {
         "No forecast could be made for {}, so the list has no order there.": table.loc[table["stock"].isna(), "part"],
-        "Nothing is taken to be on hand of {}: none is set, or a filter or an as-of month leaves it out.": wanted.loc[
-            wanted["stock_on_hand"].isna(), "part"
-        ],
+        f"Nothing is taken to be on hand of {{}}: {why_none}.": wanted.loc[wanted["stock_on_hand"].isna(), "part"],
         "No replacement cost is set for {}, so the order has no cost there.": uncosted,
     }
     return Result(table, verdict, tuple(text.format(listed(each, most=3)) for text, each in gaps.items() if len(each)))
@@ -129,7 +128,10 @@ def _row(part: Population, need: Need, service_level: float) -> dict[str, object
 
 
 def _on_hand(part: Population) -> float | None:
-    """It is of whole parts and of today, so it cannot be set against a segment's demand or an earlier month's."""
     stocks = [each.stock_on_hand for each in part.settings]
-    is_whole = part.selection.as_of is None and all(name == "family" for name, _ in part.selection.where)
-    return sum(filter(None, stocks)) if is_whole and None not in stocks else None
+    return sum(filter(None, stocks)) if _is_whole_and_now(part) and None not in stocks else None
+
+
+def _is_whole_and_now(part: Population) -> bool:
+    """As stock is, which cannot be set against a segment's demand or an earlier month's."""
+    return part.selection.as_of is None and all(name == "family" for name, _ in part.selection.where)

@@ -8,6 +8,7 @@ from fieldrel.analyses.population.each_part import code_digest, missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse import history, schema
+from fieldrel.warehouse.results import stored_names
 from tests.support.company import Company
 
 TABLES = ("overview", "problems", "alerts", "costs", "findings", "order-list", "reserve")
@@ -103,3 +104,12 @@ def test_a_change_in_any_folder_however_deep_makes_stored_results_stale(tmp_path
     assert code_digest(tmp_path) == before
     source.write_text("RECENT_MONTHS = 13")
     assert code_digest(tmp_path) != before
+
+
+def test_what_is_stored_later_includes_an_overview_that_other_code_stored(lite, monkeypatch):
+    catalogue(lite)
+    monkeypatch.setattr("fieldrel.analyses.overview.stored_results.code", lambda: "upgraded")
+    with Company(lite.url, lite.folder) as upgraded:
+        store_all(upgraded.warehouse)
+        with upgraded.warehouse.snapshot() as snapshot:
+            assert "latest_summaries upgraded" in stored_names(snapshot)
