@@ -36,6 +36,7 @@ class Arrivals:
         self.stale: set[str] = set()  # the parts that have had records taken out
         self._parts = self._joins("part number", known_keys.part_keys(connection, sources))
         self._sites = self._joins("site", known_keys.site_keys(connection, sources))
+        self._held_back_after = None if exact else known_keys.held_back_after(connection)
         self._again = self._stored_under_other_parts()
         self._spellings: dict[str, set[str]] = defaultdict(set)
         self.held: set[tuple[RecordType, str]] = set()
@@ -72,8 +73,10 @@ class Arrivals:
 
     def of_units(self, stored: StoredSpells) -> Iterator[Arrived]:
         """Of its parts, in batches, each of which has all the rows of its serial numbers, however they are spelt."""
+        held_back = known_keys.held_back(self.connection, stored.parts, self._held_back_after)
         for arrived in (each for each in self._batches(stored.parts) if any(each.values())):
-            if self.exact or not (joined := joined_serials(arrived, stored)):
+            without_spells = {kind: [*held_back.get(kind, ()), *group] for kind, group in arrived.items()}
+            if self.exact or not (joined := joined_serials(without_spells, stored)):
                 yield arrived
                 continue
             self.joined["serial number"] += [pair for own in joined.values() for pair in own.items()]

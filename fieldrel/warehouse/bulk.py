@@ -1,6 +1,7 @@
 """Arrow tables to and from SQL rows and Parquet blobs."""
 
 import contextlib
+import datetime as dt
 import functools
 import io
 import itertools
@@ -52,6 +53,13 @@ def read_records(
 def read_parts(connection: sa.Connection, kind: RecordType, parts: Sequence[str]) -> pa.Table:
     part_number = RECORD_TABLES[kind.name].c.part_number
     return _read(connection, kind, [_all_records(kind).where(part_number.in_(piece)) for piece in in_pieces(parts)])
+
+
+def read_dated_after(connection: sa.Connection, kind: RecordType, parts: Sequence[str], day: dt.date) -> pa.Table:
+    """It goes through all the records of these parts."""
+    columns = RECORD_TABLES[kind.name].c
+    later = _all_records(kind).where(sa.or_(*(columns[each.name] > day for each in kind.schema if each.type == DATE)))
+    return _read(connection, kind, [later.where(columns.part_number.in_(piece)) for piece in in_pieces(parts)])
 
 
 def read_units(connection: sa.Connection, kind: RecordType, serials: Mapping[str, Sequence[str]]) -> pa.Table:

@@ -1,6 +1,7 @@
 """The serial numbers, parts and sites that the warehouse and an import's files have, each with its rank."""
 
 import dataclasses
+import datetime as dt
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -30,7 +31,7 @@ from fieldrel.records import (
 from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.delivery import Source
 from fieldrel.warehouse.derived import stored_tallies
-from fieldrel.warehouse.merge import Arrived
+from fieldrel.warehouse.merge import Arrival, Arrived
 
 RANKED_BY = ["serial_number", "known_until", "first", "findings", "ship_day", "start"]
 
@@ -140,11 +141,25 @@ def arrived_keys(arrived: Arrived) -> Iterator[Keys]:
             yield from record_keys(kind, arrival.rows, arrival.origin)
 
 
+def held_back_after(connection: sa.Connection) -> dt.date | None:
+    """The data-through date, if any record lies beyond it."""
+    through, latest = connection.execute(sa.select(schema.state.c.through, schema.state.c.latest_record)).one()
+    return through if through and latest and latest > through else None
+
+
+def held_back(connection: sa.Connection, parts: Sequence[str], after: dt.date | None) -> Arrived:
+    """The stored records that no spell shows yet."""
+    read = {kind: bulk.read_dated_after(connection, kind, parts, after) for kind in SERIAL_TYPES} if after else {}
+    return {kind: [Arrival(rows, STORED)] for kind, rows in read.items() if len(rows)}
+
+
 def fleet_serials(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[tuple[str, pa.Array]]:
     """The serial numbers that have a shipment or an install, a part's at a time. A part can come several times."""
+    after = held_back_after(connection)
     for part in stored_tallies(connection):
-        for group in stored_serial_keys(connection, part)[: Rank.MENTIONED]:
-            yield part, group.keys
+        for group in (*stored_serial_keys(connection, part), *arrived_keys(held_back(connection, [part], after))):
+            if group.rank < Rank.MENTIONED:
+                yield part, group.keys
     for source in sources:
         for kind, part in source.holds():
             if kind in SERIAL_TYPES and (rows := source.read(kind, part)) is not None:

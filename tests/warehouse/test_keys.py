@@ -150,3 +150,25 @@ def test_a_failure_that_finds_no_part_does_not_move_the_data_through_date(lite):
     partless = "serial_number,fail_date\n" + "".join(f"{n},2024-06-01\n" for n in range(5)) + "nobody,2025-06-01\n"
     imported = lite.load(shipments(*range(6)), shipments("V", part="VALVE"), partless)
     assert str(imported.loaded.through) == "2024-06-01"
+
+
+@pytest.mark.parametrize("through", ["2024-02-29", "2024-06-30"])
+@pytest.mark.parametrize("others", [(), ("AB-1",)], ids=["a part that is all planned", "a part with spells"])
+def test_a_failure_finds_a_shipment_that_was_stored_ahead_of_the_data_through_date(company, through, others):
+    files = shipments("AB-3", day="2024-03-05"), shipments("X", part="Other"), *[shipments(*others)] * len(others)
+    company.load(*files, through="2024-02-29")
+    company.load(failures("ab3"), through=through)
+    company.load(shipments("Y", part="Other"), through="2024-06-30")
+    assert company.table("failed-units", "serial_number", "ship_month") == [("AB-3", "2024-03")]
+
+
+def test_so_does_one_with_no_part_number(company):
+    company.load(shipments("AB-3", day="2024-03-05"), shipments("X", part="Other"), through="2024-02-29")
+    company.load("serial_number,fail_date\nAB-3,2024-06-01")
+    assert company.table("failed-units", "part", "ship_month") == [("PUMP-7", "2024-03")]
+
+
+def test_a_shipment_takes_up_a_failure_that_was_stored_ahead_of_the_data_through_date(company):
+    company.load(shipments("AB-1"), failures("ab3"), through="2024-02-29")
+    company.load(shipments("AB-3", day="2024-03-05"), through="2024-06-30")
+    assert company.table("failed-units", "serial_number", "ship_month") == [("AB-3", "2024-03")]
