@@ -30,8 +30,7 @@ OVERVIEWS = {
 }
 # What the process beside the server does.
 FORECASTS = """
-import os, sys
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import sys
 from fieldrel.analyses.overview.stored_later import store_all
 from fieldrel.warehouse.database import Warehouse
 store_all(Warehouse(sys.argv[1]))
