@@ -37,7 +37,8 @@ def run() -> None:
     watched, done = Warehouse(url), None
     while True:
         with contextlib.suppress(UserError):
-            with watched.snapshot() as snapshot:
+            # Closed between looks, since SQLite moves its log into the main file when the last connection closes.
+            with contextlib.closing(watched), watched.snapshot() as snapshot:
                 version = snapshot.version
             try:
                 if version != done:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise, repeat
 
 import numpy as np
@@ -63,7 +63,7 @@ class Schedule:
         return self._staying(retirement)
 
     def _staying(self, retirement: Floats) -> Iterator[Floats]:
-        @cache  # months have only four lengths
+        @lru_cache(maxsize=4)  # as many as the lengths that a month can have
         def shares(times: bytes) -> tuple[Floats, Floats]:
             within = retirement * np.frombuffer(times)
             gone = -np.expm1(-within)
