@@ -10,7 +10,7 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.calendar_months import calendar_factors
 from fieldrel.stats.scatter import lot_scatter
 
-_TERMS_AT_ONCE = 500_000  # a tail has about as many as a part has failures
+_FIRST_TERMS, _MOST_TERMS = 16, 128  # at once; a tail has about as many as a part has failures
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,16 @@ def _beta_binomial_tail(observed: Floats, total: Floats, share: Floats, variance
     # Terms this far beyond the observed count and the mean add nothing.
     mean = total * share
     reach = np.maximum(mean - observed, 0) + 12 * np.sqrt(mean + variance * mean**2) + 60
-    terms = int(np.minimum(total - observed, reach).max(initial=0)) + 1
-    tail, at_once = np.zeros(np.shape(observed)), max(_TERMS_AT_ONCE // max(np.size(observed), 1), 1)
-    for first in range(0, terms, at_once):
-        counts = observed[..., None] + np.arange(first, min(first + at_once, terms))
-        tail += _beta_binomial_run(counts, total[..., None], a[..., None], b[..., None]).sum(axis=-1)
-    return np.where(observed > 0, np.minimum(tail, 1), 1.0)
+    columns = [each.ravel() for each in np.broadcast_arrays(observed, total, a, b)]
+    terms = np.where(observed > 0, np.minimum(total - observed, reach) + 1, 0).ravel()
+    # The runs are the same for every lot, so that its p-value does not depend on the others even by rounding.
+    tail, done = np.zeros(len(terms)), 0
+    while len(left := np.flatnonzero(terms > done)):
+        width = min(done + _FIRST_TERMS, _MOST_TERMS)
+        start, *parameters = (each[left, None] for each in columns)
+        tail[left] += _beta_binomial_run(start + done + np.arange(width), *parameters).sum(axis=-1)
+        done += width
+    return np.where(observed > 0, np.minimum(tail.reshape(np.shape(observed)), 1), 1.0)
 
 
 def _beta_binomial_run(counts: Floats, n: Floats, a: Floats, b: Floats) -> Floats:
