@@ -83,7 +83,7 @@ def _beta_binomial_tail(observed: Floats, total: Floats, share: Floats, variance
 
 
 def _beta_binomial_run(counts: Floats, n: Floats, a: Floats, b: Floats) -> Floats:
-    """The chances of consecutive counts. Each but the first follows from the one before, ten times as fast.
+    """The chances of consecutive counts. Each but the first follows from the one before, which is much quicker.
 
     The first is C(n, k) B(k + a, n - k + b) / B(a, b), with C(n, k) = 1 / ((n + 1) B(k + 1, n - k + 1)).
     """

@@ -50,16 +50,14 @@ def read_records(
     return _read(connection, kind, queries)
 
 
-def read_parts(connection: sa.Connection, kind: RecordType, parts: Sequence[str]) -> pa.Table:
-    part_number = RECORD_TABLES[kind.name].c.part_number
-    return _read(connection, kind, [_all_records(kind).where(part_number.in_(piece)) for piece in in_pieces(parts)])
-
-
-def read_dated_after(connection: sa.Connection, kind: RecordType, parts: Sequence[str], day: dt.date) -> pa.Table:
-    """It goes through all the records of these parts."""
-    columns = RECORD_TABLES[kind.name].c
-    later = _all_records(kind).where(sa.or_(*(columns[each.name] > day for each in kind.schema if each.type == DATE)))
-    return _read(connection, kind, [later.where(columns.part_number.in_(piece)) for piece in in_pieces(parts)])
+def read_parts(
+    connection: sa.Connection, kind: RecordType, parts: Sequence[str], dated_after: dt.date | None = None
+) -> pa.Table:
+    """No date has an index, so it goes through all the records of these parts either way."""
+    columns, query = RECORD_TABLES[kind.name].c, _all_records(kind)
+    if dated_after:
+        query = query.where(sa.or_(*(columns[each.name] > dated_after for each in kind.schema if each.type == DATE)))
+    return _read(connection, kind, [query.where(columns.part_number.in_(piece)) for piece in in_pieces(parts)])
 
 
 def read_units(connection: sa.Connection, kind: RecordType, serials: Mapping[str, Sequence[str]]) -> pa.Table:

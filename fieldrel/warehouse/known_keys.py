@@ -149,7 +149,7 @@ def held_back_after(connection: sa.Connection) -> dt.date | None:
 
 def held_back(connection: sa.Connection, parts: Sequence[str], after: dt.date | None) -> Arrived:
     """The stored records that no spell shows yet."""
-    read = {kind: bulk.read_dated_after(connection, kind, parts, after) for kind in SERIAL_TYPES} if after else {}
+    read = {kind: bulk.read_parts(connection, kind, parts, after) for kind in SERIAL_TYPES} if after else {}
     return {kind: [Arrival(rows, STORED)] for kind, rows in read.items() if len(rows)}
 
 

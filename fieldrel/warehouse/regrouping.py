@@ -1,6 +1,7 @@
 """One large part's groups and summary, brought up to date from the spells that have changed."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -28,11 +29,11 @@ LARGEST_CHANGED_SHARE = 0.5  # beyond which grouping the whole is less work
 
 
 def regrouped(
-    before: Grouped, change: Replacement, taken_out: Pieces, sites_before: pa.Table, sites: pa.Table
+    before: Grouped, change: Replacement, replaced: Sequence[Pieces], sites_before: pa.Table, sites: pa.Table
 ) -> Grouped | None:
     """What grouping the whole would give. None where only that can tell, or is as quick."""
     (groups, summary), moved = before, _at_changed_sites(change, sites_before, sites)
-    taken_out, put_in = (Pieces.joined([moved, each]) for each in (taken_out, change.put_in))
+    taken_out, put_in = Pieces.joined([moved, *replaced]), Pieces.joined([moved, change.put_in])
     is_large = len(taken_out) + len(put_in) > LARGEST_CHANGED_SHARE * len(change.all_before)
     if is_large or not summary.keys() >= {*HAS, "latest"}:
         return None
@@ -64,7 +65,8 @@ def _at_changed_sites(change: Replacement, sites_before: pa.Table, sites: pa.Tab
         set(zip(*each.select(["site_id", "region", "customer"]).to_pydict().values(), strict=True))
         for each in (sites_before, sites)
     )
-    changed = pa.array({site for site, _, _ in old ^ new}, pa.string())
+    if not (changed := pa.array({site for site, _, _ in old ^ new}, pa.string())):
+        return change.all_before.none()
     is_there = [
         pc.or_(*(pc.is_in(column, changed) for column in piece.columns)).to_numpy()
         for piece in change.kept.select(["site_id", "first_site_id"])

@@ -90,7 +90,7 @@ class Rework:
             return []
         spells = Pieces.joined(self._spells) if self._spells else Pieces.stored([None] * len(stored.parts))
         change = Replacement(stored, pa.chunked_array(self._units, pa.string()), spells)
-        layers, taken_out = change.layers(members), Pieces.joined([change.all_before.none(), *self._spells_before])
+        layers, taken_out = change.layers(members), self._spells_before
         updated = self._grouped and regrouped(self._grouped, change, taken_out, setting.sites_before, setting.sites)
         grouped = [updated] if updated else groups_of(change.whole, setting.sites, [{}] * len(stored.parts))
         return [Reworked(stored.parts[n], layers[n], stored.layers[n], *grouped[n]) for n in members]
