@@ -189,7 +189,7 @@ def _other_owner(snapshot: Snapshot, sources: Sequence[Source]) -> str | None:
             rows = source.read(kind, named)
             assert rows is not None
             failed = next(group.keys for group in record_keys(kind, rows, 0) if group.rank == Rank.MENTIONED)
-            for part, known in fleet_serials(snapshot.connection, ()) if len(failed) else ():
+            for part, known in fleet_serials(snapshot.connection, (), failed) if len(failed) else ():
                 if part != named and pc.mean(pc.is_in(normal_forms(failed), normal_forms(known))).as_py() > 0.5:
                     return part
             return None  # one part's failures tell

@@ -12,22 +12,20 @@ from fieldrel.warehouse.known_keys import fleet_serials
 
 
 class KnownSerials:
-    """Reads them only if it is asked, which few files need."""
-
     def __init__(self, warehouse: Warehouse, sources: Sequence[Source]) -> None:
         self._warehouse, self._sources = warehouse, sources
-        self._forms: pa.ChunkedArray | None = None
-
-    @property
-    def was_asked(self) -> bool:
-        return self._forms is not None
+        self._is_known: dict[str, bool] = {}  # by form
+        self.was_asked = False
 
     def __call__(self, texts: Sequence[str]) -> int:
         """How many of these are known."""
-        if self._forms is None:
+        self.was_asked, forms = True, normal_forms(pa.array(texts, pa.string())).to_pylist()
+        if new := {form: text for form, text in zip(forms, texts, strict=True) if form not in self._is_known}:
+            self._is_known |= dict.fromkeys(new, False)
             with self._warehouse.snapshot() as snapshot:
-                forms = [normal_forms(serials) for _, serials in fleet_serials(snapshot.connection, self._sources)]
-            self._forms = pa.chunked_array(forms, pa.string())
-        asked = normal_forms(pa.array(texts, pa.string()))
-        found = self._forms.filter(pc.is_in(self._forms, asked))
-        return pc.is_in(asked, found.combine_chunks()).true_count
+                for _, serials in fleet_serials(snapshot.connection, self._sources, pa.array(new.values())):
+                    known = normal_forms(serials)
+                    self._is_known |= dict.fromkeys(
+                        known.filter(pc.is_in(known, pa.array(new.keys()))).to_pylist(), True
+                    )
+        return sum(self._is_known[form] for form in forms)

@@ -58,7 +58,7 @@ def _owners(
     numbers: dict[str, int] = {}
     names: list[str] = []
     exactly, nearly, forms = _Owners(len(serials)), _Owners(len(serials)), normal_forms(serials)
-    named = (each for each in fleet_serials(snapshot.connection, sources) if len(each[1]))
+    named = fleet_serials(snapshot.connection, sources, serials)
     unnamed = ((part, serials[:0]) for part in sorted(counted_parts(snapshot.connection, sources)))
     for part, known in itertools.chain(named, unnamed):
         # Two spellings of one part are joined later, and are no rivals here.

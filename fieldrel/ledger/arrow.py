@@ -1,12 +1,10 @@
 """Between Arrow's columns and the ledger's arrays."""
 
-from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import acero
 
 from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.codes import NONE
@@ -35,16 +33,6 @@ def distinct(numbers: Ints) -> Ints:
 
 def is_in(values: Column | Ints, among: Column | Ints) -> Bools:
     return np.array(pc.is_in(values, pa.array(among) if isinstance(among, np.ndarray) else among), dtype=bool)
-
-
-def matching(pieces: Iterable[pa.Table], schema: pa.Schema, column: str, among: Column) -> pa.Table:
-    """The rows that have one of these values. The pieces are never held together, and `among` is hashed once."""
-    rows = pa.RecordBatchReader.from_batches(schema, (batch for piece in pieces for batch in piece.to_batches()))
-    sides = [
-        acero.Declaration("record_batch_reader_source", acero.RecordBatchReaderSourceNodeOptions(rows)),
-        acero.Declaration("table_source", acero.TableSourceNodeOptions(pa.table({column: among}))),
-    ]
-    return acero.Declaration("hashjoin", acero.HashJoinNodeOptions("left semi", column, column), sides).to_table(False)
 
 
 def is_constant(column: Column) -> bool:

@@ -61,6 +61,18 @@ def _ascii_forms(keys: pa.Array) -> pa.Array:
     return pc.ascii_ltrim(keys, "0")
 
 
+def stored_forms(keys: pa.Array) -> pa.Array:
+    """The normal forms as the warehouse's index has them: in ASCII, which any database holds and sorts alike.
+
+    A change of either needs a migration.
+    """
+    forms = normal_forms(keys)
+    if pc.all(pc.ascii_is_printable(forms), min_count=0).as_py():
+        return forms
+    escaped = [form if form.isascii() and form.isprintable() else ascii(form) for form in forms.to_pylist()]
+    return pa.array(escaped, pa.string())
+
+
 def near_equal(keys: pa.ChunkedArray) -> pa.Array:
     """Those that share their normal form with a different one. No other key has any bearing on `joins`."""
     if normal_forms(keys).equals(keys):

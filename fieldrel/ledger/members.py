@@ -39,6 +39,12 @@ def of_parts(rows: pa.Table, parts: Sequence[str]) -> pa.Table:
     return rows if pc.all(is_wanted, min_count=0).as_py() else rows.filter(is_wanted)
 
 
+def of_units(rows: pa.Table, units: pa.Table) -> pa.Table:
+    """The rows that have the part and the serial number of one of `units`."""
+    parts = sorted(parts_in(rows) | parts_in(units))
+    return rows.filter(pc.is_in(*(unit_keys(with_members(each, parts)) for each in (rows, units)))) if parts else rows
+
+
 def in_order_of_members(rows: pa.Table, count: int, within: Ints | int = 0) -> tuple[pa.Table, list[int]]:
     """With the first row of each member, and the end. The rows of one are in order of `within`, or as they were."""
     members = members_of(rows)

@@ -1,9 +1,11 @@
 """An import's rows as they are to be merged: in batches, with near-equal keys joined."""
 
+import dataclasses
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,19 +14,26 @@ import sqlalchemy as sa
 
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.keys import STORED, Keys, joins, normal_forms, respelt
+from fieldrel.ledger.members import of_parts
 from fieldrel.own_columns import together
 from fieldrel.records import EVENTS, PARTS, REPLACEMENTS, SERIAL_TYPES, SITES, SYSTEM_TYPES, UNITS, RecordType
-from fieldrel.warehouse import bulk, known_keys
+from fieldrel.warehouse import bulk, known_keys, unit_records
 from fieldrel.warehouse.delivery import Source
-from fieldrel.warehouse.layers import StoredSpells
 from fieldrel.warehouse.merge import Arrival, Arrived
-from fieldrel.warehouse.serial_joins import joined_serials, with_joined_serials
+from fieldrel.warehouse.serial_joins import SerialJoins
 from fieldrel.warehouse.spool import Spool
+from fieldrel.warehouse.unit_records import Forms
 from fieldrel.wording import counted
 
 TakeOut = Callable[[RecordType, pa.Table], None]  # removes stored rows, so that an undo brings them back
 
 BYTES_IN_A_BATCH, _ONE_IN = 24_000_000, 100  # of the serial numbers, from which the batches' bounds are taken
+
+
+class UnitBatch(NamedTuple):
+    arrived: Arrived
+    stored: dict[RecordType, pa.Table]  # the records of the same units, under any spelling
+    before: dict[RecordType, pa.Table]  # the same, with those that have been taken out to arrive again
 
 
 class Arrivals:
@@ -36,7 +45,6 @@ class Arrivals:
         self.stale: set[str] = set()  # the parts that have had records taken out
         self._parts = self._joins("part number", known_keys.part_keys(connection, sources))
         self._sites = self._joins("site", known_keys.site_keys(connection, sources))
-        self._held_back_after = None if exact else known_keys.held_back_after(connection)
         self._again = self._stored_under_other_parts()
         self._spellings: dict[str, set[str]] = defaultdict(set)
         self.held: set[tuple[RecordType, str]] = set()
@@ -71,19 +79,43 @@ class Arrivals:
                 found[origin, kind].add(source.extent(kind, part).columns)
         return {key: frozenset[str]().union(*each) for key, each in found.items() if len(each) > 1}
 
-    def of_units(self, stored: StoredSpells) -> Iterator[Arrived]:
-        """Of its parts, in batches, each of which has all the rows of its serial numbers, however they are spelt."""
-        held_back = known_keys.held_back(self.connection, stored.parts, self._held_back_after)
-        for arrived in (each for each in self._batches(stored.parts) if any(each.values())):
-            without_spells = {kind: [*held_back.get(kind, ()), *group] for kind, group in arrived.items()}
-            if self.exact or not (joined := joined_serials(without_spells, stored)):
-                yield arrived
-                continue
-            self.joined["serial number"] += [pair for own in joined.values() for pair in own.items()]
-            for kind in (EVENTS, UNITS):
-                if len(rows := bulk.read_units(self.connection, kind, {part: list(joined[part]) for part in joined})):
-                    arrived[kind].insert(0, Arrival(self._taken_out(kind, rows), STORED))
-            yield with_joined_serials(arrived, joined, stored.parts)
+    def of_units(self, parts: Sequence[str], stored_under: Mapping[str, Sequence[str]]) -> Iterator[UnitBatch]:
+        """In batches, each of which has all the rows of its serial numbers, however they are spelt.
+
+        `stored_under` has the parts that may have records, each with all the part numbers that it is one with.
+        """
+        for arrived in (each for each in self._batches(parts) if any(each.values())):
+            units = together(each.rows.select(UNITS.key) for group in arrived.values() for each in group)
+            forms = unit_records.forms_by_part(of_parts(units, list(stored_under))) if stored_under else {}
+            stored = {kind: unit_records.read(self.connection, kind, forms) for kind in SERIAL_TYPES}
+            batch = UnitBatch(arrived, stored, stored)
+            if not self.exact:
+                others = [(part, name) for part in forms for name in stored_under[part] if name != part]
+                known = {kind: [rows, *self._of_merged(kind, others, forms)] for kind, rows in stored.items()}
+                every = {kind: [Arrival(together(known[kind]), STORED), *arrived[kind]] for kind in SERIAL_TYPES}
+                batch = self._joined(batch, SerialJoins(every, parts))
+            yield batch
+
+    def _of_merged(self, kind: RecordType, others: Sequence[tuple[str, str]], forms: Forms) -> Iterator[pa.Table]:
+        """The records of each part under another of its part numbers."""
+        for part, name in others:
+            yield respelt(unit_records.read(self.connection, kind, {name: forms[part]}), "part_number", {name: part})
+
+    def _joined(self, batch: UnitBatch, joined: SerialJoins) -> UnitBatch:
+        if not joined.found:
+            return batch
+        self.joined["serial number"] += [pair for own in joined.found.values() for pair in own.items()]
+        stored = dict(batch.stored)
+        for kind in (EVENTS, UNITS):
+            if (is_joined := joined.concern(rows := stored[kind])).any():
+                self.take_out(kind, rows.filter(is_joined))
+                stored[kind] = rows.filter(~is_joined)
+                batch.arrived[kind].insert(0, Arrival(kind.conform(rows.filter(is_joined)), STORED))
+        arrived = {
+            kind: [dataclasses.replace(each, rows=joined.applied(each.rows)) for each in group]
+            for kind, group in batch.arrived.items()
+        }
+        return UnitBatch(arrived, stored, batch.before)
 
     def _filed(self, parts: Sequence[str]) -> Iterator[tuple[Source, RecordType, str]]:
         """Wherever there can be rows of their units."""

@@ -1,21 +1,19 @@
 """Arrow tables to and from SQL rows and Parquet blobs."""
 
 import contextlib
-import datetime as dt
 import functools
 import io
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, cast
 
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import sqlalchemy as sa
 
-from fieldrel.records import COUNT, DATE, FLAG, SERIAL_TYPES, TEXT, RecordType, empty
+from fieldrel.records import COUNT, DATE, FLAG, TEXT, RecordType, empty
 from fieldrel.warehouse import sqlite_rows
-from fieldrel.warehouse.schema import RECORD_TABLES, Text
+from fieldrel.warehouse.schema import RECORD_TABLES
 
 ROWS_IN_A_GROUP, FEW_ROWS = 65_536, 500
 _ROWS_AT_ONCE = 100_000
@@ -33,60 +31,29 @@ def in_pieces(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
     return (values[start : start + _KEYS_AT_ONCE] for start in range(0, len(values), _KEYS_AT_ONCE))
 
 
-def read_records(
-    connection: sa.Connection, kind: RecordType, part: str | None = None, serials: Sequence[str] | None = None
-) -> pa.Table:
-    table, query = RECORD_TABLES[kind.name], _all_records(kind)
-    if part is not None:
-        query = query.where(table.c.part_number == part)
-    if serials is None:
-        queries = [query]
-    elif len(serials) > _KEYS_AT_ONCE and connection.execute(query.limit(1)).first() is None:
-        queries = []
-    elif connection.dialect.name == "sqlite":
-        queries = [query.where(table.c.serial_number.in_(piece)) for piece in in_pieces(serials)]
-    else:
-        queries = [query.where(table.c.serial_number == sa.any_(_array(piece))) for piece in in_pieces(serials)]
-    return _read(connection, kind, queries)
+def read_records(connection: sa.Connection, kind: RecordType, part: str | None = None) -> pa.Table:
+    return read_where(connection, kind, *([] if part is None else [RECORD_TABLES[kind.name].c.part_number == part]))
 
 
-def read_parts(
-    connection: sa.Connection, kind: RecordType, parts: Sequence[str], dated_after: dt.date | None = None
-) -> pa.Table:
-    """No date has an index, so it goes through all the records of these parts either way."""
-    columns, query = RECORD_TABLES[kind.name].c, _all_records(kind)
-    if dated_after:
-        query = query.where(sa.or_(*(columns[each.name] > dated_after for each in kind.schema if each.type == DATE)))
-    return _read(connection, kind, [query.where(columns.part_number.in_(piece)) for piece in in_pieces(parts)])
+def read_parts(connection: sa.Connection, kind: RecordType, parts: Sequence[str]) -> pa.Table:
+    part = RECORD_TABLES[kind.name].c.part_number
+    return _joined(kind, (read_where(connection, kind, part.in_(piece)) for piece in in_pieces(parts)))
 
 
-def read_units(connection: sa.Connection, kind: RecordType, serials: Mapping[str, Sequence[str]]) -> pa.Table:
-    """The records of these serial numbers of each part."""
-    if connection.dialect.name == "sqlite":
-        rows = _units_in_sqlite(connection, kind, serials)
-        return _as_table(kind, iter(lambda: list(itertools.islice(rows, _ROWS_AT_ONCE)), []), is_raw=True)
-    if len(serials) == 1:
-        return read_records(connection, kind, *next(iter(serials.items())))
-    table, pairs = RECORD_TABLES[kind.name], [(part, serial) for part, own in serials.items() for serial in own]
-    wanted = (
-        sa.select(*(sa.func.unnest(_array(keys)) for keys in zip(*piece, strict=True))) for piece in in_pieces(pairs)
-    )
-    key = sa.tuple_(table.c.part_number, table.c.serial_number)
-    return _read(connection, kind, [_all_records(kind).where(key.in_(each)) for each in wanted])
+def read_where(connection: sa.Connection, kind: RecordType, *conditions: sa.ColumnElement[bool]) -> pa.Table:
+    return _joined(kind, pieces_where(connection, kind, *conditions))
 
 
-def _units_in_sqlite(
-    connection: sa.Connection, kind: RecordType, serials: Mapping[str, Sequence[str]]
-) -> Iterator[Any]:
-    """Through the driver, since SQLAlchemy takes longer over each statement and parameter than SQLite does."""
-    columns = ", ".join(map(connection.dialect.identifier_preparer.quote, stored_schema(kind).names))
-    query = f"SELECT {columns} FROM {kind.name} WHERE part_number = ?"
-    with contextlib.closing(connection.connection.cursor()) as cursor:
-        for part, own in serials.items():
-            cursor.execute(f"{query} LIMIT 1", [part])
-            for piece in in_pieces(own) if cursor.fetchall() else ():
-                cursor.execute(f"{query} AND serial_number IN ({','.join('?' * len(piece))})", [part, *piece])
-                yield from cursor.fetchall()
+def pieces_where(
+    connection: sa.Connection, kind: RecordType, *conditions: sa.ColumnElement[bool]
+) -> Iterator[pa.Table]:
+    with connection.execute(_all_records(kind).where(*conditions)) as result:
+        yield from _pieces(connection, kind, result.cursor)
+
+
+def fetched(connection: sa.Connection, kind: RecordType, cursor: Any) -> pa.Table:
+    """Of a driver's cursor whose columns are those of `stored_schema`."""
+    return _joined(kind, _pieces(connection, kind, cursor))
 
 
 @functools.cache
@@ -94,25 +61,16 @@ def _all_records(kind: RecordType) -> sa.Select[Any]:
     return sa.select(*(RECORD_TABLES[kind.name].c[name] for name in stored_schema(kind).names))
 
 
-def _array(texts: Sequence[str]) -> sa.BindParameter[Any]:
-    """One array is sent to PostgreSQL much faster than as many parameters."""
-    return sa.literal(list(texts), sa.ARRAY(Text))
+def _pieces(connection: sa.Connection, kind: RecordType, cursor: Any) -> Iterator[pa.Table]:
+    """From the driver, since SQLAlchemy takes longer over each row than the database does."""
+    schema, in_its_place = stored_schema(kind), _IN_SQLITE if connection.dialect.name == "sqlite" else {}
+    as_given = pa.struct([(field.name, in_its_place.get(field.type, field.type)) for field in schema])
+    while rows := cursor.fetchmany(_ROWS_AT_ONCE):
+        yield pa.Table.from_arrays(pa.array(rows, as_given).flatten(), schema=schema)
 
 
-def _read(connection: sa.Connection, kind: RecordType, queries: Sequence[sa.Select[Any]]) -> pa.Table:
-    return _as_table(kind, (rows for each in queries for rows in connection.execute(each).partitions(_ROWS_AT_ONCE)))
-
-
-def _as_table(kind: RecordType, pieces: Iterator[Sequence[Any]], *, is_raw: bool = False) -> pa.Table:
-    schema = stored_schema(kind)
-    types = [_IN_SQLITE.get(each, each) if is_raw else each for each in schema.types]
-    tables = [
-        pa.Table.from_arrays(
-            [pa.array(*each) for each in zip(zip(*rows, strict=True), types, strict=True)], schema=schema
-        )
-        for rows in pieces
-    ]
-    return pa.concat_tables(tables) if tables else empty(schema)
+def _joined(kind: RecordType, pieces: Iterable[pa.Table]) -> pa.Table:
+    return pa.concat_tables(list(pieces) or [empty(stored_schema(kind))])
 
 
 def insert(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
@@ -152,9 +110,9 @@ def from_parquet(blob: bytes, filters: Any = None) -> pa.Table:
     return pq.read_table(pa.BufferReader(blob), filters=filters)
 
 
-def read_blob(connection: sa.Connection, query: sa.Select[Any], **values: str) -> bytes | None:
-    rows = read_with_blobs(connection, query, **values)
-    return rows[0][0] if rows else None
+def read_blob(connection: sa.Connection, query: sa.Select[Any], **values: str) -> bytes:
+    [(blob,)] = read_with_blobs(connection, query, **values)
+    return cast(bytes, blob)
 
 
 def read_with_blobs(connection: sa.Connection, query: sa.Select[Any], **values: str | list[str]) -> Sequence[Any]:
@@ -165,10 +123,3 @@ def read_with_blobs(connection: sa.Connection, query: sa.Select[Any], **values: 
     with contextlib.closing(connection.connection.cursor(binary=True)) as cursor:
         cursor.execute(expanded.statement, expanded.parameters)
         return cursor.fetchall()
-
-
-def update_statistics(connection: sa.Connection) -> None:
-    """Without them, PostgreSQL reads all of a part's records to find a few serial numbers."""
-    if connection.dialect.name == "postgresql":
-        tables = ", ".join(f"{kind.name} (part_number, serial_number)" for kind in SERIAL_TYPES)
-        connection.execute(sa.text(f"ANALYZE (SKIP_LOCKED) {tables}"))

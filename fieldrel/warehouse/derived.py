@@ -4,7 +4,7 @@ import datetime as dt
 import functools
 import uuid
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -32,16 +32,17 @@ from fieldrel.records import (
     Part,
     RecordType,
 )
-from fieldrel.warehouse import bulk, part_records, schema, spell_blobs
+from fieldrel.warehouse import bulk, part_records, schema, spell_blobs, unit_records, units_ahead
 from fieldrel.warehouse.batches import in_batches
 from fieldrel.warehouse.delivery import Progress, no_progress
-from fieldrel.warehouse.grouping import Summary, groups_of
-from fieldrel.warehouse.layers import Layers, StoredSpells
-from fieldrel.warehouse.part_records import OF_UNITS, SPELT, WITH_SPELLS, Timeline, has_any, read_part
+from fieldrel.warehouse.grouping import Grouped, Summary, groups_of
+from fieldrel.warehouse.layers import NewLayer, StoredSpells, as_layers
+from fieldrel.warehouse.part_records import OF_UNITS, SPELT, WITH_SPELLS, Records, Timeline, has_any, read_part
 from fieldrel.warehouse.pieces import Pieces
-from fieldrel.warehouse.reworking import Rework, Reworked, Setting, spells_of
+from fieldrel.warehouse.reworking import Before, Rework, Reworked, Setting, spells_of
 
 _OF_THE_RECORDS = ("whole", "sockets", "own_through", "plan", "has_counts", "unsplit")
+RECORDS_IN_A_RUN = 150_000
 
 
 class SpellStore:
@@ -57,15 +58,18 @@ class SpellStore:
     @functools.cached_property
     def setting(self) -> Setting:
         edits = bulk.read_records(self._connection, EDITS)
-        return Setting(self._parts, self._through or dt.date.min, edits, self._sites, edits, self._sites)
+        return Setting(
+            self._parts, self._through or dt.date.min, edits, self._sites, Before(self._through, edits, None)
+        )
 
     def rebuild(self, parts: Collection[str], progress: Progress = no_progress) -> None:
         spell_blobs.delete(self._connection, list(parts))
         left = set(parts)
-        for batch in (each for each in in_batches(self._with_only_units(parts)) if len(each) > 1):
+        for batch in in_batches(self._with_only_units(parts)):
             progress("Updating the warehouse", 1 - len(left) / len(parts))
-            rework = Rework(self.setting, StoredSpells(batch, [Layers()] * len(batch)))
-            rework.add(batch, {kind.name: bulk.read_parts(self._connection, kind, batch) for kind in SERIAL_TYPES})
+            rework = Rework(self.setting, StoredSpells(dict.fromkeys(batch, ())))
+            for records in self._runs(batch):
+                rework.add(batch, records)
             self.save(reworked := rework.result(), {"whole": False})
             left -= {each.part for each in reworked}
         for number, part in enumerate(sorted(left), len(parts) - len(left)):
@@ -76,20 +80,21 @@ class SpellStore:
         """Enough for a batch when only the sites have changed."""
         stored = spell_blobs.read_spells(self._connection, parts)
         kept = [{name: summary[name] for name in _OF_THE_RECORDS if name in summary} for summary in summaries]
-        for part, layers, grouped in zip(
-            parts, stored.layers, groups_of(stored.pieces(), self._sites, kept), strict=True
-        ):
-            if layers.settled:
-                self._save(part, *grouped)
+        grouped = zip(parts, stored.layers, groups_of(stored.pieces(), self._sites, kept), strict=True)
+        self._save({part: each for part, layers, each in grouped if layers})
 
     def save(self, reworked: Sequence[Reworked], of_the_records: Summary) -> None:
-        spell_blobs.write_layers(self._connection, ((each.part, each.layers, each.layers_before) for each in reworked))
-        for each in reworked:
-            self._save(each.part, each.groups, of_the_records | each.summary)
+        spell_blobs.write_layers(self._connection, {each.part: each.layer for each in reworked})
+        self._save({each.part: (each.groups, of_the_records | each.summary) for each in reworked})
+
+    def _runs(self, parts: Sequence[str]) -> Iterator[Records]:
+        if parts[1:]:
+            return iter([{kind.name: bulk.read_parts(self._connection, kind, parts) for kind in SERIAL_TYPES}])
+        return unit_records.in_runs(self._connection, parts[0], RECORDS_IN_A_RUN)
 
     def _with_only_units(self, parts: Collection[str]) -> dict[str, int]:
         """Those with no counts and no other spelling, each with the number of its records."""
-        if len(parts) < 2 or self._through is None:
+        if self._through is None:
             return {}
         counted = _records_of(self._connection, (SHIPMENT_COUNTS, *COUNT_TYPES), parts)
         plain = [part for part in parts if part not in counted and self.spellings.part_numbers(part) == [part]]
@@ -110,8 +115,8 @@ class SpellStore:
             spells = with_column(
                 spells, "serial_number", pc.replace_substring_regex(spells["serial_number"], f"{PIECE}.*", "")
             )
-        spell_blobs.write_layers(self._connection, [(part, Layers(Pieces.of(spells).to_parquet([0])[0]), Layers())])
-        self._save(part, *groups_of(Pieces.of(spells), self._sites, [whole.summary])[0])
+        spell_blobs.write_layers(self._connection, {part: NewLayer(0, as_layers(Pieces.of(spells), [0])[0])})
+        self._save({part: groups_of(Pieces.of(spells), self._sites, [whole.summary])[0]})
 
     def _save_chart(self, part: Part, shipments: pa.Table, returns: pa.Table) -> None:
         # Charts of two spellings may cover different months, so each keeps its own rows.
@@ -127,11 +132,12 @@ class SpellStore:
             "plan": plan,
             "values": ValueCounts([dimensions_of(groups.column_names)]).add(groups).commonest(),
         }
-        self._save(part.part_number, groups, summary)
+        self._save({part.part_number: (groups, summary)})
 
-    def _save(self, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:
-        summary |= {"first_month": pc.min(groups["known_from"]).as_py(), "tally": tally(groups)}
-        spell_blobs.write_groups(self._connection, part, groups, summary)
+    def _save(self, of_parts: Mapping[str, Grouped]) -> None:
+        for groups, summary in of_parts.values():
+            summary |= {"first_month": pc.min(groups["known_from"]).as_py(), "tally": tally(groups)}
+        spell_blobs.write_groups(self._connection, of_parts)
 
 
 def _records_of(connection: sa.Connection, kinds: Iterable[RecordType], parts: Iterable[str]) -> Counter[str]:
@@ -159,13 +165,15 @@ def stored_tallies(connection: sa.Connection) -> dict[str, Tally]:
 
 
 def stale_after(
-    summaries: dict[str, dict[str, Any]], latest_record: dt.date | None, *through: dt.date | None
+    summaries: dict[str, dict[str, Any]], latest_record: dt.date | None, old: dt.date | None, new: dt.date | None
 ) -> set[str]:
-    """The parts whose spells change as the data-through date moves from one day to another."""
-    old, new = through
-    if latest_record and old and new and old != new and latest_record > min(old, new):
-        return set(summaries)  # stored records may come in, or be left out
-    return {part for part, summary in summaries.items() if old != new and summary.get("whole")}
+    """The parts whose spells change as a whole as the data-through date moves. Of the others, see `units_ahead`."""
+    crosses_records = bool(latest_record and old and new and latest_record > min(old, new))
+    return {
+        part
+        for part, summary in summaries.items()
+        if old != new and (summary.get("whole") or (crosses_records and "counts_through" in summary))
+    }
 
 
 def respelt_parts(summaries: dict[str, dict[str, Any]], before: pa.Table, after: pa.Table) -> set[str]:
@@ -181,6 +189,7 @@ def rebuild_all(connection: sa.Connection) -> None:
     parts = {part for table in tables for part in connection.scalars(sa.select(table.c.part_number).distinct())}
     store = SpellStore(connection)
     store.rebuild({*parts, *store.spellings.of_all(PART, parts), *stored_summaries(connection)})
+    units_ahead.note_all(connection, connection.scalar(sa.select(schema.state.c.through)))
     connection.execute(schema.state.update().values(ledger_version=LEDGER_VERSION))
     mark_changed(connection)
 

@@ -1,5 +1,6 @@
 """Past imports: their list, the rows they set aside, and undoing the latest."""
 
+import datetime as dt
 import json
 from typing import Any
 
@@ -10,7 +11,7 @@ from fieldrel.dates import utc_now
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.ledger.spellings import PART
 from fieldrel.records import ALIASES, ALL_PARTS, NO_SERIAL_NUMBER, RECORD_TYPES, SITES
-from fieldrel.warehouse import bulk, schema
+from fieldrel.warehouse import bulk, schema, unit_records, units_ahead
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Progress, no_progress
 from fieldrel.warehouse.derived import SpellStore, mark_changed, respelt_parts, stale_after, stored_summaries
@@ -43,7 +44,7 @@ def undated_serials(snapshot: Snapshot) -> set[str]:
     """Those of the stored events that have neither a ship date nor a shipment."""
     events, shipments = (schema.RECORD_TABLES[name].c for name in ("events", "shipments"))
     shipped = sa.exists().where(
-        shipments.part_number == events.part_number, shipments.serial_number == events.serial_number
+        *(shipments[name] == events[name] for name in ("part_number", schema.FORM, "serial_number"))
     )
     query = sa.select(events.serial_number).where(events.ship_date.is_(None), ~shipped).distinct()
     return set(snapshot.connection.scalars(query)) - {NO_SERIAL_NUMBER}
@@ -59,10 +60,11 @@ def undo(warehouse: Warehouse, *, expected_id: int | None = None, progress: Prog
         if expected_id not in (None, latest.id):
             raise UserError(f"Import {expected_id} is no longer the latest. Nothing was undone.")
         aliases, summaries = bulk.read_records(connection, ALIASES), stored_summaries(connection)
-        parts = _restore_records(connection, latest.id)
+        parts = _restore_records(connection, latest.id, latest.through_before)
         parts |= respelt_parts(summaries, aliases, bulk.read_records(connection, ALIASES))
         now = connection.execute(sa.select(schema.state)).one()
         parts |= stale_after(summaries, latest.latest_record_before, latest.through_before, now.through)
+        parts |= set(units_ahead.concerned(connection, now.through, latest.through_before))
         parts |= set(summaries) if ALL_PARTS in parts else set()
         before = {"through": latest.through_before, "latest_record": latest.latest_record_before}
         connection.execute(schema.state.update().values(**before))
@@ -75,7 +77,7 @@ def undo(warehouse: Warehouse, *, expected_id: int | None = None, progress: Prog
         return dict(latest._mapping)
 
 
-def _restore_records(connection: sa.Connection, import_id: int) -> set[str]:
+def _restore_records(connection: sa.Connection, import_id: int, through: dt.date | None) -> set[str]:
     """Returns the parts that this touched."""
     parts: set[str] = set()
     for kind in RECORD_TYPES.values():
@@ -89,7 +91,8 @@ def _restore_records(connection: sa.Connection, import_id: int) -> set[str]:
     for piece in connection.scalars(sa.select(kept.c.id).where(kept.c.import_id == import_id)).all():
         name, blob = connection.execute(sa.select(kept.c.table_name, kept.c.parquet).where(kept.c.id == piece)).one()
         rows = bulk.from_parquet(blob)
-        bulk.insert(connection, schema.RECORD_TABLES[name], rows)
+        unit_records.insert(connection, RECORD_TYPES[name], rows)
+        units_ahead.note(connection, RECORD_TYPES[name], rows, through)
         if "part_number" in rows.column_names:
             parts.update(pc.unique(rows["part_number"]).to_pylist())
     connection.execute(kept.delete().where(kept.c.import_id == import_id))

@@ -1,18 +1,14 @@
 """The serial numbers, parts and sites that the warehouse and an import's files have, each with its rank."""
 
 import dataclasses
-import datetime as dt
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
-from fieldrel.ledger.codes import FOREVER, Finding
-from fieldrel.ledger.keys import STORED, Keys, Rank
-from fieldrel.ledger.spellings import PART
-from fieldrel.own_columns import together
+from fieldrel.ledger.keys import STORED, Keys, Rank, stored_forms
+from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.records import (
     ALIASES,
     EDITS,
@@ -28,12 +24,10 @@ from fieldrel.records import (
     UNITS,
     RecordType,
 )
-from fieldrel.warehouse import bulk, schema, spell_blobs
+from fieldrel.warehouse import bulk, schema, spell_blobs, unit_records
 from fieldrel.warehouse.delivery import Source
 from fieldrel.warehouse.derived import stored_tallies
-from fieldrel.warehouse.merge import Arrival, Arrived
-
-RANKED_BY = ["serial_number", "known_until", "first", "findings", "ship_day", "start"]
+from fieldrel.warehouse.merge import Arrived
 
 
 def _texts(values: Sequence[str] | set[str]) -> pa.Array:
@@ -90,28 +84,6 @@ def site_keys(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[
     yield from (dataclasses.replace(group, origin=origin) for origin, group in enumerate(longest_first))
 
 
-def stored_serial_keys(connection: sa.Connection, part: str) -> list[Keys]:
-    return spell_keys(together(spell_blobs.in_pieces(connection, part, RANKED_BY, _current_lives)))
-
-
-def _current_lives(spells: pa.Table) -> pa.Table:
-    return spells.filter(pc.and_(spells["first"], pc.equal(spells["known_until"], FOREVER)))
-
-
-def spell_keys(spells: pa.Table) -> list[Keys]:
-    """The serial numbers of one part's spells."""
-    lives = _current_lives(spells).combine_chunks()
-    findings = lives["findings"].to_numpy()
-    ranks = np.select(
-        [(findings & (Finding.UNKNOWN_UNIT | Finding.COUNTED)) > 0, (findings & Finding.ASSUMED_SHIPMENT) > 0],
-        [Rank.MENTIONED, Rank.INSTALLED],
-        Rank.SHIPPED,
-    )
-    days = np.where(ranks == Rank.SHIPPED, lives["ship_day"].to_numpy(), lives["start"].to_numpy())
-    serials = lives["serial_number"].combine_chunks()
-    return [Keys(rank, STORED, serials.filter(ranks == rank), pa.array(days[ranks == rank])) for rank in Rank]
-
-
 def record_keys(kind: RecordType, rows: pa.Table, origin: int) -> Iterator[Keys]:
     """The serial numbers of units or of systems."""
 
@@ -135,35 +107,43 @@ def record_keys(kind: RecordType, rows: pa.Table, origin: int) -> Iterator[Keys]
         yield ranked(Rank.MENTIONED, rows.filter(pc.invert(is_install)), "date")
 
 
-def arrived_keys(arrived: Arrived) -> Iterator[Keys]:
-    for kind, arrivals in arrived.items():
-        for arrival in arrivals:
-            yield from record_keys(kind, arrival.rows, arrival.origin)
+def arrived_keys(arrived: Arrived) -> list[Keys]:
+    """The stored ones of a rank are one group, whichever tables they are in."""
+    groups = [
+        group for kind, own in arrived.items() for each in own for group in record_keys(kind, each.rows, each.origin)
+    ]
+    stored = {rank: [each for each in groups if (each.origin, each.rank) == (STORED, rank)] for rank in Rank}
+    return [
+        *(
+            Keys(
+                rank,
+                STORED,
+                pa.concat_arrays([each.keys for each in own]),
+                pa.concat_arrays([each.days for each in own]),
+            )
+            for rank, own in stored.items()
+            if own
+        ),
+        *(each for each in groups if each.origin != STORED),
+    ]
 
 
-def held_back_after(connection: sa.Connection) -> dt.date | None:
-    """The data-through date, if any record lies beyond it."""
-    through, latest = connection.execute(sa.select(schema.state.c.through, schema.state.c.latest_record)).one()
-    return through if through and latest and latest > through else None
+def fleet_serials(
+    connection: sa.Connection, sources: Sequence[Source], near: pa.Array
+) -> Iterator[tuple[str, pa.Array]]:
+    """Serial numbers with a shipment or an install: all that have the form of one of `near`, and maybe others.
 
-
-def held_back(connection: sa.Connection, parts: Sequence[str], after: dt.date | None) -> Arrived:
-    """The stored records that no spell shows yet."""
-    read = {kind: bulk.read_parts(connection, kind, parts, after) for kind in SERIAL_TYPES} if after else {}
-    return {kind: [Arrival(rows, STORED)] for kind, rows in read.items() if len(rows)}
-
-
-def fleet_serials(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[tuple[str, pa.Array]]:
-    """The serial numbers that have a shipment or an install, a part's at a time. A part can come several times."""
-    after = held_back_after(connection)
-    for part in stored_tallies(connection):
-        for group in (*stored_serial_keys(connection, part), *arrived_keys(held_back(connection, [part], after))):
-            if group.rank < Rank.MENTIONED:
-                yield part, group.keys
+    Every part with any comes at least once.
+    """
+    spellings, sizes = Spellings(bulk.read_records(connection, ALIASES), {}), spell_blobs.stored_sizes(connection)
+    sizes = {name: size for part, size in sizes.items() for name in spellings.part_numbers(part)}
+    for name, serials in unit_records.started(connection, sizes, pc.unique(stored_forms(near))):
+        yield spellings.of(PART, name), serials
     for source in sources:
         for kind, part in source.holds():
             if kind in SERIAL_TYPES and (rows := source.read(kind, part)) is not None:
-                yield from ((part, group.keys) for group in record_keys(kind, rows, 0) if group.rank < Rank.MENTIONED)
+                groups = (each for each in record_keys(kind, rows, 0) if each.rank < Rank.MENTIONED)
+                yield from ((part, each.keys) for each in groups if len(each.keys))
 
 
 def counted_parts(connection: sa.Connection, sources: Sequence[Source]) -> set[str]:

@@ -1,10 +1,11 @@
-"""The spells of a part's single units, as two Parquet blobs.
+"""The spells of a part's single units, as Parquet blobs of which each overrides the older ones by serial number.
 
-The small *recent* one overrides the *settled* one by serial number. So a month's records, which touch a few units of
-every ship month, do not rewrite the spells of all the others.
+A month's records touch a few units of every ship month. They become a layer of their own, and a layer is merged
+with the newer ones only once it is small beside them. So a spell is rewritten a few times, however long the history.
 """
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,107 +13,117 @@ import pyarrow as pa
 
 from fieldrel.arrays import Bools
 from fieldrel.ledger.arrow import is_in
-from fieldrel.ledger.members import members_of, unit_keys
+from fieldrel.ledger.members import unit_keys, with_members
 from fieldrel.own_columns import together
 from fieldrel.warehouse.pieces import Pieces
 
-LARGEST_RECENT_SHARE = 0.25
+MERGED_BELOW = 0.5  # a layer's spells, as a share of those of all the newer ones
+FEWEST_SPELLS_IN_LAYERS = 12_000  # fewer are as quick to rewrite as a further blob is to read
 
 
 @dataclass(frozen=True)
-class Layers:
-    settled: bytes | None = None
-    recent: bytes | None = None
+class Layer:
+    spells: int  # how many
+    own_columns: Sequence[str]
+    dropped: Sequence[str]  # the serial numbers that it overrides with no spell at all
+    parquet: Callable[[], bytes]
+
+
+@dataclass(frozen=True)
+class NewLayer:
+    """It takes the place of those from its number on."""
+
+    number: int
+    layer: Layer
 
 
 class StoredSpells:
-    """The layers of a batch of parts. Of a large part, nothing is decoded before it is needed."""
+    """The layers of a batch of parts, the oldest first. Nothing is read before it is needed."""
 
-    def __init__(self, parts: Sequence[str], layers: Sequence[Layers]) -> None:
-        self.parts, self.layers = parts, layers
-        self.has_any = any(each.settled for each in layers)
+    def __init__(self, layers: Mapping[str, Sequence[Layer]]) -> None:
+        self.parts, self.layers = list(layers), list(layers.values())
+        self.has_any = any(self.layers)
+        self._levels: dict[int, Pieces] = {}
 
-    @cached_property
-    def settled(self) -> Pieces:
-        return Pieces.stored([each.settled for each in self.layers])
+    def __len__(self) -> int:
+        """With the spells that are overridden."""
+        return sum(layer.spells for own in self.layers for layer in own)
 
-    @cached_property
-    def recent(self) -> Pieces:
-        return Pieces.stored([each.recent for each in self.layers])
+    def none(self) -> Pieces:
+        """The same columns."""
+        names = ([name for layer in own for name in layer.own_columns] for own in self.layers)
+        return Pieces.without_spells([list(dict.fromkeys(each)) for each in names])
 
-    @cached_property
-    def units(self) -> tuple[pa.Table, pa.Table]:
-        """Of the settled rows and of the recent."""
-        return _units_of(self.settled), _units_of(self.recent)
+    def pieces(self, first: int = 0, without: pa.ChunkedArray | None = None) -> Pieces:
+        """The spells that stand, in the layers from `first` on, but for those of the units with these keys."""
+        standing = [self._level(number).where(stands) for number, stands in self.standing(first, without).items()]
+        return Pieces.joined(standing or [Pieces.without_spells([[]] * len(self.parts))])
 
-    def serials(self) -> Iterator[pa.ChunkedArray]:
-        """With repeats, and of whichever part."""
-        for layer in (self.settled, self.recent):
-            yield from (piece["serial_number"] for piece in layer.select(["serial_number"]))
+    def standing(self, first: int = 0, without: pa.ChunkedArray | None = None) -> dict[int, Bools | None]:
+        """By layer, which of its rows do. None where nothing could override any."""
+        overriding, found = [] if without is None else without.chunks, {}
+        for number in reversed(range(first, max(map(len, self.layers)))):
+            keys = _keys_of(self._level(number)) if overriding or number > first else None
+            found[number] = ~is_in(keys, pa.chunked_array(overriding)) if overriding else None
+            if number > first and keys is not None:
+                overriding = [*overriding, *keys.chunks, *self._dropped(number).chunks]
+        return dict(sorted(found.items()))
 
-    def is_settled(self) -> Bools:
-        """Of each row of the settled layers: whether it stands."""
-        settled, recent = self.units
-        return ~is_in(unit_keys(settled), unit_keys(recent))
+    def _level(self, number: int) -> Pieces:
+        if number not in self._levels:
+            blobs = [own[number].parquet() if number < len(own) else None for own in self.layers]
+            self._levels[number] = Pieces.stored(blobs)
+        return self._levels[number]
 
-    def pieces(self) -> Pieces:
-        settled = self.settled.where(self.is_settled()) if len(self.recent) else self.settled
-        return Pieces.joined([settled, self.recent])
-
-    def of_serials(self, serials: pa.Array) -> Pieces:
-        """The spells that stand."""
-        settled, recent = self.units
-        in_settled, in_recent = (is_in(units["serial_number"], serials) for units in self.units)
-        in_settled[in_settled] = ~is_in(unit_keys(settled.filter(in_settled)), unit_keys(recent.filter(in_recent)))
-        return Pieces.joined([self.settled.where(in_settled), self.recent.where(in_recent)])
+    def _dropped(self, number: int) -> pa.ChunkedArray:
+        at_level = ((part, own[number]) for part, own in zip(self.parts, self.layers, strict=True) if own[number:])
+        units = [{"part_number": part, "serial_number": each} for part, layer in at_level for each in layer.dropped]
+        schema = pa.schema({"part_number": pa.string(), "serial_number": pa.string()})
+        return unit_keys(with_members(pa.Table.from_pylist(units, schema), self.parts))
 
 
 class Replacement:
     """The stored spells with these, or none, for the units with these keys."""
 
     def __init__(self, stored: StoredSpells, units: pa.ChunkedArray, put_in: Pieces) -> None:
-        self._stored, self._units, self.put_in = stored, units, put_in
-        self.all_before = Pieces.joined([stored.settled, stored.recent])  # with those that are overridden
+        self.stored, self._units, self.put_in = stored, units, put_in
 
     @cached_property
     def kept(self) -> Pieces:
-        """This takes a pass over all the settled keys, which `layers` mostly does without."""
-        if not self._stored.has_any:
-            return self._stored.settled
-        settled, recent = self._stored.units
-        overriding = pa.chunked_array([*unit_keys(recent).chunks, *self._units.chunks], pa.string())
-        return Pieces.joined([self._stored.settled.where(~is_in(unit_keys(settled), overriding)), self._kept_recent])
+        """This takes a pass over all the stored keys, which `new_layers` mostly does without."""
+        return self.stored.pieces(without=self._units)
 
     @property
     def whole(self) -> Pieces:
         return Pieces.joined([self.kept, self.put_in])
 
-    def layers(self, members: Sequence[int]) -> dict[int, Layers]:
-        """Of these parts, which have all the units."""
-        before, recent = self._stored.layers, Pieces.joined([self._kept_recent, self.put_in])
-        stay_apart = [member for member in members if before[member].settled]
-        if stay_apart:
-            is_small = recent.rows_by_member() <= LARGEST_RECENT_SHARE * self._stored.settled.rows_by_member()
-            stay_apart = sorted({member for member in stay_apart if is_small[member]} - self._with_lost_units())
-        layers = {
-            member: Layers(before[member].settled, blob) for member, blob in recent.to_parquet(stay_apart).items()
-        }
-        if folded := [member for member in members if member not in layers]:
-            layers |= {member: Layers(blob) for member, blob in self.whole.to_parquet(folded).items()}
-        return layers
-
-    @cached_property
-    def _kept_recent(self) -> Pieces:
-        recent = self._stored.recent
-        return recent.where(~is_in(unit_keys(_units_of(recent)), self._units))
-
-    def _with_lost_units(self) -> set[int]:
-        """A serial number that has lost all its spells leaves nothing to override the settled ones with."""
-        if not len(without_spells := self._units.filter(~is_in(self._units, unit_keys(_units_of(self.put_in))))):
-            return set()
-        settled, _ = self._stored.units
-        return set(members_of(settled.filter(is_in(unit_keys(settled), without_spells))).tolist())
+    def new_layers(self, members: Sequence[int]) -> dict[int, NewLayer]:
+        """For these parts, which have all the units. Several in a batch are small, and each gets a single layer."""
+        before, *others = self.stored.layers
+        first = 0 if others else first_to_merge([*(each.spells for each in before), len(self.put_in)])
+        if not first:
+            return {member: NewLayer(0, layer) for member, layer in as_layers(self.whole, members).items()}
+        lost = self._units.filter(~is_in(self._units, _keys_of(self.put_in))).to_pylist()
+        dropped = sorted({*lost, *(serial for layer in before[first:] for serial in layer.dropped)})
+        spells = Pieces.joined([self.stored.pieces(first, self._units), self.put_in])
+        return {0: NewLayer(first, as_layers(spells, members, dropped)[0])}
 
 
-def _units_of(spells: Pieces) -> pa.Table:
-    return together(spells.select(["serial_number"]))
+def first_to_merge(sizes: Sequence[int]) -> int:
+    """The oldest layer that is to become one with all the newer."""
+    if sum(sizes) < FEWEST_SPELLS_IN_LAYERS:
+        return 0
+    newer = [sum(sizes) - so_far for so_far in itertools.accumulate(sizes)]
+    return next((n for n, size in enumerate(sizes) if size <= MERGED_BELOW * newer[n]), len(sizes) - 1)
+
+
+def as_layers(spells: Pieces, members: Sequence[int], dropped: Sequence[str] = ()) -> dict[int, Layer]:
+    def layer(member: int, blob: bytes) -> Layer:
+        return Layer(int(sizes[member]), spells.own_columns[member], dropped, lambda: blob)
+
+    sizes = spells.rows_by_member()
+    return {member: layer(member, blob) for member, blob in spells.to_parquet(members).items()}
+
+
+def _keys_of(spells: Pieces) -> pa.ChunkedArray:
+    return unit_keys(together(spells.select(["serial_number"])))

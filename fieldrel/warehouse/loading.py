@@ -24,14 +24,13 @@ from fieldrel.records import (
     EDITS,
     LIVES,
     PARTS,
-    SERIAL_TYPES,
     SHIPMENT_COUNTS,
     SITES,
     UNITS,
     Catalogue,
     Part,
 )
-from fieldrel.warehouse import bulk, schema, spell_blobs
+from fieldrel.warehouse import bulk, schema, units_ahead
 from fieldrel.warehouse.arrivals import Arrivals
 from fieldrel.warehouse.batches import in_batches
 from fieldrel.warehouse.cache import Cache
@@ -41,13 +40,12 @@ from fieldrel.warehouse.delivery import Progress, Source, no_progress, rejects_d
 from fieldrel.warehouse.derived import mark_changed, respelt_parts, stale_after, stored_summaries, tallies_of
 from fieldrel.warehouse.grouping import Summary
 from fieldrel.warehouse.import_notes import later_record_notes, stale_file_notes, unmatched_notes
-from fieldrel.warehouse.part_records import read_part
 from fieldrel.warehouse.record_tables import RecordTables
 from fieldrel.warehouse.record_writer import RecordWriter
+from fieldrel.warehouse.reworking import Before
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.warehouse.updating import SpellUpdates
 
-MANY_RECORDS = 50_000
 _A_MOMENT = 1.0  # in seconds; whoever writes for no longer, such as to store results, is no import
 
 
@@ -101,8 +99,6 @@ def load(
             connection.rollback()
             return run.result
         run.record(by)
-        if run.result.added >= MANY_RECORDS:
-            bulk.update_statistics(connection)
         if label:
             connection.execute(schema.state.update().values(label=label))
         pa.default_memory_pool().release_unused()
@@ -125,16 +121,16 @@ class _Import:
         self.before = connection.execute(sa.select(schema.state)).one()
         self.id = (connection.scalar(sa.select(sa.func.max(schema.imports.c.id))) or 0) + 1
         self.result = Loaded()
-        self.tables = RecordTables(connection, self.id)
-        self.arrivals = Arrivals(connection, self.sources, self.tables.take_out, exact_keys)
-
         latest = _latest(*(source.latest_date for source in sources))
-        only_counts = self.arrivals.held and all(kind in COUNT_TYPES for kind, _ in self.arrivals.held)
+        held = [kind for source in sources for kind, _ in source.holds()]
+        only_counts = held and all(kind in COUNT_TYPES for kind in held)
         stated = None if only_counts else through  # counts carry their own date
         self.through = stated or _latest(self.before.through, self._latest_usual_date())
         self.latest_record = _latest(self.before.latest_record, latest)
         latest_of_units = _latest(*(s.latest_date for s in sources if s.kind == UNITS.name))
         units_are_fresh = stated is not None or latest_of_units == self.through
+        self.tables = RecordTables(connection, self.id, self.through)
+        self.arrivals = Arrivals(connection, self.sources, self.tables.take_out, exact_keys)
         self.writer = RecordWriter(self.tables, self.arrivals, self.through, units_are_fresh)
         self.result.through = self.through
 
@@ -157,17 +153,18 @@ class _Import:
         stale |= self._write_systems(stored)
         arrived = {part for _, part in self.arrivals.held}
         edits_before = bulk.read_records(self.connection, EDITS)
-        edited = {part for part in sorted(arrived) if self.writer.write_whole(EDITS, part)}
+        edited = {part: self._edited_serials(part) for part in sorted(arrived) if self.writer.write_whole(EDITS, part)}
 
-        spells = SpellUpdates(self.connection, stored, stale, edits_before, sites_before if sites_changed else None)
+        before = Before(self.before.through, edits_before, sites_before if sites_changed else None)
+        spells = SpellUpdates(self.connection, stored, stale, before)
+        spells.rework_anyway(edited)
+        spells.rework_anyway(units_ahead.concerned(self.connection, self.before.through, self.through))
         for part in sorted(arrived):
             self.writer.replace_under_other_spellings(part, spells.spellings)
             if any([self.writer.write_chart(part), self.writer.write_whole(SHIPMENT_COUNTS, part)]):
                 spells.stale.add(part)
             self.writer.write_whole(LIVES, part)
-        self._write_units(arrived, edited, spells, progress)
-        for part in sorted(edited - spells.stale):
-            self._rework_edited(part, spells)
+        self._write_units(arrived, spells, progress)
         spells.finish()
         progress("Updating the warehouse", 1)
         self._report(stored, spells.spellings.of_all(PART, arrived | self.arrivals.stale))
@@ -242,29 +239,23 @@ class _Import:
                 named |= parts_in(merged.added) | parts_in(merged.replaced)
         return {part for part in named if part not in summaries or "sockets" in summaries[part]}
 
-    def _write_units(self, arrived: set[str], edited: set[str], spells: SpellUpdates, progress: Progress) -> None:
+    def _edited_serials(self, part: str) -> set[str]:
+        return {serial for each in self.arrivals.of(EDITS, [part]) for serial in each.rows["serial_number"].to_pylist()}
+
+    def _write_units(self, arrived: set[str], spells: SpellUpdates, progress: Progress) -> None:
         """Shipments, events and `units` rows, a batch at a time."""
         spells.stale |= self.arrivals.stale & arrived
-        rows = {part: count + spells.size_of(part) for part in arrived if (count := self.arrivals.unit_rows(part))}
-        done = 0
+        new = {part: self.arrivals.unit_rows(part) + len(spells.due.get(part, ())) for part in {*arrived, *spells.due}}
+        rows, done = {part: count + spells.size_of(part) for part, count in new.items() if count}, 0
         for parts in in_batches(
             rows, lambda part: (self.catalogue[part].repairable, self.arrivals.lacking_columns(part))
         ):
             progress("Updating the warehouse", done / len(rows))
-            stored, done = spell_blobs.read_spells(self.connection, parts), done + len(parts)
-            with_records, repairable = set(filter(spells.may_have_records, parts)), self.catalogue[parts[0]].repairable
-            for arrivals in self.arrivals.of_units(stored):
-                changed, records, before = self.writer.write_units(arrivals, with_records, repairable)
-                spells.stale |= (changed & edited) | self.arrivals.stale.intersection(parts)
-                spells.add(stored, changed, records, before)
+            spells.begin_batch(parts)
+            for batch in self.arrivals.of_units(parts, spells.stored_under(parts)):
+                self.writer.write_units(batch, self.catalogue[parts[0]].repairable, spells.add)
             spells.end_batch()
-
-    def _rework_edited(self, part: str, spells: SpellUpdates) -> None:
-        edits = self.arrivals.of(EDITS, [part])
-        serials = [serial for each in edits for serial in each.rows["serial_number"].to_pylist()]
-        records = read_part(self.connection, spells.spellings, part, SERIAL_TYPES, serials)
-        spells.add(spell_blobs.read_spells(self.connection, [part]), {part}, records, records)
-        spells.end_batch()
+            done += len(parts)
 
     def _report(self, before: dict[str, Summary], touched: list[str]) -> None:
         result, losses, now = self.result, self.writer.losses, stored_summaries(self.connection)

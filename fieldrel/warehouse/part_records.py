@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from fieldrel.dates import date_of, day_number, last_day, month_of
 from fieldrel.ledger.arrow import day_numbers, is_true, units_of
+from fieldrel.ledger.keys import stored_forms
 from fieldrel.ledger.quantities.chart_lots import with_chart
 from fieldrel.ledger.quantities.dealing import has_unnamed_of_a_month, in_mid_month, with_lots
 from fieldrel.ledger.quantities.returns import UNNAMED
@@ -30,7 +31,7 @@ from fieldrel.records import (
     RecordType,
     empty,
 )
-from fieldrel.warehouse import bulk
+from fieldrel.warehouse import bulk, unit_records
 
 SPELT = "spelt"  # a further column: the part number as the record has it
 Records = Mapping[str, pa.Table]
@@ -46,11 +47,22 @@ def read_part(
     serials: Sequence[str] | None = None,
 ) -> dict[str, pa.Table]:
     def read(kind: RecordType) -> pa.Table:
-        pieces = [bulk.read_records(connection, kind, name, serials) for name in spellings.part_numbers(part)]
+        pieces = [_of_serials(connection, kind, name, serials) for name in spellings.part_numbers(part)]
         rows = together([empty(bulk.stored_schema(kind)), *pieces])
         return with_column(rows.append_column(SPELT, rows["part_number"]), "part_number", pa.repeat(part, len(rows)))
 
     return {kind.name: read(kind) for kind in kinds}
+
+
+def _of_serials(connection: sa.Connection, kind: RecordType, part: str, serials: Sequence[str] | None) -> pa.Table:
+    if serials is None:
+        return bulk.read_records(connection, kind, part)
+    wanted = pa.array(serials, pa.string())
+    if kind in SERIAL_TYPES:
+        rows = unit_records.read(connection, kind, {part: pc.unique(stored_forms(wanted))})
+    else:
+        rows = bulk.read_records(connection, kind, part)
+    return rows.filter(pc.is_in(rows["serial_number"], wanted))
 
 
 def has_any(records: Records, kinds: Sequence[RecordType]) -> bool:

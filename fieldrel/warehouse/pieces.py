@@ -46,6 +46,12 @@ class Pieces:
         return cls(spells.schema, own_columns or [own_columns_in(spells.schema)], [_Run(len(spells), read)])
 
     @classmethod
+    def without_spells(cls, own_columns: Sequence[Sequence[str]]) -> "Pieces":
+        own = dict.fromkeys((name for names in own_columns for name in names), pa.string())
+        member = {MEMBER: pa.int32()} if len(own_columns) > 1 else {}
+        return cls(pa.schema([*UNIT_SPELLS, *own.items(), *member.items()]), own_columns, [])
+
+    @classmethod
     def stored(cls, blobs: Sequence[bytes | None]) -> "Pieces":
         """Several parts are small ones, and are read once and for all."""
         if len(blobs) == 1 and blobs[0] is not None:
@@ -83,14 +89,13 @@ class Pieces:
             return np.array([len(self)])
         return np.bincount(members_of(together(self.select([]))), minlength=count)
 
-    def where(self, keep: Bools) -> "Pieces":
+    def where(self, keep: Bools | None) -> "Pieces":
+        """None keeps all."""
+        if keep is None:
+            return self
         ends = np.cumsum([run.rows for run in self._runs]).tolist()
         runs = [run.where(keep[end - run.rows : end]) for run, end in zip(self._runs, ends, strict=True)]
         return dataclasses.replace(self, _runs=[run for run in runs if run.rows])
-
-    def none(self) -> "Pieces":
-        """The same columns."""
-        return dataclasses.replace(self, _runs=[])
 
     def select(self, columns: Iterable[str]) -> "Pieces":
         """Only these are read, as far as there are any, and the member."""

@@ -1,21 +1,22 @@
 """The rows that one import adds and takes out, written so that it can be undone."""
 
+import datetime as dt
+
 import pyarrow as pa
 import sqlalchemy as sa
 
-from fieldrel.records import SERIAL_TYPES, RecordType
-from fieldrel.warehouse import bulk, schema
+from fieldrel.records import RecordType
+from fieldrel.warehouse import bulk, schema, unit_records, units_ahead
 
 
 class RecordTables:
-    def __init__(self, connection: sa.Connection, import_id: int) -> None:
-        self.connection, self._import_id = connection, import_id
+    def __init__(self, connection: sa.Connection, import_id: int, through: dt.date | None) -> None:
+        self.connection, self._import_id, self._through = connection, import_id, through
         self.added = self.taken_out = 0
 
     def add(self, kind: RecordType, rows: pa.Table) -> None:
-        if kind in SERIAL_TYPES:  # in the index's order, which is much faster to insert
-            rows = rows.sort_by([("part_number", "ascending"), ("serial_number", "ascending")])
-        bulk.insert(self.connection, schema.RECORD_TABLES[kind.name], self.stamped(rows))
+        unit_records.insert(self.connection, kind, self.stamped(rows))
+        units_ahead.note(self.connection, kind, rows, self._through)
         self.added += len(rows)
 
     def take_out(self, kind: RecordType, rows: pa.Table) -> None:

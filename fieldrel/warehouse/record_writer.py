@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import itertools
-from collections.abc import Collection
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,7 @@ from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.own_columns import together
 from fieldrel.records import COUNT_TYPES, DATE, EVENTS, MONTHLY_SHIPMENTS, SHIPMENT_COUNTS, UNITS, RecordType
 from fieldrel.warehouse import bulk
-from fieldrel.warehouse.arrivals import Arrivals
+from fieldrel.warehouse.arrivals import Arrivals, UnitBatch
 from fieldrel.warehouse.count_notes import revised_quantities
 from fieldrel.warehouse.delivery import FATES
 from fieldrel.warehouse.import_notes import Losses
@@ -26,7 +26,6 @@ from fieldrel.warehouse.merge import (
     REPLACED,
     UNCHANGED,
     Arrival,
-    Arrived,
     Merged,
     as_stored,
     lost_failures,
@@ -39,6 +38,9 @@ from fieldrel.warehouse.merge import (
 from fieldrel.warehouse.part_records import Records
 from fieldrel.warehouse.record_tables import RecordTables
 
+# Takes the parts that change, and all the records of their changed units, as they will be and as they were.
+OnChange = Callable[[set[str], Records, Records], None]
+
 
 class RecordWriter:
     def __init__(
@@ -49,25 +51,24 @@ class RecordWriter:
         self.losses = Losses()
         self.warnings: list[str] = []
 
-    def write(self, kind: RecordType, stored: pa.Table, arrivals: list[Arrival], repairable: bool = False) -> Merged:
-        merged = self._store(kind, stored, [self._completed(kind, each) for each in arrivals], repairable)
-        counts_equal_rows = kind is EVENTS and repairable
-        rows = pc.fill_null(merged.arrived_rows["equal_rows"], 1).to_numpy() if counts_equal_rows else 1
-        self._account(arrivals, np.repeat(merged.origins, rows), np.repeat(merged.fates, rows))
-        return merged
+    def write(self, kind: RecordType, stored: pa.Table, arrivals: list[Arrival]) -> Merged:
+        return self._written(kind, self._merged(kind, stored, arrivals))
 
-    def write_units(
-        self, arrived: Arrived, with_records: Collection[str], repairable: bool
-    ) -> tuple[set[str], Records, Records]:
-        """Gives the parts that have changed, and all the records of the changed serial numbers, now and before."""
-        serials = _serials_by_part(arrived, with_records)
-        before = {kind.name: bulk.read_units(self._connection, kind, serials) for kind in arrived}
-        written = {kind.name: self.write(kind, before[kind.name], group, repairable) for kind, group in arrived.items()}
-        now = {name: merged.current for name, merged in written.items()}
-        changes = together(rows.select(UNITS.key) for each in written.values() for rows in (each.added, each.replaced))
-        if any((each.fates == UNCHANGED).any() for each in written.values()):  # as when a file repeats all history
+    def write_units(self, batch: UnitBatch, repairable: bool, on_change: OnChange) -> None:
+        """`on_change` comes before the writing, so that its work can go on meanwhile."""
+        merged = {kind: self._merged(kind, batch.stored[kind], own, repairable) for kind, own in batch.arrived.items()}
+        changed = [rows for each in merged.values() for rows in (each.added, each.replaced)]
+        changed += [rows.filter(~is_in(rows["id"], batch.stored[kind]["id"])) for kind, rows in batch.before.items()]
+        changes = together(rows.select(UNITS.key) for rows in changed)
+        now, before = (
+            {k.name: each.current for k, each in merged.items()},
+            {k.name: rows for k, rows in batch.before.items()},
+        )
+        if any((each.fates == UNCHANGED).any() for each in merged.values()):  # as when a file repeats all history
             now, before = (_of_serials(each, changes["serial_number"]) for each in (now, before))
-        return parts_in(changes), now, before
+        on_change(parts_in(changes), now, before)
+        for kind, each in merged.items():
+            self._written(kind, each)
 
     def write_whole(self, kind: RecordType, part: str) -> bool:
         """Of the kinds that have few rows. Returns whether anything changed."""
@@ -87,7 +88,8 @@ class RecordWriter:
             return False
         arrivals = {kind: self._arrivals.of(kind, [part]) for kind in COUNT_TYPES}
         shipments, returns = (
-            self._store(kind, bulk.read_records(self._connection, kind, part), arrivals[kind]) for kind in COUNT_TYPES
+            self._written(kind, self._laid_over(kind, bulk.read_records(self._connection, kind, part), arrivals[kind]))
+            for kind in COUNT_TYPES
         )
         # A chart's row is a ship month, and it has changed if any of its cells has.
         has_new_cells = pc.is_in(shipments.arrived_rows["ship_month"], returns.added["ship_month"].combine_chunks())
@@ -119,10 +121,23 @@ class RecordWriter:
             rows = numbered(rows)
         return dataclasses.replace(arrival, rows=rows)
 
-    def _store(self, kind: RecordType, stored: pa.Table, arrivals: list[Arrival], repairable: bool = False) -> Merged:
-        merged = merge(kind, stored, arrivals, newly_seen=self._units_are_fresh, repairable=repairable)
+    def _merged(self, kind: RecordType, stored: pa.Table, arrivals: list[Arrival], repairable: bool = False) -> Merged:
+        """With the account of each row."""
+        merged = self._laid_over(kind, stored, [self._completed(kind, each) for each in arrivals], repairable)
+        counts_equal_rows = kind is EVENTS and repairable
+        rows = pc.fill_null(merged.arrived_rows["equal_rows"], 1).to_numpy() if counts_equal_rows else 1
+        self._account(arrivals, np.repeat(merged.origins, rows), np.repeat(merged.fates, rows))
+        return merged
+
+    def _written(self, kind: RecordType, merged: Merged) -> Merged:
         self._tables.take_out(kind, merged.replaced)
         self._tables.add(kind, merged.added)
+        return merged
+
+    def _laid_over(
+        self, kind: RecordType, stored: pa.Table, arrivals: list[Arrival], repairable: bool = False
+    ) -> Merged:
+        merged = merge(kind, stored, arrivals, newly_seen=self._units_are_fresh, repairable=repairable)
         self.losses.repeats += merged.repeats
         self.losses.returns += lost_returns(merged) if kind is EVENTS else 0
         self.losses.failures += lost_failures(merged) if kind is UNITS else 0
@@ -139,12 +154,3 @@ class RecordWriter:
 
 def _of_serials(records: Records, serials: pa.ChunkedArray) -> dict[str, pa.Table]:
     return {name: rows.filter(is_in(rows["serial_number"], serials)) for name, rows in records.items()}
-
-
-def _serials_by_part(arrived: Arrived, parts: Collection[str]) -> dict[str, list[str]]:
-    if not parts:
-        return {}
-    units = together(each.rows.select(list(UNITS.key)) for group in arrived.values() for each in group)
-    found = units.group_by("part_number", use_threads=False).aggregate([("serial_number", "distinct")]).to_pydict()
-    serials = zip(found["part_number"], found["serial_number_distinct"], strict=True)
-    return {part: sorted(own) for part, own in serials if part in parts}

@@ -34,7 +34,7 @@ def regrouped(
     """What grouping the whole would give. None where only that can tell, or is as quick."""
     (groups, summary), moved = before, _at_changed_sites(change, sites_before, sites)
     taken_out, put_in = Pieces.joined([moved, *replaced]), Pieces.joined([moved, change.put_in])
-    is_large = len(taken_out) + len(put_in) > LARGEST_CHANGED_SHARE * len(change.all_before)
+    is_large = len(taken_out) + len(put_in) > LARGEST_CHANGED_SHARE * len(change.stored)
     if is_large or not summary.keys() >= {*HAS, "latest"}:
         return None
     [own_columns] = put_in.own_columns
@@ -60,13 +60,13 @@ def regrouped(
 def _at_changed_sites(change: Replacement, sites_before: pa.Table, sites: pa.Table) -> Pieces:
     """Their region or customer may be another now, so they are taken out and put in again."""
     if sites is sites_before:
-        return change.all_before.none()
+        return change.stored.none()
     old, new = (
         set(zip(*each.select(["site_id", "region", "customer"]).to_pydict().values(), strict=True))
         for each in (sites_before, sites)
     )
     if not (changed := pa.array({site for site, _, _ in old ^ new}, pa.string())):
-        return change.all_before.none()
+        return change.stored.none()
     is_there = [
         pc.or_(*(pc.is_in(column, changed) for column in piece.columns)).to_numpy()
         for piece in change.kept.select(["site_id", "first_site_id"])

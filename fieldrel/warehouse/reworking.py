@@ -1,4 +1,4 @@
-"""From records to spells and their groups. Nothing here touches the database, so it can run beside an import."""
+"""From records to spells and their groups. It runs beside an import, and itself reads nothing from the database."""
 
 import datetime as dt
 from collections import defaultdict
@@ -13,14 +13,23 @@ from fieldrel.ledger.members import of_parts, parts_in, unit_keys, with_members
 from fieldrel.ledger.quantities.returns import UNNAMED, parts_with_quantities
 from fieldrel.ledger.timeline import own_columns_by_part, timeline
 from fieldrel.own_columns import together
-from fieldrel.records import EDITS, EVENTS, Catalogue, Part
+from fieldrel.records import EDITS, EVENTS, UNITS, Catalogue, Part
 from fieldrel.warehouse.grouping import Grouped, Summary, groups_of
-from fieldrel.warehouse.layers import Layers, Replacement, StoredSpells
+from fieldrel.warehouse.layers import NewLayer, Replacement, StoredSpells
 from fieldrel.warehouse.part_records import Records
 from fieldrel.warehouse.pieces import Pieces, own_columns_in
 from fieldrel.warehouse.regrouping import regrouped
 
 RECORDS_PER_BATCH = 400_000
+
+
+@dataclass(frozen=True)
+class Before:
+    """What the stored spells and groups were made with."""
+
+    through: dt.date | None
+    edits: pa.Table
+    sites: pa.Table | None  # unless they are the same now
 
 
 @dataclass(frozen=True)
@@ -31,16 +40,13 @@ class Setting:
     through: dt.date
     edits: pa.Table
     sites: pa.Table
-    # With which the stored spells and groups were made.
-    edits_before: pa.Table
-    sites_before: pa.Table
+    before: Before
 
 
 @dataclass(frozen=True)
 class Reworked:
     part: str
-    layers: Layers
-    layers_before: Layers
+    layer: NewLayer
     groups: pa.Table
     summary: Summary
 
@@ -52,6 +58,7 @@ class Rework:
         """`grouped` is what is stored of a part that is alone in its batch."""
         self._setting, self._stored, self._grouped = setting, stored, grouped
         self.with_unnamed: set[str] = set()  # where a return names no unit, the whole part has to be rebuilt
+        self.reads_the_warehouse = grouped is not None  # for its `result`, which no other thread may then ask for
         self._changed: set[str] = set()
         self._units: list[pa.Array] = []
         self._spells: list[Pieces] = []
@@ -66,16 +73,17 @@ class Rework:
         self._changed.update(parts)
         for held in filter(None, (self._spells, self._spells_before)):  # all but the last wait compressed
             held[-1] = held[-1].compressed()
-        if self._grouped and before:
-            edits = of_parts(self._setting.edits_before, parts)
-            if len(actions := timeline({**before, EDITS.name: edits}, self._setting.through)):
+        if self._grouped and before and (through := self._setting.before.through):
+            edits = of_parts(self._setting.before.edits, parts)
+            if len(actions := timeline({**before, EDITS.name: edits}, through)):
                 self._spells_before.append(Pieces.of(spells_of(actions, self._setting.parts[parts[0]])))
+        if self._stored.has_any:
+            units = together(rows.select(UNITS.key) for each in (records, before or {}) for rows in each.values())
+            self._units.append(pc.unique(unit_keys(with_members(of_parts(units, parts), self._stored.parts))))
         spells: list[pa.Table] = []
         own_columns: dict[str, list[str]] = {}
         for alike in self._alike([part for part in parts if part not in self.with_unnamed], records):
             theirs = {name: of_parts(rows, alike) for name, rows in records.items()}
-            for rows in theirs.values() if self._stored.has_any else ():
-                self._units.append(pc.unique(unit_keys(with_members(rows, self._stored.parts))))
             if len(actions := self._actions(alike, theirs)):
                 spells.append(spells_of(with_members(actions, self._stored.parts), self._setting.parts[alike[0]]))
                 if columns := own_columns_in(spells[-1].schema):
@@ -88,12 +96,13 @@ class Rework:
         setting, stored, done = self._setting, self._stored, self._changed - self.with_unnamed
         if not (members := [member for member, part in enumerate(stored.parts) if part in done]):
             return []
-        spells = Pieces.joined(self._spells) if self._spells else Pieces.stored([None] * len(stored.parts))
+        spells = Pieces.joined(self._spells) if self._spells else Pieces.without_spells([[]] * len(stored.parts))
         change = Replacement(stored, pa.chunked_array(self._units, pa.string()), spells)
-        layers, taken_out = change.layers(members), self._spells_before
-        updated = self._grouped and regrouped(self._grouped, change, taken_out, setting.sites_before, setting.sites)
+        layers, sites_before = change.new_layers(members), setting.before.sites
+        sites_before = setting.sites if sites_before is None else sites_before
+        updated = self._grouped and regrouped(self._grouped, change, self._spells_before, sites_before, setting.sites)
         grouped = [updated] if updated else groups_of(change.whole, setting.sites, [{}] * len(stored.parts))
-        return [Reworked(stored.parts[n], layers[n], stored.layers[n], *grouped[n]) for n in members]
+        return [Reworked(stored.parts[n], layers[n], *grouped[n]) for n in members]
 
     def _alike(self, parts: Sequence[str], records: Records) -> list[list[str]]:
         """Edits and quantities go by the serial number alone, so a part that has any shares no timeline."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from fieldrel.records import COUNT, DATE, FLAG, NUMBER, RECORD_TYPES, TEXT, RecordType
+from fieldrel.records import COUNT, DATE, FLAG, NUMBER, RECORD_TYPES, SERIAL_TYPES, TEXT, RecordType
 from fieldrel.safe_text import encodable
 
 metadata = sa.MetaData()
@@ -36,6 +36,16 @@ _TYPES: dict[Any, Any] = {
 }
 
 
+FORM = "serial_form"  # of the serial number, without what differs between its spellings
+
+
+def record_index(kind: RecordType) -> list[str]:
+    """The action comes first, or a month's failures would touch every page among all the installs."""
+    if kind in SERIAL_TYPES:
+        return [*(name for name in ("part_number", "action") if name in kind.key), FORM]
+    return [name for name in kind.key if name in _INDEXED]
+
+
 def _record_table(kind: RecordType) -> sa.Table:
     indexed = [name for name in kind.key if name in _INDEXED]
     columns = [
@@ -48,7 +58,8 @@ def _record_table(kind: RecordType) -> sa.Table:
         sa.Column("id", _ROW_ID, primary_key=True),
         sa.Column("import_id", sa.Integer, nullable=False),
         *columns,
-        sa.Index(f"ix_{kind.name}_key", *indexed),
+        *([sa.Column(FORM, _KEY_TEXT)] if kind in SERIAL_TYPES else []),
+        sa.Index(f"ix_{kind.name}_key", *record_index(kind)),
     )
 
 
@@ -183,17 +194,28 @@ grouped_spells = sa.Table(
     "grouped_spells",
     metadata,
     sa.Column("part_number", Text, primary_key=True),
+    sa.Column("stamp", Text, default=lambda: uuid.uuid4().hex),
     sa.Column("summary", sa.JSON, nullable=False),
     sa.Column("arrow", sa.LargeBinary, nullable=False),
-    sa.Column("stamp", Text, default=lambda: uuid.uuid4().hex, onupdate=lambda: uuid.uuid4().hex),
 )
 
 unit_spells = sa.Table(
     "unit_spells",
     metadata,
     sa.Column("part_number", Text, primary_key=True),
-    sa.Column("recent", sa.Boolean, primary_key=True),
+    sa.Column("layer", sa.Integer, primary_key=True),  # from 0, the oldest
+    sa.Column("spells", sa.BigInteger, nullable=False),
+    sa.Column("own_columns", sa.JSON, nullable=False),
+    sa.Column("dropped", sa.JSON, nullable=False),
     sa.Column("parquet", sa.LargeBinary, nullable=False),
+)
+
+units_ahead = sa.Table(
+    "units_ahead",
+    metadata,
+    sa.Column("part_number", _KEY_TEXT, nullable=False),
+    sa.Column("serial_number", _KEY_TEXT, nullable=False),
+    sa.Column("latest", sa.Date, nullable=False),  # of one record's dates
 )
 
 stored_results = sa.Table(

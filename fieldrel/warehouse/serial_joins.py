@@ -1,67 +1,57 @@
 """The serial numbers of a batch that stand for a known one of the same part, which is spelt a little otherwise."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.ledger.arrow import matching
+from fieldrel.arrays import Bools
+from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.keys import joins, near_equal, normal_forms
 from fieldrel.ledger.members import in_order_of_members, members_of, unit_keys, with_members
 from fieldrel.own_columns import together, with_column
-from fieldrel.warehouse.known_keys import RANKED_BY, arrived_keys, spell_keys
-from fieldrel.warehouse.layers import StoredSpells
+from fieldrel.warehouse.known_keys import arrived_keys
 from fieldrel.warehouse.merge import Arrival, Arrived
 
-_WITH_FORM = pa.schema({"key": pa.string(), "form": pa.string()})
-Joined = Mapping[str, Mapping[str, str]]  # by part: each serial number with the known one
+
+class SerialJoins:
+    def __init__(self, records: Arrived, parts: Sequence[str]) -> None:
+        """`records` are the arriving ones, and the stored ones that have the same forms."""
+        self._parts, self.found = parts, _joined(records, parts)
+        units = [(part, serial, known) for part, own in self.found.items() for serial, known in own.items()]
+        of_part, serials, self._known = (pa.array([unit[n] for unit in units], pa.string()) for n in range(3))
+        self._keys = unit_keys(with_members(pa.table({"part_number": of_part, "serial_number": serials}), parts))
+
+    def concern(self, rows: pa.Table) -> Bools:
+        return is_true(pc.is_valid(self._instead(rows)))
+
+    def applied(self, rows: pa.Table) -> pa.Table:
+        return with_column(rows, "serial_number", pc.coalesce(self._instead(rows), rows["serial_number"]))
+
+    def _instead(self, rows: pa.Table) -> pa.ChunkedArray:
+        return self._known.take(pc.index_in(unit_keys(with_members(rows, self._parts)), self._keys))
 
 
-def joined_serials(arrived: Arrived, stored: StoredSpells) -> Joined:
-    """Few serial numbers are near another, so those are picked out for all parts at once and only they are judged."""
-    arriving = [chunk for group in arrived.values() for each in group for chunk in each.rows["serial_number"].chunks]
-    if not len(doubtful := near_equal(pa.chunked_array([*arriving, *_near(stored, arriving)], pa.string()))):
+def _joined(records: Arrived, parts: Sequence[str]) -> Mapping[str, Mapping[str, str]]:
+    """By part, each serial number with the known one. Few are near another, and only those are judged."""
+    every = [chunk for group in records.values() for each in group for chunk in each.rows["serial_number"].chunks]
+    if not len(doubtful := near_equal(pa.chunked_array(every, pa.string()))):
         return {}
 
-    def picked(rows: pa.Table) -> pa.Table:
-        return with_members(rows.filter(pc.is_in(rows["serial_number"], doubtful)), stored.parts)
+    def picked(rows: pa.Table) -> tuple[pa.Table, list[int]]:
+        rows = with_members(rows.filter(pc.is_in(rows["serial_number"], doubtful)), parts)
+        return in_order_of_members(rows, len(parts))
 
-    count, spells = len(stored.parts), together(stored.of_serials(doubtful).select(RANKED_BY))
-    new = [(kind, each.origin, picked(each.rows)) for kind, group in arrived.items() for each in group]
-    ordered = [in_order_of_members(rows, count) for rows in (spells, *(rows for _, _, rows in new))]
+    pieces = [(kind, each.origin, *picked(each.rows)) for kind, group in records.items() for each in group]
     joined = {}
-    for member in _members_with_near_equal([rows for rows, _ in ordered]):
-        own_spells, *own = (rows[bounds[member] : bounds[member + 1]] for rows, bounds in ordered)
-        keys = spell_keys(own_spells)
-        for (kind, origin, _), rows in zip(new, own, strict=True):
-            keys += arrived_keys({kind: [Arrival(rows, origin)]}) if len(rows) else ()
-        if found := joins(keys):
-            joined[stored.parts[member]] = found
+    for member in _members_with_near_equal([rows for _, _, rows, _ in pieces]):
+        own: Arrived = {kind: [] for kind in records}
+        for kind, origin, rows, bounds in pieces:
+            if bounds[member] < bounds[member + 1]:
+                own[kind].append(Arrival(rows[bounds[member] : bounds[member + 1]], origin))
+        if found := joins(arrived_keys(own)):
+            joined[parts[member]] = found
     return joined
-
-
-def with_joined_serials(arrived: Arrived, joined: Joined, parts: Sequence[str]) -> Arrived:
-    units = [(part, serial, known) for part, own in joined.items() for serial, known in own.items()]
-    of_part, serials, known = map(pa.array, zip(*units, strict=True))
-    keys = unit_keys(with_members(pa.table({"part_number": of_part, "serial_number": serials}), parts))
-
-    def respelt(arrival: Arrival) -> Arrival:
-        rows = arrival.rows
-        instead = known.take(pc.index_in(unit_keys(with_members(rows, parts)), keys))
-        return dataclasses.replace(
-            arrival, rows=with_column(rows, "serial_number", pc.coalesce(instead, rows["serial_number"]))
-        )
-
-    return {kind: list(map(respelt, group)) for kind, group in arrived.items()}
-
-
-def _near(stored: StoredSpells, arriving: list[pa.Array]) -> list[pa.Array]:
-    """The stored serial numbers that an arriving one could be."""
-    if not stored.has_any:
-        return []
-    pieces = (pa.table([serials, normal_forms(serials)], schema=_WITH_FORM) for serials in stored.serials())
-    return matching(pieces, _WITH_FORM, "form", normal_forms(pa.chunked_array(arriving, pa.string())))["key"].chunks
 
 
 def _members_with_near_equal(tables: Sequence[pa.Table]) -> list[int]:

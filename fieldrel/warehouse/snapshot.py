@@ -194,7 +194,7 @@ class Snapshot:
             kept = {name: column_or_blank(spells, name) for name in (*GROUPED_SPELLS.names, *further)}
             return grouped(pa.table(kept), further)
 
-        pieces = spell_blobs.in_pieces(self.connection, part, columns, groups)
+        pieces = list(spell_blobs.in_pieces(self.connection, part, columns, groups))
         return spellings.applied(pa.concat_tables(pieces).combine_chunks())
 
     def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:

@@ -1,23 +1,25 @@
-"""A part's spells as stored: one blob of groups, and the two layers of single units."""
+"""A part's spells as stored: one blob of groups, and the layers of single units."""
 
+import functools
 import itertools
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import sqlalchemy as sa
 
+from fieldrel.arrays import Bools
+from fieldrel.ledger.arrow import is_in
 from fieldrel.ledger.columns import UNIT_SPELLS
 from fieldrel.own_columns import together
 from fieldrel.records import empty
 from fieldrel.warehouse import bulk
-from fieldrel.warehouse.layers import Layers, StoredSpells
+from fieldrel.warehouse.layers import Layer, NewLayer, StoredSpells
 from fieldrel.warehouse.schema import grouped_spells, unit_spells
 
+T = TypeVar("T")
 _ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)  # handing out fifty small columns takes longer than they do
 _GROUPS = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == sa.bindparam("part"))
 
@@ -31,103 +33,105 @@ def stamps(connection: sa.Connection) -> dict[str, str | None]:
     return dict(connection.execute(sa.select(grouped_spells.c.part_number, grouped_spells.c.stamp)).all())
 
 
-def write_groups(connection: sa.Connection, part: str, groups: pa.Table, summary: dict[str, Any]) -> None:
+def groups_blob(groups: pa.Table) -> bytes:
     # Groups are always read whole, which is five times as fast from Arrow's own format as from Parquet.
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(
         sink, groups.schema, options=pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
     ) as writer:
         writer.write_table(groups.combine_chunks())
-    connection.execute(grouped_spells.delete().where(grouped_spells.c.part_number == part))
-    row = {"part_number": part, "summary": summary, "arrow": sink.getvalue().to_pybytes()}
-    connection.execute(grouped_spells.insert(), row)
+    return sink.getvalue().to_pybytes()
+
+
+def write_groups(connection: sa.Connection, of_parts: Mapping[str, tuple[pa.Table, dict[str, Any]]]) -> None:
+    """Each part's groups, with their summary."""
+    rows = [{"part_number": part, "summary": each[1], "arrow": groups_blob(each[0])} for part, each in of_parts.items()]
+    for piece in bulk.in_pieces(list(of_parts)):
+        connection.execute(grouped_spells.delete().where(grouped_spells.c.part_number.in_(piece)))
+    if rows:
+        connection.execute(grouped_spells.insert(), rows)
 
 
 def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, object]) -> pa.Table:
     """Empty for a part that has only counts."""
-    wanted = [(name, "=", value) for name, value in equal_to.items()] or None
-    settled, recent = (_read_layer(connection, part, wanted, recent=recent) for recent in (False, True))
-    # The filter may have left out a recent spell whose settled one it took.
-    overriding = recent if wanted is None else _read_layer(connection, part, None, recent=True)
-    return together([_without(settled, overriding["serial_number"]), recent])
+    wanted, found = [(name, "=", value) for name, value in equal_to.items()] or None, [empty(UNIT_SPELLS)]
+    for layer in read_spells(connection, [part]).layers[0]:
+        if any(found):  # the filter may leave out a newer spell of a unit whose older one it took
+            newer = pq.ParquetFile(pa.BufferReader(layer.parquet())).read(["serial_number"])["serial_number"]
+            newer = pa.chunked_array([*newer.chunks, pa.array(layer.dropped, pa.string())])
+            found = [each.filter(~is_in(each["serial_number"], newer)) for each in [together(found)]]
+        found.append(bulk.from_parquet(layer.parquet(), wanted))
+    return together(found)
 
 
-def in_pieces(
-    connection: sa.Connection, part: str, columns: list[str], work: Callable[[pa.Table], pa.Table]
-) -> list[pa.Table]:
+def in_pieces(connection: sa.Connection, part: str, columns: list[str], work: Callable[[pa.Table], T]) -> Iterator[T]:
     """Works on all the part's units a piece at a time: fresh memory for the whole takes longer to get than to fill.
 
-    An own column that none has is left out.
+    The first piece is empty. An own column that a piece lacks is left out of it.
     """
     stored = read_spells(connection, [part])
-    settled, recent = stored.layers[0].settled, stored.layers[0].recent
-    is_kept = stored.is_settled() if settled and recent else None
 
-    def done(blob: bytes, number: int, start: int) -> pa.Table:
+    def done(blob: bytes, number: int, stands: Bools | None) -> T:
         spells = pq.ParquetFile(pa.BufferReader(blob)).read_row_group(number, columns, use_threads=False)
-        return work(
-            spells.filter(is_kept[start : start + len(spells)]) if blob is settled and is_kept is not None else spells
-        )
+        return work(spells if stands is None else spells.filter(stands))
 
-    none = work(empty(UNIT_SPELLS).select([name for name in columns if name in UNIT_SPELLS.names]))
+    standing = stored.standing()
+    pieces = [each for n, layer in enumerate(stored.layers[0]) for each in _row_groups(layer.parquet(), standing[n])]
+    yield work(empty(UNIT_SPELLS).select([name for name in columns if name in UNIT_SPELLS.names]))
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        return [none, *pool.map(lambda piece: done(*piece), [*_row_groups(settled), *_row_groups(recent)])]
+        yield from pool.map(lambda piece: done(*piece), pieces)
 
 
-def _row_groups(blob: bytes | None) -> Iterator[tuple[bytes, int, int]]:
-    """With each one's number and first row."""
-    if blob is not None:
-        metadata, start = pq.read_metadata(pa.BufferReader(blob)), 0
-        for number in range(metadata.num_row_groups):
-            yield blob, number, start
-            start += metadata.row_group(number).num_rows
+def _row_groups(blob: bytes, stands: Bools | None) -> Iterator[tuple[bytes, int, Bools | None]]:
+    """With each one's number, and its share of `stands`."""
+    metadata, start = pq.read_metadata(pa.BufferReader(blob)), 0
+    for number in range(metadata.num_row_groups):
+        stop = start + metadata.row_group(number).num_rows
+        yield blob, number, None if stands is None else stands[start:stop]
+        start = stop
 
 
 def read_spells(connection: sa.Connection, parts: Sequence[str]) -> StoredSpells:
+    """Several parts are small ones, and are read at once. One part's blobs are read when they are asked for."""
+    columns, layers = unit_spells.c, {part: list[Layer]() for part in parts}
+    keys, are_wanted = (columns.part_number, columns.layer), columns.part_number.in_(parts)
+    at_once = bulk.read_with_blobs(connection, sa.select(*keys, columns.parquet).where(are_wanted)) if parts[1:] else ()
+    blobs = {(part, number): blob for part, number, blob in at_once}
+
+    def blob_of(part: str, number: int) -> bytes:
+        if (part, number) not in blobs:
+            query = sa.select(columns.parquet).where(columns.part_number == part, columns.layer == number)
+            blobs[part, number] = bulk.read_blob(connection, query)
+        return blobs[part, number]
+
+    described = sa.select(*keys, columns.spells, columns.own_columns, columns.dropped).where(are_wanted).order_by(*keys)
+    for part, number, spells, own_columns, dropped in connection.execute(described):
+        layers[part].append(Layer(spells, own_columns, dropped, functools.partial(blob_of, part, number)))
+    return StoredSpells(layers)
+
+
+def stored_sizes(connection: sa.Connection) -> dict[str, int]:
+    """How many spells of single units each part has."""
+    part = unit_spells.c.part_number
+    sizes = connection.execute(sa.select(part, sa.func.sum(unit_spells.c.spells)).group_by(part))
+    return {name: int(size) for name, size in sizes}
+
+
+def write_layers(connection: sa.Connection, of_parts: Mapping[str, NewLayer]) -> None:
+    if not of_parts:
+        return
     columns = unit_spells.c
-    query = sa.select(columns.part_number, columns.recent, columns.parquet).where(columns.part_number.in_(parts))
-    blobs = {(part, recent): blob for part, recent, blob in bulk.read_with_blobs(connection, query)}
-    return StoredSpells(parts, [Layers(blobs.get((part, False)), blobs.get((part, True))) for part in parts])
-
-
-def stored_bytes(connection: sa.Connection) -> dict[str, int]:
-    """Of each part's single units."""
-    sizes = Counter[str]()
-    for part, size in connection.execute(sa.select(unit_spells.c.part_number, sa.func.length(unit_spells.c.parquet))):
-        sizes[part] += size
-    return sizes
-
-
-def write_layers(connection: sa.Connection, changes: Iterable[tuple[str, Layers, Layers]]) -> None:
-    """Each is a part with its new layers and its old. A blob that is in both stays where it is."""
-    gone, new = [], []
-    for part, layers, before in changes:
-        for recent, blob, old in ((False, layers.settled, before.settled), (True, layers.recent, before.recent)):
-            if old is not None and blob is not old:
-                gone.append({"part": part, "layer": recent})
-            if blob is not None and blob is not old:
-                new.append({"part_number": part, "recent": recent, "parquet": blob})
-    if gone:
-        is_gone = (unit_spells.c.part_number == sa.bindparam("part")) & (unit_spells.c.recent == sa.bindparam("layer"))
-        connection.execute(unit_spells.delete().where(is_gone), gone)
-    if new:
-        connection.execute(unit_spells.insert(), new)
+    is_merged = (columns.part_number == sa.bindparam("part")) & (columns.layer >= sa.bindparam("first"))
+    connection.execute(
+        unit_spells.delete().where(is_merged), [{"part": part, "first": new.number} for part, new in of_parts.items()]
+    )
+    rows = [
+        vars(new.layer) | {"part_number": part, "layer": new.number, "parquet": new.layer.parquet()}
+        for part, new in of_parts.items()
+    ]
+    connection.execute(unit_spells.insert(), rows)
 
 
 def delete(connection: sa.Connection, parts: Sequence[str]) -> None:
     for table, piece in itertools.product((grouped_spells, unit_spells), bulk.in_pieces(parts)):
         connection.execute(table.delete().where(table.c.part_number.in_(piece)))
-
-
-def _read_blob(connection: sa.Connection, part: str, *, recent: bool) -> bytes | None:
-    query = sa.select(unit_spells.c.parquet).where(unit_spells.c.part_number == part, unit_spells.c.recent == recent)
-    return bulk.read_blob(connection, query)
-
-
-def _read_layer(connection: sa.Connection, part: str, wanted: Any, *, recent: bool) -> pa.Table:
-    blob = _read_blob(connection, part, recent=recent)
-    return empty(UNIT_SPELLS) if blob is None else bulk.from_parquet(blob, wanted)
-
-
-def _without(spells: pa.Table, serials: pa.ChunkedArray) -> pa.Table:
-    return spells.filter(pc.invert(pc.is_in(spells["serial_number"], serials))) if len(serials) else spells

@@ -14,18 +14,23 @@ _ROWS_PER_STATEMENT = 500
 
 
 def insert(cursor: Any, table: str, rows: pa.RecordBatch) -> None:
-    """Many rows to a statement, and once for all of them each value that they share. The names are quoted already."""
-    columns = {name: _python_values(rows[name]) for name in rows.column_names}
+    """Many rows to a statement, and only once a value that all share or a column that repeats another.
+
+    The names are quoted already.
+    """
+    first_equal = {name: next(n for n in rows.column_names if rows[n].equals(rows[name])) for name in rows.column_names}
+    columns = {name: _python_values(rows[name]) for name in dict.fromkeys(first_equal.values())}
     varying = [name for name, own in columns.items() if len(own) > 1] or list(columns)
-    shared = {name: own[0] for name, own in columns.items() if name not in varying}
+    shared = [columns[name][0] for name in first_equal.values() if name not in varying]
     values = np.empty((len(rows), len(varying)), dtype=object)
     for position, name in enumerate(varying):
         values[:, position] = columns[name]
-    start = f"INSERT INTO {table} ({', '.join([*shared, *varying])}) SELECT {'?, ' * len(shared)}* FROM"
+    sources = (f"column{varying.index(name) + 1}" if name in varying else "?" for name in first_equal.values())
+    start = f"INSERT INTO {table} ({', '.join(first_equal)}) SELECT {', '.join(sources)} FROM"
     row, whole = f"({','.join('?' * len(varying))})", len(rows) - len(rows) % _ROWS_PER_STATEMENT
     for some, size in ((values[:whole], _ROWS_PER_STATEMENT), (values[whole:], 1)):
         if len(some):
-            parameters = ([*shared.values(), *each.tolist()] for each in some.reshape(-1, size * len(varying)))
+            parameters = ([*shared, *each.tolist()] for each in some.reshape(-1, size * len(varying)))
             cursor.executemany(f"{start} (VALUES {','.join([row] * size)})", parameters)
 
 

@@ -63,7 +63,7 @@ class Company:
         """The records of one table, without the blanks and the bookkeeping."""
         with self.warehouse.snapshot() as snapshot:
             rows = snapshot.connection.execute(sa.select(RECORD_TABLES[name])).mappings().all()
-        hidden = ("id", "import_id", "observed_through", "ordinal")
+        hidden = ("id", "import_id", "observed_through", "ordinal", "serial_form")
         rows = [
             {k: str(v) if isinstance(v, dt.date) else v for k, v in row.items() if v is not None and k not in hidden}
             for row in rows

@@ -155,7 +155,9 @@ def test_each_undo_brings_back_the_state_before_one_import(company):
         history.undo(company.warehouse)
 
 
-def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_records_gives(company, tmp_path):
+def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_records_gives(
+    company, tmp_path, monkeypatch
+):
     def export(rows):
         return "serial_number,part_number,install_date,fail_date\n" + "\n".join(f"{s},U,{r}" for s, r in rows.items())
 
@@ -163,22 +165,25 @@ def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_recor
         months = [warehouse.table("containment", ship_month=month) for month in ("2024-01", "2024-02")]
         return warehouse.table("rates"), warehouse.table("cohorts"), warehouse.table("failed-units"), months
 
+    monkeypatch.setattr("fieldrel.warehouse.layers.FEWEST_SPELLS_IN_LAYERS", 0)
     final = dict.fromkeys(range(40), "2024-01-01,")
     company.load(export(final), through="2024-06-30")
     changes = [
         ({1: "2024-01-01,2024-03-05", 2: "2024-02-01,", 40: "2024-02-02,"}, 2),  # 2 moves to another ship month
-        ({1: "2024-01-01,", 3: "2024-01-01,2024-04-01"}, 2),
-        ({4: "2024-09-01,"}, 1),  # after the data-through date, so it has no spell any more
-        ({5: "2024-01-01,2024-05-01"}, 2),
-        (dict.fromkeys(range(20, 35), "2024-02-03,"), 1),  # too many to keep apart
+        ({1: "2024-01-01,", 3: "2024-01-01,2024-04-01"}, 3),
+        ({4: "2024-09-01,"}, 4),  # after the data-through date, so it has no spell any more
+        ({5: "2024-01-01,2024-05-01"}, 4),
+        (dict.fromkeys(range(20, 35), "2024-02-03,"), 2),  # more than all the layers but the first
+        ({4: "2024-02-01,"}, 3),
+        (dict.fromkeys(range(30, 120), "2024-02-04,"), 1),
     ]
-    for number, (change, blobs) in enumerate(changes):
+    for number, (change, layers) in enumerate(changes):
         final |= change
         company.load(export(change), through="2024-06-30")
         with Company(f"sqlite:///{tmp_path}/{number}", tmp_path) as at_once, company.warehouse.snapshot() as snapshot:
             at_once.load(export(final), through="2024-06-30")
             assert tables(company) == tables(at_once)
-            assert snapshot.connection.scalar(sa.select(sa.func.count()).select_from(schema.unit_spells)) == blobs
+            assert snapshot.connection.scalar(sa.select(sa.func.count()).select_from(schema.unit_spells)) == layers
 
 
 def test_a_large_part_in_batches_still_joins_the_spellings_of_a_serial_number(lite, monkeypatch):

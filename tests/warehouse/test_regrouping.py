@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 
 from fieldrel.intake import tidying
-from fieldrel.warehouse import layers, reworking
+from fieldrel.warehouse import reworking
 from fieldrel.warehouse.derived import rebuild_all
 from tests.support.catalogues import COMMON, MONTH_ENDS, MadeUpPart, import_month, stored_parts
 
@@ -44,6 +44,7 @@ def load(company, *rows):
 @pytest.mark.parametrize("seed", range(6))
 def test_month_by_month_gives_what_a_rebuild_gives(lite, seed, from_the_change, monkeypatch):
     monkeypatch.setattr("fieldrel.warehouse.regrouping.LARGEST_CHANGED_SHARE", 2)
+    monkeypatch.setattr("fieldrel.warehouse.layers.FEWEST_SPELLS_IN_LAYERS", 0)
     monkeypatch.setattr("fieldrel.warehouse.pieces.ROWS_IN_A_PIECE", 100)
     monkeypatch.setattr("fieldrel.warehouse.bulk.ROWS_IN_A_GROUP", 50)
     monkeypatch.setattr("fieldrel.ledger.group_sums.GROUPS_AT_ONCE", 40)
@@ -54,7 +55,9 @@ def test_month_by_month_gives_what_a_rebuild_gives(lite, seed, from_the_change, 
         sites = [{"site_id": f"S{1 + month % 2}", "region": f"R{month}", "customer": f"C{month}"}] * (seed < 3)
         import_month(lite, [part], month, sites)
     assert any(from_the_change)
+    spells = stored_parts(lite)["P"]["spells"]
     assert_is_as_if_rebuilt(lite)
+    assert stored_parts(lite)["P"]["spells"] == spells
 
 
 @pytest.mark.parametrize(
@@ -109,10 +112,13 @@ def test_an_edit_takes_out_the_unit_as_the_edit_before_it_left_it(lite, from_the
     assert_is_as_if_rebuilt(lite)
 
 
-def test_a_file_that_repeats_the_history_leaves_the_settled_spells_undecoded(lite, from_the_change, monkeypatch):
-    load(lite, *PLAIN)
-    with monkeypatch.context() as patched:
-        patched.setattr(layers.StoredSpells, "units", property(lambda _: pytest.fail("all keys were read")))
-        load(lite, *PLAIN[1:], "100,P,2024-01-01,2024-01-03,2024-05-01,S1,,,", "200,P,2024-06-01,,,S1,,,")
-    assert from_the_change == [True]
-    assert_is_as_if_rebuilt(lite)
+def test_a_part_that_is_rebuilt_in_runs_is_as_it_was(company, monkeypatch):
+    part = MadeUpPart("P", 0, 120, [*COMMON, "respelling"])
+    for month in range(len(MONTH_ENDS)):
+        import_month(company, [part], month)
+    monkeypatch.setattr("fieldrel.warehouse.derived.RECORDS_IN_A_RUN", 15)
+    updated = stored_parts(company)["P"]
+    with company.warehouse.writing() as connection:
+        rebuild_all(connection)
+    rebuilt = stored_parts(company)["P"]
+    assert (rebuilt["groups"], rebuilt["summary"]["tally"]) == (updated["groups"], updated["summary"]["tally"])
