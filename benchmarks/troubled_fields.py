@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.stats.search.places import Field
+from fieldrel.stats.search.places import Field, Units
 
 REASONS = (0.4, 0.25, 0.2, 0.1, 0.05)
 
@@ -60,7 +60,5 @@ def simulate(case: Case, seed: int) -> Field:
         count=counts[group, month, reason].astype(float),
         reason=reason,
         failure_codes={name: values[group] for name, values in codes.items()},
-        unit_lot=lot,
-        unit_time=time.sum(axis=1),
-        unit_codes=codes,
+        units=Units(lot, time.sum(axis=1), codes),
     )

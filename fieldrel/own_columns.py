@@ -22,7 +22,8 @@ def together(tables: Iterable[pa.Table]) -> pa.Table:
 
 
 def column_or_blank(table: pa.Table, name: str) -> pa.ChunkedArray:
-    return table[name] if name in table.column_names else pa.chunked_array([pa.nulls(len(table), pa.string())])
+    position = table.schema.get_field_index(name)
+    return pa.chunked_array([pa.nulls(len(table), pa.string())]) if position < 0 else table.column(position)
 
 
 def with_column(table: pa.Table, name: str, values: pa.Array | pa.ChunkedArray) -> pa.Table:

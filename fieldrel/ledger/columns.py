@@ -53,15 +53,26 @@ GROUPED_SPELLS = pa.schema(_KEYS | SUMS | dict.fromkeys(_REGIONS, _TEXT))
 
 
 def site_values(site_ids: pa.ChunkedArray, sites: pa.Table, column: str) -> pa.ChunkedArray:
-    return sites[column].take(pc.index_in(site_ids, sites["site_id"].combine_chunks()))
+    """Codes stay codes, and each site is then looked up once."""
+    if not (pa.types.is_dictionary(site_ids.type) and len(site_ids)):
+        return sites[column].take(pc.index_in(site_ids, sites["site_id"].combine_chunks()))
+    ids = site_ids.combine_chunks()
+    of_each = site_values(pa.chunked_array([ids.dictionary]), sites, column).combine_chunks().dictionary_encode()
+    return pa.chunked_array([of_each.take(ids.indices)])
+
+
+def _first_known(first: pa.ChunkedArray, second: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not first.null_count or second.null_count == len(second):
+        return first
+    return second if first.null_count == len(first) else pc.coalesce(first.cast(_TEXT), second.cast(_TEXT))
 
 
 def with_site_details(spells: pa.Table, sites: pa.Table) -> pa.Table:
     """A site gives the region before a column of the unit's own does, and the customer after."""
     for region, site_id in _REGIONS.items():
-        known = pc.coalesce(site_values(spells[site_id], sites, "region"), column_or_blank(spells, f"{OWN}region"))
+        known = _first_known(site_values(spells[site_id], sites, "region"), column_or_blank(spells, f"{OWN}region"))
         spells = spells.append_column(region, known)
-    customer = pc.coalesce(spells["customer"], site_values(spells["first_site_id"], sites, "customer"))
+    customer = _first_known(spells["customer"], site_values(spells["first_site_id"], sites, "customer"))
     return with_column(
         spells.drop_columns([f"{OWN}region"] * (f"{OWN}region" in spells.column_names)), "customer", customer
     )

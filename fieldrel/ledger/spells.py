@@ -1,6 +1,7 @@
 """Spells as they were known at the end of one month, with assumed installs given their day."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -12,13 +13,16 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
-from fieldrel.ledger.columns import SERVICE_SUMS
+from fieldrel.ledger.columns import GROUPED_SPELLS, SERVICE_SUMS
 from fieldrel.own_columns import column_or_blank, together
 from fieldrel.records import Part
 
 NOT_RECORDED = "(not recorded)"
 _FAIL = Outcome.FAIL.value  # numpy takes much longer over an enum
 _NUMBERS = (*SERVICE_SUMS, "ship_day", "no_defect", "usage", "usage_day")
+# The stored columns without which there are no `Spells`.
+RESOLVED_FROM = [each.name for each in GROUPED_SPELLS if each.type != pa.string() and each.name not in SERVICE_SUMS]
+_DELAY_SUMS = ("delay_days", "delay_units")
 
 
 @dataclass(frozen=True)
@@ -158,8 +162,7 @@ def _known_in(stored: pa.Table, month: int) -> Ints:
 def install_delay(stored: pa.Table, month: int) -> int:
     """The part's mean days from shipment to first install, as known in that month."""
     known = _known_in(stored, month)
-    days, units = (int(stored[name].to_numpy()[known].sum()) for name in ("delay_days", "delay_units"))
-    return int(days / units + 0.5) if units else 0
+    return int(_mean_delay(*(stored[name].to_numpy()[known].sum() for name in _DELAY_SUMS)))
 
 
 def spells_as_of(
@@ -170,22 +173,29 @@ def spells_as_of(
     return resolved(stored, part, through, counts_only, delay, _known_in(stored, month_of(through)))
 
 
-def changes_to(stored: pa.Table, month: int) -> pa.Table:
-    """Each spell with the month in which it became known, and again negatively with that of its successor."""
-    since, until = stored["known_from"].to_numpy(), stored["known_until"].to_numpy()
-    known, ended = np.flatnonzero(since <= month), np.flatnonzero(until <= month)
-    rows, sign = np.append(known, ended), np.repeat([1, -1], [len(known), len(ended)])
-    changed = {name: stored[name].to_numpy()[rows] * sign for name in ("units", "ship_days")}
-    changed["known_from"] = np.append(since[known], until[ended])
-    blanks = functools.cache(lambda kind: pa.nulls(len(rows), kind))  # most columns of most parts
-    varying = [
-        name
-        for name, column in zip(stored.column_names, stored.columns, strict=True)
-        if column.null_count < len(stored)
+def spells_of_each(tables: Sequence[pa.Table], part: Part, through: int) -> list[Spells]:
+    """`spells_as_of` for small parts with the same hours a day and with serial numbers, in one go."""
+    stored = pa.concat_tables([table.select(RESOLVED_FROM) for table in tables]).combine_chunks()
+    starts, rows = np.cumsum([0, *map(len, tables)]), _known_in(stored, month_of(through))
+    member, bounds = np.searchsorted(starts, rows, side="right") - 1, np.searchsorted(rows, starts).tolist()
+    days, units = (np.bincount(member, stored[name].to_numpy()[rows], len(tables)) for name in _DELAY_SUMS)
+    spells = resolved(stored, part, through, False, _mean_delay(days, units)[member], rows)
+    arrays = {name: getattr(spells, name) for name in _ARRAYS} | {"row": rows - starts[member]}
+    return [
+        Spells(**{name: own[first:stop] for name, own in arrays.items()}, stored=table)
+        for table, (first, stop) in zip(tables, itertools.pairwise(bounds), strict=True)
     ]
-    columns = dict(zip(varying, stored.select(varying).take(rows).columns, strict=True)) | changed
-    arrays = [columns[field.name] if field.name in columns else blanks(field.type) for field in stored.schema]
-    return pa.Table.from_arrays(arrays, schema=stored.schema)
+
+
+def failures_ever_known(stored: pa.Table, month: int) -> tuple[Ints, Ints, Ints]:
+    """The ship months, months and numbers of the failures on record in any month up to that one. Some come twice."""
+    rows = np.flatnonzero((stored["outcome"].to_numpy() >= _FAIL) & (stored["known_from"].to_numpy() <= month))
+    ship_month, end, units = (stored[name].to_numpy()[rows] for name in ("ship_month", "end", "units"))
+    return ship_month, np.minimum(months_of(end), month), units
+
+
+def _mean_delay(days: Floats, units: Floats) -> Ints:
+    return (days / np.maximum(units, 1) + 0.5).astype(np.int64)
 
 
 def install_delays(stored: pa.Table, months: Ints) -> Ints:
@@ -195,9 +205,9 @@ def install_delays(stored: pa.Table, months: Ints) -> Ints:
     )
     days, units = (
         np.cumsum(np.bincount(since, values, len(months) + 1) - np.bincount(until, values, len(months) + 1))[:-1]
-        for values in (stored["delay_days"].to_numpy(), stored["delay_units"].to_numpy())
+        for values in (stored[name].to_numpy() for name in _DELAY_SUMS)
     )
-    return (days / np.maximum(units, 1) + 0.5).astype(np.int64)
+    return _mean_delay(days, units)
 
 
 def resolved(

@@ -16,10 +16,10 @@ import sqlalchemy as sa
 
 from fieldrel.dates import day_number
 from fieldrel.dimensions import DIMENSIONS, dimension_named
-from fieldrel.ledger.columns import GROUPED_SPELLS, UNIT_SPELLS, grouped, with_site_details
+from fieldrel.ledger.columns import GROUPED_SPELLS, SITE_DETAILS_FROM, UNIT_SPELLS, grouped, with_site_details
 from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.spellings import PART, Spellings
-from fieldrel.ledger.spells import is_among
+from fieldrel.ledger.spells import RESOLVED_FROM, is_among
 from fieldrel.ledger.tally import Tally
 from fieldrel.ledger.timeline import as_given
 from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank, unpacked
@@ -165,6 +165,11 @@ class Snapshot:
             ("groups", part), lambda: self.spellings.applied(spell_blobs.read_groups(self.connection, part))
         )
 
+    def read_groups_of(self, parts: Sequence[str]) -> None:
+        """With one query, for `grouped_spells` to find."""
+        for part, groups in spell_blobs.groups_of_each(self.connection, parts):
+            self.keep(("groups", part), self.spellings.applied(groups), groups.get_total_buffer_size())
+
     def grouped_within(self, part: str, where: tuple[tuple[str, tuple[str, ...]], ...]) -> pa.Table:
         """The groups of only those units that may have these values, with the labels that tell which do."""
         return self.cached(("groups", part, where), lambda: self._grouped_within(part, dict(where)))
@@ -200,6 +205,16 @@ class Snapshot:
     def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
         spells = with_site_details(spell_blobs.read_units(self.connection, part, equal_to), self.sites)
         return self.spellings.applied(spells).append_column("part_number", pa.repeat(part, len(spells)))
+
+    def unit_spells_in_pieces(self, part: str, labels: Sequence[str], work: Callable[[pa.Table], T]) -> list[T]:
+        """With the numbers that `Spells` needs, and these further columns. Text may be encoded."""
+        columns = list(dict.fromkeys([*RESOLVED_FROM, *labels, *SITE_DETAILS_FROM]))
+        sites, spellings = self.sites, self.spellings
+
+        def done(spells: pa.Table) -> T:
+            return work(spellings.applied(with_site_details(spells, sites)))
+
+        return list(spell_blobs.in_pieces(self.connection, part, columns, done, as_codes=True))
 
     def unit_records(self, part: str, serial: str) -> tuple[pa.Table, pa.Table]:
         """The timeline of one serial number as it was given, and the edits of that."""

@@ -25,7 +25,18 @@ _GROUPS = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number =
 
 
 def read_groups(connection: sa.Connection, part: str) -> pa.Table:
-    return pa.ipc.open_stream(bulk.read_blob(connection, _GROUPS, part=part), options=_ONE_THREAD).read_all()
+    return _as_groups(bulk.read_blob(connection, _GROUPS, part=part))
+
+
+def groups_of_each(connection: sa.Connection, parts: Sequence[str]) -> list[tuple[str, pa.Table]]:
+    query = sa.select(grouped_spells.c.part_number, grouped_spells.c.arrow).where(
+        grouped_spells.c.part_number.in_(parts)
+    )
+    return [(part, _as_groups(blob)) for part, blob in bulk.read_with_blobs(connection, query)]
+
+
+def _as_groups(blob: bytes) -> pa.Table:
+    return pa.ipc.open_stream(blob, options=_ONE_THREAD).read_all()
 
 
 def stamps(connection: sa.Connection) -> dict[str, str | None]:
@@ -64,15 +75,19 @@ def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, obje
     return together(found)
 
 
-def in_pieces(connection: sa.Connection, part: str, columns: list[str], work: Callable[[pa.Table], T]) -> Iterator[T]:
+def in_pieces(
+    connection: sa.Connection, part: str, columns: list[str], work: Callable[[pa.Table], T], *, as_codes: bool = False
+) -> Iterator[T]:
     """Works on all the part's units a piece at a time: fresh memory for the whole takes longer to get than to fill.
 
-    The first piece is empty. An own column that a piece lacks is left out of it.
+    The first piece is empty. An own column that a piece lacks is left out of it. `as_codes` leaves text encoded.
     """
     stored = read_spells(connection, [part])
 
-    def done(blob: bytes, number: int, stands: Bools | None) -> T:
-        spells = pq.ParquetFile(pa.BufferReader(blob)).read_row_group(number, columns, use_threads=False)
+    def done(blob: bytes, metadata: pq.FileMetaData, number: int, stands: Bools | None) -> T:
+        encoded = [name for name in metadata.schema.names if name in columns] if as_codes else None
+        file = pq.ParquetFile(pa.BufferReader(blob), metadata=metadata, read_dictionary=encoded)
+        spells = file.read_row_group(number, columns, use_threads=False)
         return work(spells if stands is None else spells.filter(stands))
 
     standing = stored.standing()
@@ -82,12 +97,12 @@ def in_pieces(connection: sa.Connection, part: str, columns: list[str], work: Ca
         yield from pool.map(lambda piece: done(*piece), pieces)
 
 
-def _row_groups(blob: bytes, stands: Bools | None) -> Iterator[tuple[bytes, int, Bools | None]]:
+def _row_groups(blob: bytes, stands: Bools | None) -> Iterator[tuple[bytes, pq.FileMetaData, int, Bools | None]]:
     """With each one's number, and its share of `stands`."""
     metadata, start = pq.read_metadata(pa.BufferReader(blob)), 0
     for number in range(metadata.num_row_groups):
         stop = start + metadata.row_group(number).num_rows
-        yield blob, number, None if stands is None else stands[start:stop]
+        yield blob, metadata, number, None if stands is None else stands[start:stop]
         start = stop
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from fieldrel.analyses.cohorts.p_chart import DEFAULT_WINDOW, window_name, window_sizes
 from fieldrel.analyses.cohorts.ship_months import ship_months
 from fieldrel.analyses.population.population import Population, remembered
-from fieldrel.analyses.population.replay import Replay, replay
+from fieldrel.analyses.population.replay import AGES, Replay, replay
 from fieldrel.dates import HOURS_PER_YEAR, month_name
+from fieldrel.ledger.spells import failures_ever_known
 from fieldrel.stats import warning
 from fieldrel.stats.warning import Looks
 from fieldrel.wording import counted, figure
@@ -55,7 +56,7 @@ class _Signal(NamedTuple):
 
 @remembered
 def alerts(population: Population) -> tuple[Alert, ...]:
-    if not len(population.spells) or sum(each.tally.failures for each in population.members) < warning.FEWEST_FAILURES:
+    if not len(population.spells) or not _may_have_enough_failures(population):
         return ()
     found = []
     for (kind, ship_month), signals in _signals(population).items():
@@ -66,6 +67,16 @@ def alerts(population: Population) -> tuple[Alert, ...]:
     return tuple(sorted(found, key=lambda alert: (alert.raised, alert.ship_month or 0, list(KINDS).index(alert.kind))))
 
 
+def _may_have_enough_failures(population: Population) -> bool:
+    """For any test. Each counts those of a year or less, or else those of units in their first year."""
+    if sum(each.tally.failures for each in population.members) < warning.FEWEST_FAILURES:
+        return False
+    failures = [failures_ever_known(stored, population.last_month) for stored in population.stored_spells()]
+    ship_month, month, units = map(np.concatenate, zip(*failures, strict=True))
+    by_month = np.bincount(month - month.min(initial=population.last_month), units, 1)
+    return max(warning.most_in_a_year(by_month), units[month - ship_month < AGES].sum()) >= warning.FEWEST_FAILURES
+
+
 def _signals(population: Population) -> dict[tuple[str, int | None], list[_Signal]]:
     """By kind and, for the tests of ship months, by ship month."""
     signals: dict[tuple[str, int | None], list[_Signal]] = defaultdict(list)
@@ -73,7 +84,7 @@ def _signals(population: Population) -> dict[tuple[str, int | None], list[_Signa
         past = run.of(run.ship_months[run.ship_months <= run.months[-1]])
         flagged = [month for kind, month in signals if kind == "cohort"]
         for kind, looks in _tests(population, past, flagged):
-            for at in map(tuple, np.argwhere(looks.signal)):
+            for at in map(tuple, np.argwhere(looks.signal & (looks.observed >= warning.FEWEST_FAILURES))):
                 counts = int(looks.observed[at]), float(looks.expected[at]), float(looks.p_value[at])
                 ship_month = int(past.ship_months[at[1]]) if at[1:] else None
                 signals[kind, ship_month].append(_Signal(int(past.months[at[0]]), *counts))

@@ -1,33 +1,27 @@
 """One analysis of every part of a catalogue. A part's stored result is good until that part changes."""
 
-import dataclasses
 import functools
 import hashlib
 import itertools
 import pickle
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter
 
 import fieldrel
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.exposure import expose_together
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.watching.watch import lay_out_together
 from fieldrel.warehouse.results import PartResult, parts_with_result, read_part_results
 
 T = TypeVar("T")
 Step = Callable[[Population], object]
-_FIRST_STEPS: tuple[Step, ...] = (
-    Population.stored_spells,
-    attrgetter("watches"),
-    attrgetter("spells"),
-    monthly_exposure,
-)
-_PARTS_IN_A_RUN, _UNITS_IN_A_RUN = 64, 50_000
+_PARTS_IN_A_RUN, _UNITS_IN_A_RUN, _CELLS_IN_A_RUN = 64, 50_000, 300_000
 _TIMES_ITS_PICKLE = 4  # the memory that a result takes; a float has 32 bytes there, and 9 in a pickle
 FEW_PARTS = 100  # whose spells and all that follows are worth keeping for the next page
 
@@ -50,27 +44,43 @@ def json_adapter(function: Callable[..., T]) -> TypeAdapter[T]:
 def one_by_one(parts: Sequence[Population], steps: Sequence[Step] = ()) -> Iterator[Population]:
     """Of many, what is worked out on the way is dropped soon after.
 
-    `steps` are remembered analyses that each part will need. A run of small parts goes through one before the next,
-    which is a quarter faster, as the processor still has that step's code at hand.
+    A run of small parts has its spells and its time in service laid out at once. `steps` are further remembered
+    analyses. A run goes through one before the next, which is a quarter faster, as the processor has its code at hand.
     """
     if len(parts) <= FEW_PARTS:
         yield from parts
         return
     for run in _runs(parts):
-        passing = [dataclasses.replace(part, snapshot=part.snapshot.passing()) for part in run]
+        snapshot = run[0].snapshot.passing()
+        passing = [Population(snapshot, part.name, part.selection) for part in run]
+        _lay_out(passing)
         for step, part in itertools.product(steps, passing):
             step(part)
         yield from passing
 
 
+def _lay_out(run: Sequence[Population]) -> None:
+    alike = defaultdict(list)
+    for part in (part for part in run if len(part.members) == 1 and not part.counts_only):
+        alike[part.through, part.settings[0].hours_per_day].append(part)
+    for (through, _), parts in alike.items():
+        if len(parts) > 1:
+            parts[0].snapshot.read_groups_of([part.selection.parts[0] for part in parts])
+            lay_out_together(parts[0].snapshot, [part.settings[0] for part in parts], through)
+            expose_together(parts)
+
+
 def _runs(parts: Sequence[Population]) -> Iterator[list[Population]]:
-    run, units = list[Population](), 0
+    """A large part, or one with a long history, is alone in its run."""
+    run, units, lots, ages = list[Population](), 0, 0, 0
     for part in parts:
-        run.append(part)
-        units += sum(member.tally.units + member.tally.unmatched for member in part.members)
-        if len(run) == _PARTS_IN_A_RUN or units >= _UNITS_IN_A_RUN:
+        own = sum(member.tally.units + member.tally.unmatched for member in part.members)
+        months = part.last_month + 1 - min(member.first_month for member in part.members)
+        units, lots, ages = units + own, lots + min(own, months), max(ages, months)
+        if run and (len(run) == _PARTS_IN_A_RUN or units > _UNITS_IN_A_RUN or lots * ages > _CELLS_IN_A_RUN):
             yield run
-            run, units = [], 0
+            run, units, lots, ages = [], own, min(own, months), months
+        run.append(part)
     yield run
 
 
@@ -78,7 +88,7 @@ class EachPart(Generic[T]):
     """The analysis must read nothing of other parts. Only those with no filter and default arguments are stored."""
 
     def __init__(self, analysis: Callable[..., T], steps: Sequence[Step] = ()) -> None:
-        self.steps = (*_FIRST_STEPS, *steps)
+        self.steps = steps
         self._analysis, self.name, self._defaults = analysis, analysis.__name__, analysis.__defaults__ or ()
 
     def __call__(self, parts: Sequence[Population], *args: Any) -> list[T]:

@@ -9,6 +9,7 @@ Time and units at risk are what was watched: only as much as was really run, and
 import dataclasses
 import functools
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
+from fieldrel.stats.distinct import distinct
 
 Measure = Literal[
     "hours",  # of operation, watched
@@ -68,7 +70,7 @@ class MonthTable:
         return dataclasses.replace(self, gaps=tuple(each.of_originals() for each in self.gaps))
 
     def as_known_in(self, months: Ints) -> "MonthTable":
-        """With a layer for the end of each of these rising months. The spells must be `changes_to` the last."""
+        """With a layer for the end of each of these rising months. The spells must be those of a `Past`."""
         table = dataclasses.replace(self, month_ends=months)
         vars(table)["_scenarios"] = self._scenarios
         return table
@@ -117,6 +119,23 @@ class MonthTable:
         if measure == "replacements":
             rows = np.where(self.spells.is_untraced, -1, rows)
         return self._view(measure, rows, ship_months[:, None] + np.arange(ages), ship_months=ship_months)
+
+    def by_age_of_each_member(self, *measures: Measure) -> list[list[Floats]]:
+        """Of a pool with no `tracing`: by measure, the `by_age` of each member's own ship months and ages."""
+        spells, last = self.spells, month_of(self.through)
+        first = int(spells.ship_month[spells.in_cohort].min(initial=last))
+        span = int(spells.ship_month.max(initial=last)) + 1 - first
+        lots, lot = distinct((spells.member * span + spells.ship_month - first)[spells.in_cohort])
+        row = np.full(len(spells), -1)
+        row[spells.in_cohort] = lot
+        member, ship_months = lots // span, lots % span + first
+        months = ship_months[:, None] + np.arange(last + 1 - first)
+        bounds = np.searchsorted(member, np.arange(len(self.gaps) + 1)).tolist()
+        own = [(slice(*each), last + 1 - ship_months[slice(*each)].min(initial=last)) for each in pairwise(bounds)]
+        return [
+            [cells[rows, :ages] for rows, ages in own]
+            for cells in (self._view(each, row, months)[0] for each in measures)
+        ]
 
     def watched_share(self, ship_months: Ints, ages: int) -> Floats:
         """Of each cell of `by_age`: the factor that turns a count of units into the number that was watched."""

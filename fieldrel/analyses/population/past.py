@@ -1,5 +1,6 @@
 """Everything that was ever known of a population, under what was assumed at each month end."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +9,51 @@ import pyarrow as pa
 from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.watching.watch import gaps_over_time
-from fieldrel.arrays import Ints
+from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.codes import FOREVER, NONE
-from fieldrel.ledger.spells import Spells, changes_to, install_delays, pooled, resolved
+from fieldrel.ledger.spells import Spells, install_delays, pooled, resolved
+from fieldrel.warehouse.snapshot import StoredPart
 
 ROWS_AT_ONCE = 100_000
-_DELAY = "assumed_delay"
 
 
 class Tables(NamedTuple):
     spells: MonthTable  # for rates
     lives: MonthTable  # for cohorts
+
+
+class _Versions(NamedTuple):
+    """Rows of stored spells, each with the as-of months for which it holds."""
+
+    row: Ints
+    since: Ints
+    until: Ints
+    delay: Ints | None = None  # of an assumed install, where each has its own
+
+
+class _Changes(NamedTuple):
+    """Each spell with the month in which it became known, and then again with that of its successor."""
+
+    stored: pa.Table
+    row: Ints
+    month: Ints
+    first_ended: int
+    delay: Ints | None
+
+    @classmethod
+    def of(cls, stored: pa.Table, versions: _Versions, last_month: int) -> "_Changes":
+        known, ended = np.flatnonzero(versions.since <= last_month), np.flatnonzero(versions.until <= last_month)
+        both, month = np.append(known, ended), np.append(versions.since[known], versions.until[ended])
+        return cls(
+            stored, versions.row[both], month, len(known), None if versions.delay is None else versions.delay[both]
+        )
+
+    def spells(self, part: StoredPart, through: int, delay_of_all: int) -> Spells:
+        """Those that end have negative units."""
+        delay = delay_of_all if self.delay is None else self.delay
+        spells = resolved(self.stored, part.settings, through, part.counts_only, delay, self.row)
+        spells.units[self.first_ended :] *= -1
+        return dataclasses.replace(spells, known_from=self.month)
 
 
 class Past:
@@ -34,21 +69,25 @@ class Past:
             # How many scenarios a spell is dealt depends on the number of rows, so there none may be added.
             is_dealt = any(each.hide_units or each.usage for each in gaps)
             room = 0 if is_dealt else max(len(stored), ROWS_AT_ONCE // (2 * len(population.selection.parts)))
-            if (restated := _restated(stored, months, delays, room)) is not None:
-                stored, delays = restated, np.zeros_like(delays)
-            self._changes.append(changes_to(stored, population.last_month))
+            versions = _Versions(
+                np.arange(len(stored)), *(stored[f"known_{end}"].to_numpy() for end in ("from", "until"))
+            )
+            if restated := _restated(versions, stored["assumed_from"].to_numpy() != NONE, months, delays, room):
+                versions, delays = restated, np.zeros_like(delays)
+            self._changes.append(_Changes.of(stored, versions, population.last_month))
             self._gaps.append(gaps)
             columns += [which, delays]
         # By month end: each part's gaps and, unless its rows carry their own, the delay of its assumed installs.
         self.assumed: list[tuple[int, ...]] = list(map(tuple, np.transpose(columns).tolist()))
-        self.tables_at_once = max(ROWS_AT_ONCE // max(sum(map(len, self._changes)), 1), 2)
+        self.tables_at_once = max(ROWS_AT_ONCE // max(sum(len(each.row) for each in self._changes), 1), 2)
 
     def tables(self, assumed: tuple[int, ...]) -> Tables:
-        population, pieces = self._population, []
+        population = self._population
         gaps = tuple(states[which] for states, which in zip(self._gaps, assumed[::2], strict=True))
-        for changes, part, of_all in zip(self._changes, population.members, assumed[1::2], strict=True):
-            delay = changes[_DELAY].to_numpy() if _DELAY in changes.schema.names else of_all
-            pieces.append(resolved(changes, part.settings, population.through, part.counts_only, delay))
+        pieces = [
+            changes.spells(part, population.through, delay)
+            for changes, part, delay in zip(self._changes, population.members, assumed[1::2], strict=True)
+        ]
         with_spares = [own.with_spares(spells, population.through) for own, spells in zip(gaps, pieces, strict=True)]
 
         def table(of_each_part: list[Spells], *, by_spell: bool) -> MonthTable:
@@ -59,35 +98,22 @@ class Past:
         return Tables(table(with_spares, by_spell=True), table(pieces, by_spell=False).of_originals())
 
 
-def _restated(stored: pa.Table, months: Ints, delays: Ints, room: int) -> pa.Table | None:
+def _restated(versions: _Versions, is_assumed: Bools, months: Ints, delays: Ints, room: int) -> _Versions | None:
     """With each row's own delay, so that one table serves for all the delays. None if that adds too many rows.
 
     Only an assumed install depends on the delay. Its spell is followed by a copy whenever the delay changes.
     """
-    changed = np.flatnonzero(delays[1:] != delays[:-1]) + 1
+    changed, since, until = np.flatnonzero(delays[1:] != delays[:-1]) + 1, versions.since, versions.until
     edges = np.concatenate([[NONE], months[changed], [FOREVER]])
-    since, until = stored["known_from"].to_numpy(), stored["known_until"].to_numpy()
     first, last = np.searchsorted(edges[1:-1], since, side="right"), np.searchsorted(edges[1:-1], until)
-    copies = np.maximum(last - first, 0) * (stored["assumed_from"].to_numpy() != NONE)
+    copies = np.maximum(last - first, 0) * is_assumed
     if copies.sum() > room:
         return None
-    delays = delays[np.append(0, changed)]
-    restated = stored.append_column(_DELAY, pa.array(delays[first]))
-    if not copies.any():
-        return restated
-    row = np.repeat(np.arange(len(stored)), copies)
+    row = np.repeat(versions.row, copies)
     period = first[row] + 1 + np.arange(len(row)) - np.searchsorted(row, row)
-    later = {"known_from": edges[period], "known_until": np.minimum(edges[period + 1], until[row])}
-    return pa.concat_tables(
-        [
-            _with(restated, {"known_until": np.where(copies > 0, edges[first + 1], until)}),
-            _with(restated.take(row), later | {_DELAY: delays[period]}),
-        ]
+    return _Versions(
+        np.append(versions.row, row),
+        np.append(since, edges[period]),
+        np.append(np.where(copies > 0, edges[first + 1], until), np.minimum(edges[period + 1], until[row])),
+        delays[np.append(0, changed)][np.append(first, period)],
     )
-
-
-def _with(table: pa.Table, columns: dict[str, Ints]) -> pa.Table:
-    for name, values in columns.items():
-        place = table.schema.get_field_index(name)
-        table = table.set_column(place, table.field(place), pa.array(values, table.field(place).type))
-    return table

@@ -130,6 +130,26 @@ class Population:
         spells = self.selected(self._resolved(stored, with_spares=False), by_spell=by_spell)
         return spells if month is None else spells.where(self.cohort_of(spells) == month)
 
+    def in_pieces(self, labels: Iterable[str], work: Callable[[Spells], T]) -> list[T]:
+        """What `work` makes of each piece of `unit_spells()`. On other threads, so it cannot read the warehouse.
+
+        Of the labels and amounts, a piece has only these and those that the selection needs.
+        """
+        filters = [dimension_named(name) for name, _ in self.selection.where]
+        labels = [*labels, *(label for each in filters for label in (each.of_life, each.of_failure))]
+
+        def of_part(member: int) -> list[T]:
+            resolve = self._resolver(member)
+
+            def done(stored: pa.Table) -> T:
+                spells = self.gaps[member].marked(resolve(stored))
+                spells = dataclasses.replace(spells, member=spells.member + member) if member else spells
+                return work(self.selected(spells, by_spell=False))
+
+            return self.snapshot.unit_spells_in_pieces(self.selection.parts[member], labels, done)
+
+        return [each for member in range(len(self.members)) for each in of_part(member)]
+
     def cohort_of(self, spells: Spells) -> Ints:
         """Each one's month of shipment, production or first install, or NONE."""
         if self.selection.cohort == "install":
@@ -274,15 +294,20 @@ class Population:
 
     def _resolved(self, stored: list[pa.Table], *, with_spares: bool) -> Spells:
         pieces = []
-        for table, part, gaps in zip(stored, self.members, self.gaps, strict=True):
-            groups = self.snapshot.grouped_spells(part.settings.part_number)
-            if table is groups:
+        for member, (table, part, gaps) in enumerate(zip(stored, self.members, self.gaps, strict=True)):
+            if table is self.snapshot.grouped_spells(part.settings.part_number):
                 spells = recorded(self.snapshot, part.settings, self.through, 0 if gaps.shelf else None)
             else:
-                delay = gaps.install_delay(install_delay(groups, self.last_month))
-                spells = spells_as_of(table, part.settings, self.through, counts_only=part.counts_only, delay=delay)
+                spells = self._resolver(member)(table)
             pieces.append(gaps.marked(gaps.with_spares(spells, self.through) if with_spares else spells))
         return pooled(pieces)
+
+    def _resolver(self, member: int) -> Callable[[pa.Table], Spells]:
+        """For some of a part's stored spells, whose assumed installs follow the whole part's delay."""
+        part = self.members[member]
+        groups = self.snapshot.grouped_spells(part.settings.part_number)
+        delay = self.gaps[member].install_delay(install_delay(groups, self.last_month))
+        return lambda table: spells_as_of(table, part.settings, self.through, counts_only=part.counts_only, delay=delay)
 
     def stored_spells(self) -> list[pa.Table]:
         """Of each part: its groups or, where those cannot answer a filter, the groups of the units that it chooses."""

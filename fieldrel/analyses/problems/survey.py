@@ -7,13 +7,9 @@ import numpy as np
 from fieldrel.analyses.population.cohort_grid import is_untraceable
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.problems.census import units_and_failures
 from fieldrel.arrays import Floats, Ints
-from fieldrel.dates import months_of
-from fieldrel.dimensions import GROUPED, dimension_named
-from fieldrel.ledger.codes import Outcome
-from fieldrel.ledger.spells import NOT_RECORDED, Spells
-from fieldrel.stats.arguments import ratio
-from fieldrel.stats.search.places import UNKNOWN, Field, Place
+from fieldrel.stats.search.places import UNKNOWN, Field, Place, Units
 
 MONTHS, LOTS = 60, 120  # the latest so many are searched. Older ship months are taken as one.
 
@@ -26,7 +22,7 @@ class Survey:
     oldest: int  # the first ship month of all
     reasons: list[str]
     values: dict[str, list[str]]
-    working: Floats  # of each group, the units that are in service or still to be installed
+    working: Floats | Ints  # of each group, the units that are in service or still to be installed
     cost: Floats  # of each row of failures, for one of them; NaN where it is not recorded
     has_ages: bool = True
 
@@ -37,13 +33,13 @@ class Survey:
         """Its calendar months, or else the ship months of its units."""
         if place.months:
             return self.first_month + place.months[0], self.first_month + place.months[1]
-        lots = self.field.unit_lot[place.holds(self.field.unit_lot, self.field.unit_codes)]
+        lots = self.field.units.lot[self.field.units.holds(place)]
         return int(self.ship_months[lots.min()]) if lots.min() else self.oldest, int(self.ship_months[lots.max()])
 
     def units(self, place: Place) -> Floats:
         """By lot. A calendar event has touched none that were shipped after it."""
-        field = self.field
-        units = np.bincount(field.unit_lot, self.working * place.holds(field.unit_lot, field.unit_codes), field.lots)
+        field, holds = self.field, self.field.units.holds(place)
+        units = np.bincount(field.units.lot[holds], self.working[holds], field.lots)
         return np.asarray(units * (self.ship_months <= self.span(place)[1]))
 
 
@@ -70,44 +66,27 @@ def survey(population: Population) -> Survey | None:
         for name in population.dimensions
         if population.values(name)[1:] and not population.describes_failures(name)
     ]
-    spells = population.lives if population.counts_only or set(names) <= set(GROUPED) else population.unit_spells()
-    spells = spells.where(spells.in_cohort)
-    coded = {name: _coded(spells, dimension_named(name).of_life) for name in names}
-    failed = np.flatnonzero(population.counted(spells) & ~spells.is_untraced)
-    failed_in = months_of(np.minimum(spells.end[failed], population.through)) - first
-    cell = cells[np.searchsorted(ship_months, spells.ship_month[failed]), np.maximum(failed_in, 0)]
-    failed, cell = (each[(failed_in >= 0) & (cell != UNKNOWN)] for each in (failed, cell))
-    reason, reasons = _coded(spells.taken(failed), "reason")
-    until = np.minimum(np.minimum(spells.end, spells.watched_until), population.through + 1)
+    units, failures = units_and_failures(population, names, first_lot, max(int(ship_months[row].max()), first_lot))
+    failed_in = failures.month - first
+    cell = cells[np.searchsorted(ship_months, failures.ship_month), np.maximum(failed_in, 0)]
+    is_searched = (failed_in >= 0) & (cell != UNKNOWN)
     field = Field(
         lot=np.maximum(ship_months[row] - first_lot, 0),
         month=month - first,
         age=age,
         time=days[row, age],
         month_of_year=np.arange(first, last + 1) % 12,
-        cell=cell,
-        count=spells.units[failed].astype(float),
-        reason=reason,
-        failure_codes={name: codes[failed] for name, (codes, _) in coded.items()},
-        unit_lot=np.clip(spells.ship_month - first_lot, 0, max(int(ship_months[row].max()) - first_lot, 0)),
-        # A day at least, since a unit that fails at installation was tried too.
-        unit_time=spells.units * np.maximum(until - np.maximum(spells.start, spells.watched_from), spells.failed),
-        unit_codes={name: codes for name, (codes, _) in coded.items()},
+        cell=cell[is_searched],
+        count=failures.count[is_searched],
+        reason=failures.reason[is_searched],
+        failure_codes={name: codes[is_searched] for name, codes in failures.codes.items()},
+        units=units.searched,
     )
-    values, working = (
-        {name: each for name, (_, each) in coded.items()},
-        spells.units * (spells.outcome <= Outcome.UNUSED),
-    )
-    cost = ratio(*(spells.numbers(name)[failed] for name in ("cost", "costed")))
+    cost = failures.cost[is_searched]
     if (of_the_part := population.setting("replacement_cost")) is not None:
         cost = np.nan_to_num(cost, nan=of_the_part)
     lots = first_lot + np.arange(field.lots)
-    return Survey(field, first, lots, int(ship_months[0]), reasons, values, working.astype(float), cost)
-
-
-def _coded(spells: Spells, label: str) -> tuple[Ints, list[str]]:
-    codes, values = spells.coded(label)
-    return (np.where(codes == values.index(NOT_RECORDED), UNKNOWN, codes) if NOT_RECORDED in values else codes), values
+    return Survey(field, first, lots, int(ship_months[0]), failures.reasons, units.values, units.working, cost)
 
 
 def _of_totals(population: Population) -> Survey:
@@ -115,6 +94,8 @@ def _of_totals(population: Population) -> Survey:
     exposure = monthly_exposure(population)
     months, hours, failures = exposure.months[-MONTHS:], exposure.hours[-MONTHS:], exposure.replacements[-MONTHS:]
     index, none = np.arange(len(months)), np.zeros(len(months), dtype=np.int64)
-    field = Field(none, index, none, hours, months % 12, index, failures, none + UNKNOWN, {}, none[:1], np.ones(1), {})
+    field = Field(
+        none, index, none, hours, months % 12, index, failures, none + UNKNOWN, {}, Units(none[:1], np.ones(1), {})
+    )
     first, working = int(months[0]), exposure.units_in_service[-1:]
     return Survey(field, first, months[:1], first, [], {}, working, np.full(len(months), np.nan), has_ages=False)

@@ -1,6 +1,8 @@
 """What is searched, and the places that can be named in it."""
 
 import dataclasses
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -24,6 +26,10 @@ class Place:
     def shape(self) -> Shape:
         return "calendar" if self.months else "segment" if self.segment else "ship_months"
 
+    @property
+    def dimensions(self) -> list[str]:
+        return [name for name, _ in self.segment]
+
     def holds(self, lot: Ints, codes: dict[str, Ints]) -> Bools:
         """Of units, whatever the calendar month."""
         holds = within(lot, self.lots)
@@ -34,6 +40,47 @@ class Place:
 
 def within(values: Ints, run: Run | None) -> Bools:
     return np.ones(len(values), dtype=bool) if run is None else (values >= run[0]) & (values <= run[1])
+
+
+@dataclass(frozen=True)
+class Units:
+    """Groups of units, or single ones. There may be millions, so the whole numbers can be of any narrow type."""
+
+    lot: Ints
+    time: Floats
+    codes: dict[str, Ints]
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        """How many values each dimension has."""
+        return {name: int(codes.max(initial=0)) + 1 for name, codes in self.codes.items()}
+
+    def by(self, *names: str) -> "Units":
+        """Enough to tell lots and these dimensions apart, in as few rows as is worth while."""
+        key = tuple(sorted(names))
+        if key not in self._margins:
+            self._margins[key] = self._summed(key)
+        return self._margins[key] or self
+
+    def holds(self, place: Place) -> Bools:
+        return place.holds(self.lot, self.codes)
+
+    @cached_property
+    def _margins(self) -> dict[tuple[str, ...], "Units | None"]:
+        return {}
+
+    def _summed(self, names: Sequence[str]) -> "Units | None":
+        shape = (int(self.lot.max(initial=0)) + 1, *(self.sizes[name] - UNKNOWN for name in names))
+        if math.prod(shape) >= len(self.lot):
+            return None
+        cell = self.lot.astype(np.int64)
+        for name, size in zip(names, shape[1:], strict=True):
+            cell *= size
+            cell += self.codes[name]
+            cell -= UNKNOWN
+        time = np.bincount(cell, self.time).astype(float)
+        lot, *codes = np.unravel_index(np.flatnonzero(time), shape)
+        return Units(lot, time[time != 0], {name: own + UNKNOWN for name, own in zip(names, codes, strict=True)})
 
 
 @dataclass(frozen=True)
@@ -53,10 +100,7 @@ class Field:
     count: Floats
     reason: Ints
     failure_codes: dict[str, Ints]
-    # Groups of units.
-    unit_lot: Ints
-    unit_time: Floats
-    unit_codes: dict[str, Ints]
+    units: Units
 
     @cached_property
     def lots(self) -> int:
@@ -78,15 +122,17 @@ class Field:
         share = (within(self.lot, place.lots) & within(self.month, place.months)).astype(float)
         if not place.segment:
             return share
-        holds = Place(segment=place.segment).holds(self.unit_lot, self.unit_codes)
-        own, every = (np.bincount(self.unit_lot, self.unit_time * among, self.lots) for among in (holds, 1))
+        units = self.units.by(*place.dimensions)
+        holds = units.holds(Place(segment=place.segment))
+        own, every = (np.bincount(units.lot, units.time * among, self.lots) for among in (holds, 1))
         return share * np.divide(own, every, out=np.zeros(self.lots), where=every > 0)[self.lot]
 
     def without(self, place: Place) -> "Field":
-        gone = place.holds(self.unit_lot, self.unit_codes) & (place.months is None)
+        units = self.units
+        units = units if place.months else dataclasses.replace(units, time=units.time * ~units.holds(place))
         time = self.time * (1 - self.share_in(place)).round(9)
         count = self.count * ~self.failed_in(place) * (time[self.cell] > 0)
-        return dataclasses.replace(self, time=time, count=count, unit_time=self.unit_time * ~gone)
+        return dataclasses.replace(self, time=time, count=count, units=units)
 
     def until(self, month: int) -> "Field":
         is_past = self.month <= month

@@ -61,22 +61,20 @@ class Scan:
         """Within the lots of a place: the best values, and the best pairs with each of those."""
         field, lots = self.field, Place(of.lots)
         by_lot = np.bincount(field.lot, self.background.expected(field, months=True) * field.share_in(lots), field.lots)
-        lot_time = np.bincount(field.unit_lot, field.unit_time, field.lots)
-        due = (
-            field.unit_time * np.divide(by_lot, lot_time, out=np.zeros(field.lots), where=lot_time > 0)[field.unit_lot]
-        )
+        lot_time = np.bincount(field.units.by().lot, field.units.by().time, field.lots)
+        rate, sizes = np.divide(by_lot, lot_time, out=np.zeros(field.lots), where=lot_time > 0), field.units.sizes
         counts = field.count * (self.among & field.failed_in(lots))
-        sizes = {name: int(codes.max(initial=0)) + 1 for name, codes in field.unit_codes.items()}
         paired = [name for name in sizes if sizes[name] <= MOST_IN_A_PAIR]
         pairs = sum(sizes[one] * sizes[other] for one, other in itertools.combinations(paired, 2))
 
         def best(name: str, base: Place, rivals: float) -> Lead:
             failed, units = (
                 base.holds(field.lot[field.cell], field.failure_codes),
-                base.holds(field.unit_lot, field.unit_codes),
+                field.units.by(name, *base.dimensions),
             )
+            due = units.time * rate[units.lot]
             observed = _by_code(field.failure_codes[name], counts * failed, sizes[name])
-            expected = _by_code(field.unit_codes[name], due * units, sizes[name])
+            expected = _by_code(units.codes[name], due * units.holds(base), sizes[name])
             gains = excess_gain(observed, expected, self.scatter.lots) * (expected <= LARGEST_SHARE * due.sum())
             code = int(gains.argmax())
             return Lead(Place(of.lots, None, tuple(sorted((*base.segment, (name, code))))), float(gains[code]), rivals)

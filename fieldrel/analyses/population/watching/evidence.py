@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime as dt
-import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,6 +15,7 @@ from fieldrel.records import Part
 from fieldrel.wording import counted
 
 Source = Literal["set", "detected", "default"]
+Cells = tuple[Floats, Floats]
 Value = str | float | dt.date | None
 # Log-likelihood ratios. An age that the part's own settings name has not been searched for, and needs less.
 DECISIVE, DECISIVE_AS_SET, SUSPICIOUS = 8.0, 4.0, 2.5
@@ -44,7 +44,11 @@ def on_record(failures: float) -> str:
 class Records:
     """All of one part's records as known on one day, with the gaps that have been found so far."""
 
-    def __init__(self, spells: Spells, part: Part, through: int, *, latest: int, counts_only: bool) -> None:
+    def __init__(
+        self, spells: Spells, part: Part, through: int, *, latest: int, counts_only: bool, cells: Cells | None = None
+    ) -> None:
+        """Its `cells`, before any gap is found, may have been laid out already."""
+        self._cells = cells
         self.spells, self.part, self.through, self.latest = spells, part, through, latest
         self.gaps = Gaps(
             after_failure=part.after_failure or "gone", counts_only=counts_only, tracing=Tracing.of(spells)
@@ -53,15 +57,16 @@ class Records:
         self.ship_months, self.has_failures = self._counted.ship_months(), bool(spells.failed.any())
         self.unsettled = 0  # the last months that are suspected of filling in
 
-    @functools.cached_property
-    def cells(self) -> tuple[Floats, Floats]:
-        return self.counted_cells(self._counted)
+    @property
+    def cells(self) -> Cells:
+        self._cells = self._cells or self.counted_cells(self._counted)
+        return self._cells
 
     def table(self, spells: Spells | None = None) -> MonthTable:
         spells = self.gaps.marked(self.spells if spells is None else spells)
         return MonthTable(spells, spells.failed & spells.is_watched, self.through, (self.gaps,))
 
-    def counted_cells(self, table: MonthTable) -> tuple[Floats, Floats]:
+    def counted_cells(self, table: MonthTable) -> Cells:
         """Watched days and failures, by ship month and month in service."""
         lots = table.ship_months()
         ages = month_of(self.through) - int(lots.min(initial=month_of(self.through))) + 1
@@ -70,5 +75,4 @@ class Records:
     def apply(self, **gaps: object) -> None:
         self.gaps = dataclasses.replace(self.gaps, **gaps)  # type: ignore[arg-type]
         if gaps.keys() & {"log_starts", "reports", "warranty"}:
-            self._counted = self.table()
-            vars(self).pop("cells", None)
+            self._counted, self._cells = self.table(), None

@@ -2,21 +2,24 @@
 
 import bisect
 import dataclasses
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.watching.evidence import Assumption, Records, Source
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.late_records import find_log_start, find_report_delay
 from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR, limit_that_hides, usage_warranty
+from fieldrel.analyses.population.watching.tracing import Tracing
 from fieldrel.analyses.population.watching.unseen_units import find_after_failure, find_service_life, find_shelf
 from fieldrel.analyses.population.watching.warranty_end import find_warranty
 from fieldrel.analyses.population.watching.working_life import with_working_life
 from fieldrel.arrays import Ints
 from fieldrel.dates import last_day
-from fieldrel.ledger.spells import Spells, spells_as_of
+from fieldrel.ledger.spells import Spells, pooled, spells_as_of, spells_of_each
 from fieldrel.records import Part
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.warehouse.snapshot import Snapshot
@@ -49,13 +52,31 @@ def recorded(snapshot: Snapshot, part: Part, through: int, delay: int | None = N
         counts_only = snapshot.parts[name].counts_only
         return spells_as_of(snapshot.grouped_spells(name), part, through, counts_only=counts_only, delay=delay)
 
-    return snapshot.cached(("recorded", name, part.hours_per_day, through, delay), resolve)
+    return snapshot.cached(_key("recorded", part, through, delay), resolve)
+
+
+def lay_out_together(snapshot: Snapshot, parts: Sequence[Part], through: int) -> None:
+    """Leaves in the snapshot what the watches of these small parts start from. They have the same hours a day."""
+    every = spells_of_each([snapshot.grouped_spells(part.part_number) for part in parts], parts[0], through)
+    for part, spells in zip(parts, every, strict=True):
+        snapshot.keep(_key("recorded", part, through), spells, spells.nbytes)
+    failing = {part: own for part, own in zip(parts, every, strict=True) if own.failed.any() and not Tracing.of(own)}
+    if not failing:
+        return
+    spells = pooled(list(failing.values()))
+    table = MonthTable(spells, spells.failed & spells.is_watched, through, (Gaps(),) * len(failing))
+    for part, *cells in zip(failing, *table.by_age_of_each_member("days", "replacements"), strict=True):
+        snapshot.keep(_key("cells", part, through), tuple(cells), 2 * cells[0].nbytes)
+
+
+def _key(what: str, part: Part, through: int, delay: int | None = None) -> Hashable:
+    return what, part.part_number, part.hours_per_day, through, delay
 
 
 def _detected(snapshot: Snapshot, part: Part, through: int) -> Watch:
-    spells = recorded(snapshot, part, through)
-    stored = snapshot.parts[part.part_number]
-    records = Records(spells, part, through, latest=stored.through, counts_only=stored.counts_only)
+    spells, stored = recorded(snapshot, part, through), snapshot.parts[part.part_number]
+    cells, _ = snapshot.held(_key("cells", part, through)) or (None, 0)
+    records = Records(spells, part, through, latest=stored.through, counts_only=stored.counts_only, cells=cells)
     # Each is as set or else as the records show it, given the gaps before it.
     found = [find_log_start(records), find_report_delay(records), *find_warranty(records)]
     found += [find_shelf(records), find_service_life(records), find_after_failure(records)]
