@@ -194,7 +194,7 @@ def failures_ever_known(stored: pa.Table, month: int) -> tuple[Ints, Ints, Ints]
     return ship_month, np.minimum(months_of(end), month), units
 
 
-def _mean_delay(days: Floats, units: Floats) -> Ints:
+def _mean_delay(days: Floats | Ints, units: Floats | Ints) -> Ints:
     return (days / np.maximum(units, 1) + 0.5).astype(np.int64)
 
 

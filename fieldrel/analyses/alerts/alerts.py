@@ -73,7 +73,7 @@ def _may_have_enough_failures(population: Population) -> bool:
         return False
     failures = [failures_ever_known(stored, population.last_month) for stored in population.stored_spells()]
     ship_month, month, units = map(np.concatenate, zip(*failures, strict=True))
-    by_month = np.bincount(month - month.min(initial=population.last_month), units, 1)
+    by_month = np.bincount(month - month.min(initial=population.last_month), units, 1).astype(float)
     return max(warning.most_in_a_year(by_month), units[month - ship_month < AGES].sum()) >= warning.FEWEST_FAILURES
 
 

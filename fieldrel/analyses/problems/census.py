@@ -28,7 +28,7 @@ class AllUnits(NamedTuple):
 class Failures(NamedTuple):
     ship_month: Ints
     month: Ints
-    count: Floats
+    units: Floats
     cost: Floats  # of one; NaN where it is not recorded
     codes: dict[str, Ints]
     reason: Ints
@@ -42,7 +42,7 @@ class _Piece(NamedTuple):
     has_failed: Bools
     ship_month: Ints  # this and what follows are of the failures
     month: Ints
-    count: Floats
+    units: Floats
     cost: Floats
     reason: Coded
     coded: dict[str, Coded]  # of all rows
@@ -66,7 +66,7 @@ def units_and_failures(
             has_failed=has_failed,
             ship_month=failed.ship_month,
             month=months_of(np.minimum(failed.end, population.through)),
-            count=failed.units.astype(float),
+            units=failed.units.astype(float),
             cost=ratio(failed.numbers("cost"), failed.numbers("costed")),
             reason=_coded(failed.label("reason")),
             coded={name: _coded(spells.label(label)) for name, label in labels.items()},
@@ -82,10 +82,12 @@ def units_and_failures(
     codes, values, has_failed = {}, {}, joined("has_failed")
     for name in dimensions:
         codes[name], values[name] = _as_one([piece.coded.pop(name) for piece in pieces])
+    reason, reasons = _as_one([piece.reason for piece in pieces])
     return AllUnits(Units(joined("lot"), joined("time"), codes), joined("working"), values), Failures(
-        *(joined(name) for name in ("ship_month", "month", "count", "cost")),
-        {name: own[has_failed].astype(np.int64) for name, own in codes.items()},
-        *_as_one([piece.reason for piece in pieces]),
+        **{name: joined(name) for name in ("ship_month", "month", "units", "cost")},
+        codes={name: own[has_failed].astype(np.int64) for name, own in codes.items()},
+        reason=reason,
+        reasons=reasons,
     )
 
 

@@ -77,7 +77,7 @@ def survey(population: Population) -> Survey | None:
         time=days[row, age],
         month_of_year=np.arange(first, last + 1) % 12,
         cell=cell[is_searched],
-        count=failures.count[is_searched],
+        count=failures.units[is_searched],
         reason=failures.reason[is_searched],
         failure_codes={name: codes[is_searched] for name, codes in failures.codes.items()},
         units=units.searched,
