@@ -1,5 +1,6 @@
 """A cache that is bounded in bytes, for results keyed on the warehouse's version."""
 
+import contextlib
 import dataclasses
 import sys
 import threading
@@ -19,11 +20,15 @@ _LARGE_BYTES, _SHARE_FOR_SMALL = 20_000, 0.25
 
 
 class Cache:
-    """Small results are kept apart, or one pass over every part's spells would push them all out."""
+    """Small results are kept apart, or one pass over every part's spells would push them all out.
+
+    A large one that has been pushed out is still found while anything uses it, so it is never in memory twice.
+    """
 
     def __init__(self, max_bytes: int = MAX_BYTES) -> None:
         self._small: LRUCache[Hashable, tuple[Any, int]] = LRUCache(max_bytes * _SHARE_FOR_SMALL, itemgetter(1))
         self._large: LRUCache[Hashable, tuple[Any, int]] = LRUCache(max_bytes - self._small.maxsize, itemgetter(1))
+        self._in_use: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
         self._lock = threading.Lock()
         self._turns: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 
@@ -41,14 +46,18 @@ class Cache:
     def held(self, key: Hashable) -> tuple[Any, int] | None:
         """The value and its size."""
         with self._lock:
-            return self._small.get(key) or self._large.get(key)
+            entry, in_use = self._small.get(key) or self._large.get(key), self._in_use.get(key)
+        return entry or (None if in_use is None else (in_use, _size(in_use)))
 
     def keep(self, key: Hashable, value: object, size: int) -> None:
         size += 1000
         entries = self._large if size > _LARGE_BYTES else self._small
-        if size <= entries.maxsize:
-            with self._lock:
+        with self._lock:
+            if size <= entries.maxsize:
                 entries[key] = (value, size)
+            if entries is self._large:
+                with contextlib.suppress(TypeError):  # lists and the like have no weak references
+                    self._in_use[key] = value
 
 
 class PassingCache:

@@ -9,7 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
 from fieldrel.ledger.arrow import is_in
@@ -63,10 +65,10 @@ class StoredSpells:
         """By layer, which of its rows do. None where nothing could override any."""
         overriding, found = [] if without is None else without.chunks, {}
         for number in reversed(range(first, max(map(len, self.layers)))):
-            keys = _keys_of(self._level(number)) if overriding or number > first else None
-            found[number] = ~is_in(keys, pa.chunked_array(overriding)) if overriding else None
-            if number > first and keys is not None:
-                overriding = [*overriding, *keys.chunks, *self._dropped(number).chunks]
+            level = self._level(number)
+            found[number] = _are_not_of(level, pa.chunked_array(overriding)) if overriding else None
+            if number > first:
+                overriding = [*overriding, *_keys_of(level).chunks, *self._dropped(number).chunks]
         return dict(sorted(found.items()))
 
     def _level(self, number: int) -> Pieces:
@@ -123,6 +125,16 @@ def as_layers(spells: Pieces, members: Sequence[int], dropped: Sequence[str] = (
 
     sizes = spells.rows_by_member()
     return {member: layer(member, blob) for member, blob in spells.to_parquet(members).items()}
+
+
+def _are_not_of(spells: Pieces, units: pa.ChunkedArray) -> Bools:
+    """A piece has a range of serial numbers, and looking up takes as long as there are units to look among."""
+
+    def of_piece(keys: pa.ChunkedArray) -> Bools:
+        first, last = pc.min_max(keys).values()
+        return ~is_in(keys, units.filter(pc.and_(pc.greater_equal(units, first), pc.less_equal(units, last))))
+
+    return np.concatenate([of_piece(unit_keys(piece)) for piece in spells.select(["serial_number"])])
 
 
 def _keys_of(spells: Pieces) -> pa.ChunkedArray:

@@ -20,7 +20,7 @@ from fieldrel.warehouse.layers import Layer, NewLayer, StoredSpells
 from fieldrel.warehouse.schema import grouped_spells, unit_spells
 
 T = TypeVar("T")
-_ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)  # handing out fifty small columns takes longer than they do
+_BYTES_FOR_THREADS = 2_000_000  # handing out fifty smaller columns takes longer than they do
 _GROUPS = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == sa.bindparam("part"))
 
 
@@ -36,7 +36,8 @@ def groups_of_each(connection: sa.Connection, parts: Sequence[str]) -> list[tupl
 
 
 def _as_groups(blob: bytes) -> pa.Table:
-    return pa.ipc.open_stream(blob, options=_ONE_THREAD).read_all()
+    options = pa.ipc.IpcReadOptions(use_threads=len(blob) > _BYTES_FOR_THREADS)
+    return pa.ipc.open_stream(blob, options=options).read_all()
 
 
 def stamps(connection: sa.Connection) -> dict[str, str | None]:
@@ -46,10 +47,9 @@ def stamps(connection: sa.Connection) -> dict[str, str | None]:
 
 def groups_blob(groups: pa.Table) -> bytes:
     # Groups are always read whole, which is five times as fast from Arrow's own format as from Parquet.
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(
-        sink, groups.schema, options=pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-    ) as writer:
+    sink, is_large = pa.BufferOutputStream(), groups.get_total_buffer_size() > _BYTES_FOR_THREADS
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=is_large)
+    with pa.ipc.new_stream(sink, groups.schema, options=options) as writer:
         writer.write_table(groups.combine_chunks())
     return sink.getvalue().to_pybytes()
 
