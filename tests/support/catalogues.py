@@ -50,7 +50,7 @@ class MadeUpPart:
         self.months[month][file].append({"part_number": self.name} | row)
 
     def _add_of_unit(self, file, known, serial, **row):
-        known = max(known, row.get("reported_date") or known)  # a record ahead of its month would rebuild every part
+        known = max(known, row.get("reported_date") or known)
         month = min(sum(known > end for end in MONTH_ENDS) + (self.chance.random() < 0.03), len(MONTH_ENDS) - 1)
         spelt = self._maybe("respelling", *[serial] * 5, serial.lower(), serial.replace("-", "")) or serial
         if "fewer columns" in self.traits and month:

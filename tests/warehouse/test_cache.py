@@ -1,6 +1,7 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from fieldrel.warehouse.cache import Cache
@@ -43,3 +44,13 @@ def test_a_failed_computation_is_tried_again():
     with pytest.raises(ZeroDivisionError):
         cache.get("key", lambda: 1 / 0)
     assert cache.get("key", lambda: 2) == 2
+
+
+@pytest.mark.parametrize("size", [2_000_000, 9_000_000], ids=["pushed out", "too large to keep"])
+def test_a_large_result_is_found_for_as_long_as_it_is_in_use(size):
+    cache = Cache(max_bytes=4_000_000)
+    in_use = cache.get("key", lambda: np.zeros(size, dtype=np.int8))
+    computed_keys(cache, ("another", 2_000_000))
+    assert cache.get("key", lambda: None) is in_use
+    del in_use
+    assert cache.held("key") is None

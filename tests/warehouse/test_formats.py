@@ -1,11 +1,15 @@
+import datetime as dt
+
+import pyarrow as pa
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from fieldrel.errors import UserError, WarehouseUnavailableError
+from fieldrel.ledger.keys import stored_forms
 from fieldrel.warehouse import connections, schema
-from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.database import Warehouse, migrate
 from tests.support.company import Company
 from tests.support.fleets import monthly_lots
 
@@ -43,3 +47,33 @@ def test_a_file_that_is_no_database_is_named(tmp_path):
     (tmp_path / "notes.txt").write_text("not a database " * 100)
     with pytest.raises(WarehouseUnavailableError, match="notes.txt"):
         Warehouse(f"sqlite:///{tmp_path}/notes.txt").prepare()
+
+
+# The index holds these, so a change of any needs a migration.
+FORMS = {
+    "SN1": "SN1",
+    "sn-00 2": "SN002",
+    "000417": "417",
+    "93.0": "93",
+    "ＡＢ–７": "AB7",
+    "größe_5": ascii("GRÖẞE5"),
+    "部品'8": ascii("部品8"),
+}
+
+
+def test_the_stored_forms_of_serial_numbers_are_the_same_alone_and_among_others():
+    assert stored_forms(pa.array(FORMS)).to_pylist() == list(FORMS.values())
+    assert [stored_forms(pa.array([serial]))[0].as_py() for serial in FORMS] == list(FORMS.values())
+
+
+def test_units_from_before_the_index_of_forms_are_found_by_later_failures(company):
+    with connections.writing(company.warehouse.engine) as connection:
+        migrate(connection, "0007")
+        shipped = {"import_id": 0, "part_number": "P", "ship_date": dt.date(2024, 1, 1)}
+        table = sa.Table("shipments", sa.MetaData(), autoload_with=connection)
+        connection.execute(table.insert(), [shipped | {"serial_number": serial} for serial in FORMS])
+        connection.execute(sa.text("UPDATE warehouse_state SET through = '2024-01-31'"))
+    company.load("serial_number,part_number,fail_date\n" + "".join(f"{each.lower()},P,2024-02-09\n" for each in FORMS))
+    assert sorted(company.table("failed-units", "serial_number", "ship_date")) == sorted(
+        (serial, "2024-01-01") for serial in FORMS
+    )

@@ -234,3 +234,13 @@ def test_a_run_of_the_replay_is_freed_without_the_garbage_collector(lite):
         held = weakref.ref(run.failing.failures)
         del run
         assert held() is None
+
+
+@pytest.mark.parametrize(("failures", "speaks"), [(2, False), (3, True)])
+def test_no_test_speaks_on_fewer_than_three_failures_though_the_part_has_more(lite, failures, speaks):
+    """Far below one failure is due of the small lot. Those of the old lot are years apart."""
+    old = ("2018-01-01", 3_000, {"2019-06-01": 1, "2021-06-01": 1})
+    sound = [(f"2023-{month:02d}-01", 2_000, {}) for month in range(1, 7)]
+    lite.load(units_file(old, *sound, ("2023-07-01", 10, {"2023-08-15": failures})), through="2024-06-30")
+    assert ("2023-07" in lite.column("alerts", "ship_month")) == speaks
+    assert bool(lite.table("alerts")) == speaks
