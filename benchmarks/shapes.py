@@ -1,6 +1,8 @@
 """Catalogues, long histories and large parts, each against the plain shape. docs/performance.md has the figures.
 
 python -m benchmarks.shapes [UNITS:PARTS:YEARS ...] [--keep FOLDER] [--rounds N]
+
+UNITS:PARTS has five years with sites, customers, revisions and removals.
 """
 
 import argparse
@@ -16,12 +18,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks import generator
 from benchmarks.speed import PANDAS, run
 from tests.support.company import FIELDREL, Company
 from tests.support.pages import Site
 
 SHAPES = ("200000:20:5", "200000:2000:5", "200000:20:20", "200000:20:50", "1000000:20:5")
-SHAPES += ("10000000:1:5", "5000000:5000:5")
+SHAPES += ("2000000:1:1", "10000000:1:5", "10000000:1", "5000000:5000:5")
 END, LAST_MONTH = (np.datetime64(day).astype(int) for day in ("2025-01-01", "2024-12-01"))
 _AT_A_TIME = 500_000
 OVERVIEWS = {
@@ -65,10 +68,10 @@ def generate(folder: Path, units: int, parts: int, years: int) -> None:
                     pyarrow.csv.write_csv(table.set_column(table.column_names.index(date), date, days), file, options)
 
 
-def measure(folder: Path, units: int, parts: int, years: int) -> dict[str, float]:
+def measure(folder: Path, units: int, parts: int, *years: int) -> dict[str, float]:
     # In a process of its own, since a command's peak memory counts that of the one that starts it.
     with ProcessPoolExecutor(1) as pool:
-        pool.submit(generate, folder, units, parts, years).result()
+        pool.submit(generate if years else generator.generate, folder, units, parts, *years).result()
     url, figures = f"sqlite:///{folder}/warehouse", {}
     history = _history(folder)
     figures["import s"], figures["MB"] = run(*FIELDREL, "import", *history, "--db", url)
@@ -76,7 +79,7 @@ def measure(folder: Path, units: int, parts: int, years: int) -> dict[str, float
         figures["times pandas"] = figures["import s"] / run(sys.executable, "-c", PANDAS, f"{url}2", *history)[0]
     last = list(folder.glob("*-last.csv"))
     if parts == 1:
-        figures["month alone s"], _ = run(*FIELDREL, "import", *last, "--accept", "--db", f"{url}3")
+        figures["month alone s"], _ = run(*FIELDREL, "import", *history[:-2], *last, "--accept", "--db", f"{url}3")
     if parts <= 2_000:
         figures["month s"], figures["month MB"] = run(*FIELDREL, "import", *last, "--db", url)
         for name, command in OVERVIEWS.items():
@@ -91,7 +94,8 @@ def measure(folder: Path, units: int, parts: int, years: int) -> dict[str, float
             for which in ("s", "again s"):
                 start, _ = time.perf_counter(), site.first_response(path)
                 figures[f"{path} {which}"] = time.perf_counter() - start
-        pages = [site.page(path, part="PN-0000") for path in ("/trends", "/cohorts", "/control-charts")]
+        largest = pd.read_csv(folder / "parts.csv")["part_number"][0]
+        pages = [site.page(path, part=largest) for path in ("/trends", "/cohorts", "/control-charts")]
         figures["largest kB"] = max(len(page.text) for page in pages) / 1000
     return figures
 
@@ -115,7 +119,7 @@ def catalogue_ratios(root: Path, rounds: int) -> None:
 
 
 def _history(folder: Path) -> list[Path]:
-    return [folder / f"{name}.csv" for name in ("parts", "shipments", "events")]
+    return [path for name in ("parts", "sites", "shipments", "events") for path in folder.glob(f"{name}.csv")]
 
 
 if __name__ == "__main__":
