@@ -51,7 +51,10 @@ class SpellUpdates:
     def rework_anyway(self, serials: Mapping[str, set[str]]) -> None:
         """By part, those whose spells change although their records may not."""
         for part, own in serials.items():
-            self.due.setdefault(part, set()).update(own)
+            if self._has_independent_units(part):
+                self.due.setdefault(part, set()).update(own)
+            else:
+                self.stale.add(part)
 
     def begin_batch(self, parts: Sequence[str]) -> None:
         self._parts = parts
