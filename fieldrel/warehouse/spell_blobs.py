@@ -20,7 +20,8 @@ from fieldrel.warehouse.layers import Layer, NewLayer, StoredSpells
 from fieldrel.warehouse.schema import grouped_spells, unit_spells
 
 T = TypeVar("T")
-_BYTES_FOR_THREADS = 2_000_000  # handing out fifty smaller columns takes longer than they do
+# For fewer, setting either up for fifty columns takes longer than the columns do.
+_BYTES_TO_COMPRESS, _BYTES_FOR_THREADS = 64_000, 2_000_000
 _GROUPS = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == sa.bindparam("part"))
 
 
@@ -47,8 +48,9 @@ def stamps(connection: sa.Connection) -> dict[str, str | None]:
 
 def groups_blob(groups: pa.Table) -> bytes:
     # Groups are always read whole, which is five times as fast from Arrow's own format as from Parquet.
-    sink, is_large = pa.BufferOutputStream(), groups.get_total_buffer_size() > _BYTES_FOR_THREADS
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=is_large)
+    sink, size = pa.BufferOutputStream(), groups.nbytes
+    compression = "lz4" if size > _BYTES_TO_COMPRESS else None
+    options = pa.ipc.IpcWriteOptions(compression=compression, use_threads=size > _BYTES_FOR_THREADS)
     with pa.ipc.new_stream(sink, groups.schema, options=options) as writer:
         writer.write_table(groups.combine_chunks())
     return sink.getvalue().to_pybytes()

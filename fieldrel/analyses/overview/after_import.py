@@ -14,7 +14,7 @@ from fieldrel.analyses.overview.freshness import all_warnings, health, parts_wit
 from fieldrel.analyses.overview.problem_list import latest_problems
 from fieldrel.analyses.overview.stored_results import StoredResult, missing_results
 from fieldrel.analyses.population.each_part import largest_first, missing_rows
-from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.whole_part import inquiries
 from fieldrel.errors import UserError
@@ -69,6 +69,14 @@ def _store(warehouse: Warehouse, parts: Sequence[str], *of_all: StoredResult[Any
         store_results(warehouse, snapshot.version, *missing)
 
 
+def _a_month_before(snapshot: Snapshot, parts: Sequence[Population]) -> list[Population]:
+    """Those that had records by then, for the report's changes."""
+    if not (months := [each.summary.span.last for each in catalogue.briefs(parts) if each]):
+        return []
+    names = {part.name for part in parts}
+    return [part for part in populations(snapshot, Selection(as_of=max(months) - 1)) if part.name in names]
+
+
 def _missing(
     snapshot: Snapshot, names: Sequence[str], *of_all: StoredResult[Any]
 ) -> tuple[dict[str, str], list[PartResult]] | None:
@@ -76,6 +84,7 @@ def _missing(
     try:
         parts = populations(snapshot, Selection(tuple(names))) if names else []
         of_parts = list(missing_rows(parts, catalogue.briefs, inquiries, health))
+        of_parts += missing_rows(_a_month_before(snapshot, parts), catalogue.glances)
         return missing_results(snapshot, *of_all), of_parts
     except Exception:
         logging.getLogger(__name__).exception("The overview could not be worked out")

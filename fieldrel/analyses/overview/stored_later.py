@@ -1,4 +1,4 @@
-"""What no import waits for: every part's forecasts and, for the report, its status of a month before."""
+"""What no import waits for: every part's forecasts."""
 
 import time
 from collections.abc import Iterator
@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from fieldrel.analyses.costs.total_reserve import shares
 from fieldrel.analyses.forecasts.order_list import needs, planned_shipments
 from fieldrel.analyses.overview.after_import import store_first_pages
-from fieldrel.analyses.overview.catalogue import glances, latest_summaries
 from fieldrel.analyses.population.each_part import largest_first, missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
@@ -39,6 +38,4 @@ def _stored_some_more(warehouse: Warehouse) -> bool:
 
 
 def _missing(snapshot: Snapshot) -> Iterator[PartResult]:
-    month = max((each.span.last for each in latest_summaries(snapshot)), default=1)
-    yield from missing_rows(populations(snapshot, Selection(as_of=month - 1)), glances)
-    yield from missing_rows(largest_first(populations(snapshot, Selection())), needs, planned_shipments, shares)
+    return missing_rows(largest_first(populations(snapshot, Selection())), needs, planned_shipments, shares)

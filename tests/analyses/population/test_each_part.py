@@ -3,10 +3,12 @@ import pandas as pd
 import pytest
 
 from fieldrel.analyses.forecasts.order_list import needs
+from fieldrel.analyses.overview.catalogue import glances
 from fieldrel.analyses.overview.stored_later import store_all
 from fieldrel.analyses.population.each_part import code_digest, missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.dates import parse_month
 from fieldrel.warehouse import history, schema
 from fieldrel.warehouse.results import stored_names
 from tests.support.company import Company
@@ -113,3 +115,11 @@ def test_what_is_stored_later_includes_an_overview_that_other_code_stored(lite, 
         store_all(upgraded.warehouse)
         with upgraded.warehouse.snapshot() as snapshot:
             assert "latest_summaries upgraded" in stored_names(snapshot)
+
+
+def test_an_import_stores_last_months_statuses_for_the_report(lite):
+    catalogue(lite)
+    assert lite.run("import", lite.file(CHANGES["a later day"][0]), "--through", "2024-03-31").returncode == 0
+    with lite.warehouse.snapshot() as snapshot:
+        parts = populations(snapshot, Selection(as_of=parse_month("2024-02")))
+        assert set(glances.ready(parts)) == set("PQR")
