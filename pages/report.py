@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from fieldrel.report.summary import MOST_LISTED, Summary, summarise
+from fieldrel.report.summary import MOST_LISTED, Summary, left_out, summarise
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.problem_lists import largest_problems
 from fieldrel.web.links import link
@@ -45,7 +45,8 @@ def content(view: View) -> Content:
 @blocks.card("What changed since last month")
 def changes(view: View) -> list[Any]:
     summary = summarise(view.snapshot, view.selection)
-    return [html.P(summary.overview.news), html.Ul([html.Li(change) for change in summary.changes[:MOST_LISTED]])]
+    items = [html.Li(change) for change in summary.changes[:MOST_LISTED]]
+    return [html.P(summary.overview.news), html.Ul(items), *map(blocks.note, left_out(summary.changes, "change"))]
 
 
 @blocks.card("Open alerts and questions")
@@ -54,4 +55,5 @@ def actions(summary: Summary) -> list[Any]:
     return [
         html.P(f"In {counted(len(summary.actions), 'part')}." if items else "None."),
         html.Ul(items),
+        *map(blocks.note, left_out(summary.actions, "part")),
     ]

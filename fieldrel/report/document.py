@@ -35,7 +35,7 @@ from fieldrel.glossary import TERMS, terms_in
 from fieldrel.money import money
 from fieldrel.report import outlook
 from fieldrel.report.slides import to_slides
-from fieldrel.report.summary import MOST_LISTED, Summary
+from fieldrel.report.summary import MOST_LISTED, Summary, left_out
 from fieldrel.report.workbook import to_numbers
 from fieldrel.tables.formats import records
 from fieldrel.tables.life import ProjectionOptions
@@ -73,6 +73,7 @@ def to_html(snapshot: Snapshot, summary: Summary) -> str:
         has_cost=math.isfinite(summary.overview.company.cost),
         month=month_name(summary.month),
         most=MOST_LISTED,
+        left_out=left_out,
         pages=pages,
         terms={term: TERMS[term] for term in terms_in(" ".join(words))},
         plotly=get_plotlyjs() if summary.detailed else "",

@@ -13,7 +13,7 @@ from email.utils import formatdate, make_msgid
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.errors import UserError
 from fieldrel.report.addresses import read_addresses
-from fieldrel.report.summary import MOST_LISTED, Summary
+from fieldrel.report.summary import MOST_LISTED, Summary, left_out
 from fieldrel.settings import Settings
 from fieldrel.wording import counted, listed
 
@@ -50,8 +50,10 @@ def send(settings: Settings, to: Sequence[Address], summary: Summary, attachment
         verdict,
         " ".join([company.verdict, *company.notes]),
         *problems,
+        *left_out(summary.problems, "problem"),
         summary.overview.news,
         *actions,
+        *left_out(summary.actions, "part"),
         *summary.basis[:1],
     ]
     message = _message(_sender(settings), f"{summary.title}. {verdict}", paragraphs, attachments)

@@ -1,6 +1,6 @@
 """The report's first page: the problems, what changed since last month, and what is open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -80,6 +80,12 @@ class Summary:
             )
         )
         return f"Field reliability, {month_name(self.month)}" + (f": {scope}" if scope else "")
+
+
+def left_out(items: Sized, noun: str) -> list[str]:
+    """A sentence, where there are more than are listed."""
+    more = len(items) - MOST_LISTED
+    return [f"The Excel workbook has {counted(more, f'more {noun}')}."] if more > 0 else []
 
 
 def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = False) -> Summary:

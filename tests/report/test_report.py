@@ -8,6 +8,7 @@ import pytest
 from aiosmtpd.controller import Controller
 
 from tests.support.fleets import monthly_lots
+from tests.support.pages import Site
 from tests.support.server import free_port
 
 HOSTILE = "=1+1 </script><b>x\r\nBcc: thief@example.com =?utf-8?q?a?="
@@ -89,3 +90,14 @@ def test_mail_that_cannot_go_as_set_is_not_sent_otherwise(lite, smtp, change, me
     lite.load(monthly_lots([1], size=5))
     result = lite.run("report", "--out", "report.html", "--email", env=env | change)
     assert (result.returncode, message in result.stderr, envelopes) == (1, True, [])
+
+
+def test_the_page_the_report_and_the_mail_say_how_many_parts_they_leave_out(lite, smtp, tmp_path):
+    envelopes, settings = smtp
+    lite.load(*(monthly_lots([5] * 4, size=10, part=f"P{number}") for number in range(23)), through="2023-04-30")
+    lite.load("part_number,goal_percent_a_year\n(all),1")
+    assert lite.run("report", "--out", tmp_path / "april.html", "--email", env=settings).returncode == 0
+    mail = email.message_from_bytes(envelopes[0].content, policy=email.policy.default).get_body(["plain"])
+    with Site(lite) as site:
+        texts = [site.page("/report").text, (tmp_path / "april.html").read_text(), mail.get_content()]
+    assert ["The Excel workbook has 3 more parts." in text for text in texts] == [True] * 3
