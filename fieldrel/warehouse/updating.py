@@ -116,6 +116,8 @@ class SpellUpdates:
         if self._ended:
             (rework, adding, working), self._ended = self._ended, None
             adding.result()
-            self._store.save(reworked := working.result() if working else rework.result(), {})
+            reworked = working.result() if working else rework.result()
+            pa.default_memory_pool().release_unused()  # the database driver copies each blob, outside that pool
+            self._store.save(reworked, {})
             self._to_regroup -= {each.part for each in reworked}
             self.stale |= rework.with_unnamed
