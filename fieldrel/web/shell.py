@@ -8,7 +8,7 @@ import dash_mantine_components as dmc
 from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
 from fieldrel.analyses.overview.freshness import parts_with_no_defect
-from fieldrel.analyses.population.population import known_values
+from fieldrel.analyses.population.known_names import known_values
 from fieldrel.analyses.population.selection import WHERE, Query, filter_key, is_selection_key
 from fieldrel.charts.theme import FONT
 from fieldrel.dates import month_key, month_of, short_month_name

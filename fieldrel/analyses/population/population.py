@@ -1,7 +1,6 @@
 """The units that one analysis is about: a part or a pool of parts, within a selection."""
 
 import dataclasses
-import difflib
 import functools
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -12,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from fieldrel.analyses.population.count_notes import count_notes
+from fieldrel.analyses.population.known_names import check_can_split, check_values, respelt
 from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.selection import Cohort, Selection
 from fieldrel.analyses.population.watching.gaps import Gaps
@@ -19,10 +19,9 @@ from fieldrel.analyses.population.watching.scenarios import Stretches, watched
 from fieldrel.analyses.population.watching.watch import Watch, recorded, watch_of
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import HOURS_PER_YEAR, date_of, last_day, month_name, month_of
-from fieldrel.dimensions import DIMENSIONS, GROUPED, MOST_VALUES, UNGROUPED, dimension_named
+from fieldrel.dimensions import DIMENSIONS, GROUPED, dimension_named
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.ledger.codes import NONE, Outcome
-from fieldrel.ledger.spellings import PART
 from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, pooled, spells_as_of
 from fieldrel.records import Part
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
@@ -237,9 +236,7 @@ class Population:
         return [name for name, _ in self.selection.where if self.describes_failures(name)]
 
     def check_dimension(self, dimension: str) -> None:
-        _check_can_split(self.snapshot, self.selection.parts, dimension)
-        if dimension not in DIMENSIONS:
-            _check_known("column", [dimension], [*DIMENSIONS, *self.snapshot.own_columns])
+        check_can_split(self.snapshot, self.selection.parts, dimension)
 
     def caveats(self) -> list[str]:
         notes = []
@@ -342,8 +339,8 @@ def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
         raise EmptyWarehouseError(
             "The warehouse holds no units yet. Load some with `fieldrel import`, or try `fieldrel demo`."
         )
-    selection = _respelt(snapshot, selection)
-    _check_values(snapshot, selection)
+    selection = respelt(snapshot, selection)
+    check_values(snapshot, selection)
     families = selection.values("family")
     names = list(selection.parts) or [
         name
@@ -359,48 +356,3 @@ def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
         ("apart", selection), lambda: [dataclasses.replace(single, parts=(name,)) for name in names]
     )
     return [Population(snapshot, each.parts[0], each) for each in apart]
-
-
-def known_values(snapshot: Snapshot, dimension: str) -> list[str]:
-    parts = snapshot.parts.values()
-    if dimension == "family":
-        return sorted({part.settings.family for part in parts if part.settings.family})
-    return sorted({value for part in parts for value in part.values.get(dimension, [])})
-
-
-def _respelt(snapshot: Snapshot, selection: Selection) -> Selection:
-    """An address from before two spellings were merged still leads to its units."""
-    usual = snapshot.spellings.of_all
-    where = tuple((name, tuple(usual(name, values))) for name, values in selection.where)
-    return dataclasses.replace(selection, parts=tuple(usual(PART, selection.parts)), where=where)
-
-
-def _check_values(snapshot: Snapshot, selection: Selection) -> None:
-    _check_known("part", selection.parts, snapshot.parts)
-    for dimension, values in selection.where:
-        known = known_values(snapshot, dimension)
-        _check_can_split(
-            snapshot, selection.parts or ([] if set(known) - {NOT_RECORDED} else snapshot.parts), dimension
-        )
-        if dimension not in DIMENSIONS:
-            _check_known("column", [dimension], [*DIMENSIONS, *snapshot.own_columns])
-        if dimension not in UNGROUPED and len(known) <= MOST_VALUES:  # of more, only the commonest are listed
-            _check_known(dimension.replace("_", " "), values, known)
-
-
-def _check_can_split(snapshot: Snapshot, parts: Iterable[str], dimension: str) -> None:
-    for part in (part for part in parts if dimension in snapshot.parts[part].unsplit):
-        raise NotFoundError(
-            f"Too few returns of {part} name their {dimension.replace('_', ' ')}, as its quantities spell it, "
-            "to split by it."
-        )
-
-
-def _check_known(noun: str, values: Iterable[str], known: Iterable[str]) -> None:
-    by_case = {name.casefold(): name for name in known}
-    for value in (value for value in values if value not in known):
-        close = [by_case[name] for name in difflib.get_close_matches(value.casefold(), by_case)]
-        hint = (
-            f"Did you mean {listed(close, last='or')}?" if close else f"There are: {listed(known, most=10) or 'none'}."
-        )
-        raise NotFoundError(f"No records have the {noun} '{value}'. {hint}")

@@ -1,0 +1,56 @@
+"""The parts, columns and values that a selection names, against those that the warehouse has."""
+
+import dataclasses
+import difflib
+from collections.abc import Iterable
+
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.dimensions import DIMENSIONS, MOST_VALUES, UNGROUPED
+from fieldrel.errors import NotFoundError
+from fieldrel.ledger.spellings import PART
+from fieldrel.ledger.spells import NOT_RECORDED
+from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import listed
+
+
+def known_values(snapshot: Snapshot, dimension: str) -> list[str]:
+    parts = snapshot.parts.values()
+    if dimension == "family":
+        return sorted({part.settings.family for part in parts if part.settings.family})
+    return sorted({value for part in parts for value in part.values.get(dimension, [])})
+
+
+def respelt(snapshot: Snapshot, selection: Selection) -> Selection:
+    """An address from before two spellings were merged still leads to its units."""
+    usual = snapshot.spellings.of_all
+    where = tuple((name, tuple(usual(name, values))) for name, values in selection.where)
+    return dataclasses.replace(selection, parts=tuple(usual(PART, selection.parts)), where=where)
+
+
+def check_values(snapshot: Snapshot, selection: Selection) -> None:
+    _check_known("part", selection.parts, snapshot.parts)
+    for dimension, values in selection.where:
+        known = known_values(snapshot, dimension)
+        check_can_split(snapshot, selection.parts or ([] if set(known) - {NOT_RECORDED} else snapshot.parts), dimension)
+        if dimension not in UNGROUPED and len(known) <= MOST_VALUES:  # of more, only the commonest are listed
+            _check_known(dimension.replace("_", " "), values, known)
+
+
+def check_can_split(snapshot: Snapshot, parts: Iterable[str], dimension: str) -> None:
+    for part in (part for part in parts if dimension in snapshot.parts[part].unsplit):
+        raise NotFoundError(
+            f"Too few returns of {part} name their {dimension.replace('_', ' ')}, as its quantities spell it, "
+            "to split by it."
+        )
+    if dimension not in DIMENSIONS:
+        _check_known("column", [dimension], [*DIMENSIONS, *snapshot.own_columns])
+
+
+def _check_known(noun: str, values: Iterable[str], known: Iterable[str]) -> None:
+    by_case = {name.casefold(): name for name in known}
+    for value in (value for value in values if value not in known):
+        close = [by_case[name] for name in difflib.get_close_matches(value.casefold(), by_case)]
+        hint = (
+            f"Did you mean {listed(close, last='or')}?" if close else f"There are: {listed(known, most=10) or 'none'}."
+        )
+        raise NotFoundError(f"No records have the {noun} '{value}'. {hint}")
