@@ -44,7 +44,7 @@ def store_first_pages(warehouse: "Warehouse") -> None:
     from fieldrel.analyses.overview import after_import
     from fieldrel.warehouse import write_log
 
-    after_import.store_first_pages(warehouse, may_fork=True)
+    after_import.store_first_pages(warehouse)
     write_log.move_waiting(warehouse)
 
 

@@ -1,6 +1,6 @@
 """The ledger's output: spells of single units, and the same spells grouped and counted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -46,7 +46,8 @@ _OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "p
 _OF_ONE_UNIT += [name for name in OF_SHIPMENTS if name not in GROUPED]
 
 GROUP_KEYS = (*_KEYS, *_REGIONS)
-SITE_DETAILS_FROM = (*_REGIONS.values(), f"{OWN}region", "customer")
+_SITE_DETAILS = {region: (site_id, f"{OWN}region") for region, site_id in _REGIONS.items()}
+_SITE_DETAILS["customer"] = ("first_site_id", "customer")
 
 UNIT_SPELLS = pa.schema(_KEYS | SUMS | dict.fromkeys(_OF_ONE_UNIT, _TEXT) | {"ship_day": _INT})
 GROUPED_SPELLS = pa.schema(_KEYS | SUMS | dict.fromkeys(_REGIONS, _TEXT))
@@ -67,15 +68,21 @@ def _first_known(first: pa.ChunkedArray, second: pa.ChunkedArray) -> pa.ChunkedA
     return second if first.null_count == len(first) else pc.coalesce(first.cast(_TEXT), second.cast(_TEXT))
 
 
+def sources_of(labels: Iterable[str]) -> list[str]:
+    """The stored columns that `with_site_details` needs for these."""
+    return [source for label in labels for source in _SITE_DETAILS.get(label, ())]
+
+
 def with_site_details(spells: pa.Table, sites: pa.Table) -> pa.Table:
-    """A site gives the region before a column of the unit's own does, and the customer after."""
-    for region, site_id in _REGIONS.items():
+    """Those whose sources it has. A site gives the region before the unit's own column does, and the customer after."""
+    given = set(spells.column_names)
+    for region, site_id in ((region, site_id) for region, site_id in _REGIONS.items() if site_id in given):
         known = _first_known(site_values(spells[site_id], sites, "region"), column_or_blank(spells, f"{OWN}region"))
         spells = spells.append_column(region, known)
-    customer = _first_known(spells["customer"], site_values(spells["first_site_id"], sites, "customer"))
-    return with_column(
-        spells.drop_columns([f"{OWN}region"] * (f"{OWN}region" in spells.column_names)), "customer", customer
-    )
+    if given.issuperset(_SITE_DETAILS["customer"]) and spells["customer"].null_count:
+        customer = _first_known(spells["customer"], site_values(spells["first_site_id"], sites, "customer"))
+        spells = with_column(spells, "customer", customer)
+    return spells.drop_columns([f"{OWN}region"] * (f"{OWN}region" in given))
 
 
 def grouped(unit_spells: pa.Table, labels: Sequence[str] = ()) -> pa.Table:

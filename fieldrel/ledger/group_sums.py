@@ -60,6 +60,6 @@ def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: S
 def _marks(groups: pa.Table) -> Ints:
     """Equal for equal keys, and for few others."""
     marks = np.zeros(len(groups), dtype=np.int64)
-    for name in ("known_from", "ship_month", "start", "end"):
+    for name in ("known_from", "known_until", "ship_month", "start", "end"):
         marks = marks * 10_007 + groups[name].to_numpy()
     return marks

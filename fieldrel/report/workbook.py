@@ -4,7 +4,7 @@ import contextlib
 
 import pandas as pd
 
-from fieldrel.analyses.population.each_part import FEW_PARTS
+from fieldrel.analyses.population.runs import FEW_PARTS
 from fieldrel.dates import month_key
 from fieldrel.errors import NotFoundError
 from fieldrel.report.summary import Summary

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from fieldrel.analyses.life.life_tables import no_calendar, without_a_calendar
-from fieldrel.analyses.population.each_part import one_by_one
 from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.runs import one_by_one
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.tables.options import Options

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dimensions import dimension_named
 from fieldrel.ledger.codes import NONE, Finding, Outcome
-from fieldrel.ledger.columns import GROUPED_SPELLS, SITE_DETAILS_FROM, grouped, with_site_details
+from fieldrel.ledger.columns import GROUPED_SPELLS, grouped, sources_of, with_site_details
 from fieldrel.ledger.group_sums import added_up
 from fieldrel.ledger.members import MEMBER, in_order_of_members, members_of
 from fieldrel.ledger.values import COUNTED_BY, ValueCounts, dimensions_of, of_failures
@@ -92,7 +92,7 @@ def known_only_of_failures(spells: Pieces, sites: pa.Table, summaries: Sequence[
 def with_values_of(dimensions: Iterable[str], spells: Pieces, sites: pa.Table) -> Iterator[pa.Table]:
     """Reads no more columns than it takes to count those."""
     labels = [label for name in dimensions for label in (dimension_named(name).of_spell, OF_FAILURE + name)]
-    for piece in spells.select([*COUNTED_BY, *SITE_DETAILS_FROM, *labels]):
+    for piece in spells.select([*COUNTED_BY, *labels, *sources_of(labels)]):
         yield with_site_details(piece, sites)
 
 

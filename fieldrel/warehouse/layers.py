@@ -5,6 +5,7 @@ with the newer ones only once it is small beside them. So a spell is rewritten a
 """
 
 import itertools
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -58,17 +59,19 @@ class StoredSpells:
 
     def pieces(self, first: int = 0, without: pa.ChunkedArray | None = None) -> Pieces:
         """The spells that stand, in the layers from `first` on, but for those of the units with these keys."""
-        standing = [self._level(number).where(stands) for number, stands in self.standing(first, without).items()]
+        standing = [
+            self._level(number).where(_are_not_of(self._level(number), units) if len(units) else None)
+            for number, units in self.overriding(first, without).items()
+        ]
         return Pieces.joined(standing or [Pieces.without_spells([[]] * len(self.parts))])
 
-    def standing(self, first: int = 0, without: pa.ChunkedArray | None = None) -> dict[int, Bools | None]:
-        """By layer, which of its rows do. None where nothing could override any."""
-        overriding, found = [] if without is None else without.chunks, {}
+    def overriding(self, first: int = 0, without: pa.ChunkedArray | None = None) -> dict[int, pa.Array]:
+        """By layer, the keys of the units whose spells in it do not stand, in order."""
+        keys, found = [] if without is None else without.chunks, {}
         for number in reversed(range(first, max(map(len, self.layers)))):
-            level = self._level(number)
-            found[number] = _are_not_of(level, pa.chunked_array(overriding)) if overriding else None
+            found[number] = pa.chunked_array(keys, pa.string()).combine_chunks().sort()
             if number > first:
-                overriding = [*overriding, *_keys_of(level).chunks, *self._dropped(number).chunks]
+                keys = [*keys, pc.unique(_keys_of(self._level(number))), *self._dropped(number).chunks]
         return dict(sorted(found.items()))
 
     def _level(self, number: int) -> Pieces:
@@ -127,14 +130,17 @@ def as_layers(spells: Pieces, members: Sequence[int], dropped: Sequence[str] = (
     return {member: layer(member, blob) for member, blob in spells.to_parquet(members).items()}
 
 
-def _are_not_of(spells: Pieces, units: pa.ChunkedArray) -> Bools:
+def are_among(keys: pa.ChunkedArray, in_order: pa.Array) -> Bools:
     """A piece has a range of serial numbers, and looking up takes as long as there are units to look among."""
+    if not len(keys):
+        return np.zeros(0, dtype=bool)
+    first, last = pc.min_max(keys).as_py().values()
+    start, stop = (find(in_order, end, key=str) for find, end in ((bisect_left, first), (bisect_right, last)))
+    return is_in(keys, in_order[start:stop])
 
-    def of_piece(keys: pa.ChunkedArray) -> Bools:
-        first, last = pc.min_max(keys).values()
-        return ~is_in(keys, units.filter(pc.and_(pc.greater_equal(units, first), pc.less_equal(units, last))))
 
-    return np.concatenate([of_piece(unit_keys(piece)) for piece in spells.select(["serial_number"])])
+def _are_not_of(spells: Pieces, in_order: pa.Array) -> Bools:
+    return ~np.concatenate([are_among(unit_keys(piece), in_order) for piece in spells.select(["serial_number"])])
 
 
 def _keys_of(spells: Pieces) -> pa.ChunkedArray:

@@ -15,6 +15,7 @@ from fieldrel.ledger.members import MEMBER, in_order_of_members, members_of
 from fieldrel.own_columns import together
 from fieldrel.records import empty
 from fieldrel.warehouse import bulk
+from fieldrel.warehouse.threads import on_all_cores
 
 ROWS_IN_A_PIECE = 400_000
 _NOT_OWN = {*UNIT_SPELLS.names, MEMBER}
@@ -61,10 +62,7 @@ class Pieces:
                 for number in range(file.num_row_groups)
             ]
             return cls(file.schema_arrow, [own_columns_in(file.schema_arrow)], runs)
-        tables = [
-            empty(UNIT_SPELLS) if blob is None else pq.ParquetFile(pa.BufferReader(blob)).read(use_threads=False)
-            for blob in blobs
-        ]
+        tables = on_all_cores(_read_whole, blobs)
         spells = together([empty(UNIT_SPELLS), *(table for table in tables if table is not empty(UNIT_SPELLS))])
         if len(blobs) > 1:
             members = np.repeat(np.arange(len(blobs), dtype=np.int32), [len(table) for table in tables])
@@ -121,19 +119,29 @@ class Pieces:
 
     def to_parquet(self, members: Sequence[int]) -> dict[int, bytes]:
         """A blob for each of these parts."""
-        sinks, writers = {member: pa.BufferOutputStream() for member in members}, {}
+        sinks, writers = {member: pa.BufferOutputStream() for member in members}, dict[int, pq.ParquetWriter]()
+
+        def write(own: tuple[int, pa.Table]) -> None:
+            member, spells = own
+            if member not in writers:
+                writers[member] = bulk.parquet_writer(sinks[member], spells.schema, len(spells))
+            writers[member].write_table(spells, bulk.ROWS_IN_A_GROUP)
+
         for piece in self if members else ():
-            # In order of ship month, so that reading one cohort skips most of the row groups.
-            spells, bounds = in_order_of_members(piece, len(self.own_columns), piece["ship_month"].to_numpy())
-            with_own = functools.cache(spells.select)
-            for member in members:
-                own = with_own((*UNIT_SPELLS.names, *self.own_columns[member]))[bounds[member] : bounds[member + 1]]
-                if member not in writers:
-                    writers[member] = bulk.parquet_writer(sinks[member], own.schema, len(own))
-                writers[member].write_table(own, bulk.ROWS_IN_A_GROUP)
-        for writer in writers.values():
-            writer.close()
+            on_all_cores(write, list(self._of_each(piece, members)))
+        on_all_cores(pq.ParquetWriter.close, list(writers.values()))
         return {member: sink.getvalue().to_pybytes() for member, sink in sinks.items()}
+
+    def _of_each(self, piece: pa.Table, members: Sequence[int]) -> Iterator[tuple[int, pa.Table]]:
+        """In order of ship month, so that reading one cohort skips most of the row groups."""
+        spells, bounds = in_order_of_members(piece, len(self.own_columns), piece["ship_month"].to_numpy())
+        with_own = functools.cache(spells.select)
+        for member in members:
+            yield member, with_own((*UNIT_SPELLS.names, *self.own_columns[member]))[bounds[member] : bounds[member + 1]]
+
+
+def _read_whole(blob: bytes | None) -> pa.Table:
+    return empty(UNIT_SPELLS) if blob is None else pq.ParquetFile(pa.BufferReader(blob)).read(use_threads=False)
 
 
 def own_columns_in(schema: pa.Schema) -> list[str]:

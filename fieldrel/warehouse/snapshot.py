@@ -16,7 +16,8 @@ import sqlalchemy as sa
 
 from fieldrel.dates import day_number
 from fieldrel.dimensions import DIMENSIONS, dimension_named
-from fieldrel.ledger.columns import GROUPED_SPELLS, SITE_DETAILS_FROM, UNIT_SPELLS, grouped, with_site_details
+from fieldrel.ledger.codes import FOREVER
+from fieldrel.ledger.columns import GROUPED_SPELLS, UNIT_SPELLS, grouped, sources_of, with_site_details
 from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.spells import RESOLVED_FROM, is_among
@@ -40,6 +41,7 @@ from fieldrel.records import (
 from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.cache import Cache, PassingCache
 from fieldrel.warehouse.derived import stored_summaries
+from fieldrel.warehouse.parcels import InWarehouse, Parcel
 from fieldrel.warehouse.part_records import as_sockets, read_part
 
 T = TypeVar("T")
@@ -71,6 +73,7 @@ class Snapshot:
     def __init__(self, connection: sa.Connection, cache: Cache) -> None:
         self.connection = connection
         self._cache: Cache | PassingCache = cache
+        self._blobs: InWarehouse | Parcel = InWarehouse(connection)
         state = connection.execute(sa.select(schema.state)).one()
         self.version: str = state.version
         self.label: str | None = state.label
@@ -92,6 +95,16 @@ class Snapshot:
         other = copy.copy(self)
         vars(other).update({name: getattr(self, name) for name in _OF_ALL_PARTS})
         other._cache = PassingCache()
+        return other
+
+    def parcel(self, parts: Sequence[str]) -> Parcel:
+        return InWarehouse(self.connection).parcel(parts)
+
+    def with_only(self, parcel: Parcel) -> "Snapshot":
+        """For a process that was forked from a passing snapshot's. Reading anything else raises an error."""
+        other = self.passing()
+        other._blobs = parcel
+        del other.connection
         return other
 
     def basis(self, part: str) -> str:
@@ -161,14 +174,16 @@ class Snapshot:
         return max(part.through for part in self.listed_parts.values())
 
     def grouped_spells(self, part: str) -> pa.Table:
-        return self.cached(
-            ("groups", part), lambda: self.spellings.applied(spell_blobs.read_groups(self.connection, part))
-        )
+        return self.cached(("groups", part), lambda: self._groups_of([part])[part])
 
     def read_groups_of(self, parts: Sequence[str]) -> None:
         """With one query, for `grouped_spells` to find."""
-        for part, groups in spell_blobs.groups_of_each(self.connection, parts):
-            self.keep(("groups", part), self.spellings.applied(groups), groups.get_total_buffer_size())
+        for part, groups in self._groups_of(parts).items():
+            self.keep(("groups", part), groups, groups.get_total_buffer_size())
+
+    def _groups_of(self, parts: Sequence[str]) -> dict[str, pa.Table]:
+        blobs = self._blobs.groups(parts)
+        return {part: self.spellings.applied(spell_blobs.as_groups(blob)) for part, blob in blobs.items()}
 
     def grouped_within(self, part: str, where: tuple[tuple[str, tuple[str, ...]], ...]) -> pa.Table:
         """The groups of only those units that may have these values, with the labels that tell which do."""
@@ -189,7 +204,7 @@ class Snapshot:
                 functools.reduce(pc.or_, (is_among(given[label], values) for label in dimension_named(name).labels))
                 for name, values in where.items()
             )
-            return functools.reduce(pc.and_, matches)
+            return functools.reduce(pc.and_, matches, pc.less(spells["known_from"], FOREVER))
 
         def groups(spells: pa.Table) -> pa.Table:
             chosen = chooses(spells)
@@ -199,22 +214,22 @@ class Snapshot:
             kept = {name: column_or_blank(spells, name) for name in (*GROUPED_SPELLS.names, *further)}
             return grouped(pa.table(kept), further)
 
-        pieces = list(spell_blobs.in_pieces(self.connection, part, columns, groups))
+        pieces = spell_blobs.in_pieces(self._blobs.spells(part), columns, groups)
         return spellings.applied(pa.concat_tables(pieces).combine_chunks())
 
     def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
-        spells = with_site_details(spell_blobs.read_units(self.connection, part, equal_to), self.sites)
+        spells = with_site_details(spell_blobs.read_units(self._blobs.spells(part), equal_to), self.sites)
         return self.spellings.applied(spells).append_column("part_number", pa.repeat(part, len(spells)))
 
     def unit_spells_in_pieces(self, part: str, labels: Sequence[str], work: Callable[[pa.Table], T]) -> list[T]:
         """With the numbers that `Spells` needs, and these further columns. Text may be encoded."""
-        columns = list(dict.fromkeys([*RESOLVED_FROM, *labels, *SITE_DETAILS_FROM]))
+        columns = list(dict.fromkeys([*RESOLVED_FROM, *labels, *sources_of(labels)]))
         sites, spellings = self.sites, self.spellings
 
         def done(spells: pa.Table) -> T:
             return work(spellings.applied(with_site_details(spells, sites)))
 
-        return list(spell_blobs.in_pieces(self.connection, part, columns, done, as_codes=True))
+        return spell_blobs.in_pieces(self._blobs.spells(part), columns, done, as_codes=True)
 
     def unit_records(self, part: str, serial: str) -> tuple[pa.Table, pa.Table]:
         """The timeline of one serial number as it was given, and the edits of that."""

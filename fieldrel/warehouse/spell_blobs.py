@@ -2,41 +2,42 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import sqlalchemy as sa
 
-from fieldrel.arrays import Bools
 from fieldrel.ledger.arrow import is_in
+from fieldrel.ledger.codes import FOREVER
 from fieldrel.ledger.columns import UNIT_SPELLS
-from fieldrel.own_columns import together
+from fieldrel.own_columns import together, with_column
 from fieldrel.records import empty
 from fieldrel.warehouse import bulk
-from fieldrel.warehouse.layers import Layer, NewLayer, StoredSpells
+from fieldrel.warehouse.layers import Layer, NewLayer, StoredSpells, are_among
 from fieldrel.warehouse.schema import grouped_spells, unit_spells
+from fieldrel.warehouse.threads import on_all_cores
 
 T = TypeVar("T")
 # For fewer, setting either up for fifty columns takes longer than the columns do.
 _BYTES_TO_COMPRESS, _BYTES_FOR_THREADS = 64_000, 2_000_000
-_GROUPS = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == sa.bindparam("part"))
+_NEVER = pa.scalar(FOREVER, pa.int32())
+_GROUPS = sa.select(grouped_spells.c.part_number, grouped_spells.c.arrow).where(
+    grouped_spells.c.part_number.in_(sa.bindparam("parts", expanding=True))
+)
 
 
 def read_groups(connection: sa.Connection, part: str) -> pa.Table:
-    return _as_groups(bulk.read_blob(connection, _GROUPS, part=part))
+    return as_groups(blobs_of_groups(connection, [part])[part])
 
 
-def groups_of_each(connection: sa.Connection, parts: Sequence[str]) -> list[tuple[str, pa.Table]]:
-    query = sa.select(grouped_spells.c.part_number, grouped_spells.c.arrow).where(
-        grouped_spells.c.part_number.in_(parts)
-    )
-    return [(part, _as_groups(blob)) for part, blob in bulk.read_with_blobs(connection, query)]
+def blobs_of_groups(connection: sa.Connection, parts: Sequence[str]) -> dict[str, bytes]:
+    return dict(bulk.read_with_blobs(connection, _GROUPS, parts=list(parts)))
 
 
-def _as_groups(blob: bytes) -> pa.Table:
+def as_groups(blob: bytes) -> pa.Table:
     options = pa.ipc.IpcReadOptions(use_threads=len(blob) > _BYTES_FOR_THREADS)
     return pa.ipc.open_stream(blob, options=options).read_all()
 
@@ -65,10 +66,10 @@ def write_groups(connection: sa.Connection, of_parts: Mapping[str, tuple[pa.Tabl
         connection.execute(grouped_spells.insert(), rows)
 
 
-def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, object]) -> pa.Table:
-    """Empty for a part that has only counts."""
+def read_units(stored: StoredSpells, equal_to: Mapping[str, object]) -> pa.Table:
+    """Of one part. Empty for one that has only counts."""
     wanted, found = [(name, "=", value) for name, value in equal_to.items()] or None, [empty(UNIT_SPELLS)]
-    for layer in read_spells(connection, [part]).layers[0]:
+    for layer in stored.layers[0]:
         if any(found):  # the filter may leave out a newer spell of a unit whose older one it took
             newer = pq.ParquetFile(pa.BufferReader(layer.parquet())).read(["serial_number"])["serial_number"]
             newer = pa.chunked_array([*newer.chunks, pa.array(layer.dropped, pa.string())])
@@ -78,34 +79,30 @@ def read_units(connection: sa.Connection, part: str, equal_to: Mapping[str, obje
 
 
 def in_pieces(
-    connection: sa.Connection, part: str, columns: list[str], work: Callable[[pa.Table], T], *, as_codes: bool = False
-) -> Iterator[T]:
-    """Works on all the part's units a piece at a time: fresh memory for the whole takes longer to get than to fill.
+    stored: StoredSpells, columns: list[str], work: Callable[[pa.Table], T], *, as_codes: bool = False
+) -> list[T]:
+    """Works on all one part's units a piece at a time: fresh memory for the whole takes longer to get than to fill.
 
     The first piece is empty. An own column that a piece lacks is left out of it. `as_codes` leaves text encoded.
+    A spell that a newer layer overrides is known from `FOREVER` on, which is much quicker than taking it out.
     """
-    stored = read_spells(connection, [part])
+    overriding, blobs = stored.overriding(), [layer.parquet() for layer in stored.layers[0]]
+    metadata = [pq.read_metadata(pa.BufferReader(blob)) for blob in blobs]
+    encoded = [[name for name in each.schema.names if name in columns] if as_codes else None for each in metadata]
 
-    def done(blob: bytes, metadata: pq.FileMetaData, number: int, stands: Bools | None) -> T:
-        encoded = [name for name in metadata.schema.names if name in columns] if as_codes else None
-        file = pq.ParquetFile(pa.BufferReader(blob), metadata=metadata, read_dictionary=encoded)
+    def done(piece: tuple[int, int]) -> T:
+        layer, number = piece
+        file = pq.ParquetFile(pa.BufferReader(blobs[layer]), metadata=metadata[layer], read_dictionary=encoded[layer])
         spells = file.read_row_group(number, columns, use_threads=False)
-        return work(spells if stands is None else spells.filter(stands))
+        if len(overriding[layer]):
+            serials = file.read_row_group(number, ["serial_number"], use_threads=False)["serial_number"]
+            known_from = pc.if_else(are_among(serials, overriding[layer]), _NEVER, spells["known_from"])
+            spells = with_column(spells, "known_from", known_from)
+        return work(spells)
 
-    standing = stored.standing()
-    pieces = [each for n, layer in enumerate(stored.layers[0]) for each in _row_groups(layer.parquet(), standing[n])]
-    yield work(empty(UNIT_SPELLS).select([name for name in columns if name in UNIT_SPELLS.names]))
-    with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        yield from pool.map(lambda piece: done(*piece), pieces)
-
-
-def _row_groups(blob: bytes, stands: Bools | None) -> Iterator[tuple[bytes, pq.FileMetaData, int, Bools | None]]:
-    """With each one's number, and its share of `stands`."""
-    metadata, start = pq.read_metadata(pa.BufferReader(blob)), 0
-    for number in range(metadata.num_row_groups):
-        stop = start + metadata.row_group(number).num_rows
-        yield blob, metadata, number, None if stands is None else stands[start:stop]
-        start = stop
+    nothing = empty(UNIT_SPELLS).select([name for name in columns if name in UNIT_SPELLS.names])
+    pieces = [(layer, number) for layer, each in enumerate(metadata) for number in range(each.num_row_groups)]
+    return [work(nothing), *on_all_cores(done, pieces)]
 
 
 def read_spells(connection: sa.Connection, parts: Sequence[str]) -> StoredSpells:

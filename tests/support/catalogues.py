@@ -131,7 +131,7 @@ def stored_parts(company):
             part: {
                 "summary": summary,
                 "order of values": [(name, list(values)) for name, values in summary["values"].items()],
-                "spells": _contents(spell_blobs.read_units(snapshot.connection, part, {})),
+                "spells": _contents(spell_blobs.read_units(spell_blobs.read_spells(snapshot.connection, [part]), {})),
                 "groups": _contents(spell_blobs.read_groups(snapshot.connection, part)),
             }
             for part, summary in stored_summaries(snapshot.connection).items()

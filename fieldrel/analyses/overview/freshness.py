@@ -9,9 +9,10 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from fieldrel.analyses.overview.stored_results import StoredResult
-from fieldrel.analyses.population.each_part import EachPart, one_by_one
+from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.runs import one_by_one
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES, finding_counts
 from fieldrel.dates import date_of, month_of

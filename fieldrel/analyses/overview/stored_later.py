@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from fieldrel.analyses.costs.total_reserve import shares
 from fieldrel.analyses.forecasts.order_list import needs, planned_shipments
 from fieldrel.analyses.overview.after_import import store_first_pages
-from fieldrel.analyses.population.each_part import largest_first, missing_rows
+from fieldrel.analyses.population.each_part import missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse.database import Warehouse
@@ -38,4 +38,4 @@ def _stored_some_more(warehouse: Warehouse) -> bool:
 
 
 def _missing(snapshot: Snapshot) -> Iterator[PartResult]:
-    return missing_rows(largest_first(populations(snapshot, Selection())), needs, planned_shipments, shares)
+    return missing_rows(populations(snapshot, Selection()), needs, planned_shipments, shares)

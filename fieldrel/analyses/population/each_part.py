@@ -2,10 +2,8 @@
 
 import functools
 import hashlib
-import itertools
 import pickle
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -13,17 +11,13 @@ from typing import Any, Generic, TypeVar
 from pydantic import ConfigDict, TypeAdapter
 
 import fieldrel
-from fieldrel.analyses.population.exposure import expose_together
 from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.runs import Step, results_of
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.population.watching.watch import lay_out_together
 from fieldrel.warehouse.results import PartResult, parts_with_result, read_part_results
 
 T = TypeVar("T")
-Step = Callable[[Population], object]
-_PARTS_IN_A_RUN, _UNITS_IN_A_RUN, _CELLS_IN_A_RUN = 64, 50_000, 300_000
 _TIMES_ITS_PICKLE = 4  # the memory that a result takes; a float has 32 bytes there, and 9 in a pickle
-FEW_PARTS = 100  # whose spells and all that follows are worth keeping for the next page
 
 
 @functools.cache
@@ -41,59 +35,16 @@ def json_adapter(function: Callable[..., T]) -> TypeAdapter[T]:
     return TypeAdapter(function.__annotations__["return"], config=ConfigDict(ser_json_inf_nan="constants"))
 
 
-def one_by_one(parts: Sequence[Population], steps: Sequence[Step] = ()) -> Iterator[Population]:
-    """Of many, what is worked out on the way is dropped soon after.
-
-    A run of small parts has its spells and its time in service laid out at once. `steps` are further remembered
-    analyses. A run goes through one before the next, which is a quarter faster, as the processor has its code at hand.
-    """
-    if len(parts) <= FEW_PARTS:
-        yield from parts
-        return
-    for run in _runs(parts):
-        snapshot = run[0].snapshot.passing()
-        passing = [Population(snapshot, part.name, part.selection) for part in run]
-        _lay_out(passing)
-        for step, part in itertools.product(steps, passing):
-            step(part)
-        yield from passing
-
-
-def _lay_out(run: Sequence[Population]) -> None:
-    alike = defaultdict(list)
-    for part in (part for part in run if len(part.members) == 1 and not part.counts_only):
-        alike[part.through, part.settings[0].hours_per_day].append(part)
-    for (through, _), parts in alike.items():
-        if len(parts) > 1:
-            parts[0].snapshot.read_groups_of([part.selection.parts[0] for part in parts])
-            lay_out_together(parts[0].snapshot, [part.settings[0] for part in parts], through)
-            expose_together(parts)
-
-
-def _runs(parts: Sequence[Population]) -> Iterator[list[Population]]:
-    """A large part, or one with a long history, is alone in its run."""
-    run, units, lots, ages = list[Population](), 0, 0, 0
-    for part in parts:
-        own = sum(member.tally.units + member.tally.unmatched for member in part.members)
-        months = part.last_month + 1 - min(member.first_month for member in part.members)
-        units, lots, ages = units + own, lots + min(own, months), max(ages, months)
-        if run and (len(run) == _PARTS_IN_A_RUN or units > _UNITS_IN_A_RUN or lots * ages > _CELLS_IN_A_RUN):
-            yield run
-            run, units, lots, ages = [], own, min(own, months), months
-        run.append(part)
-    yield run
-
-
 class EachPart(Generic[T]):
     """The analysis must read nothing of other parts. Only those with no filter and default arguments are stored."""
 
     def __init__(self, analysis: Callable[..., T], steps: Sequence[Step] = ()) -> None:
         self.steps = steps
-        self._analysis, self.name, self._defaults = analysis, analysis.__name__, analysis.__defaults__ or ()
+        self.analysis, self.name, self._defaults = analysis, analysis.__name__, analysis.__defaults__ or ()
 
     def __call__(self, parts: Sequence[Population], *args: Any) -> list[T]:
         found = self.ready(parts, *args)
-        found |= self.work_out([part for part in parts if part.name not in found], *args)
+        found |= self.work_out(largest_first([part for part in parts if part.name not in found]), *args)
         return [found[part.name] for part in parts]
 
     def ready(self, parts: Sequence[Population], *args: Any) -> dict[str, T]:
@@ -107,8 +58,8 @@ class EachPart(Generic[T]):
         return found
 
     def work_out(self, parts: Sequence[Population], *args: Any) -> Iterator[tuple[str, T]]:
-        for part, passing in zip(parts, one_by_one(parts, self.steps), strict=True):
-            yield part.name, self._keep(part, args, self._analysis(passing, *args))
+        for part, result in results_of(parts, lambda part: self.analysis(part, *args), self.steps):
+            yield part.name, self._keep(part, args, result)
 
     def left_after(self, seconds: float, parts: Sequence[Population], *args: Any) -> int:
         """How many parts are still to do after so much more work. It starts on the smallest."""
@@ -120,14 +71,12 @@ class EachPart(Generic[T]):
             count -= 1
         return count
 
-    def as_json(self, part: Population, passing: Population) -> str:
-        held = part.snapshot.held(self._key(part, ()))
-        result = held[0] if held else self._keep(part, (), self._analysis(passing))
-        return self._adapter.dump_json(result).decode()
+    def kept_as_json(self, part: Population, result: T) -> str:
+        return self._adapter.dump_json(self._keep(part, (), result)).decode()
 
     @functools.cached_property
     def _adapter(self) -> TypeAdapter[T]:
-        return json_adapter(self._analysis)
+        return json_adapter(self.analysis)
 
     def _key(self, part: Population, args: tuple[Any, ...]) -> tuple[Any, ...]:
         return self, part.name, part.selection, args or self._defaults
@@ -142,14 +91,15 @@ def each_part_after(*steps: Step) -> Callable[[Callable[..., T]], EachPart[T]]:
 
 
 def missing_rows(parts: Sequence[Population], *analyses: EachPart[Any]) -> Iterator[PartResult]:
-    """Of whole parts. Each is read once for all the analyses."""
+    """Of whole parts. Each is read once for all the analyses, the largest first."""
     bases = _bases(parts)
     stored = {each: parts_with_result(parts[0].snapshot, each.name, bases) for each in analyses if parts}
-    parts = [part for part in parts if any(part.name not in names for names in stored.values())]
+    missing = {part.name: [each for each in analyses if part.name not in stored[each]] for part in parts}
+    parts = largest_first([part for part in parts if missing[part.name]])
     steps = list(dict.fromkeys(step for each in analyses for step in each.steps))
-    for part, passing in zip(parts, one_by_one(parts, steps), strict=True):
-        for analysis in (each for each in analyses if part.name not in stored[each]):
-            yield PartResult(analysis.name, part.name, bases[part.name], analysis.as_json(part, passing))
+    for part, results in results_of(parts, lambda part: [each.analysis(part) for each in missing[part.name]], steps):
+        for each, result in zip(missing[part.name], results, strict=True):
+            yield PartResult(each.name, part.name, bases[part.name], each.kept_as_json(part, result))
 
 
 def largest_first(parts: Sequence[Population]) -> list[Population]:

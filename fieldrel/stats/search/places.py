@@ -14,6 +14,7 @@ from fieldrel.arrays import Bools, Floats, Ints
 Shape = Literal["ship_months", "segment", "calendar"]
 Run = tuple[int, int]  # the first and the last
 UNKNOWN = -1  # as a code: no value is recorded
+_ROWS_AT_ONCE = 100_000  # they stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -73,12 +74,15 @@ class Units:
         shape = (int(self.lot.max(initial=0)) + 1, *(self.sizes[name] - UNKNOWN for name in names))
         if math.prod(shape) >= len(self.lot):
             return None
-        cell = self.lot.astype(np.int64)
-        for name, size in zip(names, shape[1:], strict=True):
-            cell *= size
-            cell += self.codes[name]
-            cell -= UNKNOWN
-        time = np.bincount(cell, self.time).astype(float)
+        time = np.zeros(math.prod(shape))
+        step = max(_ROWS_AT_ONCE, len(time))
+        for rows in (slice(start, start + step) for start in range(0, len(self.lot), step)):
+            cell = self.lot[rows].astype(np.int64)
+            for name, size in zip(names, shape[1:], strict=True):
+                cell *= size
+                cell += self.codes[name][rows]
+                cell -= UNKNOWN
+            time += np.bincount(cell, self.time[rows], len(time))
         lot, *codes = np.unravel_index(np.flatnonzero(time), shape)
         return Units(lot, time[time != 0], {name: own + UNKNOWN for name, own in zip(names, codes, strict=True)})
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from dash import html
 
-from fieldrel.analyses.population.each_part import FEW_PARTS
 from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.runs import FEW_PARTS
 from fieldrel.web.cards.later import Unfinished
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks

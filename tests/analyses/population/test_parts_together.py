@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from fieldrel.analyses.population import each_part
+from fieldrel.analyses.population import runs
 from fieldrel.warehouse import schema
 from tests.support.catalogues import MONTH_ENDS, MadeUpPart, import_month
 from tests.support.company import Company
@@ -32,12 +32,12 @@ def assert_as_one_by_one(company, monkeypatch, **query):
         with Company(company.url, company.folder) as other:
             return {name: other.frame(name, **query) for name in TABLES}
 
-    alone, runs, expose = tables(), [], each_part.expose_together
-    monkeypatch.setattr(each_part, "FEW_PARTS", 0)
-    monkeypatch.setattr(each_part, "expose_together", lambda parts: runs.append(len(parts)) or expose(parts))
+    alone, sizes, expose = tables(), [], runs.expose_together
+    monkeypatch.setattr(runs, "FEW_PARTS", 0)
+    monkeypatch.setattr(runs, "expose_together", lambda parts: sizes.append(len(parts)) or expose(parts))
     for name, together in tables().items():
         pd.testing.assert_frame_equal(together, alone[name], rtol=1e-9, obj=name)
-    assert max(runs) > 2
+    assert max(sizes) > 2
 
 
 @pytest.mark.parametrize("query", [{}, {"as_of": "2024-09"}], ids=str)

@@ -1,0 +1,17 @@
+"""For work that Arrow and numpy do without Python's lock."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import pyarrow as pa
+
+Item = TypeVar("Item")
+T = TypeVar("T")
+
+
+def on_all_cores(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    if len(items) < 2:
+        return list(map(work, items))
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return list(pool.map(work, items))
