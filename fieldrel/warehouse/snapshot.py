@@ -45,6 +45,7 @@ from fieldrel.warehouse.parcels import InWarehouse, Parcel
 from fieldrel.warehouse.part_records import as_sockets, read_part
 
 T = TypeVar("T")
+SPELLS_OF_A_LARGE_PART = 2_000_000
 _OF_ALL_PARTS = ("parts", "listed_parts", "settings", "sites", "spellings", "own_columns")
 
 
@@ -96,6 +97,12 @@ class Snapshot:
         vars(other).update({name: getattr(self, name) for name in _OF_ALL_PARTS})
         other._cache = PassingCache()
         return other
+
+    @cached_property
+    def large_parts(self) -> set[str]:
+        """To go through one takes seconds and both cores."""
+        sizes = self.cached("sizes", lambda: spell_blobs.stored_sizes(self.connection))
+        return {part for part, size in sizes.items() if size > SPELLS_OF_A_LARGE_PART}
 
     def parcel(self, parts: Sequence[str]) -> Parcel:
         return InWarehouse(self.connection).parcel(parts)

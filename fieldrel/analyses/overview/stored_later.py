@@ -1,4 +1,4 @@
-"""What no import waits for: every part's forecasts."""
+"""What no import waits for: every part's forecasts, and a large part's share of the overview."""
 
 import time
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ SECONDS_AT_A_TIME = 10.0
 
 
 def store_all(warehouse: Warehouse) -> None:
-    store_first_pages(warehouse)  # which an upgrade of fieldrel outdates too
+    store_first_pages(warehouse, with_large_parts=True)  # which an upgrade of fieldrel outdates too
     while _stored_some_more(warehouse):
         pass
 

@@ -16,7 +16,6 @@ T = TypeVar("T")
 Step = Callable[[Population], object]
 FEW_PARTS = 100  # whose spells and all that follows are worth keeping for the next page
 _PARTS_IN_A_RUN, _UNITS_IN_A_RUN, _CELLS_IN_A_RUN = 64, 50_000, 300_000
-_UNITS_IN_A_PARCEL = 1_000_000  # a larger part keeps both cores busy, and takes enough memory, by itself
 
 
 def one_by_one(parts: Sequence[Population]) -> Iterator[Population]:
@@ -48,7 +47,7 @@ def results_of(
 
     def pack(run: list[Population]) -> Parcel | None:
         names = [name for part in run for name in part.selection.parts]
-        return passing.parcel(names) if sum(map(_units, run)) <= _UNITS_IN_A_PARCEL else None
+        return passing.parcel(names) if passing.large_parts.isdisjoint(names) else None
 
     def there(run: list[Population], parcel: Parcel) -> list[T]:
         return results(_laid_out(run, passing.with_only(parcel)))
@@ -75,7 +74,7 @@ def _runs(parts: Sequence[Population]) -> Iterator[list[Population]]:
     """A large part, or one with a long history, is alone in its run."""
     run, units, lots, ages = list[Population](), 0, 0, 0
     for part in parts:
-        own = _units(part)
+        own = sum(member.tally.units + member.tally.unmatched for member in part.members)
         months = part.last_month + 1 - min(member.first_month for member in part.members)
         units, lots, ages = units + own, lots + min(own, months), max(ages, months)
         if run and (len(run) == _PARTS_IN_A_RUN or units > _UNITS_IN_A_RUN or lots * ages > _CELLS_IN_A_RUN):
@@ -83,7 +82,3 @@ def _runs(parts: Sequence[Population]) -> Iterator[list[Population]]:
             run, units, lots, ages = [], own, min(own, months), months
         run.append(part)
     yield run
-
-
-def _units(part: Population) -> int:
-    return sum(member.tally.units + member.tally.unmatched for member in part.members)

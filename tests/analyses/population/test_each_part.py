@@ -3,15 +3,20 @@ import pandas as pd
 import pytest
 
 from fieldrel.analyses.forecasts.order_list import needs
-from fieldrel.analyses.overview.catalogue import glances
+from fieldrel.analyses.overview.after_import import store_first_pages, store_with_the_import
+from fieldrel.analyses.overview.catalogue import briefs, glances, latest_summaries
 from fieldrel.analyses.overview.stored_later import store_all
 from fieldrel.analyses.population.each_part import code_digest, missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import parse_month
+from fieldrel.intake.checking import Rules
+from fieldrel.intake.importing import Request, import_files
+from fieldrel.settings import Settings
 from fieldrel.warehouse import history, schema
 from fieldrel.warehouse.results import stored_names
 from tests.support.company import Company
+from tests.support.two_processes import sharing_at_once
 
 TABLES = ("overview", "problems", "alerts", "costs", "findings", "order-list", "reserve")
 UNITS = "serial_number,part_number,ship_date,install_date,site_id,fail_date,reason\n"
@@ -123,3 +128,46 @@ def test_an_import_stores_last_months_statuses_for_the_report(lite):
     with lite.warehouse.snapshot() as snapshot:
         parts = populations(snapshot, Selection(as_of=parse_month("2024-02")))
         assert set(glances.ready(parts)) == set("PQR")
+
+
+def import_with_its_overview(company, content):
+    path = company.file(content)
+    request = Request([(path, path.name)], Rules(Settings()))
+    import_files(company.warehouse, request, before_commit=store_with_the_import)
+
+
+def with_stored_overview(company):
+    """The parts that have one, and whether the catalogue has."""
+    with Company(company.url, company.folder) as other, other.warehouse.snapshot() as snapshot:
+        return set(briefs.ready(populations(snapshot, Selection()))), latest_summaries.name in stored_names(snapshot)
+
+
+def test_a_second_process_works_from_the_records_of_an_import_that_is_not_yet_committed(company, monkeypatch):
+    catalogue(company)
+    done_here, analysis = [], briefs.analysis
+    monkeypatch.setattr(briefs, "analysis", lambda part: done_here.append(part.name) or analysis(part))
+    with sharing_at_once():
+        import_with_its_overview(company, UNITS + "P0,P,2023-01-01,2023-01-01,S1,2024-01-09,hum")
+    assert done_here
+    assert "P" not in done_here
+    assert with_stored_overview(company) == (set("PQR"), True)
+    assert "S1" in " ".join(tables(company)["problems"]["summary"])  # which takes P's single units to find
+    assert_as_if_none_were_stored(company)
+
+
+def test_a_large_parts_overview_is_left_to_be_stored_later(lite, monkeypatch):
+    catalogue(lite)
+    more = "".join(f"big{number},Q,2023-05-01,2023-05-01,S2,,\n" for number in range(1000))
+    monkeypatch.setattr("fieldrel.warehouse.snapshot.SPELLS_OF_A_LARGE_PART", 1500)
+    import_with_its_overview(lite, UNITS + more + "new,R,2024-03-01,2024-03-01,S0,,")
+    store_first_pages(lite.warehouse)
+    assert with_stored_overview(lite) == (set("PR"), False)
+    meanwhile = tables(lite)
+
+    store_all(lite.warehouse)
+    assert with_stored_overview(lite) == (set("PQR"), True)
+    for name, table in tables(lite).items():
+        pd.testing.assert_frame_equal(meanwhile[name], table, check_exact=True, obj=name)
+
+    import_with_its_overview(lite, CHANGES["a setting"][0])  # of another part
+    assert with_stored_overview(lite) == (set("PQR"), True)
