@@ -110,8 +110,8 @@ def from_parquet(blob: bytes, filters: Any = None) -> pa.Table:
     return pq.read_table(pa.BufferReader(blob), filters=filters)
 
 
-def read_blob(connection: sa.Connection, query: sa.Select[Any], **values: str) -> bytes:
-    [(blob,)] = read_with_blobs(connection, query, **values)
+def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes:
+    [(blob,)] = read_with_blobs(connection, query)
     return cast(bytes, blob)
 
 

@@ -6,10 +6,12 @@ import random
 import pytest
 
 from fieldrel.intake import tidying
+from fieldrel.ledger.codes import FOREVER
 from fieldrel.warehouse import bulk, history, spell_blobs
 from fieldrel.warehouse.derived import rebuild_all
 from fieldrel.warehouse.layers import first_to_merge
 from tests.support.catalogues import stored_parts
+from tests.support.company import Company
 
 SHIPMENTS, EVENTS = "serial_number,part_number,ship_date\n", "serial_number,part_number,action,date\n"
 UNITS = "serial_number,part_number,install_date,end_date,failed\n"
@@ -32,9 +34,9 @@ def read(monkeypatch):
             noted.extend(rows["serial_number"].to_pylist() if "serial_number" in rows.column_names else ())
             yield rows
 
-    def of_blobs(connection, query, **values):
-        noted.extend(["a layer"] * (query is not spell_blobs._GROUPS))
-        return read_blob(connection, query, **values)
+    def of_blobs(connection, query):
+        noted.append("a layer")
+        return read_blob(connection, query)
 
     monkeypatch.setattr(bulk, "_pieces", of_records)
     monkeypatch.setattr(bulk, "read_blob", of_blobs)
@@ -75,6 +77,23 @@ def test_a_file_that_repeats_the_history_reads_no_layer(lite, read):
     lite.load(HISTORY + "SN-0400,P,2024-02-01")
     assert "a layer" not in read
     assert lite.column("ship-months", "shipped") == [400, 1]
+
+
+def test_a_filter_on_single_units_passes_over_the_spells_that_a_month_has_replaced(lite):
+    installs = "".join(f"SN-{number:04d},P,install,2024-02-01,S{number % 2}\n" for number in range(400))
+    lite.load(HISTORY, EVENTS.replace("date", "date,site_id") + installs)
+    lite.load(EVENTS + "SN-0001,P,fail,2024-03-31")
+
+    def at_one_site():
+        with Company(lite.url, lite.folder) as other, other.warehouse.snapshot() as snapshot:
+            groups = snapshot.grouped_within("P", (("site", ("S1",)),)).to_pylist()
+            return len(spell_blobs.read_spells(snapshot.connection, ["P"]).layers[0]), groups
+
+    layers, groups = at_one_site()
+    assert layers == 2
+    assert_is_as_if_rebuilt(lite)
+    assert sum(each["units"] for each in groups) == sum(each["units"] for each in at_one_site()[1])
+    assert sum(each["units"] for each in groups if each["known_until"] == FOREVER) == 200
 
 
 @pytest.mark.parametrize("seed", range(4))
