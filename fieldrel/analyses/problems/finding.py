@@ -35,7 +35,8 @@ class Searched:
 
 @remembered
 def searched(population: Population) -> Searched:
-    if monthly_exposure(population).replacements.sum() < FEWEST_FAILURES or not (found := survey(population)):
+    failures = monthly_exposure(population).replacements.sum()
+    if failures < FEWEST_FAILURES or not (found := survey(population, with_segments=failures > HANDFUL)):
         return Searched((), None, 0, 0)
     findings, rest = search(found.field) if found.field.count.sum() > HANDFUL else ([], found.field)
     named = tuple(_problem(population, found, each) for each in findings)

@@ -43,7 +43,7 @@ class Survey:
         return np.asarray(units * (self.ship_months <= self.span(place)[1]))
 
 
-def survey(population: Population) -> Survey | None:
+def survey(population: Population, *, with_segments: bool) -> Survey | None:
     """None where there is no time in service."""
     exposure = monthly_exposure(population)
     if not exposure.hours.any():
@@ -64,7 +64,7 @@ def survey(population: Population) -> Survey | None:
     names = [
         name
         for name in population.dimensions
-        if population.values(name)[1:] and not population.describes_failures(name)
+        if with_segments and population.values(name)[1:] and not population.describes_failures(name)
     ]
     units, failures = units_and_failures(population, names, first_lot, max(int(ship_months[row].max()), first_lot))
     failed_in = failures.month - first

@@ -93,7 +93,8 @@ def _warranty_end(records: Records, lots: Ints, days: Floats, failures: Floats) 
 
     stated = records.part.warranty_months
     as_set = cutoffs.warranty_end(months, failures, round(stated), last_cell) if stated else None
-    age = cutoffs.likeliest_warranty(months, failures, last_cell)
+    has_enough = failures.sum() >= cutoffs.FEWEST_FOR_A_FIT  # for any evidence at all
+    age = cutoffs.likeliest_warranty(months, failures, last_cell) if has_enough else None
     # An extended or shortened warranty shows at another age than the one that is set.
     if age is not None and (as_set is None or abs(age - as_set.at) > 1):
         found = cutoffs.warranty_end(months, failures, age, last_cell)
