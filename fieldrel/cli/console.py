@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from fieldrel.warehouse.database import Warehouse
+    from fieldrel.warehouse.delivery import Progress
 
 # The commands import what they need when they run, so that `--help` and mistakes answer at once.
 
@@ -40,11 +41,16 @@ def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
     return Warehouse(url, Patience(say_once))
 
 
-def store_first_pages(warehouse: "Warehouse") -> None:
+def store_first_pages(warehouse: "Warehouse", progress: "Progress") -> None:
     from fieldrel.analyses.overview import after_import
     from fieldrel.warehouse import write_log
 
-    after_import.store_first_pages(warehouse)
+    try:
+        progress("Working out the overview", 0)
+        after_import.store_first_pages(warehouse)
+    except KeyboardInterrupt:
+        warn("The change is stored, and `fieldrel imports list` shows it. Only work on the overview was stopped.")
+        raise
     write_log.move_waiting(warehouse)
 
 

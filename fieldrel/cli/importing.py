@@ -16,6 +16,7 @@ from fieldrel.scratch import scratch_folder
 if TYPE_CHECKING:
     from fieldrel.intake.importing import Imported
     from fieldrel.warehouse.database import Warehouse
+    from fieldrel.warehouse.delivery import Progress
     from fieldrel.warehouse.loading import Loaded
     from fieldrel.warehouse.snapshot import Snapshot
 
@@ -103,7 +104,7 @@ def import_files(
     )
     named = [(path, str(path) if sum(p.name == path.name for p in files) > 1 else path.name) for path in files]
     trial = _Trial(dry_run)
-    with console.progress_bar() as progress, _warehouse(db, dry_run) as warehouse:
+    with console.progress_bar() as progress, _warehouse(db, dry_run, progress) as warehouse:
         rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
         request = importing.Request(named, rules, choices, {}, sheets or (), encoding, exact_keys, accept)
         imported = importing.import_files(warehouse, request, **trial.options(), by=console.user_name())
@@ -132,7 +133,7 @@ def sync(
     to = mail.recipients(load_settings(db), ()) if email else []
     configured, answers = read_sources(sources), {"exact_keys": exact_keys, "accept": accept}
     trial = _Trial(dry_run)
-    with console.progress_bar() as progress, _warehouse(db, dry_run) as warehouse:
+    with console.progress_bar() as progress, _warehouse(db, dry_run, progress) as warehouse:
         rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
         imported = run(warehouse, configured, rules, full=full, **answers, **trial.options(), by=console.user_name())
     _report(imported, trial)
@@ -142,7 +143,7 @@ def sync(
 
 
 @contextlib.contextmanager
-def _warehouse(db: str | None, dry_run: bool) -> Iterator["Warehouse"]:
+def _warehouse(db: str | None, dry_run: bool, progress: "Progress") -> Iterator["Warehouse"]:
     """A dry run leaves no new file behind."""
     from fieldrel.settings import load_settings, sqlite_url
     from fieldrel.warehouse.database import exists
@@ -154,7 +155,7 @@ def _warehouse(db: str | None, dry_run: bool) -> Iterator["Warehouse"]:
         ) as opened:
             yield opened
             if not dry_run:
-                console.store_first_pages(opened)
+                console.store_first_pages(opened, progress)
 
 
 def _either(first: bool, second: bool, names: str) -> bool | None:
@@ -205,5 +206,5 @@ def undo(db: Db = None) -> None:
     warehouse = console.open_warehouse(db)
     with console.progress_bar() as progress:
         undone = history.undo(warehouse, progress=progress)
-    console.store_first_pages(warehouse)
+        console.store_first_pages(warehouse, progress)
     print(console.printable(f"Undid import {undone['id']}: {', '.join(s['name'] for s in undone['sources'])}."))

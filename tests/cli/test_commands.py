@@ -5,6 +5,7 @@ import json
 import openpyxl
 import pytest
 
+from fieldrel.cli import app
 from tests.support.fleets import monthly_lots
 
 PROMISED = {
@@ -82,3 +83,14 @@ def test_reading_a_warehouse_that_does_not_exist_creates_none(lite):
     assert "There is no warehouse" in lite.run("table", "rates").stderr
     assert lite.run("import", lite.file(monthly_lots([1], size=2)), "--dry-run").returncode == 0
     assert not list(lite.folder.glob("*.sqlite"))
+
+
+def test_an_interrupt_after_the_import_is_stored_says_so(lite, monkeypatch, capsys):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("fieldrel.analyses.overview.after_import.store_first_pages", interrupt)
+    units = lite.file("serial_number,part_number,install_date\n1,P,2024-01-01")
+    assert app(["import", str(units), "--db", lite.url], standalone_mode=False) == 130
+    assert "The change is stored" in capsys.readouterr().err
+    assert lite.column("overview", "units_in_service") == [1]

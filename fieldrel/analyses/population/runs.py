@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from fieldrel import second_process
@@ -37,20 +37,20 @@ def results_of(
         return
     are_few, passing = len(parts) <= FEW_PARTS, parts[0].snapshot.passing()
 
-    def results(run: list[Population]) -> list[T]:
+    def results(run: list[Population]) -> Iterator[T]:
         for step, part in itertools.product(steps, run):
             step(part)
-        return list(map(work, run))
+        return map(work, run)  # a caller may stop after any part, and loses no work by it
 
-    def here(run: list[Population]) -> list[T]:
+    def here(run: list[Population]) -> Iterable[T]:
         return results(run if are_few else _laid_out(run, passing.passing()))
 
     def pack(run: list[Population]) -> Parcel | None:
         names = [name for part in run for name in part.selection.parts]
         return passing.parcel(names) if passing.large_parts.isdisjoint(names) else None
 
-    def there(run: list[Population], parcel: Parcel) -> list[T]:
-        return results(_laid_out(run, passing.with_only(parcel)))
+    def there(run: list[Population], parcel: Parcel) -> Iterable[T]:
+        return list(results(_laid_out(run, passing.with_only(parcel))))
 
     runs = [[part] for part in parts] if are_few else list(_runs(parts))
     for run, found in second_process.shared(runs, here, pack, there):

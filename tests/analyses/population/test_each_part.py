@@ -6,7 +6,7 @@ from fieldrel.analyses.forecasts.order_list import needs
 from fieldrel.analyses.overview.after_import import store_first_pages, store_with_the_import
 from fieldrel.analyses.overview.catalogue import briefs, glances, latest_summaries
 from fieldrel.analyses.overview.stored_later import store_all
-from fieldrel.analyses.population.each_part import code_digest, missing_rows
+from fieldrel.analyses.population.each_part import EachPart, code_digest, missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import parse_month
@@ -171,3 +171,14 @@ def test_a_large_parts_overview_is_left_to_be_stored_later(lite, monkeypatch):
 
     import_with_its_overview(lite, CHANGES["a setting"][0])  # of another part
     assert with_stored_overview(lite) == (set("PQR"), True)
+
+
+def test_work_that_stops_within_a_run_of_parts_keeps_all_that_it_has_done(lite, monkeypatch):
+    catalogue(lite)
+    monkeypatch.setattr("fieldrel.analyses.population.runs.FEW_PARTS", 0)
+    done = []
+    analysis = EachPart(lambda part: done.append(part.name))
+    with lite.warehouse.snapshot() as snapshot:
+        parts = populations(snapshot, Selection())
+        next(analysis.work_out(parts))
+        assert list(analysis.ready(parts)) == done == ["P"]
