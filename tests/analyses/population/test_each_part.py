@@ -182,3 +182,14 @@ def test_work_that_stops_within_a_run_of_parts_keeps_all_that_it_has_done(lite, 
         parts = populations(snapshot, Selection())
         next(analysis.work_out(parts))
         assert list(analysis.ready(parts)) == done == ["P"]
+
+
+@pytest.mark.parametrize("with_the_import", [True, False])
+def test_no_part_is_worked_out_twice_where_the_results_outgrow_the_cache(lite, monkeypatch, with_the_import):
+    catalogue(lite)
+    monkeypatch.setattr("fieldrel.analyses.population.each_part._TIMES_ITS_PICKLE", 10**9)
+    done, analysis = [], briefs.analysis
+    monkeypatch.setattr(briefs, "analysis", lambda part: done.append(part.name) or analysis(part))
+    (import_with_its_overview if with_the_import else Company.load)(lite, CHANGES["a later day"][0])
+    store_first_pages(lite.warehouse)
+    assert sorted(done) == list("PQR")
