@@ -9,7 +9,7 @@ import datetime as dt
 import io
 from collections import defaultdict
 
-MONTHS, LOT = 18, 6
+MONTHS, LOT, BAD_CABLE_MONTH = 18, 6, 7
 NOVEMBER_END, DECEMBER_END = dt.date(2024, 11, 30), dt.date(2024, 12, 31)
 REASONS = ("Seal", "Bearing", "Überhitzung")
 SOURCES = [
@@ -34,6 +34,11 @@ FOREIGN_CORRECTIONS = {
     "s0-action-Ausbau": "deinstall",
     "s0-order": "day",
 }
+# The part, the serial number, the day of the failure, the field and its right value.
+EDITS = (
+    ("Pump", "0010", "2023-08-22", "cost", "99"),
+    ("Cable", "(return 2024-03-10 #2)", "2024-03-10", "reason", "Crushed"),
+)
 
 
 def day(month, number):
@@ -57,13 +62,14 @@ def lives():
 def exports(through):
     """Each kind's file, as exported on that day. December's also correct earlier records of every table."""
     rows, is_corrected = defaultdict(list), through == DECEMBER_END
-    for add in (_pumps, _valves, _fans, _sensors, _lamps, _chips, _settings):
+    for add in (_pumps, _valves, _fans, _sensors, _lamps, _chips, _cables, _bearings, _settings):
         for kind, dated, row in add(through, is_corrected):
             if dated is None or dated <= through:
                 rows[kind].append(row)
     if not is_corrected:
         rows["shipments"].append({"serial_number": "9001", "part_number": "Pump", "ship_date": "soon"})
         rows["events"].append({"serial_number": "9002", "part_number": "Valve", "action": "paint", "date": day(3, 1)})
+    rows["aliases"].append({"dimension": "reason", "old": "Frayd", "new": "Frayed"})
     return {f"{kind}.csv": _csv(each) for kind, each in rows.items()}
 
 
@@ -202,6 +208,34 @@ def _chips(_through, is_corrected):
                 yield from [("replacements", date, row)] * (2 if (number, month) == (0, 5) else 1)
                 if number == 3:
                     yield "replacements", date, row | {"socket": "U7"}
+
+
+def _cables(_through, is_corrected):
+    """Counted shipments and a log of returns, with one bad ship month. December's log corrects a date."""
+    for month in range(MONTHS):
+        shipped = 400 + 5 * (is_corrected and month == 1)
+        lot = {"part_number": "Cable", "month": f"{day(month, 1):%Y-%m}", "quantity": shipped}
+        yield "shipment_counts", day(month, 1), lot | {"firmware": f"v{1 + month // 9}"}
+        for later in range(month + 1, MONTHS):
+            for number in range(6 if month == BAD_CABLE_MONTH else (month + later) % 2):
+                is_moved = is_corrected and (month, later) == (0, 1)
+                returned = day(later, 10 + number + 3 * is_moved)
+                yield "cable_returns", returned, {
+                    "case_number": f"R-{month}-{later}-{number}",
+                    "serial_number": f"K{month:02}{later:02}{number}" if later % 3 == 0 else None,
+                    "part_number": "Cable",
+                    "fail_date": returned,
+                    "ship_date": day(month, 5),
+                    "reason": ("Frayed", "Frayd", "Plug", "Connector")[(later + number) % 4],
+                    "cost": 20 + later,
+                    "comment": "Sent back by post",
+                }  # fmt: skip
+
+
+def _bearings(_through, is_corrected):
+    """A life table, which has no calendar."""
+    for age, failed, count in ((120, True, 1), (340, True, 2), (610, True, 1), (700, False, 90 + is_corrected)):
+        yield "lives", None, {"part_number": "Bearing", "hours": age, "failed": failed, "count": count}
 
 
 def _settings(_through, is_corrected):

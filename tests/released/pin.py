@@ -1,4 +1,4 @@
-"""Pins the checked-out code as a release: `python -m tests.released.pin 0002`."""
+"""Pins the checked-out code as a release: `python -m tests.released.pin 0009`."""
 
 import argparse
 import json
@@ -40,6 +40,14 @@ FACTS = {
     f"table finding-units {BY_SERIAL}": None,
     "table mcf --part Chip": "part age_days at_risk failures mcf",
     "table removals --part Chip": None,
+    "table rates --part Cable": "part month replacements",
+    "table ship-months --part Cable": "part ship_month shipped replacements",
+    "table reasons --part Cable": "part reason replacements cost",
+    "table failed-units --part Cable": "ship_date fail_date reason cost case_number comment",
+    "table problems --part Cable": "part status owner",
+    "table probability-plot --part Bearing": "part failures",
+    "table aliases": None,
+    "table edits": None,
     "table parts": None,
     "table notes": None,
     "table follow-ups": None,
@@ -53,6 +61,9 @@ EXAMPLES = (
     {"part": "Pump"},
     {"part": "Chip"},
     {"part": "Sensor"},
+    {"part": "Cable"},
+    {"part": "Cable", "warranty_months": "12"},
+    {"part": "Pump", "by": "plant"},
     {"part": "Pump", "serial": "0000"},
     {"part": "Chip", "sound_rate": "0.0001", "weak_rate": "0.02", "weak_fraction": "0.05"},
 )
@@ -64,7 +75,9 @@ def pin(release, scratch):
     token = _fill(installation)
     installation.run("backup", "backup")
     expected = {"stored": installation.stored(), "outputs": _outputs(installation)}
-    assert all(table["rows"] for table in expected["stored"].values()), "Every warehouse table needs a row."
+    empty = [name for name, table in expected["stored"].items() if not table["rows"]]
+    empty.remove("sign_in_attempts")  # SQLite keeps them in a second file, and they last only minutes
+    assert not empty, f"Every warehouse table needs a row, and these have none: {empty}."
     assert not (scratch / "warehouse.sqlite-wal").exists(), "The warehouse is still open."
     for name, path in (("warehouse", scratch / "warehouse.sqlite"), ("backup", scratch / "backup")):
         content = path.read_bytes()
@@ -119,6 +132,12 @@ def _work_in_the_browser(client):
     post("/data/uploads", b"site_id,region\n04,North\n", name="waiting.csv")
     follow_up = {"status": "acknowledged", "owner": "Quality", "note": "Asked the supplier", "scope": "part"}
     post("/alerts/follow-ups", follow_up, of="Pump")
+    problem = client.get("/api/v1/tables/problems.json", query_string={"part": "Cable"}).json[0]["problem"]
+    post("/alerts/problems", follow_up | {"owner": "Purchasing"}, part="Cable", problem=problem)
+    post("/tidy/merges", dimension="reason", old="Connector", new="Plug")
+    for part, serial, failed, change, value in fleet.EDITS:
+        edit = {"change": f"fail {failed}|{change}", "value": value, "why": "From the repair note"}
+        post("/tidy/edits", edit, part=part, serial=serial)
     post("/alerts/notes", {"date": "2024-04-03", "part": "Pump", "text": "Revision B: new seal, 0.5 µm finish"})
     post("/alerts/notes", {"date": "2024-07-01", "text": "New service contractor"})
 
@@ -168,16 +187,20 @@ def _records(installation):
 def _examples(installation, token):
     with installation.site() as site:
 
+        def ask(name, query):
+            return site.client.get(f"/api/v1/tables/{name}.json", query_string=query, headers=bearer(token))
+
+        problem = {"part": "Cable", "problem": ask("problems", {"part": "Cable"}).json[0]["problem"]}
+
         def example(name):
-            for query in EXAMPLES:
-                answer = site.client.get(f"/api/v1/tables/{name}.json", query_string=query, headers=bearer(token))
-                if answer.status_code == 200 and answer.json:
-                    return query
-            return None
+            """Return the first query that gives rows or, failing that, the first that gives the columns."""
+            answers = ((query, ask(name, query)) for query in (*EXAMPLES, problem))
+            answered = [(query, answer.json) for query, answer in answers if answer.status_code == 200]
+            return max(answered, key=lambda each: bool(each[1]), default=[None])[0]
 
         tables = site.client.get("/api/v1/tables", headers=bearer(token)).json
         examples = {table["name"]: example(table["name"]) for table in tables}
-    assert all(examples.values()), f"None of EXAMPLES gives rows of {[n for n in examples if not examples[n]]}."
+    assert all(examples.values()), f"None of EXAMPLES suits {[n for n in examples if not examples[n]]}."
     return examples
 
 

@@ -47,8 +47,6 @@ def assert_stored(installation, released):
 def assert_same_rows(rows, released, about):
     assert len(rows) == len(released["rows"]), about
     for row, expected in zip(rows, objects(released), strict=True):
-        if row.get("reported_share", 1) < 1:  # the release's hours made no allowance for late reports
-            row |= {"hours": row["hours_in_service"]}
         about_equal = {name: pytest.approx(value, rel=1e-9) for name, value in expected.items() if type(value) is float}
         assert {name: row[name] for name in expected} == expected | about_equal, about
 
