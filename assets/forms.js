@@ -30,10 +30,21 @@
     }
   }
 
+  // An address that ends in the page's own options gets what is typed in their fields now, which the page may not have yet.
+  function withTypedOptions(address) {
+    const url = new URL(address, location.href);
+    if (!url.searchParams.has("upload")) return address;
+    for (const entry of document.querySelectorAll(".entry[data-key], .entry [data-key]")) {
+      const input = entry.querySelector("input") ?? entry;
+      url.searchParams.set(entry.dataset.key, input.value);
+    }
+    return url.href;
+  }
+
   async function send(form) {
     showProgress(form, "Working");
     const body = new URLSearchParams(new FormData(form));
-    for await (const answer of answers(await fetch(form.dataset.post, { method: "POST", headers: HEADERS, body }))) {
+    for await (const answer of answers(await fetch(withTypedOptions(form.dataset.post), { method: "POST", headers: HEADERS, body }))) {
       if (answer.error) return showError(form, answer.error, answer.field);
       if (answer.stage) showProgress(form, answer.stage, answer.done);
       if (answer.go) {

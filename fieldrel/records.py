@@ -2,7 +2,7 @@
 
 import datetime as dt
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ ACTIONS = ("install", "upgrade", "deinstall", "fail", "ppfail", "spare_ppfail")
 INSTALL_ACTIONS = ("install", "upgrade")
 FAILURE_ACTIONS = ("fail", "ppfail", "spare_ppfail")
 NO_SERIAL_NUMBER = "(no serial)"  # of all the returns that name none
+STAND_IN = "(no serial"  # how that begins, and so does the key of each row whose serial number is N/A or the like
 
 
 @functools.lru_cache(maxsize=100)
@@ -26,15 +27,12 @@ def empty(schema: pa.Schema) -> pa.Table:
 
 @dataclass(frozen=True)
 class RecordType:
-    """One warehouse table. Newer rows replace the stored rows that have the same `key`."""
+    """One table of records. `warehouse.records.identity` says when two of its rows are the same record."""
 
     name: str
     schema: pa.Schema
-    key: tuple[str, ...]
-    # Rows of one file that share the key and these columns are one record: the last one stands.
-    # None means that rows differing in any column are separate records.
-    distinct_by: tuple[str, ...] | None = ()
-    by_part: bool = True  # whether it can be large, and so is merged a part at a time
+    key: tuple[str, ...]  # the columns that are never blank
+    by_part: bool = True  # whether it can be large, and so is handled a part at a time
 
     def __hash__(self) -> int:
         return hash(self.name)  # that of a schema is worked out field by field, every time
@@ -75,6 +73,10 @@ UNIT_OUTCOME_COLUMNS = {"fail_date": DATE, "removal_date": DATE, "end_date": DAT
 
 # What a log of returns says where shipments are only counted.
 RETURN_COLUMNS = {"ship_date": DATE, "quantity": COUNT}
+COST_COLUMNS = ("parts_cost", "labour_cost", "travel_cost")  # their sum stands in for a blank `cost`
+# What a line of a claim says. `cancelled` is what its status means.
+CLAIM_COLUMNS = {"line": TEXT, "status": TEXT, "cancelled": FLAG, "component": TEXT, "causal": FLAG}
+CLAIM_COLUMNS |= dict.fromkeys(COST_COLUMNS, NUMBER)
 _WHOLE_MONTH = {"whole_month": FLAG}  # the date is the first of a month, and stands for all of it
 
 SHIPMENTS = RecordType(
@@ -82,10 +84,9 @@ SHIPMENTS = RecordType(
 )
 SHIPMENT_COUNTS = RecordType(
     "shipment_counts",
-    # A serial number here names a lot. Equal rows all count, and `ordinal` tells them apart.
-    pa.schema(_UNIT | RETURN_COLUMNS | _SHIPMENT_DETAILS | _OWN | _WHOLE_MONTH | {"ordinal": COUNT}),
+    # A serial number here names a lot. Equal rows all count.
+    pa.schema(_UNIT | RETURN_COLUMNS | _SHIPMENT_DETAILS | _OWN | _WHOLE_MONTH),
     ("part_number", "ship_date"),
-    distinct_by=None,
 )
 EVENTS = RecordType(
     "events",
@@ -98,9 +99,9 @@ EVENTS = RecordType(
         | _OWN
         | _WHOLE_MONTH
         | {"equal_rows": COUNT}
+        | CLAIM_COLUMNS
     ),
     (*_UNIT, "action", "date"),
-    distinct_by=None,
 )
 UNITS = RecordType(
     "units",
@@ -115,7 +116,6 @@ UNITS = RecordType(
         | {"observed_through": DATE}
     ),
     tuple(_UNIT),
-    distinct_by=("ship_date", "install_date"),
 )
 SITES = RecordType(
     "sites",
@@ -162,7 +162,6 @@ MONTHLY_SHIPMENTS = RecordType(
     "monthly_shipments",
     pa.schema({"part_number": TEXT, "ship_month": DATE, "shipped": COUNT} | _OWN),
     ("part_number", "ship_month"),
-    distinct_by=("own",),
 )
 MONTHLY_RETURNS = RecordType(
     "monthly_returns",
@@ -173,18 +172,16 @@ MONTHLY_RETURNS = RecordType(
         | _OWN
     ),
     ("part_number", "ship_month", "return_month"),
-    distinct_by=("own",),
 )
 LIVES = RecordType(
     "lives",
     # `count` units failed between the two ages or, where `age_to` is blank, were still working at `age_from`.
     pa.schema(
         {"part_number": TEXT, "age_from": NUMBER, "age_to": NUMBER, "count": COUNT, "entry": NUMBER}
-        | {"reason": TEXT, "age_unit": TEXT, "ordinal": COUNT}
+        | {"reason": TEXT, "age_unit": TEXT}
         | _OWN
     ),
     ("part_number",),
-    distinct_by=None,
 )
 # A value whose `new` is its `old` stands by itself again.
 ALIASES = RecordType(
@@ -192,7 +189,10 @@ ALIASES = RecordType(
 )
 _EDITED = _UNIT | {"action": TEXT, "date": DATE, "field": TEXT}
 # `field` is the column that is corrected, or `LEFT_OUT`. An edit with no `why` has been taken back.
-EDITS = RecordType("edits", pa.schema(_EDITED | {"value": TEXT, "why": TEXT}), tuple(_EDITED))
+# `case_number` tells a unit's claims of one day apart, and `details` does that for returns with no serial number.
+EDITS = RecordType(
+    "edits", pa.schema(_EDITED | dict.fromkeys(("value", "why", "case_number", "details"), TEXT)), tuple(_EDITED)
+)
 LEFT_OUT = "(left out)"
 
 _SYSTEM = {"part_number": TEXT, "parent_serial": TEXT}
@@ -204,21 +204,20 @@ SYSTEMS = RecordType(
         | {"observed_from": DATE}
     ),
     tuple(_SYSTEM),
-    distinct_by=("install_date",),
     by_part=False,
 )
 REPLACEMENTS = RecordType(
     "replacements",
-    # Two components swapped on one day can give two equal rows, which `ordinal` tells apart.
-    pa.schema(_SYSTEM | {"date": DATE, "socket": TEXT, "reason": TEXT, "no_defect_found": FLAG, "ordinal": COUNT}),
+    # Two components swapped on one day can give two equal rows, and both count.
+    pa.schema(_SYSTEM | {"date": DATE, "socket": TEXT, "reason": TEXT, "no_defect_found": FLAG}),
     (*_SYSTEM, "date"),
-    distinct_by=None,
     by_part=False,
 )
 
-DERIVED_COLUMNS = ("observed_through", "ordinal", "equal_rows", "whole_month", "own")  # that no file gives
+DERIVED_COLUMNS = ("observed_through", "equal_rows", "whole_month", "cancelled", "own")  # that no file gives
 SYSTEM_TYPES = (SYSTEMS, REPLACEMENTS)
 SERIAL_TYPES = (SHIPMENTS, EVENTS, UNITS)
+SETTING_TYPES = (PARTS, SITES, ALIASES, EDITS)  # they describe other records, and are also typed in
 COUNT_TYPES = (MONTHLY_SHIPMENTS, MONTHLY_RETURNS)
 RECORD_TYPES = {
     kind.name: kind
@@ -256,17 +255,25 @@ class Part:
     lead_time_months: float | None = None
     stock_on_hand: float | None = None
     shipment_plan: str | None = None  # as `plan_text` writes it
+    is_found_repairable: bool = False  # by its records, where no setting says what follows a failure
 
 
 GOALS = ("goal_mtbpr_hours", "goal_percent_a_year")  # a row has at most one of them
+NEVER_BLANK = ("hours_per_day", "repairable", "missing_install")  # the parts table shows their defaults
 ALL_PARTS = "(all)"  # the row of `parts` that gives the company's defaults
 
 
 class Catalogue:
     """The rows of `parts`."""
 
-    def __init__(self, table: pa.Table, merged_into: Callable[[str], str] = str) -> None:
-        """The settings of a part that is merged into another fill that one's blanks."""
+    def __init__(
+        self, table: pa.Table, merged_into: Callable[[str], str] = str, repaired: Set[str] = frozenset()
+    ) -> None:
+        """The settings of a part that is merged into another fill that one's blanks.
+
+        `repaired` are the parts that their records show to be repairable. A setting overrules that.
+        """
+        self._repaired = repaired
         rows = table.select(PARTS.schema.names).to_pylist()
         self._rows: dict[str, dict[str, Any]] = {}
         for row in sorted(rows, key=lambda row: merged_into(row["part_number"]) == row["part_number"]):
@@ -281,9 +288,8 @@ class Catalogue:
         return {key: value for key, value in self._rows.get(name, {}).items() if key != "part_number"}
 
     def as_given(self, name: str) -> Part:
-        """Its own row. The settings that are never blank are as they apply, so that importing it changes nothing."""
-        filled = {key: getattr(self[name], key) for key in ("hours_per_day", "repairable", "missing_install")}
-        return Part(name, **self.own(name) | filled)
+        """Return the part's own row, with the values that apply in the settings that are never blank."""
+        return Part(name, **self.own(name) | {key: getattr(self[name], key) for key in NEVER_BLANK})
 
     def __getitem__(self, name: str) -> Part:
         """As it applies: the company's defaults fill its blanks, and "repaired" and "repairable" are one."""
@@ -293,5 +299,7 @@ class Catalogue:
             values["goal_mtbpr_hours"] = 100 * HOURS_PER_YEAR / percent
         if values.get("repairable") and "after_failure" not in (own if "repairable" in own else values):
             values["after_failure"] = "repaired"
+        if name in self._repaired and not values.keys() & {"repairable", "after_failure"}:
+            values |= {"after_failure": "repaired", "is_found_repairable": True}
         values["repairable"] = values.get("after_failure") == "repaired"
         return Part(**values)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 from dash import dcc, html
 
 from fieldrel.analyses.population.population import populations
@@ -9,11 +10,16 @@ from fieldrel.dates import date_of
 from fieldrel.dimensions import LISTED_COLUMNS
 from fieldrel.intake.importing import account_in_words
 from fieldrel.intake.kinds import KINDS
+from fieldrel.records import SETTING_TYPES
+from fieldrel.tables.import_changes import changes_table
 from fieldrel.tables.imports import imports_table
 from fieldrel.tables.registry import build_table
-from fieldrel.warehouse.history import past_imports
 from fieldrel.warehouse.life_imports import life_parts_of
+from fieldrel.warehouse.records.history import past_imports
+from fieldrel.warehouse.records.sources import Sources
+from fieldrel.warehouse.records.undoing import latest_of_their_sources
 from fieldrel.web.access.identity import visitor
+from fieldrel.web.cards.import_changes import MOST_CHANGES, what_changes
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.life_tables import fit_address, life_table_list
 from fieldrel.web.cards.part_editor import part_settings
@@ -27,7 +33,8 @@ from fieldrel.web.widgets import blocks, forms
 from fieldrel.web.widgets.grids import WRAPPED, filled, grid
 from fieldrel.wording import counted, listed
 
-MOST_LINKED = 20
+MOST_LINKED, MOST_UNDOS = 20, 4
+SETTINGS = {kind.name for kind in SETTING_TYPES}
 
 
 @register_page(__name__, "/data", "Data", needs_calendar=False)
@@ -103,10 +110,18 @@ def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
         [
             blocks.notice([text, *next_steps(view, done)], "success"),
             blocks.notice(set_aside, "warning") if done["set_aside"] else None,
+            changes(view, done),
             *map(blocks.note, notes),
         ],
         className="outcome",
     )
+
+
+def changes(view: View, done: dict[str, Any]) -> Any:
+    """Return what an import changed. All of a first import is new, so that is not listed."""
+    is_first = done["through_before"] is None
+    listed_rows = pd.DataFrame() if is_first else changes_table(view.snapshot, done["id"], most=MOST_CHANGES)
+    return what_changes("What changed", done["changes"] or {}, listed_rows, f"/data/imports/{done['id']}/changes")
 
 
 @blocks.card("Upload")
@@ -222,23 +237,36 @@ def finding_units(view: View) -> list[Any]:
 def history(view: View, imports: list[dict[str, Any]]) -> list[Any]:
     table = imports_table(view.snapshot)
     table["imported_at"] = table["imported_at"].str.replace("T", " ").str[:16]
-    links = {"set_aside": lambda row: link(f"/data/imports/{row['id']}/rejects.xlsx") if row["set_aside"] else None}
-    columns = filled(
-        table, ["id", "imported_at", "imported_by", "sources", "stored", "replaced", "set_aside", "through", "undone"]
-    )
+    links = {
+        "id": lambda row: None if row["undone"] else link("/data", {"done": str(row["id"])}),
+        "set_aside": lambda row: link(f"/data/imports/{row['id']}/rejects.xlsx") if row["set_aside"] else None,
+    }
+    counts = ["new", "corrected", "withdrawn", "cancelled", "set_aside"]
+    columns = filled(table, ["id", "imported_at", "imported_by", "sources", *counts, "through", "undone"])
     overrides: dict[str, dict[str, Any]] = {
         "imported_at": {"headerName": "When (UTC)"},
         "imported_by": {"headerName": "By", "minWidth": 110} | WRAPPED,
         "sources": {"minWidth": 240},
         "id": {"headerName": "No.", "minWidth": 52, "flex": 0.3},
     }
-    latest = next((row for row in imports if not row["undone_at"]), None)
-    undo = latest and forms.form(
-        link(f"/data/imports/{latest['id']}/undo"),
-        button=f"Undo import {latest['id']}",
-        confirm=f"Take out what {listed(source['name'] for source in latest['sources'])} added, and bring back "
-        "what it replaced?",
+    standing = {row["id"]: row for row in imports if not row["undone_at"]}
+    of_files = [
+        number
+        for number in latest_of_their_sources(Sources(view.snapshot.connection))
+        if any(source["kind"] not in SETTINGS for source in standing[number]["sources"])
+    ]
+    undos = [undo(standing[number]) for number in list(dict.fromkeys([*list(standing)[:1], *of_files]))[:MOST_UNDOS]]
+    footer = html.Div(
+        [html.Div(undos, className="form-actions"), blocks.downloads("/data/imports")], className="card-footer"
+    )
+    return [grid(table, columns, links=links, overrides=overrides), footer]
+
+
+def undo(done: dict[str, Any]) -> Any:
+    names = listed((source["name"] for source in done["sources"]), most=4)
+    return forms.form(
+        link(f"/data/imports/{done['id']}/undo"),
+        button=f"Undo import {done['id']}",
+        confirm=f"Take out what {names} added, and bring back what it replaced? Later goals, merges and edits stay.",
         primary=False,
     )
-    footer = html.Div([undo or html.Span(), blocks.downloads("/data/imports")], className="card-footer")
-    return [grid(table, columns, links=links, overrides=overrides), footer]

@@ -16,24 +16,27 @@ from fieldrel.scratch import scratch_folder
 if TYPE_CHECKING:
     from fieldrel.intake.importing import Imported
     from fieldrel.warehouse.database import Warehouse
-    from fieldrel.warehouse.delivery import Progress
-    from fieldrel.warehouse.loading import Loaded
+    from fieldrel.warehouse.delivery import Answer, Progress
+    from fieldrel.warehouse.records.loading import Loaded
     from fieldrel.warehouse.snapshot import Snapshot
 
+_MOST_SHOWN = 10  # of each change, in a dry run
 Through = Annotated[str | None, Option(help="The last day that the data covers. Default: its latest date.")]
 Strict = Annotated[bool, Option("--strict", help="Refuse everything if any row is bad.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Check and report, but store nothing.")]
 ExactKeys = Annotated[bool, Option("--exact-keys", help="Do not join keys that differ only in spelling.")]
 Accept = Annotated[bool, Option("--accept", help="Store it even if the result looks wrong.")]
+Replace = Annotated[bool, Option("--replace", help="Withdraw the stored records that it lacks within its dates.")]
+Add = Annotated[bool, Option("--add", help="Only add and correct: withdraw nothing.")]
 imports = typer.Typer(
-    help="List past imports, see their bad rows, or undo the latest.",
+    help="List past imports, see their changes or their bad rows, or undo one.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
 
 
 class _Trial:
-    """A dry run also shows each part as it would be."""
+    """A dry run also shows each part as it would be, and the first few stored records that would change."""
 
     def __init__(self, wanted: bool) -> None:
         self.wanted, self.parts = wanted, ""
@@ -46,10 +49,12 @@ class _Trial:
 
     def _inspect(self, loaded: "Loaded", snapshot: "Snapshot") -> None:
         from fieldrel.tables.formats import to_text
+        from fieldrel.tables.import_changes import changes_of
         from fieldrel.tables.imports import trial_table
+        from fieldrel.warehouse.records.changes import CHANGES
 
-        table = trial_table(loaded, snapshot)
-        self.parts = to_text(table) if len(table) else ""
+        tables = trial_table(loaded, snapshot), changes_of(snapshot, loaded.draft_id, CHANGES[1:], most=_MOST_SHOWN)
+        self.parts = "\n".join(to_text(table) for table in tables if len(table))
 
 
 def import_files(
@@ -76,6 +81,16 @@ def import_files(
     sheets: Annotated[
         list[str] | None, Option("--sheet", help="Read only this sheet of a workbook or file of a zip.")
     ] = None,
+    source: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The series that the files belong to. Default: the one that they repeat."),
+    ] = None,
+    replace: Replace = False,
+    add: Add = False,
+    cancelled: Annotated[
+        list[str] | None, Option(metavar="WORD", help="A status, type or reason of claims that do not count.")
+    ] = None,
+    counted: Annotated[list[str] | None, Option(metavar="WORD", help="A status of claims that count.")] = None,
     exact_keys: ExactKeys = False,
     accept: Accept = False,
     strict: Strict = False,
@@ -101,12 +116,17 @@ def import_files(
         drop=tuple(drop or ()),
         age_unit=age_unit,
         decimal_comma=_either(decimal_comma, decimal_point, "--decimal-comma or --decimal-point"),
+        statuses=dict.fromkeys(counted or (), False) | dict.fromkeys(cancelled or (), True),
+        other_statuses_count=bool(cancelled),
     )
+    answer = _answer(replace, add)
     named = [(path, str(path) if sum(p.name == path.name for p in files) > 1 else path.name) for path in files]
     trial = _Trial(dry_run)
     with console.progress_bar() as progress, _warehouse(db, dry_run, progress) as warehouse:
         rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
-        request = importing.Request(named, rules, choices, {}, sheets or (), encoding, exact_keys, accept)
+        request = importing.Request(
+            named, rules, choices, {}, sheets or (), encoding, exact_keys, accept, source and source.strip(), answer
+        )
         imported = importing.import_files(warehouse, request, **trial.options(), by=console.user_name())
     _report(imported, trial)
 
@@ -115,6 +135,8 @@ def sync(
     sources: Annotated[Path, Argument(metavar="SOURCES.toml", help="The file that names the databases.")],
     full: Annotated[bool, Option("--full", help="Read every row, not only the new ones.")] = False,
     through: Through = None,
+    replace: Replace = False,
+    add: Add = False,
     exact_keys: ExactKeys = False,
     accept: Accept = False,
     strict: Strict = False,
@@ -132,10 +154,13 @@ def sync(
 
     to = mail.recipients(load_settings(db), ()) if email else []
     configured, answers = read_sources(sources), {"exact_keys": exact_keys, "accept": accept}
+    answer = _answer(replace, add)
     trial = _Trial(dry_run)
     with console.progress_bar() as progress, _warehouse(db, dry_run, progress) as warehouse:
         rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
-        imported = run(warehouse, configured, rules, full=full, **answers, **trial.options(), by=console.user_name())
+        imported = run(
+            warehouse, configured, rules, full=full, answer=answer, **answers, **trial.options(), by=console.user_name()
+        )
     _report(imported, trial)
     if email and not dry_run:
         with contextlib.closing(console.open_warehouse(db)) as warehouse:
@@ -164,6 +189,11 @@ def _either(first: bool, second: bool, names: str) -> bool | None:
     return first if first or second else None
 
 
+def _answer(replace: bool, add: bool) -> "Answer | None":
+    _either(replace, add, "--replace or --add")
+    return "replace" if replace else "add" if add else None
+
+
 def _report(imported: "Imported", trial: _Trial) -> None:
     for line in imported.warnings():
         console.warn(line)
@@ -171,7 +201,9 @@ def _report(imported: "Imported", trial: _Trial) -> None:
         print("Dry run: nothing is stored. An import would give:")
     print(console.printable("\n".join(imported.results())))
     print(trial.parts, end="")
-    if (number := imported.loaded.import_id) and any(source.set_aside for source in imported.sources):
+    if (number := imported.loaded.import_id) and imported.loaded.replaced:
+        console.warn(f"`fieldrel imports changes {number}` lists the changes, with the old and new values.")
+    if number and any(delivery.set_aside for delivery in imported.deliveries):
         console.warn(f"`fieldrel imports rejects {number}` lists the rows that were set aside.")
 
 
@@ -199,12 +231,27 @@ def rejects(
 
 
 @imports.command()
-def undo(db: Db = None) -> None:
-    """Undo the latest import. Run it again to undo the one before."""
-    from fieldrel.warehouse import history
+def changes(
+    import_id: Annotated[int, Argument(metavar="ID")],
+    change: Annotated[list[str] | None, Option(help="Only new, corrected, withdrawn or cancelled records.")] = None,
+    file_format: Format = "text",
+    out: Out = None,
+    db: Db = None,
+) -> None:
+    """What an import added, corrected, withdrew and cancelled, with the old and new values."""
+    from fieldrel.tables.import_changes import changes_table
+
+    with console.open_warehouse(db).snapshot() as snapshot:
+        console.write_table(changes_table(snapshot, import_id, change or ()), "changes", file_format, out)
+
+
+@imports.command()
+def undo(import_id: Annotated[int | None, Argument(metavar="ID")] = None, db: Db = None) -> None:
+    """Undo the latest import, or a source's latest. Later goals, merges and edits stay."""
+    from fieldrel.warehouse.records import undoing
 
     warehouse = console.open_warehouse(db)
     with console.progress_bar() as progress:
-        undone = history.undo(warehouse, progress=progress)
+        undone = undoing.undo(warehouse, import_id, progress)
         console.store_first_pages(warehouse, progress)
     print(console.printable(f"Undid import {undone['id']}: {', '.join(s['name'] for s in undone['sources'])}."))

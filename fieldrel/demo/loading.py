@@ -11,9 +11,10 @@ from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
 from fieldrel.scratch import scratch_folder
 from fieldrel.settings import Settings
-from fieldrel.warehouse import history
 from fieldrel.warehouse.database import Warehouse
 from fieldrel.warehouse.delivery import Progress
+from fieldrel.warehouse.records import history
+from fieldrel.warehouse.records.undoing import undo
 
 LABEL = "Simulated data: a made-up company, for trying fieldrel."
 
@@ -45,7 +46,7 @@ def _make_room(warehouse: Warehouse, name: str, is_own: bool) -> bool:
             )
         raise UserError("That warehouse holds other data, and the demo must not be mixed into it.")
     for _ in standing:
-        history.undo(warehouse)
+        undo(warehouse)
     return True
 
 

@@ -10,7 +10,7 @@ from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.questions import ChartError
 from fieldrel.intake.synonyms import CUMULATIVE
 from fieldrel.intake.values.date_text import UndecidedError
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Delivery
 
 
 def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
@@ -33,10 +33,10 @@ def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
         chart = unfold_lists(sold, returned, rules.through)
     except (ChartError, UndecidedError) as doubt:
         chart = doubt
-    if is_a_log and whole.source and not isinstance(chart, Chart):
+    if is_a_log and whole.delivery and not isinstance(chart, Chart):
         return
     whole.refusal = whole.left_out = whole.undecided = other.refusal = other.left_out = other.undecided = None
-    whole.is_called_cumulative, whole.source, other.source = other.is_called_cumulative, None, None
+    whole.is_called_cumulative, whole.delivery, other.delivery = other.is_called_cumulative, None, None
     if not isinstance(chart, Chart):
         refused(whole, chart)
         return
@@ -45,9 +45,9 @@ def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
     other.layout = Layout(
         returned.headings, KINDS["nevada"], {"ship_month": returned.positions["ship_month"]}, {}, None
     )
-    other.source = Source(other.name, "nevada", rows, not_data=len(returned.lines) - rows)
-    other.source.fates["merged"] = rows
-    other.source.notes.append(f"Its returns are merged into the ship months of {whole.name}.")
+    other.delivery = Delivery(other.name, "nevada", rows, not_data=len(returned.lines) - rows)
+    other.delivery.fates["merged"] = rows
+    other.delivery.notes.append(f"Its returns are merged into the ship months of {whole.name}.")
 
 
 def _needs_a_chart(sheet: Checked, half: Listing) -> bool:
@@ -58,7 +58,7 @@ def _needs_a_chart(sheet: Checked, half: Listing) -> bool:
 
 def _is_plain(sheet: Checked, half: Listing) -> bool:
     """It has dates that stand for months or weeks, and no column but those of a chart."""
-    dates = sheet.source.dates if sheet.source else ()
+    dates = sheet.delivery.dates if sheet.delivery else ()
     has_days = len({(date.year, date.month) for date in dates}) < len(dates)
     has_days &= len({date.weekday() for date in dates}) > 1  # days of one weekday stand for weeks
     return "reason" not in half.positions and sum(map(bool, half.headings)) <= len(half.positions) and not has_days

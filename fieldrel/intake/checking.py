@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import itertools
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -17,14 +17,17 @@ from fieldrel.intake.charts.restating import restated
 from fieldrel.intake.kinds import KINDS, Kind
 from fieldrel.intake.layouts import questions
 from fieldrel.intake.layouts.headings import find_headings, tidy_headings
-from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by
+from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by, signature
+from fieldrel.intake.layouts.own import name_of
 from fieldrel.intake.layouts.profile import KnownSerials, Profile, none_known
 from fieldrel.intake.limits import check_chunk
+from fieldrel.intake.mended import reading_of
 from fieldrel.intake.rows.charts.nevada import STANDS_FOR, NevadaShaper
 from fieldrel.intake.rows.counts import CountShaper, ReturnShaper
 from fieldrel.intake.rows.lives import LifeShaper
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
+from fieldrel.intake.rows.statuses import Statuses
 from fieldrel.intake.rows.survey import MONTHS, Survey
 from fieldrel.intake.rows.tally import Tally
 from fieldrel.intake.rows.unfolding import Unfolder
@@ -35,7 +38,7 @@ from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import UndecidedError
 from fieldrel.records import FAILURE_ACTIONS
 from fieldrel.settings import Settings
-from fieldrel.warehouse.delivery import Progress, Source, no_progress
+from fieldrel.warehouse.delivery import Delivery, Progress, no_progress
 from fieldrel.warehouse.spool import Spool
 from fieldrel.wording import counted, listed
 
@@ -57,6 +60,7 @@ class Rules:
     progress: Progress = no_progress
     known_serials: KnownSerials = none_known  # how many of these texts are serial numbers from elsewhere
     dimensions: Collection[str] = ()  # the own columns that are stored already
+    status_words: Callable[[str, str], Mapping[str, bool]] = lambda _name, _headings: {}  # as said of earlier files
 
 
 @dataclass
@@ -68,12 +72,13 @@ class Checked:
     layout: Layout | None = None
     choices: Choices = field(default_factory=Choices)
     sample: list[list[str]] = field(default_factory=list)
-    source: Source | None = None
+    delivery: Delivery | None = None
     refusal: str | None = None
     undecided: str | None = None  # the choice that would lift the refusal
     left_out: str | None = None
     tolerated: int = 0  # as in the rules that it was checked by
     foreign_actions: set[str] = field(default_factory=set)  # the words that need, or have, a meaning given
+    foreign_statuses: dict[str, bool | None] = field(default_factory=dict)  # whether each is known to mean cancelled
     half: Listing | None = None  # of a chart: its sales or its returns
     is_called_cumulative: bool = False
 
@@ -124,8 +129,8 @@ def check_chart(checked: Checked, chart: Chart, sheet: Sheet, rules: Rules) -> C
     checked.sample = []
     checked.is_called_cumulative |= chart.is_cumulative
     _check_tables(checked, headings, [(table, 1.0)], dataclasses.replace(sheet, notes=sheet.notes + chart.notes), rules)
-    if checked.source:
-        checked.source.not_data += chart.not_data
+    if checked.delivery:
+        checked.delivery.not_data += chart.not_data
     return checked
 
 
@@ -183,16 +188,19 @@ class _Checker:
     def __init__(self, checked: Checked, layout: Layout, kind: Kind, sheet: Sheet, rules: Rules) -> None:
         self.checked, self.layout, self.kind, self.sheet, self.rules = checked, layout, kind, sheet, rules
         self.choices = checked.choices
-        self.source = Source(sheet.name, kind.name, notes=list(sheet.notes))
+        self.delivery = Delivery(sheet.name, kind.name, notes=list(sheet.notes))
         self.survey = Survey(layout, sheet, checked.choices, rules.known_serials)
         self.tally = Tally(layout, kind)
+        self.delivery.headings = signature(layout.headings)
+        self.delivery.column_names = set(map(name_of, layout.headings)) - set(map(name_of, self.choices.drop))
+        self.statuses = Statuses(layout, self.choices, rules.status_words(sheet.name, self.delivery.headings))
 
     def run(self, spool: Spool) -> None:
         try:
             unfolder = Unfolder(self.layout)
             for table in map(unfolder.unfold, spool.read(())):
                 self.survey.add(table)
-            self.source.notes += unfolder.notes()
+            self.delivery.notes += unfolder.notes()
             self.checked.foreign_actions = set(sorted(self.survey.foreign_actions)[:MOST_ACTIONS])
             self._read(map(Unfolder(self.layout).unfold, spool.read(())))
         except UndecidedError as doubt:
@@ -206,17 +214,22 @@ class _Checker:
             self.checked.refusal = str(error)
             return
         self._describe()
-        self.checked.source = self.source
-        self.checked.refusal = too_many_bad_rows(self.source, self.rules) or self._flattering_loss() or self._question()
+        self.checked.foreign_statuses = self.statuses.meanings()
+        self.delivery.status_words = self.statuses.to_remember()
+        self.checked.delivery = self.delivery
+        self.checked.refusal = (
+            too_many_bad_rows(self.delivery, self.rules) or self._flattering_loss() or self._question()
+        )
 
     def _read(self, tables: Iterator[pa.Table]) -> None:
         conventions, dates = self.survey.conventions(), self.survey.date_rules()
         is_named_after_it = self.layout.months or self.kind.name == "lives"
         part = self.layout.part or (self.sheet.title if is_named_after_it else None)
         shaper = self._shaper(part, dates)
+        self.delivery.reading = {**reading_of(self.layout, self.choices, conventions, dates), "part": part}
         if part and not self.choices.part and "part_number" in set(self.kind.columns) - self.layout.positions.keys():
             origin = "file" if is_named_after_it else "sheet"
-            self.source.notes.append(f"The part is named '{part}', after the {origin}. --part gives another name.")
+            self.delivery.notes.append(f"The part is named '{part}', after the {origin}. --part gives another name.")
         skipped: list[int] = []
         for table in tables:
             rows = Rows(table, self.layout, conventions, dates)
@@ -231,29 +244,30 @@ class _Checker:
                     "on a sheet of its own."
                 )
             skipped += table[ROW_NUMBER].to_numpy()[skip].tolist()
-            self.source.rows += int((~skip).sum())
+            self.delivery.rows += int((~skip).sum())
             self.tally.add(rows, parsed, skip)
             if (rows.bad & ~skip).any():
-                self.source.reject(rows.rejects(skip))
+                self.delivery.reject(rows.rejects(skip), rows.readable(parsed, rows.bad & ~skip))
             if STANDS_FOR in table.column_names:
                 further = table[STANDS_FOR].to_numpy() - 1
-                self.source.rows += int(further[~skip].sum())
-                self.source.set_aside += int(further[rows.bad & ~skip].sum())
+                self.delivery.rows += int(further[~skip].sum())
+                self.delivery.set_aside += int(further[rows.bad & ~skip].sum())
             shaper.keep(parsed.filter(~(rows.bad | skip)) if (rows.bad | skip).any() else parsed)
-            done = min((self.source.rows + len(skipped)) / self.survey.rows, 1)
+            done = min((self.delivery.rows + len(skipped)) / self.survey.rows, 1)
             self.rules.progress(f"Reading {self.sheet.name}", 0.5 + done / 2)
         shaper.finish()
-        self.source.not_data += len(skipped)
-        self.source.notes += self.survey.date_notes(dates, self.source.has_whole_months) + self.tally.notes()
-        self.source.notes += self.survey.currency_notes()
+        self.delivery.not_data += len(skipped)
+        self.delivery.garbled = self.tally.garbled_columns()
+        self.delivery.notes += self.survey.date_notes(dates, self.delivery.has_whole_months) + self.tally.notes()
+        self.delivery.notes += self.survey.currency_notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)
-            self.source.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")
+            self.delivery.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")
 
     def _shaper(self, part: str | None, dates: dict[str, DateRules]) -> Shaper:
         if self.layout.months:
             return NevadaShaper(
-                self.source,
+                self.delivery,
                 self.layout.months,
                 dates[MONTHS],
                 part or "",
@@ -262,12 +276,12 @@ class _Checker:
                 is_answered=bool(self.choices.kind),
             )
         if self.kind.name == "lives":
-            return LifeShaper(self.source, self.layout, part or "", self.choices)
+            return LifeShaper(self.delivery, self.layout, part or "", self.choices)
         if self.kind.name == "shipment_counts":
-            return CountShaper(self.source, self.kind, part)
+            return CountShaper(self.delivery, self.kind, part, dates_are_days=self.choices.dates_are_days)
         if self.kind.action in FAILURE_ACTIONS:
-            return ReturnShaper(self.source, self.kind, part, self.survey.stand_ins, self.tally)
-        return RecordShaper(self.source, self.kind, part, self.survey.stand_ins)
+            return ReturnShaper(self.delivery, self.kind, part, self.survey.stand_ins, self.statuses, self.tally)
+        return RecordShaper(self.delivery, self.kind, part, self.survey.stand_ins, self.statuses)
 
     def _flattering_loss(self) -> str | None:
         lost, failures = self.tally.failures_set_aside, self.tally.failures
@@ -277,10 +291,13 @@ class _Checker:
             f"{self.sheet.name} is refused: {lost:,} of its {counted(failures, self.tally.noun)} would be set aside, "
             "which would make the rate look too low."
         )
-        return "\n  ".join([line, *bad_row_lines(self.source)])
+        return "\n  ".join([line, *bad_row_lines(self.delivery)])
 
     def _question(self) -> str | None:
         is_answered = self.choices.state_the_layout
+        if doubt := self.statuses.question():
+            self.checked.undecided = "status"
+            return f"{self.sheet.name}: {doubt}"
         if "quantity" not in self.layout.positions and (doubt := self.tally.doubt_of_quantities()):
             if not is_answered:
                 self.checked.undecided = "kind"
@@ -290,7 +307,7 @@ class _Checker:
                     else f"Write a row for each unit. Give --kind {self.kind.name}"
                 )
                 return f"{self.sheet.name}: {doubt}, but each row would count as one. {way} if each row is one."
-            self.source.notes.append(f"{doubt}, but each row counts as one.")
+            self.delivery.notes.append(f"{doubt}, but each row counts as one.")
         words = [word for word in sorted(self.survey.foreign_actions) if LIKE_A_FAILURE.search(word)]
         if words and not (is_answered or self.choices.actions):
             return (
@@ -300,7 +317,7 @@ class _Checker:
         return None
 
     def _describe(self) -> None:
-        notes, positions, headings = self.source.notes, self.layout.positions, self.layout.headings
+        notes, positions, headings = self.delivery.notes, self.layout.positions, self.layout.headings
         renamed = [
             f"'{headings[p]}' as {name}" for name, p in positions.items() if normalised(headings[p]) != normalised(name)
         ]
@@ -331,20 +348,20 @@ class _Checker:
             notes.append("No column of failures was found. If there is one, name it with --map fail_date=HEADING.")
 
 
-def too_many_bad_rows(source: Source, rules: Rules) -> str | None:
-    bad, rows = source.set_aside, source.rows
+def too_many_bad_rows(delivery: Delivery, rules: Rules) -> str | None:
+    bad, rows = delivery.set_aside, delivery.rows
     if not bad or not (rules.strict or bad > max(MOST_BAD * rows, rules.tolerated)):
         return None
     why = "--strict allows none" if rules.strict else "that is over a fifth"
     verb = "is" if bad == 1 else "are"
-    lines = [f"{source.name} is refused: {bad:,} of its {counted(rows, 'row')} {verb} bad, and {why}."]
-    return "\n  ".join([*lines, *bad_row_lines(source)])
+    lines = [f"{delivery.name} is refused: {bad:,} of its {counted(rows, 'row')} {verb} bad, and {why}."]
+    return "\n  ".join([*lines, *bad_row_lines(delivery)])
 
 
-def bad_row_lines(source: Source, most: int = 5) -> list[str]:
-    rejects = [row for table in itertools.islice(source.rejects(), most) for row in table.slice(0, most).to_pylist()]
+def bad_row_lines(delivery: Delivery, most: int = 5) -> list[str]:
+    rejects = [row for table in itertools.islice(delivery.rejects(), most) for row in table.slice(0, most).to_pylist()]
     lines = [
-        f"{source.name}, row {row['row_number']}{', column ' if row['heading'] else ''}{row['heading']}: {row['cause']}"
+        f"{delivery.name}, row {row['row_number']}{row['heading'] and ', column '}{row['heading']}: {row['cause']}"
         for row in rejects[:most]
     ]
-    return lines + ([f"and {source.set_aside - most:,} more"] if source.set_aside > most else [])
+    return lines + ([f"and {delivery.set_aside - most:,} more"] if delivery.set_aside > most else [])

@@ -1,10 +1,12 @@
 """An import of files from start to end. The command line and the Data page both come through here."""
 
 import dataclasses
+import functools
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fieldrel.dates import parse_month
 from fieldrel.errors import UserError
@@ -16,17 +18,25 @@ from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
 from fieldrel.intake.known_serials import KnownSerials
 from fieldrel.intake.layouts.corrections import Correction, corrected, to_remember, with_remembered
 from fieldrel.intake.layouts.layout import Choices, signature
+from fieldrel.intake.mended import Reading, as_first_read, by_original_file
 from fieldrel.intake.sheet import Sheet
+from fieldrel.intake.shown_defaults import leave_defaults_unset
 from fieldrel.intake.synonyms import normalised
 from fieldrel.intake.unit_parts import give_parts
+from fieldrel.money import money
 from fieldrel.records import SHIPMENTS, UNITS
 from fieldrel.safe_text import encodable
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Answer, Delivery
 from fieldrel.warehouse.layouts import remember_layout, remembered_layouts
-from fieldrel.warehouse.loading import Inspection, Loaded, load
+from fieldrel.warehouse.records.changes import CHANGES, Counts
+from fieldrel.warehouse.records.history import readings_of_rejects
+from fieldrel.warehouse.records.loading import Inspection, Loaded, load
+from fieldrel.warehouse.records.sources import Sources
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
+
+_NOUNS = {"events": "Installs and removals", "monthly_shipments": "Ship months", "monthly_returns": "Chart cells"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,8 @@ class Request:
     encoding: str | None = None
     exact_keys: bool = False
     accept: bool = False  # whatever the result looks like
+    source: str | None = None  # the name of the series that the files belong to
+    answer: Answer | None = None
 
     @property
     def states_layout(self) -> bool:
@@ -54,30 +66,33 @@ class Imported:
     doubts: Sequence[str] = ()  # that the user has answered
 
     @property
-    def sources(self) -> list[Source]:
-        return [sheet.source for sheet in self.sheets if sheet.source]
+    def deliveries(self) -> list[Delivery]:
+        return [sheet.delivery for sheet in self.sheets if sheet.delivery]
 
     def results(self) -> list[str]:
         lines = [
-            f"{source.name}: {counted(source.rows, 'row')} of {source.kind}"
-            + (f", {source.set_aside:,} set aside" if source.set_aside else "")
-            for source in self.sources
+            f"{delivery.name}: {counted(delivery.rows, 'row')} of {delivery.kind}"
+            + (f", {delivery.set_aside:,} set aside" if delivery.set_aside else "")
+            for delivery in self.deliveries
         ]
-        lines.append(account_in_words([source.account() for source in self.sources]))
+        lines.append(account_in_words([delivery.account() for delivery in self.deliveries]))
         loaded = self.loaded
         counts = f"{counted(loaded.added, 'record')} stored"
         counts += f", in place of {loaded.replaced:,} older" if loaded.replaced else ""
         lines.append(f"{counts}." if loaded.changed else "Nothing changed: these records are already stored.")
-        dates = [loaded.through, *(source.counted_through for source in self.sources)]
+        lines += changes_in_words(loaded.changes)
+        dates = [loaded.through, *(delivery.counted_through for delivery in self.deliveries)]
         through = (
-            dates[0] if any(source.latest_date for source in self.sources) else max(filter(None, dates), default=None)
+            dates[0]
+            if any(delivery.latest_date for delivery in self.deliveries)
+            else max(filter(None, dates), default=None)
         )
         return lines + ([f"Data through {through}."] if through else [])
 
     def warnings(self) -> list[str]:
         lines = [f"{sheet.name} is left out. {sheet.left_out}" for sheet in self.sheets if sheet.left_out]
-        for source in self.sources:
-            lines += [f"{source.name}: {note}" for note in source.notes] + bad_row_lines(source)
+        for delivery in self.deliveries:
+            lines += [f"{delivery.name}: {note}" for note in delivery.notes] + bad_row_lines(delivery)
         return [*lines, *self.loaded.warnings, *self.doubts]
 
 
@@ -85,6 +100,24 @@ def account_in_words(accounts: Sequence[Mapping[str, int]]) -> str:
     counts = {name: sum(account[name] for account in accounts) for name in accounts[0]}
     read = counted(counts.pop("read"), "row")
     return f"{read} read: {', '.join(f'{count:,} ' + name.replace('_', ' ') for name, count in counts.items())}."
+
+
+def changes_in_words(changes: Counts) -> list[str]:
+    """Return a sentence for each kind of record, such as "Failures: 3 new (cost +900), 1 withdrawn (cost −250)." """
+
+    def of_one(change: str, sums: Mapping[str, float]) -> str:
+        details = []
+        if 0 < sums["claims"] < sums["records"]:
+            details.append(f"lines of {counted(sums['claims'], 'claim')}")
+        if round(sums["cost"], 2):
+            details.append(f"cost {'+' if sums['cost'] > 0 else ''}{money(sums['cost'])}")
+        return f"{sums['records']:,} {change}" + (f" ({', '.join(details)})" if details else "")
+
+    return [
+        f"{_NOUNS.get(name, name.replace('_', ' ').capitalize())}: "
+        f"{', '.join(of_one(change, own[change]) for change in CHANGES if change in own)}."
+        for name, own in sorted(changes.items(), key=lambda each: (each[0] != "failures", each[0]))
+    ]
 
 
 def validate(choices: Choices) -> None:
@@ -110,46 +143,71 @@ def validate(choices: Choices) -> None:
         raise UserError(f"The first month: {error}.") from None
 
 
+class _Remembered(NamedTuple):
+    layouts: Mapping[str, Any]  # as corrected in a preview, by the signature of their headings
+    readings: Mapping[str, Reading]  # of the files that had rows set aside, by name
+
+
 def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
     validate(request.choices)
+    if request.source is not None and not 0 < len(request.source) <= 200:
+        raise UserError("The name of a source needs 1 to 200 characters.")
     with warehouse.snapshot() as snapshot:
-        remembered = remembered_layouts(snapshot)
-        request = dataclasses.replace(
-            request, rules=dataclasses.replace(request.rules, dimensions=snapshot.own_columns)
-        )
+        remembered = _Remembered(remembered_layouts(snapshot), readings_of_rejects(snapshot))
+        status_words = functools.partial(Sources(snapshot.connection).status_words, request.source)
+        rules = dataclasses.replace(request.rules, dimensions=snapshot.own_columns, status_words=status_words)
+        request, settings = dataclasses.replace(request, rules=rules), snapshot.settings
     files: list[list[Checked]] = []
     unsure = []
     for number in range(len(request.files)):
-        known = KnownSerials(warehouse, _sources(files))
+        known = KnownSerials(warehouse, _deliveries(files))
         files.append(_check_file(request, number, sum(map(len, files)), remembered, known))
         unsure += [number] * known.was_asked
     # The files come in any order, so what a later file or sheet says of the serial numbers is heard too.
-    for number in (each for each in unsure if any(map(_has_units, _sources(files[each:])))):
-        known = KnownSerials(warehouse, _sources(files))
+    for number in (each for each in unsure if any(map(_has_units, _deliveries(files[each:])))):
+        known = KnownSerials(warehouse, _deliveries(files))
         files[number] = _check_file(request, number, sum(map(len, files[:number])), remembered, known)
     checked = [sheet for sheets in files for sheet in sheets]
     join_halves(checked, request.rules)
+    for path, sheets in zip((path for path, _ in request.files), files, strict=True):
+        _describe_origin(request, path, sheets)
+    for sheet in checked:
+        leave_defaults_unset(sheet, settings)
     return checked
 
 
-def _sources(files: Sequence[Sequence[Checked]]) -> list[Source]:
-    return [sheet.source for sheets in files for sheet in sheets if sheet.source]
+def _describe_origin(request: Request, path: Path, sheets: Sequence[Checked]) -> None:
+    """Tell each sheet's delivery what the user said of it, and give it a digest by which the file is known again."""
+    digest = None
+    if path.is_file():  # a pipe cannot be read twice
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    for number, delivery in enumerate(sheet.delivery for sheet in sheets):
+        if delivery:
+            delivery.source, delivery.answer = request.source, delivery.answer or request.answer
+            delivery.digest = digest and f"{digest} {number}"
 
 
-def _has_units(source: Source) -> bool:
-    return source.has_installs or any(kind in (SHIPMENTS, UNITS) for kind, _ in source.holds())
+def _deliveries(files: Sequence[Sequence[Checked]]) -> list[Delivery]:
+    return [sheet.delivery for sheets in files for sheet in sheets if sheet.delivery]
+
+
+def _has_units(delivery: Delivery) -> bool:
+    return delivery.has_installs or any(kind in (SHIPMENTS, UNITS) for kind, _ in delivery.holds())
 
 
 def _check_file(
-    request: Request, number: int, sheets_before: int, remembered: Mapping[str, Any], known: KnownSerials
+    request: Request, number: int, sheets_before: int, remembered: _Remembered, known: KnownSerials
 ) -> list[Checked]:
     checked: list[Checked] = []
 
-    def choose(sheet: Sheet, headings: list[str]) -> Choices:
+    def choose(reading: Reading | None, sheet: Sheet, headings: list[str]) -> Choices:
         choices = request.choices
         if request.only_sheets and normalised(sheet.title) not in map(normalised, request.only_sheets):
             return dataclasses.replace(choices, skip=sheet.is_one_of_several)
-        if saved := remembered.get(signature(headings)):
+        if reading:
+            choices = as_first_read(choices, reading, headings)
+        elif saved := remembered.layouts.get(signature(headings)):
             sheet.notes.append("Its columns are read as they were last set on the Data page.")
             choices = with_remembered(choices, saved, sheet.title)
         return corrected(choices, request.corrections.get(sheets_before + len(checked), Correction()), headings)
@@ -158,8 +216,11 @@ def _check_file(
     mapped = tuple(request.choices.columns.values())
     rules = dataclasses.replace(request.rules, mapped_headings=mapped, known_serials=known)
     path, name = request.files[number][0], encodable(request.files[number][1])
-    for sheet in read_sheets(path, name, rules.settings, request.encoding, mapped):
-        checked.append(check_sheet(sheet, choose, rules))
+    for whole in read_sheets(path, name, rules.settings, request.encoding, mapped):
+        for sheet, reading in by_original_file(whole, remembered.readings):
+            checked.append(check_sheet(sheet, functools.partial(choose, reading), rules))
+            if reading and (delivery := checked[-1].delivery):
+                delivery.mends, delivery.answer = reading["file"], "add"
     _refuse_if_all_are_left_out(name, checked)
     return checked
 
@@ -189,7 +250,7 @@ def import_checked(
     options |= {"accept": request.accept, "states_layout": request.states_layout, "exact_keys": request.exact_keys}
     imported = store(warehouse, sheets, request.rules, dry_run=dry_run, **options)
     for number, sheet in enumerate(sheets):
-        if number in request.corrections and sheet.layout and sheet.source and not dry_run:
+        if number in request.corrections and sheet.layout and sheet.delivery and not dry_run:
             remember_layout(warehouse, signature(sheet.layout.headings), to_remember(sheet.choices, sheet.title))
     return imported
 
@@ -206,8 +267,8 @@ def store(
     **options: Any,
 ) -> Imported:
     find_parts(warehouse, sheets, rules, exact_keys=exact_keys)
-    sources = _sources([sheets])
-    if not sources:
+    deliveries = _deliveries([sheets])
+    if not deliveries:
         raise UserError(f"None of the sheets was chosen: {listed(sheet.title for sheet in sheets)}.")
     # Naming a column does not make it a key.
     doubts = doubtful_keys(sheets)
@@ -222,17 +283,19 @@ def store(
             )
 
     options |= {"exact_keys": exact_keys, "inspections": [*inspections, judge]}
-    return Imported(sheets, load(warehouse, sources, through=rules.through, progress=rules.progress, **options), doubts)
+    return Imported(
+        sheets, load(warehouse, deliveries, through=rules.through, progress=rules.progress, **options), doubts
+    )
 
 
 def find_parts(warehouse: Warehouse, sheets: list[Checked], rules: Rules, *, exact_keys: bool) -> None:
     """The last check of rows, which needs all the sheets. A second call changes nothing."""
     _refuse_if_any_is(sheets)
-    sources = _sources([sheets])
+    deliveries = _deliveries([sheets])
     with warehouse.snapshot() as snapshot:
         for sheet in sheets:
-            if sheet.source and not give_parts(snapshot, sheet.source, sources, exact_keys=exact_keys):
-                sheet.refusal = too_many_bad_rows(sheet.source, dataclasses.replace(rules, tolerated=sheet.tolerated))
+            if sheet.delivery and not give_parts(snapshot, sheet.delivery, deliveries, exact_keys=exact_keys):
+                sheet.refusal = too_many_bad_rows(sheet.delivery, dataclasses.replace(rules, tolerated=sheet.tolerated))
     _refuse_if_any_is(sheets)
 
 

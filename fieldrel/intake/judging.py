@@ -12,10 +12,10 @@ from fieldrel.intake.rows.stand_ins import MOST_ROWS_FOR_A_UNIT
 from fieldrel.ledger.keys import Rank, normal_forms
 from fieldrel.ledger.tally import Tally, total
 from fieldrel.records import EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SERIAL_TYPES
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Delivery
 from fieldrel.warehouse.derived import stored_tallies
-from fieldrel.warehouse.known_keys import fleet_serials, record_keys
-from fieldrel.warehouse.loading import Loaded
+from fieldrel.warehouse.records.known_keys import fleet_serials, record_keys
+from fieldrel.warehouse.records.loading import Loaded
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
 
@@ -37,16 +37,16 @@ class DoubtError(UserError):
 
 def doubtful_keys(sheets: Sequence[Checked]) -> list[str]:
     """Columns of serial numbers that plainly do not tell units apart."""
-    return [doubt for sheet in sheets if sheet.source and (doubt := _doubtful_key(sheet, sheet.source))]
+    return [doubt for sheet in sheets if sheet.delivery and (doubt := _doubtful_key(sheet, sheet.delivery))]
 
 
-def _starts(source: Source) -> Iterator[tuple[pa.Array, int]]:
+def _starts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
     """A share at a time: how often each serial number is shipped or installed, and the removals that explain it."""
-    for kind, part in source.holds():
-        if kind not in SERIAL_TYPES or (kind is EVENTS and not source.has_installs):
+    for kind, part in delivery.holds():
+        if kind not in SERIAL_TYPES or (kind is EVENTS and not delivery.has_installs):
             continue
         starts, others = [], 0
-        for rows in source.pieces(kind, part):
+        for rows in delivery.pieces(kind, part):
             is_start = (
                 pc.is_in(rows["action"], pa.array(INSTALL_ACTIONS)) if kind is EVENTS else pa.repeat(True, len(rows))
             )
@@ -64,10 +64,10 @@ def _in_shares(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
     return (serials.filter(pc.equal(endings, each)) for each in pc.unique(endings))
 
 
-def _doubtful_key(sheet: Checked, source: Source) -> str | None:
+def _doubtful_key(sheet: Checked, delivery: Delivery) -> str | None:
     rows = serials = removals = masked_repeats = 0
     commonest = (0, "")
-    for counts, removed in _starts(source):
+    for counts, removed in _starts(delivery):
         repeated = counts.filter(pc.greater(counts.field("counts"), 1))
         rows, serials = rows + pc.sum(counts.field("counts")).as_py(), serials + len(counts)
         removals += removed
@@ -92,8 +92,8 @@ def doubtful_results(loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checke
     """Only what this import brings about: a doubt that was accepted once is not raised by every later file."""
     holding: dict[frozenset[str], list[Checked]] = {}
     for sheet in sheets:
-        if sheet.source:
-            holding.setdefault(frozenset(_forms(part for _, part in sheet.source.holds())), []).append(sheet)
+        if sheet.delivery:
+            holding.setdefault(frozenset(_forms(part for _, part in sheet.delivery.holds())), []).append(sheet)
     # The sheets of other parts must not hide a wrong one. A small part within a sheet may well be odd.
     doubts = []
     for held, own in holding.items() if len(holding) > 1 else ():
@@ -116,7 +116,7 @@ def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequenc
     )
     before, after = total(then.values()), total(now.values())
     change = Tally(*(new - old for new, old in zip(after, before, strict=True)))
-    names = listed((sheet.name for sheet in sheets if sheet.source), most=3)
+    names = listed((sheet.name for sheet in sheets if sheet.delivery), most=3)
     doubts = []
     replaced = (part for part in now if part in snapshot.parts and not snapshot.parts[part].settings.repairable)
     if _have_all_failed(after) and not _have_all_failed(before) and any(replaced):
@@ -135,12 +135,14 @@ def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequenc
             f"{log.name} is a log of returns, and no shipments or installs of its parts are known, so no rate could "
             "be worked out. Import the shipments with it. Give --kind failures to store it first."
         )
+    if any("withdrawn" in each for each in loaded.changes.values()):  # a re-export, whose keys so do match
+        return doubts
     return [*doubts, *_unmatched(before, after, change, now, snapshot, sheets)]
 
 
 def _is_log_of_returns(sheet: Checked) -> bool:
     """One with ship dates, which could be taken for the whole fleet, or with no serial numbers."""
-    if not (sheet.source and sheet.layout and KINDS[sheet.source.kind].action in FAILURE_ACTIONS):
+    if not (sheet.delivery and sheet.layout and KINDS[sheet.delivery.kind].action in FAILURE_ACTIONS):
         return False
     return sheet.layout.is_log_of_returns or "serial_number" not in sheet.layout.positions
 
@@ -158,16 +160,16 @@ def _unmatched(
     sheets: Sequence[Checked],
 ) -> Iterator[str]:
     """Failures that come before any shipments are no fault: the files can come in any order."""
-    sources = [sheet.source for sheet in sheets if sheet.source]
+    deliveries = [sheet.delivery for sheet in sheets if sheet.delivery]
     # Many rows under one masked serial number make a single failure.
-    rows = sum(source.fates["new"] for source in sources if KINDS[source.kind].action in FAILURE_ACTIONS)
+    rows = sum(delivery.fates["new"] for delivery in deliveries if KINDS[delivery.kind].action in FAILURE_ACTIONS)
     are_many = change.unmatched >= FEWEST_FAILURES or (change.unmatched > 0 and rows >= FEWEST_UNITS)
     only_unmatched = are_many and change.unmatched >= change.failures
     first_units_match_none = after.units and not before.units and after.unmatched == after.failures >= FEWEST_FAILURES
     if not (only_unmatched or first_units_match_none):
         return
     failures = counted(max(change.unmatched, rows) if only_unmatched else after.unmatched, "failure")
-    if owner := _other_owner(snapshot, sources):
+    if owner := _other_owner(snapshot, deliveries):
         named = listed((part for part, tally in parts.items() if tally.unmatched), most=3)
         yield (
             f"None of the {failures} matches a unit. They are under the part {named}, but their serial numbers are "
@@ -180,13 +182,13 @@ def _unmatched(
         )
 
 
-def _other_owner(snapshot: Snapshot, sources: Sequence[Source]) -> str | None:
+def _other_owner(snapshot: Snapshot, deliveries: Sequence[Delivery]) -> str | None:
     """A part that has most of the serial numbers of one that the failures name."""
     if not total(stored_tallies(snapshot.connection).values()).units:
         return None
-    for source in sources:
-        for kind, named in (entry for entry in source.holds() if entry[0] is EVENTS):
-            rows = source.read(kind, named)
+    for delivery in deliveries:
+        for kind, named in (entry for entry in delivery.holds() if entry[0] is EVENTS):
+            rows = delivery.read(kind, named)
             assert rows is not None
             failed = next(group.keys for group in record_keys(kind, rows, 0) if group.rank == Rank.MENTIONED)
             for part, known in fleet_serials(snapshot.connection, (), failed) if len(failed) else ():

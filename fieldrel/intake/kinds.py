@@ -8,11 +8,13 @@ import pyarrow as pa
 from fieldrel.records import (
     ACTIONS,
     ALIASES,
+    CLAIM_COLUMNS,
     COUNT,
     DATE,
     DERIVED_COLUMNS,
     EVENTS,
     FAILURE_ACTIONS,
+    INSTALL_ACTIONS,
     LIVES,
     NUMBER,
     PARTS,
@@ -63,6 +65,7 @@ def _events(name: str, description: str, own: tuple[str, ...], action: str | Non
     """The part is not required: an event without one takes its unit's. Nor is a return's serial number."""
     is_return = action in FAILURE_ACTIONS
     left_out = (*EVENTS.key, *DERIVED_COLUMNS, *(() if is_return else RETURN_COLUMNS))
+    left_out += tuple(CLAIM_COLUMNS) if action in INSTALL_ACTIONS else ()
     details = [column for column in EVENTS.schema.names if column not in left_out]
     required = own if is_return else ("serial_number", *own)
     return Kind(name, description, EVENTS, (*_UNIT, *own, *details), required, action, own[-1])

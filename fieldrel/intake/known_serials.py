@@ -7,13 +7,13 @@ import pyarrow.compute as pc
 
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Source
-from fieldrel.warehouse.known_keys import fleet_serials
+from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.known_keys import fleet_serials
 
 
 class KnownSerials:
-    def __init__(self, warehouse: Warehouse, sources: Sequence[Source]) -> None:
-        self._warehouse, self._sources = warehouse, sources
+    def __init__(self, warehouse: Warehouse, deliveries: Sequence[Delivery]) -> None:
+        self._warehouse, self._deliveries = warehouse, deliveries
         self._is_known: dict[str, bool] = {}  # by form
         self.was_asked = False
 
@@ -23,7 +23,7 @@ class KnownSerials:
         if new := {form: text for form, text in zip(forms, texts, strict=True) if form not in self._is_known}:
             self._is_known |= dict.fromkeys(new, False)
             with self._warehouse.snapshot() as snapshot:
-                for _, serials in fleet_serials(snapshot.connection, self._sources, pa.array(new.values())):
+                for _, serials in fleet_serials(snapshot.connection, self._deliveries, pa.array(new.values())):
                     known = normal_forms(serials)
                     self._is_known |= dict.fromkeys(
                         known.filter(pc.is_in(known, pa.array(new.keys()))).to_pylist(), True

@@ -8,8 +8,8 @@ from fieldrel.errors import FieldError
 from fieldrel.intake.typed import parsed
 from fieldrel.records import ALL_PARTS, GOALS, PARTS
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Source
-from fieldrel.warehouse.loading import Loaded, load
+from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.loading import Loaded, load
 from fieldrel.warehouse.snapshot import Snapshot
 
 SETTINGS = [name for name in PARTS.schema.names if name != "part_number"]
@@ -17,12 +17,12 @@ SETTINGS = [name for name in PARTS.schema.names if name != "part_number"]
 
 def change_settings(warehouse: Warehouse, parts: Sequence[str], typed: Mapping[str, str], by: str | None) -> Loaded:
     """A blank clears its setting, and those that `typed` lacks stay as they are."""
-    return load(warehouse, [_source(parts, typed)], by=by)
+    return load(warehouse, [_delivery(parts, typed)], by=by)
 
 
 def change_rows(warehouse: Warehouse, typed: Mapping[str, Mapping[str, str]], by: str | None) -> Loaded:
     """The same, with other changes for each part, as one import."""
-    return load(warehouse, [_source([part], each) for part, each in typed.items() if each], by=by)
+    return load(warehouse, [_delivery([part], each) for part, each in typed.items() if each], by=by)
 
 
 def answered_in(snapshot: Snapshot, part: str, setting: str) -> str | None:
@@ -48,11 +48,11 @@ def as_typed(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _source(parts: Sequence[str], typed: Mapping[str, str]) -> Source:
+def _delivery(parts: Sequence[str], typed: Mapping[str, str]) -> Delivery:
     if all(typed.get(name, "").strip() for name in GOALS):
         raise FieldError(GOALS[1], "Give the goal in hours or in percent, and clear the other.")
     columns = {name: pa.repeat(parsed(name, typed[name]), len(parts)) for name in SETTINGS if name in typed}
     named = f"{len(parts)} parts" if len(parts) != 1 else "all parts" if parts[0] == ALL_PARTS else parts[0]
-    source = Source(f"Settings of {named}", PARTS.name, rows=len(parts), blanks_clear=True)
-    source.add(PARTS, pa.table({"part_number": pa.array(parts, pa.string())} | columns))
-    return source
+    delivery = Delivery(f"Settings of {named}", PARTS.name, rows=len(parts), blanks_clear=True, answer="add")
+    delivery.add(PARTS, pa.table({"part_number": pa.array(parts, pa.string())} | columns))
+    return delivery

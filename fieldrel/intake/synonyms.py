@@ -56,6 +56,16 @@ _HEADINGS = {
     "downtime_hours": "downtime,downtime h,downtime hrs",
     "labour_hours": "labor hours,labour,labor,labour hrs,labor hrs",
     "case_number": "case no,case,case id,ticket,ticket no,ticket number,rma,rma no,rma number",
+    "line": "line no,line number,line nr,claim line,claim line no,rma line,line item,line id,line type,cost type,"
+    "charge type,cost category,position no,pos",
+    "status": "claim status,rma status,case status,return status,ticket status,order status,"
+    "approval status,claim state,statut,estado,cancelled,canceled,void,voided,rejected,storniert",
+    "component": "part replaced,replaced part,parts replaced,part used,used part,replaced component,component replaced,"
+    "component no,component number,component part number,spare part,ersatzteil,pièce remplacée,repuesto",
+    "causal": "causal part,is causal,causal flag,causal part flag,causal indicator,primary part,main failed part",
+    "parts_cost": "part cost,parts costs,material cost,parts amount,materialkosten,teilekosten",
+    "labour_cost": "labor cost,labour costs,labor costs,labour amount,labor amount,arbeitskosten,lohnkosten",
+    "travel_cost": "travel costs,travel amount,travel expenses,reisekosten,fahrtkosten",
     "build_date": _dates(
         "build production manufacture manufacturing mfg prod assembly",
         "built produced manufactured",
@@ -135,7 +145,7 @@ _FURTHER = {
     "customer": "sold-to party,sold-to,ship-to party,customer number,party name,kunnr,kundenname,kundennummer,"
     "auftraggeber,nom du client,cliente",
     "sales_order": "sales document,sales doc,so number,kundenauftrag,auftragsnummer,verkaufsbeleg,numéro de commande,"
-    "commande,número de pedido,pedido",
+    "commande,número de pedido,pedido,delivery no,delivery number,delivery note,delivery note no,lieferschein",
     "channel": "vertriebsweg,vertriebskanal,canal de vente,canal de venta,canal",
     "site_id": "functional location,functional loc,tplnr,technischer platz,standort,emplacement,ubicación,sitio",
     "reason": "problem code,damage code,fault code,defect code,defect,failure description,"
@@ -148,6 +158,7 @@ _FURTHER = {
     "downtime_hours": "ausfalldauer,stillstandszeit",
     "case_number": "rma nbr,rma num,rma id,return authorization,return authorization number,claim number,claim no,"
     "incident number,sr number,service request number,ticket id,wonum,work order,work order number,notification,qmnum,"
+    "claim,claim id,claim nr,claim num,warranty claim,"
     "rma nr,rma nummer,reklamationsnummer,meldungsnummer,numéro rma,no de rma",
     "country": "land,pays,país",
     "supplier": "lieferant,hersteller,fournisseur,fabricant,proveedor,fabricante",
@@ -164,6 +175,8 @@ _RETURNED = _dates(
 )
 # Days that follow a failure. They stand in for its date, and of several the earliest does.
 AFTER_FAILURE = _words(_RETURNED)
+# Beside a failure date, these say when the failure was reported.
+CLAIMED = _words(_dates("claim", "claimed submitted"))
 # Headings that have these meanings only where the values, or the other columns, bear them out.
 IF_DATES = _words("failed,failure,fail,returned,return,replaced,rma,ausgefallen,ausfall,panne,retour,fallo,devuelto")
 IF_ACTIONS = _words("type,record type,movement type,movement,transaction,trans type,typ,art,vorgang,tipo")

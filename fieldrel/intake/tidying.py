@@ -1,5 +1,6 @@
 """Merged spellings and corrected records. They are stored as imports, so they have a history and an undo."""
 
+import dataclasses
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,8 +16,8 @@ from fieldrel.ledger.spellings import PART
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names
 from fieldrel.records import ALIASES, EDITS, FAILURE_ACTIONS, INSTALL_ACTIONS, LEFT_OUT, RecordType
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Source
-from fieldrel.warehouse.loading import Loaded, load
+from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.loading import Loaded, load
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 
 
@@ -28,6 +29,7 @@ class Record:
     serial_number: str
     action: str
     date: dt.date
+    case_number: str | None = None  # None stands for any
 
     def __str__(self) -> str:
         return f"{self.part_number} {self.serial_number}, {self.action} of {self.date}"
@@ -85,7 +87,7 @@ def correct(warehouse: Warehouse, record: Record, field: str, typed: str, why: s
     if not why:
         raise FieldError("why", "Say why, for whoever reads the record later.")
     with warehouse.snapshot() as snapshot:
-        part, given = _found(snapshot, record)
+        part, given, record = _found(snapshot, record)
     if field not in (LEFT_OUT, *correctable(part, record.action, given)):
         raise FieldError("field", f"A record of {record.action} has no {_named(field)}.")
     value = None if field == LEFT_OUT else _value(field, typed, date_of(part.through))
@@ -96,18 +98,25 @@ def correct(warehouse: Warehouse, record: Record, field: str, typed: str, why: s
 
 
 def take_back(warehouse: Warehouse, record: Record, field: str, by: str | None) -> Loaded:
-    edit = vars(record) | {"field": field}
+    edit = {name: value for name, value in vars(record).items() if value is not None} | {"field": field}
     with warehouse.snapshot() as snapshot:
-        if not any(edit.items() <= row.items() and row["why"] for row in snapshot.records(EDITS).to_pylist()):
-            raise NotFoundError("That edit has been taken back already.")
-    return _store(warehouse, f"Took back an edit of {record}", EDITS, [edit], by)
+        standing = [row for row in snapshot.records(EDITS).to_pylist() if row["why"] and edit.items() <= row.items()]
+    if not standing:
+        raise NotFoundError("That edit has been taken back already.")
+    taken_back = [row | {"value": None, "why": None} for row in standing]
+    return _store(warehouse, f"Took back an edit of {record}", EDITS, taken_back, by)
 
 
-def _found(snapshot: Snapshot, record: Record) -> tuple[StoredPart, pa.Table]:
+def _found(snapshot: Snapshot, record: Record) -> tuple[StoredPart, pa.Table, Record]:
+    """Return the record's part, all records of its unit, and the record with its claim's number."""
     if part := snapshot.parts.get(record.part_number):
         given, _ = snapshot.unit_records(record.part_number, record.serial_number)
-        if len(given.filter(pc.and_(pc.equal(given["action"], record.action), pc.equal(given["date"], record.date)))):
-            return part, given
+        of_the_day = given.filter((pc.field("action") == record.action) & (pc.field("date") == record.date))
+        numbers = set(of_the_day["case_number"].to_pylist())
+        if record.case_number is None and len(numbers) == 1:
+            return part, given, dataclasses.replace(record, case_number=numbers.pop())
+        if numbers and record.case_number in (None, *numbers):
+            return part, given, record
     raise NotFoundError(f"There is no record {record}.")
 
 
@@ -129,6 +138,6 @@ def _named(field: str) -> str:
 
 
 def _store(warehouse: Warehouse, name: str, kind: RecordType, rows: list[dict[str, object]], by: str | None) -> Loaded:
-    source = Source(name, kind.name, rows=len(rows))
-    source.add(kind, pa.Table.from_pylist(rows, kind.schema))
-    return load(warehouse, [source], by=by, exact_keys=True)
+    delivery = Delivery(name, kind.name, rows=len(rows), answer="add")
+    delivery.add(kind, pa.Table.from_pylist(rows, kind.schema))
+    return load(warehouse, [delivery], by=by, exact_keys=True)

@@ -1,8 +1,9 @@
 """An event that names no part takes its unit's."""
 
+import datetime as dt
 import itertools
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,10 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
+from fieldrel.intake.kinds import KINDS
 from fieldrel.ledger.keys import normal_forms
+from fieldrel.own_columns import OWN, own_names
 from fieldrel.records import DATE, EVENTS
-from fieldrel.warehouse.delivery import REJECTS, ROW_NUMBER, Source
-from fieldrel.warehouse.known_keys import counted_parts, fleet_serials
+from fieldrel.warehouse.delivery import REJECTS, ROW_NUMBER, Delivery
+from fieldrel.warehouse.records.known_keys import counted_parts, fleet_serials, start_dates
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted
 
@@ -34,32 +37,36 @@ class _Owners:
         self.part[has] = np.where(np.isin(self.part[has], (_NO_PART, part)), part, _SEVERAL)
 
 
-def give_parts(snapshot: Snapshot, source: Source, sources: Sequence[Source], *, exact_keys: bool) -> bool:
-    """Whether every row of `source` now has one. Those that do not are rejected."""
-    if (rows := source.take_partless()) is None:
+def give_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[Delivery], *, exact_keys: bool) -> bool:
+    """Whether every row of `delivery` now has one. Those that do not are rejected."""
+    if (rows := delivery.take_partless()) is None:
         return True
-    names, owner = _owners(snapshot, sources, rows["serial_number"].combine_chunks(), exact_keys)
+    names, owner = _owners(snapshot, deliveries, rows["serial_number"].combine_chunks(), exact_keys)
+    if (is_shared := owner == _SEVERAL).any():
+        owner[is_shared] = _last_shipped_as(snapshot, deliveries, rows.filter(is_shared), names, exact_keys)
     found = rows.filter(owner >= 0).drop_columns([ROW_NUMBER])
     parts = pa.array(names, pa.string()).take(owner[owner >= 0])
-    source.add(EVENTS, found.set_column(found.column_names.index("part_number"), "part_number", parts))
+    delivery.add(EVENTS, found.set_column(found.column_names.index("part_number"), "part_number", parts))
     if len(found):
-        source.notes.append(f"{counted(len(found), 'row')} with no part number took the part of the unit.")
+        delivery.notes.append(f"{counted(len(found), 'row')} with no part number took the part of the unit.")
     if len(found) < len(rows):
         lost = rows.filter(owner < 0)
-        source.reject(_rejects(lost, owner[owner < 0].tolist()))
+        delivery.reject(_rejects(delivery, lost, owner[owner < 0].tolist()), lost)
         # Or a row that is set aside could move the data-through date.
-        source.dates -= Counter(pc.max_element_wise(*(each for each in lost.columns if each.type == DATE)).to_pylist())
+        delivery.dates -= Counter(
+            pc.max_element_wise(*(each for each in lost.columns if each.type == DATE)).to_pylist()
+        )
     return len(found) == len(rows)
 
 
 def _owners(
-    snapshot: Snapshot, sources: Sequence[Source], serials: pa.Array, exact_keys: bool
+    snapshot: Snapshot, deliveries: Sequence[Delivery], serials: pa.Array, exact_keys: bool
 ) -> tuple[list[str], np.ndarray]:
     numbers: dict[str, int] = {}
     names: list[str] = []
     exactly, nearly, forms = _Owners(len(serials)), _Owners(len(serials)), normal_forms(serials)
-    named = fleet_serials(snapshot.connection, sources, serials)
-    unnamed = ((part, serials[:0]) for part in sorted(counted_parts(snapshot.connection, sources)))
+    named = fleet_serials(snapshot.connection, deliveries, serials)
+    unnamed = ((part, serials[:0]) for part in sorted(counted_parts(snapshot.connection, deliveries)))
     for part, known in itertools.chain(named, unnamed):
         # Two spellings of one part are joined later, and are no rivals here.
         number = numbers.setdefault(part if exact_keys else normal_forms(pa.array([part]))[0].as_py(), len(numbers))
@@ -72,13 +79,42 @@ def _owners(
     return names, np.maximum(owner, 0) if len(names) == 1 else owner
 
 
-def _rejects(rows: pa.Table, causes: list[int]) -> pa.Table:
+def _last_shipped_as(
+    snapshot: Snapshot, deliveries: Sequence[Delivery], events: pa.Table, parts: list[str], exact_keys: bool
+) -> list[int]:
+    """Return for each event the part that its serial number was last shipped as, which refurbishing can change."""
+
+    def forms(keys: Sequence[str]) -> list[str]:
+        return list(keys) if exact_keys else normal_forms(pa.array(keys, pa.string())).to_pylist()
+
+    number_of = {form: number for number, form in enumerate(forms(parts))}
+    starts, by_serial = start_dates(snapshot.connection, deliveries, events["serial_number"]), defaultdict(list)
+    serials, names = (forms(starts[name].to_pylist()) for name in ("serial_number", "part_number"))
+    for serial, part, date in zip(serials, names, starts["date"].to_pylist(), strict=True):
+        by_serial[serial].append((date, number_of.get(part, _SEVERAL)))
+
+    def part_on(serial: str, date: dt.date) -> int:
+        earlier = [start for start in by_serial[serial] if start[0] <= date]
+        latest = {part for day, part in earlier if day == max(earlier)[0]}
+        return latest.pop() if len(latest) == 1 else _SEVERAL
+
+    return list(map(part_on, forms(events["serial_number"].to_pylist()), events["date"].to_pylist()))
+
+
+def _rejects(delivery: Delivery, rows: pa.Table, causes: list[int]) -> pa.Table:
+    """Return the rows as set aside, under their file's own headings, and with a blank part number to fill in."""
+    headings = {"part_number": "part_number"} | delivery.reading["columns"]
+    headings |= {"date": headings[KINDS[delivery.kind].date_column]} | {OWN + name: name for name in own_names(rows)}
+
+    def cells(row: dict[str, object]) -> dict[str, str]:
+        return {headings[name]: "" if value is None else str(value) for name, value in row.items() if name in headings}
+
     rejects = [
         {
             "row_number": row.pop(ROW_NUMBER),
             "heading": "",
             "cause": _CAUSES[cause],
-            "cells": json.dumps({name: "" if value is None else str(value) for name, value in row.items()}),
+            "cells": json.dumps(cells(row)),
         }
         for row, cause in zip(rows.to_pylist(), causes, strict=True)
     ]

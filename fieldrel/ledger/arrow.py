@@ -1,5 +1,6 @@
 """Between Arrow's columns and the ledger's arrays."""
 
+from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -39,6 +40,20 @@ def is_constant(column: Column) -> bool:
     if column.null_count:
         return bool(column.null_count == len(column))
     return not len(column) or (column[0] == column[-1] and bool(pc.all(pc.equal(column, column[0])).as_py()))
+
+
+def row_codes(table: pa.Table, columns: Iterable[str]) -> Ints:
+    """Return equal numbers for the rows that are equal in these columns. A blank equals a blank."""
+    codes, bound = np.zeros(len(table), dtype=np.int64), 1
+    for name in columns:
+        if is_constant(table[name]):
+            continue
+        encoded = table[name].combine_chunks().dictionary_encode(null_encoding="encode")
+        if bound * len(encoded.dictionary) >= 2**62:
+            codes, bound = pa.array(codes).dictionary_encode().indices.to_numpy().astype(np.int64), len(table)
+        codes = codes * len(encoded.dictionary) + encoded.indices.to_numpy()
+        bound *= len(encoded.dictionary)
+    return codes
 
 
 def units_of(actions: pa.Table) -> Ints:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
 from fieldrel.dimensions import OF_SHIPMENTS
-from fieldrel.ledger.arrow import day_numbers, distinct, units_of
+from fieldrel.ledger.arrow import day_numbers, distinct, is_true, units_of
 from fieldrel.ledger.codes import FOREVER, NONE, Action, Finding, Outcome
 from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SPELLS
 from fieldrel.ledger.members import MEMBER, unit_keys
@@ -24,8 +24,8 @@ from fieldrel.ledger.timeline import ACTION_NAMES, with_equal_failures
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names
 from fieldrel.records import Part
 
-_STARTS_DAY, _RESELLER = 8, 16
-_REPEAT_REPORT_DAYS = 30
+_STARTS_DAY, _RESELLER, _LATER_RETURN = 8, 16, 32
+_REPEAT_REPORT_DAYS = 30  # with no claim numbers to tell, a failure within so many days of the last is the same one
 _PLAN_COLUMNS = "first opened_by placed_by closed_by outcome intact assumed shipment first_install findings"
 
 
@@ -79,8 +79,19 @@ class _Histories:
         reseller = pc.fill_null(pc.equal(actions["channel"], "reseller"), False).to_numpy()
         reseller = reseller | ((_findings(actions) & Finding.COUNTED) > 0)  # a lot never has install records
         tokens = (action[row] + _STARTS_DAY * starts_day + _RESELLER * reseller[row]).astype(np.uint8)
+        failures = np.flatnonzero((action[row] >= Action.PPFAIL) & (action[row] <= Action.FAIL))
+        numbers = actions["case_number"].take(row[failures])
+        tokens[failures[_are_later_returns(history[failures], day[row[failures]], numbers)]] += _LATER_RETURN
         offsets = np.append(0, np.cumsum(np.bincount(history)))
         return cls(row, day[row], tokens, offsets, known_from, known_until)
+
+
+def _are_later_returns(history: Ints, day: Ints, case_numbers: pa.ChunkedArray) -> Bools:
+    """Tell which failures are another return of their unit: much later, or on a later day under another number."""
+    is_later = np.zeros(len(day), dtype=bool)
+    has_other_number = is_true(pc.not_equal(case_numbers[1:], case_numbers[:-1]))
+    is_later[1:] = (np.diff(history) == 0) & (np.diff(day) > np.where(has_other_number, 0, _REPEAT_REPORT_DAYS))
+    return is_later
 
 
 def _findings(actions: pa.Table) -> Ints:
@@ -92,7 +103,7 @@ def _chronological(actions: pa.Table, key: Ints) -> Ints:
     if np.all(np.diff(key[order]) > 0):
         return order
     # Ties are settled by content, so that the order of the rows never matters.
-    details = ["site_id", "parent_serial", "reason", "prior_hours", *OF_SHIPMENTS, "cost", "comment"]
+    details = ["site_id", "parent_serial", "reason", "prior_hours", *OF_SHIPMENTS, "cost", "comment", "case_number"]
     details += sorted(name for name in actions.column_names if name.startswith((OWN, OF_FAILURE)))
     table = actions.select(details).append_column("key", pa.array(key))
     keys = [(name, "ascending", "at_start") for name in ["key", *details]]
@@ -108,7 +119,8 @@ def _spread(sizes: Ints) -> tuple[Ints, Ints]:
 @lru_cache(maxsize=4096)
 def _pattern_plan(pattern: bytes, repairable: bool, assume_installs: bool) -> tuple[Ints, Ints]:
     """One row per spell, and for each record the row of the first spell of the life it describes."""
-    steps = [Step(Action(token & 7), bool(token & _STARTS_DAY), bool(token & _RESELLER)) for token in pattern]
+    flags = (_STARTS_DAY, _RESELLER, _LATER_RETURN)
+    steps = [Step(Action(token & 7), *(bool(token & flag) for flag in flags)) for token in pattern]
     rows: list[tuple[int, ...]] = []
     describes = np.full(len(steps), NO_RECORD)
     for life in follow(steps, repairable=repairable, assume_installs=assume_installs):
@@ -145,6 +157,23 @@ def _plan(histories: _Histories, part: Part) -> tuple[dict[str, Ints], Ints]:
     described = np.concatenate(describes)[index]
     first_spell = np.append(0, np.cumsum(np.bincount(history)))[entry_history]
     return plan, np.where(described == NO_RECORD, NO_RECORD, described + first_spell)
+
+
+def _with_costs_of_second_reports(costs: pa.Array, failure: Ints, actions: pa.Table, histories: _Histories) -> pa.Array:
+    """Add to each spell's cost what the further reports of its failure cost. An equal cost is the same one again."""
+    if actions["cost"].null_count == len(actions):
+        return costs
+    spells, action = np.flatnonzero(failure != NO_RECORD), histories.tokens & 7
+    reports = np.flatnonzero((action >= Action.PPFAIL) & (action <= Action.FAIL))
+    if len(reports) == len(spells):
+        return costs
+    spells = spells[np.argsort(failure[spells])]
+    spell = spells[(np.searchsorted(failure[spells], reports, side="right") - 1).clip(min=0)]
+    charges = pa.table({"spell": spell, "cost": actions["cost"].take(histories.row[reports])})
+    totals = charges.group_by(["spell", "cost"]).aggregate([]).group_by("spell").aggregate([("cost", "sum")])
+    return (
+        totals["cost_sum"].take(pc.index_in(np.arange(len(failure)), totals["spell"].combine_chunks())).combine_chunks()
+    )
 
 
 def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], describes: Ints, part: Part) -> pa.Table:
@@ -187,13 +216,6 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
 
     mismatches = Finding.OTHER_SITE.value * differs("site_id")
     mismatches |= Finding.OTHER_PARENT.value * differs("parent_serial")
-    # Of a serial number's last life, since any later failure of an earlier one is a new life's.
-    is_failure = (histories.tokens & 7) == Action.FAIL
-    last_failure = np.maximum.reduceat(np.where(is_failure, histories.day, NONE), histories.offsets[:-1])[
-        plan["history"]
-    ]
-    is_final = np.append(np.diff(plan["history"]) != 0, True)
-    mismatches |= Finding.FAILED_AGAIN_LATER.value * (failed & is_final & (last_failure > end + _REPEAT_REPORT_DAYS))
     of_records = np.append(_findings(actions)[histories.row], 0)  # the last is that of no record
     mismatches |= of_records[plan["opened_by"]] | of_records[plan["closed_by"]]
     findings = plan["findings"] | np.bitwise_or.reduceat(mismatches, np.flatnonzero(first))[np.cumsum(first) - 1]
@@ -204,6 +226,7 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
     reported = day_numbers(take("reported_date", failure))
     units = units_of(actions)[histories.row[plan["opened_by"]]]
     service = {name: take(name, failure) for name in SERVICE_SUMS if name in actions.column_names}
+    service["cost"] = _with_costs_of_second_reports(service["cost"], failure, actions, histories)
     service |= {"timed": pc.is_valid(service["downtime_hours"]), "costed": pc.is_valid(service["cost"])}
     service = {
         name: pc.multiply(values.cast(pa.float64()), units) if values.type == pa.bool_() else values

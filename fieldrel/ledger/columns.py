@@ -11,7 +11,7 @@ from fieldrel.ledger.codes import NONE
 from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
-LEDGER_VERSION = 5
+LEDGER_VERSION = 6
 
 _INT, _TEXT = pa.int32(), pa.string()
 _KEYS = {

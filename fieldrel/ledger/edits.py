@@ -10,9 +10,19 @@ from fieldrel.own_columns import column_or_blank, with_column
 from fieldrel.records import LEFT_OUT
 
 
-def record_ids(table: pa.Table) -> pa.ChunkedArray:
-    """An edit names its record as it was given, whatever else is corrected."""
-    return pc.binary_join_element_wise(table["serial_number"], table["action"], table["date"].cast(pa.string()), "\n")
+def edit_of_each(actions: pa.Table, edits: pa.Table) -> pa.ChunkedArray:
+    """Return for each action the position of an edit that names it, or null.
+
+    An edit names its record as it was given, whatever else is corrected. One with no case number fits any.
+    """
+    edit_ids = _record_ids(edits, edits["case_number"]).combine_chunks()
+    with_number, with_any = (_record_ids(actions, number) for number in (actions["case_number"], pa.scalar("")))
+    return pc.coalesce(pc.index_in(with_number, edit_ids), pc.index_in(with_any, edit_ids))
+
+
+def _record_ids(table: pa.Table, case_number: pa.ChunkedArray | pa.Scalar) -> pa.ChunkedArray:
+    keys = (table["serial_number"], table["action"], table["date"].cast(pa.string()), pc.fill_null(case_number, ""))
+    return pc.binary_join_element_wise(*keys, "\n")
 
 
 def standing(edits: pa.Table) -> pa.Table:
@@ -22,11 +32,11 @@ def standing(edits: pa.Table) -> pa.Table:
 def edited(actions: pa.Table, edits: pa.Table | None) -> pa.Table:
     if edits is None or not len(edits := standing(edits)):
         return actions
-    ids, kept = record_ids(actions), np.ones(len(actions), dtype=bool)
-    touched = actions["serial_number"].filter(pc.is_in(ids, record_ids(edits).combine_chunks()))
+    given, kept = actions, np.ones(len(actions), dtype=bool)
+    touched = given["serial_number"].filter(pc.is_valid(edit_of_each(given, edits)))
     for field in pc.unique(edits["field"]).to_pylist():
         own = edits.filter(pc.equal(edits["field"], field))
-        which = pc.index_in(ids, record_ids(own).combine_chunks())
+        which = edit_of_each(given, own)
         if field == LEFT_OUT:
             kept = ~is_true(pc.is_valid(which))
             continue

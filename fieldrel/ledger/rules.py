@@ -23,6 +23,7 @@ class Step(NamedTuple):
     action: Action
     starts_day: bool
     reseller: bool
+    is_later_return: bool = False  # of a failure: it is no second report of the unit's failure before it
 
 
 @dataclass
@@ -159,7 +160,11 @@ class _Follower:
 
     def _fail(self, record: int, outcome: Outcome) -> None:
         life = self.life
-        if life.failed_since_install and not self.repairable:
+        if life.failed_since_install and self.steps[record].is_later_return:
+            life.findings |= Finding.FAILED_AGAIN_LATER
+            if not (self.repairable or life.is_unknown):  # so it went back into service
+                life.open(life.spells[-1].closed_by, placed_by=life.spells[-1].placed_by)
+        elif life.failed_since_install and not self.repairable:
             life.findings |= Finding.REPEAT_FAILURE
             return
         if outcome is Outcome.FAIL:

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from fieldrel.dimensions import dimension_labelled
 from fieldrel.own_columns import with_column
+from fieldrel.records import ALIASES, empty
 
 PART = "part_number"
 
@@ -29,6 +30,11 @@ class Spellings:
                 self._merged[dimension][_form(dimension, row["old"])] = new
             if dimension == "reason":
                 self._usual[_form(dimension, new)] = new
+
+    @classmethod
+    def none(cls) -> "Spellings":
+        """Return spellings that merge nothing."""
+        return cls(empty(ALIASES.schema), {})
 
     def of(self, dimension: str, value: str) -> str:
         merged, passed = self._merged.get(dimension, {}), []
@@ -59,8 +65,9 @@ class Spellings:
         return [name for name in sorted({part, *self._merged.get(PART, ())}) if self.of(PART, name) == part]
 
     def applied(self, table: pa.Table) -> pa.Table:
+        """Return the table with each value, and each part number, under its usual spelling."""
         for label in table.schema.names:
-            if (dimension := dimension_labelled(label)) and self._respells(dimension):
+            if (dimension := PART if label == PART else dimension_labelled(label)) and self._respells(dimension):
                 given = [value for value in table[label].unique().to_pylist() if value is not None]
                 if (usual := [self.of(dimension, value) for value in given]) != given:
                     table = with_column(table, label, pa.array(usual).take(pc.index_in(table[label], pa.array(given))))

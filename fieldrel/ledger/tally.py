@@ -8,6 +8,9 @@ import pyarrow as pa
 from fieldrel.arrays import Bools
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
 
+# Failures that an assumption rules out are taken for slips while they are fewer than these, or below this share.
+FEWEST_ODD_FAILURES, MOST_SLIPS = 10, 0.05
+
 
 class Tally(NamedTuple):
     units: int = 0  # lives with a shipment or an install
@@ -15,6 +18,12 @@ class Tally(NamedTuple):
     failures: int = 0
     unmatched: int = 0  # failures of serial numbers that have neither
     too_early: int = 0  # lives that failed before their shipment or install
+    returned_again: int = 0  # lives that came back again with no install between
+
+    @property
+    def shows_repairs(self) -> bool:
+        """Whether more units came back again than slips in the records would explain."""
+        return self.returned_again >= max(FEWEST_ODD_FAILURES, MOST_SLIPS * self.failed_units)
 
 
 def tally(groups: pa.Table) -> Tally:
@@ -32,6 +41,7 @@ def tally(groups: pa.Table) -> Tally:
         failures=count(failed),
         unmatched=count(failed & ~in_cohort & ~too_early),
         too_early=count(too_early),
+        returned_again=count(in_cohort & ((findings & Finding.FAILED_AGAIN_LATER) > 0)),
     )
 
 

@@ -10,11 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.dimensions import DIMENSIONS
+from fieldrel.ledger.claims import as_failures
 from fieldrel.ledger.codes import Action
 from fieldrel.ledger.edits import edited
 from fieldrel.ledger.quantities.returns import with_names
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names, together, unpacked, with_column
 from fieldrel.records import (
+    CLAIM_COLUMNS,
     COUNT,
     DATE,
     EDITS,
@@ -30,7 +32,9 @@ from fieldrel.records import (
 ACTION_NAMES = pa.array([action.name.lower() for action in Action])
 
 # `quantity` is the units that an action stands for, and `findings` what was assumed of it.
-_FIELDS = {field.name: field.type for field in (*EVENTS.schema, *SHIPMENTS.schema) if field.name != "own"}
+_FIELDS = {
+    field.name: field.type for field in (*EVENTS.schema, *SHIPMENTS.schema) if field.name not in ("own", *CLAIM_COLUMNS)
+}
 # The reading of a unit that is still running has no action of its own, and comes with the unit's start.
 _LAST_READING = {"last_usage": NUMBER, "last_read": DATE}
 TIMELINE = RecordType("timeline", pa.schema(_FIELDS | {"findings": COUNT} | _LAST_READING), EVENTS.key)
@@ -76,7 +80,7 @@ def own_columns_by_part(records: Mapping[str, pa.Table], through: dt.date) -> di
 
 def _actions_by_origin(records: Mapping[str, pa.Table], through: dt.date) -> list[pa.Table]:
     """The shipments and the events. Then, if there are `units` rows, their shipments, installs and ends."""
-    events = with_names(conformed(unpacked(records[EVENTS.name])), records.get(SHIPMENT_COUNTS.name))
+    events = with_names(conformed(as_failures(unpacked(records[EVENTS.name]))), records.get(SHIPMENT_COUNTS.name))
     pieces = [dated(unpacked(records[SHIPMENTS.name]), "ship", "ship_date"), events]
     if len(units := unpacked(records[UNITS.name])):
         read_on = pc.coalesce(*(units[name] for name in ("fail_date", "removal_date", "end_date", "observed_through")))

@@ -1,5 +1,6 @@
 """The import history, and the rows that an import set aside."""
 
+from collections import defaultdict
 from typing import Any
 
 import pandas as pd
@@ -8,10 +9,14 @@ from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.trends.rates import recent
 from fieldrel.intake.kinds import KINDS
+from fieldrel.intake.mended import REJECT_COLUMNS
 from fieldrel.stats.arguments import ratio
-from fieldrel.warehouse.history import past_imports, rejected_rows
-from fieldrel.warehouse.loading import Loaded
+from fieldrel.warehouse.records.changes import CHANGES, Counts
+from fieldrel.warehouse.records.history import past_import, past_imports, rejected_rows
+from fieldrel.warehouse.records.loading import Loaded
+from fieldrel.warehouse.records.sources import Sources
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.wording import listed
 
 MOST_TRIED = 20
 _IMPORT_COLUMNS = [
@@ -35,16 +40,12 @@ _ACCOUNT_COLUMNS = {
     "merged": "merged",
     "not_data": "not_data",
 }
-# Named so that an import of the mended file takes none of them for a column of records.
-_REJECT_COLUMNS = {
-    "source": "source_file",
-    "row_number": "source_row",
-    "heading": "problem_column",
-    "cause": "problem",
-}
 
 
 def imports_table(snapshot: Snapshot) -> pd.DataFrame:
+    sources, source_names = Sources(snapshot.connection), defaultdict(list)
+    for entry in (entry for entry in sources.entries.values() if entry.headings):
+        source_names[entry.import_id].append(sources.given_name(entry.id) or sources.history(entry.id)[0].name)
     rows = [
         (
             row["id"],
@@ -58,10 +59,16 @@ def imports_table(snapshot: Snapshot) -> pd.DataFrame:
             row["through"] and row["through"].isoformat(),
             row["undone_at"] is not None,
             *(_summed(row["sources"], name) for name in _ACCOUNT_COLUMNS),
+            *(_changed(row["changes"], change) for change in CHANGES[1:]),
+            listed(dict.fromkeys(source_names[row["id"]])) or None,
         )
         for row in past_imports(snapshot)
     ]
-    return pd.DataFrame(rows, columns=[*_IMPORT_COLUMNS, *_ACCOUNT_COLUMNS.values()])
+    return pd.DataFrame(rows, columns=[*_IMPORT_COLUMNS, *_ACCOUNT_COLUMNS.values(), *CHANGES[1:], "series"])
+
+
+def _changed(changes: Counts | None, change: str) -> float | None:
+    return None if changes is None else sum(each[change]["records"] for each in changes.values() if change in each)
 
 
 def _summed(sources: list[dict[str, Any]], name: str) -> int | None:
@@ -82,8 +89,7 @@ def trial_table(loaded: Loaded, snapshot: Snapshot) -> pd.DataFrame:
 
 def rejects_table(snapshot: Snapshot, import_id: int) -> pd.DataFrame:
     """The cause, then the row's cells under their own headings."""
-    rejected = rejected_rows(snapshot, import_id)
-    sources = next(row["sources"] for row in past_imports(snapshot) if row["id"] == import_id)
+    sources, rejected = past_import(snapshot, import_id)["sources"], rejected_rows(snapshot, import_id)
     # Only the file's name said what kind of failure these were, and the mended file has another.
     actions = {
         s["name"]: {"action": KINDS[s["kind"]].action}
@@ -91,8 +97,8 @@ def rejects_table(snapshot: Snapshot, import_id: int) -> pd.DataFrame:
         if s["kind"] in ("install_failures", "spare_failures")
     }
     rows = [
-        row["cells"] | actions.get(row["source"], {}) | {name: row[stored] for stored, name in _REJECT_COLUMNS.items()}
+        row["cells"] | actions.get(row["source"], {}) | {name: row[stored] for stored, name in REJECT_COLUMNS.items()}
         for row in rejected
     ]
-    columns = dict.fromkeys([*_REJECT_COLUMNS.values(), *(heading for row in rows for heading in row)])
+    columns = dict.fromkeys([*REJECT_COLUMNS.values(), *(heading for row in rows for heading in row)])
     return pd.DataFrame(rows, columns=list(columns))

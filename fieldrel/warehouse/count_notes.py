@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.dates import month_name
@@ -41,16 +39,3 @@ def count_notes(connection: sa.Connection, summaries: dict[str, dict[str, Any]])
             f"{counted(sum(units for _, units in plan), 'unit')}. They are the shipment plan, which only forecasts use."
         )
     return notes
-
-
-def revised_quantities(part: str, replaced: pa.Table, added: pa.Table) -> list[str]:
-    """A file with only some of a day's or month's rows would lose the others unnoticed."""
-    months = pc.unique(pc.floor_temporal(replaced["ship_date"], unit="month"))
-    added = added.filter(pc.is_in(pc.floor_temporal(added["ship_date"], unit="month"), months))
-    fewer = pc.sum(replaced["quantity"]).as_py() - pc.sum(added["quantity"], min_count=0).as_py()
-    if fewer <= 0:
-        return []
-    return [
-        f"{part} has {counted(fewer, 'unit')} fewer than before, as the new quantities replace all those of their "
-        "days or months. If they were meant to be added, undo this and import one file with both."
-    ]

@@ -3,22 +3,24 @@
 import datetime as dt
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.own_columns import together
-from fieldrel.records import EVENTS, INSTALL_ACTIONS, NO_SERIAL_NUMBER, RECORD_TYPES, RecordType
+from fieldrel.records import EVENTS, INSTALL_ACTIONS, NO_SERIAL_NUMBER, PARTS, RECORD_TYPES, SITES, RecordType
 from fieldrel.warehouse.spool import Extent, Spool
 
 Progress = Callable[[str, float], None]  # what is being done, and the fraction of it that is done
 REJECTS = pa.schema({"row_number": pa.int64(), "heading": pa.string(), "cause": pa.string(), "cells": pa.string()})
 ROW_NUMBER = "row"  # events with no part keep this column, since they may yet be rejected
+Answer = Literal["replace", "add"]  # the rows are the whole truth for their dates, or they only add
 FATES = ("new", "unchanged", "replaced", "merged")
-_PARTLESS = ("events with no part",)
+_PARTLESS, _KEYS_SET_ASIDE = ("events with no part",), ("keys set aside",)
 
 
 def no_progress(_stage: str, _fraction: float) -> None:
@@ -26,7 +28,7 @@ def no_progress(_stage: str, _fraction: float) -> None:
 
 
 @dataclass
-class Source:
+class Delivery:
     """The checked rows of one file, sheet or query."""
 
     name: str
@@ -42,7 +44,19 @@ class Source:
     counted_days: set[dt.date] = field(default_factory=set)  # of quantities, which may be plans, and so move no date
     has_whole_months: bool = False  # its dates stand for their months
     blanks_clear: bool = False  # a blank in `parts` or `sites` otherwise keeps the stored value
+    garbled: set[str] = field(default_factory=set)  # the columns in which a blank may be a cell that could not be read
+    mends: str | None = None  # the name of the file from which its rows were set aside
     sync_mark: tuple[str, str] | None = None
+    source: str | None = None  # the name that the user gave
+    answer: Answer | None = None
+    sync: Literal["whole", "rolling", "increment"] | None = None  # how much of a sync source was read
+    expected_growth: int | None = None  # of an increment: how many more rows its source has than last time
+    stored_as: RecordType | None = None  # of a sync, which may have no row left
+    headings: str | None = None  # their signature
+    column_names: Set[str] = frozenset()  # what its headings would be named as own columns
+    reading: Mapping[str, Any] = field(default_factory=dict)  # how it was read, for its set-aside rows' return
+    digest: str | None = None  # of the file, and the sheet's name
+    status_words: dict[str, bool] = field(default_factory=dict)  # whether each means cancelled, as the user has said
     has_installs: bool = False
     site_ids: set[str] = field(default_factory=set)  # that its units name
     _spool: Spool = field(default_factory=Spool, repr=False)
@@ -52,8 +66,9 @@ class Source:
         return max(self.dates, default=None)
 
     @property
-    def latest_count(self) -> dt.date | None:
-        return max(self.counted_days, default=None)
+    def last_day(self) -> dt.date | None:
+        """The last day that its records, its chart or its quantities reach."""
+        return self.latest_date or self.counted_through or max(self.counted_days, default=None)
 
     def undated_serials(self) -> set[str]:
         """Those of the events that do not say when their unit was shipped."""
@@ -103,9 +118,22 @@ class Source:
         fates = {fate: self.fates[fate] for fate in FATES}
         return {"read": self.rows + self.not_data, **fates, "set_aside": self.set_aside, "not_data": self.not_data}
 
-    def reject(self, rows: pa.Table) -> None:
+    def reject(self, rows: pa.Table, keys: pa.Table) -> None:
+        """Set rows aside. `keys` has what could be read of their numbers and dates, to find their stored records by."""
         self.set_aside += len(rows)
         self._spool.append(("rejects",), rows)
+        self._spool.append(_KEYS_SET_ASIDE, keys)
+
+    def keys_set_aside(self) -> pa.Table:
+        return together(self._spool.read(_KEYS_SET_ASIDE))
+
+    def keeps_values_of_blanks(self, kind: RecordType) -> bool:
+        return kind in (PARTS, SITES) and not self.blanks_clear
+
+    def kinds(self) -> list[RecordType]:
+        """Return the kinds of record that it speaks of."""
+        names = {key[0] for key in self._spool.keys()}  # noqa: SIM118
+        return [kind for kind in RECORD_TYPES.values() if kind.name in names or kind is self.stored_as]
 
     def rejects(self) -> Iterator[pa.Table]:
         return self._spool.read(("rejects",))
@@ -125,9 +153,9 @@ class Source:
         return [(RECORD_TYPES[key[0]], key[1]) for key in self._spool.keys() if len(key) == 2]  # noqa: SIM118
 
 
-def rejects_digest(sources: list[Source]) -> str:
-    """The same for two imports that set the same rows aside."""
+def rejects_digest(deliveries: Sequence[Delivery]) -> str:
+    """Return a digest that is the same for two imports which set the same rows aside."""
     digest = hashlib.sha256()
-    for cells in (table["cells"] for source in sources for table in source.rejects()):
+    for cells in (table["cells"] for delivery in deliveries for table in delivery.rejects()):
         digest.update("\n".join(cells.to_pylist()).encode())
     return digest.hexdigest()

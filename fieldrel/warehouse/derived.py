@@ -23,6 +23,7 @@ from fieldrel.records import (
     ALIASES,
     COUNT_TYPES,
     EDITS,
+    EVENTS,
     PARTS,
     SERIAL_TYPES,
     SHIPMENT_COUNTS,
@@ -51,7 +52,7 @@ class SpellStore:
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
         self.spellings = Spellings(bulk.read_records(connection, ALIASES), {})
-        self._parts = Catalogue(bulk.read_records(connection, PARTS), lambda name: self.spellings.of(PART, name))
+        self._parts = read_catalogue(connection, stored_summaries(connection))
         self._sites = bulk.read_records(connection, SITES)
         self._through: dt.date | None = connection.scalar(sa.select(schema.state.c.through))
 
@@ -63,6 +64,15 @@ class SpellStore:
         )
 
     def rebuild(self, parts: Collection[str], progress: Progress = no_progress) -> None:
+        """Rebuild these parts' spells, and then those of any part whose records make it repairable, or no longer."""
+        self._rebuild(parts, progress)
+        summaries, used = stored_summaries(self._connection), self._parts
+        self._parts = read_catalogue(self._connection, summaries)
+        if changed := [part for part in summaries if self._parts[part].repairable != used[part].repairable]:
+            vars(self).pop("setting", None)
+            self._rebuild(changed, progress)
+
+    def _rebuild(self, parts: Collection[str], progress: Progress) -> None:
         spell_blobs.delete(self._connection, list(parts))
         left = set(parts)
         for batch in in_batches(self._with_only_units(parts)):
@@ -89,7 +99,9 @@ class SpellStore:
 
     def _runs(self, parts: Sequence[str]) -> Iterator[Records]:
         if parts[1:]:
-            return iter([{kind.name: bulk.read_parts(self._connection, kind, parts) for kind in SERIAL_TYPES}])
+            return iter(
+                [{kind.name: bulk.read_among(self._connection, kind, "part_number", parts) for kind in SERIAL_TYPES}]
+            )
         return unit_records.in_runs(self._connection, parts[0], RECORDS_IN_A_RUN)
 
     def _with_only_units(self, parts: Collection[str]) -> dict[str, int]:
@@ -155,7 +167,18 @@ def stored_summaries(connection: sa.Connection) -> dict[str, dict[str, Any]]:
     return {part: summary for part, summary in connection.execute(sa.select(table.c.part_number, table.c.summary))}  # noqa: C416
 
 
-def tallies_of(summaries: dict[str, dict[str, Any]]) -> dict[str, Tally]:
+def read_catalogue(connection: sa.Connection, summaries: Mapping[str, Summary]) -> Catalogue:
+    """Return the parts' settings. A part is repairable by default if claims name components or units come back."""
+    spellings, events = Spellings(bulk.read_records(connection, ALIASES), {}), schema.RECORD_TABLES[EVENTS.name].c
+    with_components = connection.scalars(sa.select(events.part_number).where(events.component.is_not(None)).distinct())
+    repaired = {part for part, each in tallies_of(summaries).items() if each.shows_repairs}
+    repaired.update(spellings.of_all(PART, with_components))
+    return Catalogue(
+        bulk.read_records(connection, PARTS).sort_by("id"), functools.partial(spellings.of, PART), repaired
+    )
+
+
+def tallies_of(summaries: Mapping[str, Summary]) -> dict[str, Tally]:
     """Sockets are no units that an import could be judged by."""
     return {part: Tally(*summary["tally"]) for part, summary in summaries.items() if "sockets" not in summary}
 

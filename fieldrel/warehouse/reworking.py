@@ -58,7 +58,6 @@ class Rework:
         """`grouped` is what is stored of a part that is alone in its batch."""
         self._setting, self._stored, self._grouped = setting, stored, grouped
         self.with_unnamed: set[str] = set()  # where a return names no unit, the whole part has to be rebuilt
-        self.reads_the_warehouse = grouped is not None  # for its `result`, which no other thread may then ask for
         self._changed: set[str] = set()
         self._units: list[pa.Array] = []
         self._spells: list[Pieces] = []

@@ -37,6 +37,7 @@ _TYPES: dict[Any, Any] = {
 
 
 FORM = "serial_form"  # of the serial number, without what differs between its spellings
+_WITH_ORDINALS = ("shipment_counts", "lives", "replacements")  # formats up to 0008 numbered their equal rows
 
 
 def record_index(kind: RecordType) -> list[str]:
@@ -57,13 +58,26 @@ def _record_table(kind: RecordType) -> sa.Table:
         metadata,
         sa.Column("id", _ROW_ID, primary_key=True),
         sa.Column("import_id", sa.Integer, nullable=False),
+        sa.Column("delivery_id", sa.Integer),  # blank in records from before format 0009, until a source adopts them
         *columns,
-        *([sa.Column(FORM, _KEY_TEXT)] if kind in SERIAL_TYPES else []),
+        *([sa.Column("ordinal", sa.BigInteger)] if kind.name in _WITH_ORDINALS else []),
+        *([sa.Column(FORM, _KEY_TEXT), sa.Column("fingerprint", sa.BigInteger)] if kind in SERIAL_TYPES else []),
         sa.Index(f"ix_{kind.name}_key", *record_index(kind)),
     )
 
 
 RECORD_TABLES = {name: _record_table(kind) for name, kind in RECORD_TYPES.items()}
+
+
+def _index_of_some_events(name: str, indexed: str, filled: str) -> sa.Index:
+    """Index only the events that have a value in the column `filled`, so that installs cost nothing."""
+    events = RECORD_TABLES["events"].c
+    has_value = events[filled].is_not(None)
+    return sa.Index(name, events[indexed], sqlite_where=has_value, postgresql_where=has_value)
+
+
+_index_of_some_events("ix_events_case_number", "case_number", "case_number")
+_index_of_some_events("ix_events_with_component", "part_number", "component")
 
 state = sa.Table(
     "warehouse_state",
@@ -91,16 +105,40 @@ imports = sa.Table(
     sa.Column("through_before", sa.Date),
     sa.Column("latest_record_before", sa.Date),
     sa.Column("undone_at", sa.DateTime),
+    sa.Column("through_stated", sa.Date),  # as given with --through
+    sa.Column("changes", sa.JSON),  # counts and costs, by kind of record and by change
 )
 
-replaced_records = sa.Table(
-    "replaced_records",
+# Each file, sheet or query that an import read. A source is a set of deliveries that have joined each other.
+deliveries = sa.Table(
+    "deliveries",
     metadata,
-    sa.Column("id", _ROW_ID, primary_key=True),
-    sa.Column("import_id", sa.Integer, nullable=False, index=True),
-    sa.Column("table_name", Text, nullable=False),
-    sa.Column("parquet", sa.LargeBinary, nullable=False),
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("import_id", sa.Integer, nullable=False),
+    *(sa.Column(name, Text, nullable=False) for name in ("name", "kind")),
+    sa.Column("source", Text),  # the name that the user gave it
+    sa.Column("is_synced", sa.Boolean, nullable=False),
+    sa.Column("headings", Text),  # a hash
+    sa.Column("digest", Text),  # of the file
+    *(sa.Column(name, sa.Date) for name in ("latest", "last_day")),
+    sa.Column("joined", sa.JSON, nullable=False),  # the ids of earlier deliveries
+    sa.Column("status_words", sa.JSON, nullable=False),  # whether each means that a claim is cancelled
 )
+
+
+def _history(name: str) -> sa.Table:
+    return sa.Table(
+        name,
+        metadata,
+        sa.Column("id", _ROW_ID, primary_key=True),
+        sa.Column("import_id", sa.Integer, nullable=False, index=True),
+        sa.Column("table_name", Text, nullable=False),
+        sa.Column("parquet", sa.LargeBinary, nullable=False),
+    )
+
+
+replaced_records = _history("replaced_records")  # the rows that an import took out, as they were
+corrected_records = _history("corrected_records")  # the rows that took their place, each with the id that it `corrects`
 
 rejected_rows = sa.Table(
     "rejected_rows",

@@ -29,7 +29,6 @@ from fieldrel.records import (
     EDITS,
     EVENTS,
     LIVES,
-    PARTS,
     SERIAL_TYPES,
     SHIPMENT_COUNTS,
     SITES,
@@ -40,7 +39,7 @@ from fieldrel.records import (
 )
 from fieldrel.warehouse import bulk, schema, spell_blobs
 from fieldrel.warehouse.cache import Cache, PassingCache
-from fieldrel.warehouse.derived import stored_summaries
+from fieldrel.warehouse.derived import read_catalogue, stored_summaries
 from fieldrel.warehouse.parcels import InWarehouse, Parcel
 from fieldrel.warehouse.part_records import as_sockets, read_part
 
@@ -133,8 +132,7 @@ class Snapshot:
     @cached_property
     def settings(self) -> Catalogue:
         """The rows of `parts`, whether or not the part has records."""
-        merged_into = functools.partial(self.spellings.of, PART)
-        return self.cached("settings", lambda: Catalogue(self.records(PARTS), merged_into))
+        return self.cached("settings", lambda: read_catalogue(self.connection, self._summaries))
 
     @cached_property
     def parts(self) -> dict[str, StoredPart]:

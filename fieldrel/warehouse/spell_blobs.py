@@ -105,11 +105,12 @@ def in_pieces(
     return [work(nothing), *on_all_cores(done, pieces)]
 
 
-def read_spells(connection: sa.Connection, parts: Sequence[str]) -> StoredSpells:
-    """Several parts are small ones, and are read at once. One part's blobs are read when they are asked for."""
+def read_spells(connection: sa.Connection, parts: Sequence[str], *, now: bool = False) -> StoredSpells:
+    """Read one part's blobs when they are asked for, unless they are wanted `now`. Several parts are small ones."""
     columns, layers = unit_spells.c, {part: list[Layer]() for part in parts}
     keys, are_wanted = (columns.part_number, columns.layer), columns.part_number.in_(parts)
-    at_once = bulk.read_with_blobs(connection, sa.select(*keys, columns.parquet).where(are_wanted)) if parts[1:] else ()
+    every_blob = sa.select(*keys, columns.parquet).where(are_wanted)
+    at_once = bulk.read_with_blobs(connection, every_blob) if now or parts[1:] else ()
     blobs = {(part, number): blob for part, number, blob in at_once}
 
     def blob_of(part: str, number: int) -> bytes:

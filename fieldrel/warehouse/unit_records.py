@@ -14,11 +14,12 @@ import sqlalchemy as sa
 
 from fieldrel.ledger.keys import stored_forms
 from fieldrel.own_columns import together
-from fieldrel.records import ACTIONS, EVENTS, INSTALL_ACTIONS, SERIAL_TYPES, UNITS, RecordType, empty
+from fieldrel.records import ACTIONS, EVENTS, INSTALL_ACTIONS, SERIAL_TYPES, STAND_IN, UNITS, RecordType, empty
 from fieldrel.warehouse import bulk
 from fieldrel.warehouse.schema import FORM, RECORD_TABLES, record_index
 
 Forms = Mapping[str, pa.Array]  # by part
+_Query = tuple[str, list[Any]]  # with its parameters
 _FORMS_AT_ONCE = 50_000
 _READ_IN_A_LOOK = 3  # so many spells' serial numbers are read in turn in the time of looking one up
 
@@ -41,14 +42,42 @@ def _by_part(parts: pa.ChunkedArray, keys: pa.ChunkedArray) -> dict[str, pa.Arra
     return {part.as_py(): own.values for part, own in zip(found["part"], found["key_distinct"], strict=True)}
 
 
-def read(connection: sa.Connection, kind: RecordType, forms: Forms, actions: Sequence[str] = ACTIONS) -> pa.Table:
-    """The records with these forms. Of events, only those of these actions."""
+def read(
+    connection: sa.Connection,
+    kind: RecordType,
+    forms: Forms,
+    actions: Sequence[str] = ACTIONS,
+    columns: bulk.Columns = None,
+) -> pa.Table:
+    """Return the records whose serial numbers have these forms. Of events, return only those of these actions.
+
+    Given `columns`, it reads only those, the quick way that serves to compare them.
+    """
     look_up = _in_sqlite if connection.dialect.name == "sqlite" else _in_postgresql
-    found = [empty(bulk.stored_schema(kind))]
+    schema = bulk.stored_schema(kind, columns)
+    found = [empty(schema)]
     for action in actions if kind is EVENTS else [None]:
-        for wanted in _worth_a_look(connection, kind, action, forms):
-            found.append(look_up(connection, kind, action, wanted))
+        for wanted in _lookup_batches(connection, kind, action, forms):
+            query, parameters = look_up(_columns(connection, schema), kind, action, wanted)
+            with contextlib.closing(connection.connection.cursor()) as cursor:
+                if columns is None:
+                    cursor.execute(query, parameters)
+                    found.append(bulk.fetched(connection, schema, cursor))
+                else:
+                    cursor.execute(f"SELECT {bulk.as_json_arrays(connection, schema)} FROM ({query}) AS q", parameters)
+                    found.append(bulk.from_json_arrays(connection, schema, cursor.fetchone() or ()))
     return together(found)
+
+
+def read_unnamed(connection: sa.Connection, kind: RecordType, parts: Sequence[str]) -> pa.Table:
+    """Return these parts' records that have no serial number, or a stand-in for one."""
+    columns, start = RECORD_TABLES[kind.name].c, stored_forms(pa.array([STAND_IN]))[0].as_py()
+    wanted = [_form(kind) >= start, _form(kind) <= f"{start}~"]
+    wanted += [columns.action.in_(ACTIONS)] if kind is EVENTS else []
+    found = (
+        bulk.read_where(connection, kind, columns.part_number.in_(some), *wanted) for some in bulk.in_pieces(parts)
+    )
+    return together([empty(bulk.stored_schema(kind)), *found])
 
 
 def started(connection: sa.Connection, sizes: Mapping[str, int], forms: pa.Array) -> Iterator[tuple[str, pa.Array]]:
@@ -102,10 +131,10 @@ def _stretch(kind: RecordType, part: str, action: str | None) -> sa.Select[Any]:
     return sa.select(_form(kind)).where(columns.part_number == part, *([columns.action == action] if action else []))
 
 
-def _worth_a_look(
+def _lookup_batches(
     connection: sa.Connection, kind: RecordType, action: str | None, forms: Forms
 ) -> Iterator[dict[str, list[str]]]:
-    """Of one part, only those within the stored range. New serial numbers are mostly beyond it."""
+    """Yield the forms in batches. For a single part, skip those outside the stored range, as most new ones are."""
     if len(forms) != 1:
         yield from [{part: own.to_pylist() for part, own in forms.items()}] if forms else ()
         return
@@ -118,34 +147,26 @@ def _worth_a_look(
             yield {part: own[start : start + _FORMS_AT_ONCE].to_pylist()}
 
 
-def _columns(connection: sa.Connection, kind: RecordType) -> str:
+def _columns(connection: sa.Connection, schema: pa.Schema) -> str:
     quote = connection.dialect.identifier_preparer.quote
-    return ", ".join(f"r.{quote(name)}" for name in bulk.stored_schema(kind).names)
+    return ", ".join(f"r.{quote(name)}" for name in schema.names)
 
 
-def _in_sqlite(
-    connection: sa.Connection, kind: RecordType, action: str | None, forms: Mapping[str, list[str]]
-) -> pa.Table:
+def _in_sqlite(columns: str, kind: RecordType, action: str | None, forms: Mapping[str, list[str]]) -> _Query:
     query = (
-        f"SELECT {_columns(connection, kind)} FROM json_each(?) AS part CROSS JOIN json_each(part.value) AS form "
+        f"SELECT {columns} FROM json_each(?) AS part CROSS JOIN json_each(part.value) AS form "
         f"CROSS JOIN {kind.name} AS r WHERE r.part_number = part.key AND r.{FORM} = form.value"
     )
-    with contextlib.closing(connection.connection.cursor()) as cursor:
-        given = [json.dumps(forms, ensure_ascii=False), *filter(None, [action])]
-        cursor.execute(query + " AND r.action = ?" * bool(action), given)
-        return bulk.fetched(connection, kind, cursor)
+    given = json.dumps(forms, ensure_ascii=False)
+    return (f"{query} AND r.action = ?", [given, action]) if action else (query, [given])
 
 
-def _in_postgresql(
-    connection: sa.Connection, kind: RecordType, action: str | None, forms: Mapping[str, list[str]]
-) -> pa.Table:
-    """The offset keeps it to one look in the index for each, whatever its statistics say."""
+def _in_postgresql(columns: str, kind: RecordType, action: str | None, forms: Mapping[str, list[str]]) -> _Query:
+    """Return a query whose offset keeps it to one look in the index for each form, whatever the statistics say."""
     query = (
         f"SELECT found.* FROM unnest(%s::text[], %s::text[]) AS wanted (part, form), LATERAL ("
-        f"SELECT {_columns(connection, kind)} FROM {kind.name} AS r WHERE r.part_number = wanted.part "
-        f"AND r.{FORM} = wanted.form{' AND r.action = %s' * bool(action)} OFFSET 0) AS found"
+        f"SELECT {columns} FROM {kind.name} AS r WHERE r.part_number = wanted.part "
+        f"AND r.{FORM} = wanted.form{' AND r.action = %s' if action else ''} OFFSET 0) AS found"
     )
     pairs = [[part for part, own in forms.items() for _ in own], [form for own in forms.values() for form in own]]
-    with contextlib.closing(connection.connection.cursor()) as cursor:
-        cursor.execute(query, [*pairs, *filter(None, [action])])
-        return bulk.fetched(connection, kind, cursor)
+    return query, [*pairs, *filter(None, [action])]

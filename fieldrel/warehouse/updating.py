@@ -19,6 +19,8 @@ from fieldrel.warehouse.part_records import Records
 from fieldrel.warehouse.reworking import Before, Rework, Reworked
 
 UNITS_AT_ONCE = 200_000
+# A larger part's stored spells are read only if need be, so its result is left to the thread that has the connection.
+SPELLS_READ_AHEAD = 1_000_000
 
 
 class SpellUpdates:
@@ -81,7 +83,7 @@ class SpellUpdates:
         self._add_those_due()
         if self._open:
             (rework, adding), self._open = self._open, None
-            ended = rework, adding, None if rework.reads_the_warehouse else self._worker.submit(rework.result)
+            ended = rework, adding, self._worker.submit(rework.result) if self._is_read_ahead() else None
             self._save_ended()
             self._ended = ended
 
@@ -96,7 +98,11 @@ class SpellUpdates:
         part, *others = self._parts
         is_updated = not others and part in self._summaries
         grouped = (spell_blobs.read_groups(self._connection, part), self._summaries[part]) if is_updated else None
-        return Rework(self._setting, spell_blobs.read_spells(self._connection, self._parts), grouped)
+        stored = spell_blobs.read_spells(self._connection, self._parts, now=self._is_read_ahead())
+        return Rework(self._setting, stored, grouped)
+
+    def _is_read_ahead(self) -> bool:
+        return len(self._parts) > 1 or self.size_of(self._parts[0]) <= SPELLS_READ_AHEAD
 
     def _add_those_due(self) -> None:
         of_parts = {part: self.due.pop(part, ()) for part in self._parts}

@@ -42,7 +42,7 @@ def test_from_an_empty_warehouse_through_an_untidy_workbook_to_a_trend_with_a_go
 
         expect(page.locator(".notice.success")).to_contain_text("Stored 612 records")
         with page.expect_download() as download:
-            page.locator(".outcome").get_by_role("link", name="CSV").click()
+            page.locator(".outcome").get_by_role("link", name="CSV").first.click()
         assert pd.read_csv(download.value.path(), dtype=str)["S/N"].tolist() == ["00007"]
         page.get_by_role("link", name="Pumpe 7").click()
         page.get_by_label("Goal MTBPR, hours").fill("400,000")

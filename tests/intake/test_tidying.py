@@ -7,7 +7,7 @@ import pytest
 from fieldrel.errors import UserError
 from fieldrel.intake import tidying
 from fieldrel.records import LEFT_OUT
-from fieldrel.warehouse import history
+from fieldrel.warehouse.records.undoing import undo
 
 SHIPMENTS = "serial_number,part_number,ship_date,plant\n" + "\n".join(
     f"S{n},{'CTL-200' if n < 6 else 'Controller'},2024-01-05,{'Penang' if n % 3 else 'PENANG'}" for n in range(9)
@@ -44,10 +44,10 @@ def test_merges_hold_for_later_files_and_can_be_taken_back(company):
         ("CTL-200", "Noisy", 3),
     ]
     assert len(company.table("failed-units", plant="Penang", part="Controller")) == 9
-    history.undo(company.warehouse)
+    undo(company.warehouse)
     tidying.separate(company.warehouse, "part_number", "Controller", "Ann")
     assert company.table("overview") == apart
-    history.undo(company.warehouse)
+    undo(company.warehouse)
     assert company.column("overview", "part") == ["CTL-200"]
 
 
@@ -87,13 +87,13 @@ def test_an_edit_is_logged_survives_the_same_file_and_can_be_taken_back(company)
     second = tidying.Record("CTL-200", "S1", "fail", dt.date(2024, 3, 2))
     tidying.correct(company.warehouse, second, LEFT_OUT, "", "A test unit", "Bo")
     assert not company.load(SHIPMENTS, FAILURES).loaded.changed
-    company.load(FAILURES.replace(",10", ",11"))
+    company.load(FAILURES.replace("Noisy,10", "Noisy,11").replace("No power,10", "Fuse,10"))
     assert company.table("failed-units", "serial_number", "fail_date", "cost")[:2] == [
         ("S0", "2024-02-10", 1250.5),
-        ("S2", "2024-03-03", 11),
+        ("S2", "2024-03-03", 10),
     ]
     assert company.table("edits", "serial_number", "why", "made_by")[0] == ("S1", "A test unit", "Bo")
-    history.undo(company.warehouse)
+    undo(company.warehouse)
     assert company.stored("events") == records
     for record, field in ((FIRST, "date"), (second, LEFT_OUT), (FIRST, "cost")):
         tidying.take_back(company.warehouse, record, field, "Ann")

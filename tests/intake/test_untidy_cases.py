@@ -61,5 +61,5 @@ def test_the_damaging_workbooks(lite):
         lite.load(shared_data("damaging/sixteen_digit_serials.xlsx"))
     with pytest.raises(UserError, match="#REF!"):
         lite.load(shared_data("damaging/error_cell.xls"), strict=True)
-    (source,) = lite.load(shared_data("damaging/dates_1904.xlsx")).sources
+    (source,) = lite.load(shared_data("damaging/dates_1904.xlsx")).deliveries
     assert list(map(str, source.dates)) == ["2024-03-05"]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.warehouse import history
+from fieldrel.warehouse.records.undoing import undo
 from tests.support.outside import shared_data
 from tests.support.returned import Fleet, cohorts_of, day, month, rate_of
 
@@ -111,18 +111,20 @@ def test_repeats_corrections_and_undo(company):
     assert (shipped(company)["2024-03"], sum(company.column("rates", "replacements"))) == (600, 3)
     assert not company.load(COUNTS + "\nP,2024-03,300", unnamed).loaded.changed
 
-    days = company.load("part_number,ship_date,quantity\nP,2024-03-04,70\nP,2024-03-18,80", unnamed[:-24])
+    days = "part_number,ship_date,quantity\nP,2024-03-04,70\nP,2024-03-18,80", unnamed[:-24]
+    with pytest.raises(UserError, match="(?s)lacks 1 stored record.*would overwrite 2 records"):
+        company.load(*days)
+    company.load(*days, answer="replace")
     assert (shipped(company), sum(company.column("rates", "replacements"))) == (
         {"2024-01": 100, "2024-02": 200, "2024-03": 150},
         2,
     )
-    assert any("450 units fewer than before" in line for line in days.warnings())
     company.load("part_number,ship_date,quantity\nP,2024-03-25,5")
     assert shipped(company)["2024-03"] == 155
     company.load("part_number,ship_date,quantity\nP,2024-03,160")
     assert shipped(company)["2024-03"] == 160
     for _ in range(3):
-        history.undo(company.warehouse)
+        undo(company.warehouse)
     assert company.table("cohorts") == before
 
 
@@ -229,7 +231,7 @@ def test_systems_alone_have_an_overview_and_a_forecast(lite):
         ("DISK", 2000, 2000 * 366 * 24, last_year)
     ]
     assert lite.column("forecast", "cumulative")[-1] == pytest.approx(200, rel=0.15)
-    history.undo(lite.warehouse)
+    undo(lite.warehouse)
     with pytest.raises(UserError, match="holds no units"):
         lite.table("overview")
 
@@ -274,15 +276,17 @@ def test_merged_parts_add_up_and_a_later_file_speaks_for_both(lite, head):
     returns = ",1" * head.endswith("01")
     lite.load(f"{head}\nP,2024-01,100{returns}\nP old,2024-01,300{returns}", "dimension,old,new\npart,P old,P")
     assert shipped(lite) == {"2024-01": 400}
-    assert any("replace those of P old" in line for line in lite.load(f"{head}\nP,2024-01,410{returns}").warnings())
+    assert "1 corrected, 1 withdrawn" in " ".join(lite.load(f"{head}\nP,2024-01,410{returns}").results())
     assert shipped(lite) == {"2024-01": 410}
 
 
-def test_a_late_return_with_no_serial_number_says_what_it_replaced(lite):
+def test_a_late_return_with_no_serial_number_never_overwrites_those_of_its_day(lite):
     lite.load(COUNTS, "part_number,return_date,qty\nP,2024-03-05,9")
-    assert any(
-        "8 returns fewer" in line for line in lite.load("part_number,return_date,qty\nP,2024-03-05,1").warnings()
-    )
+    late = "part_number,return_date,qty\nP,2024-03-05,1"
+    with pytest.raises(UserError, match="may repeat file2.csv or add to it"):
+        lite.load(late)
+    lite.load(late, answer="add")
+    assert sum(lite.column("rates", "replacements")) == 10
 
 
 @pytest.mark.parametrize(

@@ -104,13 +104,16 @@ def test_the_token_reads_the_api(release, installation):
     assert_same_rows(answer.json, release.read("expected")["outputs"]["table parts"], "parts")
 
 
-def test_a_sync_goes_on_from_the_stored_mark(release, installation):
+def test_a_sync_adopts_its_records_and_withdraws_those_that_were_deleted(release, installation):
     sync = release.read("release")["sync"]
-    write_source(installation.folder, sync["sources"], sync["database"])
+    deleted = {"part_number": "Sensor", "serial_number": "0010", "action": "fail"}
+    assert count_of(deleted, installation) == 1
+    write_source(
+        installation.folder, sync["sources"], [*sync["database"], "DELETE FROM visits WHERE sn = '0010' AND code = 'R'"]
+    )
     installation.run("sync", "sources.toml")
-    assert (count_of(sync["new"], installation), count_of(sync["behind_the_mark"], installation)) == (1, 0)
-    installation.run("sync", "sources.toml", "--full")
-    assert (count_of(sync["new"], installation), count_of(sync["behind_the_mark"], installation)) == (1, 1)
+    assert [count_of(each, installation) for each in (sync["new"], sync["behind_the_mark"], deleted)] == [1, 1, 0]
+    assert "Nothing changed" in installation.run("sync", "sources.toml", "--full")
 
 
 def test_a_file_is_read_by_its_remembered_layout(release, installation):

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from fieldrel.records import EDITS, EVENTS, LEFT_OUT, NO_SERIAL_NUMBER, PARTS, SHIPMENTS, SITES, UNITS
 from fieldrel.warehouse import spell_blobs
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Delivery
 from fieldrel.warehouse.derived import stored_summaries
-from fieldrel.warehouse.loading import load
+from fieldrel.warehouse.records.loading import load
 
 MONTH_ENDS = [dt.date(2024, 3, 31), dt.date(2024, 4, 30), dt.date(2024, 5, 31), dt.date(2024, 6, 30)]
 FILES = {"parts": PARTS, "shipments": SHIPMENTS, "events": EVENTS, "units": UNITS, "returns": EVENTS, "edits": EDITS}
@@ -110,18 +110,22 @@ class MadeUpPart:
 
 def import_month(company, parts, month, sites=()):
     """As checked rows, so that no guess about a whole file depends on which parts it has."""
-    sources = [_source(name, kind, [part.months[month][name] for part in parts], month) for name, kind in FILES.items()]
-    sources.append(_source("sites", SITES, [list(sites)], month))
-    return load(company.warehouse, sources, through=MONTH_ENDS[month]), sources
+    deliveries = [
+        _delivery(name, kind, [part.months[month][name] for part in parts], month) for name, kind in FILES.items()
+    ]
+    deliveries.append(_delivery("sites", SITES, [list(sites)], month))
+    return load(company.warehouse, deliveries, through=MONTH_ENDS[month]), deliveries
 
 
-def _source(name, kind, pieces, month):
-    source = Source(name, kind.name, rows=sum(map(len, pieces)), dates=Counter([MONTH_ENDS[month]]))
-    source.dates.update(row[key] for rows in pieces for row in rows for key in row if key.endswith("date") and row[key])
+def _delivery(name, kind, pieces, month):
+    delivery = Delivery(name, kind.name, rows=sum(map(len, pieces)), dates=Counter([MONTH_ENDS[month]]), answer="add")
+    delivery.dates.update(
+        row[key] for rows in pieces for row in rows for key in row if key.endswith("date") and row[key]
+    )
     for rows in filter(None, pieces):
         types = {name: kind.schema.field(name).type if name in kind.schema.names else pa.string() for name in rows[0]}
-        source.add(kind, pa.Table.from_pylist(rows, pa.schema(types)))
-    return source
+        delivery.add(kind, pa.Table.from_pylist(rows, pa.schema(types)))
+    return delivery
 
 
 def stored_parts(company):

@@ -22,11 +22,11 @@ def check(rows, title="export", *, known=(), strict=False, sheet=None, **choices
 def read(checked, *columns):
     """The records that it would hand over, as tuples, by part and then in the sheet's order."""
     assert checked.refusal is None
-    rows = [row for kind, part in checked.source.holds() for row in checked.source.read(kind, part).to_pylist()]
+    rows = [row for kind, part in checked.delivery.holds() for row in checked.delivery.read(kind, part).to_pylist()]
     cells = [[row.get(name) for name in columns] for row in rows]
     cells = [tuple(str(cell) if isinstance(cell, dt.date) else cell for cell in row) for row in cells]
     return [row[0] for row in cells] if len(columns) == 1 else cells
 
 
 def notes(checked):
-    return " ".join(checked.source.notes)
+    return " ".join(checked.delivery.notes)

@@ -43,6 +43,7 @@ class Company:
         paths = [file if isinstance(file, Path) else self.file(file) for file in files]
         rules = Rules(settings or Settings(), strict, through and dt.date.fromisoformat(through))
         answers = {name: choices.pop(name, False) for name in ("exact_keys", "accept")}
+        answers |= {name: choices.pop(name, None) for name in ("source", "answer")}
         request = Request([(path, path.name) for path in paths], rules, Choices(**choices), **answers)
         return import_files(self.warehouse, request, dry_run=dry_run)
 
@@ -63,7 +64,7 @@ class Company:
         """The records of one table, without the blanks and the bookkeeping."""
         with self.warehouse.snapshot() as snapshot:
             rows = snapshot.connection.execute(sa.select(RECORD_TABLES[name])).mappings().all()
-        hidden = ("id", "import_id", "observed_through", "ordinal", "serial_form")
+        hidden = ("id", "import_id", "delivery_id", "fingerprint", "observed_through", "ordinal", "serial_form")
         rows = [
             {k: str(v) if isinstance(v, dt.date) else v for k, v in row.items() if v is not None and k not in hidden}
             for row in rows
@@ -77,3 +78,9 @@ class Company:
         command = [*FIELDREL, *map(str, arguments), "--db", self.url]
         options = {"text": True, "capture_output": True, "cwd": self.folder} | options
         return subprocess.run(command, env=os.environ | (env or {}), check=False, **options)
+
+
+def returns_and_cost(company):
+    """Of all parts and months."""
+    rows = company.table("costs", "replacements", "cost")
+    return sum(returns for returns, _ in rows), round(sum(cost or 0 for _, cost in rows), 6)

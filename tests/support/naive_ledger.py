@@ -31,6 +31,7 @@ class Life:
     away: bool = False
     ever_closed: bool = False
     just_failed: bool = False
+    last_report: dt.date | None = None  # of a failure, counted or not
     failures: list = field(default_factory=list)
     served: list = field(default_factory=list)
     deinstalled: list = field(default_factory=list)
@@ -84,6 +85,9 @@ def ship(lives, record, assume):
 
 def happen(lives, record, repairable, assume):
     life, action = lives[-1], record.action
+    is_much_later = bool(life.last_report and (record.date - life.last_report).days > 30)
+    if "fail" in action:
+        life.last_report = record.date
     if action in ("install", "upgrade") and life.first_seen and not (life.shipped or life.first_install):
         lives.append(life := Life())
     if not life.first_seen:
@@ -99,7 +103,9 @@ def happen(lives, record, repairable, assume):
     elif action == "deinstall":
         life.away = life.away or life.on or not life.ever_closed
         life.on, life.ever_closed = False, True
-    elif repairable or not life.just_failed:
+    elif repairable or not life.just_failed or is_much_later:
+        if life.just_failed and not repairable and (life.shipped or life.first_install):
+            life.served += days(life.failures[-1], record.date - DAY)
         life.failures.append(record.date)
         life.just_failed = life.ever_closed = True
         life.on = life.on and repairable

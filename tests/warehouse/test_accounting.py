@@ -32,11 +32,13 @@ def by_hand(kind, rows, stored):
     fates = Counter()
     for key, details in arriving.items():
         before = stored.get(key, Counter())
-        lost_one = any(details[detail] != times for detail, times in before.items())
+        lost = sum(details[detail] != times for detail, times in before.items())
         for detail, times in details.items():
-            fate = "unchanged" if before[detail] == times else "replaced" if lost_one else "new"
+            fate = "unchanged" if before[detail] == times else "replaced" if lost else "new"
+            lost -= fate == "replaced"
             fates[fate] += times if key[2] == "R" else 1
-        stored[key] = details
+        only_repeats = all(before[detail] == times for detail, times in details.items())
+        stored[key] = before if only_repeats else details
     return fates + Counter(merged=len(rows) - fates.total())
 
 
@@ -50,7 +52,7 @@ def test_each_rows_fate_is_as_worked_out_by_hand(files):
             rows = FILLER + rows
             lines = [f"{serial},{part},2024-03-{day:02d},{detail}" for serial, part, day, detail in rows]
             lines += ["Z,P,soon,x"] * has_bad_row + ["Total,,,"] * has_total
-            (source,) = company.load("\n".join([HEADINGS[kind], *lines]), kind=kind).sources
+            (source,) = company.load("\n".join([HEADINGS[kind], *lines]), kind=kind, answer="add").deliveries
             expected = by_hand(kind, rows, stored) + Counter(read=len(lines), set_aside=has_bad_row, not_data=has_total)
             assert +Counter(source.account()) == expected
 
@@ -60,17 +62,17 @@ def test_the_summary_and_the_history_have_the_account(lite):
     lite.load(first)
     newer = first.replace("2,P,2024-01-01,East", "2,P,2024-01-01,West") + "3,P,2024-02-01,East\n"
     result = lite.run("import", lite.file(first), lite.file(newer))
-    assert "5 rows read: 1 new, 1 unchanged, 1 replaced, 2 merged, 0 set aside, 0 not data." in result.stdout
+    assert "5 rows read: 1 new, 3 unchanged, 1 replaced, 0 merged, 0 set aside, 0 not data." in result.stdout
     history = lite.run("imports", "list", "--format", "csv").stdout.splitlines()
-    assert history[0].endswith("read,new,unchanged,replacing,merged,not_data")
-    assert history[1].endswith(",5,1,1,1,2,0")
+    assert history[0].endswith("read,new,unchanged,replacing,merged,not_data,corrected,withdrawn,cancelled,series")
+    assert history[1].endswith(",5,1,3,1,0,0,1,0,0,file1.csv")
 
 
 def test_a_charts_row_is_replaced_when_it_gains_a_month(lite):
     lite.load("ship_month,shipped,2024-01,2024-02\n2024-01,100,0,1\n", part="P")
     chart = "ship_month,shipped,2024-01,2024-02,2024-03\n2024-01,100,0,1,2\n2024-02,100,,0,1\n"
-    assert +lite.load(chart, part="P").sources[0].fates == {"replaced": 1, "new": 1}
-    assert +lite.load(chart, part="P").sources[0].fates == {"unchanged": 2}
+    assert +lite.load(chart, part="P").deliveries[0].fates == {"replaced": 1, "new": 1}
+    assert +lite.load(chart, part="P").deliveries[0].fates == {"unchanged": 2}
 
 
 @pytest.mark.parametrize("step", [1, -1])

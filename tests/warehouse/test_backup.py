@@ -3,7 +3,8 @@ import datetime as dt
 import pytest
 import sqlalchemy as sa
 
-from fieldrel.warehouse import accounts, history, notes, schema
+from fieldrel.warehouse import accounts, notes, schema
+from fieldrel.warehouse.records.undoing import undo
 from tests.support import databases
 from tests.support.company import Company
 from tests.support.fleets import monthly_lots
@@ -36,9 +37,9 @@ def test_a_backup_restores_every_row_and_the_warehouse_goes_on_working(company, 
     assert target.run("restore", "june.backup").returncode == 0
     assert every_row(target) == every_row(company)
 
-    history.undo(target.warehouse)
+    undo(target.warehouse)
     assert target.table("rates") == first
-    assert target.load(monthly_lots([1], size=30)).loaded.added > 0
+    assert target.load(monthly_lots([1], size=30), answer="add").loaded.added > 0
     assert "not empty" in target.run("restore", "june.backup").stderr
 
 

@@ -7,8 +7,8 @@ from collections import Counter
 
 from fieldrel.intake.tidying import Record, correct
 from fieldrel.records import LEFT_OUT
-from fieldrel.warehouse import history
 from fieldrel.warehouse.batches import in_batches
+from fieldrel.warehouse.records.undoing import undo
 from tests.support.catalogues import COMMON, MONTH_ENDS, RARE, MadeUpPart, import_month, stored_parts
 from tests.support.company import Company
 
@@ -40,7 +40,7 @@ def test_parts_imported_together_are_as_each_is_in_a_warehouse_of_its_own(compan
             assert account(sources[:-1]) == sum((account(own[:-1]) for _, own in alone), Counter())
             assert loaded.replaced == sum(each.replaced for each, _ in alone)
         for each in (company, *apart):
-            history.undo(each.warehouse)
+            undo(each.warehouse)
         assert_the_same()
 
 
@@ -51,7 +51,7 @@ def test_how_the_parts_are_batched_changes_nothing(empty_file, tmp_path, monkeyp
         with Company(f"sqlite:///{shutil.copy(empty_file, tmp_path / str(largest))}", tmp_path) as company:
             imports = [import_month(company, parts, month, SITES.get(month, ())) for month in range(len(MONTH_ENDS))]
             outcomes.append([[(loaded, account(sources)) for loaded, sources in imports], stored_parts(company)])
-            history.undo(company.warehouse)
+            undo(company.warehouse)
             outcomes[-1] += [stored_parts(company), company.everything()]
     assert outcomes[0] == outcomes[1]
 
@@ -74,12 +74,6 @@ def test_a_failure_that_one_part_loses_is_not_made_up_for_by_another(lite):
     assert "1 stored failure gave way" in " ".join(lite.load(units.format("", "2024-02-01")).warnings())
 
 
-def test_nor_are_its_returns(lite):
-    returns = "part_number,fail_date,quantity\nA,2024-02-03,{}\nB,2024-02-03,{}\n"
-    lite.load(returns.format(5, 1), kind="failures")
-    assert "are 3 returns fewer" in " ".join(lite.load(returns.format(2, 9), kind="failures").warnings())
-
-
 def test_a_column_that_only_another_part_has_clears_nothing(lite):
     parts = [MadeUpPart(name, 0, 0, ()) for name in "AB"]
     for part in parts:
@@ -99,10 +93,10 @@ def test_an_edit_stays_with_its_part(lite):
     assert lite.column("failed-units", "part") == ["B"]
 
 
-def test_only_a_repairable_part_keeps_a_row_for_each_failure_of_a_unit(lite):
-    rows = "".join(f"1,{part},2024-01-01,2024-0{month}-01\n" for part in "AB" for month in (2, 3))
+def test_a_unit_keeps_a_row_for_each_failure_whether_or_not_it_is_repairable(lite):
+    rows = "".join(f"1,{part},2024-01-01,2024-0{month}-01\n" for part in "AB" for month in (2, 4))
     lite.load("part_number,repairable\nB,1", "serial_number,part_number,install_date,fail_date\n" + rows)
-    assert [row["part_number"] for row in lite.stored("units")].count("B") == 2 == len(lite.stored("units")) - 1
+    assert sorted(lite.column("failed-units", "part")) == ["A", "A", "B", "B"]
 
 
 def test_a_column_known_only_of_the_failures_of_one_part_does_not_split_the_groups_of_another(lite):

@@ -10,7 +10,7 @@ FIRST, SECOND = units_file(("2024-01-01", 10, {})), units_file(("2024-01-01", 20
 STALLING_IMPORT = """
 import time
 from fieldrel.cli import main
-from fieldrel.warehouse import loading
+from fieldrel.warehouse.records import loading
 loading.mark_changed = lambda _: (print("written", flush=True), time.sleep(60))
 main()
 """

@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.warehouse import history
+from fieldrel.warehouse.records.undoing import undo
 from tests.support.company import Company
 
 
@@ -60,7 +60,7 @@ def test_keys_are_joined_in_whatever_order_the_files_come_and_each_undo_goes_bac
         assert sorted(serials(company, "events")) == ["007", "007", "008", "009"]
         assert not any(company.load(file).loaded.changed for file in order)
         for state in reversed(states):
-            history.undo(company.warehouse)
+            undo(company.warehouse)
             assert company.everything() == state
 
 

@@ -10,8 +10,10 @@ from fieldrel.errors import UserError
 from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
 from fieldrel.settings import Settings
-from fieldrel.warehouse import history, schema
+from fieldrel.warehouse import schema
 from fieldrel.warehouse.derived import SpellStore
+from fieldrel.warehouse.records import history
+from fieldrel.warehouse.records.undoing import undo
 from fieldrel.warehouse.results import read_result
 from tests.support.company import Company
 
@@ -147,12 +149,12 @@ def test_each_undo_brings_back_the_state_before_one_import(company):
         company.load(*files)
         states.append((company.everything(), company.table("rates", by="region")))
     for state in reversed(states[:-1]):
-        history.undo(company.warehouse)
+        undo(company.warehouse)
         assert (company.everything(), company.table("rates", by="region")) == state
-    history.undo(company.warehouse)
+    undo(company.warehouse)
     assert not any(company.everything().values())
     with pytest.raises(UserError, match="no import to undo"):
-        history.undo(company.warehouse)
+        undo(company.warehouse)
 
 
 def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_records_gives(
@@ -179,7 +181,7 @@ def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_recor
     ]
     for number, (change, layers) in enumerate(changes):
         final |= change
-        company.load(export(change), through="2024-06-30")
+        company.load(export(change), through="2024-06-30", answer="add")
         with Company(f"sqlite:///{tmp_path}/{number}", tmp_path) as at_once, company.warehouse.snapshot() as snapshot:
             at_once.load(export(final), through="2024-06-30")
             assert tables(company) == tables(at_once)
@@ -187,7 +189,7 @@ def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_recor
 
 
 def test_a_large_part_in_batches_still_joins_the_spellings_of_a_serial_number(lite, monkeypatch):
-    monkeypatch.setattr("fieldrel.warehouse.arrivals.BYTES_IN_A_BATCH", 5_000)
+    monkeypatch.setattr("fieldrel.warehouse.batches.BYTES_IN_A_BATCH", 5_000)
     shipped = "".join(f"SN-{number},P,2024-01-{1 + number % 28:02d},L{number % 3}\n" for number in range(2_000))
     failed = "".join(f"sn{number},P,2024-03-01\n" for number in range(0, 2_000, 20))
     lite.load("serial_number,part_number,ship_date,lot\n" + shipped, "serial_number,part_number,fail_date\n" + failed)

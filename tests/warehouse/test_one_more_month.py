@@ -7,9 +7,10 @@ import pytest
 
 from fieldrel.intake import tidying
 from fieldrel.ledger.codes import FOREVER
-from fieldrel.warehouse import bulk, history, spell_blobs
+from fieldrel.warehouse import bulk, spell_blobs
 from fieldrel.warehouse.derived import rebuild_all
 from fieldrel.warehouse.layers import first_to_merge
+from fieldrel.warehouse.records.undoing import undo
 from tests.support.catalogues import stored_parts
 from tests.support.company import Company
 
@@ -117,9 +118,15 @@ def test_the_data_through_date_may_move_to_and_fro_among_the_records(lite, seed)
     tidying.correct(lite.warehouse, failure, "date", "2024-03-15", "from the repair note", None)
     for step in range(12):
         if step > 2 and chance.random() < 0.25:
-            history.undo(lite.warehouse)
+            undo(lite.warehouse)
         else:
-            lite.load(*chance.sample(list(files()), 2), through=str(day(3)), accept=True)
+            lite.load(
+                *chance.sample(list(files()), 2),
+                through=str(day(3)),
+                accept=True,
+                answer=chance.choice(["add", "replace"]),
+                source="one",
+            )
         if chance.random() < 0.5:  # which would also mend what is noted of the units ahead
             assert_is_as_if_rebuilt(lite)
     assert_is_as_if_rebuilt(lite)

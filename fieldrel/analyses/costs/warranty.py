@@ -35,7 +35,7 @@ def unit_costs(population: Population, months: float) -> Result:
     """By ship month. Returns with no ship date are shared out in proportion to those of known ones."""
     _check_traced(population)
     covered, found = claims_only(population, months), outstanding(population, months)
-    spells, claims = covered.spells, priced(covered)
+    spells, claims = covered.spells, priced(covered, only_watched=True)
     lots = covered.table(spells).ship_months()
     if not len(lots):
         raise NotFoundError(f"{population.title} has no ship months.")
@@ -135,11 +135,14 @@ def earlier_reserves(population: Population, months: float, level: float = 0.95)
     """Each reserve's share for the months that have passed, against what those same units then claimed."""
     _check_traced(population)
     (started, last), now, rows = settled_months(population), claims_only(population, months), []
-    claims = priced(now)
+    claims = priced(now, only_watched=True)
     for origin in (each for each in range(last - EARLIER * STEP, last, STEP) if each > started):
         past = population.as_of(origin)
         try:
-            then, before = outstanding(past, months, last - origin), priced(claims_only(past, months))
+            then, before = (
+                outstanding(past, months, last - origin),
+                priced(claims_only(past, months), only_watched=True),
+            )
         except NotFoundError:
             continue
         own = known_by(now, origin)[now.counted(now.spells)] & (claims.month <= last)

@@ -22,7 +22,7 @@ from fieldrel.wording import counted
 @dataclass(frozen=True)
 class Year:
     last: int
-    returns: int
+    returns: int  # all on record, in the rate or not
     cost: float  # NaN where the part has none
     price: float  # of one more failure
     without_cost: int  # the returns with no cost of their own or their part's
@@ -36,15 +36,15 @@ def year_to(population: Population, last: int) -> Year:
     exposure, found = monthly_exposure(population), priced(population)
     months = np.arange(last + 1 - RECENT_MONTHS, last + 1)
     inside = (exposure.months >= months[0]) & (exposure.months <= last)
-    hours = exposure.hours[inside]
+    hours, is_of_year = exposure.hours[inside], (found.month >= months[0]) & (found.month <= last)
     all_in = float(ratio(hours, report_delay(population).completeness(exposure.months[inside]), 0.0).sum())
     log_starts = max((month_of(gaps.log_starts) for gaps in population.gaps if gaps.log_starts), default=months[0])
     return Year(
         last=last,
-        returns=int(exposure.replacements[inside].sum()),
+        returns=int(found.spells.units[is_of_year].sum()),
         cost=float(monthly_cost(population, months).sum()),
         price=price(population).mean,
-        without_cost=round(found.without_cost[(found.month >= months[0]) & (found.month <= last)].sum()),
+        without_cost=round(found.without_cost[is_of_year].sum()),
         hours=all_in,
         unreported=float(unreported_by_month(population)[inside].sum()),
         started=int(exposure.months[exposure.hours > 0].min(initial=population.last_month)),

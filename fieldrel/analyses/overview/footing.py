@@ -53,7 +53,7 @@ def footing(population: Population) -> Footing:
     late = next((each.suspected for each in questions(population) if each.setting == "report_delay_days"), None)
     reported = report_delay(population.supposing(late) if late else population).completeness(months)
     spells = population.spells
-    returned = population.narrowed(dataclasses.replace(population.selection, no_defect_found=True)).counted(spells)
+    returned = population.narrowed(dataclasses.replace(population.selection, no_defect_found=True)).returned(spells)
     return Footing(
         name=population.name,
         basis=short_basis(population),

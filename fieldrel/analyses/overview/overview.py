@@ -177,10 +177,11 @@ def _table(result: Overview) -> pd.DataFrame:
             each.year.cost,
             each.excess_cost,
             each.year.without_cost,
+            each.year.returns,
         )
         for each in result.parts
     ]
     columns = "part status first_month last_month units_in_service hours replacements rate rate_low rate_high"
     columns += " mtbpr_hours goal_rate benchmark_rate excess flagged_ship_months open_alerts hours_in_service"
-    columns += " cost excess_cost without_cost"
+    columns += " cost excess_cost without_cost returns"
     return pd.DataFrame(rows, columns=columns.split())

@@ -75,7 +75,7 @@ class PartSummary(Standing):
 
     @property
     def excess_cost(self) -> float:
-        each = self.year.cost / self.span.replacements if self.span.replacements else self.year.price
+        each = self.year.cost / self.year.returns if self.year.returns else self.year.price
         return self.excess * each
 
 

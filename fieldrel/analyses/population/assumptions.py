@@ -27,8 +27,7 @@ _CONDITIONS = {
     "failures_seen": "if you do not",
     "log_starts": "if the log starts late",
     "report_delay_days": "if the last months are still filling in",
-    "swapped": "if they are swapped",
-    "repaired": "if they are repaired",
+    "after_failure": "if they are swapped",
 }
 
 
@@ -40,7 +39,6 @@ class Question:
     setting: str
     evidence: str
     suspected: tuple[tuple[str, Value], ...]
-    more_failures: float
     rate_if_so: float = np.nan
 
     @property
@@ -49,12 +47,12 @@ class Question:
 
     @property
     def condition(self) -> str:
-        return _CONDITIONS.get(self.setting) or _CONDITIONS[str(self.suspected[0][1])]
+        return _CONDITIONS[self.setting]
 
 
 def questions(population: Population) -> list[Question]:
     return [
-        Question(part, each.setting, each.evidence, each.suspected, each.more_failures)
+        Question(part, each.setting, each.evidence, each.suspected)
         for part, watch in zip(population.selection.parts, population.watches, strict=True)
         for each in watch.assumptions.values()
         if each.suspected

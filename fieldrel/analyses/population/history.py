@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from fieldrel.analyses.population.population import Population
 from fieldrel.dates import date_of
 from fieldrel.dimensions import LISTED_COLUMNS, OF_SHIPMENTS
-from fieldrel.ledger.edits import edited, record_ids, standing
+from fieldrel.ledger.edits import edit_of_each, edited, standing
 from fieldrel.ledger.timeline import ACTION_NAMES, with_equal_failures
 from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank, own_names, together
 from fieldrel.records import DATE
@@ -22,7 +22,7 @@ def unit_history(population: Population, serial: str) -> pd.DataFrame:
     tables = []
     for part, member in zip(population.selection.parts, population.members, strict=True):
         given, edits = population.snapshot.unit_records(part, serial)
-        is_edited = pc.is_in(record_ids(given), record_ids(standing(edits)).combine_chunks())
+        is_edited = pc.is_valid(edit_of_each(given, standing(edits)))
         records = edited(given.append_column("corrected", is_edited), edits)
         known = pc.max_element_wise(records["date"], records["reported_date"])
         records = records.filter(pc.less_equal(known, date_of(population.through)))

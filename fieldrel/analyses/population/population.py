@@ -162,12 +162,16 @@ class Population:
         return self.narrowed(dataclasses.replace(self.selection, cohort=cohort))
 
     def counted(self, spells: Spells) -> Bools:
-        """The spells that end in a watched failure, of the selected kinds."""
-        counted = spells.failed & spells.is_watched
+        """Mark the returns that count in rates, cohorts and fits: those within the time that was watched."""
+        return self.returned(spells) & spells.is_watched
+
+    def returned(self, spells: Spells) -> Bools:
+        """Mark the spells that end in a failure of the selected kinds."""
+        returned = spells.failed
         for name, values in self.selection.where:
             if (describes := self._describes_failures(name)).any():
-                counted &= spells.has(dimension_named(name).of_failure, values) | ~describes[spells.member]
-        return counted if self.selection.no_defect_found else counted & ~spells.no_defect
+                returned &= spells.has(dimension_named(name).of_failure, values) | ~describes[spells.member]
+        return returned if self.selection.no_defect_found else returned & ~spells.no_defect
 
     @property
     def has_spares(self) -> bool:

@@ -17,7 +17,7 @@ RECENT_MONTHS, ENOUGH = 12, 100  # a price is of the latest year, or of as many 
 
 @dataclass(frozen=True)
 class Priced:
-    """The counted failures, in groups."""
+    """Failures in groups, with their cost."""
 
     spells: Spells
     month: Ints
@@ -50,8 +50,10 @@ class Price:
 
 
 @remembered
-def priced(population: Population) -> Priced:
-    failed = population.spells.where(population.counted(population.spells))
+def priced(population: Population, *, only_watched: bool = False) -> Priced:
+    """Price every return on record, or only those that count in the rate."""
+    spells = population.spells
+    failed = spells.where(population.counted(spells) if only_watched else population.returned(spells))
     if not len(failed):
         return Priced(failed, np.zeros(0, dtype=np.int64), *np.zeros((3, 0)))
     own, costed = (failed.numbers(name) for name in ("cost", "costed"))
@@ -73,7 +75,7 @@ def monthly_cost(population: Population, months: Ints) -> Floats:
 
 @remembered
 def price(population: Population) -> Price:
-    found = priced(population)
+    found = priced(population, only_watched=True)
     if not found.known.any():
         is_one = len(population.members) == 1
         usual = _mean_of_own_costs(_whole_part(population, 0)) if is_one else math.nan

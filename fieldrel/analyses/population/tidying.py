@@ -12,7 +12,7 @@ from fieldrel.dimensions import dimension_labelled
 from fieldrel.ledger.spellings import PART
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.records import ALIASES, EDITS, LEFT_OUT
-from fieldrel.warehouse.history import past_imports
+from fieldrel.warehouse.records.history import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
 
 ALIKE = 85  # of 100, in edits between two words
@@ -97,7 +97,10 @@ def edits(snapshot: Snapshot) -> pd.DataFrame:
         for row in snapshot.records(EDITS).to_pylist()
         if row["why"]
     ]
-    return _with_authors(snapshot, rows, ["part", "serial_number", "action", "date", "column", "value", "why", "field"])
+    table = _with_authors(
+        snapshot, rows, ["part", "serial_number", "action", "date", "column", "value", "why", "field"]
+    )
+    return table.assign(case_number=[row["case_number"] for row in rows[::-1]])
 
 
 def _column(field: str) -> str:

@@ -59,7 +59,8 @@ def failed_units(
 ) -> pd.DataFrame:
     """Every replacement of a ship month's units, or in a calendar month, or whose record has all these words."""
     spells = population.unit_spells(ship_month, by_spell=ship_month is None)
-    spells = spells.where(population.counted(spells) & (ship_month is None or ~spells.is_untraced))
+    is_listed = population.returned(spells) if ship_month is None else population.counted(spells) & ~spells.is_untraced
+    spells = spells.where(is_listed)
     spells = spells.where(_mention(spells, search)) if search else spells
     table = described(
         spells,
@@ -71,7 +72,7 @@ def failed_units(
     )
     costs = np.where(spells.labels["costed"].to_numpy() > 0, spells.labels["cost"].to_numpy(), np.nan)
     table = table.assign(cost=costs, **{name: spells.labels[name].to_pandas() for name in ("case_number", "comment")})
-    table = with_own_columns(table, spells)
+    table = with_own_columns(table, spells).assign(in_rate=spells.is_watched)
     if month is not None:
         table = table[table["fail_date"].str.startswith(month_keys([month])[0])]
     return table.sort_values(["fail_date", "serial_number"], ignore_index=True)
@@ -92,8 +93,9 @@ def _mention(spells: Spells, search: str) -> Bools:
 
 
 def _flags(population: Population, spells: Spells) -> Ints:
+    is_repairable = np.array([each.repairable for each in population.settings])[spells.member]
     return (
-        spells.findings
+        spells.findings & ~(Finding.FAILED_AGAIN_LATER.value * is_repairable)  # which is what such units do
         | Finding.FAR_DATE.value * is_far(population, spells)
         | Finding.AFTER_WARRANTY.value * (spells.failed & spells.in_cohort & (spells.end > spells.watched_until))
         | Finding.BEFORE_LOG.value * (spells.failed & (spells.end < spells.watched_from))

@@ -111,7 +111,7 @@ def repairs(population: Population) -> pd.DataFrame:
 @remembered
 def reasons(population: Population, months: int | None = None) -> pd.DataFrame:
     """The most frequent first."""
-    failed = population.spells.where(population.counted(population.spells))
+    failed = population.spells.where(population.returned(population.spells))
     failed = failed if months is None else failed.where(months_of(failed.end) > population.last_month - months)
     codes, names = failed.coded("reason")
     table = pd.DataFrame({"reason": names, "replacements": np.bincount(codes, failed.units, len(names)).astype(int)})

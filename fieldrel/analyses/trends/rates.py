@@ -97,10 +97,7 @@ def deciding_question(population: Population) -> Question | None:
     """A gap that is suspected, and that would change how the part stands against its goal."""
     span, goal = recent(population), goal_to_judge_by(population)
     for question in questions(population) if goal and span.hours else ():
-        if question.more_failures == 1:
-            other = recent(population.supposing(question.suspected))
-        else:
-            other = dataclasses.replace(span, replacements=round(span.replacements * question.more_failures))
+        other = recent(population.supposing(question.suspected))
         if goal and other.against(goal) != span.against(goal):
             return dataclasses.replace(question, rate_if_so=other.rate)
     return None

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, SHIP, Kind
+from fieldrel.intake.layouts.claims import also_dimensions, with_claim_columns, with_machine_as_unit
 from fieldrel.intake.layouts.counted import counted_kind, with_counts
 from fieldrel.intake.layouts.headings import known_headings, month_headings
 from fieldrel.intake.layouts.lives import life_columns, life_problem
@@ -14,7 +15,7 @@ from fieldrel.intake.layouts.own import OwnColumns, own_columns
 from fieldrel.intake.layouts.profile import Profile
 from fieldrel.intake.synonyms import LIKE_A_FAILURE, QUANTITIES, VOCABULARIES, normalised
 from fieldrel.intake.values.date_text import read_date
-from fieldrel.records import EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES
+from fieldrel.records import CLAIM_COLUMNS, EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES
 from fieldrel.wording import listed
 
 __all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "kind_hinted_by", "known_headings", "signature"]
@@ -22,7 +23,7 @@ __all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "kind_hinted_by",
 HEADING_ROWS = 50  # the headings must be among this many first rows
 # Their headings are too common to say what a sheet is.
 _DETAILS = ("cost", "usage", "comment", "build_date", "quantity", "returns", "age", "count", "entry", "old", "new")
-_TELLING = [name for name in INPUT_COLUMNS if name not in _DETAILS]
+_TELLING = [name for name in INPUT_COLUMNS if name not in (*_DETAILS, *CLAIM_COLUMNS)]
 _NOT_ONLY_RETURNS = r"ship|sales|sold|deliver|stock|fleet|base"
 _NO_PART = (
     r"(sheet|tabelle|blatt|feuille?|hoja|foglio|blad|table|tab|page|part|data|daten|export|report|file|query|list|"
@@ -59,6 +60,9 @@ class Choices:
     keep: tuple[str, ...] = ()  # headings to keep as dimensions, whatever they look like
     drop: tuple[str, ...] = ()
     age_unit: str | None = None  # of a life table
+    dates_are_days: bool = False  # of quantities, even if all are a month's first day
+    statuses: Mapping[str, bool] = field(default_factory=dict)  # whether each word means that a claim is cancelled
+    other_statuses_count: bool = False  # whoever names the cancelled words has seen the others
 
     @property
     def state_the_layout(self) -> bool:
@@ -119,6 +123,7 @@ def find_layout(
     if "serial_number" in found or not (months or {"ship_month", "shipped"} <= found.keys()):
         # "Shipped" is a date beside serial numbers, and a count in a Nevada chart.
         found = matcher.match([name for name in _TELLING if name not in ("shipped", "ship_month")])
+    found = with_machine_as_unit(found, matcher) if choices.kind not in ("systems", "replacements") else found
     if "action" in found and "action" not in choices.columns and not _holds_actions(found, matcher):
         del found["action"]
     lives = life_columns(matcher, is_stated=bool(choices.kind)) if choices.kind in (None, "lives") else None
@@ -138,6 +143,7 @@ def find_layout(
     for column in ("serial_number", "fail_date", "action"):
         if column in kind.columns and column in found and not lives and found[column] not in positions.values():
             positions[column] = found[column]
+    positions = with_claim_columns(positions, found, matcher) if "status" in kind.columns else positions
     # A table of one action may call its date just that.
     own_date = (
         kind.date_column if kind.stored_as is EVENTS else {"shipments": "ship_date", "replacements": "date"}.get(name)
@@ -158,6 +164,7 @@ def find_layout(
     counts = matcher.unused(positions, QUANTITIES) if kind.stored_as in (*SERIAL_TYPES, REPLACEMENTS) else []
     quantity = positions.get("quantity") if kind.action in FAILURE_ACTIONS else next(iter(counts), None)
     further = [p for p in matcher.unused(positions) if headings[p] and p not in months] * kind.keeps_own_columns
+    further += also_dimensions(positions, matcher)
     own = own_columns(headings, further, profile, choices.keep, dimensions)
     problem_found = life_problem(positions) if name == "lives" else _problem(kind, headings, positions, months, part)
     return Layout(headings, kind, positions, months, problem_found, matcher.rivals, quantity, part, is_log, own)
@@ -190,7 +197,7 @@ def _is_log_of_returns(found: Mapping[str, int], matcher: Matcher) -> bool:
         return False
     all_failed = matcher.is_full(found["fail_date"], found, 0.98) or not matcher.profile.rows
     is_dated = any(matcher.is_full(found[name], found) for name in ("ship_date", "install_date") if name in found)
-    is_no_fleet = matcher.name_says_returns or (matcher.profile.rows and not is_dated)
+    is_no_fleet = matcher.name_says_returns or (matcher.profile.rows and (matcher.match(["cost"]) or not is_dated))
     return matcher.every_row_is_a_return(found) or bool(all_failed and is_no_fleet)
 
 

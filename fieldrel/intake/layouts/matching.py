@@ -74,8 +74,8 @@ class Matcher:
         return [p for p in self.unused(positions) if _SERIAL.search(self.headings[p]) and self.profile.filled(p)]
 
     def is_full(self, position: int, positions: Mapping[str, int], share: float = NEARLY_ALL) -> bool:
-        rows = self.profile.filled(positions["serial_number"]) if "serial_number" in positions else self.profile.rows
-        return self.profile.filled(position) >= share * rows > 0
+        rows = self.profile.filled(positions["serial_number"]) if "serial_number" in positions else 0
+        return self.profile.filled(position) >= share * (rows or self.profile.rows) > 0
 
     def every_row_is_a_return(self, positions: Mapping[str, int]) -> bool:
         """As an RMA's number or date in each row shows."""

@@ -14,6 +14,7 @@ from fieldrel.intake.kinds import Kind
 from fieldrel.intake.rows.rows import Rows
 from fieldrel.intake.rows.shaping import RecordShaper, parse_columns
 from fieldrel.intake.rows.stand_ins import StandIns
+from fieldrel.intake.rows.statuses import Statuses, with_statuses_of_their_claims
 from fieldrel.intake.rows.tally import Tally
 from fieldrel.intake.synonyms import QUARTERS, normalised
 from fieldrel.intake.values.cells import distinct
@@ -21,7 +22,7 @@ from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.ledger.arrow import as_dates, day_numbers, is_true
 from fieldrel.own_columns import OWN, own_names, with_column
 from fieldrel.records import COUNT, EVENTS, FLAG, NO_SERIAL_NUMBER, SHIPMENT_COUNTS
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Delivery
 from fieldrel.wording import counted
 
 LATEST_PLAN = dt.date(2099, 1, 1)
@@ -54,17 +55,17 @@ def _by_month(table: pa.Table, column: str, are_months: bool | None) -> pa.Table
     return with_column(table, "whole_month", pa.repeat(pa.scalar(are_months, FLAG), len(table)))
 
 
-def _reach_month_ends(source: Source) -> None:
-    source.has_whole_months = True
+def _reach_month_ends(delivery: Delivery) -> None:
+    delivery.has_whole_months = True
     ends: Counter[dt.date] = Counter()
-    for date, rows in source.dates.items():
+    for date, rows in delivery.dates.items():
         ends[min(_month_end(date), dt.date.today())] += rows
-    source.dates = ends
+    delivery.dates = ends
 
 
 class CountShaper:
-    def __init__(self, source: Source, kind: Kind, part: str | None) -> None:
-        self.source, self.kind, self.part = source, kind, part
+    def __init__(self, delivery: Delivery, kind: Kind, part: str | None, *, dates_are_days: bool) -> None:
+        self.delivery, self.kind, self.part, self.dates_are_days = delivery, kind, part, dates_are_days
         self.months, self.dates, self.credits = _Months("ship_date"), set[dt.date](), 0
         self.are_quarters = self.are_ends = False
 
@@ -88,7 +89,7 @@ class CountShaper:
                 share = pa.array(whole * (step + 1) // 3 - whole * step // 3, mask=is_true(pc.is_null(quarters[name])))
                 third = with_column(third, name, share)
             thirds.append(third)
-        self.source.rows += 2 * len(quarters)
+        self.delivery.rows += 2 * len(quarters)
         return pa.concat_tables(thirds)
 
     def keep(self, table: pa.Table) -> None:
@@ -98,7 +99,7 @@ class CountShaper:
         if "returns" in table.column_names:
             self._keep_totals(table.filter(pc.less_equal(table["ship_date"], dt.date.today())))
             table = table.drop_columns("returns")
-        self.source.add(SHIPMENT_COUNTS, table)
+        self.delivery.add(SHIPMENT_COUNTS, table)
 
     def _keep_totals(self, table: pa.Table) -> None:
         table = table.filter(pc.is_valid(table["returns"]))
@@ -106,23 +107,23 @@ class CountShaper:
         columns |= {"serial_number": pa.repeat(NO_SERIAL_NUMBER, len(table)), "action": pa.repeat("fail", len(table))}
         columns |= {OWN + name: table[OWN + name] for name in own_names(table)}
         columns |= {OWN + name: table[name] for name in OF_SHIPMENTS if name in table.column_names}
-        self.source.add(EVENTS, pa.table(columns))
-        self.source.dates.update(table["ship_date"].to_pylist())
-        self.source.rows += len(table)
+        self.delivery.add(EVENTS, pa.table(columns))
+        self.delivery.dates.update(table["ship_date"].to_pylist())
+        self.delivery.rows += len(table)
 
     def finish(self) -> None:
-        are_months = self.months.verdict(self.dates, fewest=2)
-        self.source.amend(SHIPMENT_COUNTS, lambda table: _by_month(table, "ship_date", are_months))
-        self.source.amend(EVENTS, lambda table: _by_month(table, "date", are_months is not False))
+        are_months = False if self.dates_are_days else self.months.verdict(self.dates, fewest=2)
+        self.delivery.amend(SHIPMENT_COUNTS, lambda table: _by_month(table, "ship_date", are_months))
+        self.delivery.amend(EVENTS, lambda table: _by_month(table, "date", are_months is not False))
         if are_months is not False:
-            _reach_month_ends(self.source)
-        self.source.counted_days = self.dates
+            _reach_month_ends(self.delivery)
+        self.delivery.counted_days = self.dates
         if self.are_quarters:
-            self.source.notes.append("Each quarter is divided equally among its months, and counts as three rows.")
-        if self.source.dates:
-            self.source.notes.append("A month's shipments and its returns count as two rows.")
+            self.delivery.notes.append("Each quarter is divided equally among its months, and counts as three rows.")
+        if self.delivery.dates:
+            self.delivery.notes.append("A month's shipments and its returns count as two rows.")
         if self.credits:
-            self.source.notes.append(
+            self.delivery.notes.append(
                 f"The negative quantities in {counted(self.credits, 'row')} are credits, and are taken off the "
                 "latest shipments before them."
             )
@@ -131,8 +132,10 @@ class CountShaper:
 class ReturnShaper(RecordShaper):
     """For tables of failures, in which a row may have no serial number, or stand for several units."""
 
-    def __init__(self, source: Source, kind: Kind, part: str | None, stand_ins: StandIns, tally: Tally) -> None:
-        super().__init__(source, kind, part, stand_ins)
+    def __init__(
+        self, delivery: Delivery, kind: Kind, part: str | None, stand_ins: StandIns, statuses: Statuses, tally: Tally
+    ) -> None:
+        super().__init__(delivery, kind, part, stand_ins, statuses)
         self.tally, self.months = tally, _Months("fail_date")
         self.columns: Collection[str] = ()
         self.dates, self.signs, self.unnamed = set[dt.date](), set[int](), 0
@@ -153,28 +156,48 @@ class ReturnShaper(RecordShaper):
     def finish(self) -> None:
         super().finish()
         has_serials = "serial_number" in self.columns
+        has_lines = not {"line", "component"}.isdisjoint(self.columns)
+        if has_serials and self.unnamed and has_lines and "case_number" in self.columns:
+            self.delivery.amend(EVENTS, self._with_serials_of_their_claims)
+        if has_lines and {"case_number", "status"}.issubset(self.columns):
+            self.delivery.amend(EVENTS, with_statuses_of_their_claims)
         if has_serials and self.unnamed:
-            self.source.notes.append(
+            self.delivery.notes.append(
                 f"Counted as returns of unknown units: {counted(self.unnamed, 'row')} with no serial number."
             )
-        if "quantity" in self.columns:
+        if "quantity" in self.columns and "component" not in self.columns and not (has_serials and has_lines):
             self._settle_quantities(has_serials)
         if not has_serials or "quantity" in self.columns or "ship_date" in self.columns:
             are_months = self.months.verdict(self.dates, fewest=3)
             if are_months or (are_months is None and not has_serials and "quantity" in self.columns):
-                self.source.amend(EVENTS, lambda table: _by_month(table, "date", True))
-                _reach_month_ends(self.source)
+                self.delivery.amend(EVENTS, lambda table: _by_month(table, "date", True))
+                _reach_month_ends(self.delivery)
+
+    def _with_serials_of_their_claims(self, lines: pa.Table) -> pa.Table:
+        """Give a line with no serial number, such as one for freight, that of its claim's only unit."""
+        is_unnamed = pc.equal(lines["serial_number"], NO_SERIAL_NUMBER)
+        named = lines.filter(pc.and_not(pc.is_valid(lines["case_number"]), is_unnamed))
+        claims = named.group_by("case_number").aggregate(
+            [("serial_number", "count_distinct"), ("serial_number", "min")]
+        )
+        claims = claims.filter(pc.field("serial_number_count_distinct") == 1)
+        of_claim = claims["serial_number_min"].take(
+            pc.index_in(lines["case_number"], claims["case_number"].combine_chunks())
+        )
+        is_given = pc.and_(is_unnamed, pc.is_valid(of_claim))
+        self.unnamed -= pc.sum(is_given, min_count=0).as_py()
+        return with_column(lines, "serial_number", pc.if_else(is_given, of_claim, lines["serial_number"]))
 
     def _settle_quantities(self, has_serials: bool) -> None:
         if has_serials and not self.tally.doubt_of_quantities():  # all 1, or an order's total beside each of its units
-            self.source.amend(EVENTS, lambda table: with_column(table, "quantity", _of_unnamed(table)))
+            self.delivery.amend(EVENTS, lambda table: with_column(table, "quantity", _of_unnamed(table)))
         elif -1 in self.signs and 1 not in self.signs:
-            self.source.amend(EVENTS, lambda table: with_column(table, "quantity", pc.abs(table["quantity"])))
-            self.source.notes.append("Every quantity is negative, as stock movements are. Each counts as returns.")
+            self.delivery.amend(EVENTS, lambda table: with_column(table, "quantity", pc.abs(table["quantity"])))
+            self.delivery.notes.append("Every quantity is negative, as stock movements are. Each counts as returns.")
         elif -1 in self.signs:
-            self.source.notes.append("A negative quantity takes back the latest returns before it.")
+            self.delivery.notes.append("A negative quantity takes back the latest returns before it.")
         elif has_serials:
-            self.source.notes.append("Each row counts as many returns as its quantity says.")
+            self.delivery.notes.append("Each row counts as many returns as its quantity says.")
 
 
 def _of_unnamed(table: pa.Table) -> pa.ChunkedArray:

@@ -26,15 +26,15 @@ from fieldrel.intake.rows.rows import Rows, is_true
 from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.synonyms import normalised
 from fieldrel.records import COUNT, LIVES, TEXT
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Delivery
 from fieldrel.wording import counted, listed
 
 _LABELS = dataclasses.replace(KINDS["lives"], columns=("reason", "part_number"))
 
 
 class LifeShaper:
-    def __init__(self, source: Source, layout: Layout, part: str, choices: Choices) -> None:
-        self.source, self.layout, self.part = source, layout, part
+    def __init__(self, delivery: Delivery, layout: Layout, part: str, choices: Choices) -> None:
+        self.delivery, self.layout, self.part = delivery, layout, part
         self.headings = {name: layout.headings[position] for name, position in layout.positions.items()}
         said = [each for name in AGE_COLUMNS if (each := age_heading(self.headings.get(name, "")))]
         self.says_failure = any(each.says_failure for each in said)
@@ -133,10 +133,10 @@ class LifeShaper:
             "late": is_true(pc.greater(table["entry"], 0)),
         }.items():
             self.units[name] += int(count[chosen].sum())
-        self.source.add(LIVES, table)
+        self.delivery.add(LIVES, table)
 
     def finish(self) -> None:
-        self.source.notes += [*self._summary(), *self.statuses.notes, *self._unit_notes()]
+        self.delivery.notes += [*self._summary(), *self.statuses.notes, *self._unit_notes()]
 
     def _summary(self) -> list[str]:
         failed, working, between, late = (self.units[name] for name in ("failed", "working", "between", "late"))

@@ -17,7 +17,8 @@ from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.sheet import Chunk
 from fieldrel.intake.values.cells import Conventions, parse_column, tidy
 from fieldrel.intake.values.date_evidence import DateRules
-from fieldrel.records import COUNT, DATE, NUMBER
+from fieldrel.own_columns import with_column
+from fieldrel.records import COUNT, DATE, NUMBER, STAND_IN
 from fieldrel.warehouse.delivery import REJECTS, ROW_NUMBER
 
 SPILL = "spill"
@@ -174,6 +175,15 @@ class Rows:
         is_label = is_true(pc.match_substring_regex(cells[key], TOTAL)) | is_true(pc.is_null(cells[key]))
         filled = np.sum([is_true(pc.is_valid(column)) for column in cells], axis=0)
         return is_label | (self.bad[suspects] & (filled <= 2))
+
+    def readable(self, parsed: pa.Table, which: Bools) -> pa.Table:
+        """Return these of the parsed rows, with a blank for each serial number that is garbled or missing."""
+        if "serial_number" in parsed.column_names:
+            is_unread = self.garbled.get("serial_number", False) | is_true(
+                pc.starts_with(parsed["serial_number"], STAND_IN)
+            )
+            parsed = with_column(parsed, "serial_number", pc.if_else(is_unread, None, parsed["serial_number"]))
+        return parsed.filter(which)
 
     def rejects(self, skip: Bools) -> pa.Table:
         return pa.Table.from_pylist(list(self._rejects(skip)), schema=REJECTS).sort_by("row_number")

@@ -12,11 +12,12 @@ from fieldrel.intake.layouts.own import dimension_of
 from fieldrel.intake.limits import MAX_KEY_LENGTH
 from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
 from fieldrel.intake.rows.stand_ins import StandIns
+from fieldrel.intake.rows.statuses import Statuses
 from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, normalised
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
 from fieldrel.own_columns import OWN, own_names
 from fieldrel.records import ALIASES, DATE, EVENTS, FAILURE_ACTIONS, GOALS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Delivery
 from fieldrel.wording import counted
 
 # A blank in these would change how many units have failed, or which.
@@ -36,8 +37,9 @@ class Shaper(Protocol):
 def parse_columns(rows: Rows, kind: Kind, part: str | None) -> dict[str, pa.Array]:
     positions = rows.layout.positions
     required = kind.required if kind.stored_as is EVENTS else (*kind.required, "part_number")
+    vital = set(_VITAL) - ({"quantity"} if "component" in positions else set())
     columns = {
-        name: rows.parse(name, positions[name], required=name in required, vital=name in _VITAL)
+        name: rows.parse(name, positions[name], required=name in required, vital=name in vital)
         for name in kind.columns
         if name in positions
     }
@@ -53,8 +55,10 @@ def _own_values(texts: pa.Array) -> pa.Array:
 class RecordShaper:
     """For every kind that has one record in each row."""
 
-    def __init__(self, source: Source, kind: Kind, part: str | None, stand_ins: StandIns) -> None:
-        self.source, self.kind, self.part, self.stand_ins = source, kind, part, stand_ins
+    def __init__(
+        self, delivery: Delivery, kind: Kind, part: str | None, stand_ins: StandIns, statuses: Statuses
+    ) -> None:
+        self.delivery, self.kind, self.part, self.stand_ins, self.statuses = delivery, kind, part, stand_ins, statuses
 
     def parse(self, rows: Rows) -> pa.Table:
         columns = parse_columns(rows, self.kind, self.part)
@@ -83,6 +87,11 @@ class RecordShaper:
         if self.kind.stored_as is ALIASES:
             names = [text and dimension_of(text) for text in columns["dimension"].to_pylist()]
             columns["dimension"] = pa.array(names, TEXT)
+        if "case_number" in columns:  # or all claims that say N/A would be one
+            is_none = pc.is_in(pc.ascii_lower(columns["case_number"]), pa.array([*NO_SERIAL, "na", "0"]))
+            columns["case_number"] = pc.if_else(is_none, None, columns["case_number"])
+        if "status" in self.kind.columns and (cancelled := self.statuses.cancelled(rows, columns["action"])):
+            columns["cancelled"] = cancelled
         if "serial_number" in columns:
             columns["serial_number"] = self._serials(rows, columns)
         return pa.table(columns | {ROW_NUMBER: rows.table[ROW_NUMBER]})
@@ -96,6 +105,8 @@ class RecordShaper:
             loose = missing & ~is_true(pc.is_in(columns["action"], pa.array([*FAILURE_ACTIONS, SHIP])))
             cause = "stands for a missing serial number; give each such unit one of its own, or they count as one"
             rows.blame(pa.array(loose), _heading(rows, "serial_number"), cause)
+        if self.kind.action in FAILURE_ACTIONS and columns.keys() & {"line", "component"}:
+            return pc.if_else(missing, None, serials)  # a key for each row would make each line a claim
         dates = pc.coalesce(*(columns[name] for name in ("date", "ship_date", "install_date") if name in columns))
         return self.stand_ins.own_keys(serials, missing & ~rows.bad, columns["part_number"], dates)
 
@@ -104,47 +115,48 @@ class RecordShaper:
         records = table.drop_columns(ROW_NUMBER)
         if self.kind.stored_as is EVENTS and table["part_number"].null_count:
             # These keep their row numbers, as they are set aside later if no unit gives them a part.
-            self.source.add(EVENTS, table.filter(pc.is_null(table["part_number"])))
+            self.delivery.add(EVENTS, table.filter(pc.is_null(table["part_number"])))
             records = records.filter(pc.is_valid(records["part_number"]))
         if self.kind.name == "events" and pc.any(ships := pc.equal(records["action"], SHIP)).as_py():
             shipments = records.filter(ships).select(
                 ["part_number", "serial_number", "date", *(OWN + name for name in own_names(records))]
             )
-            self.source.add(SHIPMENTS, shipments.rename_columns({"date": "ship_date"}))
+            self.delivery.add(SHIPMENTS, shipments.rename_columns({"date": "ship_date"}))
             records = records.filter(pc.invert(ships))
-        self.source.add(self.kind.stored_as, records)
+        self.delivery.add(self.kind.stored_as, records)
         if "end_date" in table.column_names:
-            self.source.latest_seen = max(
-                filter(None, [self.source.latest_seen, pc.max(table["end_date"]).as_py()]), default=None
+            self.delivery.latest_seen = max(
+                filter(None, [self.delivery.latest_seen, pc.max(table["end_date"]).as_py()]), default=None
             )
-        # These say nothing of how far the records reach.
+        # These say nothing of how far the records reach, and nor does a cancelled claim.
+        table = table.filter(pc.is_null(table["cancelled"])) if "cancelled" in table.column_names else table
         details = ("log_starts", "build_date", *(["ship_date"] if self.kind.action else []))
         if dates := [table[field.name] for field in table.schema if field.type == DATE and field.name not in details]:
             counts = pc.value_counts(pc.max_element_wise(*dates)).to_pylist()
-            self.source.dates.update({entry["values"]: entry["counts"] for entry in counts})
+            self.delivery.dates.update({entry["values"]: entry["counts"] for entry in counts})
 
     def finish(self) -> None:
         if unnamed := self.stand_ins.numbered.total():
-            self.source.notes.append(
+            self.delivery.notes.append(
                 f"N/A or the like stands for the serial number in {counted(unnamed, 'row')}. Each counts as a unit of "
                 "its own, which no other record can match."
             )
-        if self.source.dates:
+        if self.delivery.dates:
             self._note_stray_dates()
 
     def _note_stray_dates(self) -> None:
-        days = sorted(self.source.dates)
-        counts = np.array([self.source.dates[day] for day in days])
+        days = sorted(self.delivery.dates)
+        counts = np.array([self.delivery.dates[day] for day in days])
         rows_from = np.cumsum(counts[::-1])[::-1]
         usual = first_usual_day(np.array([day_number(day) for day in days]), counts)
         if usual is not None and (early := counts[: days.index(date_of(usual))].sum()) <= 0.02 * rows_from[0]:
-            self.source.notes.append(
+            self.delivery.notes.append(
                 f"Only {counted(early, 'row')} dated before {date_of(usual)}, back to {days[0]}. Check for a "
                 "mistyped year."
             )
         for before, day, rows in zip(days, days[1:], rows_from[1:], strict=False):
             if 90 < (day - before).days <= FAR_DAYS and rows <= 0.02 * rows_from[0]:
-                self.source.notes.append(
+                self.delivery.notes.append(
                     f"Only {counted(rows, 'row')} dated after {before}, up to {days[-1]}. If that is a typing "
                     "error, it moves the data-through date and makes rates look low: mend it, or give --through."
                 )

@@ -11,7 +11,7 @@ from fieldrel.intake.kinds import Kind
 from fieldrel.intake.layouts.profile import KnownSerials
 from fieldrel.intake.rows.rows import is_true
 from fieldrel.intake.synonyms import NO_SERIAL
-from fieldrel.records import FAILURE_ACTIONS
+from fieldrel.records import FAILURE_ACTIONS, STAND_IN
 
 # These can also be real serial numbers.
 _DOUBTFUL = ["na", "0", "00", *(mark * length for mark in "0x9" for length in range(3, 21))]
@@ -58,5 +58,5 @@ class StandIns:
         keys = []
         for part, date in zip(parts.filter(which).to_pylist(), dates.filter(which).to_pylist(), strict=True):
             self.numbered[part, date] += 1
-            keys.append(f"(no serial {date} #{self.numbered[part, date]})")
+            keys.append(f"{STAND_IN} {date} #{self.numbered[part, date]})")
         return pc.replace_with_mask(serials, pa.array(which), pa.array(keys, pa.string()))

@@ -46,6 +46,10 @@ class Tally:
         self.failures += int((failed & ~skip).sum())
         self.failures_set_aside += int((failed & rows.bad & ~skip).sum())
 
+    def garbled_columns(self) -> set[str]:
+        """Return the columns that have cells which could not be read, in rows that are kept."""
+        return {name for name, position in self.layout.positions.items() if position in self._blanked}
+
     def notes(self) -> list[str]:
         notes = [
             f"Read as blank, and the rows kept: {counted(count, 'cell')} of '{self.layout.headings[position]}', such "

@@ -50,6 +50,9 @@ class SourceConfig(BaseModel):
     drop: tuple[str, ...] = ()
     age_unit: str | None = None
     count: bool = False
+    rolling: bool = False
+    cancelled: tuple[str, ...] = ()
+    counted: tuple[str, ...] = ()
 
     @field_validator("*")
     @classmethod
@@ -94,6 +97,8 @@ class SourceConfig(BaseModel):
             keep=self.keep,
             drop=self.drop,
             age_unit=self.age_unit,
+            statuses=dict.fromkeys(self.counted, False) | dict.fromkeys(self.cancelled, True),
+            other_statuses_count=bool(self.cancelled),
         )
 
     @property
@@ -103,10 +108,7 @@ class SourceConfig(BaseModel):
     @property
     def identity(self) -> str:
         """Changes with what is read or how, so that an edited source is read afresh."""
-        # Stored marks are filed under this hash, so a key added later counts only where it is set.
-        later = ("time_zone", "year_first", "keep", "drop", "age_unit", "count")
-        unset = {name for name in later if not getattr(self, name)}
-        definition = self.model_dump_json(exclude={"password_env", "look_back", *unset})
+        definition = self.model_dump_json(exclude={"password_env"}, exclude_defaults=True)
         return f"{self.name} {hashlib.sha256(definition.encode()).hexdigest()[:16]}"
 
     def address(self) -> sa.URL:

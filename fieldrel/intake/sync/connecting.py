@@ -49,10 +49,20 @@ def connection_to(source: SourceConfig, url: sa.URL) -> Iterator[sa.Connection]:
             for statement in _SESSION.get(engine.dialect.name, ()):
                 connection.exec_driver_sql(statement.format(zone=source.zone.key))
             yield connection
-    except (sa.exc.SQLAlchemyError, engine.dialect.loaded_dbapi.Error, OSError, UnicodeError) as error:
+    except _errors_of(engine) as error:
         raise UserError(
             f"Source {source.name} could not be read: {_cause(error, url)}\nNothing was imported."
         ) from None
+
+
+def _errors_of(engine: sa.Engine) -> tuple[type[Exception], ...]:
+    """Return the errors that reading a source can raise. PyHive passes on those of its transport."""
+    errors = sa.exc.SQLAlchemyError, engine.dialect.loaded_dbapi.Error, OSError, EOFError, UnicodeError
+    if engine.dialect.name != "hive":
+        return errors
+    from thrift.Thrift import TException
+
+    return *errors, TException
 
 
 def _engine(source: SourceConfig, url: sa.URL) -> sa.Engine:
@@ -75,13 +85,15 @@ def _defaults(url: sa.URL) -> dict[str, object]:
     by_driver: dict[str, dict[str, object]] = {
         "psycopg": {"connect_timeout": 20, "client_encoding": "utf8", **keepalives},
         "pymysql": {"connect_timeout": 20, "read_timeout": 1800},
+        "thrift": {"auth": "LDAP"} if url.password else {},  # without which PyHive refuses to send a password
     }
     return {key: value for key, value in by_driver.get(url.get_driver_name(), {}).items() if key not in url.query}
 
 
 def _cause(error: Exception, url: sa.URL) -> str:
     original = getattr(error, "orig", error)
-    cause = " ".join(str(original).split())
+    status = getattr(next(iter(original.args), None), "status", None)  # PyHive gives Spark's whole response
+    cause = " ".join(str(getattr(status, "errorMessage", original)).split())
     for secret in filter(None, (url.password, quote(url.password or ""), *url.normalized_query.get("password", ()))):
         cause = cause.replace(secret, "***")
     if getattr(original, "sqlstate", None) == _NOT_IN_THE_ENCODING:

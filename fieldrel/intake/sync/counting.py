@@ -2,7 +2,8 @@
 
 import dataclasses
 import datetime as dt
-import re
+import decimal
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,12 +16,11 @@ from fieldrel.intake.sheet import Sheet, chunks_of
 from fieldrel.intake.sync.config import SourceConfig
 from fieldrel.intake.sync.connecting import ZeroFilled
 from fieldrel.intake.sync.increments import Fetch
-from fieldrel.intake.sync.marks import Mark, Positions
-from fieldrel.intake.sync.statements import Expression, Statements, column
+from fieldrel.intake.sync.statements import Expression, Statements, column, constant
+from fieldrel.intake.synonyms import NO_SERIAL
 
 # A customer, an order or a build date would make nearly as many groups as there are units, unless it is asked for.
 _GROUPED = ("part_number", "ship_date", "plant", "revision", "channel")
-_MOST_DAYS = 1_000  # in a list; beyond that, all are counted again
 
 
 class Counting:
@@ -34,36 +34,49 @@ class Counting:
         self.grouped = {ours: column(name) for ours, name in theirs.items() if ours in asked}
         self.own = {names[position]: column(names[position]) for position in layout.own.names}
         self.grouped["ship_date"] = self._day(column(theirs["ship_date"]))
-        self.units: Expression = sa.func.count()
-        if source.kind == "shipment_counts":
-            self.units = sa.func.sum(column(theirs["quantity"]))
-        elif "serial_number" in theirs:  # a row that is there twice is one unit, as it is when the rows are read
-            self.units = sa.func.count(sa.distinct(column(theirs["serial_number"])))
+        self.quantity = column(theirs["quantity"]) if source.kind == "shipment_counts" else None
+        has_serials = source.kind == "shipments" and "serial_number" in theirs
+        self.units = self._units(column(theirs["serial_number"])) if has_serials else sa.func.count()
 
-    def read(self, incremental: str | None, mark: Mark | None, rules: Rules) -> Checked:
-        """A day's counts replace its stored ones, so each day with a new row is counted whole."""
-        days, new_mark = self._changes(incremental, mark) if incremental else (None, None)
+    def read(self, rules: Rules) -> Checked:
+        """Count the whole source. Finding the days that have changed, or lost a row, would take the same scan."""
         choices = dataclasses.replace(
             self.source.choices,
             kind="shipment_counts",
             columns={name: name for name in (*self.grouped, "quantity")},
             keep=tuple(self.own),
             drop=(),
+            dates_are_days=self.source.kind == "shipments",
         )
-        sheet = Sheet(f"source {self.source.name}", self.source.name, chunks_of(self._rows(days)), headings_first=True)
+        sheet = Sheet(f"source {self.source.name}", self.source.name, chunks_of(self._rows()), headings_first=True)
         checked = check_sheet(sheet, lambda *_: choices, rules)
-        if read := checked.source:
-            read.sync_mark = (self.source.identity, new_mark.dump()) if new_mark else None
-            if self.source.kind == "shipments":
-                # These have been shipped, so unlike a file's quantities they are no plan.
-                read.dates.update(day for day in read.counted_days if day <= dt.date.today())
+        if (read := checked.delivery) and self.source.kind == "shipments":
+            # These have been shipped, so unlike a file's quantities they are no plan.
+            read.dates.update(day for day in read.counted_days if day <= dt.date.today())
         return checked
 
+    def _units(self, serial: Expression) -> Expression:
+        """Count as the rows would be read: a serial number once, and each row that has none as a unit of its own."""
+        text = sa.func.lower(sa.func.ltrim(sa.func.rtrim(sa.cast(serial, sa.Unicode(400)))))
+        words = sorted(word for word in ("", "na", *NO_SERIAL) if word.isascii() and "?" not in word)
+        is_none = sa.or_(
+            serial.is_(None),
+            text.in_(list(map(constant, words))),
+            sa.func.replace(text, constant("?"), constant("")) == constant(""),
+        )
+        named = sa.func.count(sa.distinct(sa.case((is_none, sa.null()), else_=serial)))
+        return named + sa.func.count(sa.case((is_none, constant(1))))
+
     def _day(self, shipped: Expression) -> Expression:
+        """Return the day of a date in the source's own terms. Text that is not in ISO form is left as it is."""
         samples = self.fetch(self.sql.select([shipped], shipped.is_not(None), limit=1))
         sample = next((value for (value,) in samples), None)
-        if isinstance(sample, str) and re.match(r"\d{4}-\d\d-\d\d[ T]", sample):
-            return sa.func.substr(shipped, sa.literal_column("1"), sa.literal_column("10"))
+        if isinstance(sample, str):  # as Spark's driver also gives a date
+            text = sa.cast(shipped, sa.Unicode(400))
+            start = (sa.func.substring if self.sql.dialect == "mssql" else sa.func.substr)(
+                text, constant(1), constant(10)
+            )
+            return sa.case((start.like(constant("____-__-__")), start), else_=text)
         if not isinstance(sample, dt.datetime):
             return shipped
         if sample.tzinfo and self.sql.dialect in ("mariadb", "mysql") and self.source.zone.key != "UTC":
@@ -71,36 +84,19 @@ class Counting:
                 f"Source {self.source.name}: this server would count its timestamps by days of UTC. Give a query that "
                 "selects the day in your zone, or leave out time_zone."
             )
-        return sa.func.trunc(shipped) if self.sql.dialect == "oracle" else sa.cast(shipped, sa.Date)
+        # PyHive would write a cast to a date as one to a timestamp.
+        truncate = {"oracle": sa.func.trunc, "hive": sa.func.to_date}.get(self.sql.dialect)
+        return truncate(shipped) if truncate else sa.cast(shipped, sa.Date)
 
-    def _changes(self, incremental: str, mark: Mark | None) -> tuple[list[Any] | None, Mark | None]:
-        """The days to count, or None for all, and the next mark. It is taken first, so that no row falls between."""
-        day, value, look_back = self.grouped["ship_date"], column(incremental), self.source.look_back
-        where = self.sql.not_behind(incremental, mark, look_back) if mark else None
-        days, values = [], Positions(mark.kind if mark else None)
-        for each, latest in self.fetch(self.sql.select([day, sa.func.max(value)], where, group_by=[day])):
-            days.append(each)
-            values.add(latest)
-        newest = values.newest()
-        if mark and (newest is None or newest < mark.position or not self._is_borne_out(value, mark)):
-            return self._changes(incremental, None)
-        new_mark = None if newest is None or values.kind is None else Mark(values.kind, newest)
-        if new_mark and new_mark.kind == "number":
-            limit = new_mark.since(look_back)
-            new_mark = dataclasses.replace(new_mark, behind=(self._rows_before(value, limit), limit))
-        return days if mark and len(days) <= _MOST_DAYS else None, new_mark
-
-    def _is_borne_out(self, value: Expression, mark: Mark) -> bool:
-        return not mark.behind or self._rows_before(value, mark.behind[1]) == mark.behind[0]
-
-    def _rows_before(self, value: Expression, number: int) -> int:
-        [(count,)] = self.fetch(self.sql.select([sa.func.count()], value < number))
-        return int(count)
-
-    def _rows(self, days: list[Any] | None) -> Iterator[Sequence[Any]]:
+    def _rows(self) -> Iterator[Sequence[Any]]:
+        """Yield the headings and the counts. Quantities are added up here, since the source may hold them as text."""
         yield [*self.grouped, *self.own, "quantity"]
-        day, keys = self.grouped["ship_date"], [*self.grouped.values(), *self.own.values()]
-        known = [sa.literal(each) for each in days or () if each is not None]
-        where = None if days is None else sa.or_(day.is_(None), *[day.in_(known)] * bool(known))
-        for row in self.fetch(self.sql.select([*keys, self.units], where, group_by=keys)):
-            yield [each.shown if isinstance(each, ZeroFilled) else each for each in row]
+        keys = [*self.grouped.values(), *self.own.values(), *([] if self.quantity is None else [self.quantity])]
+        for *cells, rows in self.fetch(self.sql.select([*keys, self.units], group_by=keys)):
+            cells = [each.shown if isinstance(each, ZeroFilled) else each for each in cells]
+            if self.quantity is None:
+                yield [*cells, rows]
+            elif isinstance(cells[-1], int | float | decimal.Decimal) and cells[-1] % 1 == 0:
+                yield [*cells[:-1], cells[-1] * rows]
+            else:
+                yield from itertools.repeat(cells, rows)

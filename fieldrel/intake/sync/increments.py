@@ -4,6 +4,7 @@ The warehouse replaces all rows of a key at once, so a read that brings one row 
 A first statement finds the keys of the rows since the mark, and a second fetches the rows of those keys.
 """
 
+import dataclasses
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -68,7 +69,7 @@ class Increment:
     keys: TouchedKeys
     where: Expression | None  # narrows the fetch, roughly, to those keys
     newest: int  # when the keys were found; rows that arrive during the fetch must not move the mark past others
-    behind: int  # rows before the look-back, for a number
+    rows: int  # of the whole source
 
 
 def find_increment(
@@ -87,29 +88,16 @@ def find_increment(
     newest = values.newest()
     if newest is None or newest < mark.position:
         return None
-
-    def rows_before(number: int) -> int:
-        [(count,)] = fetch(sql.select([sa.func.count()], column(incremental) < number))
-        return int(count)
-
-    behind = 0
-    if mark.behind:
-        (counted, limit), since = mark.behind, mark.since(source.look_back)
-        found = rows_before(limit)
-        # Behind a mistyped number new rows pile up, and none comes after it.
-        if found > counted or (found < counted and newest == mark.position):
-            return None
-        behind = found if since == limit else rows_before(since)
-    return Increment(mark, keys, sql.among(owner, rough_keys), newest, behind)
+    [(rows,)] = fetch(sql.select([sa.func.count()]))
+    return Increment(mark, keys, sql.among(owner, rough_keys), newest, int(rows))
 
 
-def next_mark(values: Positions, rejected: Iterable[int], increment: Increment | None, look_back: int) -> Mark | None:
+def next_mark(values: Positions, rejected: Sequence[int], increment: Increment | None, look_back: int) -> Mark | None:
+    """Return the mark after a read of these values, of which some were set aside. None means that there is none."""
     newest = values.newest(without=rejected)
-    if newest is None or values.kind is None or (increment and newest < increment.mark.position):
+    if increment:
+        newest = max(increment.mark.position, min(newest or increment.mark.position, increment.newest))
+    if newest is None or values.kind is None:
         return None
-    mark = Mark(values.kind, min(newest, increment.newest) if increment else newest)
-    if mark.kind != "number":
-        return mark
-    start, behind = (increment.mark.since(look_back), increment.behind) if increment else (None, 0)
-    limit = mark.since(look_back)
-    return Mark(mark.kind, mark.position, (behind + values.count(start, limit), limit))
+    mark = Mark(values.kind, newest, increment.rows if increment else len(values))
+    return dataclasses.replace(mark, bad_rows=values.count_from(mark.since(look_back), rejected))

@@ -21,8 +21,8 @@ _DATE_TEXT = re.compile(r"(?P<text>\d{4}-\d\d-\d\d)|(?P<digits>\d{8})$", re.ASCI
 class Mark:
     kind: str  # "number", "date", or a date as "text" (2024-03-01) or as "digits" (20240301)
     position: int  # the number, or the day's ordinal
-    # For numbers, which have no today to show up a typo: how many rows lay before which number.
-    behind: tuple[int, int] | None = None
+    rows: int = 0  # that the source had in all, so that a deleted or hidden one shows
+    bad_rows: int = 0  # of those that the next read will meet again
 
     @classmethod
     def of(cls, value: object) -> Self | None:
@@ -37,17 +37,12 @@ class Mark:
 
     @classmethod
     def load(cls, stored: str) -> Self | None:
-        """None for a number without its count, which cannot be checked."""
-        kind, value, *behind = json.loads(stored)
-        if kind == "number":
-            return cls(kind, value, (behind[0], behind[1])) if behind else None
-        return cls.of(_day(value) if kind == "date" else value)
+        """Return the stored mark, or None for one with no count of rows, against which nothing can be checked."""
+        fields = json.loads(stored)
+        return cls(**fields) if isinstance(fields, dict) else None
 
     def dump(self) -> str:
-        if self.kind == "number":
-            return json.dumps([self.kind, self.position, *(self.behind or ())])
-        day = dt.date.fromordinal(self.position)
-        return json.dumps(["text", f"{day:%Y%m%d}"] if self.kind == "digits" else [self.kind, day.isoformat()])
+        return json.dumps(vars(self))
 
     def since(self, look_back: int) -> int:
         return max(self.position - look_back, -_UNUSABLE if self.kind == "number" else FIRST_USABLE_DAY.toordinal())
@@ -76,6 +71,9 @@ class Positions:
     def __getitem__(self, index: int) -> int:
         return self._values[index]
 
+    def __len__(self) -> int:
+        return len(self._values)
+
     def add(self, value: object) -> None:
         mark = Mark.of(value)
         self.kind = self.kind or (mark.kind if mark else None)
@@ -87,7 +85,6 @@ class Positions:
         descending = map(int, np.unique(values[values != _UNUSABLE])[::-1])
         return next((each for each in descending if not Mark(str(self.kind), each).is_in_the_future(today)), None)
 
-    def count(self, start: int | None, stop: int) -> int:
-        """Of the usable values from `start` and before `stop`."""
-        values = np.asarray(self._values)
-        return int(np.sum((start is None or values >= start) & (values < stop)))
+    def count_from(self, start: int, indexes: Iterable[int]) -> int:
+        """Count those of these rows that a read from `start` on would meet, which includes the unusable values."""
+        return sum(self._values[index] >= start for index in indexes)

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime as dt
 import decimal
+import functools
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -11,9 +12,9 @@ import sqlalchemy as sa
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Checked, Rules, check_sheet
 from fieldrel.intake.importing import Imported, find_parts, store
-from fieldrel.intake.kinds import COLUMN_TYPES
+from fieldrel.intake.kinds import COLUMN_TYPES, KINDS
 from fieldrel.intake.layouts.layout import find_layout
-from fieldrel.intake.sheet import Sheet, chunks_of
+from fieldrel.intake.sheet import Sheet, cell_text, chunks_of
 from fieldrel.intake.sync.config import SourceConfig
 from fieldrel.intake.sync.connecting import ZeroFilled, connection_to
 from fieldrel.intake.sync.counting import Counting
@@ -21,10 +22,12 @@ from fieldrel.intake.sync.increments import Increment, find_increment, in_zone, 
 from fieldrel.intake.sync.marks import Mark, Positions
 from fieldrel.intake.sync.statements import Expression, Statements, column
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
-from fieldrel.records import TEXT
+from fieldrel.records import SHIPMENTS, TEXT
 from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Source
-from fieldrel.warehouse.history import sync_marks, undated_serials
+from fieldrel.warehouse.delivery import Answer, Delivery
+from fieldrel.warehouse.records.history import sync_marks, undated_serials
+from fieldrel.warehouse.records.questions import IncompleteIncrementError
+from fieldrel.warehouse.records.sources import Sources
 from fieldrel.wording import listed
 
 ROWS_PER_FETCH = 5_000
@@ -35,29 +38,44 @@ _FREE_TEXT = {name for name, kind in COLUMN_TYPES.items() if kind == TEXT and na
 
 
 def sync(
-    warehouse: Warehouse, sources: Sequence[SourceConfig], rules: Rules, *, full: bool = False, **options: Any
+    warehouse: Warehouse,
+    sources: Sequence[SourceConfig],
+    rules: Rules,
+    *,
+    full: bool = False,
+    answer: Answer | None = None,
+    **options: Any,
 ) -> Imported:
-    """If one source fails nothing is stored: shipments without their failures would look like good news."""
+    """Import all sources or, if one fails, none: shipments without their failures would look like good news.
+
+    A source is read whole when its increment does not account for its number of rows, as after a deletion.
+    """
     with warehouse.snapshot() as snapshot:
-        marks = {} if full else sync_marks(snapshot)
+        stored = {} if full else sync_marks(snapshot)
         rules = dataclasses.replace(rules, dimensions=snapshot.own_columns)
         serials = undated_serials(snapshot) if any(source.count for source in sources) else set()
-    addresses = [source.address() for source in sources]
-    readers, sheets, of_failed_units = [], [], []
-    # Those that are counted come last, since they also give the shipments of the units that the others name.
-    for source, url in sorted(zip(sources, addresses, strict=True), key=lambda each: each[0].count):
-        mark = Mark.load(marks[source.identity]) if source.identity in marks else None
-        with connection_to(source, url) as connection:
-            readers.append(_Reader(source, connection, rules.dimensions))
-            sheets.append(readers[-1].read(mark, rules))
-            if source.count:
-                named = serials.union(*(each.source.undated_serials() for each in sheets if each.source))
-                of_failed_units += readers[-1].shipments_of(named, rules)
-    find_parts(warehouse, [*sheets, *of_failed_units], rules, exact_keys=options.get("exact_keys", False))
-    for reader, sheet in zip(readers, sheets, strict=True):
-        if sheet.source and not reader.source.count:
-            reader.leave_mark(sheet.source)
-    return store(warehouse, [*sheets, *of_failed_units], rules, **options)
+        known = Sources(snapshot.connection)
+    marks = {source.name: Mark.load(stored[source.identity]) for source in sources if source.identity in stored}
+    addresses = {source.name: source.address() for source in sources}
+    while True:
+        readers, sheets, of_failed_units = [], [], []
+        # Those that are counted come last, since they also give the shipments of the units that the others name.
+        for source in sorted(sources, key=lambda source: source.count):
+            own_rules = dataclasses.replace(rules, status_words=functools.partial(known.status_words, source.name))
+            with connection_to(source, addresses[source.name]) as connection:
+                readers.append(_Reader(source, connection, rules.dimensions))
+                sheets.append(readers[-1].read(marks.get(source.name), own_rules))
+                if source.count:
+                    named = serials.union(*(each.delivery.undated_serials() for each in sheets if each.delivery))
+                    of_failed_units += readers[-1].shipments_of(named, rules)
+        find_parts(warehouse, [*sheets, *of_failed_units], rules, exact_keys=options.get("exact_keys", False))
+        for reader, sheet in zip(readers, sheets, strict=True):
+            if sheet.delivery:
+                reader.describe(sheet.delivery, answer)
+        try:
+            return store(warehouse, [*sheets, *of_failed_units], rules, **options)
+        except IncompleteIncrementError as error:
+            marks = {name: mark for name, mark in marks.items() if name not in error.sources}
 
 
 def heading_named(source: SourceConfig, stated: str, headings: list[str]) -> str:
@@ -68,9 +86,9 @@ def heading_named(source: SourceConfig, stated: str, headings: list[str]) -> str
     raise UserError(f"Source {source.name} has no column '{stated}'. It has {listed(headings, most=30)}.")
 
 
-def _rejected(source: Source) -> Iterator[int]:
-    """The indexes of the rows that were set aside."""
-    return (number - _FIRST_ROW for table in source.rejects() for number in table["row_number"].to_pylist())
+def _rejected(delivery: Delivery) -> list[int]:
+    """Return the indexes of the rows that were set aside."""
+    return [number - _FIRST_ROW for table in delivery.rejects() for number in table["row_number"].to_pylist()]
 
 
 class _Reader:
@@ -91,38 +109,50 @@ class _Reader:
     def read(self, mark: Mark | None, rules: Rules) -> Checked:
         source, increment = self.source, None
         if source.count:
-            return Counting(source, self.sql, self._fetch, self.layout, self.names).read(self.incremental, mark, rules)
+            return Counting(source, self.sql, self._fetch, self.layout, self.names).read(rules)
         if mark and self.incremental and not self.layout.problem:
             increment = find_increment(self._fetch, self.sql, source, self.layout, self.names, self.incremental, mark)
         checked = self._check(increment, rules, TOLERATED_IN_AN_INCREMENT if increment else 0)
-        if increment and checked.refusal and checked.source:
+        if increment and checked.refusal and checked.delivery:
             # Bad rows that are old or undated come again and again, and must not count against the new ones.
             window = range(increment.mark.since(source.look_back), increment.newest + 1)
-            if carried := sum(self.values[index] not in window for index in _rejected(checked.source)):
+            if carried := sum(self.values[index] not in window for index in _rejected(checked.delivery)):
                 checked = self._check(increment, rules, TOLERATED_IN_AN_INCREMENT + carried)
         self.increment = increment
-        if checked.source and self.has_zones and not source.time_zone:
-            checked.source.notes.append("Its timestamps are dated in UTC. The key time_zone gives another zone.")
+        if checked.delivery and self.has_zones and not source.time_zone:
+            checked.delivery.notes.append("Its timestamps are dated in UTC. The key time_zone gives another zone.")
         return checked
 
     def shipments_of(self, serials: set[str], rules: Rules) -> list[Checked]:
-        """So that their failures have their ship dates, plants and revisions."""
+        """Read the shipments of these units, so that their failures have their ship dates, plants and revisions."""
         if self.source.kind != "shipments" or self.layout.problem or not serials:
             return []
         conditions = self.sql.having_any(self.names[self.layout.positions["serial_number"]], serials)
         rows = chunks_of(self._rows(None, conditions))
         sheet = Sheet(f"source {self.source.name}, for single units", self.source.name, rows, headings_first=True)
         # Their bad rows have been set aside among the counts too.
-        return [check_sheet(sheet, lambda *_: self.source.choices, dataclasses.replace(rules, tolerated=len(serials)))]
+        checked = check_sheet(sheet, lambda *_: self.source.choices, dataclasses.replace(rules, tolerated=len(serials)))
+        if delivery := checked.delivery:
+            delivery.source, delivery.stored_as = f"{self.source.name}, single units", SHIPMENTS
+            delivery.sync, delivery.answer = "whole", "replace"
+        return [checked]
 
-    def leave_mark(self, read: Source) -> None:
-        """Once all the rows that are set aside are known."""
-        if not self.incremental:
+    def describe(self, delivery: Delivery, answer: Answer | None) -> None:
+        """Say how much of the source was read, and leave its mark. All rows that are set aside must be known."""
+        source, increment, rejected = self.source, self.increment, _rejected(delivery)
+        delivery.source, delivery.answer, delivery.stored_as = source.name, answer, KINDS[delivery.kind].stored_as
+        delivery.sync = "increment" if increment else "rolling" if source.rolling else "whole"
+        if increment:
+            new_bad_rows = (
+                self.values.count_from(increment.mark.since(source.look_back), rejected) - increment.mark.bad_rows
+            )
+            delivery.expected_growth = increment.rows - increment.mark.rows - max(new_bad_rows, 0)
+        if not self.incremental or source.count:
             return
-        if mark := next_mark(self.values, _rejected(read), self.increment, self.source.look_back):
-            read.sync_mark = (self.source.identity, mark.dump())
-        elif read.rows and not self.values.kind:
-            read.notes.append(f"{self.incremental} holds no dates or numbers, so every sync reads all.")
+        mark = next_mark(self.values, rejected, increment, source.look_back)
+        delivery.sync_mark = (source.identity, mark.dump() if mark else "null")
+        if delivery.rows and not self.values.kind:
+            delivery.notes.append(f"{self.incremental} holds no dates or numbers, so every sync reads all.")
 
     def _check(self, increment: Increment | None, rules: Rules, tolerated: int) -> Checked:
         source, self.values = self.source, Positions(increment.mark.kind if increment else None)
@@ -154,6 +184,7 @@ class _Reader:
             key = [used.index(position) for position in increment.keys.positions]
             fetched = (row for row in fetched if increment.keys.hold([row[index] for index in key]))
         zone = self.source.zone
+        serial = self.layout.positions.get("serial_number") if self.source.kind == "shipments" else None
         for row in fetched:
             if self.incremental:
                 self.values.add(row[-1])
@@ -164,4 +195,6 @@ class _Reader:
                 elif isinstance(value, dt.datetime) and value.tzinfo:
                     value, self.has_zones = in_zone(value, zone), True
                 cells[position] = value
+            if serial is not None and not cell_text(cells[serial]).strip() and any(cells):
+                cells[serial] = "N/A"  # it was shipped all the same, and counting at the source counts it
             yield cells

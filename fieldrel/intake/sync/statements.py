@@ -26,6 +26,11 @@ def column(name: str) -> Expression:
     return sa.column(sa.quoted_name(name, quote=True))
 
 
+def constant(value: str | int) -> Expression:
+    """Write one of our own values into the SQL. As a parameter it would differ between a column and its GROUP BY."""
+    return sa.literal(value, literal_execute=True)
+
+
 class Statements:
     def __init__(self, source: SourceConfig, dialect: sa.Dialect) -> None:
         self.dialect = "mariadb" if getattr(dialect, "is_mariadb", False) else dialect.name
@@ -105,8 +110,10 @@ class Statements:
 
     def _among(self, name: str, rough_keys: Collection[str]) -> Expression:
         keys, size = sorted(rough_keys), _ORACLE_LIST if self.dialect == "oracle" else _MOST_KEYS
+        # Spark reads a backslash in a literal as an escape. SQLAlchemy does not know that, and PyHive does.
+        is_literal = self.dialect != "hive"
         lists = (
-            sa.bindparam(None, keys[start : start + size], sa.Unicode, expanding=True, literal_execute=True)
+            sa.bindparam(None, keys[start : start + size], sa.Unicode, expanding=True, literal_execute=is_literal)
             for start in range(0, len(keys), size)
         )
         return sa.or_(sa.false(), *map(self.rough_key(name).in_, lists))

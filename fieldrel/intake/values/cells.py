@@ -25,7 +25,7 @@ from fieldrel.intake.synonyms import (
 from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import EARLIEST, Form, means_no_date, read_date, without_time
 from fieldrel.intake.values.number_text import read_number
-from fieldrel.records import ACTIONS, COUNT, DATE, FLAG, NUMBER
+from fieldrel.records import ACTIONS, COST_COLUMNS, COUNT, DATE, FLAG, NUMBER
 from fieldrel.shipment_plan import plan_text, read_plan
 from fieldrel.wording import listed
 
@@ -35,7 +35,7 @@ KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
 _MOST = {"hours_per_day": 24, "prior_hours": 500_000, "warranty_months": 1200, "service_life_months": 2400}
 _MOST |= {"report_delay_days": 1500, "install_delay_days": 3000}
 _MOST |= {"quantity": 10**10, "usage_spread": 2, "lead_time_months": 120}
-_CREDITED = ("quantity", "cost")
+_CREDITED = ("quantity", "cost", *COST_COLUMNS)
 _ABOVE_ZERO = {"goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets", "service_life_months"}
 _ABOVE_ZERO |= {"usage_per_year", "usage_spread", "warranty_usage", "goal_percent_a_year", "lead_time_months"}
 

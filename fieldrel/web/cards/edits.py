@@ -26,6 +26,7 @@ def edit_list(view: View, table: pd.DataFrame, *, with_units: bool) -> Any:
         what = "left out" if edit.field == LEFT_OUT else f"{edit.column.replace('_', ' ')} is {value}"
         history = link("/data", {"part": edit.part, "serial": edit.serial_number}) + "#unit"
         named = {"part": edit.part, "serial": edit.serial_number, "record": f"{edit.action} {edit.date}"}
+        named["record"] += "" if pd.isna(edit.case_number) else f" {edit.case_number}"
         undo = forms.form(
             posting(view, "/tidy/edits/take-back", **named, field=edit.field), button="Take back", primary=False
         )
@@ -53,12 +54,13 @@ def corrections(view: View, population: Population, serial: str) -> list[Any]:
 
 def _form(view: View, part: str, serial: str) -> Any:
     given, _ = view.snapshot.unit_records(part, serial)
-    records = sorted(set(zip(given["date"].to_pylist(), given["action"].to_pylist(), strict=True)), reverse=True)
-    changes = {
-        f"{action} {date}|{field}": f"{action.capitalize()} of {date}: {_wording(field)}"
-        for date, action in records
-        for field in (LEFT_OUT, *correctable(view.snapshot.parts[part], action, given))
-    }
+    records = {(row["date"], row["action"], row["case_number"] or "") for row in given.to_pylist()}
+    changes = {}
+    for date, action, number in sorted(records, reverse=True):
+        has_namesake = sum(record[:2] == (date, action) for record in records) > 1
+        key, claim = (f" {number}", f" ({number})") if number and has_namesake else ("", "")
+        for field in (LEFT_OUT, *correctable(view.snapshot.parts[part], action, given)):
+            changes[f"{action} {date}{key}|{field}"] = f"{action.capitalize()} of {date}{claim}: {_wording(field)}"
     form = forms.form(
         posting(view, "/tidy/edits", part=part, serial=serial),
         forms.select("change", "What to change", {"": "Choose one"} | changes, ""),
@@ -67,7 +69,9 @@ def _form(view: View, part: str, serial: str) -> Any:
         forms.signature(),
         button="Save the edit",
     )
-    hint = blocks.note("The record stays as it was given. The edit is laid over it, also after the next import.")
+    hint = blocks.note(
+        "The record stays as it was given. The edit is laid over it until the source changes that field."
+    )
     return (
         html.Details([html.Summary("Correct or leave out a record"), form, hint], className="more")
         if form and changes

@@ -15,9 +15,13 @@ from fieldrel.intake.importing import Request, account_in_words, check_files, im
 from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
 from fieldrel.intake.layouts.corrections import KEPT
 from fieldrel.intake.layouts.layout import Layout
+from fieldrel.tables.import_changes import changes_of
 from fieldrel.tables.imports import trial_table
-from fieldrel.warehouse.loading import Loaded
+from fieldrel.warehouse.records.changes import CHANGES, Counts
+from fieldrel.warehouse.records.loading import Loaded
+from fieldrel.warehouse.records.questions import UnclearExportError
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.web.cards.import_changes import MOST_CHANGES, what_changes
 from fieldrel.web.links import link
 from fieldrel.web.routes.uploaded import NOTHING, key_of, upload_request
 from fieldrel.web.state import app_state
@@ -33,6 +37,8 @@ _ORDERS = {
     "month": "Month first: 12/31/2024",
     "year": "Year first: 24-12-31",
 }
+_ANSWERS = {"replace": "Are the whole truth for their dates", "add": "Only add and correct"}
+_STATUSES = {"counts": "Counts", "cancelled": "Does not count"}
 _KEYS = {"": "Join them", "exact": "Keep them apart"}
 _DECIMALS = {"": "As detected", "point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}
 _ENCODINGS = {
@@ -67,15 +73,18 @@ def preview(view: View) -> list[Any]:
     except UserError as error:
         again = blocks.toolbar(through) if view.value("through") else None
         return [blocks.headline("This cannot be imported."), blocks.notice(str(error), "error"), again, cancel]
-    sources = [sheet.source for sheet in sheets if sheet.source]
+    deliveries = [sheet.delivery for sheet in sheets if sheet.delivery]
     refused = next((sheet.name for sheet in sheets if sheet.refusal), None)
-    ready = bool(sources) and not refused
-    rows = counted(sum(source.rows - source.set_aside for source in sources), "row")
-    guessed = view.value("encoding") or any("--encoding" in note for source in sources for note in source.notes)
+    ready = bool(deliveries) and not refused
+    rows = counted(sum(delivery.rows - delivery.set_aside for delivery in deliveries), "row")
+    guessed = view.value("encoding") or any("--encoding" in note for delivery in deliveries for note in delivery.notes)
     encoding = controls.choice("encoding", "Alphabet", _ENCODINGS, view.value("encoding")) if guessed else None
     has_joins = view.value("keys") or any("--exact-keys" in note for note in trial.notes)
     keys = controls.choice("keys", "Keys that nearly match", _KEYS, view.value("keys")) if has_joins else None
-    if trial.doubts:
+    importing: Any
+    if trial.questions:
+        verdict, importing = "Say what this export is, before you import it.", cancel
+    elif trial.doubts:
         verdict = "Check this before you import it: the result looks wrong."
         address = link("/data/imports", {**view.query, "accept": "true"})
         importing = forms.form(address, button=f"It is right: import {rows}", after=cancel, primary=False)
@@ -86,15 +95,30 @@ def preview(view: View) -> list[Any]:
         blocks.headline(
             verdict, "Check the kind and the columns. Corrections are remembered for files with the same headings."
         ),
-        *(blocks.notice(without_flags(doubt), "warning") for doubt in trial.doubts),
-        blocks.toolbar(through, encoding, keys, importing if ready else cancel),
-        _result(trial) if ready else None,
+        *(blocks.notice(without_flags(doubt), "warning") for doubt in (*trial.questions, *trial.doubts)),
+        blocks.toolbar(*_export_choices(view, trial), through, encoding, keys, importing if ready else cancel),
+        what_changes("What would change", trial.counts, trial.changes) if ready else None,
+        _result(trial) if ready and not trial.questions else None,
         *(blocks.card(sheet.name)(_sheet)(view, number, sheet) for number, sheet in enumerate(sheets)),
+    ]
+
+
+def _export_choices(view: View, trial: "_Trial") -> list[Any]:
+    """Return the controls that say how the files stand to the stored records, where there are any."""
+    if not (view.snapshot.parts or trial.questions or view.value("source")):
+        return []
+    answers = {"": "Choose one" if trial.questions else "As detected"} | _ANSWERS
+    return [
+        controls.choice("answer", "These files", answers, view.value("answer"), as_list=True),
+        controls.entry("source", "Name of their source", view.value("source"), placeholder="As detected"),
     ]
 
 
 @dataclass
 class _Trial:
+    counts: Counts = dataclasses.field(default_factory=dict)
+    changes: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    questions: Sequence[str] = ()
     parts: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     doubts: Sequence[str] = ()
     notes: Sequence[str] = ()
@@ -103,11 +127,12 @@ class _Trial:
 def _tried(request: Request, sheets: list[Checked]) -> _Trial:
     """The import itself, rolled back."""
     trial = _Trial()
-    if any(sheet.refusal for sheet in sheets) or not any(sheet.source for sheet in sheets):
+    if any(sheet.refusal for sheet in sheets) or not any(sheet.delivery for sheet in sheets):
         return trial
 
     def inspect(loaded: Loaded, snapshot: Snapshot) -> None:
-        trial.parts = trial_table(loaded, snapshot)
+        trial.parts, trial.counts = trial_table(loaded, snapshot), loaded.changes
+        trial.changes = changes_of(snapshot, loaded.draft_id, CHANGES, MOST_CHANGES) if loaded.before else trial.changes
 
     try:
         accepted = dataclasses.replace(request, accept=True)
@@ -116,12 +141,17 @@ def _tried(request: Request, sheets: list[Checked]) -> _Trial:
         )
     except WarehouseBusyError:
         return _Trial(notes=["Another import is running, so the result cannot be shown now."])
+    except UnclearExportError as error:
+        return _Trial(questions=error.questions)
     except UserError:
         if any(sheet.refusal for sheet in sheets):
             return trial
         raise
     trial.doubts = imported.doubts
-    trial.notes = [account_in_words([source.account() for source in imported.sources]), *imported.loaded.warnings]
+    trial.notes = [
+        account_in_words([delivery.account() for delivery in imported.deliveries]),
+        *imported.loaded.warnings,
+    ]
     return trial
 
 
@@ -134,20 +164,24 @@ def _result(trial: _Trial) -> list[Any]:
 
 
 def _sheet(view: View, number: int, sheet: Checked) -> list[Any]:
-    layout, source = sheet.layout, sheet.source
+    layout, delivery = sheet.layout, sheet.delivery
     left_out = blocks.note(f"Left out. {sheet.left_out}") if sheet.left_out else None
     if layout is None:
         return [left_out]
     messages = [blocks.notice(without_flags(sheet.refusal), "error")] if sheet.refusal else []
-    if source and source.set_aside and not sheet.refusal:
+    if delivery and delivery.set_aside and not sheet.refusal:
         lines = [
-            f"{counted(source.set_aside, 'row')} will be set aside, and can be downloaded afterwards.",
-            *bad_row_lines(source),
+            f"{counted(delivery.set_aside, 'row')} will be set aside, and can be downloaded afterwards.",
+            *bad_row_lines(delivery),
         ]
         messages.append(blocks.notice(without_flags("\n".join(lines)), "warning"))
     notes = (
-        [without_flags(note) for note in source.notes if not note.startswith(("Read '", "Columns not used", "Kept to"))]
-        if source
+        [
+            without_flags(note)
+            for note in delivery.notes
+            if not note.startswith(("Read '", "Columns not used", "Kept to"))
+        ]
+        if delivery
         else []
     )
     return [
@@ -189,6 +223,9 @@ def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[An
         shown.append(
             choice(f"action-{word}", f"Action “{word[:30]}” means", meanings, sheet.choices.actions.get(word, ""))
         )
+    for word, is_cancelled in list(sheet.foreign_statuses.items())[:MOST_ACTIONS]:
+        said = "" if is_cancelled is None else "cancelled" if is_cancelled else "counts"
+        shown.append(choice(f"status-{word}", f"Status “{word[:30]}”", ({} if said else asked) | _STATUSES, said))
     return shown
 
 

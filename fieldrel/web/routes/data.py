@@ -26,8 +26,10 @@ from fieldrel.intake.part_settings import answered_in, change_rows, change_setti
 from fieldrel.intake.typed import parsed
 from fieldrel.records import ALL_PARTS, GOALS
 from fieldrel.shipment_plan import plan_text, read_plan
+from fieldrel.tables.import_changes import changes_table
 from fieldrel.tables.imports import imports_table, rejects_table
-from fieldrel.warehouse import history, write_log
+from fieldrel.warehouse import write_log
+from fieldrel.warehouse.records import undoing
 from fieldrel.warehouse.uploads import discard_uploads, save_upload
 from fieldrel.web.access.identity import current_name
 from fieldrel.web.links import link
@@ -113,7 +115,7 @@ def run_import() -> flask.Response:
 
 @routes.post("/imports/<int:import_id>/undo")
 def undo(import_id: int) -> flask.Response:
-    history.undo(app_state().warehouse, expected_id=import_id)
+    undoing.undo(app_state().warehouse, import_id)
     store_first_pages(app_state().warehouse)
     return flask.jsonify(go=link("/data", {"done": str(import_id)}))
 
@@ -235,6 +237,13 @@ def import_history(ending: str) -> flask.Response:
 def rejects(import_id: int, ending: str) -> flask.Response:
     with app_state().warehouse.snapshot() as snapshot:
         return download(rejects_table(snapshot, import_id), "set aside", ending, str(import_id))
+
+
+@routes.get("/imports/<int:import_id>/changes.<ending>")
+def changes(import_id: int, ending: str) -> flask.Response:
+    with app_state().warehouse.snapshot() as snapshot:
+        table = changes_table(snapshot, import_id, flask.request.args.getlist("change"))
+    return download(table, "changes", ending, str(import_id))
 
 
 @routes.get("/templates/<name>.<any(csv, xlsx):ending>")

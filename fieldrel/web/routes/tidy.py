@@ -8,7 +8,7 @@ import flask
 from fieldrel.analyses.overview.after_import import store_first_pages
 from fieldrel.errors import FieldError, NotFoundError
 from fieldrel.intake import tidying
-from fieldrel.warehouse.loading import Loaded
+from fieldrel.warehouse.records.loading import Loaded
 from fieldrel.web.access.identity import current_name
 from fieldrel.web.links import link
 from fieldrel.web.routes.fields import author, field
@@ -24,9 +24,10 @@ def _given(name: str) -> str:
 
 
 def _record(named: str) -> tidying.Record:
-    action, _, date = named.partition(" ")
+    """Read a record's action, its date and, if it has one, its claim's number."""
     try:
-        return tidying.Record(_given("part"), _given("serial"), action, dt.date.fromisoformat(date))
+        action, date, *number = named.split(" ", 2)
+        return tidying.Record(_given("part"), _given("serial"), action, dt.date.fromisoformat(date), *number)
     except ValueError:
         raise NotFoundError("There is no such record.") from None
 
@@ -51,8 +52,8 @@ def separate() -> flask.Response:
 
 @routes.post("/edits")
 def correct() -> flask.Response:
-    named, _, column = _given("change").partition("|")
-    if not column:
+    named, _, column = _given("change").rpartition("|")
+    if not (named and column):
         raise FieldError("change", "Choose what to change.")
     return _back(tidying.correct(app_state().warehouse, _record(named), column, field("value"), field("why"), author()))
 

@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, get_args
 
 from fieldrel.analyses.population.selection import Query
 from fieldrel.dates import parse_through
@@ -14,13 +14,13 @@ from fieldrel.intake.importing import Request, validate
 from fieldrel.intake.layouts.corrections import KEPT, Correction
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.scratch import disk_message, scratch_folder
-from fieldrel.warehouse.delivery import Progress, no_progress
+from fieldrel.warehouse.delivery import Answer, Progress, no_progress
 from fieldrel.warehouse.uploads import copy_upload
 from fieldrel.web.state import AppState
 
 NOTHING = "-"  # as a kind, leaves the sheet out; as a column, the heading
 MOST_FILES = 50
-_KEY = re.compile(r"s([0-9]{1,4})-(kind|part|first_month|age_unit|order|decimal|column-[0-9]{1,4}|action-.+)")
+_KEY = re.compile(r"s([0-9]{1,4})-(kind|part|first_month|age_unit|order|decimal|column-[0-9]{1,4}|action-.+|status-.+)")
 
 
 def key_of(sheet: int, choice: str) -> str:
@@ -44,6 +44,8 @@ def upload_request(state: AppState, query: Query, progress: Progress = no_progre
                 encoding=next(iter(query.get("encoding", ())), None),
                 exact_keys="exact" in query.get("keys", ()),
                 accept="true" in query.get("accept", ()),
+                source=next(iter(query.get("source", ())), "").strip() or None,
+                answer=next((each for each in get_args(Answer) if each in query.get("answer", ())), None),
             )
     except OSError as error:
         raise UserError(f"On the server: {disk_message(error)}") from None
@@ -72,6 +74,8 @@ def _correction(given: dict[str, str]) -> Correction:
         stated["day_first"] = given["order"] == "day"
     if "decimal" in given:
         stated["decimal_comma"] = given["decimal"] == "comma"
+    if statuses := under("status-"):
+        stated["statuses"] = {word: means == "cancelled" for word, means in statuses.items()}
     columns = {int(position): "" if name == NOTHING else name for position, name in under("column-").items()}
     validate(Choices(**stated, actions=under("action-")))
     validate(Choices(columns=dict.fromkeys(set(columns.values()) - {"", KEPT}, "")))

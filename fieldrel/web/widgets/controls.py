@@ -6,6 +6,8 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import html
 
+from fieldrel.web.widgets.blocks import attributes
+
 _MOST_DRAWN = 200  # of a list; typing finds the others
 _MOST_SEGMENTS, _LONGEST_SEGMENTS = 4, 44
 
@@ -48,4 +50,5 @@ def entry(key: str, label: str, value: str, *, placeholder: str = "", error: str
         debounce=True,
         size="xs",
         className=f"option entry option-{key}",
+        **attributes({"data-key": key}),
     )

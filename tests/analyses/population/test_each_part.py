@@ -13,7 +13,8 @@ from fieldrel.dates import parse_month
 from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
 from fieldrel.settings import Settings
-from fieldrel.warehouse import history, schema
+from fieldrel.warehouse import schema
+from fieldrel.warehouse.records.undoing import undo
 from fieldrel.warehouse.results import stored_names
 from tests.support.company import Company
 from tests.support.two_processes import sharing_at_once
@@ -80,7 +81,7 @@ def test_an_undo_brings_back_the_figures_from_before(company):
     company.load(CHANGES["a record"][0])
     store_all(company.warehouse)
     assert tables(company)["costs"]["replacements"].sum() == before["costs"]["replacements"].sum() + 1
-    history.undo(company.warehouse)
+    undo(company.warehouse)
     store_all(company.warehouse)
     for name, table in tables(company).items():
         pd.testing.assert_frame_equal(before[name], table, obj=name)

@@ -176,12 +176,14 @@ def test_a_gap_that_is_only_suspected_withholds_the_verdict_until_it_is_answered
     assert lite.column("overview", "status") == ["above goal"]
 
 
-def test_too_many_unknown_serial_numbers_or_late_repeats_raise_a_question(lite):
+def test_too_many_unknown_serial_numbers_raise_a_question_and_many_later_returns_show_repairs(lite):
     load(lite, Fleet(in_a_year=0.12, swapped=True, units=8000))
     again = "serial_number,part_number,fail_date\n" + "".join(f"{n:06d},Q,2023-09-01\n" for n in range(1, 13))
     lite.load(units_file(("2023-01-01", 200, {"2023-03-01": 30}), part="Q"), again)
     suspected = {row for row in lite.table("assumptions", "part", "suspected") if row[1]}
-    assert {("P", "after_failure=swapped"), ("Q", "after_failure=repaired")} <= suspected
+    assert suspected == {("P", "after_failure=swapped")}
+    assert lite.column("rates", "units_in_service", part="Q")[-1] == 200
+    assert sum(lite.column("rates", "replacements", part="Q")) == 42
 
 
 def test_a_forecast_tells_apart_what_comes_back_what_fails_and_what_is_unreported(lite):

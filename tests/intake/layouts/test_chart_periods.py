@@ -51,7 +51,7 @@ def load_alike(company, layouts):
     for part, (rows, choices) in enumerate(each if isinstance(each, tuple) else (each, {}) for each in layouts):
         imported = company.load(text(rows), part=f"P{part}", strict=True, **choices)
         assert balances(imported), rows[0]
-        assert min(imported.sources[0].account().values()) >= 0
+        assert min(imported.deliveries[0].account().values()) >= 0
         assert stored(company, f"P{part}") == stored(company, "P0"), rows[0]
     return stored(company, "P0")
 
@@ -151,7 +151,7 @@ def test_a_month_that_weeks_in_service_stop_in_is_not_counted_even_if_it_was_bef
 
     lite.load(chart(4), part="grown")
     for part in ("grown", "alone"):
-        assert any("only part of their month" in note for note in lite.load(chart(9), part=part).sources[0].notes)
+        assert any("only part of their month" in note for note in lite.load(chart(9), part=part).deliveries[0].notes)
     cells = ("ship_month", "month_in_service", "at_risk", "replacements")
     assert lite.table("cohorts", *cells, part="grown") == lite.table("cohorts", *cells, part="alone")
     assert sum(stored(lite, "grown")[1].values()) == 7 * (6 * 4 + 3 + 2 + 1)

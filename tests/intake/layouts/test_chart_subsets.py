@@ -34,7 +34,7 @@ def figures(company, part):
     [(GRID, "Rev", "revision"), (GRID, "Motor Type", "motor_type"), (LIST, "Rev", "revision")],
 )
 def test_each_subset_is_a_lot_and_together_they_are_the_summed_chart(lite, content, heading, name):
-    notes = lite.load(content.format(heading), part="P").sources[0].notes
+    notes = lite.load(content.format(heading), part="P").deliveries[0].notes
     assert f"Kept to filter and compare by: {name}." in notes
     assert subsets(lite, "P") == [(100, {name: "A"}), (300, {name: "B"}), (500, {name: "C"})]
     assert failures_by(lite, "P", name) == {"A": 3, "B": 7, "C": 5}

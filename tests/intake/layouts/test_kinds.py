@@ -23,7 +23,7 @@ FAILURE = "Serial No.,Model,Failure Date\n1,P,2024-03-20"
     ],
 )
 def test_the_kind_is_told_from_the_headings_and_then_the_name(lite, name, content, kind, action):
-    assert [source.kind for source in lite.load(lite.file(content, name)).sources] == [kind]
+    assert [source.kind for source in lite.load(lite.file(content, name)).deliveries] == [kind]
     assert lite.stored("events") == [{"part_number": "P", "serial_number": "1", "action": action, "date": "2024-03-20"}]
 
 
@@ -81,7 +81,7 @@ def test_each_sheet_and_member_has_its_own_kind_and_the_rest_is_named(lite):
         "__MACOSX/._x": b"\0",
     }
     imported = lite.load(zipped(members))
-    assert [source.kind for source in imported.sources] == ["failures", "install_failures", "sites"]
+    assert [source.kind for source in imported.deliveries] == ["failures", "install_failures", "sites"]
     left_out = [line for line in imported.warnings() if "is left out" in line]
     assert [("Summary" in line, "logo.png" in line) for line in left_out] == [(True, False), (False, True)]
 
@@ -97,4 +97,4 @@ def test_one_sheet_can_be_chosen(lite):
 @pytest.mark.parametrize("name", KINDS)
 def test_each_template_is_recognised_whole(lite, name):
     (sheet,) = lite.load(lite.file(template_workbook(KINDS[name]), f"{name}.xlsx")).sheets
-    assert (sheet.source.kind, sheet.layout.unused) == (name, [])
+    assert (sheet.delivery.kind, sheet.layout.unused) == (name, [])

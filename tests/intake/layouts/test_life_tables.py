@@ -11,7 +11,7 @@ def lives(text, **choices):
 
 
 def causes(checked):
-    return [(row["heading"], row["cause"]) for table in checked.source.rejects() for row in table.to_pylist()]
+    return [(row["heading"], row["cause"]) for table in checked.delivery.rejects() for row in table.to_pylist()]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 import pytest
 
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Delivery
 from tests.support.checked import check, notes, read
 
 UNIT = ("serial_number", "part_number", "ship_date", "fail_date")
@@ -152,7 +152,7 @@ def test_a_pivot_is_filled_down_across_chunks_and_its_totals_are_counted(monkeyp
     checked = check("\n".join([*rows, "Q Count||2", "Grand Total||6", "", "Acme Pumps Inc"]), strict=True)
     days = [("P", 15), ("P", 15), ("P", 16), ("P", 16), ("Q", 17), ("Q", 17)]
     assert read(checked, "part_number", "ship_date") == [(part, f"2024-01-{day}") for part, day in days]
-    assert (checked.source.rows, checked.source.not_data) == (6, 4)
+    assert (checked.delivery.rows, checked.delivery.not_data) == (6, 4)
 
 
 def test_blanks_among_repeated_values_are_no_pivot():
@@ -164,7 +164,7 @@ def test_each_serial_number_of_a_list_is_a_row():
     cells = [("A101, A102", 2), ("A103\nA104;A105", 3), ("A106 A107", 2), ("AB 1234", 1), ("X1,REV B", 1)]
     checked = check([["Serial", "Part", "Ship date", "Qty"], *([text, "P", "2024-01-15", n] for text, n in cells)])
     assert read(checked, "serial_number") == [*(f"A10{n}" for n in range(1, 8)), "AB 1234", "X1,REV B"]
-    assert checked.source.rows == 9
+    assert checked.delivery.rows == 9
     assert "in 3 rows count as 7 rows" in notes(checked)
 
 
@@ -178,7 +178,7 @@ def test_failures_with_no_serial_number_each_count_once(lite):
 @pytest.mark.parametrize("content", ["Serial|Fail date\nA1|2024-03-20", "Serial|Fail date|Part\nA1|2024-03-20|"])
 def test_a_failure_needs_no_part(content, monkeypatch):
     handed = []
-    monkeypatch.setattr(Source, "add", lambda _source, _kind, table: handed.extend(table.to_pylist()))
+    monkeypatch.setattr(Delivery, "add", lambda _source, _kind, table: handed.extend(table.to_pylist()))
     assert check(content).refusal is None
     assert [(row["serial_number"], row["part_number"], row["row"]) for row in handed] == [("A1", None, 2)]
 

@@ -47,20 +47,21 @@ def both(database, lite, tmp_path, monkeypatch):
             )
         for name, query in (("rates", {}), ("rates", {"by": "plant"}), ("cohorts", {})):
             pd.testing.assert_frame_equal(lite.frame(name, **query), by_row.frame(name, **query))
-        return next(each for each in done.sources if each.kind == "shipment_counts")
+        return next(each for each in done.deliveries if each.kind == "shipment_counts")
 
     with Company(f"sqlite:///{tmp_path}/rows.sqlite", tmp_path) as by_row:
         yield run
 
 
 @pytest.mark.parametrize("keys", [{"incremental": "left_at", "look_back": 2}, {"incremental": "id", "look_back": 5}])
-def test_counts_give_the_figures_of_the_rows_and_later_syncs_count_only_the_new_days(database, both, lite, keys):
+def test_counts_give_the_figures_of_the_rows_as_the_source_grows_and_shrinks(database, both, lite, keys):
     fill(database, 1000, "2024-01-01", 80)
     assert both(**keys).rows <= 80 * 4
     assert len(lite.stored("shipments")) < 100
     fill(database, 2000, "2024-03-20", 20)
-    assert both(**keys).rows <= 23 * 4
-    assert sum(row["quantity"] for row in lite.stored("shipment_counts")) == 1200
+    database.execute("DELETE FROM t WHERE id IN (1001, 1300, 1301)")
+    both(**keys)
+    assert sum(row["quantity"] for row in lite.stored("shipment_counts")) == 1197
 
 
 def test_a_shipment_that_is_entered_after_its_failure_is_still_found(database, lite, monkeypatch):
@@ -82,3 +83,27 @@ def test_quantities_are_summed_and_only_shipments_can_be_counted(database, lite)
     database.execute("DROP TABLE t", "CREATE TABLE t (quantity INT)")
     with pytest.raises(UserError, match="ship_date"):
         database.sync(lite, kind="shipments", count=True)
+
+
+@pytest.mark.parametrize("count", [False, True])
+def test_text_timestamps_and_missing_serial_numbers_are_counted_as_their_rows_are(database, lite, count):
+    database.execute("CREATE TABLE t (serial_number VARCHAR(20), part_number VARCHAR(9), left_at VARCHAR(30))")
+    keys = SHIPMENTS | {"incremental": "left_at", "look_back": 1, "count": count}
+    database.insert(*((f"S{n}", "P", f"2024-01-0{5 + n % 2} {10 + n}:30:00") for n in range(12)))
+    database.insert(*((serial, "P", "2024-01-06 08:00:00") for serial in (None, None, "N/A")))
+    database.sync(lite, **keys)
+    database.insert(("S99", "P", "2024-01-06 23:59:00"))
+    database.sync(lite, **keys)
+    assert lite.column("ship-months", "shipped") == [16]
+    database.execute("DELETE FROM t WHERE serial_number = 'S99'")
+    database.sync(lite, **keys)
+    assert lite.column("ship-months", "shipped") == [15]
+
+
+@pytest.mark.parametrize("count", [False, True])
+def test_quantities_that_are_text_are_added_up_as_numbers(database, lite, count):
+    database.execute("CREATE TABLE t (part_number VARCHAR(9), left_at DATE, quantity VARCHAR(9))")
+    days = ("2024-01-05", "2024-01-05", "2024-01-05", "2024-01-08")
+    database.insert(*(("P", *row) for row in zip(days, ("1,200", "1,200", "30", "1,000,000"), strict=True)))
+    database.sync(lite, **SHIPMENTS | {"kind": "shipment_counts"}, count=count)
+    assert sum(row["quantity"] for row in lite.stored("shipment_counts")) == 1_002_430

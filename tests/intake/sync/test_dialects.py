@@ -6,10 +6,14 @@ import pytest
 from sqlalchemy.dialects import mssql, oracle
 
 from fieldrel.errors import UserError
+from fieldrel.intake.checking import Rules
+from fieldrel.intake.layouts.layout import find_layout
 from fieldrel.intake.sync.config import SourceConfig
+from fieldrel.intake.sync.counting import Counting
 from fieldrel.intake.sync.marks import Mark
 from fieldrel.intake.sync.reading import heading_named
 from fieldrel.intake.sync.statements import Statements, column
+from fieldrel.settings import Settings
 
 
 def source(query):
@@ -82,3 +86,17 @@ def test_oracle_gets_lists_of_at_most_a_thousand():
     condition = Statements(source("SELECT * FROM v"), oracle.dialect()).among("SN", [f"k{n}" for n in range(2001)])
     lists = written(condition, oracle.dialect()).split(" IN ")[1:]
     assert [each.count("'k") for each in lists] == [1000, 1000, 1]
+
+
+def test_sql_server_is_asked_for_the_day_of_a_text_with_substring():
+    config, dialect, sent = source("SELECT * FROM v"), mssql.dialect(), []
+
+    def fetch(statement):
+        sent.append(written(statement, dialect))
+        return [] if sent[1:] else [("2024-01-05 10:30",)]
+
+    config = config.model_copy(update={"kind": "shipments", "part": "P"})
+    layout = find_layout(["serial_number", "ship_date"], "s", config.choices)
+    Counting(config, Statements(config, dialect), fetch, layout, layout.headings).read(Rules(Settings()))
+    assert "substring(CAST([ship_date] AS NVARCHAR(400)), 1, 10)" in sent[-1]
+    assert "substr(" not in sent[-1]

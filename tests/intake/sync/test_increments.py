@@ -56,7 +56,7 @@ def test_an_increment_brings_the_old_rows_of_its_keys_and_no_others(lite, databa
     keys = {"kind": "replacements", "incremental": "ID", "look_back": 0}
     database.sync(lite, **keys)
     database.insert(("M1", DAY, 51))
-    assert database.sync(lite, **keys).sources[0].rows == 5
+    assert database.sync(lite, **keys).deliveries[0].rows == 5
     assert [row["parent_serial"] for row in lite.stored("replacements")] == ["M1", "M1", "M1", "M2", "M3", "M3"]
 
 
@@ -75,7 +75,7 @@ def test_a_typo_hides_no_later_row(lite, database, column, old, good, typo, late
     database.insert(("A", DAY, old), ("B", DAY, good), ("C", DAY, typo))
     database.sync(lite, incremental="stamp")
     database.insert(("D", DAY, later))
-    read = database.sync(lite, incremental="stamp").sources[0].rows
+    read = database.sync(lite, incremental="stamp").deliveries[0].rows
     assert (serials(lite), read) == (["A", "B", "C", "D"], 4 if typo == 1000000 else 3)
 
 
@@ -103,7 +103,7 @@ def test_rows_whose_incremental_value_is_unusable_are_read(lite, request, server
     database.insert(("first", DAY, unusable[0]), ("old", DAY, "2023-01-01"), ("new", DAY, "2024-03-01"))
     database.sync(lite, incremental="stamp")
     database.insert(*((f"U{number}", DAY, value) for number, value in enumerate(unusable, 1)))
-    assert database.sync(lite, incremental="stamp").sources[0].rows == 2 + len(unusable)
+    assert database.sync(lite, incremental="stamp").deliveries[0].rows == 2 + len(unusable)
     assert len(serials(lite)) == 3 + len(unusable)
 
 
@@ -131,7 +131,7 @@ def test_a_bad_stored_mark_heals(lite, postgresql, column, mark):
     postgresql.insert(("C", DAY, 20240301))
     postgresql.sync(lite, incremental="stamp")
     assert serials(lite) == ["A", "B", "C"]
-    assert postgresql.sync(lite, incremental="stamp").sources[0].rows == 2
+    assert postgresql.sync(lite, incremental="stamp").deliveries[0].rows == 2
 
 
 def test_a_row_that_finds_no_part_is_not_the_mark_and_does_not_stop_an_increment(lite, database):
@@ -142,6 +142,14 @@ def test_a_row_that_finds_no_part_is_not_the_mark_and_does_not_stop_an_increment
     database.insert(*((f"A{n}", f"2024-01-0{n + 1}") for n in range(5)), ("nobody", "2024-12-01"))
     database.sync(lite, **keys)
     database.insert(("B1", "2024-02-01"))
-    (source,) = database.sync(lite, **keys).sources
+    (source,) = database.sync(lite, **keys).deliveries
     assert (source.rows, source.set_aside) == (3, 1)
     assert serials(lite) == ["A0", "A1", "A2", "A3", "A4", "B1"]
+
+
+def test_a_query_that_is_changed_and_changed_back_is_read_afresh(database, lite):
+    database.execute("CREATE TABLE t (serial_number VARCHAR(9), fail_date DATE)")
+    database.insert(("A", "2024-01-05"), ("B", "2024-01-06"), ("C", "2024-01-07"))
+    for condition, stored in (("serial_number <> 'B'", 2), ("1 = 1", 3), ("serial_number <> 'B'", 2)):
+        database.sync(lite, query=f"SELECT * FROM t WHERE {condition}", incremental="fail_date")
+        assert len(lite.stored("events")) == stored

@@ -46,7 +46,7 @@ def test_a_date_out_of_range_is_a_bad_cell(lite, postgresql, column):
     dates = ["infinity", "-infinity", "12024-01-01", "2024-01-01 BC", *["2024-01-01 12:00"] * 16]
     postgresql.insert(*((f"S{number}", date) for number, date in enumerate(dates)))
     imported = postgresql.sync(lite)
-    assert (imported.sources[0].set_aside, imported.loaded.added) == (4, 16)
+    assert (imported.deliveries[0].set_aside, imported.loaded.added) == (4, 16)
     assert any("row 2, column fail_date" in line and "infinity" in line for line in imported.warnings())
 
 
@@ -80,7 +80,7 @@ def test_postgresql_in_other_encodings(lite, encoding, written_in):
             with pytest.raises(UserError, match=r"\?client_encoding=WIN1252"):
                 database.sync(lite, **keys)
             database.url += "?client_encoding=WIN1252"
-        assert [database.sync(lite, **keys).sources[0].rows for _ in range(2)] == [1, 1]
+        assert [database.sync(lite, **keys).deliveries[0].rows for _ in range(2)] == [1, 1]
     assert stored(lite, "serial_number", "reason") == [("Ä1", "Lüfter")]
 
 

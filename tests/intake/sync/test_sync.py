@@ -9,7 +9,7 @@ from fieldrel.intake.checking import Rules
 from fieldrel.intake.sync.config import read_sources
 from fieldrel.intake.sync.reading import sync
 from fieldrel.settings import Settings
-from fieldrel.warehouse import history
+from fieldrel.warehouse.records.undoing import undo
 from tests.support import databases
 from tests.support.relay import Relay
 
@@ -82,23 +82,24 @@ def test_a_sync_reads_both_servers_and_then_only_what_is_new_or_late(company, se
     assert company.column("failed-units", "serial_number") == ["000001"]
     assert not run(company, servers).loaded.changed
 
-    late, too_late = (
+    late, mistyped = (
         "('000002', 'P', 'R', '2024-01-20', '2024-02-14')",
-        "('000003', 'P', 'R', '2024-01-20', '2024-02-01')",
+        "('000004', 'P', 'R', '2024-02-11', '2099-01-01')",
     )
-    mistyped = "('000004', 'P', 'R', '2024-02-11', '2099-01-01')"
-    execute(servers["admin"], f"INSERT INTO visits VALUES {late}, {too_late}, {mistyped}")
-    assert [source.rows for source in run(company, servers).sources] == [UNITS, 3]
+    execute(servers["admin"], f"INSERT INTO visits VALUES {late}, {mistyped}")
+    assert [source.rows for source in run(company, servers).deliveries] == [UNITS, 3]
     execute(servers["admin"], "INSERT INTO visits VALUES ('000005', 'P', 'R', '2024-02-12', '2024-02-21')")
     run(company, servers)
     assert company.column("rates", "replacements") == [1, 3]
-    run(company, servers, full=True)
+    # This one is behind the look-back, and shows only in the source's number of rows.
+    execute(servers["admin"], "INSERT INTO visits VALUES ('000003', 'P', 'R', '2024-01-20', '2024-02-01')")
+    run(company, servers)
     assert company.column("rates", "replacements") == [2, 3]
 
 
 def test_an_undo_takes_the_mark_back_too(lite, servers):
     run(lite, servers)
-    history.undo(lite.warehouse)
+    undo(lite.warehouse)
     assert run(lite, servers).loaded.added == 2 * UNITS + 1
 
 

@@ -63,7 +63,7 @@ def test_a_bad_optional_cell_is_blank_and_its_row_is_kept():
 def test_a_cell_that_decides_the_outcome_still_sets_its_row_aside(cells, is_kept):
     sound = "".join(f"A{n}|P|2024-01-15|||\n" for n in range(9))
     checked = check(f"serial|part|ship_date|install_date|fail_date|removal_date\n{sound}B|P|{cells}")
-    assert ("B" in read(checked, "serial_number"), checked.source.set_aside) == (is_kept, 1 - is_kept)
+    assert ("B" in read(checked, "serial_number"), checked.delivery.set_aside) == (is_kept, 1 - is_kept)
 
 
 def test_setting_aside_many_of_the_failed_units_is_refused():

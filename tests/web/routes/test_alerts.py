@@ -1,6 +1,6 @@
 import pytest
 
-from fieldrel.warehouse import history
+from fieldrel.warehouse.records.undoing import undo
 from tests.support.fleets import monthly_lots
 from tests.support.pages import Site
 
@@ -35,7 +35,7 @@ def test_a_follow_up_keeps_who_and_when_and_survives_imports(company):
             ("p_chart", "open", None),
         ]
         save(status="dismissed", scope="part", by="ed")
-        history.undo(company.warehouse)
+        undo(company.warehouse)
         company.load(monthly_lots([5, 5, 5, 70, 5, 5]))
         assert company.column("alerts", "status") == ["dismissed"] * 2
         assert site.page("/alerts").headline == "1 problem is open, in P."

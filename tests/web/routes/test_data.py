@@ -84,9 +84,10 @@ def test_settings_are_checked_by_field_cleared_by_a_blank_and_undone(company):
             (4e5, 7.5, None),
             (1e5, 24, None),
         ]
-        assert "no longer the latest" in site.client.post("/data/imports/2/undo", headers=OURS).json["error"]
-        for number in (3, 2):
-            site.client.post(f"/data/imports/{number}/undo", headers=OURS)
+        site.client.post("/data/imports/2/undo", headers=OURS)
+        assert company.column("parts", "goal_mtbpr_hours") == [None, 1e5]
+        assert "it has been undone" in site.client.post("/data/imports/2/undo", headers=OURS).json["error"]
+        site.client.post("/data/imports/3/undo", headers=OURS)
     assert company.stored("parts") == [{"part_number": "P", "family": "F"}]
 
 

@@ -21,7 +21,6 @@ Value = str | float | dt.date | None
 DECISIVE, DECISIVE_AS_SET, SUSPICIOUS = 8.0, 4.0, 2.5
 MOST_AFTER_WARRANTY = 0.25  # stray claims, as a share of those due
 USUAL_WARRANTY = 12  # months; weak units too can stop failing at one age, but mostly before this one
-FEWEST_ODD_FAILURES, MOST_SLIPS = 10, 0.05
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,6 @@ class Assumption:
     evidence: str = ""
     # Where the records hint at a gap without showing it: the settings that would then hold.
     suspected: tuple[tuple[str, Value], ...] = ()
-    more_failures: float = 1.0  # the factor on the failures that it would bring, where no setting can be tried out
 
 
 def on_record(failures: float) -> str:

@@ -4,7 +4,6 @@ import numpy as np
 
 from fieldrel.analyses.population.watching.evidence import (
     DECISIVE,
-    FEWEST_ODD_FAILURES,
     SUSPICIOUS,
     Assumption,
     Records,
@@ -13,6 +12,7 @@ from fieldrel.analyses.population.watching.evidence import (
 from fieldrel.analyses.population.watching.reports import FEWEST_DATED, Reports
 from fieldrel.dates import DAYS_PER_MONTH, date_of, day_number, first_days, month_name, month_of
 from fieldrel.ledger.codes import NONE
+from fieldrel.ledger.tally import FEWEST_ODD_FAILURES
 from fieldrel.stats import cutoffs
 from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted, figure

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fieldrel.analyses.population.watching.evidence import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.analyses.population.watching.gaps import Gaps, UsageWarranty
 from fieldrel.analyses.population.watching.watched_ages import watched_ages
 from fieldrel.arrays import Floats, Ints
 from fieldrel.ledger.spells import Spells
+from fieldrel.ledger.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.records import Part
 from fieldrel.stats.life import NoEstimateError
 from fieldrel.stats.life_fit import LifeFit

@@ -3,8 +3,6 @@
 import numpy as np
 
 from fieldrel.analyses.population.watching.evidence import (
-    FEWEST_ODD_FAILURES,
-    MOST_SLIPS,
     USUAL_WARRANTY,
     Assumption,
     Records,
@@ -12,7 +10,7 @@ from fieldrel.analyses.population.watching.evidence import (
 from fieldrel.analyses.population.watching.gaps import Shelf
 from fieldrel.analyses.population.watching.working_life import recorded_waits
 from fieldrel.dates import DAYS_PER_MONTH, first_days
-from fieldrel.ledger.codes import Finding
+from fieldrel.ledger.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted, figure, percent
 
@@ -62,6 +60,9 @@ def find_service_life(records: Records) -> Assumption:
 
 
 def find_after_failure(records: Records) -> Assumption:
+    if records.part.is_found_repairable:
+        evidence = "Its claims name components, or many of its units have come back more than once."
+        return Assumption("after_failure", "repaired", "detected", evidence)
     if records.part.after_failure:
         return Assumption("after_failure", records.part.after_failure, "set")
     spells = records.spells
@@ -69,12 +70,7 @@ def find_after_failure(records: Records) -> Assumption:
         int(spells.units[spells.failed & spells.is_watched & each].sum())
         for each in (spells.in_cohort, ~spells.in_cohort)
     )
-    again = int(spells.units[(spells.findings & Finding.FAILED_AGAIN_LATER) > 0].sum())
     too_many = max(FEWEST_ODD_FAILURES, MOST_SLIPS * known)
-    if again >= too_many:
-        evidence = f"{again:,} of the {known:,} failed units failed again over a month later, which is not counted."
-        suspected = (("after_failure", "repaired"),)
-        return Assumption("after_failure", "gone", "default", evidence, suspected, 1 + again / max(known, 1))
     if unknown >= too_many and unknown <= 3 * (due := _due_of_spares(records, known)):
         evidence = (
             f"{counted(unknown, 'failure')} are of serial numbers that were never shipped. Spares in place of the "

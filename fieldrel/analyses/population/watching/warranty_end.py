@@ -7,7 +7,6 @@ import numpy as np
 from fieldrel.analyses.population.watching.evidence import (
     DECISIVE,
     DECISIVE_AS_SET,
-    FEWEST_ODD_FAILURES,
     MOST_AFTER_WARRANTY,
     SUSPICIOUS,
     USUAL_WARRANTY,
@@ -19,6 +18,7 @@ from fieldrel.analyses.population.watching.gaps import Warranty
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, month_of
 from fieldrel.ledger.codes import NONE
+from fieldrel.ledger.tally import FEWEST_ODD_FAILURES
 from fieldrel.stats import cutoffs
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.cutoffs import Cutoff

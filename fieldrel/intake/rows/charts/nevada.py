@@ -27,7 +27,7 @@ from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.ledger.arrow import day_numbers
 from fieldrel.records import MONTHLY_RETURNS, MONTHLY_SHIPMENTS
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Delivery
 from fieldrel.wording import counted, listed
 
 __all__ = ["STANDS_FOR", "NevadaShaper", "order_from_headings"]
@@ -52,7 +52,7 @@ class NevadaShaper:
 
     def __init__(
         self,
-        source: Source,
+        delivery: Delivery,
         headings: Mapping[int, str],
         dates: DateRules,
         part: str,
@@ -61,7 +61,7 @@ class NevadaShaper:
         is_cumulative: bool,
         is_answered: bool,
     ) -> None:
-        self.source, self.part, self.headings, self.dates = source, part, headings, dates
+        self.delivery, self.part, self.headings, self.dates = delivery, part, headings, dates
         self.is_cumulative, self.is_answered, self.has_through = is_cumulative, is_answered, bool(through)
         self.today = day_number(dt.date.today())
         self.through = day_number(through) if through else self.today
@@ -129,8 +129,8 @@ class NevadaShaper:
             size = int(chart[STANDS_FOR].to_numpy()[rows].sum())
             lots = _lots(divided, chart["shipped"].to_numpy(), periods, counts, observed)
             if not lots.known.any():
-                self.source.rows -= size
-                self.source.not_data += size
+                self.delivery.rows -= size
+                self.delivery.not_data += size
                 notes.append(f"{part} is left out, since the chart covers no returns of its shipments.")
                 continue
             if not self.frame.is_monthly:
@@ -138,21 +138,21 @@ class NevadaShaper:
                 lots = spreader.by_month()
                 notes += [spreading_note(self.frame, last_day), *spreader.notes]
             planned += self._store(part, lots, size, through)
-            self.source.counted_through = date_of(through)
+            self.delivery.counted_through = date_of(through)
         if planned:
             notes.append(
                 f"Kept as the shipment plan, since the returns end on {date_of(last_day)}: {counted(planned, 'unit')} "
                 "of later ship months. The forecast will use them."
             )
-        self.source.notes += dict.fromkeys(notes)
+        self.delivery.notes += dict.fromkeys(notes)
 
     def _store(self, part: str, lots: Lots, rows: int, through: int) -> int:
         """Of so many of the sheet's rows. Returns the units that are planned."""
         shipments, returns = monthly_tables(lots, part, list(self.layout.own.names.values()), through)
-        self.source.add(MONTHLY_SHIPMENTS, shipments)
-        self.source.add(MONTHLY_RETURNS, returns)
-        self.source.fates["merged"] += max(rows - len(shipments), 0)
-        self.source.rows += max(len(shipments) - rows, 0)  # a lone week may be of two months
+        self.delivery.add(MONTHLY_SHIPMENTS, shipments)
+        self.delivery.add(MONTHLY_RETURNS, returns)
+        self.delivery.fates["merged"] += max(rows - len(shipments), 0)
+        self.delivery.rows += max(len(shipments) - rows, 0)  # a lone week may be of two months
         return int(lots.shipped[lots.ships > lots.periods[lots.known.any(axis=0)].max(initial=0)].sum())
 
     def _cells(self, chart: pa.Table) -> tuple[Ints, Floats, Bools]:
@@ -172,9 +172,9 @@ class NevadaShaper:
         periods, counts, ages, observed = periods[kept], counts[:, kept], ages[:, kept], observed[:, kept]
         if not chart_counts.is_cumulative(counts, ages, is_titled_so=self.is_cumulative, is_answered=self.is_answered):
             if not self.is_answered:
-                self.source.notes += chart_counts.doubts_of_running_totals(counts, observed & (ages > 0))
+                self.delivery.notes += chart_counts.doubts_of_running_totals(counts, observed & (ages > 0))
             return periods, counts, observed
-        self.source.notes.append("Its counts are read as running totals, since it is called cumulative.")
+        self.delivery.notes.append("Its counts are read as running totals, since it is called cumulative.")
         counts = chart_counts.monthly(counts)
         end = self._last_period(chart, counts, periods, ages, observed)  # totals that are carried on
         # An older row's first total is not of one period.
@@ -187,7 +187,7 @@ class NevadaShaper:
         grain, filled = self.frame.returns, periods[~np.isnan(counts).all(axis=0)]
         last = min(int(max(filled if len(filled) else periods)), grain.period_of(self.today))
         if last < periods[-1]:
-            self.source.notes.append(f"The columns after {grain.name(last)} hold no counts, and are left out.")
+            self.delivery.notes.append(f"The columns after {grain.name(last)} hold no counts, and are left out.")
         busy = int(max(periods[np.nansum(counts, axis=0) > 0], default=last))
         vouched = max(busy, grain.period_of(self.through)) if self.has_through else busy
         if vouched >= last:
@@ -200,13 +200,15 @@ class NevadaShaper:
         )
         zeros, plural = f"The columns after {grain.name(vouched)} show no returns at all", f"{grain.noun}s"
         if due >= chart_counts.MANY_DUE:
-            self.source.notes.append(
+            self.delivery.notes.append(
                 f"{zeros}, where about {due:,.0f} returns were due. They are left out as {plural} still to come. If "
                 f"they are real, set the data-through date to {date_of(min(grain.last_day(last), self.today))}."
             )
             return vouched
         if last - vouched > 2:
-            self.source.notes.append(f"{zeros}, and count as {plural} without returns. Clear them if they are to come.")
+            self.delivery.notes.append(
+                f"{zeros}, and count as {plural} without returns. Clear them if they are to come."
+            )
         return last
 
     def _divided(self, chart: pa.Table) -> dict[str, _Divided]:
@@ -226,7 +228,9 @@ class NevadaShaper:
                 )
         chart_subsets.keep_as_subsets(dividing, labels, layout, self.frame.dropped)
         if summed := [f"'{layout.headings[position]}'" for position in dividing if position not in layout.own.names]:
-            self.source.notes.append(f"The rows of one ship {grain.noun} that differ in {listed(summed)} are added up.")
+            self.delivery.notes.append(
+                f"The rows of one ship {grain.noun} that differ in {listed(summed)} are added up."
+            )
         parts: dict[str, _Divided] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
         for (part, ship), rows in groups.items():
             for row in rows:

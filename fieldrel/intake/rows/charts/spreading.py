@@ -105,7 +105,7 @@ class Spreader:
     def by_month(self) -> Lots:
         shipped: Counter[tuple[int, Subset]] = Counter()
         returns: Counter[tuple[tuple[int, Subset], int]] = Counter()
-        sources: dict[int, list[int]] = defaultdict(list)
+        deliveries: dict[int, list[int]] = defaultdict(list)
         hazards, periods = self._ageing().hazards(), list(map(_pieces, self.firsts.tolist(), self.lasts.tolist()))
         # In the chart's own order of rows, the same counts would be rounded in different ways.
         for lot in sorted(range(len(self.starts)), key=lambda lot: (self.starts[lot], repr(self.lots.subsets[lot]))):
@@ -113,17 +113,17 @@ class Spreader:
             # Months that get none are stored too, to replace what an earlier chart put there.
             for month in {month for month, *_ in (*_pieces(int(self.starts[lot]), int(self.stops[lot])), *units)}:
                 shipped[month, subset] += sum(count for piece, count in units.items() if piece[0] == month)
-                sources[month].append(lot)
+                deliveries[month].append(lot)
             for column in np.flatnonzero(self.lots.returns[lot] * self.lots.known[lot]):
                 count, hazard = int(self.lots.returns[lot, column]), hazards[self.ages[lot, column]]
                 for (ship, month), share in self._returns(count, units, periods[column], hazard, subset).items():
                     returns[(ship, subset), month] += share
         rows = {key: row for row, key in enumerate(shipped)}
-        months = np.arange(min(*sources, periods[0][0][0]), month_of(self.end - 1) + 1)
+        months = np.arange(min(*deliveries, periods[0][0][0]), month_of(self.end - 1) + 1)
         counts = np.zeros((len(rows), len(months)), dtype=np.int64)
         for (key, month), count in returns.items():
             counts[rows[key], month - months[0]] = count
-        cover = {ship: self._cover(ship, np.array(lots), months) for ship, lots in sources.items()}
+        cover = {ship: self._cover(ship, np.array(lots), months) for ship, lots in deliveries.items()}
         known, cut_short = (np.array([cover[ship][which] for ship, _ in rows]) for which in (0, 1))
         if lost := int(counts[~known | cut_short].sum()):
             self.notes.append(f"Not counted, as the chart covers only part of their month: {counted(lost, 'return')}.")

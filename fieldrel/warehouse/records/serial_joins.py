@@ -10,8 +10,7 @@ from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.keys import joins, near_equal, normal_forms
 from fieldrel.ledger.members import in_order_of_members, members_of, unit_keys, with_members
 from fieldrel.own_columns import together, with_column
-from fieldrel.warehouse.known_keys import arrived_keys
-from fieldrel.warehouse.merge import Arrival, Arrived
+from fieldrel.warehouse.records.known_keys import Arrival, Arrived, arrived_keys
 
 
 class SerialJoins:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,9 +26,17 @@ from fieldrel.records import (
     RecordType,
 )
 from fieldrel.warehouse import bulk, schema, spell_blobs, unit_records
-from fieldrel.warehouse.delivery import Source
+from fieldrel.warehouse.delivery import Delivery
 from fieldrel.warehouse.derived import stored_tallies
-from fieldrel.warehouse.merge import Arrived
+from fieldrel.warehouse.records.identity import IDENTITIES
+
+
+class Arrival(NamedTuple):
+    rows: pa.Table
+    origin: int  # the place of their delivery in the import, or `STORED`
+
+
+Arrived = dict[RecordType, list[Arrival]]
 
 
 def _texts(values: Sequence[str] | set[str]) -> pa.Array:
@@ -39,7 +48,7 @@ def _distinct(connection: sa.Connection, kind: RecordType, column: str) -> set[s
     return set(connection.scalars(sa.select(stored).where(stored.is_not(None)).distinct()))
 
 
-def part_keys(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[Keys]:
+def part_keys(connection: sa.Connection, deliveries: Sequence[Delivery]) -> Iterator[Keys]:
     """A stored part that has units keeps its spelling."""
     tallies = stored_tallies(connection)
     with_units = {part for part, tally in tallies.items() if tally.units} | _distinct(
@@ -56,20 +65,20 @@ def part_keys(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[
     yield Keys(Rank.SHIPPED, STORED, _texts(with_units))
     yield Keys(Rank.MENTIONED, STORED, _texts(others - with_units), is_list=True)
     ranks = {EVENTS: Rank.INSTALLED} | dict.fromkeys((PARTS, REPLACEMENTS, EDITS), Rank.MENTIONED)
-    for origin, source in enumerate(sources):
-        named = source.holds()
+    for origin, delivery in enumerate(deliveries):
+        named = delivery.holds()
         for kind in (PARTS, SYSTEMS, REPLACEMENTS):
-            if (rows := source.read(kind)) is not None:
+            if (rows := delivery.read(kind)) is not None:
                 named += [(kind, part) for part in pc.unique(rows["part_number"]).to_pylist()]
         for kind in dict.fromkeys(kind for kind, _ in named):
-            rank = Rank.MENTIONED if kind is EVENTS and not source.has_installs else ranks.get(kind, Rank.SHIPPED)
+            rank = Rank.MENTIONED if kind is EVENTS and not delivery.has_installs else ranks.get(kind, Rank.SHIPPED)
             yield Keys(rank, origin, _texts([part for each, part in named if each is kind]), is_list=kind is PARTS)
 
 
-def site_keys(connection: sa.Connection, sources: Sequence[Source]) -> Iterator[Keys]:
+def site_keys(connection: sa.Connection, deliveries: Sequence[Delivery]) -> Iterator[Keys]:
     """A stored site keeps its spelling, which only its own records show."""
-    listed = [(origin, source.read(SITES)) for origin, source in enumerate(sources)]
-    arriving = [Keys(Rank.MENTIONED, origin, _texts(source.site_ids)) for origin, source in enumerate(sources)]
+    listed = [(origin, delivery.read(SITES)) for origin, delivery in enumerate(deliveries)]
+    arriving = [Keys(Rank.MENTIONED, origin, _texts(delivery.site_ids)) for origin, delivery in enumerate(deliveries)]
     arriving += [
         Keys(Rank.MENTIONED, origin, pc.unique(rows["site_id"]), is_list=True) for origin, rows in listed if rows
     ]
@@ -129,7 +138,7 @@ def arrived_keys(arrived: Arrived) -> list[Keys]:
 
 
 def fleet_serials(
-    connection: sa.Connection, sources: Sequence[Source], near: pa.Array
+    connection: sa.Connection, deliveries: Sequence[Delivery], near: pa.Array
 ) -> Iterator[tuple[str, pa.Array]]:
     """Serial numbers with a shipment or an install: all that have the form of one of `near`, and maybe others.
 
@@ -139,13 +148,30 @@ def fleet_serials(
     sizes = {name: size for part, size in sizes.items() for name in spellings.part_numbers(part)}
     for name, serials in unit_records.started(connection, sizes, pc.unique(stored_forms(near))):
         yield spellings.of(PART, name), serials
-    for source in sources:
-        for kind, part in source.holds():
-            if kind in SERIAL_TYPES and (rows := source.read(kind, part)) is not None:
+    for delivery in deliveries:
+        for kind, part in delivery.holds():
+            if kind in SERIAL_TYPES and (rows := delivery.read(kind, part)) is not None:
                 groups = (each for each in record_keys(kind, rows, 0) if each.rank < Rank.MENTIONED)
                 yield from ((part, each.keys) for each in groups if len(each.keys))
 
 
-def counted_parts(connection: sa.Connection, sources: Sequence[Source]) -> set[str]:
-    arriving = {part for source in sources for kind, part in source.holds() if kind is SHIPMENT_COUNTS}
+def start_dates(connection: sa.Connection, deliveries: Sequence[Delivery], serials: pa.ChunkedArray) -> pa.Table:
+    """Return the part, serial number and date of each shipment and install of these serial numbers, in any spelling."""
+    forms, spellings = pc.unique(stored_forms(serials)), Spellings(bulk.read_records(connection, ALIASES), {})
+    stored = {name: forms for part in spell_blobs.stored_sizes(connection) for name in spellings.part_numbers(part)}
+    tables = [(kind, unit_records.read(connection, kind, stored, INSTALL_ACTIONS)) for kind in SERIAL_TYPES]
+    for delivery in deliveries:
+        for kind, part in (held for held in delivery.holds() if held[0] in SERIAL_TYPES):
+            for rows in delivery.pieces(kind, part):
+                tables.append((kind, kind.conform(rows.filter(pc.is_in(stored_forms(rows["serial_number"]), forms)))))
+    starts = []
+    for kind, rows in tables:
+        rows = rows.filter(pc.is_in(rows["action"], pa.array(INSTALL_ACTIONS))) if kind is EVENTS else rows
+        dates = pc.coalesce(*(rows[name] for name in IDENTITIES[kind].dated_by))
+        starts.append(rows.select(UNITS.key).append_column("date", dates))
+    return spellings.applied(pa.concat_tables(starts))
+
+
+def counted_parts(connection: sa.Connection, deliveries: Sequence[Delivery]) -> set[str]:
+    arriving = {part for delivery in deliveries for kind, part in delivery.holds() if kind is SHIPMENT_COUNTS}
     return arriving | _distinct(connection, SHIPMENT_COUNTS, "part_number")

@@ -1,0 +1,87 @@
+"""From the lines of claims to failures. A claim is one failure, and costs the sum of its lines."""
+
+import functools
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.arrow import is_true, row_codes
+from fieldrel.own_columns import together, with_column
+from fieldrel.records import COST_COLUMNS, FAILURE_ACTIONS, NO_SERIAL_NUMBER
+
+_AGGREGATES = {"date": "min", "reported_date": "min", "cost": "sum", "labour_hours": "sum", "downtime_hours": "max"}
+
+
+def line_costs(events: pa.Table) -> pa.ChunkedArray:
+    """Return each row's cost or, where that is blank, the sum of its costs of parts, labour and travel."""
+    given = [events[name] for name in COST_COLUMNS if events[name].null_count < len(events)]
+    if not given:
+        return events["cost"]
+    total = functools.reduce(pc.add, (pc.fill_null(column, 0.0) for column in given))
+    return pc.coalesce(events["cost"], pc.if_else(pc.is_valid(pc.coalesce(*given)), total, None))
+
+
+def as_failures(events: pa.Table) -> pa.Table:
+    """Return the events without the cancelled ones, and with one row for each claim.
+
+    A claim for several serial numbers is a failure of each.
+    """
+    if pc.any(events["cancelled"]).as_py():
+        events = events.filter(~is_true(events["cancelled"]))
+    events = with_column(events, "cost", line_costs(events))
+    if events["component"].null_count < len(events):  # the quantity is then of components, and not of failed units
+        events = with_column(events, "quantity", pc.if_else(pc.is_null(events["component"]), events["quantity"], None))
+    if events["case_number"].null_count == len(events):
+        return events
+    is_numbered = is_true(
+        pc.and_(pc.is_valid(events["case_number"]), pc.is_in(events["action"], pa.array(FAILURE_ACTIONS)))
+    )
+    numbered = events.filter(is_numbered)
+    claim = _claim_of_each_row(numbered)
+    is_line = _are_lines(numbered, claim)
+    if not is_line.any():
+        return events
+    claims = _summed(numbered.filter(is_line), claim[is_line])
+    return together([events.filter(~is_numbered), numbered.filter(~is_line), claims])
+
+
+def _claim_of_each_row(rows: pa.Table) -> Ints:
+    """Number the claims from 0. Where no unit is named, the dates tell the claims of two sources apart."""
+    is_unnamed = pc.equal(rows["serial_number"], NO_SERIAL_NUMBER)
+    keys = rows.select(["part_number", "serial_number", "action", "case_number"])
+    for name in ("date", "ship_date"):
+        keys = keys.append_column(name, pc.if_else(is_unnamed, rows[name], None))
+    return np.unique(row_codes(keys, keys.column_names), return_inverse=True)[1]
+
+
+def _are_lines(rows: pa.Table, claim: Ints) -> Bools:
+    """Tell which rows are lines of a claim that has several. Rows that share a number can also be several units."""
+
+    def in_any_row(condition: pa.ChunkedArray) -> Bools:
+        return (np.bincount(claim, is_true(condition)) > 0)[claim]
+
+    has_several = (np.bincount(claim, pc.fill_null(rows["equal_rows"], 1).to_numpy()) > 1)[claim]
+    names_a_charge = in_any_row(pc.is_valid(rows["component"]))
+    names_a_charge |= in_any_row(pc.match_substring_regex(rows["line"], r"\pL{3}"))  # such as Labour or Freight
+    has_line, has_quantity = in_any_row(pc.is_valid(rows["line"])), in_any_row(pc.is_valid(rows["quantity"]))
+    is_named = is_true(pc.not_equal(rows["serial_number"], NO_SERIAL_NUMBER))
+    return has_several & (names_a_charge | np.where(is_named, has_line | ~has_quantity, has_line & ~has_quantity))
+
+
+def _summed(lines: pa.Table, claim: Ints) -> pa.Table:
+    """Return a row for each claim. It takes its reason and the like from the causal line, or else the dearest."""
+    # Equal rows are the same line twice, unless they are unnumbered and each names a component that was used.
+    are_used = pc.and_(pc.is_null(lines["line"]), pc.is_valid(lines["component"]))
+    times = pc.if_else(are_used, pc.fill_null(lines["equal_rows"], 1), 1)
+    lines = with_column(lines, "cost", pc.multiply(lines["cost"], times))
+    lines = lines.drop_columns(["equal_rows", "quantity"]).append_column("claim", pa.array(claim))
+    leading_first = [(name, "descending") for name in ("causal", "parts_cost", "cost")]
+    lines = lines.sort_by(
+        [*leading_first, *((name, "ascending") for name in ("line", "component", "reason", "comment"))]
+    )
+    names = [name for name in lines.column_names if name != "claim" and lines[name].null_count < len(lines)]
+    aggregates = {name: _AGGREGATES.get(name, "first") for name in names}
+    claims = lines.group_by("claim", use_threads=False).aggregate(list(aggregates.items()))
+    return pa.table({name: claims[f"{name}_{aggregate}"] for name, aggregate in aggregates.items()})

@@ -1,0 +1,59 @@
+"""What an import says of the records that gave way, matched nothing or do not count yet."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Bools
+from fieldrel.ledger.arrow import is_true
+from fieldrel.ledger.tally import Tally, total
+from fieldrel.records import UNITS
+from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.changes import Changed
+from fieldrel.wording import counted
+
+
+def lost_failure_notes(changes: Iterable[Changed]) -> Iterator[str]:
+    """Warn where newer `units` rows have taken failures away, as a log of returns that is read as a fleet would."""
+
+    def have_failed(units: pa.Table) -> Bools:
+        return is_true(pc.is_valid(units["fail_date"])) | is_true(units["failed"])
+
+    corrected = [(old, new) for kind, old, new in changes if kind is UNITS and old and new]
+    if lost := sum(int((have_failed(old) & ~have_failed(new)).sum()) for old, new in corrected):
+        yield f"{counted(lost, 'stored failure')} gave way to a newer row in which the unit has not failed."
+    if moved := sum(int(is_true(pc.not_equal(old["fail_date"], new["fail_date"])).sum()) for old, new in corrected):
+        yield (
+            f"{counted(moved, 'stored failure')} gave way to a newer row with another date. If the file is a log of "
+            "returns in which a unit can come back again, undo this and import it as the kind failures."
+        )
+
+
+def unmatched_notes(earlier: Mapping[str, Tally], later: Mapping[str, Tally]) -> Iterator[str]:
+    before, after = total(earlier.values()), total(later.values())
+    if after.unmatched > before.unmatched:
+        yield (
+            f"No shipment or install matches {after.unmatched - before.unmatched:,} of the "
+            f"{counted(max(after.failures - before.failures, after.unmatched - before.unmatched), 'new failure')}. "
+            "Those count in rates, but not in cohorts or fits."
+        )
+
+
+def stale_file_notes(deliveries: Sequence[Delivery], through: dt.date | None) -> Iterator[str]:
+    for delivery in deliveries:
+        if delivery.latest_seen and through and delivery.latest_seen < through:
+            yield (
+                f"{delivery.name} ends on {delivery.latest_seen}, before the data-through date {through}. Its new "
+                "units that had not failed count as removed. If they are in service, undo this and "
+                "import a newer export."
+            )
+
+
+def later_record_notes(latest: dt.date | None, through: dt.date | None) -> Iterator[str]:
+    if through and latest and latest > through:
+        yield (
+            f"There are records up to {latest}. Those after {through} are stored, "
+            "and count once the data-through date passes them. Give --through to move it."
+        )
