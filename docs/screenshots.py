@@ -13,6 +13,7 @@ from tests.browser.test_first_import import untidy_workbook
 from tests.support.browsing import QUIET, open_page, settled
 from tests.support.company import Company
 from tests.support.server import serving
+from tests.support.service_system import ServiceSystem
 
 SPELLINGS = ["No power"] * 9 + ["NO PWR"] * 4 + ["Overheat"] * 5 + ["Over-heating"] * 2
 PICTURES = {
@@ -53,6 +54,19 @@ def main() -> None:
             page.goto(f"{address}/tidy")
             save(page, "tidy", 760)
             follow_the_tutorial(page, Path(folder))
+            show_a_second_month(page, Path(folder))
+
+
+def show_a_second_month(page: Page, folder: Path) -> None:
+    system, columns = ServiceSystem(1), ["Claim No", "Serial", "Part", "Failure date", "Symptom", "Cost", "Status"]
+    with Company(f"sqlite:///{folder}/monthly.sqlite", folder) as own, serving(own) as address:
+        own.load(own.file(system.shipments(), "shipments.csv"))
+        for month in range(1, 5):
+            system.next_month()
+            own.load(own.file(system.export(system.claims, columns), f"claims_2024-{month:02}.csv"))
+        page.goto(f"{address}/data?done=5")
+        page.locator(".change-withdrawn summary").click()
+        save(page, "changes", 760)
 
 
 def follow_the_tutorial(page: Page, folder: Path) -> None:
