@@ -11,7 +11,7 @@ from fieldrel.analyses.trends.rates import recent
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.mended import REJECT_COLUMNS
 from fieldrel.stats.arguments import ratio
-from fieldrel.warehouse.records.changes import CHANGES, Counts
+from fieldrel.warehouse.records.changes import CHANGES, records_with
 from fieldrel.warehouse.records.history import past_import, past_imports, rejected_rows
 from fieldrel.warehouse.records.loading import Loaded
 from fieldrel.warehouse.records.sources import Sources
@@ -59,16 +59,12 @@ def imports_table(snapshot: Snapshot) -> pd.DataFrame:
             row["through"] and row["through"].isoformat(),
             row["undone_at"] is not None,
             *(_summed(row["sources"], name) for name in _ACCOUNT_COLUMNS),
-            *(_changed(row["changes"], change) for change in CHANGES[1:]),
+            *(None if row["changes"] is None else records_with(row["changes"], change) for change in CHANGES[1:]),
             listed(dict.fromkeys(source_names[row["id"]])) or None,
         )
         for row in past_imports(snapshot)
     ]
     return pd.DataFrame(rows, columns=[*_IMPORT_COLUMNS, *_ACCOUNT_COLUMNS.values(), *CHANGES[1:], "series"])
-
-
-def _changed(changes: Counts | None, change: str) -> float | None:
-    return None if changes is None else sum(each[change]["records"] for each in changes.values() if change in each)
 
 
 def _summed(sources: list[dict[str, Any]], name: str) -> int | None:

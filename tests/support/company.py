@@ -81,6 +81,6 @@ class Company:
 
 
 def returns_and_cost(company):
-    """Of all parts and months."""
+    """Return the number of returns and their total cost, summed over all parts and months of the table `costs`."""
     rows = company.table("costs", "replacements", "cost")
     return sum(returns for returns, _ in rows), round(sum(cost or 0 for _, cost in rows), 6)

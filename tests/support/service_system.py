@@ -105,5 +105,5 @@ class ServiceSystem:
 
 
 def mirrored(company):
-    """The same as `ServiceSystem.truth`, from the warehouse."""
+    """Count the warehouse's returns by part, day, reason and cost, to compare with `ServiceSystem.truth`."""
     return Counter(company.table("failed-units", "part", "fail_date", "reason", "cost"))

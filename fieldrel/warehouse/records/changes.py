@@ -23,6 +23,11 @@ Counts = Mapping[
 ]  # by what the records are, then by change: records, claims and cost
 
 
+def records_with(counts: Counts, change: str) -> int:
+    """Count the records of all kinds that have this change."""
+    return int(sum(each[change]["records"] for each in counts.values() if change in each))
+
+
 class Changed(NamedTuple):
     """Records before and after an import, row beside row. New ones have no `old`, and withdrawn ones no `new`."""
 

@@ -21,7 +21,7 @@ from fieldrel.warehouse.records.changes import ChangeCounts
 from fieldrel.warehouse.records.draft import REMOVED, Draft
 from fieldrel.warehouse.records.known_keys import Arrival, Arrived
 from fieldrel.warehouse.records.serial_joins import SerialJoins
-from fieldrel.warehouse.records.through import latest_date_in
+from fieldrel.warehouse.records.through import latest, latest_date_in
 
 # Takes the parts that change, and all the records of their changed units, as they will be and as they were.
 OnChange = Callable[[set[str], Records, Records], None]
@@ -160,7 +160,7 @@ class Writer:
         for ids in bulk.in_pieces(rows["id"].to_pylist()):
             self._connection.execute(table.delete().where(table.c.id.in_(ids)))
         self.taken_out += len(rows)
-        self.latest_taken_out = max(filter(None, [self.latest_taken_out, latest_date_in(kind, rows)]), default=None)
+        self.latest_taken_out = latest(self.latest_taken_out, latest_date_in(kind, rows))
 
     def _keep(self, history: sa.Table, kind: RecordType, rows: pa.Table) -> None:
         values = {"import_id": self._draft.import_id, "table_name": kind.name, "parquet": bulk.to_parquet(rows)}
