@@ -23,6 +23,12 @@ def line_costs(events: pa.Table) -> pa.ChunkedArray:
     return pc.coalesce(events["cost"], pc.if_else(pc.is_valid(pc.coalesce(*given)), total, None))
 
 
+def times_charged(events: pa.Table) -> pa.ChunkedArray:
+    """Return how often each row's cost counts. Equal rows of a claim all count if they name a component and no line."""
+    is_of_a_claim = pc.and_(pc.is_valid(events["case_number"]), pc.is_valid(events["component"]))
+    return pc.if_else(pc.and_(is_of_a_claim, pc.is_null(events["line"])), pc.fill_null(events["equal_rows"], 1), 1)
+
+
 def as_failures(events: pa.Table) -> pa.Table:
     """Return the events without the cancelled ones, and with one row for each claim.
 
@@ -72,10 +78,7 @@ def _are_lines(rows: pa.Table, claim: Ints) -> Bools:
 
 def _summed(lines: pa.Table, claim: Ints) -> pa.Table:
     """Return a row for each claim. It takes its reason and the like from the causal line, or else the dearest."""
-    # Equal rows are the same line twice, unless they are unnumbered and each names a component that was used.
-    are_used = pc.and_(pc.is_null(lines["line"]), pc.is_valid(lines["component"]))
-    times = pc.if_else(are_used, pc.fill_null(lines["equal_rows"], 1), 1)
-    lines = with_column(lines, "cost", pc.multiply(lines["cost"], times))
+    lines = with_column(lines, "cost", pc.multiply(lines["cost"], times_charged(lines)))
     lines = lines.drop_columns(["equal_rows", "quantity"]).append_column("claim", pa.array(claim))
     leading_first = [(name, "descending") for name in ("causal", "parts_cost", "cost")]
     lines = lines.sort_by(

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from fieldrel.arrays import Bools, Floats
 from fieldrel.ledger.arrow import distinct, is_in, is_true, row_codes
-from fieldrel.ledger.claims import line_costs
+from fieldrel.ledger.claims import line_costs, times_charged
 from fieldrel.own_columns import column_or_blank, together
 from fieldrel.records import EVENTS, FAILURE_ACTIONS, RECORD_TYPES, RecordType, empty
 from fieldrel.warehouse import bulk, schema
@@ -65,7 +65,11 @@ class Changed(NamedTuple):
             or "cost" not in self.kind.schema.names
         ):
             return np.zeros(len(self.latest))
-        costs = line_costs(EVENTS.conform(rows)) if self.kind is EVENTS else rows["cost"]
+        if self.kind is EVENTS:
+            events = EVENTS.conform(rows)
+            costs = pc.multiply(line_costs(events), times_charged(events))
+        else:
+            costs = rows["cost"]
         return np.where(self._are_cancelled(rows), 0.0, pc.fill_null(costs, 0.0).to_numpy())
 
 

@@ -151,3 +151,9 @@ def test_a_claim_that_named_the_wrong_machine_is_corrected_by_a_file_of_changes(
     new = [claim(n, Reason="Worn", Line=1) for n in range(30, 36)]
     lite.load(log(*lines(Serial="V1", Part="Valve"), *new, count=0, columns=columns))
     assert returns_and_cost(lite) == (36, 3800)
+
+
+def test_a_component_that_is_used_twice_costs_twice_in_the_summary_too(pumps):
+    seal = claim(5, Component="Seal", Cost=30)
+    assert pumps.load(log(seal, seal)).loaded.changes["failures"]["new"]["cost"] == 60
+    assert returns_and_cost(pumps) == (30, 3060)
