@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.drive_backtests import interval_score
 from benchmarks.scratch import loaded, table
-from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.database.warehouse import Warehouse
 
 CASES = ("steady", "season", "shock", "fix", "rise", "scatter", "weak", "bad")
 LAST, AHEAD, A_MONTH = np.datetime64("2025-12"), 6, 1_000

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.scratch import loaded, table
-from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.database.warehouse import Warehouse
 
 ORIGINS = ("2014-03", "2014-09")
 ODD_MONTHS = ("2013-11", "2014-01", "2014-05", "2014-07")

@@ -13,8 +13,8 @@ import pandas as pd
 from benchmarks.scratch import loaded, table
 from benchmarks.troubled_fields import REASONS, Case, simulate
 from fieldrel.demo import company, simulation
-from fieldrel.stats.search.places import Place
-from fieldrel.stats.search.search import search
+from fieldrel.stats.surveillance.search.places import Place
+from fieldrel.stats.surveillance.search.search import search
 
 FIRST_SEED = 3_000  # the search was developed on lower ones
 TROUBLES = {

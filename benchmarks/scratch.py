@@ -12,7 +12,7 @@ from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
 from fieldrel.settings import Settings
 from fieldrel.tables.registry import build_table
-from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.database.warehouse import Warehouse
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ from urllib.parse import urlencode
 import numpy as np
 from playwright.sync_api import Page, expect, sync_playwright
 
-from fieldrel.warehouse import accounts
+from fieldrel.warehouse.workspace import accounts
 from tests.support import pages
 from tests.support.browsing import QUIET, settled
 from tests.support.company import FIELDREL, Company

@@ -39,7 +39,7 @@ OVERVIEWS = {
 FORECASTS = """
 import sys
 from fieldrel.analyses.overview.stored_later import store_all
-from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.database.warehouse import Warehouse
 store_all(Warehouse(sys.argv[1]))
 """
 

@@ -20,7 +20,7 @@ import pandas as pd
 from benchmarks import serving
 from benchmarks.generator import generate
 from fieldrel.dates import month_key, parse_month
-from fieldrel.warehouse.cache import Cache
+from fieldrel.warehouse.derived.cache import Cache
 from tests.support import databases
 from tests.support.company import FIELDREL, Company
 from tests.support.pages import Site, later_requests

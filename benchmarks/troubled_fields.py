@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.stats.search.places import Field, Units
+from fieldrel.stats.surveillance.search.places import Field, Units
 
 REASONS = (0.4, 0.25, 0.2, 0.1, 0.05)
 

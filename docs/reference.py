@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from fieldrel.cli import app
 from fieldrel.tables.options import Options
 from fieldrel.tables.registry import TOPICS, build_table
-from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.snapshot import Snapshot
 
 PAGE = Path(__file__).with_name("tables.md")

@@ -13,11 +13,11 @@ from fieldrel.analyses.population.population import populations
 from fieldrel.charts.alerts import timeline_chart
 from fieldrel.dates import month_key, month_of, short_month_name
 from fieldrel.errors import NotFoundError
-from fieldrel.warehouse.notes import dated_notes
+from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.web.cards.alert_lists import alert_list
+from fieldrel.web.cards.data.part_editor import goal_hint
 from fieldrel.web.cards.follow_ups import follow_up_fields, history_grid
 from fieldrel.web.cards.paging import paged, searched
-from fieldrel.web.cards.part_editor import goal_hint
 from fieldrel.web.cards.problem_lists import HOW_TO_READ, problem_list
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.life.compare import Comparison, compare, curves
-from fieldrel.analyses.life.groups import PART, comparable, label_of
+from fieldrel.analyses.life.comparison.compare import Comparison, compare, curves
+from fieldrel.analyses.life.comparison.groups import PART, comparable, label_of
+from fieldrel.analyses.life.comparison.ratios import ratios
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
-from fieldrel.analyses.life.ratios import ratios
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.charts import theme
 from fieldrel.charts.life import curves_chart
 from fieldrel.dates import day_number, month_key, month_name, month_of
 from fieldrel.errors import UserError
 from fieldrel.tables.compare import CompareOptions
-from fieldrel.warehouse.notes import dated_notes
+from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.web.cards.later import later
-from fieldrel.web.cards.life_controls import clock_controls
+from fieldrel.web.cards.life.controls import clock_controls
 from fieldrel.web.links import Values
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls

@@ -14,17 +14,17 @@ from fieldrel.records import SETTING_TYPES
 from fieldrel.tables.import_changes import changes_table
 from fieldrel.tables.imports import imports_table
 from fieldrel.tables.registry import build_table
-from fieldrel.warehouse.life_imports import life_parts_of
-from fieldrel.warehouse.records.history import past_imports
+from fieldrel.warehouse.records.history.imports import past_imports
+from fieldrel.warehouse.records.history.life_imports import life_parts_of
+from fieldrel.warehouse.records.history.undoing import latest_of_their_sources
 from fieldrel.warehouse.records.sources import Sources
-from fieldrel.warehouse.records.undoing import latest_of_their_sources
 from fieldrel.web.access.identity import visitor
-from fieldrel.web.cards.import_changes import MOST_CHANGES, what_changes
+from fieldrel.web.cards.data.import_changes import MOST_CHANGES, what_changes
+from fieldrel.web.cards.data.life_tables import fit_address, life_table_list
+from fieldrel.web.cards.data.part_editor import part_settings
+from fieldrel.web.cards.data.preview import preview, without_flags
+from fieldrel.web.cards.data.questions import questions
 from fieldrel.web.cards.later import later
-from fieldrel.web.cards.life_tables import fit_address, life_table_list
-from fieldrel.web.cards.part_editor import part_settings
-from fieldrel.web.cards.preview import preview, without_flags
-from fieldrel.web.cards.questions import questions
 from fieldrel.web.cards.unit_lists import chosen_unit, unit_list
 from fieldrel.web.links import link
 from fieldrel.web.state import app_state

@@ -14,7 +14,7 @@ from fieldrel.charts.theme import numbers
 from fieldrel.dates import date_of, last_day, month_key, short_month_name
 from fieldrel.web.cards.alert_lists import of_part
 from fieldrel.web.cards.company import company_figures
-from fieldrel.web.cards.life_tables import life_table_list
+from fieldrel.web.cards.data.life_tables import life_table_list
 from fieldrel.web.cards.paging import PARTS_PER_PAGE, paged, searched
 from fieldrel.web.cards.problem_lists import largest_problems
 from fieldrel.web.links import link

@@ -10,7 +10,7 @@ from fieldrel.analyses.problems.problem import Problem
 from fieldrel.charts.problems import evidence_chart
 from fieldrel.charts.theme import with_notes
 from fieldrel.dates import month_key, month_name
-from fieldrel.warehouse.notes import dated_notes
+from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.web.cards.follow_ups import follow_up_fields, history_grid
 from fieldrel.web.cards.problem_lists import HOW_TO_READ, problem_list
 from fieldrel.web.links import Values, link

@@ -29,9 +29,9 @@ from fieldrel.tables.life import (
 )
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
-from fieldrel.web.cards.life_cards import failure_modes, probability
-from fieldrel.web.cards.life_controls import clock_controls, life_table_controls
-from fieldrel.web.cards.one_story import curve_and_forecast
+from fieldrel.web.cards.life.controls import clock_controls, life_table_controls
+from fieldrel.web.cards.life.one_story import curve_and_forecast
+from fieldrel.web.cards.life.plots import failure_modes, probability
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import filled, grid

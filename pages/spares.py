@@ -19,8 +19,8 @@ from fieldrel.money import money
 from fieldrel.tables.forecasts import BacktestOptions, ForecastOptions, ShippingSparesOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
-from fieldrel.web.cards.life_controls import clock_controls
-from fieldrel.web.cards.one_story import curve_and_forecast
+from fieldrel.web.cards.life.controls import clock_controls
+from fieldrel.web.cards.life.one_story import curve_and_forecast
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import amounts, filled, grid, headed

@@ -12,7 +12,7 @@ from fieldrel.analyses.systems.sources import NO_SYSTEMS, fleet_names
 from fieldrel.charts import systems as charts
 from fieldrel.charts.probability import probability_plot
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.renewal import RenewalMixture, renewal_mcf
+from fieldrel.stats.systems.renewal import RenewalMixture, renewal_mcf
 from fieldrel.tables.systems import DifferenceOptions, FleetOptions, GroupOptions, LifeOptions, McfOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.what_if import SCIENTIFIC, what_if

@@ -9,9 +9,9 @@ from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.tidying import all_values, edits, merges, suggestions
 from fieldrel.ledger.spellings import PART
-from fieldrel.warehouse.records.history import past_imports
+from fieldrel.warehouse.records.history.imports import past_imports
 from fieldrel.web.access.identity import visitor
-from fieldrel.web.cards.edits import edit_list, posting
+from fieldrel.web.cards.data.edits import edit_list, posting
 from fieldrel.web.cards.paging import paged
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls, forms

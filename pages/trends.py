@@ -17,9 +17,9 @@ from fieldrel.dates import month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.records import FailedUnitsOptions
 from fieldrel.tables.trends import RatesOptions, RemovedOptions
+from fieldrel.web.cards.data.part_editor import goal_hint
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.measures import more_measures
-from fieldrel.web.cards.part_editor import goal_hint
 from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
 from fieldrel.web.links import Values, query_string
 from fieldrel.web.view import Content, View, register_page

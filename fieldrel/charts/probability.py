@@ -7,7 +7,7 @@ from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
 from fieldrel.analyses.life.paper import Paper
 from fieldrel.charts import theme
 from fieldrel.charts.theme import Figure
-from fieldrel.stats.families import FAMILIES
+from fieldrel.stats.life.families import FAMILIES
 from fieldrel.wording import counted, percent
 
 _MOST_POINTS, _MOST_AT_FULL_SIZE = 80, 400

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fieldrel.charts import theme
 from fieldrel.charts.theme import Figure, Trace, plain
-from fieldrel.stats.families import FAMILIES
+from fieldrel.stats.life.families import FAMILIES
 from fieldrel.wording import figure
 
 _MOST_POINTS = 200

@@ -48,7 +48,7 @@ def add_user(
     db: Db = None,
 ) -> None:
     """Add a user. The password is asked for, or read from standard input."""
-    from fieldrel.warehouse import accounts
+    from fieldrel.warehouse.workspace import accounts
 
     accounts.add_user(console.open_warehouse(db, create=True), name, role, None if sso else _password(), _by())
     print(console.printable(f"Added {name} as {role}."))
@@ -57,7 +57,7 @@ def add_user(
 @user.command("list")
 def list_users(file_format: Format = "text", db: Db = None) -> None:
     """Every user."""
-    from fieldrel.warehouse import accounts
+    from fieldrel.warehouse.workspace import accounts
 
     with console.open_warehouse(db).snapshot() as snapshot:
         rows = [vars(each) | {"has_password": bool(each.password_hash)} for each in accounts.accounts(snapshot)]
@@ -67,7 +67,7 @@ def list_users(file_format: Format = "text", db: Db = None) -> None:
 @user.command("remove")
 def remove_user(name: str, db: Db = None) -> None:
     """Remove a user, which ends their sessions and tokens."""
-    from fieldrel.warehouse import accounts
+    from fieldrel.warehouse.workspace import accounts
 
     accounts.remove_user(console.open_warehouse(db), name, _by())
     print(console.printable(f"Removed {name}."))
@@ -76,7 +76,7 @@ def remove_user(name: str, db: Db = None) -> None:
 @user.command()
 def password(name: str, db: Db = None) -> None:
     """Set a user's password, which ends their sessions and lifts a lock-out."""
-    from fieldrel.warehouse import accounts
+    from fieldrel.warehouse.workspace import accounts
 
     accounts.set_password(console.open_warehouse(db), name, _password(), _by())
     print(console.printable(f"Set the password of {name}."))
@@ -89,7 +89,7 @@ def add_token(
     db: Db = None,
 ) -> None:
     """Print a new token. It is shown only this once."""
-    from fieldrel.warehouse import accounts
+    from fieldrel.warehouse.workspace import accounts
 
     print(accounts.add_token(console.open_warehouse(db), name, label, _by()))
 
@@ -97,7 +97,7 @@ def add_token(
 @token.command("list")
 def list_tokens(file_format: Format = "text", db: Db = None) -> None:
     """Every token, without its secret."""
-    from fieldrel.warehouse import accounts
+    from fieldrel.warehouse.workspace import accounts
 
     with console.open_warehouse(db).snapshot() as snapshot:
         _print(accounts.tokens(snapshot), "id user_name label created_at", file_format)
@@ -106,7 +106,7 @@ def list_tokens(file_format: Format = "text", db: Db = None) -> None:
 @token.command("remove")
 def remove_token(token_id: Annotated[int, Argument(metavar="ID", min=0, max=2**31 - 1)], db: Db = None) -> None:
     """Revoke a token."""
-    from fieldrel.warehouse import accounts
+    from fieldrel.warehouse.workspace import accounts
 
     accounts.remove_token(console.open_warehouse(db), token_id, _by())
     print(f"Removed token {token_id}.")
@@ -114,14 +114,14 @@ def remove_token(token_id: Annotated[int, Argument(metavar="ID", min=0, max=2**3
 
 def log(file_format: Format = "text", out: Out = None, db: Db = None) -> None:
     """Every write through the web, sign-in and change of users, the latest first."""
-    from fieldrel.warehouse.write_log import logged_writes
+    from fieldrel.warehouse.workspace.write_log import logged_writes
 
     _print(logged_writes(console.open_warehouse(db)), "made_at made_by action detail", file_format, out)
 
 
 def backup(file: Path, db: Db = None) -> None:
     """Copy the whole warehouse into one new file, while it stays in use."""
-    from fieldrel.warehouse.backup import back_up
+    from fieldrel.warehouse.database.backup import back_up
 
     back_up(console.open_warehouse(db), file)
     print(console.printable(f"Wrote {file}"))
@@ -129,7 +129,7 @@ def backup(file: Path, db: Db = None) -> None:
 
 def restore(file: Path, db: Db = None) -> None:
     """Fill an empty warehouse, on either database, from a backup."""
-    from fieldrel.warehouse import backup
+    from fieldrel.warehouse.database import backup
 
     backup.restore(file, console.open_warehouse(db, create=True))
     print(console.printable(f"Restored {file}"))

@@ -16,8 +16,8 @@ from fieldrel.safe_text import encodable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fieldrel.warehouse.database import Warehouse
-    from fieldrel.warehouse.delivery import Progress
+    from fieldrel.warehouse.database.warehouse import Warehouse
+    from fieldrel.warehouse.records.delivery import Progress
 
 # The commands import what they need when they run, so that `--help` and mistakes answer at once.
 
@@ -31,8 +31,8 @@ Out = Annotated[Path | None, typer.Option("--out", help="Write to this file, not
 
 def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
     from fieldrel.settings import load_settings
-    from fieldrel.warehouse.database import Warehouse, exists
-    from fieldrel.warehouse.waiting import Patience
+    from fieldrel.warehouse.database.waiting import Patience
+    from fieldrel.warehouse.database.warehouse import Warehouse, exists
 
     url = load_settings(db).warehouse_url
     if not create and not exists(url):
@@ -43,7 +43,7 @@ def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
 
 def store_first_pages(warehouse: "Warehouse", progress: "Progress") -> None:
     from fieldrel.analyses.overview import after_import
-    from fieldrel.warehouse import write_log
+    from fieldrel.warehouse.workspace import write_log
 
     try:
         progress("Working out the overview", 0)

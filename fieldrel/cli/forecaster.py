@@ -31,7 +31,7 @@ def run() -> None:
     time.sleep(_LOOK_EVERY_SECONDS)  # the server starts first
     from fieldrel.analyses.overview.stored_later import store_all
     from fieldrel.errors import UserError
-    from fieldrel.warehouse.database import Warehouse
+    from fieldrel.warehouse.database.warehouse import Warehouse
 
     url = os.environ["FIELDREL_DB"]
     watched, done = Warehouse(url), None

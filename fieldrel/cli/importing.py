@@ -15,8 +15,8 @@ from fieldrel.scratch import scratch_folder
 
 if TYPE_CHECKING:
     from fieldrel.intake.importing import Imported
-    from fieldrel.warehouse.database import Warehouse
-    from fieldrel.warehouse.delivery import Answer, Progress
+    from fieldrel.warehouse.database.warehouse import Warehouse
+    from fieldrel.warehouse.records.delivery import Answer, Progress
     from fieldrel.warehouse.records.loading import Loaded
     from fieldrel.warehouse.snapshot import Snapshot
 
@@ -51,7 +51,7 @@ class _Trial:
         from fieldrel.tables.formats import to_text
         from fieldrel.tables.import_changes import changes_of
         from fieldrel.tables.imports import trial_table
-        from fieldrel.warehouse.records.changes import CHANGES
+        from fieldrel.warehouse.records.history.changes import CHANGES
 
         tables = trial_table(loaded, snapshot), changes_of(snapshot, loaded.draft_id, CHANGES[1:], most=_MOST_SHOWN)
         self.parts = "\n".join(to_text(table) for table in tables if len(table))
@@ -171,7 +171,7 @@ def sync(
 def _warehouse(db: str | None, dry_run: bool, progress: "Progress") -> Iterator["Warehouse"]:
     """A dry run leaves no new file behind."""
     from fieldrel.settings import load_settings, sqlite_url
-    from fieldrel.warehouse.database import exists
+    from fieldrel.warehouse.database.warehouse import exists
 
     with scratch_folder() as scratch:
         is_trial = dry_run and not exists(load_settings(db).warehouse_url)
@@ -248,7 +248,7 @@ def changes(
 @imports.command()
 def undo(import_id: Annotated[int | None, Argument(metavar="ID")] = None, db: Db = None) -> None:
     """Undo the latest import, or a source's latest. Later goals, merges and edits stay."""
-    from fieldrel.warehouse.records import undoing
+    from fieldrel.warehouse.records.history import undoing
 
     warehouse = console.open_warehouse(db)
     with console.progress_bar() as progress:

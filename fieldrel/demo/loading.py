@@ -11,10 +11,10 @@ from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
 from fieldrel.scratch import scratch_folder
 from fieldrel.settings import Settings
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Progress
-from fieldrel.warehouse.records import history
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.records.delivery import Progress
+from fieldrel.warehouse.records.history import imports as history
+from fieldrel.warehouse.records.history.undoing import undo
 
 LABEL = "Simulated data: a made-up company, for trying fieldrel."
 

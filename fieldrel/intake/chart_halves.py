@@ -10,7 +10,7 @@ from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.questions import ChartError
 from fieldrel.intake.synonyms import CUMULATIVE
 from fieldrel.intake.values.date_text import UndecidedError
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.delivery import Delivery
 
 
 def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:

@@ -38,8 +38,8 @@ from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import UndecidedError
 from fieldrel.records import FAILURE_ACTIONS
 from fieldrel.settings import Settings
-from fieldrel.warehouse.delivery import Delivery, Progress, no_progress
-from fieldrel.warehouse.spool import Spool
+from fieldrel.warehouse.records.delivery import Delivery, Progress, no_progress
+from fieldrel.warehouse.records.spool import Spool
 from fieldrel.wording import counted, listed
 
 MOST_BAD = 0.2

@@ -26,14 +26,14 @@ from fieldrel.intake.unit_parts import give_parts
 from fieldrel.money import money
 from fieldrel.records import SHIPMENTS, UNITS
 from fieldrel.safe_text import encodable
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Answer, Delivery
-from fieldrel.warehouse.layouts import remember_layout, remembered_layouts
-from fieldrel.warehouse.records.changes import CHANGES, Counts
-from fieldrel.warehouse.records.history import readings_of_rejects
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.records.delivery import Answer, Delivery
+from fieldrel.warehouse.records.history.changes import CHANGES, Counts
+from fieldrel.warehouse.records.history.imports import readings_of_rejects
 from fieldrel.warehouse.records.loading import Inspection, Loaded, load
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.workspace.layouts import remember_layout, remembered_layouts
 from fieldrel.wording import counted, listed
 
 _NOUNS = {"events": "Installs and removals", "monthly_shipments": "Ship months", "monthly_returns": "Chart cells"}

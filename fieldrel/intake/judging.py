@@ -12,9 +12,9 @@ from fieldrel.intake.rows.stand_ins import MOST_ROWS_FOR_A_UNIT
 from fieldrel.ledger.keys import Rank, normal_forms
 from fieldrel.ledger.tally import Tally, total
 from fieldrel.records import EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SERIAL_TYPES
-from fieldrel.warehouse.delivery import Delivery
-from fieldrel.warehouse.derived import stored_tallies
-from fieldrel.warehouse.records.known_keys import fleet_serials, record_keys
+from fieldrel.warehouse.derived.rebuilding import stored_tallies
+from fieldrel.warehouse.records.delivery import Delivery
+from fieldrel.warehouse.records.keys.known_keys import fleet_serials, record_keys
 from fieldrel.warehouse.records.loading import Loaded
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed

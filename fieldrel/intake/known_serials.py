@@ -6,9 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.ledger.keys import normal_forms
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Delivery
-from fieldrel.warehouse.records.known_keys import fleet_serials
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.records.delivery import Delivery
+from fieldrel.warehouse.records.keys.known_keys import fleet_serials
 
 
 class KnownSerials:

@@ -7,8 +7,8 @@ import pyarrow as pa
 from fieldrel.errors import FieldError
 from fieldrel.intake.typed import parsed
 from fieldrel.records import ALL_PARTS, GOALS, PARTS
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.loading import Loaded, load
 from fieldrel.warehouse.snapshot import Snapshot
 

@@ -15,8 +15,8 @@ from fieldrel.intake.typed import parsed
 from fieldrel.ledger.spellings import PART
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names
 from fieldrel.records import ALIASES, EDITS, FAILURE_ACTIONS, INSTALL_ACTIONS, LEFT_OUT, RecordType
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.loading import Loaded, load
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 

@@ -15,8 +15,8 @@ from fieldrel.intake.kinds import KINDS
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.own_columns import OWN, own_names
 from fieldrel.records import DATE, EVENTS
-from fieldrel.warehouse.delivery import REJECTS, ROW_NUMBER, Delivery
-from fieldrel.warehouse.records.known_keys import counted_parts, fleet_serials, start_dates
+from fieldrel.warehouse.records.delivery import REJECTS, ROW_NUMBER, Delivery
+from fieldrel.warehouse.records.keys.known_keys import counted_parts, fleet_serials, start_dates
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted
 

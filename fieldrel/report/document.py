@@ -39,8 +39,8 @@ from fieldrel.report.summary import MOST_LISTED, Summary, left_out
 from fieldrel.report.workbook import to_numbers
 from fieldrel.tables.formats import records
 from fieldrel.tables.life import ProjectionOptions
-from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.wording import counted, figure, listed, percent
 
 LISTED_FAILURES = 4

@@ -8,8 +8,8 @@ from fieldrel.analyses.overview.problem_list import problems
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.report import mail
 from fieldrel.settings import Settings
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.notes import add_follow_ups
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.workspace.notes import add_follow_ups
 from fieldrel.wording import counted
 
 

@@ -22,8 +22,8 @@ from fieldrel.money import money, with_currency
 from fieldrel.report import outlook
 from fieldrel.report.deck import BOTTOM, MARGIN, TOP, WIDTH, Box, Chart, Deck, Series, add_chart, add_table
 from fieldrel.report.summary import MOST_LISTED, Summary
-from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.wording import percent
 
 MONTHS, PAST_MONTHS, TABLE_ROWS = 36, 12, 12

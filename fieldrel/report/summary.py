@@ -15,7 +15,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import date_of, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.records import PARTS
-from fieldrel.warehouse.records.history import past_imports
+from fieldrel.warehouse.records.history.imports import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed, listed_months, percent
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.arrays import Floats
-from fieldrel.stats.jets import Jet, variables
+from fieldrel.stats.life.jets import Jet, variables
 
 Objective = Callable[[Sequence[Jet]], Jet]
 _MOST_STEPS, _MOST_HALVINGS, _LONGEST_STEP = 80, 30, 2.0

@@ -15,8 +15,8 @@ from fieldrel.dates import month_key
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.options import Options
 from fieldrel.tables.table import Table, per_part
-from fieldrel.warehouse.notes import FollowUp, Note, dated_notes, follow_ups
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.workspace.notes import FollowUp, Note, dated_notes, follow_ups
 
 
 def _table(entries: Sequence[FollowUp | Note], columns: str) -> pd.DataFrame:

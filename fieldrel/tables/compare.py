@@ -5,8 +5,8 @@ from collections.abc import Callable
 import pandas as pd
 from pydantic import Field
 
-from fieldrel.analyses.life.compare import compare, curves
-from fieldrel.analyses.life.groups import PART, Grouping
+from fieldrel.analyses.life.comparison.compare import compare, curves
+from fieldrel.analyses.life.comparison.groups import PART, Grouping
 from fieldrel.analyses.life.life_tables import Subject, subjects
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import UserError

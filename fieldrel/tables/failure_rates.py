@@ -12,7 +12,7 @@ from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError, UserError
-from fieldrel.stats.low_rates import FIT
+from fieldrel.stats.rates.low_rates import FIT
 from fieldrel.tables.options import Options, Share
 from fieldrel.tables.table import Table, stacked
 from fieldrel.warehouse.snapshot import Snapshot

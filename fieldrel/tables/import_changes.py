@@ -10,10 +10,10 @@ from fieldrel.errors import NotFoundError, UserError
 from fieldrel.ledger.arrow import as_dates
 from fieldrel.own_columns import OWN, column_or_blank, together, unpacked
 from fieldrel.records import DERIVED_COLUMNS, NO_SERIAL_NUMBER
-from fieldrel.warehouse.records.changes import CHANGES, Changed, added_by, replaced_by
-from fieldrel.warehouse.records.comparison import BOOKKEEPING
-from fieldrel.warehouse.records.draft import days_of
-from fieldrel.warehouse.records.history import past_import
+from fieldrel.warehouse.records.history.changes import CHANGES, Changed, added_by, replaced_by
+from fieldrel.warehouse.records.history.imports import past_import
+from fieldrel.warehouse.records.mirror.comparison import BOOKKEEPING
+from fieldrel.warehouse.records.mirror.draft import days_of
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 

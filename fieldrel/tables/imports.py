@@ -11,8 +11,8 @@ from fieldrel.analyses.trends.rates import recent
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.mended import REJECT_COLUMNS
 from fieldrel.stats.arguments import ratio
-from fieldrel.warehouse.records.changes import CHANGES, records_with
-from fieldrel.warehouse.records.history import past_import, past_imports, rejected_rows
+from fieldrel.warehouse.records.history.changes import CHANGES, records_with
+from fieldrel.warehouse.records.history.imports import past_import, past_imports, rejected_rows
 from fieldrel.warehouse.records.loading import Loaded
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.warehouse.snapshot import Snapshot

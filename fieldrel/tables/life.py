@@ -13,7 +13,7 @@ from fieldrel.analyses.life.projection import Choice
 from fieldrel.analyses.life.records import Clock, Returns, Sample, life_records
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import FieldError
-from fieldrel.stats.life_fit import BoundsMethod
+from fieldrel.stats.life.fitted import BoundsMethod
 from fieldrel.tables.options import Level, Month, Options
 from fieldrel.tables.table import OptionsT, Table, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot

@@ -13,7 +13,7 @@ from fieldrel.analyses.systems.fleets import Fleet, Omit, Split
 from fieldrel.analyses.systems.sources import NO_SYSTEMS, fleet, fleet_names
 from fieldrel.analyses.systems.what_if import WhatIf
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.renewal import RenewalMixture
+from fieldrel.stats.systems.renewal import RenewalMixture
 from fieldrel.tables.options import Options, Share
 from fieldrel.tables.table import Table, stacked
 from fieldrel.warehouse.snapshot import Snapshot

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from fieldrel.warehouse import spell_blobs
-from fieldrel.warehouse.layers import Layer, StoredSpells
+from fieldrel.warehouse.derived import spell_blobs
+from fieldrel.warehouse.derived.layers import Layer, StoredSpells
 
 
 @dataclass(frozen=True)

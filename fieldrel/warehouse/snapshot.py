@@ -37,11 +37,12 @@ from fieldrel.records import (
     Part,
     RecordType,
 )
-from fieldrel.warehouse import bulk, schema, spell_blobs
-from fieldrel.warehouse.cache import Cache, PassingCache
-from fieldrel.warehouse.derived import read_catalogue, stored_summaries
+from fieldrel.warehouse.database import bulk, schema
+from fieldrel.warehouse.derived import spell_blobs
+from fieldrel.warehouse.derived.cache import Cache, PassingCache
+from fieldrel.warehouse.derived.rebuilding import read_catalogue, stored_summaries
 from fieldrel.warehouse.parcels import InWarehouse, Parcel
-from fieldrel.warehouse.part_records import as_sockets, read_part
+from fieldrel.warehouse.records.part_records import as_sockets, read_part
 
 T = TypeVar("T")
 SPELLS_OF_A_LARGE_PART = 2_000_000

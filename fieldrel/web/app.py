@@ -13,8 +13,8 @@ from flask_compress import Compress
 import fieldrel
 from fieldrel.safe_text import read_json
 from fieldrel.settings import Settings, load_settings
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.waiting import LimitedPatience
+from fieldrel.warehouse.database.waiting import LimitedPatience
+from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.web import shell, upkeep
 from fieldrel.web.access import guards, sign_in
 from fieldrel.web.cards import later, what_if

@@ -6,7 +6,7 @@ import flask
 
 from fieldrel.errors import UserError, WarehouseUnavailableError
 from fieldrel.settings import Settings
-from fieldrel.warehouse.database import Warehouse
+from fieldrel.warehouse.database.warehouse import Warehouse
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import flask
 
 from fieldrel import scratch
 from fieldrel.errors import UserError
-from fieldrel.warehouse import uploads, write_log
+from fieldrel.warehouse.workspace import uploads, write_log
 from fieldrel.web.state import app_state
 
 _EVERY_SECONDS = 3600

@@ -21,8 +21,8 @@ from fieldrel.analyses.population.selection import Query, Selection
 from fieldrel.charts.theme import Figure, with_notes
 from fieldrel.dates import date_of, last_day
 from fieldrel.errors import EmptyWarehouseError, NotFoundError, UserError, WarehouseUnavailableError
-from fieldrel.warehouse.notes import dated_notes
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.web.links import Values, link
 from fieldrel.web.state import app_state, public_message
 from fieldrel.web.widgets import blocks, controls

@@ -8,8 +8,8 @@ from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.census import units_and_failures
 from fieldrel.dates import parse_month
-from fieldrel.stats.search.places import UNKNOWN
-from fieldrel.warehouse import spell_blobs
+from fieldrel.stats.surveillance.search.places import UNKNOWN
+from fieldrel.warehouse.derived import spell_blobs
 
 DIMENSIONS, BLANK, AFTER = ["site", "customer", "line"], "-", pd.Timestamp("2024-07-01")
 SITES = "site_id,customer\nS1,Acme\nS2,Acme\nS3,Zed"
@@ -32,9 +32,9 @@ def fleet(part, size):
     ids=["a part", "a pool", "a filter"],
 )
 def test_each_unit_counts_once_across_pieces_and_layers(lite, monkeypatch, selection):
-    monkeypatch.setattr("fieldrel.warehouse.layers.FEWEST_SPELLS_IN_LAYERS", 0)
-    monkeypatch.setattr("fieldrel.warehouse.bulk.ROWS_IN_A_GROUP", 300)
-    monkeypatch.setattr("fieldrel.warehouse.pieces.ROWS_IN_A_PIECE", 500)
+    monkeypatch.setattr("fieldrel.warehouse.derived.layers.FEWEST_SPELLS_IN_LAYERS", 0)
+    monkeypatch.setattr("fieldrel.warehouse.database.bulk.ROWS_IN_A_GROUP", 300)
+    monkeypatch.setattr("fieldrel.warehouse.derived.pieces.ROWS_IN_A_PIECE", 500)
     units = pd.concat([fleet("P", 2_000), fleet("Q", 700)], ignore_index=True)
     is_late = (units["fail_date"] >= "2024-06-01") & (units["part_number"] == "P")
     lite.load(units.assign(fail_date=units["fail_date"].mask(is_late)).to_csv(index=False), SITES, through="2024-06-30")

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fieldrel.warehouse.notes import add_note
+from fieldrel.warehouse.workspace.notes import add_note
 from tests.support.fleets import monthly_lots
 from tests.support.pages import Site
 

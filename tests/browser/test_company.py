@@ -4,7 +4,7 @@ import pytest
 import sqlalchemy as sa
 from playwright.sync_api import expect
 
-from fieldrel.warehouse import accounts
+from fieldrel.warehouse.workspace import accounts
 from tests.support import databases
 from tests.support.browsing import choose, open_page, settled
 from tests.support.company import Company

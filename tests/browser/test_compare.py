@@ -4,7 +4,7 @@ import re
 import pandas as pd
 from playwright.sync_api import expect
 
-from fieldrel.warehouse.notes import add_note
+from fieldrel.warehouse.workspace.notes import add_note
 from tests.support.browsing import choose, open_page, settled
 from tests.support.fleets_by_life import THROUGH, revised
 from tests.support.server import serving

@@ -7,7 +7,7 @@ import pytest
 from fieldrel.errors import UserError
 from fieldrel.intake import tidying
 from fieldrel.records import LEFT_OUT
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.records.history.undoing import undo
 
 SHIPMENTS = "serial_number,part_number,ship_date,plant\n" + "\n".join(
     f"S{n},{'CTL-200' if n < 6 else 'Controller'},2024-01-05,{'Penang' if n % 3 else 'PENANG'}" for n in range(9)

@@ -94,11 +94,11 @@ def test_as_of_equals_an_import_that_was_cut_off_then(seed, rules, month_end):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_records_that_arrive_in_pieces_give_the_same_ledger(company, seed, monkeypatch):
-    monkeypatch.setattr("fieldrel.warehouse.reworking.RECORDS_PER_BATCH", 40)
-    monkeypatch.setattr("fieldrel.warehouse.batches.BYTES_IN_A_BATCH", 2_000)
-    monkeypatch.setattr("fieldrel.warehouse.batches._ONE_IN", 1)
-    monkeypatch.setattr("fieldrel.warehouse.pieces.ROWS_IN_A_PIECE", 30)
-    monkeypatch.setattr("fieldrel.warehouse.bulk.ROWS_IN_A_GROUP", 20)
+    monkeypatch.setattr("fieldrel.warehouse.derived.reworking.RECORDS_PER_BATCH", 40)
+    monkeypatch.setattr("fieldrel.warehouse.derived.batches.BYTES_IN_A_BATCH", 2_000)
+    monkeypatch.setattr("fieldrel.warehouse.derived.batches._ONE_IN", 1)
+    monkeypatch.setattr("fieldrel.warehouse.derived.pieces.ROWS_IN_A_PIECE", 30)
+    monkeypatch.setattr("fieldrel.warehouse.database.bulk.ROWS_IN_A_GROUP", 20)
     chance, rules = random.Random(seed), {"repairable": seed == 1, "assume": seed != 2, "hours_per_day": 24}
     records = histories(chance, 80)
     shuffled = chance.sample(records, len(records))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.outside import shared_data
 from tests.support.returned import Fleet, cohorts_of, day, month, rate_of
 

@@ -4,9 +4,9 @@ import pytest
 from scipy import optimize, stats
 
 from fieldrel.stats import NoEstimateError, crow_amsaa, fit_life, fit_modes, fit_renewal, p_chart, renewal_mcf
-from fieldrel.stats.life import Fitter
-from fieldrel.stats.life_data import LifeData
-from fieldrel.stats.life_fit import wear_of
+from fieldrel.stats.life.data import LifeData
+from fieldrel.stats.life.fitted import wear_of
+from fieldrel.stats.life.maximum_likelihood import Fitter
 from tests.support.outside import shared_data
 
 # Lieblein and Zelen (1956): millions of revolutions of 23 ball bearings.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fieldrel.stats.factors import DRAWS, SEED, Factor, Term, _noise, averaged, fit_factors
+from fieldrel.stats.surveillance.factors import DRAWS, SEED, Factor, Term, _noise, averaged, fit_factors
 
 
 def factor(level, levels):

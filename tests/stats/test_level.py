@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fieldrel.stats.level import DRIFTS, SCATTERS, Level, SteadyLevel
+from fieldrel.stats.rates.level import DRIFTS, SCATTERS, Level, SteadyLevel
 
 
 def generator(used):

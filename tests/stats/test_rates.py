@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from fieldrel.stats import kaplan_meier, laplace_test, poisson_bounds
-from fieldrel.stats.lots import compare_lots, unusual_lots
-from fieldrel.stats.scatter import lot_scatter
+from fieldrel.stats.surveillance.lots import compare_lots, unusual_lots
+from fieldrel.stats.surveillance.scatter import lot_scatter
 
 
 def test_poisson_bounds_match_the_standard_table():

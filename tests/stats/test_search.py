@@ -3,10 +3,16 @@ import pytest
 from scipy import optimize
 
 from benchmarks.troubled_fields import Case, simulate
-from fieldrel.stats.search.ageing import ageing
-from fieldrel.stats.search.background import Scatter, age_band, fit_background, learn_scatter, scattered_deviance
-from fieldrel.stats.search.places import Place
-from fieldrel.stats.search.search import search
+from fieldrel.stats.surveillance.search.ageing import ageing
+from fieldrel.stats.surveillance.search.background import (
+    Scatter,
+    age_band,
+    fit_background,
+    learn_scatter,
+    scattered_deviance,
+)
+from fieldrel.stats.surveillance.search.places import Place
+from fieldrel.stats.surveillance.search.search import search
 
 
 @pytest.mark.parametrize(

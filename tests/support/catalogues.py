@@ -7,9 +7,9 @@ from collections import Counter, defaultdict
 import pyarrow as pa
 
 from fieldrel.records import EDITS, EVENTS, LEFT_OUT, NO_SERIAL_NUMBER, PARTS, SHIPMENTS, SITES, UNITS
-from fieldrel.warehouse import spell_blobs
-from fieldrel.warehouse.delivery import Delivery
-from fieldrel.warehouse.derived import stored_summaries
+from fieldrel.warehouse.derived import spell_blobs
+from fieldrel.warehouse.derived.rebuilding import stored_summaries
+from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.loading import load
 
 MONTH_ENDS = [dt.date(2024, 3, 31), dt.date(2024, 4, 30), dt.date(2024, 5, 31), dt.date(2024, 6, 30)]

@@ -16,8 +16,8 @@ from fieldrel.intake.layouts.layout import Choices
 from fieldrel.settings import Settings
 from fieldrel.tables.formats import records
 from fieldrel.tables.registry import build_table
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.schema import RECORD_TABLES
+from fieldrel.warehouse.database.schema import RECORD_TABLES
+from fieldrel.warehouse.database.warehouse import Warehouse
 
 FIELDREL = [sys.executable, "-m", "fieldrel"]
 

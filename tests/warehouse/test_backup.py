@@ -3,8 +3,9 @@ import datetime as dt
 import pytest
 import sqlalchemy as sa
 
-from fieldrel.warehouse import accounts, notes, schema
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.database import schema
+from fieldrel.warehouse.records.history.undoing import undo
+from fieldrel.warehouse.workspace import accounts, notes
 from tests.support import databases
 from tests.support.company import Company
 from tests.support.fleets import monthly_lots

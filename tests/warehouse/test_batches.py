@@ -7,8 +7,8 @@ from collections import Counter
 
 from fieldrel.intake.tidying import Record, correct
 from fieldrel.records import LEFT_OUT
-from fieldrel.warehouse.batches import in_batches
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.derived.batches import in_batches
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.catalogues import COMMON, MONTH_ENDS, RARE, MadeUpPart, import_month, stored_parts
 from tests.support.company import Company
 
@@ -47,7 +47,7 @@ def test_parts_imported_together_are_as_each_is_in_a_warehouse_of_its_own(compan
 def test_how_the_parts_are_batched_changes_nothing(empty_file, tmp_path, monkeypatch):
     parts, outcomes = [MadeUpPart(f"P{number}", 0, 5 + 5 * number) for number in range(8)], []
     for largest in (10**6, 1):
-        monkeypatch.setattr("fieldrel.warehouse.batches.ROWS_OF_A_LARGE_PART", largest)
+        monkeypatch.setattr("fieldrel.warehouse.derived.batches.ROWS_OF_A_LARGE_PART", largest)
         with Company(f"sqlite:///{shutil.copy(empty_file, tmp_path / str(largest))}", tmp_path) as company:
             imports = [import_month(company, parts, month, SITES.get(month, ())) for month in range(len(MONTH_ENDS))]
             outcomes.append([[(loaded, account(sources)) for loaded, sources in imports], stored_parts(company)])

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from fieldrel.warehouse.cache import Cache
+from fieldrel.warehouse.derived.cache import Cache
 
 
 def computed_keys(cache, *asked):

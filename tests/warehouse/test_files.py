@@ -8,7 +8,8 @@ import pytest
 
 from fieldrel import scratch
 from fieldrel.settings import Settings, sqlite_url
-from fieldrel.warehouse import accounts, backup
+from fieldrel.warehouse.database import backup
+from fieldrel.warehouse.workspace import accounts
 from tests.support.company import Company
 from tests.support.fleets import monthly_lots
 

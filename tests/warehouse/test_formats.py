@@ -8,8 +8,8 @@ from alembic.migration import MigrationContext
 
 from fieldrel.errors import UserError, WarehouseUnavailableError
 from fieldrel.ledger.keys import stored_forms
-from fieldrel.warehouse import connections, schema
-from fieldrel.warehouse.database import Warehouse, migrate
+from fieldrel.warehouse.database import connections, schema
+from fieldrel.warehouse.database.warehouse import Warehouse, migrate
 from tests.support.company import Company
 from tests.support.fleets import monthly_lots
 

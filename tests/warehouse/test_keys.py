@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.company import Company
 
 

@@ -10,11 +10,11 @@ from fieldrel.errors import UserError
 from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
 from fieldrel.settings import Settings
-from fieldrel.warehouse import schema
-from fieldrel.warehouse.derived import SpellStore
-from fieldrel.warehouse.records import history
-from fieldrel.warehouse.records.undoing import undo
-from fieldrel.warehouse.results import read_result
+from fieldrel.warehouse.database import schema
+from fieldrel.warehouse.derived.rebuilding import SpellStore
+from fieldrel.warehouse.derived.results import read_result
+from fieldrel.warehouse.records.history import imports as history
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.company import Company
 
 SHIPMENTS = 'serial_number,part_number,ship_date,plant\n001,P,2024-01-01,East\n002,P,2024-01-05,"We,st ""2"""\n'
@@ -167,7 +167,7 @@ def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_recor
         months = [warehouse.table("containment", ship_month=month) for month in ("2024-01", "2024-02")]
         return warehouse.table("rates"), warehouse.table("cohorts"), warehouse.table("failed-units"), months
 
-    monkeypatch.setattr("fieldrel.warehouse.layers.FEWEST_SPELLS_IN_LAYERS", 0)
+    monkeypatch.setattr("fieldrel.warehouse.derived.layers.FEWEST_SPELLS_IN_LAYERS", 0)
     final = dict.fromkeys(range(40), "2024-01-01,")
     company.load(export(final), through="2024-06-30")
     changes = [
@@ -189,7 +189,7 @@ def test_small_imports_into_a_large_part_give_what_one_import_of_the_final_recor
 
 
 def test_a_large_part_in_batches_still_joins_the_spellings_of_a_serial_number(lite, monkeypatch):
-    monkeypatch.setattr("fieldrel.warehouse.batches.BYTES_IN_A_BATCH", 5_000)
+    monkeypatch.setattr("fieldrel.warehouse.derived.batches.BYTES_IN_A_BATCH", 5_000)
     shipped = "".join(f"SN-{number},P,2024-01-{1 + number % 28:02d},L{number % 3}\n" for number in range(2_000))
     failed = "".join(f"sn{number},P,2024-03-01\n" for number in range(0, 2_000, 20))
     lite.load("serial_number,part_number,ship_date,lot\n" + shipped, "serial_number,part_number,fail_date\n" + failed)

@@ -7,10 +7,11 @@ import pytest
 
 from fieldrel.intake import tidying
 from fieldrel.ledger.codes import FOREVER
-from fieldrel.warehouse import bulk, spell_blobs
-from fieldrel.warehouse.derived import rebuild_all
-from fieldrel.warehouse.layers import first_to_merge
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.database import bulk
+from fieldrel.warehouse.derived import spell_blobs
+from fieldrel.warehouse.derived.layers import first_to_merge
+from fieldrel.warehouse.derived.rebuilding import rebuild_all
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.catalogues import stored_parts
 from tests.support.company import Company
 
@@ -22,7 +23,7 @@ AHEAD = EVENTS + "SN-0007,P,fail,2024-02-20\nSN-0008,P,fail,2024-03-04\nsn 9001,
 
 @pytest.fixture(autouse=True)
 def every_part_is_large(monkeypatch):
-    monkeypatch.setattr("fieldrel.warehouse.layers.FEWEST_SPELLS_IN_LAYERS", 0)
+    monkeypatch.setattr("fieldrel.warehouse.derived.layers.FEWEST_SPELLS_IN_LAYERS", 0)
 
 
 @pytest.fixture

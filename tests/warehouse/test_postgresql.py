@@ -6,9 +6,11 @@ import sqlalchemy as sa
 
 from fieldrel.analyses.overview.after_import import store_first_pages
 from fieldrel.errors import UserError, WarehouseBusyError
-from fieldrel.warehouse import notes, results, schema, write_log
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.waiting import LimitedPatience
+from fieldrel.warehouse.database import schema
+from fieldrel.warehouse.database.waiting import LimitedPatience
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.derived import results
+from fieldrel.warehouse.workspace import notes, write_log
 from tests.support import databases
 from tests.support.company import Company
 from tests.support.fleets import monthly_lots

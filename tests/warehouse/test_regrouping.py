@@ -5,8 +5,8 @@ import datetime as dt
 import pytest
 
 from fieldrel.intake import tidying
-from fieldrel.warehouse import reworking
-from fieldrel.warehouse.derived import rebuild_all
+from fieldrel.warehouse.derived import reworking
+from fieldrel.warehouse.derived.rebuilding import rebuild_all
 from tests.support.catalogues import COMMON, MONTH_ENDS, MadeUpPart, import_month, stored_parts
 
 HEADINGS = "serial_number,part_number,ship_date,install_date,fail_date,site_id,cost,comment,line"
@@ -43,10 +43,10 @@ def load(company, *rows):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_month_by_month_gives_what_a_rebuild_gives(lite, seed, from_the_change, monkeypatch):
-    monkeypatch.setattr("fieldrel.warehouse.regrouping.LARGEST_CHANGED_SHARE", 2)
-    monkeypatch.setattr("fieldrel.warehouse.layers.FEWEST_SPELLS_IN_LAYERS", 0)
-    monkeypatch.setattr("fieldrel.warehouse.pieces.ROWS_IN_A_PIECE", 100)
-    monkeypatch.setattr("fieldrel.warehouse.bulk.ROWS_IN_A_GROUP", 50)
+    monkeypatch.setattr("fieldrel.warehouse.derived.regrouping.LARGEST_CHANGED_SHARE", 2)
+    monkeypatch.setattr("fieldrel.warehouse.derived.layers.FEWEST_SPELLS_IN_LAYERS", 0)
+    monkeypatch.setattr("fieldrel.warehouse.derived.pieces.ROWS_IN_A_PIECE", 100)
+    monkeypatch.setattr("fieldrel.warehouse.database.bulk.ROWS_IN_A_GROUP", 50)
     monkeypatch.setattr("fieldrel.ledger.group_sums.GROUPS_AT_ONCE", 40)
     for module in ("ledger.values", "warehouse.regrouping") if seed % 2 else ():
         monkeypatch.setattr(f"fieldrel.{module}.MOST_VALUES", 2)
@@ -116,7 +116,7 @@ def test_a_part_that_is_rebuilt_in_runs_is_as_it_was(company, monkeypatch):
     part = MadeUpPart("P", 0, 120, [*COMMON, "respelling"])
     for month in range(len(MONTH_ENDS)):
         import_month(company, [part], month)
-    monkeypatch.setattr("fieldrel.warehouse.derived.RECORDS_IN_A_RUN", 15)
+    monkeypatch.setattr("fieldrel.warehouse.derived.rebuilding.RECORDS_IN_A_RUN", 15)
     updated = stored_parts(company)["P"]
     with company.warehouse.writing() as connection:
         rebuild_all(connection)

@@ -8,9 +8,9 @@ import pytest
 
 from fieldrel.analyses.overview.catalogue import latest_summaries
 from fieldrel.analyses.overview.problem_list import latest_problems
-from fieldrel.warehouse.results import read_result
+from fieldrel.warehouse.derived.results import read_result
+from fieldrel.web.cards.data.questions import ASKED
 from fieldrel.web.cards.measures import MEASURES
-from fieldrel.web.cards.questions import ASKED
 from tests.support.fleets import monthly_lots, units_file
 from tests.support.pages import Site
 

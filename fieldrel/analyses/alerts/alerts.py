@@ -14,8 +14,8 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.replay import AGES, Replay, replay
 from fieldrel.dates import HOURS_PER_YEAR, month_name
 from fieldrel.ledger.spells import failures_ever_known
-from fieldrel.stats import warning
-from fieldrel.stats.warning import Looks
+from fieldrel.stats.surveillance import warning
+from fieldrel.stats.surveillance.warning import Looks
 from fieldrel.wording import counted, figure
 
 KINDS = {

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fieldrel.analyses.alerts.alerts import QUIET_MONTHS, Alert
 from fieldrel.dates import month_key, parse_month
-from fieldrel.warehouse.notes import FollowUp
+from fieldrel.warehouse.workspace.notes import FollowUp
 
 STATUSES = ("open", "acknowledged", "confirmed", "dismissed")
 CLOSED = STATUSES[2:]

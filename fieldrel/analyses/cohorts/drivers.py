@@ -23,8 +23,8 @@ from fieldrel.ledger.codes import Outcome
 from fieldrel.ledger.columns import site_values
 from fieldrel.ledger.spells import NOT_RECORDED, Spells
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.nonparametric import number_at_risk
-from fieldrel.stats.rates import poisson_tail
+from fieldrel.stats.life.nonparametric import number_at_risk
+from fieldrel.stats.rates.poisson import poisson_tail
 from fieldrel.wording import figure, listed
 
 # How a unit was built. These are also tested as a pair, and a value that a whole lot shares can be new.

@@ -13,7 +13,7 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, first_days, month_key, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import tail_of
-from fieldrel.stats.effects import MONTHS_FOR_A_SEASON, Cells, age_bands, extremes, fit_effects, moves
+from fieldrel.stats.surveillance.effects import MONTHS_FOR_A_SEASON, Cells, age_bands, extremes, fit_effects, moves
 from fieldrel.wording import counted, figure, listed
 
 COLUMNS = ["effect", "key", "factor", "factor_low", "factor_high"]

@@ -15,7 +15,7 @@ from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.dates import month_keys
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.control import p_chart, run_rules
+from fieldrel.stats.control.shewhart import p_chart, run_rules
 from fieldrel.wording import counted, listed_months, percent
 
 Limits = Literal["sigma", "laney", "exact"]

@@ -14,7 +14,7 @@ from fieldrel.analyses.result import Result
 from fieldrel.dates import month_keys
 from fieldrel.ledger.codes import NONE, Finding
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.lots import unusual_lots
+from fieldrel.stats.surveillance.lots import unusual_lots
 from fieldrel.wording import counted, figure, listed_months
 
 Basis = Literal["at_risk", "shipped"]

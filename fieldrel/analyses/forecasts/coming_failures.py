@@ -16,7 +16,7 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days, months_of
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.demand import Schedule, age_groups, with_replacements
+from fieldrel.stats.rates.demand import Schedule, age_groups, with_replacements
 
 
 @dataclass(frozen=True)

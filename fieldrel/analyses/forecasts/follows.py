@@ -7,7 +7,7 @@ import numpy as np
 from fieldrel.analyses.forecasts.model import ForecastModel
 from fieldrel.analyses.forecasts.outlooks import Learned
 from fieldrel.arrays import Floats
-from fieldrel.stats.effects import Effects, is_clear, moves
+from fieldrel.stats.surveillance.effects import Effects, is_clear, moves
 from fieldrel.wording import figure, listed_months
 
 _RECENT = 12  # months; an older shock is in nobody's mind

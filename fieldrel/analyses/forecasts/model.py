@@ -16,9 +16,9 @@ from fieldrel.arrays import Floats
 from fieldrel.dates import DAYS_PER_MONTH, HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.distinct import distinct
-from fieldrel.stats.effects import Cells, age_bands, fit_effects
-from fieldrel.stats.level import SteadyLevel, learn_level
-from fieldrel.stats.life_fit import draw_parameters, log_survival
+from fieldrel.stats.life.fitted import draw_parameters, log_survival
+from fieldrel.stats.rates.level import SteadyLevel, learn_level
+from fieldrel.stats.surveillance.effects import Cells, age_bands, fit_effects
 from fieldrel.wording import counted
 
 PRIOR_FAILURES = 0.5

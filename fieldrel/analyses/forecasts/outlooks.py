@@ -9,9 +9,9 @@ import numpy as np
 
 from fieldrel.analyses.forecasts.track_record import LogSurvival
 from fieldrel.arrays import Floats, Ints
-from fieldrel.stats.demand import Schedule
-from fieldrel.stats.effects import Effects, still_early
-from fieldrel.stats.level import Level, SteadyLevel
+from fieldrel.stats.rates.demand import Schedule
+from fieldrel.stats.rates.level import Level, SteadyLevel
+from fieldrel.stats.surveillance.effects import Effects, still_early
 
 SEED, RUNS = 1, 10_000
 _CURVE_DRAWS = 200

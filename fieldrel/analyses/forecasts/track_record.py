@@ -13,7 +13,7 @@ from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import Outcome
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.distinct import distinct
-from fieldrel.stats.effects import Cells
+from fieldrel.stats.surveillance.effects import Cells
 
 LogSurvival = Callable[[Floats], Floats]
 

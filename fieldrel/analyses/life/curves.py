@@ -11,11 +11,11 @@ from scipy import special
 from fieldrel.analyses.life.fits import Fits
 from fieldrel.analyses.life.hidden_wear import HiddenWear
 from fieldrel.analyses.life.records import LifeRecords
-from fieldrel.stats.competing import Curve, ages_at_bounds, cumulative_hazard
-from fieldrel.stats.life_data import LifeData
-from fieldrel.stats.life_fit import BoundsMethod, LifeFit
-from fieldrel.stats.rates import Bounds
-from fieldrel.stats.weibayes import Weibayes, weibayes_of
+from fieldrel.stats.life.competing import Curve, ages_at_bounds, cumulative_hazard
+from fieldrel.stats.life.data import LifeData
+from fieldrel.stats.life.fitted import BoundsMethod, LifeFit
+from fieldrel.stats.life.weibayes import Weibayes, weibayes_of
+from fieldrel.stats.rates.poisson import Bounds
 from fieldrel.wording import counted, figure
 
 MANY_FAILURES = 100  # from here on, normal bounds are as good as likelihood bounds

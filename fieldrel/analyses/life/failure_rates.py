@@ -12,7 +12,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.ledger.codes import FOREVER, Outcome
 from fieldrel.ledger.spells import Spells
-from fieldrel.stats.low_rates import (
+from fieldrel.stats.rates.low_rates import (
     FIT,
     UpdatedRate,
     failure_rate_bound,

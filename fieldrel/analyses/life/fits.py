@@ -11,12 +11,12 @@ from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.analyses.population.cohort_grid import is_untraceable
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.competing import Curve
-from fieldrel.stats.families import FAMILIES
-from fieldrel.stats.life import Fitter, NoEstimateError
-from fieldrel.stats.life_fit import BoundsMethod, LifeFit, wear_of
-from fieldrel.stats.life_models import WITH_WEAR
-from fieldrel.stats.rank_regression import PlotPoints, correlation, plot_points, regress
+from fieldrel.stats.life.competing import Curve
+from fieldrel.stats.life.families import FAMILIES
+from fieldrel.stats.life.fitted import BoundsMethod, LifeFit, wear_of
+from fieldrel.stats.life.maximum_likelihood import Fitter, NoEstimateError
+from fieldrel.stats.life.models import WITH_WEAR
+from fieldrel.stats.life.rank_regression import PlotPoints, correlation, plot_points, regress
 from fieldrel.wording import counted, figure, percent
 
 Distribution = Literal[

@@ -9,10 +9,10 @@ from scipy import optimize, special
 from fieldrel.analyses.life.records import LifeRecords
 from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import tail_of
-from fieldrel.stats.competing import cumulative_hazard
-from fieldrel.stats.life_fit import LifeFit
-from fieldrel.stats.rates import Bounds
-from fieldrel.stats.weibayes import weibayes_of
+from fieldrel.stats.life.competing import cumulative_hazard
+from fieldrel.stats.life.fitted import LifeFit
+from fieldrel.stats.life.weibayes import weibayes_of
+from fieldrel.stats.rates.poisson import Bounds
 
 SHAPE = 4
 _SHARES = np.sin(np.pi / 2 * (np.arange(400) + 0.5) / 400) ** 2  # of the failures that are wear; dense at both ends

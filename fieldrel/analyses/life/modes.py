@@ -14,9 +14,9 @@ from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.competing import CompetingModes
-from fieldrel.stats.families import FAMILIES
-from fieldrel.stats.life_fit import BoundsMethod, LifeFit
+from fieldrel.stats.life.competing import CompetingModes
+from fieldrel.stats.life.families import FAMILIES
+from fieldrel.stats.life.fitted import BoundsMethod, LifeFit
 from fieldrel.wording import counted, listed
 
 OTHERS = "(others)"

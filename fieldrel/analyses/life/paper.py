@@ -12,8 +12,8 @@ from fieldrel.analyses.life.modes import modes
 from fieldrel.analyses.life.projection import Choice, chosen_model, project
 from fieldrel.analyses.life.records import LifeRecords, life_records
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.life_fit import wear_of
-from fieldrel.stats.weibayes import Weibayes
+from fieldrel.stats.life.fitted import wear_of
+from fieldrel.stats.life.weibayes import Weibayes
 from fieldrel.wording import counted, percent, rounded
 
 _ALONG_THE_LINE, _SUSPENSION_BANDS = 60, 50

@@ -31,13 +31,13 @@ from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.competing import CompetingModes, Curve
-from fieldrel.stats.life import NoEstimateError
-from fieldrel.stats.life_fit import BoundsMethod, LifeFit, wear_of
-from fieldrel.stats.nonparametric import number_at_risk
-from fieldrel.stats.rates import widened
-from fieldrel.stats.turnbull import turnbull_of
-from fieldrel.stats.weibayes import Weibayes, weibayes_of
+from fieldrel.stats.life.competing import CompetingModes, Curve
+from fieldrel.stats.life.fitted import BoundsMethod, LifeFit, wear_of
+from fieldrel.stats.life.maximum_likelihood import NoEstimateError
+from fieldrel.stats.life.nonparametric import number_at_risk
+from fieldrel.stats.life.turnbull import turnbull_of
+from fieldrel.stats.life.weibayes import Weibayes, weibayes_of
+from fieldrel.stats.rates.poisson import widened
 from fieldrel.wording import counted, percent
 
 USUAL_AGE = 36  # months

@@ -17,7 +17,7 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
-from fieldrel.stats.life_data import LifeData
+from fieldrel.stats.life.data import LifeData
 from fieldrel.wording import percent
 
 Clock = Literal["operating", "ship", "usage"]

@@ -9,7 +9,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.watching.pace import NO_UNIT, Usage, usage_of
 from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.life import NoEstimateError
+from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.wording import percent
 
 

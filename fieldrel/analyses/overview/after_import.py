@@ -11,8 +11,8 @@ from fieldrel.analyses.population.each_part import missing_rows
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.whole_part import inquiries
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.results import PartResult, store_results, stored_names, write_results
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.derived.results import PartResult, store_results, stored_names, write_results
 from fieldrel.warehouse.snapshot import Snapshot
 
 _OF_EACH_PART = (catalogue.briefs, inquiries, health)

@@ -16,7 +16,7 @@ from fieldrel.analyses.overview.problem_list import problems
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.weibayes import Weibayes
+from fieldrel.stats.life.weibayes import Weibayes
 from fieldrel.wording import figure, listed
 
 _MATTERS = 1.2

@@ -16,8 +16,8 @@ from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_key, month_name, short_month_name
-from fieldrel.warehouse.notes import follow_ups
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.workspace.notes import follow_ups
 from fieldrel.wording import counted, figure, listed, listed_months, percent
 
 MOST_CAVEATS = 6

@@ -18,8 +18,8 @@ from fieldrel.analyses.problems.problem import Problem
 from fieldrel.analyses.problems.whole_part import inquiries, of_the_whole_part
 from fieldrel.dates import month_key, utc_now
 from fieldrel.errors import NotFoundError
-from fieldrel.warehouse.notes import FollowUp, follow_ups
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.workspace.notes import FollowUp, follow_ups
 from fieldrel.wording import counted, listed
 
 FALSE_DISCOVERIES = 0.1  # of the parts that are given a place, over the whole catalogue

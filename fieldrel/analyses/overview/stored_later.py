@@ -9,8 +9,8 @@ from fieldrel.analyses.overview.after_import import store_first_pages
 from fieldrel.analyses.population.each_part import missing_rows
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.results import PartResult, store_results
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.derived.results import PartResult, store_results
 from fieldrel.warehouse.snapshot import Snapshot
 
 SECONDS_AT_A_TIME = 10.0

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import TypeAdapter
 
 from fieldrel.analyses.population.each_part import code, json_adapter
-from fieldrel.warehouse.results import read_result, stored_names
+from fieldrel.warehouse.derived.results import read_result, stored_names
 from fieldrel.warehouse.snapshot import Snapshot
 
 T = TypeVar("T")

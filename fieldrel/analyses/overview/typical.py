@@ -12,7 +12,7 @@ from fieldrel.analyses.problems.whole_part import TYPICAL_MARGIN
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, recent
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import HOURS_PER_YEAR
-from fieldrel.stats.rates import poisson_bounds
+from fieldrel.stats.rates.poisson import poisson_bounds
 
 FEWEST_FOR_TYPICAL = 3
 FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure or two

@@ -14,7 +14,7 @@ import fieldrel
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.runs import Step, results_of
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.warehouse.results import PartResult, parts_with_result, read_part_results
+from fieldrel.warehouse.derived.results import PartResult, parts_with_result, read_part_results
 
 T = TypeVar("T")
 _TIMES_ITS_PICKLE = 4  # the memory that a result takes; a float has 32 bytes there, and 9 in a pickle

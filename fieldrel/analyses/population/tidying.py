@@ -12,7 +12,7 @@ from fieldrel.dimensions import dimension_labelled
 from fieldrel.ledger.spellings import PART
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.records import ALIASES, EDITS, LEFT_OUT
-from fieldrel.warehouse.records.history import past_imports
+from fieldrel.warehouse.records.history.imports import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
 
 ALIKE = 85  # of 100, in edits between two words

@@ -14,7 +14,7 @@ from fieldrel.dimensions import GROUPED, dimension_named
 from fieldrel.ledger.codes import Outcome
 from fieldrel.ledger.spells import NOT_RECORDED, Spells
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.search.places import UNKNOWN, Units
+from fieldrel.stats.surveillance.search.places import UNKNOWN, Units
 
 Coded = tuple[Ints, pa.Array]  # each row's place among some values, or else UNKNOWN
 

@@ -14,11 +14,11 @@ from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.effects import EARLY_MONTHS
-from fieldrel.stats.rates import poisson_tail
-from fieldrel.stats.search.ageing import Ageing, ageing, excess_by_age
-from fieldrel.stats.search.places import Field, Place
-from fieldrel.stats.search.search import CLOSE, FEWEST_FAILURES, Finding, search
+from fieldrel.stats.rates.poisson import poisson_tail
+from fieldrel.stats.surveillance.effects import EARLY_MONTHS
+from fieldrel.stats.surveillance.search.ageing import Ageing, ageing, excess_by_age
+from fieldrel.stats.surveillance.search.places import Field, Place
+from fieldrel.stats.surveillance.search.search import CLOSE, FEWEST_FAILURES, Finding, search
 from fieldrel.wording import counted
 
 PACE_MONTHS, CURRENT_MONTHS = 3, 6

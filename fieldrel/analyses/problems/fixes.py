@@ -6,9 +6,9 @@ import numpy as np
 
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.dates import day_number, month_of
-from fieldrel.stats.rates import poisson_bounds
-from fieldrel.stats.search.scans import LEAST_FACTOR
-from fieldrel.warehouse.notes import Note
+from fieldrel.stats.rates.poisson import poisson_bounds
+from fieldrel.stats.surveillance.search.scans import LEAST_FACTOR
+from fieldrel.warehouse.workspace.notes import Note
 from fieldrel.wording import counted, figure
 
 

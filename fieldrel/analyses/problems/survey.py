@@ -9,7 +9,7 @@ from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.census import units_and_failures
 from fieldrel.arrays import Floats, Ints
-from fieldrel.stats.search.places import UNKNOWN, Field, Place, Units
+from fieldrel.stats.surveillance.search.places import UNKNOWN, Field, Place, Units
 
 MONTHS, LOTS = 60, 120  # the latest so many are searched. Older ship months are taken as one.
 

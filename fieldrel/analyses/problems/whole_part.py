@@ -14,9 +14,9 @@ from fieldrel.analyses.problems.problem import Evidence, Problem, Where
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, Span, deciding_question, recent
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.rates import poisson_tail
-from fieldrel.stats.search.search import FEWEST_FAILURES
-from fieldrel.stats.warning import GOAL_TAIL
+from fieldrel.stats.rates.poisson import poisson_tail
+from fieldrel.stats.surveillance.search.search import FEWEST_FAILURES
+from fieldrel.stats.surveillance.warning import GOAL_TAIL
 
 TYPICAL_MARGIN = 1.5  # parts differ by design, so it takes a clear margin over the typical one
 WORSE_THAN_BEFORE = 3.0

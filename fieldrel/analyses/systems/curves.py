@@ -10,11 +10,11 @@ from fieldrel.analyses.systems.fleets import Fleet, Split
 from fieldrel.arrays import Floats
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio, z_of
-from fieldrel.stats.deconvolution import component_life_of
-from fieldrel.stats.life import NoEstimateError
-from fieldrel.stats.rates import poisson_bounds
-from fieldrel.stats.recurrence import Histories, MeanCumulative, mean_cumulative_of
-from fieldrel.stats.renewal import RenewalMixture, fit_renewal, fit_renewal_mcf_of, renewal_mcf
+from fieldrel.stats.life.maximum_likelihood import NoEstimateError
+from fieldrel.stats.rates.poisson import poisson_bounds
+from fieldrel.stats.systems.deconvolution import component_life_of
+from fieldrel.stats.systems.recurrence import Histories, MeanCumulative, mean_cumulative_of
+from fieldrel.stats.systems.renewal import RenewalMixture, fit_renewal, fit_renewal_mcf_of, renewal_mcf
 from fieldrel.wording import counted, figure, listed, percent, rounded
 
 RATE_STEPS = 16

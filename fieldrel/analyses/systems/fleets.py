@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.recurrence import Histories, Windows
+from fieldrel.stats.systems.recurrence import Histories, Windows
 from fieldrel.wording import counted, listed
 
 Split = Literal["vintage", "machine_type"]

@@ -13,8 +13,8 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, day_number, first_days, month_name, month_of, months_of
 from fieldrel.ledger.codes import NONE
 from fieldrel.records import Part
-from fieldrel.stats import cutoffs
 from fieldrel.stats.arguments import ratio
+from fieldrel.stats.surveillance import cutoffs
 from fieldrel.wording import counted, listed
 
 

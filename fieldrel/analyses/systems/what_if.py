@@ -8,8 +8,8 @@ import pandas as pd
 
 from fieldrel.analyses.systems.curves import PARAMETERS
 from fieldrel.dates import DAYS_PER_MONTH
-from fieldrel.stats.life import NoEstimateError
-from fieldrel.stats.renewal import RenewalMixture, correct_for_delay, renewal_mcf
+from fieldrel.stats.life.maximum_likelihood import NoEstimateError
+from fieldrel.stats.systems.renewal import RenewalMixture, correct_for_delay, renewal_mcf
 from fieldrel.wording import listed
 
 USUAL_DELAYS = (10.0, 20.0, 50.0)

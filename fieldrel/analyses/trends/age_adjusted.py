@@ -8,7 +8,7 @@ from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.search.background import age_band
+from fieldrel.stats.surveillance.search.background import age_band
 
 CLEAR = 2.58  # standard errors: 1% on both sides together
 _DRIFTS = {

@@ -6,7 +6,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.analyses.trends.rocof import FEWEST_REPLACEMENTS, FailureHours, failure_hours, rocof
 from fieldrel.stats.arguments import ratio, z_of
-from fieldrel.stats.growth import CrowAmsaa, crow_amsaa, donovan_murphy, duane
+from fieldrel.stats.rates.growth import CrowAmsaa, crow_amsaa, donovan_murphy, duane
 from fieldrel.wording import rounded
 
 _MODELS = ["crow_amsaa", "duane", "donovan_murphy", "beta", "duane_slope"]

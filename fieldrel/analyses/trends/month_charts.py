@@ -13,10 +13,10 @@ from fieldrel.analyses.result import Result
 from fieldrel.analyses.trends.growth import growth_model
 from fieldrel.arrays import Bools
 from fieldrel.dates import HOURS_PER_YEAR, key_name, month_keys
-from fieldrel.stats import warning
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.control import run_rules, u_chart
-from fieldrel.stats.drift import ewma
+from fieldrel.stats.control.drift import ewma
+from fieldrel.stats.control.shewhart import run_rules, u_chart
+from fieldrel.stats.surveillance import warning
 from fieldrel.wording import listed
 
 Center = Literal["constant", "growth"]

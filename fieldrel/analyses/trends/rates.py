@@ -20,7 +20,7 @@ from fieldrel.analyses.trends.age_adjusted import observed_and_expected
 from fieldrel.arrays import Floats
 from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_name
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.rates import poisson_bounds, widened
+from fieldrel.stats.rates.poisson import poisson_bounds, widened
 from fieldrel.wording import counted, figure, percent, rounded
 
 Period = Literal["1", "3", "12", "cumulative"]

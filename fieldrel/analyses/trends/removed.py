@@ -10,7 +10,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import month_key
-from fieldrel.stats.nonparametric import kaplan_meier_of, number_at_risk
+from fieldrel.stats.life.nonparametric import kaplan_meier_of, number_at_risk
 
 Vintage = Literal["quarter", "month"]
 _COLUMNS = ["installed", "age_days", "at_risk", "failures", "fraction", "fraction_low", "fraction_high"]

@@ -11,7 +11,7 @@ from fieldrel.analyses.result import Result
 from fieldrel.analyses.trends.age_adjusted import drift
 from fieldrel.arrays import Floats
 from fieldrel.dates import last_day, month_keys
-from fieldrel.stats.rates import laplace_test
+from fieldrel.stats.rates.poisson import laplace_test
 
 FEWEST_REPLACEMENTS = 4  # below this the test's normal approximation fails
 FEWEST_MONTHS = 3  # the chart is by month, and must be able to show the bend

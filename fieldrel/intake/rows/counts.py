@@ -22,7 +22,7 @@ from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.ledger.arrow import as_dates, day_numbers, is_true
 from fieldrel.own_columns import OWN, own_names, with_column
 from fieldrel.records import COUNT, EVENTS, FLAG, NO_SERIAL_NUMBER, SHIPMENT_COUNTS
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted
 
 LATEST_PLAN = dt.date(2099, 1, 1)

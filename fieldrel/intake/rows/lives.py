@@ -26,7 +26,7 @@ from fieldrel.intake.rows.rows import Rows, is_true
 from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.synonyms import normalised
 from fieldrel.records import COUNT, LIVES, TEXT
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted, listed
 
 _LABELS = dataclasses.replace(KINDS["lives"], columns=("reason", "part_number"))

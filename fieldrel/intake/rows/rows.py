@@ -19,7 +19,7 @@ from fieldrel.intake.values.cells import Conventions, parse_column, tidy
 from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.own_columns import with_column
 from fieldrel.records import COUNT, DATE, NUMBER, STAND_IN
-from fieldrel.warehouse.delivery import REJECTS, ROW_NUMBER
+from fieldrel.warehouse.records.delivery import REJECTS, ROW_NUMBER
 
 SPILL = "spill"
 _ROW_KEYS = ("serial_number", "parent_serial", "ship_month", "site_id", "part_number")

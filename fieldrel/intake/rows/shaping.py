@@ -17,7 +17,7 @@ from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, norm
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
 from fieldrel.own_columns import OWN, own_names
 from fieldrel.records import ALIASES, DATE, EVENTS, FAILURE_ACTIONS, GOALS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted
 
 # A blank in these would change how many units have failed, or which.

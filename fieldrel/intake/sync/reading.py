@@ -23,10 +23,10 @@ from fieldrel.intake.sync.marks import Mark, Positions
 from fieldrel.intake.sync.statements import Expression, Statements, column
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.records import SHIPMENTS, TEXT
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Answer, Delivery
-from fieldrel.warehouse.records.history import sync_marks, undated_serials
-from fieldrel.warehouse.records.questions import IncompleteIncrementError
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.records.delivery import Answer, Delivery
+from fieldrel.warehouse.records.history.imports import sync_marks, undated_serials
+from fieldrel.warehouse.records.mirror.questions import IncompleteIncrementError
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.wording import listed
 

@@ -20,10 +20,10 @@ from fieldrel.records import (
     UNITS,
     RecordType,
 )
-from fieldrel.warehouse.batches import by_serial_ranges, in_batches
-from fieldrel.warehouse.delivery import Delivery
-from fieldrel.warehouse.records.comparison import has_no_serial_number
-from fieldrel.warehouse.records.identity import IDENTITIES
+from fieldrel.warehouse.derived.batches import by_serial_ranges, in_batches
+from fieldrel.warehouse.records.delivery import Delivery
+from fieldrel.warehouse.records.mirror.comparison import has_no_serial_number
+from fieldrel.warehouse.records.mirror.identity import IDENTITIES
 
 
 def batches_of(delivery: Delivery, kind: RecordType) -> Iterator[pa.Table]:

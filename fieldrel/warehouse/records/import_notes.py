@@ -10,8 +10,8 @@ from fieldrel.arrays import Bools
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.tally import Tally, total
 from fieldrel.records import UNITS
-from fieldrel.warehouse.delivery import Delivery
-from fieldrel.warehouse.records.changes import Changed
+from fieldrel.warehouse.records.delivery import Delivery
+from fieldrel.warehouse.records.history.changes import Changed
 from fieldrel.wording import counted
 
 

@@ -26,13 +26,13 @@ from fieldrel.records import (
     UNITS,
     Part,
 )
-from fieldrel.warehouse import bulk, schema, units_ahead
-from fieldrel.warehouse.batches import in_batches
-from fieldrel.warehouse.cache import Cache
-from fieldrel.warehouse.count_notes import count_notes
-from fieldrel.warehouse.database import Warehouse
-from fieldrel.warehouse.delivery import Delivery, Progress, no_progress, rejects_digest
-from fieldrel.warehouse.derived import (
+from fieldrel.warehouse.database import bulk, schema
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.derived import units_ahead
+from fieldrel.warehouse.derived.batches import in_batches
+from fieldrel.warehouse.derived.cache import Cache
+from fieldrel.warehouse.derived.grouping import Summary
+from fieldrel.warehouse.derived.rebuilding import (
     SpellStore,
     mark_changed,
     read_catalogue,
@@ -41,12 +41,15 @@ from fieldrel.warehouse.derived import (
     stored_summaries,
     tallies_of,
 )
-from fieldrel.warehouse.grouping import Summary
+from fieldrel.warehouse.derived.reworking import Before
+from fieldrel.warehouse.derived.updating import SpellUpdates
 from fieldrel.warehouse.records import import_notes
-from fieldrel.warehouse.records.changes import Counts, replaced_by
-from fieldrel.warehouse.records.draft import Draft
-from fieldrel.warehouse.records.edits import EditFollower
-from fieldrel.warehouse.records.mirroring import plan_import
+from fieldrel.warehouse.records.count_notes import count_notes
+from fieldrel.warehouse.records.delivery import Delivery, Progress, no_progress, rejects_digest
+from fieldrel.warehouse.records.history.changes import Counts, replaced_by
+from fieldrel.warehouse.records.history.edits import EditFollower
+from fieldrel.warehouse.records.mirror.draft import Draft
+from fieldrel.warehouse.records.mirror.mirroring import plan_import
 from fieldrel.warehouse.records.through import (
     earliest_allowed,
     latest,
@@ -55,9 +58,7 @@ from fieldrel.warehouse.records.through import (
     observe_no_later_than,
 )
 from fieldrel.warehouse.records.writing import Writer
-from fieldrel.warehouse.reworking import Before
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.warehouse.updating import SpellUpdates
 from fieldrel.wording import counted
 
 _A_MOMENT = 1.0  # in seconds; whoever writes for no longer, such as to store results, is no import

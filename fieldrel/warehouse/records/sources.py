@@ -13,8 +13,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from fieldrel.arrays import Ints
-from fieldrel.warehouse import schema
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.database import schema
+from fieldrel.warehouse.records.delivery import Delivery
 
 _MONTH_NAMES = {name.lower() for name in (*calendar.month_name, *calendar.month_abbr, "sept")}
 # The kinds of file whose records could not be told apart once stored, before records had sources.

@@ -12,8 +12,8 @@ import sqlalchemy as sa
 from fieldrel.dates import date_of, day_number, last_day, month_of
 from fieldrel.ledger.strays import last_usual_day
 from fieldrel.records import EVENTS, REPLACEMENTS, SHIPMENT_COUNTS, SHIPMENTS, SYSTEMS, UNITS, RecordType
-from fieldrel.warehouse import schema
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.database import schema
+from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.sources import Sources
 
 # The dates that show how far the records reach.

@@ -14,13 +14,15 @@ from fieldrel.ledger.keys import STORED, respelt
 from fieldrel.ledger.members import of_parts, parts_in
 from fieldrel.own_columns import column_or_blank, together
 from fieldrel.records import EVENTS, SERIAL_TYPES, UNITS, RecordType, empty
-from fieldrel.warehouse import bulk, schema, unit_records, units_ahead
-from fieldrel.warehouse.batches import by_serial_ranges
-from fieldrel.warehouse.part_records import Records
-from fieldrel.warehouse.records.changes import ChangeCounts
-from fieldrel.warehouse.records.draft import REMOVED, Draft
-from fieldrel.warehouse.records.known_keys import Arrival, Arrived
-from fieldrel.warehouse.records.serial_joins import SerialJoins
+from fieldrel.warehouse.database import bulk, schema
+from fieldrel.warehouse.derived import units_ahead
+from fieldrel.warehouse.derived.batches import by_serial_ranges
+from fieldrel.warehouse.records import unit_records
+from fieldrel.warehouse.records.history.changes import ChangeCounts
+from fieldrel.warehouse.records.keys.known_keys import Arrival, Arrived
+from fieldrel.warehouse.records.keys.serial_joins import SerialJoins
+from fieldrel.warehouse.records.mirror.draft import REMOVED, Draft
+from fieldrel.warehouse.records.part_records import Records
 from fieldrel.warehouse.records.through import latest, latest_date_in
 
 # Takes the parts that change, and all the records of their changed units, as they will be and as they were.

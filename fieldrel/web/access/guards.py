@@ -5,7 +5,7 @@ from typing import Any
 import flask
 
 from fieldrel.errors import UserError
-from fieldrel.warehouse import accounts, write_log
+from fieldrel.warehouse.workspace import accounts, write_log
 from fieldrel.web.access.identity import Visitor, identify, is_direct_loopback, visitor
 from fieldrel.web.links import link
 from fieldrel.web.state import app_state

@@ -8,8 +8,8 @@ import flask
 import flask_login
 
 from fieldrel.settings import Settings
-from fieldrel.warehouse import accounts
 from fieldrel.warehouse.snapshot import Snapshot
+from fieldrel.warehouse.workspace import accounts
 
 _FORWARDING = ("forwarded", "x-forwarded-", "x-real-ip", "via", "x-original-", "cf-connecting-ip", "true-client-ip")
 

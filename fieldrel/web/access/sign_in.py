@@ -13,7 +13,7 @@ from werkzeug.security import check_password_hash, generate_password_hash
 
 from fieldrel.errors import UserError
 from fieldrel.settings import Settings
-from fieldrel.warehouse import accounts
+from fieldrel.warehouse.workspace import accounts
 from fieldrel.web.access.guards import SIGN_IN, SIGN_OUT
 from fieldrel.web.access.identity import SignedIn, client_address, visitor
 from fieldrel.web.links import link

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from fieldrel.analyses.alerts.follow_up import STATUSES
-from fieldrel.warehouse.notes import FollowUp
+from fieldrel.warehouse.workspace.notes import FollowUp
 from fieldrel.web.widgets import forms
 from fieldrel.web.widgets.grids import filled, grid
 

@@ -10,7 +10,7 @@ from fieldrel.analyses.population.history import unit_history
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.units import unit_findings
 from fieldrel.dimensions import LISTED_COLUMNS
-from fieldrel.web.cards.edits import corrections
+from fieldrel.web.cards.data.edits import corrections
 from fieldrel.web.cards.paging import paged
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks

@@ -9,7 +9,7 @@ from fieldrel.analyses.systems.curves import PARAMETERS
 from fieldrel.analyses.systems.what_if import WhatIf
 from fieldrel.charts.systems import contamination_chart
 from fieldrel.charts.theme import Figure
-from fieldrel.stats.renewal import RenewalMixture
+from fieldrel.stats.systems.renewal import RenewalMixture
 from fieldrel.tables.systems import WhatIfOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.view import Content, View

@@ -11,7 +11,7 @@ from fieldrel.analyses.overview.problem_list import problem_named
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import utc_now
 from fieldrel.errors import FieldError, NotFoundError
-from fieldrel.warehouse import notes
+from fieldrel.warehouse.workspace import notes
 from fieldrel.web.links import link
 from fieldrel.web.routes.fields import author, field
 from fieldrel.web.state import app_state

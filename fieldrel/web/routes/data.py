@@ -28,9 +28,9 @@ from fieldrel.records import ALL_PARTS, GOALS
 from fieldrel.shipment_plan import plan_text, read_plan
 from fieldrel.tables.import_changes import changes_table
 from fieldrel.tables.imports import imports_table, rejects_table
-from fieldrel.warehouse import write_log
-from fieldrel.warehouse.records import undoing
-from fieldrel.warehouse.uploads import discard_uploads, save_upload
+from fieldrel.warehouse.records.history import undoing
+from fieldrel.warehouse.workspace import write_log
+from fieldrel.warehouse.workspace.uploads import discard_uploads, save_upload
 from fieldrel.web.access.identity import current_name
 from fieldrel.web.links import link
 from fieldrel.web.routes.api import download

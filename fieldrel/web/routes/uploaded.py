@@ -14,8 +14,8 @@ from fieldrel.intake.importing import Request, validate
 from fieldrel.intake.layouts.corrections import KEPT, Correction
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.scratch import disk_message, scratch_folder
-from fieldrel.warehouse.delivery import Answer, Progress, no_progress
-from fieldrel.warehouse.uploads import copy_upload
+from fieldrel.warehouse.records.delivery import Answer, Progress, no_progress
+from fieldrel.warehouse.workspace.uploads import copy_upload
 from fieldrel.web.state import AppState
 
 NOTHING = "-"  # as a kind, leaves the sheet out; as a column, the heading

@@ -13,7 +13,7 @@ from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.replay import CELLS_AT_ONCE, replay
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.stats import warning
+from fieldrel.stats.surveillance import warning
 from tests.support.fleets import monthly_lots, simulated_units, units_file
 from tests.support.outside import shared_data
 

@@ -8,7 +8,7 @@ from fieldrel.analyses.cohorts.effects import effects
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.effects import MOST_LEVELS, Cells, age_bands, fit_effects
+from fieldrel.stats.surveillance.effects import MOST_LEVELS, Cells, age_bands, fit_effects
 from tests.analyses.forecasts.charts import LOT, MONTH, chart
 from tests.support.pages import Site
 

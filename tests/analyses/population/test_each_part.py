@@ -13,9 +13,9 @@ from fieldrel.dates import parse_month
 from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
 from fieldrel.settings import Settings
-from fieldrel.warehouse import schema
-from fieldrel.warehouse.records.undoing import undo
-from fieldrel.warehouse.results import stored_names
+from fieldrel.warehouse.database import schema
+from fieldrel.warehouse.derived.results import stored_names
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.company import Company
 from tests.support.two_processes import sharing_at_once
 

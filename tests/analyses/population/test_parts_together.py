@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from fieldrel.analyses.population import runs
-from fieldrel.warehouse import schema
+from fieldrel.warehouse.database import schema
 from tests.support.catalogues import MONTH_ENDS, MadeUpPart, import_month
 from tests.support.company import Company
 from tests.support.fleets import monthly_lots

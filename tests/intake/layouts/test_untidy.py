@@ -1,6 +1,6 @@
 import pytest
 
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.delivery import Delivery
 from tests.support.checked import check, notes, read
 
 UNIT = ("serial_number", "part_number", "ship_date", "fail_date")

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.warehouse import schema
+from fieldrel.warehouse.database import schema
 from tests.support.company import Company
 
 DAY = dt.date(2024, 1, 1)

@@ -9,7 +9,7 @@ from fieldrel.intake.checking import Rules
 from fieldrel.intake.sync.config import read_sources
 from fieldrel.intake.sync.reading import sync
 from fieldrel.settings import Settings
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support import databases
 from tests.support.relay import Relay
 

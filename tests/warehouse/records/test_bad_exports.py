@@ -2,7 +2,7 @@
 
 import pytest
 
-from fieldrel.warehouse.records.questions import UnclearExportError
+from fieldrel.warehouse.records.mirror.questions import UnclearExportError
 from tests.support.claims import HEADINGS, SHIPMENTS, claim, log
 from tests.support.company import returns_and_cost
 

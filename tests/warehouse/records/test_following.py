@@ -7,7 +7,7 @@ import pytest
 from fieldrel.dates import date_of
 from fieldrel.errors import UserError
 from fieldrel.intake.tidying import Record, correct, merge
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.claims import SHIPMENTS, claim, log
 from tests.support.company import returns_and_cost
 

@@ -4,8 +4,8 @@ import datetime as dt
 
 import pytest
 
-from fieldrel.warehouse.records.questions import UnclearExportError
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.records.history.undoing import undo
+from fieldrel.warehouse.records.mirror.questions import UnclearExportError
 from tests.support.company import Company
 from tests.support.service_system import ServiceSystem, mirrored, month_end
 from tests.support.sources import source_database
@@ -149,7 +149,9 @@ def test_fingerprints_change_nothing_but_the_time(lite, tmp_path, monkeypatch, a
     outcomes = []
     with Company(f"sqlite:///{tmp_path}/plain.sqlite", tmp_path) as plain:
         for company, records_for_a_row in ((lite, 10), (plain, 0)):
-            monkeypatch.setattr("fieldrel.warehouse.records.fingerprints.MOST_RECORDS_FOR_A_ROW", records_for_a_row)
+            monkeypatch.setattr(
+                "fieldrel.warehouse.records.mirror.fingerprints.MOST_RECORDS_FOR_A_ROW", records_for_a_row
+            )
             system, accounts = begun(company, "fingerprints"), []
             for _ in range(4):
                 claims = system.export(system.claims, ["Serial", *DETAILS]).replace("SN00", "sn-00")

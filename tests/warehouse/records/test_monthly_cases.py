@@ -4,7 +4,7 @@ import importlib.util
 
 import pytest
 
-from fieldrel.warehouse.records.questions import UnclearExportError
+from fieldrel.warehouse.records.mirror.questions import UnclearExportError
 from tests.support.company import returns_and_cost
 from tests.support.outside import shared_data
 

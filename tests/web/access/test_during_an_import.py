@@ -6,7 +6,8 @@ from urllib.parse import urlencode
 
 import pytest
 
-from fieldrel.warehouse import accounts, backup, write_log
+from fieldrel.warehouse.database import backup
+from fieldrel.warehouse.workspace import accounts, write_log
 from fieldrel.web import app
 from tests.released.driving import FROM_A_PAGE, sign_in
 from tests.support.company import Company

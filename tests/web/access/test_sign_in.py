@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from fieldrel.warehouse import accounts
+from fieldrel.warehouse.workspace import accounts
 from tests.support.fleets import monthly_lots
 from tests.support.pages import Site, page_request
 

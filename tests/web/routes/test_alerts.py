@@ -1,6 +1,6 @@
 import pytest
 
-from fieldrel.warehouse.records.undoing import undo
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.fleets import monthly_lots
 from tests.support.pages import Site
 

@@ -7,7 +7,8 @@ import pandas as pd
 import sqlalchemy as sa
 
 from fieldrel.tables.formats import to_csv
-from fieldrel.warehouse import accounts, schema, uploads
+from fieldrel.warehouse.database import schema
+from fieldrel.warehouse.workspace import accounts, uploads
 from tests.released.driving import FROM_A_PAGE, sign_in
 from tests.support.fleets import monthly_lots
 from tests.support.pages import Site, page_request

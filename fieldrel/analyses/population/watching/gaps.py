@@ -13,7 +13,7 @@ from fieldrel.arrays import Floats
 from fieldrel.dates import first_days
 from fieldrel.ledger.codes import NONE, Finding, Outcome
 from fieldrel.ledger.spells import Spells, pooled
-from fieldrel.stats.usage import Pace
+from fieldrel.stats.life.usage import Pace
 
 CALENDAR_MONTH = 365.25 / 12
 SHELF_SHAPE, SERVICE_LIFE_SHAPE = 2.0, 3.0  # of the gamma and the Weibull that a mean and a median stand for

@@ -13,8 +13,8 @@ from fieldrel.analyses.population.watching.reports import FEWEST_DATED, Reports
 from fieldrel.dates import DAYS_PER_MONTH, date_of, day_number, first_days, month_name, month_of
 from fieldrel.ledger.codes import NONE
 from fieldrel.ledger.tally import FEWEST_ODD_FAILURES
-from fieldrel.stats import cutoffs
 from fieldrel.stats.arguments import ratio
+from fieldrel.stats.surveillance import cutoffs
 from fieldrel.wording import counted, figure
 
 RECENT_MONTHS, PAST_MONTHS = 6, 18  # in which failures may still be missing, and that those are compared with

@@ -13,9 +13,9 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.ledger.spells import Spells
 from fieldrel.ledger.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.records import Part
-from fieldrel.stats.life import NoEstimateError
-from fieldrel.stats.life_fit import LifeFit
-from fieldrel.stats.usage import Pace, UsageRows, fit_usage_of, pace_of_readings
+from fieldrel.stats.life.fitted import LifeFit
+from fieldrel.stats.life.maximum_likelihood import NoEstimateError
+from fieldrel.stats.life.usage import Pace, UsageRows, fit_usage_of, pace_of_readings
 from fieldrel.wording import counted, figure, rounded
 
 YEAR = 365.25

@@ -19,9 +19,9 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, month_of
 from fieldrel.ledger.codes import NONE
 from fieldrel.ledger.tally import FEWEST_ODD_FAILURES
-from fieldrel.stats import cutoffs
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.cutoffs import Cutoff
+from fieldrel.stats.surveillance import cutoffs
+from fieldrel.stats.surveillance.cutoffs import Cutoff
 from fieldrel.wording import figure
 
 

@@ -21,7 +21,7 @@ from fieldrel.arrays import Ints
 from fieldrel.dates import last_day
 from fieldrel.ledger.spells import Spells, pooled, spells_as_of, spells_of_each
 from fieldrel.records import Part
-from fieldrel.stats.life import NoEstimateError
+from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.warehouse.snapshot import Snapshot
 
 # The gaps that can be found at one month end and not at an earlier one, by the setting that stands for each.

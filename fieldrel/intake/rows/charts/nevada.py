@@ -27,7 +27,7 @@ from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.ledger.arrow import day_numbers
 from fieldrel.records import MONTHLY_RETURNS, MONTHLY_SHIPMENTS
-from fieldrel.warehouse.delivery import Delivery
+from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted, listed
 
 __all__ = ["STANDS_FOR", "NevadaShaper", "order_from_headings"]

@@ -1,0 +1,1 @@
+"""Comparisons of groups of units, age for age."""

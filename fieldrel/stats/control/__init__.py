@@ -1,0 +1,1 @@
+"""Control charts for counts of failures."""

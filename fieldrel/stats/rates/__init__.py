@@ -1,0 +1,1 @@
+"""Failure rates: their bounds, growth and ratios, and the failures that they lead to."""

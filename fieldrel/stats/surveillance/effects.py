@@ -1,0 +1,197 @@
+"""A failure rate as the product of four effects: age, lot, calendar month and season.
+
+Ages are in months, and lots and calendar months are month numbers, of which January's divide by twelve.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import repeat
+
+import numpy as np
+from scipy import linalg
+
+from fieldrel.arrays import Floats, Ints
+from fieldrel.stats.distinct import distinct
+from fieldrel.stats.surveillance.factors import DRAWS, Factor, Term, averaged, fit_factors
+
+MOST_LEVELS = 120  # beyond that, neighbouring lots share a level, and so do the earliest months
+PERSISTENCE = 0.97  # of the calendar's drift from one month to the next
+MONTHS_FOR_A_SEASON = 24
+EARLY_MONTHS = 6  # by this age, two thirds of the log of a lot's early excess has gone
+_WORTH_SAYING = 1.2
+_SURE = 3.0  # standard deviations; what is tested is the most extreme of many
+_AGE_STEP = 0.07  # the width of a band of ages as a share of its age, where that is over a month
+
+
+@dataclass(frozen=True)
+class Cells:
+    band: Ints  # of age
+    lot: Ints
+    month: Ints
+    failures: Floats
+    exposure: Floats  # unit-months
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Logs, by draw and level. Their sum is the log of the failures for each unit-month."""
+
+    edges: Floats  # of the bands of age
+    lots: Ints  # the first lot of each level
+    months: Ints  # likewise
+    age: Floats
+    design: Floats  # what lasts from one lot to the next
+    batch: Floats  # what is a lot's alone
+    early_design: Floats  # what more the lots have while young, as when their weak units die out
+    early_batch: Floats
+    drift: Floats
+    blip: Floats  # what is a month's alone
+    season: Floats  # from January
+
+    @property
+    def lot(self) -> Floats:
+        return self.design + self.batch
+
+    def lot_factors(self, lots: Ints, ages: Floats) -> Iterator[Floats]:
+        """By draw and lot, for each column of `ages` in turn, which has an age for each lot."""
+        levels = self.lot_level(lots)
+        lasting = self.design.take(levels, axis=1) + self.batch.take(levels, axis=1)
+        early = self.early_design.take(levels, axis=1) + self.early_batch.take(levels, axis=1)
+        if not early.any():
+            return repeat(np.exp(lasting), ages.shape[1])
+        return (np.exp(lasting + early * left) for left in still_early(ages.T))
+
+    def lot_level(self, lots: Ints) -> Ints:
+        return _level(self.lots, lots)
+
+    def month_level(self, months: Ints) -> Ints:
+        return _level(self.months, months)
+
+    def calendar(self, months: Ints) -> Floats:
+        """All that the calendar adds in these months."""
+        levels = self.month_level(months)
+        return self.drift[:, levels] + self.blip[:, levels] + self.season[:, months % 12]
+
+
+def _level(firsts: Ints, keys: Ints) -> Ints:
+    return np.maximum(np.searchsorted(firsts, keys, side="right") - 1, 0)
+
+
+def still_early(ages: Floats) -> Floats:
+    return np.exp(-((ages / EARLY_MONTHS) ** 3))
+
+
+def extremes(logs: Floats) -> tuple[int, int]:
+    """Of logs by draw and level, the levels that are most surely the lowest and the highest."""
+    mean, doubt = logs.mean(axis=0), 2 * logs.std(axis=0)
+    return int(np.argmin(mean + doubt)), int(np.argmax(mean - doubt))
+
+
+def moves(logs: Floats) -> bool:
+    low, high = extremes(logs)
+    return is_clear(logs[:, high] - logs[:, low])
+
+
+def is_clear(log_ratio: Floats) -> bool:
+    """Whether these draws are surely above zero, and by enough to matter."""
+    return bool(log_ratio.mean() > max(np.log(_WORTH_SAYING), _SURE * log_ratio.std()))
+
+
+def age_bands(youngest: Floats, oldest: float) -> Floats:
+    """Edges that go on from those given, in whole months, until they are past `oldest`."""
+    edges = youngest.tolist()
+    while edges[-1] <= oldest:
+        edges.append(edges[-1] + max(round(_AGE_STEP * edges[-1]), 1))
+    return np.array(edges)
+
+
+def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Floats | None = None) -> Effects:
+    """With `until`, the lots and months go on to that month, and what sets lots apart may pass with their youth.
+
+    `hint` is a log rate by band that age may follow.
+    """
+    (seen, lot), (watched, month) = distinct(cells.lot), distinct(cells.month)
+    last = int(watched[-1])
+    first = max(int(watched[0]), last - MOST_LEVELS)
+    end = max(last, until or last) + 1
+    past_lots = seen[:: -(-len(seen) // MOST_LEVELS)]
+    lots = np.append(past_lots, np.arange(max(seen[-1], last - 1) + 1, end) if until else past_lots[:0])
+    months = np.arange(first, end)
+    # Months are alike if they have both their level and their season in common.
+    calendar, alike = distinct(_level(months, watched) * 12 + watched % 12)
+    sizes = (len(edges) - 1, len(past_lots), len(calendar))
+    merged, cell = distinct(np.ravel_multi_index((cells.band, _level(lots, seen)[lot], alike[month]), sizes))
+    band, lot, month = np.unravel_index(merged, sizes)
+    levels = (band, lot, *np.divmod(calendar[month], 12))
+    failures, exposure = (np.bincount(cell, each).astype(float) for each in (cells.failures, cells.exposure))
+
+    terms = (
+        _of_age(edges, np.bincount(levels[0], failures, sizes[0]).astype(float), hint),
+        _of_lots(len(lots)),
+        _of_months(len(months)),
+        _of_season(len(watched) >= MONTHS_FOR_A_SEASON),
+    )
+    factors = [Factor(*each) for each in zip(levels, terms, strict=True)]
+    found = fit_factors(failures, exposure, factors)
+    of_lots = np.add(*(logs[:, : len(past_lots)] for logs in found.terms[1].values()))
+    early = dict.fromkeys(terms[1], np.zeros((DRAWS, len(lots))))
+    if until and moves(of_lots - of_lots.mean(axis=1, keepdims=True)):
+        fading = Factor(levels[1], terms[1], still_early((edges[:-1] + edges[1:]) / 2)[levels[0]])
+        found = averaged(found, fit_factors(failures, exposure, [fading, *factors]))
+        early = found.terms.pop(0)
+    return Effects(
+        edges=edges,
+        lots=lots,
+        months=months,
+        age=found.log_rate[:, None] + found.log_factor(0),
+        design=found.terms[1]["design"],
+        batch=found.terms[1]["batch"],
+        early_design=early["design"],
+        early_batch=early["batch"],
+        drift=found.terms[2]["drift"],
+        blip=_with_unfinished_shock(found.terms[2]["blip"], last + 1 - first),
+        season=found.log_factor(3),
+    )
+
+
+def _with_unfinished_shock(blips: Floats, past: int) -> Floats:
+    """An excess in each of the last n months may be a lasting rise, so it goes on in n - 1 of n draws."""
+    shared = np.minimum.accumulate(np.column_stack([blips[:, :past][:, ::-1], np.zeros(len(blips))]), axis=1)
+    looks_back = np.minimum(len(blips) // (np.arange(len(blips)) + 0.5), past).astype(np.int64)
+    excess = np.maximum(shared[np.arange(len(blips)), looks_back], 0)
+    return np.hstack([blips[:, :past], blips[:, past:] + excess[:, None]])
+
+
+def _of_age(edges: Floats, failures: Floats, hint: Floats | None) -> dict[str, Term]:
+    """A Weibull, which is a line in log age, and steps away from it. The steps are not carried on to unseen ages."""
+    log_age = np.log((edges[:-1] + edges[1:]) / 2)
+    log_age -= np.average(log_age, weights=failures)
+    # The steps lead outward from the middle, where the rate is known best.
+    steps = np.tri(len(log_age))[:, 1:] - (log_age[1:] <= 0)
+    hinted = {} if hint is None else {"hint": Term((hint - np.average(hint, weights=failures))[:, None], 1.0)}
+    return hinted | {
+        "slope": Term(log_age[:, None], 0.5),
+        "steps": Term(steps * np.sqrt(np.diff(log_age)), 0.25, jumpy=True, lasting=True),
+    }
+
+
+def _of_lots(count: int) -> dict[str, Term]:
+    """A change of design lasts, and a bad batch does not."""
+    return {
+        "design": Term(np.tri(count)[:, 1:], 0.015, jumpy=True, lasting=True),
+        "batch": Term(np.eye(count), 0.08, jumpy=True),
+    }
+
+
+def _of_months(count: int) -> dict[str, Term]:
+    fading = linalg.toeplitz(PERSISTENCE ** np.arange(count), np.zeros(count))
+    fading[:, 0] /= np.sqrt(1 - PERSISTENCE**2)  # all that came before the first month
+    return {"drift": Term(fading, 0.02, lasting=True), "blip": Term(np.eye(count), 0.08, jumpy=True)}
+
+
+def _of_season(is_known: bool) -> dict[str, Term]:
+    """Three harmonics, of which the faster are expected to be the smaller."""
+    harmonics = np.arange(1, 4)
+    angles = 2 * np.pi * np.outer(np.arange(12), harmonics) / 12
+    waves = np.hstack([np.cos(angles), np.sin(angles)]) / np.tile(harmonics, 2) ** 2
+    return {"waves": Term(waves * is_known, 0.02)}

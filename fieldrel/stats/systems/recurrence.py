@@ -1,0 +1,231 @@
+"""Repeated failures of systems: the mean cumulative function."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fieldrel.arrays import Floats, Ints
+from fieldrel.stats.arguments import flags, one_of, ratio, vector, z_of
+from fieldrel.stats.life.maximum_likelihood import NoEstimateError
+from fieldrel.stats.life.nonparametric import number_at_risk
+from fieldrel.stats.rates.poisson import Bounds
+
+RESAMPLES, SEED = 200, 1
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The ages (entry, exit] in which a system's failures would be on record, each with the chance of that."""
+
+    system: Ints
+    entry: Floats  # below zero for a system that is watched from new
+    exit: Floats
+    weight: Floats
+
+    @classmethod
+    def whole(cls, end: Floats, entry: Floats | float = 0.0) -> "Windows":
+        entries = np.where(np.broadcast_to(entry, end.shape) > 0, entry, -1.0)
+        return cls(np.arange(len(end)), entries, end, np.ones(len(end)))
+
+    def at_risk(self, ages: Floats) -> Floats:
+        return number_at_risk(ages, self.entry, self.exit, self.weight)
+
+    def time_by(self, age: float) -> float:
+        return float(self.weight @ (np.clip(self.exit, 0, age) - np.clip(self.entry, 0, age)))
+
+    def time_of_each(self, systems: int) -> Floats:
+        return np.bincount(self.system, self.weight * (self.exit - np.maximum(self.entry, 0)), systems).astype(float)
+
+    @functools.cached_property
+    def holes(self) -> tuple[Floats, Floats]:
+        """The starts and ends of the stretches of age in which no system was watched, short of the oldest."""
+        order = np.argsort(self.entry)
+        entries, reached = self.entry[order], np.maximum.accumulate(np.append(0, self.exit[order]))[:-1]
+        return reached[entries > reached], entries[entries > reached]
+
+    @property
+    def first_stretch(self) -> tuple[float, float]:
+        """The youngest ages that were watched without a break."""
+        start, breaks = max(float(self.entry.min()), 0.0), self.holes[0]
+        return start, float(breaks[breaks > start].min(initial=self.exit.max()))
+
+
+@dataclass(frozen=True)
+class Histories:
+    end: Floats  # by system
+    sockets: Floats
+    system: Ints  # by failure
+    age: Floats
+    windows: Windows
+
+    @classmethod
+    def of(
+        cls, system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike = 1, entry: ArrayLike = 0
+    ) -> "Histories":
+        ages, labels = vector("age", age), np.asarray(system)
+        is_failure = flags("failed", failed, ages)
+        is_end = ~is_failure
+        if labels.shape != ages.shape:
+            raise ValueError("`system` must have one value for each of `age`.")
+        # Labels of mixed types cannot be sorted as they are.
+        names, index = np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)
+        _check_one_end_each(names, index[is_end])
+        end, size, start = np.empty((3, len(names)))
+        end[index[is_end]] = ages[is_end]
+        size[index[is_end]] = vector("sockets", sockets, like=ages)[is_end]
+        start[index[is_end]] = vector("entry", entry, like=ages)[is_end]
+        if np.any(start > end):
+            raise ValueError("`entry` must not be later than its system's end of observation.")
+        if np.any(is_failure & (ages <= start[index]) & (start[index] > 0)):
+            raise ValueError("`entry` must be earlier than the `age` of each of its system's failures.")
+        if np.any(ages > end[index]):
+            raise ValueError("`age` of a failure must not be beyond its system's end of observation.")
+        if np.any(size <= 0):
+            raise ValueError("`sockets` must be above zero.")
+        return cls(end, size, index[is_failure], ages[is_failure], Windows.whole(end, start))
+
+    def per_socket(self, edges: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
+        """Cumulative failures of a socket at each of the even `edges`, and the mean sockets at risk between them."""
+        weights = np.ones(len(self.end)) if weights is None else weights
+        steps, width = len(edges) - 1, edges[1]
+        failures = self._failures_by_step(steps, width, weights)
+        at_risk = self._sockets_by_step(steps, width, weights)
+        # Once every system has ended, what is left at risk is rounding error.
+        rises = ratio(failures, at_risk * (at_risk > 1e-6), 0.0)
+        return np.append(0, np.cumsum(rises)), at_risk
+
+    def _failures_by_step(self, steps: int, width: float, weights: Floats) -> Floats:
+        """A failure on an edge belongs to the step that ends there. Those beyond the last edge are dropped."""
+        step = np.clip(np.ceil(self.age / width - 1e-9).astype(np.int64) - 1, 0, steps)
+        return np.bincount(step, weights[self.system], steps + 1)[:steps].astype(float)
+
+    def _sockets_by_step(self, steps: int, width: float, weights: Floats) -> Floats:
+        """A system that enters or ends within a step counts for the share of it that it saw."""
+        sockets = (self.sockets * weights)[self.windows.system] * self.windows.weight
+
+        def up_to(ages: Floats) -> Floats:
+            steps_seen = np.clip(ages / width, 0, steps)
+            last_step = steps_seen.astype(np.int64)
+            ending = np.bincount(last_step, sockets, steps + 1)
+            partly_seen = np.bincount(last_step, sockets * (steps_seen % 1), steps + 1)
+            return (sockets.sum() - np.cumsum(ending) + partly_seen)[:steps]
+
+        enters_late = self.windows.entry.max() > 0
+        return up_to(self.windows.exit) - (up_to(self.windows.entry) if enters_late else 0)
+
+    def resampled(self, edges: Floats) -> list[tuple[Floats, Floats]]:
+        """`per_socket` for fleets drawn from these systems with replacement."""
+        random, size = np.random.default_rng(SEED), len(self.end)
+        draws = (np.bincount(random.integers(0, size, size), minlength=size) for _ in range(RESAMPLES))
+        return [self.per_socket(edges, draw.astype(float)) for draw in draws]
+
+    def firm_ages(self) -> tuple[float, float]:
+        """The first unbroken stretch, up to the last age that enough systems have reached."""
+        (start, stop), enough = self.windows.first_stretch, min(10, (len(self.end) + 1) // 2)
+        return start, min(float(np.sort(self.end)[-enough]), stop)
+
+    def edges(self, steps: int = 200) -> Floats:
+        """From new, and as far as resampling means anything."""
+        start, oldest = self.firm_ages()
+        if start > 0:
+            raise NoEstimateError(f"This needs systems that were watched from new. None was before age {start:,.0f}.")
+        if not oldest > 0:
+            raise ValueError("`age` must be above zero for some systems.")
+        return np.linspace(0, oldest, steps + 1)
+
+
+def _check_one_end_each(names: np.ndarray, system_of_end: Ints) -> None:
+    ends = np.bincount(system_of_end, minlength=len(names))
+    is_wrong = ends != 1
+    if not len(names) or is_wrong.any():
+        culprit = f"; system {names[is_wrong][0]} has {ends[is_wrong][0]}" if len(names) else ""
+        raise ValueError(f"`failed` must be false in exactly one row of each system, for its end{culprit}.")
+
+
+@dataclass(frozen=True)
+class MeanCumulative:
+    """One value for each age at which a system failed."""
+
+    age: Floats
+    mcf: Floats
+    se: Floats
+    at_risk: Ints | Floats  # as expected, where systems were watched only in part
+    failures: Ints
+
+    def bounds(self, level: float = 0.95) -> Bounds:
+        """Normal on the log scale, so that they stay above zero: the MCF over and times exp(z se / MCF).
+
+        >>> from fieldrel.stats import mean_cumulative
+        >>> curve = mean_cumulative(["A"] * 5, [10, 10, 10, 10, 20], [1, 1, 1, 1, 0], variance="poisson")
+        >>> low, high = curve.bounds()
+        >>> low.round(2).tolist(), high.round(2).tolist()  # 4 over and times exp(1.96 * 2 / 4)
+        ([1.5], [10.66])
+        """
+        spread = np.exp(z_of(level) * self.se / self.mcf)
+        return Bounds(self.mcf / spread, self.mcf * spread)
+
+
+def mean_cumulative(
+    system: ArrayLike, age: ArrayLike, failed: ArrayLike, *, variance: str = "robust", entry: ArrayLike | None = None
+) -> MeanCumulative:
+    """The mean failures of a system by each age: Nelson's sum of failures / systems at risk.
+
+    Each row names a `system` and an `age`. `failed` is true for a failure, and false in the one row that ends
+    the system's observation. A system is at risk on its last day. `variance` is "robust" (Lawless and Nadeau,
+    1995), which allows for systems that differ, or "poisson": the sum of failures / systems at risk ** 2.
+
+    `entry` is the age after which a system was observed: one number for all, or read from the row that ends each
+    system. Ages at which no system was observed add nothing to the curve.
+
+    >>> from fieldrel.stats import mean_cumulative
+    >>> curve = mean_cumulative(["A", "A", "A", "B"], [10, 30, 40, 20], [True, True, False, False])
+    >>> curve.age.tolist(), curve.mcf.tolist()  # 1/2, and then 1/1 more
+    ([10.0, 30.0], [0.5, 1.5])
+    """
+    one_of("variance", variance, ("robust", "poisson"))
+    histories = Histories.of(system, age, failed, entry=0 if entry is None else entry)
+    return mean_cumulative_of(histories, robust=variance == "robust")
+
+
+def mean_cumulative_of(histories: Histories, *, robust: bool = True) -> MeanCumulative:
+    ages, step, failures = np.unique(histories.age, return_inverse=True, return_counts=True)
+    # A failure on record shows that one system was watched, however unlikely that was.
+    at_risk = np.maximum(histories.windows.at_risk(ages).round(9), 1)
+    mcf = np.cumsum(failures / at_risk)
+    variance = np.cumsum(failures / at_risk**2)
+    if robust and len(ages):
+        variance = _robust_variance(histories, ages, step, at_risk, expected=variance)
+    return MeanCumulative(
+        ages, mcf, np.sqrt(variance), at_risk if (at_risk % 1).any() else at_risk.astype(np.int64), failures
+    )
+
+
+def _robust_variance(histories: Histories, ages: Floats, step: Ints, at_risk: Floats, expected: Floats) -> Floats:
+    """Lawless and Nadeau's: the sum over systems of (its own part of the MCF - the part expected of it) squared.
+
+    `step` says at which of the ages each failure was. The part `expected` of a system that is watched throughout
+    equals the Poisson variance. So a system's term is (own - weight * expected) ** 2, where `own` and `weight`
+    change only when it fails, enters or leaves. Running sums of those changes avoid a table of systems by ages.
+    """
+    windows, size = histories.windows, len(ages)
+    turns = np.searchsorted(ages, np.append(windows.entry, windows.exit), side="right")
+    turned = np.append(windows.weight, -windows.weight)
+    system = np.concatenate([histories.system, windows.system, windows.system])
+    step = np.append(step, turns)
+    order = np.argsort(system * (size + 1) + step, kind="stable")
+    rises = np.append(1 / at_risk[step[: len(histories.age)]], turned * np.append(0, expected)[turns])
+    changes = pd.DataFrame({"own": rises, "weight": np.append(np.zeros(len(histories.age)), turned)}).iloc[order]
+    after = changes.groupby(system[order]).cumsum()
+    before = after.groupby(system[order]).shift(fill_value=0.0)
+
+    def summed(one: str, other: str) -> Floats:
+        change = after[one] * after[other] - before[one] * before[other]
+        return np.cumsum(np.bincount(step[order], change, size + 1))[:size].astype(float)
+
+    squares = summed("own", "own")
+    variance = squares - 2 * expected * summed("own", "weight") + expected**2 * summed("weight", "weight")
+    # Where all systems are alike, the three terms cancel but for rounding.
+    return np.where(variance > 1e-13 * squares, variance, 0.0)

@@ -1,0 +1,1 @@
+"""Connections, dialects, the schema, its migrations and backups."""

@@ -1,0 +1,61 @@
+"""Which parts are worked on together. Each step has a cost however few its rows, which small parts share."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.ledger.arrow import is_true
+from fieldrel.ledger.keys import normal_forms
+from fieldrel.own_columns import together
+from fieldrel.warehouse.records.spool import Spool
+
+Label = TypeVar("Label", bound=Hashable)
+ROWS_OF_A_LARGE_PART, ROWS_OF_SMALL_PARTS = 12_000, 30_000
+BYTES_IN_A_BATCH, _ONE_IN = 24_000_000, 100  # the ranges' bounds are taken from one in so many serial numbers
+
+
+def in_batches(rows: Mapping[str, int], kind: Callable[[str], Hashable] = lambda _: None) -> Iterator[list[str]]:
+    """Yield each large part by itself, and the small ones together with others of their kind."""
+    waiting: dict[Hashable, list[str]] = defaultdict(list)
+    sizes: dict[Hashable, int] = defaultdict(int)
+    for part in sorted(rows):
+        if rows[part] >= ROWS_OF_A_LARGE_PART:
+            yield [part]
+            continue
+        waiting[key := kind(part)].append(part)
+        sizes[key] += rows[part]
+        if sizes[key] >= ROWS_OF_SMALL_PARTS:
+            del sizes[key]
+            yield waiting.pop(key)
+    yield from waiting.values()
+
+
+def by_serial_ranges(
+    pieces: Callable[[], Iterator[tuple[Label, pa.Table]]], size: int
+) -> Iterator[dict[Label, pa.Table]]:
+    """Yield labelled rows of so many bytes in batches, each of which has one range of serial numbers.
+
+    So a batch has all the rows of its units under any spelling, and touches one stretch of the index.
+    """
+    if (count := -(-size // BYTES_IN_A_BATCH)) <= 1:
+        labelled: dict[Label, list[pa.Table]] = defaultdict(list)
+        for label, rows in pieces():
+            labelled[label].append(rows)
+        yield {label: together(tables) for label, tables in labelled.items()}
+        return
+    samples = (rows["serial_number"].take(np.arange(0, len(rows), _ONE_IN)).combine_chunks() for _, rows in pieces())
+    forms = normal_forms(pa.concat_arrays([pa.array([""]), *samples])).sort()
+    bounds, spool, labels = forms.take(np.arange(1, count) * len(forms) // count), Spool(), dict[Label, str]()
+    for label, rows in pieces():
+        forms = normal_forms(rows["serial_number"].combine_chunks())
+        batch = np.sum([is_true(pc.greater_equal(forms, bound)) for bound in bounds], axis=0)
+        for number in np.unique(batch):
+            spool.append((labels.setdefault(label, str(len(labels))), str(number)), rows.filter(batch == number))
+    for number in range(count):
+        found = {label: list(spool.read((key, str(number)))) for label, key in labels.items()}
+        if any(found.values()):
+            yield {label: together(tables) for label, tables in found.items() if tables}

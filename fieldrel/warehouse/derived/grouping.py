@@ -1,0 +1,118 @@
+"""From the spells of a batch of parts to each part's groups and their summary."""
+
+import functools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Bools, Ints
+from fieldrel.dimensions import dimension_named
+from fieldrel.ledger.codes import NONE, Finding, Outcome
+from fieldrel.ledger.columns import GROUPED_SPELLS, grouped, sources_of, with_site_details
+from fieldrel.ledger.group_sums import added_up
+from fieldrel.ledger.members import MEMBER, in_order_of_members, members_of
+from fieldrel.ledger.values import COUNTED_BY, ValueCounts, dimensions_of, of_failures
+from fieldrel.own_columns import OF_FAILURE, with_column
+from fieldrel.warehouse.derived.pieces import Pieces
+
+MOST_UNMERGED = 8
+HAS, LATEST = ("has_parents", "has_build_dates", "has_comments"), ("shipment", "install", "failure")
+Summary = dict[str, Any]
+Grouped = tuple[pa.Table, Summary]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """All that the groups and summaries need of some spells."""
+
+    groups: pa.Table
+    values: ValueCounts
+    peaks: dict[str, Ints]  # for each part: the day of each of `LATEST`, and 1 for each of `HAS`; or else NONE
+
+    @classmethod
+    def of(cls, spells: Pieces, sites: pa.Table, only_of_failures: Sequence[list[str]]) -> "Totals":
+        count, groups = len(only_of_failures), []
+        values = ValueCounts([dimensions_of(*each) for each in zip(spells.own_columns, only_of_failures, strict=True)])
+        peaks = {name: np.full(count, NONE) for name in (*HAS, *LATEST)}
+        members_with = {
+            OF_FAILURE + name: np.array([name in own for own in only_of_failures])
+            for name in dict.fromkeys(name for own in only_of_failures for name in own)
+        }
+        labels = [*members_with, *[MEMBER] * (count > 1)]
+        for piece in (with_site_details(each, sites) for each in spells):
+            values.add(piece)
+            members = members_of(piece)
+            for name, (heights, among) in _heights(piece).items():
+                np.maximum.at(peaks[name], members[among], heights[among].astype(np.int64))
+            groups.append(grouped(_with_labels(piece, members_with), labels))
+            if len(groups) > MOST_UNMERGED:
+                groups = [added_up(groups, labels)]
+        return cls(added_up(groups, labels), values, peaks)
+
+
+def groups_of(spells: Pieces, sites: pa.Table, summaries: Sequence[Summary]) -> list[Grouped]:
+    """For each part, with its summary completed."""
+    only_of_failures = known_only_of_failures(spells, sites, summaries)
+    totals = Totals.of(spells, sites, only_of_failures)
+    groups, bounds = in_order_of_members(totals.groups, len(summaries))
+    with_labels = functools.cache(
+        lambda names: groups.select([*GROUPED_SPELLS.names, *(OF_FAILURE + n for n in names)])
+    )
+    return [
+        (
+            with_labels(tuple(names))[bounds[member] : bounds[member + 1]],
+            summary
+            | summary_of({name: own[member] for name, own in totals.peaks.items()}, names)
+            | {"values": totals.values.commonest(member)},
+        )
+        for member, (summary, names) in enumerate(zip(summaries, only_of_failures, strict=True))
+    ]
+
+
+def summary_of(peaks: Mapping[str, int], only_of_failures: list[str]) -> Summary:
+    latest = {kind: int(peaks[kind]) for kind in LATEST if peaks[kind] != NONE}
+    return {name: bool(peaks[name] != NONE) for name in HAS} | {"latest": latest, "of_failures": only_of_failures}
+
+
+def known_only_of_failures(spells: Pieces, sites: pa.Table, summaries: Sequence[Summary]) -> list[list[str]]:
+    of_parts = [
+        [name.removeprefix(OF_FAILURE) for name in own if name.startswith(OF_FAILURE)] for own in spells.own_columns
+    ]
+    names = [
+        [name for name in own if name not in summary.get("unsplit", ())]
+        for own, summary in zip(of_parts, summaries, strict=True)
+    ]
+    return of_failures(with_values_of({name for own in names for name in own}, spells, sites), names)
+
+
+def with_values_of(dimensions: Iterable[str], spells: Pieces, sites: pa.Table) -> Iterator[pa.Table]:
+    """Reads no more columns than it takes to count those."""
+    labels = [label for name in dimensions for label in (dimension_named(name).of_spell, OF_FAILURE + name)]
+    for piece in spells.select([*COUNTED_BY, *labels, *sources_of(labels)]):
+        yield with_site_details(piece, sites)
+
+
+def _with_labels(spells: pa.Table, members_with: Mapping[str, Bools]) -> pa.Table:
+    """A label must not split the groups of a part that is not to keep it."""
+    for label, has_it in members_with.items():
+        if not has_it.all():
+            spells = with_column(spells, label, pc.if_else(has_it[members_of(spells)], spells[label], None))
+    return spells
+
+
+def _heights(spells: pa.Table) -> dict[str, tuple[Ints, Bools]]:
+    """For each peak: every spell's value, and the spells that count."""
+    first, one = spells["first"].to_numpy(), np.ones(len(spells), dtype=np.int64)
+    unshipped = (spells["findings"].to_numpy() & Finding.ASSUMED_SHIPMENT) > 0
+    return {
+        "has_parents": (one, pc.is_valid(spells["parent_serial"]).to_numpy()),
+        "has_build_dates": (one, spells["build_month"].to_numpy() != NONE),
+        "has_comments": (one, pc.is_valid(spells["comment"]).to_numpy()),
+        "shipment": (spells["ship_day"].to_numpy(), first & ~unshipped),
+        "install": (spells["start"].to_numpy(), first & (unshipped | (spells["delay_units"].to_numpy() > 0))),
+        "failure": (spells["end"].to_numpy(), spells["outcome"].to_numpy() >= Outcome.FAIL),
+    }

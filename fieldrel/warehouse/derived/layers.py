@@ -1,0 +1,147 @@
+"""The spells of a part's single units, as Parquet blobs of which each overrides the older ones by serial number.
+
+A month's records touch a few units of every ship month. They become a layer of their own, and a layer is merged
+with the newer ones only once it is small beside them. So a spell is rewritten a few times, however long the history.
+"""
+
+import itertools
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.arrays import Bools
+from fieldrel.ledger.arrow import is_in
+from fieldrel.ledger.members import unit_keys, with_members
+from fieldrel.own_columns import together
+from fieldrel.warehouse.derived.pieces import Pieces
+
+MERGED_BELOW = 0.5  # a layer's spells, as a share of those of all the newer ones
+FEWEST_SPELLS_IN_LAYERS = 12_000  # fewer are as quick to rewrite as a further blob is to read
+
+
+@dataclass(frozen=True)
+class Layer:
+    spells: int  # how many
+    own_columns: Sequence[str]
+    dropped: Sequence[str]  # the serial numbers that it overrides with no spell at all
+    parquet: Callable[[], bytes]
+
+
+@dataclass(frozen=True)
+class NewLayer:
+    """It takes the place of those from its number on."""
+
+    number: int
+    layer: Layer
+
+
+class StoredSpells:
+    """The layers of a batch of parts, the oldest first. Nothing is read before it is needed."""
+
+    def __init__(self, layers: Mapping[str, Sequence[Layer]]) -> None:
+        self.parts, self.layers = list(layers), list(layers.values())
+        self.has_any = any(self.layers)
+        self._levels: dict[int, Pieces] = {}
+
+    def __len__(self) -> int:
+        """With the spells that are overridden."""
+        return sum(layer.spells for own in self.layers for layer in own)
+
+    def none(self) -> Pieces:
+        """The same columns."""
+        names = ([name for layer in own for name in layer.own_columns] for own in self.layers)
+        return Pieces.without_spells([list(dict.fromkeys(each)) for each in names])
+
+    def pieces(self, first: int = 0, without: pa.ChunkedArray | None = None) -> Pieces:
+        """The spells that stand, in the layers from `first` on, but for those of the units with these keys."""
+        standing = [
+            self._level(number).where(_are_not_of(self._level(number), units) if len(units) else None)
+            for number, units in self.overriding(first, without).items()
+        ]
+        return Pieces.joined(standing or [Pieces.without_spells([[]] * len(self.parts))])
+
+    def overriding(self, first: int = 0, without: pa.ChunkedArray | None = None) -> dict[int, pa.Array]:
+        """By layer, the keys of the units whose spells in it do not stand, in order."""
+        keys, found = [] if without is None else without.chunks, {}
+        for number in reversed(range(first, max(map(len, self.layers)))):
+            found[number] = pa.chunked_array(keys, pa.string()).combine_chunks().sort()
+            if number > first:
+                keys = [*keys, pc.unique(_keys_of(self._level(number))), *self._dropped(number).chunks]
+        return dict(sorted(found.items()))
+
+    def _level(self, number: int) -> Pieces:
+        if number not in self._levels:
+            blobs = [own[number].parquet() if number < len(own) else None for own in self.layers]
+            self._levels[number] = Pieces.stored(blobs)
+        return self._levels[number]
+
+    def _dropped(self, number: int) -> pa.ChunkedArray:
+        at_level = ((part, own[number]) for part, own in zip(self.parts, self.layers, strict=True) if own[number:])
+        units = [{"part_number": part, "serial_number": each} for part, layer in at_level for each in layer.dropped]
+        schema = pa.schema({"part_number": pa.string(), "serial_number": pa.string()})
+        return unit_keys(with_members(pa.Table.from_pylist(units, schema), self.parts))
+
+
+class Replacement:
+    """The stored spells with these, or none, for the units with these keys."""
+
+    def __init__(self, stored: StoredSpells, units: pa.ChunkedArray, put_in: Pieces) -> None:
+        self.stored, self._units, self.put_in = stored, units, put_in
+
+    @cached_property
+    def kept(self) -> Pieces:
+        """This takes a pass over all the stored keys, which `new_layers` mostly does without."""
+        return self.stored.pieces(without=self._units)
+
+    @property
+    def whole(self) -> Pieces:
+        return Pieces.joined([self.kept, self.put_in])
+
+    def new_layers(self, members: Sequence[int]) -> dict[int, NewLayer]:
+        """For these parts, which have all the units. Several in a batch are small, and each gets a single layer."""
+        before, *others = self.stored.layers
+        first = 0 if others else first_to_merge([*(each.spells for each in before), len(self.put_in)])
+        if not first:
+            return {member: NewLayer(0, layer) for member, layer in as_layers(self.whole, members).items()}
+        lost = self._units.filter(~is_in(self._units, _keys_of(self.put_in))).to_pylist()
+        dropped = sorted({*lost, *(serial for layer in before[first:] for serial in layer.dropped)})
+        spells = Pieces.joined([self.stored.pieces(first, self._units), self.put_in])
+        return {0: NewLayer(first, as_layers(spells, members, dropped)[0])}
+
+
+def first_to_merge(sizes: Sequence[int]) -> int:
+    """The oldest layer that is to become one with all the newer."""
+    if sum(sizes) < FEWEST_SPELLS_IN_LAYERS:
+        return 0
+    newer = [sum(sizes) - so_far for so_far in itertools.accumulate(sizes)]
+    return next((n for n, size in enumerate(sizes) if size <= MERGED_BELOW * newer[n]), len(sizes) - 1)
+
+
+def as_layers(spells: Pieces, members: Sequence[int], dropped: Sequence[str] = ()) -> dict[int, Layer]:
+    def layer(member: int, blob: bytes) -> Layer:
+        return Layer(int(sizes[member]), spells.own_columns[member], dropped, lambda: blob)
+
+    sizes = spells.rows_by_member()
+    return {member: layer(member, blob) for member, blob in spells.to_parquet(members).items()}
+
+
+def are_among(keys: pa.ChunkedArray, in_order: pa.Array) -> Bools:
+    """A piece has a range of serial numbers, and looking up takes as long as there are units to look among."""
+    if not len(keys):
+        return np.zeros(0, dtype=bool)
+    first, last = pc.min_max(keys).as_py().values()
+    start, stop = (find(in_order, end, key=str) for find, end in ((bisect_left, first), (bisect_right, last)))
+    return is_in(keys, in_order[start:stop])
+
+
+def _are_not_of(spells: Pieces, in_order: pa.Array) -> Bools:
+    return ~np.concatenate([are_among(unit_keys(piece), in_order) for piece in spells.select(["serial_number"])])
+
+
+def _keys_of(spells: Pieces) -> pa.ChunkedArray:
+    return unit_keys(together(spells.select(["serial_number"])))

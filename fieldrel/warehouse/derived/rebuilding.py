@@ -1,0 +1,224 @@
+"""Keeps each part's stored spells in step with its records."""
+
+import datetime as dt
+import functools
+import uuid
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import sqlalchemy as sa
+
+from fieldrel.dates import day_number
+from fieldrel.ledger.columns import LEDGER_VERSION, as_groups
+from fieldrel.ledger.quantities.charts import spells_from_counts
+from fieldrel.ledger.quantities.dealing import PIECE
+from fieldrel.ledger.spellings import PART, Spellings
+from fieldrel.ledger.tally import Tally, tally
+from fieldrel.ledger.values import ValueCounts, dimensions_of
+from fieldrel.own_columns import together, with_column
+from fieldrel.records import (
+    ALIASES,
+    COUNT_TYPES,
+    EDITS,
+    EVENTS,
+    PARTS,
+    SERIAL_TYPES,
+    SHIPMENT_COUNTS,
+    SITES,
+    SYSTEMS,
+    Catalogue,
+    Part,
+    RecordType,
+)
+from fieldrel.warehouse.database import bulk, schema
+from fieldrel.warehouse.derived import spell_blobs, units_ahead
+from fieldrel.warehouse.derived.batches import in_batches
+from fieldrel.warehouse.derived.grouping import Grouped, Summary, groups_of
+from fieldrel.warehouse.derived.layers import NewLayer, StoredSpells, as_layers
+from fieldrel.warehouse.derived.pieces import Pieces
+from fieldrel.warehouse.derived.reworking import Before, Rework, Reworked, Setting, spells_of
+from fieldrel.warehouse.records import part_records, unit_records
+from fieldrel.warehouse.records.delivery import Progress, no_progress
+from fieldrel.warehouse.records.part_records import OF_UNITS, SPELT, WITH_SPELLS, Records, Timeline, has_any, read_part
+
+_OF_THE_RECORDS = ("whole", "sockets", "own_through", "plan", "has_counts", "unsplit")
+RECORDS_IN_A_RUN = 150_000
+
+
+class SpellStore:
+    """Made after the settings, the edits and the data-through date are written, since it reads them once."""
+
+    def __init__(self, connection: sa.Connection) -> None:
+        self._connection = connection
+        self.spellings = Spellings(bulk.read_records(connection, ALIASES), {})
+        self._parts = read_catalogue(connection, stored_summaries(connection))
+        self._sites = bulk.read_records(connection, SITES)
+        self._through: dt.date | None = connection.scalar(sa.select(schema.state.c.through))
+
+    @functools.cached_property
+    def setting(self) -> Setting:
+        edits = bulk.read_records(self._connection, EDITS)
+        return Setting(
+            self._parts, self._through or dt.date.min, edits, self._sites, Before(self._through, edits, None)
+        )
+
+    def rebuild(self, parts: Collection[str], progress: Progress = no_progress) -> None:
+        """Rebuild these parts' spells, and then those of any part whose records make it repairable, or no longer."""
+        self._rebuild(parts, progress)
+        summaries, used = stored_summaries(self._connection), self._parts
+        self._parts = read_catalogue(self._connection, summaries)
+        if changed := [part for part in summaries if self._parts[part].repairable != used[part].repairable]:
+            vars(self).pop("setting", None)
+            self._rebuild(changed, progress)
+
+    def _rebuild(self, parts: Collection[str], progress: Progress) -> None:
+        spell_blobs.delete(self._connection, list(parts))
+        left = set(parts)
+        for batch in in_batches(self._with_only_units(parts)):
+            progress("Updating the warehouse", 1 - len(left) / len(parts))
+            rework = Rework(self.setting, StoredSpells(dict.fromkeys(batch, ())))
+            for records in self._runs(batch):
+                rework.add(batch, records)
+            self.save(reworked := rework.result(), {"whole": False})
+            left -= {each.part for each in reworked}
+        for number, part in enumerate(sorted(left), len(parts) - len(left)):
+            progress("Updating the warehouse", number / len(parts))
+            self._rebuild_alone(part)
+
+    def regroup(self, parts: Sequence[str], summaries: Sequence[Summary]) -> None:
+        """Enough for a batch when only the sites have changed."""
+        stored = spell_blobs.read_spells(self._connection, parts)
+        kept = [{name: summary[name] for name in _OF_THE_RECORDS if name in summary} for summary in summaries]
+        grouped = zip(parts, stored.layers, groups_of(stored.pieces(), self._sites, kept), strict=True)
+        self._save({part: each for part, layers, each in grouped if layers})
+
+    def save(self, reworked: Sequence[Reworked], of_the_records: Summary) -> None:
+        spell_blobs.write_layers(self._connection, {each.part: each.layer for each in reworked})
+        self._save({each.part: (each.groups, of_the_records | each.summary) for each in reworked})
+
+    def _runs(self, parts: Sequence[str]) -> Iterator[Records]:
+        if parts[1:]:
+            return iter(
+                [{kind.name: bulk.read_among(self._connection, kind, "part_number", parts) for kind in SERIAL_TYPES}]
+            )
+        return unit_records.in_runs(self._connection, parts[0], RECORDS_IN_A_RUN)
+
+    def _with_only_units(self, parts: Collection[str]) -> dict[str, int]:
+        """Those with no counts and no other spelling, each with the number of its records."""
+        if self._through is None:
+            return {}
+        counted = _records_of(self._connection, (SHIPMENT_COUNTS, *COUNT_TYPES), parts)
+        plain = [part for part in parts if part not in counted and self.spellings.part_numbers(part) == [part]]
+        return _records_of(self._connection, SERIAL_TYPES, plain)
+
+    def _rebuild_alone(self, part: str) -> None:
+        records, settings = read_part(self._connection, self.spellings, part, [*WITH_SPELLS, EDITS]), self._parts[part]
+        if has_any(records, OF_UNITS):
+            self._save_whole(part_records.of_units(records, settings, self._through, self.spellings))
+        elif has_any(records, COUNT_TYPES):
+            self._save_chart(settings, *(records[kind.name] for kind in COUNT_TYPES))
+        elif has_any(records, [SYSTEMS]) and self._through:
+            self._save_whole(part_records.of_systems(records, settings, self._through))
+
+    def _save_whole(self, whole: Timeline) -> None:
+        part, spells = whole.rules.part_number, spells_of(whole.actions, whole.rules)
+        if whole.summary.get("has_counts"):
+            spells = with_column(
+                spells, "serial_number", pc.replace_substring_regex(spells["serial_number"], f"{PIECE}.*", "")
+            )
+        spell_blobs.write_layers(self._connection, {part: NewLayer(0, as_layers(Pieces.of(spells), [0])[0])})
+        self._save({part: groups_of(Pieces.of(spells), self._sites, [whole.summary])[0]})
+
+    def _save_chart(self, part: Part, shipments: pa.Table, returns: pa.Table) -> None:
+        # Charts of two spellings may cover different months, so each keeps its own rows.
+        own = [pc.field(SPELT) == name for name in pc.unique(shipments[SPELT]).to_pylist()]
+        groups = together(
+            as_groups(spells_from_counts(shipments.filter(each), returns.filter(each), part)) for each in own
+        )
+        through = pc.max(returns["observed_through"]).as_py() or pc.max(shipments["ship_month"]).as_py()
+        planned = shipments.filter(pc.greater(shipments["ship_month"], through))
+        plan = part_records.plan_of(planned["ship_month"], planned["shipped"].to_pylist())
+        summary = {
+            "counts_through": day_number(through),
+            "plan": plan,
+            "values": ValueCounts([dimensions_of(groups.column_names)]).add(groups).commonest(),
+        }
+        self._save({part.part_number: (groups, summary)})
+
+    def _save(self, of_parts: Mapping[str, Grouped]) -> None:
+        for groups, summary in of_parts.values():
+            summary |= {"first_month": pc.min(groups["known_from"]).as_py(), "tally": tally(groups)}
+        spell_blobs.write_groups(self._connection, of_parts)
+
+
+def _records_of(connection: sa.Connection, kinds: Iterable[RecordType], parts: Iterable[str]) -> Counter[str]:
+    counts, pieces = Counter[str](), list(bulk.in_pieces(list(parts)))
+    for part in (schema.RECORD_TABLES[kind.name].c.part_number for kind in kinds):
+        for piece in pieces:
+            query = sa.select(part, sa.func.count()).where(part.in_(piece)).group_by(part)
+            counts.update({name: count for name, count in connection.execute(query)})  # noqa: C416
+    return counts
+
+
+def stored_summaries(connection: sa.Connection) -> dict[str, dict[str, Any]]:
+    """Of every part with records."""
+    table = schema.grouped_spells
+    return {part: summary for part, summary in connection.execute(sa.select(table.c.part_number, table.c.summary))}  # noqa: C416
+
+
+def read_catalogue(connection: sa.Connection, summaries: Mapping[str, Summary]) -> Catalogue:
+    """Return the parts' settings. A part is repairable by default if claims name components or units come back."""
+    spellings, events = Spellings(bulk.read_records(connection, ALIASES), {}), schema.RECORD_TABLES[EVENTS.name].c
+    with_components = connection.scalars(sa.select(events.part_number).where(events.component.is_not(None)).distinct())
+    repaired = {part for part, each in tallies_of(summaries).items() if each.shows_repairs}
+    repaired.update(spellings.of_all(PART, with_components))
+    return Catalogue(
+        bulk.read_records(connection, PARTS).sort_by("id"), functools.partial(spellings.of, PART), repaired
+    )
+
+
+def tallies_of(summaries: Mapping[str, Summary]) -> dict[str, Tally]:
+    """Sockets are no units that an import could be judged by."""
+    return {part: Tally(*summary["tally"]) for part, summary in summaries.items() if "sockets" not in summary}
+
+
+def stored_tallies(connection: sa.Connection) -> dict[str, Tally]:
+    return tallies_of(stored_summaries(connection))
+
+
+def stale_after(
+    summaries: dict[str, dict[str, Any]], latest_record: dt.date | None, old: dt.date | None, new: dt.date | None
+) -> set[str]:
+    """The parts whose spells change as a whole as the data-through date moves. Of the others, see `units_ahead`."""
+    crosses_records = bool(latest_record and old and new and latest_record > min(old, new))
+    return {
+        part
+        for part, summary in summaries.items()
+        if old != new and (summary.get("whole") or (crosses_records and "counts_through" in summary))
+    }
+
+
+def respelt_parts(summaries: dict[str, dict[str, Any]], before: pa.Table, after: pa.Table) -> set[str]:
+    """The parts whose spells change with the aliases. Most values are respelt only as they are read."""
+    old, new = ({(row["dimension"], row["old"], row["new"]) for row in each.to_pylist()} for each in (before, after))
+    changed = {dimension for dimension, _, _ in old ^ new}
+    parts = {name for dimension, *names in old | new if dimension == PART and PART in changed for name in names if name}
+    return parts | {part for part, summary in summaries.items() if changed - {"reason"} and summary.get("has_counts")}
+
+
+def rebuild_all(connection: sa.Connection) -> None:
+    tables = [schema.RECORD_TABLES[kind.name] for kind in WITH_SPELLS]
+    parts = {part for table in tables for part in connection.scalars(sa.select(table.c.part_number).distinct())}
+    store = SpellStore(connection)
+    store.rebuild({*parts, *store.spellings.of_all(PART, parts), *stored_summaries(connection)})
+    units_ahead.note_all(connection, connection.scalar(sa.select(schema.state.c.through)))
+    connection.execute(schema.state.update().values(ledger_version=LEDGER_VERSION))
+    mark_changed(connection)
+
+
+def mark_changed(connection: sa.Connection) -> None:
+    # Random rather than counted, so that a restored backup cannot repeat a version with other data.
+    connection.execute(schema.state.update().values(version=uuid.uuid4().hex))

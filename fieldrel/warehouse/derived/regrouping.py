@@ -1,0 +1,104 @@
+"""One large part's groups and summary, brought up to date from the spells that have changed."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.dimensions import MOST_VALUES
+from fieldrel.ledger.codes import NONE
+from fieldrel.ledger.group_sums import exchanged
+from fieldrel.ledger.values import Dimensions, ValueCounts, dimensions_of, ranked, weights_of
+from fieldrel.own_columns import OF_FAILURE
+from fieldrel.warehouse.derived.grouping import (
+    HAS,
+    LATEST,
+    Grouped,
+    Summary,
+    Totals,
+    known_only_of_failures,
+    summary_of,
+    with_values_of,
+)
+from fieldrel.warehouse.derived.layers import Replacement
+from fieldrel.warehouse.derived.pieces import Pieces
+
+LARGEST_CHANGED_SHARE = 0.5  # beyond which grouping the whole is less work
+
+
+def regrouped(
+    before: Grouped, change: Replacement, replaced: Sequence[Pieces], sites_before: pa.Table, sites: pa.Table
+) -> Grouped | None:
+    """What grouping the whole would give. None where only that can tell, or is as quick."""
+    (groups, summary), moved = before, _at_changed_sites(change, sites_before, sites)
+    taken_out, put_in = Pieces.joined([moved, *replaced]), Pieces.joined([moved, change.put_in])
+    is_large = len(taken_out) + len(put_in) > LARGEST_CHANGED_SHARE * len(change.stored)
+    if is_large or not summary.keys() >= {*HAS, "latest"}:
+        return None
+    [own_columns] = put_in.own_columns
+    has_labels = any(name.startswith(OF_FAILURE) for name in own_columns)
+    names = known_only_of_failures(change.whole, sites, [{}])[0] if has_labels else []
+    if names != summary.get("of_failures"):
+        return None
+    old, new = Totals.of(taken_out, sites_before, [names]), Totals.of(put_in, sites, [names])
+    if (peaks := _peaks(summary, old, new)) is None:
+        return None
+    if (groups := exchanged(groups, old.groups, new.groups, [OF_FAILURE + name for name in names])) is None:
+        return None
+    dimensions = dimensions_of(own_columns, names)
+    values = _values(dimensions, summary["values"], old.values, new.values, groups)
+    if unknown := {name: dimensions[name] for name, counts in values.items() if counts is None}:
+        recount = ValueCounts([unknown])
+        for spells in with_values_of(unknown, change.whole, sites):
+            recount.add(spells)
+        values |= recount.commonest()
+    return groups, summary_of(peaks, names) | {"values": {name: own for name, own in values.items() if own is not None}}
+
+
+def _at_changed_sites(change: Replacement, sites_before: pa.Table, sites: pa.Table) -> Pieces:
+    """Their region or customer may be another now, so they are taken out and put in again."""
+    if sites is sites_before:
+        return change.stored.none()
+    old, new = (
+        set(zip(*each.select(["site_id", "region", "customer"]).to_pydict().values(), strict=True))
+        for each in (sites_before, sites)
+    )
+    if not (changed := pa.array({site for site, _, _ in old ^ new}, pa.string())):
+        return change.stored.none()
+    is_there = [
+        pc.or_(*(pc.is_in(column, changed) for column in piece.columns)).to_numpy()
+        for piece in change.kept.select(["site_id", "first_site_id"])
+    ]
+    return change.kept.where(np.concatenate(is_there))
+
+
+def _peaks(summary: Summary, old: Totals, new: Totals) -> dict[str, int] | None:
+    """None if a spell that made a peak has gone and no new one is as high, since the next highest is not known."""
+    peaks = {name: 1 if summary[name] else NONE for name in HAS}
+    peaks |= {kind: summary["latest"].get(kind, NONE) for kind in LATEST}
+    if any(new.peaks[name][0] < peak <= old.peaks[name][0] for name, peak in peaks.items()):
+        return None
+    return {name: max(peak, new.peaks[name][0]) for name, peak in peaks.items()}
+
+
+def _values(
+    dimensions: Dimensions, stored: dict[str, dict[str, int]], old: ValueCounts, new: ValueCounts, groups: pa.Table
+) -> dict[str, dict[str, int] | None]:
+    """None for each dimension that has to be counted anew."""
+    totals = {kind: (weights * among).sum() for kind in (False, True) for weights, among in [weights_of(groups, kind)]}
+
+    def counted(name: str) -> dict[str, int] | None:
+        is_complete = name in stored and len(stored[name]) <= MOST_VALUES
+        if not is_complete or name in old.given[0] - new.given[0]:
+            return None
+        taken_out, put_in = (each.counts[0].get(name, Counter()) for each in (old, new))
+        counts = Counter(stored[name])
+        counts.subtract(taken_out)
+        counts.update(put_in)
+        # A value with no units is listed as long as any spell has it, such as a site that units have moved to.
+        may_have_gone = any(counts[value] <= 0 for value in taken_out.keys() - put_in.keys())
+        return None if may_have_gone or counts.total() != totals[dimensions[name]] else ranked(counts)
+
+    return {name: counted(name) for name in dimensions if name in stored or name in new.given[0]}

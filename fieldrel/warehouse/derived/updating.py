@@ -1,0 +1,130 @@
+"""Brings the spells up to date on a second thread, while an import writes on."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import pyarrow as pa
+import sqlalchemy as sa
+
+from fieldrel.ledger.members import of_units, parts_in
+from fieldrel.ledger.spellings import PART
+from fieldrel.own_columns import together
+from fieldrel.records import SERIAL_TYPES, UNITS
+from fieldrel.warehouse.derived import spell_blobs
+from fieldrel.warehouse.derived.batches import in_batches
+from fieldrel.warehouse.derived.grouping import Summary
+from fieldrel.warehouse.derived.rebuilding import SpellStore
+from fieldrel.warehouse.derived.reworking import Before, Rework, Reworked
+from fieldrel.warehouse.records import unit_records
+from fieldrel.warehouse.records.part_records import Records
+
+UNITS_AT_ONCE = 200_000
+# A larger part's stored spells are read only if need be, so its result is left to the thread that has the connection.
+SPELLS_READ_AHEAD = 1_000_000
+
+
+class SpellUpdates:
+    """For each batch of parts it takes `begin_batch`, `add` any number of times and `end_batch`. Then `finish`."""
+
+    def __init__(
+        self, connection: sa.Connection, summaries: Mapping[str, Summary], stale: set[str], before: Before
+    ) -> None:
+        """`summaries` are those from before the import."""
+        self._connection, self._summaries, self._store = connection, summaries, SpellStore(connection)
+        self.spellings = self._store.spellings
+        self._setting = dataclasses.replace(self._store.setting, before=before)
+        self.stale = set(stale)  # the parts that `finish` is to rebuild whole
+        self.due: dict[str, set[str]] = {}
+        self._to_regroup = set(() if before.sites is None else summaries)
+        self._sizes = spell_blobs.stored_sizes(connection)
+        self._worker = ThreadPoolExecutor(1)  # its thread ends with this object
+        self._parts: Sequence[str] = ()
+        self._open: tuple[Rework, Future[None]] | None = None
+        self._ended: tuple[Rework, Future[None], Future[list[Reworked]] | None] | None = None
+
+    def stored_under(self, parts: Sequence[str]) -> dict[str, list[str]]:
+        """Those of these parts that may have records, each with all the part numbers that it is one with."""
+        names = {part: self.spellings.part_numbers(self.spellings.of(PART, part)) for part in parts}
+        return {part: own for part, own in names.items() if part in self._summaries or part in self.stale or own[1:]}
+
+    def size_of(self, part: str) -> int:
+        return self._sizes.get(part, 0)
+
+    def rework_anyway(self, serials: Mapping[str, set[str]]) -> None:
+        """By part, those whose spells change although their records may not."""
+        for part, own in serials.items():
+            if self._has_independent_units(part):
+                self.due.setdefault(part, set()).update(own)
+            else:
+                self.stale.add(part)
+
+    def begin_batch(self, parts: Sequence[str]) -> None:
+        self._parts = parts
+
+    def add(self, changed: set[str], records: Records, before: Records) -> None:
+        """All the records of some serial numbers, now and before. Other units and unchanged parts keep their spells."""
+        self.stale |= {part for part in changed if not self._has_independent_units(part)}
+        if not (parts := sorted(changed - self.stale)):
+            return
+        if not self.due.keys().isdisjoint(parts):
+            units = together(rows.select(UNITS.key) for each in (records, before) for rows in each.values())
+            for part, serial in zip(*units.to_pydict().values(), strict=True):
+                if part in changed and part in self.due:
+                    self.due[part].discard(serial)
+        if self._open:
+            rework, adding = self._open
+            adding.result()  # so that no more than two lots of records are ever held
+        else:
+            rework = self._new_rework()
+        self._open = rework, self._worker.submit(rework.add, parts, records, before)
+
+    def end_batch(self) -> None:
+        """Its spells are stored when the next one ends."""
+        self._add_those_due()
+        if self._open:
+            (rework, adding), self._open = self._open, None
+            ended = rework, adding, self._worker.submit(rework.result) if self._is_read_ahead() else None
+            self._save_ended()
+            self._ended = ended
+
+    def finish(self) -> None:
+        self._save_ended()
+        stale = {*self.stale, *self.spellings.of_all(PART, self.stale)}
+        for parts in in_batches({part: self.size_of(part) for part in self._to_regroup - stale}):
+            self._store.regroup(parts, [self._summaries[part] for part in parts])
+        self._store.rebuild(stale)
+
+    def _new_rework(self) -> Rework:
+        part, *others = self._parts
+        is_updated = not others and part in self._summaries
+        grouped = (spell_blobs.read_groups(self._connection, part), self._summaries[part]) if is_updated else None
+        stored = spell_blobs.read_spells(self._connection, self._parts, now=self._is_read_ahead())
+        return Rework(self._setting, stored, grouped)
+
+    def _is_read_ahead(self) -> bool:
+        return len(self._parts) > 1 or self.size_of(self._parts[0]) <= SPELLS_READ_AHEAD
+
+    def _add_those_due(self) -> None:
+        of_parts = {part: self.due.pop(part, ()) for part in self._parts}
+        due = [(part, serial) for part, own in of_parts.items() if part not in self.stale for serial in sorted(own)]
+        for start in range(0, len(due), UNITS_AT_ONCE):
+            units = pa.table(list(map(list, zip(*due[start : start + UNITS_AT_ONCE], strict=True))), UNITS.key)
+            forms = unit_records.forms_by_part(units)
+            found = {kind.name: unit_records.read(self._connection, kind, forms) for kind in SERIAL_TYPES}
+            records = {name: of_units(rows, units) for name, rows in found.items()}
+            self.add({part for rows in records.values() for part in parts_in(rows)}, records, records)
+
+    def _has_independent_units(self, part: str) -> bool:
+        summary = self._summaries.get(part, {})
+        return not (summary.get("whole") or "counts_through" in summary) and self.spellings.part_numbers(part) == [part]
+
+    def _save_ended(self) -> None:
+        if self._ended:
+            (rework, adding, working), self._ended = self._ended, None
+            adding.result()
+            reworked = working.result() if working else rework.result()
+            pa.default_memory_pool().release_unused()  # the database driver copies each blob, outside that pool
+            self._store.save(reworked, {})
+            self._to_regroup -= {each.part for each in reworked}
+            self.stale |= rework.with_unnamed

@@ -1,0 +1,161 @@
+"""What an import is given: checked rows, kept on disk by part so that memory stays bounded."""
+
+import datetime as dt
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.own_columns import together
+from fieldrel.records import EVENTS, INSTALL_ACTIONS, NO_SERIAL_NUMBER, PARTS, RECORD_TYPES, SITES, RecordType
+from fieldrel.warehouse.records.spool import Extent, Spool
+
+Progress = Callable[[str, float], None]  # what is being done, and the fraction of it that is done
+REJECTS = pa.schema({"row_number": pa.int64(), "heading": pa.string(), "cause": pa.string(), "cells": pa.string()})
+ROW_NUMBER = "row"  # events with no part keep this column, since they may yet be rejected
+Answer = Literal["replace", "add"]  # the rows are the whole truth for their dates, or they only add
+FATES = ("new", "unchanged", "replaced", "merged")
+_PARTLESS, _KEYS_SET_ASIDE = ("events with no part",), ("keys set aside",)
+
+
+def no_progress(_stage: str, _fraction: float) -> None:
+    """The `Progress` of a caller that shows none."""
+
+
+@dataclass
+class Delivery:
+    """The checked rows of one file, sheet or query."""
+
+    name: str
+    kind: str
+    rows: int = 0
+    set_aside: int = 0
+    not_data: int = 0  # totals, notes and repeated headings, which are not among `rows`
+    fates: Counter[str] = field(default_factory=Counter)  # of the other rows, once they are loaded
+    notes: list[str] = field(default_factory=list)
+    dates: Counter[dt.date] = field(default_factory=Counter)  # the rows by their latest date
+    latest_seen: dt.date | None = None  # the latest end_date
+    counted_through: dt.date | None = None  # of a Nevada chart, which has a data-through date of its own
+    counted_days: set[dt.date] = field(default_factory=set)  # of quantities, which may be plans, and so move no date
+    has_whole_months: bool = False  # its dates stand for their months
+    blanks_clear: bool = False  # a blank in `parts` or `sites` otherwise keeps the stored value
+    garbled: set[str] = field(default_factory=set)  # the columns in which a blank may be a cell that could not be read
+    mends: str | None = None  # the name of the file from which its rows were set aside
+    sync_mark: tuple[str, str] | None = None
+    source: str | None = None  # the name that the user gave
+    answer: Answer | None = None
+    sync: Literal["whole", "rolling", "increment"] | None = None  # how much of a sync source was read
+    expected_growth: int | None = None  # of an increment: how many more rows its source has than last time
+    stored_as: RecordType | None = None  # of a sync, which may have no row left
+    headings: str | None = None  # their signature
+    column_names: Set[str] = frozenset()  # what its headings would be named as own columns
+    reading: Mapping[str, Any] = field(default_factory=dict)  # how it was read, for its set-aside rows' return
+    digest: str | None = None  # of the file, and the sheet's name
+    status_words: dict[str, bool] = field(default_factory=dict)  # whether each means cancelled, as the user has said
+    has_installs: bool = False
+    site_ids: set[str] = field(default_factory=set)  # that its units name
+    _spool: Spool = field(default_factory=Spool, repr=False)
+
+    @property
+    def latest_date(self) -> dt.date | None:
+        return max(self.dates, default=None)
+
+    @property
+    def last_day(self) -> dt.date | None:
+        """The last day that its records, its chart or its quantities reach."""
+        return self.latest_date or self.counted_through or max(self.counted_days, default=None)
+
+    def undated_serials(self) -> set[str]:
+        """Those of the events that do not say when their unit was shipped."""
+        keys = [key for key in self._spool.keys() if key[0] == EVENTS.name or key == _PARTLESS]  # noqa: SIM118
+        serials = set()
+        for rows in (rows for key in keys for rows in self._spool.read(key)):
+            rows = rows.filter(pc.is_null(rows["ship_date"])) if "ship_date" in rows.column_names else rows
+            serials.update(rows["serial_number"].to_pylist())
+        return serials - {NO_SERIAL_NUMBER}
+
+    def add(self, kind: RecordType, table: pa.Table) -> None:
+        """Only the columns that the source has: the others keep their stored values."""
+        if not len(table):
+            return
+        if not kind.by_part:
+            self._spool.append((kind.name,), table)
+            return
+        if "site_id" in table.column_names:
+            self.site_ids.update(pc.unique(table["site_id"]).drop_null().to_pylist())
+        if "action" in table.column_names:
+            self.has_installs |= not set(INSTALL_ACTIONS).isdisjoint(pc.unique(table["action"]).to_pylist())
+        if table["part_number"].null_count:
+            self._spool.append(_PARTLESS, table.filter(pc.is_null(table["part_number"])))
+            table = table.filter(pc.is_valid(table["part_number"]))
+        parts = table["part_number"].combine_chunks().dictionary_encode()
+        table = table.take(pc.sort_indices(parts.indices))
+        sizes = np.bincount(parts.indices.to_numpy())
+        for part, start, size in zip(parts.dictionary.to_pylist(), np.cumsum(sizes) - sizes, sizes, strict=True):
+            self._spool.append((kind.name, part), table.slice(start, size))
+
+    def amend(self, kind: RecordType, change: Callable[[pa.Table], pa.Table]) -> None:
+        """For what only the whole sheet can tell of its rows."""
+        for key in self._spool.keys():  # noqa: SIM118
+            if key[0] == kind.name or (kind is EVENTS and key == _PARTLESS):
+                rows = change(together(self._spool.read(key)))
+                self._spool.forget(key)
+                self._spool.append(key, rows)
+
+    def take_partless(self) -> pa.Table | None:
+        """The events that name no part. Each is to be added again with its unit's, or rejected."""
+        pieces = list(self._spool.read(_PARTLESS))
+        self._spool.forget(_PARTLESS)
+        return pa.concat_tables(pieces) if pieces else None
+
+    def account(self) -> dict[str, int]:
+        """What became of every row that was read."""
+        fates = {fate: self.fates[fate] for fate in FATES}
+        return {"read": self.rows + self.not_data, **fates, "set_aside": self.set_aside, "not_data": self.not_data}
+
+    def reject(self, rows: pa.Table, keys: pa.Table) -> None:
+        """Set rows aside. `keys` has what could be read of their numbers and dates, to find their stored records by."""
+        self.set_aside += len(rows)
+        self._spool.append(("rejects",), rows)
+        self._spool.append(_KEYS_SET_ASIDE, keys)
+
+    def keys_set_aside(self) -> pa.Table:
+        return together(self._spool.read(_KEYS_SET_ASIDE))
+
+    def keeps_values_of_blanks(self, kind: RecordType) -> bool:
+        return kind in (PARTS, SITES) and not self.blanks_clear
+
+    def kinds(self) -> list[RecordType]:
+        """Return the kinds of record that it speaks of."""
+        names = {key[0] for key in self._spool.keys()}  # noqa: SIM118
+        return [kind for kind in RECORD_TYPES.values() if kind.name in names or kind is self.stored_as]
+
+    def rejects(self) -> Iterator[pa.Table]:
+        return self._spool.read(("rejects",))
+
+    def read(self, kind: RecordType, part: str | None = None) -> pa.Table | None:
+        pieces = list(self.pieces(kind, part))
+        return together(pieces) if pieces else None
+
+    def pieces(self, kind: RecordType, part: str | None = None) -> Iterator[pa.Table]:
+        return self._spool.read((kind.name,) if part is None else (kind.name, part))
+
+    def extent(self, kind: RecordType, part: str) -> Extent:
+        return self._spool.extent((kind.name, part))
+
+    def holds(self) -> list[tuple[RecordType, str]]:
+        """The record types that there are rows of, with each part."""
+        return [(RECORD_TYPES[key[0]], key[1]) for key in self._spool.keys() if len(key) == 2]  # noqa: SIM118
+
+
+def rejects_digest(deliveries: Sequence[Delivery]) -> str:
+    """Return a digest that is the same for two imports which set the same rows aside."""
+    digest = hashlib.sha256()
+    for cells in (table["cells"] for delivery in deliveries for table in delivery.rejects()):
+        digest.update("\n".join(cells.to_pylist()).encode())
+    return digest.hexdigest()

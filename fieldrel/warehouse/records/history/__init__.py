@@ -1,0 +1,1 @@
+"""The imports so far, what each changed, and their undo."""

@@ -1,0 +1,130 @@
+"""Keeps each edit with its record, as the source corrects that record and adds others beside it."""
+
+import datetime as dt
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import sqlalchemy as sa
+
+from fieldrel.ledger.arrow import is_in
+from fieldrel.ledger.quantities.returns import UNNAMED
+from fieldrel.ledger.spellings import PART, Spellings
+from fieldrel.ledger.timeline import as_given
+from fieldrel.own_columns import OF_FAILURE
+from fieldrel.records import ALIASES, EDITS, EVENTS, LEFT_OUT, SERIAL_TYPES, SHIPMENT_COUNTS, RecordType, empty
+from fieldrel.warehouse.database import bulk, schema
+from fieldrel.warehouse.records.history.changes import Changed
+from fieldrel.warehouse.records.part_records import read_part
+
+Row = dict[str, Any]
+_TABLE = schema.RECORD_TABLES[EDITS.name]
+
+
+def _details(failure: Row) -> str:
+    """Describe a return that has no serial number by all else that it says. A claim's cost grows with its lines."""
+    names = ["case_number", "ship_date", "reason", "comment", *([] if failure["case_number"] else ["cost"])]
+    names += sorted(name for name in failure if name.startswith(OF_FAILURE))
+    return json.dumps({name: str(failure[name]) for name in names if failure[name] is not None})
+
+
+class EditFollower:
+    """An edit names a return with no serial number by its place in its day, so it also notes what that return says."""
+
+    def __init__(self, connection: sa.Connection) -> None:
+        self._connection = connection
+        self._changed_parts: set[str] = set()
+
+    def note_details(self) -> None:
+        """Note the details of newly edited returns. Call it before any record changes."""
+        self._read()
+        for edit, returns in self._of_unnamed_returns(lambda edit: edit["details"] is None):
+            for failure in (each for each in returns if each["serial_number"] == edit["serial_number"]):
+                self._update(edit, details=failure["details"], case_number=failure["case_number"])
+
+    def follow(self, changes: Iterable[Changed]) -> tuple[pa.Table, set[str]]:
+        """Move the edits along with their records. Return those whose field has changed, and the moved ones' parts."""
+        self._read()
+        lapsed = set()
+        for old, new in (pair for changed in (changes if self._edits else ()) for pair in self._corrections(changed)):
+            for edit in (each for each in self._edits if self._names(each, old)):
+                if edit["why"] and edit["field"] != LEFT_OUT and old.get(edit["field"]) != new.get(edit["field"]):
+                    lapsed.add(edit["id"])
+                self._move(edit, old, new)
+        for edit, returns in self._of_unnamed_returns(lambda edit: edit["details"] is not None):
+            found = [each for each in returns if each["details"] == edit["details"]]
+            found = found or [
+                each for each in returns if edit["case_number"] and each["case_number"] == edit["case_number"]
+            ]
+            self._update(
+                edit, serial_number=found[0]["serial_number"] if found else f"{UNNAMED}{edit['date']}, withdrawn)"
+            )
+        return self._stored.filter(is_in(self._stored["id"], pa.array(lapsed, pa.int64()))), self._changed_parts
+
+    def _read(self) -> None:
+        self._stored = bulk.read_records(self._connection, EDITS)
+        self._edits: list[Row] = self._stored.to_pylist()
+        self._spellings = Spellings(bulk.read_records(self._connection, ALIASES), {})
+        self._changed_parts = set()
+
+    def _corrections(self, changed: Changed) -> Iterator[tuple[Row, Row]]:
+        """Yield each action of a corrected record that may be edited, before and after."""
+        if changed.kind not in SERIAL_TYPES or changed.old is None or changed.new is None:
+            return
+        serials, dates = (self._stored[name].combine_chunks() for name in ("serial_number", "date"))
+        is_edited = is_in(changed.old["serial_number"], serials)
+        if changed.kind is EVENTS and pc.any(pc.starts_with(serials, UNNAMED)).as_py():
+            is_edited |= is_in(changed.old["date"], dates)
+        for position in is_edited.nonzero()[0].tolist():
+            before, after = (
+                self._actions(changed.kind, rows[position : position + 1]) for rows in (changed.old, changed.new)
+            )
+            yield from ((old, after[action]) for action, old in before.items() if action in after)
+
+    def _actions(self, kind: RecordType, record: pa.Table) -> dict[str, Row]:
+        records = {each.name: kind.conform(record) if each is kind else empty(each.schema) for each in SERIAL_TYPES}
+        return {row["action"]: row for row in reversed(as_given(records, dt.date.today()).to_pylist())}
+
+    def _names(self, edit: Row, action: Row) -> bool:
+        parts = {self._spellings.of(PART, row["part_number"]) for row in (edit, action)}
+        if len(parts) > 1 or (edit["action"], edit["date"]) != (action["action"], action["date"]):
+            return False
+        if action["serial_number"].startswith(UNNAMED):
+            return bool(edit["details"] and edit["details"].rpartition("#")[0] == _details(action))
+        return edit["serial_number"] == action["serial_number"] and edit["case_number"] in (None, action["case_number"])
+
+    def _move(self, edit: Row, old: Row, new: Row) -> None:
+        details = None
+        if new["serial_number"].startswith(UNNAMED):
+            before, after = json.loads(_details(old)), json.loads(_details(new))
+            if not new["case_number"] and sum(before.get(name) != after.get(name) for name in before | after) > 1:
+                return  # it may well be another return of the same day
+            details = edit["details"] if edit["details"] and before == after else f"{_details(new)}#1"
+        address = {name: new[name] for name in ("serial_number", "date", "case_number")}
+        self._update(edit, **address, details=details, part_number=self._spellings.of(PART, new["part_number"]))
+
+    def _of_unnamed_returns(self, is_wanted: Callable[[Row], bool]) -> Iterator[tuple[Row, list[Row]]]:
+        """Yield each such edit of a return with no serial number, with the returns of its part and day."""
+        edits = [edit for edit in self._edits if edit["serial_number"].startswith(UNNAMED) and is_wanted(edit)]
+        for part in self._spellings.of_all(PART, (edit["part_number"] for edit in edits)):
+            records = read_part(self._connection, self._spellings, part, SERIAL_TYPES, [])
+            records |= read_part(self._connection, self._spellings, part, [EVENTS, SHIPMENT_COUNTS])
+            actions = as_given(records, dt.date.today())
+            actions = actions.filter(pc.starts_with(actions["serial_number"], UNNAMED))
+            for edit in (edit for edit in edits if self._spellings.of(PART, edit["part_number"]) == part):
+                of_the_day = actions.filter((pc.field("date") == edit["date"]) & (pc.field("action") == edit["action"]))
+                returns, seen = of_the_day.to_pylist(), Counter[str]()
+                for failure in returns:
+                    seen[details := _details(failure)] += 1
+                    failure["details"] = f"{details}#{seen[details]}"
+                yield edit, returns
+
+    def _update(self, edit: Row, **values: Any) -> None:
+        if any(edit[name] != value for name, value in values.items()):
+            self._changed_parts.add(edit["part_number"])
+            self._connection.execute(_TABLE.update().where(_TABLE.c.id == edit["id"]).values(values))
+            edit.update(values)
+            self._changed_parts.add(edit["part_number"])

@@ -1,0 +1,69 @@
+"""Joins part numbers, sites and systems that are spelt a little otherwise to the known ones."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import pyarrow as pa
+
+from fieldrel.ledger.keys import STORED, Keys, joins, respelt
+from fieldrel.records import EVENTS, PARTS, REPLACEMENTS, SYSTEM_TYPES, RecordType
+from fieldrel.warehouse.database import bulk
+from fieldrel.warehouse.records.delivery import Delivery
+from fieldrel.warehouse.records.keys import known_keys
+from fieldrel.warehouse.records.mirror.draft import Draft
+from fieldrel.wording import counted
+
+
+class KeyJoins:
+    def __init__(self, draft: Draft, deliveries: Sequence[Delivery], *, exact_keys: bool) -> None:
+        self._draft, self._exact_keys = draft, exact_keys
+        self.joined: dict[str, list[tuple[str, str]]] = defaultdict(list)  # by what they are
+        self.parts = self._joins("part number", known_keys.part_keys(draft.connection, deliveries))
+        self._sites = self._joins("site", known_keys.site_keys(draft.connection, deliveries))
+        self._systems = self._joins("system", self._system_keys(deliveries))
+
+    def applied(self, kind: RecordType, rows: pa.Table) -> pa.Table:
+        rows = respelt(respelt(rows, "part_number", self.parts), "site_id", self._sites)
+        return respelt(rows, "parent_serial", self._systems) if kind in SYSTEM_TYPES else rows
+
+    def respell_stored_records(self) -> Delivery:
+        """Give stored records the better spelling that has arrived.
+
+        Settings are returned as a delivery instead, since they may have to be merged with those of that spelling.
+        """
+        draft, parts = self._draft, pa.array(self.parts, pa.string())
+        systems = pa.array(self._systems, pa.string())
+        for kind, column, keys in (
+            (EVENTS, "part_number", parts),
+            (REPLACEMENTS, "part_number", parts),
+            (REPLACEMENTS, "parent_serial", systems),
+        ):
+            if len(keys) and len(rows := draft.among(kind, column, keys)):
+                draft.replace(kind, rows, self.applied(kind, rows), STORED)
+        settings, rows = Delivery("", PARTS.name, answer="add"), draft.among(PARTS, "part_number", parts)
+        draft.remove(PARTS, rows)
+        settings.add(PARTS, PARTS.conform(rows))
+        return settings
+
+    def notes(self) -> list[str]:
+        return [
+            f"Joined {counted(len(pairs), noun)} to a known one that differs only in spelling, such as "
+            f"'{min(pairs)[0]}' to '{min(pairs)[1]}'. Give --exact-keys to keep them apart."
+            for noun, pairs in self.joined.items()
+            if pairs
+        ]
+
+    def _joins(self, noun: str, groups: Iterable[Keys]) -> dict[str, str]:
+        joined = {} if self._exact_keys else joins(list(groups))
+        self.joined[noun] += joined.items()
+        return joined
+
+    def _system_keys(self, deliveries: Sequence[Delivery]) -> Iterable[Keys]:
+        arriving = [
+            (kind, rows, origin)
+            for kind in SYSTEM_TYPES
+            for origin, delivery in enumerate(deliveries)
+            if (rows := delivery.read(kind)) is not None
+        ]
+        stored = [(kind, bulk.read_records(self._draft.connection, kind), STORED) for kind in SYSTEM_TYPES if arriving]
+        return [keys for each in (*stored, *arriving) for keys in known_keys.record_keys(*each)]

@@ -1,0 +1,184 @@
+"""What an export covers, and so which of the stored records that it lacks have been deleted."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy import special
+
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.ledger.arrow import day_numbers, is_in, is_true
+from fieldrel.ledger.codes import NONE
+from fieldrel.ledger.keys import normal_forms
+from fieldrel.ledger.spellings import Spellings
+from fieldrel.own_columns import OWN, column_or_blank, own_names, together, unpacked
+from fieldrel.records import EVENTS, UNITS, RecordType
+from fieldrel.warehouse.records.mirror.draft import days_of
+from fieldrel.warehouse.records.mirror.thresholds import MOST, SEVERAL, STRAYS
+
+# What reports are filtered by. Of the first, even one record's value having gone is no chance if little else has.
+_USUAL_FILTERS = ("part_number", "plant", "status")
+_OTHER_FILTERS = ("channel", "revision", "reason", "customer", "site_id", "parent_part")
+_ENDS = ("fail_date", "removal_date")
+_RANGES = ("cost", "serial_number", "ship_date")  # a log may be filtered by these, or sorted by one and cut short
+_MOST_VALUES = 50  # in a column with more, a value goes whenever its one record is deleted
+_FEWEST_IN_ORDER, _IN_ORDER = 20, 0.8  # rows, and the rank correlation, that show claim numbers to rise with time
+# Log-likelihood ratios: one that a few deleted records near the start do not reach, and one for an edge's thin end.
+_CLEAR_EDGE, _END_OF_AN_EDGE = 8.0, 1.0
+
+
+@dataclass
+class Coverage:
+    """The dates, numbers and values that the rows of an export have."""
+
+    kind: RecordType
+    spellings: Spellings
+    actions: set[str] = field(default_factory=set)
+    _days: list[Ints] = field(default_factory=list)
+    _claims: list[pa.Table] = field(default_factory=list)  # of events with a number or a reported date
+    _values: dict[str, set[object]] = field(default_factory=dict)
+    _all_have_failed: bool = True
+    _extremes: list[pa.Table] = field(default_factory=list)  # each batch's least and greatest values
+
+    def add(self, rows: pa.Table) -> None:
+        self._days.append(days_of(self.kind, rows).astype(np.int32))
+        for name, column in self._filter_columns(rows).items():
+            values = self._values.setdefault(name, set())
+            if name == "part_number" or len(values) <= _MOST_VALUES:
+                values.update(pc.unique(column)[: None if name == "part_number" else _MOST_VALUES + 1].to_pylist())
+        self._all_have_failed &= not column_or_blank(rows, "fail_date").null_count
+        ranged = [name for name in (_RANGES if self.kind is EVENTS else ["fail_date"]) if name in rows.column_names]
+        self._extremes.append(pa.table({name: _least_and_greatest(rows[name]) for name in ranged}))
+        if self.kind is EVENTS:
+            self.actions.update(pc.unique(rows["action"]).to_pylist())
+            if given := [name for name in ("case_number", "reported_date") if name in rows.column_names]:
+                is_claim = functools.reduce(pc.or_, (pc.is_valid(rows[name]) for name in given))
+                self._claims.append(rows.select(["date", *given]).filter(is_claim))
+
+    def __add__(self, other: "Coverage") -> "Coverage":
+        values = {name: own | other._values[name] for name, own in self._values.items() if name in other._values}
+        days, claims = self._days + other._days, self._claims + other._claims
+        further = self._all_have_failed and other._all_have_failed, self._extremes + other._extremes
+        return Coverage(self.kind, self.spellings, self.actions | other.actions, days, claims, values, *further)
+
+    @functools.cached_property
+    def days(self) -> Ints:
+        """Every row's day, in order."""
+        return np.sort(np.concatenate([np.zeros(0, dtype=np.int32), *self._days]))
+
+    @property
+    def usual_start(self) -> int:
+        return int(self.days[int(STRAYS * len(self.days))])
+
+    def has_number_of(self, rows: pa.Table) -> Bools:
+        numbers = column_or_blank(self._all_claims, "case_number").drop_null()
+        return is_in(column_or_blank(rows, "case_number"), numbers.combine_chunks())
+
+    def were_entered_before(self, rows: pa.Table) -> Bools:
+        """Mark the rows that failed, or were reported or numbered, before all of the export's, and so rolled out."""
+        found, claims = np.zeros(len(rows), dtype=bool), self._all_claims
+        if "reported_date" in claims.column_names and (first := pc.min(claims["reported_date"])).is_valid:
+            found |= is_true(pc.less(rows["reported_date"], first))
+        if self.kind is UNITS and self._all_have_failed:  # it is a log of returns
+            found |= is_true(pc.less(rows["fail_date"], pc.min(together(self._extremes)["fail_date"])))
+        if "case_number" in claims.column_names:
+            numbered = claims.filter(pc.is_valid(claims["case_number"]))
+            numbers = _sortable(numbered["case_number"])
+            if len(numbered) >= _FEWEST_IN_ORDER and _rank_correlation(numbers, numbered["date"]) > _IN_ORDER:
+                found |= is_true(pc.less(_sortable(rows["case_number"]), pc.min(numbers)))
+        return found
+
+    def filtered_by(self, lacking: pa.Table) -> tuple[str, object] | None:
+        """Return a column and a value that these stored rows have and that has gone from the export altogether."""
+        for name, column in self._filter_columns(unpacked(lacking)).items():
+            values = self._values.get(name)
+            if values is None or (name != "part_number" and len(values) > _MOST_VALUES):
+                continue
+            gone = [each for each in pc.value_counts(column).to_pylist() if each["values"] not in {*values, None}]
+            largest = max(gone, key=lambda each: each["counts"], default={"counts": 0})
+            explains_most = name in _USUAL_FILTERS and sum(each["counts"] for each in gone) > MOST * len(lacking)
+            if largest["counts"] >= SEVERAL or explains_most:
+                return name.removeprefix(OWN), largest["values"]
+        extremes = together([pa.table({}), *self._extremes])
+        for name in (name for name in extremes.column_names if name in _RANGES):
+            least, greatest = _least_and_greatest(extremes[name])
+            for side, is_beyond, end in (("below", pc.less, least), ("above", pc.greater, greatest)):
+                if end.is_valid and is_true(is_beyond(lacking[name], end)).sum() >= max(SEVERAL, MOST * len(lacking)):
+                    return name, f"{side} {end}"
+        return None
+
+    @functools.cached_property
+    def _all_claims(self) -> pa.Table:
+        return together([pa.table({}), *self._claims])
+
+    def _filter_columns(self, rows: pa.Table) -> dict[str, pa.ChunkedArray]:
+        names = [*_USUAL_FILTERS, *_OTHER_FILTERS, *(OWN + name for name in own_names(rows))]
+        named = self.spellings.applied(rows.select([name for name in names if name in rows.column_names]))
+        columns = dict(zip(named.column_names, named.columns, strict=True))
+        # A list of only the units that are still in service is filtered too.
+        ends = {
+            name: pc.if_else(pc.is_valid(rows[name]), "filled in", None) for name in _ENDS if name in rows.column_names
+        }
+        return columns | ends
+
+
+def last_day_of_ragged_start(repeated: Ints, lacking: Ints) -> int:
+    """Return the last of the early days on which a clearly larger share of records is lacking than later, or `NONE`.
+
+    A window that is cut by a date which the export does not show, such as that of entry, starts raggedly. Ever
+    fewer records are lacking toward the day of the cut, so an edge that is clear is followed on weaker evidence.
+    """
+    last, day = NONE, _day_of_sharpest_fall(repeated, lacking, fewest=2, least_gain=_CLEAR_EDGE)
+    while day != NONE:
+        last = day
+        day = _day_of_sharpest_fall(repeated[repeated > last], lacking[lacking > last], 1, _END_OF_AN_EDGE)
+    return last
+
+
+def _day_of_sharpest_fall(repeated: Ints, lacking: Ints, fewest: int, least_gain: float) -> int:
+    """Return the early day after which the share of lacking records falls most clearly, or `NONE`."""
+    if len(lacking) < fewest:
+        return NONE
+    first, every = min(lacking.min(), repeated.min(initial=lacking.min())), np.append(lacking, repeated)
+    held = np.cumsum(np.bincount(every - first))
+    lacked = np.cumsum(np.bincount(lacking - first, minlength=len(held)))
+
+    def log_likelihood(lacked: Ints, held: Ints) -> Floats:
+        share = lacked / np.maximum(held, 1)
+        return np.asarray(special.xlogy(lacked, share) + special.xlogy(held - lacked, 1 - share), dtype=float)
+
+    gain = log_likelihood(lacked, held) + log_likelihood(lacked[-1] - lacked, held[-1] - held)
+    gain -= log_likelihood(lacked[-1], held[-1])
+    is_early = held - lacked < MOST * len(repeated)
+    is_possible = is_early & (lacked >= fewest) & (lacked * held[-1] > lacked[-1] * held)
+    best = int(np.argmax(gain * is_possible))
+    return int(first + best) if is_possible[best] and gain[best] > least_gain else NONE
+
+
+def may_be_set_aside(kind: RecordType, lacking: pa.Table, set_aside: pa.Table) -> Bools:
+    """Mark the stored rows that a bad row of the export may stand for, by the most telling cell that could be read."""
+    found = np.zeros(len(lacking), dtype=bool)
+    for name in ("case_number", "serial_number", "parent_serial", "date", "ship_date", "site_id", "part_number"):
+        if name in set_aside.column_names and name in kind.schema.names:
+            given, stored = (
+                normal_forms(rows[name].combine_chunks().cast(pa.string())) for rows in (set_aside, lacking)
+            )
+            found |= is_in(stored, given.drop_null())
+            set_aside = set_aside.filter(pc.is_null(set_aside[name]))
+    return found | (len(set_aside) > 0)
+
+
+def _least_and_greatest(column: pa.ChunkedArray) -> pa.Array:
+    return pa.array(pc.min_max(column).as_py().values(), column.type)
+
+
+def _sortable(numbers: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Pad the numbers to one length, so that R9 comes before R10."""
+    return pc.utf8_lpad(numbers, 40, " ")
+
+
+def _rank_correlation(numbers: pa.ChunkedArray, dates: pa.ChunkedArray) -> float:
+    ranks, days = pc.rank(numbers).to_numpy(), day_numbers(dates)
+    return float(np.corrcoef(ranks, days)[0, 1]) if np.ptp(days) else 0.0

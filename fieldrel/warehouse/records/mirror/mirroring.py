@@ -1,0 +1,110 @@
+"""Works out what an import changes: each delivery is laid over the records, and then each source is settled."""
+
+import datetime as dt
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from fieldrel.arrays import Ints
+from fieldrel.ledger.keys import STORED
+from fieldrel.ledger.spellings import PART, Spellings
+from fieldrel.own_columns import together
+from fieldrel.records import ALIASES, MONTHLY_RETURNS, MONTHLY_SHIPMENTS, PARTS, RECORD_TYPES, Catalogue, RecordType
+from fieldrel.warehouse.records.delivery import Delivery
+from fieldrel.warehouse.records.keys.key_joins import KeyJoins
+from fieldrel.warehouse.records.mirror.draft import Draft
+from fieldrel.warehouse.records.mirror.matching import Matching, Mirror
+from fieldrel.warehouse.records.mirror.questions import IncompleteIncrementError, UnclearExportError
+from fieldrel.warehouse.records.mirror.withdrawals import mirror_sources
+from fieldrel.warehouse.records.sources import Entry, Sources
+from fieldrel.wording import counted
+
+
+@dataclass
+class Plan:
+    """What is to be written beside the draft's rows."""
+
+    sources: Sources
+    keys: KeyJoins
+    entries: list[Entry]
+    adopted: list[tuple[RecordType, int, Ints]] = field(default_factory=list)  # with the delivery, and the records' ids
+    notes: list[str] = field(default_factory=list)
+    changes_sources: bool = False  # whether it names, joins or teaches a source, even if no record changes
+
+
+def plan_import(
+    draft: Draft, deliveries: Sequence[Delivery], *, exact_keys: bool, through: dt.date | None, units_are_fresh: bool
+) -> Plan:
+    """Fill the draft from these deliveries, the oldest first. Raise an error where one is unclear."""
+    sources, keys = Sources(draft.connection), KeyJoins(draft, deliveries, exact_keys=exact_keys)
+    known = sources.in_brief()
+    outdated = [_is_outdated(each, deliveries[origin + 1 :], sources) for origin, each in enumerate(deliveries)]
+    entries = {n: sources.register(each, draft.import_id) for n, each in enumerate(deliveries) if not outdated[n]}
+    mirror = Mirror(
+        draft, sources, keys, exact_keys, through, units_are_fresh, Spellings.none(), Catalogue(draft.every(PARTS))
+    )
+    plan = Plan(sources, keys, list(entries.values()), notes=mirror.notes)
+    if (respelt := keys.respell_stored_records()).kinds():
+        Matching(mirror, respelt, plan.entries[0], STORED, PARTS).run()
+    held = {origin: deliveries[origin].kinds() for origin in entries}
+    # Merges and settings come first, since they bear on how the other records are compared.
+    for kind in dict.fromkeys([ALIASES, PARTS, *RECORD_TYPES.values()]):
+        matchings = [Matching(mirror, deliveries[n], entry, n, kind) for n, entry in entries.items() if kind in held[n]]
+        plan.adopted += [(kind, delivery, ids) for delivery, ids in mirror_sources(matchings).items() if len(ids)]
+        _account(matchings, mirror)
+        if kind is ALIASES:
+            mirror.spellings = Spellings(draft.every(ALIASES), {})
+        elif kind is PARTS:
+            mirror.parts = Catalogue(draft.every(PARTS), functools.partial(mirror.spellings.of, PART))
+    for delivery in (each for each, is_skipped in zip(deliveries, outdated, strict=True) if is_skipped):
+        delivery.fates["unchanged"] = delivery.rows - delivery.set_aside - delivery.fates.total()
+        plan.notes.append(f"{delivery.name} is passed over: it was imported before, and a newer file since.")
+    # A row that is there twice could hide a deleted one from the count.
+    increments = [each for each in deliveries if each.sync == "increment"]
+    if incomplete := [str(each.source) for each in increments if each.expected_growth or each.fates["merged"]]:
+        raise IncompleteIncrementError(incomplete)
+    if mirror.questions:
+        raise UnclearExportError(list(dict.fromkeys(mirror.questions)))
+    plan.changes_sources = bool(plan.adopted) or not sources.keeps_to(known)
+    return plan
+
+
+def _is_outdated(delivery: Delivery, later: Sequence[Delivery], sources: Sources) -> bool:
+    """Tell whether a file is an old export that has come along with a newer one, as when a whole folder is imported."""
+    has_successor = any((each.kind, each.headings) == (delivery.kind, delivery.headings) for each in later)
+    same = [entry for entry in sources.entries.values() if entry.digest and entry.digest == delivery.digest]
+    if delivery.answer or not (has_successor and same):
+        return False
+    return any(entry.import_id > same[-1].import_id for entry in sources.history(same[-1].id))
+
+
+def _account(matchings: Sequence[Matching], mirror: Mirror) -> None:
+    """Give each delivery the fates of its rows."""
+    for matching in matchings:
+        delivery, fates = matching.delivery, matching.fates
+        if matching.kind is MONTHLY_RETURNS:  # a chart's row is a ship month, and it has changed if any cell has
+            changed = min(_rows_with_only_new_cells(mirror.draft, matching.origin), delivery.fates["unchanged"])
+            delivery.fates.update(unchanged=-changed, replaced=changed)
+            continue
+        delivery.fates.update(fates)
+        if delivery.expected_growth is not None:
+            delivery.expected_growth -= fates["new"] - matching.superseded
+        if matching.overruled:
+            mirror.notes.append(
+                f"{counted(matching.overruled, 'row')} of {delivery.name} gave way to a later row for the same record."
+            )
+    if twice := sum(int((each.repeats.ids < 0).sum()) for each in matchings if each.kind is not MONTHLY_RETURNS):
+        mirror.notes.append(
+            f"{counted(twice, 'record')} came in more than one file. Each counts once, as given in the file that "
+            "reaches the latest date."
+        )
+
+
+def _rows_with_only_new_cells(draft: Draft, origin: int) -> int:
+    def lots(kind: RecordType) -> set[tuple[object, ...]]:
+        rows = together([pa.table({}), *draft.added_by(kind, origin)]).to_pylist()
+        return {(row["part_number"], row["ship_month"], row.get("own")) for row in rows}
+
+    return len(lots(MONTHLY_RETURNS) - lots(MONTHLY_SHIPMENTS))

@@ -1,0 +1,41 @@
+"""What the mirror asks when it cannot tell what an export means."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from fieldrel.errors import UserError
+from fieldrel.records import STAND_IN, RecordType
+from fieldrel.warehouse.records.mirror.identity import IDENTITIES
+from fieldrel.warehouse.records.mirror.thresholds import SEVERAL
+from fieldrel.wording import listed
+
+_NAMES = ("case_number", "part_number", "serial_number", "parent_serial", "site_id", "plant")
+
+
+class UnclearExportError(UserError):
+    """An export could be meant in two ways, with different records as the result."""
+
+    def __init__(self, questions: Sequence[str]) -> None:
+        super().__init__("\n".join(["Nothing was imported.", *questions]))
+        self.questions = questions
+
+
+class IncompleteIncrementError(Exception):
+    """An incremental read does not account for the number of rows that these sync sources have now."""
+
+    def __init__(self, sources: Sequence[str]) -> None:
+        super().__init__(sources)
+        self.sources = sources
+
+
+def examples(kind: RecordType, rows: pa.Table) -> str:
+    """Name the first few of these records, as in "R7 Pump of 2024-06-30"."""
+
+    def named(row: dict[str, Any]) -> str:
+        names = [str(row[name]) for name in _NAMES if row.get(name) and not str(row[name]).startswith(STAND_IN)]
+        date = next((row[name] for name in IDENTITIES[kind].dated_by if row.get(name)), None)
+        return " ".join(names[:3]) + (f" of {date}" if date else "")
+
+    return listed(dict.fromkeys(map(named, rows[:SEVERAL].to_pylist())))

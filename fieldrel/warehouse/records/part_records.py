@@ -1,0 +1,128 @@
+"""A part's records, under all its spellings, as the ledger takes them."""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import sqlalchemy as sa
+
+from fieldrel.dates import date_of, day_number, last_day, month_of
+from fieldrel.ledger.arrow import day_numbers, is_true, units_of
+from fieldrel.ledger.keys import stored_forms
+from fieldrel.ledger.quantities.chart_lots import with_chart
+from fieldrel.ledger.quantities.dealing import has_unnamed_of_a_month, in_mid_month, with_lots
+from fieldrel.ledger.quantities.returns import UNNAMED
+from fieldrel.ledger.quantities.sockets import hours_per_day, socket_actions
+from fieldrel.ledger.spellings import Spellings
+from fieldrel.ledger.timeline import dated, timeline
+from fieldrel.own_columns import together, unpacked, with_column
+from fieldrel.records import (
+    COUNT_TYPES,
+    MONTHLY_RETURNS,
+    MONTHLY_SHIPMENTS,
+    SERIAL_TYPES,
+    SHIPMENT_COUNTS,
+    SYSTEM_TYPES,
+    Part,
+    RecordType,
+    empty,
+)
+from fieldrel.warehouse.database import bulk
+from fieldrel.warehouse.records import unit_records
+
+SPELT = "spelt"  # a further column: the part number as the record has it
+Records = Mapping[str, pa.Table]
+OF_UNITS = (*SERIAL_TYPES, SHIPMENT_COUNTS)
+WITH_SPELLS = (*OF_UNITS, *COUNT_TYPES, *SYSTEM_TYPES)
+
+
+def read_part(
+    connection: sa.Connection,
+    spellings: Spellings,
+    part: str,
+    kinds: Sequence[RecordType],
+    serials: Sequence[str] | None = None,
+) -> dict[str, pa.Table]:
+    def read(kind: RecordType) -> pa.Table:
+        pieces = [_of_serials(connection, kind, name, serials) for name in spellings.part_numbers(part)]
+        rows = together([empty(bulk.stored_schema(kind)), *pieces])
+        return with_column(rows.append_column(SPELT, rows["part_number"]), "part_number", pa.repeat(part, len(rows)))
+
+    return {kind.name: read(kind) for kind in kinds}
+
+
+def _of_serials(connection: sa.Connection, kind: RecordType, part: str, serials: Sequence[str] | None) -> pa.Table:
+    if serials is None:
+        return bulk.read_records(connection, kind, part)
+    wanted = pa.array(serials, pa.string())
+    if kind in SERIAL_TYPES:
+        rows = unit_records.read(connection, kind, {part: pc.unique(stored_forms(wanted))})
+    else:
+        rows = bulk.read_records(connection, kind, part)
+    return rows.filter(pc.is_in(rows["serial_number"], wanted))
+
+
+def has_any(records: Records, kinds: Sequence[RecordType]) -> bool:
+    return any(len(records[kind.name]) for kind in kinds)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    actions: pa.Table
+    rules: Part
+    summary: dict[str, Any] = field(default_factory=dict)  # what only the records, and not the spells, can tell
+
+
+def as_sockets(part: Part, hours: float | None) -> Part:
+    return dataclasses.replace(
+        part, repairable=True, after_failure="repaired", hours_per_day=hours or part.hours_per_day
+    )
+
+
+def of_systems(records: Records, part: Part, through: dt.date) -> Timeline:
+    systems, replacements = (records[kind.name] for kind in SYSTEM_TYPES)
+    rules = as_sockets(part, hours := hours_per_day(systems))
+    actions = socket_actions(systems, replacements, through, rules.hours_per_day)
+    return Timeline(actions, rules, {"whole": True, "sockets": {"hours_per_day": hours}})
+
+
+def of_units(records: Records, part: Part, through: dt.date | None, spellings: Spellings) -> Timeline:
+    """`whole` in its summary says that the spells of one unit depend on the records of others."""
+    counts = dated(unpacked(records[SHIPMENT_COUNTS.name]), "ship", "ship_date")
+    rows, cells = records[MONTHLY_SHIPMENTS.name], records[MONTHLY_RETURNS.name]
+    summary: dict[str, Any] = {}
+    if through is None:
+        through = pc.max(cells["observed_through"]).as_py() or _last_counted_day(counts)
+        summary["own_through"] = day_number(through)
+    actions = timeline(records, through)
+    if len(rows):
+        cells = cells.filter(
+            pc.and_(pc.less_equal(cells["return_month"], through), pc.is_valid(cells["observed_through"]))
+        )
+        actions, counts = with_chart(actions, counts, rows, cells, part.part_number)
+    actions = in_mid_month(actions, through, all_of_them=len(counts) > 0)
+    summary["whole"] = bool(len(counts) or pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py())
+    if len(counts) or has_unnamed_of_a_month(actions):
+        is_planned = pc.greater(counts["date"], through)
+        summary["plan"] = plan_of(counts["date"].filter(is_planned), units_of(counts.filter(is_planned)).tolist())
+        counted = with_lots(spellings.applied(actions), spellings.applied(counts), through)
+        actions, summary = counted.actions, summary | {"has_counts": True, "unsplit": counted.unsplit}
+    return Timeline(actions, part, summary)
+
+
+def plan_of(dates: pa.ChunkedArray, quantities: Sequence[int]) -> list[tuple[int, int]]:
+    plan: dict[int, int] = {}
+    for day, quantity in zip(day_numbers(dates).tolist(), quantities, strict=True):
+        plan[month_of(day)] = plan.get(month_of(day), 0) + quantity
+    return [(month, max(quantity, 0)) for month, quantity in sorted(plan.items())]
+
+
+def _last_counted_day(counts: pa.Table) -> dt.date:
+    """Until other records give the data-through date."""
+    days = zip(day_numbers(counts["date"]).tolist(), is_true(counts["whole_month"]), strict=True)
+    last = max((last_day(month_of(day)) if is_month else day for day, is_month in set(days)), default=0)
+    return min(date_of(last), dt.date.today())

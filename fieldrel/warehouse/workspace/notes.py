@@ -1,0 +1,64 @@
+"""What people say: the follow-up of alerts, and dated notes. Imports and their undo never touch these."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from fieldrel.dates import utc_now
+from fieldrel.errors import NotFoundError
+from fieldrel.warehouse.database import schema
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    part: str
+    kind: str
+    month: str  # the alert's ship month or, if it has none, the month that it was raised
+    status: str
+    owner: str | None
+    note: str | None
+    made_by: str
+    made_at: dt.datetime
+
+
+@dataclass(frozen=True)
+class Note:
+    id: int
+    part: str | None  # None for every part
+    date: dt.date
+    text: str
+    made_by: str
+    made_at: dt.datetime
+
+
+def follow_ups(snapshot: Snapshot) -> list[FollowUp]:
+    """The oldest first."""
+    table = schema.follow_ups
+    return [FollowUp(*row[1:]) for row in snapshot.connection.execute(sa.select(table).order_by(table.c.id))]
+
+
+def add_follow_ups(warehouse: Warehouse, entries: list[FollowUp]) -> None:
+    with warehouse.writing_aside() as connection:
+        connection.execute(schema.follow_ups.insert(), [vars(entry) for entry in entries])
+
+
+def dated_notes(snapshot: Snapshot, parts: tuple[str, ...] = ()) -> list[Note]:
+    table = schema.dated_notes
+    notes = [Note(*row) for row in snapshot.connection.execute(sa.select(table).order_by(table.c.date, table.c.id))]
+    return [note for note in notes if not parts or note.part in (None, *parts)]
+
+
+def add_note(warehouse: Warehouse, part: str | None, date: dt.date, text: str, by: str) -> None:
+    with warehouse.writing_aside() as connection:
+        connection.execute(
+            schema.dated_notes.insert().values(part=part, date=date, text=text, made_by=by, made_at=utc_now())
+        )
+
+
+def remove_note(warehouse: Warehouse, note_id: int) -> None:
+    with warehouse.writing_aside() as connection:
+        if not connection.execute(schema.dated_notes.delete().where(schema.dated_notes.c.id == note_id)).rowcount:
+            raise NotFoundError("That note has been removed already.")

@@ -1,0 +1,1 @@
+"""Cards for importing, correcting and setting up the records."""

@@ -1,0 +1,1 @@
+"""Cards and controls for life models."""
