@@ -38,9 +38,9 @@ OVERVIEWS = {
 # What the process beside the server does.
 FORECASTS = """
 import sys
-from fieldrel.analyses.overview.stored_later import store_all
+from fieldrel.analyses.overview.storing import store_results
 from fieldrel.warehouse.database.warehouse import Warehouse
-store_all(Warehouse(sys.argv[1]))
+store_results(Warehouse(sys.argv[1]), with_forecasts=True)
 """
 
 

@@ -256,6 +256,7 @@ class Part:
     stock_on_hand: float | None = None
     shipment_plan: str | None = None  # as `plan_text` writes it
     is_found_repairable: bool = False  # by its records, where no setting says what follows a failure
+    in_whole_months: bool = False  # its records are only counts by ship month and month of return
 
 
 GOALS = ("goal_mtbpr_hours", "goal_percent_a_year")  # a row has at most one of them

@@ -7,7 +7,6 @@ import sys
 
 import typer
 
-from fieldrel import second_process
 from fieldrel.cli import administration, importing, report, serving
 from fieldrel.cli.console import warn
 from fieldrel.cli.tables import TableGroup
@@ -15,7 +14,6 @@ from fieldrel.errors import UserError
 from fieldrel.scratch import disk_message
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
-_SERVERS = ("demo", "serve")
 
 app = typer.Typer(
     help="Monthly field reliability: trends against goals, early warnings, projections and spares.",
@@ -42,11 +40,9 @@ for command in (administration.log, administration.backup, administration.restor
 
 
 @app.callback()
-def _options(context: typer.Context, db: importing.Db = None) -> None:
+def _options(db: importing.Db = None) -> None:
     if db:
         os.environ["FIELDREL_DB"] = db
-    if context.invoked_subcommand not in _SERVERS:
-        context.with_resource(second_process.allowed())
 
 
 def main() -> None:

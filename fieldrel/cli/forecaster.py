@@ -1,7 +1,6 @@
 """A process beside the server, which keeps every part's forecast stored. It ends when the server does."""
 
 import contextlib
-import logging
 import os
 import subprocess
 import sys
@@ -29,7 +28,7 @@ def run() -> None:
     if hasattr(os, "nice"):
         os.nice(19)
     time.sleep(_LOOK_EVERY_SECONDS)  # the server starts first
-    from fieldrel.analyses.overview.stored_later import store_all
+    from fieldrel.analyses.overview.storing import store_results
     from fieldrel.errors import UserError
     from fieldrel.warehouse.database.warehouse import Warehouse
 
@@ -40,13 +39,9 @@ def run() -> None:
             # Closed between looks, since SQLite moves its log into the main file when the last connection closes.
             with contextlib.closing(watched), watched.snapshot() as snapshot:
                 version = snapshot.version
-            try:
-                if version != done:
-                    with contextlib.closing(Warehouse(url)) as warehouse:  # anew, so that nothing stays cached after
-                        store_all(warehouse)
-            except UserError:
-                raise
-            except Exception:  # the pages will work out what they can, and say what they cannot
-                logging.getLogger(__name__).exception("The forecasts could not be stored")
-            done = version
+            if version != done:
+                with contextlib.closing(Warehouse(url)) as warehouse:  # anew, so that nothing stays cached after
+                    with warehouse.writing():  # waits out an import, which needs the processor and outdates the work
+                        pass
+                    done = version if store_results(warehouse, with_forecasts=True) else None
         time.sleep(_LOOK_EVERY_SECONDS)

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from fieldrel import second_process
 from fieldrel.cli import console, forecaster
 from fieldrel.cli.console import Db
 from fieldrel.errors import UserError
@@ -56,7 +55,7 @@ def demo(
         _check_port(LOOPBACK, port)
     settings = load_settings()
     url = db or settings.demo_url
-    with console.progress_bar() as progress, second_process.allowed():
+    with console.progress_bar() as progress:
         load_demo(url, units, settings, progress, is_own=db is None)
     shown = "the warehouse that --db names" if db else url
     print(f"The simulated company is in {shown}")

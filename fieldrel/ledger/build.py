@@ -219,6 +219,8 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
     of_records = np.append(_findings(actions)[histories.row], 0)  # the last is that of no record
     mismatches |= of_records[plan["opened_by"]] | of_records[plan["closed_by"]]
     findings = plan["findings"] | np.bitwise_or.reduceat(mismatches, np.flatnonzero(first))[np.cumsum(first) - 1]
+    is_of_lot = (findings & Finding.COUNTED) > 0  # whose install is only the day from which it is observed
+    shows_delay &= ~is_of_lot
 
     first_site = of_life("site_id")
     placed_by_shipment = plan["placed_by"] == plan["shipment"]
@@ -243,7 +245,7 @@ def _fill_in(actions: pa.Table, histories: _Histories, plan: dict[str, Ints], de
         "known_from": histories.known_from[plan["history"]],
         "known_until": histories.known_until[plan["history"]],
         "ship_month": np.where(shipped | installed, months_of(ship_day), NONE),
-        "install_month": np.where(assumed[head], NONE, months_of(start[head])),
+        "install_month": np.where(assumed[head], NONE, months_of(np.where(is_of_lot, ship_day, start[head]))),
         "start": start,
         "end": end,
         "resumes": np.where(outcome == Outcome.REMOVED, np.where(is_last, FOREVER, np.roll(start, -1)), FOREVER),

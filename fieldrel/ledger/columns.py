@@ -5,13 +5,12 @@ from collections.abc import Iterable, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.dimensions import DIMENSIONS, GROUPED, OF_SHIPMENTS
+from fieldrel.dimensions import GROUPED, OF_SHIPMENTS
 from fieldrel.ledger.arrow import is_constant
-from fieldrel.ledger.codes import NONE
-from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
+from fieldrel.own_columns import OWN, column_or_blank, with_column
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
-LEDGER_VERSION = 6
+LEDGER_VERSION = 7
 
 _INT, _TEXT = pa.int32(), pa.string()
 _KEYS = {
@@ -98,13 +97,3 @@ def summed(rows: pa.Table, keys: Sequence[str], names: Sequence[str]) -> pa.Tabl
     for name in constant:
         sums = sums.append_column(name, rows[name][: len(sums)])
     return sums
-
-
-def as_groups(counted: pa.Table) -> pa.Table:
-    """A chart has no single units, so its groups keep all its subsets, each under the label of its dimension."""
-    counted = with_column(counted, "build_month", pc.fill_null(counted["build_month"], NONE))
-    for name in (name for name in own_names(counted) if name in DIMENSIONS):
-        for label in DIMENSIONS[name].labels:
-            counted = with_column(counted, label, counted[OWN + name])
-        counted = counted.drop_columns(OWN + name)
-    return counted

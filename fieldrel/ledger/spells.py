@@ -1,7 +1,6 @@
 """Spells as they were known at the end of one month, with assumed installs given their day."""
 
 import functools
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -165,26 +164,13 @@ def install_delay(stored: pa.Table, month: int) -> int:
     return int(_mean_delay(*(stored[name].to_numpy()[known].sum() for name in _DELAY_SUMS)))
 
 
-def spells_as_of(
-    stored: pa.Table, part: Part, through: int, *, counts_only: bool = False, delay: int | None = None
-) -> Spells:
-    """`through` is a month's last day or the data-through day. Give `delay` when `stored` is a sample."""
+def spells_as_of(stored: pa.Table, part: Part, through: int, *, delay: int | None = None) -> Spells:
+    """Return the spells as they were known on a day, which is a month's last day or the data-through day.
+
+    Give the whole part's install `delay` when `stored` is only some of its spells.
+    """
     delay = install_delay(stored, month_of(through)) if delay is None else delay
-    return resolved(stored, part, through, counts_only, delay, _known_in(stored, month_of(through)))
-
-
-def spells_of_each(tables: Sequence[pa.Table], part: Part, through: int) -> list[Spells]:
-    """`spells_as_of` for small parts with the same hours a day and with serial numbers, in one go."""
-    stored = pa.concat_tables([table.select(RESOLVED_FROM) for table in tables]).combine_chunks()
-    starts, rows = np.cumsum([0, *map(len, tables)]), _known_in(stored, month_of(through))
-    member, bounds = np.searchsorted(starts, rows, side="right") - 1, np.searchsorted(rows, starts).tolist()
-    days, units = (np.bincount(member, stored[name].to_numpy()[rows], len(tables)) for name in _DELAY_SUMS)
-    spells = resolved(stored, part, through, False, _mean_delay(days, units)[member], rows)
-    arrays = {name: getattr(spells, name) for name in _ARRAYS} | {"row": rows - starts[member]}
-    return [
-        Spells(**{name: own[first:stop] for name, own in arrays.items()}, stored=table)
-        for table, (first, stop) in zip(tables, itertools.pairwise(bounds), strict=True)
-    ]
+    return resolved(stored, part, through, delay, _known_in(stored, month_of(through)))
 
 
 def failures_ever_known(stored: pa.Table, month: int) -> tuple[Ints, Ints, Ints]:
@@ -210,14 +196,11 @@ def install_delays(stored: pa.Table, months: Ints) -> Ints:
     return _mean_delay(days, units)
 
 
-def resolved(
-    stored: pa.Table, part: Part, through: int, counts_only: bool, delay: int | Ints, rows: Ints | None = None
-) -> Spells:
-    """Of these rows, or else of all. Each may have its own `delay`."""
-    row = np.arange(len(stored)) if rows is None else rows
+def resolved(stored: pa.Table, part: Part, through: int, delay: int | Ints, row: Ints) -> Spells:
+    """Turn these rows of stored spells into `Spells`, with each assumed install `delay` days after its shipment."""
 
     def column(name: str, kind: type = np.int64) -> Any:
-        return stored[name].to_numpy()[slice(None) if rows is None else rows].astype(kind, copy=False)
+        return stored[name].to_numpy()[row].astype(kind, copy=False)
 
     outcome, first = column("outcome"), column("first", bool)
     shipped, closed = column("assumed_from"), column("assumed_until")
@@ -231,15 +214,18 @@ def resolved(
     end = column("end").astype(np.float64)
     is_open = end == FOREVER
     entry_age = column("prior_hours", float) / part.hours_per_day
-    if counts_only:
-        start = np.where(entry_age > 0, start, _mid_month(start))
-        end = np.where(outcome == Outcome.FAIL, _mid_month(np.where(is_open, start, end)), end)
+    ship_day = column("ship_days") / column("units")
+    if part.in_whole_months:  # a stored day is a whole number, and the middle of a month need not be
+        is_late_entry = first & (entry_age > 0)
+        start = np.where(is_late_entry, start, _mid_month(start, through))
+        end = np.where(outcome == Outcome.FAIL, _mid_month(np.where(is_open, start, end), through), end)
+        ship_day = _mid_month(ship_day, through)
     end = np.where(is_open, np.maximum(start, through + 1), end)
 
     return Spells(
         units=column("units"),
         ship_month=column("ship_month"),
-        ship_day=column("ship_days") / column("units"),
+        ship_day=ship_day,
         install_month=np.where(assumed, months_of(installed), column("install_month")),
         build_month=column("build_month"),
         start=start,
@@ -251,7 +237,7 @@ def resolved(
         outcome=outcome,
         first=first,
         intact=column("intact", bool),
-        waiting=(entry_age == 0) & (first if counts_only else assumed & first),
+        waiting=(entry_age == 0) & assumed & first,
         dated_install=column("delay_units") > 0,
         member=np.zeros(len(row), dtype=np.int64),
         watched_from=np.full(len(row), float(NONE)),
@@ -264,6 +250,7 @@ def resolved(
     )
 
 
-def _mid_month(days: Floats) -> Floats:
+def _mid_month(days: Floats, through: int) -> Floats:
+    """Return the middle of each day's month, or of as much of that month as the data covers."""
     months = months_of(days)
-    return (first_days(months) + first_days(months + 1)) / 2
+    return (first_days(months) + np.minimum(first_days(months + 1), through + 1)) / 2

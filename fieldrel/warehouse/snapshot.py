@@ -1,6 +1,5 @@
 """Everything that is read about units, from one consistent state of the warehouse."""
 
-import copy
 import datetime as dt
 import functools
 import hashlib
@@ -14,16 +13,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
-from fieldrel.dates import day_number
+from fieldrel.dates import day_number, last_day, month_of
 from fieldrel.dimensions import DIMENSIONS, dimension_named
-from fieldrel.ledger.codes import FOREVER
-from fieldrel.ledger.columns import GROUPED_SPELLS, UNIT_SPELLS, grouped, sources_of, with_site_details
+from fieldrel.ledger.columns import GROUPED_SPELLS, grouped, sources_of, with_site_details
 from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.spells import RESOLVED_FROM, is_among
 from fieldrel.ledger.tally import Tally
 from fieldrel.ledger.timeline import as_given
-from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank, unpacked
+from fieldrel.own_columns import OF_FAILURE, column_or_blank, unpacked
 from fieldrel.records import (
     ALIASES,
     EDITS,
@@ -39,14 +37,12 @@ from fieldrel.records import (
 )
 from fieldrel.warehouse.database import bulk, schema
 from fieldrel.warehouse.derived import spell_blobs
-from fieldrel.warehouse.derived.cache import Cache, PassingCache
+from fieldrel.warehouse.derived.cache import Cache
 from fieldrel.warehouse.derived.rebuilding import read_catalogue, stored_summaries
-from fieldrel.warehouse.parcels import InWarehouse, Parcel
-from fieldrel.warehouse.records.part_records import as_sockets, read_part
+from fieldrel.warehouse.records.part_records import as_sockets, in_whole_months, read_part
 
 T = TypeVar("T")
-SPELLS_OF_A_LARGE_PART = 2_000_000
-_OF_ALL_PARTS = ("parts", "listed_parts", "settings", "sites", "spellings", "own_columns")
+Filters = tuple[tuple[str, tuple[str, ...]], ...]  # dimensions, each with its chosen values
 
 
 @dataclass(frozen=True)
@@ -56,7 +52,7 @@ class StoredPart:
     settings: Part
     through: int  # the last day that its data covers
     first_month: int
-    counts_only: bool  # it has a Nevada chart and nothing else
+    ends_with_its_chart: bool  # rather than with the data-through date, since it has no other records
     has_counts: bool  # some of its units are known only as quantities
     is_sockets: bool  # it has only systems and replacements
     has_parents: bool
@@ -69,66 +65,46 @@ class StoredPart:
     latest: dict[str, int]  # the day of its latest shipment, install and failure
     tally: Tally
 
+    @property
+    def counts_only(self) -> bool:
+        return self.settings.in_whole_months
+
 
 class Snapshot:
+    """One consistent state of the warehouse, with the cache of what has been worked out from it."""
+
     def __init__(self, connection: sa.Connection, cache: Cache) -> None:
         self.connection = connection
-        self._cache: Cache | PassingCache = cache
-        self._blobs: InWarehouse | Parcel = InWarehouse(connection)
+        self.cache = cache
         state = connection.execute(sa.select(schema.state)).one()
         self.version: str = state.version
         self.label: str | None = state.label
         self.records_through: dt.date | None = state.through
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """`compute` runs once for each state of the warehouse. Its result must never be changed."""
-        return self._cache.get((self.version, key), compute)
+        """Return what `compute` gives, and keep it until anything in the warehouse changes. It must not be modified."""
+        return self.cache.get((self.version, key), compute, is_summary=True)
 
-    def held(self, key: Hashable) -> tuple[Any, int] | None:
-        """What `cached` would give at once, with its size."""
-        return self._cache.held((self.version, key))
-
-    def keep(self, key: Hashable, value: object, size: int) -> None:
-        self._cache.keep((self.version, key), value, size)
-
-    def passing(self) -> "Snapshot":
-        """The same state, with results that go when it does. Keeping a small part's costs more than they do."""
-        other = copy.copy(self)
-        vars(other).update({name: getattr(self, name) for name in _OF_ALL_PARTS})
-        other._cache = PassingCache()
-        return other
+    def cached_for_part(self, part: str, key: Hashable, compute: Callable[[], T]) -> T:
+        """Return what `compute` gives, and keep it until this part changes. It may read no other part."""
+        return self.cache.get((self.part_versions[part], key), compute)
 
     @cached_property
-    def large_parts(self) -> set[str]:
-        """To go through one takes seconds and both cores."""
-        sizes = self.cached("sizes", lambda: spell_blobs.stored_sizes(self.connection))
-        return {part for part, size in sizes.items() if size > SPELLS_OF_A_LARGE_PART}
+    def part_versions(self) -> dict[str, str]:
+        """Return for each part a digest of all that an analysis of that part can read.
 
-    def parcel(self, parts: Sequence[str]) -> Parcel:
-        return InWarehouse(self.connection).parcel(parts)
+        That is its spells, settings, data-through date and spellings of reasons, and the company's sites and merges.
+        """
 
-    def with_only(self, parcel: Parcel) -> "Snapshot":
-        """For a process that was forked from a passing snapshot's. Reading anything else raises an error."""
-        other = self.passing()
-        other._blobs = parcel
-        del other.connection
-        return other
-
-    def basis(self, part: str) -> str:
-        """It changes whenever anything does that an analysis of this part alone could read."""
-        return self._bases[part]
-
-    @cached_property
-    def _bases(self) -> dict[str, str]:
         def read() -> dict[str, str]:
-            shared = hashlib.sha256(repr((self.sites.to_pylist(), vars(self.spellings))).encode()).hexdigest()
+            of_company = _digest(self.sites.to_pylist(), self.records(ALIASES).to_pylist())
             stamps = spell_blobs.stamps(self.connection)
             return {
-                name: repr((shared, name, stamps[name], *vars(each.settings).values(), each.through))
-                for name, each in self.parts.items()
+                name: _digest(of_company, name, stamps[name], part.settings, part.through, *part.values["reason"])
+                for name, part in self.parts.items()
             }
 
-        return self.cached("bases", read)
+        return self.cached("part versions", read)
 
     @cached_property
     def settings(self) -> Catalogue:
@@ -179,63 +155,57 @@ class Snapshot:
     def through(self) -> int:
         return max(part.through for part in self.listed_parts.values())
 
-    def grouped_spells(self, part: str) -> pa.Table:
-        return self.cached(("groups", part), lambda: self._groups_of([part])[part])
+    def grouped_spells(self, part: str, where: Filters = ()) -> pa.Table:
+        """Return a part's spells, grouped and counted.
 
-    def read_groups_of(self, parts: Sequence[str]) -> None:
-        """With one query, for `grouped_spells` to find."""
-        for part, groups in self._groups_of(parts).items():
-            self.keep(("groups", part), groups, groups.get_total_buffer_size())
+        `where` is for the dimensions that the stored groups lack, such as customers. The single units that may have
+        those values are then grouped anew, with the labels that tell which of them do.
+        """
 
-    def _groups_of(self, parts: Sequence[str]) -> dict[str, pa.Table]:
-        blobs = self._blobs.groups(parts)
-        return {part: self.spellings.applied(spell_blobs.as_groups(blob)) for part, blob in blobs.items()}
+        def read() -> pa.Table:
+            if where:
+                return self._groups_within(part, dict(where))
+            return self.spellings.applied(spell_blobs.read_groups(self.connection, part))
 
-    def grouped_within(self, part: str, where: tuple[tuple[str, tuple[str, ...]], ...]) -> pa.Table:
-        """The groups of only those units that may have these values, with the labels that tell which do."""
-        return self.cached(("groups", part, where), lambda: self._grouped_within(part, dict(where)))
+        return self.cached_for_part(part, ("groups", where), read)
 
-    def _grouped_within(self, part: str, where: Mapping[str, Sequence[str]]) -> pa.Table:
+    def unit_spells(
+        self,
+        part: str,
+        work: Callable[[pa.Table], T],
+        *,
+        labels: Sequence[str] | None = None,
+        equal_to: Mapping[str, object] | None = None,
+    ) -> list[T]:
+        """Read the spells of a part's single units a piece at a time, and return what `work` makes of each piece.
+
+        `work` runs on other threads, so it cannot read the warehouse. With `labels`, a piece has only those columns
+        and the ones that `Spells` needs, and its text may be dictionary-encoded.
+        """
+        pieces = spell_blobs.read_spells(self.connection, [part]).pieces()
+        for column, value in (equal_to or {}).items():
+            pieces = pieces.where_equal(column, value)
+        if labels is not None:
+            pieces = pieces.select([*RESOLVED_FROM, *labels, *sources_of(labels)])
+        sites, spellings = self.sites, self.spellings
+        return pieces.map(
+            lambda spells: work(spellings.applied(with_site_details(spells, sites))), as_codes=labels is not None
+        )
+
+    def _groups_within(self, part: str, where: Mapping[str, Sequence[str]]) -> pa.Table:
+        """Group the spells of the single units that have one of the given values in each dimension."""
         labels = [label for name in where for label in dimension_named(name).labels]
-        further = [*labels, *(OF_FAILURE + name for name in self.parts[part].of_failures)]
-        columns = [name for name in GROUPED_SPELLS.names if name in UNIT_SPELLS.names]
-        columns = list(dict.fromkeys([*columns, *further, "site_id", "first_site_id", "customer", f"{OWN}region"]))
-
-        sites, spellings = self.sites, self.spellings  # read here, since other threads cannot use the connection
-
-        def chooses(spells: pa.Table) -> pa.ChunkedArray:
-            spells = with_site_details(spells, sites) if "customer" in where else spells
-            given = spellings.applied(pa.table({label: column_or_blank(spells, label) for label in labels}))
-            matches = (
-                functools.reduce(pc.or_, (is_among(given[label], values) for label in dimension_named(name).labels))
-                for name, values in where.items()
-            )
-            return functools.reduce(pc.and_, matches, pc.less(spells["known_from"], FOREVER))
+        labels += [OF_FAILURE + name for name in self.parts[part].of_failures]
+        columns = pa.schema([*GROUPED_SPELLS, *(pa.field(label, pa.string()) for label in labels)])
 
         def groups(spells: pa.Table) -> pa.Table:
-            chosen = chooses(spells)
-            spells = with_site_details(
-                spells if pc.all(chosen, skip_nulls=False).as_py() else spells.filter(chosen), sites
-            )
-            kept = {name: column_or_blank(spells, name) for name in (*GROUPED_SPELLS.names, *further)}
-            return grouped(pa.table(kept), further)
+            for name, values in where.items():
+                matches = [is_among(column_or_blank(spells, label), values) for label in dimension_named(name).labels]
+                spells = spells.filter(functools.reduce(pc.or_, matches))
+            kept = [column_or_blank(spells, name) for name in columns.names]
+            return grouped(pa.Table.from_arrays(kept, schema=columns), labels)
 
-        pieces = spell_blobs.in_pieces(self._blobs.spells(part), columns, groups)
-        return spellings.applied(pa.concat_tables(pieces).combine_chunks())
-
-    def unit_spells(self, part: str, equal_to: Mapping[str, object]) -> pa.Table:
-        spells = with_site_details(spell_blobs.read_units(self._blobs.spells(part), equal_to), self.sites)
-        return self.spellings.applied(spells).append_column("part_number", pa.repeat(part, len(spells)))
-
-    def unit_spells_in_pieces(self, part: str, labels: Sequence[str], work: Callable[[pa.Table], T]) -> list[T]:
-        """With the numbers that `Spells` needs, and these further columns. Text may be encoded."""
-        columns = list(dict.fromkeys([*RESOLVED_FROM, *labels, *sources_of(labels)]))
-        sites, spellings = self.sites, self.spellings
-
-        def done(spells: pa.Table) -> T:
-            return work(spellings.applied(with_site_details(spells, sites)))
-
-        return spell_blobs.in_pieces(self._blobs.spells(part), columns, done, as_codes=True)
+        return pa.concat_tables(self.unit_spells(part, groups, labels=columns.names)).combine_chunks()
 
     def unit_records(self, part: str, serial: str) -> tuple[pa.Table, pa.Table]:
         """The timeline of one serial number as it was given, and the edits of that."""
@@ -275,13 +245,19 @@ class Snapshot:
     def _stored_part(self, name: str, summary: dict[str, Any]) -> StoredPart:
         values = {dimension: self.spellings.summed(dimension, given) for dimension, given in summary["values"].items()}
         settings, sockets = self.settings[name], summary.get("sockets")
-        own_through = summary.get("counts_through") or summary.get("own_through")
+        if sockets:
+            settings = as_sockets(settings, sockets["hours_per_day"])
+        own_through = summary.get("chart_through") or summary.get("own_through")
+        through, latest = own_through or day_number(self.records_through or dt.date.min), summary.get("latest", {})
+        if summary.get("in_whole_months"):
+            settings = in_whole_months(settings)
+            latest = {kind: min(last_day(month_of(day)), through) for kind, day in latest.items()}
         return StoredPart(
-            settings=as_sockets(settings, sockets["hours_per_day"]) if sockets else settings,
-            through=own_through or day_number(self.records_through or dt.date.min),
+            settings=settings,
+            through=through,
             first_month=summary["first_month"],
-            counts_only="counts_through" in summary,
-            has_counts="counts_through" in summary or summary.get("has_counts", False),
+            ends_with_its_chart="chart_through" in summary,
+            has_counts=summary.get("has_counts", False),
             is_sockets=bool(sockets),
             has_parents=summary.get("has_parents", False),
             has_build_dates=summary.get("has_build_dates", False),
@@ -290,6 +266,11 @@ class Snapshot:
             of_failures=summary.get("of_failures", []),
             unsplit=summary.get("unsplit", {}),
             plan=dict(summary.get("plan", [])),
-            latest=summary.get("latest", {}),
+            latest=latest,
             tally=Tally(*summary["tally"]),
         )
+
+
+def _digest(*values: object) -> str:
+    """Return a short text that changes whenever the printed form of any of the values does."""
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:32]

@@ -195,7 +195,7 @@ def test_a_chart_goes_on_as_serial_numbers(lite):
     whole_log, fleet.returned = fleet.log(), fleet.returned[fleet.returned.index.isin(late.index)]
     lite.load(fleet.shipments(units=late), fleet.failures(), through=fleet.through)
     # Nothing has been heard of the chart's units since, which is no good news.
-    assert cohorts_of(lite)["2023-01", 8] == (0, 0)
+    assert max(age for ship_month, age in cohorts_of(lite) if ship_month == "2023-01") == 5
     lite.load(log(lite, whole_log))
     assert cohorts_of(lite) == fleet.cohorts()
 

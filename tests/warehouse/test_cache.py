@@ -15,13 +15,15 @@ def computed_keys(cache, *asked):
 
 
 def test_the_cache_forgets_the_oldest_when_it_is_full():
-    asked = [(key, 10_000) for key in (1, 2, 1, 3, 1, 2)]
+    asked = [(key, 30_000) for key in (1, 2, 1, 3, 1, 2)]
     assert computed_keys(Cache(max_bytes=100_000), *asked) == [1, 2, 3, 2]
 
 
-def test_large_results_do_not_push_out_small_ones():
-    asked = [("small", 10), *((key, 1_000_000) for key in (1, 2, 3, 4, 1)), ("small", 10)]
-    assert computed_keys(Cache(max_bytes=4_000_000), *asked) == ["small", 1, 2, 3, 4, 1]
+def test_details_do_not_push_out_summaries():
+    cache = Cache(max_bytes=4_000_000)
+    cache.get("summary", lambda: 1, is_summary=True)
+    assert computed_keys(cache, *((key, 1_000_000) for key in (1, 2, 3, 4, 1))) == [1, 2, 3, 4, 1]
+    assert "summary" in cache
 
 
 def test_a_result_that_several_threads_ask_for_is_computed_once():
@@ -53,4 +55,4 @@ def test_a_large_result_is_found_for_as_long_as_it_is_in_use(size):
     computed_keys(cache, ("another", 2_000_000))
     assert cache.get("key", lambda: None) is in_use
     del in_use
-    assert cache.held("key") is None
+    assert "key" not in cache

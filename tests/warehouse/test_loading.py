@@ -1,18 +1,11 @@
 import gzip
-import json
 
 import pytest
 import sqlalchemy as sa
 
-from fieldrel.analyses.overview.after_import import store_with_the_import
-from fieldrel.analyses.overview.catalogue import latest_summaries
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Rules
-from fieldrel.intake.importing import Request, import_files
-from fieldrel.settings import Settings
 from fieldrel.warehouse.database import schema
 from fieldrel.warehouse.derived.rebuilding import SpellStore
-from fieldrel.warehouse.derived.results import read_result
 from fieldrel.warehouse.records.history import imports as history
 from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.company import Company
@@ -196,13 +189,3 @@ def test_a_large_part_in_batches_still_joins_the_spellings_of_a_serial_number(li
     assert lite.table("ship-months", "shipped", "replacements") == [(2_000, 100)]
     with lite.warehouse.snapshot() as snapshot:
         assert snapshot.parts["P"].values["lot"] == {"L0": 667, "L1": 667, "L2": 666}
-
-
-def test_a_later_import_and_its_overview_become_visible_together(company):
-    company.load("serial_number,part_number,ship_date\n1,P,2024-01-05")
-    path = company.file("serial_number,part_number,ship_date\n2,Q,2024-02-05")
-    import_files(
-        company.warehouse, Request([(path, path.name)], Rules(Settings())), before_commit=store_with_the_import
-    )
-    with company.warehouse.snapshot() as snapshot:
-        assert sorted(each["name"] for each in json.loads(read_result(snapshot, latest_summaries.name))) == ["P", "Q"]

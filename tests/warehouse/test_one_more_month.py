@@ -88,7 +88,7 @@ def test_a_filter_on_single_units_passes_over_the_spells_that_a_month_has_replac
 
     def at_one_site():
         with Company(lite.url, lite.folder) as other, other.warehouse.snapshot() as snapshot:
-            groups = snapshot.grouped_within("P", (("site", ("S1",)),)).to_pylist()
+            groups = snapshot.grouped_spells("P", (("site", ("S1",)),)).to_pylist()
             return len(spell_blobs.read_spells(snapshot.connection, ["P"]).layers[0]), groups
 
     layers, groups = at_one_site()

@@ -48,7 +48,7 @@ def test_month_by_month_gives_what_a_rebuild_gives(lite, seed, from_the_change, 
     monkeypatch.setattr("fieldrel.warehouse.derived.pieces.ROWS_IN_A_PIECE", 100)
     monkeypatch.setattr("fieldrel.warehouse.database.bulk.ROWS_IN_A_GROUP", 50)
     monkeypatch.setattr("fieldrel.ledger.group_sums.GROUPS_AT_ONCE", 40)
-    for module in ("ledger.values", "warehouse.regrouping") if seed % 2 else ():
+    for module in ("ledger.values", "warehouse.derived.regrouping") if seed % 2 else ():
         monkeypatch.setattr(f"fieldrel.{module}.MOST_VALUES", 2)
     part = MadeUpPart("P", seed, 250, [trait for number, trait in enumerate(COMMON) if number != seed])
     for month in range(len(MONTH_ENDS)):

@@ -6,9 +6,9 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
-from fieldrel.analyses.overview.catalogue import latest_summaries
-from fieldrel.analyses.overview.problem_list import latest_problems
-from fieldrel.warehouse.derived.results import read_result
+from fieldrel.analyses.overview.part_summary import part_summaries
+from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.selection import Selection
 from fieldrel.web.cards.data.questions import ASKED
 from fieldrel.web.cards.measures import MEASURES
 from tests.support.fleets import monthly_lots, units_file
@@ -150,7 +150,7 @@ def test_a_large_catalogue_is_stored_whole_and_its_lists_page_and_search(lite, m
     files = "part_number,ship_date,quantity\n" + shipped, "part_number,ship_date,fail_date,quantity\n" + returns
     assert lite.run("import", *map(lite.file, files), "--through", "2024-06-30").returncode == 0
     with lite.warehouse.snapshot() as snapshot:
-        assert all(read_result(snapshot, each.name) for each in (latest_summaries, latest_problems))
+        assert part_summaries.unstored(populations(snapshot, Selection())) == []
 
     def parts(page):
         return [row["part"] for row in page.all("AgGrid")[0]["rowData"]]

@@ -5,17 +5,16 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from fieldrel.analyses.overview.stored_results import StoredResult
 from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, populations
-from fieldrel.analyses.population.runs import one_by_one
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES, finding_counts
-from fieldrel.dates import date_of, month_of
+from fieldrel.dates import date_of, first_days, month_of
 from fieldrel.ledger.codes import FINDING_MEANINGS, Finding
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
@@ -25,12 +24,32 @@ SHORTEST_GAP_DAYS = 14
 # The chance of no failure where this many were due is 1 in 1,000.
 MISSED_FAILURES = 7
 LONG_GAP_DAYS = 60
+BASELINE_MONTHS = 6  # before a silence, which give the rate at which failures were due in it
+
+
+class RecentService(NamedTuple):
+    """A part's watched hours and failures by month, from `BASELINE_MONTHS` before its latest failure on."""
+
+    months: list[int]
+    hours: list[float]
+    failures: list[float]
+    through: int
+
+    def around(self, day: int) -> tuple[float, float]:
+        """Return the failures of the months up to a day, and the hours since that day over those months' hours."""
+        months, hours = np.array(self.months), np.array(self.hours)
+        is_baseline = (months <= month_of(day)) & (months > month_of(day) - BASELINE_MONTHS)
+        if not hours[is_baseline].any():
+            return 0.0, 0.0
+        starts, ends = first_days(months), np.minimum(first_days(months + 1), self.through + 1)
+        share_since = np.clip((ends - day - 1) / (ends - starts), 0, 1)
+        return float(np.sum(self.failures, where=is_baseline)), float(hours @ share_since / hours[is_baseline].sum())
 
 
 class Health(NamedTuple):
     """Of one part's records."""
 
-    surprise: float  # at the time since its latest failure
+    lately: RecentService | None  # unless it has no failure
     failures: int  # that should match a unit
     unmatched: int
     has_no_defect: bool  # in any return
@@ -39,15 +58,28 @@ class Health(NamedTuple):
 
 @EachPart
 def health(part: Population) -> Health:
-    spells, latest = part.spells, part.members[0].latest.get("failure", part.through)
+    spells = part.spells
     should_match = spells.units * spells.failed * (part.gaps[0].after_failure != "swapped")
     return Health(
-        surprise=_surprise(part, latest) if part.through - latest >= LONG_GAP_DAYS else 0.0,
+        lately=_recent_service(part),
         failures=int(should_match.sum()),
         unmatched=int(should_match[spells.is_watched & spells.found(Finding.UNKNOWN_UNIT)].sum()),
         has_no_defect=any(pc.any(table["no_defect"]).as_py() for table in part.stored_spells()),
         findings=finding_counts(part),
     )
+
+
+def _recent_service(part: Population) -> RecentService | None:
+    """Return the months that tell how many failures were due since a part's latest, or None if it has had none."""
+    latest = part.members[0].latest.get("failure")
+    if latest is None:
+        return None
+    exposure = monthly_exposure(part)
+    is_recent = exposure.months > month_of(latest) - BASELINE_MONTHS
+    months, hours, failures = (
+        each[is_recent].tolist() for each in (exposure.months, exposure.hours, exposure.replacements)
+    )
+    return RecentService(months, hours, failures, part.through)
 
 
 def freshness(parts: Sequence[Population]) -> pd.DataFrame:
@@ -68,25 +100,27 @@ def findings(parts: Sequence[Population]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["part", "finding", "units", "meaning"])
 
 
-@StoredResult
 def parts_with_no_defect(snapshot: Snapshot) -> list[str]:
-    """Those with any return in which no defect was found."""
-    parts = populations(snapshot, Selection(tuple(snapshot.parts)))
-    return [part.name for part, found in zip(parts, health(parts), strict=True) if found.has_no_defect]
+    """Return the parts that have any return in which no defect was found."""
+
+    def find() -> list[str]:
+        parts = populations(snapshot, Selection(tuple(snapshot.parts)))
+        return [part.name for part, found in zip(parts, health(parts), strict=True) if found.has_no_defect]
+
+    return snapshot.cached("parts with no defect", find)
 
 
 def data_warnings(snapshot: Snapshot, selection: Selection) -> list[str]:
     """About the data as a whole, so the same on every page whatever its filters."""
     if not snapshot.parts:
         return []
-    warnings = all_warnings(snapshot)
+    warnings = snapshot.cached("data warnings", lambda: _all_warnings(snapshot))
     return [text for since, text in warnings if selection.as_of is None or selection.as_of >= since]
 
 
-@StoredResult
-def all_warnings(snapshot: Snapshot) -> list[tuple[int, str]]:
+def _all_warnings(snapshot: Snapshot) -> list[tuple[int, str]]:
     """Each with the first month that it bears on."""
-    fleet = [each for each in populations(snapshot, Selection()) if not each.counts_only]
+    fleet = [each for each in populations(snapshot, Selection()) if not each.members[0].ends_with_its_chart]
     gaps = [*_lagging_failures(fleet), *_unmatched_failures(fleet)] if fleet else []
     return [*gaps, *_lookalike_parts(snapshot)]
 
@@ -113,8 +147,10 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
         ]
     last = max(latest.values())
     shipped = max(each.members[0].latest.get("shipment", last) for each in fleet)
-    due = itertools.accumulate(_failures_due(each, last) for each in one_by_one(fleet))
-    are_missed = through - last >= SHORTEST_GAP_DAYS and any(so_far >= MISSED_FAILURES for so_far in due)
+    lately = {each.name: found.lately for each, found in zip(fleet, health(fleet), strict=True) if found.lately}
+    are_missed = through - last >= SHORTEST_GAP_DAYS and (
+        sum(_failures_due(service, last) for service in lately.values()) >= MISSED_FAILURES
+    )
     if are_missed or shipped - last >= LONG_GAP_DAYS:
         ahead = f"shipments run to {date_of(shipped)}" if shipped > last else f"the data runs to {date_of(through)}"
         return [
@@ -124,9 +160,9 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
             )
         ]
     silent = {
-        each.name: latest[each.name]
-        for each, found in zip(fleet, health(fleet), strict=True)
-        if found.surprise >= 2 * MISSED_FAILURES
+        name: latest[name]
+        for name, service in lately.items()
+        if service.through - latest[name] >= LONG_GAP_DAYS and _surprise(service, latest[name]) >= 2 * MISSED_FAILURES
     }
     if not silent:
         return []
@@ -139,26 +175,19 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
     ]
 
 
-def _failures_due(population: Population, since: int) -> float:
-    """After the day `since`, at the rate of the six months up to it."""
-    failures, times_as_long = _before_and_since(population, since)
+def _failures_due(service: RecentService, since: int) -> float:
+    """Return the failures that were due after a day, at the rate of the months up to it."""
+    failures, times_as_long = service.around(since)
     return failures * times_as_long
 
 
-def _surprise(population: Population, since: int) -> float:
-    """Minus the log of the chance that all came before. The last one is no evidence: the silence is counted from it."""
-    failures, times_as_long = _before_and_since(population, since)
+def _surprise(service: RecentService, since: int) -> float:
+    """Return minus the log of the chance that all the recent failures came before a day, and none after it.
+
+    The last failure is no evidence, since the silence is counted from it.
+    """
+    failures, times_as_long = service.around(since)
     return (failures - 1) * math.log1p(times_as_long)
-
-
-def _before_and_since(population: Population, since: int) -> tuple[float, float]:
-    """The failures of the six months up to that day, and the hours since it over the hours of those months."""
-    exposure, spells = monthly_exposure(population), population.watched(population.spells)
-    before = (exposure.months <= month_of(since)) & (exposure.months > month_of(since) - 6)
-    hours = exposure.hours[before].sum()
-    days_since = (spells.end.clip(max=population.through + 1) - spells.start.clip(min=since + 1)).clip(min=0)
-    hours_since = (spells.units * population.spells.hours_per_day[spells.spell] * days_since).sum()
-    return float(exposure.replacements[before].sum()), float(hours_since / hours) if hours else 0.0
 
 
 def _unmatched_failures(fleet: list[Population]) -> list[tuple[int, str]]:

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.analyses.alerts.alerts import Alert, alerts
+from fieldrel.analyses.costs.spending import Spent, spent
 from fieldrel.analyses.costs.years import Year, year_to
-from fieldrel.analyses.overview.typical import FEWEST_FOR_TROUBLE
+from fieldrel.analyses.overview.footing import Footing, footing
+from fieldrel.analyses.overview.typical import FEWEST_FOR_TROUBLE, MonthlyTotals, monthly_totals
 from fieldrel.analyses.population.assumptions import short_basis
+from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.whole_part import TYPICAL_MARGIN
@@ -31,12 +34,15 @@ def in_words(status: str) -> str:
 
 
 @dataclass(frozen=True)
-class Standing:
+class PartStatus:
+    """A part's rate over the last twelve months, against its goal or the typical part."""
+
     name: str
     span: Span
     goal_rate: float | None
     benchmark: float | None  # the goal or, without one, the typical part's rate
     question: str | None  # whose answer could change its status
+    totals: MonthlyTotals
 
     @property
     def excess(self) -> float:
@@ -61,7 +67,7 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class PartSummary(Standing):
+class PartSummary(PartStatus):
     title: str
     verdict: str
     caveats: tuple[str, ...]
@@ -72,6 +78,8 @@ class PartSummary(Standing):
     basis: str  # what its rate rests on, where that is not simply the records
     year: Year
     year_before: Year
+    assumptions: Footing
+    spent: Spent
 
     @property
     def excess_cost(self) -> float:
@@ -79,17 +87,33 @@ class PartSummary(Standing):
         return self.excess * each
 
 
-def standing(population: Population) -> Standing:
+@EachPart
+def part_statuses(population: Population) -> PartStatus | None:
+    """Return a part's status, which takes much less work than its summary, or None if it has no units."""
+    if not len(population.spells):
+        return None
     goal, question = goal_to_judge_by(population), deciding_question(population)
-    return Standing(population.name, recent(population), goal, goal, question.text if question else None)
+    return PartStatus(
+        name=population.name,
+        span=recent(population),
+        goal_rate=goal,
+        benchmark=goal,
+        question=question.text if question else None,
+        totals=monthly_totals(population),
+    )
 
 
-def summary(population: Population) -> PartSummary:
+@EachPart
+def part_summaries(population: Population) -> PartSummary | None:
+    """Return all that the overview and the report say of a part, or None if it has no units."""
+    status = part_statuses.result(population)
+    if status is None:
+        return None
     exposure, last = monthly_exposure(population), recent(population).last
     monthly = ratio(exposure.replacements, exposure.hours / HOURS_PER_YEAR)
     rates = dict(zip(exposure.months.tolist(), monthly.tolist(), strict=True))
     return PartSummary(
-        **vars(standing(population)),
+        **vars(status),
         title=population.title,
         verdict=rate_verdict(population),
         caveats=tuple(population.caveats()),
@@ -100,4 +124,6 @@ def summary(population: Population) -> PartSummary:
         basis=short_basis(population),
         year=year_to(population, last),
         year_before=year_to(population, last - RECENT_MONTHS),
+        assumptions=footing(population),
+        spent=spent(population),
     )

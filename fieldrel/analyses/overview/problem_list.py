@@ -11,7 +11,6 @@ from fieldrel.analyses.alerts.follow_up import CLOSED, WithHistory
 from fieldrel.analyses.overview.catalogue import typical
 from fieldrel.analyses.overview.overview import Overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE
-from fieldrel.analyses.overview.stored_results import StoredResult
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.problem import Problem
@@ -47,8 +46,13 @@ class _Catalogue(NamedTuple):
     cutoff: float  # of p-values
 
 
-@StoredResult
 def latest_problems(snapshot: Snapshot) -> _Catalogue:
+    """Return the problems of all parts as they stand now, with the p-value up to which a cause is named."""
+    return snapshot.cached("problems", lambda: _find_problems(snapshot))
+
+
+def _find_problems(snapshot: Snapshot) -> _Catalogue:
+    """Decide which of the parts' suspected causes stand, so that few of those over the whole catalogue are false."""
     parts = populations(snapshot, Selection())
     named = (found.searched.named if found else () for found in inquiries(parts))
     best = np.sort([min((each.p_value for each in own), default=1.0) for own in named])

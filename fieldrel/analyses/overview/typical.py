@@ -26,7 +26,7 @@ class Typical(NamedTuple):
         return self.held.get(name, self.rate)
 
 
-class Record(NamedTuple):
+class MonthlyTotals(NamedTuple):
     """A part's months, up to the last of its latest twelve. It has none where those had no hours."""
 
     name: str
@@ -35,14 +35,14 @@ class Record(NamedTuple):
     years: list[float]
 
 
-def record(part: Population) -> Record:
+def monthly_totals(part: Population) -> MonthlyTotals:
     exposure, span = monthly_exposure(part), recent(part)
     months = (exposure.months <= span.last) & bool(span.hours)
     years = exposure.hours[months] / HOURS_PER_YEAR
-    return Record(part.name, bool(part.goal_rate), exposure.replacements[months].tolist(), years.tolist())
+    return MonthlyTotals(part.name, bool(part.goal_rate), exposure.replacements[months].tolist(), years.tolist())
 
 
-def typical_of(parts: list[Record]) -> Typical:
+def typical_of(parts: list[MonthlyTotals]) -> Typical:
     """Walks through the month ends, so that a status changes only with the part's own record."""
     parts = [part for part in parts if part.years]
     if len(parts) < FEWEST_FOR_TYPICAL or all(part.has_goal for part in parts):
@@ -67,7 +67,7 @@ def typical_of(parts: list[Record]) -> Typical:
     return Typical(rate, own) if rate else Typical(None, {})
 
 
-def _twelve_months(parts: list[Record]) -> tuple[Floats, Floats]:
+def _twelve_months(parts: list[MonthlyTotals]) -> tuple[Floats, Floats]:
     """Replacements and years, by month end and part. Each part's own latest month comes last."""
     counts, years = np.zeros((2, max(len(part.years) for part in parts), len(parts)))
     for column, part in enumerate(parts):

@@ -98,8 +98,9 @@ def cohort_grid(population: Population) -> CohortGrid:
         grid = _over_ship_months(population, table.split(build, len(months)), ages)
     else:
         grid = _grid(table, months, ages)
-    # With counts, nobody at risk means that the chart has stopped following the ship month.
-    observed = (grid.at_risk if population.counts_only else grid.joined * grid.watched + grid.failures) >= 0.5
+    observed = grid.joined * grid.watched + grid.failures >= 0.5
+    if population.has_counts:  # nobody at risk then means that the records have stopped following the ship month
+        observed &= grid.at_risk >= 0.5
     return CohortGrid(**vars(grid), ship_months=months, observed=observed)
 
 

@@ -1,10 +1,9 @@
-"""One analysis of every part of a catalogue. A part's stored result is good until that part changes."""
+"""Analyses whose result is stored for each part, and so shared by pages, commands and the background worker."""
 
 import functools
 import hashlib
-import pickle
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -12,104 +11,101 @@ from pydantic import ConfigDict, TypeAdapter
 
 import fieldrel
 from fieldrel.analyses.population.population import Population
-from fieldrel.analyses.population.runs import Step, results_of
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.warehouse.derived.results import PartResult, parts_with_result, read_part_results
+from fieldrel.warehouse.derived.results import PartResult, parts_with_result, read_results
 
 T = TypeVar("T")
-_TIMES_ITS_PICKLE = 4  # the memory that a result takes; a float has 32 bytes there, and 9 in a pickle
+
+
+class EachPart(Generic[T]):
+    """A decorator that turns an analysis of one part into an analysis of a list of parts.
+
+    A part's result comes from memory, or else from the warehouse, or else from the analysis. The warehouse holds only
+    results with no filter and default arguments. The analysis must read nothing of other parts.
+    """
+
+    def __init__(self, analysis: Callable[..., T]) -> None:
+        self.analysis = analysis
+        self.name = analysis.__name__
+        self._defaults = analysis.__defaults__ or ()
+
+    def __call__(self, parts: Sequence[Population], *args: Any) -> list[T]:
+        """Return the result of each of these parts."""
+        stored = self._read_stored(parts, args)
+        return [self.result(part, args, stored.get(part.name)) for part in parts]
+
+    def left_after(self, seconds: float, parts: Sequence[Population], *args: Any) -> int:
+        """Work out missing results for so many seconds, the quickest first, and return how many are still missing."""
+        stored = self._read_stored(parts, args)
+        missing = [
+            part for part in parts if part.name not in stored and self._key(part, args) not in part.snapshot.cache
+        ]
+        missing.sort(key=lambda part: -sum(member.tally.failures for member in part.members))
+        deadline = time.monotonic() + seconds
+        while missing and time.monotonic() < deadline:
+            self.result(missing.pop(), args)
+        return len(missing)
+
+    def unstored(self, parts: Sequence[Population]) -> list[Population]:
+        """Return the parts for which the warehouse holds no result that is up to date."""
+        if not parts:
+            return []
+        stored = parts_with_result(parts[0].snapshot, self.name, {part.name: _basis(part) for part in parts})
+        return [part for part in parts if part.name not in stored]
+
+    def as_stored(self, part: Population) -> PartResult:
+        """Return a part's result with default arguments, in the form in which the warehouse holds it."""
+        content = self._json.dump_json(self.result(part)).decode()
+        return PartResult(self.name, part.name, _basis(part), content)
+
+    def result(self, part: Population, args: tuple[Any, ...] = (), stored: str | None = None) -> T:
+        """Return a part's result from memory, or else from its stored JSON, or else by running the analysis."""
+
+        def compute() -> T:
+            return self.analysis(part, *args) if stored is None else self._json.validate_json(stored)
+
+        return part.snapshot.cache.get(self._key(part, args), compute, is_summary=True)
+
+    def _read_stored(self, parts: Sequence[Population], args: tuple[Any, ...]) -> dict[str, str]:
+        """Return the stored JSON by part, for the parts whose result is stored and is not in memory."""
+        if args not in ((), self._defaults):
+            return {}
+        wanted = [part for part in parts if self._key(part, args) not in part.snapshot.cache and _has_no_filter(part)]
+        if not wanted:
+            return {}
+        return read_results(wanted[0].snapshot, self.name, {part.name: _basis(part) for part in wanted})
+
+    def _key(self, part: Population, args: tuple[Any, ...]) -> Hashable:
+        """Return the key under which a part's result is kept in memory."""
+        return part.cache_key, self, args or self._defaults
+
+    @functools.cached_property
+    def _json(self) -> TypeAdapter[T]:
+        """Return the converter between the analysis's result and JSON."""
+        return TypeAdapter(self.analysis.__annotations__["return"], config=ConfigDict(ser_json_inf_nan="constants"))
+
+
+def each_part_after(*_steps: object) -> Callable[[Callable[..., T]], EachPart[T]]:
+    return EachPart
+
+
+def _has_no_filter(part: Population) -> bool:
+    """Return whether the population is one whole part, as of any month."""
+    return part.selection == Selection((part.name,), as_of=part.selection.as_of)
+
+
+def _basis(part: Population) -> str:
+    """Return a text that names all that a stored result depends on: the code, the part and the as-of month."""
+    return f"{code_version()} {part.snapshot.part_versions[part.name]} {part.selection.as_of}"
 
 
 @functools.cache
-def code() -> str:
-    """A result of other code than this is never used, so it needs no migration."""
+def code_version() -> str:
+    """Return a digest of fieldrel's source. A result that other code stored is never used, so none needs migrating."""
     return code_digest(Path(fieldrel.__file__).parent)
 
 
 def code_digest(package: Path) -> str:
+    """Return a digest of all the Python files in a folder and below it."""
     sources = sorted(package.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-
-
-def json_adapter(function: Callable[..., T]) -> TypeAdapter[T]:
-    return TypeAdapter(function.__annotations__["return"], config=ConfigDict(ser_json_inf_nan="constants"))
-
-
-class EachPart(Generic[T]):
-    """The analysis must read nothing of other parts. Only those with no filter and default arguments are stored."""
-
-    def __init__(self, analysis: Callable[..., T], steps: Sequence[Step] = ()) -> None:
-        self.steps = steps
-        self.analysis, self.name, self._defaults = analysis, analysis.__name__, analysis.__defaults__ or ()
-
-    def __call__(self, parts: Sequence[Population], *args: Any) -> list[T]:
-        found = self.ready(parts, *args)
-        found |= self.work_out(largest_first([part for part in parts if part.name not in found]), *args)
-        return [found[part.name] for part in parts]
-
-    def ready(self, parts: Sequence[Population], *args: Any) -> dict[str, T]:
-        """By part, those that are cached or stored."""
-        found = {part.name: held[0] for part in parts if (held := part.snapshot.held(self._key(part, args)))}
-        others = {part.name: part for part in parts if part.name not in found and _is_whole(part)}
-        if others and args in ((), self._defaults):
-            bases = _bases(list(others.values()))
-            for name, content in read_part_results(parts[0].snapshot, self.name, bases).items():
-                found[name] = self._keep(others[name], args, self._adapter.validate_json(content))
-        return found
-
-    def work_out(self, parts: Sequence[Population], *args: Any) -> Iterator[tuple[str, T]]:
-        for part, result in results_of(parts, lambda part: self.analysis(part, *args), self.steps):
-            yield part.name, self._keep(part, args, result)
-
-    def left_after(self, seconds: float, parts: Sequence[Population], *args: Any) -> int:
-        """How many parts are still to do after so much more work. It starts on the smallest."""
-        ready, until = self.ready(parts, *args), time.monotonic() + seconds
-        left = largest_first([part for part in parts if part.name not in ready])[::-1]
-        work, count = self.work_out(left, *args), len(left)
-        while count and time.monotonic() < until:
-            next(work)
-            count -= 1
-        return count
-
-    def kept_as_json(self, part: Population, result: T) -> str:
-        return self._adapter.dump_json(self._keep(part, (), result)).decode()
-
-    @functools.cached_property
-    def _adapter(self) -> TypeAdapter[T]:
-        return json_adapter(self.analysis)
-
-    def _key(self, part: Population, args: tuple[Any, ...]) -> tuple[Any, ...]:
-        return self, part.name, part.selection, args or self._defaults
-
-    def _keep(self, part: Population, args: tuple[Any, ...], result: T) -> T:
-        part.snapshot.keep(self._key(part, args), result, _TIMES_ITS_PICKLE * len(pickle.dumps(result)))
-        return result
-
-
-def each_part_after(*steps: Step) -> Callable[[Callable[..., T]], EachPart[T]]:
-    return lambda analysis: EachPart(analysis, steps)
-
-
-def missing_rows(parts: Sequence[Population], *analyses: EachPart[Any]) -> Iterator[PartResult]:
-    """Of whole parts. Each is read once for all the analyses, the largest first."""
-    bases = _bases(parts)
-    stored = {each: parts_with_result(parts[0].snapshot, each.name, bases) for each in analyses if parts}
-    missing = {part.name: [each for each in analyses if part.name not in stored[each]] for part in parts}
-    parts = largest_first([part for part in parts if missing[part.name]])
-    steps = list(dict.fromkeys(step for each in analyses for step in each.steps))
-    for part, results in results_of(parts, lambda part: [each.analysis(part) for each in missing[part.name]], steps):
-        for each, result in zip(missing[part.name], results, strict=True):
-            yield PartResult(each.name, part.name, bases[part.name], each.kept_as_json(part, result))
-
-
-def largest_first(parts: Sequence[Population]) -> list[Population]:
-    return sorted(parts, key=lambda part: -sum(member.tally.failures for member in part.members))
-
-
-def _is_whole(part: Population) -> bool:
-    return part.selection == Selection((part.name,), as_of=part.selection.as_of)
-
-
-def _bases(parts: Sequence[Population]) -> dict[str, str]:
-    texts = {part.name: f"{code()} {part.selection.as_of} {part.snapshot.basis(part.name)}" for part in parts}
-    return {name: hashlib.sha256(text.encode()).hexdigest()[:32] for name, text in texts.items()}

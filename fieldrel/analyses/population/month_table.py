@@ -9,7 +9,6 @@ Time and units at risk are what was watched: only as much as was really run, and
 import dataclasses
 import functools
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,10 +17,9 @@ from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Scenarios, Stretches, as_recorded, of_each_part
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days, month_of, months_of
-from fieldrel.ledger.codes import Outcome
+from fieldrel.ledger.codes import Finding, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.distinct import distinct
 
 Measure = Literal[
     "hours",  # of operation, watched
@@ -119,23 +117,6 @@ class MonthTable:
         if measure == "replacements":
             rows = np.where(self.spells.is_untraced, -1, rows)
         return self._view(measure, rows, ship_months[:, None] + np.arange(ages), ship_months=ship_months)
-
-    def by_age_of_each_member(self, *measures: Measure) -> list[list[Floats]]:
-        """Of a pool with no `tracing`: by measure, the `by_age` of each member's own ship months and ages."""
-        spells, last = self.spells, month_of(self.through)
-        first = int(spells.ship_month[spells.in_cohort].min(initial=last))
-        span = int(spells.ship_month.max(initial=last)) + 1 - first
-        lots, lot = distinct((spells.member * span + spells.ship_month - first)[spells.in_cohort])
-        row = np.full(len(spells), -1)
-        row[spells.in_cohort] = lot
-        member, ship_months = lots // span, lots % span + first
-        months = ship_months[:, None] + np.arange(last + 1 - first)
-        bounds = np.searchsorted(member, np.arange(len(self.gaps) + 1)).tolist()
-        own = [(slice(*each), last + 1 - ship_months[slice(*each)].min(initial=last)) for each in pairwise(bounds)]
-        return [
-            [cells[rows, :ages] for rows, ages in own]
-            for cells in (self._view(each, row, months)[0] for each in measures)
-        ]
 
     def watched_share(self, ship_months: Ints, ages: int) -> Floats:
         """Of each cell of `by_age`: the factor that turns a count of units into the number that was watched."""
@@ -261,8 +242,10 @@ class MonthTable:
             case "joined":
                 return [self._joining()]
             case "unfailed":
-                stays = np.array([each.counts_only and each.after_failure != "gone" for each in self.gaps])
-                failed = self._dated(spells.end, spells.failed & spells.intact & ~stays[spells.member])
+                # Such a return may be any unit's second, so it does not tell that one unit fewer is at risk.
+                is_repaired = np.array([each.after_failure == "repaired" for each in self.gaps])[spells.member]
+                stays = is_repaired & spells.found(Finding.NO_SERIAL_NUMBER)
+                failed = self._dated(spells.end, spells.failed & spells.intact & ~stays)
                 return [self._joining(), _negated(failed._replace(month=failed.month + 1)), *self._absences()]
 
     def _time(self, stretches: Stretches, hours_per_day: Floats | None = None) -> list[_Change]:

@@ -51,7 +51,7 @@ class _Changes(NamedTuple):
     def spells(self, part: StoredPart, through: int, delay_of_all: int) -> Spells:
         """Those that end have negative units."""
         delay = delay_of_all if self.delay is None else self.delay
-        spells = resolved(self.stored, part.settings, through, part.counts_only, delay, self.row)
+        spells = resolved(self.stored, part.settings, through, delay, self.row)
         spells.units[self.first_ended :] *= -1
         return dataclasses.replace(spells, known_from=self.month)
 

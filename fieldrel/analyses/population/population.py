@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -16,13 +16,14 @@ from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.selection import Cohort, Selection
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Stretches, watched
-from fieldrel.analyses.population.watching.watch import Watch, recorded, watch_of
+from fieldrel.analyses.population.watching.watch import Watch, watch_of
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import HOURS_PER_YEAR, date_of, last_day, month_name, month_of
 from fieldrel.dimensions import DIMENSIONS, GROUPED, dimension_named
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.ledger.codes import NONE, Outcome
 from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, pooled, spells_as_of
+from fieldrel.own_columns import together
 from fieldrel.records import Part
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 from fieldrel.wording import listed
@@ -34,12 +35,15 @@ T = TypeVar("T")
 def remembered(
     analysis: "Callable[Concatenate[Population, P], T]",
 ) -> "Callable[Concatenate[Population, P], T]":
-    """Keeps the result until the warehouse changes. The other arguments must be hashable."""
+    """Keep an analysis's result until one of its parts changes. It may read no other part, and no notes.
+
+    The further arguments must be hashable, and the result must never be modified.
+    """
 
     @functools.wraps(analysis)
     def wrapper(population: "Population", /, *args: P.args, **kwargs: P.kwargs) -> T:
-        key = (analysis, population.name, population.selection, args, tuple(kwargs.items()))
-        return population.snapshot.cached(key, lambda: analysis(population, *args, **kwargs))
+        key = (population.cache_key, analysis, args, tuple(kwargs.items()))
+        return population.snapshot.cache.get(key, lambda: analysis(population, *args, **kwargs))
 
     return wrapper
 
@@ -55,6 +59,13 @@ class Population:
     @functools.cached_property
     def members(self) -> list[StoredPart]:
         return [self.snapshot.parts[name] for name in self.selection.parts]
+
+    @functools.cached_property
+    def cache_key(self) -> Hashable:
+        """Return a key that changes with the selection and with its own parts, but not with any other part."""
+        versions = [self.snapshot.part_versions[name] for name in self.selection.parts]
+        # One text, since Python keeps the hash of a text and would work out that of a selection at every use.
+        return repr((self.name, self.selection, versions))
 
     @functools.cached_property
     def watches(self) -> tuple[Watch, ...]:
@@ -94,8 +105,11 @@ class Population:
         return month_of(self.through + 1) - 1
 
     @property
-    def counts_only(self) -> bool:
-        return any(member.counts_only for member in self.members)
+    def in_whole_months(self) -> bool:
+        """Return whether any of the parts has only counts by ship month and month of return."""
+        return any(member.settings.in_whole_months for member in self.members)
+
+    counts_only = in_whole_months
 
     @property
     def has_counts(self) -> bool:
@@ -103,11 +117,8 @@ class Population:
 
     @property
     def repairable(self) -> bool:
-        """A chart does not tell a spare's return from the original's, so there a swap is as good as a repair."""
-        return all(
-            member.settings.repairable or (member.counts_only and member.settings.after_failure == "swapped")
-            for member in self.members
-        )
+        """Return whether a failed unit stays in service, in all of the parts."""
+        return all(member.settings.repairable for member in self.members)
 
     @functools.cached_property
     def spells(self) -> Spells:
@@ -125,11 +136,14 @@ class Population:
         # An assumed install's month is not stored.
         cohort = {} if self.selection.cohort == "install" else {f"{self.selection.cohort}_month": month}
         wanted = {name: value for name, value in (cohort | {"serial_number": serial}).items() if value is not None}
-        stored = [self.snapshot.unit_spells(part, wanted) for part in self.selection.parts]
-        spells = self.selected(self._resolved(stored, with_spares=False), by_spell=by_spell)
+        pieces = []
+        for member, part in enumerate(self.selection.parts):
+            stored = together(self.snapshot.unit_spells(part, lambda piece: piece, equal_to=wanted))
+            pieces.append(self._resolver(member)(stored.append_column("part_number", pa.repeat(part, len(stored)))))
+        spells = self.selected(pooled(pieces), by_spell=by_spell)
         return spells if month is None else spells.where(self.cohort_of(spells) == month)
 
-    def in_pieces(self, labels: Iterable[str], work: Callable[[Spells], T]) -> list[T]:
+    def in_pieces(self, labels: Sequence[str], work: Callable[[Spells], T]) -> list[T]:
         """What `work` makes of each piece of `unit_spells()`. On other threads, so it cannot read the warehouse.
 
         Of the labels and amounts, a piece has only these and those that the selection needs.
@@ -141,11 +155,11 @@ class Population:
             resolve = self._resolver(member)
 
             def done(stored: pa.Table) -> T:
-                spells = self.gaps[member].marked(resolve(stored))
+                spells = resolve(stored)
                 spells = dataclasses.replace(spells, member=spells.member + member) if member else spells
                 return work(self.selected(spells, by_spell=False))
 
-            return self.snapshot.unit_spells_in_pieces(self.selection.parts[member], labels, done)
+            return self.snapshot.unit_spells(self.selection.parts[member], done, labels=labels)
 
         return [each for member in range(len(self.members)) for each in of_part(member)]
 
@@ -244,12 +258,12 @@ class Population:
 
     def caveats(self) -> list[str]:
         notes = []
-        if self.counts_only:
+        if self.in_whole_months:
             notes.append(
                 "These are monthly counts with no serial numbers. Hours assume that units are shipped, "
                 "and returned, in the middle of the month."
             )
-        if self.has_counts and not self.counts_only:
+        if self.has_counts:
             notes += count_notes(self.spells)
         if any(member.is_sockets for member in self.members):
             notes.append("Each socket of a system counts as a unit that stays in service after a replacement.")
@@ -293,30 +307,22 @@ class Population:
             Selection(self.selection.parts, where, self.last_month, supposing=self.selection.supposing),
         )
 
-    def _resolved(self, stored: list[pa.Table], *, with_spares: bool) -> Spells:
-        pieces = []
-        for member, (table, part, gaps) in enumerate(zip(stored, self.members, self.gaps, strict=True)):
-            if table is self.snapshot.grouped_spells(part.settings.part_number):
-                spells = recorded(self.snapshot, part.settings, self.through, 0 if gaps.shelf else None)
-            else:
-                spells = self._resolver(member)(table)
-            pieces.append(gaps.marked(gaps.with_spares(spells, self.through) if with_spares else spells))
-        return pooled(pieces)
-
     def _resolver(self, member: int) -> Callable[[pa.Table], Spells]:
-        """For some of a part's stored spells, whose assumed installs follow the whole part's delay."""
-        part = self.members[member]
+        """Return a function that turns some of a part's stored spells into `Spells`, marked with the part's gaps.
+
+        Their assumed installs follow the delay of the whole part.
+        """
+        part, gaps = self.members[member], self.gaps[member]
         groups = self.snapshot.grouped_spells(part.settings.part_number)
-        delay = self.gaps[member].install_delay(install_delay(groups, self.last_month))
-        return lambda table: spells_as_of(table, part.settings, self.through, counts_only=part.counts_only, delay=delay)
+        delay = gaps.install_delay(install_delay(groups, self.last_month))
+        return lambda stored: gaps.marked(spells_as_of(stored, part.settings, self.through, delay=delay))
 
     def stored_spells(self) -> list[pa.Table]:
-        """Of each part: its groups or, where those cannot answer a filter, the groups of the units that it chooses."""
+        """Return each part's groups of spells as they are stored, with the versions for every as-of month."""
         filters, tables = self._whole().selection.where, []
         for part, member in zip(self.selection.parts, self.members, strict=True):
             where = tuple((name, values) for name, values in filters if name not in member.of_failures)
-            by_unit = where and not member.counts_only
-            tables.append(self.snapshot.grouped_within(part, where) if by_unit else self.snapshot.grouped_spells(part))
+            tables.append(self.snapshot.grouped_spells(part, where))
         return tables
 
     def selected(self, spells: Spells, *, by_spell: bool) -> Spells:
@@ -334,7 +340,12 @@ class Population:
 
 @remembered
 def _spells(whole: Population, with_spares: bool) -> Spells:
-    return whole._resolved(whole.stored_spells(), with_spares=with_spares)
+    """Return the grouped spells of a population's parts, with or without the spares that replaced failed units."""
+    pieces = []
+    for member, (stored, gaps) in enumerate(zip(whole.stored_spells(), whole.gaps, strict=True)):
+        spells = whole._resolver(member)(stored)
+        pieces.append(gaps.marked(gaps.with_spares(spells, whole.through)) if with_spares else spells)
+    return pooled(pieces)
 
 
 def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
@@ -356,7 +367,4 @@ def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
         title = listed(selection.parts or families) or "All parts"
         return [Population(snapshot, title, dataclasses.replace(selection, parts=tuple(names)))]
     single = dataclasses.replace(selection.with_values("family"), pool=False)
-    apart = snapshot.cached(
-        ("apart", selection), lambda: [dataclasses.replace(single, parts=(name,)) for name in names]
-    )
-    return [Population(snapshot, each.parts[0], each) for each in apart]
+    return [Population(snapshot, name, dataclasses.replace(single, parts=(name,))) for name in names]

@@ -1,107 +1,207 @@
-"""Shipments and returns counted by month (a Nevada chart) as grouped spells."""
+"""Turns a Nevada chart into lots and returns, which then take the same way as any other counted shipments."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.dates import last_day, month_key, months_of
+from fieldrel.arrays import Bools, Ints
+from fieldrel.dates import date_of, first_days, month_key, months_of
 from fieldrel.errors import UserError
-from fieldrel.ledger.arrow import day_numbers
-from fieldrel.ledger.codes import FOREVER, NONE, Outcome
-from fieldrel.ledger.columns import GROUPED_SPELLS, SERVICE_SUMS
-from fieldrel.own_columns import OWN, column_or_blank, own_names, unpacked, with_column
-from fieldrel.records import Part
+from fieldrel.ledger.arrow import as_dates, day_numbers, is_true
+from fieldrel.ledger.codes import NONE, Finding
+from fieldrel.ledger.quantities.dealing import are_loose
+from fieldrel.ledger.quantities.lots import SINCE, UNTIL
+from fieldrel.ledger.quantities.returns import LOT, UNNAMED
+from fieldrel.ledger.timeline import dated
+from fieldrel.own_columns import together, unpacked
+from fieldrel.records import FAILURE_ACTIONS, Part
 
-_Subset = str | None  # as it is stored
-_CONSTANTS = {
-    "resumes": FOREVER,
-    "assumed_from": NONE,
-    "assumed_until": NONE,
-    "report_delay": NONE,
-    "first": True,
-    "intact": True,
-    "no_defect": False,
-}
-_ZEROS = dict.fromkeys(("days_before", "findings", "delay_days", "delay_units", *SERVICE_SUMS), 0)
+SPELT = "spelt"  # a further column of the chart's rows and cells: the part number as the record has it
+_Subset = str | None  # the packed own columns that tell a ship month's rows apart
 
 
-def spells_from_counts(shipments: pa.Table, returns: pa.Table, part: Part) -> pa.Table:
-    """Spells that start and end on the first of a month; reading them moves both to mid-month.
+@dataclass(frozen=True)
+class _ChartRow:
+    """The units of one ship month and subset, with their returns in each month that the chart has a cell for."""
 
-    Each subset is a lot of its own, and has its values in further columns. A ship month with no cells is a plan.
+    ship_month: int
+    subset: _Subset
+    shipped: int
+    returns: dict[int, int]  # empty for shipments that are only planned
+
+    @property
+    def first_month(self) -> int:
+        """Return the month from which the units are observed.
+
+        Charts commonly leave out the ship month itself, and that means no returns in it.
+        """
+        first_cell = min(self.returns, default=self.ship_month)
+        return first_cell if first_cell > self.ship_month + 1 else self.ship_month
+
+    @property
+    def last_month(self) -> int:
+        """Return the last month in which the units are observed, or NONE for planned shipments."""
+        return max(self.returns, default=NONE)
+
+
+def with_chart(
+    actions: pa.Table, counts: pa.Table, shipments: pa.Table, cells: pa.Table, part: Part, through: int
+) -> tuple[pa.Table, pa.Table]:
+    """Return a part's actions with the chart's returns added, and its quantities with the chart's lots added.
+
+    Within its cells the chart holds, and elsewhere the part's other records do.
     """
-    cells, sizes = _cells(returns), dict[int, dict[_Subset, int]]()
-    subsets = column_or_blank(shipments, "own").to_pylist()
-    ship_months = months_of(day_numbers(shipments["ship_month"])).tolist()
-    for ship_month, subset, shipped in zip(ship_months, subsets, shipments["shipped"].to_pylist(), strict=True):
-        sizes.setdefault(ship_month, {})[subset] = shipped
-    rows: list[dict[str, Any]] = []
-    for ship_month in (month for month in sizes if month in cells):
-        for subset, shipped, by_month in _lots(sizes[ship_month], cells[ship_month]):
-            _check(f"{part.part_number}, ship month {month_key(ship_month)}", shipped, by_month)
-            spells = _cohort_spells(ship_month, shipped, by_month, part)
-            rows += [row | {"own": subset} for row in spells if row["units"]]
-    table = unpacked(pa.Table.from_pylist(rows, schema=GROUPED_SPELLS.append(pa.field("own", pa.string()))))
-    for name in own_names(unpacked(shipments)):
-        table = with_column(table, OWN + name, column_or_blank(table, OWN + name))
-    return table
+    rows = list(_chart_rows(shipments, cells))
+    for row in rows:
+        _check(row, part, has_other_records=bool(len(actions) or len(counts)))
+    chart_end = max(row.last_month for row in rows)
+    actions = actions.filter(~_are_in_cells(actions, rows, chart_end))
+    action_months = months_of(day_numbers(actions["date"]))
+    # Later returns of units that have no shipment of their own show that the chart's units are still heard of.
+    goes_on = bool((are_loose(actions) & (action_months > chart_end)).any())
+    counted_anew = set(months_of(day_numbers(counts["date"])).tolist())
+    planned_after = max(chart_end, action_months.max(initial=NONE))
+    numbered = {f"chart row {number}": row for number, row in enumerate(rows)}
+    lots = {
+        name: row
+        for name, row in numbered.items()
+        if row.ship_month not in counted_anew and (row.returns or row.ship_month > planned_after)
+    }
+    returns = _returns(numbered, counted_anew, through)
+    open_end = chart_end if goes_on else NONE
+    return together([actions, returns]), together([counts, _lots(lots, open_end, part)])
 
 
-def _cells(returns: pa.Table) -> dict[int, dict[_Subset, dict[int, int]]]:
-    """By ship month, subset and month of return."""
-    returns = returns.filter(pc.is_valid(returns["observed_through"]))  # the others were followed only partway
-    ships, months = (months_of(day_numbers(returns[name])).tolist() for name in ("ship_month", "return_month"))
-    subsets, counts = column_or_blank(returns, "own").to_pylist(), returns["returns"].to_pylist()
-    cells: dict[int, dict[_Subset, dict[int, int]]] = {}
-    for ship, subset, month, count in zip(ships, subsets, months, counts, strict=True):
-        cells.setdefault(ship, {}).setdefault(subset, {})[month] = count
-    return cells
+def _chart_rows(shipments: pa.Table, cells: pa.Table) -> Iterator[_ChartRow]:
+    """Yield the chart's rows. Charts of two spellings of a part may cover different months, so each keeps its own.
 
-
-def _lots(sizes: dict[_Subset, int], cells: dict[_Subset, dict[int, int]]) -> list[tuple[_Subset, int, dict[int, int]]]:
-    """Of one ship month. Its cells may be from charts that divide it differently, and it is then one lot."""
-    whole: Counter[int] = Counter()
-    for by_month in cells.values():
-        whole.update(by_month)
-    if sizes.keys() == cells.keys() and all(
-        by_month.keys() == whole.keys() and sum(by_month.values()) <= sizes[subset]
-        for subset, by_month in cells.items()
+    A ship month's cells may be from charts that divide it into different subsets. That month is then one row.
+    """
+    shipped: dict[tuple[str, int], dict[_Subset, int]] = defaultdict(dict)
+    for spelt, ship_month, subset, units in _values(shipments, SPELT, "ship_month", "own", "shipped"):
+        shipped[spelt, ship_month][subset] = units
+    returned: dict[tuple[str, int], dict[_Subset, dict[int, int]]] = defaultdict(lambda: defaultdict(dict))
+    whole_cells = cells.filter(pc.is_valid(cells["observed_through"]))  # the others were followed only partway
+    for spelt, ship_month, subset, month, units in _values(
+        whole_cells, SPELT, "ship_month", "own", "return_month", "returns"
     ):
-        return [(subset, shipped, cells[subset]) for subset, shipped in sizes.items()]
-    return [(None, sum(sizes.values()), whole)]
+        returned[spelt, ship_month][subset][month] = units
+
+    for (spelt, ship_month), sizes in sorted(shipped.items()):
+        by_subset, in_all = returned[spelt, ship_month], Counter[int]()
+        for by_month in by_subset.values():
+            in_all.update(by_month)
+        are_divided_alike = sizes.keys() == by_subset.keys() and all(
+            by_month.keys() == in_all.keys() and sum(by_month.values()) <= sizes[subset]
+            for subset, by_month in by_subset.items()
+        )
+        if are_divided_alike:
+            for subset in sorted(sizes, key=str):
+                yield _ChartRow(ship_month, subset, sizes[subset], by_subset[subset])
+        else:
+            yield _ChartRow(ship_month, None, sum(sizes.values()), dict(in_all))
 
 
-def _check(cohort: str, shipped: int, by_month: dict[int, int]) -> None:
-    if (total := sum(by_month.values())) > shipped:
-        raise UserError(f"{cohort}: {total:,} returns with the stored ones, but only {shipped:,} shipped.")
-    if skipped := set(range(min(by_month), max(by_month))) - set(by_month):
+def _values(table: pa.Table, *names: str) -> Iterator[tuple]:  # type: ignore[type-arg]
+    """Yield the values of these columns row by row, with dates as the numbers of their months."""
+    columns = [
+        months_of(day_numbers(table[name])).tolist() if pa.types.is_date(table[name].type) else table[name].to_pylist()
+        for name in names
+    ]
+    return zip(*columns, strict=True)
+
+
+def _check(row: _ChartRow, part: Part, *, has_other_records: bool) -> None:
+    """Refuse a row that has more returns than units, skips a month, or cannot be joined to the other records."""
+    cohort = f"{part.part_number}, ship month {month_key(row.ship_month)}"
+    if (total := sum(row.returns.values())) > row.shipped:
+        raise UserError(f"{cohort}: {total:,} returns with the stored ones, but only {row.shipped:,} shipped.")
+    if skipped := set(range(min(row.returns, default=NONE), row.last_month)) - set(row.returns):
         raise UserError(
             f"{cohort} has no column of returns for {month_key(min(skipped))}. Add it, with zeros if "
             "there were none: a missing month would read as a month without returns."
         )
+    if has_other_records and row.first_month > row.ship_month:
+        raise UserError(
+            f"The chart of {part.part_number} does not follow ship month {month_key(row.ship_month)} from its start, "
+            "so it cannot be joined to other records. Leave that row out, or give the chart another part number."
+        )
 
 
-def _cohort_spells(ship_month: int, shipped: int, by_month: dict[int, int], part: Part) -> Iterator[dict[str, Any]]:
-    # A chart says nothing of the months before its first column or after its last. Charts commonly
-    # leave out the ship month itself, though, and that means no returns.
-    first, last = min(by_month), max(by_month)
-    first = first if first > ship_month + 1 else ship_month
-    start = last_day(first - 1) + 1
-    prior_hours = float((start - last_day(ship_month - 1) - 1) * part.hours_per_day)
-    life: dict[str, Any] = _CONSTANTS | _ZEROS | {"ship_month": ship_month, "install_month": ship_month}
-    life |= {"start": start, "prior_hours": prior_hours}
+def _lots(rows: dict[str, _ChartRow], open_end: int, part: Part) -> pa.Table:
+    """Return the chart's rows as shipments of numbered lots, each with the days between which it is observed.
 
-    # A unit that is repaired or swapped stays in the chart's row, and its return takes no time.
-    stays = part.after_failure in ("repaired", "swapped")
-    ends = [(month, count, Outcome.FAIL) for month, count in by_month.items()]
-    for month, units, outcome in [*ends, (last + 1, shipped - sum(by_month.values()) * (not stays), Outcome.REMOVED)]:
-        day, sums = last_day(month - 1) + 1, {"units": units, "ship_days": units * (last_day(ship_month) - 15)}
-        ended = {"known_from": month, "known_until": FOREVER, "end": day, "outcome": outcome}
-        if stays and outcome is Outcome.FAIL:
-            yield life | ended | sums | {"start": day, "prior_hours": 0.0, "first": False}
-        else:
-            yield life | sums | {"known_from": first, "known_until": month, "end": FOREVER, "outcome": Outcome.OPEN}
-            yield life | ended | sums
+    A row that runs to the month `open_end` stays observed after it.
+    """
+    ship_month, first, last = (
+        np.array([getattr(row, name) for row in rows.values()], dtype=np.int64)
+        for name in ("ship_month", "first_month", "last_month")
+    )
+    is_late, has_end = first > ship_month, (last != NONE) & (last != open_end)
+    shipped_on = (first_days(ship_month) + first_days(ship_month + 1)) / 2
+    lots = {
+        "serial_number": pa.array(rows, pa.string()),
+        "ship_month": as_dates(first_days(ship_month)),
+        "quantity": pa.array([row.shipped for row in rows.values()], pa.int64()),
+        "prior_hours": pa.array((first_days(first) - shipped_on) * part.hours_per_day, mask=~is_late),
+        "whole_month": pa.repeat(True, len(rows)),
+        "own": pa.array([row.subset for row in rows.values()], pa.string()),
+    }
+    shipments = dated(unpacked(pa.table(lots)), "ship", "ship_month")
+    shipments = shipments.append_column(SINCE, as_dates(np.where(is_late, first_days(first), NONE)))
+    return shipments.append_column(UNTIL, as_dates(np.where(has_end, first_days(np.maximum(last, first) + 1), NONE)))
+
+
+def _returns(rows: dict[str, _ChartRow], counted_anew: set[int], through: int) -> pa.Table:
+    """Return the cells up to a day as failures that name their lot, or their subset if other quantities replace it."""
+    failures, so_far = [], Counter[int]()
+    for lot, row in rows.items():
+        for month, units in sorted(row.returns.items()):
+            day = int(first_days(month))
+            if units and day <= through:
+                so_far[month] += 1
+                failures.append(
+                    {
+                        "serial_number": f"{UNNAMED}{date_of(day)} cell #{so_far[month]})",
+                        "return_month": day,
+                        "ship_date": int(first_days(row.ship_month)),
+                        "quantity": units,
+                        "whole_month": True,
+                        "findings": Finding.NO_SERIAL_NUMBER.value,
+                        "own": row.subset if row.ship_month in counted_anew else None,
+                        LOT: lot,
+                    }
+                )
+    table = pa.Table.from_pylist(failures, _RETURNS)
+    return dated(unpacked(table), "fail", "return_month").append_column(LOT, table[LOT])
+
+
+_RETURNS = pa.schema(
+    dict.fromkeys(("serial_number", "own", LOT), pa.string())
+    | dict.fromkeys(("return_month", "ship_date"), pa.date32())
+    | {"quantity": pa.int64(), "findings": pa.int64(), "whole_month": pa.bool_()}
+)
+
+
+def _are_in_cells(actions: pa.Table, rows: list[_ChartRow], chart_end: int) -> Bools:
+    """Mark the failures that the chart already counts, since it has a cell for their ship month and month."""
+    last_months: dict[int, int] = {}
+    for row in rows:
+        last_months[row.ship_month] = max(row.last_month, last_months.get(row.ship_month, NONE))
+    shipped = _ship_days(actions)
+    row_of_each = pc.index_in(months_of(np.maximum(shipped, -100_000)), pa.array(last_months, pa.int64()))
+    row_ends = pc.fill_null(pa.array(last_months.values(), pa.int64()).take(row_of_each), NONE).to_numpy()
+    counted_until = np.where(shipped == NONE, chart_end, row_ends)
+    is_failure = is_true(pc.is_in(actions["action"], pa.array(FAILURE_ACTIONS)))
+    return np.asarray(is_failure & (months_of(day_numbers(actions["date"])) <= counted_until))
+
+
+def _ship_days(actions: pa.Table) -> Ints:
+    """Return for each action the day of its unit's first shipment, or else the ship date that it gives, or NONE."""
+    ships = actions.filter(pc.equal(actions["action"], "ship")).group_by("serial_number").aggregate([("date", "min")])
+    own = ships["date_min"].take(pc.index_in(actions["serial_number"], ships["serial_number"].combine_chunks()))
+    return day_numbers(pc.coalesce(own, actions["ship_date"]))

@@ -19,8 +19,8 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import day_number, first_days, months_of
 from fieldrel.dimensions import MOST_VALUES, dimension_labelled
-from fieldrel.ledger.arrow import as_dates, day_numbers, flagged, is_true, units_of
-from fieldrel.ledger.codes import FOREVER, NONE, Finding
+from fieldrel.ledger.arrow import Column, as_dates, day_numbers, flagged, is_true, units_of
+from fieldrel.ledger.codes import NONE, Finding
 from fieldrel.ledger.quantities.lots import BLANK, OTHER, Lots
 from fieldrel.ledger.quantities.returns import LOT, UNNAMED, netted, resized
 from fieldrel.ledger.timeline import TIMELINE
@@ -65,7 +65,7 @@ def with_lots(actions: pa.Table, shipments: pa.Table, through: dt.date) -> Count
     dealt = _Dealer(lots, returns)
     unsplit = dealt.unsplit()
     labels = lots.labels.drop_columns([name for name in lots.names if name in (*unsplit, LOT)])
-    pieces = [others, *dealt.actions(labels), *_what_is_left(lots, labels, through)]
+    pieces = [others, *dealt.actions(labels), *_what_is_left(lots, labels)]
     return Counted(together(pieces), {dimension_labelled(name) or name: values for name, values in unsplit.items()})
 
 
@@ -234,6 +234,7 @@ class _Dealer:
         short = (lots.overdrawn() > lots.named)[lots.month[lot] - lots.month[0]]
         findings |= Finding.MORE_THAN_SHIPPED.value * short
         yield _acts("ship", pieces["serial_number"], np.where(is_exact, given, day), self.units, findings, labels, lot)
+        yield from _entries_and_exits(lots, pieces["serial_number"], self.units, findings, labels, lot, failed)
 
 
 def _overlaps(rows: Ints, row_units: Ints, lots: Ints, lot_units: Ints) -> Ints:
@@ -245,7 +246,7 @@ def _overlaps(rows: Ints, row_units: Ints, lots: Ints, lot_units: Ints) -> Ints:
     )
 
 
-def _what_is_left(lots: Lots, labels: pa.Table, through: dt.date) -> Iterator[pa.Table]:
+def _what_is_left(lots: Lots, labels: pa.Table) -> Iterator[pa.Table]:
     left = netted(lots.left, lots.month)
     # A return of some unit that has a record of its own has been made a second unit, and this takes one away again.
     firsts = np.flatnonzero(np.diff(lots.month, prepend=NONE))
@@ -256,9 +257,19 @@ def _what_is_left(lots: Lots, labels: pa.Table, through: dt.date) -> Iterator[pa
     names = pa.array(OF_A_LOT + days + " #" + (days.groupby(days).cumcount() + 1).astype(str) + ")", pa.string())
     findings = Finding.COUNTED.value | Finding.SHIP_DAY_UNKNOWN.value * lots.is_month[kept]
     yield _acts("ship", names, lots.day[kept], left[kept], findings, labels, kept)
-    until = np.full(len(kept), FOREVER) if lots.until is None else lots.until[kept]
-    ends = _acts("deinstall", names, np.minimum(until, day_number(through)), left[kept], findings * 0, labels, kept)
-    yield ends.filter(until <= day_number(through))
+    yield from _entries_and_exits(lots, names, left[kept], findings, labels, kept, lots.first[kept])
+
+
+def _entries_and_exits(
+    lots: Lots, serials: Column, units: Ints, findings: Ints, labels: pa.Table, lot: Ints, last_record: Ints
+) -> Iterator[pa.Table]:
+    """Yield installs for the units whose lot is observed only from some day on, and deinstalls where that ends."""
+    since, until = lots.since[lot], lots.until[lot]
+    if (is_late := since != NONE).any():
+        installs = _acts("install", serials, since, units, findings, labels, lot)
+        yield with_column(installs, "prior_hours", lots.prior_hours.take(lot)).filter(is_late)
+    if (has_ended := (until > last_record) & (until <= day_number(lots.through))).any():
+        yield _acts("deinstall", serials, until, units, np.zeros_like(findings), labels, lot).filter(has_ended)
 
 
 def _acts(action: str, serials: Any, days: Ints, units: Ints, findings: Ints, labels: pa.Table, lot: Ints) -> pa.Table:

@@ -16,10 +16,11 @@ from fieldrel.ledger.arrow import Column, day_numbers, is_true
 from fieldrel.ledger.codes import FOREVER
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.ledger.quantities.returns import LOT, netted
-from fieldrel.own_columns import OWN, own_names
+from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
 
 BLANK, OTHER = -1, -2  # as codes: no value, and one that no lot has
-UNTIL = "until"  # a further column of a shipment: the day from which its units' returns go unrecorded
+# Further columns of a shipment whose returns are recorded only for a time: its first day, and the day after its last.
+SINCE, UNTIL = "since", "until"
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -37,15 +38,19 @@ class Lots:
             *(OWN + n for n in own_names(shipments)),
         ]
         self.names = [name for name in possible if shipments[name].null_count < len(shipments)]
-        keys = ["date", "whole_month", *self.names, *[UNTIL] * (UNTIL in shipments.column_names)]
+        for name in (SINCE, UNTIL):
+            shipments = with_column(shipments, name, column_or_blank(shipments, name).cast(pa.date32()))
+        keys = ["date", "whole_month", *self.names, "prior_hours", SINCE, UNTIL]
         lots = shipments.group_by(keys).aggregate([("quantity", "sum")])
         lots = lots.sort_by([("date", "ascending"), ("quantity_sum", "descending"), *((n, "ascending") for n in keys)])
         self.labels, self.is_month = lots.select(self.names), is_true(lots["whole_month"])
+        self.through = through
         self.first = day_numbers(lots["date"])
         self.month = months_of(self.first)
         last = np.minimum(first_days(self.month + 1) - 1, day_number(through))
         self.day = np.where(self.is_month, (self.first + last) // 2, self.first)
-        self.until = day_numbers(pc.fill_null(lots[UNTIL].cast(pa.int32()), FOREVER)) if UNTIL in keys else None
+        self.since, self.prior_hours = day_numbers(lots[SINCE]), lots["prior_hours"]
+        self.until = day_numbers(pc.fill_null(lots[UNTIL].cast(pa.int32()), FOREVER))
         self._values = {name: pc.unique(_forms(name, lots[name])).drop_null() for name in self.names}
         self.codes = {name: self.coded(name, lots[name]) for name in self.names}
         alike = np.unique(np.array([self.month * 0, *self.codes.values()]), axis=1, return_inverse=True)[1]

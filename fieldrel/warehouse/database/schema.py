@@ -256,14 +256,6 @@ units_ahead = sa.Table(
     sa.Column("latest", sa.Date, nullable=False),  # of one record's dates
 )
 
-stored_results = sa.Table(
-    "stored_results",
-    metadata,
-    sa.Column("name", Text, primary_key=True),
-    sa.Column("version", Text, nullable=False),
-    sa.Column("content", Text, nullable=False),
-)
-
 part_results = sa.Table(
     "part_results",
     metadata,

@@ -1,4 +1,4 @@
-"""A cache that is bounded in bytes, for results keyed on the warehouse's version."""
+"""The results that a process keeps in memory, up to a limit in bytes."""
 
 import contextlib
 import dataclasses
@@ -13,83 +13,80 @@ from cachetools import LRUCache
 
 T = TypeVar("T")
 MAX_BYTES = 400_000_000
-_MOST_MEASURED = 20  # items of a list
-_BYTES_IN_A_CELL = 24
-_PLAIN = (int, float, str)
-_LARGE_BYTES, _SHARE_FOR_SMALL = 20_000, 0.25
+SHARE_FOR_SUMMARIES = 0.3  # enough for the summaries of about 5,000 parts
+_BYTES_FOR_AN_ENTRY = 1000  # its key and the cache's own bookkeeping
+_BYTES_IN_A_CELL = 24  # pandas takes milliseconds to measure a table, so its size is estimated
+_ITEMS_MEASURED = 20  # of a long list, as a sample
 
 
 class Cache:
-    """Small results are kept apart, or one pass over every part's spells would push them all out.
+    """A cache that drops the results that were used longest ago, and is safe for several threads.
 
-    A large one that has been pushed out is still found while anything uses it, so it is never in memory twice.
+    Summaries of parts and of the catalogue have a share of their own. Otherwise the spells and tables that they are
+    worked out from would push them out, in one pass over a large catalogue.
     """
 
     def __init__(self, max_bytes: int = MAX_BYTES) -> None:
-        self._small: LRUCache[Hashable, tuple[Any, int]] = LRUCache(max_bytes * _SHARE_FOR_SMALL, itemgetter(1))
-        self._large: LRUCache[Hashable, tuple[Any, int]] = LRUCache(max_bytes - self._small.maxsize, itemgetter(1))
+        self._summaries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(max_bytes * SHARE_FOR_SUMMARIES, itemgetter(1))
+        self._details: LRUCache[Hashable, tuple[Any, int]] = LRUCache(
+            max_bytes - self._summaries.maxsize, itemgetter(1)
+        )
+        # A result that has been pushed out is still found while anything uses it, so it is never in memory twice.
         self._in_use: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
         self._lock = threading.Lock()
-        self._turns: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
+        self._key_locks: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 
-    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Threads that ask for the same key at once wait for the first one's result."""
+    def __contains__(self, key: Hashable) -> bool:
+        return self._find(key) is not None
+
+    def get(self, key: Hashable, compute: Callable[[], T], *, is_summary: bool = False) -> T:
+        """Return the result that is kept under the key, or else compute it and keep it.
+
+        Threads that ask for the same key at once wait for the first one's result.
+        """
+        if entry := self._find(key):
+            return entry[0]
         with self._lock:
-            turn = self._turns.setdefault(key, threading.Lock())
-        with turn:
-            if entry := self.held(key):
+            key_lock = self._key_locks.setdefault(key, threading.Lock())
+        with key_lock:
+            if entry := self._find(key):
                 return entry[0]
-            value = compute()
-            self.keep(key, value, _size(value))
-            return value
+            result = compute()
+            self._keep(key, result, self._summaries if is_summary else self._details)
+            return result
 
-    def held(self, key: Hashable) -> tuple[Any, int] | None:
-        """The value and its size."""
+    def _find(self, key: Hashable) -> tuple[Any, int] | None:
+        """Return the key's result with its size, or None if it is not in memory."""
         with self._lock:
-            entry, in_use = self._small.get(key) or self._large.get(key), self._in_use.get(key)
-        return entry or (None if in_use is None else (in_use, _size(in_use)))
+            entry = self._details.get(key) or self._summaries.get(key)
+            in_use = None if entry else self._in_use.get(key)
+        return entry if in_use is None else (in_use, 0)
 
-    def keep(self, key: Hashable, value: object, size: int) -> None:
-        size += 1000
-        entries = self._large if size > _LARGE_BYTES else self._small
+    def _keep(self, key: Hashable, result: object, entries: LRUCache[Hashable, tuple[Any, int]]) -> None:
+        """Add a result to one of the two shares, unless it is larger than the whole share."""
+        size = _bytes_of(result) + _BYTES_FOR_AN_ENTRY
         with self._lock:
             if size <= entries.maxsize:
-                entries[key] = (value, size)
-            if entries is self._large:
-                with contextlib.suppress(TypeError):  # lists and the like have no weak references
-                    self._in_use[key] = value
+                entries[key] = (result, size)
+            with contextlib.suppress(TypeError):  # lists and the like have no weak references
+                self._in_use[key] = result
 
 
-class PassingCache:
-    """For one thread and a short while, so it needs no locks and no bound."""
-
-    def __init__(self) -> None:
-        self._entries: dict[Hashable, tuple[Any, int]] = {}
-
-    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
-        if (entry := self._entries.get(key)) is None:
-            entry = self._entries[key] = compute(), 0
-        return entry[0]
-
-    def held(self, key: Hashable) -> tuple[Any, int] | None:
-        return self._entries.get(key)
-
-    def keep(self, key: Hashable, value: object, size: int) -> None:
-        self._entries[key] = value, size
-
-
-def _size(value: Any) -> int:
-    if isinstance(value, _PLAIN):
+def _bytes_of(value: Any) -> int:
+    """Estimate the memory that a value takes, with everything that it holds."""
+    if value is None or isinstance(value, int | float | str):
         return sys.getsizeof(value)
-    if hasattr(value, "iloc"):  # pandas takes milliseconds to measure a table
+    if isinstance(value, list | tuple):
+        sample = value[:: len(value) // _ITEMS_MEASURED + 1]
+        return sum(map(_bytes_of, sample)) * len(value) // max(len(sample), 1)
+    if hasattr(value, "iloc"):
         return int(value.size * _BYTES_IN_A_CELL)
+    if hasattr(value, "get_total_buffer_size"):  # an Arrow table, whose `nbytes` goes through every column
+        return int(value.get_total_buffer_size())
     if hasattr(value, "nbytes"):
         return int(value.nbytes)
     if dataclasses.is_dataclass(value):
-        return sum(_size(getattr(value, name)) for name in value.__dataclass_fields__)
+        return sum(_bytes_of(getattr(value, name)) for name in value.__dataclass_fields__)
     if isinstance(value, dict):
-        return _size(list(value.values())) + _size(list(value))
-    if isinstance(value, list | tuple):
-        sample = value[:: len(value) // _MOST_MEASURED + 1]
-        return sum(map(_size, sample)) * len(value) // max(len(sample), 1)
+        return _bytes_of(list(value.values())) + _bytes_of(list(value))
     return sys.getsizeof(value)

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
 from fieldrel.ledger.arrow import is_in
-from fieldrel.ledger.members import unit_keys, with_members
+from fieldrel.ledger.members import MEMBER, unit_keys, with_members
 from fieldrel.own_columns import together
 from fieldrel.warehouse.derived.pieces import Pieces
 
@@ -52,27 +52,21 @@ class StoredSpells:
         """With the spells that are overridden."""
         return sum(layer.spells for own in self.layers for layer in own)
 
-    def none(self) -> Pieces:
-        """The same columns."""
+    def empty_like(self) -> Pieces:
+        """Return no spells, with the same columns as the stored ones."""
         names = ([name for layer in own for name in layer.own_columns] for own in self.layers)
         return Pieces.without_spells([list(dict.fromkeys(each)) for each in names])
 
     def pieces(self, first: int = 0, without: pa.ChunkedArray | None = None) -> Pieces:
-        """The spells that stand, in the layers from `first` on, but for those of the units with these keys."""
-        standing = [
-            self._level(number).where(_are_not_of(self._level(number), units) if len(units) else None)
-            for number, units in self.overriding(first, without).items()
-        ]
-        return Pieces.joined(standing or [Pieces.without_spells([[]] * len(self.parts))])
-
-    def overriding(self, first: int = 0, without: pa.ChunkedArray | None = None) -> dict[int, pa.Array]:
-        """By layer, the keys of the units whose spells in it do not stand, in order."""
-        keys, found = [] if without is None else without.chunks, {}
+        """Return the spells that no newer layer overrides, from layer `first` on, less those of the units `without`."""
+        overridden = [] if without is None else without.chunks
+        newest_first = []
         for number in reversed(range(first, max(map(len, self.layers)))):
-            found[number] = pa.chunked_array(keys, pa.string()).combine_chunks().sort()
+            layer = self._level(number)
+            newest_first.append(_without_units(layer, pa.chunked_array(overridden, pa.string())))
             if number > first:
-                keys = [*keys, pc.unique(_keys_of(self._level(number))), *self._dropped(number).chunks]
-        return dict(sorted(found.items()))
+                overridden = [*overridden, pc.unique(_keys_of(layer)), *self._dropped(number).chunks]
+        return Pieces.joined(newest_first[::-1] or [Pieces.without_spells([[]] * len(self.parts))])
 
     def _level(self, number: int) -> Pieces:
         if number not in self._levels:
@@ -130,17 +124,20 @@ def as_layers(spells: Pieces, members: Sequence[int], dropped: Sequence[str] = (
     return {member: layer(member, blob) for member, blob in spells.to_parquet(members).items()}
 
 
-def are_among(keys: pa.ChunkedArray, in_order: pa.Array) -> Bools:
-    """A piece has a range of serial numbers, and looking up takes as long as there are units to look among."""
+def _without_units(spells: Pieces, units: pa.ChunkedArray) -> Pieces:
+    """Leave out the spells of the units with these keys."""
+    if not len(units):
+        return spells
+    in_order = units.combine_chunks().sort()
+    return spells.where(["serial_number", MEMBER], lambda chunk: ~_are_among(unit_keys(chunk), in_order))
+
+
+def _are_among(keys: pa.ChunkedArray, in_order: pa.Array) -> Bools:
+    """Mark the keys that a sorted array has. Only the stretch that they span is searched, which is much quicker."""
     if not len(keys):
         return np.zeros(0, dtype=bool)
-    first, last = pc.min_max(keys).as_py().values()
-    start, stop = (find(in_order, end, key=str) for find, end in ((bisect_left, first), (bisect_right, last)))
-    return is_in(keys, in_order[start:stop])
-
-
-def _are_not_of(spells: Pieces, in_order: pa.Array) -> Bools:
-    return ~np.concatenate([are_among(unit_keys(piece), in_order) for piece in spells.select(["serial_number"])])
+    lowest, highest = pc.min_max(keys).as_py().values()
+    return is_in(keys, in_order[bisect_left(in_order, lowest, key=str) : bisect_right(in_order, highest, key=str)])
 
 
 def _keys_of(spells: Pieces) -> pa.ChunkedArray:

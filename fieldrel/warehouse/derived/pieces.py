@@ -4,12 +4,15 @@ import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.columns import UNIT_SPELLS
 from fieldrel.ledger.members import MEMBER, in_order_of_members, members_of
 from fieldrel.own_columns import together
@@ -17,34 +20,71 @@ from fieldrel.records import empty
 from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.derived.threads import on_all_cores
 
+T = TypeVar("T")
 ROWS_IN_A_PIECE = 400_000
 _NOT_OWN = {*UNIT_SPELLS.names, MEMBER}
 
 
-@dataclass(frozen=True)
-class _Run:
-    rows: int
-    read: Callable[[list[str]], pa.Table]  # those of these columns that it has
+Condition = Callable[[pa.Table], Bools]
 
-    def where(self, keep: Bools) -> "_Run":
-        return self if keep.all() else _Run(int(keep.sum()), lambda columns: self.read(columns).filter(keep))
+
+@dataclass(frozen=True)
+class _Chunk:
+    """Spells that are read together: a row group of a Parquet blob, or a table that is in memory."""
+
+    count: Callable[[], int]
+    # Takes the names of columns, of which it skips any that it lacks, and whether to leave text dictionary-encoded.
+    read: Callable[[list[str], bool], pa.Table]
+    row_group: pq.RowGroupMetaData | None = None
+
+    @classmethod
+    def of_row_group(cls, blob: bytes, metadata: pq.FileMetaData, number: int) -> "_Chunk":
+        """Return a chunk that reads one row group of a Parquet blob, on any thread."""
+
+        def read(columns: list[str], as_codes: bool) -> pa.Table:
+            encoded = [name for name in metadata.schema.names if name in columns] if as_codes else None
+            file = pq.ParquetFile(pa.BufferReader(blob), metadata=metadata, read_dictionary=encoded)
+            return file.read_row_group(number, columns, use_threads=not as_codes)
+
+        row_group = metadata.row_group(number)
+        return cls(lambda: row_group.num_rows, read, row_group)
+
+    def where(self, columns: list[str], condition: Condition) -> "_Chunk":
+        """Return a chunk of the spells that meet a condition on these columns, which is tested on first use."""
+        keep = functools.cache(lambda: condition(self.read(columns, False)))
+
+        def read(wanted: list[str], as_codes: bool) -> pa.Table:
+            spells = self.read(wanted, as_codes)
+            return spells if keep().all() else spells.filter(keep())
+
+        return _Chunk(lambda: int(keep().sum()), read, self.row_group)
+
+    def may_hold(self, column: str, value: object) -> bool:
+        """Return False if the stored range of a column rules this value out, without reading any spell."""
+        if self.row_group is None:
+            return True
+        columns = map(self.row_group.column, range(self.row_group.num_columns))
+        stored_range = next(each.statistics for each in columns if each.path_in_schema == column)
+        return stored_range is None or not stored_range.has_min_max or stored_range.min <= value <= stored_range.max
 
 
 @dataclass(frozen=True)
 class Pieces:
+    """The spells of single units, of one part or of a batch of small ones. They are read only as they are needed."""
+
     schema: pa.Schema
     own_columns: Sequence[Sequence[str]]  # of each part. Those of the others are blank in its rows, and not stored.
-    _runs: Sequence[_Run]
+    _chunks: Sequence[_Chunk]
 
     @classmethod
     def of(cls, spells: pa.Table, own_columns: Sequence[Sequence[str]] | None = None) -> "Pieces":
-        """Of one part, unless `own_columns` are given."""
+        """Wrap a table of spells, which is of one part unless each part's `own_columns` are given."""
 
-        def read(columns: list[str]) -> pa.Table:
+        def read(columns: list[str], _as_codes: bool) -> pa.Table:
             given = set(spells.column_names)
             return spells.select([name for name in columns if name in given])
 
-        return cls(spells.schema, own_columns or [own_columns_in(spells.schema)], [_Run(len(spells), read)])
+        return cls(spells.schema, own_columns or [own_columns_in(spells.schema)], [_Chunk(spells.__len__, read)])
 
     @classmethod
     def without_spells(cls, own_columns: Sequence[Sequence[str]]) -> "Pieces":
@@ -57,11 +97,8 @@ class Pieces:
         """Several parts are small ones, and are read once and for all."""
         if len(blobs) == 1 and blobs[0] is not None:
             file = pq.ParquetFile(pa.BufferReader(blobs[0]))
-            runs = [
-                _Run(file.metadata.row_group(number).num_rows, functools.partial(file.read_row_group, number))
-                for number in range(file.num_row_groups)
-            ]
-            return cls(file.schema_arrow, [own_columns_in(file.schema_arrow)], runs)
+            chunks = [_Chunk.of_row_group(blobs[0], file.metadata, number) for number in range(file.num_row_groups)]
+            return cls(file.schema_arrow, [own_columns_in(file.schema_arrow)], chunks)
         tables = on_all_cores(_read_whole, blobs)
         spells = together([empty(UNIT_SPELLS), *(table for table in tables if table is not empty(UNIT_SPELLS))])
         if len(blobs) > 1:
@@ -76,24 +113,25 @@ class Pieces:
         return cls(
             pa.unify_schemas([each.schema for each in many]),
             [list(dict.fromkeys(name for names in of_part for name in names)) for of_part in own],
-            [run for each in many for run in each._runs],
+            [chunk for each in many for chunk in each._chunks],
         )
 
     def __len__(self) -> int:
-        return sum(run.rows for run in self._runs)
+        return sum(chunk.count() for chunk in self._chunks)
 
     def rows_by_member(self) -> Ints:
         if (count := len(self.own_columns)) == 1:
             return np.array([len(self)])
         return np.bincount(members_of(together(self.select([]))), minlength=count)
 
-    def where(self, keep: Bools | None) -> "Pieces":
-        """None keeps all."""
-        if keep is None:
-            return self
-        ends = np.cumsum([run.rows for run in self._runs]).tolist()
-        runs = [run.where(keep[end - run.rows : end]) for run, end in zip(self._runs, ends, strict=True)]
-        return dataclasses.replace(self, _runs=[run for run in runs if run.rows])
+    def where(self, columns: list[str], condition: Condition) -> "Pieces":
+        """Keep the spells that meet a condition, which is given these columns of a chunk at a time."""
+        return dataclasses.replace(self, _chunks=[chunk.where(columns, condition) for chunk in self._chunks])
+
+    def where_equal(self, column: str, value: object) -> "Pieces":
+        """Keep the spells that have this value in a column, and skip the row groups that cannot have it."""
+        possible = dataclasses.replace(self, _chunks=[each for each in self._chunks if each.may_hold(column, value)])
+        return possible.where([column], lambda spells: is_true(pc.equal(spells[column], value)))
 
     def select(self, columns: Iterable[str]) -> "Pieces":
         """Only these are read, as far as there are any, and the member."""
@@ -101,16 +139,27 @@ class Pieces:
         return dataclasses.replace(self, schema=pa.schema([field for field in self.schema if field.name in wanted]))
 
     def compressed(self) -> "Pieces":
-        return dataclasses.replace(self, _runs=Pieces.stored([bulk.to_parquet(together(self))])._runs)
+        """Return the same spells, held as Parquet so that they take less memory."""
+        return dataclasses.replace(self, _chunks=Pieces.stored([bulk.to_parquet(together(self))])._chunks)
+
+    def map(self, work: Callable[[pa.Table], T], *, as_codes: bool = False) -> list[T]:
+        """Return what `work` makes of an empty table and then of each chunk, on all cores.
+
+        A chunk lacks the own columns that its layer lacks. `as_codes` leaves text dictionary-encoded.
+        """
+        columns = self.schema.names
+        of_chunks = on_all_cores(lambda chunk: work(chunk.read(columns, as_codes)), self._chunks)
+        return [work(empty(self.schema)), *of_chunks]
 
     def __iter__(self) -> Iterator[pa.Table]:
-        """At least one, and each with all the columns."""
+        """Yield at least one table, each with all the columns and with about `ROWS_IN_A_PIECE` spells at most."""
         held: list[pa.Table] = []
-        for run in self._runs:
+        for chunk in self._chunks:
             if sum(map(len, held)) >= ROWS_IN_A_PIECE:
                 yield self._as_one(held)
                 held = []
-            held.append(run.read(self.schema.names))
+            if chunk.count():
+                held.append(chunk.read(self.schema.names, False))
         yield self._as_one(held)
 
     def _as_one(self, tables: list[pa.Table]) -> pa.Table:

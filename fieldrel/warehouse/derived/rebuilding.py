@@ -11,26 +11,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
-from fieldrel.dates import day_number
-from fieldrel.ledger.columns import LEDGER_VERSION, as_groups
-from fieldrel.ledger.quantities.charts import spells_from_counts
+from fieldrel.ledger.columns import LEDGER_VERSION
 from fieldrel.ledger.quantities.dealing import PIECE
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.tally import Tally, tally
-from fieldrel.ledger.values import ValueCounts, dimensions_of
-from fieldrel.own_columns import together, with_column
+from fieldrel.own_columns import with_column
 from fieldrel.records import (
     ALIASES,
     COUNT_TYPES,
     EDITS,
     EVENTS,
+    MONTHLY_SHIPMENTS,
     PARTS,
     SERIAL_TYPES,
     SHIPMENT_COUNTS,
     SITES,
     SYSTEMS,
     Catalogue,
-    Part,
     RecordType,
 )
 from fieldrel.warehouse.database import bulk, schema
@@ -42,9 +39,19 @@ from fieldrel.warehouse.derived.pieces import Pieces
 from fieldrel.warehouse.derived.reworking import Before, Rework, Reworked, Setting, spells_of
 from fieldrel.warehouse.records import part_records, unit_records
 from fieldrel.warehouse.records.delivery import Progress, no_progress
-from fieldrel.warehouse.records.part_records import OF_UNITS, SPELT, WITH_SPELLS, Records, Timeline, has_any, read_part
+from fieldrel.warehouse.records.part_records import OF_UNITS, WITH_SPELLS, Records, Timeline, has_any, read_part
 
-_OF_THE_RECORDS = ("whole", "sockets", "own_through", "plan", "has_counts", "unsplit")
+# The keys of a summary that come from the records, and that grouping the spells anew cannot give.
+_OF_THE_RECORDS = (
+    "whole",
+    "sockets",
+    "own_through",
+    "chart_through",
+    "in_whole_months",
+    "plan",
+    "has_counts",
+    "unsplit",
+)
 RECORDS_IN_A_RUN = 150_000
 
 
@@ -116,10 +123,8 @@ class SpellStore:
 
     def _rebuild_alone(self, part: str) -> None:
         records, settings = read_part(self._connection, self.spellings, part, [*WITH_SPELLS, EDITS]), self._parts[part]
-        if has_any(records, OF_UNITS):
+        if has_any(records, [*OF_UNITS, MONTHLY_SHIPMENTS]):
             self._save_whole(part_records.of_units(records, settings, self._through, self.spellings))
-        elif has_any(records, COUNT_TYPES):
-            self._save_chart(settings, *(records[kind.name] for kind in COUNT_TYPES))
         elif has_any(records, [SYSTEMS]) and self._through:
             self._save_whole(part_records.of_systems(records, settings, self._through))
 
@@ -131,22 +136,6 @@ class SpellStore:
             )
         spell_blobs.write_layers(self._connection, {part: NewLayer(0, as_layers(Pieces.of(spells), [0])[0])})
         self._save({part: groups_of(Pieces.of(spells), self._sites, [whole.summary])[0]})
-
-    def _save_chart(self, part: Part, shipments: pa.Table, returns: pa.Table) -> None:
-        # Charts of two spellings may cover different months, so each keeps its own rows.
-        own = [pc.field(SPELT) == name for name in pc.unique(shipments[SPELT]).to_pylist()]
-        groups = together(
-            as_groups(spells_from_counts(shipments.filter(each), returns.filter(each), part)) for each in own
-        )
-        through = pc.max(returns["observed_through"]).as_py() or pc.max(shipments["ship_month"]).as_py()
-        planned = shipments.filter(pc.greater(shipments["ship_month"], through))
-        plan = part_records.plan_of(planned["ship_month"], planned["shipped"].to_pylist())
-        summary = {
-            "counts_through": day_number(through),
-            "plan": plan,
-            "values": ValueCounts([dimensions_of(groups.column_names)]).add(groups).commonest(),
-        }
-        self._save({part.part_number: (groups, summary)})
 
     def _save(self, of_parts: Mapping[str, Grouped]) -> None:
         for groups, summary in of_parts.values():
@@ -193,11 +182,10 @@ def stale_after(
     summaries: dict[str, dict[str, Any]], latest_record: dt.date | None, old: dt.date | None, new: dt.date | None
 ) -> set[str]:
     """The parts whose spells change as a whole as the data-through date moves. Of the others, see `units_ahead`."""
-    crosses_records = bool(latest_record and old and new and latest_record > min(old, new))
     return {
         part
         for part, summary in summaries.items()
-        if old != new and (summary.get("whole") or (crosses_records and "counts_through" in summary))
+        if old != new and summary.get("whole") and "chart_through" not in summary
     }
 
 

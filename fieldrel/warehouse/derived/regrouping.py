@@ -3,11 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fieldrel.dimensions import MOST_VALUES
+from fieldrel.ledger.arrow import is_in
 from fieldrel.ledger.codes import NONE
 from fieldrel.ledger.group_sums import exchanged
 from fieldrel.ledger.values import Dimensions, ValueCounts, dimensions_of, ranked, weights_of
@@ -60,18 +59,17 @@ def regrouped(
 def _at_changed_sites(change: Replacement, sites_before: pa.Table, sites: pa.Table) -> Pieces:
     """Their region or customer may be another now, so they are taken out and put in again."""
     if sites is sites_before:
-        return change.stored.none()
+        return change.stored.empty_like()
     old, new = (
         set(zip(*each.select(["site_id", "region", "customer"]).to_pydict().values(), strict=True))
         for each in (sites_before, sites)
     )
     if not (changed := pa.array({site for site, _, _ in old ^ new}, pa.string())):
-        return change.stored.none()
-    is_there = [
-        pc.or_(*(pc.is_in(column, changed) for column in piece.columns)).to_numpy()
-        for piece in change.kept.select(["site_id", "first_site_id"])
-    ]
-    return change.kept.where(np.concatenate(is_there))
+        return change.stored.empty_like()
+    return change.kept.where(
+        ["site_id", "first_site_id"],
+        lambda spells: is_in(spells["site_id"], changed) | is_in(spells["first_site_id"], changed),
+    )
 
 
 def _peaks(summary: Summary, old: Totals, new: Totals) -> dict[str, int] | None:

@@ -1,4 +1,4 @@
-"""Stored results: of the catalogue for one version of the warehouse, and of single parts until those change."""
+"""The table of each part's stored results, which every process reads before it works one out."""
 
 import contextlib
 import json
@@ -10,73 +10,59 @@ import sqlalchemy as sa
 
 from fieldrel.errors import WarehouseBusyError
 from fieldrel.warehouse.database import bulk, schema
-from fieldrel.warehouse.database.schema import stored_results as table
+from fieldrel.warehouse.database.schema import part_results
 from fieldrel.warehouse.database.waiting import LITTLE_PATIENCE
 from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.snapshot import Snapshot
 
 
-def read_result(snapshot: Snapshot, name: str) -> str | None:
-    return snapshot.connection.scalar(
-        sa.select(table.c.content).where(table.c.name == name, table.c.version == snapshot.version)
-    )
-
-
-def stored_names(snapshot: Snapshot) -> set[str]:
-    return set(snapshot.connection.scalars(sa.select(table.c.name).where(table.c.version == snapshot.version)))
-
-
 class PartResult(NamedTuple):
-    name: str
+    """The result of one analysis of one part, as it is stored."""
+
+    name: str  # of the analysis
     part_number: str
-    basis: str
-    content: str
+    basis: str  # names all that the result was worked out from
+    content: str  # JSON
 
 
-def read_part_results(snapshot: Snapshot, name: str, bases: Mapping[str, str]) -> dict[str, str]:
-    """Of those parts whose stored result has the given basis."""
-    return _of_parts(snapshot, name, bases, schema.part_results.c.content)
-
-
-def parts_with_result(snapshot: Snapshot, name: str, bases: Mapping[str, str]) -> set[str]:
-    return set(_of_parts(snapshot, name, bases, schema.part_results.c.basis))
-
-
-def _of_parts(snapshot: Snapshot, name: str, bases: Mapping[str, str], column: sa.Column[str]) -> dict[str, str]:
-    stored, found = schema.part_results.c, dict[str, str]()
+def read_results(snapshot: Snapshot, name: str, bases: Mapping[str, str]) -> dict[str, str]:
+    """Return the stored JSON of an analysis by part, for the parts whose stored result has the given basis."""
+    stored, found = part_results.c, dict[str, str]()
     for parts in bulk.in_pieces(list(bases)):
-        is_wanted = stored.name == name, stored.part_number.in_(parts), stored.basis.in_([bases[p] for p in parts])
-        found |= dict(snapshot.connection.execute(sa.select(stored.part_number, column).where(*is_wanted)).all())
+        query = sa.select(stored.part_number, stored.basis, stored.content).where(
+            stored.name == name, stored.part_number.in_(parts)
+        )
+        found |= {part: content for part, basis, content in snapshot.connection.execute(query) if basis == bases[part]}
     return found
 
 
-def store_results(
-    warehouse: Warehouse, version: str, results: Mapping[str, str], of_parts: Sequence[PartResult] = ()
-) -> None:
-    """Each is JSON. They only save time, so they are not worth waiting for the next import, which outdates them."""
+def parts_with_result(snapshot: Snapshot, name: str, bases: Mapping[str, str]) -> set[str]:
+    """Return the parts whose stored result of an analysis has the given basis."""
+    query = sa.select(part_results.c.part_number, part_results.c.basis).where(part_results.c.name == name)
+    return {part for part, basis in snapshot.connection.execute(query) if basis == bases.get(part)}
+
+
+def write_results(warehouse: Warehouse, version: str, results: Sequence[PartResult]) -> bool:
+    """Store results that were worked out from this version of the warehouse, and return whether that was done.
+
+    They only save time. So they are dropped if the warehouse has changed since, or an import is about to change it.
+    """
+    stored = part_results.c
+    rows = [each._asdict() | {"content": _in_ascii(each.content)} for each in results]
     with contextlib.suppress(WarehouseBusyError), warehouse.writing_aside(LITTLE_PATIENCE) as connection:
-        if connection.scalar(sa.select(schema.state.c.version)) == version:
-            write_results(connection, version, results, of_parts)
-
-
-def write_results(
-    connection: sa.Connection, version: str, results: Mapping[str, str], of_parts: Sequence[PartResult] = ()
-) -> None:
-    connection.execute(table.delete().where((table.c.version != version) | table.c.name.in_(results)))
-    for name, content in results.items():
-        connection.execute(table.insert().values(name=name, version=version, content=_in_ascii(content)))
-    stored = schema.part_results
-    connection.execute(
-        stored.delete().where(stored.c.part_number.not_in(sa.select(schema.grouped_spells.c.part_number)))
-    )
-    if rows := [each._asdict() | {"content": _in_ascii(each.content)} for each in of_parts]:
-        is_older = stored.c.name == sa.bindparam("name"), stored.c.part_number == sa.bindparam("part_number")
-        connection.execute(stored.delete().where(*is_older), rows)
-        connection.execute(stored.insert(), rows)
+        if connection.scalar(sa.select(schema.state.c.version)) != version:
+            return False
+        has_no_spells = stored.part_number.not_in(sa.select(schema.grouped_spells.c.part_number))
+        connection.execute(part_results.delete().where(has_no_spells))
+        is_replaced = stored.name == sa.bindparam("name"), stored.part_number == sa.bindparam("part_number")
+        connection.execute(part_results.delete().where(*is_replaced), rows)
+        connection.execute(part_results.insert(), rows)
+        return True
+    return False
 
 
 def _in_ascii(content: str) -> str:
-    """The same JSON, in a form that a database of any encoding can hold."""
+    """Return the same JSON with escapes for all but ASCII, so that a database of any encoding can hold it."""
     if content.isascii():
         return content
     return re.sub(r"[^\x00-\x7f]+", lambda found: json.dumps(found[0])[1:-1], content)

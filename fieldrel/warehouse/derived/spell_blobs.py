@@ -2,42 +2,24 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 import sqlalchemy as sa
 
-from fieldrel.ledger.arrow import is_in
-from fieldrel.ledger.codes import FOREVER
-from fieldrel.ledger.columns import UNIT_SPELLS
-from fieldrel.own_columns import together, with_column
-from fieldrel.records import empty
 from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.database.schema import grouped_spells, unit_spells
-from fieldrel.warehouse.derived.layers import Layer, NewLayer, StoredSpells, are_among
-from fieldrel.warehouse.derived.threads import on_all_cores
+from fieldrel.warehouse.derived.layers import Layer, NewLayer, StoredSpells
 
-T = TypeVar("T")
 # For fewer, setting either up for fifty columns takes longer than the columns do.
 _BYTES_TO_COMPRESS, _BYTES_FOR_THREADS = 64_000, 2_000_000
-_NEVER = pa.scalar(FOREVER, pa.int32())
-_GROUPS = sa.select(grouped_spells.c.part_number, grouped_spells.c.arrow).where(
-    grouped_spells.c.part_number.in_(sa.bindparam("parts", expanding=True))
-)
+_GROUPS = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == sa.bindparam("part"))
 
 
 def read_groups(connection: sa.Connection, part: str) -> pa.Table:
-    return as_groups(blobs_of_groups(connection, [part])[part])
-
-
-def blobs_of_groups(connection: sa.Connection, parts: Sequence[str]) -> dict[str, bytes]:
-    return dict(bulk.read_with_blobs(connection, _GROUPS, parts=list(parts)))
-
-
-def as_groups(blob: bytes) -> pa.Table:
+    """Return a part's stored groups of spells."""
+    [(blob,)] = bulk.read_with_blobs(connection, _GROUPS, part=part)
     options = pa.ipc.IpcReadOptions(use_threads=len(blob) > _BYTES_FOR_THREADS)
     return pa.ipc.open_stream(blob, options=options).read_all()
 
@@ -64,45 +46,6 @@ def write_groups(connection: sa.Connection, of_parts: Mapping[str, tuple[pa.Tabl
         connection.execute(grouped_spells.delete().where(grouped_spells.c.part_number.in_(piece)))
     if rows:
         connection.execute(grouped_spells.insert(), rows)
-
-
-def read_units(stored: StoredSpells, equal_to: Mapping[str, object]) -> pa.Table:
-    """Of one part. Empty for one that has only counts."""
-    wanted, found = [(name, "=", value) for name, value in equal_to.items()] or None, [empty(UNIT_SPELLS)]
-    for layer in stored.layers[0]:
-        if any(found):  # the filter may leave out a newer spell of a unit whose older one it took
-            newer = pq.ParquetFile(pa.BufferReader(layer.parquet())).read(["serial_number"])["serial_number"]
-            newer = pa.chunked_array([*newer.chunks, pa.array(layer.dropped, pa.string())])
-            found = [each.filter(~is_in(each["serial_number"], newer)) for each in [together(found)]]
-        found.append(bulk.from_parquet(layer.parquet(), wanted))
-    return together(found)
-
-
-def in_pieces(
-    stored: StoredSpells, columns: list[str], work: Callable[[pa.Table], T], *, as_codes: bool = False
-) -> list[T]:
-    """Works on all one part's units a piece at a time: fresh memory for the whole takes longer to get than to fill.
-
-    The first piece is empty. An own column that a piece lacks is left out of it. `as_codes` leaves text encoded.
-    A spell that a newer layer overrides is known from `FOREVER` on, which is much quicker than taking it out.
-    """
-    overriding, blobs = stored.overriding(), [layer.parquet() for layer in stored.layers[0]]
-    metadata = [pq.read_metadata(pa.BufferReader(blob)) for blob in blobs]
-    encoded = [[name for name in each.schema.names if name in columns] if as_codes else None for each in metadata]
-
-    def done(piece: tuple[int, int]) -> T:
-        layer, number = piece
-        file = pq.ParquetFile(pa.BufferReader(blobs[layer]), metadata=metadata[layer], read_dictionary=encoded[layer])
-        spells = file.read_row_group(number, columns, use_threads=False)
-        if len(overriding[layer]):
-            serials = file.read_row_group(number, ["serial_number"], use_threads=False)["serial_number"]
-            known_from = pc.if_else(are_among(serials, overriding[layer]), _NEVER, spells["known_from"])
-            spells = with_column(spells, "known_from", known_from)
-        return work(spells)
-
-    nothing = empty(UNIT_SPELLS).select([name for name in columns if name in UNIT_SPELLS.names])
-    pieces = [(layer, number) for layer, each in enumerate(metadata) for number in range(each.num_row_groups)]
-    return [work(nothing), *on_all_cores(done, pieces)]
 
 
 def read_spells(connection: sa.Connection, parts: Sequence[str], *, now: bool = False) -> StoredSpells:

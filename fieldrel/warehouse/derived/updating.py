@@ -117,7 +117,7 @@ class SpellUpdates:
 
     def _has_independent_units(self, part: str) -> bool:
         summary = self._summaries.get(part, {})
-        return not (summary.get("whole") or "counts_through" in summary) and self.spellings.part_numbers(part) == [part]
+        return not summary.get("whole") and self.spellings.part_numbers(part) == [part]
 
     def _save_ended(self) -> None:
         if self._ended:

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from fieldrel.dates import date_of, day_number, last_day, month_of
 from fieldrel.ledger.arrow import day_numbers, is_true, units_of
 from fieldrel.ledger.keys import stored_forms
-from fieldrel.ledger.quantities.chart_lots import with_chart
+from fieldrel.ledger.quantities.charts import SPELT, with_chart
 from fieldrel.ledger.quantities.dealing import has_unnamed_of_a_month, in_mid_month, with_lots
 from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.quantities.sockets import hours_per_day, socket_actions
@@ -34,7 +34,6 @@ from fieldrel.records import (
 from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.records import unit_records
 
-SPELT = "spelt"  # a further column: the part number as the record has it
 Records = Mapping[str, pa.Table]
 OF_UNITS = (*SERIAL_TYPES, SHIPMENT_COUNTS)
 WITH_SPELLS = (*OF_UNITS, *COUNT_TYPES, *SYSTEM_TYPES)
@@ -95,23 +94,47 @@ def of_units(records: Records, part: Part, through: dt.date | None, spellings: S
     counts = dated(unpacked(records[SHIPMENT_COUNTS.name]), "ship", "ship_date")
     rows, cells = records[MONTHLY_SHIPMENTS.name], records[MONTHLY_RETURNS.name]
     summary: dict[str, Any] = {}
-    if through is None:
+    if not has_any(records, OF_UNITS):
+        through = _last_charted_day(rows, cells)
+        summary["chart_through"] = day_number(through)
+    elif through is None:
         through = pc.max(cells["observed_through"]).as_py() or _last_counted_day(counts)
         summary["own_through"] = day_number(through)
     actions = timeline(records, through)
     if len(rows):
-        cells = cells.filter(
-            pc.and_(pc.less_equal(cells["return_month"], through), pc.is_valid(cells["observed_through"]))
-        )
-        actions, counts = with_chart(actions, counts, rows, cells, part.part_number)
+        actions, counts = with_chart(actions, counts, rows, cells, part, day_number(through))
+    if (len(rows) or len(actions)) and _are_monthly_counts(actions, counts):
+        part, summary["in_whole_months"] = in_whole_months(part), True
     actions = in_mid_month(actions, through, all_of_them=len(counts) > 0)
-    summary["whole"] = bool(len(counts) or pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py())
+    summary["whole"] = bool(
+        len(rows) or len(counts) or pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py()
+    )
     if len(counts) or has_unnamed_of_a_month(actions):
         is_planned = pc.greater(counts["date"], through)
         summary["plan"] = plan_of(counts["date"].filter(is_planned), units_of(counts.filter(is_planned)).tolist())
         counted = with_lots(spellings.applied(actions), spellings.applied(counts), through)
         actions, summary = counted.actions, summary | {"has_counts": True, "unsplit": counted.unsplit}
     return Timeline(actions, part, summary)
+
+
+def in_whole_months(part: Part) -> Part:
+    """Return the settings of a part whose records are only counts by ship month and month of return.
+
+    Such counts do not tell a spare's return from the original's, so there a swap is as good as a repair.
+    """
+    return dataclasses.replace(part, in_whole_months=True, repairable=part.after_failure in ("repaired", "swapped"))
+
+
+def _are_monthly_counts(actions: pa.Table, counts: pa.Table) -> bool:
+    """Return whether there are only quantities by month, and returns that give nothing but their two months."""
+    is_counted = is_true(pc.and_(actions["whole_month"], pc.starts_with(actions["serial_number"], UNNAMED)))
+    names_a_month = is_true(pc.equal(pc.day(actions["ship_date"]), 1))
+    return bool(len(counts) and is_true(counts["whole_month"]).all() and (is_counted & names_a_month).all())
+
+
+def _last_charted_day(rows: pa.Table, cells: pa.Table) -> dt.date:
+    """Return the last day that a chart has returns for or, if it has no cells, the day before its planned shipments."""
+    return pc.max(cells["observed_through"]).as_py() or pc.min(rows["ship_month"]).as_py() - dt.timedelta(days=1)
 
 
 def plan_of(dates: pa.ChunkedArray, quantities: Sequence[int]) -> list[tuple[int, int]]:

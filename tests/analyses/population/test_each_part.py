@@ -1,23 +1,21 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from fieldrel.analyses.forecasts.order_list import needs
-from fieldrel.analyses.overview.after_import import store_first_pages, store_with_the_import
-from fieldrel.analyses.overview.catalogue import briefs, glances, latest_summaries
-from fieldrel.analyses.overview.stored_later import store_all
-from fieldrel.analyses.population.each_part import EachPart, code_digest, missing_rows
+from fieldrel.analyses.overview.part_summary import part_statuses, part_summaries
+from fieldrel.analyses.overview.storing import store_results
+from fieldrel.analyses.population.each_part import code_digest
+from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import parse_month
-from fieldrel.intake.checking import Rules
-from fieldrel.intake.importing import Request, import_files
-from fieldrel.settings import Settings
 from fieldrel.warehouse.database import schema
-from fieldrel.warehouse.derived.results import stored_names
 from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.company import Company
-from tests.support.two_processes import sharing_at_once
 
 TABLES = ("overview", "problems", "alerts", "costs", "findings", "order-list", "reserve")
 UNITS = "serial_number,part_number,ship_date,install_date,site_id,fail_date,reason\n"
@@ -26,6 +24,16 @@ CHANGES = {
     "a setting": ("part_number,lead_time_months,replacement_cost\nP,2,35", "P"),
     "a default": ("part_number,hours_per_day\n(all),8", "PQR"),
     "a record": (UNITS + "Q70,Q,2023-02-01,2023-02-01,S0,2023-09-09,noise", "Q"),
+    "failures with new reasons": (
+        UNITS + "".join(f"x{n},R,2023-02-01,2023-02-01,S0,2023-09-09,smell {n}\n" for n in range(3)),
+        "R",
+    ),
+    "failures with a known reason": (UNITS + "x,R,2023-02-01,2023-02-01,S0,2023-09-09,HUM", "R"),
+    "a new usual spelling": (
+        UNITS + "".join(f"x{n},R,2023-02-01,2023-02-01,S0,2023-09-09,Hum\n" for n in range(200)),
+        "PQR",
+    ),
+    "a new part": (UNITS + "x,S,2023-02-01,2023-02-01,S0,2023-09-09,smell", "S"),
     "a later day": (UNITS + "new,R,2024-03-01,2024-03-01,S0,,", "PQR"),
     "a site": ("site_id,customer\nS1,Acme", "PQR"),
     "a spelling": ("dimension,old,new\nreason,hum,noise", "PQR"),
@@ -42,12 +50,12 @@ def catalogue(company):
         rows.append(f"{part}{number},{part},{shipped},{shipped},{site},{end}")
     settings = "part_number,warranty_months,replacement_cost\n(all),24,10"
     company.load(UNITS + "\n".join(rows), settings, "site_id,customer\nS0,Zed", through="2023-12-31")
-    store_all(company.warehouse)
+    store_results(company.warehouse, with_forecasts=True)
 
 
 def unstored(company):
     with company.warehouse.snapshot() as snapshot:
-        return {row.part_number for row in missing_rows(populations(snapshot, Selection()), needs)}
+        return {part.name for part in needs.unstored(populations(snapshot, Selection()))}
 
 
 def tables(company):
@@ -59,8 +67,7 @@ def tables(company):
 def assert_as_if_none_were_stored(company):
     from_stored = tables(company)
     with company.warehouse.writing() as connection:
-        for table in (schema.part_results, schema.stored_results):
-            connection.execute(table.delete())
+        connection.execute(schema.part_results.delete())
     for name, table in tables(company).items():
         pd.testing.assert_frame_equal(from_stored[name], table, check_exact=True, obj=name)
 
@@ -71,7 +78,7 @@ def test_a_change_outdates_the_stored_results_of_the_parts_that_it_bears_on_and_
     assert unstored(lite) == set()
     lite.load(CHANGES[change][0])
     assert unstored(lite) == set(CHANGES[change][1])
-    store_all(lite.warehouse)
+    store_results(lite.warehouse, with_forecasts=True)
     assert_as_if_none_were_stored(lite)
 
 
@@ -79,10 +86,10 @@ def test_an_undo_brings_back_the_figures_from_before(company):
     catalogue(company)
     before = tables(company)
     company.load(CHANGES["a record"][0])
-    store_all(company.warehouse)
+    store_results(company.warehouse, with_forecasts=True)
     assert tables(company)["costs"]["replacements"].sum() == before["costs"]["replacements"].sum() + 1
     undo(company.warehouse)
-    store_all(company.warehouse)
+    store_results(company.warehouse, with_forecasts=True)
     for name, table in tables(company).items():
         pd.testing.assert_frame_equal(before[name], table, obj=name)
 
@@ -114,13 +121,10 @@ def test_a_change_in_any_folder_however_deep_makes_stored_results_stale(tmp_path
     assert code_digest(tmp_path) != before
 
 
-def test_what_is_stored_later_includes_an_overview_that_other_code_stored(lite, monkeypatch):
+def test_results_that_other_code_stored_are_not_used(lite, monkeypatch):
     catalogue(lite)
-    monkeypatch.setattr("fieldrel.analyses.overview.stored_results.code", lambda: "upgraded")
-    with Company(lite.url, lite.folder) as upgraded:
-        store_all(upgraded.warehouse)
-        with upgraded.warehouse.snapshot() as snapshot:
-            assert "latest_summaries upgraded" in stored_names(snapshot)
+    monkeypatch.setattr("fieldrel.analyses.population.each_part.code_version", lambda: "upgraded")
+    assert unstored(lite) == set("PQR")
 
 
 def test_an_import_stores_last_months_statuses_for_the_report(lite):
@@ -128,69 +132,69 @@ def test_an_import_stores_last_months_statuses_for_the_report(lite):
     assert lite.run("import", lite.file(CHANGES["a later day"][0]), "--through", "2024-03-31").returncode == 0
     with lite.warehouse.snapshot() as snapshot:
         parts = populations(snapshot, Selection(as_of=parse_month("2024-02")))
-        assert set(glances.ready(parts)) == set("PQR")
+        assert len(parts) == 3
+        assert part_statuses.unstored(parts) == []
 
 
-def import_with_its_overview(company, content):
-    path = company.file(content)
-    request = Request([(path, path.name)], Rules(Settings()))
-    import_files(company.warehouse, request, before_commit=store_with_the_import)
+def parts_summed_up(monkeypatch):
+    """Return the list to which each part's name is added whenever its summary is worked out."""
+    done, analysis = [], part_summaries.analysis
+    monkeypatch.setattr(part_summaries, "analysis", lambda part: done.append(part.name) or analysis(part))
+    return done
 
 
-def with_stored_overview(company):
-    """The parts that have one, and whether the catalogue has."""
-    with Company(company.url, company.folder) as other, other.warehouse.snapshot() as snapshot:
-        return set(briefs.ready(populations(snapshot, Selection()))), latest_summaries.name in stored_names(snapshot)
-
-
-def test_a_second_process_works_from_the_records_of_an_import_that_is_not_yet_committed(company, monkeypatch):
+def test_another_process_reads_what_an_import_stored_and_only_the_changed_part_is_worked_out(company, monkeypatch):
     catalogue(company)
-    done_here, analysis = [], briefs.analysis
-    monkeypatch.setattr(briefs, "analysis", lambda part: done_here.append(part.name) or analysis(part))
-    with sharing_at_once():
-        import_with_its_overview(company, UNITS + "P0,P,2023-01-01,2023-01-01,S1,2024-01-09,hum")
-    assert done_here
-    assert "P" not in done_here
-    assert with_stored_overview(company) == (set("PQR"), True)
-    assert "S1" in " ".join(tables(company)["problems"]["summary"])  # which takes P's single units to find
+    done = parts_summed_up(monkeypatch)
+    company.load(CHANGES["failures with new reasons"][0])
+    store_results(company.warehouse)
+    assert tables(company)["overview"].set_index("part").loc["R", "replacements"] == 3
+    assert done == ["R"]
+
+
+def test_a_filtered_result_in_memory_outlasts_a_change_of_another_part(lite):
+    def exposure_at_one_site():
+        with lite.warehouse.snapshot() as snapshot:
+            return monthly_exposure(*populations(snapshot, Selection(("P",), (("site", ("S1",)),))))
+
+    catalogue(lite)
+    before = exposure_at_one_site()
+    lite.load(CHANGES["failures with new reasons"][0])
+    assert exposure_at_one_site() is before
+    lite.load(UNITS + "x,P,2023-02-01,2023-02-01,S1,2023-09-09,hum")
+    assert exposure_at_one_site().replacements.sum() == before.replacements.sum() + 1
+
+
+def test_work_that_runs_out_of_time_keeps_what_it_has_done(lite, monkeypatch):
+    catalogue(lite)
+    done, clock = parts_summed_up(monkeypatch), itertools.count()
+    monkeypatch.setattr("fieldrel.analyses.population.each_part.time", SimpleNamespace(monotonic=clock.__next__))
+    with lite.warehouse.snapshot() as snapshot:
+        parts = populations(snapshot, Selection(as_of=parse_month("2023-09")))
+        assert [part_summaries.left_after(1.5, parts) for _ in range(4)] == [2, 1, 0, 0]
+    assert done == ["R", "Q", "P"]
+
+
+def test_results_are_not_stored_if_the_records_have_changed_meanwhile(company, monkeypatch):
+    catalogue(company)
+    company.load(CHANGES["a record"][0])
+    analysis = part_summaries.analysis
+
+    def with_an_import_meanwhile(part):
+        company.load(UNITS + "x,Q,2023-02-01,2023-02-01,S0,2023-09-09,hum")
+        return analysis(part)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(part_summaries, "analysis", with_an_import_meanwhile)
+        assert not store_results(company.warehouse)
     assert_as_if_none_were_stored(company)
 
 
-def test_a_large_parts_overview_is_left_to_be_stored_later(lite, monkeypatch):
+def test_one_parts_fault_does_not_keep_the_others_from_being_stored(lite, monkeypatch):
     catalogue(lite)
-    more = "".join(f"big{number},Q,2023-05-01,2023-05-01,S2,,\n" for number in range(1000))
-    monkeypatch.setattr("fieldrel.warehouse.snapshot.SPELLS_OF_A_LARGE_PART", 1500)
-    import_with_its_overview(lite, UNITS + more + "new,R,2024-03-01,2024-03-01,S0,,")
-    store_first_pages(lite.warehouse)
-    assert with_stored_overview(lite) == (set("PR"), False)
-    meanwhile = tables(lite)
-
-    store_all(lite.warehouse)
-    assert with_stored_overview(lite) == (set("PQR"), True)
-    for name, table in tables(lite).items():
-        pd.testing.assert_frame_equal(meanwhile[name], table, check_exact=True, obj=name)
-
-    import_with_its_overview(lite, CHANGES["a setting"][0])  # of another part
-    assert with_stored_overview(lite) == (set("PQR"), True)
-
-
-def test_work_that_stops_within_a_run_of_parts_keeps_all_that_it_has_done(lite, monkeypatch):
-    catalogue(lite)
-    monkeypatch.setattr("fieldrel.analyses.population.runs.FEW_PARTS", 0)
-    done = []
-    analysis = EachPart(lambda part: done.append(part.name))
+    lite.load(CHANGES["a default"][0])
+    analysis = part_summaries.analysis
+    monkeypatch.setattr(part_summaries, "analysis", lambda part: 1 / 0 if part.name == "P" else analysis(part))
+    store_results(lite.warehouse)
     with lite.warehouse.snapshot() as snapshot:
-        parts = populations(snapshot, Selection())
-        next(analysis.work_out(parts))
-        assert list(analysis.ready(parts)) == done == ["P"]
-
-
-@pytest.mark.parametrize("with_the_import", [True, False])
-def test_no_part_is_worked_out_twice_where_the_results_outgrow_the_cache(lite, monkeypatch, with_the_import):
-    catalogue(lite)
-    monkeypatch.setattr("fieldrel.analyses.population.each_part._TIMES_ITS_PICKLE", 10**9)
-    done, analysis = [], briefs.analysis
-    monkeypatch.setattr(briefs, "analysis", lambda part: done.append(part.name) or analysis(part))
-    (import_with_its_overview if with_the_import else Company.load)(lite, CHANGES["a later day"][0])
-    store_first_pages(lite.warehouse)
-    assert sorted(done) == list("PQR")
+        assert [part.name for part in part_summaries.unstored(populations(snapshot, Selection()))] == ["P"]

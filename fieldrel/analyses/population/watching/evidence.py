@@ -42,14 +42,13 @@ def on_record(failures: float) -> str:
 class Records:
     """All of one part's records as known on one day, with the gaps that have been found so far."""
 
-    def __init__(
-        self, spells: Spells, part: Part, through: int, *, latest: int, counts_only: bool, cells: Cells | None = None
-    ) -> None:
-        """Its `cells`, before any gap is found, may have been laid out already."""
-        self._cells = cells
+    def __init__(self, spells: Spells, part: Part, through: int, *, latest: int) -> None:
+        self._cells: Cells | None = None
         self.spells, self.part, self.through, self.latest = spells, part, through, latest
         self.gaps = Gaps(
-            after_failure=part.after_failure or "gone", counts_only=counts_only, tracing=Tracing.of(spells)
+            after_failure="repaired" if part.repairable else part.after_failure or "gone",
+            in_whole_months=part.in_whole_months,
+            tracing=Tracing.of(spells),
         )
         self._counted = self.table()
         self.ship_months, self.has_failures = self._counted.ship_months(), bool(spells.failed.any())

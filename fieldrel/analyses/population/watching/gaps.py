@@ -92,7 +92,7 @@ class Gaps:
     shelf: Shelf | None = None  # of the units with no install record
     service_life_months: float | None = None
     after_failure: str = "gone"
-    counts_only: bool = False
+    in_whole_months: bool = False
     life: WorkingLife = WorkingLife()
     tracing: Tracing | None = None  # where some returns have no ship date
     usage: UsageWarranty | None = None  # failures beyond it never reach the records
@@ -134,8 +134,7 @@ class Gaps:
 
     def of_originals(self) -> "Gaps":
         """For cohorts and fits. A swapped unit's place goes on, but the unit itself is gone."""
-        is_swapped = self.after_failure == "swapped" and not self.counts_only
-        return dataclasses.replace(self, after_failure="gone") if is_swapped else self
+        return dataclasses.replace(self, after_failure="gone") if self.after_failure == "swapped" else self
 
     def install_delay(self, recorded: int) -> int:
         """With a shelf time, an assumed spell starts at shipment, and the wait is taken off it later."""
@@ -151,9 +150,10 @@ class Gaps:
             until = np.where(spells.in_cohort, self._warranty_ends(spells, self.warranty), until)
             # A return's own day of shipment may be the month's last, and one with no ship date may be of any lot.
             late = np.maximum(spells.end - until, 0) * (spells.failed & spells.in_cohort)
-            until += late * (
-                spells.is_untraced | (spells.found(Finding.SHIP_DAY_UNKNOWN) & (late <= CALENDAR_MONTH / 2))
-            )
+            may_be_in_time = spells.is_untraced
+            if not self.in_whole_months:  # there `Warranty.cells` says which months count
+                may_be_in_time |= spells.found(Finding.SHIP_DAY_UNKNOWN) & (late <= CALENDAR_MONTH / 2)
+            until += late * may_be_in_time
             since = np.where(spells.is_untraced & (late > 0), np.maximum(since, spells.start + late), since)
             if self.warranty.cells == "from_next_month":
                 since = np.maximum(since, first_days(np.where(spells.in_cohort, spells.ship_month + 1, -12_000)))
@@ -163,7 +163,7 @@ class Gaps:
         return dataclasses.replace(spells, watched_from=since, watched_until=until)
 
     def _warranty_ends(self, spells: Spells, warranty: Warranty) -> Floats:
-        if not self.counts_only:
+        if not self.in_whole_months:
             installed = np.where(spells.first, spells.start, first_days(np.maximum(spells.install_month, -9999)) + 15)
             return (installed if warranty.from_install else spells.ship_day) + np.ceil(warranty.months * CALENDAR_MONTH)
         month, share = np.divmod(spells.ship_month + warranty.months + warranty.last_cell, 1)
@@ -175,7 +175,7 @@ class Gaps:
 
         A spare's own failure names no place, and changes nothing: the next spare goes on there.
         """
-        if self.after_failure != "swapped" or self.counts_only:
+        if self.after_failure != "swapped":
             return spells
         failed = spells.where(spells.failed & spells.intact & spells.in_cohort)
         no, zeros = np.zeros(len(failed), dtype=bool), np.zeros(len(failed))

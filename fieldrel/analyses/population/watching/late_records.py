@@ -44,7 +44,7 @@ def _first_logged_day(records: Records, month: int) -> int:
     """A log kept by date of receipt has only the slow reports of earlier failures, so it is whole from then."""
     first = int(first_days(month))
     failed = records.spells.where(records.spells.failed & (records.spells.end >= first))
-    if records.gaps.counts_only:
+    if records.gaps.in_whole_months:
         return first
     day = int((failed.end + np.maximum(failed.report_delay, 0)).min())
     a_day = failed.units[failed.end < day + 90].sum() / 90

@@ -65,7 +65,7 @@ class Scenarios:
         steps = np.arange(self.size)
         order = np.argsort(np.argsort(steps * _IRRATIONALS[number] % 1)) if number else steps
         days = self.spells.start + 1009 * np.round(self.spells.start - self.spells.ship_day)
-        shift = 0.5 if self.gaps.counts_only else days[:, None] * _IRRATIONALS[number] % 1
+        shift = 0.5 if self.gaps.in_whole_months else days[:, None] * _IRRATIONALS[number] % 1
         return np.broadcast_to((order + shift) / self.size, (len(self.spells), self.size))
 
     def _starts(self) -> tuple[Floats, Floats]:

@@ -48,7 +48,7 @@ def find_shelf(records: Records) -> Assumption:
 def _has_months_for_ship_dates(records: Records) -> bool:
     """Half a month is little in a whole life, but it shows in a warranty's few months."""
     waiting = records.spells.where(records.spells.waiting)
-    is_dated = not records.gaps.counts_only and len(records.ship_months) >= USUAL_WARRANTY and len(waiting) > 0
+    is_dated = len(records.ship_months) >= USUAL_WARRANTY and len(waiting) > 0
     return is_dated and bool((waiting.ship_day == first_days(waiting.ship_month)).all())
 
 

@@ -105,14 +105,14 @@ def _warranty_end(records: Records, lots: Ints, days: Floats, failures: Floats) 
 
 
 def _skips_ship_month(records: Records) -> bool:
-    return records.gaps.counts_only and not records.cells[1][:, 0].any()
+    return records.gaps.in_whole_months and not records.cells[1][:, 0].any()
 
 
 def _as_charted(records: Records, months: float) -> Warranty:
     if _skips_ship_month(records):
         return Warranty(months, "from_next_month")
     days, failures = (cells.sum(axis=0)[max(round(months) - 4, 0) : round(months) + 1] for cells in records.cells)
-    if not records.gaps.counts_only or len(days) < 2 or months % 1:
+    if not records.gaps.in_whole_months or len(days) < 2 or months % 1:
         return Warranty(months)
     # Some charts take claims to the end of the warranty's last month.
     whole = float(ratio(failures[:-1].sum(), days[:-1].sum(), 0.0) * days[-1])

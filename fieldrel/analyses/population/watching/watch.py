@@ -2,24 +2,21 @@
 
 import bisect
 import dataclasses
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.watching.evidence import Assumption, Records, Source
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.late_records import find_log_start, find_report_delay
 from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR, limit_that_hides, usage_warranty
-from fieldrel.analyses.population.watching.tracing import Tracing
 from fieldrel.analyses.population.watching.unseen_units import find_after_failure, find_service_life, find_shelf
 from fieldrel.analyses.population.watching.warranty_end import find_warranty
 from fieldrel.analyses.population.watching.working_life import with_working_life
 from fieldrel.arrays import Ints
 from fieldrel.dates import last_day
-from fieldrel.ledger.spells import Spells, pooled, spells_as_of, spells_of_each
+from fieldrel.ledger.spells import Spells, spells_as_of
 from fieldrel.records import Part
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.warehouse.snapshot import Snapshot
@@ -41,42 +38,20 @@ class Watch:
 
 def watch_of(snapshot: Snapshot, part: Part, through: int) -> Watch:
     """From all of the part's records, so that every segment of it rests on the same assumptions."""
-    return snapshot.cached(("watch", part, through), lambda: _with_usage(snapshot, part, through))
+    return snapshot.cached_for_part(
+        part.part_number, ("watch", part, through), lambda: _with_usage(snapshot, part, through)
+    )
 
 
-def recorded(snapshot: Snapshot, part: Part, through: int, delay: int | None = None) -> Spells:
-    """The whole part's spells. Assumed installs follow shipment by `delay`, or else as the recorded ones do."""
-    name = part.part_number
-
-    def resolve() -> Spells:
-        counts_only = snapshot.parts[name].counts_only
-        return spells_as_of(snapshot.grouped_spells(name), part, through, counts_only=counts_only, delay=delay)
-
-    return snapshot.cached(_key("recorded", part, through, delay), resolve)
-
-
-def lay_out_together(snapshot: Snapshot, parts: Sequence[Part], through: int) -> None:
-    """Leaves in the snapshot what the watches of these small parts start from. They have the same hours a day."""
-    every = spells_of_each([snapshot.grouped_spells(part.part_number) for part in parts], parts[0], through)
-    for part, spells in zip(parts, every, strict=True):
-        snapshot.keep(_key("recorded", part, through), spells, spells.nbytes)
-    failing = {part: own for part, own in zip(parts, every, strict=True) if own.failed.any() and not Tracing.of(own)}
-    if not failing:
-        return
-    spells = pooled(list(failing.values()))
-    table = MonthTable(spells, spells.failed & spells.is_watched, through, (Gaps(),) * len(failing))
-    for part, *cells in zip(failing, *table.by_age_of_each_member("days", "replacements"), strict=True):
-        snapshot.keep(_key("cells", part, through), tuple(cells), 2 * cells[0].nbytes)
-
-
-def _key(what: str, part: Part, through: int, delay: int | None = None) -> Hashable:
-    return what, part.part_number, part.hours_per_day, through, delay
+def _spells(snapshot: Snapshot, part: Part, through: int, gaps: Gaps) -> Spells:
+    """Return the whole part's spells, marked with these gaps."""
+    groups = snapshot.grouped_spells(part.part_number)
+    return gaps.marked(spells_as_of(groups, part, through, delay=0 if gaps.shelf else None))
 
 
 def _detected(snapshot: Snapshot, part: Part, through: int) -> Watch:
-    spells, stored = recorded(snapshot, part, through), snapshot.parts[part.part_number]
-    cells, _ = snapshot.held(_key("cells", part, through)) or (None, 0)
-    records = Records(spells, part, through, latest=stored.through, counts_only=stored.counts_only, cells=cells)
+    latest = snapshot.parts[part.part_number].through
+    records = Records(_spells(snapshot, part, through, Gaps()), part, through, latest=latest)
     # Each is as set or else as the records show it, given the gaps before it.
     found = [find_log_start(records), find_report_delay(records), *find_warranty(records)]
     found += [find_shelf(records), find_service_life(records), find_after_failure(records)]
@@ -88,7 +63,7 @@ def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:
     if not watch.gaps.of_originals().hide_units:
         return watch
     shelf = watch.assumptions["install_delay_days"]
-    spells = watch.gaps.marked(recorded(snapshot, part, through, 0 if watch.gaps.shelf else None))
+    spells = _spells(snapshot, part, through, watch.gaps)
     fitted = with_working_life(spells, watch.gaps.of_originals(), through, fit_shelf=shelf.source == "detected")
     gaps = dataclasses.replace(fitted, after_failure=watch.gaps.after_failure)
     if gaps.shelf and shelf.source == "detected":
@@ -100,7 +75,7 @@ def _with_usage(snapshot: Snapshot, part: Part, through: int) -> Watch:
     watch = _completed(snapshot, part, through)
     if not part.warranty_usage:
         return watch
-    spells = watch.gaps.marked(recorded(snapshot, part, through, 0 if watch.gaps.shelf else None))
+    spells = _spells(snapshot, part, through, watch.gaps)
     gaps, evidence = watch.gaps, "Failures beyond it are taken to be heard of too."
     source: Source = "set" if part.usage_per_year else "default"
     if limit := limit_that_hides(spells, gaps, part):
@@ -126,7 +101,9 @@ def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -
         """Evidence grows, so a few looks find the month."""
 
         def is_known(month: int) -> bool:
-            then = snapshot.cached(("detected", part, month), lambda: _detected(snapshot, part, last_day(month)))
+            then = snapshot.cached_for_part(
+                part.part_number, ("detected", part, month), lambda: _detected(snapshot, part, last_day(month))
+            )
             return getattr(then.gaps, name) is not None
 
         return int(months[bisect.bisect_left(months[:-1].tolist(), True, key=is_known)])

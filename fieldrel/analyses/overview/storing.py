@@ -1,0 +1,63 @@
+"""Works out each part's results ahead of their first reader, and stores them in the warehouse."""
+
+import logging
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from fieldrel.analyses.costs.total_reserve import shares
+from fieldrel.analyses.forecasts.order_list import needs, planned_shipments
+from fieldrel.analyses.overview.freshness import health
+from fieldrel.analyses.overview.part_summary import part_statuses, part_summaries
+from fieldrel.analyses.population.each_part import EachPart
+from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.problems.whole_part import inquiries
+from fieldrel.warehouse.database.warehouse import Warehouse
+from fieldrel.warehouse.derived.results import PartResult, write_results
+from fieldrel.warehouse.snapshot import Snapshot
+
+SECONDS_BETWEEN_WRITES = 10.0  # so that little work is spent on records that an import has changed meanwhile
+_FOR_THE_OVERVIEW: list[EachPart[Any]] = [part_summaries, inquiries, health]
+_FORECASTS: list[EachPart[Any]] = [needs, planned_shipments, shares]
+_Task = tuple[EachPart[Any], Population]
+
+
+def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool:
+    """Store the results that are missing or outdated, and return False if a change of the warehouse cut that short.
+
+    Every change is followed by a call. Forecasts would more than double an import, so only the worker stores those.
+    """
+    with warehouse.snapshot() as snapshot:
+        tasks = _tasks(snapshot, _FOR_THE_OVERVIEW)
+        tasks += _last_months_statuses(snapshot)
+        if with_forecasts:
+            tasks += _tasks(snapshot, _FORECASTS)
+        results: list[PartResult] = []
+        written_at = time.monotonic()
+        for analysis, part in tasks:
+            try:
+                results.append(analysis.as_stored(part))
+            except Exception:  # the change itself is stored, and the pages will say what they cannot work out
+                logging.getLogger(__name__).exception("The results of %s could not be worked out", part.name)
+            if results and time.monotonic() - written_at > SECONDS_BETWEEN_WRITES:
+                if not write_results(warehouse, snapshot.version, results):
+                    return False
+                results, written_at = [], time.monotonic()
+    return not results or write_results(warehouse, snapshot.version, results)
+
+
+def _tasks(snapshot: Snapshot, analyses: Sequence[EachPart[Any]]) -> list[_Task]:
+    """Return the results to work out, in order of part, so that each part's spells are read once."""
+    parts = populations(snapshot, Selection(tuple(snapshot.parts))) if snapshot.parts else []
+    tasks = [(analysis, part) for analysis in analyses for part in analysis.unstored(parts)]
+    return sorted(tasks, key=lambda task: task[1].name)
+
+
+def _last_months_statuses(snapshot: Snapshot) -> list[_Task]:
+    """Return the statuses to work out as of the month before the latest, with which the report compares."""
+    if not snapshot.parts:
+        return []
+    latest = max(part.last_full_month for part in populations(snapshot, Selection()))
+    parts = populations(snapshot, Selection(as_of=latest - 1))
+    return [(part_statuses, part) for part in part_statuses.unstored(parts)]
