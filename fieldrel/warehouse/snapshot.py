@@ -47,7 +47,7 @@ Filters = tuple[tuple[str, tuple[str, ...]], ...]  # dimensions, each with its c
 
 @dataclass(frozen=True)
 class StoredPart:
-    """A part that has records."""
+    """The settings of a part that has records, with a summary of what those records hold."""
 
     settings: Part
     through: int  # the last day that its data covers
@@ -108,51 +108,56 @@ class Snapshot:
 
     @cached_property
     def settings(self) -> Catalogue:
-        """The rows of `parts`, whether or not the part has records."""
+        """Return the settings of all parts, whether or not they have records."""
         return self.cached("settings", lambda: read_catalogue(self.connection, self._summaries))
 
     @cached_property
     def parts(self) -> dict[str, StoredPart]:
+        """Return the parts that have dated records, by name, in alphabetical order."""
         return self.cached("parts", self._read_parts)
 
     @cached_property
     def listed_parts(self) -> dict[str, StoredPart]:
-        """Those that count when none is named. Components of systems do only where there is nothing else."""
+        """Return the parts that count when none is named. Components of systems do only if there is no other."""
         return {name: part for name, part in self.parts.items() if not part.is_sockets} or self.parts
 
     @cached_property
     def sites(self) -> pa.Table:
+        """Return the table of sites, with their customers and regions."""
         return self.records(SITES)
 
     @cached_property
     def system_parts(self) -> set[str]:
-        """The components that have imported systems."""
+        """Return the part numbers of the components that have imported systems."""
         query = sa.select(schema.RECORD_TABLES[SYSTEMS.name].c.part_number).distinct()
         return self.cached("system parts", lambda: set(self.spellings.of_all(PART, self.connection.scalars(query))))
 
     @cached_property
     def life_parts(self) -> list[str]:
-        """Those that have a life table. It has no calendar, so they need not be among `parts`."""
+        """Return the parts that have a life table. It has no calendar, so they need not be among `parts`."""
         query = sa.select(schema.RECORD_TABLES[LIVES.name].c.part_number).distinct()
         return self.cached("life parts", lambda: sorted(self.connection.scalars(query)))
 
     def life_table(self, part: str) -> pa.Table:
-        """With a column for each of its own."""
+        """Return the rows of a part's life table, with a column for each of the company's own."""
         return self.cached(
             ("lives", part), lambda: self.spellings.applied(unpacked(bulk.read_records(self.connection, LIVES, part)))
         )
 
     @cached_property
     def own_columns(self) -> list[str]:
+        """Return the names of the company's own columns that any part has, in alphabetical order."""
         return sorted(
             {name for part in self.parts.values() for name in (*part.values, *part.unsplit) if name not in DIMENSIONS}
         )
 
     def system_records(self, kind: RecordType, part: str) -> pa.Table:
+        """Return a component's imported systems or replacements, under the usual spellings."""
         return self.spellings.applied(read_part(self.connection, self.spellings, part, [kind])[kind.name])
 
     @property
     def through(self) -> int:
+        """Return the last day that the data of any listed part covers."""
         return max(part.through for part in self.listed_parts.values())
 
     def grouped_spells(self, part: str, where: Filters = ()) -> pa.Table:
@@ -208,7 +213,7 @@ class Snapshot:
         return pa.concat_tables(self.unit_spells(part, groups, labels=columns.names)).combine_chunks()
 
     def unit_records(self, part: str, serial: str) -> tuple[pa.Table, pa.Table]:
-        """The timeline of one serial number as it was given, and the edits of that."""
+        """Return one serial number's records as they were imported, and the edits that have been made to them."""
         kinds = [*SERIAL_TYPES, EDITS]
         if serial.startswith(UNNAMED):  # its name comes from its place among the others
             records = read_part(self.connection, self.spellings, part, [EVENTS, SHIPMENT_COUNTS, EDITS])
@@ -221,11 +226,13 @@ class Snapshot:
         )
 
     def records(self, kind: RecordType) -> pa.Table:
-        """Of the small kinds."""
+        """Return all rows of a small lookup table, such as parts or sites."""
         return self.cached(("records", kind.name), lambda: bulk.read_records(self.connection, kind).sort_by("id"))
 
     @cached_property
     def spellings(self) -> Spellings:
+        """Return the usual spelling of each value, from the merges and from the commonest spelling of each reason."""
+
         def read() -> Spellings:
             reasons = Counter[str]()
             for each in self._summaries.values():
@@ -236,13 +243,16 @@ class Snapshot:
 
     @cached_property
     def _summaries(self) -> dict[str, dict[str, Any]]:
+        """Return the stored summary of each part's spells."""
         return self.cached("stored summaries", lambda: stored_summaries(self.connection))
 
     def _read_parts(self) -> dict[str, StoredPart]:
+        """Put together the settings and summary of each part that has any spell."""
         summaries = sorted(self._summaries.items())
         return {name: self._stored_part(name, each) for name, each in summaries if each["first_month"] is not None}
 
     def _stored_part(self, name: str, summary: dict[str, Any]) -> StoredPart:
+        """Combine a part's stored summary with its settings, under the usual spellings."""
         values = {dimension: self.spellings.summed(dimension, given) for dimension, given in summary["values"].items()}
         settings, sockets = self.settings[name], summary.get("sockets")
         if sockets:

@@ -1,4 +1,4 @@
-"""What each part's figures rest on, in brief, for the pages that show many parts."""
+"""The assumptions and open questions behind each part's figures, in brief, for the pages that show many parts."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -17,6 +17,8 @@ HARDLY_REPORTED = 0.5  # below this share of its failures, a month's rate is mos
 
 @dataclass(frozen=True)
 class Doubt:
+    """An open question about a gap in one part's records."""
+
     part: str
     setting: str
     question: str
@@ -26,6 +28,8 @@ class Doubt:
 
 @dataclass(frozen=True)
 class Footing:
+    """The gaps that one part's figures allow for, and the questions that are still open about them."""
+
     name: str
     basis: str
     doubts: tuple[Doubt, ...]
@@ -37,6 +41,7 @@ class Footing:
 
 @remembered
 def footing(population: Population) -> Footing:
+    """Sum up the gaps that a population's figures allow for, and the open questions about its records."""
     deciding = deciding_question(population)
     decides = deciding and (deciding.part, deciding.setting)
     doubts = [
@@ -66,7 +71,7 @@ def footing(population: Population) -> Footing:
 
 
 def bases_in_words(found: Sequence[Footing]) -> list[str]:
-    """One sentence for each basis that some parts share."""
+    """Return a sentence for each set of gaps that some parts' rates allow for, naming those parts."""
     parts: dict[str, list[str]] = {}
     for each in (each for each in found if each.basis):
         parts.setdefault(each.basis, []).append(each.name)
@@ -74,6 +79,7 @@ def bases_in_words(found: Sequence[Footing]) -> list[str]:
 
 
 def no_defect_note(found: Sequence[Footing]) -> list[str]:
+    """Return a note that gives the share of returns in which no defect was found, if there are any."""
     returns, no_defect = sum(each.returns for each in found), sum(each.no_defect for each in found)
     if not no_defect:
         return []

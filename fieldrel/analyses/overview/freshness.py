@@ -20,10 +20,9 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
 
 KINDS = ("shipment", "install", "failure")
-SHORTEST_GAP_DAYS = 14
-# The chance of no failure where this many were due is 1 in 1,000.
-MISSED_FAILURES = 7
-LONG_GAP_DAYS = 60
+SHORTEST_GAP_DAYS = 14  # with no failure, below which the failures are never said to lag
+LONG_GAP_DAYS = 60  # from which they are said to lag behind the shipments, and single parts are looked at
+MISSED_FAILURES = 7  # the chance of no failure where this many were due is 1 in 1,000
 BASELINE_MONTHS = 6  # before a silence, which give the rate at which failures were due in it
 
 
@@ -47,7 +46,7 @@ class RecentService(NamedTuple):
 
 
 class Health(NamedTuple):
-    """Of one part's records."""
+    """Signs that one part's records are incomplete or do not match."""
 
     lately: RecentService | None  # unless it has no failure
     failures: int  # that should match a unit
@@ -58,6 +57,7 @@ class Health(NamedTuple):
 
 @EachPart
 def health(part: Population) -> Health:
+    """Return a part's recent service, its failures that match no unit, and its counts of findings."""
     spells = part.spells
     should_match = spells.units * spells.failed * (part.gaps[0].after_failure != "swapped")
     return Health(
@@ -83,6 +83,7 @@ def _recent_service(part: Population) -> RecentService | None:
 
 
 def freshness(parts: Sequence[Population]) -> pd.DataFrame:
+    """Return a table of each part's latest shipment, install and failure, and how far behind the data each is."""
     rows = []
     for part, kind in itertools.product(parts, KINDS):
         if days := [member.latest[kind] for member in part.members if kind in member.latest]:
@@ -92,6 +93,7 @@ def freshness(parts: Sequence[Population]) -> pd.DataFrame:
 
 
 def findings(parts: Sequence[Population]) -> pd.DataFrame:
+    """Return a table of each part's findings, such as assumed installs, with the number of units that have each."""
     rows = [
         (part.name, name, units, FINDING_MEANINGS[FINDING_NAMES[name]])
         for part, found in zip(parts, health(parts), strict=True)
@@ -111,7 +113,7 @@ def parts_with_no_defect(snapshot: Snapshot) -> list[str]:
 
 
 def data_warnings(snapshot: Snapshot, selection: Selection) -> list[str]:
-    """About the data as a whole, so the same on every page whatever its filters."""
+    """Return the warnings about the data as a whole, which are the same on every page whatever its filters."""
     if not snapshot.parts:
         return []
     warnings = snapshot.cached("data warnings", lambda: _all_warnings(snapshot))
@@ -119,13 +121,14 @@ def data_warnings(snapshot: Snapshot, selection: Selection) -> list[str]:
 
 
 def _all_warnings(snapshot: Snapshot) -> list[tuple[int, str]]:
-    """Each with the first month that it bears on."""
+    """Return the warnings about missing or mismatched records, each with the first month that it bears on."""
     fleet = [each for each in populations(snapshot, Selection()) if not each.members[0].ends_with_its_chart]
     gaps = [*_lagging_failures(fleet), *_unmatched_failures(fleet)] if fleet else []
     return [*gaps, *_lookalike_parts(snapshot)]
 
 
 def _lookalike_parts(snapshot: Snapshot) -> list[tuple[int, str]]:
+    """Return a warning if two part numbers differ only in case or spacing."""
     spellings: dict[str, str] = {}
     for name in dict.fromkeys([*snapshot.parts, *snapshot.settings]):
         if (other := spellings.setdefault("".join(name.casefold().split()), name)) != name:
@@ -135,6 +138,7 @@ def _lookalike_parts(snapshot: Snapshot) -> list[tuple[int, str]]:
 
 
 def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
+    """Return a warning if failures are missing or end long before the other records, in all or some parts."""
     through = max(each.through for each in fleet)
     latest = {each.name: day for each in fleet if (day := each.members[0].latest.get("failure")) is not None}
     consequence = "Recent rates look better than they are until the missing failures are imported."
@@ -191,6 +195,7 @@ def _surprise(service: RecentService, since: int) -> float:
 
 
 def _unmatched_failures(fleet: list[Population]) -> list[tuple[int, str]]:
+    """Return a warning if many failures are of serial numbers that no shipment or install has."""
     found = health(fleet)
     failures, unmatched = sum(each.failures for each in found), sum(each.unmatched for each in found)
     if unmatched <= failures / 5:

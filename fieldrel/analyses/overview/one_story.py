@@ -19,11 +19,11 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.life.weibayes import Weibayes
 from fieldrel.wording import figure, listed
 
-_MATTERS = 1.2
+_MATTERS = 1.2  # within this factor of each other, the curve and the forecast are said to agree
 
 
 def shape_in_words(population: Population, choice: Choice) -> str:
-    """What the curve says of age, unless its shape comes from a problem that it pools with the other units."""
+    """Say what the life curve's shape means, and whether it comes from a problem that the curve averages in."""
     result, chosen = project(population, choice), population.selection
     pooled = [
         problem.where.units(with_months=not problem.where.segment)
@@ -45,12 +45,12 @@ def shape_in_words(population: Population, choice: Choice) -> str:
             return f"{mixes}. Allowing for lots and months, age makes no clear difference."
     curve = chosen_model(population, choice).curve
     has_weak_units = isinstance(curve, Bounded) and 0 < (curve.fit.fraction or 0) <= MOST_WEAK
-    seeming = ", which can itself look like weak units" * has_weak_units
+    seeming = ", which can itself look like weak units" if has_weak_units else ""
     return f"{result.caveats[0]} {mixes}{seeming}."
 
 
 def beside_the_forecast(population: Population) -> str:
-    """The default curve and the default forecast, on the same units over the next year."""
+    """Say whether the default life curve and the forecast agree on next year's failures, and why not."""
     plan, choice = Plan(Sample(), future_shipments=(0,), retirement=False), Choice(Sample())
     curve = chosen_model(population, choice).curve
     if population.repairable or population.has_spares or isinstance(curve, Weibayes):

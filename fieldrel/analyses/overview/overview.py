@@ -20,12 +20,14 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.warehouse.workspace.notes import follow_ups
 from fieldrel.wording import counted, figure, listed, listed_months, percent
 
-MOST_CAVEATS = 6
+MOST_CAVEATS = 6  # more would not be read
 _COUNT = re.compile(r"[\d,]+ returns?\b[^.(]*(\(.*?%\))?")
 
 
 @dataclass(frozen=True)
 class Overview(Result):
+    """The parts' summaries, worst first, with their alerts and this month's news."""
+
     parts: tuple[PartSummary, ...]
     alerts: dict[str, list[Tracked]]  # by part
     detail: str
@@ -33,25 +35,29 @@ class Overview(Result):
 
     @functools.cached_property
     def company(self) -> Company:
+        """Return the returns and costs of all the parts together, for the last year and the one before."""
         return company({each.name: (each.year, each.year_before) for each in self.parts})
 
     def flagged(self, part: str) -> list[int]:
-        """The ship months with a current alert that nobody has dismissed, the most telling first."""
+        """Return a part's ship months that have a current alert that nobody has dismissed, the worst first."""
         found = [each.alert for each in self.alerts[part] if each.alert.current and each.status != "dismissed"]
         return _ship_months(found)
 
 
 def _ship_months(found: list[Alert]) -> list[int]:
+    """Return the distinct ship months that these alerts name, the one with the most extra failures first."""
     ranked = sorted(found, key=lambda alert: alert.expected - alert.observed)
     return list(dict.fromkeys(alert.ship_month for alert in ranked if alert.ship_month is not None))
 
 
 def overview(snapshot: Snapshot, selection: Selection) -> Overview:
+    """Return every selected part against its goal, worst first, with its alerts and their follow-ups."""
     entries = tuple(follow_ups(snapshot))  # which change with no new version of the warehouse
     return snapshot.cached(("overview", selection, entries), lambda: _overview(snapshot, selection, FollowUps(entries)))
 
 
 def _overview(snapshot: Snapshot, selection: Selection, followed: FollowUps) -> Overview:
+    """Rank the parts' summaries, and write the overview's verdict, caveats and table."""
     found, typical = snapshot.cached(("summaries", selection), lambda: summaries(snapshot, selection))
     alerts = {each.name: followed.track(each.name, each.alerts) for each in found}
 
@@ -76,7 +82,7 @@ def _overview(snapshot: Snapshot, selection: Selection, followed: FollowUps) -> 
 
 
 def _caveats(found: list[PartSummary]) -> list[str]:
-    """Those of the most parts. One that is not of all names its own, and those that differ in a count stand once."""
+    """Return the caveats that the most parts have, each once, with the parts that it holds for."""
     alike: dict[str, dict[str, str]] = {}
     for each in found:
         for note in each.caveats:
@@ -89,11 +95,14 @@ def _caveats(found: list[PartSummary]) -> list[str]:
         return note if len(notes) == len(found) else f"{listed(notes, most=3)}: {note}"
 
     commonest = sorted(alike.values(), key=lambda notes: -len(notes))[:MOST_CAVEATS]
-    more = "Further notes on single parts are on their own pages."
-    return [*map(said, commonest), *[more] * (len(alike) > MOST_CAVEATS)]
+    caveats = [said(notes) for notes in commonest]
+    if len(alike) > MOST_CAVEATS:
+        caveats.append("Further notes on single parts are on their own pages.")
+    return caveats
 
 
 def _headline(result: Overview) -> tuple[str, str]:
+    """Return the overview's verdict about the worst part, and a line of detail about it and the others."""
     ranked = result.parts
     if not ranked:
         return "No units match this selection.", "Clear a filter, or choose a later as-of month."
@@ -107,9 +116,12 @@ def _headline(result: Overview) -> tuple[str, str]:
         verdict = worst.verdict
     else:
         standards = {each.benchmark for each in ranked if not each.goal_rate}
-        peers = "the typical part" + " has lately been" * (len(standards) > 1)
-        against = ["clearly worse than its goal"] * any(each.goal_rate for each in ranked)
-        against += [f"far worse than {peers}"] * bool(standards)
+        against = []
+        if any(each.goal_rate for each in ranked):
+            against.append("clearly worse than its goal")
+        if standards:
+            lately = " has lately been" if len(standards) > 1 else ""
+            against.append(f"far worse than the typical part{lately}")
         verdict = f"No part was {' or '.join(against)} in {worst.span.name}."
     details = []
     if flagged := result.flagged(worst.name):
@@ -127,7 +139,7 @@ def _headline(result: Overview) -> tuple[str, str]:
 
 
 def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[Tracked]]) -> str:
-    """Is anything getting worse this month?"""
+    """Return a sentence or two on this month's new alerts, and on the parts that still fail more than a year ago."""
     if not ranked:
         return ""
     month = max(each.span.last for each in ranked)
@@ -156,6 +168,7 @@ def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[Tracked]]) -> 
 
 
 def _table(result: Overview) -> pd.DataFrame:
+    """Return the overview as a table with a row for each part."""
     rows = [
         (
             each.name,

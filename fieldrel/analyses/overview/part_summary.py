@@ -29,7 +29,7 @@ IN_TROUBLE = ("above goal", "above typical")
 
 
 def in_words(status: str) -> str:
-    """ "Above goal" reads as praise."""
+    """Return a status for a reader, with "worse than" for "above", since "above goal" reads as praise."""
     return status.replace("above", "worse than")
 
 
@@ -46,6 +46,7 @@ class PartStatus:
 
     @property
     def excess(self) -> float:
+        """Return the replacements beyond what the benchmark allows, or NaN if there is no sure benchmark."""
         return (
             self.span.replacements - self.benchmark * self.span.years
             if self.benchmark and not self.question
@@ -54,6 +55,7 @@ class PartStatus:
 
     @property
     def status(self) -> str:
+        """Return the verdict in a few words, such as "above goal", "meets goal" or "too few to tell"."""
         low, high = self.span.bounds
         if not self.span.hours:
             return "not watched" if self.span.hours_in_service else "not in service"
@@ -68,6 +70,8 @@ class PartStatus:
 
 @dataclass(frozen=True)
 class PartSummary(PartStatus):
+    """A part's status, with its verdict, monthly rates, alerts, costs and assumptions."""
+
     title: str
     verdict: str
     caveats: tuple[str, ...]
@@ -83,6 +87,7 @@ class PartSummary(PartStatus):
 
     @property
     def excess_cost(self) -> float:
+        """Return what the replacements beyond the benchmark cost, at the last year's mean cost of a return."""
         each = self.year.cost / self.year.returns if self.year.returns else self.year.price
         return self.excess * each
 

@@ -27,14 +27,18 @@ KIND = "problem "  # in a follow-up, before the problem's key
 
 @dataclass(frozen=True)
 class Followed(WithHistory):
+    """A problem, with the follow-up entries that people have made for it."""
+
     problem: Problem
     history: tuple[FollowUp, ...]
 
     @property
     def needs_attention(self) -> bool:
+        """Return whether the problem is still going on, and nobody has closed it."""
         return self.problem.current and self.status not in CLOSED
 
     def entry(self, status: str, owner: str | None, note: str | None, by: str) -> FollowUp:
+        """Return a new follow-up entry for this problem, to be stored."""
         problem = self.problem
         return FollowUp(
             problem.part, KIND + problem.where.key, month_key(problem.raised), status, owner, note, by, utc_now()
@@ -42,6 +46,8 @@ class Followed(WithHistory):
 
 
 class _Catalogue(NamedTuple):
+    """The problems of all parts, and the largest p-value at which a suspected cause is named."""
+
     problems: list[Problem]
     cutoff: float  # of p-values
 
@@ -63,6 +69,7 @@ def _find_problems(snapshot: Snapshot) -> _Catalogue:
 
 
 def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list[Problem]:
+    """Return these parts' problems: the causes that pass the cutoff, and any excess that those leave unexplained."""
     problems = []
     for found in filter(None, inquiries(parts)):
         named = [each for each in found.searched.named if each.p_value <= cutoff]
@@ -73,7 +80,10 @@ def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list
 
 
 def problems(snapshot: Snapshot, selection: Selection) -> list[Followed]:
-    """They are always of whole parts. A filter only passes over those that are of other units, or another reason."""
+    """Return the selected parts' problems with their follow-ups, the open ones first and then by size.
+
+    Problems are always those of whole parts. A filter only passes over the ones of other units, or of another reason.
+    """
     if not (chosen := populations(snapshot, dataclasses.replace(selection, pool=False))):
         return []
     latest, as_of = latest_problems(snapshot), selection.as_of
@@ -97,11 +107,13 @@ def problems(snapshot: Snapshot, selection: Selection) -> list[Followed]:
 
 
 def _passes(problem: Problem, selection: Selection) -> bool:
+    """Return whether a problem's segment and reason are compatible with the selection's filters."""
     named = (*problem.where.segment, *([("reason", problem.reason)] if problem.reason else []))
     return all(value in (selection.values(name) or [value]) for name, value in named)
 
 
 def problem_named(snapshot: Snapshot, selection: Selection, part: str, key: str) -> Followed:
+    """Return the problem of a part that a key names, or raise `NotFoundError` if it has none by that month."""
     own = problems(snapshot, Selection((part,), as_of=selection.as_of))
     for each in sorted(own, key=lambda each: each.problem.where.key != key):
         if each.problem.where.is_same(key):
@@ -110,16 +122,18 @@ def problem_named(snapshot: Snapshot, selection: Selection, part: str, key: str)
 
 
 def costliest_first(followed: list[Followed]) -> list[Followed]:
-    """Those with no known cost follow, by their extra failures."""
+    """Sort problems by their extra cost. Those with no known cost come last, in the order that they had."""
     return sorted(followed, key=lambda each: -np.nan_to_num(each.problem.excess_cost, nan=-1))
 
 
 def problems_heading(followed: list[Followed]) -> str:
+    """Return the heading of a list of problems, which says whether it is sorted by cost or by size."""
     has_costs = any(np.isfinite(each.problem.excess_cost) for each in followed)
     return f"Problems, {'costliest' if has_costs else 'largest'} first"
 
 
 def problems_verdict(followed: list[Followed]) -> str:
+    """Return a sentence that says how many problems are open, and in which parts."""
     pressing = [each.problem for each in followed if each.needs_attention]
     if not pressing:
         return "No problem is open."
@@ -128,38 +142,41 @@ def problems_verdict(followed: list[Followed]) -> str:
 
 
 def with_problems(result: Overview, followed: list[Followed]) -> str:
-    """The overview's verdict, which must not sound like an all-clear while a problem is open."""
+    """Return the overview's verdict, led by the open problems if it would otherwise sound like an all-clear."""
     is_calm = not any(part.status in IN_TROUBLE or part.question for part in result.parts)
     is_open = any(each.needs_attention for each in followed)
     return f"{problems_verdict(followed)} {result.verdict}" if is_calm and is_open else result.verdict
 
 
 def problems_table(followed: list[Followed]) -> pd.DataFrame:
-    rows = [
-        (
-            problem.part,
-            where.shape,
-            month_key(where.first_month),
-            month_key(where.last_month),
-            where.segment_text or None,
-            problem.reason,
-            month_key(problem.raised),
-            problem.current,
-            problem.observed,
-            problem.expected,
-            problem.excess,
-            problem.excess_cost,
-            problem.units_exposed,
-            problem.more_expected,
-            problem.account,
-            each.status,
-            each.owner,
-            problem.p_value,
-            where.key,
-        )
-        for each in followed
-        for problem, where in [(each.problem, each.problem.where)]
-    ]
+    """Return a table with a row for each problem."""
+    rows = [_row(each) for each in followed]
     columns = "part shape first_month last_month segment reason raised current observed expected excess excess_cost"
     columns += " units_exposed more_expected summary status owner p_value problem"
     return pd.DataFrame(rows, columns=columns.split())
+
+
+def _row(followed: Followed) -> tuple[object, ...]:
+    """Return one problem's values, in the order of the table's columns."""
+    problem, where = followed.problem, followed.problem.where
+    return (
+        problem.part,
+        where.shape,
+        month_key(where.first_month),
+        month_key(where.last_month),
+        where.segment_text or None,
+        problem.reason,
+        month_key(problem.raised),
+        problem.current,
+        problem.observed,
+        problem.expected,
+        problem.excess,
+        problem.excess_cost,
+        problem.units_exposed,
+        problem.more_expected,
+        problem.account,
+        followed.status,
+        followed.owner,
+        problem.p_value,
+        where.key,
+    )

@@ -14,20 +14,23 @@ from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.rates.poisson import poisson_bounds
 
-FEWEST_FOR_TYPICAL = 3
+FEWEST_FOR_TYPICAL = 3  # parts, for one of them to be in the middle
 FEWEST_FOR_TROUBLE = 3  # among many parts, some small one always has a failure or two
 
 
 class Typical(NamedTuple):
+    """The typical part's failure rate, with the earlier rates by which some parts are still judged."""
+
     rate: float | None  # of the median operating hour of all parts
     held: dict[str, float]  # an earlier one, for each part whose status the present one alone would change
 
     def for_part(self, name: str) -> float | None:
+        """Return the typical rate by which this part is judged."""
         return self.held.get(name, self.rate)
 
 
 class MonthlyTotals(NamedTuple):
-    """A part's months, up to the last of its latest twelve. It has none where those had no hours."""
+    """A part's replacements and years in service by month, or no months if its latest twelve had no hours."""
 
     name: str
     has_goal: bool
@@ -36,6 +39,7 @@ class MonthlyTotals(NamedTuple):
 
 
 def monthly_totals(part: Population) -> MonthlyTotals:
+    """Return a part's replacements and years in service for each month up to its latest whole one."""
     exposure, span = monthly_exposure(part), recent(part)
     months = (exposure.months <= span.last) & bool(span.hours)
     years = exposure.hours[months] / HOURS_PER_YEAR
@@ -43,7 +47,10 @@ def monthly_totals(part: Population) -> MonthlyTotals:
 
 
 def typical_of(parts: list[MonthlyTotals]) -> Typical:
-    """Walks through the month ends, so that a status changes only with the part's own record."""
+    """Return the typical rate of these parts, which is that of the median operating hour.
+
+    It walks through the month ends, so that a part's status changes only with its own record.
+    """
     parts = [part for part in parts if part.years]
     if len(parts) < FEWEST_FOR_TYPICAL or all(part.has_goal for part in parts):
         return Typical(None, {})
@@ -68,7 +75,7 @@ def typical_of(parts: list[MonthlyTotals]) -> Typical:
 
 
 def _twelve_months(parts: list[MonthlyTotals]) -> tuple[Floats, Floats]:
-    """Replacements and years, by month end and part. Each part's own latest month comes last."""
+    """Return the replacements and years of the last twelve months, by month end and part, the latest last."""
     counts, years = np.zeros((2, max(len(part.years) for part in parts), len(parts)))
     for column, part in enumerate(parts):
         for totals, monthly in ((counts, part.replacements), (years, part.years)):
@@ -77,7 +84,7 @@ def _twelve_months(parts: list[MonthlyTotals]) -> tuple[Floats, Floats]:
 
 
 def _median_rate(count: Floats, years: Floats) -> tuple[float, float]:
-    """With the failures of the part that has it."""
+    """Return the failure rate of the median operating hour, and the failures of the part that has that rate."""
     count, years = count[years > 0], years[years > 0]
     if len(count) < FEWEST_FOR_TYPICAL:
         return 0.0, 0.0
@@ -86,5 +93,5 @@ def _median_rate(count: Floats, years: Floats) -> tuple[float, float]:
 
 
 def _is_above(count: Floats, years: Floats, standard: Floats | float) -> Bools:
-    """As the lower 95% bound of its rate would say."""
+    """Mark the parts whose rate's lower 95% bound is clearly above a standard rate."""
     return (count >= FEWEST_FOR_TROUBLE) & (special.gammainc(count, TYPICAL_MARGIN * standard * years) < 0.025)

@@ -11,6 +11,7 @@ from fieldrel.stats.arguments import ratio
 
 
 def _table(population: Population) -> MonthTable:
+    """Return the table of all recorded failures, without spares and without units that are dated far too early."""
     if population.gaps[0].after_failure == "swapped":  # its spares are an allowance too
         population = population.supposing((("after_failure", "gone"),))
     spells = population.spells.where(~is_far(population, population.spells))
@@ -19,6 +20,7 @@ def _table(population: Population) -> MonthTable:
 
 @remembered
 def recorded_by_age(population: Population) -> pd.DataFrame:
+    """Return the recorded years in service, failures and rate for each month in service."""
     table = _table(population)
     ship_months = table.ship_months()
     ages = population.last_month - int(ship_months.min(initial=population.last_month)) + 1
@@ -32,6 +34,7 @@ def recorded_by_age(population: Population) -> pd.DataFrame:
 
 @remembered
 def recorded_by_month(population: Population) -> pd.DataFrame:
+    """Return the recorded hours and failures for each calendar month, and the failures of unknown units."""
     table = _table(population)
     first = first_usual_month(population) or month_of(int(table.spells.start.min(initial=population.through)))
     months = np.arange(first, population.last_month + 1)

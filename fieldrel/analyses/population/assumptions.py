@@ -33,7 +33,7 @@ _CONDITIONS = {
 
 @dataclass(frozen=True)
 class Question:
-    """A gap that the records hint at without showing it."""
+    """A question to the user about a gap that the records hint at without showing it."""
 
     part: str
     setting: str
@@ -43,14 +43,17 @@ class Question:
 
     @property
     def text(self) -> str:
+        """Return the question as it is put to the user."""
         return QUESTIONS[self.setting]
 
     @property
     def condition(self) -> str:
+        """Return the suspected answer as a clause, such as "if the log starts late"."""
         return _CONDITIONS[self.setting]
 
 
 def questions(population: Population) -> list[Question]:
+    """Return the open questions about gaps in the records of each of the population's parts."""
     return [
         Question(part, each.setting, each.evidence, each.suspected)
         for part, watch in zip(population.selection.parts, population.watches, strict=True)
@@ -60,7 +63,10 @@ def questions(population: Population) -> list[Question]:
 
 
 def short_basis(population: Population) -> str:
-    """To end a sentence about a rate with. It is empty for complete records."""
+    """Return a phrase that names the gaps that a rate allows for, or "" for complete records.
+
+    It is written to end a sentence, as "among units under warranty and allowing for late reports" does.
+    """
     gaps, late = population.gaps, bool(filling_in_note(population))
     allowed = {
         "late reports": late,
@@ -69,15 +75,18 @@ def short_basis(population: Population) -> str:
         "swaps": any(each.after_failure == "swapped" for each in gaps),
         "the log’s late start": any(each.log_starts is not None for each in gaps),
     }
-    said = ["among units under warranty"] * any(each.end_with_warranty for each in gaps)
-    said += [f"allowing for {listed(name for name, applies in allowed.items() if applies)}"] * any(allowed.values())
+    said = []
+    if any(each.end_with_warranty for each in gaps):
+        said.append("among units under warranty")
+    if any(allowed.values()):
+        said.append(f"allowing for {listed(name for name, applies in allowed.items() if applies)}")
     return " and ".join(said)
 
 
 def basis_notes(population: Population) -> list[str]:
-    """What every figure of the population rests on, and then what is suspected."""
+    """Return sentences that say what the population's figures assume, and then what is only suspected."""
     clauses = dict.fromkeys(clause for gaps in population.gaps for clause in _clauses(gaps))
-    notes = [f"These figures assume that {listed(clauses, most=6)}."] * bool(clauses)
+    notes = [f"These figures assume that {listed(clauses, most=6)}."] if clauses else []
     asked = {question.setting: question for question in questions(population)}
     said = (each.evidence for watch in population.watches for each in watch.assumptions.values())
     notes += dict.fromkeys(evidence for evidence in said if evidence.endswith(NO_PACE))
@@ -85,6 +94,7 @@ def basis_notes(population: Population) -> list[str]:
 
 
 def _clauses(gaps: Gaps) -> list[str]:
+    """Return a clause for each gap that is allowed for, to follow "These figures assume that"."""
     clauses = []
     if gaps.warranty:
         clauses.append(f"failures are heard of only within the {gaps.warranty.months:g}-month warranty")
@@ -105,6 +115,8 @@ def _clauses(gaps: Gaps) -> list[str]:
 
 
 def assumptions_table(population: Population) -> pd.DataFrame:
+    """Return a table of each assumption about the records, with its value, its source and the evidence."""
+
     def row(each: Assumption) -> tuple[object, ...]:
         suspected = "; ".join(f"{name}={_plain(value)}" for name, value in each.suspected)
         return each.setting, _plain(each.value), each.source, each.evidence or None, suspected or None
@@ -115,6 +127,7 @@ def assumptions_table(population: Population) -> pd.DataFrame:
 
 
 def _plain(value: Value) -> str | float | None:
+    """Return a setting's value for a table: a whole number with no decimals, and a date as ISO text."""
     if isinstance(value, float) and value.is_integer():
         return int(value)
     return value.isoformat() if isinstance(value, dt.date) else value

@@ -26,16 +26,19 @@ class Grid:
 
 @dataclass(frozen=True)
 class CohortGrid(Grid):
+    """Units at risk and first failures with a row for each cohort, and which of the cells were observed."""
+
     ship_months: Ints
     observed: Bools
 
     @property
     def calendar_months(self) -> Ints:
+        """Return the calendar month of each cell."""
         return self.ship_months[:, None] + np.arange(self.at_risk.shape[1])
 
 
 def _grid(table: MonthTable, ship_months: Ints, ages: int) -> Grid:
-    """Rows are the ship months of each layer in turn."""
+    """Return units at risk and first failures by age, with a row for each ship month of each layer in turn."""
     measures: tuple[Measure, ...] = ("joined", "unfailed", "first_failures")
     joined, unfailed, failures = (table.by_age(name, ship_months, ages).reshape(-1, ages) for name in measures)
     watched = table.watched_share(ship_months, ages).reshape(-1, ages)
@@ -44,19 +47,22 @@ def _grid(table: MonthTable, ship_months: Ints, ages: int) -> Grid:
 
 
 def watched_units(units: Floats, share: Floats, failures: Floats) -> Floats:
-    """A unit that was seen to fail was watched."""
+    """Return the units that were watched in each cell: its watched share, but at least the units seen to fail."""
     return np.maximum(units * share, np.minimum(failures, units))
 
 
 def _cohort_table(population: Population, lives: Spells) -> MonthTable:
-    """A cohort of installs counts its months in service from the install."""
+    """Return the table of lives by cohort and month. For cohorts of installs, age counts from the install."""
     if population.selection.cohort == "install":
         lives = dataclasses.replace(lives, ship_month=population.cohort_of(lives))
     return population.life_table(lives)
 
 
 def _over_ship_months(population: Population, table: MonthTable, ages: int) -> Grid:
-    """A row for each layer. Units of one build month are shipped in several, and age from then, in whole months."""
+    """Return units at risk and first failures by age, summed over ship months, with a row for each layer.
+
+    Units of one build month are shipped in several months, and age from their shipment. Only whole months count.
+    """
     ship_months = table.ship_months()
     grid = _grid(table, ship_months, ages)
     is_whole = ship_months[:, None] + np.arange(ages) <= population.last_full_month
@@ -71,7 +77,10 @@ def _over_ship_months(population: Population, table: MonthTable, ages: int) -> G
 
 
 def grid_within(population: Population, spells: Spells, month: int, group: Ints, groups: int) -> Grid:
-    """The spells of one cohort, with a row for each group. All spells of a life must be in the same group."""
+    """Return units at risk and first failures by age within one cohort, with a row for each group of its spells.
+
+    All spells of a life must be in the same group.
+    """
     table, ages = _cohort_table(population, spells).split(group, groups), cohort_grid(population).at_risk.shape[1]
     if population.selection.cohort == "build":
         return _over_ship_months(population, table, ages)
@@ -79,7 +88,7 @@ def grid_within(population: Population, spells: Spells, month: int, group: Ints,
 
 
 def failures_by_age(population: Population, lives: Spells, group: Ints, groups: int) -> Floats:
-    """By group and month in service, over all their cohorts."""
+    """Return the first failures by group and month in service, summed over all cohorts."""
     table, ages = _cohort_table(population, lives).split(group, groups), cohort_grid(population).at_risk.shape[1]
     if population.selection.cohort == "build":
         return _over_ship_months(population, table, ages).failures
@@ -88,7 +97,10 @@ def failures_by_age(population: Population, lives: Spells, group: Ints, groups: 
 
 @remembered
 def cohort_grid(population: Population) -> CohortGrid:
-    """`ship_months` are those of production or of install, where the population is by such cohorts."""
+    """Return units at risk and first failures by cohort and month in service.
+
+    Its `ship_months` are months of production or of install, where the population is by such cohorts.
+    """
     lives = population.lives.where(population.cohort_of(population.lives) != NONE)
     table = _cohort_table(population, lives)
     months = table.ship_months()
@@ -105,5 +117,5 @@ def cohort_grid(population: Population) -> CohortGrid:
 
 
 def is_untraceable(population: Population) -> bool:
-    """Whether no return has a ship date."""
+    """Return whether no return has a ship date, so that none can be traced to a cohort."""
     return any(gaps.tracing for gaps in population.gaps) and not cohort_grid(population).observed.any()

@@ -6,6 +6,8 @@ from fieldrel.wording import counted, percent
 
 
 def count_notes(spells: Spells) -> list[str]:
+    """Return caveats about the returns that have no ship date, or whose ship month has no quantity."""
+
     def returns(finding: Finding) -> int:
         return int(spells.units[spells.failed & spells.found(finding)].sum())
 

@@ -11,7 +11,7 @@ from fieldrel.dates import month_of
 
 @dataclass(frozen=True)
 class Exposure:
-    """One value for each month from the first with service or a replacement."""
+    """Time in service and replacements, for each month from the first with either."""
 
     months: Ints
     hours: Floats  # watched
@@ -22,13 +22,13 @@ class Exposure:
 
 
 def running_total(days: Floats, weights: Floats | Ints, first: int, length: int) -> Floats:
-    """For each day from `first`, the sum of the weights up to and including that day."""
+    """Return for each day from `first` the sum of the weights up to and including that day."""
     index = np.clip(days - first, 0, length).astype(np.int64)
     return np.cumsum(np.bincount(index, weights, length + 1)[:length])
 
 
 def hours_before_each_day(population: Population, first: int, through: int) -> Floats:
-    """Cumulative watched hours at the start of each day from `first` to the day after `through`."""
+    """Return the cumulative watched hours at the start of each day from `first` to the day after `through`."""
     length = through + 1 - first
     spells = population.watched(population.spells)
     rate, elapsed = spells.units * population.spells.hours_per_day[spells.spell], np.arange(1, length + 1)
@@ -43,6 +43,7 @@ def hours_before_each_day(population: Population, first: int, through: int) -> F
 
 
 def first_active_day(population: Population) -> int | None:
+    """Return the first day on which any unit was in service or failed, or None if there is none."""
     spells = population.spells
     active = ((spells.end > spells.start) & (spells.start <= population.through)) | spells.failed
     return min(int(spells.start[active].min()), population.through) if active.any() else None

@@ -17,13 +17,14 @@ MOST_CELLS = 1_900  # five years' worth
 
 
 def _first_months(spells: Spells) -> Ints:
+    """Return for each spell the month of its shipment or of its start, whichever is on record first."""
     started = months_of(spells.start)
     return np.where(spells.in_cohort & (spells.entry_age == 0), np.minimum(spells.ship_month, started), started)
 
 
 @remembered
 def first_usual_month(population: Population) -> int | None:
-    """None where no unit is far before the others."""
+    """Return the month in which most units begin, if a few are dated years before it, and otherwise None."""
     spells = population.spells
     months, month_of_life = np.unique(_first_months(spells)[spells.first], return_inverse=True)
     day = first_usual_day(first_days(months), np.bincount(month_of_life, spells.units[spells.first]))
@@ -31,12 +32,13 @@ def first_usual_month(population: Population) -> int | None:
 
 
 def is_far(population: Population, spells: Spells) -> Bools:
+    """Mark the first spells of the units that are dated years before all the others."""
     first = first_usual_month(population)
     return np.zeros(len(spells), dtype=bool) if first is None else spells.first & (_first_months(spells) < first)
 
 
 def charted(population: Population, table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of a table by ship month or calendar month that its chart is to show."""
+    """Return the rows of a table by month that a chart shows, from the usual units and the log's start on."""
     first = first_usual_month(population)
     if "ship_month" not in table and None not in (starts := [gaps.log_starts for gaps in population.gaps]):
         first = max(month_of(min(day for day in starts if day is not None)), NONE if first is None else first)
@@ -48,7 +50,10 @@ def charted(population: Population, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def latest_cohorts(table: pd.DataFrame, also: Sequence[str] = (), until: str | None = None) -> pd.DataFrame:
-    """Of a table by ship month and age, which grows with the square of the history: as much as a chart can hold."""
+    """Return the latest cohorts of a table by ship month and age, as many as a chart can hold.
+
+    The table grows with the square of the history. The ship months in `also` are kept in any case.
+    """
     sizes = table["ship_month"].value_counts().sort_index(ascending=False)
     sizes = sizes[sizes.index <= until] if until else sizes
     fitting = sizes.index[(sizes.cumsum() - sizes < MOST_CELLS).to_numpy()]
@@ -56,6 +61,7 @@ def latest_cohorts(table: pd.DataFrame, also: Sequence[str] = (), until: str | N
 
 
 def far_date_note(population: Population) -> list[str]:
+    """Return a note that the charts leave out the years of a few very early units, if there are any."""
     if (first := first_usual_month(population)) is None:
         return []
     units = population.spells.units[is_far(population, population.spells)].sum()

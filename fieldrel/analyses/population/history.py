@@ -18,7 +18,7 @@ _FURTHER = ["ship_date", "build_date", "quantity", "cost", "usage", "comment"]
 
 
 def unit_history(population: Population, serial: str) -> pd.DataFrame:
-    """The records of one serial number as they count, and as they were known on the as-of day."""
+    """Return one serial number's records as they count after edits, and as they were known on the as-of day."""
     tables = []
     for part, member in zip(population.selection.parts, population.members, strict=True):
         given, edits = population.snapshot.unit_records(part, serial)
@@ -31,11 +31,13 @@ def unit_history(population: Population, serial: str) -> pd.DataFrame:
 
 
 def _in_order(records: pa.Table) -> pa.Table:
+    """Sort a unit's records by date, and within a day by the usual order of the actions."""
     order = pa.table({"date": records["date"], "action": pc.index_in(records["action"], ACTION_NAMES)})
     return records.take(pc.sort_indices(order, [("date", "ascending"), ("action", "ascending")]))
 
 
 def _frame(records: pa.Table) -> pd.DataFrame:
+    """Return a unit's records as a table to show, with dates as text and with the company's own columns."""
     columns = {name: records[name] for name in ("part_number", "serial_number", *_HISTORY, *_FURTHER, "corrected")}
     columns["ship_date"] = pc.if_else(pc.equal(records["action"], "ship"), None, records["ship_date"])
     for name in dict.fromkeys([*own_names(records), *own_names(records, OF_FAILURE)]):

@@ -14,6 +14,7 @@ from fieldrel.wording import listed
 
 
 def known_values(snapshot: Snapshot, dimension: str) -> list[str]:
+    """Return all the values that any part has in a dimension, in alphabetical order."""
     parts = snapshot.parts.values()
     if dimension == "family":
         return sorted({part.settings.family for part in parts if part.settings.family})
@@ -21,13 +22,14 @@ def known_values(snapshot: Snapshot, dimension: str) -> list[str]:
 
 
 def respelt(snapshot: Snapshot, selection: Selection) -> Selection:
-    """An address from before two spellings were merged still leads to its units."""
+    """Return the selection under the usual spellings, so that an address from before a merge still works."""
     usual = snapshot.spellings.of_all
     where = tuple((name, tuple(usual(name, values))) for name, values in selection.where)
     return dataclasses.replace(selection, parts=tuple(usual(PART, selection.parts)), where=where)
 
 
 def check_values(snapshot: Snapshot, selection: Selection) -> None:
+    """Raise `NotFoundError` if the selection names a part, a column or a value that no record has."""
     _check_known("part", selection.parts, snapshot.parts)
     for dimension, values in selection.where:
         known = known_values(snapshot, dimension)
@@ -37,16 +39,19 @@ def check_values(snapshot: Snapshot, selection: Selection) -> None:
 
 
 def check_can_split(snapshot: Snapshot, parts: Iterable[str], dimension: str) -> None:
-    for part in (part for part in parts if dimension in snapshot.parts[part].unsplit):
-        raise NotFoundError(
-            f"Too few returns of {part} name their {dimension.replace('_', ' ')}, as its quantities spell it, "
-            "to split by it."
-        )
+    """Raise `NotFoundError` if the dimension is unknown, or too few returns of a counted part name it."""
+    for part in parts:
+        if dimension in snapshot.parts[part].unsplit:
+            raise NotFoundError(
+                f"Too few returns of {part} name their {dimension.replace('_', ' ')}, as its quantities spell it, "
+                "to split by it."
+            )
     if dimension not in DIMENSIONS:
         _check_known("column", [dimension], [*DIMENSIONS, *snapshot.own_columns])
 
 
 def _check_known(noun: str, values: Iterable[str], known: Iterable[str]) -> None:
+    """Raise `NotFoundError` for the first unknown value, with the closest known ones as a hint."""
     by_case = {name.casefold(): name for name in known}
     for value in (value for value in values if value not in known):
         close = [by_case[name] for name in difflib.get_close_matches(value.casefold(), by_case)]

@@ -50,7 +50,10 @@ class _Change(NamedTuple):
 
 @dataclass(frozen=True)
 class MonthTable:
-    """Every view has a first axis of layers: one for the whole, or one for each group or month end."""
+    """Time at risk, units and failures by ship month and calendar month, laid out as they are asked for.
+
+    Every view has a first axis of layers: one for the whole, or one for each group of spells or each month end.
+    """
 
     spells: Spells
     counted: Bools  # the spells whose failure counts
@@ -61,34 +64,44 @@ class MonthTable:
     month_ends: Ints | None = None  # where the layers are those
 
     def split(self, group: Ints, groups: int) -> "MonthTable":
-        """With a layer for each group of spells."""
+        """Return the same table with a layer for each group of spells."""
         return dataclasses.replace(self, group=group, groups=groups)
 
     def of_originals(self) -> "MonthTable":
+        """Return the table for cohorts and fits, in which a swapped unit is gone and its spare does not count."""
         return dataclasses.replace(self, gaps=tuple(each.of_originals() for each in self.gaps))
 
     def as_known_in(self, months: Ints) -> "MonthTable":
-        """With a layer for the end of each of these rising months. The spells must be those of a `Past`."""
+        """Return the table with a layer for what was known at the end of each of these rising months.
+
+        The spells must be those of a `Past`.
+        """
         table = dataclasses.replace(self, month_ends=months)
         vars(table)["_scenarios"] = self._scenarios
         return table
 
     @property
     def layers(self) -> int:
+        """Return the number of layers, which is the length of the first axis of every view."""
         return self.groups if self.month_ends is None else len(self.month_ends)
 
     @functools.cached_property
     def _layer(self) -> Ints:
+        """Return for each spell the layer that it belongs to, or from which on it is known."""
         if self.month_ends is not None:
             return np.searchsorted(self.month_ends, self.spells.known_from)
         return np.zeros(len(self.spells), dtype=np.int64) if self.group is None else self.group
 
     @functools.cached_property
     def _scenarios(self) -> dict[str, Stretches]:
+        """Return the store of stretches that have been worked out, which tables of the same spells share."""
         return {}
 
     def stretches(self, kind: Literal["running", "watched"]) -> Stretches:
-        """Before any allowance for late reports, which is by month."""
+        """Return the stretches of time in which the units were running, or were watched.
+
+        Late reports are not allowed for here, since that is done month by month.
+        """
         if not any(each.hide_time for each in self.gaps):
             return as_recorded(self.spells)
         if kind not in self._scenarios:
@@ -98,20 +111,21 @@ class MonthTable:
         return self._scenarios[kind]
 
     def ship_months(self) -> Ints:
-        """Those that have units."""
+        """Return the ship months that have any units, in order."""
         months = self.spells.ship_month[self.spells.in_cohort]
         first = months.min(initial=month_of(self.through))
         return first + np.flatnonzero(np.bincount(months - first))
 
     def by_month(self, measure: Measure, months: Ints) -> Floats:
-        """By layer and each of these consecutive calendar months, over all ship months and units with none."""
+        """Return a measure by layer and each of these consecutive calendar months, summed over all units."""
         row = np.zeros(len(self.spells), dtype=np.int64)
         return self._view(measure, row, months[None, :])[:, 0]
 
     def by_age(self, measure: Measure, ship_months: Ints, ages: int) -> Floats:
-        """By layer, each of these rising ship months, and month in service. Cells beyond the data are zero.
+        """Return a measure by layer, each of these rising ship months, and month in service.
 
-        A return with no ship date is in no cell, so a cell is watched only as far as its returns would have one.
+        Cells beyond the data are zero. A return with no ship date is in no cell, so a cell is watched only as far as
+        its returns would have one.
         """
         rows = self._rows(ship_months)
         if measure == "replacements":
@@ -119,7 +133,7 @@ class MonthTable:
         return self._view(measure, rows, ship_months[:, None] + np.arange(ages), ship_months=ship_months)
 
     def watched_share(self, ship_months: Ints, ages: int) -> Floats:
-        """Of each cell of `by_age`: the factor that turns a count of units into the number that was watched."""
+        """Return for each cell of `by_age` the share of its units whose failure would be on record."""
         if not any(each.hide_time for each in self.gaps):
             return np.ones((self.layers, len(ship_months), ages))
         months = ship_months[:, None] + np.arange(ages)
@@ -132,13 +146,13 @@ class MonthTable:
         return np.where(recorded > 0, ratio(days, recorded, 0.0), waiting)
 
     def days_by(self, group: Ints, groups: int, months: Ints) -> Floats:
-        """Watched days by group and calendar month, where `group` is that of each watched stretch."""
+        """Return the watched days by group and calendar month, where `group` is that of each watched stretch."""
         stretches = self.stretches("watched")
         row = np.zeros(len(self.spells), dtype=np.int64)
         return dataclasses.replace(self, groups=groups)._view("days", row, months[None, :], (stretches, group))[:, 0]
 
     def first_failures_by_age(self, ship_months: Ints, ages: int) -> Floats:
-        """By layer and month in service, over these ship months together."""
+        """Return the first failures by layer and month in service, summed over these ship months."""
         (change,) = self._changes("first_failures")
         age = np.maximum(change.month - self.spells.ship_month[change.spells], 0)
         wanted = self._rows(ship_months)[change.spells] >= 0
@@ -146,7 +160,7 @@ class MonthTable:
         return np.bincount(cell[wanted], change.amount[wanted], self.layers * ages).reshape(-1, ages).astype(float)
 
     def _rows(self, ship_months: Ints) -> Ints:
-        """Each spell's place among `ship_months`, or -1."""
+        """Return the position of each spell's ship month among `ship_months`, or -1 if it is not there."""
         before = ship_months.min(initial=month_of(self.through)) - 1
         places = np.full(ship_months.max(initial=before) - before + 2, -1)
         places[ship_months - before] = np.arange(len(ship_months))
@@ -160,7 +174,10 @@ class MonthTable:
         grouped: tuple[Stretches, Ints] | None = None,
         ship_months: Ints | None = None,
     ) -> Floats:
-        """`months` has the calendar month of each cell of a layer, and `row` the row of each spell, or -1."""
+        """Lay out a measure by layer, row and column, with watched time reduced for late and untraced reports.
+
+        `months` has the calendar month of each cell of a layer, and `row` has the row of each spell, or -1.
+        """
         changes = self._changes(measure) if grouped is None else self._time(grouped[0])
         if not (months.size and any(len(change.spells) for change in changes)):
             return np.zeros((self.layers, *months.shape))
@@ -177,7 +194,7 @@ class MonthTable:
         return np.round(cells, 3) + 0.0
 
     def _reported(self, gaps: Gaps, months: Ints) -> Floats:
-        """By month end, or alike for all layers: the share of each cell's failures that is on record."""
+        """Return the share of each cell's failures that is on record, for each month end or for all layers."""
         if gaps.reports is None:
             return np.ones((1, *months.shape))
         ends = [self.through] if self.month_ends is None else (self._edges(self.month_ends + 1) - 1).tolist()
@@ -185,6 +202,7 @@ class MonthTable:
         return np.array([gaps.reports.as_of(day).completeness(span) for day in ends])[:, months - first]
 
     def _cells(self, changes: list[_Change], layers: list[Ints], row: Ints, months: Ints, *, is_time: bool) -> Floats:
+        """Add up the spells' changes into an array by layer, row and calendar month."""
         (rows, width), size = months.shape, self.layers * months.size
         lasting, once = np.zeros(size), np.zeros(size)
         for change, layer in zip(changes, layers, strict=True):
@@ -204,17 +222,18 @@ class MonthTable:
         return cells if self.month_ends is None else cells.cumsum(axis=0)
 
     def _edges(self, months: Ints) -> Ints:
-        """The first day of each month, or the day after the data."""
+        """Return the first day of each month, or the day after the data if that is earlier."""
         first = months.min(initial=month_of(self.through))
         span = first_days(np.arange(first, months.max(initial=first) + 1))
         return np.minimum(span, self.through + 1)[months - first]
 
     def _lengths(self, months: Ints) -> Ints:
-        """The days of each that have data."""
+        """Return the number of days of each month that the data covers."""
         first = months[:, 0].min()
         return np.diff(self._edges(np.arange(first, months[:, -1].max() + 2)))[months - first]
 
     def _changes(self, measure: Measure) -> list[_Change]:
+        """Return what each spell adds to a measure or takes from it, and in which month."""
         spells = self.spells
         match measure:
             case "hours":
@@ -249,7 +268,10 @@ class MonthTable:
                 return [self._joining(), _negated(failed._replace(month=failed.month + 1)), *self._absences()]
 
     def _time(self, stretches: Stretches, hours_per_day: Floats | None = None) -> list[_Change]:
-        """A start adds whole months from its own on, less the days before it. An end takes the same away."""
+        """Return the changes that the starts and ends of stretches make to the time in service.
+
+        A start adds whole months from its own on, less the days before it. An end takes the same away.
+        """
         per_day = stretches.units if hours_per_day is None else stretches.units * hours_per_day[stretches.spell]
         changes = []
         for days, amount in ((stretches.start, per_day), (stretches.end, -per_day)):
@@ -260,32 +282,40 @@ class MonthTable:
         return changes
 
     def _failures(self, among: Bools) -> _Change:
+        """Return the changes that add these spells' failures to the months in which they happened."""
         # A count returned in mid-month can fall after a data-through date early in that month.
         return self._dated(np.minimum(self.spells.end, self.through), among)._replace(lasting=False)
 
     def _joining(self) -> _Change:
+        """Return the changes that add units to their cohort: at shipment, or at install if they had run before."""
         spells = self.spells
         return self._units(spells.first, np.where(spells.entry_age > 0, self._months(spells.start), spells.ship_month))
 
     def _absences(self) -> list[_Change]:
-        """Out for whole months: from the first that starts on or after the deinstall, until it resumes."""
+        """Return the changes that take deinstalled units out of their cohort until they are installed again.
+
+        A unit is out for whole months, from the first that starts on or after its deinstall.
+        """
         spells = self.spells
         out_from, back_in = self._months(spells.end - 1) + 1, self._months(spells.resumes)
         is_out = spells.intact & np.isin(spells.outcome, (Outcome.REMOVED, Outcome.RESHIPPED)) & (back_in > out_from)
         return [_negated(self._units(is_out, out_from)), self._units(is_out, back_in)]
 
     def _dated(self, days: Floats, among: Bools) -> _Change:
+        """Return the changes that add these spells' units from the month of the given days on."""
         chosen = np.flatnonzero(among)
         return _Change(chosen, self._months(days[chosen]), self.spells.units[chosen], True)
 
     def _units(self, among: Bools, month: Ints) -> _Change:
+        """Return the changes that add these spells' units from the given months on."""
         chosen = np.flatnonzero(among)
         return _Change(chosen, month[chosen], self.spells.units[chosen], True)
 
     def _months(self, days: Floats | Ints) -> Ints:
-        """Any day well after the data, such as "never", is in some month after it."""
+        """Return the month of each day. A day long after the data, such as "never", gives a month just after it."""
         return months_of(np.minimum(days, self.through + 62))
 
 
 def _negated(change: _Change) -> _Change:
+    """Return a change that takes away what this one adds."""
     return change._replace(amount=-change.amount)

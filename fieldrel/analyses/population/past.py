@@ -14,10 +14,12 @@ from fieldrel.ledger.codes import FOREVER, NONE
 from fieldrel.ledger.spells import Spells, install_delays, pooled, resolved
 from fieldrel.warehouse.snapshot import StoredPart
 
-ROWS_AT_ONCE = 100_000
+ROWS_AT_ONCE = 100_000  # of all the tables that are held together, which bounds their memory
 
 
 class Tables(NamedTuple):
+    """The two month tables of a population: of all its spells, and of its lives up to the first failure."""
+
     spells: MonthTable  # for rates
     lives: MonthTable  # for cohorts
 
@@ -42,6 +44,7 @@ class _Changes(NamedTuple):
 
     @classmethod
     def of(cls, stored: pa.Table, versions: _Versions, last_month: int) -> "_Changes":
+        """List each stored spell once for the month in which it became known, and again where it was superseded."""
         known, ended = np.flatnonzero(versions.since <= last_month), np.flatnonzero(versions.until <= last_month)
         both, month = np.append(known, ended), np.append(versions.since[known], versions.until[ended])
         return cls(
@@ -49,7 +52,7 @@ class _Changes(NamedTuple):
         )
 
     def spells(self, part: StoredPart, through: int, delay_of_all: int) -> Spells:
-        """Those that end have negative units."""
+        """Return the listed spells, with negative units for each time that one was superseded."""
         delay = delay_of_all if self.delay is None else self.delay
         spells = resolved(self.stored, part.settings, through, delay, self.row)
         spells.units[self.first_ended :] *= -1
@@ -57,7 +60,10 @@ class _Changes(NamedTuple):
 
 
 class Past:
-    """Its hours depend on what was assumed then, which has changed a few times."""
+    """All that was ever known of a population, from which its tables as of any month end follow.
+
+    Its hours depend on the gaps and the install delay that were assumed then, which have changed a few times.
+    """
 
     def __init__(self, population: Population, months: Ints) -> None:
         self._population, self._changes, self._gaps = population, [], []
@@ -82,6 +88,7 @@ class Past:
         self.tables_at_once = max(ROWS_AT_ONCE // max(sum(len(each.row) for each in self._changes), 1), 2)
 
     def tables(self, assumed: tuple[int, ...]) -> Tables:
+        """Return the month tables of everything ever known, under one month end's gaps and install delays."""
         population = self._population
         gaps = tuple(states[which] for states, which in zip(self._gaps, assumed[::2], strict=True))
         pieces = [
@@ -99,7 +106,7 @@ class Past:
 
 
 def _restated(versions: _Versions, is_assumed: Bools, months: Ints, delays: Ints, room: int) -> _Versions | None:
-    """With each row's own delay, so that one table serves for all the delays. None if that adds too many rows.
+    """Give each row its own install delay, so that one table serves all month ends; None if that adds too many rows.
 
     Only an assumed install depends on the delay. Its spell is followed by a copy whenever the delay changes.
     """

@@ -50,7 +50,7 @@ def remembered(
 
 @dataclass(frozen=True)
 class Population:
-    """A light handle, good for as long as its snapshot is open."""
+    """One part or a pool of parts, within a selection. It is good for as long as its snapshot is open."""
 
     snapshot: Snapshot
     name: str
@@ -58,6 +58,7 @@ class Population:
 
     @functools.cached_property
     def members(self) -> list[StoredPart]:
+        """Return what the warehouse has stored about each of the population's parts."""
         return [self.snapshot.parts[name] for name in self.selection.parts]
 
     @functools.cached_property
@@ -69,39 +70,48 @@ class Population:
 
     @functools.cached_property
     def watches(self) -> tuple[Watch, ...]:
-        """What each member's records could have seen."""
+        """Return each part's gaps in the records, with the evidence for them."""
         return tuple(watch_of(self.snapshot, part, self.through) for part in self.settings)
 
     @property
     def settings(self) -> list[Part]:
+        """Return each part's settings, with any that the selection tries in their place."""
         supposed = dict(self.selection.supposing)
         return [dataclasses.replace(each.settings, **supposed) if supposed else each.settings for each in self.members]
 
     @functools.cached_property
     def gaps(self) -> tuple[Gaps, ...]:
+        """Return the gaps that are allowed for in each part's records, such as the end of the warranty."""
         return tuple(watch.gaps.otherwise() if self.selection.otherwise else watch.gaps for watch in self.watches)
 
     @functools.cached_property
     def otherwise(self) -> "Population | None":
-        """How far a figure moves for this one is a standard error that its bounds must allow for."""
+        """Return this population under other gap assumptions, to widen the bounds, or None if none is in doubt.
+
+        How far a figure moves between the two counts as a standard error.
+        """
         is_in_doubt = any(gaps.are_in_doubt for gaps in self.gaps)
         return self.narrowed(dataclasses.replace(self.selection, otherwise=True)) if is_in_doubt else None
 
     @property
     def title(self) -> str:
+        """Return the population's name with its filters, such as "Pump (plant East)"."""
         return f"{self.name} ({self.selection.segment})" if self.selection.segment else self.name
 
     @functools.cached_property
     def through(self) -> int:
+        """Return the last day that counts: the end of the data, or of the as-of month."""
         through = min(member.through for member in self.members)
         return through if self.selection.as_of is None else min(through, last_day(self.selection.as_of))
 
     @functools.cached_property
     def last_month(self) -> int:
+        """Return the last month that has any data, even if it is only partly covered."""
         return month_of(self.through)
 
     @functools.cached_property
     def last_full_month(self) -> int:
+        """Return the last month that the data covers to its end."""
         return month_of(self.through + 1) - 1
 
     @property
@@ -113,6 +123,7 @@ class Population:
 
     @property
     def has_counts(self) -> bool:
+        """Return whether some units of any of the parts are known only as quantities shipped."""
         return any(member.has_counts for member in self.members)
 
     @property
@@ -122,17 +133,23 @@ class Population:
 
     @functools.cached_property
     def spells(self) -> Spells:
-        """For rates. They are as recorded: `table` and `watched` give the time that counts."""
+        """Return the grouped spells for rates, each of which is selected by where it was run.
+
+        They are as recorded. `table` and `watched` give the time that counts.
+        """
         return self.selected(_spells(self._whole(), self.has_spares), by_spell=True)
 
     @functools.cached_property
     def lives(self) -> Spells:
-        """For cohorts and life distributions."""
+        """Return the grouped spells for cohorts and life fits, each of which is selected by where its unit began."""
         spells = _spells(self._whole(), False)
         return self.selected(spells.where(spells.in_cohort), by_spell=False)
 
     def unit_spells(self, month: int | None = None, *, serial: str | None = None, by_spell: bool = False) -> Spells:
-        """One row for each unit's spell, of one cohort or of all, selected as `lives` or as `spells` is."""
+        """Return the spells of single units: all of them, or those of one cohort or one serial number.
+
+        They are selected as `lives` are or, with `by_spell`, as `spells` are.
+        """
         # An assumed install's month is not stored.
         cohort = {} if self.selection.cohort == "install" else {f"{self.selection.cohort}_month": month}
         wanted = {name: value for name, value in (cohort | {"serial_number": serial}).items() if value is not None}
@@ -144,9 +161,10 @@ class Population:
         return spells if month is None else spells.where(self.cohort_of(spells) == month)
 
     def in_pieces(self, labels: Sequence[str], work: Callable[[Spells], T]) -> list[T]:
-        """What `work` makes of each piece of `unit_spells()`. On other threads, so it cannot read the warehouse.
+        """Return what `work` makes of each piece of the single units' spells, which may be too many for memory.
 
-        Of the labels and amounts, a piece has only these and those that the selection needs.
+        It runs on other threads, so it cannot read the warehouse. Of the labels and amounts, a piece has only these and
+        those that the selection needs.
         """
         filters = [dimension_named(name) for name, _ in self.selection.where]
         labels = [*labels, *(label for each in filters for label in (each.of_life, each.of_failure))]
@@ -164,13 +182,14 @@ class Population:
         return [each for member in range(len(self.members)) for each in of_part(member)]
 
     def cohort_of(self, spells: Spells) -> Ints:
-        """Each one's month of shipment, production or first install, or NONE."""
+        """Return each spell's cohort: its unit's month of shipment, production or first install, or NONE."""
         if self.selection.cohort == "install":
             has_started = (spells.outcome != Outcome.UNUSED) & (spells.start <= self.through)
             return np.where(spells.in_cohort & has_started, spells.install_month, NONE)
         return spells.ship_month if self.selection.cohort == "ship" else spells.build_month
 
     def by_cohort(self, cohort: Cohort) -> "Population":
+        """Return the same population with its cohorts taken by ship month, build month or install month."""
         if cohort == "build" and not any(member.has_build_dates for member in self.members):
             raise NotFoundError(f"{self.title} has no build dates. Add the column build_date to its shipments.")
         return self.narrowed(dataclasses.replace(self.selection, cohort=cohort))
@@ -189,23 +208,28 @@ class Population:
 
     @property
     def has_spares(self) -> bool:
+        """Return whether any of the parts has its failed units swapped for spares."""
         return any(gaps.after_failure == "swapped" for gaps in self.gaps)
 
     def table(self, spells: Spells) -> MonthTable:
+        """Return the table of time at risk and counted failures of these spells, by ship month and month."""
         return MonthTable(spells, self.counted(spells), self.through, self.gaps)
 
     def life_table(self, lives: Spells) -> MonthTable:
+        """Return the month table of these lives for cohorts and fits, in which spares do not count."""
         return self.table(lives).of_originals()
 
     def watched(self, spells: Spells) -> Stretches:
+        """Return the stretches of these spells in which a failure would be on record by now."""
         return watched(spells, self.gaps, self.through)
 
     def supposing(self, settings: tuple[tuple[str, Any], ...]) -> "Population":
+        """Return the same population with these settings in place of its parts' own."""
         return self.narrowed(dataclasses.replace(self.selection, supposing=settings))
 
     @functools.cached_property
     def goal_rate(self) -> float | None:
-        """Of a pool, weighted by each part's hours."""
+        """Return the goal in failures a year, weighted by hours in a pool, or None if any part has no goal."""
         goals = [member.settings.goal_mtbpr_hours for member in self.members]
         if not all(goals):
             return None
@@ -219,44 +243,51 @@ class Population:
         return float(np.average(rates, weights=hours if sum(hours) else None))
 
     def setting(self, name: str) -> Any:
-        """Of a pool, only where its parts agree."""
+        """Return the value of a part setting, or None if the parts of a pool disagree."""
         values = {getattr(member.settings, name) for member in self.members}
         return values.pop() if len(values) == 1 else None
 
     def narrowed(self, selection: Selection) -> "Population":
+        """Return a population of the same name with another selection."""
         return Population(self.snapshot, self.name, selection)
 
     def as_of(self, month: int) -> "Population":
+        """Return the population as it was known at the end of an earlier month."""
         return self.narrowed(dataclasses.replace(self.selection, as_of=min(month, self.last_month)))
 
     def values(self, dimension: str) -> list[str]:
+        """Return the values that the parts have in a dimension, whatever the filters, in alphabetical order."""
         return sorted({value for member in self.members for value in member.values.get(dimension, [])})
 
     def sizes(self, dimension: str) -> Counter[str]:
-        """The units, or the failures, of each value in the whole of its parts."""
+        """Return the units, or the failures, of each value of a dimension, whatever the filters."""
         return sum((member.values.get(dimension, Counter()) for member in self.members), Counter[str]())
 
     @property
     def dimensions(self) -> list[str]:
-        """Those that its records have values of: the built-in ones first."""
+        """Return the dimensions that the records have any value of, with the built-in ones first."""
         named = {name for member in self.members for name, each in member.values.items() if set(each) - {NOT_RECORDED}}
         return [*(name for name in DIMENSIONS if name in named), *sorted(named - DIMENSIONS.keys())]
 
     def describes_failures(self, dimension: str) -> bool:
-        """Then it chooses failures, and leaves the time in service whole."""
+        """Return whether a dimension is known only of failures, so that it cannot split the time in service."""
         return bool(self._describes_failures(dimension).any())
 
     def _describes_failures(self, dimension: str) -> Bools:
+        """Mark the parts in which a dimension is known only of failures."""
         return np.array([dimension == "reason" or dimension in member.of_failures for member in self.members])
 
     @property
     def failure_filters(self) -> list[str]:
+        """Return the filtered dimensions that choose only failures, and leave the time in service whole."""
         return [name for name, _ in self.selection.where if self.describes_failures(name)]
 
     def check_dimension(self, dimension: str) -> None:
+        """Raise `NotFoundError` unless the population can be split by this dimension."""
         check_can_split(self.snapshot, self.selection.parts, dimension)
 
     def caveats(self) -> list[str]:
+        """Return the notes that go with every figure of this population, about its records and its filters."""
         notes = []
         if self.in_whole_months:
             notes.append(
@@ -287,7 +318,7 @@ class Population:
 
     @property
     def _missed(self) -> list[str]:
-        """The filters on failures that pass over some for having no value."""
+        """Return the filters on failures that pass over some failures because those have no value."""
         return [
             name
             for name in self.failure_filters
@@ -295,7 +326,7 @@ class Population:
         ]
 
     def _whole(self) -> "Population":
-        """Without the filters that the groups can answer, so that those segments share one cached set of spells."""
+        """Return the population without the filters that the groups can answer, so that segments share its spells."""
         where = tuple(
             (name, dict(self.selection.beside).get(name, values))
             for name, values in self.selection.where
@@ -326,7 +357,7 @@ class Population:
         return tables
 
     def selected(self, spells: Spells, *, by_spell: bool) -> Spells:
-        """A unit's hours count where they were run, and its life where it began."""
+        """Return the spells that pass the filters: by where each was run, or else by where its unit began."""
         # With no reason on any failure, a rate of zero for the chosen reason would look like good news.
         keep = np.full(len(spells), not any(self.values(name) == [NOT_RECORDED] for name in self._missed))
         for name, values in self.selection.where:
@@ -349,7 +380,10 @@ def _spells(whole: Population, with_spares: bool) -> Spells:
 
 
 def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
-    """One for each part that the selection names or, where it names none, that has records by then."""
+    """Return a population for each part that the selection names, or one for them all if it pools them.
+
+    A selection that names no part stands for all those that have records by its as-of month.
+    """
     if not snapshot.parts:
         raise EmptyWarehouseError(
             "The warehouse holds no units yet. Load some with `fieldrel import`, or try `fieldrel demo`."

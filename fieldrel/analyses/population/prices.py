@@ -12,12 +12,13 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import months_of
 from fieldrel.ledger.spells import Spells
 
-RECENT_MONTHS, ENOUGH = 12, 100  # a price is of the latest year, or of as many more as make so many failures
+RECENT_MONTHS = 12  # a price is that of the latest year, since costs drift
+ENOUGH = 100  # failures; a part with fewer in that year goes back further, so that its mean is steady
 
 
 @dataclass(frozen=True)
 class Priced:
-    """Failures in groups, with their cost."""
+    """Groups of failures, with their month and their cost."""
 
     spells: Spells
     month: Ints
@@ -27,22 +28,23 @@ class Priced:
 
     @property
     def without_cost(self) -> Floats:
+        """Return the number of failures in each group that have no cost of their own or their part's."""
         return self.spells.units - self.known
 
     def by(self, index: Ints, size: int) -> Floats:
-        """A sum is blank where any of its failures has no cost, and so is every sum of a part that has none."""
+        """Sum the costs by an index. A sum is NaN if any of its failures has no cost, or the part has none."""
         sums = np.bincount(index, self.cost, size).astype(float)
         return sums if self.known.any() or np.isfinite(self.cost).any() else np.full(size, np.nan)
 
     def by_month(self, months: Ints) -> Floats:
-        """For consecutive months."""
+        """Sum the costs for each of these consecutive months."""
         first = months[0] if len(months) else 0
         return self.by(np.clip(self.month - first + 1, 0, len(months) + 1), len(months) + 2)[1:-1]
 
 
 @dataclass(frozen=True)
 class Price:
-    """Of one more failure."""
+    """The expected cost of one more failure, and how uncertain that is."""
 
     mean: float = math.nan
     spread: float = 0.0  # the standard deviation between failures
@@ -68,6 +70,7 @@ def priced(population: Population, *, only_watched: bool = False) -> Priced:
 
 
 def monthly_cost(population: Population, months: Ints) -> Floats:
+    """Return the cost of the returns in each of these consecutive months, or NaN where it is unknown."""
     found = priced(population)
     is_free_of_failures = not len(found.month) and math.isfinite(price(population).mean)
     return np.zeros(len(months)) if is_free_of_failures else found.by_month(months)
@@ -75,6 +78,7 @@ def monthly_cost(population: Population, months: Ints) -> Floats:
 
 @remembered
 def price(population: Population) -> Price:
+    """Return the cost to expect of one more failure, from recent failures or else from the part's settings."""
     found = priced(population, only_watched=True)
     if not found.known.any():
         is_one = len(population.members) == 1
@@ -92,10 +96,12 @@ def price(population: Population) -> Price:
 
 
 def _whole_part(population: Population, member: int) -> Population:
+    """Return one part of a population with no filters, as of the same month."""
     name = population.selection.parts[member]
     return dataclasses.replace(population, name=name, selection=Selection((name,), as_of=population.selection.as_of))
 
 
 def _mean_of_own_costs(part: Population) -> float:
+    """Return the mean cost of the failures that have one on their record, or NaN if none has."""
     cost, costed = (part.spells.numbers(name).sum() for name in ("cost", "costed"))
     return float(cost / costed) if costed else math.nan

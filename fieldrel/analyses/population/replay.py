@@ -14,14 +14,14 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days
 
 AGES = 13  # months in service 0 to 12
-CELLS_AT_ONCE = 300_000
+CELLS_AT_ONCE = 300_000  # of one array, which bounds the memory for a history of any length
 
 
 @dataclass(frozen=True)
 class Replay:
-    """The first axis of each array is the month end. What had not happened by then is zero.
+    """A population's counts as they stood at each of some month ends, which are the first axis of every array.
 
-    An array is laid out only when it is asked for.
+    What had not happened by then is zero. An array is laid out only when it is asked for.
     """
 
     months: Ints
@@ -31,19 +31,24 @@ class Replay:
 
     @property
     def age(self) -> Ints:
+        """Return each ship month's age in months at each month end."""
         return self.months[:, None] - self.ship_months
 
     def of(self, ship_months: Ints) -> "Replay":
+        """Return the same replay for only these ship months."""
         return Replay(self.months, ship_months, self.calendar, self.known)
 
     @property
     def failing(self) -> "Replay":
-        """Without the ship months in which `failures` can only be zero."""
+        """Return the replay without the ship months that had no failure in their first year."""
         return self._fewer or self
 
     @cached_property
     def _fewer(self) -> "Replay | None":
-        """Never itself, since a cycle would keep each run's arrays until the garbage is collected."""
+        """Return the replay of only the ship months with early failures, or None if all of them have some.
+
+        It is never this replay itself, since a cycle would keep the arrays until the garbage is collected.
+        """
         with_failures = np.zeros(len(self.ship_months), dtype=bool)
         for _, (_, lives) in self.known:
             shipped = lives.spells.ship_month[lives.counted]
@@ -53,40 +58,47 @@ class Replay:
 
     @cached_property
     def failures(self) -> Floats:
-        """By ship month and month in service."""
+        """Return the first failures by month end, ship month and month in service."""
         return self.by_age("first_failures") if self.failing is self else self.failures_within(AGES)
 
     def failures_within(self, ages: int) -> Floats:
+        """Return the first failures by month end, ship month and each of the first so many months in service."""
         failures = np.zeros((len(self.months), len(self.ship_months), ages))
         failures[:, np.searchsorted(self.ship_months, self.failing.ship_months)] = self.failing.failures[..., :ages]
         return failures
 
     def watched(self, ages: int = AGES) -> Floats:
+        """Return the watched share of each cell, by month end, ship month and month in service."""
         return self._stacked(lambda tables: tables.lives.watched_share(self.ship_months, ages))
 
     @cached_property
     def at_risk(self) -> Floats:
+        """Return the watched units at risk by month end, ship month and month in service."""
         return watched_units(self.by_age("unfailed"), self.watched(), self.failures)
 
     def by_age(self, measure: Measure, ages: int = AGES) -> Floats:
+        """Return a measure by month end, ship month and month in service."""
         cell_months = self.ship_months[:, None] + np.arange(ages)
         cells = self._stacked(lambda tables: tables.lives.by_age(measure, self.ship_months, ages))
         return cells * ((cell_months >= self.calendar[0]) & (cell_months <= self.months[:, None, None]))
 
     @cached_property
     def hours(self) -> Floats:
-        """By calendar month."""
+        """Return the watched hours by month end and calendar month."""
         return self._by_month("hours")
 
     @cached_property
     def replacements(self) -> Floats:
+        """Return the replacements by month end and calendar month."""
         return self._by_month("replacements")
 
     def _by_month(self, measure: Measure) -> Floats:
+        """Return a measure by month end and calendar month."""
         cells = self._stacked(lambda tables: tables.spells.by_month(measure, self.calendar))
         return cells * (self.calendar <= self.months[:, None])
 
     def _stacked(self, view: Callable[[Tables], Floats]) -> Floats:
+        """Put together one view of all month ends, each from the tables of the assumptions that held then."""
         pieces = [view(tables) for _, tables in self.known]
         if len(pieces) == 1:
             return pieces[0]
@@ -97,7 +109,10 @@ class Replay:
 
 
 def replay(population: Population) -> Iterator[Replay]:
-    """A run of month ends at a time, so that a long history needs no more memory than a short one."""
+    """Yield a population's counts as they stood at every month end, a run of month ends at a time.
+
+    So a long history needs no more memory than a short one.
+    """
     months = np.arange(min(member.first_month for member in population.members), population.last_month + 1)
     past = Past(population, months)
     tables = lru_cache(maxsize=past.tables_at_once)(past.tables)
@@ -113,7 +128,7 @@ def replay(population: Population) -> Iterator[Replay]:
 
 
 def _runs(past: Past, longest: int) -> Iterator[slice]:
-    """A run holds on to its tables, so it also ends before it would need too many."""
+    """Yield runs of month ends that are short enough, and need few enough different tables, to hold in memory."""
     start, needed = 0, set[tuple[int, ...]]()
     for now, assumed in enumerate(past.assumed):
         needed.add(assumed)

@@ -8,12 +8,12 @@ from fieldrel.analyses.population.watching.reports import ReportDelay
 from fieldrel.dates import month_name
 from fieldrel.wording import listed
 
-COMPLETE_ENOUGH = 0.95
+COMPLETE_ENOUGH = 0.95  # a month with less than this share of its failures reported is said to be filling in
 
 
 @remembered
 def report_delay(population: Population) -> ReportDelay:
-    """Of a pool, its parts' delays in proportion to their failures."""
+    """Return how late failures are reported. The parts of a pool count in proportion to their failures."""
     curves = [
         gaps.reports.as_of(population.through).reported_within if gaps.reports else np.ones(1)
         for gaps in population.gaps
@@ -26,12 +26,14 @@ def report_delay(population: Population) -> ReportDelay:
 
 
 def delay_table(population: Population) -> pd.DataFrame:
+    """Return a table of the share of failures that are reported within each number of days."""
     shares = report_delay(population).reported_within
     days = np.arange(len(shares) if len(shares) > 1 else 0)
     return pd.DataFrame({"delay_days": days, "reported": shares[days]})
 
 
 def filling_in_note(population: Population) -> list[str]:
+    """Return a note that names the recent months whose failures are not all reported yet, if there are any."""
     months = np.arange(population.last_month - 11, population.last_month + 1)
     shares = report_delay(population).completeness(months)
     late = [
@@ -39,6 +41,8 @@ def filling_in_note(population: Population) -> list[str]:
         for month, share in zip(months.tolist(), shares.tolist(), strict=True)
         if share < COMPLETE_ENOUGH
     ]
+    if not late:
+        return []
     return [
         f"Failures are reported late, which the rates allow for. Still filling in: {listed(reversed(late), most=2)}."
-    ] * bool(late)
+    ]

@@ -6,13 +6,14 @@ from fieldrel.analyses.population.population import Population
 from fieldrel.errors import UserError
 
 WHOLE = "(all)"
-MOST_SEGMENTS = 200
+MOST_SEGMENTS = 200  # each is analysed by itself, so more would hold up a page
 
 
 def segments(population: Population, by: str | None, most: int | None = None) -> dict[str, Population]:
-    """The whole first. Where the selection filters on `by`, only those values are set beside it.
+    """Return the whole population and then a segment for each value of a dimension, by name.
 
-    With `most`, only so many of the largest.
+    Where the selection filters on that dimension, only the chosen values get a segment. With `most`, only so many of
+    the largest do.
     """
     if by is None:
         return {WHOLE: population}

@@ -20,20 +20,25 @@ WHERE = "where."  # in an address, before the name of one of the company's own c
 
 
 def filter_key(dimension: str) -> str:
+    """Return the name under which a filter on this dimension stands in an address."""
     return dimension if dimension in DIMENSIONS else WHERE + dimension
 
 
 def is_selection_key(key: str) -> bool:
+    """Return whether a parameter of an address belongs to the selection, and not to a page's options."""
     return key in SELECTION_KEYS or key.startswith(WHERE)
 
 
 def _in_order(chosen: Mapping[str, tuple[str, ...]]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """Return the filters that have values in one fixed order, so that equal selections compare as equal."""
     names = [*DIMENSIONS, *sorted(chosen.keys() - DIMENSIONS.keys())]
     return tuple((name, chosen[name]) for name in names if chosen.get(name))
 
 
 @dataclass(frozen=True)
 class Selection:
+    """The parts, filters and as-of month that an analysis is asked for."""
+
     parts: tuple[str, ...] = ()
     where: tuple[tuple[str, tuple[str, ...]], ...] = ()
     as_of: int | None = None
@@ -46,6 +51,8 @@ class Selection:
 
     @classmethod
     def from_query(cls, query: Query) -> "Selection":
+        """Read a selection from the parameters of an address, or raise `UserError` for a bad one."""
+
         def values(key: str) -> tuple[str, ...]:
             return tuple(dict.fromkeys(value for value in query.get(key, ()) if value))
 
@@ -54,7 +61,7 @@ class Selection:
         except ValueError as error:
             raise UserError(f"as_of: {error}.") from None
         named = {key.removeprefix(WHERE) for key in query if key.startswith(WHERE) or key in DIMENSIONS}
-        where = _in_order({name: values(WHERE + name) + values(name) * (name in DIMENSIONS) for name in named})
+        where = _in_order({name: values(WHERE + name) + (values(name) if name in DIMENSIONS else ()) for name in named})
         pool = any(value.lower() in ("1", "true") for value in values("pool"))
         try:
             no_defect_found = _FLAG.validate_python(next(reversed(values("no_defect_found")), True))
@@ -63,6 +70,7 @@ class Selection:
         return cls(values("part"), where, as_of, pool, no_defect_found)
 
     def to_query(self) -> dict[str, list[str]]:
+        """Return the parameters of an address that stand for this selection."""
         query = {"part": list(self.parts)} | {filter_key(name): list(values) for name, values in self.where}
         query["as_of"] = [] if self.as_of is None else [month_key(self.as_of)]
         query["pool"] = ["true"] if self.pool else []
@@ -72,24 +80,25 @@ class Selection:
 
     @property
     def month(self) -> str:
-        """What a cohort is called."""
+        """Return what a cohort is called: "ship month", "build month" or "install month"."""
         return f"{self.cohort} month"
 
     @property
     def shipped(self) -> str:
-        """What its units were in that month."""
+        """Return the verb that goes with the kind of cohort: "shipped", "built" or "installed"."""
         return _VERBS[self.cohort]
 
     def values(self, dimension: str) -> tuple[str, ...]:
+        """Return the values that a dimension is filtered to, or none if it is not filtered."""
         return dict(self.where).get(dimension, ())
 
     def with_values(self, dimension: str, *values: str) -> "Selection":
-        """With no values, the dimension is no longer filtered."""
+        """Return the selection with a dimension filtered to these values, or unfiltered if none is given."""
         return dataclasses.replace(self, where=_in_order(dict(self.where) | {dimension: values}))
 
     @property
     def segment(self) -> str:
-        """Such as "plant East, revision B or C"."""
+        """Return the filters in words, such as "plant East, revision B or C"."""
         named = [(name.replace("_", " "), values) for name, values in self.where if name != "family"]
         return ", ".join(f"{name} {' or '.join(values)}" for name, values in named)
 

@@ -21,23 +21,21 @@ _OPPOSITES = re.compile(r"^(un|non|not?|in|im|dis|de|ex)")
 
 
 def all_values(snapshot: Snapshot) -> dict[str, Counter[str]]:
-    """Of each dimension that can be merged: its values, with their units or failures."""
+    """Return the values of each dimension that can be merged, with the units or failures of each value."""
 
     def count() -> dict[str, Counter[str]]:
         values = {PART: Counter({name: max(part.tally) for name, part in snapshot.parts.items()})}
-        for name, each in (
-            (name, each)
-            for part in snapshot.parts.values()
-            for name, each in [*part.values.items(), *part.unsplit.items()]
-        ):
-            values.setdefault(name, Counter()).update({value: n for value, n in each.items() if value != NOT_RECORDED})
+        for part in snapshot.parts.values():
+            for dimension, counts in [*part.values.items(), *part.unsplit.items()]:
+                recorded = {value: count for value, count in counts.items() if value != NOT_RECORDED}
+                values.setdefault(dimension, Counter()).update(recorded)
         return {name: each for name, each in values.items() if each}
 
     return snapshot.cached("all values", count)
 
 
 def suggestions(snapshot: Snapshot) -> pd.DataFrame:
-    """Each rarer spelling with the commoner one. The table can be imported as the kind `aliases`."""
+    """Return a table of the values that look like a rarer spelling of another. It can be imported as `aliases`."""
 
     def find() -> pd.DataFrame:
         rows = [
@@ -53,7 +51,11 @@ def suggestions(snapshot: Snapshot) -> pd.DataFrame:
 
 
 def _lookalikes(values: list[str]) -> Iterator[tuple[str, str]]:
-    """`values` come commonest first. Codes with digits that are near each other are mostly different things."""
+    """Yield each value that looks like a misspelling of a commoner one, with that one.
+
+    `values` come commonest first. Codes with digits that are near each other are mostly different things, and are left
+    alone.
+    """
     usual: dict[tuple[str, ...], str] = {}
     words: list[str] = []
     for value in values:
@@ -74,12 +76,12 @@ def _lookalikes(values: list[str]) -> Iterator[tuple[str, str]]:
 
 
 def _plain(value: str) -> str:
-    """Without the zeros in front of a code, and with nothing between its letters."""
+    """Return a value in lower case, without leading zeros and without anything between its letters."""
     return re.sub(r"(?<=[^\W\d_])[\W_]+(?=[^\W\d_])", "", re.sub(r"^0+(?=\d)", "", value.casefold()))
 
 
 def _may_be_one(first: str, second: str) -> bool:
-    """Line A is not Line B, and stable is not unstable."""
+    """Return whether two similar texts could mean the same, which "Line A" and "Line B" or opposites cannot."""
     one, other = (set(re.findall(r"[^\W_]+", text.casefold())) for text in (first, second))
     if min(map(len, (first, second))) < 3 or any(len(word) < 2 or word in ("no", "not") for word in one ^ other):
         return False
@@ -87,11 +89,13 @@ def _may_be_one(first: str, second: str) -> bool:
 
 
 def merges(snapshot: Snapshot) -> pd.DataFrame:
+    """Return a table of the spellings that have been merged into others, with who did so and when."""
     rows = [row for row in snapshot.records(ALIASES).to_pylist() if row["new"] != row["old"]]
     return _with_authors(snapshot, rows, ["dimension", "old", "new"])
 
 
 def edits(snapshot: Snapshot) -> pd.DataFrame:
+    """Return a table of the corrections of records that stand, with who made them and when."""
     rows = [
         row | {"part": row["part_number"], "date": row["date"].isoformat(), "column": _column(row["field"])}
         for row in snapshot.records(EDITS).to_pylist()
@@ -104,11 +108,12 @@ def edits(snapshot: Snapshot) -> pd.DataFrame:
 
 
 def _column(field: str) -> str:
+    """Return the name by which users know an edited field."""
     return field if field == LEFT_OUT else dimension_labelled(field) or field
 
 
 def _with_authors(snapshot: Snapshot, rows: list[dict[str, object]], columns: list[str]) -> pd.DataFrame:
-    """The latest first."""
+    """Return the rows as a table, the latest first, with the author and the time of each one's import."""
     made = {
         each["id"]: {"made_by": each["imported_by"], "made_at": f"{each['imported_at']:%Y-%m-%dT%H:%M:%S}Z"}
         for each in past_imports(snapshot)

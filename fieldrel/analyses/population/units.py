@@ -21,12 +21,13 @@ FINDING_NAMES = {str(finding.name).lower(): finding for finding in Finding}
 
 
 def iso_dates(days: Floats | Ints) -> pd.Series:
+    """Return day numbers as ISO dates, with a blank for NONE."""
     text = np.floor(days).astype(np.int64).astype("datetime64[D]").astype(str)
     return pd.Series(text, dtype="str").mask(days == NONE)
 
 
 def described(spells: Spells, **columns: Any) -> pd.DataFrame:
-    """A row for each spell: the unit, then `columns`, then where it is from and where it was."""
+    """Return a table with a row for each spell: its unit, then `columns`, then where it came from and was run."""
     labels, has_month = spells.labels, spells.in_cohort & ~spells.is_untraced
     table = pd.DataFrame(
         {
@@ -42,7 +43,7 @@ def described(spells: Spells, **columns: Any) -> pd.DataFrame:
 
 
 def with_own_columns(table: pd.DataFrame, spells: Spells) -> pd.DataFrame:
-    """After all the others: the units that each row stands for, and the company's own columns."""
+    """Append the number of units that each row stands for, and the company's own columns."""
     labels, table = spells.labels, table.assign(units=spells.units)
     for prefix in (OWN, OF_FAILURE):
         for name in (name for name in own_names(labels, prefix) if prefix == OWN or spells.failed.any()):
@@ -57,7 +58,7 @@ def with_own_columns(table: pd.DataFrame, spells: Spells) -> pd.DataFrame:
 def failed_units(
     population: Population, ship_month: int | None = None, month: int | None = None, search: str | None = None
 ) -> pd.DataFrame:
-    """Every replacement of a ship month's units, or in a calendar month, or whose record has all these words."""
+    """Return a list of the replacements: all, or those of a ship month, of a calendar month or with some words."""
     spells = population.unit_spells(ship_month, by_spell=ship_month is None)
     is_listed = population.returned(spells) if ship_month is None else population.counted(spells) & ~spells.is_untraced
     spells = spells.where(is_listed)
@@ -79,6 +80,7 @@ def failed_units(
 
 
 def _mention(spells: Spells, search: str) -> Bools:
+    """Mark the spells whose comment, reason, numbers or own columns hold all the words of a search."""
     labels = spells.labels
     names = [
         "comment",
@@ -93,6 +95,7 @@ def _mention(spells: Spells, search: str) -> Bools:
 
 
 def _flags(population: Population, spells: Spells) -> Ints:
+    """Return each spell's findings as bits, with those added that depend on the other units and on the gaps."""
     is_repairable = np.array([each.repairable for each in population.settings])[spells.member]
     return (
         spells.findings & ~(Finding.FAILED_AGAIN_LATER.value * is_repairable)  # which is what such units do
@@ -103,7 +106,7 @@ def _flags(population: Population, spells: Spells) -> Ints:
 
 
 def finding_counts(population: Population) -> dict[str, int]:
-    """The units of each finding that any has."""
+    """Return the number of units with each finding, for the findings that any unit has."""
     spells = population.spells
     flags = _flags(population, spells)
     of_any = int(np.bitwise_or.reduce(flags))
@@ -115,18 +118,19 @@ def finding_counts(population: Population) -> dict[str, int]:
 
 @remembered
 def finding_units(population: Population, finding: str | None = None) -> pd.DataFrame:
+    """Return a list of the units that have a finding, such as an assumed install, or that have any."""
     spells = population.unit_spells(by_spell=True)
     flags = _flags(population, spells)
-    tables = [
-        with_own_columns(described(found, finding=name), found)
-        for name, flag in FINDING_NAMES.items()
-        if finding in (None, name)
-        for found in [spells.where((flags & flag) > 0)]
-    ]
+    tables = []
+    for name, flag in FINDING_NAMES.items():
+        if finding in (None, name):
+            found = spells.where((flags & flag) > 0)
+            tables.append(with_own_columns(described(found, finding=name), found))
     return pd.concat(tables).sort_values(["finding", "serial_number", "ship_date"], ignore_index=True)
 
 
 def unit_findings(population: Population, serial: str) -> list[str]:
+    """Return in words what was assumed or found odd about one serial number, or raise `NotFoundError`."""
     spells = population.unit_spells(serial=serial)
     has_records = any(len(population.snapshot.unit_records(part, serial)[0]) for part in population.selection.parts)
     if not len(spells) and not has_records:

@@ -12,12 +12,13 @@ metadata = sa.MetaData()
 
 
 class Text(sa.TypeDecorator[str]):
-    """Whatever a user sends can be stored or looked for. PostgreSQL has no NUL, so there it is spelt out."""
+    """A text column that takes whatever a user sends. PostgreSQL has no NUL, so there it is spelt out."""
 
     impl = sa.Text
     cache_ok = True
 
     def process_bind_param(self, value: str | None, dialect: sa.Dialect) -> str | None:
+        """Return a text in a form that the database can store."""
         if not isinstance(value, str):
             return value
         return encodable(value if dialect.name == "sqlite" else value.replace("\0", r"\0"))
@@ -41,13 +42,17 @@ _WITH_ORDINALS = ("shipment_counts", "lives", "replacements")  # formats up to 0
 
 
 def record_index(kind: RecordType) -> list[str]:
-    """The action comes first, or a month's failures would touch every page among all the installs."""
+    """Return the columns by which a kind of record is indexed.
+
+    The action comes before the serial number, or a month's failures would touch every page among all the installs.
+    """
     if kind in SERIAL_TYPES:
         return [*(name for name in ("part_number", "action") if name in kind.key), FORM]
     return [name for name in kind.key if name in _INDEXED]
 
 
 def _record_table(kind: RecordType) -> sa.Table:
+    """Declare the SQL table of a kind of record, with its bookkeeping columns and its index."""
     indexed = [name for name in kind.key if name in _INDEXED]
     columns = [
         sa.Column(f.name, _KEY_TEXT if f.name in indexed else _TYPES[f.type], nullable=f.name not in kind.key)
@@ -127,6 +132,7 @@ deliveries = sa.Table(
 
 
 def _history(name: str) -> sa.Table:
+    """Declare a table that keeps, as Parquet, the old rows that each import changed."""
     return sa.Table(
         name,
         metadata,
@@ -212,6 +218,7 @@ users = sa.Table(
 
 
 def _entries(name: str, when: str, *texts: str) -> sa.Table:
+    """Declare a table of dated entries that have these text columns."""
     columns = [sa.Column(text, Text, nullable=False) for text in texts]
     return sa.Table(
         name,

@@ -21,6 +21,8 @@ FORMATS = sorted(path.name.split("_")[0] for path in (_MIGRATIONS / "versions").
 
 
 class Warehouse:
+    """The database of one company's records, which hands out read and write transactions."""
+
     def __init__(self, url: str, patience: Patience | None = None) -> None:
         self.engine = connections.create_engine(url)
         self._patience = patience or Patience()
@@ -31,31 +33,34 @@ class Warehouse:
 
     @contextlib.contextmanager
     def snapshot(self) -> Iterator[Snapshot]:
+        """Open a read transaction, and yield the consistent state of the warehouse that it sees."""
         self.prepare()
         with connections.reading(self.engine, self._patience) as connection:
             yield Snapshot(connection, self._cache)
 
     @contextlib.contextmanager
     def writing(self, on_wait: Callable[[], None] | None = None) -> Iterator[sa.Connection]:
+        """Open the one transaction that may change the records, after waiting for any other such writer."""
         self.prepare()
         with connections.writing(self.engine, self._patience, on_wait) as connection:
             yield connection
 
     @contextlib.contextmanager
     def writing_aside(self, patience: Patience | None = None) -> Iterator[sa.Connection]:
-        """For what imports never touch, such as accounts and notes. Only on SQLite does it wait for one."""
+        """Open a transaction for what imports never touch, such as accounts. Only on SQLite does it wait for one."""
         self.prepare()
         with connections.writing(self.engine, patience or self._patience, queue=connections.Queue.ASIDE) as connection:
             yield connection
 
     def writing_sign_ins(self) -> contextlib.AbstractContextManager[sa.Connection]:
-        """For attempts to sign in and the log of writes. It never waits for an import."""
+        """Open a transaction for attempts to sign in and the log of writes, which never waits for an import."""
         self.prepare()
         if self.sign_in_file:
             return self.sign_in_file.writing()
         return connections.writing(self.engine, self._patience, queue=connections.Queue.SIGN_IN)
 
     def is_created(self) -> bool:
+        """Return whether the database already holds fieldrel's tables."""
         with connections.reading(self.engine, self._patience) as connection:
             return _format(connection) is not None
 
@@ -76,17 +81,20 @@ class Warehouse:
         self.is_prepared = True
 
     def close(self) -> None:
+        """Close all idle connections to the database. The warehouse can still be used afterwards."""
         self.engine.dispose()
         if self.sign_in_file:
             self.sign_in_file.engine.dispose()
 
 
 def exists(url: str) -> bool:
+    """Return False if the URL names a SQLite file that is not there, and otherwise True."""
     parsed = connections.parse_url(url)
     return parsed.get_backend_name() != "sqlite" or sqlite.file_of(parsed).exists()
 
 
 def migrate(connection: sa.Connection, to: str = "head") -> None:
+    """Create the tables or upgrade them to a format, and refuse a database that has another program's tables."""
     from alembic import command, config
 
     if _format(connection) is None:
@@ -102,6 +110,7 @@ def migrate(connection: sa.Connection, to: str = "head") -> None:
 
 
 def _format(connection: sa.Connection) -> str | None:
+    """Return the warehouse's format, or None if it has no tables. Refuse one that a newer release wrote."""
     if not sa.inspect(connection).has_table("alembic_version"):
         return None
     found = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
@@ -114,4 +123,5 @@ def _format(connection: sa.Connection) -> str | None:
 
 
 def _has_current_spells(connection: sa.Connection) -> bool:
+    """Return whether the stored spells were built by today's ledger rules."""
     return connection.scalar(sa.select(schema.state.c.ledger_version)) == LEDGER_VERSION

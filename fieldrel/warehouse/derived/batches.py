@@ -14,8 +14,10 @@ from fieldrel.own_columns import together
 from fieldrel.warehouse.records.spool import Spool
 
 Label = TypeVar("Label", bound=Hashable)
-ROWS_OF_A_LARGE_PART, ROWS_OF_SMALL_PARTS = 12_000, 30_000
-BYTES_IN_A_BATCH, _ONE_IN = 24_000_000, 100  # the ranges' bounds are taken from one in so many serial numbers
+ROWS_OF_A_LARGE_PART = 12_000  # from which a part is a batch by itself
+ROWS_OF_SMALL_PARTS = 30_000  # at which a batch of small parts is full
+BYTES_IN_A_BATCH = 24_000_000  # of one large part's rows, which bounds the memory
+_ONE_IN = 100  # the bounds of a large part's ranges are taken from one in so many serial numbers
 
 
 def in_batches(rows: Mapping[str, int], kind: Callable[[str], Hashable] = lambda _: None) -> Iterator[list[str]]:

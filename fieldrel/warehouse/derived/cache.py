@@ -12,8 +12,8 @@ from weakref import WeakValueDictionary
 from cachetools import LRUCache
 
 T = TypeVar("T")
-MAX_BYTES = 400_000_000
-SHARE_FOR_SUMMARIES = 0.3  # enough for the summaries of about 5,000 parts
+MAX_BYTES = 400_000_000  # so that a web worker stays within about 1 GB
+SHARE_FOR_SUMMARIES = 0.3  # the rest has to hold the groups of the largest part
 _BYTES_FOR_AN_ENTRY = 1000  # its key and the cache's own bookkeeping
 _BYTES_IN_A_CELL = 24  # pandas takes milliseconds to measure a table, so its size is estimated
 _ITEMS_MEASURED = 20  # of a long list, as a sample

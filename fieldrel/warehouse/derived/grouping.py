@@ -19,15 +19,16 @@ from fieldrel.ledger.values import COUNTED_BY, ValueCounts, dimensions_of, of_fa
 from fieldrel.own_columns import OF_FAILURE, with_column
 from fieldrel.warehouse.derived.pieces import Pieces
 
-MOST_UNMERGED = 8
-HAS, LATEST = ("has_parents", "has_build_dates", "has_comments"), ("shipment", "install", "failure")
+MOST_UNMERGED = 8  # pieces' groups that are held before they are added up, which bounds the memory
+HAS = ("has_parents", "has_build_dates", "has_comments")  # a summary says whether any spell has these
+LATEST = ("shipment", "install", "failure")  # and gives the latest day of each of these
 Summary = dict[str, Any]
 Grouped = tuple[pa.Table, Summary]
 
 
 @dataclass(frozen=True)
 class Totals:
-    """All that the groups and summaries need of some spells."""
+    """The groups of some spells, with the counts and latest days that a part's summary needs."""
 
     groups: pa.Table
     values: ValueCounts
@@ -35,6 +36,7 @@ class Totals:
 
     @classmethod
     def of(cls, spells: Pieces, sites: pa.Table, only_of_failures: Sequence[list[str]]) -> "Totals":
+        """Group the spells a piece at a time, and count their values and find their latest days on the way."""
         count, groups = len(only_of_failures), []
         values = ValueCounts([dimensions_of(*each) for each in zip(spells.own_columns, only_of_failures, strict=True)])
         peaks = {name: np.full(count, NONE) for name in (*HAS, *LATEST)}
@@ -42,7 +44,7 @@ class Totals:
             OF_FAILURE + name: np.array([name in own for own in only_of_failures])
             for name in dict.fromkeys(name for own in only_of_failures for name in own)
         }
-        labels = [*members_with, *[MEMBER] * (count > 1)]
+        labels = [*members_with, MEMBER] if count > 1 else list(members_with)
         for piece in (with_site_details(each, sites) for each in spells):
             values.add(piece)
             members = members_of(piece)
@@ -55,7 +57,7 @@ class Totals:
 
 
 def groups_of(spells: Pieces, sites: pa.Table, summaries: Sequence[Summary]) -> list[Grouped]:
-    """For each part, with its summary completed."""
+    """Return the groups and the completed summary of each part of a batch."""
     only_of_failures = known_only_of_failures(spells, sites, summaries)
     totals = Totals.of(spells, sites, only_of_failures)
     groups, bounds = in_order_of_members(totals.groups, len(summaries))
@@ -74,11 +76,13 @@ def groups_of(spells: Pieces, sites: pa.Table, summaries: Sequence[Summary]) -> 
 
 
 def summary_of(peaks: Mapping[str, int], only_of_failures: list[str]) -> Summary:
+    """Return the entries of a part's summary that say what kinds of record it has, and how recent they are."""
     latest = {kind: int(peaks[kind]) for kind in LATEST if peaks[kind] != NONE}
     return {name: bool(peaks[name] != NONE) for name in HAS} | {"latest": latest, "of_failures": only_of_failures}
 
 
 def known_only_of_failures(spells: Pieces, sites: pa.Table, summaries: Sequence[Summary]) -> list[list[str]]:
+    """Return for each part the dimensions that its records give for failed units and hardly for others."""
     of_parts = [
         [name.removeprefix(OF_FAILURE) for name in own if name.startswith(OF_FAILURE)] for own in spells.own_columns
     ]
@@ -90,14 +94,14 @@ def known_only_of_failures(spells: Pieces, sites: pa.Table, summaries: Sequence[
 
 
 def with_values_of(dimensions: Iterable[str], spells: Pieces, sites: pa.Table) -> Iterator[pa.Table]:
-    """Reads no more columns than it takes to count those."""
+    """Yield the spells with only the columns that it takes to count the values of these dimensions."""
     labels = [label for name in dimensions for label in (dimension_named(name).of_spell, OF_FAILURE + name)]
     for piece in spells.select([*COUNTED_BY, *labels, *sources_of(labels)]):
         yield with_site_details(piece, sites)
 
 
 def _with_labels(spells: pa.Table, members_with: Mapping[str, Bools]) -> pa.Table:
-    """A label must not split the groups of a part that is not to keep it."""
+    """Blank each label in the spells of the parts that do not keep it, so that it cannot split their groups."""
     for label, has_it in members_with.items():
         if not has_it.all():
             spells = with_column(spells, label, pc.if_else(has_it[members_of(spells)], spells[label], None))
@@ -105,7 +109,7 @@ def _with_labels(spells: pa.Table, members_with: Mapping[str, Bools]) -> pa.Tabl
 
 
 def _heights(spells: pa.Table) -> dict[str, tuple[Ints, Bools]]:
-    """For each peak: every spell's value, and the spells that count."""
+    """Return for each entry of `HAS` and `LATEST` every spell's value, and which spells count toward its maximum."""
     first, one = spells["first"].to_numpy(), np.ones(len(spells), dtype=np.int64)
     unshipped = (spells["findings"].to_numpy() & Finding.ASSUMED_SHIPMENT) > 0
     return {

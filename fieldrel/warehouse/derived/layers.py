@@ -26,6 +26,8 @@ FEWEST_SPELLS_IN_LAYERS = 12_000  # fewer are as quick to rewrite as a further b
 
 @dataclass(frozen=True)
 class Layer:
+    """One Parquet blob of a part's spells, which is read only when `parquet` is called."""
+
     spells: int  # how many
     own_columns: Sequence[str]
     dropped: Sequence[str]  # the serial numbers that it overrides with no spell at all
@@ -34,7 +36,7 @@ class Layer:
 
 @dataclass(frozen=True)
 class NewLayer:
-    """It takes the place of those from its number on."""
+    """A layer to be stored, which takes the place of the part's layers from its number on."""
 
     number: int
     layer: Layer
@@ -49,7 +51,7 @@ class StoredSpells:
         self._levels: dict[int, Pieces] = {}
 
     def __len__(self) -> int:
-        """With the spells that are overridden."""
+        """Count the stored spells, including those that a newer layer overrides."""
         return sum(layer.spells for own in self.layers for layer in own)
 
     def empty_like(self) -> Pieces:
@@ -69,12 +71,14 @@ class StoredSpells:
         return Pieces.joined(newest_first[::-1] or [Pieces.without_spells([[]] * len(self.parts))])
 
     def _level(self, number: int) -> Pieces:
+        """Return the spells of every part's layer with this number, including the overridden ones."""
         if number not in self._levels:
             blobs = [own[number].parquet() if number < len(own) else None for own in self.layers]
             self._levels[number] = Pieces.stored(blobs)
         return self._levels[number]
 
     def _dropped(self, number: int) -> pa.ChunkedArray:
+        """Return the keys of the units whose spells the layers with this number take away altogether."""
         at_level = ((part, own[number]) for part, own in zip(self.parts, self.layers, strict=True) if own[number:])
         units = [{"part_number": part, "serial_number": each} for part, layer in at_level for each in layer.dropped]
         schema = pa.schema({"part_number": pa.string(), "serial_number": pa.string()})
@@ -82,22 +86,26 @@ class StoredSpells:
 
 
 class Replacement:
-    """The stored spells with these, or none, for the units with these keys."""
+    """A change of the stored spells, in which some units get new spells, or none, in place of their old ones."""
 
     def __init__(self, stored: StoredSpells, units: pa.ChunkedArray, put_in: Pieces) -> None:
         self.stored, self._units, self.put_in = stored, units, put_in
 
     @cached_property
     def kept(self) -> Pieces:
-        """This takes a pass over all the stored keys, which `new_layers` mostly does without."""
+        """Return the stored spells of the units that the change leaves alone."""
         return self.stored.pieces(without=self._units)
 
     @property
     def whole(self) -> Pieces:
+        """Return all the spells as they are after the change."""
         return Pieces.joined([self.kept, self.put_in])
 
     def new_layers(self, members: Sequence[int]) -> dict[int, NewLayer]:
-        """For these parts, which have all the units. Several in a batch are small, and each gets a single layer."""
+        """Return the layer to store for each of these parts, merged with its older layers where that is due.
+
+        Where a batch has several parts they are small, and each gets a single layer.
+        """
         before, *others = self.stored.layers
         first = 0 if others else first_to_merge([*(each.spells for each in before), len(self.put_in)])
         if not first:
@@ -109,7 +117,7 @@ class Replacement:
 
 
 def first_to_merge(sizes: Sequence[int]) -> int:
-    """The oldest layer that is to become one with all the newer."""
+    """Return the number of the oldest layer that is small enough to be merged with all the newer ones."""
     if sum(sizes) < FEWEST_SPELLS_IN_LAYERS:
         return 0
     newer = [sum(sizes) - so_far for so_far in itertools.accumulate(sizes)]
@@ -117,6 +125,8 @@ def first_to_merge(sizes: Sequence[int]) -> int:
 
 
 def as_layers(spells: Pieces, members: Sequence[int], dropped: Sequence[str] = ()) -> dict[int, Layer]:
+    """Write the spells of each of these parts of a batch into a Parquet layer."""
+
     def layer(member: int, blob: bytes) -> Layer:
         return Layer(int(sizes[member]), spells.own_columns[member], dropped, lambda: blob)
 
@@ -141,4 +151,5 @@ def _are_among(keys: pa.ChunkedArray, in_order: pa.Array) -> Bools:
 
 
 def _keys_of(spells: Pieces) -> pa.ChunkedArray:
+    """Return the key of each spell's unit, which is its serial number and, in a batch, its part."""
     return unit_keys(together(spells.select(["serial_number"])))

@@ -21,7 +21,7 @@ from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.derived.threads import on_all_cores
 
 T = TypeVar("T")
-ROWS_IN_A_PIECE = 400_000
+ROWS_IN_A_PIECE = 400_000  # that are in memory at once, whatever the size of the part
 _NOT_OWN = {*UNIT_SPELLS.names, MEMBER}
 
 
@@ -88,13 +88,14 @@ class Pieces:
 
     @classmethod
     def without_spells(cls, own_columns: Sequence[Sequence[str]]) -> "Pieces":
+        """Return no spells, for a batch of parts that have these own columns."""
         own = dict.fromkeys((name for names in own_columns for name in names), pa.string())
         member = {MEMBER: pa.int32()} if len(own_columns) > 1 else {}
         return cls(pa.schema([*UNIT_SPELLS, *own.items(), *member.items()]), own_columns, [])
 
     @classmethod
     def stored(cls, blobs: Sequence[bytes | None]) -> "Pieces":
-        """Several parts are small ones, and are read once and for all."""
+        """Wrap the Parquet blobs of a batch, one or None for each part. Those of several parts are read at once."""
         if len(blobs) == 1 and blobs[0] is not None:
             file = pq.ParquetFile(pa.BufferReader(blobs[0]))
             chunks = [_Chunk.of_row_group(blobs[0], file.metadata, number) for number in range(file.num_row_groups)]
@@ -108,7 +109,7 @@ class Pieces:
 
     @classmethod
     def joined(cls, many: Sequence["Pieces"]) -> "Pieces":
-        """Of the same parts."""
+        """Put several sets of spells of the same parts end to end."""
         own = zip(*(each.own_columns for each in many), strict=True)
         return cls(
             pa.unify_schemas([each.schema for each in many]),
@@ -120,6 +121,7 @@ class Pieces:
         return sum(chunk.count() for chunk in self._chunks)
 
     def rows_by_member(self) -> Ints:
+        """Count the spells of each part of the batch."""
         if (count := len(self.own_columns)) == 1:
             return np.array([len(self)])
         return np.bincount(members_of(together(self.select([]))), minlength=count)
@@ -134,7 +136,7 @@ class Pieces:
         return possible.where([column], lambda spells: is_true(pc.equal(spells[column], value)))
 
     def select(self, columns: Iterable[str]) -> "Pieces":
-        """Only these are read, as far as there are any, and the member."""
+        """Return the same spells with only these columns, as far as they exist, and each spell's part."""
         wanted = {*columns, MEMBER}
         return dataclasses.replace(self, schema=pa.schema([field for field in self.schema if field.name in wanted]))
 
@@ -163,11 +165,12 @@ class Pieces:
         yield self._as_one(held)
 
     def _as_one(self, tables: list[pa.Table]) -> pa.Table:
+        """Concatenate tables into one that has all the columns of the schema."""
         is_as_it_should_be = len(tables) == 1 and tables[0].schema == self.schema
         return tables[0] if is_as_it_should_be else together([empty(self.schema), *tables])
 
     def to_parquet(self, members: Sequence[int]) -> dict[int, bytes]:
-        """A blob for each of these parts."""
+        """Write a Parquet blob for each of these parts of the batch."""
         sinks, writers = {member: pa.BufferOutputStream() for member in members}, dict[int, pq.ParquetWriter]()
 
         def write(own: tuple[int, pa.Table]) -> None:
@@ -182,7 +185,7 @@ class Pieces:
         return {member: sink.getvalue().to_pybytes() for member, sink in sinks.items()}
 
     def _of_each(self, piece: pa.Table, members: Sequence[int]) -> Iterator[tuple[int, pa.Table]]:
-        """In order of ship month, so that reading one cohort skips most of the row groups."""
+        """Yield each part's spells in order of ship month, so that reading one cohort skips most row groups."""
         spells, bounds = in_order_of_members(piece, len(self.own_columns), piece["ship_month"].to_numpy())
         with_own = functools.cache(spells.select)
         for member in members:
@@ -190,8 +193,10 @@ class Pieces:
 
 
 def _read_whole(blob: bytes | None) -> pa.Table:
+    """Read all the spells of a Parquet blob, or return no spells for None."""
     return empty(UNIT_SPELLS) if blob is None else pq.ParquetFile(pa.BufferReader(blob)).read(use_threads=False)
 
 
 def own_columns_in(schema: pa.Schema) -> list[str]:
+    """Return the names of the company's own columns in a schema of spells."""
     return [] if len(schema) == len(UNIT_SPELLS) else [name for name in schema.names if name not in _NOT_OWN]

@@ -52,11 +52,14 @@ _OF_THE_RECORDS = (
     "has_counts",
     "unsplit",
 )
-RECORDS_IN_A_RUN = 150_000
+RECORDS_IN_A_RUN = 150_000  # that are read at once when a large part is rebuilt, which bounds the memory
 
 
 class SpellStore:
-    """Made after the settings, the edits and the data-through date are written, since it reads them once."""
+    """Builds and stores parts' spells.
+
+    Make it after the settings, the edits and the data-through date are written, since it reads them once.
+    """
 
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
@@ -67,6 +70,7 @@ class SpellStore:
 
     @functools.cached_property
     def setting(self) -> Setting:
+        """Return all that the spells depend on beside the units' own records, such as settings and edits."""
         edits = bulk.read_records(self._connection, EDITS)
         return Setting(
             self._parts, self._through or dt.date.min, edits, self._sites, Before(self._through, edits, None)
@@ -82,6 +86,7 @@ class SpellStore:
             self._rebuild(changed, progress)
 
     def _rebuild(self, parts: Collection[str], progress: Progress) -> None:
+        """Delete these parts' spells and build them again from their records, in batches where that can be done."""
         spell_blobs.delete(self._connection, list(parts))
         left = set(parts)
         for batch in in_batches(self._with_only_units(parts)):
@@ -96,17 +101,19 @@ class SpellStore:
             self._rebuild_alone(part)
 
     def regroup(self, parts: Sequence[str], summaries: Sequence[Summary]) -> None:
-        """Enough for a batch when only the sites have changed."""
+        """Group a batch of parts' stored spells again, which is enough when only the sites have changed."""
         stored = spell_blobs.read_spells(self._connection, parts)
         kept = [{name: summary[name] for name in _OF_THE_RECORDS if name in summary} for summary in summaries]
         grouped = zip(parts, stored.layers, groups_of(stored.pieces(), self._sites, kept), strict=True)
         self._save({part: each for part, layers, each in grouped if layers})
 
     def save(self, reworked: Sequence[Reworked], of_the_records: Summary) -> None:
+        """Store the new layers, groups and summaries of reworked parts, with these entries added to each summary."""
         spell_blobs.write_layers(self._connection, {each.part: each.layer for each in reworked})
         self._save({each.part: (each.groups, of_the_records | each.summary) for each in reworked})
 
     def _runs(self, parts: Sequence[str]) -> Iterator[Records]:
+        """Yield the records of a batch of small parts at once, or those of one large part a range at a time."""
         if parts[1:]:
             return iter(
                 [{kind.name: bulk.read_among(self._connection, kind, "part_number", parts) for kind in SERIAL_TYPES}]
@@ -114,7 +121,7 @@ class SpellStore:
         return unit_records.in_runs(self._connection, parts[0], RECORDS_IN_A_RUN)
 
     def _with_only_units(self, parts: Collection[str]) -> dict[str, int]:
-        """Those with no counts and no other spelling, each with the number of its records."""
+        """Count the records of each part that has only serial numbers, under a single part number."""
         if self._through is None:
             return {}
         counted = _records_of(self._connection, (SHIPMENT_COUNTS, *COUNT_TYPES), parts)
@@ -122,6 +129,7 @@ class SpellStore:
         return _records_of(self._connection, SERIAL_TYPES, plain)
 
     def _rebuild_alone(self, part: str) -> None:
+        """Rebuild a part whose units depend on each other: one with lots, sockets or merged part numbers."""
         records, settings = read_part(self._connection, self.spellings, part, [*WITH_SPELLS, EDITS]), self._parts[part]
         if has_any(records, [*OF_UNITS, MONTHLY_SHIPMENTS]):
             self._save_whole(part_records.of_units(records, settings, self._through, self.spellings))
@@ -129,6 +137,7 @@ class SpellStore:
             self._save_whole(part_records.of_systems(records, settings, self._through))
 
     def _save_whole(self, whole: Timeline) -> None:
+        """Build a part's spells from its whole timeline, and store them as one layer with their groups."""
         part, spells = whole.rules.part_number, spells_of(whole.actions, whole.rules)
         if whole.summary.get("has_counts"):
             spells = with_column(
@@ -138,12 +147,14 @@ class SpellStore:
         self._save({part: groups_of(Pieces.of(spells), self._sites, [whole.summary])[0]})
 
     def _save(self, of_parts: Mapping[str, Grouped]) -> None:
+        """Store each part's groups, with its first month and its tally added to the summary."""
         for groups, summary in of_parts.values():
             summary |= {"first_month": pc.min(groups["known_from"]).as_py(), "tally": tally(groups)}
         spell_blobs.write_groups(self._connection, of_parts)
 
 
 def _records_of(connection: sa.Connection, kinds: Iterable[RecordType], parts: Iterable[str]) -> Counter[str]:
+    """Count each of these parts' stored records of these kinds."""
     counts, pieces = Counter[str](), list(bulk.in_pieces(list(parts)))
     for part in (schema.RECORD_TABLES[kind.name].c.part_number for kind in kinds):
         for piece in pieces:
@@ -153,7 +164,7 @@ def _records_of(connection: sa.Connection, kinds: Iterable[RecordType], parts: I
 
 
 def stored_summaries(connection: sa.Connection) -> dict[str, dict[str, Any]]:
-    """Of every part with records."""
+    """Return the stored summary of every part that has records."""
     table = schema.grouped_spells
     return {part: summary for part, summary in connection.execute(sa.select(table.c.part_number, table.c.summary))}  # noqa: C416
 
@@ -170,18 +181,22 @@ def read_catalogue(connection: sa.Connection, summaries: Mapping[str, Summary]) 
 
 
 def tallies_of(summaries: Mapping[str, Summary]) -> dict[str, Tally]:
-    """Sockets are no units that an import could be judged by."""
+    """Return each part's counts of units and failures, except for parts that are only sockets in systems."""
     return {part: Tally(*summary["tally"]) for part, summary in summaries.items() if "sockets" not in summary}
 
 
 def stored_tallies(connection: sa.Connection) -> dict[str, Tally]:
+    """Read each part's counts of units and failures, by which an import's result is judged."""
     return tallies_of(stored_summaries(connection))
 
 
 def stale_after(
     summaries: dict[str, dict[str, Any]], latest_record: dt.date | None, old: dt.date | None, new: dt.date | None
 ) -> set[str]:
-    """The parts whose spells change as a whole as the data-through date moves. Of the others, see `units_ahead`."""
+    """Return the parts to rebuild whole when the data-through date moves. For the others, see `units_ahead`.
+
+    A part that has only a chart ends with its last column, whatever that date is.
+    """
     return {
         part
         for part, summary in summaries.items()
@@ -190,7 +205,7 @@ def stale_after(
 
 
 def respelt_parts(summaries: dict[str, dict[str, Any]], before: pa.Table, after: pa.Table) -> set[str]:
-    """The parts whose spells change with the aliases. Most values are respelt only as they are read."""
+    """Return the parts whose spells change with these merges of spellings. Most values are respelt on reading."""
     old, new = ({(row["dimension"], row["old"], row["new"]) for row in each.to_pylist()} for each in (before, after))
     changed = {dimension for dimension, _, _ in old ^ new}
     parts = {name for dimension, *names in old | new if dimension == PART and PART in changed for name in names if name}
@@ -198,6 +213,7 @@ def respelt_parts(summaries: dict[str, dict[str, Any]], before: pa.Table, after:
 
 
 def rebuild_all(connection: sa.Connection) -> None:
+    """Rebuild the spells of every part from its records, as after an upgrade that changes the ledger's rules."""
     tables = [schema.RECORD_TABLES[kind.name] for kind in WITH_SPELLS]
     parts = {part for table in tables for part in connection.scalars(sa.select(table.c.part_number).distinct())}
     store = SpellStore(connection)
@@ -208,5 +224,6 @@ def rebuild_all(connection: sa.Connection) -> None:
 
 
 def mark_changed(connection: sa.Connection) -> None:
+    """Give the warehouse a new version, which outdates whatever was cached about the whole catalogue."""
     # Random rather than counted, so that a restored backup cannot repeat a version with other data.
     connection.execute(schema.state.update().values(version=uuid.uuid4().hex))

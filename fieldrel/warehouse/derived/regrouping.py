@@ -30,7 +30,10 @@ LARGEST_CHANGED_SHARE = 0.5  # beyond which grouping the whole is less work
 def regrouped(
     before: Grouped, change: Replacement, replaced: Sequence[Pieces], sites_before: pa.Table, sites: pa.Table
 ) -> Grouped | None:
-    """What grouping the whole would give. None where only that can tell, or is as quick."""
+    """Update a part's groups and summary from only the changed spells, with the result of grouping them all.
+
+    It returns None where only grouping the whole can give that result, or is as quick.
+    """
     (groups, summary), moved = before, _at_changed_sites(change, sites_before, sites)
     taken_out, put_in = Pieces.joined([moved, *replaced]), Pieces.joined([moved, change.put_in])
     is_large = len(taken_out) + len(put_in) > LARGEST_CHANGED_SHARE * len(change.stored)
@@ -57,7 +60,7 @@ def regrouped(
 
 
 def _at_changed_sites(change: Replacement, sites_before: pa.Table, sites: pa.Table) -> Pieces:
-    """Their region or customer may be another now, so they are taken out and put in again."""
+    """Return the otherwise unchanged spells at the sites whose region or customer has changed."""
     if sites is sites_before:
         return change.stored.empty_like()
     old, new = (
@@ -73,7 +76,10 @@ def _at_changed_sites(change: Replacement, sites_before: pa.Table, sites: pa.Tab
 
 
 def _peaks(summary: Summary, old: Totals, new: Totals) -> dict[str, int] | None:
-    """None if a spell that made a peak has gone and no new one is as high, since the next highest is not known."""
+    """Return the summary's latest days and flags after a change, or None if only all the spells can tell.
+
+    That is so if a spell that held a maximum has gone and no new one is as high, since the next highest is not known.
+    """
     peaks = {name: 1 if summary[name] else NONE for name in HAS}
     peaks |= {kind: summary["latest"].get(kind, NONE) for kind in LATEST}
     if any(new.peaks[name][0] < peak <= old.peaks[name][0] for name, peak in peaks.items()):
@@ -84,8 +90,11 @@ def _peaks(summary: Summary, old: Totals, new: Totals) -> dict[str, int] | None:
 def _values(
     dimensions: Dimensions, stored: dict[str, dict[str, int]], old: ValueCounts, new: ValueCounts, groups: pa.Table
 ) -> dict[str, dict[str, int] | None]:
-    """None for each dimension that has to be counted anew."""
-    totals = {kind: (weights * among).sum() for kind in (False, True) for weights, among in [weights_of(groups, kind)]}
+    """Update the counts of each dimension's values, or give None for a dimension that has to be counted anew."""
+    totals = {}
+    for counts_failures in (False, True):
+        weights, among = weights_of(groups, counts_failures)
+        totals[counts_failures] = weights[among].sum()
 
     def counted(name: str) -> dict[str, int] | None:
         is_complete = name in stored and len(stored[name]) <= MOST_VALUES

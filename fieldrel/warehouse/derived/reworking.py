@@ -20,7 +20,7 @@ from fieldrel.warehouse.derived.pieces import Pieces, own_columns_in
 from fieldrel.warehouse.derived.regrouping import regrouped
 from fieldrel.warehouse.records.part_records import Records
 
-RECORDS_PER_BATCH = 400_000
+RECORDS_PER_BATCH = 400_000  # that are turned into spells at once, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ class Setting:
 
 @dataclass(frozen=True)
 class Reworked:
+    """A part's new layer of spells, with its groups and summary, ready to be stored."""
+
     part: str
     layer: NewLayer
     groups: pa.Table
@@ -55,7 +57,7 @@ class Rework:
     """New spells for some of the serial numbers of a batch of parts."""
 
     def __init__(self, setting: Setting, stored: StoredSpells, grouped: Grouped | None = None) -> None:
-        """`grouped` is what is stored of a part that is alone in its batch."""
+        """Begin the work on a batch. `grouped` is the stored groups and summary of a part that is alone in it."""
         self._setting, self._stored, self._grouped = setting, stored, grouped
         self.with_unnamed: set[str] = set()  # where a return names no unit, the whole part has to be rebuilt
         self._changed: set[str] = set()
@@ -64,7 +66,7 @@ class Rework:
         self._spells_before: list[Pieces] = []
 
     def add(self, parts: Sequence[str], records: Records, before: Records | None = None) -> None:
-        """All the records of some serial numbers of these parts. Those of other parts are passed over.
+        """Build the spells of some serial numbers of these parts, given all of those units' records.
 
         A part with `grouped` needs them as they were `before` too. Building their spells again is far less work than
         finding them among the stored ones, where a month's failures are scattered over all that ever shipped.
@@ -92,6 +94,7 @@ class Rework:
             self._spells.append(Pieces.of(together(spells), [own_columns.get(part, []) for part in self._stored.parts]))
 
     def result(self) -> list[Reworked]:
+        """Return the new layer, groups and summary of each part that has changed."""
         setting, stored, done = self._setting, self._stored, self._changed - self.with_unnamed
         if not (members := [member for member, part in enumerate(stored.parts) if part in done]):
             return []
@@ -104,13 +107,17 @@ class Rework:
         return [Reworked(stored.parts[n], layers[n], *grouped[n]) for n in members]
 
     def _alike(self, parts: Sequence[str], records: Records) -> list[list[str]]:
-        """Edits and quantities go by the serial number alone, so a part that has any shares no timeline."""
+        """Divide the parts into sets that have the same ledger rules, and so can be built in one timeline.
+
+        Edits and quantities go by the serial number alone, so a part that has any is in a set by itself.
+        """
         alike, apart = defaultdict(list), parts_with_quantities(records[EVENTS.name]) | parts_in(self._setting.edits)
         for part in parts:
             alike[part if part in apart else rules_of(self._setting.parts[part])].append(part)
         return list(alike.values())
 
     def _actions(self, parts: Sequence[str], records: Records) -> pa.Table:
+        """Return these parts' timeline, leaving out and noting any part that has a return with no serial number."""
         actions = timeline({**records, EDITS.name: of_parts(self._setting.edits, parts)}, self._setting.through)
         if unnamed := set(actions["part_number"].filter(pc.starts_with(actions["serial_number"], UNNAMED)).to_pylist()):
             self.with_unnamed |= unnamed
@@ -119,10 +126,12 @@ class Rework:
 
 
 def spells_of(actions: pa.Table, part: Part) -> pa.Table:
+    """Build the spells of a timeline, a batch of serial numbers at a time."""
     return together(build_spells(batch, part) for batch in _batches(actions))
 
 
 def _batches(actions: pa.Table) -> Iterator[pa.Table]:
+    """Split a long timeline into batches, each of which has all the actions of its serial numbers."""
     count = -(-len(actions) // RECORDS_PER_BATCH)
     if count <= 1:
         yield actions

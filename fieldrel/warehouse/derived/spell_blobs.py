@@ -12,8 +12,9 @@ from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.database.schema import grouped_spells, unit_spells
 from fieldrel.warehouse.derived.layers import Layer, NewLayer, StoredSpells
 
-# For fewer, setting either up for fifty columns takes longer than the columns do.
-_BYTES_TO_COMPRESS, _BYTES_FOR_THREADS = 64_000, 2_000_000
+# For fewer bytes, setting up compression or threads for fifty columns takes longer than the columns do.
+_BYTES_TO_COMPRESS = 64_000
+_BYTES_FOR_THREADS = 2_000_000
 _GROUPS = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number == sa.bindparam("part"))
 
 
@@ -25,11 +26,12 @@ def read_groups(connection: sa.Connection, part: str) -> pa.Table:
 
 
 def stamps(connection: sa.Connection) -> dict[str, str | None]:
-    """Each part's changes whenever its spells are written."""
+    """Return for each part a random text that changes whenever its spells are written."""
     return dict(connection.execute(sa.select(grouped_spells.c.part_number, grouped_spells.c.stamp)).all())
 
 
 def groups_blob(groups: pa.Table) -> bytes:
+    """Return a part's groups as a blob in Arrow's stream format."""
     # Groups are always read whole, which is five times as fast from Arrow's own format as from Parquet.
     sink, size = pa.BufferOutputStream(), groups.nbytes
     compression = "lz4" if size > _BYTES_TO_COMPRESS else None
@@ -40,7 +42,7 @@ def groups_blob(groups: pa.Table) -> bytes:
 
 
 def write_groups(connection: sa.Connection, of_parts: Mapping[str, tuple[pa.Table, dict[str, Any]]]) -> None:
-    """Each part's groups, with their summary."""
+    """Store each part's groups and summary in place of its old ones."""
     rows = [{"part_number": part, "summary": each[1], "arrow": groups_blob(each[0])} for part, each in of_parts.items()]
     for piece in bulk.in_pieces(list(of_parts)):
         connection.execute(grouped_spells.delete().where(grouped_spells.c.part_number.in_(piece)))
@@ -49,7 +51,7 @@ def write_groups(connection: sa.Connection, of_parts: Mapping[str, tuple[pa.Tabl
 
 
 def read_spells(connection: sa.Connection, parts: Sequence[str], *, now: bool = False) -> StoredSpells:
-    """Read one part's blobs when they are asked for, unless they are wanted `now`. Several parts are small ones."""
+    """Return these parts' stored layers. A single part's blobs are read on first use, unless wanted `now`."""
     columns, layers = unit_spells.c, {part: list[Layer]() for part in parts}
     keys, are_wanted = (columns.part_number, columns.layer), columns.part_number.in_(parts)
     every_blob = sa.select(*keys, columns.parquet).where(are_wanted)
@@ -69,13 +71,14 @@ def read_spells(connection: sa.Connection, parts: Sequence[str], *, now: bool = 
 
 
 def stored_sizes(connection: sa.Connection) -> dict[str, int]:
-    """How many spells of single units each part has."""
+    """Count the stored spells of single units that each part has."""
     part = unit_spells.c.part_number
     sizes = connection.execute(sa.select(part, sa.func.sum(unit_spells.c.spells)).group_by(part))
     return {name: int(size) for name, size in sizes}
 
 
 def write_layers(connection: sa.Connection, of_parts: Mapping[str, NewLayer]) -> None:
+    """Store each part's new layer in place of the layers that were merged into it."""
     if not of_parts:
         return
     columns = unit_spells.c
@@ -91,5 +94,6 @@ def write_layers(connection: sa.Connection, of_parts: Mapping[str, NewLayer]) ->
 
 
 def delete(connection: sa.Connection, parts: Sequence[str]) -> None:
+    """Delete all the stored spells and groups of these parts."""
     for table, piece in itertools.product((grouped_spells, unit_spells), bulk.in_pieces(parts)):
         connection.execute(table.delete().where(table.c.part_number.in_(piece)))

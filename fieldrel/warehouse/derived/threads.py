@@ -1,4 +1,4 @@
-"""For work that Arrow and numpy do without Python's lock."""
+"""Spreads work over the cores, where Arrow and numpy do it without Python's lock."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +11,7 @@ T = TypeVar("T")
 
 
 def on_all_cores(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    """Return what `work` makes of each item, in order, using a thread for each core."""
     if len(items) < 2:
         return list(map(work, items))
     with ThreadPoolExecutor(pa.cpu_count()) as pool:

@@ -14,7 +14,10 @@ _KEYS = list(UNITS.key)
 
 
 def note(connection: sa.Connection, kind: RecordType, rows: pa.Table, through: dt.date | None) -> None:
-    """Of records that are being stored. An entry that outlasts its record costs one needless reworking."""
+    """Note the units among these new records that have a date beyond the data-through date.
+
+    An entry that outlasts its record costs one needless reworking.
+    """
     if kind in SERIAL_TYPES and through and len(rows):
         latest = pc.max_element_wise(*(rows[name] for name in _dates(kind) if name in rows.column_names))
         ahead = rows.select(_KEYS).append_column("latest", latest).filter(pc.greater(latest, through))
@@ -22,7 +25,7 @@ def note(connection: sa.Connection, kind: RecordType, rows: pa.Table, through: d
 
 
 def note_all(connection: sa.Connection, through: dt.date | None) -> None:
-    """No date has an index, so this goes through all the records."""
+    """Find anew all the units that have a record beyond a date. No date has an index, so it reads every record."""
     connection.execute(units_ahead.delete())
     for kind in SERIAL_TYPES if through else ():
         columns = RECORD_TABLES[kind.name].c
@@ -32,7 +35,10 @@ def note_all(connection: sa.Connection, through: dt.date | None) -> None:
 
 
 def concerned(connection: sa.Connection, old: dt.date | None, new: dt.date | None) -> dict[str, set[str]]:
-    """By part, the serial numbers whose spells may change as the date moves. Call it once for each move."""
+    """Return by part the serial numbers whose spells may change as the data-through date moves.
+
+    It also brings the list of such units up to date, so call it once for each move.
+    """
     if not (old and new) or old == new:
         return {}
     if new < old:
@@ -49,4 +55,5 @@ def concerned(connection: sa.Connection, old: dt.date | None, new: dt.date | Non
 
 
 def _dates(kind: RecordType) -> list[str]:
+    """Return the names of the date columns of a kind of record."""
     return [field.name for field in kind.schema if field.type == DATE]

@@ -19,18 +19,21 @@ from fieldrel.warehouse.derived.reworking import Before, Rework, Reworked
 from fieldrel.warehouse.records import unit_records
 from fieldrel.warehouse.records.part_records import Records
 
-UNITS_AT_ONCE = 200_000
+UNITS_AT_ONCE = 200_000  # whose records are read together for reworking, which bounds the memory
 # A larger part's stored spells are read only if need be, so its result is left to the thread that has the connection.
 SPELLS_READ_AHEAD = 1_000_000
 
 
 class SpellUpdates:
-    """For each batch of parts it takes `begin_batch`, `add` any number of times and `end_batch`. Then `finish`."""
+    """Updates the spells of the units that an import changes.
+
+    For each batch of parts, call `begin_batch`, then `add` any number of times, then `end_batch`. Call `finish` last.
+    """
 
     def __init__(
         self, connection: sa.Connection, summaries: Mapping[str, Summary], stale: set[str], before: Before
     ) -> None:
-        """`summaries` are those from before the import."""
+        """Prepare the updates, given the parts' summaries from before the import and the parts to rebuild whole."""
         self._connection, self._summaries, self._store = connection, summaries, SpellStore(connection)
         self.spellings = self._store.spellings
         self._setting = dataclasses.replace(self._store.setting, before=before)
@@ -44,15 +47,16 @@ class SpellUpdates:
         self._ended: tuple[Rework, Future[None], Future[list[Reworked]] | None] | None = None
 
     def stored_under(self, parts: Sequence[str]) -> dict[str, list[str]]:
-        """Those of these parts that may have records, each with all the part numbers that it is one with."""
+        """Return all the merged part numbers of each of these parts, for the parts that may have stored records."""
         names = {part: self.spellings.part_numbers(self.spellings.of(PART, part)) for part in parts}
         return {part: own for part, own in names.items() if part in self._summaries or part in self.stale or own[1:]}
 
     def size_of(self, part: str) -> int:
+        """Return how many spells of single units a part had before the import."""
         return self._sizes.get(part, 0)
 
     def rework_anyway(self, serials: Mapping[str, set[str]]) -> None:
-        """By part, those whose spells change although their records may not."""
+        """Mark these serial numbers, by part, to have their spells built again even if their records stay."""
         for part, own in serials.items():
             if self._has_independent_units(part):
                 self.due.setdefault(part, set()).update(own)
@@ -60,10 +64,11 @@ class SpellUpdates:
                 self.stale.add(part)
 
     def begin_batch(self, parts: Sequence[str]) -> None:
+        """Start on the changes of a batch of parts."""
         self._parts = parts
 
     def add(self, changed: set[str], records: Records, before: Records) -> None:
-        """All the records of some serial numbers, now and before. Other units and unchanged parts keep their spells."""
+        """Start building new spells for some serial numbers, given all their records now and before the import."""
         self.stale |= {part for part in changed if not self._has_independent_units(part)}
         if not (parts := sorted(changed - self.stale)):
             return
@@ -80,7 +85,7 @@ class SpellUpdates:
         self._open = rework, self._worker.submit(rework.add, parts, records, before)
 
     def end_batch(self) -> None:
-        """Its spells are stored when the next one ends."""
+        """Close the current batch of parts, and store the spells of the one before it."""
         self._add_those_due()
         if self._open:
             (rework, adding), self._open = self._open, None
@@ -89,6 +94,7 @@ class SpellUpdates:
             self._ended = ended
 
     def finish(self) -> None:
+        """Store the last batch, regroup the parts whose sites have changed, and rebuild the stale parts whole."""
         self._save_ended()
         stale = {*self.stale, *self.spellings.of_all(PART, self.stale)}
         for parts in in_batches({part: self.size_of(part) for part in self._to_regroup - stale}):
@@ -96,6 +102,7 @@ class SpellUpdates:
         self._store.rebuild(stale)
 
     def _new_rework(self) -> Rework:
+        """Read the current batch's stored spells and groups, and return the work that will update them."""
         part, *others = self._parts
         is_updated = not others and part in self._summaries
         grouped = (spell_blobs.read_groups(self._connection, part), self._summaries[part]) if is_updated else None
@@ -103,9 +110,11 @@ class SpellUpdates:
         return Rework(self._setting, stored, grouped)
 
     def _is_read_ahead(self) -> bool:
+        """Return whether the batch is small enough to read its spells now, and finish on the second thread."""
         return len(self._parts) > 1 or self.size_of(self._parts[0]) <= SPELLS_READ_AHEAD
 
     def _add_those_due(self) -> None:
+        """Read and add the batch's units that were marked for reworking and that the import has not touched."""
         of_parts = {part: self.due.pop(part, ()) for part in self._parts}
         due = [(part, serial) for part, own in of_parts.items() if part not in self.stale for serial in sorted(own)]
         for start in range(0, len(due), UNITS_AT_ONCE):
@@ -116,10 +125,12 @@ class SpellUpdates:
             self.add({part for rows in records.values() for part in parts_in(rows)}, records, records)
 
     def _has_independent_units(self, part: str) -> bool:
+        """Return whether each of a part's units can be reworked by itself, as it has no lots or merges."""
         summary = self._summaries.get(part, {})
         return not summary.get("whole") and self.spellings.part_numbers(part) == [part]
 
     def _save_ended(self) -> None:
+        """Wait for the spells of the batch that ended last, and store them."""
         if self._ended:
             (rework, adding, working), self._ended = self._ended, None
             adding.result()

@@ -46,6 +46,8 @@ def read_part(
     kinds: Sequence[RecordType],
     serials: Sequence[str] | None = None,
 ) -> dict[str, pa.Table]:
+    """Read a part's records of these kinds under all its merged part numbers, or only those of some serial numbers."""
+
     def read(kind: RecordType) -> pa.Table:
         pieces = [_of_serials(connection, kind, name, serials) for name in spellings.part_numbers(part)]
         rows = together([empty(bulk.stored_schema(kind)), *pieces])
@@ -55,6 +57,7 @@ def read_part(
 
 
 def _of_serials(connection: sa.Connection, kind: RecordType, part: str, serials: Sequence[str] | None) -> pa.Table:
+    """Read one part number's records of a kind: those of these serial numbers, or all if they are None."""
     if serials is None:
         return bulk.read_records(connection, kind, part)
     wanted = pa.array(serials, pa.string())
@@ -66,23 +69,28 @@ def _of_serials(connection: sa.Connection, kind: RecordType, part: str, serials:
 
 
 def has_any(records: Records, kinds: Sequence[RecordType]) -> bool:
+    """Return whether there is any record of these kinds."""
     return any(len(records[kind.name]) for kind in kinds)
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """A part's dated actions, with the settings by which the ledger is to turn them into spells."""
+
     actions: pa.Table
     rules: Part
     summary: dict[str, Any] = field(default_factory=dict)  # what only the records, and not the spells, can tell
 
 
 def as_sockets(part: Part, hours: float | None) -> Part:
+    """Return the settings of a component known only from systems, whose sockets count as repairable units."""
     return dataclasses.replace(
         part, repairable=True, after_failure="repaired", hours_per_day=hours or part.hours_per_day
     )
 
 
 def of_systems(records: Records, part: Part, through: dt.date) -> Timeline:
+    """Return the timeline of a component that is known only from its systems and their replacements."""
     systems, replacements = (records[kind.name] for kind in SYSTEM_TYPES)
     rules = as_sockets(part, hours := hours_per_day(systems))
     actions = socket_actions(systems, replacements, through, rules.hours_per_day)
@@ -90,7 +98,10 @@ def of_systems(records: Records, part: Part, through: dt.date) -> Timeline:
 
 
 def of_units(records: Records, part: Part, through: dt.date | None, spellings: Spellings) -> Timeline:
-    """`whole` in its summary says that the spells of one unit depend on the records of others."""
+    """Return the timeline of a part's serial numbers, quantities and charts, with each return dealt to its lot.
+
+    `whole` in its summary says that the spells of one unit depend on the records of others.
+    """
     counts = dated(unpacked(records[SHIPMENT_COUNTS.name]), "ship", "ship_date")
     rows, cells = records[MONTHLY_SHIPMENTS.name], records[MONTHLY_RETURNS.name]
     summary: dict[str, Any] = {}
@@ -138,6 +149,7 @@ def _last_charted_day(rows: pa.Table, cells: pa.Table) -> dt.date:
 
 
 def plan_of(dates: pa.ChunkedArray, quantities: Sequence[int]) -> list[tuple[int, int]]:
+    """Sum the quantities of future shipments by month, into a shipment plan."""
     plan: dict[int, int] = {}
     for day, quantity in zip(day_numbers(dates).tolist(), quantities, strict=True):
         plan[month_of(day)] = plan.get(month_of(day), 0) + quantity
@@ -145,7 +157,7 @@ def plan_of(dates: pa.ChunkedArray, quantities: Sequence[int]) -> list[tuple[int
 
 
 def _last_counted_day(counts: pa.Table) -> dt.date:
-    """Until other records give the data-through date."""
+    """Return the last day that the quantities cover, which serves until other records give a data-through date."""
     days = zip(day_numbers(counts["date"]).tolist(), is_true(counts["whole_month"]), strict=True)
     last = max((last_day(month_of(day)) if is_month else day for day, is_month in set(days)), default=0)
     return min(date_of(last), dt.date.today())

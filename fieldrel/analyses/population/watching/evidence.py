@@ -17,14 +17,18 @@ from fieldrel.wording import counted
 Source = Literal["set", "detected", "default"]
 Cells = tuple[Floats, Floats]
 Value = str | float | dt.date | None
-# Log-likelihood ratios. An age that the part's own settings name has not been searched for, and needs less.
-DECISIVE, DECISIVE_AS_SET, SUSPICIOUS = 8.0, 4.0, 2.5
+# The evidence that a gap takes, as log-likelihood ratios. docs/accuracy.md has the false detections that they give.
+DECISIVE = 8.0  # to apply a gap that was searched for
+DECISIVE_AS_SET = 4.0  # less will do at an age that the part's settings name, since that was not searched for
+SUSPICIOUS = 2.5  # to ask about a gap
 MOST_AFTER_WARRANTY = 0.25  # stray claims, as a share of those due
 USUAL_WARRANTY = 12  # months; weak units too can stop failing at one age, but mostly before this one
 
 
 @dataclass(frozen=True)
 class Assumption:
+    """The value that one setting is taken to have, whether it was set or detected, and the evidence for it."""
+
     setting: str
     value: Value
     source: Source
@@ -34,6 +38,7 @@ class Assumption:
 
 
 def on_record(failures: float) -> str:
+    """Return the start of a sentence that says how few failures are on record."""
     return (
         f"Only {counted(failures, 'failure is', 'failures are')} on record" if failures else "No failure is on record"
     )
@@ -56,20 +61,23 @@ class Records:
 
     @property
     def cells(self) -> Cells:
+        """Return the watched days and failures by ship month and month in service, under the gaps found so far."""
         self._cells = self._cells or self.counted_cells(self._counted)
         return self._cells
 
     def table(self, spells: Spells | None = None) -> MonthTable:
+        """Return the month table of the part's spells, or of these ones, under the gaps found so far."""
         spells = self.gaps.marked(self.spells if spells is None else spells)
         return MonthTable(spells, spells.failed & spells.is_watched, self.through, (self.gaps,))
 
     def counted_cells(self, table: MonthTable) -> Cells:
-        """Watched days and failures, by ship month and month in service."""
+        """Return a table's watched days and failures, by ship month and month in service."""
         lots = table.ship_months()
         ages = month_of(self.through) - int(lots.min(initial=month_of(self.through))) + 1
         return table.by_age("days", lots, ages)[0], table.by_age("replacements", lots, ages)[0]
 
     def apply(self, **gaps: object) -> None:
+        """Take these gaps as found, so that the search for the next gap allows for them."""
         self.gaps = dataclasses.replace(self.gaps, **gaps)  # type: ignore[arg-type]
         if gaps.keys() & {"log_starts", "reports", "warranty"}:
             self._counted, self._cells = self.table(), None

@@ -15,15 +15,21 @@ from fieldrel.ledger.codes import NONE, Finding, Outcome
 from fieldrel.ledger.spells import Spells, pooled
 from fieldrel.stats.life.usage import Pace
 
-CALENDAR_MONTH = 365.25 / 12
-SHELF_SHAPE, SERVICE_LIFE_SHAPE = 2.0, 3.0  # of the gamma and the Weibull that a mean and a median stand for
-# What is taken to be a standard error away: more spread in the two delays, and a service life that is a tenth longer.
-OTHER_SHELF_SHAPE, OTHER_REPORT_SHAPE, OTHER_SERVICE_LIFE = 1.2, 1.5, 1.1
+CALENDAR_MONTH = 365.25 / 12  # days
+SHELF_SHAPE = 2.0  # of the gamma distribution that a mean shelf time stands for
+SERVICE_LIFE_SHAPE = 3.0  # of the Weibull that a median service life stands for
+# What is taken to be a standard error away from the assumptions, to widen the bounds.
+OTHER_SHELF_SHAPE = 1.2  # more spread in the shelf time
+OTHER_REPORT_SHAPE = 1.5  # more spread in the report delay
+OTHER_SERVICE_LIFE = 1.1  # a service life that is a tenth longer
+# The shares at which the shelf time's quantiles are worked out, to interpolate between.
 _TAIL = np.append(np.linspace(0, 0.99, 199), 1 - np.geomspace(0.009, 1e-5, 20))
 
 
 @dataclass(frozen=True)
 class Warranty:
+    """A warranty of so many months, after which failures do not reach the records."""
+
     months: float
     # Of a chart, whose ages are only whole months: whether its first and last cells are full, half or empty.
     cells: Literal["halves", "to_month_end", "from_next_month"] = "halves"
@@ -31,7 +37,7 @@ class Warranty:
 
     @property
     def last_cell(self) -> float:
-        """The watched share of the month in which it ends."""
+        """Return the watched share of the month in which the warranty ends."""
         return 0.5 if self.cells == "halves" else 1.0
 
 
@@ -45,46 +51,51 @@ class UsageWarranty:
     pace_se: float  # of the log of its median
 
     def share_within(self, days: Floats) -> Floats:
-        """Of the units of these ages."""
+        """Return the share of the units of these ages that have not yet passed the limit of usage."""
         return special.ndtr(np.log(self.limit / self.pace.median / np.maximum(days, 1e-9)) / self.pace.spread)
 
     def otherwise(self) -> "UsageWarranty":
+        """Return the same warranty with the median pace one standard error higher."""
         return dataclasses.replace(self, pace=Pace(self.pace.median * np.exp(self.pace_se), self.pace.spread))
 
 
 @dataclass(frozen=True)
 class Shelf:
-    """The wait between shipment and use, which is gamma."""
+    """The wait between shipment and use, as a gamma distribution."""
 
     mean_days: float
     shape: float = SHELF_SHAPE
     other: tuple[float, float] | None = None  # of a fitted one, the mean and shape a standard error away
 
     def share_within(self, days: Floats) -> Floats:
+        """Return the share of units that are in use within so many days of their shipment."""
         return np.asarray(special.gammainc(self.shape, days * self.shape / self.mean_days), dtype=float)
 
     def log_density(self, days: Floats) -> Floats:
+        """Return the log of the probability density of these waits."""
         rate = self.shape / self.mean_days
         return special.xlogy(self.shape - 1, days * rate) - days * rate + np.log(rate) - special.gammaln(self.shape)
 
     def quantiles(self, shares: Floats) -> Floats:
+        """Return the waits in days within which these shares of units are in use."""
         return np.interp(shares, _TAIL, special.gammaincinv(self.shape, _TAIL) * self.mean_days / self.shape)
 
 
 @dataclass(frozen=True)
 class WorkingLife:
-    """A Weibull in days. It only weighs what may have become of a unit, so it need not be the best model."""
+    """A rough Weibull life in days. It only weighs what may have become of a unit, so it need not fit best."""
 
     shape: float = 1.0
     scale: float = np.inf
 
     def log_survival(self, ages: Floats) -> Floats:
+        """Return the log of the chance that a unit still works at each of these ages."""
         return -((ages / self.scale) ** self.shape)
 
 
 @dataclass(frozen=True)
 class Gaps:
-    """With the defaults, every failure of every unit is on record at once."""
+    """The ways in which a part's records are incomplete. With the defaults, every failure is on record at once."""
 
     warranty: Warranty | None = None  # later failures never reach the records
     log_starts: int | None = None
@@ -99,30 +110,33 @@ class Gaps:
 
     @property
     def end_with_warranty(self) -> bool:
+        """Return whether failures stop reaching the records when a warranty of time or usage ends."""
         return bool(self.warranty or self.usage)
 
     @property
     def hide_units(self) -> bool:
-        """Whether a unit that is in service on record may not be running."""
+        """Return whether a unit that is in service on record may not really be running."""
         return bool(self.shelf or self.service_life_months or self.hide_failed_units)
 
     @property
     def hide_failed_units(self) -> bool:
+        """Return whether units may have failed and gone before the failure log began."""
         return self.log_starts is not None and self.after_failure == "gone"
 
     @property
     def hide_time(self) -> bool:
+        """Return whether any of the recorded time in service was not really run or not watched."""
         is_cut = self.end_with_warranty or self.log_starts is not None
         return bool(self.hide_units or is_cut or self.reports or self.tracing)
 
     @property
     def are_in_doubt(self) -> bool:
-        """Whether the figures depend on a distribution that the records do not pin down."""
+        """Return whether the figures depend on a distribution that the records do not pin down."""
         is_undated, is_paced = self.reports and self.reports.mean_undated, self.usage and self.usage.pace_se
         return bool(self.shelf or self.service_life_months or is_undated or is_paced)
 
     def otherwise(self) -> "Gaps":
-        """With each such distribution as it might well be instead."""
+        """Return the gaps with each uncertain distribution moved by about a standard error, to widen the bounds."""
         shelf, reports = self.shelf, self.reports
         return dataclasses.replace(
             self,
@@ -133,15 +147,15 @@ class Gaps:
         )
 
     def of_originals(self) -> "Gaps":
-        """For cohorts and fits. A swapped unit's place goes on, but the unit itself is gone."""
+        """Return the gaps for cohorts and fits, in which a swapped unit is gone and its spare does not count."""
         return dataclasses.replace(self, after_failure="gone") if self.after_failure == "swapped" else self
 
     def install_delay(self, recorded: int) -> int:
-        """With a shelf time, an assumed spell starts at shipment, and the wait is taken off it later."""
+        """Return the days from shipment to an assumed install: none with a shelf time, which is taken off later."""
         return 0 if self.shelf else recorded
 
     def marked(self, spells: Spells) -> Spells:
-        """With the days between which a failure of each would reach the records."""
+        """Return the spells with the days between which a failure of each would reach the records."""
         if not self.end_with_warranty and self.log_starts is None:
             return spells
         since = np.full(len(spells), float(NONE if self.log_starts is None else self.log_starts))
@@ -163,6 +177,7 @@ class Gaps:
         return dataclasses.replace(spells, watched_from=since, watched_until=until)
 
     def _warranty_ends(self, spells: Spells, warranty: Warranty) -> Floats:
+        """Return the day on which the warranty of each spell's unit ends."""
         if not self.in_whole_months:
             installed = np.where(spells.first, spells.start, first_days(np.maximum(spells.install_month, -9999)) + 15)
             return (installed if warranty.from_install else spells.ship_day) + np.ceil(warranty.months * CALENDAR_MONTH)
@@ -171,7 +186,7 @@ class Gaps:
         return starts + share * (next_starts - starts)
 
     def with_spares(self, spells: Spells, through: int) -> Spells:
-        """Where units are swapped, each one that failed leaves a spare in its place, new on that day.
+        """Add a spell for the new spare that takes each failed unit's place, if the part's units are swapped.
 
         A spare's own failure names no place, and changes nothing: the next spare goes on there.
         """

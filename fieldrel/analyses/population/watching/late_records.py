@@ -17,10 +17,17 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance import cutoffs
 from fieldrel.wording import counted, figure
 
-RECENT_MONTHS, PAST_MONTHS = 6, 18  # in which failures may still be missing, and that those are compared with
+RECENT_MONTHS = 6  # in which failures may still be missing
+PAST_MONTHS = 18  # from which the rates are taken that the recent months are compared with
+FIRST_DAYS = 90  # of a log, which give its rate of failures a day
+MOST_MISSED = 3  # failures; a log whose first month lacks no more is taken to start with that month
+LOWEST_SHARE = 0.5  # of its expected failures, below which the last month suggests late reports
+STANDARD_ERRORS = 3.5  # by which it must also fall short, beyond the part's own scatter
+FILLED_SHARE = 0.9  # a month with this much of its expected failures is no longer filling in
 
 
 def find_log_start(records: Records) -> Assumption:
+    """Decide since when failures have been recorded, from the setting or the records, and apply that gap."""
     if stated := records.part.log_starts:
         if day_number(stated) > records.spells.start.min(initial=records.through):
             records.apply(log_starts=day_number(stated))
@@ -33,7 +40,8 @@ def find_log_start(records: Records) -> Assumption:
         f"{on_record(found.observed)} before {month_name(found.at)}. By the same units' later record, age for "
         f"age, there would be about {figure(found.expected)}."
     )
-    evidence += f" The first was reported in {month_name(month_of(day))}." * (month_of(day) > found.at)
+    if month_of(day) > found.at:
+        evidence += f" The first was reported in {month_name(month_of(day))}."
     if found.evidence < DECISIVE:
         return Assumption("log_starts", None, "default", evidence, (("log_starts", date_of(day)),))
     records.apply(log_starts=day)
@@ -41,18 +49,23 @@ def find_log_start(records: Records) -> Assumption:
 
 
 def _first_logged_day(records: Records, month: int) -> int:
-    """A log kept by date of receipt has only the slow reports of earlier failures, so it is whole from then."""
+    """Return the day from which the failure log is complete, given the month in which its failures begin.
+
+    A log that is kept by date of receipt has only the slow reports of earlier failures, so it is whole from its first
+    receipt.
+    """
     first = int(first_days(month))
     failed = records.spells.where(records.spells.failed & (records.spells.end >= first))
     if records.gaps.in_whole_months:
         return first
     day = int((failed.end + np.maximum(failed.report_delay, 0)).min())
-    a_day = failed.units[failed.end < day + 90].sum() / 90
+    a_day = failed.units[failed.end < day + FIRST_DAYS].sum() / FIRST_DAYS
     month_start = int(first_days(month_of(day)))
-    return day if (day - month_start) * a_day > 3 else month_start
+    return day if (day - month_start) * a_day > MOST_MISSED else month_start
 
 
 def find_report_delay(records: Records) -> Assumption:
+    """Decide how late failures are reported, from the setting or the reported dates, and apply that gap."""
     if (stated := records.part.report_delay_days) == 0:
         return Assumption("report_delay_days", stated, "set")
     spells = records.spells
@@ -75,7 +88,10 @@ def find_report_delay(records: Records) -> Assumption:
 
 
 def _suspected_delay(records: Records) -> Assumption | None:
-    """With no reported dates, late reports show only as last months that are too good."""
+    """Return a suspicion of late reports if the last months have far too few failures, and otherwise None.
+
+    With no reported dates, that is the only way in which late reports show.
+    """
     if not records.has_failures:
         return None
     days, failures = records.cells
@@ -92,8 +108,8 @@ def _suspected_delay(records: Records) -> Assumption | None:
     share, z = ratio(had, expected, 1.0), 2 * (np.sqrt(had + 0.25) - np.sqrt(expected + 0.25))
     # Some parts' months have always jumped about.
     scatter = max(np.sqrt(np.mean(z[RECENT_MONTHS // 2 :][expected[RECENT_MONTHS // 2 :] > 0] ** 2)), 1)
-    if share[0] < min(0.5, share[1] + 1e-9) and z[0] < -3.5 * scatter:
-        missing = ((1 - share) * np.cumprod(share < 0.9))[:RECENT_MONTHS]
+    if share[0] < min(LOWEST_SHARE, share[1] + 1e-9) and z[0] < -STANDARD_ERRORS * scatter:
+        missing = ((1 - share) * np.cumprod(share < FILLED_SHARE))[:RECENT_MONTHS]
         evidence = (
             f"The last whole month has {counted(had[0], 'failure')}, where earlier months, age for age, "
             f"suggest {figure(expected[0])}."

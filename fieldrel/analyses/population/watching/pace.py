@@ -18,14 +18,15 @@ from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.stats.life.usage import Pace, UsageRows, fit_usage_of, pace_of_readings
 from fieldrel.wording import counted, figure, rounded
 
-YEAR = 365.25
+YEAR = 365.25  # days
 NO_UNIT = "units of usage"
 NO_PACE = "So the warranty’s limit of usage is not allowed for, and the rates may be too low. Set usage_per_year."
 USUAL_SPREAD = 0.5  # where only the median is given, and there are no readings
-FEWEST_READINGS = 5
+FEWEST_READINGS = 5  # to take a pace from
 _MISDATED = 90  # days: a young unit's reading can be right where its age is wrong by so much
-_TOO_HIGH, _TOO_LOW = 4, 30  # the least factors from the median pace at which a reading is doubted
-_FALSE_ALARMS = 0.1  # the chance that any sound reading is
+_TOO_HIGH = 4  # times the median pace, up to which no reading is doubted
+_TOO_LOW = 30  # the same below the median, where a wrong reading bends a fit far less
+_FALSE_ALARMS = 0.1  # the chance that any sound reading of a part is doubted
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,19 @@ class Usage:
 
 
 def usage_of(spells: Spells, gaps: Sequence[Gaps], through: int, part: Part, limit: float | None) -> Usage:
-    """Of all failures, whatever their reason: each tells of the pace. Raises `NoEstimateError`."""
+    """Estimate how fast the units are used, from their readings and the settings, or raise `NoEstimateError`.
+
+    All failures count, whatever their reason, since each tells of the pace.
+    """
     by_time = [dataclasses.replace(each, usage=None) for each in gaps]
     ages = watched_ages(spells, spells.failed & spells.is_watched, by_time, through)
     given = spells.paces(ages.spell, ages.born)
     paces = _without_the_absurd(given, ages.exit)
     rows = UsageRows(ages.entry, ages.exit, ages.failed, ages.units, paces, limit or np.inf)
     absurd = rows.count[np.isnan(paces) & ~np.isnan(given)].sum()
-    notes = [f"Not used: {counted(absurd, 'reading')} far from the pace of all others."] * bool(absurd >= 0.5)
+    notes = []
+    if absurd >= 0.5:
+        notes.append(f"Not used: {counted(absurd, 'reading')} far from the pace of all others.")
     median, spread = part.usage_per_year and part.usage_per_year / YEAR, part.usage_spread
     readings, of_survivors = (rows.count[among].sum() for among in (rows.is_read, rows.is_read & ~rows.failed))
     if len(paces) and rows.is_read.all():
@@ -58,8 +64,9 @@ def usage_of(spells: Spells, gaps: Sequence[Gaps], through: int, part: Part, lim
     if readings < FEWEST_READINGS:
         if not median:
             raise NoEstimateError(f"Only {counted(readings, 'unit has', 'units have')} a reading of usage.")
-        notes += ["The spread of the pace is only assumed."] * (not spread)
-        spread = spread or USUAL_SPREAD
+        if not spread:
+            notes.append("The spread of the pace is only assumed.")
+            spread = USUAL_SPREAD
     try:
         fit = fit_usage_of(rows, median, spread, "weibull")
         pace, se, life, doubt = Pace(fit.pace, fit.spread), fit.pace_se, fit.life, fit.doubt
@@ -77,15 +84,20 @@ def usage_of(spells: Spells, gaps: Sequence[Gaps], through: int, part: Part, lim
 
 
 def _in_words(pace: Pace, se: float, unit: str, source: str) -> str:
+    """Return a sentence that gives the pace assumed for units with no reading, and where it comes from."""
     low, high = (rounded(pace.median * YEAR * np.exp(side * 1.96 * se)) for side in (-1, 1))
+    bounds = f" ({low} to {high})" if se else ""
     return (
         f"Units with no reading are taken to run a median of {rounded(pace.median * YEAR)} {unit} a year"
-        f"{f' ({low} to {high})' * bool(se)}, {source}, with a spread of {figure(pace.spread)}."
+        f"{bounds}, {source}, with a spread of {figure(pace.spread)}."
     )
 
 
 def _without_the_absurd(paces: Floats, ages: Floats) -> Floats:
-    """A digit too many bends a fit far more than one too few, and a reading that is passed over is only imputed."""
+    """Blank the paces that are too far from all the others to be anything but mistyped readings.
+
+    A digit too many bends a fit far more than one too few, and a reading that is passed over is only imputed.
+    """
     if np.isnan(paces).all():
         return paces
     logs = np.log(paces / np.nanmedian(paces))
@@ -95,7 +107,7 @@ def _without_the_absurd(paces: Floats, ages: Floats) -> Floats:
 
 
 def limit_that_hides(spells: Spells, gaps: Gaps, part: Part) -> float | None:
-    """The part's `warranty_usage`, unless failures beyond it are heard of too."""
+    """Return the warranty's limit of usage if failures beyond it are not heard of, and otherwise None."""
     if not part.warranty_usage or part.failures_seen == "always":
         return None
     read, beyond = (spells.units[spells.failed & (spells.usage > each)].sum() for each in (0, part.warranty_usage))
@@ -104,6 +116,6 @@ def limit_that_hides(spells: Spells, gaps: Gaps, part: Part) -> float | None:
 
 
 def usage_warranty(spells: Spells, gaps: Gaps, through: int, part: Part, limit: float) -> UsageWarranty:
-    """Raises `NoEstimateError` where nothing shows the pace."""
+    """Return the warranty's limit of usage with the units' pace, or raise `NoEstimateError` if nothing shows it."""
     found = usage_of(spells.where(spells.in_cohort), [gaps], through, part, limit)
     return UsageWarranty(limit, part.usage_unit or NO_UNIT, found.pace, found.pace_se)

@@ -10,28 +10,33 @@ from fieldrel.dates import first_days
 from fieldrel.ledger.codes import NONE
 from fieldrel.stats.arguments import ratio
 
-FEWEST_REPORTS = 10
+FEWEST_REPORTS = 10  # with a date, to estimate the share that is so late
 FEWEST_DATED = 0.25  # as a share, for the dated failures to speak for the others
 BACKLOG = 5  # times as many reports as on any other day
 
 
 @dataclass(frozen=True)
 class ReportDelay:
+    """The distribution of the days from a failure to its report, as known on one day."""
+
     through: int
     reported_within: Floats  # the share of failures, by days of delay
 
     @property
     def mean_days(self) -> float:
+        """Return the mean delay in days."""
         return float((1 - self.reported_within).sum())
 
     def days_for(self, share: float) -> int:
+        """Return the number of days within which this share of failures is reported."""
         return int(self.quantiles(np.array(share - 1e-12)))
 
     def quantiles(self, shares: Floats) -> Ints:
+        """Return the delay in days within which each of these shares of failures is reported."""
         return np.searchsorted(self.reported_within, shares)
 
     def completeness(self, months: Ints) -> Floats:
-        """The share of each month's failures so far that has been reported."""
+        """Return the share of each month's failures so far that has been reported."""
         if self.reported_within[0] == 1:
             return np.ones(np.shape(months))
         waited = np.maximum(self.through + 1 - first_days([months, months + 1]), 0)
@@ -52,7 +57,10 @@ class Reports:
     shape: float = 3.0  # of the gamma distribution that the mean stands for
 
     def _dated(self, through: int) -> Bools:
-        """Without a backlog that was entered on one day, which says nothing of how late reports are."""
+        """Mark the failures whose reported date tells how late reports are, as known on a day.
+
+        A backlog that was entered all on one day tells nothing, and is left out.
+        """
         reported = self.day + self.delay
         is_dated = (self.delay != NONE) & (reported <= through)
         if not is_dated.any():
@@ -64,10 +72,11 @@ class Reports:
         return is_dated
 
     def dated(self, through: int) -> int:
+        """Return the number of failures whose reported date tells how late reports are."""
         return int(self.units[self._dated(through)].sum())
 
     def dated_share(self, through: int) -> float:
-        """Of the last year's failures, since that is where reports are missing."""
+        """Return the share of the last year's failures that have a reported date, or 0 if too few have."""
         is_dated = self._dated(through)
         if self.units[is_dated].sum() < FEWEST_REPORTS:
             return 0.0
@@ -76,12 +85,16 @@ class Reports:
         return float(self.units[is_dated & recent].sum() / self.units[(is_dated | undated) & recent].sum())
 
     def _are_undated_prompt(self, within: Floats, dated_share: float) -> bool:
-        """Some records give the date only where it is later. The newest failures are then mostly undated."""
+        """Return whether the failures with no reported date seem to have been reported at once.
+
+        Some records give the date only where it is later. The newest failures are then mostly undated.
+        """
         newest = self.day > self.latest - np.searchsorted(within, 0.5)
         undated, total = int(self.units[newest & (self.delay == NONE)].sum()), int(self.units[newest].sum())
         return undated > 0 and bool(special.betainc(undated, total - undated + 1, 1 - dated_share) < 0.01)
 
     def as_of(self, through: int) -> ReportDelay:
+        """Return the distribution of the report delay as it was known on a day."""
         share = self.dated_share(through)
         if not (share or self.mean_undated):
             return ReportDelay(through, np.ones(1))
@@ -97,7 +110,7 @@ class Reports:
         return ReportDelay(through, undated + share * (dated - undated))
 
     def _from_dates(self, among: Bools, through: int) -> Floats:
-        """Kaplan-Meier with time reversed.
+        """Estimate the share of failures reported within each delay, by Kaplan-Meier with time reversed.
 
         A recent failure is known only if its delay was short. So each delay is compared only with the failures
         that were old enough to show it.

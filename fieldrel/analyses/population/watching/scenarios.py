@@ -19,9 +19,11 @@ from fieldrel.ledger.codes import Finding, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
 
-# The more spells there are, the fewer scenarios each needs for their sum to be as exact.
-SCENARIOS, FEWEST_TO_WEIGH, ROWS_IN_ALL = 16, 4, 100_000
+SCENARIOS = 16  # for each spell of a small part
+ROWS_IN_ALL = 100_000  # the more spells there are, the fewer scenarios each needs for their sum to be as exact
+FEWEST_TO_WEIGH = 4  # scenarios, where they have to be weighed against each other
 LogSurvival = Callable[[Floats], Floats]  # of ages in days
+# Their multiples spread evenly between 0 and 1, so that no random numbers are needed.
 _IRRATIONALS = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1, 7**0.5 - 2)
 
 
@@ -37,14 +39,18 @@ class Stretches:
 
     @property
     def end_age(self) -> Floats:
+        """Return the unit's age at the end of each stretch."""
         return self.start_age + self.end - self.start
 
 
 class Scenarios:
-    """Arrays are by spell and scenario. All spells are of one part, and marked with its gaps."""
+    """A few possible histories for each spell of one part. Arrays are by spell and scenario."""
 
     def __init__(self, spells: Spells, gaps: Gaps, through: int, *, with_reports: bool = False) -> None:
-        """Without `with_reports`, it is left to the reader to weigh recent months."""
+        """Deal the scenarios to spells that are marked with their gaps.
+
+        Without `with_reports`, it is left to the reader to weigh recent months for late reports.
+        """
         self.spells, self.gaps, self.through = spells, gaps, through
         self.reports = gaps.reports.as_of(through) if gaps.reports and with_reports else None
         fewest = FEWEST_TO_WEIGH if gaps.shelf or gaps.service_life_months or gaps.usage else 1
@@ -61,7 +67,10 @@ class Scenarios:
         self.watched_until = np.clip(until, self.watched_from, self.end)
 
     def _shares(self, number: int) -> Floats:
-        """One in each of the equal slices of 0 to 1, in another order for each `number`, and shifted by the day."""
+        """Return evenly spread numbers between 0 and 1, at which each spell's scenarios take their quantiles.
+
+        There is one in each equal slice, in another order for each `number`, and shifted by the spell's days.
+        """
         steps = np.arange(self.size)
         order = np.argsort(np.argsort(steps * _IRRATIONALS[number] % 1)) if number else steps
         days = self.spells.start + 1009 * np.round(self.spells.start - self.spells.ship_day)
@@ -69,7 +78,10 @@ class Scenarios:
         return np.broadcast_to((order + shift) / self.size, (len(self.spells), self.size))
 
     def _starts(self) -> tuple[Floats, Floats]:
-        """Also the chance of all the scenarios together: a unit that has failed or left had started by then."""
+        """Return the day on which each scenario's unit came off the shelf, and each spell's chance of those waits.
+
+        A unit that has failed or left had started by then, so only the shorter waits are possible for it.
+        """
         spells, shelf = self.spells, self.gaps.shelf
         start = np.repeat(spells.start[:, None], self.size, axis=1)
         if not shelf:
@@ -80,6 +92,7 @@ class Scenarios:
         return start + wait * spells.waiting[:, None], possible
 
     def _scrapped(self) -> Floats:
+        """Return the day on which each scenario's working unit is thrown away, or infinity if it is not."""
         spells, median, shape = self.spells, self.gaps.service_life_months, SERVICE_LIFE_SHAPE
         if not median:
             return np.full(self.start.shape, np.inf)
@@ -91,13 +104,13 @@ class Scenarios:
         return np.where(self.is_open, self.start + life - age, np.inf)
 
     def _heard_by(self) -> Floats | float:
-        """The day up to which a failure would have been reported by now."""
+        """Return the day up to which a failure would have been reported by now, in each scenario."""
         if not self.reports:
             return np.inf
         return np.where(self.failed, np.inf, self.through + 1.0 - self.reports.quantiles(self._shares(2)))
 
     def _used_up(self) -> Floats | float:
-        """The day on which it passes the warranty's usage: at its own pace, if it has a reading."""
+        """Return the day on which each scenario's unit passes the warranty's usage, at its own pace if it has one."""
         if not (usage := self.gaps.usage):
             return np.inf
         born = self.start - self.spells.start_age[:, None]
@@ -106,17 +119,21 @@ class Scenarios:
         return np.where(self.spells.failed[:, None], np.inf, born + usage.limit / np.where(np.isnan(own), drawn, own))
 
     def age_at(self, days: Floats | float) -> Floats:
+        """Return the age of each scenario's unit on these days."""
         return self.spells.start_age[:, None] + np.maximum(days - self.start, 0)
 
     @functools.cached_property
     def _may_have_failed_before(self) -> Bools:
-        """Such a failure leaves the unit on record as in service. An asset register has only those that are."""
+        """Mark the spells whose unit may have failed before the log began, and still be in service on record.
+
+        An asset register is no such case, since it lists only the units that are still there.
+        """
         spells = self.spells
         is_new = spells.first & (spells.start_age == 0) & ((spells.findings & Finding.ASSUMED_SHIPMENT) == 0)
         return (is_new & self.gaps.hide_failed_units)[:, None]
 
     def chances(self, log_survival: LogSurvival) -> tuple[Floats, Floats]:
-        """Of the record as it is, and of that with the unit working when the watch ends."""
+        """Return each scenario's likelihood of the record, and of the record with the unit working at its end."""
         first, last = (log_survival(self.age_at(days)) for days in (self.watched_from, self.watched_until))
         thins = self._may_have_failed_before
         working = np.exp(np.where(thins, last, last - first))
@@ -128,28 +145,33 @@ class Scenarios:
         return working + np.where(thins & self.is_open, -np.expm1(first), 0), working
 
     def _units(self, working: Floats, recorded: Floats) -> Floats:
+        """Share out each spell's units among its scenarios, in proportion to their likelihood."""
         total = recorded.sum(axis=1, keepdims=True)
         return self.spells.units[:, None] * ratio(working, total, 1 / self.size)
 
     def _stretches(self, start: Floats, end: Floats, units: Floats) -> Stretches:
+        """Flatten arrays by spell and scenario into a list of stretches of time."""
         spell = np.repeat(np.arange(len(self.spells)), self.size)
         return Stretches(spell, start.ravel(), end.ravel(), self.age_at(start).ravel(), units.ravel())
 
     @functools.cached_property
     def _weighed(self) -> Floats:
+        """Return the expected number of working units in each scenario of each spell."""
         if not self.gaps.hide_units:
             return np.repeat(self.spells.units[:, None] / self.size, self.size, axis=1)
         recorded, working = self.chances(self.gaps.life.log_survival)
         return self._units(working, recorded)
 
     def running(self) -> Stretches:
+        """Return the stretches of time in which the units were really running."""
         return self._stretches(self.start, self.end, self._weighed)
 
     def watched(self) -> Stretches:
+        """Return the stretches of time in which the units were running and a failure would be on record."""
         return self._stretches(self.watched_from, self.watched_until, self._weighed)
 
     def still_there(self, log_survival: LogSurvival) -> Stretches:
-        """Of open spells: from each one's start until it will be scrapped, less those that have failed unseen."""
+        """Return the units of open spells that are still there and working, each until it will be scrapped."""
         recorded, working = self.chances(log_survival)
         if self.gaps.after_failure == "gone":
             since_watched = (log_survival(self.age_at(days)) for days in (self.end, self.watched_until))
@@ -158,7 +180,7 @@ class Scenarios:
 
 
 def of_each_part(spells: Spells, gaps: Sequence[Gaps], read: Callable[[Spells, Gaps], Stretches]) -> Stretches:
-    """`gaps` are those of the pool's members."""
+    """Return the stretches that `read` gives for each part of a pool, under that part's gaps, put together."""
     if len(gaps) == 1:
         return read(spells, gaps[0])
     pieces = []
@@ -171,11 +193,12 @@ def of_each_part(spells: Spells, gaps: Sequence[Gaps], read: Callable[[Spells, G
 
 
 def as_recorded(spells: Spells) -> Stretches:
+    """Return one stretch of time for each spell, just as the records have it."""
     return Stretches(np.arange(len(spells)), spells.start, spells.end, spells.start_age, spells.units.astype(float))
 
 
 def watched(spells: Spells, gaps: Sequence[Gaps], through: int) -> Stretches:
-    """The time in which a failure would be on record by now, for readers that need days rather than months."""
+    """Return the stretches of time in which a failure would be on record by now, allowing for late reports."""
     if not any(each.hide_time for each in gaps):
         return as_recorded(spells)
     return of_each_part(spells, gaps, lambda own, each: Scenarios(own, each, through, with_reports=True).watched())

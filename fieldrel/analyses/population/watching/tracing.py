@@ -12,7 +12,7 @@ from fieldrel.ledger.spells import Spells
 
 @dataclass(frozen=True)
 class Tracing:
-    """By calendar month, since a company may have begun to note ship dates at any time."""
+    """The share of a part's returns that have a ship date, by calendar month, as that may change at any time."""
 
     months: Ints  # those with returns
     shares: Floats
@@ -23,6 +23,7 @@ class Tracing:
 
     @classmethod
     def of(cls, spells: Spells) -> "Tracing | None":
+        """Work out the share of returns that have a ship date, or return None if all of them have."""
         if not (spells.failed & spells.is_untraced).any():
             return None
         # A return whose serial number matches no shipment is of a counted unit. One with none could be of any.
@@ -44,6 +45,9 @@ class Tracing:
         )
 
     def share(self, ship_months: Ints, months: Ints) -> Floats:
-        """`months` has a row for each of `ship_months`. One with no returns is as those around it."""
+        """Return the share of returns that would have a ship date, in cells of ship month by month.
+
+        A month with no returns is taken to be like those around it.
+        """
         lost = 1 - np.interp(months, self.months, self.shares)
         return 1 - lost * np.interp(ship_months, self.lots, self.counted)[:, None]

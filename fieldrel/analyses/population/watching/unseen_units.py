@@ -14,10 +14,12 @@ from fieldrel.ledger.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted, figure, percent
 
-FEWEST_WAITS, SHORTEST_SHELF_DAYS = 20, 14
+FEWEST_WAITS = 20  # of failed units, to fit a shelf time to
+SHORTEST_SHELF_DAYS = 14  # a shorter mean wait is simply added to the ship date
 
 
 def find_shelf(records: Records) -> Assumption:
+    """Decide how long units wait between shipment and use, from the setting or the records, and apply that gap."""
     if (stated := records.part.install_delay_days) is not None:
         if stated and records.spells.waiting.any():
             records.apply(shelf=Shelf(stated))
@@ -46,13 +48,17 @@ def find_shelf(records: Records) -> Assumption:
 
 
 def _has_months_for_ship_dates(records: Records) -> bool:
-    """Half a month is little in a whole life, but it shows in a warranty's few months."""
+    """Return whether every ship date is the first of a month, and so stands for any day of it.
+
+    Half a month is little in a whole life, but it shows in a warranty's few months.
+    """
     waiting = records.spells.where(records.spells.waiting)
     is_dated = len(records.ship_months) >= USUAL_WARRANTY and len(waiting) > 0
     return is_dated and bool((waiting.ship_day == first_days(waiting.ship_month)).all())
 
 
 def find_service_life(records: Records) -> Assumption:
+    """Apply the setting for when working units are thrown away, which no record can show."""
     if stated := records.part.service_life_months:
         records.apply(service_life_months=stated)
         return Assumption("service_life_months", stated, "set")
@@ -60,6 +66,7 @@ def find_service_life(records: Records) -> Assumption:
 
 
 def find_after_failure(records: Records) -> Assumption:
+    """Decide whether a failed unit is gone, swapped or repaired, or return a suspicion that it is swapped."""
     if records.part.is_found_repairable:
         evidence = "Its claims name components, or many of its units have come back more than once."
         return Assumption("after_failure", "repaired", "detected", evidence)
@@ -81,6 +88,7 @@ def find_after_failure(records: Records) -> Assumption:
 
 
 def _due_of_spares(records: Records, failures: int) -> float:
+    """Return the failures that spares in place of the failed units would have had, at the part's mean rate."""
     failed = records.spells.where(records.spells.failed & records.spells.in_cohort)
     until = np.minimum(records.gaps.marked(failed).watched_until, records.through + 1)
     return float(ratio(failures * (failed.units @ np.maximum(until - failed.end, 0)), records.cells[0].sum(), 0.0))

@@ -26,6 +26,7 @@ from fieldrel.wording import figure
 
 
 def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
+    """Decide whether failures are heard of only under warranty and how long that is, and apply that gap."""
     seen, stated = records.part.failures_seen, records.part.warranty_months
     length = Assumption("warranty_months", stated, "default" if stated is None else "set")
     if seen == "always":
@@ -63,7 +64,7 @@ def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
 
 
 def _may_run_from_install(records: Records) -> bool:
-    """Its end would then show by ship month too, though blurred."""
+    """Return whether to look for a warranty that runs from the install, whose end would show only blurred."""
     spells = records.spells
     if spells.units[spells.failed].sum() < cutoffs.FEWEST_FOR_A_FIT:  # with fewer, no end is ever decisive
         return False
@@ -72,7 +73,7 @@ def _may_run_from_install(records: Records) -> bool:
 
 
 def _cells_by_install(records: Records) -> tuple[Ints, Floats, Floats]:
-    """For a warranty that runs from the sale."""
+    """Return the install months, with their watched days and failures by month since the install."""
     spells = records.spells.where(
         records.spells.in_cohort & (records.spells.install_month <= month_of(records.through))
     )
@@ -81,7 +82,7 @@ def _cells_by_install(records: Records) -> tuple[Ints, Floats, Floats]:
 
 
 def _warranty_end(records: Records, lots: Ints, days: Floats, failures: Floats) -> tuple[Cutoff | None, bool]:
-    """The age that is in question, and whether the stop there is beyond doubt."""
+    """Return the age at which failures seem to stop, if there is one, and whether that is beyond doubt."""
     calendar = lots[:, None] + np.arange(days.shape[1])
     # A file of failures that is out of date, or still filling in, stops at one day and not at one age.
     is_heard = calendar <= min(calendar[failures > 0].max(initial=NONE), month_of(records.through) - records.unsettled)
@@ -105,10 +106,12 @@ def _warranty_end(records: Records, lots: Ints, days: Floats, failures: Floats) 
 
 
 def _skips_ship_month(records: Records) -> bool:
+    """Return whether the records are monthly counts that have no return in any unit's own ship month."""
     return records.gaps.in_whole_months and not records.cells[1][:, 0].any()
 
 
 def _as_charted(records: Records, months: float) -> Warranty:
+    """Return a warranty of so many months, whose first and last month count as far as monthly counts show."""
     if _skips_ship_month(records):
         return Warranty(months, "from_next_month")
     days, failures = (cells.sum(axis=0)[max(round(months) - 4, 0) : round(months) + 1] for cells in records.cells)
@@ -120,5 +123,5 @@ def _as_charted(records: Records, months: float) -> Warranty:
 
 
 def _may_be_a_warranty(found: Cutoff) -> bool:
-    """The rate has halved, and had not died down before."""
+    """Return whether the failure rate has at least halved at an age, and had not died down before it."""
     return max(found.observed, 1) <= found.expected / 2 and (found.lead_up >= 0.5 or found.evidence >= 1)

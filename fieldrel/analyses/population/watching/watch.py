@@ -32,12 +32,14 @@ _FOUND_IN_TIME = {
 
 @dataclass(frozen=True)
 class Watch:
+    """A part's gaps in the records, with the assumption behind each, by setting."""
+
     gaps: Gaps
     assumptions: dict[str, Assumption]
 
 
 def watch_of(snapshot: Snapshot, part: Part, through: int) -> Watch:
-    """From all of the part's records, so that every segment of it rests on the same assumptions."""
+    """Return a part's gaps as of a day. They come from all its records, so every segment assumes the same."""
     return snapshot.cached_for_part(
         part.part_number, ("watch", part, through), lambda: _with_usage(snapshot, part, through)
     )
@@ -50,6 +52,7 @@ def _spells(snapshot: Snapshot, part: Part, through: int, gaps: Gaps) -> Spells:
 
 
 def _detected(snapshot: Snapshot, part: Part, through: int) -> Watch:
+    """Look for each kind of gap in turn in a part's records as of a day, unless a setting states it."""
     latest = snapshot.parts[part.part_number].through
     records = Records(_spells(snapshot, part, through, Gaps()), part, through, latest=latest)
     # Each is as set or else as the records show it, given the gaps before it.
@@ -59,6 +62,7 @@ def _detected(snapshot: Snapshot, part: Part, through: int) -> Watch:
 
 
 def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:
+    """Return the detected gaps with a rough life fitted, which is needed where some units may not be running."""
     watch = _detected(snapshot, part, through)
     if not watch.gaps.of_originals().hide_units:
         return watch
@@ -72,6 +76,7 @@ def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:
 
 
 def _with_usage(snapshot: Snapshot, part: Part, through: int) -> Watch:
+    """Return a part's gaps, including the warranty's limit of usage if that hides later failures."""
     watch = _completed(snapshot, part, through)
     if not part.warranty_usage:
         return watch
@@ -93,12 +98,15 @@ def _with_usage(snapshot: Snapshot, part: Part, through: int) -> Watch:
 
 
 def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -> tuple[list[Gaps], Ints]:
-    """The distinct gaps that were known at the ends of these months, the last of which is now, and each one's."""
+    """Return the distinct sets of gaps that were known at these month ends, and which one held at each.
+
+    The last of the months is the present one.
+    """
     now = watch_of(snapshot, part, through)
     detected = {name for setting, name in _FOUND_IN_TIME.items() if now.assumptions[setting].source == "detected"}
 
     def first_known(name: str) -> int:
-        """Evidence grows, so a few looks find the month."""
+        """Return the first month at whose end a gap was detected. Evidence grows, so bisection finds it."""
 
         def is_known(month: int) -> bool:
             then = snapshot.cached_for_part(

@@ -29,6 +29,7 @@ class OperatingAges:
 def watched_ages(
     spells: Spells, counted: Bools, gaps: Sequence[Gaps], through: int, *, repeats: bool = False
 ) -> OperatingAges:
+    """Return the operating ages between which each life was watched, up to its first failure or with repeats."""
     watched = scenarios.watched(spells, [each.of_originals() for each in gaps], through)
     of = watched.spell
     failed = (counted & (spells.outcome == Outcome.FAIL) & ~spells.is_untraced)[of]

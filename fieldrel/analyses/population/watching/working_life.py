@@ -12,19 +12,20 @@ from fieldrel.arrays import Floats
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
 
-FEWEST_FOR_A_SHAPE = 10
-_START_BINS, _AGE_BINS_PER_E_FOLD = 50, 8
-_SHAPES = (np.log(0.3), np.log(8))
+FEWEST_FOR_A_SHAPE = 10  # failures; with fewer, the life is taken to be exponential
+_START_BINS = 50  # into which spells are merged by their start, so that the fit is quick for any fleet
+_AGE_BINS_PER_E_FOLD = 8  # the same by their length and age, on a log scale
+_SHAPES = (np.log(0.3), np.log(8))  # the range in which the log of the Weibull shape is looked for
 
 
 def recorded_waits(spells: Spells) -> tuple[Floats, Floats]:
-    """The days from shipment to each recorded first install, and the units that waited so long."""
+    """Return the days from shipment to each recorded first install, and the units that waited so long."""
     dated = spells.dated_install
     return np.maximum(spells.start - spells.ship_day, 0.5)[dated], spells.units[dated].astype(float)
 
 
 def with_working_life(spells: Spells, gaps: Gaps, through: int, *, fit_shelf: bool = False) -> Gaps:
-    """By maximum likelihood over the scenarios.
+    """Return the gaps with a rough Weibull life, and perhaps the shelf time, fitted by maximum likelihood.
 
     The waits of failed units alone favour short ones, since a unit that waited long has had little time to fail.
     Fitting both at once allows for that.
@@ -65,7 +66,7 @@ def with_working_life(spells: Spells, gaps: Gaps, through: int, *, fit_shelf: bo
 
 
 def _standard_error_along(parameter: int, cost: Callable[[Floats], float], best: Floats) -> Floats:
-    """The step that moves one parameter by its standard error, and the others as they would follow it."""
+    """Return the step that moves one parameter by its standard error, and the others as they would follow it."""
     steps = 0.02 * np.eye(len(best))
     at_best, along = cost(best), [cost(best + step) for step in steps]
     curvature = np.zeros(steps.shape)
@@ -76,7 +77,7 @@ def _standard_error_along(parameter: int, cost: Callable[[Floats], float], best:
 
 
 def _coarse(spells: Spells) -> Spells:
-    """Spells of like start and length as one, with their mean days, so that a search is quick for any fleet."""
+    """Merge spells of like start and length into one with their mean days, so that a fit is quick for any fleet."""
     if not len(spells):
         return spells
     span = np.ptp(spells.start) + 1
