@@ -18,7 +18,10 @@ _MADE_WITH_THE_TABLES = (schema.state, schema.secret_key)
 
 
 def back_up(warehouse: Warehouse, path: Path) -> None:
-    """Of one consistent state, while the warehouse stays in use. The file appears only once it is whole."""
+    """Copy the whole warehouse into a new SQLite file.
+
+    The copy is of one consistent state, while the warehouse stays in use. The file appears only once it is whole.
+    """
     if path.exists():
         raise UserError(f"{path} exists. A backup never overwrites a file.")
     try:
@@ -36,6 +39,7 @@ def back_up(warehouse: Warehouse, path: Path) -> None:
 
 
 def restore(path: Path, warehouse: Warehouse) -> None:
+    """Copy a backup file into an empty warehouse, upgrading an older backup on the way."""
     try:
         original = path.open("rb")
     except OSError as error:
@@ -54,6 +58,7 @@ def restore(path: Path, warehouse: Warehouse) -> None:
 
 
 def _copy(source: Warehouse, target: Warehouse) -> None:
+    """Copy every table of one warehouse into another, empty one, in one transaction."""
     with source.snapshot() as snapshot, target.writing() as connection:
         for table in schema.metadata.sorted_tables:
             if table in _MADE_WITH_THE_TABLES:

@@ -19,9 +19,10 @@ from fieldrel.records import COUNT, DATE, FLAG, TEXT, RecordType, empty
 from fieldrel.warehouse.database import sqlite_rows
 from fieldrel.warehouse.database.schema import RECORD_TABLES
 
-ROWS_IN_A_GROUP, FEW_ROWS = 65_536, 500
-_ROWS_AT_ONCE = 100_000
-KEYS_AT_ONCE = 10_000
+ROWS_IN_A_GROUP = 65_536  # in a row group of a Parquet blob
+FEW_ROWS = 500  # a Parquet blob of fewer rows gets the lightest compression
+_ROWS_AT_ONCE = 100_000  # fetched from, or handed to, the driver at a time
+KEYS_AT_ONCE = 10_000  # values in one IN list
 Columns = frozenset[str] | None  # None stands for all
 _IN_SQLITE = {DATE: TEXT, FLAG: COUNT}
 
@@ -34,36 +35,39 @@ def stored_schema(kind: RecordType, columns: Columns = None) -> pa.Schema:
 
 
 def in_pieces(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
-    """Pieces that are short enough for an IN list."""
+    """Split values into slices that are short enough for a SQL IN list."""
     return (values[start : start + KEYS_AT_ONCE] for start in range(0, len(values), KEYS_AT_ONCE))
 
 
 def read_records(connection: sa.Connection, kind: RecordType, part: str | None = None) -> pa.Table:
+    """Return all stored records of one kind, or only those of one part."""
     return read_where(connection, kind, *([] if part is None else [RECORD_TABLES[kind.name].c.part_number == part]))
 
 
 def read_among(connection: sa.Connection, kind: RecordType, column: str, values: Sequence[Any]) -> pa.Table:
-    """Return the records that have one of these values in the column."""
+    """Return the stored records of one kind that have one of these values in the column."""
     stored = RECORD_TABLES[kind.name].c[column]
-    return _joined(
+    return _concatenated(
         stored_schema(kind), (read_where(connection, kind, stored.in_(piece)) for piece in in_pieces(values))
     )
 
 
 def read_where(connection: sa.Connection, kind: RecordType, *conditions: sa.ColumnElement[bool]) -> pa.Table:
-    return _joined(stored_schema(kind), pieces_where(connection, kind, *conditions))
+    """Return the stored records of one kind that meet these SQL conditions."""
+    return _concatenated(stored_schema(kind), pieces_where(connection, kind, *conditions))
 
 
 def pieces_where(
     connection: sa.Connection, kind: RecordType, *conditions: sa.ColumnElement[bool]
 ) -> Iterator[pa.Table]:
-    with connection.execute(_all_records(kind).where(*conditions)) as result:
+    """Yield in batches the stored records of one kind that meet these SQL conditions."""
+    with connection.execute(_select_records(kind).where(*conditions)) as result:
         yield from _pieces(connection, stored_schema(kind), result.cursor)
 
 
 def fetched(connection: sa.Connection, schema: pa.Schema, cursor: Any) -> pa.Table:
     """Return all rows of a driver's cursor, whose columns are those of the schema."""
-    return _joined(schema, _pieces(connection, schema, cursor))
+    return _concatenated(schema, _pieces(connection, schema, cursor))
 
 
 def as_json_arrays(connection: sa.Connection, schema: pa.Schema) -> str:
@@ -75,6 +79,7 @@ def as_json_arrays(connection: sa.Connection, schema: pa.Schema) -> str:
 
 
 def _json_arrays(connection: sa.Connection, names: Iterable[str]) -> str:
+    """Return a SQL select list that gathers each of these columns into one JSON array."""
     quote = connection.dialect.identifier_preparer.quote
     array = "json_group_array({})" if connection.dialect.name == "sqlite" else "CAST(json_agg({}) AS text)"
     return ", ".join(array.format(quote(name)) for name in names)
@@ -83,7 +88,10 @@ def _json_arrays(connection: sa.Connection, names: Iterable[str]) -> str:
 def read_integers(
     connection: sa.Connection, columns: Sequence[sa.Column[Any]], *conditions: sa.ColumnElement[bool]
 ) -> Ints:
-    """Return a row for each of these columns of one table, which must have no blank where the conditions hold."""
+    """Read integer columns of one table into a NumPy array, with a row of the array for each column.
+
+    The columns must have no blank where the conditions hold.
+    """
     query = sa.select(sa.text(_json_arrays(connection, (column.name for column in columns)))).select_from(
         columns[0].table
     )
@@ -92,6 +100,7 @@ def read_integers(
 
 
 def from_json_arrays(connection: sa.Connection, schema: pa.Schema, arrays: Sequence[str | None]) -> pa.Table:
+    """Parse the JSON arrays that an `as_json_arrays` query gave, one for each column, into an Arrow table."""
     in_its_place = _IN_SQLITE if connection.dialect.name == "sqlite" else {DATE: TEXT}
     as_given = pa.schema({field.name: pa.list_(in_its_place.get(field.type, field.type)) for field in schema})
     members = (f'"{name}":{array or "[]"}' for name, array in zip(schema.names, arrays, strict=True))
@@ -102,23 +111,29 @@ def from_json_arrays(connection: sa.Connection, schema: pa.Schema, arrays: Seque
 
 
 @functools.cache
-def _all_records(kind: RecordType) -> sa.Select[Any]:
+def _select_records(kind: RecordType) -> sa.Select[Any]:
+    """Return the query for all stored records of one kind."""
     return sa.select(*(RECORD_TABLES[kind.name].c[name] for name in stored_schema(kind).names))
 
 
 def _pieces(connection: sa.Connection, schema: pa.Schema, cursor: Any) -> Iterator[pa.Table]:
-    """Yield the rows straight from the driver, since SQLAlchemy takes longer over each than the database does."""
+    """Yield the rows of a driver's cursor as Arrow tables, a batch at a time.
+
+    They come straight from the driver, since SQLAlchemy takes longer over each row than the database does.
+    """
     in_its_place = _IN_SQLITE if connection.dialect.name == "sqlite" else {}
     as_given = pa.struct([(field.name, in_its_place.get(field.type, field.type)) for field in schema])
     while rows := cursor.fetchmany(_ROWS_AT_ONCE):
         yield pa.Table.from_arrays(pa.array(rows, as_given).flatten(), schema=schema)
 
 
-def _joined(schema: pa.Schema, pieces: Iterable[pa.Table]) -> pa.Table:
+def _concatenated(schema: pa.Schema, pieces: Iterable[pa.Table]) -> pa.Table:
+    """Join tables into one, or return an empty table of this schema if there are none."""
     return pa.concat_tables(list(pieces) or [empty(schema)])
 
 
 def insert(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
+    """Insert an Arrow table's rows into a SQL table, in bulk."""
     if not len(rows):
         return
     quote = connection.dialect.identifier_preparer.quote
@@ -136,12 +151,14 @@ def insert(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
 
 
 def to_parquet(table: pa.Table) -> bytes:
+    """Return an Arrow table as the bytes of a Parquet file."""
     with parquet_writer(sink := pa.BufferOutputStream(), table.schema, len(table)) as writer:
         writer.write_table(table, ROWS_IN_A_GROUP)
     return sink.getvalue().to_pybytes()
 
 
 def parquet_writer(sink: pa.NativeFile, schema: pa.Schema, first_rows: int) -> pq.ParquetWriter:
+    """Return a Parquet writer with light compression for a few rows, and strong compression for many."""
     if first_rows < FEW_ROWS:  # setting zstd up for each column, and describing each, would outweigh the rows
         plain = {"use_dictionary": False, "write_statistics": False, "store_schema": False}
         return pq.ParquetWriter(sink, schema, compression="snappy", **plain)
@@ -150,17 +167,20 @@ def parquet_writer(sink: pa.NativeFile, schema: pa.Schema, first_rows: int) -> p
 
 
 def from_parquet(blob: bytes, filters: Any = None) -> pa.Table:
+    """Read the bytes of a Parquet file into an Arrow table, with only the rows that pass any filters."""
     if filters is None:
         return pq.ParquetFile(pa.BufferReader(blob)).read()
     return pq.read_table(pa.BufferReader(blob), filters=filters)
 
 
 def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes:
+    """Run a query for one binary value, and return its bytes."""
     [(blob,)] = read_with_blobs(connection, query)
     return cast(bytes, blob)
 
 
 def read_with_blobs(connection: sa.Connection, query: sa.Select[Any], **values: str | list[str]) -> Sequence[Any]:
+    """Run a query that has binary columns, and return its rows. PostgreSQL sends them in binary form."""
     if connection.dialect.name == "sqlite":
         return connection.execute(query, values).all()
     # SQLAlchemy would have them sent as hexadecimal text.

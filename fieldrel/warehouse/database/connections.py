@@ -15,12 +15,18 @@ _ENDLESS = Patience()
 
 
 class Queue(enum.IntEnum):
-    """On PostgreSQL, a writer waits only for those in its own queue. A SQLite file has one for all."""
+    """The groups of writers that wait for each other.
 
-    RECORDS, ASIDE, SIGN_IN = 0, 1, 2
+    On PostgreSQL, a writer waits only for those in its own queue. A SQLite file has one for all.
+    """
+
+    RECORDS = 0  # imports and undos
+    ASIDE = 1  # what people add beside the records
+    SIGN_IN = 2  # attempts to sign in, and the log of writes
 
 
 def create_engine(url: str) -> sa.Engine:
+    """Return the SQLAlchemy engine for a warehouse's URL, which must be of SQLite or PostgreSQL."""
     parsed = parse_url(url)
     backend = parsed.get_backend_name()
     if backend not in ("sqlite", "postgresql"):
@@ -30,6 +36,7 @@ def create_engine(url: str) -> sa.Engine:
 
 
 def parse_url(url: str) -> sa.URL:
+    """Parse a warehouse's database URL, or raise an error that says how to write one."""
     try:
         return sa.make_url(url.replace("postgres://", "postgresql://", 1))
     except (sa.exc.ArgumentError, ValueError):
@@ -42,6 +49,7 @@ def parse_url(url: str) -> sa.URL:
 
 @contextlib.contextmanager
 def _connected(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """Open a connection, and turn the database's failures into messages for the user."""
     try:
         with engine.connect() as connection:
             yield connection
@@ -63,7 +71,7 @@ def _connected(engine: sa.Engine) -> Iterator[sa.Connection]:
 
 @contextlib.contextmanager
 def reading(engine: sa.Engine, patience: Patience = _ENDLESS) -> Iterator[sa.Connection]:
-    """Every query on the connection sees the same state, whatever is committed meanwhile."""
+    """Open a read transaction, in which every query sees the same state whatever is committed meanwhile."""
     with _connected(engine) as connection:
         if engine.dialect.name == "sqlite":
             connection.exec_driver_sql("BEGIN")
@@ -79,7 +87,7 @@ def writing(
     on_wait: Callable[[], None] | None = None,
     queue: Queue = Queue.RECORDS,
 ) -> Iterator[sa.Connection]:
-    """Waits for any other writer, and commits unless the block raises."""
+    """Open a write transaction once any other writer has finished, and commit it unless the block raises."""
     with _connected(engine) as connection:
         if engine.dialect.name == "sqlite":
             patience.wait_for(lambda: sqlite.try_lock(connection), on_wait)
@@ -92,6 +100,6 @@ def writing(
 
 
 def checkpoint(engine: sa.Engine) -> None:
-    """Move all of a SQLite database into its main file."""
+    """Move the contents of a SQLite database's write-ahead log into its main file."""
     with _connected(engine) as connection:
         connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")

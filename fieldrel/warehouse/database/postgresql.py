@@ -16,6 +16,7 @@ _UNTRANSLATABLE_CHARACTER, _LOCK_NOT_AVAILABLE = "22P05", "55P03"
 
 
 def create_engine(url: sa.URL, **options: Any) -> sa.Engine:
+    """Return an engine for a PostgreSQL warehouse, with timeouts and keepalives unless the URL sets its own."""
     arguments = {name: value for name, value in _UNLESS_GIVEN.items() if name not in url.query}
     return sa.create_engine(
         url.set(drivername="postgresql+psycopg"),
@@ -26,7 +27,10 @@ def create_engine(url: sa.URL, **options: Any) -> sa.Engine:
 
 
 def begin(connection: sa.Connection, isolation: str, lock_seconds: float) -> None:
-    """The settings are the transaction's own, so that they also hold behind a pooler."""
+    """Begin a PostgreSQL transaction with this isolation level, lock timeout and the warehouse's schema.
+
+    The settings are the transaction's own, so that they also hold behind a pooler.
+    """
     connection.execution_options(isolation_level=isolation)
     if "schema" not in connection.info:
         connection.info["schema"] = _own_schema(connection)
@@ -40,7 +44,10 @@ def begin(connection: sa.Connection, isolation: str, lock_seconds: float) -> Non
 
 
 def _own_schema(connection: sa.Connection) -> str:
-    """The first on the search path. The default path names none, so there a warehouse is used wherever it is."""
+    """Return the name of the PostgreSQL schema that holds the warehouse: the first on the search path.
+
+    The default path names none, so with that path a warehouse is used wherever it is.
+    """
     path, current, holder = connection.exec_driver_sql(
         "SELECT current_setting('search_path'), current_schema(), (SELECT nspname FROM pg_namespace n "
         "JOIN pg_class c ON c.relnamespace = n.oid WHERE c.oid = to_regclass('warehouse_state'))"
@@ -57,11 +64,13 @@ def _own_schema(connection: sa.Connection) -> str:
 
 
 def try_lock(connection: sa.Connection, queue: int) -> bool:
+    """Try to take the write lock of one queue until the transaction ends, and tell whether that succeeded."""
     lock = f"SELECT pg_try_advisory_xact_lock({_WRITE_LOCK + queue}, hashtext(current_schema()))"
     return bool(connection.scalar(sa.text(lock)))
 
 
 def explained(error: BaseException) -> UserError | None:
+    """Return a message for the user if a PostgreSQL error is a lock timeout or unstorable text, or else None."""
     state = getattr(error, "sqlstate", None)
     if state == _LOCK_NOT_AVAILABLE:
         return WarehouseBusyError("Another program has locked the warehouse's tables. Try again when it has finished.")

@@ -23,6 +23,8 @@ waiting_entries = sa.Table(
 
 
 class SignInFile:
+    """The small SQLite file that takes sign-in attempts and log entries while an import locks the warehouse."""
+
     def __init__(self, warehouse_file: Path, patience: Patience) -> None:
         self._warehouse_file, self._patience = warehouse_file, patience
         self.path = Path(f"{warehouse_file}-sign-in")
@@ -30,6 +32,7 @@ class SignInFile:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[sa.Connection]:
+        """Open a write transaction on the sign-in file, creating the file and its tables if need be."""
         sqlite.create_private(self.path)
         sqlite.give_same_access(self._warehouse_file, self.path)
         with connections.writing(self.engine, self._patience) as connection:
@@ -37,7 +40,7 @@ class SignInFile:
             yield connection
 
     def entries(self) -> list[sa.RowMapping]:
-        """The oldest first."""
+        """Return the log entries that wait in the sign-in file, the oldest first."""
         if not self.path.exists():
             return []
         with connections.reading(self.engine) as connection:

@@ -21,12 +21,14 @@ _CREATING = threading.Lock()
 
 
 def file_of(url: sa.URL) -> Path:
+    """Return the real path of the file that a SQLite URL names."""
     name = url.database or ""
     is_uri = "uri" in url.query and name.startswith("file:")
     return Path(os.path.realpath(unquote(urlsplit(name).path) if is_uri else name))
 
 
 def create_engine(url: sa.URL, **options: Any) -> sa.Engine:
+    """Return an engine for a SQLite warehouse. Its folder is created now, and its file on first use."""
     if not url.database or url.database == ":memory:" or url.host or url.username or url.port:
         raise UserError("A SQLite warehouse needs a file, as in sqlite:///warehouse.sqlite.")
     path = file_of(url)
@@ -37,18 +39,24 @@ def create_engine(url: sa.URL, **options: Any) -> sa.Engine:
     # Transactions are begun by hand, since the driver would leave reads and DDL outside them.
     engine = sa.create_engine(url, connect_args={"isolation_level": None, "timeout": 5}, max_overflow=50, **options)
     sa.event.listen(engine, "do_connect", lambda *_: create_private(path))
-    sa.event.listen(engine, "connect", _tune)
+    sa.event.listen(engine, "connect", _set_pragmas)
     return engine
 
 
 def create_private(path: Path) -> None:
-    """Unless it exists. SQLite gives its -wal and -shm files the same mode, and reports any failure better."""
+    """Create an empty file that only its owner can read, unless the file exists.
+
+    SQLite gives its -wal and -shm files the same mode. Any failure is ignored, since SQLite reports it better.
+    """
     with _CREATING, contextlib.suppress(OSError):
         os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, _OWNER_ONLY))
 
 
 def close_to_others(path: Path) -> None:
-    """A group keeps its access, unless the file is just as SQLite made it, so that nobody chose that group."""
+    """Change a database file's permissions so that other users of the machine cannot read it.
+
+    A group keeps its access, unless the file is just as SQLite made it, so that nobody chose that group.
+    """
     if sys.platform == "win32":
         return
     import pwd
@@ -65,7 +73,7 @@ def close_to_others(path: Path) -> None:
 
 
 def give_same_access(model: Path, path: Path) -> None:
-    """To a database and its -wal and -shm files, as far as this user may."""
+    """Copy one file's owner and permissions to a database and its -wal and -shm files, as far as allowed."""
     if sys.platform == "win32":
         return
     for each in (path, Path(f"{path}-wal"), Path(f"{path}-shm")):
@@ -79,7 +87,8 @@ def give_same_access(model: Path, path: Path) -> None:
                 os.lchown(each, wanted.st_uid if os.geteuid() == 0 else -1, wanted.st_gid)
 
 
-def _tune(connection: sqlite3.Connection, _record: Any) -> None:
+def _set_pragmas(connection: sqlite3.Connection, _record: Any) -> None:
+    """Put a new SQLite connection in WAL mode, and set its page, cache and journal sizes."""
     if connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
         connection.execute("PRAGMA page_size = 16384")  # of a new file; large imports then write fewer pages
         # Changing the mode does not wait for a lock, so two programs that create a file can collide.
@@ -96,10 +105,12 @@ def _tune(connection: sqlite3.Connection, _record: Any) -> None:
 
 
 def _is_busy(error: BaseException | None) -> bool:
+    """Tell whether a SQLite error means that another connection holds the lock."""
     return getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
 
 
 def try_lock(connection: sa.Connection) -> bool:
+    """Try to begin a SQLite write transaction, and tell whether that succeeded."""
     connection.exec_driver_sql("PRAGMA busy_timeout = 100")
     try:
         connection.exec_driver_sql("BEGIN IMMEDIATE")

@@ -1,4 +1,7 @@
-"""Rows into SQLite. Most of the time goes into handing the driver the values, so it gets few and plain ones."""
+"""Fast inserts into SQLite.
+
+Most of the time goes into handing values to the driver, so it gets few and plain ones.
+"""
 
 import math
 from typing import Any
@@ -14,9 +17,9 @@ _ROWS_PER_STATEMENT = 500
 
 
 def insert(cursor: Any, table: str, rows: pa.RecordBatch) -> None:
-    """Many rows to a statement, and only once a value that all share or a column that repeats another.
+    """Insert a batch of Arrow rows into a SQLite table, many rows to a statement.
 
-    The names are quoted already.
+    A value that all rows share, or a column that repeats another, is sent only once. The names must be quoted already.
     """
     first_equal = {name: next(n for n in rows.column_names if rows[n].equals(rows[name])) for name in rows.column_names}
     columns = {name: _python_values(rows[name]) for name in dict.fromkeys(first_equal.values())}
@@ -35,7 +38,10 @@ def insert(cursor: Any, table: str, rows: pa.RecordBatch) -> None:
 
 
 def _python_values(column: pa.Array) -> NDArray[np.object_]:
-    """Only one, if all are the same. Others that repeat are converted once."""
+    """Return a column's values as Python objects for the driver, or just one value if all are the same.
+
+    Values that repeat are converted only once.
+    """
     if pa.types.is_boolean(column.type):
         column = column.cast(pa.int8())
     if is_constant(column):
@@ -47,6 +53,7 @@ def _python_values(column: pa.Array) -> NDArray[np.object_]:
 
 
 def _converted(column: pa.Array) -> NDArray[np.object_]:
+    """Convert an Arrow column to Python objects that SQLite stores: dates as text, and blanks as NaN."""
     if pa.types.is_date(column.type):
         column = column.cast(pa.string())
     values = np.array(column.to_numpy(False) if pa.types.is_string(column.type) else column.to_pylist(), dtype=object)

@@ -12,7 +12,7 @@ _BUSY = "The warehouse is busy with an import or another change, so this was not
 
 
 class Patience:
-    """Waits for as long as it takes, and calls `on_wait` meanwhile."""
+    """The policy of waiting for the write lock for as long as it takes."""
 
     table_lock_seconds: float = 60  # for a lock that some other program holds on a PostgreSQL table
 
@@ -20,13 +20,17 @@ class Patience:
         self.on_wait = on_wait
 
     def wait_for(self, try_lock: Callable[[], bool], on_wait: Callable[[], None] | None = None) -> None:
+        """Call `try_lock` until it succeeds, and `on_wait` between the attempts."""
         while not try_lock():
             (on_wait or self.on_wait)()
             time.sleep(_RETRY_SECONDS)
 
 
 class LimitedPatience(Patience):
-    """One thread at a time may wait for the longer time, so that a server keeps its others for readers."""
+    """The policy of waiting for the write lock for a limited time.
+
+    One thread at a time may wait for the longer time, so that a server keeps its others for readers.
+    """
 
     table_lock_seconds = 3
 
@@ -35,6 +39,7 @@ class LimitedPatience(Patience):
         self._seconds, self._longer_seconds, self._longer_turn = seconds, longer_seconds, threading.Lock()
 
     def wait_for(self, try_lock: Callable[[], bool], on_wait: Callable[[], None] | None = None) -> None:
+        """Call `try_lock` until it succeeds, or raise `WarehouseBusyError` when the time is up."""
         start, allowed = time.monotonic(), self._seconds
         with contextlib.ExitStack() as held:
             while not try_lock():

@@ -1,4 +1,4 @@
-"""A delivery's rows as they are compared: in batches, with each record once, and with what the file leaves unsaid."""
+"""Prepares a file's rows for matching: in batches, with each record once, and with unstated values filled in."""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -29,7 +29,8 @@ from fieldrel.warehouse.records.mirror.identity import IDENTITIES
 def batches_of(delivery: Delivery, kind: RecordType) -> Iterator[pa.Table]:
     """Yield the delivery's rows of one kind. A batch has all the rows of its serial numbers, however they are spelt."""
     if not kind.by_part:
-        yield from filter(None, [delivery.read(kind)])
+        if rows := delivery.read(kind):
+            yield rows
         return
     extents = {part: delivery.extent(kind, part) for held, part in delivery.holds() if held is kind}
     # A column that only some parts have would be blank for the others, and clear their stored values.
@@ -44,7 +45,7 @@ def batches_of(delivery: Delivery, kind: RecordType) -> Iterator[pa.Table]:
 
 
 def distinct_records(kind: RecordType, rows: pa.Table) -> tuple[pa.Table, int]:
-    """Return one row for each record, and the number of rows that a later, different one overruled."""
+    """Drop a file's duplicate rows, and return the rest with the number that a later, different row overruled."""
     distinct_by = IDENTITIES[kind].distinct_by
     if (distinct_by is None and kind is not EVENTS) or len(distinct(row_codes(rows, kind.key))) == len(rows):
         return rows, 0
@@ -69,7 +70,10 @@ def _with_equal_failures_counted(events: pa.Table) -> pa.Table:
 
 
 def with_implied_blanks(kind: RecordType, rows: pa.Table) -> pa.Table:
-    """Add as blanks the columns that a file speaks of by having another: a unit's end and a cost have several forms."""
+    """Add the blank columns that a file's other columns imply, so that old values in those are cleared.
+
+    A unit's end of service, and a cost, can each be written in several columns.
+    """
     given, implied = set(rows.column_names), list[str]()
     if kind is UNITS and given & {"fail_date", "failed"}:
         implied += UNIT_OUTCOME_COLUMNS
@@ -81,7 +85,10 @@ def with_implied_blanks(kind: RecordType, rows: pa.Table) -> pa.Table:
 
 
 def with_months_as_stored(counts: pa.Table, stored: pa.Table) -> pa.Table:
-    """Take a lone date to stand for its month unless the part's stored quantities are all by day."""
+    """Decide whether shipment dates that could mean a day or a month do, from the part's stored quantities.
+
+    Such a date stands for its month, unless the part's stored quantities are all by day.
+    """
     is_monthly = is_true(stored["whole_month"])
     by_day = parts_in(stored.filter(~is_monthly)) - parts_in(stored.filter(is_monthly))
     are_months = pc.coalesce(counts["whole_month"], ~is_in(counts["part_number"], pa.array(by_day, pa.string())))
@@ -89,8 +96,8 @@ def with_months_as_stored(counts: pa.Table, stored: pa.Table) -> pa.Table:
     return with_column(with_column(counts, "whole_month", are_months), "ship_date", dates)
 
 
-def completed(kind: RecordType, rows: pa.Table, stored: pa.Table, delivery: Delivery) -> pa.Table:
-    """Fill in what the rows leave unsaid from the stored rows beside them."""
+def with_stored_values(kind: RecordType, rows: pa.Table, stored: pa.Table, delivery: Delivery) -> pa.Table:
+    """Fill in the values that correcting rows do not give from the stored rows that they correct."""
     if not IDENTITIES[kind].keeps_values:
         return rows
     stored, rows = unpacked(stored), unpacked(rows)

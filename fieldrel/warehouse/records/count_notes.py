@@ -1,4 +1,4 @@
-"""What an import says of the parts whose shipments are counted."""
+"""An import's notes on the parts whose shipments are given as quantities."""
 
 from typing import Any
 
@@ -18,6 +18,7 @@ _OF_RETURNS = {
 
 
 def count_notes(connection: sa.Connection, summaries: dict[str, dict[str, Any]]) -> list[str]:
+    """Return an import's warnings about parts that are shipped by quantity, such as returns with no ship date."""
     with_counts = {part: summary for part, summary in summaries.items() if summary.get("has_counts")}
     returns = dict.fromkeys(_OF_RETURNS, 0)
     for groups in (spell_blobs.read_groups(connection, part) for part in with_counts):

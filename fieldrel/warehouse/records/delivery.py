@@ -24,7 +24,7 @@ _PARTLESS, _KEYS_SET_ASIDE = ("events with no part",), ("keys set aside",)
 
 
 def no_progress(_stage: str, _fraction: float) -> None:
-    """The `Progress` of a caller that shows none."""
+    """Ignore a report of progress, for callers that show none."""
 
 
 @dataclass
@@ -63,15 +63,16 @@ class Delivery:
 
     @property
     def latest_date(self) -> dt.date | None:
+        """Return the latest date in the file that can move the data-through date."""
         return max(self.dates, default=None)
 
     @property
     def last_day(self) -> dt.date | None:
-        """The last day that its records, its chart or its quantities reach."""
+        """Return the last day that the file's records, its chart or its quantities reach."""
         return self.latest_date or self.counted_through or max(self.counted_days, default=None)
 
     def undated_serials(self) -> set[str]:
-        """Those of the events that do not say when their unit was shipped."""
+        """Return the serial numbers of the file's events that do not say when their unit was shipped."""
         keys = [key for key in self._spool.keys() if key[0] == EVENTS.name or key == _PARTLESS]  # noqa: SIM118
         serials = set()
         for rows in (rows for key in keys for rows in self._spool.read(key)):
@@ -80,7 +81,10 @@ class Delivery:
         return serials - {NO_SERIAL_NUMBER}
 
     def add(self, kind: RecordType, table: pa.Table) -> None:
-        """Only the columns that the source has: the others keep their stored values."""
+        """Add checked rows of one kind to the delivery, filed on disk by part.
+
+        Give only the columns that the source has, since the others keep their stored values.
+        """
         if not len(table):
             return
         if not kind.by_part:
@@ -100,7 +104,10 @@ class Delivery:
             self._spool.append((kind.name, part), table.slice(start, size))
 
     def amend(self, kind: RecordType, change: Callable[[pa.Table], pa.Table]) -> None:
-        """For what only the whole sheet can tell of its rows."""
+        """Replace the delivery's rows of one kind with a function of them, one part at a time.
+
+        This is for what only the whole sheet can tell of its rows.
+        """
         for key in self._spool.keys():  # noqa: SIM118
             if key[0] == kind.name or (kind is EVENTS and key == _PARTLESS):
                 rows = change(together(self._spool.read(key)))
@@ -108,48 +115,60 @@ class Delivery:
                 self._spool.append(key, rows)
 
     def take_partless(self) -> pa.Table | None:
-        """The events that name no part. Each is to be added again with its unit's, or rejected."""
+        """Remove and return the events that name no part.
+
+        Each is to be added again with its unit's part, or rejected.
+        """
         pieces = list(self._spool.read(_PARTLESS))
         self._spool.forget(_PARTLESS)
         return pa.concat_tables(pieces) if pieces else None
 
     def account(self) -> dict[str, int]:
-        """What became of every row that was read."""
+        """Count the rows that were read by what became of them: new, unchanged, set aside and so on."""
         fates = {fate: self.fates[fate] for fate in FATES}
         return {"read": self.rows + self.not_data, **fates, "set_aside": self.set_aside, "not_data": self.not_data}
 
     def reject(self, rows: pa.Table, keys: pa.Table) -> None:
-        """Set rows aside. `keys` has what could be read of their numbers and dates, to find their stored records by."""
+        """Set unusable rows aside, to be listed for the user.
+
+        `keys` has what could be read of their numbers and dates, to find their stored records by.
+        """
         self.set_aside += len(rows)
         self._spool.append(("rejects",), rows)
         self._spool.append(_KEYS_SET_ASIDE, keys)
 
     def keys_set_aside(self) -> pa.Table:
+        """Return what could be read of the numbers and dates of the rows that were set aside."""
         return together(self._spool.read(_KEYS_SET_ASIDE))
 
     def keeps_values_of_blanks(self, kind: RecordType) -> bool:
+        """Tell whether a blank cell in this kind of record leaves the stored value as it is."""
         return kind in (PARTS, SITES) and not self.blanks_clear
 
     def kinds(self) -> list[RecordType]:
-        """Return the kinds of record that it speaks of."""
+        """Return the kinds of record that the delivery has rows of, or that its sync is for."""
         names = {key[0] for key in self._spool.keys()}  # noqa: SIM118
         return [kind for kind in RECORD_TYPES.values() if kind.name in names or kind is self.stored_as]
 
     def rejects(self) -> Iterator[pa.Table]:
+        """Yield in batches the rows that were set aside, each with its cause."""
         return self._spool.read(("rejects",))
 
     def read(self, kind: RecordType, part: str | None = None) -> pa.Table | None:
+        """Return the delivery's rows of one kind and part as one table, or None if there are none."""
         pieces = list(self.pieces(kind, part))
         return together(pieces) if pieces else None
 
     def pieces(self, kind: RecordType, part: str | None = None) -> Iterator[pa.Table]:
+        """Yield the delivery's rows of one kind and part, in the batches in which they were added."""
         return self._spool.read((kind.name,) if part is None else (kind.name, part))
 
     def extent(self, kind: RecordType, part: str) -> Extent:
+        """Return the number of rows, the bytes and the columns that the delivery has of one kind and part."""
         return self._spool.extent((kind.name, part))
 
     def holds(self) -> list[tuple[RecordType, str]]:
-        """The record types that there are rows of, with each part."""
+        """Return each pair of a kind of record and a part number that the delivery has rows of."""
         return [(RECORD_TYPES[key[0]], key[1]) for key in self._spool.keys() if len(key) == 2]  # noqa: SIM118
 
 

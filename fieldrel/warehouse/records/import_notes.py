@@ -1,4 +1,4 @@
-"""What an import says of the records that gave way, matched nothing or do not count yet."""
+"""An import's warnings about records that were replaced, matched nothing or do not count yet."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -32,6 +32,7 @@ def lost_failure_notes(changes: Iterable[Changed]) -> Iterator[str]:
 
 
 def unmatched_notes(earlier: Mapping[str, Tally], later: Mapping[str, Tally]) -> Iterator[str]:
+    """Warn if an import has added failures whose serial number matches no shipment or install."""
     before, after = total(earlier.values()), total(later.values())
     if after.unmatched > before.unmatched:
         yield (
@@ -42,6 +43,7 @@ def unmatched_notes(earlier: Mapping[str, Tally], later: Mapping[str, Tally]) ->
 
 
 def stale_file_notes(deliveries: Sequence[Delivery], through: dt.date | None) -> Iterator[str]:
+    """Warn of each list of units that ends before the data-through date, so that its units count as removed."""
     for delivery in deliveries:
         if delivery.latest_seen and through and delivery.latest_seen < through:
             yield (
@@ -52,6 +54,7 @@ def stale_file_notes(deliveries: Sequence[Delivery], through: dt.date | None) ->
 
 
 def later_record_notes(latest: dt.date | None, through: dt.date | None) -> Iterator[str]:
+    """Warn if there are records after the data-through date, which do not count yet."""
     if through and latest and latest > through:
         yield (
             f"There are records up to {latest}. Those after {through} are stored, "

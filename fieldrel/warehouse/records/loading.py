@@ -51,21 +51,23 @@ from fieldrel.warehouse.records.history.edits import EditFollower
 from fieldrel.warehouse.records.mirror.draft import Draft
 from fieldrel.warehouse.records.mirror.mirroring import plan_import
 from fieldrel.warehouse.records.through import (
-    earliest_allowed,
+    cap_observed_through,
+    earliest_allowed_through,
     latest,
-    latest_standing,
+    latest_stored_date,
     latest_usual_date,
-    observe_no_later_than,
 )
-from fieldrel.warehouse.records.writing import Writer
+from fieldrel.warehouse.records.writing import DraftWriter
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted
 
-_A_MOMENT = 1.0  # in seconds; whoever writes for no longer, such as to store results, is no import
+_BRIEF_WRITE_SECONDS = 1.0  # in seconds; whoever writes for no longer, such as to store results, is no import
 
 
 @dataclass
 class Loaded:
+    """The outcome of an import: how many records changed, its warnings, and each part's totals before and after."""
+
     import_id: int | None = None  # None where nothing changed, or on a dry run
     added: int = 0  # with the rows that replace others
     replaced: int = 0
@@ -96,14 +98,14 @@ def load(
     before_commit: Callable[[Snapshot], None] | None = None,
     progress: Progress = no_progress,
 ) -> Loaded:
-    """Import the deliveries in one transaction.
+    """Import checked files into the warehouse in one transaction, and return what changed.
 
     `before_commit` sees the new state while readers still have an old one, and so not on a first import.
     """
     asked_at = time.monotonic()
 
     def on_wait() -> None:
-        if time.monotonic() - asked_at < _A_MOMENT:
+        if time.monotonic() - asked_at < _BRIEF_WRITE_SECONDS:
             return
         if not wait:
             raise WarehouseBusyError("Another import is running.")
@@ -128,6 +130,8 @@ def load(
 
 
 class _Import:
+    """One import in progress, inside its transaction. Creating it works out the changes, and writes no record."""
+
     def __init__(
         self, connection: sa.Connection, deliveries: Sequence[Delivery], through: dt.date | None, exact_keys: bool
     ) -> None:
@@ -148,12 +152,12 @@ class _Import:
         self.plan = plan_import(
             draft, self.deliveries, exact_keys=exact_keys, through=self.through, units_are_fresh=is_fresh
         )
-        self.writer = Writer(draft, self.through, exact_keys=exact_keys)
+        self.writer = DraftWriter(draft, self.through, exact_keys=exact_keys)
         self.parts = {part for piece in draft.pieces for part in piece.parts if piece.kind.by_part}
         self.parts |= {self.plan.keys.parts.get(part, part) for each in deliveries for _, part in each.holds()}
 
     def write(self, progress: Progress) -> None:
-        """Write the records, and bring the spells up to date."""
+        """Write the import's records, and bring the spells of the affected parts up to date."""
         writer, summaries = self.writer, stored_summaries(self.connection)
         self._save_dates()
         for adopted in self.plan.adopted:
@@ -178,10 +182,13 @@ class _Import:
         if stale := self._follow_edits() | self._move_dates_back() | self._emptied_parts():
             SpellStore(self.connection).rebuild({*stale, *spells.spellings.of_all(PART, stale)})
         progress("Updating the warehouse", 1)
-        self._report(summaries, spells.spellings.of_all(PART, self.parts))
+        self._fill_result(summaries, spells.spellings.of_all(PART, self.parts))
 
     def is_worth_keeping(self) -> bool:
-        """Tell whether to store the import. A repeated one leaves no trace, so that `undo` always undoes something."""
+        """Tell whether the import changed anything, or set new rows aside, and so is to be committed.
+
+        A repeated import leaves no trace, so that `undo` always undoes something.
+        """
         if self.result.changed or self.plan.changes_sources:
             return True
         imports = schema.imports.c
@@ -191,7 +198,7 @@ class _Import:
         return any(each.set_aside for each in self.deliveries) and self.connection.execute(same).first() is None
 
     def record(self, by: str | None) -> None:
-        """Enter the import in the history."""
+        """Enter the import in the history, with its files, its rejected rows and its sync positions."""
         described = [
             {
                 "name": each.name,
@@ -234,10 +241,11 @@ class _Import:
         self.result.import_id = self.id
 
     def _save_dates(self) -> None:
+        """Store the data-through date and the date of the latest record."""
         self.connection.execute(schema.state.update().values(through=self.through, latest_record=self.latest_record))
 
     def _write_settings(self, summaries: dict[str, Summary]) -> set[str]:
-        """Write the parts' settings and the merges, and return the parts whose spells that makes stale."""
+        """Write the parts' settings and the merged names, and return the parts whose spells must be rebuilt."""
         before, aliases = read_catalogue(self.connection, summaries), bulk.read_records(self.connection, ALIASES)
         for kind in (PARTS, ALIASES):
             self.writer.write_all(kind)
@@ -267,7 +275,7 @@ class _Import:
         return {part for part in self.parts & summaries.keys() if summaries[part]["first_month"] is None}
 
     def _follow_edits(self) -> set[str]:
-        """Move the edits along with their records, and return the parts in which any has moved or lapsed."""
+        """Keep users' edits with their corrected records, and return the parts in which any moved or lapsed."""
         lapsed, parts = self.edits.follow(replaced_by(self.connection, self.id))
         self.writer.take_out(EDITS, lapsed)
         if len(lapsed):
@@ -277,25 +285,27 @@ class _Import:
         return parts | parts_in(lapsed)
 
     def _move_dates_back(self) -> set[str]:
-        """Move the data-through date back if the records that set it have gone, and return the stale parts."""
+        """Move the data-through date back if the records that set it have gone. Return the parts to rebuild."""
         gone, old = self.writer.latest_taken_out, self.through
         if not (gone and old and self.latest_record) or gone < min(old, self.latest_record):
             return set()
         if any(each.latest_date == self.latest_record == old for each in self.deliveries):
             return set()
-        self.latest_record = latest_standing(self.connection, self.latest_record)
+        self.latest_record = latest_stored_date(self.connection, self.latest_record)
         if gone >= old and not self.stated:
             self.through = min(
-                old, latest(latest_standing(self.connection, old), earliest_allowed(self.plan.sources)) or old
+                old,
+                latest(latest_stored_date(self.connection, old), earliest_allowed_through(self.plan.sources)) or old,
             )
         self._save_dates()
         if self.through is None or self.through == old:
             return set()
         parts = stale_after(stored_summaries(self.connection), self.latest_record, old, self.through)
         parts.update(units_ahead.concerned(self.connection, old, self.through))
-        return parts | observe_no_later_than(self.connection, self.through)
+        return parts | cap_observed_through(self.connection, self.through)
 
-    def _report(self, before: dict[str, Summary], touched: list[str]) -> None:
+    def _fill_result(self, before: dict[str, Summary], touched: list[str]) -> None:
+        """Fill in the import's result: the counts of changes, the parts' totals and the warnings."""
         result, writer, now = self.result, self.writer, stored_summaries(self.connection)
         replaced = list(replaced_by(self.connection, self.id))
         for changed in replaced:

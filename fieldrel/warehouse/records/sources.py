@@ -5,7 +5,7 @@ import dataclasses
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,13 +22,13 @@ _OF_FAILURES = {"failures", "reseller_returns", "events"}
 
 
 def series_name(file_name: str) -> list[str]:
-    """Return the words of a file's name that stay the same from month to month."""
+    """Return the words of a file's name that stay the same from month to month: all but numbers and months."""
     return [word for word in re.findall(r"[^\W\d_]+", file_name.lower()) if word not in _MONTH_NAMES]
 
 
 @dataclass
-class Entry:
-    """A row of the table `deliveries`."""
+class DeliveryEntry:
+    """What is remembered of one imported file, sheet or query: a row of the table `deliveries`."""
 
     id: int
     import_id: int
@@ -45,9 +45,10 @@ class Entry:
 
 
 class Sources:
-    """The deliveries of the imports that stand. A source goes by the id of its first delivery.
+    """Which imported files belong to which source, leaving out the imports that were undone.
 
-    The records of an import from before there were sources count as a source of their own, under minus its id.
+    A source goes by the id of its first delivery. The records of an import from before there were sources count as a
+    source of their own, under minus the import's id.
     """
 
     def __init__(self, connection: sa.Connection) -> None:
@@ -56,16 +57,18 @@ class Sources:
         self.imports: dict[int, Any] = {row.id: row for row in standing}
         rows = connection.execute(sa.select(deliveries).order_by(deliveries.c.id)).mappings().all()
         self._last_id = max((row["id"] for row in rows), default=0)
-        self.entries = {row["id"]: Entry(**row) for row in rows if row["import_id"] in self.imports}
+        self.entries = {row["id"]: DeliveryEntry(**row) for row in rows if row["import_id"] in self.imports}
         self._source_of: dict[int, int] = {}
         self._members: dict[int, list[int]] = defaultdict(list)
         for entry in self.entries.values():
             self._enter(entry)
 
     def of(self, delivery_id: int) -> int:
+        """Return the id of the source that a delivery belongs to."""
         return self._source_of.get(delivery_id, delivery_id)
 
     def of_each(self, delivery_ids: Ints) -> Ints:
+        """Return the id of the source that each of these deliveries belongs to."""
         distinct, position = np.unique(delivery_ids, return_inverse=True)
         return np.array([self.of(each) for each in distinct.tolist()], dtype=np.int64)[position]
 
@@ -73,28 +76,30 @@ class Sources:
         """Return the ids of the deliveries of these sources, the oldest first."""
         return sorted({member for each in sources for member in self._members.get(self.of(each), [each])})
 
-    def history(self, source: int) -> list[Entry]:
+    def history(self, source: int) -> list[DeliveryEntry]:
+        """Return the entries of all the files that belong to a source, the oldest first."""
         return [self.entries[each] for each in self.deliveries(source) if each in self.entries]
 
     def given_name(self, source: int) -> str | None:
+        """Return the name that the user gave a source, or None."""
         return next((entry.source for entry in reversed(self.history(source)) if entry.source), None)
 
     def name(self, source: int) -> str:
-        """Return the name that the user gave, or else that of its latest stored file."""
+        """Return a source's name for messages: the one that the user gave, or else that of its latest file."""
         if source < 0 or not (history := self.history(source)):
             return f"import {abs(source)}"
         return self.given_name(source) or next(
             (entry.name for entry in reversed(history) if entry.import_id in self.imports), history[0].name
         )
 
-    def register(self, delivery: Delivery, import_id: int) -> Entry:
-        """Enter an arriving delivery, in the source that it names or else in one of its own."""
+    def register(self, delivery: Delivery, import_id: int) -> DeliveryEntry:
+        """Create the entry of an arriving file, in the source that it names or else in a new source."""
         self._last_id += 1
         if delivery.source:
             namesakes = [each.id for each in self.entries.values() if each.source == delivery.source]
         else:
             namesakes = [each.id for each in self.entries.values() if each.name == delivery.mends]
-        entry = Entry(
+        entry = DeliveryEntry(
             id=self._last_id,
             import_id=import_id,
             name=delivery.name,
@@ -112,26 +117,34 @@ class Sources:
         self._enter(entry)
         return entry
 
-    def join(self, entry: Entry, source: int) -> None:
-        """Make one source of the delivery's and this one, unless the user has given them different names."""
+    def join(self, entry: DeliveryEntry, source: int) -> None:
+        """Merge a file's source with another source, unless the user has given the two different names."""
         if source > 0 and self.of(source) != self.of(entry.id) and self.may_share(entry, source):
             entry.joined.append(source)
             self._unite(entry.id, source)
 
-    def may_share(self, entry: Entry, source: int) -> bool:
-        """Tell whether the delivery can be of this source. A sync source that was renamed is still the same one."""
+    def may_share(self, entry: DeliveryEntry, source: int) -> bool:
+        """Tell whether the names that the user gave allow a file to belong to this source.
+
+        A sync source that was renamed is still the same one.
+        """
         own, other = self.given_name(entry.id), self.given_name(source)
         if own is None or other is None or self.of(source) == self.of(entry.id):
             return True
         last = self.history(source)[-1]
-        return entry.is_synced and last.is_synced and last.import_id != entry.import_id and self.is_first(entry)
+        return (
+            entry.is_synced
+            and last.is_synced
+            and last.import_id != entry.import_id
+            and self.is_first_of_its_name(entry)
+        )
 
-    def is_first(self, entry: Entry) -> bool:
-        """Tell whether the delivery is the first under the name that the user gave it."""
+    def is_first_of_its_name(self, entry: DeliveryEntry) -> bool:
+        """Tell whether a file is the first to be imported under its source name."""
         return not any(each.source == entry.source and each.id < entry.id for each in self.history(entry.id))
 
-    def alike(self, entry: Entry) -> list[int]:
-        """Return the other sources that have had files of this kind with these headings."""
+    def with_same_headings(self, entry: DeliveryEntry) -> list[int]:
+        """Return the other sources that have had a file of the same kind and headings as this one."""
         found = (
             self.of(each.id)
             for each in self.entries.values()
@@ -139,26 +152,26 @@ class Sources:
         )
         return [source for source in dict.fromkeys(found) if source != self.of(entry.id)]
 
-    def has_namesake(self, source: int, entry: Entry) -> bool:
-        """Tell whether a file of the source was named like this one, but for its numbers and its month."""
-        names = [each.name for each in self.history(source)] if source > 0 else self._sheets(source, entry.kind)
+    def has_similar_file_name(self, source: int, entry: DeliveryEntry) -> bool:
+        """Tell whether a file of the source was named like this one, apart from numbers and months."""
+        names = [each.name for each in self.history(source)] if source > 0 else self._old_file_names(source, entry.kind)
         return series_name(entry.name) in map(series_name, names)
 
-    def unowned(self, entry: Entry) -> list[int]:
-        """Return the sources that stand for earlier imports of a file that was named like this one."""
+    def legacy_sources(self, entry: DeliveryEntry) -> list[int]:
+        """Return the imports from before there were sources that had a file named like this one, as source ids."""
         earlier = (-row.id for row in self.imports.values() if row.changes is None)
         if entry.is_synced:
-            return [source for source in earlier if entry.name in self._sheets(source, entry.kind)]
-        return [source for source in earlier if self.has_namesake(source, entry)]
+            return [source for source in earlier if entry.name in self._old_file_names(source, entry.kind)]
+        return [source for source in earlier if self.has_similar_file_name(source, entry)]
 
     def is_mixed(self, source: int, kind: str) -> bool:
-        """Tell whether it stands for an earlier import in which several files had records of this kind."""
-        return source < 0 and len(self._sheets(source, kind)) > 1
+        """Tell whether a source is an import from before there were sources with several files of this kind."""
+        return source < 0 and len(self._old_file_names(source, kind)) > 1
 
     def status_words(self, source_name: str | None, file_name: str, headings: str) -> dict[str, bool]:
-        """Return what was said of status words, for the named source or else for files like this one."""
+        """Return which claim statuses the user has said mean cancelled, for this source or for similar files."""
 
-        def fits(entry: Entry) -> bool:
+        def fits(entry: DeliveryEntry) -> bool:
             if source_name:
                 return self.given_name(entry.id) == source_name
             return entry.headings == headings or series_name(entry.name) == series_name(file_name)
@@ -167,38 +180,43 @@ class Sources:
             word: means for entry in filter(fits, self.entries.values()) for word, means in entry.status_words.items()
         }
 
-    def in_brief(self) -> dict[int, tuple[str | None, dict[str, bool]]]:
-        """Return each source's given name and status words."""
-        return {source: self._brief(source) for source in self._members}
+    def names_and_words(self) -> dict[int, tuple[str | None, dict[str, bool]]]:
+        """Return for every source its given name and its answers about claim statuses."""
+        return {source: self._name_and_words(source) for source in self._members}
 
-    def keeps_to(self, earlier: dict[int, tuple[str | None, dict[str, bool]]]) -> bool:
-        """Tell whether each of the sources that `in_brief` gave is still apart, and has the same name and words."""
-        return all(self.of(source) == source and self._brief(source) == brief for source, brief in earlier.items())
+    def is_unchanged_since(self, earlier: dict[int, tuple[str | None, dict[str, bool]]]) -> bool:
+        """Tell whether no source has been merged, renamed or given new status words since `names_and_words`."""
+        return all(
+            self.of(source) == source and self._name_and_words(source) == brief for source, brief in earlier.items()
+        )
 
-    def _brief(self, source: int) -> tuple[str | None, dict[str, bool]]:
+    def _name_and_words(self, source: int) -> tuple[str | None, dict[str, bool]]:
+        """Return one source's given name and its answers about claim statuses."""
         words = {word: means for entry in self.history(source) for word, means in entry.status_words.items()}
         return self.given_name(source), words
 
-    def save(self, connection: sa.Connection, entries: Iterable[Entry]) -> None:
+    def save(self, connection: sa.Connection, entries: Iterable[DeliveryEntry]) -> None:
+        """Write the entries of newly imported files to the table `deliveries`."""
         for entry in entries:
             connection.execute(schema.deliveries.insert().values(dataclasses.asdict(entry)))
 
-    def _sheets(self, source: int, kind: str) -> list[str]:
-        def names() -> Iterator[str]:
-            for sheet in self.imports[-source].sources if -source in self.imports else ():
-                if sheet["kind"] == kind or {sheet["kind"], kind} <= _OF_FAILURES:
-                    yield sheet["name"]
+    def _old_file_names(self, source: int, kind: str) -> list[str]:
+        """Return the names of the files of this kind in an import from before there were sources."""
+        sheets = self.imports[-source].sources if -source in self.imports else []
+        return [each["name"] for each in sheets if each["kind"] == kind or {each["kind"], kind} <= _OF_FAILURES]
 
-        return list(names())
-
-    def _enter(self, entry: Entry) -> None:
+    def _enter(self, entry: DeliveryEntry) -> None:
+        """Index a file's entry as a source of its own, and merge that with the sources that it has joined."""
         self._source_of[entry.id], self._members[entry.id] = entry.id, [entry.id]
         for other in entry.joined:
             if other in self._source_of:
                 self._unite(entry.id, other)
 
     def _unite(self, one: int, other: int) -> None:
+        """Merge the sources of two deliveries in memory, under the lower id."""
         first, second = sorted((self.of(one), self.of(other)))
-        for member in self._members.pop(second) if first != second else ():
+        if first == second:
+            return
+        for member in self._members.pop(second):
             self._source_of[member] = first
             self._members[first].append(member)

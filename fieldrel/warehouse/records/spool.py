@@ -11,7 +11,7 @@ Key = tuple[str, ...]
 
 
 class Extent(NamedTuple):
-    """Of all the tables under one key."""
+    """The number of rows, the bytes and the column names of all the tables under one key of a spool."""
 
     rows: int = 0
     size: int = 0  # in bytes
@@ -19,7 +19,10 @@ class Extent(NamedTuple):
 
 
 class Spool:
-    """The file goes with the object, or the process."""
+    """Keeps Arrow tables under keys in a temporary file, so that they take no memory.
+
+    The file is deleted with the object, or when the process ends.
+    """
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -30,9 +33,11 @@ class Spool:
         self._file.close()
 
     def keys(self) -> list[Key]:
+        """Return the keys that have tables, in the order of their first use."""
         return list(self._places)
 
     def append(self, key: Key, table: pa.Table) -> None:
+        """Write a table to the temporary file, after the others under this key."""
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, table.schema) as writer:
             writer.write_table(table)
@@ -41,13 +46,16 @@ class Spool:
         self._extents[key] = Extent(rows + len(table), size + written, columns.union(table.column_names))
 
     def extent(self, key: Key) -> Extent:
+        """Return the number of rows, the bytes and the column names of the tables under a key."""
         return self._extents.get(key, _NOTHING)
 
     def forget(self, key: Key) -> None:
+        """Drop the tables under a key. Their space in the file is not reused."""
         self._places.pop(key, None)
         self._extents.pop(key, None)
 
     def read(self, key: Key) -> Iterator[pa.Table]:
+        """Yield the tables under a key, in the order in which they were written."""
         for offset, size in self._places.get(key, []):
             self._file.seek(offset)
             yield pa.ipc.open_stream(self._file.read(size)).read_all()

@@ -1,4 +1,4 @@
-"""The data-through date, which follows from the records that stand."""
+"""Works out the data-through date, the last day that the records cover, from the stored records."""
 
 import datetime as dt
 from collections import Counter
@@ -27,11 +27,12 @@ _REACH = {
 
 
 def latest(*dates: dt.date | None) -> dt.date | None:
+    """Return the latest of these dates, ignoring None, or None if there is no date."""
     return max(filter(None, dates), default=None)
 
 
 def latest_usual_date(deliveries: Sequence[Delivery], through: dt.date | None) -> dt.date | None:
-    """Return the latest date of the deliveries and of the warehouse, but for a few that are years after all others."""
+    """Return the latest date of the files and the warehouse, ignoring a few that are years after all others."""
     dates = sum((delivery.dates for delivery in deliveries), Counter[dt.date]())
     if through:
         dates[through] += 1
@@ -41,15 +42,15 @@ def latest_usual_date(deliveries: Sequence[Delivery], through: dt.date | None) -
 
 
 def latest_date_in(kind: RecordType, rows: pa.Table) -> dt.date | None:
-    """Return the last day that these stored rows speak of."""
+    """Return the latest date in these stored rows. A monthly total of returns reaches its month's end."""
     dates = [pc.max(rows[name]).as_py() for name in _REACH.get(kind, ())]
     return latest(
         *dates, _month_end(pc.max(rows["date"].filter(rows["whole_month"])).as_py()) if kind is EVENTS else None
     )
 
 
-def latest_standing(connection: sa.Connection, until: dt.date) -> dt.date | None:
-    """Return the last day up to this one that a stored record speaks of."""
+def latest_stored_date(connection: sa.Connection, until: dt.date) -> dt.date | None:
+    """Return the latest date in any stored record that is not after `until`, ignoring cancelled claims."""
     dates: list[dt.date | None] = []
     for kind, names in _REACH.items():
         columns = schema.RECORD_TABLES[kind.name].c
@@ -63,15 +64,21 @@ def latest_standing(connection: sa.Connection, until: dt.date) -> dt.date | None
     return latest(*dates)
 
 
-def earliest_allowed(sources: Sources) -> dt.date | None:
-    """Return the date that holds whatever records go: the last one that was stated, or that a sync counted up to."""
+def earliest_allowed_through(sources: Sources) -> dt.date | None:
+    """Return the date before which the data-through date cannot fall, whatever records are withdrawn.
+
+    That is the last date that a user stated, or that a sync counted shipments up to.
+    """
     stated = [row.through_stated for _, row in sorted(sources.imports.items()) if row.through_stated]
     counted = (each.latest for each in sources.entries.values() if each.is_synced and each.kind == SHIPMENT_COUNTS.name)
     return latest(*stated[-1:], *list(counted)[-1:])
 
 
-def observe_no_later_than(connection: sa.Connection, through: dt.date) -> set[str]:
-    """Keep units that were last seen on the new date in service, and return their parts."""
+def cap_observed_through(connection: sa.Connection, through: dt.date) -> set[str]:
+    """Lower the `units` rows' `observed_through` to a new data-through date, and return the affected parts.
+
+    Units that were last seen on the new date so stay in service.
+    """
     units = schema.RECORD_TABLES[UNITS.name]
     is_later = units.c.observed_through > through
     parts = set(connection.scalars(sa.select(units.c.part_number).where(is_later).distinct()))
@@ -80,4 +87,5 @@ def observe_no_later_than(connection: sa.Connection, through: dt.date) -> set[st
 
 
 def _month_end(date: dt.date | None) -> dt.date | None:
+    """Return the last day of a date's month, or None for None."""
     return date and date_of(last_day(month_of(day_number(date))))

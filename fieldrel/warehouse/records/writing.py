@@ -30,7 +30,9 @@ OnChange = Callable[[set[str], Records, Records], None]
 _Batch = dict[tuple[RecordType, int], pa.Table]  # by kind and origin
 
 
-class Writer:
+class DraftWriter:
+    """Writes a draft's added and removed rows to the database, and counts them."""
+
     def __init__(self, draft: Draft, through: dt.date | None, *, exact_keys: bool) -> None:
         self._draft, self._connection, self._through, self._exact_keys = draft, draft.connection, through, exact_keys
         self.added = self.taken_out = 0
@@ -39,29 +41,33 @@ class Writer:
         self.joined_serials: list[tuple[str, str]] = []
 
     def adopt(self, kind: RecordType, delivery_id: int, ids: Ints) -> None:
-        """Give a source to records from before there were any."""
+        """Assign a delivery to stored records that were imported before records had sources."""
         table = schema.RECORD_TABLES[kind.name]
         for some in bulk.in_pieces(sorted(ids.tolist())):
             self._connection.execute(table.update().where(table.c.id.in_(some)).values(delivery_id=delivery_id))
 
     def write_all(self, kind: RecordType) -> pa.Table:
-        """Write a kind that has few rows, and return all that were added or taken out."""
+        """Write all of the draft's changes to one small table, and return the rows added or taken out."""
         pieces = sorted((piece for piece in self._draft.pieces if piece.kind is kind), key=lambda piece: piece.origin)
         written = [empty(kind.schema)]
         for piece in pieces:
-            written.append(kind.conform(rows := self._draft.rows_of(piece)))
-            (self.take_out if piece.origin == REMOVED else self._add)(kind, rows)
+            rows = self._draft.rows_of(piece)
+            written.append(kind.conform(rows))
+            if piece.origin == REMOVED:
+                self.take_out(kind, rows)
+            else:
+                self._add(kind, rows)
         return together(written)
 
     def rows_by_part(self) -> Counter[str]:
-        """Count the shipments, events and `units` rows that are to be added or taken out."""
+        """Count for each part the shipments, events and `units` rows that are to be added or taken out."""
         counts = Counter[str]()
         for piece in (piece for piece in self._draft.pieces if piece.kind in SERIAL_TYPES):
             counts.update(piece.parts)
         return counts
 
     def write_units(self, parts: Sequence[str], stored_under: Mapping[str, Sequence[str]], on_change: OnChange) -> None:
-        """Write these parts' shipments, events and `units` rows.
+        """Write the draft's changes to these parts' shipments, events and `units` rows.
 
         `on_change` comes before the writing, so that its work can go on meanwhile.
         `stored_under` has the parts that may have records, each with all the part numbers that it is one with.
@@ -77,9 +83,10 @@ class Writer:
             }
             arrived: Arrived = {kind: [] for kind in SERIAL_TYPES}
             for (kind, origin), rows in batch.items():
-                arrived[kind] += [Arrival(rows, origin)] * (origin != REMOVED)
+                if origin != REMOVED:
+                    arrived[kind].append(Arrival(rows, origin))
             if not self._exact_keys:
-                self._join_serials(parts, self._under_other_names(stored_under, forms), kept, removed, arrived)
+                self._join_serials(parts, self._records_under_merged_parts(stored_under, forms), kept, removed, arrived)
             added = {
                 kind: together([empty(kind.schema), *(each.rows for each in arrived[kind])]) for kind in SERIAL_TYPES
             }
@@ -90,11 +97,12 @@ class Writer:
                 self._add(kind, together(each.rows for each in arrived[kind]) if arrived[kind] else added[kind])
 
     def _batches(self, parts: Sequence[str]) -> Iterator[_Batch]:
-        shares = [
-            (piece, rows / piece.parts.total())
-            for piece in self._draft.pieces
-            if piece.kind in SERIAL_TYPES and (rows := sum(piece.parts[part] for part in parts))
-        ]
+        """Yield the draft's changed rows of these parts in batches, each with all the rows of its units."""
+        shares = []  # each piece that has rows of these parts, with the share of its rows that they are
+        for piece in self._draft.pieces:
+            rows = sum(piece.parts[part] for part in parts) if piece.kind in SERIAL_TYPES else 0
+            if rows:
+                shares.append((piece, rows / piece.parts.total()))
 
         def labelled() -> Iterator[tuple[tuple[RecordType, int], pa.Table]]:
             return (((piece.kind, piece.origin), of_parts(self._draft.rows_of(piece), parts)) for piece, _ in shares)
@@ -102,7 +110,9 @@ class Writer:
         size = round(sum(piece.size * share for piece, share in shares))
         return (batch for batch in by_serial_ranges(labelled, size) if any(batch.values()))
 
-    def _under_other_names(self, stored_under: Mapping[str, Sequence[str]], forms: unit_records.Forms) -> Arrived:
+    def _records_under_merged_parts(
+        self, stored_under: Mapping[str, Sequence[str]], forms: unit_records.Forms
+    ) -> Arrived:
         """Return the units' records that are stored under a part number which is merged with their part's."""
         others = [(part, name) for part in forms for name in stored_under[part] if name != part]
 
@@ -126,7 +136,7 @@ class Writer:
             return
         self.joined_serials += [pair for own in joins.found.values() for pair in own.items()]
         for kind in (EVENTS, UNITS):
-            if (is_respelt := joins.concern(kept[kind])).any():
+            if (is_respelt := joins.would_respell(kept[kind])).any():
                 rows, kept[kind] = kept[kind].filter(is_respelt), kept[kind].filter(~is_respelt)
                 removed[kind] = together([removed[kind], rows])
                 arrived[kind].append(Arrival(rows.append_column("corrects", rows["id"]), STORED))
@@ -134,12 +144,13 @@ class Writer:
             arrived[kind] = [each._replace(rows=joins.applied(each.rows)) for each in group]
 
     def _add(self, kind: RecordType, rows: pa.Table) -> None:
+        """Insert rows into their table of records, and copy those that correct a record to the history."""
         if not len(rows):
             return
         is_correction = is_true(pc.is_valid(column_or_blank(rows, "corrects")))
         if is_correction.any():
             corrections = rows.filter(is_correction)
-            self._keep(
+            self._save_to_history(
                 schema.corrected_records,
                 kind,
                 kind.conform(corrections).append_column("corrects", corrections["corrects"]),
@@ -155,15 +166,17 @@ class Writer:
         self.added += len(rows)
 
     def take_out(self, kind: RecordType, rows: pa.Table) -> None:
+        """Delete stored records, and copy them to the history so that an undo can bring them back."""
         if not len(rows):
             return
         table = schema.RECORD_TABLES[kind.name]
-        self._keep(schema.replaced_records, kind, rows)
+        self._save_to_history(schema.replaced_records, kind, rows)
         for ids in bulk.in_pieces(rows["id"].to_pylist()):
             self._connection.execute(table.delete().where(table.c.id.in_(ids)))
         self.taken_out += len(rows)
         self.latest_taken_out = latest(self.latest_taken_out, latest_date_in(kind, rows))
 
-    def _keep(self, history: sa.Table, kind: RecordType, rows: pa.Table) -> None:
+    def _save_to_history(self, history: sa.Table, kind: RecordType, rows: pa.Table) -> None:
+        """Store rows as a Parquet blob in a table of the history, under this import's id."""
         values = {"import_id": self._draft.import_id, "table_name": kind.name, "parquet": bulk.to_parquet(rows)}
         self._connection.execute(history.insert().values(values))

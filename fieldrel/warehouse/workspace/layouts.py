@@ -11,11 +11,12 @@ from fieldrel.warehouse.snapshot import Snapshot
 
 
 def remembered_layouts(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
+    """Return the user's saved choices for reading files, by the signature of each file's headings."""
     return {row.headings: row.choices for row in snapshot.connection.execute(sa.select(table))}
 
 
 def remember_layout(warehouse: Warehouse, headings: str, choices: dict[str, Any]) -> None:
-    """Follows the import of such a file."""
+    """Save the user's choices for reading files with these headings. Call it after importing such a file."""
     try:
         with warehouse.writing_aside() as connection:
             connection.execute(table.delete().where(table.c.headings == headings))

@@ -14,6 +14,8 @@ from fieldrel.warehouse.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class FollowUp:
+    """One entry in the follow-up of an alert or a problem: its status, its owner and a note."""
+
     part: str
     kind: str
     month: str  # the alert's ship month or, if it has none, the month that it was raised
@@ -26,6 +28,8 @@ class FollowUp:
 
 @dataclass(frozen=True)
 class Note:
+    """A user's remark about a date, which charts show, for one part or for all."""
+
     id: int
     part: str | None  # None for every part
     date: dt.date
@@ -35,23 +39,26 @@ class Note:
 
 
 def follow_ups(snapshot: Snapshot) -> list[FollowUp]:
-    """The oldest first."""
+    """Return all follow-up entries of alerts and problems, the oldest first."""
     table = schema.follow_ups
     return [FollowUp(*row[1:]) for row in snapshot.connection.execute(sa.select(table).order_by(table.c.id))]
 
 
 def add_follow_ups(warehouse: Warehouse, entries: list[FollowUp]) -> None:
+    """Store follow-up entries of alerts or problems."""
     with warehouse.writing_aside() as connection:
         connection.execute(schema.follow_ups.insert(), [vars(entry) for entry in entries])
 
 
 def dated_notes(snapshot: Snapshot, parts: tuple[str, ...] = ()) -> list[Note]:
+    """Return the dated notes on these parts and on all parts, by date. With no parts, return every note."""
     table = schema.dated_notes
     notes = [Note(*row) for row in snapshot.connection.execute(sa.select(table).order_by(table.c.date, table.c.id))]
     return [note for note in notes if not parts or note.part in (None, *parts)]
 
 
 def add_note(warehouse: Warehouse, part: str | None, date: dt.date, text: str, by: str) -> None:
+    """Store a dated note on one part or, with no part, on all parts."""
     with warehouse.writing_aside() as connection:
         connection.execute(
             schema.dated_notes.insert().values(part=part, date=date, text=text, made_by=by, made_at=utc_now())
@@ -59,6 +66,7 @@ def add_note(warehouse: Warehouse, part: str | None, date: dt.date, text: str, b
 
 
 def remove_note(warehouse: Warehouse, note_id: int) -> None:
+    """Delete the dated note with this id, or raise `NotFoundError`."""
     with warehouse.writing_aside() as connection:
         if not connection.execute(schema.dated_notes.delete().where(schema.dated_notes.c.id == note_id)).rowcount:
             raise NotFoundError("That note has been removed already.")

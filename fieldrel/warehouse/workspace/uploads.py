@@ -16,14 +16,16 @@ from fieldrel.warehouse.database.waiting import LITTLE_PATIENCE, NO_PATIENCE
 from fieldrel.warehouse.database.warehouse import Warehouse
 
 KEPT_FOR = dt.timedelta(days=1)
-_PIECE_BYTES = 4_000_000
+_PIECE_BYTES = 4_000_000  # a file is stored in rows of this size, so that it is never in memory whole
 
 
 def _is_expired() -> sa.ColumnElement[bool]:
+    """Return the SQL condition for uploads that are too old to keep."""
     return table.c.uploaded_at < utc_now() - KEPT_FOR
 
 
 def save_upload(warehouse: Warehouse, file_name: str, content: IO[bytes]) -> str:
+    """Store an uploaded file in the database until it is imported, and return the token that names it."""
     token, position, now = secrets.token_hex(12), 0, utc_now()  # one time, so that all pieces expire together
     with warehouse.writing_aside() as connection:
         connection.execute(table.delete().where(_is_expired()))
@@ -35,7 +37,7 @@ def save_upload(warehouse: Warehouse, file_name: str, content: IO[bytes]) -> str
 
 
 def copy_upload(warehouse: Warehouse, token: str, path: Path) -> str:
-    """Returns the file's name."""
+    """Write a stored upload to a path on disk, and return the name that the file was uploaded under."""
     name = None
     query = sa.select(table.c.file_name, table.c.content).where(table.c.token == token).order_by(table.c.position)
     with warehouse.snapshot() as snapshot, path.open("wb") as file:
@@ -48,7 +50,7 @@ def copy_upload(warehouse: Warehouse, token: str, path: Path) -> str:
 
 
 def discard_uploads(warehouse: Warehouse, tokens: Sequence[str] = ()) -> None:
-    """These, and all that have expired. If the warehouse is busy, they are left for a later call."""
+    """Delete these uploads, and all that have expired. If the warehouse is busy, leave them for a later call."""
     unwanted = sa.select(table.c.token).where(table.c.token.in_(tokens) | _is_expired()).distinct()
     with warehouse.snapshot() as snapshot:
         found = snapshot.connection.scalars(unwanted).all()

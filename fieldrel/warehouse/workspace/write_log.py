@@ -23,6 +23,8 @@ _LOGGED = ("made_at", "made_by", "action", "detail")
 
 @dataclass(frozen=True)
 class Entry:
+    """One line of the log of writes: who did what, and when."""
+
     made_by: str
     action: str
     detail: str
@@ -33,23 +35,26 @@ class Entry:
     made_at: dt.datetime = field(default_factory=lambda: dt.datetime.now(dt.UTC).replace(tzinfo=None))
 
     def logged(self) -> dict[str, Any]:
+        """Return the entry's columns for the log's table, with its detail cut to 2,000 characters."""
         return {name: getattr(self, name) for name in _LOGGED} | {"detail": self.detail.replace("\0", "")[:2000]}
 
 
 def enter(connection: sa.Connection, entry: Entry) -> None:
+    """Insert an entry into the log of writes and, for a sign-out, replace the user's session key."""
     if entry.old_key:
         connection.execute(users.update().where(users.c.session_key == entry.old_key).values(session_key=entry.new_key))
     connection.execute(write_log.insert().values(entry.logged()))
 
 
 def enter_missing(connection: sa.Connection, entries: Iterable[Entry]) -> None:
+    """Insert those of the entries that the log of writes does not have yet."""
     for entry in entries:
         if not connection.scalar(sa.select(write_log.c.id).filter_by(**entry.logged()).limit(1)):
             enter(connection, entry)
 
 
 def record(warehouse: Warehouse, entry: Entry) -> None:
-    """Never waits for an import."""
+    """Add an entry to the log of writes, without ever waiting for an import."""
     if warehouse.sign_in_file:
         with warehouse.writing_sign_ins() as connection:
             connection.execute(waiting_entries.insert().values(vars(entry) | entry.logged()))
@@ -65,15 +70,17 @@ def record(warehouse: Warehouse, entry: Entry) -> None:
 
 
 def _entry(row: sa.RowMapping) -> Entry:
+    """Return the log entry that a row of the sign-in file holds."""
     return Entry(**{name: value for name, value in row.items() if name != "id"})
 
 
 def waiting(warehouse: Warehouse) -> list[Entry]:
+    """Return the log entries that still wait in the sign-in file beside a SQLite warehouse."""
     return list(map(_entry, warehouse.sign_in_file.entries())) if warehouse.sign_in_file else []
 
 
 def move_waiting(warehouse: Warehouse) -> None:
-    """Into the warehouse, if it is free."""
+    """Move the log entries that wait in the sign-in file into the warehouse, unless the warehouse is busy."""
     if warehouse.sign_in_file and (rows := warehouse.sign_in_file.entries()):
         with contextlib.suppress(WarehouseBusyError):
             with warehouse.writing_aside(NO_PATIENCE) as connection:
@@ -83,7 +90,7 @@ def move_waiting(warehouse: Warehouse) -> None:
 
 
 def logged_writes(warehouse: Warehouse) -> list[dict[str, Any]]:
-    """The latest first."""
+    """Return the whole log of writes, with the entries that still wait, the latest first."""
     unmoved = [entry.logged() for entry in waiting(warehouse)]
     query = sa.select(*(write_log.c[name] for name in _LOGGED)).order_by(write_log.c.id)
     with warehouse.snapshot() as snapshot:

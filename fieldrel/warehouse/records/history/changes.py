@@ -18,13 +18,12 @@ from fieldrel.warehouse.database import bulk, schema
 from fieldrel.warehouse.records.mirror.comparison import pair_off
 
 CHANGES = ("new", "corrected", "withdrawn", "cancelled")
-Counts = Mapping[
-    str, Mapping[str, Mapping[str, float]]
-]  # by what the records are, then by change: records, claims and cost
+# By what the records are, and then by change: the number of records, the number of claims and the cost.
+Counts = Mapping[str, Mapping[str, Mapping[str, float]]]
 
 
 def records_with(counts: Counts, change: str) -> int:
-    """Count the records of all kinds that have this change."""
+    """Count the records of all kinds that had one type of change, such as "new" or "withdrawn"."""
     return int(sum(each[change]["records"] for each in counts.values() if change in each))
 
 
@@ -37,28 +36,37 @@ class Changed(NamedTuple):
 
     @property
     def latest(self) -> pa.Table:
+        """Return the records as they are after the import or, if they were withdrawn, as they were before it."""
         return self.old if self.new is None else self.new
 
     def change_of_each(self) -> pa.Array:
-        usual = "withdrawn" if self.new is None else "new" if self.old is None else "corrected"
+        """Return for each record whether it is "new", "corrected", "withdrawn" or "cancelled"."""
+        if self.new is None:
+            usual = "withdrawn"
+        elif self.old is None:
+            usual = "new"
+        else:
+            usual = "corrected"
         return pc.if_else(self._are_cancelled(self.new) & ~self._are_cancelled(self.old), "cancelled", usual)
 
     def only(self, change: str, most: int | None = None) -> "Changed":
-        """Return the first `most` of the rows that have this change."""
+        """Return only the records that had one type of change, up to `most` of them."""
         is_wanted = pc.equal(self.change_of_each(), change)
         old, new = (None if rows is None else rows.filter(is_wanted)[:most] for rows in (self.old, self.new))
         return Changed(self.kind, old, new)
 
     def cost_changes(self) -> Floats:
-        """Return what each row adds to the cost on record."""
+        """Return by how much each record's change raises the total cost on record."""
         return self._costs(self.new) - self._costs(self.old)
 
     def _are_cancelled(self, rows: pa.Table | None) -> Bools:
+        """Mark the rows that are cancelled claims. With no rows, or no such column, none is marked."""
         if rows is None or "cancelled" not in rows.column_names:
             return np.zeros(len(self.latest), dtype=bool)
         return is_true(rows["cancelled"])
 
     def _costs(self, rows: pa.Table | None) -> Floats:
+        """Return what each row adds to the total cost, which is 0 for a cancelled row or one with no cost."""
         if (
             rows is None
             or not any(name.endswith("cost") for name in rows.column_names)
@@ -75,22 +83,27 @@ class Changed(NamedTuple):
 
 @dataclass
 class ChangeCounts:
+    """Running totals of an import's records, claims and cost, by kind of record and type of change."""
+
     counts: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
 
     def add(self, kind: RecordType, old: pa.Table | None, new: pa.Table | None) -> None:
+        """Add a batch of changed records, as they were and as they are, to the totals."""
         changed = Changed(kind, old, new)
         rows, changes, costs = changed.latest, changed.change_of_each(), changed.cost_changes()
         is_failure = is_in(rows["action"], pa.array(FAILURE_ACTIONS)) if kind is EVENTS else np.zeros(len(rows), bool)
         for change in pc.unique(changes).to_pylist():
-            for name, among in (("failures", is_failure), (kind.name, ~is_failure)):
-                if (among := among & is_true(pc.equal(changes, change))).any():
+            has_change = is_true(pc.equal(changes, change))
+            for name, among in (("failures", has_change & is_failure), (kind.name, has_change & ~is_failure)):
+                if among.any():
                     sums = self.counts.setdefault(name, {}).setdefault(change, {"records": 0, "claims": 0, "cost": 0.0})
                     sums["records"] += int(among.sum())
-                    sums["claims"] += _claims_in(rows.filter(among)) if name == "failures" else 0
+                    sums["claims"] += _count_claims(rows.filter(among)) if name == "failures" else 0
                     sums["cost"] = round(sums["cost"] + float(costs[among].sum()), 6)
 
 
-def _claims_in(failures: pa.Table) -> int:
+def _count_claims(failures: pa.Table) -> int:
+    """Count the distinct claim numbers among these failures."""
     numbered = failures.filter(pc.is_valid(column_or_blank(failures, "case_number")))
     return len(distinct(row_codes(numbered, ["case_number"]))) if len(numbered) else 0
 
@@ -98,7 +111,7 @@ def _claims_in(failures: pa.Table) -> int:
 def kept_rows(
     connection: sa.Connection, history: sa.Table, kind: RecordType, *conditions: sa.ColumnElement[bool]
 ) -> pa.Table:
-    """Return the rows of one kind that the history holds, with today's columns."""
+    """Return the record versions of one kind that a history table holds, with the current schema's columns."""
     query = sa.select(history.c.parquet).where(history.c.table_name == kind.name, *conditions).order_by(history.c.id)
     further = pa.table({"corrects": pa.array([], pa.int64())})
     return together([empty(bulk.stored_schema(kind)), further, *map(bulk.from_parquet, connection.scalars(query))])
@@ -119,7 +132,10 @@ def replaced_by(connection: sa.Connection, import_id: int) -> Iterator[Changed]:
 def added_by(
     connection: sa.Connection, import_id: int, most: int | None = None, *, only_cancelled: bool = False
 ) -> Iterator[Changed]:
-    """Yield the new records of an import as it stored them, or at least the `most` first of each kind."""
+    """Yield by kind the records that an import added, as it stored them.
+
+    Given `most`, it may stop reading a kind once it has so many.
+    """
     replaced, corrected = schema.replaced_records, schema.corrected_records
     for kind in [EVENTS] if only_cancelled else RECORD_TYPES.values():
         stored = schema.RECORD_TABLES[kind.name].c
@@ -131,11 +147,11 @@ def added_by(
             pieces.append(rows)
             if most is not None and sum(map(len, pieces)) >= most + len(corrections):
                 break
-        yield Changed(kind, None, _without(kind, together(pieces), corrections))
+        yield Changed(kind, None, _without_equal_rows(kind, together(pieces), corrections))
 
 
-def _without(kind: RecordType, rows: pa.Table, others: pa.Table) -> pa.Table:
-    """Take one row out for each equal one among the others."""
+def _without_equal_rows(kind: RecordType, rows: pa.Table, others: pa.Table) -> pa.Table:
+    """Return the rows, less one for each equal row among the others."""
     if not len(others):
         return rows
     names = [name for name in kind.schema.names if name != "observed_through"]

@@ -24,37 +24,52 @@ Row = dict[str, Any]
 _TABLE = schema.RECORD_TABLES[EDITS.name]
 
 
-def _details(failure: Row) -> str:
-    """Describe a return that has no serial number by all else that it says. A claim's cost grows with its lines."""
+def _describe_return(failure: Row) -> str:
+    """Return a text that identifies a return with no serial number by its other values.
+
+    A claim's cost is left out, since it grows with the claim's lines.
+    """
     names = ["case_number", "ship_date", "reason", "comment", *([] if failure["case_number"] else ["cost"])]
     names += sorted(name for name in failure if name.startswith(OF_FAILURE))
     return json.dumps({name: str(failure[name]) for name in names if failure[name] is not None})
 
 
 class EditFollower:
-    """An edit names a return with no serial number by its place in its day, so it also notes what that return says."""
+    """Keeps users' edits attached to the right records while an import or an undo changes those records.
+
+    An edit names a return with no serial number by its position within its day. That can shift, so the edit also notes
+    what the return says.
+    """
 
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
         self._changed_parts: set[str] = set()
 
     def note_details(self) -> None:
-        """Note the details of newly edited returns. Call it before any record changes."""
-        self._read()
-        for edit, returns in self._of_unnamed_returns(lambda edit: edit["details"] is None):
+        """Store with each new edit of a return with no serial number what that return says.
+
+        Call it before any record changes.
+        """
+        self._read_edits()
+        for edit, returns in self._edits_of_unnamed_returns(lambda edit: edit["details"] is None):
             for failure in (each for each in returns if each["serial_number"] == edit["serial_number"]):
                 self._update(edit, details=failure["details"], case_number=failure["case_number"])
 
     def follow(self, changes: Iterable[Changed]) -> tuple[pa.Table, set[str]]:
-        """Move the edits along with their records. Return those whose field has changed, and the moved ones' parts."""
-        self._read()
+        """Point each edit at the corrected version of its record.
+
+        Return the edits that lapse because the source has changed their field, and the parts in which an edit has
+        moved.
+        """
+        self._read_edits()
         lapsed = set()
-        for old, new in (pair for changed in (changes if self._edits else ()) for pair in self._corrections(changed)):
-            for edit in (each for each in self._edits if self._names(each, old)):
+        corrections = (pair for changed in changes for pair in self._corrections(changed)) if self._edits else ()
+        for old, new in corrections:
+            for edit in (each for each in self._edits if self._refers_to(each, old)):
                 if edit["why"] and edit["field"] != LEFT_OUT and old.get(edit["field"]) != new.get(edit["field"]):
                     lapsed.add(edit["id"])
                 self._move(edit, old, new)
-        for edit, returns in self._of_unnamed_returns(lambda edit: edit["details"] is not None):
+        for edit, returns in self._edits_of_unnamed_returns(lambda edit: edit["details"] is not None):
             found = [each for each in returns if each["details"] == edit["details"]]
             found = found or [
                 each for each in returns if edit["case_number"] and each["case_number"] == edit["case_number"]
@@ -64,14 +79,15 @@ class EditFollower:
             )
         return self._stored.filter(is_in(self._stored["id"], pa.array(lapsed, pa.int64()))), self._changed_parts
 
-    def _read(self) -> None:
+    def _read_edits(self) -> None:
+        """Read the stored edits and merged names afresh."""
         self._stored = bulk.read_records(self._connection, EDITS)
         self._edits: list[Row] = self._stored.to_pylist()
         self._spellings = Spellings(bulk.read_records(self._connection, ALIASES), {})
         self._changed_parts = set()
 
     def _corrections(self, changed: Changed) -> Iterator[tuple[Row, Row]]:
-        """Yield each action of a corrected record that may be edited, before and after."""
+        """Yield the old and new version of each action in the corrected records that may have an edit."""
         if changed.kind not in SERIAL_TYPES or changed.old is None or changed.new is None:
             return
         serials, dates = (self._stored[name].combine_chunks() for name in ("serial_number", "date"))
@@ -80,34 +96,38 @@ class EditFollower:
             is_edited |= is_in(changed.old["date"], dates)
         for position in is_edited.nonzero()[0].tolist():
             before, after = (
-                self._actions(changed.kind, rows[position : position + 1]) for rows in (changed.old, changed.new)
+                self._actions_of_record(changed.kind, rows[position : position + 1])
+                for rows in (changed.old, changed.new)
             )
             yield from ((old, after[action]) for action, old in before.items() if action in after)
 
-    def _actions(self, kind: RecordType, record: pa.Table) -> dict[str, Row]:
+    def _actions_of_record(self, kind: RecordType, record: pa.Table) -> dict[str, Row]:
+        """Return the actions that one record stands for, such as a shipment or a failure, by their name."""
         records = {each.name: kind.conform(record) if each is kind else empty(each.schema) for each in SERIAL_TYPES}
         return {row["action"]: row for row in reversed(as_given(records, dt.date.today()).to_pylist())}
 
-    def _names(self, edit: Row, action: Row) -> bool:
+    def _refers_to(self, edit: Row, action: Row) -> bool:
+        """Tell whether an edit is of this action: the same part, unit, date and claim."""
         parts = {self._spellings.of(PART, row["part_number"]) for row in (edit, action)}
         if len(parts) > 1 or (edit["action"], edit["date"]) != (action["action"], action["date"]):
             return False
         if action["serial_number"].startswith(UNNAMED):
-            return bool(edit["details"] and edit["details"].rpartition("#")[0] == _details(action))
+            return bool(edit["details"] and edit["details"].rpartition("#")[0] == _describe_return(action))
         return edit["serial_number"] == action["serial_number"] and edit["case_number"] in (None, action["case_number"])
 
     def _move(self, edit: Row, old: Row, new: Row) -> None:
+        """Point an edit at the corrected version of its record, unless that may be a different return."""
         details = None
         if new["serial_number"].startswith(UNNAMED):
-            before, after = json.loads(_details(old)), json.loads(_details(new))
+            before, after = json.loads(_describe_return(old)), json.loads(_describe_return(new))
             if not new["case_number"] and sum(before.get(name) != after.get(name) for name in before | after) > 1:
                 return  # it may well be another return of the same day
-            details = edit["details"] if edit["details"] and before == after else f"{_details(new)}#1"
+            details = edit["details"] if edit["details"] and before == after else f"{_describe_return(new)}#1"
         address = {name: new[name] for name in ("serial_number", "date", "case_number")}
         self._update(edit, **address, details=details, part_number=self._spellings.of(PART, new["part_number"]))
 
-    def _of_unnamed_returns(self, is_wanted: Callable[[Row], bool]) -> Iterator[tuple[Row, list[Row]]]:
-        """Yield each such edit of a return with no serial number, with the returns of its part and day."""
+    def _edits_of_unnamed_returns(self, is_wanted: Callable[[Row], bool]) -> Iterator[tuple[Row, list[Row]]]:
+        """Yield each wanted edit of a return with no serial number, with all such returns of its part and day."""
         edits = [edit for edit in self._edits if edit["serial_number"].startswith(UNNAMED) and is_wanted(edit)]
         for part in self._spellings.of_all(PART, (edit["part_number"] for edit in edits)):
             records = read_part(self._connection, self._spellings, part, SERIAL_TYPES, [])
@@ -118,11 +138,13 @@ class EditFollower:
                 of_the_day = actions.filter((pc.field("date") == edit["date"]) & (pc.field("action") == edit["action"]))
                 returns, seen = of_the_day.to_pylist(), Counter[str]()
                 for failure in returns:
-                    seen[details := _details(failure)] += 1
+                    details = _describe_return(failure)
+                    seen[details] += 1
                     failure["details"] = f"{details}#{seen[details]}"
                 yield edit, returns
 
     def _update(self, edit: Row, **values: Any) -> None:
+        """Store new values for an edit if they differ, and note that its part has changed."""
         if any(edit[name] != value for name, value in values.items()):
             self._changed_parts.add(edit["part_number"])
             self._connection.execute(_TABLE.update().where(_TABLE.c.id == edit["id"]).values(values))

@@ -12,11 +12,13 @@ from fieldrel.warehouse.snapshot import Snapshot
 
 
 def past_imports(snapshot: Snapshot) -> list[dict[str, Any]]:
+    """Return the history's row for every import, undone ones too, the latest first."""
     rows = snapshot.connection.execute(sa.select(schema.imports).order_by(schema.imports.c.id.desc()))
     return [dict(row) for row in rows.mappings()]
 
 
 def past_import(snapshot: Snapshot, import_id: int) -> dict[str, Any]:
+    """Return the history's row for one import, or raise `NotFoundError`."""
     for row in past_imports(snapshot):
         if row["id"] == import_id:
             return row
@@ -24,13 +26,14 @@ def past_import(snapshot: Snapshot, import_id: int) -> dict[str, Any]:
 
 
 def rejected_rows(snapshot: Snapshot, import_id: int) -> list[dict[str, Any]]:
+    """Return the rows that an import set aside, each with its cells and its cause."""
     table = schema.rejected_rows
     rows = snapshot.connection.execute(sa.select(table).where(table.c.import_id == import_id).order_by(table.c.id))
     return [dict(row) | {"cells": json.loads(row["cells"])} for row in rows.mappings()]
 
 
 def readings_of_rejects(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
-    """Return by name how each file that had rows set aside was last read."""
+    """Return by file name the reading options last used for each file that had rows set aside."""
     imports = schema.imports.c
     described = snapshot.connection.scalars(
         sa.select(imports.sources).where(imports.set_aside > 0).order_by(imports.id)
@@ -39,7 +42,7 @@ def readings_of_rejects(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
 
 
 def sync_marks(snapshot: Snapshot) -> dict[str, str]:
-    """How far each source has been read. An undo takes its marks with it."""
+    """Return how far each sync source has been read. An undo takes its import's marks with it."""
     marks = schema.sync_marks.c
     rows = snapshot.connection.execute(sa.select(marks.source, marks.mark).order_by(marks.id))
     # A mark is kept under the source's name and a digest of its definition. That of an earlier definition is stale.

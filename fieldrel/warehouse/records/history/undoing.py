@@ -28,10 +28,10 @@ _REPLACED = schema.replaced_records
 
 
 def undo(warehouse: Warehouse, import_id: int | None = None, progress: Progress = no_progress) -> dict[str, Any]:
-    """Undo this import, or else the latest that stands, and return its row of the history."""
+    """Undo this import, or else the latest one that is not undone, and return its row of the history."""
     with warehouse.writing(lambda: progress("Waiting for another import", 0)) as connection:
         sources = Sources(connection)
-        target = _chosen(connection, sources, import_id)
+        target = _import_to_undo(connection, sources, import_id)
         aliases, summaries = bulk.read_records(connection, ALIASES), stored_summaries(connection)
         edits, now = EditFollower(connection), connection.execute(sa.select(schema.state)).one()
         edits.note_details()
@@ -44,7 +44,8 @@ def undo(warehouse: Warehouse, import_id: int | None = None, progress: Progress 
         latest_record = latest(target.latest_record_before, *later)
         parts |= stale_after(summaries, latest_record, through, now.through)
         parts |= set(units_ahead.concerned(connection, now.through, through))
-        parts |= set(summaries) if ALL_PARTS in parts else set()
+        if ALL_PARTS in parts:
+            parts |= set(summaries)
         connection.execute(schema.state.update().values(through=through, latest_record=latest_record))
         store = SpellStore(connection)
         store.rebuild({*parts, *store.spellings.of_all(PART, parts)}, progress)
@@ -56,41 +57,45 @@ def undo(warehouse: Warehouse, import_id: int | None = None, progress: Progress 
 
 
 def latest_of_their_sources(sources: Sources) -> list[int]:
-    """Return the imports that no later one of the same source has followed, the latest first."""
-    return [each for each in sorted(sources.imports, reverse=True) if _next_of_same_source(sources, each) is None]
+    """Return the ids of the imports that are the latest of their source, the latest first."""
+    return [
+        each for each in sorted(sources.imports, reverse=True) if _later_import_of_same_source(sources, each) is None
+    ]
 
 
-def _chosen(connection: sa.Connection, sources: Sources, import_id: int | None) -> Any:
+def _import_to_undo(connection: sa.Connection, sources: Sources, import_id: int | None) -> Any:
+    """Return the history's row of the import to undo, or raise an error that says why it cannot be undone."""
     if not sources.imports:
         raise UserError("There is no import to undo.")
     import_id = max(sources.imports) if import_id is None else import_id
     if import_id not in sources.imports:
         raise UserError(f"There is no import {import_id}, or it has been undone. `fieldrel imports list` shows them.")
-    if later := _next_of_same_source(sources, import_id) or _next_to_change(connection, import_id):
+    if later := _later_import_of_same_source(sources, import_id) or _later_import_that_changed(connection, import_id):
         raise UserError(f"Import {later} has built on import {import_id}, so undo that first. Nothing was undone.")
     return sources.imports[import_id]
 
 
-def _kinds(row: Any) -> set[str]:
-    """Return the kinds of file in an import, but for settings."""
+def _file_kinds(row: Any) -> set[str]:
+    """Return the kinds of file that an import had, leaving out settings."""
     return {sheet["kind"] for sheet in row.sources} - _SETTINGS
 
 
-def _next_of_same_source(sources: Sources, import_id: int) -> int | None:
-    """Return the latest later import of the same source. Before there were sources, the kind of file stands in."""
+def _later_import_of_same_source(sources: Sources, import_id: int) -> int | None:
+    """Return the id of the latest later import of the same source, or None.
+
+    For an import from before there were sources, the kind of file stands in for the source.
+    """
     entries = [entry for entry in sources.entries.values() if entry.kind not in _SETTINGS]
-    own, target = (
-        {sources.of(entry.id) for entry in entries if entry.import_id == import_id},
-        sources.imports[import_id],
-    )
+    own = {sources.of(entry.id) for entry in entries if entry.import_id == import_id}
+    target = sources.imports[import_id]
     later = [entry.import_id for entry in entries if sources.of(entry.id) in own]
     if target.changes is None:
-        later += [number for number, row in sources.imports.items() if _kinds(row) & _kinds(target)]
+        later += [number for number, row in sources.imports.items() if _file_kinds(row) & _file_kinds(target)]
     return max((number for number in later if number > import_id), default=None)
 
 
-def _next_to_change(connection: sa.Connection, import_id: int) -> int | None:
-    """Return the latest later import that has corrected or withdrawn a record of this one."""
+def _later_import_that_changed(connection: sa.Connection, import_id: int) -> int | None:
+    """Return the id of the latest later import that corrected or withdrew a record of this one, or None."""
     query = sa.select(_REPLACED.c.import_id, _REPLACED.c.parquet).order_by(_REPLACED.c.id.desc())
     for later, blob in connection.execute(
         query.where(_REPLACED.c.import_id > import_id, _REPLACED.c.table_name.not_in(_SETTINGS))
@@ -103,13 +108,13 @@ def _next_to_change(connection: sa.Connection, import_id: int) -> int | None:
 def _redate_later_imports(
     connection: sa.Connection, sources: Sources, target: Any, now: dt.date | None
 ) -> dt.date | None:
-    """Give the later imports the dates that they would have had without this one, and return the last of them."""
+    """Give later imports the data-through dates that they would have had without this one. Return the last."""
     through: dt.date | None = target.through_before
     latest_record = target.latest_record_before
     for row in (row for number, row in sorted(sources.imports.items()) if number > target.id):
         dates = {"through_before": through, "latest_record_before": latest_record}
         reach = latest(*(entry.latest for entry in sources.entries.values() if entry.import_id == row.id))
-        if row.through_stated or row.through != row.through_before or (row.changes is None and _kinds(row)):
+        if row.through_stated or row.through != row.through_before or (row.changes is None and _file_kinds(row)):
             through = row.through
         elif reach and now:
             through = latest(through, min(reach, row.through))
@@ -121,7 +126,7 @@ def _redate_later_imports(
 
 
 def _restore_records(connection: sa.Connection, sources: Sources, import_id: int, through: dt.date | None) -> set[str]:
-    """Take out what the import stored, bring back what it took out, and return the parts that this touches."""
+    """Delete the records that an import stored, restore those that it took out, and return the affected parts."""
     parts: set[str] = set()
     deliveries = [entry.id for entry in sources.entries.values() if entry.import_id == import_id]
     for kind in RECORD_TYPES.values():
@@ -133,7 +138,7 @@ def _restore_records(connection: sa.Connection, sources: Sources, import_id: int
         connection.execute(table.update().where(table.c.delivery_id.in_(deliveries)).values(delivery_id=None))
         if kind in SETTING_TYPES and _was_changed_again(connection, kind, import_id):
             parts.update(stored_summaries(connection))
-        for rows in _taken_out(connection, kind, import_id):
+        for rows in _records_to_restore(connection, kind, import_id):
             rows = rows.drop_columns([name for name in ("id", "corrects") if name in rows.column_names])
             unit_records.insert(connection, kind, rows)
             units_ahead.note(connection, kind, rows, through)
@@ -145,13 +150,16 @@ def _restore_records(connection: sa.Connection, sources: Sources, import_id: int
 
 
 def _was_changed_again(connection: sa.Connection, kind: RecordType, import_id: int) -> bool:
+    """Tell whether a later import has replaced any record of this kind that this import stored."""
     later = kept_rows(connection, _REPLACED, kind, _REPLACED.c.import_id > import_id)
     return import_id in later["import_id"].to_pylist()
 
 
-def _taken_out(connection: sa.Connection, kind: RecordType, import_id: int) -> Iterator[pa.Table]:
+def _records_to_restore(connection: sa.Connection, kind: RecordType, import_id: int) -> Iterator[pa.Table]:
+    """Yield in batches the records of one kind that an import took out, and that its undo brings back."""
     if kind in SETTING_TYPES:
-        yield from filter(None, [_settings_to_restore(connection, kind, import_id)])
+        if settings := _settings_to_restore(connection, kind, import_id):
+            yield settings
         return
     is_own = (_REPLACED.c.import_id == import_id) & (_REPLACED.c.table_name == kind.name)
     for piece in connection.scalars(sa.select(_REPLACED.c.id).where(is_own)).all():
@@ -161,7 +169,10 @@ def _taken_out(connection: sa.Connection, kind: RecordType, import_id: int) -> I
 
 
 def _settings_to_restore(connection: sa.Connection, kind: RecordType, import_id: int) -> pa.Table:
-    """Return the settings that come back. One that was changed again since keeps only those later changes."""
+    """Return the settings that an undo brings back, and take the undone values out of later versions.
+
+    A setting that was changed again since keeps only those later changes.
+    """
 
     def key(row: dict[str, Any]) -> tuple[Any, ...]:
         return tuple(row[name] for name in kind.key)
@@ -184,7 +195,8 @@ def _settings_to_restore(connection: sa.Connection, kind: RecordType, import_id:
                 rows.append(row | reverted(row) if key(row) in undone else row)
                 continue
             undone[key(row)] = row
-            rows += [before[key(row)] | {"id": row["id"]}] if key(row) in before else []
+            if key(row) in before:
+                rows.append(before[key(row)] | {"id": row["id"]})
         blob = bulk.to_parquet(pa.Table.from_pylist(rows, kept.schema))
         connection.execute(_REPLACED.update().where(_REPLACED.c.id == piece).values(parquet=blob))
     standing = bulk.read_records(connection, kind).to_pylist()

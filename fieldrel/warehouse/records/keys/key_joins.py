@@ -1,4 +1,4 @@
-"""Joins part numbers, sites and systems that are spelt a little otherwise to the known ones."""
+"""Gives part numbers, sites and systems their known spelling, where a file spells them a little differently."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -15,19 +15,22 @@ from fieldrel.wording import counted
 
 
 class KeyJoins:
+    """The part numbers, sites and systems of an import that are other spellings of known ones."""
+
     def __init__(self, draft: Draft, deliveries: Sequence[Delivery], *, exact_keys: bool) -> None:
         self._draft, self._exact_keys = draft, exact_keys
         self.joined: dict[str, list[tuple[str, str]]] = defaultdict(list)  # by what they are
-        self.parts = self._joins("part number", known_keys.part_keys(draft.connection, deliveries))
-        self._sites = self._joins("site", known_keys.site_keys(draft.connection, deliveries))
-        self._systems = self._joins("system", self._system_keys(deliveries))
+        self.parts = self._find_joins("part number", known_keys.part_keys(draft.connection, deliveries))
+        self._sites = self._find_joins("site", known_keys.site_keys(draft.connection, deliveries))
+        self._systems = self._find_joins("system", self._system_keys(deliveries))
 
     def applied(self, kind: RecordType, rows: pa.Table) -> pa.Table:
+        """Return the rows with the known spellings of their part numbers, sites and systems."""
         rows = respelt(respelt(rows, "part_number", self.parts), "site_id", self._sites)
         return respelt(rows, "parent_serial", self._systems) if kind in SYSTEM_TYPES else rows
 
     def respell_stored_records(self) -> Delivery:
-        """Give stored records the better spelling that has arrived.
+        """Give stored records the better spelling of a part number or system that the import has brought.
 
         Settings are returned as a delivery instead, since they may have to be merged with those of that spelling.
         """
@@ -38,14 +41,15 @@ class KeyJoins:
             (REPLACEMENTS, "part_number", parts),
             (REPLACEMENTS, "parent_serial", systems),
         ):
-            if len(keys) and len(rows := draft.among(kind, column, keys)):
+            if len(keys) and len(rows := draft.records_with_values(kind, column, keys)):
                 draft.replace(kind, rows, self.applied(kind, rows), STORED)
-        settings, rows = Delivery("", PARTS.name, answer="add"), draft.among(PARTS, "part_number", parts)
+        settings, rows = Delivery("", PARTS.name, answer="add"), draft.records_with_values(PARTS, "part_number", parts)
         draft.remove(PARTS, rows)
         settings.add(PARTS, PARTS.conform(rows))
         return settings
 
     def notes(self) -> list[str]:
+        """Return the notes that tell the user which keys were taken for other spellings of known ones."""
         return [
             f"Joined {counted(len(pairs), noun)} to a known one that differs only in spelling, such as "
             f"'{min(pairs)[0]}' to '{min(pairs)[1]}'. Give --exact-keys to keep them apart."
@@ -53,12 +57,14 @@ class KeyJoins:
             if pairs
         ]
 
-    def _joins(self, noun: str, groups: Iterable[Keys]) -> dict[str, str]:
+    def _find_joins(self, noun: str, groups: Iterable[Keys]) -> dict[str, str]:
+        """Map each key that is another spelling of a known one to that one, and remember it for the notes."""
         joined = {} if self._exact_keys else joins(list(groups))
         self.joined[noun] += joined.items()
         return joined
 
     def _system_keys(self, deliveries: Sequence[Delivery]) -> Iterable[Keys]:
+        """Return the systems' serial numbers in the warehouse and in the files, if the files have any."""
         arriving = [
             (kind, rows, origin)
             for kind in SYSTEM_TYPES

@@ -1,4 +1,7 @@
-"""The serial numbers, parts and sites that the warehouse and an import's files have, each with its rank."""
+"""Lists the serial numbers, parts and sites of the warehouse and of an import's files.
+
+Each group of keys has a rank, which says how far its spelling can be trusted.
+"""
 
 import dataclasses
 from collections.abc import Iterator, Sequence
@@ -34,6 +37,8 @@ from fieldrel.warehouse.records.mirror.identity import IDENTITIES
 
 
 class Arrival(NamedTuple):
+    """Some rows, with the position in the import of the file that brought them."""
+
     rows: pa.Table
     origin: int  # the place of their delivery in the import, or `STORED`
 
@@ -41,19 +46,24 @@ class Arrival(NamedTuple):
 Arrived = dict[RecordType, list[Arrival]]
 
 
-def _texts(values: Sequence[str] | set[str]) -> pa.Array:
+def _sorted_array(values: Sequence[str] | set[str]) -> pa.Array:
+    """Return these texts as a sorted Arrow array."""
     return pa.array(sorted(values), pa.string())
 
 
-def _distinct(connection: sa.Connection, kind: RecordType, column: str) -> set[str]:
+def _distinct_values(connection: sa.Connection, kind: RecordType, column: str) -> set[str]:
+    """Return the distinct values in one column of the stored records, without blanks."""
     stored = schema.RECORD_TABLES[kind.name].c[column]
     return set(connection.scalars(sa.select(stored).where(stored.is_not(None)).distinct()))
 
 
 def part_keys(connection: sa.Connection, deliveries: Sequence[Delivery]) -> Iterator[Keys]:
-    """A stored part that has units keeps its spelling."""
+    """Yield the stored and arriving part numbers, in groups ranked by how far their spelling is trusted.
+
+    A stored part that has units keeps its spelling.
+    """
     tallies = stored_tallies(connection)
-    with_units = {part for part, tally in tallies.items() if tally.units} | _distinct(
+    with_units = {part for part, tally in tallies.items() if tally.units} | _distinct_values(
         connection, SYSTEMS, "part_number"
     )
     # Records stay under a spelling that has been merged into another, and so must later ones.
@@ -61,11 +71,11 @@ def part_keys(connection: sa.Connection, deliveries: Sequence[Delivery]) -> Iter
     with_units |= {row["old"] for row in aliases if row["dimension"] == PART and row["old"] != row["new"]}
     others = {
         *tallies,
-        *_distinct(connection, PARTS, "part_number"),
-        *_distinct(connection, REPLACEMENTS, "part_number"),
+        *_distinct_values(connection, PARTS, "part_number"),
+        *_distinct_values(connection, REPLACEMENTS, "part_number"),
     }
-    yield Keys(Rank.SHIPPED, STORED, _texts(with_units))
-    yield Keys(Rank.MENTIONED, STORED, _texts(others - with_units), is_list=True)
+    yield Keys(Rank.SHIPPED, STORED, _sorted_array(with_units))
+    yield Keys(Rank.MENTIONED, STORED, _sorted_array(others - with_units), is_list=True)
     ranks = {EVENTS: Rank.INSTALLED} | dict.fromkeys((PARTS, REPLACEMENTS, EDITS), Rank.MENTIONED)
     for origin, delivery in enumerate(deliveries):
         named = delivery.holds()
@@ -74,29 +84,36 @@ def part_keys(connection: sa.Connection, deliveries: Sequence[Delivery]) -> Iter
                 named += [(kind, part) for part in pc.unique(rows["part_number"]).to_pylist()]
         for kind in dict.fromkeys(kind for kind, _ in named):
             rank = Rank.MENTIONED if kind is EVENTS and not delivery.has_installs else ranks.get(kind, Rank.SHIPPED)
-            yield Keys(rank, origin, _texts([part for each, part in named if each is kind]), is_list=kind is PARTS)
+            yield Keys(
+                rank, origin, _sorted_array([part for each, part in named if each is kind]), is_list=kind is PARTS
+            )
 
 
 def site_keys(connection: sa.Connection, deliveries: Sequence[Delivery]) -> Iterator[Keys]:
-    """A stored site keeps its spelling, which only its own records show."""
+    """Yield the stored and arriving site ids, in groups ranked by how far their spelling is trusted.
+
+    A stored site keeps its spelling, which only its own records show.
+    """
     listed = [(origin, delivery.read(SITES)) for origin, delivery in enumerate(deliveries)]
-    arriving = [Keys(Rank.MENTIONED, origin, _texts(delivery.site_ids)) for origin, delivery in enumerate(deliveries)]
+    arriving = [
+        Keys(Rank.MENTIONED, origin, _sorted_array(delivery.site_ids)) for origin, delivery in enumerate(deliveries)
+    ]
     arriving += [
         Keys(Rank.MENTIONED, origin, pc.unique(rows["site_id"]), is_list=True) for origin, rows in listed if rows
     ]
     if not any(len(group.keys) for group in arriving):
         return
-    stored = _distinct(connection, SITES, "site_id")
+    stored = _distinct_values(connection, SITES, "site_id")
     if not all(key in stored for group in arriving for key in group.keys.to_pylist()):
-        stored |= _distinct(connection, EVENTS, "site_id") | _distinct(connection, UNITS, "site_id")
-    yield Keys(Rank.SHIPPED, STORED, _texts(stored))
+        stored |= _distinct_values(connection, EVENTS, "site_id") | _distinct_values(connection, UNITS, "site_id")
+    yield Keys(Rank.SHIPPED, STORED, _sorted_array(stored))
     # Of two spellings in one import, the longer has lost nothing.
     longest_first = sorted(arriving, key=lambda group: -(pc.mean(pc.utf8_length(group.keys)).as_py() or 0))
     yield from (dataclasses.replace(group, origin=origin) for origin, group in enumerate(longest_first))
 
 
 def record_keys(kind: RecordType, rows: pa.Table, origin: int) -> Iterator[Keys]:
-    """The serial numbers of units or of systems."""
+    """Yield the serial numbers in these records, in groups ranked by how far their spelling is trusted."""
 
     def ranked(rank: Rank, among: pa.Table, date: str) -> Keys:
         key = "serial_number" if "serial_number" in kind.key else "parent_serial"
@@ -119,7 +136,10 @@ def record_keys(kind: RecordType, rows: pa.Table, origin: int) -> Iterator[Keys]
 
 
 def arrived_keys(arrived: Arrived) -> list[Keys]:
-    """The stored ones of a rank are one group, whichever tables they are in."""
+    """Return the ranked groups of serial numbers in stored and arriving records.
+
+    The stored ones of a rank are one group, whichever tables they are in.
+    """
     groups = [
         group for kind, own in arrived.items() for each in own for group in record_keys(kind, each.rows, each.origin)
     ]
@@ -142,13 +162,14 @@ def arrived_keys(arrived: Arrived) -> list[Keys]:
 def fleet_serials(
     connection: sa.Connection, deliveries: Sequence[Delivery], near: pa.Array
 ) -> Iterator[tuple[str, pa.Array]]:
-    """Serial numbers with a shipment or an install: all that have the form of one of `near`, and maybe others.
+    """Yield parts with serial numbers that have a shipment or an install, stored or arriving.
 
-    Every part with any comes at least once.
+    All serial numbers with the normal form of one of `near` come, and maybe others. Every part that has any comes at
+    least once.
     """
     spellings, sizes = Spellings(bulk.read_records(connection, ALIASES), {}), spell_blobs.stored_sizes(connection)
     sizes = {name: size for part, size in sizes.items() for name in spellings.part_numbers(part)}
-    for name, serials in unit_records.started(connection, sizes, pc.unique(stored_forms(near))):
+    for name, serials in unit_records.started_serials(connection, sizes, pc.unique(stored_forms(near))):
         yield spellings.of(PART, name), serials
     for delivery in deliveries:
         for kind, part in delivery.holds():
@@ -175,5 +196,6 @@ def start_dates(connection: sa.Connection, deliveries: Sequence[Delivery], seria
 
 
 def counted_parts(connection: sa.Connection, deliveries: Sequence[Delivery]) -> set[str]:
+    """Return the parts whose shipments are given as quantities, in the warehouse or in these files."""
     arriving = {part for delivery in deliveries for kind, part in delivery.holds() if kind is SHIPMENT_COUNTS}
-    return arriving | _distinct(connection, SHIPMENT_COUNTS, "part_number")
+    return arriving | _distinct_values(connection, SHIPMENT_COUNTS, "part_number")

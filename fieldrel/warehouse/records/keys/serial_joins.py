@@ -1,4 +1,4 @@
-"""The serial numbers of a batch that stand for a known one of the same part, which is spelt a little otherwise."""
+"""Gives serial numbers their known spelling, where a file spells them a little differently."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,25 +14,33 @@ from fieldrel.warehouse.records.keys.known_keys import Arrival, Arrived, arrived
 
 
 class SerialJoins:
+    """The serial numbers in a batch that are other spellings of a known one of the same part."""
+
     def __init__(self, records: Arrived, parts: Sequence[str]) -> None:
-        """`records` are the arriving ones, and the stored ones that have the same forms."""
-        self._parts, self.found = parts, _joined(records, parts)
+        """Find them in `records`: the arriving rows, and the stored rows with the same normal forms."""
+        self._parts, self.found = parts, _find_known_spellings(records, parts)
         units = [(part, serial, known) for part, own in self.found.items() for serial, known in own.items()]
         of_part, serials, self._known = (pa.array([unit[n] for unit in units], pa.string()) for n in range(3))
         self._keys = unit_keys(with_members(pa.table({"part_number": of_part, "serial_number": serials}), parts))
 
-    def concern(self, rows: pa.Table) -> Bools:
-        return is_true(pc.is_valid(self._instead(rows)))
+    def would_respell(self, rows: pa.Table) -> Bools:
+        """Mark the rows whose serial number has a better known spelling."""
+        return is_true(pc.is_valid(self._known_spellings(rows)))
 
     def applied(self, rows: pa.Table) -> pa.Table:
-        return with_column(rows, "serial_number", pc.coalesce(self._instead(rows), rows["serial_number"]))
+        """Return the rows with the best known spelling of each serial number."""
+        return with_column(rows, "serial_number", pc.coalesce(self._known_spellings(rows), rows["serial_number"]))
 
-    def _instead(self, rows: pa.Table) -> pa.ChunkedArray:
+    def _known_spellings(self, rows: pa.Table) -> pa.ChunkedArray:
+        """Return the better spelling of each row's serial number, or a blank where there is none."""
         return self._known.take(pc.index_in(unit_keys(with_members(rows, self._parts)), self._keys))
 
 
-def _joined(records: Arrived, parts: Sequence[str]) -> Mapping[str, Mapping[str, str]]:
-    """By part, each serial number with the known one. Few are near another, and only those are judged."""
+def _find_known_spellings(records: Arrived, parts: Sequence[str]) -> Mapping[str, Mapping[str, str]]:
+    """Map, for each part, the serial numbers that are other spellings of a known one to that one.
+
+    Few serial numbers are near another, and only those are judged.
+    """
     every = [chunk for group in records.values() for each in group for chunk in each.rows["serial_number"].chunks]
     if not len(doubtful := near_equal(pa.chunked_array(every, pa.string()))):
         return {}
@@ -43,7 +51,7 @@ def _joined(records: Arrived, parts: Sequence[str]) -> Mapping[str, Mapping[str,
 
     pieces = [(kind, each.origin, *picked(each.rows)) for kind, group in records.items() for each in group]
     joined = {}
-    for member in _members_with_near_equal([rows for _, _, rows, _ in pieces]):
+    for member in _parts_with_several_spellings([rows for _, _, rows, _ in pieces]):
         own: Arrived = {kind: [] for kind in records}
         for kind, origin, rows, bounds in pieces:
             if bounds[member] < bounds[member + 1]:
@@ -53,7 +61,8 @@ def _joined(records: Arrived, parts: Sequence[str]) -> Mapping[str, Mapping[str,
     return joined
 
 
-def _members_with_near_equal(tables: Sequence[pa.Table]) -> list[int]:
+def _parts_with_several_spellings(tables: Sequence[pa.Table]) -> list[int]:
+    """Return the positions in the batch of the parts that have a serial number spelt in several ways."""
     serials = together(pa.table({"member": members_of(rows), "key": rows["serial_number"]}) for rows in tables)
     forms = serials.append_column("form", normal_forms(serials["key"]))
     spellings = forms.group_by(["member", "form"], use_threads=False).aggregate([("key", "count_distinct")])

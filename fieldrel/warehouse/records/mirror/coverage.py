@@ -24,14 +24,15 @@ _OTHER_FILTERS = ("channel", "revision", "reason", "customer", "site_id", "paren
 _ENDS = ("fail_date", "removal_date")
 _RANGES = ("cost", "serial_number", "ship_date")  # a log may be filtered by these, or sorted by one and cut short
 _MOST_VALUES = 50  # in a column with more, a value goes whenever its one record is deleted
-_FEWEST_IN_ORDER, _IN_ORDER = 20, 0.8  # rows, and the rank correlation, that show claim numbers to rise with time
-# Log-likelihood ratios: one that a few deleted records near the start do not reach, and one for an edge's thin end.
-_CLEAR_EDGE, _END_OF_AN_EDGE = 8.0, 1.0
+_FEWEST_IN_ORDER = 20  # so many numbered rows are needed to show that claim numbers rise with time
+_IN_ORDER = 0.8  # the correlation of a number's rank with its date above which the numbers rise with time
+_CLEAR_EDGE = 8.0  # a log-likelihood ratio that a few deleted records near an export's start do not reach
+_END_OF_AN_EDGE = 1.0  # the smaller ratio that is enough to follow a clear edge to its thin end
 
 
 @dataclass
-class Coverage:
-    """The dates, numbers and values that the rows of an export have."""
+class ExportCoverage:
+    """The dates, claim numbers and values that an export's rows have, gathered batch by batch."""
 
     kind: RecordType
     spellings: Spellings
@@ -43,11 +44,14 @@ class Coverage:
     _extremes: list[pa.Table] = field(default_factory=list)  # each batch's least and greatest values
 
     def add(self, rows: pa.Table) -> None:
+        """Note the dates, claim numbers and values of a further batch of the export's rows."""
         self._days.append(days_of(self.kind, rows).astype(np.int32))
         for name, column in self._filter_columns(rows).items():
             values = self._values.setdefault(name, set())
-            if name == "part_number" or len(values) <= _MOST_VALUES:
-                values.update(pc.unique(column)[: None if name == "part_number" else _MOST_VALUES + 1].to_pylist())
+            if name == "part_number":
+                values.update(pc.unique(column).to_pylist())
+            elif len(values) <= _MOST_VALUES:
+                values.update(pc.unique(column)[: _MOST_VALUES + 1].to_pylist())
         self._all_have_failed &= not column_or_blank(rows, "fail_date").null_count
         ranged = [name for name in (_RANGES if self.kind is EVENTS else ["fail_date"]) if name in rows.column_names]
         self._extremes.append(pa.table({name: _least_and_greatest(rows[name]) for name in ranged}))
@@ -57,27 +61,40 @@ class Coverage:
                 is_claim = functools.reduce(pc.or_, (pc.is_valid(rows[name]) for name in given))
                 self._claims.append(rows.select(["date", *given]).filter(is_claim))
 
-    def __add__(self, other: "Coverage") -> "Coverage":
+    def __add__(self, other: "ExportCoverage") -> "ExportCoverage":
         values = {name: own | other._values[name] for name, own in self._values.items() if name in other._values}
         days, claims = self._days + other._days, self._claims + other._claims
-        further = self._all_have_failed and other._all_have_failed, self._extremes + other._extremes
-        return Coverage(self.kind, self.spellings, self.actions | other.actions, days, claims, values, *further)
+        return ExportCoverage(
+            self.kind,
+            self.spellings,
+            self.actions | other.actions,
+            days,
+            claims,
+            values,
+            self._all_have_failed and other._all_have_failed,
+            self._extremes + other._extremes,
+        )
 
     @functools.cached_property
     def days(self) -> Ints:
-        """Every row's day, in order."""
+        """Return the day number of every row of the export, sorted."""
         return np.sort(np.concatenate([np.zeros(0, dtype=np.int32), *self._days]))
 
     @property
     def usual_start(self) -> int:
+        """Return the export's first day, disregarding the few oldest rows, which may be strays."""
         return int(self.days[int(STRAYS * len(self.days))])
 
-    def has_number_of(self, rows: pa.Table) -> Bools:
+    def has_claim_number_of(self, rows: pa.Table) -> Bools:
+        """Mark the rows whose claim number also occurs in the export."""
         numbers = column_or_blank(self._all_claims, "case_number").drop_null()
         return is_in(column_or_blank(rows, "case_number"), numbers.combine_chunks())
 
-    def were_entered_before(self, rows: pa.Table) -> Bools:
-        """Mark the rows that failed, or were reported or numbered, before all of the export's, and so rolled out."""
+    def have_rolled_out(self, rows: pa.Table) -> Bools:
+        """Mark the stored rows that failed, or were reported or numbered, before all of the export's rows.
+
+        They have aged out of its rolling window, and were not deleted.
+        """
         found, claims = np.zeros(len(rows), dtype=bool), self._all_claims
         if "reported_date" in claims.column_names and (first := pc.min(claims["reported_date"])).is_valid:
             found |= is_true(pc.less(rows["reported_date"], first))
@@ -85,13 +102,16 @@ class Coverage:
             found |= is_true(pc.less(rows["fail_date"], pc.min(together(self._extremes)["fail_date"])))
         if "case_number" in claims.column_names:
             numbered = claims.filter(pc.is_valid(claims["case_number"]))
-            numbers = _sortable(numbered["case_number"])
+            numbers = _padded_for_sorting(numbered["case_number"])
             if len(numbered) >= _FEWEST_IN_ORDER and _rank_correlation(numbers, numbered["date"]) > _IN_ORDER:
-                found |= is_true(pc.less(_sortable(rows["case_number"]), pc.min(numbers)))
+                found |= is_true(pc.less(_padded_for_sorting(rows["case_number"]), pc.min(numbers)))
         return found
 
-    def filtered_by(self, lacking: pa.Table) -> tuple[str, object] | None:
-        """Return a column and a value that these stored rows have and that has gone from the export altogether."""
+    def suspected_filter(self, lacking: pa.Table) -> tuple[str, object] | None:
+        """Return a column and a value by which the export seems to be filtered, or None.
+
+        The stored rows that the export lacks have that value, and none of the export's own rows has it.
+        """
         for name, column in self._filter_columns(unpacked(lacking)).items():
             values = self._values.get(name)
             if values is None or (name != "part_number" and len(values) > _MOST_VALUES):
@@ -111,9 +131,11 @@ class Coverage:
 
     @functools.cached_property
     def _all_claims(self) -> pa.Table:
+        """Return the date, claim number and reported date of the export's events that have either of the last two."""
         return together([pa.table({}), *self._claims])
 
     def _filter_columns(self, rows: pa.Table) -> dict[str, pa.ChunkedArray]:
+        """Return by name those of the rows' columns that a report could have been filtered by."""
         names = [*_USUAL_FILTERS, *_OTHER_FILTERS, *(OWN + name for name in own_names(rows))]
         named = self.spellings.applied(rows.select([name for name in names if name in rows.column_names]))
         columns = dict(zip(named.column_names, named.columns, strict=True))
@@ -125,7 +147,7 @@ class Coverage:
 
 
 def last_day_of_ragged_start(repeated: Ints, lacking: Ints) -> int:
-    """Return the last of the early days on which a clearly larger share of records is lacking than later, or `NONE`.
+    """Return the last of an export's early days on which it lacks clearly more records than later, or `NONE`.
 
     A window that is cut by a date which the export does not show, such as that of entry, starts raggedly. Ever
     fewer records are lacking toward the day of the cut, so an edge that is clear is followed on weaker evidence.
@@ -138,7 +160,7 @@ def last_day_of_ragged_start(repeated: Ints, lacking: Ints) -> int:
 
 
 def _day_of_sharpest_fall(repeated: Ints, lacking: Ints, fewest: int, least_gain: float) -> int:
-    """Return the early day after which the share of lacking records falls most clearly, or `NONE`."""
+    """Return the early day after which the share of missing records falls most clearly, or `NONE`."""
     if len(lacking) < fewest:
         return NONE
     first, every = min(lacking.min(), repeated.min(initial=lacking.min())), np.append(lacking, repeated)
@@ -158,7 +180,10 @@ def _day_of_sharpest_fall(repeated: Ints, lacking: Ints, fewest: int, least_gain
 
 
 def may_be_set_aside(kind: RecordType, lacking: pa.Table, set_aside: pa.Table) -> Bools:
-    """Mark the stored rows that a bad row of the export may stand for, by the most telling cell that could be read."""
+    """Mark the stored rows that an unreadable row of the export may stand for.
+
+    Each unreadable row is compared by the most telling of its cells that could be read.
+    """
     found = np.zeros(len(lacking), dtype=bool)
     for name in ("case_number", "serial_number", "parent_serial", "date", "ship_date", "site_id", "part_number"):
         if name in set_aside.column_names and name in kind.schema.names:
@@ -171,14 +196,16 @@ def may_be_set_aside(kind: RecordType, lacking: pa.Table, set_aside: pa.Table) -
 
 
 def _least_and_greatest(column: pa.ChunkedArray) -> pa.Array:
+    """Return a column's smallest and largest value, as an array of two."""
     return pa.array(pc.min_max(column).as_py().values(), column.type)
 
 
-def _sortable(numbers: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Pad the numbers to one length, so that R9 comes before R10."""
+def _padded_for_sorting(numbers: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Pad claim numbers to one length, so that R9 sorts before R10."""
     return pc.utf8_lpad(numbers, 40, " ")
 
 
 def _rank_correlation(numbers: pa.ChunkedArray, dates: pa.ChunkedArray) -> float:
+    """Return the correlation between the claim numbers' ranks and their dates, or 0 if all dates are equal."""
     ranks, days = pc.rank(numbers).to_numpy(), day_numbers(dates)
     return float(np.corrcoef(ranks, days)[0, 1]) if np.ptp(days) else 0.0

@@ -1,4 +1,4 @@
-"""A quick way to the rows that an export repeats to the letter, which are nearly all of a re-export's.
+"""Finds by hash the rows that an export repeats exactly, which are nearly all of a re-export's.
 
 A stored shipment, event or unit has a hash of the row that it came from. A row with the same hash needs no comparing.
 Any other row takes the plain way, so a record with no hash, or one from another version of pandas, only costs time.
@@ -16,11 +16,11 @@ from fieldrel.warehouse.database.schema import RECORD_TABLES
 
 # Reading a record's hash takes about a tenth of the time of comparing it, so a file this much smaller does without.
 MOST_RECORDS_FOR_A_ROW = 10
-_IDS_AT_ONCE = 1_000_000
+_IDS_AT_ONCE = 1_000_000  # the range of ids whose hashes one query reads
 
 
 def fingerprints(rows: pa.Table) -> Ints:
-    """Hash each row's columns, with their names. The order of the columns does not matter."""
+    """Return a hash of each row's values and column names. The order of the columns does not matter."""
     total = np.zeros(len(rows), dtype=np.uint64)
     for name in (name for name in rows.column_names if name != "observed_through"):
         values, place = rows[name].combine_chunks(), slice(None)
@@ -37,7 +37,7 @@ class StoredFingerprints:
     """The hashes of all stored records of one kind, with their ids and deliveries."""
 
     def __init__(self, connection: sa.Connection, kind: RecordType, rows: int) -> None:
-        """Read them only if that is worth it for a file of so many rows."""
+        """Read the stored hashes, unless a file of so many rows is too small for that to pay."""
         stored = RECORD_TABLES[kind.name].c
         last_id = connection.scalar(sa.select(sa.func.max(stored.id))) or 0
         starts = range(0, last_id + 1, _IDS_AT_ONCE) if last_id <= MOST_RECORDS_FOR_A_ROW * rows else ()
@@ -50,13 +50,18 @@ class StoredFingerprints:
         ]
         hashes, self.ids, self.deliveries = np.concatenate([np.zeros((3, 0), dtype=np.int64), *pieces], axis=1)
         order = np.argsort(hashes)
-        is_first = np.diff(hashes[order], prepend=~hashes[order[:1]]) != 0
-        self._order = order[is_first & np.append(is_first[1:], True)[: len(order)]]  # of the hashes that only one has
+        differs = hashes[order[1:]] != hashes[order[:-1]]
+        is_unique = np.ones(len(order), dtype=bool)  # a hash that several records have identifies none of them
+        is_unique[1:] &= differs
+        is_unique[:-1] &= differs
+        self._order = order[is_unique]
         self._sorted = hashes[self._order]
 
     def find(self, hashes: Ints) -> tuple[Ints, Ints]:
         """Return the positions of the hashes that exactly one stored record has, and the positions of those records."""
-        order = np.argsort(hashes)[: len(hashes) if len(self._sorted) else 0]
+        if not len(self._sorted):
+            return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
+        order = np.argsort(hashes)
         place = np.searchsorted(self._sorted, hashes[order]).clip(max=len(self._sorted) - 1)
         is_found = self._sorted[place] == hashes[order]
         return order[is_found], self._order[place[is_found]]

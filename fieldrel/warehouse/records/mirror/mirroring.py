@@ -1,4 +1,4 @@
-"""Works out what an import changes: each delivery is laid over the records, and then each source is settled."""
+"""Works out what an import changes: first what each file adds and corrects, then what each export withdraws."""
 
 import datetime as dt
 import functools
@@ -15,20 +15,20 @@ from fieldrel.records import ALIASES, MONTHLY_RETURNS, MONTHLY_SHIPMENTS, PARTS,
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.keys.key_joins import KeyJoins
 from fieldrel.warehouse.records.mirror.draft import Draft
-from fieldrel.warehouse.records.mirror.matching import Matching, Mirror
+from fieldrel.warehouse.records.mirror.matching import DeliveryMatching, MirrorContext
 from fieldrel.warehouse.records.mirror.questions import IncompleteIncrementError, UnclearExportError
 from fieldrel.warehouse.records.mirror.withdrawals import mirror_sources
-from fieldrel.warehouse.records.sources import Entry, Sources
+from fieldrel.warehouse.records.sources import DeliveryEntry, Sources
 from fieldrel.wording import counted
 
 
 @dataclass
-class Plan:
-    """What is to be written beside the draft's rows."""
+class ImportPlan:
+    """What an import has to store beside its records: its files' sources, respelt keys and notes."""
 
     sources: Sources
     keys: KeyJoins
-    entries: list[Entry]
+    entries: list[DeliveryEntry]
     adopted: list[tuple[RecordType, int, Ints]] = field(default_factory=list)  # with the delivery, and the records' ids
     notes: list[str] = field(default_factory=list)
     changes_sources: bool = False  # whether it names, joins or teaches a source, even if no record changes
@@ -36,28 +36,40 @@ class Plan:
 
 def plan_import(
     draft: Draft, deliveries: Sequence[Delivery], *, exact_keys: bool, through: dt.date | None, units_are_fresh: bool
-) -> Plan:
-    """Fill the draft from these deliveries, the oldest first. Raise an error where one is unclear."""
+) -> ImportPlan:
+    """Work out in the draft what these files add, correct and withdraw. Raise an error if a file is unclear.
+
+    The deliveries come the oldest first.
+    """
     sources, keys = Sources(draft.connection), KeyJoins(draft, deliveries, exact_keys=exact_keys)
-    known = sources.in_brief()
+    known = sources.names_and_words()
     outdated = [_is_outdated(each, deliveries[origin + 1 :], sources) for origin, each in enumerate(deliveries)]
     entries = {n: sources.register(each, draft.import_id) for n, each in enumerate(deliveries) if not outdated[n]}
-    mirror = Mirror(
-        draft, sources, keys, exact_keys, through, units_are_fresh, Spellings.none(), Catalogue(draft.every(PARTS))
+    mirror = MirrorContext(
+        draft,
+        sources,
+        keys,
+        exact_keys,
+        through,
+        units_are_fresh,
+        Spellings.none(),
+        Catalogue(draft.all_records(PARTS)),
     )
-    plan = Plan(sources, keys, list(entries.values()), notes=mirror.notes)
+    plan = ImportPlan(sources, keys, list(entries.values()), notes=mirror.notes)
     if (respelt := keys.respell_stored_records()).kinds():
-        Matching(mirror, respelt, plan.entries[0], STORED, PARTS).run()
+        DeliveryMatching(mirror, respelt, plan.entries[0], STORED, PARTS).run()
     held = {origin: deliveries[origin].kinds() for origin in entries}
     # Merges and settings come first, since they bear on how the other records are compared.
     for kind in dict.fromkeys([ALIASES, PARTS, *RECORD_TYPES.values()]):
-        matchings = [Matching(mirror, deliveries[n], entry, n, kind) for n, entry in entries.items() if kind in held[n]]
+        matchings = [
+            DeliveryMatching(mirror, deliveries[n], entry, n, kind) for n, entry in entries.items() if kind in held[n]
+        ]
         plan.adopted += [(kind, delivery, ids) for delivery, ids in mirror_sources(matchings).items() if len(ids)]
-        _account(matchings, mirror)
+        _record_row_fates(matchings, mirror)
         if kind is ALIASES:
-            mirror.spellings = Spellings(draft.every(ALIASES), {})
+            mirror.spellings = Spellings(draft.all_records(ALIASES), {})
         elif kind is PARTS:
-            mirror.parts = Catalogue(draft.every(PARTS), functools.partial(mirror.spellings.of, PART))
+            mirror.parts = Catalogue(draft.all_records(PARTS), functools.partial(mirror.spellings.of, PART))
     for delivery in (each for each, is_skipped in zip(deliveries, outdated, strict=True) if is_skipped):
         delivery.fates["unchanged"] = delivery.rows - delivery.set_aside - delivery.fates.total()
         plan.notes.append(f"{delivery.name} is passed over: it was imported before, and a newer file since.")
@@ -67,7 +79,7 @@ def plan_import(
         raise IncompleteIncrementError(incomplete)
     if mirror.questions:
         raise UnclearExportError(list(dict.fromkeys(mirror.questions)))
-    plan.changes_sources = bool(plan.adopted) or not sources.keeps_to(known)
+    plan.changes_sources = bool(plan.adopted) or not sources.is_unchanged_since(known)
     return plan
 
 
@@ -80,8 +92,8 @@ def _is_outdated(delivery: Delivery, later: Sequence[Delivery], sources: Sources
     return any(entry.import_id > same[-1].import_id for entry in sources.history(same[-1].id))
 
 
-def _account(matchings: Sequence[Matching], mirror: Mirror) -> None:
-    """Give each delivery the fates of its rows."""
+def _record_row_fates(matchings: Sequence[DeliveryMatching], mirror: MirrorContext) -> None:
+    """Tell each delivery how many of its rows were new, unchanged, replaced or merged, and note duplicates."""
     for matching in matchings:
         delivery, fates = matching.delivery, matching.fates
         if matching.kind is MONTHLY_RETURNS:  # a chart's row is a ship month, and it has changed if any cell has
@@ -103,6 +115,8 @@ def _account(matchings: Sequence[Matching], mirror: Mirror) -> None:
 
 
 def _rows_with_only_new_cells(draft: Draft, origin: int) -> int:
+    """Count the ship months of a Nevada chart whose returns have changed while their quantity shipped has not."""
+
     def lots(kind: RecordType) -> set[tuple[object, ...]]:
         rows = together([pa.table({}), *draft.added_by(kind, origin)]).to_pylist()
         return {(row["part_number"], row["ship_month"], row.get("own")) for row in rows}

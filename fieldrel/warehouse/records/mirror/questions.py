@@ -1,4 +1,4 @@
-"""What the mirror asks when it cannot tell what an export means."""
+"""The errors by which an import asks the user what an export means."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,7 +23,7 @@ class UnclearExportError(UserError):
 
 
 class IncompleteIncrementError(Exception):
-    """An incremental read does not account for the number of rows that these sync sources have now."""
+    """An incremental sync does not account for the number of rows that these sources have now."""
 
     def __init__(self, sources: Sequence[str]) -> None:
         super().__init__(sources)
@@ -31,7 +31,7 @@ class IncompleteIncrementError(Exception):
 
 
 def examples(kind: RecordType, rows: pa.Table) -> str:
-    """Name the first few of these records, as in "R7 Pump of 2024-06-30"."""
+    """Name the first few of these records for a message, as in "R7 Pump of 2024-06-30"."""
 
     def named(row: dict[str, Any]) -> str:
         names = [str(row[name]) for name in _NAMES if row.get(name) and not str(row[name]).startswith(STAND_IN)]

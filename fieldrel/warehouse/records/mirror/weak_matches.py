@@ -13,150 +13,190 @@ from fieldrel.ledger.arrow import is_in, is_true
 from fieldrel.ledger.members import parts_in
 from fieldrel.records import SHIPMENT_COUNTS
 from fieldrel.warehouse.records.delivery import Delivery
-from fieldrel.warehouse.records.mirror.comparison import NO_PAIRS, Comparison, Pairs
-from fieldrel.warehouse.records.mirror.coverage import Coverage
+from fieldrel.warehouse.records.mirror.comparison import NO_PAIRS, RowComparison, RowPairs
+from fieldrel.warehouse.records.mirror.coverage import ExportCoverage
 from fieldrel.warehouse.records.mirror.draft import days_of, deliveries_of
-from fieldrel.warehouse.records.mirror.identity import IDENTITIES, Basis
+from fieldrel.warehouse.records.mirror.identity import IDENTITIES, MatchBasis, MatchRule
 from fieldrel.warehouse.records.mirror.questions import examples
 from fieldrel.warehouse.records.mirror.thresholds import LITTLE, MOST, NEARLY_ALL, SEVERAL
-from fieldrel.warehouse.records.sources import Entry, Sources
+from fieldrel.warehouse.records.sources import DeliveryEntry, Sources
 from fieldrel.wording import counted
 
-_BASES = (Basis.NUMBER, Basis.MONTH, Basis.LIKENESS, Basis.RENAMING)
+_WEAK_BASES = (MatchBasis.NUMBER, MatchBasis.MONTH, MatchBasis.LIKENESS, MatchBasis.RENAMING)
 _ANOTHER_LOG = "--source NAME if it is a separate log, such as another region's"
 
 
-class WeakMatches:
+class WeakMatchJudge:
+    """Decides, source by source, whether a file's matches by claim number, month or likeness are real.
+
+    Where it cannot tell, it adds a question for the user.
+    """
+
     def __init__(
         self,
         sources: Sources,
         delivery: Delivery,
-        entry: Entry,
-        comparison: Comparison,
-        coverage: Coverage,
+        entry: DeliveryEntry,
+        comparison: RowComparison,
+        coverage: ExportCoverage,
         repeated_by_key: Ints,
     ) -> None:
-        """`repeated_by_key` has the delivery of each record that the file has repeated for sure."""
+        """Prepare to judge one file. `repeated_by_key` has the delivery of each record that it surely repeats."""
         self._sources, self._delivery, self._entry = sources, delivery, entry
         self._comparison, self._coverage, self._identity = comparison, coverage, IDENTITIES[comparison.kind]
         self._source_of = sources.of_each(deliveries_of(comparison.stored))
         self._stored_days = days_of(comparison.kind, comparison.stored)
-        self._repeated = sources.of_each(repeated_by_key)  # the source of each record that is taken to be repeated
+        self._source_of_repeat = sources.of_each(repeated_by_key)  # grows as pairs are accepted
         self._are_quantities = comparison.kind is SHIPMENT_COUNTS
         self.questions: list[str] = []
         self.notes: list[str] = []
 
-    def accepted(self) -> Iterator[tuple[Pairs, Bools]]:
-        """Yield the pairs that hold, with the stored rows that they supersede. The likeliest source comes first."""
+    def accepted(self) -> Iterator[tuple[RowPairs, Bools]]:
+        """Yield the pairs that are judged to be the same record, with the further stored rows that they replace.
+
+        The likeliest source comes first, and within a source the surest basis.
+        """
         comparison = self._comparison
-        for source in self._likeliest_first():
-            for basis in _BASES:
-                rules, among = self._identity.rules_of(basis), self._source_of == source
-                pairs = self._that_hold(basis, source, pairs) if len(pairs := comparison.pair(rules, among)) else pairs
+        for source in self._candidate_sources():
+            is_of_source = self._source_of == source
+            for basis in _WEAK_BASES:
+                pairs = comparison.pair(self._identity.rules_of(basis), is_of_source)
+                if len(pairs):
+                    pairs = self._judge_pairs(basis, source, pairs)
                 comparison.accept(pairs)
-                self._repeated = np.append(self._repeated, np.full(len(pairs), source))
-                # Two part numbers that were merged can have left one month's quantity in two sources.
-                is_replaced = len(pairs) or (basis is Basis.MONTH and self._is_anonymous(source))
-                is_replaced = is_replaced and (basis <= Basis.MONTH or self._are_sums_of_merged_parts(basis, pairs))
-                yield pairs, comparison.superseded(rules if is_replaced else (), among)
+                self._source_of_repeat = np.append(self._source_of_repeat, np.full(len(pairs), source))
+                yield pairs, comparison.superseded(self._superseding_rules(basis, source, pairs), is_of_source)
 
-    def _are_sums_of_merged_parts(self, basis: Basis, pairs: Pairs) -> bool:
-        """Tell whether the file has days' quantities under one name that were stored under several."""
+    def _superseding_rules(self, basis: MatchBasis, source: int, pairs: RowPairs) -> list[MatchRule]:
+        """Return the rules under which an arriving row also replaces the source's unpaired rows of the same record."""
+        if basis is MatchBasis.NUMBER:
+            supersedes = len(pairs) > 0
+        elif basis is MatchBasis.MONTH:
+            # Two part numbers that were merged can have left one month's quantity in two sources.
+            supersedes = len(pairs) > 0 or self._repeats_only_unnamed_sources(source)
+        elif basis is MatchBasis.LIKENESS and self._are_quantities and len(pairs):
+            supersedes = self._are_sums_of_merged_parts(pairs)
+        else:
+            supersedes = False
+        return self._identity.rules_of(basis) if supersedes else []
+
+    def _are_sums_of_merged_parts(self, pairs: RowPairs) -> bool:
+        """Tell whether the file has daily quantities under one part number that were stored under several."""
         comparison = self._comparison
-        if not (self._are_quantities and basis is Basis.LIKENESS):
-            return False
-        has_gone = not parts_in(comparison.stored) <= parts_in(comparison.arriving)
-        return has_gone and bool(comparison.are_identical(pairs).mean() < MOST)
+        a_part_has_gone = not parts_in(comparison.stored) <= parts_in(comparison.arriving)
+        return a_part_has_gone and bool(comparison.are_identical(pairs).mean() < MOST)
 
-    def _is_anonymous(self, source: int) -> bool:
-        named = [
-            each for each in (self._entry.id, source, *set(self._repeated.tolist())) if self._sources.given_name(each)
-        ]
-        return len(self._repeated) > 0 and not named
+    def _repeats_only_unnamed_sources(self, source: int) -> bool:
+        """Tell whether the file has repeated some record, and the user has named none of the sources involved."""
+        involved = {self._entry.id, source, *self._source_of_repeat.tolist()}
+        return len(self._source_of_repeat) > 0 and not any(self._sources.given_name(each) for each in involved)
 
-    def _likeliest_first(self) -> list[int]:
-        free = np.unique(self._source_of[~self._comparison.is_taken]).tolist()
-        sources = [source for source in free if self._sources.may_share(self._entry, source)]
+    def _candidate_sources(self) -> list[int]:
+        """Return the sources that the file could belong to, the one that it most likely repeats first."""
+        with_free_records = np.unique(self._source_of[~self._comparison.is_taken]).tolist()
+        sources = [source for source in with_free_records if self._sources.may_share(self._entry, source)]
 
         def likelihood(source: int) -> tuple[bool, int, int]:
-            pairs = self._comparison.pair(self._identity.rules_of(*_BASES), self._source_of == source)
-            return self._is_own(source), self._sure(source) + self._comparison.are_identical(pairs).sum(), len(pairs)
+            pairs = self._comparison.pair(self._identity.rules_of(*_WEAK_BASES), self._source_of == source)
+            return (
+                self._is_declared_source(source),
+                self._count_known_repeats(source) + self._comparison.are_identical(pairs).sum(),
+                len(pairs),
+            )
 
-        return sorted(sources, key=likelihood, reverse=True) if sources[1:] else sources
+        return sorted(sources, key=likelihood, reverse=True) if len(sources) > 1 else sources
 
-    def _is_own(self, source: int) -> bool:
-        """Tell whether the user, or the sync, has said that the delivery is of this source."""
-        was_synced = self._entry.is_synced and source in self._sources.unowned(self._entry)
+    def _is_declared_source(self, source: int) -> bool:
+        """Tell whether the user, or the sync, has said that the file belongs to this source."""
+        was_synced = self._entry.is_synced and source in self._sources.legacy_sources(self._entry)
         return source == self._sources.of(self._entry.id) or was_synced
 
-    def _sure(self, source: int) -> int:
-        return int((self._repeated == source).sum())
+    def _count_known_repeats(self, source: int) -> int:
+        """Count the records of this source that the file is already known to repeat."""
+        return int((self._source_of_repeat == source).sum())
 
-    def _that_hold(self, basis: Basis, source: int, pairs: Pairs) -> Pairs:
-        if self._is_own(source) and (self._entry.is_synced or basis <= Basis.MONTH):
+    def _judge_pairs(self, basis: MatchBasis, source: int, pairs: RowPairs) -> RowPairs:
+        """Return those of the proposed matches with one source that are taken to be real. Ask if unclear."""
+        if self._is_declared_source(source) and (
+            self._entry.is_synced or basis in (MatchBasis.NUMBER, MatchBasis.MONTH)
+        ):
             return pairs
-        if self._entry.source and not self._entry.is_synced and not self._is_own(source):
-            # A source that gets a name adopts the unnamed one that it plainly goes on from, and leaves others alone.
-            is_the_same = self._comparison.are_identical(pairs).sum() + self._sure(source) > MOST * self._held(source)
-            return pairs if is_the_same and (source < 0 or self._sources.is_first(self._entry)) else NO_PAIRS
+        if self._entry.source and not self._entry.is_synced and not self._is_declared_source(source):
+            return pairs if self._adopts_unnamed_source(source, pairs) else NO_PAIRS
         if self._is_of_another_series(source, pairs):
             return NO_PAIRS
-        if basis is Basis.RENAMING:
+        if basis is MatchBasis.RENAMING:
             if not self._are_quantities:  # a further line of a claim keeps its number
                 pairs = pairs.where(self._comparison.differ(pairs, ["case_number"])[0])
             return pairs if self._is_renamed(source, pairs) else NO_PAIRS
-        if basis is Basis.NUMBER:
-            pairs = self._if_numbered_alike(source, pairs)
-        elif basis is Basis.LIKENESS:
-            pairs = pairs if self._looks_repeated(source, pairs) else NO_PAIRS
-        is_vouched_for = self._delivery.answer or self._is_own(source) or self._sure(source)
-        if len(pairs) and not is_vouched_for and (basis is not Basis.LIKENESS or self._are_quantities):
-            self._ask_if_most_conflict(basis, source, pairs)
-        if len(pairs) and basis is Basis.MONTH and not self._delivery.answer:
-            self._ask_if_a_month_is_cut(source, pairs)
+        if basis is MatchBasis.NUMBER:
+            pairs = self._judge_shared_numbers(source, pairs)
+        elif basis is MatchBasis.LIKENESS and not self._looks_repeated(source, pairs):
+            pairs = NO_PAIRS
+        if len(pairs) and not self._delivery.answer:
+            is_vouched_for = self._is_declared_source(source) or self._count_known_repeats(source)
+            if not is_vouched_for and (basis is not MatchBasis.LIKENESS or self._are_quantities):
+                self._ask_if_overwriting(basis, source, pairs)
+            if basis is MatchBasis.MONTH:
+                self._ask_if_a_month_is_cut(source, pairs)
         return pairs
 
-    def _is_of_another_series(self, source: int, pairs: Pairs) -> bool:
+    def _adopts_unnamed_source(self, source: int, pairs: RowPairs) -> bool:
+        """Tell whether a file under a new source name repeats most of an unnamed source, and so takes it over."""
+        repeated = self._comparison.are_identical(pairs).sum() + self._count_known_repeats(source)
+        is_from_before_sources = source < 0
+        return repeated > MOST * self._count_stored_in_dates(source) and (
+            is_from_before_sources or self._sources.is_first_of_its_name(self._entry)
+        )
+
+    def _is_of_another_series(self, source: int, pairs: RowPairs) -> bool:
         """Tell whether the file is named like another source's files, and agrees with little of this one."""
         sources, entry = self._sources, self._entry
-        if self._is_own(source) or self._sure(source) or sources.has_namesake(source, entry):
+        if (
+            self._is_declared_source(source)
+            or self._count_known_repeats(source)
+            or sources.has_similar_file_name(source, entry)
+        ):
             return False
-        has_own_series = any(sources.has_namesake(each, entry) for each in sources.alike(entry))
+        has_own_series = any(sources.has_similar_file_name(each, entry) for each in sources.with_same_headings(entry))
         return has_own_series and self._comparison.are_identical(pairs).mean() < LITTLE
 
-    def _held(self, source: int) -> int:
-        """Count the source's candidates within the file's usual dates."""
+    def _count_stored_in_dates(self, source: int) -> int:
+        """Count the source's candidate records that are dated within the file's usual dates."""
         is_within = (self._stored_days >= self._coverage.usual_start) & (self._stored_days <= self._coverage.days[-1])
         return int((is_within & (self._source_of == source)).sum())
 
-    def _share_of(self, source: int, pairs: Pairs) -> float:
-        """Return the share of the source's candidates within the file's usual dates that these pairs have."""
-        return int((self._stored_days[pairs.stored] >= self._coverage.usual_start).sum()) / max(self._held(source), 1)
+    def _share_of_source(self, source: int, pairs: RowPairs) -> float:
+        """Return the share of the source's candidate records within the file's usual dates that is paired."""
+        return int((self._stored_days[pairs.stored] >= self._coverage.usual_start).sum()) / max(
+            self._count_stored_in_dates(source), 1
+        )
 
-    def _conflicts(self, pairs: Pairs, *names: str) -> Bools:
+    def _conflicts(self, pairs: RowPairs, *names: str) -> Bools:
         """Tell for each of these columns, and each pair, whether both rows have a value and those differ."""
         return self._comparison.differ(pairs, names) & self._are_filled(pairs, *names)
 
-    def _are_filled(self, pairs: Pairs, *names: str) -> Bools:
+    def _are_filled(self, pairs: RowPairs, *names: str) -> Bools:
+        """Tell for each of these columns, and each pair, whether both rows have a value."""
         sides = (self._comparison.sides(name) for name in names)
         filled = [
             is_true(pc.is_valid(new))[pairs.arriving] & is_true(pc.is_valid(old))[pairs.stored] for new, old in sides
         ]
         return np.array(filled)
 
-    def _if_numbered_alike(self, source: int, pairs: Pairs) -> Pairs:
-        """Keep the pairs if most numbers that the file shares with the source are of much the same claims."""
-        details = ("form", "date", "ship_date", "reason", "cost", "comment")
-        has_same_unit, *agree = self._are_filled(pairs, *details) & ~self._comparison.differ(pairs, details)
-        has_other_unit, has_other_start = self._conflicts(pairs, "form", "ship_date")
-        conflicts = self._conflicts(pairs, "part_number", "date", "reason")
-        are_alike = np.any(agree, axis=0) & ((has_other_unit | has_other_start) + np.sum(conflicts, axis=0) <= 1)
-        are_alike |= has_same_unit & (np.sum(conflicts[:2], axis=0) <= 1)
-        are_alike |= np.sum(agree, axis=0) >= SEVERAL  # as where the wrong machine had been named
+    def _judge_shared_numbers(self, source: int, pairs: RowPairs) -> RowPairs:
+        """Keep matches by claim number if most shared numbers are of the same claims, and else drop them all.
+
+        Two regions' logs can use the same numbers for different claims.
+        """
         new, old = self._comparison.sides("case_number")
         shared = is_in(new, old.filter(self._source_of == source).drop_null().combine_chunks()).sum()
-        if are_alike.sum() + self._sure(source) > MOST * (shared + self._sure(source)):
-            return pairs.where(~has_other_unit) if self._delivery.answer == "add" and not self._sure(source) else pairs
+        sure = self._count_known_repeats(source)
+        if self._are_same_claims(pairs).sum() + sure > MOST * (shared + sure):
+            if self._delivery.answer == "add" and not sure:
+                [has_other_unit] = self._conflicts(pairs, "form")
+                return pairs.where(~has_other_unit)
+            return pairs
         self.notes.append(
             f"{self._delivery.name} shares {counted(len(pairs), 'number')} with other claims of "
             f"{self._sources.name(source)}, so it is kept as a separate log. If it corrects those, undo this and "
@@ -164,29 +204,62 @@ class WeakMatches:
         )
         return NO_PAIRS
 
-    def _looks_repeated(self, source: int, pairs: Pairs) -> bool:
-        """Tell whether rows that only look like the source's records are those records, or ask."""
-        answer, days, sure = self._delivery.answer, self._coverage.days, self._sure(source)
+    def _are_same_claims(self, pairs: RowPairs) -> Bools:
+        """Mark the pairs with one claim number whose other details agree well enough for them to be one claim."""
+        details = ("form", "date", "ship_date", "reason", "cost", "comment")
+        agree = self._are_filled(pairs, *details) & ~self._comparison.differ(pairs, details)
+        has_same_unit, agreeing_details = agree[0], agree[1:].sum(axis=0)
+        other_unit = self._conflicts(pairs, "form", "ship_date").any(axis=0)
+        other_part, other_date, other_reason = self._conflicts(pairs, "part_number", "date", "reason")
+        conflicts = np.sum([other_unit, other_part, other_date, other_reason], axis=0)
+        are_same = (agreeing_details > 0) & (conflicts <= 1)
+        are_same |= has_same_unit & ~(other_part & other_date)
+        are_same |= agreeing_details >= SEVERAL  # as where the wrong machine had been named
+        return are_same
+
+    def _telling_pairs(self, pairs: RowPairs) -> RowPairs:
+        """Return the look-alike pairs that are evidence of a repeat.
+
+        A day has one quantity, but any number of returns, so only identical returns are evidence.
+        """
+        return pairs if self._are_quantities else pairs.where(self._comparison.are_identical(pairs))
+
+    def _may_be_chance(self, source: int, pairs: RowPairs) -> bool:
+        """Tell whether so few rows look like the source's records that the likeness could be a coincidence."""
+        days = self._coverage.days
+        if self._count_known_repeats(source) + len(self._telling_pairs(pairs)) >= SEVERAL:
+            return False
+        if self._are_quantities and (self._comparison.are_identical(pairs).any() or len(pairs) == len(days)):
+            return False
+        was_imported = any(each.digest == self._entry.digest for each in self._sources.history(source))
+        has_older_records = (self._stored_days[self._source_of == source] < days[0]).any()
+        return bool(has_older_records) and not was_imported
+
+    def _repeats_despite_add(self, source: int, pairs: RowPairs) -> bool:
+        """Tell whether the file so plainly repeats the source that even `--add` must not store those rows again."""
+        days, repeated = self._coverage.days, self._count_known_repeats(source) + len(self._telling_pairs(pairs))
+        is_most = repeated >= max(MOST * len(days), NEARLY_ALL * self._count_rows_within(source))
+        return is_most and not self._may_be_chance(source, pairs)
+
+    def _count_rows_within(self, source: int) -> int:
+        """Count the file's rows that are dated no later than the source's last stored record."""
+        return int((self._coverage.days <= self._stored_days[self._source_of == source].max()).sum())
+
+    def _looks_repeated(self, source: int, pairs: RowPairs) -> bool:
+        """Tell whether rows with no number that look like a source's records are those records. Ask if unclear."""
+        answer, rows, sure = self._delivery.answer, len(self._coverage.days), self._count_known_repeats(source)
         if sure >= max(len(pairs), SEVERAL):  # the rest of the file shows what it is
             return True
-        are_identical, of_source = self._comparison.are_identical(pairs), self._stored_days[self._source_of == source]
-        # A day has one quantity, but any number of returns, so only identical returns are evidence.
-        evidence = pairs if self._are_quantities else pairs.where(are_identical)
-        repeated = sure + len(evidence)
-        was_imported = any(each.digest == self._entry.digest for each in self._sources.history(source))
-        may_be_chance = repeated < SEVERAL and (of_source < days[0]).any() and not was_imported
-        may_be_chance &= not (self._are_quantities and (are_identical.any() or len(pairs) == len(days)))
         if answer == "add":
-            return (
-                bool(repeated >= max(MOST * len(days), NEARLY_ALL * (days <= of_source.max()).sum()))
-                and not may_be_chance
-            )
-        share_of_file, share_of_source = (len(pairs) + sure) / len(days), self._share_of(source, pairs)
-        is_unlike = self._share_of(source, evidence) < LITTLE and repeated < MOST * len(days)
-        if is_unlike and (share_of_source < NEARLY_ALL or len(pairs) < SEVERAL <= len(days)):
+            return self._repeats_despite_add(source, pairs)
+        evidence = self._telling_pairs(pairs)
+        repeated = sure + len(evidence)
+        share_of_file, share_of_source = (len(pairs) + sure) / rows, self._share_of_source(source, pairs)
+        repeats_little = self._share_of_source(source, evidence) < LITTLE and repeated < MOST * rows
+        if repeats_little and (share_of_source < NEARLY_ALL or len(pairs) < SEVERAL <= rows):
             return False
         is_export = max(share_of_file, share_of_source) >= NEARLY_ALL
-        is_plain = is_export and repeated > MOST * len(pairs) and not may_be_chance
+        is_plain = is_export and repeated > MOST * len(pairs) and not self._may_be_chance(source, pairs)
         if not (answer or is_plain):
             self.questions.append(
                 f"{self._delivery.name} may repeat {self._sources.name(source)} or add to it. It has "
@@ -196,9 +269,16 @@ class WeakMatches:
             )
         return True
 
-    def _is_renamed(self, source: int, pairs: Pairs) -> bool:
-        """Tell whether the source's records have all got other claim numbers or another plant, or ask."""
-        if self._delivery.answer == "add" or self._sure(source) or len(pairs) <= MOST * self._held(source):
+    def _is_renamed(self, source: int, pairs: RowPairs) -> bool:
+        """Tell whether the file has most of the source's records under other claim numbers or another plant.
+
+        If it seems so and the user has given no answer, ask.
+        """
+        if (
+            self._delivery.answer == "add"
+            or self._count_known_repeats(source)
+            or len(pairs) <= MOST * self._count_stored_in_dates(source)
+        ):
             return False
         if not self._delivery.answer:
             what = "plant or channel" if self._are_quantities else "number"
@@ -209,17 +289,20 @@ class WeakMatches:
             )
         return True
 
-    def _ask_if_most_conflict(self, basis: Basis, source: int, pairs: Pairs) -> None:
-        """Ask where the file would overwrite a source rather than correct it. A plan is there to be overwritten."""
-        pairs = pairs.where(self._were_past(pairs, whole_months=basis is Basis.MONTH))
-        if basis is Basis.NUMBER:
+    def _ask_if_overwriting(self, basis: MatchBasis, source: int, pairs: RowPairs) -> None:
+        """Ask the user if the file would give other values to most of the records that it matches.
+
+        It may then be another region's log. Planned quantities are left out, since a plan is there to be overwritten.
+        """
+        pairs = pairs.where(self._were_over_when_imported(pairs, whole_months=basis is MatchBasis.MONTH))
+        if basis is MatchBasis.NUMBER:
             has_same_unit = self._are_filled(pairs, "form")[0] & ~self._conflicts(pairs, "form")[0]
             conflicts = self._conflicts(pairs, "form", "date", "ship_date").any(axis=0) & ~has_same_unit
             claims = pc.count_distinct(self._comparison.sides("case_number")[0].take(pairs.arriving[conflicts])).as_py()
             is_overwritten = bool(claims > 1 and conflicts.sum() > MOST * len(pairs))
         else:
             conflicts = self._conflicts(pairs, "quantity")[0]
-            is_overwritten = self._totals_conflict(pairs, source, "month" if basis is Basis.MONTH else "day")
+            is_overwritten = self._totals_conflict(pairs, source, "month" if basis is MatchBasis.MONTH else "day")
         if is_overwritten:
             overwritten = pairs.where(conflicts) if conflicts.any() else pairs
             self.questions.append(
@@ -228,10 +311,14 @@ class WeakMatches:
                 f"agrees with few. Give --add if it corrects them, or {_ANOTHER_LOG}."
             )
 
-    def _ask_if_a_month_is_cut(self, source: int, pairs: Pairs) -> None:
-        """Ask where all totals of the file's first or last month have shrunk, as in a window of 365 days."""
-        pairs = pairs.where(self._were_past(pairs, whole_months=True))
-        months, (first, last) = months_of(self._stored_days[pairs.stored]), months_of(self._coverage.days[[0, -1]])
+    def _ask_if_a_month_is_cut(self, source: int, pairs: RowPairs) -> None:
+        """Ask the user if every quantity of the file's first or last month is smaller than the stored one.
+
+        The file may then hold only a part of that month, as a window of 365 days does.
+        """
+        pairs = pairs.where(self._were_over_when_imported(pairs, whole_months=True))
+        months = months_of(self._stored_days[pairs.stored])
+        first, last = months_of(self._coverage.days[[0, -1]])
         new, old = (pc.fill_null(each, 0).to_numpy() for each in self._comparison.sides("quantity"))
         has_shrunk = new[pairs.arriving] < old[pairs.stored]
         has_rolled = (months_of(self._stored_days[self._source_of == source]) < first).any()
@@ -245,30 +332,31 @@ class WeakMatches:
                     "the smaller ones are right."
                 )
 
-    def _totals_conflict(self, pairs: Pairs, source: int, period: str) -> bool:
-        """Tell whether most periods' totals would change, or over half of their units would go."""
-        totals = []
-        parts, months, quantities = (self._comparison.sides(name) for name in ("part_number", period, "quantity"))
-        for side, positions in enumerate((pairs.arriving, pairs.stored)):
-            rows = pa.table({"part": parts[side], "month": months[side], "quantity": quantities[side]})
-            rows = rows.append_column("origin", self._comparison.sides("shared_origin")[side])
-            keys = ["part", "month", "origin"]
-            paired = rows.take(positions).group_by(keys).aggregate([])
-            rows = rows.filter(self._source_of == source) if side else rows
-            totals.append(
-                rows.join(paired, keys, join_type="left semi").group_by(keys).aggregate([("quantity", "sum")])
-            )
-        new, old = (each.sort_by([(key, "ascending") for key in keys])["quantity_sum"].to_numpy() for each in totals)
+    def _totals_conflict(self, pairs: RowPairs, source: int, period: str) -> bool:
+        """Tell whether the file would change most of the matched days' or months' totals, or halve their sum."""
+        keys = ["part_number", period, "shared_origin"]
+        sides = {name: self._comparison.sides(name) for name in (*keys, "quantity")}
+        arriving = pa.table({name: new for name, (new, _) in sides.items()})
+        stored = pa.table({name: old for name, (_, old) in sides.items()})
+
+        def totals(rows: pa.Table, paired: pa.Table) -> Ints:
+            of_paired_periods = rows.join(paired.group_by(keys).aggregate([]), keys, join_type="left semi")
+            sums = of_paired_periods.group_by(keys).aggregate([("quantity", "sum")])
+            return sums.sort_by([(key, "ascending") for key in keys])["quantity_sum"].to_numpy()
+
+        new = totals(arriving, arriving.take(pairs.arriving))
+        old = totals(stored.filter(self._source_of == source), stored.take(pairs.stored))
         return bool((new != old).sum() > max(1, MOST * len(old)) or new.sum() < MOST * old.sum())
 
-    def _were_past(self, pairs: Pairs, *, whole_months: bool) -> Bools:
+    def _were_over_when_imported(self, pairs: RowPairs, *, whole_months: bool) -> Bools:
         """Mark the pairs whose stored day, or month, was over when the stored row was imported."""
-        imports, today = self._sources.imports, dt.date.today()
+        through_dates = {number: row.through for number, row in self._sources.imports.items()}
         import_ids = self._comparison.stored["import_id"].to_numpy()[pairs.stored].tolist()
-        through = {each: day_number((each in imports and imports[each].through) or today) for each in set(import_ids)}
+        through = {each: day_number(through_dates.get(each) or dt.date.today()) for each in set(import_ids)}
         days = self._stored_days[pairs.stored]
         ends = first_days(months_of(days) + 1) - 1 if whole_months else days
         return ends <= np.array([through[each] for each in import_ids], dtype=np.int64)
 
-    def _examples(self, pairs: Pairs) -> str:
+    def _examples(self, pairs: RowPairs) -> str:
+        """Name the first few stored records of these pairs, for a message."""
         return examples(self._comparison.kind, self._comparison.stored.take(pairs.stored[:SEVERAL]))
