@@ -18,14 +18,17 @@ _DAYS_IN_A_BLOCK = 4096
 
 
 def day_number(date: dt.date) -> int:
+    """Return a date as the number of days since 1 January 1970."""
     return (date - _EPOCH).days
 
 
 def date_of(day: float) -> dt.date:
+    """Return the date of a day number, dropping any fraction of a day."""
     return _EPOCH + dt.timedelta(days=int(day // 1))
 
 
 def months_of(days: ArrayLike) -> Ints:
+    """Return the month number of each of these day numbers."""
     whole = np.floor(days).astype(np.int64)
     if whole.size == 0:
         return whole
@@ -36,25 +39,30 @@ def months_of(days: ArrayLike) -> Ints:
 
 @functools.lru_cache(maxsize=32)
 def _months_of_blocks(first_day: int, blocks: int) -> Ints:
+    """Return a lookup table of the month number of each day, for so many blocks of days from a first day."""
     days = np.arange(first_day, first_day + blocks * _DAYS_IN_A_BLOCK)
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
 def month_of(day: float) -> int:
+    """Return the month number of one day number."""
     date = date_of(day)
     return (date.year - 1970) * 12 + date.month - 1
 
 
 def first_days(months: ArrayLike) -> Ints:
+    """Return the day number of the first day of each of these months."""
     return np.asarray(months, dtype=np.int64).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
 @functools.lru_cache(maxsize=4096)
 def last_day(month: int) -> int:
+    """Return the day number of a month's last day."""
     return int(first_days(month + 1)) - 1
 
 
 def parse_month(text: str) -> int:
+    """Return the month number of a text such as "2024-03", or raise `ValueError`."""
     match = re.fullmatch(r"((?:18|19|20)\d\d)-(0?[1-9]|1[0-2])", text.strip())
     if not match:
         raise ValueError(f"'{text}' is not a month; write it as YYYY-MM, such as 2024-03")
@@ -62,30 +70,33 @@ def parse_month(text: str) -> int:
 
 
 def month_key(month: int) -> str:
-    """The month as tables and links write it: 2024-03."""
+    """Return a month number as tables and links write it, such as "2024-03"."""
     return f"{1970 + month // 12}-{month % 12 + 1:02d}"
 
 
 def month_keys(months: ArrayLike) -> list[str]:
+    """Return month numbers as tables and links write them, such as "2024-03"."""
     return np.asarray(months, dtype=np.int64).astype("datetime64[M]").astype(str).tolist()
 
 
 def month_name(month: int) -> str:
-    """The month as sentences write it: March 2024."""
+    """Return a month number as sentences write it, such as "March 2024"."""
     return f"{calendar.month_name[month % 12 + 1]} {1970 + month // 12}"
 
 
 def short_month_name(month: int) -> str:
+    """Return a month number as a short label, such as "Mar 2024"."""
     return key_name(month_key(month))
 
 
 @functools.lru_cache(maxsize=4096)
 def key_name(key: str) -> str:
-    """2024-03 as Mar 2024."""
+    """Turn a month that is written as "2024-03" into "Mar 2024"."""
     return f"{calendar.month_abbr[int(key[-2:])]} {key[:-3]}"
 
 
 def parse_through(text: str | None) -> dt.date | None:
+    """Parse a typed data-through date, which must not be in the future. A blank gives None."""
     try:
         date = dt.date.fromisoformat(text.strip()) if text else None
     except ValueError:
@@ -96,4 +107,5 @@ def parse_through(text: str | None) -> dt.date | None:
 
 
 def utc_now() -> dt.datetime:
+    """Return the current time in UTC, to the second and with no time zone attached."""
     return dt.datetime.now(dt.UTC).replace(tzinfo=None, microsecond=0)

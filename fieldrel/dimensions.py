@@ -12,6 +12,8 @@ MOST_OWN_COLUMNS, MOST_VALUES = 30, 10_000  # of one sheet, and of one such colu
 
 @dataclass(frozen=True)
 class Dimension:
+    """An attribute, such as plant or reason, by which units or failures can be filtered and compared."""
+
     name: str
     source: Source  # the record that gives its value
     grouped: bool = False  # has few enough values to be stored with the grouped spells
@@ -23,28 +25,35 @@ class Dimension:
 
     @property
     def label(self) -> str:
+        """Return the dimension's name as a heading, such as "Parent part"."""
         return self.name.replace("_", " ").capitalize()
 
     @property
     def of_spell(self) -> str:
+        """Return the column that holds the dimension's value during each spell of service."""
         return self.spell_column or self.name
 
     @property
     def of_life(self) -> str:
+        """Return the column that holds the dimension's value at the start of a unit's life."""
         return self.life_column or self.name
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """Return the names of the one or two spell columns that hold this dimension."""
         return tuple(dict.fromkeys((self.of_spell, self.of_life)))
 
     @property
     def of_failure(self) -> str:
-        """Its label in a part whose records give it only of the failures."""
+        """Return the column that holds the dimension in a part whose records give it only for the failures."""
         return self.name if self.source == "failure" else OF_FAILURE + self.name
 
     @property
     def narrows_units(self) -> bool:
-        """The others choose parts, or choose failures and leave the time in service whole."""
+        """Tell whether a filter on this dimension chooses units, and so narrows the time in service.
+
+        The other dimensions choose parts, or choose failures and leave the time in service whole.
+        """
         return self.source not in ("part", "failure")
 
 
@@ -78,11 +87,11 @@ _BY_LABEL = {label: name for name, each in DIMENSIONS.items() for label in each.
 
 
 def dimension_named(name: str) -> Dimension:
-    """Any name that is not built in is one of the company's own columns."""
+    """Return the dimension with this name. Any name that is not built in is one of the company's own columns."""
     return DIMENSIONS.get(name) or Dimension(name, "own", listed=True, spell_column=OWN + name, life_column=OWN + name)
 
 
 @functools.lru_cache(maxsize=1024)
 def dimension_labelled(label: str) -> str | None:
-    """The dimension that a column of records or spells holds."""
+    """Return the name of the dimension that a column of records or spells holds, or None."""
     return label.partition(".")[2] if label.startswith((OWN, OF_FAILURE)) else _BY_LABEL.get(label)

@@ -31,6 +31,7 @@ _ALSO = {"Replacement index": "RI", "Mean cumulative": "MCF"}
 
 
 def _pattern(term: str) -> re.Pattern[str]:
+    """Return the regular expression that finds a glossary term, its plural or its abbreviation in a text."""
     spelt = re.escape(term) if term.isupper() else f"(?i:{re.escape(term)})"
     return re.compile(rf"\b(?:{spelt}s?|{_ALSO.get(term, spelt)})\b")
 
@@ -39,4 +40,5 @@ _PATTERNS = {term: _pattern(term) for term in TERMS}
 
 
 def terms_in(text: str, but: Collection[str] = ()) -> list[str]:
+    """Return the glossary terms that occur in a text, leaving out those in `but`."""
     return [term for term, pattern in _PATTERNS.items() if term not in but and pattern.search(text)]

@@ -13,26 +13,32 @@ _STORED = "own"
 
 
 def own_names(table: pa.Table, prefix: str = OWN) -> list[str]:
+    """Return the names of the company's own columns in a table, without their prefix."""
     return [name.removeprefix(prefix) for name in table.column_names if name.startswith(prefix)]
 
 
 def together(tables: Iterable[pa.Table]) -> pa.Table:
-    """A column that some of them lack is blank there."""
+    """Concatenate tables. A column that some of them lack is blank in their rows."""
     return pa.concat_tables(tables, promote_options="default")
 
 
 def column_or_blank(table: pa.Table, name: str) -> pa.ChunkedArray:
+    """Return a table's column, or a column of blanks if the table has none of that name."""
     position = table.schema.get_field_index(name)
     return pa.chunked_array([pa.nulls(len(table), pa.string())]) if position < 0 else table.column(position)
 
 
 def with_column(table: pa.Table, name: str, values: pa.Array | pa.ChunkedArray) -> pa.Table:
+    """Return the table with this column added, or in place of the one of the same name."""
     position = table.schema.get_field_index(name)
     return table.append_column(name, values) if position < 0 else table.set_column(position, name, values)
 
 
 def packed(table: pa.Table) -> pa.Table:
-    """Equal values give equal text, whatever the order of the columns."""
+    """Return the table with the company's own columns packed into one column of JSON objects.
+
+    Equal values give equal text, whatever the order of the columns.
+    """
     if not (names := sorted(own_names(table))):
         return table
     members = []
@@ -46,7 +52,10 @@ def packed(table: pa.Table) -> pa.Table:
 
 
 def unpacked(table: pa.Table) -> pa.Table:
-    """With a column for each name that any row has a value of."""
+    """Return the table with its column of JSON objects spread into the company's own columns.
+
+    There is a column for each name that any row has a value of.
+    """
     if _STORED not in table.column_names:
         return table
     stored, table = table[_STORED], table.drop_columns(_STORED)
@@ -61,6 +70,7 @@ def unpacked(table: pa.Table) -> pa.Table:
 
 
 def _parsed(lines: pa.Buffer) -> pa.Table:
+    """Parse lines of JSON objects into a table whose columns are all text."""
     columns = pyarrow.json.read_json(pa.BufferReader(lines))
     if all(kind == pa.string() for kind in columns.schema.types):
         return columns

@@ -13,7 +13,10 @@ _PREFIX = "fieldrel-scratch-"
 
 @contextlib.contextmanager
 def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
-    """Private, and locked while in use. The system lifts a dead process's lock, which is how `sweep` knows."""
+    """Create a private temporary folder, and delete it when the block ends.
+
+    It is locked while in use. The system lifts a dead process's lock, which is how `sweep` knows what to remove.
+    """
     sweep(parent)
     while True:
         with tempfile.TemporaryDirectory(prefix=_PREFIX, dir=parent) as name, contextlib.ExitStack() as held:
@@ -34,6 +37,7 @@ def sweep(parent: Path | None = None) -> None:
 
 @contextlib.contextmanager
 def _locked(folder: Path, *, wait: bool) -> Iterator[None]:
+    """Hold an exclusive lock on one of this user's folders during the block, or raise `OSError`."""
     if sys.platform == "win32":
         raise OSError("Folders cannot be locked.")
     import fcntl
@@ -49,7 +53,7 @@ def _locked(folder: Path, *, wait: bool) -> Iterator[None]:
 
 
 def disk_message(error: OSError) -> str:
-    """For a failure that no reader or writer of a user's own file has explained."""
+    """Return the message for a disk error that no reader or writer of a user's own file has explained."""
     cause = error.strerror or str(error)
     return (
         f"A file could not be written or read: {cause}{f' ({error.filename})' if error.filename else ''}. "

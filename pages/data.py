@@ -1,4 +1,4 @@
-"""Loading records, and what the warehouse has made of them."""
+"""The Data page: loading records, and what the warehouse has made of them."""
 
 from typing import Any
 
@@ -39,6 +39,7 @@ SETTINGS = {kind.name for kind in SETTING_TYPES}
 
 @register_page(__name__, "/data", "Data", needs_calendar=False)
 def content(view: View) -> Content:
+    """Return the Data page, or the preview of an upload."""
     if view.value("upload") and visitor().can_edit:
         return preview(view)
     imports, snapshot = past_imports(view.snapshot), view.snapshot
@@ -69,6 +70,7 @@ def content(view: View) -> Content:
 
 
 def holdings(view: View) -> str:
+    """Return a sentence on how many parts and life tables the warehouse holds, and through which date."""
     snapshot = view.snapshot
     held = [counted(len(snapshot.life_parts), "life table")] if snapshot.life_parts else []
     if snapshot.parts:
@@ -79,6 +81,7 @@ def holdings(view: View) -> str:
 
 
 def next_steps(view: View, done: dict[str, Any]) -> list[dcc.Link]:
+    """Return the buttons that lead on from an import, to its trends or its fit."""
     kinds, steps = {source["kind"] for source in done["sources"]}, {}
     if view.snapshot.parts and kinds != {"lives"}:
         steps["See the trends"] = link("/trends", {"part": view.value("changed")})
@@ -88,7 +91,7 @@ def next_steps(view: View, done: dict[str, Any]) -> list[dcc.Link]:
 
 
 def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
-    """Of the write that led here."""
+    """Return the report of the import or undo that led to this page, or None if none did."""
     done = next((row for row in imports if str(row["id"]) == view.value("done")), None)
     if done is None:
         return blocks.notice("Nothing changed: this was stored already.", "info") if view.value("done") == "0" else None
@@ -118,7 +121,7 @@ def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
 
 
 def changes(view: View, done: dict[str, Any]) -> Any:
-    """Return what an import changed. All of a first import is new, so that is not listed."""
+    """Return the card of what an import changed. All of a first import is new, so that is not listed."""
     is_first = done["through_before"] is None
     listed_rows = pd.DataFrame() if is_first else changes_table(view.snapshot, done["id"], most=MOST_CHANGES)
     return what_changes("What changed", done["changes"] or {}, listed_rows, f"/data/imports/{done['id']}/changes")
@@ -126,6 +129,7 @@ def changes(view: View, done: dict[str, Any]) -> Any:
 
 @blocks.card("Upload")
 def upload(*, open_templates: bool) -> list[Any]:
+    """Return the card for choosing, dropping or pasting files, with the templates."""
     if not visitor().can_edit:
         return [blocks.empty("Only an editor can load files.")]
     limit = app_state().settings.max_upload_mb
@@ -159,7 +163,7 @@ def upload(*, open_templates: bool) -> list[Any]:
 
 
 def paste() -> html.Form:
-    """assets/forms.js sends the cells as a file."""
+    """Return the form for pasting cells from a spreadsheet. assets/forms.js sends them as a file."""
     cells = html.Textarea(
         name="cells", rows=3, wrap="off", spellCheck="false", placeholder="Hours\tStatus\n1250\tF\n2000\tS"
     )
@@ -176,6 +180,7 @@ def paste() -> html.Form:
 
 @blocks.card("Latest records")
 def recency(view: View) -> list[Any]:
+    """Return the card with the latest date of each kind of record."""
     query = view.selection.to_query()
     table = build_table(view.snapshot, "freshness", query)
     if not len(table):
@@ -200,6 +205,7 @@ def recency(view: View) -> list[Any]:
 @later
 @blocks.card("Findings")
 def findings(view: View) -> list[Any]:
+    """Return the card that counts the units whose records needed an assumption or contradict each other."""
     table = build_table(view.snapshot, "findings", view.selection.to_query())
     if not len(table):
         return [blocks.empty("No record needed an assumption, and none contradicts another.")]
@@ -220,6 +226,7 @@ def findings(view: View) -> list[Any]:
 
 @blocks.card("Serial numbers")
 def finding_units(view: View) -> list[Any]:
+    """Return the card that lists the serial numbers with the chosen finding."""
     query = view.selection.to_query() | {"finding": [view.value("finding")]}
     table = build_table(view.snapshot, "finding-units", query)
     title = html.P(
@@ -235,6 +242,7 @@ def finding_units(view: View) -> list[Any]:
 
 @blocks.card("Import history")
 def history(view: View, imports: list[dict[str, Any]]) -> list[Any]:
+    """Return the card that lists past imports, with buttons to undo the latest ones."""
     table = imports_table(view.snapshot)
     table["imported_at"] = table["imported_at"].str.replace("T", " ").str[:16]
     links = {
@@ -263,6 +271,7 @@ def history(view: View, imports: list[dict[str, Any]]) -> list[Any]:
 
 
 def undo(done: dict[str, Any]) -> Any:
+    """Return the button that undoes one import."""
     names = listed((source["name"] for source in done["sources"]), most=4)
     return forms.form(
         link(f"/data/imports/{done['id']}/undo"),

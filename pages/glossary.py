@@ -9,6 +9,7 @@ from fieldrel.web.widgets import blocks
 
 @register_page(__name__, "/glossary", "Glossary", needs_calendar=False)
 def content(view: View) -> Content:
+    """Return the Glossary page, with every term and its definition."""
     view.explained.extend(TERMS)
     entries = [each for term in sorted(TERMS, key=str.casefold) for each in (html.Dt(term), html.Dd(TERMS[term]))]
     return [blocks.headline("What the words mean."), html.Section(html.Dl(entries), className="card glossary")]

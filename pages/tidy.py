@@ -1,4 +1,4 @@
-"""Merging spellings, and the edits that editors have made."""
+"""The Tidy up page: merging spellings, and the edits that editors have made."""
 
 from typing import Any
 
@@ -19,11 +19,13 @@ from fieldrel.wording import counted
 
 
 def label(dimension: str) -> str:
+    """Return a column's name as a heading, such as "Part number"."""
     return dimension.replace("_", " ").capitalize()
 
 
 @register_page(__name__, "/tidy", "Tidy up")
 def content(view: View) -> Content:
+    """Return the Tidy up page."""
     populations(view.snapshot, Selection())  # says so if there is nothing yet
     found = suggestions(view.snapshot)
     verdict = (
@@ -47,6 +49,8 @@ def content(view: View) -> Content:
 
 @blocks.card("Suggested merges")
 def suggested(view: View, found: pd.DataFrame) -> list[Any]:
+    """Return the card of values that look like spellings of another, each with a button to merge it."""
+
     def row(each: Any) -> html.Tr:
         address = posting(view, "/tidy/merges", dimension=each.dimension, old=each.old, new=each.new)
         merge = forms.form(address, button="Merge", primary=False)
@@ -67,8 +71,11 @@ def suggested(view: View, found: pd.DataFrame) -> list[Any]:
 
 @blocks.card("Merge or rename any value")
 def by_hand(view: View) -> list[Any]:
+    """Return the card with the form that merges or renames any value."""
     values = all_values(view.snapshot)
-    dimension = view.value("column") if view.value("column") in values else "reason" if "reason" in values else PART
+    dimension = view.value("column")
+    if dimension not in values:
+        dimension = "reason" if "reason" in values else PART
     names = {"": "Choose one"} | {value: value for value in sorted(values[dimension], key=str.casefold)}
     return [
         blocks.toolbar(
@@ -86,6 +93,8 @@ def by_hand(view: View) -> list[Any]:
 
 @blocks.card("Merged")
 def merged(view: View) -> list[Any]:
+    """Return the card that lists the merged values, each with a button to separate it again."""
+
     def row(each: Any) -> html.Tr:
         address = posting(view, "/tidy/merges/take-back", dimension=each.dimension, old=each.old)
         who = "" if pd.isna(each.made_by) else f"{each.made_by}, "
@@ -105,6 +114,7 @@ def merged(view: View) -> list[Any]:
 
 @blocks.card("Corrected records")
 def edited(view: View) -> list[Any]:
+    """Return the card that lists the edits of records."""
     if not len(table := edits(view.snapshot)):
         return [
             blocks.empty("None. To correct a record or leave it out, open its serial number from any list of units.")

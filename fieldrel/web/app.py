@@ -31,11 +31,15 @@ _WAIT_SECONDS, _LONGER_WAIT_SECONDS = 3, 15  # for another writer
 
 
 class _Json(DefaultJSONProvider):
+    """Flask's JSON reader, made safe against unencodable text and deep nesting."""
+
     def loads(self, s: str | bytes, **kwargs: Any) -> Any:
+        """Parse a request's JSON, replacing characters that could not be stored."""
         return read_json(s, **kwargs)
 
 
 def create_app(settings: Settings | None = None) -> dash.Dash:
+    """Build the Dash app, with its pages, routes, sign-in and connection to the warehouse."""
     settings = settings or load_settings()
     server = flask.Flask("fieldrel", static_folder=None, template_folder=Path(__file__).parent / "templates")
     server.json = _Json(server)
@@ -84,7 +88,10 @@ def create_app(settings: Settings | None = None) -> dash.Dash:
 
 
 def _without_prefix(app: WSGIApplication, prefix: str) -> WSGIApplication:
-    """Some proxies take the prefix off, and others pass it on."""
+    """Wrap a WSGI app so that the path prefix is removed from requests that still have it.
+
+    Some proxies take the prefix off, and others pass it on.
+    """
 
     def serve(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         path = environ.get("PATH_INFO", "")
@@ -96,12 +103,13 @@ def _without_prefix(app: WSGIApplication, prefix: str) -> WSGIApplication:
 
 
 def _folder(name: str) -> Path:
-    """Inside the package when it is installed, and beside it in a checkout."""
+    """Return the path of `pages` or `assets`: inside the package if installed, and beside it in a checkout."""
     package = Path(fieldrel.__file__).parent
     return package / name if (package / name).is_dir() else package.parent / name
 
 
 def _add_safety_headers(response: flask.Response) -> flask.Response:
+    """Add the security headers to a response, and forbid caching of all but static files."""
     response.headers["Content-Security-Policy"] = _CONTENT_POLICY
     if not flask.request.path.startswith(("/assets/", "/_dash-component-suites/")):
         response.headers["Cache-Control"] = "no-store"

@@ -49,6 +49,7 @@ Choices = list[dict[str, str]]
 
 
 def install(app: dash.Dash) -> None:
+    """Give the app its frame of navigation and filter bar, and the callbacks that tie them to the address."""
     app.layout = _layout()
     every_filter = {"type": "filter", "key": ALL}
     app.callback(
@@ -80,6 +81,7 @@ def install(app: dash.Dash) -> None:
 
 
 def _layout() -> Any:
+    """Return the frame around every page: the navigation, the filter bar and the place for the content."""
     brand = html.Div([html.Img(src=dash.get_asset_url("icon.svg"), alt=""), "fieldrel"], className="brand")
     return dmc.MantineProvider(
         [
@@ -94,6 +96,7 @@ def _layout() -> Any:
 
 
 def _filter_bar() -> html.Section:
+    """Return the filter bar with empty controls, which a callback fills from the address."""
     common: dict[str, Any] = _SEARCHABLE | {"data": []}
     controls = {
         key: dmc.MultiSelect(id={"type": "filter", "key": key}, label=name, placeholder="All", **common)
@@ -119,6 +122,7 @@ def _filter_bar() -> html.Section:
 
 
 def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choices], list[Any], list[bool]]:
+    """Return the navigation, and each filter's choices, value and visibility, for the current address."""
     query = parse_qs((search or "").removeprefix("?"))
     try:
         with app_state().warehouse.snapshot() as snapshot:
@@ -143,7 +147,10 @@ def _follow_url(pathname: str, search: str | None) -> tuple[list[Any], list[Choi
 
 
 def _further_filters(search: str | None) -> list[Any]:
-    """Customer, site and the company's own columns. Those in use are always shown, and the others on request."""
+    """Return the filter controls for customer, site, the company's own columns and the like.
+
+    Those in use are always shown, and the others on request.
+    """
     query = parse_qs((search or "").removeprefix("?"))
     try:
         with app_state().warehouse.snapshot() as snapshot:
@@ -165,26 +172,30 @@ def _further_filters(search: str | None) -> list[Any]:
                 value=chosen,
                 **_SEARCHABLE,
             )
-            slots.append(html.Div(control, className=f"filter further{' in-use' * bool(chosen)}", key=name))
+            slots.append(html.Div(control, className="filter further in-use" if chosen else "filter further", key=name))
     return slots
 
 
 def _of_the_families(snapshot: Snapshot, query: Query) -> dict[str, StoredPart]:
+    """Return by name the parts of the families that the query chooses, or all parts if it chooses none."""
     families = query.get("family")
     return {name: part for name, part in snapshot.parts.items() if not families or part.settings.family in families}
 
 
 def _chosen_parts(snapshot: Snapshot, query: Query) -> list[StoredPart]:
+    """Return the parts that the query chooses or, if it chooses none, all listed parts of its families."""
     parts = _of_the_families(snapshot, query)
     chosen = [part for name, part in parts.items() if name in query.get("part", [])]
     return chosen or [part for name, part in parts.items() if name in snapshot.listed_parts]
 
 
 def _values(parts: list[StoredPart], dimension: str) -> list[str]:
+    """Return the sorted values that these parts have of one dimension, such as their plants."""
     return sorted({value for part in parts for value in part.values.get(dimension, [])})[: MOST_VALUES + 1]
 
 
 def _choices(snapshot: Snapshot, query: Query) -> dict[str, dict[str, str]]:
+    """Return the choices of each filter in the bar, as labels by value."""
     if not snapshot.parts:
         return {"part": {name: name for name in snapshot.life_parts}}
     parts = _of_the_families(snapshot, query)
@@ -198,6 +209,7 @@ def _choices(snapshot: Snapshot, query: Query) -> dict[str, dict[str, str]]:
 
 
 def _navigation(pathname: str, query: Query) -> list[Any]:
+    """Return the links to all pages, grouped by task. Each link keeps the current filters."""
     selection = {key: values for key, values in query.items() if is_selection_key(key)}
     names = {page["path"]: page["name"] for page in dash.page_registry.values()}
 
@@ -211,6 +223,7 @@ def _navigation(pathname: str, query: Query) -> list[Any]:
 
 
 def _account() -> list[Any]:
+    """Return the signed-in user's name and the button to sign out, or nothing if nobody is named."""
     who = visitor()
     out = html.Form(
         [html.Button("Sign out", type="submit"), html.Div(className="form-status")],

@@ -14,6 +14,7 @@ _EVERY_SECONDS = 3600
 
 
 def install(server: flask.Flask) -> None:
+    """Make the server clear away old temporary folders and uploads, at its start and then every hour."""
     scratch.sweep()
     due = time.monotonic()
 

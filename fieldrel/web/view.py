@@ -35,6 +35,8 @@ Content = Sequence[Any]
 
 @dataclass(frozen=True)
 class View:
+    """What a page is drawn from: a snapshot of the warehouse, the query string and the chosen units."""
+
     snapshot: Snapshot
     path: str
     query: Query
@@ -43,18 +45,20 @@ class View:
     explained: list[str] = field(default_factory=list)  # the terms; the cards that follow later are sent this very list
 
     def show(self, *names: str) -> None:
+        """Note which parts the page is about, for the filter bar and for saved pictures."""
         self.shown[:] = names
 
     def value(self, key: str, default: str = "") -> str:
+        """Return the last value of a key in the query string, or the default."""
         return next(reversed(self.query.get(key, ())), "") or default
 
     def here(self, **changes: str | Sequence[str] | None) -> str:
-        """This page's address with some keys changed; None takes a key away."""
+        """Return this page's address with some keys of its query changed. None takes a key away."""
         return link(self.path, {**self.query, **changes})
 
     @functools.cached_property
     def dated(self) -> "View | None":
-        """Without the parts that have only a life table. None where no part is left."""
+        """Return this view without the parts that have only a life table, or None if no part is left."""
         selection = on_the_calendar(self.snapshot, self.selection)
         if selection is None or selection == self.selection:
             return self if selection else None
@@ -69,7 +73,7 @@ class View:
 
     @functools.cached_property
     def subjects(self) -> list[Population]:
-        """The parts that were chosen, a family as one, or with no choice the worst part."""
+        """Return the populations to show: the chosen parts, a family as one, or with no choice the worst part."""
         selection = self.selection
         if selection.values("family") and not selection.parts:
             selection = dataclasses.replace(selection, pool=True)
@@ -83,10 +87,11 @@ class View:
 
     @property
     def subject(self) -> Population:
-        """For what can show only one at a time."""
+        """Return the one population to show where only one fits: the picked one, or else the first."""
         return next((each for each in self.subjects if each.name == self.value("show")), self.subjects[0])
 
     def subject_picker(self) -> Any:
+        """Return the control that picks one of the chosen populations, or None if there is only one."""
         if len(self.subjects) > 1:
             return controls.choice(
                 "show", "Showing", {each.name: each.name for each in self.subjects}, self.subject.name
@@ -94,21 +99,23 @@ class View:
         return None
 
     def about(self, population: Subject | None = None, /, **more: str | None) -> Values:
-        """The query that names one population, for links and downloads."""
+        """Return the query that selects one population, for links and downloads."""
         selection = (population or self.subject).selection
         if selection.pool and selection.values("family") and not self.selection.parts:
             selection = dataclasses.replace(selection, parts=())
         return {**selection.to_query(), **more}
 
     def noted(self, chart: Figure) -> Figure:
-        """With the dated notes of the parts that are shown."""
+        """Return the chart with the dated notes of the shown parts drawn on it."""
         shown = tuple(part for each in self.subjects for part in each.selection.parts)
         return with_notes(chart, [(note.date, note.text) for note in dated_notes(self.snapshot, shown)])
 
     def own(self, *keys: str) -> dict[str, str]:
+        """Return the query string's values for these keys, with "" for a missing one."""
         return {key: self.value(key) for key in keys}
 
     def headline(self, verdict: str, detail: str = "", caveats: Sequence[str] = ()) -> Any:
+        """Return the headline of a page about one population, with its data-through date and open questions."""
         self.show(*self.shown or [self.subject.name])
         facts = [f"Data through {date_of(self.subject.through):%d %B %Y}."]
         if not (self.selection.parts or self.selection.values("family")) and len(self.snapshot.listed_parts) > 1:
@@ -121,7 +128,7 @@ class View:
         return blocks.headline(verdict, detail, notes, warnings)
 
     def headline_of_all(self, verdict: str, detail: Any, notes: Sequence[str]) -> Any:
-        """For a page about every chosen part."""
+        """Return the headline of a page about every chosen part, with their open questions."""
         found = footings(self.snapshot, self.selection)
         warnings, hints = _asked([doubt for each in found for doubt in each.doubts], verdict)
         facts = " ".join([*bases_in_words(found), *no_defect_note(found)])
@@ -129,7 +136,7 @@ class View:
 
 
 def _asked(doubts: Sequence[Doubt], verdict: str) -> tuple[list[Any], list[Any]]:
-    """A line for each question: those that a verdict waits for, and the others."""
+    """Return a line for each open question, in two lists: those that hold back a verdict, and the others."""
     grouped: dict[tuple[bool, str], list[Doubt]] = {}
     for doubt in doubts:
         grouped.setdefault((doubt.decides, doubt.setting), []).append(doubt)
@@ -138,7 +145,9 @@ def _asked(doubts: Sequence[Doubt], verdict: str) -> tuple[list[Any], list[Any]]
         parts = listed((each.part for each in (first, *more)), most=3)
         stakes = f"Until that is answered, there is no verdict on {parts}." if decides else f"This is open for {parts}."
         is_said = not more and verdict.startswith(first.question) and first.part in verdict
-        words = [first.question, stakes] * (not is_said) + [first.evidence] * (not more)
+        words = [] if is_said else [first.question, stakes]
+        if not more:
+            words.append(first.evidence)
         lines[decides].append([" ".join(words), " ", answer_link(first.part, setting)])
     return lines[True], lines[False]
 
@@ -146,7 +155,10 @@ def _asked(doubts: Sequence[Doubt], verdict: str) -> tuple[list[Any], list[Any]]
 def register_page(
     module: str, path: str, name: str, *, needs_calendar: bool = True
 ) -> Callable[[Callable[[View], Content]], Any]:
-    """Makes a page of a function from a `View` to content. Dash looks for this very name in pages/."""
+    """Return a decorator that makes a Dash page of a function from a `View` to content.
+
+    Dash looks for this very name in pages/.
+    """
 
     def register(content: Callable[[View], Content]) -> Callable[[View], Content]:
         def layout(**given: str | list[str]) -> html.Div:
@@ -161,6 +173,7 @@ def register_page(
 
 
 def _on_a_calendar(content: Callable[[View], Content], view: View) -> Content:
+    """Return a page's content or, if a chosen part has only a life table, a notice that it needs dates."""
     undated = without_a_calendar(view.snapshot, view.selection.parts)
     try:
         if not undated:
@@ -183,6 +196,7 @@ def _on_a_calendar(content: Callable[[View], Content], view: View) -> Content:
 
 
 def _render(content: Callable[[View], Content], path: str, query: Query) -> Content:
+    """Draw a page from a fresh snapshot of the warehouse, or say why it cannot be drawn."""
     try:
         with app_state().warehouse.snapshot() as snapshot:
             view = View(snapshot, path, query, Selection.from_query(query))
@@ -210,7 +224,7 @@ def _render(content: Callable[[View], Content], path: str, query: Query) -> Cont
 
 
 def _about(view: View) -> dcc.Store:
-    """For the filter bar, and for charts that are saved as pictures."""
+    """Return the hidden store of the page's parts, filters and date, for the filter bar and saved pictures."""
     selection, through = view.selection, ""
     if view.snapshot.parts:
         day = (
@@ -218,12 +232,13 @@ def _about(view: View) -> dcc.Store:
         )
         through = str(date_of(day))
     parts = listed(view.shown or selection.parts or selection.values("family"), most=4)
-    filters = [selection.segment, "without no defect found" * (not selection.no_defect_found)]
+    filters = [selection.segment, "" if selection.no_defect_found else "without no defect found"]
     data = {"shown": listed(view.shown, most=2), "parts": parts or "All parts", "through": through}
     return dcc.Store(id={"type": "about", "name": "page"}, data=data | {"filters": ", ".join(filter(None, filters))})
 
 
 def _banners(view: View) -> list[Any]:
+    """Return the notices above a page: the warehouse's label, and any warnings about the data."""
     banners = [blocks.notice(view.snapshot.label, "info")] if view.snapshot.label else []
     banners += [blocks.notice(warning, "warning") for warning in data_warnings(view.snapshot, view.selection)]
     return banners

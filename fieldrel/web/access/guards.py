@@ -1,4 +1,4 @@
-"""What every request must pass, whatever its route, and the log of the writes that do."""
+"""The checks that every request must pass, whatever its route, and the logging of requests that write."""
 
 from typing import Any
 
@@ -19,11 +19,12 @@ NO_ACCOUNTS = (
 
 
 def is_write() -> bool:
-    """Dash's callbacks are sent by POST, but none of them writes."""
+    """Tell whether the current request changes data. Dash's callbacks are sent by POST, but none writes."""
     return flask.request.method not in ("GET", "HEAD", "OPTIONS") and flask.request.path != "/_dash-update-component"
 
 
 def admit() -> Any:
+    """Check who sent the current request and what they may do. Return a refusal or redirect, or None to go on."""
     request, own = flask.request, app_state()
     if request.path == "/healthz":
         return None
@@ -51,11 +52,13 @@ def admit() -> Any:
 
 
 def _wants_a_page() -> bool:
+    """Tell whether the current request is for a page, and not for the API, a callback or an asset."""
     request = flask.request
     return request.method == "GET" and not request.path.startswith(("/api/", "/_", "/assets/"))
 
 
 def _ask_to_sign_in() -> Any:
+    """Return a redirect to the sign-in form for a browser, or a 401 response for a script."""
     if _wants_a_page() or (flask.request.method == "GET" and "text/html" in flask.request.headers.get("Accept", "")):
         return flask.redirect(link(SIGN_IN, {"next": flask.request.full_path.removesuffix("?")}))
     response = flask.make_response(_refusal(401, "Sign in, or send a token as `Authorization: Bearer TOKEN`."))
@@ -68,12 +71,14 @@ def _ask_to_sign_in() -> Any:
 
 
 def _refusal(status: int, message: str) -> Any:
+    """Return an error response with this status and message, as a page or as JSON."""
     return (
         flask.render_template("message.html", message=message) if _wants_a_page() else flask.jsonify(error=message)
     ), status
 
 
 def log_write(response: flask.Response) -> flask.Response:
+    """Add a successful request that changed data to the log of writes, and return its response."""
     request = flask.request
     if is_write() and response.status_code < 400 and request.path not in (SIGN_IN, SIGN_OUT):
         said = [

@@ -1,4 +1,4 @@
-"""Who is asking."""
+"""Identifies who sent a request, and from which address."""
 
 import ipaddress
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ _FORWARDING = ("forwarded", "x-forwarded-", "x-real-ip", "via", "x-original-", "
 
 @dataclass(frozen=True)
 class Visitor:
+    """The person or program that sent the current request, and whether they may edit."""
+
     name: str | None  # None where there are no accounts
     can_edit: bool
     has_session: bool = False
@@ -23,21 +25,27 @@ class Visitor:
 
 @dataclass(frozen=True, eq=False)
 class SignedIn(flask_login.UserMixin):
+    """An account as Flask-Login keeps it in a session."""
+
     account: accounts.Account
 
     def get_id(self) -> str:
+        """Return the account's session key, which the session cookie holds."""
         return self.account.session_key
 
 
 def visitor() -> Visitor:
+    """Return who sent the current request, or a nameless viewer if nobody was identified."""
     return flask.g.get("visitor") or Visitor(None, can_edit=False)
 
 
 def current_name() -> str | None:
+    """Return the user name of whoever sent the current request, or None if there is none."""
     return visitor().name
 
 
 def identify(snapshot: Snapshot, settings: Settings) -> Visitor | None:
+    """Return who sent the request, by API token, single sign-on header or session cookie, or else None."""
     request = flask.request
     if (credentials := request.authorization) and request.path.startswith("/api/"):
         # BI tools often offer only a name and password, and then the token is the password.
@@ -59,7 +67,10 @@ def identify(snapshot: Snapshot, settings: Settings) -> Visitor | None:
 
 
 def is_direct_loopback() -> bool:
-    """The Host matters since another site's name can be pointed at 127.0.0.1, and a proxy's peer is loopback too."""
+    """Tell whether the request comes straight from this machine, and not through a proxy.
+
+    The Host header matters, since another site's name can be pointed at 127.0.0.1, and a proxy's peer is loopback too.
+    """
     request = flask.request
     if any(name.lower().startswith(_FORWARDING) for name in request.headers.keys()):  # noqa: SIM118
         return False
@@ -72,17 +83,19 @@ def is_direct_loopback() -> bool:
 
 
 def client_address(settings: Settings) -> str:
-    """The nearest address that is not one of our own proxies."""
+    """Return the client's IP address: the nearest one in the chain that is not a trusted proxy."""
     chain = [*flask.request.headers.get("X-Forwarded-For", "").split(","), flask.request.remote_addr or ""]
     return next((each.strip() for each in reversed(chain) if not _is_proxy(each.strip(), settings)), "")[:64]
 
 
 def _is_proxy(text: str | None, settings: Settings) -> bool:
+    """Tell whether an IP address belongs to one of the trusted proxies."""
     address = _address(text)
     return address is not None and any(address in network for network in settings.trusted_proxies)
 
 
 def _address(text: str | None) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    """Parse an IP address, or return None. An IPv4 address that is mapped into IPv6 comes back as IPv4."""
     try:
         address = ipaddress.ip_address(text or "")
     except ValueError:

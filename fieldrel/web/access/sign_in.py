@@ -23,7 +23,10 @@ routes = flask.Blueprint("sign_in", __name__)
 
 
 class _Sessions(SecureCookieSessionInterface):
+    """Flask's cookie sessions, signed with the key that the warehouse keeps."""
+
     def get_signing_serializer(self, app: flask.Flask) -> Any:
+        """Return the signer of session cookies, reading the secret key from the warehouse if need be."""
         # Read on first use, since the app has to start, and say so, while its database is away.
         if not app.secret_key:
             with contextlib.suppress(UserError):
@@ -31,10 +34,12 @@ class _Sessions(SecureCookieSessionInterface):
         return super().get_signing_serializer(app)
 
     def get_cookie_secure(self, app: flask.Flask) -> bool:
+        """Tell whether the cookie is to be sent only over HTTPS, which it is if the request came that way."""
         return flask.request.is_secure or "https" in flask.request.headers.get("X-Forwarded-Proto", "")
 
 
 def install(server: flask.Flask, settings: Settings) -> None:
+    """Set up session cookies and the routes for signing in and out."""
     server.session_interface = _Sessions()
     server.config.update(
         SESSION_COOKIE_NAME="fieldrel",
@@ -50,17 +55,22 @@ def install(server: flask.Flask, settings: Settings) -> None:
 
 
 def _load_user(session_key: str) -> SignedIn | None:
+    """Return the signed-in user whose session key this is, or None."""
     account = accounts.account_of_session(app_state().warehouse, session_key)
     return SignedIn(account) if account else None
 
 
 @functools.cache
 def _decoy_hash() -> str:
-    """Checked for an unknown name, so that the time taken does not tell which names exist."""
+    """Return a random password hash to check for an unknown user name.
+
+    The time taken then does not tell which names exist.
+    """
     return generate_password_hash(secrets.token_hex())
 
 
 def _form(error: str | None = None, status: int = 200) -> tuple[str, int]:
+    """Render the sign-in form with any error, and return it with the HTTP status."""
     app_state()  # raises while the database is away
     token = flask.session.setdefault("form_token", secrets.token_hex(16))
     return flask.render_template(
@@ -70,6 +80,7 @@ def _form(error: str | None = None, status: int = 200) -> tuple[str, int]:
 
 @routes.route(SIGN_IN, methods=["GET", "POST"])
 def sign_in() -> Any:
+    """Show the sign-in form or, when it is sent, check the password and start a session."""
     if flask.request.method != "POST":
         return _form()
     form, own = flask.request.form, app_state()
@@ -95,7 +106,7 @@ def sign_in() -> Any:
 
 @routes.post(SIGN_OUT)
 def sign_out() -> flask.Response:
-    """On every device, since a copy of the cookie would otherwise go on working."""
+    """End the user's sessions on every device, since a copy of the cookie would otherwise go on working."""
     if visitor().has_session:
         accounts.end_sessions(app_state().warehouse, visitor().name or "")
     flask.session.clear()

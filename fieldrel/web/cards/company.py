@@ -11,6 +11,8 @@ from fieldrel.web.widgets.blocks import attributes
 
 
 def company_figures(view: View, company: Company, units: int) -> html.Section:
+    """Return the tiles with the returns, cost and units in service of all chosen parts together."""
+
     def tile(name: str, value: str, change: str, path: str) -> html.Div:
         below = html.Span(f"{change.capitalize()} on the year before" if change else "")
         return html.Div([dcc.Link(name, href=link(path, view.selection.to_query())), html.Strong(value), below])

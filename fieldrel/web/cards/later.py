@@ -17,17 +17,21 @@ _CARDS: dict[str, Callable[[View], Any]] = {}
 
 
 class Unfinished(NamedTuple):
-    """From a card that wants to be asked again."""
+    """What a slow card returns to be asked again, with the content to show meanwhile."""
 
     meanwhile: Any
 
 
 def later(card: Callable[[View], Any]) -> Callable[..., html.Div]:
+    """Decorate a slow card, so that the page shows a placeholder and fetches the card in a second request."""
     name = f"{card.__module__}-{card.__name__}".replace(".", "-")
     _CARDS[name] = card
 
     def placeholder(view: View, *, now: bool = False) -> html.Div:
-        """`now` is for someone who is using the card's own controls, and would lose their place."""
+        """Return the card's placeholder or, with `now`, the card itself.
+
+        `now` is for someone who is using the card's own controls, and would lose their place.
+        """
         if now and not isinstance(shown := card(view), Unfinished):
             return html.Div(shown, className="later")
         asked: dict[str, Any] = {
@@ -45,6 +49,7 @@ def later(card: Callable[[View], Any]) -> Callable[..., html.Div]:
 
 
 def render_later(asked: dict[str, Any]) -> Any:
+    """Draw the slow card that a placeholder has asked for, unless the data has changed since."""
     try:
         with app_state().warehouse.snapshot() as snapshot:
             if snapshot.version != asked["version"]:
@@ -63,6 +68,7 @@ def render_later(asked: dict[str, Any]) -> Any:
 
 
 def install(app: dash.Dash) -> None:
+    """Register the callback that draws slow cards after their page."""
     app.callback(
         Output({"type": "later", "name": MATCH}, "children"), Input({"type": "later-asked", "name": MATCH}, "data")
     )(render_later)

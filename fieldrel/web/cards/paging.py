@@ -1,5 +1,6 @@
 """Long lists, a page at a time."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,10 @@ ROWS_PER_PAGE, PARTS_PER_PAGE = 25, 100
 
 
 def searched(view: View, table: pd.DataFrame, *columns: str, key: str = "find") -> tuple[pd.DataFrame, Any]:
-    """The rows with the typed text in one of these columns, and the field, where the list is long enough for one."""
+    """Return the rows that have the typed text in one of these columns, and the search field.
+
+    A short list has no search field.
+    """
     typed = view.value(key).strip()
     if not typed and len(table) <= ROWS_PER_PAGE:
         return table, None
@@ -25,8 +29,11 @@ def searched(view: View, table: pd.DataFrame, *columns: str, key: str = "find") 
 def paged(
     view: View, table: pd.DataFrame, key: str = "page", size: int = ROWS_PER_PAGE
 ) -> tuple[pd.DataFrame, html.Div | None]:
-    """One page of a long list, so that the browser is never sent the rest."""
-    pages = max(-(-len(table) // size), 1)
+    """Return the current page of a long table, and its Previous and Next buttons if it has several pages.
+
+    The browser is never sent the other rows.
+    """
+    pages = max(math.ceil(len(table) / size), 1)
     asked = view.value(key, "1")
     page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1
     start = (page - 1) * size
@@ -38,6 +45,5 @@ def paged(
         return html.A(name, href=view.here(**{key: str(to)}), className="button in-place")
 
     place = html.Span(f"{start + 1:,} to {start + len(rows):,} of {len(table):,}")
-    return rows, html.Div(
-        [step("Previous", page - 1), place, step("Next", page + 1)], className="pager"
-    ) if pages > 1 else None
+    pager = html.Div([step("Previous", page - 1), place, step("Next", page + 1)], className="pager")
+    return rows, pager if pages > 1 else None

@@ -20,13 +20,17 @@ routes = flask.Blueprint("alerts", __name__, url_prefix="/alerts")
 
 
 def _back(anchor: str, path: str = "/alerts") -> flask.Response:
-    """To the same view. The token makes the address new, so that the page is drawn again."""
+    """Answer a form with the address of the view that it came from.
+
+    A random token makes the address new, so that the page is drawn again.
+    """
     return flask.jsonify(
         go=link(path, {**flask.request.args.to_dict(flat=False), "done": secrets.token_hex(3)}) + anchor
     )
 
 
 def _said() -> tuple[str, str | None, str | None, str]:
+    """Return the status, owner, note and author that a follow-up form has sent."""
     if (status := field("status")) not in STATUSES:
         raise FieldError("status", "Choose a status.")
     return status, field("owner") or None, field("note") or None, author()
@@ -34,6 +38,7 @@ def _said() -> tuple[str, str | None, str | None, str]:
 
 @routes.post("/problems")
 def follow_up_a_problem() -> flask.Response:
+    """Store the status, owner and note that a user has given a problem."""
     given, said = flask.request.args, _said()
     with app_state().warehouse.snapshot() as snapshot:
         selection = Selection.from_query(given.to_dict(flat=False))
@@ -44,6 +49,7 @@ def follow_up_a_problem() -> flask.Response:
 
 @routes.post("/follow-ups")
 def follow_up() -> flask.Response:
+    """Store the status, owner and note that a user has given an alert, or all of a part's open alerts."""
     query, said = flask.request.args.to_dict(flat=False), (*_said(), utc_now())
     with app_state().warehouse.snapshot() as snapshot:
         tracked = overview(snapshot, Selection.from_query(query)).alerts.get(flask.request.args.get("of", ""), [])
@@ -59,6 +65,7 @@ def follow_up() -> flask.Response:
 
 @routes.post("/notes")
 def add_note() -> flask.Response:
+    """Store the dated note that a form has sent."""
     try:
         date = dt.date.fromisoformat(field("date"))
     except ValueError:
@@ -73,5 +80,6 @@ def add_note() -> flask.Response:
 
 @routes.post("/notes/<int(max=2147483647):note_id>/remove")
 def remove_note(note_id: int) -> flask.Response:
+    """Delete a dated note, and lead back to the list of notes."""
     notes.remove_note(app_state().warehouse, note_id)
     return _back("#notes")

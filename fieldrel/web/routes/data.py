@@ -42,6 +42,7 @@ _HEARTBEAT_SECONDS = 10  # so that a proxy does not take a long import for a dea
 
 
 def lead_to_the_first_import() -> Any:
+    """Redirect the home page to the Data page while the warehouse is empty."""
     if flask.request.path != "/":
         return None
     try:
@@ -53,7 +54,10 @@ def lead_to_the_first_import() -> Any:
 
 @routes.post("/uploads")
 def upload() -> Any:
-    """The body is the file itself, so that it never has to be held in memory."""
+    """Store an uploaded file for its preview, and answer with its token.
+
+    The request's body is the file itself, so that it never has to be held in memory.
+    """
     request, limit = flask.request, app_state().settings.max_upload_mb
     name = "".join(filter(str.isprintable, request.args.get("name", "")))[-200:] or "upload"
     request.max_content_length = limit * MEGABYTE + 1
@@ -76,7 +80,7 @@ def upload() -> Any:
 
 @routes.post("/imports")
 def run_import() -> flask.Response:
-    """Answers in lines of JSON: progress, then `go` or `error`."""
+    """Import the uploaded files, and answer in lines of JSON: progress, and then `go` or `error`."""
     query, own, app = flask.request.args.to_dict(flat=False), app_state(), flask.current_app.app_context()
     by = current_name()
     lines: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
@@ -115,6 +119,7 @@ def run_import() -> flask.Response:
 
 @routes.post("/imports/<int:import_id>/undo")
 def undo(import_id: int) -> flask.Response:
+    """Undo an import, and lead back to the Data page."""
     undoing.undo(app_state().warehouse, import_id)
     store_first_pages(app_state().warehouse)
     return flask.jsonify(go=link("/data", {"done": str(import_id)}))
@@ -122,7 +127,7 @@ def undo(import_id: int) -> flask.Response:
 
 @routes.post("/parts")
 def change_part() -> flask.Response:
-    """Changes one part's settings or, with no part named, sets the goal of every part that has none."""
+    """Change one part's settings or, with no part named, set the goal of every part that has none."""
     form, part = flask.request.form, flask.request.args.get("part")
     with app_state().warehouse.snapshot() as snapshot:
         known = {ALL_PARTS, *snapshot.parts, *snapshot.settings}
@@ -142,7 +147,10 @@ def change_part() -> flask.Response:
 
 @routes.post("/plan")
 def change_plan() -> flask.Response:
-    """Each field is named by a month and a part. The months that the form does not have stay as they are."""
+    """Store the planned shipments that the order list's form has sent.
+
+    Each field is named by a month and a part. The months that the form does not have stay as they are.
+    """
     with app_state().warehouse.snapshot() as snapshot:
         plans = {name: read_plan(part.settings.shipment_plan) for name, part in snapshot.parts.items()}
         imported = {name: part.plan for name, part in snapshot.parts.items()}
@@ -166,6 +174,7 @@ def change_plan() -> flask.Response:
 
 
 def _planned_units(field: str, text: str) -> int | None:
+    """Parse one field of the shipment plan as a number of units, or None if it is blank."""
     try:
         units = parsed("shipped", text).as_py()
     except FieldError as error:
@@ -177,7 +186,7 @@ def _planned_units(field: str, text: str) -> int | None:
 
 @routes.post("/answers")
 def answer() -> flask.Response:
-    """To one question about the records, for one part or for all."""
+    """Store the answer to one question about the records, for one part or for all parts."""
     (part, setting), form = _question(), flask.request.form
     typed, length = form.get(setting, "").strip(), form.get("warranty_months", "").strip()
     scope = form.get("scope", "part")
@@ -202,6 +211,7 @@ def answer() -> flask.Response:
 
 @routes.post("/answers/take-back")
 def take_back() -> flask.Response:
+    """Clear the stored answer to one question about a part's records."""
     part, setting = _question()
     with app_state().warehouse.snapshot() as snapshot:
         row = answered_in(snapshot, part, setting)
@@ -211,6 +221,7 @@ def take_back() -> flask.Response:
 
 
 def _question() -> tuple[str, str]:
+    """Return the part and the setting that the request's question is about, if both exist."""
     part, setting = (flask.request.args.get(key, "") for key in ("part", "question"))
     with app_state().warehouse.snapshot() as snapshot:
         if part not in snapshot.parts:
@@ -221,6 +232,7 @@ def _question() -> tuple[str, str]:
 
 
 def _answered(part: str, setting: str, rows: dict[str, dict[str, str]]) -> flask.Response:
+    """Store the settings that an answer changes, and lead back to its question on the Data page."""
     loaded = change_rows(app_state().warehouse, rows, by=current_name())
     store_first_pages(app_state().warehouse)
     query = {"done": str(loaded.import_id or 0), "changed": part, "ask": part, "question": setting}
@@ -229,18 +241,21 @@ def _answered(part: str, setting: str, rows: dict[str, dict[str, str]]) -> flask
 
 @routes.get("/imports.<ending>")
 def import_history(ending: str) -> flask.Response:
+    """Send the list of all imports as a download."""
     with app_state().warehouse.snapshot() as snapshot:
         return download(imports_table(snapshot), "imports", ending)
 
 
 @routes.get("/imports/<int:import_id>/rejects.<ending>")
 def rejects(import_id: int, ending: str) -> flask.Response:
+    """Send the rows that an import set aside as a download."""
     with app_state().warehouse.snapshot() as snapshot:
         return download(rejects_table(snapshot, import_id), "set aside", ending, str(import_id))
 
 
 @routes.get("/imports/<int:import_id>/changes.<ending>")
 def changes(import_id: int, ending: str) -> flask.Response:
+    """Send the records that an import changed as a download."""
     with app_state().warehouse.snapshot() as snapshot:
         table = changes_table(snapshot, import_id, flask.request.args.getlist("change"))
     return download(table, "changes", ending, str(import_id))
@@ -248,6 +263,7 @@ def changes(import_id: int, ending: str) -> flask.Response:
 
 @routes.get("/templates/<name>.<any(csv, xlsx):ending>")
 def template(name: str, ending: str) -> flask.Response:
+    """Send an empty CSV or Excel template for one kind of file."""
     if name not in KINDS:
         raise NotFoundError(f"There is no kind '{name}'.")
     kind = KINDS[name]

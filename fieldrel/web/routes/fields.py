@@ -1,4 +1,4 @@
-"""What a form has sent."""
+"""Reads the fields that a form has sent."""
 
 import flask
 
@@ -9,6 +9,7 @@ LONGEST = {"owner": 100, "by": 100, "note": 2_000, "text": 300, "why": 300}
 
 
 def field(name: str, *, required: bool = False) -> str:
+    """Return a form field's text with its spacing tidied, or raise an error if it is too long or is missing."""
     text = " ".join(flask.request.form.get(name, "").replace("\0", "").split())
     if required and not text:
         raise FieldError(name, "This is needed.")
@@ -18,4 +19,5 @@ def field(name: str, *, required: bool = False) -> str:
 
 
 def author() -> str:
+    """Return the name of whoever sent a form: the signed-in user, or else the name that they typed."""
     return current_name() or field("by", required=True)

@@ -19,12 +19,12 @@ _WITH_A_HISTORY = ("/trends", "/ship-month", "/data")
 
 
 def _given(name: str) -> str:
-    """By the button's address, or else by the form."""
+    """Return a value from the request's query string, or else from its form."""
     return flask.request.args.get(name) or flask.request.form.get(name, "")
 
 
 def _record(named: str) -> tidying.Record:
-    """Read a record's action, its date and, if it has one, its claim's number."""
+    """Parse a form's name of a record: its action, its date and, if it has one, its claim's number."""
     try:
         action, date, *number = named.split(" ", 2)
         return tidying.Record(_given("part"), _given("serial"), action, dt.date.fromisoformat(date), *number)
@@ -33,7 +33,7 @@ def _record(named: str) -> tidying.Record:
 
 
 def _back(loaded: Loaded) -> flask.Response:
-    """To the view that the form was on."""
+    """Store the first pages anew, and answer with the address of the view that the form was on."""
     store_first_pages(app_state().warehouse)
     path, query = _given("from"), {**parse_qs(_given("query")), "done": str(loaded.import_id or 0)}
     return flask.jsonify(go=link(path, query) + "#unit" if path in _WITH_A_HISTORY else link("/tidy", query))
@@ -41,17 +41,20 @@ def _back(loaded: Loaded) -> flask.Response:
 
 @routes.post("/merges")
 def merge() -> flask.Response:
+    """Merge one value of a column into another, as the form says."""
     new = flask.request.args.get("new") or field("renamed") or _given("new")
     return _back(tidying.merge(app_state().warehouse, _given("dimension"), _given("old"), new, current_name()))
 
 
 @routes.post("/merges/take-back")
 def separate() -> flask.Response:
+    """Take back the merge of one value into another."""
     return _back(tidying.separate(app_state().warehouse, _given("dimension"), _given("old"), current_name()))
 
 
 @routes.post("/edits")
 def correct() -> flask.Response:
+    """Store an edit that corrects one field of a record, or leaves the record out."""
     named, _, column = _given("change").rpartition("|")
     if not (named and column):
         raise FieldError("change", "Choose what to change.")
@@ -60,4 +63,5 @@ def correct() -> flask.Response:
 
 @routes.post("/edits/take-back")
 def take_back() -> flask.Response:
+    """Remove an edit, so that the record counts as it was given."""
     return _back(tidying.take_back(app_state().warehouse, _record(_given("record")), _given("field"), current_name()))

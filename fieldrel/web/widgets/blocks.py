@@ -15,30 +15,37 @@ P = ParamSpec("P")
 
 
 def attributes(values: Mapping[str, object]) -> dict[str, Any]:
-    """For aria- and data- attributes, whose names Python cannot spell."""
+    """Return aria- and data- attributes as keyword arguments, since Python cannot spell their names."""
     return dict(values)
 
 
 def headline(verdict: str, detail: Any = "", notes: Sequence[Any] = (), warnings: Sequence[Any] = ()) -> html.Div:
+    """Return the top of a page: its verdict as the heading, then any warnings, detail and notes."""
     lines: list[Any] = [html.H1(verdict), *(notice(each, "warning") for each in warnings)]
     lines += [html.P(detail, className="detail")] if detail else []
     return html.Div([*lines, *(html.P(note, className="note") for note in notes)], className="headline")
 
 
 def notice(content: Any, tone: Literal["info", "warning", "error", "success"]) -> html.Div:
+    """Return a coloured box with a message."""
     return html.Div(content, className=f"notice {tone}", role="alert" if tone == "error" else "status")
 
 
 def note(text: Any) -> html.P:
+    """Return a paragraph of small print."""
     return html.P(text, className="note")
 
 
 def empty(text: str) -> html.P:
+    """Return the paragraph that a card shows when it has nothing else to show."""
     return html.P(text, className="empty")
 
 
 def card(title: str) -> Callable[[Callable[P, Sequence[Any]]], Callable[P, html.Section]]:
-    """Makes a function's content a card, whose failure leaves the other cards standing."""
+    """Return a decorator that wraps a function's content in a titled card.
+
+    If the function fails, its card says so and the other cards are still drawn.
+    """
 
     def decorate(content: Callable[P, Sequence[Any]]) -> Callable[P, html.Section]:
         @functools.wraps(content)
@@ -58,12 +65,12 @@ def card(title: str) -> Callable[[Callable[P, Sequence[Any]]], Callable[P, html.
 
 
 def row(*cards: Any) -> html.Div:
-    """Side by side where there is room."""
+    """Lay cards out side by side where there is room, skipping any that is None."""
     return html.Div([each for each in cards if each is not None], className="row")
 
 
 def listing(headings: Sequence[str], rows: Sequence[html.Tr]) -> html.Div:
-    """A table whose cells hold controls, which a grid's cannot."""
+    """Return a plain HTML table, whose cells can hold controls as a grid's cannot."""
     head = html.Thead(html.Tr([html.Th(name) for name in headings]))
     return html.Div(
         html.Table([head, html.Tbody(list(rows))], className="plain listing"), className="scrolls", tabIndex=0
@@ -71,30 +78,33 @@ def listing(headings: Sequence[str], rows: Sequence[html.Tr]) -> html.Div:
 
 
 def toolbar(*controls: Any) -> html.Div | None:
+    """Return a row of controls, skipping any that is None, or None if there is no control."""
     shown = [control for control in controls if control is not None]
     return html.Div(shown, className="toolbar") if shown else None
 
 
 def chart(name: str, figure: Figure, *, leads_to: str | None = None, parts: str = "") -> html.Div:
-    """A click on a point goes to `leads_to`, with the query that is first in the point's `customdata`.
+    """Return the component that shows a Plotly figure on a page.
 
-    `parts` is for its picture, where they are not those of the page.
+    A click on a point goes to `leads_to`, with the query that is first in the point's `customdata`. `parts` names the
+    parts in the saved picture, where they are not those of the page.
     """
     figure["layout"]["meta"] = {"link": leads_to}
     style = {"height": figure["layout"].pop("height")}
     config: Any = CONFIG
     graph = dcc.Graph(id={"type": "chart", "name": name}, figure=figure, config=config, style=style, responsive=True)
-    return html.Div(
-        graph, className=f"chart chart-{name}{' linked' * bool(leads_to)}", **attributes({"data-parts": parts})
-    )
+    classes = f"chart chart-{name} linked" if leads_to else f"chart chart-{name}"
+    return html.Div(graph, className=classes, **attributes({"data-parts": parts}))
 
 
 def footer(how_to_read: str | None, table: str | None = None, query: Values | None = None) -> html.Div:
+    """Return a card's footer, with its "How to read this" text and the download links of its table."""
     reading = html.Details([html.Summary("How to read this"), html.P(how_to_read)]) if how_to_read else html.Span()
     return html.Div([reading, downloads(f"/api/v1/tables/{table}", query) if table else None], className="card-footer")
 
 
 def downloads(path: str, query: Values | None = None) -> html.Span:
+    """Return the links that download a table as CSV and as Excel."""
     links = [
         html.A(name, href=link(f"{path}.{ending}", query), download="")
         for name, ending in (("CSV", "csv"), ("Excel", "xlsx"))

@@ -13,11 +13,13 @@ _MOST_SEGMENTS, _LONGEST_SEGMENTS = 4, 44
 
 
 def _identity(key: str, shown: str) -> dict[str, str]:
+    """Return the Dash id of the control for one key of the query string."""
     # The value that it was drawn with tells a user's change from a redraw.
     return {"type": "option", "key": key, "shown": shown}
 
 
 def choice(key: str, label: str, names: Mapping[str, str], value: str, *, as_list: bool = False) -> Any:
+    """Return a control that picks one value for a key of the query string: buttons, or a list if it is long."""
     data = [
         {"value": each, "label": name}
         for each, name in ({value: value} | dict(names) if value not in names else names).items()
@@ -40,7 +42,7 @@ def choice(key: str, label: str, names: Mapping[str, str], value: str, *, as_lis
 
 
 def entry(key: str, label: str, value: str, *, placeholder: str = "", error: str | None = None) -> Any:
-    """Free text, taken on Enter or on leaving the field."""
+    """Return a text field for a key of the query string, which is taken on Enter or on leaving the field."""
     return dmc.TextInput(
         id=_identity(key, value),
         label=label,

@@ -13,7 +13,10 @@ from fieldrel.web.widgets.blocks import attributes
 def form(
     action: str, *content: Any, button: str, confirm: str = "", primary: bool = True, after: Any = None
 ) -> html.Form | None:
-    """Nothing for a viewer. That is a courtesy: the route refuses them."""
+    """Return a form that posts to `action`, or None for a visitor who may not edit.
+
+    Hiding it is a courtesy: the route itself refuses viewers.
+    """
     if not visitor().can_edit:
         return None
     submit = html.Button(button, type="submit", className="button primary" if primary else "button")
@@ -29,10 +32,12 @@ def form(
 
 
 def text(name: str, label: str, value: str = "", placeholder: str = "") -> Any:
+    """Return a form's text field."""
     return dmc.TextInput(name=name, label=label, value=value, placeholder=placeholder, size="xs", className="option")
 
 
 def select(name: str, label: str, names: Mapping[str, str], value: str) -> Any:
+    """Return a form's drop-down list, which can be searched if it is long."""
     data = [{"value": each, "label": shown} for each, shown in names.items()]
     long_list = {"searchable": True, "limit": 300} if len(data) > 12 else {}
     return dmc.Select(
@@ -48,5 +53,5 @@ def select(name: str, label: str, names: Mapping[str, str], value: str) -> Any:
 
 
 def signature() -> Any:
-    """Where nobody signs in, people say who they are."""
+    """Return a form's field for the author's name, or None if the visitor is signed in."""
     return None if current_name() else text("by", "Your name")

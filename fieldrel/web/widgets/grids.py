@@ -61,7 +61,10 @@ def grid(
     whole: bool = False,
     sortable: bool = True,
 ) -> html.Div:
-    """`links` makes a column's cells links, and `whole` shows every row with no scroll bar."""
+    """Return a sortable on-screen table of these columns of a data frame.
+
+    `links` makes a column's cells links, `marked` highlights rows, and `whole` shows every row with no scroll bar.
+    """
     links, overrides = links or {}, overrides or {}
     rows = [
         {name: row[name] for name in columns}
@@ -102,11 +105,12 @@ def grid(
 
 
 def _pixels(text: str) -> float:
-    """In the widest of the usual fonts."""
+    """Estimate how many pixels wide a text is in the widest of the usual fonts."""
     return sum(12 if each in "mwMW" else 7.3 if each.islower() or each in " .,-:" else 8.9 for each in text)
 
 
 def _column(name: str, values: pd.Series, *, is_link: bool) -> dict[str, Any]:
+    """Return the AG Grid definition of one column: its heading, number format and width."""
     heading = _HEADINGS.get(name) or name.replace("_", " ").capitalize()
     longest_word = max(map(len, heading.split()))
     definition: dict[str, Any] = {"field": name, "headerName": heading} | ({"cellRenderer": "Link"} if is_link else {})
@@ -139,15 +143,16 @@ def _column(name: str, values: pd.Series, *, is_link: bool) -> dict[str, Any]:
 
 
 def amounts(headings: Mapping[str, str]) -> dict[str, dict[str, Any]]:
-    """Overrides for columns of money."""
+    """Return the grid overrides that show these columns as money, with the currency in their headings."""
     shown = {"valueFormatter": {"function": "amount(params.value)"}}
     return {name: shown | {"headerName": with_currency(heading)} for name, heading in headings.items()}
 
 
 def headed(headings: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """Return the grid overrides that give these columns these headings."""
     return {name: {"headerName": heading} for name, heading in headings.items()}
 
 
 def filled(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
-    """Without the columns that this company does not record."""
+    """Return those of the columns that have any value, so that what a company does not record is not shown."""
     return [name for name in columns if table[name].notna().any()]

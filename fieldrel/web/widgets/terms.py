@@ -12,7 +12,10 @@ _BLOCKS = {"headline", "card"}
 
 
 def explain(content: Any, explained: list[str], pending: str = "") -> str:
-    """Adds to the blocks and to `explained`. The words outside any block wait for the next one, and are returned."""
+    """Insert each glossary term's definition into the first headline or card that uses the term.
+
+    The terms are added to `explained`. Words outside any such block wait for the next one, and are returned.
+    """
     for node in _nodes(content):
         if _BLOCKS.isdisjoint(str(getattr(node, "className", "")).split()):
             pending = explain(getattr(node, "children", None), explained, " ".join([pending, *_labels(node)]))
@@ -20,13 +23,15 @@ def explain(content: Any, explained: list[str], pending: str = "") -> str:
         if terms := terms_in(" ".join([pending, *_words(node)]), but=explained):
             lines = [html.Span([html.Dfn(term), f": {TERMS[term]}"]) for term in terms]
             is_footed = getattr(node.children[-1], "className", "") == "card-footer"
-            node.children.insert(len(node.children) - is_footed, html.P(lines, className="note terms"))
+            position = len(node.children) - 1 if is_footed else len(node.children)
+            node.children.insert(position, html.P(lines, className="note terms"))
             explained += terms
         pending = ""
     return pending
 
 
 def _nodes(content: Any) -> Iterator[Any]:
+    """Yield the Dash components in a nested list, without going into their children."""
     if isinstance(content, list | tuple):
         for each in content:
             yield from _nodes(each)
@@ -35,6 +40,7 @@ def _nodes(content: Any) -> Iterator[Any]:
 
 
 def _labels(node: Any) -> Iterator[str]:
+    """Yield the texts that a component shows beside its children: label, column headings, axes and legend."""
     yield str(getattr(node, "label", ""))
     yield from (column["headerName"] for column in getattr(node, "columnDefs", ()))
     if figure := getattr(node, "figure", None):
@@ -43,7 +49,7 @@ def _labels(node: Any) -> Iterator[str]:
 
 
 def _words(content: Any) -> Iterator[str]:
-    """Those in view: not what waits behind "How to read this"."""
+    """Yield all the visible text in some content, leaving out what is folded away, as "How to read this" is."""
     if isinstance(content, str):
         yield content
     elif isinstance(content, list | tuple):

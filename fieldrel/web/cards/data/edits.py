@@ -1,4 +1,4 @@
-"""Correcting a unit's records, and the edits that stand."""
+"""The form that corrects a unit's records, and the list of edits."""
 
 from typing import Any
 
@@ -16,11 +16,13 @@ from fieldrel.web.widgets import blocks, forms
 
 
 def posting(view: View, path: str, **given: str) -> str:
-    """The address of a write that leads back to this view."""
+    """Return the address for a form to post to, with what the route needs to lead back to this view."""
     return link(path, given | {"from": view.path, "query": query_string({**view.query, "done": None})})
 
 
 def edit_list(view: View, table: pd.DataFrame, *, with_units: bool) -> Any:
+    """Return a table of edits, each with a button to take it back."""
+
     def row(edit: Any) -> html.Tr:
         value = "blank" if pd.isna(edit.value) else f"“{edit.value}”"
         what = "left out" if edit.field == LEFT_OUT else f"{edit.column.replace('_', ' ')} is {value}"
@@ -31,21 +33,22 @@ def edit_list(view: View, table: pd.DataFrame, *, with_units: bool) -> Any:
             posting(view, "/tidy/edits/take-back", **named, field=edit.field), button="Take back", primary=False
         )
         who = "" if pd.isna(edit.made_by) else f"{edit.made_by}, "
-        cells = [
-            *[html.A(f"{edit.part} {edit.serial_number}", href=history, className="in-place")] * with_units,
+        cells: list[Any] = [
             f"{edit.action.capitalize()} of {edit.date}: {what}",
             edit.why,
             f"{who}{edit.made_at[:10]}",
             undo,
         ]
+        if with_units:
+            cells.insert(0, html.A(f"{edit.part} {edit.serial_number}", href=history, className="in-place"))
         return html.Tr([html.Td(cell) for cell in cells])
 
-    return blocks.listing(
-        [*["Unit"] * with_units, "Edit", "Why", "Made", "Undo"], [row(edit) for edit in table.itertuples()]
-    )
+    headings = ["Edit", "Why", "Made", "Undo"]
+    return blocks.listing(["Unit", *headings] if with_units else headings, [row(edit) for edit in table.itertuples()])
 
 
 def corrections(view: View, population: Population, serial: str) -> list[Any]:
+    """Return one unit's list of edits, and the form for making another."""
     made = edits(view.snapshot)
     made = made[made["part"].isin(population.selection.parts) & (made["serial_number"] == serial)]
     shown = [edit_list(view, made, with_units=False)] if len(made) else []
@@ -53,6 +56,7 @@ def corrections(view: View, population: Population, serial: str) -> list[Any]:
 
 
 def _form(view: View, part: str, serial: str) -> Any:
+    """Return the form that corrects or leaves out one of a unit's records, or None if none can be edited."""
     given, _ = view.snapshot.unit_records(part, serial)
     records = {(row["date"], row["action"], row["case_number"] or "") for row in given.to_pylist()}
     changes = {}
@@ -80,4 +84,5 @@ def _form(view: View, part: str, serial: str) -> Any:
 
 
 def _wording(field: str) -> str:
+    """Return the words for one choice of what to change, such as "its cost" or "leave it out"."""
     return "leave it out" if field == LEFT_OUT else f"its {(dimension_labelled(field) or field).replace('_', ' ')}"

@@ -17,7 +17,7 @@ _HEADINGS = {"part_number": "Part", "case_number": "Number", "old": "Was", "new"
 
 
 def what_changes(title: str, counts: Counts, changes: pd.DataFrame, download: str | None = None) -> Any:
-    """Return a card with the counts and the money, and a list of each change that opens on a click."""
+    """Return the card of an import's changes: the counts, the money, and lists that open on a click."""
 
     def listing(change: str) -> html.Details:
         rows = changes[changes["change"] == change]

@@ -13,12 +13,16 @@ from fieldrel.web.widgets.grids import grid
 
 
 def fit_address(view: View, *parts: str) -> str:
-    """It names the first table itself, as its part may have dated records too."""
+    """Return the address of the Projections page for these parts' life tables.
+
+    The address names the first table itself, as its part may have dated records too.
+    """
     first = life_tables(view.snapshot, Selection(parts))[0]
     return link("/projections", {"part": parts, "show": None if first.name == parts[0] else first.name})
 
 
 def life_table_list(view: View) -> html.Section | None:
+    """Return the card that lists the chosen parts' life tables, or None if there is none."""
     table = summary(view.snapshot, view.selection)
 
     @blocks.card("Life tables")

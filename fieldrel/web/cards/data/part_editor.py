@@ -62,11 +62,13 @@ _BLANKS = {
 
 
 def _without_goal(view: View, names: Iterable[str]) -> list[str]:
+    """Return those of the named parts that have no reliability goal."""
     return [name for name in names if not view.snapshot.parts[name].settings.goal_mtbpr_hours]
 
 
 @blocks.card("Goals and part settings")
 def part_settings(view: View) -> list[Any]:
+    """Return the card that lists each part's goal and settings, with the form to change them."""
     table = parts_table(view.snapshot, view.selection)
     without_goal = _without_goal(view, view.snapshot.listed_parts)
     one_goal = forms.form(
@@ -116,13 +118,14 @@ def part_settings(view: View) -> list[Any]:
 
 
 def _editor(view: View, name: str) -> list[Any]:
+    """Return the form with all the settings of one part, or with those for all parts."""
     if name not in (ALL_PARTS, *view.snapshot.settings, *view.snapshot.parts):
         raise NotFoundError(f"There is no part '{name}'.")
     own = view.snapshot.settings.own(name)
     shared = {} if name == ALL_PARTS else view.snapshot.settings.own(ALL_PARTS)
 
     def field(key: str, label: str) -> Any:
-        """A blank stays a blank, and says what holds in its place."""
+        """Return one setting's field. A blank stays a blank, and says what holds in its place."""
         choices, inherited = _CHOICES.get(key, {}), as_typed(shared.get(key))
         blank = "Tell from the records" if key in GAP_LABELS else ""
         blank = f"As all parts: {choices.get(inherited, inherited)}" if inherited else _BLANKS.get(key, blank)
@@ -138,7 +141,10 @@ def _editor(view: View, name: str) -> list[Any]:
 
 
 def goal_hint(view: View, shown: Sequence[Population]) -> html.P | None:
-    """For pages on which the lack of a goal would otherwise look like good news."""
+    """Return a note that some shown parts have no goal, or None if all have one.
+
+    It is for pages on which the lack of a goal would otherwise look like good news.
+    """
     lacking = _without_goal(view, (name for each in shown for name in each.selection.parts))
     if not lacking:
         return None

@@ -1,4 +1,7 @@
-"""The Data page's questions about what the records could have seen. Only one part's evidence is drawn."""
+"""The Data page's questions about gaps in the records, such as failures after the warranty.
+
+Only one part's evidence is drawn.
+"""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -48,6 +51,7 @@ _HOW = (
 @later
 @blocks.card("What could your records have seen?")
 def questions(view: View) -> list[Any]:
+    """Return the card of questions about gaps in the records, with one part's evidence and answers."""
     # An answer holds for all of a part's records, so the other filters do not apply.
     selection = Selection(view.selection.parts).with_values("family", *view.selection.values("family"))
     ranked = sorted(footings(view.snapshot, selection), key=_most_in_doubt_first)
@@ -82,40 +86,43 @@ def questions(view: View) -> list[Any]:
 
 
 def _most_in_doubt_first(part: Footing) -> tuple[int, ...]:
+    """Return a sort key that puts the parts with the most pressing open questions first."""
     return -sum(each.decides for each in part.doubts), -len(part.doubts), -len(part.detected), -part.returns
 
 
 def _opens(view: View, part: str, setting: str, text: str) -> html.A:
+    """Return a link that opens one question for one part."""
     return html.A(text, href=view.here(ask=part, question=setting, done=None) + "#questions", className="in-place")
 
 
 def _across_parts(view: View, ranked: Sequence[Footing]) -> Any:
+    """Return a list that names, for each question, the parts that need an answer or got one from the records."""
     if not any(each.doubts or each.detected for each in ranked):
         return html.P("The records raise no question. They cannot show every gap, so check the answers below.")
 
     def named(lead: str, setting: str, names: list[str]) -> list[Any]:
         links = [piece for name in names[:_MOST_NAMED] for piece in (", ", _opens(view, name, setting, name))]
-        more = f" and {counted(len(names) - _MOST_NAMED, 'other part')}" * (len(names) > _MOST_NAMED)
+        more = f" and {counted(len(names) - _MOST_NAMED, 'other part')}" if len(names) > _MOST_NAMED else ""
         return [f" {lead} ", *links[1:], f"{more}."] if names else []
 
     lines = []
     for setting in ASKED if ranked[1:] else ():
         unclear = [each.name for each in ranked if any(doubt.setting == setting for doubt in each.doubts)]
         found = [each.name for each in ranked if setting in each.detected]
-        if said := named("Please answer for", setting, unclear) + named(
-            "Answered from the records for", setting, found
-        ):
-            lines.append(html.Li([html.Strong(QUESTIONS[setting]), *said], className="attention" * bool(unclear)))
+        said = named("Please answer for", setting, unclear) + named("Answered from the records for", setting, found)
+        if said:
+            lines.append(html.Li([html.Strong(QUESTIONS[setting]), *said], className="attention" if unclear else ""))
     return html.Ul(lines, className="alerts") if lines else None
 
 
 def _likely(part: Population, setting: str) -> dict[str, Value]:
-    """Every setting as it applies or, for this question, as it is suspected."""
+    """Return a part's assumptions as they apply, with the suspected answer in place for this question."""
     assumptions = part.watches[0].assumptions
     return {name: each.value for name, each in assumptions.items()} | dict(assumptions[setting].suspected)
 
 
 def _in_words(part: Population, setting: str) -> str:
+    """Return the current or suspected answer to one question as a phrase."""
     values = _likely(part, setting)
     value, months = values[setting], values["warranty_months"]
     if value == "in_warranty" and months is not None:
@@ -126,6 +133,7 @@ def _in_words(part: Population, setting: str) -> str:
 
 
 def _source(part: Population, setting: str) -> str:
+    """Return a phrase that says where an answer came from: the user, the records or an assumption."""
     source = part.watches[0].assumptions[setting].source
     if source == "set":
         is_shared = answered_in(part.snapshot, part.name, setting) == ALL_PARTS
@@ -134,6 +142,7 @@ def _source(part: Population, setting: str) -> str:
 
 
 def _question(part: Population, footing: Footing, setting: str) -> html.Div:
+    """Return one question in full: its current answer, its evidence and the form to answer it."""
     assumption, answer = part.watches[0].assumptions[setting], _in_words(part, setting)
     if assumption.suspected:
         decides = any(each.decides and each.setting == setting for each in footing.doubts)
@@ -153,6 +162,7 @@ def _question(part: Population, footing: Footing, setting: str) -> html.Div:
 
 
 def _answer(part: Population, setting: str) -> Any:
+    """Return the form that answers one question, for this part or for all parts."""
     values = _likely(part, setting)
     scopes = {"part": part.name, "all": "All parts"}
     if setting in CHOICES:
@@ -171,16 +181,18 @@ def _answer(part: Population, setting: str) -> Any:
 
 
 def _take_back(part: Population, setting: str) -> Any:
+    """Return the button that takes back the user's answer to a question, or None if there is no answer."""
     if (row := answered_in(part.snapshot, part.name, setting)) is None:
         return None
     return forms.form(
         link("/data/answers/take-back", {"part": part.name, "question": setting}),
-        button="Take back the answer" + " for all parts" * (row == ALL_PARTS),
+        button="Take back the answer for all parts" if row == ALL_PARTS else "Take back the answer",
         primary=False,
     )
 
 
 def _evidence(part: Population, setting: str) -> html.Div | None:
+    """Return the chart of a part's records that bears on one question, or None if there is nothing to draw."""
     values = _likely(part, setting)
     if setting == "report_delay_days":
         dated = part.supposing(((setting, None),))
