@@ -14,6 +14,7 @@ from fieldrel.own_columns import together
 from fieldrel.records import ALIASES, MONTHLY_RETURNS, MONTHLY_SHIPMENTS, PARTS, RECORD_TYPES, Catalogue, RecordType
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.keys.key_joins import KeyJoins
+from fieldrel.warehouse.records.mirror.claim_totals import count_repeated_totals_once
 from fieldrel.warehouse.records.mirror.draft import Draft
 from fieldrel.warehouse.records.mirror.matching import DeliveryMatching, MirrorContext
 from fieldrel.warehouse.records.mirror.questions import IncompleteIncrementError, UnclearExportError
@@ -56,6 +57,7 @@ def plan_import(
         Catalogue(draft.all_records(PARTS)),
     )
     plan = ImportPlan(sources, keys, list(entries.values()), notes=mirror.notes)
+    plan.notes += count_repeated_totals_once(draft.connection, sources, [(deliveries[n], entries[n]) for n in entries])
     if (respelt := keys.respell_stored_records()).kinds():
         DeliveryMatching(mirror, respelt, plan.entries[0], STORED, PARTS).run()
     held = {origin: deliveries[origin].kinds() for origin in entries}

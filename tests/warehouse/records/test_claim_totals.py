@@ -1,0 +1,90 @@
+"""A claim's total that is repeated on each of its lines counts once, and lines' own costs are still added up."""
+
+import pytest
+
+from tests.support.claims import HEADINGS, SHIPMENTS, claim, log
+from tests.support.company import returns_and_cost
+
+COMPONENTS = ("Motor", "Seal", "Belt")
+WITHOUT_COMPONENT = tuple(name for name in HEADINGS if name != "Component")
+
+
+def lines(numbers, cost=lambda n, line: 100 + n):
+    """Claim n has 1, 2 or 3 lines in turn. Unless `cost` says otherwise, each line has the claim's total, 100 + n."""
+    return [
+        claim(n, Component=name, Line=line, Work=f"Step {line}", Cost=cost(n, line), Ship_date="2023-06-01")
+        for n in numbers
+        for line, name in enumerate(COMPONENTS[: 1 + n % 3], 1)
+    ]
+
+
+def total(numbers):
+    return sum(100 + n for n in numbers)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [HEADINGS, (*HEADINGS, "Line"), (*WITHOUT_COMPONENT, "Line"), (*WITHOUT_COMPONENT, "Work")],
+    ids=["component", "both", "line", "own column"],
+)
+def test_a_repeated_total_counts_once_whatever_tells_the_lines_apart(company, columns):
+    company.load(SHIPMENTS)
+    loaded = company.load(log(*lines(range(30)), count=0, columns=columns)).loaded
+    assert returns_and_cost(company) == (30, total(range(30)))
+    assert loaded.changes["failures"]["new"]["cost"] == total(range(30))
+    assert any("20 claims has the same cost" in note and "counts once" in note for note in loaded.warnings)
+
+
+def test_a_repeated_total_counts_once_in_returns_with_no_serial_number(lite):
+    columns = ("Claim No", "Part", "Ship date", "Failure date", "Component", "Cost")
+    lite.load("Part,Ship month,Quantity\nPump,2023-06,900")
+    lite.load(log(*lines(range(30)), count=0, columns=columns), kind="failures")
+    assert returns_and_cost(lite) == (30, total(range(30)))
+
+
+def test_the_order_of_the_rows_does_not_matter_and_a_changed_total_is_corrected(lite):
+    lite.load(SHIPMENTS, log(*lines(range(30)), count=0))
+    assert not lite.load(log(*reversed(lines(range(30))), count=0)).loaded.changed
+    lite.load(log(*lines(range(33), lambda n, line: 500 if n == 5 else 100 + n), count=0))
+    assert returns_and_cost(lite) == (33, total(range(33)) + 500 - 105)
+
+
+def test_parts_whose_claims_have_one_line_or_no_cost_are_left_alone(lite):
+    others = claim(40, Serial="V1", Part="Valve", Cost=9), claim(41, Serial="H1", Part="Hose", Cost="")
+    lite.load(f"{SHIPMENTS}\nV1,Valve,2023-06-01\nH1,Hose,2023-06-01", log(*lines(range(30)), *others, count=0))
+    assert returns_and_cost(lite) == (32, total(range(30)) + 9)
+
+
+def test_a_small_later_file_is_read_as_the_earlier_ones_were(company):
+    company.load(SHIPMENTS, company.file(log(*lines(range(30)), count=0), "claims 1.csv"))
+    company.load(company.file(log(*lines([30, 32, 33]), count=0), "claims 2.csv"))
+    assert returns_and_cost(company) == (33, total([*range(31), 32, 33]))
+
+
+def test_credits_cancelled_lines_and_a_claim_with_costs_of_its_own_keep_their_meaning(lite):
+    rows = lines(range(30), lambda n, line: 10 * line if n == 2 else 100 + n)
+    rows += [claim(4, Component="Refund", Cost=-25), claim(7, Component="Axle", Cost=107, Status="Void")]
+    lite.load(SHIPMENTS, log(*rows, count=0))
+    assert returns_and_cost(lite) == (30, total(range(30)) - 102 + 60 - 25)
+
+
+def test_a_claims_labour_beside_each_lines_parts_counts_once(lite):
+    columns = ("Claim No", "Serial", "Part", "Failure date", "Component", "Parts cost", "Labour cost", "Travel cost")
+    rows = [row | {"Parts cost": row["Line"], "Labour cost": row["Cost"], "Travel cost": 2} for row in lines(range(30))]
+    lite.load(SHIPMENTS, log(*rows, count=0, columns=columns))
+    assert returns_and_cost(lite) == (30, 10 * (1 + 3 + 6) + total(range(30)) + 60 * 2)
+
+
+def test_lines_with_costs_of_their_own_are_added_up_even_where_some_are_equal(lite):
+    rows = lines(range(30), lambda n, line: 40 if n < 12 else 10 * line)
+    lite.load(SHIPMENTS, lite.file(log(*rows, count=0), "claims 1.csv"))
+    assert returns_and_cost(lite) == (30, 24 * 40 + 6 * (10 + 30 + 60))
+    later = lite.load(lite.file(log(*lines([30, 31], lambda n, line: 40), count=0), "claims 2.csv"))
+    assert returns_and_cost(lite) == (32, 24 * 40 + 6 * (10 + 30 + 60) + 3 * 40)
+    assert any("The lines are added up" in note for note in later.loaded.warnings)
+
+
+def test_an_rma_for_several_units_costs_as_much_for_each(lite):
+    rows = [claim(n, Claim_No=f"R{n // 3}", Cost=100 + n // 3) for n in range(30)]
+    lite.load(SHIPMENTS, log(*rows, count=0))
+    assert returns_and_cost(lite) == (30, 3 * total(range(10)))
