@@ -97,6 +97,7 @@ class DeliveryMatching:
         self.new_ids = self.corrected_ids = _NO_IDS  # in the draft
         self.latest_new: int | None = None  # the day of its latest new record
         self.fates: Counter[str] = Counter()
+        self.has_daily_quantities = False
         self.superseded = 0  # further stored rows of the records that it has replaced
         self.overruled = 0  # rows that gave way to a later, different row for the same record
         self._fingerprinted = _NO_IDS  # the records that the latest batch has repeated to the letter
@@ -168,6 +169,8 @@ class DeliveryMatching:
             rows = rows.append_column("observed_through", pa.repeat(pa.scalar(self.mirror.through, DATE), len(rows)))
         if self.kind is SHIPMENT_COUNTS and rows["whole_month"].null_count:
             rows = arriving.with_months_as_stored(rows, self._records_of_same_parts(rows))
+        if self.kind is SHIPMENT_COUNTS:
+            self.has_daily_quantities |= not is_true(rows["whole_month"]).all()
         return arriving.with_implied_blanks(self.kind, rows)
 
     @functools.cached_property

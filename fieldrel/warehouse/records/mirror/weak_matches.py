@@ -76,6 +76,9 @@ class WeakMatchJudge:
             supersedes = len(pairs) > 0 or self._repeats_only_unnamed_sources(source)
         elif basis is MatchBasis.LIKENESS and self._are_quantities and len(pairs):
             supersedes = self._are_sums_of_merged_parts(pairs)
+            if not supersedes and self._delivery.answer == "replace":
+                # A day's stored shipments give way together, but not those with other labels, such as a customer.
+                return self._identity.rules_of(basis)[:1]
         else:
             supersedes = False
         return self._identity.rules_of(basis) if supersedes else []
@@ -232,8 +235,9 @@ class WeakMatchJudge:
         if self._are_quantities and (self._comparison.are_identical(pairs).any() or len(pairs) == len(days)):
             return False
         was_imported = any(each.digest == self._entry.digest for each in self._sources.history(source))
-        has_older_records = (self._stored_days[self._source_of == source] < days[0]).any()
-        return bool(has_older_records) and not was_imported
+        stored_days = self._stored_days[self._source_of == source]
+        has_other_records = len(stored_days) > len(pairs) if self._are_quantities else (stored_days < days[0]).any()
+        return bool(has_other_records) and not was_imported
 
     def _repeats_despite_add(self, source: int, pairs: RowPairs) -> bool:
         """Tell whether the file so plainly repeats the source that even `--add` must not store those rows again."""
@@ -256,11 +260,15 @@ class WeakMatchJudge:
         repeated = sure + len(evidence)
         share_of_file, share_of_source = (len(pairs) + sure) / rows, self._share_of_source(source, pairs)
         repeats_little = self._share_of_source(source, evidence) < LITTLE and repeated < MOST * rows
-        if repeats_little and (share_of_source < NEARLY_ALL or len(pairs) < SEVERAL <= rows):
+        is_unlike = repeats_little and (share_of_source < NEARLY_ALL or len(pairs) < SEVERAL <= rows)
+        if is_unlike and not self._may_correct_days(source, pairs):
             return False
-        is_export = max(share_of_file, share_of_source) >= NEARLY_ALL
-        is_plain = is_export and repeated > MOST * len(pairs) and not self._may_be_chance(source, pairs)
-        if not (answer or is_plain):
+        is_export = not is_unlike and max(share_of_file, share_of_source) >= NEARLY_ALL
+        if answer or (is_export and repeated > MOST * len(pairs) and not self._may_be_chance(source, pairs)):
+            return True
+        if self._has_a_few_stored_days(source, pairs):
+            self._ask_about_stored_days(source, pairs)
+        else:
             self.questions.append(
                 f"{self._delivery.name} may repeat {self._sources.name(source)} or add to it. It has "
                 f"{counted(len(pairs), 'row')} like stored ones, such as {self._examples(pairs)}, and no number or "
@@ -268,6 +276,30 @@ class WeakMatchJudge:
                 f"--add if it has only new records, or {_ANOTHER_LOG}."
             )
         return True
+
+    def _may_correct_days(self, source: int, pairs: RowPairs) -> bool:
+        """Tell whether daily quantities that repeat little of a source may still correct the days that they share.
+
+        They are another log's if the file has another name, and meets a stored day only now and then.
+        """
+        if not self._are_quantities:
+            return False
+        is_of_the_series = self._is_declared_source(source) or self._sources.has_similar_file_name(source, self._entry)
+        return is_of_the_series or len(pairs) >= LITTLE * self._count_rows_within(source)
+
+    def _has_a_few_stored_days(self, source: int, pairs: RowPairs) -> bool:
+        """Tell whether the file has daily quantities of which only a few are for days that the source has."""
+        is_few = len(pairs) < max(SEVERAL, MOST * len(self._coverage.days))
+        return self._are_quantities and is_few and not self._repeats_despite_add(source, pairs)
+
+    def _ask_about_stored_days(self, source: int, pairs: RowPairs) -> None:
+        """Ask the user whether quantities for days that are already stored replace the stored ones or add to them."""
+        self.questions.append(
+            f"{self._delivery.name} has {counted(len(pairs), 'quantity', 'quantities')} for days that "
+            f"{self._sources.name(source)} already has, such as {self._examples(pairs)}. Taken as the whole truth, "
+            "they replace the quantities of only those days. Taken as an addition, they come on top. Give --replace "
+            f"if they correct those days, --add if they are further shipments, or {_ANOTHER_LOG}."
+        )
 
     def _is_renamed(self, source: int, pairs: RowPairs) -> bool:
         """Tell whether the file has most of the source's records under other claim numbers or another plant.
@@ -294,6 +326,7 @@ class WeakMatchJudge:
 
         It may then be another region's log. Planned quantities are left out, since a plan is there to be overwritten.
         """
+        matched = pairs
         pairs = pairs.where(self._were_over_when_imported(pairs, whole_months=basis is MatchBasis.MONTH))
         if basis is MatchBasis.NUMBER:
             has_same_unit = self._are_filled(pairs, "form")[0] & ~self._conflicts(pairs, "form")[0]
@@ -303,7 +336,9 @@ class WeakMatchJudge:
         else:
             conflicts = self._conflicts(pairs, "quantity")[0]
             is_overwritten = self._totals_conflict(pairs, source, "month" if basis is MatchBasis.MONTH else "day")
-        if is_overwritten:
+        if is_overwritten and basis is MatchBasis.LIKENESS and self._has_a_few_stored_days(source, matched):
+            self._ask_about_stored_days(source, matched)  # here --add would not correct them
+        elif is_overwritten:
             overwritten = pairs.where(conflicts) if conflicts.any() else pairs
             self.questions.append(
                 f"{self._delivery.name} would overwrite {counted(len(overwritten), 'record')} of "

@@ -73,6 +73,8 @@ def _sources_repeated(matching: DeliveryMatching) -> list[int]:
     sources, coverage = matching.mirror.sources, matching.coverage
     found, counts = np.unique(sources.of_each(matching.repeats.deliveries), return_counts=True)
     repeats = dict(zip(found.tolist(), counts.tolist(), strict=True))
+    if matching.has_daily_quantities and matching.delivery.answer == "replace":
+        return list(repeats)  # the user has said that the days which they share are the same records
     repeated = [source for source, count in repeats.items() if count >= MOST * len(coverage.days)]
     others = [source for source in repeats if source not in repeated]
     if others and IDENTITIES[matching.kind].dated_by:
@@ -204,6 +206,12 @@ class _Export:
             return
         if not is_confirmed and (self._is_an_addition(days[~is_later]) or self._is_an_old_file()):
             return
+        if self._corrects_single_days(days[~is_later]):
+            self._mirror.notes.append(
+                f"{self._delivery.name} has only some of the days up to {date_of(int(days[~is_later].max()))}. "
+                "The stored quantities of the other days stay."
+            )
+            return
         gone = self._without_rolled_out(self._with_all_columns(lacking.filter(~is_later)))
         if len(later) and self._is_newer_despite(len(later)):
             gone, later = together([gone, self._with_all_columns(later)]), later[:0]
@@ -215,6 +223,20 @@ class _Export:
             gone, later.filter(~self._are_after_data_through(later)), filtered_by
         ):
             self._withdraw(gone)
+
+    def _corrects_single_days(self, lacking_days: Ints) -> bool:
+        """Tell whether a file of mostly new daily quantities reaches back only to correct some stored days.
+
+        The stored days between those are then not missing from it. A full export would have most of them unchanged.
+        """
+        repeats, days = self._repeats, self._coverage.days
+        if not (len(lacking_days) and len(repeats) and all(each.has_daily_quantities for each in self._members)):
+            return False
+        last_lacking = lacking_days.max()
+        old_rows = (days <= last_lacking).sum()
+        corrections = (~repeats.are_identical & (repeats.days <= last_lacking)).sum()
+        is_mostly_new = old_rows <= MOST * len(days) or len(repeats) < max(SEVERAL, MOST * len(days))
+        return bool(is_mostly_new and old_rows - corrections < MOST * len(lacking_days))
 
     def _is_an_addition(self, lacking_days: Ints) -> bool:
         """Tell whether the file only adds to its source, and is no full export of its dates.
