@@ -190,9 +190,7 @@ def stored_tallies(connection: sa.Connection) -> dict[str, Tally]:
     return tallies_of(stored_summaries(connection))
 
 
-def stale_after(
-    summaries: dict[str, dict[str, Any]], latest_record: dt.date | None, old: dt.date | None, new: dt.date | None
-) -> set[str]:
+def stale_after(summaries: Mapping[str, Summary], old: dt.date | None, new: dt.date | None) -> set[str]:
     """Return the parts to rebuild whole when the data-through date moves. For the others, see `units_ahead`.
 
     A part that has only a chart ends with its last column, whatever that date is.

@@ -163,7 +163,7 @@ class _Import:
         for adopted in self.plan.adopted:
             writer.adopt(*adopted)
         stale = self._write_settings(summaries)
-        stale |= stale_after(summaries, self.before.latest_record, self.before.through, self.through)
+        stale |= stale_after(summaries, self.before.through, self.through)
         sites, edits = (bulk.read_records(self.connection, kind) for kind in (SITES, EDITS))
         before = Before(self.before.through, edits, sites if len(writer.write_all(SITES)) else None)
         of_systems = {part for kind in SYSTEM_TYPES for part in parts_in(writer.write_all(kind))}
@@ -300,7 +300,7 @@ class _Import:
         self._save_dates()
         if self.through is None or self.through == old:
             return set()
-        parts = stale_after(stored_summaries(self.connection), self.latest_record, old, self.through)
+        parts = stale_after(stored_summaries(self.connection), old, self.through)
         parts.update(units_ahead.concerned(self.connection, old, self.through))
         return parts | cap_observed_through(self.connection, self.through)
 

@@ -42,7 +42,7 @@ def undo(warehouse: Warehouse, import_id: int | None = None, progress: Progress 
         parts |= respelt_parts(summaries, aliases, bulk.read_records(connection, ALIASES))
         later = (entry.latest for entry in sources.entries.values() if entry.import_id > target.id)
         latest_record = latest(target.latest_record_before, *later)
-        parts |= stale_after(summaries, latest_record, through, now.through)
+        parts |= stale_after(summaries, through, now.through)
         parts |= set(units_ahead.concerned(connection, now.through, through))
         if ALL_PARTS in parts:
             parts |= set(summaries)

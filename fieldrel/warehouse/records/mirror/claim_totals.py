@@ -59,8 +59,8 @@ def count_repeated_totals_once(
                 continue
             said = f"In {first.name}, every line of {counted(len(found.repeated), 'claim')} has the same "
             said += column.replace("_", " ")
-            # One labour or travel cost throughout a file is a flat rate for each line.
-            is_plain = len(found.repeated) >= SEVERAL and (column == "cost" or len(set(found.repeated)) > 1)
+            # One amount throughout a file may as well be a flat rate for each line.
+            is_plain = len(found.repeated) >= SEVERAL and len(set(found.repeated)) > 1
             if is_plain or _stored_claims_have_one_amount(connection, sources, first, column):
                 for delivery in deliveries:
                     delivery.amend(EVENTS, functools.partial(_with_amount_on_one_line, column=column))
