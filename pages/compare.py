@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.life.comparison.compare import Comparison, compare, curves
+from fieldrel.analyses.life.comparison.compare import GroupComparison, compare, curves
 from fieldrel.analyses.life.comparison.groups import PART, comparable, label_of
 from fieldrel.analyses.life.comparison.ratios import ratios
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
@@ -16,7 +16,7 @@ from fieldrel.charts import theme
 from fieldrel.charts.life import curves_chart
 from fieldrel.dates import day_number, month_key, month_name, month_of
 from fieldrel.errors import UserError
-from fieldrel.tables.compare import CompareOptions
+from fieldrel.tables.compare import CompareOptions, GroupingOptions
 from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.life.controls import clock_controls
@@ -32,14 +32,14 @@ RATIOS = {"ratio": "Times the rate", "ratio_low": "At least", "ratio_high": "At 
 
 
 @dataclasses.dataclass(frozen=True)
-class Asked:
+class ComparisonRequest:
     everyone: list[Subject]
     shown: list[Subject]  # several only where parts are compared
     options: CompareOptions
     query: dict[str, str]  # with the page's defaults filled in
 
     @classmethod
-    def of(cls, view: View) -> "Asked":
+    def of(cls, view: View) -> "ComparisonRequest":
         everyone = subjects(view.snapshot, view.selection, lambda *_: (view.dated or view).subjects)
         subject = next((each for each in everyone if each.name == view.value("show")), everyone[0])
         usual = [*[DATES] * bool(view.value("before_after")), *[PART] * bool(view.selection.parts[1:])]
@@ -54,16 +54,19 @@ class Asked:
         options = CompareOptions.from_query({key: [value] for key, value in query.items()})
         return cls(everyone, everyone if by == PART else [subject], options, query)
 
-    def result(self) -> Comparison:
+    def result(self) -> GroupComparison:
         """A reference that is left over from another comparison is let go."""
         options = self.options
         usual = compare(self.shown, options.grouping, options.sample, None, options.level)
         reference = options.reference if options.reference in usual.groups else None
         return compare(self.shown, options.grouping, options.sample, reference, options.level)
 
-    def download(self, view: View, reference: str) -> Values:
-        parts = {"part": [part for each in self.shown for part in each.selection.parts]} if self.shown[1:] else {}
-        return {**view.about(self.shown[0], **self.query | {"reference": reference}), **parts}
+    def download(self, view: View, options: type[GroupingOptions], reference: str) -> Values:
+        chosen = self.query | {"reference": reference}
+        query = view.about(self.shown[0], **{key: chosen[key] for key in options.model_fields})
+        if len(self.shown) == 1:
+            return query
+        return {**query, "part": [part for each in self.shown for part in each.selection.parts]}
 
 
 def dates(view: View, subject: Subject) -> dict[str, str]:
@@ -84,7 +87,7 @@ def dates(view: View, subject: Subject) -> dict[str, str]:
 
 @register_page(__name__, "/compare", "Compare", needs_calendar=False)
 def content(view: View) -> Content:
-    asked = Asked.of(view)
+    asked = ComparisonRequest.of(view)
     view.show(*(each.name for each in asked.shown))
     try:
         result = asked.result()
@@ -106,7 +109,7 @@ def content(view: View) -> Content:
     ]
 
 
-def toolbar(view: View, asked: Asked, result: Comparison | None) -> Any:
+def toolbar(view: View, asked: ComparisonRequest, result: GroupComparison | None) -> Any:
     subject, options = asked.shown[0], asked.options
     dimensions = {name: label_of(name).capitalize() for name in comparable(subject)}
     kinds = dimensions | ({DATES: "Before and after"} if (months := dates(view, subject)) else {})
@@ -132,7 +135,7 @@ def toolbar(view: View, asked: Asked, result: Comparison | None) -> Any:
 
 
 @blocks.card("Fraction failed by age")
-def overlaid(view: View, asked: Asked, result: Comparison) -> list[Any]:
+def overlaid(view: View, asked: ComparisonRequest, result: GroupComparison) -> list[Any]:
     options = asked.options
     table = curves(asked.shown, options.grouping, options.sample, options.level)
     lines = {value: table[table["value"] == value] for value in result.groups}
@@ -145,13 +148,13 @@ def overlaid(view: View, asked: Asked, result: Comparison) -> list[Any]:
             "What each group has shown, with no assumed distribution (Kaplan-Meier). A lower curve is better, and a "
             "younger group has a shorter one. Bands can overlap though the ratio is clear.",
             "compare-curves",
-            asked.download(view, result.groups[0]),
+            asked.download(view, GroupingOptions, result.groups[0]),
         ),
     ]
 
 
 @blocks.card("By group")
-def by_group(view: View, asked: Asked, result: Comparison) -> list[Any]:
+def by_group(view: View, asked: ComparisonRequest, result: GroupComparison) -> list[Any]:
     table, unit = result.table.copy(), result.scale.unit
     ages = ["scale", "b1", "b10", "b10_low", "b10_high"]
     table[ages] /= result.month
@@ -166,7 +169,7 @@ def by_group(view: View, asked: Asked, result: Comparison) -> list[Any]:
             "The ratio sets each failure against the units of the same age (Cox's model), so a younger group is not "
             "flattered. Shape, scale and B-lives are from each group's own Weibull: B10 is the age by which 10% fail.",
             "compare",
-            asked.download(view, result.groups[0]),
+            asked.download(view, CompareOptions, result.groups[0]),
         ),
     ]
 
@@ -174,7 +177,7 @@ def by_group(view: View, asked: Asked, result: Comparison) -> list[Any]:
 @later
 @blocks.card("Could something else explain it?")
 def rivals(view: View) -> list[Any]:
-    asked = Asked.of(view)
+    asked = ComparisonRequest.of(view)
     options, (reference, named, *_), rows = asked.options, asked.result().groups, []
     for name in [None, *[each for each in comparable(asked.shown[0]) if each != options.by][:MOST_RIVALS]]:
         try:

@@ -5,11 +5,17 @@ from typing import Any
 from dash import html
 
 from fieldrel.analyses.life import failure_rates as analysis
-from fieldrel.analyses.life.failure_rates import Evidence
+from fieldrel.analyses.life.failure_rates import FailureRateInputs
 from fieldrel.analyses.population.assumptions import short_basis
 from fieldrel.analyses.result import Result
 from fieldrel.errors import NotFoundError, UserError
-from fieldrel.tables.failure_rates import FailureRateOptions
+from fieldrel.tables.failure_rates import (
+    DemonstrationOptions,
+    FailureRateOptions,
+    FieldBoundOptions,
+    FieldDataOptions,
+    RateSourceOptions,
+)
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.links import Values
 from fieldrel.web.view import Content, View, register_page
@@ -47,20 +53,26 @@ def content(view: View) -> Content:
         controls.choice("ending", "Observation ended", ENDINGS, options.ending),
     )
     try:
-        given = options.evidence(subject)
+        given = options.rate_inputs(subject)
     except NotFoundError:
         return [blocks.headline("Type the field hours and failures, or load some data."), field]
     except UserError as error:
         return [blocks.headline(str(error)), field, blocks.toolbar(*tests(inputs))]
     basis = short_basis(subject) if subject and not options.hours else ""
     result = analysis.failure_rates(subject.title if subject else "The rate", given, basis)
-    query = view.about(**inputs.query()) if subject else inputs.query()
+
+    def download(table: type[FieldDataOptions]) -> Values:
+        return view.about(**inputs.query(table)) if subject else inputs.query(table)
+
     headline = view.headline if subject else blocks.headline
     return [
         headline(result.verdict, " ".join(result.caveats)),
         field,
-        side_by_side(inputs, given, result, query),
-        blocks.row(to_demonstrate(inputs, given, query), when_split(given, query)),
+        side_by_side(inputs, given, result, download(RateSourceOptions)),
+        blocks.row(
+            to_demonstrate(inputs, given, download(DemonstrationOptions)),
+            when_split(given, download(FieldBoundOptions)),
+        ),
     ]
 
 
@@ -73,7 +85,7 @@ def tests(inputs: Given) -> list[Any]:
 
 
 @blocks.card("Field, handbook and laboratory")
-def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) -> list[Any]:
+def side_by_side(inputs: Given, given: FailureRateInputs, result: Result, query: Values) -> list[Any]:
     method, table = (
         inputs.options.method,
         result.table.assign(source=[SOURCES.get(each, each.capitalize()) for each in result.table["source"]]),
@@ -118,7 +130,7 @@ def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) 
 
 
 @blocks.card("Hours to demonstrate a target")
-def to_demonstrate(inputs: Given, given: Evidence, query: Values) -> list[Any]:
+def to_demonstrate(inputs: Given, given: FailureRateInputs, query: Values) -> list[Any]:
     table, toolbar = (
         analysis.demonstration(given),
         blocks.toolbar(inputs.entry("target_fit", "Target FIT", f"{given.target_fit:.4g}" if given.target_fit else "")),
@@ -142,7 +154,7 @@ def to_demonstrate(inputs: Given, given: Evidence, query: Values) -> list[Any]:
 
 
 @blocks.card("When the population is split")
-def when_split(given: Evidence, query: Values) -> list[Any]:
+def when_split(given: FailureRateInputs, query: Values) -> list[Any]:
     table = analysis.population_split(given)
     return [
         grid(table, list(table.columns), overrides={"fit_high": {"headerName": "FIT at most"}}),

@@ -7,7 +7,7 @@ from dash import html
 
 from fieldrel.analyses.life import partial_fits, projection
 from fieldrel.analyses.life.age_scale import MONTHS
-from fieldrel.analyses.life.fits import NAMES, fits_table
+from fieldrel.analyses.life.fits import NAMES
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
 from fieldrel.analyses.life.modes import records_by_mode
 from fieldrel.analyses.overview.one_story import shape_in_words
@@ -17,15 +17,12 @@ from fieldrel.charts.probability import probability_plot
 from fieldrel.dates import month_key, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.tables.life import (
-    AgesInMonths,
-    AgesOptions,
     EarlyFitOptions,
-    FirstInMonths,
     FitsOptions,
+    ProjectionAtAgeOptions,
     ProjectionOptions,
     SampleOptions,
     SplitFitOptions,
-    SplitInMonths,
 )
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
@@ -45,7 +42,7 @@ OptionsT = TypeVar("OptionsT", bound=SampleOptions)
 def content(view: View) -> Content:
     subject, everyone = shown(view)
     view.show(subject.name)
-    inputs = inputs_for(view, subject, AgesOptions, AgesInMonths)
+    inputs = inputs_for(view, subject, ProjectionAtAgeOptions)
     options, names = inputs.options, {each.name: each.name for each in everyone}
 
     def toolbar(age: Any, *more: Any) -> Any:
@@ -90,13 +87,13 @@ def shown(view: View) -> tuple[Subject, list[Subject]]:
     return next((each for each in everyone if each.name == view.value("show")), everyone[0]), everyone
 
 
-def inputs_for(view: View, subject: Subject, of_table: type[OptionsT], in_months: type[OptionsT]) -> Inputs[OptionsT]:
+def inputs_for(view: View, subject: Subject, options: type[OptionsT]) -> Inputs[OptionsT]:
     if isinstance(subject, LifeTable):  # it has no control with which to clear another part's ship month
-        return Inputs(dataclasses.replace(view, query={**view.query, "ship_month": []}), of_table)
-    return Inputs(view, of_table if view.value("clock") == "usage" else in_months)
+        return Inputs(dataclasses.replace(view, query={**view.query, "ship_month": []}), options)
+    return Inputs(view, options)
 
 
-def sample_controls(view: View, subject: Subject, options: AgesOptions) -> tuple[list[Any], list[Any]]:
+def sample_controls(view: View, subject: Subject, options: ProjectionAtAgeOptions) -> tuple[list[Any], list[Any]]:
     """For which lives, and for their clock."""
     if isinstance(subject, LifeTable):
         return life_table_controls(subject), []
@@ -111,12 +108,12 @@ def headline(view: View, subject: Subject, verdict: str, detail: str, *notes: st
     return (view.dated or view).headline(verdict, detail, [*notes, *subject.caveats()])
 
 
-def b10(subject: Subject, options: AgesOptions, result: projection.Projection) -> list[str]:
+def b10(subject: Subject, options: ProjectionAtAgeOptions, result: projection.Projection) -> list[str]:
     lives = projection.b_lives(subject, options.choice)
     return [
-        f"{result.name}: B10, the age by which 10% have failed, is {rounded(row['age_months'], 4)} "
+        f"{result.name}: B10, the age by which 10% have failed, is {rounded(row['age'], 4)} "
         f"{result.scale.unit}{' (an extrapolation)' * row['extrapolated']}."
-        for row in lives[(lives["life"] == "B10") & lives["age_months"].notna()].to_dict("records")
+        for row in lives[(lives["life"] == "B10") & lives["age"].notna()].to_dict("records")
     ]
 
 
@@ -134,7 +131,7 @@ def twin(view: View, subject: Subject, everyone: list[Subject]) -> Any:
 @later
 def in_depth(view: View) -> list[Any]:
     subject, _ = shown(view)
-    inputs = inputs_for(view, subject, AgesOptions, AgesInMonths)
+    inputs = inputs_for(view, subject, ProjectionAtAgeOptions)
     result = projection.project(subject, inputs.options.choice)
     has_modes = len(records_by_mode(subject, inputs.options.sample)) > 1
     return [
@@ -146,7 +143,9 @@ def in_depth(view: View) -> list[Any]:
 
 
 @blocks.card("Fraction failed by age")
-def fraction(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: projection.Projection) -> list[Any]:
+def fraction(
+    view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], result: projection.Projection
+) -> list[Any]:
     figure = life.projection_chart(result.table, result.name, result.observed_to, result.rivals, scale=result.scale)
     return [
         blocks.chart("projection", figure),
@@ -161,9 +160,11 @@ def fraction(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: 
 
 
 @blocks.card("Every model")
-def models(view: View, subject: Subject, inputs: Inputs[AgesOptions], whole: projection.Projection) -> list[Any]:
+def models(
+    view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], whole: projection.Projection
+) -> list[Any]:
     result = inputs.options.fits(subject)
-    table, points = fits_table(result, inputs.options.level), projection.plot_table(result)
+    table, points = inputs.options.fits_table(subject), projection.plot_table(result)
     table["model"] = table["distribution"].map(NAMES)
 
     def plot(row: Any) -> html.Div:
@@ -226,7 +227,9 @@ def models(view: View, subject: Subject, inputs: Inputs[AgesOptions], whole: pro
 
 
 @blocks.card("Failure rate by age")
-def hazard(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: projection.Projection) -> list[Any]:
+def hazard(
+    view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], result: projection.Projection
+) -> list[Any]:
     scale = result.scale
     rates = scale.spoken_span / scale.step * result.table["age_specific_rate"]
     figure = life.hazard_chart(result.table, rates, result.name, result.observed_to, scale)
@@ -243,7 +246,7 @@ def hazard(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: pr
 
 @blocks.card("Before and after an age")
 def split(view: View, subject: Subject, whole: projection.Projection) -> list[Any]:
-    inputs = inputs_for(view, subject, SplitFitOptions, SplitInMonths)
+    inputs = inputs_for(view, subject, SplitFitOptions)
     result = partial_fits.split_fit(subject, inputs.options.sample, inputs.options.split)
     return [
         blocks.toolbar(inputs.entry("split", f"Split at, {whole.scale.unit}", f"{result.split:.12g}")),
@@ -265,7 +268,7 @@ def split(view: View, subject: Subject, whole: projection.Projection) -> list[An
 
 @blocks.card("What an early fit would have said")
 def early(view: View, subject: Subject, whole: projection.Projection) -> list[Any]:
-    inputs, scale = inputs_for(view, subject, EarlyFitOptions, FirstInMonths), whole.scale
+    inputs, scale = inputs_for(view, subject, EarlyFitOptions), whole.scale
     usual = partial_fits.usual_first(subject, inputs.options.sample)
     first = inputs.options.first or usual
     toolbar = blocks.toolbar(inputs.entry("first", f"Fit on the first, {scale.unit}", f"{usual:.12g}"))
@@ -289,16 +292,16 @@ def early(view: View, subject: Subject, whole: projection.Projection) -> list[An
 
 
 @blocks.card("B-lives")
-def b_lives(view: View, subject: Subject, inputs: Inputs[AgesOptions]) -> list[Any]:
+def b_lives(view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions]) -> list[Any]:
     table = projection.b_lives(subject, inputs.options.choice)
     unit = table["age_unit"].iloc[0]
     overrides = {
-        "age_months": {"headerName": f"Age, {unit}"},
-        "age_low": {"headerName": "At least" if table["age_months"].notna().any() else f"At least, {unit}"},
+        "age": {"headerName": f"Age, {unit}"},
+        "age_low": {"headerName": "At least" if table["age"].notna().any() else f"At least, {unit}"},
         "age_high": {"headerName": "At most"},
     }
     return [
-        grid(table, filled(table, ["life", "age_months", "age_low", "age_high", "extrapolated"]), overrides=overrides),
+        grid(table, filled(table, ["life", "age", "age_low", "age_high", "extrapolated"]), overrides=overrides),
         blocks.footer(
             "B10 is the age by which 10% have failed. It is blank where the model says that so many never fail.",
             "b-lives",

@@ -16,7 +16,13 @@ from fieldrel.analyses.trends.rates import monthly_rates
 from fieldrel.charts.forecasts import demand_chart
 from fieldrel.errors import NotFoundError
 from fieldrel.money import money
-from fieldrel.tables.forecasts import BacktestOptions, ForecastOptions, ShippingSparesOptions
+from fieldrel.tables.forecasts import (
+    BACKTEST_MONTHS,
+    BacktestOptions,
+    ForecastOptions,
+    SparesAndForecastOptions,
+    SparesOptions,
+)
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.life.controls import clock_controls
@@ -27,13 +33,11 @@ from fieldrel.web.widgets.grids import amounts, filled, grid, headed
 from fieldrel.wording import counted, figure, percent
 
 YES_NO = {"true": "Yes", "false": "No"}
-LONGEST_BACKTEST = 6
-PLANNED = {"future_shipments": "planned"}  # a download would otherwise assume that shipments end
 
 
 @register_page(__name__, "/spares", "Spares")
 def content(view: View) -> Content:
-    inputs, subject = Inputs(view, ShippingSparesOptions), view.subject
+    inputs, subject = Inputs(view, SparesAndForecastOptions), view.subject
     options = inputs.options
     try:
         result = spares(subject, options.plan, options.order(subject))
@@ -65,7 +69,7 @@ def _chance(chance: float) -> str:
     return "a near certainty" if chance > 0.995 else f"a {percent(chance)} chance"
 
 
-def settings(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
+def settings(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
     options, cost, warranty = (
         inputs.options,
         *(view.subject.setting(name) for name in ("replacement_cost", "warranty_months")),
@@ -98,7 +102,7 @@ def settings(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
 
 
 @blocks.card("Monthly demand")
-def demand(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
+def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
     result = forecast(view.subject, inputs.options.plan, inputs.options.level)
     return [
         html.P(f"{result.verdict} {three_figures(view.subject, result.table)}".strip()),
@@ -113,13 +117,13 @@ def demand(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
             "drawn with the reports that are yet to come. A hollow forecast counts failures at ages that your records "
             "have never seen.",
             "forecast",
-            view.about(**PLANNED | inputs.query(ForecastOptions)),
+            view.about(**inputs.query(ForecastOptions)),
         ),
     ]
 
 
 @blocks.card("Stock to hold")
-def stock(view: View, inputs: Inputs[ShippingSparesOptions], table: pd.DataFrame) -> list[Any]:
+def stock(view: View, inputs: Inputs[SparesAndForecastOptions], table: pd.DataFrame) -> list[Any]:
     lead_time, ahead = (f"{table[name].iloc[0]:g} months" for name in ("lead_time_months", "months"))
     names = {
         "expected": f"Expected demand, {lead_time}",
@@ -147,13 +151,13 @@ def stock(view: View, inputs: Inputs[ShippingSparesOptions], table: pd.DataFrame
             "The stock is the demand over the lead time that is not exceeded at the service level. Regions share the "
             "part's life model. Warranty figures are for all the months ahead.",
             "spares",
-            view.about(**PLANNED | inputs.query()),
+            view.about(**inputs.query(SparesOptions)),
         ),
     ]
 
 
 @blocks.card("By month")
-def by_month(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
+def by_month(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
     table = forecast(view.subject, inputs.options.plan, inputs.options.level).table
     columns = ["month", "expected", "low", "high", "cumulative", "cumulative_high"]
     is_extrapolated = bool(table["extrapolated"].any())
@@ -165,15 +169,15 @@ def by_month(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
     return [
         grid(table, columns, overrides=names),
         marks if is_extrapolated else None,
-        blocks.footer(None, "forecast", view.about(**PLANNED | inputs.query(ForecastOptions))),
+        blocks.footer(None, "forecast", view.about(**inputs.query(ForecastOptions))),
     ]
 
 
 @later
 @blocks.card("How earlier forecasts turned out")
 def earlier(view: View) -> list[Any]:
-    inputs = Inputs(view, ShippingSparesOptions)
-    months = min(inputs.options.months, LONGEST_BACKTEST)
+    inputs = Inputs(view, SparesAndForecastOptions)
+    months = min(inputs.options.months, BACKTEST_MONTHS)
     result = backtest(view.subject, dataclasses.replace(inputs.options.plan, months=months), inputs.options.level)
     if not len(result.table):
         raise NotFoundError(result.verdict)

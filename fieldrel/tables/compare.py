@@ -1,6 +1,8 @@
 """Groups of units against each other."""
 
+import dataclasses
 from collections.abc import Callable
+from typing import TypeVar
 
 import pandas as pd
 from pydantic import Field
@@ -16,40 +18,55 @@ from fieldrel.tables.table import Table, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 
 
-class CompareOptions(SampleOptions):
+class GroupingOptions(SampleOptions):
     by: Comparable | None = Field(None, description="Any dimension of units, or part.")
     before_after: Month | None = Field(
         None, description="Units shipped before this month, as YYYY-MM, against those shipped in it or later."
     )
-    reference: str | None = Field(None, description="By default the group with most failures, or before.")
-    adjust: Comparable | None = Field(None, description="Compare only units that have the same value of this.")
     level: Level = 0.95
 
     @property
     def grouping(self) -> Grouping:
         if self.by and self.before_after is not None:
             raise UserError("Give by or before_after, and not both.")
-        return Grouping(self.by, self.before_after, self.adjust)
+        return Grouping(self.by, self.before_after)
 
 
-def _table(description: str, rows: Callable[[list[Subject], CompareOptions], pd.DataFrame]) -> Table:
-    within_parts = per_subject(description, CompareOptions, lambda subject, chosen: rows([subject], chosen))
+class CompareOptions(GroupingOptions):
+    reference: str | None = Field(
+        None, description="The group that the others are compared with. By default that with most failures, or before."
+    )
+    adjust: Comparable | None = Field(None, description="Compare only units that have the same value of this.")
 
-    def build(snapshot: Snapshot, selection: Selection, chosen: CompareOptions) -> pd.DataFrame:
+    @property
+    def grouping(self) -> Grouping:
+        return dataclasses.replace(super().grouping, adjust=self.adjust)
+
+
+GroupingT = TypeVar("GroupingT", bound=GroupingOptions)
+
+
+def _table(
+    description: str, options: type[GroupingT], rows: Callable[[list[Subject], GroupingT], pd.DataFrame]
+) -> Table:
+    within_parts = per_subject(description, options, lambda subject, chosen: rows([subject], chosen))
+
+    def build(snapshot: Snapshot, selection: Selection, chosen: GroupingT) -> pd.DataFrame:
         if chosen.by != PART or not (everyone := subjects(snapshot, selection)):
             return within_parts.build(snapshot, selection, chosen)
         table = stacked([(None, everyone)], lambda each: rows(each, chosen))
         return table.assign(part=table["value"])
 
-    return Table(description, CompareOptions, build, reads_life_tables=True)
+    return Table(description, options, build, reads_life_tables=True)
 
 
 TABLES = {
     "compare": _table(
         "Each group's failure rate over the reference's, age for age, and its Weibull.",
+        CompareOptions,
         lambda s, c: compare(s, c.grouping, c.sample, c.reference, c.level).table,
     ),
     "compare-curves": _table(
-        "Each group's fraction failed by age.", lambda s, c: curves(s, c.grouping, c.sample, c.level)
+        "Each group's fraction failed by age.", GroupingOptions, lambda s, c: curves(s, c.grouping, c.sample, c.level)
     ),
 }

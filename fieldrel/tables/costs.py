@@ -2,8 +2,6 @@
 
 import dataclasses
 
-from pydantic import Field
-
 from fieldrel.analyses.costs import warranty
 from fieldrel.analyses.costs.reserve import warranty_of
 from fieldrel.analyses.costs.total_reserve import reserve, shares
@@ -11,13 +9,13 @@ from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
-from fieldrel.tables.options import Level, Options
+from fieldrel.tables.options import Level, Options, WarrantyMonths
 from fieldrel.tables.table import Table, per_part
 from fieldrel.warehouse.snapshot import Snapshot
 
 
 class WarrantyOptions(Options):
-    warranty_months: float | None = Field(None, gt=0, le=1200, description="In place of each part's own warranty.")
+    warranty_months: WarrantyMonths = None
 
 
 class ReserveOptions(WarrantyOptions):

@@ -5,83 +5,116 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 
-from fieldrel.analyses.forecasts.coming_failures import Plan
+from fieldrel.analyses.forecasts.coming_failures import ForecastPlan
 from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, Order, backtest, forecast, spares
+from fieldrel.analyses.forecasts.model import LONGEST
 from fieldrel.analyses.forecasts.order_list import needs, order_list
-from fieldrel.analyses.forecasts.shipments import Asked
+from fieldrel.analyses.forecasts.shipments import FutureShipments
 from fieldrel.analyses.life.fits import Distribution
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
 from fieldrel.tables.life import SampleOptions
-from fieldrel.tables.options import Level, Options, Share
+from fieldrel.tables.options import Level, Options, Share, WarrantyMonths
 from fieldrel.tables.table import Table, per_part
 from fieldrel.warehouse.snapshot import Snapshot
 
-Shipments = Annotated[float, Field(ge=0, le=1e9)]
+Quantity = Annotated[float, Field(ge=0, le=1e9)]
 
 
-def _numbers(text: str) -> list[str]:
+def _split_numbers(text: str) -> list[str]:
     if re.search(r"\d[,.]\d{3}(?!\d)|(?<!\d)0\d", text):
         raise ValueError(f"'{text}' can be read two ways; use no thousands separator, and spaces between months")
     return re.split(r"[\s;,]+", text.strip())
 
 
-_QUANTITIES: TypeAdapter[tuple[float, ...]] = TypeAdapter(Annotated[tuple[Shipments, ...], BeforeValidator(_numbers)])
+_QUANTITIES: TypeAdapter[tuple[float, ...]] = TypeAdapter(
+    Annotated[tuple[Quantity, ...], BeforeValidator(_split_numbers)]
+)
 
 
-def _asked(text: str) -> Asked:
+def _parse_shipments(text: str) -> FutureShipments:
     word = text.strip().lower()
-    return "recent" if word == "recent" else "planned" if word == "planned" else _QUANTITIES.validate_python(text)
+    if word == "recent":
+        return "recent"
+    if word == "planned":
+        return "planned"
+    return _QUANTITIES.validate_python(text)
 
 
-FutureShipments = Annotated[
-    Asked,
-    PlainValidator(_asked),
+ShipmentsOption = Annotated[
+    FutureShipments,
+    PlainValidator(_parse_shipments),
     Field(
         description="Units a month, or one number for each month with spaces between; the last goes on. Or recent, "
         "for the pace of the last three months. Or planned: the shipment plan, and with none that pace."
     ),
 ]
-LeadTime = Annotated[
-    float | None,
-    Field(gt=0, le=120, description="The months that the stock must last. By default the part's setting, or else 6."),
-]
-ServiceLevel = Annotated[Share, Field(ge=0.5, le=0.999, description="The chance that it does, such as 0.95 or 95%.")]
+MonthsAhead = Annotated[int, Field(ge=1, le=LONGEST, description="How many months ahead.")]
+BACKTEST_MONTHS = 6  # the usual lead time; a longer forecast needs more history before it can be checked
 
 
-class BacktestOptions(SampleOptions):
+class ForecastModelOptions(SampleOptions):
     clock: Literal["operating", "ship"] = Field(
         "operating", description="Ages in days of operation, or in months since shipment: ship."
     )
-    months: int = Field(6, ge=1, le=120, description="How many months ahead.")
     distribution: Distribution | None = Field(
         None, description="Use this fit alone. By default the forecast follows age, lot, calendar and season."
     )
     retirement: bool = Field(True, description="Whether units go on leaving service as they have lately.")
+
+
+class BacktestOptions(ForecastModelOptions):
+    months: MonthsAhead = BACKTEST_MONTHS
     level: Level = 0.95
 
     @property
-    def plan(self) -> Plan:
-        return Plan(self.sample, self.distribution, self.months, retirement=self.retirement)
+    def plan(self) -> ForecastPlan:
+        return ForecastPlan(self.sample, self.distribution, self.months, retirement=self.retirement)
 
 
-class ForecastOptions(BacktestOptions):
-    months: int = Field(12, ge=1, le=120, description="How many months ahead.")
-    future_shipments: FutureShipments = ()
-    warranty_months: float | None = Field(None, ge=0, le=1200, description="Count only failures within this warranty.")
+class ShipmentOptions(Options):
+    future_shipments: ShipmentsOption = "planned"
+
+
+class StockOptions(ShipmentOptions):
+    lead_time: float | None = Field(
+        None,
+        gt=0,
+        le=LONGEST,
+        description="The months that the stock must last. By default the part's setting, or else 6.",
+    )
+    service_level: Share = Field(
+        0.95, ge=0.5, le=0.999, description="The chance that the stock lasts, such as 0.95 or 95%."
+    )
+
+
+class DemandOptions(ShipmentOptions, ForecastModelOptions):
+    months: MonthsAhead = 12
+    warranty_months: WarrantyMonths = None
     replacements: bool = Field(False, description="Whether to add the failures of the spares themselves.")
 
     @property
-    def plan(self) -> Plan:
-        more = (self.future_shipments, self.warranty_months, self.retirement, self.replacements)
-        return Plan(self.sample, self.distribution, self.months, *more)
+    def plan(self) -> ForecastPlan:
+        return ForecastPlan(
+            self.sample,
+            self.distribution,
+            self.months,
+            future_shipments=self.future_shipments,
+            warranty_months=self.warranty_months,
+            retirement=self.retirement,
+            replacements=self.replacements,
+        )
 
 
-class SparesOptions(ForecastOptions):
-    lead_time: LeadTime = None
-    service_level: ServiceLevel = 0.95
-    cost: float | None = Field(None, ge=0, description="Of one replacement. By default, the part's replacement_cost.")
+class ForecastOptions(DemandOptions):
+    level: Level = 0.95
+
+
+class SparesOptions(StockOptions, DemandOptions):
+    cost: float | None = Field(
+        None, ge=0, description="The cost of one replacement. By default, the part's replacement_cost."
+    )
 
     def order(self, population: Population) -> Order:
         cost = population.setting("replacement_cost") if self.cost is None else self.cost
@@ -90,17 +123,14 @@ class SparesOptions(ForecastOptions):
         return Order(lead_time, self.service_level, cost, warranty)
 
 
-class ShippingSparesOptions(SparesOptions):
-    """For pages and the report, where shipments go on unless they are told otherwise."""
-
-    future_shipments: FutureShipments = "planned"
+class SparesAndForecastOptions(SparesOptions, ForecastOptions):
+    """The options of the Spares page and the report, which show the stock beside the forecast."""
 
 
-class OrderOptions(Options):
-    future_shipments: FutureShipments = "planned"
-    lead_time: LeadTime = None
-    service_level: ServiceLevel = 0.95
+ShippingSparesOptions = SparesAndForecastOptions  # until report/outlook.py imports the new name
 
+
+class OrderOptions(StockOptions):
     def result(self, snapshot: Snapshot, selection: Selection) -> Result:
         asked = self.future_shipments, self.lead_time, self.service_level
         return snapshot.cached((selection, self), lambda: order_list(populations(snapshot, selection), *asked))

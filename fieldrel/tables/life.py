@@ -1,25 +1,27 @@
 """Life models, and what they project."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import pandas as pd
 from pydantic import Field
 
 from fieldrel.analyses.life import partial_fits, projection
-from fieldrel.analyses.life.fits import Fits, Method, Named, fits_table
-from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
+from fieldrel.analyses.life.fits import MANY_FAILURES, Fits, Method, Named, fits_table
+from fieldrel.analyses.life.life_tables import Subject, subjects
 from fieldrel.analyses.life.modes import modes, modes_table
 from fieldrel.analyses.life.projection import Choice
 from fieldrel.analyses.life.records import Clock, Returns, Sample, life_records
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.errors import FieldError
 from fieldrel.stats.life.fitted import BoundsMethod
-from fieldrel.tables.options import Level, Month, Options
+from fieldrel.tables.options import Level, OnlyShipMonth, Options
 from fieldrel.tables.table import OptionsT, Table, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 
-_OLDEST = 1e13
+# The limit is the same on every clock, and high enough for any unit of usage, such as cycles.
+Age = Annotated[float | None, Field(gt=0, le=1e13)]
 _IN_ITS_UNIT = "in months, or the unit of usage or of a life table"
+_CHART_COLUMNS = {"age_months": "age", "observed_age_months": "observed_age"}  # until the charts read the new names
 
 
 class SampleOptions(Options):
@@ -30,31 +32,54 @@ class SampleOptions(Options):
 
     @property
     def sample(self) -> Sample:
-        return Sample(self.clock, self.returns, getattr(self, "ship_month", None))
+        return Sample(self.clock, self.returns)
 
 
-class ModelOptions(SampleOptions):
-    ship_month: Month | None = Field(None, description="Only the units shipped in this month, as YYYY-MM.")
+class LotSampleOptions(SampleOptions):
+    ship_month: OnlyShipMonth = None
+
+    @property
+    def sample(self) -> Sample:
+        return Sample(self.clock, self.returns, self.ship_month)
+
+
+class DistributionOptions(LotSampleOptions):
     distribution: Named | None = Field(
-        None, description="By default the data chooses. weibull_threshold has three parameters."
+        None,
+        description="By default the data chooses. weibull_threshold has three parameters, and is listed among "
+        "every model only when it is named.",
     )
-    bounds: BoundsMethod | None = Field(None, description="normal or likelihood.")
+
+
+class BoundsOptions(Options):
+    bounds: BoundsMethod | None = Field(
+        None,
+        description="normal or likelihood. By default likelihood for weibull_threshold, and with under "
+        f"{MANY_FAILURES} failures for a model with no weak fraction.",
+    )
     level: Level = 0.95
 
 
-class FitsOptions(ModelOptions):
+class AgeOptions(Options):
+    age: Age = Field(None, description=f"The age at which to give the fraction failed, {_IN_ITS_UNIT}.")
+
+
+class PlotOptions(DistributionOptions):
     method: Method = Field("likelihood", description="likelihood, or rank for rank regression.")
 
     def fits(self, subject: Subject) -> Fits:
         return projection.fits_for(subject, Choice(self.sample, self.method, self.distribution))
 
 
-class ModesOptions(ModelOptions):
-    age: float | None = Field(None, gt=0, le=_OLDEST, description=f"For the fractions, {_IN_ITS_UNIT}.")
+class FitsOptions(BoundsOptions, PlotOptions):
+    def fits_table(self, subject: Subject) -> pd.DataFrame:
+        return fits_table(self.fits(subject), self.level, self.bounds)
 
+
+class ModesOptions(AgeOptions, BoundsOptions, DistributionOptions):
     def table(self, subject: Subject) -> pd.DataFrame:
         age = self.age or projection.usual_age(subject, life_records(subject, self.sample))
-        return modes_table(modes(subject, self.sample, self.distribution, self.bounds), age, self.level, self.bounds)
+        return modes_table(modes(subject, self.sample, self.distribution, self.bounds), age, self.level)
 
 
 class ProjectionOptions(FitsOptions):
@@ -65,57 +90,26 @@ class ProjectionOptions(FitsOptions):
         return Choice(self.sample, self.method, self.distribution, self.shape, self.level, self.bounds)
 
 
-class AgesOptions(ProjectionOptions):
-    age: float | None = Field(None, gt=0, le=_OLDEST, description=f"Only this age, {_IN_ITS_UNIT}.")
+class ProjectionAtAgeOptions(AgeOptions, ProjectionOptions):
+    """The options of a projection that may be asked for at one age only."""
 
 
-class SplitFitOptions(SampleOptions):
-    ship_month: Month | None = Field(None, description="Only the units shipped in this month, as YYYY-MM.")
-    method: Method = Field("likelihood", description="Has no effect: both sides are fitted by likelihood.")
-    split: float | None = Field(
-        None, gt=0, le=_OLDEST, description=f"The age to split at, {_IN_ITS_UNIT}. By default 10 months."
-    )
+class SplitFitOptions(LotSampleOptions):
+    split: Age = Field(None, description=f"The age to split at, {_IN_ITS_UNIT}. By default 10 months.")
 
 
 class EarlyFitOptions(ProjectionOptions):
-    first: float | None = Field(
-        None, gt=0, le=_OLDEST, description=f"Fit only up to this age, {_IN_ITS_UNIT}. By default 6 months."
-    )
-
-
-# The narrower limits of a part that has a calendar.
-class AgesInMonths(AgesOptions):
-    age: float | None = Field(None, gt=0, le=1200)
-
-
-class SplitInMonths(SplitFitOptions):
-    split: int | None = Field(None, ge=1, le=600)
-
-
-class FirstInMonths(EarlyFitOptions):
-    first: int | None = Field(None, ge=1, le=600)
-
-
-_IN_MONTHS: dict[str, type[Options]] = {"age": AgesInMonths, "split": SplitInMonths, "first": FirstInMonths}
-
-
-def _check_months(chosen: Options) -> None:
-    for name, limits in _IN_MONTHS.items():
-        if (age := getattr(chosen, name, None)) and getattr(chosen, "clock", None) != "usage":
-            limits.from_query({name: [f"{age:.12g}"]})
+    first: Age = Field(None, description=f"Fit only up to this age, {_IN_ITS_UNIT}. By default 6 months.")
 
 
 def per_subject(description: str, options: type[OptionsT], rows: Callable[[Subject, OptionsT], pd.DataFrame]) -> Table:
     def build(snapshot: Snapshot, selection: Selection, chosen: OptionsT) -> pd.DataFrame:
         everyone = subjects(snapshot, selection)
-        try:
-            _check_months(chosen)
-        except FieldError:  # such an age can only be meant for a life table
-            if not (everyone := [each for each in everyone if isinstance(each, LifeTable)]):
-                raise
-        if not everyone:
-            return per_part(description, options, rows).build(snapshot, selection, chosen)
-        return stacked(((each.name, each) for each in everyone), lambda each: rows(each, chosen))
+        if everyone:
+            table = stacked(((each.name, each) for each in everyone), lambda each: rows(each, chosen))
+        else:
+            table = per_part(description, options, rows).build(snapshot, selection, chosen)
+        return table.rename(columns=_CHART_COLUMNS)
 
     return Table(description, options, build, reads_life_tables=True)
 
@@ -124,16 +118,16 @@ TABLES = {
     "fits": per_subject(
         "Every life model, the lowest AIC first.",
         FitsOptions,
-        lambda p, c: fits_table(c.fits(p), c.level, c.bounds or "normal"),
+        lambda p, c: c.fits_table(p),
     ),
     "probability-plot": per_subject(
         "The points of each model's probability plot.",
-        FitsOptions,
+        PlotOptions,
         lambda p, c: projection.plot_table(c.fits(p)),
     ),
     "projection": per_subject(
         "The fraction failed and the failure rate by age.",
-        AgesOptions,
+        ProjectionAtAgeOptions,
         lambda p, c: projection.project(p, c.choice, c.age).table,
     ),
     "b-lives": per_subject(

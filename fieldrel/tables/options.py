@@ -27,6 +27,15 @@ Comparable = Annotated[str, BeforeValidator(_comparable)]
 Share = Annotated[float, BeforeValidator(_share)]
 Month = Annotated[int, BeforeValidator(parse_month)]
 Level = Annotated[float, Field(ge=0.5, le=0.9999, description="The confidence level of the bounds.")]
+OnlyShipMonth = Annotated[Month | None, Field(description="Only units shipped in this month, as YYYY-MM.")]
+WarrantyMonths = Annotated[
+    float | None,
+    Field(
+        ge=0,
+        le=1200,
+        description="The warranty, in place of the part's own. A forecast then counts only the failures within it.",
+    ),
+]
 
 
 class Options(BaseModel):

@@ -13,7 +13,7 @@ from fieldrel.analyses.population.history import unit_history
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES
 from fieldrel.records import NUMBER, PARTS
-from fieldrel.tables.options import CohortOptions, Month, Options
+from fieldrel.tables.options import CohortOptions, Month, OnlyShipMonth, Options
 from fieldrel.tables.table import Table, of_all_parts, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
@@ -33,6 +33,13 @@ def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     return table.astype({field.name: float for field in PARTS.schema if field.type == NUMBER})
 
 
+def _edits(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    table = tidying.edits(snapshot).drop(columns="field")
+    if not selection.parts:
+        return table
+    return table[table["part"].isin(selection.parts)].reset_index(drop=True)
+
+
 def _finding(text: str) -> str:
     if text not in FINDING_NAMES:
         raise ValueError(f"'{text}' is not one of {listed(FINDING_NAMES, last='or')}")
@@ -40,7 +47,7 @@ def _finding(text: str) -> str:
 
 
 class FailedUnitsOptions(CohortOptions):
-    ship_month: Month | None = Field(None, description="Only units shipped in this month, as YYYY-MM.")
+    ship_month: OnlyShipMonth = None
     month: Month | None = Field(None, description="Only failures in this month, as YYYY-MM.")
     search: str | None = Field(
         None, max_length=200, description="Only those whose comment, reason or case has these words."
@@ -81,7 +88,7 @@ TABLES = {
     "edits": Table(
         "The records that are corrected or left out.",
         Options,
-        lambda snapshot, *_: tidying.edits(snapshot).drop(columns="field"),
+        lambda snapshot, selection, _: _edits(snapshot, selection),
     ),
     "freshness": of_all_parts("How recent each kind of record is.", freshness),
     "findings": of_all_parts("Assumptions and contradictions in the records, counted.", findings),

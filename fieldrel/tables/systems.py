@@ -11,10 +11,10 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.systems import curves
 from fieldrel.analyses.systems.fleets import Fleet, Omit, Split
 from fieldrel.analyses.systems.sources import NO_SYSTEMS, fleet, fleet_names
-from fieldrel.analyses.systems.what_if import WhatIf
+from fieldrel.analyses.systems.what_if import USUAL_WARRANTY, WhatIf
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.systems.renewal import RenewalMixture
-from fieldrel.tables.options import Options, Share
+from fieldrel.tables.options import Options, Share, WarrantyMonths
 from fieldrel.tables.table import Table, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 
@@ -37,7 +37,10 @@ class FleetOptions(Options):
 
 
 class GroupOptions(FleetOptions):
-    split: Split | None = Field(None, description="vintage (the year of install) or machine_type.")
+    split: Split | None = Field(
+        None,
+        description="Group by vintage (the year of install) or machine_type. mcf-difference falls back on vintage.",
+    )
 
 
 class McfOptions(GroupOptions):
@@ -45,8 +48,8 @@ class McfOptions(GroupOptions):
 
 
 class DifferenceOptions(GroupOptions):
-    first: str | None = Field(None, description="One group. By default the largest, by vintage.")
-    second: str | None = Field(None, description="The other.")
+    first: str | None = Field(None, description="One group to compare. By default the largest.")
+    second: str | None = Field(None, description="The other group. By default the next largest.")
 
 
 class LifeOptions(GroupOptions):
@@ -62,13 +65,15 @@ class LifeOptions(GroupOptions):
 class WhatIfOptions(FleetOptions):
     delay: float = Field(20.0, ge=0, le=10_000, description="The mean delay in recording, in days.")
     sound_rate: float | None = Field(
-        None, ge=1e-15, le=10, description="A day. By default as fitted, as are the next three."
+        None, ge=1e-15, le=10, description="The failure rate of a sound component, a day. By default as fitted."
     )
-    weak_rate: float | None = Field(None, ge=1e-9, le=100, description="A day.")
-    weak_fraction: float | None = Field(None, gt=0, lt=1)
-    sockets: float | None = Field(None, gt=0, le=1e9)
-    screened: Share = Field(0.5, ge=0, le=1, description="The share of the weak components that screening removes.")
-    warranty_months: float = Field(36.0, gt=0, le=1200)
+    weak_rate: float | None = Field(
+        None, ge=1e-9, le=100, description="The failure rate of a weak component, a day. By default as fitted."
+    )
+    weak_fraction: float | None = Field(
+        None, gt=0, lt=1, description="The share of components that is weak. By default as fitted."
+    )
+    sockets: float | None = Field(None, gt=0, le=1e9, description="The sockets in a system. By default their mean.")
 
     def fitted(self, snapshot: Snapshot, name: str | None, selection: Selection) -> WhatIf | None:
         fits = self.fits(snapshot, name, selection).values() if name else ()
@@ -90,6 +95,15 @@ class WhatIfOptions(FleetOptions):
         return WhatIf(RenewalMixture(**typed), self.sockets or 1, self.delay)
 
 
+class ScreeningOptions(WhatIfOptions):
+    screened: Share = Field(0.5, ge=0, le=1, description="The share of the weak components that screening removes.")
+    warranty_months: WarrantyMonths = None
+
+    def warranty(self, snapshot: Snapshot, name: str | None) -> float:
+        own = snapshot.settings[name].warranty_months if name else None
+        return next(months for months in (self.warranty_months, own, USUAL_WARRANTY) if months is not None)
+
+
 def _names(snapshot: Snapshot, selection: Selection) -> list[str]:
     if not (names := list(selection.parts) or fleet_names(snapshot)):
         raise NotFoundError(NO_SYSTEMS)
@@ -106,16 +120,16 @@ def _per_fleet(description: str, options: type[FleetOptions], rows: Callable[...
     return Table(description, options, build)
 
 
-def _of_what_if(description: str, rows: Callable[[WhatIf, WhatIfOptions], pd.DataFrame]) -> Table:
+def _of_what_if(description: str, options: type[WhatIfOptions], rows: Callable[..., pd.DataFrame]) -> Table:
     def build(snapshot: Snapshot, selection: Selection, chosen: WhatIfOptions) -> pd.DataFrame:
         is_typed = all(getattr(chosen, name) for name in curves.PARAMETERS) and not selection.parts
         names: list[str | None] = [None] if is_typed else list(_names(snapshot, selection))
         return stacked(
             ((name, name) for name in names),
-            lambda name: rows(chosen.what_if(chosen.fitted(snapshot, name, selection)), chosen),
+            lambda name: rows(chosen.what_if(chosen.fitted(snapshot, name, selection)), chosen, snapshot, name),
         )
 
-    return Table(description, WhatIfOptions, build)
+    return Table(description, options, build)
 
 
 TABLES = {
@@ -142,11 +156,14 @@ TABLES = {
         FleetOptions,
         lambda f, *_: curves.renewal_curves(f, curves.renewal_fits(f)),
     ),
-    "contamination": _of_what_if("The parameters, corrected for each delay.", lambda w, _: w.corrections()),
-    "contamination-curves": _of_what_if("The curves for one delay.", lambda w, _: w.curves()),
+    "contamination": _of_what_if(
+        "The parameters, corrected for each delay.", WhatIfOptions, lambda w, *_: w.corrections()
+    ),
+    "contamination-curves": _of_what_if("The curves for one delay.", WhatIfOptions, lambda w, *_: w.curves()),
     "screening": _of_what_if(
         "Failures within warranty, for each share screened out.",
-        lambda w, c: w.screening(c.screened, c.warranty_months),
+        ScreeningOptions,
+        lambda w, c, snapshot, name: w.screening(c.screened, c.warranty(snapshot, name)),
     ),
     "component-life": _per_fleet(
         "Component life from unidentified replacements.",

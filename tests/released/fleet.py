@@ -73,12 +73,17 @@ def exports(through):
     return {f"{kind}.csv": _csv(each) for kind, each in rows.items()}
 
 
+def sensor_delay(month):
+    """Return how late the failures of the sensors shipped in a month are reported."""
+    return dt.timedelta(days=3 * (month % 7))
+
+
 def service_database(through, *more):
     visits = []
     for month, number, failed in lives():
         visits.append((serial(month, number), "I", day(month, 9), day(month, 9)))
         if failed:
-            visits.append((serial(month, number), "R", failed, failed + dt.timedelta(days=3 * (month % 7))))
+            visits.append((serial(month, number), "R", failed, failed + sensor_delay(month)))
     known = [tuple(map(str, visit)) for visit in (*visits, *more) if visit[3] <= through]
     return [
         "DROP TABLE IF EXISTS visits",

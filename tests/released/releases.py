@@ -13,8 +13,6 @@ RECORD_TABLES = (
     *("shipments", "events", "units", "monthly_shipments", "monthly_returns"),
     *("systems", "replacements", "sites", "parts", "shipment_counts", "lives", "aliases", "edits"),
 )
-# By release, the columns of its tables that have another name today. CHANGELOG.md tells users of each.
-RENAMED = {"0001": {"hours": "hours_in_service"}}
 
 
 class Release:
@@ -25,10 +23,8 @@ class Release:
         return self.folder.name
 
     def read(self, name):
-        content = json.loads((self.folder / f"{name}.json").read_text(encoding="utf-8"))
-        for table in content.get("outputs", {}).values():
-            table["columns"] = [RENAMED.get(str(self), {}).get(column, column) for column in table["columns"]]
-        return content
+        """Return one of the pinned files exactly as it was written."""
+        return json.loads((self.folder / f"{name}.json").read_text(encoding="utf-8"))
 
     def opened_in(self, folder):
         self._unpack("warehouse", folder / "warehouse.sqlite")

@@ -7,6 +7,7 @@ from collections import Counter
 import pytest
 
 from tests.released.driving import FROM_A_PAGE, bearer, sign_in
+from tests.released.intended import expected_rows
 from tests.released.releases import RECORD_TABLES, RELEASES, write_source
 from tests.support import databases
 
@@ -35,25 +36,26 @@ def counted(rows, columns):
     return Counter(json.dumps([row[name] for name in columns], sort_keys=True) for row in rows)
 
 
-def assert_stored(installation, released):
+def assert_stored(installation, release, released):
     today = installation.stored()
     for name, table in released.items():
-        before, now = (counted(objects(each), table["columns"]) for each in (table, today[name]))
+        expected = expected_rows(release, name, table)
+        columns = list(expected[0]) if expected else table["columns"]
+        before, now = counted(expected, columns), counted(objects(today[name]), columns)
         assert list(before - now) == [], f"{name} has lost rows"
-        # An upgrade may add to a log, but not to the records.
-        assert name not in RECORD_TABLES or list(now - before) == [], f"{name} has gained rows"
+        assert list(now - before) == [], f"{name} has gained rows"
 
 
 def assert_same_rows(rows, released, about):
-    assert len(rows) == len(released["rows"]), about
-    for row, expected in zip(rows, objects(released), strict=True):
+    assert len(rows) == len(released), about
+    for row, expected in zip(rows, released, strict=True):
         about_equal = {name: pytest.approx(value, rel=1e-9) for name, value in expected.items() if type(value) is float}
         assert {name: row[name] for name in expected} == expected | about_equal, about
 
 
-def assert_outputs(installation, released):
+def assert_outputs(installation, release, released):
     for command, table in released.items():
-        assert_same_rows(installation.output(*command.split()), table, command)
+        assert_same_rows(installation.output(*command.split()), expected_rows(release, command, table), command)
 
 
 def count_of(event, installation):
@@ -61,18 +63,18 @@ def count_of(event, installation):
 
 
 def test_every_stored_row_is_still_there(release, installation):
-    assert_stored(installation, release.read("expected")["stored"])
+    assert_stored(installation, release, release.read("expected")["stored"])
 
 
 def test_tables_give_the_released_values(release, installation):
-    assert_outputs(installation, release.read("expected")["outputs"])
+    assert_outputs(installation, release, release.read("expected")["outputs"])
 
 
 def test_undo_brings_back_what_the_latest_import_replaced(release, installation):
     installation.run("imports", "undo")
     expected = release.read("after_undo")
-    assert_stored(installation, expected["stored"])
-    assert_outputs(installation, expected["outputs"])
+    assert_stored(installation, release, expected["stored"])
+    assert_outputs(installation, release, expected["outputs"])
 
 
 def test_the_whole_history_can_be_undone(installation):
@@ -101,7 +103,8 @@ def test_the_token_reads_the_api(release, installation):
         assert site.client.get("/api/v1/tables/parts.json", headers=bearer(f"{token}x")).status_code == 401
         answer = site.client.get("/api/v1/tables/parts.json", headers=bearer(token))
     assert answer.status_code == 200
-    assert_same_rows(answer.json, release.read("expected")["outputs"]["table parts"], "parts")
+    pinned = release.read("expected")["outputs"]["table parts"]
+    assert_same_rows(answer.json, expected_rows(release, "table parts", pinned), "parts")
 
 
 def test_a_sync_adopts_its_records_and_withdraws_those_that_were_deleted(release, installation):

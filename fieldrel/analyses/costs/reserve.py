@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures
+from fieldrel.analyses.forecasts.coming_failures import ComingFailures, ForecastPlan, coming_failures
 from fieldrel.analyses.forecasts.forecast import unreported_failures
 from fieldrel.analyses.forecasts.model import LONGEST
+from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS
 from fieldrel.analyses.forecasts.survivors import STILL_TO_INSTALL_MONTHS
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population, remembered
@@ -52,11 +53,11 @@ def claims_only(population: Population, months: float) -> Population:
     return population.supposing((("failures_seen", "in_warranty"), ("warranty_months", months)))
 
 
-def warranty_plan(population: Population, months: float) -> Plan:
+def warranty_plan(population: Population, months: float) -> ForecastPlan:
     """To the end of the last unit's warranty."""
     from_install = any(gaps.warranty and gaps.warranty.from_install for gaps in population.gaps)
     horizon = min(math.ceil(months) + 2 + STILL_TO_INSTALL_MONTHS * from_install, LONGEST)
-    return Plan(Sample(), months=horizon, future_shipments=(0.0,), warranty_months=months)
+    return ForecastPlan(Sample(), months=horizon, future_shipments=NO_SHIPMENTS, warranty_months=months)
 
 
 @remembered

@@ -8,7 +8,7 @@ import numpy as np
 from fieldrel.analyses.forecasts.model import ForecastModel, forecast_model, goal_hazard
 from fieldrel.analyses.forecasts.outlooks import SEED, Exposed
 from fieldrel.analyses.forecasts.retirement import retirement_rates
-from fieldrel.analyses.forecasts.shipments import Asked, shipments_to_come
+from fieldrel.analyses.forecasts.shipments import FutureShipments, shipments_to_come
 from fieldrel.analyses.forecasts.survivors import Survivors, survivors
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population, remembered
@@ -20,15 +20,18 @@ from fieldrel.stats.rates.demand import Schedule, age_groups, with_replacements
 
 
 @dataclass(frozen=True)
-class Plan:
+class ForecastPlan:
     sample: Sample
     distribution: str | None = None
     months: int = 12
-    future_shipments: Asked = ()
+    future_shipments: FutureShipments = "planned"
     warranty_months: float | None = None  # count only failures within it
     retirement: bool = True
     replacements: bool = False  # whether the spares can fail too
     only_planned: bool = False  # leave out the units shipped so far
+
+
+Plan = ForecastPlan  # until overview/one_story.py imports the new name
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class _AgeGroups:
 
 
 @remembered
-def coming_failures(population: Population, plan: Plan) -> ComingFailures:
+def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailures:
     _check_can_forecast(population)
     sample = dataclasses.replace(plan.sample, repeats=population.repairable)
     model = forecast_model(population, sample, plan.distribution)
@@ -127,7 +130,7 @@ def _check_can_forecast(population: Population) -> None:
         raise NotFoundError("Some of these parts are repaired and others replaced. Forecast them apart.")
 
 
-def month_edges(population: Population, plan: Plan, on_ship_clock: bool) -> Floats:
+def month_edges(population: Population, plan: ForecastPlan, on_ship_clock: bool) -> Floats:
     """The time from now to the start of each coming month, and to the end of the last."""
     ahead = np.arange(plan.months + 1.0)
     if on_ship_clock:
@@ -136,7 +139,7 @@ def month_edges(population: Population, plan: Plan, on_ship_clock: bool) -> Floa
 
 
 def _grouped(
-    population: Population, plan: Plan, model: ForecastModel, units: Survivors, group: Ints, schedule: Schedule
+    population: Population, plan: ForecastPlan, model: ForecastModel, units: Survivors, group: Ints, schedule: Schedule
 ) -> _AgeGroups:
     ages, months = schedule.ages, population.last_month + 1 + np.arange(plan.months)
     monthly = retirement_rates(population, units.ship_month) * plan.retirement

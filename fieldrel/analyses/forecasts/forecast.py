@@ -1,6 +1,7 @@
 """Monthly demand with prediction bounds, the stock that covers it, and how earlier forecasts turned out."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Plan, coming_failures, is_swapped
+from fieldrel.analyses.forecasts.coming_failures import ComingFailures, ForecastPlan, coming_failures, is_swapped
 from fieldrel.analyses.forecasts.follows import what_it_follows
-from fieldrel.analyses.forecasts.shipments import shipments_to_come
+from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS, shipments_to_come
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_delay
@@ -42,7 +43,7 @@ def count_bounds(counts: Floats, expected: Floats, level: float) -> tuple[np.nda
 
 
 @remembered
-def forecast(population: Population, plan: Plan, level: float = 0.95) -> Result:
+def forecast(population: Population, plan: ForecastPlan, level: float = 0.95) -> Result:
     ahead = coming_failures(population, plan)
     expected, totals = ahead.expected.sum(axis=0), ahead.draw(ahead.means)
     low, high = count_bounds(np.diff(totals, axis=1, prepend=0), expected, level)
@@ -71,7 +72,7 @@ def forecast(population: Population, plan: Plan, level: float = 0.95) -> Result:
     return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
 
 
-def _within(population: Population, plan: Plan, ahead: ComingFailures) -> str:
+def _within(population: Population, plan: ForecastPlan, ahead: ComingFailures) -> str:
     if plan.warranty_months is not None:
         beyond = " (an extrapolation)" * bool(ahead.extrapolated.any())
         return f", within a {plan.warranty_months:g}-month warranty{beyond}"
@@ -103,7 +104,7 @@ def unheard_hours(population: Population, group: Ints, groups: int) -> Floats:
     return if_prompt.by_month("hours", months) - table.by_month("hours", months)
 
 
-def _assumptions(population: Population, plan: Plan, ahead: ComingFailures) -> list[str]:
+def _assumptions(population: Population, plan: ForecastPlan, ahead: ComingFailures) -> list[str]:
     model = ahead.model
     notes = [model.basis]
     if population.repairable:
@@ -150,7 +151,8 @@ class Demand(NamedTuple):
     runs: Floats  # by run first
 
 
-def lead_time_demand(ahead: ComingFailures, lead_time: float) -> Demand:
+def lead_time_demand(population: Population, plan: ForecastPlan, lead_time: float) -> Demand:
+    ahead = coming_failures(population, dataclasses.replace(plan, months=math.ceil(lead_time)))
     within = np.clip(lead_time - np.arange(len(ahead.months)), 0, 1)
     regions = len(ahead.regions) if len(ahead.regions) > 1 else 0
     rows = np.vstack([np.ones(len(ahead.regions)), np.eye(len(ahead.regions))[:regions]])
@@ -168,11 +170,11 @@ def _poisson_quantile(share: float, means: Floats) -> Floats:
 
 
 @remembered
-def spares(population: Population, plan: Plan, order: Order) -> Result:
+def spares(population: Population, plan: ForecastPlan, order: Order) -> Result:
     """One row for the whole and, where there are several, one for each region that holds its own stock."""
-    plan = dataclasses.replace(plan, months=max(plan.months, int(np.ceil(order.lead_time))))
+    plan = dataclasses.replace(plan, months=max(plan.months, math.ceil(order.lead_time)))
     ahead = coming_failures(population, plan)
-    _, rows, expected, at_goal, demand = lead_time_demand(ahead, order.lead_time)
+    _, rows, expected, at_goal, demand = lead_time_demand(population, plan, order.lead_time)
     goal_stock = _poisson_quantile(order.service_level, at_goal) if population.goal_rate else np.full(len(rows), np.nan)
     in_warranty = np.full(len(rows), np.nan)
     if order.warranty_months is not None:
@@ -206,9 +208,9 @@ def spares(population: Population, plan: Plan, order: Order) -> Result:
 
 
 @remembered
-def backtest(population: Population, plan: Plan, level: float = 0.95) -> Result:
+def backtest(population: Population, plan: ForecastPlan, level: float = 0.95) -> Result:
     """Each row forecasts the units that were known then, and counts the failures of those same units."""
-    plan = dataclasses.replace(plan, future_shipments=(), warranty_months=None, replacements=False)
+    plan = dataclasses.replace(plan, future_shipments=NO_SHIPMENTS, warranty_months=None, replacements=False)
     started, last = settled_months(population)
     origins = last - plan.months - BACKTEST_STEP * np.arange(BACKTESTS)
     rows = []

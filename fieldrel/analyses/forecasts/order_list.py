@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.forecasts.coming_failures import Plan, coming_failures
+from fieldrel.analyses.forecasts.coming_failures import ForecastPlan, coming_failures
 from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, lead_time_demand
-from fieldrel.analyses.forecasts.shipments import Asked, shipments_to_come
+from fieldrel.analyses.forecasts.shipments import FutureShipments, shipments_to_come
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.population import Population
@@ -41,7 +41,9 @@ class Need(NamedTuple):
         return self.stocks[bisect.bisect_left(self.runs_covered, service_level * self.runs_covered[-1])]
 
 
-def order_list(parts: Sequence[Population], shipments: Asked, lead_time: float | None, service_level: float) -> Result:
+def order_list(
+    parts: Sequence[Population], shipments: FutureShipments, lead_time: float | None, service_level: float
+) -> Result:
     found = zip(parts, needs(parts, shipments, lead_time), strict=True)
     rows = [_row(part, need, service_level) for part, need in found if need]
     table = pd.DataFrame(rows, columns=COLUMNS).astype({name: float for name in COLUMNS if name not in _TEXTS})
@@ -72,17 +74,17 @@ def _summed_up(table: pd.DataFrame, service_level: float, is_whole_and_now: bool
 
 
 @EachPart
-def needs(part: Population, shipments: Asked = "planned", lead_time: float | None = None) -> Need | None:
+def needs(part: Population, shipments: FutureShipments = "planned", lead_time: float | None = None) -> Need | None:
     if not len(part.spells):
         return None
     given = lead_time or part.setting("lead_time_months")
     lead_time = given or USUAL_LEAD_TIME
-    plan = Plan(Sample(), months=math.ceil(lead_time), future_shipments=shipments)
+    plan = ForecastPlan(Sample(), months=math.ceil(lead_time), future_shipments=shipments)
     try:
         ahead = coming_failures(part, plan)
     except NotFoundError as error:
         return Need(lead_time, str(error))
-    demand, to_come = lead_time_demand(ahead, lead_time), shipments_to_come(part, shipments)
+    demand, to_come = lead_time_demand(part, plan, lead_time), shipments_to_come(part, shipments)
     by_month = np.take(to_come.units, np.arange(plan.months), mode="clip")
     notes = {
         ahead.model.basis: True,

@@ -10,10 +10,11 @@ from fieldrel.dates import month_name
 from fieldrel.shipment_plan import read_plan
 from fieldrel.wording import counted
 
-# Quantities are by month, and the last goes on; with none, the plan and nothing after it. "recent" is the pace of
-# late, and "planned" is the plan as far as it goes, with that pace where there is none.
-Asked = tuple[float, ...] | Literal["recent", "planned"]
-PACE_MONTHS = 3
+# Quantities are by month, and the last goes on. "recent" is the pace of the last months. "planned" is the shipment
+# plan and then its last quantity, or the recent pace where there is no plan.
+FutureShipments = tuple[float, ...] | Literal["recent", "planned"]
+NO_SHIPMENTS = (0.0,)
+PACE_MONTHS = 3  # the whole months whose mean is the recent pace
 _NONE = "No further shipments are assumed."
 
 
@@ -23,15 +24,13 @@ class Shipments(NamedTuple):
 
 
 @remembered
-def shipments_to_come(population: Population, asked: Asked) -> Shipments:
-    if isinstance(asked, tuple) and asked:
+def shipments_to_come(population: Population, asked: FutureShipments) -> Shipments:
+    if isinstance(asked, tuple):
         return Shipments(asked, "" if any(asked) else _NONE)
     parts = [population.narrowed(replace(population.selection, parts=(name,))) for name in population.selection.parts]
     plans = [{} if asked == "recent" else planned(part) for part in parts]
     months = range(population.last_month + 1, max(max(plan, default=population.last_month) for plan in plans) + 2)
-    units = np.sum(
-        [_filled_in(part, plan, months, bool(asked)) for part, plan in zip(parts, plans, strict=True)], axis=0
-    )
+    units = np.sum([_filled_in(part, plan, months) for part, plan in zip(parts, plans, strict=True)], axis=0)
     if not any(plans):
         note = f"Shipments go on at their recent pace of {counted(units[0], 'unit')} a month."
         return Shipments((float(units[0]),), note if units[0] else _NONE)
@@ -41,12 +40,12 @@ def shipments_to_come(population: Population, asked: Asked) -> Shipments:
     )
 
 
-def _filled_in(part: Population, plan: dict[int, int], months: range, goes_on: bool) -> list[float]:
-    """A month that the plan does not name is as the one before it, and the first as of late."""
-    last, units = max(plan, default=months[0] - 1), [recent_pace(part) if goes_on or plan else 0.0]
+def _filled_in(part: Population, plan: dict[int, int], months: range) -> list[float]:
+    units, quantity = [], recent_pace(part)
     for month in months:
-        units.append(float(plan.get(month, units[-1] * (goes_on or month < last))))
-    return units[1:]
+        quantity = float(plan.get(month, quantity))
+        units.append(quantity)
+    return units
 
 
 def planned(part: Population) -> dict[int, int]:

@@ -112,7 +112,7 @@ def survivors(
         count=count[kept],
         ship_month=spells.ship_month[of],
         region=np.append(region, np.full(len(planned), len(regions)))[of],
-        regions=regions + [PLANNED] * bool(len(planned)),
+        regions=[*regions, PLANNED] if any(shipments) else regions,
         arrives=arrives,
         leaves=(rows.end[kept] - first_day) / DAYS_PER_MONTH,
         warranty_from=np.where(from_install[spells.member], spells.install_month, spells.ship_month)[of],

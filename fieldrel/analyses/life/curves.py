@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from fieldrel.analyses.life.fits import Fits
+from fieldrel.analyses.life.fits import Fits, bounds_method
 from fieldrel.analyses.life.hidden_wear import HiddenWear
 from fieldrel.analyses.life.records import LifeRecords
 from fieldrel.stats.life.competing import Curve, ages_at_bounds, cumulative_hazard
@@ -18,7 +18,6 @@ from fieldrel.stats.life.weibayes import Weibayes, weibayes_of
 from fieldrel.stats.rates.poisson import Bounds
 from fieldrel.wording import counted, figure
 
-MANY_FAILURES = 100  # from here on, normal bounds are as good as likelihood bounds
 _MOST_BANDS, _FEWEST_IN_A_BAND = 8, 10
 _USUAL_SHAPES, _RULED_OUT = (0.5, 1, 2, 4), 1.92  # in log-likelihood
 _ANY_AGE = np.geomspace(1e-2, 1e8, 101)  # in any unit
@@ -34,18 +33,13 @@ class Bounded:
     rivals: tuple[Curve | Weibayes | HiddenWear, ...] = ()
 
     @classmethod
-    def alone(cls, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
-        """Normal bounds mean nothing near a threshold."""
-        return cls(fit, method or ("likelihood" if fit.threshold else "normal"))
+    def alone(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
+        return cls(fit, bounds_method(fit, result.records, method))
 
     @classmethod
     def among(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
-        is_few = result.records.data.failures < MANY_FAILURES
-
-        def bounded(each: LifeFit) -> Bounded:
-            return cls(each, method or ("likelihood" if is_few and not each.fraction else "normal"))
-
-        return bounded(fit).spanning(*(bounded(each) for each in result.plausible if each is not fit))
+        rivals = [cls.alone(result, each, method) for each in result.plausible if each is not fit]
+        return cls.alone(result, fit, method).spanning(*rivals)
 
     def spanning(self, *rivals: Curve | Weibayes | HiddenWear) -> "Bounded":
         return dataclasses.replace(self, rivals=(*self.rivals, *rivals))

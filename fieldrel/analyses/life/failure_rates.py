@@ -29,7 +29,7 @@ SPLITS = (1, 2, 5, 10, 20, 50, 100)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class FailureRateInputs:
     failures: float
     hours: float  # of the units that are tracked
     reported: float  # the share of their failures
@@ -89,7 +89,7 @@ def _since_shipment(population: Population) -> Spells:
     )
 
 
-def failure_rates(name: str, given: Evidence, basis: str = "") -> Result:
+def failure_rates(name: str, given: FailureRateInputs, basis: str = "") -> Result:
     """`basis` says in a few words what the field hours rest on."""
     field, is_several = given.hours * given.reported, len(given.tests) > 1
     floor = failure_rate_floor(given.failures, given.hours, confidence=given.confidence, ending=given.ending)
@@ -140,7 +140,7 @@ def failure_rates(name: str, given: Evidence, basis: str = "") -> Result:
     return Result(table, verdict, (compared,) * bool(given.handbook_fit or given.tests))
 
 
-def demonstration(given: Evidence) -> pd.DataFrame:
+def demonstration(given: FailureRateInputs) -> pd.DataFrame:
     """The hours still needed, if so many more fail meanwhile."""
     more = np.arange(4 if given.target_fit else 0)
     target = (given.target_fit or 1) * given.reported
@@ -157,7 +157,7 @@ def demonstration(given: Evidence) -> pd.DataFrame:
     )
 
 
-def population_split(given: Evidence) -> pd.DataFrame:
+def population_split(given: FailureRateInputs) -> pd.DataFrame:
     """The bound for one of so many equal groups, with its share of the hours and failures."""
     rows = [
         (

@@ -34,7 +34,8 @@ FORECAST_NAMES = {
     "weibull_background": "Weak fraction plus background",
 }
 NAMES = FORECAST_NAMES | {"weibull_threshold": "Weibull, three parameters", WITH_WEAR: "Weak fraction plus wear"}
-FEWEST_FOR_A_SHAPE = 3
+FEWEST_FOR_A_SHAPE = 3  # two parameters can follow any two failures
+MANY_FAILURES = 100  # from here on, normal bounds are as good as likelihood bounds
 MOST_WEAK = 0.3  # a larger fraction is the population, and not a weak group in it
 CLEAR_CHANGE = 1.5  # of the failure rate, from the ages of the first failures to those of the last
 PLAUSIBLE_AIC = 6  # a model this close to the best is not ruled out
@@ -105,8 +106,23 @@ def points_for(records: LifeRecords, fit: Curve) -> PlotPoints:
     return PlotPoints(points.age, 1 - (1 - points.fraction) * (1 - fit.cdf(start)), points.failures)
 
 
-def fits_table(result: Fits, level: float = 0.95, bounds: BoundsMethod = "normal") -> pd.DataFrame:
-    rows = [_row(result, name, fit) | parameters(fit, level, bounds) for name, fit in result.fitted.items()]
+def bounds_method(fit: LifeFit, records: LifeRecords, asked: BoundsMethod | None = None) -> BoundsMethod:
+    """Return the kind of confidence bounds to give a fit: the kind asked for, or else the default of every table.
+
+    Likelihood bounds are the better ones with few failures, and normal bounds mean nothing near a threshold. But
+    likelihood bounds are slower, so a large sample and a model with a weak fraction get normal bounds.
+    """
+    if asked:
+        return asked
+    is_small = records.data.failures < MANY_FAILURES
+    return "likelihood" if fit.threshold or (is_small and not fit.fraction) else "normal"
+
+
+def fits_table(result: Fits, level: float = 0.95, bounds: BoundsMethod | None = None) -> pd.DataFrame:
+    rows = [
+        _row(result, name, fit, level) | parameters(fit, level, bounds_method(fit, result.records, bounds))
+        for name, fit in result.fitted.items()
+    ]
     rows += [{"distribution": name, "best": False, "note": reason} for name, reason in result.refused.items()]
     numbers = ["mu", "sigma", "fraction", "loglik", "aic", "correlation"]
     details = ["se_mu", "se_sigma", "shape", "scale", "fraction_low", "fraction_high", "background_rate"]
@@ -127,7 +143,7 @@ def parameters(fit: LifeFit, level: float, bounds: BoundsMethod) -> dict[str, fl
     return found
 
 
-def _row(result: Fits, name: str, fit: LifeFit) -> dict[str, object]:
+def _row(result: Fits, name: str, fit: LifeFit, level: float) -> dict[str, object]:
     row = {"distribution": name, "mu": fit.mu, "sigma": fit.sigma, "fraction": fit.fraction, "loglik": fit.loglik}
     row |= {
         "aic": fit.aic,
@@ -135,8 +151,10 @@ def _row(result: Fits, name: str, fit: LifeFit) -> dict[str, object]:
         "best": fit is result.best,
     }
     row |= {"se_mu": fit.se[0], "se_sigma": fit.se[1]}
-    row |= dict(zip(("fraction_low", "fraction_high"), fit.fraction_bounds(), strict=True)) if fit.fraction else {}
-    row |= dict(zip(("wear_scale", "wear_shape"), wear, strict=True)) if (wear := wear_of(fit)) else {}
+    if fit.fraction:
+        row["fraction_low"], row["fraction_high"] = fit.fraction_bounds(level)
+    if wear := wear_of(fit):
+        row["wear_scale"], row["wear_shape"] = wear
     span = result.records.scale.column_span
     return row | {"background_rate": fit.background and fit.background * span * result.records.month}
 

@@ -27,7 +27,7 @@ _FEWEST_FOR_A_MIX, _MOST_MIXES = 10, 20
 
 
 @dataclass(frozen=True)
-class Mode:
+class FailureMode:
     name: str
     fits: Fits
     curve: Bounded
@@ -131,7 +131,7 @@ def differ_in_shape(subject: Subject, sample: Sample) -> bool:
 @remembered_of_either
 def modes(
     subject: Subject, sample: Sample, named: Named | None = None, bounds: BoundsMethod | None = None
-) -> list[Mode]:
+) -> list[FailureMode]:
     if not (by_mode := _with_the_blanks(subject, sample)):
         raise NotFoundError(f"No failure of {subject.title} has a reason on record, so there are no modes to fit.")
     found = []
@@ -142,10 +142,10 @@ def modes(
         if not is_rare and (named or result.best is not result.fitted.get("exponential")):
             result = fit_all(records, names_with(named))
         if named in result.fitted:
-            found.append(Mode(name, result, Bounded.alone(result.fitted[str(named)], bounds)))
+            found.append(FailureMode(name, result, Bounded.alone(result, result.fitted[str(named)], bounds)))
         elif usual := _usual(result, "exponential" if is_rare else "weibull"):
             curve = Bounded.among(result, usual, bounds).spanning(*(of_any_shape(records.data) if is_rare else ()))
-            found.append(Mode(name, result, curve))
+            found.append(FailureMode(name, result, curve))
     return found
 
 
@@ -154,29 +154,27 @@ def _usual(result: Fits, name: str) -> LifeFit | None:
     return usual if usual and best and usual.aic <= best.aic + CLEARLY_BETTER else best
 
 
-def together(found: list[Mode]) -> CompetingModes:
+def together(found: list[FailureMode]) -> CompetingModes:
     return CompetingModes({each.name: each.curve for each in found})
 
 
-def modes_in_words(found: list[Mode]) -> str:
+def modes_in_words(found: list[FailureMode]) -> str:
     names = listed((each.name for each in found), most=4)
     return f"The modes {names} do not all age alike, so each is fitted by itself."
 
 
-def modes_table(found: list[Mode], age: float, level: float, bounds: BoundsMethod | None) -> pd.DataFrame:
+def modes_table(found: list[FailureMode], age: float, level: float) -> pd.DataFrame:
     """`age` is in months, or in the ages' own unit."""
     records, whole = found[0].fits.records, together(found)
     at = age * records.month
     rows = [
         {"reason": each.name, "failures": each.failures, "distribution": each.curve.fit.distribution}
-        | parameters(each.curve.fit, level, bounds or "normal")
-        | {"weak_fraction": each.curve.fit.fraction, "age_unit": records.unit, "age_months": age}
+        | parameters(each.curve.fit, level, each.curve.method)
+        | {"weak_fraction": each.curve.fit.fraction, "age_unit": records.unit, "age": at}
         | dict(zip(("fraction_low", "fraction_high"), each.curve.cdf_bounds(at, level), strict=True))
         | {"fraction": each.curve.cdf(at), "all_modes": whole.cdf(at), "without_it": whole.without(each.name).cdf(at)}
         for each in found
     ]
-    numbers = (
-        "shape scale shape_low shape_high scale_low scale_high weak_fraction threshold age_months fraction fraction_low"
-    )
+    numbers = "shape scale shape_low shape_high scale_low scale_high weak_fraction threshold age fraction fraction_low"
     floats = dict.fromkeys(f"{numbers} fraction_high all_modes without_it".split(), float)
     return pd.DataFrame(rows, columns=["reason", "failures", "distribution", *floats, "age_unit"]).astype(floats)

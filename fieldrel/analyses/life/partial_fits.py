@@ -51,7 +51,7 @@ def split_fit(subject: Subject, sample: Sample, split: float | None = None) -> S
             if exposure > 0
             else f"No unit has been observed {side} {scale.words(split)}."
         )
-    columns = ["side", "split_months", "failures", "rate", "shape", "shape_low", "shape_high", "trend", "age_unit"]
+    columns = ["side", "split_age", "failures", "rate", "shape", "shape_low", "shape_high", "trend", "age_unit"]
     return SplitFit(
         pd.DataFrame(rows, columns=columns), " ".join(words), (), split, hazard * scale.spoken_span * records.month
     )
@@ -68,7 +68,7 @@ def early_fit(subject: Subject, choice: Choice, first: float | None = None) -> R
     first, scale = first or usual_first(subject, choice.sample), records.scale
     early = fit_all(records.before(first * records.month), names_with(choice.distribution), choice.method)
     model, seen_to = single_model(early, choice), observed_to(records)
-    reach = first if scale == MONTHS else min(first, scale.horizon)
+    reach = min(first, scale.horizon)
     ages = scale.steps_to(max(seen_to // scale.step * scale.step, reach))
     table = by_age(records, model, ages, choice.level, first)
     table = table.drop(columns=["hazard", "age_specific_rate", "observed_age_specific_rate"])

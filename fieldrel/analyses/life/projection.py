@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.life.age_scale import MONTHS, AgeScale, round_below
-from fieldrel.analyses.life.curves import MANY_FAILURES, Bounded, misfit
+from fieldrel.analyses.life.curves import Bounded, misfit
 from fieldrel.analyses.life.fits import (
     FEWEST_FOR_A_SHAPE,
     FORECAST_NAMES,
+    MANY_FAILURES,
     NAMES,
     Fits,
     Method,
@@ -88,7 +89,7 @@ def single_model(result: Fits, choice: Choice) -> LifeModel:
             fit = others[0]  # a few late failures can give wear any shape, so until it is clear it only widens bounds
         plain = next((NAMES[each.distribution] for each in others if not each.fraction), None)
         doubt = f" A curve with no weak units ({plain}) fits nearly as well." if fit.fraction and plain else ""
-        curve = Bounded.alone(fit, choice.bounds) if is_alone else Bounded.among(result, fit, choice.bounds)
+        curve = Bounded.alone(result, fit, choice.bounds) if is_alone else Bounded.among(result, fit, choice.bounds)
         return LifeModel(curve, fit.distribution, NAMES[fit.distribution], meaning(result, fit) + doubt)
     assumed = (
         f"With {counted(data.failures, 'failure')} no shape can be fitted, so a Weibull shape of "
@@ -278,7 +279,7 @@ def b_lives(subject: Subject, choice: Choice) -> pd.DataFrame:
         ages = np.array([model.quantile(fractions), *model.quantile_bounds(fractions, choice.level)])
     middle, low, high = np.where(np.isfinite(ages), ages / month, np.nan)
     names = [f"B{100 * fraction:g}" for fraction in fractions]
-    columns = {"life": names, "fraction": fractions, "age_months": middle, "age_low": low, "age_high": high}
+    columns = {"life": names, "fraction": fractions, "age": middle, "age_low": low, "age_high": high}
     return pd.DataFrame(
         columns | {"extrapolated": ~(middle <= observed_to(result.records)), "age_unit": result.records.scale.unit}
     )

@@ -79,14 +79,32 @@ class LifeRecords:
         return f"{percent(rate * self.scale.spoken_span * self.month)} {self.scale.per}"
 
     def before(self, age: float) -> "LifeRecords":
-        """With the later lives censored there."""
-        upper = np.where(self.upper <= age, self.upper, np.inf)
-        return self._with(np.minimum(self.lower, age), upper, self.entry, self.entry < age)
+        cut = self._divided_at(age)
+        upper = np.where(cut.upper <= age, cut.upper, np.inf)
+        return cut._with(np.minimum(cut.lower, age), upper, cut.entry, cut.entry < age)
 
     def after(self, age: float) -> "LifeRecords":
-        """Left-truncated there."""
-        kept = (self.lower >= age) & (self.upper > age)
-        return self._with(self.lower, self.upper, np.maximum(self.entry, age), kept)
+        cut = self._divided_at(age)
+        kept = (cut.lower >= age) & (cut.upper > age)
+        return cut._with(cut.lower, cut.upper, np.maximum(cut.entry, age), kept)
+
+    def _divided_at(self, age: float) -> "LifeRecords":
+        """Divide each interval of failures that spans an age in two, sharing the failures by length.
+
+        Otherwise neither side of the age would have these failures, while both had the survivors' time.
+        """
+        spans = (self.lower < age) & (age < self.upper) & np.isfinite(self.upper)
+        lower, upper = self.lower[spans], self.upper[spans]
+        later = self.count[spans] * (upper - age) / (upper - lower)
+        count = self.count.astype(float)
+        count[spans] -= later
+        return replace(
+            self,
+            lower=np.append(self.lower, np.full(len(later), age)),
+            upper=np.append(np.where(spans, age, self.upper), upper),
+            count=np.append(count, later),
+            entry=np.append(self.entry, self.entry[spans]),
+        )
 
     def _with(self, lower: Floats, upper: Floats, entry: Floats, kept: Bools) -> "LifeRecords":
         rows = lower[kept], upper[kept], self.count[kept], entry[kept]

@@ -8,11 +8,13 @@ import pandas as pd
 
 from fieldrel.analyses.systems.curves import PARAMETERS
 from fieldrel.dates import DAYS_PER_MONTH
+from fieldrel.stats.arguments import ratio
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.stats.systems.renewal import RenewalMixture, correct_for_delay, renewal_mcf
 from fieldrel.wording import listed
 
-USUAL_DELAYS = (10.0, 20.0, 50.0)
+USUAL_DELAYS = (10.0, 20.0, 50.0)  # days; the table of corrections always has these
+USUAL_WARRANTY = 36.0  # months, for a part that has none set
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ class WhatIf:
                 named = listed(name.replace("_", " ") for name, moves in zip(PARAMETERS, moved, strict=True) if moves)
                 note = f"More than a standard error: {named}." if named else "Within the standard errors."
             rows.append((delay, *(true.values if true else [np.nan] * 3), note))
-        return pd.DataFrame(rows, columns=["delay_days", *PARAMETERS, "note"])
+        table = pd.DataFrame(rows, columns=["delay_days", *PARAMETERS, "note"])
+        return table.assign(systems_with_weak=1 - (1 - table["weak_fraction"]) ** self.sockets)
 
     def screening(self, share: float, warranty_months: float) -> pd.DataFrame:
         """With the corrected parameters, where there are any."""
@@ -68,4 +71,4 @@ class WhatIf:
             "warranty_months": warranty_months,
             "failures_per_system": failures,
         }
-        return pd.DataFrame(columns | {"saved": 1 - failures / failures[0]})
+        return pd.DataFrame(columns | {"saved": 1 - ratio(failures, failures[0], 1.0)})

@@ -10,7 +10,7 @@ from fieldrel.analyses.systems.what_if import WhatIf
 from fieldrel.charts.systems import contamination_chart
 from fieldrel.charts.theme import Figure
 from fieldrel.stats.systems.renewal import RenewalMixture
-from fieldrel.tables.systems import WhatIfOptions
+from fieldrel.tables.systems import ScreeningOptions, WhatIfOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.view import Content, View
 from fieldrel.web.widgets import blocks
@@ -41,7 +41,7 @@ def install(app: dash.Dash) -> None:
 
 
 def what_if(view: View, name: str | None, toolbar: list[Any]) -> Content:
-    inputs = Inputs(view, WhatIfOptions)
+    inputs = Inputs(view, ScreeningOptions)
     fitted = inputs.options.fitted(view.snapshot, name, view.selection)
     start = fitted or EXAMPLE
     chosen = inputs.options.what_if(start)
@@ -49,7 +49,7 @@ def what_if(view: View, name: str | None, toolbar: list[Any]) -> Content:
     query = {
         **view.selection.to_query(),
         "part": name if fitted else None,
-        **inputs.query(),
+        **inputs.query(WhatIfOptions),
         **({} if fitted else {key: str(value) for key, value in typed.items()}),
     }
     true, lasting = chosen.corrected(), 1 / chosen.model.weak_rate
@@ -69,12 +69,13 @@ def what_if(view: View, name: str | None, toolbar: list[Any]) -> Content:
         inputs.entry(key, label, f"{value:.3g}")
         for (key, label), value in zip(LABELS.items(), start.model.values, strict=True)
     ]
+    warranty = inputs.options.warranty(view.snapshot, name)
     return [
         blocks.headline(verdict, f"{origin} Type others to change them."),
         blocks.toolbar(*toolbar),
         blocks.toolbar(*fields, inputs.entry("sockets", "Sockets in a system", f"{start.sockets:.4g}")),
         _curves(chosen, typed, query),
-        blocks.row(_corrections(chosen, query), _screening(chosen, inputs, query)),
+        blocks.row(_corrections(chosen, query), _screening(chosen, inputs, warranty, query)),
     ]
 
 
@@ -125,15 +126,15 @@ def _corrections(chosen: WhatIf, query: dict[str, Any]) -> list[Any]:
 
 
 @blocks.card("Screening out weak components")
-def _screening(chosen: WhatIf, inputs: Inputs[WhatIfOptions], query: dict[str, Any]) -> list[Any]:
+def _screening(chosen: WhatIf, inputs: Inputs[ScreeningOptions], warranty: float, query: dict[str, Any]) -> list[Any]:
     share = inputs.options.screened
-    table = chosen.screening(share, inputs.options.warranty_months)
+    table = chosen.screening(share, warranty)
     row = table[table["screened"] == share].iloc[0]
     shares = {name: {"valueFormatter": {"function": "percent(params.value)"}} for name in ("screened", "saved")}
     return [
         blocks.toolbar(
             inputs.entry("screened", "Share screened out", "50%"),
-            inputs.entry("warranty_months", "Warranty, months", "36"),
+            inputs.entry("warranty_months", "Warranty, months", f"{warranty:g}"),
         ),
         html.P(
             f"With these parameters, that leaves {figure(row['failures_per_system'], 3)} failures a system "
@@ -145,5 +146,9 @@ def _screening(chosen: WhatIf, inputs: Inputs[WhatIfOptions], query: dict[str, A
             marked=lambda each: each["screened"] == share,
             overrides=shares,
         ),
-        blocks.footer("With the corrected parameters, and the same screening of spares.", "screening", query),
+        blocks.footer(
+            "With the corrected parameters, and the same screening of spares.",
+            "screening",
+            query | {"screened": str(share), "warranty_months": str(warranty)},
+        ),
     ]

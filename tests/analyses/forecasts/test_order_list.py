@@ -1,6 +1,8 @@
 import io
+import json
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from tests.analyses.forecasts.charts import AHEAD, SHIPPED, chart
@@ -31,16 +33,37 @@ def test_the_order_is_the_stock_for_the_lead_time_less_what_is_on_hand(shipping)
     assert [(cell.value, cell.data_type) for cell in sheet["A"]] == [("part", "s"), ("P", "s"), ("=Q", "s")]
 
 
-def test_pages_go_on_shipping_while_the_released_tables_do_not(shipping):
+def test_shipments_go_on_at_their_recent_pace_unless_they_are_given(shipping):
     stock = {
         asked: shipping.column("spares", "stock", part="P", future_shipments=asked)[0]
         for asked in ("", 0, "recent", SHIPPED)
     }
-    assert stock[""] == stock[0] < stock["recent"] == stock[SHIPPED]
+    assert stock[0] < stock[""] == stock["recent"] == stock[SHIPPED]
     with Site(shipping) as site:
-        page = site.first_response("/spares", part="P")
-    assert page.headline.startswith(f"Hold {stock['recent']:,} spares")
-    assert "recent pace of 5,000 units a month" in page.text
+        assert "recent pace of 5,000 units a month" in site.first_response("/spares", part="P").text
+
+
+@pytest.mark.parametrize("plan", ["", "2025-02:9000", "2025-01:0 2025-09:7000"])
+def test_page_command_api_and_report_give_one_stock_by_default(shipping, plan):
+    shipping.load(f"part_number,goal_mtbpr_hours,shipment_plan\nP,9000000,{plan}")
+    (stock,) = shipping.column("order-list", "stock", part="P")
+    assert json.loads(shipping.run("table", "spares", "--part", "P", "--format", "json").stdout)[0]["stock"] == stock
+    with Site(shipping) as site:
+        for table in ("spares", "order-list"):
+            assert site.client.get(f"/api/v1/tables/{table}.json?part=P").json[0]["stock"] == stock
+        assert site.first_response("/spares", part="P").headline.startswith(f"Hold {stock:,} spares")
+        assert site.page("/order-list", part="P").all("AgGrid")[0]["rowData"][0]["stock"] == stock
+        assert f"Hold {stock:,} spares" in site.client.get("/report.html?part=P&all=true").text
+        workbook = io.BytesIO(site.client.get("/report.xlsx?part=P&all=true").data)
+    assert pd.read_excel(workbook, "spares")["stock"][0] == stock
+
+
+@pytest.mark.parametrize("months", [1, 12, 36])
+def test_every_parts_stock_is_that_of_the_order_list_however_far_the_forecast_goes(demo, months):
+    rows = demo.table("spares", "part", "region", "stock", months=months)
+    assert {part: stock for part, region, stock in rows if region == "(all)"} == dict(
+        demo.table("order-list", "part", "stock")
+    )
 
 
 def test_a_typed_plan_overrules_a_file_and_is_never_taken_for_shipments(shipping):

@@ -41,9 +41,9 @@ def test_the_published_weibull_fits(published, query, shape, scale, unit):
 
 def test_the_bearing_cages_b10_and_its_projection(published):
     query = {"part": "bearing_cage", "distribution": "weibull"}
-    assert dict(published.table("b-lives", "life", "age_months", **query))["B10"] == pytest.approx(3903.13, abs=0.01)
+    assert dict(published.table("b-lives", "life", "age", **query))["B10"] == pytest.approx(3903.13, abs=0.01)
     assert published.column("projection", "fraction", age=3903.13, **query) == pytest.approx([0.1], rel=1e-5)
-    assert published.column("projection", "age_months", **query) == list(range(100, 3101, 100))
+    assert published.column("projection", "age", **query) == list(range(100, 3101, 100))
 
 
 @pytest.mark.parametrize("name", LIFE_TABLES)

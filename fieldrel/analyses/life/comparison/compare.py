@@ -10,7 +10,7 @@ from fieldrel.analyses.life.age_scale import AgeScale
 from fieldrel.analyses.life.comparison.groups import Grouping, groups_of, label_of
 from fieldrel.analyses.life.comparison.ratios import Ratios, intervals_overlap, ratios
 from fieldrel.analyses.life.comparison.waiting import WORTH_KNOWING, how_long
-from fieldrel.analyses.life.fits import fit_all
+from fieldrel.analyses.life.fits import bounds_method, fit_all
 from fieldrel.analyses.life.life_tables import Subject
 from fieldrel.analyses.life.projection import observed_to
 from fieldrel.analyses.life.records import LifeRecords, Sample
@@ -28,7 +28,7 @@ _CURVE_STEPS = 120
 
 
 @dataclass(frozen=True)
-class Comparison(Result):
+class GroupComparison(Result):
     detail: str
     warning: str | None
     groups: list[str]  # the reference, the one that the verdict is about, then the others by size
@@ -38,14 +38,14 @@ class Comparison(Result):
 
 def compare(
     subjects: list[Subject], grouping: Grouping, sample: Sample, reference: str | None = None, level: float = 0.95
-) -> Comparison:
+) -> GroupComparison:
     key = ("compare", tuple((each.name, each.selection) for each in subjects), grouping, sample, reference, level)
     return subjects[0].snapshot.cached(
         key, lambda: _compared(ratios(subjects, grouping, sample, reference, level), grouping, level)
     )
 
 
-def _compared(result: Ratios, grouping: Grouping, level: float) -> Comparison:
+def _compared(result: Ratios, grouping: Grouping, level: float) -> GroupComparison:
     groups, found, records = result.groups, result.found, result.groups[result.reference].records
     table = pd.DataFrame(
         {
@@ -85,14 +85,15 @@ def _compared(result: Ratios, grouping: Grouping, level: float) -> Comparison:
             "",
         )
     scale = max((each.records.scale for each in groups), key=lambda each: each.horizon)
-    return Comparison(table, verdict, notes, " ".join(filter(None, details)), warning, order, scale, records.month)
+    return GroupComparison(table, verdict, notes, " ".join(filter(None, details)), warning, order, scale, records.month)
 
 
 def _weibull(records: LifeRecords, level: float) -> tuple[object, ...]:
     if not (fit := fit_all(records, ("weibull",)).best):
         return (*[np.nan] * 5, False, np.nan)
     b10, is_beyond = fit.quantile(0.1), fit.quantile(0.1) > observed_to(records) * records.month
-    return fit.shape, fit.scale, b10, *fit.quantile_bounds(0.1, level), bool(is_beyond), fit.quantile(0.01)
+    low, high = fit.quantile_bounds(0.1, level, method=bounds_method(fit, records))
+    return fit.shape, fit.scale, b10, low, high, bool(is_beyond), fit.quantile(0.01)
 
 
 def _verdict(result: Ratios, grouping: Grouping, *, is_clear: bool) -> str:

@@ -14,7 +14,7 @@ from fieldrel.analyses.life.projection import Projection
 from fieldrel.charts.life import curves_chart
 from fieldrel.charts.probability import full_plot
 from fieldrel.stats.life.competing import Curve
-from fieldrel.tables.life import AgesOptions, FitsOptions, ModesOptions
+from fieldrel.tables.life import ModesOptions, PlotOptions, ProjectionAtAgeOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks, controls
@@ -27,7 +27,7 @@ _PERCENT = {"valueFormatter": {"function": "percent(params.value)"}}
 
 
 @blocks.card("Probability plot")
-def probability(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: Projection) -> list[Any]:
+def probability(view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], result: Projection) -> list[Any]:
     options = inputs.options
     return [
         blocks.toolbar(
@@ -42,13 +42,15 @@ def probability(view: View, subject: Subject, inputs: Inputs[AgesOptions], resul
             "triangles mark the ages at which working units were last seen. Likelihood bounds are the better ones "
             "with few failures.",
             "probability-plot",
-            view.about(subject, **inputs.query(FitsOptions)),
+            view.about(subject, **inputs.query(PlotOptions)),
         ),
     ]
 
 
 @blocks.card("Failure modes")
-def failure_modes(view: View, subject: Subject, inputs: Inputs[AgesOptions], result: Projection) -> list[Any]:
+def failure_modes(
+    view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], result: Projection
+) -> list[Any]:
     options, scale = inputs.options, result.scale
     found = modes(subject, options.sample, options.distribution, options.bounds)
     at, month = options.age or result.at, found[0].fits.records.month
