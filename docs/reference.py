@@ -24,7 +24,7 @@ Every table, with its columns and its own options. [Commands](commands.md#tables
 
 
 def reference(demo: Snapshot) -> str:
-    """The columns are those that each table gives for the simulated company."""
+    """Return the page in Markdown. The columns are those that each table gives for the simulated company."""
     lines, problems = [INTRODUCTION], build_table(demo, "problems", {})
     largest = {name: problems[name].tolist()[:1] for name in ("part", "problem")}
     for topic, tables in TOPICS.items():
@@ -41,13 +41,13 @@ def reference(demo: Snapshot) -> str:
 
 
 def _options(kinds: dict[str, type[Options]]) -> list[str]:
-    """An option that means different things in different tables has a row for each meaning."""
+    """Return the lines of a table of options, with a row for each meaning that an option has."""
     meanings: dict[str, dict[tuple[str, str], list[str]]] = {}
     for table, kind in kinds.items():
         for name, field in kind.model_fields.items():
             meanings.setdefault(name, {}).setdefault((_default(field), field.description or ""), []).append(table)
     rows = [
-        f"| `{name}`{(' in ' + ', '.join(tables)) * (len(variants) > 1)} | {default} | {meaning} |"
+        f"| `{name}`{' in ' + ', '.join(tables) if len(variants) > 1 else ''} | {default} | {meaning} |"
         for name, variants in meanings.items()
         for (default, meaning), tables in variants.items()
     ]
@@ -55,6 +55,7 @@ def _options(kinds: dict[str, type[Options]]) -> list[str]:
 
 
 def _default(field: FieldInfo) -> str:
+    """Return an option's default as a user would type it."""
     if field.is_required():
         return "required"
     if isinstance(field.default, tuple):
@@ -63,6 +64,7 @@ def _default(field: FieldInfo) -> str:
 
 
 def main() -> None:
+    """Load the simulated company into a temporary warehouse, and write the page from it."""
     with tempfile.TemporaryDirectory() as folder:
         url = f"sqlite:///{folder}/demo.sqlite"
         app(["demo", "--no-serve", "--db", url], standalone_mode=False)

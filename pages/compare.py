@@ -8,7 +8,7 @@ import pandas as pd
 from dash import html
 
 from fieldrel.analyses.life.comparison.compare import GroupComparison, compare, curves
-from fieldrel.analyses.life.comparison.groups import PART, comparable, label_of
+from fieldrel.analyses.life.comparison.groups import PART, comparable_dimensions, label_of
 from fieldrel.analyses.life.comparison.ratios import ratios
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
 from fieldrel.analyses.population.cohort_grid import cohort_grid
@@ -33,6 +33,8 @@ RATIOS = {"ratio": "Times the rate", "ratio_low": "At least", "ratio_high": "At 
 
 @dataclasses.dataclass(frozen=True)
 class ComparisonRequest:
+    """The comparison that the address asks for, with the page's defaults filled in."""
+
     everyone: list[Subject]
     shown: list[Subject]  # several only where parts are compared
     options: CompareOptions
@@ -40,14 +42,24 @@ class ComparisonRequest:
 
     @classmethod
     def of(cls, view: View) -> "ComparisonRequest":
+        """Read the comparison from the address. With none asked for, choose one that the part allows."""
         everyone = subjects(view.snapshot, view.selection, lambda *_: (view.dated or view).subjects)
         subject = next((each for each in everyone if each.name == view.value("show")), everyone[0])
-        usual = [*[DATES] * bool(view.value("before_after")), *[PART] * bool(view.selection.parts[1:])]
-        dimensions = sorted(comparable(subject), key=lambda name: name != "revision")
-        by = view.value("by") or next(iter([*usual, *dimensions]), DATES)
+        dimensions = sorted(comparable_dimensions(subject), key=lambda name: name != "revision")
+        if view.value("by"):
+            by = view.value("by")
+        elif view.value("before_after"):
+            by = DATES
+        elif len(view.selection.parts) > 1:
+            by = PART
+        else:
+            by = next(iter(dimensions), DATES)
         query = {key: view.value(key) for key in CompareOptions.model_fields} | {"by": by, "before_after": ""}
         if by == DATES:
-            query |= {"by": "", "before_after": view.value("before_after") or next(iter(dates(view, subject)), "")}
+            query |= {
+                "by": "",
+                "before_after": view.value("before_after") or next(iter(ship_month_choices(view, subject)), ""),
+            }
         query["adjust"] = "" if query["adjust"] == by else query["adjust"]
         if by == PART and not view.selection.parts[1:]:
             everyone = subjects(view.snapshot, dataclasses.replace(view.selection, parts=(), pool=False))
@@ -55,13 +67,14 @@ class ComparisonRequest:
         return cls(everyone, everyone if by == PART else [subject], options, query)
 
     def result(self) -> GroupComparison:
-        """A reference that is left over from another comparison is let go."""
+        """Run the comparison, ignoring a reference that is left over from another comparison."""
         options = self.options
         usual = compare(self.shown, options.grouping, options.sample, None, options.level)
         reference = options.reference if options.reference in usual.groups else None
         return compare(self.shown, options.grouping, options.sample, reference, options.level)
 
     def download(self, view: View, options: type[GroupingOptions], reference: str) -> Values:
+        """Return the query that downloads this comparison from a table with these options."""
         chosen = self.query | {"reference": reference}
         query = view.about(self.shown[0], **{key: chosen[key] for key in options.model_fields})
         if len(self.shown) == 1:
@@ -69,8 +82,11 @@ class ComparisonRequest:
         return {**query, "part": [part for each in self.shown for part in each.selection.parts]}
 
 
-def dates(view: View, subject: Subject) -> dict[str, str]:
-    """The ship months that can begin the later group: those after a note first, then the middle one."""
+def ship_month_choices(view: View, subject: Subject) -> dict[str, str]:
+    """Return the ship months that can begin the later group, with their labels.
+
+    Months just after a dated note come first or, with no note, the middle month.
+    """
     if isinstance(subject, LifeTable):
         return {}
     months = cohort_grid(subject).ship_months.tolist()[1:]
@@ -87,6 +103,7 @@ def dates(view: View, subject: Subject) -> dict[str, str]:
 
 @register_page(__name__, "/compare", "Compare", needs_calendar=False)
 def content(view: View) -> Content:
+    """Lay out the Compare page."""
     asked = ComparisonRequest.of(view)
     view.show(*(each.name for each in asked.shown))
     try:
@@ -105,14 +122,15 @@ def content(view: View) -> Content:
         toolbar(view, asked, result),
         overlaid(view, asked, result),
         by_group(view, asked, result),
-        rivals(view) if not asked.shown[1:] and set(comparable(subject)) - {asked.options.by} else None,
+        rivals(view) if not asked.shown[1:] and set(comparable_dimensions(subject)) - {asked.options.by} else None,
     ]
 
 
 def toolbar(view: View, asked: ComparisonRequest, result: GroupComparison | None) -> Any:
+    """Return the controls for what to compare, the reference group, the adjustment and the clock."""
     subject, options = asked.shown[0], asked.options
-    dimensions = {name: label_of(name).capitalize() for name in comparable(subject)}
-    kinds = dimensions | ({DATES: "Before and after"} if (months := dates(view, subject)) else {})
+    dimensions = {name: label_of(name).capitalize() for name in comparable_dimensions(subject)}
+    kinds = dimensions | ({DATES: "Before and after"} if (months := ship_month_choices(view, subject)) else {})
     kinds |= {PART: "Parts"} if len({*view.snapshot.listed_parts, *view.snapshot.life_parts}) > 1 else {}
     others = {name: label for name, label in dimensions.items() if name != options.by}
     names = {each.name: each.name for each in asked.everyone}
@@ -136,11 +154,15 @@ def toolbar(view: View, asked: ComparisonRequest, result: GroupComparison | None
 
 @blocks.card("Fraction failed by age")
 def overlaid(view: View, asked: ComparisonRequest, result: GroupComparison) -> list[Any]:
+    """Show each group's observed fraction failed by age in one chart."""
     options = asked.options
     table = curves(asked.shown, options.grouping, options.sample, options.level)
     lines = {value: table[table["value"] == value] for value in result.groups}
-    notes = [f"The chart has {len(theme.SERIES)} of the {len(lines)} groups."] * (len(lines) > len(theme.SERIES))
-    notes += [f"These curves are not adjusted for {label_of(options.adjust)}."] if options.adjust else []
+    notes = []
+    if len(lines) > len(theme.SERIES):
+        notes.append(f"The chart has {len(theme.SERIES)} of the {len(lines)} groups.")
+    if options.adjust:
+        notes.append(f"These curves are not adjusted for {label_of(options.adjust)}.")
     return [
         blocks.chart("compare", curves_chart(lines, result.scale, shape="hv")),
         *map(blocks.note, notes),
@@ -155,6 +177,7 @@ def overlaid(view: View, asked: ComparisonRequest, result: GroupComparison) -> l
 
 @blocks.card("By group")
 def by_group(view: View, asked: ComparisonRequest, result: GroupComparison) -> list[Any]:
+    """Show a table of each group's hazard ratio and Weibull fit."""
     table, unit = result.table.copy(), result.scale.unit
     ages = ["scale", "b1", "b10", "b10_low", "b10_high"]
     table[ages] /= result.month
@@ -177,9 +200,11 @@ def by_group(view: View, asked: ComparisonRequest, result: GroupComparison) -> l
 @later
 @blocks.card("Could something else explain it?")
 def rivals(view: View) -> list[Any]:
+    """Show the ratio adjusted for each other dimension in turn, to see whether one explains the difference."""
     asked = ComparisonRequest.of(view)
-    options, (reference, named, *_), rows = asked.options, asked.result().groups, []
-    for name in [None, *[each for each in comparable(asked.shown[0]) if each != options.by][:MOST_RIVALS]]:
+    options, rows = asked.options, []
+    reference, named = asked.result().groups[:2]
+    for name in [None, *[each for each in comparable_dimensions(asked.shown[0]) if each != options.by][:MOST_RIVALS]]:
         try:
             grouping = dataclasses.replace(options.grouping, adjust=name)
             found = ratios(asked.shown, grouping, options.sample, reference, options.level).found

@@ -6,7 +6,7 @@ from typing import Any
 from dash import dcc, html
 
 from fieldrel.analyses.costs import warranty
-from fieldrel.analyses.costs.reserve import warranty_of
+from fieldrel.analyses.costs.reserve import warranty_length
 from fieldrel.analyses.costs.spending import cost_notes
 from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.overview.overview import overview
@@ -20,7 +20,7 @@ from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.many_parts import unfinished
 from fieldrel.web.cards.paging import paged, searched
-from fieldrel.web.cards.spending import Period, by_name
+from fieldrel.web.cards.spending import SpendingPeriod, pareto_content
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
@@ -31,7 +31,8 @@ CHARTED_MONTHS = 120
 
 @register_page(__name__, "/costs", "Costs")
 def content(view: View) -> Content:
-    period, inputs = Period.of(view), Inputs(view, ReserveOptions)
+    """Lay out the Costs page."""
+    period, inputs = SpendingPeriod.of(view), Inputs(view, ReserveOptions)
     company, table = overview(view.snapshot, view.selection).company, period.rows
     has_cost = all_spending(view.snapshot, view.selection)["cost"].notna().any()
     notes: list[Any] = [" ".join(company.notes)] if company.notes else []
@@ -40,7 +41,7 @@ def content(view: View) -> Content:
     elif not currency():
         notes.append("No currency is set. FIELDREL_CURRENCY names it.")
     cards = [
-        blocks.card(f"Cost by {name}, {period.name.removeprefix('in ')}")(by_name)(view, table, name, "cost")
+        blocks.card(f"Cost by {name}, {period.name.removeprefix('in ')}")(pareto_content)(view, table, name, "cost")
         for name in ("part", "reason")
         if has_cost and (name == "reason" or table["part"].nunique() > 1)
     ]
@@ -57,12 +58,14 @@ def content(view: View) -> Content:
 
 @later
 def reserve(view: View) -> Any:
+    """Show the warranty reserve or, while parts are still being forecast, the progress."""
     apart = dataclasses.replace(view, selection=dataclasses.replace(view.selection, pool=False))
     return unfinished(apart, Inputs(view, ReserveOptions).options.left_after) or reserve_card(view)
 
 
 @blocks.card("Warranty reserve")
 def reserve_card(view: View) -> list[Any]:
+    """Show each part's warranty reserve in a paged table, with the total first."""
     inputs = Inputs(view, ReserveOptions)
     result = inputs.options.result(view.snapshot, view.selection)
     if result.table["claims_to_come"].isna().all():
@@ -99,6 +102,7 @@ def reserve_card(view: View) -> list[Any]:
 
 @blocks.card("Cost by month")
 def by_month(view: View) -> list[Any]:
+    """Show a chart of what failures have cost in each month."""
     table = all_spending(view.snapshot, view.selection)
     table = table[table["month"].isin(sorted(table["month"].unique())[-CHARTED_MONTHS:])]
     return [
@@ -114,12 +118,13 @@ def by_month(view: View) -> list[Any]:
 
 
 def costliest_first(view: View) -> list[str]:
+    """Return the selected parts' names, ranked by their cost in the last twelve months."""
     table = overview(view.snapshot, view.selection).table
     return table.sort_values(["cost", "replacements"], ascending=False)["part"].tolist()
 
 
 def shown_part(view: View) -> tuple[Population, Inputs[ReserveOptions]]:
-    """The one that is asked for, or else the one that has cost most of late."""
+    """Return the part that is asked for, or else the costliest of late, with the page's inputs."""
     ranked = costliest_first(view)
     name = view.value("show") if view.value("show") in ranked else ranked[0]
     part = next(each for each in populations(view.snapshot, view.selection) if each.name == name)
@@ -127,9 +132,10 @@ def shown_part(view: View) -> tuple[Population, Inputs[ReserveOptions]]:
 
 
 def has_warranty(view: View) -> bool:
+    """Return whether the part that is shown has a warranty length, typed, set or detected."""
     part, inputs = shown_part(view)
     try:
-        warranty_of(part, inputs.options.warranty_months)
+        warranty_length(part, inputs.options.warranty_months)
     except NotFoundError:
         return False
     return True
@@ -138,11 +144,12 @@ def has_warranty(view: View) -> bool:
 @later
 @blocks.card("Cost for each unit shipped")
 def for_each_unit(view: View) -> list[Any]:
+    """Show one part's warranty cost per unit shipped, by ship month."""
     (part, inputs), ranked = shown_part(view), costliest_first(view)
     names = {each: each for each in ranked}
     picker = controls.choice("show", "Part", names, part.name, as_list=True) if ranked[1:] else None
     try:
-        result = warranty.unit_costs(part, warranty_of(part, inputs.options.warranty_months))
+        result = warranty.unit_costs(part, warranty_length(part, inputs.options.warranty_months))
     except NotFoundError as error:
         return [blocks.toolbar(picker), blocks.empty(str(error))]
     return [
@@ -162,8 +169,11 @@ def for_each_unit(view: View) -> list[Any]:
 @later
 @blocks.card("How earlier reserves turned out")
 def earlier(view: View) -> list[Any]:
+    """Show how one part's earlier reserves compare with the claims that followed."""
     part, inputs = shown_part(view)
-    result = warranty.earlier_reserves(part, warranty_of(part, inputs.options.warranty_months), inputs.options.level)
+    result = warranty.earlier_reserves(
+        part, warranty_length(part, inputs.options.warranty_months), inputs.options.level
+    )
     if not len(result.table):
         raise NotFoundError(result.verdict)
     overrides = amounts({"reserve": "Reserve"}) | headed({"expected": "Claims due by now", "actual": "Claimed"})
@@ -187,8 +197,11 @@ def earlier(view: View) -> list[Any]:
 @later
 @blocks.card("What a longer warranty would cost")
 def longer(view: View) -> list[Any]:
+    """Show what longer warranties would cost for one part."""
     part, inputs = shown_part(view)
-    result = warranty.longer_warranties(part, warranty_of(part, inputs.options.warranty_months), inputs.options.level)
+    result = warranty.longer_warranties(
+        part, warranty_length(part, inputs.options.warranty_months), inputs.options.level
+    )
     overrides = amounts({"cost_per_new_unit": "For each new unit", "cost": "Reserve"})
     overrides |= headed({"warranty_months": "Warranty, months"})
     overrides |= {

@@ -37,6 +37,7 @@ Given = Inputs[FailureRateOptions]
 
 @register_page(__name__, "/failure-rates", "Failure rates")
 def content(view: View) -> Content:
+    """Lay out the Failure rates page, for a part's field data or for typed figures."""
     inputs, subject = Inputs(view, FailureRateOptions), view.subject if view.snapshot.parts else None
     options = inputs.options
     failures, hours = analysis.field_counts(subject, options.basis) if subject else (0, 0)
@@ -77,6 +78,7 @@ def content(view: View) -> Content:
 
 
 def tests(inputs: Given) -> list[Any]:
+    """Return the text boxes for the laboratory tests' failures, hours and acceleration."""
     return [
         inputs.entry("test_failures", "Test failures", "0"),
         inputs.entry("test_hours", "Test hours", "0"),
@@ -86,10 +88,9 @@ def tests(inputs: Given) -> list[Any]:
 
 @blocks.card("Field, handbook and laboratory")
 def side_by_side(inputs: Given, given: FailureRateInputs, result: Result, query: Values) -> list[Any]:
-    method, table = (
-        inputs.options.method,
-        result.table.assign(source=[SOURCES.get(each, each.capitalize()) for each in result.table["source"]]),
-    )
+    """Show the FIT from field, handbook and laboratory with both updates, and their inputs."""
+    method = inputs.options.method
+    table = result.table.assign(source=[SOURCES.get(each, each.capitalize()) for each in result.table["source"]])
     of_method = {
         "b": [
             inputs.entry("temperature", "Temperature factor", "1"),
@@ -131,10 +132,10 @@ def side_by_side(inputs: Given, given: FailureRateInputs, result: Result, query:
 
 @blocks.card("Hours to demonstrate a target")
 def to_demonstrate(inputs: Given, given: FailureRateInputs, query: Values) -> list[Any]:
-    table, toolbar = (
-        analysis.demonstration(given),
-        blocks.toolbar(inputs.entry("target_fit", "Target FIT", f"{given.target_fit:.4g}" if given.target_fit else "")),
-    )
+    """Show the further hours that it takes to demonstrate the target FIT."""
+    table = analysis.demonstration(given)
+    usual = f"{given.target_fit:.4g}" if given.target_fit else ""
+    toolbar = blocks.toolbar(inputs.entry("target_fit", "Target FIT", usual))
     if not given.target_fit:
         return [toolbar, blocks.empty("Type a target.")]
     to_go, target = table["hours_to_go"].iloc[0], figure(given.target_fit)
@@ -155,6 +156,7 @@ def to_demonstrate(inputs: Given, given: FailureRateInputs, query: Values) -> li
 
 @blocks.card("When the population is split")
 def when_split(given: FailureRateInputs, query: Values) -> list[Any]:
+    """Show how the bound weakens when the population is split into equal groups."""
     table = analysis.population_split(given)
     return [
         grid(table, list(table.columns), overrides={"fit_high": {"headerName": "FIT at most"}}),

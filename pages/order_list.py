@@ -6,7 +6,7 @@ import dash_mantine_components as dmc
 from dash import dcc, html
 
 from fieldrel.analyses.forecasts.order_list import planned_shipments
-from fieldrel.analyses.forecasts.shipments import planned
+from fieldrel.analyses.forecasts.shipments import planned_by_month
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import month_key, short_month_name
@@ -37,6 +37,7 @@ PLAN_MONTHS = 12
 
 @register_page(__name__, "/order-list", "Order list")
 def content(view: View) -> Content:
+    """Lay out the Order list page at once if every forecast is ready, and otherwise in a later request."""
     return (
         [when_forecast(view)]
         if unfinished(view, Inputs(view, OrderOptions).options.left_after, work=False)
@@ -46,15 +47,15 @@ def content(view: View) -> Content:
 
 @later
 def when_forecast(view: View) -> Content | Unfinished:
+    """Work on the missing forecasts, and return the progress or, once all are done, the page."""
     return unfinished(view, Inputs(view, OrderOptions).options.left_after) or page(view)
 
 
 def page(view: View) -> Content:
+    """Lay out the order list with its inputs, and the shipment plan below it."""
     inputs = Inputs(view, OrderOptions)
-    result, query = (
-        inputs.options.result(view.snapshot, view.selection),
-        {**view.selection.to_query(), **inputs.query()},
-    )
+    result = inputs.options.result(view.snapshot, view.selection)
+    query = {**view.selection.to_query(), **inputs.query()}
     if not len(result.table):
         raise NotFoundError("No units match this selection. Clear a filter, or choose a later as-of month.")
     table, search = searched(view, result.table, "part", "description", "supplier")
@@ -104,6 +105,7 @@ def page(view: View) -> Content:
 
 @blocks.card("Shipment plan")
 def shipment_plan(view: View, names: list[str]) -> list[Any]:
+    """Show an editable grid of the units to be shipped, by part and coming month."""
     if view.selection.as_of is not None or view.selection.with_values("family").where:
         raise NotFoundError("The plan is of whole parts and of today, so this selection goes on at its recent pace.")
     by_name = {each.name: each for each in populations(view.snapshot, Selection(tuple(names)))}
@@ -111,7 +113,7 @@ def shipment_plan(view: View, names: list[str]) -> list[Any]:
     months = range(first, max(each.last_month for each in by_name.values()) + 1 + PLAN_MONTHS)[: 2 * PLAN_MONTHS]
 
     def cells(part: Population) -> list[Any]:
-        plan, (units,) = planned(part), planned_shipments([part])
+        plan, (units,) = planned_by_month(part), planned_shipments([part])
         return [
             html.Td(
                 dmc.TextInput(

@@ -8,7 +8,7 @@ from dash import dcc
 from fieldrel.analyses.costs.spending import cost_notes, summed
 from fieldrel.analyses.population.tidying import suggestions
 from fieldrel.ledger.spells import NOT_RECORDED
-from fieldrel.web.cards.spending import Period, by_name
+from fieldrel.web.cards.spending import SpendingPeriod, pareto_content
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
@@ -19,18 +19,20 @@ MEASURES = {"": "Returns", "cost": "Cost"}
 
 @register_page(__name__, "/pareto", "Pareto")
 def content(view: View) -> Content:
-    period = Period.of(view)
+    """Lay out the Pareto page."""
+    period = SpendingPeriod.of(view)
     table = period.rows
     has_cost = bool(table["cost"].sum() > 0)
     measure = "cost" if view.value("measure") == "cost" and has_cost else "replacements"
     toolbar = blocks.toolbar(
-        period.control, controls.choice("measure", "By", MEASURES, "cost" * (measure == "cost")) if has_cost else None
+        period.control,
+        controls.choice("measure", "By", MEASURES, "cost" if measure == "cost" else "") if has_cost else None,
     )
     if not len(table):
         return [view.headline_of_all(f"No unit failed {period.name}.", "", []), toolbar]
     reasons = summed(table, "reason").sort_values(measure, ascending=False)
     top, share = reasons["reason"].iloc[0], percent(reasons[measure].iloc[0] / reasons[measure].sum())
-    of = f"of {'the cost of ' * (measure == 'cost')}returns {period.name}"
+    of = f"of the cost of returns {period.name}" if measure == "cost" else f"of returns {period.name}"
     has_parts = table["part"].nunique() > 1
     verdict = (
         f"No reason is recorded for {share} {of}." if top == NOT_RECORDED else f"“{top}” accounts for {share} {of}."
@@ -38,14 +40,15 @@ def content(view: View) -> Content:
     return [
         view.headline_of_all(verdict, "", cost_notes(table) if measure == "cost" else []),
         toolbar,
-        blocks.card("Pareto of reasons")(by_name)(view, table, "reason", measure, alike(view, reasons))
+        blocks.card("Pareto of reasons")(pareto_content)(view, table, "reason", measure, spelling_hint(view, reasons))
         if list(reasons["reason"]) != [NOT_RECORDED] or not has_parts
         else None,
-        blocks.card("Pareto of parts")(by_name)(view, table, "part", measure) if has_parts else None,
+        blocks.card("Pareto of parts")(pareto_content)(view, table, "part", measure) if has_parts else None,
     ]
 
 
-def alike(view: View, reasons: pd.DataFrame) -> Any:
+def spelling_hint(view: View, reasons: pd.DataFrame) -> Any:
+    """Return a hint to merge reasons that look like spellings of each other, or None."""
     found = suggestions(view.snapshot)
     found = found[(found["dimension"] == "reason") & found["old"].isin(reasons["reason"])]
     hint = [f"“{old}” looks like “{new}”. " for old, new in zip(found["old"][:2], found["new"], strict=False)]

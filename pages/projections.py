@@ -1,6 +1,7 @@
 """Life distributions, and what they say of ages not yet reached."""
 
 import dataclasses
+import math
 from typing import Any, TypeVar
 
 from dash import html
@@ -40,7 +41,8 @@ OptionsT = TypeVar("OptionsT", bound=SampleOptions)
 
 @register_page(__name__, "/projections", "Projections", needs_calendar=False)
 def content(view: View) -> Content:
-    subject, everyone = shown(view)
+    """Lay out the Projections page."""
+    subject, everyone = shown_subject(view)
     view.show(subject.name)
     inputs = inputs_for(view, subject, ProjectionAtAgeOptions)
     options, names = inputs.options, {each.name: each.name for each in everyone}
@@ -63,13 +65,13 @@ def content(view: View) -> Content:
         return [headline(view, subject, f"There is no such projection for {subject.title}.", str(error)), toolbar(None)]
     answer = projection.project(subject, options.choice, options.age) if options.age else result
     has_shape, is_in_use = result.name != "Weibayes", any(map(view.value, ("split", "first", "without")))
-    notes = [*(b10(subject, options, result) if result.scale != MONTHS else []), *result.caveats[1:]]
+    notes = [*(b10_note(subject, options, result) if result.scale != MONTHS else []), *result.caveats[1:]]
     is_dated = not isinstance(subject, LifeTable)
     shape = result.caveats[0] if isinstance(subject, LifeTable) else shape_in_words(subject, options.choice)
     return [
         headline(view, subject, answer.verdict, shape, *notes),
         blocks.notice(result.warning, "warning") if result.warning else None,
-        twin(view, subject, everyone),
+        other_records_notice(view, subject, everyone),
         toolbar(
             inputs.entry("age", f"Failed by age, {result.scale.unit}", f"{result.at:.12g}"),
             None if has_shape else inputs.entry("shape", "Assumed shape", "1"),
@@ -81,20 +83,21 @@ def content(view: View) -> Content:
     ]
 
 
-def shown(view: View) -> tuple[Subject, list[Subject]]:
-    """The one that is shown, and all that could be."""
+def shown_subject(view: View) -> tuple[Subject, list[Subject]]:
+    """Return the population or life table that is shown, and all that could be."""
     everyone = subjects(view.snapshot, view.selection, lambda *_: (view.dated or view).subjects)
     return next((each for each in everyone if each.name == view.value("show")), everyone[0]), everyone
 
 
 def inputs_for(view: View, subject: Subject, options: type[OptionsT]) -> Inputs[OptionsT]:
+    """Read a table's options from the address, ignoring the ship month for a life table."""
     if isinstance(subject, LifeTable):  # it has no control with which to clear another part's ship month
         return Inputs(dataclasses.replace(view, query={**view.query, "ship_month": []}), options)
     return Inputs(view, options)
 
 
 def sample_controls(view: View, subject: Subject, options: ProjectionAtAgeOptions) -> tuple[list[Any], list[Any]]:
-    """For which lives, and for their clock."""
+    """Return the controls that choose which lives are fitted, and those that choose their clock."""
     if isinstance(subject, LifeTable):
         return life_table_controls(subject), []
     months = {month_key(month): month_name(month) for month in cohort_grid(subject).ship_months[::-1].tolist()}
@@ -103,22 +106,27 @@ def sample_controls(view: View, subject: Subject, options: ProjectionAtAgeOption
 
 
 def headline(view: View, subject: Subject, verdict: str, detail: str, *notes: str) -> Any:
+    """Return the page's headline, with the caveats of the population or the facts of the life table."""
     if isinstance(subject, LifeTable):
         return blocks.headline(verdict, detail, [*notes, " ".join(subject.facts())])
     return (view.dated or view).headline(verdict, detail, [*notes, *subject.caveats()])
 
 
-def b10(subject: Subject, options: ProjectionAtAgeOptions, result: projection.Projection) -> list[str]:
+def b10_note(subject: Subject, options: ProjectionAtAgeOptions, result: projection.Projection) -> list[str]:
+    """Return a sentence with the age by which 10% have failed, if the model has one."""
     lives = projection.b_lives(subject, options.choice)
     return [
         f"{result.name}: B10, the age by which 10% have failed, is {rounded(row['age'], 4)} "
-        f"{result.scale.unit}{' (an extrapolation)' * row['extrapolated']}."
+        f"{result.scale.unit}{' (an extrapolation)' if row['extrapolated'] else ''}."
         for row in lives[(lives["life"] == "B10") & lives["age"].notna()].to_dict("records")
     ]
 
 
-def twin(view: View, subject: Subject, everyone: list[Subject]) -> Any:
-    """A part may have both dated records and a life table. They are never mixed, as they may be the same units."""
+def other_records_notice(view: View, subject: Subject, everyone: list[Subject]) -> Any:
+    """Return a link to the other fit of a part that has both dated records and a life table.
+
+    The two are never mixed, as they may be the same units.
+    """
     for other in everyone:
         if other is not subject and other.selection.parts == subject.selection.parts:
             what = "a life table" if isinstance(other, LifeTable) else "dated records"
@@ -130,7 +138,8 @@ def twin(view: View, subject: Subject, everyone: list[Subject]) -> Any:
 
 @later
 def in_depth(view: View) -> list[Any]:
-    subject, _ = shown(view)
+    """Lay out the slower cards: failure modes, every model, the hazard, partial fits and B-lives."""
+    subject, _ = shown_subject(view)
     inputs = inputs_for(view, subject, ProjectionAtAgeOptions)
     result = projection.project(subject, inputs.options.choice)
     has_modes = len(records_by_mode(subject, inputs.options.sample)) > 1
@@ -146,6 +155,7 @@ def in_depth(view: View) -> list[Any]:
 def fraction(
     view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], result: projection.Projection
 ) -> list[Any]:
+    """Show the projected and observed fraction failed by age."""
     figure = life.projection_chart(result.table, result.name, result.observed_to, result.rivals, scale=result.scale)
     return [
         blocks.chart("projection", figure),
@@ -163,15 +173,16 @@ def fraction(
 def models(
     view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], whole: projection.Projection
 ) -> list[Any]:
+    """Show a small probability plot of every fitted model, and a table of their parameters."""
     result = inputs.options.fits(subject)
     table, points = inputs.options.fits_table(subject), projection.plot_table(result)
     table["model"] = table["distribution"].map(NAMES)
 
     def plot(row: Any) -> html.Div:
         name = html.A(row.model, href=view.here(distribution=row.distribution), className="in-place")
-        fit = f"AIC {row.aic:,.1f}" + (
-            f", correlation {row.correlation:.4f}" if row.correlation == row.correlation else ""
-        )
+        fit = f"AIC {row.aic:,.1f}"
+        if not math.isnan(row.correlation):
+            fit += f", correlation {row.correlation:.4f}"
         own = points[points["distribution"] == row.distribution]
         chart = (
             blocks.chart(f"plot-{row.distribution}", probability_plot(own, row.distribution, whole.scale))
@@ -230,6 +241,7 @@ def models(
 def hazard(
     view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], result: projection.Projection
 ) -> list[Any]:
+    """Show the model's failure rate by age beside the observed rate."""
     scale = result.scale
     rates = scale.spoken_span / scale.step * result.table["age_specific_rate"]
     figure = life.hazard_chart(result.table, rates, result.name, result.observed_to, scale)
@@ -246,6 +258,7 @@ def hazard(
 
 @blocks.card("Before and after an age")
 def split(view: View, subject: Subject, whole: projection.Projection) -> list[Any]:
+    """Show the failure rate fitted separately before and after an age."""
     inputs = inputs_for(view, subject, SplitFitOptions)
     result = partial_fits.split_fit(subject, inputs.options.sample, inputs.options.split)
     return [
@@ -268,6 +281,7 @@ def split(view: View, subject: Subject, whole: projection.Projection) -> list[An
 
 @blocks.card("What an early fit would have said")
 def early(view: View, subject: Subject, whole: projection.Projection) -> list[Any]:
+    """Show a fit on only the start of each life, against what then happened."""
     inputs, scale = inputs_for(view, subject, EarlyFitOptions), whole.scale
     usual = partial_fits.usual_first(subject, inputs.options.sample)
     first = inputs.options.first or usual
@@ -293,6 +307,7 @@ def early(view: View, subject: Subject, whole: projection.Projection) -> list[An
 
 @blocks.card("B-lives")
 def b_lives(view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions]) -> list[Any]:
+    """Show the ages by which each fraction of the units has failed."""
     table = projection.b_lives(subject, inputs.options.choice)
     unit = table["age_unit"].iloc[0]
     overrides = {

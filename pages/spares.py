@@ -8,7 +8,7 @@ import pandas as pd
 from dash import html
 
 from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
-from fieldrel.analyses.forecasts.shipments import planned, recent_pace
+from fieldrel.analyses.forecasts.shipments import planned_by_month, recent_pace
 from fieldrel.analyses.forecasts.three_figures import has_more_failures, three_figures
 from fieldrel.analyses.life.fits import FORECAST_NAMES
 from fieldrel.analyses.population.far_dates import charted
@@ -37,6 +37,7 @@ YES_NO = {"true": "Yes", "false": "No"}
 
 @register_page(__name__, "/spares", "Spares")
 def content(view: View) -> Content:
+    """Lay out the Spares page."""
     inputs, subject = Inputs(view, SparesAndForecastOptions), view.subject
     options = inputs.options
     try:
@@ -54,6 +55,7 @@ def content(view: View) -> Content:
 
 
 def detail(whole: pd.Series) -> str:
+    """Word the expected demand, the stock that the goal would order, and the warranty cost."""
     text = f"Expected demand in that time is {figure(whole['expected'])}."
     if np.isfinite(whole["goal_stock"]):
         enough = _chance(whole["goal_service_level"])
@@ -64,16 +66,16 @@ def detail(whole: pd.Series) -> str:
 
 
 def _chance(chance: float) -> str:
+    """Word a probability, avoiding 0% and 100%."""
     if chance < 0.005:
         return "almost no chance"
     return "a near certainty" if chance > 0.995 else f"a {percent(chance)} chance"
 
 
 def settings(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
-    options, cost, warranty = (
-        inputs.options,
-        *(view.subject.setting(name) for name in ("replacement_cost", "warranty_months")),
-    )
+    """Return the page's inputs, with the model's assumptions in a section that folds away."""
+    options = inputs.options
+    cost, warranty = view.subject.setting("replacement_cost"), view.subject.setting("warranty_months")
     is_cut = any(gaps.end_with_warranty for gaps in view.subject.gaps)
     main = blocks.toolbar(
         view.subject_picker(),
@@ -82,7 +84,7 @@ def settings(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
         inputs.entry(
             "future_shipments",
             "Planned units a month",
-            "As planned" if planned(view.subject) else f"{recent_pace(view.subject):.0f}, as lately",
+            "As planned" if planned_by_month(view.subject) else f"{recent_pace(view.subject):.0f}, as lately",
         ),
         inputs.entry("warranty_months", "Warranty limit, months", "As now" if is_cut else "None"),
         inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),
@@ -103,6 +105,7 @@ def settings(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
 
 @blocks.card("Monthly demand")
 def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
+    """Show a chart of past and forecast replacements by month."""
     result = forecast(view.subject, inputs.options.plan, inputs.options.level)
     return [
         html.P(f"{result.verdict} {three_figures(view.subject, result.table)}".strip()),
@@ -124,6 +127,7 @@ def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
 
 @blocks.card("Stock to hold")
 def stock(view: View, inputs: Inputs[SparesAndForecastOptions], table: pd.DataFrame) -> list[Any]:
+    """Show the stock to hold, in all and by region."""
     lead_time, ahead = (f"{table[name].iloc[0]:g} months" for name in ("lead_time_months", "months"))
     names = {
         "expected": f"Expected demand, {lead_time}",
@@ -158,6 +162,7 @@ def stock(view: View, inputs: Inputs[SparesAndForecastOptions], table: pd.DataFr
 
 @blocks.card("By month")
 def by_month(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
+    """Show the forecast as a table by month, with extrapolated months marked."""
     table = forecast(view.subject, inputs.options.plan, inputs.options.level).table
     columns = ["month", "expected", "low", "high", "cumulative", "cumulative_high"]
     is_extrapolated = bool(table["extrapolated"].any())
@@ -176,6 +181,7 @@ def by_month(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
 @later
 @blocks.card("How earlier forecasts turned out")
 def earlier(view: View) -> list[Any]:
+    """Show how earlier forecasts compare with the failures that followed."""
     inputs = Inputs(view, SparesAndForecastOptions)
     months = min(inputs.options.months, BACKTEST_MONTHS)
     result = backtest(view.subject, dataclasses.replace(inputs.options.plan, months=months), inputs.options.level)

@@ -29,6 +29,7 @@ COUNTED = {"true": "Count", "false": "Leave out"}
 
 @register_page(__name__, "/systems", "Systems")
 def content(view: View) -> Content:
+    """Lay out the Systems page, for one component and one of its three tabs."""
     names, tab = fleet_names(view.snapshot), view.value("tab") if view.value("tab") in TABS else ""
     chosen = [each for each in (view.value("fleet"), *view.selection.parts) if each in names]
     name = (
@@ -60,6 +61,7 @@ def content(view: View) -> Content:
 
 
 def has_a_model(view: View, name: str) -> bool:
+    """Return whether the renewal model can be fitted to a part's systems."""
     try:
         fits = FleetOptions.from_query({}).fits(view.snapshot, name, view.selection)
     except NotFoundError:
@@ -68,15 +70,15 @@ def has_a_model(view: View, name: str) -> bool:
 
 
 def about(view: View, fleet: Fleet, options: type[FleetOptions]) -> dict[str, Any]:
+    """Return the query that downloads a fleet's table with these options."""
     return {**view.selection.to_query(), "part": fleet.name, "pool": None, **Inputs(view, options).query()}
 
 
 def recurrence(view: View, fleet: Fleet) -> list[Any]:
+    """Return the headline and cards of the Recurrence tab."""
     options = McfOptions.from_query(view.query)
-    result, fits = (
-        curves.mcf(fleet, options.split, options.variance == "robust"),
-        options.fits(view.snapshot, fleet.name, view.selection),
-    )
+    result = curves.mcf(fleet, options.split, options.variance == "robust")
+    fits = options.fits(view.snapshot, fleet.name, view.selection)
     models = {method: fit for method, fit in fits.items() if not isinstance(fit, str)}
     words = next((curves.in_words(fit, fleet.systems["sockets"].mean()) for fit in models.values()), "")
     rates = curves.system_rocof(fleet, options.split)
@@ -92,6 +94,7 @@ def recurrence(view: View, fleet: Fleet) -> list[Any]:
 
 @blocks.card("Mean cumulative function")
 def mean_cumulative(view: View, fleet: Fleet, table: pd.DataFrame, models: dict[str, RenewalMixture]) -> list[Any]:
+    """Show the mean cumulative replacements of a system, with any fitted renewal curves."""
     if not len(table):
         raise NotFoundError("No system has had a replacement.")
     ages, sockets = np.linspace(0, table["age_days"].max(), 100), fleet.systems["sockets"].mean()
@@ -119,6 +122,7 @@ def mean_cumulative(view: View, fleet: Fleet, table: pd.DataFrame, models: dict[
 
 @blocks.card("Two groups compared")
 def compared(view: View, fleet: Fleet) -> list[Any]:
+    """Show the difference between two groups' mean cumulative functions."""
     options = DifferenceOptions.from_query(view.query)
     groups = {name: name for name in fleet.groups(options.split)}
     first, second = (name if name in groups else None for name in (options.first, options.second))
@@ -140,6 +144,7 @@ def compared(view: View, fleet: Fleet) -> list[Any]:
 
 @blocks.card("System ROCOF")
 def rocof(view: View, fleet: Fleet, rates: pd.DataFrame) -> list[Any]:
+    """Show the replacements for each system and year, by age."""
     figure = charts.group_lines(rates, "age_days", "rate", "Replacements per system and year")
     return [
         blocks.chart("system-rocof", figure),
@@ -151,6 +156,7 @@ def rocof(view: View, fleet: Fleet, rates: pd.DataFrame) -> list[Any]:
 
 @blocks.card("Systems at risk")
 def at_risk(rates: pd.DataFrame) -> list[Any]:
+    """Show how many systems were watched at each age."""
     return [
         blocks.chart("at-risk", charts.group_lines(rates, "from_days", "at_risk", "Systems")),
         blocks.footer("Where few systems are left, the curves rest on little."),
@@ -159,6 +165,7 @@ def at_risk(rates: pd.DataFrame) -> list[Any]:
 
 @blocks.card("Renewal model")
 def renewal(view: View, fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> list[Any]:
+    """Show the fitted renewal model's curves and parameters."""
     table = curves.renewal_table(fits)
     table["method"] = table["method"].map(curves.METHODS)
     fitted = table[table["note"].isna()]
@@ -182,6 +189,7 @@ def renewal(view: View, fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> 
 
 
 def life(view: View, fleet: Fleet) -> list[Any]:
+    """Return the headline and cards of the Component life tab."""
     inputs = Inputs(view, LifeOptions)
     specified = inputs.options.specification(view.snapshot, fleet.name)
     result = curves.component_life(fleet, inputs.options.split, specified)
@@ -197,6 +205,7 @@ def life(view: View, fleet: Fleet) -> list[Any]:
 
 @blocks.card("Component life")
 def distribution(view: View, fleet: Fleet, table: pd.DataFrame, field: Any) -> list[Any]:
+    """Show the fraction of components failed by age, beside the specification."""
     line = table.sort_values("age_days").iloc[:: max(len(table) // 50, 1)]
     specification = (
         {"Specification": (line["age_days"], line["specification"])} if line["specification"].notna().all() else {}
@@ -226,6 +235,7 @@ def distribution(view: View, fleet: Fleet, table: pd.DataFrame, field: Any) -> l
 
 @blocks.card("Hazard")
 def hazard(table: pd.DataFrame) -> list[Any]:
+    """Show the components' smoothed failure rate by age."""
     figure = charts.group_lines(
         table, "age_days", "hazard", "Failure rate, % a year", scale=100, x_title="Component age, days"
     )
@@ -237,6 +247,7 @@ def hazard(table: pd.DataFrame) -> list[Any]:
 
 @blocks.card("Probability plots")
 def plots(table: pd.DataFrame) -> list[Any]:
+    """Show lognormal and Weibull probability plots of the components' life."""
     points = {name: charts.life_points(table, name) for name in ("lognormal", "weibull")}
     if len(points["weibull"]) < 3:
         raise NotFoundError("There are too few replacements to plot.")
@@ -252,19 +263,20 @@ def plots(table: pd.DataFrame) -> list[Any]:
 
 @blocks.card("Checks of the data")
 def checks(view: View, fleet: Fleet) -> list[Any]:
-    table, is_partial = curves.removals(fleet), fleet.windows is not None
+    """Show removals by age and by system, to reveal campaigns and odd systems."""
+    table = curves.removals(fleet)
     ages = charts.histogram(fleet.failures["age"], "System age at removal, days", "Removals")
     counts = charts.histogram(table["removals"], "Removals in a system", "Systems", whole=True)
+    columns = ["parent_serial", "vintage", "sockets", "age_days", "removals"]
+    how_to_read = (
+        "A spike at one age suggests a campaign, and a system far beyond the rest a fault of its own. "
+        "Either can be left out above."
+    )
+    if fleet.windows is not None:
+        columns.insert(-1, "watched_days")
+        how_to_read += " Only removals in the days that were watched are counted."
     return [
         blocks.row(blocks.chart("removal-ages", ages), blocks.chart("removal-counts", counts)),
-        grid(
-            table.head(5),
-            ["parent_serial", "vintage", "sockets", "age_days", *["watched_days"] * is_partial, "removals"],
-        ),
-        blocks.footer(
-            "A spike at one age suggests a campaign, and a system far beyond the rest a fault of its own. "
-            "Either can be left out above." + " Only removals in the days that were watched are counted." * is_partial,
-            "removals",
-            about(view, fleet, FleetOptions),
-        ),
+        grid(table.head(5), columns),
+        blocks.footer(how_to_read, "removals", about(view, fleet, FleetOptions)),
     ]

@@ -16,11 +16,15 @@ token = typer.Typer(help="Read-only tokens for scripts and BI tools.", no_args_i
 
 
 def _by() -> str:
+    """Return the name under which the log records a change made on the command line."""
     return f"{console.user_name() or 'someone'} (command line)"
 
 
 def _password() -> str:
-    """Never an argument, which other users of the machine could see."""
+    """Ask for a password, or read it from standard input.
+
+    It is never an argument, which other users of the machine could see.
+    """
     if isinstance(sys.stdin, io.TextIOWrapper):  # bytes that are not text are refused later, without being shown
         sys.stdin.reconfigure(errors="surrogateescape")
     if sys.stdin.isatty():
@@ -29,6 +33,7 @@ def _password() -> str:
 
 
 def _print(rows: list[dict[str, Any]], columns: str, file_format: str, out: Path | None = None) -> None:
+    """Write these columns of some rows as a table, with times in ISO form."""
     import pandas as pd
 
     texts = [
@@ -56,7 +61,7 @@ def add_user(
 
 @user.command("list")
 def list_users(file_format: Format = "text", db: Db = None) -> None:
-    """Every user."""
+    """List every user."""
     from fieldrel.warehouse.workspace import accounts
 
     with console.open_warehouse(db).snapshot() as snapshot:
@@ -96,7 +101,7 @@ def add_token(
 
 @token.command("list")
 def list_tokens(file_format: Format = "text", db: Db = None) -> None:
-    """Every token, without its secret."""
+    """List every token, without its secret."""
     from fieldrel.warehouse.workspace import accounts
 
     with console.open_warehouse(db).snapshot() as snapshot:
@@ -113,7 +118,7 @@ def remove_token(token_id: Annotated[int, Argument(metavar="ID", min=0, max=2**3
 
 
 def log(file_format: Format = "text", out: Out = None, db: Db = None) -> None:
-    """Every write through the web, sign-in and change of users, the latest first."""
+    """List every write through the web, sign-in and change of users, the latest first."""
     from fieldrel.warehouse.workspace.write_log import logged_writes
 
     _print(logged_writes(console.open_warehouse(db)), "made_at made_by action detail", file_format, out)

@@ -14,14 +14,16 @@ from fieldrel.safe_text import encodable
 
 
 class TableGroup(TyperGroup):
-    """Loads the registry, and with it the analyses, only when a table is asked for."""
+    """The commands under `fieldrel table`. It loads the registry and the analyses only when one is asked for."""
 
     def list_commands(self, ctx: Any) -> list[str]:
+        """Return the name of every table."""
         from fieldrel.tables.registry import TABLES
 
         return list(TABLES)
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        """Build the command for one table, with the shared flags and one for each of its options."""
         from fieldrel.tables.registry import TABLES
         from fieldrel.wording import listed
 
@@ -64,6 +66,7 @@ def _print_table(
     db: Db = None,
     **own: str | None,
 ) -> None:
+    """Compute a table and write it out, with any warnings about the data on standard error."""
     from fieldrel.analyses.overview.freshness import data_warnings
     from fieldrel.analyses.population.selection import Selection
     from fieldrel.tables.registry import build_table

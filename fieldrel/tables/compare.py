@@ -19,6 +19,8 @@ from fieldrel.warehouse.snapshot import Snapshot
 
 
 class GroupingOptions(SampleOptions):
+    """The options that divide units into groups, by a dimension or at a ship month."""
+
     by: Comparable | None = Field(None, description="Any dimension of units, or part.")
     before_after: Month | None = Field(
         None, description="Units shipped before this month, as YYYY-MM, against those shipped in it or later."
@@ -27,12 +29,15 @@ class GroupingOptions(SampleOptions):
 
     @property
     def grouping(self) -> Grouping:
+        """Return how to divide the units, or raise UserError if two ways are given."""
         if self.by and self.before_after is not None:
             raise UserError("Give by or before_after, and not both.")
         return Grouping(self.by, self.before_after)
 
 
 class CompareOptions(GroupingOptions):
+    """The groups, with the reference group and the dimension to adjust the ratios for."""
+
     reference: str | None = Field(
         None, description="The group that the others are compared with. By default that with most failures, or before."
     )
@@ -40,6 +45,7 @@ class CompareOptions(GroupingOptions):
 
     @property
     def grouping(self) -> Grouping:
+        """Return how to divide the units, with the dimension to adjust for."""
         return dataclasses.replace(super().grouping, adjust=self.adjust)
 
 
@@ -49,6 +55,7 @@ GroupingT = TypeVar("GroupingT", bound=GroupingOptions)
 def _table(
     description: str, options: type[GroupingT], rows: Callable[[list[Subject], GroupingT], pd.DataFrame]
 ) -> Table:
+    """Define a table that compares groups within each part or, with by=part, the parts themselves."""
     within_parts = per_subject(description, options, lambda subject, chosen: rows([subject], chosen))
 
     def build(snapshot: Snapshot, selection: Selection, chosen: GroupingT) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import dataclasses
 
 from fieldrel.analyses.costs import warranty
-from fieldrel.analyses.costs.reserve import warranty_of
+from fieldrel.analyses.costs.reserve import warranty_length
 from fieldrel.analyses.costs.total_reserve import reserve, shares
 from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.population.population import Population, populations
@@ -15,20 +15,25 @@ from fieldrel.warehouse.snapshot import Snapshot
 
 
 class WarrantyOptions(Options):
+    """The length of the warranty to price."""
+
     warranty_months: WarrantyMonths = None
 
 
 class ReserveOptions(WarrantyOptions):
+    """The length of the warranty, and the confidence level of the reserve's bounds."""
+
     level: Level = 0.95
 
     def result(self, snapshot: Snapshot, selection: Selection) -> Result:
-        """Always part by part, since warranties and costs differ."""
+        """Work out the selected parts' warranty reserve. Parts are never pooled, as warranties differ."""
         apart = dataclasses.replace(selection, pool=False)
         return snapshot.cached(
             (selection, self), lambda: reserve(populations(snapshot, apart), self.warranty_months, self.level)
         )
 
     def left_after(self, seconds: float, parts: list[Population]) -> int:
+        """Work on the parts' reserves for so many seconds, and return how many are still to do."""
         return shares.left_after(seconds, parts, self.warranty_months, self.level)
 
 
@@ -46,16 +51,16 @@ TABLES = {
     "unit-costs": per_part(
         "The warranty's cost for each unit shipped, by ship month, so far and at its end.",
         WarrantyOptions,
-        lambda p, c: warranty.unit_costs(p, warranty_of(p, c.warranty_months)).table,
+        lambda p, c: warranty.unit_costs(p, warranty_length(p, c.warranty_months)).table,
     ),
     "longer-warranty": per_part(
         "What a longer warranty would cost.",
         ReserveOptions,
-        lambda p, c: warranty.longer_warranties(p, warranty_of(p, c.warranty_months), c.level).table,
+        lambda p, c: warranty.longer_warranties(p, warranty_length(p, c.warranty_months), c.level).table,
     ),
     "reserve-backtest": per_part(
         "How earlier reserves turned out.",
         ReserveOptions,
-        lambda p, c: warranty.earlier_reserves(p, warranty_of(p, c.warranty_months), c.level).table,
+        lambda p, c: warranty.earlier_reserves(p, warranty_length(p, c.warranty_months), c.level).table,
     ),
 }

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from fieldrel.analyses.forecasts.coming_failures import ForecastPlan
-from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, Order, backtest, forecast, spares
+from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, StockPolicy, backtest, forecast, spares
 from fieldrel.analyses.forecasts.model import LONGEST
 from fieldrel.analyses.forecasts.order_list import needs, order_list
 from fieldrel.analyses.forecasts.shipments import FutureShipments
@@ -23,6 +23,7 @@ Quantity = Annotated[float, Field(ge=0, le=1e9)]
 
 
 def _split_numbers(text: str) -> list[str]:
+    """Split typed monthly quantities, refusing any text that could have a thousands separator."""
     if re.search(r"\d[,.]\d{3}(?!\d)|(?<!\d)0\d", text):
         raise ValueError(f"'{text}' can be read two ways; use no thousands separator, and spaces between months")
     return re.split(r"[\s;,]+", text.strip())
@@ -34,6 +35,7 @@ _QUANTITIES: TypeAdapter[tuple[float, ...]] = TypeAdapter(
 
 
 def _parse_shipments(text: str) -> FutureShipments:
+    """Read the option future_shipments: "recent", "planned", or a quantity for each month."""
     word = text.strip().lower()
     if word == "recent":
         return "recent"
@@ -55,6 +57,8 @@ BACKTEST_MONTHS = 6  # the usual lead time; a longer forecast needs more history
 
 
 class ForecastModelOptions(SampleOptions):
+    """The options that choose a forecast's model, which every table of forecasts takes."""
+
     clock: Literal["operating", "ship"] = Field(
         "operating", description="Ages in days of operation, or in months since shipment: ship."
     )
@@ -65,19 +69,26 @@ class ForecastModelOptions(SampleOptions):
 
 
 class BacktestOptions(ForecastModelOptions):
+    """The model and the length of the earlier forecasts that are checked."""
+
     months: MonthsAhead = BACKTEST_MONTHS
     level: Level = 0.95
 
     @property
     def plan(self) -> ForecastPlan:
+        """Return the assumptions of the forecasts to check."""
         return ForecastPlan(self.sample, self.distribution, self.months, retirement=self.retirement)
 
 
 class ShipmentOptions(Options):
+    """The units still to be shipped."""
+
     future_shipments: ShipmentsOption = "planned"
 
 
 class StockOptions(ShipmentOptions):
+    """The shipments, lead time and service level that decide the stock to hold."""
+
     lead_time: float | None = Field(
         None,
         gt=0,
@@ -90,12 +101,15 @@ class StockOptions(ShipmentOptions):
 
 
 class DemandOptions(ShipmentOptions, ForecastModelOptions):
+    """The options that decide which failures a forecast counts, and for how many months."""
+
     months: MonthsAhead = 12
     warranty_months: WarrantyMonths = None
     replacements: bool = Field(False, description="Whether to add the failures of the spares themselves.")
 
     @property
     def plan(self) -> ForecastPlan:
+        """Return these options as the assumptions of a forecast."""
         return ForecastPlan(
             self.sample,
             self.distribution,
@@ -108,19 +122,24 @@ class DemandOptions(ShipmentOptions, ForecastModelOptions):
 
 
 class ForecastOptions(DemandOptions):
+    """The options of a forecast, with the confidence level of its bounds."""
+
     level: Level = 0.95
 
 
 class SparesOptions(StockOptions, DemandOptions):
+    """The options of one part's stock of spares, with the cost of a spare."""
+
     cost: float | None = Field(
         None, ge=0, description="The cost of one replacement. By default, the part's replacement_cost."
     )
 
-    def order(self, population: Population) -> Order:
+    def order(self, population: Population) -> StockPolicy:
+        """Return the lead time, service level, cost and warranty, filling in from the part's settings."""
         cost = population.setting("replacement_cost") if self.cost is None else self.cost
         warranty = population.setting("warranty_months") if self.warranty_months is None else self.warranty_months
         lead_time = self.lead_time or population.setting("lead_time_months") or USUAL_LEAD_TIME
-        return Order(lead_time, self.service_level, cost, warranty)
+        return StockPolicy(lead_time, self.service_level, cost, warranty)
 
 
 class SparesAndForecastOptions(SparesOptions, ForecastOptions):
@@ -131,11 +150,15 @@ ShippingSparesOptions = SparesAndForecastOptions  # until report/outlook.py impo
 
 
 class OrderOptions(StockOptions):
+    """The options of the order list, whose forecasts all have the default model."""
+
     def result(self, snapshot: Snapshot, selection: Selection) -> Result:
+        """Work out the order list for the selected parts."""
         asked = self.future_shipments, self.lead_time, self.service_level
         return snapshot.cached((selection, self), lambda: order_list(populations(snapshot, selection), *asked))
 
     def left_after(self, seconds: float, parts: list[Population]) -> int:
+        """Work on the parts' forecasts for so many seconds, and return how many are still to do."""
         return needs.left_after(seconds, parts, self.future_shipments, self.lead_time)
 
 

@@ -19,26 +19,33 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def plain_rows(table: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
-    """Python values, with None for those that do not exist."""
+    """Return a table's rows as tuples of plain Python values, with None for missing ones."""
     columns = [[_plain(value) for value in column.tolist()] for _, column in table.items()]
     return zip(*columns, strict=True)
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return a table's rows as dictionaries of plain Python values."""
     return [dict(zip(table.columns, row, strict=True)) for row in plain_rows(table)]
 
 
 def _plain(value: Any) -> Any:
+    """Convert a cell to a plain value: a whole float to an int, and anything missing or infinite to None."""
     if isinstance(value, float):
-        return (int(value) if value.is_integer() and abs(value) < 1e15 else value) if math.isfinite(value) else None
+        if not math.isfinite(value):
+            return None
+        return int(value) if value.is_integer() and abs(value) < 1e15 else value
     return None if value is pd.NA or value is pd.NaT else value
 
 
 def to_json(table: pd.DataFrame) -> str:
+    """Write a table as a JSON list of row objects, one to a line."""
     return "[" + ",\n ".join(json.dumps(row, ensure_ascii=False) for row in records(table)) + "]\n"
 
 
 def to_csv(table: pd.DataFrame) -> str:
+    """Write a table as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
+
     def cell(value: Any) -> Any:
         if isinstance(value, bool):
             return str(value).lower()
@@ -54,6 +61,8 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def to_text(table: pd.DataFrame) -> str:
+    """Write a table as aligned columns for a terminal, with rounded numbers."""
+
     def cell(value: Any) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
@@ -71,6 +80,7 @@ def to_text(table: pd.DataFrame) -> str:
 
 
 def to_workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """Write tables as the sheets of an Excel file, or raise UserError if one has too many rows."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         bold = workbook.add_format({"bold": True, "bottom": 1})
@@ -82,6 +92,7 @@ def to_workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
 
 
 def _write_sheet(sheet: Any, table: pd.DataFrame, bold: Any) -> None:
+    """Write a table into an Excel sheet, with a frozen heading row and filters."""
     for column, heading in enumerate(table.columns):
         sheet.write_string(0, column, str(heading), bold)
     for row, values in enumerate(plain_rows(table), 1):

@@ -25,21 +25,23 @@ _HIDDEN = {*BOOKKEEPING, *DERIVED_COLUMNS, "ordinal"} - {"equal_rows"}
 def changes_table(
     snapshot: Snapshot, import_id: int, wanted: Sequence[str] = (), most: int | None = None
 ) -> pd.DataFrame:
-    for change in (change for change in wanted if change not in CHANGES):
-        raise UserError(f"'{change}' is not a change. Choose {listed(CHANGES, last='or')}.")
+    """List the records that a past import changed, after checking that it stands and the kinds of change exist."""
+    if unknown := [change for change in wanted if change not in CHANGES]:
+        raise UserError(f"'{unknown[0]}' is not a change. Choose {listed(CHANGES, last='or')}.")
     if past_import(snapshot, import_id)["undone_at"]:
         raise NotFoundError(f"Import {import_id} has been undone, so it changes nothing.")
     return changes_of(snapshot, import_id, wanted or CHANGES, most)
 
 
 def changes_of(snapshot: Snapshot, import_id: int, wanted: Sequence[str], most: int | None = None) -> pd.DataFrame:
-    """List these changes of an import, stored or not. `most` limits the rows of each change."""
+    """List an import's changes of the wanted kinds, committed or not. `most` limits the rows of each kind."""
     found = list(replaced_by(snapshot.connection, import_id))
     if "new" in wanted or "cancelled" in wanted:
         found += added_by(snapshot.connection, import_id, most, only_cancelled="new" not in wanted)
     tables = [pd.DataFrame(columns=_COLUMNS)]
     for change in (change for change in CHANGES if change in wanted):
-        rows = [_listed(own, change) for each in found if len((own := each.only(change, most)).latest)]
+        of_this_change = [each.only(change, most) for each in found]
+        rows = [_listed(each, change) for each in of_this_change if len(each.latest)]
         if rows:
             ordered = together(rows).sort_by([(name, "ascending") for name in ("kind", "date", *_NAMING)])
             tables.append(ordered[:most].to_pandas())
@@ -47,6 +49,7 @@ def changes_of(snapshot: Snapshot, import_id: int, wanted: Sequence[str], most: 
 
 
 def _listed(changed: Changed, change: str) -> pa.Table:
+    """Return the rows for one kind of change to one kind of record, with their old and new values."""
     rows = changed.latest
     names = {name: column_or_blank(rows, name) for name in _NAMING}
     serials = pc.coalesce(names["serial_number"], column_or_blank(rows, "parent_serial"))
@@ -58,15 +61,16 @@ def _listed(changed: Changed, change: str) -> pa.Table:
 
 
 def _values(changed: Changed) -> list[pa.ChunkedArray]:
-    """Return the old and the new values as text: of a correction those that differ, and else all further ones."""
+    """Return each changed record's old and new values as text.
+
+    A correction lists the values that differ. Any other change lists all that the row's own columns do not show.
+    """
     sides = [None if rows is None else unpacked(rows) for rows in (changed.old, changed.new)]
     names = dict.fromkeys(
         name for rows in sides if rows is not None for name in rows.column_names if name not in _HIDDEN
     )
-    is_correction, blank = (
-        all(rows is not None for rows in sides),
-        pa.chunked_array([pa.nulls(len(changed.latest), pa.string())]),
-    )
+    is_correction = all(rows is not None for rows in sides)
+    blank = pa.chunked_array([pa.nulls(len(changed.latest), pa.string())])
     texts, shown = [[blank], [blank]], []
     for name in (name for name in names if is_correction or name not in (*_NAMING, "date")):
         values = [blank if rows is None else column_or_blank(rows, name).cast(pa.string()) for rows in sides]

@@ -43,6 +43,7 @@ _ACCOUNT_COLUMNS = {
 
 
 def imports_table(snapshot: Snapshot) -> pd.DataFrame:
+    """Tabulate the past imports, with their files and what became of their rows."""
     sources, source_names = Sources(snapshot.connection), defaultdict(list)
     for entry in (entry for entry in sources.entries.values() if entry.headings):
         source_names[entry.import_id].append(sources.given_name(entry.id) or sources.history(entry.id)[0].name)
@@ -68,23 +69,27 @@ def imports_table(snapshot: Snapshot) -> pd.DataFrame:
 
 
 def _summed(sources: list[dict[str, Any]], name: str) -> int | None:
+    """Total one count of rows over an import's files, or return None for an import that has no such counts."""
     return sum(source["account"][name] for source in sources) if "account" in sources[0] else None
 
 
 def trial_table(loaded: Loaded, snapshot: Snapshot) -> pd.DataFrame:
-    """The largest parts that an import has rows of, as they would be. The rate is that of the overview."""
+    """Preview the units, failures and rate that the largest parts in an import would have.
+
+    The rate is the one that the overview shows.
+    """
     names = [name for name in loaded.after if name in snapshot.parts]
     largest = sorted(names, key=lambda name: (-max(loaded.after[name]), name))[:MOST_TRIED]
-    rows = [
-        (each.name, tally.units, tally.failures, 1 - ratio(tally.unmatched, tally.failures), recent(each).rate)
-        for each in (populations(snapshot, Selection(tuple(largest))) if largest else [])
-        for tally in [loaded.after[each.name]]
-    ]
+    rows = []
+    for part in populations(snapshot, Selection(tuple(largest))) if largest else []:
+        tally = loaded.after[part.name]
+        matched = 1 - ratio(tally.unmatched, tally.failures)
+        rows.append((part.name, tally.units, tally.failures, matched, recent(part).rate))
     return pd.DataFrame(rows, columns=["part", "units", "failures", "matched", "rate"]).astype({"matched": float})
 
 
 def rejects_table(snapshot: Snapshot, import_id: int) -> pd.DataFrame:
-    """The cause, then the row's cells under their own headings."""
+    """Tabulate the rows that an import set aside: the cause, then the cells under their own headings."""
     sources, rejected = past_import(snapshot, import_id)["sources"], rejected_rows(snapshot, import_id)
     # Only the file's name said what kind of failure these were, and the mended file has another.
     actions = {

@@ -25,6 +25,8 @@ _CHART_COLUMNS = {"age_months": "age", "observed_age_months": "observed_age"}  #
 
 
 class SampleOptions(Options):
+    """The options that say how ages are counted."""
+
     clock: Clock = Field(
         "operating", description="Ages in days of operation; ship, in months since shipment; or usage."
     )
@@ -32,18 +34,24 @@ class SampleOptions(Options):
 
     @property
     def sample(self) -> Sample:
+        """Return the choice of lives and clock, which here is of all ship months."""
         return Sample(self.clock, self.returns)
 
 
 class LotSampleOptions(SampleOptions):
+    """How ages are counted, and optionally the one ship month to fit."""
+
     ship_month: OnlyShipMonth = None
 
     @property
     def sample(self) -> Sample:
+        """Return the choice of lives and clock, with any ship month."""
         return Sample(self.clock, self.returns, self.ship_month)
 
 
 class DistributionOptions(LotSampleOptions):
+    """The lives to fit, and the distribution to fit to them."""
+
     distribution: Named | None = Field(
         None,
         description="By default the data chooses. weibull_threshold has three parameters, and is listed among "
@@ -52,6 +60,8 @@ class DistributionOptions(LotSampleOptions):
 
 
 class BoundsOptions(Options):
+    """The kind and the level of a life model's confidence bounds."""
+
     bounds: BoundsMethod | None = Field(
         None,
         description="normal or likelihood. By default likelihood for weibull_threshold, and with under "
@@ -61,32 +71,46 @@ class BoundsOptions(Options):
 
 
 class AgeOptions(Options):
+    """The one age that a table is to be about."""
+
     age: Age = Field(None, description=f"The age at which to give the fraction failed, {_IN_ITS_UNIT}.")
 
 
 class PlotOptions(DistributionOptions):
+    """The lives, the distribution and the method of fitting: all that a fitted line depends on."""
+
     method: Method = Field("likelihood", description="likelihood, or rank for rank regression.")
 
     def fits(self, subject: Subject) -> Fits:
+        """Fit every life model to a subject with these options."""
         return projection.fits_for(subject, Choice(self.sample, self.method, self.distribution))
 
 
 class FitsOptions(BoundsOptions, PlotOptions):
+    """The options of a fit, with those of its confidence bounds."""
+
     def fits_table(self, subject: Subject) -> pd.DataFrame:
+        """Tabulate every life model's parameters and bounds for a subject."""
         return fits_table(self.fits(subject), self.level, self.bounds)
 
 
 class ModesOptions(AgeOptions, BoundsOptions, DistributionOptions):
+    """The options of the table of failure modes, which are always fitted by likelihood."""
+
     def table(self, subject: Subject) -> pd.DataFrame:
+        """Tabulate a subject's failure modes at the chosen age, or else at the end of its warranty."""
         age = self.age or projection.usual_age(subject, life_records(subject, self.sample))
         return modes_table(modes(subject, self.sample, self.distribution, self.bounds), age, self.level)
 
 
 class ProjectionOptions(FitsOptions):
+    """The options of a fit, with the shape to assume where failures are too few to fit one."""
+
     shape: float = Field(1.0, ge=0.2, le=10, description="The Weibull shape to assume with fewer than 3 failures.")
 
     @property
     def choice(self) -> Choice:
+        """Return these options in the form that the life analyses take."""
         return Choice(self.sample, self.method, self.distribution, self.shape, self.level, self.bounds)
 
 
@@ -95,14 +119,20 @@ class ProjectionAtAgeOptions(AgeOptions, ProjectionOptions):
 
 
 class SplitFitOptions(LotSampleOptions):
+    """The lives to fit, and the age at which to split them."""
+
     split: Age = Field(None, description=f"The age to split at, {_IN_ITS_UNIT}. By default 10 months.")
 
 
 class EarlyFitOptions(ProjectionOptions):
+    """The options of a projection, with the age up to which it may see the data."""
+
     first: Age = Field(None, description=f"Fit only up to this age, {_IN_ITS_UNIT}. By default 6 months.")
 
 
 def per_subject(description: str, options: type[OptionsT], rows: Callable[[Subject, OptionsT], pd.DataFrame]) -> Table:
+    """Define a table with rows for each selected population and each selected life table."""
+
     def build(snapshot: Snapshot, selection: Selection, chosen: OptionsT) -> pd.DataFrame:
         everyone = subjects(snapshot, selection)
         if everyone:

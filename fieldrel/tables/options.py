@@ -10,6 +10,7 @@ from fieldrel.errors import FieldError
 
 
 def _share(text: str) -> float | str:
+    """Read a share typed as 0.95, 95 or 95%. Other text is returned for validation to refuse."""
     try:
         value = float(text.strip().removesuffix("%").replace(",", "."))
     except ValueError:
@@ -18,6 +19,7 @@ def _share(text: str) -> float | str:
 
 
 def _comparable(text: str) -> str:
+    """Refuse "family" as a dimension to split units by, and pass any other."""
     if text == "family":
         raise ValueError("a family is of whole parts, which have rows of their own")
     return text
@@ -39,10 +41,16 @@ WarrantyMonths = Annotated[
 
 
 class Options(BaseModel):
+    """The base of every table's options. A table with no options of its own uses it as it is."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     @classmethod
     def from_query(cls, query: Query) -> Self:
+        """Read the options from a query, raising FieldError for the first bad one.
+
+        A blank value means the default, the last of several values counts, and unknown keys are ignored.
+        """
         given: dict[str, Any] = {name: query[name][-1] for name in cls.model_fields if any(query.get(name, ())[-1:])}
         try:
             return cls(**given)
@@ -59,4 +67,6 @@ class Options(BaseModel):
 
 
 class CohortOptions(Options):
+    """The date by whose month units are grouped into cohorts."""
+
     cohort: Cohort = Field("ship", description="Group units by their month of ship, build or install.")

@@ -20,7 +20,10 @@ from fieldrel.wording import listed
 
 
 def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
-    """Parts with settings and no records yet are here too. Its download can be edited and imported."""
+    """Tabulate each selected part's settings, in a form that can be edited and imported again.
+
+    Parts that have settings but no records yet are listed too.
+    """
     every = {name: snapshot.settings.as_given(name) for name in (*snapshot.listed_parts, *snapshot.settings)}
     families = selection.values("family")
     rows = [
@@ -34,6 +37,7 @@ def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
 
 
 def _edits(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    """Tabulate the corrected and left-out records of the chosen parts, or of all parts."""
     table = tidying.edits(snapshot).drop(columns="field")
     if not selection.parts:
         return table
@@ -41,12 +45,15 @@ def _edits(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
 
 
 def _finding(text: str) -> str:
+    """Check that the text names a kind of finding."""
     if text not in FINDING_NAMES:
         raise ValueError(f"'{text}' is not one of {listed(FINDING_NAMES, last='or')}")
     return text
 
 
 class FailedUnitsOptions(CohortOptions):
+    """The filters on the list of failed units."""
+
     ship_month: OnlyShipMonth = None
     month: Month | None = Field(None, description="Only failures in this month, as YYYY-MM.")
     search: str | None = Field(
@@ -55,10 +62,14 @@ class FailedUnitsOptions(CohortOptions):
 
 
 class HistoryOptions(Options):
+    """The serial number whose records are wanted."""
+
     serial: str = Field(description="The serial number.")
 
 
 class FindingOptions(Options):
+    """The kind of finding whose units are wanted."""
+
     finding: Annotated[str, BeforeValidator(_finding)] | None = Field(None, description="Only this finding.")
 
 

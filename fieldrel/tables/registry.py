@@ -36,6 +36,7 @@ TABLES = {name: table for tables in TOPICS.values() for name, table in tables.it
 
 
 def build_table(snapshot: Snapshot, name: str, query: Query) -> pd.DataFrame:
+    """Compute a table by its name, reading the selection and the table's options from a query."""
     if name not in TABLES:
         raise NotFoundError(f"There is no table '{name}'. The tables are {listed(TABLES)}.")
     table = TABLES[name]
@@ -43,8 +44,11 @@ def build_table(snapshot: Snapshot, name: str, query: Query) -> pd.DataFrame:
 
 
 def check_keys(name: str, query: Query, also: tuple[str, ...] = ()) -> None:
-    """A misspelt filter must not quietly give the unfiltered numbers."""
+    """Raise UserError if a query has a key that the table does not take.
+
+    A misspelt filter must not quietly give the unfiltered numbers.
+    """
     if name in TABLES:
         allowed = [*SELECTION_KEYS, *TABLES[name].options.model_fields, *also]
-        for key in (key for key in query if key not in allowed and not is_selection_key(key)):
-            raise UserError(f"The table {name} has no option '{key}'. It takes {listed(allowed)}.")
+        if unknown := [key for key in query if key not in allowed and not is_selection_key(key)]:
+            raise UserError(f"The table {name} has no option '{unknown[0]}'. It takes {listed(allowed)}.")

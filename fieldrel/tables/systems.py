@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.systems import curves
-from fieldrel.analyses.systems.fleets import Fleet, Omit, Split
+from fieldrel.analyses.systems.fleets import Fleet, Omissions, Split
 from fieldrel.analyses.systems.sources import NO_SYSTEMS, fleet, fleet_names
 from fieldrel.analyses.systems.what_if import USUAL_WARRANTY, WhatIf
 from fieldrel.errors import NotFoundError
@@ -20,6 +20,8 @@ from fieldrel.warehouse.snapshot import Snapshot
 
 
 class FleetOptions(Options):
+    """The systems and replacements to leave out, which every table of systems takes."""
+
     no_defect_found: bool = Field(True, description="Whether removals with no defect found count.")
     several_at_once: bool = Field(True, description="Whether swaps of several components on one day count.")
     leave_out: Annotated[
@@ -27,16 +29,20 @@ class FleetOptions(Options):
     ] = Field((), description="Systems to leave out, with commas between.")
 
     def fleet(self, snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
+        """Return a part's systems and replacements, less those that these options leave out."""
         return fleet(snapshot, name, selection).without(
-            Omit(not self.no_defect_found, not self.several_at_once, self.leave_out)
+            Omissions(not self.no_defect_found, not self.several_at_once, self.leave_out)
         )
 
     def fits(self, snapshot: Snapshot, name: str, selection: Selection) -> dict[str, RenewalMixture | str]:
+        """Fit the renewal model to a part's systems by each method, caching the result."""
         key = ("renewal", name, selection, self.no_defect_found, self.several_at_once, self.leave_out)
         return snapshot.cached(key, lambda: curves.renewal_fits(self.fleet(snapshot, name, selection)))
 
 
 class GroupOptions(FleetOptions):
+    """The systems to use, and how to divide them into groups."""
+
     split: Split | None = Field(
         None,
         description="Group by vintage (the year of install) or machine_type. mcf-difference falls back on vintage.",
@@ -44,25 +50,34 @@ class GroupOptions(FleetOptions):
 
 
 class McfOptions(GroupOptions):
+    """The groups of systems, and the kind of standard error of their mean cumulative function."""
+
     variance: Literal["robust", "poisson"] = Field("robust", description="robust or poisson.")
 
 
 class DifferenceOptions(GroupOptions):
+    """The two groups of systems to compare."""
+
     first: str | None = Field(None, description="One group to compare. By default the largest.")
     second: str | None = Field(None, description="The other group. By default the next largest.")
 
 
 class LifeOptions(GroupOptions):
+    """The groups of systems, and the specified failure rate to set their components' life against."""
+
     specification_fit: float | None = Field(
         None, gt=0, le=1e9, description="By default the part's goal, or else its predicted_fit."
     )
 
     def specification(self, snapshot: Snapshot, name: str) -> float | None:
+        """Return the specified rate in FIT: as typed, else the part's goal, else its predicted rate."""
         part = snapshot.settings[name]
         return self.specification_fit or (1e9 / part.goal_mtbpr_hours if part.goal_mtbpr_hours else part.predicted_fit)
 
 
 class WhatIfOptions(FleetOptions):
+    """The delay in recording, and any parameters of the renewal model that are typed in."""
+
     delay: float = Field(20.0, ge=0, le=10_000, description="The mean delay in recording, in days.")
     sound_rate: float | None = Field(
         None, ge=1e-15, le=10, description="The failure rate of a sound component, a day. By default as fitted."
@@ -76,6 +91,7 @@ class WhatIfOptions(FleetOptions):
     sockets: float | None = Field(None, gt=0, le=1e9, description="The sockets in a system. By default their mean.")
 
     def fitted(self, snapshot: Snapshot, name: str | None, selection: Selection) -> WhatIf | None:
+        """Return the what-if for the model fitted to a part's systems, or None if none could be fitted."""
         fits = self.fits(snapshot, name, selection).values() if name else ()
         model = next((fit for fit in fits if not isinstance(fit, str)), None)
         return (
@@ -85,7 +101,10 @@ class WhatIfOptions(FleetOptions):
         )
 
     def what_if(self, fitted: WhatIf | None) -> WhatIf:
-        """Typed parameters overrule fitted ones, and have no standard errors."""
+        """Return the what-if with any typed parameters in place of the fitted ones.
+
+        Typed parameters have no standard errors. With no fit, all three must be typed.
+        """
         typed = {name: value for name in curves.PARAMETERS if (value := getattr(self, name)) is not None}
         if fitted:
             model = dataclasses.replace(fitted.model, **typed, se=None if typed else fitted.model.se, covariance=None)
@@ -96,21 +115,27 @@ class WhatIfOptions(FleetOptions):
 
 
 class ScreeningOptions(WhatIfOptions):
+    """The what-if, with the share that screening removes and the warranty within which failures count."""
+
     screened: Share = Field(0.5, ge=0, le=1, description="The share of the weak components that screening removes.")
     warranty_months: WarrantyMonths = None
 
     def warranty(self, snapshot: Snapshot, name: str | None) -> float:
+        """Return the warranty in months: as typed, else the part's own, else the usual one."""
         own = snapshot.settings[name].warranty_months if name else None
         return next(months for months in (self.warranty_months, own, USUAL_WARRANTY) if months is not None)
 
 
 def _names(snapshot: Snapshot, selection: Selection) -> list[str]:
+    """Return the chosen parts or, with none chosen, all parts that have systems."""
     if not (names := list(selection.parts) or fleet_names(snapshot)):
         raise NotFoundError(NO_SYSTEMS)
     return names
 
 
 def _per_fleet(description: str, options: type[FleetOptions], rows: Callable[..., pd.DataFrame]) -> Table:
+    """Define a table with rows for each selected part's systems."""
+
     def build(snapshot: Snapshot, selection: Selection, chosen: FleetOptions) -> pd.DataFrame:
         return stacked(
             ((name, name) for name in _names(snapshot, selection)),
@@ -121,6 +146,8 @@ def _per_fleet(description: str, options: type[FleetOptions], rows: Callable[...
 
 
 def _of_what_if(description: str, options: type[WhatIfOptions], rows: Callable[..., pd.DataFrame]) -> Table:
+    """Define a table with rows for each part's what-if or, where the whole model is typed in, for no part."""
+
     def build(snapshot: Snapshot, selection: Selection, chosen: WhatIfOptions) -> pd.DataFrame:
         is_typed = all(getattr(chosen, name) for name in curves.PARAMETERS) and not selection.parts
         names: list[str | None] = [None] if is_typed else list(_names(snapshot, selection))

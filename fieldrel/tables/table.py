@@ -20,17 +20,21 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Table:
+    """A named result: its description, the options that it takes, and the function that gives its rows."""
+
     description: str
     options: type[Options]
     rows: Callable[[Snapshot, Selection, Any], pd.DataFrame]
     reads_life_tables: bool = False
 
     def build(self, snapshot: Snapshot, selection: Selection, chosen: Any) -> pd.DataFrame:
+        """Compute the rows. If that fails because a part has only a life table, say which tables suit it."""
         try:
             return self.rows(snapshot, selection, chosen)
         except (EmptyWarehouseError, NotFoundError) as error:
-            is_empty = isinstance(error, EmptyWarehouseError)
-            undated = without_a_calendar(snapshot, selection.parts) or snapshot.life_parts * is_empty
+            undated = without_a_calendar(snapshot, selection.parts)
+            if not undated and isinstance(error, EmptyWarehouseError):
+                undated = snapshot.life_parts
             if self.reads_life_tables or not undated:
                 raise
             raise NotFoundError(
@@ -40,7 +44,10 @@ class Table:
 
 
 def stacked(subjects: Iterable[tuple[str | None, T]], rows: Callable[[T], pd.DataFrame]) -> pd.DataFrame:
-    """Each subject's rows under its name. One that lacks what is asked for is left out, unless all do."""
+    """Join each subject's rows under its name in a first column, `part`.
+
+    A subject that raises NotFoundError is left out, unless all do.
+    """
     tables, missing = [], []
     for name, subject in subjects:
         try:
@@ -54,6 +61,8 @@ def stacked(subjects: Iterable[tuple[str | None, T]], rows: Callable[[T], pd.Dat
 
 
 def per_part(description: str, options: type[OptionsT], rows: Callable[[Population, OptionsT], pd.DataFrame]) -> Table:
+    """Define a table from a function that gives the rows of one population."""
+
     def build(snapshot: Snapshot, selection: Selection, chosen: OptionsT) -> pd.DataFrame:
         everyone = populations(snapshot, selection)
         if not everyone:  # no rows, but still the columns
@@ -64,4 +73,5 @@ def per_part(description: str, options: type[OptionsT], rows: Callable[[Populati
 
 
 def of_all_parts(description: str, rows: Callable[[list[Population]], pd.DataFrame]) -> Table:
+    """Define a table with no options from a function that takes all selected populations at once."""
     return Table(description, Options, lambda snapshot, selection, _: rows(populations(snapshot, selection)))

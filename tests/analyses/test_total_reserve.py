@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from fieldrel.analyses.costs.reserve import RUNS
-from fieldrel.analyses.costs.total_reserve import Share, _banded, _total
+from fieldrel.analyses.costs.total_reserve import PartReserve, _banded, _total
 
 
 @pytest.mark.parametrize("means", [[0.002] * 2000, [900, 40, 3, 0.5]], ids=["tiny parts", "one large part"])
@@ -11,7 +11,7 @@ def test_the_bounds_of_a_total_are_those_of_the_sum_of_its_parts(means):
     random, figures = np.random.default_rng(1), dict.fromkeys(("units_under_warranty", "unreported", "extrapolated"), 0)
     runs = [random.poisson(mean, RUNS).astype(float) for mean in means]
     shares = [
-        Share(figures | {"claims_to_come": mean, "cost": 10 * mean}, "", _banded(each), _banded(10 * each))
+        PartReserve(figures | {"claims_to_come": mean, "cost": 10 * mean}, "", _banded(each), _banded(10 * each))
         for mean, each in zip(means, runs, strict=True)
     ]
     total, exact = _total(shares, 0.95), stats.poisson.ppf([0.025, 0.975], sum(means))

@@ -19,11 +19,13 @@ from fieldrel.dates import first_days, last_day
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio
 
-RUNS = 4_000
+RUNS = 4_000  # the simulated outcomes whose quantiles are the reserve's bounds
 
 
 @dataclass(frozen=True)
-class Outstanding:
+class OutstandingClaims:
+    """The warranty claims still to come on a part's shipped units, with simulated counts and costs."""
+
     warranty_months: float
     ahead: ComingFailures
     unreported: float
@@ -35,10 +37,12 @@ class Outstanding:
 
     @property
     def expected(self) -> float:
+        """Return the expected number of claims still to come, unreported ones included."""
         return float(self.by_month.sum())
 
 
-def warranty_of(population: Population, months: float | None = None) -> float:
+def warranty_length(population: Population, months: float | None = None) -> float:
+    """Return the warranty in months: as given, else as set for the part, else as its records show."""
     detected = population.gaps[0].warranty
     for each in (months, population.setting("warranty_months"), detected.months if detected else None):
         if each is not None:
@@ -46,26 +50,29 @@ def warranty_of(population: Population, months: float | None = None) -> float:
     raise NotFoundError(f"{population.title} has no warranty length. Set it on the Data page.")
 
 
-def claims_only(population: Population, months: float) -> Population:
-    """With no failure after a warranty of this length."""
+def within_warranty(population: Population, months: float) -> Population:
+    """Return the population as if no failure after a warranty of this length were on record."""
     if all(gaps.warranty and gaps.warranty.months <= months for gaps in population.gaps):
         return population
     return population.supposing((("failures_seen", "in_warranty"), ("warranty_months", months)))
 
 
 def warranty_plan(population: Population, months: float) -> ForecastPlan:
-    """To the end of the last unit's warranty."""
+    """Return the plan of a forecast that ships nothing more and runs until the last warranty ends."""
     from_install = any(gaps.warranty and gaps.warranty.from_install for gaps in population.gaps)
-    horizon = min(math.ceil(months) + 2 + STILL_TO_INSTALL_MONTHS * from_install, LONGEST)
+    horizon = min(math.ceil(months) + 2 + (STILL_TO_INSTALL_MONTHS if from_install else 0), LONGEST)
     return ForecastPlan(Sample(), months=horizon, future_shipments=NO_SHIPMENTS, warranty_months=months)
 
 
 @remembered
-def outstanding(population: Population, months: float, within: int = LONGEST) -> Outstanding:
-    """The runs are of the first `within` months."""
+def outstanding_claims(population: Population, months: float, within: int = LONGEST) -> OutstandingClaims:
+    """Simulate the claims that the units shipped so far will still bring, and their cost.
+
+    The simulated runs cover only the first `within` months. The expectation covers all.
+    """
     ahead = coming_failures(population, warranty_plan(population, months))
     expected, month = ahead.expected.sum(axis=0), population.last_month
-    unreported = unreported_failures(claims_only(population, months)) if months else 0.0
+    unreported = unreported_failures(within_warranty(population, months)) if months else 0.0
     rest_of_month = (last_day(month) - population.through) / (last_day(month) + 1 - int(first_days(month)))
     before = unreported + rest_of_month * expected[0]
 
@@ -79,7 +86,8 @@ def outstanding(population: Population, months: float, within: int = LONGEST) ->
         # The mean of so many claims, as a lognormal: costs are skewed, and their sum is not negative.
         sigma = np.sqrt(np.log1p((each.spread**2 / np.maximum(claims, 1) + each.error**2) / each.mean**2))
         costs *= random.lognormal(-(sigma**2) / 2, sigma)
-    by_month = expected + before * (np.arange(len(expected)) == 0)
+    by_month = expected.copy()
+    by_month[0] += before
     oldest = month + 1 - population.spells.ship_month[population.spells.in_cohort].min(initial=month)
     is_beyond = bool(ahead.extrapolated.any() or months > oldest)
-    return Outstanding(months, ahead, unreported, by_month, claims, costs, each.mean, is_beyond)
+    return OutstandingClaims(months, ahead, unreported, by_month, claims, costs, each.mean, is_beyond)

@@ -18,7 +18,7 @@ _COLUMNS |= {"replacements": "int64", "cost": "float64", "without_cost": "int64"
 
 
 class Spent(NamedTuple):
-    """The columns of a row for each month and reason with a failure."""
+    """A part's returns and their cost, as columns with a row for each month and reason that had a failure."""
 
     month: list[int]
     reason: list[str]
@@ -29,6 +29,7 @@ class Spent(NamedTuple):
 
 @remembered
 def spent(population: Population) -> Spent:
+    """Sum a population's returns and their cost by month and reason."""
     found = priced(population)
     if not len(found.month):
         return Spent([], [], [], [], [])
@@ -45,6 +46,7 @@ def spent(population: Population) -> Spent:
 
 
 def of_all(parts: Mapping[str, Spent]) -> pd.DataFrame:
+    """Join several parts' returns and costs into one table, with a row for each part, month and reason."""
     columns = {
         name: list(chain.from_iterable(getattr(each, name) for each in parts.values())) for name in Spent._fields
     }
@@ -54,22 +56,29 @@ def of_all(parts: Mapping[str, Spent]) -> pd.DataFrame:
 
 
 def summed(table: pd.DataFrame, by: str) -> pd.DataFrame:
-    """`left_out` counts the failures that are not in `cost`, which is blank where all are."""
+    """Total a table of returns and costs by one of its columns, such as part or reason.
+
+    The new column `left_out` counts the failures that are not in `cost`, which is blank where none has a cost.
+    """
     table = table.assign(left_out=table["replacements"].where(table["cost"].isna(), 0))
     sums = table.groupby(by)[["replacements", "cost", "without_cost", "left_out"]].sum(min_count=1)
     return sums.reset_index()
 
 
 def cost_notes(table: pd.DataFrame) -> list[str]:
+    """Return sentences on the returns in a table of costs that have no cost of their own."""
     by_part = summed(table, "part")
-    left_out, estimated = by_part["left_out"] > 0, (by_part["without_cost"] > 0) & (by_part["left_out"] == 0)
-    return [
-        no_cost_note(rows["without_cost"].sum(), rows["part"], is_left_out=among is left_out)
-        for among in (left_out, estimated)
-        if len(rows := by_part[among])
-    ]
+    left_out = by_part[by_part["left_out"] > 0]
+    estimated = by_part[(by_part["without_cost"] > 0) & (by_part["left_out"] == 0)]
+    notes = []
+    if len(left_out):
+        notes.append(no_cost_note(left_out["without_cost"].sum(), left_out["part"], is_left_out=True))
+    if len(estimated):
+        notes.append(no_cost_note(estimated["without_cost"].sum(), estimated["part"], is_left_out=False))
+    return notes
 
 
 def no_cost_note(returns: int, parts: Iterable[str], *, is_left_out: bool) -> str:
+    """Word how many returns have no known cost, and whether they are left out or given the mean."""
     then = "the total leaves that out" if is_left_out else "the mean of the others stands in"
     return f"No cost is known for {counted(returns, 'return')} of {listed(parts, most=3)}, and {then}."

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.costs.reserve import RUNS, Outstanding, outstanding, warranty_of
+from fieldrel.analyses.costs.reserve import RUNS, OutstandingClaims, outstanding_claims, warranty_length
 from fieldrel.analyses.forecasts.forecast import count_bounds
 from fieldrel.analyses.forecasts.model import LONGEST
 from fieldrel.analyses.forecasts.outlooks import SEED
@@ -28,8 +28,8 @@ _BAND_EDGES = np.unique(np.round(RUNS * np.sin(np.linspace(0, np.pi / 2, 101)) *
 _BAND_SIZES = np.diff(_BAND_EDGES)
 
 
-class Share(NamedTuple):
-    """Of one part. Without a reserve, `basis` says why."""
+class PartReserve(NamedTuple):
+    """One part's warranty reserve, in a form small enough to store. Without a reserve, `basis` says why."""
 
     figures: dict[str, float]
     basis: str
@@ -38,13 +38,14 @@ class Share(NamedTuple):
 
 
 @EachPart
-def shares(part: Population, months: float | None = None, level: float = 0.95) -> Share | None:
+def shares(part: Population, months: float | None = None, level: float = 0.95) -> PartReserve | None:
+    """Work out one part's warranty reserve, for adding to the other parts'. A part with no units gives None."""
     if not len(part.spells):
         return None
     try:
-        found = outstanding(part, warranty_of(part, months))
+        found = outstanding_claims(part, warranty_length(part, months))
     except NotFoundError as error:
-        return Share({"extrapolated": False}, str(error))
+        return PartReserve({"extrapolated": False}, str(error))
     has_cost = math.isfinite(found.price)
     figures = {
         "units_under_warranty": found.ahead.units_covered,
@@ -53,15 +54,15 @@ def shares(part: Population, months: float | None = None, level: float = 0.95) -
         "warranty_months": found.warranty_months,
         "cost_per_claim": found.price,
     }
-    figures |= _claims(found.expected, found.claims, level)
-    figures |= _cost(found.expected * found.price, found.costs, level) if has_cost else {}
-    return Share(figures, _basis(part, found), _banded(found.claims), _banded(found.costs) if has_cost else ())
+    figures |= _claim_figures(found.expected, found.claims, level)
+    figures |= _cost_figures(found.expected * found.price, found.costs, level) if has_cost else {}
+    return PartReserve(figures, _basis(part, found), _banded(found.claims), _banded(found.costs) if has_cost else ())
 
 
 def reserve(parts: Sequence[Population], months: float | None = None, level: float = 0.95) -> Result:
-    """A row for each part, the largest first, and then one for all of them where there are several."""
+    """Tabulate each part's warranty reserve, the largest first, and their total where there are several."""
     named = {part.name: each for part, each in zip(parts, shares(parts, months, level), strict=True) if each}
-    table = _typed([{"part": name, "basis": each.basis} | each.figures for name, each in named.items()])
+    table = _reserve_table([{"part": name, "basis": each.basis} | each.figures for name, each in named.items()])
     table = table.sort_values(["cost", "claims_to_come"], ascending=False, kind="stable", ignore_index=True)
     gaps = {
         "The reserve leaves out {}, with no warranty length or no forecast.": table["claims_to_come"].isna(),
@@ -74,34 +75,38 @@ def reserve(parts: Sequence[Population], months: float | None = None, level: flo
         return Result(table, f"There is no reserve. {reason}", ())
     total = _total(found, level)
     if len(table) > 1:
-        last = _typed([{"part": ALL_PARTS, "basis": " ".join(caveats) or None} | total]).astype(table.dtypes)
+        last = _reserve_table([{"part": ALL_PARTS, "basis": " ".join(caveats) or None} | total]).astype(table.dtypes)
         table = pd.concat([table, last], ignore_index=True)
     return Result(table, _verdict(total), caveats)
 
 
-def _typed(rows: list[Any]) -> pd.DataFrame:
+def _reserve_table(rows: list[Any]) -> pd.DataFrame:
+    """Build the table of reserves from rows, with the same column types however many are blank."""
     table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[1:-2], float) | {"extrapolated": bool})
     return table.round({"units_under_warranty": 0})
 
 
-def _claims(expected: float, runs: Floats, level: float) -> dict[str, float]:
+def _claim_figures(expected: float, runs: Floats, level: float) -> dict[str, float]:
+    """Return the columns for the expected claims and their prediction bounds."""
     low, high = count_bounds(runs, np.array(expected), level)
     return {"claims_to_come": expected, "claims_low": float(low), "claims_high": float(high)}
 
 
-def _cost(cost: float, runs: Floats, level: float) -> dict[str, float]:
+def _cost_figures(cost: float, runs: Floats, level: float) -> dict[str, float]:
+    """Return the columns for the expected cost and its prediction bounds, which always contain it."""
     least, most = np.quantile(runs, [tail_of(level), 1 - tail_of(level)]).tolist()
     return {"cost": cost, "cost_low": min(least, cost), "cost_high": max(most, cost)}
 
 
 def _banded(runs: Floats) -> tuple[float, ...]:
+    """Compress simulated runs to the means of about 100 bands of their sorted values."""
     return tuple((np.add.reduceat(np.sort(runs), _BAND_EDGES[:-1]) / _BAND_SIZES).round(4).tolist())
 
 
-def _total(found: Sequence[Share], level: float) -> dict[str, float]:
-    """The parts vary independently."""
+def _total(found: Sequence[PartReserve], level: float) -> dict[str, float]:
+    """Add up several parts' reserves, with bounds that take the parts to vary independently."""
 
-    def summed(name: str, among: Sequence[Share] = found) -> float:
+    def summed(name: str, among: Sequence[PartReserve] = found) -> float:
         return sum(each.figures[name] for each in among)
 
     costed, random = [each for each in found if each.costs], np.random.default_rng(SEED)
@@ -111,13 +116,14 @@ def _total(found: Sequence[Share], level: float) -> dict[str, float]:
         claims += np.array(each.claims)[band]
         costs += np.array(each.costs)[band] if each.costs else 0
     total = {name: summed(name) for name in ("units_under_warranty", "unreported", "extrapolated")}
-    total |= _claims(summed("claims_to_come"), claims.round(), level)
-    total |= _cost(summed("cost", costed), costs, level) if costed else {}
+    total |= _claim_figures(summed("claims_to_come"), claims.round(), level)
+    total |= _cost_figures(summed("cost", costed), costs, level) if costed else {}
     # The bounds of a single part are known exactly.
-    return total if found[1:] else {name: found[0].figures[name] for name in total}
+    return total if len(found) > 1 else {name: found[0].figures[name] for name in total}
 
 
 def _verdict(total: dict[str, float]) -> str:
+    """Word the total reserve or, where no cost is known, the claims to come."""
     claims = f"{counted(total['claims_to_come'], 'claim')} still to come"
     units = f"on the {counted(total['units_under_warranty'], 'unit')} under warranty"
     if "cost" not in total:
@@ -126,12 +132,11 @@ def _verdict(total: dict[str, float]) -> str:
     return f"The warranty reserve is {cost} ({low} to {high}), for {claims} {units}."
 
 
-def _basis(part: Population, found: Outstanding) -> str:
-    notes = {
-        found.ahead.model.basis: True,
-        f"Claims more than {LONGEST} months ahead are left out.": found.warranty_months >= LONGEST,
-        "The warranty’s limit of usage is not applied, since failures beyond it are on record.": bool(
-            part.setting("warranty_usage") and not part.gaps[0].usage
-        ),
-    }
-    return " ".join(note for note, holds in notes.items() if holds)
+def _basis(part: Population, found: OutstandingClaims) -> str:
+    """Word what a part's reserve rests on, and which limits of the warranty it cannot follow."""
+    notes = [found.ahead.model.basis]
+    if found.warranty_months >= LONGEST:
+        notes.append(f"Claims more than {LONGEST} months ahead are left out.")
+    if part.setting("warranty_usage") and not part.gaps[0].usage:
+        notes.append("The warranty’s limit of usage is not applied, since failures beyond it are on record.")
+    return " ".join(notes)

@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.costs.reserve import claims_only, outstanding, warranty_plan
+from fieldrel.analyses.costs.reserve import outstanding_claims, warranty_plan, within_warranty
 from fieldrel.analyses.costs.total_reserve import reserve
 from fieldrel.analyses.forecasts.coming_failures import coming_failures
-from fieldrel.analyses.forecasts.forecast import count_bounds, known_by, settled_months, unheard_hours
+from fieldrel.analyses.forecasts.forecast import count_bounds, settled_months, spells_known_by, unheard_hours
 from fieldrel.analyses.forecasts.model import LONGEST
 from fieldrel.analyses.population.cohort_grid import is_untraceable
 from fieldrel.analyses.population.population import Population, remembered
@@ -21,20 +21,25 @@ from fieldrel.money import money
 from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted, percent
 
-EXTENSIONS = (0, 6, 12, 24)  # months
-EARLIER, STEP = 4, 6
+EXTENSIONS = (0, 6, 12, 24)  # the months by which the table of longer warranties extends it
+EARLIER = 4  # the most earlier reserves that are checked
+STEP = 6  # the months between them
 
 
 def _check_traced(population: Population) -> None:
+    """Raise NotFoundError if the returns cannot be traced to ship months."""
     if is_untraceable(population):
         raise NotFoundError(f"The returns of {population.title} have no ship dates, so they belong to no ship month.")
 
 
 @remembered
 def unit_costs(population: Population, months: float) -> Result:
-    """By ship month. Returns with no ship date are shared out in proportion to those of known ones."""
+    """Tabulate each ship month's warranty cost per unit, so far and projected to the warranty's end.
+
+    Returns with no ship date are shared out in proportion to those with one.
+    """
     _check_traced(population)
-    covered, found = claims_only(population, months), outstanding(population, months)
+    covered, found = within_warranty(population, months), outstanding_claims(population, months)
     spells, claims = covered.spells, priced(covered, only_watched=True)
     lots = covered.table(spells).ship_months()
     if not len(lots):
@@ -73,9 +78,9 @@ def unit_costs(population: Population, months: float) -> Result:
             "matured_cost_per_unit": np.where(is_whole, ratio(matured, shipped), np.nan),
         }
     )
-    caveats = ["Ship months whose first claims were before the records began have no matured figure."] * (
-        not is_whole.all()
-    )
+    caveats = []
+    if not is_whole.all():
+        caveats.append("Ship months whose first claims were before the records began have no matured figure.")
     if not shipped[is_whole].any():
         return Result(table, "No ship month has been on record from its start.", tuple(caveats))
     has_cost = np.isfinite(found.price)
@@ -94,11 +99,13 @@ def unit_costs(population: Population, months: float) -> Result:
 
 
 def _scaled(shares: Floats, total: float) -> Floats:
+    """Divide a total in proportion to some shares. Shares that are all zero get nothing."""
     return ratio(shares, shares.sum(), 0.0) * total
 
 
 @remembered
 def longer_warranties(population: Population, months: float, level: float = 0.95) -> Result:
+    """Price the warranty at its own length and at longer ones, for a new unit and for those shipped."""
     rows, each = [], price(population).mean
     for length in (months + more for more in EXTENSIONS if not more or months + more < LONGEST):
         one_unit = dataclasses.replace(
@@ -126,26 +133,29 @@ def longer_warranties(population: Population, months: float, level: float = 0.95
             f"{change} bring claims on {percent(longer['claims_per_new_unit'])} of new units, against "
             f"{percent(now['claims_per_new_unit'])}."
         )
-    beyond = " That is an extrapolation, which misses any wear-out that has not yet begun."
-    return Result(table, verdict + beyond * bool(longer["extrapolated"]), ())
+    if longer["extrapolated"]:
+        verdict += " That is an extrapolation, which misses any wear-out that has not yet begun."
+    return Result(table, verdict, ())
 
 
 @remembered
 def earlier_reserves(population: Population, months: float, level: float = 0.95) -> Result:
-    """Each reserve's share for the months that have passed, against what those same units then claimed."""
+    """Check reserves made as of earlier months against what the same units then claimed.
+
+    Only the part of each reserve for the months that have since passed is compared.
+    """
     _check_traced(population)
-    (started, last), now, rows = settled_months(population), claims_only(population, months), []
+    started, last = settled_months(population)
+    now, rows = within_warranty(population, months), []
     claims = priced(now, only_watched=True)
     for origin in (each for each in range(last - EARLIER * STEP, last, STEP) if each > started):
         past = population.as_of(origin)
         try:
-            then, before = (
-                outstanding(past, months, last - origin),
-                priced(claims_only(past, months), only_watched=True),
-            )
+            then = outstanding_claims(past, months, last - origin)
+            before = priced(within_warranty(past, months), only_watched=True)
         except NotFoundError:
             continue
-        own = known_by(now, origin)[now.counted(now.spells)] & (claims.month <= last)
+        own = spells_known_by(now, origin)[now.counted(now.spells)] & (claims.month <= last)
         actual = int(claims.spells.units[own].sum() - before.spells.units.sum())
         expected = then.by_month[: last - origin].sum()
         low, high = map(int, count_bounds(then.claims, expected, level))

@@ -18,9 +18,14 @@ from fieldrel.money import money
 from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted
 
+_FEWEST_LATE = 2  # unreported returns get a note only if there are this many
+_LEAST_LATE_SHARE = 0.01  # and they are this share of all returns
+
 
 @dataclass(frozen=True)
 class Year:
+    """One part's returns, cost and hours over the twelve months that end with `last`."""
+
     last: int
     returns: int  # all on record, in the rate or not
     cost: float  # NaN where the part has none
@@ -33,6 +38,7 @@ class Year:
 
 
 def year_to(population: Population, last: int) -> Year:
+    """Sum a population's returns, cost and hours over the twelve months that end with `last`."""
     exposure, found = monthly_exposure(population), priced(population)
     months = np.arange(last + 1 - RECENT_MONTHS, last + 1)
     inside = (exposure.months >= months[0]) & (exposure.months <= last)
@@ -54,7 +60,7 @@ def year_to(population: Population, last: int) -> Year:
 
 @dataclass(frozen=True)
 class Company:
-    """The chosen parts together."""
+    """The returns and cost of all chosen parts in the last twelve months, and the change on the year before."""
 
     period: str
     returns: int
@@ -64,28 +70,32 @@ class Company:
     notes: tuple[str, ...]
 
     def change(self, name: str) -> str:
+        """Word the change of returns, cost or hours, such as "up 12%". It is empty where unknown."""
         if not math.isfinite(change := self.changes.get(name, math.nan)):
             return ""
         return f"{'up' if change > 0 else 'down'} {abs(change):.0%}" if abs(change) >= 0.005 else "unchanged"
 
     @property
     def cost_in_words(self) -> str:
-        return "over " * self.is_floor + money(self.cost, 3)
+        """Word the total cost, with "over" where some returns have no cost."""
+        return f"over {money(self.cost, 3)}" if self.is_floor else money(self.cost, 3)
 
     @property
     def verdict(self) -> str:
-        cost = f", which cost {self.cost_in_words}" * math.isfinite(self.cost)
+        """Word the year's returns and cost, and how they compare with the year before."""
+        cost = f", which cost {self.cost_in_words}" if math.isfinite(self.cost) else ""
         text = f"{counted(self.returns, 'return')} in {self.period}{cost}."
         if not self.change("returns"):
             return text
-        cost = f" and their cost {self.change('cost')}" * bool(self.change("cost"))
-        time = f", with time in service {self.change('hours')}" * bool(self.change("hours"))
+        cost = f" and their cost {self.change('cost')}" if self.change("cost") else ""
+        time = f", with time in service {self.change('hours')}" if self.change("hours") else ""
         return f"{text} On the year before, returns are {self.change('returns')}{cost}{time}."
 
 
 def company(years: Mapping[str, tuple[Year, Year]]) -> Company:
-    """From each part's latest year and the one before."""
-    now, before = ([each[which] for each in years.values()] for which in (0, 1))
+    """Total all parts' returns and cost, given each part's latest twelve months and the twelve before."""
+    now = [latest for latest, _ in years.values()]
+    before = [earlier for _, earlier in years.values()]
     uncosted = {name: year for name, (year, _) in years.items() if year.returns and math.isnan(year.cost)}
     estimated = {name: year for name, (year, _) in years.items() if year.without_cost and name not in uncosted}
     last, first = max(each.last for each in now), min(each.started for each in now)
@@ -94,21 +104,20 @@ def company(years: Mapping[str, tuple[Year, Year]]) -> Company:
     can_compare = first <= last + 1 - 2 * RECENT_MONTHS and all(each.is_logged for each in (*now, *before))
     late = sum(each.unreported for each in now)
 
-    def of(parts: Mapping[str, Year]) -> str:
-        return no_cost_note(sum(each.without_cost for each in parts.values()), parts, is_left_out=parts is uncosted)
-
-    notes = {
-        "No cost is known. Give each failure its cost, or each part its replacement cost.": not is_known,
-        of(uncosted): is_known and bool(uncosted),
-        of(estimated): bool(estimated),
-        f"About {late:,.0f} more returns of that time are not reported yet"
-        + ", which the comparison allows for" * can_compare
-        + ".": late >= max(2, 0.01 * returns),
-        "The records do not cover the whole year before, so there is no comparison.": not can_compare,
-        "Some parts’ records end earlier, and theirs are their own last twelve months.": any(
-            each.last < last and each.returns for each in now
-        ),
-    }
+    notes = []
+    if not is_known:
+        notes.append("No cost is known. Give each failure its cost, or each part its replacement cost.")
+    elif uncosted:
+        notes.append(no_cost_note(sum(each.without_cost for each in uncosted.values()), uncosted, is_left_out=True))
+    if estimated:
+        notes.append(no_cost_note(sum(each.without_cost for each in estimated.values()), estimated, is_left_out=False))
+    if late >= max(_FEWEST_LATE, _LEAST_LATE_SHARE * returns):
+        allowed = ", which the comparison allows for" if can_compare else ""
+        notes.append(f"About {late:,.0f} more returns of that time are not reported yet{allowed}.")
+    if not can_compare:
+        notes.append("The records do not cover the whole year before, so there is no comparison.")
+    if any(each.last < last and each.returns for each in now):
+        notes.append("Some parts’ records end earlier, and theirs are their own last twelve months.")
     months = min(max(last + 1 - first, 1), RECENT_MONTHS)
     return Company(
         period=f"the {months} months to {month_name(last)}" if months > 1 else month_name(last),
@@ -116,11 +125,13 @@ def company(years: Mapping[str, tuple[Year, Year]]) -> Company:
         cost=sum(costs) if is_known else math.nan,
         is_floor=is_known and bool(uncosted),
         changes=_changes(now, before) if can_compare else {},
-        notes=tuple(note for note, holds in notes.items() if holds),
+        notes=tuple(notes),
     )
 
 
 def _changes(now: Sequence[Year], before: Sequence[Year]) -> dict[str, float]:
+    """Return the relative change in returns, cost and hours between two years, allowing for late reports."""
+
     def totals(years: Sequence[Year]) -> list[float]:
         figures = [(y.returns + y.unreported, y.cost + y.unreported * y.price, y.hours) for y in years]
         return np.nansum(figures, axis=0).tolist()

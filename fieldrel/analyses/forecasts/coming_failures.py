@@ -21,6 +21,8 @@ from fieldrel.stats.rates.demand import Schedule, age_groups, with_replacements
 
 @dataclass(frozen=True)
 class ForecastPlan:
+    """The assumptions of one forecast: its model, how far it reaches, the shipments and the warranty."""
+
     sample: Sample
     distribution: str | None = None
     months: int = 12
@@ -36,6 +38,8 @@ Plan = ForecastPlan  # until overview/one_story.py imports the new name
 
 @dataclass(frozen=True)
 class ComingFailures:
+    """The expected failures of each coming month, with the simulated runs that give their bounds."""
+
     months: Ints
     model: ForecastModel
     regions: list[str]
@@ -51,7 +55,7 @@ class ComingFailures:
     limit: float  # no run can have more failures than this
 
     def draw(self, means: Floats) -> Floats:
-        """Cumulative counts for `means`, which are by run and month."""
+        """Draw Poisson counts about each run's monthly means, and return their running totals."""
         counts = np.random.default_rng(SEED).poisson(np.minimum(means, 1e12))
         return np.minimum(counts.cumsum(axis=-1), self.limit).astype(float)
 
@@ -71,7 +75,7 @@ class _AgeGroups:
     mean_retirement: float  # a month
 
     def dead_on_arrival(self, model: ForecastModel) -> Floats:
-        """By group and month, the chance of a failure during installation."""
+        """Return the chance of a failure during installation, by age group and coming month."""
         ages, edges = self.schedule.ages, self.schedule.edges
         installed_then = np.diff(ages[:, None] + edges > 0, axis=1) & (ages <= 0)[:, None]
         return np.where(installed_then, model.records.install_failures, 0.0)
@@ -79,6 +83,7 @@ class _AgeGroups:
 
 @remembered
 def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailures:
+    """Simulate the coming months' failures of the units in the field and those still to be shipped."""
     _check_can_forecast(population)
     sample = dataclasses.replace(plan.sample, repeats=population.repairable)
     model = forecast_model(population, sample, plan.distribution)
@@ -89,8 +94,8 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
     units = survivors(population, shipments, model, edges, on_ship_clock, plan.only_planned)
     ages, group = age_groups(units.age, units.count)
     units, group = units.merged(group, plan.months)
-    groups = _grouped(population, plan, model, units, group, Schedule(ages, edges, population.repairable))
-    lots = _lots(population, model, groups.schedule.ages, on_ship_clock)
+    groups = _age_groups_of(population, plan, model, units, group, Schedule(ages, edges, population.repairable))
+    lots = _months_when_new(population, model, groups.schedule.ages, on_ship_clock)
     covered, at_installation = groups.covered.sum(axis=0), groups.dead_on_arrival(model)
     chances, means = model.outlook.ahead(Exposed(groups.schedule, lots, months, covered, groups.retirement))
     chances, means = chances + at_installation, means + (covered * at_installation).sum(axis=0)
@@ -120,10 +125,12 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
 
 
 def is_swapped(population: Population) -> bool:
+    """Return whether every part of the population has its failed units swapped for spares."""
     return all(gaps.after_failure == "swapped" for gaps in population.gaps)
 
 
 def _check_can_forecast(population: Population) -> None:
+    """Raise NotFoundError if the population has no units, or mixes repaired and replaced parts."""
     if not len(population.spells):
         raise NotFoundError(f"{population.title} has no units yet.")
     if len({member.settings.repairable for member in population.members}) > 1:
@@ -131,18 +138,24 @@ def _check_can_forecast(population: Population) -> None:
 
 
 def month_edges(population: Population, plan: ForecastPlan, on_ship_clock: bool) -> Floats:
-    """The time from now to the start of each coming month, and to the end of the last."""
+    """Return the time from now to the start of each coming month, and to the end of the last.
+
+    The time is in months on the ship clock, and otherwise in days.
+    """
     ahead = np.arange(plan.months + 1.0)
     if on_ship_clock:
         return ahead
     return first_days(population.last_month + 1 + ahead).astype(float) - population.through - 1
 
 
-def _grouped(
+def _age_groups_of(
     population: Population, plan: ForecastPlan, model: ForecastModel, units: Survivors, group: Ints, schedule: Schedule
 ) -> _AgeGroups:
+    """Sum the surviving units into age groups, with their warranty cover and retirement rates."""
     ages, months = schedule.ages, population.last_month + 1 + np.arange(plan.months)
-    monthly = retirement_rates(population, units.ship_month) * plan.retirement
+    monthly = retirement_rates(population, units.ship_month)
+    if not plan.retirement:
+        monthly = np.zeros_like(monthly)
     retiring = [np.bincount(group, scenario * units.count) for scenario in monthly]
     present, shares = units.present(plan.months), units.covered(months, plan.warranty_months)
     covered, cell = present * shares, units.region * len(ages) + group
@@ -164,8 +177,8 @@ def _grouped(
     )
 
 
-def _lots(population: Population, model: ForecastModel, ages: Floats, on_ship_clock: bool) -> Ints:
-    """The month in which units of these ages were, or will be, new."""
+def _months_when_new(population: Population, model: ForecastModel, ages: Floats, on_ship_clock: bool) -> Ints:
+    """Return the month in which units of each of these ages were, or will be, new."""
     if on_ship_clock:
         return population.last_month - np.round(ages - model.records.newest_age).astype(np.int64)
     return months_of(np.round(population.through + 1 - ages))
@@ -174,7 +187,10 @@ def _lots(population: Population, model: ForecastModel, ages: Floats, on_ship_cl
 def _with_failing_spares(
     model: ForecastModel, groups: _AgeGroups, chances: Floats, means: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The chances, the expectation and the runs' means, when a spare is fitted in mid-month and can fail too."""
+    """Add the failures of the spares themselves, which are taken to be fitted in mid-month.
+
+    The result is the chances by age group, the expected failures by region, and each run's means.
+    """
     new_unit = Schedule(np.zeros(1), np.maximum(np.arange(chances.shape[1] + 1) - 0.5, 0) * model.records.month)
     again = new_unit.chances(model.outlook.of_new_unit(new_unit.ages_at_edges), np.zeros(1))[0]
     # A spare is covered only for as long as the unit that it replaced.

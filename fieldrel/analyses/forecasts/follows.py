@@ -14,6 +14,10 @@ _RECENT = 12  # months; an older shock is in nobody's mind
 
 
 def what_it_follows(model: ForecastModel) -> list[str]:
+    """Return sentences on the season, shocks and changes of level that the forecast has found.
+
+    A forecast from one life curve follows none of these, and gets no sentence.
+    """
     if not isinstance(outlook := model.outlook, Learned):
         return []
     effects = outlook.effects
@@ -22,10 +26,12 @@ def what_it_follows(model: ForecastModel) -> list[str]:
 
 
 def _times(logs: Floats) -> str:
+    """Word the mean of some draws of a log factor, such as "1.4 times"."""
     return f"{figure(float(np.exp(logs.mean())))} times"
 
 
 def _season(effects: Effects) -> list[str]:
+    """Return a sentence on the highest and lowest months of the year, if they clearly differ."""
     mean = effects.season.mean(axis=0)
     low, high = int(mean.argmin()), int(mean.argmax())
     if not is_clear(gap := effects.season[:, high] - effects.season[:, low]):
@@ -35,22 +41,26 @@ def _season(effects: Effects) -> list[str]:
 
 
 def _shocks(effects: Effects, last: int) -> list[str]:
+    """Return a sentence on recent months with a clear excess, and whether the forecast carries it forward."""
     recent = np.flatnonzero((effects.months > last - _RECENT) & (effects.months <= last))
     shocks = sorted((at for at in recent if is_clear(effects.blip[:, at])), key=lambda at: -effects.blip[:, at].mean())
     if not shocks:
         return []
     months = effects.months[shocks].tolist()
-    most = f"{'up to ' * (len(shocks) > 1)}{_times(effects.blip[:, shocks[0]])}"
+    most = _times(effects.blip[:, shocks[0]])
+    if len(shocks) > 1:
+        most = f"up to {most}"
     said = f"{listed_months(months, 3)} ran at {most} the rate of other months."
     if {last - 1, last} <= set(months):
         return [
             f"{said} That may not be over, so the forecast carries part of it forward, and the stock allows for it."
         ]
-    warning = "; if it lasts, this forecast is too low" * (max(months) >= last)
+    warning = "; if it lasts, this forecast is too low" if max(months) >= last else ""
     return [f"{said} That is taken as a passing shock, and is not carried forward{warning}."]
 
 
 def _level(outlook: Learned) -> list[str]:
+    """Return a sentence on the recent failure rate, if it has clearly drifted from the usual one."""
     effects, first = outlook.effects, outlook.effects.month_level(np.array(outlook.newest_lot))
     gap = effects.drift[:, first - 1] - effects.drift @ outlook.by_month
     if not (is_clear(gap) or is_clear(-gap)):
@@ -59,6 +69,7 @@ def _level(outlook: Learned) -> list[str]:
 
 
 def _design(outlook: Learned) -> list[str]:
+    """Return a sentence on the latest lots, if they clearly fail at another rate than the whole fleet."""
     effects = outlook.effects
     newest = effects.lot_level(np.array(outlook.newest_lot))
     lasting, early = (each[:, newest] - each @ outlook.by_lot for each in (effects.design, effects.early_design))
@@ -69,6 +80,7 @@ def _design(outlook: Learned) -> list[str]:
 
 
 def _fading(outlook: Learned) -> list[str]:
+    """Return a sentence if some lots failed more only while young, which the forecast does not carry on."""
     effects, is_past = outlook.effects, outlook.by_lot > 0
     early = effects.early_design + effects.early_batch
     if not moves((early - (early @ outlook.by_lot)[:, None])[:, is_past]):

@@ -12,6 +12,7 @@ from scipy import special
 from fieldrel.analyses.forecasts.coming_failures import ComingFailures, ForecastPlan, coming_failures, is_swapped
 from fieldrel.analyses.forecasts.follows import what_it_follows
 from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS, shipments_to_come
+from fieldrel.analyses.forecasts.three_figures import FEWEST_UNREPORTED, MORE_THAN_CLAIMED
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_delay
@@ -23,27 +24,37 @@ from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio, tail_of
 from fieldrel.wording import counted, figure, percent
 
-BACKTESTS, BACKTEST_STEP = 4, 3
-USUAL_LEAD_TIME = 6.0  # months
+BACKTESTS = 4  # the most earlier forecasts that are checked
+BACKTEST_STEP = 3  # the months between them
+USUAL_LEAD_TIME = 6.0  # months, for a part that has none set
+_FULLY_REPORTED = 0.99  # a month with this share of its reports in is no longer filling in
+_SETTLED_MONTHS = 3  # fully reported months that join the later ones to give the recent failure rate
+_NOTABLE_RETIREMENT = 0.001  # a month; a slower retirement gets no sentence
 
 
 def quantile(counts: Floats, share: float) -> Floats:
-    return _of_sorted(np.sort(counts.T), share)
+    """Return a quantile of each column of simulated counts, which have a row for each run."""
+    return _quantile_of_sorted(np.sort(counts.T), share)
 
 
-def _of_sorted(counts: Floats, share: float) -> Floats:
-    """Along the last axis. A sort is several times as fast as `np.quantile`, which has only to find the place."""
+def _quantile_of_sorted(counts: Floats, share: float) -> Floats:
+    """Return a quantile along the last axis of counts that are already sorted.
+
+    A sort is several times as fast as `np.quantile`, which here has only to find the place.
+    """
     return counts[..., int(np.quantile(np.arange(counts.shape[-1]), share, method="inverted_cdf"))]
 
 
 def count_bounds(counts: Floats, expected: Floats, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return whole-number prediction bounds from simulated counts, widened to contain the expectation."""
     in_order = np.sort(counts.T)
-    low, high = _of_sorted(in_order, tail_of(level)), _of_sorted(in_order, 1 - tail_of(level))
+    low, high = _quantile_of_sorted(in_order, tail_of(level)), _quantile_of_sorted(in_order, 1 - tail_of(level))
     return np.minimum(low, np.floor(expected)).astype(np.int64), np.maximum(high, np.ceil(expected)).astype(np.int64)
 
 
 @remembered
 def forecast(population: Population, plan: ForecastPlan, level: float = 0.95) -> Result:
+    """Forecast the replacements of each coming month, with prediction bounds and running totals."""
     ahead = coming_failures(population, plan)
     expected, totals = ahead.expected.sum(axis=0), ahead.draw(ahead.means)
     low, high = count_bounds(np.diff(totals, axis=1, prepend=0), expected, level)
@@ -67,37 +78,42 @@ def forecast(population: Population, plan: ForecastPlan, level: float = 0.95) ->
     verdict = (
         f"Expect {figure(expected.sum())} replacements of {population.title} in the {counted(plan.months, 'month')} to "
         f"{month_name(int(ahead.months[-1]))} ({cumulative_low[-1]:,} to {cumulative_high[-1]:,})"
-        f"{_within(population, plan, ahead)}."
+        f"{_warranty_clause(population, plan, ahead)}."
     )
     return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
 
 
-def _within(population: Population, plan: ForecastPlan, ahead: ComingFailures) -> str:
+def _warranty_clause(population: Population, plan: ForecastPlan, ahead: ComingFailures) -> str:
+    """Return the words that end a verdict when only failures under warranty are counted."""
     if plan.warranty_months is not None:
-        beyond = " (an extrapolation)" * bool(ahead.extrapolated.any())
+        beyond = " (an extrapolation)" if ahead.extrapolated.any() else ""
         return f", within a {plan.warranty_months:g}-month warranty{beyond}"
-    return ", among units under warranty" * any(gaps.end_with_warranty for gaps in population.gaps)
+    return ", among units under warranty" if any(gaps.end_with_warranty for gaps in population.gaps) else ""
 
 
 def unreported_failures(population: Population) -> float:
+    """Estimate how many failures have already happened and are still to be reported."""
     return float(unreported_by_month(population).sum())
 
 
 @remembered
 def unreported_by_month(population: Population) -> Floats:
-    """Those that have happened and will reach the records: the time still unheard from, at the rate of late."""
+    """Estimate each past month's failures that are still to be reported.
+
+    They are the hours not yet heard from, times the recent failure rate.
+    """
     exposure = monthly_exposure(population)
     reported = report_delay(population).completeness(exposure.months)
     if (reported == 1).all():
         return np.zeros(len(reported))
-    lately = slice(-int((reported < 0.99).sum()) - 3, None)
+    lately = slice(-int((reported < _FULLY_REPORTED).sum()) - _SETTLED_MONTHS, None)
     rate = ratio(exposure.replacements[lately].sum(), exposure.hours[lately].sum(), 0.0)
     hours = unheard_hours(population, np.zeros(len(population.spells), dtype=np.int64), 1)[0]
     return np.asarray(rate * np.pad(hours, (len(reported) - len(hours), 0)))
 
 
 def unheard_hours(population: Population, group: Ints, groups: int) -> Floats:
-    """By group of spells and each of the latest months: the hours whose failures are still to be reported."""
+    """Return the hours whose failures are still to be reported, by group of spells and recent month."""
     months, table = monthly_exposure(population).months, population.table(population.spells).split(group, groups)
     months = months[report_delay(population).completeness(months) < 1]
     if_prompt = dataclasses.replace(table, gaps=tuple(dataclasses.replace(gaps, reports=None) for gaps in table.gaps))
@@ -105,26 +121,29 @@ def unheard_hours(population: Population, group: Ints, groups: int) -> Floats:
 
 
 def _assumptions(population: Population, plan: ForecastPlan, ahead: ComingFailures) -> list[str]:
+    """Return the sentences that say what a forecast rests on and what it leaves out."""
     model = ahead.model
     notes = [model.basis]
     if population.repairable:
         notes.append("Units are repaired, so the model is of all their failures by age, repeats included.")
-    if (in_all := ahead.all_failures.sum()) > 1.01 * ahead.expected.sum():
-        beyond = " That is an extrapolation." * any(gaps.end_with_warranty for gaps in population.gaps)
-        beyond += " It is too low if wear goes by usage, since the heavy users are the ones out of warranty." * any(
-            gaps.usage for gaps in population.gaps
-        )
+    if (in_all := ahead.all_failures.sum()) > MORE_THAN_CLAIMED * ahead.expected.sum():
         months = counted(plan.months, "month")
-        notes.append(f"With those out of warranty, {figure(in_all)} units will fail in the next {months}.{beyond}")
-    if (unreported := unreported_failures(population)) >= 0.5:
+        note = f"With those out of warranty, {figure(in_all)} units will fail in the next {months}."
+        if any(gaps.end_with_warranty for gaps in population.gaps):
+            note += " That is an extrapolation."
+        if any(gaps.usage for gaps in population.gaps):
+            note += " It is too low if wear goes by usage, since the heavy users are the ones out of warranty."
+        notes.append(note)
+    if (unreported := unreported_failures(population)) >= FEWEST_UNREPORTED:
         notes.append(f"About {counted(unreported, 'unit has', 'units have')} failed with no report yet.")
     notes += what_it_follows(model)
-    if ahead.retirement >= 0.001:
+    if ahead.retirement >= _NOTABLE_RETIREMENT:
         notes.append(
             f"About {percent(-np.expm1(-ahead.retirement))} of units a month are expected to leave "
             "service without this failure, as lately."
         )
-    notes += filter(None, [shipments_to_come(population, plan.future_shipments).note])
+    if shipments_note := shipments_to_come(population, plan.future_shipments).note:
+        notes.append(shipments_note)
     if population.last_full_month < population.last_month:
         notes.append(
             "The forecast starts with the next whole month, so the rest of "
@@ -134,15 +153,17 @@ def _assumptions(population: Population, plan: ForecastPlan, ahead: ComingFailur
 
 
 @dataclass(frozen=True)
-class Order:
+class StockPolicy:
+    """The lead time that a stock of spares must cover, with what certainty, and at what cost for each spare."""
+
     lead_time: float = USUAL_LEAD_TIME
     service_level: float = 0.95
     cost: float | None = None
     warranty_months: float | None = None  # for the cost, whether or not demand is cut off there
 
 
-class Demand(NamedTuple):
-    """Over a lead time. The first of each is of the whole, and any others are of the regions."""
+class LeadTimeDemand(NamedTuple):
+    """The demand over a lead time. Each figure is first for the whole part, and then for any regions."""
 
     within: Floats  # the share of each month that is in it
     rows: Floats  # the regions that each is of
@@ -151,7 +172,12 @@ class Demand(NamedTuple):
     runs: Floats  # by run first
 
 
-def lead_time_demand(population: Population, plan: ForecastPlan, lead_time: float) -> Demand:
+def lead_time_demand(population: Population, plan: ForecastPlan, lead_time: float) -> LeadTimeDemand:
+    """Simulate the demand for spares over a lead time, for the whole part and for each region.
+
+    Every stock figure comes from here. The simulation reaches just to the end of the lead time, so the stock does not
+    depend on how many months the plan forecasts.
+    """
     ahead = coming_failures(population, dataclasses.replace(plan, months=math.ceil(lead_time)))
     within = np.clip(lead_time - np.arange(len(ahead.months)), 0, 1)
     regions = len(ahead.regions) if len(ahead.regions) > 1 else 0
@@ -159,19 +185,25 @@ def lead_time_demand(population: Population, plan: ForecastPlan, lead_time: floa
     # A region follows the whole part's level and scatter, with its own count's randomness.
     shares = ratio(rows @ ahead.expected, ahead.expected.sum(axis=0), 0.0) * within
     runs = ahead.draw((ahead.means @ shares.T)[..., None])[..., 0]
-    return Demand(within, rows, rows @ ahead.expected @ within, rows @ ahead.at_goal @ within, runs)
+    return LeadTimeDemand(within, rows, rows @ ahead.expected @ within, rows @ ahead.at_goal @ within, runs)
 
 
 def _poisson_quantile(share: float, means: Floats) -> Floats:
-    """scipy.stats has it too, and takes a third of a second to load."""
+    """Return a quantile of the Poisson distribution for each of these means.
+
+    scipy.stats has this too, but takes a third of a second to load.
+    """
     above = np.ceil(special.pdtrik(share, means))
     below = np.maximum(above - 1, 0)
     return np.where(special.pdtr(below, means) >= share, below, above)
 
 
 @remembered
-def spares(population: Population, plan: ForecastPlan, order: Order) -> Result:
-    """One row for the whole and, where there are several, one for each region that holds its own stock."""
+def spares(population: Population, plan: ForecastPlan, order: StockPolicy) -> Result:
+    """Work out the stock of spares that covers the lead time, beside what the goal rate would order.
+
+    There is one row for the whole part and, where there are several regions, one for each region's own stock.
+    """
     plan = dataclasses.replace(plan, months=max(plan.months, math.ceil(order.lead_time)))
     ahead = coming_failures(population, plan)
     _, rows, expected, at_goal, demand = lead_time_demand(population, plan, order.lead_time)
@@ -201,15 +233,18 @@ def spares(population: Population, plan: ForecastPlan, order: Order) -> Result:
     )
     verdict = (
         f"Hold {counted(stock[0], 'spare')} of {population.title} to cover the next {order.lead_time:g} "
-        f"month{'s' * (order.lead_time != 1)} with {100 * order.service_level:g}% certainty"
-        f"{_within(population, plan, ahead)}."
+        f"month{'' if order.lead_time == 1 else 's'} with {100 * order.service_level:g}% certainty"
+        f"{_warranty_clause(population, plan, ahead)}."
     )
     return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
 
 
 @remembered
 def backtest(population: Population, plan: ForecastPlan, level: float = 0.95) -> Result:
-    """Each row forecasts the units that were known then, and counts the failures of those same units."""
+    """Check forecasts made as of earlier months against the failures that then happened.
+
+    Each row forecasts the units that were known then, and counts the failures of those same units.
+    """
     plan = dataclasses.replace(plan, future_shipments=NO_SHIPMENTS, warranty_months=None, replacements=False)
     started, last = settled_months(population)
     origins = last - plan.months - BACKTEST_STEP * np.arange(BACKTESTS)
@@ -248,20 +283,24 @@ def backtest(population: Population, plan: ForecastPlan, level: float = 0.95) ->
 
 
 def settled_months(population: Population) -> tuple[int, int]:
-    """The first and the last. A month that is still filling in would make any forecast of it look too high."""
+    """Return the first month with service, and the last whole month whose reports are nearly all in.
+
+    A month that is still filling in would make any forecast of it look too high.
+    """
     exposure = monthly_exposure(population)
     started = exposure.months[exposure.hours + exposure.replacements > 0].min(initial=population.last_month)
     is_filling_in = report_delay(population).completeness(exposure.months) < COMPLETE_ENOUGH
     return int(started), int(exposure.months[is_filling_in].min(initial=population.last_full_month + 1)) - 1
 
 
-def known_by(population: Population, month: int) -> Bools:
-    """The spells of the units that a forecast made then was of."""
+def spells_known_by(population: Population, month: int) -> Bools:
+    """Mark the spells of the units that a forecast made at the end of a month would have covered."""
     spells = population.spells
     was_known = (spells.install_month <= month) | ((spells.ship_month <= month) & (spells.entry_age == 0))
     return np.where(spells.in_cohort, was_known, is_swapped(population))
 
 
 def actual_failures(population: Population, origin: int, months: int) -> int:
-    table = population.table(population.spells.where(known_by(population, origin)))
+    """Count the failures in the months after `origin`, of the units that were known by then."""
+    table = population.table(population.spells.where(spells_known_by(population, origin)))
     return int(table.by_month("replacements", origin + np.arange(months + 1))[0, 1:].sum())

@@ -25,7 +25,7 @@ COLUMNS = ["part", "description", "supplier", "to_order", "stock", "stock_on_han
 COLUMNS += ["covers_to", "service_level", "planned_units", "replacement_cost", "order_cost", "basis"]
 
 
-class Need(NamedTuple):
+class SparesNeed(NamedTuple):
     """A part's demand over its lead time, at any service level. Without a forecast, `basis` says why."""
 
     lead_time: float
@@ -36,6 +36,7 @@ class Need(NamedTuple):
     runs_covered: tuple[int, ...] = ()  # by each
 
     def stock(self, service_level: float) -> int | None:
+        """Return the smallest stock that covers this share of the simulated runs, or None with no forecast."""
         if not self.stocks:
             return None
         return self.stocks[bisect.bisect_left(self.runs_covered, service_level * self.runs_covered[-1])]
@@ -44,17 +45,22 @@ class Need(NamedTuple):
 def order_list(
     parts: Sequence[Population], shipments: FutureShipments, lead_time: float | None, service_level: float
 ) -> Result:
+    """Work out how many spares to order of each part, with the costliest order first."""
     found = zip(parts, needs(parts, shipments, lead_time), strict=True)
-    rows = [_row(part, need, service_level) for part, need in found if need]
+    rows = [_order_row(part, need, service_level) for part, need in found if need]
     table = pd.DataFrame(rows, columns=COLUMNS).astype({name: float for name in COLUMNS if name not in _TEXTS})
     table = table.sort_values(["order_cost", "to_order"], ascending=False, kind="stable", ignore_index=True)
-    return _summed_up(table, service_level, all(map(_is_whole_and_now, parts)))
+    return _order_summary(table, service_level, all(map(_is_whole_and_now, parts)))
 
 
-def _summed_up(table: pd.DataFrame, service_level: float, is_whole_and_now: bool) -> Result:
+def _order_summary(table: pd.DataFrame, service_level: float, is_whole_and_now: bool) -> Result:
+    """Sum up an order list in a verdict, with caveats for parts with no forecast, stock or cost."""
     wanted, certainty = table[table["to_order"] > 0], f"with {100 * service_level:g}% certainty"
     uncosted = wanted.loc[wanted["order_cost"].isna(), "part"]
-    cost = f", for {'over ' * bool(len(uncosted))}{money(wanted['order_cost'].sum())}" * (len(uncosted) < len(wanted))
+    cost = ""
+    if len(uncosted) < len(wanted):
+        total = money(wanted["order_cost"].sum())
+        cost = f", for over {total}" if len(uncosted) else f", for {total}"
     verdict = (
         f"Order {counted(wanted['to_order'].sum(), 'spare')} of {counted(len(wanted), 'part')}{cost}, to cover each "
         f"one’s lead time {certainty}."
@@ -74,7 +80,10 @@ def _summed_up(table: pd.DataFrame, service_level: float, is_whole_and_now: bool
 
 
 @EachPart
-def needs(part: Population, shipments: FutureShipments = "planned", lead_time: float | None = None) -> Need | None:
+def needs(
+    part: Population, shipments: FutureShipments = "planned", lead_time: float | None = None
+) -> SparesNeed | None:
+    """Simulate one part's demand for spares over its lead time. A part with no units gives None."""
     if not len(part.spells):
         return None
     given = lead_time or part.setting("lead_time_months")
@@ -83,19 +92,18 @@ def needs(part: Population, shipments: FutureShipments = "planned", lead_time: f
     try:
         ahead = coming_failures(part, plan)
     except NotFoundError as error:
-        return Need(lead_time, str(error))
+        return SparesNeed(lead_time, str(error))
     demand, to_come = lead_time_demand(part, plan, lead_time), shipments_to_come(part, shipments)
     by_month = np.take(to_come.units, np.arange(plan.months), mode="clip")
-    notes = {
-        ahead.model.basis: True,
-        to_come.note: True,
-        f"No lead time is set, so it is {USUAL_LEAD_TIME:g} months.": not given,
-        "Only failures under warranty are in it.": any(gaps.end_with_warranty for gaps in part.gaps),
-    }
+    notes = [ahead.model.basis, to_come.note]
+    if not given:
+        notes.append(f"No lead time is set, so it is {USUAL_LEAD_TIME:g} months.")
+    if any(gaps.end_with_warranty for gaps in part.gaps):
+        notes.append("Only failures under warranty are in it.")
     stocks, runs = np.unique(demand.runs[:, 0].astype(np.int64), return_counts=True)
-    return Need(
+    return SparesNeed(
         lead_time,
-        basis=" ".join(note for note, holds in notes.items() if holds and note),
+        basis=" ".join(filter(None, notes)),
         expected=float(demand.expected[0]),
         planned_units=round(by_month @ demand.within),
         stocks=tuple(stocks.tolist()),
@@ -105,11 +113,13 @@ def needs(part: Population, shipments: FutureShipments = "planned", lead_time: f
 
 @EachPart
 def planned_shipments(part: Population) -> tuple[float, ...]:
+    """Return the units of a part that are expected to ship in each coming month. The last goes on."""
     return shipments_to_come(part, "planned").units
 
 
-def _row(part: Population, need: Need, service_level: float) -> dict[str, object]:
-    cost, on_hand, stock = part.setting("replacement_cost"), _on_hand(part), need.stock(service_level)
+def _order_row(part: Population, need: SparesNeed, service_level: float) -> dict[str, object]:
+    """Return a part's row of the order list: the stock to hold, less the stock on hand, and the cost."""
+    cost, on_hand, stock = part.setting("replacement_cost"), _stock_on_hand(part), need.stock(service_level)
     to_order = None if stock is None else max(stock - math.floor(on_hand or 0), 0)
     return {
         "part": part.name,
@@ -129,11 +139,15 @@ def _row(part: Population, need: Need, service_level: float) -> dict[str, object
     }
 
 
-def _on_hand(part: Population) -> float | None:
+def _stock_on_hand(part: Population) -> float | None:
+    """Return the spares on hand, or None if they are not set or the selection is not all of today's part."""
     stocks = [each.stock_on_hand for each in part.settings]
     return sum(filter(None, stocks)) if _is_whole_and_now(part) and None not in stocks else None
 
 
 def _is_whole_and_now(part: Population) -> bool:
-    """As stock is, which cannot be set against a segment's demand or an earlier month's."""
+    """Return whether the selection is of whole parts as they are today.
+
+    Stock on hand cannot be set against a segment's demand, or an earlier month's.
+    """
     return part.selection.as_of is None and all(name == "family" for name, _ in part.selection.where)

@@ -13,8 +13,9 @@ from fieldrel.stats.rates.demand import Schedule
 from fieldrel.stats.rates.level import Level, SteadyLevel
 from fieldrel.stats.surveillance.effects import Effects, still_early
 
-SEED, RUNS = 1, 10_000
-_CURVE_DRAWS = 200
+SEED = 1  # fixed, so that the same records always give the same forecast
+RUNS = 10_000  # the simulated futures whose quantiles are the bounds and the stock
+_CURVE_DRAWS = 200  # the plausible life curves that those runs share
 Draw = Callable[[int, np.random.Generator], LogSurvival]  # so many plausible curves, along a first axis
 
 
@@ -29,13 +30,19 @@ class Exposed:
     retirement: Floats  # by scenario and group, for each unit of age
 
     def paces(self, size: int, random: np.random.Generator) -> Floats:
-        """The pace of retirement is a decision, not a law, so it is taken to be very uncertain."""
+        """Draw plausible retirement rates for each age group, taking the scenarios in turn.
+
+        The pace of retirement is a decision, not a law, so it is taken to be very uncertain.
+        """
         return self.retirement[np.arange(size) % len(self.retirement)] * random.exponential(size=(size, 1))
 
 
 @dataclass(frozen=True)
 class OneCurve:
-    """The expectation is the curve's alone. The bounds allow for how far past months have strayed from it."""
+    """A forecast from a single life curve for all lots and months.
+
+    The expectation is the curve's alone. The bounds allow for how far past months have strayed from it.
+    """
 
     log_survival: LogSurvival
     draw: Draw
@@ -43,10 +50,11 @@ class OneCurve:
 
     @property
     def of_new_unit(self) -> LogSurvival:
+        """Return the log survival of a newly fitted spare, which is the same curve as any unit's."""
         return self.log_survival
 
     def ahead(self, exposed: Exposed) -> tuple[Floats, Floats]:
-        """A unit's expected failures by group and month, and the mean count by run and month."""
+        """Return a unit's expected failures by age group and month, and the mean count by run and month."""
         schedule, random, months = exposed.schedule, np.random.default_rng(SEED), len(exposed.months)
         ages, paces = schedule.ages_at_edges, exposed.paces(_CURVE_DRAWS, random)
         means = (schedule.chances(self.draw(_CURVE_DRAWS, random)(ages), paces) * exposed.units).sum(axis=1)
@@ -56,7 +64,10 @@ class OneCurve:
 
 @dataclass(frozen=True)
 class Learned:
-    """The expectation and the bounds are those of the same draws. Only the bounds vary the pace of retirement."""
+    """A forecast from the fitted effects of age, lot, calendar month and season.
+
+    The expectation and the bounds come from the same draws. Only the bounds vary the pace of retirement.
+    """
 
     effects: Effects
     month: float  # its length on the clock
@@ -66,9 +77,11 @@ class Learned:
     by_month: Floats
 
     def log_survival(self, ages: Floats) -> Floats:
+        """Return the log survival to these ages of a unit of the average lot in average months."""
         return self._curve(self.usual @ self._rates / len(self.usual), ages)
 
     def of_new_unit(self, ages: Floats) -> Floats:
+        """Return the log survival to these ages of a unit of the newest lot, at today's level."""
         effects, newest = self.effects, np.array(self.newest_lot)
         factor = np.exp(effects.design[:, effects.lot_level(newest)] + effects.drift[:, effects.month_level(newest)])
         left = still_early((effects.edges[:-1] + effects.edges[1:]) / 2)
@@ -76,6 +89,7 @@ class Learned:
         return self._curve(factor @ (self._rates * early) / len(factor), ages)
 
     def ahead(self, exposed: Exposed) -> tuple[Floats, Floats]:
+        """Return a unit's expected failures by age group and month, and the mean count by run and month."""
         effects, schedule = self.effects, exposed.schedule
         ages = (schedule.ages_at_edges[:, 1:-1] + schedule.ages_at_edges[:, 2:]) / 2 / self.month
         by_month, hazards = np.exp(effects.calendar(exposed.months)), self._usual_hazards(schedule)
@@ -91,7 +105,10 @@ class Learned:
         return (chances * staying).T, np.resize(np.transpose(means), (RUNS, len(exposed.months)))
 
     def _usual_hazards(self, schedule: Schedule) -> Iterator[Floats]:
-        """By draw and group, from each of the schedule's ages to the next: each band's rate times the time in it."""
+        """Yield the cumulative hazard of age alone over each step of the schedule, by draw and group.
+
+        It is each age band's rate times the time spent in that band.
+        """
         ages, edges = schedule.ages_at_edges / self.month, np.append(self.effects.edges[:-1], np.inf)
         bands = np.count_nonzero(edges < ages.max(initial=0))
         rates, opens, closes = self._rates[:, :bands], edges[:bands, None], edges[1 : bands + 1, None]
@@ -100,10 +117,11 @@ class Learned:
 
     @cached_property
     def _rates(self) -> Floats:
+        """Return the failure rate a month in each band of age, for each draw."""
         return np.exp(self.effects.age)
 
     def _curve(self, rates: Floats, ages: Floats) -> Floats:
-        """The log survival under a steady rate in each band of age. The last band has no end."""
+        """Return the log survival under a steady rate in each band of age. The last band has no end."""
         edges, months = self.effects.edges, ages / self.month
         band = np.clip(np.searchsorted(edges, months, side="right") - 1, 0, len(edges) - 2)
         within = rates * np.diff(edges)

@@ -8,12 +8,17 @@ from fieldrel.dates import DAYS_PER_MONTH, first_days
 from fieldrel.ledger.codes import FOREVER, Outcome
 from fieldrel.stats.arguments import ratio
 
-SPANS = (1, 3)
+SPANS = (1, 3)  # the recent months whose retirement rates are the first two scenarios
+_MOST_GROWTH = 2  # the third scenario follows their trend, up to this factor
+_LEAST_WEIGHT = 1e-3  # that even the most distant cohort has, so that every cohort gets a rate
 _NEIGHBOURS = 2.0  # in ship months, the width over which cohorts share their experience
 
 
 def retirement_rates(population: Population, ship_months: Ints) -> Floats:
-    """Rates a month, in three scenarios and for each of `ship_months`: retirement takes old or bad lots first."""
+    """Estimate the monthly rate at which units leave service unfailed, by scenario and ship month.
+
+    The rates differ by ship month because retirement takes old or bad lots first.
+    """
     spells = population.spells.where(population.spells.in_cohort)
     if population.has_counts or not len(spells):
         return np.zeros((1, len(ship_months)))
@@ -23,7 +28,7 @@ def retirement_rates(population: Population, ship_months: Ints) -> Floats:
     first = spells.ship_month.min()
     cohort = spells.ship_month - first
     distances = np.subtract.outer(np.arange(cohort.max() + 1), np.arange(cohort.max() + 1))
-    nearness = np.exp(-((distances / _NEIGHBOURS) ** 2) / 2) + 1e-3
+    nearness = np.exp(-((distances / _NEIGHBOURS) ** 2) / 2) + _LEAST_WEIGHT
 
     rates = []
     for since in first_days(population.last_full_month + 1 - np.array(SPANS)):
@@ -31,5 +36,5 @@ def retirement_rates(population: Population, ship_months: Ints) -> Floats:
         retired, served = (nearness @ np.bincount(cohort, spells.units * each) for each in (gone & (days > 0), days))
         rates.append(ratio(retired, served / DAYS_PER_MONTH, 0.0))
     # Nobody can tell how a programme will go on: as in the last month, as in the last three, or on its trend.
-    rates.append(rates[0] * np.minimum(ratio(rates[0], rates[1], 1.0), 2))
+    rates.append(rates[0] * np.minimum(ratio(rates[0], rates[1], 1.0), _MOST_GROWTH))
     return np.array(rates)[:, np.clip(ship_months - first, 0, cohort.max())]

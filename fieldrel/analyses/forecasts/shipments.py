@@ -15,32 +15,39 @@ from fieldrel.wording import counted
 FutureShipments = tuple[float, ...] | Literal["recent", "planned"]
 NO_SHIPMENTS = (0.0,)
 PACE_MONTHS = 3  # the whole months whose mean is the recent pace
-_NONE = "No further shipments are assumed."
+_NO_SHIPMENTS_NOTE = "No further shipments are assumed."
 
 
-class Shipments(NamedTuple):
+class ComingShipments(NamedTuple):
+    """The units to be shipped in each coming month, and a sentence that says what is assumed."""
+
     units: tuple[float, ...]  # by month; the last goes on
     note: str
 
 
 @remembered
-def shipments_to_come(population: Population, asked: FutureShipments) -> Shipments:
+def shipments_to_come(population: Population, asked: FutureShipments) -> ComingShipments:
+    """Return the coming months' shipments: as given, as in the shipment plan, or at the recent pace."""
     if isinstance(asked, tuple):
-        return Shipments(asked, "" if any(asked) else _NONE)
+        return ComingShipments(asked, "" if any(asked) else _NO_SHIPMENTS_NOTE)
     parts = [population.narrowed(replace(population.selection, parts=(name,))) for name in population.selection.parts]
-    plans = [{} if asked == "recent" else planned(part) for part in parts]
+    plans = [{} if asked == "recent" else planned_by_month(part) for part in parts]
     months = range(population.last_month + 1, max(max(plan, default=population.last_month) for plan in plans) + 2)
-    units = np.sum([_filled_in(part, plan, months) for part, plan in zip(parts, plans, strict=True)], axis=0)
+    units = np.sum([_monthly_quantities(part, plan, months) for part, plan in zip(parts, plans, strict=True)], axis=0)
     if not any(plans):
         note = f"Shipments go on at their recent pace of {counted(units[0], 'unit')} a month."
-        return Shipments((float(units[0]),), note if units[0] else _NONE)
+        return ComingShipments((float(units[0]),), note if units[0] else _NO_SHIPMENTS_NOTE)
     total, then = counted(units[:-1].sum(), "unit"), f"{units[-1]:,.0f} a month" if units[-1] else "none"
-    return Shipments(
+    return ComingShipments(
         tuple(units.tolist()), f"The shipment plan adds {total} up to {month_name(months[-2])}, and {then} after that."
     )
 
 
-def _filled_in(part: Population, plan: dict[int, int], months: range) -> list[float]:
+def _monthly_quantities(part: Population, plan: dict[int, int], months: range) -> list[float]:
+    """Return a quantity for each month, repeating the one before where the plan names none.
+
+    Before the plan's first month, the quantity is the recent pace.
+    """
     units, quantity = [], recent_pace(part)
     for month in months:
         quantity = float(plan.get(month, quantity))
@@ -48,8 +55,11 @@ def _filled_in(part: Population, plan: dict[int, int], months: range) -> list[fl
     return units
 
 
-def planned(part: Population) -> dict[int, int]:
-    """By coming month. A plan is of a whole part, and was not known in earlier months."""
+def planned_by_month(part: Population) -> dict[int, int]:
+    """Return the part's shipment plan as units by coming month, with typed months over imported ones.
+
+    A plan is of a whole part, and was not known in earlier months, so a filter on units or an as-of month gets none.
+    """
     member, first = part.members[0], part.last_month + 1
     filters = len(part.failure_filters) + bool(part.selection.values("family"))
     if part.through != member.through or len(part.selection.where) > filters:
@@ -65,7 +75,10 @@ def planned(part: Population) -> dict[int, int]:
 
 @remembered
 def recent_pace(population: Population) -> float:
-    """The mean of the last whole months. Units that were in use before the records began were not shipped then."""
+    """Return the mean number of units shipped in each of the last three whole months.
+
+    Units that were in use before the records began do not count, since they were not shipped then.
+    """
     spells, last = population.spells, population.last_full_month
     is_new = spells.first & spells.in_cohort & (spells.entry_age == 0)
     months, units = spells.ship_month[is_new], spells.units[is_new]

@@ -21,6 +21,8 @@ STILL_TO_INSTALL_MONTHS = 6  # a unit that has waited longer, where installs are
 
 @dataclass(frozen=True)
 class Survivors:
+    """The units that can still fail, in rows that share an age, a ship month, a region and a warranty."""
+
     age: Floats  # now, on the model's clock; negative for a unit that starts later
     count: Floats
     ship_month: Ints
@@ -35,7 +37,10 @@ class Survivors:
     within_usage: Floats  # by row and coming month: the share that has not passed the warranty's usage
 
     def merged(self, group: Ints, months: int) -> tuple["Survivors", Ints]:
-        """One row, with the age of any, for all of a group that fare alike over so many months; and their groups."""
+        """Merge the rows of each age group that fare alike over so many months, and return their groups too.
+
+        A merged row has the age of any one of its rows.
+        """
         if self.within_usage.size > 1:
             return self, group
         rows = {name: own for name, own in vars(self).items() if name not in ("regions", "within_usage")}
@@ -50,13 +55,16 @@ class Survivors:
         return dataclasses.replace(self, **rows), group
 
     def present(self, months: int) -> Floats:
-        """By row and coming month."""
+        """Return the mean number of units in service, by row and coming month."""
         starts = np.arange(months)
         share = np.minimum(self.leaves[:, None], starts + 1) - np.maximum(self.arrives[:, None], starts)
         return self.count[:, None] * np.maximum(share, 0)
 
     def covered(self, months: Ints, warranty_months: float | None) -> Floats:
-        """By row and calendar month, the share within this warranty or, with none given, that will be heard of."""
+        """Return the share of units under warranty, by row and calendar month.
+
+        With no warranty given, it is the share whose failures will be heard of.
+        """
         length = self.warranty_months if warranty_months is None else warranty_months
         return np.clip((self.warranty_from + length + self.last_cell)[:, None] - months, 0, 1) * self.within_usage
 
@@ -69,11 +77,14 @@ def survivors(
     on_ship_clock: bool,
     only_planned: bool = False,
 ) -> Survivors:
-    """`edges` are the ends of the coming months on the model's clock, after a first for their start."""
+    """Gather the units in the field and those still to be shipped, with their ages on the model's clock.
+
+    `edges` are the ends of the coming months on the model's clock, after a first for their start.
+    """
     now, newest_age = population.through + 1, model.records.newest_age
     in_the_field = population.spells.taken(np.arange(0)) if only_planned else _in_the_field(population)
     region, regions = in_the_field.coded("region")
-    planned, quantities = _planned(population, shipments, len(edges) - 1)
+    planned, quantities = _planned_units(population, shipments, len(edges) - 1)
     spells = pooled([in_the_field, planned], of_one_part=True)
 
     def still_there(own: Spells, gaps: Gaps) -> Stretches:
@@ -125,7 +136,7 @@ def survivors(
 
 
 def _within_usage(population: Population, spells: Spells, of: Ints, born: Floats, months: int) -> Floats:
-    """In the middle of each coming month."""
+    """Return the share of units within the warranty's limit of usage, by row and middle of each coming month."""
     if not any(gaps.usage for gaps in population.gaps):
         return np.ones((1, 1))
     days = first_days(population.last_month + 1 + np.arange(months)) + DAYS_PER_MONTH / 2 - born[:, None]
@@ -138,7 +149,10 @@ def _within_usage(population: Population, spells: Spells, of: Ints, born: Floats
 
 
 def _in_the_field(population: Population) -> Spells:
-    """A unit that awaits its recorded install is taken to start now."""
+    """Return the spells of the units that are in service, or were lately shipped and await their install.
+
+    A unit that awaits its recorded install is taken to start now.
+    """
     spells, now = population.spells, population.through + 1.0
     is_unused = (spells.outcome == Outcome.UNUSED) & (
         spells.ship_month > population.last_month - STILL_TO_INSTALL_MONTHS
@@ -153,8 +167,11 @@ def _in_the_field(population: Population) -> Spells:
     )
 
 
-def _planned(population: Population, shipments: tuple[float, ...], months: int) -> tuple[Spells, Floats]:
-    """A spell of one unit for each month with shipments, from the middle of it, and the quantities."""
+def _planned_units(population: Population, shipments: tuple[float, ...], months: int) -> tuple[Spells, Floats]:
+    """Return a one-unit spell for each coming month with shipments, and those months' quantities.
+
+    The units are shipped in the middle of the month.
+    """
     given = np.array(shipments or [0.0])
     quantities = given[np.minimum(np.arange(months), len(given) - 1)]
     ship_month = population.last_month + 1 + np.flatnonzero(quantities)
@@ -181,6 +198,7 @@ def _planned(population: Population, shipments: tuple[float, ...], months: int) 
 
 
 def _install_delay(population: Population) -> int:
+    """Return the usual days from shipment to install, as a mean over the population's parts."""
     stored = (population.snapshot.grouped_spells(part) for part in population.selection.parts)
     recorded = (install_delay(each, population.last_month) for each in stored)
     return round(

@@ -5,20 +5,27 @@ import pandas as pd
 from fieldrel.analyses.population.population import Population
 from fieldrel.wording import counted
 
+MORE_THAN_CLAIMED = 1.01  # all failures are mentioned once they are this many times those that will come back
+FEWEST_UNREPORTED = 0.5  # fewer unreported failures would round to none
+
 
 def has_more_failures(forecast: pd.DataFrame) -> bool:
-    return bool(forecast["all_failures"].sum() > 1.01 * forecast["expected"].sum())
+    """Return whether a forecast expects notably more failures in all than will come back as claims."""
+    return bool(forecast["all_failures"].sum() > MORE_THAN_CLAIMED * forecast["expected"].sum())
 
 
 def three_figures(population: Population, forecast: pd.DataFrame) -> str:
-    """Empty where every failure comes back, and at once."""
-    beyond = " (an extrapolation)" * any(gaps.end_with_warranty for gaps in population.gaps)
+    """Word how many units will fail, how many will come back, and how many have failed unreported.
+
+    The text is empty where every failure comes back, and at once.
+    """
+    beyond = " (an extrapolation)" if any(gaps.end_with_warranty for gaps in population.gaps) else ""
     months, said = counted(len(forecast), "month"), []
     if has_more_failures(forecast):
         said.append(
             f"Of about {counted(forecast['all_failures'].sum(), 'failure')} in {months}{beyond}, "
             f"{forecast['expected'].sum():,.0f} will come back under warranty."
         )
-    if (unreported := forecast["unreported"].iloc[0]) >= 0.5:
+    if (unreported := forecast["unreported"].iloc[0]) >= FEWEST_UNREPORTED:
         said.append(f"About {counted(unreported, 'unit has', 'units have')} already failed and not been reported yet.")
     return " ".join(said)

@@ -20,6 +20,8 @@ LogSurvival = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class _Failures:
+    """Counts of failures, each with its lot, calendar month and age."""
+
     lot: Ints
     month: Ints
     age: Floats
@@ -28,7 +30,10 @@ class _Failures:
 
 @dataclass(frozen=True)
 class TrackRecord:
-    """Each entry is the units of one age in one month. A lot is the month in which they were new."""
+    """A part's past exposure and failures by lot, calendar month and age, which a forecast learns from.
+
+    Each entry is the units of one age in one month. A lot is the month in which they were new.
+    """
 
     lot: Ints
     month: Ints
@@ -39,7 +44,7 @@ class TrackRecord:
     served_by: Callable[[Ints, Floats], Floats]  # for these entries, their running total of time at these ages
 
     def by_month(self, log_survival: LogSurvival, last: int) -> tuple[Floats, Floats]:
-        """Observed and expected, up to the month `last`."""
+        """Return each month's observed failures and those that a life curve expects, up to `last`."""
         ages, place = np.unique([self.age_from, self.age_to], return_inverse=True)
         opens, closes = log_survival(ages)[place.reshape(2, -1)]
         first = min(self.month.min(initial=last), self.failures.month.min(initial=last))
@@ -53,7 +58,10 @@ class TrackRecord:
         return observed, expected
 
     def cells(self, edges: Floats, month: float) -> Cells:
-        """With each entry's time shared out among the bands of age. `month` is the length of one on the clock."""
+        """Share each entry's exposure among bands of age, and return cells of band, lot and month.
+
+        `edges` are the bands' edges in months, and `month` is the length of one month on the clock.
+        """
         failed, ages = self.failures, edges * month
         band = np.maximum(np.searchsorted(ages, failed.age) - 1, 0)
         pieces = [(band, failed.lot, failed.month, failed.count, np.zeros(len(band)))]
@@ -71,11 +79,13 @@ class TrackRecord:
 
 
 def track_record(population: Population, sample: Sample) -> TrackRecord:
+    """Tabulate a population's exposure and failures by lot, calendar month and age, on the sample's clock."""
     on_ship_clock = sample.clock_of(population) == "ship"
     return _by_ship_month(population, sample.repeats) if on_ship_clock else _by_day_of_birth(population, sample.repeats)
 
 
 def _by_ship_month(population: Population, repeats: bool) -> TrackRecord:
+    """Build the track record from the cohort table, with ages in months since shipment."""
     at_risk, failures, edges = ship_clock_counts(population, Sample(repeats=repeats))
     row, age = np.nonzero(at_risk > 0)
     lot, failed = cohort_grid(population).ship_months[row], failures[row, age]
@@ -85,7 +95,10 @@ def _by_ship_month(population: Population, repeats: bool) -> TrackRecord:
 
 
 def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
-    """A spell's birth is the day on which it would have been new, had it run without a break."""
+    """Build the track record from spells, with ages in days of operation.
+
+    A spell's birth is the day on which it would have been new, had it run without a break.
+    """
     lives = population.lives
     table = population.life_table(lives.where((lives.intact | repeats) & (lives.start <= population.through)))
     watched = table.stretches("watched")
@@ -117,7 +130,10 @@ def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
 
 
 def _running_time(group: Ints, spans: Floats, units: Floats, oldest: float) -> Callable[[Ints, Floats], Floats]:
-    """The time served up to an age in a group, with the groups laid end to end. `spans` are first and last ages."""
+    """Return a function that gives a group's total time in service up to an age.
+
+    `spans` are each spell's first and last age. The groups are laid end to end, so that one interpolation serves all.
+    """
     places, place = np.unique(np.append(group * oldest + spans, 0), return_inverse=True)
     serving = np.bincount(place, np.append([units, -units], 0)).cumsum()
     totals = np.append(0, (np.maximum(serving[:-1], 0) * np.diff(places)).cumsum())

@@ -7,22 +7,24 @@ import numpy as np
 
 from fieldrel.arrays import Floats
 
-_MOST_STEPS = 60
-_BEYOND_THE_OLDEST = 1.5
-_ROUND = (1, 2, 5, 10)
+_MOST_STEPS = 60  # the rows of a projection, as many as the calendar has in five years
+_BEYOND_THE_OLDEST = 1.5  # a projection reaches this many times the highest age on record
+_ROUND = (1, 2, 5, 10)  # a round age is one of these times a power of ten
 
 
 def _round_numbers(near: float) -> list[float]:
+    """Return 1, 2, 5 and 10 times the power of ten at or below a number."""
     return [float(f"{digit}e{math.floor(math.log10(near))}") for digit in _ROUND]
 
 
 def round_below(age: float) -> float:
+    """Round an age down to 1, 2 or 5 times a power of ten."""
     return max(each for each in _round_numbers(age) if each <= age * (1 + 1e-9))
 
 
 @dataclass(frozen=True)
 class AgeScale:
-    """The defaults are those of the calendar."""
+    """The unit of age, and the steps in which ages and rates are shown. The defaults are for months."""
 
     unit: str = "months"
     step: float = 1.0  # from one row of a projection to the next
@@ -33,6 +35,7 @@ class AgeScale:
 
     @classmethod
     def of_ages(cls, unit: str, ages: Floats) -> "AgeScale":
+        """Choose round steps and a horizon that suit these ages, in a unit such as miles or hours."""
         oldest = float(ages.max(initial=0)) or 1.0
         reach = _BEYOND_THE_OLDEST * oldest
         step = min(each for each in _round_numbers(reach / _MOST_STEPS) if each >= reach / _MOST_STEPS)
@@ -43,10 +46,11 @@ class AgeScale:
         return cls(unit, step, math.ceil(reach / step) * step, 1.0, span, per)
 
     def words(self, age: float) -> str:
+        """Word an age with its unit, such as "36,000 miles"."""
         return f"{age:,.12g} {self.unit}"
 
     def steps_to(self, age: float) -> Floats:
-        """The last is at or just beyond `age`."""
+        """Return the ages of every step from the first up to, or just beyond, an age."""
         steps = math.ceil(age / self.step - 1e-9)
         return np.round(np.linspace(self.step, steps * self.step, steps), 12)
 

@@ -18,15 +18,21 @@ from fieldrel.stats.life.weibayes import Weibayes, weibayes_of
 from fieldrel.stats.rates.poisson import Bounds
 from fieldrel.wording import counted, figure
 
-_MOST_BANDS, _FEWEST_IN_A_BAND = 8, 10
-_USUAL_SHAPES, _RULED_OUT = (0.5, 1, 2, 4), 1.92  # in log-likelihood
-_ANY_AGE = np.geomspace(1e-2, 1e8, 101)  # in any unit
-_SURE, _MATTERS = 0.001, 1.3
+_MOST_BANDS = 8  # of age, in the test of fit
+_FEWEST_IN_A_BAND = 10  # failures, on average
+_MISFIT_SIGNIFICANCE = 0.001  # the p-value below which a model is said not to fit
+_MISFIT_FACTOR = 1.3  # a band counts only if it is off by this much, since large samples show any small misfit
+_USUAL_SHAPES = (0.5, 1, 2, 4)  # Weibull shapes, from early failures to steep wear
+_RULED_OUT = 1.92  # the drop in log-likelihood that rules out a shape at 95%: half of chi-square
+_ANY_AGE = np.geomspace(1e-2, 1e8, 101)  # ages in any unit, over which bounds are kept from falling
 
 
 @dataclass(frozen=True)
 class Bounded:
-    """Its bounds span those of its rivals too, since the data could not rule them out."""
+    """A fitted life model with its kind of confidence bounds.
+
+    The bounds also span those of its rivals, the other models that the data could not rule out.
+    """
 
     fit: LifeFit
     method: BoundsMethod
@@ -34,26 +40,33 @@ class Bounded:
 
     @classmethod
     def alone(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
+        """Give a fit its own bounds only, which hold if its model does."""
         return cls(fit, bounds_method(fit, result.records, method))
 
     @classmethod
     def among(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
+        """Give a fit bounds that span those of every other plausible model."""
         rivals = [cls.alone(result, each, method) for each in result.plausible if each is not fit]
         return cls.alone(result, fit, method).spanning(*rivals)
 
     def spanning(self, *rivals: Curve | Weibayes | HiddenWear) -> "Bounded":
+        """Return a copy whose bounds also span those of these curves."""
         return dataclasses.replace(self, rivals=(*self.rivals, *rivals))
 
     def cdf(self, t: ArrayLike) -> Any:
+        """Return the fraction failed by each age."""
         return self.fit.cdf(t)
 
     def hazard(self, t: ArrayLike) -> Any:
+        """Return the failure rate of survivors at each age."""
         return self.fit.hazard(t)
 
     def quantile(self, q: ArrayLike) -> Any:
+        """Return the age by which each fraction has failed."""
         return self.fit.quantile(q)
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
+        """Return confidence bounds on the fraction failed by each age, spanning those of any rivals."""
         if not self.rivals:
             return self.fit.cdf_bounds(t, level, method=self.method)
         ages, place = np.unique(np.append(t, _ANY_AGE), return_inverse=True)
@@ -64,18 +77,25 @@ class Bounded:
         return Bounds(*(side[place[: np.size(t)]].reshape(np.shape(t))[()] for side in rising))
 
     def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds:
+        """Return confidence bounds on the age by which each fraction has failed."""
         return ages_at_bounds(self, q, level) if self.rivals else self.fit.quantile_bounds(q, level, method=self.method)
 
 
-def of_any_shape(data: LifeData) -> list[Weibayes]:
-    """For failures that are too few to fit a shape: the usual shapes that their ages do not rule out."""
+def plausible_weibayes(data: LifeData) -> list[Weibayes]:
+    """Fit a Weibull of each usual shape that the ages at failure do not rule out.
+
+    This is for failures that are too few to fit a shape.
+    """
     fits, ages, counts = [weibayes_of(data, shape) for shape in _USUAL_SHAPES], data.failure_ages, data.failure_counts
     logliks = np.array([counts @ (np.log(fit.shape) + fit.shape * np.log(ages / fit.scale)) for fit in fits])
     return [fit for fit, loglik in zip(fits, logliks, strict=True) if loglik > logliks.max() - _RULED_OUT]
 
 
-def misfit(records: LifeRecords, curve: Curve) -> str | None:
-    """Failures against the model's in bands of age, where they differ by more than chance and by enough to matter."""
+def misfit_warning(records: LifeRecords, curve: Curve) -> str | None:
+    """Return a warning if a model's failures differ from those observed in some band of age, or None.
+
+    They must differ by more than chance, and by enough to matter.
+    """
     failed, exits = np.isfinite(records.upper) & (records.count > 0), records.exits
     ends, counts = records.upper[failed], records.count[failed]
     if (bands := int(min(counts.sum() // _FEWEST_IN_A_BAND, _MOST_BANDS))) < 3:
@@ -87,8 +107,8 @@ def misfit(records: LifeRecords, curve: Curve) -> str | None:
     first, last, at_edges = (cumulative_hazard(curve.cdf(ages)) for ages in (records.entry, exits, edges))
     expected = np.diff([records.count @ (np.minimum(last, edge) - np.minimum(first, edge)) for edge in at_edges])
     scores = 2 * (np.sqrt(observed + 0.25) - np.sqrt(expected + 0.25)) / np.sqrt(records.doubt)
-    off = np.abs(scores) * (np.abs(np.log((observed + 0.5) / (expected + 0.5))) > np.log(_MATTERS))
-    if special.chdtrc(len(observed), off @ off) > _SURE:
+    off = np.abs(scores) * (np.abs(np.log((observed + 0.5) / (expected + 0.5))) > np.log(_MISFIT_FACTOR))
+    if special.chdtrc(len(observed), off @ off) > _MISFIT_SIGNIFICANCE:
         return None
     worst = int(off.argmax())
     start, end = (figure(age / records.month) for age in edges[worst : worst + 2])

@@ -25,11 +25,13 @@ from fieldrel.wording import counted, figure, rounded
 
 Hours = Literal["operating", "calendar"]
 Ending = Literal["date", "failure", "binomial"]
-SPLITS = (1, 2, 5, 10, 20, 50, 100)
+SPLITS = (1, 2, 5, 10, 20, 50, 100)  # the numbers of equal groups in the table population-split
 
 
 @dataclass(frozen=True)
 class FailureRateInputs:
+    """The field counts, handbook rate, laboratory tests and factors that FIT figures come from."""
+
     failures: float
     hours: float  # of the units that are tracked
     reported: float  # the share of their failures
@@ -42,6 +44,7 @@ class FailureRateInputs:
     adjustment: float
 
     def bound(self, failures: float, hours: float) -> float:
+        """Return the upper confidence bound in FIT for these counts, allowing for unreported failures."""
         return (
             failure_rate_bound(
                 failures, hours, confidence=self.confidence, ending=self.ending if failures >= 1 else "date"
@@ -52,7 +55,7 @@ class FailureRateInputs:
 
 @remembered
 def field_counts(population: Population, basis: Hours) -> tuple[float, float]:
-    """The watched failures and hours, on either basis."""
+    """Return a population's watched failures and hours, as operating hours or hours since shipment."""
     if basis == "calendar" and population.counts_only and len(population.members) > 1:
         singly = (dataclasses.replace(population.selection, parts=(part,)) for part in population.selection.parts)
         failures, hours = np.sum([field_counts(population.narrowed(each), basis) for each in singly], axis=0).tolist()
@@ -71,7 +74,10 @@ def field_counts(population: Population, basis: Hours) -> tuple[float, float]:
 
 
 def _since_shipment(population: Population) -> Spells:
-    """One spell for each unit, from shipment until it fails or is removed for good. A spare carries it on."""
+    """Return one spell for each unit, from its shipment until it fails or is removed for good.
+
+    A spare that replaces the unit carries the spell on.
+    """
     spells = population.unit_spells()
     spells = spells.where(spells.in_cohort)
     last = spells.where(np.append(spells.first[1:], True)[: len(spells)])
@@ -90,7 +96,10 @@ def _since_shipment(population: Population) -> Spells:
 
 
 def failure_rates(name: str, given: FailureRateInputs, basis: str = "") -> Result:
-    """`basis` says in a few words what the field hours rest on."""
+    """Tabulate the FIT from field, handbook and laboratory, with the PRISM and Telcordia updates.
+
+    `basis` says in a few words what the field hours rest on.
+    """
     field, is_several = given.hours * given.reported, len(given.tests) > 1
     floor = failure_rate_floor(given.failures, given.hours, confidence=given.confidence, ending=given.ending)
     bounds = floor / given.reported, given.bound(given.failures, given.hours)
@@ -100,9 +109,8 @@ def failure_rates(name: str, given: FailureRateInputs, basis: str = "") -> Resul
     for number, (failures, tested) in enumerate(given.tests, 1):
         low = failure_rate_floor(failures, tested, confidence=given.confidence)
         high = failure_rate_bound(failures, tested, confidence=given.confidence)
-        rows.append(
-            ("laboratory" + f" test {number}" * is_several, failures, tested, FIT * failures / tested, low, high)
-        )
+        source = f"laboratory test {number}" if is_several else "laboratory"
+        rows.append((source, failures, tested, FIT * failures / tested, low, high))
     # The estimate is the one figure that every source has. Bounds only break a tie.
     worst = max(rows, key=lambda row: (row[3], row[5]))
 
@@ -130,18 +138,18 @@ def failure_rates(name: str, given: FailureRateInputs, basis: str = "") -> Resul
     table = table.assign(confidence=given.confidence, worst=table["source"] == worst[0])
     verdict = (
         f"{name} is below {figure(rows[0][5], 3)} FIT with {100 * given.confidence:g}% confidence: "
-        f"{counted(given.failures, 'failure')} in {rounded(given.hours)} hours{basis and ', ' + basis}."
+        f"{counted(given.failures, 'failure')} in {rounded(given.hours)} hours{', ' + basis if basis else ''}."
     )
     compared = (
         f"The worst estimate is the {worst[0]}'s, at {figure(worst[3], 3)} FIT."
         if worst[3]
         else f"Nothing has failed in the field or the laboratory. The {worst[0]} has the higher bound."
     )
-    return Result(table, verdict, (compared,) * bool(given.handbook_fit or given.tests))
+    return Result(table, verdict, (compared,) if given.handbook_fit or given.tests else ())
 
 
 def demonstration(given: FailureRateInputs) -> pd.DataFrame:
-    """The hours still needed, if so many more fail meanwhile."""
+    """Tabulate the hours still needed to demonstrate the target FIT, if up to three more units fail."""
     more = np.arange(4 if given.target_fit else 0)
     target = (given.target_fit or 1) * given.reported
     needed = np.array(
@@ -158,7 +166,7 @@ def demonstration(given: FailureRateInputs) -> pd.DataFrame:
 
 
 def population_split(given: FailureRateInputs) -> pd.DataFrame:
-    """The bound for one of so many equal groups, with its share of the hours and failures."""
+    """Tabulate the upper bound in FIT for one of so many equal groups, with its share of the data."""
     rows = [
         (
             groups,

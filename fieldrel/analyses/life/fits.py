@@ -39,23 +39,29 @@ MANY_FAILURES = 100  # from here on, normal bounds are as good as likelihood bou
 MOST_WEAK = 0.3  # a larger fraction is the population, and not a weak group in it
 CLEAR_CHANGE = 1.5  # of the failure rate, from the ages of the first failures to those of the last
 PLAUSIBLE_AIC = 6  # a model this close to the best is not ruled out
+_CHI_SQUARE = 3.84  # at 95% with one degree of freedom: the test of a shape against a constant rate
 
 
 @dataclass(frozen=True)
 class Fits:
+    """The life models fitted to one set of records, and those that could not be fitted."""
+
     records: LifeRecords
     fitted: dict[str, LifeFit]  # the best first
     refused: dict[str, str]  # with the reason
 
     @property
     def best(self) -> LifeFit | None:
+        """Return the fit with the lowest AIC, or None if no model could be fitted."""
         return next(iter(self.fitted.values()), None)
 
     @property
     def plausible(self) -> list[LifeFit]:
+        """Return the fits whose AIC is close enough to the best that the data does not rule them out."""
         return [fit for fit in self.fitted.values() if self.best and fit.aic <= self.best.aic + PLAUSIBLE_AIC]
 
     def chosen(self, name: str | None) -> LifeFit | None:
+        """Return the named fit, or with no name the best. Raise NotFoundError if the named model was refused."""
         if name in self.refused:
             raise NotFoundError(f"{NAMES[name]}: {self.refused[name]}")
         return self.fitted[name] if name else self.best
@@ -68,6 +74,7 @@ def fit_all(
     *,
     roughly: bool = False,
 ) -> Fits:
+    """Fit each named life model to the records, keeping the reason for any that cannot be fitted."""
     fitter, fitted, refused = Fitter(records.data, records.doubt), {}, {}
     for name in names:
         try:
@@ -83,25 +90,32 @@ def fit_all(
 
 @remembered_of_either
 def fits(subject: Subject, sample: Sample, method: Method = "likelihood", named: Named | None = None) -> Fits:
-    """`named` adds a model that is not among the usual ones."""
+    """Fit the usual life models to a population or a life table.
+
+    `named` adds a model that is not among the usual ones.
+    """
     if isinstance(subject, Population) and is_untraceable(subject):
         raise NotFoundError(
             f"The returns of {subject.title} have no ship dates, so the ages at which units fail are unknown."
         )
     # Where scrapping is only assumed, an error in its shape bends the failure rate into a bathtub.
     is_scrapped = isinstance(subject, Population) and any(gaps.service_life_months for gaps in subject.gaps)
-    result = fit_all(life_records(subject, sample), names_with(None if is_scrapped else WITH_WEAR, named), method)
+    result = fit_all(life_records(subject, sample), model_names(None if is_scrapped else WITH_WEAR, named), method)
     if named != WITH_WEAR:
         result.refused.pop(WITH_WEAR, None)  # most parts have no such thing, and the table keeps its usual rows
     return result
 
 
-def names_with(*named: str | None) -> tuple[str, ...]:
+def model_names(*named: str | None) -> tuple[str, ...]:
+    """Return the names of the usual life models, and any of these further ones."""
     return tuple(dict.fromkeys([*get_args(Distribution), *filter(None, named)]))
 
 
-def points_for(records: LifeRecords, fit: Curve) -> PlotPoints:
-    """Where no unit was seen when young, the points start from what the model says of that time."""
+def observed_points(records: LifeRecords, fit: Curve) -> PlotPoints:
+    """Return the observed points of a probability plot: the fraction failed at each age of failure.
+
+    Where no unit was seen when young, the points start from what the model says of that time.
+    """
     points, start = plot_points(records.data), records.entry[records.count > 0].min()
     return PlotPoints(points.age, 1 - (1 - points.fraction) * (1 - fit.cdf(start)), points.failures)
 
@@ -119,6 +133,7 @@ def bounds_method(fit: LifeFit, records: LifeRecords, asked: BoundsMethod | None
 
 
 def fits_table(result: Fits, level: float = 0.95, bounds: BoundsMethod | None = None) -> pd.DataFrame:
+    """Tabulate every model's parameters, bounds and AIC, the best first and the refused ones last."""
     rows = [
         _row(result, name, fit, level) | parameters(fit, level, bounds_method(fit, result.records, bounds))
         for name, fit in result.fitted.items()
@@ -133,7 +148,10 @@ def fits_table(result: Fits, level: float = 0.95, bounds: BoundsMethod | None = 
 
 
 def parameters(fit: LifeFit, level: float, bounds: BoundsMethod) -> dict[str, float | None]:
-    """A lognormal has no shape, and an exponential's has no bounds."""
+    """Return a fit's scale, shape and threshold by column name, with confidence bounds.
+
+    A lognormal has no shape, and an exponential's shape has no bounds.
+    """
     found = {"scale": fit.scale, "threshold": fit.threshold}
     found |= zip(("scale_low", "scale_high"), map(float, fit.scale_bounds(level, method=bounds)), strict=True)
     if not fit.distribution.startswith("lognormal"):
@@ -144,10 +162,11 @@ def parameters(fit: LifeFit, level: float, bounds: BoundsMethod) -> dict[str, fl
 
 
 def _row(result: Fits, name: str, fit: LifeFit, level: float) -> dict[str, object]:
+    """Return a fit's row of the table of fits, apart from its shape and scale."""
     row = {"distribution": name, "mu": fit.mu, "sigma": fit.sigma, "fraction": fit.fraction, "loglik": fit.loglik}
     row |= {
         "aic": fit.aic,
-        "correlation": correlation(points_for(result.records, fit), fit),
+        "correlation": correlation(observed_points(result.records, fit), fit),
         "best": fit is result.best,
     }
     row |= {"se_mu": fit.se[0], "se_sigma": fit.se[1]}
@@ -159,8 +178,8 @@ def _row(result: Fits, name: str, fit: LifeFit, level: float) -> dict[str, objec
     return row | {"background_rate": fit.background and fit.background * span * result.records.month}
 
 
-def meaning(result: Fits, fit: LifeFit) -> str:
-    """The shape in words."""
+def describe_fit(result: Fits, fit: LifeFit) -> str:
+    """Say in plain words what a fit means: wear-out, early failures, a weak group or a steady rate."""
     records, month, data = result.records, result.records.month, result.records.data
     if fit.fraction and (fit.fraction <= MOST_WEAK or wear_of(fit)):
         nearly_all = np.exp(fit.mu + fit.sigma * FAMILIES[fit.distribution.partition("_")[0]].quantile(0.95)) / month
@@ -173,7 +192,7 @@ def meaning(result: Fits, fit: LifeFit) -> str:
         if wear := wear_of(fit):
             rest = f"The rest wear out, with a shape of {wear[1]:.2f}."
         return (
-            f"{'A weak ' * (fit.fraction <= MOST_WEAK)}{percent(fit.fraction)} of units ({percent(low)} to "
+            f"{'A weak ' if fit.fraction <= MOST_WEAK else ''}{percent(fit.fraction)} of units ({percent(low)} to "
             f"{percent(high)}) fail early, nearly all of them within {figure(nearly_all)} {records.scale.unit}. {rest}"
         )
     if fit.distribution == "exponential":
@@ -193,7 +212,7 @@ def meaning(result: Fits, fit: LifeFit) -> str:
         if fit.threshold
         else ""
     )
-    if constant and 2 * (fit.loglik - constant.loglik) < 3.84:
+    if constant and 2 * (fit.loglik - constant.loglik) < _CHI_SQUARE:
         return f"The failure rate does not clearly change with age{shape}."
     if 1 / CLEAR_CHANGE < change < CLEAR_CHANGE:
         return f"The failure rate is much the same at the ages of the first failures and of the last{shape}.{rest}"

@@ -14,14 +14,17 @@ from fieldrel.stats.life.fitted import LifeFit
 from fieldrel.stats.life.weibayes import weibayes_of
 from fieldrel.stats.rates.poisson import Bounds
 
-SHAPE = 4
+SHAPE = 4  # the Weibull shape that the unseen wear is taken to have
 _SHARES = np.sin(np.pi / 2 * (np.arange(400) + 0.5) / 400) ** 2  # of the failures that are wear; dense at both ends
 _WIDTHS = np.gradient(_SHARES)
 
 
 @dataclass(frozen=True)
 class HiddenWear:
-    """The hazard is a multiple of the fit's plus a multiple of a Weibull's of `SHAPE`, with flat priors on both."""
+    """An upper bound on the fraction failed that allows for a wear-out mode which has not yet shown.
+
+    The hazard is a multiple of the fit's plus a multiple of a Weibull's of `SHAPE`, with flat priors on both.
+    """
 
     fit: LifeFit
     expected: float  # the failures that the fit gives these units
@@ -31,6 +34,7 @@ class HiddenWear:
 
     @classmethod
     def beside(cls, fit: LifeFit, records: LifeRecords) -> "HiddenWear":
+        """Work out how likely it is that each share of the failures behind a fit came from wear."""
         data = records.data.coarse()
         before, after = (cumulative_hazard(fit.cdf(ages)) for ages in (records.entry, records.exits))
         expected, scale = float(records.count @ (after - before)), weibayes_of(records.data, SHAPE).scale_for_one
@@ -40,7 +44,10 @@ class HiddenWear:
         return cls(fit, expected, scale, data.failures, logliks / records.doubt)
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
-        """From the fit itself up to the most failures by wear, with as many of the rest as would go with them."""
+        """Return bounds on the fraction failed, from the fit itself up to the most wear that is credible.
+
+        The upper bound has as many failures of other kinds as would go with that much wear.
+        """
         logs, order = self.logliks + np.log(_WIDTHS), self.failures + 2  # the total of the two is gamma of this order
         chances, beyond = special.softmax(logs), tail_of(level)
         worn = optimize.brentq(lambda x: chances @ special.gammaincc(order, x / _SHARES) - beyond, 0, 10 * order + 50)

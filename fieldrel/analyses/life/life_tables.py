@@ -25,7 +25,7 @@ NO_UNIT = "time units"
 
 @dataclass(frozen=True)
 class LifeTable:
-    """A light handle, as a `Population` is."""
+    """An imported table of ages and failures, narrowed by a selection. It reads its rows only when asked."""
 
     snapshot: Snapshot
     name: str
@@ -33,20 +33,26 @@ class LifeTable:
 
     @property
     def title(self) -> str:
+        """Return the table's name, with any filters in brackets."""
         return f"{self.name} ({self.selection.segment})" if self.selection.segment else self.name
 
     @property
     def unit(self) -> str:
+        """Return the unit of the table's ages, such as hours."""
         return _unit_of(self.snapshot, self.selection.parts[0])
 
     @property
     def whole(self) -> pd.DataFrame:
+        """Return all rows of the table, before any filter."""
         parts = self.selection.parts
         return self.snapshot.cached(("life rows", parts), lambda: _read(self.snapshot, parts))
 
     @functools.cached_property
     def rows(self) -> pd.DataFrame:
-        """A unit that failed for another reason than the chosen ones is known to have lasted until then."""
+        """Return the rows that the filters choose.
+
+        A filter on reasons drops no row: a unit that failed for another reason is censored at that age.
+        """
         rows = self.whole
         for dimension, values in self.selection.where:
             if dimension not in self.dimensions:
@@ -54,13 +60,13 @@ class LifeTable:
                     f"The life table {self.name} has no column '{dimension}'. It can be narrowed by: "
                     f"{listed(self.dimensions) or 'nothing'}."
                 )
-            known = {_alike(value): value for value in self.values(dimension)}
-            for value in (value for value in values if _alike(value) not in known):
+            known = {_without_case_or_spaces(value): value for value in self.values(dimension)}
+            if unknown := [value for value in values if _without_case_or_spaces(value) not in known]:
                 raise NotFoundError(
-                    f"No row of {self.name} has the {dimension} '{value}'. "
+                    f"No row of {self.name} has the {dimension} '{unknown[0]}'. "
                     f"There are: {listed(known.values(), most=10)}."
                 )
-            chosen = rows[OWN + dimension].isin([known[_alike(value)] for value in values])
+            chosen = rows[OWN + dimension].isin([known[_without_case_or_spaces(value)] for value in values])
             rows = rows.assign(upper=rows["upper"].where(chosen, np.inf)) if dimension == "reason" else rows[chosen]
         if not len(rows):
             raise NotFoundError(f"The life table {self.title} has no units.")
@@ -68,18 +74,21 @@ class LifeTable:
 
     @property
     def dimensions(self) -> list[str]:
+        """Return the names of the columns that the table can be filtered by."""
         names = [name.removeprefix(OWN) for name in self.whole.columns if name.startswith(OWN)]
         return [name for name in names if set(self.values(name)) - {NOT_RECORDED}]
 
     def values(self, dimension: str) -> list[str]:
+        """Return the distinct values of one column, in order."""
         return sorted(self.whole[OWN + dimension].dropna().unique())
 
     def sizes(self, dimension: str) -> Counter[str]:
-        """The units of each value or, of each reason, the failures."""
+        """Count the units that have each value of a column or, for reasons, the failures."""
         rows = self.rows[np.isfinite(self.rows["upper"])] if dimension == "reason" else self.rows
         return Counter({str(name): int(size) for name, size in rows.groupby(OWN + dimension)["count"].sum().items()})
 
     def facts(self) -> list[str]:
+        """Return sentences on the table's size, failure modes and unit, to show beside a fit."""
         units, failures = self.rows["count"].sum(), _failures(self.rows)
         notes = [f"A life table of {counted(units, 'unit')} with {counted(failures, 'failure')}."]
         if reasons := self.selection.values("reason"):
@@ -97,23 +106,30 @@ Subject = Population | LifeTable  # of a life model
 
 
 def remembered_of_either(analysis: Callable[Concatenate[Subject, P], T]) -> Callable[Concatenate[Subject, P], T]:
-    """A life table has all that `remembered` reads, and never the name of a population with the same parts."""
+    """Cache an analysis that takes either a population or a life table.
+
+    A life table has all that `remembered` reads, and never the name of a population with the same parts.
+    """
     return cast("Callable[Concatenate[Subject, P], T]", remembered(analysis))
 
 
-def _alike(text: str) -> str:
+def _without_case_or_spaces(text: str) -> str:
+    """Return a value in the form in which spellings are compared."""
     return "".join(text.casefold().split())
 
 
 def _failures(rows: pd.DataFrame) -> int:
+    """Count the failed units in some rows of a life table."""
     return int(rows["count"][np.isfinite(rows["upper"])].sum())
 
 
 def _unit_of(snapshot: Snapshot, part: str) -> str:
+    """Return the unit of age that a part's life table was imported with."""
     return snapshot.life_table(part)["age_unit"][0].as_py() or NO_UNIT
 
 
 def _read(snapshot: Snapshot, parts: Iterable[str]) -> pd.DataFrame:
+    """Read some parts' life tables as one frame of ages and counts, with each column's spellings unified."""
     stored = together(map(snapshot.life_table, parts)).to_pandas().rename(columns={"reason": f"{OWN}reason"})
     rows = pd.DataFrame(
         {
@@ -127,32 +143,33 @@ def _read(snapshot: Snapshot, parts: Iterable[str]) -> pd.DataFrame:
         labels = stored[name].astype(object).fillna(NOT_RECORDED)
         # Of the spellings that differ only in case or spacing, the commonest stands for all.
         counts = labels.value_counts().sort_index().sort_values(ascending=False, kind="stable")
-        usual = {_alike(text): text for text in reversed(counts.index)}
-        rows[name] = labels.map({text: usual[_alike(text)] for text in counts.index})
+        usual = {_without_case_or_spaces(text): text for text in reversed(counts.index)}
+        rows[name] = labels.map({text: usual[_without_case_or_spaces(text)] for text in counts.index})
     rows[f"{OWN}reason"] = rows[f"{OWN}reason"].where(np.isfinite(rows["upper"]))
     return rows[rows["count"] > 0]
 
 
 def without_a_calendar(snapshot: Snapshot, parts: Iterable[str]) -> list[str]:
-    """Those that have a life table and nothing else."""
+    """Return which of these parts have only a life table, and no dated records."""
     dated = {*snapshot.parts, *snapshot.system_parts}
     return [name for name in parts if name in snapshot.life_parts and name not in dated]
 
 
 def no_calendar(parts: list[str]) -> str:
+    """Word that these parts are life tables with no dates, to open an error message."""
     what = "is a life table" if len(parts) == 1 else "are life tables"
     return f"{listed(parts, most=3)} {what}, with ages but no dates"
 
 
 def on_the_calendar(snapshot: Snapshot, selection: Selection) -> Selection | None:
-    """Without the parts that have only a life table. None where no part is left."""
+    """Return the selection without the parts that have only a life table, or None if no part is left."""
     parts = tuple(name for name in selection.parts if name in snapshot.parts or name not in snapshot.life_parts)
     is_empty = not parts if selection.parts else not snapshot.parts
     return None if is_empty and snapshot.life_parts else dataclasses.replace(selection, parts=parts)
 
 
 def life_tables(snapshot: Snapshot, selection: Selection) -> list[LifeTable]:
-    """One for each chosen part that has one or, where they are pooled, for each unit of age."""
+    """Return a life table for each chosen part that has one or, when pooling, for each unit of age."""
     families, groups = selection.values("family"), dict[str, list[str]]()
     for part in selection.parts or snapshot.life_parts:
         if part in snapshot.life_parts and (not families or snapshot.settings[part].family in families):
@@ -161,7 +178,7 @@ def life_tables(snapshot: Snapshot, selection: Selection) -> list[LifeTable]:
     return [
         LifeTable(
             snapshot,
-            listed(parts, most=3) + " (life table)" * any(part in snapshot.parts for part in parts),
+            listed(parts, most=3) + (" (life table)" if any(part in snapshot.parts for part in parts) else ""),
             dataclasses.replace(own, parts=tuple(parts), pool=len(parts) > 1),
         )
         for parts in groups.values()
@@ -173,12 +190,15 @@ def subjects(
     selection: Selection,
     dated: Callable[[Snapshot, Selection], list[Population]] = populations,
 ) -> list[Subject]:
-    """The populations, then the life tables. What a filter does not apply to is left out, unless all would be."""
+    """Return all that a life model can be fitted to in a selection: its populations, then its life tables.
+
+    Any that a filter does not apply to is left out. If all would be, NotFoundError says why.
+    """
     if not snapshot.life_parts:
         return [*dated(snapshot, selection)]
     known = sorted({*snapshot.parts, *snapshot.life_parts})
-    for part in (part for part in selection.parts if part not in known):
-        raise NotFoundError(f"No records have the part '{part}'. There are: {listed(known, most=10)}.")
+    if unknown := [part for part in selection.parts if part not in known]:
+        raise NotFoundError(f"No records have the part '{unknown[0]}'. There are: {listed(known, most=10)}.")
     found: list[Subject] = []
     missing, calendar = [], on_the_calendar(snapshot, selection)
     try:
@@ -189,7 +209,8 @@ def subjects(
         try:
             if selection.as_of is not None:
                 raise NotFoundError(f"{no_calendar([table.name])}, so it cannot be shown as of a month.")
-            found += [table] * bool(len(table.rows))
+            if len(table.rows):
+                found.append(table)
         except NotFoundError as error:
             missing.append(str(error))
     if not found and (missing or not calendar):
@@ -198,10 +219,10 @@ def subjects(
 
 
 def summary(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
-    """Of the chosen parts' life tables, each as a whole."""
-    rows = [
-        (table.selection.parts[0], int(whole["count"].sum()), _failures(whole), whole["lower"].max(), table.unit)
-        for table in life_tables(snapshot, dataclasses.replace(selection, pool=False))
-        for whole in [table.whole]
-    ]
+    """Tabulate the units, failures and highest age of each chosen part's whole life table."""
+    rows = []
+    for table in life_tables(snapshot, dataclasses.replace(selection, pool=False)):
+        whole = table.whole
+        units, oldest = int(whole["count"].sum()), whole["lower"].max()
+        rows.append((table.selection.parts[0], units, _failures(whole), oldest, table.unit))
     return pd.DataFrame(rows, columns=["part", "units", "failures", "oldest", "age_unit"])

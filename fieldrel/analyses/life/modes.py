@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fieldrel.analyses.life.curves import Bounded, of_any_shape
-from fieldrel.analyses.life.fits import Fits, Named, fit_all, meaning, names_with, parameters
+from fieldrel.analyses.life.curves import Bounded, plausible_weibayes
+from fieldrel.analyses.life.fits import Fits, Named, describe_fit, fit_all, model_names, parameters
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, remembered_of_either
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.errors import NotFoundError
@@ -20,30 +20,40 @@ from fieldrel.stats.life.fitted import BoundsMethod, LifeFit
 from fieldrel.wording import counted, listed
 
 OTHERS = "(others)"
-MOST_MODES, FEWEST_FOR_A_MODE = 6, 5
-CLEARLY_BETTER = 4  # in AIC, than the Weibull
-_SURE, _MATTERS = 0.01, 0.15  # a p-value, and a difference in the mean rank of age at failure
-_FEWEST_FOR_A_MIX, _MOST_MIXES = 10, 20
+MOST_MODES = 6  # the commonest reasons are fitted apart, and the rest together
+FEWEST_FOR_A_MODE = 5  # failures; a reason with fewer joins the rest
+CLEARLY_BETTER = 4  # a mode is a Weibull unless another model's AIC is lower by this much
+_SIGNIFICANCE = 0.01  # the p-value below which modes are taken to age differently
+_LEAST_RANK_GAP = 0.15  # their mean ranks of age at failure, from 0 to 1, must also be this far apart
+_FEWEST_FOR_A_MIX = 10  # failures with a reason, for each band of age in which the mix of modes is measured
+_MOST_MIXES = 20  # the most such bands
 
 
 @dataclass(frozen=True)
 class FailureMode:
+    """One reason for failure, with the models fitted to it and the curve that is shown."""
+
     name: str
     fits: Fits
     curve: Bounded
 
     @property
     def failures(self) -> int:
+        """Return the number of failures of this mode, with its share of those that have no reason."""
         return round(self.fits.records.data.failures)
 
     @property
     def in_words(self) -> str:
-        return f"“{self.name}”: {meaning(self.fits, self.curve.fit)}"
+        """Say in plain words how this mode's failure rate goes with age."""
+        return f"“{self.name}”: {describe_fit(self.fits, self.curve.fit)}"
 
 
 @remembered_of_either
 def _by_reason(subject: Subject, sample: Sample) -> tuple[dict[str, LifeRecords], LifeRecords | None]:
-    """The commonest first, with the rare ones pooled. Then the failures that have no reason."""
+    """Return life records for each reason, and those for the failures that have no reason.
+
+    The commonest reason is first, and the rare ones are pooled.
+    """
 
     def of(names: list[str]) -> LifeRecords:
         selection = subject.selection.with_values("reason", *names)
@@ -58,18 +68,22 @@ def _by_reason(subject: Subject, sample: Sample) -> tuple[dict[str, LifeRecords]
     common = [name for name in sizes if sizes[name] >= FEWEST_FOR_A_MODE and name != NOT_RECORDED]
     named = {name: of([name]) for name in sorted(common, key=lambda name: -sizes[name])[:MOST_MODES]}
     rare = [name for name in sizes if name not in (*named, NOT_RECORDED)]
-    named |= {OTHERS if rare[1:] else rare[0]: of(rare)} if rare else {}
+    if rare:
+        named[OTHERS if len(rare) > 1 else rare[0]] = of(rare)
     blank = of([NOT_RECORDED]) if named and NOT_RECORDED in sizes else None
     return {name: each for name, each in named.items() if each.data.failures}, blank
 
 
 def records_by_mode(subject: Subject, sample: Sample) -> dict[str, LifeRecords]:
-    """Of the failures that have a reason."""
+    """Return life records for each recorded reason, with all other failures censored."""
     return _by_reason(subject, sample)[0]
 
 
-def _with_the_blanks(subject: Subject, sample: Sample) -> dict[str, LifeRecords]:
-    """A failure with no reason is shared among the modes, by their mix at its age."""
+def _records_sharing_blank_reasons(subject: Subject, sample: Sample) -> dict[str, LifeRecords]:
+    """Return life records for each mode, with its share of the failures that have no reason.
+
+    Such failures are shared among the modes by the mix of modes at that age.
+    """
     named, blank = _by_reason(subject, sample)
     if not (blank and blank.data.failures and named):
         return named
@@ -111,7 +125,10 @@ def _with_the_blanks(subject: Subject, sample: Sample) -> dict[str, LifeRecords]
 
 
 def differ_in_shape(subject: Subject, sample: Sample) -> bool:
-    """Modes of one shape come in the same mix at every age, which is Kruskal and Wallis's test."""
+    """Test whether the failure modes come at clearly different ages.
+
+    Modes of one shape come in the same mix at every age, which is Kruskal and Wallis's test.
+    """
     if round(life_records(subject, sample).data.failures) < 2 * FEWEST_FOR_A_MODE:
         return False  # two modes cannot both have enough, so their records are not needed
     by_mode = {name: each.data for name, each in records_by_mode(subject, sample).items()}
@@ -124,15 +141,16 @@ def differ_in_shape(subject: Subject, sample: Sample) -> bool:
     at_age = np.bincount(place, counts, len(ages)) / sizes.sum()
     ranks = (np.cumsum(at_age) - at_age / 2 - 0.5)[place]
     means, variance = np.bincount(mode, counts * ranks) / sizes, counts @ ranks**2 / sizes.sum()
-    is_large = np.ptp(means[sizes >= FEWEST_FOR_A_MODE]) > _MATTERS
-    return bool(is_large and special.chdtrc(len(sizes) - 1, sizes @ means**2 / variance) < _SURE)
+    is_large = np.ptp(means[sizes >= FEWEST_FOR_A_MODE]) > _LEAST_RANK_GAP
+    return bool(is_large and special.chdtrc(len(sizes) - 1, sizes @ means**2 / variance) < _SIGNIFICANCE)
 
 
 @remembered_of_either
 def modes(
     subject: Subject, sample: Sample, named: Named | None = None, bounds: BoundsMethod | None = None
 ) -> list[FailureMode]:
-    if not (by_mode := _with_the_blanks(subject, sample)):
+    """Fit each failure mode by itself, with the failures of other modes censored."""
+    if not (by_mode := _records_sharing_blank_reasons(subject, sample)):
         raise NotFoundError(f"No failure of {subject.title} has a reason on record, so there are no modes to fit.")
     found = []
     for name, records in by_mode.items():
@@ -140,31 +158,39 @@ def modes(
         result = fit_all(records, ("exponential",) if is_rare else tuple(FAMILIES))
         # Mixtures are slow to fit, and a constant rate leaves them nothing to explain.
         if not is_rare and (named or result.best is not result.fitted.get("exponential")):
-            result = fit_all(records, names_with(named))
+            result = fit_all(records, model_names(named))
         if named in result.fitted:
             found.append(FailureMode(name, result, Bounded.alone(result, result.fitted[str(named)], bounds)))
-        elif usual := _usual(result, "exponential" if is_rare else "weibull"):
-            curve = Bounded.among(result, usual, bounds).spanning(*(of_any_shape(records.data) if is_rare else ()))
+        elif usual := _preferred_fit(result, "exponential" if is_rare else "weibull"):
+            curve = Bounded.among(result, usual, bounds).spanning(
+                *(plausible_weibayes(records.data) if is_rare else ())
+            )
             found.append(FailureMode(name, result, curve))
     return found
 
 
-def _usual(result: Fits, name: str) -> LifeFit | None:
+def _preferred_fit(result: Fits, name: str) -> LifeFit | None:
+    """Return the named fit, unless another model fits clearly better."""
     usual, best = result.fitted.get(name), result.best
     return usual if usual and best and usual.aic <= best.aic + CLEARLY_BETTER else best
 
 
 def together(found: list[FailureMode]) -> CompetingModes:
+    """Combine failure modes into one life curve, in which a unit fails by whichever comes first."""
     return CompetingModes({each.name: each.curve for each in found})
 
 
 def modes_in_words(found: list[FailureMode]) -> str:
+    """Word why the failure modes are fitted apart."""
     names = listed((each.name for each in found), most=4)
     return f"The modes {names} do not all age alike, so each is fitted by itself."
 
 
 def modes_table(found: list[FailureMode], age: float, level: float) -> pd.DataFrame:
-    """`age` is in months, or in the ages' own unit."""
+    """Tabulate each mode's fit, and the fraction failed by an age with that mode alone and without it.
+
+    `age` is given in months, or in the ages' own unit. The table has it in `age_unit`, like the scale.
+    """
     records, whole = found[0].fits.records, together(found)
     at = age * records.month
     rows = [

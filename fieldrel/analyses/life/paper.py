@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.life.curves import Bounded
-from fieldrel.analyses.life.fits import parameters, points_for
+from fieldrel.analyses.life.fits import observed_points, parameters
 from fieldrel.analyses.life.life_tables import Subject
 from fieldrel.analyses.life.modes import modes
 from fieldrel.analyses.life.projection import Choice, chosen_model, project
@@ -16,12 +16,13 @@ from fieldrel.stats.life.fitted import wear_of
 from fieldrel.stats.life.weibayes import Weibayes
 from fieldrel.wording import counted, percent, rounded
 
-_ALONG_THE_LINE, _SUSPENSION_BANDS = 60, 50
+_ALONG_THE_LINE = 60  # the ages at which the line and its bounds are drawn
+_SUSPENSION_BANDS = 50  # the most marks for censored units
 
 
 @dataclass(frozen=True)
 class Paper:
-    """Ages are in months, or in their own unit."""
+    """All that a full probability plot draws. Ages are in months, or in their own unit."""
 
     family: str
     points: pd.DataFrame  # age, fraction and failures
@@ -31,9 +32,10 @@ class Paper:
 
 
 def paper(subject: Subject, choice: Choice) -> Paper:
+    """Work out a probability plot of the chosen model: its points, line, bounds, suspensions and legend."""
     model, records = chosen_model(subject, choice), life_records(subject, choice.sample)
     curve = model.curve
-    if isinstance(curve, Weibayes) or not len((points := points_for(records, curve)).age):
+    if isinstance(curve, Weibayes) or not len((points := observed_points(records, curve)).age):
         raise NotFoundError("There are too few failures to plot.")
     reach = max(records.data.oldest, project(subject, choice).at * records.month)
     ages = np.geomspace(points.age.min() / 1.5, 1.5 * reach, _ALONG_THE_LINE)
@@ -49,7 +51,7 @@ def paper(subject: Subject, choice: Choice) -> Paper:
     facts.append(f"{counted(records.data.failures, 'failure')}, {counted(suspensions['units'].sum(), 'suspension')}")
     if choice.method == "likelihood":
         kind = f"{curve.method} bounds" if isinstance(curve, Bounded) else "bounds"
-        rivals = ", over all plausible models" * (not choice.distribution)
+        rivals = "" if choice.distribution else ", over all plausible models"
         facts.append(f"{100 * choice.level:g}% {kind}, two-sided{rivals}")
     return Paper(
         curve.fit.distribution.partition("_")[0] if isinstance(curve, Bounded) else "weibull",
@@ -61,6 +63,7 @@ def paper(subject: Subject, choice: Choice) -> Paper:
 
 
 def _parameters(curve: Bounded, records: LifeRecords, choice: Choice) -> list[str]:
+    """Word a fit's shape, scale and any further parameters, with their bounds, for a plot's legend."""
     fit, unit = curve.fit, records.scale.unit
     found = {
         name: np.nan if value is None else value for name, value in parameters(fit, choice.level, curve.method).items()
@@ -75,17 +78,24 @@ def _parameters(curve: Bounded, records: LifeRecords, choice: Choice) -> list[st
     facts.append(
         said("Median" if fit.distribution.startswith("log") else "Scale η", "scale", records.month, f" {unit}")
     )
-    facts += [said("Threshold", "threshold", records.month, f" {unit}")] * bool(fit.threshold)
-    facts += [f"Fraction that can fail so: {percent(fit.fraction)}"] if fit.fraction else []
+    if fit.threshold:
+        facts.append(said("Threshold", "threshold", records.month, f" {unit}"))
+    if fit.fraction:
+        facts.append(f"Fraction that can fail so: {percent(fit.fraction)}")
     if wear := wear_of(fit):
         facts.append(
             f"Wear of all units: shape {rounded(wear[1], 4)}, scale {rounded(wear[0] / records.month, 4)} {unit}"
         )
-    return facts + ([f"Background {records.rate_in_words(fit.background)}"] if fit.background else [])
+    if fit.background:
+        facts.append(f"Background {records.rate_in_words(fit.background)}")
+    return facts
 
 
 def _suspensions(records: LifeRecords) -> pd.DataFrame:
-    """Where units were last seen, in bands. One that goes on in another row has not been suspended."""
+    """Count the censored units in bands of the age at which they were last seen.
+
+    A unit that goes on in another row has not been censored.
+    """
     data = records.data
     ages, units = data.survived / records.month, data.survived_count
     if not len(ages):

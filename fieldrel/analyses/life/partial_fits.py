@@ -6,28 +6,35 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.life.age_scale import MONTHS
-from fieldrel.analyses.life.fits import fit_all, names_with
+from fieldrel.analyses.life.fits import fit_all, model_names
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
-from fieldrel.analyses.life.projection import Choice, by_age, observed_to, single_model, typical_age
+from fieldrel.analyses.life.projection import Choice, fraction_by_age, observed_to, single_model, typical_age
 from fieldrel.analyses.life.records import Sample, life_records
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import ratio
 from fieldrel.wording import figure, percent
 
-USUAL_SPLIT, USUAL_FIRST = 10, 6  # months
+USUAL_SPLIT = 10  # months: the default age to split at
+USUAL_FIRST = 6  # months: the default end of an early fit
+_SHARE_BEFORE = (
+    0.6  # where ages are not months, both default to a round age with about this share of failures before it
+)
 
 
 @dataclass(frozen=True)
 class SplitFit(Result):
+    """The result of fitting before and after an age, with the failure rate to draw."""
+
     split: float
     hazard: Floats  # as sentences give rates, in the middle of each step of age, from the side that it is on
 
 
 @remembered_of_either
 def split_fit(subject: Subject, sample: Sample, split: float | None = None) -> SplitFit:
+    """Fit one Weibull to the lives before an age and another after it, and say how the rate goes in each."""
     records = life_records(subject, sample)
-    split = split or (USUAL_SPLIT if records.scale == MONTHS else typical_age(records, 0.6))
+    split = split or (USUAL_SPLIT if records.scale == MONTHS else typical_age(records, _SHARE_BEFORE))
     scale, age = records.scale, split * records.month
     middles = (scale.steps_to(records.data.oldest / records.month) - scale.step / 2) * records.month
     rows, words, hazard = [], [], np.full(len(middles), np.nan)
@@ -40,7 +47,12 @@ def split_fit(subject: Subject, sample: Sample, split: float | None = None) -> S
         shapes, trend = [np.nan] * 3, "unknown"
         if fit := result.fitted.get("weibull"):
             shapes = [fit.shape, *map(float, fit.shape_bounds())]
-            trend = "rising" if shapes[1] > 1 else "falling" if shapes[2] < 1 else "flat"
+            if shapes[1] > 1:
+                trend = "rising"
+            elif shapes[2] < 1:
+                trend = "falling"
+            else:
+                trend = "flat"
         hazard[inside] = fit.hazard(middles[inside]) if fit and trend != "flat" else rate
         in_column = float(ratio(part.data.failures * (scale.column_span * records.month), exposure))
         rows.append((side, split, round(part.data.failures), in_column, *shapes, trend, scale.unit))
@@ -58,19 +70,21 @@ def split_fit(subject: Subject, sample: Sample, split: float | None = None) -> S
 
 
 def usual_first(subject: Subject, sample: Sample) -> float:
+    """Return the age at which an early fit ends by default: six months, or a round age among the failures."""
     records = life_records(subject, sample)
-    return USUAL_FIRST if records.scale == MONTHS else typical_age(records, 0.6)
+    return USUAL_FIRST if records.scale == MONTHS else typical_age(records, _SHARE_BEFORE)
 
 
 @remembered_of_either
 def early_fit(subject: Subject, choice: Choice, first: float | None = None) -> Result:
+    """Fit a model to only the start of each life, and set its projection beside what then happened."""
     records = life_records(subject, choice.sample)
     first, scale = first or usual_first(subject, choice.sample), records.scale
-    early = fit_all(records.before(first * records.month), names_with(choice.distribution), choice.method)
+    early = fit_all(records.before(first * records.month), model_names(choice.distribution), choice.method)
     model, seen_to = single_model(early, choice), observed_to(records)
     reach = min(first, scale.horizon)
     ages = scale.steps_to(max(seen_to // scale.step * scale.step, reach))
-    table = by_age(records, model, ages, choice.level, first)
+    table = fraction_by_age(records, model, ages, choice.level, first)
     table = table.drop(columns=["hazard", "age_specific_rate", "observed_age_specific_rate"])
     seen = table[table["extrapolated"] & table["observed"].notna()]
     if not len(seen):

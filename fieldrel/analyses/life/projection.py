@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.life.age_scale import MONTHS, AgeScale, round_below
-from fieldrel.analyses.life.curves import Bounded, misfit
+from fieldrel.analyses.life.curves import Bounded, misfit_warning
 from fieldrel.analyses.life.fits import (
     FEWEST_FOR_A_SHAPE,
     FORECAST_NAMES,
@@ -17,16 +17,16 @@ from fieldrel.analyses.life.fits import (
     Fits,
     Method,
     Named,
+    describe_fit,
     fit_all,
     fits,
-    meaning,
-    points_for,
+    observed_points,
 )
 from fieldrel.analyses.life.hidden_wear import HiddenWear
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
 from fieldrel.analyses.life.modes import differ_in_shape, modes, modes_in_words, records_by_mode, together
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
-from fieldrel.analyses.life.usage import of_light_users
+from fieldrel.analyses.life.usage import light_user_warning
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
@@ -41,14 +41,16 @@ from fieldrel.stats.life.weibayes import Weibayes, weibayes_of
 from fieldrel.stats.rates.poisson import widened
 from fieldrel.wording import counted, percent
 
-USUAL_AGE = 36  # months
+USUAL_AGE = 36  # months: the age that the verdict is about, where there is no warranty
 FEWEST_AT_RISK = 20  # beyond the age that fewer units than this have reached, a curve is extrapolation
-DISAGREEMENT = 1.5
-B_LIVES = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
+DISAGREEMENT = 1.5  # two fractions this many times apart get a warning
+B_LIVES = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)  # the fractions failed in the table b-lives
 
 
 @dataclass(frozen=True)
 class Choice:
+    """The user's choices for a life model: the sample, the distribution, how to fit it and how to bound it."""
+
     sample: Sample
     method: Method = "likelihood"
     distribution: Named | None = None
@@ -59,6 +61,8 @@ class Choice:
 
 @dataclass(frozen=True)
 class Projection(Result):
+    """The fraction failed by each age, with the model's name, its rivals and any warning."""
+
     name: str
     scale: AgeScale
     at: float  # the age that the verdict is about
@@ -69,6 +73,8 @@ class Projection(Result):
 
 @dataclass(frozen=True)
 class LifeModel:
+    """The curve that a projection uses, with its name and what it means in words."""
+
     curve: Bounded | CompetingModes | Weibayes
     key: str  # as tables name it
     name: str
@@ -76,21 +82,23 @@ class LifeModel:
 
 
 def fits_for(subject: Subject, choice: Choice) -> Fits:
+    """Fit the usual life models, and the chosen one if it is not among them."""
     unusual = None if choice.distribution in FORECAST_NAMES else choice.distribution
     return fits(subject, choice.sample, choice.method, unusual)
 
 
 def single_model(result: Fits, choice: Choice) -> LifeModel:
-    """One curve for all failures."""
+    """Choose one curve for all failures: the named model, else the best, else Weibayes if failures are few."""
     data, named = result.records.data, choice.distribution
-    if fit := None if data.failures < FEWEST_FOR_A_SHAPE and not named else result.chosen(named):
+    fit = result.chosen(named) if named or data.failures >= FEWEST_FOR_A_SHAPE else None
+    if fit:
         is_alone, others = named or choice.method == "rank", [each for each in result.plausible if each is not fit]
         if not is_alone and wear_of(fit) and others:
             fit = others[0]  # a few late failures can give wear any shape, so until it is clear it only widens bounds
         plain = next((NAMES[each.distribution] for each in others if not each.fraction), None)
         doubt = f" A curve with no weak units ({plain}) fits nearly as well." if fit.fraction and plain else ""
         curve = Bounded.alone(result, fit, choice.bounds) if is_alone else Bounded.among(result, fit, choice.bounds)
-        return LifeModel(curve, fit.distribution, NAMES[fit.distribution], meaning(result, fit) + doubt)
+        return LifeModel(curve, fit.distribution, NAMES[fit.distribution], describe_fit(result, fit) + doubt)
     assumed = (
         f"With {counted(data.failures, 'failure')} no shape can be fitted, so a Weibull shape of "
         f"{choice.shape:g} is assumed (Weibayes)."
@@ -103,6 +111,10 @@ def single_model(result: Fits, choice: Choice) -> LifeModel:
 
 @remembered_of_either
 def chosen_model(subject: Subject, choice: Choice) -> LifeModel:
+    """Choose the life model of a projection: one curve, or the modes together if they age differently.
+
+    With no distribution named, one curve's bounds also allow for other plausible models and for hidden wear.
+    """
     result = fits_for(subject, choice)
     if choice.distribution or choice.method == "rank":
         return single_model(result, choice)
@@ -119,6 +131,7 @@ def chosen_model(subject: Subject, choice: Choice) -> LifeModel:
 
 
 def observed_to(records: LifeRecords) -> float:
+    """Return the highest age that enough units have reached for a curve to be no extrapolation."""
     exits = np.where(np.isfinite(records.upper), records.upper, records.lower)
     step = records.scale.step
     ages = np.unique(np.ceil(exits[records.count > 0] / records.month * 4 / step) / 4) * step
@@ -129,14 +142,20 @@ def observed_to(records: LifeRecords) -> float:
 
 
 def typical_age(records: LifeRecords, share: float) -> float:
-    """For a life table: a round age that about this share of its failures, or else of its units, came before."""
+    """Return a round age that about this share of the failures came before.
+
+    With no failures it goes by the units' ages. It gives the defaults where ages are not in months.
+    """
     data = records.data
     ages, counts = (data.failure_ages, data.failure_counts) if data.failures else (records.lower, records.count)
     return round_below(max(float(np.quantile(ages, share, weights=counts, method="inverted_cdf")), records.scale.step))
 
 
-def _observed(records: LifeRecords, model: Curve | Weibayes, months: Floats) -> Floats:
-    """The nonparametric fraction. Where no unit was seen when young, it starts from the model's."""
+def _observed_fraction(records: LifeRecords, model: Curve | Weibayes, months: Floats) -> Floats:
+    """Return the fraction failed by each age as observed, with no assumed distribution.
+
+    Where no unit was seen when young, it starts from the model's fraction.
+    """
     curve, start, ages = turnbull_of(records.data), records.entry[records.count > 0].min(), months * records.month
     since_start = np.append(0, curve.cdf)[np.searchsorted(curve.upper, ages + 1e-9, side="right")]
     # If the few units seen young all failed, the curve is stuck at 100% though others are still running.
@@ -150,7 +169,10 @@ def _observed(records: LifeRecords, model: Curve | Weibayes, months: Floats) -> 
     )
 
 
-def by_age(records: LifeRecords, chosen: LifeModel, months: Floats, level: float, seen_to: float) -> pd.DataFrame:
+def fraction_by_age(
+    records: LifeRecords, chosen: LifeModel, months: Floats, level: float, seen_to: float
+) -> pd.DataFrame:
+    """Tabulate a model's fraction failed, bounds and failure rate at these ages, beside those observed."""
     model = chosen.curve
     ages, span = months * records.month, records.scale.column_span * records.month
     before, youngest = np.maximum(months - records.scale.step, 0), records.entry[records.count > 0].min(initial=np.inf)
@@ -164,7 +186,7 @@ def by_age(records: LifeRecords, chosen: LifeModel, months: Floats, level: float
     # A chart shows what had happened by the end of a month in service, which can be half a month of age later.
     observed_age = months + records.newest_age
     observed, observed_before = (
-        _observed(records, model, ages) for ages in (observed_age, before + records.newest_age)
+        _observed_fraction(records, model, ages) for ages in (observed_age, before + records.newest_age)
     )
 
     def age_specific(now: Floats, then: Floats) -> Floats:
@@ -190,7 +212,7 @@ def by_age(records: LifeRecords, chosen: LifeModel, months: Floats, level: float
 
 
 def usual_age(subject: Subject, records: LifeRecords) -> float:
-    """The one that a verdict is about: the end of the warranty, where there is one."""
+    """Return the age that a verdict is about by default: the end of the warranty, where there is one."""
     setting = "warranty_months" if records.scale == MONTHS else "warranty_usage"
     warranty = subject.setting(setting) if isinstance(subject, Population) else None
     return warranty or (USUAL_AGE if records.scale == MONTHS else typical_age(records, 0.9))
@@ -198,43 +220,51 @@ def usual_age(subject: Subject, records: LifeRecords) -> float:
 
 @remembered_of_either
 def project(subject: Subject, choice: Choice, age: float | None = None) -> Projection:
+    """Project the fraction failed by each age, or by one age, with bounds, a verdict and any warnings."""
     result, model = fits_for(subject, choice), chosen_model(subject, choice)
     records, curve = result.records, model.curve
     scale, seen_to, usual = records.scale, observed_to(records), usual_age(subject, records)
-    horizon = max(scale.horizon, usual, seen_to + 12 * (scale == MONTHS))
+    horizon = max(scale.horizon, usual, seen_to + 12 if scale == MONTHS else seen_to)
     at, months = age or usual, scale.steps_to(horizon) if age is None else np.array([age])
     has_bounds = choice.method == "likelihood"
 
     def table_for(ages: Floats) -> pd.DataFrame:
-        table = by_age(records, model, ages, choice.level, seen_to)
+        table = fraction_by_age(records, model, ages, choice.level, seen_to)
         is_widened = has_bounds and isinstance(subject, Population) and not isinstance(curve, Weibayes)
-        return _with_doubts(cast("Population", subject), choice, model, table) if is_widened else table
+        return _widened_for_gaps(cast("Population", subject), choice, model, table) if is_widened else table
 
     table, row = table_for(months), table_for(np.array([at])).iloc[0]
-    title, by = choice.sample.title(subject), f"by {scale.words(at)}{' (an extrapolation)' * bool(row['extrapolated'])}"
-    dead = [f"Apart from this, {percent(records.install_failures)} fail during installation."]
-    caveats = (model.meaning, *records.notes, *dead * bool(records.install_failures))
+    title, by = choice.sample.title(subject), f"by {scale.words(at)}"
+    if row["extrapolated"]:
+        by += " (an extrapolation)"
+    caveats = (model.meaning, *records.notes)
+    if records.install_failures:
+        caveats += (f"Apart from this, {percent(records.install_failures)} fail during installation.",)
     if isinstance(curve, Weibayes):
         verdict = f"At most {percent(row['fraction_high'])} of {title} will have failed {by}."
         return Projection(table, verdict, caveats, model.name, scale, at, seen_to, {}, None)
-    bounds = f" ({percent(row['fraction_low'])} to {percent(row['fraction_high'])})" * has_bounds
+    bounds = f" ({percent(row['fraction_low'])} to {percent(row['fraction_high'])})" if has_bounds else ""
     verdict = f"{percent(row['fraction'])} of {title}{bounds} will have failed {by}."
     if isinstance(curve, Bounded):
         rivals = {NAMES[fit.distribution]: fit for fit in result.plausible if fit is not curve.fit}
         apart = (
-            _disagreement(curve, list(rivals.values()), float(months[-1]), records) if months[-1] > seen_to else None
+            _disagreement_warning(curve, list(rivals.values()), float(months[-1]), records)
+            if months[-1] > seen_to
+            else None
         )
     else:
         rivals, apart = {"One curve for all modes": result.best} if result.best else {}, None
-    hidden = _of_hidden_wear(curve, at * records.month, choice.level) if row["extrapolated"] else None
+    hidden = _hidden_wear_warning(curve, at * records.month, choice.level) if row["extrapolated"] else None
     lines = {name: fit.cdf(months * records.month) for name, fit in rivals.items()}
-    light = of_light_users(subject, at) if isinstance(subject, Population) and scale == MONTHS else None
-    warning = " ".join(filter(None, [light, misfit(records, curve) if has_bounds else None, apart, hidden])) or None
+    light = light_user_warning(subject, at) if isinstance(subject, Population) and scale == MONTHS else None
+    warning = (
+        " ".join(filter(None, [light, misfit_warning(records, curve) if has_bounds else None, apart, hidden])) or None
+    )
     return Projection(table, verdict, caveats, model.name, scale, at, seen_to, lines, warning)
 
 
-def _with_doubts(population: Population, choice: Choice, model: LifeModel, table: pd.DataFrame) -> pd.DataFrame:
-    """The bounds allow for what is only assumed of the time that went unwatched."""
+def _widened_for_gaps(population: Population, choice: Choice, model: LifeModel, table: pd.DataFrame) -> pd.DataFrame:
+    """Widen a projection's bounds to allow for what is only assumed about the time that went unwatched."""
     if not (other := population.otherwise):
         return table
     now, then = (life_records(each, choice.sample) for each in (population, other))
@@ -248,7 +278,8 @@ def _with_doubts(population: Population, choice: Choice, model: LifeModel, table
     return table.assign(fraction_low=low, fraction_high=np.minimum(high, 1))
 
 
-def _disagreement(curve: Bounded, rivals: list[LifeFit], age: float, records: LifeRecords) -> str | None:
+def _disagreement_warning(curve: Bounded, rivals: list[LifeFit], age: float, records: LifeRecords) -> str | None:
+    """Return a warning if the plausible models give very different fractions at an age, or None."""
     fractions = {NAMES[fit.distribution]: float(fit.cdf(age * records.month)) for fit in (curve.fit, *rivals)}
     holds = "allow for each of them" if curve.rivals else "hold only if the chosen model does"
     least, most = min(fractions, key=fractions.__getitem__), max(fractions, key=fractions.__getitem__)
@@ -260,8 +291,8 @@ def _disagreement(curve: Bounded, rivals: list[LifeFit], age: float, records: Li
     )
 
 
-def _of_hidden_wear(curve: Curve, age: float, level: float) -> str | None:
-    """Said where it is what makes the upper bound."""
+def _hidden_wear_warning(curve: Curve, age: float, level: float) -> str | None:
+    """Return a warning if it is hidden wear that makes the upper bound high, or None."""
     if not isinstance(curve, Bounded):
         return None
     others = dataclasses.replace(curve, rivals=tuple(each for each in curve.rivals if not isinstance(each, HiddenWear)))
@@ -271,6 +302,7 @@ def _of_hidden_wear(curve: Curve, age: float, level: float) -> str | None:
 
 
 def b_lives(subject: Subject, choice: Choice) -> pd.DataFrame:
+    """Tabulate the ages by which 0.1% to 50% of units have failed, with confidence bounds."""
     result = fits_for(subject, choice)
     model, fractions, month = chosen_model(subject, choice).curve, np.array(B_LIVES), result.records.month
     if isinstance(model, Weibayes):
@@ -286,9 +318,10 @@ def b_lives(subject: Subject, choice: Choice) -> pd.DataFrame:
 
 
 def plot_table(result: Fits) -> pd.DataFrame:
+    """Tabulate the points of each fitted model's probability plot, with the model's fraction at each."""
     tables = [pd.DataFrame(columns=["distribution", "age_months", "failures", "fraction", "fitted"])]
     for name, fit in result.fitted.items():
-        points = points_for(result.records, fit)
+        points = observed_points(result.records, fit)
         columns = (name, points.age / result.records.month, points.failures, points.fraction, fit.cdf(points.age))
         tables.append(pd.DataFrame(dict(zip(tables[0].columns, columns, strict=True))))
     return pd.concat(tables[1:] or tables, ignore_index=True).assign(age_unit=result.records.scale.unit)

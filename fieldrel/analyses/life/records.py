@@ -26,7 +26,7 @@ Returns = Literal["interval", "exact"]
 
 @dataclass(frozen=True)
 class Sample:
-    """Which of a population's lives, and how their ages are counted."""
+    """The choice of which of a population's lives to fit, and of the clock on which their ages are counted."""
 
     clock: Clock = "operating"
     returns: Returns = "interval"
@@ -35,20 +35,33 @@ class Sample:
     shipped: tuple[int, int] = (NONE, FOREVER)  # the first and last ship month
 
     def has(self, ship_months: Ints) -> Bools:
+        """Mark the ship months that are in the sample."""
         first, last = self.shipped if self.ship_month is None else (self.ship_month, self.ship_month)
         return (ship_months >= first) & (ship_months <= last)
 
     def clock_of(self, population: Population) -> Clock:
+        """Return the clock that a population can be fitted on, which may not be the one asked for.
+
+        Counted shipments need the ship clock. Otherwise, a sample with repeat failures needs the operating clock.
+        """
         if self.clock == "usage":
             return "usage"
-        return "ship" if population.has_counts else "operating" if self.repeats else self.clock
+        if population.has_counts:
+            return "ship"
+        return "operating" if self.repeats else self.clock
 
     def title(self, subject: Subject) -> str:
+        """Return the subject's title, with the sample's ship month if it has one."""
         return subject.title + ("" if self.ship_month is None else f" shipped in {month_name(self.ship_month)}")
 
 
 @dataclass(frozen=True)
 class LifeRecords:
+    """Censored life data: each row is `count` units, watched from `entry`, that failed in (lower, upper].
+
+    `upper` is infinite for units that have not failed.
+    """
+
     lower: Floats
     upper: Floats
     count: Floats
@@ -62,28 +75,31 @@ class LifeRecords:
 
     @property
     def unit(self) -> str:
-        """Of the ages as they are held here."""
+        """Return the unit of the ages as they are held here, which is days on the operating clock."""
         return self.scale.unit if self.month == 1 else "days"
 
     @property
     def exits(self) -> Floats:
-        """With a failure in an interval taken at its middle."""
+        """Return the age at which each row stops being at risk, taking an interval at its middle."""
         return np.where(np.isfinite(self.upper), (self.lower + self.upper) / 2, self.lower)
 
     @cached_property
     def data(self) -> LifeData:
+        """Return the rows in the form that the estimators take."""
         return LifeData.of(self.lower, self.upper, self.count, self.entry)
 
     def rate_in_words(self, rate: float) -> str:
-        """`rate` is for one unit of this clock."""
+        """Word a failure rate for one unit of this clock, such as "2.1% a year"."""
         return f"{percent(rate * self.scale.spoken_span * self.month)} {self.scale.per}"
 
     def before(self, age: float) -> "LifeRecords":
+        """Return the records up to an age, with all longer lives censored there."""
         cut = self._divided_at(age)
         upper = np.where(cut.upper <= age, cut.upper, np.inf)
         return cut._with(np.minimum(cut.lower, age), upper, cut.entry, cut.entry < age)
 
     def after(self, age: float) -> "LifeRecords":
+        """Return the records of the units that got past an age, left-truncated there."""
         cut = self._divided_at(age)
         kept = (cut.lower >= age) & (cut.upper > age)
         return cut._with(cut.lower, cut.upper, np.maximum(cut.entry, age), kept)
@@ -107,16 +123,23 @@ class LifeRecords:
         )
 
     def _with(self, lower: Floats, upper: Floats, entry: Floats, kept: Bools) -> "LifeRecords":
+        """Return records on the same clock with new ages, keeping only some rows."""
         rows = lower[kept], upper[kept], self.count[kept], entry[kept]
         return LifeRecords(*rows, self.month, scale=self.scale, doubt=self.doubt)
 
 
 @remembered_of_either
 def life_records(subject: Subject, sample: Sample) -> LifeRecords:
-    return _of_table(subject, sample) if isinstance(subject, LifeTable) else _of_population(subject, sample)
+    """Return the censored life data of a population or a life table, ready for fitting."""
+    return (
+        _records_of_table(subject, sample)
+        if isinstance(subject, LifeTable)
+        else _records_of_population(subject, sample)
+    )
 
 
-def _of_table(table: LifeTable, sample: Sample) -> LifeRecords:
+def _records_of_table(table: LifeTable, sample: Sample) -> LifeRecords:
+    """Return a life table's rows as life records, in the table's own unit of age."""
     if sample.ship_month is not None:
         raise NotFoundError(f"{no_calendar([table.name])}, so it has no ship months.")
     lower, upper, count, entry = table.rows[["lower", "upper", "count", "entry"]].to_numpy(float).T
@@ -124,7 +147,8 @@ def _of_table(table: LifeTable, sample: Sample) -> LifeRecords:
     return LifeRecords(lower, upper, count, entry, 1.0, scale=AgeScale.of_ages(table.unit, ages[np.isfinite(ages)]))
 
 
-def _of_population(population: Population, sample: Sample) -> LifeRecords:
+def _records_of_population(population: Population, sample: Sample) -> LifeRecords:
+    """Return a population's lives as life records, on the sample's clock."""
     if sample.ship_month is not None and sample.ship_month not in cohort_grid(population).ship_months:
         raise NotFoundError(f"{population.title} has no units shipped in {month_name(sample.ship_month)}.")
     clocks = {"operating": _on_operating_clock, "ship": _on_ship_clock, "usage": _on_usage_clock}
@@ -139,7 +163,10 @@ def _of_population(population: Population, sample: Sample) -> LifeRecords:
 
 
 def _has_hidden_repeats(population: Population) -> bool:
-    """Each was dealt a unit of its own, which would count the repeats as first failures."""
+    """Return whether a repairable part's returns mostly name no unit, which hides repeat failures.
+
+    Each such return was given a unit of its own, which would count the repeats as first failures.
+    """
     if not population.repairable or population.counts_only:
         return False
     lives = population.lives
@@ -148,6 +175,7 @@ def _has_hidden_repeats(population: Population) -> bool:
 
 
 def _on_usage_clock(population: Population, sample: Sample) -> LifeRecords:
+    """Return life records with ages in usage, such as miles, imputed for units with no reading."""
     found, lives = usage(population), population.lives
     row, entry, exits, failed, count = found.rows.with_paces(found.pace, found.life)
     kept = sample.has(lives.ship_month)[found.spell[row]]
@@ -160,6 +188,7 @@ def _on_usage_clock(population: Population, sample: Sample) -> LifeRecords:
 
 
 def _on_operating_clock(population: Population, sample: Sample) -> LifeRecords:
+    """Return life records with ages in days of operation, and install failures kept apart."""
     lives = population.lives.where(sample.has(population.lives.ship_month))
     ages = operating_ages(population, lives, repeats=sample.repeats)
     lower = np.where(ages.in_first_day, ages.entry, ages.exit)
@@ -173,13 +202,19 @@ def _on_operating_clock(population: Population, sample: Sample) -> LifeRecords:
 
 
 def age_after_ship_month(population: Population) -> float:
-    """Charts with no returns in the ship month start the clock at its end. Otherwise it starts in the middle."""
+    """Return a lot's age in months at the end of its ship month, which is 0 or 0.5.
+
+    Charts with no returns in the ship month start the clock at its end. Otherwise it starts in the middle.
+    """
     whole = population.narrowed(Selection(population.selection.parts, as_of=population.selection.as_of))
     return 0.5 if cohort_grid(whole).failures[:, 0].any() else 0.0
 
 
 def ship_clock_counts(population: Population, sample: Sample) -> tuple[Floats, Floats, Floats]:
-    """At risk and failed by cohort and month in service, in whole months only, and the ages between those."""
+    """Return the units at risk and the failures by cohort and month in service, and those months' edges.
+
+    Only whole calendar months count.
+    """
     grid = cohort_grid(population)
     edges = np.maximum(np.arange(-1, grid.at_risk.shape[1]) + age_after_ship_month(population), 0)
     counted = (grid.calendar_months <= population.last_full_month) & (np.diff(edges) > 0)
@@ -196,6 +231,7 @@ def ship_clock_counts(population: Population, sample: Sample) -> tuple[Floats, F
 
 
 def _on_ship_clock(population: Population, sample: Sample) -> LifeRecords:
+    """Return life records with ages in months since shipment, from the cohort table."""
     at_risk, failures, edges = ship_clock_counts(population, sample)
     lasts = np.diff(edges) > 0
     at_risk, failures, starts, ends = (

@@ -14,17 +14,22 @@ from fieldrel.wording import percent
 
 
 def has_usage(population: Population) -> bool:
+    """Return whether a population has readings of usage, or a set usage a year."""
     return bool(population.setting("usage_per_year")) or population.lives.label("usage").null_count < len(
         population.lives
     )
 
 
 def usage_unit(population: Population) -> str:
+    """Return the name of a population's unit of usage, such as miles."""
     return population.settings[0].usage_unit or NO_UNIT
 
 
-def of_light_users(population: Population, months: float) -> str | None:
-    """Why a curve in months is too low under a warranty of usage, and what usage itself would say."""
+def light_user_warning(population: Population, months: float) -> str | None:
+    """Warn that a curve in months is too low under a warranty of usage, and give the figure by usage.
+
+    The result is None where the warranty has no such limit.
+    """
     if not any(gaps.usage for gaps in population.gaps):
         return None
     unit = usage_unit(population)
@@ -39,7 +44,10 @@ def of_light_users(population: Population, months: float) -> str | None:
 
 
 def usage(population: Population) -> Usage:
-    """The same whichever failures are selected, and in the order of `population.lives`."""
+    """Return each unit's usage, read or imputed, in the order of `population.lives`.
+
+    It is the same whichever failures are selected.
+    """
     selection = dataclasses.replace(population.selection, no_defect_found=True)
     for name in population.failure_filters:
         selection = selection.with_values(name)
@@ -48,6 +56,7 @@ def usage(population: Population) -> Usage:
 
 @remembered
 def _usage(population: Population) -> Usage:
+    """Fit the pace of usage and the life in usage together, or raise NotFoundError with the reason."""
     if population.counts_only:
         raise NotFoundError(f"{population.title} has only monthly counts, which have no readings of usage.")
     parts, gaps = population.settings, population.gaps

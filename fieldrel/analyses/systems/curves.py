@@ -17,24 +17,26 @@ from fieldrel.stats.systems.recurrence import Histories, MeanCumulative, mean_cu
 from fieldrel.stats.systems.renewal import RenewalMixture, fit_renewal, fit_renewal_mcf_of, renewal_mcf
 from fieldrel.wording import counted, figure, listed, percent, rounded
 
-RATE_STEPS = 16
+RATE_STEPS = 16  # the even steps of age in which the systems' failure rate is given
 METHODS = {"likelihood": "Maximum likelihood", "least_squares": "Least squares"}
 PARAMETERS = ["sound_rate", "weak_rate", "weak_fraction"]
 
 
-def _by_group(fleet: Fleet, split: Split | None) -> dict[str, Fleet]:
-    return {name: group for name, group in fleet.groups(split).items() if group.systems["end"].median() > 0} or {
-        "(all)": fleet
-    }
+def _groups_in_service(fleet: Fleet, split: Split | None) -> dict[str, Fleet]:
+    """Split a fleet into groups, leaving out those in which most systems have had no service."""
+    groups = {name: group for name, group in fleet.groups(split).items() if group.systems["end"].median() > 0}
+    return groups or {"(all)": fleet}
 
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Join the groups' tables into one, with the group's name as its first column."""
     return pd.concat(tables, names=["group"]).reset_index(level=0).reset_index(drop=True)
 
 
 def mcf(fleet: Fleet, split: Split | None = None, robust: bool = True) -> Result:
+    """Estimate the mean cumulative replacements of a system by age, for each group of a fleet."""
     tables = {}
-    for name, group in _by_group(fleet, split).items():
+    for name, group in _groups_in_service(fleet, split).items():
         curve = mean_cumulative_of(group.histories, robust=robust)
         columns = (curve.age, curve.at_risk, curve.failures, curve.mcf, curve.se, *curve.bounds())
         tables[name] = pd.DataFrame(
@@ -48,38 +50,44 @@ def mcf(fleet: Fleet, split: Split | None = None, robust: bool = True) -> Result
     age = min(middle, stop)
     verdict = (
         f"{counted(len(fleet.systems), 'system')} had {counted(len(fleet.failures), 'replacement')} of {fleet.name}: "
-        f"{figure(_at(whole, np.array([age]))[0][0])} a system {_between(start, age)}"
+        f"{figure(_mcf_at(whole, np.array([age]))[0][0])} a system {_age_range_words(start, age)}"
     )
     table = _stacked(tables)
-    return Result(table, _on_its_basis(verdict, fleet), (*fleet.notes, *_holes_note(fleet, table)))
+    return Result(table, _sentence_with_basis(verdict, fleet), (*fleet.notes, *_holes_note(fleet, table)))
 
 
-def _between(start: float, age: float) -> str:
+def _age_range_words(start: float, age: float) -> str:
+    """Word a range of ages in days, such as "by 400 days"."""
     return f"between {start:,.0f} and {age:,.0f} days" if start else f"by {age:,.0f} days"
 
 
-def _on_its_basis(verdict: str, fleet: Fleet) -> str:
+def _sentence_with_basis(verdict: str, fleet: Fleet) -> str:
+    """End a verdict with what the fleet's figures rest on, if anything, and a full stop."""
     return f"{verdict}, {fleet.basis}." if fleet.basis else f"{verdict}."
 
 
 def _holes_note(fleet: Fleet, table: pd.DataFrame) -> list[str]:
+    """Return caveats about ages at which no system was watched, which make a curve too low."""
     holes = [f"from {start:,.0f} to {end:,.0f}" for start, end in zip(*fleet.histories.windows.holes, strict=True)]
-    notes = [f"No system was watched {listed(holes, most=3)} days, so the curve is too low from there on."] * bool(
-        holes
-    )
     late = table.loc[(table["unwatched_days"] > 0) & (table["group"] != "(all)"), "group"].unique().tolist()
-    return notes + [f"The curves of {listed(late, most=3)} leave out ages at which none was watched."] * bool(late)
+    notes = []
+    if holes:
+        notes.append(f"No system was watched {listed(holes, most=3)} days, so the curve is too low from there on.")
+    if late:
+        notes.append(f"The curves of {listed(late, most=3)} leave out ages at which none was watched.")
+    return notes
 
 
-def _at(curve: MeanCumulative, ages: Floats) -> tuple[Floats, Floats]:
+def _mcf_at(curve: MeanCumulative, ages: Floats) -> tuple[Floats, Floats]:
+    """Return a mean cumulative function and its standard error at these ages."""
     step = np.searchsorted(curve.age, ages, side="right")
     return np.append(0, curve.mcf)[step], np.append(0, curve.se)[step]
 
 
 def system_rocof(fleet: Fleet, split: Split | None = None) -> pd.DataFrame:
-    """Replacements for each system and year, in even steps of age."""
+    """Tabulate the replacements for each system and year, in even steps of age, with Poisson bounds."""
     tables, edges = {}, np.linspace(0, fleet.histories.windows.exit.max(), RATE_STEPS + 1)
-    for name, group in _by_group(fleet, split).items():
+    for name, group in _groups_in_service(fleet, split).items():
         windows, failures = group.histories.windows, np.histogram(group.failures["age"], edges)[0]
         years = np.diff([windows.time_by(edge) for edge in edges]) / 365
         # As the step begins or, where more enter during it, on average.
@@ -98,8 +106,11 @@ def system_rocof(fleet: Fleet, split: Split | None = None) -> pd.DataFrame:
 
 
 def difference(fleet: Fleet, split: Split, first: str | None, second: str | None) -> Result:
-    """Of two groups' curves; by default the two largest."""
-    groups = _by_group(fleet, split)
+    """Subtract one group's mean cumulative function from another's, over the ages watched in both.
+
+    By default the groups are the two largest.
+    """
+    groups = _groups_in_service(fleet, split)
     largest = sorted(groups, key=lambda name: -len(groups[name].systems))
     first = first or next((name for name in largest if name != second), None)
     second = second or next((name for name in largest if name != first), None)
@@ -113,7 +124,7 @@ def difference(fleet: Fleet, split: Split, first: str | None, second: str | None
         raise NotFoundError(f"{first} and {second} were not watched at the same ages, so they cannot be compared.")
     ages = np.linspace(start, min(stops), 101)[1:]
     (one, one_se), (other, other_se) = (
-        _at(mean_cumulative_of(_from(groups[name].histories, start)), ages) for name in (first, second)
+        _mcf_at(mean_cumulative_of(_failures_from(groups[name].histories, start)), ages) for name in (first, second)
     )
     gap, margin = one - other, z_of(0.95) * np.hypot(one_se, other_se)
     table = pd.DataFrame(
@@ -128,19 +139,20 @@ def difference(fleet: Fleet, split: Split, first: str | None, second: str | None
         }
     )
     verdict = (
-        f"{_between(start, ages[-1]).capitalize()}, a system of {first} had {figure(abs(gap[-1]))} "
+        f"{_age_range_words(start, ages[-1]).capitalize()}, a system of {first} had {figure(abs(gap[-1]))} "
         f"{'more' if gap[-1] > 0 else 'fewer'} replacements than one of {second}"
     )
     return Result(table, f"{verdict}, which is {'beyond' if abs(gap[-1]) > margin[-1] else 'within'} chance.", ())
 
 
-def _from(histories: Histories, start: float) -> Histories:
+def _failures_from(histories: Histories, start: float) -> Histories:
+    """Return the systems' histories without the failures before an age."""
     later = histories.age >= start
     return dataclasses.replace(histories, system=histories.system[later], age=histories.age[later])
 
 
 def renewal_fits(fleet: Fleet) -> dict[str, RenewalMixture | str]:
-    """By method, the fit or the reason why there is none."""
+    """Fit the weak-component renewal model by each method, giving the reason where it cannot be fitted."""
     fits: dict[str, RenewalMixture | str] = {}
     lives = fleet.component_lives()
     for method in METHODS:
@@ -159,6 +171,7 @@ def renewal_fits(fleet: Fleet) -> dict[str, RenewalMixture | str]:
 
 
 def renewal_table(fits: dict[str, RenewalMixture | str]) -> pd.DataFrame:
+    """Tabulate the renewal model's parameters and standard errors, with a row for each method."""
     numbers = [*PARAMETERS, *(f"se_{name}" for name in PARAMETERS)]
     rows = [
         {"method": method, "note": fit}
@@ -170,6 +183,7 @@ def renewal_table(fits: dict[str, RenewalMixture | str]) -> pd.DataFrame:
 
 
 def renewal_curves(fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> pd.DataFrame:
+    """Tabulate each fitted renewal model's mean cumulative replacements by age, with bounds."""
     ages, sockets = np.linspace(0, fleet.histories.age.max(initial=0), 100), fleet.systems["sockets"].mean()
     rows = [
         (method, *row)
@@ -183,6 +197,7 @@ def renewal_curves(fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> pd.Da
 
 
 def in_words(fit: RenewalMixture, sockets: float) -> str:
+    """Say in plain words how many components are weak, and how soon weak and sound ones fail."""
     return (
         f"About 1 component in {rounded(1 / fit.weak_fraction, 2)} is weak, so "
         f"{percent(1 - (1 - fit.weak_fraction) ** sockets)} of new systems "
@@ -192,9 +207,13 @@ def in_words(fit: RenewalMixture, sockets: float) -> str:
 
 
 def component_life(fleet: Fleet, split: Split | None = None, specification_fit: float | None = None) -> Result:
+    """Estimate the components' life distribution from replacements that do not name the component.
+
+    The verdict sets it against a specified constant rate, if one is given.
+    """
     if not fleet.systems["end"].median() > 0:
         raise NotFoundError("These systems have too little service.")
-    groups = _by_group(fleet, split)
+    groups = _groups_in_service(fleet, split)
     late = [name for name, group in groups.items() if group.histories.windows.first_stretch[0]]
     if len(late) == len(groups):
         raise NotFoundError(f"No system of {fleet.name} was watched from new, so its components' life cannot be told.")
@@ -216,20 +235,19 @@ def component_life(fleet: Fleet, split: Split | None = None, specification_fit: 
         f"{percent(row['fraction_high'])}) fail by {row['age_days']:,.0f} days"
     )
     if specification_fit:
-        side = (
-            "worse than"
-            if row["fraction_low"] > row["specification"]
-            else "better than"
-            if row["fraction_high"] < row["specification"]
-            else "within chance of"
-        )
+        if row["fraction_low"] > row["specification"]:
+            side = "worse than"
+        elif row["fraction_high"] < row["specification"]:
+            side = "better than"
+        else:
+            side = "within chance of"
         verdict += f", {side} the specification's {percent(row['specification'])}"
-    left_out = [f"Left out: {listed(late, most=3)}, of which no system was watched from new."] * bool(late)
-    return Result(_stacked(tables), _on_its_basis(verdict, fleet), (*fleet.notes, *left_out))
+    left_out = [f"Left out: {listed(late, most=3)}, of which no system was watched from new."] if late else []
+    return Result(_stacked(tables), _sentence_with_basis(verdict, fleet), (*fleet.notes, *left_out))
 
 
 def removals(fleet: Fleet) -> pd.DataFrame:
-    """Every system, the one with most removals first."""
+    """Tabulate every system with its removals and watched days, the one with most removals first."""
     counts = fleet.failures["system"].value_counts().reindex(fleet.systems.index, fill_value=0)
     table = (
         fleet.systems.assign(removals=counts, watched_days=fleet.histories.windows.time_of_each(len(counts)).round(5))

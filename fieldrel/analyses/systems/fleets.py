@@ -16,8 +16,8 @@ Split = Literal["vintage", "machine_type"]
 
 
 @dataclass(frozen=True)
-class Omit:
-    """What the user leaves out."""
+class Omissions:
+    """The systems and kinds of replacement that the user chooses to leave out."""
 
     no_defect_found: bool = False
     several_at_once: bool = False
@@ -26,7 +26,7 @@ class Omit:
 
 @dataclass(frozen=True)
 class Fleet:
-    """Ages are days in service, at 24 hours a day."""
+    """The systems that hold one component, with their replacements. Ages are days in service, at 24 hours a day."""
 
     name: str
     systems: pd.DataFrame  # by name: sockets, end, vintage, machine_type
@@ -38,7 +38,10 @@ class Fleet:
 
     @functools.cached_property
     def histories(self) -> Histories:
-        """Where a system was watched only in part, its end is its entry plus the time that was watched."""
+        """Return the fleet as the arrays that the estimators take.
+
+        Where a system was watched only in part, its end is its entry plus the time that was watched.
+        """
 
         def index(rows: pd.DataFrame) -> np.ndarray:
             return self.systems.index.get_indexer(pd.Index(rows["system"])).astype(np.int64)
@@ -54,12 +57,13 @@ class Fleet:
 
     @property
     def enters_late(self) -> bool:
-        """Whether some system, or some component with a known life, was not watched from new."""
+        """Return whether some system, or some component with a known life, was not watched from new."""
         if self.lives is not None:
             return bool(self.lives["entry"].any())
         return self.windows is not None and bool((self.windows.groupby("system")["entry"].min() > 0).any())
 
     def of_systems(self, keep: pd.Series | np.ndarray) -> "Fleet":
+        """Return the fleet with only the marked systems. The known lives of components are dropped."""
         systems = self.systems[keep]
 
         def own(rows: pd.DataFrame) -> pd.DataFrame:
@@ -69,15 +73,15 @@ class Fleet:
         return dataclasses.replace(self, systems=systems, failures=own(self.failures), windows=windows, lives=None)
 
     def groups(self, split: Split | None) -> dict[str, "Fleet"]:
-        values = self.systems[split].fillna("(not recorded)") if split else None
-        return (
-            {"(all)": self}
-            if values is None
-            else {value: self.of_systems(values == value) for value in sorted(values.unique())}
-        )
+        """Split the fleet by vintage or machine type. With no split it is one group, named "(all)"."""
+        if not split:
+            return {"(all)": self}
+        values = self.systems[split].fillna("(not recorded)")
+        return {value: self.of_systems(values == value) for value in sorted(values.unique())}
 
-    def without(self, omit: Omit) -> "Fleet":
-        if omit == Omit():
+    def without(self, omit: Omissions) -> "Fleet":
+        """Return the fleet less the systems and replacements that the user leaves out, with a note of them."""
+        if omit == Omissions():
             return self
         if unknown := [name for name in omit.systems if name not in self.systems.index]:
             raise NotFoundError(f"{self.name} has no system {listed(unknown, most=3)}.")
@@ -94,7 +98,10 @@ class Fleet:
         return dataclasses.replace(fleet, failures=fleet.failures[~dropped], notes=(*self.notes, note))
 
     def component_lives(self) -> pd.DataFrame | None:
-        """Known where components have serial numbers, or where every replacement names its socket."""
+        """Return each component's age at failure or now, or None if those cannot be known.
+
+        They are known where components have serial numbers, or where every replacement names its socket.
+        """
         if self.lives is not None or self.failures["socket"].isna().any():
             return self.lives
         failures = self.failures.sort_values("age")

@@ -8,7 +8,7 @@ from fieldrel.analyses.population.watching.evidence import DECISIVE, DECISIVE_AS
 from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH
 from fieldrel.analyses.population.watching.reports import Reports
 from fieldrel.analyses.population.watching.scenarios import SCENARIOS
-from fieldrel.analyses.systems.service import Service
+from fieldrel.analyses.systems.service import ServicePeriods
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, day_number, first_days, month_name, month_of, months_of
 from fieldrel.ledger.codes import NONE
@@ -19,9 +19,12 @@ from fieldrel.wording import counted, listed
 
 
 class ImportedWatch:
-    """From `observed_from`, else the part's settings, else the records. A warranty runs from the first install."""
+    """The days on which each imported system was watched, so that a replacement would be on record.
 
-    def __init__(self, service: Service, failures: pd.DataFrame, part: Part, through: int, latest: int) -> None:
+    They come from `observed_from`, else the part's settings, else the records. A warranty runs from the first install.
+    """
+
+    def __init__(self, service: ServicePeriods, failures: pd.DataFrame, part: Part, through: int, latest: int) -> None:
         self.service, self.failures, self.part, self.through = service, failures, part, through
         self.first, periods = service.systems["first"], service.periods
         self._stated = periods["observed_from"].where(periods["observed_from"] != NONE).groupby(periods["system"]).min()
@@ -49,18 +52,29 @@ class ImportedWatch:
 
     @property
     def basis(self) -> str:
-        allowed = ["late reports"] * bool(self.delays.any())
-        allowed += ["the log’s late start"] * bool((self.since > self.first).any())
-        said = ["among systems under warranty"] * bool(np.isfinite(self.until).any())
-        return " and ".join(said + [f"allowing for {listed(allowed)}"] * bool(allowed))
+        """Word which gaps the figures allow for, to end a sentence. It is empty where there are none."""
+        allowed, said = [], []
+        if self.delays.any():
+            allowed.append("late reports")
+        if (self.since > self.first).any():
+            allowed.append("the log’s late start")
+        if np.isfinite(self.until).any():
+            said.append("among systems under warranty")
+        if allowed:
+            said.append(f"allowing for {listed(allowed)}")
+        return " and ".join(said)
 
     def sees(self, failures: pd.DataFrame) -> pd.Series:
-        """Those of unknown systems, or before the install, are for the fleet to report."""
+        """Mark the replacements that happened while their system was watched.
+
+        Replacements in unknown systems, or before the install, are marked too, so that the fleet can report them.
+        """
         day, system = failures["day"], failures["system"]
         since, first, until = (system.map(days).astype(float) for days in (self.since, self.first, self.until))
         return ~((day < since) & (day >= first) | (day > until))
 
     def windows(self) -> pd.DataFrame | None:
+        """Return the weighted ranges of age in which each system was watched, or None if always."""
         if not self.basis:
             return None
         last = np.minimum(self.until, self.service.periods.groupby("system")["stop"].max())
@@ -72,6 +86,7 @@ class ImportedWatch:
         return self.service.in_ages(stretches.groupby(["system", "start", "stop"]).sum().reset_index())
 
     def _start_at(self, day: int, evidence: str = "") -> None:
+        """Begin watching on the day that the log starts, for systems that state no day of their own."""
         since = self.first.clip(lower=self._stated.fillna(day))
         if (since > self.since).any():
             self.notes.append(
@@ -81,13 +96,14 @@ class ImportedWatch:
         self.since = since
 
     def _end_at(self, months: float) -> None:
+        """Stop watching each system when a warranty of so many months ends."""
         self.until = self.first + np.ceil(months * CALENDAR_MONTH)
         self.notes.append(
             f"These figures assume that replacements are heard of only within {months:g} months of the install."
         )
 
     def _cells(self) -> tuple[Floats, Floats, Ints]:
-        """Watched socket days and replacements, by month of first install and month since, and those first months."""
+        """Return watched socket days and replacements by install month and months since, and the install months."""
         lots, lot = np.unique(months_of(self.first), return_inverse=True)
         row, width = pd.Series(lot, self.first.index), month_of(self.through + 1) - int(lots[0]) + 1
 
@@ -111,6 +127,7 @@ class ImportedWatch:
         return days, tally(failures["system"], failures["day"], None), lots
 
     def _look_for_late_log(self) -> None:
+        """Test whether the log began after the first installs, and apply the start or raise a question."""
         days, failures, lots = self._cells()
         if not failures.any():
             return
@@ -119,7 +136,7 @@ class ImportedWatch:
         month, evidence = (found.at, found.evidence) if found else (0, 0.0)
         if evidence < DECISIVE:
             first = int(calendar[failures > 0].min())
-            evidence, month = max((evidence, month), (_silence_before(first, days, failures, calendar), first))
+            evidence, month = max((evidence, month), (_late_log_evidence(first, days, failures, calendar), first))
         before = failures[calendar < month].sum()
         said = (
             f" {counted(before, 'replacement')} on record before {month_name(month)}, although "
@@ -133,6 +150,7 @@ class ImportedWatch:
             )
 
     def _look_for_warranty(self, months: float) -> None:
+        """Test whether replacements stop at the warranty's end, and apply the end or raise a question."""
         days, failures, _ = self._cells()
         found = cutoffs.warranty_end(days / DAYS_PER_MONTH, failures, round(months), 0.5)
         if found and found.observed <= MOST_AFTER_WARRANTY * found.expected and found.evidence >= DECISIVE_AS_SET:
@@ -144,11 +162,12 @@ class ImportedWatch:
             )
 
 
-def _silence_before(month: int, days: Floats, failures: Floats, calendar: Ints) -> float:
-    """The evidence for a late log in a fleet of too few lots for `cutoffs.log_start`.
+def _late_log_evidence(month: int, days: Floats, failures: Floats, calendar: Ints) -> float:
+    """Return the log-likelihood ratio that replacements were not recorded before a month.
 
-    It takes two witnesses. Other systems failed at the silent ages, so it was not youth. And the silent systems
-    failed at their full rate from the log's first months, so they were neither a better lot nor wearing out.
+    This is for a fleet with too few lots for `cutoffs.log_start`. Two things must hold. Other systems failed at the
+    silent ages, so youth does not explain the silence. And the silent systems failed at their full rate from the log's
+    first months, so they were neither a better lot nor wearing out.
     """
     silent, later = days * (calendar < month), days * (calendar >= month)
     of_the_same_age = failures.sum(axis=0) @ np.log1p(ratio(silent.sum(axis=0), later.sum(axis=0), 0.0))
@@ -161,4 +180,4 @@ def _silence_before(month: int, days: Floats, failures: Floats, calendar: Ints) 
         return float(of_the_same_age + of_their_own) / 2
     # With no other system seen at most of those ages, the one witness can only raise the question.
     is_unheard = silent[:, ~later.any(axis=0)].sum() > silent.sum() / 2
-    return 2 * SUSPICIOUS * bool(is_unheard and at_first >= own / 2 and of_their_own >= DECISIVE)
+    return 2 * SUSPICIOUS if is_unheard and at_first >= own / 2 and of_their_own >= DECISIVE else 0

@@ -12,8 +12,11 @@ from fieldrel.wording import counted
 _DECIMALS = 6  # of an age, so that windows which meet, and failures on their edges, compare as equal
 
 
-class Service:
-    """`periods` have system, start, stop, pace, sockets, machine_type and perhaps a prior age. Pauses add no age."""
+class ServicePeriods:
+    """The periods in which each system was in service, which turn days into ages.
+
+    `periods` have system, start, stop, pace, sockets, machine_type and perhaps a prior age. Pauses add no age.
+    """
 
     def __init__(self, periods: pd.DataFrame) -> None:
         periods = periods.sort_values("start").astype({"start": float, "stop": float, "system": "str"})
@@ -33,8 +36,8 @@ class Service:
             )
         )
 
-    def _placed(self, system: pd.Series, day: pd.Series) -> pd.DataFrame:
-        """Each day with the last period of its system that had begun by then, in the order given."""
+    def _periods_and_ages(self, system: pd.Series, day: pd.Series) -> pd.DataFrame:
+        """Return each system's age on a given day, with its latest period begun by then, in the order given."""
         days = pd.DataFrame({"system": system.array, "day": day.array}).astype({"day": float, "system": "str"})
         days = days.sort_values("day")
         periods = self.periods[["system", "start", "stop", "pace", "before"]]
@@ -43,11 +46,14 @@ class Service:
         return placed.set_axis(days.index).sort_index()
 
     def in_ages(self, stretches: pd.DataFrame) -> pd.DataFrame:
-        """Windows, from `stretches` of days with system, start, stop, weight and perhaps a wait to take off."""
+        """Convert stretches of watched days into windows of age, with an entry and an exit.
+
+        `stretches` have system, start, stop, weight and perhaps a wait to take off the age.
+        """
         stretches = stretches[(stretches["stop"] > stretches["start"]) & (stretches["weight"] > 0)]
 
         def ages(day: str) -> Floats:
-            age = self._placed(stretches["system"], stretches[day])["age"].fillna(0).to_numpy()
+            age = self._periods_and_ages(stretches["system"], stretches[day])["age"].fillna(0).to_numpy()
             return np.maximum(age - np.asarray(stretches.get("wait", 0)), 0).round(_DECIMALS)
 
         windows = stretches[["system", "weight"]].assign(entry=ages("start"), exit=ages("stop"))
@@ -57,11 +63,14 @@ class Service:
         return windows.assign(entry=windows["entry"] - is_first * 0.1 ** (_DECIMALS + 1))
 
     def fleet(self, name: str, failures: pd.DataFrame, windows: pd.DataFrame | None) -> Fleet:
-        """With no `windows`, every system was watched throughout."""
+        """Build a fleet, giving each replacement its system's age and leaving out any outside service.
+
+        With no `windows`, every system was watched throughout.
+        """
         years = self.systems["first"].to_numpy(np.int64).astype("datetime64[D]").astype("datetime64[Y]")
         systems = self.systems.drop(columns="first").assign(vintage=years.astype(str))
         failures = failures.sort_values("day").reset_index(drop=True)
-        placed = self._placed(failures["system"], failures["day"])
+        placed = self._periods_and_ages(failures["system"], failures["day"])
         age = placed["age"].clip(upper=placed["system"].map(systems["end"]))
         placed = placed.assign(
             age=age if windows is None else (age - failures.get("wait", 0)).clip(lower=0).round(_DECIMALS),
@@ -69,10 +78,10 @@ class Service:
             no_defect_found=failures["no_defect_found"].eq(True),
         )
         inside = placed["day"] <= placed["stop"]
-        notes = [
-            f"Left out: {counted((~inside).sum(), 'replacement')} in a system that is unknown, or was not in "
-            "service then."
-        ] * bool((~inside).any())
+        notes = []
+        if not inside.all():
+            strays = counted((~inside).sum(), "replacement")
+            notes.append(f"Left out: {strays} in a system that is unknown, or was not in service then.")
         placed = placed.loc[inside, ["system", "age", "socket", "no_defect_found"]]
         fleet = Fleet(name, systems, placed, windows, notes=tuple(notes))
         if windows is None or (is_watched := systems.index.isin(windows["system"].unique())).all():

@@ -13,7 +13,7 @@ from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.systems.fleets import Fleet
 from fieldrel.analyses.systems.imported_watch import ImportedWatch
-from fieldrel.analyses.systems.service import Service
+from fieldrel.analyses.systems.service import ServicePeriods
 from fieldrel.dates import day_number, last_day
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.arrow import day_numbers
@@ -30,6 +30,7 @@ NO_SYSTEMS = (
 
 
 def fleet_names(snapshot: Snapshot) -> list[str]:
+    """Return the parts that have systems: imported ones, parents of their units, or their own repairable units."""
     of_units = [
         name
         for name, part in snapshot.parts.items()
@@ -39,6 +40,7 @@ def fleet_names(snapshot: Snapshot) -> list[str]:
 
 
 def fleet(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
+    """Return one part's systems and their replacements, or raise NotFoundError if it has none in service."""
     if name not in fleet_names(snapshot):
         raise NotFoundError(
             f"{name} has no systems. Those that do: {listed(fleet_names(snapshot), most=10) or 'none'}."
@@ -47,9 +49,9 @@ def fleet(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
 
     def build() -> Fleet:
         found = (
-            _imported(snapshot, name, own)
+            _imported_fleet(snapshot, name, own)
             if name in snapshot.system_parts
-            else _of_units(populations(snapshot, own)[0])
+            else _fleet_from_units(populations(snapshot, own)[0])
         )
         if not (found.systems["end"] > 0).any():
             raise NotFoundError(f"No system of {name} had been in service, and watched, by then.")
@@ -59,11 +61,13 @@ def fleet(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
 
 
 def _frame(table: pa.Table, *dates: str) -> pd.DataFrame:
+    """Convert stored records to a frame, with the named date columns as day numbers."""
     frame = table.drop_columns(list(dates)).to_pandas().rename(columns={"parent_serial": "system"})
     return frame.assign(**{name: day_numbers(table[name]) for name in dates})
 
 
-def _imported(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
+def _imported_fleet(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
+    """Build a fleet from imported records of systems and replacements."""
     assert snapshot.records_through
     through = min(
         day_number(snapshot.records_through), np.inf if selection.as_of is None else last_day(selection.as_of)
@@ -77,7 +81,7 @@ def _imported(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
     periods["pace"] = periods["hours_per_day"].fillna(24) / 24
     failures = _frame(snapshot.system_records(REPLACEMENTS, name), "date").rename(columns={"date": "day"})
     failures = failures[failures["day"] <= through]
-    service = Service(periods[periods["start"] <= through])
+    service = ServicePeriods(periods[periods["start"] <= through])
     watch = ImportedWatch(
         service, failures, snapshot.settings[name], int(through), day_number(snapshot.records_through)
     )
@@ -86,16 +90,21 @@ def _imported(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
     is_watched = watch.sees(failures)
     found = service.fleet(name, failures[is_watched], watch.windows())
     ignored = [dimension for dimension, _ in selection.where if dimension != "reason"]
-    notes = [*watch.notes, *found.notes, *_unwatched(int((~is_watched).sum()))]
-    notes += [f"These systems have no {listed(ignored)}, so that filter does not apply."] * bool(ignored)
+    notes = [*watch.notes, *found.notes, *_unwatched_note(int((~is_watched).sum()))]
+    if ignored:
+        notes.append(f"These systems have no {listed(ignored)}, so that filter does not apply.")
     return dataclasses.replace(found, notes=tuple(notes), basis=watch.basis)
 
 
-def _unwatched(replacements: int) -> list[str]:
-    return [f"Left out: {counted(replacements, 'replacement')} outside the time that was watched."] * bool(replacements)
+def _unwatched_note(replacements: int) -> list[str]:
+    """Return a caveat on how many replacements fell outside the watched time, if any did."""
+    if not replacements:
+        return []
+    return [f"Left out: {counted(replacements, 'replacement')} outside the time that was watched."]
 
 
-def _of_units(population: Population) -> Fleet:
+def _fleet_from_units(population: Population) -> Fleet:
+    """Build a fleet from a part's spells: a system is a parent serial number, or a repairable unit."""
     spells = population.unit_spells()
     by_parent = population.members[0].has_parents and not population.repairable
     labels = spells.labels.select(["parent_serial", "serial_number", "parent_part", "no_defect_found"]).to_pandas()
@@ -120,21 +129,19 @@ def _of_units(population: Population) -> Fleet:
     daily = changes.groupby(["system", "day"], as_index=False).agg(
         change=("change", "sum"), **{name: (name, "first") for name in ("pace", "machine_type", "prior")}
     )
-    daily["sockets"], daily["stop"] = (
-        daily.groupby("system")["change"].cumsum(),
-        daily.groupby("system")["day"].shift(-1),
-    )
-    service = Service(daily[daily["sockets"] > 0].rename(columns={"day": "start"}))
+    daily["sockets"] = daily.groupby("system")["change"].cumsum()
+    daily["stop"] = daily.groupby("system")["day"].shift(-1)
+    service = ServicePeriods(daily[daily["sockets"] > 0].rename(columns={"day": "start"}))
     windows = None
     if population.gaps[0].hide_time or rows["prior"].any():
-        watched = _watched(population, spells, every_spell, service)
+        watched = _watched_stretches(population, spells, every_spell, service)
         if by_parent:
-            windows = service.in_ages(_shares_of_sockets(watched, service))
+            windows = service.in_ages(_watched_socket_shares(watched, service))
         else:
-            windows, failures = _after_the_shelf(watched, failures, service)
+            windows, failures = _without_shelf_time(watched, failures, service)
     found = service.fleet(population.name, failures, windows)
     strays = int(((spells.outcome == Outcome.FAIL) & ~spells.is_watched & every_spell["system"].notna()).sum())
-    notes = (*basis_notes(population), *filling_in_note(population), *found.notes, *_unwatched(strays))
+    notes = (*basis_notes(population), *filling_in_note(population), *found.notes, *_unwatched_note(strays))
     found = dataclasses.replace(found, notes=notes, basis=short_basis(population))
     if not by_parent:
         return found
@@ -143,8 +150,10 @@ def _of_units(population: Population) -> Fleet:
     return dataclasses.replace(found, lives=lives)
 
 
-def _watched(population: Population, spells: Spells, rows: pd.DataFrame, service: Service) -> pd.DataFrame:
-    """The stretches of days that were watched, each with the operating days that its unit spent on the shelf."""
+def _watched_stretches(
+    population: Population, spells: Spells, rows: pd.DataFrame, service: ServicePeriods
+) -> pd.DataFrame:
+    """Return the stretches of days that were watched, each with its unit's operating days on the shelf."""
     watched = population.watched(spells)
     of = watched.spell
     wait = (watched.start - spells.start[of]) - (watched.start_age - spells.start_age[of])
@@ -153,18 +162,18 @@ def _watched(population: Population, spells: Spells, rows: pd.DataFrame, service
     return table.assign(wait=wait * table["pace"])[table["system"].isin(service.systems.index)]
 
 
-def _after_the_shelf(
-    watched: pd.DataFrame, failures: pd.DataFrame, service: Service
+def _without_shelf_time(
+    watched: pd.DataFrame, failures: pd.DataFrame, service: ServicePeriods
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A unit's failures, and its spells after the first, are younger by its expected wait."""
+    """Return windows and failures with each unit's expected wait on the shelf taken off its age."""
     first = watched[watched["first"]]
     expected = (first["wait"] * first["weight"]).groupby(first["system"]).sum()
     wait = watched["wait"].where(watched["first"], watched["system"].map(expected).fillna(0))
     return service.in_ages(watched.assign(wait=wait)), failures.assign(wait=failures["system"].map(expected).fillna(0))
 
 
-def _shares_of_sockets(watched: pd.DataFrame, service: Service) -> pd.DataFrame:
-    """A system is watched to the degree that the components which it holds are."""
+def _watched_socket_shares(watched: pd.DataFrame, service: ServicePeriods) -> pd.DataFrame:
+    """Return stretches of days for each system, weighted by the share of its components that is watched."""
     turns = [
         frame[["system"]].assign(start=frame[day], **{name: sign * frame[name]})
         for frame, name in ((watched, "weight"), (service.periods, "sockets"))

@@ -19,18 +19,20 @@ USUAL_WARRANTY = 36.0  # months, for a part that has none set
 
 @dataclass(frozen=True)
 class WhatIf:
-    """`model` is as estimated, with no allowance for the delay."""
+    """A renewal model with a supposed delay in recording. `model` is as estimated, with no allowance for the delay."""
 
     model: RenewalMixture
     sockets: float
     delay: float
 
     def corrected(self) -> RenewalMixture | None:
+        """Return the model corrected for the delay in recording, or None if the delay is too long."""
         with contextlib.suppress(NoEstimateError):
             return correct_for_delay(*self.model.values, self.delay)
         return None
 
     def curves(self) -> pd.DataFrame:
+        """Tabulate mean cumulative replacements by age, for the given and corrected models, with and without delay."""
         ages, true = np.linspace(0, 3 * max(1 / self.model.weak_rate, self.delay), 81), self.corrected()
         return pd.DataFrame(
             {
@@ -45,6 +47,7 @@ class WhatIf:
         )
 
     def corrections(self) -> pd.DataFrame:
+        """Tabulate the parameters as corrected for no delay, some usual delays and the chosen one."""
         rows = []
         for delay in sorted({0.0, *USUAL_DELAYS, self.delay}):
             true = WhatIf(self.model, self.sockets, delay).corrected()
@@ -58,7 +61,10 @@ class WhatIf:
         return table.assign(systems_with_weak=1 - (1 - table["weak_fraction"]) ** self.sockets)
 
     def screening(self, share: float, warranty_months: float) -> pd.DataFrame:
-        """With the corrected parameters, where there are any."""
+        """Tabulate a system's failures within warranty, for each share of weak components screened out.
+
+        It uses the parameters corrected for the delay, where there are any.
+        """
         sound, weak, fraction = (self.corrected() or self.model).values
         shares = np.array(sorted({0.0, 0.5, 0.9, 1.0, share}))
         left = fraction * (1 - shares) / (1 - fraction * shares)

@@ -11,6 +11,8 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 
 
 class Inputs(Generic[OptionsT]):
+    """A table's options as read from a page's address, with a message for each bad value."""
+
     def __init__(self, view: View, kind: type[OptionsT]) -> None:
         self._view = view
         self._given = {key: view.query[key] for key in kind.model_fields if view.value(key)}
@@ -25,8 +27,9 @@ class Inputs(Generic[OptionsT]):
                 self.errors[error.field] = str(error).removeprefix(f"{error.field}: ") + " It is not used."
 
     def entry(self, key: str, label: str, default: str = "") -> Any:
+        """Return the text box for one option, with its typed value and any error."""
         return controls.entry(key, label, self._view.value(key), placeholder=default, error=self.errors.get(key))
 
     def query(self, of: type[Options] | None = None) -> dict[str, str]:
-        """The good inputs, for a download; with `of`, only those that another table takes."""
+        """Return the valid inputs for a download link. With `of`, keep only those that those options have."""
         return {key: values[-1] for key, values in self._given.items() if of is None or key in of.model_fields}

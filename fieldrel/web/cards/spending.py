@@ -21,19 +21,24 @@ PERIODS = {"": "Last 12 months", "all": "All time"}
 
 
 @dataclass(frozen=True)
-class Period:
+class SpendingPeriod:
+    """The returns and costs of the last twelve months or of all time, with the control that chooses."""
+
     name: str
     rows: pd.DataFrame
     control: Any
 
     @classmethod
-    def of(cls, view: View) -> "Period":
-        """The twelve months are those of the overview, so that the totals agree."""
+    def of(cls, view: View) -> "SpendingPeriod":
+        """Read the chosen period from the address, and take the returns and costs within it.
+
+        The twelve months are those of the overview, so that the totals agree.
+        """
         result, table = overview(view.snapshot, view.selection), all_spending(view.snapshot, view.selection)
         if not result.parts:
             raise NotFoundError("No units match this selection. Clear a filter, or choose a later as-of month.")
         is_all = view.value("period") == "all"
-        control = controls.choice("period", "Period", PERIODS, "all" * is_all)
+        control = controls.choice("period", "Period", PERIODS, "all" if is_all else "")
         if is_all:
             return cls("so far", table, control)
         first, last = (
@@ -43,12 +48,15 @@ class Period:
         return cls(f"in {result.company.period}", table[table["month"].between(first, last)], control)
 
 
-def by_name(view: View, table: pd.DataFrame, names: str, measure: str, note: Any = None) -> list[Any]:
+def pareto_content(view: View, table: pd.DataFrame, names: str, measure: str, note: Any = None) -> list[Any]:
+    """Return a Pareto chart and a paged table of returns or cost, by part or by reason."""
     rows = summed(table, names).sort_values(measure, ascending=False, kind="stable")
     if not rows[measure].sum() > 0:
         raise NotFoundError("There is nothing to show for this period.")
     title = with_currency("Cost") if measure == "cost" else "Returns"
-    columns = [names, "replacements", *filled(rows, ["cost"]), *["without_cost"] * bool(rows["without_cost"].any())]
+    columns = [names, "replacements", *filled(rows, ["cost"])]
+    if rows["without_cost"].any():
+        columns.append("without_cost")
     overrides = headed({"replacements": "Returns", "without_cost": "With no cost"}) | amounts({"cost": "Cost"})
     shown, search = searched(view, rows, names, key=f"find_{names}")
     shown, pager = paged(view, shown, f"{names}s_page")

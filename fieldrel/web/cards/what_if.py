@@ -27,6 +27,8 @@ SCIENTIFIC = {
 
 
 def install(app: dash.Dash) -> None:
+    """Register the callback that redraws the what-if's curves while the delay's slider is dragged."""
+
     @app.callback(
         Output({"type": "chart", "name": "contamination"}, "figure"),
         Input({"type": "option", "key": "delay", "shown": ALL}, "drag_value"),
@@ -41,6 +43,7 @@ def install(app: dash.Dash) -> None:
 
 
 def what_if(view: View, name: str | None, toolbar: list[Any]) -> Content:
+    """Lay out the what-if tab, for a part's fitted model, for typed parameters, or else for an example."""
     inputs = Inputs(view, ScreeningOptions)
     fitted = inputs.options.fitted(view.snapshot, name, view.selection)
     start = fitted or EXAMPLE
@@ -81,6 +84,7 @@ def what_if(view: View, name: str | None, toolbar: list[Any]) -> Content:
 
 @blocks.card("A delay in recording")
 def _curves(chosen: WhatIf, typed: dict[str, float], query: dict[str, Any]) -> list[Any]:
+    """Show the delay's slider, and the curves with and without the delay."""
     identity = {"type": "option", "key": "delay", "shown": f"{chosen.delay:g}"}
     slider = dcc.Slider(
         0,
@@ -105,6 +109,7 @@ def _curves(chosen: WhatIf, typed: dict[str, float], query: dict[str, Any]) -> l
 
 @blocks.card("Corrected parameters")
 def _corrections(chosen: WhatIf, query: dict[str, Any]) -> list[Any]:
+    """Show the model's parameters as corrected for each delay."""
     table = chosen.corrections()
     overrides = SCIENTIFIC | {
         "delay_days": {"headerName": "Delay, days", "minWidth": 60},
@@ -127,6 +132,7 @@ def _corrections(chosen: WhatIf, query: dict[str, Any]) -> list[Any]:
 
 @blocks.card("Screening out weak components")
 def _screening(chosen: WhatIf, inputs: Inputs[ScreeningOptions], warranty: float, query: dict[str, Any]) -> list[Any]:
+    """Show how many failures within warranty screening would save."""
     share = inputs.options.screened
     table = chosen.screening(share, warranty)
     row = table[table["screened"] == share].iloc[0]

@@ -34,12 +34,15 @@ _STATUS = {NotFoundError: 404, EmptyWarehouseError: 409, WarehouseUnavailableErr
 
 
 class Paging(Options):
+    """The options that choose a range of any table's rows."""
+
     limit: int | None = Field(None, ge=1, le=MOST_JSON_ROWS)
     offset: int = Field(0, ge=0, le=10**12)
 
 
 @routes.app_errorhandler(UserError)
 def _explain(error: UserError) -> tuple[Any, int]:
+    """Answer a user's mistake with its message and a fitting status, as HTML or JSON."""
     status, message = _STATUS.get(type(error), 400), public_message(error)
     if flask.request.accept_mimetypes.best == "text/html":
         return flask.render_template("message.html", message=message, retry=status == 503), status
@@ -48,6 +51,7 @@ def _explain(error: UserError) -> tuple[Any, int]:
 
 @routes.app_errorhandler(OSError)
 def _explain_disk(error: OSError) -> tuple[Any, int]:
+    """Log an error of the server's disk, and answer with a plain message and status 507."""
     flask.current_app.logger.error("%s", error)
     return _explain(UserError(f"On the server: {disk_message(error)}"))[0], 507
 
@@ -56,11 +60,13 @@ def _explain_disk(error: OSError) -> tuple[Any, int]:
 @routes.app_errorhandler(405)
 @routes.app_errorhandler(413)
 def _explain_http(error: HTTPException) -> tuple[flask.Response, int]:
+    """Answer a malformed, disallowed or oversized request with its description as JSON."""
     return flask.jsonify(error=error.description), error.code or 400
 
 
 @routes.get("/healthz")
 def health() -> tuple[flask.Response, int]:
+    """Answer 200 if the warehouse can be read, and otherwise 503 with the cause."""
     try:
         with app_state().warehouse.snapshot():
             return flask.jsonify(status="ok"), 200
@@ -70,6 +76,7 @@ def health() -> tuple[flask.Response, int]:
 
 @routes.get("/api/v1/tables")
 def list_tables() -> flask.Response:
+    """List every table with its description, address and options."""
     return flask.jsonify(
         [
             {
@@ -85,11 +92,13 @@ def list_tables() -> flask.Response:
 
 @routes.get("/api/<path:rest>")
 def unknown(rest: str) -> flask.Response:
+    """Answer any other address under /api with the routes that do exist."""
     raise NotFoundError("There is no such route. Ask for /api/v1/tables, or /api/v1/tables/NAME.json, .csv or .xlsx.")
 
 
 @routes.get("/api/v1/tables/<name>.<ending>")
 def table(name: str, ending: str) -> flask.Response:
+    """Send one table, or a range of its rows, as JSON, CSV or Excel."""
     query = flask.request.args.to_dict(flat=False)
     check_keys(name, query, also=tuple(Paging.model_fields))
     paging = Paging.from_query(query)
@@ -109,6 +118,7 @@ def table(name: str, ending: str) -> flask.Response:
 
 @routes.get("/report.<any(html, xlsx, pptx):ending>")
 def report(ending: str) -> flask.Response:
+    """Send the monthly report for the selection as HTML, Excel or slides."""
     selection = Selection.from_query(flask.request.args.to_dict(flat=False))
     with app_state().warehouse.snapshot() as snapshot:
         summary = summarise(snapshot, selection, every_part=bool(flask.request.args.get("all")))
@@ -118,6 +128,7 @@ def report(ending: str) -> flask.Response:
 
 
 def download(rows: pd.DataFrame, name: str, ending: str, about: str = "") -> flask.Response:
+    """Return a response with a table as JSON, or as a CSV or Excel file named after `name` and `about`."""
     if ending == "json":
         return flask.Response(formats.to_json(rows), mimetype="application/json")
     if ending not in ("csv", "xlsx"):

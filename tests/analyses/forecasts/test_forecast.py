@@ -31,7 +31,7 @@ def test_units_not_yet_installed_and_install_failures_are_in_the_forecast(lite):
     lite.load("\n".join(["serial_number,part_number,ship_date", *dead]))
     lite.load("\n".join(["serial_number,part_number,fail_date", *dead]), kind="install_failures")
     rate = 10 / (10 * 10 + 80 * 50)
-    april, may = expected(lite, months=2)
+    april, may = expected(lite, months=2, future_shipments=0)
     assert april == pytest.approx(80 * (1 - np.exp(-30 * rate)))
     # The usual 40 days put the waiting units in on 10 May, and a tenth of installs fail.
     assert may == pytest.approx(80 * (np.exp(-30 * rate) - np.exp(-61 * rate)) + 50 * (1 - np.exp(-22 * rate)) + 5)
@@ -41,8 +41,8 @@ def test_retirement_is_a_competing_risk(lite):
     units = simulated_units(np.random.default_rng(1), 1, 900, months=12, size=2500, retired_a_month=0.12)
     lite.load(units.to_csv(index=False), through="2023-12-31")
     actual = units.fail_date.between("2024-01-01", "2024-12-31").sum()
-    assert lite.column("forecast", "cumulative")[-1] == pytest.approx(actual, rel=0.08)
-    assert lite.column("forecast", "cumulative", retirement="false")[-1] > 1.6 * actual
+    assert lite.column("forecast", "cumulative", future_shipments=0)[-1] == pytest.approx(actual, rel=0.08)
+    assert lite.column("forecast", "cumulative", retirement="false", future_shipments=0)[-1] > 1.6 * actual
 
 
 def test_a_part_with_no_failures_gets_a_labelled_forecast_and_the_goals_order(lite):
@@ -78,7 +78,7 @@ def test_a_backtest_is_the_forecast_as_of_then_against_the_same_units(lite):
     lite.load(units.to_csv(index=False), through="2024-12-31")
     last = lite.table("backtest")[-1]
     assert last["as_of"] == "2024-06"
-    assert last["expected"] == lite.column("forecast", "cumulative", as_of="2024-06", months=6)[-1]
+    assert last["expected"] == lite.column("forecast", "cumulative", as_of="2024-06", months=6, future_shipments=0)[-1]
     assert (
         last["actual"] == (units.fail_date.between("2024-07-01", "2024-12-31") & (units.ship_date < "2024-07-01")).sum()
     )

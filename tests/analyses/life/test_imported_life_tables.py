@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from fieldrel.errors import FieldError, NotFoundError
+from fieldrel.errors import NotFoundError
 from tests.support.company import Company
 from tests.support.fleets import units_file
 from tests.support.outside import shared_data
@@ -82,13 +82,13 @@ def test_beside_dated_records_neither_is_hidden_or_changed(lite):
     lite.load(DATED, through="2023-12-31")
     alone = lite.table("b-lives")
     part = alone[0]["part"]
-    with pytest.raises(FieldError, match="1200"):
-        lite.table("projection", age=5000)
+    assert lite.column("projection", "age", age=5000) == [5000]
+    assert lite.column("early-fit", "age", first=1e13)[-1] == 60
     lite.load(LOTS, part=part)
     lite.load(LOTS, part="Rig")
     assert lite.table("b-lives", part=part)[: len(alone)] == alone
     assert lite.column("projection", "part", age=12) == [part, f"{part} (life table)", "Rig"]
-    assert lite.column("projection", "part", age=5000, part=part) == [f"{part} (life table)"]
+    assert lite.column("projection", "part", age=5000, part=part) == [part, f"{part} (life table)"]
     with Site(lite) as site:
         assert "also has a life table" in site.page("/projections", part=part).text
         assert " hours" in site.page("/projections", part=part, show=f"{part} (life table)").headline
@@ -114,7 +114,7 @@ def test_pages_of_a_warehouse_with_only_life_tables(published):
         assert [path for path in site.paths if site.page(path).has_failed] == []
         page = site.page("/projections", part="bearing_cage", distribution="weibull")
         assert "is 3,903 hours" in page.text
-        words = page.text.replace("age_months", "").replace("ship_month", "").lower()
+        words = page.text.replace("ship_month", "").lower()
         assert "month" not in words
         assert "a year" not in words
 

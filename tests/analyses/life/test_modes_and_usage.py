@@ -35,6 +35,56 @@ def test_the_bearing_cages_likelihood_bounds(lite):
     assert lives[4] == ("B10", *(pytest.approx(each, rel=1e-3) for each in (3903.13, 2094.28, 22144.4)))
 
 
+def test_every_table_has_the_same_default_bounds(lite):
+    lite.load(shared_data("real/life_tables/bearing_cage.csv"))
+    # With 6 failures the default is likelihood bounds, whose published values are in the test above.
+    assert lite.table("b-lives", "age_low", "age_high", distribution="weibull")[4] == pytest.approx(
+        (2094.28, 22144.4), rel=1e-3
+    )
+    lite.load(shared_data("real/life_tables/device_g.csv"))
+    for table, named in (("fits", ""), ("modes", ""), ("modes", "weibull"), ("projection", "weibull")):
+        default, likelihood, normal = (
+            next(row for row in rows if row["distribution"] == "weibull")
+            for bounds in ("", "likelihood", "normal")
+            for rows in [lite.table(table, part="device_g", distribution=named, bounds=bounds)]
+        )
+        assert default == likelihood != normal
+
+
+def test_the_b10_of_a_comparison_has_the_bounds_of_b_lives(lite):
+    for part in ("bearing_cage", "twin"):
+        lite.load(shared_data("real/life_tables/bearing_cage.csv"), part=part)
+    assert lite.table("compare", "b10_low", "b10_high", by="part")[0] == pytest.approx((2094.28, 22144.4), rel=1e-3)
+
+
+def test_the_bounds_of_a_weak_fraction_follow_the_level(lite):
+    lite.load("hours,failed,count\n10,1,5\n20,1,10\n30,1,5\n900,0,80", part="P")
+    (row,) = [row for row in lite.table("fits", level=0.8) if row["distribution"] == "weibull_lfp"]
+    # 20 of 100 are weak, so the logit's standard error is 1 / sqrt(100 * 0.2 * 0.8).
+    odds = np.exp(np.log(0.25) + stats.norm.ppf([0.1, 0.9]) / 4)
+    assert (row["fraction_low"], row["fraction_high"]) == pytest.approx(odds / (1 + odds), rel=1e-3)
+
+
+@pytest.mark.parametrize(("clock", "unit"), [("operating", "months"), ("ship", "months"), ("usage", "miles")])
+def test_no_column_of_a_life_table_is_named_for_a_unit_of_age(lite, clock, unit):
+    load(lite, claims(1), f"{WARRANTY}in_warranty,")
+    for table in ("probability-plot", "projection", "b-lives", "split-fit", "early-fit"):
+        rows = lite.frame(table, clock=clock, distribution="weibull")
+        assert set(rows["age_unit"]) == {unit}
+        assert [name for name in rows if name.endswith(("_months", "_days"))] == []
+
+
+def test_the_age_of_the_modes_is_in_the_unit_of_their_scale(demo):
+    row = demo.table("modes", part="Product A", age=12, distribution="weibull")[0]
+    assert (row["age_unit"], row["age"]) == ("days", pytest.approx(365.25, rel=1e-3))
+    assert row["fraction"] == pytest.approx(-np.expm1(-((row["age"] / row["scale"]) ** row["shape"])))
+
+
+def test_a_split_inside_an_interval_shares_out_its_failures(lite):
+    lite.load("ship_month,shipped,2023-02,2023-03,2023-04\n2023-01,1000,100,80,60", part="P")
+    assert lite.column("split-fit", "failures", split=1.25) == [100 + 20, 60 + 60]
+
+
 def test_the_bus_engines_in_miles(lite):
     lite.load(shared_data("real/bus_engines/units.csv"))
     fits = {row["distribution"]: row for row in lite.table("fits", clock="usage", pool="true")}
@@ -47,7 +97,7 @@ def test_early_failures_do_not_hide_a_later_wear_out(lite, blank):
     load(lite, rows.assign(reason=rows.reason.mask(np.random.default_rng(2).random(len(rows)) < blank)))
     ages = (pd.Timestamp(THROUGH) - rows.install_date[rows.fail_date.isna()]).dt.days / 30.44
     worn = -np.expm1((ages / 68.8) ** 4 - ((ages + 12) / 68.8) ** 4) + 0.02 * np.exp(-((ages / 3) ** 1.2))
-    assert sum(lite.column("forecast", "expected")) == pytest.approx(worn.sum(), rel=0.1)
+    assert sum(lite.column("forecast", "expected", future_shipments=0)) == pytest.approx(worn.sum(), rel=0.1)
     (row,) = lite.table("projection", age=60)
     assert row["distribution"] == "modes"
     assert row["fraction_low"] < 0.45 < row["fraction_high"]
@@ -150,7 +200,7 @@ def test_a_warranty_of_miles_in_rates_and_forecasts(lite):
     assert sum(lite.column("rates", "hours")) == pytest.approx(watched.sum() * 730.5, rel=0.03)
     left = np.clip(np.minimum(36, 36_000 / rows.pace) - rows.months, 0, 12) * ~rows.failed
     to_come = (left * rows.pace).sum() / 600_000
-    assert sum(lite.column("forecast", "expected")) == pytest.approx(to_come, rel=0.12)
+    assert sum(lite.column("forecast", "expected", future_shipments=0)) == pytest.approx(to_come, rel=0.12)
 
 
 def test_survivors_readings_give_the_pace_and_an_absurd_one_is_passed_over(lite):

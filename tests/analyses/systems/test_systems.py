@@ -80,10 +80,19 @@ def test_the_demos_fleets_give_back_what_was_simulated(demo):
     assert (notes[1], notes[50]) == ("Within the standard errors.", "More than a standard error: weak rate.")
 
 
+def test_screening_is_within_the_parts_own_warranty(lite):
+    lite.load(SYSTEMS, SWAPS, "part_number,warranty_months\nC,12", through="2023-03-31")
+    model = {"sound_rate": 1e-4, "weak_rate": 0.02, "weak_fraction": 0.05, "sockets": 4}
+    assert lite.column("screening", "failures_per_system", part="C", **model)[-1] == pytest.approx(4 * 365e-4, rel=1e-3)
+    assert set(lite.column("screening", "warranty_months", **model)) == {36}
+
+
 def test_the_what_if_and_the_updates_need_no_data(lite):
     board = {"sound_rate": 97.3e-9, "weak_rate": 7.63e-3, "weak_fraction": 122e-6, "sockets": 560, "delay": 0}
     rows = dict(lite.table("screening", "screened", "failures_per_system", warranty_months=12, **board))
     assert (rows[0], rows[1]) == pytest.approx((0.0839978, 560 * 365 * 97.3e-9), rel=1e-5)
+    assert lite.column("screening", "saved", warranty_months=0, **board) == [0] * 4
+    assert lite.column("contamination", "systems_with_weak", **board)[0] == pytest.approx(0.06604, rel=1e-3)
     telcordia = {"failures": 8, "hours": 1e8, "handbook_fit": 26.4, "environment": 2}
     for options, fit in [
         ({}, 36.3),

@@ -8,8 +8,8 @@ import pandas as pd
 
 from fieldrel.analyses.life.age_scale import AgeScale
 from fieldrel.analyses.life.comparison.groups import Grouping, groups_of, label_of
-from fieldrel.analyses.life.comparison.ratios import Ratios, intervals_overlap, ratios
-from fieldrel.analyses.life.comparison.waiting import WORTH_KNOWING, how_long
+from fieldrel.analyses.life.comparison.ratios import GroupRatios, intervals_overlap, ratios
+from fieldrel.analyses.life.comparison.waiting import WORTH_KNOWING, waiting_time_note
 from fieldrel.analyses.life.fits import bounds_method, fit_all
 from fieldrel.analyses.life.life_tables import Subject
 from fieldrel.analyses.life.projection import observed_to
@@ -24,11 +24,13 @@ from fieldrel.stats.rates.hazard_ratios import RiskTable, ratios_of
 from fieldrel.stats.surveillance.scatter import lot_scatter
 from fieldrel.wording import figure, listed
 
-_CURVE_STEPS = 120
+_CURVE_STEPS = 120  # a group's curve with more steps than this is given at even ages
 
 
 @dataclass(frozen=True)
 class GroupComparison(Result):
+    """A comparison of groups of units: the table of ratios, the verdict, and any warning."""
+
     detail: str
     warning: str | None
     groups: list[str]  # the reference, the one that the verdict is about, then the others by size
@@ -39,13 +41,15 @@ class GroupComparison(Result):
 def compare(
     subjects: list[Subject], grouping: Grouping, sample: Sample, reference: str | None = None, level: float = 0.95
 ) -> GroupComparison:
+    """Compare the failure rate of each group of units with a reference group's, age for age."""
     key = ("compare", tuple((each.name, each.selection) for each in subjects), grouping, sample, reference, level)
     return subjects[0].snapshot.cached(
-        key, lambda: _compared(ratios(subjects, grouping, sample, reference, level), grouping, level)
+        key, lambda: _summarise(ratios(subjects, grouping, sample, reference, level), grouping, level)
     )
 
 
-def _compared(result: Ratios, grouping: Grouping, level: float) -> GroupComparison:
+def _summarise(result: GroupRatios, grouping: Grouping, level: float) -> GroupComparison:
+    """Turn the groups' hazard ratios into a table with each group's Weibull, a verdict and caveats."""
     groups, found, records = result.groups, result.found, result.groups[result.reference].records
     table = pd.DataFrame(
         {
@@ -59,36 +63,37 @@ def _compared(result: Ratios, grouping: Grouping, level: float) -> GroupComparis
         }
     ).replace(np.inf, np.nan)
     columns = ["shape", "scale", "b10", "b10_low", "b10_high", "b10_extrapolated", "b1"]
-    table = table.join(pd.DataFrame([_weibull(each.records, level) for each in groups], columns=columns))
+    table = table.join(pd.DataFrame([_weibull_figures(each.records, level) for each in groups], columns=columns))
     table = table.assign(reference=table.index == result.reference, age_unit=records.unit)
     # Of many groups, some differ by chance.
     is_clear = found.p_value * (len(groups) - 1) < 1 - level
     others = [each.title for number, each in enumerate(groups) if is_clear[number] and number != result.named]
     verdict = _verdict(result, grouping, is_clear=bool(is_clear[result.named]))
-    details = [_beyond_scatter(result, level) if is_clear[result.named] else how_long(result, level)]
-    details += [f"Also clearly different from {groups[result.reference].title}: {listed(others, most=4)}."] * bool(
-        others
-    )
+    details = [_lot_scatter_note(result, level) if is_clear[result.named] else waiting_time_note(result, level)]
+    if others:
+        details.append(f"Also clearly different from {groups[result.reference].title}: {listed(others, most=4)}.")
     by_size = table.sort_values("failures", ascending=False, kind="stable")["value"]
     order = list(dict.fromkeys([found.groups[result.reference], found.groups[result.named], *by_size]))
     # On the usage clock each group may have a pace of its own.
     paces = {each.records.notes: each.title for each in (groups[result.reference], groups[result.named])}
-    notes = (
-        *result.notes,
-        *(f"For {title}: " * (len(paces) > 1) + " ".join(said) for said, title in paces.items() if said),
-    )
-    warning = None if intervals_overlap(groups) else _crossing(result, level)
+    notes = list(result.notes)
+    for said, title in paces.items():
+        if said:
+            whose = f"For {title}: " if len(paces) > 1 else ""
+            notes.append(whose + " ".join(said))
+    warning = None if intervals_overlap(groups) else _crossing_warning(result, level)
     if warning and not is_clear[result.named]:
         pair = listed(groups[each].title for each in (result.named, result.reference))
-        verdict, details[0] = (
-            f"{pair[0].upper()}{pair[1:]} fail at different ages, and neither is clearly better over all.",
-            "",
-        )
+        verdict = f"{pair[0].upper()}{pair[1:]} fail at different ages, and neither is clearly better over all."
+        details[0] = ""
     scale = max((each.records.scale for each in groups), key=lambda each: each.horizon)
-    return GroupComparison(table, verdict, notes, " ".join(filter(None, details)), warning, order, scale, records.month)
+    return GroupComparison(
+        table, verdict, tuple(notes), " ".join(filter(None, details)), warning, order, scale, records.month
+    )
 
 
-def _weibull(records: LifeRecords, level: float) -> tuple[object, ...]:
+def _weibull_figures(records: LifeRecords, level: float) -> tuple[object, ...]:
+    """Return a group's Weibull shape, scale, B10 with bounds, whether B10 is extrapolated, and B1."""
     if not (fit := fit_all(records, ("weibull",)).best):
         return (*[np.nan] * 5, False, np.nan)
     b10, is_beyond = fit.quantile(0.1), fit.quantile(0.1) > observed_to(records) * records.month
@@ -96,7 +101,8 @@ def _weibull(records: LifeRecords, level: float) -> tuple[object, ...]:
     return fit.shape, fit.scale, b10, low, high, bool(is_beyond), fit.quantile(0.01)
 
 
-def _verdict(result: Ratios, grouping: Grouping, *, is_clear: bool) -> str:
+def _verdict(result: GroupRatios, grouping: Grouping, *, is_clear: bool) -> str:
+    """Word how many times as often the most surely different group fails as the reference."""
     found, group, base = result.found, result.groups[result.named], result.groups[result.reference]
     name, factor = group.title[0].upper() + group.title[1:], found.ratio[result.named]
     other = base.value if grouping.by else base.title.replace("units", "those")
@@ -115,8 +121,11 @@ def _verdict(result: Ratios, grouping: Grouping, *, is_clear: bool) -> str:
     return f"{name} {said}{alike}." if is_clear else f"There is no clear difference. {name} {said}{alike}."
 
 
-def _beyond_scatter(result: Ratios, level: float) -> str:
-    """Groups that were shipped in different months differ as lots do, which the bounds take no account of."""
+def _lot_scatter_note(result: GroupRatios, level: float) -> str:
+    """Return a caveat if the ordinary scatter between lots could explain the difference.
+
+    Groups that were shipped in different months differ as lots do, which the bounds take no account of.
+    """
     pair, named = [result.groups[each] for each in (result.named, result.reference)], result.named
     grids = [cohort_grid(each.subject) for each in pair if isinstance(each.subject, Population)]
     if len(grids) < 2 or pair[0].subject.name != pair[1].subject.name or not np.isfinite(result.found.se[named]):
@@ -132,8 +141,11 @@ def _beyond_scatter(result: Ratios, level: float) -> str:
     return "They were shipped in different months, and the ordinary scatter between lots could give as much."
 
 
-def _crossing(result: Ratios, level: float) -> str | None:
-    """The ratio before the middle failure of the two, against that after it."""
+def _crossing_warning(result: GroupRatios, level: float) -> str | None:
+    """Return a warning if two groups' ratio clearly differs between young and old ages, or None.
+
+    The ages are divided at the middle failure of the group that has fewer.
+    """
     pair, table = [result.named, result.reference], result.table
     # The smaller group's failures are what both halves are short of.
     scarce = min(pair, key=lambda each: table.failures[:, each].sum())
@@ -161,7 +173,7 @@ def _crossing(result: Ratios, level: float) -> str | None:
 
 
 def curves(subjects: list[Subject], grouping: Grouping, sample: Sample, level: float = 0.95) -> pd.DataFrame:
-    """Each group's fraction failed by age, as far as enough of its units have been seen."""
+    """Tabulate each group's observed fraction failed by age, as far as enough of its units have been seen."""
     tables = []
     groups = groups_of(subjects, grouping, sample)[0]
     for group in groups:

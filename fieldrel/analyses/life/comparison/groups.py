@@ -14,11 +14,14 @@ from fieldrel.ledger.spells import Spells
 from fieldrel.wording import listed
 
 PART, BEFORE, AFTER = "part", "before", "after"
-MOST_GROUPS, MOST_CELLS = 50, 300
+MOST_GROUPS = 50  # only the largest are compared
+MOST_CELLS = 300  # groups times the values to adjust for; each cell needs its own life records
 
 
 @dataclass(frozen=True)
 class Grouping:
+    """How units are divided for a comparison: by a dimension, or before and after a ship month."""
+
     by: str | None = None
     before_after: int | None = None  # the first ship month of the later group
     adjust: str | None = None  # units are compared only with those that have the same value of this
@@ -26,6 +29,8 @@ class Grouping:
 
 @dataclass(frozen=True)
 class Group:
+    """One of the groups of units in a comparison."""
+
     value: str
     title: str  # such as "revision C"
     subject: Subject
@@ -33,20 +38,24 @@ class Group:
 
     @property
     def records(self) -> LifeRecords:
+        """Return the group's censored life data."""
         return life_records(self.subject, self.sample)
 
     @property
     def lives(self) -> Spells:
+        """Return the spells of the group's units. A life table has none."""
         assert isinstance(self.subject, Population)
         return self.subject.lives.where(self.sample.has(self.subject.lives.ship_month))
 
     @property
     def units(self) -> int:
+        """Count the units in the group."""
         if isinstance(self.subject, LifeTable):
             return int(self.subject.rows["count"].sum())
         return int(self.lives.units @ self.lives.first)
 
     def within(self, dimension: str, value: str) -> LifeRecords | None:
+        """Return the life data of the group's units with one value of a dimension, or None if it has none."""
         try:
             return dataclasses.replace(self, subject=_narrowed(self.subject, dimension, value)).records
         except NotFoundError:  # it has no such units
@@ -54,11 +63,12 @@ class Group:
 
 
 def label_of(dimension: str) -> str:
+    """Return a dimension's name as it is shown, with spaces for underscores."""
     return dimension.replace("_", " ")
 
 
-def comparable(subject: Subject) -> list[str]:
-    """The dimensions that split its units."""
+def comparable_dimensions(subject: Subject) -> list[str]:
+    """Return the dimensions that divide a subject's units into two or more groups."""
     return [
         name
         for name in subject.dimensions
@@ -67,13 +77,16 @@ def comparable(subject: Subject) -> list[str]:
 
 
 def values_of(subject: Subject, dimension: str) -> list[str]:
-    """The largest first."""
+    """Return the selected values of a dimension, the one with most units first."""
     sizes = subject.sizes(dimension)
     return sorted(subject.selection.values(dimension) or sizes, key=lambda value: (-sizes[value], value))
 
 
 def groups_of(subjects: list[Subject], grouping: Grouping, sample: Sample) -> tuple[list[Group], list[str], list[str]]:
-    """Those that have units, the values to adjust for, and notes. Only parts are compared across several subjects."""
+    """Divide units into the groups to compare, and return them with the values to adjust for and any notes.
+
+    Groups with no units are left out. Several subjects are given only when parts are compared.
+    """
     by, adjust = grouping.by, grouping.adjust
     if by is not None and by == adjust:
         raise UserError("Adjust for another dimension than the one that is compared.")
@@ -86,7 +99,7 @@ def groups_of(subjects: list[Subject], grouping: Grouping, sample: Sample) -> tu
             )
     strata = list(dict.fromkeys(value for each in subjects for value in values_of(each, adjust))) if adjust else []
     values = values_of(subjects[0], by) if by and by != PART else [each.name for each in subjects]
-    notes = [f"Only the largest {MOST_GROUPS} of {len(values):,} are compared."] * (len(values) > MOST_GROUPS)
+    notes = [f"Only the largest {MOST_GROUPS} of {len(values):,} are compared."] if len(values) > MOST_GROUPS else []
     values = values[:MOST_GROUPS]
     if max(len(values), 2) * len(strata) > MOST_CELLS:
         raise UserError(f"There are too many values of {label_of(str(adjust))} to adjust for. Choose some in a filter.")
@@ -113,6 +126,7 @@ def groups_of(subjects: list[Subject], grouping: Grouping, sample: Sample) -> tu
 
 
 def _before_and_after(subject: Subject, month: int | None, sample: Sample) -> list[Group]:
+    """Return two groups: the units shipped before a month, and those shipped in it or later."""
     if month is None:
         raise UserError("Say what to compare: by a dimension, or before and after a month.")
     if isinstance(subject, LifeTable):
@@ -125,14 +139,17 @@ def _before_and_after(subject: Subject, month: int | None, sample: Sample) -> li
 
 
 def _narrowed(subject: Subject, dimension: str, value: str) -> Subject:
+    """Return a subject filtered to one value of a dimension."""
     return dataclasses.replace(subject, selection=subject.selection.with_values(dimension, value))
 
 
 def _describes_failures(subject: Subject, dimension: str) -> bool:
+    """Return whether a dimension is known only of failed units, as the reason is."""
     return dimension == "reason" or (isinstance(subject, Population) and subject.describes_failures(dimension))
 
 
 def _check(subject: Subject, dimension: str) -> None:
+    """Raise NotFoundError unless the subject's units can be grouped by this dimension."""
     if isinstance(subject, Population):
         subject.check_dimension(dimension)
     if _describes_failures(subject, dimension):
@@ -143,5 +160,5 @@ def _check(subject: Subject, dimension: str) -> None:
     if dimension not in subject.dimensions:
         raise NotFoundError(
             f"{subject.title} has no {label_of(dimension)} on record. It can be compared by: "
-            f"{listed(map(label_of, comparable(subject))) or 'no dimension'}."
+            f"{listed(map(label_of, comparable_dimensions(subject))) or 'no dimension'}."
         )

@@ -16,7 +16,9 @@ from fieldrel.wording import listed
 
 
 @dataclass(frozen=True)
-class Ratios:
+class GroupRatios:
+    """Each group's hazard ratio against the reference group, with the table of units at risk behind it."""
+
     groups: list[Group]
     table: RiskTable
     found: HazardRatios
@@ -25,16 +27,18 @@ class Ratios:
     notes: list[str]
 
 
-def ratios(subjects: list[Subject], grouping: Grouping, sample: Sample, reference: str | None, level: float) -> Ratios:
+def ratios(
+    subjects: list[Subject], grouping: Grouping, sample: Sample, reference: str | None, level: float
+) -> GroupRatios:
+    """Estimate each group's hazard ratio against the reference by Cox's model, within any strata.
+
+    Where a life table's intervals overlap, the ratio is that of Weibulls with one shape.
+    """
     groups, strata, notes = groups_of(subjects, grouping, sample)
-    cells = [
-        (number, stratum, records)
-        for number, group in enumerate(groups)
-        for stratum, records in enumerate(
-            [group.within(str(grouping.adjust), each) for each in strata] or [group.records]
-        )
-        if records
-    ]
+    cells = []
+    for number, each in enumerate(groups):
+        by_stratum = [each.within(str(grouping.adjust), value) for value in strata] if strata else [each.records]
+        cells += [(number, place, records) for place, records in enumerate(by_stratum) if records]
     group, stratum = (
         np.repeat([cell[key] for cell in cells], [len(cell[2].count) for cell in cells]) for key in (0, 1)
     )
@@ -62,11 +66,11 @@ def ratios(subjects: list[Subject], grouping: Grouping, sample: Sample, referenc
         np.fmax(np.abs(np.log(found.ratio + 1e-300)) / found.se, -special.ndtri(found.p_value / 2)), nan=-1
     )
     named = max((each for each in range(len(groups)) if each != base), key=lambda each: (is_named[each], surety[each]))
-    return Ratios(groups, table, found, base, named, notes)
+    return GroupRatios(groups, table, found, base, named, notes)
 
 
 def intervals_overlap(groups: list[Group]) -> bool:
-    """Whether a unit was inspected, or last seen, inside the interval in which another failed."""
+    """Return whether a unit was inspected, or last seen, inside the interval in which another failed."""
     if not any(isinstance(each.subject, LifeTable) for each in groups):
         return False
     lower, upper = (

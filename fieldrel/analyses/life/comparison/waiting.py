@@ -5,7 +5,7 @@ from scipy import special
 
 from fieldrel.analyses.life.age_scale import MONTHS
 from fieldrel.analyses.life.comparison.groups import Group
-from fieldrel.analyses.life.comparison.ratios import Ratios, intervals_overlap
+from fieldrel.analyses.life.comparison.ratios import GroupRatios, intervals_overlap
 from fieldrel.analyses.life.fits import fit_all
 from fieldrel.analyses.life.records import LifeRecords
 from fieldrel.analyses.population.population import Population
@@ -17,11 +17,12 @@ from fieldrel.stats.life.nonparametric import number_at_risk
 from fieldrel.wording import counted, figure
 
 WORTH_KNOWING = 1.5  # the factor that a wait is reckoned for, unless the one seen so far is larger
-POWER = 0.8
-LONGEST_WAIT = 60  # months
+POWER = 0.8  # the chance of showing a real difference, at the level usual in planning a test
+LONGEST_WAIT = 60  # months; a longer wait is given as "over five years"
 
 
-def how_long(result: Ratios, level: float) -> str:
+def waiting_time_note(result: GroupRatios, level: float) -> str:
+    """Say what difference the data could have shown so far, and how long it takes to show a smaller one."""
     found, named = result.found, result.named
     if not (information := _information(result)):
         return ""
@@ -52,15 +53,18 @@ def how_long(result: Ratios, level: float) -> str:
     return f"{said} With the units now in the field, it takes {wait} to show a factor of {figure(target)}."
 
 
-def _information(result: Ratios) -> float:
-    """One over the variance of the log of the ratio, had the two groups been alike."""
+def _information(result: GroupRatios) -> float:
+    """Return one over the variance of the log hazard ratio, had the two groups been alike."""
     pair = [result.named, result.reference]
     risk, failures = result.table.at_risk[:, pair], result.table.failures[:, pair].sum(axis=1)
     return float(failures @ ratio(risk.prod(axis=1), risk.sum(axis=1) ** 2, 0.0))
 
 
 def _information_to_come(pair: list[Group]) -> Floats:
-    """By so many months from now, if both groups follow the curve that fits them together."""
+    """Return the statistical information that a comparison gains by each month from now.
+
+    Both groups are taken to follow the curve that fits them together.
+    """
     rows = [(r.lower / r.month, r.upper / r.month, r.count, r.entry / r.month) for r in (each.records for each in pair)]
     lower, upper, count, entry = map(np.concatenate, zip(*rows, strict=True))
     pooled = LifeRecords(lower, upper, count, entry, 1.0)
@@ -73,7 +77,7 @@ def _information_to_come(pair: list[Group]) -> Floats:
 
 
 def _at_risk(group: Group, working: Floats) -> Floats:
-    """By months from now and month of age: the units that will have been watched in it."""
+    """Return the units that will have been watched in each month of age, by each month from now."""
     assert isinstance(group.subject, Population)
     records, ages = group.records, np.arange(len(working) - 1)
     so_far = number_at_risk((ages + 0.5) * records.month, records.entry, records.exits, records.count)

@@ -13,6 +13,7 @@ _MOST_VALUES = 300
 
 
 def clock_controls(view: View, options: SampleOptions, *, with_usage: bool = True) -> list[Any]:
+    """Return the controls for how ages are counted, offering only the clocks that the part has."""
     clocks = (
         {"operating": "Since shipment"}
         if view.subject.has_counts
@@ -31,7 +32,7 @@ def clock_controls(view: View, options: SampleOptions, *, with_usage: bool = Tru
 
 
 def life_table_controls(table: LifeTable) -> list[Any]:
-    """One for its modes, and one for each of its own columns."""
+    """Return a filter for a life table's failure modes, and one for each of its own columns."""
 
     def control(dimension: str) -> Any:
         label = "Failure mode" if dimension == "reason" else dimension.replace("_", " ").capitalize()

@@ -13,6 +13,7 @@ from fieldrel.web.widgets import blocks
 
 @later
 def curve_and_forecast(view: View) -> Any:
+    """Show next year's failures by the life curve beside the forecast's, where they can be compared."""
     try:
         said = beside_the_forecast((view.dated or view).subject)
     except NotFoundError:

@@ -28,6 +28,7 @@ _PERCENT = {"valueFormatter": {"function": "percent(params.value)"}}
 
 @blocks.card("Probability plot")
 def probability(view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], result: Projection) -> list[Any]:
+    """Show the chosen model's probability plot, with controls for its bounds."""
     options = inputs.options
     return [
         blocks.toolbar(
@@ -51,6 +52,7 @@ def probability(view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOpti
 def failure_modes(
     view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions], result: Projection
 ) -> list[Any]:
+    """Show each failure mode's curve and fit, and what removing one mode would gain."""
     options, scale = inputs.options, result.scale
     found = modes(subject, options.sample, options.distribution, options.bounds)
     at, month = options.age or result.at, found[0].fits.records.month
