@@ -12,6 +12,7 @@ from fieldrel.analyses.population.assumptions import assumptions_table
 from fieldrel.analyses.population.history import unit_history
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES
+from fieldrel.ledger.spellings import PART
 from fieldrel.records import NUMBER, PARTS
 from fieldrel.tables.options import CohortOptions, Month, OnlyShipMonth, Options
 from fieldrel.tables.table import Table, of_all_parts, per_part, stacked
@@ -41,7 +42,10 @@ def _edits(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     table = tidying.edits(snapshot).drop(columns="field")
     if not selection.parts:
         return table
-    return table[table["part"].isin(selection.parts)].reset_index(drop=True)
+    spellings = snapshot.spellings  # an edit keeps the part number as it was spelt before any merge
+    wanted = set(spellings.of_all(PART, selection.parts))
+    is_wanted = table["part"].map(lambda part: spellings.of(PART, part)).isin(wanted)
+    return table[is_wanted].reset_index(drop=True)
 
 
 def _finding(text: str) -> str:

@@ -9,6 +9,8 @@ from pydantic import TypeAdapter
 
 from fieldrel.errors import UserError
 from fieldrel.tables.registry import TABLES, TOPICS
+from tests.released import fleet
+from tests.released.releases import RELEASES
 from tests.support.company import Company
 
 FORECASTS = ("forecast", "spares", "backtest")
@@ -70,7 +72,7 @@ TRIALS = {
     "confidence": [(0.6, {})],
     "cost": [(7, {})],
     "delay": [(7, {})],
-    "distribution": [("exponential", {}), ("weibull_threshold", {"part": "Fan F"})],
+    "distribution": [("exponential", {}), ("weibull_threshold", {"clock": "ship"})],
     "ending": [("failure", {})],
     "environment": [(2, {"handbook_fit": 100})],
     "failures": [(1, {})],
@@ -158,3 +160,10 @@ def test_every_option_changes_its_table(demo, boards, table):
         base["by"] = "revision"
     optional = [name for name, field in fields.items() if not field.is_required()]
     assert [name for name in optional if not has_an_effect(company, table, name, base)] == []
+
+
+def test_edits_are_listed_for_the_chosen_part_only(tmp_path):
+    installation = RELEASES[-1].opened_in(tmp_path)
+    for part, serial, *_ in fleet.EDITS:
+        assert [row["serial_number"] for row in installation.output("table", "edits", "--part", part)] == [serial]
+    assert installation.output("table", "edits", "--part", "Fan") == []
