@@ -55,7 +55,7 @@ def test_page_command_api_and_report_give_one_stock_by_default(shipping, plan):
         assert site.page("/order-list", part="P").all("AgGrid")[0]["rowData"][0]["stock"] == stock
         assert f"Hold {stock:,} spares" in site.client.get("/report.html?part=P&all=true").text
         workbook = io.BytesIO(site.client.get("/report.xlsx?part=P&all=true").data)
-    assert pd.read_excel(workbook, "spares")["stock"][0] == stock
+    assert pd.read_excel(workbook, "spares", engine="openpyxl")["stock"][0] == stock
 
 
 @pytest.mark.parametrize("months", [1, 12, 36])
