@@ -5,11 +5,17 @@ from typing import Any
 from dash import html
 
 from fieldrel.analyses.life import failure_rates as analysis
-from fieldrel.analyses.life.failure_rates import Evidence
+from fieldrel.analyses.life.failure_rates import FailureRateInputs
 from fieldrel.analyses.population.assumptions import short_basis
 from fieldrel.analyses.result import Result
 from fieldrel.errors import NotFoundError, UserError
-from fieldrel.tables.failure_rates import FailureRateOptions
+from fieldrel.tables.failure_rates import (
+    DemonstrationOptions,
+    FailureRateOptions,
+    FieldBoundOptions,
+    FieldDataOptions,
+    RateSourceOptions,
+)
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.links import Values
 from fieldrel.web.view import Content, View, register_page
@@ -31,6 +37,7 @@ Given = Inputs[FailureRateOptions]
 
 @register_page(__name__, "/failure-rates", "Failure rates")
 def content(view: View) -> Content:
+    """Lay out the Failure rates page, for a part's field data or for typed figures."""
     inputs, subject = Inputs(view, FailureRateOptions), view.subject if view.snapshot.parts else None
     options = inputs.options
     failures, hours = analysis.field_counts(subject, options.basis) if subject else (0, 0)
@@ -47,24 +54,31 @@ def content(view: View) -> Content:
         controls.choice("ending", "Observation ended", ENDINGS, options.ending),
     )
     try:
-        given = options.evidence(subject)
+        given = options.rate_inputs(subject)
     except NotFoundError:
         return [blocks.headline("Type the field hours and failures, or load some data."), field]
     except UserError as error:
         return [blocks.headline(str(error)), field, blocks.toolbar(*tests(inputs))]
     basis = short_basis(subject) if subject and not options.hours else ""
     result = analysis.failure_rates(subject.title if subject else "The rate", given, basis)
-    query = view.about(**inputs.query()) if subject else inputs.query()
+
+    def download(table: type[FieldDataOptions]) -> Values:
+        return view.about(**inputs.query(table)) if subject else inputs.query(table)
+
     headline = view.headline if subject else blocks.headline
     return [
         headline(result.verdict, " ".join(result.caveats)),
         field,
-        side_by_side(inputs, given, result, query),
-        blocks.row(to_demonstrate(inputs, given, query), when_split(given, query)),
+        side_by_side(inputs, given, result, download(RateSourceOptions)),
+        blocks.row(
+            to_demonstrate(inputs, given, download(DemonstrationOptions)),
+            when_split(given, download(FieldBoundOptions)),
+        ),
     ]
 
 
 def tests(inputs: Given) -> list[Any]:
+    """Return the text boxes for the laboratory tests' failures, hours and acceleration."""
     return [
         inputs.entry("test_failures", "Test failures", "0"),
         inputs.entry("test_hours", "Test hours", "0"),
@@ -73,11 +87,10 @@ def tests(inputs: Given) -> list[Any]:
 
 
 @blocks.card("Field, handbook and laboratory")
-def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) -> list[Any]:
-    method, table = (
-        inputs.options.method,
-        result.table.assign(source=[SOURCES.get(each, each.capitalize()) for each in result.table["source"]]),
-    )
+def side_by_side(inputs: Given, given: FailureRateInputs, result: Result, query: Values) -> list[Any]:
+    """Show the FIT from field, handbook and laboratory with both updates, and their inputs."""
+    method = inputs.options.method
+    table = result.table.assign(source=[SOURCES.get(each, each.capitalize()) for each in result.table["source"]])
     of_method = {
         "b": [
             inputs.entry("temperature", "Temperature factor", "1"),
@@ -118,11 +131,11 @@ def side_by_side(inputs: Given, given: Evidence, result: Result, query: Values) 
 
 
 @blocks.card("Hours to demonstrate a target")
-def to_demonstrate(inputs: Given, given: Evidence, query: Values) -> list[Any]:
-    table, toolbar = (
-        analysis.demonstration(given),
-        blocks.toolbar(inputs.entry("target_fit", "Target FIT", f"{given.target_fit:.4g}" if given.target_fit else "")),
-    )
+def to_demonstrate(inputs: Given, given: FailureRateInputs, query: Values) -> list[Any]:
+    """Show the further hours that it takes to demonstrate the target FIT."""
+    table = analysis.demonstration(given)
+    usual = f"{given.target_fit:.4g}" if given.target_fit else ""
+    toolbar = blocks.toolbar(inputs.entry("target_fit", "Target FIT", usual))
     if not given.target_fit:
         return [toolbar, blocks.empty("Type a target.")]
     to_go, target = table["hours_to_go"].iloc[0], figure(given.target_fit)
@@ -142,7 +155,8 @@ def to_demonstrate(inputs: Given, given: Evidence, query: Values) -> list[Any]:
 
 
 @blocks.card("When the population is split")
-def when_split(given: Evidence, query: Values) -> list[Any]:
+def when_split(given: FailureRateInputs, query: Values) -> list[Any]:
+    """Show how the bound weakens when the population is split into equal groups."""
     table = analysis.population_split(given)
     return [
         grid(table, list(table.columns), overrides={"fit_high": {"headerName": "FIT at most"}}),

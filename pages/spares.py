@@ -8,7 +8,7 @@ import pandas as pd
 from dash import html
 
 from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
-from fieldrel.analyses.forecasts.shipments import planned, recent_pace
+from fieldrel.analyses.forecasts.shipments import planned_by_month, recent_pace
 from fieldrel.analyses.forecasts.three_figures import has_more_failures, three_figures
 from fieldrel.analyses.life.fits import FORECAST_NAMES
 from fieldrel.analyses.population.far_dates import charted
@@ -16,7 +16,13 @@ from fieldrel.analyses.trends.rates import monthly_rates
 from fieldrel.charts.forecasts import demand_chart
 from fieldrel.errors import NotFoundError
 from fieldrel.money import money
-from fieldrel.tables.forecasts import BacktestOptions, ForecastOptions, ShippingSparesOptions
+from fieldrel.tables.forecasts import (
+    BACKTEST_MONTHS,
+    BacktestOptions,
+    ForecastOptions,
+    SparesAndForecastOptions,
+    SparesOptions,
+)
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.life.controls import clock_controls
@@ -27,13 +33,12 @@ from fieldrel.web.widgets.grids import amounts, filled, grid, headed
 from fieldrel.wording import counted, figure, percent
 
 YES_NO = {"true": "Yes", "false": "No"}
-LONGEST_BACKTEST = 6
-PLANNED = {"future_shipments": "planned"}  # a download would otherwise assume that shipments end
 
 
 @register_page(__name__, "/spares", "Spares")
 def content(view: View) -> Content:
-    inputs, subject = Inputs(view, ShippingSparesOptions), view.subject
+    """Lay out the Spares page."""
+    inputs, subject = Inputs(view, SparesAndForecastOptions), view.subject
     options = inputs.options
     try:
         result = spares(subject, options.plan, options.order(subject))
@@ -50,6 +55,7 @@ def content(view: View) -> Content:
 
 
 def detail(whole: pd.Series) -> str:
+    """Word the expected demand, the stock that the goal would order, and the warranty cost."""
     text = f"Expected demand in that time is {figure(whole['expected'])}."
     if np.isfinite(whole["goal_stock"]):
         enough = _chance(whole["goal_service_level"])
@@ -60,16 +66,16 @@ def detail(whole: pd.Series) -> str:
 
 
 def _chance(chance: float) -> str:
+    """Word a probability, avoiding 0% and 100%."""
     if chance < 0.005:
         return "almost no chance"
     return "a near certainty" if chance > 0.995 else f"a {percent(chance)} chance"
 
 
-def settings(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
-    options, cost, warranty = (
-        inputs.options,
-        *(view.subject.setting(name) for name in ("replacement_cost", "warranty_months")),
-    )
+def settings(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
+    """Return the page's inputs, with the model's assumptions in a section that folds away."""
+    options = inputs.options
+    cost, warranty = view.subject.setting("replacement_cost"), view.subject.setting("warranty_months")
     is_cut = any(gaps.end_with_warranty for gaps in view.subject.gaps)
     main = blocks.toolbar(
         view.subject_picker(),
@@ -78,7 +84,7 @@ def settings(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
         inputs.entry(
             "future_shipments",
             "Planned units a month",
-            "As planned" if planned(view.subject) else f"{recent_pace(view.subject):.0f}, as lately",
+            "As planned" if planned_by_month(view.subject) else f"{recent_pace(view.subject):.0f}, as lately",
         ),
         inputs.entry("warranty_months", "Warranty limit, months", "As now" if is_cut else "None"),
         inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),
@@ -98,7 +104,8 @@ def settings(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
 
 
 @blocks.card("Monthly demand")
-def demand(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
+def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
+    """Show a chart of past and forecast replacements by month."""
     result = forecast(view.subject, inputs.options.plan, inputs.options.level)
     return [
         html.P(f"{result.verdict} {three_figures(view.subject, result.table)}".strip()),
@@ -113,13 +120,14 @@ def demand(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
             "drawn with the reports that are yet to come. A hollow forecast counts failures at ages that your records "
             "have never seen.",
             "forecast",
-            view.about(**PLANNED | inputs.query(ForecastOptions)),
+            view.about(**inputs.query(ForecastOptions)),
         ),
     ]
 
 
 @blocks.card("Stock to hold")
-def stock(view: View, inputs: Inputs[ShippingSparesOptions], table: pd.DataFrame) -> list[Any]:
+def stock(view: View, inputs: Inputs[SparesAndForecastOptions], table: pd.DataFrame) -> list[Any]:
+    """Show the stock to hold, in all and by region."""
     lead_time, ahead = (f"{table[name].iloc[0]:g} months" for name in ("lead_time_months", "months"))
     names = {
         "expected": f"Expected demand, {lead_time}",
@@ -147,13 +155,14 @@ def stock(view: View, inputs: Inputs[ShippingSparesOptions], table: pd.DataFrame
             "The stock is the demand over the lead time that is not exceeded at the service level. Regions share the "
             "part's life model. Warranty figures are for all the months ahead.",
             "spares",
-            view.about(**PLANNED | inputs.query()),
+            view.about(**inputs.query(SparesOptions)),
         ),
     ]
 
 
 @blocks.card("By month")
-def by_month(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
+def by_month(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
+    """Show the forecast as a table by month, with extrapolated months marked."""
     table = forecast(view.subject, inputs.options.plan, inputs.options.level).table
     columns = ["month", "expected", "low", "high", "cumulative", "cumulative_high"]
     is_extrapolated = bool(table["extrapolated"].any())
@@ -165,15 +174,16 @@ def by_month(view: View, inputs: Inputs[ShippingSparesOptions]) -> list[Any]:
     return [
         grid(table, columns, overrides=names),
         marks if is_extrapolated else None,
-        blocks.footer(None, "forecast", view.about(**PLANNED | inputs.query(ForecastOptions))),
+        blocks.footer(None, "forecast", view.about(**inputs.query(ForecastOptions))),
     ]
 
 
 @later
 @blocks.card("How earlier forecasts turned out")
 def earlier(view: View) -> list[Any]:
-    inputs = Inputs(view, ShippingSparesOptions)
-    months = min(inputs.options.months, LONGEST_BACKTEST)
+    """Show how earlier forecasts compare with the failures that followed."""
+    inputs = Inputs(view, SparesAndForecastOptions)
+    months = min(inputs.options.months, BACKTEST_MONTHS)
     result = backtest(view.subject, dataclasses.replace(inputs.options.plan, months=months), inputs.options.level)
     if not len(result.table):
         raise NotFoundError(result.verdict)

@@ -12,15 +12,19 @@ from fieldrel.analyses.population.assumptions import assumptions_table
 from fieldrel.analyses.population.history import unit_history
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES
+from fieldrel.ledger.spellings import PART
 from fieldrel.records import NUMBER, PARTS
-from fieldrel.tables.options import CohortOptions, Month, Options
+from fieldrel.tables.options import CohortOptions, Month, OnlyShipMonth, Options
 from fieldrel.tables.table import Table, of_all_parts, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
 
 def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
-    """Parts with settings and no records yet are here too. Its download can be edited and imported."""
+    """Tabulate each selected part's settings, in a form that can be edited and imported again.
+
+    Parts that have settings but no records yet are listed too.
+    """
     every = {name: snapshot.settings.as_given(name) for name in (*snapshot.listed_parts, *snapshot.settings)}
     families = selection.values("family")
     rows = [
@@ -33,14 +37,28 @@ def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     return table.astype({field.name: float for field in PARTS.schema if field.type == NUMBER})
 
 
+def _edits(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    """Tabulate the corrected and left-out records of the chosen parts, or of all parts."""
+    table = tidying.edits(snapshot).drop(columns="field")
+    if not selection.parts:
+        return table
+    spellings = snapshot.spellings  # an edit keeps the part number as it was spelt before any merge
+    wanted = set(spellings.of_all(PART, selection.parts))
+    is_wanted = table["part"].map(lambda part: spellings.of(PART, part)).isin(wanted)
+    return table[is_wanted].reset_index(drop=True)
+
+
 def _finding(text: str) -> str:
+    """Check that the text names a kind of finding."""
     if text not in FINDING_NAMES:
         raise ValueError(f"'{text}' is not one of {listed(FINDING_NAMES, last='or')}")
     return text
 
 
 class FailedUnitsOptions(CohortOptions):
-    ship_month: Month | None = Field(None, description="Only units shipped in this month, as YYYY-MM.")
+    """The filters on the list of failed units."""
+
+    ship_month: OnlyShipMonth = None
     month: Month | None = Field(None, description="Only failures in this month, as YYYY-MM.")
     search: str | None = Field(
         None, max_length=200, description="Only those whose comment, reason or case has these words."
@@ -48,10 +66,14 @@ class FailedUnitsOptions(CohortOptions):
 
 
 class HistoryOptions(Options):
+    """The serial number whose records are wanted."""
+
     serial: str = Field(description="The serial number.")
 
 
 class FindingOptions(Options):
+    """The kind of finding whose units are wanted."""
+
     finding: Annotated[str, BeforeValidator(_finding)] | None = Field(None, description="Only this finding.")
 
 
@@ -81,7 +103,7 @@ TABLES = {
     "edits": Table(
         "The records that are corrected or left out.",
         Options,
-        lambda snapshot, *_: tidying.edits(snapshot).drop(columns="field"),
+        lambda snapshot, selection, _: _edits(snapshot, selection),
     ),
     "freshness": of_all_parts("How recent each kind of record is.", freshness),
     "findings": of_all_parts("Assumptions and contradictions in the records, counted.", findings),

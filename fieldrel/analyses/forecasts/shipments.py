@@ -10,47 +10,56 @@ from fieldrel.dates import month_name
 from fieldrel.shipment_plan import read_plan
 from fieldrel.wording import counted
 
-# Quantities are by month, and the last goes on; with none, the plan and nothing after it. "recent" is the pace of
-# late, and "planned" is the plan as far as it goes, with that pace where there is none.
-Asked = tuple[float, ...] | Literal["recent", "planned"]
-PACE_MONTHS = 3
-_NONE = "No further shipments are assumed."
+# Quantities are by month, and the last goes on. "recent" is the pace of the last months. "planned" is the shipment
+# plan and then its last quantity, or the recent pace where there is no plan.
+FutureShipments = tuple[float, ...] | Literal["recent", "planned"]
+NO_SHIPMENTS = (0.0,)
+PACE_MONTHS = 3  # the whole months whose mean is the recent pace
+_NO_SHIPMENTS_NOTE = "No further shipments are assumed."
 
 
-class Shipments(NamedTuple):
+class ComingShipments(NamedTuple):
+    """The units to be shipped in each coming month, and a sentence that says what is assumed."""
+
     units: tuple[float, ...]  # by month; the last goes on
     note: str
 
 
 @remembered
-def shipments_to_come(population: Population, asked: Asked) -> Shipments:
-    if isinstance(asked, tuple) and asked:
-        return Shipments(asked, "" if any(asked) else _NONE)
+def shipments_to_come(population: Population, asked: FutureShipments) -> ComingShipments:
+    """Return the coming months' shipments: as given, as in the shipment plan, or at the recent pace."""
+    if isinstance(asked, tuple):
+        return ComingShipments(asked, "" if any(asked) else _NO_SHIPMENTS_NOTE)
     parts = [population.narrowed(replace(population.selection, parts=(name,))) for name in population.selection.parts]
-    plans = [{} if asked == "recent" else planned(part) for part in parts]
+    plans = [{} if asked == "recent" else planned_by_month(part) for part in parts]
     months = range(population.last_month + 1, max(max(plan, default=population.last_month) for plan in plans) + 2)
-    units = np.sum(
-        [_filled_in(part, plan, months, bool(asked)) for part, plan in zip(parts, plans, strict=True)], axis=0
-    )
+    units = np.sum([_monthly_quantities(part, plan, months) for part, plan in zip(parts, plans, strict=True)], axis=0)
     if not any(plans):
         note = f"Shipments go on at their recent pace of {counted(units[0], 'unit')} a month."
-        return Shipments((float(units[0]),), note if units[0] else _NONE)
+        return ComingShipments((float(units[0]),), note if units[0] else _NO_SHIPMENTS_NOTE)
     total, then = counted(units[:-1].sum(), "unit"), f"{units[-1]:,.0f} a month" if units[-1] else "none"
-    return Shipments(
+    return ComingShipments(
         tuple(units.tolist()), f"The shipment plan adds {total} up to {month_name(months[-2])}, and {then} after that."
     )
 
 
-def _filled_in(part: Population, plan: dict[int, int], months: range, goes_on: bool) -> list[float]:
-    """A month that the plan does not name is as the one before it, and the first as of late."""
-    last, units = max(plan, default=months[0] - 1), [recent_pace(part) if goes_on or plan else 0.0]
+def _monthly_quantities(part: Population, plan: dict[int, int], months: range) -> list[float]:
+    """Return a quantity for each month, repeating the one before where the plan names none.
+
+    Before the plan's first month, the quantity is the recent pace.
+    """
+    units, quantity = [], recent_pace(part)
     for month in months:
-        units.append(float(plan.get(month, units[-1] * (goes_on or month < last))))
-    return units[1:]
+        quantity = float(plan.get(month, quantity))
+        units.append(quantity)
+    return units
 
 
-def planned(part: Population) -> dict[int, int]:
-    """By coming month. A plan is of a whole part, and was not known in earlier months."""
+def planned_by_month(part: Population) -> dict[int, int]:
+    """Return the part's shipment plan as units by coming month, with typed months over imported ones.
+
+    A plan is of a whole part, and was not known in earlier months, so a filter on units or an as-of month gets none.
+    """
     member, first = part.members[0], part.last_month + 1
     filters = len(part.failure_filters) + bool(part.selection.values("family"))
     if part.through != member.through or len(part.selection.where) > filters:
@@ -66,7 +75,10 @@ def planned(part: Population) -> dict[int, int]:
 
 @remembered
 def recent_pace(population: Population) -> float:
-    """The mean of the last whole months. Units that were in use before the records began were not shipped then."""
+    """Return the mean number of units shipped in each of the last three whole months.
+
+    Units that were in use before the records began do not count, since they were not shipped then.
+    """
     spells, last = population.spells, population.last_full_month
     is_new = spells.first & spells.in_cohort & (spells.entry_age == 0)
     months, units = spells.ship_month[is_new], spells.units[is_new]
