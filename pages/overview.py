@@ -1,5 +1,6 @@
-"""Every part, worst first."""
+"""The Overview page, which lists every part, worst first."""
 
+from collections.abc import Container, Sequence
 from typing import Any
 
 import pandas as pd
@@ -22,12 +23,13 @@ from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import amounts, filled, grid
 
-MOST_FLAGS = 2
+MOST_FLAGS = 2  # flagged ship months that are named in a row; the others are only counted
 RANKS = {"": "Excess failures", "excess_cost": "Excess cost"}
 
 
 @register_page(__name__, "/", "Overview", needs_calendar=False)
 def content(view: View) -> Content:
+    """Return the Overview page: the ranking of the parts that have dated records, and the list of life tables."""
     if view.dated:
         return [*dated_parts(view.dated), life_table_list(view)]
     verdict = f"{no_calendar(list(view.selection.parts) or view.snapshot.life_parts)}."
@@ -36,82 +38,65 @@ def content(view: View) -> Content:
 
 
 def dated_parts(view: View) -> Content:
+    """Return the company's figures, the headline, the largest problems and the ranking of the parts."""
     result, as_of = overview(view.snapshot, view.selection), view.selection.as_of
     through = view.snapshot.through if as_of is None else min(view.snapshot.through, last_day(as_of))
     news = html.Span(
         [result.news, " ", dcc.Link("Alerts", href=link("/alerts", view.selection.to_query()))], className="news"
     )
     notes = [f"Data through {date_of(through):%d %B %Y}.", *result.caveats]
-    # Those of an earlier month are not stored, and follow in their card.
+    # The problems of an earlier month are not stored, so they follow later in their own card.
     verdict = with_problems(result, problems(view.snapshot, view.selection) if as_of is None else [])
+    detail = [result.detail, " " if result.detail else "", news]
+    if not result.parts:
+        return [view.headline_of_all(verdict, detail, notes)]
     return [
-        company_figures(view, result.company, sum(each.units_in_service for each in result.parts))
-        if result.parts
-        else None,
-        view.headline_of_all(verdict, [result.detail, " " * bool(result.detail), news], notes),
-        largest_problems(view, now=as_of is None) if result.parts else None,
-        ranking(view, result) if result.parts else None,
+        company_figures(view, result.company, sum(each.units_in_service for each in result.parts)),
+        view.headline_of_all(verdict, detail, notes),
+        largest_problems(view, now=as_of is None),
+        ranking(view, result),
     ]
 
 
-@blocks.card("Parts, worst first")
-def ranking(view: View, result: Overview) -> list[Any]:
-    def to(path: str, part: str, **more: str) -> str:
-        return link(path, of_part(view, part) | more)
+def _part_link(view: View, path: str, part: str, **more: str) -> str:
+    """Return the address of a page for one part, with these further parameters."""
+    return link(path, of_part(view, part) | more)
 
-    def flags(part: PartSummary) -> list[dict[str, str]]:
-        shown = [
-            {
-                "text": short_month_name(month),
-                "href": to("/ship-month", part.name, ship_month=month_key(month)),
-            }
-            for month in result.flagged(part.name)[:MOST_FLAGS]
-        ]
-        more = len(result.flagged(part.name)) - len(shown)
-        return shown + [{"text": f"+{more}", "href": to("/cohorts", part.name)}] * bool(more)
 
-    unreported = {each.name: each.hardly_reported for each in footings(view.snapshot, view.selection)}
+def _flag_links(view: View, part: str, flagged: Sequence[int]) -> list[dict[str, str]]:
+    """Return links to a part's first few flagged ship months, and one link that counts the others."""
+    links = [
+        {"text": short_month_name(month), "href": _part_link(view, "/ship-month", part, ship_month=month_key(month))}
+        for month in flagged[:MOST_FLAGS]
+    ]
+    if len(flagged) > MOST_FLAGS:
+        links.append({"text": f"+{len(flagged) - MOST_FLAGS}", "href": _part_link(view, "/cohorts", part)})
+    return links
 
-    def spark(part: PartSummary) -> dict[str, Any]:
-        months = enumerate(numbers(part.monthly_rates), part.span.last + 1 - len(part.monthly_rates))
-        rates = [None if month in unreported.get(part.name, ()) else rate for month, rate in months]
-        return {"rates": rates, "goal": part.goal_rate}
 
-    table, has_goal = result.table, result.table["goal_rate"].notna()
-    by_cost = view.value("rank") == "excess_cost"
-    can_rank = len(table) > 1 and table["excess_cost"].notna().any()
-    table, search = searched(
-        view, table.sort_values("excess_cost", ascending=False, kind="stable") if by_cost else table, "part", "status"
-    )
-    table, pager = paged(view, table, size=PARTS_PER_PAGE)
-    table = table.assign(
-        spark=pd.Series({row: spark(result.parts[row]) for row in table.index}, dtype=object),
-        flags=pd.Series({row: flags(result.parts[row]) for row in table.index}, dtype=object),
-        times=(table["rate"] / table["benchmark_rate"]).where(table["excess"].notna()),
-    )
-    against = " or ".join(["goal"] * bool(has_goal.any()) + ["typical"] * (not has_goal.all()))
-    overrides: dict[str, dict[str, Any]] = {
-        "status": {
-            "cellRenderer": "Status",
-            "minWidth": 176 if any(each.question for each in result.parts) else 156 if has_goal.all() else 176,
-            "flex": 1,
-        },
+def _sparkline(part: PartSummary, unreported: Container[int]) -> dict[str, Any]:
+    """Return a part's goal and monthly rates for its sparkline, without the months that are hardly reported yet."""
+    months = enumerate(numbers(part.monthly_rates), part.span.last + 1 - len(part.monthly_rates))
+    return {"rates": [None if month in unreported else rate for month, rate in months], "goal": part.goal_rate}
+
+
+def _column_settings(result: Overview) -> dict[str, dict[str, Any]]:
+    """Return the headings, widths and renderers of the columns in the table of parts."""
+    has_goal = result.table["goal_rate"].notna()
+    benchmarks = []
+    if has_goal.any():
+        benchmarks.append("goal")
+    if not has_goal.all():
+        benchmarks.append("typical")
+    has_short_statuses = has_goal.all() and not any(each.question for each in result.parts)
+    settings: dict[str, dict[str, Any]] = {
+        "status": {"cellRenderer": "Status", "minWidth": 156 if has_short_statuses else 176, "flex": 1},
         "rate": {"minWidth": 72},
         "units_in_service": {"minWidth": 76},
         "goal_rate": {"headerName": "Goal", "minWidth": 72},
-        "times": {"headerName": f"Times {against}", "minWidth": 68},
-        "spark": {
-            "headerName": "Last 12 months",
-            "cellRenderer": "Sparkline",
-            "sortable": False,
-            "minWidth": 122,
-        },
-        "flags": {
-            "headerName": "Flagged ship months",
-            "cellRenderer": "Flags",
-            "sortable": False,
-            "minWidth": 226,
-        },
+        "times": {"headerName": f"Times {' or '.join(benchmarks)}", "minWidth": 68},
+        "spark": {"headerName": "Last 12 months", "cellRenderer": "Sparkline", "sortable": False, "minWidth": 122},
+        "flags": {"headerName": "Flagged ship months", "cellRenderer": "Flags", "sortable": False, "minWidth": 226},
         "excess": {
             "headerName": "Excess failures",
             "minWidth": 72,
@@ -119,26 +104,50 @@ def ranking(view: View, result: Overview) -> list[Any]:
         },
         "open_alerts": {"minWidth": 60, "valueFormatter": {"function": "params.value || ''"}},
     }
-    overrides |= amounts({"excess_cost": "Excess cost"})
+    return settings | amounts({"excess_cost": "Excess cost"})
+
+
+def _shown_columns(table: pd.DataFrame) -> list[str]:
+    """Return the columns to show: those that have values. Excess cost takes the room of two others."""
     columns = ["part", "status", *filled(table, ["rate", "goal_rate", "times", "spark", "excess", "excess_cost"])]
-    # There is no room for all.
-    columns = (
-        [name for name in columns if name != "times"] if "excess_cost" in columns else [*columns, "units_in_service"]
+    if "excess_cost" in columns:
+        columns = [name for name in columns if name != "times"]
+    else:
+        columns.append("units_in_service")
+    return columns + [name for name in ("open_alerts", "flags") if any(table[name])]
+
+
+@blocks.card("Parts, worst first")
+def ranking(view: View, result: Overview) -> list[Any]:
+    """Return the table of parts, worst first, with its search box, pager and explanation."""
+    table = result.table
+    by_cost = view.value("rank") == "excess_cost"
+    can_rank = len(table) > 1 and table["excess_cost"].notna().any()
+    if by_cost:
+        table = table.sort_values("excess_cost", ascending=False, kind="stable")
+    table, search = searched(view, table, "part", "status")
+    table, pager = paged(view, table, size=PARTS_PER_PAGE)
+    unreported = {each.name: each.hardly_reported for each in footings(view.snapshot, view.selection)}
+    parts = {row: result.parts[row] for row in table.index}
+    sparklines = {row: _sparkline(part, unreported.get(part.name, ())) for row, part in parts.items()}
+    flags = {row: _flag_links(view, part.name, result.flagged(part.name)) for row, part in parts.items()}
+    table = table.assign(
+        spark=pd.Series(sparklines, dtype=object),
+        flags=pd.Series(flags, dtype=object),
+        times=(table["rate"] / table["benchmark_rate"]).where(table["excess"].notna()),
     )
-    columns += [name for name in ("open_alerts", "flags") if any(table[name])]
+    rank_choice = controls.choice("rank", "Rank by", RANKS, "excess_cost" if by_cost else "")
     return [
-        blocks.toolbar(
-            controls.choice("rank", "Rank by", RANKS, "excess_cost" * by_cost) if can_rank else None, search
-        ),
+        blocks.toolbar(rank_choice if can_rank else None, search),
         grid(
             table,
-            columns,
+            _shown_columns(table),
             links={
-                "part": lambda row: to("/trends", row["part"]),
-                "open_alerts": lambda row: to("/alerts", row["part"]) if row["open_alerts"] else None,
+                "part": lambda row: _part_link(view, "/trends", row["part"]),
+                "open_alerts": lambda row: _part_link(view, "/alerts", row["part"]) if row["open_alerts"] else None,
             },
             marked=lambda row: row["status"] in IN_TROUBLE,
-            overrides=overrides,
+            overrides=_column_settings(result),
             whole=True,
         ),
         pager,

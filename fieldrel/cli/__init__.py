@@ -13,6 +13,7 @@ from fieldrel.cli.tables import TableGroup
 from fieldrel.errors import UserError
 from fieldrel.scratch import disk_message
 
+# Nearly all objects go with their last reference, and looking for cycles at the usual pace takes a tenth of the time.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 app = typer.Typer(
@@ -41,17 +42,18 @@ for command in (administration.log, administration.backup, administration.restor
 
 @app.callback()
 def _options(db: importing.Db = None) -> None:
+    """Apply the options that come before the command's name, of which `--db` is the only one."""
     if db:
         os.environ["FIELDREL_DB"] = db
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # as standard error does, for a console that lacks a character
+    """Run the command line. A user's mistake or a disk error ends it with a short message and status 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # escape what the console cannot show, as standard error does
         sys.stdout.reconfigure(errors="backslashreplace")
     # The matrices are small, and threads that spin on them make a busy machine several times slower.
     # It has no effect once numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Nearly all objects go with their last reference, so looking for cycles at the usual pace is a tenth of the time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="fieldrel")

@@ -1,4 +1,4 @@
-"""`fieldrel serve` and `fieldrel demo`."""
+"""The commands `fieldrel serve` and `fieldrel demo`."""
 
 import contextlib
 import importlib
@@ -14,7 +14,7 @@ from fieldrel.cli.console import Db
 from fieldrel.errors import UserError
 
 LOOPBACK = "127.0.0.1"
-THREADS = 4
+THREADS = 4  # how many requests each web process serves at once
 Port = Annotated[int, Option(min=1, max=65535)]
 
 
@@ -36,7 +36,7 @@ def serve(
     address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
     print(f"Serving on http://{address}{settings.path_prefix}/ (Ctrl+C stops it)", flush=True)
     run = _run_gunicorn if _has_gunicorn() else _run_waitress
-    _beside = forecaster.start(settings.warehouse_url)  # dropping it would end it
+    _forecaster = forecaster.start(settings.warehouse_url)  # the process ends when this reference goes
     run(lambda: create_app(settings).server, address, workers or settings.workers)
 
 
@@ -64,6 +64,7 @@ def demo(
 
 
 def _check_port(host: str, port: int) -> None:
+    """Raise an error for the user if the server could not listen on this host and port."""
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
@@ -72,6 +73,7 @@ def _check_port(host: str, port: int) -> None:
 
 
 def _has_gunicorn() -> bool:
+    """Return whether the gunicorn web server can be imported, which it cannot on Windows."""
     try:
         importlib.import_module("gunicorn.app.base")
     except ImportError:
@@ -80,6 +82,7 @@ def _has_gunicorn() -> bool:
 
 
 def _run_waitress(make_app: Callable[[], Any], address: str, workers: int) -> None:
+    """Serve the app with waitress, in one process with as many threads as all the workers would have."""
     import waitress
 
     # The guards have to see forwarding headers, which waitress would take away.
@@ -87,16 +90,29 @@ def _run_waitress(make_app: Callable[[], Any], address: str, workers: int) -> No
 
 
 def _run_gunicorn(make_app: Callable[[], Any], address: str, workers: int) -> None:
+    """Serve the app with gunicorn, in several worker processes with a few threads each."""
     from gunicorn.app.base import BaseApplication
 
     class Server(BaseApplication):
+        """A gunicorn application that takes its settings from this function and not from a command line."""
+
         def load_config(self) -> None:
-            options = {"bind": address, "workers": workers, "worker_class": "gthread", "threads": THREADS}
-            options |= {"loglevel": "warning", "control_socket_disable": True, "graceful_timeout": 5}
-            for name, value in (options | {"limit_request_line": 8190}).items():
+            """Set gunicorn's address, workers and limits."""
+            options = {
+                "bind": address,
+                "workers": workers,
+                "worker_class": "gthread",
+                "threads": THREADS,
+                "loglevel": "warning",
+                "control_socket_disable": True,
+                "graceful_timeout": 5,
+                "limit_request_line": 8190,  # gunicorn's largest limit, since a page's whole state is in its address
+            }
+            for name, value in options.items():
                 self.cfg.set(name, value)
 
         def load(self) -> Any:
+            """Create the web app, which each worker process does for itself."""
             return make_app()
 
     Server().run()

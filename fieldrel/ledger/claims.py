@@ -1,4 +1,4 @@
-"""From the lines of claims to failures. A claim is one failure, and costs the sum of its lines."""
+"""Turns the lines of warranty claims into failures. A claim is one failure, and costs the sum of its lines."""
 
 import functools
 
@@ -49,7 +49,7 @@ def as_failures(events: pa.Table) -> pa.Table:
     is_line = _are_lines(numbered, claim)
     if not is_line.any():
         return events
-    claims = _summed(numbered.filter(is_line), claim[is_line])
+    claims = _one_row_per_claim(numbered.filter(is_line), claim[is_line])
     return together([events.filter(~is_numbered), numbered.filter(~is_line), claims])
 
 
@@ -63,7 +63,10 @@ def _claim_of_each_row(rows: pa.Table) -> Ints:
 
 
 def _are_lines(rows: pa.Table, claim: Ints) -> Bools:
-    """Tell which rows are lines of a claim that has several. Rows that share a number can also be several units."""
+    """Mark the rows that are lines of a claim with several lines.
+
+    Rows that share a claim number can also be several failed units, and are then not marked.
+    """
 
     def in_any_row(condition: pa.ChunkedArray) -> Bools:
         return (np.bincount(claim, is_true(condition)) > 0)[claim]
@@ -76,8 +79,11 @@ def _are_lines(rows: pa.Table, claim: Ints) -> Bools:
     return has_several & (names_a_charge | np.where(is_named, has_line | ~has_quantity, has_line & ~has_quantity))
 
 
-def _summed(lines: pa.Table, claim: Ints) -> pa.Table:
-    """Return a row for each claim. It takes its reason and the like from the causal line, or else the dearest."""
+def _one_row_per_claim(lines: pa.Table, claim: Ints) -> pa.Table:
+    """Merge the lines of each claim into one row, with their costs summed.
+
+    The row takes its reason and the like from the causal line, or else from the dearest.
+    """
     lines = with_column(lines, "cost", pc.multiply(lines["cost"], times_charged(lines)))
     lines = lines.drop_columns(["equal_rows", "quantity"]).append_column("claim", pa.array(claim))
     leading_first = [(name, "descending") for name in ("causal", "parts_cost", "cost")]

@@ -5,9 +5,12 @@ from enum import IntEnum, IntFlag, auto
 # Stand-ins that keep the day and month columns plain integers.
 FOREVER = 1_000_000
 NONE = -1_000_000
+LONG_AGO = -100_000  # a day before any record, which replaces NONE where a day has to be turned into a month
 
 
 class Action(IntEnum):
+    """What a record says happened to a unit. PPFAIL is a failure at install, and SPARE_PPFAIL that of a spare."""
+
     SHIP = 0
     INSTALL = 1
     UPGRADE = 2
@@ -31,6 +34,8 @@ class Outcome(IntEnum):
 
 
 class Finding(IntFlag):
+    """Flags for what was odd or assumed in a unit's records. `FINDING_MEANINGS` explains each."""
+
     ASSUMED_INSTALL = auto()
     MIDPOINT_INSTALL = auto()
     NOT_IN_SERVICE = auto()

@@ -31,12 +31,12 @@ _KEYS = {
     "intact": pa.bool_(),
     "findings": _INT,
     "report_delay": _INT,  # of a failure, in days
-    "no_defect": pa.bool_(),  # was found in the unit that failed
+    "no_defect": pa.bool_(),  # no defect was found in the unit that failed
     "reason": _TEXT,
     "usage": pa.float64(),  # a reading, less that at the install
-    "usage_day": _INT,  # at whose start it held
+    "usage_day": _INT,  # the day at whose start the reading held
 } | {name: _TEXT for name in OF_SHIPMENTS if name in GROUPED}
-# Of failures. Those that are blank in the records add nothing, and `timed` and `costed` count the others.
+# Amounts that add up over failures. A blank adds nothing. `timed` and `costed` count the failures that give a value.
 SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found", "cost", "costed")
 SUMS = dict.fromkeys(("units", "ship_days", "delay_days", "delay_units"), pa.int64())
 SUMS |= dict.fromkeys(SERVICE_SUMS, pa.float64())
@@ -45,7 +45,9 @@ _OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "p
 _OF_ONE_UNIT += [name for name in OF_SHIPMENTS if name not in GROUPED]
 
 GROUP_KEYS = (*_KEYS, *_REGIONS)
-_SITE_DETAILS = {region: (site_id, f"{OWN}region") for region, site_id in _REGIONS.items()}
+_OWN_REGION = f"{OWN}region"
+# The labels that the list of sites can give, each with the stored columns that it is worked out from.
+_SITE_DETAILS = {region: (site_id, _OWN_REGION) for region, site_id in _REGIONS.items()}
 _SITE_DETAILS["customer"] = ("first_site_id", "customer")
 
 UNIT_SPELLS = pa.schema(_KEYS | SUMS | dict.fromkeys(_OF_ONE_UNIT, _TEXT) | {"ship_day": _INT})
@@ -53,7 +55,10 @@ GROUPED_SPELLS = pa.schema(_KEYS | SUMS | dict.fromkeys(_REGIONS, _TEXT))
 
 
 def site_values(site_ids: pa.ChunkedArray, sites: pa.Table, column: str) -> pa.ChunkedArray:
-    """Codes stay codes, and each site is then looked up once."""
+    """Look up each site's value in one column of the list of sites, such as its region.
+
+    Dictionary-encoded ids give an encoded result, and each site is then looked up only once.
+    """
     if not (pa.types.is_dictionary(site_ids.type) and len(site_ids)):
         return sites[column].take(pc.index_in(site_ids, sites["site_id"].combine_chunks()))
     ids = site_ids.combine_chunks()
@@ -62,34 +67,46 @@ def site_values(site_ids: pa.ChunkedArray, sites: pa.Table, column: str) -> pa.C
 
 
 def _first_known(first: pa.ChunkedArray, second: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return the first text column, with its blanks filled from the second."""
     if not first.null_count or second.null_count == len(second):
         return first
-    return second if first.null_count == len(first) else pc.coalesce(first.cast(_TEXT), second.cast(_TEXT))
+    if first.null_count == len(first):
+        return second
+    return pc.coalesce(first.cast(_TEXT), second.cast(_TEXT))
 
 
 def sources_of(labels: Iterable[str]) -> list[str]:
-    """The stored columns that `with_site_details` needs for these."""
+    """Return the stored columns that `with_site_details` needs in order to work out these labels."""
     return [source for label in labels for source in _SITE_DETAILS.get(label, ())]
 
 
 def with_site_details(spells: pa.Table, sites: pa.Table) -> pa.Table:
-    """Those whose sources it has. A site gives the region before the unit's own column does, and the customer after."""
+    """Return the spells with their regions and customer filled in from the list of sites.
+
+    A label is filled in only if the spells have the columns that it needs. The site's region comes before the unit's
+    own, and the site's customer after the unit's own.
+    """
     given = set(spells.column_names)
-    for region, site_id in ((region, site_id) for region, site_id in _REGIONS.items() if site_id in given):
-        known = _first_known(site_values(spells[site_id], sites, "region"), column_or_blank(spells, f"{OWN}region"))
-        spells = spells.append_column(region, known)
+    for region, site_id in _REGIONS.items():
+        if site_id in given:
+            of_site = site_values(spells[site_id], sites, "region")
+            spells = spells.append_column(region, _first_known(of_site, column_or_blank(spells, _OWN_REGION)))
     if given.issuperset(_SITE_DETAILS["customer"]) and spells["customer"].null_count:
         customer = _first_known(spells["customer"], site_values(spells["first_site_id"], sites, "customer"))
         spells = with_column(spells, "customer", customer)
-    return spells.drop_columns([f"{OWN}region"] * (f"{OWN}region" in given))
+    return spells.drop_columns(_OWN_REGION) if _OWN_REGION in given else spells
 
 
 def grouped(unit_spells: pa.Table, labels: Sequence[str] = ()) -> pa.Table:
-    """Of spells with their sites' details. The groups keep these further labels apart."""
+    """Merge spells that are alike into groups, adding up their units and amounts.
+
+    The spells must have their sites' details already. The groups also keep the further `labels` apart.
+    """
     return summed(unit_spells, [*GROUP_KEYS, *labels], list(SUMS)).select([*GROUPED_SPELLS.names, *labels])
 
 
 def summed(rows: pa.Table, keys: Sequence[str], names: Sequence[str]) -> pa.Table:
+    """Return one row for each combination of the keys, with the sums of the named columns."""
     # Most parts have many keys that never vary, and each key costs as much as one that does.
     constant = [name for name in keys[1:] if is_constant(rows[name])]
     groups = rows.group_by([name for name in keys if name not in constant], use_threads=False)

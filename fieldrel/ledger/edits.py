@@ -13,7 +13,7 @@ from fieldrel.records import LEFT_OUT
 def edit_of_each(actions: pa.Table, edits: pa.Table) -> pa.ChunkedArray:
     """Return for each action the position of an edit that names it, or null.
 
-    An edit names its record as it was given, whatever else is corrected. One with no case number fits any.
+    An edit names its record as it was given, whatever else is corrected. An edit with no case number fits any number.
     """
     edit_ids = _record_ids(edits, edits["case_number"]).combine_chunks()
     with_number, with_any = (_record_ids(actions, number) for number in (actions["case_number"], pa.scalar("")))
@@ -21,16 +21,25 @@ def edit_of_each(actions: pa.Table, edits: pa.Table) -> pa.ChunkedArray:
 
 
 def _record_ids(table: pa.Table, case_number: pa.ChunkedArray | pa.Scalar) -> pa.ChunkedArray:
+    """Return a text that identifies each row's record by its serial number, action, date and case number."""
     keys = (table["serial_number"], table["action"], table["date"].cast(pa.string()), pc.fill_null(case_number, ""))
     return pc.binary_join_element_wise(*keys, "\n")
 
 
 def standing(edits: pa.Table) -> pa.Table:
+    """Return the edits that are still in force, which are those that give a reason."""
     return edits.filter(pc.is_valid(edits["why"]))
 
 
 def edited(actions: pa.Table, edits: pa.Table | None) -> pa.Table:
-    if edits is None or not len(edits := standing(edits)):
+    """Return the actions with the editors' corrections applied, and without the records that they left out.
+
+    Every action of a corrected unit gets the finding CORRECTED.
+    """
+    if edits is None:
+        return actions
+    edits = standing(edits)
+    if not len(edits):
         return actions
     given, kept = actions, np.ones(len(actions), dtype=bool)
     touched = given["serial_number"].filter(pc.is_valid(edit_of_each(given, edits)))
@@ -44,7 +53,7 @@ def edited(actions: pa.Table, edits: pa.Table | None) -> pa.Table:
         actions = with_column(
             actions, field, pc.if_else(pc.is_valid(which), own["value"].cast(before.type).take(which), before)
         )
-        if field == "date":  # now it is a day
+        if field == "date":  # a corrected date is a day, and no longer stands for its month
             actions = with_column(actions, "whole_month", pc.if_else(pc.is_valid(which), None, actions["whole_month"]))
     is_touched = is_true(pc.is_in(actions["serial_number"], touched.combine_chunks()))
     return flagged(actions, Finding.CORRECTED.value * is_touched).filter(kept)

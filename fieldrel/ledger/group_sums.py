@@ -1,5 +1,6 @@
-"""Groups are sums over spells, so they can be added to and taken from."""
+"""Arithmetic on grouped spells. Groups are sums over spells, so they can be added to and taken from."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,31 +12,41 @@ from fieldrel.ledger.arrow import is_in, is_true
 from fieldrel.ledger.columns import GROUP_KEYS, GROUPED_SPELLS, SERVICE_SUMS, SUMS, grouped, summed
 from fieldrel.own_columns import together
 
-GROUPS_AT_ONCE = 400_000
-# An amount that is taken out may be so many times what is left. Where nothing seems to be left, it may be so large.
-_MOST_CANCELLED, _LARGEST_AMOUNT = 1e3, 1e9
+GROUPS_AT_ONCE = 400_000  # grouping takes several times the memory of its result
+# Taking a large amount out of a sum leaves mostly rounding error, so an amount that is taken out has two limits.
+_MOST_CANCELLED = 1e3  # as a multiple of what is left
+_LARGEST_AMOUNT = 1e9  # where nothing seems to be left
 
 
 def added_up(many: Sequence[pa.Table], labels: Sequence[str]) -> pa.Table:
-    """A share at a time, since grouping takes several times the memory of its result."""
+    """Merge several tables of grouped spells into one, adding up the groups that have equal keys.
+
+    They are merged a share at a time, since grouping takes several times the memory of its result.
+    """
     if len(many) == 1:
         return many[0]
     groups = together(many)
-    count = max(-(-len(groups) // GROUPS_AT_ONCE), 1)
-    share = _marks(groups) % count
+    count = max(math.ceil(len(groups) / GROUPS_AT_ONCE), 1)
+    share = _key_hashes(groups) % count
     return together(grouped(groups.filter(share == number), labels) for number in range(count))
 
 
 def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: Sequence[str]) -> pa.Table | None:
-    """`groups` less some of their spells and with others. None where a sum would be left to rounding errors."""
-    is_touched = is_in(_marks(groups), np.append(_marks(taken_out), _marks(put_in)))
-    keys, sides = [*GROUP_KEYS, *labels], {"": groups.filter(is_touched), "-": taken_out, "+": put_in}
+    """Return the grouped spells with some spells subtracted and others added.
+
+    The result is None where more units are taken out than there were, or a sum would be left to rounding errors.
+    """
+    is_touched = is_in(_key_hashes(groups), np.append(_key_hashes(taken_out), _key_hashes(put_in)))
+    keys = [*GROUP_KEYS, *labels]
+    # The three tables are summed in one pass, with a sign before the names of their amounts to keep them apart.
+    sides = {"": groups.filter(is_touched), "-": taken_out, "+": put_in}
     rows = together(each.rename_columns({name: sign + name for name in SUMS}) for sign, each in sides.items())
     names = [sign + name for sign in sides for name in SUMS]
     names = [name for name in names if name.endswith("units") or pc.any(pc.not_equal(rows[name], 0)).as_py()]
     sums = summed(rows, keys, names)
 
     def column(name: str) -> np.ndarray:
+        """Return one summed amount of each group, with 0 for a blank."""
         if name not in sums.column_names:  # most amounts are 0 throughout, and are not added up
             return np.zeros(len(sums), dtype=rows[name].type.to_pandas_dtype())
         return pc.fill_null(sums[name], 0).to_numpy()
@@ -57,9 +68,9 @@ def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: S
     return together([groups.filter(~is_touched), changed])
 
 
-def _marks(groups: pa.Table) -> Ints:
-    """Equal for equal keys, and for few others."""
-    marks = np.zeros(len(groups), dtype=np.int64)
+def _key_hashes(groups: pa.Table) -> Ints:
+    """Return a number for each group that is equal for groups with equal keys, and for few others."""
+    hashes = np.zeros(len(groups), dtype=np.int64)
     for name in ("known_from", "known_until", "ship_month", "start", "end"):
-        marks = marks * 10_007 + groups[name].to_numpy()
-    return marks
+        hashes = hashes * 10_007 + groups[name].to_numpy()
+    return hashes

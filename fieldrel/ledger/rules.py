@@ -20,6 +20,8 @@ _FAILURES = {
 
 
 class Step(NamedTuple):
+    """One record of a serial number, reduced to what the rules need to know."""
+
     action: Action
     starts_day: bool
     reseller: bool
@@ -28,6 +30,8 @@ class Step(NamedTuple):
 
 @dataclass
 class Spell:
+    """One unbroken stretch of service, with the records that opened and closed it."""
+
     opened_by: int
     placed_by: int  # the record that says where the unit was
     intact: bool  # the life had not failed before
@@ -38,6 +42,8 @@ class Spell:
 
 @dataclass
 class Life:
+    """The spells and findings of one unit, from a shipment until the serial number is shipped again."""
+
     shipment: int = NO_RECORD
     first_install: int = NO_RECORD
     reseller: bool = False
@@ -49,32 +55,38 @@ class Life:
 
     @property
     def in_service(self) -> bool:
+        """Return whether the life's latest spell is still open."""
         return bool(self.spells) and self.spells[-1].outcome is Outcome.OPEN
 
     @property
     def awaits_install(self) -> bool:
+        """Return whether the unit has been shipped and has no spell yet."""
         return self.shipment != NO_RECORD and not self.spells
 
     @property
     def is_unknown(self) -> bool:
+        """Return whether the life has neither a shipment record nor an install record."""
         return self.shipment == NO_RECORD and self.first_install == NO_RECORD
 
     def open(self, record: int, *, placed_by: int, assumed: bool = False) -> None:
+        """Start a new spell of service at this record."""
         self.spells.append(Spell(record, placed_by, intact=not self.has_failed, assumed=assumed))
 
     def close(self, record: int, outcome: Outcome) -> None:
-        """End the open spell or, out of service, add one of no length that carries the outcome."""
+        """End the open spell with this outcome. Out of service, add a spell of no length to carry the outcome."""
         if not self.in_service:
             self.open(record, placed_by=self.spells[-1].placed_by if self.spells else record)
         self.spells[-1].closed_by, self.spells[-1].outcome = record, outcome
 
 
 def follow(steps: list[Step], *, repairable: bool, assume_installs: bool) -> list[Life]:
-    """The lives that a serial number's records, sorted by day and action, amount to."""
+    """Return the lives that one serial number's records amount to. The records are sorted by day and action."""
     return _Follower(steps, repairable, assume_installs).run()
 
 
 class _Follower:
+    """The state of the rules while they go through one serial number's records."""
+
     def __init__(self, steps: list[Step], repairable: bool, assume_installs: bool) -> None:
         self.steps, self.repairable, self.assume_installs = steps, repairable, assume_installs
         self.lives = [Life()]
@@ -82,13 +94,15 @@ class _Follower:
 
     @property
     def life(self) -> Life:
+        """Return the serial number's latest life, to which the next record applies."""
         return self.lives[-1]
 
     def run(self) -> list[Life]:
+        """Apply all the records day by day, and return the resulting lives."""
         starts = [position for position, step in enumerate(self.steps) if step.starts_day]
         for first, after in zip(starts, [*starts[1:], len(self.steps)], strict=True):
             self.today = list(range(first, after))
-            if self.life.in_service:
+            if self.life.in_service:  # the running spell ends before the day's shipments and installs
                 self.today.sort(key=lambda record: self.steps[record].action <= Action.UPGRADE)
             for record in self.today:
                 self._apply(record)
@@ -100,6 +114,7 @@ class _Follower:
         return self.lives
 
     def _apply(self, record: int) -> None:
+        """Apply one record to the current life, by the rule for the record's action."""
         action = self.steps[record].action
         if action is Action.SHIP:
             self._ship(record)
@@ -111,10 +126,12 @@ class _Follower:
             self._fail(record, _FAILURES[action])
 
     def _ship(self, record: int) -> None:
+        """Apply a shipment record, which starts a new life unless it is the current life's own shipment."""
         life = self.life
         only_installed = all(spell.outcome in (Outcome.OPEN, Outcome.MOVED) for spell in life.spells)
         if life.shipment == NO_RECORD and only_installed:
-            life.findings |= Finding.INSTALL_BEFORE_SHIPMENT if life.spells else 0
+            if life.spells:
+                life.findings |= Finding.INSTALL_BEFORE_SHIPMENT
         elif life.shipment not in self.today:  # the same shipment can come from two kinds of file
             if life.shipment == NO_RECORD:
                 life.findings |= Finding.RECORDS_BEFORE_SHIPMENT
@@ -129,6 +146,7 @@ class _Follower:
         self.life.described_by.append(record)
 
     def _install(self, record: int) -> None:
+        """Apply an install record, which opens a spell. If the unit was already in service, it has moved."""
         life = self.life
         if life.has_failed and life.first_install == NO_RECORD:
             life.findings |= Finding.FAILURE_BEFORE_INSTALL
@@ -149,6 +167,7 @@ class _Follower:
         life.open(record, placed_by=record)
 
     def _deinstall(self, record: int) -> None:
+        """Apply a deinstall record, which ends the open spell as a removal."""
         life = self.life
         if life.awaits_install:
             self._assume_install()
@@ -159,6 +178,10 @@ class _Follower:
             life.findings |= Finding.DEINSTALL_OUT_OF_SERVICE
 
     def _fail(self, record: int, outcome: Outcome) -> None:
+        """Apply a failure record, which ends the spell unless it only repeats an earlier report.
+
+        A repairable unit that was in service goes straight on in a new spell.
+        """
         life = self.life
         if life.failed_since_install and self.steps[record].is_later_return:
             life.findings |= Finding.FAILED_AGAIN_LATER
@@ -183,6 +206,10 @@ class _Follower:
             life.open(record, placed_by=life.spells[-1].placed_by)
 
     def _assume_install(self, *, failed: bool = False) -> bool:
+        """Open a spell for a shipped unit with no install record, if allowed, and return whether one was opened.
+
+        It is allowed where the part's settings say so, for a reseller's unit, and for a unit that has failed.
+        """
         life = self.life
         if not (self.assume_installs or life.reseller or failed):
             life.findings |= Finding.NOT_IN_SERVICE

@@ -1,4 +1,4 @@
-"""A few records that are dated years from all the others, as a mistyped year leaves them."""
+"""Finds strays: the few records that are dated years from all the others, as a mistyped year leaves them."""
 
 from collections.abc import Iterator
 
@@ -6,27 +6,32 @@ import numpy as np
 
 from fieldrel.arrays import Floats, Ints
 
-FAR_DAYS = 3 * 365
-MOST_STRAYS = 0.02  # as a share of all; but one alone is always few
+FAR_DAYS = 3 * 365  # a gap of more days than this can set records apart as strays
+MOST_STRAYS = 0.02  # the largest share of all records that can be strays; one record alone always can
+FEWEST_BEFORE_LATE_STRAYS = 20  # a handful of records does not show where the data ends
 
 
 def _far_gaps(days: Ints, counts: Floats | Ints) -> Iterator[tuple[int, float, float]]:
-    """For each long gap in rising `days`: the position before it, and the counts before and after it."""
+    """Yield each gap of years in ascending days: the position before it, and the records before and after it."""
     so_far = np.cumsum(counts)
-    return ((gap, so_far[gap], so_far[-1] - so_far[gap]) for gap in np.flatnonzero(np.diff(days) > FAR_DAYS).tolist())
+    for gap in np.flatnonzero(np.diff(days) > FAR_DAYS).tolist():
+        yield gap, so_far[gap], so_far[-1] - so_far[gap]
 
 
 def _are_few(strays: float, others: float) -> bool:
+    """Return whether so many outlying records are few enough, beside the others, to be taken as mistakes."""
     return strays < others and strays <= max(1, MOST_STRAYS * (strays + others))
 
 
 def first_usual_day(days: Ints, counts: Floats | Ints) -> int | None:
-    """The first of rising `days` after the early strays, if there are any."""
+    """Return the first of ascending days after a few records dated years too early, or None if none are."""
     usual = [int(days[gap + 1]) for gap, before, after in _far_gaps(days, counts) if _are_few(before, after)]
     return max(usual, default=None)
 
 
 def last_usual_day(days: Ints, counts: Floats | Ints) -> int | None:
-    """The last of rising `days` before the late strays, if there are any. A handful of records has none."""
-    gaps = _far_gaps(days, counts)
-    return next((int(days[gap]) for gap, before, after in gaps if _are_few(after, before) and before >= 20), None)
+    """Return the last of ascending days before a few records dated years too late, or None if none are."""
+    for gap, before, after in _far_gaps(days, counts):
+        if _are_few(after, before) and before >= FEWEST_BEFORE_LATE_STRAYS:
+            return int(days[gap])
+    return None

@@ -8,11 +8,14 @@ import pyarrow as pa
 from fieldrel.arrays import Bools
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
 
-# Failures that an assumption rules out are taken for slips while they are fewer than these, or below this share.
-FEWEST_ODD_FAILURES, MOST_SLIPS = 10, 0.05
+# Failures that an assumption rules out are taken for slips in the records while they are under either limit.
+FEWEST_ODD_FAILURES = 10  # as a number of failures
+MOST_SLIPS = 0.05  # as a share of the failures
 
 
 class Tally(NamedTuple):
+    """Counts of a part's units and failures, and of the failures that fit its records badly."""
+
     units: int = 0  # lives with a shipment or an install
     failed_units: int = 0
     failures: int = 0
@@ -22,11 +25,12 @@ class Tally(NamedTuple):
 
     @property
     def shows_repairs(self) -> bool:
-        """Whether more units came back again than slips in the records would explain."""
+        """Return whether more units came back a second time than slips in the records would explain."""
         return self.returned_again >= max(FEWEST_ODD_FAILURES, MOST_SLIPS * self.failed_units)
 
 
 def tally(groups: pa.Table) -> Tally:
+    """Count the units, failures and ill-fitting failures in a part's grouped spells, as they are known today."""
     is_current = groups["known_until"].to_numpy() == FOREVER
     units, findings = groups["units"].to_numpy() * is_current, groups["findings"].to_numpy()
     in_cohort, failed = groups["ship_month"].to_numpy() != NONE, groups["outcome"].to_numpy() >= Outcome.FAIL
@@ -46,4 +50,6 @@ def tally(groups: pa.Table) -> Tally:
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
-    return Tally(*map(sum, zip(Tally(), *tallies, strict=True)))
+    """Add up several tallies, field by field."""
+    counts_by_field = zip(Tally(), *tallies, strict=True)
+    return Tally(*(sum(counts) for counts in counts_by_field))

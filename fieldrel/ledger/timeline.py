@@ -1,4 +1,4 @@
-"""Shipments, events and `units` rows as one list of dated actions."""
+"""Turns shipments, events and `units` rows into a timeline, which is one table of dated actions."""
 
 import datetime as dt
 import itertools
@@ -13,7 +13,7 @@ from fieldrel.dimensions import DIMENSIONS
 from fieldrel.ledger.claims import as_failures
 from fieldrel.ledger.codes import Action
 from fieldrel.ledger.edits import edited
-from fieldrel.ledger.quantities.returns import with_names
+from fieldrel.ledger.quantities.returns import with_unit_names
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names, together, unpacked, with_column
 from fieldrel.records import (
     CLAIM_COLUMNS,
@@ -38,7 +38,7 @@ _FIELDS = {
 # The reading of a unit that is still running has no action of its own, and comes with the unit's start.
 _LAST_READING = {"last_usage": NUMBER, "last_read": DATE}
 TIMELINE = RecordType("timeline", pa.schema(_FIELDS | {"findings": COUNT} | _LAST_READING), EVENTS.key)
-_OF_THE_END = [
+_COLUMNS_OF_UNIT_END = [
     "reported_date",
     "reason",
     "no_defect_found",
@@ -53,13 +53,17 @@ _OF_THE_END = [
 
 
 def timeline(records: Mapping[str, pa.Table], through: dt.date, known_by: dt.date | None = None) -> pa.Table:
-    """Every action that is dated, and reported, by `known_by` or else the data-through date, as edited."""
+    """Return the records as one table of dated actions, with the editors' corrections applied.
+
+    Only actions that are dated and reported by `known_by`, or else by the data-through date, are kept.
+    """
     actions = edited(as_given(records, through), records.get(EDITS.name))
     known = pc.less_equal(pc.max_element_wise(actions["date"], actions["reported_date"]), known_by or through)
     return actions if pc.all(known).as_py() else actions.filter(known)
 
 
 def as_given(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
+    """Return the records as one table of dated actions, uncorrected and including any after the data-through date."""
     shipments, events, *of_units = _actions_by_origin(records, through)
     if of_units and len(events):
         # A failure that is in both kinds of file is one failure.
@@ -68,7 +72,10 @@ def as_given(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
 
 
 def own_columns_by_part(records: Mapping[str, pa.Table], through: dt.date) -> dict[str, list[str]]:
-    """Those that each part's spells would have if it were by itself, in their order."""
+    """Return for each part the company's own columns that its records fill.
+
+    These are the columns, in order, that the part's spells would have if it were built by itself.
+    """
     found: dict[str, dict[str, None]] = defaultdict(dict)
     pieces = _actions_by_origin(records, through)
     for prefix, actions in itertools.product((OWN, OF_FAILURE), pieces):
@@ -79,26 +86,30 @@ def own_columns_by_part(records: Mapping[str, pa.Table], through: dt.date) -> di
 
 
 def _actions_by_origin(records: Mapping[str, pa.Table], through: dt.date) -> list[pa.Table]:
-    """The shipments and the events. Then, if there are `units` rows, their shipments, installs and ends."""
-    events = with_names(conformed(as_failures(unpacked(records[EVENTS.name]))), records.get(SHIPMENT_COUNTS.name))
+    """Return a table of actions for each kind of record.
+
+    The shipments and the events come first. If there are `units` rows, their shipments, installs and ends follow.
+    """
+    events = with_unit_names(conformed(as_failures(unpacked(records[EVENTS.name]))), records.get(SHIPMENT_COUNTS.name))
     pieces = [dated(unpacked(records[SHIPMENTS.name]), "ship", "ship_date"), events]
     if len(units := unpacked(records[UNITS.name])):
         read_on = pc.coalesce(*(units[name] for name in ("fail_date", "removal_date", "end_date", "observed_through")))
         starts = units.append_column("last_usage", units["usage"]).append_column("last_read", read_on)
-        starts = starts.drop_columns(_OF_THE_END)
+        starts = starts.drop_columns(_COLUMNS_OF_UNIT_END)
         pieces += [dated(starts, "ship", "ship_date"), dated(starts, "install", "install_date")]
         pieces.append(_unit_ends(units, through))
     return pieces
 
 
 def with_equal_failures(actions: pa.Table) -> pa.Table:
-    """Each failure as often as its file had it, which is how they count for a repairable part."""
+    """Repeat each failure as often as its file had an equal row, which is how a repairable part counts them."""
     if actions["equal_rows"].null_count == len(actions):
         return actions
     return actions.take(np.repeat(np.arange(len(actions)), pc.fill_null(actions["equal_rows"], 1).to_numpy()))
 
 
 def dated(table: pa.Table, action: str, date_column: str) -> pa.Table:
+    """Turn the rows that have a date in this column into timeline actions of one kind, on that date."""
     if table[date_column].null_count:
         table = table.filter(pc.is_valid(table[date_column]))
     named = table.append_column("action", pa.repeat(action, len(table)))
@@ -106,16 +117,17 @@ def dated(table: pa.Table, action: str, date_column: str) -> pa.Table:
 
 
 def conformed(table: pa.Table) -> pa.Table:
-    """A failure's own columns describe the failure. Those of other actions describe the unit, as a plant does."""
+    """Return the rows with the timeline's columns, and with the company's own columns split by what they describe.
+
+    A failure's own columns describe the failure. The own columns of other actions describe the unit, as a plant does.
+    """
     actions = TIMELINE.conform(table)
     if not (names := own_names(table)):
         return actions
     is_failure = pc.is_in(table["action"], pa.array(FAILURE_ACTIONS))
     for name in names:
-        of_failure, of_unit = (
-            pc.if_else(is_failure, table[OWN + name], None),
-            pc.if_else(is_failure, None, table[OWN + name]),
-        )
+        of_failure = pc.if_else(is_failure, table[OWN + name], None)
+        of_unit = pc.if_else(is_failure, None, table[OWN + name])
         if of_failure.null_count < len(table):
             actions = actions.append_column(OF_FAILURE + name, of_failure)
         if name in DIMENSIONS and (column := DIMENSIONS[name].of_spell) in actions.column_names:
@@ -126,6 +138,7 @@ def conformed(table: pa.Table) -> pa.Table:
 
 
 def _unit_ends(units: pa.Table, through: dt.date) -> pa.Table:
+    """Return the failures and deinstalls that `units` rows imply. A sound unit last seen early was removed then."""
     failed = pc.fill_null(units["failed"], False)
     failed_on = pc.coalesce(units["fail_date"], pc.if_else(failed, units["end_date"], None))
     last_seen_early = pc.less(units["end_date"], pc.min_element_wise(units["observed_through"], through))

@@ -1,4 +1,7 @@
-"""The dimensions that each part of a batch has, and their values. The spells may come in pieces."""
+"""Finds which dimensions, such as plant or reason, each part of a batch has, and counts their values.
+
+The spells may come in pieces.
+"""
 
 import itertools
 from collections import Counter, defaultdict
@@ -8,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.arrays import Bools, Ints
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dimensions import DIMENSIONS, GROUPED, MOST_VALUES, dimension_named
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.codes import FOREVER, Outcome
@@ -16,42 +19,65 @@ from fieldrel.ledger.members import members_of
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank
 
+# A column describes only failures if sound units have it less than this many times as often as failed units do.
+_HARDLY_KNOWN = 0.5
+
 COUNTED_BY = ("known_until", "outcome", "units", "first", "intact")  # all that is read here beside the values
 Dimensions = Mapping[str, bool]  # of one part, each with whether it counts failures rather than units
 _BUILT_IN = {name: not each.narrows_units for name, each in DIMENSIONS.items() if name != "family"}
 
 
 def of_failures(pieces: Iterable[pa.Table], names: Sequence[Sequence[str]]) -> list[list[str]]:
-    """Of each part's names, those that are known of the failed units and hardly of the others.
+    """Return for each part which of its named columns are filled in for failed units and hardly for the others.
 
-    By them, time in service cannot be split.
+    Time in service cannot be split by such a column.
     """
-    # By sound or failed: the units with a value, and all.
-    counts = {name: np.zeros((2, 2, len(names))) for name in itertools.chain(*names)}
-    for spells in pieces if counts else ():
-        units, failed = spells["units"].to_numpy(), spells["outcome"].to_numpy() >= Outcome.FAIL
-        members, is_current = members_of(spells), spells["known_until"].to_numpy() == FOREVER
-        sound = is_current & ~failed & spells["intact"].to_numpy()
-        for name, own in counts.items():
-            kinds = (dimension_named(name).of_spell, sound), (OF_FAILURE + name, is_current & failed)
-            for row, (label, among) in zip(own, kinds, strict=True):
-                with_value = among & is_true(pc.is_valid(column_or_blank(spells, label)))
-                row += [np.bincount(members[rows], units[rows], len(names)) for rows in (with_value, among)]
-    shares = {name: own[:, 0] / np.maximum(own[:, 1], 1) for name, own in counts.items()}
+    # For each name, two rows of counts by part: the units that have a value, and all the units.
+    of_sound = {name: np.zeros((2, len(names))) for name in itertools.chain(*names)}
+    of_failed = {name: np.zeros((2, len(names))) for name in of_sound}
+    if not of_sound:  # the pieces then need not be read
+        return [[] for _ in names]
+    for spells in pieces:
+        is_current = spells["known_until"].to_numpy() == FOREVER
+        failed = spells["outcome"].to_numpy() >= Outcome.FAIL
+        is_sound = is_current & ~failed & spells["intact"].to_numpy()
+        for name in of_sound:
+            of_sound[name] += _units_with_value(spells, dimension_named(name).of_spell, is_sound, len(names))
+            of_failed[name] += _units_with_value(spells, OF_FAILURE + name, is_current & failed, len(names))
+
+    def share_known(counts: Floats, member: int) -> float:
+        with_value, in_all = counts[:, member]
+        return float(with_value / max(in_all, 1))
+
     return [
-        [name for name in own if shares[name][0, member] < shares[name][1, member] / 2]
+        [
+            name
+            for name in own
+            if share_known(of_sound[name], member) < _HARDLY_KNOWN * share_known(of_failed[name], member)
+        ]
         for member, own in enumerate(names)
     ]
 
 
+def _units_with_value(spells: pa.Table, label: str, among: Bools, part_count: int) -> Floats:
+    """Count by part the units of the chosen spells: first those that have a value of the label, then all of them."""
+    members, units = members_of(spells), spells["units"].to_numpy()
+    with_value = among & is_true(pc.is_valid(column_or_blank(spells, label)))
+    return np.array([np.bincount(members[rows], units[rows], part_count) for rows in (with_value, among)], dtype=float)
+
+
 def dimensions_of(columns: Iterable[str], only_of_failures: Iterable[str] = ()) -> Dimensions:
+    """Map each dimension of a part with these columns to whether it counts failures rather than units."""
     own = (column.removeprefix(OWN) for column in columns if column.startswith(OWN))
     of_own = {name: not dimension_named(name).narrows_units for name in own}
     return _BUILT_IN | of_own | dict.fromkeys(only_of_failures, True)
 
 
 def weights_of(spells: pa.Table, counts_failures: bool) -> tuple[Ints, Bools]:
-    """What each spell adds to its value, and which spells have a say."""
+    """Return what each spell adds to the count of its value, and a mask of the spells whose values are listed.
+
+    The counts are of failures or of units, as known today.
+    """
     is_current = spells["known_until"].to_numpy() == FOREVER
     units = spells["units"].to_numpy() * is_current
     if counts_failures:
@@ -60,17 +86,18 @@ def weights_of(spells: pa.Table, counts_failures: bool) -> tuple[Ints, Bools]:
 
 
 class ValueCounts:
-    """The units, or the failures, of each value of each dimension."""
+    """Running counts, for each part, of the units or failures that have each value of each dimension."""
 
     def __init__(self, dimensions: Sequence[Dimensions]) -> None:
         self.counts = [{name: Counter[str]() for name in own} for own in dimensions]
-        self.given = [set(GROUPED) for _ in dimensions]  # and those that any spell has a value of
+        self.given = [set(GROUPED) for _ in dimensions]  # by part, the dimensions that are grouped or have a value
         self._members_with: dict[tuple[str, bool], Bools] = defaultdict(lambda: np.zeros(len(dimensions), dtype=bool))
         for member, own in enumerate(dimensions):
             for dimension in own.items():
                 self._members_with[dimension][member] = True
 
     def add(self, spells: pa.Table) -> "ValueCounts":
+        """Add a piece of the batch's spells to the counts, and return this object."""
         members, weighed = members_of(spells), {kind: weights_of(spells, kind) for kind in (False, True)}
         for (name, counts_failures), has_it in self._members_with.items():
             dimension, (weights, among) = dimension_named(name), weighed[counts_failures]
@@ -84,18 +111,21 @@ class ValueCounts:
                 encoded = column.filter(among).combine_chunks().dictionary_encode(null_encoding="encode")
                 values = pc.fill_null(encoded.dictionary, NOT_RECORDED).to_pylist()
                 codes = codes * len(values) + encoded.indices.to_numpy()
-            for code, count in _sums(codes, weights[among]):
+            for code, count in _sum_by_code(codes, weights[among]):
                 member, value = divmod(code, len(values))
                 self.counts[member][name][values[value]] += count
         return self
 
     def commonest(self, member: int = 0) -> dict[str, dict[str, int]]:
-        """Of the dimensions that have no value, only the grouped are here."""
+        """Return one part's counts by dimension and value, with the commonest values first.
+
+        A dimension that has no value at all is left out, unless it is one that the grouped spells store.
+        """
         return {name: ranked(counts) for name, counts in self.counts[member].items() if name in self.given[member]}
 
 
-def _sums(codes: Ints, weights: Ints) -> Iterable[tuple[int, int]]:
-    """Of each code that occurs, even where that is 0."""
+def _sum_by_code(codes: Ints, weights: Ints) -> Iterable[tuple[int, int]]:
+    """Return each code that occurs with the sum of its weights, even where that sum is 0."""
     if codes.max(initial=0) > len(codes):
         distinct, codes = np.unique(codes, return_inverse=True)
         sums = np.bincount(codes, weights)
@@ -106,5 +136,6 @@ def _sums(codes: Ints, weights: Ints) -> Iterable[tuple[int, int]]:
 
 
 def ranked(counts: Mapping[str, int]) -> dict[str, int]:
+    """Return the counts with the commonest value first, cut off at one more value than a dimension may have."""
     values = sorted(counts, key=lambda value: (-counts[value], value == NOT_RECORDED, value))
     return {value: counts[value] for value in values[: MOST_VALUES + 1]}

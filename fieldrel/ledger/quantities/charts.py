@@ -12,8 +12,8 @@ from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import date_of, first_days, month_key, months_of
 from fieldrel.errors import UserError
 from fieldrel.ledger.arrow import as_dates, day_numbers, is_true
-from fieldrel.ledger.codes import NONE, Finding
-from fieldrel.ledger.quantities.dealing import are_loose
+from fieldrel.ledger.codes import LONG_AGO, NONE, Finding
+from fieldrel.ledger.quantities.dealing import are_failures_of_unknown_units
 from fieldrel.ledger.quantities.lots import SINCE, UNTIL
 from fieldrel.ledger.quantities.returns import LOT, UNNAMED
 from fieldrel.ledger.timeline import dated
@@ -57,12 +57,12 @@ def with_chart(
     """
     rows = list(_chart_rows(shipments, cells))
     for row in rows:
-        _check(row, part, has_other_records=bool(len(actions) or len(counts)))
+        _check_row(row, part, has_other_records=bool(len(actions) or len(counts)))
     chart_end = max(row.last_month for row in rows)
     actions = actions.filter(~_are_in_cells(actions, rows, chart_end))
     action_months = months_of(day_numbers(actions["date"]))
     # Later returns of units that have no shipment of their own show that the chart's units are still heard of.
-    goes_on = bool((are_loose(actions) & (action_months > chart_end)).any())
+    goes_on = bool((are_failures_of_unknown_units(actions) & (action_months > chart_end)).any())
     counted_anew = set(months_of(day_numbers(counts["date"])).tolist())
     planned_after = max(chart_end, action_months.max(initial=NONE))
     numbered = {f"chart row {number}": row for number, row in enumerate(rows)}
@@ -71,9 +71,9 @@ def with_chart(
         for name, row in numbered.items()
         if row.ship_month not in counted_anew and (row.returns or row.ship_month > planned_after)
     }
-    returns = _returns(numbered, counted_anew, through)
+    returns = _cells_as_failures(numbered, counted_anew, through)
     open_end = chart_end if goes_on else NONE
-    return together([actions, returns]), together([counts, _lots(lots, open_end, part)])
+    return together([actions, returns]), together([counts, _rows_as_lots(lots, open_end, part)])
 
 
 def _chart_rows(shipments: pa.Table, cells: pa.Table) -> Iterator[_ChartRow]:
@@ -82,11 +82,11 @@ def _chart_rows(shipments: pa.Table, cells: pa.Table) -> Iterator[_ChartRow]:
     A ship month's cells may be from charts that divide it into different subsets. That month is then one row.
     """
     shipped: dict[tuple[str, int], dict[_Subset, int]] = defaultdict(dict)
-    for spelt, ship_month, subset, units in _values(shipments, SPELT, "ship_month", "own", "shipped"):
+    for spelt, ship_month, subset, units in _row_values(shipments, SPELT, "ship_month", "own", "shipped"):
         shipped[spelt, ship_month][subset] = units
     returned: dict[tuple[str, int], dict[_Subset, dict[int, int]]] = defaultdict(lambda: defaultdict(dict))
     whole_cells = cells.filter(pc.is_valid(cells["observed_through"]))  # the others were followed only partway
-    for spelt, ship_month, subset, month, units in _values(
+    for spelt, ship_month, subset, month, units in _row_values(
         whole_cells, SPELT, "ship_month", "own", "return_month", "returns"
     ):
         returned[spelt, ship_month][subset][month] = units
@@ -106,7 +106,7 @@ def _chart_rows(shipments: pa.Table, cells: pa.Table) -> Iterator[_ChartRow]:
             yield _ChartRow(ship_month, None, sum(sizes.values()), dict(in_all))
 
 
-def _values(table: pa.Table, *names: str) -> Iterator[tuple]:  # type: ignore[type-arg]
+def _row_values(table: pa.Table, *names: str) -> Iterator[tuple]:  # type: ignore[type-arg]
     """Yield the values of these columns row by row, with dates as the numbers of their months."""
     columns = [
         months_of(day_numbers(table[name])).tolist() if pa.types.is_date(table[name].type) else table[name].to_pylist()
@@ -115,7 +115,7 @@ def _values(table: pa.Table, *names: str) -> Iterator[tuple]:  # type: ignore[ty
     return zip(*columns, strict=True)
 
 
-def _check(row: _ChartRow, part: Part, *, has_other_records: bool) -> None:
+def _check_row(row: _ChartRow, part: Part, *, has_other_records: bool) -> None:
     """Refuse a row that has more returns than units, skips a month, or cannot be joined to the other records."""
     cohort = f"{part.part_number}, ship month {month_key(row.ship_month)}"
     if (total := sum(row.returns.values())) > row.shipped:
@@ -132,7 +132,7 @@ def _check(row: _ChartRow, part: Part, *, has_other_records: bool) -> None:
         )
 
 
-def _lots(rows: dict[str, _ChartRow], open_end: int, part: Part) -> pa.Table:
+def _rows_as_lots(rows: dict[str, _ChartRow], open_end: int, part: Part) -> pa.Table:
     """Return the chart's rows as shipments of numbered lots, each with the days between which it is observed.
 
     A row that runs to the month `open_end` stays observed after it.
@@ -156,7 +156,7 @@ def _lots(rows: dict[str, _ChartRow], open_end: int, part: Part) -> pa.Table:
     return shipments.append_column(UNTIL, as_dates(np.where(has_end, first_days(np.maximum(last, first) + 1), NONE)))
 
 
-def _returns(rows: dict[str, _ChartRow], counted_anew: set[int], through: int) -> pa.Table:
+def _cells_as_failures(rows: dict[str, _ChartRow], counted_anew: set[int], through: int) -> pa.Table:
     """Return the cells up to a day as failures that name their lot, or their subset if other quantities replace it."""
     failures, so_far = [], Counter[int]()
     for lot, row in rows.items():
@@ -193,7 +193,7 @@ def _are_in_cells(actions: pa.Table, rows: list[_ChartRow], chart_end: int) -> B
     for row in rows:
         last_months[row.ship_month] = max(row.last_month, last_months.get(row.ship_month, NONE))
     shipped = _ship_days(actions)
-    row_of_each = pc.index_in(months_of(np.maximum(shipped, -100_000)), pa.array(last_months, pa.int64()))
+    row_of_each = pc.index_in(months_of(np.maximum(shipped, LONG_AGO)), pa.array(last_months, pa.int64()))
     row_ends = pc.fill_null(pa.array(last_months.values(), pa.int64()).take(row_of_each), NONE).to_numpy()
     counted_until = np.where(shipped == NONE, chart_end, row_ends)
     is_failure = is_true(pc.is_in(actions["action"], pa.array(FAILURE_ACTIONS)))

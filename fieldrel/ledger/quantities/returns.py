@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Ints
 from fieldrel.dates import months_of
 from fieldrel.ledger.arrow import day_numbers, flagged, is_true, units_of
-from fieldrel.ledger.codes import Finding
+from fieldrel.ledger.codes import LONG_AGO, Finding
 from fieldrel.own_columns import together, with_column
 from fieldrel.records import FAILURE_ACTIONS, NO_SERIAL_NUMBER
 
@@ -17,10 +17,10 @@ UNNAMED = "(return "  # how the names that are made here begin
 _SUMS = ("cost", "downtime_hours", "labour_hours")
 
 
-def less_credits(quantities: Ints, group: Ints) -> tuple[Ints, Ints]:
-    """Each negative quantity is taken off the latest ones before it in its group, or else off the next.
+def _less_credits(quantities: Ints, group: Ints) -> tuple[Ints, Ints]:
+    """Take each negative quantity off the latest quantities before it in its group, or else off the next.
 
-    The rows are in order of date. Also gives what is left of the credits, on each group's last row.
+    The rows must be in order of date. The second result is what is left of the credits, on each group's last row.
     """
     so_far = pd.Series(quantities).groupby(group).cumsum()
     stays = so_far[::-1].groupby(group[::-1]).cummin()[::-1].clip(lower=0)
@@ -29,15 +29,19 @@ def less_credits(quantities: Ints, group: Ints) -> tuple[Ints, Ints]:
 
 
 def netted(quantities: Ints, *groups: Ints) -> Ints:
-    """A credit that finds too little in its narrowest group goes on to the next."""
+    """Return the quantities with the negative ones, which are credits, taken off the others.
+
+    The groupings come narrowest first. A credit that finds too little in one group goes on to the next wider one.
+    """
     for group in groups:
         if (quantities < 0).any():
-            quantities = np.add(*less_credits(quantities, group))
+            reduced, unspent_credits = _less_credits(quantities, group)
+            quantities = reduced + unspent_credits
     return np.maximum(quantities, 0)
 
 
 def resized(rows: pa.Table, units: Ints) -> pa.Table:
-    """As so many units each, with that share of their cost."""
+    """Return the rows with new quantities, and with their costs and hours scaled to match."""
     share = units / np.maximum(units_of(rows), 1)
     for name in _SUMS:
         rows = with_column(rows, name, pc.multiply(rows[name], share))
@@ -45,13 +49,19 @@ def resized(rows: pa.Table, units: Ints) -> pa.Table:
 
 
 def parts_with_quantities(events: pa.Table) -> set[str]:
-    """`with_names` takes the events of one part, unless none of the parts is among these."""
+    """Return the parts that have a return with no serial number, or with a quantity other than one.
+
+    `with_unit_names` must get the events of such a part by themselves.
+    """
     is_odd = pc.or_kleene(pc.equal(events["serial_number"], NO_SERIAL_NUMBER), pc.not_equal(events["quantity"], 1))
     return set(pc.unique(events["part_number"].filter(is_odd)).to_pylist())
 
 
-def with_names(events: pa.Table, counts: pa.Table | None) -> pa.Table:
-    """Each such row becomes a unit of its own, whose name is the same whenever the same rows are read."""
+def with_unit_names(events: pa.Table, counts: pa.Table | None) -> pa.Table:
+    """Give a made-up serial number to each return that has none, or that stands for further units.
+
+    The names are the same whenever the same rows are read.
+    """
     lots = pa.array([NO_SERIAL_NUMBER])
     if counts is not None:
         sizes = counts.group_by("serial_number").aggregate([("quantity", "sum")]).drop_null()
@@ -69,7 +79,7 @@ def with_names(events: pa.Table, counts: pa.Table | None) -> pa.Table:
     is_of_lot, units = is_true(pc.is_in(rows["serial_number"], lots)), units_of(rows)
     # A real serial number is one of the units in its row.
     own = resized(rows, np.ones(len(rows), dtype=np.int64)).filter(~is_of_lot)
-    unnamed = resized(rows, units - ~is_of_lot).filter(is_of_lot | (units > 1))
+    unnamed = resized(rows, np.where(is_of_lot, units, units - 1)).filter(is_of_lot | (units > 1))
     days = unnamed["date"].cast(pa.string()).to_pandas()
     names = UNNAMED + days + " #" + (days.groupby(days).cumcount() + 1).astype(str) + ")"
     unnamed = with_column(
@@ -79,12 +89,12 @@ def with_names(events: pa.Table, counts: pa.Table | None) -> pa.Table:
 
 
 def _less_cancelled(rows: pa.Table) -> pa.Table:
-    """In an order that depends only on what the rows say."""
+    """Return the returns less those that negative quantities cancel, in an order that depends only on content."""
     rows = rows.take(np.repeat(np.arange(len(rows)), pc.fill_null(rows["equal_rows"], 1).to_numpy()))
     rows = with_column(rows, "equal_rows", pa.nulls(len(rows), pa.int64()))
     details = [(name, "ascending") for name in sorted(rows.column_names) if rows[name].null_count < len(rows)]
     rows = rows.sort_by([("date", "ascending"), ("quantity", "descending"), *details])
     serial = rows["serial_number"].combine_chunks().dictionary_encode().indices.to_numpy().astype(np.int64)
-    ship_month = months_of(np.maximum(day_numbers(rows["ship_date"]), -100_000))
+    ship_month = months_of(np.maximum(day_numbers(rows["ship_date"]), LONG_AGO))
     units = netted(units_of(rows), serial * 100_000 + ship_month, serial)
     return resized(rows, units).filter(units > 0)

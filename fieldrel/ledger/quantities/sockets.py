@@ -1,4 +1,4 @@
-"""Systems and their replacements as a timeline, in which each socket is a unit that stays in service."""
+"""Turns systems and their replacements into a timeline. Each socket, or place for the part, is a unit in service."""
 
 import datetime as dt
 
@@ -15,15 +15,18 @@ from fieldrel.own_columns import together
 
 
 def hours_per_day(systems: pa.Table) -> float | None:
-    """Of the average socket, where the systems say."""
+    """Return the hours that the average socket runs in a day, or None if no system gives its hours."""
     hours = pc.fill_null(systems["hours_per_day"], 24.0).to_numpy()
     is_given = systems["hours_per_day"].null_count < len(systems)
     return float(np.average(hours, weights=systems["sockets"].to_numpy())) if is_given else None
 
 
 def socket_actions(systems: pa.Table, replacements: pa.Table, through: dt.date, hours: float) -> pa.Table:
-    """A system's replacements go to its sockets in turn, since the rate by the system's age is all that counts."""
-    periods = _periods(systems, day_number(through), hours)
+    """Return installs, failures and deinstalls for the sockets of these systems.
+
+    A system's replacements go to its sockets in turn, since the rate by the system's age is all that counts.
+    """
+    periods = _watched_periods(systems, day_number(through), hours)
     failures = replacements.select(["parent_serial", "reason", "no_defect_found"]).to_pandas()
     failures = failures.assign(day=day_numbers(replacements["date"])).sort_values(["day", "parent_serial", "reason"])
     # As on the Systems page, one that falls outside its system's watched time is left out.
@@ -39,15 +42,15 @@ def socket_actions(systems: pa.Table, replacements: pa.Table, through: dt.date, 
     removed = sockets[sockets["stop"] <= day_number(through)]
     return together(
         [
-            _acts("install", sockets, "start", "prior_hours", "parent_part"),
-            _acts("fail", failures.assign(quantity=1), "day", "reason", "no_defect_found"),
-            _acts("deinstall", removed, "stop"),
+            _socket_rows_as_actions("install", sockets, "start", "prior_hours", "parent_part"),
+            _socket_rows_as_actions("fail", failures.assign(quantity=1), "day", "reason", "no_defect_found"),
+            _socket_rows_as_actions("deinstall", removed, "stop"),
         ]
     )
 
 
-def _periods(systems: pa.Table, through: int, hours: float) -> pd.DataFrame:
-    """From when each was watched, with the hours that its system had run by then."""
+def _watched_periods(systems: pa.Table, through: int, hours: float) -> pd.DataFrame:
+    """Return the periods in which each system was watched, with the hours that it had run before each."""
     systems = systems.sort_by([("parent_serial", "ascending"), ("install_date", "ascending")])
     periods = systems.select(["parent_serial", "parent_part", "sockets"]).to_pandas()
     began, ended = day_numbers(systems["install_date"]), day_numbers(systems["removal_date"])
@@ -63,7 +66,9 @@ def _periods(systems: pa.Table, through: int, hours: float) -> pd.DataFrame:
     return periods[(periods["start"] <= periods["stop"]) & (periods["start"] <= through)]
 
 
-def _acts(action: str, rows: pd.DataFrame, day: str, *details: str) -> pa.Table:
+def _socket_rows_as_actions(action: str, rows: pd.DataFrame, day: str, *details: str) -> pa.Table:
+    """Turn rows of sockets into timeline actions of one kind, naming each socket after its system."""
+
     def text(name: str) -> pd.Series:
         return rows[name].astype(int).astype(str)
 

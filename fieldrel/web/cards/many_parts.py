@@ -1,4 +1,7 @@
-"""A page waits for the forecasts of a few parts. Those of many it works out a slice at a time, and says so."""
+"""The progress card that a page shows while the forecasts of many parts are worked out, a few seconds at a time.
+
+For only a few parts, the page simply waits.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,14 +14,22 @@ from fieldrel.web.cards.later import Unfinished
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks
 
-SECONDS_IN_A_SLICE = 2.0
+SECONDS_IN_A_SLICE = 2.0  # how long one request works on forecasts before it reports its progress
 
 
 def unfinished(
     view: View, left_after: Callable[[float, list[Population]], int], *, work: bool = True
 ) -> Unfinished | None:
+    """Work on the selected parts' forecasts for a moment, and return a progress card if any are still missing.
+
+    `left_after` does so many seconds of work, and returns how many parts are left. Without `work`, they are only
+    counted. A selection of a few parts never gets the card.
+    """
     parts = populations(view.snapshot, view.selection)
-    if len(parts) <= FEW_PARTS or not (left := left_after(SECONDS_IN_A_SLICE * work, parts)):
+    if len(parts) <= FEW_PARTS:
+        return None
+    left = left_after(SECONDS_IN_A_SLICE if work else 0.0, parts)
+    if not left:
         return None
     progress: list[Any] = [
         html.P(f"Forecasting the parts: {len(parts) - left:,} of {len(parts):,} are done.", role="status"),
