@@ -63,3 +63,25 @@ def test_each_subset_keeps_its_own_returns_even_one_with_a_blank_name(lite):
 def test_a_charts_records_reach_to_the_end_of_its_last_month(lite):
     lite.load("ship_month,shipped,2023-02,2023-03\n2023-01,9000,100,200", part="P")
     assert ("failure", "2023-03-31", 0) in lite.table("freshness", "record", "latest", "days_behind")
+
+
+def test_a_log_after_two_merged_charts_has_the_units_of_both_at_risk(lite):
+    lite.load("ship_month,shipped,2024-02,2024-03\n2024-01,100,1,2", part="P")
+    lite.load("ship_month,shipped,2024-02\n2024-01,5000,50", part="Q")
+    lite.load("dimension,old,new\npart_number,Q,P", kind="aliases")
+    assert lite.table("cohorts", *CELLS)[1:] == [("2024-01", 1, 5100, 51), ("2024-01", 2, 99, 2)]
+    lite.load("ship_date,fail_date,quantity\n2024-01-10,2024-04-05,50", part="P", kind="failures", through="2024-04-30")
+    assert lite.table("cohorts", *CELLS)[-1] == ("2024-01", 3, 5100 - 51 - 2, 50)
+
+
+@pytest.mark.parametrize("subset", ["site", "customer", "region"])
+def test_a_subset_named_like_a_sites_detail_keeps_its_own_units_and_returns(lite, subset):
+    rows = "A,2024-01,100,1,2\nB,2024-01,300,3,4\nA,2024-02,110,,5\nB,2024-02,310,,6"
+    lite.load(f"{subset},Ship Month,Shipped,2024-02,2024-03\n{rows}", part="P")
+    assert lite.table("rates", "units_in_service", "replacements", **{subset: "A"}) == [(100, 0), (209, 1), (202, 7)]
+
+
+def test_a_weekly_chart_that_ends_in_mid_month_has_that_months_lot_at_risk_for_half_of_its_days(lite):
+    weeks = "ship week,shipped,2024-01-01,2024-01-08\n2024-01-01,100,1,2\n2024-01-08,200,,3"
+    lite.load(weeks, part="P")
+    assert lite.table("rates", "hours", "replacements") == [(24 * 7 * (300 - 6), 6)]

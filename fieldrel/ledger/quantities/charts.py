@@ -72,8 +72,9 @@ def with_chart(
         if row.ship_month not in counted_anew and (row.returns or row.ship_month > planned_after)
     }
     returns = _cells_as_failures(numbered, counted_anew, through)
-    open_end = chart_end if goes_on else NONE
-    return together([actions, returns]), together([counts, _rows_as_lots(lots, open_end, part)])
+    # A log cannot tell the rows of one ship month apart, so if it follows one of them further, it follows them all.
+    followed_on = {row.ship_month for row in rows if goes_on and row.last_month == chart_end}
+    return together([actions, returns]), together([counts, _rows_as_lots(lots, followed_on, part)])
 
 
 def _chart_rows(shipments: pa.Table, cells: pa.Table) -> Iterator[_ChartRow]:
@@ -132,16 +133,17 @@ def _check_row(row: _ChartRow, part: Part, *, has_other_records: bool) -> None:
         )
 
 
-def _rows_as_lots(rows: dict[str, _ChartRow], open_end: int, part: Part) -> pa.Table:
+def _rows_as_lots(rows: dict[str, _ChartRow], followed_on: set[int], part: Part) -> pa.Table:
     """Return the chart's rows as shipments of numbered lots, each with the days between which it is observed.
 
-    A row that runs to the month `open_end` stays observed after it.
+    The rows of the ship months in `followed_on` stay observed after their last cell.
     """
     ship_month, first, last = (
         np.array([getattr(row, name) for row in rows.values()], dtype=np.int64)
         for name in ("ship_month", "first_month", "last_month")
     )
-    is_late, has_end = first > ship_month, (last != NONE) & (last != open_end)
+    is_late = first > ship_month
+    has_end = (last != NONE) & ~np.isin(ship_month, list(followed_on))
     shipped_on = (first_days(ship_month) + first_days(ship_month + 1)) / 2
     lots = {
         "serial_number": pa.array(rows, pa.string()),
