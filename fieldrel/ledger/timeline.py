@@ -52,13 +52,13 @@ _COLUMNS_OF_UNIT_END = [
 ]
 
 
-def timeline(records: Mapping[str, pa.Table], through: dt.date, known_by: dt.date | None = None) -> pa.Table:
+def timeline(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
     """Return the records as one table of dated actions, with the editors' corrections applied.
 
-    Only actions that are dated and reported by `known_by`, or else by the data-through date, are kept.
+    Only actions that are dated and reported by the data-through date are kept.
     """
     actions = edited(as_given(records, through), records.get(EDITS.name))
-    known = pc.less_equal(pc.max_element_wise(actions["date"], actions["reported_date"]), known_by or through)
+    known = pc.less_equal(pc.max_element_wise(actions["date"], actions["reported_date"]), through)
     return actions if pc.all(known).as_py() else actions.filter(known)
 
 
