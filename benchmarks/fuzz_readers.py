@@ -31,6 +31,7 @@ PIECES = [
 
 
 def mutated(content: bytes, chance: random.Random) -> bytes:
+    """Return some bytes with one to five random faults: changed, added, removed or cut off."""
     data = bytearray(content)
     for _ in range(chance.choice([1, 1, 2, 5])):
         at, other = chance.randrange(len(data) + 1), chance.randrange(len(data) + 1)
@@ -52,6 +53,7 @@ def mutated(content: bytes, chance: random.Random) -> bytes:
 
 
 def case(seed: int) -> tuple[str, bytes]:
+    """Return the name of a format and a damaged file in that format, the same for each seed."""
     chance = random.Random(seed)
     name, content = chance.choice(list(FORMATS.items()))
     if not content.startswith(b"PK") or chance.random() < 0.3:
@@ -64,7 +66,7 @@ def case(seed: int) -> tuple[str, bytes]:
 
 
 def outcomes(seeds: range) -> Counter[str]:
-    """How many were read and refused. Any other outcome is a fault, and names its seed."""
+    """Count the damaged files that were read and refused. Any other outcome is a fault, and names its seed."""
     counts: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "case")
@@ -85,6 +87,7 @@ def outcomes(seeds: range) -> Counter[str]:
 
 
 def main() -> None:
+    """Run the cases, print the counts, and fail if there was any fault."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first case's seed")

@@ -12,20 +12,45 @@ from fieldrel.errors import UserError
 
 
 def sqlite_url(path: Path) -> str:
+    """Return the database URL of a SQLite file, with the characters escaped that a URL would misread."""
     return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
 
 
-def _own_file_url(path: Path) -> str:
-    """Release 0.1 read the path as a URL. A warehouse that it thereby put elsewhere stays in use."""
+def _default_warehouse_url(path: Path) -> str:
+    """Return the URL of the warehouse in the data folder, or of where release 0.1 put it by mistake.
+
+    Release 0.1 read the path as a URL. A warehouse that it thereby put elsewhere stays in use.
+    """
     misplaced = Path(unquote(str(path).partition("?")[0]))
-    return sqlite_url(misplaced if misplaced != path and misplaced.is_file() and not path.exists() else path)
+    if misplaced.is_file() and not path.exists():
+        return sqlite_url(misplaced)
+    return sqlite_url(path)
 
 
-def _split(value: object) -> object:
+def _split_at_commas(value: object) -> object:
+    """Turn a setting such as "a, b" into a list."""
     return [each.strip() for each in value.split(",")] if isinstance(value, str) else value
 
 
+def is_encoding(name: str) -> bool:
+    """Say whether Python knows a text encoding of this name."""
+    try:
+        b"ab  ".decode(name, errors="ignore")
+    except (LookupError, ValueError):
+        return False
+    return True
+
+
+def _checked_code_page(name: str) -> str:
+    """Return the name of a code page, and refuse a name that is no encoding."""
+    if not is_encoding(name):
+        raise ValueError(f"'{name}' is not an encoding. Examples: cp1252, cp1250, cp932")
+    return name
+
+
 class Settings(BaseSettings):
+    """The settings of one installation. docs/operations.md and docs/importing.md explain each one."""
+
     model_config = SettingsConfigDict(env_prefix="FIELDREL_", env_ignore_empty=True, frozen=True)
 
     db: str | None = Field(default=None, repr=False)
@@ -36,7 +61,7 @@ class Settings(BaseSettings):
     path_prefix: Annotated[str, AfterValidator(lambda text: f"/{text.strip('/')}".rstrip("/"))] = Field(
         default="", pattern=r"^[\w/.-]*$"
     )
-    trusted_proxies: Annotated[tuple[IPvAnyNetwork, ...], NoDecode, BeforeValidator(_split)] = ()
+    trusted_proxies: Annotated[tuple[IPvAnyNetwork, ...], NoDecode, BeforeValidator(_split_at_commas)] = ()
     sso_header: str | None = None
     sso_viewers: bool = False
     session_hours: PositiveInt = 12
@@ -48,6 +73,7 @@ class Settings(BaseSettings):
     mail_from: str | None = None
     mail_lists: dict[str, list[str]] = {}
     currency: str = Field(default="", pattern=r"^[^\x00-\x1f\d]{0,12}$")
+    code_page: Annotated[str, AfterValidator(_checked_code_page)] | None = None
     max_upload_mb: PositiveInt = 200
     max_unpacked_mb: PositiveInt = 2_000
     max_workbook_cells: PositiveInt = 30_000_000
@@ -56,14 +82,17 @@ class Settings(BaseSettings):
 
     @property
     def warehouse_url(self) -> str:
-        return self.db or _own_file_url(self.data_dir / "warehouse.sqlite")
+        """Return the URL of the warehouse: the one that is set, or else the file in the data folder."""
+        return self.db or _default_warehouse_url(self.data_dir / "warehouse.sqlite")
 
     @property
     def demo_url(self) -> str:
+        """Return the URL of the demo's warehouse."""
         return sqlite_url(self.data_dir / "demo.sqlite")
 
 
 def load_settings(db: str | None = None) -> Settings:
+    """Read the settings from the environment, and refuse an invalid one by name. `db` overrules FIELDREL_DB."""
     try:
         settings = Settings(db=db) if db else Settings()
     except (SettingsError, RecursionError):

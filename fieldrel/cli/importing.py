@@ -1,6 +1,7 @@
-"""`fieldrel import`, `imports` and `sync`."""
+"""The commands `fieldrel import`, `fieldrel imports` and `fieldrel sync`."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -35,19 +36,22 @@ imports = typer.Typer(
 )
 
 
-class _Trial:
-    """A dry run also shows each part as it would be, and the first few stored records that would change."""
+class _DryRunReport:
+    """The tables that a dry run prints: each part as it would be, and the first few records that would change."""
 
     def __init__(self, wanted: bool) -> None:
         self.wanted, self.parts = wanted, ""
 
     def options(self) -> dict[str, Any]:
+        """Return the import's options: to inspect and roll back in a dry run, or else to store the overview too."""
         from fieldrel.analyses.overview.after_import import store_with_the_import
 
-        trial = {"dry_run": True, "inspections": [self._inspect]}
-        return trial if self.wanted else {"before_commit": store_with_the_import}
+        if self.wanted:
+            return {"dry_run": True, "inspections": [self._inspect]}
+        return {"before_commit": store_with_the_import}
 
     def _inspect(self, loaded: "Loaded", snapshot: "Snapshot") -> None:
+        """Write the tables as text while the import can still be seen, before it is rolled back."""
         from fieldrel.tables.formats import to_text
         from fieldrel.tables.import_changes import changes_of
         from fieldrel.tables.imports import trial_table
@@ -77,7 +81,7 @@ def import_files(
     year_first: Annotated[bool, Option("--year-first", help="24-03-05 is 5 March 2024.")] = False,
     decimal_comma: Annotated[bool, Option("--decimal-comma", help="1.234 is a thousand and more.")] = False,
     decimal_point: Annotated[bool, Option("--decimal-point", help="1,234 is a thousand and more.")] = False,
-    encoding: Annotated[str | None, Option(help="Such as cp1250. Default: detected.")] = None,
+    encoding: Annotated[str | None, Option(help="Such as cp1250. Default: detected, or FIELDREL_CODE_PAGE.")] = None,
     sheets: Annotated[
         list[str] | None, Option("--sheet", help="Read only this sheet of a workbook or file of a zip.")
     ] = None,
@@ -109,26 +113,35 @@ def import_files(
         part=part.strip() if part is not None else None,
         columns=dict(console.pairs("--map", "COLUMN=HEADING", columns)),
         actions=dict(console.pairs("--action", "WORD=ACTION", actions)),
-        day_first=_either(day_first, month_first, "--day-first or --month-first"),
+        day_first=_one_of_two_flags(day_first, month_first, "--day-first or --month-first"),
         year_first=year_first,
         first_month=first_month,
         keep=tuple(keep or ()),
         drop=tuple(drop or ()),
         age_unit=age_unit,
-        decimal_comma=_either(decimal_comma, decimal_point, "--decimal-comma or --decimal-point"),
+        decimal_comma=_one_of_two_flags(decimal_comma, decimal_point, "--decimal-comma or --decimal-point"),
         statuses=dict.fromkeys(counted or (), False) | dict.fromkeys(cancelled or (), True),
         other_statuses_count=bool(cancelled),
     )
-    answer = _answer(replace, add)
-    named = [(path, str(path) if sum(p.name == path.name for p in files) > 1 else path.name) for path in files]
-    trial = _Trial(dry_run)
-    with console.progress_bar() as progress, _warehouse(db, dry_run, progress) as warehouse:
+    answer = _replace_or_add(replace, add)
+    namesakes = Counter(path.name for path in files)
+    named = [(path, str(path) if namesakes[path.name] > 1 else path.name) for path in files]
+    trial = _DryRunReport(dry_run)
+    with console.progress_bar() as progress, _warehouse_to_import_into(db, dry_run, progress) as warehouse:
         rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
         request = importing.Request(
-            named, rules, choices, {}, sheets or (), encoding, exact_keys, accept, source and source.strip(), answer
+            named,
+            rules,
+            choices,
+            only_sheets=sheets or (),
+            encoding=encoding,
+            exact_keys=exact_keys,
+            accept=accept,
+            source=source and source.strip(),
+            answer=answer,
         )
         imported = importing.import_files(warehouse, request, **trial.options(), by=console.user_name())
-    _report(imported, trial)
+    _print_summary(imported, trial)
 
 
 def sync(
@@ -154,22 +167,22 @@ def sync(
 
     to = mail.recipients(load_settings(db), ()) if email else []
     configured, answers = read_sources(sources), {"exact_keys": exact_keys, "accept": accept}
-    answer = _answer(replace, add)
-    trial = _Trial(dry_run)
-    with console.progress_bar() as progress, _warehouse(db, dry_run, progress) as warehouse:
+    answer = _replace_or_add(replace, add)
+    trial = _DryRunReport(dry_run)
+    with console.progress_bar() as progress, _warehouse_to_import_into(db, dry_run, progress) as warehouse:
         rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
         imported = run(
             warehouse, configured, rules, full=full, answer=answer, **answers, **trial.options(), by=console.user_name()
         )
-    _report(imported, trial)
+    _print_summary(imported, trial)
     if email and not dry_run:
         with contextlib.closing(console.open_warehouse(db)) as warehouse:
             print(new_problems.mail_new_problems(warehouse, load_settings(db), to, console.user_name() or "sync"))
 
 
 @contextlib.contextmanager
-def _warehouse(db: str | None, dry_run: bool, progress: "Progress") -> Iterator["Warehouse"]:
-    """A dry run leaves no new file behind."""
+def _warehouse_to_import_into(db: str | None, dry_run: bool, progress: "Progress") -> Iterator["Warehouse"]:
+    """Open or create the warehouse, and store its first pages afterwards. A dry run leaves no new file behind."""
     from fieldrel.settings import load_settings, sqlite_url
     from fieldrel.warehouse.database.warehouse import exists
 
@@ -183,25 +196,31 @@ def _warehouse(db: str | None, dry_run: bool, progress: "Progress") -> Iterator[
                 console.store_first_pages(opened, progress)
 
 
-def _either(first: bool, second: bool, names: str) -> bool | None:
+def _one_of_two_flags(first: bool, second: bool, names: str) -> bool | None:
+    """Return True for the first of two opposite flags, False for the second and None for neither. Refuse both."""
     if first and second:
         raise UserError(f"Give {names}, not both.")
     return first if first or second else None
 
 
-def _answer(replace: bool, add: bool) -> "Answer | None":
-    _either(replace, add, "--replace or --add")
-    return "replace" if replace else "add" if add else None
+def _replace_or_add(replace: bool, add: bool) -> "Answer | None":
+    """Return which of --replace and --add was given, if either was."""
+    _one_of_two_flags(replace, add, "--replace or --add")
+    if replace:
+        return "replace"
+    return "add" if add else None
 
 
-def _report(imported: "Imported", trial: _Trial) -> None:
+def _print_summary(imported: "Imported", trial: _DryRunReport) -> None:
+    """Print an import's warnings and results, and the commands that list its changes and bad rows."""
     for line in imported.warnings():
         console.warn(line)
     if trial.wanted:
         print("Dry run: nothing is stored. An import would give:")
     print(console.printable("\n".join(imported.results())))
     print(trial.parts, end="")
-    if (number := imported.loaded.import_id) and imported.loaded.replaced:
+    number = imported.loaded.import_id
+    if number and imported.loaded.replaced:
         console.warn(f"`fieldrel imports changes {number}` lists the changes, with the old and new values.")
     if number and any(delivery.set_aside for delivery in imported.deliveries):
         console.warn(f"`fieldrel imports rejects {number}` lists the rows that were set aside.")
@@ -209,7 +228,7 @@ def _report(imported: "Imported", trial: _Trial) -> None:
 
 @imports.command("list")
 def list_imports(file_format: Format = "text", out: Out = None, db: Db = None) -> None:
-    """Every import, the latest first."""
+    """List every import, the latest first."""
     from fieldrel.tables.imports import imports_table
 
     with console.open_warehouse(db).snapshot() as snapshot:
@@ -223,7 +242,7 @@ def rejects(
     out: Out = None,
     db: Db = None,
 ) -> None:
-    """The rows that an import set aside, each with its cause. Mend them and import the file."""
+    """List the rows that an import set aside, each with its cause. Mend them and import the file."""
     from fieldrel.tables.imports import rejects_table
 
     with console.open_warehouse(db).snapshot() as snapshot:
@@ -238,7 +257,7 @@ def changes(
     out: Out = None,
     db: Db = None,
 ) -> None:
-    """What an import added, corrected, withdrew and cancelled, with the old and new values."""
+    """List what an import added, corrected, withdrew and cancelled, with the old and new values."""
     from fieldrel.tables.import_changes import changes_table
 
     with console.open_warehouse(db).snapshot() as snapshot:

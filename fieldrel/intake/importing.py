@@ -13,6 +13,7 @@ from fieldrel.errors import UserError
 from fieldrel.intake.chart_halves import join_halves
 from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet, too_many_bad_rows
 from fieldrel.intake.formats.files import read_sheets
+from fieldrel.intake.formats.input_file import is_asked_for, is_chosen
 from fieldrel.intake.judging import DoubtError, doubtful_keys, doubtful_results
 from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
 from fieldrel.intake.known_serials import KnownSerials
@@ -37,10 +38,13 @@ from fieldrel.warehouse.workspace.layouts import remember_layout, remembered_lay
 from fieldrel.wording import counted, listed
 
 _NOUNS = {"events": "Installs and removals", "monthly_shipments": "Ship months", "monthly_returns": "Chart cells"}
+_NOT_CHOSEN_AND_UNREADABLE = "It was not chosen, and cannot be read:"
 
 
 @dataclass(frozen=True)
 class Request:
+    """The files of one import, with everything that the user has said about them."""
+
     files: Sequence[tuple[Path, str]]  # each with the name that the user knows it by
     rules: Rules
     choices: Choices = field(default_factory=Choices)
@@ -54,22 +58,26 @@ class Request:
 
     @property
     def states_layout(self) -> bool:
-        """Whoever has named the kind or a column has looked at the files."""
+        """Say whether the user has named a kind or a column, and so has looked at the files."""
         corrected = any("kind" in each.stated or each.columns for each in self.corrections.values())
         return bool(self.choices.kind or self.choices.columns or corrected)
 
 
 @dataclass(frozen=True)
 class Imported:
+    """The outcome of an import: its checked sheets, and what was stored."""
+
     sheets: list[Checked]
     loaded: Loaded
     doubts: Sequence[str] = ()  # that the user has answered
 
     @property
     def deliveries(self) -> list[Delivery]:
+        """Return the checked rows of each sheet that was not left out."""
         return [sheet.delivery for sheet in self.sheets if sheet.delivery]
 
     def results(self) -> list[str]:
+        """Return the lines of the import's summary: rows read, records stored and the data-through date."""
         lines = [
             f"{delivery.name}: {counted(delivery.rows, 'row')} of {delivery.kind}"
             + (f", {delivery.set_aside:,} set aside" if delivery.set_aside else "")
@@ -78,18 +86,21 @@ class Imported:
         lines.append(account_in_words([delivery.account() for delivery in self.deliveries]))
         loaded = self.loaded
         counts = f"{counted(loaded.added, 'record')} stored"
-        counts += f", in place of {loaded.replaced:,} older" if loaded.replaced else ""
+        if loaded.replaced:
+            counts += f", in place of {loaded.replaced:,} older"
         lines.append(f"{counts}." if loaded.changed else "Nothing changed: these records are already stored.")
         lines += changes_in_words(loaded.changes)
-        dates = [loaded.through, *(delivery.counted_through for delivery in self.deliveries)]
-        through = (
-            dates[0]
-            if any(delivery.latest_date for delivery in self.deliveries)
-            else max(filter(None, dates), default=None)
-        )
-        return lines + ([f"Data through {through}."] if through else [])
+        if any(delivery.latest_date for delivery in self.deliveries):
+            through = loaded.through
+        else:
+            dates = [loaded.through, *(delivery.counted_through for delivery in self.deliveries)]
+            through = max(filter(None, dates), default=None)
+        if through:
+            lines.append(f"Data through {through}.")
+        return lines
 
     def warnings(self) -> list[str]:
+        """Return the lines that warn of sheets left out, guesses, bad rows and doubtful results."""
         lines = [f"{sheet.name} is left out. {sheet.left_out}" for sheet in self.sheets if sheet.left_out]
         for delivery in self.deliveries:
             lines += [f"{delivery.name}: {note}" for note in delivery.notes] + bad_row_lines(delivery)
@@ -97,15 +108,18 @@ class Imported:
 
 
 def account_in_words(accounts: Sequence[Mapping[str, int]]) -> str:
+    """Return a sentence that says how many rows were read and what became of them, summed over sheets."""
     counts = {name: sum(account[name] for account in accounts) for name in accounts[0]}
     read = counted(counts.pop("read"), "row")
-    return f"{read} read: {', '.join(f'{count:,} ' + name.replace('_', ' ') for name, count in counts.items())}."
+    fates = [f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items()]
+    return f"{read} read: {', '.join(fates)}."
 
 
 def changes_in_words(changes: Counts) -> list[str]:
     """Return a sentence for each kind of record, such as "Failures: 3 new (cost +900), 1 withdrawn (cost −250)." """
 
-    def of_one(change: str, sums: Mapping[str, float]) -> str:
+    def describe(change: str, sums: Mapping[str, float]) -> str:
+        """Return a phrase for one kind of change, such as "3 new (cost +900)"."""
         details = []
         if 0 < sums["claims"] < sums["records"]:
             details.append(f"lines of {counted(sums['claims'], 'claim')}")
@@ -113,14 +127,16 @@ def changes_in_words(changes: Counts) -> list[str]:
             details.append(f"cost {'+' if sums['cost'] > 0 else ''}{money(sums['cost'])}")
         return f"{sums['records']:,} {change}" + (f" ({', '.join(details)})" if details else "")
 
-    return [
-        f"{_NOUNS.get(name, name.replace('_', ' ').capitalize())}: "
-        f"{', '.join(of_one(change, own[change]) for change in CHANGES if change in own)}."
-        for name, own in sorted(changes.items(), key=lambda each: (each[0] != "failures", each[0]))
-    ]
+    sentences = []
+    for name in sorted(changes, key=lambda name: (name != "failures", name)):
+        noun = _NOUNS.get(name, name.replace("_", " ").capitalize())
+        phrases = [describe(change, changes[name][change]) for change in CHANGES if change in changes[name]]
+        sentences.append(f"{noun}: {', '.join(phrases)}.")
+    return sentences
 
 
 def validate(choices: Choices) -> None:
+    """Refuse a kind, column, action, part number, unit of age or first month that the user cannot choose."""
     if choices.kind is not None and choices.kind not in KINDS:
         raise UserError(f"'{choices.kind}' is not a kind. Choose {listed(KINDS, last='or')}.")
     allowed = (*KINDS[choices.kind].columns, "date") if choices.kind else INPUT_COLUMNS
@@ -143,33 +159,39 @@ def validate(choices: Choices) -> None:
         raise UserError(f"The first month: {error}.") from None
 
 
-class _Remembered(NamedTuple):
+class _RememberedChoices(NamedTuple):
+    """What earlier imports have settled about how to read a file."""
+
     layouts: Mapping[str, Any]  # as corrected in a preview, by the signature of their headings
     readings: Mapping[str, Reading]  # of the files that had rows set aside, by name
 
 
 def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
+    """Read and check every sheet of an import's files, and store nothing."""
     validate(request.choices)
     if request.source is not None and not 0 < len(request.source) <= 200:
         raise UserError("The name of a source needs 1 to 200 characters.")
     with warehouse.snapshot() as snapshot:
-        remembered = _Remembered(remembered_layouts(snapshot), readings_of_rejects(snapshot))
+        remembered = _RememberedChoices(remembered_layouts(snapshot), readings_of_rejects(snapshot))
         status_words = functools.partial(Sources(snapshot.connection).status_words, request.source)
         rules = dataclasses.replace(request.rules, dimensions=snapshot.own_columns, status_words=status_words)
         request, settings = dataclasses.replace(request, rules=rules), snapshot.settings
     files: list[list[Checked]] = []
-    unsure = []
+    unsure = []  # the files whose layout depends on which serial numbers are known
     for number in range(len(request.files)):
         known = KnownSerials(warehouse, _deliveries(files))
         files.append(_check_file(request, number, sum(map(len, files)), remembered, known))
-        unsure += [number] * known.was_asked
+        if known.was_asked:
+            unsure.append(number)
     # The files come in any order, so what a later file or sheet says of the serial numbers is heard too.
-    for number in (each for each in unsure if any(map(_has_units, _deliveries(files[each:])))):
-        known = KnownSerials(warehouse, _deliveries(files))
-        files[number] = _check_file(request, number, sum(map(len, files[:number])), remembered, known)
+    for number in unsure:
+        if any(map(_has_units, _deliveries(files[number:]))):
+            known = KnownSerials(warehouse, _deliveries(files))
+            files[number] = _check_file(request, number, sum(map(len, files[:number])), remembered, known)
     checked = [sheet for sheets in files for sheet in sheets]
+    _refuse_if_a_chosen_sheet_may_be_lost(request.only_sheets, checked)
     join_halves(checked, request.rules)
-    for path, sheets in zip((path for path, _ in request.files), files, strict=True):
+    for (path, _), sheets in zip(request.files, files, strict=True):
         _describe_origin(request, path, sheets)
     for sheet in checked:
         leave_defaults_unset(sheet, settings)
@@ -177,7 +199,7 @@ def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
 
 
 def _describe_origin(request: Request, path: Path, sheets: Sequence[Checked]) -> None:
-    """Tell each sheet's delivery what the user said of it, and give it a digest by which the file is known again."""
+    """Give each sheet's rows the source and answer that the user named, and a digest to know the file again."""
     digest = None
     if path.is_file():  # a pipe cannot be read twice
         with path.open("rb") as file:
@@ -189,22 +211,24 @@ def _describe_origin(request: Request, path: Path, sheets: Sequence[Checked]) ->
 
 
 def _deliveries(files: Sequence[Sequence[Checked]]) -> list[Delivery]:
+    """Return the checked rows of every sheet that has any, from the sheets of several files."""
     return [sheet.delivery for sheets in files for sheet in sheets if sheet.delivery]
 
 
 def _has_units(delivery: Delivery) -> bool:
+    """Say whether a sheet holds shipments, installs or units, which make serial numbers known."""
     return delivery.has_installs or any(kind in (SHIPMENTS, UNITS) for kind, _ in delivery.holds())
 
 
 def _check_file(
-    request: Request, number: int, sheets_before: int, remembered: _Remembered, known: KnownSerials
+    request: Request, number: int, sheets_before: int, remembered: _RememberedChoices, known: KnownSerials
 ) -> list[Checked]:
+    """Read and check the sheets of one of an import's files. Sheets that were not asked for are only named."""
     checked: list[Checked] = []
 
     def choose(reading: Reading | None, sheet: Sheet, headings: list[str]) -> Choices:
+        """Return the choices for one sheet: the user's, with what is remembered and any corrections."""
         choices = request.choices
-        if request.only_sheets and normalised(sheet.title) not in map(normalised, request.only_sheets):
-            return dataclasses.replace(choices, skip=sheet.is_one_of_several)
         if reading:
             choices = as_first_read(choices, reading, headings)
         elif saved := remembered.layouts.get(signature(headings)):
@@ -216,36 +240,56 @@ def _check_file(
     mapped = tuple(request.choices.columns.values())
     rules = dataclasses.replace(request.rules, mapped_headings=mapped, known_serials=known)
     path, name = request.files[number][0], encodable(request.files[number][1])
-    for whole in read_sheets(path, name, rules.settings, request.encoding, mapped):
+    for whole in read_sheets(path, name, rules.settings, request.encoding, mapped, request.only_sheets):
+        if not is_chosen(whole, request.only_sheets):
+            why = f"{_NOT_CHOSEN_AND_UNREADABLE} {whole.error}" if whole.error else "It was not chosen."
+            checked.append(Checked(whole.name, whole.title, choices=Choices(skip=True), left_out=why))
+            continue
         for sheet, reading in by_original_file(whole, remembered.readings):
-            checked.append(check_sheet(sheet, functools.partial(choose, reading), rules))
-            if reading and (delivery := checked[-1].delivery):
-                delivery.mends, delivery.answer = reading["file"], "add"
+            result = check_sheet(sheet, functools.partial(choose, reading), rules)
+            if reading and result.delivery:
+                result.delivery.mends, result.delivery.answer = reading["file"], "add"
+            if result.refusal and whole.encoding_note:  # a wrong encoding can be the cause
+                result.refusal += f" {whole.encoding_note}"
+            checked.append(result)
     _refuse_if_all_are_left_out(name, checked)
     return checked
 
 
+def _refuse_if_a_chosen_sheet_may_be_lost(only_sheets: Sequence[str], sheets: list[Checked]) -> None:
+    """Refuse an import if a sheet that was asked for is missing, and may lie in a file that cannot be opened."""
+    missing = [title for title in only_sheets if not any(is_asked_for(sheet.title, [title]) for sheet in sheets)]
+    unreadable = [sheet for sheet in sheets if (sheet.left_out or "").startswith(_NOT_CHOSEN_AND_UNREADABLE)]
+    if missing and unreadable:
+        raise UserError(
+            f"--sheet {missing[0]}: no sheet of that name was found. {unreadable[0].name} is left out. "
+            f"{unreadable[0].left_out}"
+        )
+
+
 def _refuse_if_all_are_left_out(name: str, sheets: list[Checked]) -> None:
+    """Refuse a file in which no sheet holds records, by saying what its widest sheet lacks."""
     chosen = [sheet for sheet in sheets if not sheet.choices.skip]
-    if any(not sheet.left_out for sheet in chosen) or (
-        sheets and not any(sheet.layout for sheet in chosen) and chosen != sheets
-    ):
+    if any(not sheet.left_out for sheet in chosen):
         return
     readable = [(sheet, sheet.layout) for sheet in chosen if sheet.layout]
     if not readable:
+        if len(chosen) < len(sheets):  # the user has left the rest out
+            return
         raise UserError(f"{name} holds no rows.")
     widest, layout = max(readable, key=lambda each: len(each[1].headings))
     widest.left_out, widest.refusal = None, f"{widest.name}: {layout.problem}"
 
 
 def import_files(warehouse: Warehouse, request: Request, **options: Any) -> Imported:
-    """`options` are those of `load`."""
+    """Check some files and store their records in one transaction. `options` are those of `load`."""
     return import_checked(warehouse, request, check_files(warehouse, request), **options)
 
 
 def import_checked(
     warehouse: Warehouse, request: Request, sheets: list[Checked], *, dry_run: bool = False, **options: Any
 ) -> Imported:
+    """Store sheets that are already checked, and remember the corrections that were made in the preview."""
     _check_mapped_headings_exist(request.choices, sheets)
     options |= {"accept": request.accept, "states_layout": request.states_layout, "exact_keys": request.exact_keys}
     imported = store(warehouse, sheets, request.rules, dry_run=dry_run, **options)
@@ -266,6 +310,7 @@ def store(
     inspections: Sequence[Inspection] = (),
     **options: Any,
 ) -> Imported:
+    """Store the records of checked sheets. Stop if their keys or the result look wrong, unless the user accepts."""
     find_parts(warehouse, sheets, rules, exact_keys=exact_keys)
     deliveries = _deliveries([sheets])
     if not deliveries:
@@ -276,6 +321,7 @@ def store(
         raise DoubtError(doubts)
 
     def judge(loaded: Loaded, snapshot: Snapshot) -> None:
+        """Stop the import if its result looks wrong, unless the user has accepted that or named the layout."""
         doubts.extend(doubtful_results(loaded, snapshot, sheets))
         if doubts and not (accept or states_layout):
             raise DoubtError(
@@ -289,25 +335,33 @@ def store(
 
 
 def find_parts(warehouse: Warehouse, sheets: list[Checked], rules: Rules, *, exact_keys: bool) -> None:
-    """The last check of rows, which needs all the sheets. A second call changes nothing."""
-    _refuse_if_any_is(sheets)
+    """Give each row without a part number the part of its unit, and stop the import if any sheet is refused.
+
+    This is the last check of rows, since it needs all the sheets. A second call changes nothing.
+    """
+    _raise_refusals(sheets)
     deliveries = _deliveries([sheets])
     with warehouse.snapshot() as snapshot:
         for sheet in sheets:
             if sheet.delivery and not give_parts(snapshot, sheet.delivery, deliveries, exact_keys=exact_keys):
                 sheet.refusal = too_many_bad_rows(sheet.delivery, dataclasses.replace(rules, tolerated=sheet.tolerated))
-    _refuse_if_any_is(sheets)
+    _raise_refusals(sheets)
 
 
-def _refuse_if_any_is(sheets: list[Checked]) -> None:
+def _raise_refusals(sheets: list[Checked]) -> None:
+    """Stop the import with the reasons of all the sheets that were refused, if there are any."""
     if refusals := [sheet.refusal for sheet in sheets if sheet.refusal]:
         raise UserError("\n".join(["Nothing was imported.", *refusals]))
 
 
 def _check_mapped_headings_exist(choices: Choices, sheets: list[Checked]) -> None:
+    """Refuse a heading that was given with --map, --keep or --drop, but that no sheet has."""
     headings = list(dict.fromkeys(h for sheet in sheets if sheet.layout for h in sheet.layout.headings if h))
     named = [(f"--map {column}=", heading) for column, heading in choices.columns.items()]
     named += [*(("--keep ", heading) for heading in choices.keep), *(("--drop ", heading) for heading in choices.drop)]
     for flag, heading in named:
-        if heading and normalised(heading) not in map(normalised, headings):
-            raise UserError(f"{flag}{heading}: no file has that heading. The headings are {listed(headings, most=30)}.")
+        if heading and headings and normalised(heading) not in map(normalised, headings):
+            message = f"{flag}{heading}: no file has that heading. The headings are {listed(headings, most=30)}."
+            if not heading.isascii():
+                message += " If they look garbled, give --encoding."
+            raise UserError(message)

@@ -1,1 +1,1 @@
-"""Bytes to cells."""
+"""Readers that turn the bytes of a file, in any format, into sheets of cells."""

@@ -5,151 +5,151 @@ import contextlib
 import io
 import itertools
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections import Counter
 from pathlib import Path
 
-import charset_normalizer
+import chardet
 
 from fieldrel.errors import UserError
-from fieldrel.intake.formats.source import NotATableError
-from fieldrel.intake.synonyms import normalised
+from fieldrel.intake.formats.input_file import InputFile, NotATableError
+from fieldrel.settings import is_encoding
 
-_MARKS = {
+HEAD_BYTES = 4096
+MOSTLY_UTF8 = "UTF-8 with some Western characters"  # as when two exports are joined
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WESTERN = "cp1252"
-MOSTLY_UTF8 = "UTF-8 with some Western characters"  # as when two exports are joined
-_EAST_ASIAN = ["cp932", "gbk", "cp949", "cp950"]
-_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", *_EAST_ASIAN]
-_RARER_CODE_PAGES = ["cp1255", "cp1256", "cp874", "cp850", "cp852", "cp866", "koi8-r", "iso8859-2", "euc-jp"]
+_WIDE_ENCODINGS = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
+# Western, Cyrillic and East Asian. Other Latin code pages are too easily taken for the Western one.
+_CODE_PAGES = ["cp1252", "cp1251", "cp932", "gb18030", "cp949", "cp950"]
 # Files that declare the first use the second, which has more characters.
-_SUPERSETS = {"iso8859-1": _WESTERN, "gb2312": "gbk", "shift_jis": "cp932", "euc_kr": "cp949", "big5": "cp950"}
-_DECLARED = re.compile(rb"<(?:\?xml|meta)\s[^<>]*?(?:encoding|charset)\s*=\s*[\"']?(?![\w-]*escape)([\w-]+)", re.I)
+_SUPERSETS = {"iso8859-1": "cp1252", "gb2312": "gbk", "shift_jis": "cp932", "euc_kr": "cp949", "big5": "cp950"}
+_DECLARATION = re.compile(rb"<(?:\?xml|meta)\s[^<>]*?(?:encoding|charset)\s*=\s*[\"']?(?![\w-]*escape)([\w-]+)", re.I)
 _CONTROL_CODES = bytes([*range(9), *range(14, 26), *range(28, 32)])
-HEAD_BYTES = 4096
+_MOST_CONTROL_CODES = 0.02  # as a share of the bytes of a text in UTF-8 or a code page
+_BETWEEN_WORDS = re.compile(rb"[\0-?]+")  # blanks, digits and most punctuation
+_SAMPLE_BLOCK_BYTES = 1 << 18
+_SAMPLE_BLOCKS = 16  # only blocks with more than ASCII count
 
 
-def detect_encoding(path: Path, name: str, stated: str | None, expected: Sequence[str] = ()) -> tuple[str, bool]:
-    """The encoding, and whether it is a guess."""
-    with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
-    if marked := _marked(head):
+def detect_encoding(file: InputFile) -> tuple[str, bool]:
+    """Return the encoding of a text file, and whether the user should be told because it may be wrong."""
+    with file.path.open("rb") as stream:
+        head = stream.read(HEAD_BYTES)
+    if marked := _marked_encoding(head):
         return marked, False
-    if stated:
-        try:
-            b"ab  ".decode(stated, errors="ignore")
-        except (LookupError, ValueError):
-            raise UserError(f"'{stated}' is not an encoding. Examples: utf-8, cp1252, cp1250, cp932.") from None
-        return stated, False
-    if wide := _unmarked_utf16(head):
-        return wide, False
-    if is_binary(head):
+    if file.stated_encoding:
+        if not is_encoding(file.stated_encoding):
+            raise UserError(f"'{file.stated_encoding}' is not an encoding. Examples: utf-8, cp1252, cp1250, cp932.")
+        return file.stated_encoding, False
+    if _has_many_control_codes(head):
+        if wide := _guess(head, _WIDE_ENCODINGS):
+            return wide, False
         raise NotATableError(
-            f"{name} is not a table. Give a CSV, TSV, Excel, ODS, Parquet, JSON or XML file, or a gz or zip of them."
+            f"{file.name} is not a table. Give a CSV, TSV, Excel, ODS, Parquet, JSON or XML file, or a gz or zip of "
+            "them."
         )
-    sample = _sample_unless_utf8(path)
-    if not sample:
+    if _is_utf8(file.path):
         return "utf-8", False
-    if declared := _declared(head, sample):
+    words = _words_beyond_ascii(file.path)
+    # Each word is given once, since chardet takes a repeated word for strong evidence.
+    plain_words = [word for word in dict.fromkeys(_BETWEEN_WORDS.split(head)) if word.isascii()]
+    sample = b" ".join([*words, *plain_words]) + b"\n"
+    if declared := _declared_encoding(head, sample):
         return declared, False
-    decoded = sample.decode(errors="replace")
-    strays = decoded.count("\ufffd")
-    guess = MOSTLY_UTF8 if sum(not c.isascii() for c in decoded) >= 2 * strays else _code_page(sample)
-    return _showing_most(expected, sample, guess), True
+    if sum(times for word, times in words.items() if _decodes(word, "utf-8")) >= words.total() / 2:
+        return MOSTLY_UTF8, True
+    return file.settings.code_page or _guess(sample, _CODE_PAGES) or "cp1252", True
 
 
 def is_binary(head: bytes) -> bool:
-    controls = len(head) - len(head.translate(None, _CONTROL_CODES))
-    return controls > len(head) / 50 and not (_marked(head) or _unmarked_utf16(head))
-
-
-def _marked(head: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None)
-
-
-def _unmarked_utf16(head: bytes) -> str | None:
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _declared(head: bytes, sample: bytes) -> str | None:
-    """What an HTML or XML file says of itself, unless its bytes show that to be wrong."""
-    if found := _DECLARED.search(head):
-        with contextlib.suppress(LookupError, ValueError):
-            encoding = codecs.lookup(found[1].decode()).name
-            encoding = _SUPERSETS.get(encoding, encoding)
-            if found[0].decode(encoding) == found[0].decode():
-                codecs.getincrementaldecoder(encoding)().decode(sample[:HEAD_BYTES])
-                return encoding
-    return None
-
-
-def _showing_most(headings: Sequence[str], sample: bytes, guess: str) -> str:
-    """A few words are too few for a detector, but only the right code page spells them as the user does."""
-    wanted = [normalised(heading) for heading in headings if not heading.isascii()]
-
-    def shown(encoding: str) -> int:
-        codec = ("utf-8", "fieldrel-western") if encoding == MOSTLY_UTF8 else (encoding, "replace")
-        text = normalised(sample[: 1 << 16].decode(*codec))
-        return sum(heading in text for heading in wanted)
-
-    return max([guess, *_CODE_PAGES, *_RARER_CODE_PAGES], key=shown) if wanted else guess
+    """Say whether a file that begins with these bytes is no text in any encoding."""
+    return _has_many_control_codes(head) and not (_marked_encoding(head) or _guess(head, _WIDE_ENCODINGS))
 
 
 def open_text(path: Path, encoding: str) -> io.TextIOWrapper:
+    """Open a text file in an encoding that `detect_encoding` has returned."""
     if encoding == MOSTLY_UTF8:
         return path.open(encoding="utf-8", errors="fieldrel-western")
     return path.open(encoding=encoding)
 
 
+def _guess(sample: bytes, candidates: list[str]) -> str | None:
+    """Return the likeliest of the candidate encodings for some bytes, or None if no candidate fits."""
+    found = chardet.detect(
+        sample, include_encodings=candidates, no_match_encoding=None, prefer_superset=True, compat_names=False
+    )
+    return found["encoding"]
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    """Return the encoding that a file's byte order mark stands for, if the file has such a mark."""
+    return next((encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
+
+
+def _declared_encoding(head: bytes, sample: bytes) -> str | None:
+    """Return the encoding that an HTML or XML file declares, unless a sample of its bytes shows that to be wrong."""
+    declaration = _DECLARATION.search(head)
+    if not declaration:
+        return None
+    with contextlib.suppress(LookupError, ValueError):
+        encoding = codecs.lookup(declaration[1].decode()).name
+        encoding = _SUPERSETS.get(encoding, encoding)
+        if declaration[0].decode(encoding) == declaration[0].decode() and _decodes(sample, encoding):
+            return encoding
+    return None
+
+
+def _has_many_control_codes(head: bytes) -> bool:
+    """Say whether a file's first bytes hold too many control codes for any text but UTF-16 or UTF-32."""
+    return len(head) - len(head.translate(None, _CONTROL_CODES)) > _MOST_CONTROL_CODES * len(head)
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    """Say whether some bytes are valid text in an encoding."""
+    try:
+        content.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _is_utf8(path: Path) -> bool:
+    """Say whether a file is valid UTF-8 from its first byte to its last."""
+    with path.open(encoding="utf-8", newline="") as text:
+        try:
+            while text.read(1 << 22):
+                pass
+        except UnicodeDecodeError:
+            return False
+    return True
+
+
+def _words_beyond_ascii(path: Path) -> Counter[bytes]:
+    """Count a file's first words that hold more than ASCII, however late in the file those words come."""
+    words: Counter[bytes] = Counter()
+    unfinished, blocks = b"", 0
+    with path.open("rb") as stream:
+        # The space ends the file's last word.
+        for block in itertools.chain(iter(lambda: stream.read(_SAMPLE_BLOCK_BYTES), b""), [b" "]):
+            if unfinished or not block.isascii():
+                *finished, last = _BETWEEN_WORDS.split(unfinished + block)
+                words.update(word for word in finished if not word.isascii())
+                unfinished = b"" if last.isascii() else last
+                blocks += 1
+            if blocks == _SAMPLE_BLOCKS:
+                break
+    return words
+
+
 def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Read the bytes that are not valid UTF-8 in the Western code page, as a handler of decoding errors."""
     assert isinstance(error, UnicodeDecodeError)
-    return bytes(error.object[error.start : error.end]).decode(_WESTERN, errors="replace"), error.end
+    return bytes(error.object[error.start : error.end]).decode("cp1252", errors="replace"), error.end
 
 
 codecs.register_error("fieldrel-western", _as_western)
-
-
-def _sample_unless_utf8(path: Path) -> bytes:
-    """Some lines that have more than ASCII."""
-    with path.open(encoding="utf-8") as text, contextlib.suppress(UnicodeDecodeError):
-        while text.read(1 << 22):
-            pass
-        return b""
-    with path.open("rb") as file:
-        pieces = (piece for piece in iter(lambda: file.readline(4096), b"") if not piece.isascii())
-        return b"".join(itertools.islice(pieces, 500))
-
-
-def _code_page(sample: bytes) -> str:
-    # Accents scattered among plain letters are nearly always Western, and too few for a detector.
-    high = [byte >= 0x80 for byte in sample]
-    in_runs = sum(a and b for a, b in itertools.pairwise(high))
-    if in_runs < 0.3 * sum(high) and _reads_as_western(sample):
-        return _WESTERN
-    likely = [match.encoding for match in charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)]
-    if likely and likely[0] in _EAST_ASIAN:
-        return min(filter(_EAST_ASIAN.__contains__, likely), key=lambda each: _signs_in_words(sample, each))
-    return likely[0] if likely else _WESTERN
-
-
-def _signs_in_words(sample: bytes, encoding: str) -> int:
-    """One East Asian code page has its accented letters where another has signs or half-width kana."""
-    inside = re.findall(r"(?<=[A-Za-z])[^\0-\x7f]{1,2}(?=[a-z])", sample.decode(encoding, errors="replace"))
-    return sum(unicodedata.category(signs[0]) in ("So", "No") or "\uff61" <= signs[0] <= "\uff9f" for signs in inside)
-
-
-def _reads_as_western(sample: bytes) -> bool:
-    text = sample.decode(_WESTERN, errors="replace")
-    # Central European letters come out as these signs inside words.
-    return "\ufffd" not in text and not any(
-        sign in "³¹¾¼¿£¥¯" and after.isalpha() and (before.isalpha() or sign != "¿")
-        for before, sign, after in zip(text, text[1:], text[2:], strict=False)
-    )

@@ -24,15 +24,17 @@ _KEY = re.compile(r"s([0-9]{1,4})-(kind|part|first_month|age_unit|order|decimal|
 
 
 def key_of(sheet: int, choice: str) -> str:
+    """Return the name in the query string of one choice for one sheet, such as s0-kind."""
     return f"s{sheet}-{choice}"
 
 
 @contextlib.contextmanager
 def upload_request(state: AppState, query: Query, progress: Progress = no_progress) -> Iterator[Request]:
+    """Copy the uploads that a query string names to scratch files, and yield the request to import them."""
     tokens = list(dict.fromkeys(query.get("upload", ())))
     if not 0 < len(tokens) <= MOST_FILES:
         raise UserError(f"Upload between 1 and {MOST_FILES} files at a time.")
-    rules = Rules(state.settings, through=parse_through(next(iter(query.get("through", ())), None)), progress=progress)
+    rules = Rules(state.settings, through=parse_through(_first(query, "through")), progress=progress)
     try:
         with scratch_folder() as folder:
             paths = {token: folder / str(number) for number, token in enumerate(tokens)}
@@ -41,25 +43,34 @@ def upload_request(state: AppState, query: Query, progress: Progress = no_progre
                 files,
                 rules,
                 corrections=_corrections(query),
-                encoding=next(iter(query.get("encoding", ())), None),
+                encoding=_first(query, "encoding"),
                 exact_keys="exact" in query.get("keys", ()),
                 accept="true" in query.get("accept", ()),
-                source=next(iter(query.get("source", ())), "").strip() or None,
+                source=(_first(query, "source") or "").strip() or None,
                 answer=next((each for each in get_args(Answer) if each in query.get("answer", ())), None),
             )
     except OSError as error:
         raise UserError(f"On the server: {disk_message(error)}") from None
 
 
+def _first(query: Query, name: str) -> str | None:
+    """Return the first value of a parameter in the query string, if there is any."""
+    return next(iter(query.get(name, ())), None)
+
+
 def _corrections(query: Query) -> dict[int, Correction]:
+    """Return the preview's corrections from the query string, by the number of their sheet."""
     given: dict[int, dict[str, str]] = defaultdict(dict)
     for key, values in query.items():
-        if (match := _KEY.fullmatch(key)) and values[-1].strip():
+        match = _KEY.fullmatch(key)
+        if match and values[-1].strip():
             given[int(match[1])][match[2]] = values[-1].strip()
     return {sheet: _correction(choices) for sheet, choices in given.items()}
 
 
 def _correction(given: dict[str, str]) -> Correction:
+    """Turn the values of one sheet's controls into a correction, and refuse a value that is not valid."""
+
     def under(prefix: str) -> dict[str, str]:
         return {key.removeprefix(prefix): value for key, value in given.items() if key.startswith(prefix)}
 

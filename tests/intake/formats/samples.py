@@ -123,6 +123,14 @@ def packed(content, method):
     return sink.getvalue()
 
 
+def edited(content, old, new):
+    """The same zip, with some bytes replaced in each of its members."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    assert any(old in member for member in members.values())
+    return zipped({name: member.replace(old, new) for name, member in members.items()})
+
+
 def lines(rows, between, width=0, edge=""):
     return [edge + between.join(cell.ljust(width) for cell in row) + edge for row in rows]
 

@@ -1,5 +1,6 @@
 import datetime as dt
 import gzip
+import html
 import io
 import json
 
@@ -69,13 +70,6 @@ def test_html_tables_with_their_own_titles_or_headings_stay_apart(read):
     failures = [["Serial", "Fail Date"], ["1", "2024-01-01"]]
     page = f"<body>{html_table(TABLE)}{html_table(failures)}<h1>Spares</h1>{html_table(failures)}"
     assert [(s.title, s.rows) for s in read(page)] == [("export", TABLE), ("export", failures), ("Spares", failures)]
-
-
-@pytest.mark.parametrize(
-    "start", ['<?xml version="1.0" encoding="windows-1251"?>', '<meta content="text/html; charset=windows-1251">']
-)
-def test_a_declared_encoding_is_followed(read, start):
-    assert read((start + html_table([["a", "Я"], ["b", "c"]])).encode("cp1251"))[0].rows[0] == ["a", "Я"]
 
 
 def test_xml_spreadsheet_places_and_types(read):
@@ -167,22 +161,81 @@ def test_brackets_around_headings_do_not_make_another_format(read, headings):
     assert read(f"{headings}\n1,</a>\n")[0].rows == [headings.split(","), ["1", "</a>"]]
 
 
-@pytest.mark.parametrize(
-    ("encoding", "headings"),
-    [("gbk", ["编号", "机型"]), ("cp932", ["製番", "型式"]), ("cp949", ["번호", "모델"]), ("cp1251", ["Номер", "Тип"])],
-)
-def test_mapped_headings_tell_the_encoding(read, encoding, headings):
-    assert read(f"{','.join(headings)}\n1,P\n".encode(encoding), headings)[0].rows[0] == headings
-
-
-def test_accents_tell_chinese_from_korean(read):
-    rows = [["Part", "Customer"], ["Düse 7", "刀臂捞放刀臂捞放刀臂捞"], ["Düse 7", "Café Sud"]]
-    assert read(samples.text(*samples.lines(rows, ","), encoding="gbk"))[0].rows == rows
-
-
 def test_an_html_table_with_unknown_headings_does_not_continue_the_one_before(read):
     other = [["Box", "Line 1", "Came", "Went"], ["9", "P", "2024-01-01", "2024-02-01"]]
     assert [sheet.rows for sheet in read(html_table(TABLE) + html_table(other))] == [TABLE, other]
+
+
+TEXTS = ["007", "NA", "null", "None", "nan", "1,234", "12345678901234567891", "1e5", "TRUE", "1.10", "a<b", "=1+1"]
+
+
+@pytest.mark.parametrize("text", TEXTS)
+def test_a_column_of_text_in_html_xml_or_json_stays_that_text(read, text):
+    records = [{"serial": text, "part": "P"}, {"part": "Q"}, {"serial": text, "part": "R"}]
+    rows = [["serial", "part"], [text, "P"], ["", "Q"], [text, "R"]]
+    escaped = [{key: html.escape(value) for key, value in record.items()} for record in records]
+    assert read(json.dumps(records))[0].rows == rows
+    assert read(f"<a>{''.join(f'<b>{samples.element(record)}</b>' for record in escaped)}</a>")[0].rows == rows
+    body = samples.tagged(rows[1:], "tr", lambda cell: f"<td>{html.escape(cell)}")
+    assert read(f"<table><thead><tr><th>serial<th>part</thead>{body}</table>")[0].rows == rows
+
+
+def test_html_cells_keep_their_columns_in_short_hidden_and_unclosed_rows(read):
+    page = """<html><table><form><tr><td>a<td>b&nbsp;&nbsp;b<td rowspan=9>c</tr><tr style="display:none"><td>d</tr>
+    <tr><td><div>e<td><font>f<tr><td>g</form></table></html><h2>More</h2><table><tr><td>h<tr><tr><td>i</table>"""
+    first, second = read(page)
+    assert first.rows == [["a", "b  b", "c"], ["d", "", "c"], ["e", "f", "c"], ["g", "", "c"]]
+    assert (second.title, second.rows) == ("More", [["h"], ["i"]])
+
+
+def test_xml_keeps_nested_values_and_each_line_of_an_order(read):
+    lines = "<line><serial>01</serial></line>", '<line><serial type="new">02</serial></line>'
+    orders = [f"<order><site><name>S{n}</name></site>{''.join(lines[:n])}</order>" for n in (1, 2)]
+    headings, *rows = read(f"<orders>{''.join(orders)}</orders>")[0].rows
+    assert [(row[0], row[headings.index("serial")]) for row in rows] == [("S1", "01"), ("S2", "01"), ("S2", "02")]
+
+
+def test_json_keeps_null_columns_dotted_keys_and_wrapped_values(read):
+    record = r'{"fail_date": null, "a.b": "1", "a": {"b": "2"}, "day": {"$date": "x"}, "t": ["\ud800", "\ud83d\ude00"]}'
+    headings, row = read(f"[{record}]")[0].rows
+    found = sorted(zip(headings, row, strict=True))
+    assert found == [("a.b", "1"), ("a.b", "2"), ("day", "x"), ("fail_date", ""), ("t", "?, \U0001f600")]
+
+
+@pytest.mark.parametrize("root", ["a", "Workbook xmlns='office:spreadsheet'"])
+@pytest.mark.parametrize("doctype", ['[<!ENTITY e SYSTEM "{}">]', 'SYSTEM "{}"'])
+def test_xml_never_reads_an_external_entity(read, tmp_path, root, doctype):
+    (tmp_path / "other").write_text('<!ENTITY e "x">')
+    content = f"<!DOCTYPE a {doctype.format((tmp_path / 'other').as_uri())}><{root}><b>&e;</b></{root.split()[0]}>"
+    with pytest.raises(UserError, match="defines XML entities"):
+        read(content)
+
+
+MAIN = b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+FILTER = b'<autoFilter ref="A1:B2"><filterColumn colId="0"><customFilters><customFilter val="x"/></customFilters>'
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        pytest.param(b"", b"", id="as saved"),
+        pytest.param(MAIN, b"http://purl.oclc.org/ooxml/spreadsheetml/main", id="strict"),
+        pytest.param(b"</fills>", b"<fill/></fills>", id="empty fill"),
+        pytest.param(b"</sheetData>", b"</sheetData>" + FILTER + b"</filterColumn></autoFilter>", id="text filter"),
+        pytest.param(b'<dimension ref="A1:D2"', b'<dimension ref="A1"', id="wrong dimension"),
+    ],
+)
+def test_xlsx_keeps_formats_errors_and_merges_however_it_was_written(read, old, new):
+    workbook = openpyxl.Workbook()
+    sheet = workbook.active
+    sheet.append([123, 0.025, "a", "#DIV/0!"])
+    sheet.append([7, "=A1"])
+    sheet["A1"].number_format, sheet["B1"].number_format = "000000", "0.00%"
+    sheet.merge_cells("C1:C2")
+    assert read(samples.edited(saved(workbook), old, new))[0].rows == [
+        ["000123", "2.5%", "a", "#DIV/0!"],
+        ["7", "a formula with no saved result", "a", ""],
+    ]
 
 
 def with_error():

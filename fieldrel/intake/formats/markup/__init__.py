@@ -1,1 +1,1 @@
-"""HTML, XML and JSON."""
+"""Readers of HTML, XML and JSON."""

@@ -5,96 +5,88 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
+from xml.etree.ElementTree import Element
 
-from fieldrel.intake.formats.grids import (
+from fieldrel.intake.formats.input_file import InputFile, damaged
+from fieldrel.intake.formats.loaded_tables import (
     DAY_ZERO_1904,
     NO_RESULT,
-    Book,
-    Grid,
+    LoadedTable,
+    TableLoader,
     as_shown,
     clock_or_duration,
     whole_number,
 )
-from fieldrel.intake.formats.markup.xml_events import Attributes, Walker
-from fieldrel.intake.formats.source import Source, damaged
+from fieldrel.intake.formats.markup.xml_elements import xml_elements
 from fieldrel.intake.sheet import Sheet
 
 _TIMES_START = dt.datetime(1899, 12, 31)  # the day on which a time without a date is written
 
 
-def read_xml_spreadsheet(source: Source, blocks: Iterable[str]) -> Iterator[Sheet]:
-    reader = _Reader(Book(source))
-    reader.walk(blocks)
-    return reader.book.sheets(reader.grids)
+def read_xml_spreadsheet(file: InputFile, blocks: Iterable[str]) -> Iterator[Sheet]:
+    """Return the sheets of a workbook in the format XML Spreadsheet 2003."""
+    loader, next_row = TableLoader(file), 0
+    tables: list[LoadedTable] = []
+    formats: dict[str, str] = {}  # by the id of the style
+    for element in xml_elements(file, blocks, lambda tag: tag in ("Row", "Style", "WorksheetOptions")):
+        if element.tag == "Row" and tables and not tables[-1].error:
+            with loader.keeping_errors(tables[-1]):
+                row = _position(file, element, next_row, next_row)
+                _load_row(loader, tables[-1], row, element, formats)
+                next_row = row + _extent(element, "Span")
+        elif element.tag == "Worksheet":
+            title, next_row = element.get("Name", ""), 0
+            tables.append(LoadedTable(f"sheet {title}", title))
+        elif element.tag == "Style":
+            for number_format in element.iter("NumberFormat"):
+                formats[element.get("ID", "")] = number_format.get("Format", "")
+        elif element.tag == "WorksheetOptions" and tables:
+            tables[-1].hidden = "Hidden" in element.findtext("Visible", "")
+        elif element.tag == "Date1904":
+            loader.day_zero = DAY_ZERO_1904
+    return loader.sheets(tables)
 
 
-class _Reader(Walker):
-    def __init__(self, book: Book) -> None:
-        super().__init__(book.source.name)
-        self.book = book
-        self.grids: list[Grid] = []
-        self.style = ""
-        self.formats: dict[str, str] = {}
-        self.row = self.column = self.more_rows = 0  # the next ones
-        self.cell: Attributes = {}
-        self.type: str | None = None
-        self.pieces: list[str] = []
-
-    def start(self, tag: str, attributes: Attributes) -> None:
-        if tag == "Cell":
-            self.column = self._index(attributes, self.column)
-            self.cell, self.type, self.pieces = attributes, None, []
-        elif tag == "Data" and self.path[-1] == "Cell":
-            self.type = attributes.get("Type", "String")
-        elif tag == "Row":
-            self.row, self.column = self._index(attributes, self.row), 0
-            self.more_rows = _further(attributes, "Span")
-        elif tag == "Worksheet":
-            self.grids.append(Grid(f"sheet {attributes.get('Name', '')}", attributes.get("Name", "")))
-            self.row = 0
-        elif tag == "Style":
-            self.style = attributes.get("ID", "")
-        elif tag == "NumberFormat":
-            self.formats[self.style] = attributes.get("Format", "")
-        elif tag == "Date1904":
-            self.book.day_zero = DAY_ZERO_1904
-
-    def text(self, text: str) -> None:
-        if "Data" in self.path and "Comment" not in self.path:
-            self.pieces.append(text)
-        elif self.path[-2:] == ["WorksheetOptions", "Visible"] and "Hidden" in text and self.grids:
-            self.grids[-1].hidden = True
-
-    def end(self, tag: str) -> None:
-        if tag == "Row":
-            self.row += 1 + self.more_rows
-        elif tag == "Cell" and self.grids:
-            columns = 1 + _further(self.cell, "MergeAcross")
-            if (value := self._value("".join(self.pieces))) != "":
-                self.book.put(self.grids[-1], self.row, self.column, value)
-                self.grids[-1].merge(self.row, self.column, 1 + _further(self.cell, "MergeDown"), columns)
-            self.column += columns
-
-    def _index(self, attributes: Attributes, following: int) -> int:
-        index = whole_number(attributes["Index"]) - 1 if "Index" in attributes else following
-        if index < following:
-            raise damaged(self.name, "a workbook", f"two cells claim one place near row {self.row + 1}")
-        return index
-
-    def _value(self, text: str) -> Any:
-        number_format = self.formats.get(self.cell.get("StyleID", ""), "")
-        with contextlib.suppress(ValueError, OverflowError):
-            if self.type == "Number" and not re.fullmatch(r"0\d+", text):
-                return as_shown(float(text), number_format)
-            if self.type == "DateTime":
-                moment = dt.datetime.fromisoformat(text.strip()).replace(tzinfo=None)
-                days = (moment - _TIMES_START) / dt.timedelta(days=1)
-                is_time = 0 <= days < 1 or number_format.lower().startswith(("[h", "[m]", "[mm]", "[s"))
-                return clock_or_duration(days) if is_time else moment
-        if self.type == "Boolean" and text in ("0", "1"):
-            return text == "1"
-        return NO_RESULT if self.type is None and "Formula" in self.cell else text
+def _load_row(loader: TableLoader, table: LoadedTable, row: int, element: Element, formats: dict[str, str]) -> None:
+    """Put the cells of a Row element into a table."""
+    column = 0
+    for cell in element.findall("Cell"):
+        column, columns = _position(loader.file, cell, column, row), _extent(cell, "MergeAcross")
+        value = _value(cell, formats.get(cell.get("StyleID", ""), ""))
+        if value != "":
+            loader.put(table, row, column, value)
+            table.merge(row, column, _extent(cell, "MergeDown"), columns)
+        column += columns
 
 
-def _further(attributes: Attributes, name: str) -> int:
-    return 0 if attributes.get(name, "0") == "0" else whole_number(attributes[name], 0)
+def _position(file: InputFile, element: Element, next_free: int, near_row: int) -> int:
+    """Return the position of a row or cell, counted from zero: the one that it states, or else the next free one."""
+    position = whole_number(element.get("Index")) - 1 if "Index" in element.attrib else next_free
+    if position < next_free:
+        raise damaged(file.name, "a workbook", f"two cells claim one place near row {near_row + 1}")
+    return position
+
+
+def _extent(element: Element, attribute: str) -> int:
+    """Return how many rows or columns an element covers, from an attribute that counts those after the first."""
+    further = element.get(attribute, "0")
+    return 1 if further == "0" else 1 + whole_number(further, 0)
+
+
+def _value(cell: Element, number_format: str) -> Any:
+    """Return the value of a Cell element, as a number, date, time, boolean or text."""
+    data = cell.find("Data")
+    if data is None:
+        return NO_RESULT if "Formula" in cell.attrib else ""
+    kind, text = data.get("Type"), "".join(data.itertext())
+    with contextlib.suppress(ValueError, OverflowError):
+        if kind == "Number" and not re.fullmatch(r"0\d+", text):
+            return as_shown(float(text), number_format)
+        if kind == "DateTime":
+            moment = dt.datetime.fromisoformat(text.strip()).replace(tzinfo=None)
+            days = (moment - _TIMES_START) / dt.timedelta(days=1)
+            is_time = 0 <= days < 1 or number_format.lower().startswith(("[h", "[m]", "[mm]", "[s"))
+            return clock_or_duration(days) if is_time else moment
+    if kind == "Boolean" and text in ("0", "1"):
+        return text == "1"
+    return text

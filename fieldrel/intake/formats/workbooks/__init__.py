@@ -1,1 +1,1 @@
-"""Excel and OpenDocument workbooks."""
+"""Readers of Excel and OpenDocument workbooks."""

@@ -1,106 +1,97 @@
-"""OpenDocument spreadsheets. One element can stand for millions of cells, so they are counted before they are made."""
+"""OpenDocument spreadsheets.
+
+One element can stand for millions of cells, so the cells are counted before they are made. calamine cannot do that.
+"""
 
 import contextlib
 import datetime as dt
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
+from xml.etree.ElementTree import Element
 
-from fieldrel.intake.formats.grids import DAY_ZERO_1904, Book, Grid, as_shown, clock_or_duration, whole_number
-from fieldrel.intake.formats.markup.xml_events import Attributes, Walker
-from fieldrel.intake.formats.source import Source
+from fieldrel.intake.formats.input_file import InputFile
+from fieldrel.intake.formats.loaded_tables import (
+    DAY_ZERO_1904,
+    LoadedTable,
+    TableLoader,
+    as_shown,
+    clock_or_duration,
+    whole_number,
+)
+from fieldrel.intake.formats.markup.xml_elements import xml_elements
 from fieldrel.intake.limits import too_long
 from fieldrel.intake.sheet import Sheet
 
-_CELLS = ("table-cell", "covered-table-cell")
+# The last four can hold tables that are no sheets, such as the data of a chart.
+_READ_WHOLE = ("table-row", "style", "shapes", "dde-links", "text", "frame")
 _SHOWN_IS_MEANT = re.compile(r"#[A-Z][A-Z/0]*[!?]?|Err:\d+|0\d+")  # an error, or a number with zeros in front
 _DURATION = re.compile(r"P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
+_BREAKS = {"tab": "\t", "line-break": "\n"}
 
 
-def read_ods(source: Source, blocks: Iterable[bytes] | Iterable[str]) -> Iterator[Sheet]:
-    reader = _Reader(Book(source))
-    reader.walk(blocks)
-    return reader.book.sheets(reader.grids)
+def read_ods(file: InputFile, blocks: Iterable[bytes] | Iterable[str]) -> Iterator[Sheet]:
+    """Return the sheets of an OpenDocument spreadsheet, given the XML of its content."""
+    loader, next_row, is_spreadsheet = TableLoader(file), 0, False
+    tables: list[LoadedTable] = []
+    hidden_styles = set()
+    for element in xml_elements(file, blocks, lambda tag: tag in _READ_WHOLE):
+        if element.tag == "table-row" and tables and not (tables[-1].hidden or tables[-1].error):
+            repeats = whole_number(element.get("number-rows-repeated"))
+            with loader.keeping_errors(tables[-1]):
+                _load_rows(loader, tables[-1], next_row, repeats, element)
+            next_row += repeats
+        elif element.tag == "spreadsheet":
+            is_spreadsheet = True
+        elif element.tag == "table" and is_spreadsheet:
+            title, next_row = element.get("name", ""), 0
+            tables.append(LoadedTable(f"sheet {title}", title, hidden=element.get("style-name") in hidden_styles))
+        elif element.tag == "style" and element.find("table-properties[@display='false']") is not None:
+            hidden_styles.add(element.get("name", ""))
+        elif element.tag == "null-date" and element.get("date-value", "").startswith("1904-01-01"):
+            loader.day_zero = DAY_ZERO_1904
+    return loader.sheets(tables)
 
 
-class _Reader(Walker):
-    def __init__(self, book: Book) -> None:
-        super().__init__(book.source.name)
-        self.book = book
-        self.grids: list[Grid] = []
-        self.style = ""
-        self.hidden_styles: set[str] = set()
-        self.row = self.column = self.paragraphs = self.length = 0
-        self.repeats = 1
-        self.cells: list[Any] = []
-        self.cell: Attributes = {}
-        self.cell_depth = 0  # none outside a cell
-        self.pieces: list[str] = []
-
-    def start(self, tag: str, attributes: Attributes) -> None:
-        if self.cell_depth:
-            self._start_in_cell(tag, attributes)
-        elif tag in _CELLS and self.grids:
-            self.cell, self.cell_depth, self.pieces = attributes, len(self.path), []
-            self.paragraphs = self.length = 0
-        elif tag == "table-row":
-            self.cells, self.column, self.repeats = [], 0, whole_number(attributes.get("number-rows-repeated"))
-        elif tag == "table" and self.path[-1:] == ["spreadsheet"]:
-            title, hidden = attributes.get("name", ""), attributes.get("style-name") in self.hidden_styles
-            self.grids.append(Grid(f"sheet {title}", title, hidden=hidden))
-            self.row = 0
-        elif tag == "style":
-            self.style = attributes.get("name", "")
-        elif tag == "table-properties" and attributes.get("display") == "false":
-            self.hidden_styles.add(self.style)
-        elif tag == "null-date" and attributes.get("date-value", "").startswith("1904-01-01"):
-            self.book.day_zero = DAY_ZERO_1904
-
-    def _start_in_cell(self, tag: str, attributes: Attributes) -> None:
-        if tag == "p" and len(self.path) == self.cell_depth + 1:
-            self.pieces += ["\n"] * bool(self.paragraphs)
-            self.paragraphs += 1
-        elif tag == "s":
-            self.text(" " * min(whole_number(attributes.get("c")), self.book.source.settings.max_field_length + 1))
-        elif tag in ("tab", "line-break"):
-            self.text("\t" if tag == "tab" else "\n")
-
-    def text(self, text: str) -> None:
-        # A comment's paragraphs lie one level further down.
-        if self.cell_depth and self.path[self.cell_depth + 1 : self.cell_depth + 2] == ["p"]:
-            self.length += len(text)
-            if self.length <= self.book.source.settings.max_field_length:
-                self.pieces.append(text)
-            elif not self.grids[-1].hidden:
-                raise too_long(self.name, self.row + 1, self.book.source.settings)
-
-    def end(self, tag: str) -> None:
-        if self.cell_depth:
-            if len(self.path) == self.cell_depth:
-                self.cell_depth = 0
-                self._end_cell(self.grids[-1])
-        elif tag == "table-row":
-            if self.cells:
-                grid = self.grids[-1]
-                self.book.reach(grid, self.row + self.repeats, len(self.cells))
-                grid.rows[self.row :] = [self.cells.copy() for _ in range(self.repeats)]
-            self.row, self.cells = self.row + self.repeats, []
-
-    def _end_cell(self, grid: Grid) -> None:
-        value, repeats = _value(self.cell, "".join(self.pieces)), whole_number(self.cell.get("number-columns-repeated"))
-        if value != "" and not grid.hidden:
-            if self.column + repeats > grid.width:
-                self.book.check_span(grid, self.row + self.repeats, self.column + repeats)
-            self.book.spend(0, self.length)
-            self.cells += [None] * (self.column - len(self.cells)) + [value] * repeats
-            if rows := self.cell.get("number-rows-spanned"):
-                grid.merge(
-                    self.row, self.column, whole_number(rows), whole_number(self.cell.get("number-columns-spanned"))
-                )
-        self.column += repeats
+def _load_rows(loader: TableLoader, table: LoadedTable, row: int, repeats: int, element: Element) -> None:
+    """Put the cells of a row element into a table, once for each time that the row is repeated."""
+    cells: list[Any] = []
+    column = 0
+    for cell in element:
+        if cell.tag not in ("table-cell", "covered-table-cell"):
+            continue
+        shown = _shown_text(loader.file, cell, row)
+        value, columns = _value(cell.attrib, shown), whole_number(cell.get("number-columns-repeated"))
+        if value != "":
+            if column + columns > table.width:
+                loader.check_span(table, row + repeats, column + columns)
+            loader.count_size(table, 0, len(shown))
+            cells += [None] * (column - len(cells)) + [value] * columns
+            if rows := cell.get("number-rows-spanned"):
+                table.merge(row, column, whole_number(rows), whole_number(cell.get("number-columns-spanned")))
+        column += columns
+    if cells:
+        loader.grow(table, row + repeats, len(cells))
+        table.rows[row:] = [cells.copy() for _ in range(repeats)]
 
 
-def _value(cell: Attributes, shown: str) -> Any:
+def _shown_text(file: InputFile, cell: Element, row: int) -> str:
+    """Return the text that a cell shows, without its comment, and refuse a text that is over the limit."""
+    paragraphs, spaces = cell.findall("p"), 0
+    for element in (inner for paragraph in paragraphs for inner in paragraph.iter()):
+        if element.tag == "s":  # a run of spaces
+            count = whole_number(element.get("c"))
+            spaces += count
+            if spaces > file.settings.max_field_length:
+                raise too_long(file.name, row + 1, file.settings)
+            element.text = " " * count
+        elif element.tag in _BREAKS:
+            element.text = _BREAKS[element.tag]
+    return "\n".join("".join(paragraph.itertext()) for paragraph in paragraphs)
+
+
+def _value(cell: dict[str, str], shown: str) -> Any:
+    """Return a cell's value as a number, date, time, boolean or text, from its attributes and the text it shows."""
     if shown.startswith(("#", "Err:")) and _SHOWN_IS_MEANT.fullmatch(shown):
         return shown
     with contextlib.suppress(ValueError, OverflowError):

@@ -1,81 +1,82 @@
-"""The parts of an xlsx or xlsb file, which lie wherever its relationships say."""
+"""The parts of an xlsx or xlsb file, which lie in its zip wherever its relationships say."""
 
+import io
 import posixpath
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import IO
+from xml.etree.ElementTree import Element
 
-from fieldrel.intake.formats.markup.xml_events import Attributes, Walker
+from fieldrel.intake.formats.input_file import InputFile
+from fieldrel.intake.formats.markup.xml_elements import xml_elements
 
 
 @dataclass
-class SheetDetails:
-    """What calamine does not tell of a sheet. Places are rows and columns, counted from zero."""
+class SheetScan:
+    """What calamine does not tell of a sheet, or tells only after loading it. Rows and columns count from zero."""
 
     rows: int = 0
     columns: int = 0
-    shared_text: int = 0  # at least the bytes that its shared strings come to, where that is near the limit
+    shared_text: int = 0  # the characters that its shared strings come to, counted each time that one is used
     formats: dict[tuple[int, int], str] = field(default_factory=dict)  # those that change a number's meaning
-    errors: dict[tuple[int, int], str] = field(default_factory=dict)  # such as #REF!, which must not pass for a blank
-
-
-@dataclass
-class WorkbookDetails:
-    sheets: dict[str, SheetDetails] = field(default_factory=dict)
-    is_1904: bool = False
+    without_result: list[tuple[int, int]] = field(default_factory=list)  # formulas, which must not pass for blanks
 
 
 class Package:
-    def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
-        self.archive, self.name = archive, name
+    """The zip of an Office or OpenDocument file, whose members are called parts."""
+
+    def __init__(self, archive: zipfile.ZipFile, file: InputFile) -> None:
+        self.archive, self.file = archive, file
         self._members = {member.replace("\\", "/").lower(): member for member in archive.namelist()}
 
     def __contains__(self, part: str) -> bool:
+        """Say whether the zip has this part, in any letter case."""
         return part.lower() in self._members
 
     def main_part(self) -> str | None:
+        """Return the path of the workbook or other document in an Office file, or None for any other zip."""
         stated = [part for kind, part in self.links("").values() if kind == "officeDocument"]
         return next((part for part in (*stated, "xl/workbook.xml", "xl/workbook.bin") if part in self), None)
 
     def links(self, part: str) -> dict[str, tuple[str, str]]:
-        """By id, the kind of each and the part that it leads to."""
-        folder, file = posixpath.split(part)
+        """Return the relationships of a part by their ids, each as its kind and the path that it leads to."""
+        folder, name = posixpath.split(part)
         links = {}
-        for _, tag, link in self.elements(posixpath.join(folder, "_rels", f"{file}.rels")):
-            if tag == "Relationship":
-                target = posixpath.normpath(posixpath.join("/", folder, link.get("Target", ""))).lstrip("/")
-                target = target if target in self else link.get("Target", "").lstrip("/")
-                links[link.get("Id", "")] = link.get("Type", "").rpartition("/")[2], target
+        for link in self.elements(posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship"):
+            target = posixpath.normpath(posixpath.join("/", folder, link.get("Target", ""))).lstrip("/")
+            if target not in self:
+                target = link.get("Target", "").lstrip("/")
+            links[link.get("Id", "")] = link.get("Type", "").rpartition("/")[2], target
         return links
 
-    def beside(self, main: str, kind: str) -> str:
-        """Such as the workbook's styles."""
+    def shared_part(self, main: str, kind: str) -> str:
+        """Return the path of a part that all sheets share, such as "styles", given the path of the workbook."""
         usual = posixpath.join(posixpath.dirname(main), kind + posixpath.splitext(main)[1])
-        return usual if usual in self else next((p for k, p in self.links(main).values() if k == kind), usual)
+        if usual in self:
+            return usual
+        return next((part for its_kind, part in self.links(main).values() if its_kind == kind), usual)
 
     def size(self, part: str) -> int:
+        """Return the bytes that a part unpacks to, or zero if the part is missing."""
         return self.archive.getinfo(self._members[part.lower()]).file_size if part in self else 0
 
+    def total_size(self, without: Iterable[str] = ()) -> int:
+        """Return the bytes that all parts together unpack to, leaving out the given parts."""
+        left_out = {self._members.get(part.lower()) for part in without}
+        return sum(member.file_size for member in self.archive.infolist() if member.filename not in left_out)
+
+    def open(self, part: str) -> IO[bytes]:
+        """Open a part for reading. A missing part is empty."""
+        return self.archive.open(self._members[part.lower()]) if part in self else io.BytesIO()
+
     def blocks(self, part: str) -> Iterator[bytes]:
-        if part in self:
-            with self.archive.open(self._members[part.lower()]) as stream:
-                yield from iter(lambda: stream.read(1 << 22), b"")
+        """Yield the content of a part in blocks."""
+        with self.open(part) as stream:
+            yield from iter(lambda: stream.read(1 << 16), b"")
 
-    def elements(self, part: str) -> list[tuple[str, str, Attributes]]:
-        """Each with its parent's tag and its own."""
-        lister = _Lister(self.name)
-        if part in self:
-            lister.walk(self.blocks(part))
-        return lister.found
-
-
-class _Lister(Walker):
-    _WANTED = frozenset({"Relationship", "workbook", "workbookPr", "sheet", "numFmt", "xf"})
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
-        self.found: list[tuple[str, str, Attributes]] = []
-
-    def start(self, tag: str, attributes: Attributes) -> None:
-        if tag in self._WANTED:
-            self.found.append((self.path[-1] if self.path else "", tag, attributes))
+    def elements(self, part: str, *tags: str) -> Iterator[Element]:
+        """Yield the elements of an XML part that have one of these tags, each with its content."""
+        if self.size(part):
+            elements = xml_elements(self.file, self.blocks(part), lambda tag: tag in tags)
+            yield from (element for element in elements if element.tag in tags)

@@ -51,6 +51,7 @@ _ENCODINGS = {
     "gbk": "Chinese",
     "cp949": "Korean",
 }
+_NOTES_ON_COLUMNS = ("Read '", "Columns not used", "Kept to")  # the table of columns shows what these say
 _ASKS_FOR_A_FLAG = re.compile(
     r"(Give|Name the column with|If there is one, name it with|If accents look wrong, give) --.*?(\.(?= "
     r"|$)|$)|--part gives another name\.|; say what it means with --action \S+|, or give --through",
@@ -59,26 +60,31 @@ _ASKS_FOR_A_FLAG = re.compile(
 
 
 def without_flags(message: str) -> str:
-    """The page has a control for each option that the command line's messages name."""
+    """Remove the advice about command-line options from a message, since the page has a control for each."""
     return _ASKS_FOR_A_FLAG.sub("", message).strip()
 
 
 def preview(view: View) -> list[Any]:
+    """Return the preview of the uploaded files: a verdict, what would change, and a card for each sheet."""
     cancel = html.A("Cancel", href=link("/data"), className="button in-place")
     through = controls.entry("through", "Data through", view.value("through"), placeholder="Its latest date")
+    encoding = controls.choice("encoding", "Alphabet", _ENCODINGS, view.value("encoding"))
     try:
         with upload_request(app_state(), view.query) as request:
             sheets = check_files(app_state().warehouse, request)
-        trial = _tried(request, sheets)
+        trial = _try_import(request, sheets)
     except UserError as error:
-        again = blocks.toolbar(through) if view.value("through") else None
+        retry: list[Any] = [through] if view.value("through") else []
+        if view.value("encoding") or "--encoding" in str(error):
+            retry.append(encoding)
+        again = blocks.toolbar(*retry) if retry else None
         return [blocks.headline("This cannot be imported."), blocks.notice(str(error), "error"), again, cancel]
     deliveries = [sheet.delivery for sheet in sheets if sheet.delivery]
     refused = next((sheet.name for sheet in sheets if sheet.refusal), None)
     ready = bool(deliveries) and not refused
     rows = counted(sum(delivery.rows - delivery.set_aside for delivery in deliveries), "row")
-    guessed = view.value("encoding") or any("--encoding" in note for delivery in deliveries for note in delivery.notes)
-    encoding = controls.choice("encoding", "Alphabet", _ENCODINGS, view.value("encoding")) if guessed else None
+    messages = [note for delivery in deliveries for note in delivery.notes] + [sheet.refusal or "" for sheet in sheets]
+    offers_encoding = view.value("encoding") or any("--encoding" in message for message in messages)
     has_joins = view.value("keys") or any("--exact-keys" in note for note in trial.notes)
     keys = controls.choice("keys", "Keys that nearly match", _KEYS, view.value("keys")) if has_joins else None
     importing: Any
@@ -96,15 +102,21 @@ def preview(view: View) -> list[Any]:
             verdict, "Check the kind and the columns. Corrections are remembered for files with the same headings."
         ),
         *(blocks.notice(without_flags(doubt), "warning") for doubt in (*trial.questions, *trial.doubts)),
-        blocks.toolbar(*_export_choices(view, trial), through, encoding, keys, importing if ready else cancel),
+        blocks.toolbar(
+            *_export_controls(view, trial),
+            through,
+            encoding if offers_encoding else None,
+            keys,
+            importing if ready else cancel,
+        ),
         what_changes("What would change", trial.counts, trial.changes) if ready else None,
-        _result(trial) if ready and not trial.questions else None,
-        *(blocks.card(sheet.name)(_sheet)(view, number, sheet) for number, sheet in enumerate(sheets)),
+        _result_card(trial) if ready and not trial.questions else None,
+        *(blocks.card(sheet.name)(_sheet_card)(view, number, sheet) for number, sheet in enumerate(sheets)),
     ]
 
 
-def _export_choices(view: View, trial: "_Trial") -> list[Any]:
-    """Return the controls that say how the files stand to the stored records, where there are any."""
+def _export_controls(view: View, trial: "_TrialImport") -> list[Any]:
+    """Return the controls that say whether the files replace or add to stored records, if any are stored."""
     if not (view.snapshot.parts or trial.questions or view.value("source")):
         return []
     answers = {"": "Choose one" if trial.questions else "As detected"} | _ANSWERS
@@ -115,7 +127,9 @@ def _export_choices(view: View, trial: "_Trial") -> list[Any]:
 
 
 @dataclass
-class _Trial:
+class _TrialImport:
+    """What an import would do, as found by running it and rolling it back."""
+
     counts: Counts = dataclasses.field(default_factory=dict)
     changes: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     questions: Sequence[str] = ()
@@ -124,15 +138,16 @@ class _Trial:
     notes: Sequence[str] = ()
 
 
-def _tried(request: Request, sheets: list[Checked]) -> _Trial:
-    """The import itself, rolled back."""
-    trial = _Trial()
+def _try_import(request: Request, sheets: list[Checked]) -> _TrialImport:
+    """Run the import and roll it back, and return what it would do. A refused sheet gives an empty result."""
+    trial = _TrialImport()
     if any(sheet.refusal for sheet in sheets) or not any(sheet.delivery for sheet in sheets):
         return trial
 
     def inspect(loaded: Loaded, snapshot: Snapshot) -> None:
         trial.parts, trial.counts = trial_table(loaded, snapshot), loaded.changes
-        trial.changes = changes_of(snapshot, loaded.draft_id, CHANGES, MOST_CHANGES) if loaded.before else trial.changes
+        if loaded.before:
+            trial.changes = changes_of(snapshot, loaded.draft_id, CHANGES, MOST_CHANGES)
 
     try:
         accepted = dataclasses.replace(request, accept=True)
@@ -140,9 +155,9 @@ def _tried(request: Request, sheets: list[Checked]) -> _Trial:
             app_state().warehouse, accepted, sheets, dry_run=True, inspections=[inspect], wait=False
         )
     except WarehouseBusyError:
-        return _Trial(notes=["Another import is running, so the result cannot be shown now."])
+        return _TrialImport(notes=["Another import is running, so the result cannot be shown now."])
     except UnclearExportError as error:
-        return _Trial(questions=error.questions)
+        return _TrialImport(questions=error.questions)
     except UserError:
         if any(sheet.refusal for sheet in sheets):
             return trial
@@ -156,14 +171,16 @@ def _tried(request: Request, sheets: list[Checked]) -> _Trial:
 
 
 @blocks.card("As it would be")
-def _result(trial: _Trial) -> list[Any]:
+def _result_card(trial: _TrialImport) -> list[Any]:
+    """Return a table of the largest parts as they would be after the import, with the import's notes."""
     headings = {"matched": "Failures that match a unit", "rate": "Rate, last 12 months"}
     overrides = {name: {"headerName": heading} for name, heading in headings.items()}
     table = grid(trial.parts, trial.parts.columns.tolist(), overrides=overrides) if len(trial.parts) else None
     return [table, *(blocks.note(without_flags(note)) for note in trial.notes)]
 
 
-def _sheet(view: View, number: int, sheet: Checked) -> list[Any]:
+def _sheet_card(view: View, number: int, sheet: Checked) -> list[Any]:
+    """Return the preview of one sheet: its problems, its controls, its columns and its notes."""
     layout, delivery = sheet.layout, sheet.delivery
     left_out = blocks.note(f"Left out. {sheet.left_out}") if sheet.left_out else None
     if layout is None:
@@ -175,34 +192,31 @@ def _sheet(view: View, number: int, sheet: Checked) -> list[Any]:
             *bad_row_lines(delivery),
         ]
         messages.append(blocks.notice(without_flags("\n".join(lines)), "warning"))
-    notes = (
-        [
-            without_flags(note)
-            for note in delivery.notes
-            if not note.startswith(("Read '", "Columns not used", "Kept to"))
-        ]
-        if delivery
-        else []
-    )
+    notes = [note for note in delivery.notes if not note.startswith(_NOTES_ON_COLUMNS)] if delivery else []
     return [
         left_out,
         *messages,
-        blocks.toolbar(*_choices(view, number, sheet, layout)),
-        None if sheet.left_out else _sample(number, sheet, layout),
-        *map(blocks.note, notes),
+        blocks.toolbar(*_sheet_controls(view, number, sheet, layout)),
+        None if sheet.left_out else _column_table(number, sheet, layout),
+        *(blocks.note(without_flags(note)) for note in notes),
     ]
 
 
-def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[Any]:
+def _sheet_controls(view: View, number: int, sheet: Checked, layout: Layout) -> list[Any]:
+    """Return the controls that correct how a sheet is read, such as its kind, date order and decimal mark."""
+
     def choice(name: str, label: str, names: dict[str, str], value: str | None = None) -> Any:
         key = key_of(number, name)
         return controls.choice(key, label, names, view.value(key) if value is None else value, as_list=True)
 
-    kinds = {name: f"{name.replace('_', ' ').capitalize()}" for name in KINDS} | {NOTHING: "Leave it out"}
-    kind = NOTHING if sheet.left_out else layout.kind.name if layout.kind and sheet.undecided != "kind" else ""
-    shown = [choice("kind", "Kind", ({"": "Choose one"} if not kind else {}) | kinds, kind)]
+    kinds = {name: name.replace("_", " ").capitalize() for name in KINDS} | {NOTHING: "Leave it out"}
+    asked = {"": "Choose one"}
     if sheet.left_out:
-        return shown
+        return [choice("kind", "Kind", kinds, NOTHING)]
+    if layout.kind and sheet.undecided != "kind":
+        shown = [choice("kind", "Kind", kinds, layout.kind.name)]
+    else:
+        shown = [choice("kind", "Kind", asked | kinds, "")]
     if layout.kind and "part_number" in layout.kind.columns and "part_number" not in layout.positions:
         shown.append(controls.entry(key_of(number, "part"), "Part number of all rows", sheet.choices.part or ""))
     if sheet.undecided == "first_month" or sheet.choices.first_month:
@@ -214,7 +228,6 @@ def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[An
         if "failed" in layout.positions:
             ones = {"": "As its heading says", "fail": "Failed", "deinstall": "Still working"}
             shown.append(choice("action-1", "A status of 1 means", ones, sheet.choices.actions.get("1", "")))
-    asked = {"": "Choose one"}
     if not layout.kind or layout.kind.name not in ("lives", "aliases"):
         shown.append(choice("order", "Dates", _ORDERS | (asked if sheet.undecided == "day_first" else {})))
     shown.append(choice("decimal", "Decimal mark", _DECIMALS | (asked if sheet.undecided == "decimal_comma" else {})))
@@ -224,13 +237,16 @@ def _choices(view: View, number: int, sheet: Checked, layout: Layout) -> list[An
             choice(f"action-{word}", f"Action “{word[:30]}” means", meanings, sheet.choices.actions.get(word, ""))
         )
     for word, is_cancelled in list(sheet.foreign_statuses.items())[:MOST_ACTIONS]:
-        said = "" if is_cancelled is None else "cancelled" if is_cancelled else "counts"
-        shown.append(choice(f"status-{word}", f"Status “{word[:30]}”", ({} if said else asked) | _STATUSES, said))
+        said = {None: "", True: "cancelled", False: "counts"}[is_cancelled]
+        shown.append(choice(f"status-{word}", f"Status “{word[:30]}”", _STATUSES if said else asked | _STATUSES, said))
     return shown
 
 
-def _sample(number: int, sheet: Checked, layout: Layout) -> html.Div:
-    """The file's columns are rows here, so that each one's control is in sight without scrolling."""
+def _column_table(number: int, sheet: Checked, layout: Layout) -> html.Div:
+    """Return a table of a sheet's columns, each with its first values and a control for what it is read as.
+
+    The file's columns are rows here, so that each one's control is in sight without scrolling.
+    """
     read_as = {position: name for name, position in layout.positions.items()} | dict.fromkeys(layout.own.names, KEPT)
     allowed = layout.kind.columns if layout.kind else INPUT_COLUMNS
     names = {NOTHING: "Not used"} | {name: name.replace("_", " ").capitalize() for name in allowed}
@@ -238,6 +254,7 @@ def _sample(number: int, sheet: Checked, layout: Layout) -> html.Div:
         names[KEPT] = "Kept, to filter by"
 
     def row(position: int, heading: str) -> html.Tr:
+        """Return the table's row for one of the sheet's columns."""
         key, value = key_of(number, f"column-{position}"), read_as.get(position, NOTHING)
         control = controls.choice(key, f"Read {heading} as", names, value, as_list=True) if heading else names[value]
         examples = [cells[position][:40] for cells in sheet.sample if position < len(cells) and cells[position]]
