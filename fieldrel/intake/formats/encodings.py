@@ -23,7 +23,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WIDE_ENCODINGS = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 # Western, Cyrillic and East Asian. Other Latin code pages are too easily taken for the Western one.
 _CODE_PAGES = ["cp1252", "cp1251", "cp932", "gb18030", "cp949", "cp950"]
 # Files that declare the first use the second, which has more characters.
@@ -46,9 +45,9 @@ def detect_encoding(file: InputFile) -> tuple[str, bool]:
         if not is_encoding(file.stated_encoding):
             raise UserError(f"'{file.stated_encoding}' is not an encoding. Examples: utf-8, cp1252, cp1250, cp932.")
         return file.stated_encoding, False
-    if _has_many_control_codes(head):
-        if wide := _guess(head, _WIDE_ENCODINGS):
-            return wide, False
+    if wide := _unmarked_utf16(head):
+        return wide, False
+    if is_binary(head):
         raise NotATableError(
             f"{file.name} is not a table. Give a CSV, TSV, Excel, ODS, Parquet, JSON or XML file, or a gz or zip of "
             "them."
@@ -56,19 +55,23 @@ def detect_encoding(file: InputFile) -> tuple[str, bool]:
     if _is_utf8(file.path):
         return "utf-8", False
     words = _words_beyond_ascii(file.path)
-    # Each word is given once, since chardet takes a repeated word for strong evidence.
-    plain_words = [word for word in dict.fromkeys(_BETWEEN_WORDS.split(head)) if word.isascii()]
-    sample = b" ".join([*words, *plain_words]) + b"\n"
+    # chardet judges by language. So it gets each word once, and no codes in capitals such as serial numbers.
+    plain_words = [word for word in _BETWEEN_WORDS.split(head) if word.isascii() and not word.isupper()]
+    sample = b" ".join(dict.fromkeys([*plain_words, *words])) + b"\n"
     if declared := _declared_encoding(head, sample):
         return declared, False
     if sum(times for word, times in words.items() if _decodes(word, "utf-8")) >= words.total() / 2:
         return MOSTLY_UTF8, True
-    return file.settings.code_page or _guess(sample, _CODE_PAGES) or "cp1252", True
+    if file.settings.code_page:
+        return file.settings.code_page, True
+    guess = chardet.detect(sample, include_encodings=_CODE_PAGES, prefer_superset=True, compat_names=False)
+    return guess["encoding"] or "cp1252", True
 
 
 def is_binary(head: bytes) -> bool:
     """Say whether a file that begins with these bytes is no text in any encoding."""
-    return _has_many_control_codes(head) and not (_marked_encoding(head) or _guess(head, _WIDE_ENCODINGS))
+    control_codes = len(head) - len(head.translate(None, _CONTROL_CODES))
+    return control_codes > _MOST_CONTROL_CODES * len(head) and not (_marked_encoding(head) or _unmarked_utf16(head))
 
 
 def open_text(path: Path, encoding: str) -> io.TextIOWrapper:
@@ -76,14 +79,6 @@ def open_text(path: Path, encoding: str) -> io.TextIOWrapper:
     if encoding == MOSTLY_UTF8:
         return path.open(encoding="utf-8", errors="fieldrel-western")
     return path.open(encoding=encoding)
-
-
-def _guess(sample: bytes, candidates: list[str]) -> str | None:
-    """Return the likeliest of the candidate encodings for some bytes, or None if no candidate fits."""
-    found = chardet.detect(
-        sample, include_encodings=candidates, no_match_encoding=None, prefer_superset=True, compat_names=False
-    )
-    return found["encoding"]
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -104,9 +99,15 @@ def _declared_encoding(head: bytes, sample: bytes) -> str | None:
     return None
 
 
-def _has_many_control_codes(head: bytes) -> bool:
-    """Say whether a file's first bytes hold too many control codes for any text but UTF-16 or UTF-32."""
-    return len(head) - len(head.translate(None, _CONTROL_CODES)) > _MOST_CONTROL_CODES * len(head)
+def _unmarked_utf16(head: bytes) -> str | None:
+    """Return the kind of UTF-16 that a file has, if a zero stands in most of either its even or its odd bytes.
+
+    chardet would take many a binary file for UTF-16 too.
+    """
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

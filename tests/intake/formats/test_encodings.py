@@ -1,17 +1,16 @@
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.settings import load_settings
+from fieldrel.settings import Settings, load_settings
 from tests.intake.formats.samples import html_table
 
 HEADINGS = "serial_number,part_number,ship_date,plant\n"
-# Each of these was once guessed, and now needs the setting or the option.
+# These need the setting or the option.
 NOT_GUESSED = [
     ("cp1250", "Zakład Wrocław Śródmieście"),
     ("cp1253", "Εργοστάσιο Θεσσαλονίκης"),
     ("cp1254", "Eskişehir Muğla"),
     ("cp1257", "Šiaulių gamykla"),
-    ("gbk", "Düse Café Düse 刀臂捞放"),
 ]
 
 
@@ -84,6 +83,14 @@ def test_a_declared_encoding_is_followed(read, start, encoding, text):
 def test_a_refusal_names_the_encoding_that_was_guessed(lite):
     with pytest.raises(UserError, match="Read as cp1252. If accents look wrong, give --encoding"):
         lite.load("Größe,Höhe\nx,y\n".encode("cp1252"))
+
+
+def test_a_mapped_heading_in_another_code_page_asks_for_the_encoding(lite):
+    content, columns = "Číslo,Part,Ship Date\n1,P,2024-01-01\n".encode("cp1250"), {"serial_number": "Číslo"}
+    with pytest.raises(UserError, match="no file has that heading.*give --encoding"):
+        lite.load(content, columns=columns)
+    lite.load(content, columns=columns, settings=Settings(code_page="cp1250"))
+    assert lite.stored("shipments")[0]["serial_number"] == "1"
 
 
 def test_the_command_takes_the_code_page_from_the_environment(lite):

@@ -188,6 +188,11 @@ def test_html_cells_keep_their_columns_in_short_hidden_and_unclosed_rows(read):
     assert (second.title, second.rows) == ("More", [["h"], ["i"]])
 
 
+def test_a_long_html_table_keeps_every_row_and_span(read):
+    lots = "".join(f"<tr><td rowspan=3>L{n}<td>a<tr><td>b<tr><td>c" for n in range(1_500))
+    assert read(f"<table>{lots}</table>")[0].rows == [[f"L{n}", unit] for n in range(1_500) for unit in "abc"]
+
+
 def test_xml_keeps_nested_values_and_each_line_of_an_order(read):
     lines = "<line><serial>01</serial></line>", '<line><serial type="new">02</serial></line>'
     orders = [f"<order><site><name>S{n}</name></site>{''.join(lines[:n])}</order>" for n in (1, 2)]
@@ -198,8 +203,8 @@ def test_xml_keeps_nested_values_and_each_line_of_an_order(read):
 def test_json_keeps_null_columns_dotted_keys_and_wrapped_values(read):
     record = r'{"fail_date": null, "a.b": "1", "a": {"b": "2"}, "day": {"$date": "x"}, "t": ["\ud800", "\ud83d\ude00"]}'
     headings, row = read(f"[{record}]")[0].rows
-    found = sorted(zip(headings, row, strict=True))
-    assert found == [("a.b", "1"), ("a.b", "2"), ("day", "x"), ("fail_date", ""), ("t", "?, \U0001f600")]
+    found = list(zip(headings, row, strict=True))
+    assert found == [("fail_date", ""), ("a.b", "1"), ("a.b", "2"), ("day", "x"), ("t", "?, \U0001f600")]
 
 
 @pytest.mark.parametrize("root", ["a", "Workbook xmlns='office:spreadsheet'"])

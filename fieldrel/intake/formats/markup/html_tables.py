@@ -8,9 +8,11 @@ import contextlib
 import email
 import functools
 import io
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any, NamedTuple
 
@@ -23,7 +25,7 @@ from fieldrel.intake.formats.loaded_tables import LoadedTable, TableLoader, whol
 from fieldrel.intake.limits import MAX_DEPTH, check_unpacked_size, check_value_count, too_deep, too_long
 from fieldrel.intake.sheet import Sheet
 
-_HEADINGS = ("h1", "h2", "h3", "h4", "h5", "h6")
+_TITLES = ("caption", "h1", "h2", "h3", "h4", "h5", "h6")
 _DIGIT = re.compile(r"\d")
 # A number as its format shows it, which may be rounded. Whole numbers and dates are better as they are shown.
 _ROUNDED = re.compile(r"#+|(?!\d+\.\d+\.\d+$)-?\d+[.,][\d.,]+(E\+\d+)?|\dE\+\d+")
@@ -31,6 +33,7 @@ _ROUNDED = re.compile(r"#+|(?!\d+\.\d+\.\d+$)-?\d+[.,][\d.,]+(E\+\d+)?|\dE\+\d+"
 _LINE_BREAK, _HARD_SPACE, _EXACT_NUMBER = "\ufdd0", "\ufdd1", "\ufdd2"
 _UNPRINTABLE = re.compile(r"[\0-\x1f\ufffe\uffff]")  # which lxml reads, but does not let be written
 _WIDEST_CELL = 10**12  # columns. Any more would be beyond every limit too, and could overflow.
+_ROWS_AT_ONCE = 2_000  # pandas needs many times the memory of the text that it parses
 _LONGEST_TEXT = 2_000_000  # characters. The parser of pandas stops without a word at ten million bytes.
 
 
@@ -42,15 +45,25 @@ class _HtmlCell(NamedTuple):
     columns: int = 1
 
 
+@dataclass
+class _HtmlTable:
+    """The cells of a table element by row, as they are written, before their spans are laid out."""
+
+    title: str
+    rows: list[list[_HtmlCell]] = field(default_factory=list)
+    is_in_row: bool = False
+    open_cells: list[tuple[int, int]] = field(default_factory=list)  # a cell that is not closed holds the later ones
+
+
 def read_html(file: InputFile, pages: Iterable[Iterable[str]]) -> Iterator[Sheet]:
     """Return a sheet for each table of some web pages, each of which is given as blocks of text."""
     loader = TableLoader(file, decimal_point=False)
     tables: list[LoadedTable] = []
     for blocks in pages:
-        for title, rows in _titled_tables(_parse(file, blocks)):
-            table = LoadedTable(f"table {title or len(tables) + 1}", title)
+        for found in _find_tables(file, _events(file, blocks)):
+            table = LoadedTable(f"table {found.title or len(tables) + 1}", found.title)
             with loader.keeping_errors(table):
-                _lay_out(loader, table, rows)
+                _lay_out(loader, table, found.rows)
             if tables and _continues(file, tables[-1], table):
                 _join(loader, tables[-1], table)
             else:
@@ -73,87 +86,85 @@ def pages_of_archive(file: InputFile) -> list[list[str]]:
         return [[part.get_payload(decode=True).decode(part.get_content_charset("utf-8"))] for part in parts]
 
 
-def _parse(file: InputFile, blocks: Iterable[str]) -> list[tuple[str, Any]]:
-    """Parse a web page, and return the start and the end of each table and heading. Refuse a page that is cut short."""
-    parser = etree.HTMLPullParser(("start", "end"), tag=("table", *_HEADINGS), remove_comments=True, huge_tree=True)
-    tags = open_tables = 0
-    with library_errors(file.name, "a web page"):
-        for block in blocks:
-            tags += block.count("<") - block.count("</")
-            check_value_count(file.name, tags, file.settings)
+def _events(file: InputFile, blocks: Iterable[str]) -> Iterator[tuple[str, Any]]:
+    """Parse a web page, and yield the start and the end of each table, row, cell and title."""
+    wanted = ("table", "tr", "td", "th", *_TITLES)
+    parser = etree.HTMLPullParser(("start", "end"), tag=wanted, remove_comments=True, huge_tree=True)
+    tags = 0
+    for block in blocks:
+        tags += block.count("<") - block.count("</")
+        check_value_count(file.name, tags, file.settings)
+        with library_errors(file.name, "a web page"):
             parser.feed(block.replace("\0", ""))
-        events = list(parser.read_events())  # before closing, which ends whatever is still open
-        parser.close()
-    for event, element in events:
-        if element.tag == "table":
-            open_tables += 1 if event == "start" else -1
-        if open_tables > MAX_DEPTH:
-            raise too_deep(file.name)
-    for error in parser.feed_error_log.filter_from_fatals():  # such as tags nested too deeply, where the parser stops
-        raise damaged(file.name, "a web page", error.message)
-    if open_tables:
-        raise damaged(file.name, "a web page", "it is cut short inside a table")
-    return events
+        for error in parser.feed_error_log.filter_from_fatals():  # such as tags nested too deeply, where lxml stops
+            raise damaged(file.name, "a web page", error.message)
+        yield from parser.read_events()
 
 
-def _titled_tables(events: list[tuple[str, Any]]) -> Iterator[tuple[str, list[list[_HtmlCell]]]]:
-    """Yield the title and the rows of each table that holds text. The title is its caption or the heading above it."""
-    heading, open_titles = "", []
+def _find_tables(file: InputFile, events: Iterable[tuple[str, Any]]) -> Iterator[_HtmlTable]:
+    """Yield each table that holds text, titled by its caption or the heading above it. Refuse a page cut short."""
+    open_tables: list[_HtmlTable] = []
+    heading = ""
     for event, element in events:
-        if element.tag != "table":
-            if event == "end" and next(element.iterancestors("td", "th"), None) is None:
-                heading = _title(element)
-        elif event == "start":
-            caption = element.find("caption")
-            open_titles.append(heading if caption is None else _title(caption))
+        table = open_tables[-1] if open_tables else None
+        if element.tag in _TITLES:
+            if event == "end" and not (table and table.open_cells):
+                heading = " ".join("".join(element.itertext()).split())[:200]
+                if table and element.tag == "caption":
+                    table.title, heading = heading, ""
+        elif element.tag == "table" and event == "start":
+            if len(open_tables) == MAX_DEPTH:
+                raise too_deep(file.name)
+            open_tables.append(_HtmlTable(heading))
             heading = ""
-        else:
-            title, rows = open_titles.pop(), _rows(element)
-            texts = [cell.text for row in rows for cell in row if cell.text]
+        elif table and element.tag == "table":
+            open_tables.pop()
             element.clear(keep_tail=True)
-            if open_titles and len(texts) == 1 and rows[0] and rows[0][0].text:  # a frame around the text of a cell
+            texts = [cell.text for row in table.rows for cell in row if cell.text]
+            if open_tables and len(texts) == 1 and table.rows[0] and table.rows[0][0].text:
+                # The table is only a frame around the text of a cell.
                 element.text = _UNPRINTABLE.sub(" ", texts[0].removeprefix(_EXACT_NUMBER))
             elif texts:
-                yield title, rows
-            element.tag = "span"
+                yield table
+        elif table:
+            _add_row_or_cell(table, event, element)
+    if open_tables:
+        raise damaged(file.name, "a web page", "it is cut short inside a table")
 
 
-def _title(element: Any) -> str:
-    """Return the text of a heading or caption on one line."""
-    return " ".join("".join(element.itertext()).split())[:200]
+def _add_row_or_cell(table: _HtmlTable, event: str, element: Any) -> None:
+    """Add a tr, td or th element to its table. A cell gets its place at its start, and its text at its end."""
+    if event == "start":
+        if element.tag == "tr" or not table.is_in_row:
+            table.rows.append([])
+            table.is_in_row = True
+        if element.tag != "tr":
+            table.open_cells.append((len(table.rows) - 1, len(table.rows[-1])))
+            table.rows[-1].append(_HtmlCell(""))
+        return
+    if element.tag == "tr":
+        table.is_in_row = False
+    else:
+        row, position = table.open_cells.pop()
+        table.rows[row][position] = _cell(element)
+    element.clear(keep_tail=True)
 
 
-def _rows(table: Any) -> list[list[_HtmlCell]]:
-    """Return the cells of a table element by row, also where tags are missing or other elements stand between."""
-    etree.strip_elements(table, "script", "style", with_tail=False)
-    for element in list(table.iter("br", "p", "div", "li")):
-        line_break = etree.Element("span")
-        line_break.text = _LINE_BREAK
-        element.addprevious(line_break)
-    rows: list[list[Any]] = []
-    last_row = None
-    for element in table.iter("tr", "td", "th"):
-        row = element if element.tag == "tr" else next(element.iterancestors("tr", "table"))
-        if row is not last_row:
-            rows.append([])
-            last_row = row
-        if element is not row:
-            rows[-1].append(element)
-    # From the end, because a cell that is never closed can hold the cells after it.
-    return [[_take_cell(element) for element in reversed(row)][::-1] for row in reversed(rows)][::-1]
-
-
-def _take_cell(element: Any) -> _HtmlCell:
-    """Return the text and the spans of a td or th element, and empty the element."""
+def _cell(element: Any) -> _HtmlCell:
+    """Return the text and the spans of a td or th element."""
+    if len(element):
+        etree.strip_elements(element, "script", "style", with_tail=False)
+        for block in list(element.iter("br", "p", "div", "li")):
+            line_break = etree.Element("span")
+            line_break.text = _LINE_BREAK
+            block.addprevious(line_break)
     text = "".join(element.itertext()) if len(element) else element.text or ""
     text = text.replace("\xa0", _HARD_SPACE) if text.replace(_LINE_BREAK, "").strip() else ""
     exact = element.get("x:num") or element.get("sdval")  # as Excel and LibreOffice write
     if exact and _ROUNDED.fullmatch(str(_shown(text))):
         with contextlib.suppress(ValueError):
             text = f"{_EXACT_NUMBER}{float(exact)}"
-    cell = _HtmlCell(text, whole_number(element.get("rowspan")), whole_number(element.get("colspan")))
-    element.clear()
-    return cell
+    return _HtmlCell(text, whole_number(element.get("rowspan")), whole_number(element.get("colspan")))
 
 
 def _shown(text: str) -> str | float:
@@ -169,10 +180,13 @@ def _lay_out(loader: TableLoader, table: LoadedTable, rows: list[list[_HtmlCell]
     """Fill a table from the cells of its rows, within the limits. A cell that spans rows holds for each of them."""
     file, characters = loader.file, 0
     widths = np.zeros(len(rows))
+    cuts = [0]  # rows that no cell from above reaches, at which the table is cut into pieces for pandas
     markup = []
     for number, row in enumerate(rows):
         while row and not row[-1].text and row[-1].rows == 1:
             row.pop()
+        if number >= cuts[-1] + _ROWS_AT_ONCE and not widths[number]:
+            cuts.append(number)
         tags = []
         for position, (text, height, width) in enumerate(row, 1):
             if len(text) > _LONGEST_TEXT:
@@ -190,20 +204,26 @@ def _lay_out(loader: TableLoader, table: LoadedTable, rows: list[list[_HtmlCell]
     check_unpacked_size(file.name, characters, file.settings)
     # pandas moves a cell from above to the left in a row that is too short, and drops a blank row of one cell.
     blanks = (table.width + 1 - widths).astype(int).tolist()
-    page = "<table>" + "".join(f"<tr>{cells}{'<td>' * count}" for cells, count in zip(markup, blanks, strict=True))
-    convert = functools.cache(_shown)
-    with library_errors(file.name, "a web page"):
-        (frame,) = pd.read_html(
-            io.StringIO(page),
-            flavor="lxml",
-            converters=defaultdict(lambda: convert),
-            keep_default_na=False,
-            thousands=None,
-            displayed_only=False,
-        )
-    table.rows = [without_trailing_blanks(row) for row in frame.to_numpy(object).tolist()]
+    padded = [f"<tr>{cells}{'<td>' * count}" for cells, count in zip(markup, blanks, strict=True)]
+    for start, end in itertools.pairwise([*cuts, len(rows)]):
+        with library_errors(file.name, "a web page"):
+            table.rows += _read_rows("".join(padded[start:end]))
     table.width = max(map(len, table.rows))
     loader.count_size(table, len(table.rows) * table.width)
+
+
+def _read_rows(markup: str) -> list[list[Any]]:
+    """Return the cells of some tr elements as pandas lays them out, with nothing converted to a number or a blank."""
+    convert = functools.cache(_shown)
+    (frame,) = pd.read_html(
+        io.StringIO(f"<table><caption>pandas skips a table with no text</caption>{markup}</table>"),
+        flavor="lxml",
+        converters=defaultdict(lambda: convert),
+        keep_default_na=False,
+        thousands=None,  # type: ignore[arg-type]  # pandas allows None, though its stubs do not
+        displayed_only=False,
+    )
+    return [without_trailing_blanks(row) for row in frame.to_numpy(object).tolist()]
 
 
 def _continues(file: InputFile, before: LoadedTable, table: LoadedTable) -> bool:

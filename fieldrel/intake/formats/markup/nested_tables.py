@@ -110,13 +110,16 @@ class _ListFinder:
     def _flatten(self, table: LoadedTable, records: Iterable[dict[str, Any]]) -> list[FlatRecord]:
         """Bring the values of nested records to one level, within the limits on size. Lists stay as they are."""
         counted = []
-        paths: set[str] = set()
+        paths: dict[str, None] = {}  # in the file's order
         for record in records:
             counted.append(record)
-            paths.update(self._paths(record, "", into_lists=False))
+            paths |= dict.fromkeys(self._paths(record, "", into_lists=False))
             self.loader.check_span(table, len(counted), len(paths))
         frame = pd.json_normalize(counted, sep=_SEPARATOR)
-        columns = [_SEPARATOR.join(filter(None, path.split(_SEPARATOR))) for path in frame.columns]  # less OWN_TEXT
+        # pandas puts nested columns last, and gives an XML element's own text a path that ends in an empty key.
+        places = {_without_empty_keys(path): place for place, path in enumerate(paths)}
+        frame = frame[sorted(frame.columns, key=lambda path: places[_without_empty_keys(path)])]
+        columns = list(map(_without_empty_keys, frame.columns))
         return [
             dict(itertools.compress(zip(columns, values, strict=True), is_given))
             for values, is_given in zip(frame.to_numpy(object).tolist(), frame.notna().to_numpy().tolist(), strict=True)
@@ -145,7 +148,11 @@ class _ListFinder:
         A list of one entry stands for that entry, and any other list becomes text. The path of a list that gives
         several rows is added to `unfolded`.
         """
-        lists = {path: value for path, value in record.items() if isinstance(value, list)}
+        lists = {
+            path: ["" if entry is None else entry for entry in value]
+            for path, value in record.items()
+            if isinstance(value, list)
+        }
         plain = {path: value for path, value in record.items() if path not in lists}
         single = {path: entries[0] for path, entries in lists.items() if len(entries) == 1}
         if single:
@@ -196,6 +203,11 @@ def _table_of_rows(rows: list[list[Any]], title: str) -> LoadedTable:
 def _heading(path: str) -> str:
     """Return a path as users see it, such as site.name."""
     return path.replace(_SEPARATOR, ".")
+
+
+def _without_empty_keys(path: str) -> str:
+    """Return a path without its empty keys."""
+    return _SEPARATOR.join(filter(None, path.split(_SEPARATOR)))
 
 
 def _last_key(path: str) -> str:

@@ -1,7 +1,7 @@
 """What calamine does not tell of an xlsx file: a sheet's size before it is loaded, number formats and formulas.
 
 The rows go through the parser behind openpyxl's read-only mode. `load_workbook` itself is not used, since it opens
-every sheet, and refuses strict Open XML and many a style, filter or page setup that Excel accepts.
+every sheet, finds none in strict Open XML, and refuses a whole workbook over one odd style.
 """
 
 import functools
