@@ -3,6 +3,7 @@ import pytest
 from fieldrel.errors import UserError
 from fieldrel.settings import Settings, load_settings
 from tests.intake.formats.samples import html_table
+from tests.support.pages import Site
 
 HEADINGS = "serial_number,part_number,ship_date,plant\n"
 # These need the setting or the option.
@@ -91,6 +92,20 @@ def test_a_mapped_heading_in_another_code_page_asks_for_the_encoding(lite):
         lite.load(content, columns=columns)
     lite.load(content, columns=columns, settings=Settings(code_page="cp1250"))
     assert lite.stored("shipments")[0]["serial_number"] == "1"
+
+
+def test_the_preview_names_the_guess_and_offers_other_alphabets(lite):
+    def preview(content, **query):
+        headers = {"X-Requested-With": "fieldrel"}
+        token = site.client.post("/data/uploads?name=a.csv", data=content, headers=headers).json["upload"]
+        return site.page("/data", upload=token, **query).text
+
+    with Site(lite) as site:
+        for content in (shipments("Malmö"), "Größe,Höhe\nx,y\n"):  # the second is refused
+            text = preview(content.encode("cp1252"))
+            assert "Read as cp1252." in text
+            assert "Central European" in text
+        assert "Łódź" in preview(shipments("Łódź").encode("cp1250"), encoding="cp1250")
 
 
 def test_the_command_takes_the_code_page_from_the_environment(lite):
