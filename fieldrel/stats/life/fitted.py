@@ -7,8 +7,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
+from scipy.optimize import elementwise
 
-from fieldrel.arrays import Floats
+from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import one_of, ratio, tail_of, vector, z_of
 from fieldrel.stats.life.data import LifeData
 from fieldrel.stats.life.jets import Jet, variables
@@ -17,8 +18,10 @@ from fieldrel.stats.life.models import Model
 from fieldrel.stats.rates.poisson import Bounds
 
 BoundsMethod = Literal["normal", "likelihood"]
-_TINY, _HUGE = 1e-300, 1e300
-_DRAWS_TO_CHOOSE_FROM = 400
+_TINY = 1e-300  # stands for an age of zero, which has no logarithm
+_HUGE = 1e300  # stands for an infinite age
+_WIDEST_LOG_AGE = 690.0  # nearly all that a float can hold
+_DRAWS_TO_CHOOSE_FROM = 400  # normal draws of the parameters, before they are resampled by their likelihood
 
 
 @dataclass(frozen=True)
@@ -125,7 +128,7 @@ class LifeFit:
             log_sf = self._model.log_sf(variables(self._theta), at)
             # Log survival falls by age * hazard for each unit of log age.
             spread = ratio(self._spread(log_sf), at * self.hazard(at))
-            bounds = np.exp(np.minimum(np.log(at) + _sides(level) * spread, 690))
+            bounds = np.exp(np.minimum(np.log(at) + _sides(level) * spread, _WIDEST_LOG_AGE))
         return Bounds(*(np.where(exists, side, np.nan).reshape(np.shape(q))[()] for side in bounds))
 
     def shape_bounds(self, level: float = 0.95, *, method: BoundsMethod = "normal") -> Bounds:
@@ -192,13 +195,21 @@ def shares(q: ArrayLike) -> Floats:
 
 
 def age_reaching(share: Floats, cdf: Callable[[Floats], Floats]) -> Any:
-    """By bisection on log age, over nearly all that a float can hold. Infinite where `cdf` never gets there."""
-    low, high = np.full(share.shape, -690.0), np.full(share.shape, 690.0)
-    for _ in range(64):
-        middle = (low + high) / 2
-        below = cdf(np.exp(middle)) < share
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.select([share == 0, (share == 1) | (high == 690)], [0, np.inf], np.exp(high))[()]
+    """Return the age at which `cdf` reaches each share, or infinity where it never does.
+
+    `cdf` is always given ages in the shape of `share`, so it may be another curve for each row.
+    """
+
+    def excess(log_age: Floats, index: Ints) -> Floats:
+        log_ages = np.zeros(share.shape)
+        log_ages.flat[index] = log_age  # the root finder asks only about the shares that it has not yet settled
+        return np.ravel(np.nan_to_num(cdf(np.exp(log_ages)), nan=1.0) - share)[index]
+
+    indices = np.arange(share.size).reshape(share.shape)
+    found = elementwise.find_root(excess, (-_WIDEST_LOG_AGE, _WIDEST_LOG_AGE), args=(indices,))
+    at_once = (share == 0) | (~found.success & (found.f_bracket[0] > 0))
+    never = (share == 1) | ~found.success | (found.x == _WIDEST_LOG_AGE)
+    return np.select([at_once, never], [0, np.inf], np.exp(found.x))[()]
 
 
 def _ages(t: ArrayLike) -> Floats:

@@ -3,7 +3,7 @@
 With these a model is written once, as formulas, and the solver still gets analytic derivatives.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from fieldrel.arrays import Floats
+from fieldrel.stats.newton import Quadratic
 
 # A function of one variable, with its first and second derivative.
 Smooth = Callable[[Floats], tuple[Any, Any, Any]]
@@ -69,6 +70,16 @@ def variables(values: Floats) -> list[Jet]:
     return [
         Jet(value, unit[:, None], np.zeros((size, size, 1))) for value, unit in zip(values, np.eye(size), strict=True)
     ]
+
+
+def differentiated(formula: Callable[[Sequence[Jet]], Jet]) -> Callable[[Floats], Quadratic]:
+    """Turn a formula of jets into an objective for `maximise`, which gives its value and derivatives at a point."""
+
+    def objective(theta: Floats) -> Quadratic:
+        jet = formula(variables(theta))
+        return Quadratic(float(jet.value), jet.gradient, -jet.hessian)
+
+    return objective
 
 
 def exp(x: Floats) -> tuple[Floats, Floats, Floats]:

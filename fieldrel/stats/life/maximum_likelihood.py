@@ -10,6 +10,7 @@ from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import one_of
 from fieldrel.stats.life.data import LifeData
 from fieldrel.stats.life.fitted import LifeFit, fit_at
+from fieldrel.stats.life.jets import differentiated
 from fieldrel.stats.life.models import DISTRIBUTIONS, WITH_THRESHOLD, Model
 from fieldrel.stats.newton import Optimum, maximise
 
@@ -132,9 +133,8 @@ class Fitter:
 
     def _climb(self, model: Model, data: LifeData, start: Floats, needed: float = -np.inf) -> Optimum:
         exposure = data.exposure()
-        return maximise(
-            lambda theta: model.loglik(theta, data), start, lambda theta: _is_inside(model, theta, exposure), needed
-        )
+        loglik = differentiated(lambda theta: model.loglik(theta, data))
+        return maximise(loglik, start, inside=lambda theta: _is_inside(model, theta, exposure), needed=needed)
 
     def _starts(self, model: Model) -> Iterator[Floats]:
         return self._mixture_starts(model) if model.mixture else self._plain_starts(model)

@@ -8,7 +8,7 @@ from scipy import special
 
 from fieldrel.stats.arguments import z_of
 from fieldrel.stats.life.data import LifeData
-from fieldrel.stats.life.jets import Jet
+from fieldrel.stats.life.jets import Jet, differentiated
 from fieldrel.stats.life.models import Model
 from fieldrel.stats.newton import maximise
 from fieldrel.stats.rates.hazard_ratios import HazardRatios
@@ -39,7 +39,9 @@ def with_a_common_shape(
             )
         return sum(terms[1:], terms[0])
 
-    best = maximise(loglik, np.zeros(first + len(others)), lambda theta: bool(np.abs(theta).max() < 50))
+    best = maximise(
+        differentiated(loglik), np.zeros(first + len(others)), inside=lambda theta: bool(np.abs(theta).max() < 50)
+    )
     logs = best.theta[first:] if best.covariance is not None else np.full(len(others), np.nan)
     se, z = np.sqrt(np.diag(best.covariance))[first:] if best.covariance is not None else logs, z_of(level)
     found = {"ratio": np.exp(logs), "low": np.exp(logs - z * se), "high": np.exp(logs + z * se), "se": se}

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse, special
+from scipy import optimize, sparse, special
 
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.arguments import flags, tail_of, vector, weights, z_of
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.stats.life.nonparametric import number_at_risk
+from fieldrel.stats.newton import Quadratic, maximise
 
 _MOST_TIES = 32  # more tied failures than this are dealt into so many steps
 _RIDGE = 1e-9  # holds a group that nothing is known of, or that has no finite estimate
 _UNBOUNDED = 1e4  # a variance that only the ridge has kept finite
+_LEAST_GAIN = 1e-10  # in log-likelihood; it ends the search, since a ratio with no finite estimate never stops moving
+_WIDEST_LOG_RATIO = 60.0  # a one-sided bound is sought within this
 
 
 @dataclass(frozen=True)
@@ -125,31 +128,21 @@ def _cox(table: RiskTable, reference: int) -> tuple[Floats, Floats]:
     by_row = sparse.csr_array((each, (row, np.arange(len(row)))), (len(tied), len(row)))
     risk, failures, free = table.at_risk, table.failures, np.arange(len(observed)) != reference
 
-    def totals(logs: Floats) -> Floats:
-        return (risk @ np.exp(logs))[row] - gone * (failures @ np.exp(logs))[row]
-
-    def loglik(logs: Floats) -> float:
-        return float(observed @ logs - each @ np.log(totals(logs)) - _RIDGE * logs @ logs / 2)
-
-    logs, covariance = np.zeros(len(observed)), np.zeros((0, 0))
-    for _ in range(60):
-        inverse, rates = 1 / totals(logs), np.exp(logs)
-        expected = rates * (by_row @ inverse @ risk - by_row @ (gone * inverse) @ failures)
-        first, second, third = ((by_row @ (gone**power * inverse**2))[:, None] for power in range(3))
+    def loglik(free_logs: Floats) -> Quadratic:
+        logs = np.insert(free_logs, reference, 0)
+        rates = np.exp(logs)
+        totals = (risk @ rates)[row] - gone * (failures @ rates)[row]
+        value = observed @ logs - each @ np.log(totals) - _RIDGE * logs @ logs / 2
+        expected = rates * (by_row @ (1 / totals) @ risk - by_row @ (gone / totals) @ failures)
+        first, second, third = ((by_row @ (gone**power / totals**2))[:, None] for power in range(3))
         shared = risk.T @ (first * risk - second * failures) + failures.T @ (third * failures - second * risk)
         information = np.diag(expected + _RIDGE) - shared * np.outer(rates, rates)
-        covariance = np.linalg.pinv(information[np.ix_(free, free)], rcond=0, hermitian=True)
-        step = np.zeros(len(logs))
-        step[free] = covariance @ (observed - expected - _RIDGE * logs)[free]
-        step = np.clip(step, -3, 3)
-        while loglik(logs + step) < loglik(logs) - 1e-9 and np.abs(step).max() > 1e-9:
-            step /= 2
-        logs, gain = logs + step, loglik(logs + step) - loglik(logs)
-        if gain < 1e-10:
-            break
-    variance = np.full(len(logs), np.inf)
-    variance[free] = np.abs(np.diag(covariance))
-    return logs, variance
+        return Quadratic(float(value), (observed - expected - _RIDGE * logs)[free], information[np.ix_(free, free)])
+
+    best = maximise(loglik, np.zeros(len(observed) - 1), least_gain=_LEAST_GAIN)
+    # Groups with no finite estimate leave the information all but singular, so `best.covariance` would be None.
+    variances = np.abs(np.diag(np.linalg.pinv(best.quadratic.information, rcond=0, hermitian=True)))
+    return np.insert(best.theta, reference, 0), np.insert(variances, reference, np.inf)
 
 
 def _all_in_one(table: RiskTable, group: int, reference: int, level: float) -> tuple[float, float, float, float]:
@@ -161,12 +154,12 @@ def _all_in_one(table: RiskTable, group: int, reference: int, level: float) -> t
         return np.nan, np.nan, np.nan, np.nan
     odds = own / other if of_reference else other / own  # of the one with no failure
 
-    def log_chance_of_none(factor: float) -> float:
-        return float(-tied @ np.log1p(factor * odds))
+    def log_chance_of_none(log_ratio: float) -> float:
+        return float(-tied @ np.log1p(np.exp(log_ratio) * odds))
 
-    low, high = -60.0, 60.0
-    for _ in range(50):
-        middle = (low + high) / 2
-        low, high = (middle, high) if log_chance_of_none(np.exp(middle)) > np.log(tail_of(level)) else (low, middle)
-    p_value = min(2 * np.exp(log_chance_of_none(1)), 1.0)
-    return (0.0, 0.0, np.exp(high), p_value) if of_reference else (np.inf, np.exp(-high), np.inf, p_value)
+    limit = np.log(tail_of(level))
+    log_bound = optimize.brentq(lambda log: log_chance_of_none(log) - limit, -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO)
+    p_value = min(2 * np.exp(log_chance_of_none(0)), 1.0)
+    if of_reference:
+        return 0.0, 0.0, np.exp(log_bound), p_value
+    return np.inf, np.exp(-log_bound), np.inf, p_value

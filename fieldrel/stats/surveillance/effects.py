@@ -4,18 +4,17 @@ Ages are in months, and lots and calendar months are month numbers, of which Jan
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 
 import numpy as np
-from scipy import linalg
 
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.distinct import distinct
-from fieldrel.stats.surveillance.factors import DRAWS, Factor, Term, averaged, fit_factors
+from fieldrel.stats.surveillance.factors import DRAWS, Factor, averaged, fit_factors
+from fieldrel.stats.surveillance.rate_model import model_terms
 
 MOST_LEVELS = 120  # beyond that, neighbouring lots share a level, and so do the earliest months
-PERSISTENCE = 0.97  # of the calendar's drift from one month to the next
 MONTHS_FOR_A_SEASON = 24
 EARLY_MONTHS = 6  # by this age, two thirds of the log of a lot's early excess has gone
 _WORTH_SAYING = 1.2
@@ -125,32 +124,30 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Flo
     levels = (band, lot, *np.divmod(calendar[month], 12))
     failures, exposure = (np.bincount(cell, each).astype(float) for each in (cells.failures, cells.exposure))
 
-    terms = (
-        _of_age(edges, np.bincount(levels[0], failures, sizes[0]).astype(float), hint),
-        _of_lots(len(lots)),
-        _of_months(len(months)),
-        _of_season(len(watched) >= MONTHS_FOR_A_SEASON),
-    )
+    by_band = np.bincount(levels[0], failures, sizes[0]).astype(float)
+    terms = model_terms(edges, by_band, len(lots), len(months), hint)
+    if len(watched) < MONTHS_FOR_A_SEASON:
+        terms.season["waves"] = replace(terms.season["waves"], shapes=0 * terms.season["waves"].shapes)
     factors = [Factor(*each) for each in zip(levels, terms, strict=True)]
     found = fit_factors(failures, exposure, factors)
-    of_lots = np.add(*(logs[:, : len(past_lots)] for logs in found.terms[1].values()))
-    early = dict.fromkeys(terms[1], np.zeros((DRAWS, len(lots))))
+    of_lots = (found.logs["design"] + found.logs["batch"])[:, : len(past_lots)]
     if until and moves(of_lots - of_lots.mean(axis=1, keepdims=True)):
-        fading = Factor(levels[1], terms[1], still_early((edges[:-1] + edges[1:]) / 2)[levels[0]])
+        early_terms = {f"early_{name}": term for name, term in terms.lot.items()}
+        fading = Factor(levels[1], early_terms, still_early((edges[:-1] + edges[1:]) / 2)[levels[0]])
         found = averaged(found, fit_factors(failures, exposure, [fading, *factors]))
-        early = found.terms.pop(0)
+    nothing_early = np.zeros((DRAWS, len(lots)))
     return Effects(
         edges=edges,
         lots=lots,
         months=months,
-        age=found.log_rate[:, None] + found.log_factor(0),
-        design=found.terms[1]["design"],
-        batch=found.terms[1]["batch"],
-        early_design=early["design"],
-        early_batch=early["batch"],
-        drift=found.terms[2]["drift"],
-        blip=_with_unfinished_shock(found.terms[2]["blip"], last + 1 - first),
-        season=found.log_factor(3),
+        age=found.log_rate[:, None] + sum(found.logs[name] for name in terms.age),
+        design=found.logs["design"],
+        batch=found.logs["batch"],
+        early_design=found.logs.get("early_design", nothing_early),
+        early_batch=found.logs.get("early_batch", nothing_early),
+        drift=found.logs["drift"],
+        blip=_with_unfinished_shock(found.logs["blip"], last + 1 - first),
+        season=found.logs["waves"],
     )
 
 
@@ -160,38 +157,3 @@ def _with_unfinished_shock(blips: Floats, past: int) -> Floats:
     looks_back = np.minimum(len(blips) // (np.arange(len(blips)) + 0.5), past).astype(np.int64)
     excess = np.maximum(shared[np.arange(len(blips)), looks_back], 0)
     return np.hstack([blips[:, :past], blips[:, past:] + excess[:, None]])
-
-
-def _of_age(edges: Floats, failures: Floats, hint: Floats | None) -> dict[str, Term]:
-    """A Weibull, which is a line in log age, and steps away from it. The steps are not carried on to unseen ages."""
-    log_age = np.log((edges[:-1] + edges[1:]) / 2)
-    log_age -= np.average(log_age, weights=failures)
-    # The steps lead outward from the middle, where the rate is known best.
-    steps = np.tri(len(log_age))[:, 1:] - (log_age[1:] <= 0)
-    hinted = {} if hint is None else {"hint": Term((hint - np.average(hint, weights=failures))[:, None], 1.0)}
-    return hinted | {
-        "slope": Term(log_age[:, None], 0.5),
-        "steps": Term(steps * np.sqrt(np.diff(log_age)), 0.25, jumpy=True, lasting=True),
-    }
-
-
-def _of_lots(count: int) -> dict[str, Term]:
-    """A change of design lasts, and a bad batch does not."""
-    return {
-        "design": Term(np.tri(count)[:, 1:], 0.015, jumpy=True, lasting=True),
-        "batch": Term(np.eye(count), 0.08, jumpy=True),
-    }
-
-
-def _of_months(count: int) -> dict[str, Term]:
-    fading = linalg.toeplitz(PERSISTENCE ** np.arange(count), np.zeros(count))
-    fading[:, 0] /= np.sqrt(1 - PERSISTENCE**2)  # all that came before the first month
-    return {"drift": Term(fading, 0.02, lasting=True), "blip": Term(np.eye(count), 0.08, jumpy=True)}
-
-
-def _of_season(is_known: bool) -> dict[str, Term]:
-    """Three harmonics, of which the faster are expected to be the smaller."""
-    harmonics = np.arange(1, 4)
-    angles = 2 * np.pi * np.outer(np.arange(12), harmonics) / 12
-    waves = np.hstack([np.cos(angles), np.sin(angles)]) / np.tile(harmonics, 2) ** 2
-    return {"waves": Term(waves * is_known, 0.02)}

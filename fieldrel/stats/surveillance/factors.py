@@ -1,216 +1,270 @@
-"""Poisson counts whose rate is a product of factors, each shrunk as far as the counts themselves suggest.
+"""The fit of Poisson counts whose rate is a product of factors. `effects.py` says which factors a part has.
 
-The log of a factor is a sum of terms, and a term is a set of shapes with independent normal weights. The spread of
-each term's weights is the one that makes the counts most likely, in Laplace's approximation (MacKay, 1992).
+A factor, such as the lot, has one level for each of its values. Its log is a sum of terms, and a term is a set of
+shapes over the levels, each with a weight. A term's weights have independent normal priors, whose standard deviation
+is the term's spread. `fit_mode` holds the spreads as given. `fit_factors` learns them: they are those that make the
+counts most likely, in Laplace's approximation (MacKay, 1992).
 """
 
-import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations, pairwise, starmap
+from dataclasses import dataclass, replace
+from itertools import accumulate, combinations, pairwise
 
 import numpy as np
 from scipy import special
-from scipy.linalg import LinAlgError, blas, lapack
 
-from fieldrel.arrays import Floats, Ints
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.distinct import distinct
+from fieldrel.stats.newton import Quadratic, maximise, shortened
 
-DRAWS, SEED = 400, 1
-_TAIL = 2.0  # the degrees of freedom of a jumpy term's weights
-_ORDINARY = 1.35  # the standard deviation of normal weights, over the scale of the t that fits them best
-_WIDEST = 1.5  # no spread is learned above this, or three failures in one month would pass for a cliff
-_VAGUE = 25.0  # the variance of the overall log rate
-_MOST_ROUNDS, _SETTLED, _LONGEST_STEP = 40, 0.003, 2.0
+DRAWS = 400  # from the posterior
+SEED = 1  # so that the same counts always give the same bounds
+WIDEST_SPREAD = 1.5  # no spread is learned above this, or three failures in one month would pass for a cliff
+_DEGREES_OF_FREEDOM = 2.0  # of a jumpy term's weights
+_NORMAL_OVER_T = 1.35  # the standard deviation of normal weights, over the scale of the t that fits them best
+_OVERALL_VARIANCE = 25.0  # of the prior on the overall log rate, which is next to no limit
+_MOST_ROUNDS = 40  # of learning the spreads
+_SETTLED = 0.003  # learning ends when the log rates and the spreads move less than this in a round
+_LEAST_GAIN = 0.005  # in log-likelihood: a Newton step that promises less is the last
 
 
 @dataclass(frozen=True)
 class Term:
+    """One part of a factor's log: a set of shapes whose weights share a prior."""
+
     shapes: Floats  # by level and weight
-    spread: float  # the median of a half-Cauchy prior on the weights' standard deviation
-    jumpy: bool = False  # Student's t, so that one weight can be large without the others being thought so
+    spread: float  # the weights' standard deviation or, where that is learned, the median of its half-Cauchy prior
+    jumpy: bool = False  # learned as Student's t, so that one weight can be large without the others being thought so
     lasting: bool = False  # its weights add up, and doubt about those to come must not raise the mean for ever
-
-    def logs(self, weights: Floats) -> Floats:
-        """By level, of weights along the last axis."""
-        return weights if self._has_a_weight_each else weights @ self.shapes.T
-
-    @functools.cached_property
-    def _has_a_weight_each(self) -> bool:
-        return np.array_equal(self.shapes, np.eye(len(self.shapes), dtype=bool))
 
 
 @dataclass(frozen=True)
 class Factor:
+    """One multiplier of the rate, such as age or lot, with the level of each cell and the terms of its log."""
+
     level: Ints  # of each cell. Levels that no cell has, such as months to come, are predicted
-    terms: dict[str, Term]
+    terms: dict[str, Term]  # by names that no other factor of the model uses
     loading: Floats | float = 1.0  # how much of its log bears on each cell
 
 
 @dataclass(frozen=True)
 class Posterior:
+    """Draws of the overall rate and of every term, given the counts."""
+
     log_rate: Floats  # by draw
-    terms: list[dict[str, Floats]]  # for each factor, the log of each term by draw and level
+    logs: dict[str, Floats]  # of each term, by draw and level
     evidence: float  # the log of the counts' chance under these factors, but for a constant of the cells
 
-    def log_factor(self, number: int) -> Floats:
-        return functools.reduce(np.add, self.terms[number].values())
+
+@dataclass(frozen=True)
+class PosteriorMode:
+    """The most likely overall rate and weights, given the counts and the spreads."""
+
+    log_rate: float
+    weights: dict[str, Floats]  # of each term
+    deviance: float  # with the priors' penalty, and up to a constant of the counts
+    quadratic: Quadratic  # of the log posterior
+    columns: dict[str, slice]  # where each term's weights are in `quadratic`
+
+    def covariances(self, *names: str) -> list[Floats]:
+        """Return the posterior covariance of the weights of each named term."""
+        root = self.quadratic.covariance_root()
+        return [root[self.columns[name]] @ root[self.columns[name]].T for name in names]
 
 
-class _Design:
-    """The levels that have cells, of all factors side by side, and the weights that bear on them."""
+class _Likelihood:
+    """The log posterior of the weights, which reach the cells in two steps: weights to levels, and levels to cells.
 
-    def __init__(self, factors: Sequence[Factor]) -> None:
-        seen, places = zip(*(distinct(factor.level) for factor in factors), strict=True)
-        starts = np.cumsum([0, *map(len, seen)])
-        self.size, self.places = int(starts[-1]), np.array(places) + starts[:-1, None]
-        self.terms = [term for factor in factors for term in factor.terms.values()]
-        blocks = [
-            np.hstack([term.shapes[levels] for term in factor.terms.values()])
-            for factor, levels in zip(factors, seen, strict=True)
-        ]
-        self.term_of_all = np.repeat(np.arange(len(self.terms)), [term.shapes.shape[1] for term in self.terms])
-        used = [block.any(axis=0) for block in blocks]
-        self.is_used = np.concatenate(used)
-        self.term = self.term_of_all[self.is_used]
-        blocks = [block[:, own] for block, own in zip(blocks, used, strict=True)]
-        # The overall rate is one more weight, the last, which raises every level of the last factor.
-        blocks[-1] = np.column_stack([blocks[-1], np.ones(len(blocks[-1]))])
-        columns = np.cumsum([0, *(block.shape[1] for block in blocks)])
-        # A weight bears on one factor alone. Each has its levels, its weights, and its shapes by those two.
-        self.blocks = [
-            (slice(*rows), slice(*own), block)
-            for rows, own, block in zip(pairwise(starts), pairwise(columns), blocks, strict=True)
-        ]
-        self._loadings = np.array([np.broadcast_to(factor.loading, factor.level.shape) for factor in factors])
-        self._pairs = np.concatenate([one * self.size + other for one, other in combinations(self.places, 2)])
-        self._of_pairs = np.array([one * other for one, other in combinations(self._loadings, 2)])
+    The levels of all factors stand side by side, and so do the weights. The overall log rate, against the crude rate,
+    is one more weight. It comes last, and raises every level of the last factor.
+    """
 
-    def levels(self, weights: Floats) -> Floats:
-        return np.concatenate([shapes @ weights[columns] for _, columns, shapes in self.blocks])
+    def __init__(self, failures: Floats, expected: Floats, factors: Sequence[Factor]) -> None:
+        self.failures, self.expected = failures, expected
+        self.terms = {name: term for factor in factors for name, term in factor.terms.items()}
+        self.term_of_weight = _term_of_weight(self.terms)
+        self.columns = _columns(self.terms)
+        shapes = [[term.shapes for term in factor.terms.values()] for factor in factors]
+        shapes[-1].append(np.ones((len(shapes[-1][0]), 1)))
+        blocks = [np.concatenate(own, axis=1) for own in shapes]
+        rows, columns = (_slices([block.shape[axis] for block in blocks]) for axis in (0, 1))
+        # A weight bears on one factor alone, so each factor has a block of shapes, by its levels and its weights.
+        self._blocks = list(zip(rows, columns, blocks, strict=True))
+        self._size = rows[-1].stop
+        self._levels = np.array([factor.level + own.start for factor, own in zip(factors, rows, strict=True)])
+        self._loadings = np.empty(self._levels.shape)
+        for row, factor in zip(self._loadings, factors, strict=True):
+            row[:] = factor.loading
+        self._level_pairs = np.concatenate([one * self._size + other for one, other in combinations(self._levels, 2)])
+        self._loading_pairs = np.array([one * other for one, other in combinations(self._loadings, 2)])
 
-    def by_weight(self, levels: Floats) -> Floats:
-        """Along the first axis."""
-        return np.concatenate([shapes.T @ levels[rows] for rows, _, shapes in self.blocks])
+    def cell_logs(self, weights: Floats) -> Floats:
+        """Return the log of each cell's rate over the crude rate, under these weights."""
+        of_levels = np.concatenate([shapes @ weights[columns] for _, columns, shapes in self._blocks])
+        return np.asarray((of_levels[self._levels] * self._loadings).sum(axis=0))
 
-    def by_level(self, cells: Floats) -> Floats:
-        return np.bincount(self.places.ravel(), (self._loadings * cells).ravel(), self.size).astype(float)
+    def means(self, weights: Floats) -> Floats:
+        """Return the failures that these weights expect in each cell."""
+        return self.expected * np.exp(self.cell_logs(weights))
 
-    def information(self, means: Floats) -> Floats:
-        shared = np.bincount(self._pairs, (self._of_pairs * means).ravel(), self.size**2).reshape(self.size, -1)
-        information = (shared + shared.T).astype(float, copy=False)
-        information.flat[:: self.size + 1] = self.by_level(self._loadings * means)
-        return information
+    def at(self, weights: Floats, variances: Floats) -> Quadratic:
+        """Return the log posterior of the weights and its derivatives, under priors with these variances.
 
-    def by_cell(self, levels: Floats) -> Floats:
-        return (levels[self.places] * self._loadings).sum(axis=0)
+        The value lacks the log of the exposure, which no factor changes, and which a cell with a failure may not have.
+        """
+        logs = self.cell_logs(weights)
+        means, pull = self.expected * np.exp(logs), weights / variances
+        value = self.failures @ logs - means.sum() - weights @ pull / 2
+        gradient = self._sum_by_weight(self._sum_by_level(self.failures - means)) - pull
+        shared = np.bincount(self._level_pairs, (self._loading_pairs * means).ravel(), self._size**2)
+        of_levels = shared.reshape(self._size, -1).astype(float, copy=False)
+        of_levels = of_levels + of_levels.T
+        of_levels.flat[:: self._size + 1] = self._sum_by_level(self._loadings * means)
+        information = self._sum_by_weight(self._sum_by_weight(of_levels).T)
+        information.flat[:: len(weights) + 1] += 1 / variances
+        return Quadratic(float(value), gradient, information)
+
+    def _sum_by_level(self, cells: Floats) -> Floats:
+        """Add up values of cells for each level, weighted by the loadings."""
+        return np.bincount(self._levels.ravel(), (self._loadings * cells).ravel(), self._size).astype(float)
+
+    def _sum_by_weight(self, levels: Floats) -> Floats:
+        """Add up values of levels for each weight, weighted by the shapes, along the first axis."""
+        return np.concatenate([shapes.T @ levels[rows] for rows, _, shapes in self._blocks])
+
+
+def _slices(sizes: list[int]) -> list[slice]:
+    """Return the slices that cut an array into consecutive pieces of these sizes."""
+    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
+
+
+def _columns(terms: dict[str, Term]) -> dict[str, slice]:
+    """Return where each term's weights are, when all terms' weights stand side by side."""
+    return dict(zip(terms, _slices([term.shapes.shape[1] for term in terms.values()]), strict=True))
+
+
+def _term_of_weight(terms: dict[str, Term]) -> Ints:
+    """Return the number of the term that each weight belongs to."""
+    return np.repeat(np.arange(len(terms)), [term.shapes.shape[1] for term in terms.values()])
+
+
+def fit_mode(
+    failures: Floats, exposure: Floats, factors: Sequence[Factor], start: PosteriorMode | None = None
+) -> PosteriorMode:
+    """Find the most likely weights, with every term's spread held as given and every prior normal.
+
+    Deviances under the same spreads can be compared, to test whether one more factor explains the counts better.
+    `start` is a fit of the same counts with some of the same terms, and only saves steps. The factors are as for
+    `fit_factors`, but there need be no failure.
+    """
+    rate = (failures.sum() + 0.5) / max(exposure.sum(), 1e-12)
+    model = _Likelihood(failures, rate * exposure, factors)
+    spreads = np.array([term.spread for term in model.terms.values()])
+    variances = np.append(spreads[model.term_of_weight] ** 2, _OVERALL_VARIANCE)
+    first = np.zeros(len(variances))
+    if start:
+        first[-1] = start.log_rate - np.log(rate)
+        for name, weights in start.weights.items():
+            first[model.columns[name]] = weights
+    best = maximise(lambda weights: model.at(weights, variances), first, least_gain=_LEAST_GAIN)
+    by_term = {name: best.theta[columns] for name, columns in model.columns.items()}
+    return PosteriorMode(np.log(rate) + best.theta[-1], by_term, -2 * best.value, best.quadratic, model.columns)
 
 
 def fit_factors(failures: Floats, exposure: Floats, factors: Sequence[Factor]) -> Posterior:
-    """For cells with at least one failure among them, and two factors or more, the last with no loading. Seeded.
+    """Learn each term's spread from the counts, and return seeded draws of all the terms.
 
-    A weight that bears on no cell is drawn as an ordinary one: a jump in the past does not foretell another.
+    There must be at least one failure, and two factors or more, the last with no loading. A weight that bears on no
+    cell is drawn as an ordinary one: a jump in the past does not foretell another.
     """
-    design, rate = _Design(factors), failures.sum() / exposure.sum()
-    weights, variances, spreads = _learn(design, failures, rate * exposure)
-    by_cell, doubts = design.by_cell(design.levels(weights)), np.sqrt(variances)
-    means = rate * exposure * np.exp(by_cell)
-    information = design.by_weight(design.by_weight(design.information(means)).T)
-    information *= doubts
-    information *= doubts[:, None]
-    information.flat[:: len(weights) + 1] += 1
-    inverse_root = _checked(*lapack.dtrtri(_checked(*lapack.dpotrf(information.T, overwrite_a=True)), overwrite_c=True))
+    rate = failures.sum() / exposure.sum()
+    seen_factors, is_seen = _seen_part(factors)
+    model = _Likelihood(failures, rate * exposure, seen_factors)
+    weights, variances, spreads = _learn_spreads(model)
+    top = model.at(weights, variances)
+    root = top.covariance_root()
     # Draws about the mode would expect more failures than were seen: half of one for each weight that those decide.
-    decided = len(weights) - np.einsum("ij,ij", inverse_root, inverse_root)
-    log_rate = np.log(rate) - decided / (2 * failures.sum())
+    log_rate = np.log(rate) - _decided(root, variances).sum() / (2 * failures.sum())
 
-    noise, used = _noise(len(design.term_of_all) + 1), np.append(design.is_used, True)
-    offsets, centre = noise * np.append(spreads[design.term_of_all], 0), np.zeros(len(used))
-    offsets[:, used] = blas.dtrmm(1.0, inverse_root, noise.compress(used, axis=1).T, overwrite_b=True).T * doubts
-    centre[used] = weights
-    logs, starts = [], np.searchsorted(design.term_of_all, np.arange(len(design.terms) + 1))
-    for term, spread, own in zip(design.terms, spreads, starmap(slice, pairwise(starts)), strict=True):
-        unseen = np.einsum("ij,ij,j->i", term.shapes, term.shapes, ~used[own] * spread**2) if term.lasting else 0
-        logs.append(_in_pairs(term.logs(centre[own]) - unseen / 2, term.logs(offsets[:, own])))
-    terms = [{name: logs.pop(0) for name in factor.terms} for factor in factors]
-    # Without the log of the exposure, which no factor changes, and which a cell with a failure may not have.
-    fit = failures @ by_cell - means.sum() - (weights**2 / variances).sum() / 2
-    evidence = float(fit + np.log(np.diag(inverse_root)).sum())
-    return Posterior(_in_pairs(centre[-1] + log_rate, offsets[:, -1]), terms, evidence)
-
-
-def _checked(result: Floats, failure: int) -> Floats:
-    if failure or not np.isfinite(result).all():
-        raise LinAlgError("The information on the factors cannot be inverted.")
-    return result
+    terms = {name: term for factor in factors for name, term in factor.terms.items()}
+    noise = np.random.default_rng(SEED).standard_normal((DRAWS // 2, len(is_seen)))
+    offsets, centre = noise * np.append(spreads[_term_of_weight(terms)], 0), np.zeros(len(is_seen))
+    offsets[:, is_seen], centre[is_seen] = noise[:, is_seen] @ root.T, weights
+    logs = {}
+    for (name, own), spread in zip(_columns(terms).items(), spreads, strict=True):
+        shapes = terms[name].shapes
+        middle = shapes @ centre[own]
+        if terms[name].lasting:
+            middle -= shapes**2 @ ~is_seen[own] * spread**2 / 2
+        logs[name] = _in_pairs(middle, offsets[:, own] @ shapes.T)
+    evidence = top.value + np.log(np.diag(root) / np.sqrt(variances)).sum()
+    return Posterior(_in_pairs(centre[-1] + log_rate, offsets[:, -1]), logs, float(evidence))
 
 
-def _noise(weights: int) -> Floats:
-    """Standard normal, by pair of draws and weight. A short stream is the start of a longer one, which can be kept."""
-    size = DRAWS // 2 * weights
-    return _stream(1 << size.bit_length())[:size].reshape(-1, weights)
+def _seen_part(factors: Sequence[Factor]) -> tuple[list[Factor], Bools]:
+    """Cut the factors down to the levels that have cells and the weights that bear on those levels.
+
+    Also return which of all the weights are kept, with the overall rate as the last.
+    """
+    seen_factors, is_kept = [], []
+    for factor in factors:
+        levels, level = distinct(factor.level)
+        terms = {}
+        for name, term in factor.terms.items():
+            is_kept.append(term.shapes[levels].any(axis=0))
+            terms[name] = replace(term, shapes=term.shapes[levels][:, is_kept[-1]])
+        seen_factors.append(Factor(level, terms, factor.loading))
+    return seen_factors, np.concatenate([*is_kept, [True]])
 
 
-@functools.lru_cache(maxsize=4)
-def _stream(size: int) -> Floats:
-    stream = np.random.default_rng(SEED).standard_normal(size)
-    stream.setflags(write=False)
-    return stream
+def _decided(covariance_root: Floats, variances: Floats) -> Floats:
+    """Return how far each weight is decided by the counts and not by its prior, from 0 to 1."""
+    return np.asarray(1 - np.einsum("ij,ij->i", covariance_root, covariance_root) / variances).clip(0, 1)
+
+
+def _learn_spreads(model: _Likelihood) -> tuple[Floats, Floats, Floats]:
+    """Return the weights at their mode, their prior variances, and the spread of each term's ordinary weights.
+
+    Each round takes one Newton step in the weights, and then updates the variances by MacKay's rule. A jumpy term's
+    weights each have a multiplier on the term's variance, which is how Student's t lets one of them stand out.
+    """
+    term, terms = model.term_of_weight, list(model.terms.values())
+    usual = np.array([each.spread for each in terms]) ** 2
+    is_jumpy = np.array([each.jumpy for each in terms])
+    of_term, multipliers, weights = usual, np.ones(len(term)), np.zeros(len(term) + 1)
+    for _ in range(_MOST_ROUNDS):
+        variances = np.append(of_term[term] * multipliers, _OVERALL_VARIANCE)
+        here, means = model.at(weights, variances), model.means(weights)
+        step = here.newton_step()
+        moved = model.cell_logs(step)
+        weights = weights + shortened(step, moved)
+
+        decided, squares = _decided(here.covariance_root(), variances)[:-1], weights[:-1] ** 2
+        before = of_term
+        sum_of_squares = np.bincount(term, squares / multipliers, len(terms)) + of_term
+        degrees_of_freedom = np.bincount(term, decided, len(terms)) + 2 * of_term / (usual + of_term)
+        of_term = np.minimum(sum_of_squares / degrees_of_freedom, WIDEST_SPREAD**2)
+        under_t = (_DEGREES_OF_FREEDOM + squares / of_term[term]) / (_DEGREES_OF_FREEDOM + decided)
+        multipliers = np.where(is_jumpy[term], under_t, 1.0)
+
+        rates_moved = np.sqrt(means @ moved**2 / means.sum())
+        spreads_moved = np.abs(np.sqrt(of_term) - np.sqrt(before)).max()
+        if max(rates_moved, spreads_moved) < _SETTLED:
+            break
+    return weights, variances, np.sqrt(of_term) * np.where(is_jumpy, _NORMAL_OVER_T, 1)
 
 
 def _in_pairs(centre: Floats, offsets: Floats) -> Floats:
-    """Draws on either side of the centre, which steadies their mean."""
+    """Return two draws for each offset, one on either side of the centre, which steadies their mean."""
     draws = np.empty((2 * len(offsets), *offsets.shape[1:]))
-    np.add(centre, offsets, out=draws[::2])
-    np.subtract(centre, offsets, out=draws[1::2])
+    draws[::2], draws[1::2] = centre + offsets, centre - offsets
     return draws
 
 
 def averaged(simpler: Posterior, fuller: Posterior) -> Posterior:
-    """Draws from each as often as it is likely. `fuller` has more factors at the front, which `simpler` has at 0."""
+    """Mix the draws of two models, each as often as it is likely. A term that `simpler` lacks is 0 in its draws."""
     pairs = round(DRAWS // 2 * special.expit(fuller.evidence - simpler.evidence))
-    is_fuller, more = np.arange(DRAWS) < 2 * pairs, len(fuller.terms) - len(simpler.terms)
-    terms = [
-        {name: np.where(is_fuller[:, None], logs, other.get(name, 0.0)) for name, logs in own.items()}
-        for own, other in zip(fuller.terms, [{}] * more + simpler.terms, strict=True)
-    ]
+    is_fuller = np.arange(DRAWS) < 2 * pairs
+    logs = {name: np.where(is_fuller[:, None], own, simpler.logs.get(name, 0.0)) for name, own in fuller.logs.items()}
     evidence = float(np.logaddexp(simpler.evidence, fuller.evidence) - np.log(2))
-    return Posterior(np.where(is_fuller, fuller.log_rate, simpler.log_rate), terms, evidence)
-
-
-def _inverse(matrix: Floats) -> Floats:
-    factored, pivots, _ = lapack.dgetrf(matrix)
-    return _checked(*lapack.dgetri(factored, pivots, lwork=64 * len(matrix), overwrite_lu=True))
-
-
-def _learn(design: _Design, failures: Floats, expected: Floats) -> tuple[Floats, Floats, Floats]:
-    """The weights at their mode, their prior variances, and the spread of each term's ordinary weights."""
-    term, count = design.term, len(design.terms)
-    usual = np.array([each.spread for each in design.terms]) ** 2
-    is_jumpy = np.array([each.jumpy for each in design.terms])[term]
-    of_term, own, weights = usual, np.ones(len(term)), np.zeros(len(term) + 1)
-    for _ in range(_MOST_ROUNDS):
-        variances, levels = np.append(of_term[term] * own, _VAGUE), design.levels(weights)
-        means = expected * np.exp(design.by_cell(levels))
-        information = design.information(means)
-        # Solved among the levels, which are fewer than the weights, and a factor at a time where that can be.
-        blocks = [(rows, shapes, variances[columns]) for rows, columns, shapes in design.blocks]
-        system = np.hstack([information[:, rows] @ ((part * prior) @ part.T) for rows, part, prior in blocks])
-        system.flat[:: design.size + 1] += 1
-        inverse = _inverse(system)
-        pull = inverse @ (information @ levels + design.by_level(failures - means))
-        step = variances * design.by_weight(pull) - weights
-        moved = design.by_cell(design.levels(step))
-        weights = weights + step * _LONGEST_STEP / max(np.abs(moved).max(), _LONGEST_STEP)
-        # How far each weight is decided by the counts and not by its prior, from 0 to 1.
-        known = [(part * (inverse[rows] @ information[:, rows] @ part)).sum(axis=0) for rows, part, _ in blocks]
-        decided, squares = (variances * np.concatenate(known))[:-1].clip(0, 1), weights[:-1] ** 2
-        before = of_term
-        of_term = (np.bincount(term, squares / own, count) + of_term) / (
-            np.bincount(term, decided, count) + 2 * of_term / (usual + of_term)
-        )
-        of_term = np.minimum(of_term, _WIDEST**2)
-        own = np.where(is_jumpy, (_TAIL + squares / of_term[term]) / (_TAIL + decided), 1.0)
-        if max(np.sqrt(means @ moved**2 / means.sum()), np.abs(np.sqrt(of_term) - np.sqrt(before)).max()) < _SETTLED:
-            break
-    return weights, variances, np.sqrt(of_term) * [_ORDINARY if each.jumpy else 1 for each in design.terms]
+    return Posterior(np.where(is_fuller, fuller.log_rate, simpler.log_rate), logs, evidence)

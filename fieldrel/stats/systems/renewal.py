@@ -165,8 +165,9 @@ def fit_renewal(age: ArrayLike, failed: ArrayLike, count: ArrayLike | None = Non
         raise NoEstimateError("There are too few failures to tell weak components from sound ones.")
 
     constant_rate = data.failures / data.exposure()
+    loglik = jets.differentiated(lambda theta: _mixture_loglik(theta, data))
     searches = [
-        maximise(lambda theta: _mixture_loglik(theta, data), start, inside=lambda theta: abs(theta).max() < 60)
+        maximise(loglik, start, inside=lambda theta: abs(theta).max() < 60)
         for start in _mixture_starts(data, constant_rate, counts.sum())
     ]
     best = max(searches, key=lambda each: each.value)

@@ -1,117 +1,145 @@
-"""What a healthy part's cells would show: a rate for each age, a season, and ordinary scatter of lots and months."""
+"""What a healthy part's cells would show: the rate model, fitted with the spreads of a part that has no problem."""
 
-import functools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.stats.surveillance.factors import Factor, PosteriorMode, Term, fit_mode
+from fieldrel.stats.surveillance.rate_model import ModelTerms, healthy_terms, model_terms
 from fieldrel.stats.surveillance.scatter import USUAL, learned_scatter
-from fieldrel.stats.surveillance.search.mode import Curvature, Rows, find_mode
 from fieldrel.stats.surveillance.search.places import Field, Place
 
-_AGE_EDGES = np.unique(np.floor(1.25 ** np.arange(36)))  # single months at first, then ever wider
-_BAND_OF_AGE = np.searchsorted(_AGE_EDGES, np.arange(_AGE_EDGES[-1] + 1), side="right").astype(np.int64)
-_AGE_SPREAD, _FACTOR_SPREAD = 2.0, 10.0  # of their logs, which is next to no limit
-_SEASON_SPREADS = (0.3, 0.3, 0.1, 0.1)  # of the yearly wave, and of the half-yearly
-_ON_THE_COMMON_LEVEL = 1e-3  # of the bands, as a share of their own precision: it is all but free
+_BAND_GROWTH = 1.25  # bands of age are single months at first, then each this much wider, so that each has failures
+_USUAL_MONTH_SCATTER = 0.1  # the prior guess of how much healthy months differ
+_PLACE_SPREAD = 10.0  # of the log of a place's factor, which is next to no limit
+
+_BAND_STARTS = np.unique(np.floor(_BAND_GROWTH ** np.arange(36)))  # of all bands but the first, in months
 
 
 class Scatter(NamedTuple):
     """The standard deviations of the logs of healthy lots' and months' rates."""
 
     lots: float = USUAL
-    months: float = 0.1
+    months: float = _USUAL_MONTH_SCATTER
 
 
 def age_band(age: Ints) -> Ints:
-    return _BAND_OF_AGE.take(age, mode="clip")
+    """Return the band that each month in service falls in. Bands widen with age."""
+    return np.searchsorted(_BAND_STARTS, age, side="right")
 
 
 @dataclass(frozen=True)
 class Background:
-    """Rates multiply. `factor` is that of the place which was fitted with them, or 1."""
+    """A fit of the healthy model, perhaps beside one place that has a rate of its own."""
 
-    by_band: Floats
-    by_lot: Floats
-    by_month: Floats
-    season: Floats  # by month
-    factor: float
-    deviance: float  # with the scatter's penalty, and up to a constant that no place changes
-    curvature: Curvature
-    own_share: Floats  # the matrix that takes the months' own logs out of their sums with the season's
+    field: Field
+    mode: PosteriorMode
+    by_age_and_season: Floats  # the failures expected in each cell, for an average lot in an average month
 
-    def covariances(self, scatter: Scatter) -> tuple[Floats, Floats]:
-        """Of the logs of the lots, and of the months."""
-        of_lots, of_others = self.curvature.covariances()
-        months, share = slice(len(self.by_band), -1), self.own_share
-        given_the_sums = scatter.months**2 * (np.eye(len(share)) - share)
-        return of_lots, given_the_sums + share @ of_others[months, months] @ share
+    @property
+    def factor(self) -> float:
+        """Return the rate inside the place over the healthy rate."""
+        return float(np.exp(self.mode.weights["place"][0]))
 
-    def expected(self, field: Field, *, lots: bool = False, months: bool = False) -> Floats:
-        """By cell, without the factor. The scatter of lots, or of months, can be taken as known."""
-        rate = self.by_band[age_band(field.age)] * (self.season * self.by_month if months else self.season)[field.month]
-        return field.time * (rate * self.by_lot[field.lot] if lots else rate)
+    @property
+    def lot_logs(self) -> Floats:
+        """Return the log of each lot's own multiplier on the rate."""
+        return self.mode.weights["batch"]
+
+    @property
+    def month_logs(self) -> Floats:
+        """Return the log of each calendar month's own multiplier on the rate, beside the season."""
+        return self.mode.weights["blip"]
+
+    def covariances(self) -> list[Floats]:
+        """Return the covariance of `lot_logs`, and the covariance of `month_logs`."""
+        return self.mode.covariances("batch", "blip")
+
+    def expected(self, *, lots: bool = False, months: bool = False) -> Floats:
+        """Return each cell's healthy failures. `lots` and `months` take each lot's or month's own level as known."""
+        expected = self.by_age_and_season
+        if lots:
+            expected = expected * np.exp(self.lot_logs)[self.field.lot]
+        if months:
+            expected = expected * np.exp(self.month_logs)[self.field.month]
+        return expected
 
 
-def fit_background(field: Field, among: Bools, scatter: Scatter, place: Place | None = None) -> Background:
-    """Of these failures, at the mode of a Poisson model whose logs have normal priors."""
-    if place:
-        share, inside = field.share_in(place), field.failed_in(place)
+@dataclass(frozen=True)
+class HealthyModel:
+    """The rate model of a healthy part, for some of a field's failures."""
+
+    field: Field
+    among: Bools  # which rows of failures count
+    scatter: Scatter
+
+    @cached_property
+    def alone(self) -> Background:
+        """Return the fit that takes the whole part to be healthy."""
+        field = self.field
+        factors = self._factors(np.arange(len(field.time)))
+        return self._background(fit_mode(field.failures(self.among) * (field.time > 0), field.time, factors))
+
+    def beside(self, place: Place) -> Background:
+        """Return the fit in which `place` has a factor of its own, and the rest of the part is healthy."""
+        field, share, inside = self.field, self.field.share_in(place), self.field.failed_in(place)
+        # Each cell is split in two, outside the place and inside it, and the halves with no time are dropped.
         time = np.append(field.time * (1 - share), field.time * share)
-        failures = np.append(field.failures(among & ~inside), field.failures(among & inside))
-    else:
-        time, failures = field.time, field.failures(among)
-    row, band_of = np.flatnonzero(time > 0), age_band(field.age)
-    bands = int(band_of.max(initial=0)) + 1
-    first_inside = int(np.searchsorted(row, len(field.time)))
-    cell, time, failures = np.append(row[:first_inside], row[first_inside:] - len(field.time)), time[row], failures[row]
-    level = (failures.sum() + 0.5) / max(time.sum(), 1e-12)
-    rows = Rows(field.lot[cell], band_of[cell], bands + field.month[cell], first_inside, failures, time * level)
-    prior, own_share = _prior(bands, tuple(field.month_of_year.tolist()), scatter.months)
-    mode = find_mode(rows, field.lots, scatter.lots**-2.0, prior)
-    band, with_season, factor = mode.of_others[:bands], mode.of_others[bands:-1], mode.of_others[-1]
-    month = own_share @ with_season
-    rates = level * np.exp(band), np.exp(mode.of_lots), np.exp(month), np.exp(with_season - month)
-    return Background(*rates, float(np.exp(factor)), mode.deviance, mode.curvature, own_share)
+        failures = np.append(field.failures(self.among & ~inside), field.failures(self.among & inside))
+        kept = np.flatnonzero(time > 0)
+        is_inside, cell = np.divmod(kept, len(field.time))
+        of_place = Factor(is_inside, {"place": Term(np.array([[0.0], [1.0]]), _PLACE_SPREAD)})
+        return self._background(fit_mode(failures[kept], time[kept], [of_place, *self._factors(cell)], self.alone.mode))
 
+    @cached_property
+    def _levels(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """Return each cell's band of age, lot, calendar month and month of the year."""
+        field = self.field
+        return age_band(field.age), field.lot, field.month, field.month_of_year[field.month]
 
-@functools.lru_cache(maxsize=8)
-def _prior(bands: int, month_of_year: tuple[int, ...], month_spread: float) -> tuple[Floats, Floats]:
-    """The precision of the bands, of each month's sum with its season, and of the factor. Then `own_share`.
+    @cached_property
+    def _terms(self) -> ModelTerms:
+        """Return the terms of the four factors, with a healthy part's spreads."""
+        cells_by_band = np.bincount(self._levels[0]).astype(float)
+        # Month 1 in service covers the ages from 0.5 to 1.5 on average, since units ship in mid-month.
+        edges = np.concatenate([[0], _BAND_STARTS - 0.5, [_BAND_STARTS[-1] * _BAND_GROWTH]])[: len(cells_by_band) + 1]
+        return healthy_terms(model_terms(edges, cells_by_band, self.field.lots, self.field.months), *self.scatter)
 
-    The counts bear only on those sums, and not at all on older bands. Integrating the rest out of a normal prior
-    leaves the mode and its deviance as they are.
-    """
-    common = (1 / _ON_THE_COMMON_LEVEL - 1) / (len(_AGE_EDGES) + 1)
-    of_bands = (np.eye(bands) - common / (1 + bands * common)) / _AGE_SPREAD**2
-    angle = 2 * np.pi * np.array(month_of_year) / 12
-    waves = np.column_stack([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)]) * _SEASON_SPREADS
-    of_season = waves @ np.linalg.solve(waves.T @ waves + month_spread**2 * np.eye(len(_SEASON_SPREADS)), waves.T)
-    own_share = np.eye(len(angle)) - of_season
-    prior = np.zeros((bands + len(angle) + 1,) * 2)
-    prior[:bands, :bands], prior[bands:-1, bands:-1] = of_bands, own_share / month_spread**2
-    prior[-1, -1] = _FACTOR_SPREAD**-2
-    return prior, own_share
+    def _factors(self, cells: Ints) -> list[Factor]:
+        """Return the four factors for the cells with these numbers."""
+        return [Factor(level[cells], terms) for level, terms in zip(self._levels, self._terms, strict=True)]
+
+    def _background(self, mode: PosteriorMode) -> Background:
+        """Wrap a fit with the failures that its age and season expect in each cell."""
+        of_age, of_season = (
+            np.sum([term.shapes @ mode.weights[name] for name, term in terms.items()], axis=0)
+            for terms in (self._terms.age, self._terms.season)
+        )
+        band, _, _, month_of_year = self._levels
+        rate = np.exp(mode.log_rate + of_age)[band] * np.exp(of_season)[month_of_year]
+        return Background(self.field, mode, self.field.time * rate)
 
 
 def scattered_deviance(observed: Floats, expected: Floats, spread: float | Floats) -> Floats:
-    """Of Poisson counts whose means are lognormal about `expected`, up to a constant of the counts."""
+    """Return the deviance of Poisson counts whose means are lognormal about `expected`, up to a constant of theirs."""
     variance, expected = np.square(spread), np.maximum(expected, 1e-12)
     shift = observed * variance - special.wrightomega(np.log(expected * variance) + observed * variance)
     return np.asarray(2 * (expected * np.exp(shift) - observed * (shift + np.log(expected))) + shift**2 / variance)
 
 
 def learn_scatter(field: Field) -> Scatter:
+    """Estimate how much a part's healthy lots, and its healthy months, differ beyond chance."""
     usual, failures = Scatter(), field.failures()
-    fit = fit_background(field, np.ones(len(field.count), dtype=bool), usual)
-    spreads = (
-        learned_scatter(np.bincount(index, failures).astype(float), np.bincount(index, expected).astype(float), prior)
-        for index, expected, prior in (
-            (field.lot, fit.expected(field, months=True), usual.lots),
-            (field.month, fit.expected(field, lots=True), usual.months),
-        )
+    fit = HealthyModel(field, np.ones(len(field.count), dtype=bool), usual).alone
+
+    def learned(index: Ints, expected: Floats, prior: float) -> float:
+        return learned_scatter(*(np.bincount(index, cells).astype(float) for cells in (failures, expected)), prior)
+
+    return Scatter(
+        learned(field.lot, fit.expected(months=True), usual.lots),
+        learned(field.month, fit.expected(lots=True), usual.months),
     )
-    return Scatter(*spreads)

@@ -39,28 +39,30 @@ class Scan:
     def runs_of_lots(self, of: Place) -> Iterator[Lead]:
         """Within the segment of a place."""
         field, segment = self.field, Place(segment=of.segment)
-        expected = self.background.expected(field, months=True) * field.share_in(segment)
+        expected = self.background.expected(months=True) * field.share_in(segment)
         observed = field.failures(self.among & field.failed_in(segment))
         for run, gain, rivals in _best_run(field.lot, observed, expected, self.scatter.lots):
             yield Lead(Place(run, None, of.segment), gain, rivals)
 
     def runs_of_months(self) -> Iterator[Lead]:
-        field, expected = self.field, self.background.expected(self.field, lots=True)
+        field, expected = self.field, self.background.expected(lots=True)
         for run, gain, rivals in _best_run(field.month, field.failures(self.among), expected, self.scatter.months):
             yield Lead(Place(months=run), gain, rivals)
 
     def absorbed_runs(self) -> Iterator[Lead]:
         """A background takes up much of a long, mild excess as ageing or season, and hides it from the other scans."""
-        field, fit, (of_lots, of_months) = self.field, self.background, self.background.covariances(self.scatter)
-        for run, gain, rivals in _best_shift(field.lot[field.time > 0], fit.by_lot, of_lots, self.scatter.lots):
+        field, fit, (of_lots, of_months) = self.field, self.background, self.background.covariances()
+        for run, gain, rivals in _best_shift(field.lot[field.time > 0], fit.lot_logs, of_lots, self.scatter.lots):
             yield Lead(Place(run), gain, rivals)
-        for run, gain, rivals in _best_shift(field.month[field.time > 0], fit.by_month, of_months, self.scatter.months):
+        for run, gain, rivals in _best_shift(
+            field.month[field.time > 0], fit.month_logs, of_months, self.scatter.months
+        ):
             yield Lead(Place(months=run), gain, rivals)
 
     def segments(self, of: Place) -> list[Lead]:
         """Within the lots of a place: the best values, and the best pairs with each of those."""
         field, lots = self.field, Place(of.lots)
-        by_lot = np.bincount(field.lot, self.background.expected(field, months=True) * field.share_in(lots), field.lots)
+        by_lot = np.bincount(field.lot, self.background.expected(months=True) * field.share_in(lots), field.lots)
         lot_time = np.bincount(field.units.by().lot, field.units.by().time, field.lots)
         rate, sizes = np.divide(by_lot, lot_time, out=np.zeros(field.lots), where=lot_time > 0), field.units.sizes
         counts = field.count * (self.among & field.failed_in(lots))
@@ -114,11 +116,11 @@ def _best_run(index: Ints, observed: Floats, expected: Floats, spread: float) ->
     return _most_telling(seen, (so_far.take(runs.stop, axis=1) - so_far.take(runs.first, axis=1)).max(axis=0))
 
 
-def _best_shift(index: Ints, factors: Floats, covariance: Floats, spread: float) -> Iterator[tuple[Run, float, float]]:
+def _best_shift(index: Ints, logs: Floats, covariance: Floats, spread: float) -> Iterator[tuple[Run, float, float]]:
     """Rao's score test of a rate of its own for each run, with all else free to adjust."""
     seen = np.flatnonzero(np.bincount(index))
     first, stop, _ = _runs(len(seen))
-    scores = np.append(0, np.cumsum(np.log(factors[seen]))) / spread**2
+    scores = np.append(0, np.cumsum(logs[seen])) / spread**2
     shared = (np.eye(len(seen)) - covariance[seen][:, seen] / spread**2) / spread**2
     sums = np.zeros((len(scores), len(scores)))
     sums[1:, 1:] = shared.cumsum(axis=0).cumsum(axis=1)

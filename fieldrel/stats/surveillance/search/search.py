@@ -9,7 +9,7 @@ from scipy import special
 
 from fieldrel.arrays import Bools, Floats
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.surveillance.search.background import Background, Scatter, age_band, fit_background, learn_scatter
+from fieldrel.stats.surveillance.search.background import Background, HealthyModel, age_band, learn_scatter
 from fieldrel.stats.surveillance.search.places import UNKNOWN, Field, Place, Run
 from fieldrel.stats.surveillance.search.scans import LEAST_FACTOR, Lead, Scan, excess_gain
 
@@ -34,7 +34,7 @@ class Finding:
     @property
     def expected(self) -> Floats:
         """By cell, of all its units, had they been healthy."""
-        return self.background.expected(self.field, lots=bool(self.place.months), months=not self.place.months)
+        return self.background.expected(lots=bool(self.place.months), months=not self.place.months)
 
     @property
     def factors(self) -> Floats:
@@ -77,42 +77,39 @@ class _Tried:
 class _Series:
     """The failures of one reason, or of all."""
 
-    field: Field
-    among: Bools
-    scatter: Scatter
+    model: HealthyModel
     others: float  # the factor on the size of the search for there being several series
 
-    def tried(self, lead: Lead, healthy: Background) -> _Tried:
-        field, place = self.field, lead.place
-        observed = field.count[self.among & field.failed_in(place)].sum()
+    def tried(self, lead: Lead) -> _Tried:
+        model, field, place = self.model, self.model.field, lead.place
+        observed = field.count[model.among & field.failed_in(place)].sum()
         if observed < FEWEST_FAILURES:
             return _Tried(lead._replace(gain=0.0), None, 1.0)
-        fit = fit_background(field, self.among, self.scatter, place)
-        gain = sure = max(healthy.deviance - fit.deviance, 0.0)
+        fit = model.beside(place)
+        gain = sure = max(model.alone.mode.deviance - fit.mode.deviance, 0.0)
         if place.segment:  # a plant or a supplier's lot may differ as much as a ship month does, however large it is
-            expected = fit.expected(field, months=True) @ field.share_in(place)
-            sure = min(gain, float(excess_gain(observed, expected, self.scatter.lots)))
+            expected = fit.expected(months=True) @ field.share_in(place)
+            sure = min(gain, float(excess_gain(observed, expected, model.scatter.lots)))
         is_enough = fit.factor >= LEAST_FACTOR
         p_value = special.ndtr(-np.sqrt(sure)) * lead.rivals * SHAPES * self.others if is_enough else 1.0
         return _Tried(lead._replace(gain=gain * is_enough), fit, min(float(p_value), 1.0))
 
     def explanations(self) -> list[_Tried]:
         """The best first."""
-        healthy = fit_background(self.field, self.among, self.scatter)
         tried: dict[Place, _Tried] = {}
-        background, place = healthy, Place()
+        background, place = self.model.alone, Place()
         for _ in range(3):  # against a background that is rid of the excess, its edges show better
             leads = [lead for lead in self._leads(background, place, tried) if lead.score > WORTH_A_FIT]
-            tried |= {lead.place: self.tried(lead, healthy) for lead in leads if lead.place not in tried}
+            tried |= {lead.place: self.tried(lead) for lead in leads if lead.place not in tried}
             best = max(tried.values(), key=lambda each: each.lead.score, default=None)
             if best is None or best.lead.place == place:
                 break
             place = best.lead.place
-            background = best.background or fit_background(self.field, self.among, self.scatter, place)
+            background = best.background or self.model.beside(place)
         return sorted(tried.values(), key=lambda each: -each.lead.score)
 
     def _leads(self, background: Background, best: Place, tried: dict[Place, _Tried]) -> Iterator[Lead]:
-        scan = Scan(self.field, self.among, background, self.scatter)
+        scan = Scan(self.model.field, self.model.among, background, self.model.scatter)
         yield from (*scan.runs_of_lots(Place()), *scan.runs_of_months(), *scan.segments(Place()))
         if best == Place():
             yield from scan.absorbed_runs()
@@ -121,12 +118,14 @@ class _Series:
             yield from (lead._replace(rivals=lead.rivals * tried[best].lead.rivals) for lead in narrower)
 
     def first_month_enough(self, lead: Lead) -> int:
-        def is_enough(month: int) -> bool:
-            then = _Series(self.field.until(month), self.among, self.scatter, self.others)
-            return then.tried(lead, fit_background(then.field, then.among, self.scatter)).p_value < FALSE_ALARMS
+        field = self.model.field
 
-        first = int(self.field.month[self.field.cell[self.field.failed_in(lead.place) & (self.field.count > 0)]].min())
-        return first + bisect.bisect_left(range(first, self.field.months - 1), True, key=is_enough)
+        def is_enough(month: int) -> bool:
+            then = replace(self, model=replace(self.model, field=field.until(month)))
+            return then.tried(lead).p_value < FALSE_ALARMS
+
+        first = int(field.month[field.cell[field.failed_in(lead.place) & (field.count > 0)]].min())
+        return first + bisect.bisect_left(range(first, field.months - 1), True, key=is_enough)
 
 
 def search(field: Field) -> tuple[list[Finding], Field]:
@@ -146,31 +145,29 @@ def _reasons(field: Field) -> list[int]:
 
 
 def _best(field: Field) -> Finding | None:
-    scatter, reasons, everything = learn_scatter(field), _reasons(field), np.ones(len(field.count), dtype=bool)
+    of_all, reasons = HealthyModel(field, np.ones(len(field.count), dtype=bool), learn_scatter(field)), _reasons(field)
     # Half of the chance of a false alarm goes to all failures together.
-    series = [_Series(field, everything, scatter, 2 if reasons else 1)]
-    series += [_Series(field, field.reason == reason, scatter, 2 * len(reasons)) for reason in reasons]
+    series = [_Series(of_all, 2 if reasons else 1)]
+    series += [_Series(replace(of_all, among=field.reason == reason), 2 * len(reasons)) for reason in reasons]
     found = [(each, tried) for each in series if (tried := each.explanations()) and tried[0].p_value < FALSE_ALARMS]
     if not found:
         return None
     chosen, (best, *others) = max(found, key=lambda each: each[1][0].lead.score - 2 * np.log(each[0].others))
     place = best.lead.place
-    whole = fit_background(field, everything, scatter, place)
+    whole = of_all.beside(place)
     rivals = tuple(
         each.lead.place
         for each in others
         if each.lead.score > best.lead.score - CLOSE and _is_rival(field, place, each.lead.place)
     )
-    reason = _leading_reason(field, place, scatter, reasons)
+    reason = _leading_reason(of_all, place, reasons)
     finding = Finding(place, reason, best.p_value, rivals, chosen.first_month_enough(best.lead), field, whole)
     # An end that rests on little would pass for a fix, and it was chosen among all the lots.
     if place.lots and place.segment and finding.end_is_shown_by < CLOSE + 2 * np.log(field.lots):
         earlier = field.share_in(Place((0, place.lots[0] - 1), None, place.segment)).any()
         place = Place((place.lots[0], field.lots - 1) if earlier else None, None, place.segment)
         rivals = tuple(rival for rival in rivals if rival != place)
-        return replace(
-            finding, place=place, rivals=rivals, background=fit_background(field, everything, scatter, place)
-        )
+        return replace(finding, place=place, rivals=rivals, background=of_all.beside(place))
     return finding
 
 
@@ -181,13 +178,14 @@ def _is_rival(field: Field, place: Place, other: Place) -> bool:
     return not is_alike and field.count[one & two].sum() > field.count[one | two].sum() / 2
 
 
-def _leading_reason(field: Field, place: Place, scatter: Scatter, reasons: list[int]) -> int | None:
+def _leading_reason(of_all: HealthyModel, place: Place, reasons: list[int]) -> int | None:
     """One that holds most of the excess, and much more of it than of the part's usual failures."""
+    field = of_all.field
     inside, share = field.failed_in(place), field.share_in(place)
 
     def counts(among: Bools) -> tuple[float, float]:
-        fit = fit_background(field, among, scatter, place)
-        return float(field.count[among & inside].sum()), float(fit.expected(field, months=not place.months) @ share)
+        fit = replace(of_all, among=among).beside(place)
+        return float(field.count[among & inside].sum()), float(fit.expected(months=not place.months) @ share)
 
     for reason in sorted(reasons, key=lambda each: -field.count[inside & (field.reason == each)].sum())[:1]:
         (observed, expected), (others, due) = counts(field.reason == reason), counts(field.reason != reason)
