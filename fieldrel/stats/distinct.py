@@ -6,7 +6,10 @@ from fieldrel.arrays import Ints
 
 
 def distinct(values: Ints) -> tuple[Ints, Ints]:
-    """In order, and each value's place among them. The memory that it takes grows with their range."""
+    """Return the distinct whole numbers in order, and each value's index among them.
+
+    This is `np.unique` with `return_inverse`, without sorting. The memory that it takes grows with the values' range.
+    """
     if not len(values):
         return values, np.zeros(0, dtype=np.int64)
     first = int(values.min())

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from fieldrel.stats import NoEstimateError
-from fieldrel.stats.rates import hazard_ratios
+from fieldrel.stats import NoEstimateError, hazard_ratios
 from tests.support.lives import three_revisions
 
 

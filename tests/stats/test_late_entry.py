@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from fieldrel.stats import kaplan_meier, mean_cumulative
-from fieldrel.stats.life import turnbull, weibayes
+from fieldrel.stats import kaplan_meier, mean_cumulative, turnbull, weibayes
 
 pytestmark = pytest.mark.filterwarnings("error")
 

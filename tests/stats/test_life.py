@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from fieldrel.stats import NoEstimateError, fit_life, kaplan_meier
-from fieldrel.stats.life import rank_regression, turnbull, weibayes
+from fieldrel.stats import NoEstimateError, fit_life, kaplan_meier, rank_regression, turnbull, weibayes
 from tests.support.outside import reference
 
 INF = np.inf

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -5,9 +7,9 @@ from scipy import optimize
 from benchmarks.troubled_fields import Case, simulate
 from fieldrel.stats.surveillance.search.ageing import ageing
 from fieldrel.stats.surveillance.search.background import (
+    HealthyModel,
     Scatter,
     age_band,
-    fit_background,
     learn_scatter,
     scattered_deviance,
 )
@@ -58,26 +60,42 @@ def test_only_a_rate_that_rises_with_age_is_wear():
 
 
 @pytest.mark.parametrize("place", [Place(lots=(3, 5)), Place(months=(9, 9)), Place(segment=(("line", 1),))])
-def test_the_background_is_that_of_the_whole_model_with_every_band_and_wave(place):
+def test_the_background_is_that_of_the_model_written_out_as_one_matrix(place):
     field, scatter = simulate(Case(months=14, lots=(3, 5, 3)), 1), Scatter(0.3, 0.15)
     share, inside = field.share_in(place), field.failed_in(place)
     time = np.append(field.time * (1 - share), field.time * share)
     counts = np.append(field.failures(~inside), field.failures(inside))
-    bands, angle = age_band(np.array(10**6)) + 1, 2 * np.pi * field.month / 12
-    waves = np.column_stack([np.cos(angle), np.sin(angle), np.cos(2 * angle), np.sin(2 * angle)])
-    cells = np.hstack([np.eye(14)[field.lot], np.eye(14)[field.month], waves, np.eye(bands)[age_band(field.age)]])
+    log_age = np.log([0.25, 1, 2, 3, 4, 5.5, 7.5, 9.5, 12])  # the middles of the bands of age
+    log_age -= log_age.mean()
+    steps = (np.tri(9)[:, 1:] - (log_age[1:] <= 0)) * np.sqrt(np.diff(log_age))
+    ages = np.column_stack([log_age, steps])[age_band(field.age)]
+    waves = [wave(2 * np.pi * k * field.month / 12) / k**2 for k in (1, 2, 3) for wave in (np.cos, np.sin)]
+    cells = np.column_stack([np.eye(14)[field.lot], np.eye(14)[field.month], *waves, ages, np.ones(len(ages))])
     design = np.column_stack([np.repeat([0, 1], len(cells)), np.tile(cells, (2, 1))])
-    prior = np.diag(np.repeat([10, 0.3, 0.15, 0.3, 0.1, 2], [1, 14, 14, 2, 2, bands]) ** -2.0)
-    prior[-bands:, -bands:] -= 0.999 / 4 / bands
+    prior = np.diag(np.repeat([10, 0.3, 0.15, 0.3, 1.5, 5], [1, 14, 14, 6, 9, 1]) ** -2.0)
     offset, logs = time * (counts.sum() + 0.5) / time.sum(), np.zeros(len(prior))
     for _ in range(20):
         means = offset * np.exp(design @ logs)
         covariance = np.linalg.inv(design.T * means @ design + prior)
         logs += covariance @ (design.T @ (counts - means) - prior @ logs)
 
-    fit = fit_background(field, np.ones(len(field.count), dtype=bool), scatter, place)
-    assert fit.deviance == pytest.approx(2 * (means.sum() - counts @ design @ logs) + logs @ prior @ logs, abs=1e-3)
-    assert np.log([fit.factor, *fit.by_lot, *fit.by_month]) == pytest.approx(logs[:29], abs=1e-3)
-    assert fit.expected(field, lots=True, months=True) * (1 - share) == pytest.approx(means[: len(cells)], rel=2e-3)
-    for found, own in zip(fit.covariances(scatter), (slice(1, 15), slice(15, 29)), strict=True):
+    fit = HealthyModel(field, np.ones(len(field.count), dtype=bool), scatter).beside(place)
+    deviance = 2 * (means.sum() - counts @ design @ logs) + logs @ prior @ logs
+    assert fit.mode.deviance == pytest.approx(deviance, abs=1e-3)
+    assert [np.log(fit.factor), *fit.lot_logs, *fit.month_logs] == pytest.approx(logs[:29], abs=1e-3)
+    assert fit.expected(lots=True, months=True) * (1 - share) == pytest.approx(means[: len(cells)], rel=2e-3)
+    for found, own in zip(fit.covariances(), (slice(1, 15), slice(15, 29)), strict=True):
         assert found == pytest.approx(covariance[own, own], abs=3e-4)
+
+
+@pytest.mark.parametrize("per_month", [2_000, 500_000])
+@pytest.mark.parametrize(("ages", "factor"), [((0, 0), 30), ((14, 99), 0), ((18, 99), 8)])
+def test_a_cliff_in_the_rate_by_age_is_no_place(per_month, ages, factor):
+    field = simulate(Case(per_month=per_month), 1)
+    is_changed = (field.age[field.cell] >= ages[0]) & (field.age[field.cell] <= ages[1])
+    # Dividing the exposure raises the rate and keeps the counts Poisson.
+    if factor:
+        field = replace(field, time=field.time / np.where((field.age >= ages[0]) & (field.age <= ages[1]), factor, 1))
+    else:
+        field = replace(field, count=field.count * ~is_changed)
+    assert search(field)[0] == []

@@ -1,4 +1,4 @@
-"""Age, ship month, calendar month and season, each with the other three held still."""
+"""The effects of age, ship month, calendar month and season on a failure rate, each with the others held still."""
 
 import calendar
 from dataclasses import dataclass
@@ -18,13 +18,15 @@ from fieldrel.wording import counted, figure, listed
 
 COLUMNS = ["effect", "key", "factor", "factor_low", "factor_high"]
 NAMES = {"age": "age", "ship_month": "the ship month", "month": "the calendar month", "season": "the season"}
-FEWEST_FAILURES = 10
-_ONE_BATCH = 0.8  # of all time at risk, within up to three ship months
-_STRAIGHT = 0.9  # the share of an effect's variance that a line explains
+FEWEST_FAILURES = 10  # in whole months; with fewer, the effects are not estimated
+_ONE_BATCH = 0.8  # a part is one batch if up to three ship months hold this share of its exposure
+_STRAIGHT = 0.9  # an effect is a steady trend if a line explains this share of its variance
 
 
 @dataclass(frozen=True)
 class _Effect:
+    """Draws of one effect, such as age, at each of its keys: months in service, dates or months of the year."""
+
     name: str
     keys: Ints
     logs: Floats  # by draw and key, about the usual
@@ -32,33 +34,41 @@ class _Effect:
 
     @property
     def mean(self) -> Floats:
+        """Return the posterior mean of the effect's log at each key."""
         return self.logs.mean(axis=0)
 
     @property
     def variance(self) -> float:
+        """Return how much the effect's log varies over the exposure, which ranks the effects by size."""
         return float(np.cov(self.mean, aweights=self.weights, ddof=0))
 
     @property
     def is_straight(self) -> bool:
-        (of_keys, shared), (_, own) = np.cov(self.keys, self.mean, aweights=self.weights, ddof=0)
-        return bool(self.name != "season" and shared**2 > _STRAIGHT * of_keys * own)
+        """Tell whether the effect is close to a steady trend, which a season never is."""
+        moments = np.cov(self.keys, self.mean, aweights=self.weights, ddof=0)
+        return bool(self.name != "season" and moments[0, 1] ** 2 > _STRAIGHT * moments[0, 0] * moments[1, 1])
 
 
 @dataclass(frozen=True)
-class ToldApart(Result):
+class EffectsResult(Result):
+    """The table of effects with its verdict, and the names of the effects that clearly move the rate."""
+
     moving: tuple[str, ...]  # the effects that are clear, the largest first
 
 
 @remembered
-def effects(population: Population, level: float = 0.95) -> ToldApart:
+def effects(population: Population, level: float = 0.95) -> EffectsResult:
+    """Estimate how a part's failure rate varies with age, ship month, calendar month and season."""
     cells, ages, edges = _cells(population)
     found, lots = fit_effects(cells, edges), cells.lot
-    has_own_level = cells.month >= found.months[0] + (cells.month.min() < found.months[0])
+    # In a long history the first level also stands for all earlier months, and then gets no row.
+    is_first_pooled = cells.month.min() < found.months[0]
+    has_own_level = cells.month >= found.months[1 if is_first_pooled else 0]
     months, recent = cells.month[has_own_level], cells.exposure[has_own_level]
     every = [
-        _effect("age", ages, cells.band, found.age, cells.exposure),
-        _effect("ship_month", lots, found.lot_level(lots), found.lot, cells.exposure),
-        _effect("month", months, found.month_level(months), found.drift + found.blip, recent),
+        _centred_effect("age", ages, cells.band, found.age, cells.exposure),
+        _centred_effect("ship_month", lots, found.lot_level(lots), found.lot, cells.exposure),
+        _centred_effect("month", months, found.month_level(months), found.drift + found.blip, recent),
     ]
     caveats = []
     if len(np.unique(cells.month)) >= MONTHS_FOR_A_SEASON:
@@ -73,13 +83,16 @@ def effects(population: Population, level: float = 0.95) -> ToldApart:
             "that grows old together, so age and calendar cannot be told apart."
         )
         guess = "How the change is shared among the charts is therefore a guess."
-        return ToldApart(table, verdict, (guess, *caveats), ("age", "month"))
+        return EffectsResult(table, verdict, (guess, *caveats), ("age", "month"))
     names = tuple(effect.name for effect in moving)
-    return ToldApart(table, _verdict(population, moving), (*_steady_trends(moving), *caveats), names)
+    return EffectsResult(table, _verdict(population, moving), (*_trend_caveats(moving), *caveats), names)
 
 
 def _cells(population: Population) -> tuple[Cells, Ints, Floats]:
-    """Whole months only, with the month in service of each cell and the edges of the bands of age."""
+    """Return the part's cells in whole months, each cell's month in service, and the edges of the bands of age.
+
+    Raises `NotFoundError` where the returns have no ship dates, or there are too few failures.
+    """
     if is_untraceable(population):
         raise NotFoundError(f"The returns of {population.title} have no ship dates, so age and lot are unknown.")
     grid = cohort_grid(population)
@@ -101,8 +114,12 @@ def _cells(population: Population) -> tuple[Cells, Ints, Floats]:
     return Cells(band, grid.ship_months[row], month, failures, exposure), age, edges
 
 
-def _effect(name: str, key: Ints, level: Ints, logs: Floats, exposure: Floats) -> _Effect:
-    """`key`, `level` and `exposure` are by cell. The usual key is the median, which a few bad ones do not shift."""
+def _centred_effect(name: str, key: Ints, level: Ints, logs: Floats, exposure: Floats) -> _Effect:
+    """Return one effect's draws at each of its keys, measured against the usual key.
+
+    `key`, `level` and `exposure` are by cell. The usual is the mean of the middle half by exposure, which a few bad
+    keys do not shift.
+    """
     keys, first, place = np.unique(key, return_index=True, return_inverse=True)
     logs, weights = logs[:, level[first]], np.bincount(place, exposure).astype(float)
     mean = logs.mean(axis=0)
@@ -112,25 +129,29 @@ def _effect(name: str, key: Ints, level: Ints, logs: Floats, exposure: Floats) -
 
 
 def _rows(effect: _Effect, level: float) -> pd.DataFrame:
+    """Return the table's rows for one effect: each key's factor on the rate, with its bounds."""
     low, high = np.exp(np.quantile(effect.logs, [tail_of(level), 1 - tail_of(level)], axis=0))
     keys = list(map(month_key if effect.name.endswith("month") else str, effect.keys.tolist()))
     return pd.DataFrame(dict(zip(COLUMNS, (effect.name, keys, np.exp(effect.mean), low, high), strict=True)))
 
 
 def _verdict(population: Population, moving: list[_Effect]) -> str:
+    """Write the sentence that says which effect moves the failure rate most, and by how much."""
     if not moving:
         return f"Neither age, ship month nor the calendar clearly moves the failure rate of {population.title}."
     most, others = moving[0], [NAMES[effect.name] for effect in moving[1:]]
     low, high = extremes(most.logs)
     also = f"; {listed(others)} {'matter' if len(others) > 1 else 'matters'} too" if others else ""
+    verb = "moves most" if others else "moves"
     return (
-        f"The failure rate of {population.title} moves {'most ' * bool(others)}with {NAMES[most.name]}: it is "
-        f"{figure(float(np.exp(most.mean[high] - most.mean[low])))} times as high {_when(most, high)} as "
-        f"{_when(most, low)}{also}."
+        f"The failure rate of {population.title} {verb} with {NAMES[most.name]}: it is "
+        f"{figure(float(np.exp(most.mean[high] - most.mean[low])))} times as high {_key_in_words(most, high)} as "
+        f"{_key_in_words(most, low)}{also}."
     )
 
 
-def _when(effect: _Effect, place: int) -> str:
+def _key_in_words(effect: _Effect, place: int) -> str:
+    """Describe one key of an effect for a sentence, such as "in month 3 in service" or "in January"."""
     key = int(effect.keys[place])
     match effect.name:
         case "age":
@@ -143,14 +164,19 @@ def _when(effect: _Effect, place: int) -> str:
 
 
 def _is_one_batch(cells: Cells) -> bool:
-    """In its first months a product has few lots too, but there the later ones are new beside older ones."""
+    """Tell whether nearly all exposure is of a few neighbouring ship months, so that age and calendar coincide.
+
+    In its first months a product has few lots too, but there the later ones are new beside older ones.
+    """
     by_lot = np.bincount(cells.lot - cells.lot.min(), cells.exposure)
     width = min(max(len(np.unique(cells.month)) // 8, 1), 3)
     return bool(np.convolve(by_lot, np.ones(width)).max() > _ONE_BATCH * by_lot.sum())
 
 
-def _steady_trends(moving: list[_Effect]) -> list[str]:
-    if straight := [NAMES[effect.name] for effect in moving if effect.is_straight]:
+def _trend_caveats(moving: list[_Effect]) -> list[str]:
+    """Return the caveat that a steady trend cannot be assigned to one effect, if any effect is such a trend."""
+    straight = [NAMES[effect.name] for effect in moving if effect.is_straight]
+    if straight:
         return [
             f"The steady trend with {listed(straight)} cannot be told apart from trends in the other two of age, ship "
             "month and calendar together. The simplest account is shown."

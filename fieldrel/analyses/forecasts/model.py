@@ -15,44 +15,55 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats
 from fieldrel.dates import DAYS_PER_MONTH, HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.distinct import distinct
 from fieldrel.stats.life.fitted import draw_parameters, log_survival
 from fieldrel.stats.rates.level import SteadyLevel, learn_level
 from fieldrel.stats.surveillance.effects import Cells, age_bands, fit_effects
 from fieldrel.wording import counted
 
-PRIOR_FAILURES = 0.5
-LONGEST = 120  # months ahead
-_NEARLY_ALL, _LEAST_SHARE = 0.999, 0.01
-_FIRST_BANDS = np.array([0, 0.25, 0.5, 1])  # in months of operation
+PRIOR_FAILURES = 0.5  # added to a constant rate's failures, so that none so far never means none to come
+LONGEST = 120  # a forecast reaches at most so many months ahead
+_NEARLY_ALL = 0.999  # a curve of age says nothing beyond the age by which this fraction has failed
+_LEAST_SHARE = 0.01  # of the average rate, added to a suggested curve of age so that no rate is next to nothing
+_FIRST_BANDS = np.array([0, 0.25, 0.5, 1])  # the edges of the youngest bands of age, in months of operation
 
 
 @dataclass(frozen=True)
 class ForecastModel:
+    """The model behind a part's forecast, with the life records that it was fitted to."""
+
     outlook: Learned | OneCurve
     records: LifeRecords
-    basis: str
+    basis: str  # a sentence that tells the reader what the forecast rests on
 
 
 @remembered
 def forecast_model(population: Population, sample: Sample, distribution: str | None) -> ForecastModel:
+    """Choose and fit the model behind a part's forecast.
+
+    A named `distribution` is used as it is. Otherwise the model has effects of age, lot and calendar. With too few
+    failures of known age it is a constant rate, or follows the calendar alone if returns have no ship dates.
+    """
     records = life_records(population, sample)
     if distribution:
-        return _named(population, sample, records, distribution)
+        return _named_distribution(population, sample, records, distribution)
     if records.data.failures < FEWEST_FOR_A_SHAPE:
-        is_untraced = any(gaps.tracing for gaps in population.gaps)
-        return (_by_calendar_alone if is_untraced else _constant_rate)(population, records)
+        if any(gaps.tracing for gaps in population.gaps):
+            return _by_calendar_alone(population, records)
+        return _constant_rate(population, records)
     track = track_record(population, sample)
     first_bands = np.unique([0, records.newest_age]) if sample.clock_of(population) == "ship" else _FIRST_BANDS
     oldest = population.last_month + 1 - track.lot.min(initial=population.last_month)
     edges = age_bands(first_bands, oldest + LONGEST)
     basis = f"Age, lot and calendar, fitted to {counted(records.data.failures, 'failure')}."
     hint = _log_rates_by_modes(population, sample, records, edges)
-    return _learned(population, track.cells(edges, records.month), edges, records, basis, hint)
+    return _with_learned_effects(population, track.cells(edges, records.month), edges, records, basis, hint)
 
 
 def _log_rates_by_modes(population: Population, sample: Sample, records: LifeRecords, edges: Floats) -> Floats | None:
-    """In each band of age, where the modes age differently."""
+    """Return the log failure rate in each band of age from the fitted failure modes, or None if they age alike.
+
+    It is None too where repeat failures are counted.
+    """
     if sample.repeats or not differ_in_shape(population, sample):
         return None
     cumulative = -np.log1p(-np.minimum(together(modes(population, sample)).cdf(edges * records.month), _NEARLY_ALL))
@@ -62,8 +73,13 @@ def _log_rates_by_modes(population: Population, sample: Sample, records: LifeRec
     return np.log(rates + _LEAST_SHARE * records.data.failures / records.data.exposure() * records.month)
 
 
-def _named(population: Population, sample: Sample, records: LifeRecords, distribution: str) -> ForecastModel:
-    """The expectation is that fit's alone, as a statistics package would give it."""
+def _named_distribution(
+    population: Population, sample: Sample, records: LifeRecords, distribution: str
+) -> ForecastModel:
+    """Build a forecast model from the life distribution that the user named.
+
+    The expectation is that fit's alone, as a statistics package would give it.
+    """
     fit = fit_all(records, (distribution,)).chosen(distribution)
     assert fit
 
@@ -76,34 +92,40 @@ def _named(population: Population, sample: Sample, records: LifeRecords, distrib
     return ForecastModel(OneCurve(curve, draw, level), records, basis)
 
 
-def _learned(
+def _with_learned_effects(
     population: Population, cells: Cells, edges: Floats, records: LifeRecords, basis: str, hint: Floats | None = None
 ) -> ForecastModel:
+    """Build a forecast model from effects of age, lot and calendar, or from a constant rate if cells are empty."""
     if not (cells.failures.any() and cells.exposure.any()):
         return _constant_rate(population, records)
     effects = fit_effects(cells, edges, population.last_month + LONGEST, hint)
     usual = cells.failures.sum() / (np.exp(effects.age) @ np.bincount(cells.band, cells.exposure, len(edges) - 1))
     shares = cells.exposure / cells.exposure.sum()
-    (lots, lot), (months, month) = distinct(cells.lot), distinct(cells.month)
-    by_lot = np.bincount(effects.lot_level(lots)[lot], shares, len(effects.lots)).astype(float)
-    by_month = np.bincount(effects.month_level(months)[month], shares, len(effects.months)).astype(float)
+    by_lot = np.bincount(effects.lot_level(cells.lot), shares, len(effects.lots)).astype(float)
+    by_month = np.bincount(effects.month_level(cells.month), shares, len(effects.months)).astype(float)
     outlook = Learned(effects, records.month, usual, population.last_month + 1, by_lot, by_month)
     return ForecastModel(outlook, records, basis)
 
 
 def _by_calendar_alone(population: Population, records: LifeRecords) -> ForecastModel:
-    """Returns with no ship dates say nothing of age or lot, so all there is to go by is how the months have run."""
+    """Build a forecast model for returns with no ship dates, from how the calendar months have run.
+
+    Such returns say nothing of age or lot.
+    """
     exposure = monthly_exposure(population)
     kept = (exposure.months <= max(population.last_full_month, exposure.months[0])) & (exposure.hours > 0)
     months, time = exposure.months[kept], exposure.hours[kept] / _hours_a_month(population)
     alike = np.zeros(len(months), dtype=np.int64)
     cells = Cells(alike, alike + population.last_month + LONGEST, months, exposure.replacements[kept], time)
     basis = "A rough forecast: the returns have no ship dates, so all units are taken to fail at the same rate."
-    return _learned(population, cells, np.array([0.0, 1.0]), records, basis)
+    return _with_learned_effects(population, cells, np.array([0.0, 1.0]), records, basis)
 
 
 def _constant_rate(population: Population, records: LifeRecords) -> ForecastModel:
-    """Half a failure is added, so that none so far never means none to come."""
+    """Build a forecast model with one failure rate at all ages, which leans on the part's goal if it has one.
+
+    Half a failure is added, so that none so far never means none to come.
+    """
     failures, exposure = records.data.failures, records.data.exposure()
     basis = f"A rough forecast: with {counted(failures, 'failure')} so far, the rate is assumed not to change with age"
     if population.goal_rate:
@@ -126,9 +148,10 @@ def _constant_rate(population: Population, records: LifeRecords) -> ForecastMode
 
 
 def goal_hazard(population: Population, records: LifeRecords) -> float:
-    """The goal rate, per unit of age on the records' clock."""
+    """Return the part's goal as failures per unit of age on the records' clock, or NaN if it has no goal."""
     return (population.goal_rate or np.nan) * _hours_a_month(population) / HOURS_PER_YEAR / records.month
 
 
 def _hours_a_month(population: Population) -> float:
+    """Return the operating hours of an average unit in one month."""
     return DAYS_PER_MONTH * float(np.average(population.spells.hours_per_day, weights=population.spells.units))

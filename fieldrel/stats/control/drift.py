@@ -12,7 +12,10 @@ from fieldrel.stats.arguments import vector
 
 @dataclass(frozen=True)
 class Cusum:
-    """In the units of the values. Both sums are positive, and neither is reset after a signal."""
+    """The two sums of a CUSUM chart, with their limit and signals, in the units of the values.
+
+    Both sums are positive, and neither is reset after a signal.
+    """
 
     upper: Floats
     lower: Floats
@@ -22,7 +25,7 @@ class Cusum:
 
 
 def cusum(values: ArrayLike, target: float, sigma: float, *, k: float = 0.5, h: float = 5.0) -> Cusum:
-    """The tabular CUSUM of `values` that should have the mean `target` and standard deviation `sigma` (Page, 1954).
+    """Return the tabular CUSUM of `values` that should have mean `target` and deviation `sigma` (Page, 1954).
 
     From zero, upper[i] = max(0, upper[i - 1] + values[i] - target - k sigma), and `lower` likewise sums what
     falls short of the target. Either is flagged above h sigma: the allowance `k` and the limit `h` are in sigmas.
@@ -43,7 +46,7 @@ def cusum(values: ArrayLike, target: float, sigma: float, *, k: float = 0.5, h: 
 
 
 def running_excess(steps: Floats) -> Floats:
-    """The sum along the last axis that starts again whenever it falls to zero."""
+    """Return the running sum along the last axis, starting again whenever it falls to zero."""
     total = np.cumsum(steps, axis=-1)
     # Starting again at zero is the same as measuring from the lowest point so far, which needs no loop.
     lowest_so_far = np.minimum.accumulate(np.minimum(total, 0), axis=-1)
@@ -52,6 +55,8 @@ def running_excess(steps: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Ewma:
+    """The smoothed values of an EWMA chart, with their control limits and the points beyond the limits."""
+
     ewma: Floats
     lcl: Floats
     ucl: Floats
@@ -59,7 +64,7 @@ class Ewma:
 
 
 def ewma(values: ArrayLike, target: float, sigma: ArrayLike, *, weight: float = 0.2, width: float = 3.0) -> Ewma:
-    """The exponentially weighted moving average of `values`, with its limits (Roberts, 1959).
+    """Return the exponentially weighted moving average of `values`, with its control limits (Roberts, 1959).
 
     From `target`, ewma[i] = weight values[i] + (1 - weight) ewma[i - 1]. The limits lie `width` of its exact
     standard deviations from the target, and so start narrow. `sigma` is the standard deviation of the values:

@@ -12,10 +12,15 @@ from fieldrel.stats.arguments import flags, one_of, ratio, vector
 LIMITS = ("sigma", "laney", "exact")
 TAIL = 0.00135  # of a normal distribution beyond 3 sigma
 D2 = 1.128  # the mean moving range of a standard normal series
+# Western Electric's rules: so many of the last so many points, beyond so many sigmas on one side.
+_ZONE_RULES = {"2 of 3 beyond 2 sigma": (2, 3, 2), "4 of 5 beyond 1 sigma": (4, 5, 1), "8 on one side": (8, 8, 0)}
+_TREND_POINTS = 6  # so many points in a row, each above or each below the last, are a trend
 
 
 @dataclass(frozen=True)
 class PChart:
+    """A p chart: each sample's fraction failed, with the centre line, the control limits and the signals."""
+
     p: Floats
     center: float
     lcl: Floats
@@ -34,7 +39,7 @@ def p_chart(
     baseline: ArrayLike | None = None,
     center: float | None = None,
 ) -> PChart:
-    """A chart of the fraction failed, from the `failures` among the `sizes` units of each sample.
+    """Return a control chart of the fraction failed, from the `failures` among each sample's `sizes` units.
 
     The centre c is the pooled fraction of the samples for which `baseline` is true; by default all.
     `center` replaces it with a fraction of your own. `limits` is:
@@ -55,7 +60,10 @@ def p_chart(
     size = vector("sizes", sizes, like=failed)
     if np.any(size <= 0) or np.any(failed > size):
         raise ValueError("`sizes` must be above zero, and no smaller than `failures`.")
-    base = baseline_of(baseline, failed, at_least=2 if limits == "laney" else int(center is None))
+    fewest_samples = 1 if center is None else 0
+    if limits == "laney":
+        fewest_samples = 2  # for a moving range
+    base = baseline_of(baseline, failed, at_least=fewest_samples)
 
     p = failed / size
     if center is None:
@@ -80,6 +88,8 @@ def p_chart(
 
 @dataclass(frozen=True)
 class UChart:
+    """A u chart: each sample's events per unit of exposure, with the centre line, control limits and signals."""
+
     u: Floats
     center: Floats
     lcl: Floats
@@ -90,7 +100,7 @@ class UChart:
 def u_chart(
     counts: ArrayLike, sizes: ArrayLike, *, baseline: ArrayLike | None = None, center: ArrayLike | None = None
 ) -> UChart:
-    """A chart of events per unit of exposure, from each sample's `counts` and its exposure in `sizes`.
+    """Return a control chart of events per unit of exposure, from each sample's `counts` and exposure `sizes`.
 
     The limits are c +- 3 sqrt(c / size), and not below zero. The centre c is the pooled rate of the samples
     for which `baseline` is true; by default all. `center` replaces it, with one rate or one for each sample.
@@ -113,13 +123,8 @@ def u_chart(
     return UChart(u, middle, np.maximum(middle - spread, 0), middle + spread, np.abs(u - middle) > spread)
 
 
-# So many of the last so many points, beyond so many sigmas on one side.
-_ZONE_RULES = {"2 of 3 beyond 2 sigma": (2, 3, 2), "4 of 5 beyond 1 sigma": (4, 5, 1), "8 on one side": (8, 8, 0)}
-_TREND_POINTS = 6
-
-
 def run_rules(z: ArrayLike) -> list[str | None]:
-    """For each point of `z`, given in sigmas from the centre, the first run rule that it completes, or None.
+    """Return the first run rule that each point of `z` completes, or None. `z` is in sigmas from the centre.
 
     In order: Western Electric's "2 of 3 beyond 2 sigma", "4 of 5 beyond 1 sigma" and "8 on one side", each
     counted on one side of the centre; then "6 rising" and "6 falling". No rule is about a single point.
@@ -140,13 +145,14 @@ def run_rules(z: ArrayLike) -> list[str | None]:
 
 
 def _completes(holds: Bools, needed: int, among: int) -> Bools:
-    """Where a condition holds, and has held at `needed` of the last `among` points."""
+    """Mark the points at which a condition holds, and has held at `needed` of the last `among` points."""
     padded = np.append(holds, False)  # convolve refuses an empty array
     times_held = np.convolve(padded, np.ones(among))[: len(holds)]
     return holds & (times_held >= needed)
 
 
 def baseline_of(baseline: ArrayLike | None, samples: Floats, *, at_least: int = 1) -> Bools:
+    """Check which samples a chart's centre is estimated from, and return them as a mask. None means all."""
     base = flags("baseline", True if baseline is None else baseline, samples)
     if base.sum() < at_least:
         raise ValueError(f"`baseline` must include at least {at_least} of the samples.")
@@ -154,4 +160,5 @@ def baseline_of(baseline: ArrayLike | None, samples: Floats, *, at_least: int = 
 
 
 def moving_range_sigma(values: Floats) -> float:
+    """Estimate the standard deviation of a series from the mean difference between its neighbouring values."""
     return float(np.abs(np.diff(values)).mean() / D2)

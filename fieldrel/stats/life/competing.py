@@ -13,52 +13,70 @@ from fieldrel.stats.life.fitted import age_reaching, shares
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError, fit_life
 from fieldrel.stats.rates.poisson import Bounds
 
-_NEARLY_ALL = 1 - 1e-15
-_AGES_FOR_BOUNDS = 400
+_NEARLY_ALL = 1 - 1e-15  # a fraction failed is cut off here, so that its cumulative hazard is finite
+_AGES_FOR_BOUNDS = 400  # the bounds on a quantile are read from a grid of so many ages
 
 
 class Curve(Protocol):
-    def cdf(self, t: ArrayLike) -> Any: ...
-    def hazard(self, t: ArrayLike) -> Any: ...
-    def quantile(self, q: ArrayLike) -> Any: ...
-    def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds: ...
-    def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds: ...
+    """The methods that every life distribution has, whether it is one fit or several failure modes together."""
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """Return the fraction of units that fails by age `t`."""
+
+    def hazard(self, t: ArrayLike) -> Any:
+        """Return the failure rate at age `t` of the units that have survived to it."""
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """Return the age by which a fraction `q` has failed."""
+
+    def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
+        """Return two-sided bounds on the fraction that fails by age `t`."""
+
+    def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds:
+        """Return two-sided bounds on the age by which a fraction `q` has failed."""
 
 
 @dataclass(frozen=True)
 class CompetingModes:
-    """Survival is the product of the modes' own. The methods are those of a fitted life distribution."""
+    """A life distribution made of independent failure modes, so that survival is the product of the modes' own."""
 
     modes: Mapping[str, Curve]
 
     def without(self, mode: str) -> "CompetingModes":
-        """What would be left if that mode were removed, and the others stayed as they are."""
+        """Return the distribution that would be left if one mode were removed and the others stayed the same."""
         if mode not in self.modes:
             raise ValueError(f"`mode` must be one of {', '.join(map(repr, self.modes))}, not {mode!r}.")
         return CompetingModes({name: each for name, each in self.modes.items() if name != mode})
 
     def cdf(self, t: ArrayLike) -> Any:
+        """Return the fraction of units that fails by age `t`, of any mode."""
         return -np.expm1(-sum((cumulative_hazard(each.cdf(t)) for each in self.modes.values()), np.zeros(np.shape(t))))
 
     def hazard(self, t: ArrayLike) -> Any:
+        """Return the failure rate at age `t`, which is the sum of the modes' rates."""
         return sum((each.hazard(t) for each in self.modes.values()), np.zeros(np.shape(t)))
 
     def quantile(self, q: ArrayLike) -> Any:
+        """Return the age by which a fraction `q` has failed, of any mode."""
         return age_reaching(shares(q), self.cdf)
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
-        """The modes' distances to their own bounds add in squares, on each side (Zou and Donner, 2008)."""
+        """Return two-sided bounds on the fraction that fails by age `t`, of any mode.
+
+        The modes' distances to their own bounds add in squares, on each side (Zou and Donner, 2008).
+        """
         each = [cumulative_hazard([mode.cdf(t), *mode.cdf_bounds(t, level)]) for mode in self.modes.values()]
         middle, low, high = np.reshape(each, (-1, 3, *np.shape(t))).swapaxes(0, 1)
         below, above = (np.sqrt(((side - middle) ** 2).sum(axis=0)) for side in (low, high))
         return Bounds(-np.expm1(below - middle.sum(axis=0)), -np.expm1(-above - middle.sum(axis=0)))
 
     def quantile_bounds(self, q: ArrayLike, level: float = 0.95) -> Bounds:
-        """The ages at which `cdf_bounds` reach `q`."""
+        """Return two-sided bounds on a quantile: the ages at which `cdf_bounds` reach the fraction `q`."""
         return ages_at_bounds(self, q, level)
 
 
 def ages_at_bounds(curve: Curve, q: ArrayLike, level: float) -> Bounds:
+    """Return bounds on a curve's quantiles, as the ages at which the bounds on its fraction failed reach `q`."""
     middle = np.ravel(curve.quantile(q))
     exists = (middle > 0) & np.isfinite(middle)
     ages = np.geomspace(middle[exists].min(initial=1) / 1e4, middle[exists].max(initial=1) * 1e4, _AGES_FOR_BOUNDS)
@@ -75,6 +93,7 @@ def ages_at_bounds(curve: Curve, q: ArrayLike, level: float) -> Bounds:
 
 
 def cumulative_hazard(fraction: ArrayLike) -> Floats:
+    """Convert a fraction failed to the cumulative hazard, -log(1 - fraction), kept finite."""
     return -np.log1p(-np.minimum(fraction, _NEARLY_ALL))
 
 
@@ -87,7 +106,7 @@ def fit_modes(
     entry: ArrayLike | None = None,
     distribution: str = "weibull",
 ) -> CompetingModes:
-    """Fits each failure mode with the others censored, as for independent modes (Meeker and Escobar, 1998, ch. 15).
+    """Fit each failure mode with the others censored, as for independent modes (Meeker and Escobar, 1998, ch. 15).
 
     The rows are as for `fit_life`, and `mode` names that of each failure. A survivor's is ignored. The result's
     `modes` has each one's fit.

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import vector
 
-_MOST_WHOLE_AGES = 1_000_000
-COARSE_AGES = 100
+_MOST_WHOLE_AGES = 1_000_000  # whole-number ages below this are counted in a table, which needs no sorting
+COARSE_AGES = 100  # coarse data has so many distinct ages
 
 
 @dataclass(frozen=True)
 class LifeData:
+    """Exact failures, failures in intervals and survivors, as distinct ages with the count of units at each."""
+
     exact: Floats
     exact_count: Floats
     lower: Floats  # of the failures that lie in (lower, upper]
@@ -27,6 +29,7 @@ class LifeData:
 
     @classmethod
     def of(cls, lower: ArrayLike, upper: ArrayLike, count: ArrayLike | None, entry: ArrayLike | None) -> "LifeData":
+        """Check rows of life data, given as for `fit_life`, and add them up by distinct age."""
         low = vector("lower", lower)
         high = vector("upper", upper, like=low, infinite=True, advice="Write inf for a survivor.")
         counts = None if count is None else vector("count", count, like=low)
@@ -50,42 +53,44 @@ class LifeData:
 
     @cached_property
     def failures(self) -> float:
+        """Return the number of failures, whether exact or in intervals."""
         return float(self.exact_count.sum() + self.interval_count.sum())
 
     @property
     def failure_ages(self) -> Floats:
-        """With an interval taken at its middle, in the order of `failure_counts`."""
+        """Return the ages of the failures, with an interval at its middle, in the order of `failure_counts`."""
         return np.concatenate([self.exact, (self.lower + self.upper) / 2])
 
     @property
     def failure_counts(self) -> Floats:
+        """Return the number of failures at each exact age, and then in each interval."""
         return np.concatenate([self.exact_count, self.interval_count])
 
     @property
     def is_truncated(self) -> bool:
+        """Tell whether the data is left-truncated: at some age, more units entered late than were last seen."""
         return bool(np.any(self.survived_count < 0))
 
     @property
     def oldest(self) -> float:
+        """Return the greatest age of any failure or survivor."""
         return float(np.concatenate([self.exact, self.upper, self.survived]).max(initial=0))
 
     def exposure(self, power: float = 1.0, unit: float = 1.0) -> float:
-        """The sum over the units of (age / unit) ** power, less the same at entry."""
+        """Return the total time at risk: the sum over units of (age / unit) ** power, less the same at entry."""
         ages = np.concatenate([self.failure_ages, self.survived]) / unit
         return float(ages**power @ np.concatenate([self.failure_counts, self.survived_count]))
 
     def coarse_beyond(self, age: float) -> "LifeData":
-        """With the earlier failures left at their exact ages."""
+        """Return the data on a coarse grid of ages, but with the failures before `age` left at their exact ages."""
         is_early = self.exact < age
         rest = dataclasses.replace(self, exact=self.exact[~is_early], exact_count=self.exact_count[~is_early]).coarse()
-        exact, count = (
-            np.append(self.exact[is_early], rest.exact),
-            np.append(self.exact_count[is_early], rest.exact_count),
-        )
+        exact = np.append(self.exact[is_early], rest.exact)
+        count = np.append(self.exact_count[is_early], rest.exact_count)
         return dataclasses.replace(rest, exact=exact, exact_count=count)
 
     def coarse(self) -> "LifeData":
-        """Nearly the same likelihood from few ages, for searches that evaluate it many times."""
+        """Return the data on a grid of few ages, which has nearly the same likelihood and is faster to search."""
         if len(self.exact) + len(self.survived) <= 2 * COARSE_AGES:
             return self
         youngest = np.concatenate([self.exact, self.survived]).min()
@@ -100,7 +105,7 @@ class LifeData:
 def _net_survivors(
     ages: Floats, counts: Floats | None, failed_ages: Floats, failures: Floats, entries: Floats | None
 ) -> tuple[Floats, Floats]:
-    """The distinct ages above zero, and at each the survivors less the units that entered."""
+    """Return the distinct ages above zero, and at each age the survivors less the units that entered late."""
     # All rows less the failures, which is faster than picking out the survivors.
     row_ages, row_counts = _tally(ages, counts)
     terms = [(row_ages, row_counts), _tally(failed_ages, -failures)]
@@ -115,7 +120,7 @@ def _net_survivors(
 
 
 def _spread_over(nodes: Floats, ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """Shares each count between the nodes on either side of its age, so that the mean age stays."""
+    """Share each count between the grid nodes on either side of its age, so that the mean age stays the same."""
     place = np.interp(ages, nodes, np.arange(len(nodes)))
     below = np.minimum(place.astype(np.int64), len(nodes) - 2)
     shares = np.concatenate([counts * (below + 1 - place), counts * (place - below)])
@@ -123,7 +128,7 @@ def _spread_over(nodes: Floats, ages: Floats, counts: Floats) -> tuple[Floats, F
 
 
 def _tally(values: np.ndarray, counts: Floats | None) -> tuple[np.ndarray, Floats]:
-    """The distinct values in order, and the sum of the counts of each, without the zeros."""
+    """Return the distinct values in order and the sum of each value's counts, leaving out sums of zero."""
     if len(values) > 2000 and np.isrealobj(values) and values.max() < _MOST_WHOLE_AGES:
         whole = values.astype(np.int64)
         if np.array_equal(whole, values):  # ages in days need no sorting

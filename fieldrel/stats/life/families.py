@@ -16,7 +16,7 @@ _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 @dataclass(frozen=True)
 class Family:
-    """Each logarithm comes with its first and second derivative by z."""
+    """One standard distribution of z. Each logarithm comes with its first and second derivative by z."""
 
     log_sf: Smooth
     log_cdf: Smooth
@@ -24,16 +24,19 @@ class Family:
     quantile: Callable[[Any], Any]
 
     def cdf(self, z: Any) -> Floats:
+        """Return the probability of a value up to z."""
         return -np.expm1(self.log_sf(z)[0])
 
 
 # The smallest extreme value distribution, that of the log of a Weibull life. Limits on z keep exp from overflowing.
 def _extreme_log_sf(z: Floats) -> Triple:
+    """Return the log survival of the smallest extreme value distribution, with two derivatives."""
     hazard = np.exp(np.minimum(z, 300))
     return -hazard, -hazard, -hazard
 
 
 def _extreme_log_cdf(z: Floats) -> Triple:
+    """Return the log CDF of the smallest extreme value distribution, with two derivatives."""
     hazard = np.exp(np.clip(z, -300, 6.5))
     slope = hazard / np.expm1(hazard)
     # Two forms of log(1 - exp(-hazard)), each accurate on its own side.
@@ -42,31 +45,37 @@ def _extreme_log_cdf(z: Floats) -> Triple:
 
 
 def _extreme_log_pdf(z: Floats) -> Triple:
+    """Return the log density of the smallest extreme value distribution, with two derivatives."""
     hazard = np.exp(np.minimum(z, 300))
     return z - hazard, 1 - hazard, -hazard
 
 
 def _normal_log_sf(z: Floats) -> Triple:
+    """Return the log survival of the standard normal distribution, with two derivatives."""
     # Density over survival through erfcx, which stays finite in the tail where both underflow.
     hazard = np.sqrt(2 / np.pi) / special.erfcx(np.maximum(z, -37) / np.sqrt(2))
     return special.log_ndtr(-z), -hazard, hazard * (z - hazard)
 
 
 def _normal_log_cdf(z: Floats) -> Triple:
+    """Return the log CDF of the standard normal distribution, with two derivatives."""
     value, slope, curvature = _normal_log_sf(-z)
     return value, -slope, curvature
 
 
 def _normal_log_pdf(z: Floats) -> Triple:
+    """Return the log density of the standard normal distribution, with two derivatives."""
     return -z * z / 2 - _LOG_ROOT_TWO_PI, -z, -1.0
 
 
 def _logistic_log_sf(z: Floats) -> Triple:
+    """Return the log survival of the standard logistic distribution, with two derivatives."""
     value, slope, curvature = log_expit(-z)
     return value, -slope, curvature
 
 
 def _logistic_log_pdf(z: Floats) -> Triple:
+    """Return the log density of the standard logistic distribution, with two derivatives."""
     value, slope, curvature = log_expit(-z)
     return z + 2 * value, 1 - 2 * slope, 2 * curvature
 

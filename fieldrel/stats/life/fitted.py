@@ -67,31 +67,31 @@ class LifeFit:
 
     @property
     def shape(self) -> float:
-        """1 / sigma: the Weibull's beta."""
+        """Return 1 / sigma, which is the Weibull's beta."""
         return 1 / self.sigma
 
     @property
     def scale(self) -> float:
-        """exp(mu): the Weibull's characteristic life, the exponential's mean, and the median of the other two."""
+        """Return exp(mu): the Weibull's characteristic life, the exponential's mean, or the others' median."""
         return float(np.exp(min(self.mu, 700)))
 
     @property
     def se(self) -> Floats:
-        """The standard errors, in the order of `covariance`."""
+        """Return the standard errors of the parameters, in the order of `covariance`."""
         return np.sqrt(np.diag(self.covariance))
 
     def cdf(self, t: ArrayLike) -> Any:
-        """The fraction of all units, weak or not, that fails by age `t`."""
+        """Return the fraction of all units, weak or not, that fails by age `t`."""
         return -np.expm1(log_survival(self, _ages(t)))[()] + 0.0  # the sum turns -0.0 into 0.0
 
     def hazard(self, t: ArrayLike) -> Any:
-        """The failure rate at age `t` of the units that have survived to it."""
+        """Return the failure rate at age `t` of the units that have survived to it."""
         ages, theta = _ages(t), list(map(Jet, self._theta))
         with np.errstate(over="ignore"):
             return np.exp(self._model.log_pdf(theta, ages).value - self._model.log_sf(theta, ages).value)[()]
 
     def quantile(self, q: ArrayLike) -> Any:
-        """The age by which a fraction `q` has failed. Infinite where so large a fraction never fails."""
+        """Return the age by which a fraction `q` has failed, or infinity where so large a fraction never fails."""
         share = shares(q)
         if self._model.size > 3:
             return age_reaching(share, self.cdf)
@@ -100,53 +100,66 @@ class LifeFit:
             return (np.exp(self.mu + self.sigma * self._model.family.quantile(of_weak)) + (self.threshold or 0))[()]
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95, *, method: BoundsMethod = "normal") -> Bounds:
-        """On `cdf`. Normal on the scale of the probability plot, so that they stay within 0..1."""
+        """Return bounds on the fraction failed by age `t`.
+
+        They are normal on the scale of the probability plot, so that they stay within 0..1.
+        """
         ages, theta, family = np.ravel(_ages(t)), variables(self._theta), self._model.family
         sides = _sides(level)
-        if (edge := self._edge(level, method)) is not None:
+        edge = self._region_edge(level, method)
+        if edge is not None:
             bounds = _extremes(-np.expm1(log_survival(self, ages, edge)))
         elif self.fraction is None:
             z = self._model.z(theta, ages)
-            bounds = family.cdf(z.value + sides * self._spread(z))
+            bounds = family.cdf(z.value + sides * self._standard_errors(z))
         else:
             # A mixture has no plot of its own, and takes the Weibull's: the log of the cumulative hazard.
             log_sf = self._model.log_sf(theta, ages)
-            spread = np.minimum(ratio(self._spread(log_sf), -log_sf.value, 0.0), 20)
+            spread = np.minimum(ratio(self._standard_errors(log_sf), -log_sf.value, 0.0), 20)
             bounds = -np.expm1(np.clip(log_sf.value, -1e200, 0) * np.exp(sides * spread))
         return Bounds(*(np.where(ages > _TINY, side, 0.0).reshape(np.shape(t))[()] for side in bounds))
 
     def quantile_bounds(self, q: ArrayLike, level: float = 0.95, *, method: BoundsMethod = "normal") -> Bounds:
-        """On `quantile`. Normal on the scale of log age. NaN where the quantile is 0 or infinite."""
+        """Return bounds on the age by which a fraction `q` has failed.
+
+        They are normal on the scale of log age, and NaN where the quantile is 0 or infinite.
+        """
         ages = np.ravel(self.quantile(q))
         exists = (ages > 0) & np.isfinite(ages)
         at = np.where(exists, ages, 1.0)
-        if (edge := self._edge(level, method)) is not None:
+        edge = self._region_edge(level, method)
+        if edge is not None:
             theta, wanted = [Jet(column[:, None]) for column in edge.T], np.tile(np.ravel(q), (len(edge), 1))
             with np.errstate(all="ignore"):
                 bounds = _extremes(age_reaching(wanted, lambda ages: -np.expm1(self._model.log_sf(theta, ages).value)))
         else:
             log_sf = self._model.log_sf(variables(self._theta), at)
             # Log survival falls by age * hazard for each unit of log age.
-            spread = ratio(self._spread(log_sf), at * self.hazard(at))
+            spread = ratio(self._standard_errors(log_sf), at * self.hazard(at))
             bounds = np.exp(np.minimum(np.log(at) + _sides(level) * spread, _WIDEST_LOG_AGE))
         return Bounds(*(np.where(exists, side, np.nan).reshape(np.shape(q))[()] for side in bounds))
 
     def shape_bounds(self, level: float = 0.95, *, method: BoundsMethod = "normal") -> Bounds:
-        """On `shape`. Normal on the log scale."""
-        if (edge := self._edge(level, method)) is not None:
+        """Return bounds on the shape, which are normal on the log scale."""
+        edge = self._region_edge(level, method)
+        if edge is not None:
             return Bounds(*_extremes(np.array([1 / self._model.natural(each)[0][1] for each in edge])))
         return Bounds(*self.shape * np.exp(_sides(level)[:, 0] * self.se[1] / self.sigma))
 
     def scale_bounds(self, level: float = 0.95, *, method: BoundsMethod = "normal") -> Bounds:
-        """On `scale`. Normal on the log scale."""
-        if (edge := self._edge(level, method)) is not None:
+        """Return bounds on the scale, which are normal on the log scale."""
+        edge = self._region_edge(level, method)
+        if edge is not None:
             mu = _extremes(np.array([self._model.natural(each)[0][0] for each in edge]))
         else:
             mu = self.mu + _sides(level)[:, 0] * self.se[0]
         return Bounds(*np.exp(np.minimum(mu, 700)))
 
-    def _edge(self, level: float, method: BoundsMethod) -> Floats | None:
-        """None where the bounds are normal. So are those of a rank regression, which are NaN."""
+    def _region_edge(self, level: float, method: BoundsMethod) -> Floats | None:
+        """Return parameters on the edge of the likelihood region, or None where the bounds are to be normal.
+
+        A rank regression always takes normal bounds, which are NaN.
+        """
         one_of("method", method, get_args(BoundsMethod))
         if method == "normal" or self._data is None:
             return None
@@ -157,7 +170,7 @@ class LifeFit:
         return self._edges[level]
 
     def fraction_bounds(self, level: float = 0.95) -> Bounds:
-        """On the weak fraction of a mixture. Normal on the logit scale.
+        """Return bounds on the weak fraction of a mixture, which are normal on the logit scale.
 
         If 20 of 100 fail early and the rest live on, the logit's standard error is 1 / sqrt(100 * 0.2 * 0.8):
 
@@ -172,22 +185,24 @@ class LifeFit:
         spread = z_of(level) * np.sqrt(self._theta_covariance[2, 2])
         return Bounds(*special.expit(self._theta[2] + np.array([-spread, spread])))
 
-    def _spread(self, jet: Jet) -> Floats:
-        """The standard error of each of the jet's values, by the delta method."""
+    def _standard_errors(self, jet: Jet) -> Floats:
+        """Return the standard error of each of the jet's values, by the delta method."""
         gradient = np.broadcast_to(jet.gradient, (len(self._theta), len(jet.value)))
         return np.sqrt(np.maximum(np.einsum("in,ij,jn->n", gradient, self._theta_covariance, gradient), 0))
 
 
 def _sides(level: float) -> Floats:
-    """Standard errors to the low and the high bound, as a column."""
+    """Return the signed number of standard errors to the low and the high bound, as a column."""
     return np.array([[-1], [1]]) * z_of(level)
 
 
 def _extremes(values: Floats) -> Floats:
+    """Return the least and the greatest of the values along the first axis, ignoring NaN."""
     return np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
 
 
 def shares(q: ArrayLike) -> Floats:
+    """Check that every quantile level in `q` lies between 0 and 1, and return the levels as an array."""
     share = np.asarray(q, dtype=float)
     if not np.all((share >= 0) & (share <= 1)):
         raise ValueError("`q` must lie between 0 and 1.")
@@ -213,32 +228,61 @@ def age_reaching(share: Floats, cdf: Callable[[Floats], Floats]) -> Any:
 
 
 def _ages(t: ArrayLike) -> Floats:
-    """Checked, and kept off zero and infinity so that their logs are finite."""
+    """Check ages, and keep them off zero and infinity so that their logs are finite."""
     return np.clip(vector("t", np.ravel(t), infinite=True), _TINY, _HUGE).reshape(np.shape(t))
 
 
 def fit_at(
     model: Model, theta: Floats, covariance: Floats, loglik: float, data: LifeData | None = None, doubt: float = 1.0
 ) -> LifeFit:
-    """From the solver's parameters and their covariance to those that users know."""
+    """Build a `LifeFit` from the solver's parameters and covariance, converted to the parameters that users know.
+
+    `doubt` is the factor on the variances, where some of the data is imputed.
+    """
     values, jacobian = model.natural(theta)
     mu, sigma, *more = values.tolist()
-    threshold = more.pop() if model.has_threshold else None
-    wear = (more.pop(1), more.pop()) if model.mixture == "wear" else None
-    fraction, background = [*more, None, None][:2]
-    aic, covariance = 2 * model.size - 2 * loglik, covariance * doubt
-    natural = jacobian @ covariance @ jacobian.T
-    found = (model.name, mu, sigma, fraction, background, loglik, aic, natural)
-    return LifeFit(*found, model, theta, covariance, threshold, data, doubt, _wear=wear)
+    threshold = fraction = background = wear = None
+    if model.has_threshold:
+        (threshold,) = more
+    elif model.mixture == "lfp":
+        (fraction,) = more
+    elif model.mixture == "background":
+        fraction, background = more
+    elif model.mixture == "wear":
+        fraction, wear = more[0], (more[1], more[2])
+    covariance = covariance * doubt
+    return LifeFit(
+        distribution=model.name,
+        mu=mu,
+        sigma=sigma,
+        fraction=fraction,
+        background=background,
+        loglik=loglik,
+        aic=2 * model.size - 2 * loglik,
+        covariance=jacobian @ covariance @ jacobian.T,
+        threshold=threshold,
+        _model=model,
+        _theta=theta,
+        _theta_covariance=covariance,
+        _data=data,
+        _doubt=doubt,
+        _wear=wear,
+    )
 
 
 def wear_of(fit: LifeFit) -> tuple[float, float] | None:
-    """The scale and shape of the wear beside a weak fraction. They come last in `covariance`."""
+    """Return the scale and shape of the wear-out beside a weak fraction, or None if the model has no wear.
+
+    The two come last in the fit's `covariance`.
+    """
     return fit._wear
 
 
 def log_survival(fit: LifeFit, ages: Floats, thetas: Floats | None = None) -> Floats:
-    """With `thetas` from `draw_parameters`, one result for each along a new first axis."""
+    """Return the log of the chance of surviving to each age.
+
+    With `thetas` from `draw_parameters`, there is one result for each draw, along a new first axis.
+    """
     theta = fit._theta if thetas is None else thetas.T.reshape(len(fit._theta), -1, *[1] * ages.ndim)
     with np.errstate(over="ignore", invalid="ignore"):
         values = fit._model.log_sf(list(map(Jet, theta)), np.maximum(ages, _TINY)).value
@@ -246,7 +290,10 @@ def log_survival(fit: LifeFit, ages: Floats, thetas: Floats | None = None) -> Fl
 
 
 def draw_parameters(fit: LifeFit, data: LifeData, size: int, random: np.random.Generator) -> Floats:
-    """Normal draws, resampled by their true likelihood: with few failures, many of them are absurd."""
+    """Draw plausible parameters of a fit, for simulating its uncertainty.
+
+    Normal draws are resampled by their true likelihood, since with few failures many of them are absurd.
+    """
     steps = random.standard_normal((_DRAWS_TO_CHOOSE_FROM, len(fit._theta)))
     thetas = fit._theta + steps @ np.linalg.cholesky(fit._theta_covariance).T
     with np.errstate(all="ignore"):

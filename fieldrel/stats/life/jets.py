@@ -19,11 +19,14 @@ Smooth = Callable[[Floats], tuple[Any, Any, Any]]
 
 @dataclass(slots=True)  # never changed, but a fit makes thousands, and frozen ones are slow to make
 class Jet:
+    """A value, or an array of values, with its first and second derivatives by a model's parameters."""
+
     value: Any
     gradient: Any = None  # (parameters, points), or None where only values are wanted
     hessian: Any = None  # (parameters, parameters, points)
 
     def __add__(self, other: "Jet | Floats | float") -> "Jet":
+        """Add another jet, or a constant."""
         if not isinstance(other, Jet):
             return Jet(self.value + other, self.gradient, self.hessian)
         if self.gradient is None:
@@ -31,19 +34,23 @@ class Jet:
         return Jet(self.value + other.value, self.gradient + other.gradient, self.hessian + other.hessian)
 
     def __mul__(self, factor: Floats | float) -> "Jet":
+        """Multiply by a constant. `times` multiplies two jets."""
         if self.gradient is None:
             return Jet(self.value * factor)
         return Jet(self.value * factor, self.gradient * factor, self.hessian * factor)
 
     def __neg__(self) -> "Jet":
+        """Change the sign of the value and of its derivatives."""
         return self * -1.0
 
     def __sub__(self, other: "Jet") -> "Jet":
+        """Subtract another jet."""
         if self.gradient is None:
             return Jet(self.value - other.value)
         return Jet(self.value - other.value, self.gradient - other.gradient, self.hessian - other.hessian)
 
     def times(self, other: "Jet") -> "Jet":
+        """Multiply by another jet, with derivatives by the product rule."""
         if self.gradient is None:
             return Jet(self.value * other.value)
         cross = self.gradient[:, None] * other.gradient[None]
@@ -51,7 +58,7 @@ class Jet:
         return Jet(self.value * other.value, self.gradient * other.value + other.gradient * self.value, hessian)
 
     def through(self, function: Smooth) -> "Jet":
-        """The jet of function(value), by the chain rule."""
+        """Apply a function to the value, with derivatives by the chain rule."""
         value, slope, curvature = function(self.value)
         if self.gradient is None:
             return Jet(value)
@@ -59,13 +66,13 @@ class Jet:
         return Jet(value, slope * self.gradient, slope * self.hessian + curvature * outer)
 
     def total(self, weights: Floats) -> "Jet":
-        """The weighted sum over the points."""
+        """Return the weighted sum over the points, of the value and of its derivatives."""
         parts = (self.value, self.gradient, self.hessian)
         return Jet(*(None if part is None else (part * weights).sum(axis=-1) for part in parts))
 
 
 def variables(values: Floats) -> list[Jet]:
-    """One jet for each parameter, whose derivative is one by itself and zero by the others."""
+    """Return one jet for each parameter, whose derivative is one by itself and zero by the others."""
     size = len(values)
     return [
         Jet(value, unit[:, None], np.zeros((size, size, 1))) for value, unit in zip(values, np.eye(size), strict=True)
@@ -83,24 +90,25 @@ def differentiated(formula: Callable[[Sequence[Jet]], Jet]) -> Callable[[Floats]
 
 
 def exp(x: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return exp(x), with its first and second derivative."""
     value = np.exp(x)
     return value, value, value
 
 
 def log_above_zero(x: Floats) -> tuple[Floats, Floats, Floats]:
-    """Elsewhere it is flat, and as low as a logarithm gets."""
+    """Return log(x) with two derivatives. Where x is not above zero it is flat, and as low as a log gets."""
     slope = np.where(x > 1e-100, 1 / np.maximum(x, 1e-100), 0.0)
     return np.log(np.maximum(x, 1e-300)), slope, -slope * slope
 
 
 def log_expit(x: Floats) -> tuple[Any, Any, Any]:
-    """log(1 / (1 + exp(-x))): the log of a probability, from its logit."""
+    """Return log(1 / (1 + exp(-x))), the log of a probability from its logit, with two derivatives."""
     below, above = special.expit(x), special.expit(-x)
     return special.log_expit(x), above, -below * above
 
 
 def log_complement(x: Floats) -> tuple[Floats, Floats, Floats]:
-    """log(1 - exp(x)), accurate at both ends."""
+    """Return log(1 - exp(x)) with two derivatives, accurate at both ends."""
     rest = -np.expm1(x)
     odds = np.exp(x) / rest
     # The two forms trade places where exp(x) is about a half.
@@ -109,7 +117,7 @@ def log_complement(x: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def log_sum(first: Jet, second: Jet) -> Jet:
-    """log(exp(first) + exp(second))."""
+    """Return the jet of log(exp(first) + exp(second)), without overflow."""
     value = np.logaddexp(first.value, second.value)
     if first.gradient is None:
         return Jet(value)

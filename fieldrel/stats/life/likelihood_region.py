@@ -9,12 +9,16 @@ from fieldrel.stats.life.data import LifeData
 from fieldrel.stats.life.jets import Jet, variables
 from fieldrel.stats.life.models import Model
 
-_ROUND_A_CIRCLE, _OVER_A_SPHERE = 240, 1_500  # directions
+_ROUND_A_CIRCLE = 240  # directions in which the edge is traced, for two parameters
+_OVER_A_SPHERE = 1_500  # likewise, for three or more
 _FARTHEST = 15  # times as far as normal bounds. A region that is still open there is cut off
 
 
 def region_edge(model: Model, theta: Floats, covariance: Floats, data: LifeData, level: float) -> Floats:
-    """A row for each direction from the maximum: where the log-likelihood has fallen by chi2(level, 1) / 2."""
+    """Trace the edge of the likelihood region, and return the parameters there, in a row for each direction.
+
+    The edge is where the log-likelihood has fallen from its maximum by chi2(level, 1) / 2.
+    """
     steps, z = _directions(len(theta)) @ np.linalg.cholesky(covariance).T, z_of(level)
     # These ages may be coarse ones, whose own maximum is a little way off. Its slope is taken out.
     top = model.loglik(variables(theta), data)
@@ -33,6 +37,7 @@ def region_edge(model: Model, theta: Floats, covariance: Floats, data: LifeData,
 
 
 def _directions(size: int) -> Floats:
+    """Return unit vectors that point all around a space of so many parameters."""
     if size == 1:
         return np.array([[-1.0], [1.0]])
     if size == 2:

@@ -15,10 +15,17 @@ from fieldrel.stats.life.models import DISTRIBUTIONS, WITH_THRESHOLD, Model
 from fieldrel.stats.newton import Optimum, maximise
 
 _FIXED_SHAPE = "The exponential, or `weibayes` with a known shape, can still be fitted."
-# Twice the gain in log-likelihood that a mixture must have over each simpler model. The first is the 5%
-# point for a parameter on its boundary; the second allows for a weak group's age being free to roam.
-_GAIN_ON_A_BOUNDARY, _GAIN_OVER_A_CONSTANT_RATE = 2.71, 11.0
+# Twice the gain in log-likelihood that a mixture must have over each simpler model.
+_GAIN_ON_A_BOUNDARY = 2.71  # the 5% point for a parameter on its boundary
+_GAIN_OVER_A_CONSTANT_RATE = 11.0  # allows for a weak group's age being free to roam
 _NARROWEST_WEAK_GROUP = 0.08  # in sigma; the likelihood rises without end as a group shrinks onto one failure
+# Where searches start: the weak units' share of the failures so far, their quantile among the failure ages, and sigma.
+_MIXTURE_STARTS = {
+    "lfp": [(1.05, 0.6, 1.0), (2.0, 0.95, 0.6)],
+    "background": [(0.5, 0.4, 0.5), (0.15, 0.08, 1.0), (0.5, 0.85, 0.3)],
+    "wear": [(0.6, 0.35, 0.8), (0.1, 0.05, 1.0)],
+}
+_FIRST_WEAR_SHAPE = 3  # where a search starts the Weibull shape of wear
 
 
 class NoEstimateError(ValueError):
@@ -42,7 +49,7 @@ def fit_life(
     entry: ArrayLike | None = None,
     distribution: str = "weibull",
 ) -> LifeFit:
-    """Fits a life distribution by maximum likelihood, or raises `NoEstimateError`.
+    """Fit a life distribution by maximum likelihood, or raises `NoEstimateError`.
 
     Each row is `count` units that failed in (lower, upper]: at that age if the two are equal, and not
     yet if `upper` is infinite. They were at risk only from `entry` on. With R for survival, a unit's
@@ -66,17 +73,20 @@ def fit_life(
 
 
 class Fitter:
-    """Fits several models to one set of data, and shares the searches that they have in common."""
+    """A fitter of several life models to one set of data, which shares the searches that they have in common."""
 
     def __init__(self, data: LifeData, doubt: float = 1.0) -> None:
-        """`doubt` is the factor on the variances, where some of the data is imputed."""
+        """Take the data to fit. `doubt` is the factor on the variances, where some of the data is imputed."""
         self.data, self._coarse, self._doubt = data, data.coarse(), doubt
         self._searched: dict[str, Optimum] = {}
         counts = data.failure_counts
         self._centre = float(np.average(np.log(data.failure_ages), weights=counts)) if len(counts) else 0.0
 
     def fit(self, name: str, *, roughly: bool = False) -> LifeFit:
-        """`roughly` stops at the coarse ages, which is close enough for a forecast."""
+        """Fit the named model by maximum likelihood, or raise `NoEstimateError`.
+
+        `roughly` stops at the coarse ages, which is close enough for a forecast.
+        """
         if name == WITH_THRESHOLD:
             return self._with_threshold()
         model = Model(name, self._centre)
@@ -94,7 +104,7 @@ class Fitter:
         return fit_at(model, best.theta, best.covariance, best.value, self._coarse, self._doubt)
 
     def _with_threshold(self) -> LifeFit:
-        """On the exact ages, since everything hangs on the first failure."""
+        """Fit the three-parameter Weibull, on the exact ages since everything hangs on the first failure."""
         check_failures(self.data, 2)
         first = float(np.concatenate([self.data.exact, self.data.upper]).min())
         model, plain = Model(WITH_THRESHOLD, self._centre, first), self._search("weibull").theta
@@ -110,7 +120,7 @@ class Fitter:
         )
 
     def _search(self, name: str) -> Optimum:
-        """The best of the climbs from each start, on the coarse ages."""
+        """Climb the named model's likelihood from each start, on the coarse ages, and return the best result."""
         if name not in self._searched:
             model = Model(name, self._centre)
             found = [self._climb(model, self._coarse, start, self._needed(model)) for start in self._starts(model)]
@@ -120,7 +130,7 @@ class Fitter:
         return self._searched[name]
 
     def _needed(self, model: Model) -> float:
-        """A mixture with a lower log-likelihood than this is refused."""
+        """Return the log-likelihood that a mixture must reach to beat the simpler models and not be refused."""
         if model.mixture == "lfp":
             return self._search(model.family_name).value + _GAIN_ON_A_BOUNDARY / 2
         if model.mixture == "background":
@@ -132,15 +142,20 @@ class Fitter:
         return -np.inf
 
     def _climb(self, model: Model, data: LifeData, start: Floats, needed: float = -np.inf) -> Optimum:
+        """Maximise a model's likelihood from one start, giving up if it runs off or cannot reach `needed`."""
         exposure = data.exposure()
         loglik = differentiated(lambda theta: model.loglik(theta, data))
         return maximise(loglik, start, inside=lambda theta: _is_inside(model, theta, exposure), needed=needed)
 
     def _starts(self, model: Model) -> Iterator[Floats]:
+        """Yield the parameters from which a model's likelihood is climbed."""
         return self._mixture_starts(model) if model.mixture else self._plain_starts(model)
 
     def _plain_starts(self, model: Model) -> Iterator[Floats]:
-        """For a given sigma a Weibull's scale has a closed form, and every family starts from that."""
+        """Yield starting parameters for a model with no weak fraction.
+
+        For a given sigma a Weibull's scale has a closed form, and every family starts from that.
+        """
         data, central_age = self._coarse, np.exp(self._centre)
         # Truncation can give the likelihood more than one hump.
         sigmas = (1.0, 0.3, 3.0) if data.is_truncated and model.size > 1 else (1.0,)
@@ -151,9 +166,10 @@ class Fitter:
             yield np.array([-z, np.log(sigma)])[: model.size]
 
     def _mixture_starts(self, model: Model) -> Iterator[Floats]:
+        """Yield starting parameters for a model with a weak fraction, one for each guess of its size and age."""
         data = self._coarse
         ages, counts = data.failure_ages, data.failure_counts
-        cumulative_hazard = float((counts / np.maximum(at_risk(data, ages), counts)).sum())
+        cumulative_hazard = float((counts / np.maximum(_units_at_risk(data, ages), counts)).sum())
         for weak_share, age_quantile, sigma in _MIXTURE_STARTS[model.mixture]:
             weak_age = np.quantile(ages, age_quantile, weights=counts, method="inverted_cdf")
             location = (np.log(weak_age) - self._centre) / sigma
@@ -164,6 +180,8 @@ class Fitter:
             yield np.array([location, np.log(sigma), special.logit(fraction), *np.log(of_all)])[: model.size]
 
     def _check_identified(self, model: Model, best: Optimum) -> None:
+        """Raise `NoEstimateError` unless a mixture is pinned down, and clearly beats the simpler models."""
+
         def gain_over(name: str) -> float:
             return 2 * (best.value - self._search(name).value)
 
@@ -193,38 +211,35 @@ class Fitter:
             )
 
 
-# The weak units' share of the failures so far, where among the failure ages they fail, and their sigma.
-_MIXTURE_STARTS = {
-    "lfp": [(1.05, 0.6, 1.0), (2.0, 0.95, 0.6)],
-    "background": [(0.5, 0.4, 0.5), (0.15, 0.08, 1.0), (0.5, 0.85, 0.3)],
-    "wear": [(0.6, 0.35, 0.8), (0.1, 0.05, 1.0)],
-}
-_FIRST_WEAR_SHAPE = 3
-
-
 def _best_of(found: list[Optimum]) -> Optimum:
-    """A maximum counts only if no search went higher, with or without settling."""
+    """Choose the best result of several searches.
+
+    A maximum counts only if no search went higher, with or without settling.
+    """
     top = max(each.value for each in found)
     maxima = [each for each in found if each.covariance is not None and each.value > top - 1e-4]
     return max(maxima or found, key=lambda each: each.value)
 
 
 def _is_inside(model: Model, theta: Floats, exposure: float) -> bool:
-    """False once a search has run off towards a limit that is another model."""
+    """Tell whether a search is still within its model, and has not run off towards a limit that is another."""
     # A slice is empty, and so passes, where the model lacks that parameter.
     location, log_sigma, logit_fraction = theta[0], theta[1:2], theta[2:3]
     is_tame = abs(location) < 200 and np.all(np.abs(log_sigma) < 12)
     some_are_weak = np.all(logit_fraction > -20) and np.all(logit_fraction < (12 if model.has_threshold else 5))
     expects_background = model.mixture != "background" or np.exp(theta[3]) * exposure > 1e-2
-    is_tame &= model.mixture != "wear" or (abs(theta[3]) < 200 and abs(theta[4]) < -np.log(_NARROWEST_WEAK_GROUP))
+    if model.mixture == "wear":
+        is_tame = is_tame and abs(theta[3]) < 200 and abs(theta[4]) < -np.log(_NARROWEST_WEAK_GROUP)
     return bool(is_tame and some_are_weak and expects_background and not _is_a_spike(model, theta))
 
 
 def _is_a_spike(model: Model, theta: Floats) -> bool:
+    """Tell whether a mixture's weak group has shrunk onto a few failures at almost one age."""
     return model.size > 3 and theta[1] < np.log(_NARROWEST_WEAK_GROUP)
 
 
 def check_failures(data: LifeData, parameters: int) -> None:
+    """Raise `NoEstimateError` if there are too few failures, or distinct ages, for so many parameters."""
     ages = len(data.failure_counts)
     if not ages:
         raise NoEstimateError(
@@ -238,8 +253,8 @@ def check_failures(data: LifeData, parameters: int) -> None:
         raise NoEstimateError("There are too few failures to identify a weak fraction. Try a plain distribution.")
 
 
-def at_risk(data: LifeData, ages: Floats) -> Floats:
-    """With an interval's failures taken at its middle."""
+def _units_at_risk(data: LifeData, ages: Floats) -> Floats:
+    """Return the number of units at risk at each age, with an interval's failures taken at its middle."""
     times = np.concatenate([data.failure_ages, data.survived])
     order = np.argsort(times)
     leaving = np.concatenate([data.failure_counts, data.survived_count])[order]

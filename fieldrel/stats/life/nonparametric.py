@@ -13,7 +13,7 @@ ROUNDING = 1e-13  # of a sum of fractional counts, as a share of them all
 
 @dataclass(frozen=True)
 class KaplanMeier:
-    """One value for each age at which a unit failed."""
+    """The Kaplan-Meier estimate and its bounds, with one value for each age at which a unit failed."""
 
     age: Floats
     at_risk: Floats
@@ -32,7 +32,7 @@ def kaplan_meier(
     entry: ArrayLike | None = None,
     level: float = 0.95,
 ) -> KaplanMeier:
-    """The fraction failed by each age: 1 - the product of (1 - failures / at risk), after Kaplan and Meier (1958).
+    """Estimate the fraction failed by each age as 1 - the product of (1 - failures / at risk) (Kaplan-Meier, 1958).
 
     Each row is `count` units that at `age` either `failed` or were last seen. A unit is at risk after `entry`
     and up to and including `age`: at a tie, failures come first. The bounds at `level` hold for each age by
@@ -55,7 +55,10 @@ def kaplan_meier(
 
 
 def kaplan_meier_of(entries: Floats, exits: Floats, is_failure: Bools, counts: Floats, level: float) -> KaplanMeier:
-    """Of spells. One of no length can end in a failure, since the unit's spell before it has it at risk."""
+    """Return the Kaplan-Meier estimate for spells, given as arrays that need no checking.
+
+    A spell of no length can end in a failure, since the unit's spell before it has the unit at risk.
+    """
     ages, index = np.unique(exits[is_failure], return_inverse=True)
     failures = np.bincount(index, counts[is_failure], len(ages)).astype(np.float64)
     at_risk = number_at_risk(ages, entries, exits, counts)
@@ -69,7 +72,10 @@ def kaplan_meier_of(entries: Floats, exits: Floats, is_failure: Bools, counts: F
 
 
 def _cdf_bounds(survival: Floats, greenwood: Floats, level: float) -> tuple[Floats, Floats]:
-    """Normal on the log(-log) scale, which keeps them within 0..1. `greenwood` is the variance of log survival."""
+    """Return bounds on the fraction failed that are normal on the log(-log) scale, and so stay within 0..1.
+
+    `greenwood` is the variance of log survival.
+    """
     inside = (survival > 0) & (survival < 1)
     cumulative_hazard = -np.log(np.where(inside, survival, 1.0))
     # A small fraction of one failure gives bounds of 0 and 1, well before the exponential overflows.
@@ -80,10 +86,10 @@ def _cdf_bounds(survival: Floats, greenwood: Floats, level: float) -> tuple[Floa
 
 
 def number_at_risk(ages: Floats, entries: Floats, exits: Floats, counts: Floats) -> Floats:
-    """At each of the sorted `ages`."""
+    """Count the units at risk at each of the sorted `ages`: after their entry, up to and including their exit."""
 
     def passed(times: Floats) -> Floats:
-        """The units whose time is before each age."""
+        """Count the units whose time is before each age."""
         next_age = np.searchsorted(ages, times, side="right")
         return np.cumsum(np.bincount(next_age, counts, len(ages) + 1))[:-1].astype(float)
 

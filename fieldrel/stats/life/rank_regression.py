@@ -20,13 +20,17 @@ from fieldrel.stats.life.turnbull import turnbull_of
 
 @dataclass(frozen=True)
 class PlotPoints:
+    """The points of a probability plot: each age, the fraction failed by then, and the failures at that age."""
+
     age: Floats
     fraction: Floats
     failures: Floats
 
 
 def plot_points(data: LifeData) -> PlotPoints:
-    """Median ranks, with Johnson's adjustment for survivors. Tied failures share their middle rank.
+    """Return the points of a probability plot: median ranks, with Johnson's adjustment for survivors.
+
+    Tied failures share their middle rank.
 
     Ranks need exact ages and no late entry. Otherwise the points are Turnbull's estimate: at the end of
     an interval, and halfway up the step at an exact age.
@@ -42,6 +46,7 @@ def plot_points(data: LifeData) -> PlotPoints:
 
 
 def _median_ranks(failures: Floats, at_risk: Floats, units: float) -> Floats:
+    """Return the fraction failed to plot for each group of tied failures, from its adjusted rank."""
     # Johnson's recursion as a product: each failure takes 1 / (at risk + 1) of the ranks that are left.
     left_before = np.append(1, np.cumprod(1 - failures / (at_risk + 1)))[:-1]
     middle_of_tie = (failures + 1) / 2
@@ -50,14 +55,16 @@ def _median_ranks(failures: Floats, at_risk: Floats, units: float) -> Floats:
 
 
 def correlation(points: PlotPoints, fit: LifeFit) -> float:
-    """Of the points with the model on its own plot. The exponential's plot has linear axes."""
+    """Return the correlation of the points with the fitted model, on the model's own probability plot.
+
+    The exponential's plot has linear axes.
+    """
     quantile = FAMILIES[fit.distribution.partition("_")[0]].quantile
     # A mixture is no straight line in log age, so its own fraction failed takes that axis.
-    x = (
-        quantile(np.clip(fit.cdf(points.age), 1e-300, 1 - 1e-12))
-        if fit.fraction
-        else np.log(points.age - (fit.threshold or 0))
-    )
+    if fit.fraction:
+        x = quantile(np.clip(fit.cdf(points.age), 1e-300, 1 - 1e-12))
+    else:
+        x = np.log(points.age - (fit.threshold or 0))
     y = quantile(points.fraction)
     if fit.distribution == "exponential":
         x, y = np.exp(x), np.exp(y)
@@ -75,7 +82,7 @@ def rank_regression(
     entry: ArrayLike | None = None,
     distribution: str = "weibull",
 ) -> LifeFit:
-    """Fits the line log age = mu + sigma z to the probability plot, by least squares in log age.
+    """Fit the line log age = mu + sigma z to the probability plot, by least squares in log age.
 
     The rows are as for `fit_life`, and `distribution` is one of its four plain ones. z is the standard quantile
     at each median rank, with Johnson's adjustment for survivors; intervals and late entry take Turnbull's estimate.
@@ -92,6 +99,7 @@ def rank_regression(
 
 
 def regress(data: LifeData, distribution: str) -> LifeFit:
+    """Fit a distribution to the probability plot of checked life data, as `rank_regression` describes."""
     model = Model(distribution, 0.0)
     check_failures(data, model.size)
     points = plot_points(data)

@@ -11,12 +11,13 @@ from fieldrel.stats.life.data import LifeData
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.stats.life.nonparametric import ROUNDING
 
-_MOST_ROUNDS, _SETTLED = 200_000, 1e-9
+_MOST_ROUNDS = 200_000  # of sharing out the failures, before the estimate is refused
+_SETTLED = 1e-9  # the rounds end when no stretch's failures move by this share of all failures
 
 
 @dataclass(frozen=True)
 class Turnbull:
-    """The fraction failed rises somewhere within each (lower, upper], and is `cdf` at its end."""
+    """Turnbull's estimate. The fraction failed rises somewhere in each (lower, upper], and is `cdf` at its end."""
 
     lower: Floats
     upper: Floats
@@ -28,7 +29,7 @@ class Turnbull:
 def turnbull(
     lower: ArrayLike, upper: ArrayLike, count: ArrayLike | None = None, *, entry: ArrayLike | None = None
 ) -> Turnbull:
-    """The fraction failed by each age, with no assumed distribution, by Turnbull's (1976) self-consistent estimate.
+    """Estimate the fraction failed by each age from failures in intervals, with no distribution (Turnbull, 1976).
 
     The rows are as for `fit_life`. With exact ages only, this is Kaplan-Meier. Raises `NoEstimateError` if
     the iteration does not settle.
@@ -45,6 +46,7 @@ def turnbull(
 
 
 def turnbull_of(data: LifeData) -> Turnbull:
+    """Return Turnbull's estimate of the fraction failed, for life data that is already checked."""
     # The age axis is cut into cells: odd cells are the cuts themselves, and even cells the gaps between.
     cuts = np.unique(np.concatenate([data.exact, data.lower, data.upper, data.survived]))
 
@@ -68,7 +70,10 @@ def turnbull_of(data: LifeData) -> Turnbull:
 
 
 def _innermost(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
-    """The stretches that run from a start straight to an end. Only they can hold any failures."""
+    """Return the stretches of age that run from an interval's start straight to an end.
+
+    Only these stretches can hold any failures.
+    """
     starts, ends = np.unique(starts), np.unique(ends)
     starts = starts[starts <= ends.max(initial=-1)]
     next_end = ends[np.searchsorted(ends, starts)]
@@ -79,7 +84,7 @@ def _innermost(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
 def _self_consistent(
     data: LifeData, begin: Ints, stop: Ints, survivors_at_risk: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The failures in each stretch, the units at risk in it, and the survival at its end.
+    """Estimate the failures in each stretch of age, the units at risk in it, and the survival at its end.
 
     Each row's failures lie in the stretches `begin` to `stop` - 1. They are shared out by the present
     estimate, which is then made again from those shares, until nothing moves.
@@ -90,7 +95,7 @@ def _self_consistent(
     rounding = ROUNDING * (data.failures + np.abs(data.survived_count).sum())
 
     def sum_over_rows(weights: Floats) -> Floats:
-        """For each stretch, of the rows that cover it."""
+        """Add up, for each stretch, the weights of the rows that cover it."""
         changes = np.bincount(begin, weights, size + 1) - np.bincount(stop, weights, size + 1)
         return np.maximum(np.cumsum(changes)[:-1], 0.0) * is_covered
 
@@ -112,4 +117,5 @@ def _self_consistent(
 
 
 def _from_here_on(values: Floats) -> Floats:
+    """Return the sum of each value and all the values after it."""
     return np.cumsum(values[::-1])[::-1]

@@ -17,22 +17,25 @@ from fieldrel.stats.life.maximum_likelihood import Fitter, NoEstimateError, chec
 from fieldrel.stats.life.models import Model
 from fieldrel.stats.rates.poisson import Bounds
 
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(32)
-_WIDEST = 6.0  # standard deviations of the log of the pace
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(32)  # for integrals over the pace
+_WIDEST = 6.0  # those integrals span so many standard deviations of the log of the pace
 _STEP = 1e-3  # of the differences that give the information
-_ALIKE = 0.01
+_ALIKE = 0.01  # survivors whose ages differ by less than this share are worked out as one
 _NARROWEST = 0.01  # spread. Where every unit has the same pace, the likelihood has no maximum
 
 
 @dataclass(frozen=True)
 class Pace:
-    """Usage for each unit of age."""
+    """The lognormal distribution of the units' pace, which is their usage for each unit of age."""
 
     median: float
     spread: float  # the sigma of its log
 
     def nodes(self, ages: Floats, limit: float) -> tuple[Floats, Floats]:
-        """Paces and their chances, by age and node. The last node stands for all that have passed the limit."""
+        """Return paces and their chances, by age and node, for integrating over the pace.
+
+        The last node stands for all the units that have passed the usage `limit` by that age.
+        """
         with np.errstate(divide="ignore"):
             top = np.clip(np.log(limit / (self.median * ages)) / self.spread, -_WIDEST, _WIDEST)[:, None]
         half = (top + _WIDEST) / 2
@@ -45,6 +48,8 @@ class Pace:
 
 @dataclass(frozen=True)
 class UsageFit:
+    """A life distribution in usage, with the pace at which units are used."""
+
     life: LifeFit  # in units of usage; its bounds allow for the doubt about the pace
     pace: float  # the median usage for each unit of age
     spread: float
@@ -52,6 +57,7 @@ class UsageFit:
     doubt: float  # at most so many times smaller would the life's variances be if every unit had a reading
 
     def pace_bounds(self, level: float = 0.95) -> Bounds:
+        """Return bounds on the median pace, which are normal on the log scale."""
         return Bounds(*self.pace * np.exp(np.array([-1, 1]) * z_of(level) * self.pace_se))
 
 
@@ -68,11 +74,15 @@ class UsageRows:
 
     @cached_property
     def is_read(self) -> Bools:
+        """Mark the rows that have a usage reading of their own."""
         return ~np.isnan(self.pace)
 
     @cached_property
     def _unread(self) -> tuple[Ints, Floats]:
-        """Rows and their counts. One stands for all the survivors that entered and left within 1% of its ages."""
+        """Return rows that stand for all the units with no reading, and the units that each stands for.
+
+        One row stands for all the survivors that entered and left within 1% of its ages.
+        """
         rows = np.flatnonzero(~self.is_read)
         entry, age = (np.round(np.log(each[rows] + 1e-300) / _ALIKE) for each in (self.entry, self.age))
         key = np.where(self.failed[rows], rows + 0.5, entry * 1e6 + age)
@@ -82,7 +92,7 @@ class UsageRows:
         return rows[order[np.cumsum(sizes) - (sizes + 1) // 2]], np.bincount(group, self.count[rows]).astype(float)
 
     def with_paces(self, pace: Pace, life: LifeFit | None) -> tuple[Ints, Floats, Floats, Bools, Floats]:
-        """Rows of usage: each one's row here, entry, exit, whether it failed, and count.
+        """Convert the rows from age to usage: return each new row's source row, entry, exit, failure and count.
 
         A unit with no reading is shared out over the paces, by how well each fits what became of it.
         """
@@ -100,10 +110,10 @@ class UsageRows:
         first, last = own * self.entry[row], own * self.age[row]
         is_failure = self.failed[row] & (last <= self.limit * (1 + 1e-12))
         kept = (share > 1e-6) & (first < self.limit) & (last > 0)
-        found = row, first, np.minimum(last, self.limit), is_failure, count
-        return found[0][kept], found[1][kept], found[2][kept], found[3][kept], found[4][kept]
+        return row[kept], first[kept], np.minimum(last, self.limit)[kept], is_failure[kept], count[kept]
 
     def imputed(self, pace: Pace, life: LifeFit | None) -> LifeData:
+        """Return life data in usage, with each unit that has no reading shared out over its likely paces."""
         _, entry, usage, failed, count = self.with_paces(pace, life)
         return LifeData.of(usage, np.where(failed, usage, np.inf), count, entry)
 
@@ -120,7 +130,7 @@ def fit_usage(
     spread: float | None = None,
     distribution: str = "weibull",
 ) -> UsageFit:
-    """Fits a life distribution in usage, such as miles, with readings for all units, for some, or for failures only.
+    """Fit a life distribution in usage, such as miles, with readings for all units, for some, or for failures only.
 
     The rows are as for `kaplan_meier`, and `usage` is the reading at `age`, or NaN. Failures beyond the usage `limit`
     of a warranty are never heard of. A unit's pace u is lognormal with median `pace` and sigma `spread`; either is
@@ -153,21 +163,24 @@ def fit_usage(
 
 
 def pace_of_readings(rows: UsageRows, among: Bools) -> Pace:
+    """Estimate the median pace and its spread from the readings of the chosen rows."""
     logs, counts = np.log(rows.pace[among]), rows.count[among]
     mean = np.average(logs, weights=counts)
     return Pace(float(np.exp(mean)), max(float(np.sqrt(np.average((logs - mean) ** 2, weights=counts))), _NARROWEST))
 
 
 def fit_usage_of(rows: UsageRows, median: float | None, spread: float | None, distribution: str) -> UsageFit:
+    """Fit a life in usage to checked rows, as `fit_usage` describes. A median or spread of None is estimated."""
     if rows.count[rows.is_read].sum() < 2 and not (median and spread):
         raise NoEstimateError("There are too few readings to show a pace. Give the pace and its spread.")
     seen = pace_of_readings(rows, rows.is_read) if rows.is_read.any() else Pace(1, 1)
-    spread = _NARROWEST if spread is None and seen.spread <= _NARROWEST else spread
+    if spread is None and seen.spread <= _NARROWEST:
+        spread = _NARROWEST
     first = Pace(median or seen.median, spread or seen.spread)
     data = rows.imputed(first, None)
     check_failures(data, Model(distribution, 0).size)
     rough = Fitter(data).fit(distribution, roughly=True)
-    likelihood = _Likelihood(rows, rough._model, seen)
+    likelihood = _UsageLikelihood(rows, rough._model, seen)
     start = np.append(rough._theta, np.log([first.median, first.spread]))
     size, free = len(rough._theta), np.append(np.ones(len(rough._theta), dtype=bool), [not median, not spread])
     theta, value, covariance = _maximum(likelihood, start, free)
@@ -181,8 +194,8 @@ def fit_usage_of(rows: UsageRows, median: float | None, spread: float | None, di
     return UsageFit(life, pace.median, pace.spread, 0.0 if median else float(np.sqrt(covariance[size, size])), doubt)
 
 
-class _Likelihood:
-    """Of the life's parameters, then the logs of the pace's median and spread."""
+class _UsageLikelihood:
+    """The joint likelihood of a life in usage and of the pace, for units with and without readings."""
 
     def __init__(self, rows: UsageRows, model: Model, seen: Pace) -> None:
         read, self.model, self.limit, self.seen = rows.is_read, model, rows.limit, seen
@@ -197,6 +210,7 @@ class _Likelihood:
         self.terms = [(unread.coarse(), 1), (entered.coarse(), -1)]
 
     def __call__(self, theta: Floats) -> float:
+        """Return the log-likelihood of the life's parameters, followed by the logs of the pace's median and spread."""
         life, (log_median, log_spread) = list(map(Jet, theta[:-2])), theta[-2:]
         pace = Pace(np.exp(log_median), np.exp(log_spread))
         squares = self.seen.spread**2 + (np.log(self.seen.median) - log_median) ** 2
@@ -212,8 +226,11 @@ class _Likelihood:
         return float(total)
 
 
-def _maximum(likelihood: _Likelihood, start: Floats, free: Bools) -> tuple[Floats, float, Floats]:
-    """The parameters, the log-likelihood, and a covariance that is zero for those that are fixed."""
+def _maximum(likelihood: _UsageLikelihood, start: Floats, free: Bools) -> tuple[Floats, float, Floats]:
+    """Maximise the likelihood over the `free` parameters, and return the parameters, the value and the covariance.
+
+    The covariance is zero for the parameters that are fixed.
+    """
 
     def whole(values: Floats) -> Floats:
         theta = start.copy()

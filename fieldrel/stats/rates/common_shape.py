@@ -1,11 +1,11 @@
 """Ratios from Weibulls of one shape, for failures in intervals that overlap. Cox's model needs to know their order."""
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
+from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import z_of
 from fieldrel.stats.life.data import LifeData
 from fieldrel.stats.life.jets import Jet, differentiated
@@ -17,7 +17,11 @@ from fieldrel.stats.rates.hazard_ratios import HazardRatios
 def with_a_common_shape(
     rough: HazardRatios, cells: list[tuple[int, int, LifeData]], reference: int, level: float
 ) -> HazardRatios:
-    """`cells` are by group and stratum. Where a group or the reference has no failure, `rough` stands."""
+    """Estimate hazard ratios between groups again, from Weibulls that all have one shape.
+
+    `cells` hold a group, a stratum and its life data. Where a group or the reference has no failure, the ratio in
+    `rough` stands.
+    """
     groups = sorted({group for group, _, data in cells if data.failures})
     strata = sorted({stratum for _, stratum, data in cells if data.failures})
     others = [group for group in groups if group != reference]
@@ -28,24 +32,33 @@ def with_a_common_shape(
     model, first = Model("weibull", float(centre)), 1 + len(strata)
 
     def loglik(theta: Sequence[Jet]) -> Jet:
-        """Of log sigma, each stratum's location, and the log of each other group's ratio."""
+        """Return the log-likelihood of log sigma, each stratum's location, and each other group's log ratio."""
         terms = []
         for group, stratum, data in cells:
             location = theta[1 + strata.index(stratum)]
-            terms.append(
-                model.loglik(
-                    [location - theta[first + others.index(group)] if group in others else location, theta[0]], data
-                )
-            )
+            if group != reference:
+                location = location - theta[first + others.index(group)]
+            terms.append(model.loglik([location, theta[0]], data))
         return sum(terms[1:], terms[0])
 
     best = maximise(
         differentiated(loglik), np.zeros(first + len(others)), inside=lambda theta: bool(np.abs(theta).max() < 50)
     )
-    logs = best.theta[first:] if best.covariance is not None else np.full(len(others), np.nan)
-    se, z = np.sqrt(np.diag(best.covariance))[first:] if best.covariance is not None else logs, z_of(level)
-    found = {"ratio": np.exp(logs), "low": np.exp(logs - z * se), "high": np.exp(logs + z * se), "se": se}
-    result = dataclasses.replace(rough, **{name: getattr(rough, name).copy() for name in (*found, "p_value")})
-    for name, values in (found | {"p_value": 2 * special.ndtr(-np.abs(logs / se))}).items():
-        getattr(result, name)[others] = values
-    return result
+    if best.covariance is None:
+        logs = se = np.full(len(others), np.nan)
+    else:
+        logs, se = best.theta[first:], np.sqrt(np.diag(best.covariance))[first:]
+
+    def filled(of_all: Floats, of_others: Floats) -> Floats:
+        values = of_all.copy()
+        values[others] = of_others
+        return values
+
+    return HazardRatios(
+        groups=rough.groups,
+        ratio=filled(rough.ratio, np.exp(logs)),
+        low=filled(rough.low, np.exp(logs - z_of(level) * se)),
+        high=filled(rough.high, np.exp(logs + z_of(level) * se)),
+        p_value=filled(rough.p_value, 2 * special.ndtr(-np.abs(logs / se))),
+        se=filled(rough.se, se),
+    )

@@ -13,7 +13,7 @@ from fieldrel.stats.rates.poisson import Bounds
 
 @dataclass(frozen=True)
 class CrowAmsaa:
-    """The expected failures by time t are scale * t ** beta. A beta below 1 is growth."""
+    """A fitted power law: the expected failures by time t are scale * t ** beta. A beta below 1 is growth."""
 
     beta: float
     scale: float
@@ -23,15 +23,20 @@ class CrowAmsaa:
     _ends_at_a_failure: bool = field(default=False, repr=False)
 
     def beta_bounds(self, level: float = 0.95) -> Bounds:
-        """Exact: for n failures, 2 n beta over its estimate is chi-square, with 2 n degrees of freedom or 2 n - 2."""
+        """Return exact two-sided bounds on beta.
+
+        For n failures, 2 n beta over its estimate is chi-square, with 2 n degrees of freedom, or 2 n - 2 if observation
+        ended at a failure.
+        """
         tail = tail_of(level)
-        quantiles = special.gammaincinv(self._failures - self._ends_at_a_failure, [tail, 1 - tail])
+        shape = self._failures - 1 if self._ends_at_a_failure else self._failures
+        quantiles = special.gammaincinv(shape, [tail, 1 - tail])
         return Bounds(*self._likeliest_beta * quantiles / self._failures)
 
     def mtbf_bounds(self, level: float = 0.95) -> Bounds:
-        """Crow's (Technometrics 24, 1982), as tabled in MIL-HDBK-189."""
+        """Return Crow's bounds on the instantaneous MTBF (Technometrics 24, 1982), as tabled in MIL-HDBK-189."""
         n, tail = self._failures, tail_of(level)
-        chance = _chance_to_a_failure if self._ends_at_a_failure else _chance_to_a_time
+        chance = _tail_if_failure_truncated if self._ends_at_a_failure else _tail_if_time_truncated
 
         def factor(is_upper: bool) -> float:
             reach = 12 / np.sqrt(n) + 40 / n**2
@@ -41,8 +46,11 @@ class CrowAmsaa:
         return Bounds(*likeliest * np.array([factor(False), factor(True)]))
 
 
-def _chance_to_a_time(n: float, factor: float, is_upper: bool) -> float:
-    """Of so few failures, or for the upper bound so many, if the MTBF is `factor` times its estimate."""
+def _tail_if_time_truncated(n: float, factor: float, is_upper: bool) -> float:
+    """Return the tail probability behind Crow's MTBF bounds, where observation ended at a set time.
+
+    It is the chance of so few failures, or for the upper bound so many, if the MTBF is `factor` times its estimate.
+    """
     mode = n / np.sqrt(factor)
     reach = 10 * np.sqrt(mode) + 20
     counts = np.arange(max(np.floor(mode - reach), 1), mode + reach)
@@ -50,8 +58,11 @@ def _chance_to_a_time(n: float, factor: float, is_upper: bool) -> float:
     return float(chances[counts >= round(n) if is_upper else counts <= round(n)].sum())
 
 
-def _chance_to_a_failure(n: float, factor: float, is_upper: bool) -> float:
-    """The estimate over the true MTBF is the product of gammas of shapes n - 1 and n, over n squared."""
+def _tail_if_failure_truncated(n: float, factor: float, is_upper: bool) -> float:
+    """Return the tail probability behind Crow's MTBF bounds, where observation ended at a failure.
+
+    The estimate over the true MTBF is the product of gammas of shapes n - 1 and n, over n squared.
+    """
     logs = np.log(n - 1) + np.linspace(-14, 7, 300) / np.sqrt(n - 1)
     chances = special.softmax((n - 1) * logs - np.exp(logs))
     below = float(chances @ special.gammainc(n, n * n / factor / np.exp(logs)))
@@ -60,6 +71,8 @@ def _chance_to_a_failure(n: float, factor: float, is_upper: bool) -> float:
 
 @dataclass(frozen=True)
 class GrowthLine:
+    """The two coefficients of a line that was fitted to the cumulative MTBF."""
+
     intercept: float
     slope: float
 
@@ -67,7 +80,7 @@ class GrowthLine:
 def crow_amsaa(
     times: ArrayLike, end: float | None = None, count: ArrayLike | None = None, *, unbiased: bool = False
 ) -> CrowAmsaa:
-    """Fits the power law, scale * t ** beta failures by time t, by maximum likelihood.
+    """Fit the power law, scale * t ** beta failures by time t, by maximum likelihood.
 
     `times` are the cumulative hours at the failures, with `count` failures at each. Observation stopped at `end`,
     or else at the last failure. For n failures, beta = n / sum(log(end / t)) and scale = n / end ** beta.
@@ -78,7 +91,7 @@ def crow_amsaa(
     >>> round(fit.beta, 3), round(fit.mtbf, 1)  # 2 / log(8), and 100 / (2 beta)
     (0.962, 52.0)
     """
-    at, counts = _failures(times, count, end)
+    at, counts = _sorted_failures(times, count, end)
     until = at[-1] if end is None else end
     total = counts.sum()
     lost_to_bias = 2 if end is None else 1
@@ -91,7 +104,7 @@ def crow_amsaa(
 
 
 def duane(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
-    """Fits cumulative MTBF = intercept * t ** slope, by least squares on logs (Duane, 1964).
+    """Fit cumulative MTBF = intercept * t ** slope, by least squares on logs (Duane, 1964).
 
     `times` are the cumulative hours at the failures, with `count` failures at each. The cumulative MTBF is the
     time over the failures so far. A slope above zero is growth.
@@ -101,14 +114,14 @@ def duane(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
     >>> round(line.intercept, 3), round(line.slope, 3)
     (3.162, 0.5)
     """
-    at, counts = _failures(times, count)
+    at, counts = _sorted_failures(times, count)
     cumulative_mtbf = at / counts.cumsum()
     slope, intercept = np.polyfit(np.log(at), np.log(cumulative_mtbf), 1, w=np.sqrt(counts))
     return GrowthLine(float(np.exp(intercept)), float(slope))
 
 
 def donovan_murphy(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLine:
-    """Fits cumulative MTBF = intercept + slope * sqrt(t), by least squares. The arguments are as for `duane`.
+    """Fit cumulative MTBF = intercept + slope * sqrt(t), by least squares. The arguments are as for `duane`.
 
     This gives the early failures less sway than Duane's logs do.
 
@@ -117,14 +130,14 @@ def donovan_murphy(times: ArrayLike, count: ArrayLike | None = None) -> GrowthLi
     >>> round(line.intercept, 3), round(line.slope, 3)
     (12.0, 1.0)
     """
-    at, counts = _failures(times, count)
+    at, counts = _sorted_failures(times, count)
     cumulative_mtbf = at / counts.cumsum()
     slope, intercept = np.polyfit(np.sqrt(at), cumulative_mtbf, 1, w=np.sqrt(counts))
     return GrowthLine(float(intercept), float(slope))
 
 
-def _failures(times: ArrayLike, count: ArrayLike | None, end: float | None = None) -> tuple[Floats, Floats]:
-    """The times in order and their counts, without those whose count is zero."""
+def _sorted_failures(times: ArrayLike, count: ArrayLike | None, end: float | None = None) -> tuple[Floats, Floats]:
+    """Check failure times, and return them in order with their counts, leaving out counts of zero."""
     at = vector("times", times)
     counts = weights("count", count, at)
     order = np.argsort(at, kind="stable")

@@ -21,7 +21,7 @@ _WIDEST_LOG_RATIO = 60.0  # a one-sided bound is sought within this
 
 @dataclass(frozen=True)
 class HazardRatios:
-    """One value for each group, in sorted order. The reference has a ratio of 1, and no bounds."""
+    """Each group's failure rate over the reference's, in sorted order. The reference has 1, and no bounds."""
 
     groups: list[str]
     ratio: Floats  # NaN for a group that never met the reference, or another that did, at one age and stratum
@@ -33,7 +33,7 @@ class HazardRatios:
 
 @dataclass(frozen=True)
 class RiskTable:
-    """A row for each age at which a unit of a stratum failed, and a column for each group."""
+    """Units at risk and failures, with a row for each stratum and age of failure, and a column for each group."""
 
     age: Floats
     at_risk: Floats
@@ -43,19 +43,22 @@ class RiskTable:
     def of(
         cls, entries: Floats, exits: Floats, failed: Bools, counts: Floats, group: Ints, stratum: Ints, groups: int
     ) -> "RiskTable":
+        """Build the table from rows of units, whose groups and strata are numbered from 0."""
         # Each stratum gets a stretch of the age axis to itself, by rank so that no digit is lost.
-        ages, rank = np.unique(exits[failed & (counts > 0)], return_inverse=True)
+        is_failure = failed & (counts > 0)
+        ages, rank = np.unique(exits[is_failure], return_inverse=True)
         span = len(ages) + 1
-        rows, row = np.unique(stratum[failed & (counts > 0)] * span + rank, return_inverse=True)
+        rows, row = np.unique(stratum[is_failure] * span + rank, return_inverse=True)
         first, last = (stratum * span + np.searchsorted(ages, each, side="right") - 0.5 for each in (entries, exits))
         at_risk, failures = np.zeros((2, len(rows), groups))
-        np.add.at(failures, (row, group[failed & (counts > 0)]), counts[failed & (counts > 0)])
+        np.add.at(failures, (row, group[is_failure]), counts[is_failure])
         order = np.argsort(group, kind="stable")
         for number, own in enumerate(np.split(order, np.cumsum(np.bincount(group, minlength=groups))[:-1])):
             at_risk[:, number] = number_at_risk(rows.astype(float), first[own], last[own], counts[own])
         return cls(ages[rows % span], np.maximum(at_risk, failures), failures)
 
     def where(self, kept: Bools) -> "RiskTable":
+        """Return the table with only the rows that are `kept`."""
         return RiskTable(self.age[kept], self.at_risk[kept], self.failures[kept])
 
 
@@ -70,7 +73,7 @@ def hazard_ratios(
     reference: str | None = None,
     level: float = 0.95,
 ) -> HazardRatios:
-    """Each group's failure rate over that of the `reference`, by Cox's (1972) model with Efron's rule for ties.
+    """Return each group's failure rate over the `reference`'s, by Cox's (1972) model with Efron's rule for ties.
 
     The rows are as for `kaplan_meier`. With `strata`, units are compared only with those of their own stratum. The
     reference is by default the first group in sorted order. Bounds are normal on the log scale. Where a group or
@@ -88,19 +91,20 @@ def hazard_ratios(
     entries = np.full(len(exits), -np.inf) if entry is None else vector("entry", entry, like=exits)
     if np.any(entries > exits) or np.any((entries == exits) & is_failure):
         raise ValueError("`entry` must be no later than `age`, and earlier for a unit that fails.")
-    names, codes = _coded("group", group, exits)
+    names, codes = _group_codes("group", group, exits)
     if len(names) < 2:
         raise ValueError("`group` must hold at least two different values.")
     if reference is not None and str(reference) not in names:
         raise ValueError(f"`reference` must be one of the groups, not {reference!r}.")
-    stratum = _coded("strata", np.zeros(len(exits)) if strata is None else strata, exits)[1]
+    stratum = _group_codes("strata", np.zeros(len(exits)) if strata is None else strata, exits)[1]
     table = RiskTable.of(entries, exits, is_failure, counts, codes, stratum, len(names))
     if not len(table.age):
         raise NoEstimateError("There are no failures, so the groups cannot be compared.")
     return ratios_of(table, names, 0 if reference is None else names.index(str(reference)), level)
 
 
-def _coded(name: str, values: ArrayLike, like: Floats) -> tuple[list[str], Ints]:
+def _group_codes(name: str, values: ArrayLike, like: Floats) -> tuple[list[str], Ints]:
+    """Check an argument of labels, and return its distinct labels in order and each row's index among them."""
     if np.shape(values) != like.shape:
         raise ValueError(f"`{name}` must have {len(like)} values like the other arguments.")
     distinct, codes = np.unique(np.asarray(values).astype(str), return_inverse=True)
@@ -108,21 +112,26 @@ def _coded(name: str, values: ArrayLike, like: Floats) -> tuple[list[str], Ints]
 
 
 def ratios_of(table: RiskTable, names: list[str], reference: int, level: float) -> HazardRatios:
-    logs, variance = _cox(table, reference)
+    """Return each group's hazard ratio against the `reference` column of a risk table, with bounds and p-value."""
+    logs, variance = _fit_cox(table, reference)
     se, z = np.where(variance < _UNBOUNDED, np.sqrt(variance), np.nan), z_of(level)
     ratio, p_value = np.where(np.isnan(se), np.nan, np.exp(logs)), 2 * special.ndtr(-np.abs(logs / se))
     low, high = np.exp(logs - z * se), np.exp(logs + z * se)
     for group in np.flatnonzero(np.isnan(se) & (np.arange(len(names)) != reference)).tolist():
-        ratio[group], low[group], high[group], p_value[group] = _all_in_one(table, group, reference, level)
+        ratio[group], low[group], high[group], p_value[group] = _one_sided_ratio(table, group, reference, level)
     ratio[reference] = 1
     return HazardRatios(names, ratio, low, high, p_value, se)
 
 
-def _cox(table: RiskTable, reference: int) -> tuple[Floats, Floats]:
-    """The logs of the ratios, and their variances. Each of d tied failures finds l / d of the others gone."""
+def _fit_cox(table: RiskTable, reference: int) -> tuple[Floats, Floats]:
+    """Maximise Cox's partial likelihood, and return each group's log hazard ratio and its variance.
+
+    By Efron's rule, the one after l of d tied failures finds l / d of each of them gone from the units at risk.
+    """
     tied = table.failures.sum(axis=1)
     steps = np.clip(np.ceil(tied), 1, _MOST_TIES).astype(np.int64)
     row = np.repeat(np.arange(len(tied)), steps)
+    # The share of its row's tied failures that each step finds gone already.
     gone = (np.arange(len(row)) - (np.cumsum(steps) - steps)[row] + 0.5) / steps[row] - 0.5 / np.maximum(tied, 1)[row]
     each, observed = (tied / steps)[row], table.failures.sum(axis=0)
     by_row = sparse.csr_array((each, (row, np.arange(len(row)))), (len(tied), len(row)))
@@ -145,8 +154,11 @@ def _cox(table: RiskTable, reference: int) -> tuple[Floats, Floats]:
     return np.insert(best.theta, reference, 0), np.insert(variances, reference, np.inf)
 
 
-def _all_in_one(table: RiskTable, group: int, reference: int, level: float) -> tuple[float, float, float, float]:
-    """The ratio, its bounds and p-value, where only one of the two failed while both were at risk."""
+def _one_sided_ratio(table: RiskTable, group: int, reference: int, level: float) -> tuple[float, float, float, float]:
+    """Return the ratio, bounds and p-value where only the group, or only the reference, has failures.
+
+    Only the ages at which both were at risk count. All four are NaN if both failed there, or neither.
+    """
     pair = table.where((table.at_risk[:, group] > 0) & (table.at_risk[:, reference] > 0))
     (own, other), failures = pair.at_risk[:, [group, reference]].T, pair.failures[:, [group, reference]]
     tied, (of_group, of_reference) = failures.sum(axis=1), failures.sum(axis=0)
@@ -158,7 +170,10 @@ def _all_in_one(table: RiskTable, group: int, reference: int, level: float) -> t
         return float(-tied @ np.log1p(np.exp(log_ratio) * odds))
 
     limit = np.log(tail_of(level))
-    log_bound = optimize.brentq(lambda log: log_chance_of_none(log) - limit, -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO)
+    if log_chance_of_none(_WIDEST_LOG_RATIO) >= limit:  # a failure of very little weight rules out no ratio
+        log_bound = _WIDEST_LOG_RATIO
+    else:
+        log_bound = optimize.brentq(lambda log: log_chance_of_none(log) - limit, -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO)
     p_value = min(2 * np.exp(log_chance_of_none(0)), 1.0)
     if of_reference:
         return 0.0, 0.0, np.exp(log_bound), p_value

@@ -5,12 +5,10 @@ that drifts and slowly returns, and a scatter that is new each month. How large 
 the part's own history. Where that looks like pure chance, both fade out.
 """
 
-import threading
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from cachetools import LRUCache, cached
 from scipy import special
 
 from fieldrel.arrays import Floats
@@ -20,24 +18,28 @@ PERSISTENCE = 0.9  # of the level from one month to the next: half of it is left
 DRIFTS = np.array([0.0, 0.15, 0.3, 0.6, 1.0])
 SCATTERS = np.array([0.0, 0.1, 0.2, 0.4, 0.8])
 _PRIOR = np.array([0.5, 0.125, 0.125, 0.125, 0.125])
-_KEPT_BYTES = 16_000_000
 _STATES = np.linspace(-4, 4, 81)  # the level, in its own standard deviations
 _FACTORS = np.exp(DRIFTS[:, None] * _STATES - DRIFTS[:, None] ** 2 / 2)  # by drift and state; lognormal, of mean one
 
 
 @cache
 def _transition() -> Floats:
-    """The chance of each state next month (columns), given this month's (rows): an AR(1) of unit variance."""
+    """Return the chance of each state next month (columns) given this month's (rows): an AR(1) of variance 1."""
     density = np.exp(-((_STATES[None] - PERSISTENCE * _STATES[:, None]) ** 2) / (2 * (1 - PERSISTENCE**2)))
     return density / density.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
 class Level:
+    """What a part's history says of how far its months stray from its life model."""
+
     belief: Floats  # in the last month, over scatters, drifts and states
 
     def simulate(self, runs: int, months: int, random: np.random.Generator) -> Floats:
-        """Factors for each run and month. The level starts anywhere that it has been."""
+        """Draw a factor on the model's rate for each run and coming month.
+
+        Each run's level starts anywhere that the level has been.
+        """
         chosen = random.choice(self.belief.size, runs, p=self.belief.ravel())
         scatter, drift, _ = np.unravel_index(chosen, self.belief.shape)
         start = random.standard_normal(runs)
@@ -49,7 +51,7 @@ class Level:
 
 
 def _wander(start: Floats, months: int, random: np.random.Generator) -> Floats:
-    """The level of each run in each coming month, in its own standard deviations."""
+    """Simulate the level of each run through the coming months, in the level's own standard deviations."""
     level, path = start, np.empty((len(start), months))
     for month in range(months):
         level = PERSISTENCE * level + np.sqrt(1 - PERSISTENCE**2) * random.standard_normal(len(start))
@@ -59,29 +61,20 @@ def _wander(start: Floats, months: int, random: np.random.Generator) -> Floats:
 
 @dataclass(frozen=True)
 class SteadyLevel:
-    """For a record that is too thin to show any straying."""
+    """The level of a part whose record is too thin to show any straying from its model."""
 
     def simulate(self, runs: int, months: int, random: np.random.Generator) -> Floats:
-        """The last use of `random`, which may be left as it was."""
-        return _steady_factors(runs, months, random)
-
-
-# Every thin record of a catalogue has the same belief, so the generator's state alone decides its factors.
-@cached(
-    LRUCache(_KEPT_BYTES, lambda factors: factors.nbytes),
-    key=lambda runs, months, random: (runs, months, repr(random.bit_generator.state)),
-    lock=threading.Lock(),
-)
-def _steady_factors(runs: int, months: int, random: np.random.Generator) -> Floats:
-    belief = np.zeros((len(SCATTERS), len(DRIFTS), len(_STATES)))
-    belief[0, 0, len(_STATES) // 2] = 1
-    factors = Level(belief).simulate(runs, months, random)
-    factors.setflags(write=False)
-    return factors
+        """Return factors for each run and month that stay at 1, to within the least scatter that `Level` draws."""
+        belief = np.zeros((len(SCATTERS), len(DRIFTS), len(_STATES)))
+        belief[0, 0, len(_STATES) // 2] = 1
+        return Level(belief).simulate(runs, months, random)
 
 
 def learn_level(observed: Floats, expected: Floats) -> Level:
-    """A forward filter: each month the belief moves on, and is then weighed by the chance of that month's count."""
+    """Learn how far months stray from a model, from each month's observed and expected failures.
+
+    This is a forward filter: each month the belief moves on, and is then weighed by the chance of that month's count.
+    """
     belief = _PRIOR[:, None, None] * _PRIOR[None, :, None] * np.exp(-(_STATES**2) / 2)
     # The states are a grid, and a large count must not fall between two of them.
     between_states = DRIFTS[None, :, None] * (_STATES[1] - _STATES[0]) / 2
@@ -97,6 +90,6 @@ def learn_level(observed: Floats, expected: Floats) -> Level:
 
 
 def _log_negative_binomial(count: float, mean: Floats, shape: Floats) -> Floats:
-    """Without the term in `count` alone, which is the same for every state."""
+    """Return the negative binomial log probability of a count, less the term that is the same for every state."""
     log_coefficient = special.gammaln(count + shape) - special.gammaln(shape)
     return log_coefficient - shape * np.log1p(mean / shape) + count * np.log(mean / (shape + mean))

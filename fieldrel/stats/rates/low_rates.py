@@ -9,11 +9,12 @@ from scipy import special
 from fieldrel.stats.arguments import one_of, tail_of, vector
 from fieldrel.stats.rates.poisson import Bounds
 
-FIT = 1e9
-ENDINGS = ("date", "failure", "binomial")
+FIT = 1e9  # hours
+ENDINGS = ("date", "failure", "binomial")  # the ways in which observation can end
 
 
-def _check(confidence: float = 0.5, failures: float = 0, **above_zero: float) -> None:
+def _check_arguments(confidence: float = 0.5, failures: float = 0, **above_zero: float) -> None:
+    """Raise a ValueError for a bad confidence, a bad count of failures, or a named value not above zero."""
     if not 0 < confidence < 1:
         raise ValueError("`confidence` must lie between 0 and 1, such as 0.9.")
     if np.ndim(failures) or not 0 <= failures < np.inf:
@@ -24,7 +25,7 @@ def _check(confidence: float = 0.5, failures: float = 0, **above_zero: float) ->
 
 
 def failure_rate_bound(failures: float, hours: float, *, confidence: float = 0.9, ending: str = "date") -> float:
-    """The one-sided upper bound at `confidence` c on a constant rate, in FIT, after x `failures` in T `hours`.
+    """Return the one-sided upper bound at `confidence` c on a steady rate, in FIT, after x `failures` in T `hours`.
 
     `ending` says how observation ended. With chi2(q, df) for a quantile, the bound for one hour is:
 
@@ -37,7 +38,7 @@ def failure_rate_bound(failures: float, hours: float, *, confidence: float = 0.9
     2.3026
     """
     one_of("ending", ending, ENDINGS)
-    _check(confidence, failures, hours=hours)
+    _check_arguments(confidence, failures, hours=hours)
     if ending == "binomial":
         return float(FIT * special.betaincinv(failures + 1, hours - failures, confidence)) if failures < hours else FIT
     if ending == "failure" and not failures:
@@ -48,9 +49,12 @@ def failure_rate_bound(failures: float, hours: float, *, confidence: float = 0.9
 
 
 def failure_rate_floor(failures: float, hours: float, *, confidence: float = 0.9, ending: str = "date") -> float:
-    """The one-sided lower bound that goes with `failure_rate_bound`: chi2(1 - c, 2x) / 2T, or Clopper and Pearson's."""
+    """Return the one-sided lower bound on a constant rate, in FIT, that goes with `failure_rate_bound`.
+
+    It is chi2(1 - c, 2x) / 2T, or Clopper and Pearson's.
+    """
     one_of("ending", ending, ENDINGS)
-    _check(confidence, failures, hours=hours)
+    _check_arguments(confidence, failures, hours=hours)
     if not failures:
         return 0.0
     if ending == "binomial":
@@ -60,7 +64,7 @@ def failure_rate_floor(failures: float, hours: float, *, confidence: float = 0.9
 
 
 def hours_to_demonstrate(target_fit: float, failures: float = 0, *, confidence: float = 0.9) -> float:
-    """The hours in all after which, with x `failures`, the upper bound at `confidence` c is down to `target_fit`.
+    """Return the total hours after which, with x `failures`, the upper bound at `confidence` c is `target_fit`.
 
     That is 1e9 chi2(c, 2x + 2) / (2 target_fit), the inverse of `failure_rate_bound` for an ending at a date.
 
@@ -68,24 +72,27 @@ def hours_to_demonstrate(target_fit: float, failures: float = 0, *, confidence: 
     >>> round(hours_to_demonstrate(1000))  # -log(0.1) million
     2302585
     """
-    _check(confidence, failures, target_fit=target_fit)
+    _check_arguments(confidence, failures, target_fit=target_fit)
     return failure_rate_bound(failures, 1, confidence=confidence) / target_fit
 
 
 @dataclass(frozen=True)
 class UpdatedRate:
-    """A gamma posterior. `failures` and `hours` include those that stand for the prediction."""
+    """A predicted failure rate after an update with data, as a gamma posterior.
+
+    `failures` and `hours` include those that stand for the prediction.
+    """
 
     failures: float
     hours: float
 
     @property
     def fit(self) -> float:
-        """The posterior mean, in FIT."""
+        """Return the posterior mean of the failure rate, in FIT."""
         return FIT * self.failures / self.hours
 
     def bounds(self, level: float = 0.95) -> Bounds:
-        """Credible bounds in FIT, with equal tails.
+        """Return credible bounds on the failure rate in FIT, with equal tails.
 
         >>> from fieldrel.stats import telcordia_update
         >>> rate = telcordia_update(4, failures=0, hours=5e8)  # as 2 failures in 1e9 hours
@@ -100,7 +107,7 @@ class UpdatedRate:
 def prism_update(
     predicted_fit: float, failures: ArrayLike, hours: ArrayLike, acceleration: ArrayLike = 1
 ) -> UpdatedRate:
-    """Updates `predicted_fit` with field and test data, as PRISM does.
+    """Update `predicted_fit` with field and test data, as PRISM does.
 
     The rate is (0.5 + sum(failures)) / (0.5 / predicted rate + sum(hours * acceleration)). `failures` and
     `hours` have one value for each source of data. So has `acceleration`, or one for all.
@@ -110,7 +117,7 @@ def prism_update(
     >>> round(rate.fit)  # 9.5 failures in 2.5 million hours
     3800
     """
-    _check(predicted_fit=predicted_fit)
+    _check_arguments(predicted_fit=predicted_fit)
     counts = vector("failures", np.ravel(failures))
     exposure = vector("hours", np.ravel(hours), like=counts) @ vector("acceleration", acceleration, like=counts)
     return UpdatedRate(0.5 + float(counts.sum()), 0.5 * FIT / predicted_fit + float(exposure))
@@ -119,7 +126,7 @@ def prism_update(
 def telcordia_update(
     predicted_fit: float, failures: float, hours: float, *, environment: float = 1, adjustment: float = 1
 ) -> UpdatedRate:
-    """Updates `predicted_fit` with the `failures` in `hours` of field tracking, by Telcordia's Method III.
+    """Update `predicted_fit` with the `failures` in `hours` of field tracking, by Telcordia's Method III.
 
     In FIT, the rate is (2 + failures) / (2 / predicted_fit + V hours piE / 1e9). `environment` is piE, and
     `adjustment` is V: 1 where the tracked unit is the subject unit.
@@ -130,5 +137,7 @@ def telcordia_update(
     >>> round(telcordia_update(26.4, 8, 1e8, environment=2, adjustment=1.5 / 1.2).fit, 1)
     30.7
     """
-    _check(failures=failures, predicted_fit=predicted_fit, hours=hours, environment=environment, adjustment=adjustment)
+    _check_arguments(
+        failures=failures, predicted_fit=predicted_fit, hours=hours, environment=environment, adjustment=adjustment
+    )
     return UpdatedRate(2 + failures, 2 * FIT / predicted_fit + adjustment * hours * environment)

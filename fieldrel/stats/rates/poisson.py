@@ -12,12 +12,14 @@ from fieldrel.stats.arguments import tail_of, vector, weights, z_of
 
 
 class Bounds(NamedTuple):
+    """A lower and an upper confidence bound, each a number or an array."""
+
     low: Floats
     high: Floats
 
 
 def poisson_bounds(count: ArrayLike, *, level: float = 0.95) -> Bounds:
-    """Exact two-sided bounds at `level` on the Poisson mean behind each `count` (Garwood, 1936).
+    """Return exact two-sided bounds at `level` on the Poisson mean behind each `count` (Garwood, 1936).
 
     With a = (1 - level) / 2, they are chi2(a, 2 count) / 2 and chi2(1 - a, 2 count + 2) / 2, where chi2(q, df)
     is a quantile. Divide them by the exposure for a rate.
@@ -37,18 +39,20 @@ def poisson_bounds(count: ArrayLike, *, level: float = 0.95) -> Bounds:
 
 
 def poisson_tail(count: float, mean: float) -> float:
-    """The probability of `count` or more."""
+    """Return the probability that a Poisson variable with this mean is `count` or more."""
     return float(special.gammainc(count, mean)) if count > 0 else 1.0
 
 
 @dataclass(frozen=True)
 class LaplaceTest:
+    """The result of Laplace's test for a trend in a rate of events."""
+
     statistic: float  # above zero, events come faster as time goes on
     p_value: float  # two-sided
 
 
 def laplace_test(times: ArrayLike, end: float, count: ArrayLike | None = None) -> LaplaceTest:
-    """Tests for a trend in the rate of events, which were observed from 0 until `end`.
+    """Test for a trend in the rate of events, which were observed from 0 until `end`.
 
     There are `count` events at each of `times`, n in all. At a constant rate, the statistic
     (mean time / end - 1/2) sqrt(12 n) is close to standard normal.
@@ -71,7 +75,11 @@ def laplace_test(times: ArrayLike, end: float, count: ArrayLike | None = None) -
 def widened(
     estimate: ArrayLike, low: ArrayLike, high: ArrayLike, other: ArrayLike, level: float
 ) -> tuple[Floats, Floats]:
-    """Bounds that also allow for an independent error, whose size is that of `other` over `estimate`."""
+    """Widen an estimate's bounds to allow for one more independent error, on the log scale.
+
+    The error's standard deviation is the log of `other` over `estimate`, where `other` is the estimate under other
+    assumptions.
+    """
     middle, low, high = np.asarray(estimate, dtype=float), np.asarray(low, dtype=float), np.asarray(high, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):
         error = z_of(level) * np.nan_to_num(np.log(np.asarray(other) / middle), posinf=0, neginf=0)

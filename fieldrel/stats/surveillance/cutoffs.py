@@ -14,13 +14,14 @@ from scipy import optimize, special
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import ratio
 
-LONGEST_WARRANTY, FEWEST_LOTS = 120, 3
+LONGEST_WARRANTY = 120  # in months
+FEWEST_LOTS = 3  # so many must have passed an age before a stop at that age is judged
 FEWEST_FOR_A_FIT = 10  # failures; the curves that a stop is compared with have five parameters
 MOST_FROM_ONE_LOT = 2.4  # of the evidence for a late log, so that it takes several
 MOST_STRAYS = 0.05  # before a log starts, as a share of the failures that were due then
 _POWERS = np.linspace(-1, 4, 21)  # of age in a hazard: Weibull shapes from 0 to 5
-_SHIP_DAYS = (np.arange(4) + 0.5) / 4  # in a month
-_STEP = np.finfo(float).eps ** 0.5
+_SHIP_DAYS = (np.arange(4) + 0.5) / 4  # the times within a month at which its units are taken to ship
+_STEP = np.finfo(float).eps ** 0.5  # of the differences that give slopes, as a share of the parameter
 _Cdf = Callable[[Floats], Floats]
 # Each with the narrowest that a wear-out can be, on the log scale: a Weibull shape of 8, and its lognormal match.
 _WEAK_LIVES: tuple[tuple[_Cdf, float], ...] = (
@@ -31,31 +32,38 @@ _WEAK_LIVES: tuple[tuple[_Cdf, float], ...] = (
 
 @dataclass(frozen=True)
 class Cutoff:
+    """An age after which, or a month before which, failures seem to be missing from the records."""
+
     at: int  # a month in service, or a calendar month
     observed: float  # the failures beyond it
     expected: float  # there, from those within it
-    weigh: Callable[[], float]
+    weigh: Callable[[], float]  # works out `evidence`
     lead_up: float = 1.0  # the rate in the last quarter before an age, over that from the start
 
     @functools.cached_property
     def evidence(self) -> float:
-        """That of an age takes eight fits, so ask for it last."""
+        """Return the log-likelihood ratio in favour of the cutoff.
+
+        For an age this takes eight fits, so ask for it last.
+        """
         return self.weigh()
 
 
 def _loglik(counts: Floats, means: Floats) -> Floats:
+    """Return the Poisson log-likelihood of each count, less the term that no mean changes."""
     return special.xlogy(counts, means) - means
 
 
 def _deficit(observed: float, expected: float) -> float:
-    """The evidence that fewer were seen than were due."""
+    """Return the log-likelihood ratio that fewer failures were seen than expected, or 0 if no fewer were."""
     return float(special.kl_div(observed, expected)) if observed < expected else 0.0
 
 
 def log_start(exposure: Floats, failures: Floats, lots: Ints, least: float = 0.0) -> Cutoff | None:
-    """The month before which failures are missing at ages that have them later. `lots` are the rows' months.
+    """Find the month in which the failure log seems to start, later than the shipments, or return None.
 
-    None too where the evidence is less than `least`.
+    Before that month, failures are missing at ages that have them later. `lots` are the rows' ship months. The result
+    is also None where the evidence is less than `least`.
     """
     calendar = lots[:, None] + np.arange(exposure.shape[1])
     if np.count_nonzero(failures) * MOST_FROM_ONE_LOT < least or not (failures * exposure).any():
@@ -77,15 +85,15 @@ def log_start(exposure: Floats, failures: Floats, lots: Ints, least: float = 0.0
     # Failures that come in seasons or batches leave such silences later on too.
     later = slice(best.at - lots[0], np.flatnonzero(by_month)[-1] + 1)
     silences = np.bincount(np.cumsum(by_month[later] > 0), time_by_month[later] * (by_month[later] == 0))
-    return (
-        best
-        if best.expected > 3 * silences.max() * by_month[later].sum() / max(time_by_month[later].sum(), 1)
-        else None
-    )
+    later_rate = by_month[later].sum() / max(time_by_month[later].sum(), 1)
+    return best if best.expected > 3 * silences.max() * later_rate else None
 
 
 def _late_log(exposure: Floats, failures: Floats, calendar: Ints, month: int) -> Cutoff:
-    """Only lots from before that month are heard, age for age, and each only as far as it fails afterwards."""
+    """Weigh the evidence that failures were not recorded before this month.
+
+    Only lots from before that month count, age for age, and each only as far as it fails afterwards.
+    """
     older = calendar[:, 0] < month
     is_before = calendar[older] < month
     before, after, seen = exposure[older] * is_before, exposure[older] * ~is_before, failures[older] * ~is_before
@@ -98,7 +106,10 @@ def _late_log(exposure: Floats, failures: Floats, calendar: Ints, month: int) ->
 
 
 def likeliest_warranty(exposure: Floats, failures: Floats, last_cell: float) -> int | None:
-    """The age at which a step down best improves on a smooth rate, if any does. `last_cell` is the share before it."""
+    """Return the age at which a step down in the failure rate best improves on a smooth rate, or None.
+
+    `last_cell` is the share of that month in service which comes before the step.
+    """
     time, counts = exposure.sum(axis=0)[1:], failures.sum(axis=0)[1:]
     ends = np.arange(2, min(len(time), LONGEST_WARRANTY + 1))
     if not len(ends) or not counts.any():
@@ -107,12 +118,10 @@ def likeliest_warranty(exposure: Floats, failures: Floats, last_cell: float) -> 
     shaped = time * np.exp(_POWERS[:, None] * log_ages)
 
     def smooth(within: Floats, through: Ints) -> Floats:
-        """The log-likelihood of the best power of age, less terms that no choice here changes."""
+        """Return the log-likelihood of the best power of age, less terms that no choice here changes."""
         total = np.cumsum(counts)[through - 1]
-        fit = _POWERS[:, None] * np.cumsum(counts * log_ages)[through - 1] + special.xlogy(
-            total, ratio(total, within, 1.0)
-        )
-        return fit.max(axis=0)
+        of_power = _POWERS[:, None] * np.cumsum(counts * log_ages)[through - 1]
+        return (of_power + special.xlogy(total, ratio(total, within, 1.0))).max(axis=0)
 
     before = smooth(np.cumsum(shaped, axis=1)[:, ends - 1] - (1 - last_cell) * shaped[:, ends - 1], ends)
     later, later_time = counts.sum() - np.cumsum(counts)[ends - 1], time.sum() - np.cumsum(time)[ends - 1]
@@ -123,8 +132,9 @@ def likeliest_warranty(exposure: Floats, failures: Floats, last_cell: float) -> 
 
 
 def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: float) -> Cutoff | None:
-    """How much better a stop at this age explains the lots that have passed it than a weak fraction dying out.
+    """Weigh the evidence that failures stop being recorded at this age, as at the end of a warranty.
 
+    The lots that have passed the age are judged, and the rival explanation is a weak fraction dying out. The result is
     None where too few lots have passed it. There is evidence only where the rate has at least halved.
     """
     passed = exposure[:, months + 1 :].any(axis=1)
@@ -149,6 +159,7 @@ def warranty_end(exposure: Floats, failures: Floats, months: int, last_cell: flo
 
 
 def _evidence_of_a_stop(time: Floats, counts: Floats, months: int, last_cell: float) -> float:
+    """Return the log-likelihood ratio of a stop after so many months over a smooth curve through all ages."""
     later = slice(months + 1, None)
     within = time[: months + 1] * np.append(np.ones(months), last_cell)
     inside = _smooth_means(within, counts[: months + 1], months)
@@ -161,7 +172,10 @@ def _evidence_of_a_stop(time: Floats, counts: Floats, months: int, last_cell: fl
 
 
 def _smooth_means(time: Floats, counts: Floats, age: float) -> Floats:
-    """The best fit of a power of age plus a weak fraction that wears out. `age` is where to start looking for it."""
+    """Return the failures by age under the best fit of a power of age plus a weak fraction that wears out.
+
+    `age` is where to start looking for the weak fraction.
+    """
     edges = np.log(np.maximum(np.arange(len(time) + 1)[:, None] - _SHIP_DAYS, 1e-9) / age)
     month_lengths, counts = np.append(0.5, np.ones(len(time) - 1)), counts * (time > 0)
     weights, shares = time / month_lengths / time.max(), np.full(len(_SHIP_DAYS), 1 / len(_SHIP_DAYS))
@@ -176,17 +190,18 @@ def _smooth_means(time: Floats, counts: Floats, age: float) -> Floats:
         return np.sign(counts - fitted) * np.sqrt(2 * np.maximum(special.kl_div(counts, fitted), 0))
 
     def slopes(logs: Floats, cdf: _Cdf) -> Floats:
-        """All five differences in one call."""
+        """Return the residuals' slopes by all five parameters, from differences that are taken in one call."""
         steps = _STEP * np.maximum(np.abs(logs), 1)
         at, *moved = residuals(logs[:, None] + np.diag(steps, 1)[:-1], cdf)
         return np.transpose(moved - at) / steps
 
     total = np.log(counts.sum() + 0.5)
-    fits = [
-        (optimize.least_squares(residuals, start, slopes, bounds, args=(cdf,), ftol=1e-4, max_nfev=40), cdf)
-        for cdf, narrowest in _WEAK_LIVES
-        for bounds in [([-20, -20, np.log(0.1), -5, np.log(narrowest)], [30, 30, np.log(6), 3, 1])]
-        for start in ([total - 4, total, -0.5, -0.5, -0.7], [total - 0.5, total - 1, 0, -0.3, -1.3])
-    ]
-    best, cdf = min(fits, key=lambda fit: fit[0].cost)
+    starts = [total - 4, total, -0.5, -0.5, -0.7], [total - 0.5, total - 1, 0, -0.3, -1.3]
+    fits = []
+    for cdf, narrowest in _WEAK_LIVES:
+        bounds = [-20, -20, np.log(0.1), -5, np.log(narrowest)], [30, 30, np.log(6), 3, 1]
+        for start in starts:
+            fit = optimize.least_squares(residuals, start, slopes, bounds, args=(cdf,), ftol=1e-4, max_nfev=40)
+            fits.append((fit, cdf))
+    best, cdf = min(fits, key=lambda each: each[0].cost)
     return means(best.x, cdf)

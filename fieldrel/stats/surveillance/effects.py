@@ -1,8 +1,10 @@
-"""A failure rate as the product of four effects: age, lot, calendar month and season.
+"""The effects of age, lot, calendar month and season on a part's failure rate, with spreads learned from its counts.
 
-Ages are in months, and lots and calendar months are month numbers, of which January's divide by twelve.
+This fits the model of `rate_model.py` for the effects table and the forecasts. Ages are in months, and lots and
+calendar months are month numbers, of which January's divide by twelve.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import repeat
@@ -15,15 +17,17 @@ from fieldrel.stats.surveillance.factors import DRAWS, Factor, averaged, fit_fac
 from fieldrel.stats.surveillance.rate_model import model_terms
 
 MOST_LEVELS = 120  # beyond that, neighbouring lots share a level, and so do the earliest months
-MONTHS_FOR_A_SEASON = 24
+MONTHS_FOR_A_SEASON = 24  # a season must have come twice to be told from a change
 EARLY_MONTHS = 6  # by this age, two thirds of the log of a lot's early excess has gone
-_WORTH_SAYING = 1.2
+_WORTH_SAYING = 1.2  # a smaller ratio of two rates is not reported, however sure
 _SURE = 3.0  # standard deviations; what is tested is the most extreme of many
 _AGE_STEP = 0.07  # the width of a band of ages as a share of its age, where that is over a month
 
 
 @dataclass(frozen=True)
 class Cells:
+    """Failures and exposure, in cells of one band of age, one lot and one calendar month."""
+
     band: Ints  # of age
     lot: Ints
     month: Ints
@@ -33,26 +37,34 @@ class Cells:
 
 @dataclass(frozen=True)
 class Effects:
-    """Logs, by draw and level. Their sum is the log of the failures for each unit-month."""
+    """Posterior draws of the logs of each effect, by draw and level.
+
+    Their sum is the log of the failures for each unit-month. A level is one band, lot or month, or several that are
+    pooled.
+    """
 
     edges: Floats  # of the bands of age
     lots: Ints  # the first lot of each level
     months: Ints  # likewise
-    age: Floats
+    age: Floats  # with the overall rate
     design: Floats  # what lasts from one lot to the next
     batch: Floats  # what is a lot's alone
-    early_design: Floats  # what more the lots have while young, as when their weak units die out
+    early_design: Floats  # the same two again, for what lots have only while young, as when weak units die out
     early_batch: Floats
-    drift: Floats
+    drift: Floats  # what fades slowly from one calendar month to the next
     blip: Floats  # what is a month's alone
     season: Floats  # from January
 
     @property
     def lot(self) -> Floats:
+        """Return the log of each lot's whole lasting effect, by draw and level."""
         return self.design + self.batch
 
     def lot_factors(self, lots: Ints, ages: Floats) -> Iterator[Floats]:
-        """By draw and lot, for each column of `ages` in turn, which has an age for each lot."""
+        """Yield the lots' multipliers on the rate, by draw and lot, for each column of `ages` in turn.
+
+        A column has one age for each lot.
+        """
         levels = self.lot_level(lots)
         lasting = self.design.take(levels, axis=1) + self.batch.take(levels, axis=1)
         early = self.early_design.take(levels, axis=1) + self.early_batch.take(levels, axis=1)
@@ -61,43 +73,48 @@ class Effects:
         return (np.exp(lasting + early * left) for left in still_early(ages.T))
 
     def lot_level(self, lots: Ints) -> Ints:
+        """Return the level that each ship month belongs to."""
         return _level(self.lots, lots)
 
     def month_level(self, months: Ints) -> Ints:
+        """Return the level that each calendar month belongs to."""
         return _level(self.months, months)
 
     def calendar(self, months: Ints) -> Floats:
-        """All that the calendar adds in these months."""
+        """Return the log of the calendar's whole effect in these months, season included, by draw and month."""
         levels = self.month_level(months)
         return self.drift[:, levels] + self.blip[:, levels] + self.season[:, months % 12]
 
 
 def _level(firsts: Ints, keys: Ints) -> Ints:
+    """Return the level of each month, given the first month of each level. Earlier months take the first level."""
     return np.maximum(np.searchsorted(firsts, keys, side="right") - 1, 0)
 
 
 def still_early(ages: Floats) -> Floats:
+    """Return the share of the log of a lot's early excess that is left at each age in months."""
     return np.exp(-((ages / EARLY_MONTHS) ** 3))
 
 
 def extremes(logs: Floats) -> tuple[int, int]:
-    """Of logs by draw and level, the levels that are most surely the lowest and the highest."""
+    """Return the levels that are most surely the lowest and the highest, from logs by draw and level."""
     mean, doubt = logs.mean(axis=0), 2 * logs.std(axis=0)
     return int(np.argmin(mean + doubt)), int(np.argmax(mean - doubt))
 
 
 def moves(logs: Floats) -> bool:
+    """Tell whether an effect clearly differs between its lowest and highest level, from logs by draw and level."""
     low, high = extremes(logs)
     return is_clear(logs[:, high] - logs[:, low])
 
 
 def is_clear(log_ratio: Floats) -> bool:
-    """Whether these draws are surely above zero, and by enough to matter."""
+    """Tell whether draws of a log ratio are surely above zero, and by enough to matter."""
     return bool(log_ratio.mean() > max(np.log(_WORTH_SAYING), _SURE * log_ratio.std()))
 
 
 def age_bands(youngest: Floats, oldest: float) -> Floats:
-    """Edges that go on from those given, in whole months, until they are past `oldest`."""
+    """Return the edges of bands of age: those given, and then ever wider ones in whole months past `oldest`."""
     edges = youngest.tolist()
     while edges[-1] <= oldest:
         edges.append(edges[-1] + max(round(_AGE_STEP * edges[-1]), 1))
@@ -105,16 +122,18 @@ def age_bands(youngest: Floats, oldest: float) -> Floats:
 
 
 def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Floats | None = None) -> Effects:
-    """With `until`, the lots and months go on to that month, and what sets lots apart may pass with their youth.
+    """Fit the effects of age, lot, calendar month and season to a part's cells, and return draws of each.
 
-    `hint` is a log rate by band that age may follow.
+    `edges` are those of the bands of age. With `until`, the lots and months go on to that month, and what sets lots
+    apart may pass with their youth. `hint` is a log rate by band that age may follow.
     """
-    (seen, lot), (watched, month) = distinct(cells.lot), distinct(cells.month)
+    seen, lot = distinct(cells.lot)
+    watched, month = distinct(cells.month)
     last = int(watched[-1])
     first = max(int(watched[0]), last - MOST_LEVELS)
     end = max(last, until or last) + 1
-    past_lots = seen[:: -(-len(seen) // MOST_LEVELS)]
-    lots = np.append(past_lots, np.arange(max(seen[-1], last - 1) + 1, end) if until else past_lots[:0])
+    past_lots = seen[:: math.ceil(len(seen) / MOST_LEVELS)]
+    lots = np.append(past_lots, np.arange(max(seen[-1], last - 1) + 1, end)) if until else past_lots
     months = np.arange(first, end)
     # Months are alike if they have both their level and their season in common.
     calendar, alike = distinct(_level(months, watched) * 12 + watched % 12)
@@ -152,7 +171,10 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Flo
 
 
 def _with_unfinished_shock(blips: Floats, past: int) -> Floats:
-    """An excess in each of the last n months may be a lasting rise, so it goes on in n - 1 of n draws."""
+    """Carry an excess in the latest of the `past` months on into the months to come, in some of the draws.
+
+    An excess in each of the last n months may be a lasting rise, so it goes on in n - 1 of n draws.
+    """
     shared = np.minimum.accumulate(np.column_stack([blips[:, :past][:, ::-1], np.zeros(len(blips))]), axis=1)
     looks_back = np.minimum(len(blips) // (np.arange(len(blips)) + 0.5), past).astype(np.int64)
     excess = np.maximum(shared[np.arange(len(blips)), looks_back], 0)

@@ -25,7 +25,7 @@ _NORMAL_OVER_T = 1.35  # the standard deviation of normal weights, over the scal
 _OVERALL_VARIANCE = 25.0  # of the prior on the overall log rate, which is next to no limit
 _MOST_ROUNDS = 40  # of learning the spreads
 _SETTLED = 0.003  # learning ends when the log rates and the spreads move less than this in a round
-_LEAST_GAIN = 0.005  # in log-likelihood: a Newton step that promises less is the last
+_LEAST_GAIN = 0.05  # in log-likelihood: a Newton step that promises less is the last, and leaves far less to gain
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class PosteriorMode:
         return [root[self.columns[name]] @ root[self.columns[name]].T for name in names]
 
 
-class _Likelihood:
+class _LogPosterior:
     """The log posterior of the weights, which reach the cells in two steps: weights to levels, and levels to cells.
 
     The levels of all factors stand side by side, and so do the weights. The overall log rate, against the crude rate,
@@ -130,7 +130,10 @@ class _Likelihood:
 
     def _sum_by_weight(self, levels: Floats) -> Floats:
         """Add up values of levels for each weight, weighted by the shapes, along the first axis."""
-        return np.concatenate([shapes.T @ levels[rows] for rows, _, shapes in self._blocks])
+        sums = np.empty((len(self.term_of_weight) + 1, *levels.shape[1:]))
+        for rows, columns, shapes in self._blocks:
+            np.matmul(shapes.T, levels[rows], out=sums[columns])
+        return sums
 
 
 def _slices(sizes: list[int]) -> list[slice]:
@@ -158,7 +161,7 @@ def fit_mode(
     `fit_factors`, but there need be no failure.
     """
     rate = (failures.sum() + 0.5) / max(exposure.sum(), 1e-12)
-    model = _Likelihood(failures, rate * exposure, factors)
+    model = _LogPosterior(failures, rate * exposure, factors)
     spreads = np.array([term.spread for term in model.terms.values()])
     variances = np.append(spreads[model.term_of_weight] ** 2, _OVERALL_VARIANCE)
     first = np.zeros(len(variances))
@@ -179,7 +182,7 @@ def fit_factors(failures: Floats, exposure: Floats, factors: Sequence[Factor]) -
     """
     rate = failures.sum() / exposure.sum()
     seen_factors, is_seen = _seen_part(factors)
-    model = _Likelihood(failures, rate * exposure, seen_factors)
+    model = _LogPosterior(failures, rate * exposure, seen_factors)
     weights, variances, spreads = _learn_spreads(model)
     top = model.at(weights, variances)
     root = top.covariance_root()
@@ -222,7 +225,7 @@ def _decided(covariance_root: Floats, variances: Floats) -> Floats:
     return np.asarray(1 - np.einsum("ij,ij->i", covariance_root, covariance_root) / variances).clip(0, 1)
 
 
-def _learn_spreads(model: _Likelihood) -> tuple[Floats, Floats, Floats]:
+def _learn_spreads(model: _LogPosterior) -> tuple[Floats, Floats, Floats]:
     """Return the weights at their mode, their prior variances, and the spread of each term's ordinary weights.
 
     Each round takes one Newton step in the weights, and then updates the variances by MacKay's rule. A jumpy term's

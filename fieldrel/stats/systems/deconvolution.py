@@ -10,11 +10,13 @@ from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import ratio, tail_of, vector
 from fieldrel.stats.systems.recurrence import Histories
 
-_SMOOTHING_STEPS = 41
+_SMOOTHING_STEPS = 41  # the hazard is smoothed over so many of the curve's 200 steps
 
 
 @dataclass(frozen=True)
 class ComponentLife:
+    """A component's life distribution with its bounds and hazard, on an even grid of ages."""
+
     age: Floats
     renewal: Floats  # replacements per socket
     cdf: Floats
@@ -24,7 +26,7 @@ class ComponentLife:
 
 
 def deconvolve(renewal: ArrayLike) -> Floats:
-    """The life distribution F behind a renewal function M: F(t) = M(t) - the integral of M(t - x) dF(x).
+    """Return the life distribution F behind a renewal function M: F(t) = M(t) - the integral of M(t - x) dF(x).
 
     `renewal` is M on an even grid from age 0. F is on the same grid, never falls, and stays within 0..1.
 
@@ -50,7 +52,7 @@ def deconvolve(renewal: ArrayLike) -> Floats:
 def component_life(
     system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike, *, level: float = 0.95
 ) -> ComponentLife:
-    """A component's life distribution where only the system of each replacement is known (Trindade and Haugh).
+    """Estimate a component's life where only the system of each replacement is known (Trindade and Haugh).
 
     The rows are as for `mean_cumulative`. `sockets` is one number for all, or is read from the row that ends each
     system. The sum of replacements / sockets at risk goes through `deconvolve`, on 200 steps up to the age that
@@ -68,6 +70,7 @@ def component_life(
 
 
 def component_life_of(histories: Histories, level: float = 0.95) -> ComponentLife:
+    """Estimate a component's life from checked histories of systems, as `component_life` describes."""
     ages, tail = histories.edges(), tail_of(level)
     renewal, _ = histories.per_socket(ages)
     cdf = deconvolve(renewal)
@@ -77,7 +80,7 @@ def component_life_of(histories: Histories, level: float = 0.95) -> ComponentLif
 
 
 def _hazard(cdf: Floats, width: float) -> Floats:
-    """From a smoothed derivative of `cdf`, which is on a grid of that width."""
+    """Return the hazard from a smoothed derivative of `cdf`, which is on a grid of steps of that width."""
     density = np.maximum(scipy.signal.savgol_filter(cdf, _SMOOTHING_STEPS, 2, deriv=1, delta=width), 0)
     # Where hardly any component is left, the hazard is noise over noise.
     return ratio(density, (1 - cdf) * (cdf < 0.95))

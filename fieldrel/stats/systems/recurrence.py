@@ -13,7 +13,9 @@ from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.stats.life.nonparametric import number_at_risk
 from fieldrel.stats.rates.poisson import Bounds
 
-RESAMPLES, SEED = 200, 1
+RESAMPLES = 200  # fleets drawn with replacement, for bounds and standard errors
+SEED = 1  # so that the same records always give the same bounds
+_ENOUGH_SYSTEMS = 10  # a curve is firm up to the age that so many systems have reached, or half of a small fleet
 
 
 @dataclass(frozen=True)
@@ -27,34 +29,40 @@ class Windows:
 
     @classmethod
     def whole(cls, end: Floats, entry: Floats | float = 0.0) -> "Windows":
+        """Return one window for each system, which is surely watched from its `entry` to its `end`."""
         entries = np.where(np.broadcast_to(entry, end.shape) > 0, entry, -1.0)
         return cls(np.arange(len(end)), entries, end, np.ones(len(end)))
 
     def at_risk(self, ages: Floats) -> Floats:
+        """Return the expected number of systems that were watched at each of the sorted ages."""
         return number_at_risk(ages, self.entry, self.exit, self.weight)
 
     def time_by(self, age: float) -> float:
+        """Return the total time for which systems were watched, up to this age."""
         return float(self.weight @ (np.clip(self.exit, 0, age) - np.clip(self.entry, 0, age)))
 
     def time_of_each(self, systems: int) -> Floats:
+        """Return the expected time for which each system was watched."""
         return np.bincount(self.system, self.weight * (self.exit - np.maximum(self.entry, 0)), systems).astype(float)
 
     @functools.cached_property
     def holes(self) -> tuple[Floats, Floats]:
-        """The starts and ends of the stretches of age in which no system was watched, short of the oldest."""
+        """Return the starts and ends of the stretches of age in which no system was watched, short of the oldest."""
         order = np.argsort(self.entry)
         entries, reached = self.entry[order], np.maximum.accumulate(np.append(0, self.exit[order]))[:-1]
         return reached[entries > reached], entries[entries > reached]
 
     @property
     def first_stretch(self) -> tuple[float, float]:
-        """The youngest ages that were watched without a break."""
+        """Return the start and end of the youngest stretch of ages that was watched without a break."""
         start, breaks = max(float(self.entry.min()), 0.0), self.holes[0]
         return start, float(breaks[breaks > start].min(initial=self.exit.max()))
 
 
 @dataclass(frozen=True)
 class Histories:
+    """The failures of a fleet of repairable systems, with each system's sockets and the ages that were watched."""
+
     end: Floats  # by system
     sockets: Floats
     system: Ints  # by failure
@@ -65,6 +73,7 @@ class Histories:
     def of(
         cls, system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike = 1, entry: ArrayLike = 0
     ) -> "Histories":
+        """Check rows of failures and ends of observation, given as for `mean_cumulative`, and group them by system."""
         ages, labels = vector("age", age), np.asarray(system)
         is_failure = flags("failed", failed, ages)
         is_end = ~is_failure
@@ -88,7 +97,10 @@ class Histories:
         return cls(end, size, index[is_failure], ages[is_failure], Windows.whole(end, start))
 
     def per_socket(self, edges: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
-        """Cumulative failures of a socket at each of the even `edges`, and the mean sockets at risk between them."""
+        """Return a socket's cumulative failures at each of the even `edges`, and the mean sockets at risk between.
+
+        `weights` say how many times each system counts.
+        """
         weights = np.ones(len(self.end)) if weights is None else weights
         steps, width = len(edges) - 1, edges[1]
         failures = self._failures_by_step(steps, width, weights)
@@ -98,12 +110,18 @@ class Histories:
         return np.append(0, np.cumsum(rises)), at_risk
 
     def _failures_by_step(self, steps: int, width: float, weights: Floats) -> Floats:
-        """A failure on an edge belongs to the step that ends there. Those beyond the last edge are dropped."""
+        """Count the failures in each step of age.
+
+        A failure on an edge belongs to the step that ends there. Those beyond the last edge are dropped.
+        """
         step = np.clip(np.ceil(self.age / width - 1e-9).astype(np.int64) - 1, 0, steps)
         return np.bincount(step, weights[self.system], steps + 1)[:steps].astype(float)
 
     def _sockets_by_step(self, steps: int, width: float, weights: Floats) -> Floats:
-        """A system that enters or ends within a step counts for the share of it that it saw."""
+        """Return the mean number of sockets at risk in each step of age.
+
+        A system that enters or ends within a step counts for the share of it that it saw.
+        """
         sockets = (self.sockets * weights)[self.windows.system] * self.windows.weight
 
         def up_to(ages: Floats) -> Floats:
@@ -113,22 +131,24 @@ class Histories:
             partly_seen = np.bincount(last_step, sockets * (steps_seen % 1), steps + 1)
             return (sockets.sum() - np.cumsum(ending) + partly_seen)[:steps]
 
-        enters_late = self.windows.entry.max() > 0
-        return up_to(self.windows.exit) - (up_to(self.windows.entry) if enters_late else 0)
+        if self.windows.entry.max() > 0:
+            return up_to(self.windows.exit) - up_to(self.windows.entry)
+        return up_to(self.windows.exit)
 
     def resampled(self, edges: Floats) -> list[tuple[Floats, Floats]]:
-        """`per_socket` for fleets drawn from these systems with replacement."""
+        """Return `per_socket` for each of many fleets that are drawn from these systems with replacement."""
         random, size = np.random.default_rng(SEED), len(self.end)
         draws = (np.bincount(random.integers(0, size, size), minlength=size) for _ in range(RESAMPLES))
         return [self.per_socket(edges, draw.astype(float)) for draw in draws]
 
     def firm_ages(self) -> tuple[float, float]:
-        """The first unbroken stretch, up to the last age that enough systems have reached."""
-        (start, stop), enough = self.windows.first_stretch, min(10, (len(self.end) + 1) // 2)
+        """Return the range of ages that was watched without a break, and that enough systems have reached."""
+        start, stop = self.windows.first_stretch
+        enough = min(_ENOUGH_SYSTEMS, (len(self.end) + 1) // 2)
         return start, min(float(np.sort(self.end)[-enough]), stop)
 
     def edges(self, steps: int = 200) -> Floats:
-        """From new, and as far as resampling means anything."""
+        """Return an even grid of ages from new, as far as there are enough systems for resampling."""
         start, oldest = self.firm_ages()
         if start > 0:
             raise NoEstimateError(f"This needs systems that were watched from new. None was before age {start:,.0f}.")
@@ -138,6 +158,7 @@ class Histories:
 
 
 def _check_one_end_each(names: np.ndarray, system_of_end: Ints) -> None:
+    """Raise a ValueError unless every system has exactly one row that ends its observation."""
     ends = np.bincount(system_of_end, minlength=len(names))
     is_wrong = ends != 1
     if not len(names) or is_wrong.any():
@@ -147,7 +168,7 @@ def _check_one_end_each(names: np.ndarray, system_of_end: Ints) -> None:
 
 @dataclass(frozen=True)
 class MeanCumulative:
-    """One value for each age at which a system failed."""
+    """The mean cumulative function (MCF), with one value for each age at which a system failed."""
 
     age: Floats
     mcf: Floats
@@ -156,7 +177,7 @@ class MeanCumulative:
     failures: Ints
 
     def bounds(self, level: float = 0.95) -> Bounds:
-        """Normal on the log scale, so that they stay above zero: the MCF over and times exp(z se / MCF).
+        """Return bounds that are normal on the log scale, so above zero: the MCF over and times exp(z se / MCF).
 
         >>> from fieldrel.stats import mean_cumulative
         >>> curve = mean_cumulative(["A"] * 5, [10, 10, 10, 10, 20], [1, 1, 1, 1, 0], variance="poisson")
@@ -171,7 +192,7 @@ class MeanCumulative:
 def mean_cumulative(
     system: ArrayLike, age: ArrayLike, failed: ArrayLike, *, variance: str = "robust", entry: ArrayLike | None = None
 ) -> MeanCumulative:
-    """The mean failures of a system by each age: Nelson's sum of failures / systems at risk.
+    """Return the mean failures of a system by each age: Nelson's sum of failures / systems at risk.
 
     Each row names a `system` and an `age`. `failed` is true for a failure, and false in the one row that ends
     the system's observation. A system is at risk on its last day. `variance` is "robust" (Lawless and Nadeau,
@@ -191,6 +212,7 @@ def mean_cumulative(
 
 
 def mean_cumulative_of(histories: Histories, *, robust: bool = True) -> MeanCumulative:
+    """Return the mean cumulative function of checked histories, with the robust or the Poisson variance."""
     ages, step, failures = np.unique(histories.age, return_inverse=True, return_counts=True)
     # A failure on record shows that one system was watched, however unlikely that was.
     at_risk = np.maximum(histories.windows.at_risk(ages).round(9), 1)
@@ -198,13 +220,14 @@ def mean_cumulative_of(histories: Histories, *, robust: bool = True) -> MeanCumu
     variance = np.cumsum(failures / at_risk**2)
     if robust and len(ages):
         variance = _robust_variance(histories, ages, step, at_risk, expected=variance)
-    return MeanCumulative(
-        ages, mcf, np.sqrt(variance), at_risk if (at_risk % 1).any() else at_risk.astype(np.int64), failures
-    )
+    is_whole = not (at_risk % 1).any()
+    return MeanCumulative(ages, mcf, np.sqrt(variance), at_risk.astype(np.int64) if is_whole else at_risk, failures)
 
 
 def _robust_variance(histories: Histories, ages: Floats, step: Ints, at_risk: Floats, expected: Floats) -> Floats:
-    """Lawless and Nadeau's: the sum over systems of (its own part of the MCF - the part expected of it) squared.
+    """Return Lawless and Nadeau's variance of the MCF at each age, which allows for systems that differ.
+
+    It is the sum over systems of (the system's own part of the MCF - the part expected of it) squared.
 
     `step` says at which of the ages each failure was. The part `expected` of a system that is watched throughout
     equals the Poisson variance. So a system's term is (own - weight * expected) ** 2, where `own` and `weight`

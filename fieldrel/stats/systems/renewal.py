@@ -22,11 +22,13 @@ from fieldrel.stats.systems.recurrence import Histories
 _NO_WEAK_GROUP = "The failures show no weak group: their rate does not fall and level off with age."
 _GAIN_OVER_A_CONSTANT_RATE = 6.0  # twice the gain in log-likelihood that shows a weak group
 _WIDEST_LOG_FACTOR = 12  # between a weak rate and its correction
-_FEWEST_RESAMPLES_FITTED = 190  # of 200
+_FEWEST_RESAMPLES_FITTED = 190  # of 200; if fewer resamples show a weak group, the fit is refused
 
 
 @dataclass(frozen=True)
 class RenewalMixture:
+    """The failure rates of sound and of weak components, and the fraction that is weak."""
+
     sound_rate: float
     weak_rate: float
     weak_fraction: float
@@ -35,10 +37,11 @@ class RenewalMixture:
 
     @property
     def values(self) -> tuple[float, float, float]:
+        """Return the three parameters, in the order that `renewal_mcf` takes them."""
         return self.sound_rate, self.weak_rate, self.weak_fraction
 
     def mcf_bounds(self, t: ArrayLike, level: float = 0.95, *, sockets: float = 1) -> Bounds:
-        """On `renewal_mcf` at these parameters: normal on the log scale, by the delta method."""
+        """Return bounds on `renewal_mcf` at these parameters: normal on the log scale, by the delta method."""
         if self.covariance is None:
             raise ValueError("Only a fitted model has bounds.")
         values, middle = np.array(self.values), renewal_mcf(t, *self.values, sockets=sockets)
@@ -58,7 +61,7 @@ def renewal_mcf(
     sockets: float = 1,
     mean_delay: float = 0,
 ) -> Any:
-    """The expected failures by age `t` of a system of `sockets`, in which each failed component is replaced.
+    """Return the expected failures by age `t` of a system of `sockets`, where each failed component is replaced.
 
     A `weak_fraction` p of components fails at `weak_rate` l1, and the rest at `sound_rate` l0. A socket has
     M(t) = K0 t + K1 (1 - exp(-K2 t)), where K2 = (1 - p) l1 + p l0, K0 = l0 l1 / K2 and
@@ -81,7 +84,7 @@ def renewal_mcf(
     settling = (1 - p) * l1 + p * l0  # how fast a socket's rate nears its steady value
 
     def response(decay: complex) -> Any:
-        """The inverse Laplace transform of (first_rate s + l0 l1) / (s^2 (s + decay))."""
+        """Return the inverse Laplace transform of (first_rate s + l0 l1) / (s^2 (s + decay))."""
         first, second = _decay_integrals(decay * ages)
         return first_rate * ages * first + l0 * l1 * ages**2 * second
 
@@ -94,7 +97,7 @@ def renewal_mcf(
 
 
 def _decay_integrals(z: Any) -> tuple[Any, Any]:
-    """(1 - exp(-z)) / z and (z - 1 + exp(-z)) / z^2, by their series near zero, where the terms cancel."""
+    """Return (1 - exp(-z)) / z and (z - 1 + exp(-z)) / z^2, by their series near zero, where the terms cancel."""
     small = np.abs(z) < 1e-3
     safe = np.where(small, 1, z)
     second = np.where(small, 1 / 2 - z / 6 + z**2 / 24 - z**3 / 120, (safe + np.expm1(-safe)) / safe**2)
@@ -103,7 +106,7 @@ def _decay_integrals(z: Any) -> tuple[Any, Any]:
 
 
 def _distinct_roots(middle: float, product: float) -> tuple[complex, complex]:
-    """The two numbers with this mean and product, but never quite equal."""
+    """Return the two numbers that have this mean and this product, kept from being quite equal."""
     half_gap = np.sqrt(complex(middle**2 - product))
     # Where the weak rate is near that of the delay, the two roots meet or turn complex. The result is a
     # divided difference between them, so holding them a hair apart changes it only in the tenth digit.
@@ -114,7 +117,7 @@ def _distinct_roots(middle: float, product: float) -> tuple[complex, complex]:
 
 
 def correct_for_delay(sound_rate: float, weak_rate: float, weak_fraction: float, mean_delay: float) -> RenewalMixture:
-    """The true parameters of `renewal_mcf` behind estimates from failures that were recorded late.
+    """Return the true parameters of `renewal_mcf` behind estimates from failures that were recorded late.
 
     `sound_rate` stays, and `weak_fraction` gains sound_rate * mean_delay. The weak rate becomes that at which
     the delayed curve meets the uncorrected one at age 1 / `weak_rate`. If there is none, raises `NoEstimateError`.
@@ -143,7 +146,7 @@ def correct_for_delay(sound_rate: float, weak_rate: float, weak_fraction: float,
 
 
 def fit_renewal(age: ArrayLike, failed: ArrayLike, count: ArrayLike | None = None) -> RenewalMixture:
-    """Fits the parameters of `renewal_mcf` to the lives of components, by maximum likelihood.
+    """Fit the parameters of `renewal_mcf` to the lives of components, by maximum likelihood.
 
     Each row is `count` components that at `age` either `failed` or were last seen. Their survival is
     (1 - p) exp(-l0 t) + p exp(-l1 t). Raises `NoEstimateError` with fewer than six failures, or unless this
@@ -178,16 +181,19 @@ def fit_renewal(age: ArrayLike, failed: ArrayLike, count: ArrayLike | None = Non
 
 
 def _mixture_loglik(theta: Sequence[Jet], data: LifeData) -> Jet:
-    """`theta` holds the logs of the two rates, and the logit of the second one's share."""
+    """Return the log-likelihood of a mixture of two exponential lives.
+
+    `theta` holds the logs of the two rates, and the logit of the second one's share.
+    """
     log_rates = theta[:2]
     log_shares = [(-theta[2]).through(jets.log_expit), theta[2].through(jets.log_expit)]
 
     def log_mixture(ages: Floats, *, density: bool) -> Jet:
-        """Of share * exp(-rate * age), which for the density is also times the rate."""
-        parts = [
-            log_share - log_rate.through(jets.exp) * ages + log_rate * float(density)
-            for log_share, log_rate in zip(log_shares, log_rates, strict=True)
-        ]
+        """Return the log of the sum of share * exp(-rate * age), for the density also times the rate."""
+        parts = []
+        for log_share, log_rate in zip(log_shares, log_rates, strict=True):
+            log_survival = log_share - log_rate.through(jets.exp) * ages
+            parts.append(log_survival + log_rate if density else log_survival)
         return jets.log_sum(*parts)
 
     of_failures = log_mixture(data.exact, density=True).total(data.exact_count)
@@ -196,13 +202,17 @@ def _mixture_loglik(theta: Sequence[Jet], data: LifeData) -> Jet:
 
 
 def _mixture_starts(data: LifeData, constant_rate: float, components: float) -> list[Floats]:
-    """A third of the failures are taken to be weak, with a mean life among the early failure ages."""
+    """Return starting parameters for the fit of a mixture of two exponential lives.
+
+    A third of the failures are taken to be weak, with a mean life among the early failure ages.
+    """
     fraction = min(data.failures / components / 3, 0.4)
     weak_lives = np.quantile(data.exact, [0.1, 0.4], weights=data.exact_count, method="inverted_cdf")
     return [np.array([np.log(constant_rate / 2), -np.log(life), special.logit(fraction)]) for life in weak_lives]
 
 
 def _mixture_at(theta: Floats, covariance: Floats) -> RenewalMixture:
+    """Convert the solver's parameters and covariance to the sound rate, the weak rate and the weak fraction."""
     first_rate, second_rate = np.exp(theta[:2]).tolist()
     fraction = float(special.expit(theta[2]))
     slopes = np.diag([first_rate, second_rate, fraction * (1 - fraction)])  # for the delta method
@@ -214,7 +224,7 @@ def _mixture_at(theta: Floats, covariance: Floats) -> RenewalMixture:
 
 
 def fit_renewal_mcf(system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike) -> RenewalMixture:
-    """Fits the parameters of `renewal_mcf` by least squares, where only the system of each failure is known.
+    """Fit the parameters of `renewal_mcf` by least squares, where only the system of each failure is known.
 
     The arguments are as for `component_life`. K0 and K1 come from the straight part of the mean cumulative
     function, and K2 from the age at which 63% of K1 is reached. The standard errors come from resampling the
@@ -236,6 +246,7 @@ def fit_renewal_mcf(system: ArrayLike, age: ArrayLike, failed: ArrayLike, socket
 
 
 def fit_renewal_mcf_of(histories: Histories) -> RenewalMixture:
+    """Fit the mixture of sound and weak components to checked histories, as `fit_renewal_mcf` describes."""
     edges = histories.edges()
     estimate = _least_squares(edges, *histories.per_socket(edges))
     if estimate is None:
@@ -248,7 +259,9 @@ def fit_renewal_mcf_of(histories: Histories) -> RenewalMixture:
 
 
 def _least_squares(ages: Floats, curve: Floats, at_risk: Floats) -> tuple[float, float, float] | None:
-    """Fits M(t) = slope * t + intercept * (1 - exp(-settling * t)), or gives None where it shows no weak group.
+    """Return the sound rate, weak rate and weak fraction that fit a socket's MCF, or None with no weak group.
+
+    The curve is M(t) = slope * t + intercept * (1 - exp(-settling * t)).
 
     Slope and intercept come from the straight part, and `settling` from one point before it. That in turn
     says where the straight part begins, so the two steps are repeated.
@@ -269,7 +282,7 @@ def _least_squares(ages: Floats, curve: Floats, at_risk: Floats) -> tuple[float,
 
 
 def _straight_part(ages: Floats, curve: Floats, at_risk: Floats, straight: Bools, settling: float) -> Floats:
-    """The slope and intercept that match the mean of the `straight` steps, and the curve where they begin."""
+    """Return the slope and intercept that match the mean of the `straight` steps, and the curve where they begin."""
 
     def mean_step(steps: Floats) -> float:
         return np.average(steps[straight], weights=at_risk[straight])
@@ -284,7 +297,7 @@ def _straight_part(ages: Floats, curve: Floats, at_risk: Floats, straight: Bools
 
 
 def _mixture_of_curve(slope: float, intercept: float, settling: float) -> tuple[float, float, float]:
-    """The sound rate, weak rate and weak fraction that give this curve."""
+    """Return the sound rate, weak rate and weak fraction that give an MCF of this slope, intercept and settling."""
     first_rate = slope + intercept * settling
     total = first_rate + settling  # of the two rates, whose product is slope * settling
     weak = (total + np.sqrt(total**2 - 4 * slope * settling)) / 2

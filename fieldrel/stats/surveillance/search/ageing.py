@@ -8,31 +8,39 @@ from scipy import optimize, special
 from fieldrel.arrays import Floats
 from fieldrel.stats.surveillance.search.places import Field
 
-YOUNGEST, LEAST_FACTOR, LEAST_GAIN = 4, 2.0, 20.0
-_DOUBTS = np.array([10, 1.5, 0.5, 0.5])  # the priors' spreads: of the level, the power of age, and two of the decay
+_YOUNGEST = 4  # the first month in service from which units can count as older
+_LEAST_RISE = 2.0  # older units must fail at so many times the rate of younger ones
+_LEAST_GAIN = 20.0  # in deviance, of two rates over one
+_PRIOR_SPREADS = np.array([10, 1.5, 0.5, 0.5])  # of an excess's level, its power of age, and two terms of its decay
 
 
 @dataclass(frozen=True)
 class Ageing:
+    """The age from which a part's units fail much more often, and the extra failures that this has caused."""
+
     from_age: int  # in months
     excess: float  # of the older units in the latest months, over the younger ones' rate
 
 
 def ageing(field: Field, months: int) -> Ageing | None:
-    """At the age that best divides a lower rate from a higher one."""
+    """Find the age that best divides a low failure rate from a much higher one after it, or return None.
+
+    The excess is counted over the latest so many `months`.
+    """
     failures = field.failures()
-    young = [np.cumsum(np.bincount(field.age, cells))[:-1] for cells in (failures, field.time)]
-    (early, early_time), (late, late_time) = young, (failures.sum() - young[0], field.time.sum() - young[1])
-    can_tell = (early_time > 0) & (late_time > 1e-6) & (np.arange(len(early)) + 1 >= YOUNGEST)
+    # Each array has one value for each age at which the units could be divided into younger and older.
+    early = np.cumsum(np.bincount(field.age, failures))[:-1]
+    early_time = np.cumsum(np.bincount(field.age, field.time))[:-1]
+    late, late_time = failures.sum() - early, field.time.sum() - early_time
+    can_tell = (early_time > 0) & (late_time > 1e-6) & (np.arange(len(early)) + 1 >= _YOUNGEST)
     if not can_tell.any():
         return None
-    early_rate, late_rate = (
-        count / np.where(can_tell, time, 1) for count, time in ((early, early_time), (np.maximum(late, 0), late_time))
-    )
+    early_rate = early / np.where(can_tell, early_time, 1)
+    late_rate = np.maximum(late, 0) / np.where(can_tell, late_time, 1)
     gain = 2 * (special.xlogy(early, early_rate) + special.xlogy(late, late_rate))
     gain -= 2 * special.xlogy(failures.sum(), failures.sum() / field.time.sum())
-    gain = np.where(can_tell & (late_rate >= LEAST_FACTOR * early_rate), gain, 0)
-    if gain.max() < LEAST_GAIN:
+    gain = np.where(can_tell & (late_rate >= _LEAST_RISE * early_rate), gain, 0)
+    if gain.max() < _LEAST_GAIN:
         return None
     age = int(gain.argmax()) + 1
     older = (field.age >= age) & (field.month >= field.months - months)
@@ -40,9 +48,10 @@ def ageing(field: Field, months: int) -> Ageing | None:
 
 
 def excess_by_age(observed: Floats, expected: Floats, time: Floats, ahead: int) -> Floats:
-    """For ages from 0, the smooth rate that was added to the expected one: a power of age times a decay.
+    """Fit a smooth curve to a problem's extra failure rate by age from 0, and extend it for `ahead` more ages.
 
-    For `ahead` more ages it stays level, or goes on falling at the least pace that the counts bear out.
+    The curve is a power of age times a decay. Beyond the last age it stays level, or goes on falling at the least pace
+    that the counts bear out.
     """
     ages = np.arange(len(time)) + 0.5
     shapes = np.array([np.log(ages), ages, ages**2 / 12])
@@ -54,11 +63,13 @@ def excess_by_age(observed: Floats, expected: Floats, time: Floats, ahead: int) 
 
     def misfit(weights: Floats) -> float:
         means = expected + time * rate(weights)
-        return float((means - special.xlogy(observed, means + 1e-12)).sum() + ((weights / _DOUBTS) ** 2).sum() / 2)
+        return float(
+            (means - special.xlogy(observed, means + 1e-12)).sum() + ((weights / _PRIOR_SPREADS) ** 2).sum() / 2
+        )
 
-    weights = optimize.minimize(misfit, np.zeros(len(_DOUBTS)), method="BFGS").x
+    weights = optimize.minimize(misfit, np.zeros(len(_PRIOR_SPREADS)), method="BFGS").x
     rates, last_step = rate(weights), shapes[:, -1] - shapes[:, max(len(ages) - 2, 0)]
-    sway = shapes * time * rates / np.sqrt(expected + time * rates + 1e-12)
-    doubt = np.sqrt(last_step @ np.linalg.solve(sway @ sway.T + np.diag(_DOUBTS**-2), last_step))
-    pace = min(weights @ last_step + 2 * doubt, 0)
+    sensitivity = shapes * time * rates / np.sqrt(expected + time * rates + 1e-12)
+    step_se = np.sqrt(last_step @ np.linalg.solve(sensitivity @ sensitivity.T + np.diag(_PRIOR_SPREADS**-2), last_step))
+    pace = min(weights @ last_step + 2 * step_se, 0)
     return np.concatenate([rates, rates[-1] * np.exp(pace * np.arange(1, ahead + 1))])

@@ -1,7 +1,7 @@
 """What a healthy part's cells would show: the rate model, fitted with the spreads of a part that has no problem."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -104,10 +104,7 @@ class HealthyModel:
     @cached_property
     def _terms(self) -> ModelTerms:
         """Return the terms of the four factors, with a healthy part's spreads."""
-        cells_by_band = np.bincount(self._levels[0]).astype(float)
-        # Month 1 in service covers the ages from 0.5 to 1.5 on average, since units ship in mid-month.
-        edges = np.concatenate([[0], _BAND_STARTS - 0.5, [_BAND_STARTS[-1] * _BAND_GROWTH]])[: len(cells_by_band) + 1]
-        return healthy_terms(model_terms(edges, cells_by_band, self.field.lots, self.field.months), *self.scatter)
+        return _terms_of_size(int(self._levels[0].max(initial=0)) + 1, self.field.lots, self.field.months, self.scatter)
 
     def _factors(self, cells: Ints) -> list[Factor]:
         """Return the four factors for the cells with these numbers."""
@@ -122,6 +119,14 @@ class HealthyModel:
         band, _, _, month_of_year = self._levels
         rate = np.exp(mode.log_rate + of_age)[band] * np.exp(of_season)[month_of_year]
         return Background(self.field, mode, self.field.time * rate)
+
+
+@lru_cache(maxsize=8)  # every reason of a part has the same terms
+def _terms_of_size(bands: int, lots: int, months: int, scatter: Scatter) -> ModelTerms:
+    """Return the terms of a healthy part that has so many bands of age, lots and calendar months."""
+    # Units ship in mid-month on average, so their month 1 in service covers the ages from 0.5 to 1.5.
+    edges = np.concatenate([[0], _BAND_STARTS - 0.5, [_BAND_STARTS[-1] * _BAND_GROWTH]])[: bands + 1]
+    return healthy_terms(model_terms(edges, np.ones(bands), lots, months), *scatter)
 
 
 def scattered_deviance(observed: Floats, expected: Floats, spread: float | Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""What is searched, and the places that can be named in it."""
+"""The table of a part's exposure and failures that is searched for problems, and the places within that table."""
 
 import dataclasses
 import math
@@ -10,29 +10,39 @@ from typing import Literal
 import numpy as np
 
 from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.stats.arguments import ratio
 
 Shape = Literal["ship_months", "segment", "calendar"]
 Run = tuple[int, int]  # the first and the last
 UNKNOWN = -1  # as a code: no value is recorded
-_ROWS_AT_ONCE = 100_000  # they stay in the processor's cache
+_ROWS_AT_ONCE = 100_000  # so few rows stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class Place:
+    """Where a problem may be: a run of lots, a run of calendar months, or a segment, perhaps within a run of lots.
+
+    A segment is the units with one value of a dimension, such as a plant, or of two. `Place()` is the whole part.
+    """
+
     lots: Run | None = None
     months: Run | None = None
     segment: tuple[tuple[str, int], ...] = ()  # dimensions, each with the code of its value
 
     @property
     def shape(self) -> Shape:
-        return "calendar" if self.months else "segment" if self.segment else "ship_months"
+        """Return which kind of place this is."""
+        if self.months:
+            return "calendar"
+        return "segment" if self.segment else "ship_months"
 
     @property
     def dimensions(self) -> list[str]:
+        """Return the names of the dimensions that define the place's segment."""
         return [name for name, _ in self.segment]
 
     def holds(self, lot: Ints, codes: dict[str, Ints]) -> Bools:
-        """Of units, whatever the calendar month."""
+        """Mark the rows of units that belong to the place's lots and segment, whatever the calendar month."""
         holds = within(lot, self.lots)
         for name, code in self.segment:
             holds &= codes[name] == code
@@ -40,37 +50,44 @@ class Place:
 
 
 def within(values: Ints, run: Run | None) -> Bools:
+    """Mark the values that lie within a run, or all of them if there is no run."""
     return np.ones(len(values), dtype=bool) if run is None else (values >= run[0]) & (values <= run[1])
 
 
 @dataclass(frozen=True)
 class Units:
-    """Groups of units, or single ones. There may be millions, so the whole numbers can be of any narrow type."""
+    """The exposure of groups of units, or of single units, with each row's lot and its values of the dimensions.
+
+    There may be millions of rows, so the whole numbers can be of any narrow type.
+    """
 
     lot: Ints
-    time: Floats
-    codes: dict[str, Ints]
+    time: Floats  # the exposure
+    codes: dict[str, Ints]  # for each dimension, such as the plant, the code of the row's value
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        """How many values each dimension has."""
+        """Return how many values each dimension has."""
         return {name: int(codes.max(initial=0)) + 1 for name, codes in self.codes.items()}
 
     def by(self, *names: str) -> "Units":
-        """Enough to tell lots and these dimensions apart, in as few rows as is worth while."""
+        """Return the units summed by lot and by these dimensions, or as they are if that would save no rows."""
         key = tuple(sorted(names))
         if key not in self._margins:
             self._margins[key] = self._summed(key)
         return self._margins[key] or self
 
     def holds(self, place: Place) -> Bools:
+        """Mark the rows that belong to a place's lots and segment."""
         return place.holds(self.lot, self.codes)
 
     @cached_property
     def _margins(self) -> dict[tuple[str, ...], "Units | None"]:
+        """Return the store in which `by` keeps its sums."""
         return {}
 
     def _summed(self, names: Sequence[str]) -> "Units | None":
+        """Add up the exposure by lot and by these dimensions, or return None if that would save no rows."""
         shape = (int(self.lot.max(initial=0)) + 1, *(self.sizes[name] - UNKNOWN for name in names))
         if math.prod(shape) >= len(self.lot):
             return None
@@ -89,17 +106,17 @@ class Units:
 
 @dataclass(frozen=True)
 class Field:
-    """Cells of one lot in one calendar month, with their failures, and how each lot's time divides among segments.
+    """A part's cells of one lot in one calendar month, their failures, and how lots divide among segments.
 
     Lots and months are numbered from 0, and each number stands for one month.
     """
 
     lot: Ints
     month: Ints
-    age: Ints
-    time: Floats  # watched
+    age: Ints  # the month in service
+    time: Floats  # the exposure that was watched
     month_of_year: Ints  # of each month
-    # Failures.
+    # The next four have one value for each row of failures.
     cell: Ints
     count: Floats
     reason: Ints
@@ -108,36 +125,45 @@ class Field:
 
     @cached_property
     def lots(self) -> int:
+        """Return the number of lots."""
         return int(self.lot.max(initial=0)) + 1
 
     @property
     def months(self) -> int:
+        """Return the number of calendar months."""
         return len(self.month_of_year)
 
     def failures(self, among: Bools | bool = True) -> Floats:
-        """By cell."""
+        """Count the failures in each cell, of all rows of failures or only of the rows marked in `among`."""
         return np.bincount(self.cell, self.count * among, len(self.time)).astype(float)
 
     def failed_in(self, place: Place) -> Bools:
+        """Mark the rows of failures that lie in a place."""
         return place.holds(self.lot[self.cell], self.failure_codes) & within(self.month[self.cell], place.months)
 
     def share_in(self, place: Place) -> Floats:
-        """Of each cell's time. A segment is taken to have the same share of its lot in every month."""
+        """Return the share of each cell's exposure that lies in a place.
+
+        A segment is taken to have the same share of its lot in every month.
+        """
         share = (within(self.lot, place.lots) & within(self.month, place.months)).astype(float)
         if not place.segment:
             return share
         units = self.units.by(*place.dimensions)
         holds = units.holds(Place(segment=place.segment))
-        own, every = (np.bincount(units.lot, units.time * among, self.lots) for among in (holds, 1))
-        return share * np.divide(own, every, out=np.zeros(self.lots), where=every > 0)[self.lot]
+        of_segment = np.bincount(units.lot, units.time * holds, self.lots)
+        return share * ratio(of_segment, np.bincount(units.lot, units.time, self.lots), 0.0)[self.lot]
 
     def without(self, place: Place) -> "Field":
+        """Return the table with a place's exposure and failures taken out."""
         units = self.units
-        units = units if place.months else dataclasses.replace(units, time=units.time * ~units.holds(place))
+        if not place.months:
+            units = dataclasses.replace(units, time=units.time * ~units.holds(place))
         time = self.time * (1 - self.share_in(place)).round(9)
         count = self.count * ~self.failed_in(place) * (time[self.cell] > 0)
         return dataclasses.replace(self, time=time, count=count, units=units)
 
     def until(self, month: int) -> "Field":
+        """Return the table with no exposure or failures after this month."""
         is_past = self.month <= month
         return dataclasses.replace(self, time=self.time * is_past, count=self.count * is_past[self.cell])

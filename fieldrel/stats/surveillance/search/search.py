@@ -1,4 +1,8 @@
-"""Names the place that best explains an excess, takes it out, and looks again."""
+"""The search for problems: name the place that best explains an excess of failures, take it out, and look again.
+
+A place is a run of ship months, a run of calendar months, or a segment such as one plant. `scans.py` proposes
+candidates cheaply, and each promising one is then fitted beside the healthy model of `background.py`.
+"""
 
 import bisect
 from collections.abc import Iterator
@@ -11,53 +15,68 @@ from fieldrel.arrays import Bools, Floats
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance.search.background import Background, HealthyModel, age_band, learn_scatter
 from fieldrel.stats.surveillance.search.places import UNKNOWN, Field, Place, Run
-from fieldrel.stats.surveillance.search.scans import LEAST_FACTOR, Lead, Scan, excess_gain
+from fieldrel.stats.surveillance.search.scans import LEAST_FACTOR, Candidate, Scan, excess_gain
 
 FALSE_ALARMS = 0.02  # the chance, at one look, that a healthy part is given a place of some shape
-FEWEST_FAILURES, MOST_REASONS, MOST_FINDINGS = 3, 8, 6
-SHAPES = 3
+SHAPES = 3  # of place, among which that chance is shared: ship months, calendar months and segments
+FEWEST_FAILURES = 3  # in a place that is named
+MOST_REASONS = 8  # the commonest failure reasons are also searched one by one
+MOST_FINDINGS = 6  # for one part
 WORTH_A_FIT = -3.0  # a scan's score; it sees only part of an excess that has raised the background
 CLOSE = 4.0  # in deviance: the data cannot tell two explanations apart
-_MUCH_BETTER = 25.0  # in deviance
+_MUCH_BETTER = 25.0  # in deviance: calendar months explain a place's excess so much better than its ages do
+_MOST_SCANS = 3  # against a background that is rid of the excess, its edges show better, so scans are repeated
 
 
 @dataclass(frozen=True)
 class Finding:
+    """A place that the search has named, with its evidence and the healthy model that it was judged against."""
+
     place: Place
     reason: int | None  # the one that holds most of the excess
     p_value: float  # allowing for the size of the search
-    rivals: tuple[Place, ...]
+    rivals: tuple[Place, ...]  # other places that explain the same failures about as well
     raised: int  # the month by which its failures had been enough
     field: Field  # without the places that were named before it
-    background: Background  # of all reasons, fitted beside it
+    background: Background  # of all reasons, fitted beside the place
 
     @property
     def expected(self) -> Floats:
-        """By cell, of all its units, had they been healthy."""
+        """Return the failures that all the units of each cell would have had, if they had been healthy."""
         return self.background.expected(lots=bool(self.place.months), months=not self.place.months)
 
     @property
     def factors(self) -> Floats:
-        """By cell: on the healthy rate, in the place's own cells of that age. A fault may show only in old units."""
-        field, band = self.field, age_band(self.field.age)
-        observed, expected = field.failures(field.failed_in(self.place)), self.expected * field.share_in(self.place)
+        """Return, for each cell, the place's failures over its healthy expectation in that cell's band of age.
+
+        The factor goes by age because a fault may show only in old units.
+        """
+        band = age_band(self.field.age)
+        observed, expected = self._counts_inside()
         return ratio(np.bincount(band, observed), np.bincount(band, expected), 1.0)[band]
 
     @property
     def months_of_excess(self) -> Run | None:
-        """Of a place of units: the run of calendar months that explains its excess much better than its ages do."""
-        field = self.field
-        observed, expected = field.failures(field.failed_in(self.place)), self.expected * field.share_in(self.place)
+        """Return the run of calendar months that explains a place's excess much better than age does, or None."""
+        observed, expected = self._counts_inside()
         by_age = (special.xlogy(observed, self.factors) - expected * (self.factors - 1)).sum()
-        had, due = (np.append(0, np.bincount(field.month, each).cumsum()) for each in (observed, expected))
-        had, due = np.triu(had - had[:, None]), np.triu(due - due[:, None])
+
+        def over_runs(cells: Floats) -> Floats:
+            """Add up the cells over every run, by its first month and the month after its last."""
+            so_far = np.append(0, np.bincount(self.field.month, cells).cumsum())
+            return np.triu(so_far - so_far[:, None])
+
+        had, due = over_runs(observed), over_runs(expected)
         by_months = special.xlogy(had, ratio(had, due, 1.0)) - had + due
         first, end = np.unravel_index(np.argmax(by_months * (had > due)), had.shape)
         return (int(first), int(end) - 1) if 2 * (by_months[first, end] - by_age) > _MUCH_BETTER else None
 
     @property
     def end_is_shown_by(self) -> float:
-        """In deviance: how much the later lots of its segment favour being sound. Infinite if there are none."""
+        """Return the evidence, in deviance, that the lots after the place's last one are sound.
+
+        Only lots of the place's segment count. The result is infinite if there are none.
+        """
         if not self.place.lots:
             return np.inf
         field, later = self.field, Place((self.place.lots[1] + 1, self.field.lots), None, self.place.segment)
@@ -65,130 +84,166 @@ class Finding:
         sound, faulty = expected.sum(), max(expected @ self.factors, expected.sum())
         return float(2 * (faulty - sound - observed * np.log(faulty / sound))) if sound > 0 else np.inf
 
+    def _counts_inside(self) -> tuple[Floats, Floats]:
+        """Return the observed and the expected failures inside the place, by cell."""
+        field = self.field
+        return field.failures(field.failed_in(self.place)), self.expected * field.share_in(self.place)
+
 
 @dataclass(frozen=True)
-class _Tried:
-    lead: Lead  # with the gain of its own fit
+class _FittedCandidate:
+    """A candidate place after a fit of its own."""
+
+    candidate: Candidate  # with the gain of that fit
     background: Background | None  # None where it has too few failures to be worth a fit
     p_value: float
 
 
 @dataclass(frozen=True)
-class _Series:
-    """The failures of one reason, or of all."""
+class _ReasonSearch:
+    """The search among the failures of one reason, or among all failures."""
 
     model: HealthyModel
-    others: float  # the factor on the size of the search for there being several series
+    multiplicity: float  # the factor on p-values for there being several such searches
 
-    def tried(self, lead: Lead) -> _Tried:
-        model, field, place = self.model, self.model.field, lead.place
+    def fitted(self, candidate: Candidate) -> _FittedCandidate:
+        """Fit a candidate beside the healthy model, and work out a p-value that allows for the size of the search."""
+        model, field, place = self.model, self.model.field, candidate.place
         observed = field.count[model.among & field.failed_in(place)].sum()
         if observed < FEWEST_FAILURES:
-            return _Tried(lead._replace(gain=0.0), None, 1.0)
+            return _FittedCandidate(candidate._replace(gain=0.0), None, 1.0)
         fit = model.beside(place)
-        gain = sure = max(model.alone.mode.deviance - fit.mode.deviance, 0.0)
+        if fit.factor < LEAST_FACTOR:
+            return _FittedCandidate(candidate._replace(gain=0.0), fit, 1.0)
+        gain = sure_gain = max(model.alone.mode.deviance - fit.mode.deviance, 0.0)
         if place.segment:  # a plant or a supplier's lot may differ as much as a ship month does, however large it is
             expected = fit.expected(months=True) @ field.share_in(place)
-            sure = min(gain, float(excess_gain(observed, expected, model.scatter.lots)))
-        is_enough = fit.factor >= LEAST_FACTOR
-        p_value = special.ndtr(-np.sqrt(sure)) * lead.rivals * SHAPES * self.others if is_enough else 1.0
-        return _Tried(lead._replace(gain=gain * is_enough), fit, min(float(p_value), 1.0))
+            sure_gain = min(gain, float(excess_gain(observed, expected, model.scatter.lots)))
+        p_value = special.ndtr(-np.sqrt(sure_gain)) * candidate.comparisons * SHAPES * self.multiplicity
+        return _FittedCandidate(candidate._replace(gain=gain), fit, min(float(p_value), 1.0))
 
-    def explanations(self) -> list[_Tried]:
-        """The best first."""
-        tried: dict[Place, _Tried] = {}
+    def explanations(self) -> list[_FittedCandidate]:
+        """Return every candidate that was worth a fit, the best first."""
+        fitted: dict[Place, _FittedCandidate] = {}
         background, place = self.model.alone, Place()
-        for _ in range(3):  # against a background that is rid of the excess, its edges show better
-            leads = [lead for lead in self._leads(background, place, tried) if lead.score > WORTH_A_FIT]
-            tried |= {lead.place: self.tried(lead) for lead in leads if lead.place not in tried}
-            best = max(tried.values(), key=lambda each: each.lead.score, default=None)
-            if best is None or best.lead.place == place:
+        for _ in range(_MOST_SCANS):
+            new = {
+                each.place: each
+                for each in self._candidates(background, place, fitted)
+                if each.score > WORTH_A_FIT and each.place not in fitted
+            }
+            fitted |= {each.place: self.fitted(each) for each in new.values()}
+            best = max(fitted.values(), key=lambda each: each.candidate.score, default=None)
+            if best is None or best.candidate.place == place:
                 break
-            place = best.lead.place
+            place = best.candidate.place
             background = best.background or self.model.beside(place)
-        return sorted(tried.values(), key=lambda each: -each.lead.score)
+        return sorted(fitted.values(), key=lambda each: -each.candidate.score)
 
-    def _leads(self, background: Background, best: Place, tried: dict[Place, _Tried]) -> Iterator[Lead]:
+    def _candidates(
+        self, background: Background, best: Place, fitted: dict[Place, _FittedCandidate]
+    ) -> Iterator[Candidate]:
+        """Yield what the scans propose against this background, and narrower places within the `best` so far."""
         scan = Scan(self.model.field, self.model.among, background, self.model.scatter)
-        yield from (*scan.runs_of_lots(Place()), *scan.runs_of_months(), *scan.segments(Place()))
+        yield from scan.runs_of_lots(Place())
+        yield from scan.runs_of_months()
+        yield from scan.segments(Place())
         if best == Place():
             yield from scan.absorbed_runs()
-        if best in tried and not best.months and not (best.lots and best.segment):
-            narrower = scan.segments(best) if best.lots else scan.runs_of_lots(best)
-            yield from (lead._replace(rivals=lead.rivals * tried[best].lead.rivals) for lead in narrower)
+        elif not best.months and not (best.lots and best.segment):
+            for each in scan.segments(best) if best.lots else scan.runs_of_lots(best):
+                yield each._replace(comparisons=each.comparisons * fitted[best].candidate.comparisons)
 
-    def first_month_enough(self, lead: Lead) -> int:
+    def first_month_enough(self, candidate: Candidate) -> int:
+        """Return the first month by whose end the candidate's failures would have been enough to name it."""
         field = self.model.field
 
         def is_enough(month: int) -> bool:
             then = replace(self, model=replace(self.model, field=field.until(month)))
-            return then.tried(lead).p_value < FALSE_ALARMS
+            return then.fitted(candidate).p_value < FALSE_ALARMS
 
-        first = int(field.month[field.cell[field.failed_in(lead.place) & (field.count > 0)]].min())
+        first = int(field.month[field.cell[field.failed_in(candidate.place) & (field.count > 0)]].min())
         return first + bisect.bisect_left(range(first, field.months - 1), True, key=is_enough)
 
 
 def search(field: Field) -> tuple[list[Finding], Field]:
-    """Also what is left of the field without them."""
+    """Find the places where a part fails too often. Return them, and what is left of the field without them."""
     findings: list[Finding] = []
-    while len(findings) < MOST_FINDINGS and field.count.sum() >= FEWEST_FAILURES and (found := _best(field)):
-        findings.append(found)
-        field = field.without(found.place)
+    while len(findings) < MOST_FINDINGS and field.count.sum() >= FEWEST_FAILURES:
+        finding = _best_finding(field)
+        if finding is None:
+            break
+        findings.append(finding)
+        field = field.without(finding.place)
     return findings, field
 
 
-def _reasons(field: Field) -> list[int]:
-    """Those that are worth watching by themselves."""
+def _reasons_to_search(field: Field) -> list[int]:
+    """Return the codes of the failure reasons that are common enough to be searched one by one."""
     totals = np.bincount(field.reason - UNKNOWN, field.count)[1:]
     commonest = np.argsort(-totals, kind="stable")[:MOST_REASONS].tolist()
     return [reason for reason in commonest if FEWEST_FAILURES <= totals[reason] < field.count.sum()]
 
 
-def _best(field: Field) -> Finding | None:
-    of_all, reasons = HealthyModel(field, np.ones(len(field.count), dtype=bool), learn_scatter(field)), _reasons(field)
+def _best_finding(field: Field) -> Finding | None:
+    """Return the one place that best explains an excess, of any reason or of all, or None if no place is clear."""
+    of_all = HealthyModel(field, np.ones(len(field.count), dtype=bool), learn_scatter(field))
+    reasons = _reasons_to_search(field)
     # Half of the chance of a false alarm goes to all failures together.
-    series = [_Series(of_all, 2 if reasons else 1)]
-    series += [_Series(replace(of_all, among=field.reason == reason), 2 * len(reasons)) for reason in reasons]
-    found = [(each, tried) for each in series if (tried := each.explanations()) and tried[0].p_value < FALSE_ALARMS]
-    if not found:
+    searches = [_ReasonSearch(of_all, 2 if reasons else 1)]
+    searches += [_ReasonSearch(replace(of_all, among=field.reason == reason), 2 * len(reasons)) for reason in reasons]
+    clear = []
+    for each in searches:
+        explanations = each.explanations()
+        if explanations and explanations[0].p_value < FALSE_ALARMS:
+            clear.append((explanations[0].candidate.score - 2 * np.log(each.multiplicity), each, explanations))
+    if not clear:
         return None
-    chosen, (best, *others) = max(found, key=lambda each: each[1][0].lead.score - 2 * np.log(each[0].others))
-    place = best.lead.place
-    whole = of_all.beside(place)
-    rivals = tuple(
-        each.lead.place
-        for each in others
-        if each.lead.score > best.lead.score - CLOSE and _is_rival(field, place, each.lead.place)
+    _, chosen, (best, *others) = max(clear, key=lambda each: each[0])
+    place = best.candidate.place
+    close = [each.candidate.place for each in others if each.candidate.score > best.candidate.score - CLOSE]
+    finding = Finding(
+        place=place,
+        reason=_leading_reason(of_all, place, reasons),
+        p_value=best.p_value,
+        rivals=tuple(other for other in close if _is_rival(field, place, other)),
+        raised=chosen.first_month_enough(best.candidate),
+        field=field,
+        background=of_all.beside(place),
     )
-    reason = _leading_reason(of_all, place, reasons)
-    finding = Finding(place, reason, best.p_value, rivals, chosen.first_month_enough(best.lead), field, whole)
     # An end that rests on little would pass for a fix, and it was chosen among all the lots.
     if place.lots and place.segment and finding.end_is_shown_by < CLOSE + 2 * np.log(field.lots):
-        earlier = field.share_in(Place((0, place.lots[0] - 1), None, place.segment)).any()
-        place = Place((place.lots[0], field.lots - 1) if earlier else None, None, place.segment)
-        rivals = tuple(rival for rival in rivals if rival != place)
+        has_earlier_lots = field.share_in(Place((0, place.lots[0] - 1), None, place.segment)).any()
+        place = Place((place.lots[0], field.lots - 1) if has_earlier_lots else None, None, place.segment)
+        rivals = tuple(rival for rival in finding.rivals if rival != place)
         return replace(finding, place=place, rivals=rivals, background=of_all.beside(place))
     return finding
 
 
 def _is_rival(field: Field, place: Place, other: Place) -> bool:
-    """It explains the same failures by something else, and is not just the same run a month longer."""
+    """Tell whether `other` explains mostly the same failures as `place`, and is not just its run a month longer."""
     one, two = field.failed_in(place), field.failed_in(other)
     is_alike = place.segment == other.segment and place.shape == other.shape
     return not is_alike and field.count[one & two].sum() > field.count[one | two].sum() / 2
 
 
 def _leading_reason(of_all: HealthyModel, place: Place, reasons: list[int]) -> int | None:
-    """One that holds most of the excess, and much more of it than of the part's usual failures."""
+    """Return the failure reason behind most of a place's excess, or None if there is no such reason.
+
+    The reason must hold a much larger share of the excess than of the part's usual failures.
+    """
+    if not reasons:
+        return None
     field = of_all.field
     inside, share = field.failed_in(place), field.share_in(place)
 
-    def counts(among: Bools) -> tuple[float, float]:
+    def observed_and_expected(among: Bools) -> tuple[float, float]:
         fit = replace(of_all, among=among).beside(place)
         return float(field.count[among & inside].sum()), float(fit.expected(months=not place.months) @ share)
 
-    for reason in sorted(reasons, key=lambda each: -field.count[inside & (field.reason == each)].sum())[:1]:
-        (observed, expected), (others, due) = counts(field.reason == reason), counts(field.reason != reason)
-        if observed - expected > 2 * (others - due) and observed * due > LEAST_FACTOR * others * expected:
-            return reason
-    return None
+    reason = max(reasons, key=lambda each: field.count[inside & (field.reason == each)].sum())
+    observed, expected = observed_and_expected(field.reason == reason)
+    other_observed, other_expected = observed_and_expected(field.reason != reason)
+    holds_most = observed - expected > 2 * (other_observed - other_expected)
+    is_raised_more = observed * other_expected > LEAST_FACTOR * other_observed * expected
+    return reason if holds_most and is_raised_more else None
