@@ -142,7 +142,8 @@ def learn_scatter(field: Field) -> Scatter:
     fit = HealthyModel(field, np.ones(len(field.count), dtype=bool), usual).alone
 
     def learned(index: Ints, expected: Floats, prior: float) -> float:
-        return learned_scatter(*(np.bincount(index, cells).astype(float) for cells in (failures, expected)), prior)
+        observed, due = (np.bincount(index, cells).astype(float) for cells in (failures, expected))
+        return learned_scatter(observed, due, prior)
 
     return Scatter(
         learned(field.lot, fit.expected(months=True), usual.lots),
