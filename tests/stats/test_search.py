@@ -9,7 +9,6 @@ from fieldrel.stats.surveillance.search.ageing import ageing
 from fieldrel.stats.surveillance.search.background import (
     HealthyModel,
     Scatter,
-    age_band,
     learn_scatter,
     scattered_deviance,
 )
@@ -29,6 +28,8 @@ from fieldrel.stats.surveillance.search.search import search
         (Case(per_month=20), []),
         (Case(months=30, per_month=600, rate=0.04, shock=(21, 29, 2)), [Place(months=(21, 29))]),
         (Case(shape=2.5), []),
+        (Case(per_month=500_000, rate=0.005, shape=2), []),
+        (Case(months=60, per_month=20_000, rate=0.005, shape=3), []),
     ],
 )
 def test_each_trouble_is_one_place_and_scatter_season_and_ageing_are_none(case, truth):
@@ -65,14 +66,14 @@ def test_the_background_is_that_of_the_model_written_out_as_one_matrix(place):
     share, inside = field.share_in(place), field.failed_in(place)
     time = np.append(field.time * (1 - share), field.time * share)
     counts = np.append(field.failures(~inside), field.failures(inside))
-    log_age = np.log([0.25, 1, 2, 3, 4, 5.5, 7.5, 9.5, 12])  # the middles of the bands of age
+    log_age = np.log([0.25, *range(1, 14)])  # the middles of the bands of age
     log_age -= log_age.mean()
-    steps = (np.tri(9)[:, 1:] - (log_age[1:] <= 0)) * np.sqrt(np.diff(log_age))
-    ages = np.column_stack([log_age, steps])[age_band(field.age)]
+    steps = (np.tri(14)[:, 1:] - (log_age[1:] <= 0)) * np.sqrt(np.diff(log_age))
+    ages = np.column_stack([log_age, steps])[field.age]
     waves = [wave(2 * np.pi * k * field.month / 12) / k**2 for k in (1, 2, 3) for wave in (np.cos, np.sin)]
     cells = np.column_stack([np.eye(14)[field.lot], np.eye(14)[field.month], *waves, ages, np.ones(len(ages))])
     design = np.column_stack([np.repeat([0, 1], len(cells)), np.tile(cells, (2, 1))])
-    prior = np.diag(np.repeat([10, 0.3, 0.15, 0.3, 1.5, 5], [1, 14, 14, 6, 9, 1]) ** -2.0)
+    prior = np.diag(np.repeat([10, 0.3, 0.15, 0.3, 1.5, 5], [1, 14, 14, 6, 14, 1]) ** -2.0)
     offset, logs = time * (counts.sum() + 0.5) / time.sum(), np.zeros(len(prior))
     for _ in range(20):
         means = offset * np.exp(design @ logs)

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import special
 
 from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.stats.surveillance.effects import age_bands
 from fieldrel.stats.surveillance.factors import Factor, PosteriorMode, Term, fit_mode
 from fieldrel.stats.surveillance.rate_model import ModelTerms, healthy_terms, model_terms
 from fieldrel.stats.surveillance.scatter import USUAL, learned_scatter
 from fieldrel.stats.surveillance.search.places import Field, Place
 
-_BAND_GROWTH = 1.25  # bands of age are single months at first, then each this much wider, so that each has failures
+_BAND_GROWTH = 1.25  # each wide band of age starts at so many times the age of the last, so that it has more failures
 _USUAL_MONTH_SCATTER = 0.1  # the prior guess of how much healthy months differ
 _PLACE_SPREAD = 10.0  # of the log of a place's factor, which is next to no limit
 
@@ -28,7 +29,10 @@ class Scatter(NamedTuple):
 
 
 def age_band(age: Ints) -> Ints:
-    """Return the band that each month in service falls in. Bands widen with age."""
+    """Return the wide band that each month in service falls in, for plain ratios of failures by age.
+
+    The model itself needs narrower bands: it would take steep wear within a wide band for bad lots or bad months.
+    """
     return np.searchsorted(_BAND_STARTS, age, side="right")
 
 
@@ -96,15 +100,21 @@ class HealthyModel:
         return self._background(fit_mode(failures[kept], time[kept], [of_place, *self._factors(cell)], self.alone.mode))
 
     @cached_property
+    def _edges(self) -> Floats:
+        """Return the edges of the bands of age. Units ship in mid-month on average, so month 0 is half as long."""
+        return age_bands(np.array([0, 0.5]), self.field.age.max(initial=0))
+
+    @cached_property
     def _levels(self) -> tuple[Ints, Ints, Ints, Ints]:
         """Return each cell's band of age, lot, calendar month and month of the year."""
         field = self.field
-        return age_band(field.age), field.lot, field.month, field.month_of_year[field.month]
+        band = np.searchsorted(self._edges, field.age, side="right") - 1
+        return band, field.lot, field.month, field.month_of_year[field.month]
 
     @cached_property
     def _terms(self) -> ModelTerms:
         """Return the terms of the four factors, with a healthy part's spreads."""
-        return _terms_of_size(int(self._levels[0].max(initial=0)) + 1, self.field.lots, self.field.months, self.scatter)
+        return _shared_terms(tuple(self._edges.tolist()), self.field.lots, self.field.months, self.scatter)
 
     def _factors(self, cells: Ints) -> list[Factor]:
         """Return the four factors for the cells with these numbers."""
@@ -122,11 +132,9 @@ class HealthyModel:
 
 
 @lru_cache(maxsize=8)  # every reason of a part has the same terms
-def _terms_of_size(bands: int, lots: int, months: int, scatter: Scatter) -> ModelTerms:
-    """Return the terms of a healthy part that has so many bands of age, lots and calendar months."""
-    # Units ship in mid-month on average, so their month 1 in service covers the ages from 0.5 to 1.5.
-    edges = np.concatenate([[0], _BAND_STARTS - 0.5, [_BAND_STARTS[-1] * _BAND_GROWTH]])[: bands + 1]
-    return healthy_terms(model_terms(edges, np.ones(bands), lots, months), *scatter)
+def _shared_terms(edges: tuple[float, ...], lots: int, months: int, scatter: Scatter) -> ModelTerms:
+    """Return the terms of a healthy part with these bands of age, and so many lots and calendar months."""
+    return healthy_terms(model_terms(np.array(edges), np.ones(len(edges) - 1), lots, months), *scatter)
 
 
 def scattered_deviance(observed: Floats, expected: Floats, spread: float | Floats) -> Floats:
