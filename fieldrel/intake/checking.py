@@ -3,34 +3,36 @@
 import dataclasses
 import datetime as dt
 import itertools
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
-from fieldrel.intake.charts.cells import Chart
-from fieldrel.intake.charts.lists import Listing
-from fieldrel.intake.charts.reading import ChartReader
-from fieldrel.intake.charts.restating import restated
+from fieldrel.intake.charts.periods.frame import STANDS_FOR
+from fieldrel.intake.charts.shaping.shaper import NevadaShaper
+from fieldrel.intake.charts.unfolding.cells import UnfoldedChart
+from fieldrel.intake.charts.unfolding.halves import fits_in_a_chart, needs_sales
+from fieldrel.intake.charts.unfolding.lists import CellList, unfold_lists
+from fieldrel.intake.charts.unfolding.quantities import restated
+from fieldrel.intake.charts.unfolding.reading import ChartReader
 from fieldrel.intake.kinds import KINDS, Kind
 from fieldrel.intake.layouts import questions
 from fieldrel.intake.layouts.headings import find_headings, tidy_headings
 from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by, signature
 from fieldrel.intake.layouts.own import name_of
-from fieldrel.intake.layouts.profile import KnownSerials, Profile, none_known
+from fieldrel.intake.layouts.profile import CountKnownSerials, SheetProfile, none_known
 from fieldrel.intake.limits import check_chunk
 from fieldrel.intake.mended import reading_of
-from fieldrel.intake.rows.charts.nevada import STANDS_FOR, NevadaShaper
+from fieldrel.intake.rows.completing import RowCompleter
 from fieldrel.intake.rows.counts import CountShaper, ReturnShaper
+from fieldrel.intake.rows.evidence import MONTHS, SheetEvidence
 from fieldrel.intake.rows.lives import LifeShaper
-from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, as_table
+from fieldrel.intake.rows.losses import ReadingLosses
+from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
 from fieldrel.intake.rows.statuses import Statuses
-from fieldrel.intake.rows.survey import MONTHS, Survey
-from fieldrel.intake.rows.tally import Tally
-from fieldrel.intake.rows.unfolding import Unfolder
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, LIKE_A_FAILURE, normalised
 from fieldrel.intake.values.cells import tidy
@@ -58,7 +60,7 @@ class Rules:
     mapped_headings: tuple[str, ...] = ()
     tolerated: int = 0  # bad rows that never refuse a sheet
     progress: Progress = no_progress
-    known_serials: KnownSerials = none_known  # how many of these texts are serial numbers from elsewhere
+    known_serials: CountKnownSerials = none_known  # how many of these texts are serial numbers from elsewhere
     dimensions: Collection[str] = ()  # the own columns that are stored already
     status_words: Callable[[str, str], Mapping[str, bool]] = lambda _name, _headings: {}  # as said of earlier files
 
@@ -79,7 +81,7 @@ class Checked:
     tolerated: int = 0  # as in the rules that it was checked by
     foreign_actions: set[str] = field(default_factory=set)  # the words that need, or have, a meaning given
     foreign_statuses: dict[str, bool | None] = field(default_factory=dict)  # whether each is known to mean cancelled
-    half: Listing | None = None  # of a chart: its sales or its returns
+    half: CellList | None = None  # of a chart: its sales or its returns
     is_called_cumulative: bool = False
 
 
@@ -102,11 +104,11 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
     reader = ChartReader(sheet, itertools.chain([first], chunks))
     try:
         chart = reader.read(head, first.first_row + position, headings, choices, rules.through)
-    except (questions.ChartError, UndecidedError) as doubt:
+    except (questions.UnclearSheetError, UndecidedError) as doubt:
         checked.layout = Layout(headings, KINDS["nevada"], {}, {}, None)
         checked.sample = head[position + 1 :][:SAMPLE_ROWS]
         return refused(checked, doubt)
-    if isinstance(chart, Chart):
+    if isinstance(chart, UnfoldedChart):
         # The preview shows, and corrects, the columns of the folded chart.
         checked.choices = choose(dataclasses.replace(sheet, notes=[]), chart.folded()[0])
         return check_chart(checked, chart, sheet, rules)
@@ -118,13 +120,13 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
     return _check_tables(checked, plain.headings, plain.tables, sheet, rules)
 
 
-def refused(checked: Checked, doubt: questions.ChartError | UndecidedError) -> Checked:
+def refused(checked: Checked, doubt: questions.UnclearSheetError | UndecidedError) -> Checked:
     example = f"'{doubt.example}' " if isinstance(doubt, UndecidedError) else ""
     checked.refusal, checked.undecided = f"{checked.name}: {example}{doubt}", doubt.option
     return checked
 
 
-def check_chart(checked: Checked, chart: Chart, sheet: Sheet, rules: Rules) -> Checked:
+def check_chart(checked: Checked, chart: UnfoldedChart, sheet: Sheet, rules: Rules) -> Checked:
     headings, table = chart.folded()
     checked.sample = []
     checked.is_called_cumulative |= chart.is_cumulative
@@ -134,10 +136,52 @@ def check_chart(checked: Checked, chart: Chart, sheet: Sheet, rules: Rules) -> C
     return checked
 
 
+def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
+    """Join a sheet that lists sales by month and one that lists their returns into one chart, changing both in place.
+
+    They stay apart, as quantities and a log of returns, if they say more than a chart can hold.
+    """
+    sales = [(sheet, sheet.half) for sheet in sheets if sheet.half and sheet.half.has_sales]
+    returns = [(sheet, sheet.half) for sheet in sheets if sheet.half and sheet.half.has_returns]
+    dependent = [sheet for sheet, half in returns if needs_sales(half, is_called_cumulative=sheet.is_called_cumulative)]
+    if len(sales) != 1 or len(returns) != 1:
+        for sheet in dependent:
+            sheet.refusal = (
+                f"{sheet.name}: it lists returns by ship month, and needs the quantities shipped. Import one such list "
+                "together with one list of ship months and quantities."
+            )
+        return
+    halves = (sales_sheet, sold), (returns_sheet, returned) = sales[0], returns[0]
+    both_fit = all(fits_in_a_chart(half, sheet.delivery.dates if sheet.delivery else ()) for sheet, half in halves)
+    if not (dependent or both_fit):
+        return
+    try:
+        chart = unfold_lists(sold, returned, rules.through)
+    except (questions.UnclearSheetError, UndecidedError) as doubt:
+        if dependent or not sales_sheet.delivery:
+            _forget_results(sales_sheet, returns_sheet)
+            refused(sales_sheet, doubt)
+        return
+    _forget_results(sales_sheet, returns_sheet)
+    sales_sheet.is_called_cumulative = returns_sheet.is_called_cumulative
+    check_chart(sales_sheet, chart, sold.sheet, rules)
+    rows, positions = len(returned.records), {"ship_month": returned.positions["ship_month"]}
+    returns_sheet.layout = Layout(returned.headings, KINDS["nevada"], positions, {}, None)
+    returns_sheet.delivery = Delivery(returns_sheet.name, "nevada", rows, not_data=len(returned.lines) - rows)
+    returns_sheet.delivery.fates["merged"] = rows
+    returns_sheet.delivery.notes.append(f"Its returns are merged into the ship months of {sales_sheet.name}.")
+
+
+def _forget_results(*sheets: Checked) -> None:
+    """Clear what came of checking each of these sheets by itself."""
+    for sheet in sheets:
+        sheet.refusal = sheet.left_out = sheet.undecided = sheet.delivery = None
+
+
 def _check_tables(
     checked: Checked, headings: list[str], tables: Iterable[tuple[pa.Table, float]], sheet: Sheet, rules: Rules
 ) -> Checked:
-    choices, profile, spool = checked.choices, Profile(rules.known_serials), Spool()
+    choices, profile, spool = checked.choices, SheetProfile(rules.known_serials), Spool()
     for table, progress in tables:
         if len(table):
             spool.append((), table)
@@ -169,7 +213,7 @@ def _check_tables(
     elif not choices.state_the_layout and (doubt := questions.question(layout, profile)):
         checked.refusal, checked.undecided = f"{sheet.name}: {doubt}", "kind"
     else:
-        _Checker(checked, layout, layout.kind, sheet, rules).run(spool)
+        _SheetChecker(checked, layout, layout.kind, sheet, rules).run(spool)
     return checked
 
 
@@ -184,30 +228,30 @@ def _within_limits(sheet: Sheet, rules: Rules) -> Iterator[Chunk]:
         yield chunk
 
 
-class _Checker:
+class _SheetChecker:
     def __init__(self, checked: Checked, layout: Layout, kind: Kind, sheet: Sheet, rules: Rules) -> None:
         self.checked, self.layout, self.kind, self.sheet, self.rules = checked, layout, kind, sheet, rules
         self.choices = checked.choices
         self.delivery = Delivery(sheet.name, kind.name, notes=list(sheet.notes))
-        self.survey = Survey(layout, sheet, checked.choices, rules.known_serials)
-        self.tally = Tally(layout, kind)
+        self.evidence = SheetEvidence(layout, sheet, checked.choices, rules.known_serials)
+        self.losses = ReadingLosses(layout, kind)
         self.delivery.headings = signature(layout.headings)
         self.delivery.column_names = set(map(name_of, layout.headings)) - set(map(name_of, self.choices.drop))
         self.statuses = Statuses(layout, self.choices, rules.status_words(sheet.name, self.delivery.headings))
 
     def run(self, spool: Spool) -> None:
         try:
-            unfolder = Unfolder(self.layout)
-            for table in map(unfolder.unfold, spool.read(())):
-                self.survey.add(table)
-            self.delivery.notes += unfolder.notes()
-            self.checked.foreign_actions = set(sorted(self.survey.foreign_actions)[:MOST_ACTIONS])
-            self._read(map(Unfolder(self.layout).unfold, spool.read(())))
+            completer = RowCompleter(self.layout)
+            for table in map(completer.complete, spool.read(())):
+                self.evidence.add(table)
+            self.delivery.notes += completer.notes()
+            self.checked.foreign_actions = set(sorted(self.evidence.foreign_actions)[:MOST_ACTIONS])
+            self._read(map(RowCompleter(self.layout).complete, spool.read(())))
         except UndecidedError as doubt:
-            place = self.survey.place_of(doubt.example, spool.read(()))
+            place = self.evidence.place_of(doubt.example, spool.read(()))
             self.checked.refusal, self.checked.undecided = f"{place}: '{doubt.example}' {doubt.advice}", doubt.option
             return
-        except questions.ChartError as doubt:
+        except questions.UnclearSheetError as doubt:
             refused(self.checked, doubt)
             return
         except UserError as error:
@@ -222,7 +266,7 @@ class _Checker:
         )
 
     def _read(self, tables: Iterator[pa.Table]) -> None:
-        conventions, dates = self.survey.conventions(), self.survey.date_rules()
+        conventions, dates = self.evidence.conventions(), self.evidence.date_rules()
         is_named_after_it = self.layout.months or self.kind.name == "lives"
         part = self.layout.part or (self.sheet.title if is_named_after_it else None)
         shaper = self._shaper(part, dates)
@@ -232,7 +276,7 @@ class _Checker:
             self.delivery.notes.append(f"The part is named '{part}', after the {origin}. --part gives another name.")
         skipped: list[int] = []
         for table in tables:
-            rows = Rows(table, self.layout, conventions, dates)
+            rows = RowBatch(table, self.layout, conventions, dates)
             parsed = shaper.parse(rows)
             if self.rules.strict:
                 for column in self.layout.positions:
@@ -245,7 +289,7 @@ class _Checker:
                 )
             skipped += table[ROW_NUMBER].to_numpy()[skip].tolist()
             self.delivery.rows += int((~skip).sum())
-            self.tally.add(rows, parsed, skip)
+            self.losses.add(rows, parsed, skip)
             if (rows.bad & ~skip).any():
                 self.delivery.reject(rows.rejects(skip), rows.readable(parsed, rows.bad & ~skip))
             if STANDS_FOR in table.column_names:
@@ -253,13 +297,13 @@ class _Checker:
                 self.delivery.rows += int(further[~skip].sum())
                 self.delivery.set_aside += int(further[rows.bad & ~skip].sum())
             shaper.keep(parsed.filter(~(rows.bad | skip)) if (rows.bad | skip).any() else parsed)
-            done = min((self.delivery.rows + len(skipped)) / self.survey.rows, 1)
+            done = min((self.delivery.rows + len(skipped)) / self.evidence.rows, 1)
             self.rules.progress(f"Reading {self.sheet.name}", 0.5 + done / 2)
         shaper.finish()
         self.delivery.not_data += len(skipped)
-        self.delivery.garbled = self.tally.garbled_columns()
-        self.delivery.notes += self.survey.date_notes(dates, self.delivery.has_whole_months) + self.tally.notes()
-        self.delivery.notes += self.survey.currency_notes()
+        self.delivery.garbled = self.losses.garbled_columns()
+        self.delivery.notes += self.evidence.date_notes(dates, self.delivery.has_whole_months) + self.losses.notes()
+        self.delivery.notes += self.evidence.currency_notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)
             self.delivery.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")
@@ -280,15 +324,15 @@ class _Checker:
         if self.kind.name == "shipment_counts":
             return CountShaper(self.delivery, self.kind, part, dates_are_days=self.choices.dates_are_days)
         if self.kind.action in FAILURE_ACTIONS:
-            return ReturnShaper(self.delivery, self.kind, part, self.survey.stand_ins, self.statuses, self.tally)
-        return RecordShaper(self.delivery, self.kind, part, self.survey.stand_ins, self.statuses)
+            return ReturnShaper(self.delivery, self.kind, part, self.evidence.placeholders, self.statuses, self.losses)
+        return RecordShaper(self.delivery, self.kind, part, self.evidence.placeholders, self.statuses)
 
     def _flattering_loss(self) -> str | None:
-        lost, failures = self.tally.failures_set_aside, self.tally.failures
+        lost, failures = self.losses.failures_set_aside, self.losses.failures
         if lost <= max(MOST_BAD * failures, self.rules.tolerated, 1):
             return None
         line = (
-            f"{self.sheet.name} is refused: {lost:,} of its {counted(failures, self.tally.noun)} would be set aside, "
+            f"{self.sheet.name} is refused: {lost:,} of its {counted(failures, self.losses.noun)} would be set aside, "
             "which would make the rate look too low."
         )
         return "\n  ".join([line, *bad_row_lines(self.delivery)])
@@ -298,7 +342,7 @@ class _Checker:
         if doubt := self.statuses.question():
             self.checked.undecided = "status"
             return f"{self.sheet.name}: {doubt}"
-        if "quantity" not in self.layout.positions and (doubt := self.tally.doubt_of_quantities()):
+        if "quantity" not in self.layout.positions and (doubt := self.losses.doubt_of_quantities()):
             if not is_answered:
                 self.checked.undecided = "kind"
                 way = (
@@ -308,7 +352,7 @@ class _Checker:
                 )
                 return f"{self.sheet.name}: {doubt}, but each row would count as one. {way} if each row is one."
             self.delivery.notes.append(f"{doubt}, but each row counts as one.")
-        words = [word for word in sorted(self.survey.foreign_actions) if LIKE_A_FAILURE.search(word)]
+        words = [word for word in sorted(self.evidence.foreign_actions) if LIKE_A_FAILURE.search(word)]
         if words and not (is_answered or self.choices.actions):
             return (
                 f"{self.sheet.name}: the rows whose action is '{words[0]}' may be failures, and would be set aside. "

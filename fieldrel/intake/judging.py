@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Checked
 from fieldrel.intake.kinds import KINDS
-from fieldrel.intake.rows.stand_ins import MOST_ROWS_FOR_A_UNIT
+from fieldrel.intake.rows.placeholders import MOST_ROWS_FOR_A_UNIT
 from fieldrel.ledger.keys import Rank, normal_forms
 from fieldrel.ledger.tally import Tally, total
 from fieldrel.records import EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SERIAL_TYPES

@@ -10,7 +10,7 @@ def normalised(text: str) -> str:
     return re.sub(r"[\W_]", "", plain)
 
 
-def _words(text: str) -> list[str]:
+def word_list(text: str) -> list[str]:
     return [normalised(word) for word in text.split(",") if word]
 
 
@@ -174,29 +174,29 @@ _RETURNED = _dates(
     "date de remplacement,fecha de devolución,fecha devolución,fecha de reclamación,fecha rma,fecha de reemplazo",
 )
 # Days that follow a failure. They stand in for its date, and of several the earliest does.
-AFTER_FAILURE = _words(_RETURNED)
+AFTER_FAILURE = word_list(_RETURNED)
 # Beside a failure date, these say when the failure was reported.
-CLAIMED = _words(_dates("claim", "claimed submitted"))
+CLAIMED = word_list(_dates("claim", "claimed submitted"))
 # Headings that have these meanings only where the values, or the other columns, bear them out.
-IF_DATES = _words("failed,failure,fail,returned,return,replaced,rma,ausgefallen,ausfall,panne,retour,fallo,devuelto")
-IF_ACTIONS = _words("type,record type,movement type,movement,transaction,trans type,typ,art,vorgang,tipo")
-IF_NO_SERIAL = _words(
+IF_DATES = word_list("failed,failure,fail,returned,return,replaced,rma,ausgefallen,ausfall,panne,retour,fallo,devuelto")
+IF_ACTIONS = word_list("type,record type,movement type,movement,transaction,trans type,typ,art,vorgang,tipo")
+IF_NO_SERIAL = word_list(
     "equipment,equipment number,equipment no,equipment id,equnr,assetnum,asset number,asset no,"
     "asset id,asset tag,asset,"
     "instance number,device id,unit no,unit number,service tag,vin,imei,equipmentnummer,équipement,equipo"
 )
-IF_NO_START = _words(
+IF_NO_START = word_list(
     _dates("delivery", "delivered", "lieferdatum,geliefert am,lieferung,lfdat,date de livraison,date livraison,")
     + "livré le,fecha de entrega,fecha entrega"
 )
-RECEIVED = _words(
+RECEIVED = word_list(
     _dates("receipt receive", "received", "received,eingangsdatum,wareneingang,date de réception,fecha de recepción")
 )
-OPENED = _words(
+OPENED = word_list(
     _dates("open creation", "opened created", "opened,created,date/time opened,angelegt am,erstellt am,")
     + "date de création,date d'ouverture,fecha de creación,fecha de apertura"
 )
-QUANTITIES = _words(
+QUANTITIES = word_list(
     "quantity,qty,qty shipped,quantity shipped,shipped quantity,shipped qty,ship qty,delivery quantity,delivered qty,"
     "actual delivery qty,transaction quantity,qty returned,quantity returned,return qty,"
     "returned qty,rma qty,qty failed,"
@@ -207,18 +207,18 @@ QUANTITIES = _words(
 )
 # Headings that have these meanings only in a chart of counts, as Minitab, JMP and ReliaSoft write them.
 CHART_HEADINGS = {
-    "ship_month": _words(
+    "ship_month": word_list(
         "date in service,in service date,month in service date,in service month,month sold,sale month,sale date,"
         "sales date,date sold,sold date,date of sale,date shipped,shipment date,shipped month,cohort"
     ),
-    "shipped": _words("ship,shipment,ship count,sales quantity,sales qty,qty sold,qty in service,units in service"),
-    "return_month": _words(
+    "shipped": word_list("ship,shipment,ship count,sales quantity,sales qty,qty sold,qty in service,units in service"),
+    "return_month": word_list(
         "return month,returned month,month returned,month of return,return period,failure month,fail month,"
         "month of failure,claim month,rma month,failure date,fail date,date of failure"
     )
     + AFTER_FAILURE,
-    "age": _words("months in service,month in service,mis,age months,age in months,months since shipment"),
-    "returns": _words(
+    "age": word_list("months in service,month in service,mis,age months,age in months,months since shipment"),
+    "returns": word_list(
         "returns,quantity returned,qty returned,returned qty,returned quantity,return qty,return quantity,return count,"
         "units returned,returned units,number returned,number of returns,failures,failure count,failure quantity,"
         "qty failed,failed qty,quantity failed,units failed,claims,rmas,rma qty,returned,cumulative returns,"
@@ -226,7 +226,7 @@ CHART_HEADINGS = {
     ),
 }
 # Columns that divide a ship month's units, unlike a reason, which divides only their returns.
-SUBSETS = _words(
+SUBSETS = word_list(
     "subset,subset id,revision,rev,version,hw rev,firmware,plant,factory,line,supplier,vendor,region,country,market,"
     "customer,channel,lot,batch,variant"
 )
@@ -234,23 +234,23 @@ CUMULATIVE = re.compile(r"(?i)(?<!non-)(?<!non)(?<!not )(cumul|kumul|acumul|\bcu
 
 
 # Beside a quantity, any month or day is that of the shipment or the return.
-PERIODS = _words(
+PERIODS = word_list(
     "posting period,posting month,period,month,year month,calendar month,fiscal period,billing date,billing month,"
     "invoice date,invoice month,delivery date,delivery month,date,day,monat,periode,mois,mes,"
     "week,week ending,week end,week starting,week beginning,week commencing,week of,woche,kalenderwoche"
 )
-QUARTERS = _words(
+QUARTERS = word_list(
     "quarter,qtr,ship quarter,calendar quarter,quarter ending,quarter ended,quarter starting,quartal,trimestre"
 )
 
 
 def heading_spellings(column: str) -> list[str]:
-    words = _words(f"{column},{_HEADINGS.get(column, '')},{_FURTHER.get(column, '')}")
+    words = word_list(f"{column},{_HEADINGS.get(column, '')},{_FURTHER.get(column, '')}")
     return words + {"fail_date": AFTER_FAILURE, "quantity": QUANTITIES}.get(column, [])
 
 
 def _vocabulary(meanings: dict[str, str]) -> dict[str, str]:
-    return {word: meaning for meaning, words in meanings.items() for word in _words(f"{meaning},{words}") if word}
+    return {word: meaning for meaning, words in meanings.items() for word in word_list(f"{meaning},{words}") if word}
 
 
 VOCABULARIES = {
@@ -273,10 +273,10 @@ VOCABULARIES = {
     "after_failure": _vocabulary({"gone": "scrapped", "swapped": "swap,exchanged", "repaired": "repair"}),
 }
 LIKE_A_FAILURE = re.compile(r"(?i)(?<![a-z])rma|return|replac|repair|claim|fault|defect|broke|rekla|retour|devol")
-YES = {*_words("true,t,yes,y,x,wahr,ja,oui,vrai,si"), "1", "1.0"}
-NO = {*_words("false,f,no,n,falsch,nein,non,faux"), "0", "0.0"}
-FAILED = set(_words("failed,failure,fail"))
-SURVIVED = set(_words("s,suspended,suspension,c,censored,ok,working,running"))
+YES = {*word_list("true,t,yes,y,x,wahr,ja,oui,vrai,si"), "1", "1.0"}
+NO = {*word_list("false,f,no,n,falsch,nein,non,faux"), "0", "0.0"}
+FAILED = set(word_list("failed,failure,fail"))
+SURVIVED = set(word_list("s,suspended,suspension,c,censored,ok,working,running"))
 
 # What an export writes for "no value". In text columns only the first set applies: NA is a region.
 NULLS = ("", "NULL", "\\N", "#N/A")

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from fieldrel.intake.layouts.matching import Matcher
+from fieldrel.intake.layouts.matching import HeadingMatcher
 from fieldrel.intake.synonyms import CLAIMED, NO, RECEIVED, YES
 
 
-def with_machine_as_unit(found: Mapping[str, int], matcher: Matcher) -> dict[str, int]:
+def with_machine_as_unit(found: Mapping[str, int], matcher: HeadingMatcher) -> dict[str, int]:
     """Read a machine's serial number as the unit's where the rows name both its model and the component used."""
     is_of_machines = "serial_number" not in found and {"parent_serial", "part_number"} <= found.keys()
     component = matcher.match(["component"]).get("component")
@@ -15,7 +15,9 @@ def with_machine_as_unit(found: Mapping[str, int], matcher: Matcher) -> dict[str
     return {("serial_number" if name == "parent_serial" else name): position for name, position in found.items()}
 
 
-def with_claim_columns(positions: Mapping[str, int], found: Mapping[str, int], matcher: Matcher) -> dict[str, int]:
+def with_claim_columns(
+    positions: Mapping[str, int], found: Mapping[str, int], matcher: HeadingMatcher
+) -> dict[str, int]:
     """Settle the machine's serial number, the line, the causal part and the day of the claim."""
     settled = dict(positions)
     if "serial_number" in found and settled.get("parent_serial") == found["serial_number"]:
@@ -32,7 +34,7 @@ def with_claim_columns(positions: Mapping[str, int], found: Mapping[str, int], m
     return settled
 
 
-def also_dimensions(positions: Mapping[str, int], matcher: Matcher) -> list[int]:
+def also_dimensions(positions: Mapping[str, int], matcher: HeadingMatcher) -> list[int]:
     """Return the columns of claims that can also be kept to filter by. A line can if each claim has only one."""
     names, profile = ["status", "component"], matcher.profile
     if {"line", "case_number"} <= positions.keys() and profile.share(positions["line"], str.isdigit) < 0.5:

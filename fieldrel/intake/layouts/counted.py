@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from fieldrel.intake.layouts.headings import SPELLINGS
-from fieldrel.intake.layouts.matching import Matcher
+from fieldrel.intake.layouts.matching import HeadingMatcher
 from fieldrel.intake.synonyms import CHART_HEADINGS, PERIODS, QUARTERS
 
 _SHIP_MONTHS = [word for word in (*SPELLINGS["ship_month"], *CHART_HEADINGS["ship_month"]) if word not in PERIODS]
@@ -18,7 +18,7 @@ _OF_RETURNS = {
 }
 
 
-def counted_kind(found: Mapping[str, int], matcher: Matcher) -> str | None:
+def counted_kind(found: Mapping[str, int], matcher: HeadingMatcher) -> str | None:
     """Of a sheet with no serial numbers."""
     if found.keys() & {"serial_number", "parent_serial", "action"}:
         return None
@@ -34,7 +34,7 @@ def counted_kind(found: Mapping[str, int], matcher: Matcher) -> str | None:
     return "failures" if counts.keys() & {"returns", "quantity"} and not is_by_ship_date else None
 
 
-def with_counts(positions: Mapping[str, int], matcher: Matcher, kind: str) -> dict[str, int]:
+def with_counts(positions: Mapping[str, int], matcher: HeadingMatcher, kind: str) -> dict[str, int]:
     """With the columns whose headings have their meaning only beside a quantity."""
     are_shipped = kind == "shipment_counts"
     found = {name: p for name, p in positions.items() if name in matcher.stated or name not in ("quantity", "returns")}
@@ -52,7 +52,7 @@ def with_counts(positions: Mapping[str, int], matcher: Matcher, kind: str) -> di
     return found
 
 
-def _first(matcher: Matcher, taken: Mapping[str, int], words: list[str], *, dates: bool) -> int | None:
+def _first(matcher: HeadingMatcher, taken: Mapping[str, int], words: list[str], *, dates: bool) -> int | None:
     profile = matcher.profile
 
     def fits(position: int) -> bool:

@@ -1,7 +1,7 @@
 """Which row, or which two, hold a sheet's headings."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
@@ -34,6 +34,20 @@ def month_headings(headings: Sequence[str]) -> dict[int, str]:
     bare = [re.sub(_AROUND_A_MONTH, "", heading) for heading in headings]
     dates = without_time(pa.array(bare, pa.string())).to_pylist()
     return {position: text for position, text in enumerate(dates) if read_date(text).dates.keys() - {Form.WEEK}}
+
+
+def order_from_headings(headings: Mapping[int, str]) -> Form | None:
+    """Return the order of day and month under which each of a chart's headings is another month, if only one fits.
+
+    01/02/2024 beside 01/03/2024 is day-first: otherwise both would be January.
+    """
+    readings = [read_date(text).dates for text in headings.values()]
+    fits = [
+        order
+        for order in (Form.DAY_FIRST, Form.MONTH_FIRST)
+        if len({dates[order].replace(day=1) for dates in readings if order in dates}) == len(headings)
+    ]
+    return fits[0] if len(fits) == 1 else None
 
 
 def find_headings(rows: Sequence[Sequence[str]], mapped: Sequence[str]) -> tuple[int, list[str]]:

@@ -10,9 +10,9 @@ from fieldrel.intake.layouts.claims import also_dimensions, with_claim_columns, 
 from fieldrel.intake.layouts.counted import counted_kind, with_counts
 from fieldrel.intake.layouts.headings import known_headings, month_headings
 from fieldrel.intake.layouts.lives import life_columns, life_problem
-from fieldrel.intake.layouts.matching import Matcher
+from fieldrel.intake.layouts.matching import HeadingMatcher
 from fieldrel.intake.layouts.own import OwnColumns, own_columns
-from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import LIKE_A_FAILURE, QUANTITIES, VOCABULARIES, normalised
 from fieldrel.intake.values.date_text import read_date
 from fieldrel.records import CLAIM_COLUMNS, EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES
@@ -103,20 +103,20 @@ def find_layout(
     headings: list[str],
     title: str,
     choices: Choices,
-    profile: Profile | None = None,
+    profile: SheetProfile | None = None,
     *,
     one_of_several: bool = False,
     dimensions: Collection[str] = (),
 ) -> Layout:
     """With no `profile` of the values, by the headings alone. `dimensions` are the own columns that are stored."""
-    profile = profile or Profile()
+    profile = profile or SheetProfile()
     months = {p: text for p, text in month_headings(headings).items() if headings[p] not in choices.ignored}
     hint = kind_hinted_by(title)
     if hint == "failures" and re.search(_NOT_ONLY_RETURNS, normalised(title)):
         hint = None
     says_returns = any(name and KINDS[name].date_column == "fail_date" for name in [choices.kind or hint])
     ignored = [*choices.ignored, *(text for text in headings if normalised(text) in map(normalised, choices.drop))]
-    matcher = Matcher(
+    matcher = HeadingMatcher(
         headings, choices.columns, ignored, profile, actions=choices.actions, name_says_returns=says_returns
     )
     found = matcher.match(_TELLING)
@@ -148,12 +148,12 @@ def find_layout(
     own_date = (
         kind.date_column if kind.stored_as is EVENTS else {"shipments": "ship_date", "replacements": "date"}.get(name)
     )
-    stand_ins = matcher.match(["date", "install_date", "fail_date"] if own_date == "date" else ["date"])
+    substitutes = matcher.match(["date", "install_date", "fail_date"] if own_date == "date" else ["date"])
     if own_date and own_date not in positions:
-        if name == "events" and not stand_ins and "ship_date" in found:
-            stand_ins = {"ship_date": found["ship_date"]}
-        if len(stand_ins) == 1:
-            positions[own_date] = stand_ins.popitem()[1]
+        if name == "events" and not substitutes and "ship_date" in found:
+            substitutes = {"ship_date": found["ship_date"]}
+        if len(substitutes) == 1:
+            positions[own_date] = substitutes.popitem()[1]
     if name == "shipment_counts" or kind.action in FAILURE_ACTIONS:
         positions = with_counts(positions, matcher, name)
     if name != "nevada":
@@ -178,7 +178,7 @@ def _names_a_part(title: str) -> bool:
     return is_number or (any(map(str.isdigit, word)) and not is_other and len(title.split()) <= 2)
 
 
-def _holds_actions(found: Mapping[str, int], matcher: Matcher) -> bool:
+def _holds_actions(found: Mapping[str, int], matcher: HeadingMatcher) -> bool:
     """Beside a failure date, Replaced and Repaired say what was done about it."""
     position = found["action"]
     if "date" in found or not found.keys() & {"fail_date", "ship_date", "install_date"}:
@@ -191,7 +191,7 @@ def _holds_actions(found: Mapping[str, int], matcher: Matcher) -> bool:
     return matcher.share_of_actions(position) >= 0.5 or bool(meanings - {None, "upgrade"})
 
 
-def _is_log_of_returns(found: Mapping[str, int], matcher: Matcher) -> bool:
+def _is_log_of_returns(found: Mapping[str, int], matcher: HeadingMatcher) -> bool:
     """Its ship or install dates are details of the units that came back: it is not the fleet."""
     if "fail_date" not in found or found.keys() & {"failed", "end_date"}:
         return False
@@ -201,7 +201,7 @@ def _is_log_of_returns(found: Mapping[str, int], matcher: Matcher) -> bool:
     return matcher.every_row_is_a_return(found) or bool(all_failed and is_no_fleet)
 
 
-def _detect_kind(found: Mapping[str, int], matcher: Matcher, has_months: bool, hint: str | None) -> str | None:
+def _detect_kind(found: Mapping[str, int], matcher: HeadingMatcher, has_months: bool, hint: str | None) -> str | None:
     if len(matcher.match(KINDS["aliases"].columns)) == len(KINDS["aliases"].columns):
         return "aliases"
     if not has_months and (counted := counted_kind(found, matcher)):

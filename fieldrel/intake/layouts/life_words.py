@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from enum import Enum
 
-from fieldrel.intake.synonyms import NO_VALUE, normalised
+from fieldrel.intake.synonyms import NO_VALUE, normalised, word_list
 
 
 def _words(text: str) -> frozenset[str]:
-    return frozenset(map(normalised, text.split(",")))
+    return frozenset(word_list(text))
 
 
 _UNITS = {
@@ -155,7 +155,7 @@ def code_of(text: str) -> str | None:
     return code[1] if code else None
 
 
-def is_blank(text: str | None) -> bool:
+def is_blank_or_open(text: str | None) -> bool:
     return text is None or text.casefold() in NO_VALUE or text.casefold() in OPEN_ENDS
 
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping
 from fieldrel.intake.kinds import COLUMN_TYPES, INPUT_COLUMNS, KINDS
 from fieldrel.intake.layouts import life_words as words
 from fieldrel.intake.layouts.headings import SPELLINGS, month_headings
-from fieldrel.intake.layouts.life_words import age_heading, code_of, is_blank, status_of
-from fieldrel.intake.layouts.matching import NEARLY_ALL, Matcher
+from fieldrel.intake.layouts.life_words import age_heading, code_of, is_blank_or_open, status_of
+from fieldrel.intake.layouts.matching import NEARLY_ALL, HeadingMatcher
 from fieldrel.intake.synonyms import NO, YES, normalised
 from fieldrel.intake.values.number_text import read_number
 from fieldrel.records import DATE
@@ -17,7 +17,7 @@ _DATE_COLUMNS = [name for name in INPUT_COLUMNS if COLUMN_TYPES[name] == DATE]
 _OF_LISTS = [*KINDS["parts"].columns[1:], *KINDS["sites"].columns, "parent_serial", "sockets"]
 
 
-def life_columns(matcher: Matcher, *, is_stated: bool) -> dict[str, int] | None:
+def life_columns(matcher: HeadingMatcher, *, is_stated: bool) -> dict[str, int] | None:
     """None unless it is one. `is_stated` says that the user has named the kind."""
     if not is_stated and matcher.stated.keys() - KINDS["lives"].columns:
         return None
@@ -62,34 +62,34 @@ def life_problem(positions: Mapping[str, int]) -> str | None:
     )
 
 
-def _headed(matcher: Matcher, headings: Collection[str]) -> list[int]:
+def _headed(matcher: HeadingMatcher, headings: Collection[str]) -> list[int]:
     return [p for p in matcher.unused({}, headings) if matcher.profile.distinct(p) or not matcher.profile.rows]
 
 
-def _values(matcher: Matcher, position: int) -> list[str]:
+def _values(matcher: HeadingMatcher, position: int) -> list[str]:
     """With the zeros, which the profile's own sample leaves out as missing dates."""
-    return [text for text, _ in matcher.profile.pairs(position, position) if text and not is_blank(text)]
+    return [text for text, _ in matcher.profile.pairs(position, position) if text and not is_blank_or_open(text)]
 
 
-def _numbers(matcher: Matcher, position: int, share: float = 0.5) -> bool:
+def _numbers(matcher: HeadingMatcher, position: int, share: float = 0.5) -> bool:
     values = _values(matcher, position)
     numbers = sum(read_number(text, False) is not None or read_number(text, True) is not None for text in values)
     return numbers >= share * len(values)
 
 
-def _ages(matcher: Matcher, column: str) -> list[int]:
+def _ages(matcher: HeadingMatcher, column: str) -> list[int]:
     """The likeliest first: one with values, then one that speaks of failure."""
     found = {p: said for p in matcher.unused({}) if (said := age_heading(matcher.headings[p])) and _numbers(matcher, p)}
     fitting = [position for position, said in found.items() if said.column == column]
     return sorted(fitting, key=lambda p: (not matcher.profile.distinct(p), not found[p].says_failure))
 
 
-def _is_a_flag(matcher: Matcher, position: int) -> bool:
+def _is_a_flag(matcher: HeadingMatcher, position: int) -> bool:
     values = {code_of(text) or text.casefold() for text in _values(matcher, position)}
     return len(values) == 2 and values <= YES | NO
 
 
-def _statuses(matcher: Matcher, positions: Mapping[str, int]) -> list[int]:
+def _statuses(matcher: HeadingMatcher, positions: Mapping[str, int]) -> list[int]:
     """Columns of status words under any heading, then those of codes under a heading that says status."""
     headed, profile = _headed(matcher, words.STATUS_HEADINGS), matcher.profile
 
@@ -109,16 +109,16 @@ def _statuses(matcher: Matcher, positions: Mapping[str, int]) -> list[int]:
     return [*worded, *flags, *filter(is_coded, headed)]
 
 
-def _marks_survivors(matcher: Matcher, positions: Mapping[str, int]) -> bool:
+def _marks_survivors(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bool:
     modes = matcher.profile.values(positions["reason"]) if "reason" in positions else []
     has_open_ends = {"age_from", "age_to"} <= positions.keys() and any(
-        is_blank(end) and not is_blank(start)
+        is_blank_or_open(end) and not is_blank_or_open(start)
         for start, end in matcher.profile.pairs(positions["age_from"], positions["age_to"])
     )
     return "failed" in positions or has_open_ends or any(normalised(text) in words.SURVIVOR_WORDS for text in modes)
 
 
-def _has_a_calendar(matcher: Matcher, positions: Mapping[str, int]) -> bool:
+def _has_a_calendar(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bool:
     if month_headings(matcher.headings) or set(matcher.match(_DATE_COLUMNS).values()) - set(positions.values()):
         return True
 
@@ -136,7 +136,7 @@ def _has_a_calendar(matcher: Matcher, positions: Mapping[str, int]) -> bool:
     return any(map(holds_dates, matcher.unused({})))
 
 
-def _tells_of_failures(matcher: Matcher, positions: Mapping[str, int]) -> bool:
+def _tells_of_failures(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bool:
     """Many tables have a column of hours. With no status, nothing may suggest that it is another one."""
     if _marks_survivors(matcher, positions):
         return True
@@ -151,7 +151,7 @@ def _tells_of_failures(matcher: Matcher, positions: Mapping[str, int]) -> bool:
     return not others and "part_number" not in positions
 
 
-def _starts_are_entries(matcher: Matcher, positions: Mapping[str, int]) -> bool:
+def _starts_are_entries(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bool:
     """Beside a status, a start that comes before the end in every row, the survivors' too, is no last inspection."""
     end = positions.get("age", positions.get("age_to"))
     if (
@@ -165,4 +165,6 @@ def _starts_are_entries(matcher: Matcher, positions: Mapping[str, int]) -> bool:
         age_heading(matcher.headings[positions["age_from"]]),
         matcher.profile.pairs(positions["age_from"], end),
     )
-    return bool(said and said.may_be_entry) and not any(is_blank(a) or is_blank(b) or a == b for a, b in pairs)
+    return bool(said and said.may_be_entry) and not any(
+        is_blank_or_open(a) or is_blank_or_open(b) or a == b for a, b in pairs
+    )

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from fieldrel.intake import synonyms
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
-from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
 
 NEARLY_ALL = 0.9
@@ -18,13 +18,13 @@ _OPENED = re.compile(r"(?i)open|ouvert|apertura")
 _DECISIVE = ("serial_number", "part_number", "ship_date", "install_date", "fail_date", "date")
 
 
-class Matcher:
+class HeadingMatcher:
     def __init__(
         self,
         headings: Sequence[str],
         stated: Mapping[str, str],
         ignored: Collection[str],
-        profile: Profile,
+        profile: SheetProfile,
         *,
         actions: Collection[str],
         name_says_returns: bool,
@@ -134,8 +134,8 @@ class Matcher:
         others = {name: position for name, position in positions.items() if name != "reported_date"}
         words = [*synonyms.RECEIVED, *SPELLINGS["reported_date"]]
         words += synonyms.OPENED if is_sure or not positions.keys() & {"ship_date", "install_date", "shipped"} else []
-        if stand_ins := [p for p in self._dates(others, words) if is_sure or self.is_full(p, positions, 0.5)]:
-            self._take_earliest(stand_ins, positions)
+        if substitutes := [p for p in self._dates(others, words) if is_sure or self.is_full(p, positions, 0.5)]:
+            self._take_earliest(substitutes, positions)
 
     def _are_service_cases(self, positions: Mapping[str, int]) -> bool:
         """Each row has a case number of its own and the day it was opened. A packing list's cases have neither."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from fieldrel.dimensions import DIMENSIONS, MOST_OWN_COLUMNS, MOST_VALUES
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
-from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import QUANTITIES, normalised
 
 _PERSONAL = re.compile(
@@ -67,7 +67,7 @@ def ruled_out(heading: str) -> str | None:
 
 
 def own_columns(
-    headings: Sequence[str], unused: Iterable[int], profile: Profile, keep: Collection[str], known: Collection[str]
+    headings: Sequence[str], unused: Iterable[int], profile: SheetProfile, keep: Collection[str], known: Collection[str]
 ) -> OwnColumns:
     """`keep` are the headings that were asked for, and `known` the names that the warehouse has already."""
     own, asked = OwnColumns(), set(map(normalised, keep))
@@ -87,7 +87,7 @@ def own_columns(
     return own
 
 
-def _why_not(heading: str, position: int, profile: Profile, *, is_known: bool) -> str | None:
+def _why_not(heading: str, position: int, profile: SheetProfile, *, is_known: bool) -> str | None:
     if is_known:  # a month's few rows need not repeat
         return None
     if (why := ruled_out(heading)) is not None:

@@ -13,7 +13,7 @@ from fieldrel.dimensions import MOST_VALUES
 from fieldrel.intake.synonyms import NO_VALUE
 from fieldrel.intake.values.date_text import ZERO_DAYS, Form, means_no_date, read_date, without_time
 
-KnownSerials = Callable[[Sequence[str]], int]
+CountKnownSerials = Callable[[Sequence[str]], int]
 _SAMPLE = 300
 _COUNT = re.compile(r"[-+(−]?\d[\d ,.']*([eE]\+\d+)?[-)]?( ?[A-Za-z]{1,5})?")
 _FORMS = (Form.PLAIN, Form.DAY_FIRST, Form.MONTH_FIRST, Form.DAY_NUMBER, Form.MONTH)
@@ -24,8 +24,8 @@ def none_known(_texts: Sequence[str]) -> int:
     return 0
 
 
-class Profile:
-    def __init__(self, known_serials: KnownSerials = none_known) -> None:
+class SheetProfile:
+    def __init__(self, known_serials: CountKnownSerials = none_known) -> None:
         self.known_serials = known_serials
         self.rows = 0
         self._filled: dict[int, int] = defaultdict(int)
@@ -97,7 +97,7 @@ class Profile:
         if position not in self._values:
             cells = pa.concat_arrays(self._cells[position] or [pa.array([], pa.string())])
             texts = cells.take(_spread(len(cells))).to_pylist()
-            real = [text for text, day in zip(texts, _days(texts), strict=True) if not _is_blank(day)]
+            real = [text for text, day in zip(texts, _days(texts), strict=True) if not _stands_for_none(day)]
             self._values[position] = real, len(real) / max(len(texts), 1)
         return self._values[position]
 
@@ -112,7 +112,7 @@ def _days(texts: Sequence[str | None]) -> list[str]:
     return pc.fill_null(without_time(pa.array(texts, pa.string())), "").to_pylist()
 
 
-def _is_blank(day: str) -> bool:
+def _stands_for_none(day: str) -> bool:
     return (
         day.casefold() in NO_VALUE or means_no_date(day) or any(d in ZERO_DAYS for d in read_date(day).dates.values())
     )
@@ -120,7 +120,7 @@ def _is_blank(day: str) -> bool:
 
 def _readings(day: str) -> list[dt.date]:
     """Bare digits may be an order's number, so they count only as a recent day."""
-    dates = [date for form, date in read_date(day).dates.items() if form in _FORMS and not _is_blank(day)]
+    dates = [date for form, date in read_date(day).dates.items() if form in _FORMS and not _stands_for_none(day)]
     if not day.replace(".", "", 1).isdigit():
         return dates
     return [date for date in dates if _RECENT < date <= dt.date.today() and len(day.partition(".")[0]) in (5, 8)]

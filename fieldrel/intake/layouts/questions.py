@@ -5,7 +5,7 @@ import re
 from fieldrel.errors import UserError
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import IF_DATES, IF_NO_START, PERIODS, QUANTITIES, QUARTERS, RECEIVED, YES, normalised
 from fieldrel.records import PARTS, SERIAL_TYPES, SITES
 
@@ -20,7 +20,7 @@ _FAILURE = re.compile(r"fail|return|^rma|claim|repair|replac|fault|defect|broke|
 _SUM = re.compile(r"(?i)total|sum|gesamt|%|rate|ytd|avg|average|cost")
 
 
-class ChartError(UserError):
+class UnclearSheetError(UserError):
     """A chart cannot be read, or could be read two ways. The message does not name the sheet."""
 
     def __init__(self, message: str, option: str | None = None) -> None:
@@ -28,7 +28,7 @@ class ChartError(UserError):
         self.option = option  # the choice that would settle it
 
 
-def question(layout: Layout, profile: Profile) -> str | None:
+def question(layout: Layout, profile: SheetProfile) -> str | None:
     if layout.months:
         return _unread_month(layout, profile)
     for column, rival in layout.rivals.items():
@@ -53,7 +53,7 @@ def question(layout: Layout, profile: Profile) -> str | None:
     return None
 
 
-def _unread_numbers(layout: Layout, profile: Profile) -> str | None:
+def _unread_numbers(layout: Layout, profile: SheetProfile) -> str | None:
     """Of a life table, in which they may be how many units a row stands for."""
     for position in () if "count" in layout.positions else _unused(layout):
         values = profile.values(position)
@@ -66,7 +66,7 @@ def _unread_numbers(layout: Layout, profile: Profile) -> str | None:
     return None
 
 
-def side_by_side(layout: Layout, profile: Profile) -> str | None:
+def side_by_side(layout: Layout, profile: SheetProfile) -> str | None:
     """Such tables would be joined row by row, or the second lost."""
     key = layout.positions.get("serial_number")
     serials = [p for p, text in enumerate(layout.headings) if set(spellings_of(text)) & set(SPELLINGS["serial_number"])]
@@ -85,7 +85,7 @@ def side_by_side(layout: Layout, profile: Profile) -> str | None:
     return None
 
 
-def holds_records(layout: Layout, profile: Profile, title: str) -> bool:
+def holds_records(layout: Layout, profile: SheetProfile, title: str) -> bool:
     """Of a sheet whose headings are not understood: dates, and something that tells its rows apart."""
     positions = range(len(layout.headings))
     dated = [p for p in positions if profile.holds_dates(p) and 2 * profile.filled(p) > profile.rows]
@@ -108,7 +108,7 @@ def _unused(layout: Layout) -> list[int]:
     return [p for p in range(len(layout.headings)) if p not in layout.positions.values() and p not in layout.months]
 
 
-def _not_a_list(layout: Layout, profile: Profile) -> str | None:
+def _not_a_list(layout: Layout, profile: SheetProfile) -> str | None:
     """A table of sales also has a part and its description."""
     assert layout.kind
     keys = profile.values(layout.positions[layout.kind.required[0]])
@@ -123,7 +123,7 @@ def _not_a_list(layout: Layout, profile: Profile) -> str | None:
     )
 
 
-def _unread_month(layout: Layout, profile: Profile) -> str | None:
+def _unread_month(layout: Layout, profile: SheetProfile) -> str | None:
     for position in (p for p in _unused(layout) if p > min(layout.months) and profile.share(p, str.isdigit) > 0.5):
         if doubt := lost_month(layout.headings[position], is_among=position < max(layout.months)):
             return doubt
@@ -140,7 +140,7 @@ def lost_month(heading: str, *, is_among: bool) -> str | None:
     )
 
 
-def _undated_returns(layout: Layout, profile: Profile) -> str | None:
+def _undated_returns(layout: Layout, profile: SheetProfile) -> str | None:
     assert layout.kind
     for position in () if layout.positions.keys() & {"fail_date", "failed", "date"} else _unused(layout):
         heading = layout.headings[position]
@@ -152,7 +152,7 @@ def _undated_returns(layout: Layout, profile: Profile) -> str | None:
     return None
 
 
-def _unused_dates(layout: Layout, profile: Profile) -> str | None:
+def _unused_dates(layout: Layout, profile: SheetProfile) -> str | None:
     assert layout.kind
     positions = layout.positions
     start = next((positions[name] for name in ("install_date", "ship_date") if name in positions), None)

@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 from fieldrel.dates import date_of, day_number, first_days, last_day, month_of, months_of
 from fieldrel.dimensions import OF_SHIPMENTS
 from fieldrel.intake.kinds import Kind
-from fieldrel.intake.rows.rows import Rows
+from fieldrel.intake.rows.losses import ReadingLosses
+from fieldrel.intake.rows.placeholders import PlaceholderSerials
+from fieldrel.intake.rows.rows import RowBatch
 from fieldrel.intake.rows.shaping import RecordShaper, parse_columns
-from fieldrel.intake.rows.stand_ins import StandIns
 from fieldrel.intake.rows.statuses import Statuses, with_statuses_of_their_claims
-from fieldrel.intake.rows.tally import Tally
 from fieldrel.intake.synonyms import QUARTERS, normalised
 from fieldrel.intake.values.cells import distinct
 from fieldrel.intake.values.date_text import Form, read_date
@@ -34,7 +34,7 @@ class _Months:
     def __init__(self, column: str) -> None:
         self.column, self.are_written = column, True
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: RowBatch) -> None:
         texts = rows.text(rows.layout.positions[self.column]).filter(~rows.bad)
         self.are_written &= all(Form.MONTH in read_date(text).dates for text in distinct(texts, self.column)[:100])
 
@@ -69,7 +69,7 @@ class CountShaper:
         self.months, self.dates, self.credits = _Months("ship_date"), set[dt.date](), 0
         self.are_quarters = self.are_ends = False
 
-    def parse(self, rows: Rows) -> pa.Table:
+    def parse(self, rows: RowBatch) -> pa.Table:
         rows.conventions = dataclasses.replace(rows.conventions, today=LATEST_PLAN)
         table = pa.table(parse_columns(rows, self.kind, self.part))
         self.months.add(rows)
@@ -133,14 +133,20 @@ class ReturnShaper(RecordShaper):
     """For tables of failures, in which a row may have no serial number, or stand for several units."""
 
     def __init__(
-        self, delivery: Delivery, kind: Kind, part: str | None, stand_ins: StandIns, statuses: Statuses, tally: Tally
+        self,
+        delivery: Delivery,
+        kind: Kind,
+        part: str | None,
+        placeholders: PlaceholderSerials,
+        statuses: Statuses,
+        losses: ReadingLosses,
     ) -> None:
-        super().__init__(delivery, kind, part, stand_ins, statuses)
-        self.tally, self.months = tally, _Months("fail_date")
+        super().__init__(delivery, kind, part, placeholders, statuses)
+        self.losses, self.months = losses, _Months("fail_date")
         self.columns: Collection[str] = ()
         self.dates, self.signs, self.unnamed = set[dt.date](), set[int](), 0
 
-    def parse(self, rows: Rows) -> pa.Table:
+    def parse(self, rows: RowBatch) -> pa.Table:
         table, self.columns = super().parse(rows), rows.layout.positions.keys()
         self.months.add(rows)
         serials = table["serial_number"] if "serial_number" in self.columns else pa.nulls(len(table), pa.string())
@@ -189,7 +195,7 @@ class ReturnShaper(RecordShaper):
         return with_column(lines, "serial_number", pc.if_else(is_given, of_claim, lines["serial_number"]))
 
     def _settle_quantities(self, has_serials: bool) -> None:
-        if has_serials and not self.tally.doubt_of_quantities():  # all 1, or an order's total beside each of its units
+        if has_serials and not self.losses.doubt_of_quantities():  # all 1, or an order's total beside each of its units
             self.delivery.amend(EVENTS, lambda table: with_column(table, "quantity", _of_unnamed(table)))
         elif -1 in self.signs and 1 not in self.signs:
             self.delivery.amend(EVENTS, lambda table: with_column(table, "quantity", pc.abs(table["quantity"])))

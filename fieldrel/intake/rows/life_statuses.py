@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from fieldrel.intake.layouts import life_words as words
 from fieldrel.intake.layouts.headings import spellings_of
-from fieldrel.intake.layouts.life_words import Status, code_of, is_blank, status_of
-from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.rows import Rows
+from fieldrel.intake.layouts.life_words import Status, code_of, is_blank_or_open, status_of
+from fieldrel.intake.layouts.questions import UnclearSheetError
+from fieldrel.intake.rows.rows import RowBatch
 from fieldrel.intake.synonyms import NO, YES, normalised
 from fieldrel.records import FAILURE_ACTIONS
 
-Statuses = NDArray[np.object_]  # of each row its `Status`, or None
+LifeStatuses = NDArray[np.object_]  # of each row its `Status`, or None
 
 
-def _for_each(texts: pa.Array, meaning: Callable[[str | None], Status | None]) -> Statuses:
+def _for_each(texts: pa.Array, meaning: Callable[[str | None], Status | None]) -> LifeStatuses:
     encoded = texts.dictionary_encode(null_encoding="encode")
     return np.array([meaning(text) for text in encoded.dictionary.to_pylist()], dtype=object)[encoded.indices]
 
@@ -36,7 +36,7 @@ class StatusReader:
         self.notes: dict[str, None] = {}  # each once, in order
         self._seen: set[str] = set()
 
-    def of_statuses(self, rows: Rows, position: int) -> Statuses:
+    def of_statuses(self, rows: RowBatch, position: int) -> LifeStatuses:
         heading, texts = rows.layout.headings[position], rows.text(position)
         is_a_sum = pc.and_(pa.array(rows.bad), pc.match_substring_regex(texts, r"^([2-9]|\d\d)"))  # in a row of totals
         texts = pc.if_else(is_a_sum, None, texts)
@@ -47,7 +47,7 @@ class StatusReader:
         rows.blame(pa.array(~statuses.astype(bool)), heading, pc.fill_null(cause, "is blank"))
         return statuses
 
-    def of_modes(self, rows: Rows, position: int, *, blank_is_failure: bool) -> Statuses:
+    def of_modes(self, rows: RowBatch, position: int, *, blank_is_failure: bool) -> LifeStatuses:
         """With no status column. Single letters are modes here: S may be a surge."""
         heading, texts = rows.layout.headings[position], rows.text(position)
         self._see(texts)
@@ -57,7 +57,7 @@ class StatusReader:
             if text is not None and _key(text) in marks:
                 self.notes[f"'{text}' under '{heading}' marks a unit that had not failed."] = None
                 return Status.WORKING
-            if not is_blank(text) or blank_is_failure:
+            if not is_blank_or_open(text) or blank_is_failure:
                 return Status.FAILED
             if marks:
                 return None
@@ -72,7 +72,7 @@ class StatusReader:
         self._seen.update(map(_key, pc.unique(texts).drop_null().to_pylist()))
 
     def _status(self, text: str | None, heading: str) -> Status | None:
-        if text is None or is_blank(text):
+        if text is None or is_blank_or_open(text):
             return None
         word = _key(text)
         is_false = word == "f" and "t" in self._seen
@@ -92,7 +92,7 @@ class StatusReader:
     def _code(self, word: str, heading: str) -> Status:
         forms = set(spellings_of(heading))
         if word not in YES | NO:
-            raise ChartError(
+            raise UnclearSheetError(
                 f"'{heading}' holds the code {word}, which programs read in different ways. Write F or S in each row, "
                 f"and any number of units under Count. Give --action CODE=fail for each code of a failure."
             )
@@ -105,7 +105,7 @@ class StatusReader:
         elif legend is None and forms & (words.ONE_IS_WORKING | (set() if code_of(word) else words.ONE_IS_EITHER)):
             legend = Status.WORKING
         if legend is None:
-            raise ChartError(
+            raise UnclearSheetError(
                 f"under '{heading}', a 1 may mark a failure, as in Minitab, or a survivor, as in JMP. Head the column "
                 "Failed if 1 is a failure, and Censored if it is not. Give --action 1=fail or --action 0=fail to say "
                 f"so here, or --drop '{heading}' if it is no status."

@@ -19,12 +19,13 @@ from fieldrel.intake.layouts.life_words import (
     age_heading,
 )
 from fieldrel.intake.layouts.lives import AGE_COLUMNS
-from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.limits import MAX_KEY_LENGTH
-from fieldrel.intake.rows.life_statuses import Statuses, StatusReader
-from fieldrel.intake.rows.rows import Rows, is_true
+from fieldrel.intake.rows.life_statuses import LifeStatuses, StatusReader
+from fieldrel.intake.rows.rows import RowBatch
 from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.synonyms import normalised
+from fieldrel.ledger.arrow import is_true
 from fieldrel.records import COUNT, LIVES, TEXT
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted, listed
@@ -47,9 +48,9 @@ class LifeShaper:
         self.units: Counter[str] = Counter()
         self.failures_set_aside = 0
         if len(self.headed_units) > 1:
-            raise ChartError(f"its ages are headed in {listed(self.headed_units)}. Write them all in one unit.")
+            raise UnclearSheetError(f"its ages are headed in {listed(self.headed_units)}. Write them all in one unit.")
 
-    def _refuse_counts_side_by_side(self, rows: Rows) -> None:
+    def _refuse_counts_side_by_side(self, rows: RowBatch) -> None:
         """A row that counts both failures and survivors would be read as only one of them."""
         counts_failures = normalised(self._heading("count")) in FAILURE_COUNT_HEADINGS
         for position, heading in enumerate(self.layout.headings):
@@ -63,12 +64,12 @@ class LifeShaper:
                     counts_failures or is_true(pc.match_substring_regex(rows.text(position), r"^([2-9]|[1-9]\d)")).any()
                 )
             ):
-                raise ChartError(
+                raise UnclearSheetError(
                     f"'{heading}' seems to count units, which would be lost. Write the failures and the survivors of "
                     "an age as two rows, with the columns Age, Status (F or S) and Count."
                 )
 
-    def parse(self, rows: Rows) -> pa.Table:
+    def parse(self, rows: RowBatch) -> pa.Table:
         self._refuse_counts_side_by_side(rows)
         age, end, start, entry, count = (self._numbers(rows, name) for name in (*AGE_COLUMNS, "count"))
         last = np.where(np.isnan(end), age, end)
@@ -102,7 +103,7 @@ class LifeShaper:
     def _heading(self, *columns: str) -> str:
         return next((self.headings[name] for name in columns if name in self.headings), "")
 
-    def _numbers(self, rows: Rows, column: str) -> Floats:
+    def _numbers(self, rows: RowBatch, column: str) -> Floats:
         """NaN for a blank, and for what Minitab, JMP and R write for an open end."""
         if (position := self.layout.positions.get(column)) is None:
             return np.full(len(rows.bad), np.nan)
@@ -114,7 +115,7 @@ class LifeShaper:
             rows.dated |= is_true(pc.match_substring_regex(rows.text(position), r"^[-+]?[\d.,]+$"))
         return values.to_numpy(zero_copy_only=False).astype(float)
 
-    def _statuses(self, rows: Rows, has_end: Bools) -> Statuses:
+    def _statuses(self, rows: RowBatch, has_end: Bools) -> LifeStatuses:
         positions = self.layout.positions
         if "failed" in positions:
             return self.statuses.of_statuses(rows, positions["failed"])

@@ -6,7 +6,7 @@ import re
 import pyarrow as pa
 
 
-class Quantities:
+class QuantityCheck:
     def __init__(self, *, may_be_of_the_order: bool) -> None:
         self.may_be_of_the_order = may_be_of_the_order
         self.odd: str | None = None

@@ -17,6 +17,7 @@ from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.sheet import Chunk
 from fieldrel.intake.values.cells import Conventions, parse_column, tidy
 from fieldrel.intake.values.date_evidence import DateRules
+from fieldrel.ledger.arrow import is_true
 from fieldrel.own_columns import with_column
 from fieldrel.records import COUNT, DATE, NUMBER, STAND_IN
 from fieldrel.warehouse.records.delivery import REJECTS, ROW_NUMBER
@@ -61,11 +62,7 @@ def is_total(labels: Iterable[str]) -> bool:
     return any(re.search(TOTAL, text) or re.search(SUBTOTAL, text) or text.casefold() == "all" for text in labels)
 
 
-def is_true(condition: pa.Array) -> Bools:
-    return pc.fill_null(condition, False).to_numpy(zero_copy_only=False)
-
-
-class Rows:
+class RowBatch:
     def __init__(
         self, table: pa.Table, layout: Layout, conventions: Conventions, dates: Mapping[str, DateRules]
     ) -> None:

@@ -10,10 +10,11 @@ from fieldrel.dates import date_of, day_number
 from fieldrel.intake.kinds import SHIP, Kind
 from fieldrel.intake.layouts.own import dimension_of
 from fieldrel.intake.limits import MAX_KEY_LENGTH
-from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
-from fieldrel.intake.rows.stand_ins import StandIns
+from fieldrel.intake.rows.placeholders import PlaceholderSerials
+from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch
 from fieldrel.intake.rows.statuses import Statuses
 from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, normalised
+from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
 from fieldrel.own_columns import OWN, own_names
 from fieldrel.records import ALIASES, DATE, EVENTS, FAILURE_ACTIONS, GOALS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
@@ -25,7 +26,7 @@ _VITAL = ("part_number", "fail_date", "serial_number", "quantity", "returns")
 
 
 class Shaper(Protocol):
-    def parse(self, rows: Rows) -> pa.Table:
+    def parse(self, rows: RowBatch) -> pa.Table:
         """One row for each of `rows`; it blames the bad ones."""
 
     def keep(self, table: pa.Table) -> None:
@@ -34,7 +35,7 @@ class Shaper(Protocol):
     def finish(self) -> None: ...
 
 
-def parse_columns(rows: Rows, kind: Kind, part: str | None) -> dict[str, pa.Array]:
+def parse_columns(rows: RowBatch, kind: Kind, part: str | None) -> dict[str, pa.Array]:
     positions = rows.layout.positions
     required = kind.required if kind.stored_as is EVENTS else (*kind.required, "part_number")
     vital = set(_VITAL) - ({"quantity"} if "component" in positions else set())
@@ -56,11 +57,17 @@ class RecordShaper:
     """For every kind that has one record in each row."""
 
     def __init__(
-        self, delivery: Delivery, kind: Kind, part: str | None, stand_ins: StandIns, statuses: Statuses
+        self, delivery: Delivery, kind: Kind, part: str | None, placeholders: PlaceholderSerials, statuses: Statuses
     ) -> None:
-        self.delivery, self.kind, self.part, self.stand_ins, self.statuses = delivery, kind, part, stand_ins, statuses
+        self.delivery, self.kind, self.part, self.placeholders, self.statuses = (
+            delivery,
+            kind,
+            part,
+            placeholders,
+            statuses,
+        )
 
-    def parse(self, rows: Rows) -> pa.Table:
+    def parse(self, rows: RowBatch) -> pa.Table:
         columns = parse_columns(rows, self.kind, self.part)
         if self.kind.action:
             columns["date"] = columns.pop(self.kind.date_column)
@@ -96,9 +103,9 @@ class RecordShaper:
             columns["serial_number"] = self._serials(rows, columns)
         return pa.table(columns | {ROW_NUMBER: rows.table[ROW_NUMBER]})
 
-    def _serials(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
+    def _serials(self, rows: RowBatch, columns: dict[str, pa.Array]) -> pa.Array:
         serials = columns["serial_number"]
-        missing = self.stand_ins.find(serials, self.kind)
+        missing = self.placeholders.find(serials, self.kind)
         if not missing.any():
             return serials
         if "action" in columns:  # an install with no serial number could not be tied to its unit
@@ -108,7 +115,7 @@ class RecordShaper:
         if self.kind.action in FAILURE_ACTIONS and columns.keys() & {"line", "component"}:
             return pc.if_else(missing, None, serials)  # a key for each row would make each line a claim
         dates = pc.coalesce(*(columns[name] for name in ("date", "ship_date", "install_date") if name in columns))
-        return self.stand_ins.own_keys(serials, missing & ~rows.bad, columns["part_number"], dates)
+        return self.placeholders.own_keys(serials, missing & ~rows.bad, columns["part_number"], dates)
 
     def keep(self, table: pa.Table) -> None:
         assert self.kind.stored_as
@@ -136,7 +143,7 @@ class RecordShaper:
             self.delivery.dates.update({entry["values"]: entry["counts"] for entry in counts})
 
     def finish(self) -> None:
-        if unnamed := self.stand_ins.numbered.total():
+        if unnamed := self.placeholders.numbered.total():
             self.delivery.notes.append(
                 f"N/A or the like stands for the serial number in {counted(unnamed, 'row')}. Each counts as a unit of "
                 "its own, which no other record can match."
@@ -169,12 +176,12 @@ def _named_parts(parts: pa.Array, actions: pa.Array) -> pa.Array:
     return pc.if_else(pc.and_not(is_unnamed, pc.is_in(actions, pa.array([SHIP, *INSTALL_ACTIONS]))), None, parts)
 
 
-def _heading(rows: Rows, *columns: str) -> str:
+def _heading(rows: RowBatch, *columns: str) -> str:
     positions = rows.layout.positions
     return next((rows.layout.headings[positions[name]] for name in columns if name in positions), "")
 
 
-def _check_units(rows: Rows, units: pa.Table) -> None:
+def _check_units(rows: RowBatch, units: pa.Table) -> None:
     def heading(*columns: str) -> str:
         return _heading(rows, *columns)
 

@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 
 from fieldrel.intake.layouts.layout import Choices, Layout
 from fieldrel.intake.layouts.matching import NEARLY_ALL
-from fieldrel.intake.rows.rows import Rows, is_true
+from fieldrel.intake.rows.rows import RowBatch
 from fieldrel.intake.synonyms import NO, NO_VALUE, YES, normalised
+from fieldrel.ledger.arrow import is_true
 from fieldrel.own_columns import with_column
 from fieldrel.records import FAILURE_ACTIONS
 from fieldrel.wording import listed
@@ -82,7 +83,7 @@ class Statuses:
         self.words: set[str] = set()  # the statuses that have no usual meaning
         self._seen: set[str] = set()
 
-    def cancelled(self, rows: Rows, actions: pa.Array) -> pa.Array | None:
+    def cancelled(self, rows: RowBatch, actions: pa.Array) -> pa.Array | None:
         """Mark the cancelled rows with true, and leave the others blank. Return None where no column could say so."""
         if self._status is None and not self._others:
             return None

@@ -63,7 +63,7 @@ def sync(
         for source in sorted(sources, key=lambda source: source.count):
             own_rules = dataclasses.replace(rules, status_words=functools.partial(known.status_words, source.name))
             with connection_to(source, addresses[source.name]) as connection:
-                readers.append(_Reader(source, connection, rules.dimensions))
+                readers.append(_SourceReader(source, connection, rules.dimensions))
                 sheets.append(readers[-1].read(marks.get(source.name), own_rules))
                 if source.count:
                     named = serials.union(*(each.delivery.undated_serials() for each in sheets if each.delivery))
@@ -91,7 +91,7 @@ def _rejected(delivery: Delivery) -> list[int]:
     return [number - _FIRST_ROW for table in delivery.rejects() for number in table["row_number"].to_pylist()]
 
 
-class _Reader:
+class _SourceReader:
     def __init__(self, source: SourceConfig, connection: sa.Connection, dimensions: Collection[str]) -> None:
         self.source, self.connection, self.sql = source, connection, Statements(source, connection.dialect)
         with self._fetch(self.sql.headings()) as result:

@@ -41,7 +41,7 @@ class DateRules:
 
 
 @dataclass(frozen=True)
-class Said:
+class StatedOrder:
     """What the user says of the order. It counts only where the dates do not decide."""
 
     order: Form | None = None
@@ -65,7 +65,7 @@ class DateEvidence:
             else:
                 styles[style][text] = dates
 
-    def rules(self, said: Said, day_zero: dt.date) -> dict[str, DateRules]:
+    def rules(self, said: StatedOrder, day_zero: dt.date) -> dict[str, DateRules]:
         """By heading."""
         decided = {}
         for heading, styles in self.columns.items():
@@ -77,7 +77,7 @@ class DateEvidence:
             decided[heading] = DateRules(rules.forms, day_zero, zero_days)
         return decided
 
-    def notes(self, rules: Mapping[str, DateRules], said: Said) -> list[str]:
+    def notes(self, rules: Mapping[str, DateRules], said: StatedOrder) -> list[str]:
         notes: dict[object, str] = {}
         for heading, styles in self.columns.items():
             for style, text in ((style, text) for style, texts in styles.items() for text in texts):
@@ -110,7 +110,7 @@ class DateEvidence:
     def _share(self, texts: _Texts, form: Form) -> float:
         return sum(form in dates and dates[form] <= self.today for dates in texts.values()) / len(texts)
 
-    def _form(self, heading: str, style: str, said: Said) -> Form | None:
+    def _form(self, heading: str, style: str, said: StatedOrder) -> Form | None:
         own = self.columns[heading][style]
         is_usual_here = 2 * len(own) > sum(map(len, self.columns[heading].values()))
         if style == "5 digits":  # as day numbers, Julian dates would all be before 1973 or far in the future
@@ -122,7 +122,7 @@ class DateEvidence:
             return Form.YEAR_FIRST
         return Form.DAY_FIRST if style == "named" else self._order(own, style, said)
 
-    def _numbered(self, heading: str, style: str, said: Said) -> Form | None:
+    def _numbered(self, heading: str, style: str, said: StatedOrder) -> Form | None:
         texts = self._all(style)
         shares = {form: self._share(texts, form) for form in Form}
         example = next(iter(self.columns[heading][style]))
@@ -152,7 +152,7 @@ class DateEvidence:
             example, f"{advice} Give --year-first, --day-first or --month-first if it is so.", "day_first"
         )
 
-    def _starts_with_year(self, own: _Texts, style: str, said: Said) -> bool:
+    def _starts_with_year(self, own: _Texts, style: str, said: StatedOrder) -> bool:
         """24-03-05 reads well as 24 March 2005; only the spread of the dates gives it away."""
         if said.order is Form.YEAR_FIRST:
             return self._share(own, Form.YEAR_FIRST) >= max(self._share(own, order) for order in _ORDERS)
@@ -178,7 +178,7 @@ class DateEvidence:
         advice = "seems to start with the year. Give --year-first if so, or else --day-first or --month-first."
         raise UndecidedError(next(iter(own)), advice, "day_first")
 
-    def _order(self, own: _Texts, style: str, said: Said) -> Form:
+    def _order(self, own: _Texts, style: str, said: StatedOrder) -> Form:
         stated = said.order if said.order in _ORDERS else None
         shown = _orders_shown(own)
         if len(shown) == 2:

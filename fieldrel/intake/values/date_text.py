@@ -59,14 +59,14 @@ class Form(enum.Enum):
     WEEK = "a week"
 
 
-class Reading(NamedTuple):
+class DateReadings(NamedTuple):
     """Texts of one `style` in one column are read in one form. Those with no style have only one."""
 
     style: str
     dates: Mapping[Form, dt.date]
 
 
-_NOTHING = Reading("", {})
+_NOTHING = DateReadings("", {})
 
 
 class UndecidedError(Exception):
@@ -103,7 +103,7 @@ def means_no_date(text: str) -> bool:
 
 
 @lru_cache(maxsize=100_000)
-def read_date(text: str) -> Reading:
+def read_date(text: str) -> DateReadings:
     if len(text) > 50:
         return _NOTHING
     text = unicodedata.normalize("NFKC", text)
@@ -131,7 +131,7 @@ def read_date(text: str) -> Reading:
     return _with_month(numbers, str(month), name_is_first=tokens[0] == words[0]) if month else _NOTHING
 
 
-def _from_digits(text: str) -> Reading:
+def _from_digits(text: str) -> DateReadings:
     if len(text) == 5:
         number = DAY_ZERO + dt.timedelta(days=int(text))
         return _reading("5 digits", {Form.DAY_NUMBER: number, Form.JULIAN: _in_year(_year(text[:2]), text[2:])})
@@ -158,7 +158,7 @@ def _from_digits(text: str) -> Reading:
     return _reading("", {Form.PLAIN: date})
 
 
-def _from_json_date(milliseconds: str, sign: str, hours: str, minutes: str) -> Reading:
+def _from_json_date(milliseconds: str, sign: str, hours: str, minutes: str) -> DateReadings:
     """As OData and .NET write them: a Unix time, and perhaps the zone in which it has its day."""
     offset = dt.timedelta(hours=int(sign + hours), minutes=int(sign + minutes))
     try:
@@ -167,7 +167,7 @@ def _from_json_date(milliseconds: str, sign: str, hours: str, minutes: str) -> R
         return _NOTHING
 
 
-def _from_numbers(numbers: list[str], style: str) -> Reading:
+def _from_numbers(numbers: list[str], style: str) -> DateReadings:
     match numbers:
         case [year, month, day] if len(year) == 4:
             return _reading("", {Form.PLAIN: _date(year, month, day)})
@@ -184,7 +184,7 @@ def _from_numbers(numbers: list[str], style: str) -> Reading:
     return _NOTHING
 
 
-def _with_month(numbers: list[str], month: str, *, name_is_first: bool) -> Reading:
+def _with_month(numbers: list[str], month: str, *, name_is_first: bool) -> DateReadings:
     match numbers:
         case [year, day] if len(year) == 4:
             return _reading("", {Form.PLAIN: _date(year, month, day)})
@@ -197,8 +197,8 @@ def _with_month(numbers: list[str], month: str, *, name_is_first: bool) -> Readi
     return _NOTHING
 
 
-def _reading(style: str, dates: Mapping[Form, dt.date | None]) -> Reading:
-    return Reading(style, {form: date for form, date in dates.items() if date})
+def _reading(style: str, dates: Mapping[Form, dt.date | None]) -> DateReadings:
+    return DateReadings(style, {form: date for form, date in dates.items() if date})
 
 
 def _year(text: str) -> int:

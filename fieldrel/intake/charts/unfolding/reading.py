@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import pyarrow.compute as pc
 
-from fieldrel.intake.charts.cells import Chart, Line, column_of
-from fieldrel.intake.charts.grids import is_grid, unfold_grid
-from fieldrel.intake.charts.lists import Listing, list_columns, unfold_lists
+from fieldrel.intake.charts.unfolding.cells import Line, UnfoldedChart, column_of
+from fieldrel.intake.charts.unfolding.grids import is_grid, unfold_grid
+from fieldrel.intake.charts.unfolding.lists import CellList, list_columns, unfold_lists
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.values.cells import tidy
@@ -22,7 +22,7 @@ class ChartReader:
 
     def read(
         self, head: Sequence[list[str]], row: int, headings: list[str], choices: Choices, through: dt.date | None
-    ) -> Chart | Listing | None:
+    ) -> UnfoldedChart | CellList | None:
         """`head` is the first rows, and `row` the number of the headings. A listing is half of a chart."""
         has_serials = any(column_of(name, headings, choices) is not None for name in ("serial_number", "parent_serial"))
         if has_serials or choices.skip or choices.kind not in (None, "nevada"):
@@ -33,7 +33,7 @@ class ChartReader:
             return None
         if has_grid:
             return unfold_grid(lines, choices, self.sheet.day_zero, through, delimited=self.sheet.delimited)
-        listing = Listing(self.sheet, headings, positions or {}, [line for line in lines if line[0] > row], choices)
+        listing = CellList(self.sheet, headings, positions or {}, [line for line in lines if line[0] > row], choices)
         return unfold_lists(listing, listing, through) if listing.has_sales and listing.has_returns else listing
 
     def _lines(self) -> list[Line]:

@@ -15,7 +15,7 @@ Subset = tuple[str | None, ...]  # a value for each of the chart's subset names
 
 
 @dataclass(frozen=True)
-class Lots:
+class ChartCounts:
     """Of one part: a row for each ship period and subset, and a column for each period of returns."""
 
     ships: Ints
@@ -27,7 +27,7 @@ class Lots:
     cut_short: Bools  # those of them that it stops following partway
 
 
-def monthly_tables(lots: Lots, part: str, names: Sequence[str], through: int) -> tuple[pa.Table, pa.Table]:
+def monthly_tables(lots: ChartCounts, part: str, names: Sequence[str], through: int) -> tuple[pa.Table, pa.Table]:
     """The shipments and the returns."""
     columns = {"part_number": pa.repeat(part, len(lots.ships)), "ship_month": _dates(first_days(lots.ships))}
     columns |= {OWN + name: pa.array([each[i] for each in lots.subsets], TEXT) for i, name in enumerate(names)}

@@ -9,22 +9,23 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools
 from fieldrel.intake.kinds import Kind
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.rows.quantities import Quantities
-from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
+from fieldrel.intake.rows.quantities import QuantityCheck
+from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch
+from fieldrel.ledger.arrow import is_true
 from fieldrel.records import FAILURE_ACTIONS, NO_SERIAL_NUMBER, UNITS
 from fieldrel.wording import counted
 
 
-class Tally:
+class ReadingLosses:
     def __init__(self, layout: Layout, kind: Kind) -> None:
         self.layout, self.kind = layout, kind
         self.failures = self.failures_set_aside = 0  # of a table that holds other records too
         self.noun = "failed unit" if kind.stored_as is UNITS else "failure"
         self._blanked: Counter[int] = Counter()
         self._examples: dict[int, str] = {}
-        self._quantities = Quantities(may_be_of_the_order="serial_number" in layout.positions)
+        self._quantities = QuantityCheck(may_be_of_the_order="serial_number" in layout.positions)
 
-    def add(self, rows: Rows, parsed: pa.Table, skip: Bools) -> None:
+    def add(self, rows: RowBatch, parsed: pa.Table, skip: Bools) -> None:
         kept = ~(rows.bad | skip)
         for position, causes in rows.unread.items():
             if len(found := np.flatnonzero(is_true(pc.is_valid(causes)) & kept)):

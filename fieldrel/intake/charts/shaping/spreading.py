@@ -8,10 +8,10 @@ import numpy as np
 
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import date_of, first_days, month_key, month_of
-from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.charts.ageing import Ageing, exposure
-from fieldrel.intake.rows.charts.frame import WEEKS, Frame
-from fieldrel.intake.rows.charts.lots import Lots, Subset
+from fieldrel.intake.charts.periods.frame import WEEKS, ChartFrame
+from fieldrel.intake.charts.shaping.age_trend import AgeTrend, exposure
+from fieldrel.intake.charts.shaping.lots import ChartCounts, Subset
+from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.wording import counted
 
 _FEW_DUE = 3  # none of these comes by chance once in twenty times
@@ -48,7 +48,7 @@ def _pieces(start: int, stop: int) -> list[_Piece]:
     return [(month, *days) for month, days in zip(months, itertools.pairwise(edges), strict=True)]
 
 
-def spreading_note(frame: Frame, through: int) -> str:
+def spreading_note(frame: ChartFrame, through: int) -> str:
     ships, returns = frame.ships, frame.returns
     edges = (
         f"is by {ships.noun}" if ships == returns else f"has shipments by {ships.noun} and returns by {returns.noun}"
@@ -67,10 +67,10 @@ def spreading_note(frame: Frame, through: int) -> str:
     )
 
 
-class Spreader:
+class MonthSpreader:
     """Of one part. `through` is the chart's last day, which may cut its last period short."""
 
-    def __init__(self, lots: Lots, frame: Frame, through: int) -> None:
+    def __init__(self, lots: ChartCounts, frame: ChartFrame, through: int) -> None:
         self.lots, self.frame, self.notes = lots, frame, list[str]()
         self.firsts = frame.returns.first_days(lots.periods)
         self.lasts = frame.returns.first_days(lots.periods + 1)
@@ -83,9 +83,9 @@ class Spreader:
         self._start_late_if_idle_at_first()
         self.rounder = _Rounder()
 
-    def _ageing(self) -> Ageing:
+    def _ageing(self) -> AgeTrend:
         lots = self.lots
-        return Ageing(lots.shipped, self.ship_days, (self.firsts, self.lasts), self.ages, lots.returns, lots.known)
+        return AgeTrend(lots.shipped, self.ship_days, (self.firsts, self.lasts), self.ages, lots.returns, lots.known)
 
     def _start_late_if_idle_at_first(self) -> None:
         """Such a chart starts the clock at the end of the ship period. Zeros before that would read as wear-out."""
@@ -102,7 +102,7 @@ class Spreader:
             + ("." if is_weekly else ", and they count as shipped in its last month.")
         )
 
-    def by_month(self) -> Lots:
+    def by_month(self) -> ChartCounts:
         shipped: Counter[tuple[int, Subset]] = Counter()
         returns: Counter[tuple[tuple[int, Subset], int]] = Counter()
         deliveries: dict[int, list[int]] = defaultdict(list)
@@ -128,7 +128,7 @@ class Spreader:
         if lost := int(counts[~known | cut_short].sum()):
             self.notes.append(f"Not counted, as the chart covers only part of their month: {counted(lost, 'return')}.")
         ships, sizes = np.array([ship for ship, _ in rows]), np.array(list(shipped.values()))
-        return Lots(ships, [subset for _, subset in rows], sizes, months, counts, known, cut_short)
+        return ChartCounts(ships, [subset for _, subset in rows], sizes, months, counts, known, cut_short)
 
     def _units(self, lot: int) -> dict[_Piece, int]:
         pieces = _pieces(int(self.ship_days[0][lot]), int(self.ship_days[1][lot]))
@@ -148,7 +148,7 @@ class Spreader:
         while count:
             weights = [units[ship] * risk for (ship, _), risk in zip(cells, risks, strict=True)]
             if not any(weights):
-                raise ChartError(
+                raise UnclearSheetError(
                     f"by {month_key(period[-1][0])} more units are back than an even pace of shipments would have "
                     "sent out. Save a copy with the quantities shipped in each month."
                 )

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from fieldrel.intake.charts.period_names import as_of_months
+from fieldrel.intake.charts.periods.frame import FIRST, FRAME, LAST, STANDS_FOR, ChartFrame, Grain
+from fieldrel.intake.charts.periods.names import as_of_months
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Choices
-from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.charts.frame import FIRST, FRAME, LAST, STANDS_FOR, Frame, Grain
+from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.rows.rows import ROW_NUMBER, SPILL
 from fieldrel.intake.synonyms import CHART_HEADINGS, NO_VALUE, normalised
 
@@ -20,7 +20,7 @@ _OF_PERIODS = ("ship_month", "return_month", "age")
 
 
 @dataclass
-class Lot:
+class ChartRow:
     """The units of one ship period, with their cells."""
 
     row: int
@@ -32,13 +32,13 @@ class Lot:
 
 
 @dataclass
-class Chart:
+class UnfoldedChart:
     headings: list[str]
-    lots: list[Lot]
+    lots: list[ChartRow]
     notes: list[str] = field(default_factory=list)
     not_data: int = 0
     is_cumulative: bool = False  # by the heading of its returns
-    frame: Frame = field(default_factory=Frame)
+    frame: ChartFrame = field(default_factory=ChartFrame)
 
     def folded(self) -> tuple[list[str], pa.Table]:
         """Headings and rows, as of a sheet with one column for each calendar period."""
@@ -57,7 +57,7 @@ class Chart:
 
 def periods_between(first: int, last: int, grain: Grain) -> range:
     if grain.first_days(last) - grain.first_days(first) > _MOST_DAYS:
-        raise ChartError(
+        raise UnclearSheetError(
             f"its {grain.noun}s run from {grain.key(first)} to {grain.key(last)}. Mend the one that is wrong."
         )
     return range(first, last + 1)

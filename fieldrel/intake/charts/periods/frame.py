@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from fieldrel.arrays import Ints
 from fieldrel.dates import date_of, first_days, month_key, months_of
 
-# Further columns: the periods that a row speaks of, the sheet's rows behind it, and the chart's `Frame`.
+# Further columns: the periods that a row speaks of, the sheet's rows behind it, and the chart's `ChartFrame`.
 FIRST, LAST, STANDS_FOR, FRAME = "first period", "last period", "stands for", "frame"
+NAME_THE_PERIODS = "Save a copy with one column for each period, and the periods named such as 2024-Q1 or 2024-W05."
 WEEKS = 0  # as a length in months
 NOUNS = {WEEKS: "week", 1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 
@@ -57,7 +58,7 @@ MONTH = Grain()
 
 
 @dataclass(frozen=True)
-class Frame:
+class ChartFrame:
     ships: Grain = MONTH
     returns: Grain = MONTH
     dropped: tuple[str, ...] = ()  # the headings that are not to be kept, even as subsets
@@ -70,7 +71,7 @@ class Frame:
         return pa.repeat(json.dumps(dataclasses.astuple(self)), rows)
 
     @classmethod
-    def of(cls, table: pa.Table) -> "Frame":
+    def of(cls, table: pa.Table) -> "ChartFrame":
         if FRAME not in table.column_names:
             return cls()
         ships, returns, dropped = json.loads(table[FRAME][0].as_py())

@@ -9,12 +9,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fieldrel.dates import DAYS_PER_MONTH, date_of, first_days, last_day, month_key, month_of, parse_month
-from fieldrel.intake.charts.period_names import Named, named_period
-from fieldrel.intake.charts.periods import is_a_month, read_days
+from fieldrel.intake.charts.periods.frame import MONTH, NAME_THE_PERIODS, NOUNS, WEEKS, Grain
+from fieldrel.intake.charts.periods.labels import is_a_month, read_days
+from fieldrel.intake.charts.periods.names import NamedPeriod, named_period
 from fieldrel.intake.layouts.layout import Choices
-from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.charts.counts import NAME_THE_PERIODS
-from fieldrel.intake.rows.charts.frame import MONTH, NOUNS, WEEKS, Grain
+from fieldrel.intake.layouts.questions import UnclearSheetError
 
 _LONG = (12, 6, 3)
 _FISCAL = re.compile(r"(?i)fiscal|financial (year|quarter)|\bfy|geschäftsjahr")
@@ -24,7 +23,7 @@ _FRIDAY = 4
 
 
 @dataclass
-class Edge:
+class ChartEdge:
     labels: Sequence[str]
     unit: int | None = None  # the length of its periods, where a heading or the layout tells
     grain: Grain = MONTH
@@ -39,7 +38,7 @@ class EdgeReader:
     words: str  # the titles and headings
     notes: list[str]
 
-    def read(self, ships: Edge, returns: Edge, *, is_a_list: bool = False) -> None:
+    def read(self, ships: ChartEdge, returns: ChartEdge, *, is_a_list: bool = False) -> None:
         """Gives both their grain and periods. `returns` has no labels where its periods are numbered."""
         self.days = read_days([*returns.labels, *ships.labels], self.choices, self.day_zero, self.notes)
         self.ships = ships
@@ -57,10 +56,10 @@ class EdgeReader:
             is_evident = returns.unit is None and (unit == WEEKS or returns.is_stepped)
             self._place_days(ships, self._grain(unit if is_evident or unit == returns.unit else 1, ships))
 
-    def _days(self, edge: Edge) -> list[int]:
+    def _days(self, edge: ChartEdge) -> list[int]:
         return sorted({self.days[label] for label in edge.labels if label in self.days})
 
-    def _place_days(self, edge: Edge, grain: Grain) -> None:
+    def _place_days(self, edge: ChartEdge, grain: Grain) -> None:
         labels = [label for label in dict.fromkeys(edge.labels) if label in self.days]
         edge.grain, days = grain, [self.days[label] for label in labels]
         if grain.months in _LONG and _is_of_whole_weeks(sorted(set(days))):
@@ -72,7 +71,7 @@ class EdgeReader:
         if grain != MONTH:
             self._say(labels[0], edge)
 
-    def _place_names(self, edge: Edge) -> bool:
+    def _place_names(self, edge: ChartEdge) -> bool:
         """Unless it has more dates than names. Those may be of subtotals."""
         named = {label: each for label in dict.fromkeys(edge.labels) if (each := named_period(label))}
         unit, most = next(iter(Counter(each.months for each in named.values()).most_common(1)), (1, 0))
@@ -86,20 +85,20 @@ class EdgeReader:
         self._say(next(iter(named)), edge)
         return True
 
-    def _say(self, label: str, edge: Edge) -> None:
+    def _say(self, label: str, edge: ChartEdge) -> None:
         if not any(f"as the {edge.grain.noun} from" in note for note in self.notes):
             period = edge.periods[label]
             self.notes.append(
                 f"'{label}' is read as {edge.grain.name(period)} to {date_of(edge.grain.last_day(period))}."
             )
 
-    def _fiscal_shift(self, named: Mapping[str, Named]) -> int:
+    def _fiscal_shift(self, named: Mapping[str, NamedPeriod]) -> int:
         """The months by which the chart's years start after the calendar's."""
         label, first = min(named.items(), key=lambda each: each[1].start)
         is_fiscal = first.is_fiscal or _FISCAL.search(self.words)
         if first.months == WEEKS:
             if is_fiscal:
-                raise ChartError(f"'{label}' seems to be a fiscal week. Save a copy with each week's first day.")
+                raise UnclearSheetError(f"'{label}' seems to be a fiscal week. Save a copy with each week's first day.")
             return 0
         if not self.choices.first_month:
             if is_fiscal:
@@ -109,7 +108,7 @@ class EdgeReader:
         is_named = len(set(starts)) > len(self._days(self.ships))
         shift = parse_month(self.choices.first_month) - (min(starts) if is_named else first.start)
         if abs(shift) > 12 or (shift and not is_named and not is_fiscal):
-            raise ChartError(
+            raise UnclearSheetError(
                 f"'{label}' cannot be placed by a first month of {self.choices.first_month}.", "first_month"
             )
         return shift
@@ -125,7 +124,7 @@ class EdgeReader:
         ships_agree = len(ships) > 1 and (unit == WEEKS or _spacing(ships) == unit)
         return unit if in_a_row >= 3 and ships_agree and (unit == WEEKS or not self.choices.kind) else 1
 
-    def _grain(self, unit: int, edge: Edge) -> Grain:
+    def _grain(self, unit: int, edge: ChartEdge) -> Grain:
         """Of periods of this length that are headed by days or months."""
         if unit == 1:
             return MONTH
@@ -136,14 +135,16 @@ class EdgeReader:
         else:
             fits = all((month - months[0]) % unit == 0 for month in months) or _is_of_whole_weeks(days)
         if not fits:
-            raise ChartError(f"its periods such as '{label}' do not seem to be {NOUNS[unit]}s. {NAME_THE_PERIODS}")
+            raise UnclearSheetError(
+                f"its periods such as '{label}' do not seem to be {NOUNS[unit]}s. {NAME_THE_PERIODS}"
+            )
         if unit == WEEKS:
             is_last = _ENDING.search(self.words) or date_of(days[0]).weekday() >= _FRIDAY
             return Grain(WEEKS, (days[0] + bool(is_last and not _STARTING.search(self.words))) % 7)
         if self.choices.first_month:
             start = parse_month(self.choices.first_month)
             if not -15 <= min(self._days(self.ships), default=first_days(start)) - first_days(start) <= unit * 31 + 15:
-                raise ChartError(
+                raise UnclearSheetError(
                     f"its first shipments are not of the {NOUNS[unit]} from {month_key(start)}.", "first_month"
                 )
             return Grain(unit, start % unit)
@@ -170,8 +171,8 @@ class EdgeReader:
         return Grain(unit, returns.start % unit)
 
 
-def _unplaced(doubt: str) -> ChartError:
-    return ChartError(
+def _unplaced(doubt: str) -> UnclearSheetError:
+    return UnclearSheetError(
         f"{doubt}, so it cannot be placed in the calendar. Give --first-month YYYY-MM, the month in which its first "
         "period of shipments starts.",
         "first_month",

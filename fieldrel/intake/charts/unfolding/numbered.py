@@ -5,22 +5,21 @@ import math
 from collections.abc import Mapping, Sequence
 
 from fieldrel.dates import day_number
-from fieldrel.intake.charts.cells import holds_returns, is_blank
-from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.charts.counts import NAME_THE_PERIODS
-from fieldrel.intake.rows.charts.frame import MONTH, WEEKS, Frame, Grain
+from fieldrel.intake.charts.periods.frame import MONTH, NAME_THE_PERIODS, WEEKS, ChartFrame, Grain
+from fieldrel.intake.charts.unfolding.cells import holds_returns, is_blank
+from fieldrel.intake.layouts.questions import UnclearSheetError
 
 Numbered = Sequence[tuple[int, Mapping[int, str]]]  # each ship period, with its cells by number
 
 
-def numbered_frame(ships: Grain, unit: int | None) -> Frame:
+def numbered_frame(ships: Grain, unit: int | None) -> ChartFrame:
     """Numbered periods count from the ship period, so they must be as long."""
     if unit not in (None, ships.months):
-        raise ChartError(
+        raise UnclearSheetError(
             f"its shipments are by {ships.noun}, and its numbered periods are of another length. Save a copy with "
             "both alike, or with the returns by calendar period."
         )
-    return Frame(ships, ships)
+    return ChartFrame(ships, ships)
 
 
 def counts_from_the_start(lots: Numbered, first: int, grain: Grain) -> bool:
@@ -35,7 +34,7 @@ def counts_from_the_start(lots: Numbered, first: int, grain: Grain) -> bool:
     oldest = min(lots, key=lambda lot: lot[0])[1]
     opens_a_year = grain.months != WEEKS and not (start * grain.months + grain.start) % 12
     if first == 0 or (not opens_a_year and is_blank(oldest[first])):
-        raise ChartError(
+        raise UnclearSheetError(
             f"its numbered columns could be {grain.noun}s in service, or {grain.noun}s of the calendar. Save a copy in "
             f"which they are headed such as {grain.key(start)}, or in which {grain.noun}s in service start at 0 and "
             "have zeros written out."
@@ -50,14 +49,14 @@ def number_of_the_ship_period(lots: Numbered, first: int, through: dt.date | Non
     step = math.gcd(*(ship - ships[0] for ship in ships))
     lengths = [len(_filled(cells)) for _, cells in sorted(lots, key=lambda lot: lot[0])]
     if grain == MONTH and step >= 3 and len(ends) > 1 and lengths[-2] - lengths[-1] == 1:
-        raise ChartError(f"its rows are {step} months apart, and its columns seem to be too. {NAME_THE_PERIODS}")
+        raise UnclearSheetError(f"its rows are {step} months apart, and its columns seem to be too. {NAME_THE_PERIODS}")
     if first == 0 or not ends:
         return 0
     end = max(ends)
     if through and (offset := end - grain.period_of(day_number(through))) in (0, 1):
         return offset
     noun = grain.noun
-    raise ChartError(
+    raise UnclearSheetError(
         f"its {noun}s in service start at 1, which may be the ship {noun} or the {noun} after it, so the chart ends in "
         f"{grain.name(end - 1)} or in {grain.name(end)}. Say which by the data-through date, or number the ship {noun} "
         f"0, or write one column of returns per calendar {noun}. Give --through with the last day that it covers."

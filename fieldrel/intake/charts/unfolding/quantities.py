@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.dates import month_key
-from fieldrel.intake.charts.cells import column_of
-from fieldrel.intake.charts.period_names import named_period
-from fieldrel.intake.charts.periods import names_months, respelt
+from fieldrel.intake.charts.periods.labels import names_months, respelt
+from fieldrel.intake.charts.periods.names import named_period
+from fieldrel.intake.charts.unfolding.cells import column_of
 from fieldrel.intake.layouts.layout import Choices, kind_hinted_by
 from fieldrel.intake.rows.rows import ROW_NUMBER, SPILL, typed_numbers
 from fieldrel.intake.synonyms import PERIODS, QUARTERS, normalised
@@ -24,15 +24,15 @@ _MONTH = re.compile(r"(calendar|cal|ship|shipment|sales|return)?(month|mth)|mona
 
 
 @dataclass(frozen=True)
-class Restated:
+class RestatedSheet:
     headings: list[str]
     tables: Tables
     notes: tuple[str, ...] = ()
 
 
-def restated(headings: list[str], tables: Tables, title: str, choices: Choices) -> Restated:
+def restated(headings: list[str], tables: Tables, title: str, choices: Choices) -> RestatedSheet:
     if column_of("serial_number", headings, choices) is not None or choices.kind in ("nevada", "lives"):
-        return Restated(headings, tables)
+        return RestatedSheet(headings, tables)
     if months := names_months(headings):
         return _down(headings, tables, months, choices.kind or kind_hinted_by(title), choices)
     words = list(map(normalised, headings))
@@ -40,11 +40,11 @@ def restated(headings: list[str], tables: Tables, title: str, choices: Choices) 
     if len(year) == len(month) == 1:
         named = ["" if position == year[0] else text for position, text in enumerate(headings)]
         note = f"'{headings[year[0]]}' and '{headings[month[0]]}' are read as one date."
-        return Restated(named, _with_years(tables, year[0], month[0]), (note,))
+        return RestatedSheet(named, _with_years(tables, year[0], month[0]), (note,))
     readers = {
         p: _quarter if word in QUARTERS else respelt for p, word in enumerate(words) if word in (*PERIODS, *QUARTERS)
     }
-    return Restated(headings, ((_rewritten(table, readers), done) for table, done in tables))
+    return RestatedSheet(headings, ((_rewritten(table, readers), done) for table, done in tables))
 
 
 def _quarter(text: str) -> str:
@@ -74,12 +74,12 @@ def _with_years(tables: Tables, year: int, month: int) -> Iterator[tuple[pa.Tabl
         yield with_column(table, str(year), pa.nulls(len(table), pa.string())), done
 
 
-def _down(headings: list[str], tables: Tables, months: list[int], kind: str | None, choices: Choices) -> Restated:
+def _down(headings: list[str], tables: Tables, months: list[int], kind: str | None, choices: Choices) -> RestatedSheet:
     """A row for each part and month. Only the sheet's name, or the user, can say what the numbers are."""
     is_a_chart = any(column_of(name, headings, choices) is not None for name in ("shipped", "ship_month"))
     names = {"shipments": "Ship month", "shipment_counts": "Ship month", "failures": "Return month"}
     if is_a_chart or kind not in names or len(months) < 2:
-        return Restated(headings, tables)
+        return RestatedSheet(headings, tables)
     labels = [p for p in range(months[0]) if headings[p]]
 
     def rows(table: pa.Table, month: int) -> pa.Table:
@@ -92,4 +92,4 @@ def _down(headings: list[str], tables: Tables, months: list[int], kind: str | No
 
     long = ((together(rows(table, month) for month in months).sort_by(ROW_NUMBER), done) for table, done in tables)
     named = [*(headings[p] for p in labels), names[kind], "Returns" if kind == "failures" else "Quantity"]
-    return Restated(named, long, ("Its months run across, so each cell counts as a row.",))
+    return RestatedSheet(named, long, ("Its months run across, so each cell counts as a row.",))

@@ -7,15 +7,15 @@ import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
 from fieldrel.intake.kinds import COLUMN_TYPES
+from fieldrel.intake.layouts.headings import order_from_headings
 from fieldrel.intake.layouts.layout import Choices, Layout
-from fieldrel.intake.layouts.profile import KnownSerials
-from fieldrel.intake.rows.charts.nevada import order_from_headings
+from fieldrel.intake.layouts.profile import CountKnownSerials
+from fieldrel.intake.rows.placeholders import PlaceholderSerials
 from fieldrel.intake.rows.rows import ROW_NUMBER, typed_numbers
-from fieldrel.intake.rows.stand_ins import StandIns
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.intake.values.cells import KEYS, ROUNDED_BY_EXCEL, Conventions, distinct
-from fieldrel.intake.values.date_evidence import DateEvidence, DateRules, Said
+from fieldrel.intake.values.date_evidence import DateEvidence, DateRules, StatedOrder
 from fieldrel.intake.values.date_text import Form
 from fieldrel.intake.values.number_text import NumberEvidence, currencies_in
 from fieldrel.records import COUNT, DATE, FAILURE_ACTIONS, NUMBER
@@ -26,12 +26,16 @@ _MOST_WORDS = 1000
 _ORDERS = {True: Form.DAY_FIRST, False: Form.MONTH_FIRST, None: None}
 
 
-class Survey:
-    def __init__(self, layout: Layout, sheet: Sheet, choices: Choices, known_serials: KnownSerials) -> None:
+class SheetEvidence:
+    def __init__(self, layout: Layout, sheet: Sheet, choices: Choices, known_serials: CountKnownSerials) -> None:
         self.layout, self.sheet, self.choices = layout, sheet, choices
         self.columns = [*layout.positions.items(), *(("returns", position) for position in layout.months)]
         self.rows = 0
-        self.dates, self.numbers, self.stand_ins = DateEvidence(), NumberEvidence(), StandIns(known_serials)
+        self.dates, self.numbers, self.placeholders = (
+            DateEvidence(),
+            NumberEvidence(),
+            PlaceholderSerials(known_serials),
+        )
         self.currencies: set[str] = set()
         self.failed_words: set[str] = set()
         self.foreign_actions: set[str] = set()
@@ -39,7 +43,9 @@ class Survey:
         if layout.months:
             self.dates.add(MONTHS, layout.months.values())
             order = order_from_headings(layout.months) or order
-        self.said = Said(order, Form.YEAR_FIRST if choices.usual_year_first else _ORDERS[choices.usual_day_first])
+        self.said = StatedOrder(
+            order, Form.YEAR_FIRST if choices.usual_year_first else _ORDERS[choices.usual_day_first]
+        )
 
     def add(self, table: pa.Table) -> None:
         self.rows += len(table)
@@ -57,7 +63,7 @@ class Survey:
             elif name == "failed":
                 self.failed_words.update(map(str.casefold, distinct(cells, name)[:100]))
             if name == "serial_number":
-                self.stand_ins.survey(
+                self.placeholders.survey(
                     cells, of_returns=bool(self.layout.kind and self.layout.kind.action in FAILURE_ACTIONS)
                 )
             if name in KEYS and typed is not None:

@@ -8,15 +8,24 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from fieldrel.dates import day_number
-from fieldrel.intake.charts.cells import Chart, Line, Lot, column_of, dropped_by, is_blank, known_as, periods_between
-from fieldrel.intake.charts.edges import Edge, EdgeReader
-from fieldrel.intake.charts.list_subsets import subset_columns
-from fieldrel.intake.charts.numbered import number_of_the_ship_period, numbered_frame
-from fieldrel.intake.charts.period_names import unit_named_in
-from fieldrel.intake.charts.periods import names_periods, number_of
+from fieldrel.intake.charts.periods.edges import ChartEdge, EdgeReader
+from fieldrel.intake.charts.periods.frame import ChartFrame, Grain
+from fieldrel.intake.charts.periods.labels import names_periods, number_of
+from fieldrel.intake.charts.periods.names import unit_named_in
+from fieldrel.intake.charts.unfolding.cells import (
+    ChartRow,
+    Line,
+    UnfoldedChart,
+    column_of,
+    dropped_by,
+    is_blank,
+    known_as,
+    periods_between,
+)
+from fieldrel.intake.charts.unfolding.list_subsets import subset_columns
+from fieldrel.intake.charts.unfolding.numbered import number_of_the_ship_period, numbered_frame
 from fieldrel.intake.layouts.layout import Choices
-from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.charts.frame import Frame, Grain
+from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.rows.rows import is_total
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, normalised
@@ -28,7 +37,7 @@ _Key = tuple[str, int, tuple[str, ...]]  # of a lot: its part, ship period and s
 
 
 @dataclass
-class Listing:
+class CellList:
     sheet: Sheet
     headings: list[str]
     positions: dict[str, int]
@@ -79,11 +88,11 @@ class Listing:
                 raise self.error(index, name, "is not a count")
         return [None if count is None else int(count) for count in counts]
 
-    def error(self, index: int, name: str, cause: str) -> ChartError:
+    def error(self, index: int, name: str, cause: str) -> UnclearSheetError:
         """One row that is set aside would leave a month with too few returns, so none is."""
         number, texts = self.records[index]
         position = self.positions[name]
-        return ChartError(
+        return UnclearSheetError(
             f"'{texts[position][:40]}' in row {number} of {self.sheet.name}, column {self.headings[position]}, "
             f"{cause}. Mend or remove that row."
         )
@@ -108,21 +117,23 @@ def list_columns(headings: Sequence[str], choices: Choices) -> dict[str, int] | 
     return positions if is_whole and "ship_month" in positions and not names_periods(headings) else None
 
 
-def unfold_lists(sales: Listing, returns: Listing, through: dt.date | None) -> Chart:
+def unfold_lists(sales: CellList, returns: CellList, through: dt.date | None) -> UnfoldedChart:
     """They may be one and the same."""
     if ("part_number" in sales.positions) != ("part_number" in returns.positions):
-        raise ChartError(f"only one of it and {returns.sheet.name} has part numbers. Add the column to the other.")
+        raise UnclearSheetError(
+            f"only one of it and {returns.sheet.name} has part numbers. Add the column to the other."
+        )
     named = {name: sales.positions[name] for name in ("ship_month", "shipped")}
     headings = known_as(sales.headings, named, sales.choices)
     used = [position for name, position in sales.positions.items() if name in _COLUMNS[:3]]
-    chart = Chart(["" if position in used else text for position, text in enumerate(headings)], [])
+    chart = UnfoldedChart(["" if position in used else text for position, text in enumerate(headings)], [])
     ships, periods = _edges(sales, returns, chart)
     grain, subsets = chart.frame.returns, _subsets(sales)
     lots, cells = _lots_and_cells(sales, returns, subsets, ships, periods)
     if "return_month" not in returns.positions and cells:
         cells = _in_the_calendar(cells, through, chart)
     if not any(cells.values()):
-        raise ChartError("it holds no months of returns.")
+        raise UnclearSheetError("it holds no months of returns.")
     first = grain.period_of(int(ships.grain.first_days(min(key[1] for key in lots))))
     span = periods_between(first, max(period for own in cells.values() for period in own), grain)
     # A list need not have rows for periods without returns, so the data-through date may say that it goes on.
@@ -142,19 +153,19 @@ def unfold_lists(sales: Listing, returns: Listing, through: dt.date | None) -> C
     return chart
 
 
-def _edges(sales: Listing, returns: Listing, chart: Chart) -> tuple[Edge, Edge]:
+def _edges(sales: CellList, returns: CellList, chart: UnfoldedChart) -> tuple[ChartEdge, ChartEdge]:
     """It also gives the chart its frame."""
     is_dated = "return_month" in returns.positions
-    ships = Edge([*sales.texts("ship_month"), *returns.texts("ship_month")], sales.unit("ship_month"))
-    periods = Edge(returns.texts("return_month") * is_dated, returns.unit("return_month" if is_dated else "age"))
+    ships = ChartEdge([*sales.texts("ship_month"), *returns.texts("ship_month")], sales.unit("ship_month"))
+    periods = ChartEdge(returns.texts("return_month") * is_dated, returns.unit("return_month" if is_dated else "age"))
     words = " ".join([*sales.headings, *returns.headings])
     EdgeReader(sales.choices, sales.sheet.day_zero, words, chart.notes).read(ships, periods, is_a_list=True)
-    frame = Frame(ships.grain, periods.grain) if is_dated else numbered_frame(ships.grain, periods.unit)
+    frame = ChartFrame(ships.grain, periods.grain) if is_dated else numbered_frame(ships.grain, periods.unit)
     chart.frame = dataclasses.replace(frame, dropped=dropped_by(sales.choices))
     return ships, periods
 
 
-def _subsets(sales: Listing) -> list[int]:
+def _subsets(sales: CellList) -> list[int]:
     free = [p for p, heading in enumerate(sales.headings) if heading and p not in sales.positions.values()]
     lots = list(zip(sales.texts("part_number"), sales.texts("ship_month"), strict=True))
     rows, sizes = [texts for _, texts in sales.records], sales.counts("shipped")
@@ -162,8 +173,8 @@ def _subsets(sales: Listing) -> list[int]:
 
 
 def _lots_and_cells(
-    sales: Listing, returns: Listing, subsets: list[int], ships: Edge, periods: Edge
-) -> tuple[dict[_Key, Lot], dict[_Key, Counter[int]]]:
+    sales: CellList, returns: CellList, subsets: list[int], ships: ChartEdge, periods: ChartEdge
+) -> tuple[dict[_Key, ChartRow], dict[_Key, Counter[int]]]:
     """By subset, if every return can be told to be of one that was shipped."""
     names = list(map(normalised, returns.headings))
     shared = {p: names.index(name) for p in subsets if (name := normalised(sales.headings[p])) in names}
@@ -180,7 +191,7 @@ def _lots_and_cells(
     return lots, cells
 
 
-def _keys(listing: Listing, ships: Edge, subsets: Collection[int]) -> list[_Key]:
+def _keys(listing: CellList, ships: ChartEdge, subsets: Collection[int]) -> list[_Key]:
     for index, text in enumerate(labels := listing.texts("ship_month")):
         if text not in ships.periods:
             raise listing.error(index, "ship_month", f"is not a {ships.grain.noun}")
@@ -190,17 +201,17 @@ def _keys(listing: Listing, ships: Edge, subsets: Collection[int]) -> list[_Key]
     return [(part, ships.periods[text], tuple(texts[p] for p in subsets)) for part, text, (_, texts) in rows]
 
 
-def _lots(sales: Listing, keys: list[_Key], subsets: list[int], grain: Grain) -> dict[_Key, Lot]:
+def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: Grain) -> dict[_Key, ChartRow]:
     """Beside returns, a lot's quantity is repeated in each of its rows, and counts once."""
     own_cell = [sales.positions[name] for name in ("return_month", "age", "reason") if name in sales.positions]
     ship, shipped, width = sales.positions["ship_month"], sales.positions["shipped"], len(sales.headings)
-    lots: dict[_Key, Lot] = {}
+    lots: dict[_Key, ChartRow] = {}
     sizes: dict[_Key, dict[object, int]] = defaultdict(dict)
     seen: set[object] = set()
     of_cells = set(own_cell)  # the columns that label no lot
     for index, (key, count) in enumerate(zip(keys, sales.counts("shipped"), strict=True)):
         number, texts = sales.records[index]
-        lot = lots.setdefault(key, Lot(number, texts[:width], stands_for=0))
+        lot = lots.setdefault(key, ChartRow(number, texts[:width], stands_for=0))
         lot.stands_for += 1
         of_cells.update(p for p in range(width) if texts[p] not in ("", lot.labels[p]))
         if is_total([texts[position] for position in subsets]):
@@ -217,7 +228,7 @@ def _lots(sales: Listing, keys: list[_Key], subsets: list[int], grain: Grain) ->
     return lots
 
 
-def _cells(returns: Listing, keys: list[_Key], periods: Edge) -> dict[_Key, Counter[int]]:
+def _cells(returns: CellList, keys: list[_Key], periods: ChartEdge) -> dict[_Key, Counter[int]]:
     name = "return_month" if "return_month" in returns.positions else "age"
     cells: dict[_Key, Counter[int]] = defaultdict(Counter)
     for index, (key, text, count) in enumerate(zip(keys, returns.texts(name), returns.counts("returns"), strict=True)):
@@ -230,7 +241,7 @@ def _cells(returns: Listing, keys: list[_Key], periods: Edge) -> dict[_Key, Coun
 
 
 def _in_the_calendar(
-    cells: dict[_Key, Counter[int]], through: dt.date | None, chart: Chart
+    cells: dict[_Key, Counter[int]], through: dt.date | None, chart: UnfoldedChart
 ) -> dict[_Key, Counter[int]]:
     """Of cells by periods in service."""
     grain, numbered = chart.frame.ships, [(key[1], dict.fromkeys(own, "0")) for key, own in cells.items()]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fieldrel.dates import day_number
-from fieldrel.intake.rows.charts.frame import WEEKS
+from fieldrel.intake.charts.periods.frame import WEEKS
 from fieldrel.intake.values.date_text import Form, read_date
 
 # By their length in months.
@@ -27,18 +27,18 @@ _NAMES = (
 )
 
 
-class Named(NamedTuple):
+class NamedPeriod(NamedTuple):
     months: int  # its length
     start: int  # its first month if the year is the calendar's or, of a week, its first day
     is_fiscal: bool = False
 
 
-def named_period(label: str) -> Named | None:
+def named_period(label: str) -> NamedPeriod | None:
     text = re.sub(r"^(returns?|returned|failures?)( in)?[ _:]+", "", label.casefold())
     if not text[-1:].isdigit() and not text[:1].isdigit():
         return None
     if "w" in text and (monday := read_date(text).dates.get(Form.WEEK)):
-        return Named(WEEKS, day_number(monday))
+        return NamedPeriod(WEEKS, day_number(monday))
     if not (found := next(filter(None, (re.fullmatch(name, text) for name in _NAMES)), None)):
         return None
     parts = found.groupdict()
@@ -46,7 +46,7 @@ def named_period(label: str) -> Named | None:
     year, within = int(found["year"]) + 2000 * (len(found["year"]) == 2), (int(parts.get("number", 1)) - 1) * months
     if within >= 12 or not 1970 <= year <= dt.date.today().year + 20:
         return None
-    return Named(months, (year - 1970) * 12 + within, found["basis"] == "fy" or bool(found["next"]))
+    return NamedPeriod(months, (year - 1970) * 12 + within, found["basis"] == "fy" or bool(found["next"]))
 
 
 def names_other_periods(row: Sequence[str]) -> list[int]:

@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
 from fieldrel.intake.kinds import Kind
-from fieldrel.intake.layouts.profile import KnownSerials
-from fieldrel.intake.rows.rows import is_true
+from fieldrel.intake.layouts.profile import CountKnownSerials
 from fieldrel.intake.synonyms import NO_SERIAL
+from fieldrel.ledger.arrow import is_true
 from fieldrel.records import FAILURE_ACTIONS, STAND_IN
 
 # These can also be real serial numbers.
@@ -19,8 +19,8 @@ _NEIGHBOURS = 1000
 MOST_ROWS_FOR_A_UNIT = 3  # few units are shipped, or installed with no removal, more often
 
 
-class StandIns:
-    def __init__(self, known_serials: KnownSerials) -> None:
+class PlaceholderSerials:
+    def __init__(self, known_serials: CountKnownSerials) -> None:
         self.known_serials = known_serials
         self.seen: Counter[str] = Counter()
         self.others: set[str] = set()  # a sample

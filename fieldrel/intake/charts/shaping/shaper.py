@@ -11,40 +11,26 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import date_of, day_number
+from fieldrel.intake.charts.periods.frame import FIRST, LAST, MONTH, NAME_THE_PERIODS, STANDS_FOR, ChartFrame
+from fieldrel.intake.charts.shaping import counts as chart_counts
+from fieldrel.intake.charts.shaping import subsets as chart_subsets
+from fieldrel.intake.charts.shaping.lots import ChartCounts, Subset, monthly_tables
+from fieldrel.intake.charts.shaping.spreading import MonthSpreader, spreading_note
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.limits import MAX_KEY_LENGTH
-from fieldrel.intake.rows.charts import counts as chart_counts
-from fieldrel.intake.rows.charts import subsets as chart_subsets
-from fieldrel.intake.rows.charts.counts import NAME_THE_PERIODS
-from fieldrel.intake.rows.charts.frame import FIRST, LAST, MONTH, STANDS_FOR, Frame
-from fieldrel.intake.rows.charts.lots import Lots, Subset, monthly_tables
-from fieldrel.intake.rows.charts.spreading import Spreader, spreading_note
-from fieldrel.intake.rows.rows import Rows
+from fieldrel.intake.rows.counts import LATEST_PLAN
+from fieldrel.intake.rows.rows import RowBatch
 from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.values.date_evidence import DateRules
-from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.ledger.arrow import day_numbers
 from fieldrel.records import MONTHLY_RETURNS, MONTHLY_SHIPMENTS
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted, listed
 
-__all__ = ["STANDS_FOR", "NevadaShaper", "order_from_headings"]
-
 _LABEL = "label "
 _Divided = dict[int, dict[Subset, list[int]]]  # the rows of one part, by ship period and subset
-
-
-def order_from_headings(headings: Mapping[int, str]) -> Form | None:
-    """01/02/2024 beside 01/03/2024 is day-first: otherwise both would be the same month."""
-    readings = [read_date(text).dates for text in headings.values()]
-    fits = [
-        order
-        for order in (Form.DAY_FIRST, Form.MONTH_FIRST)
-        if len({dates[order].replace(day=1) for dates in readings if order in dates}) == len(headings)
-    ]
-    return fits[0] if len(fits) == 1 else None
 
 
 class NevadaShaper:
@@ -65,7 +51,7 @@ class NevadaShaper:
         self.is_cumulative, self.is_answered, self.has_through = is_cumulative, is_answered, bool(through)
         self.today = day_number(dt.date.today())
         self.through = day_number(through) if through else self.today
-        self.frame, self.periods = Frame(), dict[int, int]()
+        self.frame, self.periods = ChartFrame(), dict[int, int]()
         self.tables: list[pa.Table] = []
 
     def _periods(self) -> dict[int, int]:
@@ -73,18 +59,18 @@ class NevadaShaper:
         grain, periods = self.frame.returns, dict[int, int]()
         for position, text in self.headings.items():
             if not (date := self.dates.read(text)[1]):
-                raise ChartError(f"the heading '{text}' is not a month.")
+                raise UnclearSheetError(f"the heading '{text}' is not a month.")
             if (period := grain.period_of(day_number(date))) in periods.values():
-                raise ChartError(
+                raise UnclearSheetError(
                     f"the heading '{text}' is a second column for {grain.name(period)}. {NAME_THE_PERIODS}"
                 )
             periods[position] = period
         return periods
 
-    def parse(self, rows: Rows) -> pa.Table:
-        self.layout, self.frame = rows.layout, Frame.of(rows.table)
+    def parse(self, rows: RowBatch) -> pa.Table:
+        self.layout, self.frame = rows.layout, ChartFrame.of(rows.table)
         self.periods, grain = self._periods(), self.frame.returns
-        rows.conventions = dataclasses.replace(rows.conventions, today=dt.date(2099, 1, 1))  # plans are not bad rows
+        rows.conventions = dataclasses.replace(rows.conventions, today=LATEST_PLAN)  # plans are not bad rows
         columns = parse_columns(rows, KINDS["nevada"], self.part)
         ships = self.frame.ships.periods_of(np.maximum(day_numbers(columns.pop("ship_month")), -100_000))
         columns["ship"], starts = pa.array(ships), self.frame.ships.first_days(ships)
@@ -134,7 +120,7 @@ class NevadaShaper:
                 notes.append(f"{part} is left out, since the chart covers no returns of its shipments.")
                 continue
             if not self.frame.is_monthly:
-                spreader = Spreader(lots, self.frame, last_day)
+                spreader = MonthSpreader(lots, self.frame, last_day)
                 lots = spreader.by_month()
                 notes += [spreading_note(self.frame, last_day), *spreader.notes]
             planned += self._store(part, lots, size, through)
@@ -146,7 +132,7 @@ class NevadaShaper:
             )
         self.delivery.notes += dict.fromkeys(notes)
 
-    def _store(self, part: str, lots: Lots, rows: int, through: int) -> int:
+    def _store(self, part: str, lots: ChartCounts, rows: int, through: int) -> int:
         """Of so many of the sheet's rows. Returns the units that are planned."""
         shipments, returns = monthly_tables(lots, part, list(self.layout.own.names.values()), through)
         self.delivery.add(MONTHLY_SHIPMENTS, shipments)
@@ -166,7 +152,7 @@ class NevadaShaper:
         if grain == MONTH:
             chart_counts.check_is_monthly(counts, periods, is_answered=self.is_answered)
         if not self.frame.is_monthly and len(gaps := periods[:-1][np.diff(periods) > 1]):
-            raise ChartError(f"it has no column for {grain.name(int(gaps[0]) + 1)}. Save a copy that has one.")
+            raise UnclearSheetError(f"it has no column for {grain.name(int(gaps[0]) + 1)}. Save a copy that has one.")
         kept = periods <= max(self._last_period(chart, counts, periods, ages, observed), periods[0])
         observed &= grain.first_days(periods) <= self.today
         periods, counts, ages, observed = periods[kept], counts[:, kept], ages[:, kept], observed[:, kept]
@@ -222,7 +208,7 @@ class NevadaShaper:
         dividing = chart_subsets.dividing_columns([*several.values()], labels, chart["shipped"].to_pylist(), layout)
         for (part, ship), rows in several.items():
             if not chart_subsets.are_told_apart(rows, labels, dividing):
-                raise ChartError(
+                raise UnclearSheetError(
                     f"{part} has {len(rows)} rows for ship {grain.noun} {grain.key(ship)}. Add them up into one row, "
                     "or give each its own part number."
                 )
@@ -238,12 +224,12 @@ class NevadaShaper:
         return parts
 
 
-def _lots(divided: _Divided, shipped: Ints, periods: Ints, counts: Floats, observed: Bools) -> Lots:
+def _lots(divided: _Divided, shipped: Ints, periods: Ints, counts: Floats, observed: Bools) -> ChartCounts:
     lots = [(ship, subset, rows) for ship, subsets in divided.items() for subset, rows in subsets.items()]
     # The subsets of a ship period are followed alike, so that they add up to the whole.
     seen = {ship: observed[np.concatenate([*subsets.values()])].all(axis=0) for ship, subsets in divided.items()}
     known = np.array([seen[ship] for ship, _, _ in lots])
-    return Lots(
+    return ChartCounts(
         ships=np.array([ship for ship, _, _ in lots]),
         subsets=[subset for _, subset, _ in lots],
         shipped=np.array([shipped[rows].sum() for _, _, rows in lots]),

@@ -9,25 +9,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fieldrel.dates import parse_month
-from fieldrel.intake.charts.cells import (
+from fieldrel.intake.charts.periods.edges import ChartEdge, EdgeReader
+from fieldrel.intake.charts.periods.frame import NAME_THE_PERIODS, WEEKS, ChartFrame, Grain
+from fieldrel.intake.charts.periods.labels import names_months, names_periods, number_of, respelt, under_years, unit_of
+from fieldrel.intake.charts.periods.names import named_period, unit_named_in
+from fieldrel.intake.charts.unfolding.cells import (
     BLANK_MARKS,
-    Chart,
+    ChartRow,
     Line,
-    Lot,
+    UnfoldedChart,
     column_of,
     dropped_by,
     is_blank,
     known_as,
     periods_between,
 )
-from fieldrel.intake.charts.edges import Edge, EdgeReader
-from fieldrel.intake.charts.numbered import counts_from_the_start, number_of_the_ship_period, numbered_frame
-from fieldrel.intake.charts.period_names import named_period, unit_named_in
-from fieldrel.intake.charts.periods import names_months, names_periods, number_of, respelt, under_years, unit_of
+from fieldrel.intake.charts.unfolding.numbered import counts_from_the_start, number_of_the_ship_period, numbered_frame
 from fieldrel.intake.layouts.layout import Choices
-from fieldrel.intake.layouts.questions import ChartError, lost_month
-from fieldrel.intake.rows.charts.counts import NAME_THE_PERIODS
-from fieldrel.intake.rows.charts.frame import WEEKS, Frame, Grain
+from fieldrel.intake.layouts.questions import UnclearSheetError, lost_month
 from fieldrel.intake.rows.rows import is_total
 from fieldrel.intake.synonyms import CUMULATIVE, normalised
 from fieldrel.wording import listed
@@ -62,17 +61,17 @@ def is_grid(lines: Sequence[Line], choices: Choices) -> bool:
 
 def unfold_grid(
     lines: Sequence[Line], choices: Choices, day_zero: dt.date, through: dt.date | None, *, delimited: bool
-) -> Chart | None:
+) -> UnfoldedChart | None:
     """None if the sheet is plain as it stands."""
     turned = _turned(lines, choices)
     blocks = _blocks(turned or lines, choices)
     if not blocks or not all(block.lines for block in blocks):
         return None
-    chart = Chart([blocks[0].headings[position] for position in blocks[0].labels], [])
+    chart = UnfoldedChart([blocks[0].headings[position] for position in blocks[0].labels], [])
     if turned:
         chart.notes.append("Its ship months run across, so each column counts, and is numbered, as a row.")
     if any([block.headings[p] for p in block.labels] != chart.headings for block in blocks):
-        raise ChartError(
+        raise UnclearSheetError(
             "it holds several charts with different headings. Save a copy with each on a sheet of its own."
         )
     shipped, ship = column_of("shipped", chart.headings, choices), column_of("ship_month", chart.headings, choices)
@@ -89,7 +88,7 @@ def unfold_grid(
         if not choices.first_month and len(blocks[0].headings[blocks[0].periods[0]]) < len("Year1"):
             return None  # any summary may have Q1 to Q4
         ships.grain = _undated_grain(returns.unit, choices)
-    frame = Frame(ships.grain, returns.grain)
+    frame = ChartFrame(ships.grain, returns.grain)
     for block in (block for block in blocks if block.is_numbered):
         frame = numbered_frame(ships.grain, block.unit)
     chart.frame = dataclasses.replace(frame, dropped=dropped_by(choices))
@@ -98,7 +97,7 @@ def unfold_grid(
     positions = {"shipped": shipped, "ship_month": len(chart.headings) if ship is None else ship}
     headings = known_as([*chart.headings, *[""] * (ship is None)], positions, choices)
     is_plain = periods and is_as_written and len(blocks) == 1 and headings[shipped] == chart.headings[shipped]
-    is_plain = is_plain and chart.frame == Frame()
+    is_plain = is_plain and chart.frame == ChartFrame()
     if is_plain and not (has_marks or chart.notes or (ship is not None and headings[ship] != chart.headings[ship])):
         return None
     chart.headings = headings
@@ -107,7 +106,7 @@ def unfold_grid(
     by_title = _parts_are_titles(blocks, chart, choices)
     for block in blocks:
         lots = [
-            Lot(number, [*(texts[p] for p in block.labels), *[""] * (ship is None), *[block.title] * by_title])
+            ChartRow(number, [*(texts[p] for p in block.labels), *[""] * (ship is None), *[block.title] * by_title])
             for number, texts in block.lines
         ]
         for lot, (_, texts) in zip(lots, block.lines, strict=True):
@@ -127,21 +126,23 @@ def unfold_grid(
     return chart
 
 
-def _edges(blocks: list[_Block], ship: int | None) -> tuple[Edge, Edge]:
+def _edges(blocks: list[_Block], ship: int | None) -> tuple[ChartEdge, ChartEdge]:
     headings = [block.headings[p] for block in blocks if not block.is_numbered for p in block.periods]
-    returns = Edge(headings, None if headings else blocks[0].unit)
+    returns = ChartEdge(headings, None if headings else blocks[0].unit)
     if ship is None:
-        return Edge([]), returns
+        return ChartEdge([]), returns
     rows = [(texts[block.labels[ship]], block, texts) for block in blocks for _, texts in block.lines]
     lengths = {label: sum(not is_blank(texts[p]) for p in block.periods) for label, block, texts in rows}
     steps = [abs(a - b) for a, b in itertools.pairwise(filter(None, lengths.values())) if a != b]
     returns.is_stepped = 2 * steps.count(1) > len(steps)
-    return Edge([label for label, _, _ in rows], unit_named_in(blocks[0].headings[blocks[0].labels[ship]])), returns
+    return ChartEdge(
+        [label for label, _, _ in rows], unit_named_in(blocks[0].headings[blocks[0].labels[ship]])
+    ), returns
 
 
 def _undated_grain(unit: int | None, choices: Choices) -> Grain:
     if unit is None or unit == WEEKS:
-        raise ChartError("its weeks have no dates. Save a copy with a column of each ship week's first day.")
+        raise UnclearSheetError("its weeks have no dates. Save a copy with a column of each ship week's first day.")
     return Grain(unit, parse_month(choices.first_month) % unit if choices.first_month else 0)
 
 
@@ -193,7 +194,7 @@ def _check_no_month_is_lost(block: _Block) -> None:
         texts = [row[position] for _, row in block.lines if not is_blank(row[position])]
         heading, is_among = block.headings[position], position < block.periods[-1]
         if 2 * sum(map(str.isdigit, texts)) > len(texts) and (doubt := lost_month(heading, is_among=is_among)):
-            raise ChartError(doubt, "kind")
+            raise UnclearSheetError(doubt, "kind")
 
 
 def _is_a_title(texts: list[str]) -> bool:
@@ -221,14 +222,14 @@ def _is_a_period(label: str) -> bool:
     return respelt(label)[:1].isdigit() or named_period(label) is not None
 
 
-def _parts_are_titles(blocks: list[_Block], chart: Chart, choices: Choices) -> bool:
+def _parts_are_titles(blocks: list[_Block], chart: UnfoldedChart, choices: Choices) -> bool:
     """Charts under each other are each of the part that is named above them. Pages of one have the same title."""
     titles = [block.title for block in blocks]
     if len(set(filter(None, titles))) < 2 or column_of("part_number", chart.headings, choices) is not None:
         return False
     names = listed(f"'{title[:40]}'" for title in titles if title)
     if choices.part or not all(titles) or any(len(t.split()) > 3 or CUMULATIVE.search(t) or "%" in t for t in titles):
-        raise ChartError(
+        raise UnclearSheetError(
             f"it holds several charts, under {names}. Save a copy with each on a sheet of its own, or with only its "
             "part number over each, and give no part for the whole."
         )
@@ -239,10 +240,12 @@ def _parts_are_titles(blocks: list[_Block], chart: Chart, choices: Choices) -> b
     return True
 
 
-def _dated_from_the_first(lots: list[Lot], positions: dict[str, int], choices: Choices, grain: Grain) -> dict[str, int]:
+def _dated_from_the_first(
+    lots: list[ChartRow], positions: dict[str, int], choices: Choices, grain: Grain
+) -> dict[str, int]:
     """Rows with no dates follow each other period by period, or have their numbers."""
     if not choices.first_month:
-        raise ChartError(
+        raise UnclearSheetError(
             "this chart has no dates, so its first ship month is needed. Give --first-month YYYY-MM.", "first_month"
         )
     ship, months = positions["ship_month"], {}
@@ -250,14 +253,16 @@ def _dated_from_the_first(lots: list[Lot], positions: dict[str, int], choices: C
     has_text = any(text and not text[0].isdigit() for lot in rows for p, text in enumerate(lot.labels) if p != ship)
     numbers = [number_of(lot.labels[ship]) for lot in rows]
     if None in numbers and (any(lot.labels[ship] for lot in rows) or (has_text and _labels_vary(rows, positions))):
-        raise ChartError("its rows cannot be told to follow month by month. Save a copy with a column of ship months.")
+        raise UnclearSheetError(
+            "its rows cannot be told to follow month by month. Save a copy with a column of ship months."
+        )
     for index, (lot, number) in enumerate(zip(rows, numbers, strict=True)):
         lot.labels[ship] = str(index if number is None else number - (numbers[0] or 0))
         months[lot.labels[ship]] = parse_month(choices.first_month) // grain.months + int(lot.labels[ship])
     return months
 
 
-def _labels_vary(lots: list[Lot], positions: dict[str, int]) -> bool:
+def _labels_vary(lots: list[ChartRow], positions: dict[str, int]) -> bool:
     texts = {
         tuple(t for p, t in enumerate(lot.labels) if p not in positions.values() and not t.isdigit()) for lot in lots
     }
@@ -266,11 +271,11 @@ def _labels_vary(lots: list[Lot], positions: dict[str, int]) -> bool:
 
 def _place_cells(
     block: _Block,
-    lots: list[Lot],
+    lots: list[ChartRow],
     ships: list[int | None],
     periods: dict[str, int],
     through: dt.date | None,
-    chart: Chart,
+    chart: UnfoldedChart,
 ) -> None:
     """Gives each cell its calendar period."""
     grain = chart.frame.returns
@@ -279,7 +284,7 @@ def _place_cells(
         key for label in labels if (key := number_of(label) if block.is_numbered else periods.get(label)) is not None
     ]
     if len(set(keys)) < len(labels):
-        raise ChartError(
+        raise UnclearSheetError(
             f"its columns '{labels[0]}' to '{labels[-1]}' are not one for each {grain.noun}. {NAME_THE_PERIODS}"
         )
     rows = [
@@ -291,7 +296,9 @@ def _place_cells(
     shifts = [0] * len(lots)
     if block.is_numbered and known:
         if first > 1 or len(keys) <= last - first:
-            raise ChartError(f"its columns '{labels[0]}' to '{labels[-1]}' skip {grain.noun}s. {NAME_THE_PERIODS}")
+            raise UnclearSheetError(
+                f"its columns '{labels[0]}' to '{labels[-1]}' skip {grain.noun}s. {NAME_THE_PERIODS}"
+            )
         start = min(ship for ship, _ in known)
         if counts_from_the_start(known, first, grain):
             shifts = [start - first] * len(lots)

@@ -6,14 +6,13 @@ import re
 from collections.abc import Iterable, Sequence
 
 from fieldrel.dates import day_number, first_days, month_key, month_of, parse_month
-from fieldrel.intake.charts.period_names import UNIT_WORDS, named_period, names_other_periods
-from fieldrel.intake.layouts.headings import month_headings
+from fieldrel.intake.charts.periods.frame import WEEKS
+from fieldrel.intake.charts.periods.names import UNIT_WORDS, named_period, names_other_periods
+from fieldrel.intake.layouts.headings import month_headings, order_from_headings
 from fieldrel.intake.layouts.layout import Choices
-from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.charts.frame import WEEKS
-from fieldrel.intake.rows.charts.nevada import order_from_headings
+from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.synonyms import normalised
-from fieldrel.intake.values.date_evidence import DateEvidence, Said
+from fieldrel.intake.values.date_evidence import DateEvidence, StatedOrder
 from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.intake.values.month_names import month_named
 
@@ -90,7 +89,7 @@ def read_days(labels: Iterable[str], choices: Choices, day_zero: dt.date, notes:
     evidence.add("month", texts.values())
     said = choices.usual_day_first if choices.day_first is None else choices.day_first
     order = Form.YEAR_FIRST if choices.year_first else {True: Form.DAY_FIRST, False: Form.MONTH_FIRST, None: None}[said]
-    rules = evidence.rules(Said(order_from_headings(texts) or order), day_zero)["month"]
+    rules = evidence.rules(StatedOrder(order_from_headings(texts) or order), day_zero)["month"]
     dates = {distinct[position]: date for position, text in texts.items() if (date := rules.read(text)[1])}
     months = {label: month_of(day_number(date)) for label, date in dates.items()}
     typed = _as_typed(dates, months, choices)
@@ -116,7 +115,7 @@ def _as_typed(dates: dict[str, dt.date], months: dict[str, int], choices: Choice
         return typed
     if stated == min(months.values()):
         return None
-    raise ChartError(
+    raise UnclearSheetError(
         f"its months are days such as {min(dates.values())}, which is what Excel makes of "
         f"{min(dates.values()):%b-%d}. So it starts in {month_key(run[0])} or in {month_key(min(months.values()))}. "
         "Give --first-month YYYY-MM to say which.",

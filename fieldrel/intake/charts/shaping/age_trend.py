@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.intake.rows.charts.counts import MANY_DUE
+from fieldrel.intake.charts.shaping.counts import MANY_DUE
 
 _SHAPES = 2.0 ** (np.arange(-48, 65) / 16)
 _LOG_PRIOR = -(np.log(_SHAPES) ** 2)  # so that a few returns are spread evenly
@@ -28,7 +28,7 @@ def exposure(shipped: _Days, returned: _Days, shape: ArrayLike, oldest: float = 
 
 
 @dataclass(frozen=True)
-class Ageing:
+class AgeTrend:
     """Lots by periods. Each stretch of days runs from its start up to, and without, its stop."""
 
     shipped: Ints

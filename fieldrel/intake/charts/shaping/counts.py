@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.charts.periods.frame import NAME_THE_PERIODS
+from fieldrel.intake.layouts.questions import UnclearSheetError
 
-NAME_THE_PERIODS = "Save a copy with one column for each period, and the periods named such as 2024-Q1 or 2024-W05."
 MANY_DUE = 7  # none of these comes by chance once in a thousand times
 _MANY_RISES = 6
 _RISES_FOR_A_TYPO = 50
@@ -28,13 +28,13 @@ def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered
     if is_titled_so and not falls:
         return True
     if is_titled_so and 4 * falls < rises and not is_answered:
-        raise ChartError(
+        raise UnclearSheetError(
             "it is called cumulative, but some counts fall from one month to the next. Mend those. Give --kind nevada "
             "if each cell is one month's returns.",
             "kind",
         )
     if not falls and rises >= _MANY_RISES and not is_answered:
-        raise ChartError(
+        raise UnclearSheetError(
             f"no count ever falls from one month to the next, {_IF_TOTALS} Give --kind nevada if each cell is one "
             "month's returns.",
             "kind",
@@ -55,7 +55,7 @@ def doubts_of_running_totals(counts: Floats, telling: Bools) -> list[str]:
     chance = math.log(math.comb(len(steps), falls)) + sum(map(_log_chance_of_order, runs))
     doubt = f"counts {'hardly ever' if falls else 'never'} fall from one column to the next, {_IF_TOTALS}"
     if chance < _ALL_BUT_SURE:
-        raise ChartError(f"its {doubt} Give --kind nevada if each cell is one period's returns.", "kind")
+        raise UnclearSheetError(f"its {doubt} Give --kind nevada if each cell is one period's returns.", "kind")
     return [f"Each cell is read as one period's returns. But its {doubt}"] if chance < _LIKELY else []
 
 
@@ -72,11 +72,11 @@ def monthly(totals: Floats) -> Floats:
 
 def check_is_monthly(counts: Floats, months: Ints, *, is_answered: bool) -> None:
     if (step := math.gcd(*np.diff(months).tolist())) >= 3 and (len(months) > 2 or step in (3, 12)):
-        raise ChartError(f"its columns are {step} months apart. {NAME_THE_PERIODS}")
+        raise UnclearSheetError(f"its columns are {step} months apart. {NAME_THE_PERIODS}")
     totals = np.nansum(counts, axis=0)
     step = math.gcd(*np.diff(months[totals > 0]).tolist())
     if step in (3, 6, 12) and (totals > 1).sum() > 2 and totals.sum() >= 2 * MANY_DUE and not is_answered:
-        raise ChartError(
+        raise UnclearSheetError(
             f"it has returns only once in {step} months, so each count seems to be of a longer period. "
             f"{NAME_THE_PERIODS} Give --kind nevada if the months between had none.",
             "kind",

@@ -8,15 +8,17 @@ import pyarrow.compute as pc
 
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.rows.rows import SUBTOTAL, TOTAL, is_true
+from fieldrel.intake.rows.rows import SUBTOTAL, TOTAL
 from fieldrel.intake.values.cells import holds_any
+from fieldrel.ledger.arrow import is_true
+from fieldrel.own_columns import with_column
 from fieldrel.records import TEXT
 from fieldrel.wording import counted, listed
 
 _STARTS = ("ship_date", "install_date")
 
 
-class Unfolder:
+class RowCompleter:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.key = layout.positions.get("serial_number", layout.positions.get("ship_month"))
@@ -26,7 +28,7 @@ class Unfolder:
         self.above: dict[int, str | None] | None = None  # by position, the last label of each pivot column
         self.lists = self.listed = 0
 
-    def unfold(self, table: pa.Table) -> pa.Table:
+    def complete(self, table: pa.Table) -> pa.Table:
         if self.key is None:
             return table
         if self.above is None:
@@ -50,7 +52,7 @@ class Unfolder:
             labels = pc.if_else(pa.array(is_total), None, cells)
             filled = pc.fill_null_forward(pa.concat_arrays([pa.array([label], TEXT), labels]))[1:]
             above[position] = filled[-1].as_py()
-            table = _with(table, position, pc.if_else(is_record, filled, cells))
+            table = with_column(table, str(position), pc.if_else(is_record, filled, cells))
         return table
 
     def _pivot_columns(self, table: pa.Table, key: int) -> list[int]:
@@ -90,9 +92,9 @@ class Unfolder:
                 counts[row] = "1" if counts[row] == str(len(pieces)) else counts[row]
                 self.lists, self.listed = self.lists + 1, self.listed + len(pieces)
         if quantity is not None:
-            table = _with(table, quantity, pa.array(counts, TEXT))
+            table = with_column(table, str(quantity), pa.array(counts, TEXT))
         lists = pa.array(serials, pa.list_(TEXT))
-        return _with(table.take(pc.list_parent_indices(lists)), key, lists.flatten())
+        return with_column(table.take(pc.list_parent_indices(lists)), str(key), lists.flatten())
 
 
 def _serials_in(text: str, count: str | None) -> list[str] | None:
@@ -110,7 +112,3 @@ def _serials_in(text: str, count: str | None) -> list[str] | None:
 
 def _is_total(cells: pa.Array) -> pa.Array:
     return pc.match_substring_regex(cells, f"{TOTAL}|{SUBTOTAL}")
-
-
-def _with(table: pa.Table, position: int, cells: pa.Array) -> pa.Table:
-    return table.set_column(position, str(position), cells)

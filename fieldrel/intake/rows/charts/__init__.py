@@ -1,1 +1,0 @@
-"""From the rows of a Nevada chart to its cells by month."""
