@@ -33,6 +33,7 @@ from fieldrel.intake.rows.losses import ReadingLosses
 from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
 from fieldrel.intake.rows.statuses import Statuses
+from fieldrel.intake.rows.usage import USAGE_UNITS
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, LIKE_A_FAILURE, normalised
 from fieldrel.intake.values.cells import tidy
@@ -115,7 +116,12 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
     checked.half = chart
     body = itertools.chain([next(reader.chunks).after(position + 1)], () if choices.skip else reader.chunks)
     tables = ((as_table(chunk, len(headings), delimited=sheet.delimited), chunk.progress) for chunk in body)
-    plain = restated(headings, tables, sheet.title, choices)
+    try:
+        plain = restated(headings, tables, sheet, titles[1:], choices)
+    except questions.UnclearSheetError as doubt:
+        checked.layout = Layout(headings, None, {}, {}, None)
+        checked.sample = head[position + 1 :][:SAMPLE_ROWS]
+        return refused(checked, doubt)
     sheet.notes += plain.notes
     return _check_tables(checked, plain.headings, plain.tables, sheet, rules)
 
@@ -266,11 +272,14 @@ class _SheetChecker:
         )
 
     def _read(self, tables: Iterator[pa.Table]) -> None:
+        self.evidence.units.check_one_currency(self.rules.settings.currency)
         conventions, dates = self.evidence.conventions(), self.evidence.date_rules()
         is_named_after_it = self.layout.months or self.kind.name == "lives"
         part = self.layout.part or (self.sheet.title if is_named_after_it else None)
         shaper = self._shaper(part, dates)
         self.delivery.reading = {**reading_of(self.layout, self.choices, conventions, dates), "part": part}
+        if usage_units := self.evidence.units.usage_units():
+            self.delivery.reading = {**self.delivery.reading, USAGE_UNITS: usage_units}
         if part and not self.choices.part and "part_number" in set(self.kind.columns) - self.layout.positions.keys():
             origin = "file" if is_named_after_it else "sheet"
             self.delivery.notes.append(f"The part is named '{part}', after the {origin}. --part gives another name.")
@@ -303,7 +312,7 @@ class _SheetChecker:
         self.delivery.not_data += len(skipped)
         self.delivery.garbled = self.losses.garbled_columns()
         self.delivery.notes += self.evidence.date_notes(dates, self.delivery.has_whole_months) + self.losses.notes()
-        self.delivery.notes += self.evidence.currency_notes()
+        self.delivery.notes += self.evidence.units.notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)
             self.delivery.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")
@@ -320,7 +329,8 @@ class _SheetChecker:
                 is_answered=bool(self.choices.kind),
             )
         if self.kind.name == "lives":
-            return LifeShaper(self.delivery, self.layout, part or "", self.choices)
+            unit = self.evidence.units.age_unit(self.choices.age_unit)
+            return LifeShaper(self.delivery, self.layout, part or "", self.choices, unit)
         if self.kind.name == "shipment_counts":
             return CountShaper(self.delivery, self.kind, part, dates_are_days=self.choices.dates_are_days)
         if self.kind.action in FAILURE_ACTIONS:

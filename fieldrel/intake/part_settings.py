@@ -5,8 +5,11 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 
 from fieldrel.errors import FieldError
+from fieldrel.intake.rows.usage import usage_factor
 from fieldrel.intake.typed import parsed
-from fieldrel.records import ALL_PARTS, GOALS, PARTS
+from fieldrel.intake.values.measures import USAGE_COLUMNS, WrongUnitError, scaled
+from fieldrel.intake.values.number_text import split_unit
+from fieldrel.records import ALL_PARTS, GOALS, NUMBER, PARTS, Catalogue
 from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.loading import Loaded, load
@@ -17,12 +20,13 @@ SETTINGS = [name for name in PARTS.schema.names if name != "part_number"]
 
 def change_settings(warehouse: Warehouse, parts: Sequence[str], typed: Mapping[str, str], by: str | None) -> Loaded:
     """A blank clears its setting, and those that `typed` lacks stay as they are."""
-    return load(warehouse, [_delivery(parts, typed)], by=by)
+    return load(warehouse, [_delivery(_stored_settings(warehouse), parts, typed)], by=by)
 
 
 def change_rows(warehouse: Warehouse, typed: Mapping[str, Mapping[str, str]], by: str | None) -> Loaded:
     """The same, with other changes for each part, as one import."""
-    return load(warehouse, [_delivery([part], each) for part, each in typed.items() if each], by=by)
+    settings = _stored_settings(warehouse)
+    return load(warehouse, [_delivery(settings, [part], each) for part, each in typed.items() if each], by=by)
 
 
 def answered_in(snapshot: Snapshot, part: str, setting: str) -> str | None:
@@ -44,15 +48,45 @@ def as_typed(value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         text = f"{value:.12g}"
-        return text + "0" * (text[-4:-3] == ".")  # a fourth decimal keeps 1.125 from being read as a thousand and more
+        has_three_decimals = text[-4:-3] == "."  # a fourth keeps 1.125 from being read as a thousand and more
+        return f"{text}0" if has_three_decimals else text
     return "" if value is None else str(value)
 
 
-def _delivery(parts: Sequence[str], typed: Mapping[str, str]) -> Delivery:
+def _stored_settings(warehouse: Warehouse) -> Catalogue:
+    """Return the settings of all parts as they stand."""
+    with warehouse.snapshot() as snapshot:
+        return snapshot.settings
+
+
+def _delivery(settings: Catalogue, parts: Sequence[str], typed: Mapping[str, str]) -> Delivery:
+    """Return a delivery that gives each of these parts the typed settings."""
     if all(typed.get(name, "").strip() for name in GOALS):
         raise FieldError(GOALS[1], "Give the goal in hours or in percent, and clear the other.")
     columns = {name: pa.repeat(parsed(name, typed[name]), len(parts)) for name in SETTINGS if name in typed}
-    named = f"{len(parts)} parts" if len(parts) != 1 else "all parts" if parts[0] == ALL_PARTS else parts[0]
+    for name in (name for name in USAGE_COLUMNS if name in typed):
+        columns |= _in_usage_units(name, typed[name], columns, [settings[part].usage_unit for part in parts])
+    named = parts[0] if len(parts) == 1 else f"{len(parts)} parts"
+    if list(parts) == [ALL_PARTS]:
+        named = "all parts"
     delivery = Delivery(f"Settings of {named}", PARTS.name, rows=len(parts), blanks_clear=True, answer="add")
     delivery.add(PARTS, pa.table({"part_number": pa.array(parts, pa.string())} | columns))
     return delivery
+
+
+def _in_usage_units(
+    name: str, text: str, columns: Mapping[str, pa.Array], stored_units: Sequence[str | None]
+) -> dict[str, pa.Array]:
+    """Return the column for a typed usage such as 36,000 miles, converted into each part's unit of usage."""
+    if (written := split_unit(text.strip())[1].unit) is None:
+        return {}
+    typed_unit = columns["usage_unit"][0].as_py() if "usage_unit" in columns and stored_units else None
+    values = []
+    for value, stored_unit in zip(columns[name].to_pylist(), stored_units, strict=True):
+        if not (target := typed_unit or stored_unit):
+            raise FieldError(name, f"'{text}' is in {written.name}, but no unit of usage is set. Set that too.")
+        try:
+            values.append(scaled(value, usage_factor([written.name], target)))
+        except WrongUnitError as error:
+            raise FieldError(name, f"'{text}' {error}.") from None
+    return {name: pa.array(values, NUMBER)}

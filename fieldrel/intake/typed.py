@@ -9,8 +9,11 @@ from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.values.cells import Conventions, parse_column, tidy
 from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import UndecidedError, read_date
-from fieldrel.intake.values.number_text import NumberEvidence
+from fieldrel.intake.values.measures import MONEY_COLUMNS
+from fieldrel.intake.values.number_text import NumberEvidence, split_unit
+from fieldrel.intake.values.units import MONEY, may_be_one_currency, unit_named
 from fieldrel.records import DATE, NUMBER
+from fieldrel.settings import load_settings
 
 _LONGEST_TEXT = 1_000
 
@@ -31,6 +34,10 @@ def parsed(name: str, text: str) -> Any:
     values, causes = parse_column(texts, name, Conventions(decimal_comma, dates=dates))
     if causes is not None:
         raise FieldError(name, f"{causes[0]}.")
+    if name in MONEY_COLUMNS:
+        written, own = split_unit(text.strip())[1].unit, unit_named(load_settings().currency.strip())
+        if written and own.family == MONEY and not may_be_one_currency(written.name, own.name):
+            raise FieldError(name, f"'{text}' is in {written.name}, but the company's currency is {own.name}.")
     return values[0]
 
 

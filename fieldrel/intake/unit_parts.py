@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
 from fieldrel.intake.kinds import KINDS
+from fieldrel.intake.rows.usage import convert_usage
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.own_columns import OWN, own_names
 from fieldrel.records import DATE, EVENTS
@@ -38,7 +39,18 @@ class _Owners:
 
 
 def give_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[Delivery], *, exact_keys: bool) -> bool:
-    """Whether every row of `delivery` now has one. Those that do not are rejected."""
+    """Give each event of `delivery` that names no part its unit's part, and tell whether all of them now have one.
+
+    The others are set aside. Once the last of `deliveries` has its parts, all usage is put in its part's unit.
+    """
+    all_have_parts = _fill_in_parts(snapshot, delivery, deliveries, exact_keys=exact_keys)
+    if delivery is deliveries[-1]:
+        convert_usage(snapshot.settings, deliveries)
+    return all_have_parts
+
+
+def _fill_in_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[Delivery], *, exact_keys: bool) -> bool:
+    """Add the events that name no part again under their units' parts. Return False if any has to be set aside."""
     if (rows := delivery.take_partless()) is None:
         return True
     names, owner = _owners(snapshot, deliveries, rows["serial_number"].combine_chunks(), exact_keys)

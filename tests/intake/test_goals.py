@@ -32,7 +32,10 @@ def test_a_cell_that_excel_shows_as_percent_is_read_as_shown(lite, value, shown)
     assert goal(lite) == pytest.approx(0.02)
 
 
-@pytest.mark.parametrize("heading", ["Lead time", "Lead time (days)", "Lead time, weeks"])
-def test_a_lead_time_in_no_or_another_unit_is_not_taken_for_months(lite, heading):
+@pytest.mark.parametrize(
+    ("heading", "months"),
+    [("Lead time", None), ("Lead time (days)", 45 * 12 / 365), ("Lead time, weeks", 315 * 12 / 365)],
+)
+def test_a_lead_time_in_no_or_another_unit_is_not_taken_for_months(lite, heading, months):
     lite.load(monthly_lots([1]), f'part_number,family,"{heading}"\nP,F,45')
-    assert lite.column("parts", "lead_time_months") == [None]
+    assert lite.column("parts", "lead_time_months") == [pytest.approx(months)]

@@ -43,7 +43,7 @@ def to_remember(choices: Choices, title: str) -> dict[str, Any]:
         "keep": list(choices.keep),
         "actions": dict(choices.actions),
         "day_first": choices.usual_day_first if choices.day_first is None else choices.day_first,
-        "year_first": choices.year_first or choices.usual_year_first,
+        "year_first": choices.year_first or (choices.usual_year_first and choices.day_first is None),
         "decimal_comma": choices.usual_decimal_comma if choices.decimal_comma is None else choices.decimal_comma,
     }
 

@@ -9,9 +9,11 @@ from fieldrel.intake.kinds import INPUT_COLUMNS
 from fieldrel.intake.synonyms import heading_spellings, normalised
 from fieldrel.intake.values.cells import tidy
 from fieldrel.intake.values.date_text import Form, read_date, without_time
+from fieldrel.intake.values.units import read_phrase
 
 SPELLINGS = {column: heading_spellings(column) for column in INPUT_COLUMNS}
 _KNOWN = {spelling for spellings in SPELLINGS.values() for spelling in spellings}
+_CHANGES_THE_MEANING = re.compile(r"(?i)min|sec|day|year|yr|week|wk|000|\bk")
 _AROUND_A_MONTH = (
     r"(?i)^(returns?|returned|failures?)( in)?[ _:]+"
     r"| *([*†]+|\(?\b(mtd|partial|to date|so far|prelim\w*)\)?)$"
@@ -19,9 +21,17 @@ _AROUND_A_MONTH = (
 
 
 def spellings_of(heading: str) -> tuple[str, str]:
-    # Also without a note in brackets, as in "Ship date (local)". Not where it may give a unit, since
-    # "Downtime (min)" is not in hours. Salesforce writes "Asset: Serial Number" and Serial_Number__c.
-    bare = re.sub(r"[(\[](?![^)\]]*(min|sec|day|year|yr|week|wk|000|\bk))[^)\]]*[)\]]", "", heading, flags=re.I)
+    """Return a heading as a normalised word, both whole and without its notes, as in "Ship date (local)".
+
+    A note that may change the meaning stays, as in "Returns (last year)". A multiple such as (000) goes, since the
+    numbers are converted. Salesforce's "Asset: Serial Number" and Serial_Number__c lose their trimmings too.
+    """
+
+    def without_note(note: re.Match[str]) -> str:
+        is_a_multiple = (phrase := read_phrase(note[1])) and phrase.multiple != 1
+        return note[0] if _CHANGES_THE_MEANING.search(note[1]) and not is_a_multiple else ""
+
+    bare = re.sub(r"[(\[]([^)\]]*)[)\]]", without_note, heading)
     return normalised(heading), normalised(re.sub(r"(?i)^(asset|case|product|item) ?: |__c$", "", bare))
 
 
@@ -59,6 +69,8 @@ def find_headings(rows: Sequence[Sequence[str]], mapped: Sequence[str]) -> tuple
         return (known, 0) if known > 1 else (0, sum(map(bool, rows[number])))
 
     last = max(range(len(rows)), key=merit)
+    if last and not merit(last)[0] and _lacks_only_its_corner(rows[last - 1], rows[last]):
+        last -= 1
     headings = rows[last]
     for top in (last - 1, last):
         joined = _joined(rows[top], rows[top + 1], mapped) if 0 <= top < len(rows) - 1 else None
@@ -66,6 +78,12 @@ def find_headings(rows: Sequence[Sequence[str]], mapped: Sequence[str]) -> tuple
             last, headings = top + 1, joined
             break
     return last, tidy_headings(headings)
+
+
+def _lacks_only_its_corner(upper: Sequence[str], lower: Sequence[str]) -> bool:
+    """Tell whether a row is the headings of a table with dates down its side, and nothing written above the dates."""
+    is_as_wide = list(map(bool, upper)) == [False, *map(bool, lower[1:])]
+    return is_as_wide and any(upper) and bool(month_headings(lower[:1]))
 
 
 def tidy_headings(row: Sequence[str]) -> list[str]:

@@ -8,13 +8,15 @@ from dataclasses import dataclass, field
 from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, SHIP, Kind
 from fieldrel.intake.layouts.claims import also_dimensions, with_claim_columns, with_machine_as_unit
 from fieldrel.intake.layouts.counted import counted_kind, with_counts
-from fieldrel.intake.layouts.headings import known_headings, month_headings
+from fieldrel.intake.layouts.headings import known_headings, month_headings, order_from_headings
 from fieldrel.intake.layouts.lives import life_columns, life_problem
 from fieldrel.intake.layouts.matching import HeadingMatcher
 from fieldrel.intake.layouts.own import OwnColumns, own_columns
 from fieldrel.intake.layouts.profile import SheetProfile
+from fieldrel.intake.layouts.unit_columns import unit_columns
 from fieldrel.intake.synonyms import LIKE_A_FAILURE, QUANTITIES, VOCABULARIES, normalised
-from fieldrel.intake.values.date_text import read_date
+from fieldrel.intake.values.date_evidence import StatedOrder
+from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.records import CLAIM_COLUMNS, EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES
 from fieldrel.wording import listed
 
@@ -68,6 +70,15 @@ class Choices:
     def state_the_layout(self) -> bool:
         return bool(self.kind or self.columns or self.ignored)
 
+    def date_order(self, chart_months: Mapping[int, str]) -> StatedOrder:
+        """Return the order of dates that the user gave now and for earlier files, and that a chart's headings show."""
+        orders = {True: Form.DAY_FIRST, False: Form.MONTH_FIRST, None: None}
+        return StatedOrder(
+            Form.YEAR_FIRST if self.year_first else orders[self.day_first],
+            Form.YEAR_FIRST if self.usual_year_first else orders[self.usual_day_first],
+            order_from_headings(chart_months),
+        )
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -81,10 +92,11 @@ class Layout:
     part: str | None = None  # of all rows, where no column gives it
     is_log_of_returns: bool = False  # although it has ship or install dates
     own: OwnColumns = field(default_factory=OwnColumns)
+    units: Mapping[int, int] = field(default_factory=dict)  # by a number's position, that of the column with its unit
 
     @property
     def unused(self) -> list[str]:
-        used = {*self.positions.values(), *self.months, *self.own.names}
+        used = {*self.positions.values(), *self.months, *self.own.names, *self.units.values()}
         return [heading for position, heading in enumerate(self.headings) if heading and position not in used]
 
 
@@ -163,11 +175,13 @@ def find_layout(
     part = choices.part or (title.strip() if one_of_several and _names_a_part(title) and not months else None)
     counts = matcher.unused(positions, QUANTITIES) if kind.stored_as in (*SERIAL_TYPES, REPLACEMENTS) else []
     quantity = positions.get("quantity") if kind.action in FAILURE_ACTIONS else next(iter(counts), None)
-    further = [p for p in matcher.unused(positions) if headings[p] and p not in months] * kind.keeps_own_columns
+    unused = [position for position in matcher.unused(positions) if headings[position] and position not in months]
+    units = unit_columns(headings, positions, unused, profile)
+    further = [position for position in unused if kind.keeps_own_columns and position not in units.values()]
     further += also_dimensions(positions, matcher)
     own = own_columns(headings, further, profile, choices.keep, dimensions)
     problem_found = life_problem(positions) if name == "lives" else _problem(kind, headings, positions, months, part)
-    return Layout(headings, kind, positions, months, problem_found, matcher.rivals, quantity, part, is_log, own)
+    return Layout(headings, kind, positions, months, problem_found, matcher.rivals, quantity, part, is_log, own, units)
 
 
 def _names_a_part(title: str) -> bool:

@@ -5,35 +5,13 @@ from dataclasses import dataclass
 from enum import Enum
 
 from fieldrel.intake.synonyms import NO_VALUE, normalised, word_list
+from fieldrel.intake.values.units import USAGE_WORDS, USAGES, read_heading, read_phrase, with_multiple
 
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(word_list(text))
 
 
-_UNITS = {
-    word: unit
-    for unit, words in {
-        "seconds": "sec,secs",
-        "minutes": "min,mins",
-        "hours": "hour,h,hr,hrs,stunden,betriebsstunden,heures,horas",
-        "days": "tage,jours,días",
-        "weeks": "wks",
-        "months": "monate,meses",
-        "years": "yr,yrs,jahre,ans,años",
-        "cycles": "cyc,zyklen,ciclos",
-        "kilocycles": "kcycles",
-        "megacycles": "mcycles",
-        "km": "kms,kilometres,kilometers,kilometer",
-        "miles": "mi,mileage",
-        "revolutions": "revs",
-        "operations": "ops",
-        "actuations": "switchings",
-        "landings": "landing",
-        "rounds": "shots",
-    }.items()
-    for word in _words(f"{unit},{words}")
-}
 _OF_FAILURE = _words("failure,failures,fail,failed,ttf,life,lifetime,lifetimes,lives,lebensdauer,ausfallzeit")
 _AGES = _words("age,time,times,t,ttf,tte,life,lifetime,lifetimes,lives,duration,runtime,futime,survtime,usage,distance")
 _AGES |= _words("odometer,lebensdauer,ausfallzeit,laufzeit,zeit,alter,durée,temps,tiempo,edad")
@@ -50,7 +28,7 @@ _ROLES = {
     "age": _words("stop,tstop,exit"),
 }
 _WHOLE_HEADINGS = {"time1": "age_from", "time2": "age_to", "stateendtime": "age"}
-_KNOWN = _AGES.union(_UNITS, _OF_FAILURE, _OF_EITHER, _FILLERS, *_ROLES.values())
+_KNOWN = _AGES.union(USAGE_WORDS, _OF_FAILURE, _OF_EITHER, _FILLERS, *_ROLES.values())
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _THOUSANDS = re.compile(r"(?i)\bthousands?\b|\bx ?1[,.]?000\b|(?<![\d,.])(1[,.]?|')?000'?s?\b")
 _LONGEST_UNIT = 30
@@ -64,26 +42,40 @@ class AgeHeading:
     may_be_entry: bool  # R's start and stop are the ages between which a unit was watched
 
 
+def unit_in_heading(heading: str) -> str | None:
+    """Return the name of the known unit of age in a heading, such as hours or thousand cycles."""
+    phrase = read_heading(heading)[0]
+    return with_multiple(phrase.unit, phrase.multiple).name if phrase.unit and phrase.unit.family in USAGES else None
+
+
+def _is_a_multiple(text: str) -> bool:
+    """Tell whether a word is only a multiple, such as k or millions."""
+    phrase = read_phrase(text)
+    return bool(phrase and not phrase.unit)
+
+
 def age_heading(heading: str) -> AgeHeading | None:
     """None unless every word of it belongs to an age: "Hours per day" and "Lead time" are none."""
     plain = _THOUSANDS.sub("", heading)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _BRACKETS.sub(" ", plain))
     words = [normalised(word) for word in re.findall(r"[^\W_]+", spaced)]
     remarks = [text.strip() for text in _BRACKETS.findall(plain) if text.strip()]
-    unit = next((_UNITS[word] for word in [*map(normalised, remarks), *words] if word in _UNITS), None)
+    unit = unit_in_heading(heading)
     if words[1:] == ["to", "failure"] and words[0] not in _KNOWN and words[0].endswith("s"):  # Flexes to failure
         unit, words = words[0], ["time", *words[1:]]
-    whole, said = "".join(word for word in words if word not in _UNITS), set(words)
+    whole, said = "".join(word for word in words if word not in USAGE_WORDS), set(words)
     column = "age_to" if whole in ("to", "ageto", "timeto") else _WHOLE_HEADINGS.get(whole)
     if column is None and not said <= _KNOWN:
         return None
     column = column or next((name for name, marks in _ROLES.items() if said & marks), None)
     if column is None and not (unit or said & _AGES):
         return None
-    unit = unit or next((text for text in remarks if text.isalpha() and len(text) <= _LONGEST_UNIT), None)
+    named = [text for text in remarks if text.isalpha() and len(text) <= _LONGEST_UNIT and not _is_a_multiple(text)]
+    if named and not unit:
+        unit = named[0]
     return AgeHeading(
         column or "age",
-        f"thousand {unit}" if unit and plain != heading else unit,
+        unit,
         says_failure=bool(said & _OF_FAILURE) and not said & _OF_EITHER,
         may_be_entry=bool(said & {"start", "tstart", "begin", "time1"}),
     )

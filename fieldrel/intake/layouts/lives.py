@@ -8,11 +8,12 @@ from fieldrel.intake.layouts import life_words as words
 from fieldrel.intake.layouts.headings import SPELLINGS, month_headings
 from fieldrel.intake.layouts.life_words import age_heading, code_of, is_blank_or_open, status_of
 from fieldrel.intake.layouts.matching import NEARLY_ALL, HeadingMatcher
+from fieldrel.intake.layouts.unit_columns import unit_columns
 from fieldrel.intake.synonyms import NO, YES, normalised
-from fieldrel.intake.values.number_text import read_number
+from fieldrel.intake.values.measures import AGE_COLUMNS
+from fieldrel.intake.values.number_text import is_number
 from fieldrel.records import DATE
 
-AGE_COLUMNS = ("age", "age_to", "age_from", "entry")
 _DATE_COLUMNS = [name for name in INPUT_COLUMNS if COLUMN_TYPES[name] == DATE]
 _OF_LISTS = [*KINDS["parts"].columns[1:], *KINDS["sites"].columns, "parent_serial", "sockets"]
 
@@ -73,8 +74,7 @@ def _values(matcher: HeadingMatcher, position: int) -> list[str]:
 
 def _numbers(matcher: HeadingMatcher, position: int, share: float = 0.5) -> bool:
     values = _values(matcher, position)
-    numbers = sum(read_number(text, False) is not None or read_number(text, True) is not None for text in values)
-    return numbers >= share * len(values)
+    return sum(map(is_number, values)) >= share * len(values)
 
 
 def _ages(matcher: HeadingMatcher, column: str) -> list[int]:
@@ -147,6 +147,7 @@ def _tells_of_failures(matcher: HeadingMatcher, positions: Mapping[str, int]) ->
     if says_failure and not ("part_number" in positions and matcher.match(_OF_LISTS)):
         return True
     harmless = matcher.unused({}, words.ROW_NAME_HEADINGS | words.STATUS_HEADINGS | words.SURVIVOR_COUNT_HEADINGS)
+    harmless += unit_columns(matcher.headings, positions, matcher.unused(positions), matcher.profile).values()
     others = [p for p in matcher.unused(positions) if matcher.headings[p] and p not in harmless]
     return not others and "part_number" not in positions
 

@@ -7,8 +7,11 @@ from fieldrel.intake import synonyms
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
+from fieldrel.intake.values.measures import MEASURED_COLUMNS, USAGE_COLUMNS, can_hold, heading_phrase
+from fieldrel.intake.values.units import CALENDAR_TIME, UnitPhrase, read_heading
 
 NEARLY_ALL = 0.9
+_LAST_RESORT = 1000  # added to a rank, it puts a heading behind every other spelling of the column
 _FLAG_WORDS = synonyms.YES | synonyms.NO | synonyms.FAILED | synonyms.SURVIVED
 _SERIAL = re.compile(r"(?i)serial|s[eé]rie|(?<![a-z])s/?n(?![a-z])")
 _ANOTHER_UNITS = re.compile(r"(?i)new|neu|repl|parent|system|host|loan|swap|series|count|\bqty")
@@ -107,12 +110,36 @@ class HeadingMatcher:
         words, profile = SPELLINGS[column], self.profile
         if whole in synonyms.IF_DATES and profile.holds_dates(position):
             return len(words) if column == "fail_date" else None
-        if whole not in words and bare not in words:
+        unit = heading_phrase(self.headings[position], column) if column in MEASURED_COLUMNS else None
+        fits_unit = not unit or can_hold(column, unit)
+        if whole in words:
+            rank: float = words.index(whole)
+        elif found := [word for word in (bare, *self._without_unit(column, position, unit)) if word in words]:
+            rank = words.index(found[0]) + 0.5
+        else:
             return None
-        rank = words.index(whole) if whole in words else words.index(bare) + 0.5
+        if not fits_unit:  # so that Warranty (miles) is a limit of usage, and Labour ($) a cost
+            return rank + _LAST_RESORT
         if column == "part_number" and bare == "item" and profile.share(position, _is_line_number) >= NEARLY_ALL:
-            return None if "10" in {text.lstrip("0") for text in profile.values(position)} else rank + 1000
-        return rank + 2000 if rank and column in _DECISIVE and profile.rows and not profile.filled(position) else rank
+            counts_in_tens = "10" in {text.lstrip("0") for text in profile.values(position)}  # as SAP numbers lines
+            return None if counts_in_tens else rank + _LAST_RESORT
+        is_empty = profile.rows and not profile.filled(position)
+        return rank + 2 * _LAST_RESORT if rank and column in _DECISIVE and is_empty else rank
+
+    def _without_unit(self, column: str, position: int, unit: UnitPhrase | None) -> list[str]:
+        """Return what a heading would be without its unit, and with the last word of the column's name in its place.
+
+        "Lead time (weeks)" so becomes "lead time months". A heading that names no unit gives nothing.
+        """
+        stem = read_heading(self.headings[position])[1]
+        if not (unit and stem):
+            return []
+        is_a_period = unit.unit is not None and unit.unit.family == CALENDAR_TIME
+        may_be_a_price = column in ("cost", "replacement_cost")  # as Total ($) may be
+        if may_be_a_price or (is_a_period and column in USAGE_COLUMNS) or not can_hold(column, unit):
+            return [stem]
+        last_word = column.rpartition("_")[2]
+        return [stem, f"{stem}per{last_word}" if unit.per else stem + last_word]
 
     def _is_free_text(self, position: int | None) -> bool:
         if position is None or self.headings[position] == "failed":

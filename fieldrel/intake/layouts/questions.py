@@ -17,6 +17,8 @@ _EXTRA = re.compile(
     r"bestell|auftrag|rechnung|faktur|beleg|herstell|liefer|commande|factur|fabric|livr|pedido|entrega|^(eta|pod|eol)"
 )
 _FAILURE = re.compile(r"fail|return|^rma|claim|repair|replac|fault|defect|broke|ausfall|rekla|panne|retour|fall[oa]")
+SUMMARY_TITLE = re.compile(r"(?i)summar|pivot|overview|dashboard")
+_NOTES_TITLE = re.compile(r"(?i)read ?me|change|histor|revision")
 _SUM = re.compile(r"(?i)total|sum|gesamt|%|rate|ytd|avg|average|cost")
 
 
@@ -89,7 +91,7 @@ def holds_records(layout: Layout, profile: SheetProfile, title: str) -> bool:
     """Of a sheet whose headings are not understood: dates, and something that tells its rows apart."""
     positions = range(len(layout.headings))
     dated = [p for p in positions if profile.holds_dates(p) and 2 * profile.filled(p) > profile.rows]
-    if not dated or re.search(r"summar|pivot|overview|dashboard|read ?me|change|histor|revision", title, re.IGNORECASE):
+    if not dated or SUMMARY_TITLE.search(title) or _NOTES_TITLE.search(title):
         return False
     if {"part_number", "shipped"} <= layout.positions.keys():
         return True

@@ -29,6 +29,8 @@ class RowCompleter:
         self.lists = self.listed = 0
 
     def complete(self, table: pa.Table) -> pa.Table:
+        for number, unit in self.layout.units.items():
+            table = with_column(table, str(number), _with_units(table[number], table[unit]))
         if self.key is None:
             return table
         if self.above is None:
@@ -95,6 +97,12 @@ class RowCompleter:
             table = with_column(table, str(quantity), pa.array(counts, TEXT))
         lists = pa.array(serials, pa.list_(TEXT))
         return with_column(table.take(pc.list_parent_indices(lists)), str(key), lists.flatten())
+
+
+def _with_units(numbers: pa.ChunkedArray, units: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Write each row's unit after its number, unless the cell has a unit there already or holds no number."""
+    with_unit = pc.binary_join_element_wise(numbers, units, " ")
+    return pc.coalesce(pc.if_else(pc.match_substring_regex(numbers, r"\d[)-]?$"), with_unit, numbers), numbers)
 
 
 def _serials_in(text: str, count: str | None) -> list[str] | None:

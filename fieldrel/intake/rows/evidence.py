@@ -1,5 +1,7 @@
 """Gathers, from a whole sheet, the evidence of how it writes its values."""
 
+import itertools
+import re
 from collections.abc import Iterable, Mapping
 
 import pyarrow as pa
@@ -7,23 +9,24 @@ import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
 from fieldrel.intake.kinds import COLUMN_TYPES
-from fieldrel.intake.layouts.headings import order_from_headings
 from fieldrel.intake.layouts.layout import Choices, Layout
 from fieldrel.intake.layouts.profile import CountKnownSerials
 from fieldrel.intake.rows.placeholders import PlaceholderSerials
 from fieldrel.intake.rows.rows import ROW_NUMBER, typed_numbers
+from fieldrel.intake.rows.unit_evidence import UnitEvidence
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.intake.values.cells import KEYS, ROUNDED_BY_EXCEL, Conventions, distinct
-from fieldrel.intake.values.date_evidence import DateEvidence, DateRules, StatedOrder
-from fieldrel.intake.values.date_text import Form
-from fieldrel.intake.values.number_text import NumberEvidence, currencies_in
+from fieldrel.intake.values.date_evidence import DateEvidence, DateRules
+from fieldrel.intake.values.measures import AGE_COLUMNS
+from fieldrel.intake.values.number_text import NumberEvidence
+from fieldrel.intake.values.units import unit_named
 from fieldrel.records import COUNT, DATE, FAILURE_ACTIONS, NUMBER
-from fieldrel.wording import listed
 
 MONTHS = "the months"  # a Nevada chart's headings, as one more column of dates
-_MOST_WORDS = 1000
-_ORDERS = {True: Form.DAY_FIRST, False: Form.MONTH_FIRST, None: None}
+_MOST_WORDS = 1000  # of unknown actions that are collected, so that a column of free text costs little
+_STARTS = ("ship_date", "install_date")
+_ENDS = ("fail_date", "removal_date", "end_date", "reported_date")
 
 
 class SheetEvidence:
@@ -31,24 +34,24 @@ class SheetEvidence:
         self.layout, self.sheet, self.choices = layout, sheet, choices
         self.columns = [*layout.positions.items(), *(("returns", position) for position in layout.months)]
         self.rows = 0
-        self.dates, self.numbers, self.placeholders = (
-            DateEvidence(),
-            NumberEvidence(),
-            PlaceholderSerials(known_serials),
+        self.dates = DateEvidence(
+            may_be_planned=bool(layout.kind and layout.kind.name in ("nevada", "shipment_counts"))
         )
-        self.currencies: set[str] = set()
+        self.numbers = NumberEvidence()
+        self.units = UnitEvidence(layout)
+        self.placeholders = PlaceholderSerials(known_serials)
         self.failed_words: set[str] = set()
         self.foreign_actions: set[str] = set()
-        order = Form.YEAR_FIRST if choices.year_first else _ORDERS[choices.day_first]
         if layout.months:
             self.dates.add(MONTHS, layout.months.values())
-            order = order_from_headings(layout.months) or order
-        self.said = StatedOrder(
-            order, Form.YEAR_FIRST if choices.usual_year_first else _ORDERS[choices.usual_day_first]
-        )
+        self.said = choices.date_order(layout.months)
 
     def add(self, table: pa.Table) -> None:
         self.rows += len(table)
+        self.units.add(table)
+        starts, ends = ([table[p] for name, p in self.columns if name in names] for names in (_STARTS, _ENDS))
+        for start, end in itertools.product(starts, ends):
+            self.dates.add_pairs(start, end)
         for name, position in self.columns:
             cells, typed = table[position], typed_numbers(table, position)
             if COLUMN_TYPES[name] == DATE:
@@ -56,7 +59,6 @@ class SheetEvidence:
             elif COLUMN_TYPES[name] in (NUMBER, COUNT):
                 texts = distinct(cells if typed is None else cells.filter(pc.invert(typed)), name)
                 self.numbers.add(name, texts)
-                self.currencies.update(currencies_in(texts) if name.endswith("cost") else ())
             elif name == "action" and len(self.foreign_actions) < _MOST_WORDS:
                 words = distinct(cells, name)[:_MOST_WORDS]
                 self.foreign_actions.update(word for word in words if normalised(word) not in VOCABULARIES[name])
@@ -80,7 +82,11 @@ class SheetEvidence:
             decimal_comma = self.numbers.decimal_comma(
                 point_by_default=self.sheet.decimal_point, usual=self.choices.usual_decimal_comma
             )
+        units = self.units.usage_targets()
+        if age_unit := self.units.age_unit(self.choices.age_unit):
+            units |= {column: [unit_named(age_unit)] for column in AGE_COLUMNS}
         return Conventions(
+            units=units,
             decimal_comma=decimal_comma,
             actions={normalised(word): action for word, action in self.choices.actions.items()},
             f_means_failed="t" not in self.failed_words and bool(self.failed_words & {"s", "c"}),
@@ -93,14 +99,12 @@ class SheetEvidence:
         notes = [] if self.layout.months else self.dates.notes(rules, self.said)
         return [note for note in notes if not (has_whole_months and "name only a month" in note)]
 
-    def currency_notes(self) -> list[str]:
-        note = f"Its costs are in {listed(sorted(self.currencies))}, and are added up as they are, with no conversion."
-        return [note] * (len(self.currencies) > 1)
-
     def place_of(self, text: str, tables: Iterable[pa.Table]) -> str:
         for table in tables:
             for _, position in (entry for entry in self.columns if COLUMN_TYPES[entry[0]] in (DATE, NUMBER, COUNT)):
-                if (row := pc.index(pc.starts_with(table[position], text), True).as_py()) >= 0:
+                if (
+                    row := pc.index(pc.match_substring_regex(table[position], rf"^\D*{re.escape(text)}"), True).as_py()
+                ) >= 0:
                     return self._place(table, row, position)
         return self.sheet.name
 

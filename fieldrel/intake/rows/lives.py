@@ -18,37 +18,34 @@ from fieldrel.intake.layouts.life_words import (
     Status,
     age_heading,
 )
-from fieldrel.intake.layouts.lives import AGE_COLUMNS
 from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.limits import MAX_KEY_LENGTH
 from fieldrel.intake.rows.life_statuses import LifeStatuses, StatusReader
 from fieldrel.intake.rows.rows import RowBatch
 from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.synonyms import normalised
+from fieldrel.intake.values.measures import AGE_COLUMNS
+from fieldrel.intake.values.units import unit_named
 from fieldrel.ledger.arrow import is_true
 from fieldrel.records import COUNT, LIVES, TEXT
 from fieldrel.warehouse.records.delivery import Delivery
-from fieldrel.wording import counted, listed
+from fieldrel.wording import counted
 
 _LABELS = dataclasses.replace(KINDS["lives"], columns=("reason", "part_number"))
 
 
 class LifeShaper:
-    def __init__(self, delivery: Delivery, layout: Layout, part: str, choices: Choices) -> None:
+    def __init__(self, delivery: Delivery, layout: Layout, part: str, choices: Choices, unit: str | None) -> None:
         self.delivery, self.layout, self.part = delivery, layout, part
         self.headings = {name: layout.headings[position] for name, position in layout.positions.items()}
         said = [each for name in AGE_COLUMNS if (each := age_heading(self.headings.get(name, "")))]
         self.says_failure = any(each.says_failure for each in said)
-        self.stated_unit = " ".join((choices.age_unit or "").split()) or None
-        self.headed_units = list(dict.fromkeys(each.unit for each in said if each.unit))
-        self.unit = next(iter(self.headed_units), self.stated_unit)
+        self.stated_unit, self.unit = choices.age_unit, unit
         left_out = set(map(normalised, (*choices.drop, *choices.ignored)))
         self.dropped = [p for p, heading in enumerate(layout.headings) if normalised(heading) in left_out]
         self.statuses = StatusReader(choices.actions)
         self.units: Counter[str] = Counter()
         self.failures_set_aside = 0
-        if len(self.headed_units) > 1:
-            raise UnclearSheetError(f"its ages are headed in {listed(self.headed_units)}. Write them all in one unit.")
 
     def _refuse_counts_side_by_side(self, rows: RowBatch) -> None:
         """A row that counts both failures and survivors would be read as only one of them."""
@@ -113,6 +110,7 @@ class LifeShaper:
         rows.unread.pop(position, None)
         if column != "count":  # an age shows a record, as a date does, even alone in its row
             rows.dated |= is_true(pc.match_substring_regex(rows.text(position), r"^[-+]?[\d.,]+$"))
+            rows.dated |= is_true(pc.is_valid(values))
         return values.to_numpy(zero_copy_only=False).astype(float)
 
     def _statuses(self, rows: RowBatch, has_end: Bools) -> LifeStatuses:
@@ -141,13 +139,15 @@ class LifeShaper:
 
     def _summary(self) -> list[str]:
         failed, working, between, late = (self.units[name] for name in ("failed", "working", "between", "late"))
-        notes = [
-            f"A life table of {counted(failed + working, 'unit')}{f', in {self.unit}' * bool(self.unit)}: "
-            f"{failed:,} failed and {working:,} had not."
-            + f" Of the failures, {between:,} are known only to lie between two ages." * bool(between)
-            + f" {counted(late, 'unit')} came under watch late, at the age under '{self._heading('entry')}'."
-            * bool(late)
-        ]
+        in_unit = f", in {self.unit}" if self.unit else ""
+        summary = (
+            f"A life table of {counted(failed + working, 'unit')}{in_unit}: {failed:,} failed and {working:,} had not."
+        )
+        if between:
+            summary += f" Of the failures, {between:,} are known only to lie between two ages."
+        if late:
+            summary += f" {counted(late, 'unit')} came under watch late, at the age under '{self._heading('entry')}'."
+        notes = [summary]
         if failed and not working and "failed" not in self.headings:
             notes.append(
                 "Nothing marks a survivor, so all count as failures. If other units are still working, add them with "
@@ -160,7 +160,6 @@ class LifeShaper:
     def _unit_notes(self) -> list[str]:
         if self.unit is None:
             return ["No heading names the unit of age. Give --age-unit, such as hours."]
-        stated = age_heading(self.stated_unit or "")
-        if self.stated_unit and self.unit not in (self.stated_unit, stated and stated.unit):
+        if self.stated_unit and unit_named(" ".join(self.stated_unit.split())) != unit_named(self.unit):
             return [f"Its heading says {self.unit}, so the unit that was given, {self.stated_unit}, does not apply."]
         return []

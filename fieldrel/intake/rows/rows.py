@@ -100,13 +100,13 @@ class RowBatch:
 
     def _parsed(self, column: str, position: int) -> tuple[pa.Array, pa.Array | None]:
         texts, typed = self.text(position), typed_numbers(self.table, position)
-        dates = self.dates.get(self.layout.headings[position], DateRules())
-        conventions = dataclasses.replace(self.conventions, dates=dates)
+        heading = self.layout.headings[position]
+        conventions = dataclasses.replace(self.conventions, dates=self.dates.get(heading, DateRules()), heading=heading)
         if typed is None or COLUMN_TYPES[column] not in (NUMBER, COUNT):
             return parse_column(texts, column, conventions)
         values, causes = zip(
             parse_column(pc.if_else(typed, None, texts), column, conventions),
-            parse_column(pc.if_else(typed, texts, None), column, Conventions(decimal_comma=False)),
+            parse_column(pc.if_else(typed, texts, None), column, dataclasses.replace(conventions, decimal_comma=False)),
             strict=True,
         )
         found = [each for each in causes if each is not None]

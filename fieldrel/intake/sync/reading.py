@@ -175,7 +175,7 @@ class _SourceReader:
         if self.layout.problem:
             return
         further = self.layout.own.names.keys()
-        used = sorted({*self.layout.positions.values(), *self.layout.months, *further})
+        used = sorted({*self.layout.positions.values(), *self.layout.months, *self.layout.units.values(), *further})
         texts = {position for name, position in self.layout.positions.items() if name in _FREE_TEXT} | further
         names = [*(self.names[position] for position in used), *filter(None, [self.incremental])]
         selects = (self.sql.select(list(map(column, names)), where) for where in conditions)

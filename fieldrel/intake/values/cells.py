@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,7 +24,9 @@ from fieldrel.intake.synonyms import (
 )
 from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import EARLIEST, Form, means_no_date, read_date, without_time
-from fieldrel.intake.values.number_text import read_number
+from fieldrel.intake.values.measures import WrongUnitError, cell_phrase, conversion_factor, heading_phrase, scaled
+from fieldrel.intake.values.number_text import read_number, split_unit
+from fieldrel.intake.values.units import UnitOfMeasure
 from fieldrel.records import ACTIONS, COST_COLUMNS, COUNT, DATE, FLAG, NUMBER
 from fieldrel.shipment_plan import plan_text, read_plan
 from fieldrel.wording import listed
@@ -32,12 +34,32 @@ from fieldrel.wording import listed
 _SPACES = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?[eE]\+\d\d$"
 KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
-_MOST = {"hours_per_day": 24, "prior_hours": 500_000, "warranty_months": 1200, "service_life_months": 2400}
-_MOST |= {"report_delay_days": 1500, "install_delay_days": 3000}
-_MOST |= {"quantity": 10**10, "usage_spread": 2, "lead_time_months": 120}
-_CREDITED = ("quantity", "cost", *COST_COLUMNS)
-_ABOVE_ZERO = {"goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets", "service_life_months"}
-_ABOVE_ZERO |= {"usage_per_year", "usage_spread", "warranty_usage", "goal_percent_a_year", "lead_time_months"}
+# The largest value of each column. A larger one is a typo or in another unit.
+_MOST = {
+    "hours_per_day": 24,
+    "prior_hours": 500_000,
+    "warranty_months": 1200,
+    "service_life_months": 2400,
+    "lead_time_months": 120,
+    "report_delay_days": 1500,
+    "install_delay_days": 3000,
+    "quantity": 10**10,
+    "usage_spread": 2,
+}
+_MOST_OF_ANY = 10**12
+_CREDITED = ("quantity", "cost", *COST_COLUMNS)  # which may be negative
+_ABOVE_ZERO = {
+    "goal_mtbpr_hours",
+    "goal_percent_a_year",
+    "hours_per_day",
+    "lead_time_months",
+    "predicted_fit",
+    "service_life_months",
+    "sockets",
+    "usage_per_year",
+    "usage_spread",
+    "warranty_usage",
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +71,8 @@ class Conventions:
     f_means_failed: bool = False  # as in a column of F and S, unlike one of T and F
     dates: DateRules = field(default_factory=DateRules)
     today: dt.date = field(default_factory=dt.date.today)
+    heading: str = ""  # which may name the unit of the numbers
+    units: Mapping[str, Sequence[UnitOfMeasure]] = field(default_factory=dict)  # by column of ages or usage
 
 
 class BadCellError(ValueError):
@@ -128,22 +152,25 @@ def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
 
 
 def _number(text: str, column: str, conventions: Conventions) -> float:
-    if column.endswith("_hours") and (clock := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(:[0-5][0-9])?", text)):
-        return int(clock[1]) + int(clock[2]) / 60
-    if column == "goal_percent_a_year":
-        text = text.removesuffix("%").rstrip()
-    if column in ("quantity", "stock_on_hand"):  # 12 PCS
-        text = re.sub(r"(?i)(?<=[\d)-]) ?(ea|each|pcs?|pce|st|stk|units?)\.?$", "", text)
+    digits, own_unit = split_unit(text)
+    phrase = cell_phrase(own_unit, heading_phrase(conventions.heading, column))
     if column in _CREDITED:  # as accountants and SAP write it
-        text = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text)
-    value = read_number(text, bool(conventions.decimal_comma))
+        digits = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", digits)
+    value = read_number(digits, bool(conventions.decimal_comma))
     if value is None and conventions.decimal_comma is None:
-        value = read_number(text, True)
+        value = read_number(digits, True)
+    is_in_hours = column.endswith("_hours") and (phrase.unit is None or phrase.unit.name == "hours")
+    if is_in_hours and (clock := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(:[0-5][0-9])?", digits)):
+        value = int(clock[1]) + int(clock[2]) / 60
     if value is None:
         raise BadCellError("is not a number")
+    try:
+        value = scaled(value, conversion_factor(phrase, column, conventions.units.get(column)))
+    except WrongUnitError as error:
+        raise BadCellError(str(error)) from None
     if (value < 0 and column not in _CREDITED) or (value == 0 and column in _ABOVE_ZERO):
         raise BadCellError("must be above zero" if column in _ABOVE_ZERO else "is negative")
-    if abs(value) > (most := _MOST.get(column, 10**12)):
+    if abs(value) > (most := _MOST.get(column, _MOST_OF_ANY)):
         raise BadCellError(f"is more than {most:,}")
     if COLUMN_TYPES[column] == COUNT:
         if not value.is_integer():

@@ -2,19 +2,24 @@
 
 import datetime as dt
 import re
-import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from fieldrel.intake.sheet import DAY_ZERO
-from fieldrel.intake.values.date_text import ZERO_DAYS, Form, UndecidedError, means_no_date, read_date
+import pyarrow as pa
 
-_Texts = dict[str, Mapping[Form, dt.date]]
+from fieldrel.intake.sheet import DAY_ZERO
+from fieldrel.intake.values.date_text import ZERO_DAYS, Form, UndecidedError, means_no_date, read_date, without_time
+from fieldrel.wording import listed
+
+_Texts = dict[str, Mapping[Form, dt.date]]  # each text, with the day that it stands for in each form
 _ORDERS = (Form.DAY_FIRST, Form.MONTH_FIRST)
 _FLAGS = "Give --day-first or --month-first."
-_NEARLY_ALL = 0.9
-_NEAR = dt.timedelta(days=5 * 365)
+_NEARLY_ALL = 0.9  # the share of a column's dates that must fit a form, which leaves room for typos
+_NEAR = dt.timedelta(days=5 * 365)  # 1900-01-01 or 1970-01-01 is a real day if another date is this close
+_PLANNED_AHEAD = dt.timedelta(days=2 * 365)  # how far a shipment plan may reach without speaking against its order
+_FEW_DATES = 10  # among more dates than this, a single misfit may be a typo and rules out no order
+_MOST_PAIRS = 2000  # of a start and an end in one row, that are kept as evidence
 # One column may be typed by hand in Germany, and the next come from an American system.
 _CUSTOMARY = {".": Form.DAY_FIRST, "/": Form.MONTH_FIRST}
 _NOTES = {
@@ -46,13 +51,23 @@ class StatedOrder:
 
     order: Form | None = None
     usual: Form | None = None  # in earlier files
+    of_headings: Form | None = None  # the order of day and month that a chart's headings show
 
 
 class DateEvidence:
-    def __init__(self) -> None:
+    def __init__(self, *, may_be_planned: bool = False) -> None:
         self.columns: dict[str, dict[str, _Texts]] = defaultdict(lambda: defaultdict(dict))  # by heading and style
         self.placeholder: str | None = None
         self.today = dt.date.today()
+        self._latest = self.today + _PLANNED_AHEAD if may_be_planned else self.today
+        self._pairs: list[tuple[str, str]] = []
+
+    def add_pairs(self, starts: pa.ChunkedArray, ends: pa.ChunkedArray) -> None:
+        """Take in two columns of which the second cannot be earlier in any row, such as ship date and fail date."""
+        if (room := _MOST_PAIRS - len(self._pairs)) > 0:
+            rows = pa.table({"start": starts, "end": ends}).drop_null().slice(0, room)
+            days = (without_time(column.combine_chunks()).to_pylist() for column in rows.columns)
+            self._pairs += zip(*days, strict=True)
 
     def add(self, heading: str, texts: Iterable[str]) -> None:
         styles = self.columns[heading]
@@ -153,33 +168,64 @@ class DateEvidence:
         )
 
     def _starts_with_year(self, own: _Texts, style: str, said: StatedOrder) -> bool:
-        """24-03-05 reads well as 24 March 2005; only the spread of the dates gives it away."""
+        """Tell whether dates such as 25/03/14 have the year first. Raise `UndecidedError` if nothing decides.
+
+        The column's own dates are heard first, then all of the sheet's that are written like them, then the user.
+        """
         if said.order is Form.YEAR_FIRST:
             return self._share(own, Form.YEAR_FIRST) >= max(self._share(own, order) for order in _ORDERS)
-        texts = self._all(style)
-        if self._share(texts, Form.YEAR_FIRST) < 1:
-            texts = own
-        if len(texts) < 3 or self._share(texts, Form.YEAR_FIRST) < 1:
+        for texts in (own, self._all(style)):
+            if (verdict := self._year_first_by_evidence(texts, style)) is not None:
+                return verdict
+        rivals = [order for order in _ORDERS if all(order in dates for dates in own.values())] or [_ORDERS[0]]
+        doubtful = [
+            text
+            for text, dates in own.items()
+            if Form.YEAR_FIRST in dates and any(dates.get(order) != dates[Form.YEAR_FIRST] for order in rivals)
+        ]
+        if said.order or not doubtful:
             return False
-        order = max(_ORDERS, key=lambda form: self._share(texts, form))
-        as_years = [dates[Form.YEAR_FIRST] for dates in texts.values()]
-        as_days = [dates[order] for dates in texts.values() if order in dates]
-        misfits = round(len(texts) * (1 - self._share(texts, order)))
-        is_tighter = not as_days or 2 * (max(as_years) - min(as_years)) < max(as_days) - min(as_days)
-        if is_tighter and misfits > 1:
-            return True
-        # 01-Jan-20 and 01-Jul-24 are the first days of months, not days in 2001.
-        if not misfits and len({day.year for day in as_years}) == 1 and max(as_years) < statistics.median_low(as_days):
+        if said.usual:
+            return said.usual is Form.YEAR_FIRST
+        # Excel and Oracle write 25-Mar-14 with the day first, so that is doubted only if it scatters the dates.
+        if style == "named" and not _are_closer_with_year_first(own):
             return False
-        if said.order or not (is_tighter or misfits > 1):
+        dates = own[doubtful[0]]
+        readings = [f"{form.value} ({dates[form]})" for form in (*rivals, Form.YEAR_FIRST) if form in dates]
+        advice = (
+            f"could be {listed(readings, last='or')}, and no date in the file decides it. Give --year-first if the "
+            "year comes first, or else --day-first or --month-first."
+        )
+        raise UndecidedError(doubtful[0], advice, "day_first")
+
+    def _year_first_by_evidence(self, texts: _Texts, style: str) -> bool | None:
+        """Return True if these dates rule out the year coming last, False if they rule out its coming first."""
+        if not any(Form.YEAR_FIRST in dates for dates in texts.values()):
             return False
-        if said.usual is Form.YEAR_FIRST:
-            return True
-        advice = "seems to start with the year. Give --year-first if so, or else --day-first or --month-first."
-        raise UndecidedError(next(iter(own)), advice, "day_first")
+        excess = self._misfits(texts, style, Form.YEAR_FIRST) - min(self._misfits(texts, style, o) for o in _ORDERS)
+        is_impossible = any(Form.YEAR_FIRST not in dates for dates in texts.values())
+        if abs(excess) > 1 or (excess and len(texts) <= _FEW_DATES) or (excess > 0 and is_impossible):
+            return excess < 0
+        # 01/02/24 and 01/03/24 are the first days of months, and not the 24th of months in 2001.
+        are_months = _are_first_days(texts, Form.YEAR_FIRST)
+        return are_months if are_months != any(_are_first_days(texts, order) for order in _ORDERS) else None
+
+    def _misfits(self, texts: _Texts, style: str, form: Form) -> int:
+        """Count the dates that, read in this form, do not exist, lie in the future or end a life before it starts."""
+
+        def days(text: str) -> list[dt.date]:
+            written = read_date(text)
+            return [date for each, date in written.dates.items() if written.style != style or each is form]
+
+        misfits = {text for text, dates in texts.items() if dates.get(form, dt.date.max) > self._latest}
+        for start, end in self._pairs:
+            is_reversed = days(start) and days(end) and max(days(end)) < min(days(start))
+            if is_reversed and (start in texts or end in texts) and not (means_no_date(start) or means_no_date(end)):
+                misfits.add(end if end in texts else start)
+        return len(misfits)
 
     def _order(self, own: _Texts, style: str, said: StatedOrder) -> Form:
-        stated = said.order if said.order in _ORDERS else None
+        stated = said.of_headings or (said.order if said.order in _ORDERS else None)
         shown = _orders_shown(own)
         if len(shown) == 2:
             if stated:
@@ -203,6 +249,20 @@ class DateEvidence:
         raise UndecidedError(
             doubtful[0], f"could be day-first or month-first, and {which} decides it. {_FLAGS}", "day_first"
         )
+
+
+def _are_first_days(texts: _Texts, form: Form) -> bool:
+    """Tell whether there are several dates, and all are the first day of a month when read in this form."""
+    return len(texts) > 1 and all(form in dates and dates[form].day == 1 for dates in texts.values())
+
+
+def _are_closer_with_year_first(texts: _Texts) -> bool:
+    """Tell whether three or more dates span under half as long with the year first as with the day first."""
+    spans = {}
+    for form in (Form.YEAR_FIRST, Form.DAY_FIRST):
+        days = [dates[form] for dates in texts.values() if form in dates]
+        spans[form] = max(days) - min(days) if days else dt.timedelta()
+    return len(texts) > 2 and 2 * spans[Form.YEAR_FIRST] < spans[Form.DAY_FIRST]
 
 
 def _orders_shown(texts: _Texts) -> dict[Form, str]:

@@ -8,9 +8,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from fieldrel.intake.values.date_text import UndecidedError
+from fieldrel.intake.values.units import MONEY, UnitPhrase, read_phrase
 
-_TRIMMINGS = re.compile(r"^(?:[$€£¥]|usd|eur|gbp)\s*|\s*(?:[$€£¥]|usd|eur|gbp|h|hrs?|hours|months?)$", re.IGNORECASE)
+_CURRENCY = r"(?:US)?[$€£¥₹₩]|[A-Za-z]{3}(?![A-Za-z])"
+# A sign or bracket, a currency in front, the digits, and the words after them.
+_WITH_UNIT = re.compile(
+    rf"(?P<sign>[-+(]?)\s*(?P<before>{_CURRENCY})?\s*(?P<digits>[-+(]?[.,]?\d(?:[\d\s.,:'’]*[\d.,])?(?:[eE][-+]?\d+)?)"
+    r"(?P<end>[-)]?)\s*(?P<after>[^\d()]*?)(?P<last>[-)]?)"
+)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_LONGEST = 40  # characters of a number with its unit
 _WHOLE_NUMBER_COLUMNS = ("shipped", "returns", "goal_mtbpr_hours", "sockets", "stock_on_hand")
 
 
@@ -23,20 +30,33 @@ _GRAMMARS = {False: _grammar(",", r"\."), True: _grammar(r"\.", ",")}
 
 
 def read_number(text: str, decimal_comma: bool) -> float | None:
-    if len(text) > 40:
+    if len(text) > _LONGEST:
         return None
     if text.isascii() and text.isdigit():
         return float(text)
-    text = _SPACED_THOUSANDS.sub("", _TRIMMINGS.sub("", unicodedata.normalize("NFKC", text))).replace("−", "-")
+    text = _SPACED_THOUSANDS.sub("", unicodedata.normalize("NFKC", text)).replace("−", "-")
     if not _GRAMMARS[decimal_comma].fullmatch(text):
         return None
     value = float(text.replace(".", "").replace(",", ".") if decimal_comma else text.replace(",", ""))
     return value if math.isfinite(value) else None
 
 
-def currencies_in(texts: Iterable[str]) -> set[str]:
-    signs = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
-    return {signs.get(each, each) for each in re.findall("[$€£¥]|USD|EUR|GBP", " ".join(texts).upper())}
+def split_unit(text: str) -> tuple[str, UnitPhrase]:
+    """Split a cell into its number and the unit beside it. A cell with words that are no unit is returned whole."""
+    found = None
+    if len(text) <= _LONGEST and text.strip("0123456789.,-"):
+        found = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-"))
+    if not found or (phrase := read_phrase(f"{found['before'] or ''} {found['after']}")) is None:
+        return text, UnitPhrase()
+    if found["before"] and not (phrase.unit and phrase.unit.family == MONEY):
+        return text, UnitPhrase()
+    return "".join(found.group("sign", "digits", "end", "last")), phrase
+
+
+def is_number(text: str) -> bool:
+    """Tell whether a cell holds a number, with either decimal mark and with or without a unit."""
+    digits = split_unit(text)[0]
+    return read_number(digits, False) is not None or read_number(digits, True) is not None
 
 
 @dataclass
@@ -46,7 +66,7 @@ class NumberEvidence:
     has_plain: set[str] = field(default_factory=set)
 
     def add(self, column: str, texts: Iterable[str]) -> None:
-        for text in (text.removesuffix("%").rstrip() for text in texts):
+        for text in (split_unit(text)[0] for text in texts):
             with_point, with_comma = read_number(text, False), read_number(text, True)
             if with_point == with_comma:
                 self.has_plain |= {column} if with_point else set()

@@ -48,8 +48,9 @@ def test_kind_part_map_and_action_options(lite):
 
 def test_the_exact_name_wins_over_a_synonym_and_a_unit_in_brackets_is_not_dropped(lite):
     imported = lite.load("Model,Part Number,Serial,Fail date,Downtime (min)\nM,P,1,2024-01-01,90")
-    assert lite.stored("events") == [{"part_number": "P", "serial_number": "1", "action": "fail", "date": "2024-01-01"}]
-    assert "Columns not used: Model and Downtime (min)" in " ".join(imported.warnings())
+    failure = {"part_number": "P", "serial_number": "1", "action": "fail", "date": "2024-01-01"}
+    assert lite.stored("events") == [failure | {"downtime_hours": 1.5}]
+    assert "Columns not used: Model." in " ".join(imported.warnings())
 
 
 @pytest.mark.parametrize(

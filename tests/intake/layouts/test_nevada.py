@@ -67,7 +67,7 @@ def test_a_chart_does_not_move_the_data_through_date_of_other_parts(lite):
         (CHART.replace("1000", "25"), "row 2, column shipped: is less than the row's returns"),
         (CHART.replace("2023-02,2000,,", "2023-03,2000,4,"), "has returns before the ship month"),
         (CHART.replace(",20\n", ",2.5\n"), "is not a whole number"),
-        (CHART.replace("2023-03", "2023-04"), "no column of returns for 2023-03"),
+        (CHART.replace("2023-03", "2023-04"), "no column for 2023-03"),
         (CHART + "\n2023-02,5,,1", "2 rows for ship month 2023-02"),
     ],
 )

@@ -22,7 +22,7 @@ def units(*pairs, **options):
         *("25 марта 2024 \u0433.", "25. maaliskuuta 2024", "2024. március 25.", "25 Μαρτίου 2024", "25 Mart 2024"),
         *("lundi 25 mars 2024 à 14h05", "Montag, 25. März 2024 um 14:05 Uhr", "lun., 25 de mar. de 2024 2:05 p. m."),
         *("Mon Mar 25 23:00:00 CET 2024", "Mon Mar 25 23:00:00 +0000 2024", "Mon, 25 Mar 2024 23:00:00 -0500"),
-        *("Mon Mar 25 2024 10:00:00 GMT+0100 (Central European Standard Time)", "Mar 25 2024  2:05PM", "Mo 25.03.24"),
+        *("Mon Mar 25 2024 10:00:00 GMT+0100 (Central European Standard Time)", "Mar 25 2024  2:05PM", "Mo 25.03.2024"),
         *("03/25/2024, 2:05\u202fPM", "2024/3/25 下午 03:15:00", "2024. 3. 25. 오후 3:15", "2024年3月25日 14時05分"),
         *("25.3.2024 14.05", "25.3.2024 klo 14.05.10", "14:05 25/03/2024", "25/03/2024 2 PM", "25/03/2024 - 14:05"),
         *("2024-03-25-14.05.00.000000", "2024-03-25T14:05:00+01:00[Europe/Berlin]", "20240325T140500Z", "202403251405"),
@@ -96,3 +96,64 @@ def test_each_column_has_its_own_order_and_borrows_only_from_its_like():
     answered = units(("15.01.2024", "04/05/2024"), day_first=False)
     assert read(answered, "install_date", "fail_date") == [("2024-01-15", "2024-04-05")]
     assert "'install_date' can only be day-first" in notes(answered)
+
+
+@pytest.mark.parametrize("mark", "/.- ")
+@pytest.mark.parametrize(
+    ("texts", "day_first", "year_first"),
+    [
+        (["25/03/14"], "2014-03-25", "2025-03-14"),
+        (["25/03/14", "24/11/15"], "2014-03-25", "2025-03-14"),
+        (["15/03/24", "20/04/24", "21/05/24", "02/06/25"], "2024-03-15", "2015-03-24"),
+        (["14/03/25", "14/04/25", "14/05/25"], "2025-03-14", "2014-03-25"),
+        (["05/03/24"], "2024-03-05", "2005-03-24"),
+    ],
+)
+def test_dates_that_could_start_with_the_year_are_asked_about(mark, texts, day_first, year_first):
+    texts = [text.replace("/", mark) for text in texts]
+    asked = shipped(*texts)
+    assert f"year-first ({year_first})" in asked.refusal
+    assert asked.undecided == "day_first"
+    for answer, date in (("day_first", day_first), ("year_first", year_first)):
+        assert read(shipped(*texts, **{answer: True}), "ship_date")[0] == date
+        assert read(shipped(*texts, **{f"usual_{answer}": True}), "ship_date")[0] == date
+
+
+@pytest.mark.parametrize(
+    ("texts", "date"),
+    [
+        (["25/03/14", "31/03/14"], "2014-03-25"),  # 2031 is to come
+        (["25/03/14", "25/03/31"], "2025-03-14"),
+        (["03/04/14", "03/25/14"], "2014-03-04"),  # there is no month 25
+        (["25/03/14", "5/3/14"], "2014-03-25"),  # a year has two digits
+        (["25/03/14", "26/03/2014"], "2014-03-25"),
+        (["25/03/98"], "1998-03-25"),
+        (["98/03/25"], "1998-03-25"),
+        (["14/03/14"], "2014-03-14"),
+        (["24/01/01", "24/02/01"], "2024-01-01"),  # the first days of months
+    ],
+)
+def test_the_column_rules_the_other_readings_out(texts, date):
+    assert read(shipped(*texts), "ship_date")[0] == date
+
+
+@pytest.mark.parametrize(
+    ("install", "failure", "dates"),
+    [
+        ("2024-01-05", "25/03/14", ("2024-01-05", "2025-03-14")),
+        ("24/01/15", "24/03/13", ("2024-01-15", "2024-03-13")),
+        ("25/03/14", "13/04/15", ("2014-03-25", "2015-04-13")),
+        ("25/03/14", "31/03/15", ("2014-03-25", "2015-03-31")),
+    ],
+)
+def test_the_other_columns_rule_the_other_readings_out(install, failure, dates):
+    assert read(units((install, failure)), "install_date", "fail_date") == [dates]
+
+
+def test_one_typo_among_many_dates_does_not_decide_the_order():
+    assert "year-first" in shipped(*(f"24/03/{day}" for day in range(13, 25)), "42/03/14").refusal
+
+
+def test_a_chart_whose_months_start_with_the_year():
+    chart = check("Ship month|Shipped|24/01/01|24/02/01\n24/01/01|100|1|2\n24/02/01|200||3")
+    assert read(chart, "ship_month", "shipped")[:2] == [("2024-01-01", 100), ("2024-02-01", 200)]

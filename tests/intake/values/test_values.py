@@ -58,7 +58,7 @@ def test_each_file_is_decided_by_itself(lite):
     [
         (["01.01.2024", "05.03.2024"], "row 3, column ship_date: '05.03.2024' could be day-first or month-first"),
         (["25/03/2024", "03/26/2024"], "can only be month-first, but '25/03/2024' can only be day-first"),
-        (["24-01-05", "24-01-20", "24-03-11"], "seems to start with the year"),
+        (["24-01-05", "24-01-20", "24-03-11"], r"could be day-first \(2005-01-24\) or year-first \(2024-01-05\)"),
     ],
 )
 def test_undecided_dates_are_refused_with_the_flag_named(lite, dates, message):

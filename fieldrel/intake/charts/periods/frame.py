@@ -62,6 +62,7 @@ class ChartFrame:
     ships: Grain = MONTH
     returns: Grain = MONTH
     dropped: tuple[str, ...] = ()  # the headings that are not to be kept, even as subsets
+    omitted_ages: tuple[int, ...] = ()  # the periods in service that the sheet had no column for; 0 is the ship period
 
     @property
     def is_monthly(self) -> bool:
@@ -74,5 +75,5 @@ class ChartFrame:
     def of(cls, table: pa.Table) -> "ChartFrame":
         if FRAME not in table.column_names:
             return cls()
-        ships, returns, dropped = json.loads(table[FRAME][0].as_py())
-        return cls(Grain(*ships), Grain(*returns), tuple(dropped))
+        ships, returns, dropped, omitted_ages = json.loads(table[FRAME][0].as_py())
+        return cls(Grain(*ships), Grain(*returns), tuple(dropped), tuple(omitted_ages))

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Sequence
 from fieldrel.dates import day_number, first_days, month_key, month_of, parse_month
 from fieldrel.intake.charts.periods.frame import WEEKS
 from fieldrel.intake.charts.periods.names import UNIT_WORDS, named_period, names_other_periods
-from fieldrel.intake.layouts.headings import month_headings, order_from_headings
+from fieldrel.intake.layouts.headings import month_headings
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.synonyms import normalised
-from fieldrel.intake.values.date_evidence import DateEvidence, StatedOrder
+from fieldrel.intake.values.date_evidence import DateEvidence
 from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.intake.values.month_names import month_named
 
@@ -85,11 +85,9 @@ def read_days(labels: Iterable[str], choices: Choices, day_zero: dt.date, notes:
     """Of those labels that are dates. All of a sheet's are read together, as each is evidence for the others."""
     distinct = list(dict.fromkeys(labels))
     texts = month_headings([respelt(label) for label in distinct])
-    evidence = DateEvidence()
+    evidence = DateEvidence(may_be_planned=True)
     evidence.add("month", texts.values())
-    said = choices.usual_day_first if choices.day_first is None else choices.day_first
-    order = Form.YEAR_FIRST if choices.year_first else {True: Form.DAY_FIRST, False: Form.MONTH_FIRST, None: None}[said]
-    rules = evidence.rules(StatedOrder(order_from_headings(texts) or order), day_zero)["month"]
+    rules = evidence.rules(choices.date_order(texts), day_zero)["month"]
     dates = {distinct[position]: date for position, text in texts.items() if (date := rules.read(text)[1])}
     months = {label: month_of(day_number(date)) for label, date in dates.items()}
     typed = _as_typed(dates, months, choices)

@@ -65,6 +65,12 @@ def _log_chance_of_order(run: Floats) -> float:
     return sum(math.lgamma(each + 1) for each in ties) - math.lgamma(len(run) + 1)
 
 
+def carried_over(counts: Floats, is_omitted: Bools) -> Floats:
+    """Return the counts with each omitted cell given the value of the cell to its left."""
+    sources = np.maximum.accumulate(np.where(is_omitted, 0, np.arange(counts.shape[1])), axis=1)
+    return np.take_along_axis(counts, sources, axis=1)
+
+
 def monthly(totals: Floats) -> Floats:
     steps = np.diff(np.maximum.accumulate(np.nan_to_num(totals), axis=1), prepend=0)
     return np.where(np.isnan(totals), np.nan, steps)

@@ -105,7 +105,7 @@ class NevadaShaper:
         if not sum(map(len, self.tables)):
             return
         chart, grain = pa.concat_tables(self.tables), self.frame.returns
-        periods, counts, observed = self._cells(chart)
+        periods, counts, observed = self._with_omitted_periods(chart, *self._cells(chart))
         through = min(grain.last_day(int(periods[-1])), self.through)
         # An earlier date hides the later periods, as it does months, and shortens none.
         last_day = through if through >= grain.first_days(periods[-1]) else grain.last_day(int(periods[-1]))
@@ -145,28 +145,91 @@ class NevadaShaper:
         """The periods that have been, each one's own returns, and which cells the chart speaks of."""
         grain, periods = self.frame.returns, np.array(sorted(self.periods.values()))
         counts = np.column_stack([chart[str(period)].to_numpy().astype(float) for period in periods])
-        ships = grain.periods_of(self.frame.ships.first_days(chart["ship"].to_numpy()))
-        ages = periods - ships[:, None]
-        first, last = (pc.fill_null(chart[name], periods[end]).to_numpy() for name, end in ((FIRST, 0), (LAST, -1)))
-        observed = (ages >= 0) & (periods >= first[:, None]) & (periods <= last[:, None])
+        ages, observed = self._ages(chart, periods), self._observed(chart, periods)
         if grain == MONTH:
             chart_counts.check_is_monthly(counts, periods, is_answered=self.is_answered)
-        if not self.frame.is_monthly and len(gaps := periods[:-1][np.diff(periods) > 1]):
-            raise UnclearSheetError(f"it has no column for {grain.name(int(gaps[0]) + 1)}. Save a copy that has one.")
         kept = periods <= max(self._last_period(chart, counts, periods, ages, observed), periods[0])
         observed &= grain.first_days(periods) <= self.today
         periods, counts, ages, observed = periods[kept], counts[:, kept], ages[:, kept], observed[:, kept]
-        if not chart_counts.is_cumulative(counts, ages, is_titled_so=self.is_cumulative, is_answered=self.is_answered):
+        # The blanks at omitted ages are no falls, or they would hide running totals.
+        is_omitted = np.isin(ages, self.frame.omitted_ages)
+        written = chart_counts.carried_over(counts, is_omitted)
+        if not chart_counts.is_cumulative(written, ages, is_titled_so=self.is_cumulative, is_answered=self.is_answered):
             if not self.is_answered:
-                self.delivery.notes += chart_counts.doubts_of_running_totals(counts, observed & (ages > 0))
+                self.delivery.notes += chart_counts.doubts_of_running_totals(
+                    counts, observed & (ages > 0) & ~is_omitted
+                )
             return periods, counts, observed
         self.delivery.notes.append("Its counts are read as running totals, since it is called cumulative.")
         counts = chart_counts.monthly(counts)
         end = self._last_period(chart, counts, periods, ages, observed)  # totals that are carried on
         # An older row's first total is not of one period.
-        observed &= (periods <= end) & ((periods > first[:, None]) | (first <= ships + 1)[:, None])
+        first = pc.fill_null(chart[FIRST], periods[0]).to_numpy()[:, None]
+        observed &= (periods <= end) & ((periods > first) | (ages <= 1))
         kept = periods <= max(end, periods[0])
         return periods[kept], counts[:, kept], observed[:, kept]
+
+    def _ages(self, chart: pa.Table, periods: Ints) -> Ints:
+        """Return each row's age in each of these periods, where 0 is the period in which its shipments begin."""
+        ships = self.frame.returns.periods_of(self.frame.ships.first_days(chart["ship"].to_numpy()))
+        return periods - ships[:, None]
+
+    def _observed(self, chart: pa.Table, periods: Ints) -> Bools:
+        """Tell for each row and each of these periods whether the chart covers that cell."""
+        first = pc.fill_null(chart[FIRST], periods[0]).to_numpy()[:, None]
+        last = pc.fill_null(chart[LAST], periods[-1]).to_numpy()[:, None]
+        return (self._ages(chart, periods) >= 0) & (periods >= first) & (periods <= last)
+
+    def _with_omitted_periods(
+        self, chart: pa.Table, periods: Ints, counts: Floats, observed: Bools
+    ) -> tuple[Ints, Floats, Bools]:
+        """Add a column of zeros for each calendar period that lies between the chart's columns, as a pivot omits them.
+
+        Where many returns were due in such a period, the column was more likely lost, and the user is asked.
+        """
+        grain, every = self.frame.returns, np.arange(periods[0], periods[-1] + 1)
+        is_given = np.isin(every, periods)
+        all_counts, all_observed = np.zeros((len(chart), len(every))), self._observed(chart, every)
+        all_counts[:, is_given], all_observed[:, is_given] = counts, observed
+        omitted = every[~is_given & all_observed.any(axis=0)].tolist()
+        ages = self._ages(chart, every)
+        for period in () if self.is_answered else omitted:
+            due = _returns_due(chart, all_counts, ages, all_observed & is_given, all_observed & (every == period))
+            after = int(np.searchsorted(periods, period))  # no other row may have been seen at the same ages
+            due = max(due, np.nansum(counts[:, after - 1 : after + 1], axis=0).min())
+            if due >= chart_counts.MANY_DUE:
+                raise UnclearSheetError(
+                    f"it has no column for {grain.name(period)}, in which about {due:,.0f} returns were due. Save a "
+                    "copy that has one. Give --kind nevada if there were none.",
+                    "kind",
+                )
+        if omitted:
+            names = listed(map(grain.name, omitted), most=6)
+            self.delivery.notes.append(f"It has no column for {names}, which is read as no returns then.")
+        if omitted or self.frame.omitted_ages:
+            self._check_no_row_is_omitted(chart, np.nansum(counts, axis=1), np.asarray(observed.any(axis=1)))
+        return every, all_counts, all_observed
+
+    def _check_no_row_is_omitted(self, chart: pa.Table, returns: Floats, is_followed: Bools) -> None:
+        """Ask about a ship period with no row, in a pivot table that may have left it out for having no returns.
+
+        Its units would be missing from the time in service. That is likely only where rows have few returns each.
+        """
+        grain, ships, parts = self.frame.ships, chart["ship"].to_numpy(), np.array(chart["part_number"].to_pylist())
+        if not returns[is_followed].all():  # it shows rows without returns, so it leaves none out
+            return
+        for part in dict.fromkeys(parts[is_followed]):
+            own = (parts == part) & is_followed
+            if not len(absent := np.setdiff1d(np.arange(ships[own].min(), ships[own].max()), ships[own])):
+                continue
+            names = listed(map(grain.name, absent.tolist()), most=6)
+            if np.median(returns[own]) < chart_counts.MANY_DUE and not self.is_answered:
+                raise UnclearSheetError(
+                    f"{part} has no row for {names}. If that is because none of those units came back, add the row "
+                    "with its quantity, or the rate will look too high. Give --kind nevada if none were shipped.",
+                    "kind",
+                )
+            self.delivery.notes.append(f"{part} has no row for {names}, which is read as no shipments then.")
 
     def _last_period(self, chart: pa.Table, counts: Floats, periods: Ints, ages: Ints, observed: Bools) -> int:
         """Columns at the end that are blank, or zero where many returns were due, are still to come."""
@@ -179,11 +242,7 @@ class NevadaShaper:
         if vouched >= last:
             return last
         seen, quiet = observed & (periods <= busy), observed & (periods > vouched) & (periods <= last)
-        shipped, parts = chart["shipped"].to_numpy(), np.array(chart["part_number"].to_pylist())
-        due = sum(
-            chart_counts.returns_due(counts[own], ages[own], shipped[own], seen[own], quiet[own])
-            for own in (parts == part for part in set(parts))
-        )
+        due = _returns_due(chart, counts, ages, seen, quiet)
         zeros, plural = f"The columns after {grain.name(vouched)} show no returns at all", f"{grain.noun}s"
         if due >= chart_counts.MANY_DUE:
             self.delivery.notes.append(
@@ -222,6 +281,15 @@ class NevadaShaper:
             for row in rows:
                 parts[part][ship][tuple(labels[position][row] for position in layout.own.names)].append(row)
         return parts
+
+
+def _returns_due(chart: pa.Table, counts: Floats, ages: Ints, seen: Bools, asked: Bools) -> float:
+    """Return the returns expected in the `asked` cells, at each part's own rates by age in the `seen` cells."""
+    shipped, parts = chart["shipped"].to_numpy(), np.array(chart["part_number"].to_pylist())
+    return sum(
+        chart_counts.returns_due(counts[own], ages[own], shipped[own], seen[own], asked[own])
+        for own in (parts == part for part in set(parts))
+    )
 
 
 def _lots(divided: _Divided, shipped: Ints, periods: Ints, counts: Floats, observed: Bools) -> ChartCounts:

@@ -1,5 +1,6 @@
 """What every layout is unfolded into, and the one table that is folded from that."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -91,5 +92,5 @@ def known_as(headings: Sequence[str], positions: Mapping[str, int], choices: Cho
     named = list(headings)
     for name, position in positions.items():
         if not choices.columns.get(name) and set(spellings_of(named[position])).isdisjoint(SPELLINGS[name]):
-            named[position] = name
+            named[position] = " ".join([name, *re.findall(r"[(\[].*?[)\]]", named[position])])  # which may be a unit
     return named

@@ -24,7 +24,12 @@ from fieldrel.intake.charts.unfolding.cells import (
     known_as,
     periods_between,
 )
-from fieldrel.intake.charts.unfolding.numbered import counts_from_the_start, number_of_the_ship_period, numbered_frame
+from fieldrel.intake.charts.unfolding.numbered import (
+    check_ages_are_single,
+    counts_from_the_start,
+    number_of_the_ship_period,
+    numbered_frame,
+)
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import UnclearSheetError, lost_month
 from fieldrel.intake.rows.rows import is_total
@@ -113,7 +118,7 @@ def unfold_grid(
             lot.spill = "".join(texts[len(block.headings) :]) if delimited else ""
         dated = ships.periods if is_dated else _dated_from_the_first(lots, positions, choices, ships.grain)
         own = [dated.get(lot.labels[positions["ship_month"]]) for lot in lots]
-        _place_cells(block, lots, own, returns.periods, through, chart)
+        _place_cells(block, lots, own, returns.periods, through, chart, choices)
         for lot in lots:
             if (period := dated.get(lot.labels[positions["ship_month"]])) is not None:
                 lot.labels[positions["ship_month"]] = ships.grain.key(period)
@@ -276,6 +281,7 @@ def _place_cells(
     periods: dict[str, int],
     through: dt.date | None,
     chart: UnfoldedChart,
+    choices: Choices,
 ) -> None:
     """Gives each cell its calendar period."""
     grain = chart.frame.returns
@@ -295,12 +301,10 @@ def _place_cells(
     known = [(ship, cells) for ship, cells in zip(ships, rows, strict=True) if ship is not None]
     shifts = [0] * len(lots)
     if block.is_numbered and known:
-        if first > 1 or len(keys) <= last - first:
-            raise UnclearSheetError(
-                f"its columns '{labels[0]}' to '{labels[-1]}' skip {grain.noun}s. {NAME_THE_PERIODS}"
-            )
+        if not choices.kind:
+            check_ages_are_single(keys, grain)
         start = min(ship for ship, _ in known)
-        if counts_from_the_start(known, first, grain):
+        if first <= 1 and counts_from_the_start(known, first, grain):
             shifts = [start - first] * len(lots)
             chart.notes.append(
                 f"'{labels[keys.index(first)]}' is read as {grain.name(start)}, the first ship {grain.noun}."
@@ -311,8 +315,22 @@ def _place_cells(
             chart.notes.append(
                 f"Its columns are read as {grain.noun}s in service, with the ship {grain.noun} as {own}."
             )
+            if first > 1 or len(keys) <= last - first:  # a pivot table, which then has no column for age 0 either
+                omitted, first = [key for key in range(own, last) if key not in keys], own
+                rows = [cells | dict.fromkeys(omitted, "") for cells in rows]
+                _note_omitted_ages(omitted, own, chart)
         periods_between(first + min(shifts), last + max(shifts), grain)
     filled = [key + shift for cells, shift in zip(rows, shifts, strict=True) for key, text in cells.items() if text]
     for lot, cells, shift in zip(lots, rows, shifts, strict=True):
         lot.span = first + shift, min(last + shift, max(filled, default=last + shift))
         lot.cells = {key + shift: text for key, text in cells.items() if key + shift <= lot.span[1]}
+
+
+def _note_omitted_ages(numbers: list[int], ship_number: int, chart: UnfoldedChart) -> None:
+    """Record that the chart has no column for these numbered periods. `ship_number` is that of the ship period."""
+    ages = {*chart.frame.omitted_ages, *(number - ship_number for number in numbers)}
+    chart.frame = dataclasses.replace(chart.frame, omitted_ages=tuple(sorted(ages)))
+    chart.notes.append(
+        f"It has no column for {listed(map(str, numbers), most=10)} {chart.frame.returns.noun}s in service, which is "
+        "read as no returns at that age. Ages past its last column are not counted."
+    )

@@ -7,6 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from fieldrel.dates import day_number
 from fieldrel.intake.charts.periods.edges import ChartEdge, EdgeReader
 from fieldrel.intake.charts.periods.frame import ChartFrame, Grain
@@ -29,7 +32,9 @@ from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.rows.rows import is_total
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, normalised
-from fieldrel.intake.values.number_text import NumberEvidence, read_number
+from fieldrel.intake.values.cells import Conventions, parse_column
+from fieldrel.intake.values.measures import heading_phrase
+from fieldrel.intake.values.number_text import NumberEvidence
 
 _COLUMNS = ("return_month", "age", "returns", "ship_month", "shipped", "part_number", "reason")
 _ANY_COUNT = ("quantity", "qty", "units", "count")
@@ -82,11 +87,16 @@ class CellList:
         evidence.add(name, set(self.texts(name)))
         if comma is None:
             comma = evidence.decimal_comma(point_by_default=self.sheet.decimal_point)
-        counts = [read_number(text, bool(comma)) for text in self.texts(name)]
-        for index, (text, count) in enumerate(zip(self.texts(name), counts, strict=True)):
-            if not is_blank(text) and (count is None or count < 0 or not count.is_integer()):
-                raise self.error(index, name, "is not a count")
-        return [None if count is None else int(count) for count in counts]
+        if heading_phrase(self.headings[self.positions[name]], name):
+            raise UnclearSheetError(
+                f"'{self.headings[self.positions[name]]}' is not in single units. Save a copy in units."
+            )
+        texts = pa.array([None if is_blank(text) else text for text in self.texts(name)], pa.string())
+        counts, causes = parse_column(texts, name, Conventions(bool(comma)))
+        if causes is not None:
+            raise self.error(pc.index(pc.is_valid(causes), True).as_py(), name, "is not a count")
+        values: list[int | None] = counts.to_pylist()
+        return values
 
     def error(self, index: int, name: str, cause: str) -> UnclearSheetError:
         """One row that is set aside would leave a month with too few returns, so none is."""

@@ -1,6 +1,7 @@
 """Places numbered periods in the calendar: they are periods in service, or count from the chart's start."""
 
 import datetime as dt
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -8,6 +9,9 @@ from fieldrel.dates import day_number
 from fieldrel.intake.charts.periods.frame import MONTH, NAME_THE_PERIODS, WEEKS, ChartFrame, Grain
 from fieldrel.intake.charts.unfolding.cells import holds_returns, is_blank
 from fieldrel.intake.layouts.questions import UnclearSheetError
+from fieldrel.wording import listed
+
+_LATEST_FIRST_AGE = 3  # a chart whose first column is a later age is asked about
 
 Numbered = Sequence[tuple[int, Mapping[int, str]]]  # each ship period, with its cells by number
 
@@ -57,10 +61,34 @@ def number_of_the_ship_period(lots: Numbered, first: int, through: dt.date | Non
         return offset
     noun = grain.noun
     raise UnclearSheetError(
-        f"its {noun}s in service start at 1, which may be the ship {noun} or the {noun} after it, so the chart ends in "
+        f"its {noun}s in service have no 0, and 1 may be the ship {noun} or the next, so the chart ends in "
         f"{grain.name(end - 1)} or in {grain.name(end)}. Say which by the data-through date, or number the ship {noun} "
         f"0, or write one column of returns per calendar {noun}. Give --through with the last day that it covers."
     )
+
+
+def check_ages_are_single(ages: Sequence[int], grain: Grain) -> None:
+    """Ask about a chart whose columns skip ages, unless it looks like a pivot table that had no claims at those ages.
+
+    Columns such as 1, 3, 6, 12 may each add up the ages before them, or be running totals. A chart that starts late
+    may be the second page of a longer one.
+    """
+    ages = sorted(ages)
+    steps = [later - earlier for earlier, later in itertools.pairwise(ages)]
+    after_gap = ages[next((place + 1 for place, step in enumerate(steps) if step > 1), len(ages)) :]
+    are_apart = all(later - earlier > 1 for earlier, later in itertools.pairwise(after_gap))
+    divisor = math.gcd(*after_gap)
+    if len(after_gap) == 1:
+        are_milestones = divisor % 3 == 0 and max(steps) > 2
+    else:
+        are_milestones = bool(after_gap) and are_apart and (divisor > 1 or grain != MONTH)
+    if are_milestones or ages[0] > _LATEST_FIRST_AGE:
+        raise UnclearSheetError(
+            f"its columns {listed(map(str, ages), most=8)} skip {grain.noun}s in service, so each may count the "
+            f"returns of several. If so, save a copy with a column for each {grain.noun}. Give --kind nevada if the "
+            f"{grain.noun}s with no column had no returns.",
+            "kind",
+        )
 
 
 def _filled(cells: Mapping[int, str]) -> list[int]:

@@ -1,8 +1,9 @@
 """Quantities whose months are written in two columns, in an ERP's way, or across the sheet, as a plain list."""
 
+import dataclasses
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -12,11 +13,14 @@ from fieldrel.dates import month_key
 from fieldrel.intake.charts.periods.labels import names_months, respelt
 from fieldrel.intake.charts.periods.names import named_period
 from fieldrel.intake.charts.unfolding.cells import column_of
+from fieldrel.intake.charts.unfolding.products import ProductColumns, product_columns
 from fieldrel.intake.layouts.layout import Choices, kind_hinted_by
 from fieldrel.intake.rows.rows import ROW_NUMBER, SPILL, typed_numbers
-from fieldrel.intake.synonyms import PERIODS, QUARTERS, normalised
+from fieldrel.intake.sheet import Sheet
+from fieldrel.intake.synonyms import NO_VALUE, PERIODS, QUARTERS, normalised
 from fieldrel.intake.values.month_names import month_named
 from fieldrel.own_columns import together, with_column
+from fieldrel.wording import listed
 
 Tables = Iterable[tuple[pa.Table, float]]
 _YEAR = re.compile(r"(calendar|cal|ship|shipment|sales|return)?(year|yr)|jahr|annee|ano")
@@ -30,17 +34,43 @@ class RestatedSheet:
     notes: tuple[str, ...] = ()
 
 
-def restated(headings: list[str], tables: Tables, title: str, choices: Choices) -> RestatedSheet:
+def restated(
+    headings: list[str], tables: Tables, sheet: Sheet, titles: Sequence[str], choices: Choices
+) -> RestatedSheet:
+    """Rewrite a sheet of quantities as a list with one date and one quantity in each row. Any other stays as it is.
+
+    `titles` are the texts above the headings.
+    """
     if column_of("serial_number", headings, choices) is not None or choices.kind in ("nevada", "lives"):
         return RestatedSheet(headings, tables)
-    if months := names_months(headings):
-        return _down(headings, tables, months, choices.kind or kind_hinted_by(title), choices)
+    months = names_months(headings)
+    if months and not all(headings[position].isdecimal() for position in months):  # or they may be part numbers
+        return _months_down(headings, tables, months, choices.kind or kind_hinted_by(sheet.title), choices)
+    dated = _with_plain_dates(headings, tables)
+    first, tables = _first_rows(dated.tables)
+    if first is not None and (products := product_columns(dated.headings, first, sheet, titles, choices)):
+        return _products_down(dataclasses.replace(dated, tables=tables), products)
+    if months:
+        return _months_down(headings, tables, months, choices.kind or kind_hinted_by(sheet.title), choices)
+    return dataclasses.replace(dated, tables=tables)
+
+
+def _first_rows(tables: Tables) -> tuple[pa.Table | None, Tables]:
+    """Return the first table of rows, and all of the tables again."""
+    remaining = iter(tables)
+    first = list(itertools.islice(remaining, 1))
+    return (first[0][0] if first else None), itertools.chain(first, remaining)
+
+
+def _with_plain_dates(headings: list[str], tables: Tables) -> RestatedSheet:
+    """Join a column of years with one of months, or rewrite quarters and an ERP's periods as ordinary dates."""
     words = list(map(normalised, headings))
-    year, month = ([p for p, word in enumerate(words) if each.fullmatch(word)] for each in (_YEAR, _MONTH))
-    if len(year) == len(month) == 1:
-        named = ["" if position == year[0] else text for position, text in enumerate(headings)]
-        note = f"'{headings[year[0]]}' and '{headings[month[0]]}' are read as one date."
-        return RestatedSheet(named, _with_years(tables, year[0], month[0]), (note,))
+    years = [position for position, word in enumerate(words) if _YEAR.fullmatch(word)]
+    months = [position for position, word in enumerate(words) if _MONTH.fullmatch(word)]
+    if len(years) == len(months) == 1:
+        named = ["" if position == years[0] else text for position, text in enumerate(headings)]
+        note = f"'{headings[years[0]]}' and '{headings[months[0]]}' are read as one date."
+        return RestatedSheet(named, _with_years(tables, years[0], months[0]), (note,))
     readers = {
         p: _quarter if word in QUARTERS else respelt for p, word in enumerate(words) if word in (*PERIODS, *QUARTERS)
     }
@@ -74,22 +104,58 @@ def _with_years(tables: Tables, year: int, month: int) -> Iterator[tuple[pa.Tabl
         yield with_column(table, str(year), pa.nulls(len(table), pa.string())), done
 
 
-def _down(headings: list[str], tables: Tables, months: list[int], kind: str | None, choices: Choices) -> RestatedSheet:
-    """A row for each part and month. Only the sheet's name, or the user, can say what the numbers are."""
-    is_a_chart = any(column_of(name, headings, choices) is not None for name in ("shipped", "ship_month"))
-    names = {"shipments": "Ship month", "shipment_counts": "Ship month", "failures": "Return month"}
-    if is_a_chart or kind not in names or len(months) < 2:
-        return RestatedSheet(headings, tables)
-    labels = [p for p in range(months[0]) if headings[p]]
+def _months_down(
+    headings: list[str], tables: Tables, months: list[int], kind: str | None, choices: Choices
+) -> RestatedSheet:
+    """Rewrite a sheet with a column for each month as a row for each part and month.
 
-    def rows(table: pa.Table, month: int) -> pa.Table:
-        texts = [*(table[p] for p in labels), pa.repeat(respelt(headings[month]), len(table)), table[month]]
-        columns = dict(zip(map(str, itertools.count()), texts, strict=False))
-        typed = typed_numbers(table, month)
+    Only the sheet's name, or the user, can say whether its numbers are shipments or returns.
+    """
+    is_a_chart = any(column_of(name, headings, choices) is not None for name in ("shipped", "ship_month"))
+    if is_a_chart or kind not in ("shipments", "shipment_counts", "failures") or len(months) < 2:
+        return RestatedSheet(headings, tables)
+    labels = [position for position in range(months[0]) if headings[position]]
+    names = {position: respelt(headings[position]) for position in months}
+    added = ["Return month", "Returns"] if kind == "failures" else ["Ship month", "Quantity"]
+    return RestatedSheet(
+        [*(headings[position] for position in labels), *added],
+        ((_a_row_for_each_cell(table, labels, names), done) for table, done in tables),
+        ("Its months run across, so each cell counts as a row.",),
+    )
+
+
+def _products_down(sheet: RestatedSheet, products: ProductColumns) -> RestatedSheet:
+    """Rewrite a sheet with a column for each product as a row for each period and part.
+
+    The columns that are left out stay as blank ones, so that the import's summary names them.
+    """
+    kept = [position for position in range(len(sheet.headings)) if position not in products.parts]
+    headings = [products.period_heading if p == products.period else sheet.headings[p] for p in kept]
+
+    def as_list(table: pa.Table) -> pa.Table:
+        for position in products.left_out:
+            table = with_column(table, str(position), pa.nulls(len(table), pa.string()))
+        return _a_row_for_each_cell(table, kept, products.parts)
+
+    note = (
+        f"Its columns are read as the parts {listed(products.parts.values(), most=10)}, and each cell counts as a row."
+    )
+    return RestatedSheet(
+        [*headings, "part_number", "Returns" if products.are_returns else "Quantity"],
+        ((as_list(table), done) for table, done in sheet.tables),
+        (*sheet.notes, note),
+    )
+
+
+def _a_row_for_each_cell(table: pa.Table, labels: Sequence[int], names: Mapping[int, str]) -> pa.Table:
+    """Return a row for each filled cell of the columns in `names`: its row's labels, its column's name and itself."""
+    pieces = []
+    for position, name in names.items():
+        texts = [*(table[label] for label in labels), pa.repeat(name, len(table)), table[position]]
+        columns = {str(place): column for place, column in enumerate(texts)}
+        typed = typed_numbers(table, position)
         columns |= {SPILL: table[SPILL], ROW_NUMBER: table[ROW_NUMBER]}
         columns[f"typed {len(texts) - 1}"] = pa.repeat(False, len(table)) if typed is None else typed
-        return pa.table(columns).filter(pc.is_valid(table[month]))
-
-    long = ((together(rows(table, month) for month in months).sort_by(ROW_NUMBER), done) for table, done in tables)
-    named = [*(headings[p] for p in labels), names[kind], "Returns" if kind == "failures" else "Quantity"]
-    return RestatedSheet(named, long, ("Its months run across, so each cell counts as a row.",))
+        is_blank = pc.is_in(pc.utf8_lower(pc.fill_null(table[position], "-")), pa.array(sorted(NO_VALUE)))
+        pieces.append(pa.table(columns).filter(pc.invert(is_blank)))
+    return together(pieces).sort_by(ROW_NUMBER)

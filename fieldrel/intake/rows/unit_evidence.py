@@ -1,0 +1,146 @@
+"""Decides, from all of a sheet's headings and cells, the units of its ages, its usage and its costs."""
+
+from collections import defaultdict
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fieldrel.intake.layouts.layout import Layout
+from fieldrel.intake.layouts.life_words import age_heading, unit_in_heading
+from fieldrel.intake.layouts.questions import UnclearSheetError
+from fieldrel.intake.values.measures import (
+    AGE_COLUMNS,
+    MEASURED_COLUMNS,
+    MONEY_COLUMNS,
+    USAGE_COLUMNS,
+    can_hold,
+    cell_phrase,
+    conversion_factor,
+    heading_phrase,
+)
+from fieldrel.intake.values.number_text import is_number, split_unit
+from fieldrel.intake.values.units import MONEY, USAGES, UnitOfMeasure, UnitPhrase, may_be_one_currency, unit_named
+from fieldrel.wording import listed
+
+# By column and part, the names of the units that the usage was read in. "" stands for rows with no part, or no unit.
+UsageUnits = dict[str, dict[str, list[str]]]
+
+
+class UnitEvidence:
+    """The units that the numbers of one sheet are written in."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.headings = {name: layout.headings[position] for name, position in layout.positions.items()}
+        self._examples: dict[str, dict[UnitPhrase, str]] = defaultdict(dict)  # by column, a cell in each unit
+        self._of_parts: dict[tuple[str, str], set[UnitOfMeasure | None]] = defaultdict(set)  # by usage column and part
+
+    def add(self, table: pa.Table) -> None:
+        """Take in the next rows of the sheet."""
+        for column, position in self.layout.positions.items():
+            if column not in MEASURED_COLUMNS:
+                continue
+            # Cells that differ only in their digits have the same unit, so one of each shape is enough.
+            shapes = pc.replace_substring_regex(table[position], r"[\d.,]*\d", "1")
+            phrases = {shape: self._phrase(column, shape) for shape in pc.unique(shapes).drop_null().to_pylist()}
+            for shape, phrase in phrases.items():
+                if phrase is not None and phrase not in self._examples[column]:
+                    self._examples[column][phrase] = table[position][pc.index(shapes, shape).as_py()].as_py()
+            if column in USAGE_COLUMNS:
+                part_position = self.layout.positions.get("part_number")
+                parts = pa.nulls(len(table), pa.string()) if part_position is None else table[part_position]
+                pairs = pa.table({"part": parts, "shape": shapes}).group_by(["part", "shape"]).aggregate([])
+                for pair in pairs.to_pylist():
+                    if (phrase := phrases.get(pair["shape"])) is not None and can_hold(column, phrase):
+                        self._of_parts[column, pair["part"] or ""].add(phrase.unit)
+
+    def age_unit(self, stated: str | None) -> str | None:
+        """Return the name of a life table's unit: that of its headings, else the stated one, else that of its cells.
+
+        Raise `UnclearSheetError` if some ages do not convert into it, since leaving them out would bias the fit.
+        """
+        headed = list(dict.fromkeys(filter(None, (_unit_of_ages(self.headings.get(name, "")) for name in AGE_COLUMNS))))
+        if len(headed) > 1:
+            raise UnclearSheetError(f"its ages are headed in {listed(headed)}. Write them all in one unit.")
+        name = headed[0] if headed else " ".join((stated or "").split()) or None
+        examples = {phrase.unit: text for column in AGE_COLUMNS for phrase, text in self._examples[column].items()}
+        written = [unit for unit in examples if unit]
+        if name is None and written:
+            if None in examples:
+                raise UnclearSheetError(
+                    f"the age '{examples[written[0]]}' has a unit, but '{examples[None]}' has none. Give --age-unit, "
+                    "such as hours, for the ages that have none."
+                )
+            name = min(written, key=lambda unit: unit.size).name
+        for unit in written:
+            if name and unit.family != unit_named(name).family:
+                raise UnclearSheetError(
+                    f"the age '{examples[unit]}' is in {unit.name}, which cannot be converted to {name}. Write all "
+                    "ages in one unit."
+                )
+        return name
+
+    def usage_targets(self) -> dict[str, list[UnitOfMeasure]]:
+        """Return for each usage column the units to read it in: the first that it names of each family."""
+        targets: dict[str, list[UnitOfMeasure]] = {}
+        for column in USAGE_COLUMNS:
+            by_family: dict[str, UnitOfMeasure] = {}
+            for phrase in (heading_phrase(self.headings.get(column, ""), column), *self._examples[column]):
+                if phrase.unit and phrase.unit.family in USAGES:
+                    by_family.setdefault(phrase.unit.family, phrase.unit)
+            targets[column] = list(by_family.values())
+        return targets
+
+    def usage_units(self) -> UsageUnits:
+        """Return the units that each part's usage is in once it is read, for the columns that name any."""
+        targets = self.usage_targets()
+        found: UsageUnits = defaultdict(dict)
+        for (column, part), units in self._of_parts.items():
+            names = {target.family: target.name for target in targets[column]}
+            if names:
+                found[column][part] = sorted({names[unit.family] if unit else "" for unit in units})
+        return dict(found)
+
+    def check_one_currency(self, company_currency: str) -> None:
+        """Raise `UnclearSheetError` if the costs are in several currencies, or in another than the company's."""
+        own = unit_named(company_currency.strip())
+        seen = {own.name: f"the company's currency is {own.name}"} if own.family == MONEY else {}
+        for column in MONEY_COLUMNS:
+            for phrase, text in self._examples[column].items():
+                if not (phrase.unit and phrase.unit.family == MONEY):
+                    continue
+                name, heading = phrase.unit.name, self.headings[column]
+                said = f"'{text}' under '{heading}' is in {name}"
+                if others := [seen[other] for other in seen if not may_be_one_currency(name, other)]:
+                    raise UnclearSheetError(
+                        f"{said}, but {others[0]}, and no exchange rate is known. Write all costs in one currency, or "
+                        f"leave that column out. Give --drop '{heading}' to leave it out."
+                    )
+                seen.setdefault(name, said)
+
+    def notes(self) -> list[str]:
+        """Return a note for each column whose numbers are converted into its own unit."""
+        notes = []
+        for column, examples in self._examples.items():
+            converted = [text for phrase, text in examples.items() if _is_converted(column, phrase)]
+            if converted:
+                notes.append(f"Numbers such as '{converted[0]}' under '{self.headings[column]}' are converted.")
+        return notes
+
+    def _phrase(self, column: str, text: str) -> UnitPhrase | None:
+        """Return the unit of a cell under its heading, or None if the cell holds no number."""
+        digits, own = split_unit(text)
+        if not is_number(digits.strip("()-")):
+            return None
+        return cell_phrase(own, heading_phrase(self.headings[column], column))
+
+
+def _unit_of_ages(heading: str) -> str | None:
+    """Return the unit that a heading of ages names, which may be one that is not known, as in Flexes to failure."""
+    said = age_heading(heading)
+    return said.unit if said else unit_in_heading(heading)
+
+
+def _is_converted(column: str, phrase: UnitPhrase) -> bool:
+    """Tell whether a number in this unit is stored as another number. Ages have a note of their own."""
+    return column not in AGE_COLUMNS and can_hold(column, phrase) and conversion_factor(phrase, column) != 1
