@@ -1,4 +1,4 @@
-"""Checks one sheet in three passes: for its layout, for the conventions of its values, and to read them."""
+"""Checks one sheet in three passes: for its layout, for the way its values are written, and to read them."""
 
 import dataclasses
 import datetime as dt
@@ -53,7 +53,7 @@ Chooser = Callable[[Sheet, list[str]], Choices]  # given the headings
 
 @dataclass(frozen=True)
 class Rules:
-    """What holds for every sheet of an import."""
+    """The settings and options that hold for every sheet of an import."""
 
     settings: Settings
     strict: bool = False
@@ -68,7 +68,7 @@ class Rules:
 
 @dataclass
 class Checked:
-    """A sheet with its rows, or with the reason why it is refused or left out."""
+    """The result of checking one sheet: its records, or the reason why it is refused or left out."""
 
     name: str
     title: str
@@ -87,6 +87,7 @@ class Checked:
 
 
 def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
+    """Find a sheet's headings and layout, read its rows, and return its records or the reason for refusing it."""
     checked = Checked(sheet.name, sheet.title, tolerated=rules.tolerated)
     chunks = _within_limits(sheet, rules)
     first = next((chunk for chunk in chunks if any(tidy(c).null_count < len(c) for c in chunk.columns)), None)
@@ -127,12 +128,14 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
 
 
 def refused(checked: Checked, doubt: questions.UnclearSheetError | UndecidedError) -> Checked:
+    """Mark a sheet as refused because of a doubt, with the option that would settle it, and return it."""
     example = f"'{doubt.example}' " if isinstance(doubt, UndecidedError) else ""
     checked.refusal, checked.undecided = f"{checked.name}: {example}{doubt}", doubt.option
     return checked
 
 
 def check_chart(checked: Checked, chart: UnfoldedChart, sheet: Sheet, rules: Rules) -> Checked:
+    """Check an unfolded chart as a sheet with one column for each calendar period."""
     headings, table = chart.folded()
     checked.sample = []
     checked.is_called_cumulative |= chart.is_cumulative
@@ -187,6 +190,7 @@ def _forget_results(*sheets: Checked) -> None:
 def _check_tables(
     checked: Checked, headings: list[str], tables: Iterable[tuple[pa.Table, float]], sheet: Sheet, rules: Rules
 ) -> Checked:
+    """Work out the layout of a sheet's rows, then read them unless it must be left out or asked about."""
     choices, profile, spool = checked.choices, SheetProfile(rules.known_serials), Spool()
     for table, progress in tables:
         if len(table):
@@ -224,17 +228,21 @@ def _check_tables(
 
 
 def _first_rows(cells: pa.Table) -> list[list[str]]:
+    """Return the first few rows as text, for the preview."""
     columns = (pc.fill_null(column, "").to_pylist() for column in cells.slice(0, SAMPLE_ROWS).columns)
     return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _within_limits(sheet: Sheet, rules: Rules) -> Iterator[Chunk]:
+    """Yield a sheet's chunks, refusing the sheet as soon as one is over the size limits."""
     for chunk in sheet.chunks:
         check_chunk(sheet.name, chunk, rules.settings)
         yield chunk
 
 
 class _SheetChecker:
+    """Reads the rows of one sheet whose layout is known into a delivery."""
+
     def __init__(self, checked: Checked, layout: Layout, kind: Kind, sheet: Sheet, rules: Rules) -> None:
         self.checked, self.layout, self.kind, self.sheet, self.rules = checked, layout, kind, sheet, rules
         self.choices = checked.choices
@@ -246,6 +254,7 @@ class _SheetChecker:
         self.statuses = Statuses(layout, self.choices, rules.status_words(sheet.name, self.delivery.headings))
 
     def run(self, spool: Spool) -> None:
+        """Gather the evidence from all rows, read them, and record the delivery or the refusal on the sheet."""
         try:
             completer = RowCompleter(self.layout)
             for table in map(completer.complete, spool.read(())):
@@ -272,6 +281,7 @@ class _SheetChecker:
         )
 
     def _read(self, tables: Iterator[pa.Table]) -> None:
+        """Parse each table of rows, set the bad ones aside, and add the others to the delivery."""
         self.evidence.units.check_one_currency(self.rules.settings.currency)
         conventions, dates = self.evidence.conventions(), self.evidence.date_rules()
         is_named_after_it = self.layout.months or self.kind.name == "lives"
@@ -318,6 +328,7 @@ class _SheetChecker:
             self.delivery.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")
 
     def _shaper(self, part: str | None, dates: dict[str, DateRules]) -> Shaper:
+        """Return the object that turns this kind of sheet's rows into records."""
         if self.layout.months:
             return NevadaShaper(
                 self.delivery,
@@ -338,6 +349,7 @@ class _SheetChecker:
         return RecordShaper(self.delivery, self.kind, part, self.evidence.placeholders, self.statuses)
 
     def _flattering_loss(self) -> str | None:
+        """Return a refusal if so many failures would be set aside that the rate would look too low."""
         lost, failures = self.losses.failures_set_aside, self.losses.failures
         if lost <= max(MOST_BAD * failures, self.rules.tolerated, 1):
             return None
@@ -348,6 +360,7 @@ class _SheetChecker:
         return "\n  ".join([line, *bad_row_lines(self.delivery)])
 
     def _question(self) -> str | None:
+        """Return a question about unclear statuses, quantities or actions, if reading the rows raised one."""
         is_answered = self.choices.state_the_layout
         if doubt := self.statuses.question():
             self.checked.undecided = "status"
@@ -371,6 +384,7 @@ class _SheetChecker:
         return None
 
     def _describe(self) -> None:
+        """Add the notes that tell the user how the sheet's kind and columns were read."""
         notes, positions, headings = self.delivery.notes, self.layout.positions, self.layout.headings
         renamed = [
             f"'{headings[p]}' as {name}" for name, p in positions.items() if normalised(headings[p]) != normalised(name)
@@ -403,6 +417,7 @@ class _SheetChecker:
 
 
 def too_many_bad_rows(delivery: Delivery, rules: Rules) -> str | None:
+    """Return a refusal if more of a delivery's rows are bad than the rules allow. Otherwise None."""
     bad, rows = delivery.set_aside, delivery.rows
     if not bad or not (rules.strict or bad > max(MOST_BAD * rows, rules.tolerated)):
         return None
@@ -413,6 +428,7 @@ def too_many_bad_rows(delivery: Delivery, rules: Rules) -> str | None:
 
 
 def bad_row_lines(delivery: Delivery, most: int = 5) -> list[str]:
+    """Return a line for each of the first few rows that were set aside, with its place and its cause."""
     rejects = [row for table in itertools.islice(delivery.rejects(), most) for row in table.slice(0, most).to_pylist()]
     lines = [
         f"{delivery.name}, row {row['row_number']}{row['heading'] and ', column '}{row['heading']}: {row['cause']}"

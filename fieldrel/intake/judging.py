@@ -1,4 +1,4 @@
-"""What makes an import's result too unlikely to store unasked."""
+"""The checks that find an import's result too unlikely to store without asking."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 
@@ -28,7 +28,7 @@ ACCEPT = "Give --accept if it is right as it is."
 
 
 class DoubtError(UserError):
-    """The import can be made, but only once the user has said that it is right."""
+    """An import that looks wrong. It can be made once the user has said that it is right."""
 
     def __init__(self, doubts: Sequence[str]) -> None:
         super().__init__("\n".join(["Nothing was imported.", *doubts, ACCEPT]))
@@ -36,12 +36,15 @@ class DoubtError(UserError):
 
 
 def doubtful_keys(sheets: Sequence[Checked]) -> list[str]:
-    """Columns of serial numbers that plainly do not tell units apart."""
+    """Return a message for each sheet whose column of serial numbers plainly does not tell units apart."""
     return [doubt for sheet in sheets if sheet.delivery and (doubt := _doubtful_key(sheet, sheet.delivery))]
 
 
 def _starts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
-    """A share at a time: how often each serial number is shipped or installed, and the removals that explain it."""
+    """Yield, in batches, how often each serial number is shipped or installed, and the number of other events.
+
+    The other events, such as removals, can explain why a serial number starts again.
+    """
     for kind, part in delivery.holds():
         if kind not in SERIAL_TYPES or (kind is EVENTS and not delivery.has_installs):
             continue
@@ -57,7 +60,7 @@ def _starts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
 
 
 def _in_shares(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
-    """By their last character where they are many, since counting takes ten times their own memory."""
+    """Split many serial numbers into batches by their last character, since counting takes ten times their memory."""
     if len(serials) <= _COUNTED_AT_ONCE:
         return iter([serials] if len(serials) else [])
     endings = pc.utf8_slice_codeunits(serials, -1)
@@ -65,6 +68,7 @@ def _in_shares(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
 
 
 def _doubtful_key(sheet: Checked, delivery: Delivery) -> str | None:
+    """Return a message if a sheet's serial numbers repeat too often or are masked. Otherwise None."""
     rows = serials = removals = masked_repeats = 0
     commonest = (0, "")
     for counts, removed in _starts(delivery):
@@ -89,7 +93,10 @@ def _doubtful_key(sheet: Checked, delivery: Delivery) -> str | None:
 
 
 def doubtful_results(loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]) -> list[str]:
-    """Only what this import brings about: a doubt that was accepted once is not raised by every later file."""
+    """Return a message for each way in which the import's result looks wrong, such as every unit having failed.
+
+    Only what this import brings about counts: a doubt that was accepted once is not raised by every later file.
+    """
     holding: dict[frozenset[str], list[Checked]] = {}
     for sheet in sheets:
         if sheet.delivery:
@@ -104,12 +111,13 @@ def doubtful_results(loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checke
 
 
 def _forms(parts: Iterable[str]) -> list[str]:
+    """Return the normal form of each part number, which is the same for all its spellings."""
     forms: list[str] = normal_forms(pa.array(list(parts), pa.string())).to_pylist()
     return forms
 
 
 def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]) -> list[str]:
-    """Of the parts that have these normal forms."""
+    """Return the messages on what looks wrong in the totals of the parts that have these normal forms."""
     then, now = (
         {part: tallies[part] for part, form in zip(tallies, _forms(tallies), strict=True) if form in forms}
         for tallies in (loaded.before, loaded.after)
@@ -141,13 +149,14 @@ def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequenc
 
 
 def _is_log_of_returns(sheet: Checked) -> bool:
-    """One with ship dates, which could be taken for the whole fleet, or with no serial numbers."""
+    """Tell whether a sheet of failures has no serial numbers, or has ship dates and so could pass for the fleet."""
     if not (sheet.delivery and sheet.layout and KINDS[sheet.delivery.kind].action in FAILURE_ACTIONS):
         return False
     return sheet.layout.is_log_of_returns or "serial_number" not in sheet.layout.positions
 
 
 def _have_all_failed(tally: Tally) -> bool:
+    """Tell whether there are enough units to judge by, and nearly all of them have failed."""
     return tally.units >= FEWEST_UNITS and tally.failed_units >= NEARLY_ALL * tally.units
 
 
@@ -159,7 +168,10 @@ def _unmatched(
     snapshot: Snapshot,
     sheets: Sequence[Checked],
 ) -> Iterator[str]:
-    """Failures that come before any shipments are no fault: the files can come in any order."""
+    """Yield a message if none of the import's failures matches a shipped or installed unit.
+
+    Failures that come before any shipments are no fault, since the files can come in any order.
+    """
     deliveries = [sheet.delivery for sheet in sheets if sheet.delivery]
     # Many rows under one masked serial number make a single failure.
     rows = sum(delivery.fates["new"] for delivery in deliveries if KINDS[delivery.kind].action in FAILURE_ACTIONS)
@@ -183,7 +195,7 @@ def _unmatched(
 
 
 def _other_owner(snapshot: Snapshot, deliveries: Sequence[Delivery]) -> str | None:
-    """A part that has most of the serial numbers of one that the failures name."""
+    """Return another part that has most of the serial numbers which the first part's failures name, if any has."""
     if not total(stored_tallies(snapshot.connection).values()).units:
         return None
     for delivery in deliveries:

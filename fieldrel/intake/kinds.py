@@ -38,6 +38,8 @@ COLUMN_TYPES: dict[str, pa.DataType] = {
 
 @dataclass(frozen=True)
 class Kind:
+    """One kind of table that can be imported, such as shipments, with its columns and the records that it becomes."""
+
     name: str
     description: str
     stored_as: RecordType | None  # a Nevada chart goes into two tables
@@ -48,21 +50,27 @@ class Kind:
 
     @property
     def keeps_own_columns(self) -> bool:
+        """Tell whether further columns of such a table can be kept to filter and compare by."""
         return self.stored_as is None or "own" in self.stored_as.schema.names
 
 
 def _own(name: str, description: str, stored_as: RecordType, required: tuple[str, ...] = ()) -> Kind:
+    """Return a kind whose columns are those of the record type that stores it."""
     required = required or stored_as.key
     optional = [column for column in stored_as.schema.names if column not in (*required, *DERIVED_COLUMNS)]
     return Kind(name, description, stored_as, (*required, *optional), required)
 
 
 def _one_action(name: str, description: str, action: str, date_column: str) -> Kind:
+    """Return a kind of events that all have one action, such as installs."""
     return _events(name, description, (date_column,), action)
 
 
 def _events(name: str, description: str, own: tuple[str, ...], action: str | None = None) -> Kind:
-    """The part is not required: an event without one takes its unit's. Nor is a return's serial number."""
+    """Return a kind that is stored as events. `own` are its columns for the action and the date.
+
+    The part is not required, since an event without one takes its unit's. Nor is a return's serial number.
+    """
     is_return = action in FAILURE_ACTIONS
     left_out = (*EVENTS.key, *DERIVED_COLUMNS, *(() if is_return else RETURN_COLUMNS))
     left_out += tuple(CLAIM_COLUMNS) if action in INSTALL_ACTIONS else ()
@@ -72,7 +80,7 @@ def _events(name: str, description: str, own: tuple[str, ...], action: str | Non
 
 
 def _with_totals(kind: Kind) -> Kind:
-    """Beside what was shipped in a month may stand what came back in it."""
+    """Add the column `returns` to a kind, since what came back in a month may stand beside what was shipped."""
     return dataclasses.replace(kind, columns=(*kind.columns, "returns"))
 
 

@@ -12,13 +12,15 @@ from fieldrel.warehouse.records.keys.known_keys import fleet_serials
 
 
 class KnownSerials:
+    """Looks texts up among the serial numbers of the warehouse and of an import's other files."""
+
     def __init__(self, warehouse: Warehouse, deliveries: Sequence[Delivery]) -> None:
         self._warehouse, self._deliveries = warehouse, deliveries
         self._is_known: dict[str, bool] = {}  # by form
         self.was_asked = False
 
     def __call__(self, texts: Sequence[str]) -> int:
-        """How many of these are known."""
+        """Count how many of these texts are known serial numbers, in any spelling."""
         self.was_asked, forms = True, normal_forms(pa.array(texts, pa.string())).to_pylist()
         if new := {form: text for form, text in zip(forms, texts, strict=True) if form not in self._is_known}:
             self._is_known |= dict.fromkeys(new, False)

@@ -83,5 +83,6 @@ def _of_file(chunk: Chunk, is_own: pa.Array) -> Chunk:
 
 
 def _filled_columns(chunks: list[Chunk], width: int) -> list[bool]:
+    """Tell for each column whether any of these chunks has a value in it."""
     filled = {n for chunk in chunks for n, column in enumerate(chunk.columns) if tidy(column).null_count < len(column)}
     return [position in filled for position in range(width)]

@@ -19,18 +19,21 @@ SETTINGS = [name for name in PARTS.schema.names if name != "part_number"]
 
 
 def change_settings(warehouse: Warehouse, parts: Sequence[str], typed: Mapping[str, str], by: str | None) -> Loaded:
-    """A blank clears its setting, and those that `typed` lacks stay as they are."""
+    """Store the same typed settings for each of these parts, as one import.
+
+    A blank clears its setting, and those that `typed` lacks stay as they are.
+    """
     return load(warehouse, [_delivery(_stored_settings(warehouse), parts, typed)], by=by)
 
 
 def change_rows(warehouse: Warehouse, typed: Mapping[str, Mapping[str, str]], by: str | None) -> Loaded:
-    """The same, with other changes for each part, as one import."""
+    """Store different typed settings for each part, as one import."""
     settings = _stored_settings(warehouse)
     return load(warehouse, [_delivery(settings, [part], each) for part, each in typed.items() if each], by=by)
 
 
 def answered_in(snapshot: Snapshot, part: str, setting: str) -> str | None:
-    """The row that gives a part this setting."""
+    """Return the name of the row that gives a part this setting: its own, that of all parts, or None."""
     for name in (part, ALL_PARTS):
         own = snapshot.settings.own(name)
         if setting in own or (setting == "after_failure" and own.get("repairable")):
@@ -39,11 +42,12 @@ def answered_in(snapshot: Snapshot, part: str, setting: str) -> str | None:
 
 
 def cleared(setting: str) -> dict[str, str]:
+    """Return the typed values that clear a setting."""
     return {setting: ""} | ({"repairable": ""} if setting == "after_failure" else {})
 
 
 def as_typed(value: object) -> str:
-    """The text that reads back as this value."""
+    """Return the text that a form would read back as this value."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

@@ -5,17 +5,18 @@ import unicodedata
 
 
 def normalised(text: str) -> str:
-    """Only letters and digits, without case or accents: "Serial No." and "SERIAL_NO" are one."""
+    """Reduce a text to its letters and digits, without case or accents, so that "Serial No." equals SERIAL_NO."""
     plain = unicodedata.normalize("NFKD", text.casefold().replace("#", " no").replace("%", " percent"))
     return re.sub(r"[\W_]", "", plain)
 
 
 def word_list(text: str) -> list[str]:
+    """Split a list with commas into normalised words."""
     return [normalised(word) for word in text.split(",") if word]
 
 
 def _dates(nouns: str, verbs: str, others: str = "") -> str:
-    """Such as "failure date", "date of failure", "date failed" and "failed on"."""
+    """Return the headings of a date that these nouns and verbs make, such as "failure date" and "failed on"."""
     forms = [f"{n} date,date of {n},{n} dt,{n} day,{n} timestamp,{n} datetime" for n in nouns.split()]
     forms += [f"{v} date,date {v},{v} on,{v} at" for v in verbs.split()]
     return ",".join([*forms, others])
@@ -245,11 +246,13 @@ QUARTERS = word_list(
 
 
 def heading_spellings(column: str) -> list[str]:
+    """Return the normalised headings that name a column, the best first."""
     words = word_list(f"{column},{_HEADINGS.get(column, '')},{_FURTHER.get(column, '')}")
     return words + {"fail_date": AFTER_FAILURE, "quantity": QUANTITIES}.get(column, [])
 
 
 def _vocabulary(meanings: dict[str, str]) -> dict[str, str]:
+    """Map each normalised word to its meaning, given each meaning's list of words."""
     return {word: meaning for meaning, words in meanings.items() for word in word_list(f"{meaning},{words}") if word}
 
 

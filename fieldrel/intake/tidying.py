@@ -23,7 +23,7 @@ from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 
 @dataclass(frozen=True)
 class Record:
-    """As it was given."""
+    """The keys of one shipment or event, as its source gave them."""
 
     part_number: str
     serial_number: str
@@ -32,10 +32,12 @@ class Record:
     case_number: str | None = None  # None stands for any
 
     def __str__(self) -> str:
+        """Name the record for a message or the import history."""
         return f"{self.part_number} {self.serial_number}, {self.action} of {self.date}"
 
 
 def merge(warehouse: Warehouse, dimension: str, old: str, new: str, by: str | None) -> Loaded:
+    """Merge one spelling of a part, reason or other dimension into another, as an import that can be undone."""
     with warehouse.snapshot() as snapshot:
         known = (
             snapshot.parts
@@ -52,6 +54,7 @@ def merge(warehouse: Warehouse, dimension: str, old: str, new: str, by: str | No
 
 
 def separate(warehouse: Warehouse, dimension: str, old: str, by: str | None) -> Loaded:
+    """Take back the merge of a spelling, so that it stands by itself again."""
     with warehouse.snapshot() as snapshot:
         standing = [row for row in snapshot.records(ALIASES).to_pylist() if row["new"] != row["old"]]
     if not any((row["dimension"], row["old"]) == (dimension, old) for row in standing):
@@ -62,11 +65,12 @@ def separate(warehouse: Warehouse, dimension: str, old: str, by: str | None) -> 
 
 
 def _aliases(dimension: str, rows: Sequence[tuple[str, str]]) -> list[dict[str, object]]:
+    """Return pairs of an old and a new spelling as rows of the aliases table."""
     return [{"dimension": dimension, "old": old, "new": new} for old, new in rows]
 
 
 def correctable(part: StoredPart, action: str, record: pa.Table) -> list[str]:
-    """The fields of one record."""
+    """Return the names of the fields that can be corrected in a record with this action."""
     if action in FAILURE_ACTIONS:
         own = dict.fromkeys([*part.of_failures, *own_names(record, OF_FAILURE)])
         return [
@@ -83,7 +87,10 @@ def correctable(part: StoredPart, action: str, record: pa.Table) -> list[str]:
 
 
 def correct(warehouse: Warehouse, record: Record, field: str, typed: str, why: str, by: str | None) -> Loaded:
-    """`field` may be `LEFT_OUT`. A blank value clears it."""
+    """Store a correction of one field of a record, with its reason.
+
+    A blank value clears the field. With `LEFT_OUT` as the field, the whole record is left out.
+    """
     if not why:
         raise FieldError("why", "Say why, for whoever reads the record later.")
     with warehouse.snapshot() as snapshot:
@@ -98,6 +105,7 @@ def correct(warehouse: Warehouse, record: Record, field: str, typed: str, why: s
 
 
 def take_back(warehouse: Warehouse, record: Record, field: str, by: str | None) -> Loaded:
+    """Take back the standing correction of one field of a record."""
     edit = {name: value for name, value in vars(record).items() if value is not None} | {"field": field}
     with warehouse.snapshot() as snapshot:
         standing = [row for row in snapshot.records(EDITS).to_pylist() if row["why"] and edit.items() <= row.items()]
@@ -121,6 +129,7 @@ def _found(snapshot: Snapshot, record: Record) -> tuple[StoredPart, pa.Table, Re
 
 
 def _value(field: str, typed: str, through: dt.date) -> str | None:
+    """Check a typed value for a field, and return it as the text to store."""
     try:
         value = parsed("reason" if field.startswith((OWN, OF_FAILURE)) else field, typed)
     except FieldError as error:
@@ -134,10 +143,12 @@ def _value(field: str, typed: str, through: dt.date) -> str | None:
 
 
 def _named(field: str) -> str:
+    """Return the name of a field or a dimension as a message words it."""
     return (dimension_labelled(field) or field).replace("_", " ")
 
 
 def _store(warehouse: Warehouse, name: str, kind: RecordType, rows: list[dict[str, object]], by: str | None) -> Loaded:
+    """Store these rows of merges or edits as an import with this name."""
     delivery = Delivery(name, kind.name, rows=len(rows), answer="add")
     delivery.add(kind, pa.Table.from_pylist(rows, kind.schema))
     return load(warehouse, [delivery], by=by, exact_keys=True)

@@ -19,6 +19,7 @@ _LONGEST_TEXT = 1_000
 
 
 def parsed(name: str, text: str) -> Any:
+    """Read one value that was typed for the column of this name, or raise `FieldError` with what is wrong."""
     if len(text) > _LONGEST_TEXT:
         raise FieldError(name, f"This is longer than {_LONGEST_TEXT:,} characters.")
     texts, evidence = tidy(pa.array([text])), NumberEvidence()
@@ -42,7 +43,7 @@ def parsed(name: str, text: str) -> Any:
 
 
 def _date_rules(name: str, text: str) -> DateRules:
-    """One date has no others to settle the order of day and month."""
+    """Return the rules for reading one typed date, or refuse it if it could be two different days."""
     style, dates = read_date(text)
     if len(set(dates.values())) > 1:
         raise FieldError(name, f"'{text}' can be read two ways. Write it as YYYY-MM-DD.")

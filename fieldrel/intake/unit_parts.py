@@ -1,4 +1,4 @@
-"""An event that names no part takes its unit's."""
+"""Gives an event that names no part the part of its unit."""
 
 import datetime as dt
 import itertools
@@ -35,6 +35,7 @@ class _Owners:
         self.part = np.full(size, _NO_PART)
 
     def add(self, part: int, has: Bools) -> None:
+        """Record that a part has these serial numbers, and mark those that another part has too."""
         self.part[has] = np.where(np.isin(self.part[has], (_NO_PART, part)), part, _SEVERAL)
 
 
@@ -74,6 +75,7 @@ def _fill_in_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[
 def _owners(
     snapshot: Snapshot, deliveries: Sequence[Delivery], serials: pa.Array, exact_keys: bool
 ) -> tuple[list[str], np.ndarray]:
+    """Return the part numbers, and for each serial number the index of its part, `_NO_PART` or `_SEVERAL`."""
     numbers: dict[str, int] = {}
     names: list[str] = []
     exactly, nearly, forms = _Owners(len(serials)), _Owners(len(serials)), normal_forms(serials)

@@ -18,7 +18,7 @@ def with_machine_as_unit(found: Mapping[str, int], matcher: HeadingMatcher) -> d
 def with_claim_columns(
     positions: Mapping[str, int], found: Mapping[str, int], matcher: HeadingMatcher
 ) -> dict[str, int]:
-    """Settle the machine's serial number, the line, the causal part and the day of the claim."""
+    """Return the positions with a claim log's own columns settled: machine, line, causal part and claim date."""
     settled = dict(positions)
     if "serial_number" in found and settled.get("parent_serial") == found["serial_number"]:
         settled["serial_number"] = settled.pop("parent_serial")
@@ -35,7 +35,10 @@ def with_claim_columns(
 
 
 def also_dimensions(positions: Mapping[str, int], matcher: HeadingMatcher) -> list[int]:
-    """Return the columns of claims that can also be kept to filter by. A line can if each claim has only one."""
+    """Return the positions of the claim columns that can also be kept to filter by.
+
+    The line can only if each claim has one line.
+    """
     names, profile = ["status", "component"], matcher.profile
     if {"line", "case_number"} <= positions.keys() and profile.share(positions["line"], str.isdigit) < 0.5:
         numbers = profile.values(positions["case_number"])

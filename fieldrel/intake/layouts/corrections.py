@@ -12,7 +12,7 @@ KEPT = "+"  # as a heading's column: keep it as a dimension
 
 @dataclass(frozen=True)
 class Correction:
-    """To one sheet. What is left out stays as detected or remembered."""
+    """What a user changed about one sheet in the preview. The rest stays as detected or remembered."""
 
     stated: Mapping[str, Any] = field(default_factory=dict)  # fields of `Choices`
     columns: Mapping[int, str] = field(default_factory=dict)  # by the heading's position; "" for none
@@ -20,6 +20,7 @@ class Correction:
 
 
 def corrected(choices: Choices, correction: Correction, headings: Sequence[str]) -> Choices:
+    """Return the choices for a sheet with the user's correction applied."""
     columns, ignored, keep = dict(choices.columns), set(choices.ignored), set(choices.keep)
     for position, column in correction.columns.items():
         if position < len(headings):
@@ -34,7 +35,10 @@ def corrected(choices: Choices, correction: Correction, headings: Sequence[str])
 
 
 def to_remember(choices: Choices, title: str) -> dict[str, Any]:
-    """Not the part: next month's file with these headings may be another part's."""
+    """Return the choices to store for the next file with these headings, as JSON.
+
+    The part is not among them: that file may be another part's.
+    """
     return {
         "kind": choices.kind,
         "title_hint": kind_hinted_by(title),
@@ -49,6 +53,7 @@ def to_remember(choices: Choices, title: str) -> dict[str, Any]:
 
 
 def with_remembered(choices: Choices, saved: Mapping[str, Any], title: str) -> Choices:
+    """Return the choices with what the user left open filled in from those stored for the same headings."""
     # Tables of different failures often share their headings, and then only the name tells them apart.
     kind = saved["kind"] if kind_hinted_by(title) == saved["title_hint"] else None
     restated = {*choices.columns.values(), *choices.keep}

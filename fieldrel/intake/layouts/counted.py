@@ -19,7 +19,7 @@ _OF_RETURNS = {
 
 
 def counted_kind(found: Mapping[str, int], matcher: HeadingMatcher) -> str | None:
-    """Of a sheet with no serial numbers."""
+    """Return the kind of a sheet with no serial numbers that counts shipments or returns, or None for any other."""
     if found.keys() & {"serial_number", "parent_serial", "action"}:
         return None
     returned = found.get("fail_date", _first(matcher, {}, CHART_HEADINGS["return_month"], dates=True))
@@ -35,7 +35,7 @@ def counted_kind(found: Mapping[str, int], matcher: HeadingMatcher) -> str | Non
 
 
 def with_counts(positions: Mapping[str, int], matcher: HeadingMatcher, kind: str) -> dict[str, int]:
-    """With the columns whose headings have their meaning only beside a quantity."""
+    """Return the positions with the columns added whose headings have their meaning only beside a quantity."""
     are_shipped = kind == "shipment_counts"
     found = {name: p for name, p in positions.items() if name in matcher.stated or name not in ("quantity", "returns")}
     for name in {"ship_date", "fail_date"} & found.keys() - matcher.stated.keys():  # "Shipped" can be either
@@ -53,6 +53,7 @@ def with_counts(positions: Mapping[str, int], matcher: HeadingMatcher, kind: str
 
 
 def _first(matcher: HeadingMatcher, taken: Mapping[str, int], words: list[str], *, dates: bool) -> int | None:
+    """Return the position of the first free column that is headed by one of these words and holds dates or counts."""
     profile = matcher.profile
 
     def fits(position: int) -> bool:

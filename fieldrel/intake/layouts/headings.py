@@ -36,11 +36,13 @@ def spellings_of(heading: str) -> tuple[str, str]:
 
 
 def known_headings(row: Sequence[str], also: Sequence[str] = ()) -> int:
+    """Count the different headings in a row that name a known column, or that are among `also`."""
     known = _KNOWN | set(map(normalised, also)) - {""} if also else _KNOWN
     return len({min(found) for cell in row if len(cell) < 100 and (found := known.intersection(spellings_of(cell)))})
 
 
 def month_headings(headings: Sequence[str]) -> dict[int, str]:
+    """Return, by position, the date in each heading that is one, without words such as "Returns in" around it."""
     bare = [re.sub(_AROUND_A_MONTH, "", heading) for heading in headings]
     dates = without_time(pa.array(bare, pa.string())).to_pylist()
     return {position: text for position, text in enumerate(dates) if read_date(text).dates.keys() - {Form.WEEK}}
@@ -61,7 +63,7 @@ def order_from_headings(headings: Mapping[int, str]) -> Form | None:
 
 
 def find_headings(rows: Sequence[Sequence[str]], mapped: Sequence[str]) -> tuple[int, list[str]]:
-    """The headings, after the number of the last row that they take up."""
+    """Return the index of the last row that a sheet's headings take up, and the headings."""
 
     def merit(number: int) -> tuple[int, int]:
         known = known_headings(rows[number], mapped)
@@ -87,6 +89,7 @@ def _lacks_only_its_corner(upper: Sequence[str], lower: Sequence[str]) -> bool:
 
 
 def tidy_headings(row: Sequence[str]) -> list[str]:
+    """Return a row of headings with single spaces, and without the blank ones at its end."""
     texts = [" ".join((text or "").split()) for text in tidy(pa.array(row, pa.string())).to_pylist()]
     while len(texts) > 1 and not texts[-1]:
         texts.pop()
@@ -94,7 +97,7 @@ def tidy_headings(row: Sequence[str]) -> list[str]:
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str], mapped: Sequence[str]) -> list[str] | None:
-    """Ship over Date is one heading. None unless two rows are plainly meant so."""
+    """Join two rows into one of headings, as Ship over Date, or return None unless they are plainly meant so."""
     if sum(map(bool, upper)) < 2 or any(map(str.isdigit, "".join(lower))):
         return None
     headings, group, is_completed = [], "", False

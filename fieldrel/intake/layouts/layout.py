@@ -68,6 +68,7 @@ class Choices:
 
     @property
     def state_the_layout(self) -> bool:
+        """Tell whether the user has named the kind or a column, which answers any question about the layout."""
         return bool(self.kind or self.columns or self.ignored)
 
     def date_order(self, chart_months: Mapping[int, str]) -> StatedOrder:
@@ -82,6 +83,8 @@ class Choices:
 
 @dataclass(frozen=True)
 class Layout:
+    """What a sheet holds, and which of its columns is which."""
+
     headings: list[str]
     kind: Kind | None
     positions: dict[str, int]
@@ -96,18 +99,20 @@ class Layout:
 
     @property
     def unused(self) -> list[str]:
+        """Return the headings of the columns that are neither read nor kept."""
         used = {*self.positions.values(), *self.months, *self.own.names, *self.units.values()}
         return [heading for position, heading in enumerate(self.headings) if heading and position not in used]
 
 
 def signature(headings: Sequence[str]) -> str:
-    """The same for next month's export, even though a Nevada chart gains a column."""
+    """Return a hash of the headings that is the same for next month's export, even if a chart gains a month."""
     months = month_headings(headings)
     names = sorted(normalised(text) for position, text in enumerate(headings) if text and position not in months)
     return hashlib.sha256(" ".join(names).encode()).hexdigest()
 
 
 def kind_hinted_by(title: str) -> str | None:
+    """Return the kind that a file's or a sheet's name suggests, such as failures for "RMA log", or None."""
     return next((kind for kind, hint in _TITLE_HINTS.items() if re.search(hint, normalised(title))), None)
 
 
@@ -120,7 +125,11 @@ def find_layout(
     one_of_several: bool = False,
     dimensions: Collection[str] = (),
 ) -> Layout:
-    """With no `profile` of the values, by the headings alone. `dimensions` are the own columns that are stored."""
+    """Work out a sheet's kind and the position of each column, from its headings, its name and its values.
+
+    With no `profile` of the values, the headings alone decide. `dimensions` are the own columns that are stored
+    already.
+    """
     profile = profile or SheetProfile()
     months = {p: text for p, text in month_headings(headings).items() if headings[p] not in choices.ignored}
     hint = kind_hinted_by(title)
@@ -185,7 +194,7 @@ def find_layout(
 
 
 def _names_a_part(title: str) -> bool:
-    """PUMP-7 does. Sheet2, EMEA, Returns 2 and Q1 2024 do not."""
+    """Tell whether a sheet's name looks like a part number. PUMP-7 does, and Sheet2, EMEA and Q1 2024 do not."""
     word = normalised(title)
     is_number = word.isdecimal() and len(word) > 4 and not re.fullmatch(r"(19|20)\d{4,6}", word)
     is_other = re.fullmatch(_NO_PART, word) or kind_hinted_by(title) or read_date(title).dates
@@ -193,7 +202,10 @@ def _names_a_part(title: str) -> bool:
 
 
 def _holds_actions(found: Mapping[str, int], matcher: HeadingMatcher) -> bool:
-    """Beside a failure date, Replaced and Repaired say what was done about it."""
+    """Tell whether the column that is headed as an action says what kind of event each row is.
+
+    Beside a failure date, Replaced and Repaired say only what was done about the failure.
+    """
     position = found["action"]
     if "date" in found or not found.keys() & {"fail_date", "ship_date", "install_date"}:
         return True
@@ -206,7 +218,7 @@ def _holds_actions(found: Mapping[str, int], matcher: HeadingMatcher) -> bool:
 
 
 def _is_log_of_returns(found: Mapping[str, int], matcher: HeadingMatcher) -> bool:
-    """Its ship or install dates are details of the units that came back: it is not the fleet."""
+    """Tell whether a sheet with ship or install dates lists only the units that came back, and not the fleet."""
     if "fail_date" not in found or found.keys() & {"failed", "end_date"}:
         return False
     all_failed = matcher.is_full(found["fail_date"], found, 0.98) or not matcher.profile.rows
@@ -216,6 +228,7 @@ def _is_log_of_returns(found: Mapping[str, int], matcher: HeadingMatcher) -> boo
 
 
 def _detect_kind(found: Mapping[str, int], matcher: HeadingMatcher, has_months: bool, hint: str | None) -> str | None:
+    """Return the kind of a sheet from the columns that were found and its name's hint, or None if unclear."""
     if len(matcher.match(KINDS["aliases"].columns)) == len(KINDS["aliases"].columns):
         return "aliases"
     if not has_months and (counted := counted_kind(found, matcher)):
@@ -236,6 +249,7 @@ def _detect_kind(found: Mapping[str, int], matcher: HeadingMatcher, has_months: 
 
 
 def _kind_of_serial_numbers(found: Mapping[str, int], hint: str | None) -> str | None:
+    """Return the kind of a sheet with one row for each unit or event, from which dates it has."""
     starts = found.keys() & {"ship_date", "install_date"}
     ends = found.keys() & {"fail_date", "removal_date", "end_date", "failed"}
     hinted_failures = hint if hint and KINDS[hint].date_column == "fail_date" else None
@@ -255,6 +269,7 @@ def _kind_of_serial_numbers(found: Mapping[str, int], hint: str | None) -> str |
 def _problem(
     kind: Kind, headings: list[str], positions: Mapping[str, int], months: Mapping[int, str], part: str | None
 ) -> str | None:
+    """Return why a sheet cannot be read as this kind, such as a missing column, or None if it can."""
     missing = [name for name in kind.required if name not in positions and not (name == "part_number" and part)]
     if kind.name == "units":
         if not positions.keys() & {"ship_date", "install_date"}:
@@ -281,4 +296,5 @@ def _problem(
 
 
 def _shown(headings: Sequence[str]) -> str:
+    """List the first headings for a message."""
     return listed((f"'{heading[:40]}'" for heading in headings if heading), most=15) or "blank"

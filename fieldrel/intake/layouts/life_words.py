@@ -9,6 +9,7 @@ from fieldrel.intake.values.units import USAGE_WORDS, USAGES, read_heading, read
 
 
 def _words(text: str) -> frozenset[str]:
+    """Split a list with commas into a set of normalised words."""
     return frozenset(word_list(text))
 
 
@@ -36,6 +37,8 @@ _LONGEST_UNIT = 30
 
 @dataclass(frozen=True)
 class AgeHeading:
+    """What a heading of ages says: which of a life table's columns it is, and in what unit."""
+
     column: str
     unit: str | None
     says_failure: bool  # "Time to failure" does, and "Time to failure or suspension" does not
@@ -55,7 +58,10 @@ def _is_a_multiple(text: str) -> bool:
 
 
 def age_heading(heading: str) -> AgeHeading | None:
-    """None unless every word of it belongs to an age: "Hours per day" and "Lead time" are none."""
+    """Read a heading as one of ages, or return None unless every word of it belongs to an age.
+
+    "Hours per day" and "Lead time" are therefore none.
+    """
     plain = _THOUSANDS.sub("", heading)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _BRACKETS.sub(" ", plain))
     words = [normalised(word) for word in re.findall(r"[^\W_]+", spaced)]
@@ -112,6 +118,8 @@ OPEN_ENDS = frozenset({"*", ".", "•", "inf", "+inf", "-inf", "infinity", "∞"
 
 
 class Status(Enum):
+    """The state in which a life table's row found its units."""
+
     FAILED = "failed"
     FAILED_BEFORE = "failed before"  # left-censored
     WORKING = "working"
@@ -137,22 +145,23 @@ _STATUSES = {
 
 
 def status_of(text: str) -> Status | None:
-    """Of a word that needs no heading to be understood."""
+    """Return the status that a word such as Failed or S means under any heading, or None."""
     return _STATUSES.get(normalised(text))
 
 
 def code_of(text: str) -> str | None:
-    """A status that is a number, without the decimals that a spreadsheet may add."""
+    """Return a status that is a whole number, without the decimals that a spreadsheet may add. Otherwise None."""
     code = re.fullmatch(r"(-?\d+)([.,]0+)?", text)
     return code[1] if code else None
 
 
 def is_blank_or_open(text: str | None) -> bool:
+    """Tell whether a life table's cell is empty, or holds a mark for an open end such as * or Inf."""
     return text is None or text.casefold() in NO_VALUE or text.casefold() in OPEN_ENDS
 
 
 def one_in_legend(heading: str) -> Status | None:
-    """What 1 means by a heading such as "Status (0 = failed)"."""
+    """Return what 1 means by a legend in the heading, as in "Status (0 = failed)", or None if there is none."""
     for code, word in re.findall(r"\b([01]) ?[=:] ?([^\W\d_]+)", heading):
         if status := status_of(word):
             return Status.FAILED if (code == "1") != (status is Status.WORKING) else Status.WORKING

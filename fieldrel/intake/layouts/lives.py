@@ -1,4 +1,4 @@
-"""Tells a life table, and which of its columns is which."""
+"""Recognises a life table, and finds which of its columns is which."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -19,7 +19,10 @@ _OF_LISTS = [*KINDS["parts"].columns[1:], *KINDS["sites"].columns, "parent_seria
 
 
 def life_columns(matcher: HeadingMatcher, *, is_stated: bool) -> dict[str, int] | None:
-    """None unless it is one. `is_stated` says that the user has named the kind."""
+    """Return the positions of a life table's columns, or None if the sheet is no life table.
+
+    `is_stated` says that the user has named the kind.
+    """
     if not is_stated and matcher.stated.keys() - KINDS["lives"].columns:
         return None
     positions = matcher.match([name for name, heading in matcher.stated.items() if heading])
@@ -55,6 +58,7 @@ def life_columns(matcher: HeadingMatcher, *, is_stated: bool) -> dict[str, int] 
 
 
 def life_problem(positions: Mapping[str, int]) -> str | None:
+    """Return a message if a life table has no column of ages. Otherwise None."""
     if positions.keys() & {"age", "age_to"}:
         return None
     return (
@@ -64,33 +68,42 @@ def life_problem(positions: Mapping[str, int]) -> str | None:
 
 
 def _headed(matcher: HeadingMatcher, headings: Collection[str]) -> list[int]:
+    """Return the positions of the columns that have one of these headings and are not empty."""
     return [p for p in matcher.unused({}, headings) if matcher.profile.distinct(p) or not matcher.profile.rows]
 
 
 def _values(matcher: HeadingMatcher, position: int) -> list[str]:
-    """With the zeros, which the profile's own sample leaves out as missing dates."""
+    """Return a sample of a column's cells with its zeros, which the profile leaves out as missing dates."""
     return [text for text, _ in matcher.profile.pairs(position, position) if text and not is_blank_or_open(text)]
 
 
 def _numbers(matcher: HeadingMatcher, position: int, share: float = 0.5) -> bool:
+    """Tell whether at least this share of a column's cells are numbers."""
     values = _values(matcher, position)
     return sum(map(is_number, values)) >= share * len(values)
 
 
 def _ages(matcher: HeadingMatcher, column: str) -> list[int]:
-    """The likeliest first: one with values, then one that speaks of failure."""
+    """Return the positions that could be this column of ages, the likeliest first.
+
+    A column with values comes first, and then one whose heading speaks of failure.
+    """
     found = {p: said for p in matcher.unused({}) if (said := age_heading(matcher.headings[p])) and _numbers(matcher, p)}
     fitting = [position for position, said in found.items() if said.column == column]
     return sorted(fitting, key=lambda p: (not matcher.profile.distinct(p), not found[p].says_failure))
 
 
 def _is_a_flag(matcher: HeadingMatcher, position: int) -> bool:
+    """Tell whether a column holds exactly two values, and both mean yes or no."""
     values = {code_of(text) or text.casefold() for text in _values(matcher, position)}
     return len(values) == 2 and values <= YES | NO
 
 
 def _statuses(matcher: HeadingMatcher, positions: Mapping[str, int]) -> list[int]:
-    """Columns of status words under any heading, then those of codes under a heading that says status."""
+    """Return the positions that could be the status column, the likeliest first.
+
+    Status words under any heading come first, and then codes under a heading that says status.
+    """
     headed, profile = _headed(matcher, words.STATUS_HEADINGS), matcher.profile
 
     def is_worded(position: int) -> bool:
@@ -110,6 +123,7 @@ def _statuses(matcher: HeadingMatcher, positions: Mapping[str, int]) -> list[int
 
 
 def _marks_survivors(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bool:
+    """Tell whether a status column, an open end or a mode marks some units as not failed."""
     modes = matcher.profile.values(positions["reason"]) if "reason" in positions else []
     has_open_ends = {"age_from", "age_to"} <= positions.keys() and any(
         is_blank_or_open(end) and not is_blank_or_open(start)
@@ -119,6 +133,7 @@ def _marks_survivors(matcher: HeadingMatcher, positions: Mapping[str, int]) -> b
 
 
 def _has_a_calendar(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bool:
+    """Tell whether the sheet has dates in its headings or in a column, which a life table has not."""
     if month_headings(matcher.headings) or set(matcher.match(_DATE_COLUMNS).values()) - set(positions.values()):
         return True
 
@@ -137,7 +152,10 @@ def _has_a_calendar(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bo
 
 
 def _tells_of_failures(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bool:
-    """Many tables have a column of hours. With no status, nothing may suggest that it is another one."""
+    """Tell whether a sheet's column of ages is about failures.
+
+    Many tables have a column of hours. With no status, nothing may suggest that it is another kind of table.
+    """
     if _marks_survivors(matcher, positions):
         return True
     ages = [matcher.headings[positions[name]] for name in AGE_COLUMNS if name in positions]
@@ -153,7 +171,10 @@ def _tells_of_failures(matcher: HeadingMatcher, positions: Mapping[str, int]) ->
 
 
 def _starts_are_entries(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bool:
-    """Beside a status, a start that comes before the end in every row, the survivors' too, is no last inspection."""
+    """Tell whether a column headed Start is the age at which watching began, and not the last inspection.
+
+    It is where a status stands beside it and it comes before the end in every row, the survivors' too.
+    """
     end = positions.get("age", positions.get("age_to"))
     if (
         end is None

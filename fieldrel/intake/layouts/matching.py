@@ -22,6 +22,8 @@ _DECISIVE = ("serial_number", "part_number", "ship_date", "install_date", "fail_
 
 
 class HeadingMatcher:
+    """Matches one sheet's headings to the columns that an import knows."""
+
     def __init__(
         self,
         headings: Sequence[str],
@@ -39,6 +41,7 @@ class HeadingMatcher:
         self.rivals: dict[str, int] = {}  # by column, a heading that fits as well as the chosen one
 
     def match(self, columns: Sequence[str]) -> dict[str, int]:
+        """Return the position of the best heading for each of these columns that the sheet has."""
         candidates = sorted(each for column in columns for each in self._candidates(column))
         positions: dict[str, int] = {}
         ranks: dict[str, float] = {}
@@ -65,6 +68,9 @@ class HeadingMatcher:
         return positions
 
     def unused(self, positions: Mapping[str, int], spellings: Collection[str] | None = None) -> list[int]:
+        """Return the positions that are neither taken nor ignored, and only those so spelled if `spellings` is
+        given.
+        """
         return [
             position
             for position, forms in enumerate(self.spelled)
@@ -74,14 +80,16 @@ class HeadingMatcher:
         ]
 
     def serial_like(self, positions: Mapping[str, int]) -> list[int]:
+        """Return the free, filled columns whose headings mention a serial number."""
         return [p for p in self.unused(positions) if _SERIAL.search(self.headings[p]) and self.profile.filled(p)]
 
     def is_full(self, position: int, positions: Mapping[str, int], share: float = NEARLY_ALL) -> bool:
+        """Tell whether a column is filled in at least this share of the rows that have a serial number, or of all."""
         rows = self.profile.filled(positions["serial_number"]) if "serial_number" in positions else 0
         return self.profile.filled(position) >= share * (rows or self.profile.rows) > 0
 
     def every_row_is_a_return(self, positions: Mapping[str, int]) -> bool:
-        """As an RMA's number or date in each row shows."""
+        """Tell whether each row has an RMA's number or date, which shows that the sheet is a log of returns."""
 
         def shows_it(position: int) -> bool:
             values = self.profile.values(position)
@@ -94,9 +102,11 @@ class HeadingMatcher:
         return any(shows_it(position) for position, heading in enumerate(self.headings) if _RETURNS.search(heading))
 
     def share_of_actions(self, position: int) -> float:
+        """Return the share of a column's cells that are known words for an action."""
         return self.profile.share(position, lambda text: normalised(text) in self.actions)
 
     def _candidates(self, column: str) -> list[tuple[float, int, str]]:
+        """Return the rank, position and column of each heading that could be this column. A stated one ranks first."""
         stated, found = self.stated.get(column), []
         for position, (heading, forms) in enumerate(zip(self.headings, self.spelled, strict=True)):
             if stated and (heading == stated or (forms[0] and forms[0] == normalised(stated))):
@@ -106,6 +116,7 @@ class HeadingMatcher:
         return found
 
     def _rank(self, column: str, position: int) -> float | None:
+        """Return how well a heading fits a column, where lower is better, or None if it does not fit."""
         whole, bare = self.spelled[position]
         words, profile = SPELLINGS[column], self.profile
         if whole in synonyms.IF_DATES and profile.holds_dates(position):
@@ -142,14 +153,17 @@ class HeadingMatcher:
         return [stem, f"{stem}per{last_word}" if unit.per else stem + last_word]
 
     def _is_free_text(self, position: int | None) -> bool:
+        """Tell whether a column that is headed like the failed flag holds mostly other words than yes and no."""
         if position is None or self.headings[position] == "failed":
             return False
         return self.profile.share(position, lambda text: text.casefold().removesuffix(",0") not in _FLAG_WORDS) > 0.5
 
     def _dates(self, positions: Mapping[str, int], spellings: Collection[str]) -> list[int]:
+        """Return the free columns that have one of these headings and hold dates."""
         return [position for position in self.unused(positions, spellings) if self.profile.holds_dates(position)]
 
     def _settle_fail_date(self, positions: dict[str, int]) -> None:
+        """Choose the failure date among the days of return, receipt and report, where no column names it outright."""
         chosen = positions.get("fail_date")
         if chosen is not None and self.spelled[chosen][1] in synonyms.AFTER_FAILURE:
             self._take_earliest([chosen, *self._dates(positions, synonyms.AFTER_FAILURE)], positions)
@@ -165,7 +179,7 @@ class HeadingMatcher:
             self._take_earliest(substitutes, positions)
 
     def _are_service_cases(self, positions: Mapping[str, int]) -> bool:
-        """Each row has a case number of its own and the day it was opened. A packing list's cases have neither."""
+        """Tell whether each row has a case number of its own and the day it was opened, unlike a packing list's."""
         if "case_number" not in positions or positions.keys() & {"ship_date", "install_date"}:
             return False
         numbers = self.profile.values(positions["case_number"])
@@ -173,6 +187,7 @@ class HeadingMatcher:
         return was_opened and 2 * len(set(numbers)) > len(numbers) and self.is_full(positions["case_number"], positions)
 
     def _take_earliest(self, candidates: list[int], positions: dict[str, int]) -> None:
+        """Take the column with the earliest dates as the failure date, and note a rival if that is unclear."""
         best = candidates[0]
         self.rivals.pop("fail_date", None)
         for other in candidates[1:]:
@@ -187,11 +202,15 @@ class HeadingMatcher:
         positions["fail_date"] = best
 
     def _settle_ship_date(self, positions: dict[str, int]) -> None:
+        """Take a delivery date as the ship date, if the sheet has no other date on which service starts."""
         if not positions.keys() & {"ship_date", "install_date", "shipped", "date"}:
             for position in self._dates(positions, synonyms.IF_NO_START)[:1]:
                 positions["ship_date"] = position
 
     def _settle_serial_number(self, positions: dict[str, int]) -> None:
+        """Choose the serial number's column where none or several are headed so, by which holds known serial
+        numbers.
+        """
         chosen, profile = positions.get("serial_number"), self.profile
         is_of_failures = "fail_date" in positions and not positions.keys() & {"ship_date", "install_date", "shipped"}
         if chosen is None and ("parent_serial" in positions or not any("date" in name for name in positions)):
@@ -214,12 +233,14 @@ class HeadingMatcher:
                 self.rivals["serial_number"] = own[1]
 
     def _take_known(self, candidates: list[int], positions: dict[str, int]) -> None:
+        """Take a column as the serial number if it is the only candidate whose values are mostly known ones."""
         known = {position for position in candidates if self.profile.share_known(position) > 0.5}
         if len(known) == 1:
             positions["serial_number"] = known.pop()
             self.rivals.pop("serial_number", None)
 
     def _settle_action(self, positions: dict[str, int]) -> None:
+        """Take a column headed Type or the like as the action, if it holds actions and the sheet has one date."""
         if "action" not in positions and not positions.keys() & {"fail_date", "install_date"}:
             typed = [p for p in self.unused(positions, synonyms.IF_ACTIONS) if self.share_of_actions(p) >= 0.5]
             if typed and "date" in positions:
@@ -227,4 +248,5 @@ class HeadingMatcher:
 
 
 def _is_line_number(text: str) -> bool:
+    """Tell whether a cell looks like the number of an order's line, such as 3 or 000020."""
     return text.isdecimal() and len(text) <= 6 and (int(text) < 100 or (int(text) < 2000 and int(text) % 10 == 0))

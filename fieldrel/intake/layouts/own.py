@@ -39,12 +39,14 @@ _TAKEN = ("part", "part_number", "serial_number", *(name for name in DIMENSIONS 
 
 @dataclass(frozen=True)
 class OwnColumns:
+    """The further columns of a sheet that are kept to filter by, and those that are withheld."""
+
     names: dict[int, str] = field(default_factory=dict)  # by position
     withheld: dict[int, str] = field(default_factory=dict)  # with the reason, where a user might miss the column
 
 
 def name_of(heading: str) -> str:
-    """Supplier Lot is supplier_lot, and Factory is plant."""
+    """Return the name of the dimension that a heading becomes: Supplier Lot is supplier_lot, and Factory is plant."""
     forms = spellings_of(heading)
     for name, column in _BUILT_IN.items():
         if any(form in SPELLINGS[column] for form in forms):
@@ -54,12 +56,15 @@ def name_of(heading: str) -> str:
 
 
 def dimension_of(text: str) -> str:
-    """As a list of aliases names it."""
+    """Return the dimension that a cell in a list of aliases names, which may also be the part or the reason."""
     return next((name for name in ("part_number", "reason") if normalised(text) in SPELLINGS[name]), name_of(text))
 
 
 def ruled_out(heading: str) -> str | None:
-    """By its heading alone. The reason is empty where nobody would miss it."""
+    """Return why a heading alone keeps its column from being a dimension, or None if it does not.
+
+    The reason is empty where nobody would miss the column.
+    """
     name = name_of(heading)
     if name not in _BUILT_IN and _PERSONAL.search(name):
         return "it looks like people's names, addresses or contacts"
@@ -69,7 +74,10 @@ def ruled_out(heading: str) -> str | None:
 def own_columns(
     headings: Sequence[str], unused: Iterable[int], profile: SheetProfile, keep: Collection[str], known: Collection[str]
 ) -> OwnColumns:
-    """`keep` are the headings that were asked for, and `known` the names that the warehouse has already."""
+    """Choose which of a sheet's unused columns to keep as dimensions, and name them.
+
+    `keep` are the headings that were asked for, and `known` the names that the warehouse has already.
+    """
     own, asked = OwnColumns(), set(map(normalised, keep))
     for position in sorted(unused, key=lambda position: normalised(headings[position]) not in asked):
         heading, name = headings[position], name_of(headings[position])
@@ -88,6 +96,7 @@ def own_columns(
 
 
 def _why_not(heading: str, position: int, profile: SheetProfile, *, is_known: bool) -> str | None:
+    """Return why a column's heading or values keep it from being a dimension, or None. The reason may be empty."""
     if is_known:  # a month's few rows need not repeat
         return None
     if (why := ruled_out(heading)) is not None:

@@ -1,4 +1,4 @@
-"""Doubts about a layout that only the user can settle. Each is a message that ends with the way on."""
+"""Doubts about a layout that only the user can settle. Each is a message that ends with how to answer it."""
 
 import re
 
@@ -23,7 +23,7 @@ _SUM = re.compile(r"(?i)total|sum|gesamt|%|rate|ytd|avg|average|cost")
 
 
 class UnclearSheetError(UserError):
-    """A chart cannot be read, or could be read two ways. The message does not name the sheet."""
+    """A sheet cannot be read, or could be read two ways. The message does not name the sheet."""
 
     def __init__(self, message: str, option: str | None = None) -> None:
         super().__init__(message)
@@ -31,6 +31,7 @@ class UnclearSheetError(UserError):
 
 
 def question(layout: Layout, profile: SheetProfile) -> str | None:
+    """Return the first question that a sheet's layout raises, or None if it can be read without asking."""
     if layout.months:
         return _unread_month(layout, profile)
     for column, rival in layout.rivals.items():
@@ -56,7 +57,7 @@ def question(layout: Layout, profile: SheetProfile) -> str | None:
 
 
 def _unread_numbers(layout: Layout, profile: SheetProfile) -> str | None:
-    """Of a life table, in which they may be how many units a row stands for."""
+    """Ask about a life table's unused column of whole numbers, which may say how many units each row stands for."""
     for position in () if "count" in layout.positions else _unused(layout):
         values = profile.values(position)
         are_counts = values and all(text.isdecimal() for text in values) and len(set(map(len, values))) > 1
@@ -69,7 +70,7 @@ def _unread_numbers(layout: Layout, profile: SheetProfile) -> str | None:
 
 
 def side_by_side(layout: Layout, profile: SheetProfile) -> str | None:
-    """Such tables would be joined row by row, or the second lost."""
+    """Ask about a sheet that seems to hold two tables side by side, which would be joined row by row or half lost."""
     key = layout.positions.get("serial_number")
     serials = [p for p, text in enumerate(layout.headings) if set(spellings_of(text)) & set(SPELLINGS["serial_number"])]
     for other in (p for p in serials if key is not None and p != key and profile.filled(p)):
@@ -88,7 +89,7 @@ def side_by_side(layout: Layout, profile: SheetProfile) -> str | None:
 
 
 def holds_records(layout: Layout, profile: SheetProfile, title: str) -> bool:
-    """Of a sheet whose headings are not understood: dates, and something that tells its rows apart."""
+    """Tell whether a sheet whose headings are not understood has dates, and something that tells its rows apart."""
     positions = range(len(layout.headings))
     dated = [p for p in positions if profile.holds_dates(p) and 2 * profile.filled(p) > profile.rows]
     if not dated or SUMMARY_TITLE.search(title) or _NOTES_TITLE.search(title):
@@ -107,11 +108,12 @@ def holds_records(layout: Layout, profile: SheetProfile, title: str) -> bool:
 
 
 def _unused(layout: Layout) -> list[int]:
+    """Return the positions of the columns that are not read."""
     return [p for p in range(len(layout.headings)) if p not in layout.positions.values() and p not in layout.months]
 
 
 def _not_a_list(layout: Layout, profile: SheetProfile) -> str | None:
-    """A table of sales also has a part and its description."""
+    """Ask about a supposed list of parts or sites whose rows repeat, as in a table of sales with descriptions."""
     assert layout.kind
     keys = profile.values(layout.positions[layout.kind.required[0]])
     counts = [p for p in _unused(layout) if normalised(layout.headings[p]) in QUANTITIES]
@@ -126,6 +128,7 @@ def _not_a_list(layout: Layout, profile: SheetProfile) -> str | None:
 
 
 def _unread_month(layout: Layout, profile: SheetProfile) -> str | None:
+    """Ask about a chart's first unused column of counts that may be a month under a wrong heading."""
     for position in (p for p in _unused(layout) if p > min(layout.months) and profile.share(p, str.isdigit) > 0.5):
         if doubt := lost_month(layout.headings[position], is_among=position < max(layout.months)):
             return doubt
@@ -133,7 +136,7 @@ def _unread_month(layout: Layout, profile: SheetProfile) -> str | None:
 
 
 def lost_month(heading: str, *, is_among: bool) -> str | None:
-    """Of an unused column of counts that stands among a chart's months, or after them."""
+    """Return the question for an unused column of counts among or after a chart's months, unless it is a total."""
     if not heading or _SUM.search(heading) or not (is_among or any(map(str.isdigit, heading))):
         return None
     return (
@@ -143,6 +146,7 @@ def lost_month(heading: str, *, is_among: bool) -> str | None:
 
 
 def _undated_returns(layout: Layout, profile: SheetProfile) -> str | None:
+    """Ask about a column that marks units as returned, in a sheet with no date of failure."""
     assert layout.kind
     for position in () if layout.positions.keys() & {"fail_date", "failed", "date"} else _unused(layout):
         heading = layout.headings[position]
@@ -155,6 +159,7 @@ def _undated_returns(layout: Layout, profile: SheetProfile) -> str | None:
 
 
 def _unused_dates(layout: Layout, profile: SheetProfile) -> str | None:
+    """Ask about an unused column of dates that may be the missing date of failure, shipment or install."""
     assert layout.kind
     positions = layout.positions
     start = next((positions[name] for name in ("install_date", "ship_date") if name in positions), None)

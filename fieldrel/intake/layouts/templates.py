@@ -13,6 +13,7 @@ NEVADA_MONTHS = 12
 
 
 def template_headings(kind: Kind) -> list[str]:
+    """Return the headings of an empty file of this kind, without the rarely used ones."""
     # One way to give a unit's end is enough, and end_date is the rarer. So are lots' numbers and totals among counts.
     rare = ("end_date", "failed", *(("serial_number", "returns") if kind.name == "shipment_counts" else ()))
     rare = ("age_from", "age_to") if kind.name == "lives" else rare
@@ -22,6 +23,7 @@ def template_headings(kind: Kind) -> list[str]:
 
 
 def template_workbook(kind: Kind) -> bytes:
+    """Return an empty xlsx workbook with this kind's headings, the required ones in bold."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         sheet = workbook.add_worksheet(kind.name)

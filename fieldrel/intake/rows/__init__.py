@@ -1,1 +1,1 @@
-"""The rows under the headings, to records."""
+"""Turns the rows under a sheet's headings into the warehouse's records."""

@@ -1,4 +1,4 @@
-"""Makes each row stand by itself: fills a pivot table's blanks, and gives each serial number of a list a row."""
+"""Makes each row stand by itself: joins numbers to their units, fills a pivot's blanks, and splits lists of serials."""
 
 import re
 
@@ -19,6 +19,8 @@ _STARTS = ("ship_date", "install_date")
 
 
 class RowCompleter:
+    """Completes the rows of one sheet, a table at a time and in order."""
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.key = layout.positions.get("serial_number", layout.positions.get("ship_month"))
@@ -29,6 +31,7 @@ class RowCompleter:
         self.lists = self.listed = 0
 
     def complete(self, table: pa.Table) -> pa.Table:
+        """Return the table with its units joined, its pivot labels filled down, and a row for each serial number."""
         for number, unit in self.layout.units.items():
             table = with_column(table, str(number), _with_units(table[number], table[unit]))
         if self.key is None:
@@ -40,6 +43,7 @@ class RowCompleter:
         return self._split_lists(table, self.key) if self.has_lists else table
 
     def notes(self) -> list[str]:
+        """Return the notes that say which blanks were filled and which lists were split."""
         names = listed(f"'{self.layout.headings[position]}'" for position in self.above or ())
         notes = [f"Blanks under {names} are read as the value above, as in a pivot table."] if names else []
         if self.lists:
@@ -47,6 +51,7 @@ class RowCompleter:
         return notes
 
     def _filled_down(self, table: pa.Table, key: int, above: dict[int, str | None]) -> pa.Table:
+        """Fill the blank labels of each record from above, carrying the last labels over to the next table."""
         is_total = np.any([is_true(_is_total(table[position])) for position in (*above, key)], axis=0)
         is_record = pa.array(is_true(pc.is_valid(table[key])) & ~is_total)
         for position, label in above.items():
@@ -58,7 +63,7 @@ class RowCompleter:
         return table
 
     def _pivot_columns(self, table: pa.Table, key: int) -> list[int]:
-        """A pivot's labels stand left of the key, and name each group once, at its top."""
+        """Return the positions of a pivot table's labels, which stand left of the key and name each group once."""
         positions = self.layout.positions
         starts = [name for name in _STARTS if name in positions]
         needed = {positions[name] for name in ("part_number", *starts[: len(starts) == 1]) if name in positions}
@@ -82,6 +87,7 @@ class RowCompleter:
         return [position for position in found if position in labels] if needed.intersection(found) else []
 
     def _split_lists(self, table: pa.Table, key: int) -> pa.Table:
+        """Give each serial number in a cell that lists several a row of its own."""
         cells = table[key].combine_chunks()
         quantity = self.layout.quantity
         if not holds_any(cells, b",", b";", b"\n", b"\r", b"|", *([b" ", b"/"] if quantity is not None else [])):
@@ -106,7 +112,10 @@ def _with_units(numbers: pa.ChunkedArray, units: pa.ChunkedArray) -> pa.ChunkedA
 
 
 def _serials_in(text: str, count: str | None) -> list[str] | None:
-    """A comma or a space can also be part of one serial number, so the pieces must look alike."""
+    """Split a cell into the serial numbers that it lists, or return None if it is one.
+
+    A comma or a space can also be part of one serial number, so the pieces must look alike or match the row's quantity.
+    """
     if re.fullmatch(r"\d{1,3}(,\d{3})+", text) and count != str(text.count(",") + 1):
         return None
     for separators in (r"\s*[,;|\r\n][\s,;|]*", r"[\s/]+"):
@@ -119,4 +128,5 @@ def _serials_in(text: str, count: str | None) -> list[str] | None:
 
 
 def _is_total(cells: pa.Array) -> pa.Array:
+    """Tell for each cell whether it is the label of a total or a subtotal."""
     return pc.match_substring_regex(cells, f"{TOTAL}|{SUBTOTAL}")

@@ -29,33 +29,39 @@ LATEST_PLAN = dt.date(2099, 1, 1)
 
 
 class _Months:
-    """Whether a column's dates stand for months: they are written so, or are all a month's first or last day."""
+    """Evidence of whether a column's dates stand for months: written so, or all a month's first or last day."""
 
     def __init__(self, column: str) -> None:
         self.column, self.are_written = column, True
 
     def add(self, rows: RowBatch) -> None:
+        """Note whether the dates in a batch of rows are all written as months."""
         texts = rows.text(rows.layout.positions[self.column]).filter(~rows.bad)
         self.are_written &= all(Form.MONTH in read_date(text).dates for text in distinct(texts, self.column)[:100])
 
     def verdict(self, dates: Collection[dt.date], fewest: int) -> bool | None:
-        """None where the dates are too few to tell."""
+        """Tell whether these dates stand for months, or return None if they are fewer than `fewest` and so do not
+        show.
+        """
         if not dates or not (all(date.day == 1 for date in dates) or all(date == _month_end(date) for date in dates)):
             return False
         return self.are_written or len(dates) >= fewest or None
 
 
 def _month_end(date: dt.date) -> dt.date:
+    """Return the last day of a date's month."""
     return date_of(last_day(month_of(day_number(date))))
 
 
 def _by_month(table: pa.Table, column: str, are_months: bool | None) -> pa.Table:
+    """Mark the rows as standing for whole months or not, and move their dates to the 1st if they do."""
     if are_months:
         table = with_column(table, column, pc.floor_temporal(table[column], unit="month"))
     return with_column(table, "whole_month", pa.repeat(pa.scalar(are_months, FLAG), len(table)))
 
 
 def _reach_month_ends(delivery: Delivery) -> None:
+    """Move the dates that a delivery reaches to the ends of their months, but not past today."""
     delivery.has_whole_months = True
     ends: Counter[dt.date] = Counter()
     for date, rows in delivery.dates.items():
@@ -64,12 +70,15 @@ def _reach_month_ends(delivery: Delivery) -> None:
 
 
 class CountShaper:
+    """Turns the rows of a table of quantities shipped into records, with any monthly totals of returns."""
+
     def __init__(self, delivery: Delivery, kind: Kind, part: str | None, *, dates_are_days: bool) -> None:
         self.delivery, self.kind, self.part, self.dates_are_days = delivery, kind, part, dates_are_days
         self.months, self.dates, self.credits = _Months("ship_date"), set[dt.date](), 0
         self.are_quarters = self.are_ends = False
 
     def parse(self, rows: RowBatch) -> pa.Table:
+        """Read a batch of rows. Dates to come are allowed, since they are the shipment plan."""
         rows.conventions = dataclasses.replace(rows.conventions, today=LATEST_PLAN)
         table = pa.table(parse_columns(rows, self.kind, self.part))
         self.months.add(rows)
@@ -78,7 +87,7 @@ class CountShaper:
         return table
 
     def _in_months(self, quarters: pa.Table) -> pa.Table:
-        """Each quarter's units in equal thirds."""
+        """Divide each quarter's quantities into equal thirds, one row for each of its months."""
         days = day_numbers(quarters["ship_date"])
         is_last = (days != first_days(months_of(days))) | (self.are_ends & (months_of(days) % 3 == 2))
         thirds = []
@@ -93,6 +102,7 @@ class CountShaper:
         return pa.concat_tables(thirds)
 
     def keep(self, table: pa.Table) -> None:
+        """Add these good rows to the delivery as quantities, and their totals of returns as failures."""
         table = self._in_months(table) if self.are_quarters else table
         self.dates.update(pc.unique(table["ship_date"]).to_pylist())
         self.credits += pc.sum(pc.less(table["quantity"], 0), min_count=0).as_py()
@@ -102,6 +112,7 @@ class CountShaper:
         self.delivery.add(SHIPMENT_COUNTS, table)
 
     def _keep_totals(self, table: pa.Table) -> None:
+        """Add the returns that stand beside the quantities to the delivery, as failures with no serial number."""
         table = table.filter(pc.is_valid(table["returns"]))
         columns = {"part_number": table["part_number"], "date": table["ship_date"], "quantity": table["returns"]}
         columns |= {"serial_number": pa.repeat(NO_SERIAL_NUMBER, len(table)), "action": pa.repeat("fail", len(table))}
@@ -112,6 +123,7 @@ class CountShaper:
         self.delivery.rows += len(table)
 
     def finish(self) -> None:
+        """Decide whether the sheet's dates stand for months, mark its records so, and add the notes."""
         are_months = False if self.dates_are_days else self.months.verdict(self.dates, fewest=2)
         self.delivery.amend(SHIPMENT_COUNTS, lambda table: _by_month(table, "ship_date", are_months))
         self.delivery.amend(EVENTS, lambda table: _by_month(table, "date", are_months is not False))
@@ -130,7 +142,7 @@ class CountShaper:
 
 
 class ReturnShaper(RecordShaper):
-    """For tables of failures, in which a row may have no serial number, or stand for several units."""
+    """Turns a table of failures into records. A row may have no serial number, or stand for several units."""
 
     def __init__(
         self,
@@ -147,12 +159,14 @@ class ReturnShaper(RecordShaper):
         self.dates, self.signs, self.unnamed = set[dt.date](), set[int](), 0
 
     def parse(self, rows: RowBatch) -> pa.Table:
+        """Read a batch of failures, giving those with no serial number the key that all such returns share."""
         table, self.columns = super().parse(rows), rows.layout.positions.keys()
         self.months.add(rows)
         serials = table["serial_number"] if "serial_number" in self.columns else pa.nulls(len(table), pa.string())
         return with_column(table, "serial_number", pc.fill_null(serials, NO_SERIAL_NUMBER))
 
     def keep(self, table: pa.Table) -> None:
+        """Add these good rows to the delivery, and note their dates, signs and missing serial numbers."""
         self.dates.update(pc.unique(table["date"]).to_pylist())
         self.unnamed += pc.sum(pc.equal(table["serial_number"], NO_SERIAL_NUMBER), min_count=0).as_py()
         if "quantity" in self.columns:
@@ -160,6 +174,7 @@ class ReturnShaper(RecordShaper):
         super().keep(table)
 
     def finish(self) -> None:
+        """Settle what only the whole sheet shows: the lines of claims, the quantities and whether dates are months."""
         super().finish()
         has_serials = "serial_number" in self.columns
         has_lines = not {"line", "component"}.isdisjoint(self.columns)
@@ -195,6 +210,7 @@ class ReturnShaper(RecordShaper):
         return with_column(lines, "serial_number", pc.if_else(is_given, of_claim, lines["serial_number"]))
 
     def _settle_quantities(self, has_serials: bool) -> None:
+        """Decide whether the quantity column counts returns, repeats an order's total or shows stock movements."""
         if has_serials and not self.losses.doubt_of_quantities():  # all 1, or an order's total beside each of its units
             self.delivery.amend(EVENTS, lambda table: with_column(table, "quantity", _of_unnamed(table)))
         elif -1 in self.signs and 1 not in self.signs:
@@ -207,4 +223,5 @@ class ReturnShaper(RecordShaper):
 
 
 def _of_unnamed(table: pa.Table) -> pa.ChunkedArray:
+    """Return the quantities of the rows with no serial number, and null for the others."""
     return pc.if_else(pc.equal(table["serial_number"], NO_SERIAL_NUMBER), table["quantity"], pa.scalar(None, COUNT))

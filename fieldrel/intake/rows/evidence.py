@@ -30,6 +30,8 @@ _ENDS = ("fail_date", "removal_date", "end_date", "reported_date")
 
 
 class SheetEvidence:
+    """What all the cells of a sheet show of its order of dates, its decimal mark, its units and its words."""
+
     def __init__(self, layout: Layout, sheet: Sheet, choices: Choices, known_serials: CountKnownSerials) -> None:
         self.layout, self.sheet, self.choices = layout, sheet, choices
         self.columns = [*layout.positions.items(), *(("returns", position) for position in layout.months)]
@@ -47,6 +49,7 @@ class SheetEvidence:
         self.said = choices.date_order(layout.months)
 
     def add(self, table: pa.Table) -> None:
+        """Take in the next rows of the sheet, and refuse it if Excel has rounded a key."""
         self.rows += len(table)
         self.units.add(table)
         starts, ends = ([table[p] for name, p in self.columns if name in names] for names in (_STARTS, _ENDS))
@@ -77,6 +80,7 @@ class SheetEvidence:
                     )
 
     def conventions(self) -> Conventions:
+        """Return how the sheet writes its numbers, units, actions and flags, or raise if that is unclear."""
         decimal_comma = self.choices.decimal_comma
         if decimal_comma is None:
             decimal_comma = self.numbers.decimal_comma(
@@ -93,13 +97,16 @@ class SheetEvidence:
         )
 
     def date_rules(self) -> dict[str, DateRules]:
+        """Return how each column's dates are to be read, by heading, or raise if that is unclear."""
         return self.dates.rules(self.said, self.sheet.day_zero)
 
     def date_notes(self, rules: Mapping[str, DateRules], has_whole_months: bool) -> list[str]:
+        """Return the notes on how the dates were read, without those that do not apply to counts by month."""
         notes = [] if self.layout.months else self.dates.notes(rules, self.said)
         return [note for note in notes if not (has_whole_months and "name only a month" in note)]
 
     def place_of(self, text: str, tables: Iterable[pa.Table]) -> str:
+        """Return the sheet, row and column of the first date or number that starts with this text, for a message."""
         for table in tables:
             for _, position in (entry for entry in self.columns if COLUMN_TYPES[entry[0]] in (DATE, NUMBER, COUNT)):
                 if (
@@ -109,4 +116,5 @@ class SheetEvidence:
         return self.sheet.name
 
     def _place(self, table: pa.Table, row: int, position: int) -> str:
+        """Return the sheet, row and column of one cell, for a message."""
         return f"{self.sheet.name}, row {table[ROW_NUMBER][row]}, column {self.layout.headings[position]}"

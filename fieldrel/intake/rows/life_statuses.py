@@ -19,15 +19,19 @@ LifeStatuses = NDArray[np.object_]  # of each row its `Status`, or None
 
 
 def _for_each(texts: pa.Array, meaning: Callable[[str | None], Status | None]) -> LifeStatuses:
+    """Return the status of each cell, working it out once for each different text."""
     encoded = texts.dictionary_encode(null_encoding="encode")
     return np.array([meaning(text) for text in encoded.dictionary.to_pylist()], dtype=object)[encoded.indices]
 
 
 def _key(text: str) -> str:
+    """Return the form in which a status word or code is compared."""
     return code_of(text) or normalised(text)
 
 
 class StatusReader:
+    """Reads the statuses of one life table, and collects notes on what it assumed."""
+
     def __init__(self, actions: Mapping[str, str]) -> None:
         self.stated = {
             _key(word): Status.FAILED if action in FAILURE_ACTIONS else Status.WORKING
@@ -37,6 +41,7 @@ class StatusReader:
         self._seen: set[str] = set()
 
     def of_statuses(self, rows: RowBatch, position: int) -> LifeStatuses:
+        """Return each row's status from a status column, and mark the rows whose status is unknown as bad."""
         heading, texts = rows.layout.headings[position], rows.text(position)
         is_a_sum = pc.and_(pa.array(rows.bad), pc.match_substring_regex(texts, r"^([2-9]|\d\d)"))  # in a row of totals
         texts = pc.if_else(is_a_sum, None, texts)
@@ -48,7 +53,10 @@ class StatusReader:
         return statuses
 
     def of_modes(self, rows: RowBatch, position: int, *, blank_is_failure: bool) -> LifeStatuses:
-        """With no status column. Single letters are modes here: S may be a surge."""
+        """Return each row's status from its failure mode, in a table with no status column.
+
+        Single letters are modes here: S may be a surge.
+        """
         heading, texts = rows.layout.headings[position], rows.text(position)
         self._see(texts)
         marks = self._seen & {*words.SURVIVOR_WORDS, "0", *(w for w, s in self.stated.items() if s is Status.WORKING)}
@@ -69,9 +77,11 @@ class StatusReader:
         return statuses
 
     def _see(self, texts: pa.Array) -> None:
+        """Remember which words the column has, since F beside T means false and not failed."""
         self._seen.update(map(_key, pc.unique(texts).drop_null().to_pylist()))
 
     def _status(self, text: str | None, heading: str) -> Status | None:
+        """Return the status that one cell means, or None if it is blank or unknown."""
         if text is None or is_blank_or_open(text):
             return None
         word = _key(text)
@@ -84,12 +94,16 @@ class StatusReader:
         return status
 
     def _stated_code(self, word: str) -> Status | None:
-        """Whoever names the codes of the failures has named those of the survivors too, and the other way round."""
+        """Return the status of a code by what the user said, or None.
+
+        Whoever names the codes of the failures has named those of the survivors too, and the other way round.
+        """
         named = {status for code, status in self.stated.items() if code_of(code) or code in YES | NO}
         others = set() if len(named) != 1 else {Status.FAILED, Status.WORKING} - named
         return self.stated.get(word) or next(iter(others), None)
 
     def _code(self, word: str, heading: str) -> Status:
+        """Return the status of a 1, 0, yes or no by its heading, or ask where programs differ on it."""
         forms = set(spellings_of(heading))
         if word not in YES | NO:
             raise UnclearSheetError(

@@ -35,6 +35,8 @@ _LABELS = dataclasses.replace(KINDS["lives"], columns=("reason", "part_number"))
 
 
 class LifeShaper:
+    """Turns the rows of a life table into records of units that failed between two ages or were censored."""
+
     def __init__(self, delivery: Delivery, layout: Layout, part: str, choices: Choices, unit: str | None) -> None:
         self.delivery, self.layout, self.part = delivery, layout, part
         self.headings = {name: layout.headings[position] for name, position in layout.positions.items()}
@@ -48,7 +50,7 @@ class LifeShaper:
         self.failures_set_aside = 0
 
     def _refuse_counts_side_by_side(self, rows: RowBatch) -> None:
-        """A row that counts both failures and survivors would be read as only one of them."""
+        """Refuse a table whose rows count both failures and survivors, since only one count would be read."""
         counts_failures = normalised(self._heading("count")) in FAILURE_COUNT_HEADINGS
         for position, heading in enumerate(self.layout.headings):
             is_settled = position in self.dropped or (
@@ -67,6 +69,7 @@ class LifeShaper:
                 )
 
     def parse(self, rows: RowBatch) -> pa.Table:
+        """Read a batch of rows into age intervals and counts, and mark the impossible ones as bad."""
         self._refuse_counts_side_by_side(rows)
         age, end, start, entry, count = (self._numbers(rows, name) for name in (*AGE_COLUMNS, "count"))
         last = np.where(np.isnan(end), age, end)
@@ -98,10 +101,11 @@ class LifeShaper:
         return pa.table(columns | {"age_unit": pa.repeat(pa.scalar(self.unit, TEXT), len(lower))})
 
     def _heading(self, *columns: str) -> str:
+        """Return the heading of the first of these columns that the table has, or an empty text."""
         return next((self.headings[name] for name in columns if name in self.headings), "")
 
     def _numbers(self, rows: RowBatch, column: str) -> Floats:
-        """NaN for a blank, and for what Minitab, JMP and R write for an open end."""
+        """Return a column's numbers, with NaN for a blank and for what Minitab, JMP and R write for an open end."""
         if (position := self.layout.positions.get(column)) is None:
             return np.full(len(rows.bad), np.nan)
         values = rows.parse(column, position, vital=False)
@@ -114,6 +118,7 @@ class LifeShaper:
         return values.to_numpy(zero_copy_only=False).astype(float)
 
     def _statuses(self, rows: RowBatch, has_end: Bools) -> LifeStatuses:
+        """Return each row's status: from its status column, else its mode, else whether its interval has an end."""
         positions = self.layout.positions
         if "failed" in positions:
             return self.statuses.of_statuses(rows, positions["failed"])
@@ -124,6 +129,7 @@ class LifeShaper:
         return np.where(has_end, self.statuses.of_modes(rows, positions["reason"], blank_is_failure=is_sure), by_end)
 
     def keep(self, table: pa.Table) -> None:
+        """Add these good rows to the delivery, and count their units for the summary."""
         count, failed = table["count"].to_numpy(), is_true(pc.is_valid(table["age_to"]))
         for name, chosen in {
             "failed": failed,
@@ -135,9 +141,11 @@ class LifeShaper:
         self.delivery.add(LIVES, table)
 
     def finish(self) -> None:
+        """Add the summary of the table, and the notes on its statuses and its unit."""
         self.delivery.notes += [*self._summary(), *self.statuses.notes, *self._unit_notes()]
 
     def _summary(self) -> list[str]:
+        """Return the notes that say how many units were read as failed and as working."""
         failed, working, between, late = (self.units[name] for name in ("failed", "working", "between", "late"))
         in_unit = f", in {self.unit}" if self.unit else ""
         summary = (
@@ -158,6 +166,7 @@ class LifeShaper:
         return notes
 
     def _unit_notes(self) -> list[str]:
+        """Return a note if the ages have no unit, or the heading overrules the unit that the user gave."""
         if self.unit is None:
             return ["No heading names the unit of age. Give --age-unit, such as hours."]
         if self.stated_unit and unit_named(" ".join(self.stated_unit.split())) != unit_named(self.unit):

@@ -17,6 +17,8 @@ from fieldrel.wording import counted
 
 
 class ReadingLosses:
+    """Counts of what reading one sheet loses, for the notes and for refusing a sheet that loses too much."""
+
     def __init__(self, layout: Layout, kind: Kind) -> None:
         self.layout, self.kind = layout, kind
         self.failures = self.failures_set_aside = 0  # of a table that holds other records too
@@ -26,6 +28,7 @@ class ReadingLosses:
         self._quantities = QuantityCheck(may_be_of_the_order="serial_number" in layout.positions)
 
     def add(self, rows: RowBatch, parsed: pa.Table, skip: Bools) -> None:
+        """Count a batch's cells that were read as blank, its failures that were set aside, and its odd quantities."""
         kept = ~(rows.bad | skip)
         for position, causes in rows.unread.items():
             if len(found := np.flatnonzero(is_true(pc.is_valid(causes)) & kept)):
@@ -52,6 +55,7 @@ class ReadingLosses:
         return {name for name, position in self.layout.positions.items() if position in self._blanked}
 
     def notes(self) -> list[str]:
+        """Return the notes on the cells that were read as blank and the failures that were set aside."""
         notes = [
             f"Read as blank, and the rows kept: {counted(count, 'cell')} of '{self.layout.headings[position]}', such "
             f"as {self._examples[position]}."
@@ -62,6 +66,7 @@ class ReadingLosses:
         return notes
 
     def doubt_of_quantities(self) -> str | None:
+        """Return the start of a message if the quantity column shows rows that are not one unit each. Else None."""
         self._quantities.finish()
         if self.layout.quantity is None or self._quantities.odd is None:
             return None

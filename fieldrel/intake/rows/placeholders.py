@@ -20,6 +20,8 @@ MOST_ROWS_FOR_A_UNIT = 3  # few units are shipped, or installed with no removal,
 
 
 class PlaceholderSerials:
+    """Finds the words, such as N/A or 0000, that one sheet writes in place of a serial number."""
+
     def __init__(self, known_serials: CountKnownSerials) -> None:
         self.known_serials = known_serials
         self.seen: Counter[str] = Counter()
@@ -27,6 +29,7 @@ class PlaceholderSerials:
         self.numbered: Counter[tuple[object, ...]] = Counter()
 
     def survey(self, serials: pa.ChunkedArray, *, of_returns: bool) -> None:
+        """Count the serial numbers in a batch that may be placeholders, and keep a sample of the others."""
         lower = pc.ascii_lower(serials)
         is_watched = pc.is_in(lower, pa.array([*NO_SERIAL, *_DOUBTFUL]))
         if of_returns:  # "see notes" and the like
@@ -35,6 +38,7 @@ class PlaceholderSerials:
         self.others = self.others or set(lower.filter(pc.invert(is_watched)).drop_null()[:_NEIGHBOURS].to_pylist())
 
     def _stands_in(self, word: str, action: str | None, units_recur: bool) -> bool:
+        """Tell whether a word is a placeholder in this sheet, and not a real serial number."""
         if word in NO_SERIAL or (word == "na" and (action in FAILURE_ACTIONS or self.seen[word] > 1)):
             return True
         if units_recur or self.seen[word] == 1 or not self.others:
@@ -49,12 +53,16 @@ class PlaceholderSerials:
         return not is_in_sequence and not (action and self.known_serials([word]))
 
     def find(self, serials: pa.Array, kind: Kind) -> Bools:
+        """Tell for each serial number whether it is a placeholder."""
         units_recur = kind.name in ("events", "installs")
         words = [word for word in self.seen if self._stands_in(word, kind.action, units_recur)]
         return is_true(pc.is_in(pc.ascii_lower(serials), pa.array(words))) if words else np.zeros(len(serials), bool)
 
     def own_keys(self, serials: pa.Array, which: Bools, parts: pa.Array, dates: pa.Array) -> pa.Array:
-        """From the row's date, so that the same file, or a longer export, gives the same keys again."""
+        """Replace each placeholder by a key of its own.
+
+        The key is made from the row's date, so that the same file, or a longer export, gives the same keys again.
+        """
         keys = []
         for part, date in zip(parts.filter(which).to_pylist(), dates.filter(which).to_pylist(), strict=True):
             self.numbered[part, date] += 1

@@ -38,7 +38,7 @@ _SENTENCE = r"\pL\pL.*\s.*\pL\pL|\pL{3,}:"
 
 
 def as_table(chunk: Chunk, width: int, *, delimited: bool) -> pa.Table:
-    """One column per heading, named by position, without the blank rows."""
+    """Return a chunk as a table with one column for each heading, named by position, and without blank rows."""
     columns = [tidy(column) for column in chunk.columns]
     blank = pa.nulls(len(chunk), pa.string())
     beyond = columns[width:] if delimited else []
@@ -53,16 +53,19 @@ def as_table(chunk: Chunk, width: int, *, delimited: bool) -> pa.Table:
 
 
 def typed_numbers(table: pa.Table, position: int) -> pa.Array | None:
-    """Which cells were numbers in the source."""
+    """Tell which cells of a column were numbers in the source, or return None if none was."""
     name = f"typed {position}"
     return table[name].combine_chunks() if table.schema.get_field_index(name) >= 0 else None
 
 
 def is_total(labels: Iterable[str]) -> bool:
+    """Tell whether any of a row's labels marks it as a total, a subtotal or a footer."""
     return any(re.search(TOTAL, text) or re.search(SUBTOTAL, text) or text.casefold() == "all" for text in labels)
 
 
 class RowBatch:
+    """Some rows of a sheet while they are being read, with the cause for each that turns out bad."""
+
     def __init__(
         self, table: pa.Table, layout: Layout, conventions: Conventions, dates: Mapping[str, DateRules]
     ) -> None:
@@ -75,10 +78,11 @@ class RowBatch:
         self.blame(pc.is_valid(self.table[SPILL]), "", "has more cells than there are headings")
 
     def text(self, position: int) -> pa.Array:
+        """Return the cells of one column as text."""
         return self.table[position].chunk(0)
 
     def parse(self, column: str, position: int, *, required: bool = False, vital: bool = True) -> pa.Array:
-        """A bad cell sets its row aside if it is `vital`, and is otherwise blank."""
+        """Return a column's values. A bad cell sets its row aside if it is `vital`, and is otherwise read as blank."""
         heading = self.layout.headings[position]
         values, causes = self._parsed(column, position)
         if COLUMN_TYPES[column] == DATE:
@@ -99,6 +103,7 @@ class RowBatch:
         return values
 
     def _parsed(self, column: str, position: int) -> tuple[pa.Array, pa.Array | None]:
+        """Return a column's values, and the cause for each bad cell. Typed numbers always have a decimal point."""
         texts, typed = self.text(position), typed_numbers(self.table, position)
         heading = self.layout.headings[position]
         conventions = dataclasses.replace(self.conventions, dates=self.dates.get(heading, DateRules()), heading=heading)
@@ -113,20 +118,20 @@ class RowBatch:
         return pc.coalesce(*values), pc.coalesce(*found) if found else None
 
     def insist(self, column: str, where: pa.Array) -> None:
-        """Sets aside those of these rows in which an optional column's cell is bad."""
+        """Mark as bad those of these rows in which an optional column's cell could not be read."""
         position = self.layout.positions.get(column)
         if position is not None and (causes := self.unread.get(position)) is not None:
             self.blame(pc.and_(pc.is_valid(causes), where), self.layout.headings[position], causes)
 
     def blame(self, condition: pa.Array, heading: str, cause: pa.Array | str) -> None:
-        """A row keeps the first cause that is found."""
+        """Mark the rows that meet a condition as bad, for this cause. A row keeps the first cause that is found."""
         rows = np.flatnonzero(is_true(condition) & ~self.bad)
         if len(rows):
             self.bad[rows] = True
             self._problems.append((rows, heading, cause))
 
     def not_records(self) -> Bools:
-        """Totals, footers and repeated headings."""
+        """Tell for each row whether it is a total, a footer or a repeat of the headings."""
         # A sound row of serial numbers is a record whatever it says; a total of parts looks sound.
         has_serials = "serial_number" in self.layout.positions or bool(self.layout.months)
         suspects = np.flatnonzero(self.bad) if has_serials else np.arange(len(self.bad))
@@ -141,7 +146,7 @@ class RowBatch:
         return skip
 
     def _is_a_remark(self, cells: list[pa.ChunkedArray]) -> Bools:
-        """A subtotal, a group's label or a line of a footer."""
+        """Tell for each of these rows whether it looks like a subtotal, a group's label or a line of a footer."""
         filled = np.array([is_true(pc.is_valid(column)) for column in cells])
         positions = self.layout.positions
         dates = [position for name, position in positions.items() if COLUMN_TYPES[name] == DATE]
@@ -156,7 +161,10 @@ class RowBatch:
         return np.asarray((is_labelled & ~tries_a_date) | is_alone)
 
     def second_table(self, skip: Bools) -> int | None:
-        """The row at which other headings start, whose rows would be misread under the first ones."""
+        """Return the number of the row at which another table's headings start, or None.
+
+        That table's rows would be misread under the first headings.
+        """
         is_odd = np.any([self.bad, *(is_true(pc.is_valid(causes)) for causes in self.unread.values())], axis=0)
         for row in self.table.take(np.flatnonzero(is_odd & ~skip)[:200]).to_pylist():
             cells = [row[str(position)] for position in range(len(self.layout.headings)) if row[str(position)]]
@@ -165,7 +173,10 @@ class RowBatch:
         return None
 
     def _lacks_a_record(self, suspects: NDArray[np.intp], cells: list[pa.ChunkedArray]) -> Bools:
-        """Keeps a row whose first cell is a customer called Total, by its serial number or site id."""
+        """Tell for each of these rows whether it has no real key, such as a serial number or a site id.
+
+        A row whose first cell is a customer called Total so stays a record.
+        """
         key = next((self.layout.positions[c] for c in _ROW_KEYS if c in self.layout.positions), None)
         if key is None:
             return np.ones(len(suspects), dtype=bool)
@@ -183,9 +194,11 @@ class RowBatch:
         return parsed.filter(which)
 
     def rejects(self, skip: Bools) -> pa.Table:
+        """Return the bad rows, other than those to skip, as a table with each one's number, cause and cells."""
         return pa.Table.from_pylist(list(self._rejects(skip)), schema=REJECTS).sort_by("row_number")
 
     def _rejects(self, skip: Bools) -> Iterator[dict[str, object]]:
+        """Yield each bad row's number, heading at fault, cause and cells."""
         names = [heading or f"column {number}" for number, heading in enumerate(self.layout.headings, 1)]
         names = [name if names.index(name) == i else f"{name} ({i + 1})" for i, name in enumerate(names)]
         for rows, heading, cause in self._problems:

@@ -26,16 +26,19 @@ _VITAL = ("part_number", "fail_date", "serial_number", "quantity", "returns")
 
 
 class Shaper(Protocol):
+    """The steps by which the rows of one kind of sheet become records."""
+
     def parse(self, rows: RowBatch) -> pa.Table:
-        """One row for each of `rows`; it blames the bad ones."""
+        """Return a row of values for each of these rows, and mark the bad ones."""
 
     def keep(self, table: pa.Table) -> None:
-        """Takes the good rows of what `parse` gave."""
+        """Take the good rows of what `parse` returned."""
 
     def finish(self) -> None: ...
 
 
 def parse_columns(rows: RowBatch, kind: Kind, part: str | None) -> dict[str, pa.Array]:
+    """Return the values of each column of this kind that the rows have, with their part and their own columns."""
     positions = rows.layout.positions
     required = kind.required if kind.stored_as is EVENTS else (*kind.required, "part_number")
     vital = set(_VITAL) - ({"quantity"} if "component" in positions else set())
@@ -50,11 +53,12 @@ def parse_columns(rows: RowBatch, kind: Kind, part: str | None) -> dict[str, pa.
 
 
 def _own_values(texts: pa.Array) -> pa.Array:
+    """Cut the values of an own column to the longest length that is stored."""
     return pc.utf8_slice_codeunits(texts, 0, MAX_KEY_LENGTH)
 
 
 class RecordShaper:
-    """For every kind that has one record in each row."""
+    """Turns rows into records, for every kind that has one record in each row."""
 
     def __init__(
         self, delivery: Delivery, kind: Kind, part: str | None, placeholders: PlaceholderSerials, statuses: Statuses
@@ -68,6 +72,7 @@ class RecordShaper:
         )
 
     def parse(self, rows: RowBatch) -> pa.Table:
+        """Read a batch of rows, and mark those that break this kind's rules as bad."""
         columns = parse_columns(rows, self.kind, self.part)
         if self.kind.action:
             columns["date"] = columns.pop(self.kind.date_column)
@@ -104,6 +109,7 @@ class RecordShaper:
         return pa.table(columns | {ROW_NUMBER: rows.table[ROW_NUMBER]})
 
     def _serials(self, rows: RowBatch, columns: dict[str, pa.Array]) -> pa.Array:
+        """Return the serial numbers, with a key of its own in place of each placeholder such as N/A."""
         serials = columns["serial_number"]
         missing = self.placeholders.find(serials, self.kind)
         if not missing.any():
@@ -118,6 +124,7 @@ class RecordShaper:
         return self.placeholders.own_keys(serials, missing & ~rows.bad, columns["part_number"], dates)
 
     def keep(self, table: pa.Table) -> None:
+        """Add these good rows to the delivery, and count their dates towards the data-through date."""
         assert self.kind.stored_as
         records = table.drop_columns(ROW_NUMBER)
         if self.kind.stored_as is EVENTS and table["part_number"].null_count:
@@ -143,6 +150,7 @@ class RecordShaper:
             self.delivery.dates.update({entry["values"]: entry["counts"] for entry in counts})
 
     def finish(self) -> None:
+        """Add the notes on placeholder serial numbers and stray dates."""
         if unnamed := self.placeholders.numbered.total():
             self.delivery.notes.append(
                 f"N/A or the like stands for the serial number in {counted(unnamed, 'row')}. Each counts as a unit of "
@@ -152,6 +160,7 @@ class RecordShaper:
             self._note_stray_dates()
 
     def _note_stray_dates(self) -> None:
+        """Add a note if a few rows are dated far before or after all the others, as with a mistyped year."""
         days = sorted(self.delivery.dates)
         counts = np.array([self.delivery.dates[day] for day in days])
         rows_from = np.cumsum(counts[::-1])[::-1]
@@ -171,17 +180,19 @@ class RecordShaper:
 
 
 def _named_parts(parts: pa.Array, actions: pa.Array) -> pa.Array:
-    """A failure or removal whose part is "unknown" or the like has none, and so takes its unit's."""
+    """Blank the part of each failure or removal that says "unknown" or the like, so that it takes its unit's."""
     is_unnamed = pc.is_in(pc.ascii_lower(parts), pa.array(sorted(NO_SERIAL)))
     return pc.if_else(pc.and_not(is_unnamed, pc.is_in(actions, pa.array([SHIP, *INSTALL_ACTIONS]))), None, parts)
 
 
 def _heading(rows: RowBatch, *columns: str) -> str:
+    """Return the heading of the first of these columns that the sheet has, or an empty text."""
     positions = rows.layout.positions
     return next((rows.layout.headings[positions[name]] for name in columns if name in positions), "")
 
 
 def _check_units(rows: RowBatch, units: pa.Table) -> None:
+    """Mark as bad the units with no start date, or whose failed flag and dates contradict each other."""
     def heading(*columns: str) -> str:
         return _heading(rows, *columns)
 

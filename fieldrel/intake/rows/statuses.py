@@ -17,6 +17,7 @@ from fieldrel.wording import listed
 
 
 def _stems(text: str) -> re.Pattern[str]:
+    """Compile words with spaces between them into a pattern that matches the start of any."""
     return re.compile("|".join(text.split()))
 
 
@@ -68,7 +69,7 @@ def with_statuses_of_their_claims(lines: pa.Table) -> pa.Table:
 
 
 class Statuses:
-    """Reads the statuses of one sheet."""
+    """Decides which claims of one sheet are cancelled, and collects the status words that are unclear."""
 
     def __init__(self, layout: Layout, choices: Choices, remembered: Mapping[str, bool]) -> None:
         self._choices, self._remembered = choices, remembered
@@ -109,6 +110,7 @@ class Statuses:
         return sorted(word for word in self.words if normalised(word) not in self._said)
 
     def question(self) -> str | None:
+        """Return the question about the statuses that nobody has explained, or None if there are none."""
         if not (unclear := self.unclear()):
             return None
         return (
@@ -125,22 +127,26 @@ class Statuses:
         }
 
     def to_remember(self) -> dict[str, bool]:
+        """Return whether each unusual or stated status means cancelled, to store for the source's next file."""
         return dict.fromkeys(map(normalised, self.words), False) | self._said
 
     def _usual(self, status: str) -> bool | None:
+        """Tell whether a status usually means cancelled, as yes does under Cancelled, or return None if unclear."""
         if _CANCELLED.match(normalised(self._heading)) and status.casefold() in YES | NO:
             return status.casefold() in YES
         return usual_meaning(status)
 
     def _meaning(self, status: str) -> bool | None:
+        """Tell whether a status means cancelled, by what the user said or else by its usual meaning."""
         return self._said.get(normalised(status), self._usual(status))
 
     def _is_void(self, text: str) -> bool:
-        """Tell it of a reason or a type, where Rejected or Void may well be what was wrong with the unit."""
+        """Tell whether a reason or a type cancels its claim. There, Rejected or Void may be the unit's fault."""
         word = normalised(text)
         return self._said.get(word, word in ("cancelled", "canceled", "voided", "storniert"))
 
     def _marked(self, texts: pa.Array, is_cancelled: Callable[[str], bool]) -> pa.Array:
+        """Tell for each cell whether it cancels its claim, judging each different text once."""
         distinct = pc.unique(texts).drop_null().to_pylist()
         self._seen.update(map(normalised, distinct[:_MOST_WORDS]))
         return pc.is_in(texts, pa.array(filter(is_cancelled, distinct), pa.string()))

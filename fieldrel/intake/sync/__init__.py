@@ -1,1 +1,1 @@
-"""Source databases."""
+"""Reads a company's own databases, in full or from where the last sync stopped."""

@@ -28,6 +28,8 @@ _DRIVERS = {
 
 
 class SourceConfig(BaseModel):
+    """One [[source]] of the TOML file: where a table or query is, and how its rows are to be read."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     name: str = Field(min_length=1)
@@ -57,6 +59,7 @@ class SourceConfig(BaseModel):
     @field_validator("*")
     @classmethod
     def _without_nul(cls, value: object) -> object:
+        """Refuse a value that holds a NUL character."""
         texts = [*value, *value.values()] if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
         if any(isinstance(text, str) and "\0" in text for text in texts):
             raise ValueError("holds a NUL character")
@@ -65,11 +68,13 @@ class SourceConfig(BaseModel):
     @field_validator("kind")
     @classmethod
     def _in_any_spelling(cls, kind: str) -> str:
+        """Return the kind's own name, however its case and punctuation were written."""
         return next((name for name in KINDS if normalised(name) == normalised(kind)), kind)
 
     @field_validator("time_zone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
+        """Refuse a time zone that is not known by name."""
         # "localtime" is whatever the machine is set to.
         if name is not None and name not in available_timezones() - {"localtime"}:
             raise ValueError("not the name of a time zone, such as Europe/Berlin or UTC")
@@ -77,6 +82,7 @@ class SourceConfig(BaseModel):
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
+        """Refuse a source without exactly one address and one table or query, or that counts other than shipments."""
         for first, second in (("url", "url_env"), ("table", "query")):
             if (getattr(self, first) is None) == (getattr(self, second) is None):
                 raise ValueError(f"give either {first} or {second}")
@@ -86,6 +92,7 @@ class SourceConfig(BaseModel):
 
     @property
     def choices(self) -> Choices:
+        """Return this source's keys as the choices that an import of a file would have."""
         return Choices(
             self.kind,
             self.part,
@@ -103,15 +110,17 @@ class SourceConfig(BaseModel):
 
     @property
     def zone(self) -> ZoneInfo:
+        """Return the time zone in which the source's timestamps get their day."""
         return ZoneInfo(self.time_zone or "UTC")
 
     @property
     def identity(self) -> str:
-        """Changes with what is read or how, so that an edited source is read afresh."""
+        """Return the name with a hash of the definition, so that an edited source is read afresh."""
         definition = self.model_dump_json(exclude={"password_env"}, exclude_defaults=True)
         return f"{self.name} {hashlib.sha256(definition.encode()).hexdigest()[:16]}"
 
     def address(self) -> sa.URL:
+        """Return the database's URL, with its driver and with its password from the environment."""
         try:
             url = sa.make_url(self.url or self._from_environment(self.url_env))
         except (sa.exc.ArgumentError, ValueError):
@@ -125,6 +134,7 @@ class SourceConfig(BaseModel):
         return url.set(password=self._from_environment(self.password_env)) if self.password_env else url
 
     def _from_environment(self, variable: str | None) -> str:
+        """Return an environment variable's value, or raise an error that cannot leak a password."""
         if not variable or variable not in os.environ:
             # Not named unless it looks like a name: a password may have been pasted in its place.
             named = variable if variable and variable.isidentifier() and variable.isupper() else "that it names"
@@ -133,18 +143,20 @@ class SourceConfig(BaseModel):
 
 
 class _File(BaseModel):
+    """The whole TOML file: a list of sources."""
+
     model_config = ConfigDict(extra="forbid")
 
     source: list[SourceConfig] = Field(min_length=1)
 
 
 def _text(content: bytes) -> str:
-    """TOML starts with ASCII, as JSON does, so the same marks and zeros tell its encoding."""
+    """Decode a TOML file. It starts with ASCII, as JSON does, so the same marks and zeros tell its encoding."""
     return re.sub(r"\r+\n?", "\n", content.decode(json.detect_encoding(content))).lstrip("\ufeff").rstrip("\x1a")
 
 
 def _parsed(text: str) -> dict[str, Any]:
-    """Names a character that looks right and is not, such as a no-break space or a curly quote."""
+    """Parse TOML. An error names a character that looks right and is not, such as a curly quote."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -156,6 +168,7 @@ def _parsed(text: str) -> dict[str, Any]:
 
 
 def read_sources(path: Path) -> list[SourceConfig]:
+    """Read and check the sources in a TOML file, or raise an error that says what is wrong with it."""
     try:
         sources = _File.model_validate(_parsed(_text(path.read_bytes()))).source
     except OSError as error:

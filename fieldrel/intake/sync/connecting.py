@@ -41,6 +41,7 @@ class ZeroFilled(decimal.Decimal):
 
 @contextlib.contextmanager
 def connection_to(source: SourceConfig, url: sa.URL) -> Iterator[sa.Connection]:
+    """Open a read-only connection to a source, and turn any error while reading into a message for the user."""
     engine = _engine(source, url)
     try:
         with engine.connect() as connection:  # never committed
@@ -66,6 +67,7 @@ def _errors_of(engine: sa.Engine) -> tuple[type[Exception], ...]:
 
 
 def _engine(source: SourceConfig, url: sa.URL) -> sa.Engine:
+    """Create the engine for a source, or say that its file or its driver is missing."""
     if url.get_backend_name() == "sqlite" and not Path(url.database or "").is_file():
         raise UserError(f"Source {source.name}: there is no file {url.database}.")
     if str(url.query.get("client_encoding")).upper() == "SQL_ASCII":  # which names no encoding
@@ -80,7 +82,10 @@ def _engine(source: SourceConfig, url: sa.URL) -> sa.Engine:
 
 
 def _defaults(url: sa.URL) -> dict[str, object]:
-    """A server that vanishes without closing the connection must not hang an unattended run."""
+    """Return the driver's timeouts and other options that the URL does not set.
+
+    A server that vanishes without closing the connection must not hang an unattended run.
+    """
     keepalives = {"keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 6}
     by_driver: dict[str, dict[str, object]] = {
         "psycopg": {"connect_timeout": 20, "client_encoding": "utf8", **keepalives},
@@ -91,6 +96,7 @@ def _defaults(url: sa.URL) -> dict[str, object]:
 
 
 def _cause(error: Exception, url: sa.URL) -> str:
+    """Return a database error's message, cut short and with the password hidden."""
     original = getattr(error, "orig", error)
     status = getattr(next(iter(original.args), None), "status", None)  # PyHive gives Spark's whole response
     cause = " ".join(str(getattr(status, "errorMessage", original)).split())
@@ -102,7 +108,7 @@ def _cause(error: Exception, url: sa.URL) -> str:
 
 
 def _adapt_psycopg(connection: Any) -> None:
-    """PostgreSQL has dates that Python has not, such as infinity. They come as text, which the check rejects."""
+    """Make a PostgreSQL connection return dates that Python lacks, such as infinity, as text that is then rejected."""
     from psycopg import DataError, adapters, pq
     from psycopg.adapt import Loader
 
@@ -113,6 +119,7 @@ def _adapt_psycopg(connection: Any) -> None:
             self.strict = strict(oid, context)
 
         def load(self, data: Any) -> Any:
+            """Return the value as psycopg would, or a text if it is out of range."""
             try:
                 return self.strict.load(data)
             except (DataError, OverflowError):
@@ -123,6 +130,7 @@ def _adapt_psycopg(connection: Any) -> None:
 
 
 def _adapt_pymysql(connection: Any) -> None:
+    """Make a MySQL connection return timestamps in UTC, and keep the leading zeros of ZEROFILL numbers."""
     def in_utc(text: str) -> dt.datetime | str:
         try:
             return dt.datetime.fromisoformat(text).replace(tzinfo=dt.UTC)
@@ -141,6 +149,7 @@ def _adapt_pymysql(connection: Any) -> None:
 
 
 def _adapt_sqlite(connection: Any) -> None:
+    """Make a SQLite connection return text that is not UTF-8 as bytes, and give it the function `rough_key`."""
     def text_or_bytes(data: bytes) -> str | bytes:
         try:
             return data.decode()

@@ -24,6 +24,8 @@ _GROUPED = ("part_number", "ship_date", "plant", "revision", "channel")
 
 
 class Counting:
+    """The query by which one source groups and counts its own shipments."""
+
     def __init__(self, source: SourceConfig, sql: Statements, fetch: Fetch, layout: Layout, names: list[str]) -> None:
         self.source, self.sql, self.fetch = source, sql, fetch
         theirs = {ours: names[position] for ours, position in layout.positions.items()}
@@ -56,7 +58,9 @@ class Counting:
         return checked
 
     def _units(self, serial: Expression) -> Expression:
-        """Count as the rows would be read: a serial number once, and each row that has none as a unit of its own."""
+        """Return the SQL that counts units: each serial number once, and each row that has none as a unit of its
+        own.
+        """
         text = sa.func.lower(sa.func.ltrim(sa.func.rtrim(sa.cast(serial, sa.Unicode(400)))))
         words = sorted(word for word in ("", "na", *NO_SERIAL) if word.isascii() and "?" not in word)
         is_none = sa.or_(
@@ -68,7 +72,7 @@ class Counting:
         return named + sa.func.count(sa.case((is_none, constant(1))))
 
     def _day(self, shipped: Expression) -> Expression:
-        """Return the day of a date in the source's own terms. Text that is not in ISO form is left as it is."""
+        """Return the SQL for the day of a ship date in the source's dialect. Text that is not ISO stays as it is."""
         samples = self.fetch(self.sql.select([shipped], shipped.is_not(None), limit=1))
         sample = next((value for (value,) in samples), None)
         if isinstance(sample, str):  # as Spark's driver also gives a date

@@ -26,7 +26,10 @@ _OWNERS = ("serial_number", "parent_serial", "site_id", "part_number")
 
 
 class TouchedKeys:
-    """By unit, system, site or part, and by day where the key has one. That may be more rows, never fewer."""
+    """The keys of the rows that are new since the last sync: a unit, system, site or part, and perhaps a day.
+
+    They may match more rows than have changed, but never fewer.
+    """
 
     def __init__(self, source: SourceConfig, layout: Layout) -> None:
         self.zone = source.zone
@@ -39,22 +42,28 @@ class TouchedKeys:
             self.positions = [layout.positions[name] for name in names] if owner in layout.positions else []
 
     def add(self, cells: Sequence[Any]) -> None:
+        """Add the key of a new row, given as its owner and perhaps its date."""
         owner, day = self._key(cells)
         self.days[owner].add(day)
 
     def hold(self, cells: Sequence[Any]) -> bool:
+        """Tell whether a row with this owner and date shares its key with a new row."""
         owner, day = self._key(cells)
         days = self.days.get(owner)
         return days is not None and (day is None or day in days or None in days)
 
     def _key(self, cells: Sequence[Any]) -> tuple[str, dt.date | None]:
-        """A date that is not typed as one has many spellings, and so stands for any day."""
+        """Return a row's owner in a rough form, and its day.
+
+        A date that is stored as text has many spellings, and so stands for any day.
+        """
         day = in_zone(cells[-1], self.zone) if len(cells) > 1 else None
         owner = normalised(cell_text(cells[0])).replace("0", "")
         return owner, dt.date(day.year, day.month, day.day) if isinstance(day, dt.date) else None
 
 
 def in_zone(value: Any, zone: dt.tzinfo) -> Any:
+    """Convert a timestamp that has a time zone into this zone. Any other value stays as it is."""
     if not isinstance(value, dt.datetime) or value.tzinfo is None:
         return value
     try:
@@ -65,6 +74,8 @@ def in_zone(value: Any, zone: dt.tzinfo) -> Any:
 
 @dataclass(frozen=True)
 class Increment:
+    """The rows that an incremental read has to fetch, and what is needed to move the mark afterwards."""
+
     mark: Mark
     keys: TouchedKeys
     where: Expression | None  # narrows the fetch, roughly, to those keys
@@ -75,7 +86,10 @@ class Increment:
 def find_increment(
     fetch: Fetch, sql: Statements, source: SourceConfig, layout: Layout, names: list[str], incremental: str, mark: Mark
 ) -> Increment | None:
-    """None where everything has to be read, as when the source does not bear out the mark."""
+    """Find the rows that are new since the mark, or return None if the whole source has to be read.
+
+    That is so when its rows have no key, or it has no row as new as the mark.
+    """
     keys, values, rough_keys = TouchedKeys(source, layout), Positions(mark.kind), set()
     if not keys.positions:
         return None

@@ -19,6 +19,8 @@ _DATE_TEXT = re.compile(r"(?P<text>\d{4}-\d\d-\d\d)|(?P<digits>\d{8})$", re.ASCI
 
 @dataclass(frozen=True)
 class Mark:
+    """The value of the incremental column up to which a source has been read."""
+
     kind: str  # "number", "date", or a date as "text" (2024-03-01) or as "digits" (20240301)
     position: int  # the number, or the day's ordinal
     rows: int = 0  # that the source had in all, so that a deleted or hidden one shows
@@ -26,6 +28,7 @@ class Mark:
 
     @classmethod
     def of(cls, value: object) -> Self | None:
+        """Return the mark for a value of the incremental column, or None if the value cannot be one."""
         if isinstance(value, int | float | decimal.Decimal):
             return cls("number", math.floor(value)) if value == value and -_UNUSABLE < value < _UNUSABLE else None
         kind = "date"
@@ -42,13 +45,15 @@ class Mark:
         return cls(**fields) if isinstance(fields, dict) else None
 
     def dump(self) -> str:
+        """Return the mark as JSON text, to be stored."""
         return json.dumps(vars(self))
 
     def since(self, look_back: int) -> int:
+        """Return the position from which the next read starts, so far before the mark."""
         return max(self.position - look_back, -_UNUSABLE if self.kind == "number" else FIRST_USABLE_DAY.toordinal())
 
     def is_in_the_future(self, today: dt.date) -> bool:
-        """One such typo as the mark would hide all rows until then."""
+        """Tell whether the mark is a day to come. Such a typo would hide all rows until then."""
         if self.kind != "number":
             return self.position > today.toordinal()
         day = _day(str(self.position)) if 19_000_000 < self.position < 10**8 else None
@@ -56,6 +61,7 @@ class Mark:
 
 
 def _day(text: str) -> dt.date | None:
+    """Return the date in an ISO text, or None if it is no date."""
     try:
         return dt.date.fromisoformat(text)
     except ValueError:
@@ -63,24 +69,27 @@ def _day(text: str) -> dt.date | None:
 
 
 class Positions:
-    """The incremental column's value in each row that was read."""
+    """The incremental column's value in each row that was read, as a whole number."""
 
     def __init__(self, kind: str | None = None) -> None:
         self.kind, self._values = kind, array.array("q")
 
     def __getitem__(self, index: int) -> int:
+        """Return the position of the row with this index."""
         return self._values[index]
 
     def __len__(self) -> int:
+        """Count the rows that were read."""
         return len(self._values)
 
     def add(self, value: object) -> None:
+        """Add the next row's value. One that cannot be a mark gets a position that every read meets again."""
         mark = Mark.of(value)
         self.kind = self.kind or (mark.kind if mark else None)
         self._values.append(mark.position if mark and mark.kind == self.kind else _UNUSABLE)
 
     def newest(self, without: Iterable[int] = ()) -> int | None:
-        """The largest value that can be a mark, without the rows at these indexes."""
+        """Return the largest value that can be a mark, leaving out the rows at these indexes, or None."""
         values, today = np.delete(self._values, list(without)), dt.date.today()
         descending = map(int, np.unique(values[values != _UNUSABLE])[::-1])
         return next((each for each in descending if not Mark(str(self.kind), each).is_in_the_future(today)), None)

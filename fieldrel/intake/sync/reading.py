@@ -79,7 +79,7 @@ def sync(
 
 
 def heading_named(source: SourceConfig, stated: str, headings: list[str]) -> str:
-    """The closest spelling wins."""
+    """Return the source's column whose name is closest to the stated one, or raise if none is like it."""
     for form in (str, str.casefold, normalised):
         if matches := [heading for heading in headings if form(heading) == form(stated)]:
             return matches[0]
@@ -92,6 +92,8 @@ def _rejected(delivery: Delivery) -> list[int]:
 
 
 class _SourceReader:
+    """Reads one source through an open connection, and works out its next mark."""
+
     def __init__(self, source: SourceConfig, connection: sa.Connection, dimensions: Collection[str]) -> None:
         self.source, self.connection, self.sql = source, connection, Statements(source, connection.dialect)
         with self._fetch(self.sql.headings()) as result:
@@ -107,6 +109,7 @@ class _SourceReader:
         self.has_zones = False
 
     def read(self, mark: Mark | None, rules: Rules) -> Checked:
+        """Read and check the source: its counts, its rows since the mark, or all of its rows."""
         source, increment = self.source, None
         if source.count:
             return Counting(source, self.sql, self._fetch, self.layout, self.names).read(rules)
@@ -138,7 +141,10 @@ class _SourceReader:
         return [checked]
 
     def describe(self, delivery: Delivery, answer: Answer | None) -> None:
-        """Say how much of the source was read, and leave its mark. All rows that are set aside must be known."""
+        """Record on a delivery how much of the source was read, and its next mark.
+
+        All rows that are set aside must be known by then.
+        """
         source, increment, rejected = self.source, self.increment, _rejected(delivery)
         delivery.source, delivery.answer, delivery.stored_as = source.name, answer, KINDS[delivery.kind].stored_as
         delivery.sync = "increment" if increment else "rolling" if source.rolling else "whole"
@@ -155,6 +161,7 @@ class _SourceReader:
             delivery.notes.append(f"{self.incremental} holds no dates or numbers, so every sync reads all.")
 
     def _check(self, increment: Increment | None, rules: Rules, tolerated: int) -> Checked:
+        """Fetch the increment, or else all rows, and check them as a sheet."""
         source, self.values = self.source, Positions(increment.mark.kind if increment else None)
         sheet = Sheet(
             f"source {source.name}",
@@ -165,12 +172,13 @@ class _SourceReader:
         return check_sheet(sheet, lambda *_: source.choices, dataclasses.replace(rules, tolerated=tolerated))
 
     def _fetch(self, statement: sa.Executable) -> sa.CursorResult[Any]:
+        """Run a statement on the source, and return its rows as a stream."""
         # Always through a cursor, which on PostgreSQL also rules out a second statement.
         options = {"yield_per": ROWS_PER_FETCH, "driver_column_names": True}
         return self.connection.execute(statement, execution_options=options)
 
     def _rows(self, increment: Increment | None, conditions: Iterable[Expression | None]) -> Iterator[Sequence[Any]]:
-        """The headings, then each row at their full width. Unused columns are not fetched, and stay blank."""
+        """Yield the headings, then each row at their full width. Unused columns are not fetched, and stay blank."""
         yield self.names
         if self.layout.problem:
             return

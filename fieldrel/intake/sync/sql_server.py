@@ -13,7 +13,10 @@ _QUERY = re.compile(
 
 
 def split_query(query: str) -> tuple[str, str, str] | None:
-    """What must stand before the statement, the subquery, and what must follow. None unless it is one SELECT."""
+    """Split a query into what must precede the statement, the subquery, and what must follow it.
+
+    Return None unless it is one SELECT.
+    """
     outline = _outline(query)
     if not (match := outline and _QUERY.fullmatch(outline)):
         return None
@@ -26,7 +29,10 @@ def split_query(query: str) -> tuple[str, str, str] | None:
 
 
 def _outline(query: str) -> str | None:
-    """The query at the same length, with comments and all within brackets blanked, and quoted text as a word."""
+    """Return a query at the same length, with comments and bracketed text blanked and quoted text as one word.
+
+    Return None if a bracket, quote or comment is not closed.
+    """
     outline, position, depth = "", 0, 0
     while found := _TOKEN.search(query, position):
         token, end = found[0], _end_of_comment(query, found.start()) if found[0] == "/*" else found.end()
@@ -43,6 +49,7 @@ def _outline(query: str) -> str | None:
 
 
 def _end_of_comment(query: str, start: int) -> int | None:
+    """Return the position just after a block comment, which may be nested, or None if it is not closed."""
     depth = 0
     for edge in _COMMENT_EDGE.finditer(query, start):
         depth += 1 if edge[0] == "/*" else -1

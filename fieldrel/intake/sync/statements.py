@@ -22,7 +22,7 @@ Expression = sa.ColumnElement[Any]
 
 
 def column(name: str) -> Expression:
-    """By the very name that the driver gave."""
+    """Return the SQL for a column, quoted so that it has the very name that the driver gave."""
     return sa.column(sa.quoted_name(name, quote=True))
 
 
@@ -32,6 +32,8 @@ def constant(value: str | int) -> Expression:
 
 
 class Statements:
+    """Builds the SELECT statements on one source's table or query."""
+
     def __init__(self, source: SourceConfig, dialect: sa.Dialect) -> None:
         self.dialect = "mariadb" if getattr(dialect, "is_mariadb", False) else dialect.name
         self._most_keys = _MOST_KEYS_ON_SQL_SERVER if self.dialect == "mssql" else _MOST_KEYS
@@ -50,6 +52,7 @@ class Statements:
         self.origin = sa.text(query + "\n").columns().subquery("source_rows")
 
     def headings(self) -> sa.Executable:
+        """Return a statement that gives the source's column names and no rows."""
         return self.select([sa.literal_column("*")], sa.false())
 
     def select(
@@ -60,6 +63,7 @@ class Statements:
         group_by: Sequence[Expression] = (),
         limit: int | None = None,
     ) -> sa.Executable:
+        """Return a statement that selects these columns from the source."""
         select = sa.select(*columns).select_from(self.origin).group_by(*group_by).limit(limit)
         select = select if where is None else select.where(where)
         if self.after:
@@ -69,7 +73,7 @@ class Statements:
         return _Preceded(sa.text(self.before + "\n"), select)
 
     def not_behind(self, name: str, mark: Mark, look_back: int) -> Expression:
-        """True of every row but those whose value is both usable and before the look-back."""
+        """Return a condition that leaves out only the rows whose value is usable and lies before the look-back."""
         value, since = column(name), mark.since(look_back)
         if mark.kind == "number":
             return sa.or_(value >= since, value.is_(None))
@@ -82,7 +86,7 @@ class Statements:
         return sa.or_(value >= start.strftime(form), value < first.strftime(form), value.is_(None), other_form)
 
     def rough_key(self, name: str) -> Expression:
-        """The same for all spellings of a key, and for a few other keys."""
+        """Return the SQL for a form of a key that all its spellings share, and a few other keys too."""
         key: Expression = sa.func.lower(sa.cast(column(name), sa.Unicode(400)))
         if self.dialect == "sqlite":
             key = sa.func.rough_key(sa.cast(column(name), sa.LargeBinary))
@@ -94,7 +98,7 @@ class Statements:
         return sa.func.coalesce(key, "0")
 
     def having_any(self, name: str, keys: Iterable[str]) -> Iterator[Expression]:
-        """Conditions that together find these keys in any spelling."""
+        """Yield conditions that together find the rows of these keys, in any spelling."""
         has_patterns = self.dialect in ("sqlite", *_WITH_PATTERNS)
         dropped = re.compile(NOT_SIGNIFICANT if has_patterns else f"[{re.escape(_SIGNS)}]")
         rough = sorted({dropped.sub("", key.lower()) for key in keys})
@@ -102,13 +106,14 @@ class Statements:
             yield self._among(name, rough[start : start + self._most_keys])
 
     def among(self, name: str, rough_keys: Collection[str]) -> Expression | None:
-        """None where they are too many for a statement.
+        """Return a condition for the rows that have one of these rough keys, or None if they are too many.
 
         A list and not a join, which could change the order of rows, and so which of two for one record stands.
         """
         return self._among(name, rough_keys) if len(rough_keys) <= self._most_keys else None
 
     def _among(self, name: str, rough_keys: Collection[str]) -> Expression:
+        """Return a condition for the rows that have one of these rough keys, in lists that the server accepts."""
         keys, size = sorted(rough_keys), _ORACLE_LIST if self.dialect == "oracle" else _MOST_KEYS
         # Spark reads a backslash in a literal as an escape. SQLAlchemy does not know that, and PyHive does.
         is_literal = self.dialect != "hive"
@@ -120,6 +125,8 @@ class Statements:
 
 
 class _Preceded(sa.Executable, sa.ClauseElement):
+    """A SELECT with text in front of it, such as SQL Server's WITH clause."""
+
     inherit_cache = False
 
     def __init__(self, text: sa.TextClause, select: sa.Select[Any]) -> None:
@@ -128,4 +135,5 @@ class _Preceded(sa.Executable, sa.ClauseElement):
 
 @compiles(_Preceded)
 def _compile(element: _Preceded, compiler: SQLCompiler, **options: Any) -> str:
+    """Render a statement that has text in front of it as SQL."""
     return "".join(compiler.process(piece, **options) for piece in element.pieces)

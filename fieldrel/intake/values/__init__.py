@@ -1,1 +1,1 @@
-"""Cells to dates, numbers and keys."""
+"""Reads the text of cells as dates, numbers with their units, flags and keys."""

@@ -64,7 +64,7 @@ _ABOVE_ZERO = {
 
 @dataclass(frozen=True)
 class Conventions:
-    """How one column writes its values."""
+    """How one column writes its values: its decimal mark, its dates, its unit and its words."""
 
     decimal_comma: bool | None
     actions: Mapping[str, str] = field(default_factory=dict)
@@ -76,11 +76,13 @@ class Conventions:
 
 
 class BadCellError(ValueError):
+    """A cell cannot be read. The message is the cause, worded to follow the cell's text."""
+
     pass
 
 
 def tidy(texts: pa.Array) -> pa.Array:
-    """Trimmed, and null where blank."""
+    """Trim the cells, undo a spreadsheet's quoting and hard spaces, and make the blank ones null."""
     texts = pc.utf8_trim(texts, _SPACES)
     data = texts.buffers()[2]
     content = data.to_pybytes() if data else b""
@@ -100,19 +102,20 @@ def tidy(texts: pa.Array) -> pa.Array:
 
 
 def distinct(texts: pa.Array, column: str) -> list[str]:
+    """Return a column's different texts, without the time of day if they are dates."""
     values = pc.unique(texts).drop_null()
     return (pc.unique(without_time(values)) if COLUMN_TYPES[column] == DATE else values).to_pylist()
 
 
 def holds_any(texts: pa.Array, *marks: bytes) -> bool:
-    """A quick look that can only err towards yes."""
+    """Tell quickly whether any cell may hold one of these marks. It can err only towards yes."""
     data = texts.buffers()[2]
     content = data.to_pybytes() if data else b""
     return any(mark in content for mark in marks)
 
 
 def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tuple[pa.Array, pa.Array | None]:
-    """The values and, if any cell is bad, the cause for each row."""
+    """Read a column's texts, and return its values with, if any cell is bad, the cause for each row."""
     kind = COLUMN_TYPES[column]
     readers: dict[pa.DataType, Callable[[str, str, Conventions], Any]]
     readers = {DATE: _date, NUMBER: _number, COUNT: _number, FLAG: _flag}
@@ -137,6 +140,7 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
 
 
 def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
+    """Read a cell as a date, or as None if it is a placeholder. Refuse a date in the future or before 1800."""
     form, date = conventions.dates.read(text)
     if date in conventions.dates.zero_days or means_no_date(text):
         return None
@@ -152,6 +156,7 @@ def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
 
 
 def _number(text: str, column: str, conventions: Conventions) -> float:
+    """Read a cell as a number in its column's unit, and refuse one outside the column's range."""
     digits, own_unit = split_unit(text)
     phrase = cell_phrase(own_unit, heading_phrase(conventions.heading, column))
     if column in _CREDITED:  # as accountants and SAP write it
@@ -180,6 +185,7 @@ def _number(text: str, column: str, conventions: Conventions) -> float:
 
 
 def _plan(text: str, _column: str, _conventions: Conventions) -> str:
+    """Read a cell as a shipment plan, and return the plan in its stored form."""
     try:
         return plan_text(read_plan(text))
     except ValueError:
@@ -187,6 +193,7 @@ def _plan(text: str, _column: str, _conventions: Conventions) -> str:
 
 
 def _flag(text: str, column: str, conventions: Conventions) -> bool:
+    """Read a cell as yes or no, or in the column `failed` also as a word such as Suspended."""
     word = text.casefold().removesuffix(",0")
     if column == "failed":
         if word in FAILED or (word == "f" and conventions.f_means_failed):
@@ -199,6 +206,7 @@ def _flag(text: str, column: str, conventions: Conventions) -> bool:
 
 
 def _word(text: str, column: str, conventions: Conventions) -> str:
+    """Read a cell as one of its column's fixed words, such as an action."""
     vocabulary = VOCABULARIES[column]
     stated = conventions.actions.get(normalised(text)) if column == "action" else None
     if meaning := stated or vocabulary.get(normalised(text)):
@@ -211,6 +219,7 @@ def _word(text: str, column: str, conventions: Conventions) -> str:
 
 
 def _key_problems(texts: pa.Array, column: str) -> pa.Array | None:
+    """Return the cause for each key that is too long or was rounded by a spreadsheet, or None if all are sound."""
     checks = {f"is longer than {MAX_KEY_LENGTH} characters": pc.greater(pc.utf8_length(texts), MAX_KEY_LENGTH)}
     if holds_any(texts, b"+"):
         rounded = "a spreadsheet has rounded this to a number such as 1.23E+11; export the column as text"

@@ -39,6 +39,7 @@ class DateRules:
     zero_days: tuple[dt.date, ...] = ZERO_DAYS  # those that stand for no date here
 
     def read(self, text: str) -> tuple[Form | None, dt.date | None]:
+        """Return the form that a text is read in and its date. Either is None if the text does not fit."""
         style, dates = read_date(text)
         form = self.forms.get(style) if style else next(iter(dates), None)
         date = dates.get(form) if form else None
@@ -47,7 +48,7 @@ class DateRules:
 
 @dataclass(frozen=True)
 class StatedOrder:
-    """What the user says of the order. It counts only where the dates do not decide."""
+    """What is known of the order of day, month and year beside the dates. It counts where they do not decide."""
 
     order: Form | None = None
     usual: Form | None = None  # in earlier files
@@ -55,6 +56,8 @@ class StatedOrder:
 
 
 class DateEvidence:
+    """All different dates of a sheet, with every way to read each, from which each column's order is decided."""
+
     def __init__(self, *, may_be_planned: bool = False) -> None:
         self.columns: dict[str, dict[str, _Texts]] = defaultdict(lambda: defaultdict(dict))  # by heading and style
         self.placeholder: str | None = None
@@ -70,6 +73,7 @@ class DateEvidence:
             self._pairs += zip(*days, strict=True)
 
     def add(self, heading: str, texts: Iterable[str]) -> None:
+        """Take in more texts of the column with this heading."""
         styles = self.columns[heading]
         for text in texts:
             style, dates = read_date(text)
@@ -81,7 +85,7 @@ class DateEvidence:
                 styles[style][text] = dates
 
     def rules(self, said: StatedOrder, day_zero: dt.date) -> dict[str, DateRules]:
-        """By heading."""
+        """Return how to read each column's dates, by heading, or raise `UndecidedError` if one is unclear."""
         decided = {}
         for heading, styles in self.columns.items():
             forms = {style: self._form(heading, style, said) for style, texts in styles.items() if style and texts}
@@ -93,6 +97,7 @@ class DateEvidence:
         return decided
 
     def notes(self, rules: Mapping[str, DateRules], said: StatedOrder) -> list[str]:
+        """Return the notes on dates that were read in a way that the user might not expect."""
         notes: dict[object, str] = {}
         for heading, styles in self.columns.items():
             for style, text in ((style, text) for style, texts in styles.items() for text in texts):
@@ -113,19 +118,25 @@ class DateEvidence:
         return list(notes.values())
 
     def _seem_half_converted(self) -> bool:
-        """Opening a day-first file in a month-first spreadsheet converts just the dates that it can misread."""
+        """Tell whether a spreadsheet may have swapped day and month in some of the dates.
+
+        Opening a day-first file in a month-first spreadsheet converts just the dates that it can misread.
+        """
         converted = [each[Form.PLAIN] for each in self._all("").values() if Form.PLAIN in each]
         as_text = [each for style in "/.-" for each in self._all(style).values()]
         only_one_way = all(not each.keys() >= set(_ORDERS) for each in as_text)
         return len(converted) > 1 and len(as_text) > 1 and only_one_way and max(date.day for date in converted) <= 12
 
     def _all(self, style: str) -> _Texts:
+        """Return the dates of all columns that are written in one style, such as with slashes."""
         return {text: dates for styles in self.columns.values() for text, dates in styles.get(style, {}).items()}
 
     def _share(self, texts: _Texts, form: Form) -> float:
+        """Return the share of these texts that, read in this form, are a date up to today."""
         return sum(form in dates and dates[form] <= self.today for dates in texts.values()) / len(texts)
 
     def _form(self, heading: str, style: str, said: StatedOrder) -> Form | None:
+        """Decide the form in which to read one column's dates of one style."""
         own = self.columns[heading][style]
         is_usual_here = 2 * len(own) > sum(map(len, self.columns[heading].values()))
         if style == "5 digits":  # as day numbers, Julian dates would all be before 1973 or far in the future
@@ -138,6 +149,7 @@ class DateEvidence:
         return Form.DAY_FIRST if style == "named" else self._order(own, style, said)
 
     def _numbered(self, heading: str, style: str, said: StatedOrder) -> Form | None:
+        """Decide whether texts such as 202403 or 2024-03 are months, weeks or days, or ask."""
         texts = self._all(style)
         shares = {form: self._share(texts, form) for form in Form}
         example = next(iter(self.columns[heading][style]))
@@ -225,6 +237,7 @@ class DateEvidence:
         return len(misfits)
 
     def _order(self, own: _Texts, style: str, said: StatedOrder) -> Form:
+        """Decide whether dates that end in the year have the day or the month first, or ask."""
         stated = said.of_headings or (said.order if said.order in _ORDERS else None)
         shown = _orders_shown(own)
         if len(shown) == 2:
@@ -266,7 +279,7 @@ def _are_closer_with_year_first(texts: _Texts) -> bool:
 
 
 def _orders_shown(texts: _Texts) -> dict[Form, str]:
-    """Each order that some text must have, with the first such text."""
+    """Return each order of day and month that some text can only have, with the first such text."""
     shown: dict[Form, str] = {}
     for text, dates in texts.items():
         if len(orders := [order for order in _ORDERS if order in dates]) == 1:

@@ -60,7 +60,10 @@ class Form(enum.Enum):
 
 
 class DateReadings(NamedTuple):
-    """Texts of one `style` in one column are read in one form. Those with no style have only one."""
+    """The day that one text stands for in each form that it allows.
+
+    Texts of one `style` in one column are all read in one form. Those with no style allow only one.
+    """
 
     style: str
     dates: Mapping[Form, dt.date]
@@ -78,7 +81,7 @@ class UndecidedError(Exception):
 
 
 def without_time(texts: pa.Array) -> pa.Array:
-    """A timestamp counts on the day that it states, whatever its time zone."""
+    """Remove the time of day from each text. A timestamp counts on the day that it states, whatever its zone."""
     days = pc.replace_substring_regex(texts, *_TIMES[0]).dictionary_encode()
     words = days.dictionary
     if (pc.max(pc.binary_length(words)).as_py() or 0) > len("2024-03-05"):
@@ -89,7 +92,7 @@ def without_time(texts: pa.Array) -> pa.Array:
 
 @lru_cache(maxsize=100_000)
 def means_no_date(text: str) -> bool:
-    """Such as 0, 1753-01-01 and 31.12.9999."""
+    """Tell whether a text is what a program writes for no date, such as 0, 1753-01-01 or 31.12.9999."""
     if _NO_DATE.fullmatch(text):
         return True
     return any(
@@ -104,6 +107,7 @@ def means_no_date(text: str) -> bool:
 
 @lru_cache(maxsize=100_000)
 def read_date(text: str) -> DateReadings:
+    """Return every day that a text could stand for, by the form that gives it."""
     if len(text) > 50:
         return _NOTHING
     text = unicodedata.normalize("NFKC", text)
@@ -132,6 +136,7 @@ def read_date(text: str) -> DateReadings:
 
 
 def _from_digits(text: str) -> DateReadings:
+    """Read bare digits as a day number, a Julian date, a date with no separators or a Unix time."""
     if len(text) == 5:
         number = DAY_ZERO + dt.timedelta(days=int(text))
         return _reading("5 digits", {Form.DAY_NUMBER: number, Form.JULIAN: _in_year(_year(text[:2]), text[2:])})
@@ -159,7 +164,7 @@ def _from_digits(text: str) -> DateReadings:
 
 
 def _from_json_date(milliseconds: str, sign: str, hours: str, minutes: str) -> DateReadings:
-    """As OData and .NET write them: a Unix time, and perhaps the zone in which it has its day."""
+    """Read OData's and .NET's /Date(...)/: a Unix time, and perhaps the zone in which it has its day."""
     offset = dt.timedelta(hours=int(sign + hours), minutes=int(sign + minutes))
     try:
         return _reading("", {Form.PLAIN: _UNIX_ZERO + (dt.timedelta(milliseconds=int(milliseconds)) + offset)})
@@ -168,6 +173,7 @@ def _from_json_date(milliseconds: str, sign: str, hours: str, minutes: str) -> D
 
 
 def _from_numbers(numbers: list[str], style: str) -> DateReadings:
+    """Read two or three numbers with separators between them as a day, a month or a week."""
     match numbers:
         case [year, month, day] if len(year) == 4:
             return _reading("", {Form.PLAIN: _date(year, month, day)})
@@ -185,6 +191,7 @@ def _from_numbers(numbers: list[str], style: str) -> DateReadings:
 
 
 def _with_month(numbers: list[str], month: str, *, name_is_first: bool) -> DateReadings:
+    """Read the one or two numbers beside a month's name as its day and year."""
     match numbers:
         case [year, day] if len(year) == 4:
             return _reading("", {Form.PLAIN: _date(year, month, day)})
@@ -198,14 +205,17 @@ def _with_month(numbers: list[str], month: str, *, name_is_first: bool) -> DateR
 
 
 def _reading(style: str, dates: Mapping[Form, dt.date | None]) -> DateReadings:
+    """Return the readings of a text, without the forms that give no date."""
     return DateReadings(style, {form: date for form, date in dates.items() if date})
 
 
 def _year(text: str) -> int:
+    """Return the full year for two or four digits. Two digits are a year from 1969 to 2068."""
     return int(text) + (0 if len(text) == 4 else 2000 if int(text) < 69 else 1900)
 
 
 def _date(year: str, month: str, day: str) -> dt.date | None:
+    """Return the date with this year, month and day, or None if there is none."""
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
     try:
@@ -215,6 +225,7 @@ def _date(year: str, month: str, day: str) -> dt.date | None:
 
 
 def _in_year(year: int, day: str) -> dt.date | None:
+    """Return the date of a year's numbered day, or None if there is none."""
     if not EARLIEST.year <= year < 2100:
         return None
     date = dt.date(year, 1, 1) + dt.timedelta(days=int(day) - 1)
@@ -222,6 +233,7 @@ def _in_year(year: int, day: str) -> dt.date | None:
 
 
 def _in_week(year: str, week: str, day: str = "1") -> dt.date | None:
+    """Return the date of a day in an ISO week, by default its Monday, or None if there is none."""
     try:
         return dt.date.fromisocalendar(int(year), int(week), int(day))
     except ValueError:

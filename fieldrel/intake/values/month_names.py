@@ -16,6 +16,7 @@ _CONTEXTS: tuple[Literal["format", "stand-alone"], ...] = ("format", "stand-alon
 
 @functools.cache
 def _months(languages: str) -> dict[str, set[int]]:
+    """Map each month's name and abbreviation in these languages to the numbers that it can mean."""
     months = defaultdict(set, mrz={3})  # as Windows and SAP shorten März
     for language in languages.split():
         for names in (get_month_names(width, context, language) for width in _WIDTHS for context in _CONTEXTS):
@@ -26,7 +27,7 @@ def _months(languages: str) -> dict[str, set[int]]:
 
 @functools.lru_cache(maxsize=1000)
 def month_named(word: str) -> int | None:
-    """By its name, or a beginning that fits no other month."""
+    """Return the number of the month that a word names, or begins and no other does. Otherwise None."""
     word = normalised(word)
     if len(word) < 3:
         return None
@@ -38,5 +39,6 @@ def month_named(word: str) -> int | None:
 
 @functools.lru_cache(maxsize=1000)
 def is_weekday(word: str) -> bool:
+    """Tell whether a word is a weekday's name, or the beginning of one."""
     names = (name for language in _LANGUAGES.split() for name in get_day_names("wide", locale=language).values())
     return len(word) > 1 and any(normalised(name).startswith(normalised(word)) for name in names)

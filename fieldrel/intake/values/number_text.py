@@ -22,6 +22,7 @@ _WHOLE_NUMBER_COLUMNS = ("shipped", "returns", "goal_mtbpr_hours", "sockets", "s
 
 
 def _grammar(group: str, decimal: str) -> re.Pattern[str]:
+    """Compile the pattern of a number with this thousands separator and this decimal mark."""
     grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}}"  # two digits too, for lakhs
     return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
@@ -30,6 +31,7 @@ _GRAMMARS = {False: _grammar(",", r"\."), True: _grammar(r"\.", ",")}
 
 
 def read_number(text: str, decimal_comma: bool) -> float | None:
+    """Read a bare number that has this decimal mark, or return None if the text is none."""
     if len(text) > _LONGEST:
         return None
     if text.isascii() and text.isdigit():
@@ -61,11 +63,14 @@ def is_number(text: str) -> bool:
 
 @dataclass
 class NumberEvidence:
+    """What a sheet's numbers show of whether its decimal mark is a comma or a point."""
+
     only: dict[bool, str] = field(default_factory=dict)  # by decimal_comma, a text that allows nothing else
     either: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))  # by column, such as 1,234
     has_plain: set[str] = field(default_factory=set)
 
     def add(self, column: str, texts: Iterable[str]) -> None:
+        """Take in more texts of one numeric column."""
         for text in (split_unit(text)[0] for text in texts):
             with_point, with_comma = read_number(text, False), read_number(text, True)
             if with_point == with_comma:
@@ -76,7 +81,10 @@ class NumberEvidence:
                 self.either[column].add(text)
 
     def decimal_comma(self, *, point_by_default: bool, usual: bool | None = None) -> bool | None:
-        """None where the file uses both, and each number shows which."""
+        """Tell whether the decimal mark is a comma, or raise `UndecidedError` if a number could be read two ways.
+
+        Return None where each number shows its own mark, or has none.
+        """
         if len(self.only) == 1:
             return next(iter(self.only))
         doubtful = sorted(text for texts in self.either.values() for text in texts)

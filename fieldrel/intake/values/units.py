@@ -26,6 +26,7 @@ class UnitPhrase(NamedTuple):
     per: UnitOfMeasure | None = None
 
     def __bool__(self) -> bool:
+        """Tell whether anything is written beside the number."""
         return self.multiple != 1 or self.unit is not None or self.per is not None
 
 

@@ -1,4 +1,4 @@
-"""Tells which periods stand along a chart's two edges, and places each label in the calendar."""
+"""Works out which periods stand along a chart's two edges, and places each label in the calendar."""
 
 import datetime as dt
 import itertools
@@ -24,6 +24,8 @@ _FRIDAY = 4
 
 @dataclass
 class ChartEdge:
+    """One edge of a chart, that of shipments or that of returns: its labels and the periods that they stand for."""
+
     labels: Sequence[str]
     unit: int | None = None  # the length of its periods, where a heading or the layout tells
     grain: Grain = MONTH
@@ -33,13 +35,18 @@ class ChartEdge:
 
 @dataclass
 class EdgeReader:
+    """Reads the labels along both edges of one chart, and adds notes on how they were read."""
+
     choices: Choices
     day_zero: dt.date
     words: str  # the titles and headings
     notes: list[str]
 
     def read(self, ships: ChartEdge, returns: ChartEdge, *, is_a_list: bool = False) -> None:
-        """Gives both their grain and periods. `returns` has no labels where its periods are numbered."""
+        """Set the period length and each label's period on both edges.
+
+        `returns` has no labels where its periods are numbered.
+        """
         self.days = read_days([*returns.labels, *ships.labels], self.choices, self.day_zero, self.notes)
         self.ships = ships
         if not self._place_names(returns) and (days := self._days(returns)):
@@ -57,9 +64,11 @@ class EdgeReader:
             self._place_days(ships, self._grain(unit if is_evident or unit == returns.unit else 1, ships))
 
     def _days(self, edge: ChartEdge) -> list[int]:
+        """Return the distinct days that an edge's labels name, in order."""
         return sorted({self.days[label] for label in edge.labels if label in self.days})
 
     def _place_days(self, edge: ChartEdge, grain: Grain) -> None:
+        """Give each label that is a date the period of this length in which it lies."""
         labels = [label for label in dict.fromkeys(edge.labels) if label in self.days]
         edge.grain, days = grain, [self.days[label] for label in labels]
         if grain.months in _LONG and _is_of_whole_weeks(sorted(set(days))):
@@ -72,7 +81,10 @@ class EdgeReader:
             self._say(labels[0], edge)
 
     def _place_names(self, edge: ChartEdge) -> bool:
-        """Unless it has more dates than names. Those may be of subtotals."""
+        """Place labels such as 2024-Q1 in the calendar, and tell whether the edge is labelled so.
+
+        It is not if it has more dates than such names, which may then be those of subtotals.
+        """
         named = {label: each for label in dict.fromkeys(edge.labels) if (each := named_period(label))}
         unit, most = next(iter(Counter(each.months for each in named.values()).most_common(1)), (1, 0))
         if most <= len(self._days(edge)):
@@ -86,6 +98,7 @@ class EdgeReader:
         return True
 
     def _say(self, label: str, edge: ChartEdge) -> None:
+        """Add a note that says which days one label was taken to cover, once for each length of period."""
         if not any(f"as the {edge.grain.noun} from" in note for note in self.notes):
             period = edge.periods[label]
             self.notes.append(
@@ -93,7 +106,7 @@ class EdgeReader:
             )
 
     def _fiscal_shift(self, named: Mapping[str, NamedPeriod]) -> int:
-        """The months by which the chart's years start after the calendar's."""
+        """Return the months by which the chart's years start after the calendar's, or ask the user."""
         label, first = min(named.items(), key=lambda each: each[1].start)
         is_fiscal = first.is_fiscal or _FISCAL.search(self.words)
         if first.months == WEEKS:
@@ -114,6 +127,7 @@ class EdgeReader:
         return shift
 
     def _evident_unit(self, days: list[int], is_a_list: bool) -> int:
+        """Return the length of the periods of return, in months, as the spacing of their dates shows it."""
         unit = _spacing(days)
         if not is_a_list or unit == 1:
             return unit
@@ -125,7 +139,7 @@ class EdgeReader:
         return unit if in_a_row >= 3 and ships_agree and (unit == WEEKS or not self.choices.kind) else 1
 
     def _grain(self, unit: int, edge: ChartEdge) -> Grain:
-        """Of periods of this length that are headed by days or months."""
+        """Return the periods of this length that an edge's dates stand for, or ask where they start."""
         if unit == 1:
             return MONTH
         days, label = self._days(edge), next(label for label in edge.labels if label in self.days)
@@ -156,7 +170,10 @@ class EdgeReader:
         raise _unplaced(f"its periods are {NOUNS[unit]}s, and '{label}' may be the start or the end of one")
 
     def _grain_beside(self, returns: Grain) -> Grain:
-        """Of the ship periods: that of the returns, unless their dates show shorter ones, or months beside weeks."""
+        """Return the length of the ship periods, given that of the periods of return.
+
+        It is the same, unless the ship dates show shorter periods, or months beside weeks.
+        """
         days = self._days(self.ships)
         months = [month_of(day) for day in days]
         if returns.months == WEEKS:
@@ -172,6 +189,7 @@ class EdgeReader:
 
 
 def _unplaced(doubt: str) -> UnclearSheetError:
+    """Return the error that asks for the first month of a chart which cannot be placed in the calendar."""
     return UnclearSheetError(
         f"{doubt}, so it cannot be placed in the calendar. Give --first-month YYYY-MM, the month in which its first "
         "period of shipments starts.",
@@ -180,13 +198,13 @@ def _unplaced(doubt: str) -> UnclearSheetError:
 
 
 def _is_of_whole_weeks(days: Collection[int]) -> bool:
-    """Quarters of 13 weeks, with a 14th now and then."""
+    """Tell whether these days head quarters of 13 weeks, with a 14th week now and then."""
     steps = {later - earlier for earlier, later in itertools.pairwise(days)}
     return bool(steps) and steps <= {91, 98} and any(1 < date_of(day).day < 30 for day in days)
 
 
 def _spacing(days: Sequence[int]) -> int:
-    """The length of the periods that these distinct days, in order, would head."""
+    """Return the length in months of the periods that these distinct, sorted days would head, or `WEEKS`."""
     steps = [later - earlier for earlier, later in itertools.pairwise(days)]
     if math.gcd(*steps) == 7 and min(steps) <= 21:
         return WEEKS

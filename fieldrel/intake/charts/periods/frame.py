@@ -1,4 +1,4 @@
-"""What the table of an unfolded chart says beside its cells: above all, the periods along its edges."""
+"""The length of a chart's periods, and the other facts that travel with its unfolded table."""
 
 import dataclasses
 import json
@@ -20,37 +20,43 @@ NOUNS = {WEEKS: "week", 1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 
 @dataclass(frozen=True)
 class Grain:
-    """Periods of one length, numbered from 1970 as months are."""
+    """A division of the calendar into periods of one length, such as quarters. They are numbered from 1970."""
 
     months: int = 1
     start: int = 0  # a month in which one of them starts or, of weeks, a day
 
     @property
     def noun(self) -> str:
+        """Return the word for one period, such as month or quarter."""
         return NOUNS[self.months]
 
     def periods_of(self, days: ArrayLike) -> Ints:
+        """Return the number of the period in which each of these days lies."""
         if self.months == WEEKS:
             return (np.asarray(days, dtype=np.int64) - self.start % 7) // 7
         return (months_of(days) - self.start % self.months) // self.months
 
     def period_of(self, day: int) -> int:
+        """Return the number of the period in which one day lies."""
         return int(self.periods_of([day])[0])
 
     def first_days(self, periods: ArrayLike) -> Ints:
+        """Return the first day of each of these periods."""
         numbers = np.asarray(periods, dtype=np.int64)
         if self.months == WEEKS:
             return numbers * 7 + self.start % 7
         return first_days(numbers * self.months + self.start % self.months)
 
     def last_day(self, period: int) -> int:
+        """Return the last day of one period."""
         return int(self.first_days(period + 1)) - 1
 
     def key(self, period: int) -> str:
-        """As the table has it: a month, or else the first day."""
+        """Return a period as the unfolded table writes it: a month as 2024-03, and any other by its first day."""
         return month_key(period) if self.months == 1 else str(date_of(int(self.first_days(period))))
 
     def name(self, period: int) -> str:
+        """Return a period as a message words it, such as 2024-03 or "the quarter from 2024-01-01"."""
         return self.key(period) if self.months == 1 else f"the {self.noun} from {self.key(period)}"
 
 
@@ -59,6 +65,8 @@ MONTH = Grain()
 
 @dataclass(frozen=True)
 class ChartFrame:
+    """The facts about a chart that are not in its cells: above all, the length of the periods on each edge."""
+
     ships: Grain = MONTH
     returns: Grain = MONTH
     dropped: tuple[str, ...] = ()  # the headings that are not to be kept, even as subsets
@@ -66,13 +74,16 @@ class ChartFrame:
 
     @property
     def is_monthly(self) -> bool:
+        """Tell whether both the shipments and the returns are by calendar month."""
         return self.ships == self.returns == MONTH
 
     def column(self, rows: int) -> pa.Array:
+        """Return this frame as a column of JSON text, to travel with a table of so many rows."""
         return pa.repeat(json.dumps(dataclasses.astuple(self)), rows)
 
     @classmethod
     def of(cls, table: pa.Table) -> "ChartFrame":
+        """Return the frame that a table carries, or that of a plain monthly chart if it carries none."""
         if FRAME not in table.column_names:
             return cls()
         ships, returns, dropped, omitted_ages = json.loads(table[FRAME][0].as_py())

@@ -22,24 +22,28 @@ _RETYPED_WITHIN = 6  # years between a chart's months and the day on which it wa
 
 
 def number_of(label: str) -> int | None:
-    """Of 3, Month3, M+3, 3 MIS or Q3."""
+    """Return the number in a label of a numbered period, such as 3, Month3, M+3, 3 MIS or Q3, or else None."""
     found = re.fullmatch(rf"{_UNIT}?([0-9]{{1,3}}){_UNIT}?", normalised(label))
     return int(found[1]) if found and not re.search(r"\d\D+\d|^-|[<>≥≤%]|\+$", label) else None
 
 
 def unit_of(label: str) -> int | None:
-    """Of a numbered period: its length in months, if the label says."""
+    """Return the length in months that a numbered period's label names, such as 3 for Q2, or else None."""
     word = re.sub(r"\d|inservice", "", normalised(label))
     return next((unit for unit, words in UNIT_WORDS.items() if re.fullmatch(words, word)), None)
 
 
 def is_a_month(label: str) -> bool:
-    """As opposed to a day."""
+    """Tell whether a label names a whole month, and not a day."""
     return Form.MONTH in read_date(respelt(label)).dates
 
 
 def respelt(label: str) -> str:
-    """SAP's 003.2024 and 2024.003, and 24-Mar, are months in a chart, though not among dates."""
+    """Rewrite a label that only a chart would take for a date as an ordinary date.
+
+    SAP's 003.2024 and 2024.003, and 24-Mar, are months in a chart, though not in a column of dates. A prefix such as
+    "Week ending" is dropped.
+    """
     label = re.sub(_BEFORE_A_WEEK, "", label)
     if found := re.fullmatch(r"0(?P<m>\d\d)[./](?P<y>\d{4})", label) or re.fullmatch(
         r"(?P<y>\d{4})[./]0(?P<m>\d\d)", label
@@ -52,7 +56,11 @@ def respelt(label: str) -> str:
 
 
 def under_years(row: Sequence[str], above: Sequence[str]) -> list[str]:
-    """Jan and Feb, or Q1 and Q2, under a 2024 that is written once. Not a fiscal year, whose months would go back."""
+    """Return a row of headings such as Jan or Q1 with the years from the row above written into them.
+
+    A year may be written only once. The row is returned as it is if its months would then go back, as those of a fiscal
+    year do.
+    """
     labels, year, latest = list(row), "", ""
     for position, (label, top) in enumerate(zip(row, above, strict=True)):
         year = top if re.fullmatch(r"(19|20)\d\d", top) else "" if top else year
@@ -71,18 +79,24 @@ def under_years(row: Sequence[str], above: Sequence[str]) -> list[str]:
 
 
 def names_months(row: Sequence[str]) -> list[int]:
-    """The positions that do. Bare digits are left out, as they may be counts."""
+    """Return the positions of the labels that are months or days. Five digits are not, as they may be a count."""
     found = month_headings([respelt(label) for label in row])
     return [position for position, text in found.items() if not re.fullmatch(r"\d{5}([.,]\d+)?", text)]
 
 
 def names_periods(row: Sequence[str]) -> list[int]:
-    """Months and days or else, as beside those they would be totals, other periods."""
+    """Return the positions of the labels that are months or days or, if there are none, other periods.
+
+    Quarters and years that stand beside months are their totals.
+    """
     return names_months(row) or names_other_periods(row)
 
 
 def read_days(labels: Iterable[str], choices: Choices, day_zero: dt.date, notes: list[str]) -> dict[str, int]:
-    """Of those labels that are dates. All of a sheet's are read together, as each is evidence for the others."""
+    """Return the day number of each label that is a date.
+
+    All of a sheet's labels are read together, since each is evidence for the order of the others.
+    """
     distinct = list(dict.fromkeys(labels))
     texts = month_headings([respelt(label) for label in distinct])
     evidence = DateEvidence(may_be_planned=True)
@@ -100,7 +114,10 @@ def read_days(labels: Iterable[str], choices: Choices, day_zero: dt.date, notes:
 
 
 def _as_typed(dates: dict[str, dt.date], months: dict[str, int], choices: Choices) -> dict[str, int] | None:
-    """Excel turns Jan-24 into 24 January of the year in which it is typed."""
+    """Return the months that were meant, if Excel has turned labels such as Jan-24 into days. Otherwise None.
+
+    Excel makes Jan-24 the 24th of January of the year in which it is typed. The user is asked if both readings fit.
+    """
     typed = {label: (2000 + date.day - 1970) * 12 + date.month - 1 for label, date in dates.items()}
     run = sorted(set(typed.values()))
     if len(run) < 2 or typed == months or len({date.year for date in dates.values()}) > 1:

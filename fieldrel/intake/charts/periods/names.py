@@ -28,12 +28,15 @@ _NAMES = (
 
 
 class NamedPeriod(NamedTuple):
+    """A week, quarter, half-year or year, as a label such as 2024-Q1 names it."""
+
     months: int  # its length
     start: int  # its first month if the year is the calendar's or, of a week, its first day
     is_fiscal: bool = False
 
 
 def named_period(label: str) -> NamedPeriod | None:
+    """Return the period that a label such as 2024-Q1, FY24 or 2024-W05 names, or None if it names none."""
     text = re.sub(r"^(returns?|returned|failures?)( in)?[ _:]+", "", label.casefold())
     if not text[-1:].isdigit() and not text[:1].isdigit():
         return None
@@ -50,7 +53,10 @@ def named_period(label: str) -> NamedPeriod | None:
 
 
 def names_other_periods(row: Sequence[str]) -> list[int]:
-    """The positions of the shortest that it names: longer ones beside them are their totals."""
+    """Return the positions of the labels that name weeks, quarters, half-years or years.
+
+    Only the shortest periods count, since longer ones beside them are their totals.
+    """
     named = {position: each for position, text in enumerate(row) if (each := named_period(text))}
     shortest = min((each.months for each in named.values()), default=None)
     positions = [position for position, each in named.items() if each.months == shortest]
@@ -62,7 +68,10 @@ def names_other_periods(row: Sequence[str]) -> list[int]:
 
 
 def unit_named_in(heading: str) -> int | None:
-    """The length of the shortest period in it. Fiscal Year/Period names none."""
+    """Return the length in months of the shortest period that a heading names, such as 3 for Ship Quarter.
+
+    Fiscal Year/Period names none.
+    """
     if "period" in heading.casefold():
         return None
     words = re.findall(r"half[ -]?years?|[^\W\d_]+", heading.casefold())
@@ -71,7 +80,7 @@ def unit_named_in(heading: str) -> int | None:
 
 
 def as_of_months(heading: str) -> str:
-    """Ship Quarter and Week Ending, as they would be in a monthly chart."""
+    """Reword a heading such as Ship Quarter or Week Ending as it would be in a monthly chart."""
     others = "|".join(words for unit, words in UNIT_WORDS.items() if unit != 1)
     return re.sub(
         rf"(?i)\b(fiscal )?(?=[\w-]{{2}})({others})\b( (end|start|beginn?|commenc)(ing)?\b| of$)?",

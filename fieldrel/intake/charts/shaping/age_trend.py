@@ -15,7 +15,10 @@ _Days = tuple[ArrayLike, ArrayLike]
 
 
 def exposure(shipped: _Days, returned: _Days, shape: ArrayLike, oldest: float = np.inf) -> Floats:
-    """To a factor, the returns in some days of a unit shipped in others, at a Weibull's hazard up to an age."""
+    """Return a weight in proportion to the returns expected over some days from a unit shipped over other days.
+
+    The hazard is a Weibull's of this shape up to the age `oldest`, in days, and zero after it.
+    """
 
     def integral(day: ArrayLike, since: ArrayLike) -> Floats:
         age = np.maximum(np.subtract(day, since), 0.0)
@@ -29,7 +32,10 @@ def exposure(shipped: _Days, returned: _Days, shape: ArrayLike, oldest: float = 
 
 @dataclass(frozen=True)
 class AgeTrend:
-    """Lots by periods. Each stretch of days runs from its start up to, and without, its stop."""
+    """A chart's returns by ship period and period of return, from which the change of hazard with age is estimated.
+
+    Each stretch of days runs from its start up to, but not including, its stop.
+    """
 
     shipped: Ints
     ship_days: tuple[Ints, Ints]
@@ -39,7 +45,7 @@ class AgeTrend:
     known: Bools
 
     def hazards(self) -> list[tuple[float, float]]:
-        """For each age, a shape and the days after which nothing comes back."""
+        """Return for each age the local Weibull shape, and the age in days after which nothing comes back."""
         ages, last = int(self.ages.max(initial=0)) + 1, self._last_covered_age()
         slopes = np.log([self._shape(age, age + 1) for age in range(ages - 1 if last is None else last - 1)] or [1.0])
         # The harmonic mean of the slopes on either side, if they agree, so that a step is not taken for a trend.
@@ -52,7 +58,10 @@ class AgeTrend:
         return [(shapes[min(age, len(shapes) - 1)], days if age == last else np.inf) for age in range(ages)]
 
     def _last_covered_age(self) -> int | None:
-        """That in which returns stop as at a warranty's end. Spread over all its months, they would hide the end."""
+        """Return the age in which returns stop as they do at a warranty's end, or None if they go on.
+
+        Spread over all months of that period, its returns would hide the end.
+        """
         returns = np.bincount(self.ages[self.known], self.returns[self.known])
         (start, stop), (first, last) = self.ship_days, self.period_days
         unit_days = exposure((start[:, None], stop[:, None]), (first, last), 1) * self.shipped[:, None]
@@ -71,13 +80,13 @@ class AgeTrend:
         return None
 
     def due_in_the_ship_period(self) -> float:
-        """Going by the next two periods."""
+        """Return the returns expected within the ship periods themselves, going by the next two periods."""
         shape = np.array([self._shape(1, 2)])
         (_, due), (returns, later) = (self._at(age, self.shipped > 0, shape) for age in (0, 1))
         return float(due[0] * returns / later[0]) if returns else 0.0
 
     def _shape(self, younger: int, older: int) -> float:
-        """The likeliest, from the lots that were seen at both ages."""
+        """Return the likeliest Weibull shape between two ages, from the lots that were seen at both."""
         lots = np.all([(self.known & (self.ages == age)).any(axis=1) for age in (younger, older)], axis=0)
         (few, early), (many, late) = (self._at(age, lots, _SHAPES) for age in (younger, older))
         if not (early.all() and late.all()):
@@ -86,7 +95,7 @@ class AgeTrend:
         return float(_SHAPES[np.argmax(likelihood + _LOG_PRIOR)])
 
     def _at(self, age: int, lots: Bools, shapes: Floats) -> tuple[int, Floats]:
-        """The returns, and the exposure by each shape."""
+        """Return the returns of these lots at one age, and their exposure under each of these shapes."""
         row, column = np.nonzero(self.known & (self.ages == age) & lots[:, None])
         (start, stop), (first, last) = self.ship_days, self.period_days
         each = exposure((start[row], stop[row]), (first[column], last[column]), shapes[:, None])

@@ -1,4 +1,4 @@
-"""What a chart's counts show of their own meaning. They are arrays of rows by periods, with NaN for a blank."""
+"""Checks of what a chart's counts mean, such as running totals. Counts are rows by periods, with NaN for a blank."""
 
 import math
 
@@ -16,6 +16,7 @@ _IF_TOTALS = "so they may be running totals. If so, write Cumulative over the he
 
 
 def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered: bool) -> bool:
+    """Tell whether the counts are running totals, and ask where the title and the counts disagree."""
     rises = falls = 0
     for row, age in zip(counts, ages, strict=True):
         # Zeros at the end may be months to come, or past the warranty.
@@ -43,7 +44,10 @@ def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered
 
 
 def doubts_of_running_totals(counts: Floats, telling: Bools) -> list[str]:
-    """Of counts that seldom rise, or that fall at a typo. It asks where it is all but sure."""
+    """Return a note if the counts fall so seldom that they may be running totals, and ask if that is all but sure.
+
+    This catches totals that seldom rise, or that fall at a typo. Only the `telling` cells are looked at.
+    """
     writes_zeros = (counts[telling] == 0).any()
     telling = telling & (~np.isnan(counts) | ~writes_zeros)
     rows = [np.nan_to_num(row[own]) for row, own in zip(counts, telling, strict=True)]
@@ -60,7 +64,7 @@ def doubts_of_running_totals(counts: Floats, telling: Bools) -> list[str]:
 
 
 def _log_chance_of_order(run: Floats) -> float:
-    """That these counts, shuffled, never fall."""
+    """Return the log of the chance that these counts, shuffled, would never fall."""
     ties = np.unique(run, return_counts=True)[1]
     return sum(math.lgamma(each + 1) for each in ties) - math.lgamma(len(run) + 1)
 
@@ -72,11 +76,13 @@ def carried_over(counts: Floats, is_omitted: Bools) -> Floats:
 
 
 def monthly(totals: Floats) -> Floats:
+    """Turn running totals into each period's own returns."""
     steps = np.diff(np.maximum.accumulate(np.nan_to_num(totals), axis=1), prepend=0)
     return np.where(np.isnan(totals), np.nan, steps)
 
 
 def check_is_monthly(counts: Floats, months: Ints, *, is_answered: bool) -> None:
+    """Refuse a chart whose monthly columns really count quarters or years, as their spacing or their zeros show."""
     if (step := math.gcd(*np.diff(months).tolist())) >= 3 and (len(months) > 2 or step in (3, 12)):
         raise UnclearSheetError(f"its columns are {step} months apart. {NAME_THE_PERIODS}")
     totals = np.nansum(counts, axis=0)
@@ -90,7 +96,10 @@ def check_is_monthly(counts: Floats, months: Ints, *, is_answered: bool) -> None
 
 
 def returns_due(counts: Floats, ages: Ints, shipped: Ints, seen: Bools, asked: Bools) -> float:
-    """In the `asked` cells, at the rates of the `seen` ones of the same age. So none are due past a warranty."""
+    """Return the returns expected in the `asked` cells, at the rates of the `seen` cells of the same age.
+
+    None are therefore due past a warranty's end.
+    """
     units, size = np.broadcast_to(shipped[:, None], ages.shape), int(ages.max(initial=0)) + 1
     returns = np.bincount(ages[seen], np.nan_to_num(counts[seen]), size)
     rates = returns / np.maximum(np.bincount(ages[seen], units[seen], size), 1)

@@ -16,7 +16,7 @@ Subset = tuple[str | None, ...]  # a value for each of the chart's subset names
 
 @dataclass(frozen=True)
 class ChartCounts:
-    """Of one part: a row for each ship period and subset, and a column for each period of returns."""
+    """One part's checked chart: a row for each ship period and subset, and a column for each period of returns."""
 
     ships: Ints
     subsets: Sequence[Subset]
@@ -28,7 +28,7 @@ class ChartCounts:
 
 
 def monthly_tables(lots: ChartCounts, part: str, names: Sequence[str], through: int) -> tuple[pa.Table, pa.Table]:
-    """The shipments and the returns."""
+    """Return a monthly chart as the warehouse's two tables: shipments by month, and returns by cell."""
     columns = {"part_number": pa.repeat(part, len(lots.ships)), "ship_month": _dates(first_days(lots.ships))}
     columns |= {OWN + name: pa.array([each[i] for each in lots.subsets], TEXT) for i, name in enumerate(names)}
     cohorts = pa.table(columns)
@@ -43,4 +43,5 @@ def monthly_tables(lots: ChartCounts, part: str, names: Sequence[str], through: 
 
 
 def _dates(days: Ints, blank: Bools | None = None) -> pa.Array:
+    """Turn day numbers into an array of dates, which is null where `blank` is true."""
     return pa.array(days.astype(np.int32), mask=blank).cast(DATE)

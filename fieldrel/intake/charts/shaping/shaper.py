@@ -1,4 +1,4 @@
-"""A Nevada chart: one row per ship period, and one column of returns per calendar period."""
+"""Turns a chart with a row for each ship period and a column for each calendar period into monthly records."""
 
 import dataclasses
 import datetime as dt
@@ -34,6 +34,8 @@ _Divided = dict[int, dict[Subset, list[int]]]  # the rows of one part, by ship p
 
 
 class NevadaShaper:
+    """Collects the rows of one chart, checks them as a whole, and adds its monthly records to a delivery."""
+
     layout: Layout  # as the rows have it
 
     def __init__(
@@ -55,7 +57,7 @@ class NevadaShaper:
         self.tables: list[pa.Table] = []
 
     def _periods(self) -> dict[int, int]:
-        """By position."""
+        """Return the calendar period of each column of returns, by the column's position."""
         grain, periods = self.frame.returns, dict[int, int]()
         for position, text in self.headings.items():
             if not (date := self.dates.read(text)[1]):
@@ -68,6 +70,7 @@ class NevadaShaper:
         return periods
 
     def parse(self, rows: RowBatch) -> pa.Table:
+        """Read a batch of the chart's rows, and mark those with impossible returns as bad."""
         self.layout, self.frame = rows.layout, ChartFrame.of(rows.table)
         self.periods, grain = self._periods(), self.frame.returns
         rows.conventions = dataclasses.replace(rows.conventions, today=LATEST_PLAN)  # plans are not bad rows
@@ -95,13 +98,16 @@ class NevadaShaper:
         return pa.table(columns)
 
     def _label_positions(self) -> list[int]:
+        """Return the positions of the further columns, which may divide a ship period into subsets."""
         used = {*self.layout.positions.values(), *self.periods}
         return [position for position, heading in enumerate(self.layout.headings) if heading and position not in used]
 
     def keep(self, table: pa.Table) -> None:
+        """Hold these good rows until the whole chart has been read."""
         self.tables.append(table)
 
     def finish(self) -> None:
+        """Check the whole chart, spread it over months if it has other periods, and store each part's counts."""
         if not sum(map(len, self.tables)):
             return
         chart, grain = pa.concat_tables(self.tables), self.frame.returns
@@ -133,7 +139,10 @@ class NevadaShaper:
         self.delivery.notes += dict.fromkeys(notes)
 
     def _store(self, part: str, lots: ChartCounts, rows: int, through: int) -> int:
-        """Of so many of the sheet's rows. Returns the units that are planned."""
+        """Add one part's monthly counts to the delivery, and return how many of its units are only planned.
+
+        `rows` is the number of the sheet's rows behind them, for the import's account.
+        """
         shipments, returns = monthly_tables(lots, part, list(self.layout.own.names.values()), through)
         self.delivery.add(MONTHLY_SHIPMENTS, shipments)
         self.delivery.add(MONTHLY_RETURNS, returns)
@@ -142,7 +151,7 @@ class NevadaShaper:
         return int(lots.shipped[lots.ships > lots.periods[lots.known.any(axis=0)].max(initial=0)].sum())
 
     def _cells(self, chart: pa.Table) -> tuple[Ints, Floats, Bools]:
-        """The periods that have been, each one's own returns, and which cells the chart speaks of."""
+        """Return the periods that have begun, each row's own returns in each, and which cells the chart covers."""
         grain, periods = self.frame.returns, np.array(sorted(self.periods.values()))
         counts = np.column_stack([chart[str(period)].to_numpy().astype(float) for period in periods])
         ages, observed = self._ages(chart, periods), self._observed(chart, periods)
@@ -232,7 +241,10 @@ class NevadaShaper:
             self.delivery.notes.append(f"{part} has no row for {names}, which is read as no shipments then.")
 
     def _last_period(self, chart: pa.Table, counts: Floats, periods: Ints, ages: Ints, observed: Bools) -> int:
-        """Columns at the end that are blank, or zero where many returns were due, are still to come."""
+        """Return the last period that the chart really covers.
+
+        Columns at the end that are blank, or zero where many returns were due, are still to come.
+        """
         grain, filled = self.frame.returns, periods[~np.isnan(counts).all(axis=0)]
         last = min(int(max(filled if len(filled) else periods)), grain.period_of(self.today))
         if last < periods[-1]:
@@ -257,7 +269,10 @@ class NevadaShaper:
         return last
 
     def _divided(self, chart: pa.Table) -> dict[str, _Divided]:
-        """By part. A ship period may have several rows only if columns divide its units among them."""
+        """Return the numbers of the chart's rows, grouped by part, ship period and subset.
+
+        A ship period may have several rows only if further columns divide its units among them.
+        """
         groups: dict[tuple[str, int], list[int]] = defaultdict(list)
         for row, key in enumerate(zip(chart["part_number"].to_pylist(), chart["ship"].to_pylist(), strict=True)):
             groups[key].append(row)
@@ -293,6 +308,7 @@ def _returns_due(chart: pa.Table, counts: Floats, ages: Ints, seen: Bools, asked
 
 
 def _lots(divided: _Divided, shipped: Ints, periods: Ints, counts: Floats, observed: Bools) -> ChartCounts:
+    """Add up one part's rows into a row of counts for each ship period and subset."""
     lots = [(ship, subset, rows) for ship, subsets in divided.items() for subset, rows in subsets.items()]
     # The subsets of a ship period are followed alike, so that they add up to the whole.
     seen = {ship: observed[np.concatenate([*subsets.values()])].all(axis=0) for ship, subsets in divided.items()}

@@ -20,12 +20,19 @@ _Piece = tuple[int, int, int]  # a month, and the start and stop of some days in
 
 
 class _Rounder:
-    """What rounding takes from a month or an age is owed to it, so that single returns do not all land alike."""
+    """Divides whole counts by weights, and carries each rounding error forward.
+
+    What rounding takes from a month or an age is owed to it, so that single returns do not all land alike.
+    """
 
     def __init__(self) -> None:
         self.owed: dict[Hashable, float] = defaultdict(float)
 
     def shares(self, count: int, weights: Sequence[float], margins: Sequence[Sequence[Hashable]]) -> list[int]:
+        """Divide a count into whole shares by these weights, favouring the margins that are owed most.
+
+        A share's margins are the totals that it adds to, such as its month and its age.
+        """
         total = sum(weights)
         exact = [count * weight / total for weight in weights]
         shares = [int(each) for each in exact]
@@ -43,12 +50,14 @@ class _Rounder:
 
 
 def _pieces(start: int, stop: int) -> list[_Piece]:
+    """Cut a stretch of days at the ends of months, and return each piece's month, start and stop."""
     months = range(month_of(start), month_of(stop - 1) + 1)
     edges = [start, *first_days(months[1:]).tolist(), stop]
     return [(month, *days) for month, days in zip(months, itertools.pairwise(edges), strict=True)]
 
 
 def spreading_note(frame: ChartFrame, through: int) -> str:
+    """Return the note that tells the user how a weekly or quarterly chart was spread over months."""
     ships, returns = frame.ships, frame.returns
     edges = (
         f"is by {ships.noun}" if ships == returns else f"has shipments by {ships.noun} and returns by {returns.noun}"
@@ -68,7 +77,10 @@ def spreading_note(frame: ChartFrame, through: int) -> str:
 
 
 class MonthSpreader:
-    """Of one part. `through` is the chart's last day, which may cut its last period short."""
+    """Turns one part's chart by weeks, quarters or years into one by months.
+
+    `through` is the chart's last day, which may cut its last period short.
+    """
 
     def __init__(self, lots: ChartCounts, frame: ChartFrame, through: int) -> None:
         self.lots, self.frame, self.notes = lots, frame, list[str]()
@@ -84,11 +96,15 @@ class MonthSpreader:
         self.rounder = _Rounder()
 
     def _ageing(self) -> AgeTrend:
+        """Return the chart's returns by age, with the ship days as they now stand."""
         lots = self.lots
         return AgeTrend(lots.shipped, self.ship_days, (self.firsts, self.lasts), self.ages, lots.returns, lots.known)
 
     def _start_late_if_idle_at_first(self) -> None:
-        """Such a chart starts the clock at the end of the ship period. Zeros before that would read as wear-out."""
+        """Move each lot's start of service to its period's end, if no period has returns of its own shipments.
+
+        Such a chart starts the clock then. Zeros before that would read as wear-out.
+        """
         grain, (starts, stops) = self.frame.ships, self.ship_days
         if grain != self.frame.returns or self.lots.returns[self.ages == 0].any():
             return
@@ -103,6 +119,7 @@ class MonthSpreader:
         )
 
     def by_month(self) -> ChartCounts:
+        """Return the chart by ship month and calendar month, with the same totals."""
         shipped: Counter[tuple[int, Subset]] = Counter()
         returns: Counter[tuple[tuple[int, Subset], int]] = Counter()
         deliveries: dict[int, list[int]] = defaultdict(list)
@@ -131,6 +148,7 @@ class MonthSpreader:
         return ChartCounts(ships, [subset for _, subset in rows], sizes, months, counts, known, cut_short)
 
     def _units(self, lot: int) -> dict[_Piece, int]:
+        """Divide one lot's units among the months of its ship period, by their days."""
         pieces = _pieces(int(self.ship_days[0][lot]), int(self.ship_days[1][lot]))
         days, margins = [stop - start for _, start, stop in pieces], [[("units", month)] for month, *_ in pieces]
         return dict(zip(pieces, self.rounder.shares(int(self.lots.shipped[lot]), days, margins), strict=True))
@@ -138,7 +156,10 @@ class MonthSpreader:
     def _returns(
         self, count: int, units: dict[_Piece, int], period: list[_Piece], hazard: tuple[float, float], subset: Subset
     ) -> Counter[tuple[int, int]]:
-        """By ship month and month of return. They are taken off `units`, so that none comes back twice."""
+        """Divide one cell's returns among pairs of ship month and month of return.
+
+        They are taken off `units`, so that no unit comes back twice.
+        """
         cells = [(ship, month) for ship in units for month in period if month[2] > ship[1]]
         days = np.array([(*ship[1:], *month[1:]) for ship, month in cells]).T
         # Never quite zero, as the units of the likelier months may all be back.
@@ -160,7 +181,7 @@ class MonthSpreader:
         return placed
 
     def _cover(self, ship: int, lots: Ints, months: Ints) -> tuple[Bools, Bools]:
-        """The months of returns that a ship month's lots speak of, and those that some stop following."""
+        """Tell which months of returns one ship month's lots cover, and in which some of them stop being followed."""
         lots = lots[self.is_begun[lots]]
         known = self.lots.known[lots]
         if not len(lots) or not known.any(axis=1).all():

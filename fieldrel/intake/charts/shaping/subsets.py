@@ -13,7 +13,10 @@ Labels = Mapping[int, Sequence[str | None]]  # by position, the text in each row
 
 
 def dividing_columns(groups: Sequence[list[int]], labels: Labels, shipped: Sequence[int], layout: Layout) -> list[int]:
-    """`groups` are the rows of each ship period that has several."""
+    """Return the positions of the columns, such as revision, that divide a ship period's units among its rows.
+
+    `groups` are the rows of each ship period that has several.
+    """
     varying = [p for p, texts in labels.items() if any(len({texts[row] for row in rows}) > 1 for rows in groups)]
     dividing = [position for position in varying if normalised(layout.headings[position]) in SUBSETS]
     # A quantity that is the same in each row is the whole period's, repeated beside reasons or the like.
@@ -28,12 +31,16 @@ def dividing_columns(groups: Sequence[list[int]], labels: Labels, shipped: Seque
 
 
 def are_told_apart(rows: Sequence[int], labels: Labels, dividing: Sequence[int]) -> bool:
+    """Tell whether each of these rows has its own labels in the dividing columns, and none is a total."""
     names = {tuple(labels[position][row] or "" for position in dividing) for row in rows}
     return len(names) == len(rows) and not any(map(is_total, names))
 
 
 def keep_as_subsets(dividing: Sequence[int], labels: Labels, layout: Layout, dropped: Collection[str]) -> None:
-    """Adds them to the layout's own columns, which were chosen by how often their values repeat."""
+    """Add the dividing columns to the layout's own columns, unless they are dropped, withheld or too many.
+
+    The own columns were chosen by how often their values repeat, which may have missed these.
+    """
     own = layout.own
     for position in dividing:
         heading = layout.headings[position]

@@ -1,4 +1,4 @@
-"""What every layout is unfolded into, and the one table that is folded from that."""
+"""The one form into which every layout of a chart is unfolded, and the helpers that all layouts share."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ _OF_PERIODS = ("ship_month", "return_month", "age")
 
 @dataclass
 class ChartRow:
-    """The units of one ship period, with their cells."""
+    """The units of one ship period, with the text of their returns in each calendar period."""
 
     row: int
     labels: list[str]  # under the chart's headings
@@ -34,6 +34,8 @@ class ChartRow:
 
 @dataclass
 class UnfoldedChart:
+    """A chart as rows of ship periods with cells by calendar period, whatever layout it came in."""
+
     headings: list[str]
     lots: list[ChartRow]
     notes: list[str] = field(default_factory=list)
@@ -42,7 +44,7 @@ class UnfoldedChart:
     frame: ChartFrame = field(default_factory=ChartFrame)
 
     def folded(self) -> tuple[list[str], pa.Table]:
-        """Headings and rows, as of a sheet with one column for each calendar period."""
+        """Return the chart as the headings and rows of a sheet with one column for each calendar period."""
         periods = sorted({period for lot in self.lots for period in lot.cells})
         texts = [[*lot.labels, *(lot.cells.get(period, "") for period in periods), lot.spill] for lot in self.lots]
         columns = [pa.array([text or None for text in column], pa.string()) for column in zip(*texts, strict=True)]
@@ -57,6 +59,7 @@ class UnfoldedChart:
 
 
 def periods_between(first: int, last: int, grain: Grain) -> range:
+    """Return all periods from the first to the last, or refuse a span of over a century as a typo."""
     if grain.first_days(last) - grain.first_days(first) > _MOST_DAYS:
         raise UnclearSheetError(
             f"its {grain.noun}s run from {grain.key(first)} to {grain.key(last)}. Mend the one that is wrong."
@@ -65,15 +68,17 @@ def periods_between(first: int, last: int, grain: Grain) -> range:
 
 
 def is_blank(text: str) -> bool:
+    """Tell whether a chart's cell is empty, or holds only a mark for no value."""
     return text in ("", *BLANK_MARKS) or text.casefold() in NO_VALUE
 
 
 def holds_returns(text: str) -> bool:
+    """Tell whether a chart's cell holds anything but a blank or a zero."""
     return not is_blank(text) and bool(text.strip("0.,"))
 
 
 def column_of(name: str, headings: Sequence[str], choices: Choices) -> int | None:
-    """The position that was named, or else the best of those that fit."""
+    """Return the position of the heading that the user named for a column, else of the best that fits, else None."""
     stated = choices.columns.get(name)
     words = [] if stated == "" else [normalised(stated or ""), *SPELLINGS.get(name, ()), *CHART_HEADINGS.get(name, ())]
     for respell in (str, as_of_months) if name in _OF_PERIODS else (str,):
@@ -84,11 +89,12 @@ def column_of(name: str, headings: Sequence[str], choices: Choices) -> int | Non
 
 
 def dropped_by(choices: Choices) -> tuple[str, ...]:
+    """Return the headings that the user has said to leave out."""
     return (*choices.drop, *choices.ignored)
 
 
 def known_as(headings: Sequence[str], positions: Mapping[str, int], choices: Choices) -> list[str]:
-    """With our own names in place of those that have their meaning only in a chart."""
+    """Return the headings, with the column's own name in place of each that has its meaning only in a chart."""
     named = list(headings)
     for name, position in positions.items():
         if not choices.columns.get(name) and set(spellings_of(named[position])).isdisjoint(SPELLINGS[name]):

@@ -42,7 +42,7 @@ _PART_LABEL = r"(?i)^(part|model|product|item|material|p/n)( ?(number|no\.?|#))?
 
 @dataclass
 class _Block:
-    """One of the charts that stand under each other."""
+    """One grid of a sheet, which may hold several under each other."""
 
     headings: list[str]
     periods: list[int]  # positions
@@ -52,22 +52,24 @@ class _Block:
 
     @property
     def labels(self) -> list[int]:
+        """Return the positions of the columns that are not periods of return."""
         return [position for position in range(len(self.headings)) if position not in self.periods]
 
     @property
     def unit(self) -> int | None:
-        """Of numbered periods, if their headings name it."""
+        """Return the length in months of the numbered periods, if their headings name it."""
         return unit_of(self.headings[self.periods[-1]]) if self.is_numbered else None
 
 
 def is_grid(lines: Sequence[Line], choices: Choices) -> bool:
+    """Tell whether these first lines of a sheet are those of a chart in a grid, either way round."""
     return bool(_blocks(lines, choices) or _turned(lines, choices))
 
 
 def unfold_grid(
     lines: Sequence[Line], choices: Choices, day_zero: dt.date, through: dt.date | None, *, delimited: bool
 ) -> UnfoldedChart | None:
-    """None if the sheet is plain as it stands."""
+    """Unfold a sheet's grids into one chart, or return None if the sheet can be read as it stands."""
     turned = _turned(lines, choices)
     blocks = _blocks(turned or lines, choices)
     if not blocks or not all(block.lines for block in blocks):
@@ -132,6 +134,7 @@ def unfold_grid(
 
 
 def _edges(blocks: list[_Block], ship: int | None) -> tuple[ChartEdge, ChartEdge]:
+    """Return the edge of shipments and the edge of returns of these grids, with their labels not yet placed."""
     headings = [block.headings[p] for block in blocks if not block.is_numbered for p in block.periods]
     returns = ChartEdge(headings, None if headings else blocks[0].unit)
     if ship is None:
@@ -146,12 +149,14 @@ def _edges(blocks: list[_Block], ship: int | None) -> tuple[ChartEdge, ChartEdge
 
 
 def _undated_grain(unit: int | None, choices: Choices) -> Grain:
+    """Return the ship periods of a chart that has no dates, from their length and the stated first month."""
     if unit is None or unit == WEEKS:
         raise UnclearSheetError("its weeks have no dates. Save a copy with a column of each ship week's first day.")
     return Grain(unit, parse_month(choices.first_month) % unit if choices.first_month else 0)
 
 
 def _heading_block(row: list[str], above: list[str], choices: Choices) -> _Block | None:
+    """Return an empty grid if this row, with the one above it, holds a chart's headings. Otherwise None."""
     if not any(re.search(r"[^\W\d_]{3}", text) for text in (*row, *above)):
         return None
     headings = under_years(row, above)
@@ -170,6 +175,7 @@ def _heading_block(row: list[str], above: list[str], choices: Choices) -> _Block
 
 
 def _blocks(lines: Sequence[Line], choices: Choices) -> list[_Block]:
+    """Split a sheet's lines into its grids, each with its headings, its title and its rows."""
     blocks: list[_Block] = []
     for index, (number, row) in enumerate(lines):
         above = lines[index - 1][1] if index else [""] * len(row)
@@ -195,6 +201,7 @@ def _blocks(lines: Sequence[Line], choices: Choices) -> list[_Block]:
 
 
 def _check_no_month_is_lost(block: _Block) -> None:
+    """Ask about a column of counts that stands among the periods but is not headed as one."""
     for position in (p for p in block.labels if p > block.periods[0]):
         texts = [row[position] for _, row in block.lines if not is_blank(row[position])]
         heading, is_among = block.headings[position], position < block.periods[-1]
@@ -203,12 +210,13 @@ def _check_no_month_is_lost(block: _Block) -> None:
 
 
 def _is_a_title(texts: list[str]) -> bool:
+    """Tell whether the filled cells of a line are a chart's title, such as "Part: PSU-450"."""
     is_labelled = len(texts) == 2 and bool(re.fullmatch(_PART_LABEL, f"{texts[0]} "))
     return is_labelled or (len(texts) == 1 and not is_total(texts) and not names_months(texts))
 
 
 def _turned(lines: Sequence[Line], choices: Choices) -> list[Line] | None:
-    """The sheet with its columns as rows, if the ship months head them and one row has the quantities."""
+    """Return the sheet with its columns as rows, if ship months head them and one row has the quantities."""
     for index, (_, row) in enumerate(lines[:_TITLE_LINES]):
         if column_of("shipped", row, choices) is not None:
             return None
@@ -224,11 +232,15 @@ def _turned(lines: Sequence[Line], choices: Choices) -> list[Line] | None:
 
 
 def _is_a_period(label: str) -> bool:
+    """Tell whether a label is a date, a number or the name of a period."""
     return respelt(label)[:1].isdigit() or named_period(label) is not None
 
 
 def _parts_are_titles(blocks: list[_Block], chart: UnfoldedChart, choices: Choices) -> bool:
-    """Charts under each other are each of the part that is named above them. Pages of one have the same title."""
+    """Tell whether the titles of stacked grids are their part numbers, and if so add that column to the chart.
+
+    The pages of one chart have the same title, or years for titles.
+    """
     titles = [block.title for block in blocks]
     if len(set(filter(None, titles))) < 2 or column_of("part_number", chart.headings, choices) is not None:
         return False
@@ -248,7 +260,10 @@ def _parts_are_titles(blocks: list[_Block], chart: UnfoldedChart, choices: Choic
 def _dated_from_the_first(
     lots: list[ChartRow], positions: dict[str, int], choices: Choices, grain: Grain
 ) -> dict[str, int]:
-    """Rows with no dates follow each other period by period, or have their numbers."""
+    """Number the rows of a chart that has no dates, and return each number's period from the stated first month.
+
+    Such rows follow each other period by period, or have their own numbers.
+    """
     if not choices.first_month:
         raise UnclearSheetError(
             "this chart has no dates, so its first ship month is needed. Give --first-month YYYY-MM.", "first_month"
@@ -268,6 +283,7 @@ def _dated_from_the_first(
 
 
 def _labels_vary(lots: list[ChartRow], positions: dict[str, int]) -> bool:
+    """Tell whether the rows differ in any text beside their ship period and quantity."""
     texts = {
         tuple(t for p, t in enumerate(lot.labels) if p not in positions.values() and not t.isdigit()) for lot in lots
     }
@@ -283,7 +299,7 @@ def _place_cells(
     chart: UnfoldedChart,
     choices: Choices,
 ) -> None:
-    """Gives each cell its calendar period."""
+    """Give each row of a grid its cells by calendar period, and the span of periods that it covers."""
     grain = chart.frame.returns
     labels = [block.headings[position] for position in block.periods]
     keys = [

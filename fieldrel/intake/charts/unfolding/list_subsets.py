@@ -16,7 +16,11 @@ def subset_columns(
     *,
     repeats: bool,
 ) -> list[int]:
-    """`lots` and `sizes` are each row's ship period and quantity. If a lot `repeats`, blank subsets are filled in."""
+    """Return the positions of a list's columns, such as revision, that divide a ship period's units.
+
+    `lots` and `sizes` are each row's ship period and quantity. If a lot `repeats` over several rows, its blank subsets
+    are filled in, in place.
+    """
 
     def share_of_several_sizes(columns: list[int]) -> float:
         found: dict[Hashable, set[int]] = defaultdict(set)

@@ -43,6 +43,8 @@ _Key = tuple[str, int, tuple[str, ...]]  # of a lot: its part, ship period and s
 
 @dataclass
 class CellList:
+    """A sheet that lists sales by ship period, or returns by ship period and period of return, or both."""
+
     sheet: Sheet
     headings: list[str]
     positions: dict[str, int]
@@ -50,6 +52,7 @@ class CellList:
     choices: Choices
 
     def __post_init__(self) -> None:
+        """Pick out the rows that are records, and fill in a pivot table's blank labels."""
         ship = self.positions["ship_month"]
         keys = [self.positions[name] for name in ("part_number", "ship_month") if name in self.positions]
         self.records = [
@@ -61,7 +64,7 @@ class CellList:
             self._fill_down(position)
 
     def _fill_down(self, position: int) -> None:
-        """A pivot table names each group once, at its top."""
+        """Fill a column's blanks from above, if it names each group only at its top as a pivot table does."""
         rows = [texts for _, texts in self.records]
         if not any(above[position] == row[position] != "" for above, row in itertools.pairwise(rows)):
             for above, row in itertools.pairwise(rows):
@@ -69,20 +72,24 @@ class CellList:
 
     @property
     def has_sales(self) -> bool:
+        """Tell whether the list has a column of quantities shipped."""
         return "shipped" in self.positions
 
     @property
     def has_returns(self) -> bool:
+        """Tell whether the list has a column of returns."""
         return "returns" in self.positions
 
     def texts(self, name: str) -> list[str]:
+        """Return each record's text in one column, or blanks if the list lacks that column."""
         return [texts[self.positions[name]] if name in self.positions else "" for _, texts in self.records]
 
     def unit(self, name: str) -> int | None:
-        """The length of a column's periods, if its heading says."""
+        """Return the length in months of a column's periods, if its heading says."""
         return unit_named_in(self.headings[self.positions[name]]) if name in self.positions else None
 
     def counts(self, name: str) -> list[int | None]:
+        """Return each record's count in one column, or refuse the list at a cell that is no count."""
         evidence, comma = NumberEvidence(), self.choices.decimal_comma
         evidence.add(name, set(self.texts(name)))
         if comma is None:
@@ -99,7 +106,10 @@ class CellList:
         return values
 
     def error(self, index: int, name: str, cause: str) -> UnclearSheetError:
-        """One row that is set aside would leave a month with too few returns, so none is."""
+        """Return the error that refuses the whole list because of one cell.
+
+        No row is set aside, since that would leave a month with too few returns.
+        """
         number, texts = self.records[index]
         position = self.positions[name]
         return UnclearSheetError(
@@ -109,13 +119,13 @@ class CellList:
 
 
 def _is_a_remark(texts: Sequence[str], keys: Sequence[int]) -> bool:
-    """A total or a footer. The last key is the ship month."""
+    """Tell whether a row is a total or a footer. The last of `keys` is the position of the ship period."""
     is_dated = any(map(str.isdigit, texts[keys[-1]]))
     return is_total(texts[key] for key in keys) or (not is_dated and (is_total(texts) or sum(map(bool, texts)) == 1))
 
 
 def list_columns(headings: Sequence[str], choices: Choices) -> dict[str, int] | None:
-    """None unless the headings are those of sales by month, of their returns, or of both."""
+    """Return the columns' positions if the headings are those of sales by month, their returns or both. Else None."""
     free, positions = list(headings), {}
     for name in _COLUMNS:
         if (position := column_of(name, free, choices)) is not None:
@@ -128,7 +138,7 @@ def list_columns(headings: Sequence[str], choices: Choices) -> dict[str, int] | 
 
 
 def unfold_lists(sales: CellList, returns: CellList, through: dt.date | None) -> UnfoldedChart:
-    """They may be one and the same."""
+    """Build one chart from a list of sales and a list of returns, which may be the same list."""
     if ("part_number" in sales.positions) != ("part_number" in returns.positions):
         raise UnclearSheetError(
             f"only one of it and {returns.sheet.name} has part numbers. Add the column to the other."
@@ -164,7 +174,7 @@ def unfold_lists(sales: CellList, returns: CellList, through: dt.date | None) ->
 
 
 def _edges(sales: CellList, returns: CellList, chart: UnfoldedChart) -> tuple[ChartEdge, ChartEdge]:
-    """It also gives the chart its frame."""
+    """Place the lists' ship periods and periods of return in the calendar, and give the chart its frame."""
     is_dated = "return_month" in returns.positions
     ships = ChartEdge([*sales.texts("ship_month"), *returns.texts("ship_month")], sales.unit("ship_month"))
     periods = ChartEdge(returns.texts("return_month") * is_dated, returns.unit("return_month" if is_dated else "age"))
@@ -176,6 +186,7 @@ def _edges(sales: CellList, returns: CellList, chart: UnfoldedChart) -> tuple[Ch
 
 
 def _subsets(sales: CellList) -> list[int]:
+    """Return the positions of the columns in a list of sales that divide a ship period's units."""
     free = [p for p, heading in enumerate(sales.headings) if heading and p not in sales.positions.values()]
     lots = list(zip(sales.texts("part_number"), sales.texts("ship_month"), strict=True))
     rows, sizes = [texts for _, texts in sales.records], sales.counts("shipped")
@@ -185,7 +196,10 @@ def _subsets(sales: CellList) -> list[int]:
 def _lots_and_cells(
     sales: CellList, returns: CellList, subsets: list[int], ships: ChartEdge, periods: ChartEdge
 ) -> tuple[dict[_Key, ChartRow], dict[_Key, Counter[int]]]:
-    """By subset, if every return can be told to be of one that was shipped."""
+    """Return the chart's rows and their returns, by part, ship period and subset.
+
+    Subsets are kept apart only if every return is of one that was shipped.
+    """
     names = list(map(normalised, returns.headings))
     shared = {p: names.index(name) for p in subsets if (name := normalised(sales.headings[p])) in names}
     for columns in (shared, {}):
@@ -202,6 +216,7 @@ def _lots_and_cells(
 
 
 def _keys(listing: CellList, ships: ChartEdge, subsets: Collection[int]) -> list[_Key]:
+    """Return each record's part, ship period and subset, or refuse the list where one cannot be read."""
     for index, text in enumerate(labels := listing.texts("ship_month")):
         if text not in ships.periods:
             raise listing.error(index, "ship_month", f"is not a {ships.grain.noun}")
@@ -212,7 +227,10 @@ def _keys(listing: CellList, ships: ChartEdge, subsets: Collection[int]) -> list
 
 
 def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: Grain) -> dict[_Key, ChartRow]:
-    """Beside returns, a lot's quantity is repeated in each of its rows, and counts once."""
+    """Return a chart row for each part, ship period and subset, with its quantity added up.
+
+    Beside returns, a lot's quantity is repeated in each of its rows, and counts once.
+    """
     own_cell = [sales.positions[name] for name in ("return_month", "age", "reason") if name in sales.positions]
     ship, shipped, width = sales.positions["ship_month"], sales.positions["shipped"], len(sales.headings)
     lots: dict[_Key, ChartRow] = {}
@@ -239,6 +257,7 @@ def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: Grain) -
 
 
 def _cells(returns: CellList, keys: list[_Key], periods: ChartEdge) -> dict[_Key, Counter[int]]:
+    """Return the returns of each lot, added up by calendar period or by age."""
     name = "return_month" if "return_month" in returns.positions else "age"
     cells: dict[_Key, Counter[int]] = defaultdict(Counter)
     for index, (key, text, count) in enumerate(zip(keys, returns.texts(name), returns.counts("returns"), strict=True)):
@@ -253,7 +272,7 @@ def _cells(returns: CellList, keys: list[_Key], periods: ChartEdge) -> dict[_Key
 def _in_the_calendar(
     cells: dict[_Key, Counter[int]], through: dt.date | None, chart: UnfoldedChart
 ) -> dict[_Key, Counter[int]]:
-    """Of cells by periods in service."""
+    """Return cells that are keyed by periods in service, keyed by calendar period."""
     grain, numbered = chart.frame.ships, [(key[1], dict.fromkeys(own, "0")) for key, own in cells.items()]
     first = number_of_the_ship_period(numbered, min(map(min, cells.values())), through, grain)
     chart.notes.append(f"The ship {grain.noun} is read as {grain.noun} {first} in service.")

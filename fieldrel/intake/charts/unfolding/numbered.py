@@ -17,7 +17,7 @@ Numbered = Sequence[tuple[int, Mapping[int, str]]]  # each ship period, with its
 
 
 def numbered_frame(ships: Grain, unit: int | None) -> ChartFrame:
-    """Numbered periods count from the ship period, so they must be as long."""
+    """Return the frame of a chart with numbered periods, or refuse it if they are not as long as its ship periods."""
     if unit not in (None, ships.months):
         raise UnclearSheetError(
             f"its shipments are by {ships.noun}, and its numbered periods are of another length. Save a copy with "
@@ -27,7 +27,10 @@ def numbered_frame(ships: Grain, unit: int | None) -> ChartFrame:
 
 
 def counts_from_the_start(lots: Numbered, first: int, grain: Grain) -> bool:
-    """Then the empty corner is at the lower left. By periods in service it is at the lower right."""
+    """Tell whether numbered columns are calendar periods from the chart's start, and not periods in service.
+
+    The empty corner is then at the lower left. By periods in service it is at the lower right.
+    """
     start = min(ship for ship, _ in lots)
     corner = [text for ship, cells in lots for number, text in cells.items() if number - first < ship - start]
     if not corner or any(map(holds_returns, corner)):
@@ -47,7 +50,7 @@ def counts_from_the_start(lots: Numbered, first: int, grain: Grain) -> bool:
 
 
 def number_of_the_ship_period(lots: Numbered, first: int, through: dt.date | None, grain: Grain) -> int:
-    """Among periods in service: 0 or 1."""
+    """Return the number, 0 or 1, that the ship period itself has among the periods in service, or ask."""
     ends = {ship + max(_filled(cells)) for ship, cells in lots if _filled(cells)}
     ships = sorted({ship for ship, _ in lots})
     step = math.gcd(*(ship - ships[0] for ship in ships))
@@ -61,7 +64,7 @@ def number_of_the_ship_period(lots: Numbered, first: int, through: dt.date | Non
         return offset
     noun = grain.noun
     raise UnclearSheetError(
-        f"its {noun}s in service have no 0, and 1 may be the ship {noun} or the next, so the chart ends in "
+        f"its {noun}s in service start at {first}, and 1 may be the ship {noun} or the next, so the chart ends in "
         f"{grain.name(end - 1)} or in {grain.name(end)}. Say which by the data-through date, or number the ship {noun} "
         f"0, or write one column of returns per calendar {noun}. Give --through with the last day that it covers."
     )
@@ -92,4 +95,5 @@ def check_ages_are_single(ages: Sequence[int], grain: Grain) -> None:
 
 
 def _filled(cells: Mapping[int, str]) -> list[int]:
+    """Return the numbers of a row's cells that are not blank."""
     return [number for number, text in cells.items() if not is_blank(text)]

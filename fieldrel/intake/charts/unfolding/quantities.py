@@ -1,4 +1,4 @@
-"""Quantities whose months are written in two columns, in an ERP's way, or across the sheet, as a plain list."""
+"""Rewrites quantities as a plain list, where months or products run across or dates are in an ERP's form."""
 
 import dataclasses
 import itertools
@@ -29,6 +29,8 @@ _MONTH = re.compile(r"(calendar|cal|ship|shipment|sales|return)?(month|mth)|mona
 
 @dataclass(frozen=True)
 class RestatedSheet:
+    """The headings and rows of a sheet after any rewriting, with notes that say what was done."""
+
     headings: list[str]
     tables: Tables
     notes: tuple[str, ...] = ()
@@ -78,12 +80,13 @@ def _with_plain_dates(headings: list[str], tables: Tables) -> RestatedSheet:
 
 
 def _quarter(text: str) -> str:
-    """As its first month. A fiscal one cannot be placed, and stays as it is."""
+    """Rewrite a quarter as its first day. A fiscal one cannot be placed, and stays as it is."""
     named = named_period(text)
     return f"{month_key(named.start)}-01" if named and named.months == 3 and not named.is_fiscal else text
 
 
 def _rewritten(table: pa.Table, readers: Mapping[int, Callable[[str], str]]) -> pa.Table:
+    """Return the table with each of these columns' texts passed through its function."""
     for position, read in readers.items():
         cells = table[position].combine_chunks().dictionary_encode()
         texts = pa.array(map(read, cells.dictionary.to_pylist()), pa.string())
@@ -92,7 +95,7 @@ def _rewritten(table: pa.Table, readers: Mapping[int, Callable[[str], str]]) -> 
 
 
 def _with_years(tables: Tables, year: int, month: int) -> Iterator[tuple[pa.Table, float]]:
-    """A year may be written only where it changes."""
+    """Yield the tables with the year column merged into the month column. A year may be written only once."""
     above = ""
     for table, done in tables:
         dates = []

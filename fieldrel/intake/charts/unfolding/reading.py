@@ -17,13 +17,18 @@ _MOST_CELLS = 3_000_000  # a chart is held whole, and a larger sheet is read as 
 
 
 class ChartReader:
+    """Looks at a sheet to see whether it is a chart, without using up its chunks."""
+
     def __init__(self, sheet: Sheet, chunks: Iterator[Chunk]) -> None:
         self.sheet, self.chunks = sheet, chunks  # which stay whole, however many are looked at
 
     def read(
         self, head: Sequence[list[str]], row: int, headings: list[str], choices: Choices, through: dt.date | None
     ) -> UnfoldedChart | CellList | None:
-        """`head` is the first rows, and `row` the number of the headings. A listing is half of a chart."""
+        """Return the sheet as a chart, or as a list that is half of one, or None if it needs no unfolding.
+
+        `head` is its first rows, and `row` the number of its row of headings.
+        """
         has_serials = any(column_of(name, headings, choices) is not None for name in ("serial_number", "parent_serial"))
         if has_serials or choices.skip or choices.kind not in (None, "nevada"):
             return None
@@ -37,6 +42,7 @@ class ChartReader:
         return unfold_lists(listing, listing, through) if listing.has_sales and listing.has_returns else listing
 
     def _lines(self) -> list[Line]:
+        """Return all of the sheet's filled rows with their numbers, or none if it is too large to be a chart."""
         held, cells = [], 0
         for chunk in self.chunks:
             held.append(chunk)
