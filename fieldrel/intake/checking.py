@@ -15,13 +15,13 @@ from fieldrel.intake.charts.shaping.shaper import NevadaShaper
 from fieldrel.intake.charts.unfolding.cells import UnfoldedChart
 from fieldrel.intake.charts.unfolding.halves import fits_in_a_chart, needs_sales
 from fieldrel.intake.charts.unfolding.lists import CellList, unfold_lists
-from fieldrel.intake.charts.unfolding.quantities import restated
+from fieldrel.intake.charts.unfolding.quantities import as_quantity_list
 from fieldrel.intake.charts.unfolding.reading import ChartReader
 from fieldrel.intake.kinds import KINDS, Kind
 from fieldrel.intake.layouts import questions
 from fieldrel.intake.layouts.headings import find_headings, tidy_headings
 from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by, signature
-from fieldrel.intake.layouts.own import name_of
+from fieldrel.intake.layouts.own import PERSONAL_DATA, name_of
 from fieldrel.intake.layouts.profile import CountKnownSerials, SheetProfile, none_known
 from fieldrel.intake.limits import check_chunk
 from fieldrel.intake.mended import reading_of
@@ -32,7 +32,7 @@ from fieldrel.intake.rows.lives import LifeShaper
 from fieldrel.intake.rows.losses import ReadingLosses
 from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
-from fieldrel.intake.rows.statuses import Statuses
+from fieldrel.intake.rows.statuses import ClaimStatuses
 from fieldrel.intake.rows.usage import USAGE_UNITS
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, LIKE_A_FAILURE, normalised
@@ -45,9 +45,9 @@ from fieldrel.warehouse.records.delivery import Delivery, Progress, no_progress
 from fieldrel.warehouse.records.spool import Spool
 from fieldrel.wording import counted, listed
 
-MOST_BAD = 0.2
-SAMPLE_ROWS = 5
-MOST_ACTIONS = 20
+MOST_BAD = 0.2  # the share of rows, or of failures, that may be set aside before a sheet is refused
+SAMPLE_ROWS = 5  # shown in the preview
+MOST_ACTIONS = 20  # unknown words that the preview offers a meaning for
 Chooser = Callable[[Sheet, list[str]], Choices]  # given the headings
 
 
@@ -118,12 +118,14 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
     body = itertools.chain([next(reader.chunks).after(position + 1)], () if choices.skip else reader.chunks)
     tables = ((as_table(chunk, len(headings), delimited=sheet.delimited), chunk.progress) for chunk in body)
     try:
-        plain = restated(headings, tables, sheet, titles[1:], choices)
+        plain = as_quantity_list(headings, tables, sheet, titles[1:], choices)
     except questions.UnclearSheetError as doubt:
         checked.layout = Layout(headings, None, {}, {}, None)
         checked.sample = head[position + 1 :][:SAMPLE_ROWS]
         return refused(checked, doubt)
     sheet.notes += plain.notes
+    if plain.cells_are_counts and choices.kind == "shipments":
+        checked.choices = dataclasses.replace(choices, kind="shipment_counts")
     return _check_tables(checked, plain.headings, plain.tables, sheet, rules)
 
 
@@ -211,7 +213,7 @@ def _check_tables(
     elif "serial_number" not in choices.columns and (doubt := questions.side_by_side(layout, profile)):
         checked.refusal = f"{sheet.name}: {doubt}"
     elif layout.problem and sheet.is_one_of_several and not holds_units:
-        if choices.state_the_layout or not questions.holds_records(layout, profile, sheet.title):
+        if choices.names_kind_or_column or not questions.holds_records(layout, profile, sheet.title):
             checked.left_out = "Its headings are not those of any records."
         else:
             checked.refusal = (
@@ -220,7 +222,7 @@ def _check_tables(
             )
     elif layout.problem or layout.kind is None:
         checked.refusal = f"{sheet.name}: {layout.problem}"
-    elif not choices.state_the_layout and (doubt := questions.question(layout, profile)):
+    elif not choices.names_kind_or_column and (doubt := questions.question(layout, profile)):
         checked.refusal, checked.undecided = f"{sheet.name}: {doubt}", "kind"
     else:
         _SheetChecker(checked, layout, layout.kind, sheet, rules).run(spool)
@@ -251,7 +253,7 @@ class _SheetChecker:
         self.losses = ReadingLosses(layout, kind)
         self.delivery.headings = signature(layout.headings)
         self.delivery.column_names = set(map(name_of, layout.headings)) - set(map(name_of, self.choices.drop))
-        self.statuses = Statuses(layout, self.choices, rules.status_words(sheet.name, self.delivery.headings))
+        self.statuses = ClaimStatuses(layout, self.choices, rules.status_words(sheet.name, self.delivery.headings))
 
     def run(self, spool: Spool) -> None:
         """Gather the evidence from all rows, read them, and record the delivery or the refusal on the sheet."""
@@ -277,7 +279,7 @@ class _SheetChecker:
         self.delivery.status_words = self.statuses.to_remember()
         self.checked.delivery = self.delivery
         self.checked.refusal = (
-            too_many_bad_rows(self.delivery, self.rules) or self._flattering_loss() or self._question()
+            too_many_bad_rows(self.delivery, self.rules) or self._too_many_failures_lost() or self._question()
         )
 
     def _read(self, tables: Iterator[pa.Table]) -> None:
@@ -299,7 +301,7 @@ class _SheetChecker:
             parsed = shaper.parse(rows)
             if self.rules.strict:
                 for column in self.layout.positions:
-                    rows.insist(column, pa.scalar(True))
+                    rows.require_readable(column, pa.scalar(True))
             skip = rows.not_records()
             if second := rows.second_table(skip):
                 raise UserError(
@@ -348,7 +350,7 @@ class _SheetChecker:
             return ReturnShaper(self.delivery, self.kind, part, self.evidence.placeholders, self.statuses, self.losses)
         return RecordShaper(self.delivery, self.kind, part, self.evidence.placeholders, self.statuses)
 
-    def _flattering_loss(self) -> str | None:
+    def _too_many_failures_lost(self) -> str | None:
         """Return a refusal if so many failures would be set aside that the rate would look too low."""
         lost, failures = self.losses.failures_set_aside, self.losses.failures
         if lost <= max(MOST_BAD * failures, self.rules.tolerated, 1):
@@ -361,7 +363,7 @@ class _SheetChecker:
 
     def _question(self) -> str | None:
         """Return a question about unclear statuses, quantities or actions, if reading the rows raised one."""
-        is_answered = self.choices.state_the_layout
+        is_answered = self.choices.names_kind_or_column
         if doubt := self.statuses.question():
             self.checked.undecided = "status"
             return f"{self.sheet.name}: {doubt}"
@@ -405,9 +407,8 @@ class _SheetChecker:
         if own := self.layout.own.names:
             notes.append(f"Kept to filter and compare by: {listed(own.values(), most=30)}.")
         for position, why in self.layout.own.withheld.items():
-            notes.append(
-                f"'{headings[position]}' is not kept, as {why}." + " Give --keep to keep it." * ("like" in why)
-            )
+            advice = " Give --keep to keep it." if why == PERSONAL_DATA else ""
+            notes.append(f"'{headings[position]}' is not kept, as {why}.{advice}")
         if self.layout.unused:
             notes.append(f"Columns not used: {listed(self.layout.unused, most=30)}.")
         if self.choices.part and "part_number" in positions:

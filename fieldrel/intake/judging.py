@@ -20,9 +20,11 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
 
 # Below these, what looks wrong can be chance or a small test.
-FEWEST_UNITS, FEWEST_FAILURES, FEWEST_ROWS = 10, 3, 30
-NEARLY_ALL = 0.95
-_COUNTED_AT_ONCE = 1_000_000
+FEWEST_UNITS = 10
+FEWEST_FAILURES = 3
+FEWEST_ROWS = 30
+NEARLY_ALL = 0.95  # the share of failed units from which a supposed fleet looks like a log of returns
+_COUNTED_AT_ONCE = 1_000_000  # serial numbers; counting them takes ten times their own memory
 _MASKED = r"[*#?•]{2}|[xX]{4}"
 ACCEPT = "Give --accept if it is right as it is."
 
@@ -37,10 +39,11 @@ class DoubtError(UserError):
 
 def doubtful_keys(sheets: Sequence[Checked]) -> list[str]:
     """Return a message for each sheet whose column of serial numbers plainly does not tell units apart."""
-    return [doubt for sheet in sheets if sheet.delivery and (doubt := _doubtful_key(sheet, sheet.delivery))]
+    doubts = (_doubtful_key(sheet, sheet.delivery) for sheet in sheets if sheet.delivery)
+    return [doubt for doubt in doubts if doubt]
 
 
-def _starts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
+def _start_counts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
     """Yield, in batches, how often each serial number is shipped or installed, and the number of other events.
 
     The other events, such as removals, can explain why a serial number starts again.
@@ -55,11 +58,11 @@ def _starts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
             )
             starts += rows["serial_number"].filter(is_start).chunks
             others += len(rows) - pc.sum(is_start, min_count=0).as_py()
-        for number, serials in enumerate(_in_shares(pa.chunked_array(starts, pa.string()))):
+        for number, serials in enumerate(_in_batches(pa.chunked_array(starts, pa.string()))):
             yield pc.value_counts(serials), 0 if number else others
 
 
-def _in_shares(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
+def _in_batches(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
     """Split many serial numbers into batches by their last character, since counting takes ten times their memory."""
     if len(serials) <= _COUNTED_AT_ONCE:
         return iter([serials] if len(serials) else [])
@@ -71,7 +74,7 @@ def _doubtful_key(sheet: Checked, delivery: Delivery) -> str | None:
     """Return a message if a sheet's serial numbers repeat too often or are masked. Otherwise None."""
     rows = serials = removals = masked_repeats = 0
     commonest = (0, "")
-    for counts, removed in _starts(delivery):
+    for counts, removed in _start_counts(delivery):
         repeated = counts.filter(pc.greater(counts.field("counts"), 1))
         rows, serials = rows + pc.sum(counts.field("counts")).as_py(), serials + len(counts)
         removals += removed
@@ -100,17 +103,18 @@ def doubtful_results(loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checke
     holding: dict[frozenset[str], list[Checked]] = {}
     for sheet in sheets:
         if sheet.delivery:
-            holding.setdefault(frozenset(_forms(part for _, part in sheet.delivery.holds())), []).append(sheet)
+            holding.setdefault(frozenset(_normal_forms(part for _, part in sheet.delivery.holds())), []).append(sheet)
     # The sheets of other parts must not hide a wrong one. A small part within a sheet may well be odd.
     doubts = []
-    for held, own in holding.items() if len(holding) > 1 else ():
-        doubts += _doubts(held, loaded, snapshot, own)
+    if len(holding) > 1:
+        for held, own in holding.items():
+            doubts += _doubts(held, loaded, snapshot, own)
     return list(dict.fromkeys(doubts)) or _doubts(
-        set(_forms([*loaded.before, *loaded.after])), loaded, snapshot, sheets
+        set(_normal_forms([*loaded.before, *loaded.after])), loaded, snapshot, sheets
     )
 
 
-def _forms(parts: Iterable[str]) -> list[str]:
+def _normal_forms(parts: Iterable[str]) -> list[str]:
     """Return the normal form of each part number, which is the same for all its spellings."""
     forms: list[str] = normal_forms(pa.array(list(parts), pa.string())).to_pylist()
     return forms
@@ -119,7 +123,7 @@ def _forms(parts: Iterable[str]) -> list[str]:
 def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]) -> list[str]:
     """Return the messages on what looks wrong in the totals of the parts that have these normal forms."""
     then, now = (
-        {part: tallies[part] for part, form in zip(tallies, _forms(tallies), strict=True) if form in forms}
+        {part: tallies[part] for part, form in zip(tallies, _normal_forms(tallies), strict=True) if form in forms}
         for tallies in (loaded.before, loaded.after)
     )
     before, after = total(then.values()), total(now.values())
@@ -203,7 +207,9 @@ def _other_owner(snapshot: Snapshot, deliveries: Sequence[Delivery]) -> str | No
             rows = delivery.read(kind, named)
             assert rows is not None
             failed = next(group.keys for group in record_keys(kind, rows, 0) if group.rank == Rank.MENTIONED)
-            for part, known in fleet_serials(snapshot.connection, (), failed) if len(failed) else ():
+            if not len(failed):
+                return None
+            for part, known in fleet_serials(snapshot.connection, (), failed):
                 if part != named and pc.mean(pc.is_in(normal_forms(failed), normal_forms(known))).as_py() > 0.5:
                     return part
             return None  # one part's failures tell

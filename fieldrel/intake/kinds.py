@@ -54,7 +54,7 @@ class Kind:
         return self.stored_as is None or "own" in self.stored_as.schema.names
 
 
-def _own(name: str, description: str, stored_as: RecordType, required: tuple[str, ...] = ()) -> Kind:
+def _kind_of_record(name: str, description: str, stored_as: RecordType, required: tuple[str, ...] = ()) -> Kind:
     """Return a kind whose columns are those of the record type that stores it."""
     required = required or stored_as.key
     optional = [column for column in stored_as.schema.names if column not in (*required, *DERIVED_COLUMNS)]
@@ -63,17 +63,20 @@ def _own(name: str, description: str, stored_as: RecordType, required: tuple[str
 
 def _one_action(name: str, description: str, action: str, date_column: str) -> Kind:
     """Return a kind of events that all have one action, such as installs."""
-    return _events(name, description, (date_column,), action)
+    return _kind_of_events(name, description, (date_column,), action)
 
 
-def _events(name: str, description: str, own: tuple[str, ...], action: str | None = None) -> Kind:
+def _kind_of_events(name: str, description: str, own: tuple[str, ...], action: str | None = None) -> Kind:
     """Return a kind that is stored as events. `own` are its columns for the action and the date.
 
     The part is not required, since an event without one takes its unit's. Nor is a return's serial number.
     """
     is_return = action in FAILURE_ACTIONS
-    left_out = (*EVENTS.key, *DERIVED_COLUMNS, *(() if is_return else RETURN_COLUMNS))
-    left_out += tuple(CLAIM_COLUMNS) if action in INSTALL_ACTIONS else ()
+    left_out = {*EVENTS.key, *DERIVED_COLUMNS}
+    if not is_return:
+        left_out.update(RETURN_COLUMNS)
+    if action in INSTALL_ACTIONS:
+        left_out.update(CLAIM_COLUMNS)
     details = [column for column in EVENTS.schema.names if column not in left_out]
     required = own if is_return else ("serial_number", *own)
     return Kind(name, description, EVENTS, (*_UNIT, *own, *details), required, action, own[-1])
@@ -89,17 +92,17 @@ _SYSTEM = ("parent_serial", "part_number")
 KINDS = {
     kind.name: kind
     for kind in (
-        _own("units", "One row per unit, with its dates", UNITS, _UNIT),
-        _own("shipments", "One row per unit shipped", SHIPMENTS, (*_UNIT, "ship_date")),
+        _kind_of_record("units", "One row per unit, with its dates", UNITS, _UNIT),
+        _kind_of_record("shipments", "One row per unit shipped", SHIPMENTS, (*_UNIT, "ship_date")),
         _with_totals(
-            _own(
+            _kind_of_record(
                 "shipment_counts",
                 "Quantities shipped, by day or month",
                 SHIPMENT_COUNTS,
                 ("part_number", "ship_date", "quantity"),
             )
         ),
-        _events("events", "Installs, deinstalls and failures in one table", ("action", "date")),
+        _kind_of_events("events", "Installs, deinstalls and failures in one table", ("action", "date")),
         _one_action("installs", "One row per install", "install", "install_date"),
         _one_action("failures", "Failures in service, or a log of returns", "fail", "fail_date"),
         _one_action("install_failures", "Failures during installation", "ppfail", "fail_date"),
@@ -112,13 +115,15 @@ KINDS = {
             ("ship_month", "shipped", "part_number"),
             ("ship_month", "shipped"),
         ),
-        _own(
+        _kind_of_record(
             "systems",
             "Machines or boards, with their sockets for one component",
             SYSTEMS,
             (*_SYSTEM, "sockets", "install_date"),
         ),
-        _own("replacements", "Components swapped in a system, with no serial number", REPLACEMENTS, (*_SYSTEM, "date")),
+        _kind_of_record(
+            "replacements", "Components swapped in a system, with no serial number", REPLACEMENTS, (*_SYSTEM, "date")
+        ),
         Kind(
             "lives",
             "A life table: ages and whether they ended in failure, with no calendar",
@@ -126,9 +131,9 @@ KINDS = {
             ("age", "failed", "age_from", "age_to", "count", "entry", "reason", "part_number"),
             (),
         ),
-        _own("aliases", "Spellings to merge", ALIASES, ("dimension", "old", "new")),
-        _own("sites", "Where units are installed, with the region", SITES),
-        _own("parts", "Goals and other settings of each part", PARTS),
+        _kind_of_record("aliases", "Spellings to merge", ALIASES, ("dimension", "old", "new")),
+        _kind_of_record("sites", "Where units are installed, with the region", SITES),
+        _kind_of_record("parts", "Goals and other settings of each part", PARTS),
     )
 }
 INPUT_COLUMNS = tuple(dict.fromkeys(column for kind in KINDS.values() for column in kind.columns))

@@ -49,7 +49,9 @@ def merge(warehouse: Warehouse, dimension: str, old: str, new: str, by: str | No
         if not new or old == new:
             raise FieldError("new", "Give another value to merge it into.")
         # Merging a value into one that was merged into it only changes which spelling is shown.
-        rows = [(old, new), *([(new, new)] if snapshot.spellings.of(dimension, new) == old else [])]
+        rows = [(old, new)]
+        if snapshot.spellings.of(dimension, new) == old:
+            rows.append((new, new))
     return _store(warehouse, f"Merged {_named(dimension)} '{old}' into '{new}'", ALIASES, _aliases(dimension, rows), by)
 
 
@@ -73,17 +75,13 @@ def correctable(part: StoredPart, action: str, record: pa.Table) -> list[str]:
     """Return the names of the fields that can be corrected in a record with this action."""
     if action in FAILURE_ACTIONS:
         own = dict.fromkeys([*part.of_failures, *own_names(record, OF_FAILURE)])
-        return [
-            "date",
-            "reason",
-            "cost",
-            "no_defect_found",
-            *["ship_date"] * part.has_counts,
-            *(OF_FAILURE + n for n in own),
-        ]
+        fields = ["date", "reason", "cost", "no_defect_found"]
+        if part.has_counts:
+            fields.append("ship_date")
+        return [*fields, *(OF_FAILURE + name for name in own)]
     if action == "ship":
         return ["date", "plant", "revision", "customer", "build_date", *(OWN + name for name in own_names(record))]
-    return ["date", *["site_id"] * (action in INSTALL_ACTIONS)]
+    return ["date", "site_id"] if action in INSTALL_ACTIONS else ["date"]
 
 
 def correct(warehouse: Warehouse, record: Record, field: str, typed: str, why: str, by: str | None) -> Loaded:

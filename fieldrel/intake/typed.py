@@ -15,7 +15,7 @@ from fieldrel.intake.values.units import MONEY, may_be_one_currency, unit_named
 from fieldrel.records import DATE, NUMBER
 from fieldrel.settings import load_settings
 
-_LONGEST_TEXT = 1_000
+_LONGEST_TEXT = 1_000  # characters in one field
 
 
 def parsed(name: str, text: str) -> Any:

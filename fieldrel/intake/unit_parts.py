@@ -28,7 +28,7 @@ _CAUSES = {
 }
 
 
-class _Owners:
+class _SerialOwners:
     """For each of some serial numbers, the one part that has it."""
 
     def __init__(self, size: int) -> None:
@@ -78,13 +78,14 @@ def _owners(
     """Return the part numbers, and for each serial number the index of its part, `_NO_PART` or `_SEVERAL`."""
     numbers: dict[str, int] = {}
     names: list[str] = []
-    exactly, nearly, forms = _Owners(len(serials)), _Owners(len(serials)), normal_forms(serials)
+    exactly, nearly, forms = _SerialOwners(len(serials)), _SerialOwners(len(serials)), normal_forms(serials)
     named = fleet_serials(snapshot.connection, deliveries, serials)
     unnamed = ((part, serials[:0]) for part in sorted(counted_parts(snapshot.connection, deliveries)))
     for part, known in itertools.chain(named, unnamed):
         # Two spellings of one part are joined later, and are no rivals here.
         number = numbers.setdefault(part if exact_keys else normal_forms(pa.array([part]))[0].as_py(), len(numbers))
-        names += [part] * (number == len(names))
+        if number == len(names):
+            names.append(part)
         exactly.add(number, pc.is_in(serials, known).to_numpy(zero_copy_only=False))
         if not exact_keys:
             nearly.add(number, pc.is_in(forms, normal_forms(known)).to_numpy(zero_copy_only=False))

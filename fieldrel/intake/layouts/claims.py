@@ -42,5 +42,6 @@ def also_dimensions(positions: Mapping[str, int], matcher: HeadingMatcher) -> li
     names, profile = ["status", "component"], matcher.profile
     if {"line", "case_number"} <= positions.keys() and profile.share(positions["line"], str.isdigit) < 0.5:
         numbers = profile.values(positions["case_number"])
-        names += ["line"] if len(set(numbers)) == len(numbers) else []
+        if len(set(numbers)) == len(numbers):
+            names.append("line")
     return [positions[name] for name in names if name in positions]

@@ -26,7 +26,8 @@ def corrected(choices: Choices, correction: Correction, headings: Sequence[str])
         if position < len(headings):
             heading = headings[position]
             columns = {name: other for name, other in columns.items() if other != heading}
-            columns |= {column: heading} if column not in ("", KEPT) else {}
+            if column not in ("", KEPT):
+                columns[column] = heading
             keep = keep | {heading} if column == KEPT else keep - {heading}
             ignored = ignored - {heading} if column else ignored | {heading}
     actions = {**choices.actions, **correction.actions}

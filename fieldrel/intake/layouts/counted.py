@@ -22,13 +22,13 @@ def counted_kind(found: Mapping[str, int], matcher: HeadingMatcher) -> str | Non
     """Return the kind of a sheet with no serial numbers that counts shipments or returns, or None for any other."""
     if found.keys() & {"serial_number", "parent_serial", "action"}:
         return None
-    returned = found.get("fail_date", _first(matcher, {}, CHART_HEADINGS["return_month"], dates=True))
+    returned = found.get("fail_date", _first_headed(matcher, {}, CHART_HEADINGS["return_month"], dates=True))
     if returned is not None:
         return "failures" if matcher.profile.filled(returned) > matcher.profile.rows / 2 else None
     counts = with_counts({}, matcher, "shipment_counts")
     if "ship_date" not in counts and "ship_date" not in found:
         return None
-    is_by_ship_date = "ship_date" in found or _first(matcher, {}, _SHIP_MONTHS, dates=True) is not None
+    is_by_ship_date = "ship_date" in found or _first_headed(matcher, {}, _SHIP_MONTHS, dates=True) is not None
     if "quantity" in counts and ("returns" in counts or not matcher.name_says_returns):
         return "shipment_counts"
     return "failures" if counts.keys() & {"returns", "quantity"} and not is_by_ship_date else None
@@ -45,14 +45,15 @@ def with_counts(positions: Mapping[str, int], matcher: HeadingMatcher, kind: str
         if column == "quantity" and not are_shipped:
             words = [*words, *(word for word in SPELLINGS[column] if "ship" not in word and "deliver" not in word)]
         if column not in found and column not in matcher.stated:
-            position = _first(matcher, found, words, dates=column.endswith("_date"))
-            found |= {} if position is None else {column: position}
+            position = _first_headed(matcher, found, words, dates=column.endswith("_date"))
+            if position is not None:
+                found[column] = position
         elif column in matcher.stated and column not in found:
             found |= matcher.match([column])
     return found
 
 
-def _first(matcher: HeadingMatcher, taken: Mapping[str, int], words: list[str], *, dates: bool) -> int | None:
+def _first_headed(matcher: HeadingMatcher, taken: Mapping[str, int], words: list[str], *, dates: bool) -> int | None:
     """Return the position of the first free column that is headed by one of these words and holds dates or counts."""
     profile = matcher.profile
 

@@ -38,7 +38,8 @@ def spellings_of(heading: str) -> tuple[str, str]:
 def known_headings(row: Sequence[str], also: Sequence[str] = ()) -> int:
     """Count the different headings in a row that name a known column, or that are among `also`."""
     known = _KNOWN | set(map(normalised, also)) - {""} if also else _KNOWN
-    return len({min(found) for cell in row if len(cell) < 100 and (found := known.intersection(spellings_of(cell)))})
+    matches = (known.intersection(spellings_of(cell)) for cell in row if len(cell) < 100)
+    return len({min(found) for found in matches if found})
 
 
 def month_headings(headings: Sequence[str]) -> dict[int, str]:

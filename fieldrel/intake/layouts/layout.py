@@ -17,6 +17,7 @@ from fieldrel.intake.layouts.unit_columns import unit_columns
 from fieldrel.intake.synonyms import LIKE_A_FAILURE, QUANTITIES, VOCABULARIES, normalised
 from fieldrel.intake.values.date_evidence import StatedOrder
 from fieldrel.intake.values.date_text import Form, read_date
+from fieldrel.intake.values.measures import MONEY_COLUMNS
 from fieldrel.records import CLAIM_COLUMNS, EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES
 from fieldrel.wording import listed
 
@@ -67,7 +68,7 @@ class Choices:
     other_statuses_count: bool = False  # whoever names the cancelled words has seen the others
 
     @property
-    def state_the_layout(self) -> bool:
+    def names_kind_or_column(self) -> bool:
         """Tell whether the user has named the kind or a column, which answers any question about the layout."""
         return bool(self.kind or self.columns or self.ignored)
 
@@ -96,6 +97,11 @@ class Layout:
     is_log_of_returns: bool = False  # although it has ship or install dates
     own: OwnColumns = field(default_factory=OwnColumns)
     units: Mapping[int, int] = field(default_factory=dict)  # by a number's position, that of the column with its unit
+
+    @property
+    def currencies(self) -> dict[str, int]:
+        """Return, for each column of costs that has one, the position of the column that names its currency."""
+        return {name: self.units[p] for name, p in self.positions.items() if name in MONEY_COLUMNS and p in self.units}
 
     @property
     def unused(self) -> list[str]:

@@ -32,7 +32,7 @@ _WHOLE_HEADINGS = {"time1": "age_from", "time2": "age_to", "stateendtime": "age"
 _KNOWN = _AGES.union(USAGE_WORDS, _OF_FAILURE, _OF_EITHER, _FILLERS, *_ROLES.values())
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _THOUSANDS = re.compile(r"(?i)\bthousands?\b|\bx ?1[,.]?000\b|(?<![\d,.])(1[,.]?|')?000'?s?\b")
-_LONGEST_UNIT = 30
+_LONGEST_UNIT = 30  # characters; a longer remark in brackets is not taken for a unit
 
 
 @dataclass(frozen=True)

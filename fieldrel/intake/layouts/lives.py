@@ -33,13 +33,17 @@ def life_columns(matcher: HeadingMatcher, *, is_stated: bool) -> dict[str, int] 
             positions[column] = free[0]
 
     for column in AGE_COLUMNS:
-        take(column, _ages(matcher, column))
+        take(column, _age_candidates(matcher, column))
     if not is_stated and life_problem(positions):
         return None
-    take("failed", _statuses(matcher, positions))
+    take("failed", _status_candidates(matcher, positions))
     take(
         "count",
-        [p for p in _headed(matcher, words.COUNT_HEADINGS | words.FAILURE_COUNT_HEADINGS) if _numbers(matcher, p)],
+        [
+            p
+            for p in _headed(matcher, words.COUNT_HEADINGS | words.FAILURE_COUNT_HEADINGS)
+            if _holds_numbers(matcher, p)
+        ],
     )
     take("reason", _headed(matcher, {*words.MODE_HEADINGS, *SPELLINGS["reason"]}))
     take("part_number", [*matcher.match(["part_number"]).values()])
@@ -77,20 +81,24 @@ def _values(matcher: HeadingMatcher, position: int) -> list[str]:
     return [text for text, _ in matcher.profile.pairs(position, position) if text and not is_blank_or_open(text)]
 
 
-def _numbers(matcher: HeadingMatcher, position: int, share: float = 0.5) -> bool:
+def _holds_numbers(matcher: HeadingMatcher, position: int, share: float = 0.5) -> bool:
     """Tell whether at least this share of a column's cells are numbers."""
     values = _values(matcher, position)
     return sum(map(is_number, values)) >= share * len(values)
 
 
-def _ages(matcher: HeadingMatcher, column: str) -> list[int]:
+def _age_candidates(matcher: HeadingMatcher, column: str) -> list[int]:
     """Return the positions that could be this column of ages, the likeliest first.
 
     A column with values comes first, and then one whose heading speaks of failure.
     """
-    found = {p: said for p in matcher.unused({}) if (said := age_heading(matcher.headings[p])) and _numbers(matcher, p)}
-    fitting = [position for position, said in found.items() if said.column == column]
-    return sorted(fitting, key=lambda p: (not matcher.profile.distinct(p), not found[p].says_failure))
+    fitting = []
+    for position in matcher.unused({}):
+        said = age_heading(matcher.headings[position])
+        if said and said.column == column and _holds_numbers(matcher, position):
+            is_empty = not matcher.profile.distinct(position)
+            fitting.append((is_empty, not said.says_failure, position))
+    return [position for _, _, position in sorted(fitting)]
 
 
 def _is_a_flag(matcher: HeadingMatcher, position: int) -> bool:
@@ -99,7 +107,7 @@ def _is_a_flag(matcher: HeadingMatcher, position: int) -> bool:
     return len(values) == 2 and values <= YES | NO
 
 
-def _statuses(matcher: HeadingMatcher, positions: Mapping[str, int]) -> list[int]:
+def _status_candidates(matcher: HeadingMatcher, positions: Mapping[str, int]) -> list[int]:
     """Return the positions that could be the status column, the likeliest first.
 
     Status words under any heading come first, and then codes under a heading that says status.
@@ -140,7 +148,7 @@ def _has_a_calendar(matcher: HeadingMatcher, positions: Mapping[str, int]) -> bo
     def holds_dates(position: int) -> bool:
         if not matcher.profile.holds_dates(position):
             return False
-        if not _numbers(matcher, position, NEARLY_ALL):
+        if not _holds_numbers(matcher, position, NEARLY_ALL):
             return True
         # 41,000 is a day to a spreadsheet, but it may as well be kilometres or a serial number.
         heading = matcher.headings[position]
@@ -161,7 +169,7 @@ def _tells_of_failures(matcher: HeadingMatcher, positions: Mapping[str, int]) ->
     ages = [matcher.headings[positions[name]] for name in AGE_COLUMNS if name in positions]
     if {"agefrom", "ageto"} <= set(map(normalised, ages)):
         return True
-    says_failure = "reason" in positions or any((said := age_heading(text)) and said.says_failure for text in ages)
+    says_failure = "reason" in positions or any(said and said.says_failure for said in map(age_heading, ages))
     if says_failure and not ("part_number" in positions and matcher.match(_OF_LISTS)):
         return True
     harmless = matcher.unused({}, words.ROW_NAME_HEADINGS | words.STATUS_HEADINGS | words.SURVIVOR_COUNT_HEADINGS)

@@ -10,7 +10,7 @@ from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.intake.values.measures import MEASURED_COLUMNS, USAGE_COLUMNS, can_hold, heading_phrase
 from fieldrel.intake.values.units import CALENDAR_TIME, UnitPhrase, read_heading
 
-NEARLY_ALL = 0.9
+NEARLY_ALL = 0.9  # the share of rows that must show something, which leaves room for untidy ones
 _LAST_RESORT = 1000  # added to a rank, it puts a heading behind every other spelling of the column
 _FLAG_WORDS = synonyms.YES | synonyms.NO | synonyms.FAILED | synonyms.SURVIVED
 _SERIAL = re.compile(r"(?i)serial|s[eé]rie|(?<![a-z])s/?n(?![a-z])")
@@ -64,13 +64,12 @@ class HeadingMatcher:
                 settle(positions)
         if "fail_date" in positions and "failed" not in self.stated and self._is_free_text(positions.get("failed")):
             position = positions.pop("failed")
-            positions |= {} if "reason" in positions or "reason" in self.stated else {"reason": position}
+            if "reason" not in positions and "reason" not in self.stated:
+                positions["reason"] = position
         return positions
 
     def unused(self, positions: Mapping[str, int], spellings: Collection[str] | None = None) -> list[int]:
-        """Return the positions that are neither taken nor ignored, and only those so spelled if `spellings` is
-        given.
-        """
+        """Return the positions that are neither taken nor ignored. With `spellings`, only those so headed."""
         return [
             position
             for position, forms in enumerate(self.spelled)
@@ -174,7 +173,8 @@ class HeadingMatcher:
             return
         others = {name: position for name, position in positions.items() if name != "reported_date"}
         words = [*synonyms.RECEIVED, *SPELLINGS["reported_date"]]
-        words += synonyms.OPENED if is_sure or not positions.keys() & {"ship_date", "install_date", "shipped"} else []
+        if is_sure or not positions.keys() & {"ship_date", "install_date", "shipped"}:
+            words += synonyms.OPENED
         if substitutes := [p for p in self._dates(others, words) if is_sure or self.is_full(p, positions, 0.5)]:
             self._take_earliest(substitutes, positions)
 
@@ -208,9 +208,7 @@ class HeadingMatcher:
                 positions["ship_date"] = position
 
     def _settle_serial_number(self, positions: dict[str, int]) -> None:
-        """Choose the serial number's column where none or several are headed so, by which holds known serial
-        numbers.
-        """
+        """Choose the column of serial numbers by its values, where no heading or several headings name it."""
         chosen, profile = positions.get("serial_number"), self.profile
         is_of_failures = "fail_date" in positions and not positions.keys() & {"ship_date", "install_date", "shipped"}
         if chosen is None and ("parent_serial" in positions or not any("date" in name for name in positions)):

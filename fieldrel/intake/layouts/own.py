@@ -10,6 +10,7 @@ from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import QUANTITIES, normalised
 
+PERSONAL_DATA = "it looks like people's names, addresses or contacts"  # as a reason for not keeping a column
 _PERSONAL = re.compile(
     r"^(\w+_)?(first|last|full|given|family|sur|middle|contact|person|user|employee|driver|patient|consumer)_?name"
     r"|^(name|nom|nombre|vorname|nachname|prenom|apellido)$|e_?mail|phone|(^|_)(tel|fax|mobile|cell|zip|plz|dob)(_|$)"
@@ -67,8 +68,9 @@ def ruled_out(heading: str) -> str | None:
     """
     name = name_of(heading)
     if name not in _BUILT_IN and _PERSONAL.search(name):
-        return "it looks like people's names, addresses or contacts"
-    return "" if not name or _MEASURE.search(name) or "%" in heading or normalised(heading) in _NO_DIMENSION else None
+        return PERSONAL_DATA
+    is_no_dimension = _MEASURE.search(name) or "%" in heading or normalised(heading) in _NO_DIMENSION
+    return "" if not name or is_no_dimension else None
 
 
 def own_columns(
@@ -102,7 +104,7 @@ def _why_not(heading: str, position: int, profile: SheetProfile, *, is_known: bo
     if (why := ruled_out(heading)) is not None:
         return why
     if profile.share(position, _CONTACTS.search) > 0.2:
-        return "it looks like people's names, addresses or contacts"
+        return PERSONAL_DATA
     filled, values = profile.filled(position), profile.distinct(position)
     repeats = filled and (2 * values <= filled or name_of(heading) in _BUILT_IN)
     is_prose = profile.share(position, lambda text: len(text) > 80) > 0.2

@@ -14,10 +14,10 @@ from fieldrel.intake.synonyms import NO_VALUE
 from fieldrel.intake.values.date_text import ZERO_DAYS, Form, means_no_date, read_date, without_time
 
 CountKnownSerials = Callable[[Sequence[str]], int]
-_SAMPLE = 300
+_SAMPLE = 300  # rows, and cells of each column, that are sampled
 _COUNT = re.compile(r"[-+(−]?\d[\d ,.']*([eE]\+\d+)?[-)]?( ?[A-Za-z]{1,5})?")
 _FORMS = (Form.PLAIN, Form.DAY_FIRST, Form.MONTH_FIRST, Form.DAY_NUMBER, Form.MONTH)
-_RECENT = dt.date(1990, 1, 1)
+_RECENT = dt.date(1990, 1, 1)  # bare digits count as a date only after this day
 
 
 def none_known(_texts: Sequence[str]) -> int:
@@ -40,11 +40,11 @@ class SheetProfile:
     def add(self, table: pa.Table) -> None:
         """Sample the next rows of the sheet, given as a table with a column for each heading."""
         self.rows += len(table)
-        self._row_samples.append(table.take(_spread(len(table))))
+        self._row_samples.append(table.take(_sample_indexes(len(table))))
         for position, column in enumerate(table.columns):
             cells = column.drop_null()
             self._filled[position] += len(cells)
-            self._cells[position].append(cells.take(_spread(len(cells))).combine_chunks())
+            self._cells[position].append(cells.take(_sample_indexes(len(cells))).combine_chunks())
             for piece in (cells[: 2 * MOST_VALUES], cells[2 * MOST_VALUES :]):  # keys show themselves early
                 if self.distinct(position) <= MOST_VALUES:
                     self._distinct[position] = pc.unique(pa.chunked_array([self._distinct[position], *piece.chunks]))
@@ -106,13 +106,13 @@ class SheetProfile:
         """Return a column's sampled values, and the share of its sampled cells that are real values."""
         if position not in self._values:
             cells = pa.concat_arrays(self._cells[position] or [pa.array([], pa.string())])
-            texts = cells.take(_spread(len(cells))).to_pylist()
+            texts = cells.take(_sample_indexes(len(cells))).to_pylist()
             real = [text for text, day in zip(texts, _days(texts), strict=True) if not _stands_for_none(day)]
             self._values[position] = real, len(real) / max(len(texts), 1)
         return self._values[position]
 
 
-def _spread(count: int) -> pa.Array:
+def _sample_indexes(count: int) -> pa.Array:
     """Choose the indexes of a sample at random, since every nth row of a regular sheet may be of one sort."""
     chosen = np.random.default_rng(0).choice(count, _SAMPLE, replace=False) if count > _SAMPLE else np.arange(count)
     return pa.array(np.sort(chosen))

@@ -58,7 +58,9 @@ def question(layout: Layout, profile: SheetProfile) -> str | None:
 
 def _unread_numbers(layout: Layout, profile: SheetProfile) -> str | None:
     """Ask about a life table's unused column of whole numbers, which may say how many units each row stands for."""
-    for position in () if "count" in layout.positions else _unused(layout):
+    if "count" in layout.positions:
+        return None
+    for position in _unused(layout):
         values = profile.values(position)
         are_counts = values and all(text.isdecimal() for text in values) and len(set(map(len, values))) > 1
         if are_counts and "1" in values and len(set(values)) < len(values) and layout.headings[position]:
@@ -71,10 +73,10 @@ def _unread_numbers(layout: Layout, profile: SheetProfile) -> str | None:
 
 def side_by_side(layout: Layout, profile: SheetProfile) -> str | None:
     """Ask about a sheet that seems to hold two tables side by side, which would be joined row by row or half lost."""
-    key = layout.positions.get("serial_number")
+    if (key := layout.positions.get("serial_number")) is None:
+        return None
     serials = [p for p, text in enumerate(layout.headings) if set(spellings_of(text)) & set(SPELLINGS["serial_number"])]
-    for other in (p for p in serials if key is not None and p != key and profile.filled(p)):
-        assert key is not None
+    for other in (position for position in serials if position != key and profile.filled(position)):
         left, right = sorted((key, other))
         has_gap = any(not layout.headings[p] and not profile.filled(p) for p in range(left, right))
         shares_units = 2 * len(set(profile.values(left)) & set(profile.values(right))) > len(set(profile.values(other)))
@@ -101,7 +103,8 @@ def holds_records(layout: Layout, profile: SheetProfile, title: str) -> bool:
         are_codes = (
             profile.share(position, lambda text: re.fullmatch(r"(?=.*\d)(?![\d,]*\.\d+%?$)\S{4,40}", text)) > 0.8
         )
-        are_counts = all(text.isdigit() for text in values) and len(set(map(len, values))) + (len(values[0]) < 5) > 1
+        are_short_or_uneven = len(set(map(len, values))) > 1 or any(len(text) < 5 for text in values)
+        are_counts = all(text.isdigit() for text in values) and are_short_or_uneven
         if (are_codes and not are_counts and 2 * len(set(values)) > len(values)) or profile.share_known(position) > 0.5:
             return True
     return False
@@ -148,7 +151,9 @@ def lost_month(heading: str, *, is_among: bool) -> str | None:
 def _undated_returns(layout: Layout, profile: SheetProfile) -> str | None:
     """Ask about a column that marks units as returned, in a sheet with no date of failure."""
     assert layout.kind
-    for position in () if layout.positions.keys() & {"fail_date", "failed", "date"} else _unused(layout):
+    if layout.positions.keys() & {"fail_date", "failed", "date"}:
+        return None
+    for position in _unused(layout):
         heading = layout.headings[position]
         if normalised(heading) in IF_DATES and profile.share(position, lambda text: text.casefold() in YES):
             return (
@@ -174,7 +179,8 @@ def _unused_dates(layout: Layout, profile: SheetProfile) -> str | None:
         elif start is not None and not positions.keys() & {"fail_date", "failed", "action"}:
             later, earlier = profile.later_and_earlier(start, position)
             is_usual = 2 * profile.filled(position) > profile.filled(start)
-            is_extra = _EXTRA.search(word) or word in (*IF_NO_START, *SPELLINGS["ship_date"], *RECEIVED * is_usual)
+            is_delivery = word in IF_NO_START or word in SPELLINGS["ship_date"] or (is_usual and word in RECEIVED)
+            is_extra = _EXTRA.search(word) or is_delivery
             # A sample of rows can miss the few that have failed.
             if (_FAILURE.search(word) or not is_extra) and (later > earlier or (not is_usual and not earlier)):
                 wanted = "fail_date or install_date" if is_usual and "install_date" not in positions else "fail_date"

@@ -9,17 +9,21 @@ from fieldrel.dates import day_number, month_key, month_of
 from fieldrel.intake.kinds import COLUMN_TYPES, Kind
 from fieldrel.records import DATE, TEXT
 
-NEVADA_MONTHS = 12
+NEVADA_MONTHS = 12  # columns of returns in the template of a chart
 
 
 def template_headings(kind: Kind) -> list[str]:
     """Return the headings of an empty file of this kind, without the rarely used ones."""
-    # One way to give a unit's end is enough, and end_date is the rarer. So are lots' numbers and totals among counts.
-    rare = ("end_date", "failed", *(("serial_number", "returns") if kind.name == "shipment_counts" else ()))
-    rare = ("age_from", "age_to") if kind.name == "lives" else rare
+    rare = ["end_date", "failed"]  # one way to give a unit's end is enough
+    if kind.name == "shipment_counts":
+        rare += ["serial_number", "returns"]
+    elif kind.name == "lives":
+        rare = ["age_from", "age_to"]
     headings = [name for name in kind.columns if name not in rare]
-    now = month_of(day_number(dt.date.today()))
-    return headings + [month_key(month) for month in range(now - NEVADA_MONTHS, now)] * (kind.name == "nevada")
+    if kind.name == "nevada":
+        now = month_of(day_number(dt.date.today()))
+        headings += [month_key(month) for month in range(now - NEVADA_MONTHS, now)]
+    return headings
 
 
 def template_workbook(kind: Kind) -> bytes:

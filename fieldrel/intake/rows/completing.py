@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.rows.rows import SUBTOTAL, TOTAL
+from fieldrel.intake.synonyms import NO_VALUE
 from fieldrel.intake.values.cells import holds_any
 from fieldrel.ledger.arrow import is_true
 from fieldrel.own_columns import with_column
@@ -33,7 +34,8 @@ class RowCompleter:
     def complete(self, table: pa.Table) -> pa.Table:
         """Return the table with its units joined, its pivot labels filled down, and a row for each serial number."""
         for number, unit in self.layout.units.items():
-            table = with_column(table, str(number), _with_units(table[number], table[unit]))
+            if unit not in self.layout.currencies.values():  # a currency is only checked, and changes no number
+                table = with_column(table, str(number), _with_units(table[number], table[unit]))
         if self.key is None:
             return table
         if self.above is None:
@@ -66,7 +68,9 @@ class RowCompleter:
         """Return the positions of a pivot table's labels, which stand left of the key and name each group once."""
         positions = self.layout.positions
         starts = [name for name in _STARTS if name in positions]
-        needed = {positions[name] for name in ("part_number", *starts[: len(starts) == 1]) if name in positions}
+        needed = {positions["part_number"]} if "part_number" in positions else set()
+        if len(starts) == 1:  # of two start dates, either may well be blank
+            needed.add(positions[starts[0]])
         labels = needed | {position for name, position in positions.items() if COLUMN_TYPES[name] == TEXT}
         labels |= self.layout.own.names.keys()
         found, outer = [], np.zeros(len(table), dtype=bool)
@@ -107,6 +111,7 @@ class RowCompleter:
 
 def _with_units(numbers: pa.ChunkedArray, units: pa.ChunkedArray) -> pa.ChunkedArray:
     """Write each row's unit after its number, unless the cell has a unit there already or holds no number."""
+    units = pc.if_else(pc.is_in(pc.utf8_lower(units), pa.array(sorted(NO_VALUE))), None, units)
     with_unit = pc.binary_join_element_wise(numbers, units, " ")
     return pc.coalesce(pc.if_else(pc.match_substring_regex(numbers, r"\d[)-]?$"), with_unit, numbers), numbers)
 

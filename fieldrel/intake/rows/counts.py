@@ -5,6 +5,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Collection
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,7 +16,7 @@ from fieldrel.intake.rows.losses import ReadingLosses
 from fieldrel.intake.rows.placeholders import PlaceholderSerials
 from fieldrel.intake.rows.rows import RowBatch
 from fieldrel.intake.rows.shaping import RecordShaper, parse_columns
-from fieldrel.intake.rows.statuses import Statuses, with_statuses_of_their_claims
+from fieldrel.intake.rows.statuses import ClaimStatuses, with_statuses_of_their_claims
 from fieldrel.intake.synonyms import QUARTERS, normalised
 from fieldrel.intake.values.cells import distinct
 from fieldrel.intake.values.date_text import Form, read_date
@@ -25,10 +26,10 @@ from fieldrel.records import COUNT, EVENTS, FLAG, NO_SERIAL_NUMBER, SHIPMENT_COU
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted
 
-LATEST_PLAN = dt.date(2099, 1, 1)
+LATEST_PLAN = dt.date(2099, 1, 1)  # stands in for today where dates may be planned
 
 
-class _Months:
+class _MonthEvidence:
     """Evidence of whether a column's dates stand for months: written so, or all a month's first or last day."""
 
     def __init__(self, column: str) -> None:
@@ -39,10 +40,8 @@ class _Months:
         texts = rows.text(rows.layout.positions[self.column]).filter(~rows.bad)
         self.are_written &= all(Form.MONTH in read_date(text).dates for text in distinct(texts, self.column)[:100])
 
-    def verdict(self, dates: Collection[dt.date], fewest: int) -> bool | None:
-        """Tell whether these dates stand for months, or return None if they are fewer than `fewest` and so do not
-        show.
-        """
+    def are_months(self, dates: Collection[dt.date], fewest: int) -> bool | None:
+        """Tell whether these dates stand for months, or return None if they are too few to show it."""
         if not dates or not (all(date.day == 1 for date in dates) or all(date == _month_end(date) for date in dates)):
             return False
         return self.are_written or len(dates) >= fewest or None
@@ -74,7 +73,7 @@ class CountShaper:
 
     def __init__(self, delivery: Delivery, kind: Kind, part: str | None, *, dates_are_days: bool) -> None:
         self.delivery, self.kind, self.part, self.dates_are_days = delivery, kind, part, dates_are_days
-        self.months, self.dates, self.credits = _Months("ship_date"), set[dt.date](), 0
+        self.months, self.dates, self.credits = _MonthEvidence("ship_date"), set[dt.date](), 0
         self.are_quarters = self.are_ends = False
 
     def parse(self, rows: RowBatch) -> pa.Table:
@@ -90,9 +89,10 @@ class CountShaper:
         """Divide each quarter's quantities into equal thirds, one row for each of its months."""
         days = day_numbers(quarters["ship_date"])
         is_last = (days != first_days(months_of(days))) | (self.are_ends & (months_of(days) % 3 == 2))
+        first_months = np.where(is_last, months_of(days) - 2, months_of(days))
         thirds = []
         for step in range(3):
-            third = with_column(quarters, "ship_date", as_dates(first_days(months_of(days) - 2 * is_last + step)))
+            third = with_column(quarters, "ship_date", as_dates(first_days(first_months + step)))
             for name in {"quantity", "returns"} & set(quarters.column_names):
                 whole = pc.fill_null(quarters[name], 0).to_numpy()
                 share = pa.array(whole * (step + 1) // 3 - whole * step // 3, mask=is_true(pc.is_null(quarters[name])))
@@ -124,7 +124,7 @@ class CountShaper:
 
     def finish(self) -> None:
         """Decide whether the sheet's dates stand for months, mark its records so, and add the notes."""
-        are_months = False if self.dates_are_days else self.months.verdict(self.dates, fewest=2)
+        are_months = False if self.dates_are_days else self.months.are_months(self.dates, fewest=2)
         self.delivery.amend(SHIPMENT_COUNTS, lambda table: _by_month(table, "ship_date", are_months))
         self.delivery.amend(EVENTS, lambda table: _by_month(table, "date", are_months is not False))
         if are_months is not False:
@@ -150,11 +150,11 @@ class ReturnShaper(RecordShaper):
         kind: Kind,
         part: str | None,
         placeholders: PlaceholderSerials,
-        statuses: Statuses,
+        statuses: ClaimStatuses,
         losses: ReadingLosses,
     ) -> None:
         super().__init__(delivery, kind, part, placeholders, statuses)
-        self.losses, self.months = losses, _Months("fail_date")
+        self.losses, self.months = losses, _MonthEvidence("fail_date")
         self.columns: Collection[str] = ()
         self.dates, self.signs, self.unnamed = set[dt.date](), set[int](), 0
 
@@ -189,7 +189,7 @@ class ReturnShaper(RecordShaper):
         if "quantity" in self.columns and "component" not in self.columns and not (has_serials and has_lines):
             self._settle_quantities(has_serials)
         if not has_serials or "quantity" in self.columns or "ship_date" in self.columns:
-            are_months = self.months.verdict(self.dates, fewest=3)
+            are_months = self.months.are_months(self.dates, fewest=3)
             if are_months or (are_months is None and not has_serials and "quantity" in self.columns):
                 self.delivery.amend(EVENTS, lambda table: _by_month(table, "date", True))
                 _reach_month_ends(self.delivery)

@@ -68,7 +68,7 @@ class SheetEvidence:
             elif name == "failed":
                 self.failed_words.update(map(str.casefold, distinct(cells, name)[:100]))
             if name == "serial_number":
-                self.placeholders.survey(
+                self.placeholders.add(
                     cells, of_returns=bool(self.layout.kind and self.layout.kind.action in FAILURE_ACTIONS)
                 )
             if name in KEYS and typed is not None:

@@ -49,7 +49,7 @@ class StatusReader:
         statuses = _for_each(texts, lambda text: self._status(text, heading))
         advice = "' is neither a failure nor a survivor, such as F or S; say what it means with --action WORD=ACTION"
         cause = pc.binary_join_element_wise("'", pc.utf8_slice_codeunits(texts, 0, 60), advice, "")
-        rows.blame(pa.array(~statuses.astype(bool)), heading, pc.fill_null(cause, "is blank"))
+        rows.mark_bad(pa.array(~statuses.astype(bool)), heading, pc.fill_null(cause, "is blank"))
         return statuses
 
     def of_modes(self, rows: RowBatch, position: int, *, blank_is_failure: bool) -> LifeStatuses:
@@ -73,7 +73,7 @@ class StatusReader:
             return Status.WORKING
 
         statuses = _for_each(texts, meaning)
-        rows.blame(pa.array(~statuses.astype(bool)), heading, "is blank, so the unit may or may not have failed")
+        rows.mark_bad(pa.array(~statuses.astype(bool)), heading, "is blank, so the unit may or may not have failed")
         return statuses
 
     def _see(self, texts: pa.Array) -> None:

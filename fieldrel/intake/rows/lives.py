@@ -40,8 +40,8 @@ class LifeShaper:
     def __init__(self, delivery: Delivery, layout: Layout, part: str, choices: Choices, unit: str | None) -> None:
         self.delivery, self.layout, self.part = delivery, layout, part
         self.headings = {name: layout.headings[position] for name, position in layout.positions.items()}
-        said = [each for name in AGE_COLUMNS if (each := age_heading(self.headings.get(name, "")))]
-        self.says_failure = any(each.says_failure for each in said)
+        said = [age_heading(self.headings.get(name, "")) for name in AGE_COLUMNS]
+        self.says_failure = any(each and each.says_failure for each in said)
         self.stated_unit, self.unit = choices.age_unit, unit
         left_out = set(map(normalised, (*choices.drop, *choices.ignored)))
         self.dropped = [p for p, heading in enumerate(layout.headings) if normalised(heading) in left_out]
@@ -74,7 +74,7 @@ class LifeShaper:
         age, end, start, entry, count = (self._numbers(rows, name) for name in (*AGE_COLUMNS, "count"))
         last = np.where(np.isnan(end), age, end)
         ends = self._heading("age", "age_to")
-        rows.blame(pa.array(np.isnan(last) & np.isnan(start)), ends, "is blank, and a row needs an age")
+        rows.mark_bad(pa.array(np.isnan(last) & np.isnan(start)), ends, "is blank, and a row needs an age")
         statuses = self._statuses(rows, has_end=~np.isnan(last))
         failed: Bools = (statuses == Status.FAILED) | (statuses == Status.FAILED_BEFORE)
         # With no start, an age is exact, and the end of an interval is the first look at a unit that had failed.
@@ -87,7 +87,7 @@ class LifeShaper:
             (entry > np.fmin(lower, last), self._heading("entry"), "is after the age at which the unit was seen"),
             (failed & (last == 0), ends, "is 0, and no life model has a failure at age 0; give it an age above 0"),
         ):
-            rows.blame(pa.array(wrong), heading, cause)
+            rows.mark_bad(pa.array(wrong), heading, cause)
         if "count" in self.headings and (np.isnan(count) & ~rows.bad).any():
             self.statuses.notes[f"A row with no '{self.headings['count']}' is one unit."] = None
         count = np.nan_to_num(count, nan=1)
@@ -110,7 +110,7 @@ class LifeShaper:
             return np.full(len(rows.bad), np.nan)
         values = rows.parse(column, position, vital=False)
         is_open = pc.is_in(pc.utf8_lower(rows.text(position)), pa.array(sorted(OPEN_ENDS)))
-        rows.insist(column, pc.invert(is_open))
+        rows.require_readable(column, pc.invert(is_open))
         rows.unread.pop(position, None)
         if column != "count":  # an age shows a record, as a date does, even alone in its row
             rows.dated |= is_true(pc.match_substring_regex(rows.text(position), r"^[-+]?[\d.,]+$"))

@@ -15,7 +15,7 @@ from fieldrel.records import FAILURE_ACTIONS, STAND_IN
 
 # These can also be real serial numbers.
 _DOUBTFUL = ["na", "0", "00", *(mark * length for mark in "0x9" for length in range(3, 21))]
-_NEIGHBOURS = 1000
+_NEIGHBOURS = 1000  # serial numbers sampled, and the distance within which two are in one sequence
 MOST_ROWS_FOR_A_UNIT = 3  # few units are shipped, or installed with no removal, more often
 
 
@@ -28,7 +28,7 @@ class PlaceholderSerials:
         self.others: set[str] = set()  # a sample
         self.numbered: Counter[tuple[object, ...]] = Counter()
 
-    def survey(self, serials: pa.ChunkedArray, *, of_returns: bool) -> None:
+    def add(self, serials: pa.ChunkedArray, *, of_returns: bool) -> None:
         """Count the serial numbers in a batch that may be placeholders, and keep a sample of the others."""
         lower = pc.ascii_lower(serials)
         is_watched = pc.is_in(lower, pa.array([*NO_SERIAL, *_DOUBTFUL]))
@@ -37,7 +37,7 @@ class PlaceholderSerials:
         self.seen.update(lower.filter(is_watched).to_pylist())
         self.others = self.others or set(lower.filter(pc.invert(is_watched)).drop_null()[:_NEIGHBOURS].to_pylist())
 
-    def _stands_in(self, word: str, action: str | None, units_recur: bool) -> bool:
+    def _is_placeholder(self, word: str, action: str | None, units_recur: bool) -> bool:
         """Tell whether a word is a placeholder in this sheet, and not a real serial number."""
         if word in NO_SERIAL or (word == "na" and (action in FAILURE_ACTIONS or self.seen[word] > 1)):
             return True
@@ -55,7 +55,7 @@ class PlaceholderSerials:
     def find(self, serials: pa.Array, kind: Kind) -> Bools:
         """Tell for each serial number whether it is a placeholder."""
         units_recur = kind.name in ("events", "installs")
-        words = [word for word in self.seen if self._stands_in(word, kind.action, units_recur)]
+        words = [word for word in self.seen if self._is_placeholder(word, kind.action, units_recur)]
         return is_true(pc.is_in(pc.ascii_lower(serials), pa.array(words))) if words else np.zeros(len(serials), bool)
 
     def own_keys(self, serials: pa.Array, which: Bools, parts: pa.Array, dates: pa.Array) -> pa.Array:

@@ -75,7 +75,7 @@ class RowBatch:
         self.dated = np.zeros(len(table), dtype=bool)
         self.bad = np.zeros(len(table), dtype=bool)
         self._problems: list[tuple[NDArray[np.intp], str, pa.Array | str]] = []
-        self.blame(pc.is_valid(self.table[SPILL]), "", "has more cells than there are headings")
+        self.mark_bad(pc.is_valid(self.table[SPILL]), "", "has more cells than there are headings")
 
     def text(self, position: int) -> pa.Array:
         """Return the cells of one column as text."""
@@ -90,7 +90,7 @@ class RowBatch:
         if causes is not None:
             self.garbled[column] = is_true(pc.is_valid(causes))
         if causes is not None and (vital or required):
-            self.blame(pc.is_valid(causes), heading, causes)
+            self.mark_bad(pc.is_valid(causes), heading, causes)
         elif causes is not None:
             self.unread[position] = causes
             values = pc.if_else(pc.is_valid(causes), None, values)
@@ -98,8 +98,8 @@ class RowBatch:
             if COLUMN_TYPES[column] == DATE:
                 texts = self.text(position)
                 cause = pc.binary_join_element_wise("'", texts, "' is what programs write for a missing date", "")
-                self.blame(pc.and_(pc.is_null(values), pc.is_valid(texts)), heading, cause)
-            self.blame(pc.is_null(values), heading, "is blank")
+                self.mark_bad(pc.and_(pc.is_null(values), pc.is_valid(texts)), heading, cause)
+            self.mark_bad(pc.is_null(values), heading, "is blank")
         return values
 
     def _parsed(self, column: str, position: int) -> tuple[pa.Array, pa.Array | None]:
@@ -117,13 +117,13 @@ class RowBatch:
         found = [each for each in causes if each is not None]
         return pc.coalesce(*values), pc.coalesce(*found) if found else None
 
-    def insist(self, column: str, where: pa.Array) -> None:
+    def require_readable(self, column: str, where: pa.Array) -> None:
         """Mark as bad those of these rows in which an optional column's cell could not be read."""
         position = self.layout.positions.get(column)
         if position is not None and (causes := self.unread.get(position)) is not None:
-            self.blame(pc.and_(pc.is_valid(causes), where), self.layout.headings[position], causes)
+            self.mark_bad(pc.and_(pc.is_valid(causes), where), self.layout.headings[position], causes)
 
-    def blame(self, condition: pa.Array, heading: str, cause: pa.Array | str) -> None:
+    def mark_bad(self, condition: pa.Array, heading: str, cause: pa.Array | str) -> None:
         """Mark the rows that meet a condition as bad, for this cause. A row keeps the first cause that is found."""
         rows = np.flatnonzero(is_true(condition) & ~self.bad)
         if len(rows):
@@ -206,7 +206,8 @@ class RowBatch:
             causes = [cause] * len(rows) if isinstance(cause, str) else cause.take(rows).to_pylist()
             for row, text in zip(self.table.take(rows).to_pylist(), causes, strict=True):
                 cells = {name: row[str(position)] or "" for position, name in enumerate(names)}
-                cells |= {"(beyond the headings)": row[SPILL]} if row[SPILL] else {}
+                if row[SPILL]:
+                    cells["(beyond the headings)"] = row[SPILL]
                 yield {
                     "row_number": row[ROW_NUMBER],
                     "heading": heading,

@@ -12,7 +12,7 @@ from fieldrel.intake.layouts.own import dimension_of
 from fieldrel.intake.limits import MAX_KEY_LENGTH
 from fieldrel.intake.rows.placeholders import PlaceholderSerials
 from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch
-from fieldrel.intake.rows.statuses import Statuses
+from fieldrel.intake.rows.statuses import ClaimStatuses
 from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, normalised
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
@@ -21,6 +21,8 @@ from fieldrel.records import ALIASES, DATE, EVENTS, FAILURE_ACTIONS, GOALS, INST
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted
 
+_FEW_STRAYS = 0.02  # the largest share of rows whose far-off dates are noted as likely typos
+_STRAY_AFTER_DAYS = 90  # the gap after the other dates from which a late date is far off
 # A blank in these would change how many units have failed, or which.
 _VITAL = ("part_number", "fail_date", "serial_number", "quantity", "returns")
 
@@ -34,7 +36,8 @@ class Shaper(Protocol):
     def keep(self, table: pa.Table) -> None:
         """Take the good rows of what `parse` returned."""
 
-    def finish(self) -> None: ...
+    def finish(self) -> None:
+        """Do what needs the whole sheet, once all its rows have been kept."""
 
 
 def parse_columns(rows: RowBatch, kind: Kind, part: str | None) -> dict[str, pa.Array]:
@@ -61,7 +64,12 @@ class RecordShaper:
     """Turns rows into records, for every kind that has one record in each row."""
 
     def __init__(
-        self, delivery: Delivery, kind: Kind, part: str | None, placeholders: PlaceholderSerials, statuses: Statuses
+        self,
+        delivery: Delivery,
+        kind: Kind,
+        part: str | None,
+        placeholders: PlaceholderSerials,
+        statuses: ClaimStatuses,
     ) -> None:
         self.delivery, self.kind, self.part, self.placeholders, self.statuses = (
             delivery,
@@ -87,15 +95,15 @@ class RecordShaper:
         if "removal_date" in columns:  # TBD is no removal yet, but a garbled date is one
             garbled = pc.match_substring_regex(rows.text(rows.layout.positions["removal_date"]), r"[\d#]")
             unfailed = pc.is_null(columns["fail_date"]) if "fail_date" in columns else pa.scalar(True)
-            rows.insist("removal_date", pc.and_(garbled, unfailed))
+            rows.require_readable("removal_date", pc.and_(garbled, unfailed))
         if self.kind.stored_as is UNITS:
             _check_units(rows, UNITS.conform(pa.table(columns)).combine_chunks())
         if self.kind.name == "events":
             partless = pc.and_(pc.equal(columns["action"], SHIP), pc.is_null(columns["part_number"]))
-            rows.blame(partless, _heading(rows, "part_number"), "is blank, and a shipment needs its part")
+            rows.mark_bad(partless, _heading(rows, "part_number"), "is blank, and a shipment needs its part")
         if columns.keys() >= set(GOALS):
             both = pc.and_(*(pc.is_valid(columns[name]) for name in GOALS))
-            rows.blame(both, _heading(rows, GOALS[1]), "stands beside a goal in hours; give the goal one way")
+            rows.mark_bad(both, _heading(rows, GOALS[1]), "stands beside a goal in hours; give the goal one way")
         if self.kind.stored_as is ALIASES:
             names = [text and dimension_of(text) for text in columns["dimension"].to_pylist()]
             columns["dimension"] = pa.array(names, TEXT)
@@ -117,7 +125,7 @@ class RecordShaper:
         if "action" in columns:  # an install with no serial number could not be tied to its unit
             loose = missing & ~is_true(pc.is_in(columns["action"], pa.array([*FAILURE_ACTIONS, SHIP])))
             cause = "stands for a missing serial number; give each such unit one of its own, or they count as one"
-            rows.blame(pa.array(loose), _heading(rows, "serial_number"), cause)
+            rows.mark_bad(pa.array(loose), _heading(rows, "serial_number"), cause)
         if self.kind.action in FAILURE_ACTIONS and columns.keys() & {"line", "component"}:
             return pc.if_else(missing, None, serials)  # a key for each row would make each line a claim
         dates = pc.coalesce(*(columns[name] for name in ("date", "ship_date", "install_date") if name in columns))
@@ -144,7 +152,9 @@ class RecordShaper:
             )
         # These say nothing of how far the records reach, and nor does a cancelled claim.
         table = table.filter(pc.is_null(table["cancelled"])) if "cancelled" in table.column_names else table
-        details = ("log_starts", "build_date", *(["ship_date"] if self.kind.action else []))
+        details = ["log_starts", "build_date"]
+        if self.kind.action:
+            details.append("ship_date")
         if dates := [table[field.name] for field in table.schema if field.type == DATE and field.name not in details]:
             counts = pc.value_counts(pc.max_element_wise(*dates)).to_pylist()
             self.delivery.dates.update({entry["values"]: entry["counts"] for entry in counts})
@@ -165,13 +175,13 @@ class RecordShaper:
         counts = np.array([self.delivery.dates[day] for day in days])
         rows_from = np.cumsum(counts[::-1])[::-1]
         usual = first_usual_day(np.array([day_number(day) for day in days]), counts)
-        if usual is not None and (early := counts[: days.index(date_of(usual))].sum()) <= 0.02 * rows_from[0]:
+        if usual is not None and (early := counts[: days.index(date_of(usual))].sum()) <= _FEW_STRAYS * rows_from[0]:
             self.delivery.notes.append(
                 f"Only {counted(early, 'row')} dated before {date_of(usual)}, back to {days[0]}. Check for a "
                 "mistyped year."
             )
         for before, day, rows in zip(days, days[1:], rows_from[1:], strict=False):
-            if 90 < (day - before).days <= FAR_DAYS and rows <= 0.02 * rows_from[0]:
+            if _STRAY_AFTER_DAYS < (day - before).days <= FAR_DAYS and rows <= _FEW_STRAYS * rows_from[0]:
                 self.delivery.notes.append(
                     f"Only {counted(rows, 'row')} dated after {before}, up to {days[-1]}. If that is a typing "
                     "error, it moves the data-through date and makes rates look low: mend it, or give --through."
@@ -193,16 +203,17 @@ def _heading(rows: RowBatch, *columns: str) -> str:
 
 def _check_units(rows: RowBatch, units: pa.Table) -> None:
     """Mark as bad the units with no start date, or whose failed flag and dates contradict each other."""
+
     def heading(*columns: str) -> str:
         return _heading(rows, *columns)
 
     undated = pc.is_null(pc.coalesce(units["ship_date"], units["install_date"]))
     for column in ("ship_date", "install_date"):
-        rows.insist(column, undated)
+        rows.require_readable(column, undated)
     for column in ("failed", "end_date"):
-        rows.insist(column, pc.is_null(units["fail_date"]))
-    rows.blame(undated, heading("ship_date", "install_date"), "is blank, and a unit needs a ship or install date")
+        rows.require_readable(column, pc.is_null(units["fail_date"]))
+    rows.mark_bad(undated, heading("ship_date", "install_date"), "is blank, and a unit needs a ship or install date")
     no_end = pc.is_null(pc.coalesce(units["fail_date"], units["end_date"]))
-    rows.blame(pc.and_(units["failed"], no_end), heading("end_date", "fail_date"), "is blank, but the unit failed")
+    rows.mark_bad(pc.and_(units["failed"], no_end), heading("end_date", "fail_date"), "is blank, but the unit failed")
     denied = pc.and_(pc.invert(units["failed"]), pc.is_valid(units["fail_date"]))
-    rows.blame(denied, heading("failed"), "says no, but the unit has a fail date")
+    rows.mark_bad(denied, heading("failed"), "says no, but the unit has a fail date")

@@ -41,7 +41,7 @@ _QUALIFIERS = _stems(
     "open reopen approv accept paid goodwill supplier vendor"
 )
 _TYPES = re.compile(r"(?i)typ|status|categor|disposition|outcome|result|decision")
-_MOST_WORDS = 1000
+_MOST_WORDS = 1000  # different statuses that are looked at in each batch of rows
 
 
 def usual_meaning(status: str) -> bool | None:
@@ -68,7 +68,7 @@ def with_statuses_of_their_claims(lines: pa.Table) -> pa.Table:
     return with_column(lines, "cancelled", pc.if_else(is_cancelled, True, lines["cancelled"]))
 
 
-class Statuses:
+class ClaimStatuses:
     """Decides which claims of one sheet are cancelled, and collects the status words that are unclear."""
 
     def __init__(self, layout: Layout, choices: Choices, remembered: Mapping[str, bool]) -> None:

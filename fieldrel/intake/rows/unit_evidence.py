@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.layouts.life_words import age_heading, unit_in_heading
 from fieldrel.intake.layouts.questions import UnclearSheetError
+from fieldrel.intake.synonyms import NO_VALUE
 from fieldrel.intake.values.measures import (
     AGE_COLUMNS,
     MEASURED_COLUMNS,
@@ -33,15 +34,22 @@ class UnitEvidence:
         self.layout = layout
         self.headings = {name: layout.headings[position] for name, position in layout.positions.items()}
         self._examples: dict[str, dict[UnitPhrase, str]] = defaultdict(dict)  # by column, a cell in each unit
+        self._currency_labels: dict[str, str] = {}  # from the columns of currencies, each with its heading
         self._of_parts: dict[tuple[str, str], set[UnitOfMeasure | None]] = defaultdict(set)  # by usage column and part
 
     def add(self, table: pa.Table) -> None:
         """Take in the next rows of the sheet."""
+        for column, position in self.layout.currencies.items():
+            has_cost = pc.match_substring_regex(table[self.layout.positions[column]], "[1-9]")
+            for label in pc.unique(table[position].filter(has_cost)).drop_null().to_pylist():
+                if label.casefold() not in NO_VALUE:
+                    self._currency_labels.setdefault(label, self.layout.headings[position])
         for column, position in self.layout.positions.items():
             if column not in MEASURED_COLUMNS:
                 continue
             # Cells that differ only in their digits have the same unit, so one of each shape is enough.
-            shapes = pc.replace_substring_regex(table[position], r"[\d.,]*\d", "1")
+            cells = table[position].combine_chunks().dictionary_encode()
+            shapes = pc.replace_substring_regex(cells.dictionary, r"[\d.,]*\d", "1").take(cells.indices)
             phrases = {shape: self._phrase(column, shape) for shape in pc.unique(shapes).drop_null().to_pylist()}
             for shape, phrase in phrases.items():
                 if phrase is not None and phrase not in self._examples[column]:
@@ -103,20 +111,22 @@ class UnitEvidence:
 
     def check_one_currency(self, company_currency: str) -> None:
         """Raise `UnclearSheetError` if the costs are in several currencies, or in another than the company's."""
-        own = unit_named(company_currency.strip())
-        seen = {own.name: f"the company's currency is {own.name}"} if own.family == MONEY else {}
+        named = []  # each currency, with the text that names it and that text's heading
         for column in MONEY_COLUMNS:
             for phrase, text in self._examples[column].items():
-                if not (phrase.unit and phrase.unit.family == MONEY):
-                    continue
-                name, heading = phrase.unit.name, self.headings[column]
-                said = f"'{text}' under '{heading}' is in {name}"
-                if others := [seen[other] for other in seen if not may_be_one_currency(name, other)]:
-                    raise UnclearSheetError(
-                        f"{said}, but {others[0]}, and no exchange rate is known. Write all costs in one currency, or "
-                        f"leave that column out. Give --drop '{heading}' to leave it out."
-                    )
-                seen.setdefault(name, said)
+                if phrase.unit and phrase.unit.family == MONEY:
+                    named.append((phrase.unit.name, text, self.headings[column]))
+        named += [(unit_named(label.upper()).name, label, heading) for label, heading in self._currency_labels.items()]
+        own = unit_named(company_currency.strip())
+        seen = {own.name: f"the company's currency is {own.name}"} if own.family == MONEY else {}
+        for name, text, heading in named:
+            said = f"'{text[:40]}' under '{heading}' is in {name[:40]}"
+            if others := [seen[other] for other in seen if not may_be_one_currency(name, other)]:
+                raise UnclearSheetError(
+                    f"{said}, but {others[0]}, and no exchange rate is known. Write all costs in one currency, or "
+                    "leave the costs out. Give --drop HEADING for each column of costs to leave it out."
+                )
+            seen.setdefault(name, said)
 
     def notes(self) -> list[str]:
         """Return a note for each column whose numbers are converted into its own unit."""

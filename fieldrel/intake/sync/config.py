@@ -60,7 +60,9 @@ class SourceConfig(BaseModel):
     @classmethod
     def _without_nul(cls, value: object) -> object:
         """Refuse a value that holds a NUL character."""
-        texts = [*value, *value.values()] if isinstance(value, dict) else value if isinstance(value, tuple) else [value]
+        texts = list(value) if isinstance(value, tuple | dict) else [value]
+        if isinstance(value, dict):
+            texts += value.values()
         if any(isinstance(text, str) and "\0" in text for text in texts):
             raise ValueError("holds a NUL character")
         return value
@@ -142,7 +144,7 @@ class SourceConfig(BaseModel):
         return os.environ[variable]
 
 
-class _File(BaseModel):
+class _SourcesFile(BaseModel):
     """The whole TOML file: a list of sources."""
 
     model_config = ConfigDict(extra="forbid")
@@ -170,7 +172,7 @@ def _parsed(text: str) -> dict[str, Any]:
 def read_sources(path: Path) -> list[SourceConfig]:
     """Read and check the sources in a TOML file, or raise an error that says what is wrong with it."""
     try:
-        sources = _File.model_validate(_parsed(_text(path.read_bytes()))).source
+        sources = _SourcesFile.model_validate(_parsed(_text(path.read_bytes()))).source
     except OSError as error:
         raise UserError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError as error:

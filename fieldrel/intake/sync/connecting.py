@@ -131,6 +131,7 @@ def _adapt_psycopg(connection: Any) -> None:
 
 def _adapt_pymysql(connection: Any) -> None:
     """Make a MySQL connection return timestamps in UTC, and keep the leading zeros of ZEROFILL numbers."""
+
     def in_utc(text: str) -> dt.datetime | str:
         try:
             return dt.datetime.fromisoformat(text).replace(tzinfo=dt.UTC)
@@ -150,6 +151,7 @@ def _adapt_pymysql(connection: Any) -> None:
 
 def _adapt_sqlite(connection: Any) -> None:
     """Make a SQLite connection return text that is not UTF-8 as bytes, and give it the function `rough_key`."""
+
     def text_or_bytes(data: bytes) -> str | bytes:
         try:
             return data.decode()

@@ -29,9 +29,13 @@ class Counting:
     def __init__(self, source: SourceConfig, sql: Statements, fetch: Fetch, layout: Layout, names: list[str]) -> None:
         self.source, self.sql, self.fetch = source, sql, fetch
         theirs = {ours: names[position] for ours, position in layout.positions.items()}
-        needed = ["ship_date", *["part_number"] * (not source.part), *["quantity"] * (source.kind != "shipments")]
-        for name in (name for name in needed if name not in theirs):
-            raise UserError(f"Source {source.name} has no column for {name}. Name it in `columns`.")
+        needed = ["ship_date"]
+        if not source.part:
+            needed.append("part_number")
+        if source.kind != "shipments":
+            needed.append("quantity")
+        if missing := [name for name in needed if name not in theirs]:
+            raise UserError(f"Source {source.name} has no column for {missing[0]}. Name it in `columns`.")
         asked = {*_GROUPED, *source.columns} - {"serial_number", "quantity"}
         self.grouped = {ours: column(name) for ours, name in theirs.items() if ours in asked}
         self.own = {names[position]: column(names[position]) for position in layout.own.names}
@@ -58,9 +62,7 @@ class Counting:
         return checked
 
     def _units(self, serial: Expression) -> Expression:
-        """Return the SQL that counts units: each serial number once, and each row that has none as a unit of its
-        own.
-        """
+        """Return the SQL that counts each serial number once, and each row that has none as one unit."""
         text = sa.func.lower(sa.func.ltrim(sa.func.rtrim(sa.cast(serial, sa.Unicode(400)))))
         words = sorted(word for word in ("", "na", *NO_SERIAL) if word.isascii() and "?" not in word)
         is_none = sa.or_(

@@ -16,7 +16,7 @@ import sqlalchemy as sa
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.sheet import cell_text
 from fieldrel.intake.sync.config import SourceConfig
-from fieldrel.intake.sync.marks import Mark, Positions
+from fieldrel.intake.sync.marks import Mark, MarkPositions
 from fieldrel.intake.sync.statements import Expression, Statements, column
 from fieldrel.intake.synonyms import normalised
 from fieldrel.records import DATE
@@ -46,7 +46,7 @@ class TouchedKeys:
         owner, day = self._key(cells)
         self.days[owner].add(day)
 
-    def hold(self, cells: Sequence[Any]) -> bool:
+    def matches(self, cells: Sequence[Any]) -> bool:
         """Tell whether a row with this owner and date shares its key with a new row."""
         owner, day = self._key(cells)
         days = self.days.get(owner)
@@ -90,7 +90,7 @@ def find_increment(
 
     That is so when its rows have no key, or it has no row as new as the mark.
     """
-    keys, values, rough_keys = TouchedKeys(source, layout), Positions(mark.kind), set()
+    keys, values, rough_keys = TouchedKeys(source, layout), MarkPositions(mark.kind), set()
     if not keys.positions:
         return None
     owner = names[keys.positions[0]]
@@ -106,7 +106,9 @@ def find_increment(
     return Increment(mark, keys, sql.among(owner, rough_keys), newest, int(rows))
 
 
-def next_mark(values: Positions, rejected: Sequence[int], increment: Increment | None, look_back: int) -> Mark | None:
+def next_mark(
+    values: MarkPositions, rejected: Sequence[int], increment: Increment | None, look_back: int
+) -> Mark | None:
     """Return the mark after a read of these values, of which some were set aside. None means that there is none."""
     newest = values.newest(without=rejected)
     if increment:

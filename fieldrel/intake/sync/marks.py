@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 FIRST_USABLE_DAY = dt.date(1971, 1, 1)  # earlier ones stand for "no date": 0000, 1753, 1900, 1970
-_UNUSABLE = 2**63 - 1
+_UNUSABLE = 2**63 - 1  # the position of a value that cannot be a mark; it is past every real one
 _DATE_TEXT = re.compile(r"(?P<text>\d{4}-\d\d-\d\d)|(?P<digits>\d{8})$", re.ASCII)
 
 
@@ -68,7 +68,7 @@ def _day(text: str) -> dt.date | None:
         return None
 
 
-class Positions:
+class MarkPositions:
     """The incremental column's value in each row that was read, as a whole number."""
 
     def __init__(self, kind: str | None = None) -> None:

@@ -19,7 +19,7 @@ from fieldrel.intake.sync.config import SourceConfig
 from fieldrel.intake.sync.connecting import ZeroFilled, connection_to
 from fieldrel.intake.sync.counting import Counting
 from fieldrel.intake.sync.increments import Increment, find_increment, in_zone, next_mark
-from fieldrel.intake.sync.marks import Mark, Positions
+from fieldrel.intake.sync.marks import Mark, MarkPositions
 from fieldrel.intake.sync.statements import Expression, Statements, column
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.records import SHIPMENTS, TEXT
@@ -30,7 +30,7 @@ from fieldrel.warehouse.records.mirror.questions import IncompleteIncrementError
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.wording import listed
 
-ROWS_PER_FETCH = 5_000
+ROWS_PER_FETCH = 5_000  # asked of the server at a time
 # A few days of rows can be mostly bad ones by chance, and refusing them would stop every later sync.
 TOLERATED_IN_AN_INCREMENT = 10
 _FIRST_ROW = 2  # below the headings
@@ -104,7 +104,7 @@ class _SourceReader:
         self.layout = find_layout(
             [" ".join(name.split()) for name in self.names], source.name, source.choices, dimensions=dimensions
         )
-        self.values = Positions()
+        self.values = MarkPositions()
         self.increment: Increment | None = None
         self.has_zones = False
 
@@ -147,8 +147,9 @@ class _SourceReader:
         """
         source, increment, rejected = self.source, self.increment, _rejected(delivery)
         delivery.source, delivery.answer, delivery.stored_as = source.name, answer, KINDS[delivery.kind].stored_as
-        delivery.sync = "increment" if increment else "rolling" if source.rolling else "whole"
+        delivery.sync = "rolling" if source.rolling else "whole"
         if increment:
+            delivery.sync = "increment"
             new_bad_rows = (
                 self.values.count_from(increment.mark.since(source.look_back), rejected) - increment.mark.bad_rows
             )
@@ -162,7 +163,7 @@ class _SourceReader:
 
     def _check(self, increment: Increment | None, rules: Rules, tolerated: int) -> Checked:
         """Fetch the increment, or else all rows, and check them as a sheet."""
-        source, self.values = self.source, Positions(increment.mark.kind if increment else None)
+        source, self.values = self.source, MarkPositions(increment.mark.kind if increment else None)
         sheet = Sheet(
             f"source {source.name}",
             source.name,
@@ -190,7 +191,7 @@ class _SourceReader:
         fetched: Iterable[Sequence[Any]] = (row for select in selects for row in self._fetch(select))
         if increment:
             key = [used.index(position) for position in increment.keys.positions]
-            fetched = (row for row in fetched if increment.keys.hold([row[index] for index in key]))
+            fetched = (row for row in fetched if increment.keys.matches([row[index] for index in key]))
         zone = self.source.zone
         serial = self.layout.positions.get("serial_number") if self.source.kind == "shipments" else None
         for row in fetched:

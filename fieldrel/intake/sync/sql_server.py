@@ -38,12 +38,19 @@ def _outline(query: str) -> str | None:
         token, end = found[0], _end_of_comment(query, found.start()) if found[0] == "/*" else found.end()
         plain = query[position : found.start()]
         outline += " " * len(plain) if depth else plain
-        depth -= token == ")"
+        if token == ")":
+            depth -= 1
         if end is None or depth < 0 or token in ("'", '"', "[") or (token == ";" and depth):
             return None
         is_blank = depth or token.startswith(("--", "/*"))
-        outline += " " * (end - found.start()) if is_blank else token if token in "();" else "_" * len(token)
-        depth += token == "("
+        if is_blank:
+            outline += " " * (end - found.start())
+        elif token in "();":
+            outline += token
+        else:
+            outline += "_" * len(token)
+        if token == "(":
+            depth += 1
         position = end
     return None if depth else outline + query[position:]
 

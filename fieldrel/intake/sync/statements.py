@@ -16,7 +16,9 @@ from fieldrel.intake.sync.sql_server import split_query
 
 NOT_SIGNIFICANT = "[^a-z1-9]"  # what two spellings of one key may differ in, once in lower case
 _SIGNS = " \t\r\n-_./0"  # the same, where a server has no regular expressions
-_MOST_KEYS, _MOST_KEYS_ON_SQL_SERVER, _ORACLE_LIST = 200_000, 10_000, 1_000
+_MOST_KEYS = 200_000  # in one statement
+_MOST_KEYS_ON_SQL_SERVER = 10_000
+_ORACLE_LIST = 1_000  # the most that Oracle allows in one IN list
 _WITH_PATTERNS = ("postgresql", "mariadb", "oracle")
 Expression = sa.ColumnElement[Any]
 
@@ -70,7 +72,7 @@ class Statements:
             select = select.suffix_with(self.after)
         if not self.before:
             return select
-        return _Preceded(sa.text(self.before + "\n"), select)
+        return _PrefixedSelect(sa.text(self.before + "\n"), select)
 
     def not_behind(self, name: str, mark: Mark, look_back: int) -> Expression:
         """Return a condition that leaves out only the rows whose value is usable and lies before the look-back."""
@@ -124,7 +126,7 @@ class Statements:
         return sa.or_(sa.false(), *map(self.rough_key(name).in_, lists))
 
 
-class _Preceded(sa.Executable, sa.ClauseElement):
+class _PrefixedSelect(sa.Executable, sa.ClauseElement):
     """A SELECT with text in front of it, such as SQL Server's WITH clause."""
 
     inherit_cache = False
@@ -133,7 +135,7 @@ class _Preceded(sa.Executable, sa.ClauseElement):
         self.pieces = (text, select)
 
 
-@compiles(_Preceded)
-def _compile(element: _Preceded, compiler: SQLCompiler, **options: Any) -> str:
+@compiles(_PrefixedSelect)
+def _compile(element: _PrefixedSelect, compiler: SQLCompiler, **options: Any) -> str:
     """Render a statement that has text in front of it as SQL."""
     return "".join(compiler.process(piece, **options) for piece in element.pieces)

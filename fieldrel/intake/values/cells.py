@@ -46,7 +46,7 @@ _MOST = {
     "quantity": 10**10,
     "usage_spread": 2,
 }
-_MOST_OF_ANY = 10**12
+_MOST_OF_ANY = 10**12  # for every other column
 _CREDITED = ("quantity", "cost", *COST_COLUMNS)  # which may be negative
 _ABOVE_ZERO = {
     "goal_mtbpr_hours",
@@ -119,7 +119,11 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
     kind = COLUMN_TYPES[column]
     readers: dict[pa.DataType, Callable[[str, str, Conventions], Any]]
     readers = {DATE: _date, NUMBER: _number, COUNT: _number, FLAG: _flag}
-    reader = _word if column in VOCABULARIES else _plan if column == "shipment_plan" else readers.get(kind)
+    reader = readers.get(kind)
+    if column in VOCABULARIES:
+        reader = _word
+    elif column == "shipment_plan":
+        reader = _plan
     if reader is None:
         return texts, _key_problems(texts, column) if column in KEYS else None
 

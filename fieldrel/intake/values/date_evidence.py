@@ -90,7 +90,8 @@ class DateEvidence:
         for heading, styles in self.columns.items():
             forms = {style: self._form(heading, style, said) for style, texts in styles.items() if style and texts}
             rules = DateRules({style: form for style, form in forms.items() if form}, day_zero)
-            dates = {date for texts in styles.values() for text in texts if (date := rules.read(text)[1])}
+            readings = (rules.read(text) for texts in styles.values() for text in texts)
+            dates = {date for _, date in readings if date}
             real = [date for date in dates.difference(ZERO_DAYS) if date < ZERO_DAYS[-1] + _NEAR]
             zero_days = tuple(day for day in ZERO_DAYS if not any(abs(date - day) <= _NEAR for date in real))
             decided[heading] = DateRules(rules.forms, day_zero, zero_days)

@@ -211,7 +211,9 @@ def _reading(style: str, dates: Mapping[Form, dt.date | None]) -> DateReadings:
 
 def _year(text: str) -> int:
     """Return the full year for two or four digits. Two digits are a year from 1969 to 2068."""
-    return int(text) + (0 if len(text) == 4 else 2000 if int(text) < 69 else 1900)
+    if len(text) == 4:
+        return int(text)
+    return int(text) + (2000 if int(text) < 69 else 1900)
 
 
 def _date(year: str, month: str, day: str) -> dt.date | None:

@@ -74,7 +74,8 @@ class NumberEvidence:
         for text in (split_unit(text)[0] for text in texts):
             with_point, with_comma = read_number(text, False), read_number(text, True)
             if with_point == with_comma:
-                self.has_plain |= {column} if with_point else set()
+                if with_point:
+                    self.has_plain.add(column)
             elif with_point is None or with_comma is None:
                 self.only.setdefault(with_point is None, text)
             elif len(self.either[column]) < 10:

@@ -76,7 +76,7 @@ _SIGNS = {
     "₩": {"KRW"},
 }
 _CODES = {*"CHF SEK NOK DKK PLN CZK HUF RON BRL ZAR THB MYR ILS AED SAR".split()}.union(*_SIGNS.values())  # noqa: SIM905
-_CURRENCY_WORDS = {"euro": "EUR", "euros": "EUR", "dollars": "$", "rmb": "CNY", "yen": "JPY"}
+_CURRENCY_WORDS = {"euro": "EUR", "euros": "EUR", "dollar": "$", "dollars": "$", "rmb": "CNY", "yen": "JPY"}
 _CURRENCIES = {
     word: UnitOfMeasure(name, MONEY)
     for word, name in ({name.casefold(): name for name in (*_SIGNS, *_CODES)} | _CURRENCY_WORDS).items()
@@ -87,15 +87,17 @@ USAGE_WORDS = frozenset(word for word, unit in _ANYWHERE.items() if unit.family 
 
 _MULTIPLES = dict.fromkeys(word_list("k,thousand,thousands,tsd,tausend"), 1e3)
 _MULTIPLES |= dict.fromkeys(word_list("million,millions,mio,mn"), 1e6)
+_MULTIPLES |= {f"1e{power}": 10.0**power for power in range(10)}
 _PER = word_list("per,a,pro,par,por")
 _FILLERS = word_list("in,of,x,calendar,operating,running")
 _BRACKETS = re.compile(r"(?<=\w)\(s\)|[(\[]([^)\]]*)[)\]]")  # Hour(s) is a plural, and not seconds
 # Each pattern is respelt as plain words before a text is split.
 _RESPELLINGS = (
     (r"(?<![\d,.-])(x ?1[,.]?|1[,.]?|['’])?000['’]?s?(?!\d)", " thousand "),
+    (r"(?:[x×] ?)?(?<!\d)(?:10\^|1e\+?)(\d)\b", r" 1e\1 "),
     (r"\b(working|business|work)[ _-]days?\b", "workdays"),
     (r"\b[kt](?=(eur|usd|gbp|chf)\b)|\bk(?=(h|hrs|hours|mi|miles)\b)", "thousand "),
-    (r"\bus\$", " usd "),
+    (r"\bus\$|\bu\.?s\.? dollars?\b", " usd "),
     (r"\bp\.? ?a\b\.?|\b(annual|annually|yearly)\b", " per year "),
     (r"\b(month|week)ly\b", r" per \1 "),
     (r"%", " percent "),
@@ -131,7 +133,7 @@ def read_phrase(text: str) -> UnitPhrase | None:
     if len(words) == 2 and "m" in words and set(words) & {*_CURRENCIES, *USAGE_WORDS}:  # $1.2M and 1.2M hours
         words[words.index("m")] = "million"
     phrase, other_words = _phrase_among(words, _BESIDE_A_NUMBER, only_one_unit=True)
-    return None if other_words or re.search(r"[^\w\s.'’,%/$€£¥₹₩-]", text) else phrase
+    return None if other_words or re.search(r"[^\w\s.'’,%/^×$€£¥₹₩-]", text) else phrase
 
 
 @functools.lru_cache(maxsize=1000)
@@ -151,6 +153,7 @@ def read_heading(heading: str) -> tuple[UnitPhrase, str]:
 
 def _words_of(text: str) -> list[str]:
     """Split a text into normalised words and currency signs."""
+    text = re.sub(r"(?<=10)(?=[²³⁴-⁹])", "^", text)  # or 10⁶ would become 106
     plain = unicodedata.normalize("NFKC", text).casefold().replace("_", " ")
     for pattern, words in _RESPELLINGS:
         plain = re.sub(pattern, words, plain)

@@ -7,7 +7,9 @@ import pytest
 from fieldrel.errors import UserError
 from tests.support.checked import check, notes, read
 from tests.support.outside import shared_data
+from tests.support.pages import Site
 from tests.support.spellings import xlsx
+from tests.web.routes.test_data import run_import, upload
 
 BY_PRODUCT = [("FAN-12", "2024-01-01", 20), ("PSU-450", "2024-01-01", 100), ("PSU-450", "2024-02-01", 150)]
 
@@ -23,6 +25,8 @@ def quantities(checked):
         ("export", "Ship month|PSU-450|FAN-12|Total\nJan-24|100|20|120\nFeb-24|150|-|150\nTotal|250|20|270"),
         ("export", "Units shipped by product\n\n|PSU-450|FAN-12\n2024-01|100|20\n2024-02|150|"),
         ("export", "Month|PSU-450 shipped|FAN-12 shipped|Revenue\n2024-01|100|20|9.5\n2024-02|150||8.5"),
+        ("export", "Total|FAN-12|PSU-450|Ship month\n120|20|100|2024-01\n150||150|2024-02"),
+        ("shipments", "Month|PSU-450|FAN-12\n2024-01|100|20\n2024-02|150|\n|250|20"),
         ("shipments", "Year|Month|Both|PSU-450|FAN-12\n2024|Jan|120|100|20\n|Feb|150|150|"),
         (
             "shipments",
@@ -59,6 +63,7 @@ def test_a_sheet_in_thousands_is_not_read_as_units():
 def test_the_kind_answers_it():
     text = "Month|PSU-450|FAN-12\n2024-01|100|20\n2024-02|150|"
     assert quantities(check(text, kind="shipment_counts")) == BY_PRODUCT
+    assert quantities(check(text, kind="shipments")) == BY_PRODUCT
     assert quantities(check(text, kind="shipment_counts", drop=("FAN-12",))) == BY_PRODUCT[1:]
     assert sorted(read(check(text, kind="failures"), "part_number", "date", "quantity")) == BY_PRODUCT
 
@@ -81,6 +86,17 @@ def test_next_months_export_corrects_adds_a_product_and_rolls_on(lite):
     lite.load("Ship month,C3,A1,B2,Total\n2024-02,,11,21,32\n2024-03,,12,22,34\n2024-04,,19,23,42\n2024-05,7,14,24,45")
     stored = sorted((row["part_number"], row["ship_date"], row["quantity"]) for row in lite.stored("shipment_counts"))
     assert [quantity for *_, quantity in stored] == [10, 11, 12, 19, 14, 20, 21, 22, 23, 24, 7]
+
+
+def test_the_data_page_asks_for_the_kind_and_the_order_of_dates(lite):
+    with Site(lite) as site:
+        token = upload(site, "Date,A1,B2\n25/03/14,5,6\n25/04/15,7,")
+        assert "does not say what its numbers count" in site.page("/data", upload=token).text
+        answers = {"s0-kind": "shipment_counts"}
+        asked = site.page("/data", upload=token, **answers).text
+        assert ("year-first (2025-03-14)" in asked, "--" in asked) == (True, False)
+        run_import(site, upload=token, **answers, **{"s0-order": "year"})
+    assert [row["ship_date"] for row in lite.stored("shipment_counts")] == ["2025-03-14", "2025-04-15", "2025-03-14"]
 
 
 def pivot(returns, ages, months, *, shipped=1000):
@@ -129,6 +145,20 @@ def test_the_reported_pivot(lite):
 def test_columns_that_may_add_up_several_ages_are_asked_about(ages):
     text = pivot({(1, age): 9 - age % 2 for age in ages}, ages, [1]).replace(",", "|")
     assert "skip months in service" in check(text).refusal
+
+
+def test_a_pivot_with_the_labels_and_totals_that_excel_gives_it():
+    text = "Row Labels|Shipped|0|2|Grand Total\n2024-01|100|3|1|4\n2024-02|90|1||1\nGrand Total|190|4|1|5"
+    assert sorted(filter(None, read(check(text), "returns"))) == [1, 1, 3]
+
+
+def test_ages_may_be_written_with_a_decimal_point():
+    assert read(check("Ship month|Shipped|0.0|1.0|3.0\n2024-01|100|4|3|1"), "returns")[1:] == [4, 3, 0, 1]
+
+
+@pytest.mark.parametrize(("heading", "message"), [("", "has counts but no heading"), ("two", "would be lost")])
+def test_a_column_whose_heading_is_damaged_is_no_age_without_returns(heading, message):
+    assert message in check(f"Ship month|Shipped|0|1|{heading}|3|4\n2024-01|100|4|3|2|1|2").refusal
 
 
 def test_running_totals_are_not_hidden_by_an_omitted_age(lite):

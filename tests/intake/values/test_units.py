@@ -131,6 +131,8 @@ def test_quantities_in_thousands():
         ("km", ["1000 miles", "5"], {}, [1609.344, 5], "km"),
         ("Cycles (000)", ["1.5", "2500 cycles"], {}, [1.5, 2.5], "thousand cycles"),
         ("Time (thousands)", ["1.5"], {"age_unit": "hours"}, [1500], "hours"),
+        ("Life (10^6 cycles)", ["1.5"], {}, [1.5], "million cycles"),
+        ("Life (×10³ h)", ["1.5"], {}, [1.5], "thousand hours"),
         ("Time|Unit", ["2|years", "6|months"], {}, [24, 6], "months"),
     ],
 )
@@ -157,6 +159,7 @@ def test_ages_that_do_not_convert_refuse_the_table(heading, cells, message):
         ("Cost", ["100 USD", "CAD 90"]),
         ("Cost (EUR)", ["100", "£90"]),
         ("Cost|Currency", ["100|EUR", "(90)|CHF"]),
+        ("Cost|Currency", ["100|VND", "90|IDR"]),
         ("Parts cost (EUR)|Labour cost (USD)", ["1|2"]),
     ],
 )
@@ -167,6 +170,7 @@ def test_costs_in_two_currencies_are_not_added_up(heading, cells):
 def test_costs_in_one_currency_load_and_the_others_can_be_dropped():
     assert read(failures("Cost", "$100", "USD 5", "-$20", "($30)", "7", "$-1"), "cost") == [100, 5, -20, -30, 7, -1]
     assert read(failures("Cost|Currency", "100|EUR", "90-|EUR"), "cost") == [100, -90]
+    assert read(failures("Cost|Currency", "1|VND", "2|vnd", "3|n/a", "0|EUR"), "cost") == [1, 2, 3, 0]
     assert read(failures("Cost", "$100", "€90", drop=("Cost",)), "cost") == [None, None]
 
 

@@ -9,17 +9,17 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fieldrel.dates import DAYS_PER_MONTH, date_of, first_days, last_day, month_key, month_of, parse_month
-from fieldrel.intake.charts.periods.frame import MONTH, NAME_THE_PERIODS, NOUNS, WEEKS, Grain
+from fieldrel.intake.charts.periods.frame import MONTH, NAME_THE_PERIODS, NOUNS, WEEKS, PeriodScale
 from fieldrel.intake.charts.periods.labels import is_a_month, read_days
 from fieldrel.intake.charts.periods.names import NamedPeriod, named_period
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import UnclearSheetError
 
-_LONG = (12, 6, 3)
+_LONG = (12, 6, 3)  # the lengths in months of a year, a half-year and a quarter
 _FISCAL = re.compile(r"(?i)fiscal|financial (year|quarter)|\bfy|geschäftsjahr")
 _ENDING = re.compile(r"(?i)\b(week|wk)[ _-]?end|\bw/e\b")
 _STARTING = re.compile(r"(?i)\b(week|wk)[ _-]?(start|begin|commenc|of\b)|\bw/c\b")
-_FRIDAY = 4
+_FRIDAY = 4  # a date from this weekday on is taken to end its week
 
 
 @dataclass
@@ -28,7 +28,7 @@ class ChartEdge:
 
     labels: Sequence[str]
     unit: int | None = None  # the length of its periods, where a heading or the layout tells
-    grain: Grain = MONTH
+    grain: PeriodScale = MONTH
     periods: dict[str, int] = field(default_factory=dict)  # of the labels that are periods
     is_stepped: bool = False  # each ship period has one numbered cell less than the one before
 
@@ -67,7 +67,7 @@ class EdgeReader:
         """Return the distinct days that an edge's labels name, in order."""
         return sorted({self.days[label] for label in edge.labels if label in self.days})
 
-    def _place_days(self, edge: ChartEdge, grain: Grain) -> None:
+    def _place_days(self, edge: ChartEdge, grain: PeriodScale) -> None:
         """Give each label that is a date the period of this length in which it lies."""
         labels = [label for label in dict.fromkeys(edge.labels) if label in self.days]
         edge.grain, days = grain, [self.days[label] for label in labels]
@@ -78,26 +78,27 @@ class EdgeReader:
             days = [day - 15 if are_last else day + 15 for day in days]
         edge.periods = dict(zip(labels, grain.periods_of(days).tolist(), strict=True))
         if grain != MONTH:
-            self._say(labels[0], edge)
+            self._note_reading(labels[0], edge)
 
     def _place_names(self, edge: ChartEdge) -> bool:
         """Place labels such as 2024-Q1 in the calendar, and tell whether the edge is labelled so.
 
         It is not if it has more dates than such names, which may then be those of subtotals.
         """
-        named = {label: each for label in dict.fromkeys(edge.labels) if (each := named_period(label))}
+        read = {label: named_period(label) for label in edge.labels}
+        named = {label: period for label, period in read.items() if period}
         unit, most = next(iter(Counter(each.months for each in named.values()).most_common(1)), (1, 0))
         if most <= len(self._days(edge)):
             return False
         named = {label: each for label, each in named.items() if each.months == unit}
         shift = self._fiscal_shift(named)
-        edge.grain = grain = Grain(unit, (next(iter(named.values())).start + shift) % (unit or 7))
+        edge.grain = grain = PeriodScale(unit, (next(iter(named.values())).start + shift) % (unit or 7))
         days = [each.start if unit == WEEKS else int(first_days(each.start + shift)) for each in named.values()]
         edge.periods = dict(zip(named, grain.periods_of(days).tolist(), strict=True))
-        self._say(next(iter(named)), edge)
+        self._note_reading(next(iter(named)), edge)
         return True
 
-    def _say(self, label: str, edge: ChartEdge) -> None:
+    def _note_reading(self, label: str, edge: ChartEdge) -> None:
         """Add a note that says which days one label was taken to cover, once for each length of period."""
         if not any(f"as the {edge.grain.noun} from" in note for note in self.notes):
             period = edge.periods[label]
@@ -115,9 +116,9 @@ class EdgeReader:
             return 0
         if not self.choices.first_month:
             if is_fiscal:
-                raise _unplaced(f"'{label}' seems to be a fiscal {NOUNS[first.months]}")
+                raise _first_month_question(f"'{label}' seems to be a fiscal {NOUNS[first.months]}")
             return 0
-        starts = [each.start for text in self.ships.labels if (each := named_period(text)) and each.months]
+        starts = [period.start for period in map(named_period, self.ships.labels) if period and period.months]
         is_named = len(set(starts)) > len(self._days(self.ships))
         shift = parse_month(self.choices.first_month) - (min(starts) if is_named else first.start)
         if abs(shift) > 12 or (shift and not is_named and not is_fiscal):
@@ -138,7 +139,7 @@ class EdgeReader:
         ships_agree = len(ships) > 1 and (unit == WEEKS or _spacing(ships) == unit)
         return unit if in_a_row >= 3 and ships_agree and (unit == WEEKS or not self.choices.kind) else 1
 
-    def _grain(self, unit: int, edge: ChartEdge) -> Grain:
+    def _grain(self, unit: int, edge: ChartEdge) -> PeriodScale:
         """Return the periods of this length that an edge's dates stand for, or ask where they start."""
         if unit == 1:
             return MONTH
@@ -154,22 +155,22 @@ class EdgeReader:
             )
         if unit == WEEKS:
             is_last = _ENDING.search(self.words) or date_of(days[0]).weekday() >= _FRIDAY
-            return Grain(WEEKS, (days[0] + bool(is_last and not _STARTING.search(self.words))) % 7)
+            return PeriodScale(WEEKS, (days[0] + bool(is_last and not _STARTING.search(self.words))) % 7)
         if self.choices.first_month:
             start = parse_month(self.choices.first_month)
             if not -15 <= min(self._days(self.ships), default=first_days(start)) - first_days(start) <= unit * 31 + 15:
                 raise UnclearSheetError(
                     f"its first shipments are not of the {NOUNS[unit]} from {month_key(start)}.", "first_month"
                 )
-            return Grain(unit, start % unit)
+            return PeriodScale(unit, start % unit)
         are_first = days == first_days(months).tolist()
         if are_first and months[0] % unit == 0:
-            return Grain(unit)
+            return PeriodScale(unit)
         if days == list(map(last_day, months)) or (is_a_month(label) and (months[0] + 1) % unit == 0):
-            return Grain(unit, (months[0] + 1) % unit)
-        raise _unplaced(f"its periods are {NOUNS[unit]}s, and '{label}' may be the start or the end of one")
+            return PeriodScale(unit, (months[0] + 1) % unit)
+        raise _first_month_question(f"its periods are {NOUNS[unit]}s, and '{label}' may be the start or the end of one")
 
-    def _grain_beside(self, returns: Grain) -> Grain:
+    def _grain_beside(self, returns: PeriodScale) -> PeriodScale:
         """Return the length of the ship periods, given that of the periods of return.
 
         It is the same, unless the ship dates show shorter periods, or months beside weeks.
@@ -185,10 +186,10 @@ class EdgeReader:
         if len(days) == 1:
             spacing = returns.months if (months[0] - returns.start + 1) % returns.months < 2 else 1
         unit = min(spacing, returns.months)
-        return Grain(unit, returns.start % unit)
+        return PeriodScale(unit, returns.start % unit)
 
 
-def _unplaced(doubt: str) -> UnclearSheetError:
+def _first_month_question(doubt: str) -> UnclearSheetError:
     """Return the error that asks for the first month of a chart which cannot be placed in the calendar."""
     return UnclearSheetError(
         f"{doubt}, so it cannot be placed in the calendar. Give --first-month YYYY-MM, the month in which its first "

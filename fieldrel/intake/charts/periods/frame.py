@@ -19,7 +19,7 @@ NOUNS = {WEEKS: "week", 1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 
 
 @dataclass(frozen=True)
-class Grain:
+class PeriodScale:
     """A division of the calendar into periods of one length, such as quarters. They are numbered from 1970."""
 
     months: int = 1
@@ -60,15 +60,15 @@ class Grain:
         return self.key(period) if self.months == 1 else f"the {self.noun} from {self.key(period)}"
 
 
-MONTH = Grain()
+MONTH = PeriodScale()
 
 
 @dataclass(frozen=True)
 class ChartFrame:
     """The facts about a chart that are not in its cells: above all, the length of the periods on each edge."""
 
-    ships: Grain = MONTH
-    returns: Grain = MONTH
+    ships: PeriodScale = MONTH
+    returns: PeriodScale = MONTH
     dropped: tuple[str, ...] = ()  # the headings that are not to be kept, even as subsets
     omitted_ages: tuple[int, ...] = ()  # the periods in service that the sheet had no column for; 0 is the ship period
 
@@ -87,4 +87,4 @@ class ChartFrame:
         if FRAME not in table.column_names:
             return cls()
         ships, returns, dropped, omitted_ages = json.loads(table[FRAME][0].as_py())
-        return cls(Grain(*ships), Grain(*returns), tuple(dropped), tuple(omitted_ages))
+        return cls(PeriodScale(*ships), PeriodScale(*returns), tuple(dropped), tuple(omitted_ages))

@@ -23,6 +23,7 @@ _RETYPED_WITHIN = 6  # years between a chart's months and the day on which it wa
 
 def number_of(label: str) -> int | None:
     """Return the number in a label of a numbered period, such as 3, Month3, M+3, 3 MIS or Q3, or else None."""
+    label = re.sub(r"^(\d{1,3})[.,]0{1,2}$", r"\1", label)  # as pandas and spreadsheets write a whole number
     found = re.fullmatch(rf"{_UNIT}?([0-9]{{1,3}}){_UNIT}?", normalised(label))
     return int(found[1]) if found and not re.search(r"\d\D+\d|^-|[<>≥≤%]|\+$", label) else None
 
@@ -35,10 +36,10 @@ def unit_of(label: str) -> int | None:
 
 def is_a_month(label: str) -> bool:
     """Tell whether a label names a whole month, and not a day."""
-    return Form.MONTH in read_date(respelt(label)).dates
+    return Form.MONTH in read_date(as_plain_date(label)).dates
 
 
-def respelt(label: str) -> str:
+def as_plain_date(label: str) -> str:
     """Rewrite a label that only a chart would take for a date as an ordinary date.
 
     SAP's 003.2024 and 2024.003, and 24-Mar, are months in a chart, though not in a column of dates. A prefix such as
@@ -63,13 +64,15 @@ def under_years(row: Sequence[str], above: Sequence[str]) -> list[str]:
     """
     labels, year, latest = list(row), "", ""
     for position, (label, top) in enumerate(zip(row, above, strict=True)):
-        year = top if re.fullmatch(r"(19|20)\d\d", top) else "" if top else year
+        if top:
+            year = top if re.fullmatch(r"(19|20)\d\d", top) else ""
         if year and label.rstrip(".").isalpha() and (month := month_named(label)):
             labels[position] = f"{year}-{month:02d}"
         elif year and label.isdecimal() and 0 < int(label) <= 12:
             labels[position] = f"{year}-{int(label):02d}"
         elif year and label[:1].isalpha() and number_of(label) and named_period(f"{year}-{label}"):
-            labels[position] = f"{year}-{label[0].upper()}{number_of(label):0{1 + (unit_of(label) == WEEKS)}d}"
+            digits = 2 if unit_of(label) == WEEKS else 1
+            labels[position] = f"{year}-{label[0].upper()}{number_of(label):0{digits}d}"
         else:
             continue
         if labels[position] <= latest:
@@ -80,7 +83,7 @@ def under_years(row: Sequence[str], above: Sequence[str]) -> list[str]:
 
 def names_months(row: Sequence[str]) -> list[int]:
     """Return the positions of the labels that are months or days. Five digits are not, as they may be a count."""
-    found = month_headings([respelt(label) for label in row])
+    found = month_headings([as_plain_date(label) for label in row])
     return [position for position, text in found.items() if not re.fullmatch(r"\d{5}([.,]\d+)?", text)]
 
 
@@ -98,22 +101,23 @@ def read_days(labels: Iterable[str], choices: Choices, day_zero: dt.date, notes:
     All of a sheet's labels are read together, since each is evidence for the order of the others.
     """
     distinct = list(dict.fromkeys(labels))
-    texts = month_headings([respelt(label) for label in distinct])
+    texts = month_headings([as_plain_date(label) for label in distinct])
     evidence = DateEvidence(may_be_planned=True)
     evidence.add("month", texts.values())
     rules = evidence.rules(choices.date_order(texts), day_zero)["month"]
-    dates = {distinct[position]: date for position, text in texts.items() if (date := rules.read(text)[1])}
+    read = {distinct[position]: rules.read(text)[1] for position, text in texts.items()}
+    dates = {label: date for label, date in read.items() if date}
     months = {label: month_of(day_number(date)) for label, date in dates.items()}
-    typed = _as_typed(dates, months, choices)
+    typed = _months_before_excel(dates, months, choices)
     months = typed or months
     for label, date in dates.items():
-        if (respelt(label) != label and is_a_month(label)) or months[label] != month_of(day_number(date)):
+        if (as_plain_date(label) != label and is_a_month(label)) or months[label] != month_of(day_number(date)):
             notes.append(f"Months such as '{label}' are read as {month_key(months[label])}.")
             break
     return {label: int(first_days(typed[label])) if typed else day_number(date) for label, date in dates.items()}
 
 
-def _as_typed(dates: dict[str, dt.date], months: dict[str, int], choices: Choices) -> dict[str, int] | None:
+def _months_before_excel(dates: dict[str, dt.date], months: dict[str, int], choices: Choices) -> dict[str, int] | None:
     """Return the months that were meant, if Excel has turned labels such as Jan-24 into days. Otherwise None.
 
     Excel makes Jan-24 the 24th of January of the year in which it is typed. The user is asked if both readings fit.

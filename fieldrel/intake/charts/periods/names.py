@@ -45,8 +45,11 @@ def named_period(label: str) -> NamedPeriod | None:
     if not (found := next(filter(None, (re.fullmatch(name, text) for name in _NAMES)), None)):
         return None
     parts = found.groupdict()
-    months = 12 if "number" not in parts else 3 if parts["quarter"] else 6
-    year, within = int(found["year"]) + 2000 * (len(found["year"]) == 2), (int(parts.get("number", 1)) - 1) * months
+    months = 12
+    if "number" in parts:
+        months = 3 if parts["quarter"] else 6
+    year = int(found["year"]) if len(found["year"]) == 4 else 2000 + int(found["year"])
+    within = (int(parts.get("number", 1)) - 1) * months
     if within >= 12 or not 1970 <= year <= dt.date.today().year + 20:
         return None
     return NamedPeriod(months, (year - 1970) * 12 + within, found["basis"] == "fy" or bool(found["next"]))
@@ -57,7 +60,7 @@ def names_other_periods(row: Sequence[str]) -> list[int]:
 
     Only the shortest periods count, since longer ones beside them are their totals.
     """
-    named = {position: each for position, text in enumerate(row) if (each := named_period(text))}
+    named = {position: period for position, period in enumerate(map(named_period, row)) if period}
     shortest = min((each.months for each in named.values()), default=None)
     positions = [position for position, each in named.items() if each.months == shortest]
     if shortest != 12:
@@ -79,11 +82,18 @@ def unit_named_in(heading: str) -> int | None:
     return min(units, default=None)
 
 
-def as_of_months(heading: str) -> str:
+def as_monthly_heading(heading: str) -> str:
     """Reword a heading such as Ship Quarter or Week Ending as it would be in a monthly chart."""
+
+    def monthly_word(found: re.Match[str]) -> str:
+        word = found[2].lower()
+        if word.endswith("is"):  # WIS, for weeks in service
+            return "mis"
+        return "months" if word.endswith("s") else "month"
+
     others = "|".join(words for unit, words in UNIT_WORDS.items() if unit != 1)
     return re.sub(
         rf"(?i)\b(fiscal )?(?=[\w-]{{2}})({others})\b( (end|start|beginn?|commenc)(ing)?\b| of$)?",
-        lambda found: "mis" if found[2].lower().endswith("is") else "months" if found[2][-1] in "sS" else "month",
+        monthly_word,
         heading.replace("_", " "),
     )

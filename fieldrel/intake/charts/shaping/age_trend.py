@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.intake.charts.shaping.counts import MANY_DUE
 
-_SHAPES = 2.0 ** (np.arange(-48, 65) / 16)
+_SHAPES = 2.0 ** (np.arange(-48, 65) / 16)  # the Weibull shapes that are tried, from 1/8 to 16
 _LOG_PRIOR = -(np.log(_SHAPES) ** 2)  # so that a few returns are spread evenly
-_STRAYS = 0.05  # of the returns that were due after a warranty's end
+_STRAYS = 0.05  # the share of the returns due after a warranty's end that may still come
+_STILL_COVERED = 0.3  # of the returns due in the age at which a warranty ends; about half of its time is covered
 _Days = tuple[ArrayLike, ArrayLike]
 
 
@@ -69,7 +70,7 @@ class AgeTrend:
         for age in range(1, len(returns) - 1):
             rate = returns[age - 1] / max(times[age - 1], 1)
             due, later = rate * times[age + 1 :].sum(), returns[age + 1 :].sum()
-            goes_on = returns[age] > 0.3 * rate * times[age]  # about half of its time is covered
+            goes_on = returns[age] > _STILL_COVERED * rate * times[age]
             if (
                 goes_on
                 and due >= MANY_DUE
@@ -82,19 +83,19 @@ class AgeTrend:
     def due_in_the_ship_period(self) -> float:
         """Return the returns expected within the ship periods themselves, going by the next two periods."""
         shape = np.array([self._shape(1, 2)])
-        (_, due), (returns, later) = (self._at(age, self.shipped > 0, shape) for age in (0, 1))
+        (_, due), (returns, later) = (self._returns_and_exposure(age, self.shipped > 0, shape) for age in (0, 1))
         return float(due[0] * returns / later[0]) if returns else 0.0
 
     def _shape(self, younger: int, older: int) -> float:
         """Return the likeliest Weibull shape between two ages, from the lots that were seen at both."""
         lots = np.all([(self.known & (self.ages == age)).any(axis=1) for age in (younger, older)], axis=0)
-        (few, early), (many, late) = (self._at(age, lots, _SHAPES) for age in (younger, older))
+        (few, early), (many, late) = (self._returns_and_exposure(age, lots, _SHAPES) for age in (younger, older))
         if not (early.all() and late.all()):
             return 1.0
         likelihood = few * np.log(early / (early + late)) + many * np.log(late / (early + late))
         return float(_SHAPES[np.argmax(likelihood + _LOG_PRIOR)])
 
-    def _at(self, age: int, lots: Bools, shapes: Floats) -> tuple[int, Floats]:
+    def _returns_and_exposure(self, age: int, lots: Bools, shapes: Floats) -> tuple[int, Floats]:
         """Return the returns of these lots at one age, and their exposure under each of these shapes."""
         row, column = np.nonzero(self.known & (self.ages == age) & lots[:, None])
         (start, stop), (first, last) = self.ship_days, self.period_days

@@ -9,9 +9,11 @@ from fieldrel.intake.charts.periods.frame import NAME_THE_PERIODS
 from fieldrel.intake.layouts.questions import UnclearSheetError
 
 MANY_DUE = 7  # none of these comes by chance once in a thousand times
-_MANY_RISES = 6
-_RISES_FOR_A_TYPO = 50
-_LIKELY, _ALL_BUT_SURE = math.log(0.02), math.log(1e-12)  # the chance that a period's own returns are so well in order
+_MANY_RISES = 6  # so many rises with no fall are asked about as running totals
+_RISES_FOR_A_TYPO = 50  # one more fall is put down to a typo for every so many rises
+# The log of the chance that a period's own returns are as well in order as the chart's.
+_LIKELY = math.log(0.02)  # below this, a note says that they may be running totals
+_ALL_BUT_SURE = math.log(1e-12)  # below this, the user is asked
 _IF_TOTALS = "so they may be running totals. If so, write Cumulative over the headings or in the file's name."
 
 

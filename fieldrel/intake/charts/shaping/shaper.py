@@ -82,14 +82,14 @@ class NevadaShaper:
             columns[str(period)] = rows.parse("returns", position)
             returns = pc.fill_null(columns[str(period)], 0).to_numpy()
             heading, is_early = rows.layout.headings[position], grain.last_day(period) < starts
-            rows.blame(
+            rows.mark_bad(
                 pa.array((returns > 0) & is_early), heading, f"has returns before the ship {self.frame.ships.noun}"
             )
             if grain.first_days(period) > self.today:
-                rows.blame(pa.array(returns > 0), heading, "has returns in the future")
+                rows.mark_bad(pa.array(returns > 0), heading, "has returns in the future")
             total = np.maximum(total, returns) if self.is_cumulative else total + returns
         shipped = rows.layout.headings[rows.layout.positions["shipped"]]
-        rows.blame(pc.less(columns["shipped"], pa.array(total)), shipped, "is less than the row's returns")
+        rows.mark_bad(pc.less(columns["shipped"], pa.array(total)), shipped, "is less than the row's returns")
         for name, usual in ((FIRST, None), (LAST, None), (STANDS_FOR, 1)):
             is_given = name in rows.table.column_names
             columns[name] = rows.table[name] if is_given else pa.repeat(pa.scalar(usual, pa.int64()), len(total))
@@ -202,11 +202,11 @@ class NevadaShaper:
         all_counts[:, is_given], all_observed[:, is_given] = counts, observed
         omitted = every[~is_given & all_observed.any(axis=0)].tolist()
         ages = self._ages(chart, every)
-        for period in () if self.is_answered else omitted:
+        for period in omitted:
             due = _returns_due(chart, all_counts, ages, all_observed & is_given, all_observed & (every == period))
             after = int(np.searchsorted(periods, period))  # no other row may have been seen at the same ages
             due = max(due, np.nansum(counts[:, after - 1 : after + 1], axis=0).min())
-            if due >= chart_counts.MANY_DUE:
+            if due >= chart_counts.MANY_DUE and not self.is_answered:
                 raise UnclearSheetError(
                     f"it has no column for {grain.name(period)}, in which about {due:,.0f} returns were due. Save a "
                     "copy that has one. Give --kind nevada if there were none.",

@@ -15,7 +15,7 @@ from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.wording import counted
 
 _FEW_DUE = 3  # none of these comes by chance once in twenty times
-_HALF_A_WEEK = 4
+_HALF_A_WEEK = 4  # days by which a week's shipments move when their service starts at its end
 _Piece = tuple[int, int, int]  # a month, and the start and stop of some days in it
 
 
@@ -68,12 +68,11 @@ def spreading_note(frame: ChartFrame, through: int) -> str:
         if longest.months > 1
         else "The counts of a week that lies in two months are therefore estimates in each."
     )
-    return (
+    note = (
         f"It {edges}, up to {date_of(through)}, and is stored by month with the same totals: shipments are spread "
         f"evenly over their days, and returns by the time in service and its trend with age. {detail}"
-        + f" Each ship {ships.noun} counts as {ships.months} rows."
-        * (ships.months > 1)
     )
+    return f"{note} Each ship {ships.noun} counts as {ships.months} rows." if ships.months > 1 else note
 
 
 class MonthSpreader:
@@ -95,7 +94,7 @@ class MonthSpreader:
         self._start_late_if_idle_at_first()
         self.rounder = _Rounder()
 
-    def _ageing(self) -> AgeTrend:
+    def _age_trend(self) -> AgeTrend:
         """Return the chart's returns by age, with the ship days as they now stand."""
         lots = self.lots
         return AgeTrend(lots.shipped, self.ship_days, (self.firsts, self.lasts), self.ages, lots.returns, lots.known)
@@ -108,7 +107,7 @@ class MonthSpreader:
         grain, (starts, stops) = self.frame.ships, self.ship_days
         if grain != self.frame.returns or self.lots.returns[self.ages == 0].any():
             return
-        if self._ageing().due_in_the_ship_period() < _FEW_DUE:
+        if self._age_trend().due_in_the_ship_period() < _FEW_DUE:
             return
         # On one day, weeks would fall four or five to a month.
         is_weekly = grain.months == WEEKS
@@ -123,7 +122,7 @@ class MonthSpreader:
         shipped: Counter[tuple[int, Subset]] = Counter()
         returns: Counter[tuple[tuple[int, Subset], int]] = Counter()
         deliveries: dict[int, list[int]] = defaultdict(list)
-        hazards, periods = self._ageing().hazards(), list(map(_pieces, self.firsts.tolist(), self.lasts.tolist()))
+        hazards, periods = self._age_trend().hazards(), list(map(_pieces, self.firsts.tolist(), self.lasts.tolist()))
         # In the chart's own order of rows, the same counts would be rounded in different ways.
         for lot in sorted(range(len(self.starts)), key=lambda lot: (self.starts[lot], repr(self.lots.subsets[lot]))):
             subset, units = self.lots.subsets[lot], self._units(lot)
@@ -188,7 +187,8 @@ class MonthSpreader:
             return np.zeros(len(months), dtype=bool), np.zeros(len(months), dtype=bool)
         since, until = self.firsts[known.argmax(axis=1)], np.where(known, self.lasts, self.firsts[0]).max(axis=1)
         # A chart may have no column for its first week of shipments.
-        is_late = since > self.starts[lots] + 7 * (self.frame.returns.months == WEEKS)
+        grace_days = 7 if self.frame.returns.months == WEEKS else 0
+        is_late = since > self.starts[lots] + grace_days
         seen_from = since[is_late].max(initial=first_days(ship))
         starts, stops = first_days(months), np.minimum(first_days(months + 1), self.end)
         is_seen = ((starts >= seen_from) | ((months == ship) & (stops > seen_from))) & (starts < until.max())

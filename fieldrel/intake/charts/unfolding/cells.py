@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from fieldrel.intake.charts.periods.frame import FIRST, FRAME, LAST, STANDS_FOR, ChartFrame, Grain
-from fieldrel.intake.charts.periods.names import as_of_months
+from fieldrel.intake.charts.periods.frame import FIRST, FRAME, LAST, STANDS_FOR, ChartFrame, PeriodScale
+from fieldrel.intake.charts.periods.names import as_monthly_heading
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import UnclearSheetError
@@ -16,7 +16,7 @@ from fieldrel.intake.synonyms import CHART_HEADINGS, NO_VALUE, normalised
 
 Line = tuple[int, list[str]]  # a row's number in the sheet, and its texts
 BLANK_MARKS = ("*", ".", "•")  # as Minitab and JMP write them
-_MOST_DAYS = 36_525
+_MOST_DAYS = 36_525  # a century; a chart that spans more has a mistyped date
 _OF_PERIODS = ("ship_month", "return_month", "age")
 
 
@@ -58,7 +58,7 @@ class UnfoldedChart:
         return [*self.headings, *map(self.frame.returns.key, periods)], pa.table(table)
 
 
-def periods_between(first: int, last: int, grain: Grain) -> range:
+def periods_between(first: int, last: int, grain: PeriodScale) -> range:
     """Return all periods from the first to the last, or refuse a span of over a century as a typo."""
     if grain.first_days(last) - grain.first_days(first) > _MOST_DAYS:
         raise UnclearSheetError(
@@ -81,7 +81,7 @@ def column_of(name: str, headings: Sequence[str], choices: Choices) -> int | Non
     """Return the position of the heading that the user named for a column, else of the best that fits, else None."""
     stated = choices.columns.get(name)
     words = [] if stated == "" else [normalised(stated or ""), *SPELLINGS.get(name, ()), *CHART_HEADINGS.get(name, ())]
-    for respell in (str, as_of_months) if name in _OF_PERIODS else (str,):
+    for respell in (str, as_monthly_heading) if name in _OF_PERIODS else (str,):
         forms = [() if heading in choices.ignored else spellings_of(respell(heading)) for heading in headings]
         for position in (position for word in words if word for position, own in enumerate(forms) if word in own):
             return position
@@ -93,7 +93,7 @@ def dropped_by(choices: Choices) -> tuple[str, ...]:
     return (*choices.drop, *choices.ignored)
 
 
-def known_as(headings: Sequence[str], positions: Mapping[str, int], choices: Choices) -> list[str]:
+def with_column_names(headings: Sequence[str], positions: Mapping[str, int], choices: Choices) -> list[str]:
     """Return the headings, with the column's own name in place of each that has its meaning only in a chart."""
     named = list(headings)
     for name, position in positions.items():

@@ -10,8 +10,15 @@ from dataclasses import dataclass, field
 
 from fieldrel.dates import parse_month
 from fieldrel.intake.charts.periods.edges import ChartEdge, EdgeReader
-from fieldrel.intake.charts.periods.frame import NAME_THE_PERIODS, WEEKS, ChartFrame, Grain
-from fieldrel.intake.charts.periods.labels import names_months, names_periods, number_of, respelt, under_years, unit_of
+from fieldrel.intake.charts.periods.frame import NAME_THE_PERIODS, WEEKS, ChartFrame, PeriodScale
+from fieldrel.intake.charts.periods.labels import (
+    as_plain_date,
+    names_months,
+    names_periods,
+    number_of,
+    under_years,
+    unit_of,
+)
 from fieldrel.intake.charts.periods.names import named_period, unit_named_in
 from fieldrel.intake.charts.unfolding.cells import (
     BLANK_MARKS,
@@ -21,8 +28,8 @@ from fieldrel.intake.charts.unfolding.cells import (
     column_of,
     dropped_by,
     is_blank,
-    known_as,
     periods_between,
+    with_column_names,
 )
 from fieldrel.intake.charts.unfolding.numbered import (
     check_ages_are_single,
@@ -36,12 +43,12 @@ from fieldrel.intake.rows.rows import is_total
 from fieldrel.intake.synonyms import CUMULATIVE, normalised
 from fieldrel.wording import listed
 
-_TITLE_LINES = 10
+_TITLE_LINES = 10  # the first lines, which are searched for a title and a transposed chart's headings
 _PART_LABEL = r"(?i)^(part|model|product|item|material|p/n)( ?(number|no\.?|#))?(\s*:\s*|\s+)"
 
 
 @dataclass
-class _Block:
+class _ChartBlock:
     """One grid of a sheet, which may hold several under each other."""
 
     headings: list[str]
@@ -63,19 +70,19 @@ class _Block:
 
 def is_grid(lines: Sequence[Line], choices: Choices) -> bool:
     """Tell whether these first lines of a sheet are those of a chart in a grid, either way round."""
-    return bool(_blocks(lines, choices) or _turned(lines, choices))
+    return bool(_blocks(lines, choices) or _transposed(lines, choices))
 
 
 def unfold_grid(
     lines: Sequence[Line], choices: Choices, day_zero: dt.date, through: dt.date | None, *, delimited: bool
 ) -> UnfoldedChart | None:
     """Unfold a sheet's grids into one chart, or return None if the sheet can be read as it stands."""
-    turned = _turned(lines, choices)
-    blocks = _blocks(turned or lines, choices)
+    transposed = _transposed(lines, choices)
+    blocks = _blocks(transposed or lines, choices)
     if not blocks or not all(block.lines for block in blocks):
         return None
     chart = UnfoldedChart([blocks[0].headings[position] for position in blocks[0].labels], [])
-    if turned:
+    if transposed:
         chart.notes.append("Its ship months run across, so each column counts, and is numbered, as a row.")
     if any([block.headings[p] for p in block.labels] != chart.headings for block in blocks):
         raise UnclearSheetError(
@@ -83,7 +90,7 @@ def unfold_grid(
         )
     shipped, ship = column_of("shipped", chart.headings, choices), column_of("ship_month", chart.headings, choices)
     assert shipped is not None
-    if ship is None and shipped and not chart.headings[shipped - 1]:
+    if ship is None and shipped and normalised(chart.headings[shipped - 1]) in ("", "rowlabels"):
         ship = shipped - 1
     ships, returns = _edges(blocks, ship)
     words = " ".join(text for _, texts in lines[:_TITLE_LINES] for text in texts if not text.isdigit())
@@ -102,38 +109,46 @@ def unfold_grid(
     has_marks = any(texts[p] in BLANK_MARKS for block in blocks for _, texts in block.lines for p in block.periods)
     is_as_written = any(texts[: len(blocks[0].headings)] == blocks[0].headings for _, texts in lines)
     positions = {"shipped": shipped, "ship_month": len(chart.headings) if ship is None else ship}
-    headings = known_as([*chart.headings, *[""] * (ship is None)], positions, choices)
+    headings = with_column_names([*chart.headings, ""] if ship is None else chart.headings, positions, choices)
     is_plain = periods and is_as_written and len(blocks) == 1 and headings[shipped] == chart.headings[shipped]
     is_plain = is_plain and chart.frame == ChartFrame()
     if is_plain and not (has_marks or chart.notes or (ship is not None and headings[ship] != chart.headings[ship])):
         return None
     chart.headings = headings
-    for block in () if choices.state_the_layout else blocks:
-        _check_no_month_is_lost(block)
+    if not choices.names_kind_or_column:
+        for block in blocks:
+            _check_no_month_is_lost(block, block.labels[shipped])
     by_title = _parts_are_titles(blocks, chart, choices)
     for block in blocks:
-        lots = [
-            ChartRow(number, [*(texts[p] for p in block.labels), *[""] * (ship is None), *[block.title] * by_title])
-            for number, texts in block.lines
-        ]
-        for lot, (_, texts) in zip(lots, block.lines, strict=True):
-            lot.spill = "".join(texts[len(block.headings) :]) if delimited else ""
+        lots = _rows_of(block, lacks_ship_column=ship is None, delimited=delimited)
         dated = ships.periods if is_dated else _dated_from_the_first(lots, positions, choices, ships.grain)
-        own = [dated.get(lot.labels[positions["ship_month"]]) for lot in lots]
-        _place_cells(block, lots, own, returns.periods, through, chart, choices)
-        for lot in lots:
-            if (period := dated.get(lot.labels[positions["ship_month"]])) is not None:
+        ship_periods = [dated.get(lot.labels[positions["ship_month"]]) for lot in lots]
+        _place_cells(block, lots, ship_periods, returns.periods, through, chart, choices)
+        for lot, period in zip(lots, ship_periods, strict=True):
+            if period is not None:
                 lot.labels[positions["ship_month"]] = ships.grain.key(period)
-            elif not any(lot.labels[: len(lot.labels) - by_title]) or is_total(lot.labels):
-                lot.labels[len(lot.labels) - by_title :] = [""] * by_title
+            if by_title:
+                is_remark = period is None and (not any(lot.labels) or is_total(lot.labels))
+                lot.labels.append("" if is_remark else block.title)
         chart.lots += lots
     if len(blocks) > 1:
-        chart.not_data = sum(number > blocks[0].lines[0][0] for number, _ in turned or lines) + 1 - len(chart.lots)
+        chart.not_data = sum(number > blocks[0].lines[0][0] for number, _ in transposed or lines) + 1 - len(chart.lots)
     chart.notes = list(dict.fromkeys(chart.notes))
     return chart
 
 
-def _edges(blocks: list[_Block], ship: int | None) -> tuple[ChartEdge, ChartEdge]:
+def _rows_of(block: _ChartBlock, *, lacks_ship_column: bool, delimited: bool) -> list[ChartRow]:
+    """Return a grid's rows with their labels but no cells yet, and a blank label for a missing ship period."""
+    rows = []
+    for number, texts in block.lines:
+        labels = [texts[position] for position in block.labels]
+        if lacks_ship_column:
+            labels.append("")
+        rows.append(ChartRow(number, labels, spill="".join(texts[len(block.headings) :]) if delimited else ""))
+    return rows
+
+
+def _edges(blocks: list[_ChartBlock], ship: int | None) -> tuple[ChartEdge, ChartEdge]:
     """Return the edge of shipments and the edge of returns of these grids, with their labels not yet placed."""
     headings = [block.headings[p] for block in blocks if not block.is_numbered for p in block.periods]
     returns = ChartEdge(headings, None if headings else blocks[0].unit)
@@ -148,14 +163,14 @@ def _edges(blocks: list[_Block], ship: int | None) -> tuple[ChartEdge, ChartEdge
     ), returns
 
 
-def _undated_grain(unit: int | None, choices: Choices) -> Grain:
+def _undated_grain(unit: int | None, choices: Choices) -> PeriodScale:
     """Return the ship periods of a chart that has no dates, from their length and the stated first month."""
     if unit is None or unit == WEEKS:
         raise UnclearSheetError("its weeks have no dates. Save a copy with a column of each ship week's first day.")
-    return Grain(unit, parse_month(choices.first_month) % unit if choices.first_month else 0)
+    return PeriodScale(unit, parse_month(choices.first_month) % unit if choices.first_month else 0)
 
 
-def _heading_block(row: list[str], above: list[str], choices: Choices) -> _Block | None:
+def _heading_block(row: list[str], above: list[str], choices: Choices) -> _ChartBlock | None:
     """Return an empty grid if this row, with the one above it, holds a chart's headings. Otherwise None."""
     if not any(re.search(r"[^\W\d_]{3}", text) for text in (*row, *above)):
         return None
@@ -167,16 +182,16 @@ def _heading_block(row: list[str], above: list[str], choices: Choices) -> _Block
     while not headings[-1]:
         headings.pop()
     if periods := [p for p in names_periods(headings) if headings[p] not in choices.ignored]:
-        return _Block(headings, periods, is_numbered=False)
+        return _ChartBlock(headings, periods, is_numbered=False)
     numbered = {p: unit_of(text) for p, text in enumerate(headings) if number_of(text) is not None}
     usual = Counter(numbered.values()).most_common(1)[0][0] if numbered else None  # the others are totals
     periods = [p for p, unit in numbered.items() if unit in ((None, 1) if usual is None else (None, usual))]
-    return _Block(headings, periods, is_numbered=True) if len(periods) > 1 else None
+    return _ChartBlock(headings, periods, is_numbered=True) if len(periods) > 1 else None
 
 
-def _blocks(lines: Sequence[Line], choices: Choices) -> list[_Block]:
+def _blocks(lines: Sequence[Line], choices: Choices) -> list[_ChartBlock]:
     """Split a sheet's lines into its grids, each with its headings, its title and its rows."""
-    blocks: list[_Block] = []
+    blocks: list[_ChartBlock] = []
     for index, (number, row) in enumerate(lines):
         above = lines[index - 1][1] if index else [""] * len(row)
         if blocks and column_of("shipped", [t for t in (*row, *above) if t[:1].isalpha()], choices) is None:
@@ -200,12 +215,21 @@ def _blocks(lines: Sequence[Line], choices: Choices) -> list[_Block]:
     return blocks
 
 
-def _check_no_month_is_lost(block: _Block) -> None:
-    """Ask about a column of counts that stands among the periods but is not headed as one."""
-    for position in (p for p in block.labels if p > block.periods[0]):
+def _check_no_month_is_lost(block: _ChartBlock, shipped: int) -> None:
+    """Ask about a column of counts that stands among the periods but is not headed as one.
+
+    `shipped` is the position of the quantities.
+    """
+    for position in block.labels:
         texts = [row[position] for _, row in block.lines if not is_blank(row[position])]
         heading, is_among = block.headings[position], position < block.periods[-1]
-        if 2 * sum(map(str.isdigit, texts)) > len(texts) and (doubt := lost_month(heading, is_among=is_among)):
+        if 2 * sum(map(str.isdigit, texts)) <= len(texts):
+            continue
+        if not heading and block.is_numbered and is_among and position > shipped:  # or its age would seem to have none
+            raise UnclearSheetError(
+                f"column {position + 1} has counts but no heading. Head it with its age, or remove it."
+            )
+        if position > block.periods[0] and (doubt := lost_month(heading, is_among=is_among)):
             raise UnclearSheetError(doubt, "kind")
 
 
@@ -215,7 +239,7 @@ def _is_a_title(texts: list[str]) -> bool:
     return is_labelled or (len(texts) == 1 and not is_total(texts) and not names_months(texts))
 
 
-def _turned(lines: Sequence[Line], choices: Choices) -> list[Line] | None:
+def _transposed(lines: Sequence[Line], choices: Choices) -> list[Line] | None:
     """Return the sheet with its columns as rows, if ship months head them and one row has the quantities."""
     for index, (_, row) in enumerate(lines[:_TITLE_LINES]):
         if column_of("shipped", row, choices) is not None:
@@ -233,10 +257,10 @@ def _turned(lines: Sequence[Line], choices: Choices) -> list[Line] | None:
 
 def _is_a_period(label: str) -> bool:
     """Tell whether a label is a date, a number or the name of a period."""
-    return respelt(label)[:1].isdigit() or named_period(label) is not None
+    return as_plain_date(label)[:1].isdigit() or named_period(label) is not None
 
 
-def _parts_are_titles(blocks: list[_Block], chart: UnfoldedChart, choices: Choices) -> bool:
+def _parts_are_titles(blocks: list[_ChartBlock], chart: UnfoldedChart, choices: Choices) -> bool:
     """Tell whether the titles of stacked grids are their part numbers, and if so add that column to the chart.
 
     The pages of one chart have the same title, or years for titles.
@@ -258,7 +282,7 @@ def _parts_are_titles(blocks: list[_Block], chart: UnfoldedChart, choices: Choic
 
 
 def _dated_from_the_first(
-    lots: list[ChartRow], positions: dict[str, int], choices: Choices, grain: Grain
+    lots: list[ChartRow], positions: dict[str, int], choices: Choices, grain: PeriodScale
 ) -> dict[str, int]:
     """Number the rows of a chart that has no dates, and return each number's period from the stated first month.
 
@@ -291,7 +315,7 @@ def _labels_vary(lots: list[ChartRow], positions: dict[str, int]) -> bool:
 
 
 def _place_cells(
-    block: _Block,
+    block: _ChartBlock,
     lots: list[ChartRow],
     ships: list[int | None],
     periods: dict[str, int],
@@ -302,9 +326,8 @@ def _place_cells(
     """Give each row of a grid its cells by calendar period, and the span of periods that it covers."""
     grain = chart.frame.returns
     labels = [block.headings[position] for position in block.periods]
-    keys = [
-        key for label in labels if (key := number_of(label) if block.is_numbered else periods.get(label)) is not None
-    ]
+    numbers = map(number_of if block.is_numbered else periods.get, labels)
+    keys = [number for number in numbers if number is not None]
     if len(set(keys)) < len(labels):
         raise UnclearSheetError(
             f"its columns '{labels[0]}' to '{labels[-1]}' are not one for each {grain.noun}. {NAME_THE_PERIODS}"

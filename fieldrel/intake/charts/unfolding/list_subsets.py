@@ -35,8 +35,10 @@ def subset_columns(
         others = sorted(headings.keys() - subsets, key=lambda position: len({row[position] for row in rows}))
         named = [p for p in others if all(re.search(r"[^\W\d_]", row[p]) for row in rows if row[p])]
         subsets += [position for position in named if not share_of_several_sizes([*subsets, position])][:1]
+    if not repeats:
+        return subsets
     # A pivot table names each subset once, beside its quantity.
-    for above, row in itertools.pairwise(range(len(rows) * repeats)):
+    for above, row in itertools.pairwise(range(len(rows))):
         if lots[above] == lots[row] and sizes[row] is None:
             for position in subsets:
                 rows[row][position] = rows[row][position] or rows[above][position]

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from fieldrel.dates import day_number
 from fieldrel.intake.charts.periods.edges import ChartEdge, EdgeReader
-from fieldrel.intake.charts.periods.frame import ChartFrame, Grain
+from fieldrel.intake.charts.periods.frame import ChartFrame, PeriodScale
 from fieldrel.intake.charts.periods.labels import names_periods, number_of
 from fieldrel.intake.charts.periods.names import unit_named_in
 from fieldrel.intake.charts.unfolding.cells import (
@@ -22,8 +22,8 @@ from fieldrel.intake.charts.unfolding.cells import (
     column_of,
     dropped_by,
     is_blank,
-    known_as,
     periods_between,
+    with_column_names,
 )
 from fieldrel.intake.charts.unfolding.list_subsets import subset_columns
 from fieldrel.intake.charts.unfolding.numbered import number_of_the_ship_period, numbered_frame
@@ -144,7 +144,7 @@ def unfold_lists(sales: CellList, returns: CellList, through: dt.date | None) ->
             f"only one of it and {returns.sheet.name} has part numbers. Add the column to the other."
         )
     named = {name: sales.positions[name] for name in ("ship_month", "shipped")}
-    headings = known_as(sales.headings, named, sales.choices)
+    headings = with_column_names(sales.headings, named, sales.choices)
     used = [position for name, position in sales.positions.items() if name in _COLUMNS[:3]]
     chart = UnfoldedChart(["" if position in used else text for position, text in enumerate(headings)], [])
     ships, periods = _edges(sales, returns, chart)
@@ -177,7 +177,10 @@ def _edges(sales: CellList, returns: CellList, chart: UnfoldedChart) -> tuple[Ch
     """Place the lists' ship periods and periods of return in the calendar, and give the chart its frame."""
     is_dated = "return_month" in returns.positions
     ships = ChartEdge([*sales.texts("ship_month"), *returns.texts("ship_month")], sales.unit("ship_month"))
-    periods = ChartEdge(returns.texts("return_month") * is_dated, returns.unit("return_month" if is_dated else "age"))
+    if is_dated:
+        periods = ChartEdge(returns.texts("return_month"), returns.unit("return_month"))
+    else:
+        periods = ChartEdge([], returns.unit("age"))
     words = " ".join([*sales.headings, *returns.headings])
     EdgeReader(sales.choices, sales.sheet.day_zero, words, chart.notes).read(ships, periods, is_a_list=True)
     frame = ChartFrame(ships.grain, periods.grain) if is_dated else numbered_frame(ships.grain, periods.unit)
@@ -201,7 +204,8 @@ def _lots_and_cells(
     Subsets are kept apart only if every return is of one that was shipped.
     """
     names = list(map(normalised, returns.headings))
-    shared = {p: names.index(name) for p in subsets if (name := normalised(sales.headings[p])) in names}
+    subset_names = {position: normalised(sales.headings[position]) for position in subsets}
+    shared = {position: names.index(name) for position, name in subset_names.items() if name in names}
     for columns in (shared, {}):
         lots = _lots(sales, _keys(sales, ships, columns), subsets, ships.grain)
         keys = _keys(returns, ships, columns.values())
@@ -226,7 +230,7 @@ def _keys(listing: CellList, ships: ChartEdge, subsets: Collection[int]) -> list
     return [(part, ships.periods[text], tuple(texts[p] for p in subsets)) for part, text, (_, texts) in rows]
 
 
-def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: Grain) -> dict[_Key, ChartRow]:
+def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: PeriodScale) -> dict[_Key, ChartRow]:
     """Return a chart row for each part, ship period and subset, with its quantity added up.
 
     Beside returns, a lot's quantity is repeated in each of its rows, and counts once.

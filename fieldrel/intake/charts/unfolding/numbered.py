@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from fieldrel.dates import day_number
-from fieldrel.intake.charts.periods.frame import MONTH, NAME_THE_PERIODS, WEEKS, ChartFrame, Grain
+from fieldrel.intake.charts.periods.frame import MONTH, NAME_THE_PERIODS, WEEKS, ChartFrame, PeriodScale
 from fieldrel.intake.charts.unfolding.cells import holds_returns, is_blank
 from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.wording import listed
@@ -16,7 +16,7 @@ _LATEST_FIRST_AGE = 3  # a chart whose first column is a later age is asked abou
 Numbered = Sequence[tuple[int, Mapping[int, str]]]  # each ship period, with its cells by number
 
 
-def numbered_frame(ships: Grain, unit: int | None) -> ChartFrame:
+def numbered_frame(ships: PeriodScale, unit: int | None) -> ChartFrame:
     """Return the frame of a chart with numbered periods, or refuse it if they are not as long as its ship periods."""
     if unit not in (None, ships.months):
         raise UnclearSheetError(
@@ -26,7 +26,7 @@ def numbered_frame(ships: Grain, unit: int | None) -> ChartFrame:
     return ChartFrame(ships, ships)
 
 
-def counts_from_the_start(lots: Numbered, first: int, grain: Grain) -> bool:
+def counts_from_the_start(lots: Numbered, first: int, grain: PeriodScale) -> bool:
     """Tell whether numbered columns are calendar periods from the chart's start, and not periods in service.
 
     The empty corner is then at the lower left. By periods in service it is at the lower right.
@@ -49,7 +49,7 @@ def counts_from_the_start(lots: Numbered, first: int, grain: Grain) -> bool:
     return True
 
 
-def number_of_the_ship_period(lots: Numbered, first: int, through: dt.date | None, grain: Grain) -> int:
+def number_of_the_ship_period(lots: Numbered, first: int, through: dt.date | None, grain: PeriodScale) -> int:
     """Return the number, 0 or 1, that the ship period itself has among the periods in service, or ask."""
     ends = {ship + max(_filled(cells)) for ship, cells in lots if _filled(cells)}
     ships = sorted({ship for ship, _ in lots})
@@ -70,7 +70,7 @@ def number_of_the_ship_period(lots: Numbered, first: int, through: dt.date | Non
     )
 
 
-def check_ages_are_single(ages: Sequence[int], grain: Grain) -> None:
+def check_ages_are_single(ages: Sequence[int], grain: PeriodScale) -> None:
     """Ask about a chart whose columns skip ages, unless it looks like a pivot table that had no claims at those ages.
 
     Columns such as 1, 3, 6, 12 may each add up the ages before them, or be running totals. A chart that starts late

@@ -13,7 +13,7 @@ from fieldrel.intake.layouts.layout import Choices, kind_hinted_by
 from fieldrel.intake.layouts.own import ruled_out
 from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.layouts.questions import SUMMARY_TITLE, UnclearSheetError
-from fieldrel.intake.rows.rows import is_total
+from fieldrel.intake.rows.rows import ROW_NUMBER, is_total
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import CHART_HEADINGS, CUMULATIVE, PERIODS, QUARTERS, normalised
 from fieldrel.intake.values.number_text import read_number
@@ -21,7 +21,7 @@ from fieldrel.intake.values.units import MONEY, read_phrase
 from fieldrel.wording import listed
 
 _FEWEST_ROWS_OF_A_SUM = 2  # in fewer, a column may equal the sum of the others by chance
-_ANY_PERIOD = (*PERIODS, *QUARTERS, "", "rowlabels", "zeilenbeschriftungen")
+_ANY_PERIOD = (*PERIODS, *QUARTERS, "")
 _SHIP_PERIODS = (*SPELLINGS["ship_date"], *SPELLINGS["ship_month"], *CHART_HEADINGS["ship_month"], "shipquarter")
 _QUANTITY_WORDS = r"(?:sum of|qty|quantity|units|pcs|shipped|shipments|sold)"
 _AROUND_A_PRODUCT = re.compile(rf"(?i)^(?:{_QUANTITY_WORDS}[ :_-]+)+|(?:[ _-]+\(?{_QUANTITY_WORDS}\)?)+$")
@@ -40,6 +40,7 @@ class ProductColumns:
     parts: Mapping[int, str]  # with each one's part number
     left_out: Sequence[int]  # totals and other figures
     are_returns: bool
+    total_row: int | None  # the number of a last row that has no label and holds the totals
 
 
 def product_columns(
@@ -61,7 +62,9 @@ def product_columns(
     profile.add(rows.select(range(len(headings))))
     if (period := _period_column(headings, profile, choices)) is None:
         return None
-    numeric = [p for p in range(period + 1, len(headings)) if profile.holds_counts(p) or not profile.filled(p)]
+    numeric = [p for p in range(len(headings)) if p != period and (profile.holds_counts(p) or not profile.filled(p))]
+    if period < max(numeric, default=0):  # numbers left of the dates are then a row's own, unless headed as a part
+        numeric = [position for position in numeric if position > period or _has_digits(headings[position])]
     parts = {p: _AROUND_A_PRODUCT.sub("", headings[p]) for p in numeric if _may_be_a_product(headings[p], choices)}
     if not _are_products(list(parts.values())) or _repeats_a_period(rows, period, numeric, len(headings)):
         return None
@@ -81,9 +84,11 @@ def product_columns(
         )
     if (total := _unnamed_total(rows, parts, choices)) is not None:
         del parts[total]
-    has_own_name = normalised(headings[period]) in (*PERIODS, *QUARTERS) or headings[period] in choices.columns.values()
+    understood = (*PERIODS, *QUARTERS, *(CHART_HEADINGS["return_month"] if are_returns else _SHIP_PERIODS))
+    has_own_name = normalised(headings[period]) in understood or headings[period] in choices.columns.values()
     period_heading = headings[period] if has_own_name else "Period"
-    return ProductColumns(period, period_heading, parts, [p for p in numeric if p not in parts], are_returns)
+    left_out = [position for position in numeric if position not in parts]
+    return ProductColumns(period, period_heading, parts, left_out, are_returns, _unnamed_total_row(rows, period, parts))
 
 
 def _period_column(headings: Sequence[str], profile: SheetProfile, choices: Choices) -> int | None:
@@ -149,11 +154,11 @@ def _unnamed_total(rows: pa.Table, parts: Mapping[int, str], choices: Choices) -
 
     Among part numbers, such a column with no digit in its heading is a total. Among names, the user is asked.
     """
-    columns = {
-        p: [read_number(re.sub(r"[.,]", "", text or ""), False) or 0 for text in rows[p].to_pylist()] for p in parts
-    }
+    if len(parts) < 3:
+        return None
+    columns = {position: _rough_counts(rows, position) for position in parts}
     sums = [sum(cells) for cells in zip(*columns.values(), strict=True)]
-    for position in (max(parts), min(parts)) if len(parts) > 2 else ():
+    for position in (max(parts), min(parts)):
         is_a_sum = sums == [2 * cell for cell in columns[position]] and sum(map(bool, sums)) >= _FEWEST_ROWS_OF_A_SUM
         if not is_a_sum or _has_digits(parts[position]):
             continue
@@ -166,6 +171,19 @@ def _unnamed_total(rows: pa.Table, parts: Mapping[int, str], choices: Choices) -
                 "kind",
             )
     return None
+
+
+def _unnamed_total_row(rows: pa.Table, period: int, parts: Mapping[int, str]) -> int | None:
+    """Return the number of the last row if it names no period and is the sum of the rows above it."""
+    columns = [_rough_counts(rows, position) for position in parts]
+    if rows[period][-1].is_valid or any(sum(cells) != 2 * cells[-1] for cells in columns):
+        return None
+    return int(rows[ROW_NUMBER][-1].as_py())
+
+
+def _rough_counts(rows: pa.Table, position: int) -> list[float]:
+    """Return a column's counts well enough to compare sums: any mark is taken for a thousands separator."""
+    return [read_number(re.sub(r"[.,]", "", text or ""), False) or 0 for text in rows[position].to_pylist()]
 
 
 def _has_digits(name: str) -> bool:

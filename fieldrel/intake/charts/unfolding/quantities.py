@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.dates import month_key
-from fieldrel.intake.charts.periods.labels import names_months, respelt
+from fieldrel.intake.charts.periods.labels import as_plain_date, names_months
 from fieldrel.intake.charts.periods.names import named_period
 from fieldrel.intake.charts.unfolding.cells import column_of
 from fieldrel.intake.charts.unfolding.products import ProductColumns, product_columns
@@ -34,9 +34,10 @@ class RestatedSheet:
     headings: list[str]
     tables: Tables
     notes: tuple[str, ...] = ()
+    cells_are_counts: bool = False  # so that its shipments can only be quantities
 
 
-def restated(
+def as_quantity_list(
     headings: list[str], tables: Tables, sheet: Sheet, titles: Sequence[str], choices: Choices
 ) -> RestatedSheet:
     """Rewrite a sheet of quantities as a list with one date and one quantity in each row. Any other stays as it is.
@@ -74,7 +75,9 @@ def _with_plain_dates(headings: list[str], tables: Tables) -> RestatedSheet:
         note = f"'{headings[years[0]]}' and '{headings[months[0]]}' are read as one date."
         return RestatedSheet(named, _with_years(tables, years[0], months[0]), (note,))
     readers = {
-        p: _quarter if word in QUARTERS else respelt for p, word in enumerate(words) if word in (*PERIODS, *QUARTERS)
+        p: _quarter if word in QUARTERS else as_plain_date
+        for p, word in enumerate(words)
+        if word in (*PERIODS, *QUARTERS)
     }
     return RestatedSheet(headings, ((_rewritten(table, readers), done) for table, done in tables))
 
@@ -100,7 +103,8 @@ def _with_years(tables: Tables, year: int, month: int) -> Iterator[tuple[pa.Tabl
     for table, done in tables:
         dates = []
         for own, text in zip(table[year].to_pylist(), table[month].to_pylist(), strict=True):
-            above = own if re.fullmatch(r"(19|20)\d\d", own or "") else "" if own else above
+            if own:
+                above = own if re.fullmatch(r"(19|20)\d\d", own) else ""
             number = text and (int(text) if text.isdecimal() and len(text) < 4 else month_named(text))
             dates.append(f"{above}-{number:02d}" if above and number else text or own)
         table = with_column(table, str(month), pa.array(dates, pa.string()))
@@ -118,12 +122,13 @@ def _months_down(
     if is_a_chart or kind not in ("shipments", "shipment_counts", "failures") or len(months) < 2:
         return RestatedSheet(headings, tables)
     labels = [position for position in range(months[0]) if headings[position]]
-    names = {position: respelt(headings[position]) for position in months}
+    names = {position: as_plain_date(headings[position]) for position in months}
     added = ["Return month", "Returns"] if kind == "failures" else ["Ship month", "Quantity"]
     return RestatedSheet(
         [*(headings[position] for position in labels), *added],
         ((_a_row_for_each_cell(table, labels, names), done) for table, done in tables),
         ("Its months run across, so each cell counts as a row.",),
+        cells_are_counts=True,
     )
 
 
@@ -138,6 +143,9 @@ def _products_down(sheet: RestatedSheet, products: ProductColumns) -> RestatedSh
     def as_list(table: pa.Table) -> pa.Table:
         for position in products.left_out:
             table = with_column(table, str(position), pa.nulls(len(table), pa.string()))
+        if products.total_row is not None:
+            labels = pc.if_else(pc.equal(table[ROW_NUMBER], products.total_row), "Total", table[products.period])
+            table = with_column(table, str(products.period), labels)
         return _a_row_for_each_cell(table, kept, products.parts)
 
     note = (
@@ -147,6 +155,7 @@ def _products_down(sheet: RestatedSheet, products: ProductColumns) -> RestatedSh
         [*headings, "part_number", "Returns" if products.are_returns else "Quantity"],
         ((as_list(table), done) for table, done in sheet.tables),
         (*sheet.notes, note),
+        cells_are_counts=True,
     )
 
 

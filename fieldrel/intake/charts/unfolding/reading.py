@@ -49,8 +49,10 @@ class ChartReader:
             if (cells := cells + len(chunk) * len(chunk.columns)) > _MOST_CELLS:
                 break
         self.chunks = itertools.chain(held, self.chunks)
+        if cells > _MOST_CELLS:
+            return []
         width, lines = max(len(chunk.columns) for chunk in held), []
-        for chunk in held if cells <= _MOST_CELLS else ():
+        for chunk in held:
             columns = [pc.fill_null(tidy(column), "").to_pylist() for column in chunk.columns]
             rows = enumerate(zip(*columns, strict=True), chunk.first_row)
             lines += [(number, [*row, *[""] * (width - len(row))]) for number, row in rows if any(row)]
