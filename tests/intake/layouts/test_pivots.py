@@ -159,6 +159,7 @@ def test_ages_may_be_written_with_a_decimal_point():
 @pytest.mark.parametrize(("heading", "message"), [("", "has counts but no heading"), ("two", "would be lost")])
 def test_a_column_whose_heading_is_damaged_is_no_age_without_returns(heading, message):
     assert message in check(f"Ship month|Shipped|0|1|{heading}|3|4\n2024-01|100|4|3|2|1|2").refusal
+    assert message in check(f"Ship month|Shipped|{heading}|1|3|4\n2024-01|100|4|3|2|1").refusal
 
 
 def test_running_totals_are_not_hidden_by_an_omitted_age(lite):

@@ -220,6 +220,11 @@ def _check_no_month_is_lost(block: _ChartBlock, shipped: int) -> None:
 
     `shipped` is the position of the quantities.
     """
+    first = block.periods[0]
+    numbers = [number_of(block.headings[position]) or 0 for position in block.periods]
+    skips_ages = block.is_numbered and (numbers[0] > 1 or len(numbers) <= numbers[-1] - numbers[0])
+    if skips_ages and numbers[0] and first - 1 > shipped:  # the column to the left may be the missing first age
+        first -= 1
     for position in block.labels:
         texts = [row[position] for _, row in block.lines if not is_blank(row[position])]
         heading, is_among = block.headings[position], position < block.periods[-1]
@@ -229,7 +234,7 @@ def _check_no_month_is_lost(block: _ChartBlock, shipped: int) -> None:
             raise UnclearSheetError(
                 f"column {position + 1} has counts but no heading. Head it with its age, or remove it."
             )
-        if position > block.periods[0] and (doubt := lost_month(heading, is_among=is_among)):
+        if position >= first and (doubt := lost_month(heading, is_among=is_among)):
             raise UnclearSheetError(doubt, "kind")
 
 
