@@ -18,7 +18,7 @@ _FLAGS = "Give --day-first or --month-first."
 _NEARLY_ALL = 0.9  # the share of a column's dates that must fit a form, which leaves room for typos
 _NEAR = dt.timedelta(days=5 * 365)  # 1900-01-01 or 1970-01-01 is a real day if another date is this close
 _PLANNED_AHEAD = dt.timedelta(days=2 * 365)  # how far a shipment plan may reach without speaking against its order
-_FEW_DATES = 10  # among more dates than this, a single misfit may be a typo and rules out no order
+_FEW_DATES = 10  # among more dates than this, a single misfit may be a typo
 _MOST_PAIRS = 2000  # of a start and an end in one row, that are kept as evidence
 # One column may be typed by hand in Germany, and the next come from an American system.
 _CUSTOMARY = {".": Form.DAY_FIRST, "/": Form.MONTH_FIRST}
@@ -201,7 +201,7 @@ class DateEvidence:
         if said.usual:
             return said.usual is Form.YEAR_FIRST
         # Excel and Oracle write 25-Mar-14 with the day first, so that is doubted only if it scatters the dates.
-        if style == "named" and not _are_closer_with_year_first(own):
+        if style == "named" and not self._are_closer(own, Form.YEAR_FIRST, Form.DAY_FIRST):
             return False
         dates = own[doubtful[0]]
         readings = [f"{form.value} ({dates[form]})" for form in (*rivals, Form.YEAR_FIRST) if form in dates]
@@ -215,13 +215,26 @@ class DateEvidence:
         """Return True if these dates rule out the year coming last, False if they rule out its coming first."""
         if not any(Form.YEAR_FIRST in dates for dates in texts.values()):
             return False
-        excess = self._misfits(texts, style, Form.YEAR_FIRST) - min(self._misfits(texts, style, o) for o in _ORDERS)
-        is_impossible = any(Form.YEAR_FIRST not in dates for dates in texts.values())
-        if abs(excess) > 1 or (excess and len(texts) <= _FEW_DATES) or (excess > 0 and is_impossible):
+        rival = min(_ORDERS, key=lambda order: self._misfits(texts, style, order))
+        excess = self._misfits(texts, style, Form.YEAR_FIRST) - self._misfits(texts, style, rival)
+        better, worse = (Form.YEAR_FIRST, rival) if excess < 0 else (rival, Form.YEAR_FIRST)
+        is_impossible = excess > 0 and any(Form.YEAR_FIRST not in dates for dates in texts.values())
+        # A single misfit among many dates may be a typo, unless its reading also scatters the others.
+        is_no_typo = abs(excess) > 1 or len(texts) <= _FEW_DATES or self._are_closer(texts, better, worse)
+        if excess and (is_impossible or is_no_typo):
             return excess < 0
         # 01/02/24 and 01/03/24 are the first days of months, and not the 24th of months in 2001.
         are_months = _are_first_days(texts, Form.YEAR_FIRST)
         return are_months if are_months != any(_are_first_days(texts, order) for order in _ORDERS) else None
+
+    def _are_closer(self, texts: _Texts, form: Form, other: Form) -> bool:
+        """Tell whether three or more dates span under half as long in one form as in another, up to today."""
+
+        def span(reading: Form) -> dt.timedelta:
+            days = [dates[reading] for dates in texts.values() if dates.get(reading, dt.date.max) <= self._latest]
+            return max(days) - min(days) if days else dt.timedelta()
+
+        return len(texts) > 2 and 2 * span(form) < span(other)
 
     def _misfits(self, texts: _Texts, style: str, form: Form) -> int:
         """Count the dates that, read in this form, do not exist, lie in the future or end a life before it starts."""
@@ -268,15 +281,6 @@ class DateEvidence:
 def _are_first_days(texts: _Texts, form: Form) -> bool:
     """Tell whether there are several dates, and all are the first day of a month when read in this form."""
     return len(texts) > 1 and all(form in dates and dates[form].day == 1 for dates in texts.values())
-
-
-def _are_closer_with_year_first(texts: _Texts) -> bool:
-    """Tell whether three or more dates span under half as long with the year first as with the day first."""
-    spans = {}
-    for form in (Form.YEAR_FIRST, Form.DAY_FIRST):
-        days = [dates[form] for dates in texts.values() if form in dates]
-        spans[form] = max(days) - min(days) if days else dt.timedelta()
-    return len(texts) > 2 and 2 * spans[Form.YEAR_FIRST] < spans[Form.DAY_FIRST]
 
 
 def _orders_shown(texts: _Texts) -> dict[Form, str]:
