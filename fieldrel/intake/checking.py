@@ -1,36 +1,39 @@
-"""Checks one sheet in three passes: for its layout, for the conventions of its values, and to read them."""
+"""Checks one sheet in three passes: for its layout, for the way its values are written, and to read them."""
 
 import dataclasses
 import datetime as dt
 import itertools
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
-from fieldrel.intake.charts.cells import Chart
-from fieldrel.intake.charts.lists import Listing
-from fieldrel.intake.charts.reading import ChartReader
-from fieldrel.intake.charts.restating import restated
+from fieldrel.intake.charts.periods.frame import STANDS_FOR
+from fieldrel.intake.charts.shaping.shaper import NevadaShaper
+from fieldrel.intake.charts.unfolding.cells import UnfoldedChart
+from fieldrel.intake.charts.unfolding.halves import fits_in_a_chart, needs_sales
+from fieldrel.intake.charts.unfolding.lists import CellList, unfold_lists
+from fieldrel.intake.charts.unfolding.quantities import as_quantity_list
+from fieldrel.intake.charts.unfolding.reading import ChartReader
 from fieldrel.intake.kinds import KINDS, Kind
 from fieldrel.intake.layouts import questions
 from fieldrel.intake.layouts.headings import find_headings, tidy_headings
 from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by, signature
-from fieldrel.intake.layouts.own import name_of
-from fieldrel.intake.layouts.profile import KnownSerials, Profile, none_known
+from fieldrel.intake.layouts.own import PERSONAL_DATA, name_of
+from fieldrel.intake.layouts.profile import CountKnownSerials, SheetProfile, none_known
 from fieldrel.intake.limits import check_chunk
 from fieldrel.intake.mended import reading_of
-from fieldrel.intake.rows.charts.nevada import STANDS_FOR, NevadaShaper
+from fieldrel.intake.rows.completing import RowCompleter
 from fieldrel.intake.rows.counts import CountShaper, ReturnShaper
+from fieldrel.intake.rows.evidence import MONTHS, SheetEvidence
 from fieldrel.intake.rows.lives import LifeShaper
-from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, as_table
+from fieldrel.intake.rows.losses import ReadingLosses
+from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
-from fieldrel.intake.rows.statuses import Statuses
-from fieldrel.intake.rows.survey import MONTHS, Survey
-from fieldrel.intake.rows.tally import Tally
-from fieldrel.intake.rows.unfolding import Unfolder
+from fieldrel.intake.rows.statuses import ClaimStatuses
+from fieldrel.intake.rows.usage import USAGE_UNITS
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, LIKE_A_FAILURE, normalised
 from fieldrel.intake.values.cells import tidy
@@ -42,15 +45,15 @@ from fieldrel.warehouse.records.delivery import Delivery, Progress, no_progress
 from fieldrel.warehouse.records.spool import Spool
 from fieldrel.wording import counted, listed
 
-MOST_BAD = 0.2
-SAMPLE_ROWS = 5
-MOST_ACTIONS = 20
+MOST_BAD = 0.2  # the share of rows, or of failures, that may be set aside before a sheet is refused
+SAMPLE_ROWS = 5  # shown in the preview
+MOST_ACTIONS = 20  # unknown words that the preview offers a meaning for
 Chooser = Callable[[Sheet, list[str]], Choices]  # given the headings
 
 
 @dataclass(frozen=True)
 class Rules:
-    """What holds for every sheet of an import."""
+    """The settings and options that hold for every sheet of an import."""
 
     settings: Settings
     strict: bool = False
@@ -58,14 +61,14 @@ class Rules:
     mapped_headings: tuple[str, ...] = ()
     tolerated: int = 0  # bad rows that never refuse a sheet
     progress: Progress = no_progress
-    known_serials: KnownSerials = none_known  # how many of these texts are serial numbers from elsewhere
+    known_serials: CountKnownSerials = none_known  # how many of these texts are serial numbers from elsewhere
     dimensions: Collection[str] = ()  # the own columns that are stored already
     status_words: Callable[[str, str], Mapping[str, bool]] = lambda _name, _headings: {}  # as said of earlier files
 
 
 @dataclass
 class Checked:
-    """A sheet with its rows, or with the reason why it is refused or left out."""
+    """The result of checking one sheet: its records, or the reason why it is refused or left out."""
 
     name: str
     title: str
@@ -79,11 +82,12 @@ class Checked:
     tolerated: int = 0  # as in the rules that it was checked by
     foreign_actions: set[str] = field(default_factory=set)  # the words that need, or have, a meaning given
     foreign_statuses: dict[str, bool | None] = field(default_factory=dict)  # whether each is known to mean cancelled
-    half: Listing | None = None  # of a chart: its sales or its returns
+    half: CellList | None = None  # of a chart: its sales or its returns
     is_called_cumulative: bool = False
 
 
 def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
+    """Find a sheet's headings and layout, read its rows, and return its records or the reason for refusing it."""
     checked = Checked(sheet.name, sheet.title, tolerated=rules.tolerated)
     chunks = _within_limits(sheet, rules)
     first = next((chunk for chunk in chunks if any(tidy(c).null_count < len(c) for c in chunk.columns)), None)
@@ -102,29 +106,38 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
     reader = ChartReader(sheet, itertools.chain([first], chunks))
     try:
         chart = reader.read(head, first.first_row + position, headings, choices, rules.through)
-    except (questions.ChartError, UndecidedError) as doubt:
+    except (questions.UnclearSheetError, UndecidedError) as doubt:
         checked.layout = Layout(headings, KINDS["nevada"], {}, {}, None)
         checked.sample = head[position + 1 :][:SAMPLE_ROWS]
         return refused(checked, doubt)
-    if isinstance(chart, Chart):
+    if isinstance(chart, UnfoldedChart):
         # The preview shows, and corrects, the columns of the folded chart.
         checked.choices = choose(dataclasses.replace(sheet, notes=[]), chart.folded()[0])
         return check_chart(checked, chart, sheet, rules)
     checked.half = chart
     body = itertools.chain([next(reader.chunks).after(position + 1)], () if choices.skip else reader.chunks)
     tables = ((as_table(chunk, len(headings), delimited=sheet.delimited), chunk.progress) for chunk in body)
-    plain = restated(headings, tables, sheet.title, choices)
+    try:
+        plain = as_quantity_list(headings, tables, sheet, titles[1:], choices)
+    except questions.UnclearSheetError as doubt:
+        checked.layout = Layout(headings, None, {}, {}, None)
+        checked.sample = head[position + 1 :][:SAMPLE_ROWS]
+        return refused(checked, doubt)
     sheet.notes += plain.notes
+    if plain.cells_are_counts and choices.kind == "shipments":
+        checked.choices = dataclasses.replace(choices, kind="shipment_counts")
     return _check_tables(checked, plain.headings, plain.tables, sheet, rules)
 
 
-def refused(checked: Checked, doubt: questions.ChartError | UndecidedError) -> Checked:
+def refused(checked: Checked, doubt: questions.UnclearSheetError | UndecidedError) -> Checked:
+    """Mark a sheet as refused because of a doubt, with the option that would settle it, and return it."""
     example = f"'{doubt.example}' " if isinstance(doubt, UndecidedError) else ""
     checked.refusal, checked.undecided = f"{checked.name}: {example}{doubt}", doubt.option
     return checked
 
 
-def check_chart(checked: Checked, chart: Chart, sheet: Sheet, rules: Rules) -> Checked:
+def check_chart(checked: Checked, chart: UnfoldedChart, sheet: Sheet, rules: Rules) -> Checked:
+    """Check an unfolded chart as a sheet with one column for each calendar period."""
     headings, table = chart.folded()
     checked.sample = []
     checked.is_called_cumulative |= chart.is_cumulative
@@ -134,10 +147,53 @@ def check_chart(checked: Checked, chart: Chart, sheet: Sheet, rules: Rules) -> C
     return checked
 
 
+def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
+    """Join a sheet that lists sales by month and one that lists their returns into one chart, changing both in place.
+
+    They stay apart, as quantities and a log of returns, if they say more than a chart can hold.
+    """
+    sales = [(sheet, sheet.half) for sheet in sheets if sheet.half and sheet.half.has_sales]
+    returns = [(sheet, sheet.half) for sheet in sheets if sheet.half and sheet.half.has_returns]
+    dependent = [sheet for sheet, half in returns if needs_sales(half, is_called_cumulative=sheet.is_called_cumulative)]
+    if len(sales) != 1 or len(returns) != 1:
+        for sheet in dependent:
+            sheet.refusal = (
+                f"{sheet.name}: it lists returns by ship month, and needs the quantities shipped. Import one such list "
+                "together with one list of ship months and quantities."
+            )
+        return
+    halves = (sales_sheet, sold), (returns_sheet, returned) = sales[0], returns[0]
+    both_fit = all(fits_in_a_chart(half, sheet.delivery.dates if sheet.delivery else ()) for sheet, half in halves)
+    if not (dependent or both_fit):
+        return
+    try:
+        chart = unfold_lists(sold, returned, rules.through)
+    except (questions.UnclearSheetError, UndecidedError) as doubt:
+        if dependent or not sales_sheet.delivery:
+            _forget_results(sales_sheet, returns_sheet)
+            refused(sales_sheet, doubt)
+        return
+    _forget_results(sales_sheet, returns_sheet)
+    sales_sheet.is_called_cumulative = returns_sheet.is_called_cumulative
+    check_chart(sales_sheet, chart, sold.sheet, rules)
+    rows, positions = len(returned.records), {"ship_month": returned.positions["ship_month"]}
+    returns_sheet.layout = Layout(returned.headings, KINDS["nevada"], positions, {}, None)
+    returns_sheet.delivery = Delivery(returns_sheet.name, "nevada", rows, not_data=len(returned.lines) - rows)
+    returns_sheet.delivery.fates["merged"] = rows
+    returns_sheet.delivery.notes.append(f"Its returns are merged into the ship months of {sales_sheet.name}.")
+
+
+def _forget_results(*sheets: Checked) -> None:
+    """Clear what came of checking each of these sheets by itself."""
+    for sheet in sheets:
+        sheet.refusal = sheet.left_out = sheet.undecided = sheet.delivery = None
+
+
 def _check_tables(
     checked: Checked, headings: list[str], tables: Iterable[tuple[pa.Table, float]], sheet: Sheet, rules: Rules
 ) -> Checked:
-    choices, profile, spool = checked.choices, Profile(rules.known_serials), Spool()
+    """Work out the layout of a sheet's rows, then read them unless it must be left out or asked about."""
+    choices, profile, spool = checked.choices, SheetProfile(rules.known_serials), Spool()
     for table, progress in tables:
         if len(table):
             spool.append((), table)
@@ -157,7 +213,7 @@ def _check_tables(
     elif "serial_number" not in choices.columns and (doubt := questions.side_by_side(layout, profile)):
         checked.refusal = f"{sheet.name}: {doubt}"
     elif layout.problem and sheet.is_one_of_several and not holds_units:
-        if choices.state_the_layout or not questions.holds_records(layout, profile, sheet.title):
+        if choices.names_kind_or_column or not questions.holds_records(layout, profile, sheet.title):
             checked.left_out = "Its headings are not those of any records."
         else:
             checked.refusal = (
@@ -166,48 +222,53 @@ def _check_tables(
             )
     elif layout.problem or layout.kind is None:
         checked.refusal = f"{sheet.name}: {layout.problem}"
-    elif not choices.state_the_layout and (doubt := questions.question(layout, profile)):
+    elif not choices.names_kind_or_column and (doubt := questions.question(layout, profile)):
         checked.refusal, checked.undecided = f"{sheet.name}: {doubt}", "kind"
     else:
-        _Checker(checked, layout, layout.kind, sheet, rules).run(spool)
+        _SheetChecker(checked, layout, layout.kind, sheet, rules).run(spool)
     return checked
 
 
 def _first_rows(cells: pa.Table) -> list[list[str]]:
+    """Return the first few rows as text, for the preview."""
     columns = (pc.fill_null(column, "").to_pylist() for column in cells.slice(0, SAMPLE_ROWS).columns)
     return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _within_limits(sheet: Sheet, rules: Rules) -> Iterator[Chunk]:
+    """Yield a sheet's chunks, refusing the sheet as soon as one is over the size limits."""
     for chunk in sheet.chunks:
         check_chunk(sheet.name, chunk, rules.settings)
         yield chunk
 
 
-class _Checker:
+class _SheetChecker:
+    """Reads the rows of one sheet whose layout is known into a delivery."""
+
     def __init__(self, checked: Checked, layout: Layout, kind: Kind, sheet: Sheet, rules: Rules) -> None:
         self.checked, self.layout, self.kind, self.sheet, self.rules = checked, layout, kind, sheet, rules
         self.choices = checked.choices
         self.delivery = Delivery(sheet.name, kind.name, notes=list(sheet.notes))
-        self.survey = Survey(layout, sheet, checked.choices, rules.known_serials)
-        self.tally = Tally(layout, kind)
+        self.evidence = SheetEvidence(layout, sheet, checked.choices, rules.known_serials)
+        self.losses = ReadingLosses(layout, kind)
         self.delivery.headings = signature(layout.headings)
         self.delivery.column_names = set(map(name_of, layout.headings)) - set(map(name_of, self.choices.drop))
-        self.statuses = Statuses(layout, self.choices, rules.status_words(sheet.name, self.delivery.headings))
+        self.statuses = ClaimStatuses(layout, self.choices, rules.status_words(sheet.name, self.delivery.headings))
 
     def run(self, spool: Spool) -> None:
+        """Gather the evidence from all rows, read them, and record the delivery or the refusal on the sheet."""
         try:
-            unfolder = Unfolder(self.layout)
-            for table in map(unfolder.unfold, spool.read(())):
-                self.survey.add(table)
-            self.delivery.notes += unfolder.notes()
-            self.checked.foreign_actions = set(sorted(self.survey.foreign_actions)[:MOST_ACTIONS])
-            self._read(map(Unfolder(self.layout).unfold, spool.read(())))
+            completer = RowCompleter(self.layout)
+            for table in map(completer.complete, spool.read(())):
+                self.evidence.add(table)
+            self.delivery.notes += completer.notes()
+            self.checked.foreign_actions = set(sorted(self.evidence.foreign_actions)[:MOST_ACTIONS])
+            self._read(map(RowCompleter(self.layout).complete, spool.read(())))
         except UndecidedError as doubt:
-            place = self.survey.place_of(doubt.example, spool.read(()))
+            place = self.evidence.place_of(doubt.example, spool.read(()))
             self.checked.refusal, self.checked.undecided = f"{place}: '{doubt.example}' {doubt.advice}", doubt.option
             return
-        except questions.ChartError as doubt:
+        except questions.UnclearSheetError as doubt:
             refused(self.checked, doubt)
             return
         except UserError as error:
@@ -218,25 +279,29 @@ class _Checker:
         self.delivery.status_words = self.statuses.to_remember()
         self.checked.delivery = self.delivery
         self.checked.refusal = (
-            too_many_bad_rows(self.delivery, self.rules) or self._flattering_loss() or self._question()
+            too_many_bad_rows(self.delivery, self.rules) or self._too_many_failures_lost() or self._question()
         )
 
     def _read(self, tables: Iterator[pa.Table]) -> None:
-        conventions, dates = self.survey.conventions(), self.survey.date_rules()
+        """Parse each table of rows, set the bad ones aside, and add the others to the delivery."""
+        self.evidence.units.check_one_currency(self.rules.settings.currency)
+        conventions, dates = self.evidence.conventions(), self.evidence.date_rules()
         is_named_after_it = self.layout.months or self.kind.name == "lives"
         part = self.layout.part or (self.sheet.title if is_named_after_it else None)
         shaper = self._shaper(part, dates)
         self.delivery.reading = {**reading_of(self.layout, self.choices, conventions, dates), "part": part}
+        if usage_units := self.evidence.units.usage_units():
+            self.delivery.reading = {**self.delivery.reading, USAGE_UNITS: usage_units}
         if part and not self.choices.part and "part_number" in set(self.kind.columns) - self.layout.positions.keys():
             origin = "file" if is_named_after_it else "sheet"
             self.delivery.notes.append(f"The part is named '{part}', after the {origin}. --part gives another name.")
         skipped: list[int] = []
         for table in tables:
-            rows = Rows(table, self.layout, conventions, dates)
+            rows = RowBatch(table, self.layout, conventions, dates)
             parsed = shaper.parse(rows)
             if self.rules.strict:
                 for column in self.layout.positions:
-                    rows.insist(column, pa.scalar(True))
+                    rows.require_readable(column, pa.scalar(True))
             skip = rows.not_records()
             if second := rows.second_table(skip):
                 raise UserError(
@@ -245,7 +310,7 @@ class _Checker:
                 )
             skipped += table[ROW_NUMBER].to_numpy()[skip].tolist()
             self.delivery.rows += int((~skip).sum())
-            self.tally.add(rows, parsed, skip)
+            self.losses.add(rows, parsed, skip)
             if (rows.bad & ~skip).any():
                 self.delivery.reject(rows.rejects(skip), rows.readable(parsed, rows.bad & ~skip))
             if STANDS_FOR in table.column_names:
@@ -253,18 +318,19 @@ class _Checker:
                 self.delivery.rows += int(further[~skip].sum())
                 self.delivery.set_aside += int(further[rows.bad & ~skip].sum())
             shaper.keep(parsed.filter(~(rows.bad | skip)) if (rows.bad | skip).any() else parsed)
-            done = min((self.delivery.rows + len(skipped)) / self.survey.rows, 1)
+            done = min((self.delivery.rows + len(skipped)) / self.evidence.rows, 1)
             self.rules.progress(f"Reading {self.sheet.name}", 0.5 + done / 2)
         shaper.finish()
         self.delivery.not_data += len(skipped)
-        self.delivery.garbled = self.tally.garbled_columns()
-        self.delivery.notes += self.survey.date_notes(dates, self.delivery.has_whole_months) + self.tally.notes()
-        self.delivery.notes += self.survey.currency_notes()
+        self.delivery.garbled = self.losses.garbled_columns()
+        self.delivery.notes += self.evidence.date_notes(dates, self.delivery.has_whole_months) + self.losses.notes()
+        self.delivery.notes += self.evidence.units.notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)
             self.delivery.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")
 
     def _shaper(self, part: str | None, dates: dict[str, DateRules]) -> Shaper:
+        """Return the object that turns this kind of sheet's rows into records."""
         if self.layout.months:
             return NevadaShaper(
                 self.delivery,
@@ -276,29 +342,32 @@ class _Checker:
                 is_answered=bool(self.choices.kind),
             )
         if self.kind.name == "lives":
-            return LifeShaper(self.delivery, self.layout, part or "", self.choices)
+            unit = self.evidence.units.age_unit(self.choices.age_unit)
+            return LifeShaper(self.delivery, self.layout, part or "", self.choices, unit)
         if self.kind.name == "shipment_counts":
             return CountShaper(self.delivery, self.kind, part, dates_are_days=self.choices.dates_are_days)
         if self.kind.action in FAILURE_ACTIONS:
-            return ReturnShaper(self.delivery, self.kind, part, self.survey.stand_ins, self.statuses, self.tally)
-        return RecordShaper(self.delivery, self.kind, part, self.survey.stand_ins, self.statuses)
+            return ReturnShaper(self.delivery, self.kind, part, self.evidence.placeholders, self.statuses, self.losses)
+        return RecordShaper(self.delivery, self.kind, part, self.evidence.placeholders, self.statuses)
 
-    def _flattering_loss(self) -> str | None:
-        lost, failures = self.tally.failures_set_aside, self.tally.failures
+    def _too_many_failures_lost(self) -> str | None:
+        """Return a refusal if so many failures would be set aside that the rate would look too low."""
+        lost, failures = self.losses.failures_set_aside, self.losses.failures
         if lost <= max(MOST_BAD * failures, self.rules.tolerated, 1):
             return None
         line = (
-            f"{self.sheet.name} is refused: {lost:,} of its {counted(failures, self.tally.noun)} would be set aside, "
+            f"{self.sheet.name} is refused: {lost:,} of its {counted(failures, self.losses.noun)} would be set aside, "
             "which would make the rate look too low."
         )
         return "\n  ".join([line, *bad_row_lines(self.delivery)])
 
     def _question(self) -> str | None:
-        is_answered = self.choices.state_the_layout
+        """Return a question about unclear statuses, quantities or actions, if reading the rows raised one."""
+        is_answered = self.choices.names_kind_or_column
         if doubt := self.statuses.question():
             self.checked.undecided = "status"
             return f"{self.sheet.name}: {doubt}"
-        if "quantity" not in self.layout.positions and (doubt := self.tally.doubt_of_quantities()):
+        if "quantity" not in self.layout.positions and (doubt := self.losses.doubt_of_quantities()):
             if not is_answered:
                 self.checked.undecided = "kind"
                 way = (
@@ -308,7 +377,7 @@ class _Checker:
                 )
                 return f"{self.sheet.name}: {doubt}, but each row would count as one. {way} if each row is one."
             self.delivery.notes.append(f"{doubt}, but each row counts as one.")
-        words = [word for word in sorted(self.survey.foreign_actions) if LIKE_A_FAILURE.search(word)]
+        words = [word for word in sorted(self.evidence.foreign_actions) if LIKE_A_FAILURE.search(word)]
         if words and not (is_answered or self.choices.actions):
             return (
                 f"{self.sheet.name}: the rows whose action is '{words[0]}' may be failures, and would be set aside. "
@@ -317,6 +386,7 @@ class _Checker:
         return None
 
     def _describe(self) -> None:
+        """Add the notes that tell the user how the sheet's kind and columns were read."""
         notes, positions, headings = self.delivery.notes, self.layout.positions, self.layout.headings
         renamed = [
             f"'{headings[p]}' as {name}" for name, p in positions.items() if normalised(headings[p]) != normalised(name)
@@ -337,9 +407,8 @@ class _Checker:
         if own := self.layout.own.names:
             notes.append(f"Kept to filter and compare by: {listed(own.values(), most=30)}.")
         for position, why in self.layout.own.withheld.items():
-            notes.append(
-                f"'{headings[position]}' is not kept, as {why}." + " Give --keep to keep it." * ("like" in why)
-            )
+            advice = " Give --keep to keep it." if why == PERSONAL_DATA else ""
+            notes.append(f"'{headings[position]}' is not kept, as {why}.{advice}")
         if self.layout.unused:
             notes.append(f"Columns not used: {listed(self.layout.unused, most=30)}.")
         if self.choices.part and "part_number" in positions:
@@ -349,6 +418,7 @@ class _Checker:
 
 
 def too_many_bad_rows(delivery: Delivery, rules: Rules) -> str | None:
+    """Return a refusal if more of a delivery's rows are bad than the rules allow. Otherwise None."""
     bad, rows = delivery.set_aside, delivery.rows
     if not bad or not (rules.strict or bad > max(MOST_BAD * rows, rules.tolerated)):
         return None
@@ -359,6 +429,7 @@ def too_many_bad_rows(delivery: Delivery, rules: Rules) -> str | None:
 
 
 def bad_row_lines(delivery: Delivery, most: int = 5) -> list[str]:
+    """Return a line for each of the first few rows that were set aside, with its place and its cause."""
     rejects = [row for table in itertools.islice(delivery.rejects(), most) for row in table.slice(0, most).to_pylist()]
     lines = [
         f"{delivery.name}, row {row['row_number']}{row['heading'] and ', column '}{row['heading']}: {row['cause']}"

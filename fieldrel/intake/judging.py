@@ -1,4 +1,4 @@
-"""What makes an import's result too unlikely to store unasked."""
+"""The checks that find an import's result too unlikely to store without asking."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 
@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from fieldrel.errors import UserError
 from fieldrel.intake.checking import Checked
 from fieldrel.intake.kinds import KINDS
-from fieldrel.intake.rows.stand_ins import MOST_ROWS_FOR_A_UNIT
+from fieldrel.intake.rows.placeholders import MOST_ROWS_FOR_A_UNIT
 from fieldrel.ledger.keys import Rank, normal_forms
 from fieldrel.ledger.tally import Tally, total
 from fieldrel.records import EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SERIAL_TYPES
@@ -20,15 +20,17 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
 
 # Below these, what looks wrong can be chance or a small test.
-FEWEST_UNITS, FEWEST_FAILURES, FEWEST_ROWS = 10, 3, 30
-NEARLY_ALL = 0.95
-_COUNTED_AT_ONCE = 1_000_000
+FEWEST_UNITS = 10
+FEWEST_FAILURES = 3
+FEWEST_ROWS = 30
+NEARLY_ALL = 0.95  # the share of failed units from which a supposed fleet looks like a log of returns
+_COUNTED_AT_ONCE = 1_000_000  # serial numbers; counting them takes ten times their own memory
 _MASKED = r"[*#?•]{2}|[xX]{4}"
 ACCEPT = "Give --accept if it is right as it is."
 
 
 class DoubtError(UserError):
-    """The import can be made, but only once the user has said that it is right."""
+    """An import that looks wrong. It can be made once the user has said that it is right."""
 
     def __init__(self, doubts: Sequence[str]) -> None:
         super().__init__("\n".join(["Nothing was imported.", *doubts, ACCEPT]))
@@ -36,12 +38,16 @@ class DoubtError(UserError):
 
 
 def doubtful_keys(sheets: Sequence[Checked]) -> list[str]:
-    """Columns of serial numbers that plainly do not tell units apart."""
-    return [doubt for sheet in sheets if sheet.delivery and (doubt := _doubtful_key(sheet, sheet.delivery))]
+    """Return a message for each sheet whose column of serial numbers plainly does not tell units apart."""
+    doubts = (_doubtful_key(sheet, sheet.delivery) for sheet in sheets if sheet.delivery)
+    return [doubt for doubt in doubts if doubt]
 
 
-def _starts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
-    """A share at a time: how often each serial number is shipped or installed, and the removals that explain it."""
+def _start_counts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
+    """Yield, in batches, how often each serial number is shipped or installed, and the number of other events.
+
+    The other events, such as removals, can explain why a serial number starts again.
+    """
     for kind, part in delivery.holds():
         if kind not in SERIAL_TYPES or (kind is EVENTS and not delivery.has_installs):
             continue
@@ -52,12 +58,12 @@ def _starts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
             )
             starts += rows["serial_number"].filter(is_start).chunks
             others += len(rows) - pc.sum(is_start, min_count=0).as_py()
-        for number, serials in enumerate(_in_shares(pa.chunked_array(starts, pa.string()))):
+        for number, serials in enumerate(_in_batches(pa.chunked_array(starts, pa.string()))):
             yield pc.value_counts(serials), 0 if number else others
 
 
-def _in_shares(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
-    """By their last character where they are many, since counting takes ten times their own memory."""
+def _in_batches(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
+    """Split many serial numbers into batches by their last character, since counting takes ten times their memory."""
     if len(serials) <= _COUNTED_AT_ONCE:
         return iter([serials] if len(serials) else [])
     endings = pc.utf8_slice_codeunits(serials, -1)
@@ -65,9 +71,10 @@ def _in_shares(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
 
 
 def _doubtful_key(sheet: Checked, delivery: Delivery) -> str | None:
+    """Return a message if a sheet's serial numbers repeat too often or are masked. Otherwise None."""
     rows = serials = removals = masked_repeats = 0
     commonest = (0, "")
-    for counts, removed in _starts(delivery):
+    for counts, removed in _start_counts(delivery):
         repeated = counts.filter(pc.greater(counts.field("counts"), 1))
         rows, serials = rows + pc.sum(counts.field("counts")).as_py(), serials + len(counts)
         removals += removed
@@ -89,29 +96,34 @@ def _doubtful_key(sheet: Checked, delivery: Delivery) -> str | None:
 
 
 def doubtful_results(loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]) -> list[str]:
-    """Only what this import brings about: a doubt that was accepted once is not raised by every later file."""
+    """Return a message for each way in which the import's result looks wrong, such as every unit having failed.
+
+    Only what this import brings about counts: a doubt that was accepted once is not raised by every later file.
+    """
     holding: dict[frozenset[str], list[Checked]] = {}
     for sheet in sheets:
         if sheet.delivery:
-            holding.setdefault(frozenset(_forms(part for _, part in sheet.delivery.holds())), []).append(sheet)
+            holding.setdefault(frozenset(_normal_forms(part for _, part in sheet.delivery.holds())), []).append(sheet)
     # The sheets of other parts must not hide a wrong one. A small part within a sheet may well be odd.
     doubts = []
-    for held, own in holding.items() if len(holding) > 1 else ():
-        doubts += _doubts(held, loaded, snapshot, own)
+    if len(holding) > 1:
+        for held, own in holding.items():
+            doubts += _doubts(held, loaded, snapshot, own)
     return list(dict.fromkeys(doubts)) or _doubts(
-        set(_forms([*loaded.before, *loaded.after])), loaded, snapshot, sheets
+        set(_normal_forms([*loaded.before, *loaded.after])), loaded, snapshot, sheets
     )
 
 
-def _forms(parts: Iterable[str]) -> list[str]:
+def _normal_forms(parts: Iterable[str]) -> list[str]:
+    """Return the normal form of each part number, which is the same for all its spellings."""
     forms: list[str] = normal_forms(pa.array(list(parts), pa.string())).to_pylist()
     return forms
 
 
 def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]) -> list[str]:
-    """Of the parts that have these normal forms."""
+    """Return the messages on what looks wrong in the totals of the parts that have these normal forms."""
     then, now = (
-        {part: tallies[part] for part, form in zip(tallies, _forms(tallies), strict=True) if form in forms}
+        {part: tallies[part] for part, form in zip(tallies, _normal_forms(tallies), strict=True) if form in forms}
         for tallies in (loaded.before, loaded.after)
     )
     before, after = total(then.values()), total(now.values())
@@ -141,13 +153,14 @@ def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequenc
 
 
 def _is_log_of_returns(sheet: Checked) -> bool:
-    """One with ship dates, which could be taken for the whole fleet, or with no serial numbers."""
+    """Tell whether a sheet of failures has no serial numbers, or has ship dates and so could pass for the fleet."""
     if not (sheet.delivery and sheet.layout and KINDS[sheet.delivery.kind].action in FAILURE_ACTIONS):
         return False
     return sheet.layout.is_log_of_returns or "serial_number" not in sheet.layout.positions
 
 
 def _have_all_failed(tally: Tally) -> bool:
+    """Tell whether there are enough units to judge by, and nearly all of them have failed."""
     return tally.units >= FEWEST_UNITS and tally.failed_units >= NEARLY_ALL * tally.units
 
 
@@ -159,7 +172,10 @@ def _unmatched(
     snapshot: Snapshot,
     sheets: Sequence[Checked],
 ) -> Iterator[str]:
-    """Failures that come before any shipments are no fault: the files can come in any order."""
+    """Yield a message if none of the import's failures matches a shipped or installed unit.
+
+    Failures that come before any shipments are no fault, since the files can come in any order.
+    """
     deliveries = [sheet.delivery for sheet in sheets if sheet.delivery]
     # Many rows under one masked serial number make a single failure.
     rows = sum(delivery.fates["new"] for delivery in deliveries if KINDS[delivery.kind].action in FAILURE_ACTIONS)
@@ -183,7 +199,7 @@ def _unmatched(
 
 
 def _other_owner(snapshot: Snapshot, deliveries: Sequence[Delivery]) -> str | None:
-    """A part that has most of the serial numbers of one that the failures name."""
+    """Return another part that has most of the serial numbers which the first part's failures name, if any has."""
     if not total(stored_tallies(snapshot.connection).values()).units:
         return None
     for delivery in deliveries:
@@ -191,7 +207,9 @@ def _other_owner(snapshot: Snapshot, deliveries: Sequence[Delivery]) -> str | No
             rows = delivery.read(kind, named)
             assert rows is not None
             failed = next(group.keys for group in record_keys(kind, rows, 0) if group.rank == Rank.MENTIONED)
-            for part, known in fleet_serials(snapshot.connection, (), failed) if len(failed) else ():
+            if not len(failed):
+                return None
+            for part, known in fleet_serials(snapshot.connection, (), failed):
                 if part != named and pc.mean(pc.is_in(normal_forms(failed), normal_forms(known))).as_py() > 0.5:
                     return part
             return None  # one part's failures tell

@@ -1,4 +1,4 @@
-"""An event that names no part takes its unit's."""
+"""Gives an event that names no part the part of its unit."""
 
 import datetime as dt
 import itertools
@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
 from fieldrel.intake.kinds import KINDS
+from fieldrel.intake.rows.usage import convert_usage
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.own_columns import OWN, own_names
 from fieldrel.records import DATE, EVENTS
@@ -27,18 +28,30 @@ _CAUSES = {
 }
 
 
-class _Owners:
+class _SerialOwners:
     """For each of some serial numbers, the one part that has it."""
 
     def __init__(self, size: int) -> None:
         self.part = np.full(size, _NO_PART)
 
     def add(self, part: int, has: Bools) -> None:
+        """Record that a part has these serial numbers, and mark those that another part has too."""
         self.part[has] = np.where(np.isin(self.part[has], (_NO_PART, part)), part, _SEVERAL)
 
 
 def give_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[Delivery], *, exact_keys: bool) -> bool:
-    """Whether every row of `delivery` now has one. Those that do not are rejected."""
+    """Give each event of `delivery` that names no part its unit's part, and tell whether all of them now have one.
+
+    The others are set aside. Once the last of `deliveries` has its parts, all usage is put in its part's unit.
+    """
+    all_have_parts = _fill_in_parts(snapshot, delivery, deliveries, exact_keys=exact_keys)
+    if delivery is deliveries[-1]:
+        convert_usage(snapshot.settings, deliveries)
+    return all_have_parts
+
+
+def _fill_in_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[Delivery], *, exact_keys: bool) -> bool:
+    """Add the events that name no part again under their units' parts. Return False if any has to be set aside."""
     if (rows := delivery.take_partless()) is None:
         return True
     names, owner = _owners(snapshot, deliveries, rows["serial_number"].combine_chunks(), exact_keys)
@@ -62,15 +75,17 @@ def give_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[Deli
 def _owners(
     snapshot: Snapshot, deliveries: Sequence[Delivery], serials: pa.Array, exact_keys: bool
 ) -> tuple[list[str], np.ndarray]:
+    """Return the part numbers, and for each serial number the index of its part, `_NO_PART` or `_SEVERAL`."""
     numbers: dict[str, int] = {}
     names: list[str] = []
-    exactly, nearly, forms = _Owners(len(serials)), _Owners(len(serials)), normal_forms(serials)
+    exactly, nearly, forms = _SerialOwners(len(serials)), _SerialOwners(len(serials)), normal_forms(serials)
     named = fleet_serials(snapshot.connection, deliveries, serials)
     unnamed = ((part, serials[:0]) for part in sorted(counted_parts(snapshot.connection, deliveries)))
     for part, known in itertools.chain(named, unnamed):
         # Two spellings of one part are joined later, and are no rivals here.
         number = numbers.setdefault(part if exact_keys else normal_forms(pa.array([part]))[0].as_py(), len(numbers))
-        names += [part] * (number == len(names))
+        if number == len(names):
+            names.append(part)
         exactly.add(number, pc.is_in(serials, known).to_numpy(zero_copy_only=False))
         if not exact_keys:
             nearly.add(number, pc.is_in(forms, normal_forms(known)).to_numpy(zero_copy_only=False))

@@ -8,13 +8,16 @@ from dataclasses import dataclass, field
 from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, SHIP, Kind
 from fieldrel.intake.layouts.claims import also_dimensions, with_claim_columns, with_machine_as_unit
 from fieldrel.intake.layouts.counted import counted_kind, with_counts
-from fieldrel.intake.layouts.headings import known_headings, month_headings
+from fieldrel.intake.layouts.headings import known_headings, month_headings, order_from_headings
 from fieldrel.intake.layouts.lives import life_columns, life_problem
-from fieldrel.intake.layouts.matching import Matcher
+from fieldrel.intake.layouts.matching import HeadingMatcher
 from fieldrel.intake.layouts.own import OwnColumns, own_columns
-from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.layouts.profile import SheetProfile
+from fieldrel.intake.layouts.unit_columns import unit_columns
 from fieldrel.intake.synonyms import LIKE_A_FAILURE, QUANTITIES, VOCABULARIES, normalised
-from fieldrel.intake.values.date_text import read_date
+from fieldrel.intake.values.date_evidence import StatedOrder
+from fieldrel.intake.values.date_text import Form, read_date
+from fieldrel.intake.values.measures import MONEY_COLUMNS
 from fieldrel.records import CLAIM_COLUMNS, EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES
 from fieldrel.wording import listed
 
@@ -65,12 +68,24 @@ class Choices:
     other_statuses_count: bool = False  # whoever names the cancelled words has seen the others
 
     @property
-    def state_the_layout(self) -> bool:
+    def names_kind_or_column(self) -> bool:
+        """Tell whether the user has named the kind or a column, which answers any question about the layout."""
         return bool(self.kind or self.columns or self.ignored)
+
+    def date_order(self, chart_months: Mapping[int, str]) -> StatedOrder:
+        """Return the order of dates that the user gave now and for earlier files, and that a chart's headings show."""
+        orders = {True: Form.DAY_FIRST, False: Form.MONTH_FIRST, None: None}
+        return StatedOrder(
+            Form.YEAR_FIRST if self.year_first else orders[self.day_first],
+            Form.YEAR_FIRST if self.usual_year_first else orders[self.usual_day_first],
+            order_from_headings(chart_months),
+        )
 
 
 @dataclass(frozen=True)
 class Layout:
+    """What a sheet holds, and which of its columns is which."""
+
     headings: list[str]
     kind: Kind | None
     positions: dict[str, int]
@@ -81,21 +96,29 @@ class Layout:
     part: str | None = None  # of all rows, where no column gives it
     is_log_of_returns: bool = False  # although it has ship or install dates
     own: OwnColumns = field(default_factory=OwnColumns)
+    units: Mapping[int, int] = field(default_factory=dict)  # by a number's position, that of the column with its unit
+
+    @property
+    def currencies(self) -> dict[str, int]:
+        """Return, for each column of costs that has one, the position of the column that names its currency."""
+        return {name: self.units[p] for name, p in self.positions.items() if name in MONEY_COLUMNS and p in self.units}
 
     @property
     def unused(self) -> list[str]:
-        used = {*self.positions.values(), *self.months, *self.own.names}
+        """Return the headings of the columns that are neither read nor kept."""
+        used = {*self.positions.values(), *self.months, *self.own.names, *self.units.values()}
         return [heading for position, heading in enumerate(self.headings) if heading and position not in used]
 
 
 def signature(headings: Sequence[str]) -> str:
-    """The same for next month's export, even though a Nevada chart gains a column."""
+    """Return a hash of the headings that is the same for next month's export, even if a chart gains a month."""
     months = month_headings(headings)
     names = sorted(normalised(text) for position, text in enumerate(headings) if text and position not in months)
     return hashlib.sha256(" ".join(names).encode()).hexdigest()
 
 
 def kind_hinted_by(title: str) -> str | None:
+    """Return the kind that a file's or a sheet's name suggests, such as failures for "RMA log", or None."""
     return next((kind for kind, hint in _TITLE_HINTS.items() if re.search(hint, normalised(title))), None)
 
 
@@ -103,20 +126,24 @@ def find_layout(
     headings: list[str],
     title: str,
     choices: Choices,
-    profile: Profile | None = None,
+    profile: SheetProfile | None = None,
     *,
     one_of_several: bool = False,
     dimensions: Collection[str] = (),
 ) -> Layout:
-    """With no `profile` of the values, by the headings alone. `dimensions` are the own columns that are stored."""
-    profile = profile or Profile()
+    """Work out a sheet's kind and the position of each column, from its headings, its name and its values.
+
+    With no `profile` of the values, the headings alone decide. `dimensions` are the own columns that are stored
+    already.
+    """
+    profile = profile or SheetProfile()
     months = {p: text for p, text in month_headings(headings).items() if headings[p] not in choices.ignored}
     hint = kind_hinted_by(title)
     if hint == "failures" and re.search(_NOT_ONLY_RETURNS, normalised(title)):
         hint = None
     says_returns = any(name and KINDS[name].date_column == "fail_date" for name in [choices.kind or hint])
     ignored = [*choices.ignored, *(text for text in headings if normalised(text) in map(normalised, choices.drop))]
-    matcher = Matcher(
+    matcher = HeadingMatcher(
         headings, choices.columns, ignored, profile, actions=choices.actions, name_says_returns=says_returns
     )
     found = matcher.match(_TELLING)
@@ -148,12 +175,12 @@ def find_layout(
     own_date = (
         kind.date_column if kind.stored_as is EVENTS else {"shipments": "ship_date", "replacements": "date"}.get(name)
     )
-    stand_ins = matcher.match(["date", "install_date", "fail_date"] if own_date == "date" else ["date"])
+    substitutes = matcher.match(["date", "install_date", "fail_date"] if own_date == "date" else ["date"])
     if own_date and own_date not in positions:
-        if name == "events" and not stand_ins and "ship_date" in found:
-            stand_ins = {"ship_date": found["ship_date"]}
-        if len(stand_ins) == 1:
-            positions[own_date] = stand_ins.popitem()[1]
+        if name == "events" and not substitutes and "ship_date" in found:
+            substitutes = {"ship_date": found["ship_date"]}
+        if len(substitutes) == 1:
+            positions[own_date] = substitutes.popitem()[1]
     if name == "shipment_counts" or kind.action in FAILURE_ACTIONS:
         positions = with_counts(positions, matcher, name)
     if name != "nevada":
@@ -163,23 +190,28 @@ def find_layout(
     part = choices.part or (title.strip() if one_of_several and _names_a_part(title) and not months else None)
     counts = matcher.unused(positions, QUANTITIES) if kind.stored_as in (*SERIAL_TYPES, REPLACEMENTS) else []
     quantity = positions.get("quantity") if kind.action in FAILURE_ACTIONS else next(iter(counts), None)
-    further = [p for p in matcher.unused(positions) if headings[p] and p not in months] * kind.keeps_own_columns
+    unused = [position for position in matcher.unused(positions) if headings[position] and position not in months]
+    units = unit_columns(headings, positions, unused, profile)
+    further = [position for position in unused if kind.keeps_own_columns and position not in units.values()]
     further += also_dimensions(positions, matcher)
     own = own_columns(headings, further, profile, choices.keep, dimensions)
     problem_found = life_problem(positions) if name == "lives" else _problem(kind, headings, positions, months, part)
-    return Layout(headings, kind, positions, months, problem_found, matcher.rivals, quantity, part, is_log, own)
+    return Layout(headings, kind, positions, months, problem_found, matcher.rivals, quantity, part, is_log, own, units)
 
 
 def _names_a_part(title: str) -> bool:
-    """PUMP-7 does. Sheet2, EMEA, Returns 2 and Q1 2024 do not."""
+    """Tell whether a sheet's name looks like a part number. PUMP-7 does, and Sheet2, EMEA and Q1 2024 do not."""
     word = normalised(title)
     is_number = word.isdecimal() and len(word) > 4 and not re.fullmatch(r"(19|20)\d{4,6}", word)
     is_other = re.fullmatch(_NO_PART, word) or kind_hinted_by(title) or read_date(title).dates
     return is_number or (any(map(str.isdigit, word)) and not is_other and len(title.split()) <= 2)
 
 
-def _holds_actions(found: Mapping[str, int], matcher: Matcher) -> bool:
-    """Beside a failure date, Replaced and Repaired say what was done about it."""
+def _holds_actions(found: Mapping[str, int], matcher: HeadingMatcher) -> bool:
+    """Tell whether the column that is headed as an action says what kind of event each row is.
+
+    Beside a failure date, Replaced and Repaired say only what was done about the failure.
+    """
     position = found["action"]
     if "date" in found or not found.keys() & {"fail_date", "ship_date", "install_date"}:
         return True
@@ -191,8 +223,8 @@ def _holds_actions(found: Mapping[str, int], matcher: Matcher) -> bool:
     return matcher.share_of_actions(position) >= 0.5 or bool(meanings - {None, "upgrade"})
 
 
-def _is_log_of_returns(found: Mapping[str, int], matcher: Matcher) -> bool:
-    """Its ship or install dates are details of the units that came back: it is not the fleet."""
+def _is_log_of_returns(found: Mapping[str, int], matcher: HeadingMatcher) -> bool:
+    """Tell whether a sheet with ship or install dates lists only the units that came back, and not the fleet."""
     if "fail_date" not in found or found.keys() & {"failed", "end_date"}:
         return False
     all_failed = matcher.is_full(found["fail_date"], found, 0.98) or not matcher.profile.rows
@@ -201,7 +233,8 @@ def _is_log_of_returns(found: Mapping[str, int], matcher: Matcher) -> bool:
     return matcher.every_row_is_a_return(found) or bool(all_failed and is_no_fleet)
 
 
-def _detect_kind(found: Mapping[str, int], matcher: Matcher, has_months: bool, hint: str | None) -> str | None:
+def _detect_kind(found: Mapping[str, int], matcher: HeadingMatcher, has_months: bool, hint: str | None) -> str | None:
+    """Return the kind of a sheet from the columns that were found and its name's hint, or None if unclear."""
     if len(matcher.match(KINDS["aliases"].columns)) == len(KINDS["aliases"].columns):
         return "aliases"
     if not has_months and (counted := counted_kind(found, matcher)):
@@ -222,6 +255,7 @@ def _detect_kind(found: Mapping[str, int], matcher: Matcher, has_months: bool, h
 
 
 def _kind_of_serial_numbers(found: Mapping[str, int], hint: str | None) -> str | None:
+    """Return the kind of a sheet with one row for each unit or event, from which dates it has."""
     starts = found.keys() & {"ship_date", "install_date"}
     ends = found.keys() & {"fail_date", "removal_date", "end_date", "failed"}
     hinted_failures = hint if hint and KINDS[hint].date_column == "fail_date" else None
@@ -241,6 +275,7 @@ def _kind_of_serial_numbers(found: Mapping[str, int], hint: str | None) -> str |
 def _problem(
     kind: Kind, headings: list[str], positions: Mapping[str, int], months: Mapping[int, str], part: str | None
 ) -> str | None:
+    """Return why a sheet cannot be read as this kind, such as a missing column, or None if it can."""
     missing = [name for name in kind.required if name not in positions and not (name == "part_number" and part)]
     if kind.name == "units":
         if not positions.keys() & {"ship_date", "install_date"}:
@@ -267,4 +302,5 @@ def _problem(
 
 
 def _shown(headings: Sequence[str]) -> str:
+    """List the first headings for a message."""
     return listed((f"'{heading[:40]}'" for heading in headings if heading), most=15) or "blank"

@@ -4,36 +4,15 @@ import re
 from dataclasses import dataclass
 from enum import Enum
 
-from fieldrel.intake.synonyms import NO_VALUE, normalised
+from fieldrel.intake.synonyms import NO_VALUE, normalised, word_list
+from fieldrel.intake.values.units import USAGE_WORDS, USAGES, read_heading, read_phrase, with_multiple
 
 
 def _words(text: str) -> frozenset[str]:
-    return frozenset(map(normalised, text.split(",")))
+    """Split a list with commas into a set of normalised words."""
+    return frozenset(word_list(text))
 
 
-_UNITS = {
-    word: unit
-    for unit, words in {
-        "seconds": "sec,secs",
-        "minutes": "min,mins",
-        "hours": "hour,h,hr,hrs,stunden,betriebsstunden,heures,horas",
-        "days": "tage,jours,días",
-        "weeks": "wks",
-        "months": "monate,meses",
-        "years": "yr,yrs,jahre,ans,años",
-        "cycles": "cyc,zyklen,ciclos",
-        "kilocycles": "kcycles",
-        "megacycles": "mcycles",
-        "km": "kms,kilometres,kilometers,kilometer",
-        "miles": "mi,mileage",
-        "revolutions": "revs",
-        "operations": "ops",
-        "actuations": "switchings",
-        "landings": "landing",
-        "rounds": "shots",
-    }.items()
-    for word in _words(f"{unit},{words}")
-}
 _OF_FAILURE = _words("failure,failures,fail,failed,ttf,life,lifetime,lifetimes,lives,lebensdauer,ausfallzeit")
 _AGES = _words("age,time,times,t,ttf,tte,life,lifetime,lifetimes,lives,duration,runtime,futime,survtime,usage,distance")
 _AGES |= _words("odometer,lebensdauer,ausfallzeit,laufzeit,zeit,alter,durée,temps,tiempo,edad")
@@ -50,40 +29,59 @@ _ROLES = {
     "age": _words("stop,tstop,exit"),
 }
 _WHOLE_HEADINGS = {"time1": "age_from", "time2": "age_to", "stateendtime": "age"}
-_KNOWN = _AGES.union(_UNITS, _OF_FAILURE, _OF_EITHER, _FILLERS, *_ROLES.values())
+_KNOWN = _AGES.union(USAGE_WORDS, _OF_FAILURE, _OF_EITHER, _FILLERS, *_ROLES.values())
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _THOUSANDS = re.compile(r"(?i)\bthousands?\b|\bx ?1[,.]?000\b|(?<![\d,.])(1[,.]?|')?000'?s?\b")
-_LONGEST_UNIT = 30
+_LONGEST_UNIT = 30  # characters; a longer remark in brackets is not taken for a unit
 
 
 @dataclass(frozen=True)
 class AgeHeading:
+    """What a heading of ages says: which of a life table's columns it is, and in what unit."""
+
     column: str
     unit: str | None
     says_failure: bool  # "Time to failure" does, and "Time to failure or suspension" does not
     may_be_entry: bool  # R's start and stop are the ages between which a unit was watched
 
 
+def unit_in_heading(heading: str) -> str | None:
+    """Return the name of the known unit of age in a heading, such as hours or thousand cycles."""
+    phrase = read_heading(heading)[0]
+    return with_multiple(phrase.unit, phrase.multiple).name if phrase.unit and phrase.unit.family in USAGES else None
+
+
+def _is_a_multiple(text: str) -> bool:
+    """Tell whether a word is only a multiple, such as k or millions."""
+    phrase = read_phrase(text)
+    return bool(phrase and not phrase.unit)
+
+
 def age_heading(heading: str) -> AgeHeading | None:
-    """None unless every word of it belongs to an age: "Hours per day" and "Lead time" are none."""
+    """Read a heading as one of ages, or return None unless every word of it belongs to an age.
+
+    "Hours per day" and "Lead time" are therefore none.
+    """
     plain = _THOUSANDS.sub("", heading)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _BRACKETS.sub(" ", plain))
     words = [normalised(word) for word in re.findall(r"[^\W_]+", spaced)]
     remarks = [text.strip() for text in _BRACKETS.findall(plain) if text.strip()]
-    unit = next((_UNITS[word] for word in [*map(normalised, remarks), *words] if word in _UNITS), None)
+    unit = unit_in_heading(heading)
     if words[1:] == ["to", "failure"] and words[0] not in _KNOWN and words[0].endswith("s"):  # Flexes to failure
         unit, words = words[0], ["time", *words[1:]]
-    whole, said = "".join(word for word in words if word not in _UNITS), set(words)
+    whole, said = "".join(word for word in words if word not in USAGE_WORDS), set(words)
     column = "age_to" if whole in ("to", "ageto", "timeto") else _WHOLE_HEADINGS.get(whole)
     if column is None and not said <= _KNOWN:
         return None
     column = column or next((name for name, marks in _ROLES.items() if said & marks), None)
     if column is None and not (unit or said & _AGES):
         return None
-    unit = unit or next((text for text in remarks if text.isalpha() and len(text) <= _LONGEST_UNIT), None)
+    named = [text for text in remarks if text.isalpha() and len(text) <= _LONGEST_UNIT and not _is_a_multiple(text)]
+    if named and not unit:
+        unit = named[0]
     return AgeHeading(
         column or "age",
-        f"thousand {unit}" if unit and plain != heading else unit,
+        unit,
         says_failure=bool(said & _OF_FAILURE) and not said & _OF_EITHER,
         may_be_entry=bool(said & {"start", "tstart", "begin", "time1"}),
     )
@@ -120,6 +118,8 @@ OPEN_ENDS = frozenset({"*", ".", "•", "inf", "+inf", "-inf", "infinity", "∞"
 
 
 class Status(Enum):
+    """The state in which a life table's row found its units."""
+
     FAILED = "failed"
     FAILED_BEFORE = "failed before"  # left-censored
     WORKING = "working"
@@ -145,22 +145,23 @@ _STATUSES = {
 
 
 def status_of(text: str) -> Status | None:
-    """Of a word that needs no heading to be understood."""
+    """Return the status that a word such as Failed or S means under any heading, or None."""
     return _STATUSES.get(normalised(text))
 
 
 def code_of(text: str) -> str | None:
-    """A status that is a number, without the decimals that a spreadsheet may add."""
+    """Return a status that is a whole number, without the decimals that a spreadsheet may add. Otherwise None."""
     code = re.fullmatch(r"(-?\d+)([.,]0+)?", text)
     return code[1] if code else None
 
 
-def is_blank(text: str | None) -> bool:
+def is_blank_or_open(text: str | None) -> bool:
+    """Tell whether a life table's cell is empty, or holds a mark for an open end such as * or Inf."""
     return text is None or text.casefold() in NO_VALUE or text.casefold() in OPEN_ENDS
 
 
 def one_in_legend(heading: str) -> Status | None:
-    """What 1 means by a heading such as "Status (0 = failed)"."""
+    """Return what 1 means by a legend in the heading, as in "Status (0 = failed)", or None if there is none."""
     for code, word in re.findall(r"\b([01]) ?[=:] ?([^\W\d_]+)", heading):
         if status := status_of(word):
             return Status.FAILED if (code == "1") != (status is Status.WORKING) else Status.WORKING

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 from fieldrel.dimensions import DIMENSIONS, MOST_OWN_COLUMNS, MOST_VALUES
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
-from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import QUANTITIES, normalised
 
+PERSONAL_DATA = "it looks like people's names, addresses or contacts"  # as a reason for not keeping a column
 _PERSONAL = re.compile(
     r"^(\w+_)?(first|last|full|given|family|sur|middle|contact|person|user|employee|driver|patient|consumer)_?name"
     r"|^(name|nom|nombre|vorname|nachname|prenom|apellido)$|e_?mail|phone|(^|_)(tel|fax|mobile|cell|zip|plz|dob)(_|$)"
@@ -39,12 +40,14 @@ _TAKEN = ("part", "part_number", "serial_number", *(name for name in DIMENSIONS 
 
 @dataclass(frozen=True)
 class OwnColumns:
+    """The further columns of a sheet that are kept to filter by, and those that are withheld."""
+
     names: dict[int, str] = field(default_factory=dict)  # by position
     withheld: dict[int, str] = field(default_factory=dict)  # with the reason, where a user might miss the column
 
 
 def name_of(heading: str) -> str:
-    """Supplier Lot is supplier_lot, and Factory is plant."""
+    """Return the name of the dimension that a heading becomes: Supplier Lot is supplier_lot, and Factory is plant."""
     forms = spellings_of(heading)
     for name, column in _BUILT_IN.items():
         if any(form in SPELLINGS[column] for form in forms):
@@ -54,22 +57,29 @@ def name_of(heading: str) -> str:
 
 
 def dimension_of(text: str) -> str:
-    """As a list of aliases names it."""
+    """Return the dimension that a cell in a list of aliases names, which may also be the part or the reason."""
     return next((name for name in ("part_number", "reason") if normalised(text) in SPELLINGS[name]), name_of(text))
 
 
 def ruled_out(heading: str) -> str | None:
-    """By its heading alone. The reason is empty where nobody would miss it."""
+    """Return why a heading alone keeps its column from being a dimension, or None if it does not.
+
+    The reason is empty where nobody would miss the column.
+    """
     name = name_of(heading)
     if name not in _BUILT_IN and _PERSONAL.search(name):
-        return "it looks like people's names, addresses or contacts"
-    return "" if not name or _MEASURE.search(name) or "%" in heading or normalised(heading) in _NO_DIMENSION else None
+        return PERSONAL_DATA
+    is_no_dimension = _MEASURE.search(name) or "%" in heading or normalised(heading) in _NO_DIMENSION
+    return "" if not name or is_no_dimension else None
 
 
 def own_columns(
-    headings: Sequence[str], unused: Iterable[int], profile: Profile, keep: Collection[str], known: Collection[str]
+    headings: Sequence[str], unused: Iterable[int], profile: SheetProfile, keep: Collection[str], known: Collection[str]
 ) -> OwnColumns:
-    """`keep` are the headings that were asked for, and `known` the names that the warehouse has already."""
+    """Choose which of a sheet's unused columns to keep as dimensions, and name them.
+
+    `keep` are the headings that were asked for, and `known` the names that the warehouse has already.
+    """
     own, asked = OwnColumns(), set(map(normalised, keep))
     for position in sorted(unused, key=lambda position: normalised(headings[position]) not in asked):
         heading, name = headings[position], name_of(headings[position])
@@ -87,13 +97,14 @@ def own_columns(
     return own
 
 
-def _why_not(heading: str, position: int, profile: Profile, *, is_known: bool) -> str | None:
+def _why_not(heading: str, position: int, profile: SheetProfile, *, is_known: bool) -> str | None:
+    """Return why a column's heading or values keep it from being a dimension, or None. The reason may be empty."""
     if is_known:  # a month's few rows need not repeat
         return None
     if (why := ruled_out(heading)) is not None:
         return why
     if profile.share(position, _CONTACTS.search) > 0.2:
-        return "it looks like people's names, addresses or contacts"
+        return PERSONAL_DATA
     filled, values = profile.filled(position), profile.distinct(position)
     repeats = filled and (2 * values <= filled or name_of(heading) in _BUILT_IN)
     is_prose = profile.share(position, lambda text: len(text) > 80) > 0.2

@@ -1,11 +1,11 @@
-"""Doubts about a layout that only the user can settle. Each is a message that ends with the way on."""
+"""Doubts about a layout that only the user can settle. Each is a message that ends with how to answer it."""
 
 import re
 
 from fieldrel.errors import UserError
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.layouts.profile import Profile
+from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import IF_DATES, IF_NO_START, PERIODS, QUANTITIES, QUARTERS, RECEIVED, YES, normalised
 from fieldrel.records import PARTS, SERIAL_TYPES, SITES
 
@@ -17,18 +17,21 @@ _EXTRA = re.compile(
     r"bestell|auftrag|rechnung|faktur|beleg|herstell|liefer|commande|factur|fabric|livr|pedido|entrega|^(eta|pod|eol)"
 )
 _FAILURE = re.compile(r"fail|return|^rma|claim|repair|replac|fault|defect|broke|ausfall|rekla|panne|retour|fall[oa]")
+SUMMARY_TITLE = re.compile(r"(?i)summar|pivot|overview|dashboard")
+_NOTES_TITLE = re.compile(r"(?i)read ?me|change|histor|revision")
 _SUM = re.compile(r"(?i)total|sum|gesamt|%|rate|ytd|avg|average|cost")
 
 
-class ChartError(UserError):
-    """A chart cannot be read, or could be read two ways. The message does not name the sheet."""
+class UnclearSheetError(UserError):
+    """A sheet cannot be read, or could be read two ways. The message does not name the sheet."""
 
     def __init__(self, message: str, option: str | None = None) -> None:
         super().__init__(message)
         self.option = option  # the choice that would settle it
 
 
-def question(layout: Layout, profile: Profile) -> str | None:
+def question(layout: Layout, profile: SheetProfile) -> str | None:
+    """Return the first question that a sheet's layout raises, or None if it can be read without asking."""
     if layout.months:
         return _unread_month(layout, profile)
     for column, rival in layout.rivals.items():
@@ -53,9 +56,11 @@ def question(layout: Layout, profile: Profile) -> str | None:
     return None
 
 
-def _unread_numbers(layout: Layout, profile: Profile) -> str | None:
-    """Of a life table, in which they may be how many units a row stands for."""
-    for position in () if "count" in layout.positions else _unused(layout):
+def _unread_numbers(layout: Layout, profile: SheetProfile) -> str | None:
+    """Ask about a life table's unused column of whole numbers, which may say how many units each row stands for."""
+    if "count" in layout.positions:
+        return None
+    for position in _unused(layout):
         values = profile.values(position)
         are_counts = values and all(text.isdecimal() for text in values) and len(set(map(len, values))) > 1
         if are_counts and "1" in values and len(set(values)) < len(values) and layout.headings[position]:
@@ -66,12 +71,12 @@ def _unread_numbers(layout: Layout, profile: Profile) -> str | None:
     return None
 
 
-def side_by_side(layout: Layout, profile: Profile) -> str | None:
-    """Such tables would be joined row by row, or the second lost."""
-    key = layout.positions.get("serial_number")
+def side_by_side(layout: Layout, profile: SheetProfile) -> str | None:
+    """Ask about a sheet that seems to hold two tables side by side, which would be joined row by row or half lost."""
+    if (key := layout.positions.get("serial_number")) is None:
+        return None
     serials = [p for p, text in enumerate(layout.headings) if set(spellings_of(text)) & set(SPELLINGS["serial_number"])]
-    for other in (p for p in serials if key is not None and p != key and profile.filled(p)):
-        assert key is not None
+    for other in (position for position in serials if position != key and profile.filled(position)):
         left, right = sorted((key, other))
         has_gap = any(not layout.headings[p] and not profile.filled(p) for p in range(left, right))
         shares_units = 2 * len(set(profile.values(left)) & set(profile.values(right))) > len(set(profile.values(other)))
@@ -85,11 +90,11 @@ def side_by_side(layout: Layout, profile: Profile) -> str | None:
     return None
 
 
-def holds_records(layout: Layout, profile: Profile, title: str) -> bool:
-    """Of a sheet whose headings are not understood: dates, and something that tells its rows apart."""
+def holds_records(layout: Layout, profile: SheetProfile, title: str) -> bool:
+    """Tell whether a sheet whose headings are not understood has dates, and something that tells its rows apart."""
     positions = range(len(layout.headings))
     dated = [p for p in positions if profile.holds_dates(p) and 2 * profile.filled(p) > profile.rows]
-    if not dated or re.search(r"summar|pivot|overview|dashboard|read ?me|change|histor|revision", title, re.IGNORECASE):
+    if not dated or SUMMARY_TITLE.search(title) or _NOTES_TITLE.search(title):
         return False
     if {"part_number", "shipped"} <= layout.positions.keys():
         return True
@@ -98,18 +103,20 @@ def holds_records(layout: Layout, profile: Profile, title: str) -> bool:
         are_codes = (
             profile.share(position, lambda text: re.fullmatch(r"(?=.*\d)(?![\d,]*\.\d+%?$)\S{4,40}", text)) > 0.8
         )
-        are_counts = all(text.isdigit() for text in values) and len(set(map(len, values))) + (len(values[0]) < 5) > 1
+        are_short_or_uneven = len(set(map(len, values))) > 1 or any(len(text) < 5 for text in values)
+        are_counts = all(text.isdigit() for text in values) and are_short_or_uneven
         if (are_codes and not are_counts and 2 * len(set(values)) > len(values)) or profile.share_known(position) > 0.5:
             return True
     return False
 
 
 def _unused(layout: Layout) -> list[int]:
+    """Return the positions of the columns that are not read."""
     return [p for p in range(len(layout.headings)) if p not in layout.positions.values() and p not in layout.months]
 
 
-def _not_a_list(layout: Layout, profile: Profile) -> str | None:
-    """A table of sales also has a part and its description."""
+def _not_a_list(layout: Layout, profile: SheetProfile) -> str | None:
+    """Ask about a supposed list of parts or sites whose rows repeat, as in a table of sales with descriptions."""
     assert layout.kind
     keys = profile.values(layout.positions[layout.kind.required[0]])
     counts = [p for p in _unused(layout) if normalised(layout.headings[p]) in QUANTITIES]
@@ -123,7 +130,8 @@ def _not_a_list(layout: Layout, profile: Profile) -> str | None:
     )
 
 
-def _unread_month(layout: Layout, profile: Profile) -> str | None:
+def _unread_month(layout: Layout, profile: SheetProfile) -> str | None:
+    """Ask about a chart's first unused column of counts that may be a month under a wrong heading."""
     for position in (p for p in _unused(layout) if p > min(layout.months) and profile.share(p, str.isdigit) > 0.5):
         if doubt := lost_month(layout.headings[position], is_among=position < max(layout.months)):
             return doubt
@@ -131,7 +139,7 @@ def _unread_month(layout: Layout, profile: Profile) -> str | None:
 
 
 def lost_month(heading: str, *, is_among: bool) -> str | None:
-    """Of an unused column of counts that stands among a chart's months, or after them."""
+    """Return the question for an unused column of counts among or after a chart's months, unless it is a total."""
     if not heading or _SUM.search(heading) or not (is_among or any(map(str.isdigit, heading))):
         return None
     return (
@@ -140,9 +148,12 @@ def lost_month(heading: str, *, is_among: bool) -> str | None:
     )
 
 
-def _undated_returns(layout: Layout, profile: Profile) -> str | None:
+def _undated_returns(layout: Layout, profile: SheetProfile) -> str | None:
+    """Ask about a column that marks units as returned, in a sheet with no date of failure."""
     assert layout.kind
-    for position in () if layout.positions.keys() & {"fail_date", "failed", "date"} else _unused(layout):
+    if layout.positions.keys() & {"fail_date", "failed", "date"}:
+        return None
+    for position in _unused(layout):
         heading = layout.headings[position]
         if normalised(heading) in IF_DATES and profile.share(position, lambda text: text.casefold() in YES):
             return (
@@ -152,7 +163,8 @@ def _undated_returns(layout: Layout, profile: Profile) -> str | None:
     return None
 
 
-def _unused_dates(layout: Layout, profile: Profile) -> str | None:
+def _unused_dates(layout: Layout, profile: SheetProfile) -> str | None:
+    """Ask about an unused column of dates that may be the missing date of failure, shipment or install."""
     assert layout.kind
     positions = layout.positions
     start = next((positions[name] for name in ("install_date", "ship_date") if name in positions), None)
@@ -167,7 +179,8 @@ def _unused_dates(layout: Layout, profile: Profile) -> str | None:
         elif start is not None and not positions.keys() & {"fail_date", "failed", "action"}:
             later, earlier = profile.later_and_earlier(start, position)
             is_usual = 2 * profile.filled(position) > profile.filled(start)
-            is_extra = _EXTRA.search(word) or word in (*IF_NO_START, *SPELLINGS["ship_date"], *RECEIVED * is_usual)
+            is_delivery = word in IF_NO_START or word in SPELLINGS["ship_date"] or (is_usual and word in RECEIVED)
+            is_extra = _EXTRA.search(word) or is_delivery
             # A sample of rows can miss the few that have failed.
             if (_FAILURE.search(word) or not is_extra) and (later > earlier or (not is_usual and not earlier)):
                 wanted = "fail_date or install_date" if is_usual and "install_date" not in positions else "fail_date"

@@ -18,39 +18,39 @@ from fieldrel.intake.layouts.life_words import (
     Status,
     age_heading,
 )
-from fieldrel.intake.layouts.lives import AGE_COLUMNS
-from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.limits import MAX_KEY_LENGTH
-from fieldrel.intake.rows.life_statuses import Statuses, StatusReader
-from fieldrel.intake.rows.rows import Rows, is_true
+from fieldrel.intake.rows.life_statuses import LifeStatuses, StatusReader
+from fieldrel.intake.rows.rows import RowBatch
 from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.synonyms import normalised
+from fieldrel.intake.values.measures import AGE_COLUMNS
+from fieldrel.intake.values.units import unit_named
+from fieldrel.ledger.arrow import is_true
 from fieldrel.records import COUNT, LIVES, TEXT
 from fieldrel.warehouse.records.delivery import Delivery
-from fieldrel.wording import counted, listed
+from fieldrel.wording import counted
 
 _LABELS = dataclasses.replace(KINDS["lives"], columns=("reason", "part_number"))
 
 
 class LifeShaper:
-    def __init__(self, delivery: Delivery, layout: Layout, part: str, choices: Choices) -> None:
+    """Turns the rows of a life table into records of units that failed between two ages or were censored."""
+
+    def __init__(self, delivery: Delivery, layout: Layout, part: str, choices: Choices, unit: str | None) -> None:
         self.delivery, self.layout, self.part = delivery, layout, part
         self.headings = {name: layout.headings[position] for name, position in layout.positions.items()}
-        said = [each for name in AGE_COLUMNS if (each := age_heading(self.headings.get(name, "")))]
-        self.says_failure = any(each.says_failure for each in said)
-        self.stated_unit = " ".join((choices.age_unit or "").split()) or None
-        self.headed_units = list(dict.fromkeys(each.unit for each in said if each.unit))
-        self.unit = next(iter(self.headed_units), self.stated_unit)
+        said = [age_heading(self.headings.get(name, "")) for name in AGE_COLUMNS]
+        self.says_failure = any(each and each.says_failure for each in said)
+        self.stated_unit, self.unit = choices.age_unit, unit
         left_out = set(map(normalised, (*choices.drop, *choices.ignored)))
         self.dropped = [p for p, heading in enumerate(layout.headings) if normalised(heading) in left_out]
         self.statuses = StatusReader(choices.actions)
         self.units: Counter[str] = Counter()
         self.failures_set_aside = 0
-        if len(self.headed_units) > 1:
-            raise ChartError(f"its ages are headed in {listed(self.headed_units)}. Write them all in one unit.")
 
-    def _refuse_counts_side_by_side(self, rows: Rows) -> None:
-        """A row that counts both failures and survivors would be read as only one of them."""
+    def _refuse_counts_side_by_side(self, rows: RowBatch) -> None:
+        """Refuse a table whose rows count both failures and survivors, since only one count would be read."""
         counts_failures = normalised(self._heading("count")) in FAILURE_COUNT_HEADINGS
         for position, heading in enumerate(self.layout.headings):
             is_settled = position in self.dropped or (
@@ -63,17 +63,18 @@ class LifeShaper:
                     counts_failures or is_true(pc.match_substring_regex(rows.text(position), r"^([2-9]|[1-9]\d)")).any()
                 )
             ):
-                raise ChartError(
+                raise UnclearSheetError(
                     f"'{heading}' seems to count units, which would be lost. Write the failures and the survivors of "
                     "an age as two rows, with the columns Age, Status (F or S) and Count."
                 )
 
-    def parse(self, rows: Rows) -> pa.Table:
+    def parse(self, rows: RowBatch) -> pa.Table:
+        """Read a batch of rows into age intervals and counts, and mark the impossible ones as bad."""
         self._refuse_counts_side_by_side(rows)
         age, end, start, entry, count = (self._numbers(rows, name) for name in (*AGE_COLUMNS, "count"))
         last = np.where(np.isnan(end), age, end)
         ends = self._heading("age", "age_to")
-        rows.blame(pa.array(np.isnan(last) & np.isnan(start)), ends, "is blank, and a row needs an age")
+        rows.mark_bad(pa.array(np.isnan(last) & np.isnan(start)), ends, "is blank, and a row needs an age")
         statuses = self._statuses(rows, has_end=~np.isnan(last))
         failed: Bools = (statuses == Status.FAILED) | (statuses == Status.FAILED_BEFORE)
         # With no start, an age is exact, and the end of an interval is the first look at a unit that had failed.
@@ -86,7 +87,7 @@ class LifeShaper:
             (entry > np.fmin(lower, last), self._heading("entry"), "is after the age at which the unit was seen"),
             (failed & (last == 0), ends, "is 0, and no life model has a failure at age 0; give it an age above 0"),
         ):
-            rows.blame(pa.array(wrong), heading, cause)
+            rows.mark_bad(pa.array(wrong), heading, cause)
         if "count" in self.headings and (np.isnan(count) & ~rows.bad).any():
             self.statuses.notes[f"A row with no '{self.headings['count']}' is one unit."] = None
         count = np.nan_to_num(count, nan=1)
@@ -100,21 +101,24 @@ class LifeShaper:
         return pa.table(columns | {"age_unit": pa.repeat(pa.scalar(self.unit, TEXT), len(lower))})
 
     def _heading(self, *columns: str) -> str:
+        """Return the heading of the first of these columns that the table has, or an empty text."""
         return next((self.headings[name] for name in columns if name in self.headings), "")
 
-    def _numbers(self, rows: Rows, column: str) -> Floats:
-        """NaN for a blank, and for what Minitab, JMP and R write for an open end."""
+    def _numbers(self, rows: RowBatch, column: str) -> Floats:
+        """Return a column's numbers, with NaN for a blank and for what Minitab, JMP and R write for an open end."""
         if (position := self.layout.positions.get(column)) is None:
             return np.full(len(rows.bad), np.nan)
         values = rows.parse(column, position, vital=False)
         is_open = pc.is_in(pc.utf8_lower(rows.text(position)), pa.array(sorted(OPEN_ENDS)))
-        rows.insist(column, pc.invert(is_open))
+        rows.require_readable(column, pc.invert(is_open))
         rows.unread.pop(position, None)
         if column != "count":  # an age shows a record, as a date does, even alone in its row
             rows.dated |= is_true(pc.match_substring_regex(rows.text(position), r"^[-+]?[\d.,]+$"))
+            rows.dated |= is_true(pc.is_valid(values))
         return values.to_numpy(zero_copy_only=False).astype(float)
 
-    def _statuses(self, rows: Rows, has_end: Bools) -> Statuses:
+    def _statuses(self, rows: RowBatch, has_end: Bools) -> LifeStatuses:
+        """Return each row's status: from its status column, else its mode, else whether its interval has an end."""
         positions = self.layout.positions
         if "failed" in positions:
             return self.statuses.of_statuses(rows, positions["failed"])
@@ -125,6 +129,7 @@ class LifeShaper:
         return np.where(has_end, self.statuses.of_modes(rows, positions["reason"], blank_is_failure=is_sure), by_end)
 
     def keep(self, table: pa.Table) -> None:
+        """Add these good rows to the delivery, and count their units for the summary."""
         count, failed = table["count"].to_numpy(), is_true(pc.is_valid(table["age_to"]))
         for name, chosen in {
             "failed": failed,
@@ -136,17 +141,21 @@ class LifeShaper:
         self.delivery.add(LIVES, table)
 
     def finish(self) -> None:
+        """Add the summary of the table, and the notes on its statuses and its unit."""
         self.delivery.notes += [*self._summary(), *self.statuses.notes, *self._unit_notes()]
 
     def _summary(self) -> list[str]:
+        """Return the notes that say how many units were read as failed and as working."""
         failed, working, between, late = (self.units[name] for name in ("failed", "working", "between", "late"))
-        notes = [
-            f"A life table of {counted(failed + working, 'unit')}{f', in {self.unit}' * bool(self.unit)}: "
-            f"{failed:,} failed and {working:,} had not."
-            + f" Of the failures, {between:,} are known only to lie between two ages." * bool(between)
-            + f" {counted(late, 'unit')} came under watch late, at the age under '{self._heading('entry')}'."
-            * bool(late)
-        ]
+        in_unit = f", in {self.unit}" if self.unit else ""
+        summary = (
+            f"A life table of {counted(failed + working, 'unit')}{in_unit}: {failed:,} failed and {working:,} had not."
+        )
+        if between:
+            summary += f" Of the failures, {between:,} are known only to lie between two ages."
+        if late:
+            summary += f" {counted(late, 'unit')} came under watch late, at the age under '{self._heading('entry')}'."
+        notes = [summary]
         if failed and not working and "failed" not in self.headings:
             notes.append(
                 "Nothing marks a survivor, so all count as failures. If other units are still working, add them with "
@@ -157,9 +166,9 @@ class LifeShaper:
         return notes
 
     def _unit_notes(self) -> list[str]:
+        """Return a note if the ages have no unit, or the heading overrules the unit that the user gave."""
         if self.unit is None:
             return ["No heading names the unit of age. Give --age-unit, such as hours."]
-        stated = age_heading(self.stated_unit or "")
-        if self.stated_unit and self.unit not in (self.stated_unit, stated and stated.unit):
+        if self.stated_unit and unit_named(" ".join(self.stated_unit.split())) != unit_named(self.unit):
             return [f"Its heading says {self.unit}, so the unit that was given, {self.stated_unit}, does not apply."]
         return []

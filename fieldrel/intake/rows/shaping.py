@@ -10,31 +10,38 @@ from fieldrel.dates import date_of, day_number
 from fieldrel.intake.kinds import SHIP, Kind
 from fieldrel.intake.layouts.own import dimension_of
 from fieldrel.intake.limits import MAX_KEY_LENGTH
-from fieldrel.intake.rows.rows import ROW_NUMBER, Rows, is_true
-from fieldrel.intake.rows.stand_ins import StandIns
-from fieldrel.intake.rows.statuses import Statuses
+from fieldrel.intake.rows.placeholders import PlaceholderSerials
+from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch
+from fieldrel.intake.rows.statuses import ClaimStatuses
 from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, normalised
+from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
 from fieldrel.own_columns import OWN, own_names
 from fieldrel.records import ALIASES, DATE, EVENTS, FAILURE_ACTIONS, GOALS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted
 
+_FEW_STRAYS = 0.02  # the largest share of rows whose far-off dates are noted as likely typos
+_STRAY_AFTER_DAYS = 90  # the gap after the other dates from which a late date is far off
 # A blank in these would change how many units have failed, or which.
 _VITAL = ("part_number", "fail_date", "serial_number", "quantity", "returns")
 
 
 class Shaper(Protocol):
-    def parse(self, rows: Rows) -> pa.Table:
-        """One row for each of `rows`; it blames the bad ones."""
+    """The steps by which the rows of one kind of sheet become records."""
+
+    def parse(self, rows: RowBatch) -> pa.Table:
+        """Return a row of values for each of these rows, and mark the bad ones."""
 
     def keep(self, table: pa.Table) -> None:
-        """Takes the good rows of what `parse` gave."""
+        """Take the good rows of what `parse` returned."""
 
-    def finish(self) -> None: ...
+    def finish(self) -> None:
+        """Do what needs the whole sheet, once all its rows have been kept."""
 
 
-def parse_columns(rows: Rows, kind: Kind, part: str | None) -> dict[str, pa.Array]:
+def parse_columns(rows: RowBatch, kind: Kind, part: str | None) -> dict[str, pa.Array]:
+    """Return the values of each column of this kind that the rows have, with their part and their own columns."""
     positions = rows.layout.positions
     required = kind.required if kind.stored_as is EVENTS else (*kind.required, "part_number")
     vital = set(_VITAL) - ({"quantity"} if "component" in positions else set())
@@ -49,18 +56,31 @@ def parse_columns(rows: Rows, kind: Kind, part: str | None) -> dict[str, pa.Arra
 
 
 def _own_values(texts: pa.Array) -> pa.Array:
+    """Cut the values of an own column to the longest length that is stored."""
     return pc.utf8_slice_codeunits(texts, 0, MAX_KEY_LENGTH)
 
 
 class RecordShaper:
-    """For every kind that has one record in each row."""
+    """Turns rows into records, for every kind that has one record in each row."""
 
     def __init__(
-        self, delivery: Delivery, kind: Kind, part: str | None, stand_ins: StandIns, statuses: Statuses
+        self,
+        delivery: Delivery,
+        kind: Kind,
+        part: str | None,
+        placeholders: PlaceholderSerials,
+        statuses: ClaimStatuses,
     ) -> None:
-        self.delivery, self.kind, self.part, self.stand_ins, self.statuses = delivery, kind, part, stand_ins, statuses
+        self.delivery, self.kind, self.part, self.placeholders, self.statuses = (
+            delivery,
+            kind,
+            part,
+            placeholders,
+            statuses,
+        )
 
-    def parse(self, rows: Rows) -> pa.Table:
+    def parse(self, rows: RowBatch) -> pa.Table:
+        """Read a batch of rows, and mark those that break this kind's rules as bad."""
         columns = parse_columns(rows, self.kind, self.part)
         if self.kind.action:
             columns["date"] = columns.pop(self.kind.date_column)
@@ -75,15 +95,15 @@ class RecordShaper:
         if "removal_date" in columns:  # TBD is no removal yet, but a garbled date is one
             garbled = pc.match_substring_regex(rows.text(rows.layout.positions["removal_date"]), r"[\d#]")
             unfailed = pc.is_null(columns["fail_date"]) if "fail_date" in columns else pa.scalar(True)
-            rows.insist("removal_date", pc.and_(garbled, unfailed))
+            rows.require_readable("removal_date", pc.and_(garbled, unfailed))
         if self.kind.stored_as is UNITS:
             _check_units(rows, UNITS.conform(pa.table(columns)).combine_chunks())
         if self.kind.name == "events":
             partless = pc.and_(pc.equal(columns["action"], SHIP), pc.is_null(columns["part_number"]))
-            rows.blame(partless, _heading(rows, "part_number"), "is blank, and a shipment needs its part")
+            rows.mark_bad(partless, _heading(rows, "part_number"), "is blank, and a shipment needs its part")
         if columns.keys() >= set(GOALS):
             both = pc.and_(*(pc.is_valid(columns[name]) for name in GOALS))
-            rows.blame(both, _heading(rows, GOALS[1]), "stands beside a goal in hours; give the goal one way")
+            rows.mark_bad(both, _heading(rows, GOALS[1]), "stands beside a goal in hours; give the goal one way")
         if self.kind.stored_as is ALIASES:
             names = [text and dimension_of(text) for text in columns["dimension"].to_pylist()]
             columns["dimension"] = pa.array(names, TEXT)
@@ -96,21 +116,23 @@ class RecordShaper:
             columns["serial_number"] = self._serials(rows, columns)
         return pa.table(columns | {ROW_NUMBER: rows.table[ROW_NUMBER]})
 
-    def _serials(self, rows: Rows, columns: dict[str, pa.Array]) -> pa.Array:
+    def _serials(self, rows: RowBatch, columns: dict[str, pa.Array]) -> pa.Array:
+        """Return the serial numbers, with a key of its own in place of each placeholder such as N/A."""
         serials = columns["serial_number"]
-        missing = self.stand_ins.find(serials, self.kind)
+        missing = self.placeholders.find(serials, self.kind)
         if not missing.any():
             return serials
         if "action" in columns:  # an install with no serial number could not be tied to its unit
             loose = missing & ~is_true(pc.is_in(columns["action"], pa.array([*FAILURE_ACTIONS, SHIP])))
             cause = "stands for a missing serial number; give each such unit one of its own, or they count as one"
-            rows.blame(pa.array(loose), _heading(rows, "serial_number"), cause)
+            rows.mark_bad(pa.array(loose), _heading(rows, "serial_number"), cause)
         if self.kind.action in FAILURE_ACTIONS and columns.keys() & {"line", "component"}:
             return pc.if_else(missing, None, serials)  # a key for each row would make each line a claim
         dates = pc.coalesce(*(columns[name] for name in ("date", "ship_date", "install_date") if name in columns))
-        return self.stand_ins.own_keys(serials, missing & ~rows.bad, columns["part_number"], dates)
+        return self.placeholders.own_keys(serials, missing & ~rows.bad, columns["part_number"], dates)
 
     def keep(self, table: pa.Table) -> None:
+        """Add these good rows to the delivery, and count their dates towards the data-through date."""
         assert self.kind.stored_as
         records = table.drop_columns(ROW_NUMBER)
         if self.kind.stored_as is EVENTS and table["part_number"].null_count:
@@ -130,13 +152,16 @@ class RecordShaper:
             )
         # These say nothing of how far the records reach, and nor does a cancelled claim.
         table = table.filter(pc.is_null(table["cancelled"])) if "cancelled" in table.column_names else table
-        details = ("log_starts", "build_date", *(["ship_date"] if self.kind.action else []))
+        details = ["log_starts", "build_date"]
+        if self.kind.action:
+            details.append("ship_date")
         if dates := [table[field.name] for field in table.schema if field.type == DATE and field.name not in details]:
             counts = pc.value_counts(pc.max_element_wise(*dates)).to_pylist()
             self.delivery.dates.update({entry["values"]: entry["counts"] for entry in counts})
 
     def finish(self) -> None:
-        if unnamed := self.stand_ins.numbered.total():
+        """Add the notes on placeholder serial numbers and stray dates."""
+        if unnamed := self.placeholders.numbered.total():
             self.delivery.notes.append(
                 f"N/A or the like stands for the serial number in {counted(unnamed, 'row')}. Each counts as a unit of "
                 "its own, which no other record can match."
@@ -145,17 +170,18 @@ class RecordShaper:
             self._note_stray_dates()
 
     def _note_stray_dates(self) -> None:
+        """Add a note if a few rows are dated far before or after all the others, as with a mistyped year."""
         days = sorted(self.delivery.dates)
         counts = np.array([self.delivery.dates[day] for day in days])
         rows_from = np.cumsum(counts[::-1])[::-1]
         usual = first_usual_day(np.array([day_number(day) for day in days]), counts)
-        if usual is not None and (early := counts[: days.index(date_of(usual))].sum()) <= 0.02 * rows_from[0]:
+        if usual is not None and (early := counts[: days.index(date_of(usual))].sum()) <= _FEW_STRAYS * rows_from[0]:
             self.delivery.notes.append(
                 f"Only {counted(early, 'row')} dated before {date_of(usual)}, back to {days[0]}. Check for a "
                 "mistyped year."
             )
         for before, day, rows in zip(days, days[1:], rows_from[1:], strict=False):
-            if 90 < (day - before).days <= FAR_DAYS and rows <= 0.02 * rows_from[0]:
+            if _STRAY_AFTER_DAYS < (day - before).days <= FAR_DAYS and rows <= _FEW_STRAYS * rows_from[0]:
                 self.delivery.notes.append(
                     f"Only {counted(rows, 'row')} dated after {before}, up to {days[-1]}. If that is a typing "
                     "error, it moves the data-through date and makes rates look low: mend it, or give --through."
@@ -164,27 +190,30 @@ class RecordShaper:
 
 
 def _named_parts(parts: pa.Array, actions: pa.Array) -> pa.Array:
-    """A failure or removal whose part is "unknown" or the like has none, and so takes its unit's."""
+    """Blank the part of each failure or removal that says "unknown" or the like, so that it takes its unit's."""
     is_unnamed = pc.is_in(pc.ascii_lower(parts), pa.array(sorted(NO_SERIAL)))
     return pc.if_else(pc.and_not(is_unnamed, pc.is_in(actions, pa.array([SHIP, *INSTALL_ACTIONS]))), None, parts)
 
 
-def _heading(rows: Rows, *columns: str) -> str:
+def _heading(rows: RowBatch, *columns: str) -> str:
+    """Return the heading of the first of these columns that the sheet has, or an empty text."""
     positions = rows.layout.positions
     return next((rows.layout.headings[positions[name]] for name in columns if name in positions), "")
 
 
-def _check_units(rows: Rows, units: pa.Table) -> None:
+def _check_units(rows: RowBatch, units: pa.Table) -> None:
+    """Mark as bad the units with no start date, or whose failed flag and dates contradict each other."""
+
     def heading(*columns: str) -> str:
         return _heading(rows, *columns)
 
     undated = pc.is_null(pc.coalesce(units["ship_date"], units["install_date"]))
     for column in ("ship_date", "install_date"):
-        rows.insist(column, undated)
+        rows.require_readable(column, undated)
     for column in ("failed", "end_date"):
-        rows.insist(column, pc.is_null(units["fail_date"]))
-    rows.blame(undated, heading("ship_date", "install_date"), "is blank, and a unit needs a ship or install date")
+        rows.require_readable(column, pc.is_null(units["fail_date"]))
+    rows.mark_bad(undated, heading("ship_date", "install_date"), "is blank, and a unit needs a ship or install date")
     no_end = pc.is_null(pc.coalesce(units["fail_date"], units["end_date"]))
-    rows.blame(pc.and_(units["failed"], no_end), heading("end_date", "fail_date"), "is blank, but the unit failed")
+    rows.mark_bad(pc.and_(units["failed"], no_end), heading("end_date", "fail_date"), "is blank, but the unit failed")
     denied = pc.and_(pc.invert(units["failed"]), pc.is_valid(units["fail_date"]))
-    rows.blame(denied, heading("failed"), "says no, but the unit has a fail date")
+    rows.mark_bad(denied, heading("failed"), "says no, but the unit has a fail date")

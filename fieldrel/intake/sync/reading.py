@@ -19,7 +19,7 @@ from fieldrel.intake.sync.config import SourceConfig
 from fieldrel.intake.sync.connecting import ZeroFilled, connection_to
 from fieldrel.intake.sync.counting import Counting
 from fieldrel.intake.sync.increments import Increment, find_increment, in_zone, next_mark
-from fieldrel.intake.sync.marks import Mark, Positions
+from fieldrel.intake.sync.marks import Mark, MarkPositions
 from fieldrel.intake.sync.statements import Expression, Statements, column
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
 from fieldrel.records import SHIPMENTS, TEXT
@@ -30,7 +30,7 @@ from fieldrel.warehouse.records.mirror.questions import IncompleteIncrementError
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.wording import listed
 
-ROWS_PER_FETCH = 5_000
+ROWS_PER_FETCH = 5_000  # asked of the server at a time
 # A few days of rows can be mostly bad ones by chance, and refusing them would stop every later sync.
 TOLERATED_IN_AN_INCREMENT = 10
 _FIRST_ROW = 2  # below the headings
@@ -63,7 +63,7 @@ def sync(
         for source in sorted(sources, key=lambda source: source.count):
             own_rules = dataclasses.replace(rules, status_words=functools.partial(known.status_words, source.name))
             with connection_to(source, addresses[source.name]) as connection:
-                readers.append(_Reader(source, connection, rules.dimensions))
+                readers.append(_SourceReader(source, connection, rules.dimensions))
                 sheets.append(readers[-1].read(marks.get(source.name), own_rules))
                 if source.count:
                     named = serials.union(*(each.delivery.undated_serials() for each in sheets if each.delivery))
@@ -79,7 +79,7 @@ def sync(
 
 
 def heading_named(source: SourceConfig, stated: str, headings: list[str]) -> str:
-    """The closest spelling wins."""
+    """Return the source's column whose name is closest to the stated one, or raise if none is like it."""
     for form in (str, str.casefold, normalised):
         if matches := [heading for heading in headings if form(heading) == form(stated)]:
             return matches[0]
@@ -91,7 +91,9 @@ def _rejected(delivery: Delivery) -> list[int]:
     return [number - _FIRST_ROW for table in delivery.rejects() for number in table["row_number"].to_pylist()]
 
 
-class _Reader:
+class _SourceReader:
+    """Reads one source through an open connection, and works out its next mark."""
+
     def __init__(self, source: SourceConfig, connection: sa.Connection, dimensions: Collection[str]) -> None:
         self.source, self.connection, self.sql = source, connection, Statements(source, connection.dialect)
         with self._fetch(self.sql.headings()) as result:
@@ -102,11 +104,12 @@ class _Reader:
         self.layout = find_layout(
             [" ".join(name.split()) for name in self.names], source.name, source.choices, dimensions=dimensions
         )
-        self.values = Positions()
+        self.values = MarkPositions()
         self.increment: Increment | None = None
         self.has_zones = False
 
     def read(self, mark: Mark | None, rules: Rules) -> Checked:
+        """Read and check the source: its counts, its rows since the mark, or all of its rows."""
         source, increment = self.source, None
         if source.count:
             return Counting(source, self.sql, self._fetch, self.layout, self.names).read(rules)
@@ -138,11 +141,15 @@ class _Reader:
         return [checked]
 
     def describe(self, delivery: Delivery, answer: Answer | None) -> None:
-        """Say how much of the source was read, and leave its mark. All rows that are set aside must be known."""
+        """Record on a delivery how much of the source was read, and its next mark.
+
+        All rows that are set aside must be known by then.
+        """
         source, increment, rejected = self.source, self.increment, _rejected(delivery)
         delivery.source, delivery.answer, delivery.stored_as = source.name, answer, KINDS[delivery.kind].stored_as
-        delivery.sync = "increment" if increment else "rolling" if source.rolling else "whole"
+        delivery.sync = "rolling" if source.rolling else "whole"
         if increment:
+            delivery.sync = "increment"
             new_bad_rows = (
                 self.values.count_from(increment.mark.since(source.look_back), rejected) - increment.mark.bad_rows
             )
@@ -155,7 +162,8 @@ class _Reader:
             delivery.notes.append(f"{self.incremental} holds no dates or numbers, so every sync reads all.")
 
     def _check(self, increment: Increment | None, rules: Rules, tolerated: int) -> Checked:
-        source, self.values = self.source, Positions(increment.mark.kind if increment else None)
+        """Fetch the increment, or else all rows, and check them as a sheet."""
+        source, self.values = self.source, MarkPositions(increment.mark.kind if increment else None)
         sheet = Sheet(
             f"source {source.name}",
             source.name,
@@ -165,24 +173,25 @@ class _Reader:
         return check_sheet(sheet, lambda *_: source.choices, dataclasses.replace(rules, tolerated=tolerated))
 
     def _fetch(self, statement: sa.Executable) -> sa.CursorResult[Any]:
+        """Run a statement on the source, and return its rows as a stream."""
         # Always through a cursor, which on PostgreSQL also rules out a second statement.
         options = {"yield_per": ROWS_PER_FETCH, "driver_column_names": True}
         return self.connection.execute(statement, execution_options=options)
 
     def _rows(self, increment: Increment | None, conditions: Iterable[Expression | None]) -> Iterator[Sequence[Any]]:
-        """The headings, then each row at their full width. Unused columns are not fetched, and stay blank."""
+        """Yield the headings, then each row at their full width. Unused columns are not fetched, and stay blank."""
         yield self.names
         if self.layout.problem:
             return
         further = self.layout.own.names.keys()
-        used = sorted({*self.layout.positions.values(), *self.layout.months, *further})
+        used = sorted({*self.layout.positions.values(), *self.layout.months, *self.layout.units.values(), *further})
         texts = {position for name, position in self.layout.positions.items() if name in _FREE_TEXT} | further
         names = [*(self.names[position] for position in used), *filter(None, [self.incremental])]
         selects = (self.sql.select(list(map(column, names)), where) for where in conditions)
         fetched: Iterable[Sequence[Any]] = (row for select in selects for row in self._fetch(select))
         if increment:
             key = [used.index(position) for position in increment.keys.positions]
-            fetched = (row for row in fetched if increment.keys.hold([row[index] for index in key]))
+            fetched = (row for row in fetched if increment.keys.matches([row[index] for index in key]))
         zone = self.source.zone
         serial = self.layout.positions.get("serial_number") if self.source.kind == "shipments" else None
         for row in fetched:

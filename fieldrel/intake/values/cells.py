@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,7 +24,9 @@ from fieldrel.intake.synonyms import (
 )
 from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import EARLIEST, Form, means_no_date, read_date, without_time
-from fieldrel.intake.values.number_text import read_number
+from fieldrel.intake.values.measures import WrongUnitError, cell_phrase, conversion_factor, heading_phrase, scaled
+from fieldrel.intake.values.number_text import read_number, split_unit
+from fieldrel.intake.values.units import UnitOfMeasure
 from fieldrel.records import ACTIONS, COST_COLUMNS, COUNT, DATE, FLAG, NUMBER
 from fieldrel.shipment_plan import plan_text, read_plan
 from fieldrel.wording import listed
@@ -32,31 +34,55 @@ from fieldrel.wording import listed
 _SPACES = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?[eE]\+\d\d$"
 KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
-_MOST = {"hours_per_day": 24, "prior_hours": 500_000, "warranty_months": 1200, "service_life_months": 2400}
-_MOST |= {"report_delay_days": 1500, "install_delay_days": 3000}
-_MOST |= {"quantity": 10**10, "usage_spread": 2, "lead_time_months": 120}
-_CREDITED = ("quantity", "cost", *COST_COLUMNS)
-_ABOVE_ZERO = {"goal_mtbpr_hours", "hours_per_day", "predicted_fit", "sockets", "service_life_months"}
-_ABOVE_ZERO |= {"usage_per_year", "usage_spread", "warranty_usage", "goal_percent_a_year", "lead_time_months"}
+# The largest value of each column. A larger one is a typo or in another unit.
+_MOST = {
+    "hours_per_day": 24,
+    "prior_hours": 500_000,
+    "warranty_months": 1200,
+    "service_life_months": 2400,
+    "lead_time_months": 120,
+    "report_delay_days": 1500,
+    "install_delay_days": 3000,
+    "quantity": 10**10,
+    "usage_spread": 2,
+}
+_MOST_OF_ANY = 10**12  # for every other column
+_CREDITED = ("quantity", "cost", *COST_COLUMNS)  # which may be negative
+_ABOVE_ZERO = {
+    "goal_mtbpr_hours",
+    "goal_percent_a_year",
+    "hours_per_day",
+    "lead_time_months",
+    "predicted_fit",
+    "service_life_months",
+    "sockets",
+    "usage_per_year",
+    "usage_spread",
+    "warranty_usage",
+}
 
 
 @dataclass(frozen=True)
 class Conventions:
-    """How one column writes its values."""
+    """How one column writes its values: its decimal mark, its dates, its unit and its words."""
 
     decimal_comma: bool | None
     actions: Mapping[str, str] = field(default_factory=dict)
     f_means_failed: bool = False  # as in a column of F and S, unlike one of T and F
     dates: DateRules = field(default_factory=DateRules)
     today: dt.date = field(default_factory=dt.date.today)
+    heading: str = ""  # which may name the unit of the numbers
+    units: Mapping[str, Sequence[UnitOfMeasure]] = field(default_factory=dict)  # by column of ages or usage
 
 
 class BadCellError(ValueError):
+    """A cell cannot be read. The message is the cause, worded to follow the cell's text."""
+
     pass
 
 
 def tidy(texts: pa.Array) -> pa.Array:
-    """Trimmed, and null where blank."""
+    """Trim the cells, undo a spreadsheet's quoting and hard spaces, and make the blank ones null."""
     texts = pc.utf8_trim(texts, _SPACES)
     data = texts.buffers()[2]
     content = data.to_pybytes() if data else b""
@@ -76,23 +102,28 @@ def tidy(texts: pa.Array) -> pa.Array:
 
 
 def distinct(texts: pa.Array, column: str) -> list[str]:
+    """Return a column's different texts, without the time of day if they are dates."""
     values = pc.unique(texts).drop_null()
     return (pc.unique(without_time(values)) if COLUMN_TYPES[column] == DATE else values).to_pylist()
 
 
 def holds_any(texts: pa.Array, *marks: bytes) -> bool:
-    """A quick look that can only err towards yes."""
+    """Tell quickly whether any cell may hold one of these marks. It can err only towards yes."""
     data = texts.buffers()[2]
     content = data.to_pybytes() if data else b""
     return any(mark in content for mark in marks)
 
 
 def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tuple[pa.Array, pa.Array | None]:
-    """The values and, if any cell is bad, the cause for each row."""
+    """Read a column's texts, and return its values with, if any cell is bad, the cause for each row."""
     kind = COLUMN_TYPES[column]
     readers: dict[pa.DataType, Callable[[str, str, Conventions], Any]]
     readers = {DATE: _date, NUMBER: _number, COUNT: _number, FLAG: _flag}
-    reader = _word if column in VOCABULARIES else _plan if column == "shipment_plan" else readers.get(kind)
+    reader = readers.get(kind)
+    if column in VOCABULARIES:
+        reader = _word
+    elif column == "shipment_plan":
+        reader = _plan
     if reader is None:
         return texts, _key_problems(texts, column) if column in KEYS else None
 
@@ -113,6 +144,7 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
 
 
 def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
+    """Read a cell as a date, or as None if it is a placeholder. Refuse a date in the future or before 1800."""
     form, date = conventions.dates.read(text)
     if date in conventions.dates.zero_days or means_no_date(text):
         return None
@@ -128,22 +160,26 @@ def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
 
 
 def _number(text: str, column: str, conventions: Conventions) -> float:
-    if column.endswith("_hours") and (clock := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(:[0-5][0-9])?", text)):
-        return int(clock[1]) + int(clock[2]) / 60
-    if column == "goal_percent_a_year":
-        text = text.removesuffix("%").rstrip()
-    if column in ("quantity", "stock_on_hand"):  # 12 PCS
-        text = re.sub(r"(?i)(?<=[\d)-]) ?(ea|each|pcs?|pce|st|stk|units?)\.?$", "", text)
+    """Read a cell as a number in its column's unit, and refuse one outside the column's range."""
+    digits, own_unit = split_unit(text)
+    phrase = cell_phrase(own_unit, heading_phrase(conventions.heading, column))
     if column in _CREDITED:  # as accountants and SAP write it
-        text = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", text)
-    value = read_number(text, bool(conventions.decimal_comma))
+        digits = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", digits)
+    value = read_number(digits, bool(conventions.decimal_comma))
     if value is None and conventions.decimal_comma is None:
-        value = read_number(text, True)
+        value = read_number(digits, True)
+    is_in_hours = column.endswith("_hours") and (phrase.unit is None or phrase.unit.name == "hours")
+    if is_in_hours and (clock := re.fullmatch(r"([0-9]{1,5}):([0-5][0-9])(:[0-5][0-9])?", digits)):
+        value = int(clock[1]) + int(clock[2]) / 60
     if value is None:
         raise BadCellError("is not a number")
+    try:
+        value = scaled(value, conversion_factor(phrase, column, conventions.units.get(column)))
+    except WrongUnitError as error:
+        raise BadCellError(str(error)) from None
     if (value < 0 and column not in _CREDITED) or (value == 0 and column in _ABOVE_ZERO):
         raise BadCellError("must be above zero" if column in _ABOVE_ZERO else "is negative")
-    if abs(value) > (most := _MOST.get(column, 10**12)):
+    if abs(value) > (most := _MOST.get(column, _MOST_OF_ANY)):
         raise BadCellError(f"is more than {most:,}")
     if COLUMN_TYPES[column] == COUNT:
         if not value.is_integer():
@@ -153,6 +189,7 @@ def _number(text: str, column: str, conventions: Conventions) -> float:
 
 
 def _plan(text: str, _column: str, _conventions: Conventions) -> str:
+    """Read a cell as a shipment plan, and return the plan in its stored form."""
     try:
         return plan_text(read_plan(text))
     except ValueError:
@@ -160,6 +197,7 @@ def _plan(text: str, _column: str, _conventions: Conventions) -> str:
 
 
 def _flag(text: str, column: str, conventions: Conventions) -> bool:
+    """Read a cell as yes or no, or in the column `failed` also as a word such as Suspended."""
     word = text.casefold().removesuffix(",0")
     if column == "failed":
         if word in FAILED or (word == "f" and conventions.f_means_failed):
@@ -172,6 +210,7 @@ def _flag(text: str, column: str, conventions: Conventions) -> bool:
 
 
 def _word(text: str, column: str, conventions: Conventions) -> str:
+    """Read a cell as one of its column's fixed words, such as an action."""
     vocabulary = VOCABULARIES[column]
     stated = conventions.actions.get(normalised(text)) if column == "action" else None
     if meaning := stated or vocabulary.get(normalised(text)):
@@ -184,6 +223,7 @@ def _word(text: str, column: str, conventions: Conventions) -> str:
 
 
 def _key_problems(texts: pa.Array, column: str) -> pa.Array | None:
+    """Return the cause for each key that is too long or was rounded by a spreadsheet, or None if all are sound."""
     checks = {f"is longer than {MAX_KEY_LENGTH} characters": pc.greater(pc.utf8_length(texts), MAX_KEY_LENGTH)}
     if holds_any(texts, b"+"):
         rounded = "a spreadsheet has rounded this to a number such as 1.23E+11; export the column as text"

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import pyarrow.compute as pc
 
-from fieldrel.intake.charts.cells import Chart, Line, column_of
-from fieldrel.intake.charts.grids import is_grid, unfold_grid
-from fieldrel.intake.charts.lists import Listing, list_columns, unfold_lists
+from fieldrel.intake.charts.unfolding.cells import Line, UnfoldedChart, column_of
+from fieldrel.intake.charts.unfolding.grids import is_grid, unfold_grid
+from fieldrel.intake.charts.unfolding.lists import CellList, list_columns, unfold_lists
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.values.cells import tidy
@@ -17,13 +17,18 @@ _MOST_CELLS = 3_000_000  # a chart is held whole, and a larger sheet is read as 
 
 
 class ChartReader:
+    """Looks at a sheet to see whether it is a chart, without using up its chunks."""
+
     def __init__(self, sheet: Sheet, chunks: Iterator[Chunk]) -> None:
         self.sheet, self.chunks = sheet, chunks  # which stay whole, however many are looked at
 
     def read(
         self, head: Sequence[list[str]], row: int, headings: list[str], choices: Choices, through: dt.date | None
-    ) -> Chart | Listing | None:
-        """`head` is the first rows, and `row` the number of the headings. A listing is half of a chart."""
+    ) -> UnfoldedChart | CellList | None:
+        """Return the sheet as a chart, or as a list that is half of one, or None if it needs no unfolding.
+
+        `head` is its first rows, and `row` the number of its row of headings.
+        """
         has_serials = any(column_of(name, headings, choices) is not None for name in ("serial_number", "parent_serial"))
         if has_serials or choices.skip or choices.kind not in (None, "nevada"):
             return None
@@ -33,18 +38,21 @@ class ChartReader:
             return None
         if has_grid:
             return unfold_grid(lines, choices, self.sheet.day_zero, through, delimited=self.sheet.delimited)
-        listing = Listing(self.sheet, headings, positions or {}, [line for line in lines if line[0] > row], choices)
+        listing = CellList(self.sheet, headings, positions or {}, [line for line in lines if line[0] > row], choices)
         return unfold_lists(listing, listing, through) if listing.has_sales and listing.has_returns else listing
 
     def _lines(self) -> list[Line]:
+        """Return all of the sheet's filled rows with their numbers, or none if it is too large to be a chart."""
         held, cells = [], 0
         for chunk in self.chunks:
             held.append(chunk)
             if (cells := cells + len(chunk) * len(chunk.columns)) > _MOST_CELLS:
                 break
         self.chunks = itertools.chain(held, self.chunks)
+        if cells > _MOST_CELLS:
+            return []
         width, lines = max(len(chunk.columns) for chunk in held), []
-        for chunk in held if cells <= _MOST_CELLS else ():
+        for chunk in held:
             columns = [pc.fill_null(tidy(column), "").to_pylist() for column in chunk.columns]
             rows = enumerate(zip(*columns, strict=True), chunk.first_row)
             lines += [(number, [*row, *[""] * (width - len(row))]) for number, row in rows if any(row)]

@@ -15,8 +15,8 @@ Subset = tuple[str | None, ...]  # a value for each of the chart's subset names
 
 
 @dataclass(frozen=True)
-class Lots:
-    """Of one part: a row for each ship period and subset, and a column for each period of returns."""
+class ChartCounts:
+    """One part's checked chart: a row for each ship period and subset, and a column for each period of returns."""
 
     ships: Ints
     subsets: Sequence[Subset]
@@ -27,8 +27,8 @@ class Lots:
     cut_short: Bools  # those of them that it stops following partway
 
 
-def monthly_tables(lots: Lots, part: str, names: Sequence[str], through: int) -> tuple[pa.Table, pa.Table]:
-    """The shipments and the returns."""
+def monthly_tables(lots: ChartCounts, part: str, names: Sequence[str], through: int) -> tuple[pa.Table, pa.Table]:
+    """Return a monthly chart as the warehouse's two tables: shipments by month, and returns by cell."""
     columns = {"part_number": pa.repeat(part, len(lots.ships)), "ship_month": _dates(first_days(lots.ships))}
     columns |= {OWN + name: pa.array([each[i] for each in lots.subsets], TEXT) for i, name in enumerate(names)}
     cohorts = pa.table(columns)
@@ -43,4 +43,5 @@ def monthly_tables(lots: Lots, part: str, names: Sequence[str], through: int) ->
 
 
 def _dates(days: Ints, blank: Bools | None = None) -> pa.Array:
+    """Turn day numbers into an array of dates, which is null where `blank` is true."""
     return pa.array(days.astype(np.int32), mask=blank).cast(DATE)

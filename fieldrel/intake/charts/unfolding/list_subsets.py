@@ -16,7 +16,11 @@ def subset_columns(
     *,
     repeats: bool,
 ) -> list[int]:
-    """`lots` and `sizes` are each row's ship period and quantity. If a lot `repeats`, blank subsets are filled in."""
+    """Return the positions of a list's columns, such as revision, that divide a ship period's units.
+
+    `lots` and `sizes` are each row's ship period and quantity. If a lot `repeats` over several rows, its blank subsets
+    are filled in, in place.
+    """
 
     def share_of_several_sizes(columns: list[int]) -> float:
         found: dict[Hashable, set[int]] = defaultdict(set)
@@ -31,8 +35,10 @@ def subset_columns(
         others = sorted(headings.keys() - subsets, key=lambda position: len({row[position] for row in rows}))
         named = [p for p in others if all(re.search(r"[^\W\d_]", row[p]) for row in rows if row[p])]
         subsets += [position for position in named if not share_of_several_sizes([*subsets, position])][:1]
+    if not repeats:
+        return subsets
     # A pivot table names each subset once, beside its quantity.
-    for above, row in itertools.pairwise(range(len(rows) * repeats)):
+    for above, row in itertools.pairwise(range(len(rows))):
         if lots[above] == lots[row] and sizes[row] is None:
             for position in subsets:
                 rows[row][position] = rows[row][position] or rows[above][position]

@@ -8,24 +8,31 @@ import numpy as np
 
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import date_of, first_days, month_key, month_of
-from fieldrel.intake.layouts.questions import ChartError
-from fieldrel.intake.rows.charts.ageing import Ageing, exposure
-from fieldrel.intake.rows.charts.frame import WEEKS, Frame
-from fieldrel.intake.rows.charts.lots import Lots, Subset
+from fieldrel.intake.charts.periods.frame import WEEKS, ChartFrame
+from fieldrel.intake.charts.shaping.age_trend import AgeTrend, exposure
+from fieldrel.intake.charts.shaping.lots import ChartCounts, Subset
+from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.wording import counted
 
 _FEW_DUE = 3  # none of these comes by chance once in twenty times
-_HALF_A_WEEK = 4
+_HALF_A_WEEK = 4  # days by which a week's shipments move when their service starts at its end
 _Piece = tuple[int, int, int]  # a month, and the start and stop of some days in it
 
 
 class _Rounder:
-    """What rounding takes from a month or an age is owed to it, so that single returns do not all land alike."""
+    """Divides whole counts by weights, and carries each rounding error forward.
+
+    What rounding takes from a month or an age is owed to it, so that single returns do not all land alike.
+    """
 
     def __init__(self) -> None:
         self.owed: dict[Hashable, float] = defaultdict(float)
 
     def shares(self, count: int, weights: Sequence[float], margins: Sequence[Sequence[Hashable]]) -> list[int]:
+        """Divide a count into whole shares by these weights, favouring the margins that are owed most.
+
+        A share's margins are the totals that it adds to, such as its month and its age.
+        """
         total = sum(weights)
         exact = [count * weight / total for weight in weights]
         shares = [int(each) for each in exact]
@@ -43,12 +50,14 @@ class _Rounder:
 
 
 def _pieces(start: int, stop: int) -> list[_Piece]:
+    """Cut a stretch of days at the ends of months, and return each piece's month, start and stop."""
     months = range(month_of(start), month_of(stop - 1) + 1)
     edges = [start, *first_days(months[1:]).tolist(), stop]
     return [(month, *days) for month, days in zip(months, itertools.pairwise(edges), strict=True)]
 
 
-def spreading_note(frame: Frame, through: int) -> str:
+def spreading_note(frame: ChartFrame, through: int) -> str:
+    """Return the note that tells the user how a weekly or quarterly chart was spread over months."""
     ships, returns = frame.ships, frame.returns
     edges = (
         f"is by {ships.noun}" if ships == returns else f"has shipments by {ships.noun} and returns by {returns.noun}"
@@ -59,18 +68,20 @@ def spreading_note(frame: Frame, through: int) -> str:
         if longest.months > 1
         else "The counts of a week that lies in two months are therefore estimates in each."
     )
-    return (
+    note = (
         f"It {edges}, up to {date_of(through)}, and is stored by month with the same totals: shipments are spread "
         f"evenly over their days, and returns by the time in service and its trend with age. {detail}"
-        + f" Each ship {ships.noun} counts as {ships.months} rows."
-        * (ships.months > 1)
     )
+    return f"{note} Each ship {ships.noun} counts as {ships.months} rows." if ships.months > 1 else note
 
 
-class Spreader:
-    """Of one part. `through` is the chart's last day, which may cut its last period short."""
+class MonthSpreader:
+    """Turns one part's chart by weeks, quarters or years into one by months.
 
-    def __init__(self, lots: Lots, frame: Frame, through: int) -> None:
+    `through` is the chart's last day, which may cut its last period short.
+    """
+
+    def __init__(self, lots: ChartCounts, frame: ChartFrame, through: int) -> None:
         self.lots, self.frame, self.notes = lots, frame, list[str]()
         self.firsts = frame.returns.first_days(lots.periods)
         self.lasts = frame.returns.first_days(lots.periods + 1)
@@ -83,16 +94,20 @@ class Spreader:
         self._start_late_if_idle_at_first()
         self.rounder = _Rounder()
 
-    def _ageing(self) -> Ageing:
+    def _age_trend(self) -> AgeTrend:
+        """Return the chart's returns by age, with the ship days as they now stand."""
         lots = self.lots
-        return Ageing(lots.shipped, self.ship_days, (self.firsts, self.lasts), self.ages, lots.returns, lots.known)
+        return AgeTrend(lots.shipped, self.ship_days, (self.firsts, self.lasts), self.ages, lots.returns, lots.known)
 
     def _start_late_if_idle_at_first(self) -> None:
-        """Such a chart starts the clock at the end of the ship period. Zeros before that would read as wear-out."""
+        """Move each lot's start of service to its period's end, if no period has returns of its own shipments.
+
+        Such a chart starts the clock then. Zeros before that would read as wear-out.
+        """
         grain, (starts, stops) = self.frame.ships, self.ship_days
         if grain != self.frame.returns or self.lots.returns[self.ages == 0].any():
             return
-        if self._ageing().due_in_the_ship_period() < _FEW_DUE:
+        if self._age_trend().due_in_the_ship_period() < _FEW_DUE:
             return
         # On one day, weeks would fall four or five to a month.
         is_weekly = grain.months == WEEKS
@@ -102,11 +117,12 @@ class Spreader:
             + ("." if is_weekly else ", and they count as shipped in its last month.")
         )
 
-    def by_month(self) -> Lots:
+    def by_month(self) -> ChartCounts:
+        """Return the chart by ship month and calendar month, with the same totals."""
         shipped: Counter[tuple[int, Subset]] = Counter()
         returns: Counter[tuple[tuple[int, Subset], int]] = Counter()
         deliveries: dict[int, list[int]] = defaultdict(list)
-        hazards, periods = self._ageing().hazards(), list(map(_pieces, self.firsts.tolist(), self.lasts.tolist()))
+        hazards, periods = self._age_trend().hazards(), list(map(_pieces, self.firsts.tolist(), self.lasts.tolist()))
         # In the chart's own order of rows, the same counts would be rounded in different ways.
         for lot in sorted(range(len(self.starts)), key=lambda lot: (self.starts[lot], repr(self.lots.subsets[lot]))):
             subset, units = self.lots.subsets[lot], self._units(lot)
@@ -128,9 +144,10 @@ class Spreader:
         if lost := int(counts[~known | cut_short].sum()):
             self.notes.append(f"Not counted, as the chart covers only part of their month: {counted(lost, 'return')}.")
         ships, sizes = np.array([ship for ship, _ in rows]), np.array(list(shipped.values()))
-        return Lots(ships, [subset for _, subset in rows], sizes, months, counts, known, cut_short)
+        return ChartCounts(ships, [subset for _, subset in rows], sizes, months, counts, known, cut_short)
 
     def _units(self, lot: int) -> dict[_Piece, int]:
+        """Divide one lot's units among the months of its ship period, by their days."""
         pieces = _pieces(int(self.ship_days[0][lot]), int(self.ship_days[1][lot]))
         days, margins = [stop - start for _, start, stop in pieces], [[("units", month)] for month, *_ in pieces]
         return dict(zip(pieces, self.rounder.shares(int(self.lots.shipped[lot]), days, margins), strict=True))
@@ -138,7 +155,10 @@ class Spreader:
     def _returns(
         self, count: int, units: dict[_Piece, int], period: list[_Piece], hazard: tuple[float, float], subset: Subset
     ) -> Counter[tuple[int, int]]:
-        """By ship month and month of return. They are taken off `units`, so that none comes back twice."""
+        """Divide one cell's returns among pairs of ship month and month of return.
+
+        They are taken off `units`, so that no unit comes back twice.
+        """
         cells = [(ship, month) for ship in units for month in period if month[2] > ship[1]]
         days = np.array([(*ship[1:], *month[1:]) for ship, month in cells]).T
         # Never quite zero, as the units of the likelier months may all be back.
@@ -148,7 +168,7 @@ class Spreader:
         while count:
             weights = [units[ship] * risk for (ship, _), risk in zip(cells, risks, strict=True)]
             if not any(weights):
-                raise ChartError(
+                raise UnclearSheetError(
                     f"by {month_key(period[-1][0])} more units are back than an even pace of shipments would have "
                     "sent out. Save a copy with the quantities shipped in each month."
                 )
@@ -160,14 +180,15 @@ class Spreader:
         return placed
 
     def _cover(self, ship: int, lots: Ints, months: Ints) -> tuple[Bools, Bools]:
-        """The months of returns that a ship month's lots speak of, and those that some stop following."""
+        """Tell which months of returns one ship month's lots cover, and in which some of them stop being followed."""
         lots = lots[self.is_begun[lots]]
         known = self.lots.known[lots]
         if not len(lots) or not known.any(axis=1).all():
             return np.zeros(len(months), dtype=bool), np.zeros(len(months), dtype=bool)
         since, until = self.firsts[known.argmax(axis=1)], np.where(known, self.lasts, self.firsts[0]).max(axis=1)
         # A chart may have no column for its first week of shipments.
-        is_late = since > self.starts[lots] + 7 * (self.frame.returns.months == WEEKS)
+        grace_days = 7 if self.frame.returns.months == WEEKS else 0
+        is_late = since > self.starts[lots] + grace_days
         seen_from = since[is_late].max(initial=first_days(ship))
         starts, stops = first_days(months), np.minimum(first_days(months + 1), self.end)
         is_seen = ((starts >= seen_from) | ((months == ship) & (stops > seen_from))) & (starts < until.max())

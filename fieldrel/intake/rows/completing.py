@@ -1,4 +1,4 @@
-"""Makes each row stand by itself: fills a pivot table's blanks, and gives each serial number of a list a row."""
+"""Makes each row stand by itself: joins numbers to their units, fills a pivot's blanks, and splits lists of serials."""
 
 import re
 
@@ -8,15 +8,20 @@ import pyarrow.compute as pc
 
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.rows.rows import SUBTOTAL, TOTAL, is_true
+from fieldrel.intake.rows.rows import SUBTOTAL, TOTAL
+from fieldrel.intake.synonyms import NO_VALUE
 from fieldrel.intake.values.cells import holds_any
+from fieldrel.ledger.arrow import is_true
+from fieldrel.own_columns import with_column
 from fieldrel.records import TEXT
 from fieldrel.wording import counted, listed
 
 _STARTS = ("ship_date", "install_date")
 
 
-class Unfolder:
+class RowCompleter:
+    """Completes the rows of one sheet, a table at a time and in order."""
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.key = layout.positions.get("serial_number", layout.positions.get("ship_month"))
@@ -26,7 +31,11 @@ class Unfolder:
         self.above: dict[int, str | None] | None = None  # by position, the last label of each pivot column
         self.lists = self.listed = 0
 
-    def unfold(self, table: pa.Table) -> pa.Table:
+    def complete(self, table: pa.Table) -> pa.Table:
+        """Return the table with its units joined, its pivot labels filled down, and a row for each serial number."""
+        for number, unit in self.layout.units.items():
+            if unit not in self.layout.currencies.values():  # a currency is only checked, and changes no number
+                table = with_column(table, str(number), _with_units(table[number], table[unit]))
         if self.key is None:
             return table
         if self.above is None:
@@ -36,6 +45,7 @@ class Unfolder:
         return self._split_lists(table, self.key) if self.has_lists else table
 
     def notes(self) -> list[str]:
+        """Return the notes that say which blanks were filled and which lists were split."""
         names = listed(f"'{self.layout.headings[position]}'" for position in self.above or ())
         notes = [f"Blanks under {names} are read as the value above, as in a pivot table."] if names else []
         if self.lists:
@@ -43,6 +53,7 @@ class Unfolder:
         return notes
 
     def _filled_down(self, table: pa.Table, key: int, above: dict[int, str | None]) -> pa.Table:
+        """Fill the blank labels of each record from above, carrying the last labels over to the next table."""
         is_total = np.any([is_true(_is_total(table[position])) for position in (*above, key)], axis=0)
         is_record = pa.array(is_true(pc.is_valid(table[key])) & ~is_total)
         for position, label in above.items():
@@ -50,14 +61,16 @@ class Unfolder:
             labels = pc.if_else(pa.array(is_total), None, cells)
             filled = pc.fill_null_forward(pa.concat_arrays([pa.array([label], TEXT), labels]))[1:]
             above[position] = filled[-1].as_py()
-            table = _with(table, position, pc.if_else(is_record, filled, cells))
+            table = with_column(table, str(position), pc.if_else(is_record, filled, cells))
         return table
 
     def _pivot_columns(self, table: pa.Table, key: int) -> list[int]:
-        """A pivot's labels stand left of the key, and name each group once, at its top."""
+        """Return the positions of a pivot table's labels, which stand left of the key and name each group once."""
         positions = self.layout.positions
         starts = [name for name in _STARTS if name in positions]
-        needed = {positions[name] for name in ("part_number", *starts[: len(starts) == 1]) if name in positions}
+        needed = {positions["part_number"]} if "part_number" in positions else set()
+        if len(starts) == 1:  # of two start dates, either may well be blank
+            needed.add(positions[starts[0]])
         labels = needed | {position for name, position in positions.items() if COLUMN_TYPES[name] == TEXT}
         labels |= self.layout.own.names.keys()
         found, outer = [], np.zeros(len(table), dtype=bool)
@@ -78,6 +91,7 @@ class Unfolder:
         return [position for position in found if position in labels] if needed.intersection(found) else []
 
     def _split_lists(self, table: pa.Table, key: int) -> pa.Table:
+        """Give each serial number in a cell that lists several a row of its own."""
         cells = table[key].combine_chunks()
         quantity = self.layout.quantity
         if not holds_any(cells, b",", b";", b"\n", b"\r", b"|", *([b" ", b"/"] if quantity is not None else [])):
@@ -90,13 +104,23 @@ class Unfolder:
                 counts[row] = "1" if counts[row] == str(len(pieces)) else counts[row]
                 self.lists, self.listed = self.lists + 1, self.listed + len(pieces)
         if quantity is not None:
-            table = _with(table, quantity, pa.array(counts, TEXT))
+            table = with_column(table, str(quantity), pa.array(counts, TEXT))
         lists = pa.array(serials, pa.list_(TEXT))
-        return _with(table.take(pc.list_parent_indices(lists)), key, lists.flatten())
+        return with_column(table.take(pc.list_parent_indices(lists)), str(key), lists.flatten())
+
+
+def _with_units(numbers: pa.ChunkedArray, units: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Write each row's unit after its number, unless the cell has a unit there already or holds no number."""
+    units = pc.if_else(pc.is_in(pc.utf8_lower(units), pa.array(sorted(NO_VALUE))), None, units)
+    with_unit = pc.binary_join_element_wise(numbers, units, " ")
+    return pc.coalesce(pc.if_else(pc.match_substring_regex(numbers, r"\d[)-]?$"), with_unit, numbers), numbers)
 
 
 def _serials_in(text: str, count: str | None) -> list[str] | None:
-    """A comma or a space can also be part of one serial number, so the pieces must look alike."""
+    """Split a cell into the serial numbers that it lists, or return None if it is one.
+
+    A comma or a space can also be part of one serial number, so the pieces must look alike or match the row's quantity.
+    """
     if re.fullmatch(r"\d{1,3}(,\d{3})+", text) and count != str(text.count(",") + 1):
         return None
     for separators in (r"\s*[,;|\r\n][\s,;|]*", r"[\s/]+"):
@@ -109,8 +133,5 @@ def _serials_in(text: str, count: str | None) -> list[str] | None:
 
 
 def _is_total(cells: pa.Array) -> pa.Array:
+    """Tell for each cell whether it is the label of a total or a subtotal."""
     return pc.match_substring_regex(cells, f"{TOTAL}|{SUBTOTAL}")
-
-
-def _with(table: pa.Table, position: int, cells: pa.Array) -> pa.Table:
-    return table.set_column(position, str(position), cells)

@@ -1,4 +1,4 @@
-"""A Nevada chart: one row per ship period, and one column of returns per calendar period."""
+"""Turns a chart with a row for each ship period and a column for each calendar period into monthly records."""
 
 import dataclasses
 import datetime as dt
@@ -11,43 +11,31 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import date_of, day_number
+from fieldrel.intake.charts.periods.frame import FIRST, LAST, MONTH, NAME_THE_PERIODS, STANDS_FOR, ChartFrame
+from fieldrel.intake.charts.shaping import counts as chart_counts
+from fieldrel.intake.charts.shaping import subsets as chart_subsets
+from fieldrel.intake.charts.shaping.lots import ChartCounts, Subset, monthly_tables
+from fieldrel.intake.charts.shaping.spreading import MonthSpreader, spreading_note
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.layout import Layout
-from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.layouts.questions import UnclearSheetError
 from fieldrel.intake.limits import MAX_KEY_LENGTH
-from fieldrel.intake.rows.charts import counts as chart_counts
-from fieldrel.intake.rows.charts import subsets as chart_subsets
-from fieldrel.intake.rows.charts.counts import NAME_THE_PERIODS
-from fieldrel.intake.rows.charts.frame import FIRST, LAST, MONTH, STANDS_FOR, Frame
-from fieldrel.intake.rows.charts.lots import Lots, Subset, monthly_tables
-from fieldrel.intake.rows.charts.spreading import Spreader, spreading_note
-from fieldrel.intake.rows.rows import Rows
+from fieldrel.intake.rows.counts import LATEST_PLAN
+from fieldrel.intake.rows.rows import RowBatch
 from fieldrel.intake.rows.shaping import parse_columns
 from fieldrel.intake.values.date_evidence import DateRules
-from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.ledger.arrow import day_numbers
 from fieldrel.records import MONTHLY_RETURNS, MONTHLY_SHIPMENTS
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted, listed
 
-__all__ = ["STANDS_FOR", "NevadaShaper", "order_from_headings"]
-
 _LABEL = "label "
 _Divided = dict[int, dict[Subset, list[int]]]  # the rows of one part, by ship period and subset
 
 
-def order_from_headings(headings: Mapping[int, str]) -> Form | None:
-    """01/02/2024 beside 01/03/2024 is day-first: otherwise both would be the same month."""
-    readings = [read_date(text).dates for text in headings.values()]
-    fits = [
-        order
-        for order in (Form.DAY_FIRST, Form.MONTH_FIRST)
-        if len({dates[order].replace(day=1) for dates in readings if order in dates}) == len(headings)
-    ]
-    return fits[0] if len(fits) == 1 else None
-
-
 class NevadaShaper:
+    """Collects the rows of one chart, checks them as a whole, and adds its monthly records to a delivery."""
+
     layout: Layout  # as the rows have it
 
     def __init__(
@@ -65,26 +53,27 @@ class NevadaShaper:
         self.is_cumulative, self.is_answered, self.has_through = is_cumulative, is_answered, bool(through)
         self.today = day_number(dt.date.today())
         self.through = day_number(through) if through else self.today
-        self.frame, self.periods = Frame(), dict[int, int]()
+        self.frame, self.periods = ChartFrame(), dict[int, int]()
         self.tables: list[pa.Table] = []
 
     def _periods(self) -> dict[int, int]:
-        """By position."""
+        """Return the calendar period of each column of returns, by the column's position."""
         grain, periods = self.frame.returns, dict[int, int]()
         for position, text in self.headings.items():
             if not (date := self.dates.read(text)[1]):
-                raise ChartError(f"the heading '{text}' is not a month.")
+                raise UnclearSheetError(f"the heading '{text}' is not a month.")
             if (period := grain.period_of(day_number(date))) in periods.values():
-                raise ChartError(
+                raise UnclearSheetError(
                     f"the heading '{text}' is a second column for {grain.name(period)}. {NAME_THE_PERIODS}"
                 )
             periods[position] = period
         return periods
 
-    def parse(self, rows: Rows) -> pa.Table:
-        self.layout, self.frame = rows.layout, Frame.of(rows.table)
+    def parse(self, rows: RowBatch) -> pa.Table:
+        """Read a batch of the chart's rows, and mark those with impossible returns as bad."""
+        self.layout, self.frame = rows.layout, ChartFrame.of(rows.table)
         self.periods, grain = self._periods(), self.frame.returns
-        rows.conventions = dataclasses.replace(rows.conventions, today=dt.date(2099, 1, 1))  # plans are not bad rows
+        rows.conventions = dataclasses.replace(rows.conventions, today=LATEST_PLAN)  # plans are not bad rows
         columns = parse_columns(rows, KINDS["nevada"], self.part)
         ships = self.frame.ships.periods_of(np.maximum(day_numbers(columns.pop("ship_month")), -100_000))
         columns["ship"], starts = pa.array(ships), self.frame.ships.first_days(ships)
@@ -93,14 +82,14 @@ class NevadaShaper:
             columns[str(period)] = rows.parse("returns", position)
             returns = pc.fill_null(columns[str(period)], 0).to_numpy()
             heading, is_early = rows.layout.headings[position], grain.last_day(period) < starts
-            rows.blame(
+            rows.mark_bad(
                 pa.array((returns > 0) & is_early), heading, f"has returns before the ship {self.frame.ships.noun}"
             )
             if grain.first_days(period) > self.today:
-                rows.blame(pa.array(returns > 0), heading, "has returns in the future")
+                rows.mark_bad(pa.array(returns > 0), heading, "has returns in the future")
             total = np.maximum(total, returns) if self.is_cumulative else total + returns
         shipped = rows.layout.headings[rows.layout.positions["shipped"]]
-        rows.blame(pc.less(columns["shipped"], pa.array(total)), shipped, "is less than the row's returns")
+        rows.mark_bad(pc.less(columns["shipped"], pa.array(total)), shipped, "is less than the row's returns")
         for name, usual in ((FIRST, None), (LAST, None), (STANDS_FOR, 1)):
             is_given = name in rows.table.column_names
             columns[name] = rows.table[name] if is_given else pa.repeat(pa.scalar(usual, pa.int64()), len(total))
@@ -109,17 +98,20 @@ class NevadaShaper:
         return pa.table(columns)
 
     def _label_positions(self) -> list[int]:
+        """Return the positions of the further columns, which may divide a ship period into subsets."""
         used = {*self.layout.positions.values(), *self.periods}
         return [position for position, heading in enumerate(self.layout.headings) if heading and position not in used]
 
     def keep(self, table: pa.Table) -> None:
+        """Hold these good rows until the whole chart has been read."""
         self.tables.append(table)
 
     def finish(self) -> None:
+        """Check the whole chart, spread it over months if it has other periods, and store each part's counts."""
         if not sum(map(len, self.tables)):
             return
         chart, grain = pa.concat_tables(self.tables), self.frame.returns
-        periods, counts, observed = self._cells(chart)
+        periods, counts, observed = self._with_omitted_periods(chart, *self._cells(chart))
         through = min(grain.last_day(int(periods[-1])), self.through)
         # An earlier date hides the later periods, as it does months, and shortens none.
         last_day = through if through >= grain.first_days(periods[-1]) else grain.last_day(int(periods[-1]))
@@ -134,7 +126,7 @@ class NevadaShaper:
                 notes.append(f"{part} is left out, since the chart covers no returns of its shipments.")
                 continue
             if not self.frame.is_monthly:
-                spreader = Spreader(lots, self.frame, last_day)
+                spreader = MonthSpreader(lots, self.frame, last_day)
                 lots = spreader.by_month()
                 notes += [spreading_note(self.frame, last_day), *spreader.notes]
             planned += self._store(part, lots, size, through)
@@ -146,8 +138,11 @@ class NevadaShaper:
             )
         self.delivery.notes += dict.fromkeys(notes)
 
-    def _store(self, part: str, lots: Lots, rows: int, through: int) -> int:
-        """Of so many of the sheet's rows. Returns the units that are planned."""
+    def _store(self, part: str, lots: ChartCounts, rows: int, through: int) -> int:
+        """Add one part's monthly counts to the delivery, and return how many of its units are only planned.
+
+        `rows` is the number of the sheet's rows behind them, for the import's account.
+        """
         shipments, returns = monthly_tables(lots, part, list(self.layout.own.names.values()), through)
         self.delivery.add(MONTHLY_SHIPMENTS, shipments)
         self.delivery.add(MONTHLY_RETURNS, returns)
@@ -156,34 +151,100 @@ class NevadaShaper:
         return int(lots.shipped[lots.ships > lots.periods[lots.known.any(axis=0)].max(initial=0)].sum())
 
     def _cells(self, chart: pa.Table) -> tuple[Ints, Floats, Bools]:
-        """The periods that have been, each one's own returns, and which cells the chart speaks of."""
+        """Return the periods that have begun, each row's own returns in each, and which cells the chart covers."""
         grain, periods = self.frame.returns, np.array(sorted(self.periods.values()))
         counts = np.column_stack([chart[str(period)].to_numpy().astype(float) for period in periods])
-        ships = grain.periods_of(self.frame.ships.first_days(chart["ship"].to_numpy()))
-        ages = periods - ships[:, None]
-        first, last = (pc.fill_null(chart[name], periods[end]).to_numpy() for name, end in ((FIRST, 0), (LAST, -1)))
-        observed = (ages >= 0) & (periods >= first[:, None]) & (periods <= last[:, None])
+        ages, observed = self._ages(chart, periods), self._observed(chart, periods)
         if grain == MONTH:
             chart_counts.check_is_monthly(counts, periods, is_answered=self.is_answered)
-        if not self.frame.is_monthly and len(gaps := periods[:-1][np.diff(periods) > 1]):
-            raise ChartError(f"it has no column for {grain.name(int(gaps[0]) + 1)}. Save a copy that has one.")
         kept = periods <= max(self._last_period(chart, counts, periods, ages, observed), periods[0])
         observed &= grain.first_days(periods) <= self.today
         periods, counts, ages, observed = periods[kept], counts[:, kept], ages[:, kept], observed[:, kept]
-        if not chart_counts.is_cumulative(counts, ages, is_titled_so=self.is_cumulative, is_answered=self.is_answered):
+        # The blanks at omitted ages are no falls, or they would hide running totals.
+        is_omitted = np.isin(ages, self.frame.omitted_ages)
+        written = chart_counts.carried_over(counts, is_omitted)
+        if not chart_counts.is_cumulative(written, ages, is_titled_so=self.is_cumulative, is_answered=self.is_answered):
             if not self.is_answered:
-                self.delivery.notes += chart_counts.doubts_of_running_totals(counts, observed & (ages > 0))
+                self.delivery.notes += chart_counts.doubts_of_running_totals(
+                    counts, observed & (ages > 0) & ~is_omitted
+                )
             return periods, counts, observed
         self.delivery.notes.append("Its counts are read as running totals, since it is called cumulative.")
         counts = chart_counts.monthly(counts)
         end = self._last_period(chart, counts, periods, ages, observed)  # totals that are carried on
         # An older row's first total is not of one period.
-        observed &= (periods <= end) & ((periods > first[:, None]) | (first <= ships + 1)[:, None])
+        first = pc.fill_null(chart[FIRST], periods[0]).to_numpy()[:, None]
+        observed &= (periods <= end) & ((periods > first) | (ages <= 1))
         kept = periods <= max(end, periods[0])
         return periods[kept], counts[:, kept], observed[:, kept]
 
+    def _ages(self, chart: pa.Table, periods: Ints) -> Ints:
+        """Return each row's age in each of these periods, where 0 is the period in which its shipments begin."""
+        ships = self.frame.returns.periods_of(self.frame.ships.first_days(chart["ship"].to_numpy()))
+        return periods - ships[:, None]
+
+    def _observed(self, chart: pa.Table, periods: Ints) -> Bools:
+        """Tell for each row and each of these periods whether the chart covers that cell."""
+        first = pc.fill_null(chart[FIRST], periods[0]).to_numpy()[:, None]
+        last = pc.fill_null(chart[LAST], periods[-1]).to_numpy()[:, None]
+        return (self._ages(chart, periods) >= 0) & (periods >= first) & (periods <= last)
+
+    def _with_omitted_periods(
+        self, chart: pa.Table, periods: Ints, counts: Floats, observed: Bools
+    ) -> tuple[Ints, Floats, Bools]:
+        """Add a column of zeros for each calendar period that lies between the chart's columns, as a pivot omits them.
+
+        Where many returns were due in such a period, the column was more likely lost, and the user is asked.
+        """
+        grain, every = self.frame.returns, np.arange(periods[0], periods[-1] + 1)
+        is_given = np.isin(every, periods)
+        all_counts, all_observed = np.zeros((len(chart), len(every))), self._observed(chart, every)
+        all_counts[:, is_given], all_observed[:, is_given] = counts, observed
+        omitted = every[~is_given & all_observed.any(axis=0)].tolist()
+        ages = self._ages(chart, every)
+        for period in omitted:
+            due = _returns_due(chart, all_counts, ages, all_observed & is_given, all_observed & (every == period))
+            after = int(np.searchsorted(periods, period))  # no other row may have been seen at the same ages
+            due = max(due, np.nansum(counts[:, after - 1 : after + 1], axis=0).min())
+            if due >= chart_counts.MANY_DUE and not self.is_answered:
+                raise UnclearSheetError(
+                    f"it has no column for {grain.name(period)}, in which about {due:,.0f} returns were due. Save a "
+                    "copy that has one. Give --kind nevada if there were none.",
+                    "kind",
+                )
+        if omitted:
+            names = listed(map(grain.name, omitted), most=6)
+            self.delivery.notes.append(f"It has no column for {names}, which is read as no returns then.")
+        if omitted or self.frame.omitted_ages:
+            self._check_no_row_is_omitted(chart, np.nansum(counts, axis=1), np.asarray(observed.any(axis=1)))
+        return every, all_counts, all_observed
+
+    def _check_no_row_is_omitted(self, chart: pa.Table, returns: Floats, is_followed: Bools) -> None:
+        """Ask about a ship period with no row, in a pivot table that may have left it out for having no returns.
+
+        Its units would be missing from the time in service. That is likely only where rows have few returns each.
+        """
+        grain, ships, parts = self.frame.ships, chart["ship"].to_numpy(), np.array(chart["part_number"].to_pylist())
+        if not returns[is_followed].all():  # it shows rows without returns, so it leaves none out
+            return
+        for part in dict.fromkeys(parts[is_followed]):
+            own = (parts == part) & is_followed
+            if not len(absent := np.setdiff1d(np.arange(ships[own].min(), ships[own].max()), ships[own])):
+                continue
+            names = listed(map(grain.name, absent.tolist()), most=6)
+            if np.median(returns[own]) < chart_counts.MANY_DUE and not self.is_answered:
+                raise UnclearSheetError(
+                    f"{part} has no row for {names}. If that is because none of those units came back, add the row "
+                    "with its quantity, or the rate will look too high. Give --kind nevada if none were shipped.",
+                    "kind",
+                )
+            self.delivery.notes.append(f"{part} has no row for {names}, which is read as no shipments then.")
+
     def _last_period(self, chart: pa.Table, counts: Floats, periods: Ints, ages: Ints, observed: Bools) -> int:
-        """Columns at the end that are blank, or zero where many returns were due, are still to come."""
+        """Return the last period that the chart really covers.
+
+        Columns at the end that are blank, or zero where many returns were due, are still to come.
+        """
         grain, filled = self.frame.returns, periods[~np.isnan(counts).all(axis=0)]
         last = min(int(max(filled if len(filled) else periods)), grain.period_of(self.today))
         if last < periods[-1]:
@@ -193,11 +254,7 @@ class NevadaShaper:
         if vouched >= last:
             return last
         seen, quiet = observed & (periods <= busy), observed & (periods > vouched) & (periods <= last)
-        shipped, parts = chart["shipped"].to_numpy(), np.array(chart["part_number"].to_pylist())
-        due = sum(
-            chart_counts.returns_due(counts[own], ages[own], shipped[own], seen[own], quiet[own])
-            for own in (parts == part for part in set(parts))
-        )
+        due = _returns_due(chart, counts, ages, seen, quiet)
         zeros, plural = f"The columns after {grain.name(vouched)} show no returns at all", f"{grain.noun}s"
         if due >= chart_counts.MANY_DUE:
             self.delivery.notes.append(
@@ -212,7 +269,10 @@ class NevadaShaper:
         return last
 
     def _divided(self, chart: pa.Table) -> dict[str, _Divided]:
-        """By part. A ship period may have several rows only if columns divide its units among them."""
+        """Return the numbers of the chart's rows, grouped by part, ship period and subset.
+
+        A ship period may have several rows only if further columns divide its units among them.
+        """
         groups: dict[tuple[str, int], list[int]] = defaultdict(list)
         for row, key in enumerate(zip(chart["part_number"].to_pylist(), chart["ship"].to_pylist(), strict=True)):
             groups[key].append(row)
@@ -222,7 +282,7 @@ class NevadaShaper:
         dividing = chart_subsets.dividing_columns([*several.values()], labels, chart["shipped"].to_pylist(), layout)
         for (part, ship), rows in several.items():
             if not chart_subsets.are_told_apart(rows, labels, dividing):
-                raise ChartError(
+                raise UnclearSheetError(
                     f"{part} has {len(rows)} rows for ship {grain.noun} {grain.key(ship)}. Add them up into one row, "
                     "or give each its own part number."
                 )
@@ -238,12 +298,22 @@ class NevadaShaper:
         return parts
 
 
-def _lots(divided: _Divided, shipped: Ints, periods: Ints, counts: Floats, observed: Bools) -> Lots:
+def _returns_due(chart: pa.Table, counts: Floats, ages: Ints, seen: Bools, asked: Bools) -> float:
+    """Return the returns expected in the `asked` cells, at each part's own rates by age in the `seen` cells."""
+    shipped, parts = chart["shipped"].to_numpy(), np.array(chart["part_number"].to_pylist())
+    return sum(
+        chart_counts.returns_due(counts[own], ages[own], shipped[own], seen[own], asked[own])
+        for own in (parts == part for part in set(parts))
+    )
+
+
+def _lots(divided: _Divided, shipped: Ints, periods: Ints, counts: Floats, observed: Bools) -> ChartCounts:
+    """Add up one part's rows into a row of counts for each ship period and subset."""
     lots = [(ship, subset, rows) for ship, subsets in divided.items() for subset, rows in subsets.items()]
     # The subsets of a ship period are followed alike, so that they add up to the whole.
     seen = {ship: observed[np.concatenate([*subsets.values()])].all(axis=0) for ship, subsets in divided.items()}
     known = np.array([seen[ship] for ship, _, _ in lots])
-    return Lots(
+    return ChartCounts(
         ships=np.array([ship for ship, _, _ in lots]),
         subsets=[subset for _, subset, _ in lots],
         shipped=np.array([shipped[rows].sum() for _, _, rows in lots]),

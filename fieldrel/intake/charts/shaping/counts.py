@@ -1,21 +1,24 @@
-"""What a chart's counts show of their own meaning. They are arrays of rows by periods, with NaN for a blank."""
+"""Checks of what a chart's counts mean, such as running totals. Counts are rows by periods, with NaN for a blank."""
 
 import math
 
 import numpy as np
 
 from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.intake.layouts.questions import ChartError
+from fieldrel.intake.charts.periods.frame import NAME_THE_PERIODS
+from fieldrel.intake.layouts.questions import UnclearSheetError
 
-NAME_THE_PERIODS = "Save a copy with one column for each period, and the periods named such as 2024-Q1 or 2024-W05."
 MANY_DUE = 7  # none of these comes by chance once in a thousand times
-_MANY_RISES = 6
-_RISES_FOR_A_TYPO = 50
-_LIKELY, _ALL_BUT_SURE = math.log(0.02), math.log(1e-12)  # the chance that a period's own returns are so well in order
+_MANY_RISES = 6  # so many rises with no fall are asked about as running totals
+_RISES_FOR_A_TYPO = 50  # one more fall is put down to a typo for every so many rises
+# The log of the chance that a period's own returns are as well in order as the chart's.
+_LIKELY = math.log(0.02)  # below this, a note says that they may be running totals
+_ALL_BUT_SURE = math.log(1e-12)  # below this, the user is asked
 _IF_TOTALS = "so they may be running totals. If so, write Cumulative over the headings or in the file's name."
 
 
 def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered: bool) -> bool:
+    """Tell whether the counts are running totals, and ask where the title and the counts disagree."""
     rises = falls = 0
     for row, age in zip(counts, ages, strict=True):
         # Zeros at the end may be months to come, or past the warranty.
@@ -28,13 +31,13 @@ def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered
     if is_titled_so and not falls:
         return True
     if is_titled_so and 4 * falls < rises and not is_answered:
-        raise ChartError(
+        raise UnclearSheetError(
             "it is called cumulative, but some counts fall from one month to the next. Mend those. Give --kind nevada "
             "if each cell is one month's returns.",
             "kind",
         )
     if not falls and rises >= _MANY_RISES and not is_answered:
-        raise ChartError(
+        raise UnclearSheetError(
             f"no count ever falls from one month to the next, {_IF_TOTALS} Give --kind nevada if each cell is one "
             "month's returns.",
             "kind",
@@ -43,7 +46,10 @@ def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered
 
 
 def doubts_of_running_totals(counts: Floats, telling: Bools) -> list[str]:
-    """Of counts that seldom rise, or that fall at a typo. It asks where it is all but sure."""
+    """Return a note if the counts fall so seldom that they may be running totals, and ask if that is all but sure.
+
+    This catches totals that seldom rise, or that fall at a typo. Only the `telling` cells are looked at.
+    """
     writes_zeros = (counts[telling] == 0).any()
     telling = telling & (~np.isnan(counts) | ~writes_zeros)
     rows = [np.nan_to_num(row[own]) for row, own in zip(counts, telling, strict=True)]
@@ -55,28 +61,36 @@ def doubts_of_running_totals(counts: Floats, telling: Bools) -> list[str]:
     chance = math.log(math.comb(len(steps), falls)) + sum(map(_log_chance_of_order, runs))
     doubt = f"counts {'hardly ever' if falls else 'never'} fall from one column to the next, {_IF_TOTALS}"
     if chance < _ALL_BUT_SURE:
-        raise ChartError(f"its {doubt} Give --kind nevada if each cell is one period's returns.", "kind")
+        raise UnclearSheetError(f"its {doubt} Give --kind nevada if each cell is one period's returns.", "kind")
     return [f"Each cell is read as one period's returns. But its {doubt}"] if chance < _LIKELY else []
 
 
 def _log_chance_of_order(run: Floats) -> float:
-    """That these counts, shuffled, never fall."""
+    """Return the log of the chance that these counts, shuffled, would never fall."""
     ties = np.unique(run, return_counts=True)[1]
     return sum(math.lgamma(each + 1) for each in ties) - math.lgamma(len(run) + 1)
 
 
+def carried_over(counts: Floats, is_omitted: Bools) -> Floats:
+    """Return the counts with each omitted cell given the value of the cell to its left."""
+    sources = np.maximum.accumulate(np.where(is_omitted, 0, np.arange(counts.shape[1])), axis=1)
+    return np.take_along_axis(counts, sources, axis=1)
+
+
 def monthly(totals: Floats) -> Floats:
+    """Turn running totals into each period's own returns."""
     steps = np.diff(np.maximum.accumulate(np.nan_to_num(totals), axis=1), prepend=0)
     return np.where(np.isnan(totals), np.nan, steps)
 
 
 def check_is_monthly(counts: Floats, months: Ints, *, is_answered: bool) -> None:
+    """Refuse a chart whose monthly columns really count quarters or years, as their spacing or their zeros show."""
     if (step := math.gcd(*np.diff(months).tolist())) >= 3 and (len(months) > 2 or step in (3, 12)):
-        raise ChartError(f"its columns are {step} months apart. {NAME_THE_PERIODS}")
+        raise UnclearSheetError(f"its columns are {step} months apart. {NAME_THE_PERIODS}")
     totals = np.nansum(counts, axis=0)
     step = math.gcd(*np.diff(months[totals > 0]).tolist())
     if step in (3, 6, 12) and (totals > 1).sum() > 2 and totals.sum() >= 2 * MANY_DUE and not is_answered:
-        raise ChartError(
+        raise UnclearSheetError(
             f"it has returns only once in {step} months, so each count seems to be of a longer period. "
             f"{NAME_THE_PERIODS} Give --kind nevada if the months between had none.",
             "kind",
@@ -84,7 +98,10 @@ def check_is_monthly(counts: Floats, months: Ints, *, is_answered: bool) -> None
 
 
 def returns_due(counts: Floats, ages: Ints, shipped: Ints, seen: Bools, asked: Bools) -> float:
-    """In the `asked` cells, at the rates of the `seen` ones of the same age. So none are due past a warranty."""
+    """Return the returns expected in the `asked` cells, at the rates of the `seen` cells of the same age.
+
+    None are therefore due past a warranty's end.
+    """
     units, size = np.broadcast_to(shipped[:, None], ages.shape), int(ages.max(initial=0)) + 1
     returns = np.bincount(ages[seen], np.nan_to_num(counts[seen]), size)
     rates = returns / np.maximum(np.bincount(ages[seen], units[seen], size), 1)

@@ -8,25 +8,28 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
 from fieldrel.intake.kinds import Kind
-from fieldrel.intake.layouts.profile import KnownSerials
-from fieldrel.intake.rows.rows import is_true
+from fieldrel.intake.layouts.profile import CountKnownSerials
 from fieldrel.intake.synonyms import NO_SERIAL
+from fieldrel.ledger.arrow import is_true
 from fieldrel.records import FAILURE_ACTIONS, STAND_IN
 
 # These can also be real serial numbers.
 _DOUBTFUL = ["na", "0", "00", *(mark * length for mark in "0x9" for length in range(3, 21))]
-_NEIGHBOURS = 1000
+_NEIGHBOURS = 1000  # serial numbers sampled, and the distance within which two are in one sequence
 MOST_ROWS_FOR_A_UNIT = 3  # few units are shipped, or installed with no removal, more often
 
 
-class StandIns:
-    def __init__(self, known_serials: KnownSerials) -> None:
+class PlaceholderSerials:
+    """Finds the words, such as N/A or 0000, that one sheet writes in place of a serial number."""
+
+    def __init__(self, known_serials: CountKnownSerials) -> None:
         self.known_serials = known_serials
         self.seen: Counter[str] = Counter()
         self.others: set[str] = set()  # a sample
         self.numbered: Counter[tuple[object, ...]] = Counter()
 
-    def survey(self, serials: pa.ChunkedArray, *, of_returns: bool) -> None:
+    def add(self, serials: pa.ChunkedArray, *, of_returns: bool) -> None:
+        """Count the serial numbers in a batch that may be placeholders, and keep a sample of the others."""
         lower = pc.ascii_lower(serials)
         is_watched = pc.is_in(lower, pa.array([*NO_SERIAL, *_DOUBTFUL]))
         if of_returns:  # "see notes" and the like
@@ -34,7 +37,8 @@ class StandIns:
         self.seen.update(lower.filter(is_watched).to_pylist())
         self.others = self.others or set(lower.filter(pc.invert(is_watched)).drop_null()[:_NEIGHBOURS].to_pylist())
 
-    def _stands_in(self, word: str, action: str | None, units_recur: bool) -> bool:
+    def _is_placeholder(self, word: str, action: str | None, units_recur: bool) -> bool:
+        """Tell whether a word is a placeholder in this sheet, and not a real serial number."""
         if word in NO_SERIAL or (word == "na" and (action in FAILURE_ACTIONS or self.seen[word] > 1)):
             return True
         if units_recur or self.seen[word] == 1 or not self.others:
@@ -49,12 +53,16 @@ class StandIns:
         return not is_in_sequence and not (action and self.known_serials([word]))
 
     def find(self, serials: pa.Array, kind: Kind) -> Bools:
+        """Tell for each serial number whether it is a placeholder."""
         units_recur = kind.name in ("events", "installs")
-        words = [word for word in self.seen if self._stands_in(word, kind.action, units_recur)]
+        words = [word for word in self.seen if self._is_placeholder(word, kind.action, units_recur)]
         return is_true(pc.is_in(pc.ascii_lower(serials), pa.array(words))) if words else np.zeros(len(serials), bool)
 
     def own_keys(self, serials: pa.Array, which: Bools, parts: pa.Array, dates: pa.Array) -> pa.Array:
-        """From the row's date, so that the same file, or a longer export, gives the same keys again."""
+        """Replace each placeholder by a key of its own.
+
+        The key is made from the row's date, so that the same file, or a longer export, gives the same keys again.
+        """
         keys = []
         for part, date in zip(parts.filter(which).to_pylist(), dates.filter(which).to_pylist(), strict=True):
             self.numbered[part, date] += 1

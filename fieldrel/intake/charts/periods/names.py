@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fieldrel.dates import day_number
-from fieldrel.intake.rows.charts.frame import WEEKS
+from fieldrel.intake.charts.periods.frame import WEEKS
 from fieldrel.intake.values.date_text import Form, read_date
 
 # By their length in months.
@@ -27,31 +27,40 @@ _NAMES = (
 )
 
 
-class Named(NamedTuple):
+class NamedPeriod(NamedTuple):
+    """A week, quarter, half-year or year, as a label such as 2024-Q1 names it."""
+
     months: int  # its length
     start: int  # its first month if the year is the calendar's or, of a week, its first day
     is_fiscal: bool = False
 
 
-def named_period(label: str) -> Named | None:
+def named_period(label: str) -> NamedPeriod | None:
+    """Return the period that a label such as 2024-Q1, FY24 or 2024-W05 names, or None if it names none."""
     text = re.sub(r"^(returns?|returned|failures?)( in)?[ _:]+", "", label.casefold())
     if not text[-1:].isdigit() and not text[:1].isdigit():
         return None
     if "w" in text and (monday := read_date(text).dates.get(Form.WEEK)):
-        return Named(WEEKS, day_number(monday))
+        return NamedPeriod(WEEKS, day_number(monday))
     if not (found := next(filter(None, (re.fullmatch(name, text) for name in _NAMES)), None)):
         return None
     parts = found.groupdict()
-    months = 12 if "number" not in parts else 3 if parts["quarter"] else 6
-    year, within = int(found["year"]) + 2000 * (len(found["year"]) == 2), (int(parts.get("number", 1)) - 1) * months
+    months = 12
+    if "number" in parts:
+        months = 3 if parts["quarter"] else 6
+    year = int(found["year"]) if len(found["year"]) == 4 else 2000 + int(found["year"])
+    within = (int(parts.get("number", 1)) - 1) * months
     if within >= 12 or not 1970 <= year <= dt.date.today().year + 20:
         return None
-    return Named(months, (year - 1970) * 12 + within, found["basis"] == "fy" or bool(found["next"]))
+    return NamedPeriod(months, (year - 1970) * 12 + within, found["basis"] == "fy" or bool(found["next"]))
 
 
 def names_other_periods(row: Sequence[str]) -> list[int]:
-    """The positions of the shortest that it names: longer ones beside them are their totals."""
-    named = {position: each for position, text in enumerate(row) if (each := named_period(text))}
+    """Return the positions of the labels that name weeks, quarters, half-years or years.
+
+    Only the shortest periods count, since longer ones beside them are their totals.
+    """
+    named = {position: period for position, period in enumerate(map(named_period, row)) if period}
     shortest = min((each.months for each in named.values()), default=None)
     positions = [position for position, each in named.items() if each.months == shortest]
     if shortest != 12:
@@ -62,7 +71,10 @@ def names_other_periods(row: Sequence[str]) -> list[int]:
 
 
 def unit_named_in(heading: str) -> int | None:
-    """The length of the shortest period in it. Fiscal Year/Period names none."""
+    """Return the length in months of the shortest period that a heading names, such as 3 for Ship Quarter.
+
+    Fiscal Year/Period names none.
+    """
     if "period" in heading.casefold():
         return None
     words = re.findall(r"half[ -]?years?|[^\W\d_]+", heading.casefold())
@@ -70,11 +82,18 @@ def unit_named_in(heading: str) -> int | None:
     return min(units, default=None)
 
 
-def as_of_months(heading: str) -> str:
-    """Ship Quarter and Week Ending, as they would be in a monthly chart."""
+def as_monthly_heading(heading: str) -> str:
+    """Reword a heading such as Ship Quarter or Week Ending as it would be in a monthly chart."""
+
+    def monthly_word(found: re.Match[str]) -> str:
+        word = found[2].lower()
+        if word.endswith("is"):  # WIS, for weeks in service
+            return "mis"
+        return "months" if word.endswith("s") else "month"
+
     others = "|".join(words for unit, words in UNIT_WORDS.items() if unit != 1)
     return re.sub(
         rf"(?i)\b(fiscal )?(?=[\w-]{{2}})({others})\b( (end|start|beginn?|commenc)(ing)?\b| of$)?",
-        lambda found: "mis" if found[2].lower().endswith("is") else "months" if found[2][-1] in "sS" else "month",
+        monthly_word,
         heading.replace("_", " "),
     )
