@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.own_columns import first_request, generate
 from benchmarks.scratch import loaded, table
-from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.analyses.overview.storing import store_results
 from tests.support.company import Company
 from tests.support.fleets_by_life import THROUGH, as_units, claims, two_modes
 
@@ -83,7 +83,7 @@ def compare(size: int) -> None:
         shipments, failures = generate(Path(folder), size)
         pd.read_csv(shipments).rename(columns={"option_3": "revision"}).to_csv(shipments, index=False)
         company.load(shipments, failures)
-        store_first_pages(company.warehouse)
+        store_results(company.warehouse)
         first_request(company, "/compare", {})
         for query in (
             {"by": "revision"},

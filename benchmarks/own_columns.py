@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.generator import MONTHS, STARTS
-from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.analyses.overview.storing import store_results
 from tests.support.company import Company
 from tests.support.pages import Site
 
@@ -54,7 +54,7 @@ def main(size: int) -> None:
     with tempfile.TemporaryDirectory() as folder, Company(f"sqlite:///{folder}/w", folder) as company:
         files, started = generate(Path(folder), size), time.perf_counter()
         company.load(*files)
-        store_first_pages(company.warehouse)
+        store_results(company.warehouse)
         print(f"import {time.perf_counter() - started:.0f} s")
         for name, query in QUERIES.items():
             print(name, *(f"{path} {first_request(company, path, query):.2f}" for path in PATHS), sep="  ")

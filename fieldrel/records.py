@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from fieldrel.dates import HOURS_PER_YEAR
+from fieldrel.own_columns import with_column
 
 TEXT, DATE, NUMBER, COUNT, FLAG = pa.string(), pa.date32(), pa.float64(), pa.int64(), pa.bool_()
 
@@ -27,7 +28,7 @@ def empty(schema: pa.Schema) -> pa.Table:
 
 @dataclass(frozen=True)
 class RecordType:
-    """One table of records. `warehouse.records.identity` says when two of its rows are the same record."""
+    """One table of records. `warehouse.records.mirror.identity` says when two of its rows are the same record."""
 
     name: str
     schema: pa.Schema
@@ -123,40 +124,41 @@ SITES = RecordType(
     ("site_id",),
     by_part=False,
 )
-PARTS = RecordType(
-    "parts",
-    pa.schema(
-        {
-            "part_number": TEXT,
-            "family": TEXT,
-            "supplier": TEXT,
-            "description": TEXT,
-            "goal_mtbpr_hours": NUMBER,
-            "hours_per_day": NUMBER,
-            "warranty_months": NUMBER,
-            "replacement_cost": NUMBER,
-            "predicted_fit": NUMBER,
-            "repairable": FLAG,
-            "missing_install": TEXT,
-            "failures_seen": TEXT,
-            "log_starts": DATE,
-            "report_delay_days": NUMBER,
-            "install_delay_days": NUMBER,
-            "service_life_months": NUMBER,
-            "after_failure": TEXT,
-            "usage_unit": TEXT,
-            "usage_per_year": NUMBER,
-            "usage_spread": NUMBER,
-            "warranty_usage": NUMBER,
-            "goal_percent_a_year": NUMBER,
-            "lead_time_months": NUMBER,
-            "stock_on_hand": NUMBER,
-            "shipment_plan": TEXT,
-        }
-    ),
-    ("part_number",),
-    by_part=False,
+# As files give them and the parts table shows them. `repairable` is stored as a value of `after_failure`.
+PART_COLUMNS = pa.schema(
+    {
+        "part_number": TEXT,
+        "family": TEXT,
+        "supplier": TEXT,
+        "description": TEXT,
+        "goal_mtbpr_hours": NUMBER,
+        "hours_per_day": NUMBER,
+        "warranty_months": NUMBER,
+        "replacement_cost": NUMBER,
+        "predicted_fit": NUMBER,
+        "repairable": FLAG,
+        "missing_install": TEXT,
+        "failures_seen": TEXT,
+        "log_starts": DATE,
+        "report_delay_days": NUMBER,
+        "install_delay_days": NUMBER,
+        "service_life_months": NUMBER,
+        "after_failure": TEXT,
+        "usage_unit": TEXT,
+        "usage_per_year": NUMBER,
+        "usage_spread": NUMBER,
+        "warranty_usage": NUMBER,
+        "goal_percent_a_year": NUMBER,
+        "lead_time_months": NUMBER,
+        "stock_on_hand": NUMBER,
+        "shipment_plan": TEXT,
+    }
 )
+PARTS = RecordType(
+    "parts", pa.schema(field for field in PART_COLUMNS if field.name != "repairable"), ("part_number",), by_part=False
+)
+# A value of `after_failure` that rules out repairs, and leaves open whether a unit is swapped.
+NOT_REPAIRED = "not_repaired"
 # A chart's `own` is the subset that a row is of, and may name a revision or a plant too.
 MONTHLY_SHIPMENTS = RecordType(
     "monthly_shipments",
@@ -238,7 +240,6 @@ class Part:
     warranty_months: float | None = None
     replacement_cost: float | None = None
     predicted_fit: float | None = None
-    repairable: bool = False
     missing_install: str = "assume"
     # What the records could have seen. None is for the records themselves to tell.
     failures_seen: str | None = None
@@ -257,6 +258,14 @@ class Part:
     shipment_plan: str | None = None  # as `plan_text` writes it
     is_found_repairable: bool = False  # by its records, where no setting says what follows a failure
     in_whole_months: bool = False  # its records are only counts by ship month and month of return
+
+    @property
+    def repairable(self) -> bool:
+        """Return whether a failed unit stays in service.
+
+        Monthly counts do not tell a spare's return from the original's, so there a swap is as good as a repair.
+        """
+        return self.after_failure == "repaired" or (self.after_failure == "swapped" and self.in_whole_months)
 
 
 GOALS = ("goal_mtbpr_hours", "goal_percent_a_year")  # a row has at most one of them
@@ -288,19 +297,34 @@ class Catalogue:
         """Only what the part's own row says, so that a blank can be told from a default."""
         return {key: value for key, value in self._rows.get(name, {}).items() if key != "part_number"}
 
-    def as_given(self, name: str) -> Part:
-        """Return the part's own row, with the values that apply in the settings that are never blank."""
-        return Part(name, **self.own(name) | {key: getattr(self[name], key) for key in NEVER_BLANK})
+    def as_given(self, name: str) -> dict[str, Any]:
+        """Return the part's own settings, with the values that apply in those that are never blank."""
+        return self.own(name) | {key: getattr(self[name], key) for key in NEVER_BLANK}
 
     def __getitem__(self, name: str) -> Part:
-        """As it applies: the company's defaults fill its blanks, and "repaired" and "repairable" are one."""
+        """Return the settings that apply to a part, in which the company's defaults fill its blanks."""
         own, defaults = self._rows.get(name, {}), self._rows.get(ALL_PARTS, {})
         values: dict[str, Any] = defaults | own | {"part_number": name}
         if percent := (own if own.keys() & GOALS else defaults).get("goal_percent_a_year"):
             values["goal_mtbpr_hours"] = 100 * HOURS_PER_YEAR / percent
-        if values.get("repairable") and "after_failure" not in (own if "repairable" in own else values):
-            values["after_failure"] = "repaired"
-        if name in self._repaired and not values.keys() & {"repairable", "after_failure"}:
+        if "after_failure" not in values and name in self._repaired:
             values |= {"after_failure": "repaired", "is_found_repairable": True}
-        values["repairable"] = values.get("after_failure") == "repaired"
+        elif values.get("after_failure") == NOT_REPAIRED:
+            usual = defaults.get("after_failure")
+            values["after_failure"] = usual if usual in ("gone", "swapped") else None
         return Part(**values)
+
+    def with_repairable_stored(self, rows: pa.Table) -> pa.Table:
+        """Turn the `repairable` of incoming rows into `after_failure`, in the rows that do not give that themselves."""
+        if "repairable" not in rows.column_names:
+            return rows
+        values = []
+        for row in rows.to_pylist():
+            stored = self.own(row["part_number"]).get("after_failure")
+            if row.get("after_failure") or row["repairable"] is None:
+                values.append(row.get("after_failure"))
+            elif row["repairable"]:
+                values.append("repaired")
+            else:
+                values.append(stored if stored in ("gone", "swapped") else NOT_REPAIRED)
+        return with_column(rows.drop_columns("repairable"), "after_failure", pa.array(values, TEXT))

@@ -41,13 +41,13 @@ def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
     return Warehouse(url, Patience(say_once))
 
 
-def store_first_pages(warehouse: "Warehouse", progress: "Progress") -> None:
-    from fieldrel.analyses.overview import after_import
+def store_results(warehouse: "Warehouse", progress: "Progress") -> None:
+    from fieldrel.analyses.overview import storing
     from fieldrel.warehouse.workspace import write_log
 
     try:
         progress("Working out the overview", 0)
-        after_import.store_first_pages(warehouse)
+        storing.store_results(warehouse)
     except KeyboardInterrupt:
         warn("The change is stored, and `fieldrel imports list` shows it. Only work on the overview was stopped.")
         raise

@@ -43,12 +43,8 @@ class _DryRunReport:
         self.wanted, self.parts = wanted, ""
 
     def options(self) -> dict[str, Any]:
-        """Return the import's options: to inspect and roll back in a dry run, or else to store the overview too."""
-        from fieldrel.analyses.overview.after_import import store_with_the_import
-
-        if self.wanted:
-            return {"dry_run": True, "inspections": [self._inspect]}
-        return {"before_commit": store_with_the_import}
+        """Return the import's options that make it inspect its result and roll back, if this is a dry run."""
+        return {"dry_run": True, "inspections": [self._inspect]} if self.wanted else {}
 
     def _inspect(self, loaded: "Loaded", snapshot: "Snapshot") -> None:
         """Write the tables as text while the import can still be seen, before it is rolled back."""
@@ -193,7 +189,7 @@ def _warehouse_to_import_into(db: str | None, dry_run: bool, progress: "Progress
         ) as opened:
             yield opened
             if not dry_run:
-                console.store_first_pages(opened, progress)
+                console.store_results(opened, progress)
 
 
 def _one_of_two_flags(first: bool, second: bool, names: str) -> bool | None:
@@ -272,5 +268,5 @@ def undo(import_id: Annotated[int | None, Argument(metavar="ID")] = None, db: Db
     warehouse = console.open_warehouse(db)
     with console.progress_bar() as progress:
         undone = undoing.undo(warehouse, import_id, progress)
-        console.store_first_pages(warehouse, progress)
+        console.store_results(warehouse, progress)
     print(console.printable(f"Undid import {undone['id']}: {', '.join(s['name'] for s in undone['sources'])}."))

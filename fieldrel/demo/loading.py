@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.analyses.overview.storing import store_results
 from fieldrel.demo.company import THROUGH
 from fieldrel.demo.simulation import simulate
 from fieldrel.errors import UserError
@@ -27,7 +27,7 @@ def load_demo(url: str, units: int, settings: Settings, progress: Progress, *, i
         name = f"demo of {units:,} units ({hashlib.sha256(code).hexdigest()[:8]})"
         if _make_room(warehouse, name, is_own):
             _import(warehouse, units, name, Rules(settings, strict=True, through=THROUGH, progress=progress))
-            store_first_pages(warehouse)
+            store_results(warehouse)
     finally:
         warehouse.close()
 

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 from fieldrel.dates import parse_month
 from fieldrel.errors import UserError
-from fieldrel.intake.chart_halves import join_halves
-from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet, too_many_bad_rows
+from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet, join_halves, too_many_bad_rows
 from fieldrel.intake.formats.files import read_sheets
 from fieldrel.intake.formats.input_file import is_asked_for, is_chosen
 from fieldrel.intake.judging import DoubtError, doubtful_keys, doubtful_results

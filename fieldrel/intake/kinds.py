@@ -17,6 +17,7 @@ from fieldrel.records import (
     INSTALL_ACTIONS,
     LIVES,
     NUMBER,
+    PART_COLUMNS,
     PARTS,
     RECORD_TYPES,
     REPLACEMENTS,
@@ -31,9 +32,9 @@ from fieldrel.records import (
 
 SHIP = "ship"  # in a table of events, the action of rows that are stored as shipments
 INPUT_ACTIONS = (*ACTIONS, SHIP)
-COLUMN_TYPES: dict[str, pa.DataType] = {
-    field.name: field.type for kind in RECORD_TYPES.values() for field in kind.schema
-} | {"ship_month": DATE, "shipped": COUNT, "age": NUMBER}
+_FIELDS = [*PART_COLUMNS, *(field for kind in RECORD_TYPES.values() for field in kind.schema)]
+COLUMN_TYPES: dict[str, pa.DataType] = {field.name: field.type for field in _FIELDS}
+COLUMN_TYPES |= {"ship_month": DATE, "shipped": COUNT, "age": NUMBER}
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ KINDS = {
         ),
         _kind_of_record("aliases", "Spellings to merge", ALIASES, ("dimension", "old", "new")),
         _kind_of_record("sites", "Where units are installed, with the region", SITES),
-        _kind_of_record("parts", "Goals and other settings of each part", PARTS),
+        Kind("parts", "Goals and other settings of each part", PARTS, tuple(PART_COLUMNS.names), PARTS.key),
     )
 }
 INPUT_COLUMNS = tuple(dict.fromkeys(column for kind in KINDS.values() for column in kind.columns))

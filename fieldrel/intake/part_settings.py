@@ -9,7 +9,7 @@ from fieldrel.intake.rows.usage import usage_factor
 from fieldrel.intake.typed import parsed
 from fieldrel.intake.values.measures import USAGE_COLUMNS, WrongUnitError, scaled
 from fieldrel.intake.values.number_text import split_unit
-from fieldrel.records import ALL_PARTS, GOALS, NUMBER, PARTS, Catalogue
+from fieldrel.records import ALL_PARTS, GOALS, NOT_REPAIRED, NUMBER, PARTS, Catalogue
 from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.loading import Loaded, load
@@ -35,15 +35,9 @@ def change_rows(warehouse: Warehouse, typed: Mapping[str, Mapping[str, str]], by
 def answered_in(snapshot: Snapshot, part: str, setting: str) -> str | None:
     """Return the name of the row that gives a part this setting: its own, that of all parts, or None."""
     for name in (part, ALL_PARTS):
-        own = snapshot.settings.own(name)
-        if setting in own or (setting == "after_failure" and own.get("repairable")):
+        if snapshot.settings.own(name).get(setting, NOT_REPAIRED) != NOT_REPAIRED:  # which leaves the question open
             return name
     return None
-
-
-def cleared(setting: str) -> dict[str, str]:
-    """Return the typed values that clear a setting."""
-    return {setting: ""} | ({"repairable": ""} if setting == "after_failure" else {})
 
 
 def as_typed(value: object) -> str:

@@ -118,7 +118,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, dt.date):
         return value.isoformat()[:10]
     if isinstance(value, dt.timedelta):
-        value = value.total_seconds() / 3600  # the only durations read are in hours
+        return f"{cell_text(value.total_seconds() / 3600)} h"
     if isinstance(value, float) and math.isfinite(value):
         if abs(value) >= _EXACT_BELOW:
             return f"{value:.15E}"

@@ -273,7 +273,9 @@ VOCABULARIES = {
     "channel": _vocabulary({"direct": "", "reseller": "distributor,dealer,indirect"}),
     "missing_install": _vocabulary({"assume": "assumed,assume installed", "not_in_service": ""}),
     "failures_seen": _vocabulary({"always": "all", "in_warranty": "warranty,under warranty,only in warranty"}),
-    "after_failure": _vocabulary({"gone": "scrapped", "swapped": "swap,exchanged", "repaired": "repair"}),
+    "after_failure": _vocabulary(
+        {"gone": "scrapped", "swapped": "swap,exchanged", "repaired": "repair", "not_repaired": ""}
+    ),
 }
 LIKE_A_FAILURE = re.compile(r"(?i)(?<![a-z])rma|return|replac|repair|claim|fault|defect|broke|rekla|retour|devol")
 YES = {*word_list("true,t,yes,y,x,wahr,ja,oui,vrai,si"), "1", "1.0"}

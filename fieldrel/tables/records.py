@@ -1,6 +1,5 @@
 """Single units, the parts, and the state of the records."""
 
-import dataclasses
 from typing import Annotated
 
 import pandas as pd
@@ -13,7 +12,7 @@ from fieldrel.analyses.population.history import unit_history
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units import FINDING_NAMES
 from fieldrel.ledger.spellings import PART
-from fieldrel.records import NUMBER, PARTS
+from fieldrel.records import NUMBER, PART_COLUMNS
 from fieldrel.tables.options import CohortOptions, Month, OnlyShipMonth, Options
 from fieldrel.tables.table import Table, of_all_parts, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
@@ -28,13 +27,13 @@ def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     every = {name: snapshot.settings.as_given(name) for name in (*snapshot.listed_parts, *snapshot.settings)}
     families = selection.values("family")
     rows = [
-        {"part": name, **dataclasses.asdict(part)}
-        for name, part in sorted(every.items())
-        if (not selection.parts or name in selection.parts) and (not families or part.family in families)
+        dict.fromkeys(PART_COLUMNS.names) | settings | {"part": name}
+        for name, settings in sorted(every.items())
+        if (not selection.parts or name in selection.parts) and (not families or settings.get("family") in families)
     ]
-    table = pd.DataFrame(rows, columns=["part", *PARTS.schema.names]).drop(columns="part_number")
+    table = pd.DataFrame(rows, columns=["part", *PART_COLUMNS.names]).drop(columns="part_number")
     table["log_starts"] = [day and day.isoformat() for day in table["log_starts"]]
-    return table.astype({field.name: float for field in PARTS.schema if field.type == NUMBER})
+    return table.astype({field.name: float for field in PART_COLUMNS if field.type == NUMBER})
 
 
 def _edits(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:

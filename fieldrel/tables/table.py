@@ -8,7 +8,6 @@ import pandas as pd
 
 from fieldrel.analyses.life.life_tables import no_calendar, without_a_calendar
 from fieldrel.analyses.population.population import Population, populations
-from fieldrel.analyses.population.runs import one_by_one
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.tables.options import Options
@@ -67,7 +66,7 @@ def per_part(description: str, options: type[OptionsT], rows: Callable[[Populati
         everyone = populations(snapshot, selection)
         if not everyone:  # no rows, but still the columns
             return build(snapshot, Selection(parts=tuple(snapshot.parts)[:1]), chosen).iloc[:0]
-        return stacked(((each.name, each) for each in one_by_one(everyone)), lambda each: rows(each, chosen))
+        return stacked(((each.name, each) for each in everyone), lambda each: rows(each, chosen))
 
     return Table(description, options, build)
 

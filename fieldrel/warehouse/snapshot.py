@@ -1,5 +1,6 @@
 """Everything that is read about units, from one consistent state of the warehouse."""
 
+import dataclasses
 import datetime as dt
 import functools
 import hashlib
@@ -39,7 +40,7 @@ from fieldrel.warehouse.database import bulk, schema
 from fieldrel.warehouse.derived import spell_blobs
 from fieldrel.warehouse.derived.cache import Cache
 from fieldrel.warehouse.derived.rebuilding import read_catalogue, stored_summaries
-from fieldrel.warehouse.records.part_records import as_sockets, in_whole_months, read_part
+from fieldrel.warehouse.records.part_records import as_sockets, read_part
 
 T = TypeVar("T")
 Filters = tuple[tuple[str, tuple[str, ...]], ...]  # dimensions, each with its chosen values
@@ -260,7 +261,7 @@ class Snapshot:
         own_through = summary.get("chart_through") or summary.get("own_through")
         through, latest = own_through or day_number(self.records_through or dt.date.min), summary.get("latest", {})
         if summary.get("in_whole_months"):
-            settings = in_whole_months(settings)
+            settings = dataclasses.replace(settings, in_whole_months=True)
             latest = {kind: min(last_day(month_of(day)), through) for kind, day in latest.items()}
         return StoredPart(
             settings=settings,

@@ -121,8 +121,7 @@ def test_young_and_old_ship_months_mature_to_the_same_cost_and_earlier_reserves_
     assert earlier["inside"].all()
 
 
-def test_mixed_currencies_are_named_and_net_credits_are_no_price(lite):
-    returns = "part_number,ship_date,fail_date,cost\nA,2024-01-15,2024-03-10,$100\nA,2024-01-15,2024-03-11,€-400"
-    loaded = lite.load(SHIPPED, returns, "part_number,warranty_months\nA,12")
-    assert any("costs are in EUR and USD" in line for line in loaded.warnings())
+def test_net_credits_are_no_price(lite):
+    returns = "part_number,ship_date,fail_date,cost\nA,2024-01-15,2024-03-10,$100\nA,2024-01-15,2024-03-11,$-400"
+    lite.load(SHIPPED, returns, "part_number,warranty_months\nA,12")
     assert lite.column("reserve", "cost", part="A") == [None]

@@ -89,7 +89,7 @@ def test_an_interrupt_after_the_import_is_stored_says_so(lite, monkeypatch, caps
     def interrupt(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("fieldrel.analyses.overview.after_import.store_first_pages", interrupt)
+    monkeypatch.setattr("fieldrel.analyses.overview.storing.store_results", interrupt)
     units = lite.file("serial_number,part_number,install_date\n1,P,2024-01-01")
     assert app(["import", str(units), "--db", lite.url], standalone_mode=False) == 130
     assert "The change is stored" in capsys.readouterr().err

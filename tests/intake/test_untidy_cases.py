@@ -37,7 +37,7 @@ def outcome(folder, arguments):
 
 def test_each_case_is_read_as_its_twin_is_or_is_asked_about(tmp_path, monkeypatch):
     root, wrong = shared_data("untidy"), {}
-    monkeypatch.setattr("fieldrel.cli.console.store_first_pages", lambda *_: None)
+    monkeypatch.setattr("fieldrel.cli.console.store_results", lambda *_: None)
     with (root / "cases.csv").open(encoding="utf-8") as file:
         cases = list(csv.DictReader(file))
     (quarters := tmp_path / "quarters.csv").write_text(QUARTERS)

@@ -85,3 +85,10 @@ def test_a_weekly_chart_that_ends_in_mid_month_has_that_months_lot_at_risk_for_h
     weeks = "ship week,shipped,2024-01-01,2024-01-08\n2024-01-01,100,1,2\n2024-01-08,200,,3"
     lite.load(weeks, part="P")
     assert lite.table("rates", "hours", "replacements") == [(24 * 7 * (300 - 6), 6)]
+
+
+def test_calendar_hours_start_when_a_row_or_a_running_unit_is_first_observed(lite):
+    lite.load("ship_month,shipped,2023-04,2023-05\n2023-01,100,2,0\n2023-04,300,0,3", part="Chart")
+    lite.load("serial_number,part_number,install_date,prior_hours\n1,Drive,2023-05-01,9000", through="2023-05-31")
+    hours = {part: lite.column("failure-rates", "hours", part=part, basis="calendar")[0] for part in ("Chart", "Drive")}
+    assert hours == {"Chart": 24 * (100 * 61 - 2 * 46 + 300 * 46 - 3 * 15.5), "Drive": 24 * 31}

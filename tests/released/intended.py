@@ -90,8 +90,18 @@ _OF_LABORATORY_AND_TELCORDIA = (
 )
 _NO_EFFECT = "Options that had no effect are refused"
 _AGE_COLUMNS = "Columns of ages are no longer named for months"
+_ONE_SETTING = "`repairable` is stored as a value of `after_failure`"
 
 CHANGES = [
+    NewValues(_ONE_SETTING, BOTH, "parts", was={"repairable": True}, now={"after_failure": "repaired"}),
+    NewValues(_ONE_SETTING, BOTH, "parts", was={"repairable": False}, now={"after_failure": "not_repaired"}),
+    NewValues(_ONE_SETTING, BOTH, "table parts", was={"part": "Valve"}, now={"after_failure": "repaired"}),
+    *(
+        NewValues(_ONE_SETTING, BOTH, "table parts", was={"part": part}, now={"after_failure": "not_repaired"})
+        for part in ("Pump", "Fan", "Sensor", "Lamp", "Chip")
+    ),
+    RemovedColumn(_ONE_SETTING, BOTH, "parts", "repairable"),
+    Removed(_ONE_SETTING, BOTH, ["warehouse > parts: repairable is gone"]),
     NewValues(
         "In `rates`, `hours` allows for failures that are not reported yet",
         ("0001",),

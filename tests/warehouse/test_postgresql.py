@@ -4,7 +4,7 @@ import datetime as dt
 import pytest
 import sqlalchemy as sa
 
-from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.analyses.overview.storing import store_results
 from fieldrel.errors import UserError, WarehouseBusyError
 from fieldrel.warehouse.database import schema
 from fieldrel.warehouse.database.waiting import LimitedPatience
@@ -61,7 +61,7 @@ def test_a_table_that_another_program_has_locked_ends_in_a_message(address, tmp_
 def test_a_database_holds_what_its_encoding_can_and_names_what_it_cannot(encoding, tmp_path):
     with databases.postgresql_database(encoding) as url, Company(url, tmp_path) as company:
         company.load(monthly_lots([1], size=3, part="Öl"))
-        store_first_pages(company.warehouse)
+        store_results(company.warehouse)
         write_log.record(company.warehouse, write_log.Entry("ed", "/data/uploads", "泵"))
         with company.warehouse.snapshot() as snapshot:
             version = snapshot.version

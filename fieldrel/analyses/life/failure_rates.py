@@ -10,7 +10,7 @@ import pandas as pd
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
-from fieldrel.ledger.codes import FOREVER, Outcome
+from fieldrel.ledger.codes import FOREVER, Finding, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.rates.low_rates import (
     FIT,
@@ -56,18 +56,9 @@ class FailureRateInputs:
 @remembered
 def field_counts(population: Population, basis: Hours) -> tuple[float, float]:
     """Return a population's watched failures and hours, as operating hours or hours since shipment."""
-    if basis == "calendar" and population.counts_only and len(population.members) > 1:
-        singly = (dataclasses.replace(population.selection, parts=(part,)) for part in population.selection.parts)
-        failures, hours = np.sum([field_counts(population.narrowed(each), basis) for each in singly], axis=0).tolist()
-        return failures, hours
     exposure = monthly_exposure(population)
     hours = float(exposure.hours.sum())
-    if basis == "calendar" and population.counts_only:
-        if population.gaps[0].shelf:  # time on the shelf is calendar time too
-            at_once = population.supposing((*population.selection.supposing, ("install_delay_days", 0.0)))
-            hours = float(monthly_exposure(at_once).hours.sum())
-        hours *= 24 / population.members[0].settings.hours_per_day
-    elif basis == "calendar":
+    if basis == "calendar":
         watched = population.watched(_since_shipment(population))
         hours = 24 * float(watched.units @ (watched.end - watched.start))
     return float(exposure.replacements.sum()), hours
@@ -83,7 +74,10 @@ def _since_shipment(population: Population) -> Spells:
     last = spells.where(np.append(spells.first[1:], True)[: len(spells)])
     is_swapped = np.array([gaps.after_failure == "swapped" for gaps in population.gaps])[last.member]
     is_open = (last.outcome <= Outcome.UNUSED) | (is_swapped & last.failed)
-    shipped = last.numbers("ship_day")
+    first = spells.where(spells.first)
+    # Such a unit had run before its records began, and no failure of that time could be on record.
+    joined_late = (first.entry_age > 0) & (first.found(Finding.ASSUMED_SHIPMENT) | first.found(Finding.COUNTED))
+    shipped = np.where(joined_late, first.start, first.ship_day)
     return dataclasses.replace(
         last,
         start=shipped,

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Concatenate, ParamSpec, TypeVar, cast
 
@@ -35,6 +35,11 @@ class LifeTable:
     def title(self) -> str:
         """Return the table's name, with any filters in brackets."""
         return f"{self.name} ({self.selection.segment})" if self.selection.segment else self.name
+
+    @property
+    def cache_key(self) -> Hashable:
+        """Return the key of this table's cached results. A life table has no spells, so any change outdates them."""
+        return self.snapshot.version, self.name, self.selection
 
     @property
     def unit(self) -> str:
@@ -108,7 +113,7 @@ Subject = Population | LifeTable  # of a life model
 def remembered_of_either(analysis: Callable[Concatenate[Subject, P], T]) -> Callable[Concatenate[Subject, P], T]:
     """Cache an analysis that takes either a population or a life table.
 
-    A life table has all that `remembered` reads, and never the name of a population with the same parts.
+    A life table has all that `remembered` reads.
     """
     return cast("Callable[Concatenate[Subject, P], T]", remembered(analysis))
 

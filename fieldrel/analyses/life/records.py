@@ -167,7 +167,7 @@ def _has_hidden_repeats(population: Population) -> bool:
 
     Each such return was given a unit of its own, which would count the repeats as first failures.
     """
-    if not population.repairable or population.counts_only:
+    if not population.repairable:
         return False
     lives = population.lives
     failures = lives.units * lives.failed
@@ -221,10 +221,13 @@ def ship_clock_counts(population: Population, sample: Sample) -> tuple[Floats, F
     counted &= sample.has(grid.ship_months)[:, None]
     at_risk, failures = grid.at_risk, grid.failures
     if sample.repeats:
-        # A repaired unit stays at risk, and a return that names no unit cannot be told from a repeat.
-        stayed = 0 if population.counts_only else (failures.cumsum(axis=1) - failures) * grid.watched
-        table = population.life_table(population.lives)
-        failures = table.by_age("replacements", grid.ship_months, at_risk.shape[1])[0]
+        # A repaired unit stays at risk. The cohort table has taken it out at its first failure, if that named it.
+        lives, ages = population.lives, at_risk.shape[1]
+        named = population.life_table(lives.where(~lives.found(Finding.NO_SERIAL_NUMBER)))
+        taken_out = named.by_age("first_failures", grid.ship_months, ages)[0]
+        stayed = (taken_out.cumsum(axis=1) - taken_out) * grid.watched
+        table = population.life_table(lives)
+        failures = table.by_age("replacements", grid.ship_months, ages)[0]
         # Readers take half of a month's failures off those at risk.
         at_risk = np.maximum(at_risk + stayed + failures / 2, failures)
     return at_risk * counted, failures * counted, edges

@@ -57,8 +57,6 @@ def usage(population: Population) -> Usage:
 @remembered
 def _usage(population: Population) -> Usage:
     """Fit the pace of usage and the life in usage together, or raise NotFoundError with the reason."""
-    if population.counts_only:
-        raise NotFoundError(f"{population.title} has only monthly counts, which have no readings of usage.")
     parts, gaps = population.settings, population.gaps
     limits = [each.usage.limit if each.usage else None for each in gaps]
     if (

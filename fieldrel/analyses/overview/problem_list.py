@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from fieldrel.analyses.alerts.follow_up import CLOSED, WithHistory
 from fieldrel.analyses.overview.catalogue import typical
@@ -61,10 +62,9 @@ def _find_problems(snapshot: Snapshot) -> _Catalogue:
     """Decide which of the parts' suspected causes stand, so that few of those over the whole catalogue are false."""
     parts = populations(snapshot, Selection())
     named = (found.searched.named if found else () for found in inquiries(parts))
-    best = np.sort([min((each.p_value for each in own), default=1.0) for own in named])
-    # Benjamini and Hochberg's rule.
-    limits = FALSE_DISCOVERIES * np.arange(1, len(parts) + 1) / len(parts)
-    cutoff = float(limits[best <= limits].max(initial=limits[0]))
+    best = [min((each.p_value for each in own), default=1.0) for own in named]
+    discoveries = np.count_nonzero(scipy.stats.false_discovery_control(best) <= FALSE_DISCOVERIES)
+    cutoff = FALSE_DISCOVERIES * max(int(discoveries), 1) / len(parts)
     return _Catalogue(_of_parts(parts, cutoff, None), cutoff)
 
 

@@ -34,7 +34,7 @@ def fleet_names(snapshot: Snapshot) -> list[str]:
     of_units = [
         name
         for name, part in snapshot.parts.items()
-        if part.has_parents or (part.settings.repairable and not part.counts_only)
+        if part.has_parents or (part.settings.repairable and not part.settings.in_whole_months)
     ]
     return list(dict.fromkeys([*sorted(snapshot.system_parts), *of_units]))
 

@@ -95,13 +95,9 @@ def load(
     exact_keys: bool = False,
     wait: bool = True,
     inspections: Sequence[Inspection] = (),
-    before_commit: Callable[[Snapshot], None] | None = None,
     progress: Progress = no_progress,
 ) -> Loaded:
-    """Import checked files into the warehouse in one transaction, and return what changed.
-
-    `before_commit` sees the new state while readers still have an old one, and so not on a first import.
-    """
+    """Import checked files into the warehouse in one transaction, and return what changed."""
     asked_at = time.monotonic()
 
     def on_wait() -> None:
@@ -123,9 +119,6 @@ def load(
         if label:
             connection.execute(schema.state.update().values(label=label))
         pa.default_memory_pool().release_unused()
-        if before_commit and run.id > 1:
-            progress("Working out the overview", 0)
-            before_commit(Snapshot(connection, Cache()))
         return run.result
 
 
@@ -146,6 +139,9 @@ class _Import:
         self.through = self.stated or latest_usual_date(deliveries, self.before.through)
         self.latest_record = latest(self.before.latest_record, *(each.latest_date for each in deliveries))
         latest_of_units = latest(*(each.latest_date for each in deliveries if each.kind == UNITS.name))
+        settings = read_catalogue(connection, {})
+        for delivery in deliveries:
+            delivery.amend(PARTS, settings.with_repairable_stored)
         self.edits = EditFollower(connection)
         self.edits.note_details()
         draft, is_fresh = Draft(connection, self.id), self.stated is not None or latest_of_units == self.through

@@ -84,9 +84,7 @@ class Timeline:
 
 def as_sockets(part: Part, hours: float | None) -> Part:
     """Return the settings of a component known only from systems, whose sockets count as repairable units."""
-    return dataclasses.replace(
-        part, repairable=True, after_failure="repaired", hours_per_day=hours or part.hours_per_day
-    )
+    return dataclasses.replace(part, after_failure="repaired", hours_per_day=hours or part.hours_per_day)
 
 
 def of_systems(records: Records, part: Part, through: dt.date) -> Timeline:
@@ -115,7 +113,8 @@ def of_units(records: Records, part: Part, through: dt.date | None, spellings: S
     if len(rows):
         actions, counts = with_chart(actions, counts, rows, cells, part, day_number(through))
     if (len(rows) or len(actions)) and _are_monthly_counts(actions, counts):
-        part, summary["in_whole_months"] = in_whole_months(part), True
+        part = dataclasses.replace(part, in_whole_months=True)
+        summary["in_whole_months"] = True
     actions = in_mid_month(actions, through, all_of_them=len(counts) > 0)
     summary["whole"] = bool(
         len(rows) or len(counts) or pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py()
@@ -126,14 +125,6 @@ def of_units(records: Records, part: Part, through: dt.date | None, spellings: S
         counted = with_lots(spellings.applied(actions), spellings.applied(counts), through)
         actions, summary = counted.actions, summary | {"has_counts": True, "unsplit": counted.unsplit}
     return Timeline(actions, part, summary)
-
-
-def in_whole_months(part: Part) -> Part:
-    """Return the settings of a part whose records are only counts by ship month and month of return.
-
-    Such counts do not tell a spare's return from the original's, so there a swap is as good as a repair.
-    """
-    return dataclasses.replace(part, in_whole_months=True, repairable=part.after_failure in ("repaired", "swapped"))
 
 
 def _are_monthly_counts(actions: pa.Table, counts: pa.Table) -> bool:

@@ -9,11 +9,11 @@ from typing import Any
 from dash import html
 
 from fieldrel.analyses.population.population import Population, populations
-from fieldrel.analyses.population.runs import FEW_PARTS
 from fieldrel.web.cards.later import Unfinished
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks
 
+FEW_PARTS = 100  # whose forecasts a page simply waits for
 SECONDS_IN_A_SLICE = 2.0  # how long one request works on forecasts before it reports its progress
 
 

@@ -14,7 +14,7 @@ from urllib.parse import parse_qs
 import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
-from fieldrel.analyses.overview.after_import import store_first_pages, store_with_the_import
+from fieldrel.analyses.overview.storing import store_results
 from fieldrel.analyses.population.assumptions import QUESTIONS
 from fieldrel.dates import parse_month
 from fieldrel.errors import FieldError, NotFoundError, UserError
@@ -22,7 +22,7 @@ from fieldrel.intake.importing import import_files
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.templates import template_headings, template_workbook
 from fieldrel.intake.limits import MEGABYTE
-from fieldrel.intake.part_settings import answered_in, change_rows, change_settings, cleared
+from fieldrel.intake.part_settings import answered_in, change_rows, change_settings
 from fieldrel.intake.typed import parsed
 from fieldrel.records import ALL_PARTS, GOALS
 from fieldrel.shipment_plan import plan_text, read_plan
@@ -91,9 +91,9 @@ def run_import() -> flask.Response:
                 with upload_request(
                     own, query, lambda stage, done: lines.put({"stage": stage, "done": done})
                 ) as request:
-                    loaded = import_files(own.warehouse, request, by=by, before_commit=store_with_the_import).loaded
+                    loaded = import_files(own.warehouse, request, by=by).loaded
                 lines.put({"stage": "Looking for alerts", "done": 1})
-                store_first_pages(own.warehouse)
+                store_results(own.warehouse)
                 discard_uploads(own.warehouse, query["upload"])
                 write_log.move_waiting(own.warehouse)
                 lines.put({"go": link("/data", {"done": str(loaded.import_id or 0)})})
@@ -121,7 +121,7 @@ def run_import() -> flask.Response:
 def undo(import_id: int) -> flask.Response:
     """Undo an import, and lead back to the Data page."""
     undoing.undo(app_state().warehouse, import_id)
-    store_first_pages(app_state().warehouse)
+    store_results(app_state().warehouse)
     return flask.jsonify(go=link("/data", {"done": str(import_id)}))
 
 
@@ -139,7 +139,7 @@ def change_part() -> flask.Response:
         raise FieldError("goal_mtbpr_hours", "Give the goal in hours, such as 400000, or in percent a year.")
     names = [part] if part else without_goal
     loaded = change_settings(app_state().warehouse, names, typed, by=current_name())
-    store_first_pages(app_state().warehouse)
+    store_results(app_state().warehouse)
     return flask.jsonify(
         go=link("/data", {"done": str(loaded.import_id or 0), "changed": None if part == ALL_PARTS else part})
     )
@@ -168,7 +168,7 @@ def change_plan() -> flask.Response:
     if changed:
         rows = {part: {"shipment_plan": plan_text(plan)} for part, plan in changed.items()}
         done = change_rows(app_state().warehouse, rows, by=current_name()).import_id
-        store_first_pages(app_state().warehouse)
+        store_results(app_state().warehouse)
     query = parse_qs(flask.request.args.get("back", ""))
     return flask.jsonify(go=link("/order-list", query | {"done": [str(done)] if changed else query.get("done", [])}))
 
@@ -197,8 +197,8 @@ def answer() -> flask.Response:
     with app_state().warehouse.snapshot() as snapshot:
         own = snapshot.settings.own(part)
     # The part's own earlier answer would otherwise stand in the way of one for all parts.
-    rows = {ALL_PARTS: {}, part: {name: "" for name in cleared(setting) if name in own}}
-    rows[part if scope == "part" else ALL_PARTS] |= cleared(setting) | {setting: typed}
+    rows = {ALL_PARTS: {}, part: {setting: ""} if setting in own else {}}
+    rows[part if scope == "part" else ALL_PARTS] |= {setting: typed}
     if typed == "in_warranty":
         if not length and scope != "all":
             raise FieldError("warranty_months", "Give the warranty's length, such as 12.")
@@ -217,7 +217,7 @@ def take_back() -> flask.Response:
         row = answered_in(snapshot, part, setting)
     if row is None:
         raise NotFoundError("That answer has been taken back already.")
-    return _answered(part, setting, {row: cleared(setting)})
+    return _answered(part, setting, {row: {setting: ""}})
 
 
 def _question() -> tuple[str, str]:
@@ -234,7 +234,7 @@ def _question() -> tuple[str, str]:
 def _answered(part: str, setting: str, rows: dict[str, dict[str, str]]) -> flask.Response:
     """Store the settings that an answer changes, and lead back to its question on the Data page."""
     loaded = change_rows(app_state().warehouse, rows, by=current_name())
-    store_first_pages(app_state().warehouse)
+    store_results(app_state().warehouse)
     query = {"done": str(loaded.import_id or 0), "changed": part, "ask": part, "question": setting}
     return flask.jsonify(go=link("/data", query))
 

@@ -5,7 +5,7 @@ from urllib.parse import parse_qs
 
 import flask
 
-from fieldrel.analyses.overview.after_import import store_first_pages
+from fieldrel.analyses.overview.storing import store_results
 from fieldrel.errors import FieldError, NotFoundError
 from fieldrel.intake import tidying
 from fieldrel.warehouse.records.loading import Loaded
@@ -34,7 +34,7 @@ def _record(named: str) -> tidying.Record:
 
 def _back(loaded: Loaded) -> flask.Response:
     """Store the first pages anew, and answer with the address of the view that the form was on."""
-    store_first_pages(app_state().warehouse)
+    store_results(app_state().warehouse)
     path, query = _given("from"), {**parse_qs(_given("query")), "done": str(loaded.import_id or 0)}
     return flask.jsonify(go=link(path, query) + "#unit" if path in _WITH_A_HISTORY else link("/tidy", query))
 

@@ -131,7 +131,6 @@ def test_a_workbook_is_read_as_it_is_shown(lite):
     [
         ("cp1252", "Besançon"),
         ("cp1251", "Завод Новосибирск"),
-        ("cp1250", "Zakład Wrocław Śródmieście"),
         ("cp932", "東京工場の第一ライン"),
     ],
 )

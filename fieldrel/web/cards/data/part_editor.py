@@ -8,7 +8,7 @@ from dash import html
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
 from fieldrel.intake.part_settings import as_typed
-from fieldrel.records import ALL_PARTS
+from fieldrel.records import ALL_PARTS, NOT_REPAIRED
 from fieldrel.tables.records import parts_table
 from fieldrel.web.access.identity import visitor
 from fieldrel.web.cards.data.questions import CHOICES
@@ -44,9 +44,9 @@ GAP_LABELS = {
     "service_life_months": "Months until half are thrown away",
     "after_failure": "A failed unit is",
 }
-_SERVICE_LABELS = {"repairable": "Repairable", "missing_install": "A unit with no install record"}
+_SERVICE_LABELS = {"missing_install": "A unit with no install record"}
 _CHOICES = CHOICES | {
-    "repairable": {"no": "No: a failure ends its service", "yes": "Yes: it stays in service"},
+    "after_failure": CHOICES["after_failure"] | {NOT_REPAIRED: "Not repaired: either swapped or gone"},
     "missing_install": {"assume": "Assume that it is installed", "not_in_service": "It is not in service"},
 }
 _BLANKS = {
@@ -55,7 +55,6 @@ _BLANKS = {
     "usage_unit": "Such as miles",
     "usage_per_year": "Tell from the readings",
     "usage_spread": "Tell from the readings",
-    "repairable": "Not set",
     "missing_install": "Not set: it is installed",
     "service_life_months": "None are",
 }
