@@ -57,7 +57,7 @@ def all_problems(view: View, followed: list[Followed]) -> list[Any]:
     ]
 
 
-@blocks.card("Single tests, by part")
+@blocks.card("Alerts, by part")
 def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
     shown = {
         name: [each for each in tracked if view.value("past") or each.needs_attention]
@@ -77,7 +77,7 @@ def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
         pager,
         blocks.footer(
             "One problem can raise many of these alerts, and so can chance. An alert's counts are those that raised "
-            "it. It stays current while its signal lasts or its ship month still stands out.",
+            "it. It stays current while its signal lasts or its ship month is suspect.",
             "alerts",
             view.selection.to_query(),
         ),

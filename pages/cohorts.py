@@ -10,6 +10,7 @@ from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
 from fieldrel.analyses.overview.problem_list import problems
 from fieldrel.analyses.population.cohort_grid import is_untraceable
 from fieldrel.analyses.population.far_dates import charted, first_usual_month, latest_cohorts
+from fieldrel.analyses.problems.bad_lots import bad_lots
 from fieldrel.charts import cohorts as charts
 from fieldrel.charts.effects import effect_charts
 from fieldrel.dates import month_key
@@ -45,8 +46,10 @@ def content(view: View) -> Content:
     basis = controls.choice(
         "basis", "Divide by", {"at_risk": "Units at risk", "shipped": "Units shipped"}, options.basis
     )
+    # Problems are those of the whole part, whose bad lots need not be bad among the filtered units.
     found = [each.problem for each in problems(view.snapshot, view.subject.selection)]
-    of_its_units = [each.summary for each in found if each.where.is_of_units]
+    bad_here = set(bad_lots(view.subject.by_cohort("ship")))
+    of_its_units = [each.summary for each in found if each.where.is_of_units and bad_here.issuperset(each.bad_lots)]
     return [
         view.headline(result.verdict, " ".join(of_its_units[:2]), result.caveats),
         blocks.toolbar(view.subject_picker(), cohort_control(view), basis, years(view, result.table)),
@@ -122,7 +125,7 @@ def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
         blocks.note(thin) if table["at_risk"].between(1, fewest - 1).any() else None,
         footer(
             view,
-            f"Each line is one {view.subject.selection.month}; those that stand out are coloured. {meaning} "
+            f"Each line is one {view.subject.selection.month}; the suspect ones are coloured. {meaning} "
             "Click a point for its units.",
         ),
     ]
@@ -152,8 +155,8 @@ def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
         blocks.chart("heat", figure, leads_to=to_ship_month(view)),
         footer(
             view,
-            "Darker cells had more first failures for their units at risk. A dark row is a bad ship month, and ▶ marks "
-            "those beyond chance. Blank cells have not been observed, or only in part. Click a cell for its units.",
+            "Darker cells had more first failures for their units at risk. A dark row is a poor ship month, and ▶ marks "
+            "the suspect ones. Blank cells have not been observed, or only in part. Click a cell for its units.",
         ),
     ]
 
@@ -167,7 +170,8 @@ def compared(view: View) -> list[Any]:
         grid(table, columns, links=links, marked=lambda row: row["suspect"], overrides=month_heading(view)),
         blocks.footer(
             "Expected is what this ship month would have had at the other ship months' rates, age for age. It is "
-            "suspect when the excess is beyond both chance and the ordinary scatter between lots.",
+            "suspect when the excess is beyond both chance and the ordinary scatter between lots: by itself, in a "
+            "run of ship months, or for one reason or segment. Alerts and problems name the same ship months.",
             "ship-months",
             view.about(),
         ),

@@ -1,5 +1,6 @@
-"""Alerts of five kinds, each dated by the first month end at which it would have been raised."""
+"""Alerts of four kinds, each dated by the first month end at which it would have been raised."""
 
+import bisect
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,31 +9,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldrel.analyses.cohorts.p_chart import DEFAULT_WINDOW, window_name, window_sizes
 from fieldrel.analyses.cohorts.ship_months import ship_months
+from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.replay import AGES, Replay, replay
-from fieldrel.dates import HOURS_PER_YEAR, month_name
+from fieldrel.analyses.problems.bad_lots import bad_lots
+from fieldrel.analyses.problems.finding import searched
+from fieldrel.analyses.problems.lot_test import cells_until
+from fieldrel.dates import HOURS_PER_YEAR, month_key, month_name
 from fieldrel.ledger.spells import failures_ever_known
 from fieldrel.stats.surveillance import warning
+from fieldrel.stats.surveillance.lots import FEWEST_FAILURES, find_high_lots
 from fieldrel.stats.surveillance.warning import Looks
 from fieldrel.wording import counted, figure
 
+BAD_LOT = "cohort"  # the one kind that is about a ship month
 KINDS = {
     "goal": "Worse than goal",
     "trend": "Sustained rise",
     "wear_out": "Early wear-out",
-    "cohort": "Cohort test",
-    "p_chart": "p chart",
+    BAD_LOT: "Suspect ship month",
 }
-QUIET_MONTHS = 6  # a signal that comes back after so long is a new alert
-CURRENT_FOR_MONTHS = 3
-_WINDOW = slice(DEFAULT_WINDOW[0], DEFAULT_WINDOW[1] + 1)
+QUIET_MONTHS = 6  # a whole part's signal that comes back after so long is a new alert
+CURRENT_FOR_MONTHS = 3  # a whole part's alert stays current for so long after its last signal
 
 
 @dataclass(frozen=True)
 class Alert:
-    """The counts are as they stood when it was raised."""
+    """A warning about a part or one of its ship months, with the counts as they stood when it was raised."""
 
     kind: str
     ship_month: int | None
@@ -46,7 +50,7 @@ class Alert:
 
 
 class _Signal(NamedTuple):
-    """A month end at which a test spoke."""
+    """A month end at which a test spoke, with the test's counts then."""
 
     month: int
     observed: int
@@ -56,78 +60,86 @@ class _Signal(NamedTuple):
 
 @remembered
 def alerts(population: Population) -> tuple[Alert, ...]:
+    """Return every alert that the records would have raised so far, oldest first."""
     if not len(population.spells) or not _may_have_enough_failures(population):
         return ()
-    found = []
-    for (kind, ship_month), signals in _signals(population).items():
-        if ship_month is None:
-            found += [_of_the_part(population, kind, episode) for episode in _episodes(signals)]
-        else:
-            found.append(_of_a_ship_month(population, kind, ship_month, signals))
+    of_part: dict[str, list[_Signal]] = defaultdict(list)
+    of_lots: dict[int, list[_Signal]] = defaultdict(list)
+    for run in replay(population):
+        past = run.of(run.ship_months[run.ship_months <= run.months[-1]])
+        for kind, looks in _part_tests(population, past):
+            for now in np.flatnonzero(looks.signal & (looks.observed >= FEWEST_FAILURES)):
+                counts = int(looks.observed[now]), float(looks.expected[now]), float(looks.p_value[now])
+                of_part[kind].append(_Signal(int(past.months[now]), *counts))
+        for ship_month, signal in _lot_signals(population, past):
+            of_lots[ship_month].append(signal)
+    found = [_part_alert(population, kind, episode) for kind in of_part for episode in _episodes(of_part[kind])]
+    found += [_lot_alert(population, month, of_lots[month]) for month in {*of_lots, *bad_lots(population)}]
     return tuple(sorted(found, key=lambda alert: (alert.raised, alert.ship_month or 0, list(KINDS).index(alert.kind))))
 
 
 def _may_have_enough_failures(population: Population) -> bool:
-    """For any test. Each counts those of a year or less, or else those of units in their first year."""
-    if sum(each.tally.failures for each in population.members) < warning.FEWEST_FAILURES:
+    """Tell whether any test could ever have had enough failures: those of one year, or of one ship month."""
+    if sum(each.tally.failures for each in population.members) < FEWEST_FAILURES:
         return False
     failures = [failures_ever_known(stored, population.last_month) for stored in population.stored_spells()]
     ship_month, month, units = map(np.concatenate, zip(*failures, strict=True))
     by_month = np.bincount(month - month.min(initial=population.last_month), units, 1).astype(float)
-    return max(warning.most_in_a_year(by_month), units[month - ship_month < AGES].sum()) >= warning.FEWEST_FAILURES
+    by_lot = np.bincount(np.unique(ship_month, return_inverse=True)[1], units, 1)
+    in_first_year = units[month - ship_month < AGES].sum()
+    has_enough = max(warning.most_in_a_year(by_month), in_first_year, by_lot.max()) >= FEWEST_FAILURES
+    return bool(has_enough or bad_lots(population))
 
 
-def _signals(population: Population) -> dict[tuple[str, int | None], list[_Signal]]:
-    """By kind and, for the tests of ship months, by ship month."""
-    signals: dict[tuple[str, int | None], list[_Signal]] = defaultdict(list)
-    for run in replay(population):
-        past = run.of(run.ship_months[run.ship_months <= run.months[-1]])
-        flagged = [month for kind, month in signals if kind == "cohort"]
-        for kind, looks in _tests(population, past, flagged):
-            for at in map(tuple, np.argwhere(looks.signal & (looks.observed >= warning.FEWEST_FAILURES))):
-                counts = int(looks.observed[at]), float(looks.expected[at]), float(looks.p_value[at])
-                ship_month = int(past.ship_months[at[1]]) if at[1:] else None
-                signals[kind, ship_month].append(_Signal(int(past.months[at[0]]), *counts))
-    return signals
+def _part_tests(population: Population, past: Replay) -> Iterator[tuple[str, Looks]]:
+    """Yield each test of the whole part by its kind, run at these month ends.
 
-
-def _tests(population: Population, past: Replay, flagged: list[int | None]) -> Iterator[tuple[str, Looks]]:
-    """Only those that the failures alone do not rule out, since the time at risk costs far more to lay out."""
+    A test that the failures alone rule out is skipped, since the time at risk costs far more to lay out.
+    """
     in_a_year = warning.most_in_a_year(past.replacements)
-    if population.goal_rate and in_a_year >= warning.FEWEST_FAILURES:
+    if population.goal_rate and in_a_year >= FEWEST_FAILURES:
         yield "goal", warning.goal_test(past.replacements, past.hours * population.goal_rate / HOURS_PER_YEAR)
     if in_a_year >= warning.FEWEST_IN_BASELINE:
         yield "trend", warning.rise_test(past.replacements, past.hours)
-    failing = past.failing
-    if not len(failing.ship_months):
-        return
     # A lot is compared only with itself, so one with no failures adds nothing.
-    if failing.failures[..., warning.FIRST_LATE_AGE :].any():
+    failing = past.failing
+    if len(failing.ship_months) and failing.failures[..., warning.FIRST_LATE_AGE :].any():
         yield "wear_out", warning.wear_out_test(failing.by_age("hours"), failing.failures)
-    if warning.is_due_a_look(failing.failures, failing.age).any():
-        is_flagged = np.array([month in flagged for month in past.ship_months.tolist()], dtype=bool)
-        yield "cohort", warning.cohort_test(past.at_risk, past.failures, past.age, is_flagged)
-    if failing.failures[..., _WINDOW].any():
-        yield "p_chart", _p_chart(population, past)
 
 
-def _p_chart(population: Population, past: Replay) -> Looks:
-    ages = _WINDOW.stop
-    failures = past.failures_within(ages)
-    complete = past.ship_months + DEFAULT_WINDOW[1] <= np.minimum(past.months, population.last_full_month)[:, None]
-    _, sizes = window_sizes(past.by_age("joined", ages), past.watched(ages), failures, DEFAULT_WINDOW)
-    looks = warning.p_chart_test(failures[..., _WINDOW].sum(axis=-1), sizes, complete)
-    if not looks.signal.any():
-        return looks
-    return warning.beyond_scatter(looks, past.at_risk, past.failures, past.age, _WINDOW, sizes, complete)
+def _lot_signals(population: Population, past: Replay) -> Iterator[tuple[int, _Signal]]:
+    """Yield each ship month that the test of single lots found too high at an earlier month end, with the signal.
+
+    The first year in service is as it was known then. The replay has no later ages, so those are today's cells up to
+    that month end.
+    """
+    grid = cohort_grid(population)
+    can_be_high = grid.failures.cumsum(axis=1) >= FEWEST_FAILURES
+    first_possible = grid.calendar_months[can_be_high].min(initial=population.last_month)
+    _, rows, replayed = np.intersect1d(grid.ship_months, past.ship_months, return_indices=True)
+    for now, month in enumerate(past.months.tolist()):
+        if not first_possible <= month < population.last_month:
+            continue
+        at_risk, failures = cells_until(grid, month)
+        shipped, ages = rows < len(at_risk), min(at_risk.shape[1], AGES)
+        at_risk[rows[shipped], :ages] = past.at_risk[now, replayed[shipped], :ages]
+        failures[rows[shipped], :ages] = past.failures[now, replayed[shipped], :ages]
+        test = find_high_lots(at_risk, failures, month - grid.ship_months[: len(at_risk)])
+        if len(high := np.flatnonzero(test.is_high)):
+            found = test.compare(~test.is_high, high)
+            for n, ship_month in enumerate(grid.ship_months[high].tolist()):
+                counts = int(found.observed[n]), float(found.expected[n]), float(found.p_value[n])
+                yield ship_month, _Signal(month, *counts)
 
 
 def _episodes(signals: list[_Signal]) -> Iterator[list[_Signal]]:
+    """Split a test's signals wherever it was quiet for long enough to start a new alert."""
     quiet_before = np.flatnonzero(np.diff([signal.month for signal in signals]) > QUIET_MONTHS) + 1
     return (signals[start:stop] for start, stop in itertools.pairwise([0, *quiet_before, len(signals)]))
 
 
-def _of_the_part(population: Population, kind: str, signals: list[_Signal]) -> Alert:
+def _part_alert(population: Population, kind: str, signals: list[_Signal]) -> Alert:
+    """Make the alert for one episode of a whole part's signals."""
     (raised, observed, expected, p_value), last = signals[0], signals[-1].month
     had, due = counted(observed, "replacement"), figure(expected)
     summary = {
@@ -142,14 +154,33 @@ def _of_the_part(population: Population, kind: str, signals: list[_Signal]) -> A
     return Alert(kind, None, raised, last, observed, expected, p_value, summary, is_current)
 
 
-def _of_a_ship_month(population: Population, kind: str, month: int, signals: list[_Signal]) -> Alert:
-    (raised, observed, expected, p_value), last = signals[0], signals[-1].month
-    when = f"by month in service {raised - month}" if kind == "cohort" else f"in {window_name(DEFAULT_WINDOW)}"
+def _lot_alert(population: Population, ship_month: int, earlier: list[_Signal]) -> Alert:
+    """Make the alert for a ship month that is bad now, or has these earlier signals. It is current only if bad now."""
+    is_bad = ship_month in bad_lots(population)
+    raised, observed, expected, p_value = _first_signal(population, ship_month, earlier)
     summary = (
-        f"Ship month {month_name(month)} of {population.title} had {counted(observed, 'failure')} {when}, "
-        f"where the {'other ship months suggest' if kind == 'cohort' else 'centre line suggests'} "
-        f"{figure(expected)}."
+        f"Ship month {month_name(ship_month)} of {population.title} had {counted(observed, 'failure')} by month in "
+        f"service {raised - ship_month}, where the other ship months suggest {figure(expected)}."
     )
-    # After its last look, a lot stays current for as long as its whole record still stands out.
-    is_current = raised > population.last_month - warning.LAST_LOOK or month in ship_months(population).suspects
-    return Alert(kind, month, raised, last, observed, expected, p_value, summary, is_current)
+    if not is_bad:
+        summary += f" It was last suspect in {month_name(earlier[-1].month)}."
+    last = population.last_month if is_bad else earlier[-1].month
+    return Alert(BAD_LOT, ship_month, raised, last, observed, expected, p_value, summary, is_bad)
+
+
+def _first_signal(population: Population, ship_month: int, earlier: list[_Signal]) -> _Signal:
+    """Return the month end at which a ship month was first called bad, with its counts then.
+
+    The search for problems is too slow to replay at every month end. It is replayed only for a lot that it names
+    today, and only between the month by which the failures were enough and the lot's first signal.
+    """
+    latest = earlier[0].month if earlier else population.last_month
+    months = range(min(searched(population).lots_raised.get(ship_month, latest), latest), latest)
+    raised = months.start + bisect.bisect_left(
+        months, True, key=lambda month: ship_month in bad_lots(population.as_of(month))
+    )
+    if earlier and raised == latest:
+        return earlier[0]
+    then = population if raised == population.last_month else population.as_of(raised)
+    lot = ship_months(then).table.set_index("ship_month").to_dict("index")[month_key(ship_month)]
+    return _Signal(raised, int(lot["observed"]), float(lot["expected"]), float(lot["p_value"]))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fieldrel.analyses.alerts.alerts import QUIET_MONTHS, Alert
+from fieldrel.analyses.alerts.alerts import BAD_LOT, QUIET_MONTHS, Alert
 from fieldrel.dates import month_key, parse_month
 from fieldrel.warehouse.workspace.notes import FollowUp
 
@@ -55,7 +55,9 @@ class FollowUps:
     def __init__(self, entries: Sequence[FollowUp]) -> None:
         self._entries: dict[tuple[str, str], list[FollowUp]] = defaultdict(list)
         for entry in entries:
-            self._entries[entry.part, entry.kind].append(entry)
+            # Earlier releases had a second kind of alert on a ship month, and its entries are about the same lot.
+            kind = BAD_LOT if entry.kind == "p_chart" else entry.kind
+            self._entries[entry.part, kind].append(entry)
 
     def track(self, part: str, alerts: Sequence[Alert]) -> list[Tracked]:
         return [

@@ -70,8 +70,7 @@ def drivers(population: Population, ship_month: int) -> Drivers:
     table = table.iloc[order].reset_index(drop=True)
     found = table[table["stands_out"]]
     leading: dict[str, str] = next(iter(found.loc[~found["of_failures"], "filters"]), {})
-    has_excess = bool(lot["suspect"] or lot["p_value"] < 0.01)
-    verdict = _verdict(population, table, has_excess)
+    verdict = _verdict(population, table, bool(lot["suspect"]))
     table = table.drop(columns=["filters", "of_failures"]).assign(ship_month=month_key(ship_month))
     return Drivers(table[["ship_month", *table.columns[:-1]]], verdict, (), leading)
 
@@ -161,7 +160,7 @@ def _of_failures(population: Population, ship_month: int, dimension: str) -> Ite
             yield dimension, value, units, count, expected, p_value, {}
 
 
-def _verdict(population: Population, table: pd.DataFrame, has_excess: bool) -> str:
+def _verdict(population: Population, table: pd.DataFrame, is_bad_lot: bool) -> str:
     month = population.selection.month
     if population.counts_only and not len(table):
         return "Monthly counts name no plant, customer or reason to compare."
@@ -177,7 +176,7 @@ def _verdict(population: Population, table: pd.DataFrame, has_excess: bool) -> s
         top = places.iloc[0]
         named = listed(f"{name.replace('_', ' ')} {value}" for name, value in top["filters"].items())
         said.append(f"Look at {named}: {top['observed']:,} failed where {figure(top['expected'])} were expected.")
-    if len(plants) > 1 and len(raised) == len(plants) and has_excess:
+    if len(plants) > 1 and len(raised) == len(plants) and is_bad_lot:
         said.append("The excess is in all plants, so suspect a component or the design.")
     elif len(plants) > 1 and len(raised) == 1 and "plant" in " ".join(places["dimension"]):
         said.append(f"It is in {raised[0]['value']} only, so suspect a process there.")

@@ -12,6 +12,7 @@ from fieldrel.analyses.population.cohort_grid import (
     is_untraceable,
 )
 from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.problems.lot_test import lot_test
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import month_key, month_name
@@ -86,10 +87,13 @@ def _verdict(population: Population, ship_month: int, row: int) -> str:
         return f"{start} The other {month}s have no failures at these ages to compare with."
     shared = "" if lot["observed"] == lot["replacements"] else f", against {lot['observed']:,} here"
     others = f"At the same ages the other {month}s suggest {figure(lot['expected'])}{shared}"
-    if lot["suspect"]:
-        return f"{start} {others}" + (f": this one is {figure(lot['ratio'])} times as bad." if lot["expected"] else ".")
-    judged = "is high, but could be chance" if lot["p_value"] < 0.05 else "is no worse than chance allows"
-    return f"{start} {others}: this one {judged}."
+    if not lot["suspect"]:
+        return f"{start} {others}: this one is not clearly worse."
+    if not lot_test(population).is_high[row]:
+        return f"{start} {others}. It is suspect as part of a problem, though this count alone would not show it."
+    if not lot["expected"]:
+        return f"{start} {others}."
+    return f"{start} {others}: this one is {figure(lot['ratio'])} times as bad."
 
 
 def splits_of(population: Population) -> list[str]:

@@ -1,6 +1,5 @@
 """The p chart of early failures by ship month."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from fieldrel.analyses.population.cohort_grid import cohort_grid, is_untraceable
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay
+from fieldrel.analyses.problems.bad_lots import bad_lots
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.dates import month_keys
@@ -22,18 +22,13 @@ Limits = Literal["sigma", "laney", "exact"]
 DEFAULT_WINDOW = (0, 1)
 
 
-@dataclass(frozen=True)
-class EarlyFailures(Result):
-    high: tuple[int, ...]  # the ship months above their limit on more than weak evidence
-
-
 def window_name(window: tuple[int, int]) -> str:
     return (
         f"month in service {window[0]}" if window[0] == window[1] else f"months in service {window[0]} to {window[1]}"
     )
 
 
-def window_sizes(joined: Floats, watched: Floats, failures: Floats, window: tuple[int, int]) -> tuple[Floats, Floats]:
+def _window_sizes(joined: Floats, watched: Floats, failures: Floats, window: tuple[int, int]) -> tuple[Floats, Floats]:
     """Over a last axis of months in service: the units in the window, and as many of them as were watched."""
     ages = slice(window[0], window[1] + 1)
     # Units are shipped all through a month, so month 0 is half as long as the others.
@@ -50,10 +45,10 @@ def early_failures(
     limits: Limits = "sigma",
     baseline: tuple[int, int] | None = None,
     center: float | None = None,
-) -> EarlyFailures:
+) -> Result:
     grid, ages = cohort_grid(population), slice(window[0], window[1] + 1)
     # A unit whose records begin after the window could not have been seen to fail in it.
-    units, sizes = window_sizes(grid.joined, grid.watched, grid.failures, window)
+    units, sizes = _window_sizes(grid.joined, grid.watched, grid.failures, window)
     seen = sizes > 0
     months, sizes, failures = grid.ship_months[seen], sizes[seen], grid.failures[seen, ages].sum(axis=1)
     is_filling_in = report_delay(population).completeness(months + window[1]) < COMPLETE_ENOUGH
@@ -86,7 +81,7 @@ def early_failures(
             f"observed through {window_name(window)}."
         )
         verdict = ship_months(population).verdict if is_untraceable(population) else verdict
-        return EarlyFailures(table, verdict, tuple(caveats), ())
+        return Result(table, verdict, tuple(caveats))
 
     chart = p_chart(failures, sizes, limits=limits, baseline=in_baseline, center=center)
     above = chart.p > chart.ucl
@@ -103,16 +98,25 @@ def early_failures(
     if center:
         own = percent(failures.sum() / sizes.sum())
         usual = f"The centre is set at {percent(center)}, and {own} have failed in {window_name(window)}."
-    return EarlyFailures(table, _verdict(population, usual, high, weak), tuple(caveats), tuple(high))
+    return Result(table, f"{_verdict(population, high, weak)} {usual}", tuple(caveats))
 
 
-def _verdict(population: Population, usual: str, high: list[int], weak: list[int]) -> str:
-    if not (months := high or weak):
-        return f"No {population.selection.month} of {population.title} is above its control limit. {usual}"
-    names, month = listed_months(months[::-1], 3), population.selection.month.capitalize()
-    subject = (
-        f"{month}s {names} of {population.title} are"
-        if len(months) > 1
-        else f"{month} {names} of {population.title} is"
-    )
-    return f"{subject} above the control limit{'' if high else ', on weak evidence'}. {usual}"
+def _verdict(population: Population, high: list[int], weak: list[int]) -> str:
+    """Say which months are above the control limit, and how the bad lots differ from those.
+
+    The chart sees a few early months and allows for no scatter, so a point above its limit need not be a bad lot.
+    """
+    noun, months, bad = population.selection.month, high or weak, bad_lots(population)
+    if not months:
+        said = f"No {noun} of {population.title} is above its control limit."
+    else:
+        subject, verb = (f"{noun}s", "are") if len(months) > 1 else (noun, "is")
+        doubt = "" if high else ", on weak evidence"
+        names = listed_months(months[::-1], 3)
+        said = f"{subject.capitalize()} {names} of {population.title} {verb} above the control limit{doubt}."
+    if months == bad:
+        return said
+    if not bad:
+        return f"{said} Over all ages, no {noun} is suspect."
+    suspects = f"{noun}s are" if len(bad) > 1 else f"{noun} is"
+    return f"{said} Over all ages, the suspect {suspects} {listed_months(bad[::-1], 3)}."

@@ -10,11 +10,12 @@ from fieldrel.analyses.population.cohort_grid import cohort_grid, is_untraceable
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import filling_in_note
+from fieldrel.analyses.problems.bad_lots import bad_lots
+from fieldrel.analyses.problems.lot_test import lot_test
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_keys
 from fieldrel.ledger.codes import NONE, Finding
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.surveillance.lots import unusual_lots
 from fieldrel.wording import counted, figure, listed_months
 
 Basis = Literal["at_risk", "shipped"]
@@ -73,7 +74,8 @@ def cohort_caveats(population: Population) -> list[str]:
 def ship_months(population: Population) -> ShipMonths:
     """Each ship month against the unsuspected others, at the same months in service."""
     grid = cohort_grid(population)
-    suspect, comparison = unusual_lots(grid.at_risk, grid.failures, grid.ship_months)
+    suspect = np.isin(grid.ship_months, bad_lots(population))
+    comparison = lot_test(population).compare(~suspect)
     excess = comparison.observed - comparison.expected
     table = pd.DataFrame(
         {
@@ -91,9 +93,9 @@ def ship_months(population: Population) -> ShipMonths:
     suspects = tuple(grid.ship_months[worst_first].tolist())
     month = population.selection.month
     if suspects:
-        names = listed_months(suspects, 3)
+        noun = f"{month}s" if len(suspects) > 1 else month
         verdict = (
-            f"{month.capitalize()}{'s' * (len(suspects) > 1)} {names} of {population.title} had "
+            f"{noun.capitalize()} {listed_months(suspects, 3)} of {population.title} had "
             f"{counted(comparison.observed[suspect].sum(), 'failure')} where the other {month}s, at the "
             f"same ages, suggest {figure(comparison.expected[suspect].sum())}."
         )

@@ -29,7 +29,7 @@ class Failures(NamedTuple):
     ship_month: Ints
     month: Ints
     units: Floats
-    cost: Floats  # of one; NaN where it is not recorded
+    cost: Floats  # of one failure: its own, or else the part's replacement cost, or else NaN
     codes: dict[str, Ints]
     reason: Ints
     reasons: list[str]
@@ -83,8 +83,12 @@ def units_and_failures(
     for name in dimensions:
         codes[name], values[name] = _as_one([piece.coded.pop(name) for piece in pieces])
     reason, reasons = _as_one([piece.reason for piece in pieces])
+    cost = joined("cost")
+    if (of_the_part := population.setting("replacement_cost")) is not None:
+        cost = np.nan_to_num(cost, nan=of_the_part)
     return AllUnits(Units(joined("lot"), joined("time"), codes), joined("working"), values), Failures(
-        **{name: joined(name) for name in ("ship_month", "month", "units", "cost")},
+        **{name: joined(name) for name in ("ship_month", "month", "units")},
+        cost=cost,
         codes={name: own[has_failed].astype(np.int64) for name, own in codes.items()},
         reason=reason,
         reasons=reasons,

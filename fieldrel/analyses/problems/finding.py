@@ -1,4 +1,4 @@
-"""One part's problems: the places that stand out in it, each with its counts, cost and evidence."""
+"""Finds one part's problems that lie in some of its units or months, each with its counts, cost and evidence."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,9 @@ from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.report_delay import report_delay
-from fieldrel.analyses.problems.problem import Evidence, Problem, Where
-from fieldrel.analyses.problems.survey import Survey, survey
+from fieldrel.analyses.problems.causes import Cause, cause_of, with_bad_lots
+from fieldrel.analyses.problems.problem import FailureSeries, Problem, Where
+from fieldrel.analyses.problems.search_input import SearchInput, search_input
 from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import DAYS_PER_MONTH
@@ -17,151 +18,179 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates.poisson import poisson_tail
 from fieldrel.stats.surveillance.effects import EARLY_MONTHS
 from fieldrel.stats.surveillance.search.ageing import Ageing, ageing, excess_by_age
-from fieldrel.stats.surveillance.search.places import Field, Place
-from fieldrel.stats.surveillance.search.search import CLOSE, FEWEST_FAILURES, Finding, search
+from fieldrel.stats.surveillance.search.places import Place
+from fieldrel.stats.surveillance.search.search import FEWEST_FAILURES, search
 from fieldrel.wording import counted
 
-PACE_MONTHS, CURRENT_MONTHS = 3, 6
-HANDFUL = 5  # so few failures are not searched for a cause
+HANDFUL = 5  # a part with no more failures than this is not searched for a cause
+PACE_MONTHS = 3  # the latest months, whose excess is carried through the coming year
+CURRENT_MONTHS = 6  # a problem is current while so many latest months show an excess, or it was raised in them
+STILL_HIGH_MARGIN = 1.2  # those months show an excess if they are clearly above this many times the expected
+STILL_HIGH_TAIL = 0.05  # the p-value that counts as clearly above
+MOST_RIVALS = 3  # the other explanations that a problem names
 
 
 @dataclass(frozen=True)
-class Searched:
+class SearchResult:
+    """The problems found within a part, and what is needed to judge the rest of the part."""
+
     named: tuple[Problem, ...]
-    ageing: Ageing | None  # of the units and months that those leave
-    to_a_year: float  # of the whole part
+    lots_raised: dict[int, int]  # for each ship month that the search named, the month its failures were enough by
+    ageing: Ageing | None  # of the units and months that the search leaves
+    to_a_year: float  # the factor from the whole part's latest months' failures to those of the coming year
     units: int  # in service or still to be installed
 
 
 @remembered
-def searched(population: Population) -> Searched:
+def searched(population: Population) -> SearchResult:
+    """Find the bad lots, bad segments and bad calendar months of a part, and describe each cause as a problem."""
     failures = monthly_exposure(population).replacements.sum()
-    if failures < FEWEST_FAILURES or not (found := survey(population, with_segments=failures > HANDFUL)):
-        return Searched((), None, 0, 0)
-    findings, rest = search(found.field) if found.field.count.sum() > HANDFUL else ([], found.field)
-    named = tuple(_problem(population, found, each) for each in findings)
-    units = round(found.working.sum())
-    return Searched(named, ageing(rest, RECENT_MONTHS), _to_a_year(population, found), units)
+    if failures < FEWEST_FAILURES:
+        return SearchResult((), {}, None, 0, 0)
+    source = search_input(population, with_segments=failures > HANDFUL)
+    if source is None:
+        return SearchResult(*_problems(population, []), None, 0, 0)
+    findings, rest = search(source.field) if source.field.count.sum() > HANDFUL else ([], source.field)
+    named, lots_raised = _problems(population, [cause_of(source, each) for each in findings])
+    units = round(source.working.sum())
+    return SearchResult(named, lots_raised, ageing(rest, RECENT_MONTHS), _to_a_year(population, source), units)
 
 
-def _where(found: Survey, place: Place) -> Where:
-    return Where(place.shape, *found.span(place), found.segment(place))
+def _problems(population: Population, found: list[Cause]) -> tuple[tuple[Problem, ...], dict[int, int]]:
+    """Return the problems for the search's causes and the bad lots, and when the search raised each lot it named."""
+    causes, lots_raised = with_bad_lots(population, found)
+    return tuple(_problem(population, cause) for cause in causes), lots_raised
 
 
-def _subject(found: Survey, place: Place) -> str:
-    where = _where(found, place)
+def _where(source: SearchInput, place: Place) -> Where:
+    """Translate a place's codes into months and the names of values."""
+    return Where(place.shape, *source.span(place), source.segment(place))
+
+
+def _subject(source: SearchInput, place: Place, where: Where) -> str:
+    """Name a place's units as the subject of a sentence, such as "units shipped in May 2025"."""
     if place.months:
-        return f"{'units of every age' if found.has_ages else 'its units'} {where.months}"
+        return f"{'units of every age' if source.has_ages else 'its units'} {where.months}"
     return where.units(with_months=bool(place.lots))
 
 
-def _problem(population: Population, found: Survey, finding: Finding) -> Problem:
-    field, place = finding.field, finding.place
-    observed, expected = _counts(finding, place)
-    excess = np.bincount(field.month, observed - expected, field.months)
-    last = population.last_full_month - found.first_month
-
-    def latest(months: int) -> slice:
-        return slice(max(last + 1 - months, 0), last + 1)
-
-    is_recent = field.month > last - CURRENT_MONTHS
-    struck = place.months or finding.months_of_excess
-    if struck:
-        is_current = struck[1] > last - PACE_MONTHS
+def _problem(population: Population, cause: Cause) -> Problem:
+    """Count a cause's failures, cost and units, and put them into words."""
+    source, field, place = cause.source, cause.field, cause.place
+    if place.shape == "ship_months":
+        where = Where("ship_months", cause.bad_lots[0], cause.bad_lots[-1])
     else:
-        is_current = finding.raised > last - CURRENT_MONTHS or _is_high(
-            observed[is_recent].sum(), expected[is_recent].sum()
-        )
-    pace = max(float(excess[latest(PACE_MONTHS)].sum()), 0) * _to_a_year(population, found, finding)
-    goes_on = not struck or struck[1] >= last
-    where, reason = _where(found, place), None if finding.reason is None else found.reasons[finding.reason]
-    units, all_in_it = round(found.units(place).sum()), found.field.count[found.field.failed_in(place)].sum()
-    when = Where("calendar", *found.span(Place(months=struck)))
+        where = _where(source, place)
+    what = _subject(source, place, where)
+    if place.segment and not place.lots:
+        what += f", all shipped {where.months},"
+
+    observed, expected = cause.counts(place)
+    excess = np.bincount(field.month, observed - expected, field.months)
+    last = population.last_full_month - source.first_month
+
+    def latest_excess(months: int) -> float:
+        return float(excess[max(last + 1 - months, 0) : last + 1].sum())
+
+    event_months = place.months or cause.months_of_excess
+    if event_months:
+        is_active = event_months[1] > last - PACE_MONTHS
+    else:
+        is_recent = field.month > last - CURRENT_MONTHS
+        is_new = cause.raised > population.last_full_month - CURRENT_MONTHS
+        is_active = is_new or _is_still_high(observed[is_recent].sum(), expected[is_recent].sum())
+    has_ended = bool(event_months and event_months[1] < last)
+    units = round(source.units(place).sum())
+    coming_year = max(latest_excess(PACE_MONTHS), 0) * _to_a_year(population, source, cause)
+
+    reason = None if cause.reason is None else source.reasons[cause.reason]
+    elsewhere = source.field.count[source.field.failed_in(place)].sum() - observed.sum()
+    when = Where("calendar", *source.span(Place(months=event_months))).months if event_months else ""
     remarks = {
         f"The extra ones are mostly “{reason}”.": bool(reason),
-        f"{counted(all_in_it - observed.sum(), 'more failure')} of theirs went to other problems.": all_in_it
-        > observed.sum(),
-        f"The extra ones came {when.months}, whatever the units’ age.": bool(struck and not place.months),
-        "The latest month was back to normal.": is_current and not goes_on,
-        "Later ship months are too young to tell.": finding.end_is_shown_by < CLOSE,
-        "Without ship dates, this cannot be told from ageing or a bad lot.": not found.has_ages,
+        f"{counted(elsewhere, 'more failure')} of theirs went to other problems.": elsewhere > 0,
+        f"The extra ones came {when}, whatever the units’ age.": bool(event_months and not place.months),
+        "The latest month was back to normal.": is_active and has_ended,
+        "The latest months show no clear excess.": bool(cause.bad_lots) and not is_active,
+        "Later ship months are too young to tell.": cause.may_go_on and where.last_month < source.ship_months[-1],
+        "Without ship dates, this cannot be told from ageing or a bad lot.": not source.has_ages,
     }
     return Problem(
         part=population.name,
         where=where,
-        what=_subject(found, place) + f", all shipped {where.months}," * bool(place.segment and not place.lots),
+        what=what,
         remark=" ".join(remark for remark, holds in remarks.items() if holds),
         against="the other months suggest" if place.months else "other units of their age suggest",
         reason=reason,
-        raised=found.first_month + finding.raised,
-        current=bool(is_current),
+        raised=cause.raised,
+        current=bool(is_active or cause.bad_lots),
         observed=round(observed.sum()),
         expected=float(expected.sum()),
-        excess_of_late=float(excess[latest(RECENT_MONTHS)].sum()),
-        excess_cost=_excess_cost(population, found, finding),
+        excess_of_late=latest_excess(RECENT_MONTHS),
+        excess_cost=_excess_cost(population, cause),
         units_exposed=units,
-        more_expected=min(pace, units) * goes_on,
-        p_value=finding.p_value,
-        rivals=tuple(f"the {_subject(found, rival)}" for rival in finding.rivals[:3]),
-        evidence=_evidence(found, finding),
-        is_young=not struck and population.last_month - where.first_month < EARLY_MONTHS,
+        more_expected=0.0 if has_ended else min(coming_year, units),
+        p_value=cause.p_value,
+        rivals=tuple(f"the {_subject(source, rival, _where(source, rival))}" for rival in cause.rivals[:MOST_RIVALS]),
+        evidence=_failure_series(cause),
+        is_young=not event_months and population.last_month - where.first_month < EARLY_MONTHS,
+        bad_lots=cause.bad_lots,
     )
 
 
-def _to_a_year(population: Population, found: Survey, finding: Finding | None = None) -> float:
-    """The factor on the latest months' failures: some may be unreported, units age, and warranties run out."""
+def _to_a_year(population: Population, source: SearchInput, cause: Cause | None = None) -> float:
+    """Return the factor from the latest months' failures to the coming year's, for a cause or for the whole part.
+
+    It allows for failures that are not yet reported, for units that age, and for warranties that run out.
+    """
     months = population.last_full_month + np.arange(1 - PACE_MONTHS, 13)
-    place, warranty = finding.place if finding else Place(), population.gaps[0].warranty
-    ages = months[:, None] - found.ship_months
+    place, warranty = cause.place if cause else Place(), population.gaps[0].warranty
+    ages = months[:, None] - source.ship_months
     weights = np.ones(ages.shape)
-    if finding and not place.months and found.has_ages:
-        rates = _excess_by_age(finding)
+    if cause and not place.months and source.has_ages:
+        rates = _excess_by_age(cause)
         weights = rates[np.clip(ages, 0, len(rates) - 1)] * (ages >= 0)
         spent = DAYS_PER_MONTH * (weights.cumsum(axis=0) - weights / 2)
         weights *= np.exp(spent[PACE_MONTHS] - spent)  # the units that fail are gone
-    if warranty and found.has_ages:
+    if warranty and source.has_ages:
         weights *= np.clip(warranty.months + 0.5 - ages, 0, 1)
-    covered = weights @ found.units(place)
+    covered = weights @ source.units(place)
     reported = report_delay(population).completeness(months[:PACE_MONTHS])
     return float(ratio(covered[PACE_MONTHS:].sum(), covered[:PACE_MONTHS] @ reported, 0.0))
 
 
-def _excess_by_age(finding: Finding) -> Floats:
-    """To a year past the oldest age at which its units were watched."""
-    field, time = finding.field, finding.field.time * finding.field.share_in(finding.place)
+def _excess_by_age(cause: Cause) -> Floats:
+    """Return a cause's extra failures per unit and day, by age, to a year past the oldest age that was watched."""
+    field, time = cause.field, cause.field.time * cause.field.share_in(cause.place)
     watched = time > 0
-    cells = (*_counts(finding, finding.place), time)
+    cells = (*cause.counts(cause.place), time)
     observed, expected, time = (np.bincount(field.age[watched], each[watched]).astype(float) for each in cells)
     return excess_by_age(observed, expected, time, 12)
 
 
-def _is_high(observed: float, expected: float) -> bool:
-    return bool(observed > 0 and poisson_tail(observed, 1.2 * expected) < 0.05)
+def _is_still_high(observed: float, expected: float) -> bool:
+    """Tell whether a count of recent failures is clearly above the expected count, with a margin."""
+    return bool(observed > 0 and poisson_tail(observed, STILL_HIGH_MARGIN * expected) < STILL_HIGH_TAIL)
 
 
-def _counts(finding: Finding, place: Place) -> tuple[Floats, Floats]:
-    """Observed and expected, by cell."""
-    field: Field = finding.field
-    return field.failures(field.failed_in(place)), finding.expected * field.share_in(place)
-
-
-def _evidence(found: Survey, finding: Finding) -> Evidence:
-    field, place = finding.field, finding.place
+def _failure_series(cause: Cause) -> FailureSeries:
+    """Return the failures of a cause's segment in every ship month or, for an event, in every calendar month."""
+    field, place, source = cause.field, cause.place, cause.source
     index = field.month if place.months else field.lot
-    observed, expected = (np.bincount(index, cells) for cells in _counts(finding, Place(segment=place.segment)))
-    seen = np.flatnonzero(expected > 0)
-    months = found.first_month + seen if place.months else found.ship_months[seen]
-    unchanged = np.bincount(index, _counts(finding, Place(segment=place.segment))[1] * finding.factors)
-    return Evidence(*(tuple(each.tolist()) for each in (months, observed[seen], expected[seen], unchanged[seen])))
+    had, due = cause.counts(Place(segment=place.segment))
+    observed, expected, unchanged = (np.bincount(index, cells) for cells in (had, due, due * cause.factors))
+    seen = np.flatnonzero((expected > 0) | (observed > 0))
+    months = source.first_month + seen if place.months else source.ship_months[seen]
+    return FailureSeries(*(tuple(each.tolist()) for each in (months, observed[seen], expected[seen], unchanged[seen])))
 
 
-def _excess_cost(population: Population, found: Survey, finding: Finding) -> float:
-    """What its failures cost, less what the expected ones would have cost at the mean of the others."""
-    field, inside = finding.field, finding.field.failed_in(finding.place)
+def _excess_cost(population: Population, cause: Cause) -> float:
+    """Return what a cause's failures cost, less what the expected ones would have cost at the others' mean."""
+    field, cost, inside = cause.field, cause.source.cost, cause.field.failed_in(cause.place)
 
     def mean_cost(among: Bools) -> float:
-        weights = field.count * among * np.isfinite(found.cost)
-        return float(np.nansum(weights * found.cost) / weights.sum()) if weights.any() else price(population).mean
+        weights = field.count * among * np.isfinite(cost)
+        return float(np.nansum(weights * cost) / weights.sum()) if weights.any() else price(population).mean
 
-    observed, expected = (cells.sum() for cells in _counts(finding, finding.place))
+    observed, expected = (cells.sum() for cells in cause.counts(cause.place))
     return float(np.maximum(observed * mean_cost(inside) - expected * mean_cost(~inside), 0))

@@ -65,7 +65,7 @@ class Where:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class FailureSeries:
     """Failures of the problem's segment, or of the whole part, by ship month or by calendar month."""
 
     months: tuple[int, ...]
@@ -92,8 +92,9 @@ class Problem:
     more_expected: float
     p_value: float
     rivals: tuple[str, ...]
-    evidence: Evidence
+    evidence: FailureSeries
     is_young: bool = False  # so that its excess may yet die out
+    bad_lots: tuple[int, ...] = ()  # the bad ship months that it accounts for
 
     @property
     def excess(self) -> float:

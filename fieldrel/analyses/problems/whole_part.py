@@ -9,8 +9,8 @@ from fieldrel.analyses.population.each_part import each_part_after
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import price
-from fieldrel.analyses.problems.finding import PACE_MONTHS, Searched, searched
-from fieldrel.analyses.problems.problem import Evidence, Problem, Where
+from fieldrel.analyses.problems.finding import PACE_MONTHS, SearchResult, searched
+from fieldrel.analyses.problems.problem import FailureSeries, Problem, Where
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, Span, deciding_question, recent
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.arguments import ratio
@@ -23,11 +23,11 @@ WORSE_THAN_BEFORE = 3.0
 
 
 @dataclass(frozen=True)
-class Inquiry:
+class PartFindings:
     """All that a part's problems need of it. Which of them stand depends on the other parts too."""
 
     part: str
-    searched: Searched
+    searched: SearchResult
     span: Span
     goal_rate: float | None
     price: float
@@ -38,12 +38,12 @@ class Inquiry:
 
 
 @each_part_after(searched)
-def inquiries(population: Population) -> Inquiry | None:
+def inquiries(population: Population) -> PartFindings | None:
     """None where it has too few failures for any problem."""
     exposure = monthly_exposure(population)
     if exposure.replacements.sum() < FEWEST_FAILURES:
         return None
-    return Inquiry(
+    return PartFindings(
         population.name,
         searched(population),
         recent(population),
@@ -54,16 +54,16 @@ def inquiries(population: Population) -> Inquiry | None:
     )
 
 
-def of_the_whole_part(inquiry: Inquiry, named: list[Problem], typical: float | None) -> Problem | None:
+def of_the_whole_part(findings: PartFindings, named: list[Problem], typical: float | None) -> Problem | None:
     """What the named problems do not explain, against its goal or else against its peers, its past or its youth."""
-    span, aged = inquiry.span, inquiry.searched.ageing
+    span, aged = findings.span, findings.searched.ageing
     if not span.hours:  # returns with no units in service have no rate
         return None
-    months, hours, replacements = map(np.array, (inquiry.months, inquiry.hours, inquiry.replacements))
+    months, hours, replacements = map(np.array, (findings.months, findings.hours, findings.replacements))
     observed = round(span.replacements - sum(max(each.excess_of_late, 0) for each in named))
     years, before = hours / HOURS_PER_YEAR, months < span.first
-    standards = [(inquiry.goal_rate, 1.0, "its goal allows")]
-    if not inquiry.goal_rate:
+    standards = [(findings.goal_rate, 1.0, "its goal allows")]
+    if not findings.goal_rate:
         past = (replacements[before].sum() + 1) / years[before].sum() if years[before].any() else None
         young = max(float(ratio(observed - aged.excess, span.years, 0.0)), 0) if aged else None
         standards = [
@@ -75,7 +75,7 @@ def of_the_whole_part(inquiry: Inquiry, named: list[Problem], typical: float | N
                 "its younger units suggest",
             ),
         ]
-    for rate, margin, against in standards if observed >= FEWEST_FAILURES and not inquiry.is_in_doubt else ():
+    for rate, margin, against in standards if observed >= FEWEST_FAILURES and not findings.is_in_doubt else ():
         if not rate or (p_value := float(poisson_tail(observed, margin * rate * span.years))) >= GOAL_TAIL:
             continue
         is_wear = aged is not None and aged.excess > (observed - rate * span.years) / 2
@@ -86,12 +86,12 @@ def of_the_whole_part(inquiry: Inquiry, named: list[Problem], typical: float | N
         was_sound = ((had < 0.5) | (special.gammainc(had.round(), allowed) >= GOAL_TAIL)) & (months < span.last)
         since = int(months[was_sound].max(initial=months[0] - 1)) + 1
         lately = (months > span.last - PACE_MONTHS) & (months <= span.last)
-        pace = (replacements - rate * years)[lately].sum() * inquiry.searched.to_a_year
+        pace = (replacements - rate * years)[lately].sum() * findings.searched.to_a_year
         wear = f"Its units wear out, from month {aged.from_age} in service. " if aged and is_wear else ""
-        shown, units = months > span.last - 3 * RECENT_MONTHS, inquiry.searched.units
+        shown, units = months > span.last - 3 * RECENT_MONTHS, findings.searched.units
         series = months, replacements, rate * years, observed / span.years * years
         return Problem(
-            part=inquiry.part,
+            part=findings.part,
             where=Where("age" if is_wear else "goal", min(since, span.first), span.last),
             what=f"in {span.name}{', apart from its other problems,' * (observed < span.replacements)} it",
             remark=wear.strip(),
@@ -102,11 +102,11 @@ def of_the_whole_part(inquiry: Inquiry, named: list[Problem], typical: float | N
             observed=observed,
             expected=rate * span.years,
             excess_of_late=observed - rate * span.years,
-            excess_cost=(observed - rate * span.years) * inquiry.price,
+            excess_cost=(observed - rate * span.years) * findings.price,
             units_exposed=units,
             more_expected=float(np.clip(pace - sum(each.more_expected for each in named), 0, units)),
             p_value=p_value,
             rivals=(),
-            evidence=Evidence(*(tuple(each[shown].tolist()) for each in series)),
+            evidence=FailureSeries(*(tuple(each[shown].tolist()) for each in series)),
         )
     return None

@@ -1,4 +1,4 @@
-"""Compares each lot's failures with those of other lots at the same ages."""
+"""The test of single lots: whether a lot has had more failures than other lots had at the same ages."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,97 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance.calendar_months import calendar_factors
 from fieldrel.stats.surveillance.scatter import lot_scatter
 
-_FIRST_TERMS, _MOST_TERMS = 16, 128  # at once; a tail has about as many as a part has failures
+# A lot is tested at every month end. These are the p-values that it must be under at months in service 0 to 6: one
+# budget of 2.5% false alarms for each lot. Most goes to months 2 and 3, where a latent defect first shows and a
+# warning still saves shipments. The looks overlap, so well under the budget is spent.
+YOUNG_LOT_LIMITS = np.array([0.05, 0.2, 0.5, 0.85, 0.3, 0.25, 0.35]) / 100
+# Older lots share this chance of a false alarm equally. It is small because they are tested again every month.
+OLD_LOTS_FALSE_ALARMS = 0.01
+FEWEST_FAILURES = 3  # no test speaks on fewer
+
+# The terms of a tail that are summed at once, at first and at most. A tail has about as many as a part has failures.
+_FIRST_TERMS = 16
+_MOST_TERMS = 128
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """One value for each lot, over the ages at which the baseline has units too."""
+class LotComparison:
+    """Each lot's failures beside those that the baseline suggests, over the ages at which both have units."""
 
     observed: Floats
     expected: Floats
     p_value: Floats
+
+
+@dataclass(frozen=True)
+class LotTest:
+    """The lots that are too bad for chance, with the table and the scatter that they were judged on."""
+
+    is_high: Bools
+    at_risk: Floats  # by lot and age; weighted for bad calendar months, where those explain a high lot
+    failures: Floats
+    scatter: float
+
+    def compare(self, baseline: Bools, lots: Ints | slice = slice(None)) -> LotComparison:
+        """Compare some lots, or all, with the baseline's lots on this test's table."""
+        return compare_lots(self.at_risk, self.failures, baseline, self.scatter, lots)
+
+
+def find_high_lots(at_risk: Floats, failures: Floats, lot_ages: Ints) -> LotTest:
+    """Test every lot against the others, allowing for age, for scatter between lots and for bad calendar months.
+
+    Rows are lots in order of time, and columns are months in service. `lot_ages` is the month in service that each
+    lot has reached. The result depends on nothing else, so the same call gives today's answer and any past month's.
+    """
+    limits = np.full(len(lot_ages), OLD_LOTS_FALSE_ALARMS / max(len(lot_ages), 1))
+    is_young = lot_ages < len(YOUNG_LOT_LIMITS)
+    limits[is_young] = YOUNG_LOT_LIMITS[np.maximum(lot_ages[is_young], 0)]
+    test = _test_in_rounds(at_risk, failures, limits)
+    if not test.is_high.any():
+        return test
+    weighted = at_risk * calendar_factors(at_risk, failures, -lot_ages, ~test.is_high)
+    if np.array_equal(weighted, at_risk):
+        return test
+    with_calendar = _test_in_rounds(weighted, failures, limits)
+    return with_calendar if (test.is_high & ~with_calendar.is_high).any() else test
+
+
+def _test_in_rounds(at_risk: Floats, failures: Floats, limits: Floats) -> LotTest:
+    """Find the lots whose p-values are under their limits, and test the rest again without them in the baseline.
+
+    Bad lots hide each other while they are in the baseline. The rounds stop before most lots would be named.
+    """
+    is_high = np.zeros(len(at_risk), dtype=bool)
+    while True:
+        baseline = ~is_high
+        scatter = lot_scatter(at_risk[baseline], failures[baseline])
+        found = is_high.copy()
+        if len(lots := _worth_testing(at_risk, failures, baseline)):
+            comparison = compare_lots(at_risk, failures, baseline, scatter, lots)
+            found[lots] = (comparison.p_value < limits[lots]) & (comparison.observed >= FEWEST_FAILURES)
+        if found.sum() == is_high.sum() or found.sum() > len(found) / 2:
+            return LotTest(is_high if is_high.any() else found, at_risk, failures, scatter)
+        is_high = found
+
+
+def _worth_testing(at_risk: Floats, failures: Floats, baseline: Bools) -> Ints:
+    """Return the baseline's lots that have enough failures, and more than the baseline's own rates give them."""
+    observed = failures.sum(axis=1)
+    expected = at_risk @ ratio(baseline @ failures, baseline @ at_risk, 0.0)
+    return np.flatnonzero(baseline & (observed >= FEWEST_FAILURES) & (observed > expected))
+
+
+def evidence_of_being_sound(observed: Floats, if_sound: Floats, if_faulty: Floats, scatter: float) -> Floats:
+    """Return how much better each lot's failures fit a sound lot's mean than a faulty lot's, as a deviance.
+
+    The counts are taken as negative binomial, which allows for the scatter between lots.
+    """
+    shape = scatter**-2
+
+    def log_likelihood(mean: Floats) -> Floats:
+        return special.xlogy(observed, np.maximum(mean, 1e-12)) - (observed + shape) * np.log(shape + mean)
+
+    return 2 * (log_likelihood(if_sound) - log_likelihood(if_faulty))
 
 
 def compare_lots(
@@ -28,8 +109,11 @@ def compare_lots(
     baseline: Bools,
     scatter: float,
     lots: Ints | slice = slice(None),
-) -> Comparison:
-    """Rows are lots and columns are ages. A lot is never part of its own baseline."""
+) -> LotComparison:
+    """Compare lots' failures with those of the baseline's lots at the same ages.
+
+    Rows are lots and columns are ages. A lot is never part of its own baseline.
+    """
 
     def of_the_others(table: Floats) -> Floats:
         return table[baseline].sum(axis=0) - table[lots] * baseline[lots, None]
@@ -46,11 +130,11 @@ def compare_with(
     other_failures: Floats,
     scatter: float,
     other_lots: Floats | int,
-) -> Comparison:
-    """The test takes all failures at the shared ages as given, and asks whether this lot's share is too large.
+) -> LotComparison:
+    """Test whether one group of units has too large a share of the failures that two groups had at the same ages.
 
-    That allows exactly for a baseline with few failures, or none. The share is beta-binomial, which
-    allows for lot-to-lot scatter; with a large baseline this is the negative binomial tail.
+    Taking all those failures as given allows exactly for a baseline with few failures, or none. The share is
+    beta-binomial, which allows for lot-to-lot scatter; with a large baseline this is the negative binomial tail.
     """
     shared = (other_risk > 0) & (at_risk > 0)
     observed = (failures * shared).sum(axis=-1)
@@ -61,7 +145,7 @@ def compare_with(
     share = np.clip(ratio((together * share_of_risk).sum(axis=-1), total, 0.5), 1e-9, 1 - 1e-9)
     # This lot scatters, and so does the mean of the others.
     variance = max(scatter, 1e-3) ** 2 * (1 + 1 / np.maximum(other_lots, 1))
-    return Comparison(observed, expected, _beta_binomial_tail(observed, total, share, variance))
+    return LotComparison(observed, expected, _beta_binomial_tail(observed, total, share, variance))
 
 
 def _beta_binomial_tail(observed: Floats, total: Floats, share: Floats, variance: Floats) -> Floats:
@@ -93,28 +177,3 @@ def _beta_binomial_run(counts: Floats, n: Floats, a: Floats, b: Floats) -> Float
     left = np.maximum(n - k, 0)
     steps = np.log((left + 1) * (k - 1 + a) / (k * (left + b))) * possible[..., 1:]
     return np.exp(np.cumsum(np.concatenate([first, steps], axis=-1), axis=-1)) / (n + 1) * possible
-
-
-def unusual_lots(
-    at_risk: Floats, failures: Floats, ship_months: Ints, false_alarms: float = 0.05
-) -> tuple[Bools, Comparison]:
-    """The lots that are worse than the rest; `false_alarms` is the chance of naming any healthy one."""
-    unusual, comparison = _worse_than_the_rest(at_risk, failures, false_alarms)
-    if unusual.any():
-        at_risk = at_risk * calendar_factors(at_risk, failures, ship_months, ~unusual)
-        still, with_calendar = _worse_than_the_rest(at_risk, failures, false_alarms)
-        if (unusual & ~still).any():
-            return still, with_calendar
-    return unusual, comparison
-
-
-def _worse_than_the_rest(at_risk: Floats, failures: Floats, false_alarms: float) -> tuple[Bools, Comparison]:
-    unusual = np.zeros(len(at_risk), dtype=bool)
-    while True:
-        # Bad lots hide each other while they are in the baseline, so it is cleared round by round.
-        comparison = compare_lots(at_risk, failures, ~unusual, lot_scatter(at_risk[~unusual], failures[~unusual]))
-        found = unusual | (comparison.p_value < false_alarms / max(len(at_risk), 1))
-        none_is_new, most_are_named = found.sum() == unusual.sum(), found.sum() > len(found) / 2
-        if none_is_new or most_are_named:
-            return (unusual if unusual.any() else found), comparison
-        unusual = found

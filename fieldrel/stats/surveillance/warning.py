@@ -1,9 +1,9 @@
-"""The sequential tests behind alerts. Each looks once at every month end, at what was known then.
+"""The tests behind the alerts on a whole part. Each looks once at every month end, at what was known then.
 
-The first axis of every array is that month end, so a result says at which of them the test would have spoken.
+The first axis of every array is that month end, so a result says at which month ends the test would have spoken.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -11,109 +11,36 @@ from scipy import special
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.control.drift import running_excess
-from fieldrel.stats.control.shewhart import TAIL
-from fieldrel.stats.surveillance.calendar_months import calendar_factors
-from fieldrel.stats.surveillance.lots import compare_lots, compare_with
-from fieldrel.stats.surveillance.scatter import lot_scatter
+from fieldrel.stats.surveillance.lots import FEWEST_FAILURES, compare_with
 
-# One budget of false alarms, 2.5% for each ship month, spread over its looks at months in service 0 to 6. Most
-# goes to months 2 and 3, where a latent defect first shows and a warning still saves shipments. The looks
-# overlap, so well under the budget is spent.
-COHORT_BUDGET = np.array([0.05, 0.2, 0.5, 0.85, 0.3, 0.25, 0.35]) / 100
-LAST_LOOK = len(COHORT_BUDGET) - 1
-FEWEST_FAILURES = 3
+GOAL_WINDOWS = (3, 12)  # the numbers of latest months that are compared with the goal
+GOAL_TAIL = 0.002  # the p-value under which a part is worse than its goal
 
-GOAL_WINDOWS, GOAL_TAIL = (3, 12), 0.002
-# Months in service: the last of the earlier ages, and the last of the later ones.
-WEAR_OUT_WINDOWS, WEAR_OUT_TAIL = ((1, 3), (2, 6), (5, 12)), 0.0005
+# Months in service: the last of the earlier ages, and the last of the later ages that are compared with them.
+WEAR_OUT_WINDOWS = ((1, 3), (2, 6), (5, 12))
+WEAR_OUT_TAIL = 0.0005  # the p-value under which the later ages are worse
 FIRST_LATE_AGE = min(young for young, _ in WEAR_OUT_WINDOWS) + 1
 AGES_SCATTER = 0.1  # between a lot's own ages, which fall in different months. The lots' scatter cancels there
 
-BASELINE_MONTHS, FEWEST_IN_BASELINE = 12, 5
-SCATTER_LAG = 3  # so that a rise is not itself taken for scatter
-ALLOWANCE, CUSUM_LIMIT = 0.5, 4.0
-LARGEST_STEP = 3.0  # so that no single month is a sustained rise
+BASELINE_MONTHS = 12  # before each month, which give its expected replacements
+FEWEST_IN_BASELINE = 5  # with fewer replacements in those months, a month is not scored
+SCATTER_LAG = 3  # the latest months are left out of the scatter, so that a rise is not itself taken for scatter
+ALLOWANCE = 0.5  # the CUSUM takes this off each month's score
+CUSUM_LIMIT = 4.0  # above this, a rise is sustained
+LARGEST_STEP = 3.0  # the cap on a score, so that no single month is a sustained rise
 _SIZE_BY_CHANCE = 0.8  # the mean absolute value of a standard normal score
 _PRIOR_MONTHS = 3  # of pure chance, which keep a short history from setting the scatter
-_RECENT_MONTHS = 3
+_RECENT_MONTHS = 3  # whose counts a rise is reported with, and which must still be high
 
 
 @dataclass(frozen=True)
 class Looks:
-    """By month end and, for the tests of ship months, by ship month."""
+    """A test's counts and p-value at each month end, and whether it spoke then."""
 
     observed: Floats
     expected: Floats
     p_value: Floats
     signal: Bools
-
-
-def is_due_a_look(failures: Floats, age: Ints) -> Bools:
-    """By month end and ship month: young enough for the cohort test, and with enough failures."""
-    is_due = (age >= 0) & (age <= LAST_LOOK)
-    is_due[is_due] = failures[is_due, : LAST_LOOK + 1].sum(axis=1) >= FEWEST_FAILURES
-    return is_due
-
-
-def cohort_test(at_risk: Floats, failures: Floats, age: Ints, flagged: Bools) -> Looks:
-    """By month end, ship month and month in service. `age` is each ship month's at each month end.
-
-    `flagged` are the ship months that this test had named before the first of these month ends.
-    """
-    looks = Looks(np.zeros(age.shape), np.zeros(age.shape), np.ones(age.shape), np.zeros(age.shape, dtype=bool))
-    flagged = flagged.copy()
-    is_due = is_due_a_look(failures, age)
-    for now in np.flatnonzero(is_due.any(axis=1)):
-        risk, failed = at_risk[now, :, : LAST_LOOK + 1], failures[now, :, : LAST_LOOK + 1]
-        seen = risk.any(axis=1)
-        due = np.flatnonzero(seen & is_due[now])
-        while len(due):
-            baseline = seen & ~flagged
-            scatter = lot_scatter(at_risk[now, baseline], failures[now, baseline])
-            result = compare_lots(risk, failed, baseline, scatter, due)
-            found = (result.p_value < COHORT_BUDGET[age[now, due]]) & (result.observed >= FEWEST_FAILURES)
-            if found.any():
-                sound = baseline & ~np.isin(np.arange(len(risk)), due[found])
-                felt = at_risk[now] * calendar_factors(at_risk[now], failures[now], -age[now], sound)
-                scatter = lot_scatter(felt[baseline], failures[now, baseline])
-                again = compare_lots(felt[:, : LAST_LOOK + 1], failed, baseline, scatter, due)
-                found &= again.p_value < COHORT_BUDGET[age[now, due]]
-            looks.observed[now, due] = result.observed
-            looks.expected[now, due] = result.expected
-            looks.p_value[now, due] = result.p_value
-            looks.signal[now, due] = found
-            is_new = found & ~flagged[due]
-            flagged[due[found]] = True
-            if not is_new.any():
-                break
-            # A bad lot in the baseline can hide another, so the others are looked at again without it.
-            due = due[~found]
-    return looks
-
-
-def p_chart_test(failures: Floats, sizes: Floats, complete: Bools) -> Looks:
-    """By month end and ship month: above the 3 sigma limit, by more than chance explains."""
-    center = ratio((failures * complete).sum(axis=1), (sizes * complete).sum(axis=1), 0.0)[:, None]
-    expected = sizes * center
-    above = (failures > expected + 3 * np.sqrt(expected * (1 - center))) & (center > 0)
-    tail, had, among = np.ones(above.shape), failures[above], sizes[above]
-    tail[above] = special.betainc(np.maximum(had, 1), np.maximum(among - had, 0) + 1, center[above.nonzero()[0], 0])
-    return Looks(failures, expected, tail, tail <= TAIL)
-
-
-def beyond_scatter(
-    looks: Looks, at_risk: Floats, by_age: Floats, age: Ints, window: slice, sizes: Floats, complete: Bools
-) -> Looks:
-    """The p chart's looks, without the signals that scatter and the calendar explain."""
-    failures, expected, signal = looks.observed, looks.expected, looks.signal.copy()
-    for now in np.flatnonzero(signal.any(axis=1)):
-        variance = lot_scatter(sizes[now, complete[now], None], failures[now, complete[now], None]) ** 2
-        high = np.flatnonzero(signal[now])
-        factors = calendar_factors(at_risk[now], by_age[now], -age[now], ~signal[now])[high, window]
-        spread = variance * expected[now, high] * np.maximum(factors.mean(axis=1), 1)
-        tail = special.betainc(np.maximum(failures[now, high], 1), 1 / variance, spread / (1 + spread))
-        signal[now, high] = tail <= TAIL
-    return replace(looks, signal=signal)
 
 
 def most_in_a_year(replacements: Floats) -> float:

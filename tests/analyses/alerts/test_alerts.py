@@ -7,7 +7,6 @@ import pytest
 
 from benchmarks import early_warning
 from fieldrel.analyses.alerts.alerts import KINDS, alerts
-from fieldrel.analyses.cohorts.p_chart import window_sizes
 from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import populations
@@ -90,10 +89,7 @@ def test_an_alert_is_there_as_of_the_month_it_was_raised_and_not_before(demo):
 def test_a_late_report_delays_the_alert(lite):
     late = "".join(f"{n + 6000:06d},P,2023-06-25,2023-08-03\n" for n in range(-60, 0))
     lite.load(monthly_lots([5] * 8), f"serial_number,part_number,fail_date,reported_date\n{late}", through="2023-08-31")
-    assert lite.table("alerts", *RAISED[:4])[-2:] == [
-        ("cohort", "2023-06", "2023-08", 65),
-        ("p_chart", "2023-06", "2023-08", 65),
-    ]
+    assert lite.table("alerts", *RAISED[:4])[-1] == ("cohort", "2023-06", "2023-08", 65)
 
 
 def test_the_bad_drive_is_raised_in_time(lite):
@@ -158,13 +154,6 @@ def test_the_containment_list_has_the_survivors_at_their_present_site(lite):
     ]
 
 
-def test_the_p_chart_alert_leaves_large_lots_their_scatter(lite):
-    returns = [2000, 2400, 1700, 2200, 1800, 2500, 1900, 2100, 1600, 7000, 2300, 2000]
-    rows = [f"P,2023-{n:02},100000,2023-{n:02},{count}" for n, count in enumerate(returns, 1)]
-    lite.load("\n".join(["part_number,ship_month,shipped,return_month,returns", *rows]))
-    assert [month for kind, month in lite.table("alerts", "kind", "ship_month") if kind == "p_chart"] == ["2023-10"]
-
-
 def small_parts(parts):
     """With a handful of failures each, often close together, and installs that are recorded late or never."""
     random, end, tables = np.random.default_rng(4), np.datetime64("2024-12-31"), []
@@ -189,16 +178,11 @@ def small_parts(parts):
     return pd.concat(tables).to_csv(index=False), goals.to_csv(index=False)
 
 
-def every_test(population, past, flagged):
+def every_test(population, past):
     """On whole arrays, whatever the failures."""
-    window, complete = slice(2), past.ship_months + 1 <= past.months[:, None]
-    _, sizes = window_sizes(past.by_age("joined"), past.watched(), past.by_age("first_failures"), (0, 1))
     yield "goal", warning.goal_test(past.replacements, past.hours * population.goal_rate / 8760)
     yield "trend", warning.rise_test(past.replacements, past.hours)
     yield "wear_out", warning.wear_out_test(past.by_age("hours"), past.by_age("first_failures"))
-    yield "cohort", warning.cohort_test(past.at_risk, past.failures, past.age, np.isin(past.ship_months, flagged))
-    high = warning.p_chart_test(past.by_age("first_failures")[..., window].sum(axis=-1), sizes, complete)
-    yield "p_chart", warning.beyond_scatter(high, past.at_risk, past.failures, past.age, window, sizes, complete)
 
 
 def test_no_alert_is_lost_by_skipping_tests_or_ship_months(lite, monkeypatch):
@@ -206,7 +190,8 @@ def test_no_alert_is_lost_by_skipping_tests_or_ship_months(lite, monkeypatch):
     with lite.warehouse.snapshot() as snapshot:
         parts = populations(snapshot, Selection())
         found = [astuple(alert) for part in parts for alert in alerts(part)]
-        monkeypatch.setattr("fieldrel.analyses.alerts.alerts._tests", every_test)
+        monkeypatch.setattr("fieldrel.analyses.alerts.alerts._part_tests", every_test)
+        monkeypatch.setattr("fieldrel.analyses.alerts.alerts._may_have_enough_failures", lambda _: True)
         assert found == [pytest.approx(astuple(alert)) for part in parts for alert in alerts.__wrapped__(part)]
     assert {alert[0] for alert in found} == set(KINDS)
 

@@ -1,4 +1,4 @@
-"""A part's records as the field that is searched, with the names behind its numbers."""
+"""A part's records laid out for the search for problems, with the names and months behind their codes."""
 
 from dataclasses import dataclass
 
@@ -11,11 +11,12 @@ from fieldrel.analyses.problems.census import units_and_failures
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.surveillance.search.places import UNKNOWN, Field, Place, Units
 
-MONTHS, LOTS = 60, 120  # the latest so many are searched. Older ship months are taken as one.
+MONTHS = 60  # the latest so many calendar months are searched
+LOTS = 120  # the latest so many ship months are told apart, and older ones are taken as one
 
 
 @dataclass(frozen=True)
-class Survey:
+class SearchInput:
     field: Field
     first_month: int  # of the field's months
     ship_months: Ints  # of its lots
@@ -34,7 +35,12 @@ class Survey:
         if place.months:
             return self.first_month + place.months[0], self.first_month + place.months[1]
         lots = self.field.units.lot[self.field.units.holds(place)]
-        return int(self.ship_months[lots.min()]) if lots.min() else self.oldest, int(self.ship_months[lots.max()])
+        first = int(self.ship_months[lots.min()]) if lots.min() else self.oldest
+        return first, int(self.ship_months[lots.max()])
+
+    def lots_of(self, ship_months: Ints) -> Ints:
+        """Return the number of each ship month's lot. Ship months beyond the field's count as the nearest lot."""
+        return np.clip(ship_months - self.ship_months[0], 0, len(self.ship_months) - 1)
 
     def units(self, place: Place) -> Floats:
         """By lot. A calendar event has touched none that were shipped after it."""
@@ -43,7 +49,7 @@ class Survey:
         return np.asarray(units * (self.ship_months <= self.span(place)[1]))
 
 
-def survey(population: Population, *, with_segments: bool) -> Survey | None:
+def search_input(population: Population, *, with_segments: bool) -> SearchInput | None:
     """None where there is no time in service."""
     exposure = monthly_exposure(population)
     if not exposure.hours.any():
@@ -61,11 +67,7 @@ def survey(population: Population, *, with_segments: bool) -> Survey | None:
     cells = np.full((len(ship_months), last - first + 1), UNKNOWN)
     cells[row, month - first] = np.arange(len(row))
 
-    names = [
-        name
-        for name in population.dimensions
-        if with_segments and population.values(name)[1:] and not population.describes_failures(name)
-    ]
+    names = _segment_columns(population) if with_segments else []
     units, failures = units_and_failures(population, names, first_lot, max(int(ship_months[row].max()), first_lot))
     failed_in = failures.month - first
     cell = cells[np.searchsorted(ship_months, failures.ship_month), np.maximum(failed_in, 0)]
@@ -83,13 +85,20 @@ def survey(population: Population, *, with_segments: bool) -> Survey | None:
         units=units.searched,
     )
     cost = failures.cost[is_searched]
-    if (of_the_part := population.setting("replacement_cost")) is not None:
-        cost = np.nan_to_num(cost, nan=of_the_part)
     lots = first_lot + np.arange(field.lots)
-    return Survey(field, first, lots, int(ship_months[0]), failures.reasons, units.values, units.working, cost)
+    return SearchInput(field, first, lots, int(ship_months[0]), failures.reasons, units.values, units.working, cost)
 
 
-def _of_totals(population: Population) -> Survey:
+def _segment_columns(population: Population) -> list[str]:
+    """Return the columns that describe units and have more than one value."""
+    return [
+        name
+        for name in population.dimensions
+        if len(population.values(name)) > 1 and not population.describes_failures(name)
+    ]
+
+
+def _of_totals(population: Population) -> SearchInput:
     """One lot of no known age, in which only calendar months can stand out."""
     exposure = monthly_exposure(population)
     months, hours, failures = exposure.months[-MONTHS:], exposure.hours[-MONTHS:], exposure.replacements[-MONTHS:]
@@ -98,4 +107,4 @@ def _of_totals(population: Population) -> Survey:
         none, index, none, hours, months % 12, index, failures, none + UNKNOWN, {}, Units(none[:1], np.ones(1), {})
     )
     first, working = int(months[0]), exposure.units_in_service[-1:]
-    return Survey(field, first, months[:1], first, [], {}, working, np.full(len(months), np.nan), has_ages=False)
+    return SearchInput(field, first, months[:1], first, [], {}, working, np.full(len(months), np.nan), has_ages=False)

@@ -1,0 +1,17 @@
+"""The one verdict on which ship months of a part are bad. Every table, page, alert and report takes it from here."""
+
+from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.problems.finding import searched
+from fieldrel.analyses.problems.lot_test import lot_test
+
+
+def bad_lots(population: Population) -> list[int]:
+    """Return the ship months whose units are clearly worse than the others, oldest first.
+
+    These are the lots that the part's problems account for; `causes` has the rule. Cohorts by month of production or
+    of install have only the test of single lots, because the search for problems goes by ship month.
+    """
+    if population.selection.cohort != "ship":
+        return list(cohort_grid(population).ship_months[lot_test(population).is_high].tolist())
+    return sorted(month for problem in searched(population).named for month in problem.bad_lots)

@@ -1,0 +1,197 @@
+"""Decides which lots of a part are bad, and gives each bad lot to exactly one cause of extra failures.
+
+A lot is bad if it is too high by itself (`lot_test`), or if the search names it in a run of ship months. The search
+sees what no single lot can show: a long, mild run, and an excess of one reason or of one plant's units.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.problems.census import units_and_failures
+from fieldrel.analyses.problems.lot_test import first_month_high, lot_test
+from fieldrel.analyses.problems.search_input import SearchInput
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.dates import DAYS_PER_MONTH
+from fieldrel.stats.arguments import ratio
+from fieldrel.stats.surveillance.lots import evidence_of_being_sound
+from fieldrel.stats.surveillance.search.places import UNKNOWN, Field, Place, Run, within
+from fieldrel.stats.surveillance.search.search import CLOSE, Finding
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Some units or months that had extra failures, with the cells that its problem is counted from."""
+
+    source: SearchInput
+    field: Field  # without the places that the search named before this one
+    place: Place
+    expected: Floats  # by cell, had all units been healthy
+    factors: Floats  # by cell: how many times the healthy rate the place's units have at that age
+    p_value: float
+    raised: int  # the month by which its failures were enough
+    bad_lots: tuple[int, ...] = ()  # the bad ship months that it accounts for
+    reason: int | None = None  # the code of the reason that holds most of the excess
+    rivals: tuple[Place, ...] = ()  # other places that explain the failures about as well
+    months_of_excess: Run | None = None  # where calendar months explain some units' excess better than age does
+    may_go_on: bool = False  # its run of lots reaches the latest one, or the later ones are too young to tell
+
+    def counts(self, place: Place) -> tuple[Floats, Floats]:
+        """Return the observed and the expected failures of a place, by cell."""
+        return self.field.failures(self.field.failed_in(place)), self.expected * self.field.share_in(place)
+
+    def by_lot(self, cells: Floats) -> Floats:
+        """Sum values of the cells for each of the source's lots."""
+        return np.bincount(self.field.lot, cells, len(self.source.ship_months)).astype(float)
+
+    def excess_in(self, ship_months: Ints) -> Floats:
+        """Return this cause's extra failures in each of these ship months."""
+        observed, expected = self.counts(self.place)
+        return self.by_lot(observed - expected)[self.source.lots_of(ship_months)]
+
+
+def cause_of(source: SearchInput, finding: Finding) -> Cause:
+    """Return a finding of the search as a cause that has no bad lots yet."""
+    lots = finding.place.lots
+    return Cause(
+        source,
+        finding.field,
+        finding.place,
+        finding.expected,
+        finding.factors,
+        finding.p_value,
+        source.first_month + finding.raised,
+        reason=finding.reason,
+        rivals=finding.rivals,
+        months_of_excess=finding.months_of_excess,
+        may_go_on=finding.end_is_shown_by < CLOSE or (lots is not None and lots[1] == source.field.lots - 1),
+    )
+
+
+def with_bad_lots(population: Population, found: list[Cause]) -> tuple[list[Cause], dict[int, int]]:
+    """Return the part's causes, in which every bad lot appears once, and when the search raised each lot it named.
+
+    A bad lot belongs to a segment that holds most of its excess. The other bad lots form runs of consecutive lots,
+    each a cause of its own, which replace the search's runs.
+    """
+    test, ship_months = lot_test(population), cohort_grid(population).ship_months
+    if not found and not test.is_high.any():
+        return [], {}
+    named = [_lots_named(population, cause) for cause in found]
+    is_bad = np.any([test.is_high, *named], axis=0)
+    comparison = test.compare(~is_bad)
+    runs = [(cause, lots) for cause, lots in zip(found, named, strict=True) if cause.place.shape == "ship_months"]
+    is_in_a_run = np.any([np.zeros_like(is_bad), *(lots for _, lots in runs)], axis=0)
+
+    causes, is_left = [], is_bad.copy()
+    for cause, lots in zip(found, named, strict=True):
+        if cause.place.shape == "segment":
+            excess = cause.excess_in(ship_months)
+            holds_most = (excess > 0) & (excess >= (comparison.observed - comparison.expected) / 2)
+            own = is_left & ~is_in_a_run & (lots | holds_most)
+            causes.append(replace(cause, bad_lots=tuple(ship_months[own].tolist())))
+            is_left &= ~own
+
+    for rows in _consecutive(is_left):
+        overlapping = [(cause, lots) for cause, lots in runs if lots[rows].any()]
+        if overlapping:
+            cause, lots = overlapping[0]
+            causes.append(_with_ends_at(cause, ship_months[rows].tolist(), is_its_end=not lots[rows[-1] + 1 :].any()))
+        else:
+            causes.append(_cause_of_high_lots(population, rows, ~is_bad, float(comparison.p_value[rows].min())))
+
+    # A bad month that shows mostly in bad lots is those lots over again: their test has allowed for the calendar.
+    for cause in found:
+        if cause.place.shape == "calendar":
+            excess = cause.excess_in(ship_months)
+            if not is_left.any() or excess[is_left & ~is_in_a_run].sum() < excess.sum() / 2:
+                causes.append(cause)
+
+    raised: dict[int, int] = {}
+    for cause, lots in zip(found, named, strict=True):
+        for month in ship_months[lots].tolist():
+            raised.setdefault(month, max(cause.raised, month))
+    return causes, raised
+
+
+def _lots_named(population: Population, cause: Cause) -> Bools:
+    """Mark the cohort table's ship months that a finding of the search names as bad.
+
+    A run is found as a whole, so two kinds of lots are left out of it. One is a lot whose own failures are clearly
+    those of a sound lot, allowing for the length of the run. The other is the youngest lots of a run that may still
+    go on, for as long as their failures together do not show the fault.
+    """
+    ship_months, place = cohort_grid(population).ship_months, cause.place
+    if not place.lots:
+        return np.zeros(len(ship_months), dtype=bool)
+    observed, expected = cause.counts(place)
+    had, if_sound, if_faulty = map(cause.by_lot, (observed, expected, expected * cause.factors))
+    soundness = evidence_of_being_sound(had, if_sound, if_faulty, lot_test(population).scatter)
+    is_named = within(np.arange(len(had)), place.lots) & (if_sound > 0)
+    is_named &= soundness < CLOSE + 2 * np.log(max(is_named.sum(), 1))
+    if cause.may_go_on and is_named.any():
+        shows_the_fault = np.cumsum((soundness * is_named)[::-1])[::-1] < -CLOSE
+        is_named[np.flatnonzero(shows_the_fault).max(initial=place.lots[0]) + 1 :] = False
+    return is_named[cause.source.lots_of(ship_months)] & (ship_months <= cause.source.ship_months[-1])
+
+
+def _consecutive(is_marked: Bools) -> Iterator[Ints]:
+    """Yield the positions of each unbroken run of marked values."""
+    marked = np.flatnonzero(is_marked)
+    if len(marked):
+        yield from np.split(marked, np.flatnonzero(np.diff(marked) > 1) + 1)
+
+
+def _with_ends_at(cause: Cause, bad_lots: list[int], *, is_its_end: bool) -> Cause:
+    """Return one of the search's runs of ship months with its ends moved to those of a run of bad lots.
+
+    One run of the search can become several. `is_its_end` says whether these are the last of its lots.
+    """
+    first, last = cause.source.lots_of(np.array([bad_lots[0], bad_lots[-1]])).tolist()
+    return replace(
+        cause,
+        place=Place((first, last)),
+        bad_lots=tuple(bad_lots),
+        raised=max(cause.raised, bad_lots[0]),
+        may_go_on=cause.may_go_on and is_its_end,
+    )
+
+
+def _cause_of_high_lots(population: Population, rows: Ints, baseline: Bools, p_value: float) -> Cause:
+    """Return the cause for bad lots that the search did not find, with the counts of the table of ship months.
+
+    `rows` are the lots' rows in the cohort table, and `baseline` marks the sound lots.
+    """
+    grid, test = cohort_grid(population), lot_test(population)
+    first, last = int(grid.ship_months[0]), int(grid.ship_months[-1])
+    units, failures = units_and_failures(population, (), first, last)
+    row, age = np.nonzero(grid.at_risk)
+    lot, sound_risk = grid.ship_months[row] - first, baseline @ test.at_risk
+    field = Field(
+        lot=lot,
+        month=lot + age,
+        age=age,
+        # Units are shipped all through a month, so month 0 is half as long as the others.
+        time=grid.at_risk[row, age] * np.where(age == 0, 0.5, 1) * DAYS_PER_MONTH,
+        month_of_year=np.arange(first, population.last_month + 1) % 12,
+        cell=np.arange(len(row)),
+        count=(grid.failures * (sound_risk > 0))[row, age],
+        reason=np.full(len(row), UNKNOWN),
+        failure_codes={},
+        units=units.searched,
+    )
+    lots, costed = failures.ship_month - first, failures.units * np.isfinite(failures.cost)
+    spent = np.bincount(lots, costed * np.nan_to_num(failures.cost), last - first + 1)
+    mean_cost = ratio(spent, np.bincount(lots, costed, last - first + 1))
+    source = SearchInput(field, first, first + np.arange(field.lots), first, [], {}, units.working, mean_cost[lot])
+
+    expected = (test.at_risk * ratio(baseline @ test.failures, sound_risk, 0.0))[row, age]
+    is_inside = np.isin(row, rows)
+    factor = ratio(field.count[is_inside].sum(), expected[is_inside].sum(), 1.0)
+    bad_lots = grid.ship_months[rows].tolist()
+    place = Place((bad_lots[0] - first, bad_lots[-1] - first))
+    raised = first_month_high(population, bad_lots)
+    return Cause(source, field, place, expected, np.full(len(row), factor), p_value, raised, tuple(bad_lots))

@@ -1,0 +1,34 @@
+"""The test of single lots on a part's cohort table, today or at an earlier month end."""
+
+import numpy as np
+
+from fieldrel.analyses.population.cohort_grid import CohortGrid, cohort_grid
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.arrays import Floats
+from fieldrel.stats.surveillance.lots import LotTest, find_high_lots
+
+
+@remembered
+def lot_test(population: Population) -> LotTest:
+    """Test each cohort against the others, on all the records. This is only a part of `bad_lots`."""
+    grid = cohort_grid(population)
+    return find_high_lots(grid.at_risk, grid.failures, population.last_month - grid.ship_months)
+
+
+def cells_until(grid: CohortGrid, month: int) -> tuple[Floats, Floats]:
+    """Return a copy of the units at risk and the failures, for the lots and the cells up to a calendar month."""
+    ship_months = grid.ship_months[grid.ship_months <= month]
+    ages = month + 1 - ship_months.min(initial=month)
+    is_past = ship_months[:, None] + np.arange(ages) <= month
+    return grid.at_risk[: len(ship_months), :ages] * is_past, grid.failures[: len(ship_months), :ages] * is_past
+
+
+def first_month_high(population: Population, ship_months: list[int]) -> int:
+    """Return the first month by whose end one of these lots had failed enough, dating failures as they happened."""
+    grid = cohort_grid(population)
+    for month in range(ship_months[0], population.last_month):
+        shipped = grid.ship_months[grid.ship_months <= month]
+        test = find_high_lots(*cells_until(grid, month), month - shipped)
+        if np.isin(shipped[test.is_high], ship_months).any():
+            return month
+    return population.last_month
