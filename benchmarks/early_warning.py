@@ -16,7 +16,10 @@ SCENARIOS = {"healthy": {}, "20% scatter": {"scatter": 0.2}, "4% weak": {"weak":
 
 
 def fleet(random: np.random.Generator, scatter: float = 0, weak: float = 0, factor: float = 1) -> pd.DataFrame:
-    """Each ship month has 1,500 to 5,000 units, installed about twelve days after shipment."""
+    """Simulate one part's units, with scatter between lots or with one lot that is weak or `factor` times as bad.
+
+    Each ship month has 1,500 to 5,000 units, installed about twelve days after shipment.
+    """
     month = np.repeat(np.arange(MONTHS), random.integers(1500, 5001, MONTHS))
     starts = (np.datetime64("2022-01") + np.arange(MONTHS + 1)).astype("datetime64[D]").astype(int)
     shipped = random.integers(starts[month], starts[month + 1])
@@ -35,6 +38,7 @@ def fleet(random: np.random.Generator, scatter: float = 0, weak: float = 0, fact
 
 
 def as_counts(units: pd.DataFrame) -> pd.DataFrame:
+    """Turn a table of units into a Nevada chart of returns by ship month and month."""
     months = pd.period_range("2022-01", periods=MONTHS, freq="M")
     shipped = units.ship_date.dt.to_period("M").rename("ship_month")
     returns = (
@@ -47,6 +51,7 @@ def as_counts(units: pd.DataFrame) -> pd.DataFrame:
 
 
 def alerts_of(scenario: str, fleets: int, *, counts: bool = False) -> pd.DataFrame:
+    """Import so many simulated fleets of a scenario, and return their alerts with months numbered from 0."""
     random = np.random.default_rng(list(SCENARIOS).index(scenario))
     found = []
     for first in range(0, fleets, 20):
@@ -67,6 +72,7 @@ def alerts_of(scenario: str, fleets: int, *, counts: bool = False) -> pd.DataFra
 
 
 def caught(alerts: pd.DataFrame, fleets: int, kind: str, by_month: int) -> float:
+    """Return the share of fleets whose bad lot had an alert of this kind by a month in service."""
     return (
         len(alerts[(alerts.kind == kind) & (alerts.ship_month == BAD_MONTH) & (alerts.raised <= BAD_MONTH + by_month)])
         / fleets
@@ -74,19 +80,19 @@ def caught(alerts: pd.DataFrame, fleets: int, kind: str, by_month: int) -> float
 
 
 def false_alarms(alerts: pd.DataFrame, fleets: int, kind: str) -> float:
-    """For each ship month that has had all its looks."""
+    """Return the share of ship months with an alert, among those past their sixth month in service."""
     return len(alerts[(alerts.kind == kind) & (alerts.ship_month < MONTHS - 6)]) / (fleets * (MONTHS - 6))
 
 
 def any_in_a_year(alerts: pd.DataFrame, fleets: int) -> float:
-    """The mean of the first and the second year."""
+    """Return the share of parts that raise any alert in a year, as the mean of the first and second year."""
     return alerts[alerts.raised < 24].groupby(
         alerts.raised[alerts.raised < 24].to_numpy() // 12
     ).part.nunique().sum() / (2 * fleets)
 
 
 def seconds_for(parts: int) -> float:
-    """To compute every alert, from the stored records."""
+    """Time the computing of every alert for so many parts, from the stored records."""
     random = np.random.default_rng(0)
     with loaded(pd.concat(as_counts(fleet(random)).assign(part_number=f"P{n}") for n in range(parts))) as warehouse:
         start = time.perf_counter()
@@ -95,12 +101,14 @@ def seconds_for(parts: int) -> float:
 
 
 def main(fleets: int = 400) -> None:
+    """Print the power and the false alarms for each scenario."""
     print(f"alerts for 160 parts: {seconds_for(160):.1f} s")
     for scenario in SCENARIOS:
         alerts = alerts_of(scenario, fleets, counts=True)
-        for kind in ("cohort", "p_chart"):
-            shares = [f"{caught(alerts, fleets, kind, month):.1%} by month {month}" for month in (3, 6)]
-            print(f"{scenario}, {kind}: {', '.join(shares)}; {false_alarms(alerts, fleets, kind):.2%} of ship months")
+        shares = [f"{caught(alerts, fleets, 'cohort', month):.1%} by month {month}" for month in (3, 6)]
+        print(f"{scenario}: {', '.join(shares)}; {false_alarms(alerts, fleets, 'cohort'):.2%} of ship months")
+        suspect = alerts[(alerts.kind == "cohort") & alerts.current]
+        print(f"{scenario}: a suspect ship month at the end in {suspect.part.nunique() / fleets:.1%} of parts")
         by_kind = alerts.groupby("kind").part.nunique().to_dict()
         print(
             f"{scenario}: any alert in a year {any_in_a_year(alerts, fleets):.1%}; parts by kind {by_kind}", flush=True

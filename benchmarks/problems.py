@@ -37,7 +37,7 @@ IN_FILES = {
 
 
 def is_right(found: list[Place], case: Case) -> bool:
-    """One place, with each end of a run within a month of the truth."""
+    """Tell whether the search found one place only, with each end of a run within a month of the truth."""
 
     def is_near(run: tuple[int, int] | None, truth: tuple[int, int, float] | None) -> bool:
         return max(abs(run[0] - truth[0]), abs(run[1] - truth[1])) <= 1 if run and truth else run == truth
@@ -49,10 +49,12 @@ def is_right(found: list[Place], case: Case) -> bool:
 
 
 def report(name: str, outcome: Callable[[int], bool], fleets: int) -> None:
+    """Print a table row with the number of seeds for which an outcome holds."""
     print(f"| {name} | {sum(map(outcome, range(FIRST_SEED, FIRST_SEED + fleets)))} of {fleets} |", flush=True)
 
 
 def named(fleets: int) -> None:
+    """Report how often the search names each kind of trouble rightly."""
     for name, case in TROUBLES.items():
 
         def outcome(seed: int, case: Case = case) -> bool:
@@ -62,7 +64,7 @@ def named(fleets: int) -> None:
 
 
 def healthy(fleets: int) -> None:
-    """Any false problem at the twelve month ends of a part's third year."""
+    """Report how often the search finds anything in a healthy part, over the month ends of its third year."""
     for volume in (20, 2_000, 500_000):
 
         def outcome(seed: int, volume: int = volume) -> bool:
@@ -73,6 +75,7 @@ def healthy(fleets: int) -> None:
 
 
 def weak_lot(fleets: int) -> None:
+    """Report how often the search names a weak lot and its reason by month 2 in service, at several volumes."""
     for volume in (500, 1_000, 1_500, 3_000):
 
         def outcome(seed: int, volume: int = volume) -> bool:
@@ -86,7 +89,10 @@ def weak_lot(fleets: int) -> None:
 
 
 def causes(tables: dict[str, pd.DataFrame], part: str) -> list[tuple[str, ...]]:
-    """Without the problem of being worse than the goal, which is true of most of these parts."""
+    """Import a part's tables, and return the shape and place of each of its problems.
+
+    The problem of being worse than the goal is left out, since that is true of most of these parts.
+    """
     with loaded(*tables.values(), through=str(company.THROUGH)) as warehouse:
         rows = table(warehouse, "problems", part=part).query("shape != 'goal'").to_dict("records")
     return [
@@ -98,6 +104,8 @@ def causes(tables: dict[str, pd.DataFrame], part: str) -> list[tuple[str, ...]]:
 
 
 def demo(fleets: int) -> None:
+    """Report how often the demo's Controller C gets exactly its true problem."""
+
     def outcome(seed: int) -> bool:
         tables = simulation.simulate(150_000, seed)
         own = {name: tables[name].query("part_number == 'Controller C'") for name in ("shipments", "events")}
@@ -107,12 +115,13 @@ def demo(fleets: int) -> None:
 
 
 def files(fleets: int) -> None:
+    """Report how often the problems of another generator's fleets are exactly right, through an import."""
     generator = runpy.run_path(sys.argv[3])
     for name, truth in IN_FILES.items():
 
         def outcome(seed: int, name: str = name, truth: tuple[str, ...] | None = truth) -> bool:
             found = causes(generator["simulate"](generator["CASES"][name], name, seed)[0], name)
-            if not (is_named := found == [truth] * bool(truth)):
+            if not (is_named := found == ([truth] if truth else [])):
                 print(name, seed, found, file=sys.stderr)
             return is_named
 

@@ -11,6 +11,8 @@ REASONS = (0.4, 0.25, 0.2, 0.1, 0.05)
 
 @dataclass(frozen=True)
 class Case:
+    """The settings of one simulated fleet, and the trouble that it has, if any."""
+
     months: int = 36
     per_month: int = 2_000
     rate: float = 0.02  # the cumulative hazard at one year
@@ -24,6 +26,7 @@ class Case:
 
 
 def simulate(case: Case, seed: int) -> Field:
+    """Simulate a fleet's cells and failures, laid out as the search for problems takes them."""
     random, months = np.random.default_rng(seed), case.months
     # A group is the units of one ship month, firmware, supplier lot and line. The first two change over a few months.
     lot, shift, side, line = np.indices((months, 5, 2, 4)).reshape(4, -1)

@@ -30,6 +30,7 @@ SHOWN = {"": "Current and open", "all": "All ever raised"}
 
 @register_page(__name__, "/alerts", "Alerts")
 def content(view: View) -> Content:
+    """Build the Alerts page: the problems, the alerts, their timeline and the dated notes."""
     result = overview(view.snapshot, view.selection)
     by_part = {each.name: result.alerts[each.name] for each in result.parts}
     followed = problems(view.snapshot, view.selection)
@@ -46,6 +47,7 @@ def content(view: View) -> Content:
 
 @blocks.card("Problems, largest first")
 def all_problems(view: View, followed: list[Followed]) -> list[Any]:
+    """Build the card that lists the open problems, or all of them, with a search box."""
     shown = [each for each in followed if view.value("past") or each.needs_attention]
     table, search = searched(view, pd.DataFrame({"text": [each.problem.summary for each in shown]}), "text")
     table, pager = paged(view, table)
@@ -59,6 +61,7 @@ def all_problems(view: View, followed: list[Followed]) -> list[Any]:
 
 @blocks.card("Alerts, by part")
 def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
+    """Build the card that lists the open alerts, or all of them, grouped by part."""
     shown = {
         name: [each for each in tracked if view.value("past") or each.needs_attention]
         for name, tracked in by_part.items()
@@ -86,6 +89,7 @@ def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
 
 @blocks.card("Replay")
 def replay(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
+    """Build the card that steps the as-of month and shows when each alert was raised."""
     latest, first = month_of(view.snapshot.through), min(part.first_month for part in view.snapshot.parts.values())
     now = min(latest if view.selection.as_of is None else view.selection.as_of, latest)
 
@@ -119,6 +123,7 @@ def replay(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
 
 @blocks.card("Follow-up")
 def follow_up(view: View, result: Overview) -> list[Any]:
+    """Build the card with the chosen alert's follow-up form and history."""
     part = view.value("of")
     chosen = [each for each in result.alerts.get(part, []) if each.key in view.query["alert"]]
     if not chosen:
@@ -145,6 +150,7 @@ def follow_up(view: View, result: Overview) -> list[Any]:
 
 @blocks.card("Dated notes")
 def notes(view: View) -> list[Any]:
+    """Build the card that lists the dated notes, with forms to add and remove them."""
     chosen = view.selection.parts
     owners = {"": "Every part"} | {name: name for name in view.snapshot.parts}
     rows = [

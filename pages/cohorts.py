@@ -29,6 +29,7 @@ MOST_SUSPECTS = 3
 
 @register_page(__name__, "/cohorts", "Cohorts")
 def content(view: View) -> Content:
+    """Build the Cohorts page, which compares a part's ship months."""
     view, options = by_chosen_cohort(view), CohortsOptions.from_query(view.query)
     result = cohorts(view.subject, options.basis)
     if is_untraceable(view.subject):
@@ -60,7 +61,7 @@ def content(view: View) -> Content:
 
 
 def drawn(view: View, table: pd.DataFrame) -> pd.DataFrame:
-    """The first suspects are always in."""
+    """Keep the cohort rows to chart: the latest ship months, or a chosen year's, and the worst suspects."""
     suspects = [month_key(month) for month in ship_months(view.subject).suspects[:MOST_SUSPECTS]]
     table = charted(view.subject, table)
     until = f"{view.value('until')}-12" if view.value("until") in set(table["ship_month"].str[:4]) else None
@@ -68,6 +69,7 @@ def drawn(view: View, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def years(view: View, table: pd.DataFrame) -> Any:
+    """Build the control that picks the last year in the charts, or None if all ship months fit."""
     table = charted(view.subject, table)
     if len(latest_cohorts(table)) == len(table):
         return None
@@ -77,6 +79,7 @@ def years(view: View, table: pd.DataFrame) -> Any:
 
 @later
 def in_depth(view: View) -> list[Any]:
+    """Build the lower cards, which load after the page: the heat map and the two tables."""
     view = by_chosen_cohort(view)
     table = cohorts(view.subject, CohortsOptions.from_query(view.query).basis).table
     return [heat_map(view, table), compared(view), cells(view, table)]
@@ -85,6 +88,7 @@ def in_depth(view: View) -> list[Any]:
 @later
 @blocks.card("Age, ship month or calendar?")
 def told_apart(view: View) -> list[Any]:
+    """Build the card that separates the effects of age, ship month, calendar month and season."""
     result = effects(view.subject)
     figures = effect_charts(result.table, first_usual_month(view.subject))
     return [
@@ -103,19 +107,25 @@ def told_apart(view: View) -> list[Any]:
 
 
 def has_calendar(view: View) -> bool:
-    """The units of one build month reach a month in service in several calendar months."""
+    """Tell whether each cohort cell falls in one calendar month.
+
+    The units of one build month reach a month in service in several calendar months.
+    """
     return view.subject.selection.cohort != "build"
 
 
 def to_ship_month(view: View, month: str | None = None) -> str:
+    """Return the address of the Ship month page for the same units."""
     return link("/ship-month", view.about(ship_month=month))
 
 
 def footer(view: View, how_to_read: str | None) -> Any:
+    """Build a card's footer, with how to read it and the downloads of the cohorts table."""
     return blocks.footer(how_to_read, "cohorts", view.about(**view.own("basis")))
 
 
 def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
+    """Build the content of a card that draws the replacement index with a line for each ship month."""
     table = drawn(view, table)
     figure = charts.index_lines(table, x, ship_months(view.subject).suspects, view.subject.selection)
     fewest = charts.fewest_at_risk(table)
@@ -133,11 +143,13 @@ def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
 
 @blocks.card("Replacement index by month in service")
 def by_age(view: View, table: pd.DataFrame) -> list[Any]:
+    """Build the card of the replacement index by month in service."""
     return lines(view, table, "month_in_service", "A hump at the same age in every line is a weakness of the design.")
 
 
 @blocks.card("Replacement index by calendar month")
 def by_calendar(view: View, table: pd.DataFrame) -> list[Any]:
+    """Build the card of the replacement index by calendar month."""
     return lines(
         view,
         table,
@@ -148,6 +160,7 @@ def by_calendar(view: View, table: pd.DataFrame) -> list[Any]:
 
 @blocks.card("Heat map")
 def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
+    """Build the card with the heat map of the replacement index."""
     x = view.value("across") if view.value("across") in AXES and has_calendar(view) else "month_in_service"
     figure = charts.index_heat_map(drawn(view, table), x, ship_months(view.subject).suspects, view.subject.selection)
     return [
@@ -155,14 +168,15 @@ def heat_map(view: View, table: pd.DataFrame) -> list[Any]:
         blocks.chart("heat", figure, leads_to=to_ship_month(view)),
         footer(
             view,
-            "Darker cells had more first failures for their units at risk. A dark row is a poor ship month, and ▶ marks "
-            "the suspect ones. Blank cells have not been observed, or only in part. Click a cell for its units.",
+            "Darker cells had more first failures for their units at risk, and ▶ marks the suspect ship months. Blank "
+            "cells have not been observed, or only in part. Click a cell for its units.",
         ),
     ]
 
 
 @blocks.card("Each month against the others")
 def compared(view: View) -> list[Any]:
+    """Build the card with the table of each ship month against the others, the suspects first."""
     table = ship_months(view.subject).table.sort_values(["suspect", "ship_month"], ascending=False)
     columns = ["ship_month", "shipped", "replacements", "expected", "ratio", "p_value", "suspect"]
     links = {"ship_month": lambda row: to_ship_month(view, row["ship_month"])}
@@ -180,15 +194,11 @@ def compared(view: View) -> list[Any]:
 
 @blocks.card("By month in service")
 def cells(view: View, table: pd.DataFrame) -> list[Any]:
-    columns = [
-        "ship_month",
-        "month_in_service",
-        *["month"] * has_calendar(view),
-        "shipped",
-        "at_risk",
-        "replacements",
-        "ri",
-    ]
-    columns += ["partial"] * bool(table["partial"].any())
+    """Build the card with the table of every ship month and month in service."""
+    columns = ["ship_month", "month_in_service", "month", "shipped", "at_risk", "replacements", "ri"]
+    if not has_calendar(view):
+        columns.remove("month")
+    if table["partial"].any():
+        columns.append("partial")
     rows, pager = paged(view, table.sort_values(["ship_month", "month_in_service"], ascending=[False, True]))
     return [grid(rows, columns, whole=True, sortable=False, overrides=month_heading(view)), pager, footer(view, None)]

@@ -39,6 +39,7 @@ CENTERS = {"constant": "Constant", "growth": "Follows growth"}
 
 @register_page(__name__, "/control-charts", "Control charts")
 def content(view: View) -> Content:
+    """Build the Control charts page, with the chart that the address chooses."""
     chart = view.value("chart") if view.value("chart") in CHARTS else "p-chart"
     shared = [view.subject_picker(), controls.choice("chart", "Chart", CHARTS, chart)]
     rules = controls.choice("rules", "Run rules", {"": "Off", "on": "On"}, view.value("rules"))
@@ -46,6 +47,7 @@ def content(view: View) -> Content:
 
 
 def of_months(view: View, chart: str, shared: list[Any], rules: Any) -> Content:
+    """Build the page for a u, EWMA or CUSUM chart of calendar months."""
     if view.value("center") not in CENTERS:  # the p chart's
         view = dataclasses.replace(view, query={**view.query, "center": []})
     center, weight = UChartOptions.from_query(view.query).center, EwmaOptions.from_query(view.query).weight
@@ -74,6 +76,7 @@ def of_months(view: View, chart: str, shared: list[Any], rules: Any) -> Content:
 
 
 def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[Any]:
+    """Build the content of the card with a calendar months' control chart and its table."""
     table = charted(view.subject, table)
     if not len(table):
         raise NotFoundError("There is no whole month of service yet.")
@@ -85,9 +88,9 @@ def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[
         rules=rules,
         praise=not deciding_question(view.subject),
     )
-    columns = list(
-        dict.fromkeys(["month", "hours", "replacements", "rate", column, "ucl", "flagged", *["rule"] * rules])
-    )
+    columns = list(dict.fromkeys(["month", "hours", "replacements", "rate", column, "ucl", "flagged"]))
+    if rules:
+        columns.append("rule")
     overrides = {"ucl": {"valueFormatter": {"function": "number(params.value)"}}} if column == "cusum" else {}
     return [
         blocks.chart("months", view.noted(figure), leads_to=link("/trends", view.about()) + "#units"),
@@ -97,6 +100,7 @@ def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[
 
 
 def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
+    """Build the page for the p chart of ship months."""
     view = by_chosen_cohort(view)
     if view.value("center") in CENTERS:  # the u chart's
         view = dataclasses.replace(view, query={**view.query, "center": []})
@@ -125,6 +129,7 @@ def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
 
 
 def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
+    """Build the content of the card that draws the p chart."""
     if not len(table):
         raise NotFoundError("No unit was observed in these months in service. Choose a longer window.")
     return [
@@ -153,10 +158,11 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
 
 
 def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
+    """Build the content of the card with the p chart's table, the latest ship month first."""
     columns = [
         "ship_month",
         "shipped",
-        *["watched"] * bool((table["watched"] != table["shipped"]).any()),
+        "watched",
         "replacements",
         "p",
         "center",
@@ -166,7 +172,10 @@ def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
         "weak_evidence",
         "provisional",
     ]
-    columns += ["rule"] * bool(view.value("rules"))
+    if (table["watched"] == table["shipped"]).all():
+        columns.remove("watched")
+    if view.value("rules"):
+        columns.append("rule")
     links = {"ship_month": lambda row: link("/ship-month", view.about(ship_month=row["ship_month"]))}
     return [
         grid(

@@ -23,6 +23,7 @@ MOST_LINKS = 12
 
 @register_page(__name__, "/problem", "Problem")
 def content(view: View) -> Content:
+    """Build the page of the chosen problem, or of the largest one if none is chosen."""
     followed, parts = problems(view.snapshot, view.selection), view.selection.parts
     if view.value("problem") and len(parts) == 1:
         chosen = problem_named(view.snapshot, view.selection, parts[0], view.value("problem"))
@@ -43,11 +44,13 @@ def content(view: View) -> Content:
 
 
 def about(view: View, problem: Problem) -> Values:
+    """Return the query that selects a problem's part, as of the page's month."""
     return {"part": problem.part, **view.own("as_of")}
 
 
 @blocks.card("Evidence")
 def evidence(view: View, problem: Problem) -> list[Any]:
+    """Build the card that charts a problem's failures and says whether a fix has worked."""
     notes = dated_notes(view.snapshot, (problem.part,))
     to_notes = dcc.Link("Add a dated note", href=link("/alerts", about(view, problem)) + "#notes")
     fix = after_the_fix(problem, notes)
@@ -62,6 +65,7 @@ def evidence(view: View, problem: Problem) -> list[Any]:
 
 @blocks.card("Containment list")
 def units(view: View, problem: Problem) -> list[Any]:
+    """Build the card with a problem's containment list and links to its failed units."""
     where, query = problem.where, about(view, problem)
     segment = {f"where.{name}": value for name, value in where.segment}
     seen = zip(problem.evidence.months, problem.evidence.observed, strict=True)
@@ -83,6 +87,7 @@ def units(view: View, problem: Problem) -> list[Any]:
 
 @blocks.card("Follow-up")
 def follow_up(view: View, chosen: Followed) -> list[Any]:
+    """Build the card with a problem's follow-up form and history."""
     problem = chosen.problem
     address = link("/alerts/problems", {**about(view, problem), "problem": problem.where.key})
     return [

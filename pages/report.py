@@ -17,6 +17,7 @@ SCOPES = {"": "Parts in trouble", "true": "Every part"}
 
 @register_page(__name__, "/report", "Report")
 def content(view: View) -> Content:
+    """Build the Report page: the monthly report's summary, and buttons to download it."""
     every = "true" if view.value("all") else ""
     summary, query = (
         summarise(view.snapshot, view.selection, every_part=bool(every)),
@@ -44,6 +45,7 @@ def content(view: View) -> Content:
 @later
 @blocks.card("What changed since last month")
 def changes(view: View) -> list[Any]:
+    """Build the card that lists what has changed since last month."""
     summary = summarise(view.snapshot, view.selection)
     items = [html.Li(change) for change in summary.changes[:MOST_LISTED]]
     return [html.P(summary.overview.news), html.Ul(items), *map(blocks.note, left_out(summary.changes, "change"))]
@@ -51,6 +53,7 @@ def changes(view: View) -> list[Any]:
 
 @blocks.card("Open alerts and questions")
 def actions(summary: Summary) -> list[Any]:
+    """Build the card that lists each part's open alerts and questions."""
     items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.actions[:MOST_LISTED]]
     return [
         html.P(f"In {counted(len(summary.actions), 'part')}." if items else "None."),

@@ -27,6 +27,7 @@ MOST_DRIVERS = 5
 
 @register_page(__name__, "/ship-month", "Ship month")
 def content(view: View) -> Content:
+    """Build the page of the chosen ship month, or of the one that stands out most."""
     view = by_chosen_cohort(view)
     subject, noun = view.subject, view.subject.selection.month
     months, suspects = cohort_grid(subject).ship_months.tolist(), ship_months(subject).suspects
@@ -34,7 +35,9 @@ def content(view: View) -> Content:
     month = one_ship_month.most_telling(subject) if month is None else month
     if month is None:
         raise NotFoundError(f"No unit of {subject.title} has a ship month. Import its shipments or installs.")
-    names = {month_key(each): month_name(each) + " (suspect)" * (each in suspects) for each in reversed(months)}
+    names = {
+        month_key(each): month_name(each) + (" (suspect)" if each in suspects else "") for each in reversed(months)
+    }
     toolbar = blocks.toolbar(
         view.subject_picker(),
         cohort_control(view),
@@ -77,6 +80,7 @@ def content(view: View) -> Content:
 
 
 def against_others(view: View, month: int) -> list[Any]:
+    """Build the content of the card that charts one ship month against the others."""
     table = one_ship_month.against_others(view.subject, month).table
     if not len(table):
         raise NotFoundError("None of these units is in service yet.")
@@ -93,6 +97,7 @@ def against_others(view: View, month: int) -> list[Any]:
 
 @blocks.card("Where to look")
 def where_to_look(view: View, month: int) -> list[Any]:
+    """Build the card with the values that hold a ship month's failures, and its containment lists."""
     result, about = drivers(view.subject, month), view.about(ship_month=month_key(month))
     table = result.table
     if len(table):
@@ -124,6 +129,7 @@ def where_to_look(view: View, month: int) -> list[Any]:
 
 
 def containment_lists(view: View, month: int, leading: dict[str, str]) -> list[Any]:
+    """Build the containment downloads for the leading driver's units and for the whole ship month."""
     lists = [still_in_service(view, month, where) for where in ([leading, {}] if leading else [{}])]
     counted_only = blocks.note("Units that were only counted have no serial numbers, and are listed as their lots.")
     is_counted = one_ship_month.spells_of(view.subject, month).found(Finding.COUNTED).any()
@@ -131,6 +137,7 @@ def containment_lists(view: View, month: int, leading: dict[str, str]) -> list[A
 
 
 def still_in_service(view: View, month: int, where: dict[str, str]) -> html.P:
+    """Build a line that counts a ship month's units in service within a filter, with their downloads."""
     selection = view.subject.selection
     for dimension, value in where.items():
         selection = selection.with_values(dimension, value)
@@ -146,6 +153,7 @@ def still_in_service(view: View, month: int, where: dict[str, str]) -> html.P:
 
 
 def split(view: View, month: int, dimension: str) -> list[Any]:
+    """Build the content of the card that charts a ship month's failures by one dimension."""
     table = one_ship_month.split(view.subject, month, dimension)
     if not len(table):
         raise NotFoundError("No unit has failed.")
@@ -162,6 +170,7 @@ def split(view: View, month: int, dimension: str) -> list[Any]:
 
 @blocks.card("Failed units")
 def failures(view: View, month: int) -> list[Any]:
+    """Build the card that lists a ship month's failed units."""
     table = failed_units(view.subject, month)
     if not len(table):
         raise NotFoundError(NO_SERIALS if view.subject.counts_only else "None of these units has failed.")

@@ -39,6 +39,7 @@ WATCHED = (
 
 @register_page(__name__, "/trends", "Trends")
 def content(view: View) -> Content:
+    """Build the Trends page, which shows rates over calendar time."""
     options = RatesOptions.from_query(view.query)
     series = all_series(view, options)
     view.show(*(each.name for each in view.subjects))
@@ -88,15 +89,19 @@ def content(view: View) -> Content:
 
 @later
 def in_depth(view: View) -> list[Any]:
+    """Build the lower cards, which load after the page: the fraction removed and the monthly table."""
     options = RatesOptions.from_query(view.query)
     return [removed(view), monthly_table(view, charted_series(all_series(view, options)), options)]
 
 
 def charted_series(series: Series) -> Series:
+    """Keep as many of the series as a chart has colours for."""
     return dict(list(series.items())[: len(theme.SERIES)])
 
 
 def all_series(view: View, options: RatesOptions) -> Series:
+    """Return the population behind each line of the charts, by name: the chosen parts and their segments."""
+
     def name(subject: Population, segment: str) -> str:
         if not options.by:
             return subject.name
@@ -113,11 +118,13 @@ def all_series(view: View, options: RatesOptions) -> Series:
 
 
 def of_subjects(view: View, *keys: str) -> Values:
+    """Return the query that selects all the parts on the page, with these options of the page's own."""
     parts_shown = {} if view.subject.selection.pool else {"part": [each.name for each in view.subjects]}
     return {**view.about(), **parts_shown, **view.own(*keys)}
 
 
 def rate_tables(series: Series, options: RatesOptions) -> dict[str, pd.DataFrame]:
+    """Return each series' monthly rates, for the months that are charted."""
     if not series:
         raise NotFoundError("No unit has been in service yet.")
     return {
@@ -127,6 +134,7 @@ def rate_tables(series: Series, options: RatesOptions) -> dict[str, pd.DataFrame
 
 @blocks.card("Replacement rate")
 def rate(view: View, series: Series, options: RatesOptions) -> list[Any]:
+    """Build the card that charts the replacement rate."""
     links = {name: query_string({"show": each.name}) for name, each in series.items()}
     figure = view.noted(trends.rate_chart(rate_tables(series, options), links))
     return [
@@ -144,6 +152,7 @@ def rate(view: View, series: Series, options: RatesOptions) -> list[Any]:
 
 @blocks.card("Failed units")
 def month_units(view: View) -> list[Any]:
+    """Build the card that lists the units that failed in the clicked month."""
     month = FailedUnitsOptions.from_query(view.query).month or view.subject.last_month
     table = failed_units(view.subject, None, month)
     close = html.A("Close", href=view.here(month=None, page=None, serial=None), className="in-place")
@@ -162,6 +171,7 @@ def month_units(view: View) -> list[Any]:
 
 @blocks.card("Failures that mention it")
 def mentioned(view: View) -> list[Any]:
+    """Build the card that lists the failures whose comments match the search."""
     search = FailedUnitsOptions.from_query(view.query).search
     table = failed_units(view.subject, None, None, search)
     if not len(table):
@@ -177,6 +187,7 @@ def mentioned(view: View) -> list[Any]:
 
 @blocks.card("Mean time between part replacements")
 def mtbpr(view: View, series: Series, options: RatesOptions) -> list[Any]:
+    """Build the card that charts the mean time between part replacements."""
     return [
         blocks.chart("mtbpr", view.noted(trends.mtbpr_chart(rate_tables(series, options)))),
         blocks.footer(
@@ -190,6 +201,7 @@ def mtbpr(view: View, series: Series, options: RatesOptions) -> list[Any]:
 
 @blocks.card("Rate of occurrence of failures (ROCOF)")
 def occurrence(view: View, series: Series) -> list[Any]:
+    """Build the card that charts cumulative replacements against hours, and says whether they trend."""
     results = {name: rocof(each) for name, each in series.items()}
     if not results:
         raise NotFoundError("No unit has been in service yet.")
@@ -212,6 +224,7 @@ def occurrence(view: View, series: Series) -> list[Any]:
 
 @blocks.card("Cumulative fraction removed")
 def removed(view: View) -> list[Any]:
+    """Build the card that charts the share of units failed by age, for each period of install."""
     options = RemovedOptions.from_query(view.query)
     result = fraction_removed(view.subject, options.vintage, options.level)
     if not len(result.table):
@@ -236,25 +249,18 @@ def removed(view: View) -> list[Any]:
 
 @blocks.card("By month")
 def monthly_table(view: View, series: Series, options: RatesOptions) -> list[Any]:
+    """Build the card with the table of monthly rates, the latest month first."""
     table = pd.concat([rows.assign(line=name) for name, rows in rate_tables(series, options).items()])
     table = table.sort_values("month", ascending=False, kind="stable")
     differ = bool((abs(table["hours_in_service"] - table["hours"]) > 0.005 * table["hours_in_service"]).any())
-    columns = [
-        "month",
-        *["line"] * (len(series) > 1),
-        "units_in_service",
-        *["hours_in_service"] * differ,
-        "hours",
-        "replacements",
-        "rate",
-        "rate_low",
-        "rate_high",
-    ]
-    columns += [
-        "mtbpr_hours",
-        *filled(table, ["age_adjusted_rate", "goal_rate"]),
-        *["partial"] * bool(table["partial"].any()),
-    ]
+    columns = ["month", "line"] if len(series) > 1 else ["month"]
+    columns.append("units_in_service")
+    if differ:
+        columns.append("hours_in_service")
+    columns += ["hours", "replacements", "rate", "rate_low", "rate_high", "mtbpr_hours"]
+    columns += filled(table, ["age_adjusted_rate", "goal_rate"])
+    if table["partial"].any():
+        columns.append("partial")
     links = {"month": lambda row: view.here(month=row["month"], show=series[row["line"]].name, page=None) + "#units"}
     return [
         grid(table, columns, links=links, overrides={"hours": {"headerName": "Watched hours"}} if differ else None),

@@ -1,4 +1,4 @@
-"""When each method first raised each problem."""
+"""The timeline of when each alert was first raised."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from fieldrel.dates import month_key, short_month_name
 
 
 def timeline_chart(tracked: Sequence[Tracked], last_month: int) -> Figure:
-    """A row is a problem: a part as a whole, or one of its ship months."""
+    """Draw when each alert was raised, with a row for each whole part and for each of its ship months."""
 
     def row(each: Tracked) -> tuple[str, int | None]:
         return each.part, each.alert.ship_month
@@ -19,17 +19,19 @@ def timeline_chart(tracked: Sequence[Tracked], last_month: int) -> Figure:
     ordered = sorted(tracked, key=lambda each: (parts.index(each.part), each.alert.ship_month or 0))
     rows = list(dict.fromkeys(map(row, ordered)))
     shipped = {row(each): each.month for each in tracked if each.alert.ship_month is not None}
-    traces = [
-        theme.series(
-            list(shipped.values()),
-            list(map(rows.index, shipped)),
-            "Shipped",
-            colour=theme.MUTED,
-            mode="markers",
-            symbol="line-ns-open",
-            size=14,
+    traces = []
+    if shipped:
+        traces.append(
+            theme.series(
+                list(shipped.values()),
+                list(map(rows.index, shipped)),
+                "Shipped",
+                colour=theme.MUTED,
+                mode="markers",
+                symbol="line-ns-open",
+                size=14,
+            )
         )
-    ] * bool(shipped)
     for number, (kind, name) in enumerate(KINDS.items()):
         if found := [each for each in tracked if each.alert.kind == kind]:
             raised = [month_key(each.alert.raised) for each in found]

@@ -18,43 +18,60 @@ _HEAT = [[0, "#f3f6f9"], [0.2, "#fde3b8"], [0.5, "#f59b4c"], [0.8, "#c24700"], [
 
 
 def fewest_at_risk(table: pd.DataFrame) -> int:
-    """One failure among a handful of units gives an index that would flatten every other."""
+    """Return how many units at risk a cohort cell needs to be drawn.
+
+    One failure among a handful of units gives an index that would flatten every other.
+    """
     return int(min(100, table.loc[table["at_risk"] > 0, "at_risk"].median() / 2)) if table["at_risk"].any() else 0
 
 
 def _details(table: pd.DataFrame) -> list[Any]:
-    """For each cell, its link and what `_hover` fills in."""
+    """Return, for each cohort cell, its link and the values that the hover template fills in."""
     names = ("ship_month", "month_in_service", "month", "partial", "replacements", "at_risk")
     return [
-        [f"ship_month={shipped}", key_name(shipped), age, key_name(month) + " (partial)" * partial, failed, at_risk]
+        [
+            f"ship_month={shipped}",
+            key_name(shipped),
+            age,
+            key_name(month) + (" (partial)" if partial else ""),
+            failed,
+            at_risk,
+        ]
         for shipped, age, month, partial, failed, at_risk in zip(*(table[name].tolist() for name in names), strict=True)
     ]
 
 
 def _hover(index: str, words: Selection) -> dict[str, Any]:
-    """One template, since the cells grow with the square of the history."""
+    """Return the hover template of cohort cells. One serves all, since cells grow with the history's square."""
+    calendar_month = "" if words.cohort == "build" else ": %{customdata[3]}"
     return {
         "hoverinfo": "all",
         "hovertemplate": f"<b>{words.shipped.capitalize()} %{{customdata[1]}}</b>"
         "<br>Month %{customdata[2]} in service"
-        f"{': %{customdata[3]}' * (words.cohort != 'build')}<br>"
+        f"{calendar_month}<br>"
         f"%{{customdata[4]:,}} of %{{customdata[5]:,}} at risk<br>%{{{index}:,.3~r}}% a year<extra></extra>",
     }
 
 
 def _x_axis(table: pd.DataFrame, x: str, **more: Any) -> dict[str, Any]:
+    """Return the horizontal axis for calendar months or for months in service."""
     if x == "month":
         return theme.month_axis("Calendar month", table["month"], **more)
-    more |= {"range": [-0.5, 0.5]} if table[x].max() == 0 else {}
+    if table[x].max() == 0:
+        more["range"] = [-0.5, 0.5]
     return theme.whole_number_axis("Month in service", table[x].max(), showgrid=False, showline=True, **more)
 
 
 def index_lines(table: pd.DataFrame, x: str, suspects: Sequence[int], words: Selection = BY_SHIP_MONTH) -> Figure:
-    """`x` is "month" or "month_in_service"."""
+    """Draw the replacement index with a line for each ship month, and the suspect ones in colour.
+
+    `x` is "month" or "month_in_service".
+    """
     named = [month_key(month) for month in suspects[: len(theme.SUSPECTS)]]
     shown = table[(table["at_risk"] >= fewest_at_risk(table)) & (~table["partial"] | bool(table["partial"].all()))]
     others = shown[~shown["ship_month"].isin(named)]
-    traces = _grey_lines(others, x, f"{'other ' * bool(named)}{words.month}s".capitalize()) if len(others) else []
+    legend = f"Other {words.month}s" if named else f"{words.month.capitalize()}s"
+    traces = _grey_lines(others, x, legend) if len(others) else []
     for month in sorted(set(named) & set(shown["ship_month"])):
         rows, number = shown[shown["ship_month"] == month], named.index(month)
         style: dict[str, Any] = {"colour": theme.SUSPECTS[number], "symbol": theme.SYMBOLS[number]}
@@ -64,11 +81,15 @@ def index_lines(table: pd.DataFrame, x: str, suspects: Sequence[int], words: Sel
 
 
 def _line(rows: pd.DataFrame, x: str, name: str | None, **style: Any) -> theme.Trace:
+    """Return a trace of the replacement index in these rows."""
     return theme.series(rows[x].tolist(), rows["ri"], name, **style) | {"customdata": _details(rows)}
 
 
 def _grey_lines(rows: pd.DataFrame, x: str, name: str) -> list[theme.Trace]:
-    """One trace with gaps, which draws many times as fast as one for each ship month. A dot ends each line."""
+    """Return grey lines for the ordinary ship months, each ended by a dot.
+
+    They are one trace with gaps, which draws many times as fast as a trace for each ship month.
+    """
     is_last = rows["ship_month"] != rows["ship_month"].shift(-1)
     grey = theme.GREY if is_last.sum() > _FEW_LINES else theme.MUTED
     lines = _line(rows, x, name, colour=grey, width=1, mode="lines")
@@ -80,8 +101,9 @@ def _grey_lines(rows: pd.DataFrame, x: str, name: str) -> list[theme.Trace]:
 
 
 def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int], words: Selection) -> Figure:
+    """Draw the replacement index as a heat map with a row for each ship month, and mark the suspects."""
     months = sorted(table["ship_month"].unique())
-    names = {month: f"{'▶ ' * (parse_month(month) in suspects)}{key_name(month)}" for month in months}
+    names = {month: f"▶ {key_name(month)}" if parse_month(month) in suspects else key_name(month) for month in months}
     cells = table.assign(details=_details(table), ri=table["ri"].where(~table["partial"] | (table["replacements"] > 0)))
     columns = np.arange(table[x].max() + 1).tolist() if x != "month" else sorted(table[x].unique())
 
@@ -122,6 +144,7 @@ def index_heat_map(table: pd.DataFrame, x: str, suspects: Sequence[int], words: 
 
 
 def against_others_chart(table: pd.DataFrame, words: Selection = BY_SHIP_MONTH) -> Figure:
+    """Draw one ship month's cumulative share failed beside that of the other ship months."""
     ages, name = table["month_in_service"].tolist(), key_name(table["ship_month"].iloc[0])
     symbols = ["circle-open" if partial else "circle" for partial in table["partial"]]
 
@@ -142,7 +165,9 @@ def against_others_chart(table: pd.DataFrame, words: Selection = BY_SHIP_MONTH) 
 
 
 def split_chart(table: pd.DataFrame, most: int = 8) -> Figure:
+    """Draw a bar of failures for each value of a dimension, with a mark at the expected count."""
     rows: Any = table.head(most)
+    # Invisible spaces keep apart the names that are the same once they are cut short.
     names = [
         plain(value if len(value) <= 28 else f"{value[:27]}…") + "\u200b" * n for n, value in enumerate(rows["value"])
     ]

@@ -14,27 +14,35 @@ _LIMIT: dict[str, Any] = {"colour": theme.MUTED, "mode": "lines", "width": 1, "d
 
 
 def _hover(row: Any, shipped: str) -> str:
+    """Return the hover text for one ship month of the p chart."""
     text = f"<b>{shipped.capitalize()} {key_name(row.ship_month)}</b>"
     text += f"<br>{row.replacements:,} of {row.watched:,} failed: {percent(row.p)}"
-    text += f"<br>{row.watched:,} watched, of {row.shipped:,} {shipped}" * (row.watched != row.shipped)
-    text += f"<br>Limits {percent(row.lcl)} to {percent(row.ucl)}" if pd.notna(row.ucl) else ""
-    return (
-        text + "<br>Provisional: the window is not complete" * row.provisional + "<br>Weak evidence" * row.weak_evidence
-    )
+    if row.watched != row.shipped:
+        text += f"<br>{row.watched:,} watched, of {row.shipped:,} {shipped}"
+    if pd.notna(row.ucl):
+        text += f"<br>Limits {percent(row.lcl)} to {percent(row.ucl)}"
+    if row.provisional:
+        text += "<br>Provisional: the window is not complete"
+    if row.weak_evidence:
+        text += "<br>Weak evidence"
+    return text
 
 
 def p_chart_figure(
     table: pd.DataFrame, *, rules: bool = False, praise: bool = True, words: Selection = BY_SHIP_MONTH
 ) -> Figure:
-    """Without `praise`, for records that may lack failures, no month is marked as better than usual."""
+    """Draw the p chart of early failures by ship month, with its limits and flags.
+
+    Without `praise`, for records that may lack failures, no month is marked as better than usual.
+    """
     months = table["ship_month"].tolist()
 
     def points(rows: pd.DataFrame, name: str, **style: Any) -> list[theme.Trace]:
+        if not len(rows):
+            return []
         links = [f"ship_month={month}" for month in rows["ship_month"]]
         hover = [_hover(row, words.shipped) for row in rows.itertuples()]
-        return [
-            theme.series(rows["ship_month"].tolist(), 100 * rows["p"], name, hover=hover, links=links, **style)
-        ] * bool(len(rows))
+        return [theme.series(rows["ship_month"].tolist(), 100 * rows["p"], name, hover=hover, links=links, **style)]
 
     traces = []
     if table["center"].notna().any():
@@ -50,16 +58,9 @@ def p_chart_figure(
     traces += points(table[table["provisional"]], "Provisional", mode="markers", symbol="circle-open", size=9)
     traces += points(table[high & ~weak], "Out of control", colour=theme.ALARM, symbol="diamond", **marks)
     traces += points(table[high & weak], "Weak evidence", colour=theme.ALARM, symbol="diamond-open", **marks)
-    traces += (
-        points(
-            table[table["rule"].notna() & ~table["flagged"]],
-            "Run rule",
-            colour=theme.INK,
-            symbol="square-open",
-            **marks,
-        )
-        * rules
-    )
+    if rules:
+        by_rule = table[table["rule"].notna() & ~table["flagged"]]
+        traces += points(by_rule, "Run rule", colour=theme.INK, symbol="square-open", **marks)
     traces += points(table[low & praise], "Better than usual", colour=theme.GREEN, symbol="triangle-down", **marks)
     # Only the peak of a run of flags is labelled, since neighbours' labels would overlap.
     flagged = table["p"].where(high, 0)
@@ -79,20 +80,20 @@ def p_chart_figure(
 
 
 def month_chart(table: pd.DataFrame, column: str, name: str, *, rules: bool = False, praise: bool = True) -> Figure:
-    """A u, EWMA or CUSUM chart of `column`."""
+    """Draw a u, EWMA or CUSUM chart of one column by calendar month, with its limits and flags."""
     scale, title = (1, "CUSUM, in sigmas") if column == "cusum" else (100, "Replacements, % a year")
     months = table["month"].tolist()
 
     def points(rows: pd.DataFrame, title: str, **style: Any) -> list[theme.Trace]:
+        if not len(rows):
+            return []
         hover = [
             f"<b>{key_name(row['month'])}</b><br>{row['replacements']:,} in {row['hours']:,.0f} h: "
             f"{percent(row['rate'])} a year" + (f"<br>{row['rule']}" if rules and row["rule"] else "")
             for row in rows.to_dict("records")
         ]
         links = [f"month={month}" for month in rows["month"]]
-        return [
-            theme.series(rows["month"].tolist(), scale * rows[column], title, hover=hover, links=links, **style)
-        ] * bool(len(rows))
+        return [theme.series(rows["month"].tolist(), scale * rows[column], title, hover=hover, links=links, **style)]
 
     traces = [theme.series(months, scale * table["ucl"], "Limits", **_LIMIT)]
     if "center" in table:

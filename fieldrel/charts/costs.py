@@ -12,6 +12,7 @@ MOST_PARTS = 5
 
 
 def _bars(months: pd.Series | pd.Index, values: pd.Series, name: str, colour: str, is_money: bool) -> theme.Trace:
+    """Return a trace of monthly bars, whose hover text is money or a plain number."""
     hover = [
         plain(f"{name}, {key_name(month)}: {money(value) if is_money else figure(value, 3)}")
         for month, value in zip(months, values, strict=True)
@@ -21,7 +22,7 @@ def _bars(months: pd.Series | pd.Index, values: pd.Series, name: str, colour: st
 
 
 def monthly_cost_chart(table: pd.DataFrame) -> Figure:
-    """The costliest parts each have a colour."""
+    """Draw the cost of failures by month as stacked bars, with a colour for each of the costliest parts."""
     table = table.dropna(subset="cost")
     largest = table.groupby("part")["cost"].sum().sort_values(ascending=False, kind="stable").index[:MOST_PARTS]
     groups = [(name, table[table["part"] == name], colour) for name, colour in zip(largest, theme.SERIES, strict=False)]
@@ -36,6 +37,7 @@ def monthly_cost_chart(table: pd.DataFrame) -> Figure:
 
 
 def unit_cost_chart(table: pd.DataFrame) -> Figure:
+    """Draw each ship month's cost for one unit, so far and still to come, or its claims if costs are unknown."""
     is_money = bool(table["cost_per_unit"].notna().any())
     so_far, matured = (
         (table["cost_per_unit"], table["matured_cost_per_unit"])

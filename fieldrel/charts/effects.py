@@ -16,7 +16,10 @@ _MOST_MARKERS = 60
 
 
 def effect_charts(table: pd.DataFrame, first_month: int | None) -> dict[str, Figure]:
-    """With `first_month`, the few units from before it do not stretch the axes."""
+    """Draw a chart for each of age, ship month, calendar month and season, all on one scale.
+
+    With `first_month`, the few units from before that month do not stretch the axes.
+    """
     if first_month is not None:
         is_dated, is_age = table["effect"].str.endswith("month"), table["effect"] == "age"
         table = table[~is_dated | (table["key"] >= month_key(first_month))]
@@ -27,6 +30,7 @@ def effect_charts(table: pd.DataFrame, first_month: int | None) -> dict[str, Fig
 
 
 def _chart(effect: str, rows: pd.DataFrame, span: list[float]) -> Figure:
+    """Draw one effect's factors on the failure rate, with their bounds, on a log scale."""
     x: list[Any] = rows["key"].tolist()
     if effect == "age":
         x = list(map(int, x))

@@ -1,4 +1,4 @@
-"""The records as they are, with the gap that they show marked."""
+"""Charts of the records as they stand, which show a gap such as the end of a warranty or the start of a log."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ _HEIGHT = 250
 
 
 def _mark(at: float | str | None, text: str, side: str) -> dict[str, Any]:
+    """Return the layout for a labelled vertical line, or nothing if there is no place for it."""
     if at is None:
         return {}
     line = {"type": "line", "x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper"}
@@ -24,6 +25,7 @@ def _mark(at: float | str | None, text: str, side: str) -> dict[str, Any]:
 
 
 def by_age_chart(table: pd.DataFrame, warranty_months: float | None) -> Figure:
+    """Draw the recorded failure rate by months since shipment, and mark where the warranty ends."""
     hover = [
         f"<b>Month {age}</b><br>{counted(failures, 'failure')} in {figure(years)} unit-years: {percent(rate)} a year"
         for age, years, failures, rate in table[["month_in_service", "years", "failures", "rate"]].itertuples(
@@ -43,10 +45,11 @@ def by_age_chart(table: pd.DataFrame, warranty_months: float | None) -> Figure:
 
 
 def by_month_chart(table: pd.DataFrame, log_starts: str | None, *, unknown_apart: bool = False) -> Figure:
+    """Draw the recorded failures and hours by calendar month, and mark where the log starts."""
     months, apart = table["month"].tolist(), table["never_shipped"] * unknown_apart
     hover = [
         f"<b>{key_name(month)}</b><br>{counted(failures, 'failure')} in {hours:,.0f} h"
-        + f"<br>{unknown:,.0f} of serial numbers never shipped" * bool(unknown)
+        + (f"<br>{unknown:,.0f} of serial numbers never shipped" if unknown else "")
         for month, failures, hours, unknown in zip(months, table["failures"], table["hours"], apart, strict=True)
     ]
 

@@ -12,7 +12,10 @@ PAST_MONTHS = 18
 
 
 def _with_reports_to_come(rates: pd.DataFrame, forecast: pd.DataFrame) -> pd.DataFrame:
-    """The failures that are not yet reported, shared out by each month's hours that are still unheard from."""
+    """Add a column of each month's failures once all late reports have come in.
+
+    The failures that are not yet reported are shared out by each month's hours that are still unheard from.
+    """
     unheard = (rates["hours"] / rates["reported_share"] - rates["hours"]).fillna(rates["hours_in_service"])
     return rates.assign(
         in_the_end=rates["replacements"] + forecast["unreported"].iloc[0] * unheard / (unheard.sum() or 1)
@@ -20,7 +23,10 @@ def _with_reports_to_come(rates: pd.DataFrame, forecast: pd.DataFrame) -> pd.Dat
 
 
 def _filling_in(past: pd.DataFrame, filling: pd.DataFrame) -> list[theme.Trace]:
-    """Drawn as reported so far, these months would look like a fall in demand."""
+    """Return traces for the months whose reports are still coming in, at their estimated final counts.
+
+    Drawn as reported so far, these months would look like a fall in demand.
+    """
     if not len(filling):
         return []
     hover = [
@@ -45,6 +51,7 @@ def _filling_in(past: pd.DataFrame, filling: pd.DataFrame) -> list[theme.Trace]:
 
 
 def demand_chart(rates: pd.DataFrame, forecast: pd.DataFrame) -> Figure:
+    """Draw the latest months' replacements, followed by the forecast with its prediction bounds."""
     whole, months = (
         _with_reports_to_come(rates, forecast)[~rates["partial"]].tail(PAST_MONTHS),
         forecast["month"].tolist(),
@@ -57,7 +64,7 @@ def demand_chart(rates: pd.DataFrame, forecast: pd.DataFrame) -> Figure:
     beyond = forecast["extrapolated"].tolist()
     rows = zip(months, forecast["expected"], forecast["low"], forecast["high"], beyond, strict=True)
     hover = [
-        f"{key_name(month)}: {figure(expected)} ({low:,} to {high:,})" + ", an extrapolation" * is_beyond
+        f"{key_name(month)}: {figure(expected)} ({low:,} to {high:,})" + (", an extrapolation" if is_beyond else "")
         for month, expected, low, high, is_beyond in rows
     ]
     name, dash = ("Forecast (hollow: extrapolation)", "dot") if any(beyond) else ("Forecast", "solid")

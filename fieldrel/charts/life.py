@@ -14,17 +14,19 @@ from fieldrel.wording import percent
 
 
 def _age_axis(ages: pd.Series, scale: AgeScale) -> dict[str, Any]:
+    """Return a horizontal axis of age, in the scale's own unit."""
     title, style = f"Age, {theme.plain(scale.unit)}", {"showgrid": False, "showline": True}
     axis = theme.whole_number_axis(title, ages.max()) if scale.step >= 1 else theme.axis(title)
     return axis | style | {"range": [0, 1.01 * float(ages.max())]}
 
 
 def _age(age: float, scale: AgeScale) -> str:
+    """Write an age with its unit, escaped for a label."""
     return theme.plain(scale.words(age))
 
 
 def _beyond(start: float, end: float, text: str) -> dict[str, Any]:
-    """Shades the ages that the fit has not seen."""
+    """Return the layout that shades and labels the ages that the fit has not seen."""
     if start >= end:
         return {}
     shade = {"type": "rect", "x0": start, "x1": 2 * end, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
@@ -40,6 +42,7 @@ def projection_chart(
     beyond: str = "Extrapolation",
     scale: AgeScale = MONTHS,
 ) -> Figure:
+    """Draw the projected share failed by age with its bounds, the observed points and any rival models."""
     ages = table["age_months"].tolist()
     hover = [
         f"By {_age(age, scale)}: {percent(fraction)} ({percent(low)} to {percent(high)})"
@@ -80,7 +83,11 @@ def hazard_chart(
     scale: AgeScale,
     split: float | None = None,
 ) -> Figure:
-    """`model` is a rate for each row, as sentences give it. Both it and the observed rate are drawn in mid-step."""
+    """Draw the observed and the modelled failure rate by age, with a break at `split` if it is given.
+
+    `model` is a rate for each row, in the unit that sentences use. Both rates are drawn in the middle of each step of
+    age.
+    """
     table = table.iloc[: len(model)]
     middles, per = (table["age_months"] - scale.step / 2).tolist(), theme.plain(scale.per)
     shares = table["observed_age_specific_rate"]
@@ -118,7 +125,10 @@ def hazard_chart(
 def curves_chart(
     curves: Mapping[str, pd.DataFrame], scale: AgeScale, *, shape: str = "linear", seen_to: float = np.inf
 ) -> Figure:
-    """Each has an age and a fraction, and perhaps bounds. Of many, only the first three show theirs."""
+    """Draw several named curves of the share failed by age.
+
+    Each table has an age and a fraction, and perhaps bounds. Only the first three curves show their bounds.
+    """
     bands, lines = [], []
     for number, (name, rows) in enumerate(list(curves.items())[: len(theme.SERIES)]):
         ages, colour = theme.numbers(rows["age"]), theme.SERIES[number]

@@ -14,6 +14,7 @@ _MOST_REASONS = 15
 
 
 def growth_chart(table: pd.DataFrame) -> Figure:
+    """Draw the cumulative MTBF against cumulative hours on log scales, with the three growth models."""
     table = table.dropna(subset="cumulative_mtbf")
     hours = table["cumulative_hours"].tolist()
     hover = [
@@ -49,10 +50,11 @@ def growth_chart(table: pd.DataFrame) -> Figure:
 
 
 def monthly_lines(table: pd.DataFrame, lines: Mapping[str, pd.Series], title: str) -> Figure:
+    """Draw named measures by calendar month, with a hollow point for a partial month."""
     months, traces = table["month"].tolist(), []
     for number, (name, values) in enumerate(lines.items()):
         hover = [f"{name}, {key_name(month)}: {figure(value, 3)}" for month, value in zip(months, values, strict=True)]
-        symbols = [theme.SYMBOLS[number] + "-open" * partial for partial in table["partial"]]
+        symbols = [theme.SYMBOLS[number] + ("-open" if partial else "") for partial in table["partial"]]
         traces.append(theme.series(months, values, name, colour=theme.SERIES[number], symbol=symbols, hover=hover))
     return theme.figure(
         traces, theme.month_axis("Month", months), theme.from_zero(title, 1.1 * pd.concat(lines.values()).max())
@@ -60,6 +62,7 @@ def monthly_lines(table: pd.DataFrame, lines: Mapping[str, pd.Series], title: st
 
 
 def pareto_chart(table: pd.DataFrame, names: str, values: str, title: str) -> Figure:
+    """Draw the largest values of a column as horizontal bars, each with its share and the running share."""
     rows = table.dropna(subset=values).sort_values(values, ascending=False, kind="stable")
     shares = (rows[values] / rows[values].sum()).head(_MOST_REASONS)
     rows = rows.head(_MOST_REASONS)
@@ -89,6 +92,7 @@ def pareto_chart(table: pd.DataFrame, names: str, values: str, title: str) -> Fi
 
 
 def delay_chart(table: pd.DataFrame) -> Figure:
+    """Draw the share of failures that are reported within each number of days."""
     hover = [
         f"{percent(share, 3)} within {days} days"
         for days, share in zip(table["delay_days"], table["reported"], strict=True)

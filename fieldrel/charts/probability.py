@@ -10,23 +10,26 @@ from fieldrel.charts.theme import Figure
 from fieldrel.stats.life.families import FAMILIES
 from fieldrel.wording import counted, percent
 
-_MOST_POINTS, _MOST_AT_FULL_SIZE = 80, 400
+_MOST_POINTS = 80  # on a small plot
+_MOST_AT_FULL_SIZE = 400
 _PLOT_TICKS = (1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 0.9, 0.99)
 _RULED = (*(step * 10.0**power for power in range(-8, -1) for step in (1, 2, 5)), 0.1, 0.2, 0.3, 0.5, 0.8, 0.9, 0.99)
-_AT_THE_SCALE = 0.632
+_AT_THE_SCALE = 0.632  # the share that has failed at a Weibull distribution's scale
 
 
 def _age(age: float, scale: AgeScale) -> str:
+    """Write an age to three digits with its unit, escaped for a label."""
     return theme.plain(scale.words(float(f"{age:.3g}")))
 
 
 def _thinned(points: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The first ones lie far apart on the paper, and are kept."""
+    """Keep at most so many points of a probability plot. The first ones lie far apart, and are kept."""
     places = [spread(1, len(points), most // 2).round().astype(int) for spread in (np.geomspace, np.linspace)]
     return points if len(points) <= most else points.iloc[np.unique(places) - 1]
 
 
 def probability_plot(points: pd.DataFrame, distribution: str, scale: AgeScale = MONTHS) -> Figure:
+    """Draw a small probability plot of observed points and the fitted line, for comparing distributions."""
     quantile = FAMILIES[distribution.partition("_")[0]].quantile
     points = _thinned(points, _MOST_POINTS)
     ages, heights = theme.numbers(points["age_months"]), quantile(points["fraction"].to_numpy())
@@ -55,6 +58,8 @@ def probability_plot(points: pd.DataFrame, distribution: str, scale: AgeScale = 
 
 
 def full_plot(paper: Paper, scale: AgeScale) -> Figure:
+    """Draw a full-size probability plot with failures, suspensions, the fitted line, bounds and parameters."""
+
     def height(fractions: pd.Series | list[float]) -> np.ndarray:
         return np.asarray(FAMILIES[paper.family].quantile(np.clip(np.asarray(fractions), 1e-12, 1 - 1e-9)))
 
@@ -64,7 +69,8 @@ def full_plot(paper: Paper, scale: AgeScale) -> Figure:
     bottom = heights.min() - 0.14 * (top - heights.min()) - 0.2
     gone = gone[gone["units"] >= 0.5].assign(shown=gone["age"].clip(lower=line["age"].min()))
     on_line = [
-        f"By {_age(age, scale)}: {percent(each)}" + f" ({percent(low)} to {percent(high)})" * bool(np.isfinite(low))
+        f"By {_age(age, scale)}: {percent(each)}"
+        + (f" ({percent(low)} to {percent(high)})" if np.isfinite(low) else "")
         for age, each, low, high in line.to_numpy()
     ]
     failed = [f"{percent(each)} by {_age(age, scale)}" for age, each in points[["age", "fraction"]].to_numpy()]
@@ -86,7 +92,7 @@ def full_plot(paper: Paper, scale: AgeScale) -> Figure:
             hover=suspended,
         ),
     ]
-    ticks = sorted([*_RULED, *[_AT_THE_SCALE] * (paper.family == "weibull")])
+    ticks = sorted([*_RULED, _AT_THE_SCALE]) if paper.family == "weibull" else list(_RULED)
     labels = [np.format_float_positional(100 * tick, precision=6, trim="-") for tick in ticks]
     y = theme.axis(
         f"Failed, % ({paper.family.capitalize()} scale)",

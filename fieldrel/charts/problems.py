@@ -10,6 +10,7 @@ from fieldrel.wording import counted, figure
 
 
 def evidence_chart(problem: Problem) -> Figure:
+    """Draw a problem's failures by month beside the expected ones, with its own months in colour."""
     where, evidence = problem.where, problem.evidence
     months = [month_key(month) for month in evidence.months]
     hover = [

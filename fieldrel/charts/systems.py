@@ -32,7 +32,10 @@ def group_lines(
     others: Mapping[str, tuple[Any, Any]] | None = None,
     x_title: str = _AGE,
 ) -> Figure:
-    """A line for each group, with the bounds `y`_low and `y`_high if there are any and the lines are few."""
+    """Draw one column against age with a line for each group of systems, and any `others` beside them.
+
+    The bounds in the columns `y`_low and `y`_high are shaded if they exist and the lines are few.
+    """
     traces: list[Trace] = []
     groups = list(table.groupby("group", sort=False))[: len(theme.SERIES)]
     top = 0.0
@@ -88,6 +91,7 @@ def group_lines(
 
 
 def difference_chart(table: pd.DataFrame) -> Figure:
+    """Draw the difference between two groups' mean cumulative replacements by age, with its bounds."""
     ages, name = theme.numbers(table["age_days"]), f"{table['first'].iloc[0]} less {table['second'].iloc[0]}"
     hover = [
         f"{figure(gap)} by {age:,.0f} days" for gap, age in zip(table["difference"], table["age_days"], strict=True)
@@ -101,6 +105,7 @@ def difference_chart(table: pd.DataFrame) -> Figure:
 
 
 def contamination_chart(curves: pd.DataFrame) -> Figure:
+    """Draw failures per system by age, with and without the correction for late recording."""
     ages = theme.numbers(curves["age_days"])
     traces = [
         theme.series(
@@ -123,7 +128,7 @@ def contamination_chart(curves: pd.DataFrame) -> Figure:
 
 
 def life_points(table: pd.DataFrame, distribution: str) -> pd.DataFrame:
-    """For a probability plot, with the least-squares line as `fitted`."""
+    """Return a life curve's points for a probability plot, with the least-squares line as `fitted`."""
     points = table[(table["fraction"].diff() > 0) & (table["fraction"] < 0.99)]
     family, log_age = FAMILIES[distribution], np.log(points["age_days"].to_numpy())
     line = (
@@ -135,6 +140,7 @@ def life_points(table: pd.DataFrame, distribution: str) -> pd.DataFrame:
 
 
 def histogram(values: pd.Series, x_title: str, y_title: str, *, whole: bool = False) -> Figure:
+    """Draw a histogram of about 30 bars. With `whole`, each bar covers whole numbers."""
     largest = float(max(values.max(), 1)) if len(values) else 1.0
     width = np.ceil((largest + 1) / 30) if whole else largest / 30 * 1.0001
     counts, edges = np.histogram(values, np.arange(0, largest + width * 1.0001, width) - 0.5 * whole)

@@ -30,21 +30,26 @@ CONFIG = {
 
 
 def plain(text: object) -> str:
-    """Plotly reads tags, and %{...}, in every label."""
+    """Escape text for a Plotly label, where tags and %{...} would otherwise be interpreted."""
     return html.escape(str(text), quote=False).replace("%{", "&#37;{")
 
 
 def numbers(values: ArrayLike) -> list[float | None]:
-    """Six digits are more than a screen shows, and keep the response small."""
+    """Convert values to a JSON list of six digits each, with None for what is not finite.
+
+    Six digits are more than a screen shows, and keep the response small.
+    """
     return [float(f"{value:.6g}") if np.isfinite(value) else None for value in np.asarray(values, dtype=float).tolist()]
 
 
 def tint(colour: str, opacity: float) -> str:
+    """Return a hex colour as an rgba colour of this opacity."""
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
+    """Return the layout of an axis with this title, in the shared style."""
     return {
         "title": {"text": title, "standoff": 8, "font": {"size": 12, "color": MUTED}},
         "gridcolor": GRID,
@@ -55,6 +60,7 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 
 
 def month_axis(title: str, months: Iterable[str], **more: Any) -> dict[str, Any]:
+    """Return the layout of a date axis for these months."""
     ordered = sorted(set(months))
     # Left alone, Plotly puts ticks between the months of a short series.
     short = {"tickvals": ordered} if len(ordered) < 10 else {}
@@ -64,17 +70,22 @@ def month_axis(title: str, months: Iterable[str], **more: Any) -> dict[str, Any]
 
 
 def whole_number_axis(title: str, largest: float, **more: Any) -> dict[str, Any]:
+    """Return the layout of an axis whose ticks fall only on whole numbers."""
     return axis(title, **({"dtick": 1} if largest < 8 else {})) | more
 
 
 def log_axis(title: str, span: Sequence[float], wide: float = 3.5, **more: Any) -> dict[str, Any]:
-    """`span` is in powers of ten. One that is `wide` has a tick only at each of them."""
+    """Return the layout of a logarithmic axis over `span`, which is in powers of ten.
+
+    A span of `wide` powers or more has a tick only at each power.
+    """
     steps = (1, 2, 5) if span[1] - span[0] < wide else (1,)
     ticks = [step * 10.0**power for power in range(int(np.floor(span[0])), int(span[1]) + 1) for step in steps]
     return axis(title, type="log", range=list(span), tickvals=ticks) | more
 
 
 def from_zero(title: str, top: float, **more: Any) -> dict[str, Any]:
+    """Return the layout of an axis that runs from zero to `top`."""
     top = float(top) if top > 0 else 1.0
     return axis(title, range=[-0.025 * top, top]) | more
 
@@ -82,6 +93,7 @@ def from_zero(title: str, top: float, **more: Any) -> dict[str, Any]:
 def figure(
     traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], *, height: int = 330, **layout: Any
 ) -> Figure:
+    """Assemble traces and two axes into a Plotly figure in the shared style."""
     return {
         "data": list(traces),
         "layout": {
@@ -116,7 +128,11 @@ def series(
     dash: str = "solid",
     shape: str = "linear",
 ) -> Trace:
-    """`hover` is markup, so users' text in it must have been through `plain`. `links` are query strings."""
+    """Return a trace of lines, markers or both.
+
+    `hover` is markup, so users' text in it must have been through `plain`. `links` are query strings, one for each
+    point.
+    """
     trace = {
         "type": "scatter",
         "x": list(x),
@@ -128,14 +144,15 @@ def series(
         "marker": {"color": colour, "size": size, "symbol": symbol},
         "hoverinfo": "skip" if hover is None else "text",
     }
-    return (
-        trace
-        | ({} if hover is None else {"hovertext": list(hover)})
-        | ({} if links is None else {"customdata": list(links)})
-    )
+    if hover is not None:
+        trace["hovertext"] = list(hover)
+    if links is not None:
+        trace["customdata"] = list(links)
+    return trace
 
 
 def band(x: Sequence[Any], low: ArrayLike, high: ArrayLike, colour: str = BLUE, name: str | None = None) -> Trace:
+    """Return a trace that shades the area between lower and upper bounds."""
     lows, highs = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
     known = np.flatnonzero(np.isfinite(lows) & np.isfinite(highs))
     xs = [x[index] for index in known.tolist()]
@@ -146,7 +163,7 @@ def band(x: Sequence[Any], low: ArrayLike, high: ArrayLike, colour: str = BLUE, 
 
 
 def level(x: Sequence[Any], y: float, name: str, colour: str = INK, dash: str = "dash") -> Trace:
-    """A horizontal line, such as a goal."""
+    """Return a trace for a horizontal line, such as a goal."""
     ends = [x[0], x[-1]]
     return series(
         ends,
@@ -162,6 +179,7 @@ def level(x: Sequence[Any], y: float, name: str, colour: str = INK, dash: str = 
 
 
 def label(x: Any, y: float, text: str, colour: str = INK, **more: Any) -> dict[str, Any]:
+    """Return an annotation that puts text just above a point."""
     font = {"color": colour, "size": 12}
     return {
         "x": x,
@@ -175,7 +193,10 @@ def label(x: Any, y: float, text: str, colour: str = INK, **more: Any) -> dict[s
 
 
 def with_notes(chart: Figure, notes: Iterable[tuple[dt.date, str]]) -> Figure:
-    """Marks each dated note that falls within a chart of months. A month is drawn at its first day."""
+    """Mark each dated note that falls within a chart of months, and return the same chart.
+
+    A month is drawn at its first day.
+    """
     months = [x for trace in chart["data"] for x in trace["x"]]
     inside = [(date, text) for date, text in notes if months and min(months) <= f"{date:%Y-%m}" <= max(months)]
     layout = chart["layout"]

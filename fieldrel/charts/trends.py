@@ -18,9 +18,11 @@ _MOST_POINTS = 150
 
 
 def _hover(name: str, row: Any) -> str:
-    text = f"<b>{plain(name)}</b><br>{key_name(row.month)}{' (partial month)' * row.partial}"
+    """Return the hover text for one month: its replacements, hours, rate, MTBPR and units."""
+    text = f"<b>{plain(name)}</b><br>{key_name(row.month)}{' (partial month)' if row.partial else ''}"
     text += f"<br>{counted(row.replacements, 'replacement')} in {row.hours:,.0f} h"
-    text += f", with about {row.reported_share:.0%} reported so far" * row.filling_in
+    if row.filling_in:
+        text += f", with about {row.reported_share:.0%} reported so far"
     if row.hours:
         text += f"<br>{percent(row.rate)} a year ({percent(row.rate_low)} to {percent(row.rate_high)})"
         text += (
@@ -32,7 +34,10 @@ def _hover(name: str, row: Any) -> str:
 
 
 def _monthly(table: pd.DataFrame, y: pd.Series, name: str, number: int, links: str | None) -> list[Trace]:
-    """An unfinished month stands apart as a hollow point, so that no line runs down to it."""
+    """Return the traces of one monthly series.
+
+    An unfinished month stands apart as a hollow point, so that no line runs down to it.
+    """
     colour, symbol = theme.SERIES[number], theme.SYMBOLS[number]
 
     def points(rows: pd.DataFrame, title: str, **style: Any) -> Trace:
@@ -54,16 +59,19 @@ def _monthly(table: pd.DataFrame, y: pd.Series, name: str, number: int, links: s
 
 
 def _goals(tables: Tables) -> dict[float, str]:
-    goals = {name: goal for name, table in tables.items() if np.isfinite(goal := table["goal_rate"].max())}
-    owners = {goal: name for name, goal in reversed(goals.items())}
+    """Return each distinct goal rate among the tables, with its name for the legend."""
+    goals = {name: table["goal_rate"].max() for name, table in tables.items()}
+    owners = {goal: name for name, goal in reversed(goals.items()) if np.isfinite(goal)}
     return {goal: "Goal" if len(owners) == 1 else f"Goal of {name}" for goal, name in owners.items()}
 
 
 def _months(tables: Tables) -> list[str]:
+    """Return every month that any of the tables has, in order."""
     return sorted({month for table in tables.values() for month in table["month"]})
 
 
 def rate_chart(tables: Tables, links: Mapping[str, str] | None = None) -> Figure:
+    """Draw the replacement rate by month for each named table, with bounds and goals."""
     traces, tops, months = [], [0.0], _months(tables)
     for number, (name, table) in enumerate(tables.items()):
         if len(tables) <= MOST_BANDS:
@@ -92,6 +100,7 @@ def rate_chart(tables: Tables, links: Mapping[str, str] | None = None) -> Figure
 
 
 def mtbpr_chart(tables: Tables) -> Figure:
+    """Draw the mean time between part replacements by month on a log scale, with bounds and goals."""
     traces, months = [], _months(tables)
     shown = [HOURS_PER_YEAR / goal for goal in _goals(tables)]
     for number, (name, table) in enumerate(tables.items()):
@@ -124,6 +133,7 @@ def mtbpr_chart(tables: Tables) -> Figure:
 
 
 def rocof_chart(tables: Tables) -> Figure:
+    """Draw cumulative replacements against cumulative hours, beside the line of a constant rate."""
     traces = []
     for number, (name, table) in enumerate(tables.items()):
         whole = table[~table["partial"]] if not table["partial"].all() else table
@@ -150,6 +160,7 @@ def rocof_chart(tables: Tables) -> Figure:
 
 
 def removed_chart(table: pd.DataFrame) -> Figure:
+    """Draw the share of units failed by operating age, with a curve for each period of install."""
     periods = table["installed"].unique().tolist()
     colours = sample_colorscale("Viridis", np.linspace(0.85, 0, max(len(periods), 2)).tolist())
     traces = []

@@ -21,7 +21,7 @@ UPGRADE_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Defect:
-    """A share of the units is weak, and wears out on a Weibull curve."""
+    """A fault that makes a share of a product's units weak, so that they wear out on a Weibull curve."""
 
     reason: str
     shape: float
@@ -34,6 +34,8 @@ class Defect:
 
 @dataclass(frozen=True)
 class Product:
+    """One simulated part: its settings, its true reliability, and its defect if it has one."""
+
     name: str
     family: str
     description: str

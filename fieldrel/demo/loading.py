@@ -20,6 +20,10 @@ LABEL = "Simulated data: a made-up company, for trying fieldrel."
 
 
 def load_demo(url: str, units: int, settings: Settings, progress: Progress, *, is_own: bool) -> None:
+    """Fill a warehouse with the simulated company, unless it holds this same demo already.
+
+    `is_own` says that the warehouse is the demo's default one, and not one that the user named.
+    """
     warehouse = Warehouse(url)
     try:
         # Named after the size and the simulation's code, so that the same demo is loaded only once.
@@ -33,7 +37,10 @@ def load_demo(url: str, units: int, settings: Settings, progress: Progress, *, i
 
 
 def _make_room(warehouse: Warehouse, name: str, is_own: bool) -> bool:
-    """Undoes an earlier, different demo. False where this one is loaded already."""
+    """Undo any earlier, different demo, and tell whether this one still has to be loaded.
+
+    A warehouse that holds other data is refused.
+    """
     with warehouse.snapshot() as snapshot:
         standing = [row["imported_by"] or "" for row in history.past_imports(snapshot) if not row["undone_at"]]
     if name in standing:
@@ -51,6 +58,7 @@ def _make_room(warehouse: Warehouse, name: str, is_own: bool) -> bool:
 
 
 def _import(warehouse: Warehouse, units: int, name: str, rules: Rules) -> None:
+    """Simulate the company's records, write them as temporary CSV files, and import those."""
     rules.progress("Simulating", 0)
     with scratch_folder() as folder:
         files = []

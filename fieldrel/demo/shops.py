@@ -24,7 +24,7 @@ SETTINGS = {
 
 
 def simulate_shops(units: int, random: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Its shipments, and its claims, also those that are still to be reported."""
+    """Simulate the consumer part's shipments and warranty claims, including claims not yet reported."""
     size, first = round(units * SHARE), int(first_days(parse_month(company.FIRST_MONTH)))
     shipped = np.sort(random.integers(first, day_number(company.THROUGH) + 1, size))
     failed = shipped + np.round(random.gamma(2, SHELF_DAYS / 2, size) + random.exponential(365 / RATE, size))

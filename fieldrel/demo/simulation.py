@@ -14,7 +14,7 @@ _THROUGH = day_number(company.THROUGH)
 
 
 def simulate(units: int, seed: int = SEED) -> dict[str, pd.DataFrame]:
-    """A table for each kind of record."""
+    """Simulate the whole company, and return a table for each kind of record."""
     sites = _sites(np.random.default_rng([seed, 0]))
     fleets = [
         _Fleet(product, round(units * product.share), sites, np.random.default_rng([seed, number]))
@@ -33,6 +33,7 @@ def simulate(units: int, seed: int = SEED) -> dict[str, pd.DataFrame]:
 
 
 def _parts() -> pd.DataFrame:
+    """Return the table of the simulated parts' settings."""
     rows = [
         (p.name, p.family, p.description, p.goal_hours, 36, p.cost, round(1e9 / p.goal_hours)) for p in company.PRODUCTS
     ]
@@ -42,6 +43,7 @@ def _parts() -> pd.DataFrame:
 
 
 def _sites(random: np.random.Generator) -> pd.DataFrame:
+    """Draw the table of sites, each with a customer, a country and a region."""
     regions = random.choice(list(company.REGIONS), company.SITES, p=company.REGION_SHARES)
     return pd.DataFrame(
         {
@@ -56,11 +58,12 @@ def _sites(random: np.random.Generator) -> pd.DataFrame:
 
 
 def _dates(days: Floats | Ints) -> np.ndarray:
+    """Convert day numbers to dates."""
     return days.astype(np.int64).astype("datetime64[D]")
 
 
 class _Fleet:
-    """The units of one product."""
+    """The simulated units of one product, each with its ship day, plant, revision and site."""
 
     def __init__(self, product: Product, size: int, sites: pd.DataFrame, random: np.random.Generator) -> None:
         self.product, self.size, self.sites, self.random = product, size, sites, random
@@ -78,6 +81,7 @@ class _Fleet:
         self.site = random.integers(0, len(sites), size)
 
     def shipments(self) -> pd.DataFrame:
+        """Return the table of the units' shipments."""
         return pd.DataFrame(
             {
                 "serial_number": self.serial,
@@ -91,6 +95,7 @@ class _Fleet:
         )
 
     def events(self) -> list[pd.DataFrame]:
+        """Simulate the units' installs, moves, retirements and failures, as several tables of events."""
         random, size = self.random, self.size
         installed = self.shipped + np.round(random.gamma(4, 3, size))
         age_at_failure, reason = self._lives()
@@ -114,10 +119,11 @@ class _Fleet:
         ]
 
     def _chance(self, probability: float | Floats) -> Bools:
+        """Mark each unit at random, with this probability."""
         return self.random.random(self.size) < probability
 
     def _lives(self) -> tuple[Floats, np.ndarray]:
-        """Each unit's age at failure in whole days, and the reason."""
+        """Draw each unit's age at failure in whole days, and the reason."""
         product, random = self.product, self.random
         age = random.exponential(product.true_hours / 24, self.size)
         weights = np.arange(len(product.reasons), 0, -1.0)
@@ -134,6 +140,7 @@ class _Fleet:
         return np.round(age), reason
 
     def _events(self, among: Bools, action: str | np.ndarray, days: Floats, site: Ints) -> pd.DataFrame:
+        """Return a table of one event for each of the marked units, up to the data-through date."""
         rows = np.flatnonzero(among & (days <= _THROUGH))
         site_ids = np.where(self.reseller, "", self.sites["site_id"].to_numpy()[site])
         columns = {
@@ -148,6 +155,7 @@ class _Fleet:
     def _failures(
         self, among: Bools, action: str | np.ndarray, days: Floats, site: Ints, reason: np.ndarray
     ) -> pd.DataFrame:
+        """Return a table of the marked units' failures, with report dates, reasons and repair times."""
         table, random = self._events(among, action, days, site), self.random
         rows, size = table.index.to_numpy(), len(table)
         delay = np.round(random.exponential(np.where(self.reseller[rows], 12, 3)))

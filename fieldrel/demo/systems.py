@@ -16,7 +16,10 @@ MACHINES, CARD_SHAPE, CARD_SCALE_DAYS = 173, 1.6, 3_600
 
 
 def renewals(ends: Floats, sockets: np.ndarray, life: Callable[[int], Floats]) -> pd.DataFrame:
-    """Every socket is followed by itself, and gets a new component whenever one fails."""
+    """Simulate every failure in the systems' sockets, up to each system's age in `ends`.
+
+    Every socket is followed by itself, and gets a new component whenever one fails.
+    """
     system = np.repeat(np.arange(len(ends)), sockets)
     socket, age, found = (
         np.arange(len(system)) - np.repeat(np.cumsum(sockets) - sockets, sockets),
@@ -32,6 +35,8 @@ def renewals(ends: Floats, sockets: np.ndarray, life: Callable[[int], Floats]) -
 
 
 def simulate_systems(random: np.random.Generator) -> dict[str, pd.DataFrame]:
+    """Simulate the fleets of boards and of machines, as tables of systems and of replacements."""
+
     def chip_life(size: int) -> Floats:
         return random.exponential(1 / np.where(random.random(size) < WEAK_FRACTION, WEAK_RATE, SOUND_RATE))
 
@@ -51,6 +56,7 @@ def simulate_systems(random: np.random.Generator) -> dict[str, pd.DataFrame]:
 def _fleet(
     part: str, prefix: str, ages: np.ndarray, sockets: np.ndarray, life: Callable[[int], Floats]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Simulate one fleet of systems of these ages, and return its systems and its replacements."""
     names, installed = (
         np.array([f"{prefix}{number:05d}" for number in range(1, len(ages) + 1)]),
         day_number(THROUGH) - ages,

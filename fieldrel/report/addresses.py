@@ -13,7 +13,10 @@ _HARMLESS = (errors.ObsoleteHeaderDefect, errors.NonASCIILocalPartDefect)
 
 
 def read_addresses(text: str) -> list[Address]:
-    """One or more, with commas or semicolons between. Text that is only partly understood is refused."""
+    """Parse one or more mail addresses, with commas or semicolons between them.
+
+    Text that is only partly understood is refused.
+    """
     with_commas = _QUOTED_OR_SEMICOLON.sub(lambda found: "," if found[0] == ";" else found[0], text)
     if text.isprintable() and (addresses := _parsed(with_commas.strip(", ")) or _parsed(text)):
         return addresses
@@ -21,6 +24,7 @@ def read_addresses(text: str) -> list[Address]:
 
 
 def _parsed(text: str) -> list[Address]:
+    """Parse text as a To header, and return its addresses, or none if any part of it is faulty."""
     try:
         header = policy.default.header_factory("To", text)
         if not all(isinstance(defect, _HARMLESS) for defect in header.defects):
@@ -32,5 +36,6 @@ def _parsed(text: str) -> list[Address]:
 
 
 def _in_ascii(domain: str) -> str:
+    """Encode an international domain name in ASCII."""
     # Python's own codec follows an older standard, which turns straße.de into another domain, strasse.de.
     return domain if domain.isascii() else idna.encode(domain, uts46=True).decode()

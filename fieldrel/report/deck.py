@@ -27,6 +27,8 @@ _SMALLEST = 8  # points
 
 
 class Box(NamedTuple):
+    """A rectangle on a slide, in inches."""
+
     left: float
     top: float
     width: float
@@ -34,18 +36,24 @@ class Box(NamedTuple):
 
     @property
     def placed(self) -> list[Any]:
+        """Return the left, top, width and height in the units that PowerPoint takes."""
         return [Inches(each) for each in self]
 
 
 class Series(NamedTuple):
+    """The values and the look of one row of bars, or one line, in a slide's chart."""
+
     values: ArrayLike
     colour: str
     dashed: bool = False
 
 
 @dataclass(frozen=True)
-class Chart:
-    """By month. The names of its series reach a workbook that would run a formula, so they are never users' text."""
+class SlideChart:
+    """A chart of bars and lines by month, to be drawn on a slide.
+
+    The names of its series reach a workbook that would run a formula, so they are never users' text.
+    """
 
     title: str
     months: Sequence[int]
@@ -55,6 +63,8 @@ class Chart:
 
 
 class Deck:
+    """A wide-screen PowerPoint presentation that is being built, slide by slide."""
+
     def __init__(self, title: str, footer: str) -> None:
         self._file: Any = Presentation()
         self._footer, stretch = footer, Inches(WIDTH) / self._file.slide_width
@@ -67,37 +77,45 @@ class Deck:
         about.created = about.modified = utc_now()
 
     def slide(self, title: str, points: Sequence[str] = (), box: Box | None = None, *, bullets: bool = True) -> Any:
+        """Add a slide with a title, a numbered footer and any points of text, and return it."""
         slide = self._file.slides.add_slide(self._file.slide_layouts[_TITLE_AND_CONTENT if points else _TITLE_ONLY])
         _write(slide.shapes.title, [title], Box(MARGIN, 0.3, WIDTH - 2 * MARGIN, 1.05), 26, bold=True)
         slide.shapes.title.text_frame.vertical_anchor = MSO_ANCHOR.MIDDLE
         if points:
             body = slide.placeholders[1]
             _write(body, points, box or Box(MARGIN, TOP, WIDTH - 2 * MARGIN, BOTTOM - TOP), 17)
-            for paragraph in () if bullets else body.text_frame.paragraphs:
-                paragraph._p.get_or_add_pPr().attrib.update({"marL": "0", "indent": "0"})
-                paragraph._p.pPr.append(parse_xml(f"<a:buNone {nsdecls('a')}/>"))
+            if not bullets:
+                for paragraph in body.text_frame.paragraphs:
+                    paragraph._p.get_or_add_pPr().attrib.update({"marL": "0", "indent": "0"})
+                    paragraph._p.pPr.append(parse_xml(f"<a:buNone {nsdecls('a')}/>"))
         box = Box(MARGIN, BOTTOM + 0.1, WIDTH - 2 * MARGIN, 0.4)
         footer = f"{len(self._file.slides)}  ·  {self._footer}"
         _write(slide.shapes.add_textbox(*box.placed), [footer], box, 10, colour=theme.MUTED)
         return slide
 
     def to_bytes(self) -> bytes:
+        """Return the presentation as the content of a .pptx file."""
         self._file.save(content := io.BytesIO())
         return content.getvalue()
 
 
 def _printable(text: str) -> str:
+    """Replace control characters and other unprintable ones with spaces."""
     return "".join(each if each.isprintable() or each == "\xa0" else " " for each in text)
 
 
 def _rgb(colour: str) -> RGBColor:
+    """Convert a hex colour to PowerPoint's colour type."""
     return RGBColor.from_string(colour[1:])
 
 
 def _write(
     shape: Any, texts: Sequence[str], box: Box, size: int, *, bold: bool = False, colour: str = theme.INK
 ) -> None:
-    """At the largest size that fits. PowerPoint itself shrinks a text only once it is edited."""
+    """Place a shape in a box and fill it with paragraphs, at the largest font size that fits.
+
+    PowerPoint itself shrinks a text only once it is edited.
+    """
 
     def height(size: int) -> float:
         per_line = (box.width - 0.6) * 72 / ((0.63 if bold else 0.54) * size)
@@ -109,19 +127,23 @@ def _write(
     frame.word_wrap = True
     for number, text in enumerate(texts):
         paragraph = frame.add_paragraph() if number else frame.paragraphs[0]
-        paragraph.alignment, paragraph.space_before = PP_ALIGN.LEFT, Pt(0.4 * size * bool(number))
+        paragraph.alignment, paragraph.space_before = PP_ALIGN.LEFT, Pt(0.4 * size if number else 0)
         run = paragraph.add_run()
         run.text, run.font.size, run.font.bold, run.font.color.rgb = _printable(text), Pt(size), bold, _rgb(colour)
 
 
 def add_table(slide: Any, rows: Sequence[Sequence[str]], texts: int, marked: Sequence[bool]) -> None:
-    """The first row has the headings, and the first `texts` columns are not numbers."""
+    """Add a table to a slide, and tint the `marked` rows.
+
+    The first row has the headings, and the first `texts` columns are not numbers.
+    """
     box = Box(MARGIN, TOP, WIDTH - 2 * MARGIN, 0.38 * len(rows))
     table = slide.shapes.add_table(len(rows), len(rows[0]), *box.placed).table
     shares = [2.0 if column < texts else 1.0 for column in range(len(rows[0]))]
     for each, share in zip(table.columns, shares, strict=True):
         each.width = Inches(box.width * share / sum(shares))
-    for row, (values, is_marked) in enumerate(zip(rows, [False, *marked], strict=True)):
+    fills = [theme.BLUE, *("#fdf0e7" if is_marked else "#ffffff" for is_marked in marked)]
+    for row, (values, fill) in enumerate(zip(rows, fills, strict=True)):
         for column, value in enumerate(values):
             cell = table.cell(row, column)
             paragraph = cell.text_frame.paragraphs[0]
@@ -130,10 +152,11 @@ def add_table(slide: Any, rows: Sequence[Sequence[str]], texts: int, marked: Seq
             run.text = _printable(value or " ") if len(value) <= 36 else _printable(value[:35]) + "…"
             run.font.size = Pt(12)
             cell.fill.solid()
-            cell.fill.fore_color.rgb = _rgb("#fdf0e7" if is_marked else "#ffffff" if row else theme.BLUE)
+            cell.fill.fore_color.rgb = _rgb(fill)
 
 
-def add_chart(slide: Any, chart: Chart, box: Box) -> None:
+def add_chart(slide: Any, chart: SlideChart, box: Box) -> None:
+    """Add an editable chart of stacked bars and lines to a slide."""
     data, every = CategoryChartData(), {**chart.bars, **chart.lines}
     data.categories = [short_month_name(month) for month in chart.months]
     for name, series in every.items():
@@ -168,7 +191,10 @@ def add_chart(slide: Any, chart: Chart, box: Box) -> None:
 
 
 def _as_lines(bars: Any, kept: int) -> None:
-    """The library makes charts of one type, so the series after the first few are moved to a plot of lines."""
+    """Turn all but the first `kept` series of a bar chart into lines.
+
+    The library makes charts of one type, so those series are moved to a second plot.
+    """
     if not (moved := bars.findall(qn("c:ser"))[kept:]):
         return
     names = nsdecls("c")

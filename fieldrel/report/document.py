@@ -1,4 +1,4 @@
-"""The report as one HTML file that needs no network, and as a workbook."""
+"""The report as one HTML file that needs no network, and the list of the report's formats."""
 
 import math
 from collections.abc import Callable
@@ -57,12 +57,15 @@ _TEMPLATES.filters |= {
 
 @dataclass(frozen=True)
 class Panel:
+    """One chart on a part's page of the report, with its title and caption."""
+
     title: str
     caption: str
     figure: Figure | None
 
 
 def to_html(snapshot: Snapshot, summary: Summary) -> str:
+    """Render the whole report as one HTML page."""
     chosen = {each.name: each for each in populations(snapshot, summary.selection)}
     pages = [_page(chosen[name], summary) for name in summary.detailed]
     words = [f"{panel.title} {panel.caption}" for page in pages for panel in page["panels"]]
@@ -81,6 +84,7 @@ def to_html(snapshot: Snapshot, summary: Summary) -> str:
 
 
 def _page(part: Population, summary: Summary) -> dict[str, Any]:
+    """Gather the words, charts and latest failures for one part's page of the report."""
     rates, lots = monthly_rates(part), ship_months(part)
     notes = [(note.date, note.text) for note in dated_notes(part.snapshot, part.selection.parts)]
     failures = failed_units(part, None, summary.month)
@@ -129,19 +133,21 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
         if lots.suspects and part.values("plant")[1:]
         else ""
     )
+    caption = f"{replaced}: {reasons}." if reasons else f"{replaced}."
+    if len(failures) > LISTED_FAILURES:
+        caption += " The latest are below, and the workbook has all."
     return {
         "name": part.title,
         "verdict": rates.verdict,
         "lead": " ".join([lead, *basis_notes(part), *no_defect_note([summary.footings[part.name]])]).strip(),
         "panels": [_panel(title, *each) for title, each in panels.items()],
         "failures": records(failures.tail(LISTED_FAILURES)),
-        "failures_caption": replaced
-        + (f": {reasons}." if reasons else ".")
-        + " The latest are below, and the workbook has all." * (len(failures) > LISTED_FAILURES),
+        "failures_caption": caption,
     }
 
 
 def _panel(title: str, rows: pd.DataFrame, draw: Callable[[], tuple[str, Figure]]) -> Panel:
+    """Draw one panel at the report's small size, or say why there is nothing to draw."""
     try:
         caption, chart = draw() if len(rows) else ("There is nothing to show yet.", None)
     except NotFoundError as error:

@@ -22,11 +22,16 @@ _GO_ON, _AUTHENTICATED = 334, 235
 
 
 def recipients(settings: Settings, lists: Sequence[str]) -> list[Address]:
-    """Also checks the settings, so that a mistake shows before the report is made."""
-    for name in (name for name in ("smtp_host", "mail_from", "mail_lists") if not getattr(settings, name)):
-        raise UserError(f"Set FIELDREL_{name.upper()} to send mail.")
-    for name in (name for name in lists if name not in settings.mail_lists):
-        raise UserError(f"There is no mail list '{name}'. FIELDREL_MAIL_LISTS has {listed(settings.mail_lists)}.")
+    """Return the addresses of the named mail lists, or of all lists, each address once.
+
+    This also checks the mail settings, so that a mistake shows before the report is made.
+    """
+    for name in ("smtp_host", "mail_from", "mail_lists"):
+        if not getattr(settings, name):
+            raise UserError(f"Set FIELDREL_{name.upper()} to send mail.")
+    for name in lists:
+        if name not in settings.mail_lists:
+            raise UserError(f"There is no mail list '{name}'. FIELDREL_MAIL_LISTS has {listed(settings.mail_lists)}.")
     _sender(settings)
     entries = (entry for name in lists or settings.mail_lists for entry in settings.mail_lists[name])
     addresses = {address.addr_spec: address for entry in entries for address in read_addresses(entry)}
@@ -36,6 +41,7 @@ def recipients(settings: Settings, lists: Sequence[str]) -> list[Address]:
 
 
 def _sender(settings: Settings) -> Address:
+    """Return the one address that mail is sent from."""
     first, *others = read_addresses(settings.mail_from or "")
     if others:
         raise UserError("FIELDREL_MAIL_FROM must be one address.")
@@ -43,6 +49,7 @@ def _sender(settings: Settings) -> Address:
 
 
 def send(settings: Settings, to: Sequence[Address], summary: Summary, attachments: Mapping[str, bytes]) -> None:
+    """Mail the report's summary, with its files attached."""
     verdict, actions = summary.verdict, [f"{part}: {action}" for part, action in summary.actions[:MOST_LISTED]]
     problems, company = [each.problem.summary for each in summary.problems[:MOST_LISTED]], summary.overview.company
     paragraphs = [
@@ -61,12 +68,17 @@ def send(settings: Settings, to: Sequence[Address], summary: Summary, attachment
 
 
 def send_problems(settings: Settings, to: Sequence[Address], found: Sequence[Problem], warnings: Sequence[str]) -> None:
+    """Mail a description of each new problem, followed by any warnings about the data."""
     subject = f"{counted(len(found), 'new problem')} in {listed(dict.fromkeys(each.part for each in found), most=3)}"
     message = _message(_sender(settings), subject, [*(each.account for each in found), *warnings], {})
     _send(settings, to, message, "The sync is stored")
 
 
 def _send(settings: Settings, to: Sequence[Address], message: EmailMessage, done: str) -> None:
+    """Send a message through the configured server, and raise an error that names any refused address.
+
+    `done` says what has succeeded already, and opens the error if the server takes no mail.
+    """
     host, port = settings.smtp_host or "", settings.smtp_port or _PORTS[settings.smtp_security]
     try:
         with _session(settings, host, port) as server:
@@ -82,6 +94,7 @@ def _send(settings: Settings, to: Sequence[Address], message: EmailMessage, done
 def _message(
     sender: Address, subject: str, paragraphs: Sequence[str], attachments: Mapping[str, bytes]
 ) -> EmailMessage:
+    """Compose a plain-text mail from paragraphs and named attachments."""
     message = EmailMessage()
     # One line, and no "=?", which a mail program would take for the start of an encoded word.
     message["Subject"] = " ".join(subject.split()).replace("=?", "= ?")
@@ -95,6 +108,7 @@ def _message(
 
 @contextlib.contextmanager
 def _session(settings: Settings, host: str, port: int) -> Iterator[smtplib.SMTP]:
+    """Open a connection to the mail server, with the configured encryption and login."""
     context = ssl.create_default_context()
     is_tls = settings.smtp_security == "tls"
     server = (
@@ -112,6 +126,7 @@ def _session(settings: Settings, host: str, port: int) -> Iterator[smtplib.SMTP]
 
 
 def _log_in(server: smtplib.SMTP, user: str, password: str) -> None:
+    """Log in to the mail server, also with a name or password beyond ASCII."""
     if (user + password).isascii():
         server.login(user, password)
         return
@@ -136,7 +151,7 @@ def _log_in(server: smtplib.SMTP, user: str, password: str) -> None:
 
 
 def _deliver(server: smtplib.SMTP, message: EmailMessage, to: Sequence[Address]) -> dict[str, str]:
-    """Returns the addresses that were refused, each with its cause."""
+    """Hand a message to the server, and return the addresses that were refused, each with its cause."""
     possible = [each for each in to if each.addr_spec.isascii() or server.has_extn("smtputf8")]
     refused = {each.addr_spec: "it takes only ASCII before the @" for each in to if each not in possible}
     if not possible:

@@ -14,7 +14,10 @@ from fieldrel.wording import counted
 
 
 def mail_new_problems(warehouse: Warehouse, settings: Settings, to: Sequence[Address], by: str) -> str:
-    """Those with no history. The mail becomes its first entry, so one that failed is sent the next time."""
+    """Mail the open problems that have no follow-up yet, and return a sentence that says what was sent.
+
+    The mail becomes each problem's first follow-up entry, so a mail that failed is sent the next time.
+    """
     with warehouse.snapshot() as snapshot:
         found = problems(snapshot, Selection()) if snapshot.parts else []
         if not (new := [each for each in found if each.needs_attention and not each.history]):

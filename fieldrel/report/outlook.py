@@ -11,14 +11,14 @@ from fieldrel.wording import figure
 
 
 def demand(part: Population) -> tuple[str, pd.DataFrame]:
-    """The words, and the forecast's table."""
+    """Return sentences on a part's spares and coming demand, and the table of its forecast."""
     options = ShippingSparesOptions.from_query({})
     stock, ahead = spares(part, options.plan, options.order(part)), forecast(part, options.plan, options.level).table
     words = [
         stock.verdict,
         f"Expected demand in that time is {figure(stock.table['expected'].iloc[0])}.",
         three_figures(part, ahead),
-        stock.caveats[0] * stock.caveats[0].startswith("A rough"),
+        stock.caveats[0] if stock.caveats[0].startswith("A rough") else "",
         shipments_to_come(part, options.future_shipments).note,
     ]
     return " ".join(filter(None, words)), ahead

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fieldrel.analyses.costs.spending import summed
 from fieldrel.analyses.overview.catalogue import all_spending
+from fieldrel.analyses.overview.footing import HARDLY_REPORTED
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, in_words
 from fieldrel.analyses.overview.problem_list import Followed
 from fieldrel.analyses.population.far_dates import charted
@@ -20,13 +21,15 @@ from fieldrel.errors import NotFoundError
 from fieldrel.glossary import TERMS, terms_in
 from fieldrel.money import money, with_currency
 from fieldrel.report import outlook
-from fieldrel.report.deck import BOTTOM, MARGIN, TOP, WIDTH, Box, Chart, Deck, Series, add_chart, add_table
+from fieldrel.report.deck import BOTTOM, MARGIN, TOP, WIDTH, Box, Deck, Series, SlideChart, add_chart, add_table
 from fieldrel.report.summary import MOST_LISTED, Summary
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.wording import percent
 
-MONTHS, PAST_MONTHS, TABLE_ROWS = 36, 12, 12
+MONTHS = 36  # in a chart
+PAST_MONTHS = 12  # shown before a problem began, or before a forecast
+TABLE_ROWS = 12  # of the table of parts
 LEFT = Box(MARGIN, TOP, 5.3, BOTTOM - TOP)
 RIGHT = Box(6.0, TOP, WIDTH - MARGIN - 6.0, BOTTOM - TOP)
 UPPER = Box(MARGIN, TOP - 0.1, WIDTH - 2 * MARGIN, 1.3)
@@ -36,6 +39,7 @@ _AHEAD = {"expected": "Forecast", "low": "Low", "high": "High"}
 
 
 def to_slides(snapshot: Snapshot, summary: Summary) -> bytes:
+    """Build the monthly review as the content of a .pptx file."""
     deck = Deck(summary.title, "  ·  ".join([summary.title, *filter(None, [snapshot.label])]))
     chosen = {each.name: each for each in populations(snapshot, summary.selection)}
     _summary(deck, snapshot, summary)
@@ -44,23 +48,26 @@ def to_slides(snapshot: Snapshot, summary: Summary) -> bytes:
         _problem(deck, snapshot, followed)
     for name in summary.detailed:
         _part(deck, chosen[name])
-    left_out = f"The slides have the first {MOST_LISTED} of {len(summary.problems):,} open problems."
-    notes = [*summary.small_print, *[left_out] * (len(summary.problems) > MOST_LISTED)]
+    notes = list(summary.small_print)
+    if len(summary.problems) > MOST_LISTED:
+        notes.append(f"The slides have the first {MOST_LISTED} of {len(summary.problems):,} open problems.")
     deck.slide("The data that this rests on", [*notes, "Rates are replacements for each unit and year in service."])
     return deck.to_bytes()
 
 
 def _explained(*texts: str, title: str = "") -> list[str]:
+    """Return the texts that are not empty, followed by a definition of each technical term in them."""
     points = list(filter(None, texts))
     return points + [f"{term}: {TERMS[term]}" for term in terms_in(" ".join([title, *points]))]
 
 
 def _summary(deck: Deck, snapshot: Snapshot, summary: Summary) -> None:
+    """Add the opening slide: the verdict, the causes, and a chart of cost or returns by month."""
     company, warnings = summary.overview.company, [each for each in summary.warnings if each != snapshot.label]
     questions = [
         f"{doubt.question} Until that is answered, there is no verdict on {of}." for doubt, of in summary.questions
     ]
-    points = [*warnings, summary.verdict, *questions, summary.causes or "No problem is open." * (not summary.problems)]
+    points = [*warnings, summary.verdict, *questions, summary.causes if summary.problems else "No problem is open."]
     points += [" ".join([company.verdict, *company.notes]), summary.overview.news]
     slide = deck.slide(summary.title, _explained(*points), LEFT._replace(width=6.2))
     by_month = summed(all_spending(snapshot, summary.selection), "month").set_index("month")
@@ -72,16 +79,16 @@ def _summary(deck: Deck, snapshot: Snapshot, summary: Summary) -> None:
     )
     is_late = np.isin(months, [month for each in summary.footings.values() for month in each.hardly_reported])
     bars = {"Cost" if has_cost else "Returns": Series(values.mask(is_late), BLUE)}
-    bars |= {FILLING_IN: Series(values.where(is_late), GREY)} if is_late.any() else {}
-    title = (
-        with_currency("Known cost by month" if company.is_floor else "Cost by month")
-        if has_cost
-        else "Returns by month"
-    )
-    add_chart(slide, Chart(title, months, bars, number_format="#,##0"), RIGHT._replace(left=6.8, width=6.0))
+    if is_late.any():
+        bars[FILLING_IN] = Series(values.where(is_late), GREY)
+    title = "Returns by month"
+    if has_cost:
+        title = with_currency("Known cost by month" if company.is_floor else "Cost by month")
+    add_chart(slide, SlideChart(title, months, bars, number_format="#,##0"), RIGHT._replace(left=6.8, width=6.0))
 
 
 def _parts(deck: Deck, summary: Summary) -> None:
+    """Add the slide with the table of the worst parts."""
     parts, has_cost = summary.overview.parts[:TABLE_ROWS], math.isfinite(summary.overview.company.cost)
     standard = " or ".join(dict.fromkeys("goal" if each.goal_rate else "typical" for each in parts))
     rows = [["Part", "Status", "Rate a year", "Goal", "Returns", "In service", "Cost", f"Cost over {standard}"]]
@@ -110,6 +117,7 @@ def _parts(deck: Deck, summary: Summary) -> None:
 
 
 def _problem(deck: Deck, snapshot: Snapshot, followed: Followed) -> None:
+    """Add a slide for one problem: its description, its owner and a chart of its failures."""
     problem, where, evidence = followed.problem, followed.problem.where, followed.problem.evidence
     fix = after_the_fix(problem, dated_notes(snapshot, (problem.part,)))
     owner = f"{followed.state if followed.owner else 'No owner yet'}."
@@ -119,19 +127,20 @@ def _problem(deck: Deck, snapshot: Snapshot, followed: Followed) -> None:
     first = max(min(where.first_month - PAST_MONTHS, evidence.months[-1] - MONTHS), evidence.months[0])
     table = pd.DataFrame(columns, index=list(evidence.months)).reindex(range(first, evidence.months[-1] + 1))
     inside = (table.index >= where.first_month) & (table.index <= where.last_month)
-    bars = {
-        "Since it began" if where.shape in ("goal", "age") else "Of this problem": Series(
-            table["observed"].where(inside), ALARM
-        )
-    }
-    bars |= {} if inside.all() else {"Other failures": Series(table["observed"].mask(inside), GREY)}
+    is_of_whole_part = where.shape in ("goal", "age")
+    bars = {"Since it began" if is_of_whole_part else "Of this problem": Series(table["observed"].where(inside), ALARM)}
+    if not inside.all():
+        bars["Other failures"] = Series(table["observed"].mask(inside), GREY)
     title = f"Failures by {'ship month' if where.is_of_units else 'month'}"
-    title += ", of all causes" * (where.shape in ("goal", "age"))
-    title += f", of {where.units(with_months=False)}" * bool(where.segment)
-    add_chart(slide, Chart(title, table.index.tolist(), bars, {"Expected": Series(table["expected"], INK)}), RIGHT)
+    if is_of_whole_part:
+        title += ", of all causes"
+    if where.segment:
+        title += f", of {where.units(with_months=False)}"
+    add_chart(slide, SlideChart(title, table.index.tolist(), bars, {"Expected": Series(table["expected"], INK)}), RIGHT)
 
 
 def _part(deck: Deck, part: Population) -> None:
+    """Add a slide for one part: its monthly rate and its forecast of replacements."""
     result, words, ahead = monthly_rates(part), "There is no forecast.", None
     with contextlib.suppress(NotFoundError):
         words, ahead = outlook.demand(part)
@@ -140,18 +149,22 @@ def _part(deck: Deck, part: Population) -> None:
     rates = rates[~rates["partial"]].tail(MONTHS)
     if not len(rates):
         return
-    lines = {"Rate": Series(rates["rate"].where(rates["reported_share"] >= 0.5), BLUE)}
-    lines |= {"Goal": Series(rates["goal_rate"], INK, dashed=True)} if part.goal_rate else {}
+    lines = {"Rate": Series(rates["rate"].where(rates["reported_share"] >= HARDLY_REPORTED), BLUE)}
+    if part.goal_rate:
+        lines["Goal"] = Series(rates["goal_rate"], INK, dashed=True)
     months = [parse_month(each) for each in rates["month"]]
-    add_chart(slide, Chart("Replacements a year, for each unit", months, lines=lines, number_format="0.0%"), LOWER[0])
+    add_chart(
+        slide, SlideChart("Replacements a year, for each unit", months, lines=lines, number_format="0.0%"), LOWER[0]
+    )
     if ahead is None:
         return
     past = rates.tail(PAST_MONTHS)
     both = pd.concat([past[["month", "replacements", "filling_in"]], ahead[["month", *_AHEAD]]], ignore_index=True)
     is_late = both["filling_in"].eq(True)
     bars = {"What happened": Series(both["replacements"].mask(is_late), MUTED)}
-    bars |= {FILLING_IN: Series(both["replacements"].where(is_late), GREY)} if is_late.any() else {}
+    if is_late.any():
+        bars[FILLING_IN] = Series(both["replacements"].where(is_late), GREY)
     lines = {name: Series(both[key], BLUE, key != "expected") for key, name in _AHEAD.items()}
     add_chart(
-        slide, Chart("Replacements a month", [parse_month(each) for each in both["month"]], bars, lines), LOWER[1]
+        slide, SlideChart("Replacements a month", [parse_month(each) for each in both["month"]], bars, lines), LOWER[1]
     )

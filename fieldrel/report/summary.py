@@ -20,12 +20,14 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed, listed_months, percent
 
 NO_VERDICT = ("needs an answer", "not watched")
-MOST_CAUSES = 3
+MOST_CAUSES = 3  # that the opening sentence names
 MOST_LISTED = 20  # of anything, in a report that is to be read; its workbook has everything
 
 
 @dataclass(frozen=True)
 class Summary:
+    """Everything that the report's first page says, for the HTML, the slides, the workbook and the mail."""
+
     selection: Selection
     month: int
     overview: Overview
@@ -39,32 +41,40 @@ class Summary:
 
     @cached_property
     def changes(self) -> list[str]:
+        """List the parts' changes of status since last month, and their new alerts, as sentences."""
         before = self._last_month()
         return [text for each in self.overview.parts for text in _changes(self.overview, each, before, self.month)]
 
     @property
     def verdict(self) -> str:
+        """Return the report's headline."""
         return with_problems(self.overview, self.problems)
 
     @property
     def causes(self) -> str:
+        """Name the causes of the costliest open problems in one sentence, or return an empty text."""
         named = [each.problem for each in self.problems if each.problem.where.shape != "goal"]
+        if not named:
+            return ""
         causes = "; ".join(f"in {each.part}, {each.cause}" for each in named[:MOST_CAUSES])
-        more = f"; and {len(named) - MOST_CAUSES:,} more" * (len(named) > MOST_CAUSES)
-        return f"{'Causes' if named[1:] else 'Cause'} found: {causes}{more}." * bool(named)
+        if len(named) > MOST_CAUSES:
+            causes += f"; and {len(named) - MOST_CAUSES:,} more"
+        return f"{'Causes' if len(named) > 1 else 'Cause'} found: {causes}."
 
     @property
     def problems_heading(self) -> str:
+        """Return the heading of the list of problems, which says how it is ordered."""
         return problems_heading(self.problems)
 
     @property
     def small_print(self) -> list[str]:
+        """List the notes on the data and the assumptions that the figures rest on."""
         found = list(self.footings.values())
         return [*self.basis, *bases_in_words(found), *no_defect_note(found), *_hints(found)]
 
     @property
     def questions(self) -> list[tuple[Doubt, str]]:
-        """Each that a verdict waits for, with the parts that it is about."""
+        """List each open question that a verdict waits for, with the parts that it is about."""
         deciding = [doubt for each in self.footings.values() for doubt in each.doubts if doubt.decides]
         first = {doubt.setting: doubt for doubt in reversed(deciding)}
         return [
@@ -74,6 +84,7 @@ class Summary:
 
     @property
     def title(self) -> str:
+        """Return the report's title, with its month and any chosen parts or filters."""
         scope = ", ".join(
             filter(
                 None, [listed(self.selection.parts or self.selection.values("family"), most=3), self.selection.segment]
@@ -83,17 +94,18 @@ class Summary:
 
 
 def left_out(items: Sized, noun: str) -> list[str]:
-    """A sentence, where there are more than are listed."""
+    """Return a sentence on how many more items the workbook has, in a list that is empty if all are shown."""
     more = len(items) - MOST_LISTED
     return [f"The Excel workbook has {counted(more, f'more {noun}')}."] if more > 0 else []
 
 
 def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = False) -> Summary:
+    """Gather the report's first page for a selection, and choose the parts that get a page of their own."""
     result = overview(snapshot, selection)
     if not result.parts:
         raise NotFoundError("No units match this selection, so there is nothing to report.")
     month = max(each.span.last for each in result.parts)
-    actions = [(each.name, text) for each in result.parts if (text := _action(result, each))]
+    actions = {each.name: _action(result, each) for each in result.parts}
     found = footings(snapshot, selection)
     pressing = costliest_first([each for each in problems(snapshot, selection) if each.needs_attention])
     troubled = {each.problem.part for each in pressing}
@@ -109,7 +121,7 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
         overview=result,
         problems=pressing,
         _last_month=lambda: statuses_as_of(snapshot, selection, month - 1),
-        actions=actions,
+        actions=[(name, text) for name, text in actions.items() if text],
         detailed=detailed if asked_for else detailed[:MOST_LISTED],
         basis=_basis(snapshot, selection, result),
         footings={each.name: each for each in found},
@@ -118,20 +130,28 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
 
 
 def _changes(result: Overview, now: PartSummary, last_month: Statuses, month: int) -> list[str]:
+    """List a part's change of status since last month, and its alerts of this month, as sentences."""
     changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
     before = last_month.get(now.name)
     if before and _standing(before) != _standing(now.status):
         was, status = (f"“{in_words(each)}”" for each in (before, now.status))
-        change = f"is no longer {was}" if now.status == "no goal" else f"went from {was} to {status}"
-        changes.insert(0, f"{now.name} {f'is now {status}' if before == 'no goal' else change}.")
+        if before == "no goal":
+            change = f"is now {status}"
+        elif now.status == "no goal":
+            change = f"is no longer {was}"
+        else:
+            change = f"went from {was} to {status}"
+        changes.insert(0, f"{now.name} {change}.")
     return changes
 
 
 def _standing(status: str) -> str | bool:
+    """Reduce a status to what is worth reporting a change of: in trouble or not, or why there is no verdict."""
     return status if status in NO_VERDICT else status in IN_TROUBLE
 
 
 def _hints(found: list[Footing]) -> list[str]:
+    """Return a sentence for each open question about the records that holds up no verdict."""
     parts: dict[str, list[str]] = {}
     for doubt in (doubt for each in found for doubt in each.doubts if not doubt.decides):
         parts.setdefault(doubt.question, []).append(doubt.part)
@@ -141,31 +161,43 @@ def _hints(found: list[Footing]) -> list[str]:
 
 
 def _action(result: Overview, part: PartSummary) -> str | None:
-    asked = part.question and f"answer on the Data page: “{part.question}”"
-    unseen = "its failures no longer reach the records, so its rate is not known." * (part.status == "not watched")
-    return " Also: ".join(filter(None, [asked, unseen, _open_alerts(result, part)])) or None
+    """Say what needs doing for a part, or return None: a question to answer, or alerts to follow up."""
+    actions = []
+    if part.question:
+        actions.append(f"answer on the Data page: “{part.question}”")
+    if part.status == "not watched":
+        actions.append("its failures no longer reach the records, so its rate is not known.")
+    if alerts := _open_alerts(result, part):
+        actions.append(alerts)
+    return " Also: ".join(actions) or None
 
 
 def _open_alerts(result: Overview, part: PartSummary) -> str | None:
+    """Name a part's open alerts and their owners, or return None if it has none."""
     pending = [each for each in result.alerts[part.name] if each.needs_attention]
     if not pending:
         return None
     lots = sorted({each.alert.ship_month for each in pending if each.alert.ship_month is not None})
     words = {"goal": _worse_than_its_goal(part), "trend": "rate has risen", "wear_out": "wears out early"}
     problems = [words[each.alert.kind] for each in pending if each.alert.ship_month is None]
-    problems += [f"ship month{'s' * (len(lots) > 1)} {listed_months(lots, 4)}"] * bool(lots)
+    if lots:
+        problems.append(f"{'ship months' if len(lots) > 1 else 'ship month'} {listed_months(lots, 4)}")
     owners = listed(dict.fromkeys(each.owner for each in pending if each.owner))
     return f"{'; '.join(problems)}. {f'With {owners}' if owners else 'No owner yet'}."
 
 
 def _worse_than_its_goal(part: PartSummary) -> str:
-    """An alert can outlast the figures that raised it."""
+    """Describe an open goal alert, with today's rate only if that is still worse than the goal.
+
+    An alert can outlast the figures that raised it.
+    """
     if part.goal_rate and part.status in IN_TROUBLE:
         return f"worse than its goal, at {percent(part.span.rate)} a year against {percent(part.goal_rate)}"
     return "worse than its goal"
 
 
 def _basis(snapshot: Snapshot, selection: Selection, result: Overview) -> list[str]:
+    """List the sentences that say which records the report rests on, and the overview's caveats."""
     through = max(each.through for each in populations(snapshot, selection))
     units = sum(each.units_in_service for each in result.parts)
     standing = [row for row in past_imports(snapshot) if not row["undone_at"]]

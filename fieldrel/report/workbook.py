@@ -1,4 +1,4 @@
-"""The report's numbers."""
+"""The report's numbers as an Excel workbook."""
 
 import contextlib
 
@@ -18,7 +18,10 @@ _LONG = ("rates", "rocof", "cohorts", "p-chart", "assumptions")  # cohorts alone
 
 
 def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
-    """Fits and forecasts are for the parts that have a page. So are the long tables of a large catalogue."""
+    """Build the report's Excel workbook, with a sheet for each table.
+
+    Fits and forecasts are only for the parts that have a page. So are the long tables of a large catalogue.
+    """
     query, company, parts = summary.selection.to_query(), summary.overview.company, summary.overview.parts
     detailed = query | ({} if summary.selection.pool else {"part": summary.detailed})
     shortened = _LONG if len(parts) > max(FEW_PARTS, len(summary.detailed)) else ()
@@ -30,13 +33,18 @@ def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
             "report. Each can be downloaded for any part."
         )
     sheets = {"about": pd.DataFrame({"about": about})}
-    for name in (name for name in _SHEETS if summary.detailed or name not in shortened):
-        sheets[name] = build_table(snapshot, name, detailed if name in shortened else query)
-    for name in ("projection", "forecast", "spares") if summary.detailed else ():
-        with contextlib.suppress(NotFoundError):
-            sheets[name] = build_table(snapshot, name, detailed | {"future_shipments": ["planned"]})
+    for name in _SHEETS:
+        if name not in shortened:
+            sheets[name] = build_table(snapshot, name, query)
+        elif summary.detailed:
+            sheets[name] = build_table(snapshot, name, detailed)
+    if summary.detailed:
+        for name in ("projection", "forecast", "spares"):
+            with contextlib.suppress(NotFoundError):
+                sheets[name] = build_table(snapshot, name, detailed | {"future_shipments": ["planned"]})
     # The units of a part that had no failure then need not be read.
     failing = [each.name for each in parts if each.last_month.replacements or each.last_month.last != summary.month]
     of_the_month = query | {"month": [month_key(summary.month)]}
-    of_the_month |= {"part": failing or [parts[0].name]} if shortened else {}
+    if shortened:
+        of_the_month["part"] = failing or [parts[0].name]
     return to_workbook(sheets | {"failed-units": build_table(snapshot, "failed-units", of_the_month)})

@@ -1,4 +1,4 @@
-"""Alerts, their follow-ups, and dated notes."""
+"""The named tables of problems, alerts, their follow-ups, and dated notes."""
 
 from collections.abc import Sequence
 
@@ -20,20 +20,24 @@ from fieldrel.warehouse.workspace.notes import FollowUp, Note, dated_notes, foll
 
 
 def _table(entries: Sequence[FollowUp | Note], columns: str) -> pd.DataFrame:
+    """Make a table of follow-ups or notes with these columns, and who made each entry and when."""
     rows = [vars(each) | {"made_at": f"{each.made_at:%Y-%m-%dT%H:%M:%S}Z"} for each in entries]
     return pd.DataFrame(rows, columns=[*columns.split(), "made_by", "made_at"])
 
 
 def follow_ups_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    """List the follow-up entries of the chosen parts."""
     entries = [each for each in follow_ups(snapshot) if not selection.parts or each.part in selection.parts]
     return _table(entries, "part kind month status owner note")
 
 
 def notes_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    """List the dated notes of the chosen parts, and the notes for every part."""
     return _table(dated_notes(snapshot, selection.parts), "part id date text").astype({"date": str})
 
 
 def _alerts(snapshot: Snapshot, selection: Selection, _options: Options) -> pd.DataFrame:
+    """List every alert of the chosen parts, the worst part first."""
     result = overview(snapshot, selection)
     tracked = [alert for each in result.parts for alert in result.alerts[each.name]]
     table = alerts_table(tracked)
@@ -41,10 +45,13 @@ def _alerts(snapshot: Snapshot, selection: Selection, _options: Options) -> pd.D
 
 
 class ProblemOptions(Options):
+    """The option that names one of a part's problems."""
+
     problem: str = Field(description="As in that column of the table problems.")
 
 
 def _problem_units(population: Population, chosen: ProblemOptions) -> pd.DataFrame:
+    """List the units of one problem that are in service or awaiting installation."""
     where = problem_named(population.snapshot, population.selection, population.name, chosen.problem).problem.where
     selection = population.selection
     for name, value in where.segment:

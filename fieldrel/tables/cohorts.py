@@ -1,4 +1,4 @@
-"""Tables by ship month."""
+"""The named tables that go by ship month, with their options."""
 
 import re
 from collections.abc import Callable
@@ -22,6 +22,7 @@ OptionsT = TypeVar("OptionsT", bound=CohortOptions)
 
 
 def _window(text: str) -> tuple[int, int]:
+    """Parse a range of months in service, such as "0-1"."""
     match = re.fullmatch(r"([0-9]{1,3})(?:-([0-9]{1,3}))?", text.strip())
     if not match or int(match[1]) > int(match[2] or match[1]):
         raise ValueError(f"'{text}' is not a range of months in service, such as 0-1 or 1-1")
@@ -29,6 +30,7 @@ def _window(text: str) -> tuple[int, int]:
 
 
 def _month_range(text: str) -> tuple[int, int]:
+    """Parse a range of months, such as "2023-01:2023-12"."""
     months = [parse_month(month) for month in text.split(":")]
     if len(months) != 2 or months[0] > months[1]:
         raise ValueError(f"'{text}' is not a range of months, such as 2023-01:2023-12")
@@ -36,14 +38,20 @@ def _month_range(text: str) -> tuple[int, int]:
 
 
 class CohortsOptions(CohortOptions):
+    """The options of the table of the replacement index."""
+
     basis: Basis = Field("at_risk", description="The index's divisor: at_risk or shipped.")
 
 
 class EffectsOptions(Options):
+    """The options of the table of age, lot, month and season effects."""
+
     level: Level = 0.95
 
 
 class PChartOptions(CohortOptions):
+    """The options of the p chart."""
+
     window: Annotated[tuple[int, int], BeforeValidator(_window)] = Field(
         (0, 1), description="The months in service that count, such as 0-1 or 1-1."
     )
@@ -55,20 +63,27 @@ class PChartOptions(CohortOptions):
 
 
 class ShipMonthOptions(CohortOptions):
+    """The options of a table about one ship month."""
+
     ship_month: Month | None = Field(None, description="As YYYY-MM. By default, the one that stands out most.")
 
 
 class SplitOptions(ShipMonthOptions):
+    """The options of the table that splits one ship month by a dimension."""
+
     by: Comparable | None = Field(
         None, description="Any dimension. By default: plant, revision, region, reason and own columns."
     )
 
 
 class ContainmentOptions(CohortOptions):
+    """The options of the list of units still in service."""
+
     ship_month: Month | None = Field(None, description="Only units shipped in this month, as YYYY-MM.")
 
 
 def _ship_month(population: Population, chosen: ShipMonthOptions) -> int:
+    """Return the ship month that was asked for, or else the one that stands out most."""
     month = one_ship_month.most_telling(population) if chosen.ship_month is None else chosen.ship_month
     if month is None:
         raise NotFoundError(f"{population.title} has no ship months.")
@@ -76,6 +91,7 @@ def _ship_month(population: Population, chosen: ShipMonthOptions) -> int:
 
 
 def _splits(population: Population, chosen: SplitOptions) -> pd.DataFrame:
+    """Split one ship month by the chosen dimension, or by each of the usual ones in turn."""
     month, dimensions = (
         _ship_month(population, chosen),
         [chosen.by] if chosen.by else one_ship_month.splits_of(population),
@@ -86,6 +102,7 @@ def _splits(population: Population, chosen: SplitOptions) -> pd.DataFrame:
 def _per_cohort(
     description: str, options: type[OptionsT], rows: Callable[[Population, OptionsT], pd.DataFrame]
 ) -> Table:
+    """Define a table for each part whose cohorts can be months of shipment, production or install."""
     return per_part(description, options, lambda population, chosen: rows(population.by_cohort(chosen.cohort), chosen))
 
 

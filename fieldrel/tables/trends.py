@@ -1,4 +1,4 @@
-"""Tables by calendar month."""
+"""The named tables that go by calendar month, with their options."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -22,34 +22,47 @@ By = Annotated[Comparable | None, Field(description="Add rows for each value of 
 
 
 class RocofOptions(Options):
+    """The options of the table of cumulative replacements."""
+
     by: By = None
 
 
 class RatesOptions(RocofOptions):
+    """The options of the table of monthly rates."""
+
     period: Period = Field("1", description="The months that each row sums: 1, 3, 12 or cumulative.")
     level: Level = 0.95
 
 
 class RemovedOptions(Options):
+    """The options of the table of the fraction removed."""
+
     vintage: Vintage = Field("quarter", description="Group units by install quarter or month.")
     level: Level = 0.95
 
 
 class UChartOptions(Options):
+    """The options of the u chart."""
+
     center: Center = Field("constant", description="constant, or growth to follow the Crow-AMSAA fit.")
 
 
 class EwmaOptions(Options):
+    """The options of the EWMA chart."""
+
     weight: float = Field(0.2, gt=0, le=1, description="Of the latest month.")
 
 
 class ReasonsOptions(Options):
+    """The options of the Pareto of reasons."""
+
     months: int | None = Field(None, ge=1, description="Only the last so many months.")
 
 
 def _by_segment(
     population: Population, by: Comparable | None, rows: Callable[[Population], pd.DataFrame]
 ) -> pd.DataFrame:
+    """Build a table for the whole population and, with `by`, again for each value of that dimension."""
     if by is None:
         return rows(population)
     tables = {name: rows(segment) for name, segment in segments(population, by).items()}

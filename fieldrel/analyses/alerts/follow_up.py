@@ -1,4 +1,4 @@
-"""Alerts with what has been done about them."""
+"""Joins alerts with their follow-ups: the status, owner and notes that people have entered."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,47 +11,57 @@ from fieldrel.dates import month_key, parse_month
 from fieldrel.warehouse.workspace.notes import FollowUp
 
 STATUSES = ("open", "acknowledged", "confirmed", "dismissed")
-CLOSED = STATUSES[2:]
+CLOSED = ("confirmed", "dismissed")
 
 
 class WithHistory:
-    """Of an alert or a problem: the latest entry says how it stands."""
+    """An alert or a problem with follow-up entries, of which the latest says how it stands."""
 
     history: tuple[FollowUp, ...]
 
     @property
     def status(self) -> str:
+        """Return the latest entry's status, or "open" if there is no entry."""
         return self.history[-1].status if self.history else "open"
 
     @property
     def owner(self) -> str | None:
+        """Return the owner that the latest entry names, if any."""
         return self.history[-1].owner if self.history else None
 
     @property
     def state(self) -> str:
+        """Return the status and the owner in words, such as "Acknowledged, with Quality"."""
         return self.status.capitalize() + (f", with {self.owner}" if self.owner else "")
 
 
 @dataclass(frozen=True)
 class Tracked(WithHistory):
+    """One alert of a part, with its follow-up entries, oldest first."""
+
     part: str
     alert: Alert
     history: tuple[FollowUp, ...]
 
     @property
     def month(self) -> str:
+        """Return the month that identifies the alert: its ship month, or else the month it was raised."""
         return month_key(self.alert.raised if self.alert.ship_month is None else self.alert.ship_month)
 
     @property
     def key(self) -> str:
+        """Return the alert's name in page addresses, such as "cohort:2025-05"."""
         return f"{self.alert.kind}:{self.month}"
 
     @property
     def needs_attention(self) -> bool:
+        """Tell whether the alert is current and nobody has closed it."""
         return self.alert.current and self.status not in CLOSED
 
 
 class FollowUps:
+    """All follow-up entries, indexed by part and kind of alert."""
+
     def __init__(self, entries: Sequence[FollowUp]) -> None:
         self._entries: dict[tuple[str, str], list[FollowUp]] = defaultdict(list)
         for entry in entries:
@@ -60,6 +70,7 @@ class FollowUps:
             self._entries[entry.part, kind].append(entry)
 
     def track(self, part: str, alerts: Sequence[Alert]) -> list[Tracked]:
+        """Pair each of a part's alerts with the follow-up entries that are about it."""
         return [
             Tracked(part, alert, tuple(e for e in self._entries[part, alert.kind] if _is_about(e, alert)))
             for alert in alerts
@@ -67,6 +78,7 @@ class FollowUps:
 
 
 def _is_about(entry: FollowUp, alert: Alert) -> bool:
+    """Tell whether a follow-up entry of the right part and kind belongs to this alert."""
     if alert.ship_month is not None:
         return parse_month(entry.month) == alert.ship_month
     # A correction can move the month in which an alert was raised, and it is still the same alert.
@@ -74,22 +86,22 @@ def _is_about(entry: FollowUp, alert: Alert) -> bool:
 
 
 def alerts_table(tracked: Sequence[Tracked]) -> pd.DataFrame:
+    """Return a table with a row for each alert, including its status and owner."""
     rows = [
         (
-            alert.kind,
-            None if alert.ship_month is None else month_key(alert.ship_month),
-            month_key(alert.raised),
-            alert.observed,
-            alert.expected,
-            alert.p_value,
-            alert.summary,
-            month_key(alert.last_signal),
-            alert.current,
+            each.alert.kind,
+            None if each.alert.ship_month is None else month_key(each.alert.ship_month),
+            month_key(each.alert.raised),
+            each.alert.observed,
+            each.alert.expected,
+            each.alert.p_value,
+            each.alert.summary,
+            month_key(each.alert.last_signal),
+            each.alert.current,
             each.status,
             each.owner,
         )
         for each in tracked
-        for alert in [each.alert]
     ]
     columns = "kind ship_month raised observed expected p_value summary last_signal current status owner"
     return pd.DataFrame(rows, columns=columns.split())

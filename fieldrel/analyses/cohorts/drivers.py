@@ -29,18 +29,25 @@ from fieldrel.wording import figure, listed
 
 # How a unit was built. These are also tested as a pair, and a value that a whole lot shares can be new.
 BUILD = tuple(name for name in OF_SHIPMENTS if name in PROMINENT)
-SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.05  # a value stands out under this p-value, after allowing for the number of comparisons
+NEW_SHARE = 0.25  # a value that a whole lot shares is new if under this share of the other lots' units have it
+RAISED_MARGIN = 1.3  # a plant shares in a lot's excess if it is clearly above this many times its expected failures
 _COLUMNS = ["dimension", "value", "units", "observed", "expected", "p_value", "filters"]
 
 
 @dataclass(frozen=True)
 class Drivers(Result):
+    """The plants, customers, reasons and so on of one ship month, ranked by how much they stand out."""
+
     leading: dict[str, str]  # the filters that select the first driver's units, if any stands out
 
 
 @remembered
 def drivers(population: Population, ship_month: int) -> Drivers:
-    """Each value is tested against the rest of the same ship month, and `expected` is from the other ship months."""
+    """Find which plants, revisions, customers or reasons hold a ship month's failures.
+
+    Each value is tested against the rest of the same ship month, and `expected` is from the other ship months.
+    """
     lot = ship_months(population).table.iloc[row_and_baseline(population, ship_month)[1]]
     of_failures = [name for name in population.dimensions if population.describes_failures(name)]
     rows = [
@@ -48,12 +55,12 @@ def drivers(population: Population, ship_month: int) -> Drivers:
         *(row for name in of_failures for row in _of_failures(population, ship_month, name)),
     ]
     table = pd.DataFrame(rows, columns=_COLUMNS).astype({"p_value": float, "expected": float, "observed": int})
-    # For the number of comparisons. An own column with thousands of values must not hide a bad plant.
+    # Allow for the number of comparisons. An own column with thousands of values must not hide a bad plant.
     is_own = table["dimension"].isin(population.snapshot.own_columns)
-    rivals = (table.groupby("dimension")["value"].transform("size") * table["dimension"].nunique()).clip(
-        lower=(~is_own).sum()
-    )
-    table["p_value"] = np.minimum(table["p_value"] * rivals.where(is_own, (~is_own).sum()), 1)
+    usual_comparisons = (~is_own).sum()
+    own_comparisons = table.groupby("dimension")["value"].transform("size") * table["dimension"].nunique()
+    comparisons = own_comparisons.clip(lower=usual_comparisons).where(is_own, usual_comparisons)
+    table["p_value"] = np.minimum(table["p_value"] * comparisons, 1)
     table["of_failures"] = table["dimension"].isin(of_failures)
     table["stands_out"] = table["p_value"] < SIGNIFICANCE
     table["excess"], table["ratio"] = table["observed"] - table["expected"], ratio(table["observed"], table["expected"])
@@ -76,6 +83,7 @@ def drivers(population: Population, ship_month: int) -> Drivers:
 
 
 def _of_units(population: Population, ship_month: int, lot_p_value: float) -> Iterator[tuple[Any, ...]]:
+    """Yield a row of the drivers table for each value, or pair of build values, that describes units."""
     grid, _, baseline = row_and_baseline(population, ship_month)
     hazard = ratio(grid.failures[baseline].sum(axis=0), grid.at_risk[baseline].sum(axis=0), 0.0)
     spells = spells_of(population, ship_month)
@@ -94,9 +102,11 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
 
     def is_new(dimension: str, value: str) -> bool:
         if dimension in DIMENSIONS:
-            return dimension in BUILD and others.units[others.has(dimension, [value])].sum() < others.units.sum() / 4
+            if dimension not in BUILD:
+                return False
+            return bool(others.units[others.has(dimension, [value])].sum() < NEW_SHARE * others.units.sum())
         sizes, own = population.sizes(dimension), spells.units[spells.first].sum()
-        return bool(sizes[value] - own < (sizes.total() - own) / 4)
+        return bool(sizes[value] - own < NEW_SHARE * (sizes.total() - own))
 
     def tested(codes: Ints, filters: list[dict[str, str]]) -> Iterator[tuple[Any, ...]]:
         cells = grid_within(population, spells, ship_month, codes, len(filters))
@@ -132,7 +142,7 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
 
 
 def _due_by_age(population: Population, spells: Spells) -> Floats:
-    """Each spell's share of the lot's own failures, given the days of age that it covers."""
+    """Return each spell's expected share of its lot's failures, given the days of age that it covers."""
     failed, started = (
         population.counted(spells) & spells.intact & ~spells.is_untraced,
         spells.first & (spells.start <= population.through),
@@ -146,6 +156,10 @@ def _due_by_age(population: Population, spells: Spells) -> Floats:
 
 
 def _of_failures(population: Population, ship_month: int, dimension: str) -> Iterator[tuple[Any, ...]]:
+    """Yield a row of the drivers table for each value of a column that describes failures, such as reason.
+
+    Each value's share of the lot's failures is tested against its share in the other ship months.
+    """
     grid, row, baseline = row_and_baseline(population, ship_month)
     reasons = split(population, ship_month, dimension)
     evidence = grid.failures[baseline][:, grid.observed[row]].sum()
@@ -161,6 +175,7 @@ def _of_failures(population: Population, ship_month: int, dimension: str) -> Ite
 
 
 def _verdict(population: Population, table: pd.DataFrame, is_bad_lot: bool) -> str:
+    """Say where in a ship month to look, and whether that points to a component or to one plant's process."""
     month = population.selection.month
     if population.counts_only and not len(table):
         return "Monthly counts name no plant, customer or reason to compare."
@@ -169,7 +184,9 @@ def _verdict(population: Population, table: pd.DataFrame, is_bad_lot: bool) -> s
     found, plants = table[table["stands_out"]], table[table["dimension"] == "plant"]
     places, reasons = found[~found["of_failures"]], found[found["of_failures"]]
     raised = [
-        row for row in plants.to_dict("records") if poisson_tail(row["observed"], 1.3 * row["expected"]) < SIGNIFICANCE
+        row
+        for row in plants.to_dict("records")
+        if poisson_tail(row["observed"], RAISED_MARGIN * row["expected"]) < SIGNIFICANCE
     ]
     said = []
     if len(places):
@@ -188,14 +205,17 @@ def _verdict(population: Population, table: pd.DataFrame, is_bad_lot: bool) -> s
 
 
 def units_in_service(population: Population, month: int) -> int:
-    """Those of the containment list."""
+    """Count one ship month's units that are in service or awaiting installation."""
     spells = spells_of(population, month)
     return int(spells.units[spells.outcome <= Outcome.UNUSED].sum())
 
 
 @remembered
 def containment(population: Population, ship_month: int | None) -> pd.DataFrame:
-    """The units in service or still to be installed, each at its present site. Counted ones come as their lots."""
+    """List the units in service or awaiting installation, each at its present site.
+
+    Units that were only counted have no serial numbers, and are listed as their lots.
+    """
     spells = population.unit_spells(ship_month)
     spells = spells.where((spells.outcome <= Outcome.UNUSED) & (spells.units > 0))
     waiting = (spells.outcome == Outcome.UNUSED) | (spells.start > population.through)

@@ -26,15 +26,18 @@ SPLITS = tuple(name for name in PROMINENT if name in GROUPED)
 
 
 def most_telling(population: Population) -> int | None:
-    """The ship month to show when none is asked for."""
+    """Choose the ship month to show by default: the worst bad lot, or else the smallest p-value."""
     compared, grid = ship_months(population), cohort_grid(population)
-    if compared.suspects or not len(grid.ship_months):
-        return next(iter(compared.suspects), None)
+    if compared.suspects:
+        return compared.suspects[0]
+    if not len(grid.ship_months):
+        return None
     p_values = compared.table["p_value"].to_numpy()
     return int(grid.ship_months[np.flatnonzero(p_values == p_values.min())[-1]])
 
 
 def row_and_baseline(population: Population, ship_month: int) -> tuple[CohortGrid, int, Bools]:
+    """Return the cohort table, a ship month's row in it, and a mask of the other, sound ship months."""
     grid = cohort_grid(population)
     if ship_month not in grid.ship_months:
         raise NotFoundError(
@@ -46,6 +49,7 @@ def row_and_baseline(population: Population, ship_month: int) -> tuple[CohortGri
 
 @remembered
 def against_others(population: Population, ship_month: int) -> Result:
+    """Tabulate one ship month's failures by month in service, beside the sound ship months' pooled."""
     grid, row, baseline = row_and_baseline(population, ship_month)
     ages = np.flatnonzero(grid.observed[row])
     at_risk, failures = grid.at_risk[row, ages], grid.failures[row, ages]
@@ -75,6 +79,7 @@ def against_others(population: Population, ship_month: int) -> Result:
 
 
 def _verdict(population: Population, ship_month: int, row: int) -> str:
+    """Say how many of a ship month's units failed, and whether it is a bad lot."""
     if is_untraceable(population):
         return ship_months(population).verdict
     lot, month = ship_months(population).table.iloc[row], population.selection.month
@@ -97,21 +102,17 @@ def _verdict(population: Population, ship_month: int, row: int) -> str:
 
 
 def splits_of(population: Population) -> list[str]:
-    """The usual ones, and then the company's own columns."""
+    """List the dimensions to split a ship month by: the usual ones, own columns, then columns of failures."""
     own = [name for name in population.dimensions if dimension_named(name).source == "own"]
-    return [
-        *SPLITS,
-        *own,
-        *(
-            name
-            for name in population.dimensions
-            if name not in (*SPLITS, *own) and population.describes_failures(name)
-        ),
-    ]
+    others = [name for name in population.dimensions if name not in (*SPLITS, *own)]
+    return [*SPLITS, *own, *filter(population.describes_failures, others)]
 
 
 def spells_of(population: Population, month: int) -> Spells:
-    """With every label. A chart has no single units, and its groups have them all."""
+    """Return the spells of one cohort's units, with all their labels.
+
+    A chart has no single units, and its groups have all the labels.
+    """
     lives = population.lives
     return (
         lives.where(population.cohort_of(lives) == month) if population.counts_only else _unit_spells(population, month)
@@ -120,12 +121,13 @@ def spells_of(population: Population, month: int) -> Spells:
 
 @remembered
 def _unit_spells(population: Population, month: int) -> Spells:
+    """Read the spells of one cohort's single units, and keep them for the next caller."""
     return population.unit_spells(month)
 
 
 @remembered
 def split(population: Population, ship_month: int, dimension: str) -> pd.DataFrame:
-    """Failures of each value of a dimension, and what the other ship months suggest."""
+    """Count one ship month's failures for each value of a dimension, beside what the other months suggest."""
     grid, row, baseline = row_and_baseline(population, ship_month)
     population.check_dimension(dimension)
     lives, of_failures = population.lives, population.describes_failures(dimension)

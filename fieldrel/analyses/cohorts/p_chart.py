@@ -19,17 +19,20 @@ from fieldrel.stats.control.shewhart import p_chart, run_rules
 from fieldrel.wording import counted, listed_months, percent
 
 Limits = Literal["sigma", "laney", "exact"]
-DEFAULT_WINDOW = (0, 1)
+DEFAULT_WINDOW = (0, 1)  # the first and the last month in service whose failures count
 
 
 def window_name(window: tuple[int, int]) -> str:
-    return (
-        f"month in service {window[0]}" if window[0] == window[1] else f"months in service {window[0]} to {window[1]}"
-    )
+    """Name a range of months in service in words, such as "months in service 0 to 1"."""
+    first, last = window
+    return f"month in service {first}" if first == last else f"months in service {first} to {last}"
 
 
 def _window_sizes(joined: Floats, watched: Floats, failures: Floats, window: tuple[int, int]) -> tuple[Floats, Floats]:
-    """Over a last axis of months in service: the units in the window, and as many of them as were watched."""
+    """Return each lot's units in a window of ages, and how many of those units were watched.
+
+    The last axis of each array is the month in service.
+    """
     ages = slice(window[0], window[1] + 1)
     # Units are shipped all through a month, so month 0 is half as long as the others.
     time = joined[..., ages] * np.append(0.5, np.ones(joined.shape[-1] - 1))[ages]
@@ -46,6 +49,10 @@ def early_failures(
     baseline: tuple[int, int] | None = None,
     center: float | None = None,
 ) -> Result:
+    """Build the p chart of each ship month's share of units that failed within a window of ages.
+
+    `baseline` is the first and last ship month that set the centre line, unless `center` gives it.
+    """
     grid, ages = cohort_grid(population), slice(window[0], window[1] + 1)
     # A unit whose records begin after the window could not have been seen to fail in it.
     units, sizes = _window_sizes(grid.joined, grid.watched, grid.failures, window)
@@ -73,7 +80,9 @@ def early_failures(
     late = (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - units[seen].sum()
     if late and not any(gaps.tracing for gaps in population.gaps):
         caveats.append(f"Left out: {counted(late, 'unit')} whose records begin after {window_name(window)}.")
-    needed = 2 if limits == "laney" else int(center is None)
+    needed = 1 if center is None else 0  # baseline months
+    if limits == "laney":
+        needed = 2
     if in_baseline.sum() < needed or not len(months):
         verdict = (
             f"{population.title} has no limits yet: they need "

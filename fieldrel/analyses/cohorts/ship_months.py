@@ -13,6 +13,7 @@ from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.problems.bad_lots import bad_lots
 from fieldrel.analyses.problems.lot_test import lot_test
 from fieldrel.analyses.result import Result
+from fieldrel.analyses.trends.removed import ALREADY_RUN_DAYS
 from fieldrel.dates import month_keys
 from fieldrel.ledger.codes import NONE, Finding
 from fieldrel.stats.arguments import ratio
@@ -23,11 +24,14 @@ Basis = Literal["at_risk", "shipped"]
 
 @dataclass(frozen=True)
 class ShipMonths(Result):
+    """The table that compares each ship month with the others, and the bad ship months in it."""
+
     suspects: tuple[int, ...]  # the largest excess first
 
 
 @remembered
 def cohorts(population: Population, basis: Basis = "at_risk") -> Result:
+    """Tabulate the replacement index, in percent a year, for each ship month and month in service."""
     grid = cohort_grid(population)
     row, age = np.nonzero(grid.observed)
     divisor = (grid.joined * grid.watched if basis == "shipped" else grid.at_risk)[row, age]
@@ -48,8 +52,9 @@ def cohorts(population: Population, basis: Basis = "at_risk") -> Result:
 
 
 def cohort_caveats(population: Population) -> list[str]:
+    """Return the notes that qualify any comparison of cohorts, such as units that were left out."""
     caveats = far_date_note(population) + population.caveats() + filling_in_note(population)
-    if np.any(population.lives.entry_age > 30):
+    if np.any(population.lives.entry_age > ALREADY_RUN_DAYS):
         caveats.append(
             "Some units had already run when their records begin. They join their ship month when first "
             "installed, and the months before that are not observed."
@@ -72,7 +77,7 @@ def cohort_caveats(population: Population) -> list[str]:
 
 @remembered
 def ship_months(population: Population) -> ShipMonths:
-    """Each ship month against the unsuspected others, at the same months in service."""
+    """Compare each ship month's failures with the sound ship months' at the same ages, and mark the bad lots."""
     grid = cohort_grid(population)
     suspect = np.isin(grid.ship_months, bad_lots(population))
     comparison = lot_test(population).compare(~suspect)

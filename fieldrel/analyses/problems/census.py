@@ -1,4 +1,4 @@
-"""A part's units and failures with the codes of their values, in a few bytes each, since there may be millions."""
+"""Reads a part's units and failures as small integer codes, a few bytes each, since there may be millions."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -20,12 +20,16 @@ Coded = tuple[Ints, pa.Array]  # each row's place among some values, or else UNK
 
 
 class AllUnits(NamedTuple):
+    """A part's units as the search takes them, with the names of the values behind their codes."""
+
     searched: Units
     working: Ints  # of each row, the units that are in service or still to be installed
     values: dict[str, list[str]]
 
 
 class Failures(NamedTuple):
+    """A part's failures, a row for each unit or group, with the codes of their units' values."""
+
     ship_month: Ints
     month: Ints
     units: Floats
@@ -36,6 +40,8 @@ class Failures(NamedTuple):
 
 
 class _Piece(NamedTuple):
+    """The units and failures of one batch of spells, with codes that hold only within that batch."""
+
     lot: Ints
     time: Floats
     working: Ints
@@ -51,7 +57,10 @@ class _Piece(NamedTuple):
 def units_and_failures(
     population: Population, dimensions: Sequence[str], first_lot: int, last_lot: int
 ) -> tuple[AllUnits, Failures]:
-    """Ship months beyond those two count as the nearer one."""
+    """Read all of a part's units and failures, coded by these dimensions.
+
+    Ship months before `first_lot` or after `last_lot` count as the nearer of those two.
+    """
     labels = {name: dimension_named(name).of_life for name in dimensions}
 
     def piece_of(spells: Spells) -> _Piece:
@@ -96,17 +105,21 @@ def units_and_failures(
 
 
 def _narrow(numbers: Ints) -> Ints:
-    """Of numbers from `UNKNOWN` up. One can be added to any."""
+    """Store whole numbers from `UNKNOWN` up in the smallest type in which one can still be added to any."""
     return numbers.astype(np.min_scalar_type(-2 - int(numbers.max(initial=0))))
 
 
 def _coded(label: pa.ChunkedArray) -> Coded:
+    """Encode a column of labels as codes and a list of values. A missing label gets `UNKNOWN`."""
     encoded = label.combine_chunks().dictionary_encode()
     return _narrow(pc.fill_null(encoded.indices, UNKNOWN).to_numpy()), encoded.dictionary
 
 
 def _as_one(pieces: Sequence[Coded]) -> tuple[Ints, list[str]]:
-    """With the values that any row has, in order. `NOT_RECORDED` has a place among them, but its code is UNKNOWN."""
+    """Join the coded columns of several batches into one, with a sorted list of the values in use.
+
+    `NOT_RECORDED` has a place among the values, but its code is `UNKNOWN`.
+    """
     blank = pa.array([NOT_RECORDED])  # follows each piece's values, so that UNKNOWN is its index
     given = pa.concat_arrays([each for _, own in pieces for each in (own, blank)]).dictionary_encode()
     places = np.split(given.indices.to_numpy(), np.cumsum([len(own) + 1 for _, own in pieces])[:-1])

@@ -1,4 +1,4 @@
-"""Whether what was done at a dated note has ended a problem."""
+"""Judges whether the fix that a dated note records has ended a problem."""
 
 import math
 
@@ -13,7 +13,11 @@ from fieldrel.wording import counted, figure
 
 
 def after_the_fix(problem: Problem, notes: list[Note]) -> str | None:
-    """Of the latest note since the problem began. Units shipped in the note's own month may be of either kind."""
+    """Say whether failures have returned to normal since the part's latest note, or None if it has none.
+
+    Only notes since the problem began count. Units shipped in the note's own month may be from before or after the fix,
+    so they are left out.
+    """
     since = [note for note in notes if note.part == problem.part and _month(note) >= problem.where.first_month]
     if not since:
         return None
@@ -31,8 +35,10 @@ def after_the_fix(problem: Problem, notes: list[Note]) -> str | None:
         why = "They have not yet reached the age at which it shows." if of_units else "That is too close to tell."
         return f"{had} {why}"
     midway = math.sqrt(factor)
-    if high < midway or low > midway:
-        return f"{had} {'The fix has worked.' if high < midway else 'The fix has not worked.'}"
+    if high < midway:
+        return f"{had} The fix has worked."
+    if low > midway:
+        return f"{had} The fix has not worked."
     # On the scale of square roots, counts have a standard deviation of a half.
     needed = (1.96 / 2 / (math.sqrt(midway) - 1)) ** 2
     months = int(after.sum())
@@ -42,4 +48,5 @@ def after_the_fix(problem: Problem, notes: list[Note]) -> str | None:
 
 
 def _month(note: Note) -> int:
+    """Return the number of the month in which a note is dated."""
     return month_of(day_number(note.date))

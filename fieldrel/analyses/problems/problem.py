@@ -10,12 +10,16 @@ from fieldrel.wording import counted, figure, listed
 
 Shape = Literal["ship_months", "segment", "calendar", "age", "goal"]
 Segment = tuple[tuple[str, str], ...]
-_OF_THE_PART, _OF_UNITS = {"age", "goal"}, {"ship_months", "segment"}
+_OF_THE_PART = {"age", "goal"}
+_OF_UNITS = {"ship_months", "segment"}
 
 
 @dataclass(frozen=True)
 class Where:
-    """The months are calendar months for `calendar`, `age` and `goal`, and otherwise ship months."""
+    """The units or months that a problem lies in.
+
+    The months are calendar months for the shapes `calendar`, `age` and `goal`, and otherwise ship months.
+    """
 
     shape: Shape
     first_month: int
@@ -24,26 +28,34 @@ class Where:
 
     @property
     def is_of_units(self) -> bool:
+        """Tell whether the problem lies in certain units, as opposed to certain months or the whole part."""
         return self.shape in _OF_UNITS
 
     @property
     def segment_text(self) -> str:
+        """Return the segment as text, such as "plant=Penang; revision=C"."""
         return "; ".join(f"{name}={value}" for name, value in self.segment)
 
     @property
     def key(self) -> str:
-        """For addresses and follow-ups. It changes as the problem grows, and `is_same` still knows it."""
+        """Return the problem's name in page addresses and follow-ups.
+
+        The key changes as the problem grows, and `is_same` still knows it.
+        """
         return f"{self.shape} {month_key(self.first_month)} {month_key(self.last_month)} {self.segment_text}".strip()
 
     def is_same(self, key: str) -> bool:
+        """Tell whether a key, perhaps from an earlier month, names this same problem."""
         try:
             shape, first_key, last_key, *rest = key.split(" ", 3)
             first, last = parse_month(first_key), parse_month(last_key)
         except ValueError:
             return False
         shared = min(last, self.last_month) - max(first, self.first_month) + 1
-        if shared <= 0 or not ({shape, self.shape} <= _OF_UNITS):
-            return shared > 0 and (shape == self.shape or {shape, self.shape} <= _OF_THE_PART)
+        if shared <= 0:
+            return False
+        if not {shape, self.shape} <= _OF_UNITS:
+            return shape == self.shape or {shape, self.shape} <= _OF_THE_PART
         own, other = (set(text.split("; ")) - {""} for text in (self.segment_text, "".join(rest)))
         # More records can narrow a run of ship months to a plant, or a plant to one of its revisions.
         is_much_the_same = 2 * shared >= max(last, self.last_month) - min(first, self.first_month) + 1
@@ -51,7 +63,7 @@ class Where:
 
     @property
     def months(self) -> str:
-        """Such as "in May and June 2025"."""
+        """Return the months in words, such as "in May and June 2025"."""
         first, last = month_name(self.first_month), month_name(self.last_month)
         if first == last:
             return f"in {first}"
@@ -59,14 +71,15 @@ class Where:
         return f"in {first} and {last}" if self.last_month - self.first_month == 1 else f"from {first} to {last}"
 
     def units(self, *, with_months: bool) -> str:
-        """Such as "units with plant Penang and revision C"."""
+        """Describe the problem's units in words, such as "units with plant Penang and revision C"."""
         having = listed(f"{name.replace('_', ' ')} {value}" for name, value in self.segment)
-        return " ".join(["units", *[f"with {having}"] * bool(having), *[f"shipped {self.months}"] * with_months])
+        text = f"units with {having}" if having else "units"
+        return f"{text} shipped {self.months}" if with_months else text
 
 
 @dataclass(frozen=True)
 class FailureSeries:
-    """Failures of the problem's segment, or of the whole part, by ship month or by calendar month."""
+    """The failures of a problem's segment, or of the whole part, by ship month or by calendar month."""
 
     months: tuple[int, ...]
     observed: tuple[float, ...]
@@ -76,6 +89,8 @@ class FailureSeries:
 
 @dataclass(frozen=True)
 class Problem:
+    """One cause of extra failures in a part, with its counts, its cost and the words that describe it."""
+
     part: str
     where: Where
     what: str  # the subject of its sentence
@@ -98,11 +113,12 @@ class Problem:
 
     @property
     def excess(self) -> float:
+        """Return the number of failures beyond those expected."""
         return self.observed - self.expected
 
     @property
     def cause(self) -> str:
-        """In a few words."""
+        """Name the cause in a few words, such as "wear-out"."""
         where = self.where
         if where.is_of_units:
             units = where.units(with_months=not where.segment)
@@ -112,27 +128,35 @@ class Problem:
 
     @property
     def summary(self) -> str:
+        """Say what failed and how that compares with what was expected."""
         had = f"had {counted(self.observed, 'failure')} where {self.against} {figure(self.expected)}"
         return f"{self.part}: {self.what} {had}. {self.remark}".strip()
 
     @property
     def account(self) -> str:
+        """Return the full description: the summary, what is at stake, and any rival explanation."""
         return " ".join(filter(None, [self.summary, self.stakes, self.doubt]))
 
     @property
     def stakes(self) -> str:
+        """Say what the problem has cost, how many units are exposed, and how many more failures to expect."""
         cost = "" if math.isnan(self.excess_cost) else f", at a cost of about {money(self.excess_cost, 2)}"
         text = f"It has caused {counted(self.excess, 'extra failure')}{cost}."
         if self.where.shape == "calendar" and not self.current:
             return f"{text} It is over."
         text += f" {counted(self.units_exposed, 'such unit is', 'such units are')} in service or still to be installed."
-        by_age = self.where.shape in ("ship_months", "segment")
-        basis = "Going by how they have aged so far" if by_age else "At the last three months' pace"
+        if not self.more_expected >= 1:
+            return text
         if self.is_young:
             basis = "They are too young to tell whether it will die out. If it does not"
-        more = f" {basis}, expect {float(f'{self.more_expected:.2g}'):,.0f} further extra ones in a year."
-        return text + more * (self.more_expected >= 1)
+        elif self.where.is_of_units:
+            basis = "Going by how they have aged so far"
+        else:
+            basis = "At the last three months' pace"
+        to_two_digits = float(f"{self.more_expected:.2g}")
+        return f"{text} {basis}, expect {to_two_digits:,.0f} further extra ones in a year."
 
     @property
     def doubt(self) -> str:
+        """Name the other explanations that fit about as well, or return an empty text."""
         return f"The records cannot yet tell it from {listed(self.rivals, last='or')}." if self.rivals else ""

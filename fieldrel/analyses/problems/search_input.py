@@ -17,6 +17,8 @@ LOTS = 120  # the latest so many ship months are told apart, and older ones are 
 
 @dataclass(frozen=True)
 class SearchInput:
+    """A part's cells and failures as the search takes them, with what turns its codes back into names."""
+
     field: Field
     first_month: int  # of the field's months
     ship_months: Ints  # of its lots
@@ -28,10 +30,11 @@ class SearchInput:
     has_ages: bool = True
 
     def segment(self, place: Place) -> tuple[tuple[str, str], ...]:
+        """Return a place's segment as pairs of a dimension and the name of its value."""
         return tuple((name, self.values[name][code]) for name, code in place.segment)
 
     def span(self, place: Place) -> tuple[int, int]:
-        """Its calendar months, or else the ship months of its units."""
+        """Return a place's first and last calendar month or, for a place of units, its ship months."""
         if place.months:
             return self.first_month + place.months[0], self.first_month + place.months[1]
         lots = self.field.units.lot[self.field.units.holds(place)]
@@ -43,14 +46,17 @@ class SearchInput:
         return np.clip(ship_months - self.ship_months[0], 0, len(self.ship_months) - 1)
 
     def units(self, place: Place) -> Floats:
-        """By lot. A calendar event has touched none that were shipped after it."""
+        """Count a place's units that are in service or awaiting installation, by lot.
+
+        A calendar event has touched no unit that was shipped after it.
+        """
         field, holds = self.field, self.field.units.holds(place)
         units = np.bincount(field.units.lot[holds], self.working[holds], field.lots)
         return np.asarray(units * (self.ship_months <= self.span(place)[1]))
 
 
 def search_input(population: Population, *, with_segments: bool) -> SearchInput | None:
-    """None where there is no time in service."""
+    """Lay out a part's latest months for the search, or return None if it has no time in service."""
     exposure = monthly_exposure(population)
     if not exposure.hours.any():
         return None
@@ -99,7 +105,7 @@ def _segment_columns(population: Population) -> list[str]:
 
 
 def _of_totals(population: Population) -> SearchInput:
-    """One lot of no known age, in which only calendar months can stand out."""
+    """Lay out a part with no ship dates as one lot of unknown age, in which only months can stand out."""
     exposure = monthly_exposure(population)
     months, hours, failures = exposure.months[-MONTHS:], exposure.hours[-MONTHS:], exposure.replacements[-MONTHS:]
     index, none = np.arange(len(months)), np.zeros(len(months), dtype=np.int64)

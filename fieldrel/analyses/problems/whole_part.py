@@ -1,6 +1,8 @@
 """The problem of a whole part: what is left of its excess once the narrower causes are named."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,19 +14,31 @@ from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.problems.finding import PACE_MONTHS, SearchResult, searched
 from fieldrel.analyses.problems.problem import FailureSeries, Problem, Where
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, Span, deciding_question, recent
+from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import HOURS_PER_YEAR
-from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates.poisson import poisson_tail
 from fieldrel.stats.surveillance.search.search import FEWEST_FAILURES
 from fieldrel.stats.surveillance.warning import GOAL_TAIL
 
 TYPICAL_MARGIN = 1.5  # parts differ by design, so it takes a clear margin over the typical one
-WORSE_THAN_BEFORE = 3.0
+WORSE_THAN_BEFORE = 3.0  # the margin that a part with no goal must have over its own past
+SHOWN_MONTHS = 36  # in the chart of a whole part's problem
+
+
+class _Standard(NamedTuple):
+    """A yearly rate that a part is compared with."""
+
+    rate: float
+    margin: float  # the part must be clearly above this many times the rate
+    against: str  # the words for it
 
 
 @dataclass(frozen=True)
 class PartFindings:
-    """All that a part's problems need of it. Which of them stand depends on the other parts too."""
+    """What the list of problems needs to know of one part.
+
+    Which of the part's problems are listed depends on the other parts too.
+    """
 
     part: str
     searched: SearchResult
@@ -39,7 +53,7 @@ class PartFindings:
 
 @each_part_after(searched)
 def inquiries(population: Population) -> PartFindings | None:
-    """None where it has too few failures for any problem."""
+    """Search a part for problems and gather its monthly totals, or return None if it has too few failures."""
     exposure = monthly_exposure(population)
     if exposure.replacements.sum() < FEWEST_FAILURES:
         return None
@@ -55,58 +69,78 @@ def inquiries(population: Population) -> PartFindings | None:
 
 
 def of_the_whole_part(findings: PartFindings, named: list[Problem], typical: float | None) -> Problem | None:
-    """What the named problems do not explain, against its goal or else against its peers, its past or its youth."""
-    span, aged = findings.span, findings.searched.ageing
-    if not span.hours:  # returns with no units in service have no rate
-        return None
-    months, hours, replacements = map(np.array, (findings.months, findings.hours, findings.replacements))
+    """Return the problem of a part whose rate is too high even without its named problems, if it has one.
+
+    The rate is compared with the goal. Without a goal it is compared with the typical part, then with the part's own
+    past, and then with its younger units.
+    """
+    span = findings.span
     observed = round(span.replacements - sum(max(each.excess_of_late, 0) for each in named))
-    years, before = hours / HOURS_PER_YEAR, months < span.first
-    standards = [(findings.goal_rate, 1.0, "its goal allows")]
-    if not findings.goal_rate:
-        past = (replacements[before].sum() + 1) / years[before].sum() if years[before].any() else None
-        young = max(float(ratio(observed - aged.excess, span.years, 0.0)), 0) if aged else None
-        standards = [
-            (typical, TYPICAL_MARGIN, "the typical part would have had"),
-            (past, WORSE_THAN_BEFORE, "its own past suggests"),
-            (
-                young,
-                TYPICAL_MARGIN,
-                "its younger units suggest",
-            ),
-        ]
-    for rate, margin, against in standards if observed >= FEWEST_FAILURES and not findings.is_in_doubt else ():
-        if not rate or (p_value := float(poisson_tail(observed, margin * rate * span.years))) >= GOAL_TAIL:
-            continue
-        is_wear = aged is not None and aged.excess > (observed - rate * span.years) / 2
-        # The month since which it has been clearly worse, over each twelve months in turn.
-        had, allowed = (
-            np.convolve(each, np.ones(RECENT_MONTHS))[: len(each)] for each in (replacements, margin * rate * years)
-        )
-        was_sound = ((had < 0.5) | (special.gammainc(had.round(), allowed) >= GOAL_TAIL)) & (months < span.last)
-        since = int(months[was_sound].max(initial=months[0] - 1)) + 1
-        lately = (months > span.last - PACE_MONTHS) & (months <= span.last)
-        pace = (replacements - rate * years)[lately].sum() * findings.searched.to_a_year
-        wear = f"Its units wear out, from month {aged.from_age} in service. " if aged and is_wear else ""
-        shown, units = months > span.last - 3 * RECENT_MONTHS, findings.searched.units
-        series = months, replacements, rate * years, observed / span.years * years
-        return Problem(
-            part=findings.part,
-            where=Where("age" if is_wear else "goal", min(since, span.first), span.last),
-            what=f"in {span.name}{', apart from its other problems,' * (observed < span.replacements)} it",
-            remark=wear.strip(),
-            against=against,
-            reason=None,
-            raised=since,
-            current=True,
-            observed=observed,
-            expected=rate * span.years,
-            excess_of_late=observed - rate * span.years,
-            excess_cost=(observed - rate * span.years) * findings.price,
-            units_exposed=units,
-            more_expected=float(np.clip(pace - sum(each.more_expected for each in named), 0, units)),
-            p_value=p_value,
-            rivals=(),
-            evidence=FailureSeries(*(tuple(each[shown].tolist()) for each in series)),
-        )
+    # Returns with no units in service have no rate.
+    if not span.hours or observed < FEWEST_FAILURES or findings.is_in_doubt:
+        return None
+    for standard in _standards(findings, observed, typical):
+        p_value = float(poisson_tail(observed, standard.margin * standard.rate * span.years))
+        if p_value < GOAL_TAIL:
+            return _problem(findings, named, observed, standard, p_value)
     return None
+
+
+def _problem(
+    findings: PartFindings, named: list[Problem], observed: int, standard: _Standard, p_value: float
+) -> Problem:
+    """Describe a whole part's excess over a standard. `observed` are the failures that the named problems leave."""
+    span, aged, (rate, margin, against) = findings.span, findings.searched.ageing, standard
+    months, hours, replacements = map(np.array, (findings.months, findings.hours, findings.replacements))
+    years, expected = hours / HOURS_PER_YEAR, rate * span.years
+    since = _worse_since(months, replacements, margin * rate * years, span.last)
+    lately = (months > span.last - PACE_MONTHS) & (months <= span.last)
+    coming_year = (replacements - rate * years)[lately].sum() * findings.searched.to_a_year
+    wear = ""
+    if aged is not None and aged.excess > (observed - expected) / 2:
+        wear = f"Its units wear out, from month {aged.from_age} in service."
+    apart = ", apart from its other problems," if observed < span.replacements else ""
+    shown, units = months > span.last - SHOWN_MONTHS, findings.searched.units
+    series = months, replacements, rate * years, observed / span.years * years
+    return Problem(
+        part=findings.part,
+        where=Where("age" if wear else "goal", min(since, span.first), span.last),
+        what=f"in {span.name}{apart} it",
+        remark=wear,
+        against=against,
+        reason=None,
+        raised=since,
+        current=True,
+        observed=observed,
+        expected=expected,
+        excess_of_late=observed - expected,
+        excess_cost=(observed - expected) * findings.price,
+        units_exposed=units,
+        more_expected=float(np.clip(coming_year - sum(each.more_expected for each in named), 0, units)),
+        p_value=p_value,
+        rivals=(),
+        evidence=FailureSeries(*(tuple(each[shown].tolist()) for each in series)),
+    )
+
+
+def _standards(findings: PartFindings, observed: int, typical: float | None) -> Iterator[_Standard]:
+    """Yield the rates that a part is compared with, in the order in which they are tried."""
+    if findings.goal_rate:
+        yield _Standard(findings.goal_rate, 1.0, "its goal allows")
+        return
+    if typical:
+        yield _Standard(typical, TYPICAL_MARGIN, "the typical part would have had")
+    span, aged = findings.span, findings.searched.ageing
+    before = np.array(findings.months) < span.first
+    if years_before := (np.array(findings.hours) / HOURS_PER_YEAR)[before].sum():
+        past = (np.array(findings.replacements)[before].sum() + 1) / years_before
+        yield _Standard(past, WORSE_THAN_BEFORE, "its own past suggests")
+    if aged and observed > aged.excess:
+        yield _Standard((observed - aged.excess) / span.years, TYPICAL_MARGIN, "its younger units suggest")
+
+
+def _worse_since(months: Ints, replacements: Floats, allowed: Floats, last: int) -> int:
+    """Return the month since which every twelve months in turn have had clearly more replacements than allowed."""
+    had, due = (np.convolve(each, np.ones(RECENT_MONTHS))[: len(each)] for each in (replacements, allowed))
+    was_sound = ((had < 0.5) | (special.gammainc(had.round(), due) >= GOAL_TAIL)) & (months < last)
+    return int(months[was_sound].max(initial=months[0] - 1)) + 1

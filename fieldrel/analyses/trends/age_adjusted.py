@@ -1,4 +1,4 @@
-"""Rates with the fleet's mix of ages taken out, and whether they drift."""
+"""Failure rates with the fleet's mix of ages taken out, and whether those rates drift over time."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance.search.background import age_band
 
 CLEAR = 2.58  # standard errors: 1% on both sides together
+ONE_BATCH_SHARE = 0.1  # the units are one batch if age leaves no more than this of the calendar's variance
 _DRIFTS = {
     "worse": "Age for age, reliability is getting worse.",
     "better": "Age for age, reliability is getting better.",
@@ -22,7 +23,7 @@ _DRIFTS = {
 
 @dataclass(frozen=True)
 class _Cells:
-    """Of one ship month in one calendar month."""
+    """The first failures of each ship month in each calendar month, beside those that age alone would give."""
 
     lot: Ints
     month: Ints  # as an index of the monthly exposure
@@ -31,19 +32,21 @@ class _Cells:
     expected: Floats  # from age alone
 
     def later_than_usual(self, weights: Floats) -> Floats:
-        """In months, for its band of ages."""
+        """Return by how many months each cell is later than the weighted mean of its band of ages."""
         usual = ratio(np.bincount(self.band, weights * self.month), np.bincount(self.band, weights), 0.0)
         return self.month - usual[self.band]
 
     @property
     def is_one_batch(self) -> bool:
-        """Then age explains nearly all of the calendar."""
+        """Tell whether the units are so alike in age that age explains nearly all of the calendar."""
         in_all = self.month - np.average(self.month, weights=self.expected)
-        return bool(self.expected @ self.later_than_usual(self.expected) ** 2 <= 0.1 * (self.expected @ in_all**2))
+        within_bands = self.later_than_usual(self.expected)
+        return bool(self.expected @ within_bands**2 <= ONE_BATCH_SHARE * (self.expected @ in_all**2))
 
 
 @remembered
 def _cells(population: Population) -> _Cells | None:
+    """Lay out a population's first failures by ship month and calendar month, or return None if it has none."""
     months = monthly_exposure(population).months
     if not len(months) or not len(population.lives):
         return None
@@ -60,7 +63,10 @@ def _cells(population: Population) -> _Cells | None:
 
 
 def observed_and_expected(population: Population) -> tuple[Floats, Floats]:
-    """First failures by calendar month, and those that the ages in service would give."""
+    """Return the first failures by calendar month, and those that the ages in service would give.
+
+    Both are all zero where age cannot be told from the calendar.
+    """
     cells, months = _cells(population), len(monthly_exposure(population).months)
     if cells is None or cells.is_one_batch:
         return np.zeros(months), np.zeros(months)
@@ -69,7 +75,10 @@ def observed_and_expected(population: Population) -> tuple[Floats, Floats]:
 
 
 def drift(population: Population) -> str:
-    """Mantel's test of a trend within bands of age, with room for lots and months that scatter."""
+    """Say whether reliability is getting better or worse, age for age.
+
+    This is Mantel's test of a trend within bands of age, with room for lots and months that scatter.
+    """
     if (cells := _cells(population)) is None:
         return _DRIFTS["no ages"]
     if cells.is_one_batch:
@@ -82,4 +91,6 @@ def drift(population: Population) -> str:
     scores = time * (cells.observed * is_whole - expected)
     variance = max(expected @ time**2, *(np.square(np.bincount(by, scores)).sum() for by in (cells.lot, cells.month)))
     z = ratio(scores.sum(), np.sqrt(variance), 0.0)
-    return _DRIFTS["worse" if z > CLEAR else "better" if z < -CLEAR else "level"]
+    if abs(z) > CLEAR:
+        return _DRIFTS["worse" if z > 0 else "better"]
+    return _DRIFTS["level"]

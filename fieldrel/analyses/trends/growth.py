@@ -14,7 +14,10 @@ _MODELS += ["crow_amsaa_low", "crow_amsaa_high", "beta_low", "beta_high", "mtbf"
 
 
 def _usable(population: Population) -> FailureHours | None:
-    """A failure before any unit had run has no place on a log scale."""
+    """Return the failures that a growth curve can be fitted to, or None if there are too few.
+
+    A failure before any unit had run has no place on a log scale.
+    """
     failures = failure_hours(population)
     kept = FailureHours(
         np.minimum(failures.hours, failures.total_hours)[failures.hours > 0],
@@ -25,12 +28,14 @@ def _usable(population: Population) -> FailureHours | None:
 
 
 def growth_model(population: Population) -> CrowAmsaa | None:
+    """Fit the Crow-AMSAA model to the fleet's failures, or return None if there are too few."""
     failures = _usable(population)
     return crow_amsaa(failures.hours, failures.total_hours, failures.counts) if failures else None
 
 
 @remembered
 def growth(population: Population) -> Result:
+    """Tabulate the cumulative MTBF by month, with the Crow-AMSAA, Duane and Donovan-Murphy fits."""
     table = rocof(population).table
     table = table.loc[
         ~table["partial"] & (table["cumulative_hours"] > 0), ["month", "cumulative_hours", "cumulative_replacements"]
@@ -56,8 +61,9 @@ def growth(population: Population) -> Result:
     )
     table = table.assign(crow_amsaa_low=table["crow_amsaa"] / spread, crow_amsaa_high=table["crow_amsaa"] * spread)
     table = table.assign(beta_low=beta_low, beta_high=beta_high, mtbf=model.mtbf, mtbf_low=low, mtbf_high=high)
-    is_clear = not beta_low < 1 < beta_high
-    trend = "no clear change" if not is_clear else "growth" if model.beta < 1 else "deterioration"
+    trend = "growth" if model.beta < 1 else "deterioration"
+    if beta_low < 1 < beta_high:
+        trend = "no clear change"
     verdict = (
         f"Crow-AMSAA gives a beta of {model.beta:.2f} ({beta_low:.2f} to {beta_high:.2f}), which is {trend}, and a "
         f"present MTBF of {rounded(model.mtbf)} h ({rounded(low)} to {rounded(high)}). "

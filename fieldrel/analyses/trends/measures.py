@@ -17,17 +17,20 @@ TL9000 = {"eri": ((0, 6), (1, 6)), "yrr": ((7, 18), (7, 18)), "ltr": ((19, np.in
 
 
 def _frame(population: Population, **columns: Floats) -> pd.DataFrame:
+    """Make a table of these columns with a row for each calendar month, and mark the partial month."""
     months = monthly_exposure(population).months
     return pd.DataFrame({"month": month_keys(months), **columns, "partial": months > population.last_full_month})
 
 
 def _per_month(population: Population, days: Floats, weights: np.ndarray) -> Floats:
+    """Sum dated amounts for each of the population's calendar months."""
     months = monthly_exposure(population).months
     return np.bincount(months_of(days) - months.min(initial=population.last_month), weights, len(months)).astype(float)
 
 
 @remembered
 def tl9000(population: Population) -> pd.DataFrame:
+    """Tabulate the TL 9000 early, one-year and long-term return rates by month, in percent a year."""
     grid, months = cohort_grid(population), monthly_exposure(population).months
     returned = population.lives.where(population.counted(population.lives))
     return_age, age = months_of(returned.end) - returned.ship_month, months[:, None] - grid.ship_months
@@ -49,7 +52,10 @@ def tl9000(population: Population) -> pd.DataFrame:
 
 
 def _share_watched_in_warranty(population: Population, warranty: float) -> Floats:
-    """By month, for every gap but the warranty's own end."""
+    """Return, by month, the share of units under warranty whose failures would be on record.
+
+    It allows for every gap in the records but the warranty's own end.
+    """
     grid, months = cohort_grid(population), monthly_exposure(population).months
     young = np.s_[:, : max(int(warranty), 1)]
     column = np.clip(grid.calendar_months[young] - months[0], 0, len(months)).ravel()
@@ -62,6 +68,7 @@ def _share_watched_in_warranty(population: Population, warranty: float) -> Float
 
 @remembered
 def call_rates(population: Population) -> pd.DataFrame:
+    """Tabulate the field call rate and the twelve-month warranty call rate by month."""
     exposure, warranty = monthly_exposure(population), population.setting("warranty_months")
     ends = np.minimum(first_days(exposure.months + 1), population.through + 1)
     at_start = np.append(0, exposure.units_in_service)[:-1]
@@ -91,7 +98,10 @@ def call_rates(population: Population) -> pd.DataFrame:
 
 @remembered
 def repairs(population: Population) -> pd.DataFrame:
-    """A measure that no failure records does not exist; it is not zero."""
+    """Tabulate the mean time to repair, availability, labour and data loss by month.
+
+    A measure that no failure records is missing, and not zero.
+    """
     exposure, failed = monthly_exposure(population), population.spells.where(population.counted(population.spells))
     sums = {name: _per_month(population, failed.end, failed.numbers(name)) for name in SERVICE_SUMS}
     timed = sums.pop("timed")
@@ -110,7 +120,7 @@ def repairs(population: Population) -> pd.DataFrame:
 
 @remembered
 def reasons(population: Population, months: int | None = None) -> pd.DataFrame:
-    """The most frequent first."""
+    """Count the returns and their cost for each reason, the most frequent reason first."""
     failed = population.spells.where(population.returned(population.spells))
     failed = failed if months is None else failed.where(months_of(failed.end) > population.last_month - months)
     codes, names = failed.coded("reason")

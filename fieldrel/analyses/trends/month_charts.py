@@ -23,6 +23,7 @@ Center = Literal["constant", "growth"]
 
 
 def _months(population: Population, *more: str) -> pd.DataFrame:
+    """Tabulate the hours, replacements and rate of each whole month, with empty columns of these names."""
     exposure = monthly_exposure(population)
     columns = {
         "month": month_keys(exposure.months),
@@ -35,6 +36,7 @@ def _months(population: Population, *more: str) -> pd.DataFrame:
 
 
 def _result(population: Population, table: pd.DataFrame, high: Bools | pd.Series, what: str) -> Result:
+    """Wrap a control chart's table with a sentence that names the months above the limit."""
     months = [key_name(month) for month in table.loc[high, "month"]]
     verdict = (
         f"{what} of {population.title} was above its limit in {listed(reversed(months), most=3)}."
@@ -46,6 +48,7 @@ def _result(population: Population, table: pd.DataFrame, high: Bools | pd.Series
 
 @remembered
 def monthly_u_chart(population: Population, center: Center = "constant") -> Result:
+    """Build the u chart of the monthly rate, about a constant centre or the fitted growth."""
     table = _months(population, "center", "lcl", "ucl").assign(flagged=False, rule=None)
     if len(table):
         years, hours, model = table["hours"] / HOURS_PER_YEAR, table["hours"].cumsum(), growth_model(population)
@@ -66,7 +69,7 @@ def monthly_u_chart(population: Population, center: Center = "constant") -> Resu
 
 @remembered
 def monthly_cusum(population: Population) -> Result:
-    """The very statistic that raises the alert of a sustained rise."""
+    """Build the CUSUM chart, whose statistic is the one that raises the alert of a sustained rise."""
     exposure, table = monthly_exposure(population), _months(population)
     shown = np.isin(month_keys(exposure.months), table["month"])
     found = warning.rise(exposure.replacements, exposure.hours)
@@ -80,6 +83,7 @@ def monthly_cusum(population: Population) -> Result:
 
 @remembered
 def monthly_ewma(population: Population, weight: float = 0.2) -> Result:
+    """Build the EWMA chart of the monthly rate. `weight` is that of the latest month."""
     table = _months(population, "ewma", "center", "lcl", "ucl").assign(flagged=False)
     if len(table):
         years = table["hours"] / HOURS_PER_YEAR

@@ -24,24 +24,25 @@ from fieldrel.stats.rates.poisson import poisson_bounds, widened
 from fieldrel.wording import counted, figure, percent, rounded
 
 Period = Literal["1", "3", "12", "cumulative"]
-RECENT_MONTHS = 12
+RECENT_MONTHS = 12  # the latest whole months, on which a part is judged
 
 
 def _count_bounds(count: ArrayLike, hours: ArrayLike, other_hours: ArrayLike, level: float) -> tuple[Floats, Floats]:
+    """Return Poisson bounds on a count, widened for the doubt in hours that rest on assumed delays."""
     other = np.multiply(count, ratio(hours, other_hours, 1.0))
     return widened(count, *poisson_bounds(count, level=level), other, level)
 
 
 @functools.lru_cache(maxsize=4096)
 def _bounds_of(count: int, hours: float = 1.0, other_hours: float = 1.0) -> tuple[float, float]:
-    """Many of a catalogue's parts have the same count."""
+    """Return the 95% bounds on one count, cached because many of a catalogue's parts have the same count."""
     low, high = _count_bounds(count, hours, other_hours, 0.95)
     return float(low), float(high)
 
 
 @dataclass(frozen=True)
 class Span:
-    """The totals of a run of months."""
+    """The hours and replacements of a run of months."""
 
     first: int
     last: int
@@ -52,28 +53,33 @@ class Span:
 
     @property
     def years(self) -> float:
+        """Return the watched operating hours in years."""
         return self.hours / HOURS_PER_YEAR
 
     @property
     def rate(self) -> float:
+        """Return the replacements for each unit and year in service."""
         return self._a_year(self.replacements)
 
     @functools.cached_property
     def bounds(self) -> tuple[float, float]:
+        """Return the 95% bounds on the rate."""
         hours = () if self.hours == self.other_hours else (self.hours, self.other_hours)
         low, high = _bounds_of(self.replacements, *hours)
         return self._a_year(low), self._a_year(high)
 
     def _a_year(self, count: float) -> float:
+        """Divide a count by the span's operating years, or return NaN if it has none."""
         return count / self.years if self.years > 0 else np.nan
 
     def against(self, goal: float) -> int:
-        """1 where it is clearly worse, -1 where it is clearly better, and otherwise 0."""
+        """Compare the rate with a goal: 1 if it is clearly worse, -1 if clearly better, and otherwise 0."""
         low, high = self.bounds
         return int(low > goal) - int(high < goal)
 
     @property
     def name(self) -> str:
+        """Name the months in words, such as "the 12 months to June 2026"."""
         if self.first == self.last:
             return month_name(self.last)
         return f"the {self.last - self.first + 1} months to {month_name(self.last)}"
@@ -81,7 +87,7 @@ class Span:
 
 @remembered
 def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
-    """The latest whole months; the partial month only where there is no other."""
+    """Total the latest whole months, or the partial month where there is no other."""
     exposure = monthly_exposure(population)
     has_full = len(exposure.months) and exposure.months[0] <= population.last_full_month
     last = population.last_full_month if has_full else population.last_month
@@ -94,17 +100,20 @@ def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
 
 @remembered
 def deciding_question(population: Population) -> Question | None:
-    """A gap that is suspected, and that would change how the part stands against its goal."""
+    """Return the suspected gap in the records, if any, that would change the verdict against the goal."""
     span, goal = recent(population), goal_to_judge_by(population)
-    for question in questions(population) if goal and span.hours else ():
+    if not goal or not span.hours:
+        return None
+    for question in questions(population):
         other = recent(population.supposing(question.suspected))
-        if goal and other.against(goal) != span.against(goal):
+        if other.against(goal) != span.against(goal):
             return dataclasses.replace(question, rate_if_so=other.rate)
     return None
 
 
 @remembered
 def monthly_rates(population: Population, period: Period = "1", level: float = 0.95) -> Result:
+    """Tabulate the replacement rate and MTBPR by month with their bounds, each row summed over `period`."""
     exposure = monthly_exposure(population)
 
     def summed(values: Floats) -> Floats:
@@ -146,6 +155,7 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
 
 
 def rate_verdict(population: Population) -> str:
+    """Say how the last twelve months' rate stands against the goal, or which question must be answered first."""
     if question := deciding_question(population):
         span = recent(population)
         otherwise = f"at {percent(question.rate_if_so)}" if question.rate_if_so >= 0 else "at a rate that is not known"
@@ -159,12 +169,16 @@ def rate_verdict(population: Population) -> str:
 
 
 def goal_to_judge_by(population: Population) -> float | None:
-    """A goal is for all failures. Some of them can exceed it, but cannot show that it is met."""
+    """Return the goal rate, or None where a filter on failures makes the goal an unfair measure.
+
+    A goal is for all failures. Some of the failures can exceed it, but cannot show that it is met.
+    """
     goal = population.goal_rate
     return None if goal and population.failure_filters and recent(population).against(goal) < 1 else goal
 
 
 def _plain_verdict(population: Population) -> str:
+    """Say what the last twelve months' rate was against the goal, taking the records as they stand."""
     span, goal, title = recent(population), goal_to_judge_by(population), population.title
     if span.hours_in_service and not span.hours:
         return f"No failure of {title} in {span.name} could have reached the records, so its rate is not known."

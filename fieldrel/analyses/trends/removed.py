@@ -13,11 +13,13 @@ from fieldrel.dates import month_key
 from fieldrel.stats.life.nonparametric import kaplan_meier_of, number_at_risk
 
 Vintage = Literal["quarter", "month"]
+ALREADY_RUN_DAYS = 30  # a unit that is older than this when its records begin calls for a note
 _COLUMNS = ["installed", "age_days", "at_risk", "failures", "fraction", "fraction_low", "fraction_high"]
 
 
 @remembered
 def fraction_removed(population: Population, vintage: Vintage = "quarter", level: float = 0.95) -> Result:
+    """Estimate the share of units failed by each operating age, for each quarter or month of install."""
     ages = operating_ages(population)
     periods = ages.install_month // 3 if vintage == "quarter" else ages.install_month
     curves = []
@@ -27,14 +29,14 @@ def fraction_removed(population: Population, vintage: Vintage = "quarter", level
         curves.append(_curve(ages.entry[rows], ages.exit[rows], ages.failed[rows], ages.units[rows], level))
         curves[-1].insert(0, "installed", name)
     caveats = []
-    if np.any(population.lives.entry_age > 30):
+    if np.any(population.lives.entry_age > ALREADY_RUN_DAYS):
         caveats.append("Some units had already run when their records begin. Each counts only from that age on.")
     table = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame(columns=_COLUMNS)
     return Result(table, "", tuple(caveats))
 
 
 def _curve(entry: Floats, exit_age: Floats, failed: Bools, units: Floats, level: float) -> pd.DataFrame:
-    """A row for the first and last age observed, and for each age with a failure."""
+    """Tabulate a Kaplan-Meier curve, with a row for the first and last age observed and each age with a failure."""
     curve = kaplan_meier_of(entry, exit_age, failed & (units > 0), units, level)
     ages = np.union1d(curve.age, [entry.min(), exit_age.max()])
     step = np.searchsorted(curve.age, ages, side="right")

@@ -15,7 +15,7 @@ from fieldrel.stats.rates.poisson import laplace_test
 
 FEWEST_REPLACEMENTS = 4  # below this the test's normal approximation fails
 FEWEST_MONTHS = 3  # the chart is by month, and must be able to show the bend
-SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.05  # the p-value of Laplace's test under which the curve bends
 _VERDICTS = {
     "deterioration": "Replacements are coming faster per operating hour.",
     "growth": "Replacements are coming more slowly per operating hour.",
@@ -35,11 +35,16 @@ class FailureHours:
 
 @dataclass(frozen=True)
 class Rocof(Result):
+    """The cumulative replacements and hours by month, with the direction in which their curve bends."""
+
     trend: str
 
 
 def failure_hours(population: Population) -> FailureHours:
-    """A partial month is left out, since late records would read as growth."""
+    """Return the fleet's cumulative operating hours at each failure.
+
+    A partial month is left out, since late records would read as growth.
+    """
     spells, first, through = (
         population.spells,
         first_active_day(population),
@@ -57,13 +62,16 @@ def failure_hours(population: Population) -> FailureHours:
 
 @remembered
 def rocof(population: Population) -> Rocof:
+    """Tabulate cumulative replacements against cumulative hours, and test for a trend by Laplace's test."""
     exposure, failures = monthly_exposure(population), failure_hours(population)
     trend, statistic, p_value = "unknown", np.nan, np.nan
     months = np.count_nonzero(exposure.hours[exposure.months <= population.last_full_month])
     if failures.counts.sum() >= FEWEST_REPLACEMENTS and months >= FEWEST_MONTHS:
         test = laplace_test(np.minimum(failures.hours, failures.total_hours), failures.total_hours, failures.counts)
         statistic, p_value = test.statistic, test.p_value
-        trend = "constant" if p_value >= SIGNIFICANCE else "deterioration" if statistic > 0 else "growth"
+        trend = "deterioration" if statistic > 0 else "growth"
+        if p_value >= SIGNIFICANCE:
+            trend = "constant"
     table = pd.DataFrame(
         {
             "month": month_keys(exposure.months),

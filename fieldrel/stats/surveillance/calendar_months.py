@@ -1,19 +1,26 @@
-"""Months in which units of every lot failed more, or less, so that no lot is blamed for having been in service then."""
+"""Finds the months in which every lot failed more, or less, so that no lot is blamed for being in service then."""
 
 import numpy as np
 
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.arguments import ratio
 
-_SURE, _WORTH_ALLOWING_FOR, _ROUNDS = 3.0, 1.25, 5
+_SURE = 3.0  # the standard deviations by which a month must differ from the usual
+_WORTH_ALLOWING_FOR = 1.25  # and the factor, up or down
+_ROUNDS = 5  # the most times that the rates by age and the months' factors are fitted in turn
 
 
 def calendar_factors(at_risk: Floats, failures: Floats, ship_months: Ints, sound: Bools) -> Floats:
-    """By lot and age: its month's rate among the sound lots, age for age, where that is clearly not the usual."""
+    """Return, for each cell of lot by age, how many times the usual rate its calendar month had.
+
+    The factor is measured on the `sound` lots, age for age. It is 1 unless the month is clearly unusual.
+    """
     month = (ship_months - ship_months.min())[:, None] + np.arange(at_risk.shape[1])
     at_risk, failures, factors = at_risk * sound[:, None], failures * sound[:, None], np.ones(month.shape)
     observed = np.bincount(month.ravel(), failures.ravel())
-    for _ in range(_ROUNDS * bool(observed.any())):
+    if not observed.any():
+        return factors
+    for _ in range(_ROUNDS):
         rates = ratio(failures.sum(axis=0), (at_risk * factors).sum(axis=0), 0.0)
         expected = np.bincount(month.ravel(), (at_risk * rates).ravel())
         against = ratio(observed + 0.5, expected + 0.5)

@@ -149,7 +149,10 @@ def compare_with(
 
 
 def _beta_binomial_tail(observed: Floats, total: Floats, share: Floats, variance: Floats) -> Floats:
-    """P(X >= observed), where `variance` is that of the share's logit."""
+    """Return the beta-binomial chance of `observed` or more out of `total`.
+
+    `share` is the mean share, and `variance` is the variance of its logit.
+    """
     a, b = 1 / (variance * (1 - share)), 1 / (variance * share)
     # Terms this far beyond the observed count and the mean add nothing.
     mean = total * share
@@ -167,9 +170,10 @@ def _beta_binomial_tail(observed: Floats, total: Floats, share: Floats, variance
 
 
 def _beta_binomial_run(counts: Floats, n: Floats, a: Floats, b: Floats) -> Floats:
-    """The chances of consecutive counts. Each but the first follows from the one before, which is much quicker.
+    """Return the beta-binomial chances of consecutive counts.
 
-    The first is C(n, k) B(k + a, n - k + b) / B(a, b), with C(n, k) = 1 / ((n + 1) B(k + 1, n - k + 1)).
+    Each chance but the first follows from the one before, which is much quicker. The first is C(n, k) B(k + a, n - k +
+    b) / B(a, b), with C(n, k) = 1 / ((n + 1) B(k + 1, n - k + 1)).
     """
     k, possible = np.minimum(counts[..., :1], n), counts <= n
     first = special.betaln(k + a, n - k + b) - special.betaln(a, b) - special.betaln(k + 1, n - k + 1)

@@ -44,12 +44,18 @@ class Looks:
 
 
 def most_in_a_year(replacements: Floats) -> float:
-    """No window of the goal test and no baseline of the rise test has more."""
+    """Return the most replacements in any twelve months in a row.
+
+    No window of the goal test and no baseline of the rise test has more.
+    """
     return float(_trailing(replacements, max(*GOAL_WINDOWS, BASELINE_MONTHS)).max())
 
 
 def goal_test(replacements: Floats, allowed: Floats) -> Looks:
-    """Both are by month end and calendar month, which end with the same month."""
+    """Test at each month end whether the latest months had more replacements than the goal allows.
+
+    Both arrays are by month end and calendar month, and both axes end with the same month.
+    """
     observed = np.array([_latest(replacements, window) for window in GOAL_WINDOWS])
     expected = np.array([_latest(allowed, window) for window in GOAL_WINDOWS])
     can_tell = (observed >= FEWEST_FAILURES) & (expected > 0)
@@ -58,7 +64,10 @@ def goal_test(replacements: Floats, allowed: Floats) -> Looks:
 
 
 def wear_out_test(hours: Floats, failures: Floats) -> Looks:
-    """By month end, ship month and month in service. Each lot is compared only with its own younger self."""
+    """Test at each month end whether lots fail faster at later ages than they did when younger.
+
+    The arrays are by month end, ship month and month in service. Each lot is compared only with its own younger self.
+    """
     ages, (young, old) = np.arange(hours.shape[-1]), np.transpose(WEAR_OUT_WINDOWS)[..., None]
     windows = np.vstack([(ages > young) & (ages <= old), ages <= young]).astype(float)
     (late, early), (failed_late, failed_early) = (
@@ -69,14 +78,14 @@ def wear_out_test(hours: Floats, failures: Floats) -> Looks:
 
 
 def _most_telling(observed: Floats, expected: Floats, p_value: Floats, tail: float) -> Looks:
-    """Of several windows along the first axis."""
+    """Keep, for each month end, the window with the smallest p-value. Windows lie along the first axis."""
     best = p_value.argmin(axis=0), np.arange(p_value.shape[1])
     return Looks(observed[best], expected[best], p_value[best], p_value[best] < tail)
 
 
 @dataclass(frozen=True)
 class Rise:
-    """By calendar month, along the last axis."""
+    """Each calendar month's score against the year before it, and the CUSUM of the scores, along the last axis."""
 
     expected: Floats  # from the year before; NaN where that is too thin
     score: Floats
@@ -84,7 +93,7 @@ class Rise:
 
 
 def rise(replacements: Floats, hours: Floats) -> Rise:
-    """A CUSUM of each month against the year before it."""
+    """Score each month's replacements against the year before it, and sum the scores as a CUSUM."""
     had, ran = _year_before(replacements), _year_before(hours)
     share = np.where((had >= FEWEST_IN_BASELINE) & (hours > 0), ratio(hours, ran), np.nan)
     expected = had * share
@@ -96,11 +105,15 @@ def rise(replacements: Floats, hours: Floats) -> Rise:
 
 
 def _year_before(values: Floats) -> Floats:
+    """Return, for each month, the sum over the twelve months before it."""
     return _lagged(_trailing(values, BASELINE_MONTHS), 1)
 
 
 def _past_scatter(scores: Floats, known: Bools) -> Floats:
-    """How many times more than chance the earlier scores have scattered, as far as that is clear, and at least one."""
+    """Return how many times more than chance the earlier scores have scattered, and at least one.
+
+    A short history counts for little, so the result stays near one until the scatter is clear.
+    """
     months = _lagged(np.cumsum(known, axis=-1, dtype=np.int64), SCATTER_LAG)
     sizes = np.where(known, np.minimum(np.abs(scores), LARGEST_STEP), 0)
     total_size = _lagged(np.cumsum(sizes, axis=-1), SCATTER_LAG)
@@ -108,7 +121,10 @@ def _past_scatter(scores: Floats, known: Bools) -> Floats:
 
 
 def rise_test(replacements: Floats, hours: Floats) -> Looks:
-    """Both are by month end and calendar month. The counts are those of the last three months."""
+    """Test at each month end whether the replacement rate has had a sustained rise.
+
+    Both arrays are by month end and calendar month. The reported counts are those of the last three months.
+    """
     result = rise(replacements, hours)
     known = np.isfinite(result.expected)
     observed, expected, score = (
@@ -121,21 +137,23 @@ def rise_test(replacements: Floats, hours: Floats) -> Looks:
 
 
 def _latest(values: Floats, months: int) -> Floats:
-    """At each month end, the sum over the last calendar months as they were known then."""
+    """Return, at each month end, the sum over the last calendar months as they were known then."""
     return _own_month(_trailing(values, months))
 
 
 def _own_month(values: Floats) -> Floats:
-    """At each month end, the value of its own calendar month. Both axes end with the same month."""
+    """Return, at each month end, the value of its own calendar month. Both axes end with the same month."""
     return np.diagonal(values, values.shape[1] - values.shape[0])
 
 
 def _trailing(values: Floats, months: int) -> Floats:
+    """Return the running sum over the last so many months, along the last axis."""
     total = np.cumsum(values, axis=-1)
     return total - _lagged(total, months)
 
 
 def _lagged(values: Floats | Ints, months: int) -> Floats:
+    """Shift values later by so many months along the last axis, and fill the start with zeros."""
     lagged = np.zeros(values.shape)
     lagged[..., months:] = values[..., : max(values.shape[-1] - months, 0)]
     return lagged

@@ -19,35 +19,37 @@ _EVIDENCE = {
 
 
 def of_part(view: View, part: str) -> dict[str, Any]:
-    """The selection, narrowed to one row of the overview."""
-    return {**view.selection.to_query(), **({} if view.selection.pool else {"part": part, "family": None})}
+    """Return the page's selection as a query, narrowed to one part unless the parts are pooled."""
+    if view.selection.pool:
+        return {**view.selection.to_query()}
+    return {**view.selection.to_query(), "part": part, "family": None}
 
 
 def evidence(view: View, tracked: Tracked) -> str:
+    """Return the address of the page that shows the evidence for an alert."""
     path, more = _EVIDENCE.get(tracked.alert.kind, ("/ship-month", {"ship_month": tracked.month}))
     return link(path, of_part(view, tracked.part) | more)
 
 
 def alert_list(view: View, tracked: Sequence[Tracked]) -> html.Ul:
-    """Two methods that name one ship month are one problem, and share an item."""
-    problems: dict[str, list[Tracked]] = {}
-    for each in sorted(tracked, key=lambda each: each.alert.ship_month or 0):
-        problems.setdefault(each.key if each.alert.ship_month is None else each.month, []).append(each)
-    return html.Ul([_problem(view, same) for same in problems.values()], className="alerts")
+    """Build a list of one part's alerts: those of the whole part first, and then those of ship months."""
+    ordered = sorted(tracked, key=lambda each: each.alert.ship_month or 0)
+    return html.Ul([_item(view, each) for each in ordered], className="alerts")
 
 
-def _problem(view: View, same: list[Tracked]) -> html.Li:
-    first = min(same, key=lambda each: each.alert.raised)
-    raised = ", ".join(f"{KINDS[each.alert.kind]} {short_month_name(each.alert.raised)}" for each in same)
+def _item(view: View, tracked: Tracked) -> html.Li:
+    """Build one alert's list item, with links to its evidence and its follow-up."""
+    raised = f"Raised: {KINDS[tracked.alert.kind]} {short_month_name(tracked.alert.raised)}"
     address = link(
-        "/alerts",
-        {**view.selection.to_query(), **view.own("past"), "of": first.part, "alert": [each.key for each in same]},
+        "/alerts", {**view.selection.to_query(), **view.own("past"), "of": tracked.part, "alert": tracked.key}
     )
-    follow = html.A(first.state if first.history else "Follow up", href=f"{address}#follow-up", className="in-place")
+    follow = html.A(
+        tracked.state if tracked.history else "Follow up", href=f"{address}#follow-up", className="in-place"
+    )
     return html.Li(
         [
-            html.Div([first.alert.summary, " ", dcc.Link("Evidence", href=evidence(view, first))]),
-            html.Div([f"Raised: {raised}", " · ", follow], className="note"),
+            html.Div([tracked.alert.summary, " ", dcc.Link("Evidence", href=evidence(view, tracked))]),
+            html.Div([raised, " · ", follow], className="note"),
         ],
-        className="attention" if any(each.needs_attention for each in same) else "",
+        className="attention" if tracked.needs_attention else "",
     )

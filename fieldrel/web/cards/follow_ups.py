@@ -14,6 +14,7 @@ STATUS_NAMES = dict(zip(STATUSES, ("Open", "Acknowledged", "Closed: confirmed", 
 
 
 def follow_up_fields(status: str, owner: str | None) -> list[Any]:
+    """Build the status, owner and note fields of a follow-up form."""
     return [
         forms.select("status", "Status", STATUS_NAMES, "acknowledged" if status == "open" else status),
         forms.text("owner", "Owner", owner or ""),
@@ -22,6 +23,7 @@ def follow_up_fields(status: str, owner: str | None) -> list[Any]:
 
 
 def history_grid(entries: Sequence[FollowUp]) -> Any:
+    """Build a table of follow-up entries, the latest first, or None if there are none."""
     if not entries:
         return None
     history = pd.DataFrame(

@@ -21,10 +21,12 @@ Shown = tuple[list[Any], str]  # the content, and how to read it
 
 
 def _latest_first(table: pd.DataFrame, columns: list[str]) -> html.Div:
+    """Build a table of those columns that have values, with the latest month first."""
     return grid(table.iloc[::-1], filled(table, ["month", *columns]))
 
 
 def _reasons(population: Population) -> Shown:
+    """Build the Pareto chart of failure reasons, and the text on how to read it."""
     table = measures.reasons(population)
     if not len(table):
         raise NotFoundError("No unit has failed.")
@@ -35,6 +37,7 @@ def _reasons(population: Population) -> Shown:
 
 
 def _growth(population: Population) -> Shown:
+    """Build the reliability growth chart, and the text on how to read it."""
     result = growth(population)
     if result.table["beta"].isna().all():
         raise NotFoundError(result.verdict)
@@ -43,6 +46,7 @@ def _growth(population: Population) -> Shown:
 
 
 def _tl9000(population: Population) -> Shown:
+    """Build the chart and table of TL 9000 return rates, and the text on how to read them."""
     table = charted(population, measures.tl9000(population))
     figure = charts.monthly_lines(table, {name.upper(): table[name] for name in measures.TL9000}, "Returns, % a year")
     how = "ERI is for units shipped up to 6 months before, YRR for 7 to 18 months, and LTR for older ones."
@@ -53,6 +57,7 @@ def _tl9000(population: Population) -> Shown:
 
 
 def _call_rates(population: Population) -> Shown:
+    """Build the chart and table of field and warranty call rates, and the text on how to read them."""
     table = charted(population, measures.call_rates(population))
     lines = {"Field call rate": 100 * table["field_call_rate"], "Warranty call rate": table["warranty_call_rate"]}
     how = (
@@ -74,6 +79,7 @@ def _call_rates(population: Population) -> Shown:
 
 
 def _repairs(population: Population) -> Shown:
+    """Build the chart and table of repair times and availability, and the text on how to read them."""
     table = charted(population, measures.repairs(population))
     columns = ["mttr_hours", "availability", "downtime_hours", "labour_hours", "data_loss", "no_defect_found"]
     if not filled(table, columns):
@@ -89,6 +95,7 @@ def _repairs(population: Population) -> Shown:
 
 
 def _delay(population: Population) -> Shown:
+    """Build the chart of the reporting delay, and the text on how to read it."""
     table, delays = delay_table(population), report_delay(population)
     if not len(table):
         raise NotFoundError("The failure records give no reported dates, or none that is later than the failure.")
@@ -112,6 +119,7 @@ MEASURES: dict[str, tuple[str, Callable[[Population], Shown]]] = {
 
 @blocks.card("More measures")
 def more_measures(view: View) -> list[Any]:
+    """Build the card that offers the further measures and shows the chosen one."""
     names, chosen = {"": "Choose one"} | {key: name for key, (name, _) in MEASURES.items()}, view.value("measure")
     toolbar = blocks.toolbar(controls.choice("measure", "Measure", names, chosen if chosen in names else ""))
     if chosen not in MEASURES:

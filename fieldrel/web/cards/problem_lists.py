@@ -23,10 +23,12 @@ HOW_TO_READ = (
 
 
 def problem_list(view: View, followed: Sequence[Followed]) -> html.Ul:
+    """Build a list of problems, each with what is at stake and a link to its evidence."""
+
     def item(each: Followed) -> html.Li:
         problem = each.problem
         query = {"part": problem.part, "problem": problem.where.key, **view.own("as_of")}
-        facts = [problem.stakes, f"Raised in {month_name(problem.raised)}.", f"{each.state}." * bool(each.history)]
+        facts = [problem.stakes, f"Raised in {month_name(problem.raised)}.", f"{each.state}." if each.history else ""]
         return html.Li(
             [
                 html.Div([problem.summary, " ", dcc.Link("Evidence", href=link("/problem", query))]),
@@ -40,11 +42,13 @@ def problem_list(view: View, followed: Sequence[Followed]) -> html.Ul:
 
 @later
 def largest_problems(view: View) -> Any:
+    """Build the card of the costliest open problems, which loads after its page."""
     pressing = costliest_first([each for each in problems(view.snapshot, view.selection) if each.needs_attention])
     return blocks.card(problems_heading(pressing))(_first_few)(view, pressing)
 
 
 def _first_few(view: View, pressing: list[Followed]) -> list[Any]:
+    """Build a list of the first few open problems, with a link to the rest."""
     more = counted(len(pressing) - ON_THE_OVERVIEW, "more open problem")
     return [
         problem_list(view, pressing[:ON_THE_OVERVIEW]) if pressing else html.P("No problem is open."),

@@ -21,10 +21,16 @@ NO_SERIALS = "This part has monthly counts only, so there are no serial numbers 
 
 
 def unit_list(view: View, table: pd.DataFrame, columns: Sequence[str], *, key: str = "page") -> list[Any]:
+    """Build a paged table of units, in which each serial number links to that unit's history."""
     rows, pager = paged(view, table, key)
-    further = [*["units"] * bool((table["units"] != 1).any()), *table.loc[:, "units":].columns[1:]]
-    shown = ["part_number"] * (table["part_number"].nunique() > 1) + filled(table, [*columns, *further])
-    shown += filled(table, ["comment"] * ("comment" in table))
+    further = list(table.loc[:, "units":].columns[1:])  # the company's own columns
+    if (table["units"] != 1).any():
+        further.insert(0, "units")
+    if "comment" in table:
+        further.append("comment")
+    shown = filled(table, [*columns, *further])
+    if table["part_number"].nunique() > 1:
+        shown.insert(0, "part_number")
     if "action" in shown and (table["action"] == "fail").all():
         shown.remove("action")
     links = {"serial_number": lambda row: view.here(serial=row["serial_number"], of=row.get("part")) + "#unit"}
@@ -43,15 +49,18 @@ def unit_list(view: View, table: pd.DataFrame, columns: Sequence[str], *, key: s
 
 
 def chosen_unit(view: View, population: Population) -> Any:
+    """Build the history card of the serial number in the address, or None if there is none."""
     serial = view.value("serial").strip()
     return html.Div(_history(view, population, serial), id="unit") if serial else None
 
 
 @blocks.card("Unit history")
 def _history(view: View, population: Population, serial: str) -> list[Any]:
+    """Build the card with one unit's records, what the ledger found in them, and the forms to correct them."""
     findings, table = unit_findings(population, serial), unit_history(population, serial)
     columns = filled(table, [str(name) for name in table.columns if name not in ("serial_number", "corrected")])
-    columns += ["corrected"] * bool(table["corrected"].any())
+    if table["corrected"].any():
+        columns.append("corrected")
     return [
         html.P([html.Strong(serial), " ", html.A("Close", href=view.here(serial=None), className="in-place")]),
         grid(table, columns) if len(table) else None,
