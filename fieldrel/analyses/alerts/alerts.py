@@ -162,6 +162,8 @@ def _lot_alert(population: Population, ship_month: int, earlier: list[_Signal]) 
         f"Ship month {month_name(ship_month)} of {population.title} had {counted(observed, 'failure')} by month in "
         f"service {raised - ship_month}, where the other ship months suggest {figure(expected)}."
     )
+    if ship_month in searched(population).lots_raised and raised not in (signal.month for signal in earlier):
+        summary += " The search for problems named it."
     if not is_bad:
         summary += f" It was last suspect in {month_name(earlier[-1].month)}."
     last = population.last_month if is_bad else earlier[-1].month
@@ -183,4 +185,6 @@ def _first_signal(population: Population, ship_month: int, earlier: list[_Signal
         return earlier[0]
     then = population if raised == population.last_month else population.as_of(raised)
     lot = ship_months(then).table.set_index("ship_month").to_dict("index")[month_key(ship_month)]
-    return _Signal(raised, int(lot["observed"]), float(lot["expected"]), float(lot["p_value"]))
+    # The search counts all of a lot's failures, and the test of single lots only those at ages that others share.
+    failures = lot["replacements"] if ship_month in searched(then).lots_raised else lot["observed"]
+    return _Signal(raised, int(failures), float(lot["expected"]), float(lot["p_value"]))

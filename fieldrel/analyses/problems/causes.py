@@ -120,9 +120,9 @@ def with_bad_lots(population: Population, found: list[Cause]) -> tuple[list[Caus
 def _lots_named(population: Population, cause: Cause) -> Bools:
     """Mark the cohort table's ship months that a finding of the search names as bad.
 
-    A run is found as a whole, so two kinds of lots are left out of it. One is a lot whose own failures are clearly
-    those of a sound lot, allowing for the length of the run. The other is the youngest lots of a run that may still
-    go on, for as long as their failures together do not show the fault.
+    A run is found as a whole, so some of its lots are left out: a lot whose own failures are clearly those of a sound
+    lot, allowing for the length of the run; lots at either end that have had no failure; and the youngest lots of a
+    run that may still go on, for as long as their failures together do not show the fault.
     """
     ship_months, place = cohort_grid(population).ship_months, cause.place
     if not place.lots:
@@ -132,9 +132,11 @@ def _lots_named(population: Population, cause: Cause) -> Bools:
     soundness = evidence_of_being_sound(had, if_sound, if_faulty, lot_test(population).scatter)
     is_named = within(np.arange(len(had)), place.lots) & (if_sound > 0)
     is_named &= soundness < CLOSE + 2 * np.log(max(is_named.sum(), 1))
+    has_failed = is_named & (had > 0)
+    is_named &= (has_failed.cumsum() > 0) & (has_failed[::-1].cumsum()[::-1] > 0)
     if cause.may_go_on and is_named.any():
         shows_the_fault = np.cumsum((soundness * is_named)[::-1])[::-1] < -CLOSE
-        is_named[np.flatnonzero(shows_the_fault).max(initial=place.lots[0]) + 1 :] = False
+        is_named[np.flatnonzero(shows_the_fault).max(initial=is_named.argmax()) + 1 :] = False
     return is_named[cause.source.lots_of(ship_months)] & (ship_months <= cause.source.ship_months[-1])
 
 

@@ -39,7 +39,7 @@ def alert_list(view: View, tracked: Sequence[Tracked]) -> html.Ul:
 
 def _item(view: View, tracked: Tracked) -> html.Li:
     """Build one alert's list item, with links to its evidence and its follow-up."""
-    raised = f"Raised: {KINDS[tracked.alert.kind]} {short_month_name(tracked.alert.raised)}"
+    raised = f"{KINDS[tracked.alert.kind]} · Raised in {short_month_name(tracked.alert.raised)}"
     address = link(
         "/alerts", {**view.selection.to_query(), **view.own("past"), "of": tracked.part, "alert": tracked.key}
     )

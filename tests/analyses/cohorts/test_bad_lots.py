@@ -147,6 +147,11 @@ def test_the_demo_has_its_true_bad_lots_and_none_in_its_healthy_parts(demo):
     assert agreed_lots(demo) == {("Product A", "2025-05"), ("Product A", "2025-07"), *of_the_controller}
 
 
+def test_real_drives_get_one_verdict_and_no_alert_on_a_lot_without_failures(drives):
+    assert ("ST4000DM000", "2013-04") in agreed_lots(drives)
+    assert min(drives.column("alerts", "observed")) > 0
+
+
 def test_a_lot_that_only_its_own_test_finds_is_a_problem_with_the_same_counts(lite):
     """Five failures are too few for the search."""
     sound = [(f"2023-{month:02d}-01", 1_000, {}) for month in range(1, 7)]
