@@ -1,6 +1,5 @@
 """The p chart of early failures by ship month."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from fieldrel.analyses.population.cohort_grid import cohort_grid, is_untraceable
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay
+from fieldrel.analyses.problems.bad_lots import bad_lots
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.dates import month_keys
@@ -19,22 +19,20 @@ from fieldrel.stats.control.shewhart import p_chart, run_rules
 from fieldrel.wording import counted, listed_months, percent
 
 Limits = Literal["sigma", "laney", "exact"]
-DEFAULT_WINDOW = (0, 1)
-
-
-@dataclass(frozen=True)
-class EarlyFailures(Result):
-    high: tuple[int, ...]  # the ship months above their limit on more than weak evidence
+DEFAULT_WINDOW = (0, 1)  # the first and the last month in service whose failures count
 
 
 def window_name(window: tuple[int, int]) -> str:
-    return (
-        f"month in service {window[0]}" if window[0] == window[1] else f"months in service {window[0]} to {window[1]}"
-    )
+    """Name a range of months in service in words, such as "months in service 0 to 1"."""
+    first, last = window
+    return f"month in service {first}" if first == last else f"months in service {first} to {last}"
 
 
-def window_sizes(joined: Floats, watched: Floats, failures: Floats, window: tuple[int, int]) -> tuple[Floats, Floats]:
-    """Over a last axis of months in service: the units in the window, and as many of them as were watched."""
+def _window_sizes(joined: Floats, watched: Floats, failures: Floats, window: tuple[int, int]) -> tuple[Floats, Floats]:
+    """Return each lot's units in a window of ages, and how many of those units were watched.
+
+    The last axis of each array is the month in service.
+    """
     ages = slice(window[0], window[1] + 1)
     # Units are shipped all through a month, so month 0 is half as long as the others.
     time = joined[..., ages] * np.append(0.5, np.ones(joined.shape[-1] - 1))[ages]
@@ -50,10 +48,14 @@ def early_failures(
     limits: Limits = "sigma",
     baseline: tuple[int, int] | None = None,
     center: float | None = None,
-) -> EarlyFailures:
+) -> Result:
+    """Build the p chart of each ship month's share of units that failed within a window of ages.
+
+    `baseline` is the first and last ship month that set the centre line, unless `center` gives it.
+    """
     grid, ages = cohort_grid(population), slice(window[0], window[1] + 1)
     # A unit whose records begin after the window could not have been seen to fail in it.
-    units, sizes = window_sizes(grid.joined, grid.watched, grid.failures, window)
+    units, sizes = _window_sizes(grid.joined, grid.watched, grid.failures, window)
     seen = sizes > 0
     months, sizes, failures = grid.ship_months[seen], sizes[seen], grid.failures[seen, ages].sum(axis=1)
     is_filling_in = report_delay(population).completeness(months + window[1]) < COMPLETE_ENOUGH
@@ -78,7 +80,9 @@ def early_failures(
     late = (grid.shipped * (grid.ship_months + window[0] <= population.last_month)).sum() - units[seen].sum()
     if late and not any(gaps.tracing for gaps in population.gaps):
         caveats.append(f"Left out: {counted(late, 'unit')} whose records begin after {window_name(window)}.")
-    needed = 2 if limits == "laney" else int(center is None)
+    needed = 1 if center is None else 0  # baseline months
+    if limits == "laney":
+        needed = 2
     if in_baseline.sum() < needed or not len(months):
         verdict = (
             f"{population.title} has no limits yet: they need "
@@ -86,7 +90,7 @@ def early_failures(
             f"observed through {window_name(window)}."
         )
         verdict = ship_months(population).verdict if is_untraceable(population) else verdict
-        return EarlyFailures(table, verdict, tuple(caveats), ())
+        return Result(table, verdict, tuple(caveats))
 
     chart = p_chart(failures, sizes, limits=limits, baseline=in_baseline, center=center)
     above = chart.p > chart.ucl
@@ -103,16 +107,25 @@ def early_failures(
     if center:
         own = percent(failures.sum() / sizes.sum())
         usual = f"The centre is set at {percent(center)}, and {own} have failed in {window_name(window)}."
-    return EarlyFailures(table, _verdict(population, usual, high, weak), tuple(caveats), tuple(high))
+    return Result(table, f"{_verdict(population, high, weak)} {usual}", tuple(caveats))
 
 
-def _verdict(population: Population, usual: str, high: list[int], weak: list[int]) -> str:
-    if not (months := high or weak):
-        return f"No {population.selection.month} of {population.title} is above its control limit. {usual}"
-    names, month = listed_months(months[::-1], 3), population.selection.month.capitalize()
-    subject = (
-        f"{month}s {names} of {population.title} are"
-        if len(months) > 1
-        else f"{month} {names} of {population.title} is"
-    )
-    return f"{subject} above the control limit{'' if high else ', on weak evidence'}. {usual}"
+def _verdict(population: Population, high: list[int], weak: list[int]) -> str:
+    """Say which months are above the control limit, and how the bad lots differ from those.
+
+    The chart sees a few early months and allows for no scatter, so a point above its limit need not be a bad lot.
+    """
+    noun, months, bad = population.selection.month, high or weak, bad_lots(population)
+    if not months:
+        said = f"No {noun} of {population.title} is above its control limit."
+    else:
+        subject, verb = (f"{noun}s", "are") if len(months) > 1 else (noun, "is")
+        doubt = "" if high else ", on weak evidence"
+        names = listed_months(months[::-1], 3)
+        said = f"{subject.capitalize()} {names} of {population.title} {verb} above the control limit{doubt}."
+    if months == bad:
+        return said
+    if not bad:
+        return f"{said} Over all ages, no {noun} is suspect."
+    suspects = f"{noun}s are" if len(bad) > 1 else f"{noun} is"
+    return f"{said} Over all ages, the suspect {suspects} {listed_months(bad[::-1], 3)}."
