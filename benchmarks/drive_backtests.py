@@ -38,7 +38,7 @@ def outcomes(path: Path, origins: Sequence[str]) -> pd.DataFrame:
 
 def with_forecasts(warehouse: Warehouse, cases: pd.DataFrame, **options: str) -> pd.DataFrame:
     named = zip(cases.part, cases.as_of, strict=True)
-    options = {"months": "6"} | options
+    options = {"months": "6", "future_shipments": "0"} | options
     rows = [table(warehouse, "forecast", part=part, as_of=as_of, **options).iloc[-1] for part, as_of in named]
     found = pd.DataFrame(rows, index=cases.index)
     return cases.assign(expected=found.cumulative, low=found.cumulative_low, high=found.cumulative_high)

@@ -23,7 +23,7 @@ def simulate(fleets: int) -> pd.DataFrame:
         )
     units = pd.concat(pieces, ignore_index=True).reset_index(names="serial_number")
     with loaded(units, through="2024-12-31") as warehouse:
-        last = table(warehouse, "forecast", months="6").groupby("part").last()
+        last = table(warehouse, "forecast", months="6", future_shipments="0").groupby("part").last()
     actual = (units.fail_date >= "2025-01-01").groupby(units.part_number).sum()
     inside = actual.between(last.cumulative_low, last.cumulative_high)
     return pd.DataFrame(

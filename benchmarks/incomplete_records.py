@@ -40,7 +40,7 @@ def accuracy(name: str, fleets: int) -> pd.DataFrame:
         with loaded(*made.tables, through=THROUGH) as warehouse:
             rate, life = table(warehouse, "overview").iloc[0], table(warehouse, "projection", age="60").iloc[0]
             weibull = table(warehouse, "projection", age="60", distribution="weibull").iloc[0]
-            coming = table(warehouse, "forecast", months="6").iloc[-1]
+            coming = table(warehouse, "forecast", months="6", future_shipments="0").iloc[-1]
         rows.append(
             {
                 "rate": rate.rate / made.rate,

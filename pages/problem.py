@@ -75,9 +75,7 @@ def units(view: View, problem: Problem) -> list[Any]:
         html.Li(dcc.Link(month_name(month), href=link(path, {**query, **segment, key: month_key(month)})))
         for month in months[-MOST_LINKS:]
     ]
-    listing: Any = blocks.downloads("/api/v1/tables/problem-units", {**query, "problem": where.key})
-    if view.snapshot.parts[problem.part].counts_only:
-        listing = html.Span("A chart has no serial numbers to list.")
+    listing = blocks.downloads("/api/v1/tables/problem-units", {**query, "problem": where.key})
     return [
         html.P([f"{counted(problem.units_exposed, 'unit')} in service or still to be installed. ", listing]),
         html.H3("Failed units, by ship month" if where.is_of_units else "Failed units, by month"),

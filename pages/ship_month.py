@@ -16,7 +16,7 @@ from fieldrel.errors import NotFoundError
 from fieldrel.ledger.codes import Finding
 from fieldrel.tables.cohorts import ShipMonthOptions
 from fieldrel.web.cards.cohort_choice import by_chosen_cohort, cohort_control
-from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
+from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, chosen_unit, unit_list
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import WRAPPED, grid
@@ -42,7 +42,7 @@ def content(view: View) -> Content:
         view.subject_picker(),
         cohort_control(view),
         controls.choice("ship_month", noun.capitalize(), names, month_key(month), as_list=True),
-        None if subject.counts_only else controls.entry("serial", "Find a serial number", view.value("serial")),
+        controls.entry("serial", "Find a serial number", view.value("serial")),
     )
     if month not in months:
         return [
@@ -65,7 +65,7 @@ def content(view: View) -> Content:
         toolbar,
         blocks.row(
             blocks.card(f"Against the other {noun}s")(against_others)(view, month),
-            None if subject.counts_only and not len(found.table) else where_to_look(view, month),
+            where_to_look(view, month),
         ),
         blocks.toolbar(controls.choice("by", "Also split by", {"": "Nothing"} | others, view.value("by"), as_list=True))
         if others
@@ -117,7 +117,7 @@ def where_to_look(view: View, month: int) -> list[Any]:
         )
         if len(table)
         else None,
-        *([] if view.subject.counts_only else containment_lists(view, month, result.leading)),
+        *containment_lists(view, month, result.leading),
         blocks.footer(
             "Expected is from the other ship months at the same ages. The p-value compares each value with the rest "
             "of this ship month, and allows for the number of comparisons; shaded rows stand out. The containment "
@@ -173,7 +173,7 @@ def failures(view: View, month: int) -> list[Any]:
     """Build the card that lists a ship month's failed units."""
     table = failed_units(view.subject, month)
     if not len(table):
-        raise NotFoundError(NO_SERIALS if view.subject.counts_only else "None of these units has failed.")
+        raise NotFoundError("None of these units has failed.")
     again = (~table["first_failure"]).sum()
     return [
         *unit_list(view, table, FAILURE_COLUMNS),

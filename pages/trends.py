@@ -20,7 +20,7 @@ from fieldrel.tables.trends import RatesOptions, RemovedOptions
 from fieldrel.web.cards.data.part_editor import goal_hint
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.measures import more_measures
-from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, NO_SERIALS, chosen_unit, unit_list
+from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, chosen_unit, unit_list
 from fieldrel.web.links import Values, query_string
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
@@ -160,7 +160,7 @@ def month_units(view: View) -> list[Any]:
     if not len(table):
         return [
             title,
-            blocks.empty(NO_SERIALS if view.subject.counts_only else "No unit failed in this month."),
+            blocks.empty("No unit failed in this month."),
         ]
     return [
         title,

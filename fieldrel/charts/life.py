@@ -43,10 +43,10 @@ def projection_chart(
     scale: AgeScale = MONTHS,
 ) -> Figure:
     """Draw the projected share failed by age with its bounds, the observed points and any rival models."""
-    ages = table["age_months"].tolist()
+    ages = table["age"].tolist()
     hover = [
         f"By {_age(age, scale)}: {percent(fraction)} ({percent(low)} to {percent(high)})"
-        for age, fraction, low, high in table[["age_months", "fraction", "fraction_low", "fraction_high"]].to_numpy()
+        for age, fraction, low, high in table[["age", "fraction", "fraction_low", "fraction_high"]].to_numpy()
     ]
     traces = [theme.band(ages, 100 * table["fraction_low"], 100 * table["fraction_high"], name="Bounds")]
     for number, (rival, fractions) in enumerate((rivals or {}).items()):
@@ -58,7 +58,7 @@ def projection_chart(
     ]
     traces.append(
         theme.series(
-            table["observed_age_months"].tolist(),
+            table["observed_age"].tolist(),
             100 * table["observed"],
             "Observed",
             colour=theme.INK,
@@ -70,9 +70,7 @@ def projection_chart(
     highest = table[["fraction", "observed"]].max().fillna(0).max()
     top = np.fmin(table["fraction_high"].max(), 2.5 * highest or np.inf)
     y = theme.from_zero("Failed, %", 106 * np.nanmax([top, highest, *(each.max() for each in (rivals or {}).values())]))
-    return theme.figure(
-        traces, _age_axis(table["age_months"], scale), y, height=350, **_beyond(seen_to, ages[-1], beyond)
-    )
+    return theme.figure(traces, _age_axis(table["age"], scale), y, height=350, **_beyond(seen_to, ages[-1], beyond))
 
 
 def hazard_chart(
@@ -89,12 +87,12 @@ def hazard_chart(
     age.
     """
     table = table.iloc[: len(model)]
-    middles, per = (table["age_months"] - scale.step / 2).tolist(), theme.plain(scale.per)
+    middles, per = (table["age"] - scale.step / 2).tolist(), theme.plain(scale.per)
     shares = table["observed_age_specific_rate"]
     observed = 100 * scale.spoken_span / scale.step * shares
     hover = [
         f"{age - scale.step:,.12g} to {_age(age, scale)}: {percent(share)} fail, or {percent(rate / 100)} {per}"
-        for age, share, rate in zip(table["age_months"], shares, observed, strict=True)
+        for age, share, rate in zip(table["age"], shares, observed, strict=True)
     ]
     traces = [theme.series(middles, observed, "Observed", colour=theme.INK, mode="markers", size=5, hover=hover)]
     rates = 100 * np.asarray(model)[: len(table)]
@@ -102,7 +100,7 @@ def hazard_chart(
     for side in (slice(before), slice(before, None)):
         traces.append(theme.series(middles[side], rates[side], name if side.start is None else None, mode="lines"))
     top = 1.1 * np.nanmax([0, observed[~table["extrapolated"]].max(), *rates])
-    extras = _beyond(seen_to, table["age_months"].max(), "Extrapolation")
+    extras = _beyond(seen_to, table["age"].max(), "Extrapolation")
     if split:
         extras = {
             "shapes": [
@@ -118,7 +116,7 @@ def hazard_chart(
             ]
         }
     return theme.figure(
-        traces, _age_axis(table["age_months"], scale), theme.from_zero(f"Failure rate, % {per}", top), **extras
+        traces, _age_axis(table["age"], scale), theme.from_zero(f"Failure rate, % {per}", top), **extras
     )
 
 

@@ -32,10 +32,10 @@ def probability_plot(points: pd.DataFrame, distribution: str, scale: AgeScale = 
     """Draw a small probability plot of observed points and the fitted line, for comparing distributions."""
     quantile = FAMILIES[distribution.partition("_")[0]].quantile
     points = _thinned(points, _MOST_POINTS)
-    ages, heights = theme.numbers(points["age_months"]), quantile(points["fraction"].to_numpy())
+    ages, heights = theme.numbers(points["age"]), quantile(points["fraction"].to_numpy())
     hover = [
         f"{percent(fraction)} by {_age(age, scale)}"
-        for age, fraction in zip(points["age_months"], points["fraction"], strict=True)
+        for age, fraction in zip(points["age"], points["fraction"], strict=True)
     ]
     traces = [
         theme.series(ages, heights, colour=theme.INK, mode="markers", size=4, hover=hover),
@@ -52,7 +52,7 @@ def probability_plot(points: pd.DataFrame, distribution: str, scale: AgeScale = 
         "ticktext": [f"{100 * tick:g}" for tick in _PLOT_TICKS],
     }
     y = theme.axis("Failed, %", range=[float(heights.min()) - 0.5, float(heights.max()) + 0.5], **ticks)
-    span = np.log10([points["age_months"].min() / 1.4, points["age_months"].max() * 1.4]).tolist()
+    span = np.log10([points["age"].min() / 1.4, points["age"].max() * 1.4]).tolist()
     x = theme.log_axis(f"Age, {theme.plain(scale.unit)}", span, wide=1.6)
     return theme.figure(traces, x, y, height=210, margin={"l": 4, "r": 6, "t": 4, "b": 4})
 

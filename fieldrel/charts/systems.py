@@ -136,7 +136,7 @@ def life_points(table: pd.DataFrame, distribution: str) -> pd.DataFrame:
         if len(points) > 2
         else [np.nan] * 2
     )
-    return points.assign(age_months=points["age_days"] * 12 / 365, fitted=family.cdf(np.polyval(line, log_age)))
+    return points.assign(age=points["age_days"] * 12 / 365, fitted=family.cdf(np.polyval(line, log_age)))
 
 
 def histogram(values: pd.Series, x_title: str, y_title: str, *, whole: bool = False) -> Figure:

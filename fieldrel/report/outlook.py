@@ -6,13 +6,13 @@ from fieldrel.analyses.forecasts.forecast import forecast, spares
 from fieldrel.analyses.forecasts.shipments import shipments_to_come
 from fieldrel.analyses.forecasts.three_figures import three_figures
 from fieldrel.analyses.population.population import Population
-from fieldrel.tables.forecasts import ShippingSparesOptions
+from fieldrel.tables.forecasts import SparesAndForecastOptions
 from fieldrel.wording import figure
 
 
 def demand(part: Population) -> tuple[str, pd.DataFrame]:
     """Return sentences on a part's spares and coming demand, and the table of its forecast."""
-    options = ShippingSparesOptions.from_query({})
+    options = SparesAndForecastOptions.from_query({})
     stock, ahead = spares(part, options.plan, options.order(part)), forecast(part, options.plan, options.level).table
     words = [
         stock.verdict,

@@ -4,7 +4,6 @@ import contextlib
 
 import pandas as pd
 
-from fieldrel.analyses.population.runs import FEW_PARTS
 from fieldrel.dates import month_key
 from fieldrel.errors import NotFoundError
 from fieldrel.report.summary import Summary
@@ -14,6 +13,7 @@ from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
 _SHEETS = ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions", "problems", "costs")
+_MOST_PARTS_IN_FULL = 100  # with more, the long tables are only of the parts that have a page
 _LONG = ("rates", "rocof", "cohorts", "p-chart", "assumptions")  # cohorts alone has 1,800 rows for five years of a part
 
 
@@ -24,7 +24,7 @@ def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
     """
     query, company, parts = summary.selection.to_query(), summary.overview.company, summary.overview.parts
     detailed = query | ({} if summary.selection.pool else {"part": summary.detailed})
-    shortened = _LONG if len(parts) > max(FEW_PARTS, len(summary.detailed)) else ()
+    shortened = _LONG if len(parts) > max(_MOST_PARTS_IN_FULL, len(summary.detailed)) else ()
     about = [summary.title, summary.verdict, company.verdict, *company.notes, *summary.warnings, *summary.changes]
     about += summary.small_print
     if shortened:
@@ -41,7 +41,7 @@ def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
     if summary.detailed:
         for name in ("projection", "forecast", "spares"):
             with contextlib.suppress(NotFoundError):
-                sheets[name] = build_table(snapshot, name, detailed | {"future_shipments": ["planned"]})
+                sheets[name] = build_table(snapshot, name, detailed)
     # The units of a part that had no failure then need not be read.
     failing = [each.name for each in parts if each.last_month.replacements or each.last_month.last != summary.month]
     of_the_month = query | {"month": [month_key(summary.month)]}

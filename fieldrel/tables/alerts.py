@@ -12,7 +12,6 @@ from fieldrel.analyses.overview.problem_list import problem_named, problems, pro
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import month_key
-from fieldrel.errors import NotFoundError
 from fieldrel.tables.options import Options
 from fieldrel.tables.table import Table, per_part
 from fieldrel.warehouse.snapshot import Snapshot
@@ -56,10 +55,6 @@ def _problem_units(population: Population, chosen: ProblemOptions) -> pd.DataFra
     selection = population.selection
     for name, value in where.segment:
         selection = selection.with_values(name, value)
-    if population.counts_only:
-        raise NotFoundError(
-            f"{population.name} has only a chart, which names no units. Its ship months are in cohorts."
-        )
     table = containment(population.narrowed(selection), None)
     shipped = table["ship_month"].fillna("")
     first = month_key(where.first_month) if where.is_of_units else ""

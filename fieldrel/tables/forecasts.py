@@ -146,9 +146,6 @@ class SparesAndForecastOptions(SparesOptions, ForecastOptions):
     """The options of the Spares page and the report, which show the stock beside the forecast."""
 
 
-ShippingSparesOptions = SparesAndForecastOptions  # until report/outlook.py imports the new name
-
-
 class OrderOptions(StockOptions):
     """The options of the order list, whose forecasts all have the default model."""
 

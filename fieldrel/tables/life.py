@@ -1,12 +1,13 @@
 """Life models, and what they project."""
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import pandas as pd
 from pydantic import Field
 
 from fieldrel.analyses.life import partial_fits, projection
+from fieldrel.analyses.life.age_scale import MONTHS
 from fieldrel.analyses.life.fits import MANY_FAILURES, Fits, Method, Named, fits_table
 from fieldrel.analyses.life.life_tables import Subject, subjects
 from fieldrel.analyses.life.modes import modes, modes_table
@@ -15,13 +16,14 @@ from fieldrel.analyses.life.records import Clock, Returns, Sample, life_records
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.stats.life.fitted import BoundsMethod
 from fieldrel.tables.options import Level, OnlyShipMonth, Options
-from fieldrel.tables.table import OptionsT, Table, per_part, stacked
+from fieldrel.tables.table import Table, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 
 # The limit is the same on every clock, and high enough for any unit of usage, such as cycles.
 Age = Annotated[float | None, Field(gt=0, le=1e13)]
 _IN_ITS_UNIT = "in months, or the unit of usage or of a life table"
-_CHART_COLUMNS = {"age_months": "age", "observed_age_months": "observed_age"}  # until the charts read the new names
+# A column says "months" only where its ages are months. Elsewhere `age_unit` names the unit.
+_NAMES_IN_MONTHS = {"age": "age_months", "observed_age": "observed_age_months", "split_age": "split_months"}
 
 
 class SampleOptions(Options):
@@ -130,16 +132,24 @@ class EarlyFitOptions(ProjectionOptions):
     first: Age = Field(None, description=f"Fit only up to this age, {_IN_ITS_UNIT}. By default 6 months.")
 
 
-def per_subject(description: str, options: type[OptionsT], rows: Callable[[Subject, OptionsT], pd.DataFrame]) -> Table:
+SampleOptionsT = TypeVar("SampleOptionsT", bound=SampleOptions)
+
+
+def per_subject(
+    description: str, options: type[SampleOptionsT], rows: Callable[[Subject, SampleOptionsT], pd.DataFrame]
+) -> Table:
     """Define a table with rows for each selected population and each selected life table."""
 
-    def build(snapshot: Snapshot, selection: Selection, chosen: OptionsT) -> pd.DataFrame:
+    def named_rows(subject: Subject, chosen: SampleOptionsT) -> pd.DataFrame:
+        table = rows(subject, chosen)
+        is_in_months = life_records(subject, chosen.sample).scale.unit == MONTHS.unit
+        return table.rename(columns=_NAMES_IN_MONTHS) if is_in_months else table
+
+    def build(snapshot: Snapshot, selection: Selection, chosen: SampleOptionsT) -> pd.DataFrame:
         everyone = subjects(snapshot, selection)
-        if everyone:
-            table = stacked(((each.name, each) for each in everyone), lambda each: rows(each, chosen))
-        else:
-            table = per_part(description, options, rows).build(snapshot, selection, chosen)
-        return table.rename(columns=_CHART_COLUMNS)
+        if not everyone:
+            return per_part(description, options, named_rows).build(snapshot, selection, chosen)
+        return stacked(((each.name, each) for each in everyone), lambda each: named_rows(each, chosen))
 
     return Table(description, options, build, reads_life_tables=True)
 

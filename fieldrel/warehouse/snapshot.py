@@ -66,10 +66,6 @@ class StoredPart:
     latest: dict[str, int]  # the day of its latest shipment, install and failure
     tally: Tally
 
-    @property
-    def counts_only(self) -> bool:
-        return self.settings.in_whole_months
-
 
 class Snapshot:
     """One consistent state of the warehouse, with the cache of what has been worked out from it."""

@@ -92,7 +92,9 @@ def test_totals_alone_give_rates_and_a_forecast_and_no_cohorts(lite):
     assert rate_of(lite) == pytest.approx(fleet.rate(), rel=0.01)
     assert lite.table("cohorts") == lite.table("alerts") == []
     survivors = len(fleet.units) - len(fleet.returned)
-    assert lite.column("forecast", "cumulative", months=6)[-1] == pytest.approx(survivors * -np.expm1(-0.075), rel=0.06)
+    assert lite.column("forecast", "cumulative", months=6, future_shipments=0)[-1] == pytest.approx(
+        survivors * -np.expm1(-0.075), rel=0.06
+    )
     with pytest.raises(UserError, match="may be what came back in each month"):
         lite.load(totals.rename_axis("Ship Month").to_csv(), part="Q")
 
@@ -145,7 +147,7 @@ def test_quantities_after_the_returns_are_a_plan_and_no_good_news(lite):
     assert planned == typed
     assert planned[-1] > 2 * none[-1]
     assert lite.column("forecast", "cumulative", as_of="2024-02") == lite.column(
-        "forecast", "cumulative", as_of="2024-02", future_shipments=0
+        "forecast", "cumulative", as_of="2024-02", future_shipments="recent"
     )
 
 

@@ -58,11 +58,6 @@ def options_gone(table, *names):
     return flags + [f"tables > {table} > options: {name} is gone" for name in names]
 
 
-def columns_gone(column, *tables):
-    """Return the breaks of tables that have each lost one column."""
-    return [f"tables > {table} > columns: {column} is gone" for table in tables]
-
-
 def sensor_hours_heard_from(first_day, last_day):
     """Return the sensors' hours in one month, times the share of its failures that is reported by its last day.
 
@@ -89,7 +84,6 @@ _OF_LABORATORY_AND_TELCORDIA = (
     *("temperature", "tracked_temperature", "tracked_fit", "tracked_environment"),
 )
 _NO_EFFECT = "Options that had no effect are refused"
-_AGE_COLUMNS = "Columns of ages are no longer named for months"
 _ONE_SETTING = "`repairable` is stored as a value of `after_failure`"
 
 CHANGES = [
@@ -108,17 +102,6 @@ CHANGES = [
         "table rates --part Sensor --as-of 2024-06",
         was={"month": "2024-06", "hours": 41_160},
         now={"hours_in_service": 41_160, "hours": sensor_hours_heard_from(dt.date(2024, 6, 1), dt.date(2024, 6, 30))},
-    ),
-    Removed(
-        _AGE_COLUMNS,
-        BOTH,
-        columns_gone("age_months", "probability-plot", "projection", "b-lives", "early-fit")
-        + columns_gone("split_months", "split-fit"),
-    ),
-    Removed(
-        _AGE_COLUMNS,
-        ("0008",),
-        columns_gone("age_months", "modes") + columns_gone("observed_age_months", "projection", "early-fit"),
     ),
     Removed(
         _NO_EFFECT,

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from fieldrel.stats import kaplan_meier, laplace_test, poisson_bounds
-from fieldrel.stats.surveillance.lots import compare_lots, unusual_lots
+from fieldrel.stats.surveillance.lots import compare_lots, find_high_lots
 from fieldrel.stats.surveillance.scatter import lot_scatter
 
 
@@ -57,7 +57,7 @@ def test_so_is_that_of_a_lot_with_thousands_of_failures(observed):
 
 def suspects(random, at_risk, rates):
     failures = random.poisson(at_risk * rates).astype(float)
-    return np.flatnonzero(unusual_lots(at_risk, failures, np.arange(len(at_risk)))[0]).tolist()
+    return np.flatnonzero(find_high_lots(at_risk, failures, np.arange(len(at_risk))[::-1]).is_high).tolist()
 
 
 def test_healthy_lots_of_any_age_are_seldom_named_and_bad_ones_are():

@@ -177,8 +177,6 @@ def _of_failures(population: Population, ship_month: int, dimension: str) -> Ite
 def _verdict(population: Population, table: pd.DataFrame, is_bad_lot: bool) -> str:
     """Say where in a ship month to look, and whether that points to a component or to one plant's process."""
     month = population.selection.month
-    if population.counts_only and not len(table):
-        return "Monthly counts name no plant, customer or reason to compare."
     if not len(table):
         return f"The records name no plants, revisions, customers, sites or reasons to tell apart in this {month}."
     found, plants = table[table["stands_out"]], table[table["dimension"] == "plant"]

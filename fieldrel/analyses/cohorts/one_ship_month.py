@@ -108,20 +108,9 @@ def splits_of(population: Population) -> list[str]:
     return [*SPLITS, *own, *filter(population.describes_failures, others)]
 
 
-def spells_of(population: Population, month: int) -> Spells:
-    """Return the spells of one cohort's units, with all their labels.
-
-    A chart has no single units, and its groups have all the labels.
-    """
-    lives = population.lives
-    return (
-        lives.where(population.cohort_of(lives) == month) if population.counts_only else _unit_spells(population, month)
-    )
-
-
 @remembered
-def _unit_spells(population: Population, month: int) -> Spells:
-    """Read the spells of one cohort's single units, and keep them for the next caller."""
+def spells_of(population: Population, month: int) -> Spells:
+    """Return the spells of one cohort's single units, with every label."""
     return population.unit_spells(month)
 
 

@@ -33,9 +33,6 @@ class ForecastPlan:
     only_planned: bool = False  # leave out the units shipped so far
 
 
-Plan = ForecastPlan  # until overview/one_story.py imports the new name
-
-
 @dataclass(frozen=True)
 class ComingFailures:
     """The expected failures of each coming month, with the simulated runs that give their bounds."""

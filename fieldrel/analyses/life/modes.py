@@ -189,14 +189,14 @@ def modes_in_words(found: list[FailureMode]) -> str:
 def modes_table(found: list[FailureMode], age: float, level: float) -> pd.DataFrame:
     """Tabulate each mode's fit, and the fraction failed by an age with that mode alone and without it.
 
-    `age` is given in months, or in the ages' own unit. The table has it in `age_unit`, like the scale.
+    `age` is in months, or in the ages' own unit.
     """
     records, whole = found[0].fits.records, together(found)
     at = age * records.month
     rows = [
         {"reason": each.name, "failures": each.failures, "distribution": each.curve.fit.distribution}
         | parameters(each.curve.fit, level, each.curve.method)
-        | {"weak_fraction": each.curve.fit.fraction, "age_unit": records.unit, "age": at}
+        | {"weak_fraction": each.curve.fit.fraction, "age_unit": records.unit, "age": age}
         | dict(zip(("fraction_low", "fraction_high"), each.curve.cdf_bounds(at, level), strict=True))
         | {"fraction": each.curve.cdf(at), "all_modes": whole.cdf(at), "without_it": whole.without(each.name).cdf(at)}
         for each in found

@@ -93,7 +93,7 @@ def early_fit(subject: Subject, choice: Choice, first: float | None = None) -> R
     row = seen.iloc[-1]
     said = f"at most {percent(row['fraction_high'])}" if np.isnan(row["fraction"]) else percent(row["fraction"])
     verdict = (
-        f"A fit on the first {scale.words(first)} ({model.name}) gives {said} by {scale.words(row['age_months'])}. "
+        f"A fit on the first {scale.words(first)} ({model.name}) gives {said} by {scale.words(row['age'])}. "
         f"What happened: {percent(row['observed'])}."
     )
     return Result(table, verdict, ())

@@ -196,7 +196,7 @@ def fraction_by_age(
     return pd.DataFrame(
         {
             "distribution": chosen.key,
-            "age_months": months,
+            "age": months,
             "fraction": fraction,
             "fraction_low": low,
             "fraction_high": high,
@@ -205,7 +205,7 @@ def fraction_by_age(
             "age_specific_rate": age_specific(fraction, model.cdf(before * records.month)),
             "observed_age_specific_rate": age_specific(observed, observed_before),
             "extrapolated": (months > seen_to) | (ages < youngest),
-            "observed_age_months": observed_age,
+            "observed_age": observed_age,
             "age_unit": records.scale.unit,
         }
     )
@@ -270,7 +270,7 @@ def _widened_for_gaps(population: Population, choice: Choice, model: LifeModel, 
     now, then = (life_records(each, choice.sample) for each in (population, other))
     name, ages = (
         model.key if isinstance(model.curve, Bounded) else "weibull",
-        table["age_months"].to_numpy() * now.month,
+        table["age"].to_numpy() * now.month,
     )
     own, refitted = (fit_all(each, (name,), roughly=True).best for each in (now, then))
     moved = table["fraction"] * (ratio(refitted.cdf(ages), own.cdf(ages), 1.0) if own and refitted else 1)
@@ -319,7 +319,7 @@ def b_lives(subject: Subject, choice: Choice) -> pd.DataFrame:
 
 def plot_table(result: Fits) -> pd.DataFrame:
     """Tabulate the points of each fitted model's probability plot, with the model's fraction at each."""
-    tables = [pd.DataFrame(columns=["distribution", "age_months", "failures", "fraction", "fitted"])]
+    tables = [pd.DataFrame(columns=["distribution", "age", "failures", "fraction", "fitted"])]
     for name, fit in result.fitted.items():
         points = observed_points(result.records, fit)
         columns = (name, points.age / result.records.month, points.failures, points.fraction, fit.cdf(points.age))

@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from fieldrel.analyses.cohorts.effects import effects
-from fieldrel.analyses.forecasts.coming_failures import Plan, coming_failures, month_edges
+from fieldrel.analyses.forecasts.coming_failures import ForecastPlan, coming_failures, month_edges
 from fieldrel.analyses.forecasts.forecast import forecast
 from fieldrel.analyses.forecasts.survivors import survivors
 from fieldrel.analyses.life.curves import Bounded
@@ -51,7 +51,7 @@ def shape_in_words(population: Population, choice: Choice) -> str:
 
 def beside_the_forecast(population: Population) -> str:
     """Say whether the default life curve and the forecast agree on next year's failures, and why not."""
-    plan, choice = Plan(Sample(), future_shipments=(0,), retirement=False), Choice(Sample())
+    plan, choice = ForecastPlan(Sample(), future_shipments=(0,), retirement=False), Choice(Sample())
     curve = chosen_model(population, choice).curve
     if population.repairable or population.has_spares or isinstance(curve, Weibayes):
         raise NotFoundError("The curve is of first failures with a known shape, and the forecast of this part is not.")

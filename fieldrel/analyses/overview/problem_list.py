@@ -62,7 +62,7 @@ def _find_problems(snapshot: Snapshot) -> _Catalogue:
     """Decide which of the parts' suspected causes stand, so that few of those over the whole catalogue are false."""
     parts = populations(snapshot, Selection())
     named = (found.searched.named if found else () for found in inquiries(parts))
-    best = [min((each.p_value for each in own), default=1.0) for own in named]
+    best = [min((each.p_value for each in own if not each.bad_lots), default=1.0) for own in named]
     discoveries = np.count_nonzero(scipy.stats.false_discovery_control(best) <= FALSE_DISCOVERIES)
     cutoff = FALSE_DISCOVERIES * max(int(discoveries), 1) / len(parts)
     return _Catalogue(_of_parts(parts, cutoff, None), cutoff)
@@ -72,7 +72,8 @@ def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list
     """Return these parts' problems: the causes that pass the cutoff, and any excess that those leave unexplained."""
     problems = []
     for found in filter(None, inquiries(parts)):
-        named = [each for each in found.searched.named if each.p_value <= cutoff]
+        # A part's bad lots are the same wherever they are shown, so the other parts have no say in them.
+        named = [each for each in found.searched.named if each.bad_lots or each.p_value <= cutoff]
         usual = None if found.goal_rate else typical(parts[0].snapshot, Selection(as_of=as_of)).for_part(found.part)
         whole = of_the_whole_part(found, named, usual)
         problems += [*named, *filter(None, [whole])]
@@ -152,7 +153,7 @@ def problems_table(followed: list[Followed]) -> pd.DataFrame:
     """Return a table with a row for each problem."""
     rows = [_row(each) for each in followed]
     columns = "part shape first_month last_month segment reason raised current observed expected excess excess_cost"
-    columns += " units_exposed more_expected summary status owner p_value problem"
+    columns += " units_exposed more_expected summary status owner p_value problem suspect_ship_months"
     return pd.DataFrame(rows, columns=columns.split())
 
 
@@ -179,4 +180,5 @@ def _row(followed: Followed) -> tuple[object, ...]:
         followed.owner,
         problem.p_value,
         where.key,
+        " ".join(map(month_key, problem.bad_lots)) or None,
     )

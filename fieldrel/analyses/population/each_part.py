@@ -85,10 +85,6 @@ class EachPart(Generic[T]):
         return TypeAdapter(self.analysis.__annotations__["return"], config=ConfigDict(ser_json_inf_nan="constants"))
 
 
-def each_part_after(*_steps: object) -> Callable[[Callable[..., T]], EachPart[T]]:
-    return EachPart
-
-
 def _has_no_filter(part: Population) -> bool:
     """Return whether the population is one whole part, as of any month."""
     return part.selection == Selection((part.name,), as_of=part.selection.as_of)

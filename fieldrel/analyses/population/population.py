@@ -119,8 +119,6 @@ class Population:
         """Return whether any of the parts has only counts by ship month and month of return."""
         return any(member.settings.in_whole_months for member in self.members)
 
-    counts_only = in_whole_months
-
     @property
     def has_counts(self) -> bool:
         """Return whether some units of any of the parts are known only as quantities shipped."""

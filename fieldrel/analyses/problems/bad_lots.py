@@ -4,6 +4,7 @@ from fieldrel.analyses.population.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.finding import searched
 from fieldrel.analyses.problems.lot_test import lot_test
+from fieldrel.analyses.problems.whole_part import inquiries
 
 
 def bad_lots(population: Population) -> list[int]:
@@ -14,4 +15,6 @@ def bad_lots(population: Population) -> list[int]:
     """
     if population.selection.cohort != "ship":
         return list(cohort_grid(population).ship_months[lot_test(population).is_high].tolist())
-    return sorted(month for problem in searched(population).named for month in problem.bad_lots)
+    [stored] = inquiries([population])  # which spares a page the search of a large part
+    search = stored.searched if stored else searched(population)
+    return sorted(month for problem in search.named for month in problem.bad_lots)

@@ -81,7 +81,7 @@ def units_and_failures(
             coded={name: _coded(spells.label(label)) for name, label in labels.items()},
         )
 
-    are_grouped = population.counts_only or set(dimensions) <= set(GROUPED)
+    are_grouped = set(dimensions) <= set(GROUPED)
     wanted = [*labels.values(), "reason", "cost", "costed"]
     pieces = [piece_of(population.lives)] if are_grouped else population.in_pieces(wanted, piece_of)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fieldrel.analyses.population.each_part import each_part_after
+from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import price
@@ -51,7 +51,7 @@ class PartFindings:
     replacements: list[float]
 
 
-@each_part_after(searched)
+@EachPart
 def inquiries(population: Population) -> PartFindings | None:
     """Search a part for problems and gather its monthly totals, or return None if it has too few failures."""
     exposure = monthly_exposure(population)

@@ -55,7 +55,8 @@ def failure_hours(population: Population) -> FailureHours:
     hours = hours_before_each_day(population, first, through)
     failed = population.counted(spells) & (spells.end <= through)
     # A date stands for the middle of its day; a count is already in the middle of its month.
-    times, index = np.unique(spells.end[failed] - first + (0 if population.counts_only else 0.5), return_inverse=True)
+    to_midday = np.array([0 if part.in_whole_months else 0.5 for part in population.settings])[spells.member]
+    times, index = np.unique((spells.end + to_midday)[failed] - first, return_inverse=True)
     counts = np.bincount(index, spells.units[failed], len(times)).astype(np.float64)
     return FailureHours(np.interp(times, np.arange(len(hours)), hours), counts, float(hours[-1]))
 

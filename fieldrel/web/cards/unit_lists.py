@@ -17,7 +17,6 @@ from fieldrel.web.widgets import blocks
 from fieldrel.web.widgets.grids import filled, grid
 
 FAILURE_COLUMNS = ("serial_number", "ship_date", "fail_date", "age_days", "action", "reason", "cost", *LISTED_COLUMNS)
-NO_SERIALS = "This part has monthly counts only, so there are no serial numbers to list."
 
 
 def unit_list(view: View, table: pd.DataFrame, columns: Sequence[str], *, key: str = "page") -> list[Any]:

@@ -88,5 +88,5 @@ def test_a_repairable_part_whose_returns_name_no_unit_keeps_its_rate(lite):
         assert lite.column(
             "forecast", "expected", months=3, distribution=distribution, future_shipments=0
         ) == pytest.approx([4 * 30] * 3, rel=0.04)
-    failed_by = dict(lite.table("projection", "age", "fraction", distribution="weibull"))
+    failed_by = dict(lite.table("projection", "age_months", "fraction", distribution="weibull"))
     assert failed_by[24] == pytest.approx(1 - np.exp(-0.02 * 24), rel=0.03)

@@ -82,8 +82,8 @@ def test_beside_dated_records_neither_is_hidden_or_changed(lite):
     lite.load(DATED, through="2023-12-31")
     alone = lite.table("b-lives")
     part = alone[0]["part"]
-    assert lite.column("projection", "age", age=5000) == [5000]
-    assert lite.column("early-fit", "age", first=1e13)[-1] == 60
+    assert lite.column("projection", "age_months", age=5000) == [5000]
+    assert lite.column("early-fit", "age_months", first=1e13)[-1] == 60
     lite.load(LOTS, part=part)
     lite.load(LOTS, part="Rig")
     assert lite.table("b-lives", part=part)[: len(alone)] == alone

@@ -81,7 +81,7 @@ def test_age_specific_rate_extrapolation_and_b_lives(lite):
     assert [row["observed_age_specific_rate"] for row in rows[:3]] == pytest.approx([0.2 / 1.9] * 3)
     assert [row["extrapolated"] for row in rows[:4]] == [False, False, False, True]
     assert rows[11]["fraction"] == pytest.approx(1 - 0.9**12)
-    assert dict(lite.table("b-lives", "life", "age"))["B10"] == pytest.approx(1)
+    assert dict(lite.table("b-lives", "life", "age_months"))["B10"] == pytest.approx(1)
 
 
 def test_an_early_fit_sees_nothing_of_later_ages(lite):

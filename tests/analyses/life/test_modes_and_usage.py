@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.errors import UserError
 from tests.support.fleets_by_life import THROUGH, as_units, claims, two_modes
 from tests.support.lives import driven
@@ -74,10 +75,10 @@ def test_no_column_of_a_life_table_is_named_for_a_unit_of_age(lite, clock, unit)
         assert [name for name in rows if name.endswith(("_months", "_days"))] == []
 
 
-def test_the_age_of_the_modes_is_in_the_unit_of_their_scale(demo):
+def test_the_age_of_the_modes_is_in_months_though_their_scale_is_in_days(demo):
     row = demo.table("modes", part="Product A", age=12, distribution="weibull")[0]
-    assert (row["age_unit"], row["age"]) == ("days", pytest.approx(365.25, rel=1e-3))
-    assert row["fraction"] == pytest.approx(-np.expm1(-((row["age"] / row["scale"]) ** row["shape"])))
+    assert (row["age_unit"], row["age_months"]) == ("days", 12)
+    assert row["fraction"] == pytest.approx(-np.expm1(-((12 * DAYS_PER_MONTH / row["scale"]) ** row["shape"])))
 
 
 def test_a_split_inside_an_interval_shares_out_its_failures(lite):

@@ -27,7 +27,7 @@ def test_a_repaired_fleet_is_forecast_as_its_simulation_goes_on(lite, shape):
         date=np.concatenate([installed, failed[unit, nth]]),
     )
     lite.load(events, "part_number,repairable\nR,yes\n", through=str(END))
-    year, actual = lite.table("forecast")[-1], ((failed > END) & (failed <= END + 365)).sum()
+    year, actual = lite.table("forecast", future_shipments=0)[-1], ((failed > END) & (failed <= END + 365)).sum()
     assert year["cumulative_low"] <= actual <= year["cumulative_high"]
     assert year["cumulative"] == pytest.approx(actual, rel=0.15)
 
@@ -42,7 +42,8 @@ def test_a_pool_of_repaired_and_replaced_parts_gets_no_forecast(lite):
 def test_a_spare_is_not_covered_beyond_the_warranty_of_the_unit_that_it_replaced(lite):
     lite.load(CHART.format("A"))
     plain, with_spares = (
-        lite.column("forecast", "expected", warranty_months=6, replacements=each) for each in ("false", "true")
+        lite.column("forecast", "expected", future_shipments=0, warranty_months=6, replacements=each)
+        for each in ("false", "true")
     )
     assert with_spares[3] > plain[3] > 0
     assert with_spares[4:] == [0] * 8

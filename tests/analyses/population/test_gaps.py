@@ -164,7 +164,7 @@ def test_a_chart_that_stops_at_the_warranty(lite, cells, blank):
     assert lite.column("projection", "fraction", age=60) == pytest.approx([1 - np.exp(-5 * 0.0367)], rel=0.04)
     # With no more shipments, each month has one lot fewer under warranty.
     coming = [sum(cells[age:]) for age in range(1, 7)]
-    assert lite.column("forecast", "expected", months=6) == pytest.approx(coming, rel=0.03)
+    assert lite.column("forecast", "expected", future_shipments=0, months=6) == pytest.approx(coming, rel=0.03)
 
 
 def test_a_gap_that_is_only_suspected_withholds_the_verdict_until_it_is_answered(lite):
@@ -194,7 +194,9 @@ def test_a_forecast_tells_apart_what_comes_back_what_fails_and_what_is_unreporte
     )
     longer = simulate(dataclasses.replace(fleet, warranty=24), "P", np.random.default_rng(1))
     prompt = simulate(dataclasses.replace(fleet, report_days=0), "P", np.random.default_rng(1))
-    forecast, priced = (lite.frame("forecast", months=6, **more) for more in ({}, {"warranty_months": 24}))
+    forecast, priced = (
+        lite.frame("forecast", future_shipments=0, months=6, **more) for more in ({}, {"warranty_months": 24})
+    )
     assert forecast.expected.sum() == pytest.approx(made.coming, rel=0.12)
     assert forecast.all_failures.sum() == pytest.approx(unlimited.coming, rel=0.1)
     assert forecast.unreported[0] == pytest.approx(len(prompt.tables[1]) - len(made.tables[1]), rel=0.2)
@@ -235,7 +237,9 @@ def test_sale_dates_of_failed_units_alone_are_fitted_with_the_life(lite):
 
 def test_returns_in_the_ship_month_count_once_and_with_their_survivors(lite):
     lite.load(shared_data("reported/ship-month-returns/chart.csv"))
-    assert lite.column("forecast", "expected", months=1, distribution="weibull") == pytest.approx([9.2], abs=0.05)
+    assert lite.column("forecast", "expected", future_shipments=0, months=1, distribution="weibull") == pytest.approx(
+        [9.2], abs=0.05
+    )
     assert lite.column("projection", "observed", age=1) == pytest.approx([0.023])
 
 
@@ -257,7 +261,7 @@ def changed(company, fleet, change):
 def assert_right(company, made):
     assert company.column("overview", "rate") == pytest.approx([made.rate], rel=0.07)
     assert company.column("projection", "fraction", age=60) == pytest.approx([made.failed_by_60_months], rel=0.1)
-    assert company.frame("forecast", months=6).expected.sum() == pytest.approx(made.coming, rel=0.1)
+    assert company.frame("forecast", future_shipments=0, months=6).expected.sum() == pytest.approx(made.coming, rel=0.1)
 
 
 def test_failures_with_no_reported_date_are_as_late_as_the_others(lite):
@@ -305,7 +309,7 @@ def test_a_charts_units_stay_when_they_are_swapped_or_repaired(lite, after_failu
     lite.load(settings(after_failure=after_failure))
     assert lite.table("overview", "units_in_service", "rate") == [(28_800, pytest.approx(0.2, rel=0.005))]
     assert set(lite.column("cohorts", "at_risk")) == {1200}
-    assert lite.column("forecast", "expected", months=3) == pytest.approx([480] * 3, rel=0.02)
+    assert lite.column("forecast", "expected", future_shipments=0, months=3) == pytest.approx([480] * 3, rel=0.02)
 
 
 def test_weak_units_that_stop_failing_within_months_raise_a_question_and_no_more(lite):

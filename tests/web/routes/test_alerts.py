@@ -30,14 +30,11 @@ def test_a_follow_up_keeps_who_and_when_and_survives_imports(company):
 
         assert save(status="acknowledged")["field"] == "by"
         save(status="acknowledged", owner="Quality", note="=Asked the supplier", by="ed")
-        assert sorted(company.table("alerts", "kind", "status", "owner")) == [
-            ("cohort", "acknowledged", "Quality"),
-            ("p_chart", "open", None),
-        ]
+        assert company.table("alerts", "kind", "status", "owner") == [("cohort", "acknowledged", "Quality")]
         save(status="dismissed", scope="part", by="ed")
         undo(company.warehouse)
         company.load(monthly_lots([5, 5, 5, 70, 5, 5]))
-        assert company.column("alerts", "status") == ["dismissed"] * 2
+        assert company.column("alerts", "status") == ["dismissed"]
         assert site.page("/alerts").headline == "1 problem is open, in P."
     first = company.table("follow-ups")[0]
     assert (first["note"], first["made_by"], first["made_at"][-1]) == ("=Asked the supplier", "ed", "Z")

@@ -63,7 +63,7 @@ def failure_modes(
         if view.value("without") in ranked
         else next(e for e in [*ranked, OTHERS] if e != OTHERS or len(ranked) == 1)
     )
-    ages, whole = np.append(0, result.table["age_months"]), together(found)
+    ages, whole = np.append(0, result.table["age"]), together(found)
     curves: dict[str, Curve] = {"All modes": whole, f"Without “{removed}”": whole.without(removed)}
     curves |= {f"“{mode.name}” alone": mode.curve for mode in found}
     lines = {name: pd.DataFrame({"age": ages, "fraction": each.cdf(ages * month)}) for name, each in curves.items()}

@@ -1,2 +1,0 @@
-FEW_PARTS = 100
-one_by_one = iter
