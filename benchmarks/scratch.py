@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from fieldrel.intake.checking import Rules
-from fieldrel.intake.importing import Request, import_files
+from fieldrel.intake.checking import ImportRules
+from fieldrel.intake.importing import ImportRequest, import_files
 from fieldrel.settings import Settings
 from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.database.warehouse import Warehouse
@@ -22,8 +22,8 @@ def loaded(*sources: pd.DataFrame | Path, through: str | None = None) -> Iterato
         for source, path in zip(sources, paths, strict=True):
             if isinstance(source, pd.DataFrame):
                 source.to_csv(path, index=False)
-        rules = Rules(Settings(), through=dt.date.fromisoformat(through) if through else None)
-        import_files(warehouse, Request([(path, path.name) for path in paths], rules))
+        rules = ImportRules(Settings(), through=dt.date.fromisoformat(through) if through else None)
+        import_files(warehouse, ImportRequest([(path, path.name) for path in paths], rules))
         yield warehouse
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.stats.surveillance.search.places import Field, Units
+from fieldrel.stats.surveillance.search.places import SearchField, UnitExposure
 
 REASONS = (0.4, 0.25, 0.2, 0.1, 0.05)
 
@@ -25,7 +25,7 @@ class Case:
     weak_lot: int | None = None  # 4% of its units wear out within a year, for a reason of their own
 
 
-def simulate(case: Case, seed: int) -> Field:
+def simulate(case: Case, seed: int) -> SearchField:
     """Simulate a fleet's cells and failures, laid out as the search for problems takes them."""
     random, months = np.random.default_rng(seed), case.months
     # A group is the units of one ship month, firmware, supplier lot and line. The first two change over a few months.
@@ -53,7 +53,7 @@ def simulate(case: Case, seed: int) -> Field:
     cell_lot, cell_month = np.triu_indices(months)
     cell = np.zeros((months, months), dtype=np.int64)
     cell[cell_lot, cell_month] = np.arange(len(cell_lot))
-    return Field(
+    return SearchField(
         lot=cell_lot,
         month=cell_month,
         age=cell_month - cell_lot,
@@ -63,5 +63,5 @@ def simulate(case: Case, seed: int) -> Field:
         count=counts[group, month, reason].astype(float),
         reason=reason,
         failure_codes={name: values[group] for name, values in codes.items()},
-        units=Units(lot, time.sum(axis=1), codes),
+        units=UnitExposure(lot, time.sum(axis=1), codes),
     )

@@ -6,7 +6,7 @@ from typing import Literal
 
 from fieldrel.own_columns import OF_FAILURE, OWN
 
-Source = Literal["part", "shipment", "site", "install", "failure", "own"]
+DimensionOrigin = Literal["part", "shipment", "site", "install", "failure", "own"]
 MOST_OWN_COLUMNS, MOST_VALUES = 30, 10_000  # of one sheet, and of one such column
 
 
@@ -15,7 +15,7 @@ class Dimension:
     """An attribute, such as plant or reason, by which units or failures can be filtered and compared."""
 
     name: str
-    source: Source  # the record that gives its value
+    source: DimensionOrigin  # the record that gives its value
     grouped: bool = False  # has few enough values to be stored with the grouped spells
     prominent: bool = False  # has a place in the filter bar, and in a ship month's splits
     listed: bool = False  # is shown beside each serial number

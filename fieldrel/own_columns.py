@@ -17,7 +17,7 @@ def own_names(table: pa.Table, prefix: str = OWN) -> list[str]:
     return [name.removeprefix(prefix) for name in table.column_names if name.startswith(prefix)]
 
 
-def together(tables: Iterable[pa.Table]) -> pa.Table:
+def concatenated(tables: Iterable[pa.Table]) -> pa.Table:
     """Concatenate tables. A column that some of them lack is blank in their rows."""
     return pa.concat_tables(tables, promote_options="default")
 

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.alerts.follow_up import Tracked
+from fieldrel.analyses.alerts.follow_up import TrackedAlert
 from fieldrel.analyses.overview.overview import Overview, overview
-from fieldrel.analyses.overview.problem_list import Followed, problems, problems_verdict
+from fieldrel.analyses.overview.problem_list import TrackedProblem, problems, problems_verdict
 from fieldrel.analyses.population.population import populations
 from fieldrel.charts.alerts import timeline_chart
 from fieldrel.dates import month_key, month_of, short_month_name
@@ -46,7 +46,7 @@ def content(view: View) -> Content:
 
 
 @blocks.card("Problems, largest first")
-def all_problems(view: View, followed: list[Followed]) -> list[Any]:
+def all_problems(view: View, followed: list[TrackedProblem]) -> list[Any]:
     """Build the card that lists the open problems, or all of them, with a search box."""
     shown = [each for each in followed if view.value("past") or each.needs_attention]
     table, search = searched(view, pd.DataFrame({"text": [each.problem.summary for each in shown]}), "text")
@@ -60,7 +60,7 @@ def all_problems(view: View, followed: list[Followed]) -> list[Any]:
 
 
 @blocks.card("Alerts, by part")
-def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
+def current(view: View, by_part: dict[str, list[TrackedAlert]]) -> list[Any]:
     """Build the card that lists the open alerts, or all of them, grouped by part."""
     shown = {
         name: [each for each in tracked if view.value("past") or each.needs_attention]
@@ -88,7 +88,7 @@ def current(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
 
 
 @blocks.card("Replay")
-def replay(view: View, by_part: dict[str, list[Tracked]]) -> list[Any]:
+def replay(view: View, by_part: dict[str, list[TrackedAlert]]) -> list[Any]:
     """Build the card that steps the as-of month and shows when each alert was raised."""
     latest, first = month_of(view.snapshot.through), min(part.first_month for part in view.snapshot.parts.values())
     now = min(latest if view.selection.as_of is None else view.selection.as_of, latest)

@@ -8,8 +8,8 @@ from dash import html
 from fieldrel.analyses.cohorts.effects import effects
 from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
 from fieldrel.analyses.overview.problem_list import problems
-from fieldrel.analyses.population.cohort_grid import is_untraceable
-from fieldrel.analyses.population.far_dates import charted, first_usual_month, latest_cohorts
+from fieldrel.analyses.population.counts.cohort_grid import is_untraceable
+from fieldrel.analyses.population.far_dates import first_usual_month, latest_cohorts, rows_to_chart
 from fieldrel.analyses.problems.bad_lots import bad_lots
 from fieldrel.charts import cohorts as charts
 from fieldrel.charts.effects import effect_charts
@@ -63,14 +63,14 @@ def content(view: View) -> Content:
 def drawn(view: View, table: pd.DataFrame) -> pd.DataFrame:
     """Keep the cohort rows to chart: the latest ship months, or a chosen year's, and the worst suspects."""
     suspects = [month_key(month) for month in ship_months(view.subject).suspects[:MOST_SUSPECTS]]
-    table = charted(view.subject, table)
+    table = rows_to_chart(view.subject, table)
     until = f"{view.value('until')}-12" if view.value("until") in set(table["ship_month"].str[:4]) else None
     return latest_cohorts(table, suspects, until)
 
 
 def years(view: View, table: pd.DataFrame) -> Any:
     """Build the control that picks the last year in the charts, or None if all ship months fit."""
-    table = charted(view.subject, table)
+    table = rows_to_chart(view.subject, table)
     if len(latest_cohorts(table)) == len(table):
         return None
     names = {"": "The latest"} | {year: f"Up to {year}" for year in sorted(set(table["ship_month"].str[:4]))[-2::-1]}
@@ -101,7 +101,7 @@ def told_apart(view: View) -> list[Any]:
             "batch or a change of design, and the calendar month to something that struck all units at once. What "
             "could be chance is drawn close to 1.",
             "effects",
-            view.about(),
+            view.query_for(),
         ),
     ]
 
@@ -116,12 +116,12 @@ def has_calendar(view: View) -> bool:
 
 def to_ship_month(view: View, month: str | None = None) -> str:
     """Return the address of the Ship month page for the same units."""
-    return link("/ship-month", view.about(ship_month=month))
+    return link("/ship-month", view.query_for(ship_month=month))
 
 
 def footer(view: View, how_to_read: str | None) -> Any:
     """Build a card's footer, with how to read it and the downloads of the cohorts table."""
-    return blocks.footer(how_to_read, "cohorts", view.about(**view.own("basis")))
+    return blocks.footer(how_to_read, "cohorts", view.query_for(**view.values_of("basis")))
 
 
 def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
@@ -131,7 +131,9 @@ def lines(view: View, table: pd.DataFrame, x: str, meaning: str) -> list[Any]:
     fewest = charts.fewest_at_risk(table)
     thin = f"Points with fewer than {fewest} units at risk are left to the heat map and the table."
     return [
-        blocks.chart(f"lines-{x}", view.noted(figure) if x == "month" else figure, leads_to=to_ship_month(view)),
+        blocks.chart(
+            f"lines-{x}", view.with_dated_notes(figure) if x == "month" else figure, leads_to=to_ship_month(view)
+        ),
         blocks.note(thin) if table["at_risk"].between(1, fewest - 1).any() else None,
         footer(
             view,
@@ -187,7 +189,7 @@ def compared(view: View) -> list[Any]:
             "suspect when the excess is beyond both chance and the ordinary scatter between lots: by itself, in a "
             "run of ship months, or for one reason or segment. Alerts and problems name the same ship months.",
             "ship-months",
-            view.about(),
+            view.query_for(),
         ),
     ]
 

@@ -11,7 +11,7 @@ from fieldrel.analyses.life.comparison.compare import GroupComparison, compare, 
 from fieldrel.analyses.life.comparison.groups import PART, comparable_dimensions, label_of
 from fieldrel.analyses.life.comparison.ratios import ratios
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
 from fieldrel.charts import theme
 from fieldrel.charts.life import curves_chart
 from fieldrel.dates import day_number, month_key, month_name, month_of
@@ -76,7 +76,7 @@ class ComparisonRequest:
     def download(self, view: View, options: type[GroupingOptions], reference: str) -> Values:
         """Return the query that downloads this comparison from a table with these options."""
         chosen = self.query | {"reference": reference}
-        query = view.about(self.shown[0], **{key: chosen[key] for key in options.model_fields})
+        query = view.query_for(self.shown[0], **{key: chosen[key] for key in options.model_fields})
         if len(self.shown) == 1:
             return query
         return {**query, "part": [part for each in self.shown for part in each.selection.parts]}

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from fieldrel.analyses.cohorts.p_chart import early_failures
-from fieldrel.analyses.population.far_dates import charted
+from fieldrel.analyses.population.far_dates import rows_to_chart
 from fieldrel.analyses.trends import month_charts
 from fieldrel.analyses.trends.rates import deciding_question
 from fieldrel.charts.control import month_chart, p_chart_figure
@@ -52,10 +52,10 @@ def of_months(view: View, chart: str, shared: list[Any], rules: Any) -> Content:
         view = dataclasses.replace(view, query={**view.query, "center": []})
     center, weight = UChartOptions.from_query(view.query).center, EwmaOptions.from_query(view.query).weight
     if chart == "u-chart":
-        result, column, query = month_charts.monthly_u_chart(view.subject, center), "rate", view.own("center")
+        result, column, query = month_charts.monthly_u_chart(view.subject, center), "rate", view.values_of("center")
         own = [controls.choice("center", "Centre", CENTERS, center), rules]
     elif chart == "ewma":
-        result, column, query = month_charts.monthly_ewma(view.subject, weight), "ewma", view.own("weight")
+        result, column, query = month_charts.monthly_ewma(view.subject, weight), "ewma", view.values_of("weight")
         own = [
             controls.choice(
                 "weight",
@@ -67,7 +67,7 @@ def of_months(view: View, chart: str, shared: list[Any], rules: Any) -> Content:
     else:
         result, column, query, own = month_charts.monthly_cusum(view.subject), "cusum", {}, []
     footer = blocks.footer(
-        HOW_TO_READ[chart] + " Click a point for that month's failed units.", chart, view.about(**query)
+        HOW_TO_READ[chart] + " Click a point for that month's failed units.", chart, view.query_for(**query)
     )
     card = blocks.card(f"Replacements by calendar month ({CHARTS[chart]})")(by_month)(
         view, result.table, column, footer
@@ -77,7 +77,7 @@ def of_months(view: View, chart: str, shared: list[Any], rules: Any) -> Content:
 
 def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[Any]:
     """Build the content of the card with a calendar months' control chart and its table."""
-    table = charted(view.subject, table)
+    table = rows_to_chart(view.subject, table)
     if not len(table):
         raise NotFoundError("There is no whole month of service yet.")
     rules = bool(view.value("rules")) and "rule" in table
@@ -93,7 +93,7 @@ def by_month(view: View, table: pd.DataFrame, column: str, footer: Any) -> list[
         columns.append("rule")
     overrides = {"ucl": {"valueFormatter": {"function": "number(params.value)"}}} if column == "cusum" else {}
     return [
-        blocks.chart("months", view.noted(figure), leads_to=link("/trends", view.about()) + "#units"),
+        blocks.chart("months", view.with_dated_notes(figure), leads_to=link("/trends", view.query_for()) + "#units"),
         grid(table.iloc[::-1], columns, marked=lambda row: row[column] > row["ucl"], overrides=overrides),
         footer,
     ]
@@ -123,7 +123,7 @@ def of_ship_months(view: View, shared: list[Any], rules: Any) -> Content:
             inputs.entry("center", "Centre, such as 0.4%", "The baseline's"),
             rules,
         ),
-        blocks.card(f"Early failures by {month} (p chart)")(p_chart)(view, charted(view.subject, result.table)),
+        blocks.card(f"Early failures by {month} (p chart)")(p_chart)(view, rows_to_chart(view.subject, result.table)),
         blocks.card(f"By {month}")(by_ship_month)(view, result.table) if len(result.table) else None,
     ]
 
@@ -135,7 +135,7 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
     return [
         blocks.chart(
             "p",
-            view.noted(
+            view.with_dated_notes(
                 p_chart_figure(
                     table,
                     rules=bool(view.value("rules")),
@@ -143,7 +143,7 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
                     words=view.subject.selection,
                 )
             ),
-            leads_to=link("/ship-month", view.about()),
+            leads_to=link("/ship-month", view.query_for()),
         ),
         blocks.footer(
             "Each point is the share of a ship month that failed within the window. A point above the dashed limit is "
@@ -152,7 +152,7 @@ def p_chart(view: View, table: pd.DataFrame) -> list[Any]:
             "With large lots, Laney limits allow for ordinary scatter; with few failures, exact limits raise fewer "
             "false alarms.",
             "p-chart",
-            view.about(**view.own(*OWN)),
+            view.query_for(**view.values_of(*OWN)),
         ),
     ]
 
@@ -176,7 +176,7 @@ def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
         columns.remove("watched")
     if view.value("rules"):
         columns.append("rule")
-    links = {"ship_month": lambda row: link("/ship-month", view.about(ship_month=row["ship_month"]))}
+    links = {"ship_month": lambda row: link("/ship-month", view.query_for(ship_month=row["ship_month"]))}
     return [
         grid(
             table.iloc[::-1],
@@ -185,5 +185,5 @@ def by_ship_month(view: View, table: pd.DataFrame) -> list[Any]:
             overrides=month_heading(view),
             marked=lambda row: row["flagged"] and row["p"] > row["ucl"],
         ),
-        blocks.footer(None, "p-chart", view.about(**view.own(*OWN))),
+        blocks.footer(None, "p-chart", view.query_for(**view.values_of(*OWN))),
     ]

@@ -18,7 +18,7 @@ from fieldrel.records import ALL_PARTS
 from fieldrel.tables.costs import ReserveOptions, WarrantyOptions
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
-from fieldrel.web.cards.many_parts import unfinished
+from fieldrel.web.cards.many_parts import forecast_progress
 from fieldrel.web.cards.paging import paged, searched
 from fieldrel.web.cards.spending import SpendingPeriod, pareto_content
 from fieldrel.web.links import link
@@ -60,7 +60,7 @@ def content(view: View) -> Content:
 def reserve(view: View) -> Any:
     """Show the warranty reserve or, while parts are still being forecast, the progress."""
     apart = dataclasses.replace(view, selection=dataclasses.replace(view.selection, pool=False))
-    return unfinished(apart, Inputs(view, ReserveOptions).options.left_after) or reserve_card(view)
+    return forecast_progress(apart, Inputs(view, ReserveOptions).options.left_after) or reserve_card(view)
 
 
 @blocks.card("Warranty reserve")
@@ -161,7 +161,7 @@ def for_each_unit(view: View) -> list[Any]:
             "Young ship months have had less time to fail, so compare the whole bars: each is matured to the end of "
             "its warranty by the forecast. The youngest are nearly all forecast.",
             "unit-costs",
-            view.about(part, **inputs.query(WarrantyOptions)),
+            view.query_for(part, **inputs.query(WarrantyOptions)),
         ),
     ]
 
@@ -189,7 +189,7 @@ def earlier(view: View) -> list[Any]:
             "Each row is the reserve as it would have been made then. Its claims up to the last fully reported month "
             "stand against what the same units did claim. A shaded row missed.",
             "reserve-backtest",
-            view.about(part, **inputs.query()),
+            view.query_for(part, **inputs.query()),
         ),
     ]
 
@@ -218,6 +218,6 @@ def longer(view: View) -> list[Any]:
             "A new unit has the rate of the latest lots. The reserve is for the units already shipped, if they were "
             "covered from today on for that long after shipment.",
             "longer-warranty",
-            view.about(part, **inputs.query()),
+            view.query_for(part, **inputs.query()),
         ),
     ]

@@ -8,7 +8,7 @@ from dash import dcc, html
 from fieldrel.analyses.population.population import populations
 from fieldrel.dates import date_of
 from fieldrel.dimensions import LISTED_COLUMNS
-from fieldrel.intake.importing import account_in_words
+from fieldrel.intake.importing import row_outcomes_in_words
 from fieldrel.intake.kinds import KINDS
 from fieldrel.records import SETTING_TYPES
 from fieldrel.tables.import_changes import changes_table
@@ -108,7 +108,7 @@ def outcome(view: View, imports: list[dict[str, Any]]) -> Any:
         without_flags(note) for source in done["sources"] for note in source["notes"] if not note.startswith("Read '")
     ]
     if accounts := [source["account"] for source in done["sources"] if "account" in source]:
-        notes.insert(0, account_in_words(accounts))
+        notes.insert(0, row_outcomes_in_words(accounts))
     return html.Div(
         [
             blocks.notice([text, *next_steps(view, done)], "success"),

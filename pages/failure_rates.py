@@ -6,7 +6,7 @@ from dash import html
 
 from fieldrel.analyses.life import failure_rates as analysis
 from fieldrel.analyses.life.failure_rates import FailureRateInputs
-from fieldrel.analyses.population.assumptions import short_basis
+from fieldrel.analyses.population.assumptions import gaps_in_brief
 from fieldrel.analyses.result import Result
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.tables.failure_rates import (
@@ -59,11 +59,11 @@ def content(view: View) -> Content:
         return [blocks.headline("Type the field hours and failures, or load some data."), field]
     except UserError as error:
         return [blocks.headline(str(error)), field, blocks.toolbar(*tests(inputs))]
-    basis = short_basis(subject) if subject and not options.hours else ""
+    basis = gaps_in_brief(subject) if subject and not options.hours else ""
     result = analysis.failure_rates(subject.title if subject else "The rate", given, basis)
 
     def download(table: type[FieldDataOptions]) -> Values:
-        return view.about(**inputs.query(table)) if subject else inputs.query(table)
+        return view.query_for(**inputs.query(table)) if subject else inputs.query(table)
 
     headline = view.headline if subject else blocks.headline
     return [

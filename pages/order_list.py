@@ -15,7 +15,7 @@ from fieldrel.tables.forecasts import OrderOptions
 from fieldrel.web.access.identity import visitor
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import Unfinished, later
-from fieldrel.web.cards.many_parts import unfinished
+from fieldrel.web.cards.many_parts import forecast_progress
 from fieldrel.web.cards.paging import paged, searched
 from fieldrel.web.links import link, query_string
 from fieldrel.web.view import Content, View, register_page
@@ -40,7 +40,7 @@ def content(view: View) -> Content:
     """Lay out the Order list page at once if every forecast is ready, and otherwise in a later request."""
     return (
         [when_forecast(view)]
-        if unfinished(view, Inputs(view, OrderOptions).options.left_after, work=False)
+        if forecast_progress(view, Inputs(view, OrderOptions).options.left_after, work=False)
         else page(view)
     )
 
@@ -48,7 +48,7 @@ def content(view: View) -> Content:
 @later
 def when_forecast(view: View) -> Content | Unfinished:
     """Work on the missing forecasts, and return the progress or, once all are done, the page."""
-    return unfinished(view, Inputs(view, OrderOptions).options.left_after) or page(view)
+    return forecast_progress(view, Inputs(view, OrderOptions).options.left_after) or page(view)
 
 
 def page(view: View) -> Content:

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 from dash import dcc, html
 
-from fieldrel.analyses.life.life_tables import no_calendar
-from fieldrel.analyses.overview.catalogue import footings
+from fieldrel.analyses.life.life_tables import no_calendar_message
+from fieldrel.analyses.overview.catalogue import assumptions_of_parts
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.overview.problem_list import problems, with_problems
@@ -32,7 +32,7 @@ def content(view: View) -> Content:
     """Return the Overview page: the ranking of the parts that have dated records, and the list of life tables."""
     if view.dated:
         return [*dated_parts(view.dated), life_table_list(view)]
-    verdict = f"{no_calendar(list(view.selection.parts) or view.snapshot.life_parts)}."
+    verdict = f"{no_calendar_message(list(view.selection.parts) or view.snapshot.life_parts)}."
     detail = "Projections fits life models to such a table. Rates, alerts and forecasts need records with a calendar."
     return [blocks.headline(verdict, detail), life_table_list(view)]
 
@@ -127,7 +127,7 @@ def ranking(view: View, result: Overview) -> list[Any]:
         table = table.sort_values("excess_cost", ascending=False, kind="stable")
     table, search = searched(view, table, "part", "status")
     table, pager = paged(view, table, size=PARTS_PER_PAGE)
-    unreported = {each.name: each.hardly_reported for each in footings(view.snapshot, view.selection)}
+    unreported = {each.name: each.hardly_reported for each in assumptions_of_parts(view.snapshot, view.selection)}
     parts = {row: result.parts[row] for row in table.index}
     sparklines = {row: _sparkline(part, unreported.get(part.name, ())) for row, part in parts.items()}
     flags = {row: _flag_links(view, part.name, result.flagged(part.name)) for row, part in parts.items()}

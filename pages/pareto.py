@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 from dash import dcc
 
-from fieldrel.analyses.costs.spending import cost_notes, summed
-from fieldrel.analyses.population.tidying import suggestions
+from fieldrel.analyses.costs.spending import cost_notes, totals_by
+from fieldrel.analyses.population.units.tidying import suggestions
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.web.cards.spending import SpendingPeriod, pareto_content
 from fieldrel.web.links import link
@@ -30,7 +30,7 @@ def content(view: View) -> Content:
     )
     if not len(table):
         return [view.headline_of_all(f"No unit failed {period.name}.", "", []), toolbar]
-    reasons = summed(table, "reason").sort_values(measure, ascending=False)
+    reasons = totals_by(table, "reason").sort_values(measure, ascending=False)
     top, share = reasons["reason"].iloc[0], percent(reasons[measure].iloc[0] / reasons[measure].sum())
     of = f"of the cost of returns {period.name}" if measure == "cost" else f"of returns {period.name}"
     has_parts = table["part"].nunique() > 1

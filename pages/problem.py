@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from fieldrel.analyses.overview.problem_list import Followed, problem_named, problems
+from fieldrel.analyses.overview.problem_list import TrackedProblem, problem_named, problems
 from fieldrel.analyses.problems.fixes import after_the_fix
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.charts.problems import evidence_chart
@@ -45,7 +45,7 @@ def content(view: View) -> Content:
 
 def about(view: View, problem: Problem) -> Values:
     """Return the query that selects a problem's part, as of the page's month."""
-    return {"part": problem.part, **view.own("as_of")}
+    return {"part": problem.part, **view.values_of("as_of")}
 
 
 @blocks.card("Evidence")
@@ -84,7 +84,7 @@ def units(view: View, problem: Problem) -> list[Any]:
 
 
 @blocks.card("Follow-up")
-def follow_up(view: View, chosen: Followed) -> list[Any]:
+def follow_up(view: View, chosen: TrackedProblem) -> list[Any]:
     """Build the card with a problem's follow-up form and history."""
     problem = chosen.problem
     address = link("/alerts/problems", {**about(view, problem), "problem": problem.where.key})

@@ -12,7 +12,7 @@ from fieldrel.analyses.life.fits import NAMES
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, subjects
 from fieldrel.analyses.life.modes import records_by_mode
 from fieldrel.analyses.overview.one_story import shape_in_words
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
 from fieldrel.charts import life
 from fieldrel.charts.probability import probability_plot
 from fieldrel.dates import month_key, month_name
@@ -164,7 +164,7 @@ def fraction(
             "have been seen, so the line rests on the model's shape. Thin lines are models that the data "
             "does not rule out. With no model chosen, the band allows for them too.",
             "projection",
-            view.about(subject, **inputs.query(ProjectionOptions)),
+            view.query_for(subject, **inputs.query(ProjectionOptions)),
         ),
     ]
 
@@ -232,7 +232,7 @@ def models(
             "little. Correlation is the traditional measure, and is high even for poor fits. Click a model "
             "to choose it.",
             "fits",
-            view.about(subject, **inputs.query(FitsOptions)),
+            view.query_for(subject, **inputs.query(FitsOptions)),
         ),
     ]
 
@@ -251,7 +251,7 @@ def hazard(
             "The rate at which survivors fail at each age: the hazard. Falling is infant mortality, flat is chance, "
             "rising is wear-out, and a hump is a weak group. The download has the age-specific rate of each step.",
             "projection",
-            view.about(subject, **inputs.query(ProjectionOptions)),
+            view.query_for(subject, **inputs.query(ProjectionOptions)),
         ),
     ]
 
@@ -274,7 +274,7 @@ def split(view: View, subject: Subject, whole: projection.Projection) -> list[An
             "One Weibull is fitted to the lives up to the split, and another to those that got past it. A side is "
             "drawn flat where its shape is within chance of 1.",
             "split-fit",
-            view.about(subject, **inputs.query()),
+            view.query_for(subject, **inputs.query()),
         ),
     ]
 
@@ -300,7 +300,7 @@ def early(view: View, subject: Subject, whole: projection.Projection) -> list[An
             "The model sees only the start of each life. How far the points then leave its band shows how far "
             "an extrapolation can be trusted for this part.",
             "early-fit",
-            view.about(subject, **inputs.query()),
+            view.query_for(subject, **inputs.query()),
         ),
     ]
 
@@ -320,6 +320,6 @@ def b_lives(view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOptions]
         blocks.footer(
             "B10 is the age by which 10% have failed. It is blank where the model says that so many never fail.",
             "b-lives",
-            view.about(subject, **inputs.query(ProjectionOptions)),
+            view.query_for(subject, **inputs.query(ProjectionOptions)),
         ),
     ]

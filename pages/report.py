@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from fieldrel.report.summary import MOST_LISTED, Summary, left_out, summarise
+from fieldrel.report.summary import MOST_LISTED, ReportSummary, left_out, summarise
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.problem_lists import largest_problems
 from fieldrel.web.links import link
@@ -52,7 +52,7 @@ def changes(view: View) -> list[Any]:
 
 
 @blocks.card("Open alerts and questions")
-def actions(summary: Summary) -> list[Any]:
+def actions(summary: ReportSummary) -> list[Any]:
     """Build the card that lists each part's open alerts and questions."""
     items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.actions[:MOST_LISTED]]
     return [

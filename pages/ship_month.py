@@ -7,8 +7,8 @@ from dash import html
 from fieldrel.analyses.cohorts import one_ship_month
 from fieldrel.analyses.cohorts.drivers import drivers, units_in_service
 from fieldrel.analyses.cohorts.ship_months import ship_months
-from fieldrel.analyses.population.cohort_grid import cohort_grid, is_untraceable
-from fieldrel.analyses.population.units import failed_units
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid, is_untraceable
+from fieldrel.analyses.population.units.lists import failed_units
 from fieldrel.charts.cohorts import against_others_chart, split_chart
 from fieldrel.dates import month_key, month_name
 from fieldrel.dimensions import dimension_named
@@ -90,7 +90,7 @@ def against_others(view: View, month: int) -> list[Any]:
             "The share that had failed by each month in service. The dashed line pools the other ship months, without "
             "the suspect ones. A hollow point is a partial month.",
             "ship-month",
-            view.about(ship_month=month_key(month)),
+            view.query_for(ship_month=month_key(month)),
         ),
     ]
 
@@ -98,7 +98,7 @@ def against_others(view: View, month: int) -> list[Any]:
 @blocks.card("Where to look")
 def where_to_look(view: View, month: int) -> list[Any]:
     """Build the card with the values that hold a ship month's failures, and its containment lists."""
-    result, about = drivers(view.subject, month), view.about(ship_month=month_key(month))
+    result, about = drivers(view.subject, month), view.query_for(ship_month=month_key(month))
     table = result.table
     if len(table):
         table = table.assign(driver=table["dimension"].str.replace("_", " ").str.capitalize() + " " + table["value"])
@@ -145,7 +145,7 @@ def still_in_service(view: View, month: int, where: dict[str, str]) -> html.P:
     named = (
         listed(f"{name.replace('_', ' ')} {value}" for name, value in where.items()) or f"the whole {selection.month}"
     )
-    links = blocks.downloads("/api/v1/tables/containment", view.about(units, ship_month=month_key(month)))
+    links = blocks.downloads("/api/v1/tables/containment", view.query_for(units, ship_month=month_key(month)))
     return html.P(
         [f"{counted(units_in_service(units, month), 'unit')} still in service, of {named}. ", links],
         className="containment",
@@ -163,7 +163,7 @@ def split(view: View, month: int, dimension: str) -> list[Any]:
             "The bar is what failed. The mark is what the other ship months would have had among as many units at the "
             "same ages. Look for a bar that passes its mark by much more than the others do.",
             "splits",
-            view.about(ship_month=month_key(month), by=dimension),
+            view.query_for(ship_month=month_key(month), by=dimension),
         ),
     ]
 
@@ -181,6 +181,6 @@ def failures(view: View, month: int) -> list[Any]:
         blocks.footer(
             "Click a serial number for the unit's history.",
             "failed-units",
-            view.about(ship_month=month_key(month)),
+            view.query_for(ship_month=month_key(month)),
         ),
     ]

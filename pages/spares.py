@@ -9,9 +9,9 @@ from dash import html
 
 from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
 from fieldrel.analyses.forecasts.shipments import planned_by_month, recent_pace
-from fieldrel.analyses.forecasts.three_figures import has_more_failures, three_figures
+from fieldrel.analyses.forecasts.three_figures import has_more_failures, unseen_failures_note
 from fieldrel.analyses.life.fits import FORECAST_NAMES
-from fieldrel.analyses.population.far_dates import charted
+from fieldrel.analyses.population.far_dates import rows_to_chart
 from fieldrel.analyses.trends.rates import monthly_rates
 from fieldrel.charts.forecasts import demand_chart
 from fieldrel.errors import NotFoundError
@@ -108,9 +108,12 @@ def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
     """Show a chart of past and forecast replacements by month."""
     result = forecast(view.subject, inputs.options.plan, inputs.options.level)
     return [
-        html.P(f"{result.verdict} {three_figures(view.subject, result.table)}".strip()),
+        html.P(f"{result.verdict} {unseen_failures_note(view.subject, result.table)}".strip()),
         blocks.chart(
-            "demand", view.noted(demand_chart(charted(view.subject, monthly_rates(view.subject).table), result.table))
+            "demand",
+            view.with_dated_notes(
+                demand_chart(rows_to_chart(view.subject, monthly_rates(view.subject).table), result.table)
+            ),
         ),
         blocks.footer(
             "A month's count should fall within the band 19 times in 20. The band allows for chance, for doubt about "
@@ -120,7 +123,7 @@ def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
             "drawn with the reports that are yet to come. A hollow forecast counts failures at ages that your records "
             "have never seen.",
             "forecast",
-            view.about(**inputs.query(ForecastOptions)),
+            view.query_for(**inputs.query(ForecastOptions)),
         ),
     ]
 
@@ -155,7 +158,7 @@ def stock(view: View, inputs: Inputs[SparesAndForecastOptions], table: pd.DataFr
             "The stock is the demand over the lead time that is not exceeded at the service level. Regions share the "
             "part's life model. Warranty figures are for all the months ahead.",
             "spares",
-            view.about(**inputs.query(SparesOptions)),
+            view.query_for(**inputs.query(SparesOptions)),
         ),
     ]
 
@@ -174,7 +177,7 @@ def by_month(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
     return [
         grid(table, columns, overrides=names),
         marks if is_extrapolated else None,
-        blocks.footer(None, "forecast", view.about(**inputs.query(ForecastOptions))),
+        blocks.footer(None, "forecast", view.query_for(**inputs.query(ForecastOptions))),
     ]
 
 
@@ -195,6 +198,6 @@ def earlier(view: View) -> list[Any]:
             f"Each row is the forecast for the next {counted(months, 'month')}, made with only what was known then, "
             "against the failures of the same units. A shaded row missed.",
             "backtest",
-            view.about(**inputs.query(BacktestOptions) | {"months": str(months)}),
+            view.query_for(**inputs.query(BacktestOptions) | {"months": str(months)}),
         ),
     ]

@@ -7,7 +7,7 @@ from dash import html
 
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.population.tidying import all_values, edits, merges, suggestions
+from fieldrel.analyses.population.units.tidying import all_values, edits, merges, suggestions
 from fieldrel.ledger.spellings import PART
 from fieldrel.warehouse.records.history.imports import past_imports
 from fieldrel.web.access.identity import visitor

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.population.far_dates import charted
+from fieldrel.analyses.population.far_dates import rows_to_chart
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.segments import WHOLE, segments
-from fieldrel.analyses.population.units import failed_units
+from fieldrel.analyses.population.units.lists import failed_units
 from fieldrel.analyses.trends.rates import deciding_question, monthly_rates, rate_verdict
 from fieldrel.analyses.trends.removed import fraction_removed
 from fieldrel.analyses.trends.rocof import rocof
@@ -120,7 +120,7 @@ def all_series(view: View, options: RatesOptions) -> Series:
 def of_subjects(view: View, *keys: str) -> Values:
     """Return the query that selects all the parts on the page, with these options of the page's own."""
     parts_shown = {} if view.subject.selection.pool else {"part": [each.name for each in view.subjects]}
-    return {**view.about(), **parts_shown, **view.own(*keys)}
+    return {**view.query_for(), **parts_shown, **view.values_of(*keys)}
 
 
 def rate_tables(series: Series, options: RatesOptions) -> dict[str, pd.DataFrame]:
@@ -128,7 +128,8 @@ def rate_tables(series: Series, options: RatesOptions) -> dict[str, pd.DataFrame
     if not series:
         raise NotFoundError("No unit has been in service yet.")
     return {
-        name: charted(each, monthly_rates(each, options.period, options.level).table) for name, each in series.items()
+        name: rows_to_chart(each, monthly_rates(each, options.period, options.level).table)
+        for name, each in series.items()
     }
 
 
@@ -136,7 +137,7 @@ def rate_tables(series: Series, options: RatesOptions) -> dict[str, pd.DataFrame
 def rate(view: View, series: Series, options: RatesOptions) -> list[Any]:
     """Build the card that charts the replacement rate."""
     links = {name: query_string({"show": each.name}) for name, each in series.items()}
-    figure = view.noted(trends.rate_chart(rate_tables(series, options), links))
+    figure = view.with_dated_notes(trends.rate_chart(rate_tables(series, options), links))
     return [
         blocks.chart("rate", figure, leads_to=view.here(month=None, show=None, page=None, serial=None) + "#units"),
         blocks.footer(
@@ -165,7 +166,7 @@ def month_units(view: View) -> list[Any]:
     return [
         title,
         *unit_list(view, table, FAILURE_COLUMNS),
-        blocks.footer(None, "failed-units", view.about(**view.own("month"))),
+        blocks.footer(None, "failed-units", view.query_for(**view.values_of("month"))),
     ]
 
 
@@ -181,7 +182,7 @@ def mentioned(view: View) -> list[Any]:
     return [
         html.P(f"{counted(table['units'].sum(), 'failure')} of {view.subject.title}, the latest first."),
         *unit_list(view, table.iloc[::-1], FAILURE_COLUMNS, key="found"),
-        blocks.footer(None, "failed-units", view.about(search=search)),
+        blocks.footer(None, "failed-units", view.query_for(search=search)),
     ]
 
 
@@ -189,7 +190,7 @@ def mentioned(view: View) -> list[Any]:
 def mtbpr(view: View, series: Series, options: RatesOptions) -> list[Any]:
     """Build the card that charts the mean time between part replacements."""
     return [
-        blocks.chart("mtbpr", view.noted(trends.mtbpr_chart(rate_tables(series, options)))),
+        blocks.chart("mtbpr", view.with_dated_notes(trends.mtbpr_chart(rate_tables(series, options)))),
         blocks.footer(
             "Operating hours per replacement; higher is better. A month with no replacements has no MTBPR, so a "
             "triangle marks its lower bound.",
@@ -230,7 +231,7 @@ def removed(view: View) -> list[Any]:
     if not len(result.table):
         raise NotFoundError("No unit has been in service yet.")
     vintage = controls.choice("vintage", "By install", {"quarter": "Quarter", "month": "Month"}, options.vintage)
-    table = charted(view.subject, result.table)
+    table = rows_to_chart(view.subject, result.table)
     periods = table["installed"].unique()
     cut = f"The latest {MOST_VINTAGES} of {len(periods):,}. The downloads have all."
     return [
@@ -242,7 +243,7 @@ def removed(view: View) -> list[Any]:
             "The share of units removed for a first failure by each operating age (Kaplan-Meier), without install "
             "failures. A curve above the others is a worse vintage; one that steepens is wearing out.",
             "removed",
-            view.about(**view.own("vintage", "level")),
+            view.query_for(**view.values_of("vintage", "level")),
         ),
     ]
 

@@ -4,7 +4,7 @@ import pytest
 
 import fieldrel.stats
 from docs import reference, tutorial
-from fieldrel.analyses.population.units import FINDING_NAMES
+from fieldrel.analyses.population.units.lists import FINDING_NAMES
 from fieldrel.intake.kinds import INPUT_COLUMNS
 from fieldrel.settings import Settings
 from tests.support.outside import ROOT

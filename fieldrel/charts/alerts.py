@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 
 from fieldrel.analyses.alerts.alerts import KINDS
-from fieldrel.analyses.alerts.follow_up import Tracked
+from fieldrel.analyses.alerts.follow_up import TrackedAlert
 from fieldrel.charts import theme
 from fieldrel.charts.theme import Figure, plain
 from fieldrel.dates import month_key, short_month_name
 
 
-def timeline_chart(tracked: Sequence[Tracked], last_month: int) -> Figure:
+def timeline_chart(tracked: Sequence[TrackedAlert], last_month: int) -> Figure:
     """Draw when each alert was raised, with a row for each whole part and for each of its ship months."""
 
-    def row(each: Tracked) -> tuple[str, int | None]:
+    def row(each: TrackedAlert) -> tuple[str, int | None]:
         return each.part, each.alert.ship_month
 
     parts = list(dict.fromkeys(each.part for each in tracked))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
-from fieldrel.analyses.life.paper import Paper
+from fieldrel.analyses.life.paper import ProbabilityPlot
 from fieldrel.charts import theme
 from fieldrel.charts.theme import Figure
 from fieldrel.stats.life.families import FAMILIES
@@ -57,7 +57,7 @@ def probability_plot(points: pd.DataFrame, distribution: str, scale: AgeScale = 
     return theme.figure(traces, x, y, height=210, margin={"l": 4, "r": 6, "t": 4, "b": 4})
 
 
-def full_plot(paper: Paper, scale: AgeScale) -> Figure:
+def full_plot(paper: ProbabilityPlot, scale: AgeScale) -> Figure:
     """Draw a full-size probability plot with failures, suspensions, the fitted line, bounds and parameters."""
 
     def height(fractions: pd.Series | list[float]) -> np.ndarray:

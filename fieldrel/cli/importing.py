@@ -15,10 +15,10 @@ from fieldrel.errors import UserError
 from fieldrel.scratch import scratch_folder
 
 if TYPE_CHECKING:
-    from fieldrel.intake.importing import Imported
+    from fieldrel.intake.importing import ImportOutcome
     from fieldrel.warehouse.database.warehouse import Warehouse
     from fieldrel.warehouse.records.delivery import Answer, Progress
-    from fieldrel.warehouse.records.loading import Loaded
+    from fieldrel.warehouse.records.loading import ImportResult
     from fieldrel.warehouse.snapshot import Snapshot
 
 _MOST_SHOWN = 10  # of each change, in a dry run
@@ -46,7 +46,7 @@ class _DryRunReport:
         """Return the import's options that make it inspect its result and roll back, if this is a dry run."""
         return {"dry_run": True, "inspections": [self._inspect]} if self.wanted else {}
 
-    def _inspect(self, loaded: "Loaded", snapshot: "Snapshot") -> None:
+    def _inspect(self, loaded: "ImportResult", snapshot: "Snapshot") -> None:
         """Write the tables as text while the import can still be seen, before it is rolled back."""
         from fieldrel.tables.formats import to_text
         from fieldrel.tables.import_changes import changes_of
@@ -100,7 +100,7 @@ def import_files(
     """Load files into the warehouse, as one transaction."""
     from fieldrel.dates import parse_through
     from fieldrel.intake import importing
-    from fieldrel.intake.checking import Rules
+    from fieldrel.intake.checking import ImportRules
     from fieldrel.intake.layouts.layout import Choices
     from fieldrel.settings import load_settings
 
@@ -124,8 +124,8 @@ def import_files(
     named = [(path, str(path) if namesakes[path.name] > 1 else path.name) for path in files]
     trial = _DryRunReport(dry_run)
     with console.progress_bar() as progress, _warehouse_to_import_into(db, dry_run, progress) as warehouse:
-        rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
-        request = importing.Request(
+        rules = ImportRules(load_settings(db), strict, parse_through(through), progress=progress)
+        request = importing.ImportRequest(
             named,
             rules,
             choices,
@@ -155,7 +155,7 @@ def sync(
 ) -> None:
     """Read the company's own databases into the warehouse, as one transaction."""
     from fieldrel.dates import parse_through
-    from fieldrel.intake.checking import Rules
+    from fieldrel.intake.checking import ImportRules
     from fieldrel.intake.sync.config import read_sources
     from fieldrel.intake.sync.reading import sync as run
     from fieldrel.report import mail, new_problems
@@ -166,7 +166,7 @@ def sync(
     answer = _replace_or_add(replace, add)
     trial = _DryRunReport(dry_run)
     with console.progress_bar() as progress, _warehouse_to_import_into(db, dry_run, progress) as warehouse:
-        rules = Rules(load_settings(db), strict, parse_through(through), progress=progress)
+        rules = ImportRules(load_settings(db), strict, parse_through(through), progress=progress)
         imported = run(
             warehouse, configured, rules, full=full, answer=answer, **answers, **trial.options(), by=console.user_name()
         )
@@ -207,13 +207,13 @@ def _replace_or_add(replace: bool, add: bool) -> "Answer | None":
     return "add" if add else None
 
 
-def _print_summary(imported: "Imported", trial: _DryRunReport) -> None:
+def _print_summary(imported: "ImportOutcome", trial: _DryRunReport) -> None:
     """Print an import's warnings and results, and the commands that list its changes and bad rows."""
     for line in imported.warnings():
         console.warn(line)
     if trial.wanted:
         print("Dry run: nothing is stored. An import would give:")
-    print(console.printable("\n".join(imported.results())))
+    print(console.printable("\n".join(imported.summary_lines())))
     print(trial.parts, end="")
     number = imported.loaded.import_id
     if number and imported.loaded.replaced:

@@ -7,8 +7,8 @@ from fieldrel.analyses.overview.storing import store_results
 from fieldrel.demo.company import THROUGH
 from fieldrel.demo.simulation import simulate
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Rules
-from fieldrel.intake.importing import Request, import_files
+from fieldrel.intake.checking import ImportRules
+from fieldrel.intake.importing import ImportRequest, import_files
 from fieldrel.scratch import scratch_folder
 from fieldrel.settings import Settings
 from fieldrel.warehouse.database.warehouse import Warehouse
@@ -30,7 +30,7 @@ def load_demo(url: str, units: int, settings: Settings, progress: Progress, *, i
         code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
         name = f"demo of {units:,} units ({hashlib.sha256(code).hexdigest()[:8]})"
         if _make_room(warehouse, name, is_own):
-            _import(warehouse, units, name, Rules(settings, strict=True, through=THROUGH, progress=progress))
+            _import(warehouse, units, name, ImportRules(settings, strict=True, through=THROUGH, progress=progress))
             store_results(warehouse)
     finally:
         warehouse.close()
@@ -57,7 +57,7 @@ def _make_room(warehouse: Warehouse, name: str, is_own: bool) -> bool:
     return True
 
 
-def _import(warehouse: Warehouse, units: int, name: str, rules: Rules) -> None:
+def _import(warehouse: Warehouse, units: int, name: str, rules: ImportRules) -> None:
     """Simulate the company's records, write them as temporary CSV files, and import those."""
     rules.progress("Simulating", 0)
     with scratch_folder() as folder:
@@ -66,4 +66,4 @@ def _import(warehouse: Warehouse, units: int, name: str, rules: Rules) -> None:
             path = folder / f"simulated-{kind}.csv"
             table.to_csv(path, index=False)
             files.append((path, path.name))
-        import_files(warehouse, Request(files, rules), by=name, label=LABEL)
+        import_files(warehouse, ImportRequest(files, rules), by=name, label=LABEL)

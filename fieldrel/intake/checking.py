@@ -20,16 +20,23 @@ from fieldrel.intake.charts.unfolding.reading import ChartReader
 from fieldrel.intake.kinds import KINDS, Kind
 from fieldrel.intake.layouts import questions
 from fieldrel.intake.layouts.headings import find_headings, tidy_headings
-from fieldrel.intake.layouts.layout import HEADING_ROWS, Choices, Layout, find_layout, kind_hinted_by, signature
+from fieldrel.intake.layouts.layout import (
+    HEADING_ROWS,
+    Choices,
+    Layout,
+    find_layout,
+    headings_signature,
+    kind_hinted_by,
+)
 from fieldrel.intake.layouts.own import PERSONAL_DATA, name_of
 from fieldrel.intake.layouts.profile import CountKnownSerials, SheetProfile, none_known
 from fieldrel.intake.limits import check_chunk
-from fieldrel.intake.mended import reading_of
 from fieldrel.intake.rows.completing import RowCompleter
 from fieldrel.intake.rows.counts import CountShaper, ReturnShaper
 from fieldrel.intake.rows.evidence import MONTHS, SheetEvidence
 from fieldrel.intake.rows.lives import LifeShaper
 from fieldrel.intake.rows.losses import ReadingLosses
+from fieldrel.intake.rows.mended import reading_of
 from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
 from fieldrel.intake.rows.statuses import ClaimStatuses
@@ -52,7 +59,7 @@ Chooser = Callable[[Sheet, list[str]], Choices]  # given the headings
 
 
 @dataclass(frozen=True)
-class Rules:
+class ImportRules:
     """The settings and options that hold for every sheet of an import."""
 
     settings: Settings
@@ -67,7 +74,7 @@ class Rules:
 
 
 @dataclass
-class Checked:
+class CheckedSheet:
     """The result of checking one sheet: its records, or the reason why it is refused or left out."""
 
     name: str
@@ -86,9 +93,9 @@ class Checked:
     is_called_cumulative: bool = False
 
 
-def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
+def check_sheet(sheet: Sheet, choose: Chooser, rules: ImportRules) -> CheckedSheet:
     """Find a sheet's headings and layout, read its rows, and return its records or the reason for refusing it."""
-    checked = Checked(sheet.name, sheet.title, tolerated=rules.tolerated)
+    checked = CheckedSheet(sheet.name, sheet.title, tolerated=rules.tolerated)
     chunks = _within_limits(sheet, rules)
     first = next((chunk for chunk in chunks if any(tidy(c).null_count < len(c) for c in chunk.columns)), None)
     if first is None:
@@ -129,14 +136,14 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: Rules) -> Checked:
     return _check_tables(checked, plain.headings, plain.tables, sheet, rules)
 
 
-def refused(checked: Checked, doubt: questions.UnclearSheetError | UndecidedError) -> Checked:
+def refused(checked: CheckedSheet, doubt: questions.UnclearSheetError | UndecidedError) -> CheckedSheet:
     """Mark a sheet as refused because of a doubt, with the option that would settle it, and return it."""
     example = f"'{doubt.example}' " if isinstance(doubt, UndecidedError) else ""
     checked.refusal, checked.undecided = f"{checked.name}: {example}{doubt}", doubt.option
     return checked
 
 
-def check_chart(checked: Checked, chart: UnfoldedChart, sheet: Sheet, rules: Rules) -> Checked:
+def check_chart(checked: CheckedSheet, chart: UnfoldedChart, sheet: Sheet, rules: ImportRules) -> CheckedSheet:
     """Check an unfolded chart as a sheet with one column for each calendar period."""
     headings, table = chart.folded()
     checked.sample = []
@@ -147,7 +154,7 @@ def check_chart(checked: Checked, chart: UnfoldedChart, sheet: Sheet, rules: Rul
     return checked
 
 
-def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
+def join_halves(sheets: Sequence[CheckedSheet], rules: ImportRules) -> None:
     """Join a sheet that lists sales by month and one that lists their returns into one chart, changing both in place.
 
     They stay apart, as quantities and a log of returns, if they say more than a chart can hold.
@@ -183,15 +190,19 @@ def join_halves(sheets: Sequence[Checked], rules: Rules) -> None:
     returns_sheet.delivery.notes.append(f"Its returns are merged into the ship months of {sales_sheet.name}.")
 
 
-def _forget_results(*sheets: Checked) -> None:
+def _forget_results(*sheets: CheckedSheet) -> None:
     """Clear what came of checking each of these sheets by itself."""
     for sheet in sheets:
         sheet.refusal = sheet.left_out = sheet.undecided = sheet.delivery = None
 
 
 def _check_tables(
-    checked: Checked, headings: list[str], tables: Iterable[tuple[pa.Table, float]], sheet: Sheet, rules: Rules
-) -> Checked:
+    checked: CheckedSheet,
+    headings: list[str],
+    tables: Iterable[tuple[pa.Table, float]],
+    sheet: Sheet,
+    rules: ImportRules,
+) -> CheckedSheet:
     """Work out the layout of a sheet's rows, then read them unless it must be left out or asked about."""
     choices, profile, spool = checked.choices, SheetProfile(rules.known_serials), Spool()
     for table, progress in tables:
@@ -235,7 +246,7 @@ def _first_rows(cells: pa.Table) -> list[list[str]]:
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _within_limits(sheet: Sheet, rules: Rules) -> Iterator[Chunk]:
+def _within_limits(sheet: Sheet, rules: ImportRules) -> Iterator[Chunk]:
     """Yield a sheet's chunks, refusing the sheet as soon as one is over the size limits."""
     for chunk in sheet.chunks:
         check_chunk(sheet.name, chunk, rules.settings)
@@ -245,13 +256,13 @@ def _within_limits(sheet: Sheet, rules: Rules) -> Iterator[Chunk]:
 class _SheetChecker:
     """Reads the rows of one sheet whose layout is known into a delivery."""
 
-    def __init__(self, checked: Checked, layout: Layout, kind: Kind, sheet: Sheet, rules: Rules) -> None:
+    def __init__(self, checked: CheckedSheet, layout: Layout, kind: Kind, sheet: Sheet, rules: ImportRules) -> None:
         self.checked, self.layout, self.kind, self.sheet, self.rules = checked, layout, kind, sheet, rules
         self.choices = checked.choices
         self.delivery = Delivery(sheet.name, kind.name, notes=list(sheet.notes))
         self.evidence = SheetEvidence(layout, sheet, checked.choices, rules.known_serials)
         self.losses = ReadingLosses(layout, kind)
-        self.delivery.headings = signature(layout.headings)
+        self.delivery.headings = headings_signature(layout.headings)
         self.delivery.column_names = set(map(name_of, layout.headings)) - set(map(name_of, self.choices.drop))
         self.statuses = ClaimStatuses(layout, self.choices, rules.status_words(sheet.name, self.delivery.headings))
 
@@ -417,7 +428,7 @@ class _SheetChecker:
             notes.append("No column of failures was found. If there is one, name it with --map fail_date=HEADING.")
 
 
-def too_many_bad_rows(delivery: Delivery, rules: Rules) -> str | None:
+def too_many_bad_rows(delivery: Delivery, rules: ImportRules) -> str | None:
     """Return a refusal if more of a delivery's rows are bad than the rules allow. Otherwise None."""
     bad, rows = delivery.set_aside, delivery.rows
     if not bad or not (rules.strict or bad > max(MOST_BAD * rows, rules.tolerated)):

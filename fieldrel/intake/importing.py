@@ -10,27 +10,34 @@ from typing import Any, NamedTuple
 
 from fieldrel.dates import parse_month
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Checked, Rules, bad_row_lines, check_sheet, join_halves, too_many_bad_rows
+from fieldrel.intake.across_sheets.judging import DoubtError, doubtful_keys, doubtful_results
+from fieldrel.intake.across_sheets.known_serials import KnownSerials
+from fieldrel.intake.across_sheets.shown_defaults import leave_defaults_unset
+from fieldrel.intake.across_sheets.unit_parts import give_parts
+from fieldrel.intake.checking import (
+    CheckedSheet,
+    ImportRules,
+    bad_row_lines,
+    check_sheet,
+    join_halves,
+    too_many_bad_rows,
+)
 from fieldrel.intake.formats.files import read_sheets
 from fieldrel.intake.formats.input_file import is_asked_for, is_chosen
-from fieldrel.intake.judging import DoubtError, doubtful_keys, doubtful_results
 from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
-from fieldrel.intake.known_serials import KnownSerials
 from fieldrel.intake.layouts.corrections import Correction, corrected, to_remember, with_remembered
-from fieldrel.intake.layouts.layout import Choices, signature
-from fieldrel.intake.mended import Reading, as_first_read, by_original_file
+from fieldrel.intake.layouts.layout import Choices, headings_signature
+from fieldrel.intake.rows.mended import Reading, as_first_read, by_original_file
 from fieldrel.intake.sheet import Sheet
-from fieldrel.intake.shown_defaults import leave_defaults_unset
 from fieldrel.intake.synonyms import normalised
-from fieldrel.intake.unit_parts import give_parts
 from fieldrel.money import money
 from fieldrel.records import SHIPMENTS, UNITS
 from fieldrel.safe_text import encodable
 from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.records.delivery import Answer, Delivery
 from fieldrel.warehouse.records.history.changes import CHANGES, Counts
-from fieldrel.warehouse.records.history.imports import readings_of_rejects
-from fieldrel.warehouse.records.loading import Inspection, Loaded, load
+from fieldrel.warehouse.records.history.imports import reading_options_of_rejects
+from fieldrel.warehouse.records.loading import ImportResult, Inspection, load
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.warehouse.workspace.layouts import remember_layout, remembered_layouts
@@ -41,11 +48,11 @@ _NOT_CHOSEN_AND_UNREADABLE = "It was not chosen, and cannot be read:"
 
 
 @dataclass(frozen=True)
-class Request:
+class ImportRequest:
     """The files of one import, with everything that the user has said about them."""
 
     files: Sequence[tuple[Path, str]]  # each with the name that the user knows it by
-    rules: Rules
+    rules: ImportRules
     choices: Choices = field(default_factory=Choices)
     corrections: Mapping[int, Correction] = field(default_factory=dict)  # by the sheet's number
     only_sheets: Sequence[str] = ()
@@ -63,11 +70,11 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportOutcome:
     """The outcome of an import: its checked sheets, and what was stored."""
 
-    sheets: list[Checked]
-    loaded: Loaded
+    sheets: list[CheckedSheet]
+    loaded: ImportResult
     doubts: Sequence[str] = ()  # that the user has answered
 
     @property
@@ -75,14 +82,14 @@ class Imported:
         """Return the checked rows of each sheet that was not left out."""
         return [sheet.delivery for sheet in self.sheets if sheet.delivery]
 
-    def results(self) -> list[str]:
+    def summary_lines(self) -> list[str]:
         """Return the lines of the import's summary: rows read, records stored and the data-through date."""
         lines = [
             f"{delivery.name}: {counted(delivery.rows, 'row')} of {delivery.kind}"
             + (f", {delivery.set_aside:,} set aside" if delivery.set_aside else "")
             for delivery in self.deliveries
         ]
-        lines.append(account_in_words([delivery.account() for delivery in self.deliveries]))
+        lines.append(row_outcomes_in_words([delivery.row_counts() for delivery in self.deliveries]))
         loaded = self.loaded
         counts = f"{counted(loaded.added, 'record')} stored"
         if loaded.replaced:
@@ -106,7 +113,7 @@ class Imported:
         return [*lines, *self.loaded.warnings, *self.doubts]
 
 
-def account_in_words(accounts: Sequence[Mapping[str, int]]) -> str:
+def row_outcomes_in_words(accounts: Sequence[Mapping[str, int]]) -> str:
     """Return a sentence that says how many rows were read and what became of them, summed over sheets."""
     counts = {name: sum(account[name] for account in accounts) for name in accounts[0]}
     read = counted(counts.pop("read"), "row")
@@ -134,7 +141,7 @@ def changes_in_words(changes: Counts) -> list[str]:
     return sentences
 
 
-def validate(choices: Choices) -> None:
+def validate_choices(choices: Choices) -> None:
     """Refuse a kind, column, action, part number, unit of age or first month that the user cannot choose."""
     if choices.kind is not None and choices.kind not in KINDS:
         raise UserError(f"'{choices.kind}' is not a kind. Choose {listed(KINDS, last='or')}.")
@@ -165,17 +172,17 @@ class _RememberedChoices(NamedTuple):
     readings: Mapping[str, Reading]  # of the files that had rows set aside, by name
 
 
-def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
+def check_files(warehouse: Warehouse, request: ImportRequest) -> list[CheckedSheet]:
     """Read and check every sheet of an import's files, and store nothing."""
-    validate(request.choices)
+    validate_choices(request.choices)
     if request.source is not None and not 0 < len(request.source) <= 200:
         raise UserError("The name of a source needs 1 to 200 characters.")
     with warehouse.snapshot() as snapshot:
-        remembered = _RememberedChoices(remembered_layouts(snapshot), readings_of_rejects(snapshot))
+        remembered = _RememberedChoices(remembered_layouts(snapshot), reading_options_of_rejects(snapshot))
         status_words = functools.partial(Sources(snapshot.connection).status_words, request.source)
         rules = dataclasses.replace(request.rules, dimensions=snapshot.own_columns, status_words=status_words)
         request, settings = dataclasses.replace(request, rules=rules), snapshot.settings
-    files: list[list[Checked]] = []
+    files: list[list[CheckedSheet]] = []
     unsure = []  # the files whose layout depends on which serial numbers are known
     for number in range(len(request.files)):
         known = KnownSerials(warehouse, _deliveries(files))
@@ -197,7 +204,7 @@ def check_files(warehouse: Warehouse, request: Request) -> list[Checked]:
     return checked
 
 
-def _describe_origin(request: Request, path: Path, sheets: Sequence[Checked]) -> None:
+def _describe_origin(request: ImportRequest, path: Path, sheets: Sequence[CheckedSheet]) -> None:
     """Give each sheet's rows the source and answer that the user named, and a digest to know the file again."""
     digest = None
     if path.is_file():  # a pipe cannot be read twice
@@ -209,28 +216,28 @@ def _describe_origin(request: Request, path: Path, sheets: Sequence[Checked]) ->
             delivery.digest = digest and f"{digest} {number}"
 
 
-def _deliveries(files: Sequence[Sequence[Checked]]) -> list[Delivery]:
+def _deliveries(files: Sequence[Sequence[CheckedSheet]]) -> list[Delivery]:
     """Return the checked rows of every sheet that has any, from the sheets of several files."""
     return [sheet.delivery for sheets in files for sheet in sheets if sheet.delivery]
 
 
 def _has_units(delivery: Delivery) -> bool:
     """Say whether a sheet holds shipments, installs or units, which make serial numbers known."""
-    return delivery.has_installs or any(kind in (SHIPMENTS, UNITS) for kind, _ in delivery.holds())
+    return delivery.has_installs or any(kind in (SHIPMENTS, UNITS) for kind, _ in delivery.kinds_and_parts())
 
 
 def _check_file(
-    request: Request, number: int, sheets_before: int, remembered: _RememberedChoices, known: KnownSerials
-) -> list[Checked]:
+    request: ImportRequest, number: int, sheets_before: int, remembered: _RememberedChoices, known: KnownSerials
+) -> list[CheckedSheet]:
     """Read and check the sheets of one of an import's files. Sheets that were not asked for are only named."""
-    checked: list[Checked] = []
+    checked: list[CheckedSheet] = []
 
     def choose(reading: Reading | None, sheet: Sheet, headings: list[str]) -> Choices:
         """Return the choices for one sheet: the user's, with what is remembered and any corrections."""
         choices = request.choices
         if reading:
             choices = as_first_read(choices, reading, headings)
-        elif saved := remembered.layouts.get(signature(headings)):
+        elif saved := remembered.layouts.get(headings_signature(headings)):
             sheet.notes.append("Its columns are read as they were last set on the Data page.")
             choices = with_remembered(choices, saved, sheet.title)
         return corrected(choices, request.corrections.get(sheets_before + len(checked), Correction()), headings)
@@ -242,7 +249,7 @@ def _check_file(
     for whole in read_sheets(path, name, rules.settings, request.encoding, mapped, request.only_sheets):
         if not is_chosen(whole, request.only_sheets):
             why = f"{_NOT_CHOSEN_AND_UNREADABLE} {whole.error}" if whole.error else "It was not chosen."
-            checked.append(Checked(whole.name, whole.title, choices=Choices(skip=True), left_out=why))
+            checked.append(CheckedSheet(whole.name, whole.title, choices=Choices(skip=True), left_out=why))
             continue
         for sheet, reading in by_original_file(whole, remembered.readings):
             result = check_sheet(sheet, functools.partial(choose, reading), rules)
@@ -255,7 +262,7 @@ def _check_file(
     return checked
 
 
-def _refuse_if_a_chosen_sheet_may_be_lost(only_sheets: Sequence[str], sheets: list[Checked]) -> None:
+def _refuse_if_a_chosen_sheet_may_be_lost(only_sheets: Sequence[str], sheets: list[CheckedSheet]) -> None:
     """Refuse an import if a sheet that was asked for is missing, and may lie in a file that cannot be opened."""
     missing = [title for title in only_sheets if not any(is_asked_for(sheet.title, [title]) for sheet in sheets)]
     unreadable = [sheet for sheet in sheets if (sheet.left_out or "").startswith(_NOT_CHOSEN_AND_UNREADABLE)]
@@ -266,7 +273,7 @@ def _refuse_if_a_chosen_sheet_may_be_lost(only_sheets: Sequence[str], sheets: li
         )
 
 
-def _refuse_if_all_are_left_out(name: str, sheets: list[Checked]) -> None:
+def _refuse_if_all_are_left_out(name: str, sheets: list[CheckedSheet]) -> None:
     """Refuse a file in which no sheet holds records, by saying what its widest sheet lacks."""
     chosen = [sheet for sheet in sheets if not sheet.choices.skip]
     if any(not sheet.left_out for sheet in chosen):
@@ -280,35 +287,37 @@ def _refuse_if_all_are_left_out(name: str, sheets: list[Checked]) -> None:
     widest.left_out, widest.refusal = None, f"{widest.name}: {layout.problem}"
 
 
-def import_files(warehouse: Warehouse, request: Request, **options: Any) -> Imported:
+def import_files(warehouse: Warehouse, request: ImportRequest, **options: Any) -> ImportOutcome:
     """Check some files and store their records in one transaction. `options` are those of `load`."""
     return import_checked(warehouse, request, check_files(warehouse, request), **options)
 
 
 def import_checked(
-    warehouse: Warehouse, request: Request, sheets: list[Checked], *, dry_run: bool = False, **options: Any
-) -> Imported:
+    warehouse: Warehouse, request: ImportRequest, sheets: list[CheckedSheet], *, dry_run: bool = False, **options: Any
+) -> ImportOutcome:
     """Store sheets that are already checked, and remember the corrections that were made in the preview."""
     _check_mapped_headings_exist(request.choices, sheets)
     options |= {"accept": request.accept, "states_layout": request.states_layout, "exact_keys": request.exact_keys}
-    imported = store(warehouse, sheets, request.rules, dry_run=dry_run, **options)
+    imported = store_sheets(warehouse, sheets, request.rules, dry_run=dry_run, **options)
     for number, sheet in enumerate(sheets):
         if number in request.corrections and sheet.layout and sheet.delivery and not dry_run:
-            remember_layout(warehouse, signature(sheet.layout.headings), to_remember(sheet.choices, sheet.title))
+            remember_layout(
+                warehouse, headings_signature(sheet.layout.headings), to_remember(sheet.choices, sheet.title)
+            )
     return imported
 
 
-def store(
+def store_sheets(
     warehouse: Warehouse,
-    sheets: list[Checked],
-    rules: Rules,
+    sheets: list[CheckedSheet],
+    rules: ImportRules,
     *,
     accept: bool = False,
     states_layout: bool = True,
     exact_keys: bool = False,
     inspections: Sequence[Inspection] = (),
     **options: Any,
-) -> Imported:
+) -> ImportOutcome:
     """Store the records of checked sheets. Stop if their keys or the result look wrong, unless the user accepts."""
     find_parts(warehouse, sheets, rules, exact_keys=exact_keys)
     deliveries = _deliveries([sheets])
@@ -319,7 +328,7 @@ def store(
     if doubts and not accept:
         raise DoubtError(doubts)
 
-    def judge(loaded: Loaded, snapshot: Snapshot) -> None:
+    def judge(loaded: ImportResult, snapshot: Snapshot) -> None:
         """Stop the import if its result looks wrong, unless the user has accepted that or named the layout."""
         doubts.extend(doubtful_results(loaded, snapshot, sheets))
         if doubts and not (accept or states_layout):
@@ -328,12 +337,12 @@ def store(
             )
 
     options |= {"exact_keys": exact_keys, "inspections": [*inspections, judge]}
-    return Imported(
+    return ImportOutcome(
         sheets, load(warehouse, deliveries, through=rules.through, progress=rules.progress, **options), doubts
     )
 
 
-def find_parts(warehouse: Warehouse, sheets: list[Checked], rules: Rules, *, exact_keys: bool) -> None:
+def find_parts(warehouse: Warehouse, sheets: list[CheckedSheet], rules: ImportRules, *, exact_keys: bool) -> None:
     """Give each row without a part number the part of its unit, and stop the import if any sheet is refused.
 
     This is the last check of rows, since it needs all the sheets. A second call changes nothing.
@@ -347,13 +356,13 @@ def find_parts(warehouse: Warehouse, sheets: list[Checked], rules: Rules, *, exa
     _raise_refusals(sheets)
 
 
-def _raise_refusals(sheets: list[Checked]) -> None:
+def _raise_refusals(sheets: list[CheckedSheet]) -> None:
     """Stop the import with the reasons of all the sheets that were refused, if there are any."""
     if refusals := [sheet.refusal for sheet in sheets if sheet.refusal]:
         raise UserError("\n".join(["Nothing was imported.", *refusals]))
 
 
-def _check_mapped_headings_exist(choices: Choices, sheets: list[Checked]) -> None:
+def _check_mapped_headings_exist(choices: Choices, sheets: list[CheckedSheet]) -> None:
     """Refuse a heading that was given with --map, --keep or --drop, but that no sheet has."""
     headings = list(dict.fromkeys(h for sheet in sheets if sheet.layout for h in sheet.layout.headings if h))
     named = [(f"--map {column}=", heading) for column, heading in choices.columns.items()]

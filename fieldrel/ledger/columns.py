@@ -75,7 +75,7 @@ def _first_known(first: pa.ChunkedArray, second: pa.ChunkedArray) -> pa.ChunkedA
     return pc.coalesce(first.cast(_TEXT), second.cast(_TEXT))
 
 
-def sources_of(labels: Iterable[str]) -> list[str]:
+def site_detail_sources(labels: Iterable[str]) -> list[str]:
     """Return the stored columns that `with_site_details` needs in order to work out these labels."""
     return [source for label in labels for source in _SITE_DETAILS.get(label, ())]
 

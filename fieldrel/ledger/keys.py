@@ -80,10 +80,10 @@ def stored_forms(keys: pa.Array) -> pa.Array:
     return pa.array(escaped, pa.string())
 
 
-def near_equal(keys: pa.ChunkedArray) -> pa.Array:
+def keys_with_variants(keys: pa.ChunkedArray) -> pa.Array:
     """Return the distinct keys that share their normal form with a differently spelt key.
 
-    No other key has any bearing on the result of `joins`.
+    No other key has any bearing on the result of `near_matches`.
     """
     if normal_forms(keys).equals(keys):
         return pa.array([], pa.string())
@@ -92,7 +92,7 @@ def near_equal(keys: pa.ChunkedArray) -> pa.Array:
     return distinct.filter(np.bincount(forms)[forms] > 1)
 
 
-def joins(groups: Sequence[Keys]) -> dict[str, str]:
+def near_matches(groups: Sequence[Keys]) -> dict[str, str]:
     """Map each key that has no exact match to the one known key with the same normal form, if there is just one.
 
     Keys that differ within one group stay apart. Stored keys are looked at again only where a file bears on them.

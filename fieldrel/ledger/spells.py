@@ -13,14 +13,14 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
 from fieldrel.ledger.columns import GROUPED_SPELLS, SERVICE_SUMS
-from fieldrel.own_columns import column_or_blank, together
+from fieldrel.own_columns import column_or_blank, concatenated
 from fieldrel.records import Part
 
 NOT_RECORDED = "(not recorded)"
 _FAIL = Outcome.FAIL.value  # numpy takes much longer over an enum
 _NUMBERS = (*SERVICE_SUMS, "ship_day", "no_defect", "usage", "usage_day")
 # The stored columns without which there are no `Spells`.
-RESOLVED_FROM = [each.name for each in GROUPED_SPELLS if each.type != pa.string() and each.name not in SERVICE_SUMS]
+REQUIRED_COLUMNS = [each.name for each in GROUPED_SPELLS if each.type != pa.string() and each.name not in SERVICE_SUMS]
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class Spells:
         """Return each spell's usage reading, such as miles or cycles, or NaN where there is none."""
         return self.numbers("usage")
 
-    def paces(self, rows: Ints, born: Floats) -> Floats:
+    def usage_per_day(self, rows: Ints, born: Floats) -> Floats:
         """Return the usage per day of these rows, or NaN, given the days on which their units were of age zero."""
         if self.stored["usage"].null_count == len(self.stored):
             return np.full(born.shape, np.nan)
@@ -168,7 +168,7 @@ def pooled(groups: Sequence[Spells], *, of_one_part: bool = False) -> Spells:
         return Spells(**arrays, stored=groups[0].stored)
     sizes = np.array([len(group.stored) for group in groups])
     arrays["row"] += np.repeat(np.cumsum(sizes) - sizes, list(map(len, groups)))
-    return Spells(**arrays, stored=together([group.stored for group in groups]))
+    return Spells(**arrays, stored=concatenated([group.stored for group in groups]))
 
 
 def _known_in(stored: pa.Table, month: int) -> Ints:
@@ -189,7 +189,7 @@ def spells_as_of(stored: pa.Table, part: Part, through: int, *, delay: int | Non
     Give the whole part's install `delay` when `stored` is only some of its spells.
     """
     delay = install_delay(stored, month_of(through)) if delay is None else delay
-    return resolved(stored, part, through, delay, _known_in(stored, month_of(through)))
+    return spells_from_rows(stored, part, through, delay, _known_in(stored, month_of(through)))
 
 
 def failures_ever_known(stored: pa.Table, month: int) -> tuple[Ints, Ints, Ints]:
@@ -220,7 +220,7 @@ def install_delays(stored: pa.Table, months: Ints) -> Ints:
     return _mean_delay(sum_in_each_month("delay_days"), sum_in_each_month("delay_units"))
 
 
-def resolved(stored: pa.Table, part: Part, through: int, delay: int | Ints, row: Ints) -> Spells:
+def spells_from_rows(stored: pa.Table, part: Part, through: int, delay: int | Ints, row: Ints) -> Spells:
     """Turn these rows of stored spells into `Spells`, with each assumed install `delay` days after its shipment."""
 
     def column(name: str, kind: type = np.int64) -> Any:

@@ -14,13 +14,13 @@ from fieldrel.analyses.cohorts.drivers import drivers
 from fieldrel.analyses.cohorts.p_chart import early_failures
 from fieldrel.analyses.cohorts.ship_months import cohorts, ship_months
 from fieldrel.analyses.life.projection import project
-from fieldrel.analyses.overview.footing import no_defect_note
 from fieldrel.analyses.overview.one_story import shape_in_words
-from fieldrel.analyses.overview.part_summary import in_words
+from fieldrel.analyses.overview.part_assumptions import no_defect_note
+from fieldrel.analyses.overview.part_summary import status_in_words
 from fieldrel.analyses.population.assumptions import basis_notes
-from fieldrel.analyses.population.far_dates import charted, latest_cohorts
+from fieldrel.analyses.population.far_dates import latest_cohorts, rows_to_chart
 from fieldrel.analyses.population.population import Population, populations
-from fieldrel.analyses.population.units import failed_units
+from fieldrel.analyses.population.units.lists import failed_units
 from fieldrel.analyses.trends.rates import deciding_question, monthly_rates
 from fieldrel.analyses.trends.rocof import rocof
 from fieldrel.charts.cohorts import index_lines
@@ -35,7 +35,7 @@ from fieldrel.glossary import TERMS, terms_in
 from fieldrel.money import money
 from fieldrel.report import outlook
 from fieldrel.report.slides import to_slides
-from fieldrel.report.summary import MOST_LISTED, Summary, left_out
+from fieldrel.report.summary import MOST_LISTED, ReportSummary, left_out
 from fieldrel.report.workbook import to_numbers
 from fieldrel.tables.formats import records
 from fieldrel.tables.life import ProjectionOptions
@@ -51,7 +51,7 @@ _TEMPLATES.filters |= {
     "percent": lambda value: "" if value is None or value != value else percent(value, 3),
     "figure": figure,
     "money": money,
-    "in_words": in_words,
+    "in_words": status_in_words,
 }
 
 
@@ -64,7 +64,7 @@ class Panel:
     figure: Figure | None
 
 
-def to_html(snapshot: Snapshot, summary: Summary) -> str:
+def to_html(snapshot: Snapshot, summary: ReportSummary) -> str:
     """Render the whole report as one HTML page."""
     chosen = {each.name: each for each in populations(snapshot, summary.selection)}
     pages = [_page(chosen[name], summary) for name in summary.detailed]
@@ -83,7 +83,7 @@ def to_html(snapshot: Snapshot, summary: Summary) -> str:
     )
 
 
-def _page(part: Population, summary: Summary) -> dict[str, Any]:
+def _page(part: Population, summary: ReportSummary) -> dict[str, Any]:
     """Gather the words, charts and latest failures for one part's page of the report."""
     rates, lots = monthly_rates(part), ship_months(part)
     notes = [(note.date, note.text) for note in dated_notes(part.snapshot, part.selection.parts)]
@@ -93,7 +93,7 @@ def _page(part: Population, summary: Summary) -> dict[str, Any]:
         rates.table.loc[rates.table["month"] == month_key(summary.month), "replacements"].sum(), "replacement"
     )
     early = early_failures(part)
-    monthly, index, fractions = (charted(part, each.table) for each in (rates, cohorts(part), early))
+    monthly, index, fractions = (rows_to_chart(part, each.table) for each in (rates, cohorts(part), early))
     suspects = [month_key(month) for month in lots.suspects[:3]]
     # Missing failures look like growth.
     growth = "No verdict until the question above is answered." if deciding_question(part) else ""
@@ -166,7 +166,7 @@ def _panel(title: str, rows: pd.DataFrame, draw: Callable[[], tuple[str, Figure]
     return Panel(title, caption, chart)
 
 
-FORMATS: dict[str, Callable[[Snapshot, Summary], bytes]] = {
+FORMATS: dict[str, Callable[[Snapshot, ReportSummary], bytes]] = {
     "html": lambda snapshot, summary: to_html(snapshot, summary).encode(),
     "xlsx": to_numbers,
     "pptx": to_slides,

@@ -13,7 +13,7 @@ from email.utils import formatdate, make_msgid
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.errors import UserError
 from fieldrel.report.addresses import read_addresses
-from fieldrel.report.summary import MOST_LISTED, Summary, left_out
+from fieldrel.report.summary import MOST_LISTED, ReportSummary, left_out
 from fieldrel.settings import Settings
 from fieldrel.wording import counted, listed
 
@@ -48,7 +48,7 @@ def _sender(settings: Settings) -> Address:
     return first
 
 
-def send(settings: Settings, to: Sequence[Address], summary: Summary, attachments: Mapping[str, bytes]) -> None:
+def send(settings: Settings, to: Sequence[Address], summary: ReportSummary, attachments: Mapping[str, bytes]) -> None:
     """Mail the report's summary, with its files attached."""
     verdict, actions = summary.verdict, [f"{part}: {action}" for part, action in summary.actions[:MOST_LISTED]]
     problems, company = [each.problem.summary for each in summary.problems[:MOST_LISTED]], summary.overview.company

@@ -4,7 +4,7 @@ import pandas as pd
 
 from fieldrel.analyses.forecasts.forecast import forecast, spares
 from fieldrel.analyses.forecasts.shipments import shipments_to_come
-from fieldrel.analyses.forecasts.three_figures import three_figures
+from fieldrel.analyses.forecasts.three_figures import unseen_failures_note
 from fieldrel.analyses.population.population import Population
 from fieldrel.tables.forecasts import SparesAndForecastOptions
 from fieldrel.wording import figure
@@ -17,7 +17,7 @@ def demand(part: Population) -> tuple[str, pd.DataFrame]:
     words = [
         stock.verdict,
         f"Expected demand in that time is {figure(stock.table['expected'].iloc[0])}.",
-        three_figures(part, ahead),
+        unseen_failures_note(part, ahead),
         stock.caveats[0] if stock.caveats[0].startswith("A rough") else "",
         shipments_to_come(part, options.future_shipments).note,
     ]

@@ -6,12 +6,12 @@ import math
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.costs.spending import summed
+from fieldrel.analyses.costs.spending import totals_by
 from fieldrel.analyses.overview.catalogue import all_spending
-from fieldrel.analyses.overview.footing import HARDLY_REPORTED
-from fieldrel.analyses.overview.part_summary import IN_TROUBLE, in_words
-from fieldrel.analyses.overview.problem_list import Followed
-from fieldrel.analyses.population.far_dates import charted
+from fieldrel.analyses.overview.part_assumptions import HARDLY_REPORTED
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, status_in_words
+from fieldrel.analyses.overview.problem_list import TrackedProblem
+from fieldrel.analyses.population.far_dates import rows_to_chart
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.problems.fixes import after_the_fix
 from fieldrel.analyses.trends.rates import monthly_rates
@@ -22,7 +22,7 @@ from fieldrel.glossary import TERMS, terms_in
 from fieldrel.money import money, with_currency
 from fieldrel.report import outlook
 from fieldrel.report.deck import BOTTOM, MARGIN, TOP, WIDTH, Box, Deck, Series, SlideChart, add_chart, add_table
-from fieldrel.report.summary import MOST_LISTED, Summary
+from fieldrel.report.summary import MOST_LISTED, ReportSummary
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.wording import percent
@@ -38,7 +38,7 @@ FILLING_IN = "Still filling in"
 _AHEAD = {"expected": "Forecast", "low": "Low", "high": "High"}
 
 
-def to_slides(snapshot: Snapshot, summary: Summary) -> bytes:
+def to_slides(snapshot: Snapshot, summary: ReportSummary) -> bytes:
     """Build the monthly review as the content of a .pptx file."""
     deck = Deck(summary.title, "  ·  ".join([summary.title, *filter(None, [snapshot.label])]))
     chosen = {each.name: each for each in populations(snapshot, summary.selection)}
@@ -61,7 +61,7 @@ def _explained(*texts: str, title: str = "") -> list[str]:
     return points + [f"{term}: {TERMS[term]}" for term in terms_in(" ".join([title, *points]))]
 
 
-def _summary(deck: Deck, snapshot: Snapshot, summary: Summary) -> None:
+def _summary(deck: Deck, snapshot: Snapshot, summary: ReportSummary) -> None:
     """Add the opening slide: the verdict, the causes, and a chart of cost or returns by month."""
     company, warnings = summary.overview.company, [each for each in summary.warnings if each != snapshot.label]
     questions = [
@@ -70,7 +70,7 @@ def _summary(deck: Deck, snapshot: Snapshot, summary: Summary) -> None:
     points = [*warnings, summary.verdict, *questions, summary.causes if summary.problems else "No problem is open."]
     points += [" ".join([company.verdict, *company.notes]), summary.overview.news]
     slide = deck.slide(summary.title, _explained(*points), LEFT._replace(width=6.2))
-    by_month = summed(all_spending(snapshot, summary.selection), "month").set_index("month")
+    by_month = totals_by(all_spending(snapshot, summary.selection), "month").set_index("month")
     if not len(by_month) or (first := parse_month(by_month.index[0])) > summary.month:
         return
     months, has_cost = range(max(first, summary.month - MONTHS + 1), summary.month + 1), math.isfinite(company.cost)
@@ -87,7 +87,7 @@ def _summary(deck: Deck, snapshot: Snapshot, summary: Summary) -> None:
     add_chart(slide, SlideChart(title, months, bars, number_format="#,##0"), RIGHT._replace(left=6.8, width=6.0))
 
 
-def _parts(deck: Deck, summary: Summary) -> None:
+def _parts(deck: Deck, summary: ReportSummary) -> None:
     """Add the slide with the table of the worst parts."""
     parts, has_cost = summary.overview.parts[:TABLE_ROWS], math.isfinite(summary.overview.company.cost)
     standard = " or ".join(dict.fromkeys("goal" if each.goal_rate else "typical" for each in parts))
@@ -101,7 +101,7 @@ def _parts(deck: Deck, summary: Summary) -> None:
         rows.append(
             [
                 each.name,
-                in_words(each.status),
+                status_in_words(each.status),
                 *rates,
                 f"{each.span.replacements:,}",
                 f"{each.units_in_service:,}",
@@ -116,7 +116,7 @@ def _parts(deck: Deck, summary: Summary) -> None:
     add_table(deck.slide(title), list(zip(*filled, strict=True)), 2, [each.status in IN_TROUBLE for each in parts])
 
 
-def _problem(deck: Deck, snapshot: Snapshot, followed: Followed) -> None:
+def _problem(deck: Deck, snapshot: Snapshot, followed: TrackedProblem) -> None:
     """Add a slide for one problem: its description, its owner and a chart of its failures."""
     problem, where, evidence = followed.problem, followed.problem.where, followed.problem.evidence
     fix = after_the_fix(problem, dated_notes(snapshot, (problem.part,)))
@@ -145,7 +145,7 @@ def _part(deck: Deck, part: Population) -> None:
     with contextlib.suppress(NotFoundError):
         words, ahead = outlook.demand(part)
     slide = deck.slide(result.verdict, _explained(words, title=result.verdict), UPPER, bullets=False)
-    rates = charted(part, result.table)
+    rates = rows_to_chart(part, result.table)
     rates = rates[~rates["partial"]].tail(MONTHS)
     if not len(rates):
         return

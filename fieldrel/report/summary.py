@@ -4,12 +4,18 @@ from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from functools import cached_property
 
-from fieldrel.analyses.overview.catalogue import Statuses, footings, statuses_as_of
-from fieldrel.analyses.overview.footing import Doubt, Footing, bases_in_words, no_defect_note
+from fieldrel.analyses.overview.catalogue import Statuses, assumptions_of_parts, statuses_as_of
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import Overview, overview
-from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, in_words
-from fieldrel.analyses.overview.problem_list import Followed, costliest_first, problems, problems_heading, with_problems
+from fieldrel.analyses.overview.part_assumptions import OpenQuestion, PartAssumptions, bases_in_words, no_defect_note
+from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, status_in_words
+from fieldrel.analyses.overview.problem_list import (
+    TrackedProblem,
+    costliest_first,
+    problems,
+    problems_heading,
+    with_problems,
+)
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import date_of, month_name
@@ -25,18 +31,18 @@ MOST_LISTED = 20  # of anything, in a report that is to be read; its workbook ha
 
 
 @dataclass(frozen=True)
-class Summary:
+class ReportSummary:
     """Everything that the report's first page says, for the HTML, the slides, the workbook and the mail."""
 
     selection: Selection
     month: int
     overview: Overview
-    problems: list[Followed]  # the open ones, the costliest first
+    problems: list[TrackedProblem]  # the open ones, the costliest first
     actions: list[tuple[str, str]]  # by part
     detailed: list[str]  # the parts that get a page
     basis: list[str]
     warnings: list[str]
-    footings: dict[str, Footing]  # by part
+    footings: dict[str, PartAssumptions]  # by part
     _last_month: Callable[[], Statuses]  # which can take as long as all the rest
 
     @cached_property
@@ -73,7 +79,7 @@ class Summary:
         return [*self.basis, *bases_in_words(found), *no_defect_note(found), *_hints(found)]
 
     @property
-    def questions(self) -> list[tuple[Doubt, str]]:
+    def questions(self) -> list[tuple[OpenQuestion, str]]:
         """List each open question that a verdict waits for, with the parts that it is about."""
         deciding = [doubt for each in self.footings.values() for doubt in each.doubts if doubt.decides]
         first = {doubt.setting: doubt for doubt in reversed(deciding)}
@@ -99,14 +105,14 @@ def left_out(items: Sized, noun: str) -> list[str]:
     return [f"The Excel workbook has {counted(more, f'more {noun}')}."] if more > 0 else []
 
 
-def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = False) -> Summary:
+def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = False) -> ReportSummary:
     """Gather the report's first page for a selection, and choose the parts that get a page of their own."""
     result = overview(snapshot, selection)
     if not result.parts:
         raise NotFoundError("No units match this selection, so there is nothing to report.")
     month = max(each.span.last for each in result.parts)
     actions = {each.name: _action(result, each) for each in result.parts}
-    found = footings(snapshot, selection)
+    found = assumptions_of_parts(snapshot, selection)
     pressing = costliest_first([each for each in problems(snapshot, selection) if each.needs_attention])
     troubled = {each.problem.part for each in pressing}
     asked_for = every_part or bool(selection.parts)
@@ -115,7 +121,7 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
         for each in result.parts
         if asked_for or each.name in troubled or each.question or each.status in IN_TROUBLE
     ]
-    return Summary(
+    return ReportSummary(
         selection=selection,
         month=month,
         overview=result,
@@ -134,7 +140,7 @@ def _changes(result: Overview, now: PartSummary, last_month: Statuses, month: in
     changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
     before = last_month.get(now.name)
     if before and _standing(before) != _standing(now.status):
-        was, status = (f"“{in_words(each)}”" for each in (before, now.status))
+        was, status = (f"“{status_in_words(each)}”" for each in (before, now.status))
         if before == "no goal":
             change = f"is now {status}"
         elif now.status == "no goal":
@@ -150,7 +156,7 @@ def _standing(status: str) -> str | bool:
     return status if status in NO_VERDICT else status in IN_TROUBLE
 
 
-def _hints(found: list[Footing]) -> list[str]:
+def _hints(found: list[PartAssumptions]) -> list[str]:
     """Return a sentence for each open question about the records that holds up no verdict."""
     parts: dict[str, list[str]] = {}
     for doubt in (doubt for each in found for doubt in each.doubts if not doubt.decides):

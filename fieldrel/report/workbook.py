@@ -6,7 +6,7 @@ import pandas as pd
 
 from fieldrel.dates import month_key
 from fieldrel.errors import NotFoundError
-from fieldrel.report.summary import Summary
+from fieldrel.report.summary import ReportSummary
 from fieldrel.tables.formats import to_workbook
 from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.snapshot import Snapshot
@@ -17,7 +17,7 @@ _MOST_PARTS_IN_FULL = 100  # with more, the long tables are only of the parts th
 _LONG = ("rates", "rocof", "cohorts", "p-chart", "assumptions")  # cohorts alone has 1,800 rows for five years of a part
 
 
-def to_numbers(snapshot: Snapshot, summary: Summary) -> bytes:
+def to_numbers(snapshot: Snapshot, summary: ReportSummary) -> bytes:
     """Build the report's Excel workbook, with a sheet for each table.
 
     Fits and forecasts are only for the parts that have a page. So are the long tables of a large catalogue.

@@ -4,7 +4,7 @@ import dataclasses
 
 from fieldrel.analyses.costs import warranty
 from fieldrel.analyses.costs.reserve import warranty_length
-from fieldrel.analyses.costs.total_reserve import reserve, shares
+from fieldrel.analyses.costs.total_reserve import part_reserve, reserve
 from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
@@ -34,7 +34,7 @@ class ReserveOptions(WarrantyOptions):
 
     def left_after(self, seconds: float, parts: list[Population]) -> int:
         """Work on the parts' reserves for so many seconds, and return how many are still to do."""
-        return shares.left_after(seconds, parts, self.warranty_months, self.level)
+        return part_reserve.left_after(seconds, parts, self.warranty_months, self.level)
 
 
 TABLES = {

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from fieldrel.analyses.forecasts.coming_failures import ForecastPlan
 from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, StockPolicy, backtest, forecast, spares
-from fieldrel.analyses.forecasts.model import LONGEST
-from fieldrel.analyses.forecasts.order_list import needs, order_list
+from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
+from fieldrel.analyses.forecasts.order_list import order_list, spares_need
 from fieldrel.analyses.forecasts.shipments import FutureShipments
 from fieldrel.analyses.life.fits import Distribution
 from fieldrel.analyses.population.population import Population, populations
@@ -52,7 +52,7 @@ ShipmentsOption = Annotated[
         "for the pace of the last three months. Or planned: the shipment plan, and with none that pace."
     ),
 ]
-MonthsAhead = Annotated[int, Field(ge=1, le=LONGEST, description="How many months ahead.")]
+MonthsAhead = Annotated[int, Field(ge=1, le=LONGEST_FORECAST, description="How many months ahead.")]
 BACKTEST_MONTHS = 6  # the usual lead time; a longer forecast needs more history before it can be checked
 
 
@@ -92,7 +92,7 @@ class StockOptions(ShipmentOptions):
     lead_time: float | None = Field(
         None,
         gt=0,
-        le=LONGEST,
+        le=LONGEST_FORECAST,
         description="The months that the stock must last. By default the part's setting, or else 6.",
     )
     service_level: Share = Field(
@@ -156,7 +156,7 @@ class OrderOptions(StockOptions):
 
     def left_after(self, seconds: float, parts: list[Population]) -> int:
         """Work on the parts' forecasts for so many seconds, and return how many are still to do."""
-        return needs.left_after(seconds, parts, self.future_shipments, self.lead_time)
+        return spares_need.left_after(seconds, parts, self.future_shipments, self.lead_time)
 
 
 TABLES = {

@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.ledger.arrow import as_dates
-from fieldrel.own_columns import OWN, column_or_blank, together, unpacked
+from fieldrel.own_columns import OWN, column_or_blank, concatenated, unpacked
 from fieldrel.records import DERIVED_COLUMNS, NO_SERIAL_NUMBER
-from fieldrel.warehouse.records.history.changes import CHANGES, Changed, added_by, replaced_by
+from fieldrel.warehouse.records.history.changes import CHANGES, ChangedRecords, added_by, replaced_by
 from fieldrel.warehouse.records.history.imports import past_import
 from fieldrel.warehouse.records.mirror.comparison import BOOKKEEPING
 from fieldrel.warehouse.records.mirror.draft import days_of
@@ -43,12 +43,12 @@ def changes_of(snapshot: Snapshot, import_id: int, wanted: Sequence[str], most: 
         of_this_change = [each.only(change, most) for each in found]
         rows = [_listed(each, change) for each in of_this_change if len(each.latest)]
         if rows:
-            ordered = together(rows).sort_by([(name, "ascending") for name in ("kind", "date", *_NAMING)])
+            ordered = concatenated(rows).sort_by([(name, "ascending") for name in ("kind", "date", *_NAMING)])
             tables.append(ordered[:most].to_pandas())
     return pd.concat(tables[1:] or tables, ignore_index=True)
 
 
-def _listed(changed: Changed, change: str) -> pa.Table:
+def _listed(changed: ChangedRecords, change: str) -> pa.Table:
     """Return the rows for one kind of change to one kind of record, with their old and new values."""
     rows = changed.latest
     names = {name: column_or_blank(rows, name) for name in _NAMING}
@@ -60,7 +60,7 @@ def _listed(changed: Changed, change: str) -> pa.Table:
     return pa.table(columns | {"old": old, "new": new, "cost_change": changed.cost_changes().round(6)})
 
 
-def _values(changed: Changed) -> list[pa.ChunkedArray]:
+def _values(changed: ChangedRecords) -> list[pa.ChunkedArray]:
     """Return each changed record's old and new values as text.
 
     A correction lists the values that differ. Any other change lists all that the row's own columns do not show.

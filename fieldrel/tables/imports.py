@@ -7,13 +7,13 @@ import pandas as pd
 
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.trends.rates import recent
+from fieldrel.analyses.trends.rates import recent_totals
 from fieldrel.intake.kinds import KINDS
-from fieldrel.intake.mended import REJECT_COLUMNS
+from fieldrel.intake.rows.mended import REJECT_COLUMNS
 from fieldrel.stats.arguments import ratio
-from fieldrel.warehouse.records.history.changes import CHANGES, records_with
+from fieldrel.warehouse.records.history.changes import CHANGES, count_records_with
 from fieldrel.warehouse.records.history.imports import past_import, past_imports, rejected_rows
-from fieldrel.warehouse.records.loading import Loaded
+from fieldrel.warehouse.records.loading import ImportResult
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
@@ -60,7 +60,7 @@ def imports_table(snapshot: Snapshot) -> pd.DataFrame:
             row["through"] and row["through"].isoformat(),
             row["undone_at"] is not None,
             *(_summed(row["sources"], name) for name in _ACCOUNT_COLUMNS),
-            *(None if row["changes"] is None else records_with(row["changes"], change) for change in CHANGES[1:]),
+            *(None if row["changes"] is None else count_records_with(row["changes"], change) for change in CHANGES[1:]),
             listed(dict.fromkeys(source_names[row["id"]])) or None,
         )
         for row in past_imports(snapshot)
@@ -73,7 +73,7 @@ def _summed(sources: list[dict[str, Any]], name: str) -> int | None:
     return sum(source["account"][name] for source in sources) if "account" in sources[0] else None
 
 
-def trial_table(loaded: Loaded, snapshot: Snapshot) -> pd.DataFrame:
+def trial_table(loaded: ImportResult, snapshot: Snapshot) -> pd.DataFrame:
     """Preview the units, failures and rate that the largest parts in an import would have.
 
     The rate is the one that the overview shows.
@@ -84,7 +84,7 @@ def trial_table(loaded: Loaded, snapshot: Snapshot) -> pd.DataFrame:
     for part in populations(snapshot, Selection(tuple(largest))) if largest else []:
         tally = loaded.after[part.name]
         matched = 1 - ratio(tally.unmatched, tally.failures)
-        rows.append((part.name, tally.units, tally.failures, matched, recent(part).rate))
+        rows.append((part.name, tally.units, tally.failures, matched, recent_totals(part).rate))
     return pd.DataFrame(rows, columns=["part", "units", "failures", "matched", "rate"]).astype({"matched": float})
 
 

@@ -11,12 +11,12 @@ from fieldrel.analyses.life.age_scale import MONTHS
 from fieldrel.analyses.life.fits import MANY_FAILURES, Fits, Method, Named, fits_table
 from fieldrel.analyses.life.life_tables import Subject, subjects
 from fieldrel.analyses.life.modes import modes, modes_table
-from fieldrel.analyses.life.projection import Choice
+from fieldrel.analyses.life.projection import ModelChoice
 from fieldrel.analyses.life.records import Clock, Returns, Sample, life_records
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.stats.life.fitted import BoundsMethod
 from fieldrel.tables.options import Level, OnlyShipMonth, Options
-from fieldrel.tables.table import Table, per_part, stacked
+from fieldrel.tables.table import OptionsT, Table, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
 
 # The limit is the same on every clock, and high enough for any unit of usage, such as cycles.
@@ -85,7 +85,7 @@ class PlotOptions(DistributionOptions):
 
     def fits(self, subject: Subject) -> Fits:
         """Fit every life model to a subject with these options."""
-        return projection.fits_for(subject, Choice(self.sample, self.method, self.distribution))
+        return projection.fits_for(subject, ModelChoice(self.sample, self.method, self.distribution))
 
 
 class FitsOptions(BoundsOptions, PlotOptions):
@@ -111,9 +111,9 @@ class ProjectionOptions(FitsOptions):
     shape: float = Field(1.0, ge=0.2, le=10, description="The Weibull shape to assume with fewer than 3 failures.")
 
     @property
-    def choice(self) -> Choice:
+    def choice(self) -> ModelChoice:
         """Return these options in the form that the life analyses take."""
-        return Choice(self.sample, self.method, self.distribution, self.shape, self.level, self.bounds)
+        return ModelChoice(self.sample, self.method, self.distribution, self.shape, self.level, self.bounds)
 
 
 class ProjectionAtAgeOptions(AgeOptions, ProjectionOptions):
@@ -135,23 +135,29 @@ class EarlyFitOptions(ProjectionOptions):
 SampleOptionsT = TypeVar("SampleOptionsT", bound=SampleOptions)
 
 
-def per_subject(
+def per_subject(description: str, options: type[OptionsT], rows: Callable[[Subject, OptionsT], pd.DataFrame]) -> Table:
+    """Define a table with rows for each selected population and each selected life table."""
+
+    def build(snapshot: Snapshot, selection: Selection, chosen: OptionsT) -> pd.DataFrame:
+        everyone = subjects(snapshot, selection)
+        if not everyone:
+            return per_part(description, options, rows).build(snapshot, selection, chosen)
+        return stacked(((each.name, each) for each in everyone), lambda each: rows(each, chosen))
+
+    return Table(description, options, build, reads_life_tables=True)
+
+
+def _with_ages(
     description: str, options: type[SampleOptionsT], rows: Callable[[Subject, SampleOptionsT], pd.DataFrame]
 ) -> Table:
-    """Define a table with rows for each selected population and each selected life table."""
+    """Define a table for each subject, whose columns of ages are named for months where they are in months."""
 
     def named_rows(subject: Subject, chosen: SampleOptionsT) -> pd.DataFrame:
         table = rows(subject, chosen)
         is_in_months = life_records(subject, chosen.sample).scale.unit == MONTHS.unit
         return table.rename(columns=_NAMES_IN_MONTHS) if is_in_months else table
 
-    def build(snapshot: Snapshot, selection: Selection, chosen: SampleOptionsT) -> pd.DataFrame:
-        everyone = subjects(snapshot, selection)
-        if not everyone:
-            return per_part(description, options, named_rows).build(snapshot, selection, chosen)
-        return stacked(((each.name, each) for each in everyone), lambda each: named_rows(each, chosen))
-
-    return Table(description, options, build, reads_life_tables=True)
+    return per_subject(description, options, named_rows)
 
 
 TABLES = {
@@ -160,30 +166,30 @@ TABLES = {
         FitsOptions,
         lambda p, c: c.fits_table(p),
     ),
-    "probability-plot": per_subject(
+    "probability-plot": _with_ages(
         "The points of each model's probability plot.",
         PlotOptions,
         lambda p, c: projection.plot_table(c.fits(p)),
     ),
-    "projection": per_subject(
+    "projection": _with_ages(
         "The fraction failed and the failure rate by age.",
         ProjectionAtAgeOptions,
         lambda p, c: projection.project(p, c.choice, c.age).table,
     ),
-    "b-lives": per_subject(
+    "b-lives": _with_ages(
         "The age by which each fraction has failed.", ProjectionOptions, lambda p, c: projection.b_lives(p, c.choice)
     ),
-    "modes": per_subject(
+    "modes": _with_ages(
         "Each failure mode by itself, and the fraction that would fail without it.",
         ModesOptions,
         lambda p, c: c.table(p),
     ),
-    "split-fit": per_subject(
+    "split-fit": _with_ages(
         "A Weibull before an age, and another after it.",
         SplitFitOptions,
         lambda p, c: partial_fits.split_fit(p, c.sample, c.split).table,
     ),
-    "early-fit": per_subject(
+    "early-fit": _with_ages(
         "A fit on the first months, against what then happened.",
         EarlyFitOptions,
         lambda p, c: partial_fits.early_fit(p, c.choice, c.first).table,

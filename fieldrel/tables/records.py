@@ -6,11 +6,12 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from fieldrel.analyses.overview.freshness import findings, freshness
-from fieldrel.analyses.population import tidying, units
 from fieldrel.analyses.population.assumptions import assumptions_table
-from fieldrel.analyses.population.history import unit_history
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.population.units import FINDING_NAMES
+from fieldrel.analyses.population.units import lists as units
+from fieldrel.analyses.population.units import tidying
+from fieldrel.analyses.population.units.history import unit_history
+from fieldrel.analyses.population.units.lists import FINDING_NAMES
 from fieldrel.ledger.spellings import PART
 from fieldrel.records import NUMBER, PART_COLUMNS
 from fieldrel.tables.options import CohortOptions, Month, OnlyShipMonth, Options

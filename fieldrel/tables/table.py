@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from fieldrel.analyses.life.life_tables import no_calendar, without_a_calendar
+from fieldrel.analyses.life.life_tables import no_calendar_message, without_a_calendar
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
@@ -37,7 +37,7 @@ class Table:
             if self.reads_life_tables or not undated:
                 raise
             raise NotFoundError(
-                f"{no_calendar(undated)}, and this table needs a calendar. The tables fits, probability-plot, "
+                f"{no_calendar_message(undated)}, and this table needs a calendar. The tables fits, probability-plot, "
                 "projection, b-lives, modes, compare, split-fit and early-fit need none."
             ) from None
 

@@ -16,12 +16,12 @@ import sqlalchemy as sa
 
 from fieldrel.dates import day_number, last_day, month_of
 from fieldrel.dimensions import DIMENSIONS, dimension_named
-from fieldrel.ledger.columns import GROUPED_SPELLS, grouped, sources_of, with_site_details
-from fieldrel.ledger.quantities.returns import UNNAMED
+from fieldrel.ledger.actions.returns import UNNAMED
+from fieldrel.ledger.actions.timeline import unedited_timeline
+from fieldrel.ledger.columns import GROUPED_SPELLS, grouped, site_detail_sources, with_site_details
 from fieldrel.ledger.spellings import PART, Spellings
-from fieldrel.ledger.spells import RESOLVED_FROM, is_among
-from fieldrel.ledger.tally import Tally
-from fieldrel.ledger.timeline import as_given
+from fieldrel.ledger.spells import REQUIRED_COLUMNS, is_among
+from fieldrel.ledger.sums.tally import Tally
 from fieldrel.own_columns import OF_FAILURE, column_or_blank, unpacked
 from fieldrel.records import (
     ALIASES,
@@ -188,7 +188,7 @@ class Snapshot:
         for column, value in (equal_to or {}).items():
             pieces = pieces.where_equal(column, value)
         if labels is not None:
-            pieces = pieces.select([*RESOLVED_FROM, *labels, *sources_of(labels)])
+            pieces = pieces.select([*REQUIRED_COLUMNS, *labels, *site_detail_sources(labels)])
         sites, spellings = self.sites, self.spellings
         return pieces.map(
             lambda spells: work(spellings.applied(with_site_details(spells, sites))), as_codes=labels is not None
@@ -217,7 +217,7 @@ class Snapshot:
             records = read_part(self.connection, self.spellings, part, kinds, []) | records
         else:
             records = read_part(self.connection, self.spellings, part, kinds, [serial])
-        actions, edits = as_given(records, self.records_through or dt.date.today()), records[EDITS.name]
+        actions, edits = unedited_timeline(records, self.records_through or dt.date.today()), records[EDITS.name]
         return actions.filter(pc.equal(actions["serial_number"], serial)), edits.filter(
             pc.equal(edits["serial_number"], serial)
         )

@@ -10,11 +10,11 @@ import dash
 import flask
 from dash import dcc, html
 
-from fieldrel.analyses.life.life_tables import Subject, no_calendar, on_the_calendar, without_a_calendar
-from fieldrel.analyses.overview.catalogue import footings
-from fieldrel.analyses.overview.footing import Doubt, bases_in_words, footing, no_defect_note
+from fieldrel.analyses.life.life_tables import Subject, no_calendar_message, on_the_calendar, without_a_calendar
+from fieldrel.analyses.overview.catalogue import assumptions_of_parts
 from fieldrel.analyses.overview.freshness import data_warnings
 from fieldrel.analyses.overview.overview import overview
+from fieldrel.analyses.overview.part_assumptions import OpenQuestion, bases_in_words, no_defect_note, part_assumptions
 from fieldrel.analyses.population.assumptions import basis_notes
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Query, Selection
@@ -98,19 +98,19 @@ class View:
             )
         return None
 
-    def about(self, population: Subject | None = None, /, **more: str | None) -> Values:
+    def query_for(self, population: Subject | None = None, /, **more: str | None) -> Values:
         """Return the query that selects one population, for links and downloads."""
         selection = (population or self.subject).selection
         if selection.pool and selection.values("family") and not self.selection.parts:
             selection = dataclasses.replace(selection, parts=())
         return {**selection.to_query(), **more}
 
-    def noted(self, chart: Figure) -> Figure:
+    def with_dated_notes(self, chart: Figure) -> Figure:
         """Return the chart with the dated notes of the shown parts drawn on it."""
         shown = tuple(part for each in self.subjects for part in each.selection.parts)
         return with_notes(chart, [(note.date, note.text) for note in dated_notes(self.snapshot, shown)])
 
-    def own(self, *keys: str) -> dict[str, str]:
+    def values_of(self, *keys: str) -> dict[str, str]:
         """Return the query string's values for these keys, with "" for a missing one."""
         return {key: self.value(key) for key in keys}
 
@@ -120,7 +120,10 @@ class View:
         facts = [f"Data through {date_of(self.subject.through):%d %B %Y}."]
         if not (self.selection.parts or self.selection.values("family")) and len(self.snapshot.listed_parts) > 1:
             facts.append("No part is chosen, so this is the one that heads the overview.")
-        own, others = footing(self.subject), [footing(each) for each in self.subjects if each is not self.subject]
+        own, others = (
+            part_assumptions(self.subject),
+            [part_assumptions(each) for each in self.subjects if each is not self.subject],
+        )
         asked = tuple(each.question for each in own.doubts)
         rests_on = [note for note in basis_notes(self.subject) if not note.startswith(asked)]
         warnings, hints = _asked([doubt for each in (own, *others) for doubt in each.doubts], verdict)
@@ -129,15 +132,15 @@ class View:
 
     def headline_of_all(self, verdict: str, detail: Any, notes: Sequence[str]) -> Any:
         """Return the headline of a page about every chosen part, with their open questions."""
-        found = footings(self.snapshot, self.selection)
+        found = assumptions_of_parts(self.snapshot, self.selection)
         warnings, hints = _asked([doubt for each in found for doubt in each.doubts], verdict)
         facts = " ".join([*bases_in_words(found), *no_defect_note(found)])
         return blocks.headline(verdict, detail, [*notes, *filter(None, [facts]), *hints], warnings)
 
 
-def _asked(doubts: Sequence[Doubt], verdict: str) -> tuple[list[Any], list[Any]]:
+def _asked(doubts: Sequence[OpenQuestion], verdict: str) -> tuple[list[Any], list[Any]]:
     """Return a line for each open question, in two lists: those that hold back a verdict, and the others."""
-    grouped: dict[tuple[bool, str], list[Doubt]] = {}
+    grouped: dict[tuple[bool, str], list[OpenQuestion]] = {}
     for doubt in doubts:
         grouped.setdefault((doubt.decides, doubt.setting), []).append(doubt)
     lines: dict[bool, list[Any]] = {True: [], False: []}
@@ -188,7 +191,7 @@ def _on_a_calendar(content: Callable[[View], Content], view: View) -> Content:
     rest = dcc.Link("Show the other parts", href=view.here(part=others), className="button")
     return [
         blocks.headline(
-            f"This page needs a calendar. {no_calendar(undated)}.",
+            f"This page needs a calendar. {no_calendar_message(undated)}.",
             "It takes records of when units were shipped or installed, and when they failed.",
         ),
         html.Div([fit, rest if view.snapshot.parts else None], className="form-actions"),

@@ -5,7 +5,7 @@ import pandas as pd
 from PIL import Image
 from playwright.sync_api import expect
 
-from fieldrel.analyses.forecasts.order_list import needs
+from fieldrel.analyses.forecasts.order_list import spares_need
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from tests.support.browsing import open_page, settled
@@ -71,7 +71,7 @@ def test_the_server_stores_a_large_catalogues_forecasts_and_the_page_works_out_o
         expect(page.locator("h1")).to_contain_text("of 120 parts", timeout=60_000)
         for _ in range(600):
             with lite.warehouse.snapshot() as snapshot:
-                if (stored := 120 - len(needs.unstored(populations(snapshot, Selection())))) == 120:
+                if (stored := 120 - len(spares_need.unstored(populations(snapshot, Selection())))) == 120:
                     break
             time.sleep(0.2)
     assert stored == 120

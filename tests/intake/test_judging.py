@@ -1,7 +1,7 @@
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.intake.judging import DoubtError
+from fieldrel.intake.across_sheets.judging import DoubtError
 
 SERIALS = [f"K{number:03d}" for number in range(40)]
 

@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.intake import tidying
+from fieldrel.intake.forms import tidying
 from fieldrel.records import LEFT_OUT
 from fieldrel.warehouse.records.history.undoing import undo
 
@@ -16,7 +16,7 @@ REASONS = ["No power", "no  power", "NO POWER", "No power", "NO PWR", "Noisy", "
 FAILURES = "serial_number,fail_date,reason,cost\n" + "\n".join(
     f"S{n},2024-03-{n + 1:02},{reason},10" for n, reason in enumerate(REASONS)
 )
-FIRST = tidying.Record("CTL-200", "S0", "fail", dt.date(2024, 3, 1))
+FIRST = tidying.RecordKey("CTL-200", "S0", "fail", dt.date(2024, 3, 1))
 
 
 def pareto(company):
@@ -84,7 +84,7 @@ def test_an_edit_is_logged_survives_the_same_file_and_can_be_taken_back(company)
     records, before = company.stored("events"), company.table("failed-units")
     tidying.correct(company.warehouse, FIRST, "date", "2024-02-10", "The RMA has this date", "Ann")
     tidying.correct(company.warehouse, FIRST, "cost", "1,250.50", "Invoice", "Ann")
-    second = tidying.Record("CTL-200", "S1", "fail", dt.date(2024, 3, 2))
+    second = tidying.RecordKey("CTL-200", "S1", "fail", dt.date(2024, 3, 2))
     tidying.correct(company.warehouse, second, LEFT_OUT, "", "A test unit", "Bo")
     assert not company.load(SHIPMENTS, FAILURES).loaded.changed
     company.load(FAILURES.replace("Noisy,10", "Noisy,11").replace("No power,10", "Fuse,10"))
@@ -104,7 +104,12 @@ def test_a_return_with_no_serial_number_can_be_given_its_ship_date(lite):
     lite.load("part_number,month,quantity\nP,2024-01,50\nP,2024-02,50", "part_number,return_date\nP,2024-03-05")
     (name,) = lite.column("failed-units", "serial_number")
     tidying.correct(
-        lite.warehouse, tidying.Record("P", name, "fail", dt.date(2024, 3, 5)), "ship_date", "2024-02-09", "Label", None
+        lite.warehouse,
+        tidying.RecordKey("P", name, "fail", dt.date(2024, 3, 5)),
+        "ship_date",
+        "2024-02-09",
+        "Label",
+        None,
     )
     assert lite.table("ship-months", "shipped", "replacements") == [(50, 0), (50, 1)]
 

@@ -278,7 +278,7 @@ def test_merged_parts_add_up_and_a_later_file_speaks_for_both(lite, head):
     returns = ",1" * head.endswith("01")
     lite.load(f"{head}\nP,2024-01,100{returns}\nP old,2024-01,300{returns}", "dimension,old,new\npart,P old,P")
     assert shipped(lite) == {"2024-01": 400}
-    assert "1 corrected, 1 withdrawn" in " ".join(lite.load(f"{head}\nP,2024-01,410{returns}").results())
+    assert "1 corrected, 1 withdrawn" in " ".join(lite.load(f"{head}\nP,2024-01,410{returns}").summary_lines())
     assert shipped(lite) == {"2024-01": 410}
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 from benchmarks.troubled_fields import Case, simulate
-from fieldrel.stats.surveillance.search.ageing import ageing
+from fieldrel.stats.surveillance.search.ageing import rise_with_age
 from fieldrel.stats.surveillance.search.background import (
     HealthyModel,
     Scatter,
@@ -57,7 +57,11 @@ def test_the_deviance_with_scatter_is_the_least_over_the_lots_own_rate(observed,
 
 
 def test_only_a_rate_that_rises_with_age_is_wear():
-    assert [ageing(simulate(Case(shape=shape), 1), 12) is not None for shape in (0.6, 1, 2.5)] == [False, False, True]
+    assert [rise_with_age(simulate(Case(shape=shape), 1), 12) is not None for shape in (0.6, 1, 2.5)] == [
+        False,
+        False,
+        True,
+    ]
 
 
 @pytest.mark.parametrize("place", [Place(lots=(3, 5)), Place(months=(9, 9)), Place(segment=(("line", 1),))])

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 
 import pyarrow as pa
 
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.records import EDITS, EVENTS, LEFT_OUT, NO_SERIAL_NUMBER, PARTS, SHIPMENTS, SITES, UNITS
 from fieldrel.warehouse.derived import spell_blobs
 from fieldrel.warehouse.derived.rebuilding import stored_summaries
@@ -136,7 +136,7 @@ def stored_parts(company):
             part: {
                 "summary": summary,
                 "order of values": [(name, list(values)) for name, values in summary["values"].items()],
-                "spells": _contents(together(spell_blobs.read_spells(snapshot.connection, [part]).pieces())),
+                "spells": _contents(concatenated(spell_blobs.read_spells(snapshot.connection, [part]).pieces())),
                 "groups": _contents(spell_blobs.read_groups(snapshot.connection, part)),
             }
             for part, summary in stored_summaries(snapshot.connection).items()

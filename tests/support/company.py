@@ -10,8 +10,8 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from fieldrel.intake.checking import Rules
-from fieldrel.intake.importing import Request, import_files
+from fieldrel.intake.checking import ImportRules
+from fieldrel.intake.importing import ImportRequest, import_files
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.settings import Settings
 from fieldrel.tables.formats import records
@@ -41,10 +41,10 @@ class Company:
     def load(self, *files, through=None, strict=False, dry_run=False, settings=None, **choices):
         """Each file is a path, or its content."""
         paths = [file if isinstance(file, Path) else self.file(file) for file in files]
-        rules = Rules(settings or Settings(), strict, through and dt.date.fromisoformat(through))
+        rules = ImportRules(settings or Settings(), strict, through and dt.date.fromisoformat(through))
         answers = {name: choices.pop(name, False) for name in ("exact_keys", "accept")}
         answers |= {name: choices.pop(name, None) for name in ("source", "answer")}
-        request = Request([(path, path.name) for path in paths], rules, Choices(**choices), **answers)
+        request = ImportRequest([(path, path.name) for path in paths], rules, Choices(**choices), **answers)
         return import_files(self.warehouse, request, dry_run=dry_run)
 
     def frame(self, name, **query):

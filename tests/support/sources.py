@@ -5,7 +5,7 @@ import contextlib
 import pytest
 import sqlalchemy as sa
 
-from fieldrel.intake.checking import Rules
+from fieldrel.intake.checking import ImportRules
 from fieldrel.intake.sync.config import SourceConfig
 from fieldrel.intake.sync.reading import sync
 from fieldrel.settings import Settings
@@ -39,7 +39,7 @@ class SourceDatabase:
     def sync(self, company, *, full=False, **keys):
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("SOURCE_URL", self.url)
-            return sync(company.warehouse, [self.source(**keys)], Rules(Settings()), full=full)
+            return sync(company.warehouse, [self.source(**keys)], ImportRules(Settings()), full=full)
 
 
 @contextlib.contextmanager

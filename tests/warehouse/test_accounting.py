@@ -54,7 +54,7 @@ def test_each_rows_fate_is_as_worked_out_by_hand(files):
             lines += ["Z,P,soon,x"] * has_bad_row + ["Total,,,"] * has_total
             (source,) = company.load("\n".join([HEADINGS[kind], *lines]), kind=kind, answer="add").deliveries
             expected = by_hand(kind, rows, stored) + Counter(read=len(lines), set_aside=has_bad_row, not_data=has_total)
-            assert +Counter(source.account()) == expected
+            assert +Counter(source.row_counts()) == expected
 
 
 def test_the_summary_and_the_history_have_the_account(lite):

@@ -5,7 +5,7 @@ import datetime as dt
 import shutil
 from collections import Counter
 
-from fieldrel.intake.tidying import Record, correct
+from fieldrel.intake.forms.tidying import RecordKey, correct
 from fieldrel.records import LEFT_OUT
 from fieldrel.warehouse.derived.batches import in_batches
 from fieldrel.warehouse.records.history.undoing import undo
@@ -88,7 +88,7 @@ def test_a_column_that_only_another_part_has_clears_nothing(lite):
 def test_an_edit_stays_with_its_part(lite):
     events = "serial_number,part_number,action,date\n1,A,{0}\n1,B,{0}\n"
     lite.load(events.format("fail,2024-02-01"), kind="events")
-    correct(lite.warehouse, Record("A", "1", "fail", dt.date(2024, 2, 1)), LEFT_OUT, "", "A test run", None)
+    correct(lite.warehouse, RecordKey("A", "1", "fail", dt.date(2024, 2, 1)), LEFT_OUT, "", "A test run", None)
     lite.load(events.format("install,2024-01-01"), kind="events")
     assert lite.column("failed-units", "part") == ["B"]
 

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from fieldrel.intake import tidying
+from fieldrel.intake.forms import tidying
 from fieldrel.ledger.codes import FOREVER
 from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.derived import spell_blobs
@@ -115,7 +115,7 @@ def test_the_data_through_date_may_move_to_and_fro_among_the_records(lite, seed)
         yield UNITS + "".join(f"U{chance.randrange(5)},{part},2024-01-01,{day()},{failed}\n" for failed in "001")
 
     lite.load(HISTORY, EVENTS + "SN-0001,P,fail,2024-02-01", through="2024-04-30")
-    failure = tidying.Record("P", "SN-0001", "fail", dt.date(2024, 2, 1))
+    failure = tidying.RecordKey("P", "SN-0001", "fail", dt.date(2024, 2, 1))
     tidying.correct(lite.warehouse, failure, "date", "2024-03-15", "from the repair note", None)
     for step in range(12):
         if step > 2 and chance.random() < 0.25:

@@ -62,7 +62,7 @@ def test_a_database_holds_what_its_encoding_can_and_names_what_it_cannot(encodin
     with databases.postgresql_database(encoding) as url, Company(url, tmp_path) as company:
         company.load(monthly_lots([1], size=3, part="Öl"))
         store_results(company.warehouse)
-        write_log.record(company.warehouse, write_log.Entry("ed", "/data/uploads", "泵"))
+        write_log.record(company.warehouse, write_log.LogEntry("ed", "/data/uploads", "泵"))
         with company.warehouse.snapshot() as snapshot:
             version = snapshot.version
         results.store_results(company.warehouse, version, {"verdict": '"3–4"'})

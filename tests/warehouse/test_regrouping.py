@@ -4,7 +4,7 @@ import datetime as dt
 
 import pytest
 
-from fieldrel.intake import tidying
+from fieldrel.intake.forms import tidying
 from fieldrel.warehouse.derived import reworking
 from fieldrel.warehouse.derived.rebuilding import rebuild_all
 from tests.support.catalogues import COMMON, MONTH_ENDS, MadeUpPart, import_month, stored_parts
@@ -47,8 +47,8 @@ def test_month_by_month_gives_what_a_rebuild_gives(lite, seed, from_the_change, 
     monkeypatch.setattr("fieldrel.warehouse.derived.layers.FEWEST_SPELLS_IN_LAYERS", 0)
     monkeypatch.setattr("fieldrel.warehouse.derived.pieces.ROWS_IN_A_PIECE", 100)
     monkeypatch.setattr("fieldrel.warehouse.database.bulk.ROWS_IN_A_GROUP", 50)
-    monkeypatch.setattr("fieldrel.ledger.group_sums.GROUPS_AT_ONCE", 40)
-    for module in ("ledger.values", "warehouse.derived.regrouping") if seed % 2 else ():
+    monkeypatch.setattr("fieldrel.ledger.sums.group_sums.GROUPS_AT_ONCE", 40)
+    for module in ("ledger.sums.value_counts", "warehouse.derived.regrouping") if seed % 2 else ():
         monkeypatch.setattr(f"fieldrel.{module}.MOST_VALUES", 2)
     part = MadeUpPart("P", seed, 250, [trait for number, trait in enumerate(COMMON) if number != seed])
     for month in range(len(MONTH_ENDS)):
@@ -104,7 +104,7 @@ def test_a_column_that_comes_to_be_known_only_of_failures_splits_all_the_groups(
 
 def test_an_edit_takes_out_the_unit_as_the_edit_before_it_left_it(lite, from_the_change):
     load(lite, *PLAIN, "1,P,2024-01-01,2024-01-03,2024-02-01,S1,,,", "2,P,2024-01-01,2024-01-03,2024-06-01,S1,,,")
-    failure = tidying.Record("P", "1", "fail", dt.date(2024, 2, 1))
+    failure = tidying.RecordKey("P", "1", "fail", dt.date(2024, 2, 1))
     for date in ("2024-03-01", "2024-04-01"):
         tidying.correct(lite.warehouse, failure, "date", date, "from the repair note", None)
     tidying.take_back(lite.warehouse, failure, "date", None)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldrel.analyses.cohorts.ship_months import ship_months
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.replay import AGES, Replay, replay
 from fieldrel.analyses.population.population import Population, remembered
-from fieldrel.analyses.population.replay import AGES, Replay, replay
 from fieldrel.analyses.problems.bad_lots import bad_lots
-from fieldrel.analyses.problems.finding import searched
+from fieldrel.analyses.problems.finding import search_part
 from fieldrel.analyses.problems.lot_test import cells_until
 from fieldrel.dates import HOURS_PER_YEAR, month_key, month_name
 from fieldrel.ledger.spells import failures_ever_known
@@ -82,7 +82,7 @@ def _may_have_enough_failures(population: Population) -> bool:
     """Tell whether any test could ever have had enough failures: those of one year, or of one ship month."""
     if sum(each.tally.failures for each in population.members) < FEWEST_FAILURES:
         return False
-    failures = [failures_ever_known(stored, population.last_month) for stored in population.stored_spells()]
+    failures = [failures_ever_known(stored, population.last_month) for stored in population.stored_groups()]
     ship_month, month, units = map(np.concatenate, zip(*failures, strict=True))
     by_month = np.bincount(month - month.min(initial=population.last_month), units, 1).astype(float)
     by_lot = np.bincount(np.unique(ship_month, return_inverse=True)[1], units, 1)
@@ -162,7 +162,7 @@ def _lot_alert(population: Population, ship_month: int, earlier: list[_Signal]) 
         f"Ship month {month_name(ship_month)} of {population.title} had {counted(observed, 'failure')} by month in "
         f"service {raised - ship_month}, where the other ship months suggest {figure(expected)}."
     )
-    if ship_month in searched(population).lots_raised and raised not in (signal.month for signal in earlier):
+    if ship_month in search_part(population).lots_raised and raised not in (signal.month for signal in earlier):
         summary += " The search for problems named it."
     if not is_bad:
         summary += f" It was last suspect in {month_name(earlier[-1].month)}."
@@ -177,7 +177,7 @@ def _first_signal(population: Population, ship_month: int, earlier: list[_Signal
     today, and only between the month by which the failures were enough and the lot's first signal.
     """
     latest = earlier[0].month if earlier else population.last_month
-    months = range(min(searched(population).lots_raised.get(ship_month, latest), latest), latest)
+    months = range(min(search_part(population).lots_raised.get(ship_month, latest), latest), latest)
     raised = months.start + bisect.bisect_left(
         months, True, key=lambda month: ship_month in bad_lots(population.as_of(month))
     )
@@ -186,5 +186,5 @@ def _first_signal(population: Population, ship_month: int, earlier: list[_Signal
     then = population if raised == population.last_month else population.as_of(raised)
     lot = ship_months(then).table.set_index("ship_month").to_dict("index")[month_key(ship_month)]
     # The search counts all of a lot's failures, and the test of single lots only those at ages that others share.
-    failures = lot["replacements"] if ship_month in searched(then).lots_raised else lot["observed"]
+    failures = lot["replacements"] if ship_month in search_part(then).lots_raised else lot["observed"]
     return _Signal(raised, int(failures), float(lot["expected"]), float(lot["p_value"]))

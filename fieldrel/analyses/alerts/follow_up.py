@@ -14,7 +14,7 @@ STATUSES = ("open", "acknowledged", "confirmed", "dismissed")
 CLOSED = ("confirmed", "dismissed")
 
 
-class WithHistory:
+class WithFollowUps:
     """An alert or a problem with follow-up entries, of which the latest says how it stands."""
 
     history: tuple[FollowUp, ...]
@@ -36,7 +36,7 @@ class WithHistory:
 
 
 @dataclass(frozen=True)
-class Tracked(WithHistory):
+class TrackedAlert(WithFollowUps):
     """One alert of a part, with its follow-up entries, oldest first."""
 
     part: str
@@ -69,10 +69,10 @@ class FollowUps:
             kind = BAD_LOT if entry.kind == "p_chart" else entry.kind
             self._entries[entry.part, kind].append(entry)
 
-    def track(self, part: str, alerts: Sequence[Alert]) -> list[Tracked]:
+    def track(self, part: str, alerts: Sequence[Alert]) -> list[TrackedAlert]:
         """Pair each of a part's alerts with the follow-up entries that are about it."""
         return [
-            Tracked(part, alert, tuple(e for e in self._entries[part, alert.kind] if _is_about(e, alert)))
+            TrackedAlert(part, alert, tuple(e for e in self._entries[part, alert.kind] if _is_about(e, alert)))
             for alert in alerts
         ]
 
@@ -85,7 +85,7 @@ def _is_about(entry: FollowUp, alert: Alert) -> bool:
     return alert.raised - QUIET_MONTHS // 2 <= parse_month(entry.month) <= alert.last_signal + QUIET_MONTHS // 2
 
 
-def alerts_table(tracked: Sequence[Tracked]) -> pd.DataFrame:
+def alerts_table(tracked: Sequence[TrackedAlert]) -> pd.DataFrame:
     """Return a table with a row for each alert, including its status and owner."""
     rows = [
         (

@@ -12,9 +12,9 @@ from scipy import special
 
 from fieldrel.analyses.cohorts.one_ship_month import row_and_baseline, spells_of, split
 from fieldrel.analyses.cohorts.ship_months import ship_months
-from fieldrel.analyses.population.cohort_grid import grid_within
+from fieldrel.analyses.population.counts.cohort_grid import grid_within
 from fieldrel.analyses.population.population import Population, remembered
-from fieldrel.analyses.population.units import described, iso_dates, with_own_columns
+from fieldrel.analyses.population.units.lists import iso_dates, unit_table, with_own_columns
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import month_key
@@ -221,6 +221,6 @@ def containment(population: Population, ship_month: int | None) -> pd.DataFrame:
         name: site_values(spells.label("site_id"), population.snapshot.sites, name).to_pandas()
         for name in ("address", "country")
     }
-    table = described(spells, in_service_since=iso_dates(spells.start).mask(waiting))
+    table = unit_table(spells, in_service_since=iso_dates(spells.start).mask(waiting))
     table = table.assign(**of_site, parent_serial=spells.label("parent_serial").to_pandas())
     return with_own_columns(table, spells).sort_values(["site_id", "serial_number"], ignore_index=True)

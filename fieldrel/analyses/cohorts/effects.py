@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.population.cohort_grid import cohort_grid, is_untraceable
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid, is_untraceable
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, first_days, month_key, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import tail_of
-from fieldrel.stats.surveillance.effects import MONTHS_FOR_A_SEASON, Cells, age_bands, extremes, fit_effects, moves
+from fieldrel.stats.surveillance.effects import MONTHS_FOR_A_SEASON, RateCells, age_bands, extremes, fit_effects, moves
 from fieldrel.wording import counted, figure, listed
 
 COLUMNS = ["effect", "key", "factor", "factor_low", "factor_high"]
@@ -88,7 +88,7 @@ def effects(population: Population, level: float = 0.95) -> EffectsResult:
     return EffectsResult(table, _verdict(population, moving), (*_trend_caveats(moving), *caveats), names)
 
 
-def _cells(population: Population) -> tuple[Cells, Ints, Floats]:
+def _cells(population: Population) -> tuple[RateCells, Ints, Floats]:
     """Return the part's cells in whole months, each cell's month in service, and the edges of the bands of age.
 
     Raises `NotFoundError` where the returns have no ship dates, or there are too few failures.
@@ -111,7 +111,7 @@ def _cells(population: Population) -> tuple[Cells, Ints, Floats]:
     exposure = (grid.at_risk[row, age] - failures / 2) * length
     edges = age_bands(np.array([0, 0.5]), age.max())
     band = np.searchsorted(edges, age, side="right") - 1
-    return Cells(band, grid.ship_months[row], month, failures, exposure), age, edges
+    return RateCells(band, grid.ship_months[row], month, failures, exposure), age, edges
 
 
 def _centred_effect(name: str, key: Ints, level: Ints, logs: Floats, exposure: Floats) -> _Effect:
@@ -163,7 +163,7 @@ def _key_in_words(effect: _Effect, place: int) -> str:
     return f"in {calendar.month_name[key]}"
 
 
-def _is_one_batch(cells: Cells) -> bool:
+def _is_one_batch(cells: RateCells) -> bool:
     """Tell whether nearly all exposure is of a few neighbouring ship months, so that age and calendar coincide.
 
     In its first months a product has few lots too, but there the later ones are new beside older ones.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.cohorts.ship_months import cohort_caveats, ship_months
-from fieldrel.analyses.population.cohort_grid import (
+from fieldrel.analyses.population.counts.cohort_grid import (
     CohortGrid,
     cohort_grid,
     failures_by_age,

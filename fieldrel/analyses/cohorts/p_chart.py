@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.cohorts.ship_months import ship_months
-from fieldrel.analyses.population.cohort_grid import cohort_grid, is_untraceable
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid, is_untraceable
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay

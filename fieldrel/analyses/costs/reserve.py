@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldrel.analyses.forecasts.coming_failures import ComingFailures, ForecastPlan, coming_failures
 from fieldrel.analyses.forecasts.forecast import unreported_failures
-from fieldrel.analyses.forecasts.model import LONGEST
+from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS
 from fieldrel.analyses.forecasts.survivors import STILL_TO_INSTALL_MONTHS
 from fieldrel.analyses.life.records import Sample
@@ -60,12 +60,12 @@ def within_warranty(population: Population, months: float) -> Population:
 def warranty_plan(population: Population, months: float) -> ForecastPlan:
     """Return the plan of a forecast that ships nothing more and runs until the last warranty ends."""
     from_install = any(gaps.warranty and gaps.warranty.from_install for gaps in population.gaps)
-    horizon = min(math.ceil(months) + 2 + (STILL_TO_INSTALL_MONTHS if from_install else 0), LONGEST)
+    horizon = min(math.ceil(months) + 2 + (STILL_TO_INSTALL_MONTHS if from_install else 0), LONGEST_FORECAST)
     return ForecastPlan(Sample(), months=horizon, future_shipments=NO_SHIPMENTS, warranty_months=months)
 
 
 @remembered
-def outstanding_claims(population: Population, months: float, within: int = LONGEST) -> OutstandingClaims:
+def outstanding_claims(population: Population, months: float, within: int = LONGEST_FORECAST) -> OutstandingClaims:
     """Simulate the claims that the units shipped so far will still bring, and their cost.
 
     The simulated runs cover only the first `within` months. The expectation covers all.

@@ -17,7 +17,7 @@ _COLUMNS = dict.fromkeys(("part", "month", "reason"), "str")
 _COLUMNS |= {"replacements": "int64", "cost": "float64", "without_cost": "int64"}
 
 
-class Spent(NamedTuple):
+class Spending(NamedTuple):
     """A part's returns and their cost, as columns with a row for each month and reason that had a failure."""
 
     month: list[int]
@@ -28,15 +28,15 @@ class Spent(NamedTuple):
 
 
 @remembered
-def spent(population: Population) -> Spent:
+def spent(population: Population) -> Spending:
     """Sum a population's returns and their cost by month and reason."""
     found = priced(population)
     if not len(found.month):
-        return Spent([], [], [], [], [])
+        return Spending([], [], [], [], [])
     codes, reasons = found.spells.coded("reason")
     keys, row = np.unique(found.month * len(reasons) + codes, return_inverse=True)
     month, reason = np.divmod(keys, len(reasons))
-    return Spent(
+    return Spending(
         month=month.tolist(),
         reason=[reasons[code] for code in reason.tolist()],
         replacements=np.bincount(row, found.spells.units, len(keys)).astype(np.int64).tolist(),
@@ -45,17 +45,17 @@ def spent(population: Population) -> Spent:
     )
 
 
-def of_all(parts: Mapping[str, Spent]) -> pd.DataFrame:
+def spending_table(parts: Mapping[str, Spending]) -> pd.DataFrame:
     """Join several parts' returns and costs into one table, with a row for each part, month and reason."""
     columns = {
-        name: list(chain.from_iterable(getattr(each, name) for each in parts.values())) for name in Spent._fields
+        name: list(chain.from_iterable(getattr(each, name) for each in parts.values())) for name in Spending._fields
     }
     columns["part"] = [name for name, each in parts.items() for _ in each.month]
     columns["month"] = list(map(functools.cache(month_key), columns["month"]))
     return pd.DataFrame({name: pd.Series(columns[name], dtype=kind) for name, kind in _COLUMNS.items()})
 
 
-def summed(table: pd.DataFrame, by: str) -> pd.DataFrame:
+def totals_by(table: pd.DataFrame, by: str) -> pd.DataFrame:
     """Total a table of returns and costs by one of its columns, such as part or reason.
 
     The new column `left_out` counts the failures that are not in `cost`, which is blank where none has a cost.
@@ -67,7 +67,7 @@ def summed(table: pd.DataFrame, by: str) -> pd.DataFrame:
 
 def cost_notes(table: pd.DataFrame) -> list[str]:
     """Return sentences on the returns in a table of costs that have no cost of their own."""
-    by_part = summed(table, "part")
+    by_part = totals_by(table, "part")
     left_out = by_part[by_part["left_out"] > 0]
     estimated = by_part[(by_part["without_cost"] > 0) & (by_part["left_out"] == 0)]
     notes = []

@@ -9,10 +9,10 @@ import pandas as pd
 
 from fieldrel.analyses.costs.reserve import RUNS, OutstandingClaims, outstanding_claims, warranty_length
 from fieldrel.analyses.forecasts.forecast import count_bounds
-from fieldrel.analyses.forecasts.model import LONGEST
+from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.outlooks import SEED
-from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.stored import StoredPerPart
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.errors import NotFoundError
@@ -37,8 +37,8 @@ class PartReserve(NamedTuple):
     costs: tuple[float, ...] = ()
 
 
-@EachPart
-def shares(part: Population, months: float | None = None, level: float = 0.95) -> PartReserve | None:
+@StoredPerPart
+def part_reserve(part: Population, months: float | None = None, level: float = 0.95) -> PartReserve | None:
     """Work out one part's warranty reserve, for adding to the other parts'. A part with no units gives None."""
     if not len(part.spells):
         return None
@@ -61,7 +61,7 @@ def shares(part: Population, months: float | None = None, level: float = 0.95) -
 
 def reserve(parts: Sequence[Population], months: float | None = None, level: float = 0.95) -> Result:
     """Tabulate each part's warranty reserve, the largest first, and their total where there are several."""
-    named = {part.name: each for part, each in zip(parts, shares(parts, months, level), strict=True) if each}
+    named = {part.name: each for part, each in zip(parts, part_reserve(parts, months, level), strict=True) if each}
     table = _reserve_table([{"part": name, "basis": each.basis} | each.figures for name, each in named.items()])
     table = table.sort_values(["cost", "claims_to_come"], ascending=False, kind="stable", ignore_index=True)
     gaps = {
@@ -135,8 +135,8 @@ def _verdict(total: dict[str, float]) -> str:
 def _basis(part: Population, found: OutstandingClaims) -> str:
     """Word what a part's reserve rests on, and which limits of the warranty it cannot follow."""
     notes = [found.ahead.model.basis]
-    if found.warranty_months >= LONGEST:
-        notes.append(f"Claims more than {LONGEST} months ahead are left out.")
+    if found.warranty_months >= LONGEST_FORECAST:
+        notes.append(f"Claims more than {LONGEST_FORECAST} months ahead are left out.")
     if part.setting("warranty_usage") and not part.gaps[0].usage:
         notes.append("The warranty’s limit of usage is not applied, since failures beyond it are on record.")
     return " ".join(notes)

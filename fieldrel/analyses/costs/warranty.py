@@ -9,8 +9,8 @@ from fieldrel.analyses.costs.reserve import outstanding_claims, warranty_plan, w
 from fieldrel.analyses.costs.total_reserve import reserve
 from fieldrel.analyses.forecasts.coming_failures import coming_failures
 from fieldrel.analyses.forecasts.forecast import count_bounds, settled_months, spells_known_by, unheard_hours
-from fieldrel.analyses.forecasts.model import LONGEST
-from fieldrel.analyses.population.cohort_grid import is_untraceable
+from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
+from fieldrel.analyses.population.counts.cohort_grid import is_untraceable
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price, priced
 from fieldrel.analyses.result import Result
@@ -107,7 +107,7 @@ def _scaled(shares: Floats, total: float) -> Floats:
 def longer_warranties(population: Population, months: float, level: float = 0.95) -> Result:
     """Price the warranty at its own length and at longer ones, for a new unit and for those shipped."""
     rows, each = [], price(population).mean
-    for length in (months + more for more in EXTENSIONS if not more or months + more < LONGEST):
+    for length in (months + more for more in EXTENSIONS if not more or months + more < LONGEST_FORECAST):
         one_unit = dataclasses.replace(
             warranty_plan(population, length), future_shipments=(1.0, 0.0), only_planned=True
         )
@@ -120,7 +120,7 @@ def longer_warranties(population: Population, months: float, level: float = 0.95
     table = pd.DataFrame(rows)
     now, longer = table.iloc[0], table.iloc[min(2, len(table) - 1)]
     if len(table) == 1:
-        return Result(table, f"A forecast reaches only {LONGEST} months ahead.", ())
+        return Result(table, f"A forecast reaches only {LONGEST_FORECAST} months ahead.", ())
     change = f"A warranty of {longer['warranty_months']:g} months in place of {months:g} would"
     if np.isfinite(each):
         verdict = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldrel.analyses.costs.spending import no_cost_note
 from fieldrel.analyses.forecasts.forecast import unreported_by_month
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import monthly_cost, price, priced
 from fieldrel.analyses.population.report_delay import report_delay
@@ -23,7 +23,7 @@ _LEAST_LATE_SHARE = 0.01  # and they are this share of all returns
 
 
 @dataclass(frozen=True)
-class Year:
+class PartYear:
     """One part's returns, cost and hours over the twelve months that end with `last`."""
 
     last: int
@@ -37,7 +37,7 @@ class Year:
     is_logged: bool  # false where units ran in it before failures were recorded
 
 
-def year_to(population: Population, last: int) -> Year:
+def year_to(population: Population, last: int) -> PartYear:
     """Sum a population's returns, cost and hours over the twelve months that end with `last`."""
     exposure, found = monthly_exposure(population), priced(population)
     months = np.arange(last + 1 - RECENT_MONTHS, last + 1)
@@ -45,7 +45,7 @@ def year_to(population: Population, last: int) -> Year:
     hours, is_of_year = exposure.hours[inside], (found.month >= months[0]) & (found.month <= last)
     all_in = float(ratio(hours, report_delay(population).completeness(exposure.months[inside]), 0.0).sum())
     log_starts = max((month_of(gaps.log_starts) for gaps in population.gaps if gaps.log_starts), default=months[0])
-    return Year(
+    return PartYear(
         last=last,
         returns=int(found.spells.units[is_of_year].sum()),
         cost=float(monthly_cost(population, months).sum()),
@@ -59,7 +59,7 @@ def year_to(population: Population, last: int) -> Year:
 
 
 @dataclass(frozen=True)
-class Company:
+class CompanyYear:
     """The returns and cost of all chosen parts in the last twelve months, and the change on the year before."""
 
     period: str
@@ -92,7 +92,7 @@ class Company:
         return f"{text} On the year before, returns are {self.change('returns')}{cost}{time}."
 
 
-def company(years: Mapping[str, tuple[Year, Year]]) -> Company:
+def company_year(years: Mapping[str, tuple[PartYear, PartYear]]) -> CompanyYear:
     """Total all parts' returns and cost, given each part's latest twelve months and the twelve before."""
     now = [latest for latest, _ in years.values()]
     before = [earlier for _, earlier in years.values()]
@@ -119,7 +119,7 @@ def company(years: Mapping[str, tuple[Year, Year]]) -> Company:
     if any(each.last < last and each.returns for each in now):
         notes.append("Some parts’ records end earlier, and theirs are their own last twelve months.")
     months = min(max(last + 1 - first, 1), RECENT_MONTHS)
-    return Company(
+    return CompanyYear(
         period=f"the {months} months to {month_name(last)}" if months > 1 else month_name(last),
         returns=returns,
         cost=sum(costs) if is_known else math.nan,
@@ -129,10 +129,10 @@ def company(years: Mapping[str, tuple[Year, Year]]) -> Company:
     )
 
 
-def _changes(now: Sequence[Year], before: Sequence[Year]) -> dict[str, float]:
+def _changes(now: Sequence[PartYear], before: Sequence[PartYear]) -> dict[str, float]:
     """Return the relative change in returns, cost and hours between two years, allowing for late reports."""
 
-    def totals(years: Sequence[Year]) -> list[float]:
+    def totals(years: Sequence[PartYear]) -> list[float]:
         figures = [(y.returns + y.unreported, y.cost + y.unreported * y.price, y.hours) for y in years]
         return np.nansum(figures, axis=0).tolist()
 

@@ -5,7 +5,7 @@ import calendar
 import numpy as np
 
 from fieldrel.analyses.forecasts.model import ForecastModel
-from fieldrel.analyses.forecasts.outlooks import Learned
+from fieldrel.analyses.forecasts.outlooks import EffectsOutlook
 from fieldrel.arrays import Floats
 from fieldrel.stats.surveillance.effects import Effects, is_clear, moves
 from fieldrel.wording import figure, listed_months
@@ -18,7 +18,7 @@ def what_it_follows(model: ForecastModel) -> list[str]:
 
     A forecast from one life curve follows none of these, and gets no sentence.
     """
-    if not isinstance(outlook := model.outlook, Learned):
+    if not isinstance(outlook := model.outlook, EffectsOutlook):
         return []
     effects = outlook.effects
     last = int(effects.months[outlook.by_month > 0].max())  # that was watched
@@ -59,7 +59,7 @@ def _shocks(effects: Effects, last: int) -> list[str]:
     return [f"{said} That is taken as a passing shock, and is not carried forward{warning}."]
 
 
-def _level(outlook: Learned) -> list[str]:
+def _level(outlook: EffectsOutlook) -> list[str]:
     """Return a sentence on the recent failure rate, if it has clearly drifted from the usual one."""
     effects, first = outlook.effects, outlook.effects.month_level(np.array(outlook.newest_lot))
     gap = effects.drift[:, first - 1] - effects.drift @ outlook.by_month
@@ -68,7 +68,7 @@ def _level(outlook: Learned) -> list[str]:
     return [f"Recent months ran at {_times(gap)} the usual rate, and the forecast starts from there."]
 
 
-def _design(outlook: Learned) -> list[str]:
+def _design(outlook: EffectsOutlook) -> list[str]:
     """Return a sentence on the latest lots, if they clearly fail at another rate than the whole fleet."""
     effects = outlook.effects
     newest = effects.lot_level(np.array(outlook.newest_lot))
@@ -79,7 +79,7 @@ def _design(outlook: Learned) -> list[str]:
     return [f"The latest lots fail at {_times(gap)} the rate of the whole fleet, {when}, and new units get their rate."]
 
 
-def _fading(outlook: Learned) -> list[str]:
+def _fading(outlook: EffectsOutlook) -> list[str]:
     """Return a sentence if some lots failed more only while young, which the forecast does not carry on."""
     effects, is_past = outlook.effects, outlook.by_lot > 0
     early = effects.early_design + effects.early_batch

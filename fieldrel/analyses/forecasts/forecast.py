@@ -13,7 +13,7 @@ from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Forecast
 from fieldrel.analyses.forecasts.follows import what_it_follows
 from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS, shipments_to_come
 from fieldrel.analyses.forecasts.three_figures import FEWEST_UNREPORTED, MORE_THAN_CLAIMED
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_delay
 from fieldrel.analyses.population.segments import WHOLE

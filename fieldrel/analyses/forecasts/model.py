@@ -5,23 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from fieldrel.analyses.forecasts.outlooks import Learned, OneCurve
+from fieldrel.analyses.forecasts.outlooks import CurveOutlook, EffectsOutlook
 from fieldrel.analyses.forecasts.track_record import LogSurvival, track_record
 from fieldrel.analyses.life.fits import FEWEST_FOR_A_SHAPE, NAMES, fit_all
-from fieldrel.analyses.life.modes import differ_in_shape, modes, together
+from fieldrel.analyses.life.modes import competing_modes, differ_in_shape, modes
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats
 from fieldrel.dates import DAYS_PER_MONTH, HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.life.fitted import draw_parameters, log_survival
 from fieldrel.stats.rates.level import SteadyLevel, learn_level
-from fieldrel.stats.surveillance.effects import Cells, age_bands, fit_effects
+from fieldrel.stats.surveillance.effects import RateCells, age_bands, fit_effects
 from fieldrel.wording import counted
 
 PRIOR_FAILURES = 0.5  # added to a constant rate's failures, so that none so far never means none to come
-LONGEST = 120  # a forecast reaches at most so many months ahead
+LONGEST_FORECAST = 120  # a forecast reaches at most so many months ahead
 _NEARLY_ALL = 0.999  # a curve of age says nothing beyond the age by which this fraction has failed
 _LEAST_SHARE = 0.01  # of the average rate, added to a suggested curve of age so that no rate is next to nothing
 _FIRST_BANDS = np.array([0, 0.25, 0.5, 1])  # the edges of the youngest bands of age, in months of operation
@@ -31,7 +31,7 @@ _FIRST_BANDS = np.array([0, 0.25, 0.5, 1])  # the edges of the youngest bands of
 class ForecastModel:
     """The model behind a part's forecast, with the life records that it was fitted to."""
 
-    outlook: Learned | OneCurve
+    outlook: EffectsOutlook | CurveOutlook
     records: LifeRecords
     basis: str  # a sentence that tells the reader what the forecast rests on
 
@@ -53,7 +53,7 @@ def forecast_model(population: Population, sample: Sample, distribution: str | N
     track = track_record(population, sample)
     first_bands = np.unique([0, records.newest_age]) if sample.clock_of(population) == "ship" else _FIRST_BANDS
     oldest = population.last_month + 1 - track.lot.min(initial=population.last_month)
-    edges = age_bands(first_bands, oldest + LONGEST)
+    edges = age_bands(first_bands, oldest + LONGEST_FORECAST)
     basis = f"Age, lot and calendar, fitted to {counted(records.data.failures, 'failure')}."
     hint = _log_rates_by_modes(population, sample, records, edges)
     return _with_learned_effects(population, track.cells(edges, records.month), edges, records, basis, hint)
@@ -66,7 +66,9 @@ def _log_rates_by_modes(population: Population, sample: Sample, records: LifeRec
     """
     if sample.repeats or not differ_in_shape(population, sample):
         return None
-    cumulative = -np.log1p(-np.minimum(together(modes(population, sample)).cdf(edges * records.month), _NEARLY_ALL))
+    cumulative = -np.log1p(
+        -np.minimum(competing_modes(modes(population, sample)).cdf(edges * records.month), _NEARLY_ALL)
+    )
     rates = np.diff(cumulative) / np.diff(edges)
     # Beyond the age by which all have failed the last rate stands, and none is taken to be next to nothing.
     rates = np.where(cumulative[1:] < -np.log1p(-_NEARLY_ALL), rates, rates.max())
@@ -89,21 +91,26 @@ def _named_distribution(
     curve = partial(log_survival, fit)
     level = learn_level(*track_record(population, sample).by_month(curve, population.last_full_month))
     basis = f"{NAMES[fit.distribution]}, fitted to {counted(records.data.failures, 'failure')}."
-    return ForecastModel(OneCurve(curve, draw, level), records, basis)
+    return ForecastModel(CurveOutlook(curve, draw, level), records, basis)
 
 
 def _with_learned_effects(
-    population: Population, cells: Cells, edges: Floats, records: LifeRecords, basis: str, hint: Floats | None = None
+    population: Population,
+    cells: RateCells,
+    edges: Floats,
+    records: LifeRecords,
+    basis: str,
+    hint: Floats | None = None,
 ) -> ForecastModel:
     """Build a forecast model from effects of age, lot and calendar, or from a constant rate if cells are empty."""
     if not (cells.failures.any() and cells.exposure.any()):
         return _constant_rate(population, records)
-    effects = fit_effects(cells, edges, population.last_month + LONGEST, hint)
+    effects = fit_effects(cells, edges, population.last_month + LONGEST_FORECAST, hint)
     usual = cells.failures.sum() / (np.exp(effects.age) @ np.bincount(cells.band, cells.exposure, len(edges) - 1))
     shares = cells.exposure / cells.exposure.sum()
     by_lot = np.bincount(effects.lot_level(cells.lot), shares, len(effects.lots)).astype(float)
     by_month = np.bincount(effects.month_level(cells.month), shares, len(effects.months)).astype(float)
-    outlook = Learned(effects, records.month, usual, population.last_month + 1, by_lot, by_month)
+    outlook = EffectsOutlook(effects, records.month, usual, population.last_month + 1, by_lot, by_month)
     return ForecastModel(outlook, records, basis)
 
 
@@ -116,7 +123,9 @@ def _by_calendar_alone(population: Population, records: LifeRecords) -> Forecast
     kept = (exposure.months <= max(population.last_full_month, exposure.months[0])) & (exposure.hours > 0)
     months, time = exposure.months[kept], exposure.hours[kept] / _hours_a_month(population)
     alike = np.zeros(len(months), dtype=np.int64)
-    cells = Cells(alike, alike + population.last_month + LONGEST, months, exposure.replacements[kept], time)
+    cells = RateCells(
+        alike, alike + population.last_month + LONGEST_FORECAST, months, exposure.replacements[kept], time
+    )
     basis = "A rough forecast: the returns have no ship dates, so all units are taken to fail at the same rate."
     return _with_learned_effects(population, cells, np.array([0.0, 1.0]), records, basis)
 
@@ -144,7 +153,7 @@ def _constant_rate(population: Population, records: LifeRecords) -> ForecastMode
         rates = random.gamma(shape, 1 / exposure, size)
         return lambda ages: -np.multiply.outer(rates, ages)
 
-    return ForecastModel(OneCurve(curve, draw, SteadyLevel()), records, f"{basis}.")
+    return ForecastModel(CurveOutlook(curve, draw, SteadyLevel()), records, f"{basis}.")
 
 
 def goal_hazard(population: Population, records: LifeRecords) -> float:

@@ -12,8 +12,8 @@ from fieldrel.analyses.forecasts.coming_failures import ForecastPlan, coming_fai
 from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, lead_time_demand
 from fieldrel.analyses.forecasts.shipments import FutureShipments, shipments_to_come
 from fieldrel.analyses.life.records import Sample
-from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.stored import StoredPerPart
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_key
 from fieldrel.errors import NotFoundError
@@ -46,7 +46,7 @@ def order_list(
     parts: Sequence[Population], shipments: FutureShipments, lead_time: float | None, service_level: float
 ) -> Result:
     """Work out how many spares to order of each part, with the costliest order first."""
-    found = zip(parts, needs(parts, shipments, lead_time), strict=True)
+    found = zip(parts, spares_need(parts, shipments, lead_time), strict=True)
     rows = [_order_row(part, need, service_level) for part, need in found if need]
     table = pd.DataFrame(rows, columns=COLUMNS).astype({name: float for name in COLUMNS if name not in _TEXTS})
     table = table.sort_values(["order_cost", "to_order"], ascending=False, kind="stable", ignore_index=True)
@@ -79,8 +79,8 @@ def _order_summary(table: pd.DataFrame, service_level: float, is_whole_and_now: 
     return Result(table, verdict, tuple(text.format(listed(each, most=3)) for text, each in gaps.items() if len(each)))
 
 
-@EachPart
-def needs(
+@StoredPerPart
+def spares_need(
     part: Population, shipments: FutureShipments = "planned", lead_time: float | None = None
 ) -> SparesNeed | None:
     """Simulate one part's demand for spares over its lead time. A part with no units gives None."""
@@ -111,7 +111,7 @@ def needs(
     )
 
 
-@EachPart
+@StoredPerPart
 def planned_shipments(part: Population) -> tuple[float, ...]:
     """Return the units of a part that are expected to ship in each coming month. The last goes on."""
     return shipments_to_come(part, "planned").units

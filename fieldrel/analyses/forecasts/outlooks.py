@@ -11,7 +11,7 @@ from fieldrel.analyses.forecasts.track_record import LogSurvival
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.rates.demand import Schedule
 from fieldrel.stats.rates.level import Level, SteadyLevel
-from fieldrel.stats.surveillance.effects import Effects, still_early
+from fieldrel.stats.surveillance.effects import Effects, early_share_left
 
 SEED = 1  # fixed, so that the same records always give the same forecast
 RUNS = 10_000  # the simulated futures whose quantiles are the bounds and the stock
@@ -38,7 +38,7 @@ class Exposed:
 
 
 @dataclass(frozen=True)
-class OneCurve:
+class CurveOutlook:
     """A forecast from a single life curve for all lots and months.
 
     The expectation is the curve's alone. The bounds allow for how far past months have strayed from it.
@@ -63,7 +63,7 @@ class OneCurve:
 
 
 @dataclass(frozen=True)
-class Learned:
+class EffectsOutlook:
     """A forecast from the fitted effects of age, lot, calendar month and season.
 
     The expectation and the bounds come from the same draws. Only the bounds vary the pace of retirement.
@@ -84,7 +84,7 @@ class Learned:
         """Return the log survival to these ages of a unit of the newest lot, at today's level."""
         effects, newest = self.effects, np.array(self.newest_lot)
         factor = np.exp(effects.design[:, effects.lot_level(newest)] + effects.drift[:, effects.month_level(newest)])
-        left = still_early((effects.edges[:-1] + effects.edges[1:]) / 2)
+        left = early_share_left((effects.edges[:-1] + effects.edges[1:]) / 2)
         early = np.exp(np.outer(effects.early_design[:, effects.lot_level(newest)], left))
         return self._curve(factor @ (self._rates * early) / len(factor), ages)
 

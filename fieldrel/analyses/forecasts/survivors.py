@@ -140,7 +140,7 @@ def _within_usage(population: Population, spells: Spells, of: Ints, born: Floats
     if not any(gaps.usage for gaps in population.gaps):
         return np.ones((1, 1))
     days = first_days(population.last_month + 1 + np.arange(months)) + DAYS_PER_MONTH / 2 - born[:, None]
-    own, shares = spells.paces(of, born)[:, None], np.ones(days.shape)
+    own, shares = spells.usage_per_day(of, born)[:, None], np.ones(days.shape)
     for member, usage in enumerate(gaps.usage for gaps in population.gaps):
         if usage:
             rows = spells.member[of] == member

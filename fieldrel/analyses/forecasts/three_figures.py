@@ -14,7 +14,7 @@ def has_more_failures(forecast: pd.DataFrame) -> bool:
     return bool(forecast["all_failures"].sum() > MORE_THAN_CLAIMED * forecast["expected"].sum())
 
 
-def three_figures(population: Population, forecast: pd.DataFrame) -> str:
+def unseen_failures_note(population: Population, forecast: pd.DataFrame) -> str:
     """Word how many units will fail, how many will come back, and how many have failed unreported.
 
     The text is empty where every failure comes back, and at once.

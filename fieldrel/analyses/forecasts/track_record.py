@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.analyses.life.records import Sample, ship_clock_counts
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import Outcome
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.distinct import distinct
-from fieldrel.stats.surveillance.effects import Cells
+from fieldrel.stats.surveillance.effects import RateCells
 
 LogSurvival = Callable[[Floats], Floats]
 
@@ -57,7 +57,7 @@ class TrackRecord:
         )
         return observed, expected
 
-    def cells(self, edges: Floats, month: float) -> Cells:
+    def cells(self, edges: Floats, month: float) -> RateCells:
         """Share each entry's exposure among bands of age, and return cells of band, lot and month.
 
         `edges` are the bands' edges in months, and `month` is the length of one month on the clock.
@@ -75,7 +75,7 @@ class TrackRecord:
             pieces.append((band, self.lot[left], self.month[left], np.zeros(len(left)), time))
             goes_on = self.age_to[left] > ages[band + 1]
             band, left, before = band[goes_on] + 1, left[goes_on], served[goes_on]
-        return Cells(*map(np.concatenate, zip(*pieces, strict=True)))
+        return RateCells(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def track_record(population: Population, sample: Sample) -> TrackRecord:

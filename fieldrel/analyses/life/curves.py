@@ -28,7 +28,7 @@ _ANY_AGE = np.geomspace(1e-2, 1e8, 101)  # ages in any unit, over which bounds a
 
 
 @dataclass(frozen=True)
-class Bounded:
+class BoundedFit:
     """A fitted life model with its kind of confidence bounds.
 
     The bounds also span those of its rivals, the other models that the data could not rule out.
@@ -39,17 +39,17 @@ class Bounded:
     rivals: tuple[Curve | Weibayes | HiddenWear, ...] = ()
 
     @classmethod
-    def alone(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
+    def alone(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "BoundedFit":
         """Give a fit its own bounds only, which hold if its model does."""
         return cls(fit, bounds_method(fit, result.records, method))
 
     @classmethod
-    def among(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "Bounded":
+    def among(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "BoundedFit":
         """Give a fit bounds that span those of every other plausible model."""
         rivals = [cls.alone(result, each, method) for each in result.plausible if each is not fit]
         return cls.alone(result, fit, method).spanning(*rivals)
 
-    def spanning(self, *rivals: Curve | Weibayes | HiddenWear) -> "Bounded":
+    def spanning(self, *rivals: Curve | Weibayes | HiddenWear) -> "BoundedFit":
         """Return a copy whose bounds also span those of these curves."""
         return dataclasses.replace(self, rivals=(*self.rivals, *rivals))
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
-from fieldrel.analyses.population.cohort_grid import is_untraceable
+from fieldrel.analyses.population.counts.cohort_grid import is_untraceable
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.life.competing import Curve

@@ -14,7 +14,7 @@ from fieldrel.analyses.population.population import Population, populations, rem
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.spells import NOT_RECORDED
-from fieldrel.own_columns import OWN, together
+from fieldrel.own_columns import OWN, concatenated
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
 
@@ -135,7 +135,7 @@ def _unit_of(snapshot: Snapshot, part: str) -> str:
 
 def _read(snapshot: Snapshot, parts: Iterable[str]) -> pd.DataFrame:
     """Read some parts' life tables as one frame of ages and counts, with each column's spellings unified."""
-    stored = together(map(snapshot.life_table, parts)).to_pandas().rename(columns={"reason": f"{OWN}reason"})
+    stored = concatenated(map(snapshot.life_table, parts)).to_pandas().rename(columns={"reason": f"{OWN}reason"})
     rows = pd.DataFrame(
         {
             "lower": stored["age_from"],
@@ -160,7 +160,7 @@ def without_a_calendar(snapshot: Snapshot, parts: Iterable[str]) -> list[str]:
     return [name for name in parts if name in snapshot.life_parts and name not in dated]
 
 
-def no_calendar(parts: list[str]) -> str:
+def no_calendar_message(parts: list[str]) -> str:
     """Word that these parts are life tables with no dates, to open an error message."""
     what = "is a life table" if len(parts) == 1 else "are life tables"
     return f"{listed(parts, most=3)} {what}, with ages but no dates"
@@ -213,7 +213,7 @@ def subjects(
     for table in life_tables(snapshot, selection):
         try:
             if selection.as_of is not None:
-                raise NotFoundError(f"{no_calendar([table.name])}, so it cannot be shown as of a month.")
+                raise NotFoundError(f"{no_calendar_message([table.name])}, so it cannot be shown as of a month.")
             if len(table.rows):
                 found.append(table)
         except NotFoundError as error:
@@ -223,7 +223,7 @@ def subjects(
     return found
 
 
-def summary(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+def life_table_summary(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     """Tabulate the units, failures and highest age of each chosen part's whole life table."""
     rows = []
     for table in life_tables(snapshot, dataclasses.replace(selection, pool=False)):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fieldrel.analyses.life.curves import Bounded, plausible_weibayes
+from fieldrel.analyses.life.curves import BoundedFit, plausible_weibayes
 from fieldrel.analyses.life.fits import Fits, Named, describe_fit, fit_all, model_names, parameters
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, remembered_of_either
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
@@ -35,7 +35,7 @@ class FailureMode:
 
     name: str
     fits: Fits
-    curve: Bounded
+    curve: BoundedFit
 
     @property
     def failures(self) -> int:
@@ -160,9 +160,9 @@ def modes(
         if not is_rare and (named or result.best is not result.fitted.get("exponential")):
             result = fit_all(records, model_names(named))
         if named in result.fitted:
-            found.append(FailureMode(name, result, Bounded.alone(result, result.fitted[str(named)], bounds)))
+            found.append(FailureMode(name, result, BoundedFit.alone(result, result.fitted[str(named)], bounds)))
         elif usual := _preferred_fit(result, "exponential" if is_rare else "weibull"):
-            curve = Bounded.among(result, usual, bounds).spanning(
+            curve = BoundedFit.among(result, usual, bounds).spanning(
                 *(plausible_weibayes(records.data) if is_rare else ())
             )
             found.append(FailureMode(name, result, curve))
@@ -175,7 +175,7 @@ def _preferred_fit(result: Fits, name: str) -> LifeFit | None:
     return usual if usual and best and usual.aic <= best.aic + CLEARLY_BETTER else best
 
 
-def together(found: list[FailureMode]) -> CompetingModes:
+def competing_modes(found: list[FailureMode]) -> CompetingModes:
     """Combine failure modes into one life curve, in which a unit fails by whichever comes first."""
     return CompetingModes({each.name: each.curve for each in found})
 
@@ -191,7 +191,7 @@ def modes_table(found: list[FailureMode], age: float, level: float) -> pd.DataFr
 
     `age` is in months, or in the ages' own unit.
     """
-    records, whole = found[0].fits.records, together(found)
+    records, whole = found[0].fits.records, competing_modes(found)
     at = age * records.month
     rows = [
         {"reason": each.name, "failures": each.failures, "distribution": each.curve.fit.distribution}

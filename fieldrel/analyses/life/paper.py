@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.life.curves import Bounded
+from fieldrel.analyses.life.curves import BoundedFit
 from fieldrel.analyses.life.fits import observed_points, parameters
 from fieldrel.analyses.life.life_tables import Subject
 from fieldrel.analyses.life.modes import modes
-from fieldrel.analyses.life.projection import Choice, chosen_model, project
+from fieldrel.analyses.life.projection import ModelChoice, chosen_model, project
 from fieldrel.analyses.life.records import LifeRecords, life_records
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.life.fitted import wear_of
@@ -21,7 +21,7 @@ _SUSPENSION_BANDS = 50  # the most marks for censored units
 
 
 @dataclass(frozen=True)
-class Paper:
+class ProbabilityPlot:
     """All that a full probability plot draws. Ages are in months, or in their own unit."""
 
     family: str
@@ -31,7 +31,7 @@ class Paper:
     facts: list[str]
 
 
-def paper(subject: Subject, choice: Choice) -> Paper:
+def paper(subject: Subject, choice: ModelChoice) -> ProbabilityPlot:
     """Work out a probability plot of the chosen model: its points, line, bounds, suspensions and legend."""
     model, records = chosen_model(subject, choice), life_records(subject, choice.sample)
     curve = model.curve
@@ -42,7 +42,7 @@ def paper(subject: Subject, choice: Choice) -> Paper:
     low, high = curve.cdf_bounds(ages, choice.level)
     suspensions = _suspensions(records)
     facts = [model.name + {"likelihood": ", maximum likelihood", "rank": ", rank regression"}[choice.method]]
-    if isinstance(curve, Bounded):
+    if isinstance(curve, BoundedFit):
         facts += _parameters(curve, records, choice)
     else:
         for mode in modes(subject, choice.sample, None, choice.bounds):
@@ -50,11 +50,11 @@ def paper(subject: Subject, choice: Choice) -> Paper:
             facts += [f"{mode.name[:24]}: {shape}, {scale}", *(f"{mode.name[:24]}: {each}" for each in further)]
     facts.append(f"{counted(records.data.failures, 'failure')}, {counted(suspensions['units'].sum(), 'suspension')}")
     if choice.method == "likelihood":
-        kind = f"{curve.method} bounds" if isinstance(curve, Bounded) else "bounds"
+        kind = f"{curve.method} bounds" if isinstance(curve, BoundedFit) else "bounds"
         rivals = "" if choice.distribution else ", over all plausible models"
         facts.append(f"{100 * choice.level:g}% {kind}, two-sided{rivals}")
-    return Paper(
-        curve.fit.distribution.partition("_")[0] if isinstance(curve, Bounded) else "weibull",
+    return ProbabilityPlot(
+        curve.fit.distribution.partition("_")[0] if isinstance(curve, BoundedFit) else "weibull",
         pd.DataFrame({"age": points.age / records.month, "fraction": points.fraction, "failures": points.failures}),
         pd.DataFrame({"age": ages / records.month, "fraction": curve.cdf(ages), "low": low, "high": high}),
         suspensions,
@@ -62,7 +62,7 @@ def paper(subject: Subject, choice: Choice) -> Paper:
     )
 
 
-def _parameters(curve: Bounded, records: LifeRecords, choice: Choice) -> list[str]:
+def _parameters(curve: BoundedFit, records: LifeRecords, choice: ModelChoice) -> list[str]:
     """Word a fit's shape, scale and any further parameters, with their bounds, for a plot's legend."""
     fit, unit = curve.fit, records.scale.unit
     found = {

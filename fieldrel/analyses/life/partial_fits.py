@@ -8,7 +8,7 @@ import pandas as pd
 from fieldrel.analyses.life.age_scale import MONTHS
 from fieldrel.analyses.life.fits import fit_all, model_names
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
-from fieldrel.analyses.life.projection import Choice, fraction_by_age, observed_to, single_model, typical_age
+from fieldrel.analyses.life.projection import ModelChoice, fraction_by_age, observed_to, single_model, typical_age
 from fieldrel.analyses.life.records import Sample, life_records
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
@@ -76,7 +76,7 @@ def usual_first(subject: Subject, sample: Sample) -> float:
 
 
 @remembered_of_either
-def early_fit(subject: Subject, choice: Choice, first: float | None = None) -> Result:
+def early_fit(subject: Subject, choice: ModelChoice, first: float | None = None) -> Result:
     """Fit a model to only the start of each life, and set its projection beside what then happened."""
     records = life_records(subject, choice.sample)
     first, scale = first or usual_first(subject, choice.sample), records.scale

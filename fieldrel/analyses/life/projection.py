@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.life.age_scale import MONTHS, AgeScale, round_below
-from fieldrel.analyses.life.curves import Bounded, misfit_warning
+from fieldrel.analyses.life.curves import BoundedFit, misfit_warning
 from fieldrel.analyses.life.fits import (
     FEWEST_FOR_A_SHAPE,
     FORECAST_NAMES,
@@ -24,7 +24,7 @@ from fieldrel.analyses.life.fits import (
 )
 from fieldrel.analyses.life.hidden_wear import HiddenWear
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
-from fieldrel.analyses.life.modes import differ_in_shape, modes, modes_in_words, records_by_mode, together
+from fieldrel.analyses.life.modes import competing_modes, differ_in_shape, modes, modes_in_words, records_by_mode
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.analyses.life.usage import light_user_warning
 from fieldrel.analyses.population.population import Population
@@ -38,7 +38,7 @@ from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.stats.life.nonparametric import number_at_risk
 from fieldrel.stats.life.turnbull import turnbull_of
 from fieldrel.stats.life.weibayes import Weibayes, weibayes_of
-from fieldrel.stats.rates.poisson import widened
+from fieldrel.stats.rates.poisson import widened_bounds
 from fieldrel.wording import counted, percent
 
 USUAL_AGE = 36  # months: the age that the verdict is about, where there is no warranty
@@ -48,7 +48,7 @@ B_LIVES = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)  # the fractions failed in th
 
 
 @dataclass(frozen=True)
-class Choice:
+class ModelChoice:
     """The user's choices for a life model: the sample, the distribution, how to fit it and how to bound it."""
 
     sample: Sample
@@ -75,19 +75,19 @@ class Projection(Result):
 class LifeModel:
     """The curve that a projection uses, with its name and what it means in words."""
 
-    curve: Bounded | CompetingModes | Weibayes
+    curve: BoundedFit | CompetingModes | Weibayes
     key: str  # as tables name it
     name: str
     meaning: str
 
 
-def fits_for(subject: Subject, choice: Choice) -> Fits:
+def fits_for(subject: Subject, choice: ModelChoice) -> Fits:
     """Fit the usual life models, and the chosen one if it is not among them."""
     unusual = None if choice.distribution in FORECAST_NAMES else choice.distribution
     return fits(subject, choice.sample, choice.method, unusual)
 
 
-def single_model(result: Fits, choice: Choice) -> LifeModel:
+def single_model(result: Fits, choice: ModelChoice) -> LifeModel:
     """Choose one curve for all failures: the named model, else the best, else Weibayes if failures are few."""
     data, named = result.records.data, choice.distribution
     fit = result.chosen(named) if named or data.failures >= FEWEST_FOR_A_SHAPE else None
@@ -97,7 +97,9 @@ def single_model(result: Fits, choice: Choice) -> LifeModel:
             fit = others[0]  # a few late failures can give wear any shape, so until it is clear it only widens bounds
         plain = next((NAMES[each.distribution] for each in others if not each.fraction), None)
         doubt = f" A curve with no weak units ({plain}) fits nearly as well." if fit.fraction and plain else ""
-        curve = Bounded.alone(result, fit, choice.bounds) if is_alone else Bounded.among(result, fit, choice.bounds)
+        curve = (
+            BoundedFit.alone(result, fit, choice.bounds) if is_alone else BoundedFit.among(result, fit, choice.bounds)
+        )
         return LifeModel(curve, fit.distribution, NAMES[fit.distribution], describe_fit(result, fit) + doubt)
     assumed = (
         f"With {counted(data.failures, 'failure')} no shape can be fitted, so a Weibull shape of "
@@ -110,7 +112,7 @@ def single_model(result: Fits, choice: Choice) -> LifeModel:
 
 
 @remembered_of_either
-def chosen_model(subject: Subject, choice: Choice) -> LifeModel:
+def chosen_model(subject: Subject, choice: ModelChoice) -> LifeModel:
     """Choose the life model of a projection: one curve, or the modes together if they age differently.
 
     With no distribution named, one curve's bounds also allow for other plausible models and for hidden wear.
@@ -120,13 +122,13 @@ def chosen_model(subject: Subject, choice: Choice) -> LifeModel:
         return single_model(result, choice)
     if differ_in_shape(subject, choice.sample):
         found = modes(subject, choice.sample, None, choice.bounds)
-        return LifeModel(together(found), "modes", "By failure mode", modes_in_words(found))
+        return LifeModel(competing_modes(found), "modes", "By failure mode", modes_in_words(found))
     model, is_few = single_model(result, choice), result.records.data.failures < MANY_FAILURES
-    if not isinstance(curve := model.curve, Bounded):
+    if not isinstance(curve := model.curve, BoundedFit):
         return model
     # Few failures cannot show that their modes age alike.
     if is_few and len(records_by_mode(subject, choice.sample)) > 1:
-        curve = curve.spanning(together(modes(subject, choice.sample, None, choice.bounds)))
+        curve = curve.spanning(competing_modes(modes(subject, choice.sample, None, choice.bounds)))
     return dataclasses.replace(model, curve=curve.spanning(HiddenWear.beside(curve.fit, result.records)))
 
 
@@ -219,7 +221,7 @@ def usual_age(subject: Subject, records: LifeRecords) -> float:
 
 
 @remembered_of_either
-def project(subject: Subject, choice: Choice, age: float | None = None) -> Projection:
+def project(subject: Subject, choice: ModelChoice, age: float | None = None) -> Projection:
     """Project the fraction failed by each age, or by one age, with bounds, a verdict and any warnings."""
     result, model = fits_for(subject, choice), chosen_model(subject, choice)
     records, curve = result.records, model.curve
@@ -245,7 +247,7 @@ def project(subject: Subject, choice: Choice, age: float | None = None) -> Proje
         return Projection(table, verdict, caveats, model.name, scale, at, seen_to, {}, None)
     bounds = f" ({percent(row['fraction_low'])} to {percent(row['fraction_high'])})" if has_bounds else ""
     verdict = f"{percent(row['fraction'])} of {title}{bounds} will have failed {by}."
-    if isinstance(curve, Bounded):
+    if isinstance(curve, BoundedFit):
         rivals = {NAMES[fit.distribution]: fit for fit in result.plausible if fit is not curve.fit}
         apart = (
             _disagreement_warning(curve, list(rivals.values()), float(months[-1]), records)
@@ -263,22 +265,24 @@ def project(subject: Subject, choice: Choice, age: float | None = None) -> Proje
     return Projection(table, verdict, caveats, model.name, scale, at, seen_to, lines, warning)
 
 
-def _widened_for_gaps(population: Population, choice: Choice, model: LifeModel, table: pd.DataFrame) -> pd.DataFrame:
+def _widened_for_gaps(
+    population: Population, choice: ModelChoice, model: LifeModel, table: pd.DataFrame
+) -> pd.DataFrame:
     """Widen a projection's bounds to allow for what is only assumed about the time that went unwatched."""
-    if not (other := population.otherwise):
+    if not (other := population.sensitivity_case):
         return table
     now, then = (life_records(each, choice.sample) for each in (population, other))
     name, ages = (
-        model.key if isinstance(model.curve, Bounded) else "weibull",
+        model.key if isinstance(model.curve, BoundedFit) else "weibull",
         table["age"].to_numpy() * now.month,
     )
     own, refitted = (fit_all(each, (name,), roughly=True).best for each in (now, then))
     moved = table["fraction"] * (ratio(refitted.cdf(ages), own.cdf(ages), 1.0) if own and refitted else 1)
-    low, high = widened(table["fraction"], table["fraction_low"], table["fraction_high"], moved, choice.level)
+    low, high = widened_bounds(table["fraction"], table["fraction_low"], table["fraction_high"], moved, choice.level)
     return table.assign(fraction_low=low, fraction_high=np.minimum(high, 1))
 
 
-def _disagreement_warning(curve: Bounded, rivals: list[LifeFit], age: float, records: LifeRecords) -> str | None:
+def _disagreement_warning(curve: BoundedFit, rivals: list[LifeFit], age: float, records: LifeRecords) -> str | None:
     """Return a warning if the plausible models give very different fractions at an age, or None."""
     fractions = {NAMES[fit.distribution]: float(fit.cdf(age * records.month)) for fit in (curve.fit, *rivals)}
     holds = "allow for each of them" if curve.rivals else "hold only if the chosen model does"
@@ -293,7 +297,7 @@ def _disagreement_warning(curve: Bounded, rivals: list[LifeFit], age: float, rec
 
 def _hidden_wear_warning(curve: Curve, age: float, level: float) -> str | None:
     """Return a warning if it is hidden wear that makes the upper bound high, or None."""
-    if not isinstance(curve, Bounded):
+    if not isinstance(curve, BoundedFit):
         return None
     others = dataclasses.replace(curve, rivals=tuple(each for each in curve.rivals if not isinstance(each, HiddenWear)))
     if curve.cdf_bounds(age, level).high < DISAGREEMENT * others.cdf_bounds(age, level).high:
@@ -301,7 +305,7 @@ def _hidden_wear_warning(curve: Curve, age: float, level: float) -> str | None:
     return "The upper bound is high because these records cannot rule out a second mode that wears out later."
 
 
-def b_lives(subject: Subject, choice: Choice) -> pd.DataFrame:
+def b_lives(subject: Subject, choice: ModelChoice) -> pd.DataFrame:
     """Tabulate the ages by which 0.1% to 50% of units have failed, with confidence bounds."""
     result = fits_for(subject, choice)
     model, fractions, month = chosen_model(subject, choice).curve, np.array(B_LIVES), result.records.month

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
-from fieldrel.analyses.life.life_tables import LifeTable, Subject, no_calendar, remembered_of_either
+from fieldrel.analyses.life.life_tables import LifeTable, Subject, no_calendar_message, remembered_of_either
 from fieldrel.analyses.life.usage import usage, usage_unit
 from fieldrel.analyses.population.ages import operating_ages
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.arrays import Bools, Floats, Ints
@@ -141,7 +141,7 @@ def life_records(subject: Subject, sample: Sample) -> LifeRecords:
 def _records_of_table(table: LifeTable, sample: Sample) -> LifeRecords:
     """Return a life table's rows as life records, in the table's own unit of age."""
     if sample.ship_month is not None:
-        raise NotFoundError(f"{no_calendar([table.name])}, so it has no ship months.")
+        raise NotFoundError(f"{no_calendar_message([table.name])}, so it has no ship months.")
     lower, upper, count, entry = table.rows[["lower", "upper", "count", "entry"]].to_numpy(float).T
     ages = table.whole[["lower", "upper"]].to_numpy(float)
     return LifeRecords(lower, upper, count, entry, 1.0, scale=AgeScale.of_ages(table.unit, ages[np.isfinite(ages)]))

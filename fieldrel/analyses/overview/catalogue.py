@@ -6,7 +6,7 @@ from typing import TypeVar
 import pandas as pd
 
 from fieldrel.analyses.costs import spending
-from fieldrel.analyses.overview.footing import Footing
+from fieldrel.analyses.overview.part_assumptions import PartAssumptions
 from fieldrel.analyses.overview.part_summary import PartStatus, PartSummary, part_statuses, part_summaries
 from fieldrel.analyses.overview.typical import Typical, typical_of
 from fieldrel.analyses.population.population import populations
@@ -22,7 +22,7 @@ def summaries(snapshot: Snapshot, selection: Selection) -> tuple[list[PartSummar
     return _with_benchmarks(snapshot, selection, _summaries(snapshot, selection))
 
 
-def footings(snapshot: Snapshot, selection: Selection) -> list[Footing]:
+def assumptions_of_parts(snapshot: Snapshot, selection: Selection) -> list[PartAssumptions]:
     """Return the assumptions and open questions behind the figures of each selected part."""
     return [each.assumptions for each in _summaries(snapshot, selection)]
 
@@ -31,7 +31,7 @@ def all_spending(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     """Return the returns and their cost by part, month and reason."""
     return snapshot.cached(
         ("spending", selection),
-        lambda: spending.of_all({each.name: each.spent for each in _summaries(snapshot, selection)}),
+        lambda: spending.spending_table({each.name: each.spent for each in _summaries(snapshot, selection)}),
     )
 
 

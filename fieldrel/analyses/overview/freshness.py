@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from fieldrel.analyses.population.each_part import EachPart
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.population.units import FINDING_NAMES, finding_counts
+from fieldrel.analyses.population.stored import StoredPerPart
+from fieldrel.analyses.population.units.lists import FINDING_NAMES, finding_counts
 from fieldrel.dates import date_of, first_days, month_of
 from fieldrel.ledger.codes import FINDING_MEANINGS, Finding
 from fieldrel.warehouse.snapshot import Snapshot
@@ -45,7 +45,7 @@ class RecentService(NamedTuple):
         return float(np.sum(self.failures, where=is_baseline)), float(hours @ share_since / hours[is_baseline].sum())
 
 
-class Health(NamedTuple):
+class RecordHealth(NamedTuple):
     """Signs that one part's records are incomplete or do not match."""
 
     lately: RecentService | None  # unless it has no failure
@@ -55,16 +55,16 @@ class Health(NamedTuple):
     findings: dict[str, int]
 
 
-@EachPart
-def health(part: Population) -> Health:
+@StoredPerPart
+def record_health(part: Population) -> RecordHealth:
     """Return a part's recent service, its failures that match no unit, and its counts of findings."""
     spells = part.spells
     should_match = spells.units * spells.failed * (part.gaps[0].after_failure != "swapped")
-    return Health(
+    return RecordHealth(
         lately=_recent_service(part),
         failures=int(should_match.sum()),
         unmatched=int(should_match[spells.is_watched & spells.found(Finding.UNKNOWN_UNIT)].sum()),
-        has_no_defect=any(pc.any(table["no_defect"]).as_py() for table in part.stored_spells()),
+        has_no_defect=any(pc.any(table["no_defect"]).as_py() for table in part.stored_groups()),
         findings=finding_counts(part),
     )
 
@@ -96,7 +96,7 @@ def findings(parts: Sequence[Population]) -> pd.DataFrame:
     """Return a table of each part's findings, such as assumed installs, with the number of units that have each."""
     rows = [
         (part.name, name, units, FINDING_MEANINGS[FINDING_NAMES[name]])
-        for part, found in zip(parts, health(parts), strict=True)
+        for part, found in zip(parts, record_health(parts), strict=True)
         for name, units in found.findings.items()
     ]
     return pd.DataFrame(rows, columns=["part", "finding", "units", "meaning"])
@@ -107,7 +107,7 @@ def parts_with_no_defect(snapshot: Snapshot) -> list[str]:
 
     def find() -> list[str]:
         parts = populations(snapshot, Selection(tuple(snapshot.parts)))
-        return [part.name for part, found in zip(parts, health(parts), strict=True) if found.has_no_defect]
+        return [part.name for part, found in zip(parts, record_health(parts), strict=True) if found.has_no_defect]
 
     return snapshot.cached("parts with no defect", find)
 
@@ -151,7 +151,7 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
         ]
     last = max(latest.values())
     shipped = max(each.members[0].latest.get("shipment", last) for each in fleet)
-    lately = {each.name: found.lately for each, found in zip(fleet, health(fleet), strict=True) if found.lately}
+    lately = {each.name: found.lately for each, found in zip(fleet, record_health(fleet), strict=True) if found.lately}
     are_missed = through - last >= SHORTEST_GAP_DAYS and (
         sum(_failures_due(service, last) for service in lately.values()) >= MISSED_FAILURES
     )
@@ -196,7 +196,7 @@ def _surprise(service: RecentService, since: int) -> float:
 
 def _unmatched_failures(fleet: list[Population]) -> list[tuple[int, str]]:
     """Return a warning if many failures are of serial numbers that no shipment or install has."""
-    found = health(fleet)
+    found = record_health(fleet)
     failures, unmatched = sum(each.failures for each in found), sum(each.unmatched for each in found)
     if unmatched <= failures / 5:
         return []

@@ -8,9 +8,9 @@ from fieldrel.analyses.cohorts.effects import effects
 from fieldrel.analyses.forecasts.coming_failures import ForecastPlan, coming_failures, month_edges
 from fieldrel.analyses.forecasts.forecast import forecast
 from fieldrel.analyses.forecasts.survivors import survivors
-from fieldrel.analyses.life.curves import Bounded
+from fieldrel.analyses.life.curves import BoundedFit
 from fieldrel.analyses.life.fits import MOST_WEAK
-from fieldrel.analyses.life.projection import Choice, chosen_model, project
+from fieldrel.analyses.life.projection import ModelChoice, chosen_model, project
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.overview.problem_list import problems
 from fieldrel.analyses.population.population import Population
@@ -22,7 +22,7 @@ from fieldrel.wording import figure, listed
 _MATTERS = 1.2  # within this factor of each other, the curve and the forecast are said to agree
 
 
-def shape_in_words(population: Population, choice: Choice) -> str:
+def shape_in_words(population: Population, choice: ModelChoice) -> str:
     """Say what the life curve's shape means, and whether it comes from a problem that the curve averages in."""
     result, chosen = project(population, choice), population.selection
     pooled = [
@@ -44,14 +44,14 @@ def shape_in_words(population: Population, choice: Choice) -> str:
         if "age" not in effects(population).moving:
             return f"{mixes}. Allowing for lots and months, age makes no clear difference."
     curve = chosen_model(population, choice).curve
-    has_weak_units = isinstance(curve, Bounded) and 0 < (curve.fit.fraction or 0) <= MOST_WEAK
+    has_weak_units = isinstance(curve, BoundedFit) and 0 < (curve.fit.fraction or 0) <= MOST_WEAK
     seeming = ", which can itself look like weak units" if has_weak_units else ""
     return f"{result.caveats[0]} {mixes}{seeming}."
 
 
 def beside_the_forecast(population: Population) -> str:
     """Say whether the default life curve and the forecast agree on next year's failures, and why not."""
-    plan, choice = ForecastPlan(Sample(), future_shipments=(0,), retirement=False), Choice(Sample())
+    plan, choice = ForecastPlan(Sample(), future_shipments=(0,), retirement=False), ModelChoice(Sample())
     curve = chosen_model(population, choice).curve
     if population.repairable or population.has_spares or isinstance(curve, Weibayes):
         raise NotFoundError("The curve is of first failures with a known shape, and the forecast of this part is not.")

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.alerts.alerts import KINDS, Alert
-from fieldrel.analyses.alerts.follow_up import FollowUps, Tracked
-from fieldrel.analyses.costs.years import Company, company
+from fieldrel.analyses.alerts.follow_up import FollowUps, TrackedAlert
+from fieldrel.analyses.costs.years import CompanyYear, company_year
 from fieldrel.analyses.overview.catalogue import summaries
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.population.selection import Selection
@@ -29,14 +29,14 @@ class Overview(Result):
     """The parts' summaries, worst first, with their alerts and this month's news."""
 
     parts: tuple[PartSummary, ...]
-    alerts: dict[str, list[Tracked]]  # by part
+    alerts: dict[str, list[TrackedAlert]]  # by part
     detail: str
     news: str
 
     @functools.cached_property
-    def company(self) -> Company:
+    def company(self) -> CompanyYear:
         """Return the returns and costs of all the parts together, for the last year and the one before."""
-        return company({each.name: (each.year, each.year_before) for each in self.parts})
+        return company_year({each.name: (each.year, each.year_before) for each in self.parts})
 
     def flagged(self, part: str) -> list[int]:
         """Return a part's ship months that have a current alert that nobody has dismissed, the worst first."""
@@ -138,13 +138,13 @@ def _headline(result: Overview) -> tuple[str, str]:
     return verdict, " ".join(details)
 
 
-def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[Tracked]]) -> str:
+def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[TrackedAlert]]) -> str:
     """Return a sentence or two on this month's new alerts, and on the parts that still fail more than a year ago."""
     if not ranked:
         return ""
     month = max(each.span.last for each in ranked)
 
-    def what(tracked: list[Tracked]) -> str:
+    def what(tracked: list[TrackedAlert]) -> str:
         found = [each.alert for each in tracked if each.alert.raised >= month and each.needs_attention]
         kinds = [KINDS[alert.kind].lower() for alert in found if alert.ship_month is None]
         return listed([*kinds, *(f"ship month {short_month_name(lot)}" for lot in _ship_months(found))], most=2)

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.analyses.alerts.alerts import Alert, alerts
-from fieldrel.analyses.costs.spending import Spent, spent
-from fieldrel.analyses.costs.years import Year, year_to
-from fieldrel.analyses.overview.footing import Footing, footing
+from fieldrel.analyses.costs.spending import Spending, spent
+from fieldrel.analyses.costs.years import PartYear, year_to
+from fieldrel.analyses.overview.part_assumptions import PartAssumptions, part_assumptions
 from fieldrel.analyses.overview.typical import FEWEST_FOR_TROUBLE, MonthlyTotals, monthly_totals
-from fieldrel.analyses.population.assumptions import short_basis
-from fieldrel.analyses.population.each_part import EachPart
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.assumptions import gaps_in_brief
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.stored import StoredPerPart
 from fieldrel.analyses.problems.whole_part import TYPICAL_MARGIN
 from fieldrel.analyses.trends.rates import (
     RECENT_MONTHS,
-    Span,
+    PeriodTotals,
     deciding_question,
     goal_to_judge_by,
     rate_verdict,
-    recent,
+    recent_totals,
 )
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.arguments import ratio
@@ -28,7 +28,7 @@ from fieldrel.stats.arguments import ratio
 IN_TROUBLE = ("above goal", "above typical")
 
 
-def in_words(status: str) -> str:
+def status_in_words(status: str) -> str:
     """Return a status for a reader, with "worse than" for "above", since "above goal" reads as praise."""
     return status.replace("above", "worse than")
 
@@ -38,7 +38,7 @@ class PartStatus:
     """A part's rate over the last twelve months, against its goal or the typical part."""
 
     name: str
-    span: Span
+    span: PeriodTotals
     goal_rate: float | None
     benchmark: float | None  # the goal or, without one, the typical part's rate
     question: str | None  # whose answer could change its status
@@ -75,15 +75,15 @@ class PartSummary(PartStatus):
     title: str
     verdict: str
     caveats: tuple[str, ...]
-    last_month: Span
+    last_month: PeriodTotals
     units_in_service: int
     monthly_rates: tuple[float, ...]
     alerts: tuple[Alert, ...]
     basis: str  # what its rate rests on, where that is not simply the records
-    year: Year
-    year_before: Year
-    assumptions: Footing
-    spent: Spent
+    year: PartYear
+    year_before: PartYear
+    assumptions: PartAssumptions
+    spent: Spending
 
     @property
     def excess_cost(self) -> float:
@@ -92,7 +92,7 @@ class PartSummary(PartStatus):
         return self.excess * each
 
 
-@EachPart
+@StoredPerPart
 def part_statuses(population: Population) -> PartStatus | None:
     """Return a part's status, which takes much less work than its summary, or None if it has no units."""
     if not len(population.spells):
@@ -100,7 +100,7 @@ def part_statuses(population: Population) -> PartStatus | None:
     goal, question = goal_to_judge_by(population), deciding_question(population)
     return PartStatus(
         name=population.name,
-        span=recent(population),
+        span=recent_totals(population),
         goal_rate=goal,
         benchmark=goal,
         question=question.text if question else None,
@@ -108,13 +108,13 @@ def part_statuses(population: Population) -> PartStatus | None:
     )
 
 
-@EachPart
+@StoredPerPart
 def part_summaries(population: Population) -> PartSummary | None:
     """Return all that the overview and the report say of a part, or None if it has no units."""
     status = part_statuses.result(population)
     if status is None:
         return None
-    exposure, last = monthly_exposure(population), recent(population).last
+    exposure, last = monthly_exposure(population), recent_totals(population).last
     monthly = ratio(exposure.replacements, exposure.hours / HOURS_PER_YEAR)
     rates = dict(zip(exposure.months.tolist(), monthly.tolist(), strict=True))
     return PartSummary(
@@ -122,13 +122,13 @@ def part_summaries(population: Population) -> PartSummary | None:
         title=population.title,
         verdict=rate_verdict(population),
         caveats=tuple(population.caveats()),
-        last_month=recent(population, 1),
+        last_month=recent_totals(population, 1),
         units_in_service=int(exposure.units_in_service[-1:].sum()),
         monthly_rates=tuple(rates.get(last - back, np.nan) for back in reversed(range(RECENT_MONTHS))),
         alerts=alerts(population),
-        basis=short_basis(population),
+        basis=gaps_in_brief(population),
         year=year_to(population, last),
         year_before=year_to(population, last - RECENT_MONTHS),
-        assumptions=footing(population),
+        assumptions=part_assumptions(population),
         spent=spent(population),
     )

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from fieldrel.analyses.alerts.follow_up import CLOSED, WithHistory
+from fieldrel.analyses.alerts.follow_up import CLOSED, WithFollowUps
 from fieldrel.analyses.overview.catalogue import typical
 from fieldrel.analyses.overview.overview import Overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.problem import Problem
-from fieldrel.analyses.problems.whole_part import inquiries, of_the_whole_part
+from fieldrel.analyses.problems.whole_part import part_findings, whole_part_problem
 from fieldrel.dates import month_key, utc_now
 from fieldrel.errors import NotFoundError
 from fieldrel.warehouse.snapshot import Snapshot
@@ -27,7 +27,7 @@ KIND = "problem "  # in a follow-up, before the problem's key
 
 
 @dataclass(frozen=True)
-class Followed(WithHistory):
+class TrackedProblem(WithFollowUps):
     """A problem, with the follow-up entries that people have made for it."""
 
     problem: Problem
@@ -46,41 +46,41 @@ class Followed(WithHistory):
         )
 
 
-class _Catalogue(NamedTuple):
+class _AllProblems(NamedTuple):
     """The problems of all parts, and the largest p-value at which a suspected cause is named."""
 
     problems: list[Problem]
     cutoff: float  # of p-values
 
 
-def latest_problems(snapshot: Snapshot) -> _Catalogue:
+def latest_problems(snapshot: Snapshot) -> _AllProblems:
     """Return the problems of all parts as they stand now, with the p-value up to which a cause is named."""
     return snapshot.cached("problems", lambda: _find_problems(snapshot))
 
 
-def _find_problems(snapshot: Snapshot) -> _Catalogue:
+def _find_problems(snapshot: Snapshot) -> _AllProblems:
     """Decide which of the parts' suspected causes stand, so that few of those over the whole catalogue are false."""
     parts = populations(snapshot, Selection())
-    named = (found.searched.named if found else () for found in inquiries(parts))
+    named = (found.searched.named if found else () for found in part_findings(parts))
     best = [min((each.p_value for each in own if not each.bad_lots), default=1.0) for own in named]
     discoveries = np.count_nonzero(scipy.stats.false_discovery_control(best) <= FALSE_DISCOVERIES)
     cutoff = FALSE_DISCOVERIES * max(int(discoveries), 1) / len(parts)
-    return _Catalogue(_of_parts(parts, cutoff, None), cutoff)
+    return _AllProblems(_of_parts(parts, cutoff, None), cutoff)
 
 
 def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list[Problem]:
     """Return these parts' problems: the causes that pass the cutoff, and any excess that those leave unexplained."""
     problems = []
-    for found in filter(None, inquiries(parts)):
+    for found in filter(None, part_findings(parts)):
         # A part's bad lots are the same wherever they are shown, so the other parts have no say in them.
         named = [each for each in found.searched.named if each.bad_lots or each.p_value <= cutoff]
         usual = None if found.goal_rate else typical(parts[0].snapshot, Selection(as_of=as_of)).for_part(found.part)
-        whole = of_the_whole_part(found, named, usual)
+        whole = whole_part_problem(found, named, usual)
         problems += [*named, *filter(None, [whole])]
     return problems
 
 
-def problems(snapshot: Snapshot, selection: Selection) -> list[Followed]:
+def problems(snapshot: Snapshot, selection: Selection) -> list[TrackedProblem]:
     """Return the selected parts' problems with their follow-ups, the open ones first and then by size.
 
     Problems are always those of whole parts. A filter only passes over the ones of other units, or of another reason.
@@ -98,7 +98,7 @@ def problems(snapshot: Snapshot, selection: Selection) -> list[Followed]:
         )
     entries = [entry for entry in follow_ups(snapshot) if entry.kind.startswith(KIND)]
     followed = [
-        Followed(
+        TrackedProblem(
             each, tuple(e for e in entries if e.part == each.part and each.where.is_same(e.kind.removeprefix(KIND)))
         )
         for each in found
@@ -113,7 +113,7 @@ def _passes(problem: Problem, selection: Selection) -> bool:
     return all(value in (selection.values(name) or [value]) for name, value in named)
 
 
-def problem_named(snapshot: Snapshot, selection: Selection, part: str, key: str) -> Followed:
+def problem_named(snapshot: Snapshot, selection: Selection, part: str, key: str) -> TrackedProblem:
     """Return the problem of a part that a key names, or raise `NotFoundError` if it has none by that month."""
     own = problems(snapshot, Selection((part,), as_of=selection.as_of))
     for each in sorted(own, key=lambda each: each.problem.where.key != key):
@@ -122,18 +122,18 @@ def problem_named(snapshot: Snapshot, selection: Selection, part: str, key: str)
     raise NotFoundError(f"{part} has no such problem: it had not been raised by then, or no longer stands out.")
 
 
-def costliest_first(followed: list[Followed]) -> list[Followed]:
+def costliest_first(followed: list[TrackedProblem]) -> list[TrackedProblem]:
     """Sort problems by their extra cost. Those with no known cost come last, in the order that they had."""
     return sorted(followed, key=lambda each: -np.nan_to_num(each.problem.excess_cost, nan=-1))
 
 
-def problems_heading(followed: list[Followed]) -> str:
+def problems_heading(followed: list[TrackedProblem]) -> str:
     """Return the heading of a list of problems, which says whether it is sorted by cost or by size."""
     has_costs = any(np.isfinite(each.problem.excess_cost) for each in followed)
     return f"Problems, {'costliest' if has_costs else 'largest'} first"
 
 
-def problems_verdict(followed: list[Followed]) -> str:
+def problems_verdict(followed: list[TrackedProblem]) -> str:
     """Return a sentence that says how many problems are open, and in which parts."""
     pressing = [each.problem for each in followed if each.needs_attention]
     if not pressing:
@@ -142,14 +142,14 @@ def problems_verdict(followed: list[Followed]) -> str:
     return f"{counted(len(pressing), 'problem is', 'problems are')} open, in {listed(parts, most=3)}."
 
 
-def with_problems(result: Overview, followed: list[Followed]) -> str:
+def with_problems(result: Overview, followed: list[TrackedProblem]) -> str:
     """Return the overview's verdict, led by the open problems if it would otherwise sound like an all-clear."""
     is_calm = not any(part.status in IN_TROUBLE or part.question for part in result.parts)
     is_open = any(each.needs_attention for each in followed)
     return f"{problems_verdict(followed)} {result.verdict}" if is_calm and is_open else result.verdict
 
 
-def problems_table(followed: list[Followed]) -> pd.DataFrame:
+def problems_table(followed: list[TrackedProblem]) -> pd.DataFrame:
     """Return a table with a row for each problem."""
     rows = [_row(each) for each in followed]
     columns = "part shape first_month last_month segment reason raised current observed expected excess excess_cost"
@@ -157,7 +157,7 @@ def problems_table(followed: list[Followed]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns.split())
 
 
-def _row(followed: Followed) -> tuple[object, ...]:
+def _row(followed: TrackedProblem) -> tuple[object, ...]:
     """Return one problem's values, in the order of the table's columns."""
     problem, where = followed.problem, followed.problem.where
     return (

@@ -5,22 +5,22 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from fieldrel.analyses.costs.total_reserve import shares
-from fieldrel.analyses.forecasts.order_list import needs, planned_shipments
-from fieldrel.analyses.overview.freshness import health
+from fieldrel.analyses.costs.total_reserve import part_reserve
+from fieldrel.analyses.forecasts.order_list import planned_shipments, spares_need
+from fieldrel.analyses.overview.freshness import record_health
 from fieldrel.analyses.overview.part_summary import part_statuses, part_summaries
-from fieldrel.analyses.population.each_part import EachPart
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.problems.whole_part import inquiries
+from fieldrel.analyses.population.stored import StoredPerPart
+from fieldrel.analyses.problems.whole_part import part_findings
 from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.derived.results import PartResult, write_results
 from fieldrel.warehouse.snapshot import Snapshot
 
 SECONDS_BETWEEN_WRITES = 10.0  # so that little work is spent on records that an import has changed meanwhile
-_FOR_THE_OVERVIEW: list[EachPart[Any]] = [part_summaries, inquiries, health]
-_FORECASTS: list[EachPart[Any]] = [needs, planned_shipments, shares]
-_Task = tuple[EachPart[Any], Population]
+_FOR_THE_OVERVIEW: list[StoredPerPart[Any]] = [part_summaries, part_findings, record_health]
+_FORECASTS: list[StoredPerPart[Any]] = [spares_need, planned_shipments, part_reserve]
+_Task = tuple[StoredPerPart[Any], Population]
 
 
 def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool:
@@ -47,7 +47,7 @@ def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool
     return not results or write_results(warehouse, snapshot.version, results)
 
 
-def _tasks(snapshot: Snapshot, analyses: Sequence[EachPart[Any]]) -> list[_Task]:
+def _tasks(snapshot: Snapshot, analyses: Sequence[StoredPerPart[Any]]) -> list[_Task]:
     """Return the results to work out, in order of part, so that each part's spells are read once."""
     parts = populations(snapshot, Selection(tuple(snapshot.parts))) if snapshot.parts else []
     tasks = [(analysis, part) for analysis in analyses for part in analysis.unstored(parts)]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.whole_part import TYPICAL_MARGIN
-from fieldrel.analyses.trends.rates import RECENT_MONTHS, recent
+from fieldrel.analyses.trends.rates import RECENT_MONTHS, recent_totals
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.rates.poisson import poisson_bounds
@@ -40,7 +40,7 @@ class MonthlyTotals(NamedTuple):
 
 def monthly_totals(part: Population) -> MonthlyTotals:
     """Return a part's replacements and years in service for each month up to its latest whole one."""
-    exposure, span = monthly_exposure(part), recent(part)
+    exposure, span = monthly_exposure(part), recent_totals(part)
     months = (exposure.months <= span.last) & bool(span.hours)
     years = exposure.hours[months] / HOURS_PER_YEAR
     return MonthlyTotals(part.name, bool(part.goal_rate), exposure.replacements[months].tolist(), years.tolist())

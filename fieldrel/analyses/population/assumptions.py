@@ -56,13 +56,13 @@ def questions(population: Population) -> list[Question]:
     """Return the open questions about gaps in the records of each of the population's parts."""
     return [
         Question(part, each.setting, each.evidence, each.suspected)
-        for part, watch in zip(population.selection.parts, population.watches, strict=True)
+        for part, watch in zip(population.selection.parts, population.gap_findings, strict=True)
         for each in watch.assumptions.values()
         if each.suspected
     ]
 
 
-def short_basis(population: Population) -> str:
+def gaps_in_brief(population: Population) -> str:
     """Return a phrase that names the gaps that a rate allows for, or "" for complete records.
 
     It is written to end a sentence, as "among units under warranty and allowing for late reports" does.
@@ -88,7 +88,7 @@ def basis_notes(population: Population) -> list[str]:
     clauses = dict.fromkeys(clause for gaps in population.gaps for clause in _clauses(gaps))
     notes = [f"These figures assume that {listed(clauses, most=6)}."] if clauses else []
     asked = {question.setting: question for question in questions(population)}
-    said = (each.evidence for watch in population.watches for each in watch.assumptions.values())
+    said = (each.evidence for watch in population.gap_findings for each in watch.assumptions.values())
     notes += dict.fromkeys(evidence for evidence in said if evidence.endswith(NO_PACE))
     return notes + [f"{each.text} {each.evidence}" for each in asked.values()]
 
@@ -121,7 +121,7 @@ def assumptions_table(population: Population) -> pd.DataFrame:
         suspected = "; ".join(f"{name}={_plain(value)}" for name, value in each.suspected)
         return each.setting, _plain(each.value), each.source, each.evidence or None, suspected or None
 
-    each_part = (watch.assumptions for watch in population.watches)
+    each_part = (watch.assumptions for watch in population.gap_findings)
     rows = [row(found[name]) for found in each_part for name in dict.fromkeys([*QUESTIONS, *found])]
     return pd.DataFrame(rows, columns=["assumption", "value", "source", "evidence", "suspected"], dtype=object)
 

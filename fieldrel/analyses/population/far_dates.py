@@ -37,7 +37,7 @@ def is_far(population: Population, spells: Spells) -> Bools:
     return np.zeros(len(spells), dtype=bool) if first is None else spells.first & (_first_months(spells) < first)
 
 
-def charted(population: Population, table: pd.DataFrame) -> pd.DataFrame:
+def rows_to_chart(population: Population, table: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of a table by month that a chart shows, from the usual units and the log's start on."""
     first = first_usual_month(population)
     if "ship_month" not in table and None not in (starts := [gaps.log_starts for gaps in population.gaps]):

@@ -11,19 +11,19 @@ import numpy as np
 import pyarrow as pa
 
 from fieldrel.analyses.population.count_notes import count_notes
+from fieldrel.analyses.population.counts.month_table import MonthTable
 from fieldrel.analyses.population.known_names import check_can_split, check_values, respelt
-from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.selection import Cohort, Selection
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Stretches, watched
-from fieldrel.analyses.population.watching.watch import Watch, watch_of
+from fieldrel.analyses.population.watching.watch import GapFindings, find_gaps
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import HOURS_PER_YEAR, date_of, last_day, month_name, month_of
 from fieldrel.dimensions import DIMENSIONS, GROUPED, dimension_named
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.ledger.codes import NONE, Outcome
 from fieldrel.ledger.spells import NOT_RECORDED, Spells, install_delay, pooled, spells_as_of
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.records import Part
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 from fieldrel.wording import listed
@@ -69,9 +69,9 @@ class Population:
         return repr((self.name, self.selection, versions))
 
     @functools.cached_property
-    def watches(self) -> tuple[Watch, ...]:
+    def gap_findings(self) -> tuple[GapFindings, ...]:
         """Return each part's gaps in the records, with the evidence for them."""
-        return tuple(watch_of(self.snapshot, part, self.through) for part in self.settings)
+        return tuple(find_gaps(self.snapshot, part, self.through) for part in self.settings)
 
     @property
     def settings(self) -> list[Part]:
@@ -82,16 +82,19 @@ class Population:
     @functools.cached_property
     def gaps(self) -> tuple[Gaps, ...]:
         """Return the gaps that are allowed for in each part's records, such as the end of the warranty."""
-        return tuple(watch.gaps.otherwise() if self.selection.otherwise else watch.gaps for watch in self.watches)
+        return tuple(
+            watch.gaps.sensitivity_case() if self.selection.is_sensitivity_case else watch.gaps
+            for watch in self.gap_findings
+        )
 
     @functools.cached_property
-    def otherwise(self) -> "Population | None":
+    def sensitivity_case(self) -> "Population | None":
         """Return this population under other gap assumptions, to widen the bounds, or None if none is in doubt.
 
         How far a figure moves between the two counts as a standard error.
         """
         is_in_doubt = any(gaps.are_in_doubt for gaps in self.gaps)
-        return self.narrowed(dataclasses.replace(self.selection, otherwise=True)) if is_in_doubt else None
+        return self.narrowed(dataclasses.replace(self.selection, is_sensitivity_case=True)) if is_in_doubt else None
 
     @property
     def title(self) -> str:
@@ -135,12 +138,12 @@ class Population:
 
         They are as recorded. `table` and `watched` give the time that counts.
         """
-        return self.selected(_spells(self._whole(), self.has_spares), by_spell=True)
+        return self.selected(_spells(self._without_grouped_filters(), self.has_spares), by_spell=True)
 
     @functools.cached_property
     def lives(self) -> Spells:
         """Return the grouped spells for cohorts and life fits, each of which is selected by where its unit began."""
-        spells = _spells(self._whole(), False)
+        spells = _spells(self._without_grouped_filters(), False)
         return self.selected(spells.where(spells.in_cohort), by_spell=False)
 
     def unit_spells(self, month: int | None = None, *, serial: str | None = None, by_spell: bool = False) -> Spells:
@@ -153,12 +156,12 @@ class Population:
         wanted = {name: value for name, value in (cohort | {"serial_number": serial}).items() if value is not None}
         pieces = []
         for member, part in enumerate(self.selection.parts):
-            stored = together(self.snapshot.unit_spells(part, lambda piece: piece, equal_to=wanted))
+            stored = concatenated(self.snapshot.unit_spells(part, lambda piece: piece, equal_to=wanted))
             pieces.append(self._resolver(member)(stored.append_column("part_number", pa.repeat(part, len(stored)))))
         spells = self.selected(pooled(pieces), by_spell=by_spell)
         return spells if month is None else spells.where(self.cohort_of(spells) == month)
 
-    def in_pieces(self, labels: Sequence[str], work: Callable[[Spells], T]) -> list[T]:
+    def map_unit_spells(self, labels: Sequence[str], work: Callable[[Spells], T]) -> list[T]:
         """Return what `work` makes of each piece of the single units' spells, which may be too many for memory.
 
         It runs on other threads, so it cannot read the warehouse. Of the labels and amounts, a piece has only these and
@@ -310,12 +313,12 @@ class Population:
             )
         if not self.selection.no_defect_found:
             notes.append("Returns with no defect found are left out.")
-        for label in (name.replace("_", " ") for name in self._missed):
+        for label in (name.replace("_", " ") for name in self._filters_missing_values):
             notes.append(f"Some failures have no recorded {label} and are not counted, so the true rate may be higher.")
         return notes
 
     @property
-    def _missed(self) -> list[str]:
+    def _filters_missing_values(self) -> list[str]:
         """Return the filters on failures that pass over some failures because those have no value."""
         return [
             name
@@ -323,7 +326,7 @@ class Population:
             if NOT_RECORDED not in self.selection.values(name) and NOT_RECORDED in self.values(name)
         ]
 
-    def _whole(self) -> "Population":
+    def _without_grouped_filters(self) -> "Population":
         """Return the population without the filters that the groups can answer, so that segments share its spells."""
         where = tuple(
             (name, dict(self.selection.beside).get(name, values))
@@ -346,9 +349,9 @@ class Population:
         delay = gaps.install_delay(install_delay(groups, self.last_month))
         return lambda stored: gaps.marked(spells_as_of(stored, part.settings, self.through, delay=delay))
 
-    def stored_spells(self) -> list[pa.Table]:
+    def stored_groups(self) -> list[pa.Table]:
         """Return each part's groups of spells as they are stored, with the versions for every as-of month."""
-        filters, tables = self._whole().selection.where, []
+        filters, tables = self._without_grouped_filters().selection.where, []
         for part, member in zip(self.selection.parts, self.members, strict=True):
             where = tuple((name, values) for name, values in filters if name not in member.of_failures)
             tables.append(self.snapshot.grouped_spells(part, where))
@@ -357,7 +360,9 @@ class Population:
     def selected(self, spells: Spells, *, by_spell: bool) -> Spells:
         """Return the spells that pass the filters: by where each was run, or else by where its unit began."""
         # With no reason on any failure, a rate of zero for the chosen reason would look like good news.
-        keep = np.full(len(spells), not any(self.values(name) == [NOT_RECORDED] for name in self._missed))
+        keep = np.full(
+            len(spells), not any(self.values(name) == [NOT_RECORDED] for name in self._filters_missing_values)
+        )
         for name, values in self.selection.where:
             dimension, describes = dimension_named(name), self._describes_failures(name)
             if dimension.narrows_units and not describes.all():
@@ -371,7 +376,7 @@ class Population:
 def _spells(whole: Population, with_spares: bool) -> Spells:
     """Return the grouped spells of a population's parts, with or without the spares that replaced failed units."""
     pieces = []
-    for member, (stored, gaps) in enumerate(zip(whole.stored_spells(), whole.gaps, strict=True)):
+    for member, (stored, gaps) in enumerate(zip(whole.stored_groups(), whole.gaps, strict=True)):
         spells = whole._resolver(member)(stored)
         pieces.append(gaps.marked(gaps.with_spares(spells, whole.through)) if with_spares else spells)
     return pooled(pieces)

@@ -45,7 +45,7 @@ class Selection:
     pool: bool = False  # all its parts as one population
     no_defect_found: bool = True  # whether such returns count
     supposing: tuple[tuple[str, Any], ...] = ()  # settings to try in place of the parts' own
-    otherwise: bool = False  # with other shapes for the delays that are only assumed
+    is_sensitivity_case: bool = False  # with other shapes for the delays that are only assumed
     beside: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the values of the other segments, which are read at once
     cohort: Cohort = "ship"  # only for comparing cohorts, so it is an option of those tables and no filter
 

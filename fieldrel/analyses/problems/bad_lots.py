@@ -1,10 +1,10 @@
 """The one verdict on which ship months of a part are bad. Every table, page, alert and report takes it from here."""
 
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
-from fieldrel.analyses.problems.finding import searched
+from fieldrel.analyses.problems.finding import search_part
 from fieldrel.analyses.problems.lot_test import lot_test
-from fieldrel.analyses.problems.whole_part import inquiries
+from fieldrel.analyses.problems.whole_part import part_findings
 
 
 def bad_lots(population: Population) -> list[int]:
@@ -15,6 +15,6 @@ def bad_lots(population: Population) -> list[int]:
     """
     if population.selection.cohort != "ship":
         return list(cohort_grid(population).ship_months[lot_test(population).is_high].tolist())
-    [stored] = inquiries([population])  # which spares a page the search of a large part
-    search = stored.searched if stored else searched(population)
+    [stored] = part_findings([population])  # which spares a page the search of a large part
+    search = stored.searched if stored else search_part(population)
     return sorted(month for problem in search.named for month in problem.bad_lots)

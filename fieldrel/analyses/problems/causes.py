@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.census import units_and_failures
 from fieldrel.analyses.problems.lot_test import first_month_high, lot_test
@@ -18,8 +18,8 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance.lots import evidence_of_being_sound
-from fieldrel.stats.surveillance.search.places import UNKNOWN, Field, Place, Run, within
-from fieldrel.stats.surveillance.search.search import CLOSE, Finding
+from fieldrel.stats.surveillance.search.places import UNKNOWN, Place, Run, SearchField, within
+from fieldrel.stats.surveillance.search.search import CLOSE_DEVIANCE, NamedPlace
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Cause:
     """Some units or months that had extra failures, with the cells that its problem is counted from."""
 
     source: SearchInput
-    field: Field  # without the places that the search named before this one
+    field: SearchField  # without the places that the search named before this one
     place: Place
     expected: Floats  # by cell, had all units been healthy
     factors: Floats  # by cell: how many times the healthy rate the place's units have at that age
@@ -53,7 +53,7 @@ class Cause:
         return self.by_lot(observed - expected)[self.source.lots_of(ship_months)]
 
 
-def cause_of(source: SearchInput, finding: Finding) -> Cause:
+def cause_of(source: SearchInput, finding: NamedPlace) -> Cause:
     """Return a finding of the search as a cause that has no bad lots yet."""
     lots = finding.place.lots
     return Cause(
@@ -67,7 +67,8 @@ def cause_of(source: SearchInput, finding: Finding) -> Cause:
         reason=finding.reason,
         rivals=finding.rivals,
         months_of_excess=finding.months_of_excess,
-        may_go_on=finding.end_is_shown_by < CLOSE or (lots is not None and lots[1] == source.field.lots - 1),
+        may_go_on=finding.evidence_of_an_end < CLOSE_DEVIANCE
+        or (lots is not None and lots[1] == source.field.lots - 1),
     )
 
 
@@ -131,11 +132,11 @@ def _lots_named(population: Population, cause: Cause) -> Bools:
     had, if_sound, if_faulty = map(cause.by_lot, (observed, expected, expected * cause.factors))
     soundness = evidence_of_being_sound(had, if_sound, if_faulty, lot_test(population).scatter)
     is_named = within(np.arange(len(had)), place.lots) & (if_sound > 0)
-    is_named &= soundness < CLOSE + 2 * np.log(max(is_named.sum(), 1))
+    is_named &= soundness < CLOSE_DEVIANCE + 2 * np.log(max(is_named.sum(), 1))
     has_failed = is_named & (had > 0)
     is_named &= (has_failed.cumsum() > 0) & (has_failed[::-1].cumsum()[::-1] > 0)
     if cause.may_go_on and is_named.any():
-        shows_the_fault = np.cumsum((soundness * is_named)[::-1])[::-1] < -CLOSE
+        shows_the_fault = np.cumsum((soundness * is_named)[::-1])[::-1] < -CLOSE_DEVIANCE
         is_named[np.flatnonzero(shows_the_fault).max(initial=is_named.argmax()) + 1 :] = False
     return is_named[cause.source.lots_of(ship_months)] & (ship_months <= cause.source.ship_months[-1])
 
@@ -172,7 +173,7 @@ def _cause_of_high_lots(population: Population, rows: Ints, baseline: Bools, p_v
     units, failures = units_and_failures(population, (), first, last)
     row, age = np.nonzero(grid.at_risk)
     lot, sound_risk = grid.ship_months[row] - first, baseline @ test.at_risk
-    field = Field(
+    field = SearchField(
         lot=lot,
         month=lot + age,
         age=age,

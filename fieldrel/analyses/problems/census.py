@@ -14,7 +14,7 @@ from fieldrel.dimensions import GROUPED, dimension_named
 from fieldrel.ledger.codes import Outcome
 from fieldrel.ledger.spells import NOT_RECORDED, Spells
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.surveillance.search.places import UNKNOWN, Units
+from fieldrel.stats.surveillance.search.places import UNKNOWN, UnitExposure
 
 Coded = tuple[Ints, pa.Array]  # each row's place among some values, or else UNKNOWN
 
@@ -22,12 +22,12 @@ Coded = tuple[Ints, pa.Array]  # each row's place among some values, or else UNK
 class AllUnits(NamedTuple):
     """A part's units as the search takes them, with the names of the values behind their codes."""
 
-    searched: Units
+    searched: UnitExposure
     working: Ints  # of each row, the units that are in service or still to be installed
     values: dict[str, list[str]]
 
 
-class Failures(NamedTuple):
+class CodedFailures(NamedTuple):
     """A part's failures, a row for each unit or group, with the codes of their units' values."""
 
     ship_month: Ints
@@ -56,7 +56,7 @@ class _Piece(NamedTuple):
 
 def units_and_failures(
     population: Population, dimensions: Sequence[str], first_lot: int, last_lot: int
-) -> tuple[AllUnits, Failures]:
+) -> tuple[AllUnits, CodedFailures]:
     """Read all of a part's units and failures, coded by these dimensions.
 
     Ship months before `first_lot` or after `last_lot` count as the nearer of those two.
@@ -83,7 +83,7 @@ def units_and_failures(
 
     are_grouped = set(dimensions) <= set(GROUPED)
     wanted = [*labels.values(), "reason", "cost", "costed"]
-    pieces = [piece_of(population.lives)] if are_grouped else population.in_pieces(wanted, piece_of)
+    pieces = [piece_of(population.lives)] if are_grouped else population.map_unit_spells(wanted, piece_of)
 
     def joined(name: str) -> Any:
         return np.concatenate([getattr(piece, name) for piece in pieces])
@@ -95,7 +95,7 @@ def units_and_failures(
     cost = joined("cost")
     if (of_the_part := population.setting("replacement_cost")) is not None:
         cost = np.nan_to_num(cost, nan=of_the_part)
-    return AllUnits(Units(joined("lot"), joined("time"), codes), joined("working"), values), Failures(
+    return AllUnits(UnitExposure(joined("lot"), joined("time"), codes), joined("working"), values), CodedFailures(
         **{name: joined(name) for name in ("ship_month", "month", "units")},
         cost=cost,
         codes={name: own[has_failed].astype(np.int64) for name, own in codes.items()},

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.report_delay import report_delay
 from fieldrel.analyses.problems.causes import Cause, cause_of, with_bad_lots
-from fieldrel.analyses.problems.problem import FailureSeries, Problem, Where
+from fieldrel.analyses.problems.problem import FailureSeries, Problem, ProblemScope
 from fieldrel.analyses.problems.search_input import SearchInput, search_input
 from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.arrays import Bools, Floats
@@ -17,7 +17,7 @@ from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates.poisson import poisson_tail
 from fieldrel.stats.surveillance.effects import EARLY_MONTHS
-from fieldrel.stats.surveillance.search.ageing import Ageing, ageing, excess_by_age
+from fieldrel.stats.surveillance.search.ageing import RiseWithAge, excess_by_age, rise_with_age
 from fieldrel.stats.surveillance.search.places import Place
 from fieldrel.stats.surveillance.search.search import FEWEST_FAILURES, search
 from fieldrel.wording import counted
@@ -36,13 +36,13 @@ class SearchResult:
 
     named: tuple[Problem, ...]
     lots_raised: dict[int, int]  # for each ship month that the search named, the month its failures were enough by
-    ageing: Ageing | None  # of the units and months that the search leaves
+    ageing: RiseWithAge | None  # of the units and months that the search leaves
     to_a_year: float  # the factor from the whole part's latest months' failures to those of the coming year
     units: int  # in service or still to be installed
 
 
 @remembered
-def searched(population: Population) -> SearchResult:
+def search_part(population: Population) -> SearchResult:
     """Find the bad lots, bad segments and bad calendar months of a part, and describe each cause as a problem."""
     failures = monthly_exposure(population).replacements.sum()
     if failures < FEWEST_FAILURES:
@@ -53,7 +53,7 @@ def searched(population: Population) -> SearchResult:
     findings, rest = search(source.field) if source.field.count.sum() > HANDFUL else ([], source.field)
     named, lots_raised = _problems(population, [cause_of(source, each) for each in findings])
     units = round(source.working.sum())
-    return SearchResult(named, lots_raised, ageing(rest, RECENT_MONTHS), _to_a_year(population, source), units)
+    return SearchResult(named, lots_raised, rise_with_age(rest, RECENT_MONTHS), _to_a_year(population, source), units)
 
 
 def _problems(population: Population, found: list[Cause]) -> tuple[tuple[Problem, ...], dict[int, int]]:
@@ -62,12 +62,12 @@ def _problems(population: Population, found: list[Cause]) -> tuple[tuple[Problem
     return tuple(_problem(population, cause) for cause in causes), lots_raised
 
 
-def _where(source: SearchInput, place: Place) -> Where:
+def _where(source: SearchInput, place: Place) -> ProblemScope:
     """Translate a place's codes into months and the names of values."""
-    return Where(place.shape, *source.span(place), source.segment(place))
+    return ProblemScope(place.shape, *source.span(place), source.segment(place))
 
 
-def _subject(source: SearchInput, place: Place, where: Where) -> str:
+def _subject(source: SearchInput, place: Place, where: ProblemScope) -> str:
     """Name a place's units as the subject of a sentence, such as "units shipped in May 2025"."""
     if place.months:
         return f"{'units of every age' if source.has_ages else 'its units'} {where.months}"
@@ -78,7 +78,7 @@ def _problem(population: Population, cause: Cause) -> Problem:
     """Count a cause's failures, cost and units, and put them into words."""
     source, field, place = cause.source, cause.field, cause.place
     if place.shape == "ship_months":
-        where = Where("ship_months", cause.bad_lots[0], cause.bad_lots[-1])
+        where = ProblemScope("ship_months", cause.bad_lots[0], cause.bad_lots[-1])
     else:
         where = _where(source, place)
     what = _subject(source, place, where)
@@ -105,7 +105,7 @@ def _problem(population: Population, cause: Cause) -> Problem:
 
     reason = None if cause.reason is None else source.reasons[cause.reason]
     elsewhere = source.field.count[source.field.failed_in(place)].sum() - observed.sum()
-    when = Where("calendar", *source.span(Place(months=event_months))).months if event_months else ""
+    when = ProblemScope("calendar", *source.span(Place(months=event_months))).months if event_months else ""
     remarks = {
         f"The extra ones are mostly “{reason}”.": bool(reason),
         f"{counted(elsewhere, 'more failure')} of theirs went to other problems.": elsewhere > 0,

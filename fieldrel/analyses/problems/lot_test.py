@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldrel.analyses.population.cohort_grid import CohortGrid, cohort_grid
+from fieldrel.analyses.population.counts.cohort_grid import CohortGrid, cohort_grid
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats
 from fieldrel.stats.surveillance.lots import LotTest, find_high_lots

@@ -15,7 +15,7 @@ _OF_UNITS = {"ship_months", "segment"}
 
 
 @dataclass(frozen=True)
-class Where:
+class ProblemScope:
     """The units or months that a problem lies in.
 
     The months are calendar months for the shapes `calendar`, `age` and `goal`, and otherwise ship months.
@@ -92,7 +92,7 @@ class Problem:
     """One cause of extra failures in a part, with its counts, its cost and the words that describe it."""
 
     part: str
-    where: Where
+    where: ProblemScope
     what: str  # the subject of its sentence
     against: str  # what the expected failures are those of
     remark: str  # a sentence more

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.analyses.population.cohort_grid import is_untraceable
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.cohort_grid import is_untraceable
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.census import units_and_failures
 from fieldrel.arrays import Floats, Ints
-from fieldrel.stats.surveillance.search.places import UNKNOWN, Field, Place, Units
+from fieldrel.stats.surveillance.search.places import UNKNOWN, Place, SearchField, UnitExposure
 
 MONTHS = 60  # the latest so many calendar months are searched
 LOTS = 120  # the latest so many ship months are told apart, and older ones are taken as one
@@ -19,7 +19,7 @@ LOTS = 120  # the latest so many ship months are told apart, and older ones are 
 class SearchInput:
     """A part's cells and failures as the search takes them, with what turns its codes back into names."""
 
-    field: Field
+    field: SearchField
     first_month: int  # of the field's months
     ship_months: Ints  # of its lots
     oldest: int  # the first ship month of all
@@ -78,7 +78,7 @@ def search_input(population: Population, *, with_segments: bool) -> SearchInput 
     failed_in = failures.month - first
     cell = cells[np.searchsorted(ship_months, failures.ship_month), np.maximum(failed_in, 0)]
     is_searched = (failed_in >= 0) & (cell != UNKNOWN)
-    field = Field(
+    field = SearchField(
         lot=np.maximum(ship_months[row] - first_lot, 0),
         month=month - first,
         age=age,
@@ -109,8 +109,17 @@ def _of_totals(population: Population) -> SearchInput:
     exposure = monthly_exposure(population)
     months, hours, failures = exposure.months[-MONTHS:], exposure.hours[-MONTHS:], exposure.replacements[-MONTHS:]
     index, none = np.arange(len(months)), np.zeros(len(months), dtype=np.int64)
-    field = Field(
-        none, index, none, hours, months % 12, index, failures, none + UNKNOWN, {}, Units(none[:1], np.ones(1), {})
+    field = SearchField(
+        none,
+        index,
+        none,
+        hours,
+        months % 12,
+        index,
+        failures,
+        none + UNKNOWN,
+        {},
+        UnitExposure(none[:1], np.ones(1), {}),
     )
     first, working = int(months[0]), exposure.units_in_service[-1:]
     return SearchInput(field, first, months[:1], first, [], {}, working, np.full(len(months), np.nan), has_ages=False)

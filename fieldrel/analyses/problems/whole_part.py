@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fieldrel.analyses.population.each_part import EachPart
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import price
-from fieldrel.analyses.problems.finding import PACE_MONTHS, SearchResult, searched
-from fieldrel.analyses.problems.problem import FailureSeries, Problem, Where
-from fieldrel.analyses.trends.rates import RECENT_MONTHS, Span, deciding_question, recent
+from fieldrel.analyses.population.stored import StoredPerPart
+from fieldrel.analyses.problems.finding import PACE_MONTHS, SearchResult, search_part
+from fieldrel.analyses.problems.problem import FailureSeries, Problem, ProblemScope
+from fieldrel.analyses.trends.rates import RECENT_MONTHS, PeriodTotals, deciding_question, recent_totals
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.stats.rates.poisson import poisson_tail
@@ -42,7 +42,7 @@ class PartFindings:
 
     part: str
     searched: SearchResult
-    span: Span
+    span: PeriodTotals
     goal_rate: float | None
     price: float
     is_in_doubt: bool  # a question about its records has to be answered first
@@ -51,16 +51,16 @@ class PartFindings:
     replacements: list[float]
 
 
-@EachPart
-def inquiries(population: Population) -> PartFindings | None:
+@StoredPerPart
+def part_findings(population: Population) -> PartFindings | None:
     """Search a part for problems and gather its monthly totals, or return None if it has too few failures."""
     exposure = monthly_exposure(population)
     if exposure.replacements.sum() < FEWEST_FAILURES:
         return None
     return PartFindings(
         population.name,
-        searched(population),
-        recent(population),
+        search_part(population),
+        recent_totals(population),
         population.goal_rate,
         price(population).mean,
         deciding_question(population) is not None,
@@ -68,7 +68,7 @@ def inquiries(population: Population) -> PartFindings | None:
     )
 
 
-def of_the_whole_part(findings: PartFindings, named: list[Problem], typical: float | None) -> Problem | None:
+def whole_part_problem(findings: PartFindings, named: list[Problem], typical: float | None) -> Problem | None:
     """Return the problem of a part whose rate is too high even without its named problems, if it has one.
 
     The rate is compared with the goal. Without a goal it is compared with the typical part, then with the part's own
@@ -104,7 +104,7 @@ def _problem(
     series = months, replacements, rate * years, observed / span.years * years
     return Problem(
         part=findings.part,
-        where=Where("age" if wear else "goal", min(since, span.first), span.last),
+        where=ProblemScope("age" if wear else "goal", min(since, span.first), span.last),
         what=f"in {span.name}{apart} it",
         remark=wear,
         against=against,

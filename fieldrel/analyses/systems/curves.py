@@ -13,7 +13,7 @@ from fieldrel.stats.arguments import ratio, z_of
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.stats.rates.poisson import poisson_bounds
 from fieldrel.stats.systems.deconvolution import component_life_of
-from fieldrel.stats.systems.recurrence import Histories, MeanCumulative, mean_cumulative_of
+from fieldrel.stats.systems.recurrence import MeanCumulative, SystemHistories, mean_cumulative_of
 from fieldrel.stats.systems.renewal import RenewalMixture, fit_renewal, fit_renewal_mcf_of, renewal_mcf
 from fieldrel.wording import counted, figure, listed, percent, rounded
 
@@ -145,7 +145,7 @@ def difference(fleet: Fleet, split: Split, first: str | None, second: str | None
     return Result(table, f"{verdict}, which is {'beyond' if abs(gap[-1]) > margin[-1] else 'within'} chance.", ())
 
 
-def _failures_from(histories: Histories, start: float) -> Histories:
+def _failures_from(histories: SystemHistories, start: float) -> SystemHistories:
     """Return the systems' histories without the failures before an age."""
     later = histories.age >= start
     return dataclasses.replace(histories, system=histories.system[later], age=histories.age[later])

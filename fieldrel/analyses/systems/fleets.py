@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.systems.recurrence import Histories, Windows
+from fieldrel.stats.systems.recurrence import SystemHistories, Windows
 from fieldrel.wording import counted, listed
 
 Split = Literal["vintage", "machine_type"]
@@ -37,7 +37,7 @@ class Fleet:
     basis: str = ""  # what the figures rest on, to end a sentence with
 
     @functools.cached_property
-    def histories(self) -> Histories:
+    def histories(self) -> SystemHistories:
         """Return the fleet as the arrays that the estimators take.
 
         Where a system was watched only in part, its end is its entry plus the time that was watched.
@@ -53,7 +53,7 @@ class Fleet:
             entry = self.windows.groupby("system")["entry"].min().reindex(self.systems.index).clip(lower=0)
             end = (entry.to_numpy() + windows.time_of_each(len(end))).round(5)
         sockets, ages = self.systems["sockets"].to_numpy(float), self.failures["age"].to_numpy(float)
-        return Histories(end, sockets, index(self.failures), ages, windows)
+        return SystemHistories(end, sockets, index(self.failures), ages, windows)
 
     @property
     def enters_late(self) -> bool:

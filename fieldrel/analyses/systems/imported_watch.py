@@ -131,7 +131,7 @@ class ImportedWatch:
         days, failures, lots = self._cells()
         if not failures.any():
             return
-        found = cutoffs.log_start(days, failures, lots)
+        found = cutoffs.late_log_start(days, failures, lots)
         calendar = lots[:, None] + np.arange(days.shape[1])
         month, evidence = (found.at, found.evidence) if found else (0, 0.0)
         if evidence < DECISIVE:

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fieldrel.analyses.population.ages import operating_ages
-from fieldrel.analyses.population.assumptions import basis_notes, short_basis
+from fieldrel.analyses.population.assumptions import basis_notes, gaps_in_brief
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.population.selection import Selection
@@ -142,7 +142,7 @@ def _fleet_from_units(population: Population) -> Fleet:
     found = service.fleet(population.name, failures, windows)
     strays = int(((spells.outcome == Outcome.FAIL) & ~spells.is_watched & every_spell["system"].notna()).sum())
     notes = (*basis_notes(population), *filling_in_note(population), *found.notes, *_unwatched_note(strays))
-    found = dataclasses.replace(found, notes=notes, basis=short_basis(population))
+    found = dataclasses.replace(found, notes=notes, basis=gaps_in_brief(population))
     if not by_parent:
         return found
     ages = operating_ages(population, spells.where(labels["parent_serial"].notna().to_numpy()))

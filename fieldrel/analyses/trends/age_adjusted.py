@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.surveillance.search.background import age_band
+from fieldrel.stats.surveillance.search.background import wide_age_band
 
 CLEAR = 2.58  # standard errors: 1% on both sides together
 ONE_BATCH_SHARE = 0.1  # the units are one batch if age leaves no more than this of the calendar's variance
@@ -55,7 +55,7 @@ def _cells(population: Population) -> _Cells | None:
     ages = population.last_month - int(ship_months[0]) + 1
     days, failures = (table.by_age(name, ship_months, ages)[0] for name in ("days", "first_failures"))
     lot, age = np.nonzero(days > 0)
-    band, days, failures = age_band(age), days[lot, age], failures[lot, age]
+    band, days, failures = wide_age_band(age), days[lot, age], failures[lot, age]
     if not failures.any():
         return None
     expected = days * ratio(np.bincount(band, failures), np.bincount(band, days), 0.0)[band]

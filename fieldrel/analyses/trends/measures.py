@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.population.cohort_grid import cohort_grid
-from fieldrel.analyses.population.exposure import monthly_exposure, running_total
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.exposure import monthly_exposure, running_total
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import report_delay
 from fieldrel.arrays import Floats

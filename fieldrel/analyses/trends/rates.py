@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fieldrel.analyses.population.assumptions import Question, questions, short_basis
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.assumptions import Question, gaps_in_brief, questions
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import monthly_cost
@@ -20,7 +20,7 @@ from fieldrel.analyses.trends.age_adjusted import observed_and_expected
 from fieldrel.arrays import Floats
 from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_name
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.rates.poisson import poisson_bounds, widened
+from fieldrel.stats.rates.poisson import poisson_bounds, widened_bounds
 from fieldrel.wording import counted, figure, percent, rounded
 
 Period = Literal["1", "3", "12", "cumulative"]
@@ -30,7 +30,7 @@ RECENT_MONTHS = 12  # the latest whole months, on which a part is judged
 def _count_bounds(count: ArrayLike, hours: ArrayLike, other_hours: ArrayLike, level: float) -> tuple[Floats, Floats]:
     """Return Poisson bounds on a count, widened for the doubt in hours that rest on assumed delays."""
     other = np.multiply(count, ratio(hours, other_hours, 1.0))
-    return widened(count, *poisson_bounds(count, level=level), other, level)
+    return widened_bounds(count, *poisson_bounds(count, level=level), other, level)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -41,7 +41,7 @@ def _bounds_of(count: int, hours: float = 1.0, other_hours: float = 1.0) -> tupl
 
 
 @dataclass(frozen=True)
-class Span:
+class PeriodTotals:
     """The hours and replacements of a run of months."""
 
     first: int
@@ -86,7 +86,7 @@ class Span:
 
 
 @remembered
-def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
+def recent_totals(population: Population, months: int = RECENT_MONTHS) -> PeriodTotals:
     """Total the latest whole months, or the partial month where there is no other."""
     exposure = monthly_exposure(population)
     has_full = len(exposure.months) and exposure.months[0] <= population.last_full_month
@@ -94,18 +94,18 @@ def recent(population: Population, months: int = RECENT_MONTHS) -> Span:
     inside = (exposure.months > last - months) & (exposure.months <= last)
     first = int(exposure.months[inside].min(initial=last))
     hours, in_service = float(exposure.hours[inside].sum()), float(exposure.hours_in_service[inside].sum())
-    other_hours = float(monthly_exposure(population.otherwise or population).hours[inside].sum())
-    return Span(first, last, hours, int(exposure.replacements[inside].sum()), in_service, other_hours)
+    other_hours = float(monthly_exposure(population.sensitivity_case or population).hours[inside].sum())
+    return PeriodTotals(first, last, hours, int(exposure.replacements[inside].sum()), in_service, other_hours)
 
 
 @remembered
 def deciding_question(population: Population) -> Question | None:
     """Return the suspected gap in the records, if any, that would change the verdict against the goal."""
-    span, goal = recent(population), goal_to_judge_by(population)
+    span, goal = recent_totals(population), goal_to_judge_by(population)
     if not goal or not span.hours:
         return None
     for question in questions(population):
-        other = recent(population.supposing(question.suspected))
+        other = recent_totals(population.supposing(question.suspected))
         if other.against(goal) != span.against(goal):
             return dataclasses.replace(question, rate_if_so=other.rate)
     return None
@@ -122,7 +122,7 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
 
     hours, replacements = summed(exposure.hours), summed(exposure.replacements)
     low, high = _count_bounds(
-        replacements, hours, summed(monthly_exposure(population.otherwise or population).hours), level
+        replacements, hours, summed(monthly_exposure(population.sensitivity_case or population).hours), level
     )
     reported = report_delay(population).completeness(exposure.months)
     served = np.where(hours > 0, hours, np.nan)
@@ -157,15 +157,15 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
 def rate_verdict(population: Population) -> str:
     """Say how the last twelve months' rate stands against the goal, or which question must be answered first."""
     if question := deciding_question(population):
-        span = recent(population)
+        span = recent_totals(population)
         otherwise = f"at {percent(question.rate_if_so)}" if question.rate_if_so >= 0 else "at a rate that is not known"
         return (
             f"{question.text} Until that is answered, {population.title} has no verdict: it ran at "
             f"{percent(span.rate)} a year in {span.name}, or {otherwise} {question.condition}, against a goal of "
             f"{percent(population.goal_rate or 0)}."
         )
-    verdict, basis = _plain_verdict(population), short_basis(population)
-    return f"{verdict[:-1]}, {basis}." if basis and recent(population).hours else verdict
+    verdict, basis = _plain_verdict(population), gaps_in_brief(population)
+    return f"{verdict[:-1]}, {basis}." if basis and recent_totals(population).hours else verdict
 
 
 def goal_to_judge_by(population: Population) -> float | None:
@@ -174,12 +174,12 @@ def goal_to_judge_by(population: Population) -> float | None:
     A goal is for all failures. Some of the failures can exceed it, but cannot show that it is met.
     """
     goal = population.goal_rate
-    return None if goal and population.failure_filters and recent(population).against(goal) < 1 else goal
+    return None if goal and population.failure_filters and recent_totals(population).against(goal) < 1 else goal
 
 
 def _plain_verdict(population: Population) -> str:
     """Say what the last twelve months' rate was against the goal, taking the records as they stand."""
-    span, goal, title = recent(population), goal_to_judge_by(population), population.title
+    span, goal, title = recent_totals(population), goal_to_judge_by(population), population.title
     if span.hours_in_service and not span.hours:
         return f"No failure of {title} in {span.name} could have reached the records, so its rate is not known."
     if not span.hours:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.population.exposure import first_active_day, hours_before_each_day, monthly_exposure
+from fieldrel.analyses.population.counts.exposure import first_active_day, hours_before_each_day, monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.result import Result
 from fieldrel.analyses.trends.age_adjusted import drift

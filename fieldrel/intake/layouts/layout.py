@@ -21,7 +21,7 @@ from fieldrel.intake.values.measures import MONEY_COLUMNS
 from fieldrel.records import CLAIM_COLUMNS, EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES
 from fieldrel.wording import listed
 
-__all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "kind_hinted_by", "known_headings", "signature"]
+__all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "headings_signature", "kind_hinted_by", "known_headings"]
 
 HEADING_ROWS = 50  # the headings must be among this many first rows
 # Their headings are too common to say what a sheet is.
@@ -110,7 +110,7 @@ class Layout:
         return [heading for position, heading in enumerate(self.headings) if heading and position not in used]
 
 
-def signature(headings: Sequence[str]) -> str:
+def headings_signature(headings: Sequence[str]) -> str:
     """Return a hash of the headings that is the same for next month's export, even if a chart gains a month."""
     months = month_headings(headings)
     names = sorted(normalised(text) for position, text in enumerate(headings) if text and position not in months)

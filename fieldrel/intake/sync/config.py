@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, ValidationError, field_validator, model_validator
 
 from fieldrel.errors import UserError
-from fieldrel.intake.importing import validate
+from fieldrel.intake.importing import validate_choices
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.synonyms import normalised
@@ -193,7 +193,7 @@ def read_sources(path: Path) -> list[SourceConfig]:
         if sum(other.name == source.name for other in sources) > 1:
             raise UserError(f"{path}: two sources are named {source.name}.")
         try:
-            validate(source.choices)
+            validate_choices(source.choices)
         except UserError as error:
             raise UserError(f"{path}, source {source.name}: {error}") from None
     return sources

@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Checked, Rules, check_sheet
+from fieldrel.intake.checking import CheckedSheet, ImportRules, check_sheet
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.sheet import Sheet, chunks_of
 from fieldrel.intake.sync.config import SourceConfig
@@ -44,7 +44,7 @@ class Counting:
         has_serials = source.kind == "shipments" and "serial_number" in theirs
         self.units = self._units(column(theirs["serial_number"])) if has_serials else sa.func.count()
 
-    def read(self, rules: Rules) -> Checked:
+    def read(self, rules: ImportRules) -> CheckedSheet:
         """Count the whole source. Finding the days that have changed, or lost a row, would take the same scan."""
         choices = dataclasses.replace(
             self.source.choices,

@@ -10,8 +10,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Checked, Rules, check_sheet
-from fieldrel.intake.importing import Imported, find_parts, store
+from fieldrel.intake.checking import CheckedSheet, ImportRules, check_sheet
+from fieldrel.intake.importing import ImportOutcome, find_parts, store_sheets
 from fieldrel.intake.kinds import COLUMN_TYPES, KINDS
 from fieldrel.intake.layouts.layout import find_layout
 from fieldrel.intake.sheet import Sheet, cell_text, chunks_of
@@ -40,12 +40,12 @@ _FREE_TEXT = {name for name, kind in COLUMN_TYPES.items() if kind == TEXT and na
 def sync(
     warehouse: Warehouse,
     sources: Sequence[SourceConfig],
-    rules: Rules,
+    rules: ImportRules,
     *,
     full: bool = False,
     answer: Answer | None = None,
     **options: Any,
-) -> Imported:
+) -> ImportOutcome:
     """Import all sources or, if one fails, none: shipments without their failures would look like good news.
 
     A source is read whole when its increment does not account for its number of rows, as after a deletion.
@@ -73,7 +73,7 @@ def sync(
             if sheet.delivery:
                 reader.describe(sheet.delivery, answer)
         try:
-            return store(warehouse, [*sheets, *of_failed_units], rules, **options)
+            return store_sheets(warehouse, [*sheets, *of_failed_units], rules, **options)
         except IncompleteIncrementError as error:
             marks = {name: mark for name, mark in marks.items() if name not in error.sources}
 
@@ -108,7 +108,7 @@ class _SourceReader:
         self.increment: Increment | None = None
         self.has_zones = False
 
-    def read(self, mark: Mark | None, rules: Rules) -> Checked:
+    def read(self, mark: Mark | None, rules: ImportRules) -> CheckedSheet:
         """Read and check the source: its counts, its rows since the mark, or all of its rows."""
         source, increment = self.source, None
         if source.count:
@@ -126,7 +126,7 @@ class _SourceReader:
             checked.delivery.notes.append("Its timestamps are dated in UTC. The key time_zone gives another zone.")
         return checked
 
-    def shipments_of(self, serials: set[str], rules: Rules) -> list[Checked]:
+    def shipments_of(self, serials: set[str], rules: ImportRules) -> list[CheckedSheet]:
         """Read the shipments of these units, so that their failures have their ship dates, plants and revisions."""
         if self.source.kind != "shipments" or self.layout.problem or not serials:
             return []
@@ -161,7 +161,7 @@ class _SourceReader:
         if delivery.rows and not self.values.kind:
             delivery.notes.append(f"{self.incremental} holds no dates or numbers, so every sync reads all.")
 
-    def _check(self, increment: Increment | None, rules: Rules, tolerated: int) -> Checked:
+    def _check(self, increment: Increment | None, rules: ImportRules, tolerated: int) -> CheckedSheet:
         """Fetch the increment, or else all rows, and check them as a sheet."""
         source, self.values = self.source, MarkPositions(increment.mark.kind if increment else None)
         sheet = Sheet(

@@ -11,21 +11,21 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import date_of, first_days, month_key, months_of
 from fieldrel.errors import UserError
+from fieldrel.ledger.actions.returns import LOT, UNNAMED
+from fieldrel.ledger.actions.timeline import as_actions
 from fieldrel.ledger.arrow import as_dates, day_numbers, is_true
 from fieldrel.ledger.codes import LONG_AGO, NONE, Finding
 from fieldrel.ledger.quantities.dealing import are_failures_of_unknown_units
 from fieldrel.ledger.quantities.lots import SINCE, UNTIL
-from fieldrel.ledger.quantities.returns import LOT, UNNAMED
-from fieldrel.ledger.timeline import dated
-from fieldrel.own_columns import together, unpacked
+from fieldrel.own_columns import concatenated, unpacked
 from fieldrel.records import FAILURE_ACTIONS, Part
 
-SPELT = "spelt"  # a further column of the chart's rows and cells: the part number as the record has it
+PART_AS_SPELT = "spelt"  # a further column of the chart's rows and cells: the part number as the record has it
 _Subset = str | None  # the packed own columns that tell a ship month's rows apart
 
 
 @dataclass(frozen=True)
-class _ChartRow:
+class _ChartLot:
     """The units of one ship month and subset, with their returns in each month that the chart has a cell for."""
 
     ship_month: int
@@ -74,21 +74,21 @@ def with_chart(
     returns = _cells_as_failures(numbered, counted_anew, through)
     # A log cannot tell the rows of one ship month apart, so if it follows one of them further, it follows them all.
     followed_on = {row.ship_month for row in rows if goes_on and row.last_month == chart_end}
-    return together([actions, returns]), together([counts, _rows_as_lots(lots, followed_on, part)])
+    return concatenated([actions, returns]), concatenated([counts, _rows_as_lots(lots, followed_on, part)])
 
 
-def _chart_rows(shipments: pa.Table, cells: pa.Table) -> Iterator[_ChartRow]:
+def _chart_rows(shipments: pa.Table, cells: pa.Table) -> Iterator[_ChartLot]:
     """Yield the chart's rows. Charts of two spellings of a part may cover different months, so each keeps its own.
 
     A ship month's cells may be from charts that divide it into different subsets. That month is then one row.
     """
     shipped: dict[tuple[str, int], dict[_Subset, int]] = defaultdict(dict)
-    for spelt, ship_month, subset, units in _row_values(shipments, SPELT, "ship_month", "own", "shipped"):
+    for spelt, ship_month, subset, units in _row_values(shipments, PART_AS_SPELT, "ship_month", "own", "shipped"):
         shipped[spelt, ship_month][subset] = units
     returned: dict[tuple[str, int], dict[_Subset, dict[int, int]]] = defaultdict(lambda: defaultdict(dict))
     whole_cells = cells.filter(pc.is_valid(cells["observed_through"]))  # the others were followed only partway
     for spelt, ship_month, subset, month, units in _row_values(
-        whole_cells, SPELT, "ship_month", "own", "return_month", "returns"
+        whole_cells, PART_AS_SPELT, "ship_month", "own", "return_month", "returns"
     ):
         returned[spelt, ship_month][subset][month] = units
 
@@ -102,9 +102,9 @@ def _chart_rows(shipments: pa.Table, cells: pa.Table) -> Iterator[_ChartRow]:
         )
         if are_divided_alike:
             for subset in sorted(sizes, key=str):
-                yield _ChartRow(ship_month, subset, sizes[subset], by_subset[subset])
+                yield _ChartLot(ship_month, subset, sizes[subset], by_subset[subset])
         else:
-            yield _ChartRow(ship_month, None, sum(sizes.values()), dict(in_all))
+            yield _ChartLot(ship_month, None, sum(sizes.values()), dict(in_all))
 
 
 def _row_values(table: pa.Table, *names: str) -> Iterator[tuple]:  # type: ignore[type-arg]
@@ -116,7 +116,7 @@ def _row_values(table: pa.Table, *names: str) -> Iterator[tuple]:  # type: ignor
     return zip(*columns, strict=True)
 
 
-def _check_row(row: _ChartRow, part: Part, *, has_other_records: bool) -> None:
+def _check_row(row: _ChartLot, part: Part, *, has_other_records: bool) -> None:
     """Refuse a row that has more returns than units, skips a month, or cannot be joined to the other records."""
     cohort = f"{part.part_number}, ship month {month_key(row.ship_month)}"
     if (total := sum(row.returns.values())) > row.shipped:
@@ -133,7 +133,7 @@ def _check_row(row: _ChartRow, part: Part, *, has_other_records: bool) -> None:
         )
 
 
-def _rows_as_lots(rows: dict[str, _ChartRow], followed_on: set[int], part: Part) -> pa.Table:
+def _rows_as_lots(rows: dict[str, _ChartLot], followed_on: set[int], part: Part) -> pa.Table:
     """Return the chart's rows as shipments of numbered lots, each with the days between which it is observed.
 
     The rows of the ship months in `followed_on` stay observed after their last cell.
@@ -153,12 +153,12 @@ def _rows_as_lots(rows: dict[str, _ChartRow], followed_on: set[int], part: Part)
         "whole_month": pa.repeat(True, len(rows)),
         "own": pa.array([row.subset for row in rows.values()], pa.string()),
     }
-    shipments = dated(unpacked(pa.table(lots)), "ship", "ship_month")
+    shipments = as_actions(unpacked(pa.table(lots)), "ship", "ship_month")
     shipments = shipments.append_column(SINCE, as_dates(np.where(is_late, first_days(first), NONE)))
     return shipments.append_column(UNTIL, as_dates(np.where(has_end, first_days(np.maximum(last, first) + 1), NONE)))
 
 
-def _cells_as_failures(rows: dict[str, _ChartRow], counted_anew: set[int], through: int) -> pa.Table:
+def _cells_as_failures(rows: dict[str, _ChartLot], counted_anew: set[int], through: int) -> pa.Table:
     """Return the cells up to a day as failures that name their lot, or their subset if other quantities replace it."""
     failures, so_far = [], Counter[int]()
     for lot, row in rows.items():
@@ -179,7 +179,7 @@ def _cells_as_failures(rows: dict[str, _ChartRow], counted_anew: set[int], throu
                     }
                 )
     table = pa.Table.from_pylist(failures, _RETURNS)
-    return dated(unpacked(table), "fail", "return_month").append_column(LOT, table[LOT])
+    return as_actions(unpacked(table), "fail", "return_month").append_column(LOT, table[LOT])
 
 
 _RETURNS = pa.schema(
@@ -189,7 +189,7 @@ _RETURNS = pa.schema(
 )
 
 
-def _are_in_cells(actions: pa.Table, rows: list[_ChartRow], chart_end: int) -> Bools:
+def _are_in_cells(actions: pa.Table, rows: list[_ChartLot], chart_end: int) -> Bools:
     """Mark the failures that the chart already counts, since it has a cell for their ship month and month."""
     last_months: dict[int, int] = {}
     for row in rows:

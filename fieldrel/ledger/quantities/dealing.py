@@ -18,12 +18,12 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import day_number, first_days, months_of
 from fieldrel.dimensions import MOST_VALUES, dimension_labelled
+from fieldrel.ledger.actions.returns import LOT, UNNAMED, netted, resized
+from fieldrel.ledger.actions.timeline import TIMELINE
 from fieldrel.ledger.arrow import Column, as_dates, day_numbers, flagged, is_true, units_of
 from fieldrel.ledger.codes import LONG_AGO, NONE, Finding
 from fieldrel.ledger.quantities.lots import BLANK, OTHER, Lots
-from fieldrel.ledger.quantities.returns import LOT, UNNAMED, netted, resized
-from fieldrel.ledger.timeline import TIMELINE
-from fieldrel.own_columns import OF_FAILURE, column_or_blank, together, with_column
+from fieldrel.own_columns import OF_FAILURE, column_or_blank, concatenated, with_column
 from fieldrel.records import FAILURE_ACTIONS, INSTALL_ACTIONS
 
 PIECE = "\0"  # in a serial number, comes before the number of a piece of a row that was dealt to several lots
@@ -68,7 +68,7 @@ def with_lots(actions: pa.Table, shipments: pa.Table, through: dt.date) -> Count
     is_unknown = are_failures_of_unknown_units(actions)
     returns, others = _with_lives_told_apart(actions.filter(is_unknown)), actions.filter(~is_unknown)
     shipments = shipments.filter(pc.less_equal(shipments["date"], through))
-    shipments = together([shipments, _months_of_named_units(others, shipments)])
+    shipments = concatenated([shipments, _months_of_named_units(others, shipments)])
     if not len(shipments):
         return CountedTimeline(actions, {})
     lots = Lots(shipments, through)
@@ -78,11 +78,11 @@ def with_lots(actions: pa.Table, shipments: pa.Table, through: dt.date) -> Count
     labels = lots.labels.drop_columns([name for name in lots.names if name in (*unsplit, LOT)])
     pieces = [others, *dealt.actions(labels), *_unreturned_units(lots, labels)]
     return CountedTimeline(
-        together(pieces), {dimension_labelled(name) or name: values for name, values in unsplit.items()}
+        concatenated(pieces), {dimension_labelled(name) or name: values for name, values in unsplit.items()}
     )
 
 
-def has_unnamed_of_a_month(actions: pa.Table) -> bool:
+def has_unnamed_returns_with_ship_dates(actions: pa.Table) -> bool:
     """Return whether any return has a ship date but no serial number.
 
     Such a return belongs to its ship month, even where no shipments are counted.
@@ -324,4 +324,4 @@ def _lot_actions(
     columns |= {"quantity": units, "findings": findings} | {
         name: labels[name].take(lot) for name in labels.column_names
     }
-    return together([TIMELINE.schema.empty_table(), pa.table(columns)])
+    return concatenated([TIMELINE.schema.empty_table(), pa.table(columns)])

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import day_number, first_days, months_of
 from fieldrel.dimensions import OF_SHIPMENTS
+from fieldrel.ledger.actions.returns import LOT, netted
 from fieldrel.ledger.arrow import Column, day_numbers, is_true
 from fieldrel.ledger.codes import FOREVER
 from fieldrel.ledger.keys import normal_forms
-from fieldrel.ledger.quantities.returns import LOT, netted
 from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
 
 BLANK = -1  # the code of no value

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.dates import day_number
+from fieldrel.ledger.actions.timeline import conformed
 from fieldrel.ledger.arrow import as_dates, day_numbers
 from fieldrel.ledger.codes import NONE
-from fieldrel.ledger.timeline import conformed
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 
 
 def hours_per_day(systems: pa.Table) -> float | None:
@@ -40,7 +40,7 @@ def socket_actions(systems: pa.Table, replacements: pa.Table, through: dt.date, 
     others = periods["sockets"] - periods["period"].map(touched["period"].value_counts()).fillna(0)
     sockets = pd.concat([touched, periods.assign(socket=0, quantity=others)[others > 0]])
     removed = sockets[sockets["stop"] <= day_number(through)]
-    return together(
+    return concatenated(
         [
             _socket_rows_as_actions("install", sockets, "start", "prior_hours", "parent_part"),
             _socket_rows_as_actions("fail", failures.assign(quantity=1), "day", "reason", "no_defect_found"),

@@ -72,7 +72,7 @@ def laplace_test(times: ArrayLike, end: float, count: ArrayLike | None = None) -
     return LaplaceTest(float(statistic), float(2 * special.ndtr(-abs(statistic))))
 
 
-def widened(
+def widened_bounds(
     estimate: ArrayLike, low: ArrayLike, high: ArrayLike, other: ArrayLike, level: float
 ) -> tuple[Floats, Floats]:
     """Widen an estimate's bounds to allow for one more independent error, on the log scale.

@@ -59,7 +59,7 @@ def _deficit(observed: float, expected: float) -> float:
     return float(special.kl_div(observed, expected)) if observed < expected else 0.0
 
 
-def log_start(exposure: Floats, failures: Floats, lots: Ints, least: float = 0.0) -> Cutoff | None:
+def late_log_start(exposure: Floats, failures: Floats, lots: Ints, least: float = 0.0) -> Cutoff | None:
     """Find the month in which the failure log seems to start, later than the shipments, or return None.
 
     Before that month, failures are missing at ages that have them later. `lots` are the rows' ship months. The result

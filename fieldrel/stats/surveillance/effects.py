@@ -25,7 +25,7 @@ _AGE_STEP = 0.07  # the width of a band of ages as a share of its age, where tha
 
 
 @dataclass(frozen=True)
-class Cells:
+class RateCells:
     """Failures and exposure, in cells of one band of age, one lot and one calendar month."""
 
     band: Ints  # of age
@@ -70,7 +70,7 @@ class Effects:
         early = self.early_design.take(levels, axis=1) + self.early_batch.take(levels, axis=1)
         if not early.any():
             return repeat(np.exp(lasting), ages.shape[1])
-        return (np.exp(lasting + early * left) for left in still_early(ages.T))
+        return (np.exp(lasting + early * left) for left in early_share_left(ages.T))
 
     def lot_level(self, lots: Ints) -> Ints:
         """Return the level that each ship month belongs to."""
@@ -91,7 +91,7 @@ def _level(firsts: Ints, keys: Ints) -> Ints:
     return np.maximum(np.searchsorted(firsts, keys, side="right") - 1, 0)
 
 
-def still_early(ages: Floats) -> Floats:
+def early_share_left(ages: Floats) -> Floats:
     """Return the share of the log of a lot's early excess that is left at each age in months."""
     return np.exp(-((ages / EARLY_MONTHS) ** 3))
 
@@ -121,7 +121,7 @@ def age_bands(youngest: Floats, oldest: float) -> Floats:
     return np.array(edges)
 
 
-def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Floats | None = None) -> Effects:
+def fit_effects(cells: RateCells, edges: Floats, until: int | None = None, hint: Floats | None = None) -> Effects:
     """Fit the effects of age, lot, calendar month and season to a part's cells, and return draws of each.
 
     `edges` are those of the bands of age. With `until`, the lots and months go on to that month, and what sets lots
@@ -152,7 +152,7 @@ def fit_effects(cells: Cells, edges: Floats, until: int | None = None, hint: Flo
     of_lots = (found.logs["design"] + found.logs["batch"])[:, : len(past_lots)]
     if until and moves(of_lots - of_lots.mean(axis=1, keepdims=True)):
         early_terms = {f"early_{name}": term for name, term in terms.lot.items()}
-        fading = Factor(levels[1], early_terms, still_early((edges[:-1] + edges[1:]) / 2)[levels[0]])
+        fading = Factor(levels[1], early_terms, early_share_left((edges[:-1] + edges[1:]) / 2)[levels[0]])
         found = averaged(found, fit_factors(failures, exposure, [fading, *factors]))
     nothing_early = np.zeros((DRAWS, len(lots)))
     return Effects(

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import ratio, tail_of, vector
-from fieldrel.stats.systems.recurrence import Histories
+from fieldrel.stats.systems.recurrence import SystemHistories
 
 _SMOOTHING_STEPS = 41  # the hazard is smoothed over so many of the curve's 200 steps
 
@@ -66,10 +66,10 @@ def component_life(
     >>> print(f"{life.age[-1]:.0f} {life.renewal[-1]:.2f} {life.cdf[-1]:.2f}")
     100 1.00 0.63
     """
-    return component_life_of(Histories.of(system, age, failed, sockets), level)
+    return component_life_of(SystemHistories.of(system, age, failed, sockets), level)
 
 
-def component_life_of(histories: Histories, level: float = 0.95) -> ComponentLife:
+def component_life_of(histories: SystemHistories, level: float = 0.95) -> ComponentLife:
     """Estimate a component's life from checked histories of systems, as `component_life` describes."""
     ages, tail = histories.edges(), tail_of(level)
     renewal, _ = histories.per_socket(ages)

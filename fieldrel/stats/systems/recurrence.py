@@ -60,7 +60,7 @@ class Windows:
 
 
 @dataclass(frozen=True)
-class Histories:
+class SystemHistories:
     """The failures of a fleet of repairable systems, with each system's sockets and the ages that were watched."""
 
     end: Floats  # by system
@@ -72,7 +72,7 @@ class Histories:
     @classmethod
     def of(
         cls, system: ArrayLike, age: ArrayLike, failed: ArrayLike, sockets: ArrayLike = 1, entry: ArrayLike = 0
-    ) -> "Histories":
+    ) -> "SystemHistories":
         """Check rows of failures and ends of observation, given as for `mean_cumulative`, and group them by system."""
         ages, labels = vector("age", age), np.asarray(system)
         is_failure = flags("failed", failed, ages)
@@ -207,11 +207,11 @@ def mean_cumulative(
     ([10.0, 30.0], [0.5, 1.5])
     """
     one_of("variance", variance, ("robust", "poisson"))
-    histories = Histories.of(system, age, failed, entry=0 if entry is None else entry)
+    histories = SystemHistories.of(system, age, failed, entry=0 if entry is None else entry)
     return mean_cumulative_of(histories, robust=variance == "robust")
 
 
-def mean_cumulative_of(histories: Histories, *, robust: bool = True) -> MeanCumulative:
+def mean_cumulative_of(histories: SystemHistories, *, robust: bool = True) -> MeanCumulative:
     """Return the mean cumulative function of checked histories, with the robust or the Poisson variance."""
     ages, step, failures = np.unique(histories.age, return_inverse=True, return_counts=True)
     # A failure on record shows that one system was watched, however unlikely that was.
@@ -224,7 +224,7 @@ def mean_cumulative_of(histories: Histories, *, robust: bool = True) -> MeanCumu
     return MeanCumulative(ages, mcf, np.sqrt(variance), at_risk.astype(np.int64) if is_whole else at_risk, failures)
 
 
-def _robust_variance(histories: Histories, ages: Floats, step: Ints, at_risk: Floats, expected: Floats) -> Floats:
+def _robust_variance(histories: SystemHistories, ages: Floats, step: Ints, at_risk: Floats, expected: Floats) -> Floats:
     """Return Lawless and Nadeau's variance of the MCF at each age, which allows for systems that differ.
 
     It is the sum over systems of (the system's own part of the MCF - the part expected of it) squared.

@@ -17,7 +17,7 @@ from fieldrel.stats.life.jets import Jet
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.stats.newton import maximise
 from fieldrel.stats.rates.poisson import Bounds
-from fieldrel.stats.systems.recurrence import Histories
+from fieldrel.stats.systems.recurrence import SystemHistories
 
 _NO_WEAK_GROUP = "The failures show no weak group: their rate does not fall and level off with age."
 _GAIN_OVER_A_CONSTANT_RATE = 6.0  # twice the gain in log-likelihood that shows a weak group
@@ -242,10 +242,10 @@ def fit_renewal_mcf(system: ArrayLike, age: ArrayLike, failed: ArrayLike, socket
     >>> print(f"{fit.sound_rate:.4f} {fit.weak_rate:.2f} {fit.weak_fraction:.2f}")
     0.0010 0.10 0.20
     """
-    return fit_renewal_mcf_of(Histories.of(system, age, failed, sockets))
+    return fit_renewal_mcf_of(SystemHistories.of(system, age, failed, sockets))
 
 
-def fit_renewal_mcf_of(histories: Histories) -> RenewalMixture:
+def fit_renewal_mcf_of(histories: SystemHistories) -> RenewalMixture:
     """Fit the mixture of sound and weak components to checked histories, as `fit_renewal_mcf` describes."""
     edges = histories.edges()
     estimate = _least_squares(edges, *histories.per_socket(edges))

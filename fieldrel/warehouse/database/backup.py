@@ -26,7 +26,7 @@ def back_up(warehouse: Warehouse, path: Path) -> None:
         raise UserError(f"{path} exists. A backup never overwrites a file.")
     try:
         with scratch_folder(path.parent) as folder:
-            draft, waiting = folder / "backup", write_log.waiting(warehouse)
+            draft, waiting = folder / "backup", write_log.waiting_log_entries(warehouse)
             with contextlib.closing(Warehouse(sqlite_url(draft))) as copy:
                 _copy(warehouse, copy)
                 with copy.writing() as connection:

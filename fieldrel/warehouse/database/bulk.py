@@ -54,10 +54,10 @@ def read_among(connection: sa.Connection, kind: RecordType, column: str, values:
 
 def read_where(connection: sa.Connection, kind: RecordType, *conditions: sa.ColumnElement[bool]) -> pa.Table:
     """Return the stored records of one kind that meet these SQL conditions."""
-    return _concatenated(stored_schema(kind), pieces_where(connection, kind, *conditions))
+    return _concatenated(stored_schema(kind), read_in_batches(connection, kind, *conditions))
 
 
-def pieces_where(
+def read_in_batches(
     connection: sa.Connection, kind: RecordType, *conditions: sa.ColumnElement[bool]
 ) -> Iterator[pa.Table]:
     """Yield in batches the stored records of one kind that meet these SQL conditions."""

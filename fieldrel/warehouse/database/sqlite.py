@@ -52,7 +52,7 @@ def create_private(path: Path) -> None:
         os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, _OWNER_ONLY))
 
 
-def close_to_others(path: Path) -> None:
+def restrict_permissions(path: Path) -> None:
     """Change a database file's permissions so that other users of the machine cannot read it.
 
     A group keeps its access, unless the file is just as SQLite made it, so that nobody chose that group.

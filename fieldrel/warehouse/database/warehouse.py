@@ -76,7 +76,7 @@ class Warehouse:
                 if not _has_current_spells(connection):
                     rebuild_all(connection)
         if self._file and self.sign_in_file:  # only now is the file known to be fieldrel's
-            sqlite.close_to_others(self._file)
+            sqlite.restrict_permissions(self._file)
             sqlite.give_same_access(self._file, self.sign_in_file.path)
         self.is_prepared = True
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.keys import normal_forms
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.warehouse.records.spool import Spool
 
 Label = TypeVar("Label", bound=Hashable)
@@ -47,7 +47,7 @@ def by_serial_ranges(
         labelled: dict[Label, list[pa.Table]] = defaultdict(list)
         for label, rows in pieces():
             labelled[label].append(rows)
-        yield {label: together(tables) for label, tables in labelled.items()}
+        yield {label: concatenated(tables) for label, tables in labelled.items()}
         return
     samples = (rows["serial_number"].take(np.arange(0, len(rows), _ONE_IN)).combine_chunks() for _, rows in pieces())
     forms = normal_forms(pa.concat_arrays([pa.array([""]), *samples])).sort()
@@ -60,4 +60,4 @@ def by_serial_ranges(
     for number in range(count):
         found = {label: list(spool.read((key, str(number)))) for label, key in labels.items()}
         if any(found.values()):
-            yield {label: together(tables) for label, tables in found.items() if tables}
+            yield {label: concatenated(tables) for label, tables in found.items() if tables}

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dimensions import dimension_named
 from fieldrel.ledger.codes import NONE, Finding, Outcome
-from fieldrel.ledger.columns import GROUPED_SPELLS, grouped, sources_of, with_site_details
-from fieldrel.ledger.group_sums import added_up
+from fieldrel.ledger.columns import GROUPED_SPELLS, grouped, site_detail_sources, with_site_details
 from fieldrel.ledger.members import MEMBER, in_order_of_members, members_of
-from fieldrel.ledger.values import COUNTED_BY, ValueCounts, dimensions_of, of_failures
+from fieldrel.ledger.sums.group_sums import merged_groups
+from fieldrel.ledger.sums.value_counts import COLUMNS_FOR_COUNTING, ValueCounts, dimensions_of, failure_only_columns
 from fieldrel.own_columns import OF_FAILURE, with_column
 from fieldrel.warehouse.derived.pieces import Pieces
 
@@ -48,12 +48,12 @@ class Totals:
         for piece in (with_site_details(each, sites) for each in spells):
             values.add(piece)
             members = members_of(piece)
-            for name, (heights, among) in _heights(piece).items():
+            for name, (heights, among) in _peak_candidates(piece).items():
                 np.maximum.at(peaks[name], members[among], heights[among].astype(np.int64))
             groups.append(grouped(_with_labels(piece, members_with), labels))
             if len(groups) > MOST_UNMERGED:
-                groups = [added_up(groups, labels)]
-        return cls(added_up(groups, labels), values, peaks)
+                groups = [merged_groups(groups, labels)]
+        return cls(merged_groups(groups, labels), values, peaks)
 
 
 def groups_of(spells: Pieces, sites: pa.Table, summaries: Sequence[Summary]) -> list[Grouped]:
@@ -90,13 +90,13 @@ def known_only_of_failures(spells: Pieces, sites: pa.Table, summaries: Sequence[
         [name for name in own if name not in summary.get("unsplit", ())]
         for own, summary in zip(of_parts, summaries, strict=True)
     ]
-    return of_failures(with_values_of({name for own in names for name in own}, spells, sites), names)
+    return failure_only_columns(with_values_of({name for own in names for name in own}, spells, sites), names)
 
 
 def with_values_of(dimensions: Iterable[str], spells: Pieces, sites: pa.Table) -> Iterator[pa.Table]:
     """Yield the spells with only the columns that it takes to count the values of these dimensions."""
     labels = [label for name in dimensions for label in (dimension_named(name).of_spell, OF_FAILURE + name)]
-    for piece in spells.select([*COUNTED_BY, *labels, *sources_of(labels)]):
+    for piece in spells.select([*COLUMNS_FOR_COUNTING, *labels, *site_detail_sources(labels)]):
         yield with_site_details(piece, sites)
 
 
@@ -108,7 +108,7 @@ def _with_labels(spells: pa.Table, members_with: Mapping[str, Bools]) -> pa.Tabl
     return spells
 
 
-def _heights(spells: pa.Table) -> dict[str, tuple[Ints, Bools]]:
+def _peak_candidates(spells: pa.Table) -> dict[str, tuple[Ints, Bools]]:
     """Return for each entry of `HAS` and `LATEST` every spell's value, and which spells count toward its maximum."""
     first, one = spells["first"].to_numpy(), np.ones(len(spells), dtype=np.int64)
     unshipped = (spells["findings"].to_numpy() & Finding.ASSUMED_SHIPMENT) > 0

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools
 from fieldrel.ledger.arrow import is_in
 from fieldrel.ledger.members import MEMBER, unit_keys, with_members
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.warehouse.derived.pieces import Pieces
 
 MERGED_BELOW = 0.5  # a layer's spells, as a share of those of all the newer ones
@@ -152,4 +152,4 @@ def _are_among(keys: pa.ChunkedArray, in_order: pa.Array) -> Bools:
 
 def _keys_of(spells: Pieces) -> pa.ChunkedArray:
     """Return the key of each spell's unit, which is its serial number and, in a batch, its part."""
-    return unit_keys(together(spells.select(["serial_number"])))
+    return unit_keys(concatenated(spells.select(["serial_number"])))

@@ -15,7 +15,7 @@ from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.columns import UNIT_SPELLS
 from fieldrel.ledger.members import MEMBER, in_order_of_members, members_of
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.records import empty
 from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.derived.threads import on_all_cores
@@ -29,7 +29,7 @@ Condition = Callable[[pa.Table], Bools]
 
 
 @dataclass(frozen=True)
-class _Chunk:
+class _SpellChunk:
     """Spells that are read together: a row group of a Parquet blob, or a table that is in memory."""
 
     count: Callable[[], int]
@@ -38,7 +38,7 @@ class _Chunk:
     row_group: pq.RowGroupMetaData | None = None
 
     @classmethod
-    def of_row_group(cls, blob: bytes, metadata: pq.FileMetaData, number: int) -> "_Chunk":
+    def of_row_group(cls, blob: bytes, metadata: pq.FileMetaData, number: int) -> "_SpellChunk":
         """Return a chunk that reads one row group of a Parquet blob, on any thread."""
 
         def read(columns: list[str], as_codes: bool) -> pa.Table:
@@ -49,7 +49,7 @@ class _Chunk:
         row_group = metadata.row_group(number)
         return cls(lambda: row_group.num_rows, read, row_group)
 
-    def where(self, columns: list[str], condition: Condition) -> "_Chunk":
+    def where(self, columns: list[str], condition: Condition) -> "_SpellChunk":
         """Return a chunk of the spells that meet a condition on these columns, which is tested on first use."""
         keep = functools.cache(lambda: condition(self.read(columns, False)))
 
@@ -57,7 +57,7 @@ class _Chunk:
             spells = self.read(wanted, as_codes)
             return spells if keep().all() else spells.filter(keep())
 
-        return _Chunk(lambda: int(keep().sum()), read, self.row_group)
+        return _SpellChunk(lambda: int(keep().sum()), read, self.row_group)
 
     def may_hold(self, column: str, value: object) -> bool:
         """Return False if the stored range of a column rules this value out, without reading any spell."""
@@ -74,7 +74,7 @@ class Pieces:
 
     schema: pa.Schema
     own_columns: Sequence[Sequence[str]]  # of each part. Those of the others are blank in its rows, and not stored.
-    _chunks: Sequence[_Chunk]
+    _chunks: Sequence[_SpellChunk]
 
     @classmethod
     def of(cls, spells: pa.Table, own_columns: Sequence[Sequence[str]] | None = None) -> "Pieces":
@@ -84,7 +84,7 @@ class Pieces:
             given = set(spells.column_names)
             return spells.select([name for name in columns if name in given])
 
-        return cls(spells.schema, own_columns or [own_columns_in(spells.schema)], [_Chunk(spells.__len__, read)])
+        return cls(spells.schema, own_columns or [own_columns_in(spells.schema)], [_SpellChunk(spells.__len__, read)])
 
     @classmethod
     def without_spells(cls, own_columns: Sequence[Sequence[str]]) -> "Pieces":
@@ -98,10 +98,12 @@ class Pieces:
         """Wrap the Parquet blobs of a batch, one or None for each part. Those of several parts are read at once."""
         if len(blobs) == 1 and blobs[0] is not None:
             file = pq.ParquetFile(pa.BufferReader(blobs[0]))
-            chunks = [_Chunk.of_row_group(blobs[0], file.metadata, number) for number in range(file.num_row_groups)]
+            chunks = [
+                _SpellChunk.of_row_group(blobs[0], file.metadata, number) for number in range(file.num_row_groups)
+            ]
             return cls(file.schema_arrow, [own_columns_in(file.schema_arrow)], chunks)
         tables = on_all_cores(_read_whole, blobs)
-        spells = together([empty(UNIT_SPELLS), *(table for table in tables if table is not empty(UNIT_SPELLS))])
+        spells = concatenated([empty(UNIT_SPELLS), *(table for table in tables if table is not empty(UNIT_SPELLS))])
         if len(blobs) > 1:
             members = np.repeat(np.arange(len(blobs), dtype=np.int32), [len(table) for table in tables])
             spells = spells.combine_chunks().append_column(MEMBER, pa.array(members))
@@ -124,7 +126,7 @@ class Pieces:
         """Count the spells of each part of the batch."""
         if (count := len(self.own_columns)) == 1:
             return np.array([len(self)])
-        return np.bincount(members_of(together(self.select([]))), minlength=count)
+        return np.bincount(members_of(concatenated(self.select([]))), minlength=count)
 
     def where(self, columns: list[str], condition: Condition) -> "Pieces":
         """Keep the spells that meet a condition, which is given these columns of a chunk at a time."""
@@ -142,7 +144,7 @@ class Pieces:
 
     def compressed(self) -> "Pieces":
         """Return the same spells, held as Parquet so that they take less memory."""
-        return dataclasses.replace(self, _chunks=Pieces.stored([bulk.to_parquet(together(self))])._chunks)
+        return dataclasses.replace(self, _chunks=Pieces.stored([bulk.to_parquet(concatenated(self))])._chunks)
 
     def map(self, work: Callable[[pa.Table], T], *, as_codes: bool = False) -> list[T]:
         """Return what `work` makes of an empty table and then of each chunk, on all cores.
@@ -167,7 +169,7 @@ class Pieces:
     def _as_one(self, tables: list[pa.Table]) -> pa.Table:
         """Concatenate tables into one that has all the columns of the schema."""
         is_as_it_should_be = len(tables) == 1 and tables[0].schema == self.schema
-        return tables[0] if is_as_it_should_be else together([empty(self.schema), *tables])
+        return tables[0] if is_as_it_should_be else concatenated([empty(self.schema), *tables])
 
     def to_parquet(self, members: Sequence[int]) -> dict[int, bytes]:
         """Write a Parquet blob for each of these parts of the batch."""

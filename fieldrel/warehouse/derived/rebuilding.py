@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from fieldrel.ledger.columns import LEDGER_VERSION
 from fieldrel.ledger.quantities.dealing import PIECE
 from fieldrel.ledger.spellings import PART, Spellings
-from fieldrel.ledger.tally import Tally, tally
+from fieldrel.ledger.sums.tally import Tally, tally
 from fieldrel.own_columns import with_column
 from fieldrel.records import (
     ALIASES,
@@ -36,7 +36,7 @@ from fieldrel.warehouse.derived.batches import in_batches
 from fieldrel.warehouse.derived.grouping import Grouped, Summary, groups_of
 from fieldrel.warehouse.derived.layers import NewLayer, StoredSpells, as_layers
 from fieldrel.warehouse.derived.pieces import Pieces
-from fieldrel.warehouse.derived.reworking import Before, Rework, Reworked, Setting, spells_of
+from fieldrel.warehouse.derived.reworking import InputsBefore, Rework, Reworked, SpellInputs, spells_of
 from fieldrel.warehouse.records import part_records, unit_records
 from fieldrel.warehouse.records.delivery import Progress, no_progress
 from fieldrel.warehouse.records.part_records import OF_UNITS, WITH_SPELLS, Records, Timeline, has_any, read_part
@@ -69,11 +69,11 @@ class SpellStore:
         self._through: dt.date | None = connection.scalar(sa.select(schema.state.c.through))
 
     @functools.cached_property
-    def setting(self) -> Setting:
+    def setting(self) -> SpellInputs:
         """Return all that the spells depend on beside the units' own records, such as settings and edits."""
         edits = bulk.read_records(self._connection, EDITS)
-        return Setting(
-            self._parts, self._through or dt.date.min, edits, self._sites, Before(self._through, edits, None)
+        return SpellInputs(
+            self._parts, self._through or dt.date.min, edits, self._sites, InputsBefore(self._through, edits, None)
         )
 
     def rebuild(self, parts: Collection[str], progress: Progress = no_progress) -> None:
@@ -118,7 +118,7 @@ class SpellStore:
             return iter(
                 [{kind.name: bulk.read_among(self._connection, kind, "part_number", parts) for kind in SERIAL_TYPES}]
             )
-        return unit_records.in_runs(self._connection, parts[0], RECORDS_IN_A_RUN)
+        return unit_records.in_serial_batches(self._connection, parts[0], RECORDS_IN_A_RUN)
 
     def _with_only_units(self, parts: Collection[str]) -> dict[str, int]:
         """Count the records of each part that has only serial numbers, under a single part number."""
@@ -132,9 +132,9 @@ class SpellStore:
         """Rebuild a part whose units depend on each other: one with lots, sockets or merged part numbers."""
         records, settings = read_part(self._connection, self.spellings, part, [*WITH_SPELLS, EDITS]), self._parts[part]
         if has_any(records, [*OF_UNITS, MONTHLY_SHIPMENTS]):
-            self._save_whole(part_records.of_units(records, settings, self._through, self.spellings))
+            self._save_whole(part_records.timeline_of_units(records, settings, self._through, self.spellings))
         elif has_any(records, [SYSTEMS]) and self._through:
-            self._save_whole(part_records.of_systems(records, settings, self._through))
+            self._save_whole(part_records.timeline_of_systems(records, settings, self._through))
 
     def _save_whole(self, whole: Timeline) -> None:
         """Build a part's spells from its whole timeline, and store them as one layer with their groups."""

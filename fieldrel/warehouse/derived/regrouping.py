@@ -8,8 +8,8 @@ import pyarrow as pa
 from fieldrel.dimensions import MOST_VALUES
 from fieldrel.ledger.arrow import is_in
 from fieldrel.ledger.codes import NONE
-from fieldrel.ledger.group_sums import exchanged
-from fieldrel.ledger.values import Dimensions, ValueCounts, dimensions_of, ranked, weights_of
+from fieldrel.ledger.sums.group_sums import with_spells_exchanged
+from fieldrel.ledger.sums.value_counts import Dimensions, ValueCounts, commonest_first, dimensions_of, weights_of
 from fieldrel.own_columns import OF_FAILURE
 from fieldrel.warehouse.derived.grouping import (
     HAS,
@@ -47,7 +47,7 @@ def regrouped(
     old, new = Totals.of(taken_out, sites_before, [names]), Totals.of(put_in, sites, [names])
     if (peaks := _peaks(summary, old, new)) is None:
         return None
-    if (groups := exchanged(groups, old.groups, new.groups, [OF_FAILURE + name for name in names])) is None:
+    if (groups := with_spells_exchanged(groups, old.groups, new.groups, [OF_FAILURE + name for name in names])) is None:
         return None
     dimensions = dimensions_of(own_columns, names)
     values = _values(dimensions, summary["values"], old.values, new.values, groups)
@@ -106,6 +106,6 @@ def _values(
         counts.update(put_in)
         # A value with no units is listed as long as any spell has it, such as a site that units have moved to.
         may_have_gone = any(counts[value] <= 0 for value in taken_out.keys() - put_in.keys())
-        return None if may_have_gone or counts.total() != totals[dimensions[name]] else ranked(counts)
+        return None if may_have_gone or counts.total() != totals[dimensions[name]] else commonest_first(counts)
 
     return {name: counted(name) for name in dimensions if name in stored or name in new.given[0]}

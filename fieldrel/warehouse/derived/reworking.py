@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.ledger.build import build_spells, rules_of
+from fieldrel.ledger.actions.returns import UNNAMED, parts_with_quantities
+from fieldrel.ledger.actions.timeline import own_columns_by_part, timeline
+from fieldrel.ledger.building.build import build_spells, spell_settings
 from fieldrel.ledger.members import of_parts, parts_in, unit_keys, with_members
-from fieldrel.ledger.quantities.returns import UNNAMED, parts_with_quantities
-from fieldrel.ledger.timeline import own_columns_by_part, timeline
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.records import EDITS, EVENTS, UNITS, Catalogue, Part
 from fieldrel.warehouse.derived.grouping import Grouped, Summary, groups_of
 from fieldrel.warehouse.derived.layers import NewLayer, Replacement, StoredSpells
@@ -24,7 +24,7 @@ RECORDS_PER_BATCH = 400_000  # that are turned into spells at once, which bounds
 
 
 @dataclass(frozen=True)
-class Before:
+class InputsBefore:
     """What the stored spells and groups were made with."""
 
     through: dt.date | None
@@ -33,14 +33,14 @@ class Before:
 
 
 @dataclass(frozen=True)
-class Setting:
+class SpellInputs:
     """What spells and groups depend on beside a unit's own records."""
 
     parts: Catalogue
     through: dt.date
     edits: pa.Table
     sites: pa.Table
-    before: Before
+    before: InputsBefore
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Reworked:
 class Rework:
     """New spells for some of the serial numbers of a batch of parts."""
 
-    def __init__(self, setting: Setting, stored: StoredSpells, grouped: Grouped | None = None) -> None:
+    def __init__(self, setting: SpellInputs, stored: StoredSpells, grouped: Grouped | None = None) -> None:
         """Begin the work on a batch. `grouped` is the stored groups and summary of a part that is alone in it."""
         self._setting, self._stored, self._grouped = setting, stored, grouped
         self.with_unnamed: set[str] = set()  # where a return names no unit, the whole part has to be rebuilt
@@ -79,7 +79,7 @@ class Rework:
             if len(actions := timeline({**before, EDITS.name: edits}, through)):
                 self._spells_before.append(Pieces.of(spells_of(actions, self._setting.parts[parts[0]])))
         if self._stored.has_any:
-            units = together(rows.select(UNITS.key) for each in (records, before or {}) for rows in each.values())
+            units = concatenated(rows.select(UNITS.key) for each in (records, before or {}) for rows in each.values())
             self._units.append(pc.unique(unit_keys(with_members(of_parts(units, parts), self._stored.parts))))
         spells: list[pa.Table] = []
         own_columns: dict[str, list[str]] = {}
@@ -91,7 +91,9 @@ class Rework:
                     by_part = own_columns_by_part(theirs, self._setting.through) if alike[1:] else {alike[0]: columns}
                     own_columns |= {part: by_part.get(part, []) for part in parts_in(actions)}
         if spells:
-            self._spells.append(Pieces.of(together(spells), [own_columns.get(part, []) for part in self._stored.parts]))
+            self._spells.append(
+                Pieces.of(concatenated(spells), [own_columns.get(part, []) for part in self._stored.parts])
+            )
 
     def result(self) -> list[Reworked]:
         """Return the new layer, groups and summary of each part that has changed."""
@@ -113,7 +115,7 @@ class Rework:
         """
         alike, apart = defaultdict(list), parts_with_quantities(records[EVENTS.name]) | parts_in(self._setting.edits)
         for part in parts:
-            alike[part if part in apart else rules_of(self._setting.parts[part])].append(part)
+            alike[part if part in apart else spell_settings(self._setting.parts[part])].append(part)
         return list(alike.values())
 
     def _actions(self, parts: Sequence[str], records: Records) -> pa.Table:
@@ -127,7 +129,7 @@ class Rework:
 
 def spells_of(actions: pa.Table, part: Part) -> pa.Table:
     """Build the spells of a timeline, a batch of serial numbers at a time."""
-    return together(build_spells(batch, part) for batch in _batches(actions))
+    return concatenated(build_spells(batch, part) for batch in _batches(actions))
 
 
 def _batches(actions: pa.Table) -> Iterator[pa.Table]:

@@ -30,11 +30,11 @@ def note_all(connection: sa.Connection, through: dt.date | None) -> None:
     for kind in SERIAL_TYPES if through else ():
         columns = RECORD_TABLES[kind.name].c
         is_ahead = sa.or_(*(columns[name] > through for name in _dates(kind)))
-        for rows in bulk.pieces_where(connection, kind, is_ahead):
+        for rows in bulk.read_in_batches(connection, kind, is_ahead):
             note(connection, kind, rows, through)
 
 
-def concerned(connection: sa.Connection, old: dt.date | None, new: dt.date | None) -> dict[str, set[str]]:
+def units_affected_by_move(connection: sa.Connection, old: dt.date | None, new: dt.date | None) -> dict[str, set[str]]:
     """Return by part the serial numbers whose spells may change as the data-through date moves.
 
     It also brings the list of such units up to date, so call it once for each move.

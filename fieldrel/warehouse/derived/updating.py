@@ -9,13 +9,13 @@ import sqlalchemy as sa
 
 from fieldrel.ledger.members import of_units, parts_in
 from fieldrel.ledger.spellings import PART
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.records import SERIAL_TYPES, UNITS
 from fieldrel.warehouse.derived import spell_blobs
 from fieldrel.warehouse.derived.batches import in_batches
 from fieldrel.warehouse.derived.grouping import Summary
 from fieldrel.warehouse.derived.rebuilding import SpellStore
-from fieldrel.warehouse.derived.reworking import Before, Rework, Reworked
+from fieldrel.warehouse.derived.reworking import InputsBefore, Rework, Reworked
 from fieldrel.warehouse.records import unit_records
 from fieldrel.warehouse.records.part_records import Records
 
@@ -31,7 +31,7 @@ class SpellUpdates:
     """
 
     def __init__(
-        self, connection: sa.Connection, summaries: Mapping[str, Summary], stale: set[str], before: Before
+        self, connection: sa.Connection, summaries: Mapping[str, Summary], stale: set[str], before: InputsBefore
     ) -> None:
         """Prepare the updates, given the parts' summaries from before the import and the parts to rebuild whole."""
         self._connection, self._summaries, self._store = connection, summaries, SpellStore(connection)
@@ -73,7 +73,7 @@ class SpellUpdates:
         if not (parts := sorted(changed - self.stale)):
             return
         if not self.due.keys().isdisjoint(parts):
-            units = together(rows.select(UNITS.key) for each in (records, before) for rows in each.values())
+            units = concatenated(rows.select(UNITS.key) for each in (records, before) for rows in each.values())
             for part, serial in zip(*units.to_pydict().values(), strict=True):
                 if part in changed and part in self.due:
                     self.due[part].discard(serial)

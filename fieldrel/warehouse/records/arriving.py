@@ -32,7 +32,7 @@ def batches_of(delivery: Delivery, kind: RecordType) -> Iterator[pa.Table]:
         if rows := delivery.read(kind):
             yield rows
         return
-    extents = {part: delivery.extent(kind, part) for held, part in delivery.holds() if held is kind}
+    extents = {part: delivery.extent(kind, part) for held, part in delivery.kinds_and_parts() if held is kind}
     # A column that only some parts have would be blank for the others, and clear their stored values.
     for parts in in_batches({part: each.rows for part, each in extents.items()}, lambda part: extents[part].columns):
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.records import EVENTS, INSTALL_ACTIONS, NO_SERIAL_NUMBER, PARTS, RECORD_TYPES, SITES, RecordType
 from fieldrel.warehouse.records.spool import Extent, Spool
 
@@ -110,11 +110,11 @@ class Delivery:
         """
         for key in self._spool.keys():  # noqa: SIM118
             if key[0] == kind.name or (kind is EVENTS and key == _PARTLESS):
-                rows = change(together(self._spool.read(key)))
+                rows = change(concatenated(self._spool.read(key)))
                 self._spool.forget(key)
                 self._spool.append(key, rows)
 
-    def take_partless(self) -> pa.Table | None:
+    def take_events_with_no_part(self) -> pa.Table | None:
         """Remove and return the events that name no part.
 
         Each is to be added again with its unit's part, or rejected.
@@ -123,7 +123,7 @@ class Delivery:
         self._spool.forget(_PARTLESS)
         return pa.concat_tables(pieces) if pieces else None
 
-    def account(self) -> dict[str, int]:
+    def row_counts(self) -> dict[str, int]:
         """Count the rows that were read by what became of them: new, unchanged, set aside and so on."""
         fates = {fate: self.fates[fate] for fate in FATES}
         return {"read": self.rows + self.not_data, **fates, "set_aside": self.set_aside, "not_data": self.not_data}
@@ -139,7 +139,7 @@ class Delivery:
 
     def keys_set_aside(self) -> pa.Table:
         """Return what could be read of the numbers and dates of the rows that were set aside."""
-        return together(self._spool.read(_KEYS_SET_ASIDE))
+        return concatenated(self._spool.read(_KEYS_SET_ASIDE))
 
     def keeps_values_of_blanks(self, kind: RecordType) -> bool:
         """Tell whether a blank cell in this kind of record leaves the stored value as it is."""
@@ -157,7 +157,7 @@ class Delivery:
     def read(self, kind: RecordType, part: str | None = None) -> pa.Table | None:
         """Return the delivery's rows of one kind and part as one table, or None if there are none."""
         pieces = list(self.pieces(kind, part))
-        return together(pieces) if pieces else None
+        return concatenated(pieces) if pieces else None
 
     def pieces(self, kind: RecordType, part: str | None = None) -> Iterator[pa.Table]:
         """Yield the delivery's rows of one kind and part, in the batches in which they were added."""
@@ -167,7 +167,7 @@ class Delivery:
         """Return the number of rows, the bytes and the columns that the delivery has of one kind and part."""
         return self._spool.extent((kind.name, part))
 
-    def holds(self) -> list[tuple[RecordType, str]]:
+    def kinds_and_parts(self) -> list[tuple[RecordType, str]]:
         """Return each pair of a kind of record and a part number that the delivery has rows of."""
         return [(RECORD_TYPES[key[0]], key[1]) for key in self._spool.keys() if len(key) == 2]  # noqa: SIM118
 

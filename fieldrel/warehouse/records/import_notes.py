@@ -8,14 +8,14 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
 from fieldrel.ledger.arrow import is_true
-from fieldrel.ledger.tally import Tally, total
+from fieldrel.ledger.sums.tally import Tally, summed_tallies
 from fieldrel.records import UNITS
 from fieldrel.warehouse.records.delivery import Delivery
-from fieldrel.warehouse.records.history.changes import Changed
+from fieldrel.warehouse.records.history.changes import ChangedRecords
 from fieldrel.wording import counted
 
 
-def lost_failure_notes(changes: Iterable[Changed]) -> Iterator[str]:
+def lost_failure_notes(changes: Iterable[ChangedRecords]) -> Iterator[str]:
     """Warn where newer `units` rows have taken failures away, as a log of returns that is read as a fleet would."""
 
     def have_failed(units: pa.Table) -> Bools:
@@ -33,7 +33,7 @@ def lost_failure_notes(changes: Iterable[Changed]) -> Iterator[str]:
 
 def unmatched_notes(earlier: Mapping[str, Tally], later: Mapping[str, Tally]) -> Iterator[str]:
     """Warn if an import has added failures whose serial number matches no shipment or install."""
-    before, after = total(earlier.values()), total(later.values())
+    before, after = summed_tallies(earlier.values()), summed_tallies(later.values())
     if after.unmatched > before.unmatched:
         yield (
             f"No shipment or install matches {after.unmatched - before.unmatched:,} of the "

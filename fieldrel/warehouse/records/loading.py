@@ -10,10 +10,10 @@ import sqlalchemy as sa
 
 from fieldrel.dates import utc_now
 from fieldrel.errors import WarehouseBusyError
-from fieldrel.ledger.build import rules_of
+from fieldrel.ledger.building.build import spell_settings
 from fieldrel.ledger.members import parts_in
 from fieldrel.ledger.spellings import PART
-from fieldrel.ledger.tally import Tally
+from fieldrel.ledger.sums.tally import Tally
 from fieldrel.records import (
     ALIASES,
     COUNT_TYPES,
@@ -41,7 +41,7 @@ from fieldrel.warehouse.derived.rebuilding import (
     stored_summaries,
     tallies_of,
 )
-from fieldrel.warehouse.derived.reworking import Before
+from fieldrel.warehouse.derived.reworking import InputsBefore
 from fieldrel.warehouse.derived.updating import SpellUpdates
 from fieldrel.warehouse.records import import_notes
 from fieldrel.warehouse.records.count_notes import count_notes
@@ -65,7 +65,7 @@ _BRIEF_WRITE_SECONDS = 1.0  # in seconds; whoever writes for no longer, such as 
 
 
 @dataclass
-class Loaded:
+class ImportResult:
     """The outcome of an import: how many records changed, its warnings, and each part's totals before and after."""
 
     import_id: int | None = None  # None where nothing changed, or on a dry run
@@ -81,7 +81,9 @@ class Loaded:
     after: dict[str, Tally] = field(default_factory=dict)
 
 
-Inspection = Callable[[Loaded, Snapshot], None]  # sees the warehouse as it would be, and can raise to prevent that
+Inspection = Callable[
+    [ImportResult, Snapshot], None
+]  # sees the warehouse as it would be, and can raise to prevent that
 
 
 def load(
@@ -96,7 +98,7 @@ def load(
     wait: bool = True,
     inspections: Sequence[Inspection] = (),
     progress: Progress = no_progress,
-) -> Loaded:
+) -> ImportResult:
     """Import checked files into the warehouse in one transaction, and return what changed."""
     asked_at = time.monotonic()
 
@@ -133,8 +135,8 @@ class _Import:
         self.deliveries = sorted(deliveries, key=lambda each: each.last_day or dt.date.max)
         self.before = connection.execute(sa.select(schema.state)).one()
         self.id = (connection.scalar(sa.select(sa.func.max(schema.imports.c.id))) or 0) + 1
-        self.result = Loaded(draft_id=self.id)
-        held = [kind for delivery in deliveries for kind, _ in delivery.holds()]
+        self.result = ImportResult(draft_id=self.id)
+        held = [kind for delivery in deliveries for kind, _ in delivery.kinds_and_parts()]
         self.stated = None if held and all(kind in COUNT_TYPES for kind in held) else through  # a chart has its own
         self.through = self.stated or latest_usual_date(deliveries, self.before.through)
         self.latest_record = latest(self.before.latest_record, *(each.latest_date for each in deliveries))
@@ -150,7 +152,9 @@ class _Import:
         )
         self.writer = DraftWriter(draft, self.through, exact_keys=exact_keys)
         self.parts = {part for piece in draft.pieces for part in piece.parts if piece.kind.by_part}
-        self.parts |= {self.plan.keys.parts.get(part, part) for each in deliveries for _, part in each.holds()}
+        self.parts |= {
+            self.plan.keys.parts.get(part, part) for each in deliveries for _, part in each.kinds_and_parts()
+        }
 
     def write(self, progress: Progress) -> None:
         """Write the import's records, and bring the spells of the affected parts up to date."""
@@ -161,7 +165,7 @@ class _Import:
         stale = self._write_settings(summaries)
         stale |= stale_after(summaries, self.before.through, self.through)
         sites, edits = (bulk.read_records(self.connection, kind) for kind in (SITES, EDITS))
-        before = Before(self.before.through, edits, sites if len(writer.write_all(SITES)) else None)
+        before = InputsBefore(self.before.through, edits, sites if len(writer.write_all(SITES)) else None)
         of_systems = {part for kind in SYSTEM_TYPES for part in parts_in(writer.write_all(kind))}
         stale |= {part for part in of_systems if part not in summaries or "sockets" in summaries[part]}
         stale |= {part for kind in (SHIPMENT_COUNTS, *COUNT_TYPES) for part in parts_in(writer.write_all(kind))}
@@ -172,7 +176,7 @@ class _Import:
 
         spells = SpellUpdates(self.connection, summaries, stale, before)
         spells.rework_anyway(edited)
-        spells.rework_anyway(units_ahead.concerned(self.connection, self.before.through, self.through))
+        spells.rework_anyway(units_ahead.units_affected_by_move(self.connection, self.before.through, self.through))
         self._write_units(spells, progress)
         spells.finish()
         if stale := self._follow_edits() | self._move_dates_back() | self._emptied_parts():
@@ -201,7 +205,7 @@ class _Import:
                 "kind": each.kind,
                 "rows": each.rows,
                 "set_aside": each.set_aside,
-                "account": each.account(),
+                "account": each.row_counts(),
                 "reading": each.reading if each.set_aside else None,
                 "notes": each.notes + (self.result.warnings if each is self.deliveries[-1] else []),
             }
@@ -248,7 +252,7 @@ class _Import:
         after = read_catalogue(self.connection, summaries)
 
         def rules(part: Part) -> tuple[object, ...]:
-            return *rules_of(part), part.after_failure == "swapped"
+            return *spell_settings(part), part.after_failure == "swapped"
 
         changed = {name for name in summaries if rules(after[name]) != rules(before[name])}
         return changed | respelt_parts(summaries, aliases, bulk.read_records(self.connection, ALIASES))
@@ -297,7 +301,7 @@ class _Import:
         if self.through is None or self.through == old:
             return set()
         parts = stale_after(stored_summaries(self.connection), old, self.through)
-        parts.update(units_ahead.concerned(self.connection, old, self.through))
+        parts.update(units_ahead.units_affected_by_move(self.connection, old, self.through))
         return parts | cap_observed_through(self.connection, self.through)
 
     def _fill_result(self, before: dict[str, Summary], touched: list[str]) -> None:

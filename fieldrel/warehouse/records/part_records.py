@@ -11,15 +11,15 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.dates import date_of, day_number, last_day, month_of
+from fieldrel.ledger.actions.returns import UNNAMED
+from fieldrel.ledger.actions.timeline import as_actions, timeline
 from fieldrel.ledger.arrow import day_numbers, is_true, units_of
 from fieldrel.ledger.keys import stored_forms
-from fieldrel.ledger.quantities.charts import SPELT, with_chart
-from fieldrel.ledger.quantities.dealing import has_unnamed_of_a_month, in_mid_month, with_lots
-from fieldrel.ledger.quantities.returns import UNNAMED
+from fieldrel.ledger.quantities.charts import PART_AS_SPELT, with_chart
+from fieldrel.ledger.quantities.dealing import has_unnamed_returns_with_ship_dates, in_mid_month, with_lots
 from fieldrel.ledger.quantities.sockets import hours_per_day, socket_actions
 from fieldrel.ledger.spellings import Spellings
-from fieldrel.ledger.timeline import dated, timeline
-from fieldrel.own_columns import together, unpacked, with_column
+from fieldrel.own_columns import concatenated, unpacked, with_column
 from fieldrel.records import (
     COUNT_TYPES,
     MONTHLY_RETURNS,
@@ -50,8 +50,10 @@ def read_part(
 
     def read(kind: RecordType) -> pa.Table:
         pieces = [_of_serials(connection, kind, name, serials) for name in spellings.part_numbers(part)]
-        rows = together([empty(bulk.stored_schema(kind)), *pieces])
-        return with_column(rows.append_column(SPELT, rows["part_number"]), "part_number", pa.repeat(part, len(rows)))
+        rows = concatenated([empty(bulk.stored_schema(kind)), *pieces])
+        return with_column(
+            rows.append_column(PART_AS_SPELT, rows["part_number"]), "part_number", pa.repeat(part, len(rows))
+        )
 
     return {kind.name: read(kind) for kind in kinds}
 
@@ -87,7 +89,7 @@ def as_sockets(part: Part, hours: float | None) -> Part:
     return dataclasses.replace(part, after_failure="repaired", hours_per_day=hours or part.hours_per_day)
 
 
-def of_systems(records: Records, part: Part, through: dt.date) -> Timeline:
+def timeline_of_systems(records: Records, part: Part, through: dt.date) -> Timeline:
     """Return the timeline of a component that is known only from its systems and their replacements."""
     systems, replacements = (records[kind.name] for kind in SYSTEM_TYPES)
     rules = as_sockets(part, hours := hours_per_day(systems))
@@ -95,12 +97,12 @@ def of_systems(records: Records, part: Part, through: dt.date) -> Timeline:
     return Timeline(actions, rules, {"whole": True, "sockets": {"hours_per_day": hours}})
 
 
-def of_units(records: Records, part: Part, through: dt.date | None, spellings: Spellings) -> Timeline:
+def timeline_of_units(records: Records, part: Part, through: dt.date | None, spellings: Spellings) -> Timeline:
     """Return the timeline of a part's serial numbers, quantities and charts, with each return dealt to its lot.
 
     `whole` in its summary says that the spells of one unit depend on the records of others.
     """
-    counts = dated(unpacked(records[SHIPMENT_COUNTS.name]), "ship", "ship_date")
+    counts = as_actions(unpacked(records[SHIPMENT_COUNTS.name]), "ship", "ship_date")
     rows, cells = records[MONTHLY_SHIPMENTS.name], records[MONTHLY_RETURNS.name]
     summary: dict[str, Any] = {}
     if not has_any(records, OF_UNITS):
@@ -119,7 +121,7 @@ def of_units(records: Records, part: Part, through: dt.date | None, spellings: S
     summary["whole"] = bool(
         len(rows) or len(counts) or pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py()
     )
-    if len(counts) or has_unnamed_of_a_month(actions):
+    if len(counts) or has_unnamed_returns_with_ship_dates(actions):
         is_planned = pc.greater(counts["date"], through)
         summary["plan"] = plan_of(counts["date"].filter(is_planned), units_of(counts.filter(is_planned)).tolist())
         counted = with_lots(spellings.applied(actions), spellings.applied(counts), through)

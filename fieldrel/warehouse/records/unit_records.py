@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.ledger.keys import stored_forms
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.records import ACTIONS, EVENTS, INSTALL_ACTIONS, SERIAL_TYPES, STAND_IN, UNITS, RecordType, empty
 from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.database.schema import FORM, RECORD_TABLES, record_index
@@ -68,7 +68,7 @@ def read(
                 else:
                     cursor.execute(f"SELECT {bulk.as_json_arrays(connection, schema)} FROM ({query}) AS q", parameters)
                     found.append(bulk.from_json_arrays(connection, schema, cursor.fetchone() or ()))
-    return together(found)
+    return concatenated(found)
 
 
 def read_unnamed(connection: sa.Connection, kind: RecordType, parts: Sequence[str]) -> pa.Table:
@@ -79,7 +79,7 @@ def read_unnamed(connection: sa.Connection, kind: RecordType, parts: Sequence[st
     found = (
         bulk.read_where(connection, kind, columns.part_number.in_(some), *wanted) for some in bulk.in_pieces(parts)
     )
-    return together([empty(bulk.stored_schema(kind)), *found])
+    return concatenated([empty(bulk.stored_schema(kind)), *found])
 
 
 def started_serials(
@@ -91,7 +91,7 @@ def started_serials(
     none is left out.
     """
     large = {part: forms for part, size in sizes.items() if size > _READS_PER_LOOKUP * len(forms)}
-    found = together(read(connection, kind, large, INSTALL_ACTIONS).select(UNITS.key) for kind in SERIAL_TYPES)
+    found = concatenated(read(connection, kind, large, INSTALL_ACTIONS).select(UNITS.key) for kind in SERIAL_TYPES)
     of_large = _distinct_by_part(found["part_number"], found["serial_number"])
     every, any_one = _started_serials_query(), _started_serials_query().limit(1)
     for part in sizes:
@@ -110,7 +110,7 @@ def _started_serials_query() -> sa.CompoundSelect[Any]:
     return sa.union_all(*map(of, SERIAL_TYPES))
 
 
-def in_runs(connection: sa.Connection, part: str, records: int) -> Iterator[dict[str, pa.Table]]:
+def in_serial_batches(connection: sa.Connection, part: str, records: int) -> Iterator[dict[str, pa.Table]]:
     """Yield all of a part's shipments, events and `units` rows in batches, by ranges of serial numbers.
 
     A batch has all the records of its units, and at most about `records` of each kind and action.

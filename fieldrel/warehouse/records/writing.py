@@ -12,7 +12,7 @@ from fieldrel.arrays import Ints
 from fieldrel.ledger.arrow import is_in, is_true
 from fieldrel.ledger.keys import STORED, respelt
 from fieldrel.ledger.members import of_parts, parts_in
-from fieldrel.own_columns import column_or_blank, together
+from fieldrel.own_columns import column_or_blank, concatenated
 from fieldrel.records import EVENTS, SERIAL_TYPES, UNITS, RecordType, empty
 from fieldrel.warehouse.database import bulk, schema
 from fieldrel.warehouse.derived import units_ahead
@@ -57,7 +57,7 @@ class DraftWriter:
                 self.take_out(kind, rows)
             else:
                 self._add(kind, rows)
-        return together(written)
+        return concatenated(written)
 
     def rows_by_part(self) -> Counter[str]:
         """Count for each part the shipments, events and `units` rows that are to be added or taken out."""
@@ -73,7 +73,7 @@ class DraftWriter:
         `stored_under` has the parts that may have records, each with all the part numbers that it is one with.
         """
         for batch in self._batches(parts):
-            units = together(rows.select(UNITS.key) for rows in batch.values())
+            units = concatenated(rows.select(UNITS.key) for rows in batch.values())
             forms = unit_records.forms_by_part(of_parts(units, list(stored_under))) if stored_under else {}
             before = {kind: unit_records.read(self._connection, kind, forms) for kind in SERIAL_TYPES}
             removed = {kind: batch.get((kind, REMOVED), before[kind][:0]) for kind in SERIAL_TYPES}
@@ -88,13 +88,16 @@ class DraftWriter:
             if not self._exact_keys:
                 self._join_serials(parts, self._records_under_merged_parts(stored_under, forms), kept, removed, arrived)
             added = {
-                kind: together([empty(kind.schema), *(each.rows for each in arrived[kind])]) for kind in SERIAL_TYPES
+                kind: concatenated([empty(kind.schema), *(each.rows for each in arrived[kind])])
+                for kind in SERIAL_TYPES
             }
-            now = {kind.name: together([kind.conform(kept[kind]), kind.conform(added[kind])]) for kind in SERIAL_TYPES}
+            now = {
+                kind.name: concatenated([kind.conform(kept[kind]), kind.conform(added[kind])]) for kind in SERIAL_TYPES
+            }
             on_change(parts_in(units), now, {kind.name: rows for kind, rows in before.items()})
             for kind in SERIAL_TYPES:
                 self.take_out(kind, removed[kind])
-                self._add(kind, together(each.rows for each in arrived[kind]) if arrived[kind] else added[kind])
+                self._add(kind, concatenated(each.rows for each in arrived[kind]) if arrived[kind] else added[kind])
 
     def _batches(self, parts: Sequence[str]) -> Iterator[_Batch]:
         """Yield the draft's changed rows of these parts in batches, each with all the rows of its units."""
@@ -138,7 +141,7 @@ class DraftWriter:
         for kind in (EVENTS, UNITS):
             if (is_respelt := joins.would_respell(kept[kind])).any():
                 rows, kept[kind] = kept[kind].filter(is_respelt), kept[kind].filter(~is_respelt)
-                removed[kind] = together([removed[kind], rows])
+                removed[kind] = concatenated([removed[kind], rows])
                 arrived[kind].append(Arrival(rows.append_column("corrects", rows["id"]), STORED))
         for kind, group in arrived.items():
             arrived[kind] = [each._replace(rows=joins.applied(each.rows)) for each in group]

@@ -77,7 +77,7 @@ def account_named(snapshot: Snapshot, name: str) -> Account | None:
     return _account_where(snapshot, users.c.name == _normal_name(name))
 
 
-def _with_current_key(account: Account, waiting: list[write_log.Entry]) -> Account:
+def _with_current_key(account: Account, waiting: list[write_log.LogEntry]) -> Account:
     """Return the account with the session key that it has after any sign-outs that are not yet stored."""
     for entry in waiting:
         if entry.new_key and entry.old_key == account.session_key:
@@ -90,7 +90,7 @@ def current_account(warehouse: Warehouse, name: str) -> Account | None:
 
     The key allows for any signing out that still waits for an import to end.
     """
-    waiting = write_log.waiting(warehouse)
+    waiting = write_log.waiting_log_entries(warehouse)
     with warehouse.snapshot() as snapshot:
         account = account_named(snapshot, name)
     return account and _with_current_key(account, waiting)
@@ -98,7 +98,7 @@ def current_account(warehouse: Warehouse, name: str) -> Account | None:
 
 def account_of_session(warehouse: Warehouse, key: str) -> Account | None:
     """Return the account whose current session key this is, or None."""
-    waiting = write_log.waiting(warehouse)
+    waiting = write_log.waiting_log_entries(warehouse)
     keys = [key, *(entry.old_key for entry in waiting if entry.old_key)]
     with warehouse.snapshot() as snapshot:
         rows = snapshot.connection.execute(sa.select(users).where(users.c.session_key.in_(keys))).all()
@@ -152,7 +152,9 @@ def set_password(warehouse: Warehouse, name: str, password: str, by: str) -> Non
 def end_sessions(warehouse: Warehouse, name: str) -> None:
     """Sign a user out on every device, by replacing their session key."""
     if account := current_account(warehouse, name):
-        write_log.record(warehouse, write_log.Entry(name, "sign out", name, account.session_key, secrets.token_hex(16)))
+        write_log.record(
+            warehouse, write_log.LogEntry(name, "sign out", name, account.session_key, secrets.token_hex(16))
+        )
 
 
 def add_token(warehouse: Warehouse, name: str, label: str, by: str) -> str:
@@ -213,7 +215,7 @@ def note_sign_in(warehouse: Warehouse, name: str, address: str) -> None:
         connection.execute(
             sign_in_attempts.delete().where(sign_in_attempts.c.name == name, sign_in_attempts.c.address == address)
         )
-    write_log.record(warehouse, write_log.Entry(name, "sign in", f"from {address}"))
+    write_log.record(warehouse, write_log.LogEntry(name, "sign in", f"from {address}"))
 
 
 def kept_secret_key(warehouse: Warehouse) -> str:
@@ -227,4 +229,4 @@ def kept_secret_key(warehouse: Warehouse) -> str:
 
 def _log(connection: sa.Connection, by: str, action: str, detail: str) -> None:
     """Add a change of accounts or tokens to the log of writes, within the caller's transaction."""
-    write_log.enter(connection, write_log.Entry(by, action, detail))
+    write_log.enter(connection, write_log.LogEntry(by, action, detail))

@@ -1,6 +1,6 @@
 """The log of writes. On SQLite an entry waits in the sign-in file until the warehouse is free to take it.
 
-Read `waiting` before the warehouse: an entry that moves meanwhile is then seen twice, and not missed.
+Read `waiting_log_entries` before the warehouse: an entry that moves meanwhile is then seen twice, and not missed.
 """
 
 import contextlib
@@ -22,7 +22,7 @@ _LOGGED = ("made_at", "made_by", "action", "detail")
 
 
 @dataclass(frozen=True)
-class Entry:
+class LogEntry:
     """One line of the log of writes: who did what, and when."""
 
     made_by: str
@@ -39,21 +39,21 @@ class Entry:
         return {name: getattr(self, name) for name in _LOGGED} | {"detail": self.detail.replace("\0", "")[:2000]}
 
 
-def enter(connection: sa.Connection, entry: Entry) -> None:
+def enter(connection: sa.Connection, entry: LogEntry) -> None:
     """Insert an entry into the log of writes and, for a sign-out, replace the user's session key."""
     if entry.old_key:
         connection.execute(users.update().where(users.c.session_key == entry.old_key).values(session_key=entry.new_key))
     connection.execute(write_log.insert().values(entry.logged()))
 
 
-def enter_missing(connection: sa.Connection, entries: Iterable[Entry]) -> None:
+def enter_missing(connection: sa.Connection, entries: Iterable[LogEntry]) -> None:
     """Insert those of the entries that the log of writes does not have yet."""
     for entry in entries:
         if not connection.scalar(sa.select(write_log.c.id).filter_by(**entry.logged()).limit(1)):
             enter(connection, entry)
 
 
-def record(warehouse: Warehouse, entry: Entry) -> None:
+def record(warehouse: Warehouse, entry: LogEntry) -> None:
     """Add an entry to the log of writes, without ever waiting for an import."""
     if warehouse.sign_in_file:
         with warehouse.writing_sign_ins() as connection:
@@ -69,12 +69,12 @@ def record(warehouse: Warehouse, entry: Entry) -> None:
             enter(connection, dataclasses.replace(entry, detail=escaped))
 
 
-def _entry(row: sa.RowMapping) -> Entry:
+def _entry(row: sa.RowMapping) -> LogEntry:
     """Return the log entry that a row of the sign-in file holds."""
-    return Entry(**{name: value for name, value in row.items() if name != "id"})
+    return LogEntry(**{name: value for name, value in row.items() if name != "id"})
 
 
-def waiting(warehouse: Warehouse) -> list[Entry]:
+def waiting_log_entries(warehouse: Warehouse) -> list[LogEntry]:
     """Return the log entries that still wait in the sign-in file beside a SQLite warehouse."""
     return list(map(_entry, warehouse.sign_in_file.entries())) if warehouse.sign_in_file else []
 
@@ -91,7 +91,7 @@ def move_waiting(warehouse: Warehouse) -> None:
 
 def logged_writes(warehouse: Warehouse) -> list[dict[str, Any]]:
     """Return the whole log of writes, with the entries that still wait, the latest first."""
-    unmoved = [entry.logged() for entry in waiting(warehouse)]
+    unmoved = [entry.logged() for entry in waiting_log_entries(warehouse)]
     query = sa.select(*(write_log.c[name] for name in _LOGGED)).order_by(write_log.c.id)
     with warehouse.snapshot() as snapshot:
         rows = [dict(row) for row in snapshot.connection.execute(query).mappings()]

@@ -89,6 +89,6 @@ def log_write(response: flask.Response) -> flask.Response:
             )
             if value
         ]
-        entry = write_log.Entry(visitor().name or "(this machine)", request.path, ", ".join(said))
+        entry = write_log.LogEntry(visitor().name or "(this machine)", request.path, ", ".join(said))
         write_log.record(app_state().warehouse, entry)
     return response

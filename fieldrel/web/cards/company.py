@@ -4,13 +4,13 @@ import math
 
 from dash import dcc, html
 
-from fieldrel.analyses.costs.years import Company
+from fieldrel.analyses.costs.years import CompanyYear
 from fieldrel.web.links import link
 from fieldrel.web.view import View
 from fieldrel.web.widgets.blocks import attributes
 
 
-def company_figures(view: View, company: Company, units: int) -> html.Section:
+def company_figures(view: View, company: CompanyYear, units: int) -> html.Section:
     """Return the tiles with the returns, cost and units in service of all chosen parts together."""
 
     def tile(name: str, value: str, change: str, path: str) -> html.Div:

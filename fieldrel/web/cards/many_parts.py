@@ -17,7 +17,7 @@ FEW_PARTS = 100  # whose forecasts a page simply waits for
 SECONDS_IN_A_SLICE = 2.0  # how long one request works on forecasts before it reports its progress
 
 
-def unfinished(
+def forecast_progress(
     view: View, left_after: Callable[[float, list[Population]], int], *, work: bool = True
 ) -> Unfinished | None:
     """Work on the selected parts' forecasts for a moment, and return a progress card if any are still missing.

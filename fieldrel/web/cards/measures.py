@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.population.far_dates import charted
+from fieldrel.analyses.population.far_dates import rows_to_chart
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.report_delay import delay_table, report_delay
 from fieldrel.analyses.trends import measures
@@ -47,7 +47,7 @@ def _growth(population: Population) -> Shown:
 
 def _tl9000(population: Population) -> Shown:
     """Build the chart and table of TL 9000 return rates, and the text on how to read them."""
-    table = charted(population, measures.tl9000(population))
+    table = rows_to_chart(population, measures.tl9000(population))
     figure = charts.monthly_lines(table, {name.upper(): table[name] for name in measures.TL9000}, "Returns, % a year")
     how = "ERI is for units shipped up to 6 months before, YRR for 7 to 18 months, and LTR for older ones."
     return [
@@ -58,7 +58,7 @@ def _tl9000(population: Population) -> Shown:
 
 def _call_rates(population: Population) -> Shown:
     """Build the chart and table of field and warranty call rates, and the text on how to read them."""
-    table = charted(population, measures.call_rates(population))
+    table = rows_to_chart(population, measures.call_rates(population))
     lines = {"Field call rate": 100 * table["field_call_rate"], "Warranty call rate": table["warranty_call_rate"]}
     how = (
         "The field call rate is each month's failures over the units in service at its start. The warranty call rate "
@@ -80,7 +80,7 @@ def _call_rates(population: Population) -> Shown:
 
 def _repairs(population: Population) -> Shown:
     """Build the chart and table of repair times and availability, and the text on how to read them."""
-    table = charted(population, measures.repairs(population))
+    table = rows_to_chart(population, measures.repairs(population))
     columns = ["mttr_hours", "availability", "downtime_hours", "labour_hours", "data_loss", "no_defect_found"]
     if not filled(table, columns):
         raise NotFoundError("The failure records give no downtime, labour hours or data loss.")
@@ -128,4 +128,4 @@ def more_measures(view: View) -> list[Any]:
         content, how_to_read = MEASURES[chosen][1](view.subject)
     except UserError as error:
         return [toolbar, blocks.empty(str(error))]
-    return [toolbar, *content, blocks.footer(how_to_read, chosen, view.about())]
+    return [toolbar, *content, blocks.footer(how_to_read, chosen, view.query_for())]

@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from fieldrel.analyses.overview.problem_list import Followed, costliest_first, problems, problems_heading
+from fieldrel.analyses.overview.problem_list import TrackedProblem, costliest_first, problems, problems_heading
 from fieldrel.dates import month_name
 from fieldrel.web.cards.later import later
 from fieldrel.web.links import link
@@ -22,12 +22,12 @@ HOW_TO_READ = (
 )
 
 
-def problem_list(view: View, followed: Sequence[Followed]) -> html.Ul:
+def problem_list(view: View, followed: Sequence[TrackedProblem]) -> html.Ul:
     """Build a list of problems, each with what is at stake and a link to its evidence."""
 
-    def item(each: Followed) -> html.Li:
+    def item(each: TrackedProblem) -> html.Li:
         problem = each.problem
-        query = {"part": problem.part, "problem": problem.where.key, **view.own("as_of")}
+        query = {"part": problem.part, "problem": problem.where.key, **view.values_of("as_of")}
         facts = [problem.stakes, f"Raised in {month_name(problem.raised)}.", f"{each.state}." if each.history else ""]
         return html.Li(
             [
@@ -47,7 +47,7 @@ def largest_problems(view: View) -> Any:
     return blocks.card(problems_heading(pressing))(_first_few)(view, pressing)
 
 
-def _first_few(view: View, pressing: list[Followed]) -> list[Any]:
+def _first_few(view: View, pressing: list[TrackedProblem]) -> list[Any]:
     """Build a list of the first few open problems, with a link to the rest."""
     more = counted(len(pressing) - ON_THE_OVERVIEW, "more open problem")
     return [

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from fieldrel.analyses.costs.spending import summed
+from fieldrel.analyses.costs.spending import totals_by
 from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.overview.overview import overview
 from fieldrel.charts.measures import pareto_chart
@@ -50,7 +50,7 @@ class SpendingPeriod:
 
 def pareto_content(view: View, table: pd.DataFrame, names: str, measure: str, note: Any = None) -> list[Any]:
     """Return a Pareto chart and a paged table of returns or cost, by part or by reason."""
-    rows = summed(table, names).sort_values(measure, ascending=False, kind="stable")
+    rows = totals_by(table, names).sort_values(measure, ascending=False, kind="stable")
     if not rows[measure].sum() > 0:
         raise NotFoundError("There is nothing to show for this period.")
     title = with_currency("Cost") if measure == "cost" else "Returns"

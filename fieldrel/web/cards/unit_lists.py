@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from fieldrel.analyses.population.history import unit_history
 from fieldrel.analyses.population.population import Population
-from fieldrel.analyses.population.units import unit_findings
+from fieldrel.analyses.population.units.history import unit_history
+from fieldrel.analyses.population.units.lists import unit_findings
 from fieldrel.dimensions import LISTED_COLUMNS
 from fieldrel.web.cards.data.edits import corrections
 from fieldrel.web.cards.paging import paged
@@ -65,5 +65,5 @@ def _history(view: View, population: Population, serial: str) -> list[Any]:
         grid(table, columns) if len(table) else None,
         *(blocks.note(finding) for finding in findings),
         *corrections(view, population, serial),
-        blocks.footer(None, "unit-history", view.about(population, serial=serial, cohort=None)),
+        blocks.footer(None, "unit-history", view.query_for(population, serial=serial, cohort=None)),
     ]

@@ -18,12 +18,12 @@ from fieldrel.analyses.overview.storing import store_results
 from fieldrel.analyses.population.assumptions import QUESTIONS
 from fieldrel.dates import parse_month
 from fieldrel.errors import FieldError, NotFoundError, UserError
+from fieldrel.intake.forms.part_settings import change_rows, change_settings, row_with_setting
+from fieldrel.intake.forms.typed import parse_typed
 from fieldrel.intake.importing import import_files
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.templates import template_headings, template_workbook
 from fieldrel.intake.limits import MEGABYTE
-from fieldrel.intake.part_settings import answered_in, change_rows, change_settings
-from fieldrel.intake.typed import parsed
 from fieldrel.records import ALL_PARTS, GOALS
 from fieldrel.shipment_plan import plan_text, read_plan
 from fieldrel.tables.import_changes import changes_table
@@ -176,7 +176,7 @@ def change_plan() -> flask.Response:
 def _planned_units(field: str, text: str) -> int | None:
     """Parse one field of the shipment plan as a number of units, or None if it is blank."""
     try:
-        units = parsed("shipped", text).as_py()
+        units = parse_typed("shipped", text).as_py()
     except FieldError as error:
         raise FieldError(field, str(error)) from None
     if units and units >= 10**9:
@@ -214,7 +214,7 @@ def take_back() -> flask.Response:
     """Clear the stored answer to one question about a part's records."""
     part, setting = _question()
     with app_state().warehouse.snapshot() as snapshot:
-        row = answered_in(snapshot, part, setting)
+        row = row_with_setting(snapshot, part, setting)
     if row is None:
         raise NotFoundError("That answer has been taken back already.")
     return _answered(part, setting, {row: {setting: ""}})

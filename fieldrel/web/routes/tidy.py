@@ -7,8 +7,8 @@ import flask
 
 from fieldrel.analyses.overview.storing import store_results
 from fieldrel.errors import FieldError, NotFoundError
-from fieldrel.intake import tidying
-from fieldrel.warehouse.records.loading import Loaded
+from fieldrel.intake.forms import tidying
+from fieldrel.warehouse.records.loading import ImportResult
 from fieldrel.web.access.identity import current_name
 from fieldrel.web.links import link
 from fieldrel.web.routes.fields import author, field
@@ -23,16 +23,16 @@ def _given(name: str) -> str:
     return flask.request.args.get(name) or flask.request.form.get(name, "")
 
 
-def _record(named: str) -> tidying.Record:
+def _record(named: str) -> tidying.RecordKey:
     """Parse a form's name of a record: its action, its date and, if it has one, its claim's number."""
     try:
         action, date, *number = named.split(" ", 2)
-        return tidying.Record(_given("part"), _given("serial"), action, dt.date.fromisoformat(date), *number)
+        return tidying.RecordKey(_given("part"), _given("serial"), action, dt.date.fromisoformat(date), *number)
     except ValueError:
         raise NotFoundError("There is no such record.") from None
 
 
-def _back(loaded: Loaded) -> flask.Response:
+def _back(loaded: ImportResult) -> flask.Response:
     """Store the first pages anew, and answer with the address of the view that the form was on."""
     store_results(app_state().warehouse)
     path, query = _given("from"), {**parse_qs(_given("query")), "done": str(loaded.import_id or 0)}

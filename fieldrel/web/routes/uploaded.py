@@ -9,8 +9,8 @@ from typing import Any, get_args
 from fieldrel.analyses.population.selection import Query
 from fieldrel.dates import parse_through
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Rules
-from fieldrel.intake.importing import Request, validate
+from fieldrel.intake.checking import ImportRules
+from fieldrel.intake.importing import ImportRequest, validate_choices
 from fieldrel.intake.layouts.corrections import KEPT, Correction
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.scratch import disk_message, scratch_folder
@@ -29,17 +29,17 @@ def key_of(sheet: int, choice: str) -> str:
 
 
 @contextlib.contextmanager
-def upload_request(state: AppState, query: Query, progress: Progress = no_progress) -> Iterator[Request]:
+def upload_request(state: AppState, query: Query, progress: Progress = no_progress) -> Iterator[ImportRequest]:
     """Copy the uploads that a query string names to scratch files, and yield the request to import them."""
     tokens = list(dict.fromkeys(query.get("upload", ())))
     if not 0 < len(tokens) <= MOST_FILES:
         raise UserError(f"Upload between 1 and {MOST_FILES} files at a time.")
-    rules = Rules(state.settings, through=parse_through(_first(query, "through")), progress=progress)
+    rules = ImportRules(state.settings, through=parse_through(_first(query, "through")), progress=progress)
     try:
         with scratch_folder() as folder:
             paths = {token: folder / str(number) for number, token in enumerate(tokens)}
             files = [(path, copy_upload(state.warehouse, token, path)) for token, path in paths.items()]
-            yield Request(
+            yield ImportRequest(
                 files,
                 rules,
                 corrections=_corrections(query),
@@ -88,6 +88,6 @@ def _correction(given: dict[str, str]) -> Correction:
     if statuses := under("status-"):
         stated["statuses"] = {word: means == "cancelled" for word, means in statuses.items()}
     columns = {int(position): "" if name == NOTHING else name for position, name in under("column-").items()}
-    validate(Choices(**stated, actions=under("action-")))
-    validate(Choices(columns=dict.fromkeys(set(columns.values()) - {"", KEPT}, "")))
+    validate_choices(Choices(**stated, actions=under("action-")))
+    validate_choices(Choices(columns=dict.fromkeys(set(columns.values()) - {"", KEPT}, "")))
     return Correction(stated, columns, under("action-"))

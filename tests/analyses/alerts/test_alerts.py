@@ -7,10 +7,10 @@ import pytest
 
 from benchmarks import early_warning
 from fieldrel.analyses.alerts.alerts import KINDS, alerts
-from fieldrel.analyses.population.cohort_grid import cohort_grid
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.replay import CELLS_AT_ONCE, replay
 from fieldrel.analyses.population.population import populations
-from fieldrel.analyses.population.replay import CELLS_AT_ONCE, replay
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.stats.surveillance import warning
 from tests.support.fleets import monthly_lots, simulated_units, units_file
@@ -61,7 +61,7 @@ def test_alerts_are_the_same_however_the_replay_is_cut_into_runs(demo, monkeypat
             (whole,) = populations(snapshot, Selection((part,)))
             at_once = alerts(whole)
             with monkeypatch.context() as patch:
-                patch.setattr("fieldrel.analyses.population.replay.CELLS_AT_ONCE", 1500)
+                patch.setattr("fieldrel.analyses.population.counts.replay.CELLS_AT_ONCE", 1500)
                 assert len(list(replay(whole))) > 5
                 assert alerts.__wrapped__(whole) == at_once
             assert {"cohort", "goal"} <= {alert.kind for alert in at_once}
@@ -200,8 +200,8 @@ def test_no_alert_is_lost_by_skipping_tests_or_ship_months(lite, monkeypatch):
 def test_each_month_end_has_its_own_install_delay_in_one_table_or_in_many(lite, monkeypatch, has_room):
     lite.load(*small_parts(2), through="2024-12-31")
     if not has_room:
-        monkeypatch.setattr("fieldrel.analyses.population.past._restated", lambda *_: None)
-        monkeypatch.setattr("fieldrel.analyses.population.past.ROWS_AT_ONCE", 1)
+        monkeypatch.setattr("fieldrel.analyses.population.counts.past._restated", lambda *_: None)
+        monkeypatch.setattr("fieldrel.analyses.population.counts.past.ROWS_AT_ONCE", 1)
     with lite.warehouse.snapshot() as snapshot:
         (whole,) = populations(snapshot, Selection(pool=True))
         runs = list(replay(whole))

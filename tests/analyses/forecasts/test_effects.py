@@ -8,7 +8,7 @@ from fieldrel.analyses.cohorts.effects import effects
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.errors import NotFoundError
-from fieldrel.stats.surveillance.effects import MOST_LEVELS, Cells, age_bands, fit_effects
+from fieldrel.stats.surveillance.effects import MOST_LEVELS, RateCells, age_bands, fit_effects
 from tests.analyses.forecasts.charts import LOT, MONTH, chart
 from tests.support.pages import Site
 
@@ -69,6 +69,6 @@ def test_a_long_history_has_a_bounded_number_of_levels():
     lot, month = np.triu_indices(400)
     edges, exposure = age_bands(np.zeros(1), 400), np.full(len(lot), 50.0)
     failures = np.random.default_rng(1).poisson(0.001 * exposure).astype(float)
-    found = fit_effects(Cells(pd.cut(month - lot, edges, right=False).codes, lot, month, failures, exposure), edges)
+    found = fit_effects(RateCells(pd.cut(month - lot, edges, right=False).codes, lot, month, failures, exposure), edges)
     assert max(len(found.lots), len(found.months) - 1, len(edges)) <= MOST_LEVELS
     assert np.exp(found.age[:, 20] + found.lot[:, 50] + found.drift[:, -1]).mean() == pytest.approx(0.001, rel=0.15)

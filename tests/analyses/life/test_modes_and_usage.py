@@ -67,12 +67,13 @@ def test_the_bounds_of_a_weak_fraction_follow_the_level(lite):
 
 
 @pytest.mark.parametrize(("clock", "unit"), [("operating", "months"), ("ship", "months"), ("usage", "miles")])
-def test_no_column_of_a_life_table_is_named_for_a_unit_of_age(lite, clock, unit):
+def test_a_column_is_named_for_months_only_where_it_holds_months(lite, clock, unit):
     load(lite, claims(1), f"{WARRANTY}in_warranty,")
     for table in ("probability-plot", "projection", "b-lives", "split-fit", "early-fit"):
         rows = lite.frame(table, clock=clock, distribution="weibull")
         assert set(rows["age_unit"]) == {unit}
-        assert [name for name in rows if name.endswith(("_months", "_days"))] == []
+        assert any(name.endswith("_months") for name in rows) == (unit == "months")
+        assert ("age" in rows or "split_age" in rows) == (unit != "months")
 
 
 def test_the_age_of_the_modes_is_in_months_though_their_scale_is_in_days(demo):

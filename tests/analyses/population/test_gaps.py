@@ -9,10 +9,10 @@ from scipy import integrate, stats
 
 from benchmarks import incomplete_records
 from benchmarks.gappy_fleets import THROUGH, Fleet, simulate
-from fieldrel.analyses.population.cohort_grid import cohort_grid
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.replay import replay
 from fieldrel.analyses.population.population import populations
-from fieldrel.analyses.population.replay import replay
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.trends.rates import rate_verdict
 from tests.support.fleets import units_file

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Rules
-from fieldrel.intake.importing import Request, import_files
+from fieldrel.intake.checking import ImportRules
+from fieldrel.intake.importing import ImportRequest, import_files
 from fieldrel.settings import Settings
 from tests.intake.formats.samples import edited, element, html_table, ods_cell, tagged, xml_cell, xml_workbook
 from tests.support.spellings import xls, xlsx, zipped
@@ -52,7 +52,7 @@ WRITERS = {
 
 
 def load(company, content, *only_sheets):
-    request = Request([(company.file(content), "export")], Rules(SETTINGS), only_sheets=only_sheets)
+    request = ImportRequest([(company.file(content), "export")], ImportRules(SETTINGS), only_sheets=only_sheets)
     return import_files(company.warehouse, request)
 
 

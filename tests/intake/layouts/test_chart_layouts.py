@@ -119,7 +119,7 @@ def stored(company, part):
 
 
 def balances(imported):
-    accounts = [source.account() for source in imported.deliveries]
+    accounts = [source.row_counts() for source in imported.deliveries]
     return all(2 * account["read"] == sum(account.values()) for account in accounts)
 
 
@@ -183,7 +183,7 @@ def test_ages_past_the_last_column_are_not_observed(lite):
 def test_a_lot_that_is_set_aside_takes_all_its_rows_with_it(lite):
     rows = [[iso(s), n, iso(m), c] for s, n, m, c in CHART.cells] + [[iso(-1), 1, iso(m), 1] for m in (0, 1, 2)]
     imported = lite.load(HEAD + "Return Month,Returns\n" + text(rows), part="P")
-    account = imported.deliveries[0].account()
+    account = imported.deliveries[0].row_counts()
     assert (account["read"], account["set_aside"], balances(imported)) == (len(rows), 3, True)
 
 
@@ -192,7 +192,7 @@ def test_rows_after_the_last_returns_are_the_plan_and_change_no_figure(lite):
     imported = lite.load(path, part="plan")
     lite.load("\n".join(path.read_text().splitlines()[:-2]), part="bare")
     assert balances(imported)
-    assert imported.deliveries[0].account()["new"] == 6
+    assert imported.deliveries[0].row_counts()["new"] == 6
     assert any("4,000 units" in note and "forecast will use" in note for note in imported.deliveries[0].notes)
     shipped, cells = stored(lite, "plan")
     assert (shipped["2025-10"], shipped["2025-11"], cells) == (2000, 2000, stored(lite, "bare")[1])

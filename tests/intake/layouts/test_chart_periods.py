@@ -51,7 +51,7 @@ def load_alike(company, layouts):
     for part, (rows, choices) in enumerate(each if isinstance(each, tuple) else (each, {}) for each in layouts):
         imported = company.load(text(rows), part=f"P{part}", strict=True, **choices)
         assert balances(imported), rows[0]
-        assert min(imported.deliveries[0].account().values()) >= 0
+        assert min(imported.deliveries[0].row_counts().values()) >= 0
         assert stored(company, f"P{part}") == stored(company, "P0"), rows[0]
     return stored(company, "P0")
 

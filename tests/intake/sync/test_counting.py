@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Rules
+from fieldrel.intake.checking import ImportRules
 from fieldrel.intake.sync.reading import sync
 from fieldrel.settings import Settings
 from tests.support.company import Company
@@ -43,7 +43,7 @@ def both(database, lite, tmp_path, monkeypatch):
     def run(**keys):
         for company, count in ((by_row, False), (lite, True)):
             done = sync(
-                company.warehouse, [database.source(**SHIPMENTS | keys, count=count), failures], Rules(Settings())
+                company.warehouse, [database.source(**SHIPMENTS | keys, count=count), failures], ImportRules(Settings())
             )
         for name, query in (("rates", {}), ("rates", {"by": "plant"}), ("cohorts", {})):
             pd.testing.assert_frame_equal(lite.frame(name, **query), by_row.frame(name, **query))

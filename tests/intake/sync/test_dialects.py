@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy.dialects import mssql, oracle
 
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Rules
+from fieldrel.intake.checking import ImportRules
 from fieldrel.intake.layouts.layout import find_layout
 from fieldrel.intake.sync.config import SourceConfig
 from fieldrel.intake.sync.counting import Counting
@@ -97,6 +97,6 @@ def test_sql_server_is_asked_for_the_day_of_a_text_with_substring():
 
     config = config.model_copy(update={"kind": "shipments", "part": "P"})
     layout = find_layout(["serial_number", "ship_date"], "s", config.choices)
-    Counting(config, Statements(config, dialect), fetch, layout, layout.headings).read(Rules(Settings()))
+    Counting(config, Statements(config, dialect), fetch, layout, layout.headings).read(ImportRules(Settings()))
     assert "substring(CAST([ship_date] AS NVARCHAR(400)), 1, 10)" in sent[-1]
     assert "substr(" not in sent[-1]

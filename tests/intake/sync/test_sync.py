@@ -5,7 +5,7 @@ import pytest
 import sqlalchemy as sa
 
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Rules
+from fieldrel.intake.checking import ImportRules
 from fieldrel.intake.sync.config import read_sources
 from fieldrel.intake.sync.reading import sync
 from fieldrel.settings import Settings
@@ -73,7 +73,7 @@ def config(company, servers, text=SOURCES):
 
 
 def run(company, servers, text=SOURCES, **options):
-    return sync(company.warehouse, read_sources(config(company, servers, text)), Rules(Settings()), **options)
+    return sync(company.warehouse, read_sources(config(company, servers, text)), ImportRules(Settings()), **options)
 
 
 def test_a_sync_reads_both_servers_and_then_only_what_is_new_or_late(company, servers):
@@ -141,7 +141,7 @@ def test_rows_are_fetched_as_they_are_needed(lite, servers, monkeypatch):
         [],
     )
     with pytest.raises(UserError, match="division by zero"):
-        sync(lite.warehouse, sources, Rules(Settings(), progress=lambda stage, _: stages.append(stage)))
+        sync(lite.warehouse, sources, ImportRules(Settings(), progress=lambda stage, _: stages.append(stage)))
     assert stages.count("Reading source erp") >= 10
 
 
@@ -161,6 +161,6 @@ def test_a_bad_sources_file_is_explained_without_its_secrets(lite, lines, messag
         sync(
             lite.warehouse,
             read_sources(lite.file(f'[[source]]\nname = "s"\nkind = "units"\n{lines}')),
-            Rules(Settings()),
+            ImportRules(Settings()),
         )
     assert "hunter2" not in str(refusal.value)

@@ -5,11 +5,11 @@ import sqlite3
 import pytest
 
 from fieldrel.errors import FieldError, UserError
-from fieldrel.intake.checking import Rules
-from fieldrel.intake.part_settings import change_settings
+from fieldrel.intake.checking import ImportRules
+from fieldrel.intake.forms.part_settings import change_settings
+from fieldrel.intake.forms.typed import parse_typed
 from fieldrel.intake.sync.config import SourceConfig
 from fieldrel.intake.sync.reading import sync
-from fieldrel.intake.typed import parsed
 from fieldrel.records import PARTS
 from fieldrel.settings import Settings
 from tests.support.checked import check, notes, read
@@ -178,9 +178,9 @@ def test_costs_must_be_in_the_company_currency(lite, monkeypatch):
     with pytest.raises(UserError, match="is in €, but the company's currency is USD"):
         lite.load("part,unit cost\nP,€5", settings=Settings(currency="USD"))
     monkeypatch.setenv("FIELDREL_CURRENCY", "USD")
-    assert parsed("replacement_cost", "$5").as_py() == 5
+    assert parse_typed("replacement_cost", "$5").as_py() == 5
     with pytest.raises(FieldError, match="the company's currency is USD"):
-        parsed("replacement_cost", "5 EUR")
+        parse_typed("replacement_cost", "5 EUR")
 
 
 def usages(company):
@@ -230,7 +230,7 @@ def test_sync_reads_units_in_names_in_values_and_in_a_column_of_their_own(lite):
     sync(
         lite.warehouse,
         [SourceConfig(name="erp", url=f"sqlite:///{path}", table="parts", kind="parts")],
-        Rules(Settings()),
+        ImportRules(Settings()),
     )
     assert lite.stored("parts") == [
         {"part_number": "P", "goal_mtbpr_hours": 13_140, "warranty_months": 24, "lead_time_months": 2.4}

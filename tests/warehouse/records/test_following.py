@@ -6,14 +6,14 @@ import pytest
 
 from fieldrel.dates import date_of
 from fieldrel.errors import UserError
-from fieldrel.intake.tidying import Record, correct, merge
+from fieldrel.intake.forms.tidying import RecordKey, correct, merge
 from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.claims import SHIPMENTS, claim, log
 from tests.support.company import returns_and_cost
 
 
 def edit_cost(company, number, cost):
-    record = Record("Pump", f"S{number:02}", "fail", claim(number)["Failure date"])
+    record = RecordKey("Pump", f"S{number:02}", "fail", claim(number)["Failure date"])
     correct(company.warehouse, record, "cost", str(cost), "The invoice says so", None)
 
 
@@ -46,7 +46,7 @@ def test_an_edit_does_not_jump_to_another_return_of_the_same_day(company):
 
     company.load("Part,Ship month,Quantity\nP,2024-01,900", returns("Leak,20", "Noise,30"))
     [noisy] = [row["serial_number"] for row in company.table("failed-units") if row["reason"] == "Noise"]
-    correct(company.warehouse, Record("P", noisy, "fail", dt.date(2024, 2, 25)), "cost", "333", "Invoice", None)
+    correct(company.warehouse, RecordKey("P", noisy, "fail", dt.date(2024, 2, 25)), "cost", "333", "Invoice", None)
     company.load(returns("Dead,10", "Leak,20", "Bent,15", "Noise,30"))
     costs = dict(company.table("failed-units", "reason", "cost"))
     assert costs == {"Worn": 1, "Dead": 10, "Leak": 20, "Bent": 15, "Noise": 333}

@@ -156,7 +156,7 @@ def test_fingerprints_change_nothing_but_the_time(lite, tmp_path, monkeypatch, a
             for _ in range(4):
                 claims = system.export(system.claims, ["Serial", *DETAILS]).replace("SN00", "sn-00")
                 imported = company.load(claims, system.shipments(), answer=answer)
-                accounts.append((imported.loaded.changes, [each.account() for each in imported.deliveries]))
+                accounts.append((imported.loaded.changes, [each.row_counts() for each in imported.deliveries]))
                 system.next_month()
                 rename_something(company, system)
             outcomes.append((accounts, company.everything()))

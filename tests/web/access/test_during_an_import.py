@@ -71,7 +71,11 @@ def test_signing_out_limits_the_log_and_a_backup_all_hold_during_an_import(compa
             assert actions(company) == logged
             backup.back_up(company.warehouse, company.folder / "backup")
         write_log.move_waiting(company.warehouse)
-        assert (statuses(), actions(company), write_log.waiting(company.warehouse)) == ([200, 401], logged, [])
+        assert (statuses(), actions(company), write_log.waiting_log_entries(company.warehouse)) == (
+            [200, 401],
+            logged,
+            [],
+        )
     backup.restore(company.folder / "backup", lite.warehouse)
     assert actions(lite) == logged
     assert accounts.current_account(lite.warehouse, "ed") == accounts.current_account(company.warehouse, "ed")
@@ -79,8 +83,8 @@ def test_signing_out_limits_the_log_and_a_backup_all_hold_during_an_import(compa
 
 def test_an_entry_that_was_moved_just_before_a_crash_is_logged_once(lite):
     with lite.warehouse.writing() as connection:
-        write_log.record(lite.warehouse, write_log.Entry("ed", "sign in", ""))
-        write_log.enter_missing(connection, write_log.waiting(lite.warehouse))
+        write_log.record(lite.warehouse, write_log.LogEntry("ed", "sign in", ""))
+        write_log.enter_missing(connection, write_log.waiting_log_entries(lite.warehouse))
     assert actions(lite) == ["sign in"]
     write_log.move_waiting(lite.warehouse)
     with Company(lite.url, lite.folder) as reopened:

@@ -14,7 +14,7 @@ from fieldrel.analyses.life.fits import bounds_method, fit_all
 from fieldrel.analyses.life.life_tables import Subject
 from fieldrel.analyses.life.projection import observed_to
 from fieldrel.analyses.life.records import LifeRecords, Sample
-from fieldrel.analyses.population.cohort_grid import cohort_grid
+from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.result import Result
 from fieldrel.stats.arguments import z_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fieldrel.analyses.life.life_tables import LifeTable, Subject
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
-from fieldrel.analyses.population.cohort_grid import is_untraceable
+from fieldrel.analyses.population.counts.cohort_grid import is_untraceable
 from fieldrel.analyses.population.population import Population
 from fieldrel.dates import month_name
 from fieldrel.errors import NotFoundError, UserError

@@ -5,7 +5,7 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
-from fieldrel.analyses.population.month_table import MonthTable
+from fieldrel.analyses.population.counts.month_table import MonthTable
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.tracing import Tracing
 from fieldrel.arrays import Floats
@@ -14,7 +14,7 @@ from fieldrel.ledger.spells import Spells
 from fieldrel.records import Part
 from fieldrel.wording import counted
 
-Source = Literal["set", "detected", "default"]
+Origin = Literal["set", "detected", "default"]
 Cells = tuple[Floats, Floats]
 Value = str | float | dt.date | None
 # The evidence that a gap takes, as log-likelihood ratios. docs/accuracy.md has the false detections that they give.
@@ -31,7 +31,7 @@ class Assumption:
 
     setting: str
     value: Value
-    source: Source
+    source: Origin
     evidence: str = ""
     # Where the records hint at a gap without showing it: the settings that would then hold.
     suspected: tuple[tuple[str, Value], ...] = ()
@@ -44,7 +44,7 @@ def on_record(failures: float) -> str:
     )
 
 
-class Records:
+class GapSearch:
     """All of one part's records as known on one day, with the gaps that have been found so far."""
 
     def __init__(self, spells: Spells, part: Part, through: int, *, latest: int) -> None:

@@ -54,7 +54,7 @@ class UsageWarranty:
         """Return the share of the units of these ages that have not yet passed the limit of usage."""
         return special.ndtr(np.log(self.limit / self.pace.median / np.maximum(days, 1e-9)) / self.pace.spread)
 
-    def otherwise(self) -> "UsageWarranty":
+    def sensitivity_case(self) -> "UsageWarranty":
         """Return the same warranty with the median pace one standard error higher."""
         return dataclasses.replace(self, pace=Pace(self.pace.median * np.exp(self.pace_se), self.pace.spread))
 
@@ -135,7 +135,7 @@ class Gaps:
         is_undated, is_paced = self.reports and self.reports.mean_undated, self.usage and self.usage.pace_se
         return bool(self.shelf or self.service_life_months or is_undated or is_paced)
 
-    def otherwise(self) -> "Gaps":
+    def sensitivity_case(self) -> "Gaps":
         """Return the gaps with each uncertain distribution moved by about a standard error, to widen the bounds."""
         shelf, reports = self.shelf, self.reports
         return dataclasses.replace(
@@ -143,7 +143,7 @@ class Gaps:
             shelf=shelf and Shelf(*(shelf.other or (shelf.mean_days, OTHER_SHELF_SHAPE))),
             service_life_months=self.service_life_months and OTHER_SERVICE_LIFE * self.service_life_months,
             reports=reports and dataclasses.replace(reports, shape=OTHER_REPORT_SHAPE),
-            usage=self.usage and self.usage.otherwise(),
+            usage=self.usage and self.usage.sensitivity_case(),
         )
 
     def of_originals(self) -> "Gaps":

@@ -6,13 +6,13 @@ from fieldrel.analyses.population.watching.evidence import (
     DECISIVE,
     SUSPICIOUS,
     Assumption,
-    Records,
+    GapSearch,
     on_record,
 )
 from fieldrel.analyses.population.watching.reports import FEWEST_DATED, Reports
 from fieldrel.dates import DAYS_PER_MONTH, date_of, day_number, first_days, month_name, month_of
 from fieldrel.ledger.codes import NONE
-from fieldrel.ledger.tally import FEWEST_ODD_FAILURES
+from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance import cutoffs
 from fieldrel.wording import counted, figure
@@ -26,13 +26,15 @@ STANDARD_ERRORS = 3.5  # by which it must also fall short, beyond the part's own
 FILLED_SHARE = 0.9  # a month with this much of its expected failures is no longer filling in
 
 
-def find_log_start(records: Records) -> Assumption:
+def find_log_start(records: GapSearch) -> Assumption:
     """Decide since when failures have been recorded, from the setting or the records, and apply that gap."""
     if stated := records.part.log_starts:
         if day_number(stated) > records.spells.start.min(initial=records.through):
             records.apply(log_starts=day_number(stated))
         return Assumption("log_starts", stated, "set")
-    found = cutoffs.log_start(*records.cells, records.ship_months, 2 * SUSPICIOUS) if records.has_failures else None
+    found = (
+        cutoffs.late_log_start(*records.cells, records.ship_months, 2 * SUSPICIOUS) if records.has_failures else None
+    )
     if found is None:
         return Assumption("log_starts", None, "default", "Nothing shows that failures were recorded only later.")
     day = _first_logged_day(records, found.at)
@@ -48,7 +50,7 @@ def find_log_start(records: Records) -> Assumption:
     return Assumption("log_starts", date_of(day), "detected", evidence)
 
 
-def _first_logged_day(records: Records, month: int) -> int:
+def _first_logged_day(records: GapSearch, month: int) -> int:
     """Return the day from which the failure log is complete, given the month in which its failures begin.
 
     A log that is kept by date of receipt has only the slow reports of earlier failures, so it is whole from its first
@@ -64,7 +66,7 @@ def _first_logged_day(records: Records, month: int) -> int:
     return day if (day - month_start) * a_day > MOST_MISSED else month_start
 
 
-def find_report_delay(records: Records) -> Assumption:
+def find_report_delay(records: GapSearch) -> Assumption:
     """Decide how late failures are reported, from the setting or the reported dates, and apply that gap."""
     if (stated := records.part.report_delay_days) == 0:
         return Assumption("report_delay_days", stated, "set")
@@ -87,7 +89,7 @@ def find_report_delay(records: Records) -> Assumption:
     return _suspected_delay(records) or unknown
 
 
-def _suspected_delay(records: Records) -> Assumption | None:
+def _suspected_delay(records: GapSearch) -> Assumption | None:
     """Return a suspicion of late reports if the last months have far too few failures, and otherwise None.
 
     With no reported dates, that is the only way in which late reports show.

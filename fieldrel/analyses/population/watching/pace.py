@@ -11,7 +11,7 @@ from fieldrel.analyses.population.watching.gaps import Gaps, UsageWarranty
 from fieldrel.analyses.population.watching.watched_ages import watched_ages
 from fieldrel.arrays import Floats, Ints
 from fieldrel.ledger.spells import Spells
-from fieldrel.ledger.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
+from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.records import Part
 from fieldrel.stats.life.fitted import LifeFit
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
@@ -49,7 +49,7 @@ def usage_of(spells: Spells, gaps: Sequence[Gaps], through: int, part: Part, lim
     """
     by_time = [dataclasses.replace(each, usage=None) for each in gaps]
     ages = watched_ages(spells, spells.failed & spells.is_watched, by_time, through)
-    given = spells.paces(ages.spell, ages.born)
+    given = spells.usage_per_day(ages.spell, ages.born)
     paces = _without_the_absurd(given, ages.exit)
     rows = UsageRows(ages.entry, ages.exit, ages.failed, ages.units, paces, limit or np.inf)
     absurd = rows.count[np.isnan(paces) & ~np.isnan(given)].sum()

@@ -5,12 +5,12 @@ import numpy as np
 from fieldrel.analyses.population.watching.evidence import (
     USUAL_WARRANTY,
     Assumption,
-    Records,
+    GapSearch,
 )
 from fieldrel.analyses.population.watching.gaps import Shelf
 from fieldrel.analyses.population.watching.working_life import recorded_waits
 from fieldrel.dates import DAYS_PER_MONTH, first_days
-from fieldrel.ledger.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
+from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted, figure, percent
 
@@ -18,7 +18,7 @@ FEWEST_WAITS = 20  # of failed units, to fit a shelf time to
 SHORTEST_SHELF_DAYS = 14  # a shorter mean wait is simply added to the ship date
 
 
-def find_shelf(records: Records) -> Assumption:
+def find_shelf(records: GapSearch) -> Assumption:
     """Decide how long units wait between shipment and use, from the setting or the records, and apply that gap."""
     if (stated := records.part.install_delay_days) is not None:
         if stated and records.spells.waiting.any():
@@ -47,7 +47,7 @@ def find_shelf(records: Records) -> Assumption:
     return Assumption("install_delay_days", mean, "detected", evidence)
 
 
-def _has_months_for_ship_dates(records: Records) -> bool:
+def _has_months_for_ship_dates(records: GapSearch) -> bool:
     """Return whether every ship date is the first of a month, and so stands for any day of it.
 
     Half a month is little in a whole life, but it shows in a warranty's few months.
@@ -57,7 +57,7 @@ def _has_months_for_ship_dates(records: Records) -> bool:
     return is_dated and bool((waiting.ship_day == first_days(waiting.ship_month)).all())
 
 
-def find_service_life(records: Records) -> Assumption:
+def find_service_life(records: GapSearch) -> Assumption:
     """Apply the setting for when working units are thrown away, which no record can show."""
     if stated := records.part.service_life_months:
         records.apply(service_life_months=stated)
@@ -65,7 +65,7 @@ def find_service_life(records: Records) -> Assumption:
     return Assumption("service_life_months", None, "default", "No record can show units that are thrown away.")
 
 
-def find_after_failure(records: Records) -> Assumption:
+def find_after_failure(records: GapSearch) -> Assumption:
     """Decide whether a failed unit is gone, swapped or repaired, or return a suspicion that it is swapped."""
     if records.part.is_found_repairable:
         evidence = "Its claims name components, or many of its units have come back more than once."
@@ -87,7 +87,7 @@ def find_after_failure(records: Records) -> Assumption:
     return Assumption("after_failure", "gone", "default", "Few failures are repeats or of unknown serial numbers.")
 
 
-def _due_of_spares(records: Records, failures: int) -> float:
+def _due_of_spares(records: GapSearch, failures: int) -> float:
     """Return the failures that spares in place of the failed units would have had, at the part's mean rate."""
     failed = records.spells.where(records.spells.failed & records.spells.in_cohort)
     until = np.minimum(records.gaps.marked(failed).watched_until, records.through + 1)

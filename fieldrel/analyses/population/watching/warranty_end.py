@@ -11,21 +11,21 @@ from fieldrel.analyses.population.watching.evidence import (
     SUSPICIOUS,
     USUAL_WARRANTY,
     Assumption,
-    Records,
+    GapSearch,
     on_record,
 )
 from fieldrel.analyses.population.watching.gaps import Warranty
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, month_of
 from fieldrel.ledger.codes import NONE
-from fieldrel.ledger.tally import FEWEST_ODD_FAILURES
+from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance import cutoffs
 from fieldrel.stats.surveillance.cutoffs import Cutoff
 from fieldrel.wording import figure
 
 
-def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
+def find_warranty(records: GapSearch) -> tuple[Assumption, Assumption]:
     """Decide whether failures are heard of only under warranty and how long that is, and apply that gap."""
     seen, stated = records.part.failures_seen, records.part.warranty_months
     length = Assumption("warranty_months", stated, "default" if stated is None else "set")
@@ -63,7 +63,7 @@ def find_warranty(records: Records) -> tuple[Assumption, Assumption]:
     return Assumption("failures_seen", "always", "default", evidence, suspected), length
 
 
-def _may_run_from_install(records: Records) -> bool:
+def _may_run_from_install(records: GapSearch) -> bool:
     """Return whether to look for a warranty that runs from the install, whose end would show only blurred."""
     spells = records.spells
     if spells.units[spells.failed].sum() < cutoffs.FEWEST_FOR_A_FIT:  # with fewer, no end is ever decisive
@@ -72,7 +72,7 @@ def _may_run_from_install(records: Records) -> bool:
     return bool(is_mostly_installed) and cutoffs.likeliest_warranty(*records.cells, 0.5) is not None
 
 
-def _cells_by_install(records: Records) -> tuple[Ints, Floats, Floats]:
+def _cells_by_install(records: GapSearch) -> tuple[Ints, Floats, Floats]:
     """Return the install months, with their watched days and failures by month since the install."""
     spells = records.spells.where(
         records.spells.in_cohort & (records.spells.install_month <= month_of(records.through))
@@ -81,7 +81,7 @@ def _cells_by_install(records: Records) -> tuple[Ints, Floats, Floats]:
     return table.ship_months(), *records.counted_cells(table)
 
 
-def _warranty_end(records: Records, lots: Ints, days: Floats, failures: Floats) -> tuple[Cutoff | None, bool]:
+def _warranty_end(records: GapSearch, lots: Ints, days: Floats, failures: Floats) -> tuple[Cutoff | None, bool]:
     """Return the age at which failures seem to stop, if there is one, and whether that is beyond doubt."""
     calendar = lots[:, None] + np.arange(days.shape[1])
     # A file of failures that is out of date, or still filling in, stops at one day and not at one age.
@@ -105,12 +105,12 @@ def _warranty_end(records: Records, lots: Ints, days: Floats, failures: Floats) 
     return as_set, is_decisive(as_set, DECISIVE_AS_SET)
 
 
-def _skips_ship_month(records: Records) -> bool:
+def _skips_ship_month(records: GapSearch) -> bool:
     """Return whether the records are monthly counts that have no return in any unit's own ship month."""
     return records.gaps.in_whole_months and not records.cells[1][:, 0].any()
 
 
-def _as_charted(records: Records, months: float) -> Warranty:
+def _as_charted(records: GapSearch, months: float) -> Warranty:
     """Return a warranty of so many months, whose first and last month count as far as monthly counts show."""
     if _skips_ship_month(records):
         return Warranty(months, "from_next_month")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.evidence import Assumption, Records, Source
+from fieldrel.analyses.population.watching.evidence import Assumption, GapSearch, Origin
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.late_records import find_log_start, find_report_delay
 from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR, limit_that_hides, usage_warranty
@@ -31,14 +31,14 @@ _FOUND_IN_TIME = {
 
 
 @dataclass(frozen=True)
-class Watch:
+class GapFindings:
     """A part's gaps in the records, with the assumption behind each, by setting."""
 
     gaps: Gaps
     assumptions: dict[str, Assumption]
 
 
-def watch_of(snapshot: Snapshot, part: Part, through: int) -> Watch:
+def find_gaps(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
     """Return a part's gaps as of a day. They come from all its records, so every segment assumes the same."""
     return snapshot.cached_for_part(
         part.part_number, ("watch", part, through), lambda: _with_usage(snapshot, part, through)
@@ -51,17 +51,17 @@ def _spells(snapshot: Snapshot, part: Part, through: int, gaps: Gaps) -> Spells:
     return gaps.marked(spells_as_of(groups, part, through, delay=0 if gaps.shelf else None))
 
 
-def _detected(snapshot: Snapshot, part: Part, through: int) -> Watch:
+def _detected(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
     """Look for each kind of gap in turn in a part's records as of a day, unless a setting states it."""
     latest = snapshot.parts[part.part_number].through
-    records = Records(_spells(snapshot, part, through, Gaps()), part, through, latest=latest)
+    records = GapSearch(_spells(snapshot, part, through, Gaps()), part, through, latest=latest)
     # Each is as set or else as the records show it, given the gaps before it.
     found = [find_log_start(records), find_report_delay(records), *find_warranty(records)]
     found += [find_shelf(records), find_service_life(records), find_after_failure(records)]
-    return Watch(records.gaps, {each.setting: each for each in found})
+    return GapFindings(records.gaps, {each.setting: each for each in found})
 
 
-def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:
+def _with_working_life(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
     """Return the detected gaps with a rough life fitted, which is needed where some units may not be running."""
     watch = _detected(snapshot, part, through)
     if not watch.gaps.of_originals().hide_units:
@@ -72,17 +72,17 @@ def _completed(snapshot: Snapshot, part: Part, through: int) -> Watch:
     gaps = dataclasses.replace(fitted, after_failure=watch.gaps.after_failure)
     if gaps.shelf and shelf.source == "detected":
         shelf = dataclasses.replace(shelf, value=round(gaps.shelf.mean_days, 1))
-    return Watch(gaps, watch.assumptions | {shelf.setting: shelf})
+    return GapFindings(gaps, watch.assumptions | {shelf.setting: shelf})
 
 
-def _with_usage(snapshot: Snapshot, part: Part, through: int) -> Watch:
+def _with_usage(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
     """Return a part's gaps, including the warranty's limit of usage if that hides later failures."""
-    watch = _completed(snapshot, part, through)
+    watch = _with_working_life(snapshot, part, through)
     if not part.warranty_usage:
         return watch
     spells = _spells(snapshot, part, through, watch.gaps)
     gaps, evidence = watch.gaps, "Failures beyond it are taken to be heard of too."
-    source: Source = "set" if part.usage_per_year else "default"
+    source: Origin = "set" if part.usage_per_year else "default"
     if limit := limit_that_hides(spells, gaps, part):
         try:
             gaps, evidence = dataclasses.replace(gaps, usage=usage_warranty(spells, gaps, through, part, limit)), ""
@@ -94,7 +94,7 @@ def _with_usage(snapshot: Snapshot, part: Part, through: int) -> Watch:
         Assumption("warranty_usage", part.warranty_usage, "set", evidence),
         Assumption("usage_per_year", pace, source),
     )
-    return Watch(gaps, watch.assumptions | {each.setting: each for each in found})
+    return GapFindings(gaps, watch.assumptions | {each.setting: each for each in found})
 
 
 def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -> tuple[list[Gaps], Ints]:
@@ -102,7 +102,7 @@ def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -
 
     The last of the months is the present one.
     """
-    now = watch_of(snapshot, part, through)
+    now = find_gaps(snapshot, part, through)
     detected = {name for setting, name in _FOUND_IN_TIME.items() if now.assumptions[setting].source == "detected"}
 
     def first_known(name: str) -> int:

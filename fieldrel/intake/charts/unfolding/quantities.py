@@ -19,7 +19,7 @@ from fieldrel.intake.rows.rows import ROW_NUMBER, SPILL, typed_numbers
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import NO_VALUE, PERIODS, QUARTERS, normalised
 from fieldrel.intake.values.month_names import month_named
-from fieldrel.own_columns import together, with_column
+from fieldrel.own_columns import concatenated, with_column
 from fieldrel.wording import listed
 
 Tables = Iterable[tuple[pa.Table, float]]
@@ -170,4 +170,4 @@ def _a_row_for_each_cell(table: pa.Table, labels: Sequence[int], names: Mapping[
         columns[f"typed {len(texts) - 1}"] = pa.repeat(False, len(table)) if typed is None else typed
         is_blank = pc.is_in(pc.utf8_lower(pc.fill_null(table[position], "-")), pa.array(sorted(NO_VALUE)))
         pieces.append(pa.table(columns).filter(pc.invert(is_blank)))
-    return together(pieces).sort_by(ROW_NUMBER)
+    return concatenated(pieces).sort_by(ROW_NUMBER)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 from fieldrel.arrays import Floats
-from fieldrel.stats.surveillance.search.places import Field
+from fieldrel.stats.surveillance.search.places import SearchField
 
 _YOUNGEST = 4  # the first month in service from which units can count as older
 _LEAST_RISE = 2.0  # older units must fail at so many times the rate of younger ones
@@ -15,14 +15,14 @@ _PRIOR_SPREADS = np.array([10, 1.5, 0.5, 0.5])  # of an excess's level, its powe
 
 
 @dataclass(frozen=True)
-class Ageing:
+class RiseWithAge:
     """The age from which a part's units fail much more often, and the extra failures that this has caused."""
 
     from_age: int  # in months
     excess: float  # of the older units in the latest months, over the younger ones' rate
 
 
-def ageing(field: Field, months: int) -> Ageing | None:
+def rise_with_age(field: SearchField, months: int) -> RiseWithAge | None:
     """Find the age that best divides a low failure rate from a much higher one after it, or return None.
 
     The excess is counted over the latest so many `months`.
@@ -44,7 +44,7 @@ def ageing(field: Field, months: int) -> Ageing | None:
         return None
     age = int(gain.argmax()) + 1
     older = (field.age >= age) & (field.month >= field.months - months)
-    return Ageing(age, float(failures[older].sum() - early_rate[age - 1] * field.time[older].sum()))
+    return RiseWithAge(age, float(failures[older].sum() - early_rate[age - 1] * field.time[older].sum()))
 
 
 def excess_by_age(observed: Floats, expected: Floats, time: Floats, ahead: int) -> Floats:

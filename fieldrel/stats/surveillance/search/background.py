@@ -12,7 +12,7 @@ from fieldrel.stats.surveillance.effects import age_bands
 from fieldrel.stats.surveillance.factors import Factor, PosteriorMode, Term, fit_mode
 from fieldrel.stats.surveillance.rate_model import ModelTerms, healthy_terms, model_terms
 from fieldrel.stats.surveillance.scatter import USUAL, learned_scatter
-from fieldrel.stats.surveillance.search.places import Field, Place
+from fieldrel.stats.surveillance.search.places import Place, SearchField
 
 _BAND_GROWTH = 1.25  # each wide band of age starts at so many times the age of the last, so that it has more failures
 _USUAL_MONTH_SCATTER = 0.1  # the prior guess of how much healthy months differ
@@ -28,7 +28,7 @@ class Scatter(NamedTuple):
     months: float = _USUAL_MONTH_SCATTER
 
 
-def age_band(age: Ints) -> Ints:
+def wide_age_band(age: Ints) -> Ints:
     """Return the wide band that each month in service falls in, for plain ratios of failures by age.
 
     The model itself needs narrower bands: it would take steep wear within a wide band for bad lots or bad months.
@@ -40,7 +40,7 @@ def age_band(age: Ints) -> Ints:
 class Background:
     """A fit of the healthy model, perhaps beside one place that has a rate of its own."""
 
-    field: Field
+    field: SearchField
     mode: PosteriorMode
     by_age_and_season: Floats  # the failures expected in each cell, for an average lot in an average month
 
@@ -77,7 +77,7 @@ class Background:
 class HealthyModel:
     """The rate model of a healthy part, for some of a field's failures."""
 
-    field: Field
+    field: SearchField
     among: Bools  # which rows of failures count
     scatter: Scatter
 
@@ -144,7 +144,7 @@ def scattered_deviance(observed: Floats, expected: Floats, spread: float | Float
     return np.asarray(2 * (expected * np.exp(shift) - observed * (shift + np.log(expected))) + shift**2 / variance)
 
 
-def learn_scatter(field: Field) -> Scatter:
+def learn_scatter(field: SearchField) -> Scatter:
     """Estimate how much a part's healthy lots, and its healthy months, differ beyond chance."""
     usual, failures = Scatter(), field.failures()
     fit = HealthyModel(field, np.ones(len(field.count), dtype=bool), usual).alone

@@ -55,7 +55,7 @@ def within(values: Ints, run: Run | None) -> Bools:
 
 
 @dataclass(frozen=True)
-class Units:
+class UnitExposure:
     """The exposure of groups of units, or of single units, with each row's lot and its values of the dimensions.
 
     There may be millions of rows, so the whole numbers can be of any narrow type.
@@ -70,7 +70,7 @@ class Units:
         """Return how many values each dimension has."""
         return {name: int(codes.max(initial=0)) + 1 for name, codes in self.codes.items()}
 
-    def by(self, *names: str) -> "Units":
+    def by(self, *names: str) -> "UnitExposure":
         """Return the units summed by lot and by these dimensions, or as they are if that would save no rows."""
         key = tuple(sorted(names))
         if key not in self._margins:
@@ -82,11 +82,11 @@ class Units:
         return place.holds(self.lot, self.codes)
 
     @cached_property
-    def _margins(self) -> dict[tuple[str, ...], "Units | None"]:
+    def _margins(self) -> dict[tuple[str, ...], "UnitExposure | None"]:
         """Return the store in which `by` keeps its sums."""
         return {}
 
-    def _summed(self, names: Sequence[str]) -> "Units | None":
+    def _summed(self, names: Sequence[str]) -> "UnitExposure | None":
         """Add up the exposure by lot and by these dimensions, or return None if that would save no rows."""
         shape = (int(self.lot.max(initial=0)) + 1, *(self.sizes[name] - UNKNOWN for name in names))
         if math.prod(shape) >= len(self.lot):
@@ -101,11 +101,11 @@ class Units:
                 cell -= UNKNOWN
             time += np.bincount(cell, self.time[rows], len(time))
         lot, *codes = np.unravel_index(np.flatnonzero(time), shape)
-        return Units(lot, time[time != 0], {name: own + UNKNOWN for name, own in zip(names, codes, strict=True)})
+        return UnitExposure(lot, time[time != 0], {name: own + UNKNOWN for name, own in zip(names, codes, strict=True)})
 
 
 @dataclass(frozen=True)
-class Field:
+class SearchField:
     """A part's cells of one lot in one calendar month, their failures, and how lots divide among segments.
 
     Lots and months are numbered from 0, and each number stands for one month.
@@ -121,7 +121,7 @@ class Field:
     count: Floats
     reason: Ints
     failure_codes: dict[str, Ints]
-    units: Units
+    units: UnitExposure
 
     @cached_property
     def lots(self) -> int:
@@ -154,7 +154,7 @@ class Field:
         of_segment = np.bincount(units.lot, units.time * holds, self.lots)
         return share * ratio(of_segment, np.bincount(units.lot, units.time, self.lots), 0.0)[self.lot]
 
-    def without(self, place: Place) -> "Field":
+    def without(self, place: Place) -> "SearchField":
         """Return the table with a place's exposure and failures taken out."""
         units = self.units
         if not place.months:
@@ -163,7 +163,7 @@ class Field:
         count = self.count * ~self.failed_in(place) * (time[self.cell] > 0)
         return dataclasses.replace(self, time=time, count=count, units=units)
 
-    def until(self, month: int) -> "Field":
+    def until(self, month: int) -> "SearchField":
         """Return the table with no exposure or failures after this month."""
         is_past = self.month <= month
         return dataclasses.replace(self, time=self.time * is_past, count=self.count * is_past[self.cell])

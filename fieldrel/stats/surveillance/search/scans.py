@@ -12,7 +12,7 @@ from scipy import special
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance.search.background import Background, Scatter, scattered_deviance
-from fieldrel.stats.surveillance.search.places import UNKNOWN, Field, Place, Run
+from fieldrel.stats.surveillance.search.places import UNKNOWN, Place, Run, SearchField
 
 LEAST_FACTOR = 1.5  # less is no problem, however sure
 LARGEST_SHARE = 0.7  # a place is out of line only beside enough others
@@ -38,7 +38,7 @@ class Candidate(NamedTuple):
 class Scan:
     """The quick tests of some of a part's failures against one fit of its healthy model."""
 
-    field: Field
+    field: SearchField
     among: Bools  # which rows of failures count
     background: Background
     scatter: Scatter

@@ -13,8 +13,8 @@ from scipy import special
 
 from fieldrel.arrays import Bools, Floats
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.surveillance.search.background import Background, HealthyModel, age_band, learn_scatter
-from fieldrel.stats.surveillance.search.places import UNKNOWN, Field, Place, Run
+from fieldrel.stats.surveillance.search.background import Background, HealthyModel, learn_scatter, wide_age_band
+from fieldrel.stats.surveillance.search.places import UNKNOWN, Place, Run, SearchField
 from fieldrel.stats.surveillance.search.scans import LEAST_FACTOR, Candidate, Scan, excess_gain
 
 FALSE_ALARMS = 0.02  # the chance, at one look, that a healthy part is given a place of some shape
@@ -23,13 +23,13 @@ FEWEST_FAILURES = 3  # in a place that is named
 MOST_REASONS = 8  # the commonest failure reasons are also searched one by one
 MOST_FINDINGS = 6  # for one part
 WORTH_A_FIT = -3.0  # a scan's score; it sees only part of an excess that has raised the background
-CLOSE = 4.0  # in deviance: the data cannot tell two explanations apart
+CLOSE_DEVIANCE = 4.0  # in deviance: the data cannot tell two explanations apart
 _MUCH_BETTER = 25.0  # in deviance: calendar months explain a place's excess so much better than its ages do
 _MOST_SCANS = 3  # against a background that is rid of the excess, its edges show better, so scans are repeated
 
 
 @dataclass(frozen=True)
-class Finding:
+class NamedPlace:
     """A place that the search has named, with its evidence and the healthy model that it was judged against."""
 
     place: Place
@@ -37,7 +37,7 @@ class Finding:
     p_value: float  # allowing for the size of the search
     rivals: tuple[Place, ...]  # other places that explain the same failures about as well
     raised: int  # the month by which its failures had been enough
-    field: Field  # without the places that were named before it
+    field: SearchField  # without the places that were named before it
     background: Background  # of all reasons, fitted beside the place
 
     @property
@@ -51,7 +51,7 @@ class Finding:
 
         The factor goes by age because a fault may show only in old units.
         """
-        band = age_band(self.field.age)
+        band = wide_age_band(self.field.age)
         observed, expected = self._counts_inside()
         return ratio(np.bincount(band, observed), np.bincount(band, expected), 1.0)[band]
 
@@ -72,7 +72,7 @@ class Finding:
         return (int(first), int(end) - 1) if 2 * (by_months[first, end] - by_age) > _MUCH_BETTER else None
 
     @property
-    def end_is_shown_by(self) -> float:
+    def evidence_of_an_end(self) -> float:
         """Return the evidence, in deviance, that the lots after the place's last one are sound.
 
         Only lots of the place's segment count. The result is infinite if there are none.
@@ -166,9 +166,9 @@ class _ReasonSearch:
         return first + bisect.bisect_left(range(first, field.months - 1), True, key=is_enough)
 
 
-def search(field: Field) -> tuple[list[Finding], Field]:
+def search(field: SearchField) -> tuple[list[NamedPlace], SearchField]:
     """Find the places where a part fails too often. Return them, and what is left of the field without them."""
-    findings: list[Finding] = []
+    findings: list[NamedPlace] = []
     while len(findings) < MOST_FINDINGS and field.count.sum() >= FEWEST_FAILURES:
         finding = _best_finding(field)
         if finding is None:
@@ -178,14 +178,14 @@ def search(field: Field) -> tuple[list[Finding], Field]:
     return findings, field
 
 
-def _reasons_to_search(field: Field) -> list[int]:
+def _reasons_to_search(field: SearchField) -> list[int]:
     """Return the codes of the failure reasons that are common enough to be searched one by one."""
     totals = np.bincount(field.reason - UNKNOWN, field.count)[1:]
     commonest = np.argsort(-totals, kind="stable")[:MOST_REASONS].tolist()
     return [reason for reason in commonest if FEWEST_FAILURES <= totals[reason] < field.count.sum()]
 
 
-def _best_finding(field: Field) -> Finding | None:
+def _best_finding(field: SearchField) -> NamedPlace | None:
     """Return the one place that best explains an excess, of any reason or of all, or None if no place is clear."""
     of_all = HealthyModel(field, np.ones(len(field.count), dtype=bool), learn_scatter(field))
     reasons = _reasons_to_search(field)
@@ -201,8 +201,8 @@ def _best_finding(field: Field) -> Finding | None:
         return None
     _, chosen, (best, *others) = max(clear, key=lambda each: each[0])
     place = best.candidate.place
-    close = [each.candidate.place for each in others if each.candidate.score > best.candidate.score - CLOSE]
-    finding = Finding(
+    close = [each.candidate.place for each in others if each.candidate.score > best.candidate.score - CLOSE_DEVIANCE]
+    finding = NamedPlace(
         place=place,
         reason=_leading_reason(of_all, place, reasons),
         p_value=best.p_value,
@@ -212,7 +212,7 @@ def _best_finding(field: Field) -> Finding | None:
         background=of_all.beside(place),
     )
     # An end that rests on little would pass for a fix, and it was chosen among all the lots.
-    if place.lots and place.segment and finding.end_is_shown_by < CLOSE + 2 * np.log(field.lots):
+    if place.lots and place.segment and finding.evidence_of_an_end < CLOSE_DEVIANCE + 2 * np.log(field.lots):
         has_earlier_lots = field.share_in(Place((0, place.lots[0] - 1), None, place.segment)).any()
         place = Place((place.lots[0], field.lots - 1) if has_earlier_lots else None, None, place.segment)
         rivals = tuple(rival for rival in finding.rivals if rival != place)
@@ -220,7 +220,7 @@ def _best_finding(field: Field) -> Finding | None:
     return finding
 
 
-def _is_rival(field: Field, place: Place, other: Place) -> bool:
+def _is_rival(field: SearchField, place: Place, other: Place) -> bool:
     """Tell whether `other` explains mostly the same failures as `place`, and is not just its run a month longer."""
     one, two = field.failed_in(place), field.failed_in(other)
     is_alike = place.segment == other.segment and place.shape == other.shape

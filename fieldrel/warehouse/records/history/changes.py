@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.arrays import Bools, Floats
+from fieldrel.ledger.actions.claims import line_costs, times_charged
 from fieldrel.ledger.arrow import distinct, is_in, is_true, row_codes
-from fieldrel.ledger.claims import line_costs, times_charged
-from fieldrel.own_columns import column_or_blank, together
+from fieldrel.own_columns import column_or_blank, concatenated
 from fieldrel.records import EVENTS, FAILURE_ACTIONS, RECORD_TYPES, RecordType, empty
 from fieldrel.warehouse.database import bulk, schema
 from fieldrel.warehouse.records.mirror.comparison import pair_off
@@ -22,12 +22,12 @@ CHANGES = ("new", "corrected", "withdrawn", "cancelled")
 Counts = Mapping[str, Mapping[str, Mapping[str, float]]]
 
 
-def records_with(counts: Counts, change: str) -> int:
+def count_records_with(counts: Counts, change: str) -> int:
     """Count the records of all kinds that had one type of change, such as "new" or "withdrawn"."""
     return int(sum(each[change]["records"] for each in counts.values() if change in each))
 
 
-class Changed(NamedTuple):
+class ChangedRecords(NamedTuple):
     """Records before and after an import, row beside row. New ones have no `old`, and withdrawn ones no `new`."""
 
     kind: RecordType
@@ -49,11 +49,11 @@ class Changed(NamedTuple):
             usual = "corrected"
         return pc.if_else(self._are_cancelled(self.new) & ~self._are_cancelled(self.old), "cancelled", usual)
 
-    def only(self, change: str, most: int | None = None) -> "Changed":
+    def only(self, change: str, most: int | None = None) -> "ChangedRecords":
         """Return only the records that had one type of change, up to `most` of them."""
         is_wanted = pc.equal(self.change_of_each(), change)
         old, new = (None if rows is None else rows.filter(is_wanted)[:most] for rows in (self.old, self.new))
-        return Changed(self.kind, old, new)
+        return ChangedRecords(self.kind, old, new)
 
     def cost_changes(self) -> Floats:
         """Return by how much each record's change raises the total cost on record."""
@@ -89,7 +89,7 @@ class ChangeCounts:
 
     def add(self, kind: RecordType, old: pa.Table | None, new: pa.Table | None) -> None:
         """Add a batch of changed records, as they were and as they are, to the totals."""
-        changed = Changed(kind, old, new)
+        changed = ChangedRecords(kind, old, new)
         rows, changes, costs = changed.latest, changed.change_of_each(), changed.cost_changes()
         is_failure = is_in(rows["action"], pa.array(FAILURE_ACTIONS)) if kind is EVENTS else np.zeros(len(rows), bool)
         for change in pc.unique(changes).to_pylist():
@@ -114,10 +114,10 @@ def kept_rows(
     """Return the record versions of one kind that a history table holds, with the current schema's columns."""
     query = sa.select(history.c.parquet).where(history.c.table_name == kind.name, *conditions).order_by(history.c.id)
     further = pa.table({"corrects": pa.array([], pa.int64())})
-    return together([empty(bulk.stored_schema(kind)), further, *map(bulk.from_parquet, connection.scalars(query))])
+    return concatenated([empty(bulk.stored_schema(kind)), further, *map(bulk.from_parquet, connection.scalars(query))])
 
 
-def replaced_by(connection: sa.Connection, import_id: int) -> Iterator[Changed]:
+def replaced_by(connection: sa.Connection, import_id: int) -> Iterator[ChangedRecords]:
     """Yield the records that an import corrected, and those that it withdrew."""
     replaced, corrected = schema.replaced_records, schema.corrected_records
     names = connection.scalars(sa.select(replaced.c.table_name).where(replaced.c.import_id == import_id).distinct())
@@ -125,13 +125,13 @@ def replaced_by(connection: sa.Connection, import_id: int) -> Iterator[Changed]:
         old, new = (kept_rows(connection, each, kind, each.c.import_id == import_id) for each in (replaced, corrected))
         place = pc.index_in(old["id"], new["corrects"].combine_chunks(), skip_nulls=True)
         is_corrected = pc.is_valid(place)
-        yield Changed(kind, old.filter(is_corrected), new.take(place.drop_null()))
-        yield Changed(kind, old.filter(pc.invert(is_corrected)), None)
+        yield ChangedRecords(kind, old.filter(is_corrected), new.take(place.drop_null()))
+        yield ChangedRecords(kind, old.filter(pc.invert(is_corrected)), None)
 
 
 def added_by(
     connection: sa.Connection, import_id: int, most: int | None = None, *, only_cancelled: bool = False
-) -> Iterator[Changed]:
+) -> Iterator[ChangedRecords]:
     """Yield by kind the records that an import added, as it stored them.
 
     Given `most`, it may stop reading a kind once it has so many.
@@ -143,11 +143,11 @@ def added_by(
         since_replaced = kept_rows(connection, replaced, kind, replaced.c.import_id > import_id)
         pieces = [since_replaced.filter(pc.field("import_id") == import_id)]
         conditions = [stored.import_id == import_id, *([stored.cancelled.is_(True)] if only_cancelled else [])]
-        for rows in bulk.pieces_where(connection, kind, *conditions):
+        for rows in bulk.read_in_batches(connection, kind, *conditions):
             pieces.append(rows)
             if most is not None and sum(map(len, pieces)) >= most + len(corrections):
                 break
-        yield Changed(kind, None, _without_equal_rows(kind, together(pieces), corrections))
+        yield ChangedRecords(kind, None, _without_equal_rows(kind, concatenated(pieces), corrections))
 
 
 def _without_equal_rows(kind: RecordType, rows: pa.Table, others: pa.Table) -> pa.Table:
@@ -155,5 +155,5 @@ def _without_equal_rows(kind: RecordType, rows: pa.Table, others: pa.Table) -> p
     if not len(others):
         return rows
     names = [name for name in kind.schema.names if name != "observed_through"]
-    own, theirs = np.split(row_codes(together([rows.select(names), others.select(names)]), names), [len(rows)])
+    own, theirs = np.split(row_codes(concatenated([rows.select(names), others.select(names)]), names), [len(rows)])
     return rows.take(np.setdiff1d(np.arange(len(rows)), pair_off(own, theirs)[0]))

@@ -10,14 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
+from fieldrel.ledger.actions.returns import UNNAMED
+from fieldrel.ledger.actions.timeline import unedited_timeline
 from fieldrel.ledger.arrow import is_in
-from fieldrel.ledger.quantities.returns import UNNAMED
 from fieldrel.ledger.spellings import PART, Spellings
-from fieldrel.ledger.timeline import as_given
 from fieldrel.own_columns import OF_FAILURE
 from fieldrel.records import ALIASES, EDITS, EVENTS, LEFT_OUT, SERIAL_TYPES, SHIPMENT_COUNTS, RecordType, empty
 from fieldrel.warehouse.database import bulk, schema
-from fieldrel.warehouse.records.history.changes import Changed
+from fieldrel.warehouse.records.history.changes import ChangedRecords
 from fieldrel.warehouse.records.part_records import read_part
 
 Row = dict[str, Any]
@@ -55,7 +55,7 @@ class EditFollower:
             for failure in (each for each in returns if each["serial_number"] == edit["serial_number"]):
                 self._update(edit, details=failure["details"], case_number=failure["case_number"])
 
-    def follow(self, changes: Iterable[Changed]) -> tuple[pa.Table, set[str]]:
+    def follow(self, changes: Iterable[ChangedRecords]) -> tuple[pa.Table, set[str]]:
         """Point each edit at the corrected version of its record.
 
         Return the edits that lapse because the source has changed their field, and the parts in which an edit has
@@ -86,7 +86,7 @@ class EditFollower:
         self._spellings = Spellings(bulk.read_records(self._connection, ALIASES), {})
         self._changed_parts = set()
 
-    def _corrections(self, changed: Changed) -> Iterator[tuple[Row, Row]]:
+    def _corrections(self, changed: ChangedRecords) -> Iterator[tuple[Row, Row]]:
         """Yield the old and new version of each action in the corrected records that may have an edit."""
         if changed.kind not in SERIAL_TYPES or changed.old is None or changed.new is None:
             return
@@ -104,7 +104,7 @@ class EditFollower:
     def _actions_of_record(self, kind: RecordType, record: pa.Table) -> dict[str, Row]:
         """Return the actions that one record stands for, such as a shipment or a failure, by their name."""
         records = {each.name: kind.conform(record) if each is kind else empty(each.schema) for each in SERIAL_TYPES}
-        return {row["action"]: row for row in reversed(as_given(records, dt.date.today()).to_pylist())}
+        return {row["action"]: row for row in reversed(unedited_timeline(records, dt.date.today()).to_pylist())}
 
     def _refers_to(self, edit: Row, action: Row) -> bool:
         """Tell whether an edit is of this action: the same part, unit, date and claim."""
@@ -132,7 +132,7 @@ class EditFollower:
         for part in self._spellings.of_all(PART, (edit["part_number"] for edit in edits)):
             records = read_part(self._connection, self._spellings, part, SERIAL_TYPES, [])
             records |= read_part(self._connection, self._spellings, part, [EVENTS, SHIPMENT_COUNTS])
-            actions = as_given(records, dt.date.today())
+            actions = unedited_timeline(records, dt.date.today())
             actions = actions.filter(pc.starts_with(actions["serial_number"], UNNAMED))
             for edit in (edit for edit in edits if self._spellings.of(PART, edit["part_number"]) == part):
                 of_the_day = actions.filter((pc.field("date") == edit["date"]) & (pc.field("action") == edit["action"]))

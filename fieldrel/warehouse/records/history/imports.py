@@ -32,7 +32,7 @@ def rejected_rows(snapshot: Snapshot, import_id: int) -> list[dict[str, Any]]:
     return [dict(row) | {"cells": json.loads(row["cells"])} for row in rows.mappings()]
 
 
-def readings_of_rejects(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
+def reading_options_of_rejects(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
     """Return by file name the reading options last used for each file that had rows set aside."""
     imports = schema.imports.c
     described = snapshot.connection.scalars(

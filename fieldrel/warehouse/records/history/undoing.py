@@ -18,7 +18,7 @@ from fieldrel.warehouse.derived import units_ahead
 from fieldrel.warehouse.derived.rebuilding import SpellStore, mark_changed, respelt_parts, stale_after, stored_summaries
 from fieldrel.warehouse.records import unit_records
 from fieldrel.warehouse.records.delivery import Progress, no_progress
-from fieldrel.warehouse.records.history.changes import Changed, kept_rows, replaced_by
+from fieldrel.warehouse.records.history.changes import ChangedRecords, kept_rows, replaced_by
 from fieldrel.warehouse.records.history.edits import EditFollower
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.warehouse.records.through import latest
@@ -36,14 +36,16 @@ def undo(warehouse: Warehouse, import_id: int | None = None, progress: Progress 
         edits, now = EditFollower(connection), connection.execute(sa.select(schema.state)).one()
         edits.note_details()
         through = _redate_later_imports(connection, sources, target, now.through)
-        reversed_corrections = [Changed(kind, new, old) for kind, old, new in replaced_by(connection, target.id) if new]
+        reversed_corrections = [
+            ChangedRecords(kind, new, old) for kind, old, new in replaced_by(connection, target.id) if new
+        ]
         parts = _restore_records(connection, sources, target.id, through)
         parts |= edits.follow(reversed_corrections)[1]
         parts |= respelt_parts(summaries, aliases, bulk.read_records(connection, ALIASES))
         later = (entry.latest for entry in sources.entries.values() if entry.import_id > target.id)
         latest_record = latest(target.latest_record_before, *later)
         parts |= stale_after(summaries, through, now.through)
-        parts |= set(units_ahead.concerned(connection, now.through, through))
+        parts |= set(units_ahead.units_affected_by_move(connection, now.through, through))
         if ALL_PARTS in parts:
             parts |= set(summaries)
         connection.execute(schema.state.update().values(through=through, latest_record=latest_record))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 
-from fieldrel.ledger.keys import STORED, Keys, joins, respelt
+from fieldrel.ledger.keys import STORED, Keys, near_matches, respelt
 from fieldrel.records import EVENTS, PARTS, REPLACEMENTS, SYSTEM_TYPES, RecordType
 from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.records.delivery import Delivery
@@ -59,7 +59,7 @@ class KeyJoins:
 
     def _find_joins(self, noun: str, groups: Iterable[Keys]) -> dict[str, str]:
         """Map each key that is another spelling of a known one to that one, and remember it for the notes."""
-        joined = {} if self._exact_keys else joins(list(groups))
+        joined = {} if self._exact_keys else near_matches(list(groups))
         self.joined[noun] += joined.items()
         return joined
 

@@ -78,7 +78,7 @@ def part_keys(connection: sa.Connection, deliveries: Sequence[Delivery]) -> Iter
     yield Keys(Rank.MENTIONED, STORED, _sorted_array(others - with_units), is_list=True)
     ranks = {EVENTS: Rank.INSTALLED} | dict.fromkeys((PARTS, REPLACEMENTS, EDITS), Rank.MENTIONED)
     for origin, delivery in enumerate(deliveries):
-        named = delivery.holds()
+        named = delivery.kinds_and_parts()
         for kind in (PARTS, SYSTEMS, REPLACEMENTS):
             if (rows := delivery.read(kind)) is not None:
                 named += [(kind, part) for part in pc.unique(rows["part_number"]).to_pylist()]
@@ -172,7 +172,7 @@ def fleet_serials(
     for name, serials in unit_records.started_serials(connection, sizes, pc.unique(stored_forms(near))):
         yield spellings.of(PART, name), serials
     for delivery in deliveries:
-        for kind, part in delivery.holds():
+        for kind, part in delivery.kinds_and_parts():
             if kind in SERIAL_TYPES and (rows := delivery.read(kind, part)) is not None:
                 groups = (each for each in record_keys(kind, rows, 0) if each.rank < Rank.MENTIONED)
                 yield from ((part, each.keys) for each in groups if len(each.keys))
@@ -184,7 +184,7 @@ def start_dates(connection: sa.Connection, deliveries: Sequence[Delivery], seria
     stored = {name: forms for part in spell_blobs.stored_sizes(connection) for name in spellings.part_numbers(part)}
     tables = [(kind, unit_records.read(connection, kind, stored, INSTALL_ACTIONS)) for kind in SERIAL_TYPES]
     for delivery in deliveries:
-        for kind, part in (held for held in delivery.holds() if held[0] in SERIAL_TYPES):
+        for kind, part in (held for held in delivery.kinds_and_parts() if held[0] in SERIAL_TYPES):
             for rows in delivery.pieces(kind, part):
                 tables.append((kind, kind.conform(rows.filter(pc.is_in(stored_forms(rows["serial_number"]), forms)))))
     starts = []
@@ -197,5 +197,5 @@ def start_dates(connection: sa.Connection, deliveries: Sequence[Delivery], seria
 
 def counted_parts(connection: sa.Connection, deliveries: Sequence[Delivery]) -> set[str]:
     """Return the parts whose shipments are given as quantities, in the warehouse or in these files."""
-    arriving = {part for delivery in deliveries for kind, part in delivery.holds() if kind is SHIPMENT_COUNTS}
+    arriving = {part for delivery in deliveries for kind, part in delivery.kinds_and_parts() if kind is SHIPMENT_COUNTS}
     return arriving | _distinct_values(connection, SHIPMENT_COUNTS, "part_number")

@@ -7,9 +7,9 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools
 from fieldrel.ledger.arrow import is_true
-from fieldrel.ledger.keys import joins, near_equal, normal_forms
+from fieldrel.ledger.keys import keys_with_variants, near_matches, normal_forms
 from fieldrel.ledger.members import in_order_of_members, members_of, unit_keys, with_members
-from fieldrel.own_columns import together, with_column
+from fieldrel.own_columns import concatenated, with_column
 from fieldrel.warehouse.records.keys.known_keys import Arrival, Arrived, arrived_keys
 
 
@@ -42,7 +42,7 @@ def _find_known_spellings(records: Arrived, parts: Sequence[str]) -> Mapping[str
     Few serial numbers are near another, and only those are judged.
     """
     every = [chunk for group in records.values() for each in group for chunk in each.rows["serial_number"].chunks]
-    if not len(doubtful := near_equal(pa.chunked_array(every, pa.string()))):
+    if not len(doubtful := keys_with_variants(pa.chunked_array(every, pa.string()))):
         return {}
 
     def picked(rows: pa.Table) -> tuple[pa.Table, list[int]]:
@@ -56,14 +56,14 @@ def _find_known_spellings(records: Arrived, parts: Sequence[str]) -> Mapping[str
         for kind, origin, rows, bounds in pieces:
             if bounds[member] < bounds[member + 1]:
                 own[kind].append(Arrival(rows[bounds[member] : bounds[member + 1]], origin))
-        if found := joins(arrived_keys(own)):
+        if found := near_matches(arrived_keys(own)):
             joined[parts[member]] = found
     return joined
 
 
 def _parts_with_several_spellings(tables: Sequence[pa.Table]) -> list[int]:
     """Return the positions in the batch of the parts that have a serial number spelt in several ways."""
-    serials = together(pa.table({"member": members_of(rows), "key": rows["serial_number"]}) for rows in tables)
+    serials = concatenated(pa.table({"member": members_of(rows), "key": rows["serial_number"]}) for rows in tables)
     forms = serials.append_column("form", normal_forms(serials["key"]))
     spellings = forms.group_by(["member", "form"], use_threads=False).aggregate([("key", "count_distinct")])
     return sorted(set(spellings["member"].filter(pc.greater(spellings["key_count_distinct"], 1)).to_pylist()))

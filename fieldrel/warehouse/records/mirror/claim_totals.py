@@ -90,7 +90,7 @@ def _repeated_amounts(deliveries: Sequence[Delivery]) -> dict[str, _RepeatedAmou
 def _events_with_shared_claim_numbers(deliveries: Sequence[Delivery]) -> Iterator[pa.Table]:
     """Yield the files' events part by part, where they have a cost and some claim number is on several rows."""
     for delivery in deliveries:
-        for part in (part for kind, part in delivery.holds() if kind is EVENTS):
+        for part in (part for kind, part in delivery.kinds_and_parts() if kind is EVENTS):
             columns = delivery.extent(EVENTS, part).columns
             if "case_number" not in columns or columns.isdisjoint(_AMOUNTS):
                 continue
@@ -162,7 +162,7 @@ def _stored_claims_have_one_amount(
     stored = RECORD_TABLES[EVENTS.name].c
     earlier = sources.deliveries(entry.id, *sources.with_same_headings(entry))
     conditions = [stored.delivery_id.in_(earlier), stored.case_number.is_not(None), stored[column] >= 0]
-    lines = next(iter(bulk.pieces_where(connection, EVENTS, *conditions)), None)
+    lines = next(iter(bulk.read_in_batches(connection, EVENTS, *conditions)), None)
     if lines is None:
         return False
     claim = _claim_codes(lines, column)

@@ -12,7 +12,7 @@ from fieldrel.dimensions import OF_SHIPMENTS
 from fieldrel.ledger.arrow import is_in, is_true, row_codes
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.ledger.spellings import Spellings
-from fieldrel.own_columns import OWN, column_or_blank, own_names, together, unpacked
+from fieldrel.own_columns import OWN, column_or_blank, concatenated, own_names, unpacked
 from fieldrel.records import STAND_IN, RecordType
 from fieldrel.warehouse.records.mirror.identity import IDENTITIES, MatchRule
 
@@ -80,7 +80,7 @@ class RowComparison:
     ) -> None:
         self.kind, self.arriving, self.stored, self._exact_keys = kind, arriving, stored, exact_keys
         sides = [unpacked(rows) for rows in (arriving, stored)]
-        self._both, self._first_stored = spellings.applied(together(sides)), len(arriving)
+        self._both, self._first_stored = spellings.applied(concatenated(sides)), len(arriving)
         given = sides[0] if IDENTITIES[kind].keeps_values else self._both
         self._compared = _compared_columns(kind, given.column_names)
         self._columns: dict[str, pa.ChunkedArray] = {}

@@ -13,7 +13,7 @@ from fieldrel.ledger.arrow import day_numbers, is_in, is_true
 from fieldrel.ledger.codes import NONE
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.ledger.spellings import Spellings
-from fieldrel.own_columns import OWN, column_or_blank, own_names, together, unpacked
+from fieldrel.own_columns import OWN, column_or_blank, concatenated, own_names, unpacked
 from fieldrel.records import EVENTS, UNITS, RecordType
 from fieldrel.warehouse.records.mirror.draft import days_of
 from fieldrel.warehouse.records.mirror.thresholds import MOST, SEVERAL, STRAYS
@@ -99,7 +99,7 @@ class ExportCoverage:
         if "reported_date" in claims.column_names and (first := pc.min(claims["reported_date"])).is_valid:
             found |= is_true(pc.less(rows["reported_date"], first))
         if self.kind is UNITS and self._all_have_failed:  # it is a log of returns
-            found |= is_true(pc.less(rows["fail_date"], pc.min(together(self._extremes)["fail_date"])))
+            found |= is_true(pc.less(rows["fail_date"], pc.min(concatenated(self._extremes)["fail_date"])))
         if "case_number" in claims.column_names:
             numbered = claims.filter(pc.is_valid(claims["case_number"]))
             numbers = _padded_for_sorting(numbered["case_number"])
@@ -121,7 +121,7 @@ class ExportCoverage:
             explains_most = name in _USUAL_FILTERS and sum(each["counts"] for each in gone) > MOST * len(lacking)
             if largest["counts"] >= SEVERAL or explains_most:
                 return name.removeprefix(OWN), largest["values"]
-        extremes = together([pa.table({}), *self._extremes])
+        extremes = concatenated([pa.table({}), *self._extremes])
         for name in (name for name in extremes.column_names if name in _RANGES):
             least, greatest = _least_and_greatest(extremes[name])
             for side, is_beyond, end in (("below", pc.less, least), ("above", pc.greater, greatest)):
@@ -132,7 +132,7 @@ class ExportCoverage:
     @functools.cached_property
     def _all_claims(self) -> pa.Table:
         """Return the date, claim number and reported date of the export's events that have either of the last two."""
-        return together([pa.table({}), *self._claims])
+        return concatenated([pa.table({}), *self._claims])
 
     def _filter_columns(self, rows: pa.Table) -> dict[str, pa.ChunkedArray]:
         """Return by name those of the rows' columns that a report could have been filtered by."""

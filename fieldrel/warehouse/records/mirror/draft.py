@@ -14,7 +14,7 @@ from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.arrow import day_numbers, is_in
 from fieldrel.ledger.keys import stored_forms
 from fieldrel.ledger.members import of_parts
-from fieldrel.own_columns import packed, together, with_column
+from fieldrel.own_columns import concatenated, packed, with_column
 from fieldrel.records import ACTIONS, EVENTS, RecordType
 from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.database.schema import RECORD_TABLES
@@ -210,7 +210,7 @@ class Draft:
             found.append(
                 rows.select([name for name in rows.column_names if name in (*stored.column_names, "corrects")])
             )
-        return together(found)
+        return concatenated(found)
 
     def _pending_pieces(
         self, kind: RecordType, parts: Collection[str] | None, actions: Sequence[str]

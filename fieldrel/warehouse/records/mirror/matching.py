@@ -18,7 +18,7 @@ from fieldrel.ledger.arrow import is_in, is_true
 from fieldrel.ledger.keys import STORED
 from fieldrel.ledger.members import parts_in
 from fieldrel.ledger.spellings import PART, Spellings
-from fieldrel.own_columns import column_or_blank, own_names, together, with_column
+from fieldrel.own_columns import column_or_blank, concatenated, own_names, with_column
 from fieldrel.records import DATE, SERIAL_TYPES, SHIPMENT_COUNTS, UNITS, Catalogue, RecordType
 from fieldrel.warehouse.records import arriving, unit_records
 from fieldrel.warehouse.records.delivery import Delivery
@@ -136,7 +136,7 @@ class DeliveryMatching:
             undecided.append(rows.filter(is_undecided))
             self._add_as_new(rows.filter(~is_undecided) if is_undecided.any() else rows)
         if any(len(rows) for rows in undecided):  # a weak match is judged by the whole file, so these rows waited
-            self._add_as_new(self._match_within_sources(together(undecided)))
+            self._add_as_new(self._match_within_sources(concatenated(undecided)))
         self.fates["merged"] = rows_read - self.fates.total()
 
     def correct_with_new_rows(self, lacking: pa.Table) -> pa.Table:
@@ -147,7 +147,7 @@ class DeliveryMatching:
         rules = self._identity.rules_of(MatchBasis.RENAMING, MatchBasis.LAST_RESORT)
         if not (rules and len(lacking) and len(self.new_ids)):
             return lacking
-        new = together(self._draft.added_by(self.kind, self.origin))
+        new = concatenated(self._draft.added_by(self.kind, self.origin))
         new = new.filter(is_in(new["id"], self.new_ids))
         comparison = self._comparison_of(new, lacking)
         pairs = comparison.pair(rules)
@@ -264,7 +264,7 @@ class DeliveryMatching:
                 self._draft.records_with_values(self.kind, "case_number", pc.unique(rows["case_number"]).drop_null())
             )
             found.append(self._records_of_same_units(rows))
-        stored = together(found)
+        stored = concatenated(found)
         _, first_of_each = np.unique(stored["id"].to_numpy(), return_index=True)
         return stored.take(first_of_each)
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from fieldrel.arrays import Ints
 from fieldrel.ledger.keys import STORED
 from fieldrel.ledger.spellings import PART, Spellings
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 from fieldrel.records import ALIASES, MONTHLY_RETURNS, MONTHLY_SHIPMENTS, PARTS, RECORD_TYPES, Catalogue, RecordType
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.keys.key_joins import KeyJoins
@@ -120,7 +120,7 @@ def _rows_with_only_new_cells(draft: Draft, origin: int) -> int:
     """Count the ship months of a Nevada chart whose returns have changed while their quantity shipped has not."""
 
     def lots(kind: RecordType) -> set[tuple[object, ...]]:
-        rows = together([pa.table({}), *draft.added_by(kind, origin)]).to_pylist()
+        rows = concatenated([pa.table({}), *draft.added_by(kind, origin)]).to_pylist()
         return {(row["part_number"], row["ship_month"], row.get("own")) for row in rows}
 
     return len(lots(MONTHLY_RETURNS) - lots(MONTHLY_SHIPMENTS))

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import date_of, day_number
 from fieldrel.ledger.arrow import is_in, is_true
-from fieldrel.own_columns import column_or_blank, together
+from fieldrel.own_columns import column_or_blank, concatenated
 from fieldrel.records import ACTIONS, MONTHLY_RETURNS, MONTHLY_SHIPMENTS, SHIPMENT_COUNTS
 from fieldrel.warehouse.records.mirror.coverage import last_day_of_ragged_start, may_be_set_aside
 from fieldrel.warehouse.records.mirror.draft import days_of, deliveries_of
@@ -214,7 +214,7 @@ class _Export:
             return
         gone = self._without_rolled_out(self._with_all_columns(lacking.filter(~is_later)))
         if len(later) and self._is_newer_despite(len(later)):
-            gone, later = together([gone, self._with_all_columns(later)]), later[:0]
+            gone, later = concatenated([gone, self._with_all_columns(later)]), later[:0]
         elif len(later) and self._are_few(len(later)):  # a mistyped year that has been mended
             later = self._without_corrected(self._with_all_columns(later))
         filtered_by = coverage.suspected_filter(self._without_expected_losses(gone))

@@ -6,9 +6,9 @@ import pandas as pd
 from dash import html
 
 from fieldrel.analyses.population.population import Population
-from fieldrel.analyses.population.tidying import edits
+from fieldrel.analyses.population.units.tidying import edits
 from fieldrel.dimensions import dimension_labelled
-from fieldrel.intake.tidying import correctable
+from fieldrel.intake.forms.tidying import correctable
 from fieldrel.records import LEFT_OUT
 from fieldrel.web.links import link, query_string
 from fieldrel.web.view import View

@@ -7,7 +7,7 @@ from dash import html
 
 from fieldrel.intake.importing import changes_in_words
 from fieldrel.money import with_currency
-from fieldrel.warehouse.records.history.changes import CHANGES, Counts, records_with
+from fieldrel.warehouse.records.history.changes import CHANGES, Counts, count_records_with
 from fieldrel.web.widgets import blocks
 from fieldrel.web.widgets.grids import WRAPPED, filled, grid
 from fieldrel.wording import counted
@@ -21,7 +21,7 @@ def what_changes(title: str, counts: Counts, changes: pd.DataFrame, download: st
 
     def listing(change: str) -> html.Details:
         rows = changes[changes["change"] == change]
-        total = records_with(counts, change)
+        total = count_records_with(counts, change)
         first = f", of which the first {len(rows):,} are here" if total > len(rows) else ""
         columns = ["case_number", "line", "part_number", "serial_number", "date", "old", "new"]
         columns = (["kind"] if rows["kind"].nunique() > 1 else []) + columns

@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from fieldrel.analyses.life.life_tables import life_tables, summary
+from fieldrel.analyses.life.life_tables import life_table_summary, life_tables
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.web.links import link
 from fieldrel.web.view import View
@@ -23,7 +23,7 @@ def fit_address(view: View, *parts: str) -> str:
 
 def life_table_list(view: View) -> html.Section | None:
     """Return the card that lists the chosen parts' life tables, or None if there is none."""
-    table = summary(view.snapshot, view.selection)
+    table = life_table_summary(view.snapshot, view.selection)
 
     @blocks.card("Life tables")
     def card() -> list[Any]:

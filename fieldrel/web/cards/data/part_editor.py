@@ -7,7 +7,7 @@ from dash import html
 
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
-from fieldrel.intake.part_settings import as_typed
+from fieldrel.intake.forms.part_settings import as_typed
 from fieldrel.records import ALL_PARTS, NOT_REPAIRED
 from fieldrel.tables.records import parts_table
 from fieldrel.web.access.identity import visitor

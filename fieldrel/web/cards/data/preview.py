@@ -10,15 +10,15 @@ import pandas as pd
 from dash import html
 
 from fieldrel.errors import UserError, WarehouseBusyError
-from fieldrel.intake.checking import MOST_ACTIONS, Checked, bad_row_lines
-from fieldrel.intake.importing import Request, account_in_words, check_files, import_checked
+from fieldrel.intake.checking import MOST_ACTIONS, CheckedSheet, bad_row_lines
+from fieldrel.intake.importing import ImportRequest, check_files, import_checked, row_outcomes_in_words
 from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
 from fieldrel.intake.layouts.corrections import KEPT
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.tables.import_changes import changes_of
 from fieldrel.tables.imports import trial_table
 from fieldrel.warehouse.records.history.changes import CHANGES, Counts
-from fieldrel.warehouse.records.loading import Loaded
+from fieldrel.warehouse.records.loading import ImportResult
 from fieldrel.warehouse.records.mirror.questions import UnclearExportError
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.web.cards.data.import_changes import MOST_CHANGES, what_changes
@@ -138,13 +138,13 @@ class _TrialImport:
     notes: Sequence[str] = ()
 
 
-def _try_import(request: Request, sheets: list[Checked]) -> _TrialImport:
+def _try_import(request: ImportRequest, sheets: list[CheckedSheet]) -> _TrialImport:
     """Run the import and roll it back, and return what it would do. A refused sheet gives an empty result."""
     trial = _TrialImport()
     if any(sheet.refusal for sheet in sheets) or not any(sheet.delivery for sheet in sheets):
         return trial
 
-    def inspect(loaded: Loaded, snapshot: Snapshot) -> None:
+    def inspect(loaded: ImportResult, snapshot: Snapshot) -> None:
         trial.parts, trial.counts = trial_table(loaded, snapshot), loaded.changes
         if loaded.before:
             trial.changes = changes_of(snapshot, loaded.draft_id, CHANGES, MOST_CHANGES)
@@ -164,7 +164,7 @@ def _try_import(request: Request, sheets: list[Checked]) -> _TrialImport:
         raise
     trial.doubts = imported.doubts
     trial.notes = [
-        account_in_words([delivery.account() for delivery in imported.deliveries]),
+        row_outcomes_in_words([delivery.row_counts() for delivery in imported.deliveries]),
         *imported.loaded.warnings,
     ]
     return trial
@@ -179,7 +179,7 @@ def _result_card(trial: _TrialImport) -> list[Any]:
     return [table, *(blocks.note(without_flags(note)) for note in trial.notes)]
 
 
-def _sheet_card(view: View, number: int, sheet: Checked) -> list[Any]:
+def _sheet_card(view: View, number: int, sheet: CheckedSheet) -> list[Any]:
     """Return the preview of one sheet: its problems, its controls, its columns and its notes."""
     layout, delivery = sheet.layout, sheet.delivery
     left_out = blocks.note(f"Left out. {sheet.left_out}") if sheet.left_out else None
@@ -202,7 +202,7 @@ def _sheet_card(view: View, number: int, sheet: Checked) -> list[Any]:
     ]
 
 
-def _sheet_controls(view: View, number: int, sheet: Checked, layout: Layout) -> list[Any]:
+def _sheet_controls(view: View, number: int, sheet: CheckedSheet, layout: Layout) -> list[Any]:
     """Return the controls that correct how a sheet is read, such as its kind, date order and decimal mark."""
 
     def choice(name: str, label: str, names: dict[str, str], value: str | None = None) -> Any:
@@ -242,7 +242,7 @@ def _sheet_controls(view: View, number: int, sheet: Checked, layout: Layout) -> 
     return shown
 
 
-def _column_table(number: int, sheet: Checked, layout: Layout) -> html.Div:
+def _column_table(number: int, sheet: CheckedSheet, layout: Layout) -> html.Div:
     """Return a table of a sheet's columns, each with its first values and a control for what it is read as.
 
     The file's columns are rows here, so that each one's control is in sight without scrolling.

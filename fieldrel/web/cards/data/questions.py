@@ -9,10 +9,10 @@ from typing import Any
 
 from dash import html
 
-from fieldrel.analyses.overview.catalogue import footings
-from fieldrel.analyses.overview.footing import Footing
-from fieldrel.analyses.population.as_recorded import recorded_by_age, recorded_by_month
+from fieldrel.analyses.overview.catalogue import assumptions_of_parts
+from fieldrel.analyses.overview.part_assumptions import PartAssumptions
 from fieldrel.analyses.population.assumptions import QUESTIONS
+from fieldrel.analyses.population.counts.as_recorded import recorded_by_age, recorded_by_month
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.report_delay import delay_table
 from fieldrel.analyses.population.selection import Selection
@@ -20,7 +20,7 @@ from fieldrel.analyses.population.watching.evidence import Value
 from fieldrel.charts.evidence import by_age_chart, by_month_chart
 from fieldrel.charts.measures import delay_chart
 from fieldrel.errors import NotFoundError
-from fieldrel.intake.part_settings import answered_in, as_typed
+from fieldrel.intake.forms.part_settings import as_typed, row_with_setting
 from fieldrel.records import ALL_PARTS
 from fieldrel.web.cards.later import later
 from fieldrel.web.links import link
@@ -54,7 +54,7 @@ def questions(view: View) -> list[Any]:
     """Return the card of questions about gaps in the records, with one part's evidence and answers."""
     # An answer holds for all of a part's records, so the other filters do not apply.
     selection = Selection(view.selection.parts).with_values("family", *view.selection.values("family"))
-    ranked = sorted(footings(view.snapshot, selection), key=_most_in_doubt_first)
+    ranked = sorted(assumptions_of_parts(view.snapshot, selection), key=_most_in_doubt_first)
     if not ranked:
         raise NotFoundError("No units match this selection.")
     shown = next((each for each in ranked if each.name == view.value("ask")), ranked[0])
@@ -85,7 +85,7 @@ def questions(view: View) -> list[Any]:
     ]
 
 
-def _most_in_doubt_first(part: Footing) -> tuple[int, ...]:
+def _most_in_doubt_first(part: PartAssumptions) -> tuple[int, ...]:
     """Return a sort key that puts the parts with the most pressing open questions first."""
     return -sum(each.decides for each in part.doubts), -len(part.doubts), -len(part.detected), -part.returns
 
@@ -95,7 +95,7 @@ def _opens(view: View, part: str, setting: str, text: str) -> html.A:
     return html.A(text, href=view.here(ask=part, question=setting, done=None) + "#questions", className="in-place")
 
 
-def _across_parts(view: View, ranked: Sequence[Footing]) -> Any:
+def _across_parts(view: View, ranked: Sequence[PartAssumptions]) -> Any:
     """Return a list that names, for each question, the parts that need an answer or got one from the records."""
     if not any(each.doubts or each.detected for each in ranked):
         return html.P("The records raise no question. They cannot show every gap, so check the answers below.")
@@ -117,7 +117,7 @@ def _across_parts(view: View, ranked: Sequence[Footing]) -> Any:
 
 def _likely(part: Population, setting: str) -> dict[str, Value]:
     """Return a part's assumptions as they apply, with the suspected answer in place for this question."""
-    assumptions = part.watches[0].assumptions
+    assumptions = part.gap_findings[0].assumptions
     return {name: each.value for name, each in assumptions.items()} | dict(assumptions[setting].suspected)
 
 
@@ -134,16 +134,16 @@ def _in_words(part: Population, setting: str) -> str:
 
 def _source(part: Population, setting: str) -> str:
     """Return a phrase that says where an answer came from: the user, the records or an assumption."""
-    source = part.watches[0].assumptions[setting].source
+    source = part.gap_findings[0].assumptions[setting].source
     if source == "set":
-        is_shared = answered_in(part.snapshot, part.name, setting) == ALL_PARTS
+        is_shared = row_with_setting(part.snapshot, part.name, setting) == ALL_PARTS
         return "your answer for all parts" if is_shared else "your answer"
     return "from the records" if source == "detected" else "assumed"
 
 
-def _question(part: Population, footing: Footing, setting: str) -> html.Div:
+def _question(part: Population, footing: PartAssumptions, setting: str) -> html.Div:
     """Return one question in full: its current answer, its evidence and the form to answer it."""
-    assumption, answer = part.watches[0].assumptions[setting], _in_words(part, setting)
+    assumption, answer = part.gap_findings[0].assumptions[setting], _in_words(part, setting)
     if assumption.suspected:
         decides = any(each.decides and each.setting == setting for each in footing.doubts)
         effect = f"{part.name} has no verdict" if decides else "the figures do not allow for it"
@@ -182,7 +182,7 @@ def _answer(part: Population, setting: str) -> Any:
 
 def _take_back(part: Population, setting: str) -> Any:
     """Return the button that takes back the user's answer to a question, or None if there is no answer."""
-    if (row := answered_in(part.snapshot, part.name, setting)) is None:
+    if (row := row_with_setting(part.snapshot, part.name, setting)) is None:
         return None
     return forms.form(
         link("/data/answers/take-back", {"part": part.name, "question": setting}),

@@ -8,7 +8,7 @@ from dash import html
 
 from fieldrel.analyses.life.fits import NAMES
 from fieldrel.analyses.life.life_tables import Subject
-from fieldrel.analyses.life.modes import OTHERS, differ_in_shape, modes, together
+from fieldrel.analyses.life.modes import OTHERS, competing_modes, differ_in_shape, modes
 from fieldrel.analyses.life.paper import paper
 from fieldrel.analyses.life.projection import Projection
 from fieldrel.charts.life import curves_chart
@@ -43,7 +43,7 @@ def probability(view: View, subject: Subject, inputs: Inputs[ProjectionAtAgeOpti
             "triangles mark the ages at which working units were last seen. Likelihood bounds are the better ones "
             "with few failures.",
             "probability-plot",
-            view.about(subject, **inputs.query(PlotOptions)),
+            view.query_for(subject, **inputs.query(PlotOptions)),
         ),
     ]
 
@@ -63,7 +63,7 @@ def failure_modes(
         if view.value("without") in ranked
         else next(e for e in [*ranked, OTHERS] if e != OTHERS or len(ranked) == 1)
     )
-    ages, whole = np.append(0, result.table["age"]), together(found)
+    ages, whole = np.append(0, result.table["age"]), competing_modes(found)
     curves: dict[str, Curve] = {"All modes": whole, f"Without “{removed}”": whole.without(removed)}
     curves |= {f"“{mode.name}” alone": mode.curve for mode in found}
     lines = {name: pd.DataFrame({"age": ages, "fraction": each.cdf(ages * month)}) for name, each in curves.items()}
@@ -106,6 +106,6 @@ def failure_modes(
             "Each reason is fitted by itself, with the units that failed otherwise as survivors up to that age. A "
             "unit fails by whichever mode comes first. Removing one assumes that the others stay as they are.",
             "modes",
-            view.about(subject, **inputs.query(ModesOptions)),
+            view.query_for(subject, **inputs.query(ModesOptions)),
         ),
     ]

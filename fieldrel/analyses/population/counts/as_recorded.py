@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.population.counts.month_table import MonthTable
 from fieldrel.analyses.population.far_dates import first_usual_month, is_far
-from fieldrel.analyses.population.month_table import MonthTable
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_of
 from fieldrel.stats.arguments import ratio

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.analyses.population.assumptions import questions, short_basis
+from fieldrel.analyses.population.assumptions import gaps_in_brief, questions
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import filling_in_note, report_delay
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, deciding_question
@@ -16,7 +16,7 @@ HARDLY_REPORTED = 0.5  # below this share of its failures, a month's rate is mos
 
 
 @dataclass(frozen=True)
-class Doubt:
+class OpenQuestion:
     """An open question about a gap in one part's records."""
 
     part: str
@@ -27,12 +27,12 @@ class Doubt:
 
 
 @dataclass(frozen=True)
-class Footing:
+class PartAssumptions:
     """The gaps that one part's figures allow for, and the questions that are still open about them."""
 
     name: str
     basis: str
-    doubts: tuple[Doubt, ...]
+    doubts: tuple[OpenQuestion, ...]
     detected: tuple[str, ...]  # settings
     hardly_reported: tuple[int, ...]  # months
     returns: int
@@ -40,17 +40,17 @@ class Footing:
 
 
 @remembered
-def footing(population: Population) -> Footing:
+def part_assumptions(population: Population) -> PartAssumptions:
     """Sum up the gaps that a population's figures allow for, and the open questions about its records."""
     deciding = deciding_question(population)
     decides = deciding and (deciding.part, deciding.setting)
     doubts = [
-        Doubt(each.part, each.setting, each.text, each.evidence, (each.part, each.setting) == decides)
+        OpenQuestion(each.part, each.setting, each.text, each.evidence, (each.part, each.setting) == decides)
         for each in questions(population)
     ]
     detected = dict.fromkeys(
         "failures_seen" if each.setting == "warranty_months" else each.setting
-        for watch in population.watches
+        for watch in population.gap_findings
         for each in watch.assumptions.values()
         if each.source == "detected" and (each.setting != "report_delay_days" or filling_in_note(population))
     )
@@ -59,9 +59,9 @@ def footing(population: Population) -> Footing:
     reported = report_delay(population.supposing(late) if late else population).completeness(months)
     spells = population.spells
     returned = population.narrowed(dataclasses.replace(population.selection, no_defect_found=True)).returned(spells)
-    return Footing(
+    return PartAssumptions(
         name=population.name,
-        basis=short_basis(population),
+        basis=gaps_in_brief(population),
         doubts=tuple(doubts),
         detected=tuple(detected),
         hardly_reported=tuple(months[reported < HARDLY_REPORTED].tolist()),
@@ -70,7 +70,7 @@ def footing(population: Population) -> Footing:
     )
 
 
-def bases_in_words(found: Sequence[Footing]) -> list[str]:
+def bases_in_words(found: Sequence[PartAssumptions]) -> list[str]:
     """Return a sentence for each set of gaps that some parts' rates allow for, naming those parts."""
     parts: dict[str, list[str]] = {}
     for each in (each for each in found if each.basis):
@@ -78,7 +78,7 @@ def bases_in_words(found: Sequence[Footing]) -> list[str]:
     return [f"{listed(names, most=3)}: rates are worked out {basis}." for basis, names in parts.items()]
 
 
-def no_defect_note(found: Sequence[Footing]) -> list[str]:
+def no_defect_note(found: Sequence[PartAssumptions]) -> list[str]:
     """Return a note that gives the share of returns in which no defect was found, if there are any."""
     returns, no_defect = sum(each.returns for each in found), sum(each.no_defect for each in found)
     if not no_defect:

@@ -5,20 +5,22 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 
 from fieldrel.errors import FieldError
+from fieldrel.intake.forms.typed import parse_typed
 from fieldrel.intake.rows.usage import usage_factor
-from fieldrel.intake.typed import parsed
 from fieldrel.intake.values.measures import USAGE_COLUMNS, WrongUnitError, scaled
 from fieldrel.intake.values.number_text import split_unit
 from fieldrel.records import ALL_PARTS, GOALS, NOT_REPAIRED, NUMBER, PARTS, Catalogue
 from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.records.delivery import Delivery
-from fieldrel.warehouse.records.loading import Loaded, load
+from fieldrel.warehouse.records.loading import ImportResult, load
 from fieldrel.warehouse.snapshot import Snapshot
 
 SETTINGS = [name for name in PARTS.schema.names if name != "part_number"]
 
 
-def change_settings(warehouse: Warehouse, parts: Sequence[str], typed: Mapping[str, str], by: str | None) -> Loaded:
+def change_settings(
+    warehouse: Warehouse, parts: Sequence[str], typed: Mapping[str, str], by: str | None
+) -> ImportResult:
     """Store the same typed settings for each of these parts, as one import.
 
     A blank clears its setting, and those that `typed` lacks stay as they are.
@@ -26,13 +28,13 @@ def change_settings(warehouse: Warehouse, parts: Sequence[str], typed: Mapping[s
     return load(warehouse, [_delivery(_stored_settings(warehouse), parts, typed)], by=by)
 
 
-def change_rows(warehouse: Warehouse, typed: Mapping[str, Mapping[str, str]], by: str | None) -> Loaded:
+def change_rows(warehouse: Warehouse, typed: Mapping[str, Mapping[str, str]], by: str | None) -> ImportResult:
     """Store different typed settings for each part, as one import."""
     settings = _stored_settings(warehouse)
     return load(warehouse, [_delivery(settings, [part], each) for part, each in typed.items() if each], by=by)
 
 
-def answered_in(snapshot: Snapshot, part: str, setting: str) -> str | None:
+def row_with_setting(snapshot: Snapshot, part: str, setting: str) -> str | None:
     """Return the name of the row that gives a part this setting: its own, that of all parts, or None."""
     for name in (part, ALL_PARTS):
         if snapshot.settings.own(name).get(setting, NOT_REPAIRED) != NOT_REPAIRED:  # which leaves the question open
@@ -61,7 +63,7 @@ def _delivery(settings: Catalogue, parts: Sequence[str], typed: Mapping[str, str
     """Return a delivery that gives each of these parts the typed settings."""
     if all(typed.get(name, "").strip() for name in GOALS):
         raise FieldError(GOALS[1], "Give the goal in hours or in percent, and clear the other.")
-    columns = {name: pa.repeat(parsed(name, typed[name]), len(parts)) for name in SETTINGS if name in typed}
+    columns = {name: pa.repeat(parse_typed(name, typed[name]), len(parts)) for name in SETTINGS if name in typed}
     for name in (name for name in USAGE_COLUMNS if name in typed):
         columns |= _in_usage_units(name, typed[name], columns, [settings[part].usage_unit for part in parts])
     named = parts[0] if len(parts) == 1 else f"{len(parts)} parts"

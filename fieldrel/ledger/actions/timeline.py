@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.dimensions import DIMENSIONS
-from fieldrel.ledger.claims import as_failures
+from fieldrel.ledger.actions.claims import as_failures
+from fieldrel.ledger.actions.edits import edited
+from fieldrel.ledger.actions.returns import with_unit_names
 from fieldrel.ledger.codes import Action
-from fieldrel.ledger.edits import edited
-from fieldrel.ledger.quantities.returns import with_unit_names
-from fieldrel.own_columns import OF_FAILURE, OWN, own_names, together, unpacked, with_column
+from fieldrel.own_columns import OF_FAILURE, OWN, concatenated, own_names, unpacked, with_column
 from fieldrel.records import (
     CLAIM_COLUMNS,
     COUNT,
@@ -57,18 +57,18 @@ def timeline(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
 
     Only actions that are dated and reported by the data-through date are kept.
     """
-    actions = edited(as_given(records, through), records.get(EDITS.name))
+    actions = edited(unedited_timeline(records, through), records.get(EDITS.name))
     known = pc.less_equal(pc.max_element_wise(actions["date"], actions["reported_date"]), through)
     return actions if pc.all(known).as_py() else actions.filter(known)
 
 
-def as_given(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
+def unedited_timeline(records: Mapping[str, pa.Table], through: dt.date) -> pa.Table:
     """Return the records as one table of dated actions, uncorrected and including any after the data-through date."""
     shipments, events, *of_units = _actions_by_origin(records, through)
     if of_units and len(events):
         # A failure that is in both kinds of file is one failure.
         of_units[-1] = of_units[-1].join(events.select(list(EVENTS.key)), list(EVENTS.key), join_type="left anti")
-    return together([shipments, events, *of_units])
+    return concatenated([shipments, events, *of_units])
 
 
 def own_columns_by_part(records: Mapping[str, pa.Table], through: dt.date) -> dict[str, list[str]]:
@@ -91,12 +91,12 @@ def _actions_by_origin(records: Mapping[str, pa.Table], through: dt.date) -> lis
     The shipments and the events come first. If there are `units` rows, their shipments, installs and ends follow.
     """
     events = with_unit_names(conformed(as_failures(unpacked(records[EVENTS.name]))), records.get(SHIPMENT_COUNTS.name))
-    pieces = [dated(unpacked(records[SHIPMENTS.name]), "ship", "ship_date"), events]
+    pieces = [as_actions(unpacked(records[SHIPMENTS.name]), "ship", "ship_date"), events]
     if len(units := unpacked(records[UNITS.name])):
         read_on = pc.coalesce(*(units[name] for name in ("fail_date", "removal_date", "end_date", "observed_through")))
         starts = units.append_column("last_usage", units["usage"]).append_column("last_read", read_on)
         starts = starts.drop_columns(_COLUMNS_OF_UNIT_END)
-        pieces += [dated(starts, "ship", "ship_date"), dated(starts, "install", "install_date")]
+        pieces += [as_actions(starts, "ship", "ship_date"), as_actions(starts, "install", "install_date")]
         pieces.append(_unit_ends(units, through))
     return pieces
 
@@ -108,7 +108,7 @@ def with_equal_failures(actions: pa.Table) -> pa.Table:
     return actions.take(np.repeat(np.arange(len(actions)), pc.fill_null(actions["equal_rows"], 1).to_numpy()))
 
 
-def dated(table: pa.Table, action: str, date_column: str) -> pa.Table:
+def as_actions(table: pa.Table, action: str, date_column: str) -> pa.Table:
     """Turn the rows that have a date in this column into timeline actions of one kind, on that date."""
     if table[date_column].null_count:
         table = table.filter(pc.is_valid(table[date_column]))
@@ -145,4 +145,4 @@ def _unit_ends(units: pa.Table, through: dt.date) -> pa.Table:
     ended_early = pc.and_(pc.is_null(failed_on), last_seen_early)
     removed_on = pc.coalesce(units["removal_date"], pc.if_else(ended_early, units["end_date"], None))
     units = units.append_column("failed_on", failed_on).append_column("removed_on", removed_on)
-    return together([dated(units, "fail", "failed_on"), dated(units, "deinstall", "removed_on")])
+    return concatenated([as_actions(units, "fail", "failed_on"), as_actions(units, "deinstall", "removed_on")])

@@ -17,7 +17,7 @@ from fieldrel.warehouse.derived.results import PartResult, parts_with_result, re
 T = TypeVar("T")
 
 
-class EachPart(Generic[T]):
+class StoredPerPart(Generic[T]):
     """A decorator that turns an analysis of one part into an analysis of a list of parts.
 
     A part's result comes from memory, or else from the warehouse, or else from the analysis. The warehouse holds only

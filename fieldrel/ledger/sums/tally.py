@@ -49,7 +49,7 @@ def tally(groups: pa.Table) -> Tally:
     )
 
 
-def total(tallies: Iterable[Tally]) -> Tally:
+def summed_tallies(tallies: Iterable[Tally]) -> Tally:
     """Add up several tallies, field by field."""
     counts_by_field = zip(Tally(), *tallies, strict=True)
     return Tally(*(sum(counts) for counts in counts_by_field))

@@ -18,7 +18,7 @@ from fieldrel.settings import load_settings
 _LONGEST_TEXT = 1_000  # characters in one field
 
 
-def parsed(name: str, text: str) -> Any:
+def parse_typed(name: str, text: str) -> Any:
     """Read one value that was typed for the column of this name, or raise `FieldError` with what is wrong."""
     if len(text) > _LONGEST_TEXT:
         raise FieldError(name, f"This is longer than {_LONGEST_TEXT:,} characters.")

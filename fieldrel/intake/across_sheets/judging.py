@@ -6,16 +6,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Checked
+from fieldrel.intake.checking import CheckedSheet
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.rows.placeholders import MOST_ROWS_FOR_A_UNIT
 from fieldrel.ledger.keys import Rank, normal_forms
-from fieldrel.ledger.tally import Tally, total
+from fieldrel.ledger.sums.tally import Tally, summed_tallies
 from fieldrel.records import EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SERIAL_TYPES
 from fieldrel.warehouse.derived.rebuilding import stored_tallies
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.keys.known_keys import fleet_serials, record_keys
-from fieldrel.warehouse.records.loading import Loaded
+from fieldrel.warehouse.records.loading import ImportResult
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import counted, listed
 
@@ -37,7 +37,7 @@ class DoubtError(UserError):
         self.doubts = doubts
 
 
-def doubtful_keys(sheets: Sequence[Checked]) -> list[str]:
+def doubtful_keys(sheets: Sequence[CheckedSheet]) -> list[str]:
     """Return a message for each sheet whose column of serial numbers plainly does not tell units apart."""
     doubts = (_doubtful_key(sheet, sheet.delivery) for sheet in sheets if sheet.delivery)
     return [doubt for doubt in doubts if doubt]
@@ -48,7 +48,7 @@ def _start_counts(delivery: Delivery) -> Iterator[tuple[pa.Array, int]]:
 
     The other events, such as removals, can explain why a serial number starts again.
     """
-    for kind, part in delivery.holds():
+    for kind, part in delivery.kinds_and_parts():
         if kind not in SERIAL_TYPES or (kind is EVENTS and not delivery.has_installs):
             continue
         starts, others = [], 0
@@ -70,7 +70,7 @@ def _in_batches(serials: pa.ChunkedArray) -> Iterator[pa.ChunkedArray]:
     return (serials.filter(pc.equal(endings, each)) for each in pc.unique(endings))
 
 
-def _doubtful_key(sheet: Checked, delivery: Delivery) -> str | None:
+def _doubtful_key(sheet: CheckedSheet, delivery: Delivery) -> str | None:
     """Return a message if a sheet's serial numbers repeat too often or are masked. Otherwise None."""
     rows = serials = removals = masked_repeats = 0
     commonest = (0, "")
@@ -95,15 +95,17 @@ def _doubtful_key(sheet: Checked, delivery: Delivery) -> str | None:
     )
 
 
-def doubtful_results(loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]) -> list[str]:
+def doubtful_results(loaded: ImportResult, snapshot: Snapshot, sheets: Sequence[CheckedSheet]) -> list[str]:
     """Return a message for each way in which the import's result looks wrong, such as every unit having failed.
 
     Only what this import brings about counts: a doubt that was accepted once is not raised by every later file.
     """
-    holding: dict[frozenset[str], list[Checked]] = {}
+    holding: dict[frozenset[str], list[CheckedSheet]] = {}
     for sheet in sheets:
         if sheet.delivery:
-            holding.setdefault(frozenset(_normal_forms(part for _, part in sheet.delivery.holds())), []).append(sheet)
+            holding.setdefault(
+                frozenset(_normal_forms(part for _, part in sheet.delivery.kinds_and_parts())), []
+            ).append(sheet)
     # The sheets of other parts must not hide a wrong one. A small part within a sheet may well be odd.
     doubts = []
     if len(holding) > 1:
@@ -120,13 +122,13 @@ def _normal_forms(parts: Iterable[str]) -> list[str]:
     return forms
 
 
-def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequence[Checked]) -> list[str]:
+def _doubts(forms: Set[str], loaded: ImportResult, snapshot: Snapshot, sheets: Sequence[CheckedSheet]) -> list[str]:
     """Return the messages on what looks wrong in the totals of the parts that have these normal forms."""
     then, now = (
         {part: tallies[part] for part, form in zip(tallies, _normal_forms(tallies), strict=True) if form in forms}
         for tallies in (loaded.before, loaded.after)
     )
-    before, after = total(then.values()), total(now.values())
+    before, after = summed_tallies(then.values()), summed_tallies(now.values())
     change = Tally(*(new - old for new, old in zip(after, before, strict=True)))
     names = listed((sheet.name for sheet in sheets if sheet.delivery), most=3)
     doubts = []
@@ -152,7 +154,7 @@ def _doubts(forms: Set[str], loaded: Loaded, snapshot: Snapshot, sheets: Sequenc
     return [*doubts, *_unmatched(before, after, change, now, snapshot, sheets)]
 
 
-def _is_log_of_returns(sheet: Checked) -> bool:
+def _is_log_of_returns(sheet: CheckedSheet) -> bool:
     """Tell whether a sheet of failures has no serial numbers, or has ship dates and so could pass for the fleet."""
     if not (sheet.delivery and sheet.layout and KINDS[sheet.delivery.kind].action in FAILURE_ACTIONS):
         return False
@@ -170,7 +172,7 @@ def _unmatched(
     change: Tally,
     parts: Mapping[str, Tally],
     snapshot: Snapshot,
-    sheets: Sequence[Checked],
+    sheets: Sequence[CheckedSheet],
 ) -> Iterator[str]:
     """Yield a message if none of the import's failures matches a shipped or installed unit.
 
@@ -200,10 +202,10 @@ def _unmatched(
 
 def _other_owner(snapshot: Snapshot, deliveries: Sequence[Delivery]) -> str | None:
     """Return another part that has most of the serial numbers which the first part's failures name, if any has."""
-    if not total(stored_tallies(snapshot.connection).values()).units:
+    if not summed_tallies(stored_tallies(snapshot.connection).values()).units:
         return None
     for delivery in deliveries:
-        for kind, named in (entry for entry in delivery.holds() if entry[0] is EVENTS):
+        for kind, named in (entry for entry in delivery.kinds_and_parts() if entry[0] is EVENTS):
             rows = delivery.read(kind, named)
             assert rows is not None
             failed = next(group.keys for group in record_keys(kind, rows, 0) if group.rank == Rank.MENTIONED)

@@ -22,12 +22,12 @@ from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank
 # A column describes only failures if sound units have it less than this many times as often as failed units do.
 _HARDLY_KNOWN = 0.5
 
-COUNTED_BY = ("known_until", "outcome", "units", "first", "intact")  # all that is read here beside the values
+COLUMNS_FOR_COUNTING = ("known_until", "outcome", "units", "first", "intact")  # all that is read here beside the values
 Dimensions = Mapping[str, bool]  # of one part, each with whether it counts failures rather than units
 _BUILT_IN = {name: not each.narrows_units for name, each in DIMENSIONS.items() if name != "family"}
 
 
-def of_failures(pieces: Iterable[pa.Table], names: Sequence[Sequence[str]]) -> list[list[str]]:
+def failure_only_columns(pieces: Iterable[pa.Table], names: Sequence[Sequence[str]]) -> list[list[str]]:
     """Return for each part which of its named columns are filled in for failed units and hardly for the others.
 
     Time in service cannot be split by such a column.
@@ -121,7 +121,9 @@ class ValueCounts:
 
         A dimension that has no value at all is left out, unless it is one that the grouped spells store.
         """
-        return {name: ranked(counts) for name, counts in self.counts[member].items() if name in self.given[member]}
+        return {
+            name: commonest_first(counts) for name, counts in self.counts[member].items() if name in self.given[member]
+        }
 
 
 def _sum_by_code(codes: Ints, weights: Ints) -> Iterable[tuple[int, int]]:
@@ -135,7 +137,7 @@ def _sum_by_code(codes: Ints, weights: Ints) -> Iterable[tuple[int, int]]:
     return zip(distinct.tolist(), sums.astype(np.int64).tolist(), strict=True)
 
 
-def ranked(counts: Mapping[str, int]) -> dict[str, int]:
+def commonest_first(counts: Mapping[str, int]) -> dict[str, int]:
     """Return the counts with the commonest value first, cut off at one more value than a dimension may have."""
     values = sorted(counts, key=lambda value: (-counts[value], value == NOT_RECORDED, value))
     return {value: counts[value] for value in values[: MOST_VALUES + 1]}

@@ -52,7 +52,7 @@ def give_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[Deli
 
 def _fill_in_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[Delivery], *, exact_keys: bool) -> bool:
     """Add the events that name no part again under their units' parts. Return False if any has to be set aside."""
-    if (rows := delivery.take_partless()) is None:
+    if (rows := delivery.take_events_with_no_part()) is None:
         return True
     names, owner = _owners(snapshot, deliveries, rows["serial_number"].combine_chunks(), exact_keys)
     if (is_shared := owner == _SEVERAL).any():

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from fieldrel.analyses.population.cohort_grid import watched_units
-from fieldrel.analyses.population.month_table import Measure
-from fieldrel.analyses.population.past import Past, Tables
+from fieldrel.analyses.population.counts.cohort_grid import watched_units
+from fieldrel.analyses.population.counts.month_table import Measure
+from fieldrel.analyses.population.counts.past import MonthTables, Past
 from fieldrel.analyses.population.population import Population
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days
@@ -27,7 +27,7 @@ class Replay:
     months: Ints
     ship_months: Ints
     calendar: Ints  # from the first month with records to the last of `months`
-    known: list[tuple[Bools, Tables]]  # which of `months` each pair of tables has as its layers
+    known: list[tuple[Bools, MonthTables]]  # which of `months` each pair of tables has as its layers
 
     @property
     def age(self) -> Ints:
@@ -97,7 +97,7 @@ class Replay:
         cells = self._stacked(lambda tables: tables.spells.by_month(measure, self.calendar))
         return cells * (self.calendar <= self.months[:, None])
 
-    def _stacked(self, view: Callable[[Tables], Floats]) -> Floats:
+    def _stacked(self, view: Callable[[MonthTables], Floats]) -> Floats:
         """Put together one view of all month ends, each from the tables of the assumptions that held then."""
         pieces = [view(tables) for _, tables in self.known]
         if len(pieces) == 1:
@@ -123,7 +123,7 @@ def replay(population: Population) -> Iterator[Replay]:
         known = []
         for each in dict.fromkeys(assumed):
             then = np.array([each == other for other in assumed])
-            known.append((then, Tables(*(table.as_known_in(ends[then]) for table in tables(each)))))
+            known.append((then, MonthTables(*(table.as_known_in(ends[then]) for table in tables(each)))))
         yield Replay(ends, ship_months, months[: run.stop], known)
 
 

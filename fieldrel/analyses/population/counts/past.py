@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fieldrel.analyses.population.month_table import MonthTable
+from fieldrel.analyses.population.counts.month_table import MonthTable
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.watching.watch import gaps_over_time
 from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.codes import FOREVER, NONE
-from fieldrel.ledger.spells import Spells, install_delays, pooled, resolved
+from fieldrel.ledger.spells import Spells, install_delays, pooled, spells_from_rows
 from fieldrel.warehouse.snapshot import StoredPart
 
 ROWS_AT_ONCE = 100_000  # of all the tables that are held together, which bounds their memory
 
 
-class Tables(NamedTuple):
+class MonthTables(NamedTuple):
     """The two month tables of a population: of all its spells, and of its lives up to the first failure."""
 
     spells: MonthTable  # for rates
@@ -54,7 +54,7 @@ class _Changes(NamedTuple):
     def spells(self, part: StoredPart, through: int, delay_of_all: int) -> Spells:
         """Return the listed spells, with negative units for each time that one was superseded."""
         delay = delay_of_all if self.delay is None else self.delay
-        spells = resolved(self.stored, part.settings, through, delay, self.row)
+        spells = spells_from_rows(self.stored, part.settings, through, delay, self.row)
         spells.units[self.first_ended :] *= -1
         return dataclasses.replace(spells, known_from=self.month)
 
@@ -68,7 +68,7 @@ class Past:
     def __init__(self, population: Population, months: Ints) -> None:
         self._population, self._changes, self._gaps = population, [], []
         snapshot, columns = population.snapshot, []
-        for part, stored in zip(population.settings, population.stored_spells(), strict=True):
+        for part, stored in zip(population.settings, population.stored_groups(), strict=True):
             gaps, which = gaps_over_time(snapshot, part, population.through, months)
             recorded = install_delays(snapshot.grouped_spells(part.part_number), months).tolist()
             delays = np.array([gaps[state].install_delay(days) for state, days in zip(which, recorded, strict=True)])
@@ -87,7 +87,7 @@ class Past:
         self.assumed: list[tuple[int, ...]] = list(map(tuple, np.transpose(columns).tolist()))
         self.tables_at_once = max(ROWS_AT_ONCE // max(sum(len(each.row) for each in self._changes), 1), 2)
 
-    def tables(self, assumed: tuple[int, ...]) -> Tables:
+    def tables(self, assumed: tuple[int, ...]) -> MonthTables:
         """Return the month tables of everything ever known, under one month end's gaps and install delays."""
         population = self._population
         gaps = tuple(states[which] for states, which in zip(self._gaps, assumed[::2], strict=True))
@@ -102,7 +102,7 @@ class Past:
             chosen = population.selected(ever, by_spell=by_spell)
             return MonthTable(chosen, population.counted(chosen), population.through, gaps)
 
-        return Tables(table(with_spares, by_spell=True), table(pieces, by_spell=False).of_originals())
+        return MonthTables(table(with_spares, by_spell=True), table(pieces, by_spell=False).of_originals())
 
 
 def _restated(versions: _Versions, is_assumed: Bools, months: Ints, delays: Ints, room: int) -> _Versions | None:

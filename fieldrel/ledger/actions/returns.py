@@ -9,7 +9,7 @@ from fieldrel.arrays import Ints
 from fieldrel.dates import months_of
 from fieldrel.ledger.arrow import day_numbers, flagged, is_true, units_of
 from fieldrel.ledger.codes import LONG_AGO, Finding
-from fieldrel.own_columns import together, with_column
+from fieldrel.own_columns import concatenated, with_column
 from fieldrel.records import FAILURE_ACTIONS, NO_SERIAL_NUMBER
 
 LOT = "lot"  # a further column: the lot's number that a return gave in place of a serial number
@@ -85,7 +85,7 @@ def with_unit_names(events: pa.Table, counts: pa.Table | None) -> pa.Table:
     unnamed = with_column(
         unnamed.append_column(LOT, unnamed["serial_number"]), "serial_number", pa.array(names, pa.string())
     )
-    return together([events.filter(pc.invert(is_concerned)), own, flagged(unnamed, Finding.NO_SERIAL_NUMBER.value)])
+    return concatenated([events.filter(pc.invert(is_concerned)), own, flagged(unnamed, Finding.NO_SERIAL_NUMBER.value)])
 
 
 def _less_cancelled(rows: pa.Table) -> pa.Table:

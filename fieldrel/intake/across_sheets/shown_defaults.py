@@ -5,12 +5,12 @@ from typing import Any
 import pyarrow as pa
 
 from fieldrel.errors import UserError
-from fieldrel.intake.checking import Checked
+from fieldrel.intake.checking import CheckedSheet
 from fieldrel.own_columns import with_column
 from fieldrel.records import NEVER_BLANK, PARTS, Catalogue
 
 
-def leave_defaults_unset(sheet: Checked, settings: Catalogue) -> None:
+def leave_defaults_unset(sheet: CheckedSheet, settings: Catalogue) -> None:
     """Blank the cells of a downloaded parts table that still show a default. Its headings tell such a table."""
     if not (
         sheet.delivery and sheet.layout and sheet.delivery.kind == PARTS.name and sheet.layout.headings[0] == "part"

@@ -26,7 +26,7 @@ def _record_ids(table: pa.Table, case_number: pa.ChunkedArray | pa.Scalar) -> pa
     return pc.binary_join_element_wise(*keys, "\n")
 
 
-def standing(edits: pa.Table) -> pa.Table:
+def edits_in_force(edits: pa.Table) -> pa.Table:
     """Return the edits that are still in force, which are those that give a reason."""
     return edits.filter(pc.is_valid(edits["why"]))
 
@@ -38,7 +38,7 @@ def edited(actions: pa.Table, edits: pa.Table | None) -> pa.Table:
     """
     if edits is None:
         return actions
-    edits = standing(edits)
+    edits = edits_in_force(edits)
     if not len(edits):
         return actions
     given, kept = actions, np.ones(len(actions), dtype=bool)

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
 from fieldrel.dimensions import OF_SHIPMENTS
+from fieldrel.ledger.actions.timeline import ACTION_NAMES
 from fieldrel.ledger.arrow import day_numbers, distinct, is_true
 from fieldrel.ledger.codes import FOREVER, Action, Finding
 from fieldrel.ledger.members import unit_keys
-from fieldrel.ledger.timeline import ACTION_NAMES
 from fieldrel.own_columns import OF_FAILURE, OWN
 
 # A token is one byte that holds all that the rules need of a record: its action in the low bits, then three flags.

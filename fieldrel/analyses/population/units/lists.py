@@ -26,7 +26,7 @@ def iso_dates(days: Floats | Ints) -> pd.Series:
     return pd.Series(text, dtype="str").mask(days == NONE)
 
 
-def described(spells: Spells, **columns: Any) -> pd.DataFrame:
+def unit_table(spells: Spells, **columns: Any) -> pd.DataFrame:
     """Return a table with a row for each spell: its unit, then `columns`, then where it came from and was run."""
     labels, has_month = spells.labels, spells.in_cohort & ~spells.is_untraced
     table = pd.DataFrame(
@@ -63,7 +63,7 @@ def failed_units(
     is_listed = population.returned(spells) if ship_month is None else population.counted(spells) & ~spells.is_untraced
     spells = spells.where(is_listed)
     spells = spells.where(_mention(spells, search)) if search else spells
-    table = described(
+    table = unit_table(
         spells,
         fail_date=iso_dates(spells.end),
         action=np.array([outcome.name.lower() for outcome in Outcome])[spells.outcome],
@@ -125,7 +125,7 @@ def finding_units(population: Population, finding: str | None = None) -> pd.Data
     for name, flag in FINDING_NAMES.items():
         if finding in (None, name):
             found = spells.where((flags & flag) > 0)
-            tables.append(with_own_columns(described(found, finding=name), found))
+            tables.append(with_own_columns(unit_table(found, finding=name), found))
     return pd.concat(tables).sort_values(["finding", "serial_number", "ship_date"], ignore_index=True)
 
 

@@ -7,9 +7,9 @@ import pyarrow.compute as pc
 from fieldrel.analyses.population.population import Population
 from fieldrel.dates import date_of
 from fieldrel.dimensions import LISTED_COLUMNS, OF_SHIPMENTS
-from fieldrel.ledger.edits import edit_of_each, edited, standing
-from fieldrel.ledger.timeline import ACTION_NAMES, with_equal_failures
-from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank, own_names, together
+from fieldrel.ledger.actions.edits import edit_of_each, edited, edits_in_force
+from fieldrel.ledger.actions.timeline import ACTION_NAMES, with_equal_failures
+from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank, concatenated, own_names
 from fieldrel.records import DATE
 
 _OF_EVENTS = ["date", "action", "reported_date", "site_id", "parent_serial", "socket", "reason"]
@@ -22,12 +22,12 @@ def unit_history(population: Population, serial: str) -> pd.DataFrame:
     tables = []
     for part, member in zip(population.selection.parts, population.members, strict=True):
         given, edits = population.snapshot.unit_records(part, serial)
-        is_edited = pc.is_valid(edit_of_each(given, standing(edits)))
+        is_edited = pc.is_valid(edit_of_each(given, edits_in_force(edits)))
         records = edited(given.append_column("corrected", is_edited), edits)
         known = pc.max_element_wise(records["date"], records["reported_date"])
         records = records.filter(pc.less_equal(known, date_of(population.through)))
         tables.append(_in_order(with_equal_failures(records) if member.settings.repairable else records))
-    return _frame(together(tables))
+    return _frame(concatenated(tables))
 
 
 def _in_order(records: pa.Table) -> pa.Table:

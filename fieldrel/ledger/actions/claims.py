@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
 from fieldrel.ledger.arrow import is_true, row_codes
-from fieldrel.own_columns import together, with_column
+from fieldrel.own_columns import concatenated, with_column
 from fieldrel.records import COST_COLUMNS, FAILURE_ACTIONS, NO_SERIAL_NUMBER
 
 _AGGREGATES = {"date": "min", "reported_date": "min", "cost": "sum", "labour_hours": "sum", "downtime_hours": "max"}
@@ -50,7 +50,7 @@ def as_failures(events: pa.Table) -> pa.Table:
     if not is_line.any():
         return events
     claims = _one_row_per_claim(numbered.filter(is_line), claim[is_line])
-    return together([events.filter(~is_numbered), numbered.filter(~is_line), claims])
+    return concatenated([events.filter(~is_numbered), numbered.filter(~is_line), claims])
 
 
 def _claim_of_each_row(rows: pa.Table) -> Ints:

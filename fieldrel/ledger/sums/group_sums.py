@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Ints
 from fieldrel.ledger.arrow import is_in, is_true
 from fieldrel.ledger.columns import GROUP_KEYS, GROUPED_SPELLS, SERVICE_SUMS, SUMS, grouped, summed
-from fieldrel.own_columns import together
+from fieldrel.own_columns import concatenated
 
 GROUPS_AT_ONCE = 400_000  # grouping takes several times the memory of its result
 # Taking a large amount out of a sum leaves mostly rounding error, so an amount that is taken out has two limits.
@@ -18,20 +18,22 @@ _MOST_CANCELLED = 1e3  # as a multiple of what is left
 _LARGEST_AMOUNT = 1e9  # where nothing seems to be left
 
 
-def added_up(many: Sequence[pa.Table], labels: Sequence[str]) -> pa.Table:
+def merged_groups(many: Sequence[pa.Table], labels: Sequence[str]) -> pa.Table:
     """Merge several tables of grouped spells into one, adding up the groups that have equal keys.
 
     They are merged a share at a time, since grouping takes several times the memory of its result.
     """
     if len(many) == 1:
         return many[0]
-    groups = together(many)
+    groups = concatenated(many)
     count = max(math.ceil(len(groups) / GROUPS_AT_ONCE), 1)
     share = _key_hashes(groups) % count
-    return together(grouped(groups.filter(share == number), labels) for number in range(count))
+    return concatenated(grouped(groups.filter(share == number), labels) for number in range(count))
 
 
-def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: Sequence[str]) -> pa.Table | None:
+def with_spells_exchanged(
+    groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: Sequence[str]
+) -> pa.Table | None:
     """Return the grouped spells with some spells subtracted and others added.
 
     The result is None where more units are taken out than there were, or a sum would be left to rounding errors.
@@ -40,7 +42,7 @@ def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: S
     keys = [*GROUP_KEYS, *labels]
     # The three tables are summed in one pass, with a sign before the names of their amounts to keep them apart.
     sides = {"": groups.filter(is_touched), "-": taken_out, "+": put_in}
-    rows = together(each.rename_columns({name: sign + name for name in SUMS}) for sign, each in sides.items())
+    rows = concatenated(each.rename_columns({name: sign + name for name in SUMS}) for sign, each in sides.items())
     names = [sign + name for sign in sides for name in SUMS]
     names = [name for name in names if name.endswith("units") or pc.any(pc.not_equal(rows[name], 0)).as_py()]
     sums = summed(rows, keys, names)
@@ -65,7 +67,7 @@ def exchanged(groups: pa.Table, taken_out: pa.Table, put_in: pa.Table, labels: S
     changed = changed.select([*GROUPED_SPELLS.names, *labels]).filter(
         ~is_emptied | is_true(pc.is_valid(sums["+units"]))
     )
-    return together([groups.filter(~is_touched), changed])
+    return concatenated([groups.filter(~is_touched), changed])
 
 
 def _key_hashes(groups: pa.Table) -> Ints:

@@ -11,18 +11,18 @@ import pyarrow.compute as pc
 from fieldrel.dates import date_of
 from fieldrel.dimensions import dimension_labelled
 from fieldrel.errors import FieldError, NotFoundError
-from fieldrel.intake.typed import parsed
+from fieldrel.intake.forms.typed import parse_typed
 from fieldrel.ledger.spellings import PART
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names
 from fieldrel.records import ALIASES, EDITS, FAILURE_ACTIONS, INSTALL_ACTIONS, LEFT_OUT, RecordType
 from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.records.delivery import Delivery
-from fieldrel.warehouse.records.loading import Loaded, load
+from fieldrel.warehouse.records.loading import ImportResult, load
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
 
 
 @dataclass(frozen=True)
-class Record:
+class RecordKey:
     """The keys of one shipment or event, as its source gave them."""
 
     part_number: str
@@ -36,7 +36,7 @@ class Record:
         return f"{self.part_number} {self.serial_number}, {self.action} of {self.date}"
 
 
-def merge(warehouse: Warehouse, dimension: str, old: str, new: str, by: str | None) -> Loaded:
+def merge(warehouse: Warehouse, dimension: str, old: str, new: str, by: str | None) -> ImportResult:
     """Merge one spelling of a part, reason or other dimension into another, as an import that can be undone."""
     with warehouse.snapshot() as snapshot:
         known = (
@@ -55,7 +55,7 @@ def merge(warehouse: Warehouse, dimension: str, old: str, new: str, by: str | No
     return _store(warehouse, f"Merged {_named(dimension)} '{old}' into '{new}'", ALIASES, _aliases(dimension, rows), by)
 
 
-def separate(warehouse: Warehouse, dimension: str, old: str, by: str | None) -> Loaded:
+def separate(warehouse: Warehouse, dimension: str, old: str, by: str | None) -> ImportResult:
     """Take back the merge of a spelling, so that it stands by itself again."""
     with warehouse.snapshot() as snapshot:
         standing = [row for row in snapshot.records(ALIASES).to_pylist() if row["new"] != row["old"]]
@@ -84,7 +84,7 @@ def correctable(part: StoredPart, action: str, record: pa.Table) -> list[str]:
     return ["date", "site_id"] if action in INSTALL_ACTIONS else ["date"]
 
 
-def correct(warehouse: Warehouse, record: Record, field: str, typed: str, why: str, by: str | None) -> Loaded:
+def correct(warehouse: Warehouse, record: RecordKey, field: str, typed: str, why: str, by: str | None) -> ImportResult:
     """Store a correction of one field of a record, with its reason.
 
     A blank value clears the field. With `LEFT_OUT` as the field, the whole record is left out.
@@ -102,7 +102,7 @@ def correct(warehouse: Warehouse, record: Record, field: str, typed: str, why: s
     )
 
 
-def take_back(warehouse: Warehouse, record: Record, field: str, by: str | None) -> Loaded:
+def take_back(warehouse: Warehouse, record: RecordKey, field: str, by: str | None) -> ImportResult:
     """Take back the standing correction of one field of a record."""
     edit = {name: value for name, value in vars(record).items() if value is not None} | {"field": field}
     with warehouse.snapshot() as snapshot:
@@ -113,7 +113,7 @@ def take_back(warehouse: Warehouse, record: Record, field: str, by: str | None) 
     return _store(warehouse, f"Took back an edit of {record}", EDITS, taken_back, by)
 
 
-def _found(snapshot: Snapshot, record: Record) -> tuple[StoredPart, pa.Table, Record]:
+def _found(snapshot: Snapshot, record: RecordKey) -> tuple[StoredPart, pa.Table, RecordKey]:
     """Return the record's part, all records of its unit, and the record with its claim's number."""
     if part := snapshot.parts.get(record.part_number):
         given, _ = snapshot.unit_records(record.part_number, record.serial_number)
@@ -129,7 +129,7 @@ def _found(snapshot: Snapshot, record: Record) -> tuple[StoredPart, pa.Table, Re
 def _value(field: str, typed: str, through: dt.date) -> str | None:
     """Check a typed value for a field, and return it as the text to store."""
     try:
-        value = parsed("reason" if field.startswith((OWN, OF_FAILURE)) else field, typed)
+        value = parse_typed("reason" if field.startswith((OWN, OF_FAILURE)) else field, typed)
     except FieldError as error:
         raise FieldError("value", str(error)) from None
     if field == "date" and not value.is_valid:
@@ -145,7 +145,9 @@ def _named(field: str) -> str:
     return (dimension_labelled(field) or field).replace("_", " ")
 
 
-def _store(warehouse: Warehouse, name: str, kind: RecordType, rows: list[dict[str, object]], by: str | None) -> Loaded:
+def _store(
+    warehouse: Warehouse, name: str, kind: RecordType, rows: list[dict[str, object]], by: str | None
+) -> ImportResult:
     """Store these rows of merges or edits as an import with this name."""
     delivery = Delivery(name, kind.name, rows=len(rows), answer="add")
     delivery.add(kind, pa.Table.from_pylist(rows, kind.schema))

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from fieldrel.arrays import Ints
+from fieldrel.ledger.actions.timeline import with_equal_failures
+from fieldrel.ledger.building.histories import ACTION_BITS, LATER_RETURN, RESELLER, STARTS_DAY, Histories, spread
+from fieldrel.ledger.building.rules import NO_RECORD, Step, follow
+from fieldrel.ledger.building.spell_columns import SpellColumns
 from fieldrel.ledger.codes import Action
 from fieldrel.ledger.columns import UNIT_SPELLS
-from fieldrel.ledger.histories import ACTION_BITS, LATER_RETURN, RESELLER, STARTS_DAY, Histories, spread
-from fieldrel.ledger.rules import NO_RECORD, Step, follow
-from fieldrel.ledger.spell_columns import SpellColumns
-from fieldrel.ledger.timeline import with_equal_failures
 from fieldrel.records import Part
 
 # What the rules say of each spell, and then of the spell's life.
@@ -22,7 +22,7 @@ _PLAN_COLUMNS = ("first", "opened_by", "placed_by", "closed_by", "outcome", "int
 _PLAN_COLUMNS_OF_LIFE = ("shipment", "first_install", "findings")
 
 
-def rules_of(part: Part) -> tuple[object, ...]:
+def spell_settings(part: Part) -> tuple[object, ...]:
     """Return all the settings of a part that change the spells which `build_spells` gives."""
     return part.hours_per_day, part.repairable, part.missing_install
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.analyses.population.month_table import Measure, MonthTable
+from fieldrel.analyses.population.counts.month_table import Measure, MonthTable
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.ledger.codes import NONE
@@ -14,7 +14,7 @@ from fieldrel.stats.arguments import ratio
 
 
 @dataclass(frozen=True)
-class Grid:
+class RiskGrid:
     """A row for each group of units, and a column for each month in service. Unobserved cells are zero."""
 
     shipped: Floats
@@ -25,7 +25,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class CohortGrid(Grid):
+class CohortGrid(RiskGrid):
     """Units at risk and first failures with a row for each cohort, and which of the cells were observed."""
 
     ship_months: Ints
@@ -37,13 +37,13 @@ class CohortGrid(Grid):
         return self.ship_months[:, None] + np.arange(self.at_risk.shape[1])
 
 
-def _grid(table: MonthTable, ship_months: Ints, ages: int) -> Grid:
+def _grid(table: MonthTable, ship_months: Ints, ages: int) -> RiskGrid:
     """Return units at risk and first failures by age, with a row for each ship month of each layer in turn."""
     measures: tuple[Measure, ...] = ("joined", "unfailed", "first_failures")
     joined, unfailed, failures = (table.by_age(name, ship_months, ages).reshape(-1, ages) for name in measures)
     watched = table.watched_share(ship_months, ages).reshape(-1, ages)
     shipped = table.by_age("shipped", ship_months, 1).ravel()
-    return Grid(shipped, joined, watched, watched_units(unfailed, watched, failures), failures)
+    return RiskGrid(shipped, joined, watched, watched_units(unfailed, watched, failures), failures)
 
 
 def watched_units(units: Floats, share: Floats, failures: Floats) -> Floats:
@@ -58,7 +58,7 @@ def _cohort_table(population: Population, lives: Spells) -> MonthTable:
     return population.life_table(lives)
 
 
-def _over_ship_months(population: Population, table: MonthTable, ages: int) -> Grid:
+def _over_ship_months(population: Population, table: MonthTable, ages: int) -> RiskGrid:
     """Return units at risk and first failures by age, summed over ship months, with a row for each layer.
 
     Units of one build month are shipped in several months, and age from their shipment. Only whole months count.
@@ -73,10 +73,10 @@ def _over_ship_months(population: Population, table: MonthTable, ages: int) -> G
     shipped = grid.shipped.reshape(table.layers, -1).sum(axis=1)
     joined = np.where(summed(grid.joined) > 0, shipped[:, None], 0.0)
     watched = ratio(summed(grid.joined * grid.watched), joined, 0.0)
-    return Grid(shipped, joined, watched, summed(grid.at_risk), summed(grid.failures))
+    return RiskGrid(shipped, joined, watched, summed(grid.at_risk), summed(grid.failures))
 
 
-def grid_within(population: Population, spells: Spells, month: int, group: Ints, groups: int) -> Grid:
+def grid_within(population: Population, spells: Spells, month: int, group: Ints, groups: int) -> RiskGrid:
     """Return units at risk and first failures by age within one cohort, with a row for each group of its spells.
 
     All spells of a life must be in the same group.

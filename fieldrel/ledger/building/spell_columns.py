@@ -10,11 +10,11 @@ from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
 from fieldrel.dimensions import OF_SHIPMENTS
 from fieldrel.ledger.arrow import day_numbers, is_true, units_of
+from fieldrel.ledger.building.histories import ACTION_BITS, Histories, findings_of
+from fieldrel.ledger.building.rules import NO_RECORD
 from fieldrel.ledger.codes import FOREVER, NONE, Action, Finding, Outcome
 from fieldrel.ledger.columns import SERVICE_SUMS, UNIT_SPELLS
-from fieldrel.ledger.histories import ACTION_BITS, Histories, findings_of
 from fieldrel.ledger.members import MEMBER
-from fieldrel.ledger.rules import NO_RECORD
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names
 
 _Values: TypeAlias = np.ndarray | pa.Array

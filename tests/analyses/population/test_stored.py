@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fieldrel.analyses.forecasts.order_list import needs
+from fieldrel.analyses.forecasts.order_list import spares_need
 from fieldrel.analyses.overview.part_summary import part_statuses, part_summaries
 from fieldrel.analyses.overview.storing import store_results
-from fieldrel.analyses.population.each_part import code_digest
-from fieldrel.analyses.population.exposure import monthly_exposure
+from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.stored import code_digest
 from fieldrel.dates import parse_month
 from fieldrel.warehouse.database import schema
 from fieldrel.warehouse.records.history.undoing import undo
@@ -55,7 +55,7 @@ def catalogue(company):
 
 def unstored(company):
     with company.warehouse.snapshot() as snapshot:
-        return {part.name for part in needs.unstored(populations(snapshot, Selection()))}
+        return {part.name for part in spares_need.unstored(populations(snapshot, Selection()))}
 
 
 def tables(company):
@@ -123,7 +123,7 @@ def test_a_change_in_any_folder_however_deep_makes_stored_results_stale(tmp_path
 
 def test_results_that_other_code_stored_are_not_used(lite, monkeypatch):
     catalogue(lite)
-    monkeypatch.setattr("fieldrel.analyses.population.each_part.code_version", lambda: "upgraded")
+    monkeypatch.setattr("fieldrel.analyses.population.stored.code_version", lambda: "upgraded")
     assert unstored(lite) == set("PQR")
 
 
@@ -168,7 +168,7 @@ def test_a_filtered_result_in_memory_outlasts_a_change_of_another_part(lite):
 def test_work_that_runs_out_of_time_keeps_what_it_has_done(lite, monkeypatch):
     catalogue(lite)
     done, clock = parts_summed_up(monkeypatch), itertools.count()
-    monkeypatch.setattr("fieldrel.analyses.population.each_part.time", SimpleNamespace(monotonic=clock.__next__))
+    monkeypatch.setattr("fieldrel.analyses.population.stored.time", SimpleNamespace(monotonic=clock.__next__))
     with lite.warehouse.snapshot() as snapshot:
         parts = populations(snapshot, Selection(as_of=parse_month("2023-09")))
         assert [part_summaries.left_after(1.5, parts) for _ in range(4)] == [2, 1, 0, 0]

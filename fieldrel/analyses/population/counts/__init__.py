@@ -1,0 +1,1 @@
+"""A population's time at risk and failures, by ship month, calendar month and as-of month."""

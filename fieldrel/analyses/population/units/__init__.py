@@ -1,0 +1,1 @@
+"""Lists of single units, their records, and the corrections that people have made to those."""

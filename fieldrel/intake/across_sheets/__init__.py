@@ -1,0 +1,1 @@
+"""The checks that need the warehouse, or all sheets of an import."""

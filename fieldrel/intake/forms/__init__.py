@@ -1,0 +1,1 @@
+"""Settings, merges and corrections that people type into a form."""

@@ -1,0 +1,1 @@
+"""Applies the ledger's rules to a timeline, which gives the spells."""

@@ -1,0 +1,1 @@
+"""Sums and counts over spells that have been built."""
