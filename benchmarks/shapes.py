@@ -1,15 +1,12 @@
-"""Catalogues, long histories and large parts, each against the plain shape. docs/performance.md has the figures.
+"""Catalogues, long histories and large parts. docs/performance.md has the figures.
 
-python -m benchmarks.shapes [UNITS:PARTS:YEARS ...] [--keep FOLDER] [--rounds N]
+python -m benchmarks.shapes [UNITS:PARTS:YEARS ...] [--keep FOLDER]
 
 UNITS:PARTS has five years with sites, customers, revisions and removals.
 """
 
 import argparse
 import contextlib
-import itertools
-import os
-import shutil
 import sys
 import tempfile
 import time
@@ -19,7 +16,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from benchmarks import generator
@@ -72,7 +68,7 @@ def generate(folder: Path, units: int, parts: int, years: int) -> None:
                     pyarrow.csv.write_csv(table.set_column(table.column_names.index(date), date, days), file, options)
 
 
-def measure(folder: Path, rounds: int, units: int, parts: int, *years: int) -> dict[str, float]:
+def measure(folder: Path, units: int, parts: int, *years: int) -> dict[str, float]:
     # In a process of its own, since a command's peak memory counts that of the one that starts it.
     with ProcessPoolExecutor(1) as pool:
         pool.submit(generate if years else generator.generate, folder, units, parts, *years).result()
@@ -82,8 +78,6 @@ def measure(folder: Path, rounds: int, units: int, parts: int, *years: int) -> d
     if units == 1_000_000:
         figures["times pandas"] = figures["import s"] / run(sys.executable, "-c", PANDAS, f"{url}2", *history)[0]
     last = list(folder.glob("*-last.csv"))
-    if parts == 1:
-        figures |= _month_ratios(folder, rounds)
     figures["month s"], figures["month MB"] = run(*FIELDREL, "import", *last, "--db", url)
     if parts == 1:
         for name in ("overview", "problems"):
@@ -107,50 +101,6 @@ def measure(folder: Path, rounds: int, units: int, parts: int, *years: int) -> d
     return figures
 
 
-def _month_ratios(folder: Path, rounds: int) -> dict[str, float]:
-    """The last month into the whole history, against the same into none and into that of the units that it names."""
-    (named := folder / "named").mkdir()
-    settings, last = _history(folder)[:-2], list(folder.glob("*-last.csv"))
-    with ProcessPoolExecutor(1) as pool:
-        pool.submit(_keep_named_units, _history(folder)[-2:], last, named).result()
-    for name, files in (("no history", settings), ("its units", [*settings, *_history(named)])):
-        run(*FIELDREL, "import", *files, "--accept", "--db", f"sqlite:///{folder}/{name}")
-    seconds: dict[str, list[float]] = {"warehouse": [], "no history": [], "its units": []}
-    for _, name in itertools.product(range(rounds), seconds):
-        copy = shutil.copy(folder / name, folder / "copy")
-        os.sync()
-        seconds[name].append(run(*FIELDREL, "import", *last, "--accept", "--db", f"sqlite:///{copy}")[0])
-        Path(copy).unlink()
-    whole = np.array(seconds.pop("warehouse"))
-    return {f"month against {name}": float(np.median(whole / each)) for name, each in seconds.items()}
-
-
-def _keep_named_units(history: list[Path], last: list[Path], into: Path) -> None:
-    named = pa.concat_arrays([pyarrow.csv.read_csv(path)["serial_number"].combine_chunks() for path in last])
-    for path in history:
-        rows = pyarrow.csv.read_csv(path, convert_options=pyarrow.csv.ConvertOptions(strings_can_be_null=True))
-        pyarrow.csv.write_csv(rows.filter(pc.is_in(rows["serial_number"], named)), into / path.name)
-
-
-def catalogue_ratios(root: Path, rounds: int) -> None:
-    """2,000 parts against 20, in turns, since a shared machine's speed drifts."""
-    ratios: dict[str, list[float]] = {}
-    folders = [root / f"{parts} parts" for parts in (20, 2_000)]
-    for folder, parts in zip(folders, (20, 2_000), strict=True):
-        folder.mkdir(parents=True)
-        generate(folder, 200_000, parts, 5)
-    commands = {
-        each: {"import": ("import", *_history(each)), "month": ("import", *each.glob("*-last.csv")), **OVERVIEWS}
-        for each in folders
-    }
-    for number in range(rounds):
-        for name in commands[folders[0]]:
-            few, many = (run(*FIELDREL, *commands[f][name], "--db", f"sqlite:///{f}/{number}")[0] for f in folders)
-            ratios.setdefault(name, []).append(many / few)
-    for name, each in ratios.items():
-        print(f"2,000 parts against 20, {name}: {np.median(each):.1f} ({min(each):.1f} to {max(each):.1f})", flush=True)
-
-
 def _history(folder: Path) -> list[Path]:
     return [path for name in ("parts", "sites", "shipments", "events") for path in folder.glob(f"{name}.csv")]
 
@@ -159,12 +109,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shapes", nargs="*", default=SHAPES)
     parser.add_argument("--keep", help="a folder to leave the files and warehouses in")
-    parser.add_argument("--rounds", type=int, default=5, help="of the comparisons that take turns")
     given = parser.parse_args()
     with contextlib.nullcontext(given.keep) if given.keep else tempfile.TemporaryDirectory() as root:
         for shape in given.shapes:
             (place := Path(root) / shape.replace(":", "-")).mkdir(parents=True)
             with ProcessPoolExecutor(1) as apart:
-                found = apart.submit(measure, place, given.rounds, *map(int, shape.split(":"))).result()
+                found = apart.submit(measure, place, *map(int, shape.split(":"))).result()
             print(f"{shape}: " + ", ".join(f"{name} {value:,.2f}" for name, value in found.items()), flush=True)
-        catalogue_ratios(Path(root), given.rounds)

@@ -17,6 +17,7 @@ from tests.support.pages import Site
 
 FROM_A_PAGE = {"X-Requested-With": "fieldrel"}
 # Any release may rebuild these. What the replaced records hold is checked by undoing.
+# Of any release.
 REBUILT_TABLES = {"alembic_version", "grouped_spells", "unit_spells", "units_ahead", "stored_results", "part_results"}
 REBUILT_COLUMNS = {"warehouse_state": {"version", "ledger_version"}, "replaced_records": {"parquet"}}
 

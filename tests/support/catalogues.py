@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 
 import pyarrow as pa
 
+from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.own_columns import concatenated
 from fieldrel.records import EDITS, EVENTS, LEFT_OUT, NO_SERIAL_NUMBER, PARTS, SHIPMENTS, SITES, UNITS
 from fieldrel.warehouse.derived import spell_blobs
@@ -124,7 +125,7 @@ def _delivery(name, kind, pieces, month):
         row[key] for rows in pieces for row in rows for key in row if key.endswith("date") and row[key]
     )
     for rows in filter(None, pieces):
-        types = {name: kind.schema.field(name).type if name in kind.schema.names else pa.string() for name in rows[0]}
+        types = {name: COLUMN_TYPES.get(name, pa.string()) for name in rows[0]}
         delivery.add(kind, pa.Table.from_pylist(rows, pa.schema(types)))
     return delivery
 

@@ -65,9 +65,9 @@ def test_a_database_holds_what_its_encoding_can_and_names_what_it_cannot(encodin
         write_log.record(company.warehouse, write_log.LogEntry("ed", "/data/uploads", "泵"))
         with company.warehouse.snapshot() as snapshot:
             version = snapshot.version
-        results.store_results(company.warehouse, version, {"verdict": '"3–4"'})
+        assert results.write_results(company.warehouse, version, [results.PartResult("verdict", "Öl", "b", '"3–4"')])
         with company.warehouse.snapshot() as snapshot:
-            assert results.read_result(snapshot, "verdict") == r'"3\u20134"'
+            assert results.read_results(snapshot, "verdict", {"Öl": "b"}) == {"Öl": r'"3\u20134"'}
         refusal = pytest.raises(UserError, match="(?s)LATIN1.*ENCODING 'UTF8'")
         for write in (
             lambda: company.load(monthly_lots([1], size=3, part="泵")),

@@ -174,13 +174,18 @@ def _first_signal(population: Population, ship_month: int, earlier: list[_Signal
     """Return the month end at which a ship month was first called bad, with its counts then.
 
     The search for problems is too slow to replay at every month end. It is replayed only for a lot that it names
-    today, and only between the month by which the failures were enough and the lot's first signal.
+    today, and only around the month by which the failures were enough.
     """
-    latest = earlier[0].month if earlier else population.last_month
-    months = range(min(search_part(population).lots_raised.get(ship_month, latest), latest), latest)
-    raised = months.start + bisect.bisect_left(
-        months, True, key=lambda month: ship_month in bad_lots(population.as_of(month))
-    )
+    latest = raised = earlier[0].month if earlier else population.last_month
+
+    def was_bad(month: int) -> bool:
+        return ship_month in bad_lots(population.as_of(month))
+
+    if (enough_by := search_part(population).lots_raised.get(ship_month)) is not None:
+        months = range(min(enough_by, latest), latest)
+        raised = months.start + bisect.bisect_left(months, True, key=was_bad)
+        while raised > ship_month and was_bad(raised - 1):  # a shorter run may have been named before today's
+            raised -= 1
     if earlier and raised == latest:
         return earlier[0]
     then = population if raised == population.last_month else population.as_of(raised)

@@ -86,7 +86,7 @@ def test_beside_dated_records_neither_is_hidden_or_changed(lite):
     assert lite.column("early-fit", "age_months", first=1e13)[-1] == 60
     lite.load(LOTS, part=part)
     lite.load(LOTS, part="Rig")
-    assert lite.table("b-lives", part=part)[: len(alone)] == alone
+    assert lite.table("b-lives", part=part)[: len(alone)] == [row | {"age": None} for row in alone]  # of the life table
     assert lite.column("projection", "part", age=12) == [part, f"{part} (life table)", "Rig"]
     assert lite.column("projection", "part", age=5000, part=part) == [part, f"{part} (life table)"]
     with Site(lite) as site:

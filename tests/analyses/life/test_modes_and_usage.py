@@ -150,7 +150,7 @@ def test_a_weak_fraction_and_wear_are_told_apart_by_age_alone(lite):
     load(lite, two_modes(np.random.default_rng(7), 60_000).drop(columns="reason"))
     best = lite.table("fits", "distribution", "fraction", "wear_shape", "wear_scale")[0]
     assert best == ("weibull_wear", *(pytest.approx(each, rel=0.1) for each in (0.02, 4, 68.8 * 30.44)))
-    assert lite.table("b-lives", "life", "age")[-1] == ("B50", pytest.approx(62.3, rel=0.1))
+    assert lite.table("b-lives", "life", "age_months")[-1] == ("B50", pytest.approx(62.3, rel=0.1))
     with Site(lite) as site:
         page = site.page("/projections")
     assert "The rest wear out" in page.text
