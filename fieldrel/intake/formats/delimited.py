@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fieldrel.errors import UserError
-from fieldrel.intake.formats.encodings import open_text
 from fieldrel.intake.formats.input_file import InputFile, not_in_encoding
 from fieldrel.intake.layouts.layout import known_headings
 from fieldrel.intake.limits import check_width, too_long
@@ -66,7 +65,7 @@ class _DelimitedReader:
     def chunks(self) -> Iterator[Chunk]:
         """Yield the file's rows in chunks, one for each block of text."""
         size = self.path.stat().st_size
-        with open_text(self.path, self.encoding) as stream:
+        with self.path.open(encoding=self.encoding) as stream:
             try:
                 # The first block is small, since title rows keep it from the fast path.
                 while block := self._block(stream, _BLOCK if self.row > 1 else 1 << 17):

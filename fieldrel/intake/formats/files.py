@@ -3,6 +3,7 @@
 import dataclasses
 import errno
 import gzip
+import io
 import lzma
 import re
 import struct
@@ -13,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from fieldrel.errors import UserError
-from fieldrel.intake.formats.encodings import HEAD_BYTES, is_binary
+from fieldrel.intake.formats.encodings import BLOCK_BYTES, detect_encoding
 from fieldrel.intake.formats.input_file import InputFile, NotATableError, is_chosen
 from fieldrel.intake.formats.parquet import read_parquet
 from fieldrel.intake.formats.text_files import read_text
@@ -166,9 +167,10 @@ class _Unpacker:
         if member.flag_bits & _ENCRYPTED:
             raise _locked(name)
         with archive.open(member) as stream:
-            head = stream.read(HEAD_BYTES)
+            head = stream.read(BLOCK_BYTES)
         # Pictures and the like are not copied, so any number of them may lie beside the tables.
-        if head.startswith(_PDF) or (is_binary(head) and not head.startswith((_GZIP, _XLS, _PARQUET, *_ZIP))):
+        is_readable = head.startswith((_GZIP, _XLS, _PARQUET, *_ZIP)) or detect_encoding(io.BytesIO(head))
+        if head.startswith(_PDF) or not is_readable:
             raise NotATableError
         check_unpacked_size(self.name, self.unpacked_bytes + member.file_size, self.settings)
         with archive.open(member) as stream:

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterator
 
 from fieldrel.errors import UserError
-from fieldrel.intake.formats.encodings import open_text
 from fieldrel.intake.formats.input_file import InputFile, not_in_encoding
 from fieldrel.intake.layouts.layout import HEADING_ROWS
 from fieldrel.intake.limits import check_width, too_long
@@ -120,7 +119,7 @@ def _sheet(file: InputFile, encoding: str, head: list[str], cut: LineCutter) -> 
 
     def rows() -> Iterator[list[str]]:
         """Yield the cells of each line. A line that is no data gives an empty row, to keep the numbering."""
-        with open_text(file.path, encoding) as stream:
+        with file.path.open(encoding=encoding) as stream:
             try:
                 for number, text in enumerate(iter(lambda: stream.readline(_LONGEST_LINE), ""), 1):
                     if len(text) == _LONGEST_LINE:

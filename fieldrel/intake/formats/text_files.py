@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from fieldrel.errors import UserError
 from fieldrel.intake.formats.delimited import find_delimiter, read_delimited
-from fieldrel.intake.formats.encodings import detect_encoding, open_text
+from fieldrel.intake.formats.encodings import detect_encoding
 from fieldrel.intake.formats.input_file import InputFile, NotATableError, is_chosen, not_in_encoding
 from fieldrel.intake.formats.markup.html_tables import pages_of_archive, read_html
 from fieldrel.intake.formats.markup.nested_data import BETWEEN_JSON, parse_json, parse_xml
@@ -17,6 +17,7 @@ from fieldrel.intake.formats.workbooks.ods import read_ods
 from fieldrel.intake.layouts.layout import HEADING_ROWS
 from fieldrel.intake.limits import check_chunk, check_unpacked_size
 from fieldrel.intake.sheet import Sheet
+from fieldrel.settings import is_encoding
 
 _HEAD = 1 << 18
 _BLANK = " \t\n\ufeff"
@@ -30,9 +31,16 @@ def read_text(file: InputFile, *, among_others: bool) -> Iterator[Sheet]:
 
     `among_others` says that the file is one of several in a zip.
     """
-    encoding, is_guess = detect_encoding(file)
-    with open_text(file.path, encoding) as stream:
-        stream.reconfigure(errors="replace")
+    if file.stated_encoding and not is_encoding(file.stated_encoding):
+        raise UserError(f"'{file.stated_encoding}' is not an encoding. Examples: utf-8, cp1252, cp1250, cp932.")
+    with file.path.open("rb") as content:
+        encoding = detect_encoding(content, file.stated_encoding, file.settings.code_page)
+    if not encoding:
+        raise NotATableError(
+            f"{file.name} is not a table. Give a CSV, TSV, Excel, ODS, Parquet, JSON or XML file, or a gz or zip of "
+            "them. If it is text, give --encoding."
+        )
+    with file.path.open(encoding=encoding, errors="replace") as stream:
         try:
             head = stream.read(_HEAD)
         except UnicodeError:
@@ -42,7 +50,7 @@ def read_text(file: InputFile, *, among_others: bool) -> Iterator[Sheet]:
     else:
         sheets = _sheets(file, encoding, head)
     for sheet in sheets:
-        if is_guess:
+        if encoding != file.stated_encoding and not encoding.startswith("utf"):
             sheet.encoding_note = f"Read as {encoding}. If accents look wrong, give --encoding."
             sheet.notes.append(sheet.encoding_note)
         yield sheet
@@ -104,7 +112,7 @@ def _markup_sheets(file: InputFile, start: str, blocks: Iterator[str]) -> Iterat
 def _text_blocks(file: InputFile, encoding: str) -> Iterator[str]:
     """Yield a file's text in blocks, for the formats that are loaded whole and so have a limit on size."""
     check_unpacked_size(file.name, file.path.stat().st_size, file.settings)
-    with open_text(file.path, encoding) as stream:
+    with file.path.open(encoding=encoding) as stream:
         try:
             yield stream.read(_HEAD).lstrip(_BLANK)
             yield from iter(lambda: stream.read(1 << 22), "")

@@ -55,8 +55,14 @@ def ods_cell(value, attributes=""):
     return f"<table:table-cell office:value-type={kind} {attributes}><text:p>{value}</text:p></table:table-cell>"
 
 
+ODS_PREFIXES = " ".join(
+    f'xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{prefix}:1.0"' for prefix in ("office", "table", "text")
+)
+
+
 def ods(rows, before=""):
-    content = f'<office:document-content><office:body><office:spreadsheet>{before}<table:table table:name="S">{rows}'
+    content = f"<office:document-content {ODS_PREFIXES}><office:body>"
+    content += f'<office:spreadsheet>{before}<table:table table:name="S">{rows}'
     content += "</table:table></office:spreadsheet></office:body></office:document-content>"
     return zipped({"mimetype": "application/vnd.oasis.opendocument.spreadsheet", "content.xml": content})
 

@@ -8,7 +8,16 @@ from fieldrel.errors import UserError
 from fieldrel.intake.checking import Rules
 from fieldrel.intake.importing import Request, import_files
 from fieldrel.settings import Settings
-from tests.intake.formats.samples import edited, element, html_table, ods_cell, tagged, xml_cell, xml_workbook
+from tests.intake.formats.samples import (
+    ODS_PREFIXES,
+    edited,
+    element,
+    html_table,
+    ods_cell,
+    tagged,
+    xml_cell,
+    xml_workbook,
+)
 from tests.support.spellings import xls, xlsx, zipped
 
 SETTINGS = Settings(max_columns=20, max_workbook_cells=5_000, max_field_length=15_000, max_unpacked_mb=1)
@@ -25,7 +34,7 @@ def ods(sheets):
         f'<table:table table:name="{name}">{tagged(rows, "table:table-row", ods_cell)}</table:table>'
         for name, rows in sheets.items()
     )
-    return zipped({"mimetype": "", "content.xml": f"<office:spreadsheet>{tables}</office:spreadsheet>"})
+    return zipped({"mimetype": "", "content.xml": f"<office:spreadsheet {ODS_PREFIXES}>{tables}</office:spreadsheet>"})
 
 
 def records(rows):

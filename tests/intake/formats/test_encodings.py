@@ -70,12 +70,26 @@ def test_a_code_page_is_noticed_however_late_its_first_accent_comes(read):
     assert read((shipments("East", 30_000) + "x,P,2024-01-01,Malmö").encode("cp1252"))[0].rows[-1][3] == "Malmö"
 
 
+def test_bytes_that_do_not_decode_store_nothing_and_ask_for_the_encoding(lite):
+    content = shipments("Malmö", 15_000).encode() + "x,P,2024-01-01,Malmö\n".encode("cp1252")
+    with pytest.raises(UserError, match="not valid utf-8 text.*--encoding"):
+        lite.load(content)
+    assert lite.stored("shipments") == []
+
+
+@pytest.mark.parametrize("shift", range(3))
+def test_utf8_is_not_misjudged_where_the_sample_cuts_a_character(read, shift):
+    assert read(shipments("x" * shift + "東京" * 50, 900))[0].rows[-1][3].endswith("東京")
+
+
 def test_a_byte_order_mark_overrules_the_option(read):
     assert read(shipments("Łódź").encode("utf-8-sig"), encoding="cp1252")[0].rows[1][3] == "Łódź"
 
 
 @pytest.mark.parametrize(("encoding", "text"), [("windows-1251", "Я"), ("iso-8859-2", "ś")])
-@pytest.mark.parametrize("start", ['<?xml version="1.0" encoding="{}"?>', '<meta content="text/html; charset={}">'])
+@pytest.mark.parametrize(
+    "start", ['<?xml version="1.0" encoding="{}"?>', '<meta http-equiv="Content-Type" content="text/html; charset={}">']
+)
 def test_a_declared_encoding_is_followed(read, start, encoding, text):
     page = start.format(encoding) + html_table([["a", text], ["b", "c"]])
     assert read(page.encode(encoding))[0].rows[0] == read(page, code_page="cp1250")[0].rows[0] == ["a", text]

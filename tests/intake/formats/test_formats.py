@@ -143,6 +143,10 @@ def test_each_list_in_xml_is_a_sheet_even_with_one_record(read):
         ('[{"serial": "1", "serial": "2"}]', "two values for 'serial'"),
         ('[{"a": [{"serial": 1}, {"serial": 2}], "b": [{"part": 1}, {"part": 2}]}]', "two lists of records"),
         (html_table(TABLE)[:-30], "cut short"),
+        ("<html><table><tr><td><div>e<td>f</table>", "a cell is never closed"),
+        pytest.param(f"<table><tr><td>a<tr><td>{'b ' * 6_000_000}<tr><td>c</table>", "long", id="long cell"),
+        ("<a><b>1&nbsp;2</b></a>", "XML entities"),
+        ("<a><x:b>1</x:b></a>", "prefix x on b is not defined"),
         ("<html><frameset></frameset></html>", "web page with no table"),
     ],
 )
@@ -182,7 +186,7 @@ def test_a_column_of_text_in_html_xml_or_json_stays_that_text(read, text):
 
 def test_html_cells_keep_their_columns_in_short_hidden_and_unclosed_rows(read):
     page = """<html><table><form><tr><td>a<td>b&nbsp;&nbsp;b<td rowspan=9>c</tr><tr style="display:none"><td>d</tr>
-    <tr><td><div>e<td><font>f<tr><td>g</form></table></html><h2>More</h2><table><tr><td>h<tr><tr><td>i</table>"""
+    <tr><td><div>e</td><td><font>f</tr><td>g</form></table></html><h2>More</h2><table><tr><td>h<tr><tr><td>i</table>"""
     first, second = read(page)
     assert first.rows == [["a", "b  b", "c"], ["d", "", "c"], ["e", "f", "c"], ["g", "", "c"]]
     assert (second.title, second.rows) == ("More", [["h"], ["i"]])

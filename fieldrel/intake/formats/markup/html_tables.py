@@ -1,20 +1,16 @@
 """Tables in a web page, which many systems save under the ending xls.
 
-`pandas.read_html` lays out the cells. It is given a plain copy of one table at a time, because by itself it names no
-table, mixes up tables inside each other, repeats a cell that is merged across, and knows no limit on size.
+lxml parses the page. What `pandas.read_html` would misread is mended in the tree, and pandas then reads each table.
 """
 
 import contextlib
 import email
-import functools
 import io
 import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from html import escape
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,37 +18,14 @@ from lxml import etree
 
 from fieldrel.intake.formats.input_file import InputFile, NotATableError, damaged, library_errors
 from fieldrel.intake.formats.loaded_tables import LoadedTable, TableLoader, whole_number, without_trailing_blanks
-from fieldrel.intake.limits import MAX_DEPTH, check_unpacked_size, check_value_count, too_deep, too_long
+from fieldrel.intake.limits import MAX_DEPTH, check_value_count, too_deep
 from fieldrel.intake.sheet import Sheet
 
-_TITLES = ("caption", "h1", "h2", "h3", "h4", "h5", "h6")
 _DIGIT = re.compile(r"\d")
 # A number as its format shows it, which may be rounded. Whole numbers and dates are better as they are shown.
 _ROUNDED = re.compile(r"#+|(?!\d+\.\d+\.\d+$)-?\d+[.,][\d.,]+(E\+\d+)?|\dE\+\d+")
 # These carry through pandas what it would lose. Unicode reserves them for such use inside a program.
 _LINE_BREAK, _HARD_SPACE, _EXACT_NUMBER = "\ufdd0", "\ufdd1", "\ufdd2"
-_UNPRINTABLE = re.compile(r"[\0-\x1f\ufffe\uffff]")  # which lxml reads, but does not let be written
-_WIDEST_CELL = 10**12  # columns. Any more would be beyond every limit too, and could overflow.
-_ROWS_AT_ONCE = 2_000  # pandas needs many times the memory of the text that it parses
-_LONGEST_TEXT = 2_000_000  # characters. The parser of pandas stops without a word at ten million bytes.
-
-
-class _HtmlCell(NamedTuple):
-    """The text of a td or th element, and how many rows and columns the element spans."""
-
-    text: str
-    rows: int = 1
-    columns: int = 1
-
-
-@dataclass
-class _HtmlTable:
-    """The cells of a table element by row, as they are written, before their spans are laid out."""
-
-    title: str
-    rows: list[list[_HtmlCell]] = field(default_factory=list)
-    is_in_row: bool = False
-    open_cells: list[tuple[int, int]] = field(default_factory=list)  # a cell that is not closed holds the later ones
 
 
 def read_html(file: InputFile, pages: Iterable[Iterable[str]]) -> Iterator[Sheet]:
@@ -60,14 +33,15 @@ def read_html(file: InputFile, pages: Iterable[Iterable[str]]) -> Iterator[Sheet
     loader = TableLoader(file, decimal_point=False)
     tables: list[LoadedTable] = []
     for blocks in pages:
-        for found in _find_tables(file, _events(file, blocks)):
-            table = LoadedTable(f"table {found.title or len(tables) + 1}", found.title)
-            with loader.keeping_errors(table):
-                _lay_out(loader, table, found.rows)
-            if tables and _continues(file, tables[-1], table):
-                _join(loader, tables[-1], table)
-            else:
-                tables.append(table)
+        with library_errors(file.name, "a web page"):
+            for title, element in _tables(file, blocks):
+                table = LoadedTable(f"table {title or len(tables) + 1}", title)
+                with loader.keeping_errors(table):
+                    _read_table(loader, table, element)
+                if tables and _continues(file, tables[-1], table):
+                    _join(loader, tables[-1], table)
+                else:
+                    tables.append(table)
     if not tables:
         raise NotATableError(
             f"{file.name} is a web page with no table. If Excel saved it, the sheets are in a folder beside it: "
@@ -86,85 +60,103 @@ def pages_of_archive(file: InputFile) -> list[list[str]]:
         return [[part.get_payload(decode=True).decode(part.get_content_charset("utf-8"))] for part in parts]
 
 
-def _events(file: InputFile, blocks: Iterable[str]) -> Iterator[tuple[str, Any]]:
-    """Parse a web page, and yield the start and the end of each table, row, cell and title."""
-    wanted = ("table", "tr", "td", "th", *_TITLES)
-    parser = etree.HTMLPullParser(("start", "end"), tag=wanted, remove_comments=True, huge_tree=True)
+def _tables(file: InputFile, blocks: Iterable[str]) -> Iterator[tuple[str, etree.Element]]:
+    """Yield each table that holds text, inner tables first, with its caption or else the heading above it."""
+    titles = ("caption", "h1", "h2", "h3", "h4", "h5", "h6")
+    parser = etree.HTMLPullParser(("start", "end"), tag=("table", *titles), remove_comments=True, huge_tree=True)
     tags = 0
     for block in blocks:
         tags += block.count("<") - block.count("</")
         check_value_count(file.name, tags, file.settings)
-        with library_errors(file.name, "a web page"):
-            parser.feed(block.replace("\0", ""))
-        for error in parser.feed_error_log.filter_from_fatals():  # such as tags nested too deeply, where lxml stops
-            raise damaged(file.name, "a web page", error.message)
-        yield from parser.read_events()
-
-
-def _find_tables(file: InputFile, events: Iterable[tuple[str, Any]]) -> Iterator[_HtmlTable]:
-    """Yield each table that holds text, titled by its caption or the heading above it. Refuse a page cut short."""
-    open_tables: list[_HtmlTable] = []
-    heading = ""
-    for event, element in events:
-        table = open_tables[-1] if open_tables else None
-        if element.tag in _TITLES:
-            if event == "end" and not (table and table.open_cells):
-                heading = " ".join("".join(element.itertext()).split())[:200]
-                if table and element.tag == "caption":
-                    table.title, heading = heading, ""
-        elif element.tag == "table" and event == "start":
-            if len(open_tables) == MAX_DEPTH:
-                raise too_deep(file.name)
-            open_tables.append(_HtmlTable(heading))
+        parser.feed(block.replace("\0", ""))
+    for error in parser.feed_error_log.filter_from_fatals():  # such as tags nested too deeply, where lxml stops
+        raise damaged(file.name, "a web page", error.message)
+    heading, open_titles = "", []
+    for event, element in parser.read_events():
+        if element.tag == "table" and event == "start":
+            open_titles.append(heading)
             heading = ""
-        elif table and element.tag == "table":
-            open_tables.pop()
+            if len(open_titles) > MAX_DEPTH:
+                raise too_deep(file.name)
+        elif element.tag == "table":
+            title = open_titles.pop()
+            _keep_only_cells(element)
+            texts = list(itertools.islice((cell.text for cell in element.iter("td") if _shown(cell.text or "")), 2))
+            is_frame = open_titles and len(texts) == 1  # around the text of an outer table's cell
+            if texts and not is_frame:
+                yield title, element
             element.clear(keep_tail=True)
-            texts = [cell.text for row in table.rows for cell in row if cell.text]
-            if open_tables and len(texts) == 1 and table.rows[0] and table.rows[0][0].text:
-                # The table is only a frame around the text of a cell.
-                element.text = _UNPRINTABLE.sub(" ", texts[0].removeprefix(_EXACT_NUMBER))
-            elif texts:
-                yield table
-        elif table:
-            _add_row_or_cell(table, event, element)
-    if open_tables:
+            element.tag, element.text = "span", texts[0] if is_frame else None
+        elif event == "end" and element.tag == "caption" and open_titles:
+            open_titles[-1] = element.xpath("normalize-space()")[:200]
+        elif event == "end" and not element.xpath("ancestor::td | ancestor::th"):
+            heading = element.xpath("normalize-space()")[:200]
+    if open_titles:
         raise damaged(file.name, "a web page", "it is cut short inside a table")
 
 
-def _add_row_or_cell(table: _HtmlTable, event: str, element: Any) -> None:
-    """Add a tr, td or th element to its table. A cell gets its place at its start, and its text at its end."""
-    if event == "start":
-        if element.tag == "tr" or not table.is_in_row:
-            table.rows.append([])
-            table.is_in_row = True
-        if element.tag != "tr":
-            table.open_cells.append((len(table.rows) - 1, len(table.rows[-1])))
-            table.rows[-1].append(_HtmlCell(""))
-        return
-    if element.tag == "tr":
-        table.is_in_row = False
-    else:
-        row, position = table.open_cells.pop()
-        table.rows[row][position] = _cell(element)
+def _keep_only_cells(table: etree.Element) -> None:
+    """Reduce a table to tr and td elements with plain text, since pandas treats headings and sections apart."""
+    etree.strip_elements(table, "script", "style", with_tail=False)
+    for block in list(table.iter("br", "p", "div", "li")):
+        line_break = etree.Element("span")
+        line_break.text = _LINE_BREAK
+        block.addprevious(line_break)
+    for heading in list(table.iter("th")):
+        heading.tag = "td"
+    etree.strip_tags(table, *{element.tag for element in table.iter()} - {"tr", "td"})
+    row = None
+    for cell in table.findall("td"):  # whose tr was left out
+        if row is None or cell.getprevious() is not row:
+            row = etree.Element("tr")
+            cell.addprevious(row)
+        row.append(cell)
+    for cell in table.xpath("tr/td[@sdval or @*[name() = 'x:num']]"):  # as LibreOffice and Excel write
+        if _ROUNDED.fullmatch(str(_shown(cell.text or ""))):
+            with contextlib.suppress(TypeError, ValueError):
+                cell.text = f"{_EXACT_NUMBER}{float(cell.get('x:num') or cell.get('sdval'))}"
+
+
+def _read_table(loader: TableLoader, table: LoadedTable, element: etree.Element) -> None:
+    """Fill a table from its element, with nothing converted to a number or a blank."""
+    if element.xpath("tr/tr | tr/td/*"):
+        raise damaged(loader.file.name, "a web page", "a cell is never closed. Open it in Excel and save it as xlsx")
+    _mend_spans(loader, table, list(element))
+    element.append(etree.XML("<tr><td>end</td></tr>"))  # pandas stops without a word at a text of ten million bytes
+    markup = etree.tostring(element, method="html", encoding=str, with_tail=False).replace("\xa0", _HARD_SPACE)
     element.clear(keep_tail=True)
+    (frame,) = pd.read_html(
+        io.StringIO(markup),
+        flavor="lxml",
+        converters=defaultdict(lambda: _shown),
+        keep_default_na=False,
+        thousands=None,  # type: ignore[arg-type]  # pandas allows None, though its stubs do not
+        displayed_only=False,
+    )
+    *table.rows, last = map(without_trailing_blanks, frame.to_numpy(object).tolist())
+    if last != ["end"]:
+        raise damaged(loader.file.name, "a web page", "a cell is too long to be read")
+    table.width = max(map(len, table.rows))
+    loader.count_size(table, len(table.rows) * table.width)
 
 
-def _cell(element: Any) -> _HtmlCell:
-    """Return the text and the spans of a td or th element."""
-    if len(element):
-        etree.strip_elements(element, "script", "style", with_tail=False)
-        for block in list(element.iter("br", "p", "div", "li")):
-            line_break = etree.Element("span")
-            line_break.text = _LINE_BREAK
-            block.addprevious(line_break)
-    text = "".join(element.itertext()) if len(element) else element.text or ""
-    text = text.replace("\xa0", _HARD_SPACE) if text.replace(_LINE_BREAK, "").strip() else ""
-    exact = element.get("x:num") or element.get("sdval")  # as Excel and LibreOffice write
-    if exact and _ROUNDED.fullmatch(str(_shown(text))):
-        with contextlib.suppress(ValueError):
-            text = f"{_EXACT_NUMBER}{float(exact)}"
-    return _HtmlCell(text, whole_number(element.get("rowspan")), whole_number(element.get("colspan")))
+def _mend_spans(loader: TableLoader, table: LoadedTable, rows: list[etree.Element]) -> None:
+    """Check the size that a table's spans give it, and keep pandas from repeating or moving a merged cell."""
+    widths = np.array([len(row) for row in rows], float)
+    for number, row in enumerate(rows):
+        for cell in [cell for cell in row if cell.get("rowspan") or cell.get("colspan")]:
+            down = min(whole_number(cell.get("rowspan")), len(rows) - number)
+            across = whole_number(cell.get("colspan")) if down > 1 or cell.getnext() is not None else 1
+            cell.attrib.update({"rowspan": str(down), "colspan": "1"})
+            if across > 1:  # a cell merged across stays in its first column
+                cell.addnext(etree.Element("td", rowspan=str(down), colspan=str(across - 1)))
+            widths[number] += across - 1
+            widths[number + 1 : number + down] += across
+            loader.count_size(table, 0, len(cell.text or "") * (down - 1))
+        loader.check_span(table, len(rows), int(widths[number]))
+    # pandas moves a cell from above to the left in a row that is too short, and drops a blank row of one cell.
+    for row, missing in zip(rows, max(widths.max(), 2) - widths, strict=True):
+        row.extend(etree.Element("td") for _ in range(int(missing)))
 
 
 def _shown(text: str) -> str | float:
@@ -172,58 +164,8 @@ def _shown(text: str) -> str | float:
     if text.startswith(_EXACT_NUMBER):
         with contextlib.suppress(ValueError):
             return float(text[1:])
-    lines = re.sub(r"[ \t\r\n\f]+", " ", text).replace(_HARD_SPACE, " ").split(_LINE_BREAK)
+    lines = " ".join(text.split()).replace(_HARD_SPACE, " ").replace(_EXACT_NUMBER, "").split(_LINE_BREAK)
     return "\n".join(filter(None, map(str.strip, lines)))
-
-
-def _lay_out(loader: TableLoader, table: LoadedTable, rows: list[list[_HtmlCell]]) -> None:
-    """Fill a table from the cells of its rows, within the limits. A cell that spans rows holds for each of them."""
-    file, characters = loader.file, 0
-    widths = np.zeros(len(rows))
-    cuts = [0]  # rows that no cell from above reaches, at which the table is cut into pieces for pandas
-    markup = []
-    for number, row in enumerate(rows):
-        while row and not row[-1].text and row[-1].rows == 1:
-            row.pop()
-        if number >= cuts[-1] + _ROWS_AT_ONCE and not widths[number]:
-            cuts.append(number)
-        tags = []
-        for position, (text, height, width) in enumerate(row, 1):
-            if len(text) > _LONGEST_TEXT:
-                raise too_long(file.name, number + 1, file.settings)
-            height = min(height, len(rows) - number)
-            width = 1 if height == 1 and position == len(row) else min(width, _WIDEST_CELL)
-            widths[number : number + height] += width
-            characters += len(text) * height
-            tags.append(f"<td rowspan={height}>{escape(text)}")
-            if width > 1:  # a cell merged across stays in its first column
-                tags.append(f"<td rowspan={height} colspan={width - 1}>")
-        markup.append("".join(tags))
-    table.width = int(widths.max())
-    loader.check_span(table, len(rows), table.width)
-    check_unpacked_size(file.name, characters, file.settings)
-    # pandas moves a cell from above to the left in a row that is too short, and drops a blank row of one cell.
-    blanks = (table.width + 1 - widths).astype(int).tolist()
-    padded = [f"<tr>{cells}{'<td>' * count}" for cells, count in zip(markup, blanks, strict=True)]
-    for start, end in itertools.pairwise([*cuts, len(rows)]):
-        with library_errors(file.name, "a web page"):
-            table.rows += _read_rows("".join(padded[start:end]))
-    table.width = max(map(len, table.rows))
-    loader.count_size(table, len(table.rows) * table.width)
-
-
-def _read_rows(markup: str) -> list[list[Any]]:
-    """Return the cells of some tr elements as pandas lays them out, with nothing converted to a number or a blank."""
-    convert = functools.cache(_shown)
-    (frame,) = pd.read_html(
-        io.StringIO(f"<table><caption>pandas skips a table with no text</caption>{markup}</table>"),
-        flavor="lxml",
-        converters=defaultdict(lambda: convert),
-        keep_default_na=False,
-        thousands=None,  # type: ignore[arg-type]  # pandas allows None, though its stubs do not
-        displayed_only=False,
-    )
-    return [without_trailing_blanks(row) for row in frame.to_numpy(object).tolist()]
 
 
 def _continues(file: InputFile, before: LoadedTable, table: LoadedTable) -> bool:

@@ -9,7 +9,8 @@ import json
 import re
 from collections.abc import Iterable
 from typing import Any
-from xml.etree.ElementTree import Element
+
+from lxml.etree import Element
 
 from fieldrel.errors import UserError
 from fieldrel.intake.formats.input_file import InputFile, damaged

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -94,92 +94,61 @@ class _ListFinder:
         """Lay out a list of nested records as a table, with a row for each entry of a list of records inside one."""
         table = LoadedTable(f"list {title}".strip(), title, headings_first=True)
         with self.loader.keeping_errors(table):
-            unfolded: set[str] = set()
-            records = self._flatten(table, (item if isinstance(item, dict) else {OWN_TEXT: item} for item in items))
-            depth = 0
+            records = [item if isinstance(item, dict) else {OWN_TEXT: item} for item in items]
+            places = {path: place for place, path in enumerate(dict.fromkeys(self._paths(records)))}
+            self.loader.check_span(table, len(records), len(places))
+            records, unfolded = _flattened(records), set[str]()
             while any(list in map(type, record.values()) for record in records):
-                depth += 1
-                if depth > MAX_DEPTH:
-                    raise too_deep(self.file.name)
-                records = self._flatten(table, (row for record in records for row in self._unfold(record, unfolded)))
-            paths = list(dict.fromkeys(path for record in records for path in record))
+                rows = []
+                for row in (row for record in records for row in self._unfold(record, unfolded)):
+                    rows.append(row)
+                    self.loader.check_span(table, len(rows), len(places))
+                records = _flattened(rows)
+            paths = sorted({path for row in records for path in row}, key=lambda p: (places.get(p, len(places)), p))
             table.rows = [self._headings(paths), *([record.get(path) for path in paths] for record in records)]
             table.notes += [f"Each entry of '{_heading(path)}' is read as a row." for path in sorted(unfolded)]
         return table
 
-    def _flatten(self, table: LoadedTable, records: Iterable[dict[str, Any]]) -> list[FlatRecord]:
-        """Bring the values of nested records to one level, within the limits on size. Lists stay as they are."""
-        counted = []
-        paths: dict[str, None] = {}  # in the file's order
-        for record in records:
-            counted.append(record)
-            paths |= dict.fromkeys(self._paths(record, "", into_lists=False))
-            self.loader.check_span(table, len(counted), len(paths))
-        frame = pd.json_normalize(counted, sep=_SEPARATOR)
-        # pandas puts nested columns last, and gives an XML element's own text a path that ends in an empty key.
-        places = {_without_empty_keys(path): place for place, path in enumerate(paths)}
-        frame = frame[sorted(frame.columns, key=lambda path: places[_without_empty_keys(path)])]
-        columns = list(map(_without_empty_keys, frame.columns))
-        return [
-            dict(itertools.compress(zip(columns, values, strict=True), is_given))
-            for values, is_given in zip(frame.to_numpy(object).tolist(), frame.notna().to_numpy().tolist(), strict=True)
-        ]
-
-    def _paths(self, value: Any, path: str, *, into_lists: bool, depth: int = 0) -> Iterator[str]:
+    def _paths(self, value: Any, path: str = "", depth: int = 0) -> Iterator[str]:
         """Yield the path of every plain value inside a nested value, and refuse one that is nested too deeply."""
-        if max(depth, path.count(_SEPARATOR)) > MAX_DEPTH:
+        if depth > MAX_DEPTH:
             raise too_deep(self.file.name)
         if isinstance(value, dict):
             for key, inner in value.items():
-                inner_path = f"{path}{_SEPARATOR}{key}" if path and key else path or key
-                if _is_nested(inner):
-                    yield from self._paths(inner, inner_path, into_lists=into_lists, depth=depth + 1)
-                else:
-                    yield inner_path
-        elif isinstance(value, list) and into_lists:
+                yield from self._paths(inner, f"{path}{_SEPARATOR}{key}".strip(_SEPARATOR), depth + 1)
+        elif isinstance(value, list) and value:
             for entry in value:
-                yield from self._paths(entry, path, into_lists=True, depth=depth + 1)
+                yield from self._paths(entry, path, depth + 1)
         else:
             yield path
 
     def _unfold(self, record: FlatRecord, unfolded: set[str]) -> Iterator[dict[str, Any]]:
         """Yield a record once for each entry of its list of records, as an order is for each of its lines.
 
-        A list of one entry stands for that entry, and any other list becomes text. The path of a list that gives
-        several rows is added to `unfolded`.
+        A list of one entry stands for that entry. A list that adds no known heading to the record, such as links or
+        tags, becomes text. The path of a list that gives several rows is added to `unfolded`.
         """
-        lists = {
-            path: ["" if entry is None else entry for entry in value]
-            for path, value in record.items()
-            if isinstance(value, list)
-        }
-        plain = {path: value for path, value in record.items() if path not in lists}
-        single = {path: entries[0] for path, entries in lists.items() if len(entries) == 1}
-        if single:
+        lists = {path: value for path, value in record.items() if isinstance(value, list)}
+        if single := {path: entries[0] for path, entries in lists.items() if len(entries) == 1}:
             yield record | single
             return
-        of_records = [path for path, entries in lists.items() if self._adds_columns(entries, path, plain)]
+        own_keys = set(map(_last_key, record.keys() - lists.keys()))
+        of_records = []
+        for path, entries in lists.items():
+            known = filter(self._known_ending, set(self._paths(entries, path)) - {path})
+            if set(map(_last_key, known)) - own_keys:
+                of_records.append(path)
         if len(of_records) > 1:
             raise UserError(
                 f"{self.file.name}: a record holds two lists of records, '{_heading(of_records[0])}' and "
                 f"'{_heading(of_records[1])}'. Export each as a table of its own."
             )
-        plain |= {path: _cell(entries) for path, entries in lists.items() if entries}
-        if not of_records:
+        plain = record | {path: _cell(entries) or None for path, entries in lists.items()}
+        unfolded.update(of_records)
+        if of_records:
+            yield from (plain | {of_records[0]: entry} for entry in lists[of_records[0]])
+        else:
             yield plain
-            return
-        unfolded.add(of_records[0])
-        for entry in lists[of_records[0]]:
-            yield plain | {of_records[0]: entry}
-
-    def _adds_columns(self, entries: list[Any], path: str, record: FlatRecord) -> bool:
-        """Say whether a list's entries hold a known heading that their record lacks.
-
-        Lists of links, tags or notes do not, and so they never multiply a record.
-        """
-        below = set(self._paths(entries, path, into_lists=True)) - {path}
-        known = {_last_key(inner) for inner in below if self._known_ending(inner)}
-        return bool(known) and not known <= set(map(_last_key, record))
 
     def _known_ending(self, path: str) -> str | None:
         """Return the longest ending of a path that is a known heading, such as serial_number of unit.serial_number."""
@@ -205,9 +174,14 @@ def _heading(path: str) -> str:
     return path.replace(_SEPARATOR, ".")
 
 
-def _without_empty_keys(path: str) -> str:
-    """Return a path without its empty keys."""
-    return _SEPARATOR.join(filter(None, path.split(_SEPARATOR)))
+def _flattened(records: list[dict[str, Any]]) -> list[FlatRecord]:
+    """Bring the values of nested records to one level. An XML element's own text gets the element's path."""
+    frame = pd.json_normalize(records, sep=_SEPARATOR)
+    paths = [path.strip(_SEPARATOR) for path in frame.columns]
+    return [
+        dict(itertools.compress(zip(paths, values, strict=True), is_given))
+        for values, is_given in zip(frame.to_numpy(object).tolist(), frame.notna().to_numpy().tolist(), strict=True)
+    ]
 
 
 def _last_key(path: str) -> str:

@@ -5,7 +5,8 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
-from xml.etree.ElementTree import Element
+
+from lxml.etree import Element
 
 from fieldrel.intake.formats.input_file import InputFile, damaged
 from fieldrel.intake.formats.loaded_tables import (

@@ -6,7 +6,8 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import IO
-from xml.etree.ElementTree import Element
+
+from lxml.etree import Element
 
 from fieldrel.intake.formats.input_file import InputFile
 from fieldrel.intake.formats.markup.xml_elements import xml_elements

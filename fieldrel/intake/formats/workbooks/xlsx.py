@@ -12,7 +12,7 @@ from openpyxl.styles.numbers import BUILTIN_FORMATS
 from openpyxl.worksheet._reader import FORMULA_TAG, ROW_TAG, WorkSheetParser
 from openpyxl.xml.constants import SHEET_MAIN_NS
 
-from fieldrel.intake.formats.input_file import no_workbook
+from fieldrel.intake.formats.input_file import damaged, no_workbook
 from fieldrel.intake.formats.loaded_tables import changes_meaning
 from fieldrel.intake.formats.markup.xml_elements import xml_elements
 from fieldrel.intake.formats.workbooks.package import Package, SheetScan
@@ -84,7 +84,8 @@ class XlsxScanner:
         """Yield the row elements of a sheet one at a time, in the only namespace that openpyxl knows."""
         file = self.package.file
         elements_held, most = 0, file.settings.max_workbook_cells
-        next(xml_elements(file, self.package.blocks(part)))  # refuses entities, which iterparse would expand
+        if next(xml_elements(file, self.package.blocks(part))).getroottree().docinfo.doctype:
+            raise damaged(file.name, "a workbook", "a sheet has a DOCTYPE")  # whose defaults iterparse would expand
         with self.package.open(part) as stream:
             for _, element in iterparse(stream):
                 elements_held += 1
