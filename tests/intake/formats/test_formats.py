@@ -192,6 +192,12 @@ def test_html_cells_keep_their_columns_in_short_hidden_and_unclosed_rows(read):
     assert (second.title, second.rows) == ("More", [["h"], ["i"]])
 
 
+def test_html_as_libreoffice_and_scripts_write_it(read):
+    page = """<table><colgroup width="85"></colgroup><th>a<th>b<th>c<tr><td sdval="2.125"><font>2,13</font></td>
+    <td><br></td><td colspan="100%">東京\u3000工場</td></tr></table>"""
+    assert read(page)[0].rows == [["a", "b", "c"], ["2.125", "", "東京\u3000工場"]]
+
+
 def test_a_long_html_table_keeps_every_row_and_span(read):
     lots = "".join(f"<tr><td rowspan=3>L{n}<td>a<tr><td>b<tr><td>c" for n in range(1_500))
     assert read(f"<table>{lots}</table>")[0].rows == [[f"L{n}", unit] for n in range(1_500) for unit in "abc"]

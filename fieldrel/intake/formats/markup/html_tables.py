@@ -164,7 +164,7 @@ def _shown(text: str) -> str | float:
     if text.startswith(_EXACT_NUMBER):
         with contextlib.suppress(ValueError):
             return float(text[1:])
-    lines = " ".join(text.split()).replace(_HARD_SPACE, " ").replace(_EXACT_NUMBER, "").split(_LINE_BREAK)
+    lines = re.sub(rf"[ \t\r\n\f{_EXACT_NUMBER}]+", " ", text).replace(_HARD_SPACE, " ").split(_LINE_BREAK)
     return "\n".join(filter(None, map(str.strip, lines)))
 
 
