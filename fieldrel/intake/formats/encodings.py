@@ -39,4 +39,7 @@ def detect_encoding(stream: IO[bytes], stated: str | None = None, code_page: str
     )["encoding"]
     if stated and found not in _MARKED:
         return stated
-    return "utf-8" if found == "ascii" else found
+    # With a few stray bytes a file is still UTF-8, and is better refused than garbled.
+    beyond_ascii = [word for word in sample.decode(errors="replace").split() if not word.isascii()]
+    is_mostly_utf8 = sum("\ufffd" in word for word in beyond_ascii) <= len(beyond_ascii) / 2
+    return "utf-8" if found == "ascii" or (found in code_pages and is_mostly_utf8) else found

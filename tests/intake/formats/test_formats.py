@@ -103,7 +103,7 @@ def test_xls_keeps_zeros_durations_merges_and_hidden_sheets(read):
     hidden = workbook.add_sheet("Hidden")
     hidden.write(0, 0, "x")
     hidden.visibility = 1
-    assert [sheet.rows for sheet in read(saved(workbook))] == [[["a", "00012"], ["a", "30"]], []]
+    assert [sheet.rows for sheet in read(saved(workbook))] == [[["a", "00012"], ["a", "30 h"]], []]
 
 
 def test_json_keeps_every_digit_and_every_key(read):

@@ -141,7 +141,10 @@ def test_windows_code_pages(lite, encoding, plant):
 
 
 def test_a_stray_byte_does_not_garble_the_rest_and_hard_spaces_are_spaces(lite):
-    lite.load("site_id,customer\n1,Müller\u00a0Söhne\n".encode() + "2,Zoë".encode("cp1252"))
+    rows = "site_id,customer\n1,Müller\u00a0Söhne\n"
+    with pytest.raises(UserError, match="--encoding"):
+        lite.load(rows.encode() + "2,Zoë".encode("cp1252"))
+    lite.load(rows + "2,Zoë")
     assert [row["customer"] for row in lite.stored("sites")] == ["Müller Söhne", "Zoë"]
 
 
