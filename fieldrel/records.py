@@ -39,13 +39,14 @@ class RecordType:
         return hash(self.name)  # that of a schema is worked out field by field, every time
 
     def conform(self, table: pa.Table) -> pa.Table:
-        """The table with exactly this type's columns; those it lacks are blank."""
+        """Return the table with exactly this type's columns. Those that it lacks are blank."""
         given, blank = dict(zip(table.column_names, table.columns, strict=True)), functools.cache(pa.nulls)
         columns = [given[name] if name in given else blank(len(table), kind) for name, kind in self._types.items()]
         return pa.Table.from_arrays(columns, schema=self.schema)  # which casts them
 
     @functools.cached_property
     def _types(self) -> dict[str, pa.DataType]:
+        """Return the Arrow type of each column, by name."""
         return {field.name: field.type for field in self.schema}
 
 
@@ -279,7 +280,7 @@ class Catalogue:
     def __init__(
         self, table: pa.Table, merged_into: Callable[[str], str] = str, repaired: Set[str] = frozenset()
     ) -> None:
-        """The settings of a part that is merged into another fill that one's blanks.
+        """Gather the settings by part. Those of a part that is merged into another fill that one's blanks.
 
         `repaired` are the parts that their records show to be repairable. A setting overrules that.
         """
@@ -294,7 +295,7 @@ class Catalogue:
         return iter(self._rows)
 
     def own(self, name: str) -> dict[str, Any]:
-        """Only what the part's own row says, so that a blank can be told from a default."""
+        """Return only the settings that the part's own row gives, so that a blank can be told from a default."""
         return {key: value for key, value in self._rows.get(name, {}).items() if key != "part_number"}
 
     def as_given(self, name: str) -> dict[str, Any]:

@@ -30,6 +30,7 @@ Out = Annotated[Path | None, typer.Option("--out", help="Write to this file, not
 
 
 def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
+    """Return the warehouse that `--db` or the settings name, and refuse a missing one unless it is to be created."""
     from fieldrel.settings import load_settings
     from fieldrel.warehouse.database.waiting import Patience
     from fieldrel.warehouse.database.warehouse import Warehouse, exists
@@ -42,6 +43,7 @@ def open_warehouse(db: str | None, *, create: bool = False) -> "Warehouse":
 
 
 def store_results(warehouse: "Warehouse", progress: "Progress") -> None:
+    """Store the overview's results after a change, and say that the change stands if that is interrupted."""
     from fieldrel.analyses.overview import storing
     from fieldrel.warehouse.workspace import write_log
 
@@ -55,6 +57,7 @@ def store_results(warehouse: "Warehouse", progress: "Progress") -> None:
 
 
 def warn(message: str) -> None:
+    """Print a message to standard error, without any characters that could steer the terminal."""
     print(printable(message), file=sys.stderr)
 
 
@@ -64,6 +67,7 @@ def printable(message: str) -> str:
 
 
 def pairs(option: str, shape: str, texts: list[str] | None) -> list[tuple[str, str]]:
+    """Split the values of a repeated option, such as `--where plant=East`, at their equals signs."""
     for text in (text for text in texts or [] if "=" not in text):
         raise UserError(f"{option} takes {shape}, not '{text}'.")
     return [
@@ -72,6 +76,7 @@ def pairs(option: str, shape: str, texts: list[str] | None) -> list[tuple[str, s
 
 
 def selection_query(parts: list[str] | None, where: list[str] | None, as_of: str | None) -> dict[str, list[str]]:
+    """Turn `--part`, `--where` and `--as-of` into the parameters of an address."""
     from fieldrel.analyses.population.selection import filter_key
 
     query = {"part": list(map(encodable, parts or [])), "as_of": [as_of] if as_of else []}
@@ -83,6 +88,7 @@ def selection_query(parts: list[str] | None, where: list[str] | None, as_of: str
 
 
 def user_name() -> str | None:
+    """Return the name of the operating system's user, or None if there is none."""
     try:
         return encodable(getpass.getuser())
     except (KeyError, OSError):
@@ -90,6 +96,7 @@ def user_name() -> str | None:
 
 
 def write_table(table: "pd.DataFrame", name: str, file_format: str, out: Path | None) -> None:
+    """Write a table as text, CSV, JSON or a workbook, to a file or to standard output."""
     from fieldrel.tables import formats
 
     as_text = {"text": formats.to_text, "csv": formats.to_csv, "json": formats.to_json}
@@ -110,6 +117,7 @@ def write_table(table: "pd.DataFrame", name: str, file_format: str, out: Path | 
 
 
 def write_file(path: Path, content: bytes) -> None:
+    """Write a file, or raise a `UserError` that says why that cannot be done."""
     try:
         path.write_bytes(content)
     except OSError as error:
@@ -118,7 +126,7 @@ def write_file(path: Path, content: bytes) -> None:
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """A bar on a terminal. A log gets only the news that the command is waiting."""
+    """Yield a function that shows progress as a bar on a terminal. A log gets only the news of a wait."""
     if not sys.stderr.isatty():
         said: set[str] = set()
 

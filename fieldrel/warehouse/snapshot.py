@@ -71,6 +71,7 @@ class Snapshot:
     """One consistent state of the warehouse, with the cache of what has been worked out from it."""
 
     def __init__(self, connection: sa.Connection, cache: Cache) -> None:
+        """Read the warehouse's version and data-through date through an open read transaction."""
         self.connection = connection
         self.cache = cache
         state = connection.execute(sa.select(schema.state)).one()
@@ -94,6 +95,7 @@ class Snapshot:
         """
 
         def read() -> dict[str, str]:
+            """Work out the digest of each part from its stamp, settings and spellings."""
             of_company = _digest(self.sites.to_pylist(), self.records(ALIASES).to_pylist())
             stamps = spell_blobs.stamps(self.connection)
             return {
@@ -165,6 +167,7 @@ class Snapshot:
         """
 
         def read() -> pa.Table:
+            """Read the part's stored groups, or group its single units anew where there are filters."""
             if where:
                 return self._groups_within(part, dict(where))
             return self.spellings.applied(spell_blobs.read_groups(self.connection, part))
@@ -201,6 +204,7 @@ class Snapshot:
         columns = pa.schema([*GROUPED_SPELLS, *(pa.field(label, pa.string()) for label in labels)])
 
         def groups(spells: pa.Table) -> pa.Table:
+            """Filter one piece of the single units' spells, and group those that are left."""
             for name, values in where.items():
                 matches = [is_among(column_or_blank(spells, label), values) for label in dimension_named(name).labels]
                 spells = spells.filter(functools.reduce(pc.or_, matches))
@@ -231,6 +235,7 @@ class Snapshot:
         """Return the usual spelling of each value, from the merges and from the commonest spelling of each reason."""
 
         def read() -> Spellings:
+            """Count each spelling of a reason over all parts, and read the merges."""
             reasons = Counter[str]()
             for each in self._summaries.values():
                 reasons.update(each["values"]["reason"])

@@ -179,6 +179,7 @@ def _first_signal(population: Population, ship_month: int, earlier: list[_Signal
     latest = raised = earlier[0].month if earlier else population.last_month
 
     def was_bad(month: int) -> bool:
+        """Return whether the ship month was a bad lot, as known at the end of this month."""
         return ship_month in bad_lots(population.as_of(month))
 
     if (enough_by := search_part(population).lots_raised.get(ship_month)) is not None:

@@ -63,6 +63,7 @@ class FollowUps:
     """All follow-up entries, indexed by part and kind of alert."""
 
     def __init__(self, entries: Sequence[FollowUp]) -> None:
+        """File the follow-up entries under the part and the kind of alert that each is about."""
         self._entries: dict[tuple[str, str], list[FollowUp]] = defaultdict(list)
         for entry in entries:
             # Earlier releases had a second kind of alert on a ship month, and its entries are about the same lot.

@@ -101,6 +101,7 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
     }
 
     def is_new(dimension: str, value: str) -> bool:
+        """Return whether a value, such as a revision, is found in this ship month and hardly in the others."""
         if dimension in DIMENSIONS:
             if dimension not in BUILD:
                 return False
@@ -109,6 +110,7 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
         return bool(sizes[value] - own < NEW_SHARE * (sizes.total() - own))
 
     def tested(codes: Ints, filters: list[dict[str, str]]) -> Iterator[tuple[Any, ...]]:
+        """Test whether each group of the ship month's units has more than its share of the failures."""
         cells = grid_within(population, spells, ship_month, codes, len(filters))
         observed, share = cells.failures.sum(axis=1), ratio(np.bincount(codes, due, len(filters)), due.sum(), 1.0)
         p_values: Any = scipy.stats.binom.sf(observed - 1, observed.sum(), np.clip(share, 0, 1))

@@ -59,6 +59,7 @@ def against_others(population: Population, ship_month: int) -> Result:
     )
 
     def cumulative(failed: Floats, exposed: Floats) -> Floats:
+        """Return the cumulative fraction failed by each age, from the failures and the units at risk."""
         return np.where(exposed > 0, 1 - np.cumprod(1 - ratio(failed, exposed, 0.0)), np.nan)
 
     table = pd.DataFrame(

@@ -107,6 +107,7 @@ def _total(found: Sequence[PartReserve], level: float) -> dict[str, float]:
     """Add up several parts' reserves, with bounds that take the parts to vary independently."""
 
     def summed(name: str, among: Sequence[PartReserve] = found) -> float:
+        """Sum one figure of the reserve over these parts."""
         return sum(each.figures[name] for each in among)
 
     costed, random = [each for each in found if each.costs], np.random.default_rng(SEED)

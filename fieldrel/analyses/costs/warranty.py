@@ -46,6 +46,7 @@ def unit_costs(population: Population, months: float) -> Result:
         raise NotFoundError(f"{population.title} has no ship months.")
 
     def lot_of(ship_months: Ints) -> Ints:
+        """Return the position of each of these ship months among the part's ship months."""
         return np.minimum(np.searchsorted(lots, ship_months), len(lots) - 1)
 
     is_new, is_traced = spells.first & spells.in_cohort, claims.spells.in_cohort & ~claims.spells.is_untraced
@@ -87,6 +88,7 @@ def unit_costs(population: Population, months: float) -> Result:
     values = matured if has_cost else so_far + to_come
 
     def each(value: float) -> str:
+        """Write an amount for one unit as money, or as claims where no cost is known."""
         return money(value, 3) if has_cost else f"{value:.3g} claims"
 
     worst = int(np.argmax(np.where(is_whole, ratio(values, shipped, 0.0), -np.inf)))

@@ -133,6 +133,7 @@ def _changes(now: Sequence[PartYear], before: Sequence[PartYear]) -> dict[str, f
     """Return the relative change in returns, cost and hours between two years, allowing for late reports."""
 
     def totals(years: Sequence[PartYear]) -> list[float]:
+        """Sum the returns, the cost and the hours of these parts' years, with the unreported returns."""
         figures = [(y.returns + y.unreported, y.cost + y.unreported * y.price, y.hours) for y in years]
         return np.nansum(figures, axis=0).tolist()
 

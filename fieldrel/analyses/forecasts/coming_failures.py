@@ -159,6 +159,7 @@ def _age_groups_of(
     watched = covered if plan.warranty_months is None else present * units.covered(months, None)
 
     def by(index: Ints, size: int, counts: Floats) -> Floats:
+        """Sum the rows of `counts` by an index, into so many rows."""
         return np.transpose([np.bincount(index, column, size) for column in counts.T]).astype(float)
 
     return _AgeGroups(

@@ -86,6 +86,7 @@ def _named_distribution(
     assert fit
 
     def draw(size: int, random: np.random.Generator) -> LogSurvival:
+        """Draw so many plausible sets of parameters, and return their log survival as a function of age."""
         return partial(log_survival, fit, thetas=draw_parameters(fit, records.data, size, random))
 
     curve = partial(log_survival, fit)
@@ -147,9 +148,11 @@ def _constant_rate(population: Population, records: LifeRecords) -> ForecastMode
     shape = failures + PRIOR_FAILURES
 
     def curve(ages: Floats) -> Floats:
+        """Return the log survival at these ages, at the estimated constant failure rate."""
         return -shape / exposure * ages
 
     def draw(size: int, random: np.random.Generator) -> LogSurvival:
+        """Draw so many plausible constant rates, and return their log survival as a function of age."""
         rates = random.gamma(shape, 1 / exposure, size)
         return lambda ages: -np.multiply.outer(rates, ages)
 

@@ -88,6 +88,7 @@ def survivors(
     spells = pooled([in_the_field, planned], of_one_part=True)
 
     def still_there(own: Spells, gaps: Gaps) -> Stretches:
+        """Return one part's units that are still there and working, allowing for the gaps in its records."""
         if not (gaps.hide_units or gaps.end_with_warranty):
             return dataclasses.replace(as_recorded(own), end=np.full(len(own), np.inf))
         to_clock = model.records.month / DAYS_PER_MONTH

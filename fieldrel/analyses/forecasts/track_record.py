@@ -130,7 +130,7 @@ def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
 
 
 def _running_time(group: Ints, spans: Floats, units: Floats, oldest: float) -> Callable[[Ints, Floats], Floats]:
-    """Return a function that gives a group's total time in service up to an age.
+    """Return a function of group and age, whose differences give a group's time in service between two ages.
 
     `spans` are each spell's first and last age. The groups are laid end to end, so that one interpolation serves all.
     """

@@ -109,6 +109,7 @@ def failure_rates(name: str, given: FailureRateInputs, basis: str = "") -> Resul
     worst = max(rows, key=lambda row: (row[3], row[5]))
 
     def updated(source: str, rate: UpdatedRate) -> tuple[str, float, float, float, float, float]:
+        """Return the table's row for a rate that has been updated with evidence, with its bounds."""
         low, high = map(float, rate.bounds(2 * given.confidence - 1))
         return source, np.nan, np.nan, rate.fit, low, high
 

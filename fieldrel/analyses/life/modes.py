@@ -56,6 +56,7 @@ def _by_reason(subject: Subject, sample: Sample) -> tuple[dict[str, LifeRecords]
     """
 
     def of(names: list[str]) -> LifeRecords:
+        """Return the life records in which only these reasons count as failures."""
         selection = subject.selection.with_values("reason", *names)
         return life_records(dataclasses.replace(subject, selection=selection), sample)
 

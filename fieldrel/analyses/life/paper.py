@@ -70,6 +70,7 @@ def _parameters(curve: BoundedFit, records: LifeRecords, choice: ModelChoice) ->
     }
 
     def said(label: str, name: str, per: float = 1, ending: str = "") -> str:
+        """Write one fitted parameter in words, with its bounds if it has any."""
         middle, low, high = (found.get(name + side, np.nan) / per for side in ("", "_low", "_high"))
         bounds = f" ({rounded(low)} to {rounded(high)})" if np.isfinite(low) else ""
         return f"{label} {rounded(middle, 4)}{ending}{bounds}"

@@ -192,6 +192,7 @@ def fraction_by_age(
     )
 
     def age_specific(now: Floats, then: Floats) -> Floats:
+        """Return the failure rate between two ages, from the fraction failed by each of them."""
         failing = ratio(now - then, 1 - then)
         return 2 * failing / (2 - failing)
 
@@ -231,6 +232,7 @@ def project(subject: Subject, choice: ModelChoice, age: float | None = None) -> 
     has_bounds = choice.method == "likelihood"
 
     def table_for(ages: Floats) -> pd.DataFrame:
+        """Return the projection's table at these ages, with its bounds widened for uncertain gaps."""
         table = fraction_by_age(records, model, ages, choice.level, seen_to)
         is_widened = has_bounds and isinstance(subject, Population) and not isinstance(curve, Weibayes)
         return _widened_for_gaps(cast("Population", subject), choice, model, table) if is_widened else table

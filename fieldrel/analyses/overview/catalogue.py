@@ -39,6 +39,7 @@ def typical(snapshot: Snapshot, everything: Selection) -> Typical:
     """Return the typical rate among all these parts, by which the parts with no goal are judged."""
 
     def compute() -> Typical:
+        """Work out the typical rate from each part's monthly totals."""
         if everything == Selection():  # whose summaries are stored, so they cost less than the statuses alone
             return typical_of([each.totals for each in _summaries(snapshot, everything)])
         return typical_of([each.totals for each in part_statuses(populations(snapshot, everything)) if each])
@@ -51,6 +52,7 @@ def statuses_as_of(snapshot: Snapshot, selection: Selection, month: int) -> Stat
     then = dataclasses.replace(selection, as_of=month)
 
     def compute() -> Statuses:
+        """Work out each part's status as of that month, with the typical rate where it has no goal."""
         found = [each for each in part_statuses(populations(snapshot, then)) if each]
         return {each.name: each.status for each in _with_benchmarks(snapshot, then, found)[0]}
 

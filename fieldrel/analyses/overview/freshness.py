@@ -106,6 +106,7 @@ def parts_with_no_defect(snapshot: Snapshot) -> list[str]:
     """Return the parts that have any return in which no defect was found."""
 
     def find() -> list[str]:
+        """Look through every part's record health for returns with no defect found."""
         parts = populations(snapshot, Selection(tuple(snapshot.parts)))
         return [part.name for part, found in zip(parts, record_health(parts), strict=True) if found.has_no_defect]
 

@@ -62,6 +62,7 @@ def _overview(snapshot: Snapshot, selection: Selection, followed: FollowUps) -> 
     alerts = {each.name: followed.track(each.name, each.alerts) for each in found}
 
     def worst_first(part: PartSummary) -> tuple[float, float, str]:
+        """Return a sort key that puts parts in trouble first, and then the largest excess of failures."""
         has_alerts = any(each.needs_attention for each in alerts[part.name])
         last = {"needs an answer": 0.5, "too few to tell": 3, "not watched": 3, "not in service": 4}
         tier = 0 if part.status in IN_TROUBLE else last.get(part.status, 1 if has_alerts else 2)
@@ -89,6 +90,7 @@ def _caveats(found: list[PartSummary]) -> list[str]:
             alike.setdefault(_COUNT.sub("", note), {})[each.name] = note
 
     def said(notes: dict[str, str]) -> str:
+        """Write one caveat once, naming the parts that it holds for unless that is all of them."""
         (first, note), *others = notes.items()
         if others and _COUNT.search(note):
             return f"{first}: {note} The like holds for {listed((name for name, _ in others), most=3)}."
@@ -145,6 +147,7 @@ def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[TrackedAlert]]
     month = max(each.span.last for each in ranked)
 
     def what(tracked: list[TrackedAlert]) -> str:
+        """Name in a few words those of a part's alerts that were raised this month and are still open."""
         found = [each.alert for each in tracked if each.alert.raised >= month and each.needs_attention]
         kinds = [KINDS[alert.kind].lower() for alert in found if alert.ship_month is None]
         return listed([*kinds, *(f"ship month {short_month_name(lot)}" for lot in _ship_months(found))], most=2)

@@ -118,6 +118,7 @@ def assumptions_table(population: Population) -> pd.DataFrame:
     """Return a table of each assumption about the records, with its value, its source and the evidence."""
 
     def row(each: Assumption) -> tuple[object, ...]:
+        """Return the table's row for one assumption."""
         suspected = "; ".join(f"{name}={_plain(value)}" for name, value in each.suspected)
         return each.setting, _plain(each.value), each.source, each.evidence or None, suspected or None
 

@@ -42,6 +42,7 @@ def remembered(
 
     @functools.wraps(analysis)
     def wrapper(population: "Population", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Return the analysis's cached result for this population, working it out if there is none."""
         key = (population.cache_key, analysis, args, tuple(kwargs.items()))
         return population.snapshot.cache.get(key, lambda: analysis(population, *args, **kwargs))
 
@@ -171,9 +172,11 @@ class Population:
         labels = [*labels, *(label for each in filters for label in (each.of_life, each.of_failure))]
 
         def of_part(member: int) -> list[T]:
+            """Return what `work` makes of each piece of one part's single units."""
             resolve = self._resolver(member)
 
             def done(stored: pa.Table) -> T:
+                """Turn one stored piece into the selected spells, and hand those to `work`."""
                 spells = resolve(stored)
                 spells = dataclasses.replace(spells, member=spells.member + member) if member else spells
                 return work(self.selected(spells, by_spell=False))

@@ -54,6 +54,7 @@ class Selection:
         """Read a selection from the parameters of an address, or raise `UserError` for a bad one."""
 
         def values(key: str) -> tuple[str, ...]:
+            """Return the distinct values of one parameter of the address, without blanks."""
             return tuple(dict.fromkeys(value for value in query.get(key, ()) if value))
 
         try:

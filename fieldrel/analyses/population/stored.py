@@ -25,6 +25,7 @@ class StoredPerPart(Generic[T]):
     """
 
     def __init__(self, analysis: Callable[..., T]) -> None:
+        """Wrap an analysis of one part, whose function name is the name of its stored results."""
         self.analysis = analysis
         self.name = analysis.__name__
         self._defaults = analysis.__defaults__ or ()
@@ -62,6 +63,7 @@ class StoredPerPart(Generic[T]):
         """Return a part's result from memory, or else from its stored JSON, or else by running the analysis."""
 
         def compute() -> T:
+            """Read the result from its stored JSON if there is any, and otherwise run the analysis."""
             return self.analysis(part, *args) if stored is None else self._json.validate_json(stored)
 
         return part.snapshot.cache.get(self._key(part, args), compute, is_summary=True)

@@ -64,6 +64,7 @@ def units_and_failures(
     labels = {name: dimension_named(name).of_life for name in dimensions}
 
     def piece_of(spells: Spells) -> _Piece:
+        """Reduce one piece of spells to the lots, times, failures and coded values that the search needs."""
         spells = spells.where(spells.in_cohort)
         failed = spells.where(has_failed := population.counted(spells) & ~spells.is_untraced)
         until = np.minimum(np.minimum(spells.end, spells.watched_until), population.through + 1)
@@ -86,6 +87,7 @@ def units_and_failures(
     pieces = [piece_of(population.lives)] if are_grouped else population.map_unit_spells(wanted, piece_of)
 
     def joined(name: str) -> Any:
+        """Concatenate one array over all the pieces."""
         return np.concatenate([getattr(piece, name) for piece in pieces])
 
     codes, values, has_failed = {}, {}, joined("has_failed")

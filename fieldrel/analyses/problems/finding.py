@@ -90,6 +90,7 @@ def _problem(population: Population, cause: Cause) -> Problem:
     last = population.last_full_month - source.first_month
 
     def latest_excess(months: int) -> float:
+        """Sum the problem's extra failures over the latest so many months."""
         return float(excess[max(last + 1 - months, 0) : last + 1].sum())
 
     event_months = place.months or cause.months_of_excess
@@ -189,6 +190,7 @@ def _excess_cost(population: Population, cause: Cause) -> float:
     field, cost, inside = cause.field, cause.source.cost, cause.field.failed_in(cause.place)
 
     def mean_cost(among: Bools) -> float:
+        """Return the mean recorded cost of these failures, or the part's usual cost if none has one."""
         weights = field.count * among * np.isfinite(cost)
         return float(np.nansum(weights * cost) / weights.sum()) if weights.any() else price(population).mean
 

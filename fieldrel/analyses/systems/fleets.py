@@ -44,6 +44,7 @@ class Fleet:
         """
 
         def index(rows: pd.DataFrame) -> np.ndarray:
+            """Return the position among the fleet's systems of each row's system."""
             return self.systems.index.get_indexer(pd.Index(rows["system"])).astype(np.int64)
 
         end = self.systems["end"].to_numpy(float)
@@ -67,6 +68,7 @@ class Fleet:
         systems = self.systems[keep]
 
         def own(rows: pd.DataFrame) -> pd.DataFrame:
+            """Keep the rows that belong to the chosen systems."""
             return rows[rows["system"].isin(systems.index)]
 
         windows = None if self.windows is None else own(self.windows)

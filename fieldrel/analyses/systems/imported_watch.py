@@ -25,6 +25,7 @@ class ImportedWatch:
     """
 
     def __init__(self, service: ServicePeriods, failures: pd.DataFrame, part: Part, through: int, latest: int) -> None:
+        """Prepare to work out in which of the imported systems' service time a failure would be on record."""
         self.service, self.failures, self.part, self.through = service, failures, part, through
         self.first, periods = service.systems["first"], service.periods
         self._stated = periods["observed_from"].where(periods["observed_from"] != NONE).groupby(periods["system"]).min()
@@ -108,6 +109,7 @@ class ImportedWatch:
         row, width = pd.Series(lot, self.first.index), month_of(self.through + 1) - int(lots[0]) + 1
 
         def tally(system: pd.Series, days: pd.Series, amount: pd.Series | None) -> Floats:
+            """Sum amounts by their system's install month and the months since then."""
             rows = system.map(row).to_numpy(np.int64)
             cell = rows * width + months_of(days) - lots[rows]
             return np.bincount(cell, amount, len(lots) * width).reshape(-1, width).astype(float)

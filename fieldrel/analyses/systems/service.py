@@ -19,6 +19,7 @@ class ServicePeriods:
     """
 
     def __init__(self, periods: pd.DataFrame) -> None:
+        """Sort the periods in which each system was in service, and work out its age in each."""
         periods = periods.sort_values("start").astype({"start": float, "stop": float, "system": "str"})
         periods["stop"] = np.fmin(periods["stop"], periods.groupby("system")["start"].shift(-1))
         served = (periods["stop"] - periods["start"]) * periods["pace"]
@@ -53,6 +54,7 @@ class ServicePeriods:
         stretches = stretches[(stretches["stop"] > stretches["start"]) & (stretches["weight"] > 0)]
 
         def ages(day: str) -> Floats:
+            """Return each stretch's system age on its first or last day, less any wait before use."""
             age = self._periods_and_ages(stretches["system"], stretches[day])["age"].fillna(0).to_numpy()
             return np.maximum(age - np.asarray(stretches.get("wait", 0)), 0).round(_DECIMALS)
 

@@ -48,6 +48,7 @@ def fleet(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
     own = dataclasses.replace(selection.with_values("family"), parts=(name,), pool=False)
 
     def build() -> Fleet:
+        """Build the fleet from imported systems or from the part's units, and refuse one that has never run."""
         found = (
             _imported_fleet(snapshot, name, own)
             if name in snapshot.system_parts

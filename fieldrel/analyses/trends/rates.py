@@ -117,6 +117,7 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
     exposure = monthly_exposure(population)
 
     def summed(values: Floats) -> Floats:
+        """Sum monthly values over the chosen trailing number of months, or cumulatively."""
         length = len(values) if period == "cumulative" else int(period)
         return np.convolve(values, np.ones(length))[: len(values)] if len(values) else values
 

@@ -26,6 +26,7 @@ class SignInFile:
     """The small SQLite file that takes sign-in attempts and log entries while an import locks the warehouse."""
 
     def __init__(self, warehouse_file: Path, patience: Patience) -> None:
+        """Prepare to open the sign-in file that lies beside a SQLite warehouse."""
         self._warehouse_file, self._patience = warehouse_file, patience
         self.path = Path(f"{warehouse_file}-sign-in")
         self.engine = connections.create_engine(sqlite_url(self.path))

@@ -17,6 +17,7 @@ class Patience:
     table_lock_seconds: float = 60  # for a lock that some other program holds on a PostgreSQL table
 
     def __init__(self, on_wait: Callable[[], None] = lambda: None) -> None:
+        """Keep the function to call while waiting for another writer."""
         self.on_wait = on_wait
 
     def wait_for(self, try_lock: Callable[[], bool], on_wait: Callable[[], None] | None = None) -> None:
@@ -35,6 +36,7 @@ class LimitedPatience(Patience):
     table_lock_seconds = 3
 
     def __init__(self, seconds: float, longer_seconds: float = 0) -> None:
+        """Set how many seconds any thread may wait for a writer, and how many one thread at a time may."""
         super().__init__()
         self._seconds, self._longer_seconds, self._longer_turn = seconds, longer_seconds, threading.Lock()
 

@@ -24,6 +24,7 @@ class Warehouse:
     """The database of one company's records, which hands out read and write transactions."""
 
     def __init__(self, url: str, patience: Patience | None = None) -> None:
+        """Prepare the connections to the database at this URL, without opening any yet."""
         self.engine = connections.create_engine(url)
         self._patience = patience or Patience()
         self._file = sqlite.file_of(self.engine.url) if self.engine.dialect.name == "sqlite" else None

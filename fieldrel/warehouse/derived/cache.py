@@ -27,6 +27,7 @@ class Cache:
     """
 
     def __init__(self, max_bytes: int = MAX_BYTES) -> None:
+        """Start an empty cache that holds at most so many bytes."""
         self._summaries: LRUCache[Hashable, tuple[Any, int]] = LRUCache(max_bytes * SHARE_FOR_SUMMARIES, itemgetter(1))
         self._details: LRUCache[Hashable, tuple[Any, int]] = LRUCache(
             max_bytes - self._summaries.maxsize, itemgetter(1)
@@ -37,6 +38,7 @@ class Cache:
         self._key_locks: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
 
     def __contains__(self, key: Hashable) -> bool:
+        """Return whether the result for this key is in memory."""
         return self._find(key) is not None
 
     def get(self, key: Hashable, compute: Callable[[], T], *, is_summary: bool = False) -> T:

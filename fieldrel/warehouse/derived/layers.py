@@ -46,6 +46,7 @@ class StoredSpells:
     """The layers of a batch of parts, the oldest first. Nothing is read before it is needed."""
 
     def __init__(self, layers: Mapping[str, Sequence[Layer]]) -> None:
+        """Keep the stored layers of each part of a batch, without reading any yet."""
         self.parts, self.layers = list(layers), list(layers.values())
         self.has_any = any(self.layers)
         self._levels: dict[int, Pieces] = {}
@@ -89,6 +90,7 @@ class Replacement:
     """A change of the stored spells, in which some units get new spells, or none, in place of their old ones."""
 
     def __init__(self, stored: StoredSpells, units: pa.ChunkedArray, put_in: Pieces) -> None:
+        """Keep the stored spells, the keys of the units that change, and those units' new spells."""
         self.stored, self._units, self.put_in = stored, units, put_in
 
     @cached_property
@@ -128,6 +130,7 @@ def as_layers(spells: Pieces, members: Sequence[int], dropped: Sequence[str] = (
     """Write the spells of each of these parts of a batch into a Parquet layer."""
 
     def layer(member: int, blob: bytes) -> Layer:
+        """Wrap one part's Parquet blob as a layer, with its size and its own columns."""
         return Layer(int(sizes[member]), spells.own_columns[member], dropped, lambda: blob)
 
     sizes = spells.rows_by_member()

@@ -42,6 +42,7 @@ class _SpellChunk:
         """Return a chunk that reads one row group of a Parquet blob, on any thread."""
 
         def read(columns: list[str], as_codes: bool) -> pa.Table:
+            """Read these columns of the row group, with text as codes if that is asked for."""
             encoded = [name for name in metadata.schema.names if name in columns] if as_codes else None
             file = pq.ParquetFile(pa.BufferReader(blob), metadata=metadata, read_dictionary=encoded)
             return file.read_row_group(number, columns, use_threads=not as_codes)
@@ -54,6 +55,7 @@ class _SpellChunk:
         keep = functools.cache(lambda: condition(self.read(columns, False)))
 
         def read(wanted: list[str], as_codes: bool) -> pa.Table:
+            """Read these columns of the spells that meet the condition."""
             spells = self.read(wanted, as_codes)
             return spells if keep().all() else spells.filter(keep())
 
@@ -81,6 +83,7 @@ class Pieces:
         """Wrap a table of spells, which is of one part unless each part's `own_columns` are given."""
 
         def read(columns: list[str], _as_codes: bool) -> pa.Table:
+            """Return those of these columns that the table of spells has."""
             given = set(spells.column_names)
             return spells.select([name for name in columns if name in given])
 
@@ -120,6 +123,7 @@ class Pieces:
         )
 
     def __len__(self) -> int:
+        """Count the spells."""
         return sum(chunk.count() for chunk in self._chunks)
 
     def rows_by_member(self) -> Ints:
@@ -176,6 +180,7 @@ class Pieces:
         sinks, writers = {member: pa.BufferOutputStream() for member in members}, dict[int, pq.ParquetWriter]()
 
         def write(own: tuple[int, pa.Table]) -> None:
+            """Append some of one part's spells to that part's Parquet blob."""
             member, spells = own
             if member not in writers:
                 writers[member] = bulk.parquet_writer(sinks[member], spells.schema, len(spells))

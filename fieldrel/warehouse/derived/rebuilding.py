@@ -62,6 +62,7 @@ class SpellStore:
     """
 
     def __init__(self, connection: sa.Connection) -> None:
+        """Read the settings, spellings, sites and data-through date that the spells depend on."""
         self._connection = connection
         self.spellings = Spellings(bulk.read_records(connection, ALIASES), {})
         self._parts = read_catalogue(connection, stored_summaries(connection))

@@ -97,6 +97,7 @@ def _values(
         totals[counts_failures] = weights[among].sum()
 
     def counted(name: str) -> dict[str, int] | None:
+        """Return one dimension's counts by value after the change, or None if they must be counted anew."""
         is_complete = name in stored and len(stored[name]) <= MOST_VALUES
         if not is_complete or name in old.given[0] - new.given[0]:
             return None

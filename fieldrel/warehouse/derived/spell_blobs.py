@@ -59,6 +59,7 @@ def read_spells(connection: sa.Connection, parts: Sequence[str], *, now: bool = 
     blobs = {(part, number): blob for part, number, blob in at_once}
 
     def blob_of(part: str, number: int) -> bytes:
+        """Return the Parquet blob of one layer of a part, reading it from the database only once."""
         if (part, number) not in blobs:
             query = sa.select(columns.parquet).where(columns.part_number == part, columns.layer == number)
             blobs[part, number] = bulk.read_blob(connection, query)

@@ -37,6 +37,7 @@ def batches_of(delivery: Delivery, kind: RecordType) -> Iterator[pa.Table]:
     for parts in in_batches({part: each.rows for part, each in extents.items()}, lambda part: extents[part].columns):
 
         def pieces(parts: Sequence[str] = parts) -> Iterator[tuple[None, pa.Table]]:
+            """Yield the file's rows of these parts, a piece at a time."""
             return ((None, rows) for part in parts for rows in delivery.pieces(kind, part))
 
         size = sum(extents[part].size for part in parts) if kind in SERIAL_TYPES else 0

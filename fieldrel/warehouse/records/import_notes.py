@@ -19,6 +19,7 @@ def lost_failure_notes(changes: Iterable[ChangedRecords]) -> Iterator[str]:
     """Warn where newer `units` rows have taken failures away, as a log of returns that is read as a fleet would."""
 
     def have_failed(units: pa.Table) -> Bools:
+        """Mark the `units` rows that have a failure date or are flagged as failed."""
         return is_true(pc.is_valid(units["fail_date"])) | is_true(units["failed"])
 
     corrected = [(old, new) for kind, old, new in changes if kind is UNITS and old and new]

@@ -103,6 +103,7 @@ def load(
     asked_at = time.monotonic()
 
     def on_wait() -> None:
+        """Report that another import is being waited for, or refuse to wait, unless the wait is still brief."""
         if time.monotonic() - asked_at < _BRIEF_WRITE_SECONDS:
             return
         if not wait:
@@ -130,6 +131,7 @@ class _Import:
     def __init__(
         self, connection: sa.Connection, deliveries: Sequence[Delivery], through: dt.date | None, exact_keys: bool
     ) -> None:
+        """Work out what the files add, correct and withdraw, and the new data-through date, writing no record."""
         self.connection = connection
         # Files come in any order, so the one that reaches furthest is taken as the newest.
         self.deliveries = sorted(deliveries, key=lambda each: each.last_day or dt.date.max)
@@ -252,6 +254,7 @@ class _Import:
         after = read_catalogue(self.connection, summaries)
 
         def rules(part: Part) -> tuple[object, ...]:
+            """Return those of a part's settings whose change makes its spells stale."""
             return *spell_settings(part), part.after_failure == "swapped"
 
         changed = {name for name in summaries if rules(after[name]) != rules(before[name])}

@@ -49,6 +49,7 @@ def read_part(
     """Read a part's records of these kinds under all its merged part numbers, or only those of some serial numbers."""
 
     def read(kind: RecordType) -> pa.Table:
+        """Read the part's records of one kind under all its part numbers, and give them the usual one."""
         pieces = [_of_serials(connection, kind, name, serials) for name in spellings.part_numbers(part)]
         rows = concatenated([empty(bulk.stored_schema(kind)), *pieces])
         return with_column(

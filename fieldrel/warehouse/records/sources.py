@@ -52,6 +52,7 @@ class Sources:
     """
 
     def __init__(self, connection: sa.Connection) -> None:
+        """Read the imports that stand and their files, and group the files into sources."""
         imports, deliveries = schema.imports, schema.deliveries
         standing = connection.execute(sa.select(imports).where(imports.c.undone_at.is_(None)))
         self.imports: dict[int, Any] = {row.id: row for row in standing}
@@ -172,6 +173,7 @@ class Sources:
         """Return which claim statuses the user has said mean cancelled, for this source or for similar files."""
 
         def fits(entry: DeliveryEntry) -> bool:
+            """Return whether an earlier file is of the named source, or else has the same headings or series name."""
             if source_name:
                 return self.given_name(entry.id) == source_name
             return entry.headings == headings or series_name(entry.name) == series_name(file_name)

@@ -25,11 +25,13 @@ class Spool:
     """
 
     def __init__(self) -> None:
+        """Open an empty temporary file for the tables."""
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._places: dict[Key, list[tuple[int, int]]] = defaultdict(list)
         self._extents: dict[Key, Extent] = {}
 
     def __del__(self) -> None:
+        """Close the temporary file, which deletes it."""
         self._file.close()
 
     def keys(self) -> list[Key]:

@@ -103,6 +103,7 @@ def _started_serials_query() -> sa.CompoundSelect[Any]:
     """Return the query for a part's serial numbers that have a shipment or an install."""
 
     def of(kind: RecordType) -> sa.Select[Any]:
+        """Build the query for a part's serial numbers that one kind of record ships or installs."""
         columns = RECORD_TABLES[kind.name].c
         query = sa.select(columns.serial_number).where(columns.part_number == sa.bindparam("part"))
         return query.where(columns.action.in_(INSTALL_ACTIONS)) if kind is EVENTS else query

@@ -34,6 +34,7 @@ class DraftWriter:
     """Writes a draft's added and removed rows to the database, and counts them."""
 
     def __init__(self, draft: Draft, through: dt.date | None, *, exact_keys: bool) -> None:
+        """Prepare to write a draft's changes to the warehouse, and to count them."""
         self._draft, self._connection, self._through, self._exact_keys = draft, draft.connection, through, exact_keys
         self.added = self.taken_out = 0
         self.latest_taken_out: dt.date | None = None
@@ -108,6 +109,7 @@ class DraftWriter:
                 shares.append((piece, rows / piece.parts.total()))
 
         def labelled() -> Iterator[tuple[tuple[RecordType, int], pa.Table]]:
+            """Yield these parts' new rows from the draft, each piece with its kind and its origin."""
             return (((piece.kind, piece.origin), of_parts(self._draft.rows_of(piece), parts)) for piece, _ in shares)
 
         size = round(sum(piece.size * share for piece, share in shares))
@@ -120,6 +122,7 @@ class DraftWriter:
         others = [(part, name) for part in forms for name in stored_under[part] if name != part]
 
         def records(kind: RecordType, part: str, name: str) -> Arrival:
+            """Read the units' records under a merged part number, and give them the usual one."""
             rows = unit_records.read(self._connection, kind, {name: forms[part]})
             return Arrival(respelt(rows, "part_number", {name: part}), STORED)
 

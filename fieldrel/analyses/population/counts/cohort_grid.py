@@ -68,6 +68,7 @@ def _over_ship_months(population: Population, table: MonthTable, ages: int) -> R
     is_whole = ship_months[:, None] + np.arange(ages) <= population.last_full_month
 
     def summed(cells: Floats) -> Floats:
+        """Sum cells over the ship months, counting only whole calendar months."""
         return np.asarray((cells.reshape(table.layers, -1, ages) * is_whole).sum(axis=1))
 
     shipped = grid.shipped.reshape(table.layers, -1).sum(axis=1)

@@ -34,6 +34,7 @@ def hours_before_each_day(population: Population, first: int, through: int) -> F
     rate, elapsed = spells.units * population.spells.hours_per_day[spells.spell], np.arange(1, length + 1)
 
     def since(times: Floats) -> Floats:
+        """Return the hours that would have been run by each day, if every stretch had gone on from these times."""
         return elapsed * running_total(times, rate, first, length) - running_total(
             times, rate * (times - first), first, length
         )

@@ -66,6 +66,7 @@ class Past:
     """
 
     def __init__(self, population: Population, months: Ints) -> None:
+        """Gather each part's spells as they changed, and its gaps and install delay at each of these month ends."""
         self._population, self._changes, self._gaps = population, [], []
         snapshot, columns = population.snapshot, []
         for part, stored in zip(population.settings, population.stored_groups(), strict=True):
@@ -98,6 +99,7 @@ class Past:
         with_spares = [own.with_spares(spells, population.through) for own, spells in zip(gaps, pieces, strict=True)]
 
         def table(of_each_part: list[Spells], *, by_spell: bool) -> MonthTable:
+            """Return the month table of the parts' selected spells, marked with their gaps."""
             ever = pooled([own.marked(spells) for own, spells in zip(gaps, of_each_part, strict=True)])
             chosen = population.selected(ever, by_spell=by_spell)
             return MonthTable(chosen, population.counted(chosen), population.through, gaps)

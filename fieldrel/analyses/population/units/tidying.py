@@ -24,6 +24,7 @@ def all_values(snapshot: Snapshot) -> dict[str, Counter[str]]:
     """Return the values of each dimension that can be merged, with the units or failures of each value."""
 
     def count() -> dict[str, Counter[str]]:
+        """Count the units or failures of every value of every dimension, over all parts."""
         values = {PART: Counter({name: max(part.tally) for name, part in snapshot.parts.items()})}
         for part in snapshot.parts.values():
             for dimension, counts in [*part.values.items(), *part.unsplit.items()]:
@@ -38,6 +39,7 @@ def suggestions(snapshot: Snapshot) -> pd.DataFrame:
     """Return a table of the values that look like a rarer spelling of another. It can be imported as `aliases`."""
 
     def find() -> pd.DataFrame:
+        """Look for lookalike values in each dimension, and list them with their counts."""
         rows = [
             (name, old, new, counts[old], counts[new])
             for name, counts in all_values(snapshot).items()

@@ -48,6 +48,7 @@ class GapSearch:
     """All of one part's records as known on one day, with the gaps that have been found so far."""
 
     def __init__(self, spells: Spells, part: Part, through: int, *, latest: int) -> None:
+        """Start the search for a part's gaps, with none found yet. `latest` is its data-through day."""
         self._cells: Cells | None = None
         self.spells, self.part, self.through, self.latest = spells, part, through, latest
         self.gaps = Gaps(

@@ -90,6 +90,7 @@ def _warranty_end(records: GapSearch, lots: Ints, days: Floats, failures: Floats
     last_cell = 1.0 if _skips_ship_month(records) else 0.5
 
     def is_decisive(found: Cutoff | None, least: float) -> bool:
+        """Return whether failures all but stop at an age, with at least this much evidence."""
         return bool(found and found.observed <= MOST_AFTER_WARRANTY * found.expected and found.evidence >= least)
 
     stated = records.part.warranty_months

@@ -109,6 +109,7 @@ def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -
         """Return the first month at whose end a gap was detected. Evidence grows, so bisection finds it."""
 
         def is_known(month: int) -> bool:
+            """Return whether this gap would have been detected at the end of a month."""
             then = snapshot.cached_for_part(
                 part.part_number, ("detected", part, month), lambda: _detected(snapshot, part, last_day(month))
             )

@@ -38,12 +38,14 @@ def with_working_life(spells: Spells, gaps: Gaps, through: int, *, fit_shelf: bo
     fixed = None if fit_shelf else Scenarios(lives, gaps, through, with_reports=True)
 
     def gaps_of(logs: Floats) -> Gaps:
+        """Return the gaps with the life, and perhaps the shelf time, that these log parameters give."""
         life = WorkingLife(*np.exp(logs[:2]).tolist())
         return dataclasses.replace(
             gaps, life=life, shelf=Shelf(float(np.exp(logs[2])), float(np.exp(logs[3]))) if fit_shelf else gaps.shelf
         )
 
     def cost(logs: Floats) -> float:
+        """Return the negative log-likelihood of the records for each failure, at these log parameters."""
         trial = gaps_of(logs)
         scenarios = fixed or Scenarios(lives, trial, through, with_reports=True)
         recorded, _ = scenarios.chances(trial.life.log_survival)
@@ -92,6 +94,7 @@ def _coarse(spells: Spells) -> Spells:
     units = np.bincount(group, spells.units)
 
     def mean(days: Floats) -> Floats:
+        """Return the mean of these days in each merged group of spells, weighted by units."""
         return np.bincount(group, spells.units * days) / units
 
     return dataclasses.replace(

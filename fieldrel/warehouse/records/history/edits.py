@@ -42,6 +42,7 @@ class EditFollower:
     """
 
     def __init__(self, connection: sa.Connection) -> None:
+        """Prepare to keep people's edits attached to their records through an import."""
         self._connection = connection
         self._changed_parts: set[str] = set()
 

@@ -177,6 +177,7 @@ def _settings_to_restore(connection: sa.Connection, kind: RecordType, import_id:
     """
 
     def key(row: dict[str, Any]) -> tuple[Any, ...]:
+        """Return the values that identify a row of settings, such as its part number."""
         return tuple(row[name] for name in kind.key)
 
     earlier = kept_rows(connection, _REPLACED, kind, _REPLACED.c.import_id == import_id)

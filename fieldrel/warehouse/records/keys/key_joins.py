@@ -18,6 +18,7 @@ class KeyJoins:
     """The part numbers, sites and systems of an import that are other spellings of known ones."""
 
     def __init__(self, draft: Draft, deliveries: Sequence[Delivery], *, exact_keys: bool) -> None:
+        """Prepare to match the part numbers, sites and serial numbers of these files with their known spellings."""
         self._draft, self._exact_keys = draft, exact_keys
         self.joined: dict[str, list[tuple[str, str]]] = defaultdict(list)  # by what they are
         self.parts = self._find_joins("part number", known_keys.part_keys(draft.connection, deliveries))

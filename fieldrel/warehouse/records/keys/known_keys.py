@@ -116,6 +116,7 @@ def record_keys(kind: RecordType, rows: pa.Table, origin: int) -> Iterator[Keys]
     """Yield the serial numbers in these records, in groups ranked by how far their spelling is trusted."""
 
     def ranked(rank: Rank, among: pa.Table, date: str) -> Keys:
+        """Return these rows' serial numbers and dates, with the rank that their spellings have."""
         key = "serial_number" if "serial_number" in kind.key else "parent_serial"
         return Keys(rank, origin, among[key].combine_chunks(), among[date].combine_chunks())
 

@@ -46,6 +46,7 @@ def _find_known_spellings(records: Arrived, parts: Sequence[str]) -> Mapping[str
         return {}
 
     def picked(rows: pa.Table) -> tuple[pa.Table, list[int]]:
+        """Return the rows that have a doubtful serial number, sorted by part, with each part's bounds."""
         rows = with_members(rows.filter(pc.is_in(rows["serial_number"], doubtful)), parts)
         return in_order_of_members(rows, len(parts))
 

@@ -47,7 +47,10 @@ class _RepeatedAmounts:
 def count_repeated_totals_once(
     connection: sa.Connection, sources: Sources, files: Sequence[tuple[Delivery, DeliveryEntry]]
 ) -> list[str]:
-    """Leave each claim's cost on only one line, in files that repeat it on every line. Return notes for the user."""
+    """Count a cost that is repeated on all of a claim's lines once, if it is evidently the total.
+
+    Where that is in doubt the lines stay as they are. It returns notes for the user on both cases.
+    """
     by_headings: dict[str | None, list[tuple[Delivery, DeliveryEntry]]] = defaultdict(list)
     for delivery, entry in files:
         by_headings[delivery.headings].append((delivery, entry))
@@ -106,6 +109,7 @@ def _are_lines_with_amount(events: pa.Table, column: str) -> Bools:
     """
 
     def has(name: str) -> Bools:
+        """Mark the rows that have a value in this column."""
         return is_true(pc.is_valid(column_or_blank(events, name)))
 
     is_named = is_true(pc.not_equal(events["serial_number"], NO_SERIAL_NUMBER))

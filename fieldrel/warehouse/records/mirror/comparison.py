@@ -28,9 +28,11 @@ class RowPairs:
     stored: Ints
 
     def __len__(self) -> int:
+        """Count the pairs of an arriving row and a stored record."""
         return len(self.arriving)
 
     def __add__(self, other: "RowPairs") -> "RowPairs":
+        """Put two lists of pairs of an arriving row and a stored record end to end."""
         return RowPairs(np.append(self.arriving, other.arriving), np.append(self.stored, other.stored))
 
     def where(self, keep: Bools) -> "RowPairs":
@@ -78,6 +80,7 @@ class RowComparison:
     def __init__(
         self, kind: RecordType, arriving: pa.Table, stored: pa.Table, spellings: Spellings, *, exact_keys: bool
     ) -> None:
+        """Prepare to compare a file's arriving rows with stored records of the same kind."""
         self.kind, self.arriving, self.stored, self._exact_keys = kind, arriving, stored, exact_keys
         sides = [unpacked(rows) for rows in (arriving, stored)]
         self._both, self._first_stored = spellings.applied(concatenated(sides)), len(arriving)

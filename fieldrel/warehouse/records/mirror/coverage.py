@@ -62,6 +62,7 @@ class ExportCoverage:
                 self._claims.append(rows.select(["date", *given]).filter(is_claim))
 
     def __add__(self, other: "ExportCoverage") -> "ExportCoverage":
+        """Return what two files cover together, as if they were one export."""
         values = {name: own | other._values[name] for name, own in self._values.items() if name in other._values}
         days, claims = self._days + other._days, self._claims + other._claims
         return ExportCoverage(
@@ -168,6 +169,7 @@ def _day_of_sharpest_fall(repeated: Ints, lacking: Ints, fewest: int, least_gain
     lacked = np.cumsum(np.bincount(lacking - first, minlength=len(held)))
 
     def log_likelihood(lacked: Ints, held: Ints) -> Floats:
+        """Return the binomial log-likelihood that a file lacks so many of the records held."""
         share = lacked / np.maximum(held, 1)
         return np.asarray(special.xlogy(lacked, share) + special.xlogy(held - lacked, 1 - share), dtype=float)
 

@@ -60,6 +60,7 @@ class Draft:
     """
 
     def __init__(self, connection: sa.Connection, import_id: int) -> None:
+        """Start a draft of an import's changes, in which nothing is added or removed yet."""
         self.connection, self.import_id = connection, import_id
         self.pieces: list[DraftPiece] = []
         self._spool, self._last_id = Spool(), 0
@@ -137,6 +138,7 @@ class Draft:
         """
 
         def is_wanted(rows: pa.Table) -> Bools:
+            """Mark the rows of the parts and serial numbers that were asked for, in any spelling."""
             has_form = is_in(stored_forms(rows["serial_number"]), pa.chunked_array(forms.values(), pa.string()))
             return has_form & is_in(rows["part_number"], pa.array(forms.keys(), pa.string()))
 
@@ -161,6 +163,7 @@ class Draft:
             conditions.append(sa.func.coalesce(*(stored[name] for name in dated_by), None) >= since)
 
         def is_wanted(rows: pa.Table) -> Bools:
+            """Mark the rows of these deliveries and actions that are dated on or after the given day."""
             wanted = np.isin(pc.fill_null(rows["delivery_id"], 0).to_numpy(), list(deliveries))
             if kind is EVENTS:
                 wanted &= is_in(rows["action"], pa.array(actions))

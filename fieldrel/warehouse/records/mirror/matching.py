@@ -82,6 +82,7 @@ class RepeatedRecords:
         return RepeatedRecords(self.ids[keep], self.deliveries[keep], self.days[keep], self.are_identical[keep])
 
     def __len__(self) -> int:
+        """Count the stored records that the file repeats."""
         return len(self.ids)
 
 
@@ -91,6 +92,7 @@ class DeliveryMatching:
     def __init__(
         self, mirror: MirrorContext, delivery: Delivery, entry: DeliveryEntry, origin: int, kind: RecordType
     ) -> None:
+        """Prepare to match one file's rows of one kind with the stored records."""
         self.mirror, self.delivery, self.entry, self.origin, self.kind = mirror, delivery, entry, origin, kind
         self.coverage = ExportCoverage(kind, mirror.spellings)
         self._repeats: list[RepeatedRecords] = []
@@ -179,7 +181,10 @@ class DeliveryMatching:
         return StoredFingerprints(self._draft.connection, self.kind, self.delivery.rows)
 
     def _match_by_fingerprint(self, rows: pa.Table) -> pa.Table:
-        """Count as unchanged the rows whose hash a stored record has, and return the others with hashes."""
+        """Count as unchanged the rows whose hash surely matches a stored record's, and return the others.
+
+        Only shipments, events and units with no end_date are compared in this way.
+        """
         # Whether a unit that was last seen on some day is in service can change while its row does not.
         if self.kind not in SERIAL_TYPES or "end_date" in rows.column_names:
             return rows

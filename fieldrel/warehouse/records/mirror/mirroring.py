@@ -120,6 +120,7 @@ def _rows_with_only_new_cells(draft: Draft, origin: int) -> int:
     """Count the ship months of a Nevada chart whose returns have changed while their quantity shipped has not."""
 
     def lots(kind: RecordType) -> set[tuple[object, ...]]:
+        """Return the part, ship month and subset of each chart record of this kind that the file adds."""
         rows = concatenated([pa.table({}), *draft.added_by(kind, origin)]).to_pylist()
         return {(row["part_number"], row["ship_month"], row.get("own")) for row in rows}
 

@@ -18,6 +18,7 @@ class UnclearExportError(UserError):
     """An export could be meant in two ways, with different records as the result."""
 
     def __init__(self, questions: Sequence[str]) -> None:
+        """Make the error's message from the questions that the user has to answer."""
         super().__init__("\n".join(["Nothing was imported.", *questions]))
         self.questions = questions
 
@@ -26,6 +27,7 @@ class IncompleteIncrementError(Exception):
     """An incremental sync does not account for the number of rows that these sources have now."""
 
     def __init__(self, sources: Sequence[str]) -> None:
+        """Keep the names of the sync sources that have to be read again in full."""
         super().__init__(sources)
         self.sources = sources
 
@@ -34,6 +36,7 @@ def examples(kind: RecordType, rows: pa.Table) -> str:
     """Name the first few of these records for a message, as in "R7 Pump of 2024-06-30"."""
 
     def named(row: dict[str, Any]) -> str:
+        """Name one record for a message, by its numbers and its date."""
         names = [str(row[name]) for name in _NAMES if row.get(name) and not str(row[name]).startswith(STAND_IN)]
         date = next((row[name] for name in IDENTITIES[kind].dated_by if row.get(name)), None)
         return " ".join(names[:3]) + (f" of {date}" if date else "")

@@ -100,6 +100,7 @@ class WeakMatchJudge:
         sources = [source for source in with_free_records if self._sources.may_share(self._entry, source)]
 
         def likelihood(source: int) -> tuple[bool, int, int]:
+            """Return a sort key that is higher the likelier the file is to continue this source."""
             pairs = self._comparison.pair(self._identity.rules_of(*_WEAK_BASES), self._source_of == source)
             return (
                 self._is_declared_source(source),
@@ -375,6 +376,7 @@ class WeakMatchJudge:
         stored = pa.table({name: old for name, (_, old) in sides.items()})
 
         def totals(rows: pa.Table, paired: pa.Table) -> Ints:
+            """Sum the rows' quantities for each period that has a paired row."""
             of_paired_periods = rows.join(paired.group_by(keys).aggregate([]), keys, join_type="left semi")
             sums = of_paired_periods.group_by(keys).aggregate([("quantity", "sum")])
             return sums.sort_by([(key, "ascending") for key in keys])["quantity_sum"].to_numpy()

@@ -102,6 +102,7 @@ def _sources_continued(matching: DeliveryMatching) -> list[int]:
     series = [source for source in alike if sources.has_similar_file_name(source, entry)]
 
     def reaches(source: int, day: int) -> bool:
+        """Return whether any earlier file of a source has records on or after this day."""
         return any(each.last_day and day_number(each.last_day) >= day for each in sources.history(source))
 
     if len(series) == 1 and not reaches(series[0], int(days[len(days) // 2])):
@@ -133,6 +134,7 @@ def _group_into_exports(matchings: Sequence[DeliveryMatching]) -> list[list[Deli
     """Group the files that are one export, such as the sheets of several years, the oldest export first."""
 
     def source_and_answer(matching: DeliveryMatching) -> tuple[int, str | None]:
+        """Return a file's source and its `--replace` or `--add`, by which files are grouped."""
         return matching.mirror.sources.of(matching.entry.id), matching.delivery.answer
 
     exports: list[list[DeliveryMatching]] = []
@@ -252,7 +254,10 @@ class _Export:
         return bool(repeated < (MOST if lists_changes else LITTLE) * (repeated + lacked))
 
     def _ask_if_doubtful(self, gone: pa.Table, later: pa.Table, filtered_by: tuple[str, object] | None) -> bool:
-        """Ask the user if the file may be old or filtered, or withdraws too much. Return whether it asked."""
+        """Ask the user before withdrawing records where there is doubt, and return whether it asked.
+
+        The file may be old or filtered, may lack too many records, or may lack some that came from other files.
+        """
         at_stake, repeats, name = self._without_expected_losses(gone), self._repeats, self._delivery.name
         source = self._mirror.sources.name(int(repeats.deliveries[0]))
         is_overlap = bool(repeats.are_identical.any()) and len(repeats) >= LITTLE * (len(repeats) + len(later))
