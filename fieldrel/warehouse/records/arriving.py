@@ -27,7 +27,10 @@ from fieldrel.warehouse.records.mirror.identity import IDENTITIES
 
 
 def batches_of(delivery: Delivery, kind: RecordType) -> Iterator[pa.Table]:
-    """Yield the delivery's rows of one kind. A batch has all the rows of its serial numbers, however they are spelt."""
+    """Yield an imported file's rows of one kind of record, in batches that fit in memory.
+
+    A batch has all the rows of its serial numbers, however they are spelt.
+    """
     if not kind.by_part:
         if rows := delivery.read(kind):
             yield rows
@@ -46,7 +49,11 @@ def batches_of(delivery: Delivery, kind: RecordType) -> Iterator[pa.Table]:
 
 
 def distinct_records(kind: RecordType, rows: pa.Table) -> tuple[pa.Table, int]:
-    """Drop a file's duplicate rows, and return the rest with the number that a later, different row overruled."""
+    """Drop a file's duplicate rows, keeping the last row of each record.
+
+    Return the remaining rows, and the number of dropped rows that differed from the row that was kept. Events are
+    folded only if they are wholly equal, and kinds of record whose equal rows all count lose no row.
+    """
     distinct_by = IDENTITIES[kind].distinct_by
     if (distinct_by is None and kind is not EVENTS) or len(distinct(row_codes(rows, kind.key))) == len(rows):
         return rows, 0
@@ -60,7 +67,10 @@ def distinct_records(kind: RecordType, rows: pa.Table) -> tuple[pa.Table, int]:
 
 
 def _with_equal_failures_counted(events: pa.Table) -> pa.Table:
-    """Fold a unit's equal rows into one. Equal returns that name no unit are of different units, and stay apart."""
+    """Fold a unit's identical event rows into one, and store how many a failure had in the column `equal_rows`.
+
+    Identical returns with no serial number are of different units, and stay apart.
+    """
     own_row = pa.array(np.arange(len(events)), mask=~has_no_serial_number(events))
     codes = row_codes(events.append_column("row", own_row), [*events.column_names, "row"])
     _, first, counts = np.unique(codes, return_index=True, return_counts=True)
@@ -86,9 +96,10 @@ def with_implied_blanks(kind: RecordType, rows: pa.Table) -> pa.Table:
 
 
 def with_months_as_stored(counts: pa.Table, stored: pa.Table) -> pa.Table:
-    """Decide whether shipment dates that could mean a day or a month do, from the part's stored quantities.
+    """Decide for each shipped quantity with an ambiguous date whether it is of one day or of a whole month.
 
-    Such a date stands for its month, unless the part's stored quantities are all by day.
+    It is of the month, unless the part's stored quantities are all by day. Return the rows with `whole_month` filled
+    in, and with each monthly quantity dated on the first of its month.
     """
     is_monthly = is_true(stored["whole_month"])
     by_day = parts_in(stored.filter(~is_monthly)) - parts_in(stored.filter(is_monthly))
@@ -98,7 +109,11 @@ def with_months_as_stored(counts: pa.Table, stored: pa.Table) -> pa.Table:
 
 
 def with_stored_values(kind: RecordType, rows: pa.Table, stored: pa.Table, delivery: Delivery) -> pa.Table:
-    """Fill in the values that correcting rows do not give from the stored rows that they correct."""
+    """Return a file's correcting rows, with the columns that the file lacks copied from the stored records.
+
+    Blank cells take the stored value too if they may have been unreadable, or by default in settings of parts and
+    sites. Kinds of record that keep no old values, such as shipped quantities, are returned as they are.
+    """
     if not IDENTITIES[kind].keeps_values:
         return rows
     stored, rows = unpacked(stored), unpacked(rows)

@@ -68,7 +68,7 @@ class Delivery:
 
     @property
     def last_day(self) -> dt.date | None:
-        """Return the last day that the file's records, its chart or its quantities reach."""
+        """Return the file's latest record date, or else its Nevada chart's end, or else its last quantity's day."""
         return self.latest_date or self.counted_through or max(self.counted_days, default=None)
 
     def undated_serials(self) -> set[str]:
@@ -104,9 +104,9 @@ class Delivery:
             self._spool.append((kind.name, part), table.slice(start, size))
 
     def amend(self, kind: RecordType, change: Callable[[pa.Table], pa.Table]) -> None:
-        """Replace the delivery's rows of one kind with a function of them, one part at a time.
+        """Apply `change` to the file's rows of one kind, one part at a time, and keep the result in their place.
 
-        This is for what only the whole sheet can tell of its rows.
+        This is for corrections that can be made only once the whole sheet has been read.
         """
         for key in self._spool.keys():  # noqa: SIM118
             if key[0] == kind.name or (kind is EVENTS and key == _PARTLESS):
@@ -138,7 +138,7 @@ class Delivery:
         self._spool.append(_KEYS_SET_ASIDE, keys)
 
     def keys_set_aside(self) -> pa.Table:
-        """Return what could be read of the numbers and dates of the rows that were set aside."""
+        """Return the readable identifiers and dates, such as serial numbers, of the file's rejected rows."""
         return concatenated(self._spool.read(_KEYS_SET_ASIDE))
 
     def keeps_values_of_blanks(self, kind: RecordType) -> bool:
@@ -146,7 +146,10 @@ class Delivery:
         return kind in (PARTS, SITES) and not self.blanks_clear
 
     def kinds(self) -> list[RecordType]:
-        """Return the kinds of record that the delivery has rows of, or that its sync is for."""
+        """Return the kinds of record, such as shipments or events, that the file has rows of.
+
+        A database sync's kind of record is included even if the sync has brought no row.
+        """
         names = {key[0] for key in self._spool.keys()}  # noqa: SIM118
         return [kind for kind in RECORD_TYPES.values() if kind.name in names or kind is self.stored_as]
 

@@ -16,7 +16,10 @@ from fieldrel.wording import counted
 
 
 def lost_failure_notes(changes: Iterable[ChangedRecords]) -> Iterator[str]:
-    """Warn where newer `units` rows have taken failures away, as a log of returns that is read as a fleet would."""
+    """Yield warnings if newer `units` rows have erased stored failures, or given them another date.
+
+    That happens when a log of returns is imported as if it were a list of the fleet's units.
+    """
 
     def have_failed(units: pa.Table) -> Bools:
         """Mark the `units` rows that have a failure date or are flagged as failed."""

@@ -99,11 +99,16 @@ def load(
     inspections: Sequence[Inspection] = (),
     progress: Progress = no_progress,
 ) -> ImportResult:
-    """Import checked files into the warehouse in one transaction, and return what changed."""
+    """Import checked files into the warehouse in one transaction, and return what changed.
+
+    `through` states the data-through date, and `exact_keys` keeps near spellings apart. Each of `inspections` sees the
+    outcome before the commit, and can raise to prevent it. A dry run, or an import that changes nothing, is rolled
+    back. Without `wait`, another running import raises `WarehouseBusyError`.
+    """
     asked_at = time.monotonic()
 
     def on_wait() -> None:
-        """Report that another import is being waited for, or refuse to wait, unless the wait is still brief."""
+        """Report a wait for another import once it has lasted a second, or raise an error if `wait` is off."""
         if time.monotonic() - asked_at < _BRIEF_WRITE_SECONDS:
             return
         if not wait:
@@ -247,21 +252,21 @@ class _Import:
         self.connection.execute(schema.state.update().values(through=self.through, latest_record=self.latest_record))
 
     def _write_settings(self, summaries: dict[str, Summary]) -> set[str]:
-        """Write the parts' settings and the merged names, and return the parts whose spells must be rebuilt."""
+        """Write the parts' settings and the name aliases, and return the parts whose spells must be rebuilt."""
         before, aliases = read_catalogue(self.connection, summaries), bulk.read_records(self.connection, ALIASES)
         for kind in (PARTS, ALIASES):
             self.writer.write_all(kind)
         after = read_catalogue(self.connection, summaries)
 
         def rules(part: Part) -> tuple[object, ...]:
-            """Return those of a part's settings whose change makes its spells stale."""
+            """Return the values of a part's settings that decide how its spells in service are built."""
             return *spell_settings(part), part.after_failure == "swapped"
 
         changed = {name for name in summaries if rules(after[name]) != rules(before[name])}
         return changed | respelt_parts(summaries, aliases, bulk.read_records(self.connection, ALIASES))
 
     def _write_units(self, spells: SpellUpdates, progress: Progress) -> None:
-        """Write the shipments, events and `units` rows, a batch of parts at a time."""
+        """Write the shipments, events and `units` rows a batch of parts at a time, updating their spells too."""
         changing = self.writer.rows_by_part()
         changing.update({part: len(serials) for part, serials in spells.due.items()})
         rows, done = {part: count + spells.size_of(part) for part, count in changing.items() if count}, 0
@@ -273,12 +278,15 @@ class _Import:
             done += len(parts)
 
     def _emptied_parts(self) -> set[str]:
-        """Return the parts that have lost their last spell, and may have no record left."""
+        """Return the import's parts that have no spell in service left, now that it has taken records out."""
         summaries = stored_summaries(self.connection) if self.writer.taken_out else {}
         return {part for part in self.parts & summaries.keys() if summaries[part]["first_month"] is None}
 
     def _follow_edits(self) -> set[str]:
-        """Keep users' edits with their corrected records, and return the parts in which any moved or lapsed."""
+        """Point users' edits at their corrected records, and remove those whose field the source has changed.
+
+        The removed edits get a note for the user. Return the parts in which an edit was moved or removed.
+        """
         lapsed, parts = self.edits.follow(replaced_by(self.connection, self.id))
         self.writer.take_out(EDITS, lapsed)
         if len(lapsed):

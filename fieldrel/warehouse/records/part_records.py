@@ -46,10 +46,14 @@ def read_part(
     kinds: Sequence[RecordType],
     serials: Sequence[str] | None = None,
 ) -> dict[str, pa.Table]:
-    """Read a part's records of these kinds under all its merged part numbers, or only those of some serial numbers."""
+    """Read a part's stored records of these kinds, by kind, including those under aliases of its part number.
+
+    All get the main part number, and keep their own in a further column. Given `serials`, only the records of those
+    serial numbers are read.
+    """
 
     def read(kind: RecordType) -> pa.Table:
-        """Read the part's records of one kind under all its part numbers, and give them the usual one."""
+        """Read the part's records of one kind under all its part numbers, and give them the main part number."""
         pieces = [_of_serials(connection, kind, name, serials) for name in spellings.part_numbers(part)]
         rows = concatenated([empty(bulk.stored_schema(kind)), *pieces])
         return with_column(
@@ -86,12 +90,19 @@ class Timeline:
 
 
 def as_sockets(part: Part, hours: float | None) -> Part:
-    """Return the settings of a component known only from systems, whose sockets count as repairable units."""
+    """Return a component's settings, changed so that each socket in a system counts as a repairable unit.
+
+    This is for a component that is known only from systems and their replacements. `hours`, if given, replaces its
+    operating hours per day.
+    """
     return dataclasses.replace(part, after_failure="repaired", hours_per_day=hours or part.hours_per_day)
 
 
 def timeline_of_systems(records: Records, part: Part, through: dt.date) -> Timeline:
-    """Return the timeline of a component that is known only from its systems and their replacements."""
+    """Return the dated installs and failures of a component that is known only from systems and replacements.
+
+    Each socket in a system counts as a repairable unit, and the `Timeline` has the settings for that.
+    """
     systems, replacements = (records[kind.name] for kind in SYSTEM_TYPES)
     rules = as_sockets(part, hours := hours_per_day(systems))
     actions = socket_actions(systems, replacements, through, rules.hours_per_day)
@@ -99,9 +110,11 @@ def timeline_of_systems(records: Records, part: Part, through: dt.date) -> Timel
 
 
 def timeline_of_units(records: Records, part: Part, through: dt.date | None, spellings: Spellings) -> Timeline:
-    """Return the timeline of a part's serial numbers, quantities and charts, with each return dealt to its lot.
+    """Return a part's dated shipments, failures and other actions, from its units, quantities and Nevada charts.
 
-    `whole` in its summary says that the spells of one unit depend on the records of others.
+    Where shipments are quantities, each return is assigned to a shipped lot, and quantities after `through` become the
+    shipment plan in the summary. `whole` in the summary says that one unit's spells in service depend on the records of
+    others. A part with only a chart uses the chart's end in place of `through`.
     """
     counts = as_actions(unpacked(records[SHIPMENT_COUNTS.name]), "ship", "ship_date")
     rows, cells = records[MONTHLY_SHIPMENTS.name], records[MONTHLY_RETURNS.name]
@@ -131,14 +144,17 @@ def timeline_of_units(records: Records, part: Part, through: dt.date | None, spe
 
 
 def _are_monthly_counts(actions: pa.Table, counts: pa.Table) -> bool:
-    """Return whether there are only quantities by month, and returns that give nothing but their two months."""
+    """Tell whether all shipments are monthly quantities, and all returns give only a ship and a return month."""
     is_counted = is_true(pc.and_(actions["whole_month"], pc.starts_with(actions["serial_number"], UNNAMED)))
     names_a_month = is_true(pc.equal(pc.day(actions["ship_date"]), 1))
     return bool(len(counts) and is_true(counts["whole_month"]).all() and (is_counted & names_a_month).all())
 
 
 def _last_charted_day(rows: pa.Table, cells: pa.Table) -> dt.date:
-    """Return the last day that a chart has returns for or, if it has no cells, the day before its planned shipments."""
+    """Return the last day that a Nevada chart has returns for.
+
+    If the chart has no cells of returns, its shipments are a plan, and the day before the first of them is returned.
+    """
     return pc.max(cells["observed_through"]).as_py() or pc.min(rows["ship_month"]).as_py() - dt.timedelta(days=1)
 
 
@@ -151,7 +167,10 @@ def plan_of(dates: pa.ChunkedArray, quantities: Sequence[int]) -> list[tuple[int
 
 
 def _last_counted_day(counts: pa.Table) -> dt.date:
-    """Return the last day that the quantities cover, which serves until other records give a data-through date."""
+    """Return the last day that the shipped quantities cover, but no day after today.
+
+    A monthly quantity covers its whole month. This day serves until other records give a data-through date.
+    """
     days = zip(day_numbers(counts["date"]).tolist(), is_true(counts["whole_month"]), strict=True)
     last = max((last_day(month_of(day)) if is_month else day for day, is_month in set(days)), default=0)
     return min(date_of(last), dt.date.today())

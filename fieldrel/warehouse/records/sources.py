@@ -52,7 +52,7 @@ class Sources:
     """
 
     def __init__(self, connection: sa.Connection) -> None:
-        """Read the imports that stand and their files, and group the files into sources."""
+        """Read the imports that were not undone, and group their files into sources, or series of exports."""
         imports, deliveries = schema.imports, schema.deliveries
         standing = connection.execute(sa.select(imports).where(imports.c.undone_at.is_(None)))
         self.imports: dict[int, Any] = {row.id: row for row in standing}
@@ -65,20 +65,20 @@ class Sources:
             self._enter(entry)
 
     def of(self, delivery_id: int) -> int:
-        """Return the id of the source that a delivery belongs to."""
+        """Return the id of the source, or series of exports, that an imported file belongs to."""
         return self._source_of.get(delivery_id, delivery_id)
 
     def of_each(self, delivery_ids: Ints) -> Ints:
-        """Return the id of the source that each of these deliveries belongs to."""
+        """Return for each of these imported files the id of its source, or series of exports."""
         distinct, position = np.unique(delivery_ids, return_inverse=True)
         return np.array([self.of(each) for each in distinct.tolist()], dtype=np.int64)[position]
 
     def deliveries(self, *sources: int) -> list[int]:
-        """Return the ids of the deliveries of these sources, the oldest first."""
+        """Return the ids of the imported files, sheets or queries of these sources, the oldest first."""
         return sorted({member for each in sources for member in self._members.get(self.of(each), [each])})
 
     def history(self, source: int) -> list[DeliveryEntry]:
-        """Return the entries of all the files that belong to a source, the oldest first."""
+        """Return what is remembered of each imported file of a source, such as name and dates, the oldest first."""
         return [self.entries[each] for each in self.deliveries(source) if each in self.entries]
 
     def given_name(self, source: int) -> str | None:
@@ -94,7 +94,11 @@ class Sources:
         )
 
     def register(self, delivery: Delivery, import_id: int) -> DeliveryEntry:
-        """Create the entry of an arriving file, in the source that it names or else in a new source."""
+        """Give an arriving file an id and a source in memory, and return its row for the table `deliveries`.
+
+        The file joins the source that the user has named for it, or else that of the file whose rejected rows it mends.
+        Otherwise it starts a new source.
+        """
         self._last_id += 1
         if delivery.source:
             namesakes = [each.id for each in self.entries.values() if each.source == delivery.source]
@@ -125,7 +129,7 @@ class Sources:
             self._unite(entry.id, source)
 
     def may_share(self, entry: DeliveryEntry, source: int) -> bool:
-        """Tell whether the names that the user gave allow a file to belong to this source.
+        """Tell whether a file may join this source, which it may not if the user has named the two differently.
 
         A sync source that was renamed is still the same one.
         """
@@ -159,18 +163,28 @@ class Sources:
         return series_name(entry.name) in map(series_name, names)
 
     def legacy_sources(self, entry: DeliveryEntry) -> list[int]:
-        """Return the imports from before there were sources that had a file named like this one, as source ids."""
+        """Return the old imports that had a file named like this one, as source ids: minus each import's id.
+
+        Only imports from before records were assigned to sources count. For a sync, the name must be exactly the same.
+        """
         earlier = (-row.id for row in self.imports.values() if row.changes is None)
         if entry.is_synced:
             return [source for source in earlier if entry.name in self._old_file_names(source, entry.kind)]
         return [source for source in earlier if self.has_similar_file_name(source, entry)]
 
     def is_mixed(self, source: int, kind: str) -> bool:
-        """Tell whether a source is an import from before there were sources with several files of this kind."""
+        """Tell whether a source is an old import of several files of this kind, whose records cannot be told apart.
+
+        Such an import was made before records were assigned to sources.
+        """
         return source < 0 and len(self._old_file_names(source, kind)) > 1
 
     def status_words(self, source_name: str | None, file_name: str, headings: str) -> dict[str, bool]:
-        """Return which claim statuses the user has said mean cancelled, for this source or for similar files."""
+        """Return for each claim status whether it means cancelled, as the user has said for earlier files.
+
+        Those are the files of the named source or, with no name, the files with the same headings or a similar file
+        name.
+        """
 
         def fits(entry: DeliveryEntry) -> bool:
             """Return whether an earlier file is of the named source, or else has the same headings or series name."""
@@ -183,7 +197,7 @@ class Sources:
         }
 
     def names_and_words(self) -> dict[int, tuple[str | None, dict[str, bool]]]:
-        """Return for every source its given name and its answers about claim statuses."""
+        """Return for every source the name that the user gave it, and which claim statuses mean cancelled."""
         return {source: self._name_and_words(source) for source in self._members}
 
     def is_unchanged_since(self, earlier: dict[int, tuple[str | None, dict[str, bool]]]) -> bool:
@@ -193,12 +207,12 @@ class Sources:
         )
 
     def _name_and_words(self, source: int) -> tuple[str | None, dict[str, bool]]:
-        """Return one source's given name and its answers about claim statuses."""
+        """Return the name that the user gave a source, and which of its claim statuses mean cancelled."""
         words = {word: means for entry in self.history(source) for word, means in entry.status_words.items()}
         return self.given_name(source), words
 
     def save(self, connection: sa.Connection, entries: Iterable[DeliveryEntry]) -> None:
-        """Write the entries of newly imported files to the table `deliveries`."""
+        """Insert a row for each newly imported file, with its name, source and dates, into the table `deliveries`."""
         for entry in entries:
             connection.execute(schema.deliveries.insert().values(dataclasses.asdict(entry)))
 
@@ -208,7 +222,7 @@ class Sources:
         return [each["name"] for each in sheets if each["kind"] == kind or {each["kind"], kind} <= _OF_FAILURES]
 
     def _enter(self, entry: DeliveryEntry) -> None:
-        """Index a file's entry as a source of its own, and merge that with the sources that it has joined."""
+        """Index an imported file in memory as a new source, and merge that with the sources that it has joined."""
         self._source_of[entry.id], self._members[entry.id] = entry.id, [entry.id]
         for other in entry.joined:
             if other in self._source_of:

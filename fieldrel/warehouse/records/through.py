@@ -32,7 +32,10 @@ def latest(*dates: dt.date | None) -> dt.date | None:
 
 
 def latest_usual_date(deliveries: Sequence[Delivery], through: dt.date | None) -> dt.date | None:
-    """Return the latest date of the files and the warehouse, ignoring a few that are years after all others."""
+    """Return the data-through date after an import: the files' latest date, or the present `through` if later.
+
+    A few stray dates that are years after all others are ignored.
+    """
     dates = sum((delivery.dates for delivery in deliveries), Counter[dt.date]())
     if through:
         dates[through] += 1

@@ -33,7 +33,7 @@ def insert(connection: sa.Connection, kind: RecordType, rows: pa.Table) -> None:
 
 
 def forms_by_part(units: pa.Table) -> dict[str, pa.Array]:
-    """Return for each part the distinct normal forms of these rows' serial numbers."""
+    """Return by part these rows' distinct serial numbers, stripped of case, separators and leading zeros."""
     return _distinct_by_part(units["part_number"], stored_forms(units["serial_number"]))
 
 
@@ -50,7 +50,9 @@ def read(
     actions: Sequence[str] = ACTIONS,
     columns: bulk.Columns = None,
 ) -> pa.Table:
-    """Return the stored records whose serial numbers have these normal forms.
+    """Return the stored records of one kind for these serial numbers, however they are spelt.
+
+    `forms` has the serial numbers by part, without case, separators or leading zeros.
 
     Of events, only those of these actions are returned. Given `columns`, it reads only those, in a quick way that
     serves for comparing but not for storing.
@@ -85,10 +87,10 @@ def read_unnamed(connection: sa.Connection, kind: RecordType, parts: Sequence[st
 def started_serials(
     connection: sa.Connection, sizes: Mapping[str, int], forms: pa.Array
 ) -> Iterator[tuple[str, pa.Array]]:
-    """Yield each part with its stored serial numbers that have a shipment or an install.
+    """Yield each part of `sizes` with its stored serial numbers that have a shipment or an install.
 
-    Of a large part, only those with these normal forms are looked up. A small part is read whole, and a part that has
-    none is left out.
+    A small part is read whole. Of a large part only the serial numbers with these normal `forms` are looked up, and if
+    none is found, any one other comes instead. A part with no shipment or install is left out.
     """
     large = {part: forms for part, size in sizes.items() if size > _READS_PER_LOOKUP * len(forms)}
     found = concatenated(read(connection, kind, large, INSTALL_ACTIONS).select(UNITS.key) for kind in SERIAL_TYPES)
@@ -153,9 +155,10 @@ def _forms_query(kind: RecordType, part: str, action: str | None) -> sa.Select[A
 def _lookup_batches(
     connection: sa.Connection, kind: RecordType, action: str | None, forms: Forms
 ) -> Iterator[dict[str, list[str]]]:
-    """Yield the serial numbers to look up in batches, as normal forms by part.
+    """Yield normalised serial numbers by part, in batches that each make one database query.
 
-    For a single part, skip those outside the stored range, as most new ones are.
+    For a single part, those outside its range of stored serial numbers are skipped, as most new ones are. Several parts
+    come as one batch.
     """
     if len(forms) != 1:
         if forms:

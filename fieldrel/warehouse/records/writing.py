@@ -42,7 +42,10 @@ class DraftWriter:
         self.joined_serials: list[tuple[str, str]] = []
 
     def adopt(self, kind: RecordType, delivery_id: int, ids: Ints) -> None:
-        """Assign a delivery to stored records that were imported before records had sources."""
+        """Set the `delivery_id` of these old stored records, so that they belong to that imported file's source.
+
+        They were imported before records were assigned to sources.
+        """
         table = schema.RECORD_TABLES[kind.name]
         for some in bulk.in_pieces(sorted(ids.tolist())):
             self._connection.execute(table.update().where(table.c.id.in_(some)).values(delivery_id=delivery_id))
@@ -68,10 +71,11 @@ class DraftWriter:
         return counts
 
     def write_units(self, parts: Sequence[str], stored_under: Mapping[str, Sequence[str]], on_change: OnChange) -> None:
-        """Write the draft's changes to these parts' shipments, events and `units` rows.
+        """Write an import's changes to these parts' shipments, events and `units` rows to the database.
 
-        `on_change` comes before the writing, so that its work can go on meanwhile.
-        `stored_under` has the parts that may have records, each with all the part numbers that it is one with.
+        Serial numbers get their best known spelling, unless exact keys were asked for. `on_change` gets each batch's
+        parts, and its units' records as they will be and as they were. It is called before the writing, so that its
+        work can go on meanwhile. `stored_under` maps each part that may have stored records to all of its part numbers.
         """
         for batch in self._batches(parts):
             units = concatenated(rows.select(UNITS.key) for rows in batch.values())
@@ -109,7 +113,7 @@ class DraftWriter:
                 shares.append((piece, rows / piece.parts.total()))
 
         def labelled() -> Iterator[tuple[tuple[RecordType, int], pa.Table]]:
-            """Yield these parts' new rows from the draft, each piece with its kind and its origin."""
+            """Yield the draft's added and removed rows of these parts, each batch with its kind and its origin."""
             return (((piece.kind, piece.origin), of_parts(self._draft.rows_of(piece), parts)) for piece, _ in shares)
 
         size = round(sum(piece.size * share for piece, share in shares))
@@ -118,11 +122,11 @@ class DraftWriter:
     def _records_under_merged_parts(
         self, stored_under: Mapping[str, Sequence[str]], forms: unit_records.Forms
     ) -> Arrived:
-        """Return the units' records that are stored under a part number which is merged with their part's."""
+        """Return these units' records that are stored under an alias of their part number, with the main number."""
         others = [(part, name) for part in forms for name in stored_under[part] if name != part]
 
         def records(kind: RecordType, part: str, name: str) -> Arrival:
-            """Read the units' records under a merged part number, and give them the usual one."""
+            """Read the units' records under one alias of a part number, and give them the main part number."""
             rows = unit_records.read(self._connection, kind, {name: forms[part]})
             return Arrival(respelt(rows, "part_number", {name: part}), STORED)
 
@@ -136,7 +140,11 @@ class DraftWriter:
         removed: dict[RecordType, pa.Table],
         arrived: Arrived,
     ) -> None:
-        """Give every serial number its best known spelling. A stored record that is respelt is corrected."""
+        """Give a batch's serial numbers their best known spelling, changing `kept`, `removed` and `arrived`.
+
+        A stored event or `units` row that is respelt is removed, and added again as a correction. The respellings are
+        noted for the user.
+        """
         every = {kind: [Arrival(kept[kind], STORED), *merged[kind], *arrived[kind]] for kind in SERIAL_TYPES}
         if not (joins := SerialJoins(every, parts)).found:
             return
@@ -150,7 +158,10 @@ class DraftWriter:
             arrived[kind] = [each._replace(rows=joins.applied(each.rows)) for each in group]
 
     def _add(self, kind: RecordType, rows: pa.Table) -> None:
-        """Insert rows into their table of records, and copy those that correct a record to the history."""
+        """Insert rows into their table of records, and copy those that correct a record to the history.
+
+        The rows are counted, and units with records after the data-through date are noted.
+        """
         if not len(rows):
             return
         is_correction = is_true(pc.is_valid(column_or_blank(rows, "corrects")))

@@ -111,14 +111,17 @@ def _count_claims(failures: pa.Table) -> int:
 def kept_rows(
     connection: sa.Connection, history: sa.Table, kind: RecordType, *conditions: sa.ColumnElement[bool]
 ) -> pa.Table:
-    """Return the record versions of one kind that a history table holds, with the current schema's columns."""
+    """Read the copies of replaced or corrected records of one kind that an import history table keeps.
+
+    `conditions` choose among the table's rows, as by import. The records come with the current schema's columns.
+    """
     query = sa.select(history.c.parquet).where(history.c.table_name == kind.name, *conditions).order_by(history.c.id)
     further = pa.table({"corrects": pa.array([], pa.int64())})
     return concatenated([empty(bulk.stored_schema(kind)), further, *map(bulk.from_parquet, connection.scalars(query))])
 
 
 def replaced_by(connection: sa.Connection, import_id: int) -> Iterator[ChangedRecords]:
-    """Yield the records that an import corrected, and those that it withdrew."""
+    """Yield by kind the records that an import corrected, as old and new versions, and those that it withdrew."""
     replaced, corrected = schema.replaced_records, schema.corrected_records
     names = connection.scalars(sa.select(replaced.c.table_name).where(replaced.c.import_id == import_id).distinct())
     for kind in (RECORD_TYPES[name] for name in sorted(names)):
@@ -132,9 +135,10 @@ def replaced_by(connection: sa.Connection, import_id: int) -> Iterator[ChangedRe
 def added_by(
     connection: sa.Connection, import_id: int, most: int | None = None, *, only_cancelled: bool = False
 ) -> Iterator[ChangedRecords]:
-    """Yield by kind the records that an import added, as it stored them.
+    """Yield by kind the new records that an import added, as it stored them, leaving out its corrections.
 
-    Given `most`, it may stop reading a kind once it has so many.
+    Records that a later import has replaced are included. Given `most`, it may stop reading a kind once it has so many.
+    With `only_cancelled` it yields only events, and of those still stored reads only cancelled claims.
     """
     replaced, corrected = schema.replaced_records, schema.corrected_records
     for kind in [EVENTS] if only_cancelled else RECORD_TYPES.values():

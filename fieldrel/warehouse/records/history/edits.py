@@ -47,8 +47,9 @@ class EditFollower:
         self._changed_parts: set[str] = set()
 
     def note_details(self) -> None:
-        """Store with each new edit of a return with no serial number what that return says.
+        """Save on each new user's edit of a return with no serial number the values that identify that return.
 
+        Those are its claim number, ship date, reason and the like, by which the return is found again after an import.
         Call it before any record changes.
         """
         self._read_edits()
@@ -57,10 +58,11 @@ class EditFollower:
                 self._update(edit, details=failure["details"], case_number=failure["case_number"])
 
     def follow(self, changes: Iterable[ChangedRecords]) -> tuple[pa.Table, set[str]]:
-        """Point each edit at the corrected version of its record.
+        """Point each user's edit at the corrected version of its record, and store the moved edits.
 
-        Return the edits that lapse because the source has changed their field, and the parts in which an edit has
-        moved.
+        Return the edits that lapse because the source has itself changed their field, and the parts in which an edit
+        has moved. An edit of a return with no serial number is matched again by that return's values, or marked as
+        withdrawn.
         """
         self._read_edits()
         lapsed = set()
@@ -81,14 +83,17 @@ class EditFollower:
         return self._stored.filter(is_in(self._stored["id"], pa.array(lapsed, pa.int64()))), self._changed_parts
 
     def _read_edits(self) -> None:
-        """Read the stored edits and merged names afresh."""
+        """Reload the users' edits and the name aliases from the database, and clear the set of changed parts."""
         self._stored = bulk.read_records(self._connection, EDITS)
         self._edits: list[Row] = self._stored.to_pylist()
         self._spellings = Spellings(bulk.read_records(self._connection, ALIASES), {})
         self._changed_parts = set()
 
     def _corrections(self, changed: ChangedRecords) -> Iterator[tuple[Row, Row]]:
-        """Yield the old and new version of each action in the corrected records that may have an edit."""
+        """Yield the old and new version of each corrected shipment, failure or other action that may be edited.
+
+        Only records whose serial number or date occurs in some user's edit are looked at.
+        """
         if changed.kind not in SERIAL_TYPES or changed.old is None or changed.new is None:
             return
         serials, dates = (self._stored[name].combine_chunks() for name in ("serial_number", "date"))
@@ -108,7 +113,11 @@ class EditFollower:
         return {row["action"]: row for row in reversed(unedited_timeline(records, dt.date.today()).to_pylist())}
 
     def _refers_to(self, edit: Row, action: Row) -> bool:
-        """Tell whether an edit is of this action: the same part, unit, date and claim."""
+        """Tell whether a user's edit applies to this shipment, failure or other action of a unit.
+
+        The part, type of action, date, serial number and any claim number must agree. A return with no serial number is
+        compared by its other values.
+        """
         parts = {self._spellings.of(PART, row["part_number"]) for row in (edit, action)}
         if len(parts) > 1 or (edit["action"], edit["date"]) != (action["action"], action["date"]):
             return False
@@ -128,7 +137,10 @@ class EditFollower:
         self._update(edit, **address, details=details, part_number=self._spellings.of(PART, new["part_number"]))
 
     def _edits_of_unnamed_returns(self, is_wanted: Callable[[Row], bool]) -> Iterator[tuple[Row, list[Row]]]:
-        """Yield each wanted edit of a return with no serial number, with all such returns of its part and day."""
+        """Yield each user's edit of a return with no serial number, with all such returns of its part and day.
+
+        Only edits that pass `is_wanted` come. Each return gets `details`, a text that identifies it by its values.
+        """
         edits = [edit for edit in self._edits if edit["serial_number"].startswith(UNNAMED) and is_wanted(edit)]
         for part in self._spellings.of_all(PART, (edit["part_number"] for edit in edits)):
             records = read_part(self._connection, self._spellings, part, SERIAL_TYPES, [])

@@ -42,7 +42,10 @@ def reading_options_of_rejects(snapshot: Snapshot) -> dict[str, dict[str, Any]]:
 
 
 def sync_marks(snapshot: Snapshot) -> dict[str, str]:
-    """Return how far each sync source has been read. An undo takes its import's marks with it."""
+    """Return for each database sync source the saved position up to which it has been read.
+
+    Undoing an import deletes the positions that it saved.
+    """
     marks = schema.sync_marks.c
     rows = snapshot.connection.execute(sa.select(marks.source, marks.mark).order_by(marks.id))
     # A mark is kept under the source's name and a digest of its definition. That of an earlier definition is stale.

@@ -28,7 +28,11 @@ _REPLACED = schema.replaced_records
 
 
 def undo(warehouse: Warehouse, import_id: int | None = None, progress: Progress = no_progress) -> dict[str, Any]:
-    """Undo this import, or else the latest one that is not undone, and return its row of the history."""
+    """Undo this import, or else the latest one that is not undone, and return its row of the import history.
+
+    Its records are deleted, those that it replaced are restored, and the data-through date and the spells in service
+    are worked out again. Raise `UserError` if a later import has built on it.
+    """
     with warehouse.writing(lambda: progress("Waiting for another import", 0)) as connection:
         sources = Sources(connection)
         target = _import_to_undo(connection, sources, import_id)
@@ -110,7 +114,10 @@ def _later_import_that_changed(connection: sa.Connection, import_id: int) -> int
 def _redate_later_imports(
     connection: sa.Connection, sources: Sources, target: Any, now: dt.date | None
 ) -> dt.date | None:
-    """Give later imports the data-through dates that they would have had without this one. Return the last."""
+    """Store for later imports the data-through dates that they would have had without the one being undone.
+
+    Return the warehouse's data-through date after the undo.
+    """
     through: dt.date | None = target.through_before
     latest_record = target.latest_record_before
     for row in (row for number, row in sorted(sources.imports.items()) if number > target.id):
@@ -171,9 +178,10 @@ def _records_to_restore(connection: sa.Connection, kind: RecordType, import_id: 
 
 
 def _settings_to_restore(connection: sa.Connection, kind: RecordType, import_id: int) -> pa.Table:
-    """Return the settings that an undo brings back, and take the undone values out of later versions.
+    """Return the rows of settings that an import replaced, and that undoing the import has to insert again.
 
-    A setting that was changed again since keeps only those later changes.
+    A setting that was changed again since is not returned. Its later versions are updated in the database instead, so
+    that they lose the undone import's values and keep only the later changes.
     """
 
     def key(row: dict[str, Any]) -> tuple[Any, ...]:
@@ -186,7 +194,7 @@ def _settings_to_restore(connection: sa.Connection, kind: RecordType, import_id:
     undone: dict[tuple[Any, ...], dict[str, Any]] = {}
 
     def reverted(row: dict[str, Any]) -> dict[str, Any]:
-        """Give a later version the old values of those fields in which it still has the undone ones."""
+        """Return the earlier values of those fields of a setting that still hold what the undone import gave."""
         given, old = undone[key(row)], before.get(key(row), {})
         names = [name for name in kind.schema.names if name not in kind.key and row[name] == given[name]]
         return {name: old.get(name) for name in names}

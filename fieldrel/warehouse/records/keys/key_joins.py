@@ -18,7 +18,10 @@ class KeyJoins:
     """The part numbers, sites and systems of an import that are other spellings of known ones."""
 
     def __init__(self, draft: Draft, deliveries: Sequence[Delivery], *, exact_keys: bool) -> None:
-        """Prepare to match the part numbers, sites and serial numbers of these files with their known spellings."""
+        """Find the part numbers, sites and system serial numbers in an import that are variants of known ones.
+
+        With `exact_keys`, no two spellings are taken as the same.
+        """
         self._draft, self._exact_keys = draft, exact_keys
         self.joined: dict[str, list[tuple[str, str]]] = defaultdict(list)  # by what they are
         self.parts = self._find_joins("part number", known_keys.part_keys(draft.connection, deliveries))
@@ -31,9 +34,10 @@ class KeyJoins:
         return respelt(rows, "parent_serial", self._systems) if kind in SYSTEM_TYPES else rows
 
     def respell_stored_records(self) -> Delivery:
-        """Give stored records the better spelling of a part number or system that the import has brought.
+        """Correct, in the draft, stored events and replacements whose part or system the import spells better.
 
-        Settings are returned as a delivery instead, since they may have to be merged with those of that spelling.
+        Part settings under the worse spelling are removed from the draft and returned as a `Delivery` to be imported
+        again, since they may have to be merged with the settings of the better spelling.
         """
         draft, parts = self._draft, pa.array(self.parts, pa.string())
         systems = pa.array(self._systems, pa.string())
@@ -59,13 +63,19 @@ class KeyJoins:
         ]
 
     def _find_joins(self, noun: str, groups: Iterable[Keys]) -> dict[str, str]:
-        """Map each key that is another spelling of a known one to that one, and remember it for the notes."""
+        """Map each variant spelling of a part number, site or system to the known one, and note it for the user.
+
+        With `exact_keys` the map is empty.
+        """
         joined = {} if self._exact_keys else near_matches(list(groups))
         self.joined[noun] += joined.items()
         return joined
 
     def _system_keys(self, deliveries: Sequence[Delivery]) -> Iterable[Keys]:
-        """Return the systems' serial numbers in the warehouse and in the files, if the files have any."""
+        """Return the stored and arriving systems' serial numbers, in groups ranked by trust in their spelling.
+
+        The list is empty if the files have no systems or replacements.
+        """
         arriving = [
             (kind, rows, origin)
             for kind in SYSTEM_TYPES

@@ -137,9 +137,10 @@ def record_keys(kind: RecordType, rows: pa.Table, origin: int) -> Iterator[Keys]
 
 
 def arrived_keys(arrived: Arrived) -> list[Keys]:
-    """Return the ranked groups of serial numbers in stored and arriving records.
+    """Return the serial numbers of stored and arriving records, in groups ranked by trust in their spelling.
 
-    The stored ones of a rank are one group, whichever tables they are in.
+    A shipment's spelling ranks above an install's, and that above a mere mention. The stored serial numbers of a rank
+    are one group, whichever tables they are in.
     """
     groups = [
         group for kind, own in arrived.items() for each in own for group in record_keys(kind, each.rows, each.origin)
@@ -163,10 +164,10 @@ def arrived_keys(arrived: Arrived) -> list[Keys]:
 def fleet_serials(
     connection: sa.Connection, deliveries: Sequence[Delivery], near: pa.Array
 ) -> Iterator[tuple[str, pa.Array]]:
-    """Yield parts with serial numbers that have a shipment or an install, stored or arriving.
+    """Yield pairs of a part number and its shipped or installed serial numbers, from the warehouse and the files.
 
-    All serial numbers with the normal form of one of `near` come, and maybe others. Every part that has any comes at
-    least once.
+    `near` has the serial numbers being looked for. Every spelling of those comes, and others may or may not. Every part
+    that has a shipped or installed unit comes at least once.
     """
     spellings, sizes = Spellings(bulk.read_records(connection, ALIASES), {}), spell_blobs.stored_sizes(connection)
     sizes = {name: size for part, size in sizes.items() for name in spellings.part_numbers(part)}

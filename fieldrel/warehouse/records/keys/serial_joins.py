@@ -17,7 +17,10 @@ class SerialJoins:
     """The serial numbers in a batch that are other spellings of a known one of the same part."""
 
     def __init__(self, records: Arrived, parts: Sequence[str]) -> None:
-        """Find them in `records`: the arriving rows, and the stored rows with the same normal forms."""
+        """Find the serial numbers that are variant spellings of a known serial number of the same part.
+
+        `records` has the arriving rows, and the stored rows with the same serial numbers in any spelling.
+        """
         self._parts, self.found = parts, _find_known_spellings(records, parts)
         units = [(part, serial, known) for part, own in self.found.items() for serial, known in own.items()]
         of_part, serials, self._known = (pa.array([unit[n] for unit in units], pa.string()) for n in range(3))
@@ -37,7 +40,7 @@ class SerialJoins:
 
 
 def _find_known_spellings(records: Arrived, parts: Sequence[str]) -> Mapping[str, Mapping[str, str]]:
-    """Map, for each part, the serial numbers that are other spellings of a known one to that one.
+    """Return for each part a map from variant spellings of serial numbers to their best known spelling.
 
     Few serial numbers are near another, and only those are judged.
     """
@@ -46,7 +49,7 @@ def _find_known_spellings(records: Arrived, parts: Sequence[str]) -> Mapping[str
         return {}
 
     def picked(rows: pa.Table) -> tuple[pa.Table, list[int]]:
-        """Return the rows that have a doubtful serial number, sorted by part, with each part's bounds."""
+        """Return the rows whose serial number has variant spellings, sorted by part, and where each part starts."""
         rows = with_members(rows.filter(pc.is_in(rows["serial_number"], doubtful)), parts)
         return in_order_of_members(rows, len(parts))
 

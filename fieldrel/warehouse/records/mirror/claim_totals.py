@@ -47,9 +47,10 @@ class _RepeatedAmounts:
 def count_repeated_totals_once(
     connection: sa.Connection, sources: Sources, files: Sequence[tuple[Delivery, DeliveryEntry]]
 ) -> list[str]:
-    """Count a cost that is repeated on all of a claim's lines once, if it is evidently the total.
+    """Keep a claim's cost on one line and set it to 0 on the others, in files that repeat the total on every line.
 
-    Where that is in doubt the lines stay as they are. It returns notes for the user on both cases.
+    The files' rows are changed in place, and only if the amount is evidently the claim's total. Where that is in doubt
+    the lines stay as they are. Return notes for the user on both cases.
     """
     by_headings: dict[str | None, list[tuple[Delivery, DeliveryEntry]]] = defaultdict(list)
     for delivery, entry in files:
@@ -74,7 +75,7 @@ def count_repeated_totals_once(
 
 
 def _repeated_amounts(deliveries: Sequence[Delivery]) -> dict[str, _RepeatedAmounts]:
-    """Find, for each cost column, the claims with several lines and those with the same amount on all of them."""
+    """Count by cost column the claims with several lines, and list the amounts that are on all lines of a claim."""
     found: dict[str, _RepeatedAmounts] = defaultdict(_RepeatedAmounts)
     for events in _events_with_shared_claim_numbers(deliveries):
         # Wholly equal rows are a duplicate, or a component that was used twice, and say nothing of totals.

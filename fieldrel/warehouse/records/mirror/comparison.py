@@ -61,7 +61,11 @@ def has_no_serial_number(rows: pa.Table) -> Bools:
 
 
 def _compared_columns(kind: RecordType, given: Sequence[str]) -> list[str]:
-    """Return the columns in which two rows must agree to be identical, given the columns that the rows have."""
+    """Return which of the `given` columns decide whether an arriving row and a stored record are identical.
+
+    Bookkeeping columns such as ids are left out. Quantities and serial numbers are compared through derived columns, so
+    that a blank quantity equals 1 and all placeholder serial numbers are equal.
+    """
     names = [name for name in given if name not in (*BOOKKEEPING, "observed_through")]
     if "return_month" in given:  # only for a chart's cells is that date a part of the record
         names.append("observed_through")
@@ -110,10 +114,10 @@ class RowComparison:
         self.is_paired[pairs.arriving], self.is_taken[pairs.stored] = True, True
 
     def superseded(self, rules: Sequence[MatchRule], among: Bools | None = None, by: Bools | bool = True) -> Bools:
-        """Mark the unpaired stored rows that are the same record as some arriving row, by these rules.
+        """Mark the unpaired stored rows that belong to the same record as some arriving row, by these rules.
 
-        A record with several rows is replaced whole. `among` marks the stored rows to look at, and `by` the arriving
-        ones.
+        A record with several rows, such as a claim, is replaced whole, so these leftover rows are to be removed.
+        `among` marks the stored rows to look at, and `by` the arriving ones.
         """
         is_free = ~self.is_taken if among is None else ~self.is_taken & among
         found = np.zeros(len(self.stored), dtype=bool)
@@ -141,7 +145,7 @@ class RowComparison:
         return np.array(rows, dtype=bool).reshape(len(names), len(pairs))
 
     def sides(self, name: str) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
-        """Return one column twice: for the arriving rows, and for the stored rows."""
+        """Return a column's values split in two: those of the arriving rows, and those of the stored rows."""
         return self._column(name)[: self._first_stored], self._column(name)[self._first_stored :]
 
     def _rows_fitting(self, rule: MatchRule) -> Iterator[Bools]:
@@ -183,7 +187,7 @@ class RowComparison:
         return self._codes[name]
 
     def _column(self, name: str) -> pa.ChunkedArray:
-        """Return a stored or derived column for the arriving rows, followed by the stored rows."""
+        """Return a column's values for the arriving rows and then the stored rows, deriving it if need be."""
         if name not in self._columns:
             derive = _DERIVED_COLUMNS.get(name)
             column = derive(self) if derive else column_or_blank(self._both, name)
@@ -272,7 +276,7 @@ class RowComparison:
         return pc.if_else(pc.is_null(self._column("month")), self._both["ship_date"], None)
 
     def _origin_codes(self) -> pa.Array:
-        """Return a code for each row's plant, channel, order and lot together.
+        """Return an integer for each row that is equal where plant, channel, sales order and lot are all equal.
 
         Each of those columns counts only where all rows of the part and period have a value in it.
         """
@@ -281,7 +285,7 @@ class RowComparison:
         return pa.array(row_codes(forms, _ORIGIN_COLUMNS))
 
     def _label_codes(self) -> pa.Array:
-        """Return a code for each row's labels together: its plant, customer, own columns and the like."""
+        """Return an integer for each row that is equal where plant, customer, custom columns and the like agree."""
         names = [
             *(OWN + name for name in own_names(self._both)),
             *(n for n in OF_SHIPMENTS if n in self._both.column_names),
@@ -289,7 +293,10 @@ class RowComparison:
         return pa.array(row_codes(self._both, names))
 
     def _marks_of_current_periods(self) -> pa.ChunkedArray:
-        """Mark a system's periods of service, except stored ones that ended before its first arriving one."""
+        """Return a column that is true for a system's periods of service, and blank for those that are past.
+
+        A period is past if it ended by the earliest install date that the arriving file gives for that system.
+        """
         system = row_codes(self._both, ["part_number", "parent_serial"])
         starts = pa.table({"system": system, "start": self._both["install_date"]})[: self._first_stored]
         first = starts.group_by("system").aggregate([("start", "min")])

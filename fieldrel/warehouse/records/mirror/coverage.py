@@ -83,7 +83,7 @@ class ExportCoverage:
 
     @property
     def usual_start(self) -> int:
-        """Return the export's first day, disregarding the few oldest rows, which may be strays."""
+        """Return the day number on which the export starts, ignoring its oldest 5% of rows as possible strays."""
         return int(self.days[int(STRAYS * len(self.days))])
 
     def has_claim_number_of(self, rows: pa.Table) -> Bools:
@@ -109,9 +109,10 @@ class ExportCoverage:
         return found
 
     def suspected_filter(self, lacking: pa.Table) -> tuple[str, object] | None:
-        """Return a column and a value by which the export seems to be filtered, or None.
+        """Guess whether the export was filtered, and return a column and a value that it leaves out, or None.
 
-        The stored rows that the export lacks have that value, and none of the export's own rows has it.
+        Enough of the `lacking` stored rows have that value, and none of the export's own rows has it. The value can
+        also be a range, such as a cost "below 100".
         """
         for name, column in self._filter_columns(unpacked(lacking)).items():
             values = self._values.get(name)
@@ -148,7 +149,10 @@ class ExportCoverage:
 
 
 def last_day_of_ragged_start(repeated: Ints, lacking: Ints) -> int:
-    """Return the last of an export's early days on which it lacks clearly more records than later, or `NONE`.
+    """Return the last day of an export's incomplete start, in which it lacks clearly more records than later.
+
+    `repeated` and `lacking` are the days of the stored records that the export has, and has not. With no such start the
+    result is `NONE`.
 
     A window that is cut by a date which the export does not show, such as that of entry, starts raggedly. Ever
     fewer records are lacking toward the day of the cut, so an edge that is clear is followed on weaker evidence.
@@ -161,7 +165,11 @@ def last_day_of_ragged_start(repeated: Ints, lacking: Ints) -> int:
 
 
 def _day_of_sharpest_fall(repeated: Ints, lacking: Ints, fewest: int, least_gain: float) -> int:
-    """Return the early day after which the share of missing records falls most clearly, or `NONE`."""
+    """Return the early day after which the share of stored records that an export lacks falls most clearly.
+
+    `repeated` and `lacking` are the days of the records that it has, and has not. The result is `NONE` unless at least
+    `fewest` are lacking by that day, and the log-likelihood ratio of the fall is above `least_gain`.
+    """
     if len(lacking) < fewest:
         return NONE
     first, every = min(lacking.min(), repeated.min(initial=lacking.min())), np.append(lacking, repeated)
@@ -182,9 +190,10 @@ def _day_of_sharpest_fall(repeated: Ints, lacking: Ints, fewest: int, least_gain
 
 
 def may_be_set_aside(kind: RecordType, lacking: pa.Table, set_aside: pa.Table) -> Bools:
-    """Mark the stored rows that an unreadable row of the export may stand for.
+    """Mark the stored records that an export may lack only because their row in it was rejected as unreadable.
 
-    Each unreadable row is compared by the most telling of its cells that could be read.
+    Each rejected row is compared by the most telling of its cells that could be read, the claim number first. If a row
+    has no such cell, every record is marked.
     """
     found = np.zeros(len(lacking), dtype=bool)
     for name in ("case_number", "serial_number", "parent_serial", "date", "ship_date", "site_id", "part_number"):

@@ -27,9 +27,9 @@ REMOVED = -2  # in place of an origin, it marks the stored rows that are to be t
 
 
 def deliveries_of(rows: pa.Table) -> Ints:
-    """Return the id of the delivery that brought each stored row.
+    """Return for each stored row the id of the imported file, sheet or query that brought it.
 
-    For a row from before there were sources, minus its import's id stands in.
+    For an old row that has no such id, minus its import's id stands in.
     """
     return pc.coalesce(rows["delivery_id"], pc.negate(rows["import_id"])).to_numpy()
 
@@ -132,9 +132,11 @@ class Draft:
         columns: bulk.Columns = None,
         but_origin: int = REMOVED,
     ) -> pa.Table:
-        """Return the draft's records whose serial numbers have these normal forms, and maybe others.
+        """Return the records of these serial numbers as they would be after the import, and maybe some others.
 
-        The rows that the file at position `but_origin` of the import adds are left out.
+        `forms` has the serial numbers by part, without case, separators or leading zeros. `actions` limits the events,
+        and `columns` the columns that are read. The rows that the file at position `but_origin` of the import adds are
+        left out.
         """
 
         def is_wanted(rows: pa.Table) -> Bools:
@@ -180,7 +182,10 @@ class Draft:
         return held.filter(~np.isin(held["id"].to_numpy(), but))
 
     def has_earlier(self, kind: RecordType, deliveries: Collection[int], actions: Sequence[str], day: dt.date) -> bool:
-        """Tell whether these deliveries brought a stored record that is dated before this day."""
+        """Tell whether these imported files brought a stored record that is dated before this day.
+
+        Of events, only those with one of these actions count.
+        """
         stored = RECORD_TABLES[kind.name].c
         is_earlier = sa.func.coalesce(*(stored[name] for name in IDENTITIES[kind].dated_by), None) < day
         query = sa.select(stored.id).where(*self._delivery_conditions(kind, deliveries, actions), is_earlier)
@@ -203,7 +208,11 @@ class Draft:
         actions: Sequence[str] = ACTIONS,
         but_origin: int = REMOVED,
     ) -> pa.Table:
-        """Return the stored rows that the draft keeps, with the wanted rows that it is going to add."""
+        """Return the stored rows less those that the import removes, plus the rows that it adds and are wanted.
+
+        A row to be added must pass `is_wanted`. Batches with none of these `parts` or `actions` are skipped, and so are
+        those of the file at position `but_origin`.
+        """
         found = [self._without_removed(kind, stored)]
         for rows in (
             self.rows_of(each) for each in self._pending_pieces(kind, parts, actions) if each.origin != but_origin

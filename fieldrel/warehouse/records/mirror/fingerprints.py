@@ -37,7 +37,11 @@ class StoredFingerprints:
     """The hashes of all stored records of one kind, with their ids and deliveries."""
 
     def __init__(self, connection: sa.Connection, kind: RecordType, rows: int) -> None:
-        """Read the stored hashes, unless a file of so many rows is too small for that to pay."""
+        """Read the hashes of all stored records of one kind, to find quickly the rows that a file repeats.
+
+        None is read if the file's number of `rows` is under about a tenth of the stored records, since that would not
+        pay.
+        """
         stored = RECORD_TABLES[kind.name].c
         last_id = connection.scalar(sa.select(sa.func.max(stored.id))) or 0
         starts = range(0, last_id + 1, _IDS_AT_ONCE) if last_id <= MOST_RECORDS_FOR_A_ROW * rows else ()

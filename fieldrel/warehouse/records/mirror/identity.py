@@ -61,12 +61,15 @@ class RecordIdentity:
     keeps_values: bool = True  # a column that the newer file lacks keeps its stored values
 
     def rules_of(self, *bases: MatchBasis) -> list[MatchRule]:
-        """Return the matching rules that rest on one of these bases, the surest first."""
+        """Return the rules that match rows on one of these grounds, such as key or likeness, the surest first."""
         return [rule for rule in self.rules if rule.basis in bases]
 
 
 def _by_key(kind: RecordType, *also: str) -> RecordIdentity:
-    """Return the identity of a kind of record that is matched by its key columns alone, with any further ones."""
+    """Return the matching rules for a kind of record whose rows are the same record if their keys are equal.
+
+    The columns in `also` must be equal too, or blank in both rows.
+    """
     return RecordIdentity((MatchRule(MatchBasis.KEY, kind.key, also),), distinct_by=(*kind.key, *also))
 
 

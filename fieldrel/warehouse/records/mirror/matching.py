@@ -142,9 +142,9 @@ class DeliveryMatching:
         self.fates["merged"] = rows_read - self.fates.total()
 
     def correct_with_new_rows(self, lacking: pa.Table) -> pa.Table:
-        """Turn new rows into corrections of the missing records that they nearly equal.
+        """Turn a file's new rows into corrections of the stored records that it lacks and they nearly equal.
 
-        `lacking` has the stored records that the export has no row for. Those that are still missing are returned.
+        `lacking` has the stored records that the export has no row for. Return those of them that no new row corrects.
         """
         rules = self._identity.rules_of(MatchBasis.RENAMING, MatchBasis.LAST_RESORT)
         if not (rules and len(lacking) and len(self.new_ids)):
@@ -205,7 +205,10 @@ class DeliveryMatching:
         return rows.filter(is_left) if len(positions) else rows
 
     def _match_by_key(self, rows: pa.Table) -> pa.Table:
-        """Match rows with the stored records that have their key, in any source, and return the other rows."""
+        """Match rows with the stored records that have their key, in any source, and return the unmatched rows.
+
+        A matched record that differs from its row is corrected in the draft, and its leftover stored rows are removed.
+        """
         rules = self._identity.rules_of(MatchBasis.KEY)
         if not (len(rows) and rules):
             return rows
@@ -234,14 +237,21 @@ class DeliveryMatching:
         return rows.filter(~comparison.is_paired)
 
     def _may_match_weakly(self, rows: pa.Table) -> Bools:
-        """Mark the rows that can also match a record by claim number, month or mere likeness."""
+        """Mark the rows that could match a stored record on weaker evidence than a serial number and a date.
+
+        Those are the rows with a claim number, those with no serial number, and all shipped quantities.
+        """
         if self.kind not in SERIAL_TYPES:
             return np.full(len(rows), self.kind is SHIPMENT_COUNTS)
         is_numbered = is_true(pc.is_valid(column_or_blank(rows, "case_number"))) & (self.kind is not UNITS)
         return has_no_serial_number(rows) | is_numbered
 
     def _match_within_sources(self, rows: pa.Table) -> pa.Table:
-        """Match rows with a source's records by claim number, month or likeness, and return the other rows."""
+        """Match rows with a source's records by claim number, month or likeness, and return the unmatched rows.
+
+        A matched record that differs from its row is corrected in the draft, and its leftover stored rows are removed.
+        A doubtful match adds a question for the user. Unmatched rows with no serial number get unused placeholders.
+        """
         stored = self._weak_match_candidates(rows)
         if not len(stored):
             return rows
@@ -274,7 +284,7 @@ class DeliveryMatching:
         return stored.take(first_of_each)
 
     def _with_merged_part_numbers(self, parts: set[str]) -> list[str]:
-        """Return these part numbers, and all the part numbers that are merged with them."""
+        """Return these part numbers and all their aliases, which the user has merged into the same parts."""
         spellings = self.mirror.spellings
         return sorted({name for part in parts for name in spellings.part_numbers(spellings.of(PART, part))})
 
@@ -308,14 +318,21 @@ class DeliveryMatching:
         return with_column(rows, "serial_number", joins.applied(given)["serial_number"]) if joins.found else rows
 
     def _comparison_of(self, rows: pa.Table, stored: pa.Table) -> RowComparison:
-        """Set arriving and stored rows side by side for matching, with this import's merges and settings."""
+        """Return a `RowComparison` of arriving and stored rows, which uses the import's aliases and options.
+
+        Up-to-date `units` rows with an end date are also compared by whether the unit is still in service.
+        """
         if self.kind is UNITS and self.mirror.units_are_fresh and "end_date" in rows.column_names:
             rows, stored = _with_in_service_flag(rows), _with_in_service_flag(stored)
         spellings = self.mirror.spellings if self._follows_merges else Spellings.none()
         return RowComparison(self.kind, rows, stored, spellings, exact_keys=self.mirror.exact_keys)
 
     def _apply_pairs(self, comparison: RowComparison, pairs: RowPairs) -> Ints:
-        """Note matched records as repeated, correct those whose row differs, and return their ids afterwards."""
+        """Correct in the draft each stored record that differs from the file's row that it was matched with.
+
+        All matched records are noted as being in the file, and the identical ones are counted as unchanged. Return each
+        record's id, which is a new one if the record was corrected.
+        """
         are_identical = comparison.are_identical(pairs)
         ids = comparison.stored["id"].to_numpy()[pairs.stored]
         differing = np.flatnonzero(~are_identical)
@@ -373,7 +390,10 @@ class DeliveryMatching:
             self.fates["new"] += self._count_file_rows(rows)
 
     def _count_file_rows(self, records: pa.Table, positions: Ints | None = None) -> int:
-        """Count the file's rows that these records stand for. A repairable unit's equal failures all count."""
+        """Count the file's rows that these records came from, or only the records at `positions`.
+
+        A record counts once, but a repairable unit's identical failure rows that were folded into one record all count.
+        """
         count = len(records) if positions is None else len(positions)
         if column_or_blank(records, "equal_rows").null_count == len(records):
             return count
@@ -386,7 +406,7 @@ class DeliveryMatching:
 
 
 def _with_in_service_flag(units: pa.Table) -> pa.Table:
-    """Add a column that marks the units which had not failed and were seen on the data-through date.
+    """Add the column `in_service`, true for units that had not failed and were seen on the data-through date.
 
     The date is that of each row's own import, so the flag can change with no other change of the row.
     """

@@ -38,9 +38,10 @@ class ImportPlan:
 def plan_import(
     draft: Draft, deliveries: Sequence[Delivery], *, exact_keys: bool, through: dt.date | None, units_are_fresh: bool
 ) -> ImportPlan:
-    """Work out in the draft what these files add, correct and withdraw. Raise an error if a file is unclear.
+    """Work out in the draft what these files add, correct and withdraw, and return the files' sources and notes.
 
-    The deliveries come the oldest first.
+    No record is written yet. Raise an error if a file is unclear, or if an incremental sync has missed rows. The files
+    must be given the oldest first.
     """
     sources, keys = Sources(draft.connection), KeyJoins(draft, deliveries, exact_keys=exact_keys)
     known = sources.names_and_words()
@@ -86,7 +87,11 @@ def plan_import(
 
 
 def _is_outdated(delivery: Delivery, later: Sequence[Delivery], sources: Sources) -> bool:
-    """Tell whether a file is an old export that has come along with a newer one, as when a whole folder is imported."""
+    """Tell whether a file is an old export that has come along with a newer one, as when a whole folder is imported.
+
+    It is if this very file was imported before, its source has had a later import since, and one of the `later` files
+    has the same kind and headings. With `--replace` or `--add`, no file is outdated.
+    """
     has_successor = any((each.kind, each.headings) == (delivery.kind, delivery.headings) for each in later)
     same = [entry for entry in sources.entries.values() if entry.digest and entry.digest == delivery.digest]
     if delivery.answer or not (has_successor and same):
@@ -95,7 +100,11 @@ def _is_outdated(delivery: Delivery, later: Sequence[Delivery], sources: Sources
 
 
 def _record_row_fates(matchings: Sequence[DeliveryMatching], mirror: MirrorContext) -> None:
-    """Tell each delivery how many of its rows were new, unchanged, replaced or merged, and note duplicates."""
+    """Add to each file's counts how many of its rows were new, unchanged, replaced or merged as duplicates.
+
+    Rows that a later row overruled, and records that came in several files, get a note for the user. An incremental
+    sync's expected growth is lowered by the records that it adds.
+    """
     for matching in matchings:
         delivery, fates = matching.delivery, matching.fates
         if matching.kind is MONTHLY_RETURNS:  # a chart's row is a ship month, and it has changed if any cell has

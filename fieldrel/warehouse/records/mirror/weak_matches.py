@@ -41,7 +41,10 @@ class WeakMatchJudge:
         coverage: ExportCoverage,
         repeated_by_key: Ints,
     ) -> None:
-        """Prepare to judge one file. `repeated_by_key` has the delivery of each record that it surely repeats."""
+        """Prepare to judge whether a file's matches by claim number, month or likeness are the same records.
+
+        `repeated_by_key` has, for each stored record that the file surely repeats, the id of the file that brought it.
+        """
         self._sources, self._delivery, self._entry = sources, delivery, entry
         self._comparison, self._coverage, self._identity = comparison, coverage, IDENTITIES[comparison.kind]
         self._source_of = sources.of_each(deliveries_of(comparison.stored))
@@ -52,9 +55,10 @@ class WeakMatchJudge:
         self.notes: list[str] = []
 
     def accepted(self) -> Iterator[tuple[RowPairs, Bools]]:
-        """Yield the pairs that are judged to be the same record, with the further stored rows that they replace.
+        """Match a file's rows with stored records by claim number, month or likeness, and yield the real matches.
 
-        The likeliest source comes first, and within a source the surest basis.
+        Each batch of pairs is marked as matched, and comes with a mask of the further stored rows that the file
+        replaces. The likeliest source comes first, and within a source the surest way of matching.
         """
         comparison = self._comparison
         for source in self._candidate_sources():
@@ -68,7 +72,11 @@ class WeakMatchJudge:
                 yield pairs, comparison.superseded(self._superseding_rules(basis, source, pairs), is_of_source)
 
     def _superseding_rules(self, basis: MatchBasis, source: int, pairs: RowPairs) -> list[MatchRule]:
-        """Return the rules under which an arriving row also replaces the source's unpaired rows of the same record."""
+        """Return the matching rules by which a file's row also replaces leftover stored rows of the same record.
+
+        Those are such as a claim's other lines, or a month's other quantities. The list is empty if nothing is
+        replaced.
+        """
         if basis is MatchBasis.NUMBER:
             supersedes = len(pairs) > 0
         elif basis is MatchBasis.MONTH:
@@ -84,13 +92,19 @@ class WeakMatchJudge:
         return self._identity.rules_of(basis) if supersedes else []
 
     def _are_sums_of_merged_parts(self, pairs: RowPairs) -> bool:
-        """Tell whether the file has daily quantities under one part number that were stored under several."""
+        """Tell whether the file has daily quantities under one part number that were stored under several.
+
+        That is assumed if a stored part number is not in the file, and under half of the matched rows are identical.
+        """
         comparison = self._comparison
         a_part_has_gone = not parts_in(comparison.stored) <= parts_in(comparison.arriving)
         return a_part_has_gone and bool(comparison.are_identical(pairs).mean() < MOST)
 
     def _repeats_only_unnamed_sources(self, source: int) -> bool:
-        """Tell whether the file has repeated some record, and the user has named none of the sources involved."""
+        """Tell whether the file repeats some stored record, while no source involved has a name from the user.
+
+        The sources involved are the file's own, this one, and those of the records that the file repeats.
+        """
         involved = {self._entry.id, source, *self._source_of_repeat.tolist()}
         return len(self._source_of_repeat) > 0 and not any(self._sources.given_name(each) for each in involved)
 
@@ -166,12 +180,18 @@ class WeakMatchJudge:
         return has_own_series and self._comparison.are_identical(pairs).mean() < LITTLE
 
     def _count_stored_in_dates(self, source: int) -> int:
-        """Count the source's candidate records that are dated within the file's usual dates."""
+        """Count the source's stored records under comparison that are dated within the file's range of dates.
+
+        The range leaves out the file's oldest 5% of rows, which may be strays.
+        """
         is_within = (self._stored_days >= self._coverage.usual_start) & (self._stored_days <= self._coverage.days[-1])
         return int((is_within & (self._source_of == source)).sum())
 
     def _share_of_source(self, source: int, pairs: RowPairs) -> float:
-        """Return the share of the source's candidate records within the file's usual dates that is paired."""
+        """Return the share that these pairs match of the source's stored records within the file's dates.
+
+        Only the records under comparison count. The dates leave out the file's oldest 5% of rows, which may be strays.
+        """
         return int((self._stored_days[pairs.stored] >= self._coverage.usual_start).sum()) / max(
             self._count_stored_in_dates(source), 1
         )
@@ -189,9 +209,11 @@ class WeakMatchJudge:
         return np.array(filled)
 
     def _judge_shared_numbers(self, source: int, pairs: RowPairs) -> RowPairs:
-        """Keep matches by claim number if most shared numbers are of the same claims, and else drop them all.
+        """Return the matches by claim number if most shared numbers are of the same claims, and otherwise none.
 
-        Two regions' logs can use the same numbers for different claims.
+        Two regions' logs can use the same numbers for different claims, so the user is then told that the file is kept
+        as a separate log. With `--add` and no surely repeated record, matches whose serial numbers differ are dropped
+        too.
         """
         new, old = self._comparison.sides("case_number")
         shared = is_in(new, old.filter(self._source_of == source).drop_null().combine_chunks()).sum()
@@ -222,9 +244,10 @@ class WeakMatchJudge:
         return are_same
 
     def _telling_pairs(self, pairs: RowPairs) -> RowPairs:
-        """Return the look-alike pairs that are evidence of a repeat.
+        """Return those matches by likeness that are evidence that a file repeats stored records.
 
-        A day has one quantity, but any number of returns, so only identical returns are evidence.
+        A day has one shipped quantity, so every match of quantities counts. A day can have any number of returns, so
+        only identical returns count.
         """
         return pairs if self._are_quantities else pairs.where(self._comparison.are_identical(pairs))
 
@@ -251,7 +274,11 @@ class WeakMatchJudge:
         return int((self._coverage.days <= self._stored_days[self._source_of == source].max()).sum())
 
     def _looks_repeated(self, source: int, pairs: RowPairs) -> bool:
-        """Tell whether rows with no number that look like a source's records are those records. Ask if unclear."""
+        """Tell whether rows with no claim or serial number that resemble a source's records are those records.
+
+        It goes by the shares of the file and of the source that match, and by `--add` or `--replace`. If that leaves it
+        unclear, it adds a question for the user and returns True.
+        """
         answer, rows, sure = self._delivery.answer, len(self._coverage.days), self._count_known_repeats(source)
         if sure >= max(len(pairs), SEVERAL):  # the rest of the file shows what it is
             return True
@@ -279,9 +306,10 @@ class WeakMatchJudge:
         return True
 
     def _may_correct_days(self, source: int, pairs: RowPairs) -> bool:
-        """Tell whether daily quantities that repeat little of a source may still correct the days that they share.
+        """Tell whether a file of daily quantities that repeats little of a source may still correct some days.
 
-        They are another log's if the file has another name, and meets a stored day only now and then.
+        It may if it is declared to be of that source or named like its files, or if at least a fifth of its rows up to
+        the source's last day match. Otherwise it is another log that meets a stored day only now and then.
         """
         if not self._are_quantities:
             return False
@@ -386,7 +414,10 @@ class WeakMatchJudge:
         return bool((new != old).sum() > max(1, MOST * len(old)) or new.sum() < MOST * old.sum())
 
     def _were_over_when_imported(self, pairs: RowPairs, *, whole_months: bool) -> Bools:
-        """Mark the pairs whose stored day, or month, was over when the stored row was imported."""
+        """Mark the pairs whose stored row was a real quantity or record, and no plan, when it was imported.
+
+        That is so if its day, or with `whole_months` its month, had ended by the data-through date of its import.
+        """
         through_dates = {number: row.through for number, row in self._sources.imports.items()}
         import_ids = self._comparison.stored["import_id"].to_numpy()[pairs.stored].tolist()
         through = {each: day_number(through_dates.get(each) or dt.date.today()) for each in set(import_ids)}

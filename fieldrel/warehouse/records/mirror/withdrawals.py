@@ -32,9 +32,10 @@ _REPLACE_OR_ADD = "Give --replace if the source no longer has them, or --add to 
 
 
 def mirror_sources(matchings: Sequence[DeliveryMatching]) -> dict[int, Ints]:
-    """Match all files of one kind with the records, and withdraw the records that a re-export lacks.
+    """Match an import's files of one kind with the stored records, and withdraw those that a re-export lacks.
 
-    Return, by delivery, the ids of the records from before there were sources that the delivery takes over.
+    The changes go into the draft, and each file is assigned to its source, the series of files that it continues.
+    Return, by file id, the ids of old records with no source that the file takes over.
     """
     repeated = {}
     for matching in matchings:
@@ -55,7 +56,10 @@ def mirror_sources(matchings: Sequence[DeliveryMatching]) -> dict[int, Ints]:
 
 
 def _join_sources(matching: DeliveryMatching) -> list[int]:
-    """Make a matched file a member of the sources that it repeats or continues, and return those sources."""
+    """Assign a file to the sources whose records it repeats or whose dates it continues, and return their ids.
+
+    A source is a series of exports from one system. Several sources that the file joins become one.
+    """
     sources, entry = matching.mirror.sources, matching.entry
     repeated = _sources_repeated(matching)
     if not (repeated or entry.source):
@@ -69,7 +73,11 @@ def _join_sources(matching: DeliveryMatching) -> list[int]:
 
 
 def _sources_repeated(matching: DeliveryMatching) -> list[int]:
-    """Return the sources whose records make up most of a file, or of which it repeats a fair share over its dates."""
+    """Return the ids of the sources, or series of earlier files, that a file is a re-export of.
+
+    Such a source's records make up at least half of the file, or the file repeats at least a fifth of what the source
+    has within the file's dates. For daily quantities with `--replace`, one shared record is enough.
+    """
     sources, coverage = matching.mirror.sources, matching.coverage
     found, counts = np.unique(sources.of_each(matching.repeats.deliveries), return_counts=True)
     repeats = dict(zip(found.tolist(), counts.tolist(), strict=True))
@@ -92,8 +100,9 @@ def _sources_repeated(matching: DeliveryMatching) -> list[int]:
 def _sources_continued(matching: DeliveryMatching) -> list[int]:
     """Return the sources that a file continues although it repeats none of their records.
 
-    That is the one series with its headings and name whose dates it follows or, with `--replace`, the series whose
-    dates it overlaps.
+    That is the one series of files with its headings and name whose dates it follows, and the file is then treated as
+    if given `--add`. With `--replace`, it is otherwise those with its headings whose dates it overlaps, and the user is
+    asked if that is unclear.
     """
     sources, entry, days = matching.mirror.sources, matching.entry, matching.coverage.days
     if not (len(days) and IDENTITIES[matching.kind].dated_by):
@@ -123,7 +132,10 @@ def _sources_continued(matching: DeliveryMatching) -> list[int]:
 
 
 def _is_newer_version(later: DeliveryMatching, earlier: DeliveryMatching) -> bool:
-    """Tell whether one file of an import repeats an earlier one, and so is a newer export and no further page."""
+    """Tell whether a later file of an import is a newer export of an earlier file, and not its next page.
+
+    It is if it repeats at least a fifth of the earlier file's records.
+    """
     if later.origin <= earlier.origin:
         return False
     named = earlier.named_ids
@@ -151,7 +163,10 @@ class _Export:
     """The files that together say what one source holds of one kind of record."""
 
     def __init__(self, members: Sequence[DeliveryMatching], sources: set[int], named: Ints) -> None:
-        """Combine the files. `named` has the ids of all the records that the import still has a row for."""
+        """Combine the files of one export, such as the sheets of several years, to find what they no longer have.
+
+        `named` has the ids of all the records that the import still has a row for.
+        """
         last = members[-1]
         self._members, self._named_ids, self._mirror, self._kind = members, named, last.mirror, last.kind
         self._delivery, self._entry, self._answer = last.delivery, last.entry, last.delivery.answer
@@ -241,9 +256,10 @@ class _Export:
         return bool(is_mostly_new and old_rows - corrections < MOST * len(lacking_days))
 
     def _is_an_addition(self, lacking_days: Ints) -> bool:
-        """Tell whether the file only adds to its source, and is no full export of its dates.
+        """Tell whether the file only adds to its source, so that stored records which it lacks must stay.
 
-        An addition repeats little of its dates' records, or under half and mostly to correct them.
+        It does if it repeats under a fifth of the stored records within its dates, or under half and mostly to correct
+        them. Otherwise it is a full export of those dates.
         """
         repeats = self._repeats
         repeated = (repeats.days >= self._coverage.usual_start).sum()
@@ -284,9 +300,10 @@ class _Export:
         return True
 
     def _withdraw_after_full_sync(self) -> None:
-        """Withdraw the records that a sync once brought and its full read no longer has, or ask the user.
+        """Withdraw the stored records that a full read of a synced database no longer has.
 
-        Records that came from a file go only within the read's dates.
+        Records that came from a file, and not from the sync, go only within the read's dates. The user is asked instead
+        if most records would go, if the oldest seem only archived, or if some may be of another source.
         """
         sources, days = self._mirror.sources, self._coverage.days
         synced = [each for each in self._deliveries if each in sources.entries and sources.entries[each].is_synced]
@@ -315,7 +332,11 @@ class _Export:
             self._withdraw(gone)
 
     def _lacking_records(self, since: int | None, actions: Sequence[str] | None = None) -> pa.Table:
-        """Return the ids and dates of the source's records that the import has no row for."""
+        """Return the ids and dates of the source's stored records that the import has no row for.
+
+        Only those from day `since` on count, if it is given. Events must have one of `actions`, by default the
+        export's.
+        """
         first = None if since is None else date_of(since)
         actions = actions or sorted(self._coverage.actions)
         return self._mirror.draft.ids_and_dates(self._kind, self._deliveries, actions, first, self._named_ids)
@@ -325,7 +346,10 @@ class _Export:
         return self._mirror.draft.records_with_ids(self._kind, outline["id"].to_numpy())
 
     def _without_rolled_out(self, rows: pa.Table) -> pa.Table:
-        """Return the missing records, less those that have only aged out of the export's rolling window."""
+        """Return the stored records that an export lacks, less those that only aged out of its rolling window.
+
+        Records that are spared because the window's first days are incomplete get a note for the user.
+        """
         coverage, first = self._coverage, int(self._coverage.days[0])
         is_of_a_claim = coverage.has_claim_number_of(rows)
         is_gone = is_of_a_claim | ~coverage.have_rolled_out(rows)
@@ -342,7 +366,7 @@ class _Export:
         return rows.filter(is_gone)
 
     def _is_newer_despite(self, later: int) -> bool:
-        """Tell whether the export is newer than its source, although it lacks so many later records.
+        """Tell whether an export is newer than the stored data, although `later` stored records come after its end.
 
         It is if those are few, and it has a new record after all the records that it repeats.
         """
@@ -352,7 +376,7 @@ class _Export:
         return bool(max(new_days) > self._repeats.days.max())
 
     def _are_few(self, records: int) -> bool:
-        """Tell whether so many records are just one, or few beside the number that the export repeats."""
+        """Tell whether a number of records is at most one, or at most 5% of the number that the export repeats."""
         return records <= max(1, FEW * len(self._repeats))
 
     def _is_an_old_file(self) -> bool:
@@ -368,20 +392,25 @@ class _Export:
     def _are_after_data_through(self, rows: pa.Table) -> Bools:
         """Mark the records that are dated after the data-through date, such as planned shipments.
 
-        No export is the older for lacking those.
+        An export that lacks those is not out of date for that. A Nevada chart's rows of shipments are all marked, since
+        its last rows say nothing of its age.
         """
         if self._kind is MONTHLY_SHIPMENTS:  # a chart's last rows say nothing of its age
             return np.ones(len(rows), dtype=bool)
         return days_of(self._kind, rows) > day_number(self._mirror.through or dt.date.today())
 
     def _without_corrected(self, rows: pa.Table) -> pa.Table:
-        """Let new rows correct the missing records that they nearly equal, and return the other records."""
+        """Correct stored records that an export lacks with its new rows that nearly equal them, and return the rest."""
         for member in self._members:
             rows = member.correct_with_new_rows(rows)
         return rows
 
     def _really_deleted(self, rows: pa.Table) -> pa.Table:
-        """Return the missing records that no new row corrects, and that no unreadable row may stand for."""
+        """Return those of the stored records missing from an export that its source has really deleted.
+
+        A record that nearly equals a new row is corrected by that row in the draft instead. A record whose row may have
+        been rejected as unreadable stays, with a note for the user.
+        """
         rows = self._without_corrected(rows)
         for member in self._members:
             if not (member.delivery.set_aside and len(rows)):
