@@ -80,18 +80,25 @@ class Snapshot:
         self.records_through: dt.date | None = state.through
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Return what `compute` gives, and keep it until anything in the warehouse changes. It must not be modified."""
+        """Return the value cached under this key, or else call `compute` and cache its result.
+
+        The value is kept until the warehouse's version changes, as with an import. Callers must not modify it.
+        """
         return self.cache.get((self.version, key), compute, is_summary=True)
 
     def cached_for_part(self, part: str, key: Hashable, compute: Callable[[], T]) -> T:
-        """Return what `compute` gives, and keep it until this part changes. It may read no other part."""
+        """Return the value cached for this part under this key, or else call `compute` and cache its result.
+
+        The value is kept until this part changes, so `compute` must read no other part.
+        """
         return self.cache.get((self.part_versions[part], key), compute)
 
     @cached_property
     def part_versions(self) -> dict[str, str]:
-        """Return for each part a digest of all that an analysis of that part can read.
+        """Return for each part a hash that changes whenever any input to an analysis of that part does.
 
-        That is its spells, settings, data-through date and spellings of reasons, and the company's sites and merges.
+        The inputs are its spells, settings, data-through date and spellings of reasons, and the company's sites and
+        aliases of spellings.
         """
 
         def read() -> dict[str, str]:
@@ -112,12 +119,16 @@ class Snapshot:
 
     @cached_property
     def parts(self) -> dict[str, StoredPart]:
-        """Return the parts that have dated records, by name, in alphabetical order."""
+        """Return the settings and summary of each part that has dated records, by part number, alphabetically."""
         return self.cached("parts", self._read_parts)
 
     @cached_property
     def listed_parts(self) -> dict[str, StoredPart]:
-        """Return the parts that count when none is named. Components of systems do only if there is no other."""
+        """Return the parts that an analysis covers by default, when the user names no part.
+
+        Components that are known only from systems and their replacements are left out, unless there are no other
+        parts.
+        """
         return {name: part for name, part in self.parts.items() if not part.is_sockets} or self.parts
 
     @cached_property
@@ -127,7 +138,7 @@ class Snapshot:
 
     @cached_property
     def system_parts(self) -> set[str]:
-        """Return the part numbers of the components that have imported systems."""
+        """Return the part numbers of the components for which records of their host systems have been imported."""
         query = sa.select(schema.RECORD_TABLES[SYSTEMS.name].c.part_number).distinct()
         return self.cached("system parts", lambda: set(self.spellings.of_all(PART, self.connection.scalars(query))))
 
@@ -138,20 +149,23 @@ class Snapshot:
         return self.cached("life parts", lambda: sorted(self.connection.scalars(query)))
 
     def life_table(self, part: str) -> pa.Table:
-        """Return the rows of a part's life table, with a column for each of the company's own."""
+        """Return a part's imported life table, with the usual spellings and each company-defined column unpacked."""
         return self.cached(
             ("lives", part), lambda: self.spellings.applied(unpacked(bulk.read_records(self.connection, LIVES, part)))
         )
 
     @cached_property
     def own_columns(self) -> list[str]:
-        """Return the names of the company's own columns that any part has, in alphabetical order."""
+        """Return the names of the company-defined columns that any part has, in alphabetical order."""
         return sorted(
             {name for part in self.parts.values() for name in (*part.values, *part.unsplit) if name not in DIMENSIONS}
         )
 
     def system_records(self, kind: RecordType, part: str) -> pa.Table:
-        """Return a component's imported systems or replacements, under the usual spellings."""
+        """Return a component's records of one `kind`: its host systems, or its replacements in them.
+
+        Values that have several spellings are given the usual one.
+        """
         return self.spellings.applied(read_part(self.connection, self.spellings, part, [kind])[kind.name])
 
     @property
@@ -160,10 +174,11 @@ class Snapshot:
         return max(part.through for part in self.listed_parts.values())
 
     def grouped_spells(self, part: str, where: Filters = ()) -> pa.Table:
-        """Return a part's spells, grouped and counted.
+        """Return a part's spells, with those that are alike grouped into one row and counted.
 
-        `where` is for the dimensions that the stored groups lack, such as customers. The single units that may have
-        those values are then grouped anew, with the labels that tell which of them do.
+        Without `where`, these are the stored groups. `where` filters by dimensions that the stored groups lack, such as
+        customers. The single units that may have its values are then grouped anew, with extra columns for those
+        dimensions, which tell which units do.
         """
 
         def read() -> pa.Table:
@@ -182,10 +197,11 @@ class Snapshot:
         labels: Sequence[str] | None = None,
         equal_to: Mapping[str, object] | None = None,
     ) -> list[T]:
-        """Read the spells of a part's single units a piece at a time, and return what `work` makes of each piece.
+        """Call `work` on the spells of a part's single units, a table at a time, and return the list of results.
 
-        `work` runs on other threads, so it cannot read the warehouse. With `labels`, a piece has only those columns
-        and the ones that `Spells` needs, and its text may be dictionary-encoded.
+        `equal_to` keeps only the spells with these values in these columns. With `labels`, a table has only those
+        columns and the ones that `Spells` needs, and its text may be dictionary-encoded. `work` runs on other threads,
+        so it cannot read the warehouse.
         """
         pieces = spell_blobs.read_spells(self.connection, [part]).pieces()
         for column, value in (equal_to or {}).items():
@@ -232,10 +248,14 @@ class Snapshot:
 
     @cached_property
     def spellings(self) -> Spellings:
-        """Return the usual spelling of each value, from the merges and from the commonest spelling of each reason."""
+        """Return the `Spellings` that turn each variant of a value into its usual spelling.
+
+        They come from the aliases by which users have merged spellings, and from the commonest spelling of each failure
+        reason.
+        """
 
         def read() -> Spellings:
-            """Count each spelling of a reason over all parts, and read the merges."""
+            """Build the `Spellings` from the users' aliases and from how often each spelling of a reason occurs."""
             reasons = Counter[str]()
             for each in self._summaries.values():
                 reasons.update(each["values"]["reason"])

@@ -36,7 +36,10 @@ def all_spending(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
 
 
 def typical(snapshot: Snapshot, everything: Selection) -> Typical:
-    """Return the typical rate among all these parts, by which the parts with no goal are judged."""
+    """Return the typical failure rate among the selected parts, by which the parts with no goal are judged.
+
+    It is the median of the parts' twelve-month rates, weighted by their operating hours.
+    """
 
     def compute() -> Typical:
         """Work out the typical rate from each part's monthly totals."""

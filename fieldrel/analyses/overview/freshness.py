@@ -35,7 +35,11 @@ class RecentService(NamedTuple):
     through: int
 
     def around(self, day: int) -> tuple[float, float]:
-        """Return the failures of the months up to a day, and the hours since that day over those months' hours."""
+        """Return the failures in the six months up to a day, and the ratio of later hours to those months' hours.
+
+        The hours are operating hours. The product of the two numbers is the failures expected since that day. Both are
+        0 if those months have no hours.
+        """
         months, hours = np.array(self.months), np.array(self.hours)
         is_baseline = (months <= month_of(day)) & (months > month_of(day) - BASELINE_MONTHS)
         if not hours[is_baseline].any():
@@ -57,7 +61,11 @@ class RecordHealth(NamedTuple):
 
 @StoredPerPart
 def record_health(part: Population) -> RecordHealth:
-    """Return a part's recent service, its failures that match no unit, and its counts of findings."""
+    """Return the signs that a part's records are incomplete or do not match.
+
+    These are its recent monthly hours and failures, how many of its failures match no known unit, whether any return
+    had no defect found, and how many units have each data-quality finding.
+    """
     spells = part.spells
     should_match = spells.units * spells.failed * (part.gaps[0].after_failure != "swapped")
     return RecordHealth(
@@ -70,7 +78,10 @@ def record_health(part: Population) -> RecordHealth:
 
 
 def _recent_service(part: Population) -> RecentService | None:
-    """Return the months that tell how many failures were due since a part's latest, or None if it has had none."""
+    """Return a part's monthly operating hours and failures, from six months before its latest failure on.
+
+    They tell how many failures were expected since that one. The result is None if the part has had no failure.
+    """
     latest = part.members[0].latest.get("failure")
     if latest is None:
         return None
@@ -83,7 +94,10 @@ def _recent_service(part: Population) -> RecentService | None:
 
 
 def freshness(parts: Sequence[Population]) -> pd.DataFrame:
-    """Return a table of each part's latest shipment, install and failure, and how far behind the data each is."""
+    """Return a table of the dates of each part's latest shipment, install and failure.
+
+    Each row also has the part's data-through date, and the days from the record to that date.
+    """
     rows = []
     for part, kind in itertools.product(parts, KINDS):
         if days := [member.latest[kind] for member in part.members if kind in member.latest]:
@@ -93,7 +107,7 @@ def freshness(parts: Sequence[Population]) -> pd.DataFrame:
 
 
 def findings(parts: Sequence[Population]) -> pd.DataFrame:
-    """Return a table of each part's findings, such as assumed installs, with the number of units that have each."""
+    """Return a table of each part's data-quality findings, such as assumed installs, with the units that have each."""
     rows = [
         (part.name, name, units, FINDING_MEANINGS[FINDING_NAMES[name]])
         for part, found in zip(parts, record_health(parts), strict=True)
@@ -114,7 +128,10 @@ def parts_with_no_defect(snapshot: Snapshot) -> list[str]:
 
 
 def data_warnings(snapshot: Snapshot, selection: Selection) -> list[str]:
-    """Return the warnings about the data as a whole, which are the same on every page whatever its filters."""
+    """Return the warnings about missing or mismatched records in the whole warehouse.
+
+    The selection's filters have no effect. Only its as-of month does, by leaving out the warnings about later months.
+    """
     if not snapshot.parts:
         return []
     warnings = snapshot.cached("data warnings", lambda: _all_warnings(snapshot))
@@ -181,15 +198,16 @@ def _lagging_failures(fleet: list[Population]) -> list[tuple[int, str]]:
 
 
 def _failures_due(service: RecentService, since: int) -> float:
-    """Return the failures that were due after a day, at the rate of the months up to it."""
+    """Return how many failures were expected after a day, at the failure rate of the six months up to it."""
     failures, times_as_long = service.around(since)
     return failures * times_as_long
 
 
 def _surprise(service: RecentService, since: int) -> float:
-    """Return minus the log of the chance that all the recent failures came before a day, and none after it.
+    """Score how unlikely it is that a part has had no failure since a day. A higher score is less likely.
 
-    The last failure is no evidence, since the silence is counted from it.
+    The score is minus the log of the chance that, at a steady rate, all the recent failures came before that day. The
+    last failure is no evidence, since the silence is counted from it.
     """
     failures, times_as_long = service.around(since)
     return (failures - 1) * math.log1p(times_as_long)

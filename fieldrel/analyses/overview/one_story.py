@@ -23,7 +23,11 @@ _MATTERS = 1.2  # within this factor of each other, the curve and the forecast a
 
 
 def shape_in_words(population: Population, choice: ModelChoice) -> str:
-    """Say what the life curve's shape means, and whether it comes from a problem that the curve averages in."""
+    """Return a sentence or two on what the shape of the fitted life curve means.
+
+    If the curve averages a known problem, such as a bad lot or a rise in some months, with the other units, the text
+    says so, since that can distort the shape.
+    """
     result, chosen = project(population, choice), population.selection
     pooled = [
         problem.where.units(with_months=not problem.where.segment)
@@ -50,7 +54,11 @@ def shape_in_words(population: Population, choice: ModelChoice) -> str:
 
 
 def beside_the_forecast(population: Population) -> str:
-    """Say whether the default life curve and the forecast agree on next year's failures, and why not."""
+    """Return a text that compares next year's failures by the default life curve and by the forecast.
+
+    It gives both figures, and says whether they agree or why they differ. It raises `NotFoundError` where the two are
+    not comparable: for a repairable part, one with spares, or a Weibayes curve.
+    """
     plan, choice = ForecastPlan(Sample(), future_shipments=(0,), retirement=False), ModelChoice(Sample())
     curve = chosen_model(population, choice).curve
     if population.repairable or population.has_spares or isinstance(curve, Weibayes):

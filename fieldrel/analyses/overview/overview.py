@@ -83,7 +83,7 @@ def _overview(snapshot: Snapshot, selection: Selection, followed: FollowUps) -> 
 
 
 def _caveats(found: list[PartSummary]) -> list[str]:
-    """Return the caveats that the most parts have, each once, with the parts that it holds for."""
+    """Return the few caveats that are shared by the most parts, each written once with the names of those parts."""
     alike: dict[str, dict[str, str]] = {}
     for each in found:
         for note in each.caveats:

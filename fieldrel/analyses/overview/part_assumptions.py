@@ -41,7 +41,11 @@ class PartAssumptions:
 
 @remembered
 def part_assumptions(population: Population) -> PartAssumptions:
-    """Sum up the gaps that a population's figures allow for, and the open questions about its records."""
+    """Return a summary of the assumptions made about gaps in a part's records, and the questions still open.
+
+    It also has the recent months whose failures are mostly not reported yet, and the counts of all returns and of those
+    with no defect found.
+    """
     deciding = deciding_question(population)
     decides = deciding and (deciding.part, deciding.setting)
     doubts = [
@@ -71,7 +75,10 @@ def part_assumptions(population: Population) -> PartAssumptions:
 
 
 def bases_in_words(found: Sequence[PartAssumptions]) -> list[str]:
-    """Return a sentence for each set of gaps that some parts' rates allow for, naming those parts."""
+    """Return sentences that say which gaps in the records the parts' failure rates allow for.
+
+    Parts with the same gaps share one sentence that names them. Parts with no gaps are left out.
+    """
     parts: dict[str, list[str]] = {}
     for each in (each for each in found if each.basis):
         parts.setdefault(each.basis, []).append(each.name)

@@ -46,7 +46,11 @@ class PartStatus:
 
     @property
     def excess(self) -> float:
-        """Return the replacements beyond what the benchmark allows, or NaN if there is no sure benchmark."""
+        """Return the last twelve months' replacements less those expected at the goal or typical rate.
+
+        It is negative for a part that does better. It is NaN if there is no such rate, or if an open question about the
+        records could change the part's status.
+        """
         return (
             self.span.replacements - self.benchmark * self.span.years
             if self.benchmark and not self.question
@@ -94,7 +98,10 @@ class PartSummary(PartStatus):
 
 @StoredPerPart
 def part_statuses(population: Population) -> PartStatus | None:
-    """Return a part's status, which takes much less work than its summary, or None if it has no units."""
+    """Return a part's failure rate over the last twelve months with its goal, or None if it has no units.
+
+    The result is a `PartStatus`, which takes much less work than the part's full summary.
+    """
     if not len(population.spells):
         return None
     goal, question = goal_to_judge_by(population), deciding_question(population)

@@ -59,7 +59,10 @@ def latest_problems(snapshot: Snapshot) -> _AllProblems:
 
 
 def _find_problems(snapshot: Snapshot) -> _AllProblems:
-    """Decide which of the parts' suspected causes stand, so that few of those over the whole catalogue are false."""
+    """Return the problems of all parts, with the p-value cutoff that a suspected cause had to pass.
+
+    The cutoff holds the false discovery rate over the whole catalogue to 10%, by the Benjamini-Hochberg rule.
+    """
     parts = populations(snapshot, Selection())
     named = (found.searched.named if found else () for found in part_findings(parts))
     best = [min((each.p_value for each in own if not each.bad_lots), default=1.0) for own in named]
@@ -69,7 +72,10 @@ def _find_problems(snapshot: Snapshot) -> _AllProblems:
 
 
 def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list[Problem]:
-    """Return these parts' problems: the causes that pass the cutoff, and any excess that those leave unexplained."""
+    """Return these parts' problems: bad lots, and other suspected causes whose p-value is within the cutoff.
+
+    A part whose failure rate is too high even without those also gets a problem of the whole part.
+    """
     problems = []
     for found in filter(None, part_findings(parts)):
         # A part's bad lots are the same wherever they are shown, so the other parts have no say in them.
@@ -81,9 +87,10 @@ def _of_parts(parts: list[Population], cutoff: float, as_of: int | None) -> list
 
 
 def problems(snapshot: Snapshot, selection: Selection) -> list[TrackedProblem]:
-    """Return the selected parts' problems with their follow-ups, the open ones first and then by size.
+    """Return the selected parts' problems with their follow-ups, the open ones first and then by extra failures.
 
-    Problems are always those of whole parts. A filter only passes over the ones of other units, or of another reason.
+    Problems are always found from all of a part's units. The selection's filters only hide the problems that are about
+    other units, or about another failure reason.
     """
     if not (chosen := populations(snapshot, dataclasses.replace(selection, pool=False))):
         return []
@@ -143,7 +150,11 @@ def problems_verdict(followed: list[TrackedProblem]) -> str:
 
 
 def with_problems(result: Overview, followed: list[TrackedProblem]) -> str:
-    """Return the overview's verdict, led by the open problems if it would otherwise sound like an all-clear."""
+    """Return the overview's verdict text, with a sentence on the open problems put first where that is needed.
+
+    It is needed if a problem is open though no part is in trouble or awaits an answer, since the verdict alone would
+    then sound like an all-clear.
+    """
     is_calm = not any(part.status in IN_TROUBLE or part.question for part in result.parts)
     is_open = any(each.needs_attention for each in followed)
     return f"{problems_verdict(followed)} {result.verdict}" if is_calm and is_open else result.verdict

@@ -24,9 +24,10 @@ _Task = tuple[StoredPerPart[Any], Population]
 
 
 def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool:
-    """Store the results that are missing or outdated, and return False if a change of the warehouse cut that short.
+    """Work out and store each part's analysis results that are missing or outdated, so that pages load fast.
 
-    Every change is followed by a call. Forecasts would more than double an import, so only the worker stores those.
+    Return False if the warehouse changed or was busy, which cut that short. Every change is followed by a call.
+    Forecasts are included only `with_forecasts`: they would more than double an import, so only the worker stores them.
     """
     with warehouse.snapshot() as snapshot:
         tasks = _tasks(snapshot, _FOR_THE_OVERVIEW)
@@ -48,14 +49,21 @@ def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool
 
 
 def _tasks(snapshot: Snapshot, analyses: Sequence[StoredPerPart[Any]]) -> list[_Task]:
-    """Return the results to work out, in order of part, so that each part's spells are read once."""
+    """Return the pairs of analysis and part that have no up-to-date stored result.
+
+    They are in order of part, so that each part's spells are read once.
+    """
     parts = populations(snapshot, Selection(tuple(snapshot.parts))) if snapshot.parts else []
     tasks = [(analysis, part) for analysis in analyses for part in analysis.unstored(parts)]
     return sorted(tasks, key=lambda task: task[1].name)
 
 
 def _last_months_statuses(snapshot: Snapshot) -> list[_Task]:
-    """Return the statuses to work out as of the month before the latest, with which the report compares."""
+    """Return a task for each part whose status as of the previous month is not stored yet.
+
+    A task is a pair of analysis and part. The month is the one before the latest full month, with which the report
+    compares.
+    """
     if not snapshot.parts:
         return []
     latest = max(part.last_full_month for part in populations(snapshot, Selection()))

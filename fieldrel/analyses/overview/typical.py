@@ -25,7 +25,10 @@ class Typical(NamedTuple):
     held: dict[str, float]  # an earlier one, for each part whose status the present one alone would change
 
     def for_part(self, name: str) -> float | None:
-        """Return the typical rate by which this part is judged."""
+        """Return the typical failure rate by which this part is judged.
+
+        That is the present one, or an earlier one if the move of the typical rate alone would change the part's status.
+        """
         return self.held.get(name, self.rate)
 
 
@@ -47,9 +50,11 @@ def monthly_totals(part: Population) -> MonthlyTotals:
 
 
 def typical_of(parts: list[MonthlyTotals]) -> Typical:
-    """Return the typical rate of these parts, which is that of the median operating hour.
+    """Return the typical failure rate: the median of these parts' twelve-month rates, weighted by operating hours.
 
-    It walks through the month ends, so that a part's status changes only with its own record.
+    The result also holds an earlier typical rate for each part whose status would change only because the typical rate
+    has moved. These are found by walking through the month ends. There is no rate with fewer than three parts, or if
+    all have goals.
     """
     parts = [part for part in parts if part.years]
     if len(parts) < FEWEST_FOR_TYPICAL or all(part.has_goal for part in parts):
@@ -75,7 +80,10 @@ def typical_of(parts: list[MonthlyTotals]) -> Typical:
 
 
 def _twelve_months(parts: list[MonthlyTotals]) -> tuple[Floats, Floats]:
-    """Return the replacements and years of the last twelve months, by month end and part, the latest last."""
+    """Return each part's rolling twelve-month totals of replacements and of years in service, as two arrays.
+
+    Each array has a row for every month end, the latest last, and a column for every part.
+    """
     counts, years = np.zeros((2, max(len(part.years) for part in parts), len(parts)))
     for column, part in enumerate(parts):
         for totals, monthly in ((counts, part.replacements), (years, part.years)):
@@ -84,7 +92,10 @@ def _twelve_months(parts: list[MonthlyTotals]) -> tuple[Floats, Floats]:
 
 
 def _median_rate(count: Floats, years: Floats) -> tuple[float, float]:
-    """Return the failure rate of the median operating hour, and the failures of the part that has that rate."""
+    """Return the median of the parts' failure rates, weighted by years in service, and the median part's failures.
+
+    Both are 0 if fewer than three parts have any service.
+    """
     count, years = count[years > 0], years[years > 0]
     if len(count) < FEWEST_FOR_TYPICAL:
         return 0.0, 0.0
@@ -93,5 +104,8 @@ def _median_rate(count: Floats, years: Floats) -> tuple[float, float]:
 
 
 def _is_above(count: Floats, years: Floats, standard: Floats | float) -> Bools:
-    """Mark the parts whose rate's lower 95% bound is clearly above a standard rate."""
+    """Mark the parts that have at least three failures, and a rate clearly above 1.5 times a standard rate.
+
+    "Clearly" means that the lower end of the rate's 95% interval is above it.
+    """
     return (count >= FEWEST_FOR_TROUBLE) & (special.gammainc(count, TYPICAL_MARGIN * standard * years) < 0.025)

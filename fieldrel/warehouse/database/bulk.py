@@ -29,7 +29,10 @@ _IN_SQLITE = {DATE: TEXT, FLAG: COUNT}
 
 @functools.cache
 def stored_schema(kind: RecordType, columns: Columns = None) -> pa.Schema:
-    """Return the schema of stored rows: these columns of the kind, or all, and then the bookkeeping."""
+    """Return the Arrow schema of one kind of record as it is read from the database.
+
+    It has the given `columns`, or all of them, followed by `id`, `import_id` and `delivery_id`.
+    """
     fields = [field for field in kind.schema if columns is None or field.name in columns]
     return pa.schema([*fields, *((name, pa.int64()) for name in ("id", "import_id", "delivery_id"))])
 
@@ -66,14 +69,15 @@ def read_in_batches(
 
 
 def fetched(connection: sa.Connection, schema: pa.Schema, cursor: Any) -> pa.Table:
-    """Return all rows of a driver's cursor, whose columns are those of the schema."""
+    """Fetch all the remaining rows of a database driver's cursor into an Arrow table with this schema."""
     return _concatenated(schema, _pieces(connection, schema, cursor))
 
 
 def as_json_arrays(connection: sa.Connection, schema: pa.Schema) -> str:
-    """Return a select list that gives each column of all rows as one JSON array, for `from_json_arrays`.
+    """Return the SQL select list that gathers each of the schema's columns, over all rows, into one JSON array.
 
-    That is five times as fast as fetching the rows. SQLite rounds to 15 digits, so it serves to compare, not to store.
+    `from_json_arrays` parses the query's result. That is five times as fast as fetching the rows. SQLite rounds to 15
+    digits, so it serves to compare, not to store.
     """
     return _json_arrays(connection, schema.names)
 

@@ -87,7 +87,11 @@ def writing(
     on_wait: Callable[[], None] | None = None,
     queue: Queue = Queue.RECORDS,
 ) -> Iterator[sa.Connection]:
-    """Open a write transaction once any other writer has finished, and commit it unless the block raises."""
+    """Open a write transaction once any other writer has finished, and commit it unless the block raises.
+
+    `patience` sets how long to wait, and `on_wait` is called meanwhile. On PostgreSQL it waits only for writers in the
+    same `queue`.
+    """
     with _connected(engine) as connection:
         if engine.dialect.name == "sqlite":
             patience.wait_for(lambda: sqlite.try_lock(connection), on_wait)

@@ -46,7 +46,8 @@ def begin(connection: sa.Connection, isolation: str, lock_seconds: float) -> Non
 def _own_schema(connection: sa.Connection) -> str:
     """Return the name of the PostgreSQL schema that holds the warehouse: the first on the search path.
 
-    The default path names none, so with that path a warehouse is used wherever it is.
+    Raise an error if that schema cannot be used. The default path starts with `$user` and so names none. With that
+    path, return the schema that already has the warehouse's tables, or else the current schema.
     """
     path, current, holder = connection.exec_driver_sql(
         "SELECT current_setting('search_path'), current_schema(), (SELECT nspname FROM pg_namespace n "
@@ -64,13 +65,17 @@ def _own_schema(connection: sa.Connection) -> str:
 
 
 def try_lock(connection: sa.Connection, queue: int) -> bool:
-    """Try to take the write lock of one queue until the transaction ends, and tell whether that succeeded."""
+    """Try to take a PostgreSQL write lock without waiting, and tell whether that succeeded.
+
+    Each `queue`, which is a group of writers that exclude each other, has its own lock in each schema. The lock is held
+    until the transaction ends.
+    """
     lock = f"SELECT pg_try_advisory_xact_lock({_WRITE_LOCK + queue}, hashtext(current_schema()))"
     return bool(connection.scalar(sa.text(lock)))
 
 
 def explained(error: BaseException) -> UserError | None:
-    """Return a message for the user if a PostgreSQL error is a lock timeout or unstorable text, or else None."""
+    """Return a user-facing exception for a PostgreSQL lock timeout or unstorable text, or None for other errors."""
     state = getattr(error, "sqlstate", None)
     if state == _LOCK_NOT_AVAILABLE:
         return WarehouseBusyError("Another program has locked the warehouse's tables. Try again when it has finished.")

@@ -18,7 +18,7 @@ class Text(sa.TypeDecorator[str]):
     cache_ok = True
 
     def process_bind_param(self, value: str | None, dialect: sa.Dialect) -> str | None:
-        """Return a text in a form that the database can store."""
+        """Replace the characters that the database cannot store in a text, such as NUL on PostgreSQL."""
         if not isinstance(value, str):
             return value
         return encodable(value if dialect.name == "sqlite" else value.replace("\0", r"\0"))
@@ -218,7 +218,7 @@ users = sa.Table(
 
 
 def _entries(name: str, when: str, *texts: str) -> sa.Table:
-    """Declare a table of dated entries that have these text columns."""
+    """Declare a SQL table with an id, a timestamp column named `when`, and these required text columns."""
     columns = [sa.Column(text, Text, nullable=False) for text in texts]
     return sa.Table(
         name,

@@ -41,7 +41,10 @@ class SignInFile:
             yield connection
 
     def entries(self) -> list[sa.RowMapping]:
-        """Return the log entries that wait in the sign-in file, the oldest first."""
+        """Return the log entries that are held in the sign-in file, the oldest first.
+
+        They wait in this side file until the warehouse is free to take them into its log of writes.
+        """
         if not self.path.exists():
             return []
         with connections.reading(self.engine) as connection:

@@ -36,7 +36,10 @@ class LimitedPatience(Patience):
     table_lock_seconds = 3
 
     def __init__(self, seconds: float, longer_seconds: float = 0) -> None:
-        """Set how many seconds any thread may wait for a writer, and how many one thread at a time may."""
+        """Set the time limits on waiting for the write lock.
+
+        Any thread may wait for `seconds`. Only one thread at a time may go on waiting up to `longer_seconds`.
+        """
         super().__init__()
         self._seconds, self._longer_seconds, self._longer_turn = seconds, longer_seconds, threading.Lock()
 

@@ -48,7 +48,11 @@ class Warehouse:
 
     @contextlib.contextmanager
     def writing_aside(self, patience: Patience | None = None) -> Iterator[sa.Connection]:
-        """Open a transaction for what imports never touch, such as accounts. Only on SQLite does it wait for one."""
+        """Open a write transaction for the tables that imports never touch, such as accounts and notes.
+
+        On SQLite it still has to wait for a running import, for as long as `patience` allows. On PostgreSQL it does
+        not.
+        """
         self.prepare()
         with connections.writing(self.engine, patience or self._patience, queue=connections.Queue.ASIDE) as connection:
             yield connection
@@ -66,7 +70,11 @@ class Warehouse:
             return _format(connection) is not None
 
     def prepare(self) -> None:
-        """Create the tables, or migrate them, unless that is done."""
+        """Create the warehouse's tables or migrate them to today's format, unless that is done already.
+
+        It also rebuilds all spells if other ledger rules built them, and closes a SQLite file to the machine's other
+        users.
+        """
         if self.is_prepared:
             return
         with connections.reading(self.engine, self._patience) as connection:
@@ -95,7 +103,10 @@ def exists(url: str) -> bool:
 
 
 def migrate(connection: sa.Connection, to: str = "head") -> None:
-    """Create the tables or upgrade them to a format, and refuse a database that has another program's tables."""
+    """Create the warehouse's tables, or upgrade them to the schema version `to`, by default the latest.
+
+    Refuse a database in which another program's table has the name of one of fieldrel's.
+    """
     from alembic import command, config
 
     if _format(connection) is None:
@@ -111,7 +122,7 @@ def migrate(connection: sa.Connection, to: str = "head") -> None:
 
 
 def _format(connection: sa.Connection) -> str | None:
-    """Return the warehouse's format, or None if it has no tables. Refuse one that a newer release wrote."""
+    """Return the warehouse's schema version, or None if it has no tables. Raise if a newer release wrote it."""
     if not sa.inspect(connection).has_table("alembic_version"):
         return None
     found = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))

@@ -21,7 +21,11 @@ _ONE_IN = 100  # the bounds of a large part's ranges are taken from one in so ma
 
 
 def in_batches(rows: Mapping[str, int], kind: Callable[[str], Hashable] = lambda _: None) -> Iterator[list[str]]:
-    """Yield each large part by itself, and the small ones together with others of their kind."""
+    """Yield lists of part numbers to work on together, given each part's number of rows.
+
+    A large part is in a list by itself. Small parts for which `kind` gives the same key share a list, until it has
+    enough rows.
+    """
     waiting: dict[Hashable, list[str]] = defaultdict(list)
     sizes: dict[Hashable, int] = defaultdict(int)
     for part in sorted(rows):
@@ -39,9 +43,11 @@ def in_batches(rows: Mapping[str, int], kind: Callable[[str], Hashable] = lambda
 def by_serial_ranges(
     pieces: Callable[[], Iterator[tuple[Label, pa.Table]]], size: int
 ) -> Iterator[dict[Label, pa.Table]]:
-    """Yield labelled rows of so many bytes in batches, each of which has one range of serial numbers.
+    """Split the tables that `pieces` yields into batches by range of serial number, to bound the memory.
 
-    So a batch has all the rows of its units under any spelling, and touches one stretch of the index.
+    `pieces` yields each table with a label, and each batch is a dict of tables by that label. `size` is the bytes of
+    all the tables, which sets the number of batches. A batch has all the rows of its units under any spelling, and
+    touches one stretch of the index.
     """
     if (count := -(-size // BYTES_IN_A_BATCH)) <= 1:
         labelled: dict[Label, list[pa.Table]] = defaultdict(list)

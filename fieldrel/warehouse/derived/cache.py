@@ -42,9 +42,10 @@ class Cache:
         return self._find(key) is not None
 
     def get(self, key: Hashable, compute: Callable[[], T], *, is_summary: bool = False) -> T:
-        """Return the result that is kept under the key, or else compute it and keep it.
+        """Return the result that is cached under the key, or else compute it and cache it.
 
-        Threads that ask for the same key at once wait for the first one's result.
+        Threads that ask for the same key at once wait for the first one's result. With `is_summary` the result goes in
+        the cache's section for summaries, where large tables cannot push it out.
         """
         if entry := self._find(key):
             return entry[0]
@@ -65,7 +66,10 @@ class Cache:
         return entry if in_use is None else (in_use, 0)
 
     def _keep(self, key: Hashable, result: object, entries: LRUCache[Hashable, tuple[Any, int]]) -> None:
-        """Add a result to one of the two shares, unless it is larger than the whole share."""
+        """Store a result in the given section of the cache, unless it is larger than that whole section.
+
+        Either way a weak reference is kept, so that the result is still found while anything uses it.
+        """
         size = _bytes_of(result) + _BYTES_FOR_AN_ENTRY
         with self._lock:
             if size <= entries.maxsize:

@@ -36,7 +36,12 @@ class Totals:
 
     @classmethod
     def of(cls, spells: Pieces, sites: pa.Table, only_of_failures: Sequence[list[str]]) -> "Totals":
-        """Group the spells a piece at a time, and count their values and find their latest days on the way."""
+        """Group the spells, and gather the totals that each part's summary needs, in one pass.
+
+        The totals are the counts of each dimension's values, the latest shipment, install and failure days, and whether
+        any spell has a parent, build date or comment. Each part's groups are also split by its dimensions in
+        `only_of_failures`.
+        """
         count, groups = len(only_of_failures), []
         values = ValueCounts([dimensions_of(*each) for each in zip(spells.own_columns, only_of_failures, strict=True)])
         peaks = {name: np.full(count, NONE) for name in (*HAS, *LATEST)}
@@ -57,7 +62,10 @@ class Totals:
 
 
 def groups_of(spells: Pieces, sites: pa.Table, summaries: Sequence[Summary]) -> list[Grouped]:
-    """Return the groups and the completed summary of each part of a batch."""
+    """Group the spells of a batch of parts, and return each part's table of groups with its summary.
+
+    Each summary is the given one, with the part's latest days, kinds of detail and commonest values added.
+    """
     only_of_failures = known_only_of_failures(spells, sites, summaries)
     totals = Totals.of(spells, sites, only_of_failures)
     groups, bounds = in_order_of_members(totals.groups, len(summaries))
@@ -76,7 +84,11 @@ def groups_of(spells: Pieces, sites: pa.Table, summaries: Sequence[Summary]) -> 
 
 
 def summary_of(peaks: Mapping[str, int], only_of_failures: list[str]) -> Summary:
-    """Return the entries of a part's summary that say what kinds of record it has, and how recent they are."""
+    """Build the fields of a part's summary that say which details its records have, and how recent they are.
+
+    These are flags for parent serial numbers, build dates and comments, the latest shipment, install and failure days,
+    and the dimensions that are known only of failed units.
+    """
     latest = {kind: int(peaks[kind]) for kind in LATEST if peaks[kind] != NONE}
     return {name: bool(peaks[name] != NONE) for name in HAS} | {"latest": latest, "of_failures": only_of_failures}
 
@@ -101,7 +113,11 @@ def with_values_of(dimensions: Iterable[str], spells: Pieces, sites: pa.Table) -
 
 
 def _with_labels(spells: pa.Table, members_with: Mapping[str, Bools]) -> pa.Table:
-    """Blank each label in the spells of the parts that do not keep it, so that it cannot split their groups."""
+    """Blank each given label column in the spells of the parts that are not to be grouped by it.
+
+    `members_with` marks, for each column, the parts of the batch that keep it. A blank column cannot split the other
+    parts' groups.
+    """
     for label, has_it in members_with.items():
         if not has_it.all():
             spells = with_column(spells, label, pc.if_else(has_it[members_of(spells)], spells[label], None))
@@ -109,7 +125,11 @@ def _with_labels(spells: pa.Table, members_with: Mapping[str, Bools]) -> pa.Tabl
 
 
 def _peak_candidates(spells: pa.Table) -> dict[str, tuple[Ints, Bools]]:
-    """Return for each entry of `HAS` and `LATEST` every spell's value, and which spells count toward its maximum."""
+    """Return the values whose maxima give a part's latest days and flags, each with a mask of the spells to count.
+
+    The values are every spell's shipment, install and failure day. For the flags (has a parent, a build date or a
+    comment) they are all 1, and the mask marks the spells that have that detail.
+    """
     first, one = spells["first"].to_numpy(), np.ones(len(spells), dtype=np.int64)
     unshipped = (spells["findings"].to_numpy() & Finding.ASSUMED_SHIPMENT) > 0
     return {

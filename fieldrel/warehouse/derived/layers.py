@@ -56,12 +56,15 @@ class StoredSpells:
         return sum(layer.spells for own in self.layers for layer in own)
 
     def empty_like(self) -> Pieces:
-        """Return no spells, with the same columns as the stored ones."""
+        """Return an empty set of spells with the same columns as the stored ones."""
         names = ([name for layer in own for name in layer.own_columns] for own in self.layers)
         return Pieces.without_spells([list(dict.fromkeys(each)) for each in names])
 
     def pieces(self, first: int = 0, without: pa.ChunkedArray | None = None) -> Pieces:
-        """Return the spells that no newer layer overrides, from layer `first` on, less those of the units `without`."""
+        """Return the current spells from the stored layers, where a unit's newest layer overrides its older ones.
+
+        Layers older than number `first` are skipped, and the units whose keys are in `without` are left out.
+        """
         overridden = [] if without is None else without.chunks
         newest_first = []
         for number in reversed(range(first, max(map(len, self.layers)))):
@@ -79,7 +82,7 @@ class StoredSpells:
         return self._levels[number]
 
     def _dropped(self, number: int) -> pa.ChunkedArray:
-        """Return the keys of the units whose spells the layers with this number take away altogether."""
+        """Return the keys of the units that each part's layer with this number marks as deleted, with no spell left."""
         at_level = ((part, own[number]) for part, own in zip(self.parts, self.layers, strict=True) if own[number:])
         units = [{"part_number": part, "serial_number": each} for part, layer in at_level for each in layer.dropped]
         schema = pa.schema({"part_number": pa.string(), "serial_number": pa.string()})
@@ -104,9 +107,11 @@ class Replacement:
         return Pieces.joined([self.kept, self.put_in])
 
     def new_layers(self, members: Sequence[int]) -> dict[int, NewLayer]:
-        """Return the layer to store for each of these parts, merged with its older layers where that is due.
+        """Return the new Parquet layer of spells to store for each part, by the part's position in the batch.
 
-        Where a batch has several parts they are small, and each gets a single layer.
+        `members` are the positions wanted. A layer has the changed units' spells, merged with those of the older layers
+        that have become small beside the newer ones. Where a batch has several parts they are small, and each gets a
+        single layer with all its spells.
         """
         before, *others = self.stored.layers
         first = 0 if others else first_to_merge([*(each.spells for each in before), len(self.put_in)])
@@ -119,7 +124,11 @@ class Replacement:
 
 
 def first_to_merge(sizes: Sequence[int]) -> int:
-    """Return the number of the oldest layer that is small enough to be merged with all the newer ones."""
+    """Return the index from which a part's layers of spells are to be merged into one, given their sizes.
+
+    That is the oldest layer with at most half as many spells as all the newer ones together, or else the newest layer.
+    It is 0 for a part with few spells.
+    """
     if sum(sizes) < FEWEST_SPELLS_IN_LAYERS:
         return 0
     newer = [sum(sizes) - so_far for so_far in itertools.accumulate(sizes)]
@@ -127,7 +136,10 @@ def first_to_merge(sizes: Sequence[int]) -> int:
 
 
 def as_layers(spells: Pieces, members: Sequence[int], dropped: Sequence[str] = ()) -> dict[int, Layer]:
-    """Write the spells of each of these parts of a batch into a Parquet layer."""
+    """Encode each part's spells as an in-memory Parquet layer, and return the layers by position in the batch.
+
+    `members` are the positions of the parts wanted. `dropped` are the serial numbers that a layer marks as deleted.
+    """
 
     def layer(member: int, blob: bytes) -> Layer:
         """Wrap one part's Parquet blob as a layer, with its size and its own columns."""
@@ -146,7 +158,10 @@ def _without_units(spells: Pieces, units: pa.ChunkedArray) -> Pieces:
 
 
 def _are_among(keys: pa.ChunkedArray, in_order: pa.Array) -> Bools:
-    """Mark the keys that a sorted array has. Only the stretch that they span is searched, which is much quicker."""
+    """Return a mask of the keys that are in the sorted array `in_order`.
+
+    Only the stretch of that array between the lowest and highest key is searched, which is much quicker.
+    """
     if not len(keys):
         return np.zeros(0, dtype=bool)
     lowest, highest = pc.min_max(keys).as_py().values()

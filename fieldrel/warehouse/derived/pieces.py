@@ -80,7 +80,11 @@ class Pieces:
 
     @classmethod
     def of(cls, spells: pa.Table, own_columns: Sequence[Sequence[str]] | None = None) -> "Pieces":
-        """Wrap a table of spells, which is of one part unless each part's `own_columns` are given."""
+        """Wrap an in-memory table of spells as `Pieces`.
+
+        For a batch of several parts, `own_columns` lists each part's company-defined columns. Without it, the table is
+        taken to be of one part.
+        """
 
         def read(columns: list[str], _as_codes: bool) -> pa.Table:
             """Return those of these columns that the table of spells has."""
@@ -91,14 +95,17 @@ class Pieces:
 
     @classmethod
     def without_spells(cls, own_columns: Sequence[Sequence[str]]) -> "Pieces":
-        """Return no spells, for a batch of parts that have these own columns."""
+        """Return an empty set of spells for a batch of parts, given each part's company-defined columns."""
         own = dict.fromkeys((name for names in own_columns for name in names), pa.string())
         member = {MEMBER: pa.int32()} if len(own_columns) > 1 else {}
         return cls(pa.schema([*UNIT_SPELLS, *own.items(), *member.items()]), own_columns, [])
 
     @classmethod
     def stored(cls, blobs: Sequence[bytes | None]) -> "Pieces":
-        """Wrap the Parquet blobs of a batch, one or None for each part. Those of several parts are read at once."""
+        """Return as `Pieces` the spells in a batch's Parquet blobs, given one blob or None for each part.
+
+        A single part's blob is decoded only as it is needed. The blobs of several parts are decoded now.
+        """
         if len(blobs) == 1 and blobs[0] is not None:
             file = pq.ParquetFile(pa.BufferReader(blobs[0]))
             chunks = [
@@ -151,16 +158,20 @@ class Pieces:
         return dataclasses.replace(self, _chunks=Pieces.stored([bulk.to_parquet(concatenated(self))])._chunks)
 
     def map(self, work: Callable[[pa.Table], T], *, as_codes: bool = False) -> list[T]:
-        """Return what `work` makes of an empty table and then of each chunk, on all cores.
+        """Call `work` on each chunk of the spells, on all cores, and return the list of results.
 
-        A chunk lacks the own columns that its layer lacks. `as_codes` leaves text dictionary-encoded.
+        The list starts with one extra result, of `work` on an empty table, so it is never empty. A chunk lacks any
+        company-defined column that was not stored with it. `as_codes` leaves text dictionary-encoded.
         """
         columns = self.schema.names
         of_chunks = on_all_cores(lambda chunk: work(chunk.read(columns, as_codes)), self._chunks)
         return [work(empty(self.schema)), *of_chunks]
 
     def __iter__(self) -> Iterator[pa.Table]:
-        """Yield at least one table, each with all the columns and with about `ROWS_IN_A_PIECE` spells at most."""
+        """Yield the spells as tables of about `ROWS_IN_A_PIECE` rows at most, or one empty table if there are none.
+
+        Each table has all the columns.
+        """
         held: list[pa.Table] = []
         for chunk in self._chunks:
             if sum(map(len, held)) >= ROWS_IN_A_PIECE:
@@ -176,7 +187,7 @@ class Pieces:
         return tables[0] if is_as_it_should_be else concatenated([empty(self.schema), *tables])
 
     def to_parquet(self, members: Sequence[int]) -> dict[int, bytes]:
-        """Write a Parquet blob for each of these parts of the batch."""
+        """Return the spells as Parquet bytes for each part whose position in the batch is in `members`."""
         sinks, writers = {member: pa.BufferOutputStream() for member in members}, dict[int, pq.ParquetWriter]()
 
         def write(own: tuple[int, pa.Table]) -> None:
@@ -192,7 +203,11 @@ class Pieces:
         return {member: sink.getvalue().to_pybytes() for member, sink in sinks.items()}
 
     def _of_each(self, piece: pa.Table, members: Sequence[int]) -> Iterator[tuple[int, pa.Table]]:
-        """Yield each part's spells in order of ship month, so that reading one cohort skips most row groups."""
+        """Split a table of spells by part, and yield each wanted part's position in the batch with its spells.
+
+        A part's spells have only its own columns beside the standard ones. They are in order of ship month, so that
+        reading one cohort skips most row groups.
+        """
         spells, bounds = in_order_of_members(piece, len(self.own_columns), piece["ship_month"].to_numpy())
         with_own = functools.cache(spells.select)
         for member in members:
@@ -205,5 +220,5 @@ def _read_whole(blob: bytes | None) -> pa.Table:
 
 
 def own_columns_in(schema: pa.Schema) -> list[str]:
-    """Return the names of the company's own columns in a schema of spells."""
+    """Return the names of the company-defined columns in a schema of spells, which are all but the standard ones."""
     return [] if len(schema) == len(UNIT_SPELLS) else [name for name in schema.names if name not in _NOT_OWN]

@@ -78,7 +78,11 @@ class SpellStore:
         )
 
     def rebuild(self, parts: Collection[str], progress: Progress = no_progress) -> None:
-        """Rebuild these parts' spells, and then those of any part whose records make it repairable, or no longer."""
+        """Build these parts' spells again from their records, and store them.
+
+        The new spells can change whether a part counts as repairable. Each part for which that changes is then rebuilt
+        under its new setting.
+        """
         self._rebuild(parts, progress)
         summaries, used = stored_summaries(self._connection), self._parts
         self._parts = read_catalogue(self._connection, summaries)
@@ -102,19 +106,28 @@ class SpellStore:
             self._rebuild_alone(part)
 
     def regroup(self, parts: Sequence[str], summaries: Sequence[Summary]) -> None:
-        """Group a batch of parts' stored spells again, which is enough when only the sites have changed."""
+        """Work out these parts' groups and summaries again from their stored spells, and store them.
+
+        The spells are not rebuilt, so this is enough only when nothing but the table of sites has changed.
+        """
         stored = spell_blobs.read_spells(self._connection, parts)
         kept = [{name: summary[name] for name in _OF_THE_RECORDS if name in summary} for summary in summaries]
         grouped = zip(parts, stored.layers, groups_of(stored.pieces(), self._sites, kept), strict=True)
         self._save({part: each for part, layers, each in grouped if layers})
 
     def save(self, reworked: Sequence[Reworked], of_the_records: Summary) -> None:
-        """Store the new layers, groups and summaries of reworked parts, with these entries added to each summary."""
+        """Store the new spells, groups and summary of each part that has been worked out again.
+
+        The fields in `of_the_records` are added to each part's summary, unless it has them already.
+        """
         spell_blobs.write_layers(self._connection, {each.part: each.layer for each in reworked})
         self._save({each.part: (each.groups, of_the_records | each.summary) for each in reworked})
 
     def _runs(self, parts: Sequence[str]) -> Iterator[Records]:
-        """Yield the records of a batch of small parts at once, or those of one large part a range at a time."""
+        """Yield these parts' records in loads that fit in memory.
+
+        Several small parts come in one load. A single part comes one range of serial numbers at a time.
+        """
         if parts[1:]:
             return iter(
                 [{kind.name: bulk.read_among(self._connection, kind, "part_number", parts) for kind in SERIAL_TYPES}]
@@ -122,7 +135,11 @@ class SpellStore:
         return unit_records.in_serial_batches(self._connection, parts[0], RECORDS_IN_A_RUN)
 
     def _with_only_units(self, parts: Collection[str]) -> dict[str, int]:
-        """Count the records of each part that has only serial numbers, under a single part number."""
+        """Return the number of records of each of these parts that can be rebuilt one unit at a time.
+
+        Those are the parts that have only serial-numbered records, and that are not merged with another part number.
+        There are none while the warehouse has no data-through date.
+        """
         if self._through is None:
             return {}
         counted = _records_of(self._connection, (SHIPMENT_COUNTS, *COUNT_TYPES), parts)
@@ -130,7 +147,10 @@ class SpellStore:
         return _records_of(self._connection, SERIAL_TYPES, plain)
 
     def _rebuild_alone(self, part: str) -> None:
-        """Rebuild a part whose units depend on each other: one with lots, sockets or merged part numbers."""
+        """Build and store one part's spells from all of its records at once.
+
+        This is for a part whose units depend on each other: one with lots, sockets or merged part numbers.
+        """
         records, settings = read_part(self._connection, self.spellings, part, [*WITH_SPELLS, EDITS]), self._parts[part]
         if has_any(records, [*OF_UNITS, MONTHLY_SHIPMENTS]):
             self._save_whole(part_records.timeline_of_units(records, settings, self._through, self.spellings))
@@ -148,7 +168,7 @@ class SpellStore:
         self._save({part: groups_of(Pieces.of(spells), self._sites, [whole.summary])[0]})
 
     def _save(self, of_parts: Mapping[str, Grouped]) -> None:
-        """Store each part's groups, with its first month and its tally added to the summary."""
+        """Store each part's groups, and its summary with its first month and unit and failure counts added."""
         for groups, summary in of_parts.values():
             summary |= {"first_month": pc.min(groups["known_from"]).as_py(), "tally": tally(groups)}
         spell_blobs.write_groups(self._connection, of_parts)
@@ -171,7 +191,11 @@ def stored_summaries(connection: sa.Connection) -> dict[str, dict[str, Any]]:
 
 
 def read_catalogue(connection: sa.Connection, summaries: Mapping[str, Summary]) -> Catalogue:
-    """Return the parts' settings. A part is repairable by default if claims name components or units come back."""
+    """Read the settings of all parts from the database.
+
+    Unless its settings say otherwise, a part counts as repairable if its claims name components, or if many of its
+    units were returned more than once.
+    """
     spellings, events = Spellings(bulk.read_records(connection, ALIASES), {}), schema.RECORD_TABLES[EVENTS.name].c
     with_components = connection.scalars(sa.select(events.part_number).where(events.component.is_not(None)).distinct())
     repaired = {part for part, each in tallies_of(summaries).items() if each.shows_repairs}
@@ -192,9 +216,10 @@ def stored_tallies(connection: sa.Connection) -> dict[str, Tally]:
 
 
 def stale_after(summaries: Mapping[str, Summary], old: dt.date | None, new: dt.date | None) -> set[str]:
-    """Return the parts to rebuild whole when the data-through date moves. For the others, see `units_ahead`.
+    """Return the parts whose spells must all be rebuilt when the data-through date moves from `old` to `new`.
 
-    A part that has only a chart ends with its last column, whatever that date is.
+    Those are the parts whose units depend on each other, as with lots or sockets. For the others, see `units_ahead`. A
+    part that has only a Nevada chart is left out, since it ends with its last column whatever that date is.
     """
     return {
         part
@@ -204,7 +229,12 @@ def stale_after(summaries: Mapping[str, Summary], old: dt.date | None, new: dt.d
 
 
 def respelt_parts(summaries: dict[str, dict[str, Any]], before: pa.Table, after: pa.Table) -> set[str]:
-    """Return the parts whose spells change with these merges of spellings. Most values are respelt on reading."""
+    """Return the parts whose spells must be rebuilt when the table of aliases changes from `before` to `after`.
+
+    An alias merges one spelling of a value into another. If an alias of a part number changes, every part named in such
+    an alias is returned. If any alias other than a reason's changes, so are the parts that have units known only as
+    quantities. Other values are respelt on reading, and need no rebuild.
+    """
     old, new = ({(row["dimension"], row["old"], row["new"]) for row in each.to_pylist()} for each in (before, after))
     changed = {dimension for dimension, _, _ in old ^ new}
     parts = {name for dimension, *names in old | new if dimension == PART and PART in changed for name in names if name}

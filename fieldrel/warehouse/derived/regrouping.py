@@ -30,9 +30,10 @@ LARGEST_CHANGED_SHARE = 0.5  # beyond which grouping the whole is less work
 def regrouped(
     before: Grouped, change: Replacement, replaced: Sequence[Pieces], sites_before: pa.Table, sites: pa.Table
 ) -> Grouped | None:
-    """Update a part's groups and summary from only the changed spells, with the result of grouping them all.
+    """Return a part's groups and summary after a change, by taking out the old spells and adding the new ones.
 
-    It returns None where only grouping the whole can give that result, or is as quick.
+    The result is the same as that of grouping all its spells again. It is None where only grouping them all can give
+    that result, or is as quick.
     """
     (groups, summary), moved = before, _at_changed_sites(change, sites_before, sites)
     taken_out, put_in = Pieces.joined([moved, *replaced]), Pieces.joined([moved, change.put_in])
@@ -90,7 +91,10 @@ def _peaks(summary: Summary, old: Totals, new: Totals) -> dict[str, int] | None:
 def _values(
     dimensions: Dimensions, stored: dict[str, dict[str, int]], old: ValueCounts, new: ValueCounts, groups: pa.Table
 ) -> dict[str, dict[str, int] | None]:
-    """Update the counts of each dimension's values, or give None for a dimension that has to be counted anew."""
+    """Return each dimension's counts by value after a change: the stored counts, less `old`, plus `new`.
+
+    A dimension has None where that would not be reliable, so that it has to be counted again from all the spells.
+    """
     totals = {}
     for counts_failures in (False, True):
         weights, among = weights_of(groups, counts_failures)

@@ -26,7 +26,10 @@ class PartResult(NamedTuple):
 
 
 def read_results(snapshot: Snapshot, name: str, bases: Mapping[str, str]) -> dict[str, str]:
-    """Return the stored JSON of an analysis by part, for the parts whose stored result has the given basis."""
+    """Return by part the stored JSON results of the named analysis, leaving out those that are outdated.
+
+    A result is up to date if the digest of its inputs equals the part's digest in `bases`.
+    """
     stored, found = part_results.c, dict[str, str]()
     for parts in bulk.in_pieces(list(bases)):
         query = sa.select(stored.part_number, stored.basis, stored.content).where(
@@ -37,15 +40,19 @@ def read_results(snapshot: Snapshot, name: str, bases: Mapping[str, str]) -> dic
 
 
 def parts_with_result(snapshot: Snapshot, name: str, bases: Mapping[str, str]) -> set[str]:
-    """Return the parts whose stored result of an analysis has the given basis."""
+    """Return the parts that have an up-to-date stored result of the named analysis.
+
+    A result is up to date if the digest of its inputs equals the part's digest in `bases`.
+    """
     query = sa.select(part_results.c.part_number, part_results.c.basis).where(part_results.c.name == name)
     return {part for part, basis in snapshot.connection.execute(query) if basis == bases.get(part)}
 
 
 def write_results(warehouse: Warehouse, version: str, results: Sequence[PartResult]) -> bool:
-    """Store results that were worked out from this version of the warehouse, and return whether that was done.
+    """Store parts' analysis results in place of their old ones, and return whether that was done.
 
-    They only save time. So they are dropped if the warehouse has changed since, or an import is about to change it.
+    Results only save time. So nothing is stored if the warehouse is no longer at the `version` that they were worked
+    out from, or is busy with an import. Storing also deletes the results of parts that no longer have spells.
     """
     stored = part_results.c
     rows = [each._asdict() | {"content": _in_ascii(each.content)} for each in results]

@@ -57,7 +57,11 @@ class Rework:
     """New spells for some of the serial numbers of a batch of parts."""
 
     def __init__(self, setting: SpellInputs, stored: StoredSpells, grouped: Grouped | None = None) -> None:
-        """Begin the work on a batch. `grouped` is the stored groups and summary of a part that is alone in it."""
+        """Prepare to build new spells for some units of a batch of parts, given the batch's stored spells.
+
+        For a batch of one part, `grouped` may give its stored groups and summary, which are then updated rather than
+        worked out again.
+        """
         self._setting, self._stored, self._grouped = setting, stored, grouped
         self.with_unnamed: set[str] = set()  # where a return names no unit, the whole part has to be rebuilt
         self._changed: set[str] = set()
@@ -66,10 +70,11 @@ class Rework:
         self._spells_before: list[Pieces] = []
 
     def add(self, parts: Sequence[str], records: Records, before: Records | None = None) -> None:
-        """Build the spells of some serial numbers of these parts, given all of those units' records.
+        """Build new spells for some units of these parts from all those units' records, and keep them for `result`.
 
-        A part with `grouped` needs them as they were `before` too. Building their spells again is far less work than
-        finding them among the stored ones, where a month's failures are scattered over all that ever shipped.
+        Where stored groups are being updated, the units' old spells are built too, from their records as they were
+        `before`. That is far less work than finding them among the stored ones, where a month's failures are scattered
+        over all that ever shipped.
         """
         self._changed.update(parts)
         for held in filter(None, (self._spells, self._spells_before)):  # all but the last wait compressed
@@ -96,7 +101,10 @@ class Rework:
             )
 
     def result(self) -> list[Reworked]:
-        """Return the new layer, groups and summary of each part that has changed."""
+        """Return each changed part's new layer of spells, with its updated groups and summary, ready to be stored.
+
+        A part that has a return with no serial number is left out, since all of it has to be rebuilt.
+        """
         setting, stored, done = self._setting, self._stored, self._changed - self.with_unnamed
         if not (members := [member for member, part in enumerate(stored.parts) if part in done]):
             return []
@@ -119,7 +127,10 @@ class Rework:
         return list(alike.values())
 
     def _actions(self, parts: Sequence[str], records: Records) -> pa.Table:
-        """Return these parts' timeline, leaving out and noting any part that has a return with no serial number."""
+        """Return the timeline of these parts' records, with the users' edits applied.
+
+        A part that has a return with no serial number is left out, and added to `with_unnamed` for a full rebuild.
+        """
         actions = timeline({**records, EDITS.name: of_parts(self._setting.edits, parts)}, self._setting.through)
         if unnamed := set(actions["part_number"].filter(pc.starts_with(actions["serial_number"], UNNAMED)).to_pylist()):
             self.with_unnamed |= unnamed

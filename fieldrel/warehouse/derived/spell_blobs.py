@@ -26,7 +26,7 @@ def read_groups(connection: sa.Connection, part: str) -> pa.Table:
 
 
 def stamps(connection: sa.Connection) -> dict[str, str | None]:
-    """Return for each part a random text that changes whenever its spells are written."""
+    """Read each part's version stamp, a random text that is replaced whenever the part's spells are written."""
     return dict(connection.execute(sa.select(grouped_spells.c.part_number, grouped_spells.c.stamp)).all())
 
 
@@ -51,7 +51,10 @@ def write_groups(connection: sa.Connection, of_parts: Mapping[str, tuple[pa.Tabl
 
 
 def read_spells(connection: sa.Connection, parts: Sequence[str], *, now: bool = False) -> StoredSpells:
-    """Return these parts' stored layers. A single part's blobs are read on first use, unless wanted `now`."""
+    """Return these parts' stored spells of single units, as each part's layers of Parquet blobs.
+
+    The blobs of several parts are fetched at once. A single part's are fetched on first use, unless `now` is set.
+    """
     columns, layers = unit_spells.c, {part: list[Layer]() for part in parts}
     keys, are_wanted = (columns.part_number, columns.layer), columns.part_number.in_(parts)
     every_blob = sa.select(*keys, columns.parquet).where(are_wanted)
@@ -72,14 +75,14 @@ def read_spells(connection: sa.Connection, parts: Sequence[str], *, now: bool = 
 
 
 def stored_sizes(connection: sa.Connection) -> dict[str, int]:
-    """Count the stored spells of single units that each part has."""
+    """Count each part's stored spells of single units, including old ones that a newer layer overrides."""
     part = unit_spells.c.part_number
     sizes = connection.execute(sa.select(part, sa.func.sum(unit_spells.c.spells)).group_by(part))
     return {name: int(size) for name, size in sizes}
 
 
 def write_layers(connection: sa.Connection, of_parts: Mapping[str, NewLayer]) -> None:
-    """Store each part's new layer in place of the layers that were merged into it."""
+    """Store each part's new layer of spells, and delete the part's old layers with the same or a higher number."""
     if not of_parts:
         return
     columns = unit_spells.c

@@ -14,9 +14,10 @@ _KEYS = list(UNITS.key)
 
 
 def note(connection: sa.Connection, kind: RecordType, rows: pa.Table, through: dt.date | None) -> None:
-    """Note the units among these new records that have a date beyond the data-through date.
+    """Add to the table `units_ahead` the units among these new records that have a date after `through`.
 
-    An entry that outlasts its record costs one needless reworking.
+    Their spells have to be built again when the data-through date moves. A row that outlasts its record only costs one
+    needless rebuild of that unit.
     """
     if kind in SERIAL_TYPES and through and len(rows):
         latest = pc.max_element_wise(*(rows[name] for name in _dates(kind) if name in rows.column_names))
@@ -25,7 +26,10 @@ def note(connection: sa.Connection, kind: RecordType, rows: pa.Table, through: d
 
 
 def note_all(connection: sa.Connection, through: dt.date | None) -> None:
-    """Find anew all the units that have a record beyond a date. No date has an index, so it reads every record."""
+    """Empty the table `units_ahead`, and refill it with every unit that has a record dated after `through`.
+
+    No date has an index, so it reads every record.
+    """
     connection.execute(units_ahead.delete())
     for kind in SERIAL_TYPES if through else ():
         columns = RECORD_TABLES[kind.name].c
@@ -37,7 +41,8 @@ def note_all(connection: sa.Connection, through: dt.date | None) -> None:
 def units_affected_by_move(connection: sa.Connection, old: dt.date | None, new: dt.date | None) -> dict[str, set[str]]:
     """Return by part the serial numbers whose spells may change as the data-through date moves.
 
-    It also brings the list of such units up to date, so call it once for each move.
+    Those are the units with a record, or an edited date, after the earlier of `old` and `new`. It also updates the
+    table `units_ahead` for the new date, so call it once for each move.
     """
     if not (old and new) or old == new:
         return {}

@@ -47,7 +47,11 @@ class SpellUpdates:
         self._ended: tuple[Rework, Future[None], Future[list[Reworked]] | None] | None = None
 
     def stored_under(self, parts: Sequence[str]) -> dict[str, list[str]]:
-        """Return all the merged part numbers of each of these parts, for the parts that may have stored records."""
+        """Map each of these parts to all the part numbers that its records may be stored under.
+
+        Those are its own and any that are merged with it as aliases. A part that cannot have stored records yet is left
+        out.
+        """
         names = {part: self.spellings.part_numbers(self.spellings.of(PART, part)) for part in parts}
         return {part: own for part, own in names.items() if part in self._summaries or part in self.stale or own[1:]}
 
@@ -56,7 +60,10 @@ class SpellUpdates:
         return self._sizes.get(part, 0)
 
     def rework_anyway(self, serials: Mapping[str, set[str]]) -> None:
-        """Mark these serial numbers, by part, to have their spells built again even if their records stay."""
+        """Mark these serial numbers, by part, to have their spells built again even if their records are unchanged.
+
+        A part whose units depend on each other is marked for a full rebuild instead.
+        """
         for part, own in serials.items():
             if self._has_independent_units(part):
                 self.due.setdefault(part, set()).update(own)
@@ -64,11 +71,14 @@ class SpellUpdates:
                 self.stale.add(part)
 
     def begin_batch(self, parts: Sequence[str]) -> None:
-        """Start on the changes of a batch of parts."""
+        """Set the parts that the following calls of `add` and `end_batch` are about."""
         self._parts = parts
 
     def add(self, changed: set[str], records: Records, before: Records) -> None:
-        """Start building new spells for some serial numbers, given all their records now and before the import."""
+        """Start building some units' new spells on a second thread, given their records now and before the import.
+
+        `changed` names their parts. A part whose units depend on each other is marked for a full rebuild instead.
+        """
         self.stale |= {part for part in changed if not self._has_independent_units(part)}
         if not (parts := sorted(changed - self.stale)):
             return
@@ -85,7 +95,11 @@ class SpellUpdates:
         self._open = rework, self._worker.submit(rework.add, parts, records, before)
 
     def end_batch(self) -> None:
-        """Close the current batch of parts, and store the spells of the one before it."""
+        """Close the current batch of parts, and store the spells of the batch before it.
+
+        First it adds the current batch's units that `rework_anyway` marked. This batch's own spells are stored by a
+        later call, or by `finish`.
+        """
         self._add_those_due()
         if self._open:
             (rework, adding), self._open = self._open, None
@@ -94,7 +108,11 @@ class SpellUpdates:
             self._ended = ended
 
     def finish(self) -> None:
-        """Store the last batch, regroup the parts whose sites have changed, and rebuild the stale parts whole."""
+        """Complete the import's update of the spells, and store all that is left.
+
+        It stores the last batch, and rebuilds the parts that were marked for a full rebuild. If the table of sites has
+        changed, it also groups again the spells of all the parts that the import has not updated.
+        """
         self._save_ended()
         stale = {*self.stale, *self.spellings.of_all(PART, self.stale)}
         for parts in in_batches({part: self.size_of(part) for part in self._to_regroup - stale}):
@@ -114,7 +132,10 @@ class SpellUpdates:
         return len(self._parts) > 1 or self.size_of(self._parts[0]) <= SPELLS_READ_AHEAD
 
     def _add_those_due(self) -> None:
-        """Read and add the batch's units that were marked for reworking and that the import has not touched."""
+        """Start building new spells for the current batch's units that `rework_anyway` marked.
+
+        It reads their records from the database, and skips the units that the import has already changed.
+        """
         of_parts = {part: self.due.pop(part, ()) for part in self._parts}
         due = [(part, serial) for part, own in of_parts.items() if part not in self.stale for serial in sorted(own)]
         for start in range(0, len(due), UNITS_AT_ONCE):
@@ -125,7 +146,11 @@ class SpellUpdates:
             self.add({part for rows in records.values() for part in parts_in(rows)}, records, records)
 
     def _has_independent_units(self, part: str) -> bool:
-        """Return whether each of a part's units can be reworked by itself, as it has no lots or merges."""
+        """Return whether the spells of each of a part's units can be built from that unit's records alone.
+
+        That is not so if the part has lots, sockets or returns with no serial number, or is merged with another part
+        number.
+        """
         summary = self._summaries.get(part, {})
         return not summary.get("whole") and self.spellings.part_numbers(part) == [part]
 

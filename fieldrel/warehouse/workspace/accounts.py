@@ -73,7 +73,7 @@ def _account_where(snapshot: Snapshot, condition: Any) -> Account | None:
 
 
 def account_named(snapshot: Snapshot, name: str) -> Account | None:
-    """Return the account with this user name, in any case, or None."""
+    """Return the account with this user name, ignoring upper and lower case, or None."""
     return _account_where(snapshot, users.c.name == _normal_name(name))
 
 
@@ -189,9 +189,10 @@ def remove_token(warehouse: Warehouse, token_id: int, by: str) -> None:
 
 
 def may_attempt(warehouse: Warehouse, name: str, address: str) -> bool:
-    """Tell whether an attempt to sign in is within the limits for its name and address, and if so count it.
+    """Tell whether a sign-in attempt is allowed, and if so record it toward the limits on failed attempts.
 
-    The attempt is counted before the password is checked, so that many at once cannot all slip through.
+    There are limits for the user name, for the network address and for the two together, over the last 15 minutes. The
+    attempt is recorded before the password is checked, so that many at once cannot all slip through.
     """
     tried, name = sign_in_attempts.c, _normal_name(name)[:200]
     limits = {

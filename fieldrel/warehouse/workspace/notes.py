@@ -51,7 +51,10 @@ def add_follow_ups(warehouse: Warehouse, entries: list[FollowUp]) -> None:
 
 
 def dated_notes(snapshot: Snapshot, parts: tuple[str, ...] = ()) -> list[Note]:
-    """Return the dated notes on these parts and on all parts, by date. With no parts, return every note."""
+    """Return users' dated notes in order of date: those on the given parts, and the general ones that name no part.
+
+    If no parts are given, return every note.
+    """
     table = schema.dated_notes
     notes = [Note(*row) for row in snapshot.connection.execute(sa.select(table).order_by(table.c.date, table.c.id))]
     return [note for note in notes if not parts or note.part in (None, *parts)]

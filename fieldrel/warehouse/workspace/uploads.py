@@ -25,7 +25,10 @@ def _is_expired() -> sa.ColumnElement[bool]:
 
 
 def save_upload(warehouse: Warehouse, file_name: str, content: IO[bytes]) -> str:
-    """Store an uploaded file in the database until it is imported, and return the token that names it."""
+    """Store an uploaded file in the database until it is imported, and return the token that names it.
+
+    It also deletes the uploads that are more than a day old.
+    """
     token, position, now = secrets.token_hex(12), 0, utc_now()  # one time, so that all pieces expire together
     with warehouse.writing_aside() as connection:
         connection.execute(table.delete().where(_is_expired()))

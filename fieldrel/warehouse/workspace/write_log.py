@@ -54,7 +54,11 @@ def enter_missing(connection: sa.Connection, entries: Iterable[LogEntry]) -> Non
 
 
 def record(warehouse: Warehouse, entry: LogEntry) -> None:
-    """Add an entry to the log of writes, without ever waiting for an import."""
+    """Add an entry to the log of writes, without ever waiting for an import.
+
+    On SQLite the entry waits in a side file until the warehouse is free. An entry for a sign-out also replaces the
+    user's session key.
+    """
     if warehouse.sign_in_file:
         with warehouse.writing_sign_ins() as connection:
             connection.execute(waiting_entries.insert().values(vars(entry) | entry.logged()))
