@@ -60,7 +60,10 @@ class _Signal(NamedTuple):
 
 @remembered
 def alerts(population: Population) -> tuple[Alert, ...]:
-    """Return every alert that the records would have raised so far, oldest first."""
+    """Replay the records month by month, and return every alert that they would have raised, oldest first.
+
+    An alert is for a rate worse than the goal, a sustained rise, early wear-out or a suspect ship month.
+    """
     if not len(population.spells) or not _may_have_enough_failures(population):
         return ()
     of_part: dict[str, list[_Signal]] = defaultdict(list)
@@ -79,7 +82,10 @@ def alerts(population: Population) -> tuple[Alert, ...]:
 
 
 def _may_have_enough_failures(population: Population) -> bool:
-    """Tell whether any test could ever have had enough failures: those of one year, or of one ship month."""
+    """Tell whether the population has ever had enough failures for an alert, so that a replay is worthwhile.
+
+    It has if enough fell in one year, in one ship month or in the units' first year in service, or if a lot is bad.
+    """
     if sum(each.tally.failures for each in population.members) < FEWEST_FAILURES:
         return False
     failures = [failures_ever_known(stored, population.last_month) for stored in population.stored_groups()]
@@ -92,7 +98,7 @@ def _may_have_enough_failures(population: Population) -> bool:
 
 
 def _part_tests(population: Population, past: Replay) -> Iterator[tuple[str, Looks]]:
-    """Yield each test of the whole part by its kind, run at these month ends.
+    """Run the goal, rising-rate and wear-out tests at each replayed month end, and yield each name and result.
 
     A test that the failures alone rule out is skipped, since the time at risk costs far more to lay out.
     """
@@ -108,10 +114,10 @@ def _part_tests(population: Population, past: Replay) -> Iterator[tuple[str, Loo
 
 
 def _lot_signals(population: Population, past: Replay) -> Iterator[tuple[int, _Signal]]:
-    """Yield each ship month that the test of single lots found too high at an earlier month end, with the signal.
+    """Yield a ship month and a signal for every past month end at which that ship month tested as too high.
 
-    The first year in service is as it was known then. The replay has no later ages, so those are today's cells up to
-    that month end.
+    The signal has that month end, the observed and expected failures and the p-value. The first year in service is as
+    it was known then. The replay has no later ages, so those are today's cells up to that month end.
     """
     grid = cohort_grid(population)
     can_be_high = grid.failures.cumsum(axis=1) >= FEWEST_FAILURES
@@ -133,13 +139,19 @@ def _lot_signals(population: Population, past: Replay) -> Iterator[tuple[int, _S
 
 
 def _episodes(signals: list[_Signal]) -> Iterator[list[_Signal]]:
-    """Split a test's signals wherever it was quiet for long enough to start a new alert."""
+    """Split the month ends at which a test fired into runs, one for each alert.
+
+    A new run starts where two signals are more than `QUIET_MONTHS` apart.
+    """
     quiet_before = np.flatnonzero(np.diff([signal.month for signal in signals]) > QUIET_MONTHS) + 1
     return (signals[start:stop] for start, stop in itertools.pairwise([0, *quiet_before, len(signals)]))
 
 
 def _part_alert(population: Population, kind: str, signals: list[_Signal]) -> Alert:
-    """Make the alert for one episode of a whole part's signals."""
+    """Make a goal, rising-rate or wear-out alert from one run of month ends at which that test fired.
+
+    The alert has the date and counts of the first signal, and is current if the last signal is recent.
+    """
     (raised, observed, expected, p_value), last = signals[0], signals[-1].month
     had, due = counted(observed, "replacement"), figure(expected)
     summary = {
@@ -155,7 +167,10 @@ def _part_alert(population: Population, kind: str, signals: list[_Signal]) -> Al
 
 
 def _lot_alert(population: Population, ship_month: int, earlier: list[_Signal]) -> Alert:
-    """Make the alert for a ship month that is bad now, or has these earlier signals. It is current only if bad now."""
+    """Make the alert for a ship month that is a bad lot now, or was one at the month ends in `earlier`.
+
+    The alert has the date and counts of when the lot was first called bad. It is current only if the lot is bad now.
+    """
     is_bad = ship_month in bad_lots(population)
     raised, observed, expected, p_value = _first_signal(population, ship_month, earlier)
     summary = (

@@ -21,12 +21,12 @@ class WithFollowUps:
 
     @property
     def status(self) -> str:
-        """Return the latest entry's status, or "open" if there is no entry."""
+        """Return the status from the latest follow-up, such as "acknowledged", or "open" if there is none."""
         return self.history[-1].status if self.history else "open"
 
     @property
     def owner(self) -> str | None:
-        """Return the owner that the latest entry names, if any."""
+        """Return who is responsible according to the latest follow-up, or None if it names nobody."""
         return self.history[-1].owner if self.history else None
 
     @property
@@ -55,7 +55,7 @@ class TrackedAlert(WithFollowUps):
 
     @property
     def needs_attention(self) -> bool:
-        """Tell whether the alert is current and nobody has closed it."""
+        """Tell whether the alert is current and nobody has confirmed or dismissed it."""
         return self.alert.current and self.status not in CLOSED
 
 
@@ -79,7 +79,10 @@ class FollowUps:
 
 
 def _is_about(entry: FollowUp, alert: Alert) -> bool:
-    """Tell whether a follow-up entry of the right part and kind belongs to this alert."""
+    """Tell whether a person's follow-up, already matched by part and kind of alert, belongs to this alert.
+
+    Its month must be the alert's ship month or, for a whole part's alert, lie within three months of its signals.
+    """
     if alert.ship_month is not None:
         return parse_month(entry.month) == alert.ship_month
     # A correction can move the month in which an alert was raised, and it is still the same alert.

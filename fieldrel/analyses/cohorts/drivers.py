@@ -44,9 +44,10 @@ class Drivers(Result):
 
 @remembered
 def drivers(population: Population, ship_month: int) -> Drivers:
-    """Find which plants, revisions, customers or reasons hold a ship month's failures.
+    """Rank the plants, revisions, customers and reasons in which a ship month's failures are concentrated.
 
-    Each value is tested against the rest of the same ship month, and `expected` is from the other ship months.
+    Each value of units is tested against the rest of the same ship month, and each reason against its share in the
+    other ship months. `expected` is from the other ship months. The p-values allow for the number of comparisons.
     """
     lot = ship_months(population).table.iloc[row_and_baseline(population, ship_month)[1]]
     of_failures = [name for name in population.dimensions if population.describes_failures(name)]
@@ -83,7 +84,11 @@ def drivers(population: Population, ship_month: int) -> Drivers:
 
 
 def _of_units(population: Population, ship_month: int, lot_p_value: float) -> Iterator[tuple[Any, ...]]:
-    """Yield a row of the drivers table for each value, or pair of build values, that describes units."""
+    """Test each plant, revision, customer and so on for more than its share of a ship month's failures.
+
+    Yield a row of the drivers table for each value, and for each pair of values that say how a unit was built. A value
+    that the whole ship month shares gets a row only if the other ship months mostly lack it, and takes `lot_p_value`.
+    """
     grid, _, baseline = row_and_baseline(population, ship_month)
     hazard = ratio(grid.failures[baseline].sum(axis=0), grid.at_risk[baseline].sum(axis=0), 0.0)
     spells = spells_of(population, ship_month)
@@ -110,7 +115,10 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
         return bool(sizes[value] - own < NEW_SHARE * (sizes.total() - own))
 
     def tested(codes: Ints, filters: list[dict[str, str]]) -> Iterator[tuple[Any, ...]]:
-        """Test whether each group of the ship month's units has more than its share of the failures."""
+        """Yield a row for each group of the ship month's units, testing whether it has too many of the failures.
+
+        A group with no recorded value is skipped. So is one that is the whole ship month, unless its value is new.
+        """
         cells = grid_within(population, spells, ship_month, codes, len(filters))
         observed, share = cells.failures.sum(axis=1), ratio(np.bincount(codes, due, len(filters)), due.sum(), 1.0)
         p_values: Any = scipy.stats.binom.sf(observed - 1, observed.sum(), np.clip(share, 0, 1))
@@ -144,7 +152,7 @@ def _of_units(population: Population, ship_month: int, lot_p_value: float) -> It
 
 
 def _due_by_age(population: Population, spells: Spells) -> Floats:
-    """Return each spell's expected share of its lot's failures, given the days of age that it covers."""
+    """Return the number of first failures to expect of each spell, by its own lot's hazard at the ages it covers."""
     failed, started = (
         population.counted(spells) & spells.intact & ~spells.is_untraced,
         spells.first & (spells.start <= population.through),
@@ -212,9 +220,10 @@ def units_in_service(population: Population, month: int) -> int:
 
 @remembered
 def containment(population: Population, ship_month: int | None) -> pd.DataFrame:
-    """List the units in service or awaiting installation, each at its present site.
+    """Return a table of the units that are in service or awaiting installation, each at its present site.
 
-    Units that were only counted have no serial numbers, and are listed as their lots.
+    It has the units of one ship month, or all units if that is None. Units that were only counted have no serial
+    numbers, and are listed as their lots.
     """
     spells = population.unit_spells(ship_month)
     spells = spells.where((spells.outcome <= Outcome.UNUSED) & (spells.units > 0))

@@ -34,7 +34,7 @@ class _Effect:
 
     @property
     def mean(self) -> Floats:
-        """Return the posterior mean of the effect's log at each key."""
+        """Return the posterior mean of the log of the factor on the failure rate, at each age or month."""
         return self.logs.mean(axis=0)
 
     @property
@@ -89,9 +89,10 @@ def effects(population: Population, level: float = 0.95) -> EffectsResult:
 
 
 def _cells(population: Population) -> tuple[RateCells, Ints, Floats]:
-    """Return the part's cells in whole months, each cell's month in service, and the edges of the bands of age.
+    """Return a part's failures and exposure by ship month and calendar month, for the fit of the effects.
 
-    Raises `NotFoundError` where the returns have no ship dates, or there are too few failures.
+    Also return each cell's month in service, and the edges of the bands of age. A month that is not yet complete is
+    left out. Raises `NotFoundError` where the returns have no ship dates, or there are too few failures.
     """
     if is_untraceable(population):
         raise NotFoundError(f"The returns of {population.title} have no ship dates, so age and lot are unknown.")
@@ -115,9 +116,10 @@ def _cells(population: Population) -> tuple[RateCells, Ints, Floats]:
 
 
 def _centred_effect(name: str, key: Ints, level: Ints, logs: Floats, exposure: Floats) -> _Effect:
-    """Return one effect's draws at each of its keys, measured against the usual key.
+    """Return the posterior draws of one effect on the log failure rate, shifted so that the usual value is zero.
 
-    `key`, `level` and `exposure` are by cell. The usual is the mean of the middle half by exposure, which a few bad
+    The effect has a value at each key, which is an age or a month. `key`, `level` and `exposure` are by cell, and
+    `level` picks the cell's column of `logs`. The usual is the mean of the middle half by exposure, which a few bad
     keys do not shift.
     """
     keys, first, place = np.unique(key, return_index=True, return_inverse=True)
@@ -129,7 +131,7 @@ def _centred_effect(name: str, key: Ints, level: Ints, logs: Floats, exposure: F
 
 
 def _rows(effect: _Effect, level: float) -> pd.DataFrame:
-    """Return the table's rows for one effect: each key's factor on the rate, with its bounds."""
+    """Return a table of one effect's factor on the failure rate at each age or month, with bounds at `level`."""
     low, high = np.exp(np.quantile(effect.logs, [tail_of(level), 1 - tail_of(level)], axis=0))
     keys = list(map(month_key if effect.name.endswith("month") else str, effect.keys.tolist()))
     return pd.DataFrame(dict(zip(COLUMNS, (effect.name, keys, np.exp(effect.mean), low, high), strict=True)))

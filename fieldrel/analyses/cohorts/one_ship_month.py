@@ -37,7 +37,10 @@ def most_telling(population: Population) -> int | None:
 
 
 def row_and_baseline(population: Population, ship_month: int) -> tuple[CohortGrid, int, Bools]:
-    """Return the cohort table, a ship month's row in it, and a mask of the other, sound ship months."""
+    """Return the cohort grid, a ship month's row number in it, and a mask of the other, sound ship months.
+
+    A sound ship month is one that is no bad lot. Raise `NotFoundError` if this ship month has no units.
+    """
     grid = cohort_grid(population)
     if ship_month not in grid.ship_months:
         raise NotFoundError(

@@ -29,9 +29,10 @@ def window_name(window: tuple[int, int]) -> str:
 
 
 def _window_sizes(joined: Floats, watched: Floats, failures: Floats, window: tuple[int, int]) -> tuple[Floats, Floats]:
-    """Return each lot's units in a window of ages, and how many of those units were watched.
+    """Return each lot's units in a window of ages, and its effective sample size for the p chart.
 
-    The last axis of each array is the month in service.
+    The sample size is the units times the share of their time in which a failure would be on record, but at least the
+    units that failed. The last axis of each argument is the month in service.
     """
     ages = slice(window[0], window[1] + 1)
     # Units are shipped all through a month, so month 0 is half as long as the others.
@@ -111,9 +112,10 @@ def early_failures(
 
 
 def _verdict(population: Population, high: list[int], weak: list[int]) -> str:
-    """Say which months are above the control limit, and how the bad lots differ from those.
+    """Say which ship months are above the p chart's upper limit, and name the bad lots if those are different.
 
-    The chart sees a few early months and allows for no scatter, so a point above its limit need not be a bad lot.
+    The months in `weak` are above it on weak evidence, and are named only if `high` is empty. The chart sees a few
+    early months and allows for no scatter, so a point above its limit need not be a bad lot.
     """
     noun, months, bad = population.selection.month, high or weak, bad_lots(population)
     if not months:

@@ -31,7 +31,11 @@ class ShipMonths(Result):
 
 @remembered
 def cohorts(population: Population, basis: Basis = "at_risk") -> Result:
-    """Tabulate the replacement index, in percent a year, for each ship month and month in service."""
+    """Tabulate the replacement index, in percent a year, for each ship month and month in service.
+
+    The index is the month's first failures times 12, divided by the units still at risk or, with the `basis` "shipped",
+    by the units shipped.
+    """
     grid = cohort_grid(population)
     row, age = np.nonzero(grid.observed)
     divisor = (grid.joined * grid.watched if basis == "shipped" else grid.at_risk)[row, age]

@@ -128,7 +128,10 @@ def assumptions_table(population: Population) -> pd.DataFrame:
 
 
 def _plain(value: Value) -> str | float | None:
-    """Return a setting's value for a table: a whole number with no decimals, and a date as ISO text."""
+    """Convert a setting's value for display: a float such as 12.0 to an integer, and a date to ISO text.
+
+    Any other value is returned as it is.
+    """
     if isinstance(value, float) and value.is_integer():
         return int(value)
     return value.isoformat() if isinstance(value, dt.date) else value

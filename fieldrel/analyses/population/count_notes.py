@@ -9,7 +9,7 @@ def count_notes(spells: Spells) -> list[str]:
     """Return caveats about the returns that have no ship date, or whose ship month has no quantity."""
 
     def returns(finding: Finding) -> int:
-        """Count the returns that have this finding."""
+        """Count the returned units that carry a data-quality finding, such as having no ship date."""
         return int(spells.units[spells.failed & spells.found(finding)].sum())
 
     notes, total, untraced = [], int(spells.units[spells.failed].sum()), returns(Finding.NO_SHIP_DATE)

@@ -24,7 +24,10 @@ def _first_months(spells: Spells) -> Ints:
 
 @remembered
 def first_usual_month(population: Population) -> int | None:
-    """Return the month in which most units begin, if a few are dated years before it, and otherwise None."""
+    """Return the month in which the records begin once a few units dated years earlier are set aside.
+
+    Return None if there are no such early units.
+    """
     spells = population.spells
     months, month_of_life = np.unique(_first_months(spells)[spells.first], return_inverse=True)
     day = first_usual_day(first_days(months), np.bincount(month_of_life, spells.units[spells.first]))
@@ -38,7 +41,11 @@ def is_far(population: Population, spells: Spells) -> Bools:
 
 
 def rows_to_chart(population: Population, table: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of a table by month that a chart shows, from the usual units and the log's start on."""
+    """Drop the early rows of a monthly table that would only stretch its chart.
+
+    These are the months of a few units dated years before all the others. A table that is not by ship month also loses
+    the months before failures were first recorded.
+    """
     first = first_usual_month(population)
     if "ship_month" not in table and None not in (starts := [gaps.log_starts for gaps in population.gaps]):
         first = max(month_of(min(day for day in starts if day is not None)), NONE if first is None else first)
@@ -50,9 +57,10 @@ def rows_to_chart(population: Population, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def latest_cohorts(table: pd.DataFrame, also: Sequence[str] = (), until: str | None = None) -> pd.DataFrame:
-    """Return the latest cohorts of a table by ship month and age, as many as a chart can hold.
+    """Cut a table by ship month and age down to its latest ship months, as many as a chart can hold.
 
-    The table grows with the square of the history. The ship months in `also` are kept in any case.
+    The table grows with the square of the history. Ship months after `until` are dropped first. The ship months in
+    `also` are kept in any case.
     """
     sizes = table["ship_month"].value_counts().sort_index(ascending=False)
     sizes = sizes[sizes.index <= until] if until else sizes

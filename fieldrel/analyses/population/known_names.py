@@ -22,7 +22,10 @@ def known_values(snapshot: Snapshot, dimension: str) -> list[str]:
 
 
 def respelt(snapshot: Snapshot, selection: Selection) -> Selection:
-    """Return the selection under the usual spellings, so that an address from before a merge still works."""
+    """Return the selection with each alias of a part or of a filter value replaced by its usual spelling.
+
+    So a page address still works after someone has merged two spellings into one.
+    """
     usual = snapshot.spellings.of_all
     where = tuple((name, tuple(usual(name, values))) for name, values in selection.where)
     return dataclasses.replace(selection, parts=tuple(usual(PART, selection.parts)), where=where)
@@ -39,7 +42,11 @@ def check_values(snapshot: Snapshot, selection: Selection) -> None:
 
 
 def check_can_split(snapshot: Snapshot, parts: Iterable[str], dimension: str) -> None:
-    """Raise `NotFoundError` if the dimension is unknown, or too few returns of a counted part name it."""
+    """Raise `NotFoundError` if these parts' failure rates cannot be split by a dimension, such as plant.
+
+    That is so if the dimension is unknown, or if a part is known by quantities shipped and too few of its returns name
+    a value of the dimension.
+    """
     for part in parts:
         if dimension in snapshot.parts[part].unsplit:
             raise NotFoundError(

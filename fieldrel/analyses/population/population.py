@@ -35,9 +35,10 @@ T = TypeVar("T")
 def remembered(
     analysis: "Callable[Concatenate[Population, P], T]",
 ) -> "Callable[Concatenate[Population, P], T]":
-    """Keep an analysis's result until one of its parts changes. It may read no other part, and no notes.
+    """Decorate an analysis of a population so that its result is cached until one of its parts changes.
 
-    The further arguments must be hashable, and the result must never be modified.
+    The analysis may read no other part, and no notes. Its further arguments must be hashable, and its result must never
+    be modified.
     """
 
     @functools.wraps(analysis)
@@ -76,7 +77,7 @@ class Population:
 
     @property
     def settings(self) -> list[Part]:
-        """Return each part's settings, with any that the selection tries in their place."""
+        """Return each part's settings, with the selection's what-if values (`supposing`) overriding them."""
         supposed = dict(self.selection.supposing)
         return [dataclasses.replace(each.settings, **supposed) if supposed else each.settings for each in self.members]
 
@@ -135,22 +136,27 @@ class Population:
 
     @functools.cached_property
     def spells(self) -> Spells:
-        """Return the grouped spells for rates, each of which is selected by where it was run.
+        """Return the spells in service from which rates are worked out, with like units grouped in one row.
 
-        They are as recorded. `table` and `watched` give the time that counts.
+        Filters apply to where each spell was run, not to where its unit began. The spells are as recorded: `table` and
+        `watched` give the time that counts.
         """
         return self.selected(_spells(self._without_grouped_filters(), self.has_spares), by_spell=True)
 
     @functools.cached_property
     def lives(self) -> Spells:
-        """Return the grouped spells for cohorts and life fits, each of which is selected by where its unit began."""
+        """Return the spells in service for cohorts and life fits, with like units grouped in one row.
+
+        Filters apply to where each unit began, so all the spells of a unit are kept or dropped together. Spares, and
+        units with no ship month, are left out.
+        """
         spells = _spells(self._without_grouped_filters(), False)
         return self.selected(spells.where(spells.in_cohort), by_spell=False)
 
     def unit_spells(self, month: int | None = None, *, serial: str | None = None, by_spell: bool = False) -> Spells:
-        """Return the spells of single units: all of them, or those of one cohort or one serial number.
+        """Return the spells in service unit by unit, ungrouped: all, or those of one cohort month or serial number.
 
-        They are selected as `lives` are or, with `by_spell`, as `spells` are.
+        Filters apply to where each unit began or, with `by_spell`, to where each spell was run.
         """
         # An assumed install's month is not stored.
         cohort = {} if self.selection.cohort == "install" else {f"{self.selection.cohort}_month": month}
@@ -163,16 +169,16 @@ class Population:
         return spells if month is None else spells.where(self.cohort_of(spells) == month)
 
     def map_unit_spells(self, labels: Sequence[str], work: Callable[[Spells], T]) -> list[T]:
-        """Return what `work` makes of each piece of the single units' spells, which may be too many for memory.
+        """Call `work` on each batch of the ungrouped, unit-by-unit spells, and return the list of its results.
 
-        It runs on other threads, so it cannot read the warehouse. Of the labels and amounts, a piece has only these and
-        those that the selection needs.
+        All the spells at once may be too many for memory. `work` runs on other threads, so it cannot read the
+        warehouse. Of the labels and amounts, a batch has only `labels` and those that the selection needs.
         """
         filters = [dimension_named(name) for name, _ in self.selection.where]
         labels = [*labels, *(label for each in filters for label in (each.of_life, each.of_failure))]
 
         def of_part(member: int) -> list[T]:
-            """Return what `work` makes of each piece of one part's single units."""
+            """Call `work` on each batch of the spells of the part at this index, and return the results."""
             resolve = self._resolver(member)
 
             def done(stored: pa.Table) -> T:
@@ -193,17 +199,27 @@ class Population:
         return spells.ship_month if self.selection.cohort == "ship" else spells.build_month
 
     def by_cohort(self, cohort: Cohort) -> "Population":
-        """Return the same population with its cohorts taken by ship month, build month or install month."""
+        """Return the same population with its cohorts taken by ship month, build month or install month.
+
+        Raise `NotFoundError` if build months are asked for and no part has build dates.
+        """
         if cohort == "build" and not any(member.has_build_dates for member in self.members):
             raise NotFoundError(f"{self.title} has no build dates. Add the column build_date to its shipments.")
         return self.narrowed(dataclasses.replace(self.selection, cohort=cohort))
 
     def counted(self, spells: Spells) -> Bools:
-        """Mark the returns that count in rates, cohorts and fits: those within the time that was watched."""
+        """Mark the spells that end in a failure which counts in rates, cohorts and fits.
+
+        A failure counts if it passes the selection's filters and falls in the watched time, when failures reach the
+        records. One after the warranty's end or before the failure log's start may not.
+        """
         return self.returned(spells) & spells.is_watched
 
     def returned(self, spells: Spells) -> Bools:
-        """Mark the spells that end in a failure of the selected kinds."""
+        """Mark the spells that end in a failure which passes the selection's filters on failures, such as reason.
+
+        Returns with no defect found are marked only if the selection includes them.
+        """
         returned = spells.failed
         for name, values in self.selection.where:
             if (describes := self._describes_failures(name)).any():
@@ -233,7 +249,10 @@ class Population:
 
     @functools.cached_property
     def goal_rate(self) -> float | None:
-        """Return the goal in failures a year, weighted by hours in a pool, or None if any part has no goal."""
+        """Return the goal as failures per unit and year of operation, or None if any part has no goal.
+
+        The goals of pooled parts are averaged, weighted by each part's operating hours.
+        """
         goals = [member.settings.goal_mtbpr_hours for member in self.members]
         if not all(goals):
             return None
@@ -252,7 +271,10 @@ class Population:
         return values.pop() if len(values) == 1 else None
 
     def narrowed(self, selection: Selection) -> "Population":
-        """Return a population of the same name with another selection."""
+        """Return a population of the same name and snapshot, with this selection in place of its own.
+
+        The new selection is not combined with the old one, and may be wider.
+        """
         return Population(self.snapshot, self.name, selection)
 
     def as_of(self, month: int) -> "Population":
@@ -264,7 +286,10 @@ class Population:
         return sorted({value for member in self.members for value in member.values.get(dimension, [])})
 
     def sizes(self, dimension: str) -> Counter[str]:
-        """Return the units, or the failures, of each value of a dimension, whatever the filters."""
+        """Count the units that have each value of a dimension, ignoring the selection's filters.
+
+        For a dimension that is known only of failures, such as reason, count the failures.
+        """
         return sum((member.values.get(dimension, Counter()) for member in self.members), Counter[str]())
 
     @property
@@ -322,7 +347,7 @@ class Population:
 
     @property
     def _filters_missing_values(self) -> list[str]:
-        """Return the filters on failures that pass over some failures because those have no value."""
+        """Return the names of the filters on failures, such as reason, that drop failures with no recorded value."""
         return [
             name
             for name in self.failure_filters
@@ -330,7 +355,11 @@ class Population:
         ]
 
     def _without_grouped_filters(self) -> "Population":
-        """Return the population without the filters that the groups can answer, so that segments share its spells."""
+        """Return the population with only those filters that must be applied when its spells are read from storage.
+
+        The filters on columns that grouped spells carry, on family and on failures are dropped, to be applied later in
+        memory. So segments that differ only in those share one cached set of spells.
+        """
         where = tuple(
             (name, dict(self.selection.beside).get(name, values))
             for name, values in self.selection.where
@@ -343,9 +372,10 @@ class Population:
         )
 
     def _resolver(self, member: int) -> Callable[[pa.Table], Spells]:
-        """Return a function that turns some of a part's stored spells into `Spells`, marked with the part's gaps.
+        """Return a function that turns stored rows of the part at index `member` into `Spells`.
 
-        Their assumed installs follow the delay of the whole part.
+        The spells are as known on the population's last day, and carry the days between which a failure would be on
+        record. Their assumed installs follow the delay of the whole part.
         """
         part, gaps = self.members[member], self.gaps[member]
         groups = self.snapshot.grouped_spells(part.settings.part_number)
@@ -353,7 +383,11 @@ class Population:
         return lambda stored: gaps.marked(spells_as_of(stored, part.settings, self.through, delay=delay))
 
     def stored_groups(self) -> list[pa.Table]:
-        """Return each part's groups of spells as they are stored, with the versions for every as-of month."""
+        """Return for each part the warehouse's raw table of spells, in which like units share one row.
+
+        A table has every version of each row, so that any as-of month can be read from it. Only the filters that cannot
+        be applied to those rows later have been applied.
+        """
         filters, tables = self._without_grouped_filters().selection.where, []
         for part, member in zip(self.selection.parts, self.members, strict=True):
             where = tuple((name, values) for name, values in filters if name not in member.of_failures)
@@ -361,7 +395,11 @@ class Population:
         return tables
 
     def selected(self, spells: Spells, *, by_spell: bool) -> Spells:
-        """Return the spells that pass the filters: by where each was run, or else by where its unit began."""
+        """Return the spells that pass the selection's filters on units, such as plant or site.
+
+        With `by_spell`, a filter tests where each spell was run, and otherwise where its unit began. No spell is
+        returned if the selection filters on a column of failures, such as reason, that no failure has a value in.
+        """
         # With no reason on any failure, a rate of zero for the chosen reason would look like good news.
         keep = np.full(
             len(spells), not any(self.values(name) == [NOT_RECORDED] for name in self._filters_missing_values)

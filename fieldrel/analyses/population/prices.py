@@ -28,11 +28,14 @@ class Priced:
 
     @property
     def without_cost(self) -> Floats:
-        """Return the number of failures in each group that have no cost of their own or their part's."""
+        """Return the number of failures in each group that have neither a recorded cost nor a cost set for the part."""
         return self.spells.units - self.known
 
     def by(self, index: Ints, size: int) -> Floats:
-        """Sum the costs by an index. A sum is NaN if any of its failures has no cost, or the part has none."""
+        """Sum the failures' costs into `size` bins, where `index` gives the bin of each group of failures.
+
+        A sum is NaN if any of its failures has no cost. All sums are NaN if the part has no cost at all.
+        """
         sums = np.bincount(index, self.cost, size).astype(float)
         return sums if self.known.any() or np.isfinite(self.cost).any() else np.full(size, np.nan)
 
@@ -53,7 +56,11 @@ class Price:
 
 @remembered
 def priced(population: Population, *, only_watched: bool = False) -> Priced:
-    """Price every return on record, or only those that count in the rate."""
+    """Return the population's failures in groups, each with its month and its total cost.
+
+    A failure costs what its record says, or else the part's replacement cost, or else the mean of the part's recorded
+    costs. With `only_watched`, only the failures that count in the rate are included.
+    """
     spells = population.spells
     failed = spells.where(population.counted(spells) if only_watched else population.returned(spells))
     if not len(failed):
@@ -78,7 +85,11 @@ def monthly_cost(population: Population, months: Ints) -> Floats:
 
 @remembered
 def price(population: Population) -> Price:
-    """Return the cost to expect of one more failure, from recent failures or else from the part's settings."""
+    """Estimate the cost of one more failure: its mean, its spread between failures and the mean's standard error.
+
+    It comes from the last year's failures, or from further back if those are few. If none has a cost, the mean is the
+    part's replacement cost or the whole part's mean cost. It is NaN where it is unknown.
+    """
     found = priced(population, only_watched=True)
     if not found.known.any():
         is_one = len(population.members) == 1

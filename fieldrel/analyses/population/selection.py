@@ -20,7 +20,7 @@ WHERE = "where."  # in an address, before the name of one of the company's own c
 
 
 def filter_key(dimension: str) -> str:
-    """Return the name under which a filter on this dimension stands in an address."""
+    """Return the URL query parameter for a filter on this dimension: "plant", or "where.x" for a custom column."""
     return dimension if dimension in DIMENSIONS else WHERE + dimension
 
 
@@ -81,7 +81,7 @@ class Selection:
 
     @property
     def month(self) -> str:
-        """Return what a cohort is called: "ship month", "build month" or "install month"."""
+        """Return the noun for the selection's kind of cohort: "ship month", "build month" or "install month"."""
         return f"{self.cohort} month"
 
     @property
@@ -99,7 +99,7 @@ class Selection:
 
     @property
     def segment(self) -> str:
-        """Return the filters in words, such as "plant East, revision B or C"."""
+        """Return the filters in words, such as "plant East, revision B or C". A filter on family is left out."""
         named = [(name.replace("_", " "), values) for name, values in self.where if name != "family"]
         return ", ".join(f"{name} {' or '.join(values)}" for name, values in named)
 

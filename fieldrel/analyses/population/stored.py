@@ -31,12 +31,15 @@ class StoredPerPart(Generic[T]):
         self._defaults = analysis.__defaults__ or ()
 
     def __call__(self, parts: Sequence[Population], *args: Any) -> list[T]:
-        """Return the result of each of these parts."""
+        """Return the analysis's result for each of these parts, running it only where none is cached or stored."""
         stored = self._read_stored(parts, args)
         return [self.result(part, args, stored.get(part.name)) for part in parts]
 
     def left_after(self, seconds: float, parts: Sequence[Population], *args: Any) -> int:
-        """Work out missing results for so many seconds, the quickest first, and return how many are still missing."""
+        """Run the analysis for up to `seconds` on the parts with no result yet, and return how many parts are left.
+
+        The parts with the fewest failures go first, since they are the quickest. The results are cached in memory.
+        """
         stored = self._read_stored(parts, args)
         missing = [
             part for part in parts if part.name not in stored and self._key(part, args) not in part.snapshot.cache
@@ -55,7 +58,10 @@ class StoredPerPart(Generic[T]):
         return [part for part in parts if part.name not in stored]
 
     def as_stored(self, part: Population) -> PartResult:
-        """Return a part's result with default arguments, in the form in which the warehouse holds it."""
+        """Return a part's result with default arguments as a JSON record, ready to be saved in the warehouse.
+
+        The analysis is run if the result is not in memory. Nothing is saved here.
+        """
         content = self._json.dump_json(self.result(part)).decode()
         return PartResult(self.name, part.name, _basis(part), content)
 
@@ -93,7 +99,10 @@ def _has_no_filter(part: Population) -> bool:
 
 
 def _basis(part: Population) -> str:
-    """Return a text that names all that a stored result depends on: the code, the part and the as-of month."""
+    """Return the version stamp of a stored result: the code's digest, the part's version and the as-of month.
+
+    A stored result is used only while its stamp still matches.
+    """
     return f"{code_version()} {part.snapshot.part_versions[part.name]} {part.selection.as_of}"
 
 

@@ -40,11 +40,14 @@ class Cause:
     may_go_on: bool = False  # its run of lots reaches the latest one, or the later ones are too young to tell
 
     def counts(self, place: Place) -> tuple[Floats, Floats]:
-        """Return the observed and the expected failures of a place, by cell."""
+        """Return the observed and the expected failures of some units or months, by ship month and calendar month.
+
+        `place` names the units or months. Each array has a value for each cell, which is one lot in one month.
+        """
         return self.field.failures(self.field.failed_in(place)), self.expected * self.field.share_in(place)
 
     def by_lot(self, cells: Floats) -> Floats:
-        """Sum values of the cells for each of the source's lots."""
+        """Sum values that are given by lot and calendar month into one total for each lot (ship month)."""
         return np.bincount(self.field.lot, cells, len(self.source.ship_months)).astype(float)
 
     def excess_in(self, ship_months: Ints) -> Floats:
@@ -54,7 +57,7 @@ class Cause:
 
 
 def cause_of(source: SearchInput, finding: NamedPlace) -> Cause:
-    """Return a finding of the search as a cause that has no bad lots yet."""
+    """Convert units or months that the search found to fail too often into a `Cause`, with no bad lots yet."""
     lots = finding.place.lots
     return Cause(
         source,
@@ -73,10 +76,11 @@ def cause_of(source: SearchInput, finding: NamedPlace) -> Cause:
 
 
 def with_bad_lots(population: Population, found: list[Cause]) -> tuple[list[Cause], dict[int, int]]:
-    """Return the part's causes, in which every bad lot appears once, and when the search raised each lot it named.
+    """Decide which ship months are bad lots, and give each to exactly one cause of extra failures.
 
-    A bad lot belongs to a segment that holds most of its excess. The other bad lots form runs of consecutive lots,
-    each a cause of its own, which replace the search's runs.
+    Return the causes, and for each lot that the search named, the month by which its failures were enough. A bad lot
+    belongs to a segment that holds most of its excess. The other bad lots form runs of consecutive lots, each a cause
+    of its own, which replace the search's runs. A calendar event whose excess lies mostly in other bad lots is dropped.
     """
     test, ship_months = lot_test(population), cohort_grid(population).ship_months
     if not found and not test.is_high.any():
@@ -149,9 +153,10 @@ def _consecutive(is_marked: Bools) -> Iterator[Ints]:
 
 
 def _with_ends_at(cause: Cause, bad_lots: list[int], *, is_its_end: bool) -> Cause:
-    """Return one of the search's runs of ship months with its ends moved to those of a run of bad lots.
+    """Return a copy of a cause that is a run of ship months, changed to cover exactly these bad lots.
 
-    One run of the search can become several. `is_its_end` says whether these are the last of its lots.
+    One run of the search can become several. `is_its_end` says whether these are the last of its lots, since only then
+    may the run still go on.
     """
     first, last = cause.source.lots_of(np.array([bad_lots[0], bad_lots[-1]])).tolist()
     return replace(

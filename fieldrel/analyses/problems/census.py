@@ -57,7 +57,7 @@ class _Piece(NamedTuple):
 def units_and_failures(
     population: Population, dimensions: Sequence[str], first_lot: int, last_lot: int
 ) -> tuple[AllUnits, CodedFailures]:
-    """Read all of a part's units and failures, coded by these dimensions.
+    """Read all of a part's units and failures, with their values in these dimensions as small integer codes.
 
     Ship months before `first_lot` or after `last_lot` count as the nearer of those two.
     """
@@ -107,7 +107,10 @@ def units_and_failures(
 
 
 def _narrow(numbers: Ints) -> Ints:
-    """Store whole numbers from `UNKNOWN` up in the smallest type in which one can still be added to any."""
+    """Cast integers to the smallest signed type that holds them all, with room to add 1 to the largest.
+
+    None may be below `UNKNOWN`.
+    """
     return numbers.astype(np.min_scalar_type(-2 - int(numbers.max(initial=0))))
 
 

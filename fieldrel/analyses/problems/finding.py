@@ -57,25 +57,31 @@ def search_part(population: Population) -> SearchResult:
 
 
 def _problems(population: Population, found: list[Cause]) -> tuple[tuple[Problem, ...], dict[int, int]]:
-    """Return the problems for the search's causes and the bad lots, and when the search raised each lot it named."""
+    """Return a `Problem` for each cause that the search found, and for the bad lots that it did not find.
+
+    Also return, for each ship month that the search named, the month by which its failures were enough.
+    """
     causes, lots_raised = with_bad_lots(population, found)
     return tuple(_problem(population, cause) for cause in causes), lots_raised
 
 
 def _where(source: SearchInput, place: Place) -> ProblemScope:
-    """Translate a place's codes into months and the names of values."""
+    """Convert the search's coded units or months into a `ProblemScope`, with real months and names of values."""
     return ProblemScope(place.shape, *source.span(place), source.segment(place))
 
 
 def _subject(source: SearchInput, place: Place, where: ProblemScope) -> str:
-    """Name a place's units as the subject of a sentence, such as "units shipped in May 2025"."""
+    """Name a problem's units or months as the subject of a sentence, such as "units shipped in May 2025"."""
     if place.months:
         return f"{'units of every age' if source.has_ages else 'its units'} {where.months}"
     return where.units(with_months=bool(place.lots))
 
 
 def _problem(population: Population, cause: Cause) -> Problem:
-    """Count a cause's failures, cost and units, and put them into words."""
+    """Build the `Problem` for a cause of extra failures: its counts, cost, exposed units and description.
+
+    It also decides whether the problem is still current, and forecasts its extra failures in the coming year.
+    """
     source, field, place = cause.source, cause.field, cause.place
     if place.shape == "ship_months":
         where = ProblemScope("ship_months", cause.bad_lots[0], cause.bad_lots[-1])
@@ -140,9 +146,10 @@ def _problem(population: Population, cause: Cause) -> Problem:
 
 
 def _to_a_year(population: Population, source: SearchInput, cause: Cause | None = None) -> float:
-    """Return the factor from the latest months' failures to the coming year's, for a cause or for the whole part.
+    """Return the factor that scales the last three months' failures up to a forecast for the next twelve.
 
-    It allows for failures that are not yet reported, for units that age, and for warranties that run out.
+    It is for a cause's extra failures or, with no `cause`, for the whole part. It allows for failures that are not yet
+    reported, for units that age, and for warranties that run out.
     """
     months = population.last_full_month + np.arange(1 - PACE_MONTHS, 13)
     place, warranty = cause.place if cause else Place(), population.gaps[0].warranty
@@ -175,7 +182,11 @@ def _is_still_high(observed: float, expected: float) -> bool:
 
 
 def _failure_series(cause: Cause) -> FailureSeries:
-    """Return the failures of a cause's segment in every ship month or, for an event, in every calendar month."""
+    """Return the observed and expected failures month by month, as the evidence for a cause of extra failures.
+
+    They are of the cause's segment, or else of the whole part, by ship month or, for an event, by calendar month. A
+    third series has the failures to expect had the fault been in every month.
+    """
     field, place, source = cause.field, cause.place, cause.source
     index = field.month if place.months else field.lot
     had, due = cause.counts(Place(segment=place.segment))
@@ -186,7 +197,10 @@ def _failure_series(cause: Cause) -> FailureSeries:
 
 
 def _excess_cost(population: Population, cause: Cause) -> float:
-    """Return what a cause's failures cost, less what the expected ones would have cost at the others' mean."""
+    """Return the extra cost that a cause brought: that of its failures, less that of the expected failures.
+
+    The expected failures are priced at the mean cost of the part's other failures. The result is never negative.
+    """
     field, cost, inside = cause.field, cause.source.cost, cause.field.failed_in(cause.place)
 
     def mean_cost(among: Bools) -> float:

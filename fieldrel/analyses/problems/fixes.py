@@ -13,10 +13,10 @@ from fieldrel.wording import counted, figure
 
 
 def after_the_fix(problem: Problem, notes: list[Note]) -> str | None:
-    """Say whether failures have returned to normal since the part's latest note, or None if it has none.
+    """Return sentences that say whether a fix has ended a problem, has not, or is too recent to judge.
 
-    Only notes since the problem began count. Units shipped in the note's own month may be from before or after the fix,
-    so they are left out.
+    The fix is dated by the part's latest note since the problem began. With no such note, return None. Units shipped in
+    the note's own month may be from before or after the fix, so they are left out.
     """
     since = [note for note in notes if note.part == problem.part and _month(note) >= problem.where.first_month]
     if not since:

@@ -10,13 +10,19 @@ from fieldrel.stats.surveillance.lots import LotTest, find_high_lots
 
 @remembered
 def lot_test(population: Population) -> LotTest:
-    """Test each cohort against the others, on all the records. This is only a part of `bad_lots`."""
+    """Test whether each cohort by itself has clearly more failures than the others at the same ages.
+
+    It uses all the records. It is only one of the two tests behind `bad_lots`, which gives the verdict.
+    """
     grid = cohort_grid(population)
     return find_high_lots(grid.at_risk, grid.failures, population.last_month - grid.ship_months)
 
 
 def cells_until(grid: CohortGrid, month: int) -> tuple[Floats, Floats]:
-    """Return a copy of the units at risk and the failures, for the lots and the cells up to a calendar month."""
+    """Return copies of a cohort grid's units at risk and failures, cut off at the end of a calendar month.
+
+    Later ship months are dropped, and the cells of later calendar months are zero.
+    """
     ship_months = grid.ship_months[grid.ship_months <= month]
     ages = month + 1 - ship_months.min(initial=month)
     is_past = ship_months[:, None] + np.arange(ages) <= month
@@ -24,7 +30,10 @@ def cells_until(grid: CohortGrid, month: int) -> tuple[Floats, Floats]:
 
 
 def first_month_high(population: Population, ship_months: list[int]) -> int:
-    """Return the first month by whose end one of these lots had failed enough, dating failures as they happened."""
+    """Return the first month at whose end any of these ship months would have tested as clearly too high.
+
+    Failures are dated as they happened, not as they were reported. If no earlier month does, return the last month.
+    """
     grid = cohort_grid(population)
     for month in range(ship_months[0], population.last_month):
         shipped = grid.ship_months[grid.ship_months <= month]

@@ -45,7 +45,11 @@ class ProblemScope:
         return f"{self.shape} {month_key(self.first_month)} {month_key(self.last_month)} {self.segment_text}".strip()
 
     def is_same(self, key: str) -> bool:
-        """Tell whether a key, perhaps from an earlier month, names this same problem."""
+        """Tell whether a key, perhaps from an earlier month, names this same problem.
+
+        The months must overlap and the kinds must agree. For a problem in certain units, one segment must be within the
+        other.
+        """
         try:
             shape, first_key, last_key, *rest = key.split(" ", 3)
             first, last = parse_month(first_key), parse_month(last_key)

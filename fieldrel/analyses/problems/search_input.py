@@ -30,11 +30,11 @@ class SearchInput:
     has_ages: bool = True
 
     def segment(self, place: Place) -> tuple[tuple[str, str], ...]:
-        """Return a place's segment as pairs of a dimension and the name of its value."""
+        """Decode the segment that the search found into pairs of a dimension and a value, such as plant and Penang."""
         return tuple((name, self.values[name][code]) for name, code in place.segment)
 
     def span(self, place: Place) -> tuple[int, int]:
-        """Return a place's first and last calendar month or, for a place of units, its ship months."""
+        """Return the first and last calendar month of an event, or the first and last ship month of a set of units."""
         if place.months:
             return self.first_month + place.months[0], self.first_month + place.months[1]
         lots = self.field.units.lot[self.field.units.holds(place)]
@@ -42,11 +42,11 @@ class SearchInput:
         return first, int(self.ship_months[lots.max()])
 
     def lots_of(self, ship_months: Ints) -> Ints:
-        """Return the number of each ship month's lot. Ship months beyond the field's count as the nearest lot."""
+        """Return each ship month's index among the searched lots. One outside their range gets the nearest lot's."""
         return np.clip(ship_months - self.ship_months[0], 0, len(self.ship_months) - 1)
 
     def units(self, place: Place) -> Floats:
-        """Count a place's units that are in service or awaiting installation, by lot.
+        """Count by ship month the units that a problem touches and that are in service or awaiting installation.
 
         A calendar event has touched no unit that was shipped after it.
         """
@@ -56,7 +56,11 @@ class SearchInput:
 
 
 def search_input(population: Population, *, with_segments: bool) -> SearchInput | None:
-    """Lay out a part's latest months for the search, or return None if it has no time in service."""
+    """Arrange a part's time in service and failures by lot and month, as input to the search for problems.
+
+    Only the latest `MONTHS` months are taken. With `with_segments`, units also carry their plant, revision and so on.
+    Return None if the part has no time in service.
+    """
     exposure = monthly_exposure(population)
     if not exposure.hours.any():
         return None
@@ -105,7 +109,10 @@ def _segment_columns(population: Population) -> list[str]:
 
 
 def _of_totals(population: Population) -> SearchInput:
-    """Lay out a part with no ship dates as one lot of unknown age, in which only months can stand out."""
+    """Build the input to the search for problems from monthly totals, for a part with no ship dates.
+
+    All its units form one lot of unknown age, so only calendar months can stand out.
+    """
     exposure = monthly_exposure(population)
     months, hours, failures = exposure.months[-MONTHS:], exposure.hours[-MONTHS:], exposure.replacements[-MONTHS:]
     index, none = np.arange(len(months)), np.zeros(len(months), dtype=np.int64)

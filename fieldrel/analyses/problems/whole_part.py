@@ -89,7 +89,11 @@ def whole_part_problem(findings: PartFindings, named: list[Problem], typical: fl
 def _problem(
     findings: PartFindings, named: list[Problem], observed: int, standard: _Standard, p_value: float
 ) -> Problem:
-    """Describe a whole part's excess over a standard. `observed` are the failures that the named problems leave."""
+    """Build the `Problem` of a whole part whose failure rate is above a standard, such as its goal.
+
+    `observed` are the recent failures that the part's `named`, narrower problems do not explain. The problem is called
+    wear-out if ageing explains most of the excess.
+    """
     span, aged, (rate, margin, against) = findings.span, findings.searched.ageing, standard
     months, hours, replacements = map(np.array, (findings.months, findings.hours, findings.replacements))
     years, expected = hours / HOURS_PER_YEAR, rate * span.years
@@ -124,7 +128,10 @@ def _problem(
 
 
 def _standards(findings: PartFindings, observed: int, typical: float | None) -> Iterator[_Standard]:
-    """Yield the rates that a part is compared with, in the order in which they are tried."""
+    """Yield the failure rates that a part is compared with, each with its margin, in the order of trying.
+
+    A part with a goal has only that. Otherwise they are the typical part's, its own past's and its younger units'.
+    """
     if findings.goal_rate:
         yield _Standard(findings.goal_rate, 1.0, "its goal allows")
         return
@@ -140,7 +147,10 @@ def _standards(findings: PartFindings, observed: int, typical: float | None) -> 
 
 
 def _worse_since(months: Ints, replacements: Floats, allowed: Floats, last: int) -> int:
-    """Return the month since which every twelve months in turn have had clearly more replacements than allowed."""
+    """Return the month since which the rolling twelve-month total of replacements has stayed clearly too high.
+
+    `allowed` has the replacements that are allowed in each month.
+    """
     had, due = (np.convolve(each, np.ones(RECENT_MONTHS))[: len(each)] for each in (replacements, allowed))
     was_sound = ((had < 0.5) | (special.gammainc(had.round(), due) >= GOAL_TAIL)) & (months < last)
     return int(months[was_sound].max(initial=months[0] - 1)) + 1

@@ -11,7 +11,10 @@ from fieldrel.stats.arguments import ratio
 
 
 def _table(population: Population) -> MonthTable:
-    """Return the table of all recorded failures, without spares and without units that are dated far too early."""
+    """Return a part's month table of time in service and failures, in which every recorded failure counts.
+
+    Assumed spares are left out, and so are the few units that are dated years before all the others.
+    """
     if population.gaps[0].after_failure == "swapped":  # its spares are an allowance too
         population = population.supposing((("after_failure", "gone"),))
     spells = population.spells.where(~is_far(population, population.spells))

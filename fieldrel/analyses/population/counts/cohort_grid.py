@@ -38,7 +38,10 @@ class CohortGrid(RiskGrid):
 
 
 def _grid(table: MonthTable, ship_months: Ints, ages: int) -> RiskGrid:
-    """Return units at risk and first failures by age, with a row for each ship month of each layer in turn."""
+    """Return a month table's units at risk and first failures, by ship month and month in service.
+
+    If the table is split into layers, such as groups of units, the rows of one layer follow those of the one before.
+    """
     measures: tuple[Measure, ...] = ("joined", "unfailed", "first_failures")
     joined, unfailed, failures = (table.by_age(name, ship_months, ages).reshape(-1, ages) for name in measures)
     watched = table.watched_share(ship_months, ages).reshape(-1, ages)
@@ -47,7 +50,10 @@ def _grid(table: MonthTable, ship_months: Ints, ages: int) -> RiskGrid:
 
 
 def watched_units(units: Floats, share: Floats, failures: Floats) -> Floats:
-    """Return the units that were watched in each cell: its watched share, but at least the units seen to fail."""
+    """Return the units at risk in each cell: `units` times the `share` whose failure would be on record.
+
+    The result is never below the number of those units that were seen to fail.
+    """
     return np.maximum(units * share, np.minimum(failures, units))
 
 
@@ -68,7 +74,7 @@ def _over_ship_months(population: Population, table: MonthTable, ages: int) -> R
     is_whole = ship_months[:, None] + np.arange(ages) <= population.last_full_month
 
     def summed(cells: Floats) -> Floats:
-        """Sum cells over the ship months, counting only whole calendar months."""
+        """Sum an array over the ship months, leaving out the cells in a calendar month that is not yet complete."""
         return np.asarray((cells.reshape(table.layers, -1, ages) * is_whole).sum(axis=1))
 
     shipped = grid.shipped.reshape(table.layers, -1).sum(axis=1)

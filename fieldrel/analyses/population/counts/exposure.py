@@ -22,7 +22,7 @@ class Exposure:
 
 
 def running_total(days: Floats, weights: Floats | Ints, first: int, length: int) -> Floats:
-    """Return for each day from `first` the sum of the weights up to and including that day."""
+    """Return for each of `length` days from `first` the sum of the `weights` that are dated on or before it."""
     index = np.clip(days - first, 0, length).astype(np.int64)
     return np.cumsum(np.bincount(index, weights, length + 1)[:length])
 
@@ -34,7 +34,10 @@ def hours_before_each_day(population: Population, first: int, through: int) -> F
     rate, elapsed = spells.units * population.spells.hours_per_day[spells.spell], np.arange(1, length + 1)
 
     def since(times: Floats) -> Floats:
-        """Return the hours that would have been run by each day, if every stretch had gone on from these times."""
+        """Return the cumulative operating hours by the end of each day, had all units run on from these times.
+
+        The result for the ends of their stretches in service, taken from that for the starts, is the hours really run.
+        """
         return elapsed * running_total(times, rate, first, length) - running_total(
             times, rate * (times - first), first, length
         )

@@ -64,17 +64,24 @@ class MonthTable:
     month_ends: Ints | None = None  # where the layers are those
 
     def split(self, group: Ints, groups: int) -> "MonthTable":
-        """Return the same table with a layer for each group of spells."""
+        """Return a copy of the table whose counts come out separately for each group of spells.
+
+        `group` has each spell's group number, and `groups` is how many there are. Each group is a layer on the first
+        axis.
+        """
         return dataclasses.replace(self, group=group, groups=groups)
 
     def of_originals(self) -> "MonthTable":
-        """Return the table for cohorts and fits, in which a swapped unit is gone and its spare does not count."""
+        """Return a copy of the table that takes failed units to be gone, where they are really swapped for spares.
+
+        Cohorts and life fits follow only the units first shipped, so a spare does not count in them.
+        """
         return dataclasses.replace(self, gaps=tuple(each.of_originals() for each in self.gaps))
 
     def as_known_in(self, months: Ints) -> "MonthTable":
-        """Return the table with a layer for what was known at the end of each of these rising months.
+        """Return a copy of the table whose counts come out as they were known at the end of each of these months.
 
-        The spells must be those of a `Past`.
+        The months must rise, and each is a layer on the first axis. The spells must be those of a `Past`.
         """
         table = dataclasses.replace(self, month_ends=months)
         vars(table)["_scenarios"] = self._scenarios
@@ -82,19 +89,22 @@ class MonthTable:
 
     @property
     def layers(self) -> int:
-        """Return the number of layers, which is the length of the first axis of every view."""
+        """Return the length of the first axis of the table's arrays: the number of groups or month ends, or else 1."""
         return self.groups if self.month_ends is None else len(self.month_ends)
 
     @functools.cached_property
     def _layer(self) -> Ints:
-        """Return for each spell the layer that it belongs to, or from which on it is known."""
+        """Return each spell's index on the first axis: its group, or the first month end at which it was known."""
         if self.month_ends is not None:
             return np.searchsorted(self.month_ends, self.spells.known_from)
         return np.zeros(len(self.spells), dtype=np.int64) if self.group is None else self.group
 
     @functools.cached_property
     def _scenarios(self) -> dict[str, Stretches]:
-        """Return the store of stretches that have been worked out, which tables of the same spells share."""
+        """Return the cache, at first empty, of the stretches of running time and of watched time.
+
+        Tables of the same spells share it.
+        """
         return {}
 
     def stretches(self, kind: Literal["running", "watched"]) -> Stretches:
@@ -117,15 +127,19 @@ class MonthTable:
         return first + np.flatnonzero(np.bincount(months - first))
 
     def by_month(self, measure: Measure, months: Ints) -> Floats:
-        """Return a measure by layer and each of these consecutive calendar months, summed over all units."""
+        """Sum a measure, such as hours or replacements, over all units for each of these consecutive months.
+
+        The result has a row for each of the table's layers: its groups of units or its month ends.
+        """
         row = np.zeros(len(self.spells), dtype=np.int64)
         return self._view(measure, row, months[None, :])[:, 0]
 
     def by_age(self, measure: Measure, ship_months: Ints, ages: int) -> Floats:
-        """Return a measure by layer, each of these rising ship months, and month in service.
+        """Return a measure, such as days in service or failures, by layer, ship month and month in service.
 
-        Cells beyond the data are zero. A return with no ship date is in no cell, so a cell is watched only as far as
-        its returns would have one.
+        A layer is a group of units or a month end. `ship_months` must rise. Cells beyond the data are zero. A return
+        with no ship date is in no cell, so a cell's watched time is cut to the share of its returns that would have
+        one.
         """
         rows = self._rows(ship_months)
         if measure == "replacements":
@@ -133,7 +147,7 @@ class MonthTable:
         return self._view(measure, rows, ship_months[:, None] + np.arange(ages), ship_months=ship_months)
 
     def watched_share(self, ship_months: Ints, ages: int) -> Floats:
-        """Return for each cell of `by_age` the share of its units whose failure would be on record."""
+        """Return the share of units whose failure would be on record, by layer, ship month and month in service."""
         if not any(each.hide_time for each in self.gaps):
             return np.ones((self.layers, len(ship_months), ages))
         months = ship_months[:, None] + np.arange(ages)
@@ -146,7 +160,10 @@ class MonthTable:
         return np.where(recorded > 0, ratio(days, recorded, 0.0), waiting)
 
     def days_by(self, group: Ints, groups: int, months: Ints) -> Floats:
-        """Return the watched days by group and calendar month, where `group` is that of each watched stretch."""
+        """Sum the unit-days in which a failure would be on record, by group and calendar month.
+
+        `group` has a group number for each stretch of time in `stretches("watched")`, not for each spell.
+        """
         stretches = self.stretches("watched")
         row = np.zeros(len(self.spells), dtype=np.int64)
         return dataclasses.replace(self, groups=groups)._view("days", row, months[None, :], (stretches, group))[:, 0]
@@ -174,9 +191,10 @@ class MonthTable:
         grouped: tuple[Stretches, Ints] | None = None,
         ship_months: Ints | None = None,
     ) -> Floats:
-        """Lay out a measure by layer, row and column, with watched time reduced for late and untraced reports.
+        """Compute a measure, such as hours or failures, as an array by layer, row and month.
 
-        `months` has the calendar month of each cell of a layer, and `row` has the row of each spell, or -1.
+        Watched time is reduced for failures that are not yet reported, and for returns with no ship date. `months` has
+        the calendar month of each cell of a layer, and `row` has the row of each spell, or -1 to leave it out.
         """
         changes = self._changes(measure) if grouped is None else self._time(grouped[0])
         if not (months.size and any(len(change.spells) for change in changes)):
@@ -194,7 +212,10 @@ class MonthTable:
         return np.round(cells, 3) + 0.0
 
     def _reported(self, gaps: Gaps, months: Ints) -> Floats:
-        """Return the share of each cell's failures that is on record, for each month end or for all layers."""
+        """Return the share of the failures in each of these months that has been reported, given the report delay.
+
+        The first axis has the share as of each of the table's month ends, or else only as of its last day.
+        """
         if gaps.reports is None:
             return np.ones((1, *months.shape))
         ends = [self.through] if self.month_ends is None else (self._edges(self.month_ends + 1) - 1).tolist()
@@ -202,7 +223,11 @@ class MonthTable:
         return np.array([gaps.reports.as_of(day).completeness(span) for day in ends])[:, months - first]
 
     def _cells(self, changes: list[_Change], layers: list[Ints], row: Ints, months: Ints, *, is_time: bool) -> Floats:
-        """Add up the spells' changes into an array by layer, row and calendar month."""
+        """Add up what the spells add to a measure or take from it, into an array by layer, row and calendar month.
+
+        A lasting change counts in every month from its own on. With `is_time` it is an amount a day, and is multiplied
+        by the days of each month.
+        """
         (rows, width), size = months.shape, self.layers * months.size
         lasting, once = np.zeros(size), np.zeros(size)
         for change, layer in zip(changes, layers, strict=True):
@@ -268,9 +293,10 @@ class MonthTable:
                 return [self._joining(), _negated(failed._replace(month=failed.month + 1)), *self._absences()]
 
     def _time(self, stretches: Stretches, hours_per_day: Floats | None = None) -> list[_Change]:
-        """Return the changes that the starts and ends of stretches make to the time in service.
+        """Return the monthly increments that add up to the time in service of these stretches of time.
 
-        A start adds whole months from its own on, less the days before it. An end takes the same away.
+        The time is in unit-days or, with `hours_per_day`, in hours. A stretch's start adds whole months from its own
+        on, less the days before it. Its end takes the same away.
         """
         per_day = stretches.units if hours_per_day is None else stretches.units * hours_per_day[stretches.spell]
         changes = []
@@ -282,7 +308,7 @@ class MonthTable:
         return changes
 
     def _failures(self, among: Bools) -> _Change:
-        """Return the changes that add these spells' failures to the months in which they happened."""
+        """Return the increments that count the failure of each spell marked in `among` once, in its own month."""
         # A count returned in mid-month can fall after a data-through date early in that month.
         return self._dated(np.minimum(self.spells.end, self.through), among)._replace(lasting=False)
 
@@ -302,12 +328,18 @@ class MonthTable:
         return [_negated(self._units(is_out, out_from)), self._units(is_out, back_in)]
 
     def _dated(self, days: Floats, among: Bools) -> _Change:
-        """Return the changes that add these spells' units from the month of the given days on."""
+        """Return the increments that add the units of the spells marked in `among` to a running count.
+
+        Each spell's units count from the month of its day in `days` on.
+        """
         chosen = np.flatnonzero(among)
         return _Change(chosen, self._months(days[chosen]), self.spells.units[chosen], True)
 
     def _units(self, among: Bools, month: Ints) -> _Change:
-        """Return the changes that add these spells' units from the given months on."""
+        """Return the increments that add the units of the spells marked in `among` to a running count.
+
+        Each spell's units count from its month in `month` on.
+        """
         chosen = np.flatnonzero(among)
         return _Change(chosen, month[chosen], self.spells.units[chosen], True)
 

@@ -44,7 +44,11 @@ class _Changes(NamedTuple):
 
     @classmethod
     def of(cls, stored: pa.Table, versions: _Versions, last_month: int) -> "_Changes":
-        """List each stored spell once for the month in which it became known, and again where it was superseded."""
+        """Build the log of changes to a part's stored spells, up to `last_month`.
+
+        Each spell is listed for the month in which it became known, and again for the month in which a newer version
+        replaced it, if one did.
+        """
         known, ended = np.flatnonzero(versions.since <= last_month), np.flatnonzero(versions.until <= last_month)
         both, month = np.append(known, ended), np.append(versions.since[known], versions.until[ended])
         return cls(
@@ -52,7 +56,11 @@ class _Changes(NamedTuple):
         )
 
     def spells(self, part: StoredPart, through: int, delay_of_all: int) -> Spells:
-        """Return the listed spells, with negative units for each time that one was superseded."""
+        """Return the log of changes as `Spells`, each with the month in which the change became known.
+
+        A spell that a newer version replaced appears again with negative units, so a sum up to any month gives what was
+        known then.
+        """
         delay = delay_of_all if self.delay is None else self.delay
         spells = spells_from_rows(self.stored, part.settings, through, delay, self.row)
         spells.units[self.first_ended :] *= -1
@@ -89,7 +97,11 @@ class Past:
         self.tables_at_once = max(ROWS_AT_ONCE // max(sum(len(each.row) for each in self._changes), 1), 2)
 
     def tables(self, assumed: tuple[int, ...]) -> MonthTables:
-        """Return the month tables of everything ever known, under one month end's gaps and install delays."""
+        """Return the two month tables, for rates and for cohorts, of every version of the spells ever known.
+
+        `assumed` is one month end's item of `self.assumed`, and chooses each part's gaps in the records and install
+        delay.
+        """
         population = self._population
         gaps = tuple(states[which] for states, which in zip(self._gaps, assumed[::2], strict=True))
         pieces = [
@@ -108,9 +120,10 @@ class Past:
 
 
 def _restated(versions: _Versions, is_assumed: Bools, months: Ints, delays: Ints, room: int) -> _Versions | None:
-    """Give each row its own install delay, so that one table serves all month ends; None if that adds too many rows.
+    """Add a version of each spell with an assumed install for every month in which the install delay changed.
 
-    Only an assumed install depends on the delay. Its spell is followed by a copy whenever the delay changes.
+    Each row then carries its own delay, so one table serves all month ends. Return None if that would add more than
+    `room` rows.
     """
     changed, since, until = np.flatnonzero(delays[1:] != delays[:-1]) + 1, versions.since, versions.until
     edges = np.concatenate([[NONE], months[changed], [FOREVER]])

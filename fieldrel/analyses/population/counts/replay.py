@@ -98,7 +98,10 @@ class Replay:
         return cells * (self.calendar <= self.months[:, None])
 
     def _stacked(self, view: Callable[[MonthTables], Floats]) -> Floats:
-        """Put together one view of all month ends, each from the tables of the assumptions that held then."""
+        """Return one array over all month ends, by calling `view` on each pair of tables and joining the results.
+
+        Each month end is read from the tables that have the assumptions which held then.
+        """
         pieces = [view(tables) for _, tables in self.known]
         if len(pieces) == 1:
             return pieces[0]
@@ -128,7 +131,10 @@ def replay(population: Population) -> Iterator[Replay]:
 
 
 def _runs(past: Past, longest: int) -> Iterator[slice]:
-    """Yield runs of month ends that are short enough, and need few enough different tables, to hold in memory."""
+    """Split the month ends into consecutive slices that each fit in memory.
+
+    A slice has at most `longest` month ends, and needs no more different tables than `past.tables_at_once`.
+    """
     start, needed = 0, set[tuple[int, ...]]()
     for now, assumed in enumerate(past.assumed):
         needed.add(assumed)

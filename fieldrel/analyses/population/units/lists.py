@@ -27,7 +27,10 @@ def iso_dates(days: Floats | Ints) -> pd.Series:
 
 
 def unit_table(spells: Spells, **columns: Any) -> pd.DataFrame:
-    """Return a table with a row for each spell: its unit, then `columns`, then where it came from and was run."""
+    """Return a table with a row for each spell: part, serial number, ship month and ship date.
+
+    The given `columns` follow, and then those that say where the unit came from and where it was run.
+    """
     labels, has_month = spells.labels, spells.in_cohort & ~spells.is_untraced
     table = pd.DataFrame(
         {
@@ -58,7 +61,11 @@ def with_own_columns(table: pd.DataFrame, spells: Spells) -> pd.DataFrame:
 def failed_units(
     population: Population, ship_month: int | None = None, month: int | None = None, search: str | None = None
 ) -> pd.DataFrame:
-    """Return a list of the replacements: all, or those of a ship month, of a calendar month or with some words."""
+    """Return a table with a row for each failure: its unit, date, reason, age and cost, oldest first.
+
+    `ship_month` keeps the failures that count in that cohort, `month` those of that calendar month, and `search` those
+    whose text holds all of its words.
+    """
     spells = population.unit_spells(ship_month, by_spell=ship_month is None)
     is_listed = population.returned(spells) if ship_month is None else population.counted(spells) & ~spells.is_untraced
     spells = spells.where(is_listed)
@@ -80,7 +87,10 @@ def failed_units(
 
 
 def _mention(spells: Spells, search: str) -> Bools:
-    """Mark the spells whose comment, reason, numbers or own columns hold all the words of a search."""
+    """Mark the spells whose text holds all the words of a search, in any letter case.
+
+    The text is the comment, the reason, the case and serial numbers, and the company's own columns about failures.
+    """
     labels = spells.labels
     names = [
         "comment",
@@ -95,7 +105,11 @@ def _mention(spells: Spells, search: str) -> Bools:
 
 
 def _flags(population: Population, spells: Spells) -> Ints:
-    """Return each spell's findings as bits, with those added that depend on the other units and on the gaps."""
+    """Return each spell's data-quality findings as a bit mask.
+
+    Three are added to the stored findings: dated years before the other units, failed after the warranty, and failed
+    before the log began. Failing again later is no finding in a repairable part, and is cleared.
+    """
     is_repairable = np.array([each.repairable for each in population.settings])[spells.member]
     return (
         spells.findings & ~(Finding.FAILED_AGAIN_LATER.value * is_repairable)  # which is what such units do
@@ -106,7 +120,7 @@ def _flags(population: Population, spells: Spells) -> Ints:
 
 
 def finding_counts(population: Population) -> dict[str, int]:
-    """Return the number of units with each finding, for the findings that any unit has."""
+    """Count the units with each data-quality finding, such as an assumed install, omitting counts of zero."""
     spells = population.spells
     flags = _flags(population, spells)
     of_any = int(np.bitwise_or.reduce(flags))
@@ -118,7 +132,10 @@ def finding_counts(population: Population) -> dict[str, int]:
 
 @remembered
 def finding_units(population: Population, finding: str | None = None) -> pd.DataFrame:
-    """Return a list of the units that have a finding, such as an assumed install, or that have any."""
+    """Return a table of the units that have a data-quality finding, such as an assumed install.
+
+    With no `finding` named, it has all findings, and a unit has a row for each of its own.
+    """
     spells = population.unit_spells(by_spell=True)
     flags = _flags(population, spells)
     tables = []

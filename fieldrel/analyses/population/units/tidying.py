@@ -21,7 +21,10 @@ _OPPOSITES = re.compile(r"^(un|non|not?|in|im|dis|de|ex)")
 
 
 def all_values(snapshot: Snapshot) -> dict[str, Counter[str]]:
-    """Return the values of each dimension that can be merged, with the units or failures of each value."""
+    """Count the units or failures of every recorded value of each dimension, over all parts.
+
+    Part numbers are one of the dimensions. These are the values among which misspellings can be merged.
+    """
 
     def count() -> dict[str, Counter[str]]:
         """Count the units or failures of every value of every dimension, over all parts."""
@@ -78,7 +81,7 @@ def _lookalikes(values: list[str]) -> Iterator[tuple[str, str]]:
 
 
 def _plain(value: str) -> str:
-    """Return a value in lower case, without leading zeros and without anything between its letters."""
+    """Normalise a value for comparing spellings: lower case, no leading zeros, no separators between letters."""
     return re.sub(r"(?<=[^\W\d_])[\W_]+(?=[^\W\d_])", "", re.sub(r"^0+(?=\d)", "", value.casefold()))
 
 
@@ -110,7 +113,7 @@ def edits(snapshot: Snapshot) -> pd.DataFrame:
 
 
 def _column(field: str) -> str:
-    """Return the name by which users know an edited field."""
+    """Return the user's name for a field of the records that was corrected, such as a dimension's name."""
     return field if field == LEFT_OUT else dimension_labelled(field) or field
 
 

@@ -78,7 +78,10 @@ class GapSearch:
         return table.by_age("days", lots, ages)[0], table.by_age("replacements", lots, ages)[0]
 
     def apply(self, **gaps: object) -> None:
-        """Take these gaps as found, so that the search for the next gap allows for them."""
+        """Record these gaps in the records as found, such as a warranty's end or a late start of the failure log.
+
+        The counts are worked out again where they depend on it, so that the search for the next gap allows for these.
+        """
         self.gaps = dataclasses.replace(self.gaps, **gaps)  # type: ignore[arg-type]
         if gaps.keys() & {"log_starts", "reports", "warranty"}:
             self._counted, self._cells = self.table(), None

@@ -37,7 +37,7 @@ class Warranty:
 
     @property
     def last_cell(self) -> float:
-        """Return the watched share of the month in which the warranty ends."""
+        """Return how much of the month in which the warranty ends counts as covered: a half, or all of it."""
         return 0.5 if self.cells == "halves" else 1.0
 
 
@@ -125,7 +125,7 @@ class Gaps:
 
     @property
     def hide_time(self) -> bool:
-        """Return whether any of the recorded time in service was not really run or not watched."""
+        """Return whether some recorded time in service was not really run, or would not have shown a failure."""
         is_cut = self.end_with_warranty or self.log_starts is not None
         return bool(self.hide_units or is_cut or self.reports or self.tracing)
 
@@ -147,15 +147,24 @@ class Gaps:
         )
 
     def of_originals(self) -> "Gaps":
-        """Return the gaps for cohorts and fits, in which a swapped unit is gone and its spare does not count."""
+        """Return the gaps with `after_failure` changed from "swapped" to "gone", and otherwise the same.
+
+        Cohorts and life fits follow only the units first shipped, so a spare does not count in them.
+        """
         return dataclasses.replace(self, after_failure="gone") if self.after_failure == "swapped" else self
 
     def install_delay(self, recorded: int) -> int:
-        """Return the days from shipment to an assumed install: none with a shelf time, which is taken off later."""
+        """Return the days from shipment to an assumed install: the `recorded` delay, or 0 if there is a shelf time.
+
+        A shelf time is a distribution of that wait, and is taken off the time in service later.
+        """
         return 0 if self.shelf else recorded
 
     def marked(self, spells: Spells) -> Spells:
-        """Return the spells with the days between which a failure of each would reach the records."""
+        """Return the spells with `watched_from` and `watched_until` set: when a failure would reach the records.
+
+        Those days follow from the start of the failure log and from the end of the warranty.
+        """
         if not self.end_with_warranty and self.log_starts is None:
             return spells
         since = np.full(len(spells), float(NONE if self.log_starts is None else self.log_starts))

@@ -92,7 +92,8 @@ def find_report_delay(records: GapSearch) -> Assumption:
 def _suspected_delay(records: GapSearch) -> Assumption | None:
     """Return a suspicion of late reports if the last months have far too few failures, and otherwise None.
 
-    With no reported dates, that is the only way in which late reports show.
+    With no reported dates, that is the only way in which late reports show. It also sets `records.unsettled`, so that
+    the search for a warranty's end passes over those months.
     """
     if not records.has_failures:
         return None

@@ -94,9 +94,10 @@ def _in_words(pace: Pace, se: float, unit: str, source: str) -> str:
 
 
 def _without_the_absurd(paces: Floats, ages: Floats) -> Floats:
-    """Blank the paces that are too far from all the others to be anything but mistyped readings.
+    """Replace with NaN the rates of usage, such as miles a day, that are so extreme that they must be mistyped.
 
-    A digit too many bends a fit far more than one too few, and a reading that is passed over is only imputed.
+    The limit is tighter above the median than below it. A digit too many bends a fit far more than one too few, and a
+    reading that is passed over is only imputed.
     """
     if np.isnan(paces).all():
         return paces
@@ -107,7 +108,11 @@ def _without_the_absurd(paces: Floats, ages: Floats) -> Floats:
 
 
 def limit_that_hides(spells: Spells, gaps: Gaps, part: Part) -> float | None:
-    """Return the warranty's limit of usage if failures beyond it are not heard of, and otherwise None."""
+    """Return the warranty's limit of usage, such as 36,000 miles, if failures beyond it go unreported; else None.
+
+    The setting `failures_seen` decides. Without it, the limit holds if hardly any failure has a reading beyond it or,
+    with few readings, if failures stop at the warranty's end in time.
+    """
     if not part.warranty_usage or part.failures_seen == "always":
         return None
     read, beyond = (spells.units[spells.failed & (spells.usage > each)].sum() for each in (0, part.warranty_usage))

@@ -36,7 +36,7 @@ class ReportDelay:
         return np.searchsorted(self.reported_within, shares)
 
     def completeness(self, months: Ints) -> Floats:
-        """Return the share of each month's failures so far that has been reported."""
+        """Return for each calendar month the estimated share of its failures that has been reported by now."""
         if self.reported_within[0] == 1:
             return np.ones(np.shape(months))
         waited = np.maximum(self.through + 1 - first_days([months, months + 1]), 0)
@@ -57,9 +57,9 @@ class Reports:
     shape: float = 3.0  # of the gamma distribution that the mean stands for
 
     def _dated(self, through: int) -> Bools:
-        """Mark the failures whose reported date tells how late reports are, as known on a day.
+        """Mark the failures with a reported date on or before `through`, from which the delay can be estimated.
 
-        A backlog that was entered all on one day tells nothing, and is left out.
+        A backlog that was entered all on one day tells nothing, so the failures up to that day are left out.
         """
         reported = self.day + self.delay
         is_dated = (self.delay != NONE) & (reported <= through)
@@ -72,7 +72,7 @@ class Reports:
         return is_dated
 
     def dated(self, through: int) -> int:
-        """Return the number of failures whose reported date tells how late reports are."""
+        """Count the failures with a reported date on or before `through`, apart from a backlog entered on one day."""
         return int(self.units[self._dated(through)].sum())
 
     def dated_share(self, through: int) -> float:

@@ -47,9 +47,10 @@ class Scenarios:
     """A few possible histories for each spell of one part. Arrays are by spell and scenario."""
 
     def __init__(self, spells: Spells, gaps: Gaps, through: int, *, with_reports: bool = False) -> None:
-        """Deal the scenarios to spells that are marked with their gaps.
+        """Give each spell a few possible histories: when its unit started, was scrapped and ceased to be watched.
 
-        Without `with_reports`, it is left to the reader to weigh recent months for late reports.
+        The spells must have been through `Gaps.marked`. With `with_reports`, each history has a report delay too.
+        Without it, the caller must allow for late reports in the recent months.
         """
         self.spells, self.gaps, self.through = spells, gaps, through
         self.reports = gaps.reports.as_of(through) if gaps.reports and with_reports else None
@@ -67,9 +68,10 @@ class Scenarios:
         self.watched_until = np.clip(until, self.watched_from, self.end)
 
     def _shares(self, number: int) -> Floats:
-        """Return evenly spread numbers between 0 and 1, at which each spell's scenarios take their quantiles.
+        """Return a quasi-random number between 0 and 1 for each spell and scenario, to draw a quantile with.
 
-        There is one in each equal slice, in another order for each `number`, and shifted by the spell's days.
+        A spell has one in each equal slice of that range, shifted by the spell's days. `number` chooses the order, so
+        that shelf time, service life, report delay and pace are drawn independently.
         """
         steps = np.arange(self.size)
         order = np.argsort(np.argsort(steps * _IRRATIONALS[number] % 1)) if number else steps
@@ -78,9 +80,10 @@ class Scenarios:
         return np.broadcast_to((order + shift) / self.size, (len(self.spells), self.size))
 
     def _starts(self) -> tuple[Floats, Floats]:
-        """Return the day on which each scenario's unit came off the shelf, and each spell's chance of those waits.
+        """Return the day on which each scenario's unit went into use, and each spell's chance of a possible wait.
 
-        A unit that has failed or left had started by then, so only the shorter waits are possible for it.
+        The wait is the time on the shelf after shipment. A unit that has failed or left had started by then, so only
+        the shorter waits are possible for it, and their chance is below 1.
         """
         spells, shelf = self.spells, self.gaps.shelf
         start = np.repeat(spells.start[:, None], self.size, axis=1)
@@ -110,7 +113,11 @@ class Scenarios:
         return np.where(self.failed, np.inf, self.through + 1.0 - self.reports.quantiles(self._shares(2)))
 
     def _used_up(self) -> Floats | float:
-        """Return the day on which each scenario's unit passes the warranty's usage, at its own pace if it has one."""
+        """Return the day on which each scenario's unit passes the warranty's limit of usage, such as its mileage.
+
+        A unit runs at the pace of its own reading, or else at one drawn from the fleet's. The day is infinity for a
+        failed unit, or if there is no limit.
+        """
         if not (usage := self.gaps.usage):
             return np.inf
         born = self.start - self.spells.start_age[:, None]
@@ -133,7 +140,11 @@ class Scenarios:
         return (is_new & self.gaps.hide_failed_units)[:, None]
 
     def chances(self, log_survival: LogSurvival) -> tuple[Floats, Floats]:
-        """Return each scenario's likelihood of the record, and of the record with the unit working at its end."""
+        """Return two likelihoods by spell and scenario, under the life distribution `log_survival`.
+
+        The first is of the spell's record. The second leaves out the chance that the unit failed unseen before the
+        failure log began.
+        """
         first, last = (log_survival(self.age_at(days)) for days in (self.watched_from, self.watched_until))
         thins = self._may_have_failed_before
         working = np.exp(np.where(thins, last, last - first))
@@ -145,7 +156,11 @@ class Scenarios:
         return working + np.where(thins & self.is_open, -np.expm1(first), 0), working
 
     def _units(self, working: Floats, recorded: Floats) -> Floats:
-        """Share out each spell's units among its scenarios, in proportion to their likelihood."""
+        """Return the expected number of working units in each scenario of each spell, from these likelihoods.
+
+        A spell's units are multiplied by each scenario's `working`, and divided by the sum of `recorded` over its
+        scenarios.
+        """
         total = recorded.sum(axis=1, keepdims=True)
         return self.spells.units[:, None] * ratio(working, total, 1 / self.size)
 
@@ -180,7 +195,7 @@ class Scenarios:
 
 
 def of_each_part(spells: Spells, gaps: Sequence[Gaps], read: Callable[[Spells, Gaps], Stretches]) -> Stretches:
-    """Return the stretches that `read` gives for each part of a pool, under that part's gaps, put together."""
+    """Call `read` on each pooled part's spells and gaps, and join the stretches of time that it returns."""
     if len(gaps) == 1:
         return read(spells, gaps[0])
     pieces = []

@@ -88,7 +88,10 @@ def find_after_failure(records: GapSearch) -> Assumption:
 
 
 def _due_of_spares(records: GapSearch, failures: int) -> float:
-    """Return the failures that spares in place of the failed units would have had, at the part's mean rate."""
+    """Estimate how many failures there would have been among spares, had each failed unit been swapped for one.
+
+    The spares are taken to fail at the part's mean rate, which is `failures` divided by its watched days.
+    """
     failed = records.spells.where(records.spells.failed & records.spells.in_cohort)
     until = np.minimum(records.gaps.marked(failed).watched_until, records.through + 1)
     return float(ratio(failures * (failed.units @ np.maximum(until - failed.end, 0)), records.cells[0].sum(), 0.0))

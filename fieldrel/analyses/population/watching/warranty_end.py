@@ -64,7 +64,11 @@ def find_warranty(records: GapSearch) -> tuple[Assumption, Assumption]:
 
 
 def _may_run_from_install(records: GapSearch) -> bool:
-    """Return whether to look for a warranty that runs from the install, whose end would show only blurred."""
+    """Return whether it is worth testing for a warranty that starts at installation, not at shipment.
+
+    It is if there are enough failures, most units have an install date, and failures fall off at some age since
+    shipment. By that age, the end of such a warranty would show only blurred.
+    """
     spells = records.spells
     if spells.units[spells.failed].sum() < cutoffs.FEWEST_FOR_A_FIT:  # with fewer, no end is ever decisive
         return False
@@ -112,7 +116,11 @@ def _skips_ship_month(records: GapSearch) -> bool:
 
 
 def _as_charted(records: GapSearch, months: float) -> Warranty:
-    """Return a warranty of so many months, whose first and last month count as far as monthly counts show."""
+    """Return a `Warranty` of so many months, deciding from the returns how its first and last months count.
+
+    Monthly counts (a Nevada chart) may skip the ship month, or take claims to the end of the warranty's last month.
+    Otherwise half of each of those months counts.
+    """
     if _skips_ship_month(records):
         return Warranty(months, "from_next_month")
     days, failures = (cells.sum(axis=0)[max(round(months) - 4, 0) : round(months) + 1] for cells in records.cells)

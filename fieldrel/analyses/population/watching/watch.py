@@ -39,14 +39,17 @@ class GapFindings:
 
 
 def find_gaps(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
-    """Return a part's gaps as of a day. They come from all its records, so every segment assumes the same."""
+    """Find how a part's records are incomplete as of a day, such as by late reports, with the evidence.
+
+    The gaps come from all the part's records, so every segment assumes the same. The result is cached.
+    """
     return snapshot.cached_for_part(
         part.part_number, ("watch", part, through), lambda: _with_usage(snapshot, part, through)
     )
 
 
 def _spells(snapshot: Snapshot, part: Part, through: int, gaps: Gaps) -> Spells:
-    """Return the whole part's spells, marked with these gaps."""
+    """Return all of a part's spells as of a day, with the days between which a failure would be on record."""
     groups = snapshot.grouped_spells(part.part_number)
     return gaps.marked(spells_as_of(groups, part, through, delay=0 if gaps.shelf else None))
 
@@ -62,7 +65,10 @@ def _detected(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
 
 
 def _with_working_life(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
-    """Return the detected gaps with a rough life fitted, which is needed where some units may not be running."""
+    """Detect the gaps in a part's records, and add a rough Weibull life if some units may not be running.
+
+    A shelf time that was detected is fitted again together with that life.
+    """
     watch = _detected(snapshot, part, through)
     if not watch.gaps.of_originals().hide_units:
         return watch
@@ -76,7 +82,10 @@ def _with_working_life(snapshot: Snapshot, part: Part, through: int) -> GapFindi
 
 
 def _with_usage(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
-    """Return a part's gaps, including the warranty's limit of usage if that hides later failures."""
+    """Detect all the gaps in a part's records, and add the warranty's limit of usage if it hides later failures.
+
+    If the part has such a limit, the assumptions also state it and the units' usage a year.
+    """
     watch = _with_working_life(snapshot, part, through)
     if not part.warranty_usage:
         return watch

@@ -29,7 +29,11 @@ class OperatingAges:
 def watched_ages(
     spells: Spells, counted: Bools, gaps: Sequence[Gaps], through: int, *, repeats: bool = False
 ) -> OperatingAges:
-    """Return the operating ages between which each life was watched, up to its first failure or with repeats."""
+    """Return the entry and exit ages, in days of operation, between which a unit's failure would be on record.
+
+    Each row also says whether it ended in a failure that is marked in `counted`. A life ends at its first failure,
+    unless `repeats` includes the service after a repair.
+    """
     watched = scenarios.watched(spells, [each.of_originals() for each in gaps], through)
     of = watched.spell
     failed = (counted & (spells.outcome == Outcome.FAIL) & ~spells.is_untraced)[of]

@@ -25,10 +25,11 @@ def recorded_waits(spells: Spells) -> tuple[Floats, Floats]:
 
 
 def with_working_life(spells: Spells, gaps: Gaps, through: int, *, fit_shelf: bool = False) -> Gaps:
-    """Return the gaps with a rough Weibull life, and perhaps the shelf time, fitted by maximum likelihood.
+    """Fit a rough Weibull life by maximum likelihood, and return the gaps with that life in them.
 
-    The waits of failed units alone favour short ones, since a unit that waited long has had little time to fail.
-    Fitting both at once allows for that.
+    With `fit_shelf`, the wait between shipment and use is fitted too. The waits of failed units alone favour short
+    ones, since a unit that waited long has had little time to fail. Fitting both at once allows for that. With no
+    failures, the gaps are returned unchanged.
     """
     lives = _coarse(spells.where(spells.in_cohort & (spells.end >= spells.start) & (spells.start <= through)))
     failures = lives.units[lives.failed & lives.is_watched].sum()
@@ -45,7 +46,7 @@ def with_working_life(spells: Spells, gaps: Gaps, through: int, *, fit_shelf: bo
         )
 
     def cost(logs: Floats) -> float:
-        """Return the negative log-likelihood of the records for each failure, at these log parameters."""
+        """Return the records' negative log-likelihood at these log parameters, divided by the number of failures."""
         trial = gaps_of(logs)
         scenarios = fixed or Scenarios(lives, trial, through, with_reports=True)
         recorded, _ = scenarios.chances(trial.life.log_survival)
