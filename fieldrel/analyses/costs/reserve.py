@@ -66,9 +66,10 @@ def warranty_plan(population: Population, months: float) -> ForecastPlan:
 
 @remembered
 def outstanding_claims(population: Population, months: float, within: int = LONGEST_FORECAST) -> OutstandingClaims:
-    """Simulate the claims that the units shipped so far will still bring, and their cost.
+    """Simulate the warranty claims that the units shipped so far will still bring, and their cost.
 
-    The simulated runs cover only the first `within` months. The expectation covers all.
+    `months` is the warranty's length. Failures that have happened but are not yet reported are included. The simulated
+    runs cover only the first `within` months. The expectation covers all.
     """
     ahead = coming_failures(population, warranty_plan(population, months))
     expected, month = ahead.expected.sum(axis=0), population.last_month

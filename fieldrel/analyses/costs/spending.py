@@ -66,7 +66,10 @@ def totals_by(table: pd.DataFrame, by: str) -> pd.DataFrame:
 
 
 def cost_notes(table: pd.DataFrame) -> list[str]:
-    """Return sentences on the returns in a table of costs that have no cost of their own."""
+    """Return caveats that count the returns with no recorded cost, in a table of costs.
+
+    One sentence is for those left out of the total, and one for those given the mean cost of the others.
+    """
     by_part = totals_by(table, "part")
     left_out = by_part[by_part["left_out"] > 0]
     estimated = by_part[(by_part["without_cost"] > 0) & (by_part["left_out"] == 0)]

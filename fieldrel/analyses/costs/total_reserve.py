@@ -99,7 +99,10 @@ def _cost_figures(cost: float, runs: Floats, level: float) -> dict[str, float]:
 
 
 def _banded(runs: Floats) -> tuple[float, ...]:
-    """Compress simulated runs to the means of about 100 bands of their sorted values."""
+    """Summarise simulated values in about 100 numbers: sort them, cut them into bands, and average each band.
+
+    The bands are narrowest in the tails.
+    """
     return tuple((np.add.reduceat(np.sort(runs), _BAND_EDGES[:-1]) / _BAND_SIZES).round(4).tolist())
 
 
@@ -134,7 +137,10 @@ def _verdict(total: dict[str, float]) -> str:
 
 
 def _basis(part: Population, found: OutstandingClaims) -> str:
-    """Word what a part's reserve rests on, and which limits of the warranty it cannot follow."""
+    """Write the note on a part's warranty reserve: which forecast model it uses, and what it leaves out.
+
+    It says so if claims lie beyond the longest forecast, or if the warranty's limit of usage is not applied.
+    """
     notes = [found.ahead.model.basis]
     if found.warranty_months >= LONGEST_FORECAST:
         notes.append(f"Claims more than {LONGEST_FORECAST} months ahead are left out.")

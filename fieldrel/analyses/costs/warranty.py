@@ -107,7 +107,10 @@ def _scaled(shares: Floats, total: float) -> Floats:
 
 @remembered
 def longer_warranties(population: Population, months: float, level: float = 0.95) -> Result:
-    """Price the warranty at its own length and at longer ones, for a new unit and for those shipped."""
+    """Tabulate the claims and cost of a warranty of `months`, and of ones 6, 12 and 24 months longer.
+
+    Each row gives the figures for one new unit, and the reserve for the units already shipped.
+    """
     rows, each = [], price(population).mean
     for length in (months + more for more in EXTENSIONS if not more or months + more < LONGEST_FORECAST):
         one_unit = dataclasses.replace(

@@ -93,7 +93,11 @@ class CompanyYear:
 
 
 def company_year(years: Mapping[str, tuple[PartYear, PartYear]]) -> CompanyYear:
-    """Total all parts' returns and cost, given each part's latest twelve months and the twelve before."""
+    """Total all parts' returns and cost over the latest twelve months, with the change on the year before.
+
+    `years` gives each part's latest twelve months and the twelve before. There is no comparison unless the records
+    cover both years. Notes tell of missing costs and late reports.
+    """
     now = [latest for latest, _ in years.values()]
     before = [earlier for _, earlier in years.values()]
     uncosted = {name: year for name, (year, _) in years.items() if year.returns and math.isnan(year.cost)}

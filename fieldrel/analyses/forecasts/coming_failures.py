@@ -52,7 +52,10 @@ class ComingFailures:
     limit: float  # no run can have more failures than this
 
     def draw(self, means: Floats) -> Floats:
-        """Draw Poisson counts about each run's monthly means, and return their running totals."""
+        """Draw Poisson counts of failures about each run's monthly means, and return their running totals.
+
+        Where each unit can fail only once, the totals are capped at the number of units.
+        """
         counts = np.random.default_rng(SEED).poisson(np.minimum(means, 1e12))
         return np.minimum(counts.cumsum(axis=-1), self.limit).astype(float)
 
@@ -185,9 +188,10 @@ def _months_when_new(population: Population, model: ForecastModel, ages: Floats,
 def _with_failing_spares(
     model: ForecastModel, groups: _AgeGroups, chances: Floats, means: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Add the failures of the spares themselves, which are taken to be fitted in mid-month.
+    """Add to a forecast the failures of the spares that replace failed units, taken to be fitted in mid-month.
 
-    The result is the chances by age group, the expected failures by region, and each run's means.
+    The result is the new chances of failure by age group, the expected failures by region, and each simulated run's
+    monthly means.
     """
     new_unit = Schedule(np.zeros(1), np.maximum(np.arange(chances.shape[1] + 1) - 0.5, 0) * model.records.month)
     again = new_unit.chances(model.outlook.of_new_unit(new_unit.ages_at_edges), np.zeros(1))[0]

@@ -14,9 +14,10 @@ _RECENT = 12  # months; an older shock is in nobody's mind
 
 
 def what_it_follows(model: ForecastModel) -> list[str]:
-    """Return sentences on the season, shocks and changes of level that the forecast has found.
+    """Return sentences on the patterns in past failures that a forecast found, and which it carries forward.
 
-    A forecast from one life curve follows none of these, and gets no sentence.
+    They are the season, unusually bad months, a drift in the rate, and lots that differ. A forecast from one life curve
+    follows none of these, and gets no sentence.
     """
     if not isinstance(outlook := model.outlook, EffectsOutlook):
         return []
@@ -26,7 +27,7 @@ def what_it_follows(model: ForecastModel) -> list[str]:
 
 
 def _times(logs: Floats) -> str:
-    """Word the mean of some draws of a log factor, such as "1.4 times"."""
+    """Word the geometric mean of a factor, such as "1.4 times", given random draws of its logarithm."""
     return f"{figure(float(np.exp(logs.mean())))} times"
 
 

@@ -98,9 +98,9 @@ def unreported_failures(population: Population) -> float:
 
 @remembered
 def unreported_by_month(population: Population) -> Floats:
-    """Estimate each past month's failures that are still to be reported.
+    """Estimate, for each past month, the failures that have happened and are still to be reported.
 
-    They are the hours not yet heard from, times the recent failure rate.
+    They are the month's operating hours that reporting delay still hides, times the recent failure rate.
     """
     exposure = monthly_exposure(population)
     reported = report_delay(population).completeness(exposure.months)
@@ -113,7 +113,11 @@ def unreported_by_month(population: Population) -> Floats:
 
 
 def unheard_hours(population: Population, group: Ints, groups: int) -> Floats:
-    """Return the hours whose failures are still to be reported, by group of spells and recent month."""
+    """Return the operating hours whose failures, if any, have not been reported yet because of delay.
+
+    There is a row for each group, and a column for each recent month whose reports are incomplete. `group` gives the
+    group number of each period of service, and `groups` is how many there are.
+    """
     months, table = monthly_exposure(population).months, population.table(population.spells).split(group, groups)
     months = months[report_delay(population).completeness(months) < 1]
     if_prompt = dataclasses.replace(table, gaps=tuple(dataclasses.replace(gaps, reports=None) for gaps in table.gaps))
@@ -200,9 +204,10 @@ def _poisson_quantile(share: float, means: Floats) -> Floats:
 
 @remembered
 def spares(population: Population, plan: ForecastPlan, order: StockPolicy) -> Result:
-    """Work out the stock of spares that covers the lead time, beside what the goal rate would order.
+    """Work out the stock of spares that covers the forecast demand over the lead time, at the service level.
 
-    There is one row for the whole part and, where there are several regions, one for each region's own stock.
+    Beside it is the stock that would be needed if the part failed at its goal rate. There is one row for the whole part
+    and, where there are several regions, one for each region's own stock.
     """
     plan = dataclasses.replace(plan, months=max(plan.months, math.ceil(order.lead_time)))
     ahead = coming_failures(population, plan)
@@ -294,7 +299,11 @@ def settled_months(population: Population) -> tuple[int, int]:
 
 
 def spells_known_by(population: Population, month: int) -> Bools:
-    """Mark the spells of the units that a forecast made at the end of a month would have covered."""
+    """Mark the periods of service of the units that were shipped or installed by the end of a month.
+
+    These are the units that a forecast made then would have covered. Spares are marked only if the part's failed units
+    are swapped for spares.
+    """
     spells = population.spells
     was_known = (spells.install_month <= month) | ((spells.ship_month <= month) & (spells.entry_age == 0))
     return np.where(spells.in_cohort, was_known, is_swapped(population))

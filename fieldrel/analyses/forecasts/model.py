@@ -103,7 +103,10 @@ def _with_learned_effects(
     basis: str,
     hint: Floats | None = None,
 ) -> ForecastModel:
-    """Build a forecast model from effects of age, lot and calendar, or from a constant rate if cells are empty."""
+    """Build a forecast model by fitting how the failure rate varies with age, lot and calendar month.
+
+    `cells` hold the past failures and exposure. If they lack either, the model is a constant rate.
+    """
     if not (cells.failures.any() and cells.exposure.any()):
         return _constant_rate(population, records)
     effects = fit_effects(cells, edges, population.last_month + LONGEST_FORECAST, hint)
@@ -132,9 +135,10 @@ def _by_calendar_alone(population: Population, records: LifeRecords) -> Forecast
 
 
 def _constant_rate(population: Population, records: LifeRecords) -> ForecastModel:
-    """Build a forecast model with one failure rate at all ages, which leans on the part's goal if it has one.
+    """Build a forecast model with one failure rate at all ages: the failures divided by the exposure.
 
-    Half a failure is added, so that none so far never means none to come.
+    Half a failure is added, so that none so far never means none to come. If the part has a goal rate, the exposure
+    that would give half a failure at that rate is added too, which pulls the rate towards the goal.
     """
     failures, exposure = records.data.failures, records.data.exposure()
     basis = f"A rough forecast: with {counted(failures, 'failure')} so far, the rate is assumed not to change with age"

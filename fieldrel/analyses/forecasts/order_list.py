@@ -36,7 +36,10 @@ class SparesNeed(NamedTuple):
     runs_covered: tuple[int, ...] = ()  # by each
 
     def stock(self, service_level: float) -> int | None:
-        """Return the smallest stock that covers this share of the simulated runs, or None with no forecast."""
+        """Return the smallest stock of spares that meets the lead time's demand with chance `service_level`.
+
+        The chance is the share of simulated runs. With no forecast the result is None.
+        """
         if not self.stocks:
             return None
         return self.stocks[bisect.bisect_left(self.runs_covered, service_level * self.runs_covered[-1])]
@@ -113,7 +116,10 @@ def spares_need(
 
 @StoredPerPart
 def planned_shipments(part: Population) -> tuple[float, ...]:
-    """Return the units of a part that are expected to ship in each coming month. The last goes on."""
+    """Return how many units of a part are expected to ship in each coming month, by its plan or recent pace.
+
+    The last quantity stands for every later month too.
+    """
     return shipments_to_come(part, "planned").units
 
 
@@ -140,14 +146,17 @@ def _order_row(part: Population, need: SparesNeed, service_level: float) -> dict
 
 
 def _stock_on_hand(part: Population) -> float | None:
-    """Return the spares on hand, or None if they are not set or the selection is not all of today's part."""
+    """Return the number of spares on hand, as set for the part and summed over pooled parts.
+
+    It is None if any part has none set, or if the selection has an as-of month or any filter other than family.
+    """
     stocks = [each.stock_on_hand for each in part.settings]
     return sum(filter(None, stocks)) if _is_whole_and_now(part) and None not in stocks else None
 
 
 def _is_whole_and_now(part: Population) -> bool:
-    """Return whether the selection is of whole parts as they are today.
+    """Return whether the selection has no as-of month, and no filter other than by family.
 
-    Stock on hand cannot be set against a segment's demand, or an earlier month's.
+    Only then does the stock on hand apply. It cannot be set against a segment's demand, or an earlier month's.
     """
     return part.selection.as_of is None and all(name == "family" for name, _ in part.selection.where)

@@ -30,9 +30,10 @@ class Exposed:
     retirement: Floats  # by scenario and group, for each unit of age
 
     def paces(self, size: int, random: np.random.Generator) -> Floats:
-        """Draw plausible retirement rates for each age group, taking the scenarios in turn.
+        """Draw `size` random sets of retirement rates, each with a rate for every age group.
 
-        The pace of retirement is a decision, not a law, so it is taken to be very uncertain.
+        Each draw takes the next scenario of retirement in turn, times an exponential random factor. The pace of
+        retirement is a decision, not a law, so it is taken to be very uncertain.
         """
         return self.retirement[np.arange(size) % len(self.retirement)] * random.exponential(size=(size, 1))
 
@@ -54,7 +55,11 @@ class CurveOutlook:
         return self.log_survival
 
     def ahead(self, exposed: Exposed) -> tuple[Floats, Floats]:
-        """Return a unit's expected failures by age group and month, and the mean count by run and month."""
+        """Forecast the coming months' failures from one life curve, and return two arrays.
+
+        The first is the expected failures of one unit, by age group and month. The second is the mean failures of all
+        units, by simulated run and month, which gives the prediction bounds.
+        """
         schedule, random, months = exposed.schedule, np.random.default_rng(SEED), len(exposed.months)
         ages, paces = schedule.ages_at_edges, exposed.paces(_CURVE_DRAWS, random)
         means = (schedule.chances(self.draw(_CURVE_DRAWS, random)(ages), paces) * exposed.units).sum(axis=1)
@@ -81,7 +86,7 @@ class EffectsOutlook:
         return self._curve(self.usual @ self._rates / len(self.usual), ages)
 
     def of_new_unit(self, ages: Floats) -> Floats:
-        """Return the log survival to these ages of a unit of the newest lot, at today's level."""
+        """Return the log survival to these ages of a unit of the newest lot, under this month's failure rates."""
         effects, newest = self.effects, np.array(self.newest_lot)
         factor = np.exp(effects.design[:, effects.lot_level(newest)] + effects.drift[:, effects.month_level(newest)])
         left = early_share_left((effects.edges[:-1] + effects.edges[1:]) / 2)
@@ -89,7 +94,11 @@ class EffectsOutlook:
         return self._curve(factor @ (self._rates * early) / len(factor), ages)
 
     def ahead(self, exposed: Exposed) -> tuple[Floats, Floats]:
-        """Return a unit's expected failures by age group and month, and the mean count by run and month."""
+        """Forecast the coming months' failures from the effects of age, lot and calendar, and return two arrays.
+
+        The first is the expected failures of one unit, by age group and month. The second is the mean failures of all
+        units, by simulated run and month, which gives the prediction bounds.
+        """
         effects, schedule = self.effects, exposed.schedule
         ages = (schedule.ages_at_edges[:, 1:-1] + schedule.ages_at_edges[:, 2:]) / 2 / self.month
         by_month, hazards = np.exp(effects.calendar(exposed.months)), self._usual_hazards(schedule)
@@ -105,9 +114,9 @@ class EffectsOutlook:
         return (chances * staying).T, np.resize(np.transpose(means), (RUNS, len(exposed.months)))
 
     def _usual_hazards(self, schedule: Schedule) -> Iterator[Floats]:
-        """Yield the cumulative hazard of age alone over each step of the schedule, by draw and group.
+        """Yield, for each time step of a forecast, the cumulative hazard before any effect of lot or calendar.
 
-        It is each age band's rate times the time spent in that band.
+        Each array is by random draw and age group. It is each age band's rate times the time spent in that band.
         """
         ages, edges = schedule.ages_at_edges / self.month, np.append(self.effects.edges[:-1], np.inf)
         bands = np.count_nonzero(edges < ages.max(initial=0))

@@ -15,9 +15,11 @@ _NEIGHBOURS = 2.0  # in ship months, the width over which cohorts share their ex
 
 
 def retirement_rates(population: Population, ship_months: Ints) -> Floats:
-    """Estimate the monthly rate at which units leave service unfailed, by scenario and ship month.
+    """Estimate the monthly rate at which units leave service without failing, by scenario and ship month.
 
-    The rates differ by ship month because retirement takes old or bad lots first.
+    The three scenarios are the last month's rate, the last three months' rate, and their trend carried on. The rates
+    differ by ship month because retirement takes old or bad lots first. Shipments known only as counts get one row of
+    zeros.
     """
     spells = population.spells.where(population.spells.in_cohort)
     if population.has_counts or not len(spells):

@@ -44,9 +44,10 @@ def shipments_to_come(population: Population, asked: FutureShipments) -> ComingS
 
 
 def _monthly_quantities(part: Population, plan: dict[int, int], months: range) -> list[float]:
-    """Return a quantity for each month, repeating the one before where the plan names none.
+    """Return the units to be shipped in each of these months, by a shipment plan.
 
-    Before the plan's first month, the quantity is the recent pace.
+    A month that the plan does not name repeats the month before. Before the plan's first month, the quantity is the
+    recent monthly average.
     """
     units, quantity = [], recent_pace(part)
     for month in months:
@@ -56,9 +57,11 @@ def _monthly_quantities(part: Population, plan: dict[int, int], months: range) -
 
 
 def planned_by_month(part: Population) -> dict[int, int]:
-    """Return the part's shipment plan as units by coming month, with typed months over imported ones.
+    """Return the part's shipment plan as a mapping from coming month to units.
 
-    A plan is of a whole part, and was not known in earlier months, so a filter on units or an as-of month gets none.
+    A month typed in the part's settings overrides the imported plan, and imported units of past months move to the
+    first coming month. A plan is of a whole part, and was not known in earlier months, so a filter on units or an as-of
+    month gets an empty one.
     """
     member, first = part.members[0], part.last_month + 1
     filters = len(part.failure_filters) + bool(part.selection.values("family"))
@@ -75,7 +78,7 @@ def planned_by_month(part: Population) -> dict[int, int]:
 
 @remembered
 def recent_pace(population: Population) -> float:
-    """Return the mean number of units shipped in each of the last three whole months.
+    """Return the average monthly shipments over the last three complete months, as one number.
 
     Units that were in use before the records began do not count, since they were not shipped then.
     """

@@ -37,9 +37,11 @@ class Survivors:
     within_usage: Floats  # by row and coming month: the share that has not passed the warranty's usage
 
     def merged(self, group: Ints, months: int) -> tuple["Survivors", Ints]:
-        """Merge the rows of each age group that fare alike over so many months, and return their groups too.
+        """Combine the rows of surviving units that a forecast treats alike, summing their counts, to save work.
 
-        A merged row has the age of any one of its rows.
+        Rows combine if they share an age group, ship month, region and warranty, and enter and leave service together
+        within `months`. The result is the new rows and each one's age group. A combined row has the age of any one of
+        its rows. Nothing is combined under a warranty with a limit of usage.
         """
         if self.within_usage.size > 1:
             return self, group
@@ -61,9 +63,10 @@ class Survivors:
         return self.count[:, None] * np.maximum(share, 0)
 
     def covered(self, months: Ints, warranty_months: float | None) -> Floats:
-        """Return the share of units under warranty, by row and calendar month.
+        """Return the share of each row's units that is under warranty in each of these calendar months.
 
-        With no warranty given, it is the share whose failures will be heard of.
+        With `warranty_months` None, the warranty is the one after which failures go unrecorded. If there is none, the
+        share is 1.
         """
         length = self.warranty_months if warranty_months is None else warranty_months
         return np.clip((self.warranty_from + length + self.last_cell)[:, None] - months, 0, 1) * self.within_usage
@@ -88,7 +91,10 @@ def survivors(
     spells = pooled([in_the_field, planned], of_one_part=True)
 
     def still_there(own: Spells, gaps: Gaps) -> Stretches:
-        """Return one part's units that are still there and working, allowing for the gaps in its records."""
+        """Estimate how many of one part's units are really still in service, and until when.
+
+        Where gaps in the records can hide failures or removals, the counts are cut by the chance of those.
+        """
         if not (gaps.hide_units or gaps.end_with_warranty):
             return dataclasses.replace(as_recorded(own), end=np.full(len(own), np.inf))
         to_clock = model.records.month / DAYS_PER_MONTH
@@ -169,9 +175,9 @@ def _in_the_field(population: Population) -> Spells:
 
 
 def _planned_units(population: Population, shipments: tuple[float, ...], months: int) -> tuple[Spells, Floats]:
-    """Return a one-unit spell for each coming month with shipments, and those months' quantities.
+    """Return a stand-in record of one new unit for each coming month with shipments, and the months' quantities.
 
-    The units are shipped in the middle of the month.
+    The unit is shipped in the middle of its month, and starts service after the usual delay to install.
     """
     given = np.array(shipments or [0.0])
     quantities = given[np.minimum(np.arange(months), len(given) - 1)]

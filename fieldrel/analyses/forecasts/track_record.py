@@ -44,7 +44,7 @@ class TrackRecord:
     served_by: Callable[[Ints, Floats], Floats]  # for these entries, their running total of time at these ages
 
     def by_month(self, log_survival: LogSurvival, last: int) -> tuple[Floats, Floats]:
-        """Return each month's observed failures and those that a life curve expects, up to `last`."""
+        """Return two arrays by calendar month, up to `last`: failures observed, and expected by a life curve."""
         ages, place = np.unique([self.age_from, self.age_to], return_inverse=True)
         opens, closes = log_survival(ages)[place.reshape(2, -1)]
         first = min(self.month.min(initial=last), self.failures.month.min(initial=last))
@@ -58,9 +58,10 @@ class TrackRecord:
         return observed, expected
 
     def cells(self, edges: Floats, month: float) -> RateCells:
-        """Share each entry's exposure among bands of age, and return cells of band, lot and month.
+        """Split the past exposure and failures into bands of age, as rows of age band, lot and calendar month.
 
-        `edges` are the bands' edges in months, and `month` is the length of one month on the clock.
+        These rows are what the forecast's rates are fitted to. `edges` are the bands' edges in months, and `month` is
+        the length of one month in the unit of the ages.
         """
         failed, ages = self.failures, edges * month
         band = np.maximum(np.searchsorted(ages, failed.age) - 1, 0)
@@ -85,7 +86,10 @@ def track_record(population: Population, sample: Sample) -> TrackRecord:
 
 
 def _by_ship_month(population: Population, repeats: bool) -> TrackRecord:
-    """Build the track record from the cohort table, with ages in months since shipment."""
+    """Tabulate exposure and failures by ship month and calendar month, with ages in months since shipment.
+
+    `repeats` counts a unit's later failures too.
+    """
     at_risk, failures, edges = ship_clock_counts(population, Sample(repeats=repeats))
     row, age = np.nonzero(at_risk > 0)
     lot, failed = cohort_grid(population).ship_months[row], failures[row, age]
@@ -95,9 +99,10 @@ def _by_ship_month(population: Population, repeats: bool) -> TrackRecord:
 
 
 def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
-    """Build the track record from spells, with ages in days of operation.
+    """Tabulate exposure and failures by lot and calendar month, with ages in days of operation.
 
-    A spell's birth is the day on which it would have been new, had it run without a break.
+    A unit's birth is the day on which it would have been new, had it run without a break, and its lot is the month of
+    that day. `repeats` counts a unit's later failures too.
     """
     lives = population.lives
     table = population.life_table(lives.where((lives.intact | repeats) & (lives.start <= population.through)))

@@ -35,7 +35,10 @@ class AgeScale:
 
     @classmethod
     def of_ages(cls, unit: str, ages: Floats) -> "AgeScale":
-        """Choose round steps and a horizon that suit these ages, in a unit such as miles or hours."""
+        """Build a scale for showing these ages, with round steps, in a unit such as miles or hours.
+
+        Its horizon, the highest age shown, is about 1.5 times the oldest age, and at most 60 steps reach it.
+        """
         oldest = float(ages.max(initial=0)) or 1.0
         reach = _BEYOND_THE_OLDEST * oldest
         step = min(each for each in _round_numbers(reach / _MOST_STEPS) if each >= reach / _MOST_STEPS)
@@ -50,7 +53,7 @@ class AgeScale:
         return f"{age:,.12g} {self.unit}"
 
     def steps_to(self, age: float) -> Floats:
-        """Return the ages of every step from the first up to, or just beyond, an age."""
+        """Return evenly spaced ages, one step apart, from one step up to the first at or beyond `age`."""
         steps = math.ceil(age / self.step - 1e-9)
         return np.round(np.linspace(self.step, steps * self.step, steps), 12)
 

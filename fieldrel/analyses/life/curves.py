@@ -40,17 +40,17 @@ class BoundedFit:
 
     @classmethod
     def alone(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "BoundedFit":
-        """Give a fit its own bounds only, which hold if its model does."""
+        """Wrap a fit with its own confidence bounds only, which make no allowance for other models."""
         return cls(fit, bounds_method(fit, result.records, method))
 
     @classmethod
     def among(cls, result: Fits, fit: LifeFit, method: BoundsMethod | None) -> "BoundedFit":
-        """Give a fit bounds that span those of every other plausible model."""
+        """Wrap a fit with confidence bounds widened to cover those of every other plausible model."""
         rivals = [cls.alone(result, each, method) for each in result.plausible if each is not fit]
         return cls.alone(result, fit, method).spanning(*rivals)
 
     def spanning(self, *rivals: Curve | Weibayes | HiddenWear) -> "BoundedFit":
-        """Return a copy whose bounds also span those of these curves."""
+        """Return a copy with the same fit, whose confidence bounds are widened to cover those of `rivals`."""
         return dataclasses.replace(self, rivals=(*self.rivals, *rivals))
 
     def cdf(self, t: ArrayLike) -> Any:
@@ -82,9 +82,10 @@ class BoundedFit:
 
 
 def plausible_weibayes(data: LifeData) -> list[Weibayes]:
-    """Fit a Weibull of each usual shape that the ages at failure do not rule out.
+    """Fit Weibulls of the fixed shapes 0.5, 1, 2 and 4, and return those that the data does not rule out.
 
-    This is for failures that are too few to fit a shape.
+    A shape is ruled out if its likelihood is clearly below the best one's. This is for failures that are too few to fit
+    a shape.
     """
     fits, ages, counts = [weibayes_of(data, shape) for shape in _USUAL_SHAPES], data.failure_ages, data.failure_counts
     logliks = np.array([counts @ (np.log(fit.shape) + fit.shape * np.log(ages / fit.scale)) for fit in fits])

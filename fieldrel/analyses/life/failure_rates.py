@@ -55,7 +55,10 @@ class FailureRateInputs:
 
 @remembered
 def field_counts(population: Population, basis: Hours) -> tuple[float, float]:
-    """Return a population's watched failures and hours, as operating hours or hours since shipment."""
+    """Return a population's total failures, and its total hours in which a failure would be on record.
+
+    `basis` chooses between operating hours and calendar hours since shipment.
+    """
     exposure = monthly_exposure(population)
     hours = float(exposure.hours.sum())
     if basis == "calendar":
@@ -65,9 +68,10 @@ def field_counts(population: Population, basis: Hours) -> tuple[float, float]:
 
 
 def _since_shipment(population: Population) -> Spells:
-    """Return one spell for each unit, from its shipment until it fails or is removed for good.
+    """Return one period for each unit, from its shipment until it fails or is removed for good.
 
-    A spare that replaces the unit carries the spell on.
+    The period of a unit that is still in use runs to the end of the records. So does that of a failed unit that is
+    swapped for a spare.
     """
     spells = population.unit_spells()
     spells = spells.where(spells.in_cohort)
@@ -144,7 +148,10 @@ def failure_rates(name: str, given: FailureRateInputs, basis: str = "") -> Resul
 
 
 def demonstration(given: FailureRateInputs) -> pd.DataFrame:
-    """Tabulate the hours still needed to demonstrate the target FIT, if up to three more units fail."""
+    """Tabulate the hours needed to demonstrate the target FIT, with a row for 0, 1, 2 and 3 more failures.
+
+    Each row gives the hours in all and the hours still to go. With no target the table is empty.
+    """
     more = np.arange(4 if given.target_fit else 0)
     target = (given.target_fit or 1) * given.reported
     needed = np.array(
@@ -161,7 +168,10 @@ def demonstration(given: FailureRateInputs) -> pd.DataFrame:
 
 
 def population_split(given: FailureRateInputs) -> pd.DataFrame:
-    """Tabulate the upper bound in FIT for one of so many equal groups, with its share of the data."""
+    """Tabulate how the upper bound in FIT rises if the field data is split into 1, 2, 5, up to 100 groups.
+
+    Each row is for one such group, which has an equal share of the failures and hours.
+    """
     rows = [
         (
             groups,

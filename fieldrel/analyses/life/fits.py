@@ -61,7 +61,10 @@ class Fits:
         return [fit for fit in self.fitted.values() if self.best and fit.aic <= self.best.aic + PLAUSIBLE_AIC]
 
     def chosen(self, name: str | None) -> LifeFit | None:
-        """Return the named fit, or with no name the best. Raise NotFoundError if the named model was refused."""
+        """Return the fit of the named model or, with no name, the fit with the lowest AIC.
+
+        Raise NotFoundError, with the reason, if the named model could not be fitted.
+        """
         if name in self.refused:
             raise NotFoundError(f"{NAMES[name]}: {self.refused[name]}")
         return self.fitted[name] if name else self.best
@@ -121,7 +124,7 @@ def observed_points(records: LifeRecords, fit: Curve) -> PlotPoints:
 
 
 def bounds_method(fit: LifeFit, records: LifeRecords, asked: BoundsMethod | None = None) -> BoundsMethod:
-    """Return the kind of confidence bounds to give a fit: the kind asked for, or else the default of every table.
+    """Choose likelihood or normal confidence bounds for a fit, unless `asked` already names the kind.
 
     Likelihood bounds are the better ones with few failures, and normal bounds mean nothing near a threshold. But
     likelihood bounds are slower, so a large sample and a model with a weak fraction get normal bounds.
@@ -133,7 +136,10 @@ def bounds_method(fit: LifeFit, records: LifeRecords, asked: BoundsMethod | None
 
 
 def fits_table(result: Fits, level: float = 0.95, bounds: BoundsMethod | None = None) -> pd.DataFrame:
-    """Tabulate every model's parameters, bounds and AIC, the best first and the refused ones last."""
+    """Tabulate every life model's parameters, bounds and AIC, with the lowest AIC first.
+
+    Models that could not be fitted come last, each with the reason.
+    """
     rows = [
         _row(result, name, fit, level) | parameters(fit, level, bounds_method(fit, result.records, bounds))
         for name, fit in result.fitted.items()

@@ -34,7 +34,10 @@ class HiddenWear:
 
     @classmethod
     def beside(cls, fit: LifeFit, records: LifeRecords) -> "HiddenWear":
-        """Work out how likely it is that each share of the failures behind a fit came from wear."""
+        """Build the allowance for a wear-out mode that may lie unnoticed among the failures behind a fit.
+
+        It holds the log-likelihood of each possible share, from 0 to 1, of those failures being due to wear-out.
+        """
         data = records.data.coarse()
         before, after = (cumulative_hazard(fit.cdf(ages)) for ages in (records.entry, records.exits))
         expected, scale = float(records.count @ (after - before)), weibayes_of(records.data, SHAPE).scale_for_one
@@ -44,9 +47,10 @@ class HiddenWear:
         return cls(fit, expected, scale, data.failures, logliks / records.doubt)
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
-        """Return bounds on the fraction failed, from the fit itself up to the most wear that is credible.
+        """Return bounds on the fraction failed by each age, allowing for a wear-out mode not yet noticed.
 
-        The upper bound has as many failures of other kinds as would go with that much wear.
+        The lower bound is the fitted curve itself. The upper bound has the most wear-out that is credible at `level`,
+        and as many failures of other kinds as would go with that much wear.
         """
         logs, order = self.logliks + np.log(_WIDTHS), self.failures + 2  # the total of the two is gamma of this order
         chances, beyond = special.softmax(logs), tail_of(level)

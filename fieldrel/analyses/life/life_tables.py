@@ -38,7 +38,11 @@ class LifeTable:
 
     @property
     def cache_key(self) -> Hashable:
-        """Return the key of this table's cached results. A life table has no spells, so any change outdates them."""
+        """Return the key under which this life table's results are cached.
+
+        The key holds the version of all the data, so any change to the data outdates the results. A life table has no
+        spells of service to key them by.
+        """
         return self.snapshot.version, self.name, self.selection
 
     @property
@@ -111,15 +115,15 @@ Subject = Population | LifeTable  # of a life model
 
 
 def remembered_of_either(analysis: Callable[Concatenate[Subject, P], T]) -> Callable[Concatenate[Subject, P], T]:
-    """Cache an analysis that takes either a population or a life table.
+    """Decorate an analysis of either a population or a life table, so that its results are cached.
 
-    A life table has all that `remembered` reads.
+    This is the decorator `remembered` with a wider type. A life table has every attribute that `remembered` reads.
     """
     return cast("Callable[Concatenate[Subject, P], T]", remembered(analysis))
 
 
 def _without_case_or_spaces(text: str) -> str:
-    """Return a value in the form in which spellings are compared."""
+    """Return a text in lower case with all white space removed, so that spellings can be compared."""
     return "".join(text.casefold().split())
 
 
@@ -174,7 +178,10 @@ def on_the_calendar(snapshot: Snapshot, selection: Selection) -> Selection | Non
 
 
 def life_tables(snapshot: Snapshot, selection: Selection) -> list[LifeTable]:
-    """Return a life table for each chosen part that has one or, when pooling, for each unit of age."""
+    """Return the imported life tables of the selected parts, one for each part that has one.
+
+    If the selection pools parts, the tables that share a unit of age, such as hours, are joined into one.
+    """
     families, groups = selection.values("family"), dict[str, list[str]]()
     for part in selection.parts or snapshot.life_parts:
         if part in snapshot.life_parts and (not families or snapshot.settings[part].family in families):
@@ -195,9 +202,10 @@ def subjects(
     selection: Selection,
     dated: Callable[[Snapshot, Selection], list[Population]] = populations,
 ) -> list[Subject]:
-    """Return all that a life model can be fitted to in a selection: its populations, then its life tables.
+    """Return the data sets in a selection that a life model can be fitted to: populations, then life tables.
 
-    Any that a filter does not apply to is left out. If all would be, NotFoundError says why.
+    A population is a part's dated records. A data set that a filter does not apply to is left out. If all would be,
+    NotFoundError says why.
     """
     if not snapshot.life_parts:
         return [*dated(snapshot, selection)]

@@ -50,9 +50,10 @@ class FailureMode:
 
 @remembered_of_either
 def _by_reason(subject: Subject, sample: Sample) -> tuple[dict[str, LifeRecords], LifeRecords | None]:
-    """Return life records for each reason, and those for the failures that have no reason.
+    """Return life records for each reason for failure, and separate ones for failures with no reason.
 
-    The commonest reason is first, and the rare ones are pooled.
+    In each, all other failures are censored. The commonest reason is first, and the rare ones are pooled. The second
+    result is None unless there are failures both with and without a reason.
     """
 
     def of(names: list[str]) -> LifeRecords:
@@ -76,7 +77,10 @@ def _by_reason(subject: Subject, sample: Sample) -> tuple[dict[str, LifeRecords]
 
 
 def records_by_mode(subject: Subject, sample: Sample) -> dict[str, LifeRecords]:
-    """Return life records for each recorded reason, with all other failures censored."""
+    """Return life records for each recorded reason for failure, with all other failures censored.
+
+    The commonest reason is first, and the rare ones are pooled.
+    """
     return _by_reason(subject, sample)[0]
 
 
@@ -126,9 +130,10 @@ def _records_sharing_blank_reasons(subject: Subject, sample: Sample) -> dict[str
 
 
 def differ_in_shape(subject: Subject, sample: Sample) -> bool:
-    """Test whether the failure modes come at clearly different ages.
+    """Return whether the failure modes come at clearly different ages, by Kruskal and Wallis's test.
 
-    Modes of one shape come in the same mix at every age, which is Kruskal and Wallis's test.
+    Modes of one shape come in the same mix at every age. The difference must be large as well as significant, and with
+    too few failures the answer is False.
     """
     if round(life_records(subject, sample).data.failures) < 2 * FEWEST_FOR_A_MODE:
         return False  # two modes cannot both have enough, so their records are not needed
@@ -150,7 +155,11 @@ def differ_in_shape(subject: Subject, sample: Sample) -> bool:
 def modes(
     subject: Subject, sample: Sample, named: Named | None = None, bounds: BoundsMethod | None = None
 ) -> list[FailureMode]:
-    """Fit each failure mode by itself, with the failures of other modes censored."""
+    """Fit a life distribution to each failure mode by itself, with the failures of other modes censored.
+
+    The distribution is the `named` one, or else Weibull unless another is clearly better, or exponential for a rare
+    mode. Failures with no reason are shared among the modes.
+    """
     if not (by_mode := _records_sharing_blank_reasons(subject, sample)):
         raise NotFoundError(f"No failure of {subject.title} has a reason on record, so there are no modes to fit.")
     found = []
@@ -171,7 +180,7 @@ def modes(
 
 
 def _preferred_fit(result: Fits, name: str) -> LifeFit | None:
-    """Return the named fit, unless another model fits clearly better."""
+    """Return the fit of the named model, or the best fit if its AIC is clearly lower or the named one failed."""
     usual, best = result.fitted.get(name), result.best
     return usual if usual and best and usual.aic <= best.aic + CLEARLY_BETTER else best
 
@@ -182,7 +191,7 @@ def competing_modes(found: list[FailureMode]) -> CompetingModes:
 
 
 def modes_in_words(found: list[FailureMode]) -> str:
-    """Word why the failure modes are fitted apart."""
+    """Write a sentence that names the failure modes, and says that they age differently and are fitted apart."""
     names = listed((each.name for each in found), most=4)
     return f"The modes {names} do not all age alike, so each is fitted by itself."
 

@@ -70,14 +70,20 @@ def split_fit(subject: Subject, sample: Sample, split: float | None = None) -> S
 
 
 def usual_first(subject: Subject, sample: Sample) -> float:
-    """Return the age at which an early fit ends by default: six months, or a round age among the failures."""
+    """Return the default cut-off age for a fit to only the start of each life.
+
+    It is six months or, where ages are not in months, a round age that about 60% of the failures came before.
+    """
     records = life_records(subject, sample)
     return USUAL_FIRST if records.scale == MONTHS else typical_age(records, _SHARE_BEFORE)
 
 
 @remembered_of_either
 def early_fit(subject: Subject, choice: ModelChoice, first: float | None = None) -> Result:
-    """Fit a model to only the start of each life, and set its projection beside what then happened."""
+    """Fit a life model with all lives censored at the age `first`, and check it against the later ages.
+
+    The table sets the projected fraction failed beside the fraction that was really observed.
+    """
     records = life_records(subject, choice.sample)
     first, scale = first or usual_first(subject, choice.sample), records.scale
     early = fit_all(records.before(first * records.month), model_names(choice.distribution), choice.method)

@@ -88,7 +88,12 @@ def fits_for(subject: Subject, choice: ModelChoice) -> Fits:
 
 
 def single_model(result: Fits, choice: ModelChoice) -> LifeModel:
-    """Choose one curve for all failures: the named model, else the best, else Weibayes if failures are few."""
+    """Choose one life curve for all failures: the named model, else the one with the lowest AIC.
+
+    With too few failures to fit a shape, it is a Weibull of assumed shape (Weibayes). A best fit of a weak fraction
+    plus wear gives way to the next plausible model. Unless a model is named or fitted by rank regression, the bounds
+    cover every plausible model.
+    """
     data, named = result.records.data, choice.distribution
     fit = result.chosen(named) if named or data.failures >= FEWEST_FOR_A_SHAPE else None
     if fit:
@@ -133,7 +138,10 @@ def chosen_model(subject: Subject, choice: ModelChoice) -> LifeModel:
 
 
 def observed_to(records: LifeRecords) -> float:
-    """Return the highest age that enough units have reached for a curve to be no extrapolation."""
+    """Return the highest age that enough units have reached, beyond which a fitted curve is an extrapolation.
+
+    Enough is 20 units at risk, or fewer in a small sample. The age is in months, or in the ages' own unit.
+    """
     exits = np.where(np.isfinite(records.upper), records.upper, records.lower)
     step = records.scale.step
     ages = np.unique(np.ceil(exits[records.count > 0] / records.month * 4 / step) / 4) * step
@@ -215,7 +223,11 @@ def fraction_by_age(
 
 
 def usual_age(subject: Subject, records: LifeRecords) -> float:
-    """Return the age that a verdict is about by default: the end of the warranty, where there is one."""
+    """Return the default age at which a projection states the fraction failed: the end of the warranty.
+
+    With no warranty it is 36 months or, where ages are not in months, a round age that about 90% of the failures came
+    before.
+    """
     setting = "warranty_months" if records.scale == MONTHS else "warranty_usage"
     warranty = subject.setting(setting) if isinstance(subject, Population) else None
     return warranty or (USUAL_AGE if records.scale == MONTHS else typical_age(records, 0.9))
@@ -270,7 +282,11 @@ def project(subject: Subject, choice: ModelChoice, age: float | None = None) -> 
 def _widened_for_gaps(
     population: Population, choice: ModelChoice, model: LifeModel, table: pd.DataFrame
 ) -> pd.DataFrame:
-    """Widen a projection's bounds to allow for what is only assumed about the time that went unwatched."""
+    """Widen the bounds in a table of fractions failed, to allow for uncertain gaps in the records.
+
+    A curve is refitted under other assumptions about the gaps, and the bounds widen by how far it moves. With no such
+    assumptions the table is returned unchanged.
+    """
     if not (other := population.sensitivity_case):
         return table
     now, then = (life_records(each, choice.sample) for each in (population, other))
@@ -298,7 +314,10 @@ def _disagreement_warning(curve: BoundedFit, rivals: list[LifeFit], age: float, 
 
 
 def _hidden_wear_warning(curve: Curve, age: float, level: float) -> str | None:
-    """Return a warning if it is hidden wear that makes the upper bound high, or None."""
+    """Return a warning if allowing for an unnoticed wear-out mode raises the upper bound by half or more.
+
+    The bound is that on the fraction failed by `age`. Otherwise the result is None.
+    """
     if not isinstance(curve, BoundedFit):
         return None
     others = dataclasses.replace(curve, rivals=tuple(each for each in curve.rivals if not isinstance(each, HiddenWear)))

@@ -40,9 +40,10 @@ class Sample:
         return (ship_months >= first) & (ship_months <= last)
 
     def clock_of(self, population: Population) -> Clock:
-        """Return the clock that a population can be fitted on, which may not be the one asked for.
+        """Return how a population's ages are counted in a fit: by operating time, time since shipment, or usage.
 
-        Counted shipments need the ship clock. Otherwise, a sample with repeat failures needs the operating clock.
+        This may not be the clock that was asked for, though usage always is. Shipments known only as counts need the
+        ship clock. Otherwise, a sample with repeat failures needs the operating clock.
         """
         if self.clock == "usage":
             return "usage"
@@ -89,7 +90,7 @@ class LifeRecords:
         return LifeData.of(self.lower, self.upper, self.count, self.entry)
 
     def rate_in_words(self, rate: float) -> str:
-        """Word a failure rate for one unit of this clock, such as "2.1% a year"."""
+        """Convert a failure rate per day, month or other unit of age into words, such as "2.1% a year"."""
         return f"{percent(rate * self.scale.spoken_span * self.month)} {self.scale.per}"
 
     def before(self, age: float) -> "LifeRecords":
@@ -123,7 +124,10 @@ class LifeRecords:
         )
 
     def _with(self, lower: Floats, upper: Floats, entry: Floats, kept: Bools) -> "LifeRecords":
-        """Return records on the same clock with new ages, keeping only some rows."""
+        """Return a copy of the records with these ages in place of their own, and only the `kept` rows.
+
+        The notes, the install failures and the newest age are not carried over.
+        """
         rows = lower[kept], upper[kept], self.count[kept], entry[kept]
         return LifeRecords(*rows, self.month, scale=self.scale, doubt=self.doubt)
 
@@ -148,7 +152,10 @@ def _records_of_table(table: LifeTable, sample: Sample) -> LifeRecords:
 
 
 def _records_of_population(population: Population, sample: Sample) -> LifeRecords:
-    """Return a population's lives as life records, on the sample's clock."""
+    """Return a population's censored life data, with ages in operating days, months since shipment or usage.
+
+    If most returns of a repairable part name no unit, repeat failures are counted too, and a note says so.
+    """
     if sample.ship_month is not None and sample.ship_month not in cohort_grid(population).ship_months:
         raise NotFoundError(f"{population.title} has no units shipped in {month_name(sample.ship_month)}.")
     clocks = {"operating": _on_operating_clock, "ship": _on_ship_clock, "usage": _on_usage_clock}
@@ -202,18 +209,20 @@ def _on_operating_clock(population: Population, sample: Sample) -> LifeRecords:
 
 
 def age_after_ship_month(population: Population) -> float:
-    """Return a lot's age in months at the end of its ship month, which is 0 or 0.5.
+    """Return the age in months, 0 or 0.5, that units are taken to have at the end of their ship month.
 
-    Charts with no returns in the ship month start the clock at its end. Otherwise it starts in the middle.
+    If no unit of the part was returned in its own ship month, the clock starts at that month's end, which gives 0.
+    Otherwise it starts in the middle.
     """
     whole = population.narrowed(Selection(population.selection.parts, as_of=population.selection.as_of))
     return 0.5 if cohort_grid(whole).failures[:, 0].any() else 0.0
 
 
 def ship_clock_counts(population: Population, sample: Sample) -> tuple[Floats, Floats, Floats]:
-    """Return the units at risk and the failures by cohort and month in service, and those months' edges.
+    """Return the units at risk and the failures by ship month and month of age, and the edges of those ages.
 
-    Only whole calendar months count.
+    Only complete calendar months, and the sample's ship months, count. If the sample has repeats, failed units stay at
+    risk and all their failures count.
     """
     grid = cohort_grid(population)
     edges = np.maximum(np.arange(-1, grid.at_risk.shape[1]) + age_after_ship_month(population), 0)

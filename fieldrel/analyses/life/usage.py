@@ -26,9 +26,10 @@ def usage_unit(population: Population) -> str:
 
 
 def light_user_warning(population: Population, months: float) -> str | None:
-    """Warn that a curve in months is too low under a warranty of usage, and give the figure by usage.
+    """Return a warning that the fraction failed by `months` is too low, if the warranty limits usage.
 
-    The result is None where the warranty has no such limit.
+    Only light users stay under such a warranty. Where it can, the text adds the fraction as estimated by usage, such as
+    miles. The result is None where the warranty has no such limit.
     """
     if not any(gaps.usage for gaps in population.gaps):
         return None
@@ -44,9 +45,10 @@ def light_user_warning(population: Population, months: float) -> str | None:
 
 
 def usage(population: Population) -> Usage:
-    """Return each unit's usage, read or imputed, in the order of `population.lives`.
+    """Return a population's fitted model of usage: how fast units gather usage, and their life in usage.
 
-    It is the same whichever failures are selected.
+    It also holds each unit's usage, such as miles, read or imputed, in the order of `population.lives`. Filters on
+    failures are ignored, so it is the same whichever failures are selected.
     """
     selection = dataclasses.replace(population.selection, no_defect_found=True)
     for name in population.failure_filters:
@@ -56,7 +58,10 @@ def usage(population: Population) -> Usage:
 
 @remembered
 def _usage(population: Population) -> Usage:
-    """Fit the pace of usage and the life in usage together, or raise NotFoundError with the reason."""
+    """Fit together how fast units gather usage, such as miles a day, and their life distribution in usage.
+
+    Raise NotFoundError, with the reason, if there is nothing to fit or pooled parts differ in their settings.
+    """
     parts, gaps = population.settings, population.gaps
     limits = [each.usage.limit if each.usage else None for each in gaps]
     if (

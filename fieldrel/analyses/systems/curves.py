@@ -34,7 +34,10 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def mcf(fleet: Fleet, split: Split | None = None, robust: bool = True) -> Result:
-    """Estimate the mean cumulative replacements of a system by age, for each group of a fleet."""
+    """Estimate the mean cumulative function: replacements per system by age, with bounds and a verdict.
+
+    `split` gives a curve for each vintage or machine type, and `robust` chooses robust standard errors.
+    """
     tables = {}
     for name, group in _groups_in_service(fleet, split).items():
         curve = mean_cumulative_of(group.histories, robust=robust)
@@ -85,7 +88,10 @@ def _mcf_at(curve: MeanCumulative, ages: Floats) -> tuple[Floats, Floats]:
 
 
 def system_rocof(fleet: Fleet, split: Split | None = None) -> pd.DataFrame:
-    """Tabulate the replacements for each system and year, in even steps of age, with Poisson bounds."""
+    """Tabulate the rate of replacements per system per year, in equal bands of age, with Poisson bounds.
+
+    `split` gives the rates of each vintage or machine type.
+    """
     tables, edges = {}, np.linspace(0, fleet.histories.windows.exit.max(), RATE_STEPS + 1)
     for name, group in _groups_in_service(fleet, split).items():
         windows, failures = group.histories.windows, np.histogram(group.failures["age"], edges)[0]
@@ -152,7 +158,11 @@ def _failures_from(histories: SystemHistories, start: float) -> SystemHistories:
 
 
 def renewal_fits(fleet: Fleet) -> dict[str, RenewalMixture | str]:
-    """Fit the weak-component renewal model by each method, giving the reason where it cannot be fitted."""
+    """Fit the renewal model, a mix of weak and sound components, by maximum likelihood and by least squares.
+
+    Weak components fail at a high constant rate, and sound ones at a low one. The result maps each method to its fit,
+    or to the reason why it could not be fitted.
+    """
     fits: dict[str, RenewalMixture | str] = {}
     lives = fleet.component_lives()
     for method in METHODS:
@@ -197,7 +207,11 @@ def renewal_curves(fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> pd.Da
 
 
 def in_words(fit: RenewalMixture, sockets: float) -> str:
-    """Say in plain words how many components are weak, and how soon weak and sound ones fail."""
+    """Describe a fitted mix of weak (short-lived) and sound components in plain sentences.
+
+    They give the share that is weak, the share of new systems that hold one, a weak component's mean life, and the
+    failure rate of sound ones.
+    """
     return (
         f"About 1 component in {rounded(1 / fit.weak_fraction, 2)} is weak, so "
         f"{percent(1 - (1 - fit.weak_fraction) ** sockets)} of new systems "
@@ -207,9 +221,10 @@ def in_words(fit: RenewalMixture, sockets: float) -> str:
 
 
 def component_life(fleet: Fleet, split: Split | None = None, specification_fit: float | None = None) -> Result:
-    """Estimate the components' life distribution from replacements that do not name the component.
+    """Estimate the fraction of components failed by each age, from the replacements in whole systems.
 
-    The verdict sets it against a specified constant rate, if one is given.
+    The records need not say which component of a system was replaced. A group with no system watched from new is left
+    out. The verdict compares the fraction with a constant rate of `specification_fit` FIT, if that is given.
     """
     if not fleet.systems["end"].median() > 0:
         raise NotFoundError("These systems have too little service.")

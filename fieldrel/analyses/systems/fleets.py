@@ -38,9 +38,9 @@ class Fleet:
 
     @functools.cached_property
     def histories(self) -> SystemHistories:
-        """Return the fleet as the arrays that the estimators take.
+        """Return the systems' end ages, sockets, ages at replacement and observed ages as arrays, for estimators.
 
-        Where a system was watched only in part, its end is its entry plus the time that was watched.
+        Where a system was observed only in part, its end age is its age when first observed plus the time observed.
         """
 
         def index(rows: pd.DataFrame) -> np.ndarray:
@@ -64,7 +64,10 @@ class Fleet:
         return self.windows is not None and bool((self.windows.groupby("system")["entry"].min() > 0).any())
 
     def of_systems(self, keep: pd.Series | np.ndarray) -> "Fleet":
-        """Return the fleet with only the marked systems. The known lives of components are dropped."""
+        """Return a copy of the fleet with only the systems that `keep` marks, and their replacements.
+
+        The table of single components' lives, if the fleet has one, is dropped altogether.
+        """
         systems = self.systems[keep]
 
         def own(rows: pd.DataFrame) -> pd.DataFrame:

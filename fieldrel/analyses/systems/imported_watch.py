@@ -25,7 +25,11 @@ class ImportedWatch:
     """
 
     def __init__(self, service: ServicePeriods, failures: pd.DataFrame, part: Part, through: int, latest: int) -> None:
-        """Prepare to work out in which of the imported systems' service time a failure would be on record."""
+        """Work out between which days a replacement in each imported system would have been recorded.
+
+        The days come from the systems' records and the part's settings. Where those are silent, the replacements are
+        tested for a log that began late, or that stops with the warranty. Each assumption adds a note.
+        """
         self.service, self.failures, self.part, self.through = service, failures, part, through
         self.first, periods = service.systems["first"], service.periods
         self._stated = periods["observed_from"].where(periods["observed_from"] != NONE).groupby(periods["system"]).min()
@@ -53,7 +57,10 @@ class ImportedWatch:
 
     @property
     def basis(self) -> str:
-        """Word which gaps the figures allow for, to end a sentence. It is empty where there are none."""
+        """Return a phrase on the gaps in the records that are allowed for, such as "allowing for late reports".
+
+        It is meant to end a sentence, and is empty where there are no gaps.
+        """
         allowed, said = [], []
         if self.delays.any():
             allowed.append("late reports")
@@ -75,7 +82,10 @@ class ImportedWatch:
         return ~((day < since) & (day >= first) | (day > until))
 
     def windows(self) -> pd.DataFrame | None:
-        """Return the weighted ranges of age in which each system was watched, or None if always."""
+        """Return the ranges of age in which each system's replacements would be on record, or None if all would.
+
+        A range's weight is the chance that its reports have arrived by now.
+        """
         if not self.basis:
             return None
         last = np.minimum(self.until, self.service.periods.groupby("system")["stop"].max())
@@ -87,7 +97,10 @@ class ImportedWatch:
         return self.service.in_ages(stretches.groupby(["system", "start", "stop"]).sum().reset_index())
 
     def _start_at(self, day: int, evidence: str = "") -> None:
-        """Begin watching on the day that the log starts, for systems that state no day of their own."""
+        """Take replacements to be recorded only from `day` on, and add a note if that shortens any observation.
+
+        A system with its own date in `observed_from` keeps that date.
+        """
         since = self.first.clip(lower=self._stated.fillna(day))
         if (since > self.since).any():
             self.notes.append(
@@ -97,14 +110,17 @@ class ImportedWatch:
         self.since = since
 
     def _end_at(self, months: float) -> None:
-        """Stop watching each system when a warranty of so many months ends."""
+        """End each system's observation `months` after its first install, when its warranty ends, and add a note."""
         self.until = self.first + np.ceil(months * CALENDAR_MONTH)
         self.notes.append(
             f"These figures assume that replacements are heard of only within {months:g} months of the install."
         )
 
     def _cells(self) -> tuple[Floats, Floats, Ints]:
-        """Return watched socket days and replacements by install month and months since, and the install months."""
+        """Tabulate the observed component-days and the replacements by install month and months since install.
+
+        The result is those two arrays, and the install months that their rows stand for.
+        """
         lots, lot = np.unique(months_of(self.first), return_inverse=True)
         row, width = pd.Series(lot, self.first.index), month_of(self.through + 1) - int(lots[0]) + 1
 
@@ -129,7 +145,11 @@ class ImportedWatch:
         return days, tally(failures["system"], failures["day"], None), lots
 
     def _look_for_late_log(self) -> None:
-        """Test whether the log began after the first installs, and apply the start or raise a question."""
+        """Test whether replacements began to be recorded only some time after the first installs.
+
+        Decisive evidence moves the start of observation to that month. Weaker evidence only adds a note that asks the
+        user.
+        """
         days, failures, lots = self._cells()
         if not failures.any():
             return
@@ -152,7 +172,10 @@ class ImportedWatch:
             )
 
     def _look_for_warranty(self, months: float) -> None:
-        """Test whether replacements stop at the warranty's end, and apply the end or raise a question."""
+        """Test whether replacements cease to be recorded when the warranty of `months` ends.
+
+        Decisive evidence ends each system's observation there. Weaker evidence only adds a note that asks the user.
+        """
         days, failures, _ = self._cells()
         found = cutoffs.warranty_end(days / DAYS_PER_MONTH, failures, round(months), 0.5)
         if found and found.observed <= MOST_AFTER_WARRANTY * found.expected and found.evidence >= DECISIVE_AS_SET:

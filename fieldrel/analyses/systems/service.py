@@ -38,7 +38,10 @@ class ServicePeriods:
         )
 
     def _periods_and_ages(self, system: pd.Series, day: pd.Series) -> pd.DataFrame:
-        """Return each system's age on a given day, with its latest period begun by then, in the order given."""
+        """Return, for each pair of system and day, the system's age and its latest period of service begun by then.
+
+        The rows are in the order given.
+        """
         days = pd.DataFrame({"system": system.array, "day": day.array}).astype({"day": float, "system": "str"})
         days = days.sort_values("day")
         periods = self.periods[["system", "start", "stop", "pace", "before"]]
@@ -65,9 +68,10 @@ class ServicePeriods:
         return windows.assign(entry=windows["entry"] - is_first * 0.1 ** (_DECIMALS + 1))
 
     def fleet(self, name: str, failures: pd.DataFrame, windows: pd.DataFrame | None) -> Fleet:
-        """Build a fleet, giving each replacement its system's age and leaving out any outside service.
+        """Build a fleet of these systems, turning the day of each replacement into its system's age then.
 
-        With no `windows`, every system was watched throughout.
+        Replacements outside a system's service, and systems that were never observed, are left out with a note.
+        `windows` are the observed ranges of age. With none, every system was observed throughout.
         """
         years = self.systems["first"].to_numpy(np.int64).astype("datetime64[D]").astype("datetime64[Y]")
         systems = self.systems.drop(columns="first").assign(vintage=years.astype(str))

@@ -30,7 +30,11 @@ NO_SYSTEMS = (
 
 
 def fleet_names(snapshot: Snapshot) -> list[str]:
-    """Return the parts that have systems: imported ones, parents of their units, or their own repairable units."""
+    """Return the names of the parts that can be analysed as a fleet of repairable systems.
+
+    Such a part has imported records of systems, or units with parent serial numbers, or is itself repairable and not
+    recorded in whole months.
+    """
     of_units = [
         name
         for name, part in snapshot.parts.items()
@@ -154,7 +158,10 @@ def _fleet_from_units(population: Population) -> Fleet:
 def _watched_stretches(
     population: Population, spells: Spells, rows: pd.DataFrame, service: ServicePeriods
 ) -> pd.DataFrame:
-    """Return the stretches of days that were watched, each with its unit's operating days on the shelf."""
+    """Tabulate the ranges of days in which each unit's failure would have been recorded, with its system.
+
+    The column `wait` is the time that the unit spent on the shelf before use, in operating days.
+    """
     watched = population.watched(spells)
     of = watched.spell
     wait = (watched.start - spells.start[of]) - (watched.start_age - spells.start_age[of])
@@ -166,7 +173,10 @@ def _watched_stretches(
 def _without_shelf_time(
     watched: pd.DataFrame, failures: pd.DataFrame, service: ServicePeriods
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return windows and failures with each unit's expected wait on the shelf taken off its age."""
+    """Return the observed ranges of age less each unit's wait on the shelf, and the failures with that wait.
+
+    The failures get the unit's expected wait as a column, to be taken off their ages later.
+    """
     first = watched[watched["first"]]
     expected = (first["wait"] * first["weight"]).groupby(first["system"]).sum()
     wait = watched["wait"].where(watched["first"], watched["system"].map(expected).fillna(0))

@@ -47,7 +47,11 @@ class WhatIf:
         )
 
     def corrections(self) -> pd.DataFrame:
-        """Tabulate the parameters as corrected for no delay, some usual delays and the chosen one."""
+        """Tabulate the renewal model's parameters as corrected for each of several delays in recording.
+
+        The delays are 0, 10, 20 and 50 days and the chosen one. A note says which parameters move by more than a
+        standard error.
+        """
         rows = []
         for delay in sorted({0.0, *USUAL_DELAYS, self.delay}):
             true = WhatIf(self.model, self.sockets, delay).corrected()

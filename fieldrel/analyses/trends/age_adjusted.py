@@ -32,13 +32,16 @@ class _Cells:
     expected: Floats  # from age alone
 
     def later_than_usual(self, weights: Floats) -> Floats:
-        """Return by how many months each cell is later than the weighted mean of its band of ages."""
+        """Return each cell's calendar month less the weighted mean month of all cells in the same band of age.
+
+        A cell is the units of one ship month in one calendar month.
+        """
         usual = ratio(np.bincount(self.band, weights * self.month), np.bincount(self.band, weights), 0.0)
         return self.month - usual[self.band]
 
     @property
     def is_one_batch(self) -> bool:
-        """Tell whether the units are so alike in age that age explains nearly all of the calendar."""
+        """Return whether the units are so alike in age that ageing cannot be told from change over the calendar."""
         in_all = self.month - np.average(self.month, weights=self.expected)
         within_bands = self.later_than_usual(self.expected)
         return bool(self.expected @ within_bands**2 <= ONE_BATCH_SHARE * (self.expected @ in_all**2))
@@ -46,7 +49,11 @@ class _Cells:
 
 @remembered
 def _cells(population: Population) -> _Cells | None:
-    """Lay out a population's first failures by ship month and calendar month, or return None if it has none."""
+    """Tabulate the observed and expected first failures for each pair of ship month and calendar month.
+
+    The expected ones follow from the population's overall rate in that band of age. With no failures the result is
+    None.
+    """
     months = monthly_exposure(population).months
     if not len(months) or not len(population.lives):
         return None
@@ -63,9 +70,10 @@ def _cells(population: Population) -> _Cells | None:
 
 
 def observed_and_expected(population: Population) -> tuple[Floats, Floats]:
-    """Return the first failures by calendar month, and those that the ages in service would give.
+    """Return two arrays by calendar month: the first failures observed, and those expected from age alone.
 
-    Both are all zero where age cannot be told from the calendar.
+    The expected ones apply the overall rate at each age to the units then in service. Both are all zero where age
+    cannot be told from the calendar.
     """
     cells, months = _cells(population), len(monthly_exposure(population).months)
     if cells is None or cells.is_one_batch:

@@ -14,9 +14,9 @@ _MODELS += ["crow_amsaa_low", "crow_amsaa_high", "beta_low", "beta_high", "mtbf"
 
 
 def _usable(population: Population) -> FailureHours | None:
-    """Return the failures that a growth curve can be fitted to, or None if there are too few.
+    """Return the fleet's cumulative operating hours at each failure, to fit a growth curve, or None if too few.
 
-    A failure before any unit had run has no place on a log scale.
+    A failure before any unit had run is dropped, since it has no place on a log scale.
     """
     failures = failure_hours(population)
     kept = FailureHours(

@@ -120,7 +120,10 @@ def repairs(population: Population) -> pd.DataFrame:
 
 @remembered
 def reasons(population: Population, months: int | None = None) -> pd.DataFrame:
-    """Count the returns and their cost for each reason, the most frequent reason first."""
+    """Count the returns and their cost for each reason, with shares for a Pareto chart, most frequent first.
+
+    `months` keeps only the returns of so many latest months.
+    """
     failed = population.spells.where(population.returned(population.spells))
     failed = failed if months is None else failed.where(months_of(failed.end) > population.last_month - months)
     codes, names = failed.coded("reason")

@@ -23,7 +23,10 @@ Center = Literal["constant", "growth"]
 
 
 def _months(population: Population, *more: str) -> pd.DataFrame:
-    """Tabulate the hours, replacements and rate of each whole month, with empty columns of these names."""
+    """Tabulate the operating hours, replacements and yearly rate of each complete month with service.
+
+    Each name in `more` adds an empty column, for a control chart to fill.
+    """
     exposure = monthly_exposure(population)
     columns = {
         "month": month_keys(exposure.months),
@@ -48,7 +51,10 @@ def _result(population: Population, table: pd.DataFrame, high: Bools | pd.Series
 
 @remembered
 def monthly_u_chart(population: Population, center: Center = "constant") -> Result:
-    """Build the u chart of the monthly rate, about a constant centre or the fitted growth."""
+    """Build the u control chart of the monthly replacement rate, with limits, run rules and a verdict.
+
+    `center` chooses the centre line: the overall rate, or the fitted Crow-AMSAA growth curve.
+    """
     table = _months(population, "center", "lcl", "ucl").assign(flagged=False, rule=None)
     if len(table):
         years, hours, model = table["hours"] / HOURS_PER_YEAR, table["hours"].cumsum(), growth_model(population)
@@ -69,7 +75,10 @@ def monthly_u_chart(population: Population, center: Center = "constant") -> Resu
 
 @remembered
 def monthly_cusum(population: Population) -> Result:
-    """Build the CUSUM chart, whose statistic is the one that raises the alert of a sustained rise."""
+    """Build the CUSUM control chart of monthly replacements, and name the months above its limit.
+
+    Its statistic is the same one that raises the alert of a sustained rise.
+    """
     exposure, table = monthly_exposure(population), _months(population)
     shown = np.isin(month_keys(exposure.months), table["month"])
     found = warning.rise(exposure.replacements, exposure.hours)

@@ -28,7 +28,11 @@ RECENT_MONTHS = 12  # the latest whole months, on which a part is judged
 
 
 def _count_bounds(count: ArrayLike, hours: ArrayLike, other_hours: ArrayLike, level: float) -> tuple[Floats, Floats]:
-    """Return Poisson bounds on a count, widened for the doubt in hours that rest on assumed delays."""
+    """Return Poisson bounds on a count of failures, widened where the hours of exposure are uncertain.
+
+    `hours` rest on assumed delays, and `other_hours` are the same hours under other assumptions. The bounds widen with
+    the difference.
+    """
     other = np.multiply(count, ratio(hours, other_hours, 1.0))
     return widened_bounds(count, *poisson_bounds(count, level=level), other, level)
 
@@ -53,12 +57,12 @@ class PeriodTotals:
 
     @property
     def years(self) -> float:
-        """Return the watched operating hours in years."""
+        """Return the operating time in which a failure would be on record, in unit-years."""
         return self.hours / HOURS_PER_YEAR
 
     @property
     def rate(self) -> float:
-        """Return the replacements for each unit and year in service."""
+        """Return the yearly replacement rate: the replacements divided by the unit-years of operation."""
         return self._a_year(self.replacements)
 
     @functools.cached_property
@@ -87,7 +91,10 @@ class PeriodTotals:
 
 @remembered
 def recent_totals(population: Population, months: int = RECENT_MONTHS) -> PeriodTotals:
-    """Total the latest whole months, or the partial month where there is no other."""
+    """Total the operating hours and replacements of the latest `months` complete months, twelve by default.
+
+    Where no month is complete yet, the partial month is used.
+    """
     exposure = monthly_exposure(population)
     has_full = len(exposure.months) and exposure.months[0] <= population.last_full_month
     last = population.last_full_month if has_full else population.last_month
@@ -100,7 +107,11 @@ def recent_totals(population: Population, months: int = RECENT_MONTHS) -> Period
 
 @remembered
 def deciding_question(population: Population) -> Question | None:
-    """Return the suspected gap in the records, if any, that would change the verdict against the goal."""
+    """Return the first open question about a gap in the records whose answer would change the verdict, or None.
+
+    The verdict is whether the last twelve months' rate is clearly worse than the goal, clearly better, or neither. The
+    question comes with the rate that would hold if the suspected gap is real.
+    """
     span, goal = recent_totals(population), goal_to_judge_by(population)
     if not goal or not span.hours:
         return None
@@ -113,7 +124,11 @@ def deciding_question(population: Population) -> Question | None:
 
 @remembered
 def monthly_rates(population: Population, period: Period = "1", level: float = 0.95) -> Result:
-    """Tabulate the replacement rate and MTBPR by month with their bounds, each row summed over `period`."""
+    """Tabulate the replacement rate and the mean time between replacements (MTBPR) by month, with bounds.
+
+    `period` makes each row cover the trailing 1, 3 or 12 months, or all months so far. The verdict sets the last twelve
+    months against the goal.
+    """
     exposure = monthly_exposure(population)
 
     def summed(values: Floats) -> Floats:
@@ -170,9 +185,10 @@ def rate_verdict(population: Population) -> str:
 
 
 def goal_to_judge_by(population: Population) -> float | None:
-    """Return the goal rate, or None where a filter on failures makes the goal an unfair measure.
+    """Return the goal rate to compare the recent rate with, or None if there is none or it would be unfair.
 
-    A goal is for all failures. Some of the failures can exceed it, but cannot show that it is met.
+    A goal is for all failures. Some of the failures can exceed it, but cannot show that it is met. So under a filter on
+    failures, the goal is returned only if the recent rate is clearly worse.
     """
     goal = population.goal_rate
     return None if goal and population.failure_filters and recent_totals(population).against(goal) < 1 else goal

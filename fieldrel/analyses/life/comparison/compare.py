@@ -102,7 +102,11 @@ def _weibull_figures(records: LifeRecords, level: float) -> tuple[object, ...]:
 
 
 def _verdict(result: GroupRatios, grouping: Grouping, *, is_clear: bool) -> str:
-    """Word how many times as often the most surely different group fails as the reference."""
+    """Write the sentence that compares one group's failure rate with the reference group's, as a ratio.
+
+    The group is the one whose difference from the reference is most significant. Unless `is_clear`, the text opens by
+    saying that there is no clear difference.
+    """
     found, group, base = result.found, result.groups[result.named], result.groups[result.reference]
     name, factor = group.title[0].upper() + group.title[1:], found.ratio[result.named]
     other = base.value if grouping.by else base.title.replace("units", "those")
@@ -142,9 +146,10 @@ def _lot_scatter_note(result: GroupRatios, level: float) -> str:
 
 
 def _crossing_warning(result: GroupRatios, level: float) -> str | None:
-    """Return a warning if two groups' ratio clearly differs between young and old ages, or None.
+    """Return a warning if two groups' hazard ratio clearly differs between young and old ages, or None.
 
-    The ages are divided at the middle failure of the group that has fewer.
+    The two are the reference group and the group that the verdict names. Young and old are divided at the median age at
+    failure of whichever has fewer failures.
     """
     pair, table = [result.named, result.reference], result.table
     # The smaller group's failures are what both halves are short of.
@@ -173,7 +178,11 @@ def _crossing_warning(result: GroupRatios, level: float) -> str | None:
 
 
 def curves(subjects: list[Subject], grouping: Grouping, sample: Sample, level: float = 0.95) -> pd.DataFrame:
-    """Tabulate each group's observed fraction failed by age, as far as enough of its units have been seen."""
+    """Tabulate each compared group's observed fraction failed by age, with Kaplan-Meier bounds.
+
+    A curve stops at the age that too few of the group's units have reached. Where intervals of inspection overlap, the
+    curve is Turnbull's estimate and has no bounds.
+    """
     tables = []
     groups = groups_of(subjects, grouping, sample)[0]
     for group in groups:

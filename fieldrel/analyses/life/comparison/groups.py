@@ -43,7 +43,7 @@ class Group:
 
     @property
     def lives(self) -> Spells:
-        """Return the spells of the group's units. A life table has none."""
+        """Return the periods of service of the group's units. Do not call this on a life table's group."""
         assert isinstance(self.subject, Population)
         return self.subject.lives.where(self.sample.has(self.subject.lives.ship_month))
 
@@ -68,7 +68,10 @@ def label_of(dimension: str) -> str:
 
 
 def comparable_dimensions(subject: Subject) -> list[str]:
-    """Return the dimensions that divide a subject's units into two or more groups."""
+    """Return the names of the dimensions, such as region, by which a subject's units can be compared.
+
+    A dimension needs two or more values, and must be known of all units and not only of the failed ones.
+    """
     return [
         name
         for name in subject.dimensions
@@ -77,15 +80,20 @@ def comparable_dimensions(subject: Subject) -> list[str]:
 
 
 def values_of(subject: Subject, dimension: str) -> list[str]:
-    """Return the selected values of a dimension, the one with most units first."""
+    """Return the values of a dimension, such as the regions, with the value that has most units first.
+
+    If the subject is filtered on that dimension, only the filter's values are returned.
+    """
     sizes = subject.sizes(dimension)
     return sorted(subject.selection.values(dimension) or sizes, key=lambda value: (-sizes[value], value))
 
 
 def groups_of(subjects: list[Subject], grouping: Grouping, sample: Sample) -> tuple[list[Group], list[str], list[str]]:
-    """Divide units into the groups to compare, and return them with the values to adjust for and any notes.
+    """Divide units into the groups to compare: by part, by a dimension, or before and after a ship month.
 
-    Groups with no units are left out. Several subjects are given only when parts are compared.
+    The result is the groups, the strata (the values of the dimension to adjust for) and any notes. Groups with no units
+    are left out, at most `MOST_GROUPS` are kept, and fewer than two raise NotFoundError. Several subjects are given
+    only when parts are compared.
     """
     by, adjust = grouping.by, grouping.adjust
     if by is not None and by == adjust:

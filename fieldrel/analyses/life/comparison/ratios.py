@@ -30,9 +30,11 @@ class GroupRatios:
 def ratios(
     subjects: list[Subject], grouping: Grouping, sample: Sample, reference: str | None, level: float
 ) -> GroupRatios:
-    """Estimate each group's hazard ratio against the reference by Cox's model, within any strata.
+    """Estimate each group's hazard ratio against the reference group by Cox's model, within any strata.
 
-    Where a life table's intervals overlap, the ratio is that of Weibulls with one shape.
+    The default reference is the earlier shipments, or else the group with most failures. The result also names the
+    group that differs most significantly from the reference. Where a life table's intervals overlap, the ratio is that
+    of Weibulls with one shape.
     """
     groups, strata, notes = groups_of(subjects, grouping, sample)
     cells = []

@@ -22,7 +22,10 @@ LONGEST_WAIT = 60  # months; a longer wait is given as "over five years"
 
 
 def waiting_time_note(result: GroupRatios, level: float) -> str:
-    """Say what difference the data could have shown so far, and how long it takes to show a smaller one."""
+    """Explain a comparison that found no clear difference: how large a ratio it could have detected so far.
+
+    Where it helps, the text adds how many more months, or failures, it takes to detect a smaller ratio.
+    """
     found, named = result.found, result.named
     if not (information := _information(result)):
         return ""
@@ -54,7 +57,10 @@ def waiting_time_note(result: GroupRatios, level: float) -> str:
 
 
 def _information(result: GroupRatios) -> float:
-    """Return one over the variance of the log hazard ratio, had the two groups been alike."""
+    """Return the statistical information in a comparison so far: one over the log hazard ratio's variance.
+
+    It is for the reference group and the group that the verdict names, supposing that they fail alike.
+    """
     pair = [result.named, result.reference]
     risk, failures = result.table.at_risk[:, pair], result.table.failures[:, pair].sum(axis=1)
     return float(failures @ ratio(risk.prod(axis=1), risk.sum(axis=1) ** 2, 0.0))
@@ -77,7 +83,10 @@ def _information_to_come(pair: list[Group]) -> Floats:
 
 
 def _at_risk(group: Group, working: Floats) -> Floats:
-    """Return the units that will have been watched in each month of age, by each month from now."""
+    """Project a group's units at risk in each month of age (columns), as of each month from now (rows).
+
+    Units now in service add to the counts as they grow older. `working` is the survival curve by month of age.
+    """
     assert isinstance(group.subject, Population)
     records, ages = group.records, np.arange(len(working) - 1)
     so_far = number_at_risk((ages + 0.5) * records.month, records.entry, records.exits, records.count)
