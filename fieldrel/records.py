@@ -300,7 +300,10 @@ class Catalogue:
 
     def as_given(self, name: str) -> dict[str, Any]:
         """Return the part's own settings, with the values that apply in those that are never blank."""
-        return self.own(name) | {key: getattr(self[name], key) for key in NEVER_BLANK}
+        own = self.own(name)
+        if own.get("after_failure") == NOT_REPAIRED:  # `repairable` shows that
+            del own["after_failure"]
+        return own | {key: getattr(self[name], key) for key in NEVER_BLANK}
 
     def __getitem__(self, name: str) -> Part:
         """Return the settings that apply to a part, in which the company's defaults fill its blanks."""

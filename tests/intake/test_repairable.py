@@ -24,9 +24,9 @@ def setting(company):
         ([SWAPPED, YES], (True, "repaired", ("repaired", "set"))),
         ([YES, SWAPPED], (False, "swapped", ("swapped", "set"))),
         ([SWAPPED, NO], (False, "swapped", ("swapped", "set"))),
-        ([REPAIRED, NO], (False, "not_repaired", ("gone", "default"))),
-        ([REPAIRED.replace("P,", "(all),"), NO], (False, "not_repaired", ("gone", "default"))),
-        ([SWAPPED.replace("P,", "(all),"), NO], (False, "not_repaired", ("swapped", "set"))),
+        ([REPAIRED, NO], (False, None, ("gone", "default"))),
+        ([REPAIRED.replace("P,", "(all),"), NO], (False, None, ("gone", "default"))),
+        ([SWAPPED.replace("P,", "(all),"), NO], (False, None, ("swapped", "set"))),
         (["part_number,repairable,after_failure\nP,yes,swapped"] * 2, (False, "swapped", ("swapped", "set"))),
     ],
 )
@@ -47,10 +47,12 @@ def test_an_undo_brings_back_the_earlier_word(company):
 def test_either_column_of_the_downloaded_table_can_be_edited_and_half_an_edit_is_refused(lite):
     lite.load(units_file(("2023-01-01", 50, {"2023-03-01": 2})), NO)
     lite.load(lite.frame("parts").to_csv(index=False))
-    assert setting(lite)[:2] == (False, "not_repaired")
-    lite.load(lite.frame("parts").assign(after_failure="repaired").to_csv(index=False))
-    assert setting(lite)[:2] == (True, "repaired")
+    assert setting(lite)[:2] == (False, None)
+    for edit in ({"repairable": True}, {"after_failure": "repaired"}):
+        lite.load(NO)
+        lite.load(lite.frame("parts").assign(**edit).to_csv(index=False))
+        assert setting(lite)[:2] == (True, "repaired")
     with pytest.raises(UserError, match="P is now not repairable, but its after_failure still says 'repaired'"):
         lite.load(lite.frame("parts").assign(repairable=False).to_csv(index=False))
     lite.load(lite.frame("parts").assign(repairable=False, after_failure=None).to_csv(index=False))
-    assert setting(lite)[:2] == (False, "not_repaired")
+    assert setting(lite)[:2] == (False, None)

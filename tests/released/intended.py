@@ -90,10 +90,6 @@ CHANGES = [
     NewValues(_ONE_SETTING, BOTH, "parts", was={"repairable": True}, now={"after_failure": "repaired"}),
     NewValues(_ONE_SETTING, BOTH, "parts", was={"repairable": False}, now={"after_failure": "not_repaired"}),
     NewValues(_ONE_SETTING, BOTH, "table parts", was={"part": "Valve"}, now={"after_failure": "repaired"}),
-    *(
-        NewValues(_ONE_SETTING, BOTH, "table parts", was={"part": part}, now={"after_failure": "not_repaired"})
-        for part in ("Pump", "Fan", "Sensor", "Lamp", "Chip")
-    ),
     RemovedColumn(_ONE_SETTING, BOTH, "parts", "repairable"),
     Removed(_ONE_SETTING, BOTH, ["warehouse > parts: repairable is gone"]),
     NewValues(

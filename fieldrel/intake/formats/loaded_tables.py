@@ -127,16 +127,16 @@ class TableLoader:
 
 def changes_meaning(number_format: str) -> bool:
     """Say whether an Excel number format adds zeros or a percent sign: 00000 shows 123 as 00123, 0% 0.02 as 2%."""
-    return bool(re.fullmatch(r"0{2,200}|[0#,.]+\\? ?%(;.*)?|Percent", number_format))
+    return bool(re.fullmatch(r"0{2,200}(_.|;@)?|[0#,.]+\\? ?%(;.*)?|Percent", number_format))
 
 
 def as_shown(value: Any, number_format: str) -> Any:
     """Return a number as text if its Excel format adds zeros or a percent sign, and any other value unchanged."""
     if type(value) not in (int, float) or not changes_meaning(number_format):
         return value
-    if number_format.strip("0"):
+    if "%" in number_format or number_format == "Percent":
         return f"{100 * value:.12g}%"
-    return cell_text(value).zfill(len(number_format))
+    return cell_text(value).zfill(number_format.count("0"))
 
 
 def clock_or_duration(days: float) -> dt.time | dt.timedelta:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import normalised
-from fieldrel.intake.values.measures import AGE_COLUMNS, MEASURED_COLUMNS, MONEY_COLUMNS
-from fieldrel.intake.values.units import PIECES, read_phrase
+from fieldrel.intake.values.measures import AGE_COLUMNS, MEASURED_COLUMNS, MONEY_COLUMNS, heading_phrase
+from fieldrel.intake.values.units import MONEY, PIECES, read_phrase
 
 _CURRENCY = re.compile(r".*(currency|wahrung|devise|moneda)(code|key|iso|isocode)?|curr|ccy|waers")
 _UNIT = re.compile(r"(?P<of>.*?)(units?|uom|unitofmeasure|einheit|unite|unidad)(of(?P<after>.+))?")
@@ -22,6 +22,8 @@ def unit_columns(
     """
     measured = {position: name for name, position in positions.items() if name in MEASURED_COLUMNS}
     costs = [position for position, name in measured.items() if name in MONEY_COLUMNS]
+    # Beside Cost (USD), a column of currencies is that of the amount before it was converted.
+    costs = [position for position in costs if not _names_a_currency(measured[position], headings[position])]
     ages = [position for position, name in measured.items() if name in AGE_COLUMNS]
     found: dict[int, int] = {}
     for position in unused:
@@ -40,3 +42,9 @@ def _is_a_measure(text: str) -> bool:
     """Tell whether a cell names a unit other than pieces, which would be that of a quantity."""
     phrase = read_phrase(text)
     return bool(phrase and phrase.unit and phrase.unit.family != PIECES)
+
+
+def _names_a_currency(column: str, heading: str) -> bool:
+    """Tell whether the heading of a column of costs says itself which currency they are in."""
+    phrase = heading_phrase(heading, column)
+    return bool(phrase and phrase.unit and phrase.unit.family == MONEY)

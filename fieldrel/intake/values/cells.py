@@ -33,6 +33,7 @@ from fieldrel.wording import listed
 
 _SPACES = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?[eE]\+\d\d$"
+_FORMULA_ERRORS = pa.array(["#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"])
 KEYS = ("serial_number", "part_number", "site_id", "parent_serial")
 # The largest value of each column. A larger one is a typo or in another unit.
 _MOST = {
@@ -125,7 +126,7 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
     elif column == "shipment_plan":
         reader = _plan
     if reader is None:
-        return texts, _key_problems(texts, column) if column in KEYS else None
+        return texts, _text_problems(texts, column)
 
     # Each distinct text is read once.
     encoded = texts.dictionary_encode()
@@ -222,10 +223,14 @@ def _word(text: str, column: str, conventions: Conventions) -> str:
     raise BadCellError(f"is not one of {listed(meanings, last='or')}{advice}")
 
 
-def _key_problems(texts: pa.Array, column: str) -> pa.Array | None:
-    """Return the cause for each key that is too long or was rounded by a spreadsheet, or None if all are sound."""
-    checks = {f"is longer than {MAX_KEY_LENGTH} characters": pc.greater(pc.utf8_length(texts), MAX_KEY_LENGTH)}
-    if holds_any(texts, b"+"):
+def _text_problems(texts: pa.Array, column: str) -> pa.Array | None:
+    """Return the cause for each text that is a formula's error or an unusable key, or None if all are sound."""
+    checks = {}
+    if holds_any(texts, b"#"):
+        checks["is the error of a spreadsheet's formula, such as #REF!"] = pc.is_in(texts, _FORMULA_ERRORS)
+    if column in KEYS:
+        checks[f"is longer than {MAX_KEY_LENGTH} characters"] = pc.greater(pc.utf8_length(texts), MAX_KEY_LENGTH)
+    if column in KEYS and holds_any(texts, b"+"):
         rounded = "a spreadsheet has rounded this to a number such as 1.23E+11; export the column as text"
         checks[rounded] = pc.match_substring_regex(texts, ROUNDED_BY_EXCEL)
     causes = [pc.if_else(found, cause, None) for cause, found in checks.items() if found.true_count]

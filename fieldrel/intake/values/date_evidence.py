@@ -186,7 +186,8 @@ class DateEvidence:
         The column's own dates are heard first, then all of the sheet's that are written like them, then the user.
         """
         if said.order is Form.YEAR_FIRST:
-            return self._share(own, Form.YEAR_FIRST) >= max(self._share(own, order) for order in _ORDERS)
+            fits = sum(dates.get(Form.YEAR_FIRST, dt.date.max) <= self.today + _PLANNED_AHEAD for dates in own.values())
+            return fits / len(own) >= min(_NEARLY_ALL, max(self._share(own, order) for order in _ORDERS))
         for texts in (own, self._all(style)):
             if (verdict := self._year_first_by_evidence(texts, style)) is not None:
                 return verdict
@@ -221,11 +222,24 @@ class DateEvidence:
         is_impossible = excess > 0 and any(Form.YEAR_FIRST not in dates for dates in texts.values())
         # A single misfit among many dates may be a typo, unless its reading also scatters the others.
         is_no_typo = abs(excess) > 1 or len(texts) <= _FEW_DATES or self._are_closer(texts, better, worse)
+        if excess > 0 and self._may_run_ahead_with_year_first(texts, rival):
+            return None
         if excess and (is_impossible or is_no_typo):
             return excess < 0
         # 01/02/24 and 01/03/24 are the first days of months, and not the 24th of months in 2001.
         are_months = _are_first_days(texts, Form.YEAR_FIRST)
         return are_months if are_months != any(_are_first_days(texts, order) for order in _ORDERS) else None
+
+    def _may_run_ahead_with_year_first(self, texts: _Texts, rival: Form) -> bool:
+        """Tell whether the dates, with the year first, lie far closer together and at most a little in the future.
+
+        A few planned dates must not turn 26/12/01 to 27/01/12 into the years 2001 to 2012.
+        """
+        own = [dates.get(Form.YEAR_FIRST, dt.date.max) for dates in texts.values()]
+        others = [dates[rival] for dates in texts.values() if rival in dates]
+        if not others or not self.today < max(own) <= self.today + _PLANNED_AHEAD:
+            return False
+        return 2 * (max(own) - min(own)) < max(others) - min(others)
 
     def _are_closer(self, texts: _Texts, form: Form, other: Form) -> bool:
         """Tell whether three or more dates span under half as long in one form as in another, up to today."""

@@ -157,3 +157,13 @@ def test_one_typo_among_many_dates_does_not_decide_the_order():
 def test_a_chart_whose_months_start_with_the_year():
     chart = check("Ship month|Shipped|24/01/01|24/02/01\n24/01/01|100|1|2\n24/02/01|200||3")
     assert read(chart, "ship_month", "shipped")[:2] == [("2024-01-01", 100), ("2024-02-01", 200)]
+
+
+@pytest.mark.parametrize("ahead", [[20], [20, 24]])
+def test_a_few_planned_dates_do_not_decide_against_the_year_coming_first(ahead):
+    days = [dt.date.today() + dt.timedelta(days) for days in (*range(-40, -20), *ahead)]
+    texts = [f"{day:%y/%m/%d}" for day in days if day.day <= 25 or day > dt.date.today()]
+    unasked, answered = shipped(*texts), shipped(*texts, year_first=True)
+    expected = [str(day) for day in days[:20] if day.day <= 25]
+    assert read(answered, "ship_date")[: len(expected)] == expected
+    assert unasked.undecided == "day_first" or read(unasked, "ship_date")[: len(expected)] == expected

@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 
 from fieldrel.errors import UserError
+from fieldrel.intake.formats.loaded_tables import as_shown
 from tests.support.spellings import xlsx
 
 
@@ -164,3 +165,25 @@ def test_dates_that_a_spreadsheet_half_converted_are_pointed_out(lite):
     assert "swapped" in " ".join(
         lite.load(shipments("13/03/2024", "25/03/2024", "2024-05-03", "2024-12-03")).warnings()
     )
+
+
+def test_a_formula_error_is_no_serial_number_and_replaces_no_plant(lite):
+    rows = "".join(f"{n},P,2024-01-05,Austin\n" for n in range(40))
+    lite.load("serial_number,part_number,ship_date,plant\n" + rows)
+    broken = rows.replace("1,P,2024-01-05,Austin", "1,P,2024-01-05,#REF!", 1) + "#VALUE!,P,2024-01-05,Austin\n"
+    imported = lite.load("serial_number,part_number,ship_date,plant\n" + broken)
+    assert "is the error of a spreadsheet's formula" in " ".join(imported.warnings())
+    assert [row["plant"] for row in lite.stored("shipments")] == ["Austin"] * 40
+
+
+def test_a_column_of_currencies_does_not_overrule_the_heading_of_a_converted_cost(lite):
+    lite.load(
+        "serial_number,part_number,ship_date\n1,P,2024-01-05\n2,P,2024-01-05",
+        "Serial,Part,Return date,Cost (USD),Currency\n1,P,2024-03-01,100,EUR\n2,P,2024-03-02,200,JPY",
+    )
+    assert sum(lite.column("costs", "cost")) == 300
+
+
+@pytest.mark.parametrize("number_format", ["000000", "000000_)", "000000;@"])
+def test_a_number_format_keeps_its_zeros(number_format):
+    assert as_shown(123, number_format) == "000123"
