@@ -87,7 +87,7 @@ FINDING_MEANINGS = {
     Finding.FAILED_AGAIN_LATER: "Came back again with no install between. Taken as in service since its last failure.",
     Finding.COUNTED: "Known from a quantity shipped, with no shipment record of its own.",
     Finding.SHIP_DAY_UNKNOWN: "Only its ship month is known. Taken as shipped in the middle of it.",
-    Finding.NO_SERIAL_NUMBER: "Returned with no serial number. It counts as a unit of its own.",
+    Finding.NO_SERIAL_NUMBER: "Returned with no serial number. Each such return counts as a unit of its own.",
     Finding.NO_SHIP_DATE: "Returned with no ship date. Counts in rates; cohorts and fits allow for the share of these.",
     Finding.EARLIER_LOT: "No quantity is given for its ship month. Taken as one of the lot before.",
     Finding.SHIP_MONTH_NOT_COUNTED: "Shipped before the quantities begin or after they end. Not in rates or fits.",

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fieldrel.errors import NotFoundError
+
 MONTHS = pd.period_range("2023-01", periods=18, freq="M").astype(str)
 CELLS = ("ship_month", "month_in_service", "at_risk", "replacements")
 TABLES = ("rates", "cohorts", "ship-months", "fits", "forecast", "unit-costs", "rocof", "removed")
@@ -92,3 +94,10 @@ def test_calendar_hours_start_when_a_row_or_a_running_unit_is_first_observed(lit
     lite.load("serial_number,part_number,install_date,prior_hours\n1,Drive,2023-05-01,9000", through="2023-05-31")
     hours = {part: lite.column("failure-rates", "hours", part=part, basis="calendar")[0] for part in ("Chart", "Drive")}
     assert hours == {"Chart": 24 * (100 * 61 - 2 * 46 + 300 * 46 - 3 * 15.5), "Drive": 24 * 31}
+
+
+def test_a_repairable_parts_lots_are_not_taken_for_systems(lite):
+    lite.load("ship_month,shipped,2023-02,2023-03\n2023-01,1000,10,20", "part_number,repairable\nP,yes", part="P")
+    lite.load("serial_number,part_number,ship_date,fail_date\n7,P,2023-01-09,2023-04-10", kind="failures")
+    with pytest.raises(NotFoundError, match="known only as quantities"):
+        lite.table("mcf")

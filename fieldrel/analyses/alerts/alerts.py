@@ -148,7 +148,7 @@ def _episodes(signals: list[_Signal]) -> Iterator[list[_Signal]]:
 
 
 def _part_alert(population: Population, kind: str, signals: list[_Signal]) -> Alert:
-    """Make a goal, rising-rate or wear-out alert from one run of month ends at which that test fired.
+    """Make a goal, rising-rate or wear-out alert from the month ends, close together, at which its test fired.
 
     The alert has the date and counts of the first signal, and is current if the last signal is recent.
     """

@@ -90,7 +90,7 @@ def _caveats(found: list[PartSummary]) -> list[str]:
             alike.setdefault(_COUNT.sub("", note), {})[each.name] = note
 
     def said(notes: dict[str, str]) -> str:
-        """Write one caveat once, naming the parts that it holds for unless that is all of them."""
+        """Write once a caveat that several parts share, with their names unless it is the same for all parts."""
         (first, note), *others = notes.items()
         if others and _COUNT.search(note):
             return f"{first}: {note} The like holds for {listed((name for name, _ in others), most=3)}."

@@ -132,8 +132,7 @@ def _lots_named(population: Population, cause: Cause) -> Bools:
     ship_months, place = cohort_grid(population).ship_months, cause.place
     if not place.lots:
         return np.zeros(len(ship_months), dtype=bool)
-    observed, expected = cause.counts(place)
-    had, if_sound, if_faulty = map(cause.by_lot, (observed, expected, expected * cause.factors))
+    had, if_sound, if_faulty = _telling_failures(cause)
     soundness = evidence_of_being_sound(had, if_sound, if_faulty, lot_test(population).scatter)
     is_named = within(np.arange(len(had)), place.lots) & (if_sound > 0)
     is_named &= soundness < CLOSE_DEVIANCE + 2 * np.log(max(is_named.sum(), 1))
@@ -143,6 +142,24 @@ def _lots_named(population: Population, cause: Cause) -> Bools:
         shows_the_fault = np.cumsum((soundness * is_named)[::-1])[::-1] < -CLOSE_DEVIANCE
         is_named[np.flatnonzero(shows_the_fault).max(initial=is_named.argmax()) + 1 :] = False
     return is_named[cause.source.lots_of(ship_months)] & (ship_months <= cause.source.ship_months[-1])
+
+
+def _telling_failures(cause: Cause) -> tuple[Floats, Floats, Floats]:
+    """Return each lot's failures, and those to expect of it if it is sound and if it has the cause's fault.
+
+    Where one reason holds most of the excess, only that reason is counted, since the others would only blur it.
+    """
+    observed, expected = cause.counts(cause.place)
+    had, if_sound, if_faulty = map(cause.by_lot, (observed, expected, expected * cause.factors))
+    if cause.reason is None:
+        return had, if_sound, if_faulty
+    field = cause.field
+    is_inside, has_reason = field.failed_in(cause.place), field.reason == cause.reason
+    usual_share = (field.count[has_reason & ~is_inside].sum() + 0.5) / (field.count[~is_inside].sum() + 1)
+    had_of_reason = cause.by_lot(field.failures(is_inside & has_reason))
+    excess = np.maximum(if_faulty - if_sound, 0)
+    excess_of_reason = ratio(excess, excess.sum(), 0.0) * max(had_of_reason.sum() - usual_share * if_sound.sum(), 0)
+    return had_of_reason, usual_share * if_sound, usual_share * if_sound + excess_of_reason
 
 
 def _consecutive(is_marked: Bools) -> Iterator[Ints]:

@@ -112,6 +112,10 @@ def _fleet_from_units(population: Population) -> Fleet:
     """Build a fleet from a part's spells: a system is a parent serial number, or a repairable unit."""
     spells = population.unit_spells()
     by_parent = population.members[0].has_parents and not population.repairable
+    if not by_parent and (spells.units > 1).any():
+        raise NotFoundError(
+            f"Some units of {population.title} are known only as quantities, so they cannot be followed as systems."
+        )
     labels = spells.labels.select(["parent_serial", "serial_number", "parent_part", "no_defect_found"]).to_pandas()
     rows = pd.DataFrame(
         {

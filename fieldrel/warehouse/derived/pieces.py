@@ -168,9 +168,9 @@ class Pieces:
         return [work(empty(self.schema)), *of_chunks]
 
     def __iter__(self) -> Iterator[pa.Table]:
-        """Yield the spells as tables of about `ROWS_IN_A_PIECE` rows at most, or one empty table if there are none.
+        """Yield the spells with all their columns, joining chunks until a table has `ROWS_IN_A_PIECE` rows.
 
-        Each table has all the columns.
+        With no spells, it yields one empty table.
         """
         held: list[pa.Table] = []
         for chunk in self._chunks:

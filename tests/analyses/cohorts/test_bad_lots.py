@@ -203,3 +203,19 @@ def test_large_lots_keep_their_scatter_and_the_p_chart_says_so(lite):
     with Site(lite) as site:
         headline = site.page("/control-charts", as_of="2023-09").headline
     assert "above the control limit. Over all ages, no ship month is suspect." in headline
+
+
+def test_a_sound_month_between_two_that_stand_out_by_one_reason_is_no_suspect(lite):
+    random, parts = np.random.default_rng(11), []
+    for number in range(6):
+        lot = np.repeat(np.arange(18), 400)
+        shipped = (np.datetime64("2023-01") + lot).astype("datetime64[D]") + random.integers(0, 28, len(lot))
+        is_weak = np.isin(lot, (5, 7)) & (random.random(len(lot)) < 0.05)
+        days = np.where(is_weak, 120 * random.weibull(2, len(lot)), random.exponential(365 / 0.05, len(lot)))
+        failed = pd.Series(shipped + np.minimum(days, 9000).astype(int))
+        reason = pd.Series(np.where(is_weak, "cracked", random.choice(["worn", "dead"], len(lot))))
+        has_failed = failed < np.datetime64("2024-07")
+        units = {"serial_number": np.arange(len(lot)), "part_number": f"P{number}", "ship_date": shipped}
+        parts.append(pd.DataFrame(units | {"fail_date": failed.where(has_failed), "reason": reason.where(has_failed)}))
+    lite.load(pd.concat(parts).to_csv(index=False), through="2024-06-30")
+    assert agreed_lots(lite) == {(f"P{number}", month) for number in range(6) for month in ("2023-06", "2023-08")}

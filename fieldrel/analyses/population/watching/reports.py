@@ -87,7 +87,8 @@ class Reports:
     def _are_undated_prompt(self, within: Floats, dated_share: float) -> bool:
         """Return whether the failures with no reported date seem to have been reported at once.
 
-        Some records give the date only where it is later. The newest failures are then mostly undated.
+        Some records give the date only where it is later. The newest failures are then undated clearly more often than
+        the others, which a binomial test shows.
         """
         newest = self.day > self.latest - np.searchsorted(within, 0.5)
         undated, total = int(self.units[newest & (self.delay == NONE)].sum()), int(self.units[newest].sum())

@@ -241,7 +241,14 @@ def _leading_reason(of_all: HealthyModel, place: Place, reasons: list[int]) -> i
         fit = replace(of_all, among=among).beside(place)
         return float(field.count[among & inside].sum()), float(fit.expected(months=not place.months) @ share)
 
-    reason = max(reasons, key=lambda each: field.count[inside & (field.reason == each)].sum())
+    _, expected_of_all = observed_and_expected(np.ones(len(inside), dtype=bool))
+    expected_per_failure_outside = expected_of_all / max(field.count[~inside].sum(), 1)
+
+    def rough_excess(reason: int) -> float:
+        counts = field.count * (field.reason == reason)
+        return float(counts[inside].sum() - expected_per_failure_outside * counts[~inside].sum())
+
+    reason = max(reasons, key=rough_excess)
     observed, expected = observed_and_expected(field.reason == reason)
     other_observed, other_expected = observed_and_expected(field.reason != reason)
     holds_most = observed - expected > 2 * (other_observed - other_expected)
