@@ -66,7 +66,7 @@ def per_part(description: str, options: type[OptionsT], rows: Callable[[Populati
         everyone = populations(snapshot, selection)
         if not everyone:  # no rows, but still the columns
             return build(snapshot, Selection(parts=tuple(snapshot.parts)[:1]), chosen).iloc[:0]
-        return stacked(((each.name, each) for each in everyone), lambda each: rows(each, chosen))
+        return stacked(((each.name, each.detached()) for each in everyone), lambda each: rows(each, chosen))
 
     return Table(description, options, build)
 

@@ -84,7 +84,7 @@ class Snapshot:
 
         The value is kept until the warehouse's version changes, as with an import. Callers must not modify it.
         """
-        return self.cache.get((self.version, key), compute, is_summary=True)
+        return self.cache.get((self.version, key), compute)
 
     def cached_for_part(self, part: str, key: Hashable, compute: Callable[[], T]) -> T:
         """Return the value cached for this part under this key, or else call `compute` and cache its result.

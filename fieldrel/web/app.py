@@ -7,6 +7,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import dash
 import flask
+import scipy.stats  # noqa: F401  # slow to load, which the first overview should not wait for
 from flask.json.provider import DefaultJSONProvider
 from flask_compress import Compress
 

@@ -277,6 +277,13 @@ class Population:
         """
         return Population(self.snapshot, self.name, selection)
 
+    def detached(self) -> "Population":
+        """Return a new handle on the same units, for one step of a pass over many parts.
+
+        A handle keeps the spells that it has read. Work on this one, and they can go when the step is done.
+        """
+        return Population(self.snapshot, self.name, self.selection)
+
     def as_of(self, month: int) -> "Population":
         """Return the population as it was known at the end of an earlier month."""
         return self.narrowed(dataclasses.replace(self.selection, as_of=min(month, self.last_month)))
@@ -445,4 +452,7 @@ def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
         title = listed(selection.parts or families) or "All parts"
         return [Population(snapshot, title, dataclasses.replace(selection, parts=tuple(names)))]
     single = dataclasses.replace(selection.with_values("family"), pool=False)
-    return [Population(snapshot, name, dataclasses.replace(single, parts=(name,))) for name in names]
+    of_each = snapshot.cached(
+        ("selections", selection), lambda: [dataclasses.replace(single, parts=(name,)) for name in names]
+    )
+    return [Population(snapshot, each.parts[0], each) for each in of_each]

@@ -15,6 +15,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse.derived.results import PartResult, parts_with_result, read_results
 
 T = TypeVar("T")
+_TIMES_ITS_JSON = 3  # the memory that a result takes: a number has 32 bytes there, and about ten as text
 
 
 class StoredPerPart(Generic[T]):
@@ -70,9 +71,10 @@ class StoredPerPart(Generic[T]):
 
         def compute() -> T:
             """Read the result from its stored JSON if there is any, and otherwise run the analysis."""
-            return self.analysis(part, *args) if stored is None else self._json.validate_json(stored)
+            return self.analysis(part.detached(), *args) if stored is None else self._json.validate_json(stored)
 
-        return part.snapshot.cache.get(self._key(part, args), compute, is_summary=True)
+        size = None if stored is None else _TIMES_ITS_JSON * len(stored)
+        return part.snapshot.cache.get(self._key(part, args), compute, is_summary=True, size=size)
 
     def _read_stored(self, parts: Sequence[Population], args: tuple[Any, ...]) -> dict[str, str]:
         """Return the stored JSON by part, for the parts whose result is stored and is not in memory."""

@@ -22,7 +22,7 @@ _ITEMS_MEASURED = 20  # of a long list, as a sample
 class Cache:
     """A cache that drops the results that were used longest ago, and is safe for several threads.
 
-    Summaries of parts and of the catalogue have a share of their own. Otherwise the spells and tables that they are
+    The summaries of parts have a share of their own. Otherwise the spells and tables that they are
     worked out from would push them out, in one pass over a large catalogue.
     """
 
@@ -41,11 +41,11 @@ class Cache:
         """Return whether the result for this key is in memory."""
         return self._find(key) is not None
 
-    def get(self, key: Hashable, compute: Callable[[], T], *, is_summary: bool = False) -> T:
-        """Return the result that is cached under the key, or else compute it and cache it.
+    def get(self, key: Hashable, compute: Callable[[], T], *, is_summary: bool = False, size: int | None = None) -> T:
+        """Return the result that is kept under the key, or else compute it and keep it.
 
-        Threads that ask for the same key at once wait for the first one's result. With `is_summary` the result goes in
-        the cache's section for summaries, where large tables cannot push it out.
+        `is_summary` puts it in the share for parts' summaries. `size` is its bytes, if the caller can tell them more
+        quickly than measuring would. Threads that ask for the same key at once wait for the first one's result.
         """
         if entry := self._find(key):
             return entry[0]
@@ -55,7 +55,7 @@ class Cache:
             if entry := self._find(key):
                 return entry[0]
             result = compute()
-            self._keep(key, result, self._summaries if is_summary else self._details)
+            self._keep(key, result, size or _bytes_of(result), self._summaries if is_summary else self._details)
             return result
 
     def _find(self, key: Hashable) -> tuple[Any, int] | None:
@@ -65,12 +65,12 @@ class Cache:
             in_use = None if entry else self._in_use.get(key)
         return entry if in_use is None else (in_use, 0)
 
-    def _keep(self, key: Hashable, result: object, entries: LRUCache[Hashable, tuple[Any, int]]) -> None:
+    def _keep(self, key: Hashable, result: object, size: int, entries: LRUCache[Hashable, tuple[Any, int]]) -> None:
         """Store a result in the given section of the cache, unless it is larger than that whole section.
 
         Either way a weak reference is kept, so that the result is still found while anything uses it.
         """
-        size = _bytes_of(result) + _BYTES_FOR_AN_ENTRY
+        size += _BYTES_FOR_AN_ENTRY
         with self._lock:
             if size <= entries.maxsize:
                 entries[key] = (result, size)

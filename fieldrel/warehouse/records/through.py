@@ -80,7 +80,7 @@ def earliest_allowed_through(sources: Sources) -> dt.date | None:
 def cap_observed_through(connection: sa.Connection, through: dt.date) -> set[str]:
     """Lower the `units` rows' `observed_through` to a new data-through date, and return the affected parts.
 
-    Units that were last seen on the new date so stay in service.
+    A unit that was last seen on the new date then counts as still in service, and not as removed.
     """
     units = schema.RECORD_TABLES[UNITS.name]
     is_later = units.c.observed_through > through

@@ -1,4 +1,6 @@
+import gc
 import itertools
+import weakref
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +16,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.stored import code_digest
 from fieldrel.dates import parse_month
 from fieldrel.warehouse.database import schema
+from fieldrel.warehouse.derived.cache import Cache
 from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.company import Company
 
@@ -198,3 +201,18 @@ def test_one_parts_fault_does_not_keep_the_others_from_being_stored(lite, monkey
     store_results(lite.warehouse)
     with lite.warehouse.snapshot() as snapshot:
         assert [part.name for part in part_summaries.unstored(populations(snapshot, Selection()))] == ["P"]
+
+
+def test_a_pass_over_the_parts_holds_on_to_none_of_their_spells(lite, monkeypatch):
+    catalogue(lite)
+    lite.load(CHANGES["a default"][0])
+    read, analysis = [], part_summaries.analysis
+    monkeypatch.setattr(
+        part_summaries, "analysis", lambda part: read.append(weakref.ref(part.spells)) or analysis(part)
+    )
+    with lite.warehouse.snapshot() as snapshot:
+        snapshot.cache = Cache(max_bytes=1)
+        parts = populations(snapshot, Selection())
+        part_summaries(parts)
+        gc.collect()
+        assert [spells() for spells in read] == [None] * len(parts)
