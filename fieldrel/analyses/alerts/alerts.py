@@ -3,7 +3,7 @@
 import bisect
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from fieldrel.analyses.problems.lot_test import cells_until
 from fieldrel.dates import HOURS_PER_YEAR, month_key, month_name
 from fieldrel.ledger.spells import failures_ever_known
 from fieldrel.stats.surveillance import warning
-from fieldrel.stats.surveillance.lots import FEWEST_FAILURES, find_high_lots
+from fieldrel.stats.surveillance.lots import FEWEST_FAILURES, YOUNG_LOT_LIMITS, find_high_lots
 from fieldrel.stats.surveillance.warning import Looks
 from fieldrel.wording import counted, figure
 
@@ -30,6 +30,8 @@ KINDS = {
     "wear_out": "Early wear-out",
     BAD_LOT: "Suspect ship month",
 }
+FULLY_REPLAYED_MONTHS = 60  # testing every lot at every month end takes the cube of the history's length
+YOUNG_AGES = len(YOUNG_LOT_LIMITS)  # the months in service that have an early warning
 QUIET_MONTHS = 6  # a whole part's signal that comes back after so long is a new alert
 CURRENT_FOR_MONTHS = 3  # a whole part's alert stays current for so long after its last signal
 
@@ -74,7 +76,7 @@ def alerts(population: Population) -> tuple[Alert, ...]:
             for now in np.flatnonzero(looks.signal & (looks.observed >= FEWEST_FAILURES)):
                 counts = int(looks.observed[now]), float(looks.expected[now]), float(looks.p_value[now])
                 of_part[kind].append(_Signal(int(past.months[now]), *counts))
-        for ship_month, signal in _lot_signals(population, past):
+        for ship_month, signal in _lot_signals(population, past, of_lots):
             of_lots[ship_month].append(signal)
     found = [_part_alert(population, kind, episode) for kind in of_part for episode in _episodes(of_part[kind])]
     found += [_lot_alert(population, month, of_lots[month]) for month in {*of_lots, *bad_lots(population)}]
@@ -113,18 +115,40 @@ def _part_tests(population: Population, past: Replay) -> Iterator[tuple[str, Loo
         yield "wear_out", warning.wear_out_test(failing.by_age("hours"), failing.failures)
 
 
-def _lot_signals(population: Population, past: Replay) -> Iterator[tuple[int, _Signal]]:
+def _lot_signals(
+    population: Population, past: Replay, so_far: Mapping[int, list[_Signal]]
+) -> Iterator[tuple[int, _Signal]]:
     """Yield a ship month and a signal for every past month end at which that ship month tested as too high.
 
     The signal has that month end, the observed and expected failures and the p-value. The first year in service is as
     it was known then. The replay has no later ages, so those are today's cells up to that month end.
+
+    Month ends before the last `FULLY_REPLAYED_MONTHS` are tested only where a young lot has enough failures, where
+    one of today's bad lots has them and no signal `so_far`, or straight after a signal.
     """
     grid = cohort_grid(population)
     can_be_high = grid.failures.cumsum(axis=1) >= FEWEST_FAILURES
-    first_possible = grid.calendar_months[can_be_high].min(initial=population.last_month)
+    possible_from = np.where(can_be_high, grid.calendar_months, population.last_month).min(
+        axis=1, initial=population.last_month
+    )
+    with_young_lot = set(grid.calendar_months[:, :YOUNG_AGES][can_be_high[:, :YOUNG_AGES]].tolist())
+    is_bad = np.isin(grid.ship_months, bad_lots(population))
+    bad_from = dict(zip(grid.ship_months[is_bad].tolist(), possible_from[is_bad].tolist(), strict=True))
+
+    def is_worth_testing(month: int) -> bool:
+        """Tell whether to run the test of single lots as of this past month end."""
+        if not possible_from.min(initial=population.last_month) <= month < population.last_month:
+            return False
+        return (
+            month >= population.last_month - FULLY_REPLAYED_MONTHS
+            or month in with_young_lot
+            or any(first <= month and lot not in so_far for lot, first in bad_from.items())
+            or any(signals[-1].month == month - 1 for signals in so_far.values())
+        )
+
     _, rows, replayed = np.intersect1d(grid.ship_months, past.ship_months, return_indices=True)
     for now, month in enumerate(past.months.tolist()):
-        if not first_possible <= month < population.last_month:
+        if not is_worth_testing(month):
             continue
         at_risk, failures = cells_until(grid, month)
         shipped, ages = rows < len(at_risk), min(at_risk.shape[1], AGES)

@@ -13,6 +13,7 @@ from fieldrel.analyses.population.counts.replay import CELLS_AT_ONCE, replay
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.stats.surveillance import warning
+from tests.support.company import Company
 from tests.support.fleets import monthly_lots, simulated_units, units_file
 from tests.support.outside import shared_data
 
@@ -229,3 +230,12 @@ def test_no_test_speaks_on_fewer_than_three_failures_though_the_part_has_more(li
     lite.load(units_file(old, *sound, ("2023-07-01", 10, {"2023-08-15": failures})), through="2024-06-30")
     assert ("2023-07" in lite.column("alerts", "ship_month")) == speaks
     assert bool(lite.table("alerts")) == speaks
+
+
+def test_a_lots_alert_is_the_same_where_its_months_are_not_all_replayed(lite, monkeypatch):
+    lite.load(monthly_lots([5, 5, 5, 70, 5, 5, 5, 5, 5]), through="2025-12-31")
+    every_month = lite.table("alerts")
+    assert [row for row in every_month if row["kind"] == "cohort"]
+    monkeypatch.setattr("fieldrel.analyses.alerts.alerts.FULLY_REPLAYED_MONTHS", 0)
+    with Company(lite.url, lite.folder) as other:
+        assert other.table("alerts") == every_month
