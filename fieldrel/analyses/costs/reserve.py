@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.analyses.forecasts.coming_failures import ComingFailures, ForecastPlan, coming_failures
-from fieldrel.analyses.forecasts.forecast import unreported_failures
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS
 from fieldrel.analyses.forecasts.survivors import STILL_TO_INSTALL_MONTHS
+from fieldrel.analyses.forecasts.unreported import unreported_failures
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price

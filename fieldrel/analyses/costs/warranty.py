@@ -8,8 +8,9 @@ import pandas as pd
 from fieldrel.analyses.costs.reserve import outstanding_claims, warranty_plan, within_warranty
 from fieldrel.analyses.costs.total_reserve import reserve
 from fieldrel.analyses.forecasts.coming_failures import coming_failures
-from fieldrel.analyses.forecasts.forecast import count_bounds, settled_months, spells_known_by, unheard_hours
+from fieldrel.analyses.forecasts.forecast import count_bounds, settled_months, spells_known_by
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
+from fieldrel.analyses.forecasts.unreported import unheard_hours
 from fieldrel.analyses.population.counts.cohort_grid import is_untraceable
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price, priced

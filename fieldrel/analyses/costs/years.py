@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldrel.analyses.costs.spending import no_cost_note
-from fieldrel.analyses.forecasts.forecast import unreported_by_month
+from fieldrel.analyses.forecasts.unreported import unreported_by_month
 from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import monthly_cost, price, priced

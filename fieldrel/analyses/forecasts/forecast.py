@@ -13,12 +13,13 @@ from fieldrel.analyses.forecasts.coming_failures import ComingFailures, Forecast
 from fieldrel.analyses.forecasts.follows import what_it_follows
 from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS, shipments_to_come
 from fieldrel.analyses.forecasts.three_figures import FEWEST_UNREPORTED, MORE_THAN_CLAIMED
+from fieldrel.analyses.forecasts.unreported import unreported_failures
 from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_delay
 from fieldrel.analyses.population.segments import WHOLE
 from fieldrel.analyses.result import Result
-from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import month_key, month_keys, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio, tail_of
@@ -27,8 +28,6 @@ from fieldrel.wording import counted, figure, percent
 BACKTESTS = 4  # the most earlier forecasts that are checked
 BACKTEST_STEP = 3  # the months between them
 USUAL_LEAD_TIME = 6.0  # months, for a part that has none set
-_FULLY_REPORTED = 0.99  # a month with this share of its reports in is no longer filling in
-_SETTLED_MONTHS = 3  # fully reported months that join the later ones to give the recent failure rate
 _NOTABLE_RETIREMENT = 0.001  # a month; a slower retirement gets no sentence
 
 
@@ -89,39 +88,6 @@ def _warranty_clause(population: Population, plan: ForecastPlan, ahead: ComingFa
         beyond = " (an extrapolation)" if ahead.extrapolated.any() else ""
         return f", within a {plan.warranty_months:g}-month warranty{beyond}"
     return ", among units under warranty" if any(gaps.end_with_warranty for gaps in population.gaps) else ""
-
-
-def unreported_failures(population: Population) -> float:
-    """Estimate how many failures have already happened and are still to be reported."""
-    return float(unreported_by_month(population).sum())
-
-
-@remembered
-def unreported_by_month(population: Population) -> Floats:
-    """Estimate, for each past month, the failures that have happened and are still to be reported.
-
-    They are the month's operating hours that reporting delay still hides, times the recent failure rate.
-    """
-    exposure = monthly_exposure(population)
-    reported = report_delay(population).completeness(exposure.months)
-    if (reported == 1).all():
-        return np.zeros(len(reported))
-    lately = slice(-int((reported < _FULLY_REPORTED).sum()) - _SETTLED_MONTHS, None)
-    rate = ratio(exposure.replacements[lately].sum(), exposure.hours[lately].sum(), 0.0)
-    hours = unheard_hours(population, np.zeros(len(population.spells), dtype=np.int64), 1)[0]
-    return np.asarray(rate * np.pad(hours, (len(reported) - len(hours), 0)))
-
-
-def unheard_hours(population: Population, group: Ints, groups: int) -> Floats:
-    """Return the operating hours whose failures, if any, have not been reported yet because of delay.
-
-    There is a row for each group, and a column for each recent month whose reports are incomplete. `group` gives the
-    group number of each period of service, and `groups` is how many there are.
-    """
-    months, table = monthly_exposure(population).months, population.table(population.spells).split(group, groups)
-    months = months[report_delay(population).completeness(months) < 1]
-    if_prompt = dataclasses.replace(table, gaps=tuple(dataclasses.replace(gaps, reports=None) for gaps in table.gaps))
-    return if_prompt.by_month("hours", months) - table.by_month("hours", months)
 
 
 def _assumptions(population: Population, plan: ForecastPlan, ahead: ComingFailures) -> list[str]:

@@ -282,7 +282,7 @@ class Population:
 
         A handle keeps the spells that it has read. Work on this one, and they can go when the step is done.
         """
-        return Population(self.snapshot, self.name, self.selection)
+        return self.narrowed(self.selection)
 
     def as_of(self, month: int) -> "Population":
         """Return the population as it was known at the end of an earlier month."""

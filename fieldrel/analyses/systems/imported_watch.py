@@ -15,6 +15,7 @@ from fieldrel.ledger.codes import NONE
 from fieldrel.records import Part
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.surveillance import cutoffs
+from fieldrel.stats.surveillance.late_log import late_log_start
 from fieldrel.wording import counted, listed
 
 
@@ -153,7 +154,7 @@ class ImportedWatch:
         days, failures, lots = self._cells()
         if not failures.any():
             return
-        found = cutoffs.late_log_start(days, failures, lots)
+        found = late_log_start(days, failures, lots)
         calendar = lots[:, None] + np.arange(days.shape[1])
         month, evidence = (found.at, found.evidence) if found else (0, 0.0)
         if evidence < DECISIVE:

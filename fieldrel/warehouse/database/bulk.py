@@ -170,11 +170,9 @@ def parquet_writer(sink: pa.NativeFile, schema: pa.Schema, first_rows: int) -> p
     return pq.ParquetWriter(sink, schema, compression="zstd", use_dictionary=repetitive)
 
 
-def from_parquet(blob: bytes, filters: Any = None) -> pa.Table:
-    """Read the bytes of a Parquet file into an Arrow table, with only the rows that pass any filters."""
-    if filters is None:
-        return pq.ParquetFile(pa.BufferReader(blob)).read()
-    return pq.read_table(pa.BufferReader(blob), filters=filters)
+def from_parquet(blob: bytes) -> pa.Table:
+    """Read the bytes of a Parquet file into an Arrow table."""
+    return pq.ParquetFile(pa.BufferReader(blob)).read()
 
 
 def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes:

@@ -14,7 +14,7 @@ from fieldrel.dates import DAYS_PER_MONTH, date_of, day_number, first_days, mont
 from fieldrel.ledger.codes import NONE
 from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.surveillance import cutoffs
+from fieldrel.stats.surveillance.late_log import late_log_start
 from fieldrel.wording import counted, figure
 
 RECENT_MONTHS = 6  # in which failures may still be missing
@@ -32,9 +32,7 @@ def find_log_start(records: GapSearch) -> Assumption:
         if day_number(stated) > records.spells.start.min(initial=records.through):
             records.apply(log_starts=day_number(stated))
         return Assumption("log_starts", stated, "set")
-    found = (
-        cutoffs.late_log_start(*records.cells, records.ship_months, 2 * SUSPICIOUS) if records.has_failures else None
-    )
+    found = late_log_start(*records.cells, records.ship_months, 2 * SUSPICIOUS) if records.has_failures else None
     if found is None:
         return Assumption("log_starts", None, "default", "Nothing shows that failures were recorded only later.")
     day = _first_logged_day(records, found.at)
