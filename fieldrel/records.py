@@ -53,6 +53,8 @@ class RecordType:
 _UNIT = {"part_number": TEXT, "serial_number": TEXT}
 _SHIPMENT_DETAILS = {"revision": TEXT, "plant": TEXT, "customer": TEXT, "sales_order": TEXT, "channel": TEXT}
 _SHIPMENT_DETAILS |= {"build_date": DATE}
+# Neither shows how far the records reach. `warranty_end` is the last day of cover.
+WARRANTY_DATES = {"warranty_end": DATE, "sale_date": DATE}
 _OWN = {"own": TEXT}  # the company's own columns, as a JSON object
 _EVENT_DETAILS = {
     "reported_date": DATE,
@@ -82,7 +84,9 @@ CLAIM_COLUMNS |= dict.fromkeys(COST_COLUMNS, NUMBER)
 _WHOLE_MONTH = {"whole_month": FLAG}  # the date is the first of a month, and stands for all of it
 
 SHIPMENTS = RecordType(
-    "shipments", pa.schema(_UNIT | {"ship_date": DATE} | _SHIPMENT_DETAILS | _OWN), (*_UNIT, "ship_date")
+    "shipments",
+    pa.schema(_UNIT | {"ship_date": DATE} | _SHIPMENT_DETAILS | WARRANTY_DATES | _OWN),
+    (*_UNIT, "ship_date"),
 )
 SHIPMENT_COUNTS = RecordType(
     "shipment_counts",
@@ -112,6 +116,7 @@ UNITS = RecordType(
         | {"ship_date": DATE, "install_date": DATE}
         | UNIT_OUTCOME_COLUMNS
         | _SHIPMENT_DETAILS
+        | WARRANTY_DATES
         | _EVENT_DETAILS
         | _OWN
         # The data-through date when the row arrived: it tells "last seen" from "removed" in end_date.
@@ -153,6 +158,7 @@ PART_COLUMNS = pa.schema(
         "lead_time_months": NUMBER,
         "stock_on_hand": NUMBER,
         "shipment_plan": TEXT,
+        "warranty_starts": TEXT,
     }
 )
 PARTS = RecordType(
@@ -244,6 +250,7 @@ class Part:
     missing_install: str = "assume"
     # What the records could have seen. None is for the records themselves to tell.
     failures_seen: str | None = None
+    warranty_starts: str | None = None  # at "shipment" or at "sale"
     log_starts: dt.date | None = None
     report_delay_days: float | None = None
     install_delay_days: float | None = None

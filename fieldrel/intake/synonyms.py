@@ -22,6 +22,10 @@ def _dates(nouns: str, verbs: str, others: str = "") -> str:
     return ",".join([*forms, others])
 
 
+_ENDS = (
+    "end,end date,end dt,ends,ends on,expiration,expiration date,expiry,expiry date,expires,expires on,expire date,exp,"
+    "exp date,until,valid until,valid to,through,thru,to"
+)
 _HEADINGS = {
     "serial_number": "serial no,serial num,serial nr,serial nbr,serial,s/n,ser no,serial id,unit serial,"
     "unit serial number,seriennummer,numero de serie,unit id",
@@ -72,6 +76,26 @@ _HEADINGS = {
         "built produced manufactured",
         "build month,production month,herstelldatum,produktionsdatum,date de fabrication,fecha de fabricación",
     ),
+    "warranty_end": ",".join(
+        f"{cover} {end}"
+        for cover in ("extended warranty", "warranty", "wty", "warr", "guarantee", "coverage", "cover")
+        for end in _ENDS.split(",")
+    )
+    + ",end of warranty,end of warranty date,out of warranty date,under warranty until,covered until,gwlen,"
+    "garantieende,garantie bis,garantieablauf,garantie gültig bis,ende der garantie,gewährleistungsende,"
+    "gewährleistung bis,ende der gewährleistung,fin de garantie,fin garantie,date de fin de garantie,date fin garantie,"
+    "expiration de la garantie,date d'expiration de la garantie,garantie jusqu'au,fin de garantía,fin de la garantía,"
+    "fecha de fin de garantía,fecha fin de garantía,fecha fin garantía,vencimiento de garantía,"
+    "vencimiento de la garantía,fecha de vencimiento de la garantía,garantía hasta",
+    "sale_date": _dates(
+        "sale sales retail purchase",
+        "sold purchased",
+        "retail sale date,warranty start,warranty start date,warranty starts,warranty begin,warranty begin date,"
+        "warranty from,start of warranty,wty start,wty start date,gwldt,verkaufsdatum,verkauft am,kaufdatum,"
+        "garantiebeginn,garantiestart,garantie ab,gewährleistungsbeginn,date de vente,date vente,vendu le,date d'achat,"
+        "début de garantie,date de début de garantie,fecha de venta,fecha venta,fecha de compra,inicio de garantía,"
+        "fecha de inicio de garantía",
+    ),
     "cost": "repair cost,claim cost,claim amount,total cost,warranty cost,rma cost,return cost,cost of repair,"
     "replacement cost,service cost,costs,kosten,reparaturkosten,coût,coste,costo",
     "usage": "miles,mileage,odometer,km,kilometres,kilometers,cycles,meter reading,hour meter",
@@ -92,6 +116,7 @@ _HEADINGS = {
     "stock_on_hand": "on hand,qty on hand,quantity on hand,on hand qty,spares on hand,in stock",
     "hours_per_day": "hours a day,hours/day,daily hours",
     "warranty_months": "warranty",
+    "warranty_starts": "warranty start,warranty starts at,warranty runs from,warranty basis",
     "replacement_cost": "cost per replacement,unit cost,cost",
     "predicted_fit": "fit,handbook fit",
     "ship_month": "shipment month,month shipped,month of shipment,shipping month,sales month,ship date,ship period,"
@@ -273,6 +298,9 @@ VOCABULARIES = {
     "channel": _vocabulary({"direct": "", "reseller": "distributor,dealer,indirect"}),
     "missing_install": _vocabulary({"assume": "assumed,assume installed", "not_in_service": ""}),
     "failures_seen": _vocabulary({"always": "all", "in_warranty": "warranty,under warranty,only in warranty"}),
+    "warranty_starts": _vocabulary(
+        {"shipment": "ship,shipped,shipping,ship date,at shipment", "sale": "sold,sale date,at sale,purchase,retail"}
+    ),
     "after_failure": _vocabulary(
         {"gone": "scrapped", "swapped": "swap,exchanged", "repaired": "repair", "not_repaired": ""}
     ),

@@ -12,12 +12,13 @@ class Action(IntEnum):
     """What a record says happened to a unit. PPFAIL is a failure at install, and SPARE_PPFAIL that of a spare."""
 
     SHIP = 0
-    INSTALL = 1
-    UPGRADE = 2
-    PPFAIL = 3
-    SPARE_PPFAIL = 4
-    FAIL = 5
-    DEINSTALL = 6
+    SALE = 1
+    INSTALL = 2
+    UPGRADE = 3
+    PPFAIL = 4
+    SPARE_PPFAIL = 5
+    FAIL = 6
+    DEINSTALL = 7
 
 
 class Outcome(IntEnum):

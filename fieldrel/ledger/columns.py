@@ -10,7 +10,7 @@ from fieldrel.ledger.arrow import is_constant
 from fieldrel.own_columns import OWN, column_or_blank, with_column
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
-LEDGER_VERSION = 7
+LEDGER_VERSION = 8
 
 _INT, _TEXT = pa.int32(), pa.string()
 _KEYS = {
@@ -35,6 +35,8 @@ _KEYS = {
     "reason": _TEXT,
     "usage": pa.float64(),  # a reading, less that at the install
     "usage_day": _INT,  # the day at whose start the reading held
+    "warranty_end": _INT,  # the first day that the unit's own warranty does not cover
+    "sale_day": _INT,
 } | {name: _TEXT for name in OF_SHIPMENTS if name in GROUPED}
 # Amounts that add up over failures. A blank adds nothing. `timed` and `costed` count the failures that give a value.
 SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found", "cost", "costed")

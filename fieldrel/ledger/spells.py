@@ -113,6 +113,16 @@ class Spells:
         """Return each spell's usage reading, such as miles or cycles, or NaN where there is none."""
         return self.numbers("usage")
 
+    @property
+    def warranty_end(self) -> Floats:
+        """Return the first day that each unit's own warranty does not cover, or NaN where no record gives it."""
+        return self.numbers("warranty_end")
+
+    @property
+    def sale_day(self) -> Floats:
+        """Return the day on which each spell's unit was sold, or NaN where no record gives it."""
+        return self.numbers("sale_day")
+
     def usage_per_day(self, rows: Ints, born: Floats) -> Floats:
         """Return the usage per day of these rows, or NaN, given the days on which their units were of age zero."""
         if self.stored["usage"].null_count == len(self.stored):

@@ -18,7 +18,7 @@ from fieldrel.intake.synonyms import LIKE_A_FAILURE, QUANTITIES, VOCABULARIES, n
 from fieldrel.intake.values.date_evidence import StatedOrder
 from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.intake.values.measures import MONEY_COLUMNS
-from fieldrel.records import CLAIM_COLUMNS, EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES
+from fieldrel.records import CLAIM_COLUMNS, EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES, WARRANTY_DATES
 from fieldrel.wording import listed
 
 __all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "headings_signature", "kind_hinted_by", "known_headings"]
@@ -26,7 +26,7 @@ __all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "headings_signatu
 HEADING_ROWS = 50  # the headings must be among this many first rows
 # Their headings are too common to say what a sheet is.
 _DETAILS = ("cost", "usage", "comment", "build_date", "quantity", "returns", "age", "count", "entry", "old", "new")
-_TELLING = [name for name in INPUT_COLUMNS if name not in (*_DETAILS, *CLAIM_COLUMNS)]
+_TELLING = [name for name in INPUT_COLUMNS if name not in (*_DETAILS, *CLAIM_COLUMNS, *WARRANTY_DATES)]
 _NOT_ONLY_RETURNS = r"ship|sales|sold|deliver|stock|fleet|base"
 _NO_PART = (
     r"(sheet|tabelle|blatt|feuille?|hoja|foglio|blad|table|tab|page|part|data|daten|export|report|file|query|list|"

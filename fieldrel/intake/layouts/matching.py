@@ -3,12 +3,17 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 
+import pyarrow as pa
+
 from fieldrel.intake import synonyms
 from fieldrel.intake.layouts.headings import SPELLINGS, spellings_of
 from fieldrel.intake.layouts.profile import SheetProfile
 from fieldrel.intake.synonyms import VOCABULARIES, normalised
+from fieldrel.intake.values.cells import distinct
+from fieldrel.intake.values.date_text import read_date
 from fieldrel.intake.values.measures import MEASURED_COLUMNS, USAGE_COLUMNS, can_hold, heading_phrase
 from fieldrel.intake.values.units import CALENDAR_TIME, UnitPhrase, read_heading
+from fieldrel.records import WARRANTY_DATES
 
 NEARLY_ALL = 0.9  # the share of rows that must show something, which leaves room for untidy ones
 _LAST_RESORT = 1000  # added to a rank, it puts a heading behind every other spelling of the column
@@ -128,6 +133,8 @@ class HeadingMatcher:
             rank = words.index(found[0]) + 0.5
         else:
             return None
+        if column in WARRANTY_DATES and rank and profile.filled(position) and not self._has_dates(position):
+            return None  # such a heading may also stand over words, such as "Active"
         if not fits_unit:  # so that Warranty (miles) is a limit of usage, and Labour ($) a cost
             return rank + _LAST_RESORT
         if column == "part_number" and bare == "item" and profile.share(position, _is_line_number) >= NEARLY_ALL:
@@ -135,6 +142,10 @@ class HeadingMatcher:
             return None if counts_in_tens else rank + _LAST_RESORT
         is_empty = profile.rows and not profile.filled(position)
         return rank + 2 * _LAST_RESORT if rank and column in _DECISIVE and is_empty else rank
+
+    def _has_dates(self, position: int) -> bool:
+        """Tell whether any of a column's cells is a date. Most may say None or Not sold."""
+        return any(read_date(text).dates for text in distinct(pa.array(self.profile.values(position)), "date"))
 
     def _without_unit(self, column: str, position: int, unit: UnitPhrase | None) -> list[str]:
         """Return what a heading would be without its unit, and with the last word of the column's name in its place.

@@ -58,7 +58,7 @@ class SheetEvidence:
         for name, position in self.columns:
             cells, typed = table[position], typed_numbers(table, position)
             if COLUMN_TYPES[name] == DATE:
-                self.dates.add(self.layout.headings[position], distinct(cells, name))
+                self.dates.add(self.layout.headings[position], distinct(cells, name), lie_ahead=name == "warranty_end")
             elif COLUMN_TYPES[name] in (NUMBER, COUNT):
                 texts = distinct(cells if typed is None else cells.filter(pc.invert(typed)), name)
                 self.numbers.add(name, texts)

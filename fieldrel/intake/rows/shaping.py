@@ -17,7 +17,18 @@ from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, norm
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
 from fieldrel.own_columns import OWN, own_names
-from fieldrel.records import ALIASES, DATE, EVENTS, FAILURE_ACTIONS, GOALS, INSTALL_ACTIONS, SHIPMENTS, TEXT, UNITS
+from fieldrel.records import (
+    ALIASES,
+    DATE,
+    EVENTS,
+    FAILURE_ACTIONS,
+    GOALS,
+    INSTALL_ACTIONS,
+    SHIPMENTS,
+    TEXT,
+    UNITS,
+    WARRANTY_DATES,
+)
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.wording import counted
 
@@ -152,7 +163,7 @@ class RecordShaper:
             )
         # These say nothing of how far the records reach, and nor does a cancelled claim.
         table = table.filter(pc.is_null(table["cancelled"])) if "cancelled" in table.column_names else table
-        details = ["log_starts", "build_date"]
+        details = ["log_starts", "build_date", *WARRANTY_DATES]
         if self.kind.action:
             details.append("ship_date")
         if dates := [table[field.name] for field in table.schema if field.type == DATE and field.name not in details]:

@@ -48,6 +48,7 @@ _MOST = {
     "usage_spread": 2,
 }
 _MOST_OF_ANY = 10**12  # for every other column
+_LONGEST_WARRANTY_YEARS = 100  # a later end is a placeholder
 _CREDITED = ("quantity", "cost", *COST_COLUMNS)  # which may be negative
 _ABOVE_ZERO = {
     "goal_mtbpr_hours",
@@ -144,8 +145,11 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
     return pa.array(values, kind).take(indices), pa.array(causes).take(indices) if any(causes) else None
 
 
-def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
-    """Read a cell as a date, or as None if it is a placeholder. Refuse a date in the future or before 1800."""
+def _date(text: str, column: str, conventions: Conventions) -> dt.date | None:
+    """Read a cell as a date, or as None if it is a placeholder. Refuse a date before 1800.
+
+    Only a warranty's end may lie in the future.
+    """
     form, date = conventions.dates.read(text)
     if date in conventions.dates.zero_days or means_no_date(text):
         return None
@@ -153,7 +157,9 @@ def _date(text: str, _column: str, conventions: Conventions) -> dt.date | None:
         raise BadCellError(f"is not a {form.value} date")
     if date is None:
         raise BadCellError("is not a date")
-    if date > conventions.today:
+    if column == "warranty_end" and date.year > conventions.today.year + _LONGEST_WARRANTY_YEARS:
+        return None
+    if column != "warranty_end" and date > conventions.today:
         raise BadCellError(f"is in the future ({date})" if text != date.isoformat() else "is in the future")
     if date < EARLIEST:
         raise BadCellError(f"is before {EARLIEST.year}")

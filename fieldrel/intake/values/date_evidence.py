@@ -18,6 +18,7 @@ _FLAGS = "Give --day-first or --month-first."
 _NEARLY_ALL = 0.9  # the share of a column's dates that must fit a form, which leaves room for typos
 _NEAR = dt.timedelta(days=5 * 365)  # 1900-01-01 or 1970-01-01 is a real day if another date is this close
 _PLANNED_AHEAD = dt.timedelta(days=2 * 365)  # how far a shipment plan may reach without speaking against its order
+_COVERED_AHEAD = dt.timedelta(days=15 * 365)  # and how far the ends of warranties may
 _FEW_DATES = 10  # among more dates than this, a single misfit may be a typo
 _MOST_PAIRS = 2000  # of a start and an end in one row, that are kept as evidence
 # One column may be typed by hand in Germany, and the next come from an American system.
@@ -64,6 +65,7 @@ class DateEvidence:
         self.today = dt.date.today()
         self._latest = self.today + _PLANNED_AHEAD if may_be_planned else self.today
         self._pairs: list[tuple[str, str]] = []
+        self._ahead: set[str] = set()  # the headings of the columns whose dates may well lie in the future
 
     def add_pairs(self, starts: pa.ChunkedArray, ends: pa.ChunkedArray) -> None:
         """Take in two columns of which the second cannot be earlier in any row, such as ship date and fail date."""
@@ -72,8 +74,10 @@ class DateEvidence:
             days = (without_time(column.combine_chunks()).to_pylist() for column in rows.columns)
             self._pairs += zip(*days, strict=True)
 
-    def add(self, heading: str, texts: Iterable[str]) -> None:
-        """Take in more texts of the column with this heading."""
+    def add(self, heading: str, texts: Iterable[str], *, lie_ahead: bool = False) -> None:
+        """Take in more texts of the column with this heading. `lie_ahead` says that they may be in the future."""
+        if lie_ahead:
+            self._ahead.add(heading)
         styles = self.columns[heading]
         for text in texts:
             style, dates = read_date(text)
@@ -128,9 +132,10 @@ class DateEvidence:
         only_one_way = all(not each.keys() >= set(_ORDERS) for each in as_text)
         return len(converted) > 1 and len(as_text) > 1 and only_one_way and max(date.day for date in converted) <= 12
 
-    def _all(self, style: str) -> _Texts:
-        """Return the dates of all columns that are written in one style, such as with slashes."""
-        return {text: dates for styles in self.columns.values() for text, dates in styles.get(style, {}).items()}
+    def _all(self, style: str, *, also_ahead: bool = False) -> _Texts:
+        """Return the dates of all columns of past days that are written in one style, such as with slashes."""
+        columns = (styles for heading, styles in self.columns.items() if also_ahead or heading not in self._ahead)
+        return {text: dates for styles in columns for text, dates in styles.get(style, {}).items()}
 
     def _share(self, texts: _Texts, form: Form) -> float:
         """Return the share of these texts that, read in this form, are a date up to today."""
@@ -138,6 +143,8 @@ class DateEvidence:
 
     def _form(self, heading: str, style: str, said: StatedOrder) -> Form | None:
         """Decide the form in which to read one column's dates of one style."""
+        if heading in self._ahead:
+            return self._form_ahead(heading, style, said)
         own = self.columns[heading][style]
         is_usual_here = 2 * len(own) > sum(map(len, self.columns[heading].values()))
         if style == "5 digits":  # as day numbers, Julian dates would all be before 1973 or far in the future
@@ -148,6 +155,18 @@ class DateEvidence:
         if self._starts_with_year(own, style, said):
             return Form.YEAR_FIRST
         return Form.DAY_FIRST if style == "named" else self._order(own, style, said)
+
+    def _form_ahead(self, heading: str, style: str, said: StatedOrder) -> Form | None:
+        """Decide the form of dates that may lie in the future: that of another column, if they fit it."""
+        own = self.columns[heading][style]
+        for other in (name for name, styles in self.columns.items() if name not in self._ahead and styles.get(style)):
+            form = self._form(other, style, said)
+            if sum(form in dates for dates in own.values()) >= _NEARLY_ALL * len(own):
+                return form
+        alone = DateEvidence()
+        alone.columns[heading] = self.columns[heading]
+        alone.today = alone._latest = self.today + _COVERED_AHEAD
+        return alone._form(heading, style, said)
 
     def _numbered(self, heading: str, style: str, said: StatedOrder) -> Form | None:
         """Decide whether texts such as 202403 or 2024-03 are months, weeks or days, or ask."""
@@ -275,7 +294,7 @@ class DateEvidence:
             raise UndecidedError(
                 shown[Form.MONTH_FIRST], f"{advice} {_FLAGS} The others are then set aside.", "day_first"
             )
-        shown = shown or _orders_shown(self._all(style))
+        shown = shown or _orders_shown(self._all(style)) or _orders_shown(self._all(style, also_ahead=True))
         if len(shown) == 1:
             return next(iter(shown))
         doubtful = [text for text, dates in own.items() if dates.get(_ORDERS[0]) != dates.get(_ORDERS[1])]

@@ -13,6 +13,7 @@ from fieldrel.dimensions import DIMENSIONS
 from fieldrel.ledger.actions.claims import as_failures
 from fieldrel.ledger.actions.edits import edited
 from fieldrel.ledger.actions.returns import with_unit_names
+from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.codes import Action
 from fieldrel.own_columns import OF_FAILURE, OWN, concatenated, own_names, unpacked, with_column
 from fieldrel.records import (
@@ -88,17 +89,30 @@ def own_columns_by_part(records: Mapping[str, pa.Table], through: dt.date) -> di
 def _actions_by_origin(records: Mapping[str, pa.Table], through: dt.date) -> list[pa.Table]:
     """Return a table of actions for each kind of record.
 
-    The shipments and the events come first. If there are `units` rows, their shipments, installs and ends follow.
+    The starts of shipped units and the events come first. If there are `units` rows, their starts and ends follow.
     """
     events = with_unit_names(conformed(as_failures(unpacked(records[EVENTS.name]))), records.get(SHIPMENT_COUNTS.name))
-    pieces = [as_actions(unpacked(records[SHIPMENTS.name]), "ship", "ship_date"), events]
+    pieces = [concatenated(_starts(unpacked(records[SHIPMENTS.name]))), events]
     if len(units := unpacked(records[UNITS.name])):
         read_on = pc.coalesce(*(units[name] for name in ("fail_date", "removal_date", "end_date", "observed_through")))
         starts = units.append_column("last_usage", units["usage"]).append_column("last_read", read_on)
         starts = starts.drop_columns(_COLUMNS_OF_UNIT_END)
-        pieces += [as_actions(starts, "ship", "ship_date"), as_actions(starts, "install", "install_date")]
-        pieces.append(_unit_ends(units, through))
+        pieces += [*_starts(starts), _unit_ends(units.drop_columns("sale_date"), through)]
     return pieces
+
+
+def _starts(rows: pa.Table) -> list[pa.Table]:
+    """Return the shipments, installs and sales that these rows give.
+
+    A sale is an action of its own, so that it is unknown until its day. One before the shipment only describes that.
+    """
+    sales = []
+    if rows["sale_date"].null_count < len(rows):
+        was_ordered = is_true(pc.less(rows["sale_date"], rows["ship_date"]))
+        sales = [as_actions(rows.filter(~was_ordered), "sale", "sale_date")]
+        rows = with_column(rows, "sale_date", pc.if_else(was_ordered, rows["sale_date"], None))
+    dates = {"ship": "ship_date", "install": "install_date"}
+    return [*(as_actions(rows, action, name) for action, name in dates.items() if name in rows.column_names), *sales]
 
 
 def with_equal_failures(actions: pa.Table) -> pa.Table:

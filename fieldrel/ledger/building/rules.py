@@ -118,6 +118,8 @@ class _Follower:
         action = self.steps[record].action
         if action is Action.SHIP:
             self._ship(record)
+        elif action is Action.SALE:
+            self._sell(record)
         elif action in _OPENS:
             self._install(record)
         elif action is Action.DEINSTALL:
@@ -144,6 +146,14 @@ class _Follower:
         self.life.shipment = record
         self.life.reseller |= self.steps[record].reseller
         self.life.described_by.append(record)
+
+    def _sell(self, record: int) -> None:
+        """Apply a sale, which starts the unit's service unless an install record does that."""
+        following = (step.action for step in self.steps[record:] if step.action is not Action.SALE)
+        if self.life.spells or next(following, None) in _OPENS:
+            self.life.described_by.append(record)
+        else:
+            self._install(record)
 
     def _install(self, record: int) -> None:
         """Apply an install record, which opens a spell. If the unit was already in service, it has moved."""

@@ -42,6 +42,7 @@ class SpellColumns:
         columns = {
             **self._spell_columns(),
             **self._birth_columns(hours_per_day, is_of_lot=(findings & Finding.COUNTED) > 0),
+            **self._warranty_columns(),
             **self._label_columns(),
             **self._failure_columns(),
             **self._service_sums(),
@@ -141,6 +142,11 @@ class SpellColumns:
             "delay_days": np.where(shows_delay, delay, 0),
             "delay_units": shows_delay.astype(np.int64),
         }
+
+    def _warranty_columns(self) -> dict[str, _Values]:
+        """Return the day on which each spell's unit was sold, and the first day after its own warranty."""
+        last_covered, sold = (self._of_life(name).cast(pa.int32()) for name in ("warranty_end", "sale_date"))
+        return {"warranty_end": pc.add(last_covered, 1), "sale_day": sold}
 
     def _label_columns(self) -> dict[str, _Values]:
         """Return the columns that name each spell's unit, its origin, and the site and parent where it ran."""

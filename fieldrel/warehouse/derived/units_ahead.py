@@ -60,5 +60,5 @@ def units_affected_by_move(connection: sa.Connection, old: dt.date | None, new: 
 
 
 def _dates(kind: RecordType) -> list[str]:
-    """Return the names of the date columns of a kind of record."""
-    return [field.name for field in kind.schema if field.type == DATE]
+    """Return the names of the date columns on which it depends when a record becomes known."""
+    return [field.name for field in kind.schema if field.type == DATE and field.name != "warranty_end"]

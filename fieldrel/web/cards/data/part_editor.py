@@ -38,6 +38,7 @@ LABELS = {
 }
 GAP_LABELS = {
     "failures_seen": "Failures heard of after the warranty",
+    "warranty_starts": "The warranty runs from",
     "log_starts": "Failures recorded since",
     "report_delay_days": "Days until a failure is on record",
     "install_delay_days": "Days from shipment to use",
@@ -46,6 +47,7 @@ GAP_LABELS = {
 }
 _SERVICE_LABELS = {"missing_install": "A unit with no install record"}
 _CHOICES = CHOICES | {
+    "warranty_starts": {"shipment": "Shipment", "sale": "The sale"},
     "after_failure": CHOICES["after_failure"] | {NOT_REPAIRED: "Not repaired: either swapped or gone"},
     "missing_install": {"assume": "Assume that it is installed", "not_in_service": "It is not in service"},
 }

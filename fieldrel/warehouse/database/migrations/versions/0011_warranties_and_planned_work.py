@@ -1,0 +1,14 @@
+"""Each unit can have its own warranty end and sale date, and a part says when its warranty starts."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0011"
+down_revision = "0010"
+
+
+def upgrade() -> None:
+    for table in ("shipments", "units"):
+        op.add_column(table, sa.Column("warranty_end", sa.Date()))
+        op.add_column(table, sa.Column("sale_date", sa.Date()))
+    op.add_column("parts", sa.Column("warranty_starts", sa.Text()))
