@@ -39,7 +39,9 @@ from fieldrel.intake.rows.losses import ReadingLosses
 from fieldrel.intake.rows.mended import reading_of
 from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch, as_table
 from fieldrel.intake.rows.shaping import RecordShaper, Shaper
+from fieldrel.intake.rows.shared_amounts import SharedAmounts
 from fieldrel.intake.rows.statuses import ClaimStatuses
+from fieldrel.intake.rows.unit_evidence import NamedCurrency
 from fieldrel.intake.rows.usage import USAGE_UNITS
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, LIKE_A_FAILURE, normalised
@@ -91,6 +93,8 @@ class CheckedSheet:
     foreign_statuses: dict[str, bool | None] = field(default_factory=dict)  # whether each is known to mean cancelled
     half: CellList | None = None  # of a chart: its sales or its returns
     is_called_cumulative: bool = False
+    currencies: Sequence[NamedCurrency] = ()  # of its costs
+    spans: Mapping[str, list[tuple[int, int]]] = field(default_factory=dict)  # the sheet's, by heading
 
 
 def check_sheet(sheet: Sheet, choose: Chooser, rules: ImportRules) -> CheckedSheet:
@@ -108,6 +112,7 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: ImportRules) -> CheckedShe
         else find_headings(head[:HEADING_ROWS], rules.mapped_headings)
     )
     checked.choices = choices = choose(sheet, headings)
+    checked.spans = {heading: sheet.spans[p] for p, heading in enumerate(headings) if p in sheet.spans}
     titles = [sheet.title.replace("_", " "), *itertools.chain(*head[:position]), *headings[:1]]
     checked.is_called_cumulative = any(map(CUMULATIVE.search, titles))
     reader = ChartReader(sheet, itertools.chain([first], chunks))
@@ -295,7 +300,10 @@ class _SheetChecker:
 
     def _read(self, tables: Iterator[pa.Table]) -> None:
         """Parse each table of rows, set the bad ones aside, and add the others to the delivery."""
-        self.evidence.units.check_one_currency(self.rules.settings.currency)
+        self.checked.currencies = self.evidence.units.currencies(
+            self.rules.settings.currency, self.sheet.currency_formats
+        )
+        amounts = SharedAmounts(self.layout, self.checked.spans)
         conventions, dates = self.evidence.conventions(), self.evidence.date_rules()
         is_named_after_it = self.layout.months or self.kind.name == "lives"
         part = self.layout.part or (self.sheet.title if is_named_after_it else None)
@@ -328,14 +336,14 @@ class _SheetChecker:
                 further = table[STANDS_FOR].to_numpy() - 1
                 self.delivery.rows += int(further[~skip].sum())
                 self.delivery.set_aside += int(further[rows.bad & ~skip].sum())
-            shaper.keep(parsed.filter(~(rows.bad | skip)) if (rows.bad | skip).any() else parsed)
+            shaper.keep(amounts.divided(parsed, table[ROW_NUMBER].to_numpy(), ~(rows.bad | skip)))
             done = min((self.delivery.rows + len(skipped)) / self.evidence.rows, 1)
             self.rules.progress(f"Reading {self.sheet.name}", 0.5 + done / 2)
         shaper.finish()
         self.delivery.not_data += len(skipped)
         self.delivery.garbled = self.losses.garbled_columns()
         self.delivery.notes += self.evidence.date_notes(dates, self.delivery.has_whole_months) + self.losses.notes()
-        self.delivery.notes += self.evidence.units.notes()
+        self.delivery.notes += self.evidence.units.notes() + amounts.notes()
         if skipped:
             numbers = listed(map(str, skipped), most=5)
             self.delivery.notes.append(f"Left out as totals, notes or repeated headings: row {numbers}.")

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from fieldrel.dates import parse_month
 from fieldrel.errors import UserError
+from fieldrel.intake.across_sheets.currencies import doubtful_currency, refuse_a_second_currency
 from fieldrel.intake.across_sheets.judging import DoubtError, doubtful_keys, doubtful_results
 from fieldrel.intake.across_sheets.known_serials import KnownSerials
 from fieldrel.intake.across_sheets.shown_defaults import leave_defaults_unset
@@ -324,7 +325,7 @@ def store_sheets(
     if not deliveries:
         raise UserError(f"None of the sheets was chosen: {listed(sheet.title for sheet in sheets)}.")
     # Naming a column does not make it a key.
-    doubts = doubtful_keys(sheets)
+    doubts = doubtful_keys(sheets) + doubtful_currency(warehouse, sheets)
     if doubts and not accept:
         raise DoubtError(doubts)
 
@@ -347,6 +348,7 @@ def find_parts(warehouse: Warehouse, sheets: list[CheckedSheet], rules: ImportRu
 
     This is the last check of rows, since it needs all the sheets. A second call changes nothing.
     """
+    refuse_a_second_currency(sheets)
     _raise_refusals(sheets)
     deliveries = _deliveries([sheets])
     with warehouse.snapshot() as snapshot:

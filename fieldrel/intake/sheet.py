@@ -59,6 +59,9 @@ class Sheet:
     day_zero: dt.date = DAY_ZERO  # from which bare day numbers count
     encoding_note: str = ""  # the note that names the encoding, where that may be wrong
     error: UserError | None = None  # why it has no rows, if it cannot be read and the user has not asked for it
+    # By position, the first and last row of each cell that stands for several rows, in order, as a merged cell does.
+    spans: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
+    currency_formats: dict[int, dict[str, int]] = field(default_factory=dict)  # by position, a row for each currency
 
 
 def chunk_of(rows: Sequence[Sequence[str]], first_row: int, progress: float = 0.0) -> Chunk:

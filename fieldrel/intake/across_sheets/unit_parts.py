@@ -29,7 +29,7 @@ _CAUSES = {
 
 
 class _SerialOwners:
-    """For each of some serial numbers, the one part that has it."""
+    """Records which part each serial number belongs to, for events that name no part."""
 
     def __init__(self, size: int) -> None:
         self.part = np.full(size, _NO_PART)

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime as dt
+import functools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from fieldrel.errors import UserError
 from fieldrel.intake.formats.input_file import InputFile
 from fieldrel.intake.limits import check_span, check_unpacked_size
 from fieldrel.intake.sheet import DAY_ZERO, Sheet, cell_text, chunks_of
+from fieldrel.intake.values.units import currency_in_format
 
 DAY_ZERO_1904 = dt.date(1904, 1, 1)
 NO_RESULT = "a formula with no saved result"
@@ -25,6 +27,9 @@ class LoadedTable:
     title: str = ""  # if it has none, the file's stands for it
     rows: list[list[Any]] = field(default_factory=list)
     merged_down: list[tuple[int, int, int]] = field(default_factory=list)  # top row, bottom row and column
+    # These two are as in `Sheet`, whose rows count from 1. The cells of `spans` are filled in already.
+    spans: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
+    currency_formats: dict[int, dict[str, int]] = field(default_factory=dict)
     hidden: bool = False
     headings_first: bool = False
     notes: list[str] = field(default_factory=list)
@@ -36,6 +41,12 @@ class LoadedTable:
         """Note a merged cell. A cell merged downwards holds for each of its rows; any other stays in its first cell."""
         if rows > 1 and columns == 1:
             self.merged_down.append((top, top + rows - 1, left))
+
+    def formatted(self, row: int, column: int, value: Any, number_format: str) -> Any:
+        """Return a cell's value as its Excel format shows it, and note a currency that the format gives to it."""
+        if type(value) in (int, float) and value and (currency := currency_in_format(number_format)):
+            self.currency_formats.setdefault(column, {}).setdefault(currency, row + 1)
+        return as_shown(value, number_format)
 
 
 class TableLoader:
@@ -113,21 +124,30 @@ class TableLoader:
             notes=table.notes,
             day_zero=self.day_zero,
             error=table.error,
+            spans=table.spans,
+            currency_formats=table.currency_formats,
         )
 
     def _fill_merged(self, table: LoadedTable) -> None:
         """Copy the value of each cell that is merged downwards into the rows that the cell covers."""
-        for top, bottom, column in table.merged_down:
+        for top, bottom, column in sorted(table.merged_down):
             below = range(top + 1, min(bottom + 1, len(table.rows)))
             if below and column < len(table.rows[top]):
                 self.count_size(table, len(below))
+                table.spans.setdefault(column, []).append((top + 1, below[-1] + 1))
                 for row in below:
                     self.put(table, row, column, table.rows[top][column])
 
 
+@functools.lru_cache(maxsize=1000)
 def changes_meaning(number_format: str) -> bool:
     """Say whether an Excel number format adds zeros or a percent sign: 00000 shows 123 as 00123, 0% 0.02 as 2%."""
     return bool(re.fullmatch(r"0{2,200}(_.|;@)?|[0#,.]+\\? ?%(;.*)?|Percent", number_format))
+
+
+def telling_formats(by_style: Sequence[str]) -> dict[int, str]:
+    """Return the number formats that add zeros, a percent sign or a currency, by the number of their style."""
+    return {style: code for style, code in enumerate(by_style) if changes_meaning(code) or currency_in_format(code)}
 
 
 def as_shown(value: Any, number_format: str) -> Any:

@@ -1,6 +1,8 @@
 """Decides, from all of a sheet's headings and cells, the units of its ages, its usage and its costs."""
 
+import itertools
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,6 +27,12 @@ from fieldrel.wording import listed
 
 # By column and part, the names of the units that the usage was read in. "" stands for rows with no part, or no unit.
 UsageUnits = dict[str, dict[str, list[str]]]
+# A currency's code or sign, and a phrase that says where it is named, such as "'€5' under 'Cost' is in €".
+NamedCurrency = tuple[str, str]
+ONE_CURRENCY = (
+    "Write all costs in one currency, or leave the costs out. Give --drop HEADING for each column of costs to leave "
+    "it out."
+)
 
 
 class UnitEvidence:
@@ -34,7 +42,7 @@ class UnitEvidence:
         self.layout = layout
         self.headings = {name: layout.headings[position] for name, position in layout.positions.items()}
         self._examples: dict[str, dict[UnitPhrase, str]] = defaultdict(dict)  # by column, a cell in each unit
-        self._currency_labels: dict[str, str] = {}  # from the columns of currencies, each with its heading
+        self._labels: dict[str, str] = {}  # from the columns of currencies, each with its heading
         self._of_parts: dict[tuple[str, str], set[UnitOfMeasure | None]] = defaultdict(set)  # by usage column and part
 
     def add(self, table: pa.Table) -> None:
@@ -43,7 +51,7 @@ class UnitEvidence:
             has_cost = pc.match_substring_regex(table[self.layout.positions[column]], "[1-9]")
             for label in pc.unique(table[position].filter(has_cost)).drop_null().to_pylist():
                 if label.casefold() not in NO_VALUE:
-                    self._currency_labels.setdefault(label, self.layout.headings[position])
+                    self._labels.setdefault(label, self.layout.headings[position])
         for column, position in self.layout.positions.items():
             if column not in MEASURED_COLUMNS:
                 continue
@@ -109,24 +117,31 @@ class UnitEvidence:
                 found[column][part] = sorted({names[unit.family] if unit else "" for unit in units})
         return dict(found)
 
-    def check_one_currency(self, company_currency: str) -> None:
-        """Raise `UnclearSheetError` if the costs are in several currencies, or in another than the company's."""
-        named = []  # each currency, with the text that names it and that text's heading
-        for column in MONEY_COLUMNS:
-            for phrase, text in self._examples[column].items():
-                if phrase.unit and phrase.unit.family == MONEY:
-                    named.append((phrase.unit.name, text, self.headings[column]))
-        named += [(unit_named(label.upper()).name, label, heading) for label, heading in self._currency_labels.items()]
+    def currencies(self, company_currency: str, formats: Mapping[int, Mapping[str, int]]) -> list[NamedCurrency]:
+        """Return the names of the costs' currency. Raise `UnclearSheetError` if they have several, or a foreign one.
+
+        `formats` has the currencies in each column's number formats. One that a whole column has may be only the
+        spreadsheet's default, so it gives way to what a heading, a cell or a column of currencies says.
+        """
+        named = []  # each currency, with the place that names it
+        for column in (column for column in MONEY_COLUMNS if column in self.headings):
+            heading, shown = self.headings[column], formats.get(self.layout.positions[column], {})
+            written = [
+                (phrase.unit.name, f"'{text[:40]}' under '{heading}'")
+                for phrase, text in self._examples[column].items()
+                if phrase.unit and phrase.unit.family == MONEY
+            ]
+            is_stated = heading_phrase(heading, column).unit or (column in self.layout.currencies and self._labels)
+            named += written
+            if len(shown) > 1 or not is_stated:
+                named += [(name, f"the number format of row {row} under '{heading}'") for name, row in shown.items()]
+        named += [(unit_named(text.upper()).name, f"'{text[:40]}' under '{top}'") for text, top in self._labels.items()]
+        found = [(name, f"{place} is in {name[:40]}") for name, place in named]
         own = unit_named(company_currency.strip())
-        seen = {own.name: f"the company's currency is {own.name}"} if own.family == MONEY else {}
-        for name, text, heading in named:
-            said = f"'{text[:40]}' under '{heading}' is in {name[:40]}"
-            if others := [seen[other] for other in seen if not may_be_one_currency(name, other)]:
-                raise UnclearSheetError(
-                    f"{said}, but {others[0]}, and no exchange rate is known. Write all costs in one currency, or "
-                    "leave the costs out. Give --drop HEADING for each column of costs to leave it out."
-                )
-            seen.setdefault(name, said)
+        company = [(own.name, f"the company's currency is {own.name}")] if own.family == MONEY else []
+        if clash := currency_clash([*company, *found], found):
+            raise UnclearSheetError(f"{clash} {ONE_CURRENCY}")
+        return found
 
     def notes(self) -> list[str]:
         """Return a note for each column whose numbers are converted into its own unit."""
@@ -143,6 +158,14 @@ class UnitEvidence:
         if not is_number(digits.strip("()-")):
             return None
         return cell_phrase(own, heading_phrase(self.headings[column], column))
+
+
+def currency_clash(earlier: Iterable[NamedCurrency], later: Iterable[NamedCurrency]) -> str | None:
+    """Return a sentence on the first of the later currencies that differs from an earlier one, or else None."""
+    for (other, other_said), (name, said) in itertools.product(earlier, later):
+        if not may_be_one_currency(name, other):
+            return f"{said}, but {other_said}, and no exchange rate is known."
+    return None
 
 
 def _unit_of_ages(heading: str) -> str | None:

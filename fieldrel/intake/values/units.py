@@ -76,6 +76,9 @@ _SIGNS = {
     "₩": {"KRW"},
 }
 _CODES = {*"CHF SEK NOK DKK PLN CZK HUF RON BRL ZAR THB MYR ILS AED SAR".split()}.union(*_SIGNS.values())  # noqa: SIM905
+# These are known only in number formats and in columns of currencies, since beside a number they could be anything.
+_LOCAL_SIGNS = {"KR": {"SEK", "NOK", "DKK", "ISK"}, "US$": {"USD"}, "R$": {"BRL"}, "ZŁ": {"PLN"}, "KČ": {"CZK"}}
+_LOCAL_SIGNS |= {"FR": {"CHF"}, "SFR": {"CHF"}, "LEI": {"RON"}, "₪": {"ILS"}, "฿": {"THB"}, "₺": {"TRY"}, "₽": {"RUB"}}
 _CURRENCY_WORDS = {"euro": "EUR", "euros": "EUR", "dollar": "$", "dollars": "$", "rmb": "CNY", "yen": "JPY"}
 _CURRENCIES = {
     word: UnitOfMeasure(name, MONEY)
@@ -123,7 +126,22 @@ def with_multiple(unit: UnitOfMeasure, multiple: float) -> UnitOfMeasure:
 
 def may_be_one_currency(first: str, second: str) -> bool:
     """Tell whether two codes or signs can stand for the same currency, as $ and CAD can."""
-    return not _SIGNS.get(first, {first}).isdisjoint(_SIGNS.get(second, {second}))
+    signs = _SIGNS | _LOCAL_SIGNS
+    return not signs.get(first, {first}).isdisjoint(signs.get(second, {second}))
+
+
+@functools.lru_cache(maxsize=1000)
+def currency_in_format(number_format: str) -> str | None:
+    """Return the currency that an Excel number format shows, as [$€-407]0.00 and 0.00 "EUR" do, or else None."""
+    tagged = re.search(r"\[\$([^]-]+)", number_format[:255])
+    # An underscore only leaves room for the character after it, and an asterisk fills the cell with that character.
+    literal = re.sub(r'[_*].|\[[^]]*]|General| Currency|[\\"]', "", number_format[:255].partition(";")[0])
+    text = unicodedata.normalize("NFKC", tagged[1] if tagged else literal).strip("0#?,.()+- ").upper()
+    if currency := _CURRENCIES.get(text.casefold()):
+        return currency.name
+    if text in _LOCAL_SIGNS:
+        return text
+    return "$" if text.endswith("$") else (tagged and text) or None
 
 
 @functools.lru_cache(maxsize=1000)

@@ -122,6 +122,8 @@ def _read_table(loader: TableLoader, table: LoadedTable, element: etree.Element)
     if element.xpath("tr/tr | tr/td/*"):
         raise damaged(loader.file.name, "a web page", "a cell is never closed. Open it in Excel and save it as xlsx")
     _mend_spans(loader, table, list(element))
+    if element.xpath("tr/td[@rowspan > 1]"):
+        _note_spans(table, list(element))
     element.append(etree.XML("<tr><td>end</td></tr>"))  # pandas stops without a word at a text of ten million bytes
     markup = etree.tostring(element, method="html", encoding=str, with_tail=False).replace("\xa0", _HARD_SPACE)
     element.clear(keep_tail=True)
@@ -159,6 +161,21 @@ def _mend_spans(loader: TableLoader, table: LoadedTable, rows: list[etree.Elemen
         row.extend(etree.Element("td") for _ in range(int(missing)))
 
 
+def _note_spans(table: LoadedTable, rows: list[etree.Element]) -> None:
+    """Note the column and the rows of each cell that is merged downwards, which pandas repeats in each of them."""
+    covered_until: dict[int, int] = defaultdict(int)  # by column, the last row that a cell above reaches
+    for number, row in enumerate(rows, 1):
+        column = 0
+        for cell in row:
+            while covered_until[column] >= number:
+                column += 1
+            down, across = (whole_number(cell.get(name)) for name in ("rowspan", "colspan"))
+            if down > 1:
+                covered_until.update(dict.fromkeys(range(column, column + across), number + down - 1))
+                table.spans.setdefault(column, []).append((number, number + down - 1))
+            column += across
+
+
 def _shown(text: str) -> str | float:
     """Return a cell as a browser shows it: only a tag breaks a line, and only spaces that do not break are kept."""
     if text.startswith(_EXACT_NUMBER):
@@ -192,4 +209,7 @@ def _join(loader: TableLoader, table: LoadedTable, page: LoadedTable) -> None:
         if page.error:
             raise page.error
         loader.check_span(table, len(table.rows) + len(page.rows), table.width)
+        for column, spans in page.spans.items():
+            shifted = ((first + len(table.rows), last + len(table.rows)) for first, last in spans)
+            table.spans.setdefault(column, []).extend(shifted)
         table.rows += [[], *page.rows[1:]] if page.rows[0] == table.rows[0] else page.rows

@@ -98,14 +98,21 @@ class _ListFinder:
             places = {path: place for place, path in enumerate(dict.fromkeys(self._paths(records)))}
             self.loader.check_span(table, len(records), len(places))
             records, unfolded = _flattened(records), set[str]()
+            # For each row, by path, a token of every value that it shares with the other rows of its record.
+            shared: list[dict[str, object]] = [{}] * len(records)
             while any(list in map(type, record.values()) for record in records):
-                rows = []
-                for row in (row for record in records for row in self._unfold(record, unfolded)):
-                    rows.append(row)
-                    self.loader.check_span(table, len(rows), len(places))
-                records = _flattened(rows)
+                rows, of_rows = list[dict[str, Any]](), list[dict[str, object]]()
+                for record, tokens in zip(records, shared, strict=True):
+                    for row in self._unfold(record, unfolded):
+                        rows.append(row)
+                        self.loader.check_span(table, len(rows), len(places))
+                    count = len(rows) - len(of_rows)
+                    plain = (path for path, value in record.items() if count > 1 and not isinstance(value, list))
+                    of_rows += [dict.fromkeys(plain, object()) | tokens] * count
+                records, shared = _flattened(rows), of_rows
             paths = sorted({path for row in records for path in row}, key=lambda p: (places.get(p, len(places)), p))
             table.rows = [self._headings(paths), *([record.get(path) for path in paths] for record in records)]
+            table.spans = {column: _spans(shared, path) for column, path in enumerate(paths) if unfolded}
             table.notes += [f"Each entry of '{_heading(path)}' is read as a row." for path in sorted(unfolded)]
         return table
 
@@ -162,6 +169,12 @@ class _ListFinder:
         return [
             name if times[normalised(name)] == 1 else _heading(path) for name, path in zip(short, paths, strict=True)
         ]
+
+
+def _spans(shared: list[dict[str, object]], path: str) -> list[tuple[int, int]]:
+    """Return the first and last row of each run of rows that share the value at a path. The first record is row 2."""
+    runs = itertools.groupby(range(len(shared)), lambda row: shared[row].get(path))
+    return [((rows := list(run))[0] + 2, rows[-1] + 2) for token, run in runs if token]
 
 
 def _table_of_rows(rows: list[list[Any]], title: str) -> LoadedTable:

@@ -14,7 +14,6 @@ from fieldrel.intake.formats.loaded_tables import (
     NO_RESULT,
     LoadedTable,
     TableLoader,
-    as_shown,
     clock_or_duration,
     whole_number,
 )
@@ -53,7 +52,8 @@ def _load_row(loader: TableLoader, table: LoadedTable, row: int, element: Elemen
     column = 0
     for cell in element.findall("Cell"):
         column, columns = _position(loader.file, cell, column, row), _extent(cell, "MergeAcross")
-        value = _value(cell, formats.get(cell.get("StyleID", ""), ""))
+        number_format = formats.get(cell.get("StyleID", ""), "")
+        value = table.formatted(row, column, _value(cell, number_format), number_format)
         if value != "":
             loader.put(table, row, column, value)
             table.merge(row, column, _extent(cell, "MergeDown"), columns)
@@ -82,7 +82,7 @@ def _value(cell: Element, number_format: str) -> Any:
     kind, text = data.get("Type"), "".join(data.itertext())
     with contextlib.suppress(ValueError, OverflowError):
         if kind == "Number" and not re.fullmatch(r"0\d+", text):
-            return as_shown(float(text), number_format)
+            return float(text)
         if kind == "DateTime":
             moment = dt.datetime.fromisoformat(text.strip()).replace(tzinfo=None)
             days = (moment - _TIMES_START) / dt.timedelta(days=1)

@@ -68,6 +68,8 @@ def _load_rows(loader: TableLoader, table: LoadedTable, row: int, repeats: int, 
                 loader.check_span(table, row + repeats, column + columns)
             loader.count_size(table, 0, len(shown))
             cells += [None] * (column - len(cells)) + [value] * columns
+            for each in range(column, column + columns) if "currency" in cell.attrib else ():
+                table.formatted(row, each, value, f"[${cell.get('currency')}]")
             if rows := cell.get("number-rows-spanned"):
                 table.merge(row, column, whole_number(rows), whole_number(cell.get("number-columns-spanned")))
         column += columns

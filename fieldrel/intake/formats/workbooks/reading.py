@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
 from fieldrel.intake.formats.input_file import damaged, library_errors, no_workbook, protected
-from fieldrel.intake.formats.loaded_tables import DAY_ZERO_1904, NO_RESULT, LoadedTable, TableLoader, as_shown
+from fieldrel.intake.formats.loaded_tables import DAY_ZERO_1904, NO_RESULT, LoadedTable, TableLoader
 from fieldrel.intake.formats.workbooks.ods import read_ods
 from fieldrel.intake.formats.workbooks.package import Package, SheetScan
 from fieldrel.intake.formats.workbooks.xlsb import XlsbScanner
@@ -73,7 +73,7 @@ def _load(workbook: CalamineWorkbook, loader: TableLoader, table: LoadedTable, s
             cells[:] = [cell.value if isinstance(cell, CellError) else cell for cell in cells]
     for (row, column), number_format in scan.formats.items():
         if 0 <= row < len(rows) and column < len(rows[row]):
-            rows[row][column] = as_shown(rows[row][column], number_format)
+            rows[row][column] = table.formatted(row, column, rows[row][column], number_format)
     for row, column in scan.without_result:
         loader.put(table, row, column, NO_RESULT)
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:

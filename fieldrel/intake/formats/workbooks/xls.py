@@ -15,7 +15,6 @@ from fieldrel.intake.formats.loaded_tables import (
     DAY_ZERO_1904,
     LoadedTable,
     TableLoader,
-    as_shown,
     clock_or_duration,
     without_trailing_blanks,
 )
@@ -43,7 +42,7 @@ def _load(workbook: Any, number: int, table: LoadedTable) -> None:
     sheet = workbook.sheet_by_index(number)
     table.hidden = bool(sheet.visibility)
     if not table.hidden:
-        table.rows = [_row(sheet, row, formats, workbook.datemode) for row in range(sheet.nrows)]
+        table.rows = [_row(table, sheet, row, formats, workbook.datemode) for row in range(sheet.nrows)]
     for top, below, left, beyond in sheet.merged_cells:
         table.merge(top, left, below - top, beyond - left)
     workbook.unload_sheet(number)
@@ -74,7 +73,7 @@ def _open_workbook(file: InputFile) -> Any:
         raise
 
 
-def _row(sheet: Any, row: int, formats: list[str], datemode: int) -> list[Any]:
+def _row(table: LoadedTable, sheet: Any, row: int, formats: list[str], datemode: int) -> list[Any]:
     """Return the values of one row of an xls sheet, with errors as text and numbers as their formats show them."""
     values = sheet.row_values(row)
     for column, kind in enumerate(sheet.row_types(row)):
@@ -83,7 +82,7 @@ def _row(sheet: Any, row: int, formats: list[str], datemode: int) -> list[Any]:
         elif kind == xlrd.XL_CELL_BOOLEAN:
             values[column] = bool(values[column])
         elif kind == xlrd.XL_CELL_NUMBER:
-            values[column] = as_shown(values[column], formats[sheet.cell_xf_index(row, column)])
+            values[column] = table.formatted(row, column, values[column], formats[sheet.cell_xf_index(row, column)])
         elif kind == xlrd.XL_CELL_DATE:
             values[column] = _moment(values[column], formats[sheet.cell_xf_index(row, column)], datemode)
     return without_trailing_blanks(values)

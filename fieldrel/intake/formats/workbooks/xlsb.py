@@ -1,13 +1,17 @@
-"""What calamine does not tell of an xlsb file: a sheet's size before it is loaded, and its date system."""
+"""What calamine does not tell of an xlsb file: a sheet's size before it is loaded, number formats and date system."""
 
 import functools
 import struct
 from collections.abc import Iterator
 
+from openpyxl.styles.numbers import BUILTIN_FORMATS
+
+from fieldrel.intake.formats.loaded_tables import telling_formats
 from fieldrel.intake.formats.workbooks.package import Package, SheetScan
 
 # Types of record, from [MS-XLSB] 2.3.2.
 _ROW, _SHARED_CELL, _SHARED_STRING, _PROPERTIES, _SHEET = 0, 7, 19, 153, 156
+_FORMAT, _STYLE, _BEGIN_CELL_STYLES = 44, 47, 617
 _FILLED_CELLS = {*range(2, 12), 62}
 _NO_STRING = 0xFFFFFFFF  # in place of a string's length
 
@@ -34,14 +38,29 @@ class XlsbScanner:
         records = _records(self.package, self.package.shared_part(self.main, "sharedStrings"))
         return [len(body) // 2 for kind, body in records if kind == _SHARED_STRING]
 
+    @functools.cached_property
+    def _formats(self) -> dict[int, str]:
+        """Return the number formats that change a number's meaning, by the number of their style."""
+        codes, by_style = dict(BUILTIN_FORMATS), list[str]()
+        for kind, body in _records(self.package, self.package.shared_part(self.main, "styles")):
+            if kind == _FORMAT:
+                codes[int.from_bytes(body[:2], "little")] = _string(body, 2)[0]
+            elif kind == _BEGIN_CELL_STYLES:  # those before are named styles, to which no cell refers
+                by_style.clear()
+            elif kind == _STYLE:
+                by_style.append(codes.get(int.from_bytes(body[2:4], "little"), ""))
+        return telling_formats(by_style)
+
     def scan(self, title: str) -> SheetScan:
-        """Measure a sheet: its furthest row and column, and the text of its shared strings."""
+        """Measure a sheet by its furthest row and column and its shared strings, and find its number formats."""
         scan, row, lengths = SheetScan(), 0, self._string_lengths
         for kind, body in _records(self.package, self.sheet_parts[title]):
             if kind == _ROW:
                 row = _number(body, 0)
             elif kind in _FILLED_CELLS:
                 scan.rows, scan.columns = max(scan.rows, row + 1), max(scan.columns, _number(body, 0) + 1)
+                if number_format := self._formats.get(int.from_bytes(body[4:7], "little")):
+                    scan.formats[row, _number(body, 0)] = number_format
                 if kind == _SHARED_CELL and _number(body, 8) < len(lengths):
                     scan.shared_text += lengths[_number(body, 8)]
         return scan

@@ -13,7 +13,7 @@ from openpyxl.worksheet._reader import FORMULA_TAG, ROW_TAG, WorkSheetParser
 from openpyxl.xml.constants import SHEET_MAIN_NS
 
 from fieldrel.intake.formats.input_file import damaged, no_workbook
-from fieldrel.intake.formats.loaded_tables import changes_meaning
+from fieldrel.intake.formats.loaded_tables import telling_formats
 from fieldrel.intake.formats.markup.xml_elements import xml_elements
 from fieldrel.intake.formats.workbooks.package import Package, SheetScan
 from fieldrel.intake.limits import check_span, check_value_count
@@ -50,7 +50,7 @@ class XlsxScanner:
         codes = {str(number): code for number, code in BUILTIN_FORMATS.items()}
         codes |= {own.get("numFmtId", ""): own.get("formatCode", "") for own in lists.get("numFmts", [])}
         by_style = [codes.get(style.get("numFmtId", ""), "") for style in lists.get("cellXfs", [])]
-        return {style: code for style, code in enumerate(by_style) if changes_meaning(code)}
+        return telling_formats(by_style)
 
     def scan(self, title: str) -> SheetScan:
         """Measure a sheet, and find its number formats and its formulas with no saved result."""
