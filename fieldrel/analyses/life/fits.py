@@ -175,6 +175,8 @@ def _row(result: Fits, name: str, fit: LifeFit, level: float) -> dict[str, objec
         "correlation": correlation(observed_points(result.records, fit), fit),
         "best": fit is result.best,
     }
+    if dead := result.records.dead:
+        row["note"] = f"Of the units that worked at first. Another {counted(dead.failures, 'unit')} failed at age 0."
     row |= {"se_mu": fit.se[0], "se_sigma": fit.se[1]}
     if fit.fraction:
         row["fraction_low"], row["fraction_high"] = fit.fraction_bounds(level)

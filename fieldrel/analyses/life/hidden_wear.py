@@ -9,12 +9,10 @@ from scipy import optimize, special
 from fieldrel.analyses.life.records import LifeRecords
 from fieldrel.arrays import Floats
 from fieldrel.stats.arguments import tail_of
-from fieldrel.stats.life.competing import cumulative_hazard
-from fieldrel.stats.life.fitted import LifeFit
-from fieldrel.stats.life.weibayes import weibayes_of
+from fieldrel.stats.life.competing import Curve, cumulative_hazard
 from fieldrel.stats.rates.poisson import Bounds
 
-SHAPE = 4  # the Weibull shape that the unseen wear is taken to have
+SHAPE = 4  # the Weibull shape that unseen wear is taken to have, unless another is given
 _SHARES = np.sin(np.pi / 2 * (np.arange(400) + 0.5) / 400) ** 2  # of the failures that are wear; dense at both ends
 _WIDTHS = np.gradient(_SHARES)
 
@@ -23,28 +21,34 @@ _WIDTHS = np.gradient(_SHARES)
 class HiddenWear:
     """An upper bound on the fraction failed that allows for a wear-out mode which has not yet shown.
 
-    The hazard is a multiple of the fit's plus a multiple of a Weibull's of `SHAPE`, with flat priors on both.
+    The hazard is a multiple of the fit's plus a multiple of a Weibull's, with flat priors on both.
     """
 
-    fit: LifeFit
+    fit: Curve
+    shape: float
+    onset: float  # the age at which the wear begins
     expected: float  # the failures that the fit gives these units
     scale_for_one: float  # at which wear gives them one
     failures: float
     logliks: Floats  # of the ages at failure, for each of the shares
 
     @classmethod
-    def beside(cls, fit: LifeFit, records: LifeRecords) -> "HiddenWear":
+    def beside(cls, fit: Curve, records: LifeRecords, shape: float = SHAPE, onset: float = 0.0) -> "HiddenWear":
         """Build the allowance for a wear-out mode that may lie unnoticed among the failures behind a fit.
 
         It holds the log-likelihood of each possible share, from 0 to 1, of those failures being due to wear-out.
         """
         data = records.data.coarse()
         before, after = (cumulative_hazard(fit.cdf(ages)) for ages in (records.entry, records.exits))
-        expected, scale = float(records.count @ (after - before)), weibayes_of(records.data, SHAPE).scale_for_one
-        ages = data.failure_ages
-        by_wear, by_fit = SHAPE / ages * (ages / scale) ** SHAPE, fit.hazard(ages) / expected
+        expected, oldest = float(records.count @ (after - before)), records.data.oldest
+        first, last, failed = (
+            np.maximum(ages - onset, 0) for ages in (records.entry, records.exits, data.failure_ages)
+        )
+        # In units of the oldest age, so that a power cannot overflow.
+        scale = oldest * float(records.count @ ((last / oldest) ** shape - (first / oldest) ** shape)) ** (1 / shape)
+        by_wear, by_fit = shape / scale * (failed / scale) ** (shape - 1), fit.hazard(data.failure_ages) / expected
         logliks = np.log(np.outer(_SHARES, by_wear) + np.outer(1 - _SHARES, by_fit) + 1e-300) @ data.failure_counts
-        return cls(fit, expected, scale, data.failures, logliks / records.doubt)
+        return cls(fit, shape, onset, expected, scale, data.failures, logliks / records.doubt)
 
     def cdf_bounds(self, t: ArrayLike, level: float = 0.95) -> Bounds:
         """Return bounds on the fraction failed by each age, allowing for a wear-out mode not yet noticed.
@@ -57,5 +61,6 @@ class HiddenWear:
         worn = optimize.brentq(lambda x: chances @ special.gammaincc(order, x / _SHARES) - beyond, 0, 10 * order + 50)
         totals, own = worn / _SHARES, self.fit.cdf(t)
         rest = special.softmax(logs + order * np.log(totals) - totals) @ (totals - worn) / self.expected
-        most = rest * cumulative_hazard(own) + worn * (np.asarray(t) / self.scale_for_one) ** SHAPE
+        wearing = np.maximum(np.asarray(t) - self.onset, 0)
+        most = rest * cumulative_hazard(own) + worn * (wearing / self.scale_for_one) ** self.shape
         return Bounds(own, -np.expm1(-most))

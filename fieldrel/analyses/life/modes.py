@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from fieldrel.analyses.life.curves import BoundedFit, plausible_weibayes
+from fieldrel.analyses.life.dead_on_arrival import DEAD_ON_ARRIVAL, DeadOnArrival
 from fieldrel.analyses.life.fits import Fits, Named, describe_fit, fit_all, model_names, parameters
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, remembered_of_either
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
@@ -36,6 +37,7 @@ class FailureMode:
     name: str
     fits: Fits
     curve: BoundedFit
+    dead: DeadOnArrival | None  # the failures at age 0, whatever their reason, which count beside the modes
 
     @property
     def failures(self) -> int:
@@ -162,7 +164,7 @@ def modes(
     """
     if not (by_mode := _records_sharing_blank_reasons(subject, sample)):
         raise NotFoundError(f"No failure of {subject.title} has a reason on record, so there are no modes to fit.")
-    found = []
+    found, dead = [], life_records(subject, sample).dead
     for name, records in by_mode.items():
         is_rare = records.data.failures < FEWEST_FOR_A_MODE and not named
         result = fit_all(records, ("exponential",) if is_rare else tuple(FAMILIES))
@@ -170,12 +172,12 @@ def modes(
         if not is_rare and (named or result.best is not result.fitted.get("exponential")):
             result = fit_all(records, model_names(named))
         if named in result.fitted:
-            found.append(FailureMode(name, result, BoundedFit.alone(result, result.fitted[str(named)], bounds)))
+            found.append(FailureMode(name, result, BoundedFit.alone(result, result.fitted[str(named)], bounds), dead))
         elif usual := _preferred_fit(result, "exponential" if is_rare else "weibull"):
             curve = BoundedFit.among(result, usual, bounds).spanning(
                 *(plausible_weibayes(records.data) if is_rare else ())
             )
-            found.append(FailureMode(name, result, curve))
+            found.append(FailureMode(name, result, curve, dead))
     return found
 
 
@@ -185,9 +187,16 @@ def _preferred_fit(result: Fits, name: str) -> LifeFit | None:
     return usual if usual and best and usual.aic <= best.aic + CLEARLY_BETTER else best
 
 
-def competing_modes(found: list[FailureMode]) -> CompetingModes:
-    """Combine failure modes into one life curve, in which a unit fails by whichever comes first."""
+def fitted_modes(found: list[FailureMode]) -> CompetingModes:
+    """Combine the modes' fitted curves into one, in which a unit fails by whichever comes first."""
     return CompetingModes({each.name: each.curve for each in found})
+
+
+def competing_modes(found: list[FailureMode]) -> CompetingModes:
+    """Combine failure modes into one life curve of all units, with any failures at age 0 as one more mode."""
+    whole = fitted_modes(found)
+    dead = found[0].dead if found else None
+    return CompetingModes({**whole.modes, DEAD_ON_ARRIVAL: dead}) if dead else whole
 
 
 def modes_in_words(found: list[FailureMode]) -> str:
@@ -203,13 +212,20 @@ def modes_table(found: list[FailureMode], age: float, level: float) -> pd.DataFr
     """
     records, whole = found[0].fits.records, competing_modes(found)
     at = age * records.month
-    rows = [
-        {"reason": each.name, "failures": each.failures, "distribution": each.curve.fit.distribution}
+    fitted = {
+        each.name: {"failures": each.failures, "distribution": each.curve.fit.distribution}
         | parameters(each.curve.fit, level, each.curve.method)
-        | {"weak_fraction": each.curve.fit.fraction, "age_unit": records.unit, "age": age}
-        | dict(zip(("fraction_low", "fraction_high"), each.curve.cdf_bounds(at, level), strict=True))
-        | {"fraction": each.curve.cdf(at), "all_modes": whole.cdf(at), "without_it": whole.without(each.name).cdf(at)}
+        | {"weak_fraction": each.curve.fit.fraction}
         for each in found
+    }
+    if dead := found[0].dead:
+        fitted[DEAD_ON_ARRIVAL] = {"failures": round(dead.failures)}
+    rows = [
+        fitted[name]
+        | {"reason": name, "age_unit": records.unit, "age": age}
+        | dict(zip(("fraction_low", "fraction_high"), curve.cdf_bounds(at, level), strict=True))
+        | {"fraction": curve.cdf(at), "all_modes": whole.cdf(at), "without_it": whole.without(name).cdf(at)}
+        for name, curve in whole.modes.items()
     ]
     numbers = "shape scale shape_low shape_high scale_low scale_high weak_fraction threshold age fraction fraction_low"
     floats = dict.fromkeys(f"{numbers} fraction_high all_modes without_it".split(), float)

@@ -34,12 +34,12 @@ class ProbabilityPlot:
 def paper(subject: Subject, choice: ModelChoice) -> ProbabilityPlot:
     """Work out a probability plot of the chosen model: its points, line, bounds, suspensions and legend."""
     model, records = chosen_model(subject, choice), life_records(subject, choice.sample)
-    curve = model.curve
-    if isinstance(curve, Weibayes) or not len((points := observed_points(records, curve)).age):
+    curve, shown = model.curve, model.shown(records)
+    if isinstance(curve, Weibayes) or not len((points := observed_points(records, shown)).age):
         raise NotFoundError("There are too few failures to plot.")
     reach = max(records.data.oldest, project(subject, choice).at * records.month)
     ages = np.geomspace(points.age.min() / 1.5, 1.5 * reach, _ALONG_THE_LINE)
-    low, high = curve.cdf_bounds(ages, choice.level)
+    low, high = shown.cdf_bounds(ages, choice.level)
     suspensions = _suspensions(records)
     facts = [model.name + {"likelihood": ", maximum likelihood", "rank": ", rank regression"}[choice.method]]
     if isinstance(curve, BoundedFit):
@@ -48,7 +48,9 @@ def paper(subject: Subject, choice: ModelChoice) -> ProbabilityPlot:
         for mode in modes(subject, choice.sample, None, choice.bounds):
             shape, scale, *further = _parameters(mode.curve, records, choice)
             facts += [f"{mode.name[:24]}: {shape}, {scale}", *(f"{mode.name[:24]}: {each}" for each in further)]
-    facts.append(f"{counted(records.data.failures, 'failure')}, {counted(suspensions['units'].sum(), 'suspension')}")
+    if records.dead:
+        facts.append(f"Failed at age 0: {percent(records.dead.fraction)}")
+    facts.append(f"{counted(records.failures, 'failure')}, {counted(suspensions['units'].sum(), 'suspension')}")
     if choice.method == "likelihood":
         kind = f"{curve.method} bounds" if isinstance(curve, BoundedFit) else "bounds"
         rivals = "" if choice.distribution else ", over all plausible models"
@@ -56,7 +58,7 @@ def paper(subject: Subject, choice: ModelChoice) -> ProbabilityPlot:
     return ProbabilityPlot(
         curve.fit.distribution.partition("_")[0] if isinstance(curve, BoundedFit) else "weibull",
         pd.DataFrame({"age": points.age / records.month, "fraction": points.fraction, "failures": points.failures}),
-        pd.DataFrame({"age": ages / records.month, "fraction": curve.cdf(ages), "low": low, "high": high}),
+        pd.DataFrame({"age": ages / records.month, "fraction": shown.cdf(ages), "low": low, "high": high}),
         suspensions,
         facts,
     )

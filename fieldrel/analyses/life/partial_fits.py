@@ -91,7 +91,7 @@ def early_fit(subject: Subject, choice: ModelChoice, first: float | None = None)
     reach = min(first, scale.horizon)
     ages = scale.steps_to(max(seen_to // scale.step * scale.step, reach))
     table = fraction_by_age(records, model, ages, choice.level, first)
-    table = table.drop(columns=["hazard", "age_specific_rate", "observed_age_specific_rate"])
+    table = table.drop(columns=["hazard", "age_specific_rate", "observed_age_specific_rate", "install_failures"])
     seen = table[table["extrapolated"] & table["observed"].notna()]
     if not len(seen):
         verdict = f"Too few units are older than {scale.words(first)} to check a fit on those {scale.unit} against."

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fieldrel.analyses.life.age_scale import MONTHS, AgeScale, round_below
 from fieldrel.analyses.life.curves import BoundedFit, misfit_warning
+from fieldrel.analyses.life.extrapolation import Extrapolated
 from fieldrel.analyses.life.fits import (
     FEWEST_FOR_A_SHAPE,
     FORECAST_NAMES,
@@ -24,7 +25,7 @@ from fieldrel.analyses.life.fits import (
 )
 from fieldrel.analyses.life.hidden_wear import HiddenWear
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
-from fieldrel.analyses.life.modes import competing_modes, differ_in_shape, modes, modes_in_words, records_by_mode
+from fieldrel.analyses.life.modes import differ_in_shape, fitted_modes, modes, modes_in_words, records_by_mode
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.analyses.life.usage import light_user_warning
 from fieldrel.analyses.population.population import Population
@@ -32,7 +33,7 @@ from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.life.competing import CompetingModes, Curve
+from fieldrel.stats.life.competing import CompetingModes, Curve, cumulative_hazard
 from fieldrel.stats.life.fitted import BoundsMethod, LifeFit, wear_of
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
 from fieldrel.stats.life.nonparametric import number_at_risk
@@ -79,6 +80,14 @@ class LifeModel:
     key: str  # as tables name it
     name: str
     meaning: str
+    extrapolated: Extrapolated | None = None  # the same curve, where its bounds are to widen beyond the data
+
+    def shown(self, records: LifeRecords) -> Curve:
+        """Return the curve as tables and plots give it: with its widest bounds, and with any failures at age 0.
+
+        Of a Weibayes curve, only the fraction failed and its bounds may be asked.
+        """
+        return records.of_all_units(cast("Curve", self.extrapolated or self.curve))
 
 
 def fits_for(subject: Subject, choice: ModelChoice) -> Fits:
@@ -120,21 +129,43 @@ def single_model(result: Fits, choice: ModelChoice) -> LifeModel:
 def chosen_model(subject: Subject, choice: ModelChoice) -> LifeModel:
     """Choose the life model of a projection: one curve, or the modes together if they age differently.
 
-    With no distribution named, one curve's bounds also allow for other plausible models and for hidden wear.
+    With no distribution named, the bounds also allow for other plausible models, for hidden wear and for the distance
+    beyond the data.
     """
     result = fits_for(subject, choice)
     if choice.distribution or choice.method == "rank":
         return single_model(result, choice)
+    records = result.records
     if differ_in_shape(subject, choice.sample):
         found = modes(subject, choice.sample, None, choice.bounds)
-        return LifeModel(competing_modes(found), "modes", "By failure mode", modes_in_words(found))
-    model, is_few = single_model(result, choice), result.records.data.failures < MANY_FAILURES
-    if not isinstance(curve := model.curve, BoundedFit):
+        model = LifeModel(fitted_modes(found), "modes", "By failure mode", modes_in_words(found))
+    else:
+        model = single_model(result, choice)
+    if isinstance(curve := model.curve, Weibayes):
         return model
-    # Few failures cannot show that their modes age alike.
-    if is_few and len(records_by_mode(subject, choice.sample)) > 1:
-        curve = curve.spanning(competing_modes(modes(subject, choice.sample, None, choice.bounds)))
-    return dataclasses.replace(model, curve=curve.spanning(HiddenWear.beside(curve.fit, result.records)))
+    if isinstance(curve, BoundedFit):
+        # Few failures cannot show that their modes age alike.
+        if records.data.failures < MANY_FAILURES and len(records_by_mode(subject, choice.sample)) > 1:
+            curve = curve.spanning(fitted_modes(modes(subject, choice.sample, None, choice.bounds)))
+        curve = curve.spanning(HiddenWear.beside(curve.fit, records))
+    seen_to = last_age_seen(subject, records) * records.month
+    heard = records.before(seen_to) if seen_to < observed_to(records) * records.month else records
+    return dataclasses.replace(model, curve=curve, extrapolated=Extrapolated.beyond(curve, heard, seen_to))
+
+
+def last_age_seen(subject: Subject, records: LifeRecords) -> float:
+    """Return the age beyond which a curve is an extrapolation, in months or in the ages' own unit.
+
+    It is the highest that enough units have reached. Where the records end with a warranty, the few failures that are
+    heard of after it say too little, so it is no later than the warranty's end.
+    """
+    reached = observed_to(records)
+    if not isinstance(subject, Population) or records.scale != MONTHS:
+        return reached
+    heard_to = max((gaps.warranty.months if gaps.warranty else np.inf for gaps in subject.gaps), default=np.inf)
+    # Units that came with prior hours can all be older than the warranty is long.
+    is_heard = (records.count > 0) & (records.entry < np.minimum(records.exits, heard_to * records.month))
+    return min(reached, heard_to) if is_heard.any() else reached
 
 
 def observed_to(records: LifeRecords) -> float:
@@ -161,7 +192,7 @@ def typical_age(records: LifeRecords, share: float) -> float:
     return round_below(max(float(np.quantile(ages, share, weights=counts, method="inverted_cdf")), records.scale.step))
 
 
-def _observed_fraction(records: LifeRecords, model: Curve | Weibayes, months: Floats) -> Floats:
+def _observed_fraction(records: LifeRecords, model: Curve, months: Floats) -> Floats:
     """Return the fraction failed by each age as observed, with no assumed distribution.
 
     Where no unit was seen when young, it starts from the model's fraction.
@@ -183,16 +214,18 @@ def fraction_by_age(
     records: LifeRecords, chosen: LifeModel, months: Floats, level: float, seen_to: float
 ) -> pd.DataFrame:
     """Tabulate a model's fraction failed, bounds and failure rate at these ages, beside those observed."""
-    model = chosen.curve
+    model, fitted = chosen.shown(records), chosen.curve
     ages, span = months * records.month, records.scale.column_span * records.month
     before, youngest = np.maximum(months - records.scale.step, 0), records.entry[records.count > 0].min(initial=np.inf)
     low, high = model.cdf_bounds(ages, level)
-    fraction = model.cdf(ages) if not isinstance(model, Weibayes) or model.failures else np.full(len(ages), np.nan)
-    hazard = (
-        model.hazard(ages)
-        if not isinstance(model, Weibayes)
-        else -np.log1p(-np.minimum(fraction, 1 - 1e-12)) * model.shape / ages
-    )
+    fraction = model.cdf(ages)
+    if not isinstance(fitted, Weibayes):
+        hazard = fitted.hazard(ages)
+    elif fitted.failures:
+        hazard = -np.log1p(-np.minimum(fitted.cdf(ages), 1 - 1e-12)) * fitted.shape / ages
+    else:
+        hazard = np.full(len(ages), np.nan)
+        fraction = fraction if records.dead else hazard
     # A chart shows what had happened by the end of a month in service, which can be half a month of age later.
     observed_age = months + records.newest_age
     observed, observed_before = (
@@ -218,6 +251,7 @@ def fraction_by_age(
             "extrapolated": (months > seen_to) | (ages < youngest),
             "observed_age": observed_age,
             "age_unit": records.scale.unit,
+            "install_failures": records.install_failures,
         }
     )
 
@@ -238,7 +272,7 @@ def project(subject: Subject, choice: ModelChoice, age: float | None = None) -> 
     """Project the fraction failed by each age, or by one age, with bounds, a verdict and any warnings."""
     result, model = fits_for(subject, choice), chosen_model(subject, choice)
     records, curve = result.records, model.curve
-    scale, seen_to, usual = records.scale, observed_to(records), usual_age(subject, records)
+    scale, seen_to, usual = records.scale, last_age_seen(subject, records), usual_age(subject, records)
     horizon = max(scale.horizon, usual, seen_to + 12 if scale == MONTHS else seen_to)
     at, months = age or usual, scale.steps_to(horizon) if age is None else np.array([age])
     has_bounds = choice.method == "likelihood"
@@ -270,8 +304,8 @@ def project(subject: Subject, choice: ModelChoice, age: float | None = None) -> 
         )
     else:
         rivals, apart = {"One curve for all modes": result.best} if result.best else {}, None
-    hidden = _hidden_wear_warning(curve, at * records.month, choice.level) if row["extrapolated"] else None
-    lines = {name: fit.cdf(months * records.month) for name, fit in rivals.items()}
+    hidden = _hidden_wear_warning(model, at * records.month, choice.level) if row["extrapolated"] else None
+    lines = {name: records.of_all_units(fit).cdf(months * records.month) for name, fit in rivals.items()}
     light = light_user_warning(subject, at) if isinstance(subject, Population) and scale == MONTHS else None
     warning = (
         " ".join(filter(None, [light, misfit_warning(records, curve) if has_bounds else None, apart, hidden])) or None
@@ -302,7 +336,10 @@ def _widened_for_gaps(
 
 def _disagreement_warning(curve: BoundedFit, rivals: list[LifeFit], age: float, records: LifeRecords) -> str | None:
     """Return a warning if the plausible models give very different fractions at an age, or None."""
-    fractions = {NAMES[fit.distribution]: float(fit.cdf(age * records.month)) for fit in (curve.fit, *rivals)}
+    fractions = {
+        NAMES[fit.distribution]: float(records.of_all_units(fit).cdf(age * records.month))
+        for fit in (curve.fit, *rivals)
+    }
     holds = "allow for each of them" if curve.rivals else "hold only if the chosen model does"
     least, most = min(fractions, key=fractions.__getitem__), max(fractions, key=fractions.__getitem__)
     if fractions[most] < DISAGREEMENT * fractions[least]:
@@ -313,32 +350,41 @@ def _disagreement_warning(curve: BoundedFit, rivals: list[LifeFit], age: float, 
     )
 
 
-def _hidden_wear_warning(curve: Curve, age: float, level: float) -> str | None:
+def _hidden_wear_warning(model: LifeModel, age: float, level: float) -> str | None:
     """Return a warning if allowing for an unnoticed wear-out mode raises the upper bound by half or more.
 
     The bound is that on the fraction failed by `age`. Otherwise the result is None.
     """
-    if not isinstance(curve, BoundedFit):
+    if not model.extrapolated:
         return None
-    others = dataclasses.replace(curve, rivals=tuple(each for each in curve.rivals if not isinstance(each, HiddenWear)))
-    if curve.cdf_bounds(age, level).high < DISAGREEMENT * others.cdf_bounds(age, level).high:
+    others = model.curve
+    if isinstance(others, BoundedFit):
+        rivals = tuple(each for each in others.rivals if not isinstance(each, HiddenWear))
+        others = dataclasses.replace(others, rivals=rivals)
+    if model.extrapolated.cdf_bounds(age, level).high < DISAGREEMENT * others.cdf_bounds(age, level).high:
         return None
     return "The upper bound is high because these records cannot rule out a second mode that wears out later."
 
 
 def b_lives(subject: Subject, choice: ModelChoice) -> pd.DataFrame:
     """Tabulate the ages by which 0.1% to 50% of units have failed, with confidence bounds."""
-    result = fits_for(subject, choice)
-    model, fractions, month = chosen_model(subject, choice).curve, np.array(B_LIVES), result.records.month
-    if isinstance(model, Weibayes):
-        ages = np.outer([model.scale, *model.scale_bounds(choice.level)], (-np.log1p(-fractions)) ** (1 / model.shape))
+    records, model, fractions = fits_for(subject, choice).records, chosen_model(subject, choice), np.array(B_LIVES)
+    if isinstance(curve := model.curve, Weibayes):
+        # The shortest life goes with the most failures at age 0.
+        dead = np.array(
+            [records.dead.fraction, *records.dead.cdf_bounds(0, choice.level)[::-1]] if records.dead else [0]
+        )
+        hazards = cumulative_hazard(fractions) - cumulative_hazard(dead[:, None])
+        scales = np.array([curve.scale, *curve.scale_bounds(choice.level)])[:, None]
+        ages = np.where(hazards > 0, scales * np.maximum(hazards, 1e-300) ** (1 / curve.shape), 0)
     else:
-        ages = np.array([model.quantile(fractions), *model.quantile_bounds(fractions, choice.level)])
-    middle, low, high = np.where(np.isfinite(ages), ages / month, np.nan)
+        shown = model.shown(records)
+        ages = np.array([shown.quantile(fractions), *shown.quantile_bounds(fractions, choice.level)])
+    middle, low, high = np.where(np.isfinite(ages), ages / records.month, np.nan)
     names = [f"B{100 * fraction:g}" for fraction in fractions]
     columns = {"life": names, "fraction": fractions, "age": middle, "age_low": low, "age_high": high}
     return pd.DataFrame(
-        columns | {"extrapolated": ~(middle <= observed_to(result.records)), "age_unit": result.records.scale.unit}
+        columns | {"extrapolated": ~(middle <= last_age_seen(subject, records)), "age_unit": records.scale.unit}
     )
 
 
@@ -346,7 +392,8 @@ def plot_table(result: Fits) -> pd.DataFrame:
     """Tabulate the points of each fitted model's probability plot, with the model's fraction at each."""
     tables = [pd.DataFrame(columns=["distribution", "age", "failures", "fraction", "fitted"])]
     for name, fit in result.fitted.items():
-        points = observed_points(result.records, fit)
-        columns = (name, points.age / result.records.month, points.failures, points.fraction, fit.cdf(points.age))
+        curve = result.records.of_all_units(fit)
+        points = observed_points(result.records, curve)
+        columns = (name, points.age / result.records.month, points.failures, points.fraction, curve.cdf(points.age))
         tables.append(pd.DataFrame(dict(zip(tables[0].columns, columns, strict=True))))
     return pd.concat(tables[1:] or tables, ignore_index=True).assign(age_unit=result.records.scale.unit)

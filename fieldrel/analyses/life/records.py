@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
+from fieldrel.analyses.life.dead_on_arrival import DEAD_ON_ARRIVAL, DeadOnArrival
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, no_calendar_message, remembered_of_either
 from fieldrel.analyses.life.usage import usage, usage_unit
 from fieldrel.analyses.population.ages import operating_ages
@@ -17,8 +18,9 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
+from fieldrel.stats.life.competing import CompetingModes, Curve
 from fieldrel.stats.life.data import LifeData
-from fieldrel.wording import percent
+from fieldrel.wording import counted, percent
 
 Clock = Literal["operating", "ship", "usage"]
 Returns = Literal["interval", "exact"]
@@ -73,6 +75,7 @@ class LifeRecords:
     scale: AgeScale = MONTHS
     doubt: float = 1.0  # the factor on variances, where usage is imputed
     notes: tuple[str, ...] = ()
+    dead: DeadOnArrival | None = None  # a life table's failures at age 0, which the rows hold as survivors of that age
 
     @property
     def unit(self) -> str:
@@ -89,6 +92,30 @@ class LifeRecords:
         """Return the rows in the form that the estimators take."""
         return LifeData.of(self.lower, self.upper, self.count, self.entry)
 
+    @property
+    def failures(self) -> float:
+        """Return the number of failures, with any at age 0."""
+        return self.data.failures + (self.dead.failures if self.dead else 0)
+
+    def of_all_units(self, curve: Curve) -> Curve:
+        """Return a curve that was fitted to these records, with any failures at age 0 added to it."""
+        return CompetingModes({"later": curve, DEAD_ON_ARRIVAL: self.dead}) if self.dead else curve
+
+    def with_dead_as_rows(self) -> "LifeRecords":
+        """Return the records with any failures at age 0 as a row just after it, for estimates by rank."""
+        if not self.dead:
+            return self
+        at_zero = (self.lower == 0) & np.isinf(self.upper)
+        just_after, working = 1e-9 * (self.data.oldest or 1), self.count[at_zero].sum() - self.dead.failures
+        return replace(
+            self,
+            lower=np.append(self.lower[~at_zero], [just_after, just_after]),
+            upper=np.append(self.upper[~at_zero], [just_after, np.inf]),
+            count=np.append(self.count[~at_zero], [self.dead.failures, working]),
+            entry=np.append(self.entry[~at_zero], [0, 0]),
+            dead=None,
+        )
+
     def rate_in_words(self, rate: float) -> str:
         """Convert a failure rate per day, month or other unit of age into words, such as "2.1% a year"."""
         return f"{percent(rate * self.scale.spoken_span * self.month)} {self.scale.per}"
@@ -97,7 +124,7 @@ class LifeRecords:
         """Return the records up to an age, with all longer lives censored there."""
         cut = self._divided_at(age)
         upper = np.where(cut.upper <= age, cut.upper, np.inf)
-        return cut._with(np.minimum(cut.lower, age), upper, cut.entry, cut.entry < age)
+        return replace(cut._with(np.minimum(cut.lower, age), upper, cut.entry, cut.entry < age), dead=self.dead)
 
     def after(self, age: float) -> "LifeRecords":
         """Return the records of the units that got past an age, left-truncated there."""
@@ -148,7 +175,16 @@ def _records_of_table(table: LifeTable, sample: Sample) -> LifeRecords:
         raise NotFoundError(f"{no_calendar_message([table.name])}, so it has no ship months.")
     lower, upper, count, entry = table.rows[["lower", "upper", "count", "entry"]].to_numpy(float).T
     ages = table.whole[["lower", "upper"]].to_numpy(float)
-    return LifeRecords(lower, upper, count, entry, 1.0, scale=AgeScale.of_ages(table.unit, ages[np.isfinite(ages)]))
+    scale, is_dead = AgeScale.of_ages(table.unit, ages[np.isfinite(ages)]), upper == 0
+    records = LifeRecords(lower, np.where(is_dead, np.inf, upper), count, entry, 1.0, scale=scale)
+    if not is_dead.any():
+        return records
+    dead = DeadOnArrival(float(count[is_dead].sum()), float(count[entry == 0].sum()))
+    note = (
+        f"This includes {counted(dead.failures, 'unit')} ({percent(dead.fraction)}) that failed at age 0. The model's "
+        "shape and scale are those of the other units."
+    )
+    return replace(records, dead=dead, notes=(note,))
 
 
 def _records_of_population(population: Population, sample: Sample) -> LifeRecords:

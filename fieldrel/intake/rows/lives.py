@@ -85,7 +85,6 @@ class LifeShaper:
             (failed & np.isnan(last), ends, "is blank, but the unit failed"),
             (last < start, self._heading("age_to", "age"), f"is below '{self._heading('age_from')}'"),
             (entry > np.fmin(lower, last), self._heading("entry"), "is after the age at which the unit was seen"),
-            (failed & (last == 0), ends, "is 0, and no life model has a failure at age 0; give it an age above 0"),
         ):
             rows.mark_bad(pa.array(wrong), heading, cause)
         if "count" in self.headings and (np.isnan(count) & ~rows.bad).any():
@@ -135,6 +134,7 @@ class LifeShaper:
             "failed": failed,
             "working": ~failed,
             "between": is_true(pc.less(table["age_from"], table["age_to"])),
+            "dead": is_true(pc.equal(table["age_to"], 0)),
             "late": is_true(pc.greater(table["entry"], 0)),
         }.items():
             self.units[name] += int(count[chosen].sum())
@@ -153,6 +153,8 @@ class LifeShaper:
         )
         if between:
             summary += f" Of the failures, {between:,} are known only to lie between two ages."
+        if self.units["dead"]:
+            summary += f" {counted(self.units['dead'], 'unit')} failed at age 0."
         if late:
             summary += f" {counted(late, 'unit')} came under watch late, at the age under '{self._heading('entry')}'."
         notes = [summary]

@@ -85,7 +85,7 @@ def ages_at_bounds(curve: Curve, q: ArrayLike, level: float) -> Bounds:
     def reached(fractions: Floats) -> Any:
         rising = np.log(np.maximum.accumulate(fractions) + 1e-300)
         found = np.exp(np.interp(np.log(np.ravel(q) + 1e-300), rising, np.log(ages), -np.inf, np.inf))
-        return np.where(exists, found, np.nan).reshape(np.shape(q))[()]
+        return np.where(np.isfinite(middle) & (np.ravel(q) > 0), found, np.nan).reshape(np.shape(q))[()]
 
     low, high = curve.cdf_bounds(ages, level)
     # Far from the data, the upper bound of a model can turn upwards towards age zero.

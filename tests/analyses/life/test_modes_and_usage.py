@@ -132,8 +132,8 @@ def test_a_handful_of_early_failures_says_nothing_against_later_wear(lite):
     load(lite, as_units(np.full(200, 24), np.append([1, 2, 4], np.full(197, np.inf))))
     near, far = (lite.column("projection", "fraction_high", age=age)[0] for age in (12, 60))
     assert near < 0.05
-    # 3.69 failures is the most that none bounds, and a shape of 4 takes them from 24 months to 60.
-    assert far == pytest.approx(-np.expm1(-(3.69 * 2.5**4 + 4) / 197), rel=0.03)
+    # 3.69 failures is the most that none bounds, and a shape of 3 from month 12 on takes them from 24 months to 60.
+    assert far == pytest.approx(-np.expm1(-(3.69 * (48 / 12) ** 3 + 4) / 197), rel=0.03)
     with Site(lite) as site:
         assert "cannot rule out a second mode" in site.page("/projections").text
 

@@ -136,16 +136,15 @@ def test_a_bad_age_alone_in_its_row_is_no_footnote():
 
 
 def test_bad_rows_are_set_aside_with_their_cause():
-    bad = ["-5|-5|F|1|", "10|10|F|1|20", "30|20|F|1|", "0|0|F|1|", "5|5|Maybe|1|", "5|5|S|1.5|", "5||F|1|"]
+    bad = ["-5|-5|F|1|", "10|10|F|1|20", "30|20|F|1|", "5|5|Maybe|1|", "5|5|S|1.5|", "5||F|1|"]
     checked = check("\n".join(["From|To|Status|Count|Entry", *bad, *["9|9|F|1|2"] * 40]))
     assert [(heading, cause[:20]) for heading, cause in causes(checked)] == [
         ("To", "'-5' is negative"),
         ("Entry", "is after the age at "),
         ("To", "is below 'From'"),
-        ("To", "is 0, and no life mo"),
         ("Status", "'Maybe' is neither a"),
         ("Count", "'1.5' is not a whole"),
         ("To", "is blank, but the un"),
     ]
     assert len(read(checked, "count")) == 40
-    assert "hold 5 failures" in notes(checked)
+    assert "hold 4 failures" in notes(checked)

@@ -10,6 +10,7 @@ from fieldrel.analyses.life.age_scale import AgeScale
 from fieldrel.analyses.life.comparison.groups import Grouping, groups_of, label_of
 from fieldrel.analyses.life.comparison.ratios import GroupRatios, intervals_overlap, ratios
 from fieldrel.analyses.life.comparison.waiting import WORTH_KNOWING, waiting_time_note
+from fieldrel.analyses.life.curves import BoundedFit
 from fieldrel.analyses.life.fits import bounds_method, fit_all
 from fieldrel.analyses.life.life_tables import Subject
 from fieldrel.analyses.life.projection import observed_to
@@ -55,7 +56,7 @@ def _summarise(result: GroupRatios, grouping: Grouping, level: float) -> GroupCo
         {
             "value": found.groups,
             "units": [each.units for each in groups],
-            "failures": [round(each.records.data.failures) for each in groups],
+            "failures": [round(each.records.failures) for each in groups],
             "ratio": found.ratio,
             "ratio_low": found.low,
             "ratio_high": found.high,
@@ -96,9 +97,9 @@ def _weibull_figures(records: LifeRecords, level: float) -> tuple[object, ...]:
     """Return a group's Weibull shape, scale, B10 with bounds, whether B10 is extrapolated, and B1."""
     if not (fit := fit_all(records, ("weibull",)).best):
         return (*[np.nan] * 5, False, np.nan)
-    b10, is_beyond = fit.quantile(0.1), fit.quantile(0.1) > observed_to(records) * records.month
-    low, high = fit.quantile_bounds(0.1, level, method=bounds_method(fit, records))
-    return fit.shape, fit.scale, b10, low, high, bool(is_beyond), fit.quantile(0.01)
+    curve = records.of_all_units(BoundedFit(fit, bounds_method(fit, records)))
+    b10, (low, high) = curve.quantile(0.1), curve.quantile_bounds(0.1, level)
+    return fit.shape, fit.scale, b10, low, high, bool(b10 > observed_to(records) * records.month), curve.quantile(0.01)
 
 
 def _verdict(result: GroupRatios, grouping: Grouping, *, is_clear: bool) -> str:
@@ -186,7 +187,8 @@ def curves(subjects: list[Subject], grouping: Grouping, sample: Sample, level: f
     tables = []
     groups = groups_of(subjects, grouping, sample)[0]
     for group in groups:
-        records, failed = group.records, np.isfinite(group.records.upper) & (group.records.count > 0)
+        records = group.records.with_dead_as_rows()
+        failed = np.isfinite(records.upper) & (records.count > 0)
         exits = np.where(failed, records.upper, records.lower)
         found = kaplan_meier_of(records.entry, exits, failed, records.count / records.doubt, level)
         if intervals_overlap([group]):  # Turnbull's estimate has no bounds

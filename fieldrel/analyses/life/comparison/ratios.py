@@ -40,7 +40,7 @@ def ratios(
     cells = []
     for number, each in enumerate(groups):
         by_stratum = [each.within(str(grouping.adjust), value) for value in strata] if strata else [each.records]
-        cells += [(number, place, records) for place, records in enumerate(by_stratum) if records]
+        cells += [(number, place, records.with_dead_as_rows()) for place, records in enumerate(by_stratum) if records]
     group, stratum = (
         np.repeat([cell[key] for cell in cells], [len(cell[2].count) for cell in cells]) for key in (0, 1)
     )
