@@ -23,6 +23,19 @@ def recent_lots(past: int, random: np.random.Generator) -> slice:
     return slice(first, None if random.random() < 0.5 else min(first + int(random.integers(2, 6)), past - 3))
 
 
+def failure_days(
+    shipped: np.ndarray, edges: np.ndarray, paces: np.ndarray, shape: float, random: np.random.Generator
+) -> np.ndarray:
+    """Each unit has a Weibull's hazard in years, times its pace in each month. One that outlasts them all has NaN."""
+    budget, failed = random.exponential(size=len(shipped)), np.full(len(shipped), np.nan)
+    for month, pace in enumerate(paces.T):
+        opens, closes = ((np.maximum(edge - shipped, 0) / 365) ** shape for edge in edges[month : month + 2])
+        now = np.isnan(failed) & (pace * (closes - opens) > budget)
+        failed[now] = shipped[now] + 365 * (opens[now] + budget[now] / pace[now]) ** (1 / shape)
+        budget -= pace * (closes - opens)
+    return failed
+
+
 def fleet(case: str, random: np.random.Generator) -> pd.DataFrame:
     """Shipments go on through the months ahead. The length, rate, shape and trouble are drawn for each fleet."""
     past = int(random.integers(30, 49))
@@ -50,13 +63,7 @@ def fleet(case: str, random: np.random.Generator) -> pd.DataFrame:
     edges = (LAST + 1 - past + np.arange(len(months) + 1)).astype("datetime64[D]").astype(int)
     lot = np.repeat(months, A_MONTH)
     shipped = random.integers(edges[lot], edges[lot + 1]) + 0.5
-    budget, failed = random.exponential(size=len(lot)), np.full(len(lot), np.nan)
-    for month in months:
-        opens, closes = ((np.maximum(edge - shipped, 0) / 365) ** shape for edge in edges[month : month + 2])
-        pace = rate * by_lot[lot] * by_month[month]
-        now = np.isnan(failed) & (pace * (closes - opens) > budget)
-        failed[now] = shipped[now] + 365 * (opens[now] + budget[now] / pace[now]) ** (1 / shape)
-        budget -= pace * (closes - opens)
+    failed = failure_days(shipped, edges, rate * np.outer(by_lot[lot], by_month), shape, random)
     if weak.any():
         lives = random.uniform(60, 150) * random.weibull(random.uniform(1, 2.5), len(lot))
         dies = (random.random(len(lot)) < weak[lot]) & (shipped + lives < edges[-1])
@@ -74,8 +81,8 @@ def simulate(fleets: int, seed: int) -> tuple[pd.DataFrame, pd.Series]:
     return known, is_to_come.groupby(units.part_number).sum()
 
 
-def scores(warehouse: Warehouse, actual: pd.Series) -> pd.DataFrame:
-    plan = {"months": str(AHEAD), "future_shipments": str(A_MONTH)}
+def scores(warehouse: Warehouse, actual: pd.Series, a_month: int = A_MONTH) -> pd.DataFrame:
+    plan = {"months": str(AHEAD), "future_shipments": str(a_month)}
     last = table(warehouse, "forecast", **plan).groupby("part").last().reindex(actual.index)
     stock = table(warehouse, "spares", **plan).groupby("part").stock.first().reindex(actual.index)
     cases = pd.DataFrame(
@@ -89,10 +96,10 @@ def scores(warehouse: Warehouse, actual: pd.Series) -> pd.DataFrame:
         "inside": actual.between(cases.low, cases.high),
         "interval score": interval_score(cases) / actual,
     }
-    return pd.DataFrame(each).groupby(lambda part: part.split()[0]).mean().loc[list(CASES)]
+    return pd.DataFrame(each).groupby(lambda part: part.split()[0]).mean()
 
 
 if __name__ == "__main__":
     known, to_come = simulate(int(sys.argv[1]), int(sys.argv[2]))
     with loaded(known, through=THROUGH) as scratch:
-        print(scores(scratch, to_come).round(3).to_string())
+        print(scores(scratch, to_come).loc[list(CASES)].round(3).to_string())

@@ -8,9 +8,11 @@ from fieldrel.analyses.forecasts.model import ForecastModel
 from fieldrel.analyses.forecasts.outlooks import EffectsOutlook
 from fieldrel.arrays import Floats
 from fieldrel.stats.surveillance.effects import Effects, is_clear, moves
+from fieldrel.stats.surveillance.rises import Rise
 from fieldrel.wording import figure, listed_months
 
 _RECENT = 12  # months; an older shock is in nobody's mind
+_POSSIBLE, _LIKELY = 0.2, 0.6  # shares of the draws that carry a rise on
 
 
 def what_it_follows(model: ForecastModel) -> list[str]:
@@ -23,7 +25,8 @@ def what_it_follows(model: ForecastModel) -> list[str]:
         return []
     effects = outlook.effects
     last = int(effects.months[outlook.by_month > 0].max())  # that was watched
-    return [*_season(effects), *_shocks(effects, last), *_level(outlook), *_design(outlook), *_fading(outlook)]
+    shocks = _shocks(effects, outlook.under_way.rise, last)
+    return [*_season(effects), *shocks, *_level(outlook), *_design(outlook), *_fading(outlook)]
 
 
 def _times(logs: Floats) -> str:
@@ -41,9 +44,10 @@ def _season(effects: Effects) -> list[str]:
     return [f"It follows the season: {peak} has {_times(gap)} the rate of {trough}."]
 
 
-def _shocks(effects: Effects, last: int) -> list[str]:
+def _shocks(effects: Effects, rise: Rise, last: int) -> list[str]:
     """Return a sentence on recent months with a clear excess, and whether the forecast carries it forward."""
-    recent = np.flatnonzero((effects.months > last - _RECENT) & (effects.months <= last))
+    risen_for = np.median(rise.age[rise.lasts]) if rise.lasts.mean() > _LIKELY else 0
+    recent = np.flatnonzero((effects.months > last - _RECENT) & (effects.months <= last - risen_for))
     shocks = sorted((at for at in recent if is_clear(effects.blip[:, at])), key=lambda at: -effects.blip[:, at].mean())
     if not shocks:
         return []
@@ -52,7 +56,7 @@ def _shocks(effects: Effects, last: int) -> list[str]:
     if len(shocks) > 1:
         most = f"up to {most}"
     said = f"{listed_months(months, 3)} ran at {most} the rate of other months."
-    if {last - 1, last} <= set(months):
+    if last in months and rise.lasts.mean() > _POSSIBLE:
         return [
             f"{said} That may not be over, so the forecast carries part of it forward, and the stock allows for it."
         ]
@@ -62,11 +66,15 @@ def _shocks(effects: Effects, last: int) -> list[str]:
 
 def _level(outlook: EffectsOutlook) -> list[str]:
     """Return a sentence on the recent failure rate, if it has clearly drifted from the usual one."""
-    effects, first = outlook.effects, outlook.effects.month_level(np.array(outlook.newest_lot))
-    gap = effects.drift[:, first - 1] - effects.drift @ outlook.by_month
-    if not (is_clear(gap) or is_clear(-gap)):
+    rise, gap = outlook.under_way.rise, outlook.under_way.latest - outlook.effects.drift @ outlook.by_month
+    if rise.lasts.mean() > _LIKELY:
+        gap = gap[rise.lasts]
+    elif not (is_clear(gap) or is_clear(-gap)):
         return []
-    return [f"Recent months ran at {_times(gap)} the usual rate, and the forecast starts from there."]
+    said = [f"Recent months ran at {_times(gap)} the usual rate, and the forecast starts from there."]
+    if (rise.growth > 0).mean() > _POSSIBLE:
+        said.append("The rate may still be rising, and the forecast and its bounds allow for that.")
+    return said
 
 
 def _design(outlook: EffectsOutlook) -> list[str]:

@@ -17,7 +17,9 @@ from fieldrel.dates import DAYS_PER_MONTH, HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.life.fitted import draw_parameters, log_survival
 from fieldrel.stats.rates.level import SteadyLevel, learn_level
+from fieldrel.stats.rates.surprises import chance_of_a_change
 from fieldrel.stats.surveillance.effects import RateCells, age_bands, fit_effects
+from fieldrel.stats.surveillance.under_way import carry_on
 from fieldrel.wording import counted
 
 PRIOR_FAILURES = 0.5  # added to a constant rate's failures, so that none so far never means none to come
@@ -109,12 +111,15 @@ def _with_learned_effects(
     """
     if not (cells.failures.any() and cells.exposure.any()):
         return _constant_rate(population, records)
-    effects = fit_effects(cells, edges, population.last_month + LONGEST_FORECAST, hint)
+    fitted = fit_effects(cells, edges, population.last_month + LONGEST_FORECAST, hint)
+    under_way = carry_on(fitted, cells, sees_oldest=not any(gaps.warranty for gaps in population.gaps))
+    effects = under_way.effects
     usual = cells.failures.sum() / (np.exp(effects.age) @ np.bincount(cells.band, cells.exposure, len(edges) - 1))
     shares = cells.exposure / cells.exposure.sum()
     by_lot = np.bincount(effects.lot_level(cells.lot), shares, len(effects.lots)).astype(float)
     by_month = np.bincount(effects.month_level(cells.month), shares, len(effects.months)).astype(float)
-    outlook = EffectsOutlook(effects, records.month, usual, population.last_month + 1, by_lot, by_month)
+    changes = chance_of_a_change(np.bincount(cells.month - cells.month.min(), cells.failures).astype(float))
+    outlook = EffectsOutlook(under_way, records.month, usual, population.last_month + 1, by_lot, by_month, changes)
     return ForecastModel(outlook, records, basis)
 
 

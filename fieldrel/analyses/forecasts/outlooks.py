@@ -11,7 +11,9 @@ from fieldrel.analyses.forecasts.track_record import LogSurvival
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.rates.demand import Schedule
 from fieldrel.stats.rates.level import Level, SteadyLevel
+from fieldrel.stats.rates.surprises import SURPRISES, surprises
 from fieldrel.stats.surveillance.effects import Effects, early_share_left
+from fieldrel.stats.surveillance.under_way import UnderWay
 
 SEED = 1  # fixed, so that the same records always give the same forecast
 RUNS = 10_000  # the simulated futures whose quantiles are the bounds and the stock
@@ -71,15 +73,22 @@ class CurveOutlook:
 class EffectsOutlook:
     """A forecast from the fitted effects of age, lot, calendar month and season.
 
-    The expectation and the bounds come from the same draws. Only the bounds vary the pace of retirement.
+    The expectation and the bounds come from the same draws. Only the bounds vary the pace of retirement, and allow for
+    changes that nothing foretells.
     """
 
-    effects: Effects
+    under_way: UnderWay
     month: float  # its length on the clock
     usual: Floats  # by draw: the mean factor of lot and calendar over the time that was watched
     newest_lot: int
     by_lot: Floats  # the share of all watched time in each level
     by_month: Floats
+    chance_of_a_change: float  # in each coming month, of a kind that the record has not shown
+
+    @property
+    def effects(self) -> Effects:
+        """Return the effects, with any rise that is under way carried on."""
+        return self.under_way.effects
 
     def log_survival(self, ages: Floats) -> Floats:
         """Return the log survival to these ages of a unit of the average lot in average months."""
@@ -111,7 +120,9 @@ class EffectsOutlook:
             chances.append(by_draw.mean(axis=0))
             means.append((by_draw * staying) @ units)
         staying = np.mean(list(schedule.not_retired(exposed.retirement)), axis=1)
-        return (chances * staying).T, np.resize(np.transpose(means), (RUNS, len(exposed.months)))
+        months = len(exposed.months)
+        surprised = np.resize(np.transpose(means), (SURPRISES, months)) * surprises(self.chance_of_a_change, months)
+        return (chances * staying).T, np.resize(surprised, (RUNS, months))
 
     def _usual_hazards(self, schedule: Schedule) -> Iterator[Floats]:
         """Yield, for each time step of a forecast, the cumulative hazard before any effect of lot or calendar.

@@ -47,6 +47,7 @@ class Effects:
     lots: Ints  # the first lot of each level
     months: Ints  # likewise
     age: Floats  # with the overall rate
+    age_steps: Floats  # the part of `age` that strays from a smooth curve
     design: Floats  # what lasts from one lot to the next
     batch: Floats  # what is a lot's alone
     early_design: Floats  # the same two again, for what lots have only while young, as when weak units die out
@@ -160,22 +161,12 @@ def fit_effects(cells: RateCells, edges: Floats, until: int | None = None, hint:
         lots=lots,
         months=months,
         age=found.log_rate[:, None] + sum(found.logs[name] for name in terms.age),
+        age_steps=found.logs["steps"],
         design=found.logs["design"],
         batch=found.logs["batch"],
         early_design=found.logs.get("early_design", nothing_early),
         early_batch=found.logs.get("early_batch", nothing_early),
         drift=found.logs["drift"],
-        blip=_with_unfinished_shock(found.logs["blip"], last + 1 - first),
+        blip=found.logs["blip"],
         season=found.logs["waves"],
     )
-
-
-def _with_unfinished_shock(blips: Floats, past: int) -> Floats:
-    """Carry an excess in the latest of the `past` months on into the months to come, in some of the draws.
-
-    An excess in each of the last n months may be a lasting rise, so it goes on in n - 1 of n draws.
-    """
-    shared = np.minimum.accumulate(np.column_stack([blips[:, :past][:, ::-1], np.zeros(len(blips))]), axis=1)
-    looks_back = np.minimum(len(blips) // (np.arange(len(blips)) + 0.5), past).astype(np.int64)
-    excess = np.maximum(shared[np.arange(len(blips)), looks_back], 0)
-    return np.hstack([blips[:, :past], blips[:, past:] + excess[:, None]])

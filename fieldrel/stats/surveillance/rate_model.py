@@ -23,7 +23,7 @@ _DRIFT_SPREAD = 0.02  # of a month's change that fades slowly
 _BLIP_SPREAD = 0.08  # of one month alone
 _WAVES_SPREAD = 0.02  # of the yearly wave
 
-_PERSISTENCE = 0.97  # the share of the calendar's drift that is left a month later
+PERSISTENCE = 0.97  # the share of the calendar's drift that is left a month later
 _HEALTHY_WAVES_SPREAD = 0.3  # a season as strong as this is no problem
 
 
@@ -85,8 +85,8 @@ def _lot_terms(count: int) -> dict[str, Term]:
 
 def _month_terms(count: int) -> dict[str, Term]:
     """Return the terms of calendar months: a drift that fades slowly, and a blip in one month alone."""
-    fading = linalg.toeplitz(_PERSISTENCE ** np.arange(count), np.zeros(count))
-    fading[:, 0] /= np.sqrt(1 - _PERSISTENCE**2)  # all that came before the first month
+    fading = linalg.toeplitz(PERSISTENCE ** np.arange(count), np.zeros(count))
+    fading[:, 0] /= np.sqrt(1 - PERSISTENCE**2)  # all that came before the first month
     return {"drift": Term(fading, _DRIFT_SPREAD, lasting=True), "blip": Term(np.eye(count), _BLIP_SPREAD, jumpy=True)}
 
 
