@@ -81,6 +81,8 @@ COST_COLUMNS = ("parts_cost", "labour_cost", "travel_cost")  # their sum stands 
 # What a line of a claim says. `cancelled` is what its status means.
 CLAIM_COLUMNS = {"line": TEXT, "status": TEXT, "cancelled": FLAG, "component": TEXT, "causal": FLAG}
 CLAIM_COLUMNS |= dict.fromkeys(COST_COLUMNS, NUMBER)
+# `work_type` is a type of work that is in no own column. `planned` is what the user has said of a record's words.
+WORK_COLUMNS = {"work_type": TEXT, "planned": FLAG}
 _WHOLE_MONTH = {"whole_month": FLAG}  # the date is the first of a month, and stands for all of it
 
 SHIPMENTS = RecordType(
@@ -106,6 +108,7 @@ EVENTS = RecordType(
         | _WHOLE_MONTH
         | {"equal_rows": COUNT}
         | CLAIM_COLUMNS
+        | WORK_COLUMNS
     ),
     (*_UNIT, "action", "date"),
 )
@@ -118,6 +121,7 @@ UNITS = RecordType(
         | _SHIPMENT_DETAILS
         | WARRANTY_DATES
         | _EVENT_DETAILS
+        | WORK_COLUMNS
         | _OWN
         # The data-through date when the row arrived: it tells "last seen" from "removed" in end_date.
         | {"observed_through": DATE}
@@ -218,12 +222,19 @@ SYSTEMS = RecordType(
 REPLACEMENTS = RecordType(
     "replacements",
     # Two components swapped on one day can give two equal rows, and both count.
-    pa.schema(_SYSTEM | {"date": DATE, "socket": TEXT, "reason": TEXT, "no_defect_found": FLAG}),
+    pa.schema(_SYSTEM | {"date": DATE, "socket": TEXT, "reason": TEXT, "no_defect_found": FLAG} | WORK_COLUMNS),
     (*_SYSTEM, "date"),
     by_part=False,
 )
 
-DERIVED_COLUMNS = ("observed_through", "equal_rows", "whole_month", "cancelled", "own")  # that no file gives
+DERIVED_COLUMNS = (
+    "observed_through",
+    "equal_rows",
+    "whole_month",
+    "cancelled",
+    "own",
+    *WORK_COLUMNS,
+)  # that no file gives
 SYSTEM_TYPES = (SYSTEMS, REPLACEMENTS)
 SERIAL_TYPES = (SHIPMENTS, EVENTS, UNITS)
 SETTING_TYPES = (PARTS, SITES, ALIASES, EDITS)  # they describe other records, and are also typed in

@@ -90,7 +90,12 @@ def import_files(
     cancelled: Annotated[
         list[str] | None, Option(metavar="WORD", help="A status, type or reason of claims that do not count.")
     ] = None,
-    counted: Annotated[list[str] | None, Option(metavar="WORD", help="A status of claims that count.")] = None,
+    planned: Annotated[
+        list[str] | None, Option(metavar="WORD", help="A status, type or reason of removals that are no failures.")
+    ] = None,
+    counted: Annotated[
+        list[str] | None, Option(metavar="WORD", help="A status, type or reason of claims that count as failures.")
+    ] = None,
     exact_keys: ExactKeys = False,
     accept: Accept = False,
     strict: Strict = False,
@@ -103,6 +108,7 @@ def import_files(
     from fieldrel.intake.checking import ImportRules
     from fieldrel.intake.layouts.layout import Choices
     from fieldrel.settings import load_settings
+    from fieldrel.status_words import meanings_given
 
     choices = Choices(
         kind=kind,
@@ -116,8 +122,8 @@ def import_files(
         drop=tuple(drop or ()),
         age_unit=age_unit,
         decimal_comma=_one_of_two_flags(decimal_comma, decimal_point, "--decimal-comma or --decimal-point"),
-        statuses=dict.fromkeys(counted or (), False) | dict.fromkeys(cancelled or (), True),
-        other_statuses_count=bool(cancelled),
+        statuses=meanings_given(counted or (), planned or (), cancelled or ()),
+        other_statuses_count=bool(cancelled or planned),
     )
     answer = _replace_or_add(replace, add)
     namesakes = Counter(path.name for path in files)

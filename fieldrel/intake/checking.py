@@ -50,6 +50,7 @@ from fieldrel.intake.values.date_evidence import DateRules
 from fieldrel.intake.values.date_text import UndecidedError
 from fieldrel.records import FAILURE_ACTIONS
 from fieldrel.settings import Settings
+from fieldrel.status_words import Meaning
 from fieldrel.warehouse.records.delivery import Delivery, Progress, no_progress
 from fieldrel.warehouse.records.spool import Spool
 from fieldrel.wording import counted, listed
@@ -72,7 +73,7 @@ class ImportRules:
     progress: Progress = no_progress
     known_serials: CountKnownSerials = none_known  # how many of these texts are serial numbers from elsewhere
     dimensions: Collection[str] = ()  # the own columns that are stored already
-    status_words: Callable[[str, str], Mapping[str, bool]] = lambda _name, _headings: {}  # as said of earlier files
+    status_words: Callable[[str, str], Mapping[str, Meaning]] = lambda _name, _headings: {}  # as said before
 
 
 @dataclass
@@ -90,7 +91,7 @@ class CheckedSheet:
     left_out: str | None = None
     tolerated: int = 0  # as in the rules that it was checked by
     foreign_actions: set[str] = field(default_factory=set)  # the words that need, or have, a meaning given
-    foreign_statuses: dict[str, bool | None] = field(default_factory=dict)  # whether each is known to mean cancelled
+    foreign_statuses: dict[str, Meaning | None] = field(default_factory=dict)  # None where nobody has said
     half: CellList | None = None  # of a chart: its sales or its returns
     is_called_cumulative: bool = False
     currencies: Sequence[NamedCurrency] = ()  # of its costs
@@ -278,6 +279,7 @@ class _SheetChecker:
             for table in map(completer.complete, spool.read(())):
                 self.evidence.add(table)
             self.delivery.notes += completer.notes()
+            self._take_planned_actions()
             self.checked.foreign_actions = set(sorted(self.evidence.foreign_actions)[:MOST_ACTIONS])
             self._read(map(RowCompleter(self.layout).complete, spool.read(())))
         except UndecidedError as doubt:
@@ -298,6 +300,13 @@ class _SheetChecker:
             too_many_bad_rows(self.delivery, self.rules) or self._too_many_failures_lost() or self._question()
         )
 
+    def _take_planned_actions(self) -> None:
+        """Take the actions that stand for planned work, such as PM, out of those that need a meaning."""
+        stated, work = set(map(normalised, self.choices.actions)), self.statuses.work
+        words = self.evidence.foreign_actions
+        work.planned_actions = {word for word in words if normalised(word) not in stated and work.tells_of_plans(word)}
+        words -= work.planned_actions
+
     def _read(self, tables: Iterator[pa.Table]) -> None:
         """Parse each table of rows, set the bad ones aside, and add the others to the delivery."""
         self.checked.currencies = self.evidence.units.currencies(
@@ -305,6 +314,8 @@ class _SheetChecker:
         )
         amounts = SharedAmounts(self.layout, self.checked.spans)
         conventions, dates = self.evidence.conventions(), self.evidence.date_rules()
+        as_returns = dict.fromkeys(map(normalised, self.statuses.work.planned_actions), "fail")
+        conventions = dataclasses.replace(conventions, actions={**conventions.actions, **as_returns})
         is_named_after_it = self.layout.months or self.kind.name == "lives"
         part = self.layout.part or (self.sheet.title if is_named_after_it else None)
         shaper = self._shaper(part, dates)
@@ -422,6 +433,11 @@ class _SheetChecker:
             notes.append(
                 f"Its name suggests {self.kind.name}, which add no hours. If they failed in service, undo "
                 "this and choose the kind failures."
+            )
+        if planned := self.statuses.planned_words():
+            notes.append(
+                f"Read as planned work, and not as failures: {listed((repr(word[:40]) for word in planned), most=8)}. "
+                "Give --counted WORD for any that is a failure."
             )
         if own := self.layout.own.names:
             notes.append(f"Kept to filter and compare by: {listed(own.values(), most=30)}.")

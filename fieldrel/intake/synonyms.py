@@ -1,13 +1,8 @@
 """What companies call our columns and their values. Earlier synonyms win over later ones."""
 
 import re
-import unicodedata
 
-
-def normalised(text: str) -> str:
-    """Reduce a text to its letters and digits, without case or accents, so that "Serial No." equals SERIAL_NO."""
-    plain = unicodedata.normalize("NFKD", text.casefold().replace("#", " no").replace("%", " percent"))
-    return re.sub(r"[\W_]", "", plain)
+from fieldrel.status_words import normalised as normalised
 
 
 def word_list(text: str) -> list[str]:
@@ -201,6 +196,15 @@ _RETURNED = _dates(
 )
 # Days that follow a failure. They stand in for its date, and of several the earliest does.
 AFTER_FAILURE = word_list(_RETURNED)
+# The day of the work stands in for a failure's only where no earlier day is given.
+REPAIRED = word_list(
+    _dates(
+        "repair maintenance work visit swap exchange intervention",
+        "repaired swapped exchanged",
+        "reparaturdatum,repariert am,wartungsdatum,tauschdatum,date de réparation,date d'intervention,"
+        "fecha de reparación,fecha de intervención",
+    )
+)
 # Beside a failure date, these say when the failure was reported.
 CLAIMED = word_list(_dates("claim", "claimed submitted"))
 # Headings that have these meanings only where the values, or the other columns, bear them out.

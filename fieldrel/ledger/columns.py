@@ -27,6 +27,7 @@ _KEYS = {
     "days_before": _INT,  # in the life's earlier spells, less the assumed one
     "prior_hours": pa.float64(),
     "outcome": pa.int8(),
+    "work": pa.int8(),  # the `Work` of a planned removal that ended the spell, or else 0
     "first": pa.bool_(),
     "intact": pa.bool_(),
     "findings": _INT,

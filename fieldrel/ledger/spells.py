@@ -17,7 +17,7 @@ from fieldrel.own_columns import column_or_blank, concatenated
 from fieldrel.records import Part
 
 NOT_RECORDED = "(not recorded)"
-_FAIL = Outcome.FAIL.value  # numpy takes much longer over an enum
+_FAIL, _UNUSED = Outcome.FAIL.value, Outcome.UNUSED.value  # numpy takes much longer over an enum
 _NUMBERS = (*SERVICE_SUMS, "ship_day", "no_defect", "usage", "usage_day")
 # The stored columns without which there are no `Spells`.
 REQUIRED_COLUMNS = [each.name for each in GROUPED_SPELLS if each.type != pa.string() and each.name not in SERVICE_SUMS]
@@ -80,6 +80,16 @@ class Spells:
     def failed(self) -> Bools:
         """Mark the spells that ended in a failure of any kind."""
         return self.outcome >= _FAIL
+
+    @property
+    def work(self) -> Ints:
+        """Return the `Work` of the planned removal or visit that ended each spell, or 0 where none did."""
+        return self.stored["work"].to_numpy()[self.row] * (self.outcome > _UNUSED)  # a spare shares its row
+
+    @property
+    def planned(self) -> Bools:
+        """Mark the spells that ended in planned work. Their outcome is REMOVED, or MOVED if the unit stayed."""
+        return self.work > 0
 
     @property
     def in_cohort(self) -> Bools:
@@ -253,7 +263,8 @@ def spells_from_rows(stored: pa.Table, part: Part, through: int, delay: int | In
     if part.in_whole_months:  # a stored day is a whole number, and the middle of a month need not be
         is_late_entry = first & (entry_age > 0)
         start = np.where(is_late_entry, start, _mid_month(start, through))
-        end = np.where(outcome == Outcome.FAIL, _mid_month(np.where(is_open, start, end), through), end)
+        is_returned = (outcome == Outcome.FAIL) | (column("work") > 0)
+        end = np.where(is_returned, _mid_month(np.where(is_open, start, end), through), end)
         ship_day = _mid_month(ship_day, through)
     end = np.where(is_open, np.maximum(start, through + 1), end)
 

@@ -79,7 +79,7 @@ class FindingOptions(Options):
 
 TABLES = {
     "failed-units": per_part(
-        "Every replacement, by serial number.",
+        "Every failure and planned removal, by serial number.",
         FailedUnitsOptions,
         lambda p, c: units.failed_units(p.by_cohort(c.cohort), c.ship_month, c.month, c.search),
     ),

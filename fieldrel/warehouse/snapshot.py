@@ -56,6 +56,7 @@ class StoredPart:
     ends_with_its_chart: bool  # rather than with the data-through date, since it has no other records
     has_counts: bool  # some of its units are known only as quantities
     is_sockets: bool  # it has only systems and replacements
+    has_named_sockets: bool  # and the socket of each replacement is known
     has_parents: bool
     has_build_dates: bool
     has_comments: bool
@@ -291,6 +292,7 @@ class Snapshot:
             ends_with_its_chart="chart_through" in summary,
             has_counts=summary.get("has_counts", False),
             is_sockets=bool(sockets),
+            has_named_sockets=bool(sockets and sockets["are_named"]),
             has_parents=summary.get("has_parents", False),
             has_build_dates=summary.get("has_build_dates", False),
             has_comments=summary.get("has_comments", False),

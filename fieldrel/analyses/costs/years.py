@@ -30,6 +30,7 @@ class PartYear:
     returns: int  # all on record, in the rate or not
     cost: float  # NaN where the part has none
     price: float  # of one more failure
+    cost_per_failure: float  # the mean of the year's failures, or else the price
     without_cost: int  # the returns with no cost of their own or their part's
     hours: float  # watched, once all reports are in
     unreported: float
@@ -45,11 +46,15 @@ def year_to(population: Population, last: int) -> PartYear:
     hours, is_of_year = exposure.hours[inside], (found.month >= months[0]) & (found.month <= last)
     all_in = float(ratio(hours, report_delay(population).completeness(exposure.months[inside]), 0.0).sum())
     log_starts = max((month_of(gaps.log_starts) for gaps in population.gaps if gaps.log_starts), default=months[0])
+    failed = is_of_year & found.spells.failed
     return PartYear(
         last=last,
         returns=int(found.spells.units[is_of_year].sum()),
         cost=float(monthly_cost(population, months).sum()),
         price=price(population).mean,
+        cost_per_failure=float(
+            ratio(found.cost[failed].sum(), found.spells.units[failed].sum(), price(population).mean)
+        ),
         without_cost=round(found.without_cost[is_of_year].sum()),
         hours=all_in,
         unreported=float(unreported_by_month(population)[inside].sum()),

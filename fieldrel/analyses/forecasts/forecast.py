@@ -11,6 +11,8 @@ from scipy import special
 
 from fieldrel.analyses.forecasts.coming_failures import ComingFailures, ForecastPlan, coming_failures, is_swapped
 from fieldrel.analyses.forecasts.follows import what_it_follows
+from fieldrel.analyses.forecasts.outlooks import SEED
+from fieldrel.analyses.forecasts.planned_work import Pace, planned_demand
 from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS, shipments_to_come
 from fieldrel.analyses.forecasts.three_figures import FEWEST_UNREPORTED, MORE_THAN_CLAIMED
 from fieldrel.analyses.forecasts.unreported import unreported_failures
@@ -20,7 +22,7 @@ from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_de
 from fieldrel.analyses.population.segments import WHOLE
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Bools, Floats
-from fieldrel.dates import month_key, month_keys, month_name
+from fieldrel.dates import DAYS_PER_MONTH, month_key, month_keys, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio, tail_of
 from fieldrel.wording import counted, figure, percent
@@ -72,6 +74,7 @@ def forecast(population: Population, plan: ForecastPlan, level: float = 0.95) ->
             "all_failures": ahead.all_failures,
             "unreported": unreported_failures(population),
             "extrapolated": ahead.extrapolated,
+            "planned": sum((each for _, each in _planned_work(population, plan)), np.zeros(plan.months)),
         }
     )
     verdict = (
@@ -80,6 +83,19 @@ def forecast(population: Population, plan: ForecastPlan, level: float = 0.95) ->
         f"{_warranty_clause(population, plan, ahead)}."
     )
     return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
+
+
+def _planned_work(population: Population, plan: ForecastPlan) -> list[tuple[Pace, Floats]]:
+    """Return each sort of planned work that goes on, with its removals in each month of the forecast."""
+    return planned_demand(population, shipments_to_come(population, plan.future_shipments).units, plan.months)
+
+
+def planned_work_notes(population: Population, plan: ForecastPlan) -> list[str]:
+    """Return a sentence on the planned removals to come, if the records have any planned removals."""
+    if work := _planned_work(population, plan):
+        monthly = figure(sum(each.mean() for _, each in work))
+        return [f"Planned work goes on, at about {monthly} removals a month. The stock of spares covers those too."]
+    return ["Earlier planned work seems to be over, and none is expected."] if population.spells.planned.any() else []
 
 
 def _warranty_clause(population: Population, plan: ForecastPlan, ahead: ComingFailures) -> str:
@@ -106,7 +122,7 @@ def _assumptions(population: Population, plan: ForecastPlan, ahead: ComingFailur
         notes.append(note)
     if (unreported := unreported_failures(population)) >= FEWEST_UNREPORTED:
         notes.append(f"About {counted(unreported, 'unit has', 'units have')} failed with no report yet.")
-    notes += what_it_follows(model)
+    notes += what_it_follows(model) + planned_work_notes(population, plan)
     if ahead.retirement >= _NOTABLE_RETIREMENT:
         notes.append(
             f"About {percent(-np.expm1(-ahead.retirement))} of units a month are expected to leave "
@@ -140,6 +156,7 @@ class LeadTimeDemand(NamedTuple):
     expected: Floats
     at_goal: Floats
     runs: Floats  # by run first
+    planned: Floats  # the planned removals, which are in the three figures above too
 
 
 def lead_time_demand(population: Population, plan: ForecastPlan, lead_time: float) -> LeadTimeDemand:
@@ -148,14 +165,22 @@ def lead_time_demand(population: Population, plan: ForecastPlan, lead_time: floa
     Every stock figure comes from here. The simulation reaches just to the end of the lead time, so the stock does not
     depend on how many months the plan forecasts.
     """
-    ahead = coming_failures(population, dataclasses.replace(plan, months=math.ceil(lead_time)))
+    plan = dataclasses.replace(plan, months=math.ceil(lead_time))
+    ahead = coming_failures(population, plan)
     within = np.clip(lead_time - np.arange(len(ahead.months)), 0, 1)
     regions = len(ahead.regions) if len(ahead.regions) > 1 else 0
     rows = np.vstack([np.ones(len(ahead.regions)), np.eye(len(ahead.regions))[:regions]])
     # A region follows the whole part's level and scatter, with its own count's randomness.
     shares = ratio(rows @ ahead.expected, ahead.expected.sum(axis=0), 0.0) * within
     runs = ahead.draw((ahead.means @ shares.T)[..., None])[..., 0]
-    return LeadTimeDemand(within, rows, rows @ ahead.expected @ within, rows @ ahead.at_goal @ within, runs)
+    planned, random = np.zeros(len(rows)), np.random.default_rng(SEED + 1)
+    for pace, by_month in _planned_work(population, plan):
+        means = by_month @ within * ratio(rows @ ahead.units, ahead.units.sum(), 0.0)
+        scatter = pace.scatter(math.ceil(lead_time * DAYS_PER_MONTH))
+        counts = random.poisson(random.gamma(1 / scatter, scatter, (len(runs), 1)) * means)
+        planned, runs = planned + means, runs + np.minimum(counts, np.ceil(pace.most))
+    expected, at_goal = (rows @ each @ within + planned for each in (ahead.expected, ahead.at_goal))
+    return LeadTimeDemand(within, rows, expected, at_goal, runs, planned)
 
 
 def _poisson_quantile(share: float, means: Floats) -> Floats:
@@ -177,7 +202,7 @@ def spares(population: Population, plan: ForecastPlan, order: StockPolicy) -> Re
     """
     plan = dataclasses.replace(plan, months=max(plan.months, math.ceil(order.lead_time)))
     ahead = coming_failures(population, plan)
-    _, rows, expected, at_goal, demand = lead_time_demand(population, plan, order.lead_time)
+    _, rows, expected, at_goal, demand, planned = lead_time_demand(population, plan, order.lead_time)
     goal_stock = _poisson_quantile(order.service_level, at_goal) if population.goal_rate else np.full(len(rows), np.nan)
     in_warranty = np.full(len(rows), np.nan)
     if order.warranty_months is not None:
@@ -200,6 +225,7 @@ def spares(population: Population, plan: ForecastPlan, order: StockPolicy) -> Re
             "warranty_replacements": in_warranty,
             "warranty_cost": in_warranty * cost,
             "basis": ahead.model.basis,
+            "planned": planned,
         }
     )
     verdict = (

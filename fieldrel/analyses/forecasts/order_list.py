@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.forecasts.coming_failures import ForecastPlan, coming_failures
-from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, lead_time_demand
+from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, lead_time_demand, planned_work_notes
 from fieldrel.analyses.forecasts.shipments import FutureShipments, shipments_to_come
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population
@@ -98,7 +98,7 @@ def spares_need(
         return SparesNeed(lead_time, str(error))
     demand, to_come = lead_time_demand(part, plan, lead_time), shipments_to_come(part, shipments)
     by_month = np.take(to_come.units, np.arange(plan.months), mode="clip")
-    notes = [ahead.model.basis, to_come.note]
+    notes = [ahead.model.basis, to_come.note, *planned_work_notes(part, plan)]
     if not given:
         notes.append(f"No lead time is set, so it is {USUAL_LEAD_TIME:g} months.")
     if any(gaps.end_with_warranty for gaps in part.gaps):

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from fieldrel.analyses.forecasts.planned_work import planned_paces
 from fieldrel.analyses.population.population import Population
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, first_days
+from fieldrel.ledger.actions.work_words import Work
 from fieldrel.ledger.codes import FOREVER, Outcome
 from fieldrel.stats.arguments import ratio
 
@@ -27,6 +29,11 @@ def retirement_rates(population: Population, ship_months: Ints) -> Floats:
     # A failure for a reason that is not selected also takes the unit away.
     other_failure = spells.failed & ~population.counted(spells) & (not population.repairable)
     gone = np.isin(spells.outcome, (Outcome.REMOVED, Outcome.RESHIPPED)) & (spells.resumes == FOREVER) | other_failure
+    # Of planned removals, only routine ones that go on and leave no spare in their place thin the fleet out.
+    routine_since = next((pace.since for pace in planned_paces(population) if pace.work is Work.ROUTINE), FOREVER)
+    gone &= ~spells.planned | (spells.work == Work.ROUTINE) & (spells.end >= routine_since) & (
+        not population.has_spares
+    )
     first = spells.ship_month.min()
     cohort = spells.ship_month - first
     distances = np.subtract.outer(np.arange(cohort.max() + 1), np.arange(cohort.max() + 1))

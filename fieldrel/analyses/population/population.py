@@ -220,11 +220,19 @@ class Population:
 
         Returns with no defect found are marked only if the selection includes them.
         """
-        returned = spells.failed
+        returned = self._within_failure_filters(spells, spells.failed)
+        return returned if self.selection.no_defect_found else returned & ~spells.no_defect
+
+    def planned(self, spells: Spells) -> Bools:
+        """Mark the spells that end in a planned removal or visit which passes the filters on failures."""
+        return self._within_failure_filters(spells, spells.planned)
+
+    def _within_failure_filters(self, spells: Spells, among: Bools) -> Bools:
+        """Narrow a mask of spells to those whose return passes the filters on failures, such as reason."""
         for name, values in self.selection.where:
             if (describes := self._describes_failures(name)).any():
-                returned &= spells.has(dimension_named(name).of_failure, values) | ~describes[spells.member]
-        return returned if self.selection.no_defect_found else returned & ~spells.no_defect
+                among &= spells.has(dimension_named(name).of_failure, values) | ~describes[spells.member]
+        return among
 
     @property
     def has_spares(self) -> bool:
@@ -346,6 +354,8 @@ class Population:
                 f"The {label} is known only of failed units. So these are the failures with that {label}, over the "
                 "time in service of all units: a share of the rate, and not the rate of those units."
             )
+        if planned := int(self.spells.units @ self.planned(self.spells)):
+            notes.append(f"Planned removals, {planned:,} so far, count in returns and cost, and are no failures.")
         if not self.selection.no_defect_found:
             notes.append("Returns with no defect found are left out.")
         for label in (name.replace("_", " ") for name in self._filters_missing_values):

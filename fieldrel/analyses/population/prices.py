@@ -56,13 +56,15 @@ class Price:
 
 @remembered
 def priced(population: Population, *, only_watched: bool = False) -> Priced:
-    """Return the population's failures in groups, each with its month and its total cost.
+    """Return the population's failures and planned removals in groups, each with its month and its total cost.
 
-    A failure costs what its record says, or else the part's replacement cost, or else the mean of the part's recorded
-    costs. With `only_watched`, only the failures that count in the rate are included.
+    A return costs what its record says, or else the part's replacement cost, or else the mean of the part's recorded
+    costs for such returns. With `only_watched`, only the failures that count in the rate are included.
     """
     spells = population.spells
-    failed = spells.where(population.counted(spells) if only_watched else population.returned(spells))
+    failed = spells.where(
+        population.counted(spells) if only_watched else population.returned(spells) | population.planned(spells)
+    )
     if not len(failed):
         return Priced(failed, np.zeros(0, dtype=np.int64), *np.zeros((3, 0)))
     own, costed = (failed.numbers(name) for name in ("cost", "costed"))
@@ -71,8 +73,10 @@ def priced(population: Population, *, only_watched: bool = False) -> Priced:
     known, known_cost = costed + rest * np.isfinite(settings), own + rest * np.nan_to_num(settings)
     cost, is_open = known_cost.copy(), known < failed.units
     for member in set(failed.member[is_open].tolist()):
-        rows = is_open & (failed.member == member)
-        cost[rows] += rest[rows] * _mean_of_own_costs(_whole_part(population, member))
+        rows, whole = is_open & (failed.member == member), _whole_part(population, member).spells
+        of_failures, of_planned = (_mean_of_own_costs(whole.where(each)) for each in (whole.failed, whole.planned))
+        usual = np.where(failed.planned[rows], of_planned, of_failures)
+        cost[rows] += rest[rows] * (usual if only_watched else np.nan_to_num(usual, nan=_mean_of_own_costs(whole)))
     return Priced(failed, months_of(np.minimum(failed.end, population.through)), cost, known, known_cost)
 
 
@@ -93,7 +97,8 @@ def price(population: Population) -> Price:
     found = priced(population, only_watched=True)
     if not found.known.any():
         is_one = len(population.members) == 1
-        usual = _mean_of_own_costs(_whole_part(population, 0)) if is_one else math.nan
+        whole = _whole_part(population, 0).spells
+        usual = _mean_of_own_costs(whole.where(whole.failed)) if is_one else math.nan
         return Price(usual if (given := population.setting("replacement_cost")) is None else given)
     latest_first = np.argsort(-found.month, kind="stable")
     enough = latest_first[(found.known[latest_first].cumsum() < ENOUGH)[:-1].sum()]
@@ -112,7 +117,7 @@ def _whole_part(population: Population, member: int) -> Population:
     return dataclasses.replace(population, name=name, selection=Selection((name,), as_of=population.selection.as_of))
 
 
-def _mean_of_own_costs(part: Population) -> float:
-    """Return the mean cost of the failures that have one on their record, or NaN if none has."""
-    cost, costed = (part.spells.numbers(name).sum() for name in ("cost", "costed"))
+def _mean_of_own_costs(spells: Spells) -> float:
+    """Return the mean cost of the returns that have one on their record, or NaN if none has."""
+    cost, costed = (spells.numbers(name).sum() for name in ("cost", "costed"))
     return float(cost / costed) if costed else math.nan

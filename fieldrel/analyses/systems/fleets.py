@@ -33,6 +33,7 @@ class Fleet:
     failures: pd.DataFrame  # system, age, socket, no_defect_found
     windows: pd.DataFrame | None = None  # system, entry, exit, weight; None where every age was watched
     lives: pd.DataFrame | None = None  # of the components, where their serial numbers tell: age, failed, count, entry
+    planned: pd.DataFrame | None = None  # the replacements that were no failures, with the same columns
     notes: tuple[str, ...] = ()
     basis: str = ""  # what the figures rest on, to end a sentence with
 
@@ -74,8 +75,10 @@ class Fleet:
             """Keep the rows that belong to the chosen systems."""
             return rows[rows["system"].isin(systems.index)]
 
-        windows = None if self.windows is None else own(self.windows)
-        return dataclasses.replace(self, systems=systems, failures=own(self.failures), windows=windows, lives=None)
+        windows, planned = (None if rows is None else own(rows) for rows in (self.windows, self.planned))
+        return dataclasses.replace(
+            self, systems=systems, failures=own(self.failures), windows=windows, lives=None, planned=planned
+        )
 
     def groups(self, split: Split | None) -> dict[str, "Fleet"]:
         """Split the fleet by vintage or machine type. With no split it is one group, named "(all)"."""
@@ -103,14 +106,17 @@ class Fleet:
         return dataclasses.replace(fleet, failures=fleet.failures[~dropped], notes=(*self.notes, note))
 
     def component_lives(self) -> pd.DataFrame | None:
-        """Return each component's age at failure or now, or None if those cannot be known.
+        """Return each component's age at failure, planned replacement or now, or None if those cannot be known.
 
         They are known where components have serial numbers, or where every replacement names its socket.
         """
-        if self.lives is not None or self.failures["socket"].isna().any():
+        swaps = self.failures.assign(failed=True)
+        if self.planned is not None:
+            swaps = pd.concat([swaps, self.planned.assign(failed=False)], ignore_index=True)
+        if self.lives is not None or swaps["socket"].isna().any():
             return self.lives
-        failures = self.failures.sort_values("age")
-        by_socket = failures.groupby(["system", "socket"])["age"]
+        swaps = swaps.sort_values("age")
+        by_socket = swaps.groupby(["system", "socket"])["age"]
         last = by_socket.max().reset_index()
         untouched = (
             self.systems["sockets"]
@@ -121,7 +127,7 @@ class Fleet:
         ends = pd.Series(self.histories.end, self.systems.index)
         since_last = (ends.reindex(last["system"]).to_numpy() - last["age"]).clip(lower=0)
         pieces = [
-            {"age": by_socket.diff().fillna(failures["age"]).clip(lower=0.5), "failed": True, "count": 1},
+            {"age": by_socket.diff().fillna(swaps["age"]).clip(lower=0.5), "failed": swaps["failed"], "count": 1},
             {"age": since_last, "failed": False, "count": 1},
             {"age": ends, "failed": False, "count": untouched},
         ]

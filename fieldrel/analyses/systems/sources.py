@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fieldrel.analyses.population.ages import operating_ages
 from fieldrel.analyses.population.assumptions import basis_notes, gaps_in_brief
@@ -16,7 +17,8 @@ from fieldrel.analyses.systems.imported_watch import ImportedWatch
 from fieldrel.analyses.systems.service import ServicePeriods
 from fieldrel.dates import day_number, last_day
 from fieldrel.errors import NotFoundError
-from fieldrel.ledger.arrow import day_numbers
+from fieldrel.ledger.actions.planned import work_of
+from fieldrel.ledger.arrow import day_numbers, is_true
 from fieldrel.ledger.codes import NONE, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.records import REPLACEMENTS, SYSTEMS
@@ -84,8 +86,10 @@ def _imported_fleet(snapshot: Snapshot, name: str, selection: Selection) -> Flee
         periods["removal_date"].where(periods["removal_date"] != NONE, through + 1).clip(periods["start"], through + 1)
     )
     periods["pace"] = periods["hours_per_day"].fillna(24) / 24
-    failures = _frame(snapshot.system_records(REPLACEMENTS, name), "date").rename(columns={"date": "day"})
-    failures = failures[failures["day"] <= through]
+    replacements = snapshot.system_records(REPLACEMENTS, name)
+    swaps = _frame(replacements, "date").rename(columns={"date": "day"})
+    swaps = swaps.assign(planned=is_true(pc.is_valid(work_of(replacements))))[swaps["day"] <= through]
+    failures, planned = swaps[~swaps["planned"]], swaps[swaps["planned"]]
     service = ServicePeriods(periods[periods["start"] <= through])
     watch = ImportedWatch(
         service, failures, snapshot.settings[name], int(through), day_number(snapshot.records_through)
@@ -96,6 +100,9 @@ def _imported_fleet(snapshot: Snapshot, name: str, selection: Selection) -> Flee
     found = service.fleet(name, failures[is_watched], watch.windows())
     ignored = [dimension for dimension, _ in selection.where if dimension != "reason"]
     notes = [*watch.notes, *found.notes, *_unwatched_note(int((~is_watched).sum()))]
+    if len(planned):
+        notes.append(f"Not counted as failures: {counted(len(planned), 'planned replacement')}.")
+        found = dataclasses.replace(found, planned=service.fleet(name, planned, watch.windows()).failures)
     if ignored:
         notes.append(f"These systems have no {listed(ignored)}, so that filter does not apply.")
     return dataclasses.replace(found, notes=tuple(notes), basis=watch.basis)

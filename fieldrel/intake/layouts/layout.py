@@ -19,6 +19,7 @@ from fieldrel.intake.values.date_evidence import StatedOrder
 from fieldrel.intake.values.date_text import Form, read_date
 from fieldrel.intake.values.measures import MONEY_COLUMNS
 from fieldrel.records import CLAIM_COLUMNS, EVENTS, FAILURE_ACTIONS, REPLACEMENTS, SERIAL_TYPES, WARRANTY_DATES
+from fieldrel.status_words import Meaning
 from fieldrel.wording import listed
 
 __all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "headings_signature", "kind_hinted_by", "known_headings"]
@@ -64,8 +65,8 @@ class Choices:
     drop: tuple[str, ...] = ()
     age_unit: str | None = None  # of a life table
     dates_are_days: bool = False  # of quantities, even if all are a month's first day
-    statuses: Mapping[str, bool] = field(default_factory=dict)  # whether each word means that a claim is cancelled
-    other_statuses_count: bool = False  # whoever names the cancelled words has seen the others
+    statuses: Mapping[str, Meaning] = field(default_factory=dict)  # of statuses, types and reasons
+    other_statuses_count: bool = False  # whoever names the cancelled or planned words has seen the others
 
     @property
     def names_kind_or_column(self) -> bool:

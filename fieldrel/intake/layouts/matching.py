@@ -180,8 +180,15 @@ class HeadingMatcher:
         if chosen is not None or positions.keys() & {"date", "action", "end_date"} or "date" in self.stated:
             return
         is_sure = self.every_row_is_a_return(positions)
-        if not (is_sure or self.name_says_returns or self._are_service_cases(positions)):
-            return
+        if is_sure or self.name_says_returns or self._are_service_cases(positions):
+            self._take_day_of_arrival(positions, is_sure)
+        has_start = positions.keys() & {"ship_date", "install_date", "shipped"}
+        if "fail_date" not in positions and (is_sure or self.name_says_returns or not has_start):
+            for position in self._dates(positions, synonyms.REPAIRED)[:1]:
+                positions["fail_date"] = position
+
+    def _take_day_of_arrival(self, positions: dict[str, int], is_sure: bool) -> None:
+        """Take the day of a return's receipt or report as the failure date. `is_sure` says that all are returns."""
         others = {name: position for name, position in positions.items() if name != "reported_date"}
         words = [*synonyms.RECEIVED, *SPELLINGS["reported_date"]]
         if is_sure or not positions.keys() & {"ship_date", "install_date", "shipped"}:

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.arrays import Bools
 from fieldrel.dates import date_of, day_number
 from fieldrel.intake.kinds import SHIP, Kind
 from fieldrel.intake.layouts.own import dimension_of
@@ -24,6 +25,7 @@ from fieldrel.records import (
     FAILURE_ACTIONS,
     GOALS,
     INSTALL_ACTIONS,
+    REPLACEMENTS,
     SHIPMENTS,
     TEXT,
     UNITS,
@@ -123,6 +125,9 @@ class RecordShaper:
             columns["case_number"] = pc.if_else(is_none, None, columns["case_number"])
         if "status" in self.kind.columns and (cancelled := self.statuses.cancelled(rows, columns["action"])):
             columns["cancelled"] = cancelled
+        is_logged = self.kind.action in (None, "fail") and self.kind.stored_as in (EVENTS, UNITS, REPLACEMENTS)
+        if is_logged and (types := self.statuses.work.read(rows, _are_returns(columns, len(rows.bad)) & ~rows.bad)):
+            columns["work_type"] = types
         if "serial_number" in columns:
             columns["serial_number"] = self._serials(rows, columns)
         return pa.table(columns | {ROW_NUMBER: rows.table[ROW_NUMBER]})
@@ -198,6 +203,15 @@ class RecordShaper:
                     "error, it moves the data-through date and makes rates look low: mend it, or give --through."
                 )
                 break
+
+
+def _are_returns(columns: dict[str, pa.Array], size: int) -> Bools:
+    """Mark the events, units or replacements that tell of a return from service, unless that is cancelled."""
+    if "action" in columns:
+        is_cancelled = is_true(columns["cancelled"]) if "cancelled" in columns else False
+        return is_true(pc.equal(columns["action"], "fail")) & np.logical_not(is_cancelled)
+    marks = [is_true(pc.is_valid(columns[name])) for name in ("date", "fail_date") if name in columns]
+    return np.any([*marks, is_true(columns["failed"]) if "failed" in columns else np.zeros(size, dtype=bool)], axis=0)
 
 
 def _named_parts(parts: pa.Array, actions: pa.Array) -> pa.Array:

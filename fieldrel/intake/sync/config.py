@@ -18,6 +18,7 @@ from fieldrel.intake.importing import validate_choices
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.synonyms import normalised
+from fieldrel.status_words import meanings_given
 
 _DRIVERS = {
     "postgres": "postgresql+psycopg",
@@ -54,6 +55,7 @@ class SourceConfig(BaseModel):
     count: bool = False
     rolling: bool = False
     cancelled: tuple[str, ...] = ()
+    planned: tuple[str, ...] = ()
     counted: tuple[str, ...] = ()
 
     @field_validator("*")
@@ -106,8 +108,8 @@ class SourceConfig(BaseModel):
             keep=self.keep,
             drop=self.drop,
             age_unit=self.age_unit,
-            statuses=dict.fromkeys(self.counted, False) | dict.fromkeys(self.cancelled, True),
-            other_statuses_count=bool(self.cancelled),
+            statuses=meanings_given(self.counted, self.planned, self.cancelled),
+            other_statuses_count=bool(self.cancelled or self.planned),
         )
 
     @property

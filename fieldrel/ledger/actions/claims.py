@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.actions.planned import WORK
+from fieldrel.ledger.actions.work_words import Work
 from fieldrel.ledger.arrow import is_true, row_codes
 from fieldrel.own_columns import concatenated, with_column
 from fieldrel.records import COST_COLUMNS, FAILURE_ACTIONS, NO_SERIAL_NUMBER
@@ -82,8 +84,10 @@ def _are_lines(rows: pa.Table, claim: Ints) -> Bools:
 def _one_row_per_claim(lines: pa.Table, claim: Ints) -> pa.Table:
     """Merge the lines of each claim into one row, with their costs summed.
 
-    The row takes its reason and the like from the causal line, or else from the dearest.
+    The row takes its reason and the like from the causal line, or else from the dearest. It is planned work if
+    any line is, unless another line is marked as the cause.
     """
+    lines = with_column(lines, WORK, pc.coalesce(lines[WORK], pc.if_else(lines["causal"], Work.FAILURE.value, None)))
     lines = with_column(lines, "cost", pc.multiply(lines["cost"], times_charged(lines)))
     lines = lines.drop_columns(["equal_rows", "quantity"]).append_column("claim", pa.array(claim))
     leading_first = [(name, "descending") for name in ("causal", "parts_cost", "cost")]

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fieldrel.ledger.actions.planned import WORK, work_of
 from fieldrel.ledger.arrow import flagged, is_true
 from fieldrel.ledger.codes import Finding
 from fieldrel.own_columns import column_or_blank, with_column
@@ -53,6 +54,10 @@ def edited(actions: pa.Table, edits: pa.Table | None) -> pa.Table:
         actions = with_column(
             actions, field, pc.if_else(pc.is_valid(which), own["value"].cast(before.type).take(which), before)
         )
+        if field == "reason":  # the new reason decides, if it or the old one says that the removal was planned
+            old, new = (work_of(each.select(["action", "reason"])) for each in (given, actions))
+            decides = pc.and_(pc.is_valid(which), pc.is_valid(pc.coalesce(old, new)))
+            actions = with_column(actions, WORK, pc.if_else(decides, new, actions[WORK]))
         if field == "date":  # a corrected date is a day, and no longer stands for its month
             actions = with_column(actions, "whole_month", pc.if_else(pc.is_valid(which), None, actions["whole_month"]))
     is_touched = is_true(pc.is_in(actions["serial_number"], touched.combine_chunks()))

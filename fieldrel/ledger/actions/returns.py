@@ -7,6 +7,8 @@ import pyarrow.compute as pc
 
 from fieldrel.arrays import Ints
 from fieldrel.dates import months_of
+from fieldrel.ledger.actions.planned import work_numbers
+from fieldrel.ledger.actions.work_words import Work
 from fieldrel.ledger.arrow import day_numbers, flagged, is_true, units_of
 from fieldrel.ledger.codes import LONG_AGO, Finding
 from fieldrel.own_columns import concatenated, with_column
@@ -96,5 +98,6 @@ def _less_cancelled(rows: pa.Table) -> pa.Table:
     rows = rows.sort_by([("date", "ascending"), ("quantity", "descending"), *details])
     serial = rows["serial_number"].combine_chunks().dictionary_encode().indices.to_numpy().astype(np.int64)
     ship_month = months_of(np.maximum(day_numbers(rows["ship_date"]), LONG_AGO))
-    units = netted(units_of(rows), serial * 100_000 + ship_month, serial)
+    lot = serial * 100_000 + ship_month
+    units = netted(units_of(rows), lot * len(Work) + work_numbers(rows), lot, serial)
     return resized(rows, units).filter(units > 0)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from fieldrel.dimensions import DIMENSIONS
 from fieldrel.ledger.actions.claims import as_failures
 from fieldrel.ledger.actions.edits import edited
+from fieldrel.ledger.actions.planned import WORK, work_of
 from fieldrel.ledger.actions.returns import with_unit_names
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.codes import Action
@@ -27,6 +28,7 @@ from fieldrel.records import (
     SHIPMENT_COUNTS,
     SHIPMENTS,
     UNITS,
+    WORK_COLUMNS,
     RecordType,
 )
 
@@ -34,11 +36,13 @@ ACTION_NAMES = pa.array([action.name.lower() for action in Action])
 
 # `quantity` is the units that an action stands for, and `findings` what was assumed of it.
 _FIELDS = {
-    field.name: field.type for field in (*EVENTS.schema, *SHIPMENTS.schema) if field.name not in ("own", *CLAIM_COLUMNS)
+    field.name: field.type
+    for field in (*EVENTS.schema, *SHIPMENTS.schema)
+    if field.name not in ("own", *CLAIM_COLUMNS, *WORK_COLUMNS)
 }
 # The reading of a unit that is still running has no action of its own, and comes with the unit's start.
 _LAST_READING = {"last_usage": NUMBER, "last_read": DATE}
-TIMELINE = RecordType("timeline", pa.schema(_FIELDS | {"findings": COUNT} | _LAST_READING), EVENTS.key)
+TIMELINE = RecordType("timeline", pa.schema(_FIELDS | {"findings": COUNT, WORK: COUNT} | _LAST_READING), EVENTS.key)
 _COLUMNS_OF_UNIT_END = [
     "reported_date",
     "reason",
@@ -91,7 +95,9 @@ def _actions_by_origin(records: Mapping[str, pa.Table], through: dt.date) -> lis
 
     The starts of shipped units and the events come first. If there are `units` rows, their starts and ends follow.
     """
-    events = with_unit_names(conformed(as_failures(unpacked(records[EVENTS.name]))), records.get(SHIPMENT_COUNTS.name))
+    events = unpacked(records[EVENTS.name])
+    events = as_failures(events.append_column(WORK, work_of(events)))
+    events = with_unit_names(conformed(events), records.get(SHIPMENT_COUNTS.name))
     pieces = [concatenated(_starts(unpacked(records[SHIPMENTS.name]))), events]
     if len(units := unpacked(records[UNITS.name])):
         read_on = pc.coalesce(*(units[name] for name in ("fail_date", "removal_date", "end_date", "observed_through")))
@@ -159,4 +165,6 @@ def _unit_ends(units: pa.Table, through: dt.date) -> pa.Table:
     ended_early = pc.and_(pc.is_null(failed_on), last_seen_early)
     removed_on = pc.coalesce(units["removal_date"], pc.if_else(ended_early, units["end_date"], None))
     units = units.append_column("failed_on", failed_on).append_column("removed_on", removed_on)
-    return concatenated([as_actions(units, "fail", "failed_on"), as_actions(units, "deinstall", "removed_on")])
+    returned = units.filter(pc.is_valid(failed_on))
+    returned = as_actions(returned.append_column(WORK, work_of(returned)), "fail", "failed_on")
+    return concatenated([returned, as_actions(units, "deinstall", "removed_on")])

@@ -10,7 +10,15 @@ import pyarrow as pa
 
 from fieldrel.arrays import Ints
 from fieldrel.ledger.actions.timeline import with_equal_failures
-from fieldrel.ledger.building.histories import ACTION_BITS, LATER_RETURN, RESELLER, STARTS_DAY, Histories, spread
+from fieldrel.ledger.building.histories import (
+    ACTION_BITS,
+    LATER_RETURN,
+    PLANNED,
+    RESELLER,
+    STARTS_DAY,
+    Histories,
+    spread,
+)
 from fieldrel.ledger.building.rules import NO_RECORD, Step, follow
 from fieldrel.ledger.building.spell_columns import SpellColumns
 from fieldrel.ledger.codes import Action
@@ -48,7 +56,7 @@ def _pattern_plan(pattern: bytes, repairable: bool, assume_installs: bool) -> tu
 
     The second result gives, for each record, the row of the first spell of the life that the record describes.
     """
-    flags = (STARTS_DAY, RESELLER, LATER_RETURN)
+    flags = (STARTS_DAY, RESELLER, LATER_RETURN, PLANNED)
     steps = [Step(Action(token & ACTION_BITS), *(bool(token & flag) for flag in flags)) for token in pattern]
     rows: list[tuple[int, ...]] = []
     describes = np.full(len(steps), NO_RECORD)

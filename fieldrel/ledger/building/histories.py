@@ -14,17 +14,19 @@ from numpy.typing import NDArray
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
 from fieldrel.dimensions import OF_SHIPMENTS
+from fieldrel.ledger.actions.planned import WORK, work_numbers
 from fieldrel.ledger.actions.timeline import ACTION_NAMES
 from fieldrel.ledger.arrow import day_numbers, distinct, is_true
 from fieldrel.ledger.codes import FOREVER, Action, Finding
 from fieldrel.ledger.members import unit_keys
 from fieldrel.own_columns import OF_FAILURE, OWN
 
-# A token is one byte that holds all that the rules need of a record: its action in the low bits, then three flags.
+# A token is one byte that holds all that the rules need of a record: its action in the low bits, then four flags.
 ACTION_BITS = 7
 STARTS_DAY = 8  # the record is the first of its day
 RESELLER = 16  # no install record is to be expected
 LATER_RETURN = 32  # the failure is no second report of the failure before it
+PLANNED = 64  # the record is of a planned removal, and not of a failure
 
 _REPEAT_REPORT_DAYS = 30  # with no claim numbers to tell, a failure within so many days of the last is the same one
 
@@ -67,7 +69,8 @@ class Histories:
         starts_day = np.append(True, (np.diff(history) != 0) | (np.diff(day[row]) != 0))
         reseller = pc.fill_null(pc.equal(actions["channel"], "reseller"), False).to_numpy()
         reseller = reseller | ((findings_of(actions) & Finding.COUNTED) > 0)  # a lot never has install records
-        tokens = (action[row] + STARTS_DAY * starts_day + RESELLER * reseller[row]).astype(np.uint8)
+        of_record = action + RESELLER * reseller + PLANNED * (work_numbers(actions) > 0)
+        tokens = (of_record[row] + STARTS_DAY * starts_day).astype(np.uint8)
         failures = np.flatnonzero((action[row] >= Action.PPFAIL) & (action[row] <= Action.FAIL))
         numbers = actions["case_number"].take(row[failures])
         tokens[failures[_are_later_returns(history[failures], day[row[failures]], numbers)]] += LATER_RETURN
@@ -97,7 +100,8 @@ def _chronological(actions: pa.Table, key: Ints) -> Ints:
     if np.all(np.diff(key[order]) > 0):
         return order
     # Ties are settled by content, so that the order of the rows never matters.
-    details = ["site_id", "parent_serial", "reason", "prior_hours", *OF_SHIPMENTS, "cost", "comment", "case_number"]
+    details = [WORK, "site_id", "parent_serial", "reason", "prior_hours", *OF_SHIPMENTS]
+    details += ["cost", "comment", "case_number"]
     details += sorted(name for name in actions.column_names if name.startswith((OWN, OF_FAILURE)))
     table = actions.select(details).append_column("key", pa.array(key))
     keys = [(name, "ascending", "at_start") for name in ["key", *details]]

@@ -26,6 +26,7 @@ class Step(NamedTuple):
     starts_day: bool
     reseller: bool
     is_later_return: bool = False  # of a failure: it is no second report of the unit's failure before it
+    is_planned: bool = False  # it is logged as a failure, but the unit was removed or visited as planned
 
 
 @dataclass
@@ -52,6 +53,7 @@ class Life:
     findings: int = 0
     has_failed: bool = False
     failed_since_install: bool = False
+    planned_since_install: bool = False  # its latest return was planned work
 
     @property
     def in_service(self) -> bool:
@@ -62,6 +64,11 @@ class Life:
     def awaits_install(self) -> bool:
         """Return whether the unit has been shipped and has no spell yet."""
         return self.shipment != NO_RECORD and not self.spells
+
+    @property
+    def was_returned(self) -> bool:
+        """Return whether the unit has had a failure or planned work since it was last installed."""
+        return self.failed_since_install or self.planned_since_install
 
     @property
     def is_unknown(self) -> bool:
@@ -124,6 +131,8 @@ class _Follower:
             self._install(record)
         elif action is Action.DEINSTALL:
             self._deinstall(record)
+        elif self.steps[record].is_planned:
+            self._remove_as_planned(record)
         else:
             self._fail(record, _FAILURES[action])
 
@@ -167,7 +176,7 @@ class _Follower:
             life.described_by.append(record)
         if life.first_install == NO_RECORD:
             life.first_install = record
-        life.failed_since_install = False
+        life.failed_since_install = life.planned_since_install = False
         if life.in_service and life.spells[-1].opened_by in self.today:
             life.spells[-1].placed_by = record
             return
@@ -183,8 +192,8 @@ class _Follower:
             self._assume_install()
         if life.in_service or not life.spells:
             life.close(record, Outcome.REMOVED)
-        elif not life.failed_since_install and life.spells[-1].closed_by not in self.today:
-            # Taking out a unit that has failed is routine, and so is no finding.
+        elif not life.was_returned and life.spells[-1].closed_by not in self.today:
+            # Taking out a unit that has been returned is routine, and so is no finding.
             life.findings |= Finding.DEINSTALL_OUT_OF_SERVICE
 
     def _fail(self, record: int, outcome: Outcome) -> None:
@@ -193,10 +202,8 @@ class _Follower:
         A repairable unit that was in service goes straight on in a new spell.
         """
         life = self.life
-        if life.failed_since_install and self.steps[record].is_later_return:
-            life.findings |= Finding.FAILED_AGAIN_LATER
-            if not (self.repairable or life.is_unknown):  # so it went back into service
-                life.open(life.spells[-1].closed_by, placed_by=life.spells[-1].placed_by)
+        if self.steps[record].is_later_return if life.failed_since_install else life.planned_since_install:
+            self._come_back()
         elif life.failed_since_install and not self.repairable:
             life.findings |= Finding.REPEAT_FAILURE
             return
@@ -214,6 +221,30 @@ class _Follower:
         life.has_failed = life.failed_since_install = True
         if stays:
             life.open(record, placed_by=life.spells[-1].placed_by)
+
+    def _remove_as_planned(self, record: int) -> None:
+        """Apply a planned removal, which ends the spell with no failure. A repairable unit goes on in a new one."""
+        life = self.life
+        if life.was_returned and self.steps[record].is_later_return:
+            self._come_back()
+        elif life.planned_since_install and not self.repairable:
+            life.findings |= Finding.REPEAT_FAILURE
+            return
+        if life.awaits_install:
+            self._assume_install(failed=True)
+        stays = self.repairable and life.in_service
+        life.close(record, Outcome.MOVED if stays else Outcome.REMOVED)
+        life.planned_since_install = True
+        if stays:
+            life.open(record, placed_by=life.spells[-1].placed_by)
+
+    def _come_back(self) -> None:
+        """Take a unit that is returned again, with no install between, to have gone straight back into service."""
+        life = self.life
+        life.findings |= Finding.FAILED_AGAIN_LATER
+        life.failed_since_install = life.planned_since_install = False
+        if not (self.repairable or life.is_unknown):
+            life.open(life.spells[-1].closed_by, placed_by=life.spells[-1].placed_by)
 
     def _assume_install(self, *, failed: bool = False) -> bool:
         """Open a spell for a shipped unit with no install record, if allowed, and return whether one was opened.

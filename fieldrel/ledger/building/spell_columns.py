@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
 from fieldrel.dimensions import OF_SHIPMENTS
+from fieldrel.ledger.actions.planned import work_numbers
 from fieldrel.ledger.arrow import day_numbers, is_true, units_of
 from fieldrel.ledger.building.histories import ACTION_BITS, Histories, findings_of
 from fieldrel.ledger.building.rules import NO_RECORD
@@ -31,7 +32,10 @@ class SpellColumns:
         self.first_of_life = self.first_spells[self.life]
         self.is_last = np.append(self.is_first[1:], True)
         self.failed = plan["outcome"] >= Outcome.FAIL
+        # A spell that is closed by no record picks the 0 at the end.
+        self.work = np.append(work_numbers(actions)[histories.row], 0)[plan["closed_by"]]
         self.failure = np.where(self.failed, plan["closed_by"], NO_RECORD)
+        self.returned = np.where(self.work > 0, plan["closed_by"], self.failure)  # also as planned
         self.start = histories.day[plan["opened_by"]]
         self.end = np.where(plan["closed_by"] == NO_RECORD, FOREVER, histories.day[plan["closed_by"]])
         self.units = units_of(actions)[histories.row[plan["opened_by"]]]
@@ -53,7 +57,7 @@ class SpellColumns:
         for name in own_names(self.actions):
             spells = spells.append_column(OWN + name, self._of_life(OWN + name))
         for name in own_names(self.actions, OF_FAILURE):
-            spells = spells.append_column(OF_FAILURE + name, self._take(OF_FAILURE + name, self.failure))
+            spells = spells.append_column(OF_FAILURE + name, self._take(OF_FAILURE + name, self.returned))
         if MEMBER in self.actions.column_names:
             spells = spells.append_column(MEMBER, self._take(MEMBER, self.plan["opened_by"]))
         return spells
@@ -107,6 +111,7 @@ class SpellColumns:
             "assumed_until": np.where(is_assumed[first], end[first], NONE),
             "days_before": days_before - days_before[first],
             "outcome": plan["outcome"],
+            "work": self.work,
             "first": self.is_first,
             "intact": plan["intact"] == 1,
             "units": self.units,
@@ -160,18 +165,18 @@ class SpellColumns:
         }
 
     def _failure_columns(self) -> dict[str, _Values]:
-        """Return the columns that describe the failure that ended each spell, such as its reason and report delay."""
+        """Return the columns that describe the return that ended each spell, such as its reason and report delay."""
         reported = day_numbers(self._take("reported_date", self.failure))
         return {
             "report_delay": np.where(reported == NONE, NONE, np.maximum(reported - self.end, 0)),
             "no_defect": pc.fill_null(self._take("no_defect_found", self.failure), False),
-            **{name: self._take(name, self.failure) for name in ("reason", "comment", "case_number")},
+            **{name: self._take(name, self.returned) for name in ("reason", "comment", "case_number")},
         }
 
     def _service_sums(self) -> dict[str, _Values]:
-        """Return the amounts that add up over failures, such as cost and downtime. A yes counts once for each unit."""
-        given = {name: self._take(name, self.failure) for name in SERVICE_SUMS if name in self.actions.column_names}
-        given["cost"] = _with_costs_of_second_reports(given["cost"], self.failure, self.actions, self.histories)
+        """Return the amounts that add up over returns, such as cost and downtime. A yes counts once for each unit."""
+        given = {name: self._take(name, self.returned) for name in SERVICE_SUMS if name in self.actions.column_names}
+        given["cost"] = _with_costs_of_second_reports(given["cost"], self.returned, self.actions, self.histories)
         given |= {"timed": pc.is_valid(given["downtime_hours"]), "costed": pc.is_valid(given["cost"])}
         sums = {}
         for name, values in given.items():

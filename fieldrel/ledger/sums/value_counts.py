@@ -22,7 +22,7 @@ from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank
 # A column describes only failures if sound units have it less than this many times as often as failed units do.
 _HARDLY_KNOWN = 0.5
 
-COLUMNS_FOR_COUNTING = ("known_until", "outcome", "units", "first", "intact")  # all that is read here beside the values
+COLUMNS_FOR_COUNTING = ("known_until", "outcome", "work", "units", "first", "intact")  # beside the values
 Dimensions = Mapping[str, bool]  # of one part, each with whether it counts failures rather than units
 _BUILT_IN = {name: not each.narrows_units for name, each in DIMENSIONS.items() if name != "family"}
 
@@ -76,12 +76,13 @@ def dimensions_of(columns: Iterable[str], only_of_failures: Iterable[str] = ()) 
 def weights_of(spells: pa.Table, counts_failures: bool) -> tuple[Ints, Bools]:
     """Return what each spell adds to the count of its value, and a mask of the spells whose values are listed.
 
-    The counts are of failures or of units, as known today.
+    The counts are of failures or of units, as known today. A planned removal's values are listed, and not counted.
     """
     is_current = spells["known_until"].to_numpy() == FOREVER
     units = spells["units"].to_numpy() * is_current
     if counts_failures:
-        return units, spells["outcome"].to_numpy() >= Outcome.FAIL
+        failed = spells["outcome"].to_numpy() >= Outcome.FAIL
+        return units * failed, failed | (spells["work"].to_numpy() > 0)
     return units * spells["first"].to_numpy(), is_current
 
 

@@ -127,7 +127,7 @@ deliveries = sa.Table(
     sa.Column("digest", Text),  # of the file
     *(sa.Column(name, sa.Date) for name in ("latest", "last_day")),
     sa.Column("joined", sa.JSON, nullable=False),  # the ids of earlier deliveries
-    sa.Column("status_words", sa.JSON, nullable=False),  # whether each means that a claim is cancelled
+    sa.Column("status_words", sa.JSON, nullable=False),  # the `Meaning` of each
 )
 
 

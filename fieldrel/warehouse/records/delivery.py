@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from fieldrel.own_columns import concatenated
 from fieldrel.records import EVENTS, INSTALL_ACTIONS, NO_SERIAL_NUMBER, PARTS, RECORD_TYPES, SITES, RecordType
+from fieldrel.status_words import Meaning
 from fieldrel.warehouse.records.spool import Extent, Spool
 
 Progress = Callable[[str, float], None]  # what is being done, and the fraction of it that is done
@@ -56,7 +57,7 @@ class Delivery:
     column_names: Set[str] = frozenset()  # what its headings would be named as own columns
     reading: Mapping[str, Any] = field(default_factory=dict)  # how it was read, for its set-aside rows' return
     digest: str | None = None  # of the file, and the sheet's name
-    status_words: dict[str, bool] = field(default_factory=dict)  # whether each means cancelled, as the user has said
+    status_words: dict[str, Meaning] = field(default_factory=dict)  # as the user has said
     has_installs: bool = False
     site_ids: set[str] = field(default_factory=set)  # that its units name
     _spool: Spool = field(default_factory=Spool, repr=False)

@@ -17,7 +17,7 @@ from fieldrel.ledger.arrow import day_numbers, is_true, units_of
 from fieldrel.ledger.keys import stored_forms
 from fieldrel.ledger.quantities.charts import PART_AS_SPELT, with_chart
 from fieldrel.ledger.quantities.dealing import has_unnamed_returns_with_ship_dates, in_mid_month, with_lots
-from fieldrel.ledger.quantities.sockets import hours_per_day, socket_actions
+from fieldrel.ledger.quantities.sockets import hours_per_day, names_sockets, socket_actions
 from fieldrel.ledger.spellings import Spellings
 from fieldrel.own_columns import concatenated, unpacked, with_column
 from fieldrel.records import (
@@ -106,7 +106,8 @@ def timeline_of_systems(records: Records, part: Part, through: dt.date) -> Timel
     systems, replacements = (records[kind.name] for kind in SYSTEM_TYPES)
     rules = as_sockets(part, hours := hours_per_day(systems))
     actions = socket_actions(systems, replacements, through, rules.hours_per_day)
-    return Timeline(actions, rules, {"whole": True, "sockets": {"hours_per_day": hours}})
+    sockets = {"hours_per_day": hours, "are_named": names_sockets(systems, replacements)}
+    return Timeline(actions, rules, {"whole": True, "sockets": sockets})
 
 
 def timeline_of_units(records: Records, part: Part, through: dt.date | None, spellings: Spellings) -> Timeline:

@@ -13,6 +13,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from fieldrel.arrays import Ints
+from fieldrel.status_words import Meaning
 from fieldrel.warehouse.database import schema
 from fieldrel.warehouse.records.delivery import Delivery
 
@@ -41,7 +42,7 @@ class DeliveryEntry:
     latest: dt.date | None  # of the dates that move the data-through date
     last_day: dt.date | None  # of any rows, such as quantities
     joined: list[int]
-    status_words: dict[str, bool]
+    status_words: dict[str, Meaning]
 
 
 class Sources:
@@ -179,12 +180,18 @@ class Sources:
         """
         return source < 0 and len(self._old_file_names(source, kind)) > 1
 
-    def status_words(self, source_name: str | None, file_name: str, headings: str) -> dict[str, bool]:
-        """Return for each claim status whether it means cancelled, as the user has said for earlier files.
+    def status_words(self, source_name: str | None, file_name: str, headings: str) -> dict[str, Meaning]:
+        """Return what each status, type or reason means, as the user has said for earlier files like this one."""
+        earlier = self._files_like(source_name, file_name, headings)
+        return {word: means for entry in earlier for word, means in entry.status_words.items()}
 
-        Those are the files of the named source or, with no name, the files with the same headings or a similar file
-        name.
-        """
+    def sharing_words_with(self, entry: DeliveryEntry) -> list[DeliveryEntry]:
+        """Return the files whose words mean the same as this one's, the oldest first: its source's, and their like."""
+        ids = {*self.deliveries(entry.id), *(e.id for e in self._files_like(entry.source, entry.name, entry.headings))}
+        return [self.entries[each] for each in sorted(ids)]
+
+    def _files_like(self, source_name: str | None, file_name: str, headings: str | None) -> list[DeliveryEntry]:
+        """Return the files of the named source or, with no name, those with the same headings or a similar name."""
 
         def fits(entry: DeliveryEntry) -> bool:
             """Return whether an earlier file is of the named source, or else has the same headings or series name."""
@@ -192,22 +199,20 @@ class Sources:
                 return self.given_name(entry.id) == source_name
             return entry.headings == headings or series_name(entry.name) == series_name(file_name)
 
-        return {
-            word: means for entry in filter(fits, self.entries.values()) for word, means in entry.status_words.items()
-        }
+        return list(filter(fits, self.entries.values()))
 
-    def names_and_words(self) -> dict[int, tuple[str | None, dict[str, bool]]]:
-        """Return for every source the name that the user gave it, and which claim statuses mean cancelled."""
+    def names_and_words(self) -> dict[int, tuple[str | None, dict[str, Meaning]]]:
+        """Return for every source the name that the user gave it, and what its status words mean."""
         return {source: self._name_and_words(source) for source in self._members}
 
-    def is_unchanged_since(self, earlier: dict[int, tuple[str | None, dict[str, bool]]]) -> bool:
+    def is_unchanged_since(self, earlier: dict[int, tuple[str | None, dict[str, Meaning]]]) -> bool:
         """Tell whether no source has been merged, renamed or given new status words since `names_and_words`."""
         return all(
             self.of(source) == source and self._name_and_words(source) == brief for source, brief in earlier.items()
         )
 
-    def _name_and_words(self, source: int) -> tuple[str | None, dict[str, bool]]:
-        """Return the name that the user gave a source, and which of its claim statuses mean cancelled."""
+    def _name_and_words(self, source: int) -> tuple[str | None, dict[str, Meaning]]:
+        """Return the name that the user gave a source, and what its status words mean."""
         words = {word: means for entry in self.history(source) for word, means in entry.status_words.items()}
         return self.given_name(source), words
 

@@ -14,6 +14,7 @@ from fieldrel.intake.importing import ImportRequest, validate_choices
 from fieldrel.intake.layouts.corrections import KEPT, Correction
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.scratch import disk_message, scratch_folder
+from fieldrel.status_words import PLANNED
 from fieldrel.warehouse.records.delivery import Answer, Progress, no_progress
 from fieldrel.warehouse.workspace.uploads import copy_upload
 from fieldrel.web.state import AppState
@@ -86,7 +87,9 @@ def _correction(given: dict[str, str]) -> Correction:
     if "decimal" in given:
         stated["decimal_comma"] = given["decimal"] == "comma"
     if statuses := under("status-"):
-        stated["statuses"] = {word: means == "cancelled" for word, means in statuses.items()}
+        stated["statuses"] = {
+            word: PLANNED if means == "planned" else means == "cancelled" for word, means in statuses.items()
+        }
     columns = {int(position): "" if name == NOTHING else name for position, name in under("column-").items()}
     validate_choices(Choices(**stated, actions=under("action-")))
     validate_choices(Choices(columns=dict.fromkeys(set(columns.values()) - {"", KEPT}, "")))

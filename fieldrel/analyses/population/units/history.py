@@ -8,6 +8,7 @@ from fieldrel.analyses.population.population import Population
 from fieldrel.dates import date_of
 from fieldrel.dimensions import LISTED_COLUMNS, OF_SHIPMENTS
 from fieldrel.ledger.actions.edits import edit_of_each, edited, edits_in_force
+from fieldrel.ledger.actions.planned import work_numbers
 from fieldrel.ledger.actions.timeline import ACTION_NAMES, with_equal_failures
 from fieldrel.own_columns import OF_FAILURE, OWN, column_or_blank, concatenated, own_names
 from fieldrel.records import DATE
@@ -40,6 +41,7 @@ def _frame(records: pa.Table) -> pd.DataFrame:
     """Return a unit's records as a table to show, with dates as text and with the company's own columns."""
     columns = {name: records[name] for name in ("part_number", "serial_number", *_HISTORY, *_FURTHER, "corrected")}
     columns["ship_date"] = pc.if_else(pc.equal(records["action"], "ship"), None, records["ship_date"])
+    columns["action"] = pc.if_else(work_numbers(records) > 0, "planned", records["action"])
     for name in dict.fromkeys([*own_names(records), *own_names(records, OF_FAILURE)]):
         values = pc.coalesce(*(column_or_blank(records, prefix + name) for prefix in (OWN, OF_FAILURE)))
         if name not in columns:

@@ -49,7 +49,9 @@ def with_own_columns(table: pd.DataFrame, spells: Spells) -> pd.DataFrame:
     """Append the number of units that each row stands for, and the company's own columns."""
     labels, table = spells.labels, table.assign(units=spells.units)
     for prefix in (OWN, OF_FAILURE):
-        for name in (name for name in own_names(labels, prefix) if prefix == OWN or spells.failed.any()):
+        for name in (
+            name for name in own_names(labels, prefix) if prefix == OWN or (spells.failed | spells.planned).any()
+        ):
             column, values = dimension_named(name).of_spell.removeprefix(OWN), labels[prefix + name].to_pandas()
             if column in table and column not in (*LISTED_COLUMNS, *own_names(labels)):
                 column = f"own_{column}"
@@ -61,26 +63,28 @@ def with_own_columns(table: pd.DataFrame, spells: Spells) -> pd.DataFrame:
 def failed_units(
     population: Population, ship_month: int | None = None, month: int | None = None, search: str | None = None
 ) -> pd.DataFrame:
-    """Return a table with a row for each failure: its unit, date, reason, age and cost, oldest first.
+    """Return a table with a row for each failure or planned removal: its unit, date, reason, age and cost.
 
     `ship_month` keeps the failures that count in that cohort, `month` those of that calendar month, and `search` those
     whose text holds all of its words.
     """
     spells = population.unit_spells(ship_month, by_spell=ship_month is None)
-    is_listed = population.returned(spells) if ship_month is None else population.counted(spells) & ~spells.is_untraced
-    spells = spells.where(is_listed)
+    if ship_month is None:
+        spells = spells.where(population.returned(spells) | population.planned(spells))
+    else:
+        spells = spells.where(population.counted(spells) & ~spells.is_untraced)
     spells = spells.where(_mention(spells, search)) if search else spells
     table = unit_table(
         spells,
         fail_date=iso_dates(spells.end),
-        action=np.array([outcome.name.lower() for outcome in Outcome])[spells.outcome],
+        action=np.where(spells.planned, "planned", np.array([each.name.lower() for each in Outcome])[spells.outcome]),
         reason=spells.labels["reason"].to_pandas(),
         age_days=np.where(spells.in_cohort & ~spells.is_untraced, np.round(spells.end_age, 2), np.nan),
-        first_failure=spells.intact & spells.in_cohort,
+        first_failure=spells.intact & spells.in_cohort & spells.failed,
     )
     costs = np.where(spells.labels["costed"].to_numpy() > 0, spells.labels["cost"].to_numpy(), np.nan)
     table = table.assign(cost=costs, **{name: spells.labels[name].to_pandas() for name in ("case_number", "comment")})
-    table = with_own_columns(table, spells).assign(in_rate=spells.is_watched)
+    table = with_own_columns(table, spells).assign(in_rate=spells.is_watched & spells.failed)
     if month is not None:
         table = table[table["fail_date"].str.startswith(month_keys([month])[0])]
     return table.sort_values(["fail_date", "serial_number"], ignore_index=True)

@@ -195,13 +195,14 @@ class Gaps:
         return starts + share * (next_starts - starts)
 
     def with_spares(self, spells: Spells, through: int) -> Spells:
-        """Add a spell for the new spare that takes each failed unit's place, if the part's units are swapped.
+        """Add a spell for the new spare after each failure or planned removal, if the part's units are swapped.
 
         A spare's own failure names no place, and changes nothing: the next spare goes on there.
         """
         if self.after_failure != "swapped":
             return spells
-        failed = spells.where(spells.failed & spells.intact & spells.in_cohort)
+        has_left = spells.failed | spells.planned & (spells.outcome == Outcome.REMOVED) & (spells.resumes > spells.end)
+        failed = spells.where(has_left & spells.intact & spells.in_cohort)
         no, zeros = np.zeros(len(failed), dtype=bool), np.zeros(len(failed))
         spares = dataclasses.replace(
             failed,

@@ -17,6 +17,7 @@ from fieldrel.warehouse.records.keys.key_joins import KeyJoins
 from fieldrel.warehouse.records.mirror.claim_totals import count_repeated_totals_once
 from fieldrel.warehouse.records.mirror.draft import Draft
 from fieldrel.warehouse.records.mirror.matching import DeliveryMatching, MirrorContext
+from fieldrel.warehouse.records.mirror.planned_words import apply_planned_words
 from fieldrel.warehouse.records.mirror.questions import IncompleteIncrementError, UnclearExportError
 from fieldrel.warehouse.records.mirror.withdrawals import mirror_sources
 from fieldrel.warehouse.records.sources import DeliveryEntry, Sources
@@ -69,6 +70,8 @@ def plan_import(
         ]
         plan.adopted += [(kind, delivery, ids) for delivery, ids in mirror_sources(matchings).items() if len(ids)]
         _record_row_fates(matchings, mirror)
+        for each in matchings if "planned" in kind.schema.names else ():
+            apply_planned_words(draft, sources, kind, each.entry, each.origin)
         if kind is ALIASES:
             mirror.spellings = Spellings(draft.all_records(ALIASES), {})
         elif kind is PARTS:

@@ -15,6 +15,7 @@ from fieldrel.intake.importing import ImportRequest, check_files, import_checked
 from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
 from fieldrel.intake.layouts.corrections import KEPT
 from fieldrel.intake.layouts.layout import Layout
+from fieldrel.status_words import PLANNED
 from fieldrel.tables.import_changes import changes_of
 from fieldrel.tables.imports import trial_table
 from fieldrel.warehouse.records.history.changes import CHANGES, Counts
@@ -38,7 +39,7 @@ _ORDERS = {
     "year": "Year first: 24-12-31",
 }
 _ANSWERS = {"replace": "Are the whole truth for their dates", "add": "Only add and correct"}
-_STATUSES = {"counts": "Counts", "cancelled": "Does not count"}
+_STATUSES = {"counts": "Counts", "planned": "Planned work, no failure", "cancelled": "Does not count"}
 _KEYS = {"": "Join them", "exact": "Keep them apart"}
 _DECIMALS = {"": "As detected", "point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}
 _ENCODINGS = {
@@ -236,8 +237,8 @@ def _sheet_controls(view: View, number: int, sheet: CheckedSheet, layout: Layout
         shown.append(
             choice(f"action-{word}", f"Action “{word[:30]}” means", meanings, sheet.choices.actions.get(word, ""))
         )
-    for word, is_cancelled in list(sheet.foreign_statuses.items())[:MOST_ACTIONS]:
-        said = {None: "", True: "cancelled", False: "counts"}[is_cancelled]
+    for word, means in list(sheet.foreign_statuses.items())[:MOST_ACTIONS]:
+        said = {None: "", True: "cancelled", PLANNED: "planned"}.get(means, "counts")
         shown.append(choice(f"status-{word}", f"Status “{word[:30]}”", _STATUSES if said else asked | _STATUSES, said))
     return shown
 

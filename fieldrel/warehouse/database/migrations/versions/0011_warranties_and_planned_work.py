@@ -1,4 +1,4 @@
-"""Each unit can have its own warranty end and sale date, and a part says when its warranty starts."""
+"""A unit can have its own warranty end and sale date, and a removal can be planned."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -11,4 +11,7 @@ def upgrade() -> None:
     for table in ("shipments", "units"):
         op.add_column(table, sa.Column("warranty_end", sa.Date()))
         op.add_column(table, sa.Column("sale_date", sa.Date()))
+    for table in ("events", "units", "replacements"):
+        op.add_column(table, sa.Column("work_type", sa.Text()))
+        op.add_column(table, sa.Column("planned", sa.Boolean()))
     op.add_column("parts", sa.Column("warranty_starts", sa.Text()))

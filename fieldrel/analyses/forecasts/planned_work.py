@@ -1,0 +1,146 @@
+"""The planned removals that go on, and the spares that they will take."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fieldrel.analyses.population.population import Population, remembered
+from fieldrel.analyses.population.report_delay import report_delay
+from fieldrel.arrays import Floats
+from fieldrel.dates import DAYS_PER_MONTH, months_of
+from fieldrel.ledger.actions.work_words import Work
+from fieldrel.ledger.codes import Outcome
+from fieldrel.ledger.spells import Spells
+from fieldrel.stats.arguments import ratio
+
+YEAR = 365  # days; a pace is that of the last year, which holds every season's work once
+_HISTORY = 3 * YEAR  # in which earlier lulls are looked for
+_SHORTEST_LULL = 7  # days, so that a weekend or a day that is only half on record is none
+_LONGEST_PAUSE = 45  # days; a campaign that rests for longer is over, and the next is another one
+_SURE_FALL = np.log(200)  # the log likelihood ratio from which a fall of the pace is no accident
+_NEARLY = 0.75  # an earlier lull of this share of today's length shows that such lulls pass
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The rate at which one sort of planned work has gone on, from a day until now."""
+
+    work: Work
+    since: int
+    removals: Floats  # by day
+    days_in_service: Floats  # of all units, by day
+    most: float  # the removals that are still possible
+
+    @property
+    def rate(self) -> float:
+        """Return the removals for each unit and day in service."""
+        return float(ratio(self.removals.sum(), self.days_in_service.sum(), 0.0))
+
+    def scatter(self, days: int) -> float:
+        """Return the relative variance of the pace over so many days, beyond that of a Poisson count.
+
+        It is large for work that comes in lumps, such as a yearly shutdown.
+        """
+        days = min(days, max(len(self.removals) // 2, 1))
+        found, due = _running_sums(self.removals, days), self.rate * _running_sums(self.days_in_service, days)
+        excess = ratio(((found - due) ** 2 - due).sum(), (due**2).sum(), 0.0)
+        return max(float(excess), 0.0) + 1 / self.removals.sum()
+
+
+@remembered
+def planned_paces(population: Population) -> tuple[Pace, ...]:
+    """Return the pace of routine work and that of campaigns, each only if it still goes on."""
+    spells = population.spells
+    planned = spells.where(population.planned(spells))
+    if not len(planned):
+        return ()
+    days = population.through + 1 - _HISTORY + np.arange(_HISTORY)
+    starts, ends = (_by_day(each, spells.units, days).cumsum() for each in (spells.start, spells.end))
+    in_service = np.maximum(starts - ends, 0) * report_delay(population).completeness(months_of(days))
+    paces = []
+    for work in (Work.ROUTINE, Work.CAMPAIGN):
+        own = planned.where((planned.work == work) & (planned.end >= days[0]))
+        removals = _by_day(np.minimum(own.end, population.through), own.units, days)
+        if not removals.any():
+            continue
+        time = np.maximum(in_service, removals)
+        first = int(np.flatnonzero(removals)[0])
+        first += _start_of_present_pace(removals[first:], time[first:], work)
+        if removals[first:].any():
+            most = np.inf if work is Work.ROUTINE else _not_yet_reached(population, own)
+            paces.append(Pace(work, int(days[first]), removals[first:], time[first:], most))
+    return tuple(paces)
+
+
+def planned_demand(population: Population, shipments: tuple[float, ...], months: int) -> list[tuple[Pace, Floats]]:
+    """Return each pace of planned work that goes on, with the removals that it will make in each coming month.
+
+    Routine work grows with the units that are still to be shipped. A campaign ends when it has reached all units.
+    """
+    paces = planned_paces(population)
+    if not paces:
+        return []
+    new = np.take(shipments or (0.0,), np.arange(months), mode="clip")
+    demand = []
+    for pace in paces:
+        units = _in_service(population.spells) + (new.cumsum() - new / 2) * (pace.work is Work.ROUTINE)
+        totals = np.minimum((pace.rate * DAYS_PER_MONTH * units).cumsum(), pace.most)
+        demand.append((pace, np.diff(totals, prepend=0)))
+    return demand
+
+
+def _start_of_present_pace(removals: Floats, time: Floats, work: Work) -> int:
+    """Return the position of the day from which the work has had its present pace.
+
+    That is a year ago, or the day after it fell to under a half. A lull like an earlier one is no such fall.
+    """
+    year_ago = max(len(removals) - YEAR, 0)
+    fall = _day_of_fall(removals[year_ago:], time[year_ago:])
+    if fall is None:
+        return year_ago
+    fall += year_ago
+    lull = len(removals) - fall
+    may_rest = work is Work.ROUTINE or lull <= _LONGEST_PAUSE
+    has_rested = may_rest and _has_rested(removals[:fall], time[:fall], int(np.ceil(_NEARLY * lull)))
+    return year_ago if has_rested else fall + 1
+
+
+def _day_of_fall(removals: Floats, time: Floats) -> int | None:
+    """Return the position of the likeliest day on which the pace fell to under a half, or None if no fall is sure."""
+    before, time_before = (each.cumsum()[:-_SHORTEST_LULL] for each in (removals, time))
+    after, time_after = removals.sum() - before, time.sum() - time_before
+    rate = ratio(removals.sum(), time.sum(), 0.0)
+    was, now = ratio(before, rate * time_before, 0.0), ratio(after, rate * time_after, 0.0)
+    evidence = np.where(now < was / 2, special.xlogy(before, was) + special.xlogy(after, now), 0)
+    return int(evidence.argmax()) + 1 if evidence.max(initial=0) >= _SURE_FALL else None
+
+
+def _has_rested(removals: Floats, time: Floats, days: int) -> bool:
+    """Tell whether the work has once all but stopped for so many days, and then come back to its full pace."""
+    found = _running_sums(removals, days)
+    due = _running_sums(time, days) * removals.sum() / time.sum()
+    busy = np.flatnonzero(found >= np.maximum(due, 1))
+    return len(busy) > 0 and bool((found < due / 4)[busy[0] : busy[-1]].any())
+
+
+def _not_yet_reached(population: Population, campaign: Spells) -> float:
+    """Return how many units in service a campaign may still reach, given the removals that it has made."""
+    stayed = (campaign.outcome == Outcome.MOVED) | population.has_spares
+    return max(_in_service(population.spells) - float(campaign.units @ stayed), 0.0)
+
+
+def _in_service(spells: Spells) -> float:
+    """Return the number of units that are in service now."""
+    return float(spells.units @ (spells.outcome == Outcome.OPEN))
+
+
+def _by_day(when: Floats, units: np.ndarray, days: np.ndarray) -> Floats:
+    """Sum the units for each of these consecutive days. Earlier ones count on the first, and later ones not at all."""
+    return np.bincount(np.clip(when - days[0], 0, len(days)).astype(np.int64), units, len(days) + 1)[:-1].astype(float)
+
+
+def _running_sums(values: Floats, days: int) -> Floats:
+    """Return the sum of each run of so many values in a row."""
+    totals = np.append(0, values.cumsum())
+    return totals[days:] - totals[:-days]
