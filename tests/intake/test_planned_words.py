@@ -115,6 +115,18 @@ def test_a_reexport_that_changes_the_type_corrects_the_record(lite):
     assert failures_and_returns(lite) == (2, 3)
 
 
+def test_a_type_that_one_small_file_gave_is_corrected_by_a_larger_one(lite):
+    lite.load(FLEET, log("Repair type", ["PM"]), through="2024-12-31")
+    lite.load(log("Repair type", ["Repair"] * 6))
+    assert failures_and_returns(lite) == (6, 6)
+
+
+@pytest.mark.parametrize(("cells", "failures"), [("Scheduled,Retrofit", 0), ("Closed,Scheduled", 4)])
+def test_counting_a_word_overrules_planned_work_unless_it_is_a_booking(lite, cells, failures):
+    lite.load(FLEET, log("Status,Reason", [cells] * 4), through="2024-12-31", statuses={"Scheduled": False})
+    assert failures_and_returns(lite) == (failures, 4)
+
+
 def test_planned_work_as_an_action(lite):
     events = "Serial,Part,Event,Date\nA,P,Install,2024-01-01\nB,P,Install,2024-01-01\nA,P,PM,2024-03-01\n"
     lite.load(events + "B,P,Failure,2024-04-01\n", through="2024-12-31")

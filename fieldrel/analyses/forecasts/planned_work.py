@@ -19,7 +19,7 @@ _HISTORY = 3 * YEAR  # in which earlier lulls are looked for
 _SHORTEST_LULL = 7  # days, so that a weekend or a day that is only half on record is none
 _LONGEST_PAUSE = 45  # days; a campaign that rests for longer is over, and the next is another one
 _SURE_FALL = np.log(200)  # the log likelihood ratio from which a fall of the pace is no accident
-_NEARLY = 0.75  # an earlier lull of this share of today's length shows that such lulls pass
+_NEARLY = 0.75  # an earlier lull of this share of today's length and depth shows that such lulls pass
 
 
 @dataclass(frozen=True)
@@ -93,17 +93,20 @@ def planned_demand(population: Population, shipments: tuple[float, ...], months:
 def _start_of_present_pace(removals: Floats, time: Floats, work: Work) -> int:
     """Return the position of the day from which the work has had its present pace.
 
-    That is a year ago, or the day after it fell to under a half. A lull like an earlier one is no such fall.
+    That is a year ago, or the day after its last fall to under a half. A lull like an earlier one is no such fall, and
+    nor is the end of a burst of routine work that has come again since.
     """
-    year_ago = max(len(removals) - YEAR, 0)
-    fall = _day_of_fall(removals[year_ago:], time[year_ago:])
-    if fall is None:
-        return year_ago
-    fall += year_ago
-    lull = len(removals) - fall
-    may_rest = work is Work.ROUTINE or lull <= _LONGEST_PAUSE
-    has_rested = may_rest and _has_rested(removals[:fall], time[:fall], int(np.ceil(_NEARLY * lull)))
-    return year_ago if has_rested else fall + 1
+    start = max(len(removals) - YEAR, 0)
+    while (days := _day_of_fall(removals[start:], time[start:])) is not None:
+        fall, lull = start + days, len(removals) - start - days
+        may_rest = work is Work.ROUTINE or lull <= _LONGEST_PAUSE
+        if may_rest and _has_rested(removals, time, fall):
+            break
+        busiest_since = _running_sums(removals[fall:], days).max(initial=0)
+        if work is Work.ROUTINE and busiest_since >= removals[start:fall].sum() / 2:
+            break
+        start = fall + 1
+    return start
 
 
 def _day_of_fall(removals: Floats, time: Floats) -> int | None:
@@ -116,12 +119,15 @@ def _day_of_fall(removals: Floats, time: Floats) -> int | None:
     return int(evidence.argmax()) + 1 if evidence.max(initial=0) >= _SURE_FALL else None
 
 
-def _has_rested(removals: Floats, time: Floats, days: int) -> bool:
-    """Tell whether the work has once all but stopped for so many days, and then come back to its full pace."""
-    found = _running_sums(removals, days)
-    due = _running_sums(time, days) * removals.sum() / time.sum()
-    busy = np.flatnonzero(found >= np.maximum(due, 1))
-    return len(busy) > 0 and bool((found < due / 4)[busy[0] : busy[-1]].any())
+def _has_rested(removals: Floats, time: Floats, fall: int) -> bool:
+    """Tell whether the work has come back before from a lull nearly as long and deep as the one since `fall`."""
+    days = int(np.ceil(_NEARLY * (len(removals) - fall)))
+    rates = ratio(_running_sums(removals[:fall], days), _running_sums(time[:fall], days), 0.0)
+    if not rates.any():
+        return False
+    now, usual = (ratio(removals[span].sum(), time[span].sum(), 0.0) for span in (slice(fall, None), slice(fall)))
+    busy = np.flatnonzero(rates >= min(usual, rates.max() / 2))
+    return bool((rates[busy[0] : busy[-1]] < max(now / _NEARLY, usual / 4)).any())
 
 
 def _not_yet_reached(population: Population, campaign: Spells) -> float:

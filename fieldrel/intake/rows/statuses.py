@@ -86,7 +86,7 @@ class ClaimStatuses:
         self._heading = "" if self._status is None else layout.headings[self._status]
         self._said = dict(remembered)
         for word, means in choices.statuses.items():
-            denies_a_plan = means is False and is_usually_planned(word, as_status=self._status is not None)
+            denies_a_plan = means is False and is_usually_planned(word)
             self._said[normalised(word)] = FAILURE if denies_a_plan else means
         types = (
             p for p, heading in enumerate(layout.headings) if _TYPES.search(heading) and p not in positions.values()
@@ -108,6 +108,9 @@ class ClaimStatuses:
             found = pc.or_(found, self._marked(texts, lambda text: self._meaning(text) is True))
             of_failures = texts.filter(is_true(pc.is_in(actions, pa.array(FAILURE_ACTIONS))) & ~rows.bad)
             self._statuses.update(pc.unique(of_failures).drop_null()[:_MOST_WORDS].to_pylist())
+            for word in map(normalised, filter(_is_booking, self._statuses)):
+                if self._said.get(word) == FAILURE:  # that a booked repair counts says nothing against planned work
+                    self._said[word] = False
         return pc.if_else(found, True, None)
 
     def question(self) -> str | None:

@@ -51,19 +51,18 @@ class WorkTypes:
         for position in self._types if self._reason is None else [*self._types, self._reason]:
             counts = pc.value_counts(rows.text(position).filter(is_failure).drop_null())[:_MOST_WORDS]
             self._counts[position].update({each["values"]: each["counts"] for each in counts.to_pylist()})
-        unstored = [p for p in (*self._types, *self._others) if p not in self._layout.own.names]
-        telling, unclear = [], []
-        for position in unstored:
+        columns = [*self._types, *(self._others if {PLANNED, FAILURE} & set(self._said.values()) else ())]
+        telling, unclear = [], [pa.nulls(len(is_failure), pa.string())]
+        for position in (p for p in columns if p not in self._layout.own.names):
             texts, is_type = rows.text(position), position in self._types
             words = pc.unique(texts.filter(is_failure)).drop_null().to_pylist()
             known = [w for w in words if self._is_named(w) or (is_type and is_usually_planned(w))]
-            if known or is_type:
-                telling.append(_only(texts, known))
+            telling.append(_only(texts, known))
             if is_type:
                 unclear.append(_only(texts, [word for word in words if not _means_failure(word)]))
         if self.planned_actions:
             telling.insert(0, _only(rows.text(self._layout.positions["action"]), list(self.planned_actions)))
-        return pc.if_else(is_failure, pc.coalesce(*telling, *unclear), None) if telling else None
+        return pc.if_else(is_failure, pc.coalesce(*telling, *unclear), None) if columns or telling else None
 
     def tells_of_plans(self, word: str) -> bool:
         """Tell whether a word usually means planned work, or the user has said whether it does."""
