@@ -55,6 +55,16 @@ def test_corrections_are_remembered_for_next_months_file_also_on_the_command_lin
     assert [row["date"] for row in company.stored("events")] == ["2024-03-05", "2024-04-06", "2024-05-13"]
 
 
+def test_the_preview_asks_whether_a_type_of_work_is_planned(lite):
+    lite.load("Serial,Part,Install date\nA,P,2024-01-01\nB,P,2024-01-01", through="2024-12-31")
+    with Site(lite) as site:
+        token = upload(site, "Serial,Failure date,Work type,Status\nA,2024-03-01,ZM02,Z9\nB,2024-03-02,Repair,Open")
+        asked = site.page("/data", upload=token).text
+        assert ("'Work type' is 'ZM02'" in asked, "'Status' is 'Z9'" in asked, "--" in asked) == (True, True, False)
+        run_import(site, upload=token, **{"s0-status-ZM02": "planned", "s0-status-Z9": "counts"})
+    assert lite.table("overview", "replacements", "returns") == [(1, 2)]
+
+
 def test_an_upload_over_the_limit_is_refused_by_the_server_whatever_it_claims(lite):
     with Site(lite, max_upload_mb=1) as site:
         declared = site.client.post("/data/uploads", data=bytes(1_000_500), headers=OURS)
