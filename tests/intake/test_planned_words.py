@@ -143,5 +143,6 @@ def test_the_flag_and_the_key_of_a_sync(lite):
 
 def test_a_repair_date_stands_in_only_for_want_of_an_earlier_day():
     assert read(check("Serial|Part|Repair date\nA|P|2024-03-09"), "date") == ["2024-03-09"]
+    assert check("Serial|Part|Repair date").refusal is None  # a month with no repairs
     both = check("Serial|Part|Repair date|Received\nA|P|2024-03-09|2024-03-02", "returns")
     assert read(both, "date") == ["2024-03-02"]

@@ -184,7 +184,8 @@ class HeadingMatcher:
             self._take_day_of_arrival(positions, is_sure)
         has_start = positions.keys() & {"ship_date", "install_date", "shipped"}
         if "fail_date" not in positions and (is_sure or self.name_says_returns or not has_start):
-            for position in self._dates(positions, synonyms.REPAIRED)[:1]:
+            repaired = (self._dates if self.profile.rows else self.unused)(positions, synonyms.REPAIRED)
+            for position in repaired[:1]:
                 positions["fail_date"] = position
 
     def _take_day_of_arrival(self, positions: dict[str, int], is_sure: bool) -> None:
