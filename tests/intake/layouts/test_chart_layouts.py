@@ -208,12 +208,11 @@ def running_totals(rows):
 
 
 def test_running_totals_with_few_rises_or_a_typo_do_not_pass_in_silence(lite):
-    def is_doubted(content, **choices):
-        return any("running totals" in note for note in lite.load(content, part="P", **choices).deliveries[0].notes)
-
     few = running_totals([[0, 0, 1, 1, 1, 2, 2, 2], [0, 0, 0, 1, 1, 1, 1], [0, 1, 1, 1, 2, 2]])
-    assert (is_doubted(few), is_doubted(few, kind="nevada")) == (True, False)
-    assert not is_doubted(text(CHART.wide()), answer="replace")
+    with pytest.raises(UserError, match="may be running totals"):
+        lite.load(few, part="P")
+    lite.load(few, part="P", kind="nevada")
+    lite.load(text(CHART.wide()), part="P", answer="replace")
     rows = [list(range(3, 40 - 3 * ship, 3)) for ship in range(6)]
     rows[1][5] = 1
     with pytest.raises(UserError, match="hardly ever fall"):

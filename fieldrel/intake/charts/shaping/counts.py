@@ -11,9 +11,7 @@ from fieldrel.intake.layouts.questions import UnclearSheetError
 MANY_DUE = 7  # none of these comes by chance once in a thousand times
 _MANY_RISES = 6  # so many rises with no fall are asked about as running totals
 _RISES_FOR_A_TYPO = 50  # one more fall is put down to a typo for every so many rises
-# The log of the chance that a period's own returns are as well in order as the chart's.
-_LIKELY = math.log(0.02)  # below this, a note says that they may be running totals
-_ALL_BUT_SURE = math.log(1e-12)  # below this, the user is asked
+_UNLIKELY_ORDER = 0.02  # counts are asked about if a period's own returns are as well in order less often than this
 _IF_TOTALS = "so they may be running totals. If so, write Cumulative over the headings or in the file's name."
 
 
@@ -45,8 +43,8 @@ def is_cumulative(counts: Floats, ages: Ints, *, is_titled_so: bool, is_answered
     return False
 
 
-def doubts_of_running_totals(counts: Floats, telling: Bools) -> list[str]:
-    """Return a note if the counts fall so seldom that they may be running totals, and ask if that is all but sure.
+def check_for_running_totals(counts: Floats, telling: Bools) -> None:
+    """Ask the user if the counts fall so seldom that they may be running totals.
 
     This catches totals that seldom rise, or that fall at a typo. Only the `telling` cells are looked at.
     """
@@ -56,13 +54,12 @@ def doubts_of_running_totals(counts: Floats, telling: Bools) -> list[str]:
     steps = np.concatenate([np.diff(row) for row in rows])
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     if falls > 1 + rises // _RISES_FOR_A_TYPO:
-        return []
+        return
     runs = [run for row in rows for run in np.split(row, np.flatnonzero(np.diff(row) < 0) + 1)]
     chance = math.log(math.comb(len(steps), falls)) + sum(map(_log_chance_of_order, runs))
     doubt = f"counts {'hardly ever' if falls else 'never'} fall from one column to the next, {_IF_TOTALS}"
-    if chance < _ALL_BUT_SURE:
+    if chance < math.log(_UNLIKELY_ORDER):
         raise UnclearSheetError(f"its {doubt} Give --kind nevada if each cell is one period's returns.", "kind")
-    return [f"Each cell is read as one period's returns. But its {doubt}"] if chance < _LIKELY else []
 
 
 def _log_chance_of_order(run: Floats) -> float:

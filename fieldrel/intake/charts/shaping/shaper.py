@@ -165,9 +165,7 @@ class NevadaShaper:
         written = chart_counts.carried_over(counts, is_omitted)
         if not chart_counts.is_cumulative(written, ages, is_titled_so=self.is_cumulative, is_answered=self.is_answered):
             if not self.is_answered:
-                self.delivery.notes += chart_counts.doubts_of_running_totals(
-                    counts, observed & (ages > 0) & ~is_omitted
-                )
+                chart_counts.check_for_running_totals(counts, observed & (ages > 0) & ~is_omitted)
             return periods, counts, observed
         self.delivery.notes.append("Its counts are read as running totals, since it is called cumulative.")
         counts = chart_counts.monthly(counts)
