@@ -39,6 +39,7 @@ from fieldrel.warehouse.records.delivery import Answer, Delivery
 from fieldrel.warehouse.records.history.changes import CHANGES, Counts
 from fieldrel.warehouse.records.history.imports import reading_options_of_rejects
 from fieldrel.warehouse.records.loading import ImportResult, Inspection, load
+from fieldrel.warehouse.records.mirror.questions import Doubt
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.warehouse.workspace.layouts import remember_layout, remembered_layouts
@@ -332,7 +333,10 @@ def store_sheets(
     def judge(loaded: ImportResult, snapshot: Snapshot) -> None:
         """Stop the import if its result looks wrong, unless the user has accepted that or named the layout."""
         doubts.extend(doubtful_results(loaded, snapshot, sheets))
-        if doubts and not (accept or states_layout):
+        guesses = [note for note in loaded.warnings if isinstance(note, Doubt)]  # which no layout answers
+        loaded.warnings = [note for note in loaded.warnings if note not in guesses]
+        doubts.extend(guesses)
+        if doubts and not (accept or (states_layout and not guesses)):
             raise DoubtError(
                 [*doubts, *(f"{each.name} is left out. {each.left_out}" for each in sheets if each.left_out)]
             )

@@ -2,6 +2,8 @@
 
 import pytest
 
+from fieldrel.intake.across_sheets.judging import DoubtError
+from fieldrel.warehouse.records.history.undoing import undo
 from tests.support.claims import HEADINGS, SHIPMENTS, claim, log
 from tests.support.company import returns_and_cost
 
@@ -71,7 +73,10 @@ def test_credits_cancelled_lines_and_a_claim_with_costs_of_its_own_keep_their_me
 def test_a_claims_labour_beside_each_lines_parts_counts_once(lite):
     columns = ("Claim No", "Serial", "Part", "Failure date", "Component", "Parts cost", "Labour cost", "Travel cost")
     rows = [row | {"Parts cost": row["Line"], "Labour cost": row["Cost"], "Travel cost": 2} for row in lines(range(30))]
-    lite.load(SHIPMENTS, log(*rows, count=0, columns=columns))
+    with pytest.raises(DoubtError, match="20 claims has the same travel cost"):
+        lite.load(SHIPMENTS, log(*rows, count=0, columns=columns))
+    lite.load(SHIPMENTS, log(*rows, count=0, columns=columns), accept=True)
+    assert not lite.load(log(*rows, count=0, columns=columns)).loaded.changed
     assert returns_and_cost(lite) == (30, 10 * (1 + 3 + 6) + total(range(30)) + 60 * 2)
 
 
@@ -88,3 +93,75 @@ def test_an_rma_for_several_units_costs_as_much_for_each(lite):
     rows = [claim(n, Claim_No=f"R{n // 3}", Cost=100 + n // 3) for n in range(30)]
     lite.load(SHIPMENTS, log(*rows, count=0))
     assert returns_and_cost(lite) == (30, 3 * total(range(10)))
+
+
+@pytest.mark.parametrize("with_lines", [[1], [1, 2]])
+def test_too_few_claims_to_show_it_are_asked_about_until_one_is_mended(lite, with_lines):
+    lite.load(SHIPMENTS)
+    numbers = [*range(0, 30, 3), *with_lines]
+    with pytest.raises(DoubtError, match="has the same cost, as in C1 Pump S01"):
+        lite.load(log(*lines(numbers), count=0), kind="failures")
+    lite.load(log(*lines(numbers, lambda n, line: 100 + n if line == 1 else ""), count=0))
+    lite.load(log(*lines([*numbers, 30]), count=0))
+    assert returns_and_cost(lite) == (len(numbers) + 1, total([*numbers, 30]))
+
+
+def test_equal_lines_that_were_accepted_are_added_up_from_then_on(lite):
+    lite.load(SHIPMENTS, lite.file(log(*lines([0, 1, 3]), count=0), "claims 1.csv"), accept=True)
+    lite.load(lite.file(log(*lines([4, 6]), count=0), "claims 2.csv"))
+    assert returns_and_cost(lite) == (5, total([0, 1, 1, 3, 4, 4, 6]))
+
+
+def test_a_log_in_which_most_claims_repeat_an_amount_is_asked_about(lite):
+    with pytest.raises(DoubtError, match="16 claims has the same cost"):
+        lite.load(SHIPMENTS, log(*lines(range(30), lambda n, line: line if n < 6 else 100 + n), count=0))
+
+
+@pytest.mark.parametrize("columns", [HEADINGS, (*HEADINGS, "Line")], ids=["component", "line"])
+@pytest.mark.parametrize("at_once", [False, True])
+@pytest.mark.parametrize(
+    ("late", "growth"),
+    [
+        (claim(19, Component="Belt", Line=3, Cost=119), 0),
+        (claim(19, Component="Belt", Line=3, Cost=150), 31),
+        (claim(19, Component="Seal", Line=2, Cost=119, Status="Paid"), 0),
+        (claim(19, Component="Refund", Line=3, Cost=-8), -8),
+    ],
+    ids=["same total", "new total", "changed line", "credit"],
+)
+def test_a_late_line_does_not_add_the_total_again(lite, columns, at_once, late, growth):
+    first = lite.file(log(*lines(range(30)), count=0, columns=columns), "claims 1.csv")
+    second = lite.file(log(late, *lines(range(30, 60, 3)), count=0, columns=columns), "claims 2.csv")
+    lite.load(SHIPMENTS)
+    for files in [(first, second)] if at_once else [(first,), (second,)]:
+        lite.load(*files)
+    assert returns_and_cost(lite) == (40, total([*range(30), *range(30, 60, 3)]) + growth)
+    assert not lite.load(second, answer="add").loaded.changed
+
+
+def test_late_lines_month_after_month_keep_each_total_once_and_can_be_undone(company):
+    columns = (*WITHOUT_COMPONENT[:-2], "Line", "Labour cost", "Travel cost")
+
+    def load(name, *rows):
+        rows = [row | {"Labour cost": row["Cost"], "Travel cost": row["Cost"] - 100} for row in rows]
+        return company.load(company.file(log(*rows, count=0, columns=columns), name)).loaded
+
+    company.load(SHIPMENTS)
+    load("claims 1.csv", *lines(range(1, 30)))
+    before = company.everything()
+    for month in (2, 3):
+        load(f"claims {month}.csv", claim(29, Line=2 + month, Cost=129), *lines([27 + 3 * month]))
+    assert returns_and_cost(company) == (31, sum(100 + 2 * n for n in [*range(1, 30), 33, 36]))
+    undo(company.warehouse)
+    undo(company.warehouse)
+    assert company.everything() == before
+
+
+def test_a_late_line_with_the_stored_cost_is_asked_about_if_no_claim_shows_what_it_means(lite):
+    columns = (*HEADINGS, "Line")
+    lite.load(SHIPMENTS, log(*lines(range(0, 30, 3)), count=0, columns=columns))
+    late = log(claim(27, Line=2, Component="Seal", Cost=127), *lines([30, 33, 36]), count=0, columns=columns)
+    with pytest.raises(DoubtError, match=r"a further line of C27 .* has the stored cost"):
+        lite.load(late)
+    lite.load(late, accept=True)
+    assert returns_and_cost(lite) == (13, total([*range(0, 39, 3), 27]))

@@ -147,7 +147,7 @@ def test_a_claim_that_named_the_wrong_machine_is_corrected_by_a_file_of_changes(
 
     columns = (*HEADINGS, "Reason", "Line")
     first = [claim(n, Reason="Worn", Line=1) for n in range(30) if n != 20]
-    lite.load(f"{SHIPMENTS}\nV1,Valve,2023-06-01", log(*first, *lines(), count=0, columns=columns))
+    lite.load(f"{SHIPMENTS}\nV1,Valve,2023-06-01", log(*first, *lines(), count=0, columns=columns), accept=True)
     new = [claim(n, Reason="Worn", Line=1) for n in range(30, 36)]
     lite.load(log(*lines(Serial="V1", Part="Valve"), *new, count=0, columns=columns))
     assert returns_and_cost(lite) == (36, 3800)

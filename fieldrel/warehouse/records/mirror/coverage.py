@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from scipy import special
 
 from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.dates import date_of
 from fieldrel.ledger.arrow import day_numbers, is_in, is_true
 from fieldrel.ledger.codes import NONE
 from fieldrel.ledger.keys import normal_forms
@@ -20,10 +21,12 @@ from fieldrel.warehouse.records.mirror.thresholds import MOST, SEVERAL, STRAYS
 
 # What reports are filtered by. Of the first, even one record's value having gone is no chance if little else has.
 _USUAL_FILTERS = ("part_number", "plant", "status")
-_OTHER_FILTERS = ("channel", "revision", "reason", "customer", "site_id", "parent_part")
+_OTHER_FILTERS = ("channel", "revision", "reason", "customer", "site_id", "parent_part", "component")
 _ENDS = ("fail_date", "removal_date")
+_MAY_BE_BLANK = ("cost", "reason", "ship_date", "case_number")
 _RANGES = ("cost", "serial_number", "ship_date")  # a log may be filtered by these, or sorted by one and cut short
-_MOST_VALUES = 50  # in a column with more, a value goes whenever its one record is deleted
+_MOST_VALUES = 50  # in a column with more, a value goes whenever its one claim or order is deleted
+_BY_CHANCE = 0.001  # deletions at random empty a stretch of days less often than this
 _FEWEST_IN_ORDER = 20  # so many numbered rows are needed to show that claim numbers rise with time
 _IN_ORDER = 0.8  # the correlation of a number's rank with its date above which the numbers rise with time
 _CLEAR_EDGE = 8.0  # a log-likelihood ratio that a few deleted records near an export's start do not reach
@@ -39,7 +42,7 @@ class ExportCoverage:
     actions: set[str] = field(default_factory=set)
     _days: list[Ints] = field(default_factory=list)
     _claims: list[pa.Table] = field(default_factory=list)  # of events with a number or a reported date
-    _values: dict[str, set[object]] = field(default_factory=dict)
+    _values: dict[str, list[pa.Array]] = field(default_factory=dict)  # by column, each batch's distinct values
     _all_have_failed: bool = True
     _extremes: list[pa.Table] = field(default_factory=list)  # each batch's least and greatest values
 
@@ -47,11 +50,7 @@ class ExportCoverage:
         """Note the dates, claim numbers and values of a further batch of the export's rows."""
         self._days.append(days_of(self.kind, rows).astype(np.int32))
         for name, column in self._filter_columns(rows).items():
-            values = self._values.setdefault(name, set())
-            if name == "part_number":
-                values.update(pc.unique(column).to_pylist())
-            elif len(values) <= _MOST_VALUES:
-                values.update(pc.unique(column)[: _MOST_VALUES + 1].to_pylist())
+            self._values.setdefault(name, []).append(pc.unique(column).cast(pa.string()))
         self._all_have_failed &= not column_or_blank(rows, "fail_date").null_count
         ranged = [name for name in (_RANGES if self.kind is EVENTS else ["fail_date"]) if name in rows.column_names]
         self._extremes.append(pa.table({name: _least_and_greatest(rows[name]) for name in ranged}))
@@ -63,7 +62,7 @@ class ExportCoverage:
 
     def __add__(self, other: "ExportCoverage") -> "ExportCoverage":
         """Return what two files cover together, as if they were one export."""
-        values = {name: own | other._values[name] for name, own in self._values.items() if name in other._values}
+        values = {name: own + other._values[name] for name, own in self._values.items() if name in other._values}
         days, claims = self._days + other._days, self._claims + other._claims
         return ExportCoverage(
             self.kind,
@@ -108,27 +107,50 @@ class ExportCoverage:
                 found |= is_true(pc.less(_padded_for_sorting(rows["case_number"]), pc.min(numbers)))
         return found
 
-    def suspected_filter(self, lacking: pa.Table) -> tuple[str, object] | None:
+    def suspected_filter(self, lacking: pa.Table, with_lines: pa.Table) -> tuple[str, object] | None:
         """Guess whether the export was filtered, and return a column and a value that it leaves out, or None.
 
         Enough of the `lacking` stored rows have that value, and none of the export's own rows has it. The value can
-        also be a range, such as a cost "below 100".
+        also be a range, such as a cost "below 100". `with_lines` also has the lacking lines of the export's claims.
         """
+        return self._lost_value(lacking) or self._lost_value(with_lines, only_spread=True) or self._lost_range(lacking)
+
+    def _lost_value(self, lacking: pa.Table, *, only_spread: bool = False) -> tuple[str, object] | None:
+        """Return a column and a value that several lacking rows have and the export has not, or None.
+
+        In a column of many values, or with `only_spread`, those rows must be of several days, and so of no one claim.
+        """
+        days = days_of(self.kind, lacking)
         for name, column in self._filter_columns(unpacked(lacking)).items():
-            values = self._values.get(name)
-            if values is None or (name != "part_number" and len(values) > _MOST_VALUES):
+            if name not in self._values or not len(lacking):
                 continue
-            gone = [each for each in pc.value_counts(column).to_pylist() if each["values"] not in {*values, None}]
-            largest = max(gone, key=lambda each: each["counts"], default={"counts": 0})
-            explains_most = name in _USUAL_FILTERS and sum(each["counts"] for each in gone) > MOST * len(lacking)
-            if largest["counts"] >= SEVERAL or explains_most:
-                return name.removeprefix(OWN), largest["values"]
+            values, column = pc.unique(pa.chunked_array(self._values[name])), column.cast(pa.string())
+            gone = pa.table({"value": column, "day": days}).filter(~is_in(column, values)).drop_null()
+            is_spread = only_spread or (name != "part_number" and len(values) > _MOST_VALUES)
+            counts = gone.group_by("value").aggregate([("day", "count_distinct" if is_spread else "count")])
+            value, count = max(
+                zip(*counts.to_pydict().values(), strict=True), key=lambda each: each[1], default=("", 0)
+            )
+            if count >= SEVERAL or (name in _USUAL_FILTERS and not is_spread and len(gone) > MOST * len(lacking)):
+                return name.removeprefix(OWN).strip(), value
+        return None
+
+    def _lost_range(self, lacking: pa.Table) -> tuple[str, object] | None:
+        """Return a column and a range of it in which the export has no row and lacks many, or None."""
         extremes = concatenated([pa.table({}), *self._extremes])
         for name in (name for name in extremes.column_names if name in _RANGES):
             least, greatest = _least_and_greatest(extremes[name])
             for side, is_beyond, end in (("below", pc.less, least), ("above", pc.greater, greatest)):
                 if end.is_valid and is_true(is_beyond(lacking[name], end)).sum() >= max(SEVERAL, MOST * len(lacking)):
                     return name, f"{side} {end}"
+        days = np.sort(days_of(self.kind, lacking))
+        days = days[~np.isin(days, self.days)]
+        if len(days):
+            gaps = np.searchsorted(self.days, days)  # the lacking rows between the same two of the export's rows
+            longest = np.unique(days[gaps == np.bincount(gaps).argmax()])
+            chance = len(self.days) * (len(lacking) / (len(lacking) + len(self.days))) ** len(longest)
+            if len(longest) >= SEVERAL and chance < _BY_CHANCE:
+                return "date", f"from {date_of(int(longest[0]))} to {date_of(int(longest[-1]))}"
         return None
 
     @functools.cached_property
@@ -145,7 +167,12 @@ class ExportCoverage:
         ends = {
             name: pc.if_else(pc.is_valid(rows[name]), "filled in", None) for name in _ENDS if name in rows.column_names
         }
-        return columns | ends
+        blanks = {  # the space keeps these apart from the column's values
+            f"{name} ": pc.if_else(pc.is_null(rows[name]), "blank", None)
+            for name in _MAY_BE_BLANK
+            if name in rows.column_names
+        }
+        return columns | ends | blanks
 
 
 def last_day_of_ragged_start(repeated: Ints, lacking: Ints) -> int:

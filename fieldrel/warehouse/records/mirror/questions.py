@@ -1,6 +1,6 @@
-"""The errors by which an import asks the user what an export means."""
+"""How an import asks the user what an export means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -9,6 +9,7 @@ from fieldrel.errors import UserError
 from fieldrel.records import STAND_IN, RecordType
 from fieldrel.warehouse.records.mirror.identity import IDENTITIES
 from fieldrel.warehouse.records.mirror.thresholds import SEVERAL
+from fieldrel.warehouse.records.sources import Sources
 from fieldrel.wording import listed
 
 _NAMES = ("case_number", "part_number", "serial_number", "parent_serial", "site_id", "plant")
@@ -30,6 +31,19 @@ class IncompleteIncrementError(Exception):
         """Keep the names of the sync sources that have to be read again in full."""
         super().__init__(sources)
         self.sources = sources
+
+
+class Doubt(str):
+    """A note on a guess that could make a figure wrong. The import stops at it, unless the user accepts the guess."""
+
+    __slots__ = ()
+
+
+def earlier_notes(sources: Sources, deliveries: Iterable[int]) -> list[str]:
+    """Return what the standing imports of these files told the user, and so how those files were taken."""
+    imports = {sources.entries[each].import_id for each in deliveries if each in sources.entries}
+    sheets = (sheet for each in imports & sources.imports.keys() for sheet in sources.imports[each].sources)
+    return [note for sheet in sheets for note in sheet.get("notes", ())]
 
 
 def examples(kind: RecordType, rows: pa.Table) -> str:

@@ -10,15 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
-from fieldrel.dates import date_of, day_number
+from fieldrel.dates import date_of, day_number, months_of
 from fieldrel.ledger.arrow import is_in, is_true
 from fieldrel.own_columns import column_or_blank, concatenated
 from fieldrel.records import ACTIONS, MONTHLY_RETURNS, MONTHLY_SHIPMENTS, SHIPMENT_COUNTS
+from fieldrel.warehouse.records.mirror import chart_cells
+from fieldrel.warehouse.records.mirror.claim_totals import count_late_lines_once
 from fieldrel.warehouse.records.mirror.coverage import last_day_of_ragged_start, may_be_set_aside
 from fieldrel.warehouse.records.mirror.draft import days_of, deliveries_of
 from fieldrel.warehouse.records.mirror.identity import IDENTITIES
 from fieldrel.warehouse.records.mirror.matching import DeliveryMatching, RepeatedRecords
-from fieldrel.warehouse.records.mirror.questions import examples
+from fieldrel.warehouse.records.mirror.questions import earlier_notes, examples
 from fieldrel.warehouse.records.mirror.source_joins import group_into_exports, is_newer_version, join_sources
 from fieldrel.warehouse.records.mirror.thresholds import FEW, LITTLE, MOST, SEVERAL
 from fieldrel.wording import counted
@@ -49,11 +51,17 @@ def mirror_sources(matchings: Sequence[DeliveryMatching]) -> dict[int, Ints]:
         _Export(members, sources, np.concatenate(named)).withdraw_lacking_records()
     adopted = {}
     for matching in matchings:
+        count_late_lines_once(matching)
         from_before_sources = [source for source in repeated[matching.origin] if source < 0]
         if from_before_sources:
             ids, deliveries = matching.repeats.ids, matching.repeats.deliveries
             adopted[matching.entry.id] = ids[np.isin(deliveries, from_before_sources) & (ids > 0)]
     return adopted
+
+
+def _not_cancelled(rows: pa.Table) -> pa.Table:
+    """Return the records that count, which are all but the cancelled claims."""
+    return rows.filter(~is_true(column_or_blank(rows, "cancelled").cast(pa.bool_())))
 
 
 class _Export:
@@ -77,10 +85,12 @@ class _Export:
         """Withdraw the source's stored records that the export shows to be deleted, or ask the user."""
         is_dated = bool(IDENTITIES[self._kind].dated_by)
         is_first = len(self._deliveries) == len(self._members)
-        if is_first or self._answer == "add" or self._delivery.sync == "increment":
+        if is_first or self._delivery.sync == "increment":
             return
-        if self._kind is MONTHLY_RETURNS:  # its cells are withdrawn with their row
-            self._ask_if_chart_is_older()
+        if self._answer == "add":
+            self._note_that_oldest_stay()
+        elif self._kind is MONTHLY_RETURNS:  # most cells are withdrawn with their row
+            self._withdraw_lost_columns()
         elif self._delivery.sync == "whole":
             self._withdraw_after_full_sync()
         elif not is_dated and self._answer == "replace":
@@ -88,15 +98,31 @@ class _Export:
         elif is_dated and len(self._coverage.days):
             self._withdraw_within_dates()
 
-    def _ask_if_chart_is_older(self) -> None:
-        """Ask the user if a Nevada chart ends before the stored chart, and would change any of its cells."""
+    def _withdraw_lost_columns(self) -> None:
+        """Withdraw the stored cells whose column a Nevada chart has lost, if the user or a full sync says so.
+
+        Otherwise ask about them, or about a chart that ends before the stored chart and would change any of its cells.
+        """
         sources, end = self._mirror.sources, self._entry.last_day
         stored = (sources.entries.get(each) for each in self._deliveries)
         ends = [each.last_day for each in stored if each and each.last_day and each.import_id != self._entry.import_id]
-        is_older = end is not None and end < max(ends, default=end) and not self._delivery.sync
-        if is_older and not (self._answer or self._repeats.are_identical.all()):
-            self._ask(
-                f"{self._delivery.name} ends on {end}, and would turn back a chart that ends on {max(ends)}", None
+        if not (end and ends):
+            return
+        name, is_confirmed = self._delivery.name, self._answer == "replace" or self._delivery.sync == "whole"
+        if end < max(ends) and not (is_confirmed or self._delivery.sync or self._repeats.are_identical.all()):
+            self._ask(f"{name} ends on {end}, and would turn back a chart that ends on {max(ends)}", None)
+            return
+        parts = {part for each in self._members for _, part in each.delivery.kinds_and_parts()}
+        parts = {self._mirror.keys.parts.get(part, part) for part in parts}
+        cells = self._mirror.draft.records_with_values(self._kind, "part_number", pa.array(parts, pa.string()))
+        lost = chart_cells.cells_of_lost_columns(cells, self._named_ids, end, max(ends))
+        lost = lost.filter(np.isin(deliveries_of(lost), self._deliveries))
+        if is_confirmed:
+            self._withdraw(lost)
+        elif len(lost) and not (self._delivery.sync or self._is_an_old_file()):
+            self._mirror.questions.append(
+                f"{name} has no column for {counted(pc.sum(lost['returns']).as_py(), 'stored return')} of its ship "
+                f"months. Among them: {chart_cells.described(lost)}. {_REPLACE_OR_ADD}"
             )
 
     def _withdraw_within_dates(self) -> None:
@@ -127,16 +153,62 @@ class _Export:
             )
             return
         gone = self._without_rolled_out(self._with_all_columns(lacking.filter(~is_later)))
+        oldest = self._oldest_that_may_be_deleted(gone)
         if len(later) and self._is_newer_despite(len(later)):
             gone, later = concatenated([gone, self._with_all_columns(later)]), later[:0]
         elif len(later) and self._are_few(len(later)):  # a mistyped year that has been mended
             later = self._without_corrected(self._with_all_columns(later))
-        filtered_by = coverage.suspected_filter(self._without_expected_losses(gone))
+        filtered_by = coverage.suspected_filter(self._without_expected_losses(gone), _not_cancelled(gone))
         gone = self._really_deleted(gone)
-        if is_confirmed or not self._ask_if_doubtful(
-            gone, later.filter(~self._are_after_data_through(later)), filtered_by
-        ):
+        oldest = self._really_deleted(oldest)
+        if is_confirmed:
+            self._withdraw(concatenated([gone, oldest]))
+        elif self._ask_if_doubtful(gone, later.filter(~self._are_after_data_through(later)), filtered_by):
+            return
+        elif len(oldest):
+            lacks = f"{self._delivery.name} lacks the oldest {counted(len(oldest), 'stored record')} of its source"
+            self._ask(f"{lacks}, although its start has not moved on as a rolling window's does", oldest)
+        else:
             self._withdraw(gone)
+
+    def _oldest_that_may_be_deleted(self, gone: pa.Table) -> pa.Table:
+        """Return the source's few oldest records that an export lacks, unless it has rolled past them.
+
+        A rolling window's start moves as far as its end. An export that still has most of the records which it would
+        then have left behind has not rolled, unless it starts with a new month. `gone` has those known to be deleted.
+        """
+        sources, days, repeats = self._mirror.sources, self._coverage.days, self._repeats
+        is_export = len(repeats) >= max(_FEWEST_OF_AN_EXPORT, MOST * len(days))
+        if not is_export or self._kind in (SHIPMENT_COUNTS, MONTHLY_SHIPMENTS) or self._delivery.sync:
+            return gone[:0]
+        advance = int(days[-1] - repeats.days.max())
+        draft, actions, since = self._mirror.draft, sorted(self._coverage.actions), int(days[0]) - advance
+        if advance > 0 and draft.has_earlier(self._kind, self._deliveries, actions, date_of(since)):
+            return gone[:0]
+        lacking = self._lacking_records(None)
+        lacking = lacking.filter(
+            (days_of(self._kind, lacking) <= days[-1]) & ~is_in(lacking["id"], gone["id"].to_numpy())
+        )
+        if not 0 < len(lacking) <= SEVERAL:
+            return gone[:0]
+        lacking_days = days_of(self._kind, lacking)
+        is_cut_by_month = months_of(lacking_days).max() < months_of(days[:1])[0]
+        has_rolled = advance > 0 and (is_cut_by_month or (days < lacking_days.min() + advance).sum() <= len(lacking))
+        if has_rolled or self._oldest_stay_note() in earlier_notes(sources, self._deliveries):
+            return gone[:0]
+        return _not_cancelled(self._with_all_columns(lacking))
+
+    def _oldest_stay_note(self) -> str:
+        """Return the note which records the user's answer that the records before the export's start stay."""
+        return f"The source's stored records from before {date_of(int(self._coverage.days[0]))} stay."
+
+    def _note_that_oldest_stay(self) -> None:
+        """Note that `--add` keeps the oldest records that an export lacks, so that the next export is not asked."""
+        if IDENTITIES[self._kind].dated_by and len(self._repeats) >= _FEWEST_OF_AN_EXPORT:
+            lacking = self._lacking_records(int(self._coverage.days[0]))
+            within = lacking.filter(days_of(self._kind, lacking) <= self._coverage.days[-1])
+            if len(self._oldest_that_may_be_deleted(within)):
+                self._mirror.notes.append(self._oldest_stay_note())
 
     def _corrects_single_days(self, lacking_days: Ints) -> bool:
         """Tell whether a file of mostly new daily quantities reaches back only to correct some stored days.
@@ -183,10 +255,12 @@ class _Export:
                 f"{name} ends on {end}, and may be older than {source}, with its {counted(len(later), 'later record')}",
                 self._with_all_columns(later[:SEVERAL]),
             )
-        elif len(at_stake) and filtered_by:
+        elif filtered_by and len(counting := _not_cancelled(gone)):
             column, value = filtered_by
             self._ask(
-                f"{lacks}, and may be filtered: it has none whose {column.replace('_', ' ')} is {value}", at_stake
+                f"{name} lacks {counted(len(counting), 'stored record')} of {source} within its dates, and may be "
+                f"filtered: it has none whose {column.replace('_', ' ')} is {value}",
+                counting,
             )
         elif len(at_stake) > FEW * (len(at_stake) + len(repeats)):
             self._ask(f"{lacks}, and repeats {len(repeats):,}", at_stake)
@@ -323,8 +397,7 @@ class _Export:
 
     def _without_expected_losses(self, rows: pa.Table) -> pa.Table:
         """Return the missing records, less cancelled ones and lines of claims that the export still has."""
-        is_cancelled = is_true(column_or_blank(rows, "cancelled").cast(pa.bool_()))
-        return rows.filter(~is_cancelled & ~self._coverage.has_claim_number_of(rows))
+        return _not_cancelled(rows.filter(~self._coverage.has_claim_number_of(rows)))
 
     def _from_mixed_imports(self, rows: pa.Table) -> pa.Table:
         """Return the rows from old imports of several files, for which it is not known which file brought them."""
