@@ -16,6 +16,7 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.problems.bad_lots import bad_lots
 from fieldrel.analyses.problems.finding import search_part
 from fieldrel.analyses.problems.lot_test import cells_until
+from fieldrel.analyses.problems.since_log import since_log_start
 from fieldrel.dates import HOURS_PER_YEAR, month_key, month_name
 from fieldrel.ledger.spells import failures_ever_known
 from fieldrel.stats.surveillance import warning
@@ -70,13 +71,15 @@ def alerts(population: Population) -> tuple[Alert, ...]:
         return ()
     of_part: dict[str, list[_Signal]] = defaultdict(list)
     of_lots: dict[int, list[_Signal]] = defaultdict(list)
-    for run in replay(population):
-        past = run.of(run.ship_months[run.ship_months <= run.months[-1]])
-        for kind, looks in _part_tests(population, past):
-            for now in np.flatnonzero(looks.signal & (looks.observed >= FEWEST_FAILURES)):
-                counts = int(looks.observed[now]), float(looks.expected[now]), float(looks.p_value[now])
-                of_part[kind].append(_Signal(int(past.months[now]), *counts))
-        for ship_month, signal in _lot_signals(population, past, of_lots):
+    # The months before a late log would make the later ones look like a change for the worse. The goal needs no such
+    # care, and a start that is only suspected must not raise the rate that is held against it.
+    logged = since_log_start(population, in_replay=True)
+    apart = {"goal"} if logged is not population and population.goal_rate else set()
+    for past in _replayed(population) if apart else ():
+        _add_signals(of_part, population, past, apart)
+    for past in _replayed(logged):
+        _add_signals(of_part, logged, past, KINDS.keys() - apart)
+        for ship_month, signal in _lot_signals(logged, past, bad_lots(population), of_lots):
             of_lots[ship_month].append(signal)
     found = [_part_alert(population, kind, episode) for kind in of_part for episode in _episodes(of_part[kind])]
     found += [_lot_alert(population, month, of_lots[month]) for month in {*of_lots, *bad_lots(population)}]
@@ -99,6 +102,19 @@ def _may_have_enough_failures(population: Population) -> bool:
     return bool(has_enough or bad_lots(population))
 
 
+def _replayed(population: Population) -> Iterator[Replay]:
+    """Yield each run of month ends of the population's replay, with the ship months that had begun by then."""
+    return (run.of(run.ship_months[run.ship_months <= run.months[-1]]) for run in replay(population))
+
+
+def _add_signals(signals: dict[str, list[_Signal]], population: Population, past: Replay, kinds: set[str]) -> None:
+    """Add the month ends at which the tests of the whole part spoke to `signals`, for these kinds of alert."""
+    for kind, looks in _part_tests(population, past):
+        for now in np.flatnonzero(looks.signal & (looks.observed >= FEWEST_FAILURES)) if kind in kinds else ():
+            counts = int(looks.observed[now]), float(looks.expected[now]), float(looks.p_value[now])
+            signals[kind].append(_Signal(int(past.months[now]), *counts))
+
+
 def _part_tests(population: Population, past: Replay) -> Iterator[tuple[str, Looks]]:
     """Run the goal, rising-rate and wear-out tests at each replayed month end, and yield each name and result.
 
@@ -116,7 +132,7 @@ def _part_tests(population: Population, past: Replay) -> Iterator[tuple[str, Loo
 
 
 def _lot_signals(
-    population: Population, past: Replay, so_far: Mapping[int, list[_Signal]]
+    population: Population, past: Replay, bad: list[int], so_far: Mapping[int, list[_Signal]]
 ) -> Iterator[tuple[int, _Signal]]:
     """Yield a ship month and a signal for every past month end at which that ship month tested as too high.
 
@@ -124,7 +140,7 @@ def _lot_signals(
     it was known then. The replay has no later ages, so those are today's cells up to that month end.
 
     Month ends before the last `FULLY_REPLAYED_MONTHS` are tested only where a young lot has enough failures, where
-    one of today's bad lots has them and no signal `so_far`, or straight after a signal.
+    one of today's `bad` lots has them and no signal `so_far`, or straight after a signal.
     """
     grid = cohort_grid(population)
     can_be_high = grid.failures.cumsum(axis=1) >= FEWEST_FAILURES
@@ -132,7 +148,7 @@ def _lot_signals(
         axis=1, initial=population.last_month
     )
     with_young_lot = set(grid.calendar_months[:, :YOUNG_AGES][can_be_high[:, :YOUNG_AGES]].tolist())
-    is_bad = np.isin(grid.ship_months, bad_lots(population))
+    is_bad = np.isin(grid.ship_months, bad)
     bad_from = dict(zip(grid.ship_months[is_bad].tolist(), possible_from[is_bad].tolist(), strict=True))
 
     def is_worth_testing(month: int) -> bool:
@@ -216,10 +232,11 @@ def _first_signal(population: Population, ship_month: int, earlier: list[_Signal
     today, and only around the month by which the failures were enough.
     """
     latest = raised = earlier[0].month if earlier else population.last_month
+    logged = since_log_start(population, in_replay=True)
 
     def was_bad(month: int) -> bool:
         """Return whether the ship month was a bad lot, as known at the end of this month."""
-        return ship_month in bad_lots(population.as_of(month))
+        return ship_month in bad_lots(logged.as_of(month))
 
     if (enough_by := search_part(population).lots_raised.get(ship_month)) is not None:
         months = range(min(enough_by, latest), latest)
@@ -228,7 +245,7 @@ def _first_signal(population: Population, ship_month: int, earlier: list[_Signal
             raised -= 1
     if earlier and raised == latest:
         return earlier[0]
-    then = population if raised == population.last_month else population.as_of(raised)
+    then = since_log_start(population) if raised == population.last_month else logged.as_of(raised)
     lot = ship_months(then).table.set_index("ship_month").to_dict("index")[month_key(ship_month)]
     # The search counts all of a lot's failures, and the test of single lots only those at ages that others share.
     failures = lot["replacements"] if ship_month in search_part(then).lots_raised else lot["observed"]

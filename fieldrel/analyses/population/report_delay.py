@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.population.population import Population, remembered
-from fieldrel.analyses.population.watching.reports import ReportDelay
+from fieldrel.analyses.population.watching.reports import ReportDelay, mixed
 from fieldrel.dates import month_name
 from fieldrel.wording import listed
 
@@ -14,15 +14,14 @@ COMPLETE_ENOUGH = 0.95  # a month with less than this share of its failures repo
 @remembered
 def report_delay(population: Population) -> ReportDelay:
     """Return how late failures are reported. The parts of a pool count in proportion to their failures."""
-    curves = [
-        gaps.reports.as_of(population.through).reported_within if gaps.reports else np.ones(1)
-        for gaps in population.gaps
-    ]
-    if len(curves) == 1:
-        return ReportDelay(population.through, curves[0])
-    padded = [np.pad(curve, (0, max(map(len, curves)) - len(curve)), constant_values=1) for curve in curves]
+    through = population.through
+    delays = [gaps.reports.as_of(through) if gaps.reports else ReportDelay.none(through) for gaps in population.gaps]
+    if len(delays) == 1:
+        return delays[0]
     failures = [member.tally.failures + 1 for member in population.members]
-    return ReportDelay(population.through, np.average(padded, axis=0, weights=failures))
+    curves = zip(*((each.reported_within, each.reported_by_now, each.dated_by_now) for each in delays), strict=True)
+    within, by_now, dated_by_now = (mixed(each, failures) for each in curves)
+    return ReportDelay(through, within, by_now, dated_by_now)
 
 
 def delay_table(population: Population) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from fieldrel.analyses.population.report_delay import report_delay
 from fieldrel.analyses.problems.causes import Cause, cause_of, with_bad_lots
 from fieldrel.analyses.problems.problem import FailureSeries, Problem, ProblemScope
 from fieldrel.analyses.problems.search_input import SearchInput, search_input
+from fieldrel.analyses.problems.since_log import rests_on_silence, since_log_start
 from fieldrel.analyses.trends.rates import RECENT_MONTHS
 from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import DAYS_PER_MONTH
@@ -44,6 +45,7 @@ class SearchResult:
 @remembered
 def search_part(population: Population) -> SearchResult:
     """Find the bad lots, bad segments and bad calendar months of a part, and describe each cause as a problem."""
+    population = since_log_start(population)
     failures = monthly_exposure(population).replacements.sum()
     if failures < FEWEST_FAILURES:
         return SearchResult((), {}, None, 0, 0)
@@ -51,6 +53,8 @@ def search_part(population: Population) -> SearchResult:
     if source is None:
         return SearchResult(*_problems(population, []), None, 0, 0)
     findings, rest = search(source.field) if source.field.count.sum() > HANDFUL else ([], source.field)
+    if any(each.assumptions["log_starts"].source == "default" for each in population.gap_findings):
+        findings = [each for each in findings if not rests_on_silence(each)]
     named, lots_raised = _problems(population, [cause_of(source, each) for each in findings])
     units = round(source.working.sum())
     return SearchResult(named, lots_raised, rise_with_age(rest, RECENT_MONTHS), _to_a_year(population, source), units)

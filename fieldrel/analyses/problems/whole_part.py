@@ -13,6 +13,7 @@ from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.stored import StoredPerPart
 from fieldrel.analyses.problems.finding import PACE_MONTHS, SearchResult, search_part
 from fieldrel.analyses.problems.problem import FailureSeries, Problem, ProblemScope
+from fieldrel.analyses.problems.since_log import since_log_start
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, PeriodTotals, deciding_question, recent_totals
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import HOURS_PER_YEAR
@@ -54,7 +55,7 @@ class PartFindings:
 @StoredPerPart
 def part_findings(population: Population) -> PartFindings | None:
     """Search a part for problems and gather its monthly totals, or return None if it has too few failures."""
-    exposure = monthly_exposure(population)
+    exposure = monthly_exposure(since_log_start(population))
     if exposure.replacements.sum() < FEWEST_FAILURES:
         return None
     return PartFindings(
@@ -139,9 +140,12 @@ def _standards(findings: PartFindings, observed: int, typical: float | None) -> 
         yield _Standard(typical, TYPICAL_MARGIN, "the typical part would have had")
     span, aged = findings.span, findings.searched.ageing
     before = np.array(findings.months) < span.first
-    if years_before := (np.array(findings.hours) / HOURS_PER_YEAR)[before].sum():
-        past = (np.array(findings.replacements)[before].sum() + 1) / years_before
-        yield _Standard(past, WORSE_THAN_BEFORE, "its own past suggests")
+    years, failures = (
+        np.array(findings.hours)[before].sum() / HOURS_PER_YEAR,
+        np.array(findings.replacements)[before].sum(),
+    )
+    if years and failures:  # a past with none may lie before the log
+        yield _Standard((failures + 1) / years, WORSE_THAN_BEFORE, "its own past suggests")
     if aged and observed > aged.excess:
         yield _Standard((observed - aged.excess) / span.years, TYPICAL_MARGIN, "its younger units suggest")
 

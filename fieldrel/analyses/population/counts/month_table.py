@@ -219,8 +219,7 @@ class MonthTable:
         if gaps.reports is None:
             return np.ones((1, *months.shape))
         ends = [self.through] if self.month_ends is None else (self._edges(self.month_ends + 1) - 1).tolist()
-        first, span = months.min(), np.arange(months.min(), months.max() + 1)
-        return np.array([gaps.reports.as_of(day).completeness(span) for day in ends])[:, months - first]
+        return np.array([gaps.reports.weights(months, day) for day in ends])
 
     def _cells(self, changes: list[_Change], layers: list[Ints], row: Ints, months: Ints, *, is_time: bool) -> Floats:
         """Add up what the spells add to a measure or take from it, into an array by layer, row and calendar month.
