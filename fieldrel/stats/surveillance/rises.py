@@ -12,7 +12,7 @@ from scipy import special
 
 from fieldrel.arrays import Bools, Floats, Ints
 
-_WINDOW = 24  # the latest counts that are looked at
+_WINDOW = 60  # the latest counts that are looked at
 _OLDEST = 12  # steps; a rise that began earlier is left to the smooth model
 _FEWEST_BEFORE = 3  # counts must show the level that a rise began from
 _GRID = 0.06  # between the logs of the levels that are tried

@@ -16,7 +16,7 @@ from fieldrel.stats.surveillance.rises import Rise, draw_rise, slowing_growth
 _SEED = 2  # so that the same counts always give the same forecast
 _OLDEST_AGES = 12  # months: the span of ages over which wear is measured, or the older half if that is shorter
 _LONGEST_WEAR = 24  # months: wear goes on growing for up to about this long
-_CLEAR = 2.0  # standard deviations; a slope with age that is this clear is carried on by half
+_CLEAR = 3.0  # standard deviations; a slope with age that is this clear is carried on by half
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ def carry_on(effects: Effects, cells: RateCells, *, sees_oldest: bool) -> UnderW
     latest = effects.drift[:, last]
     if rise.lasts.any():
         own = _log_failures(effects, band, lot, cells.exposure * (month == watched - 1))
-        risen = rise.level + np.log(without_rise[watched - 1]) - own - effects.season[:, last_month % 12]
+        risen = rise.level + np.log(without_rise[watched - 1]) - own - effects.season[:, last_month % 12].mean()
+        risen -= effects.blip[:, -1].var() / 2  # the level is a mean, which the scatter of coming months must not raise
         ahead = np.arange(1, drift.shape[1] - last)
         # The rise takes the place of the drift so far, and does not fade as that would.
         change = risen[:, None] + rise.growth_after(ahead, random) - np.outer(latest, PERSISTENCE**ahead)
