@@ -60,8 +60,9 @@ def carry_on(effects: Effects, cells: RateCells, *, sees_oldest: bool) -> UnderW
         risen -= effects.blip[:, -1].var() / 2  # the level is a mean, which the scatter of coming months must not raise
         ahead = np.arange(1, drift.shape[1] - last)
         # The rise takes the place of the drift so far, and does not fade as that would.
-        change = risen[:, None] + rise.growth_after(ahead, random) - np.outer(latest, PERSISTENCE**ahead)
-        drift[:, last + 1 :] += change * rise.lasts[:, None]
+        wander = (drift[:, last + 1 :] - np.outer(latest, PERSISTENCE**ahead)) * _calm(drift[:, : last + 1], rise.age)
+        path = risen[:, None] + rise.growth_after(ahead, random) + wander
+        drift[rise.lasts, last + 1 :] = path[rise.lasts]
         latest = np.where(rise.lasts, risen, latest)
 
     age = effects.age
@@ -72,6 +73,16 @@ def carry_on(effects: Effects, cells: RateCells, *, sees_oldest: bool) -> UnderW
         reach = _LONGEST_WEAR * (1 - random.random(len(age)))
         age = age + slowing_growth(slopes, reach, np.maximum(middles - middles[top], 0))
     return UnderWay(replace(effects, drift=drift, age=age), rise, latest)
+
+
+def _calm(drift: Floats, ages: Ints) -> Floats:
+    """Return how far the drift moved before rises of these ages, against all its months, as a column of at most 1.
+
+    A rise makes the drift seem more restless than it is, and must not count twice in the bounds.
+    """
+    squares = np.diff(drift.mean(axis=0)) ** 2 + 1e-12
+    means = squares.cumsum() / np.arange(1, len(squares) + 1)
+    return np.asarray(np.sqrt(np.minimum(means[np.maximum(len(means) - 1 - ages, 0)] / means[-1], 1))[:, None])
 
 
 def _lasting_logs(effects: Effects, band: Ints, lot: Ints, *, mean: bool = False) -> Floats:
