@@ -19,6 +19,7 @@ from fieldrel.stats.surveillance.rate_model import model_terms
 MOST_LEVELS = 120  # beyond that, neighbouring lots share a level, and so do the earliest months
 MONTHS_FOR_A_SEASON = 24  # a season must have come twice to be told from a change
 EARLY_MONTHS = 6  # by this age, two thirds of the log of a lot's early excess has gone
+_ODDS_OF_FADING = 1 / 3  # against a bad lot staying bad. Young lots cannot show which, and short stock costs more
 _WORTH_SAYING = 1.2  # a smaller ratio of two rates is not reported, however sure
 _SURE = 3.0  # standard deviations; what is tested is the most extreme of many
 _AGE_STEP = 0.07  # the width of a band of ages as a share of its age, where that is over a month
@@ -154,7 +155,7 @@ def fit_effects(cells: RateCells, edges: Floats, until: int | None = None, hint:
     if until and moves(of_lots - of_lots.mean(axis=1, keepdims=True)):
         early_terms = {f"early_{name}": term for name, term in terms.lot.items()}
         fading = Factor(levels[1], early_terms, early_share_left((edges[:-1] + edges[1:]) / 2)[levels[0]])
-        found = averaged(found, fit_factors(failures, exposure, [fading, *factors]))
+        found = averaged(found, fit_factors(failures, exposure, [fading, *factors]), _ODDS_OF_FADING)
     nothing_early = np.zeros((DRAWS, len(lots)))
     return Effects(
         edges=edges,

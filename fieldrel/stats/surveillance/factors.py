@@ -264,10 +264,13 @@ def _in_pairs(centre: Floats, offsets: Floats) -> Floats:
     return draws
 
 
-def averaged(simpler: Posterior, fuller: Posterior) -> Posterior:
-    """Mix the draws of two models, each as often as it is likely. A term that `simpler` lacks is 0 in its draws."""
-    pairs = round(DRAWS // 2 * special.expit(fuller.evidence - simpler.evidence))
+def averaged(simpler: Posterior, fuller: Posterior, odds: float = 1.0) -> Posterior:
+    """Mix the draws of two models, each as often as it is likely. A term that `simpler` lacks is 0 in its draws.
+
+    `odds` are those of the fuller model before any counts are seen.
+    """
+    pairs = round(DRAWS // 2 * special.expit(fuller.evidence + np.log(odds) - simpler.evidence))
     is_fuller = np.arange(DRAWS) < 2 * pairs
     logs = {name: np.where(is_fuller[:, None], own, simpler.logs.get(name, 0.0)) for name, own in fuller.logs.items()}
-    evidence = float(np.logaddexp(simpler.evidence, fuller.evidence) - np.log(2))
+    evidence = float(np.logaddexp(simpler.evidence, fuller.evidence + np.log(odds)) - np.log1p(odds))
     return Posterior(np.where(is_fuller, fuller.log_rate, simpler.log_rate), logs, evidence)
