@@ -75,7 +75,7 @@ def simulate(fleet: Fleet, part: str, random: np.random.Generator) -> Simulated:
     reported = failed + fleet.report_days * random.lognormal(-0.32, 0.8, len(place))
     is_logged = (reported if fleet.log_by_receipt else failed) >= day_of(-(fleet.log_from or fleet.months))
     known = is_claimed & is_logged & (reported < end)
-    coming = int(((failed < covered[place]) & (failed >= end) & (failed < day_of(6))).sum())
+    coming = int((is_claimed & (failed >= end) & (failed < day_of(6))).sum())
 
     units = pd.DataFrame({"serial_number": np.arange(size), "part_number": part, "ship_date": dates(shipped)})
     failures = pd.DataFrame(

@@ -74,9 +74,11 @@ def reserve_card(view: View) -> list[Any]:
     table, search = searched(view, total_first.replace({"part": {ALL_PARTS: "All parts"}}), "part")
     table, pager = paged(view, table)
     columns = ["part", "cost", "cost_low", "cost_high", "claims_to_come", "unreported", "units_under_warranty"]
+    late = ["cost_after_warranty"] if result.table["cost_after_warranty"].gt(0).any() else []
     whole = {"valueFormatter": {"function": "whole(params.value)"}}
     overrides = amounts({"cost": "Reserve", "cost_low": "Low", "cost_high": "High", "cost_per_claim": "For each claim"})
     overrides |= headed({"warranty_months": "Warranty, months"}) | {"claims_to_come": whole}
+    overrides |= amounts({"cost_after_warranty": "Goodwill and longer cover"})
     overrides |= {"unreported": whole | {"headerName": "Of those, failed already"}}
     return [
         html.P(result.verdict),
@@ -84,7 +86,7 @@ def reserve_card(view: View) -> list[Any]:
         blocks.toolbar(search),
         grid(
             table,
-            filled(result.table, [*columns, "warranty_months", "cost_per_claim"]),
+            filled(result.table, [*columns, "warranty_months", "cost_per_claim", *late]),
             overrides=overrides,
             whole=True,
         ),

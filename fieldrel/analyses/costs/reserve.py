@@ -1,8 +1,10 @@
 """The warranty reserve: the claims that the units shipped so far will still bring, and their cost."""
 
+import dataclasses
 import math
 import zlib
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -12,13 +14,17 @@ from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS
 from fieldrel.analyses.forecasts.survivors import STILL_TO_INSTALL_MONTHS
 from fieldrel.analyses.forecasts.unreported import unreported_failures
 from fieldrel.analyses.life.records import Sample
+from fieldrel.analyses.population.assumptions import assumptions_of
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price
+from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH
 from fieldrel.arrays import Floats
 from fieldrel.dates import first_days, last_day
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio
 
+MORE_LIKELY_THAN_NOT = 2.0  # the log Bayes factor for a warranty's end that outweighs its usual odds of 1 to 7
+_WAIT_OR_GOODWILL = 0.1  # a further standard error, since a long wait for the sale and a late claim look alike
 RUNS = 4_000  # the simulated outcomes whose quantiles are the reserve's bounds
 
 
@@ -34,6 +40,8 @@ class OutstandingClaims:
     costs: Floats  # by run
     price: float
     is_extrapolated: bool  # to ages that were never watched
+    from_unrecorded_sale: bool
+    is_start_in_doubt: bool  # the runs then allow for both starts of the warranty
 
     @property
     def expected(self) -> float:
@@ -43,10 +51,10 @@ class OutstandingClaims:
 
 def warranty_length(population: Population, months: float | None = None) -> float:
     """Return the warranty in months: as given, else as set for the part, else as its records show."""
-    detected = population.gaps[0].warranty
-    for each in (months, population.setting("warranty_months"), detected.months if detected else None):
+    found = population.gap_findings[0].assumptions["warranty_months"]
+    for each in (months, population.setting("warranty_months"), found.value if found.source == "detected" else None):
         if each is not None:
-            return float(each)
+            return float(cast("float", each))
     raise NotFoundError(f"{population.title} has no warranty length. Set it on the Data page.")
 
 
@@ -54,24 +62,70 @@ def within_warranty(population: Population, months: float) -> Population:
     """Return the population as if no failure after a warranty of this length were on record."""
     if all(gaps.warranty and gaps.warranty.months <= months for gaps in population.gaps):
         return population
-    return population.supposing((("failures_seen", "in_warranty"), ("warranty_months", months)))
+    start = population.gap_findings[0].assumptions["warranty_starts"].value
+    return population.supposing(
+        (("failures_seen", "in_warranty"), ("warranty_months", months), ("warranty_starts", start))
+    )
 
 
 def warranty_plan(population: Population, months: float) -> ForecastPlan:
     """Return the plan of a forecast that ships nothing more and runs until the last warranty ends."""
-    from_install = any(gaps.warranty and gaps.warranty.from_install for gaps in population.gaps)
-    horizon = min(math.ceil(months) + 2 + (STILL_TO_INSTALL_MONTHS if from_install else 0), LONGEST_FORECAST)
+    warranties = [each.warranty(months) for each in population.gap_findings]
+    lags = [each.shares.cut - each.months + STILL_TO_INSTALL_MONTHS * each.from_sale for each in warranties]
+    last_own_end = np.fmax.reduce(population.spells.warranty_end, initial=population.through)
+    lags.append((last_own_end - population.through) / CALENDAR_MONTH - min(each.months for each in warranties))
+    shelves = [gaps.shelf for gaps, each in zip(population.gaps, warranties, strict=True) if each.from_sale]
+    lags += [float(each.quantiles(np.array(0.99))) / CALENDAR_MONTH for each in shelves if each]
+    horizon = min(math.ceil(months + max(lags)) + 2, LONGEST_FORECAST)
     return ForecastPlan(Sample(), months=horizon, future_shipments=NO_SHIPMENTS, warranty_months=months)
 
 
+def claims_after_warranty(population: Population, months: float) -> float:
+    """Return the claims that the units shipped so far will bring as goodwill, or under cover that is on no record.
+
+    It is NaN where failures are heard of at any age, since the records then do not say which late ones are paid.
+    """
+    warranties = [gaps.warranty for gaps in population.gaps if gaps.warranty]
+    if len(warranties) < len(population.gaps):
+        return math.nan
+    if not any(each.late_claims.any() or each.is_blurred for each in warranties):
+        return 0.0
+    plan = warranty_plan(population, months)
+    horizon = min(max(plan.months, *(len(each.late_claims) for each in warranties)), LONGEST_FORECAST)
+    heard = coming_failures(population, dataclasses.replace(plan, months=horizon, warranty_months=None))
+    return max(float(heard.expected.sum() - coming_failures(population, plan).expected.sum()), 0.0)
+
+
+def _readings(population: Population, months: float) -> list[Population]:
+    """Return the population under each start of the warranty that its records allow, the likelier first.
+
+    A warranty from a sale that is on no record owes far more than one from shipment.
+    """
+    if any(not each.gaps.warranty and each.warranty(months).from_sale for each in population.gap_findings):
+        return [within_warranty(population, months)]  # which fits the wait for the sale
+    for asked in assumptions_of(population)[0].values() if len(population.members) == 1 else ():
+        if asked.suspected and asked.setting in ("failures_seen", "warranty_starts") and asked.strength > 0:
+            other = population.supposing(asked.suspected)
+            if _is_blurred(other) != _is_blurred(population):
+                return [other, population] if MORE_LIKELY_THAN_NOT < asked.strength < math.inf else [population, other]
+    return [population]
+
+
+def _is_blurred(population: Population) -> bool:
+    """Return whether any part's warranty runs from a sale that is on no record."""
+    return any(gaps.warranty and gaps.warranty.is_blurred for gaps in population.gaps)
+
+
 @remembered
-def outstanding_claims(population: Population, months: float, within: int = LONGEST_FORECAST) -> OutstandingClaims:
+def outstanding_claims(whole: Population, months: float, within: int = LONGEST_FORECAST) -> OutstandingClaims:
     """Simulate the warranty claims that the units shipped so far will still bring, and their cost.
 
     `months` is the warranty's length. Failures that have happened but are not yet reported are included. The simulated
     runs cover only the first `within` months. The expectation covers all.
     """
-    ahead = coming_failures(population, warranty_plan(population, months))
+    population, *others = _readings(whole, months)
+    plan = warranty_plan(population, months)
+    ahead = coming_failures(population, plan)
     expected, month = ahead.expected.sum(axis=0), population.last_month
     unreported = unreported_failures(within_warranty(population, months)) if months else 0.0
     rest_of_month = (last_day(month) - population.through) / (last_day(month) + 1 - int(first_days(month)))
@@ -81,6 +135,12 @@ def outstanding_claims(population: Population, months: float, within: int = LONG
     random = np.random.default_rng(zlib.crc32(population.name.encode()))
     means = random.choice(ahead.means, RUNS)
     means = means[:, :within].sum(axis=1) + before * ratio(means[:, 0], means[:, 0].mean(), 1.0)
+    if _is_blurred(population) and (moved := population.sensitivity_case):
+        error = abs(math.log1p(coming_failures(moved, plan).expected.sum()) - math.log1p(expected.sum()))
+        means *= random.lognormal(0, math.hypot(error, _WAIT_OR_GOODWILL), RUNS)
+    for other in others:  # a quarter of the runs
+        runs = coming_failures(other, warranty_plan(other, months)).means
+        means[::4] = random.choice(runs, len(means[::4]))[:, :within].sum(axis=1) + before
     claims, each = random.poisson(np.minimum(means, 1e12)).astype(float), price(population)
     costs = claims * each.mean
     if each.spread and each.mean > 0:
@@ -91,4 +151,6 @@ def outstanding_claims(population: Population, months: float, within: int = LONG
     by_month[0] += before
     oldest = month + 1 - population.spells.ship_month[population.spells.in_cohort].min(initial=month)
     is_beyond = bool(ahead.extrapolated.any() or months > oldest)
-    return OutstandingClaims(months, ahead, unreported, by_month, claims, costs, each.mean, is_beyond)
+    return OutstandingClaims(
+        months, ahead, unreported, by_month, claims, costs, each.mean, is_beyond, _is_blurred(population), bool(others)
+    )

@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.costs.reserve import RUNS, OutstandingClaims, outstanding_claims, warranty_length
+from fieldrel.analyses.costs.reserve import (
+    RUNS,
+    OutstandingClaims,
+    claims_after_warranty,
+    outstanding_claims,
+    warranty_length,
+)
 from fieldrel.analyses.forecasts.forecast import count_bounds
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.outlooks import SEED
@@ -23,6 +29,7 @@ from fieldrel.wording import counted, listed
 
 COLUMNS = ["part", "units_under_warranty", "unreported", "claims_to_come", "claims_low", "claims_high"]
 COLUMNS += ["cost", "cost_low", "cost_high", "warranty_months", "cost_per_claim", "extrapolated", "basis"]
+COLUMNS += ["cost_after_warranty"]
 # A part's runs are kept as the means of bands of them in order. The bands narrow to single runs at both ends.
 _BAND_EDGES = np.unique(np.round(RUNS * np.sin(np.linspace(0, np.pi / 2, 101)) ** 2)).astype(np.int64)
 _BAND_SIZES = np.diff(_BAND_EDGES)
@@ -53,6 +60,7 @@ def part_reserve(part: Population, months: float | None = None, level: float = 0
         "extrapolated": found.is_extrapolated,
         "warranty_months": found.warranty_months,
         "cost_per_claim": found.price,
+        "cost_after_warranty": claims_after_warranty(part, found.warranty_months) * found.price,
     }
     figures |= _claim_figures(found.expected, found.claims, level)
     figures |= _cost_figures(found.expected * found.price, found.costs, level) if has_cost else {}
@@ -82,7 +90,8 @@ def reserve(parts: Sequence[Population], months: float | None = None, level: flo
 
 def _reserve_table(rows: list[Any]) -> pd.DataFrame:
     """Build the table of reserves from rows, with the same column types however many are blank."""
-    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[1:-2], float) | {"extrapolated": bool})
+    numbers = [name for name in COLUMNS if name not in ("part", "basis")]
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(numbers, float) | {"extrapolated": bool})
     return table.round({"units_under_warranty": 0})
 
 
@@ -122,6 +131,8 @@ def _total(found: Sequence[PartReserve], level: float) -> dict[str, float]:
     total = {name: summed(name) for name in ("units_under_warranty", "unreported", "extrapolated")}
     total |= _claim_figures(summed("claims_to_come"), claims.round(), level)
     total |= _cost_figures(summed("cost", costed), costs, level) if costed else {}
+    late = [each for each in found if math.isfinite(each.figures["cost_after_warranty"])]
+    total["cost_after_warranty"] = summed("cost_after_warranty", late) if late else math.nan
     # The bounds of a single part are known exactly.
     return total if len(found) > 1 else {name: found[0].figures[name] for name in total}
 
@@ -133,7 +144,10 @@ def _verdict(total: dict[str, float]) -> str:
     if "cost" not in total:
         return f"Expect {claims} ({total['claims_low']:,.0f} to {total['claims_high']:,.0f}) {units}. No cost is known."
     low, cost, high = (money(total[name], 3) for name in ("cost_low", "cost", "cost_high"))
-    return f"The warranty reserve is {cost} ({low} to {high}), for {claims} {units}."
+    verdict = f"The warranty reserve is {cost} ({low} to {high}), for {claims} {units}."
+    if (late := total["cost_after_warranty"]) > 0:
+        verdict += f" Goodwill and extended cover will cost about {money(late, 2)} more."
+    return verdict
 
 
 def _basis(part: Population, found: OutstandingClaims) -> str:
@@ -142,6 +156,10 @@ def _basis(part: Population, found: OutstandingClaims) -> str:
     It says so if claims lie beyond the longest forecast, or if the warranty's limit of usage is not applied.
     """
     notes = [found.ahead.model.basis]
+    if found.from_unrecorded_sale:
+        notes.append("The warranty is taken to run from a sale that is on no record, and unsold units count too.")
+    if found.is_start_in_doubt:
+        notes.append("The bounds allow for a warranty from shipment or from the sale. Say which on the Data page.")
     if found.warranty_months >= LONGEST_FORECAST:
         notes.append(f"Claims more than {LONGEST_FORECAST} months ahead are left out.")
     if part.setting("warranty_usage") and not part.gaps[0].usage:

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.costs.reserve import outstanding_claims, warranty_plan, within_warranty
+from fieldrel.analyses.costs.reserve import OutstandingClaims, outstanding_claims, warranty_plan, within_warranty
 from fieldrel.analyses.costs.total_reserve import reserve
 from fieldrel.analyses.forecasts.coming_failures import coming_failures
 from fieldrel.analyses.forecasts.forecast import count_bounds, settled_months, spells_known_by
@@ -13,7 +13,8 @@ from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.unreported import unheard_hours
 from fieldrel.analyses.population.counts.cohort_grid import is_untraceable
 from fieldrel.analyses.population.population import Population, remembered
-from fieldrel.analyses.population.prices import price, priced
+from fieldrel.analyses.population.prices import Priced, price, priced
+from fieldrel.analyses.population.watching.warranty import at_ages
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import month_key, month_keys, month_name, month_of
@@ -62,7 +63,8 @@ def unit_costs(population: Population, months: float) -> Result:
     ahead = np.array([found.ahead.by_ship_month.get(lot, 0.0) for lot in lots.tolist()])
     unheard = unheard_hours(covered, lot_of(spells.ship_month), len(lots)).sum(axis=1)
     to_come = _scaled(ahead, found.expected - found.unreported) + _scaled(unheard, found.unreported)
-    matured = cost + to_come * found.price
+    unwatched = shipped * _claims_never_watched(population, found, lots)
+    matured = cost + (to_come + unwatched) * found.price
     # A lot whose first months were before the log began has had claims that nobody can count.
     log_starts = covered.gaps[0].log_starts
     is_whole = lots >= (month_of(log_starts - 1) + 1 if log_starts else lots[0])
@@ -76,17 +78,19 @@ def unit_costs(population: Population, months: float) -> Result:
             "cost": cost,
             "cost_to_come": to_come * found.price,
             "cost_per_unit": ratio(cost, shipped),
-            "matured_claims_per_unit": np.where(is_whole, ratio(so_far + to_come, shipped), np.nan),
+            "matured_claims_per_unit": np.where(is_whole, ratio(so_far + to_come + unwatched, shipped), np.nan),
             "matured_cost_per_unit": np.where(is_whole, ratio(matured, shipped), np.nan),
         }
     )
     caveats = []
+    if unwatched.any():
+        caveats.append("The matured figures include an estimate for the past months in which no claim was heard of.")
     if not is_whole.all():
         caveats.append("Ship months whose first claims were before the records began have no matured figure.")
     if not shipped[is_whole].any():
         return Result(table, "No ship month has been on record from its start.", tuple(caveats))
     has_cost = np.isfinite(found.price)
-    values = matured if has_cost else so_far + to_come
+    values = matured if has_cost else so_far + to_come + unwatched
 
     def each(value: float) -> str:
         """Write an amount for one unit as money, or as claims where no cost is known."""
@@ -99,6 +103,25 @@ def unit_costs(population: Population, months: float) -> Result:
         f"come to the most, {each(values[worst] / shipped[worst])}."
     )
     return Result(table, verdict, tuple(caveats))
+
+
+def _watched_months(population: Population) -> float:
+    """Return the length of the warranty after which failures go unheard, or infinity if there is none."""
+    return min((gaps.warranty.months for gaps in population.gaps if gaps.warranty), default=np.inf)
+
+
+def _claims_never_watched(population: Population, found: OutstandingClaims, lots: Ints) -> Floats:
+    """Estimate for each ship month the claims per unit that a longer warranty than the real one would have had so far.
+
+    Those months have passed with no record of their failures, and were not free of them.
+    """
+    watched, model, warranty = _watched_months(population), found.ahead.model, population.gaps[0].warranty
+    if found.warranty_months <= watched:
+        return np.zeros(len(lots))
+    wait = warranty.fitted.mean_wait if warranty and warranty.fitted and warranty.is_blurred else 0.0
+    ages = np.clip(np.append(0, population.last_month + 0.5 - wait - lots), watched, found.warranty_months)
+    logs = model.outlook.log_survival(ages * model.records.month)
+    return logs[0] - logs[1:] if population.repairable or population.has_spares else np.exp(logs[0]) - np.exp(logs[1:])
 
 
 def _scaled(shares: Floats, total: float) -> Floats:
@@ -148,12 +171,15 @@ def longer_warranties(population: Population, months: float, level: float = 0.95
 def earlier_reserves(population: Population, months: float, level: float = 0.95) -> Result:
     """Check reserves made as of earlier months against what the same units then claimed.
 
-    Only the part of each reserve for the months that have since passed is compared.
+    Only the part of each reserve for the months that have since passed is compared. A longer warranty than the one
+    with which the records end cannot be checked, so that one is.
     """
+    asked, months = months, min(months, _watched_months(population))
     _check_traced(population)
     started, last = settled_months(population)
     now, rows = within_warranty(population, months), []
     claims = priced(now, only_watched=True)
+    owed = _owed_share(now, claims)
     for origin in (each for each in range(last - EARLIER * STEP, last, STEP) if each > started):
         past = population.as_of(origin)
         try:
@@ -162,11 +188,15 @@ def earlier_reserves(population: Population, months: float, level: float = 0.95)
         except NotFoundError:
             continue
         own = spells_known_by(now, origin)[now.counted(now.spells)] & (claims.month <= last)
-        actual = int(claims.spells.units[own].sum() - before.spells.units.sum())
+        actual = round(float(claims.spells.units[own] @ owed[own] - before.spells.units @ _owed_share(now, before)))
         expected = then.by_month[: last - origin].sum()
         low, high = map(int, count_bounds(then.claims, expected, level))
         counts = month_key(origin), then.expected, expected, low, high, actual, low <= actual <= high
-        costs = then.expected * then.price, expected * then.price, claims.cost[own].sum() - before.cost.sum()
+        costs = (
+            then.expected * then.price,
+            expected * then.price,
+            claims.cost[own] @ owed[own] - before.cost @ _owed_share(now, before),
+        )
         rows.append((*counts, *costs))
     columns = "as_of claims_to_come expected low high actual inside reserve expected_cost actual_cost"
     table = pd.DataFrame(rows, columns=columns.split())
@@ -179,4 +209,16 @@ def earlier_reserves(population: Population, months: float, level: float = 0.95)
     if table["actual"].sum() > 0:
         off = table["expected"].sum() / table["actual"].sum() - 1
         verdict += f" Together they were {abs(off):.0%} too {'high' if off > 0 else 'low'}."
-    return Result(table, verdict, ())
+    unchecked = f"These are reserves for {months:g} months, since the records have no failures to check {asked:g} by."
+    return Result(table, verdict, (unchecked,) if asked > months else ())
+
+
+def _owed_share(population: Population, claims: Priced) -> Floats:
+    """Return the share of each group of claims that is under the standard warranty, and not goodwill or longer cover.
+
+    It is 1 except where the warranty runs from a sale that is on no record, so that no single claim tells.
+    """
+    warranty = population.gaps[0].warranty
+    if not (warranty and warranty.is_blurred):
+        return np.ones(len(claims.month))
+    return at_ages(ratio(warranty.shares.owed, warranty.shares.heard, 1.0), claims.month - claims.spells.ship_month)

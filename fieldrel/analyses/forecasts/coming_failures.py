@@ -67,7 +67,7 @@ class _AgeGroups:
     schedule: Schedule
     covered: Floats  # by region, group and month: the units whose failures count
     present: Floats  # by group and month: all of them
-    watched: Floats  # by month: those whose failures will be heard of
+    extrapolated: Bools  # by month: whether units are covered at ages that were never watched
     covered_now: float
     group: Ints  # of each row of survivors
     covered_rows: Floats  # by such a row and month
@@ -91,7 +91,7 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
     on_ship_clock = sample.clock_of(population) == "ship"
     edges = month_edges(population, plan, on_ship_clock)
     shipments = shipments_to_come(population, plan.future_shipments).units
-    units = survivors(population, shipments, model, edges, on_ship_clock, plan.only_planned)
+    units = survivors(population, shipments, model, edges, on_ship_clock, plan.only_planned, plan.warranty_months)
     ages, group = age_groups(units.age, units.count)
     units, group = units.merged(group, plan.months)
     groups = _age_groups_of(population, plan, model, units, group, Schedule(ages, edges, population.repairable))
@@ -117,7 +117,7 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
         at_goal=hazard_at_goal * (groups.covered * groups.schedule.time_in_service()).sum(axis=1),
         means=means,
         retirement=groups.mean_retirement,
-        extrapolated=covered.sum(axis=0) > groups.watched + 1e-6,
+        extrapolated=groups.extrapolated,
         by_ship_month=dict(zip(lots.tolist(), by_lot.tolist(), strict=True)),
         units_covered=groups.covered_now,
         limit=np.inf if spares_fail or population.repairable else float(np.ceil(units.count.sum())),
@@ -159,7 +159,10 @@ def _age_groups_of(
     retiring = [np.bincount(group, scenario * units.count) for scenario in monthly]
     present, shares = units.present(plan.months), units.covered(months, plan.warranty_months)
     covered, cell = present * shares, units.region * len(ages) + group
-    watched = covered if plan.warranty_months is None else present * units.covered(months, None)
+    watched = min((gaps.warranty.months for gaps in population.gaps if gaps.warranty), default=np.inf)
+    extrapolated = np.zeros(plan.months, dtype=bool)
+    if plan.warranty_months is not None and plan.warranty_months > watched:
+        extrapolated = (covered - present * units.covered(months, watched)).sum(axis=0) > 1e-6
 
     def by(index: Ints, size: int, counts: Floats) -> Floats:
         """Sum the rows of `counts` by an index, into so many rows."""
@@ -169,8 +172,8 @@ def _age_groups_of(
         schedule=schedule,
         covered=by(cell, len(units.regions) * len(ages), covered).reshape(len(units.regions), len(ages), plan.months),
         present=by(group, len(ages), present),
-        watched=watched.sum(axis=0),
-        covered_now=float(units.count @ ((shares[:, 0] > 0) * units.within_usage[:, 0])),
+        extrapolated=extrapolated,
+        covered_now=units.under_warranty(int(months[0]), plan.warranty_months),
         group=group,
         covered_rows=covered,
         retirement=ratio(retiring, np.bincount(group, units.count) * model.records.month, 0.0),

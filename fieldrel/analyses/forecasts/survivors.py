@@ -1,6 +1,7 @@
 """The units that can still fail: those that are really there, and those that are planned."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,12 @@ from fieldrel.analyses.forecasts.model import ForecastModel
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Scenarios, Stretches, as_recorded, of_each_part
-from fieldrel.arrays import Floats, Ints
+from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH, Warranty, at_ages
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, first_days, months_of
 from fieldrel.ledger.codes import FOREVER, Outcome
 from fieldrel.ledger.spells import Spells, install_delay, pooled
+from fieldrel.stats.arguments import ratio
 
 PLANNED = "(planned)"
 STILL_TO_INSTALL_MONTHS = 6  # a unit that has waited longer, where installs are not assumed, is stock
@@ -31,9 +34,12 @@ class Survivors:
     # In months from the start of the first coming one, where the age does not tell.
     arrives: Floats
     leaves: Floats
-    warranty_from: Ints  # a month
-    warranty_months: Floats  # infinite where later failures are heard of too
-    last_cell: Floats  # the share of the warranty's last month that it covers
+    warranties: list[Warranty | None]  # of each part, or None where its failures count at any age
+    late_shares: list[Floats]  # of each part by month of its warranty, the share of failures that is claimed after it
+    member: Ints  # the position of its part in the pool
+    warranty_from: Ints  # the month from which the shares of its warranty count
+    warranty_ends: Floats  # as a month with a fraction, where it lasts as long as the part's
+    is_weighed: Bools  # by those shares
     within_usage: Floats  # by row and coming month: the share that has not passed the warranty's usage
 
     def merged(self, group: Ints, months: int) -> tuple["Survivors", Ints]:
@@ -45,7 +51,11 @@ class Survivors:
         """
         if self.within_usage.size > 1:
             return self, group
-        rows = {name: own for name, own in vars(self).items() if name not in ("regions", "within_usage")}
+        rows = {
+            name: own
+            for name, own in vars(self).items()
+            if name not in ("regions", "warranties", "late_shares", "within_usage")
+        }
         rows |= {"group": group, "arrives": self.arrives.clip(0, months), "leaves": self.leaves.clip(0, months)}
         kind = np.zeros(len(group), dtype=np.int64)
         for codes, values in (pd.factorize(own) for name, own in rows.items() if name not in ("age", "count")):
@@ -62,14 +72,40 @@ class Survivors:
         share = np.minimum(self.leaves[:, None], starts + 1) - np.maximum(self.arrives[:, None], starts)
         return self.count[:, None] * np.maximum(share, 0)
 
-    def covered(self, months: Ints, warranty_months: float | None) -> Floats:
-        """Return the share of each row's units that is under warranty in each of these calendar months.
+    def covered(self, months: Ints, length: float | None) -> Floats:
+        """Return the share of each row's failures that is claimed in each of these calendar months.
 
-        With `warranty_months` None, the warranty is the one after which failures go unrecorded. If there is none, the
-        share is 1.
+        With a `length`, those are the claims under a standard warranty of so many months. Otherwise they are all that
+        will reach the records.
         """
-        length = self.warranty_months if warranty_months is None else warranty_months
-        return np.clip((self.warranty_from + length + self.last_cell)[:, None] - months, 0, 1) * self.within_usage
+        claimed = np.ones((len(self.count), len(months)))
+        for member, warranty in enumerate(self.warranties):
+            if warranty is None:
+                continue
+            rows = self.member == member
+            shares = warranty.shares if length is None else warranty.shares_if(length)
+            ages, is_weighed = months - self.warranty_from[rows, None], self.is_weighed[rows, None]
+            longer = (warranty.months if length is None else length) - warranty.months
+            longer_for_lots = shares.cut - warranty.shares.cut
+            ends = self.warranty_ends[rows, None] + np.where(is_weighed, longer_for_lots, longer)
+            weights = np.where(is_weighed, at_ages(shares.heard if length is None else shares.owed, ages), 1)
+            claimed[rows] = np.clip(ends - months, 0, 1) * weights
+            if length is None:
+                claimed[rows] += at_ages(self.late_shares[member], ages)
+        return claimed * self.within_usage
+
+    def under_warranty(self, month: int, length: float | None) -> float:
+        """Count the units whose warranty has not ended before this month, including those that are still unsold."""
+        shares = np.ones(len(self.count))
+        for member, warranty in enumerate(self.warranties):
+            if warranty is None:
+                continue
+            rows, months = self.member == member, warranty.months if length is None else length
+            shares[rows] = self.warranty_ends[rows] + months - warranty.months > month
+            if warranty.is_blurred and warranty.fitted:
+                ended = warranty.fitted.sold_within(month - 0.5 - self.warranty_from[rows] - months)
+                shares[rows] = np.where(self.is_weighed[rows], 1 - ended, shares[rows])
+        return float(self.count @ (shares * self.within_usage[:, 0]))
 
 
 def survivors(
@@ -79,11 +115,16 @@ def survivors(
     edges: Floats,
     on_ship_clock: bool,
     only_planned: bool = False,
+    warranty_months: float | None = None,
 ) -> Survivors:
     """Gather the units in the field and those still to be shipped, with their ages on the model's clock.
 
-    `edges` are the ends of the coming months on the model's clock, after a first for their start.
+    `edges` are the ends of the coming months on the model's clock, after a first for their start. With
+    `warranty_months`, even a part whose failures are heard of at any age gets a warranty.
     """
+    warranties = [gaps.warranty for gaps in population.gaps]
+    if warranty_months is not None:
+        warranties = [each.warranty(warranty_months) for each in population.gap_findings]
     now, newest_age = population.through + 1, model.records.newest_age
     in_the_field = population.spells.taken(np.arange(0)) if only_planned else _in_the_field(population)
     region, regions = in_the_field.coded("region")
@@ -121,10 +162,10 @@ def survivors(
     else:
         age = np.where(start >= now, now - start, rows.start_age[kept] + np.maximum(spells.end[of], now) - start)
         arrives = np.full(len(of), -np.inf)
-    warranties = [gaps.warranty for gaps in population.gaps]
-    from_install = np.array([bool(each and each.from_install) for each in warranties])
     # Shipped in mid-month on average, a unit's warranty ends in the middle of a calendar month.
-    usual_last_cell = 1.0 if on_ship_clock and not newest_age else 0.5
+    last_cell = 1.0 if on_ship_clock and not newest_age else 0.5
+    warranty_from, warranty_ends, is_weighed = _cover(population, spells, warranties, last_cell)
+    waited = (start - spells.start[of]) / CALENDAR_MONTH * _is_covered_from_use(population, spells)[of]
     return Survivors(
         age=age.astype(float),
         count=count[kept],
@@ -133,13 +174,58 @@ def survivors(
         regions=[*regions, PLANNED] if any(shipments) else regions,
         arrives=arrives,
         leaves=(rows.end[kept] - first_day) / DAYS_PER_MONTH,
-        warranty_from=np.where(from_install[spells.member], spells.install_month, spells.ship_month)[of],
-        warranty_months=np.array([each.months if each else np.inf for each in warranties])[spells.member[of]],
-        last_cell=np.array([max(each.last_cell if each else 0, usual_last_cell) for each in warranties])[
-            spells.member[of]
-        ],
+        warranties=warranties,
+        late_shares=[_late_shares(gaps, model) for gaps in population.gaps],
+        member=spells.member[of],
+        warranty_from=warranty_from[of] + waited.round().astype(np.int64),
+        warranty_ends=warranty_ends[of] + waited.round(),
+        is_weighed=is_weighed[of],
         within_usage=_within_usage(population, spells, of, start - rows.start_age[kept], len(edges) - 1),
     )
+
+
+def _cover(
+    population: Population, spells: Spells, warranties: Sequence[Warranty | None], last_cell: float
+) -> tuple[Ints, Floats, Bools]:
+    """Return for each spell its warranty's first month, its end in months, and whether its shares apply.
+
+    A unit with an end of its own is covered to that day, to within a quarter of a month.
+    """
+    starts, ends, is_weighed = spells.ship_month.copy(), np.full(len(spells), np.inf), np.zeros(len(spells), dtype=bool)
+    for member, warranty in enumerate(warranties):
+        if warranty is None:
+            continue
+        own = spells.where(rows := spells.member == member)
+        # A planned unit has the stored row of another unit, whose dates are not its own.
+        is_planned = own.ship_month > population.last_month
+        is_weighed[rows] = weighed = np.where(
+            is_planned, warranty.is_blurred or warranty.has_rush, warranty.is_weighed(own)
+        )
+        planned_start = own.install_month if warranty.from_sale else own.ship_month
+        starts[rows] = np.where(is_planned, planned_start, warranty.start_months(own))
+        length = np.where(weighed, warranty.shares.cut, warranty.months)
+        last_day = np.nan_to_num(own.warranty_end)
+        month = months_of(last_day)
+        exact = month + np.ceil(4 * (last_day - first_days(month)) / CALENDAR_MONTH - 0.5) / 4
+        usual = starts[rows] + length + (0.5 if warranty.is_blurred else max(warranty.last_cell, last_cell))
+        ends[rows] = np.where(np.isfinite(own.warranty_end) & ~is_planned, exact, usual)
+    return starts, ends, is_weighed
+
+
+def _late_shares(gaps: Gaps, model: ForecastModel) -> Floats:
+    """Return by month the share of a forecast's failures that gives as many late claims as there have been so far."""
+    if not (warranty := gaps.warranty) or not warranty.late_claims.any():
+        return np.zeros(1)
+    edges = np.maximum(np.append(warranty.shares.cut, np.arange(len(warranty.late_claims) + 1) - 0.5), 0)
+    logs = model.outlook.log_survival(edges * model.records.month)
+    failing = -np.diff(np.exp(logs[1:] - logs[0]) if gaps.after_failure == "gone" else logs[1:])
+    return np.append(ratio(warranty.late_claims, failing, 0.0), 0)
+
+
+def _is_covered_from_use(population: Population, spells: Spells) -> Bools:
+    """Mark the spells whose warranty starts only when the unit's shelf time ends."""
+    each_part = [gaps.is_covered_from_use(spells) for gaps in population.gaps]
+    return np.asarray(np.array(each_part)[spells.member, np.arange(len(spells))])
 
 
 def _within_usage(population: Population, spells: Spells, of: Ints, born: Floats, months: int) -> Floats:

@@ -118,7 +118,8 @@ def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
     age_from, age_to = (np.maximum(edges[month + side] - births[birth], 0) for side in (0, 1))
     units = ratio(served[birth, month], age_to - age_from, 0.0)
 
-    failed = (table.counted & (table.spells.outcome == Outcome.FAIL))[watched.spell] & (watched.end < edges[-1])
+    failed = (table.counted & (table.spells.outcome == Outcome.FAIL))[watched.spell] & watched.is_last
+    failed &= watched.end < edges[-1]
     ended = watched.end[failed]
     failures = _Failures(months_of(born[failed]), months_of(ended), ended - born[failed], watched.units[failed])
     spans = np.maximum(np.minimum([watched.start, watched.end], edges[-1]) - born, 0)

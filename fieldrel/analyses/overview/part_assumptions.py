@@ -46,10 +46,10 @@ def part_assumptions(population: Population) -> PartAssumptions:
     It also has the recent months whose failures are mostly not reported yet, and the counts of all returns and of those
     with no defect found.
     """
-    deciding = deciding_question(population)
-    decides = deciding and (deciding.part, deciding.setting)
+    undecided = deciding_question(population)
+    deciding = {(each.part, each.setting) for each in (undecided.questions if undecided else ())}
     doubts = [
-        OpenQuestion(each.part, each.setting, each.text, each.evidence, (each.part, each.setting) == decides)
+        OpenQuestion(each.part, each.setting, each.text, each.evidence, (each.part, each.setting) in deciding)
         for each in questions(population)
     ]
     detected = dict.fromkeys(

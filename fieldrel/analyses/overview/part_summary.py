@@ -104,13 +104,13 @@ def part_statuses(population: Population) -> PartStatus | None:
     """
     if not len(population.spells):
         return None
-    goal, question = goal_to_judge_by(population), deciding_question(population)
+    goal, undecided = goal_to_judge_by(population), deciding_question(population)
     return PartStatus(
         name=population.name,
         span=recent_totals(population),
         goal_rate=goal,
         benchmark=goal,
-        question=question.text if question else None,
+        question=undecided.questions[0].text if undecided else None,
         totals=monthly_totals(population),
     )
 

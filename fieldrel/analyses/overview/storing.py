@@ -9,12 +9,13 @@ from fieldrel.analyses.costs.total_reserve import part_reserve
 from fieldrel.analyses.forecasts.order_list import planned_shipments, spares_need
 from fieldrel.analyses.overview.freshness import record_health
 from fieldrel.analyses.overview.part_summary import part_statuses, part_summaries
+from fieldrel.analyses.population.company import unstored_hints
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.stored import StoredPerPart
 from fieldrel.analyses.problems.whole_part import part_findings
 from fieldrel.warehouse.database.warehouse import Warehouse
-from fieldrel.warehouse.derived.results import PartResult, write_results
+from fieldrel.warehouse.derived.results import write_results
 from fieldrel.warehouse.snapshot import Snapshot
 
 SECONDS_BETWEEN_WRITES = 10.0  # so that little work is spent on records that an import has changed meanwhile
@@ -34,7 +35,7 @@ def store_results(warehouse: Warehouse, *, with_forecasts: bool = False) -> bool
         tasks += _last_months_statuses(snapshot)
         if with_forecasts:
             tasks += _tasks(snapshot, _FORECASTS)
-        results: list[PartResult] = []
+        results = unstored_hints(snapshot)
         written_at = time.monotonic()
         for analysis, part in tasks:
             try:

@@ -1,11 +1,12 @@
 """What a population's figures rest on, and what is still to be asked, in words."""
 
+import dataclasses
 import datetime as dt
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.population.company import CompanyHabits, company_habits
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.population.watching.evidence import Assumption, Value
@@ -17,6 +18,7 @@ from fieldrel.wording import listed, rounded
 QUESTIONS = {
     "failures_seen": "Do you hear of failures after the warranty ends?",
     "warranty_months": "How long is the warranty?",
+    "warranty_starts": "Does the warranty run from shipment, or from the sale?",
     "log_starts": "Since when have failures been recorded?",
     "report_delay_days": "How long does a failure take to reach your records?",
     "install_delay_days": "How long do units wait between shipment and use?",
@@ -25,6 +27,8 @@ QUESTIONS = {
 }
 _CONDITIONS = {
     "failures_seen": "if you do not",
+    "warranty_starts": "if the warranty starts otherwise",
+    "install_delay_days": "if they wait",
     "log_starts": "if the log starts late",
     "report_delay_days": "if the last months are still filling in",
     "after_failure": "if they are swapped",
@@ -39,7 +43,6 @@ class Question:
     setting: str
     evidence: str
     suspected: tuple[tuple[str, Value], ...]
-    rate_if_so: float = np.nan
 
     @property
     def text(self) -> str:
@@ -52,12 +55,36 @@ class Question:
         return _CONDITIONS[self.setting]
 
 
+def assumptions_of(population: Population) -> list[dict[str, Assumption]]:
+    """Return each part's assumptions by setting, with only those suspicions that are worth a question.
+
+    That depends on how common the gap is among all the company's parts.
+    """
+    company = company_habits(population.snapshot)
+    return [
+        {name: _as_asked(each, company) for name, each in own.assumptions.items()} for own in population.gap_findings
+    ]
+
+
+def _as_asked(assumption: Assumption, company: CompanyHabits) -> Assumption:
+    """Drop an assumption's suspicion if it is too weak, or say so if it rests on the company's other parts."""
+    setting, strength = assumption.setting, assumption.strength
+    if not (assumption.suspected and company.asks(setting, strength)):
+        return dataclasses.replace(assumption, suspected=())
+    usual = {"warranty_months": company.warranty_months}
+    suspected = tuple((name, usual.get(name) if value is None else value) for name, value in assumption.suspected)
+    if CompanyHabits().asks(setting, strength):
+        return dataclasses.replace(assumption, suspected=suspected)
+    evidence = "Many of the company’s parts show this gap, and this part’s own records cannot tell."
+    return dataclasses.replace(assumption, suspected=suspected, evidence=evidence)
+
+
 def questions(population: Population) -> list[Question]:
     """Return the open questions about gaps in the records of each of the population's parts."""
     return [
         Question(part, each.setting, each.evidence, each.suspected)
-        for part, watch in zip(population.selection.parts, population.gap_findings, strict=True)
-        for each in watch.assumptions.values()
+        for part, assumptions in zip(population.selection.parts, assumptions_of(population), strict=True)
+        for each in assumptions.values()
         if each.suspected
     ]
 
@@ -96,8 +123,11 @@ def basis_notes(population: Population) -> list[str]:
 def _clauses(gaps: Gaps) -> list[str]:
     """Return a clause for each gap that is allowed for, to follow "These figures assume that"."""
     clauses = []
-    if gaps.warranty:
-        clauses.append(f"failures are heard of only within the {gaps.warranty.months:g}-month warranty")
+    if warranty := gaps.warranty:
+        start = " from the sale" if warranty.from_sale else ""
+        clauses.append(f"failures are heard of only within the {warranty.months:g}-month warranty{start}")
+        if warranty.has_rush:
+            clauses.append("some are claimed only just before it ends")
     if usage := gaps.usage:
         clauses.append(
             f"no failure is heard of beyond {usage.limit:,.12g} {usage.unit}, at a median of "
@@ -119,11 +149,10 @@ def assumptions_table(population: Population) -> pd.DataFrame:
 
     def row(each: Assumption) -> tuple[object, ...]:
         """Return the table's row for one assumption."""
-        suspected = "; ".join(f"{name}={_plain(value)}" for name, value in each.suspected)
+        suspected = "; ".join(f"{name}={_plain(value)}" for name, value in each.suspected if value is not None)
         return each.setting, _plain(each.value), each.source, each.evidence or None, suspected or None
 
-    each_part = (watch.assumptions for watch in population.gap_findings)
-    rows = [row(found[name]) for found in each_part for name in dict.fromkeys([*QUESTIONS, *found])]
+    rows = [row(found[name]) for found in assumptions_of(population) for name in dict.fromkeys([*QUESTIONS, *found])]
     return pd.DataFrame(rows, columns=["assumption", "value", "source", "evidence", "suspected"], dtype=object)
 
 

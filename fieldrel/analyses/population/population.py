@@ -10,6 +10,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from fieldrel.analyses.population.company import company_habits
 from fieldrel.analyses.population.count_notes import count_notes
 from fieldrel.analyses.population.counts.month_table import MonthTable
 from fieldrel.analyses.population.known_names import check_can_split, check_values, respelt
@@ -65,10 +66,10 @@ class Population:
 
     @functools.cached_property
     def cache_key(self) -> Hashable:
-        """Return a key that changes with the selection and with its own parts, but not with any other part."""
+        """Return a key that changes with the selection, its own parts and the company's habits."""
         versions = [self.snapshot.part_versions[name] for name in self.selection.parts]
         # One text, since Python keeps the hash of a text and would work out that of a selection at every use.
-        return repr((self.name, self.selection, versions))
+        return repr((self.name, self.selection, versions, company_habits(self.snapshot).stamp))
 
     @functools.cached_property
     def gap_findings(self) -> tuple[GapFindings, ...]:

@@ -1,15 +1,14 @@
 """Analyses whose result is stored for each part, and so shared by pages, commands and the background worker."""
 
 import functools
-import hashlib
 import time
 from collections.abc import Callable, Hashable, Sequence
-from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter
 
-import fieldrel
+from fieldrel.analyses.population.code_version import code_version
+from fieldrel.analyses.population.company import company_habits
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.warehouse.derived.results import PartResult, parts_with_result, read_results
@@ -101,20 +100,9 @@ def _has_no_filter(part: Population) -> bool:
 
 
 def _basis(part: Population) -> str:
-    """Return the version stamp of a stored result: the code's digest, the part's version and the as-of month.
+    """Return the version stamp of a stored result: digests of the code and the part, and the as-of month.
 
-    A stored result is used only while its stamp still matches.
+    It ends with the company's habits. A stored result is used only while its stamp still matches.
     """
-    return f"{code_version()} {part.snapshot.part_versions[part.name]} {part.selection.as_of}"
-
-
-@functools.cache
-def code_version() -> str:
-    """Return a digest of fieldrel's source. A result that other code stored is never used, so none needs migrating."""
-    return code_digest(Path(fieldrel.__file__).parent)
-
-
-def code_digest(package: Path) -> str:
-    """Return a digest of all the Python files in a folder and below it."""
-    sources = sorted(package.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    version, habits = part.snapshot.part_versions[part.name], company_habits(part.snapshot)
+    return f"{code_version()} {version} {part.selection.as_of} {habits.stamp}"

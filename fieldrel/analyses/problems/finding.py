@@ -165,7 +165,7 @@ def _to_a_year(population: Population, source: SearchInput, cause: Cause | None 
         spent = DAYS_PER_MONTH * (weights.cumsum(axis=0) - weights / 2)
         weights *= np.exp(spent[PACE_MONTHS] - spent)  # the units that fail are gone
     if warranty and source.has_ages:
-        weights *= np.clip(warranty.months + 0.5 - ages, 0, 1)
+        weights *= warranty.watched_share(ages)
     covered = weights @ source.units(place)
     reported = report_delay(population).completeness(months[:PACE_MONTHS])
     return float(ratio(covered[PACE_MONTHS:].sum(), covered[:PACE_MONTHS] @ reported, 0.0))

@@ -4,17 +4,20 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.population.assumptions import QUESTIONS
-from fieldrel.analyses.population.watching.evidence import DECISIVE, DECISIVE_AS_SET, MOST_AFTER_WARRANTY, SUSPICIOUS
-from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH
+from fieldrel.analyses.population.company import CompanyHabits
+from fieldrel.analyses.population.watching import warranty_end
+from fieldrel.analyses.population.watching.evidence import DECISIVE, SUSPICIOUS
 from fieldrel.analyses.population.watching.reports import Reports
 from fieldrel.analyses.population.watching.scenarios import SCENARIOS
+from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH
 from fieldrel.analyses.systems.service import ServicePeriods
 from fieldrel.arrays import Floats, Ints
-from fieldrel.dates import DAYS_PER_MONTH, day_number, first_days, month_name, month_of, months_of
+from fieldrel.dates import day_number, first_days, month_name, month_of, months_of
 from fieldrel.ledger.codes import NONE
 from fieldrel.records import Part
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.surveillance import cutoffs
+from fieldrel.stats.hearing.profile import OLDEST, AgeProfile
+from fieldrel.stats.hearing.readings import Known, weigh_readings
 from fieldrel.stats.surveillance.late_log import late_log_start
 from fieldrel.wording import counted, listed
 
@@ -177,11 +180,13 @@ class ImportedWatch:
 
         Decisive evidence ends each system's observation there. Weaker evidence only adds a note that asks the user.
         """
-        days, failures, _ = self._cells()
-        found = cutoffs.warranty_end(days / DAYS_PER_MONTH, failures, round(months), 0.5)
-        if found and found.observed <= MOST_AFTER_WARRANTY * found.expected and found.evidence >= DECISIVE_AS_SET:
+        days, failures, lots = self._cells()
+        if not (days * failures)[:, :OLDEST].any():
+            return
+        readings = weigh_readings(AgeProfile.of(days, failures, lots), Known(months, wait_months=0))
+        if readings.evidence >= warranty_end.DECISIVE and readings.chance(warranty_months=months) > 0.5:
             self._end_at(months)
-        elif found and found.expected >= 2 * SUSPICIOUS and found.observed <= found.expected / 2:
+        elif CompanyHabits().asks("failures_seen", readings.evidence):
             self.notes.append(
                 f"{QUESTIONS['failures_seen']} Replacements fall off after {months:g} months. If you do not, these "
                 "figures are too low: set failures_seen."
@@ -191,7 +196,7 @@ class ImportedWatch:
 def _late_log_evidence(month: int, days: Floats, failures: Floats, calendar: Ints) -> float:
     """Return the log-likelihood ratio that replacements were not recorded before a month.
 
-    This is for a fleet with too few lots for `cutoffs.log_start`. Two things must hold. Other systems failed at the
+    This is for a fleet with too few lots for `late_log_start`. Two things must hold. Other systems failed at the
     silent ages, so youth does not explain the silence. And the silent systems failed at their full rate from the log's
     first months, so they were neither a better lot nor wearing out.
     """

@@ -1,9 +1,9 @@
 """Replacement rate and MTBPR, by month and against the goal."""
 
-import dataclasses
 import functools
 from dataclasses import dataclass
-from typing import Literal
+from itertools import combinations
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import monthly_cost
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay
+from fieldrel.analyses.population.watching.evidence import Value
 from fieldrel.analyses.result import Result
 from fieldrel.analyses.trends.age_adjusted import observed_and_expected
 from fieldrel.arrays import Floats
@@ -25,6 +26,7 @@ from fieldrel.wording import counted, figure, percent, rounded
 
 Period = Literal["1", "3", "12", "cumulative"]
 RECENT_MONTHS = 12  # the latest whole months, on which a part is judged
+_MOST_TRIED = 31  # sets of questions, which is all that one part can have. A pool has more
 
 
 def _count_bounds(count: ArrayLike, hours: ArrayLike, other_hours: ArrayLike, level: float) -> tuple[Floats, Floats]:
@@ -105,21 +107,38 @@ def recent_totals(population: Population, months: int = RECENT_MONTHS) -> Period
     return PeriodTotals(first, last, hours, int(exposure.replacements[inside].sum()), in_service, other_hours)
 
 
-@remembered
-def deciding_question(population: Population) -> Question | None:
-    """Return the first open question about a gap in the records whose answer would change the verdict, or None.
+class Undecided(NamedTuple):
+    """The open questions on which a verdict depends, and the rate if all their suspected gaps are real."""
 
-    The verdict is whether the last twelve months' rate is clearly worse than the goal, clearly better, or neither. The
-    question comes with the rate that would hold if the suspected gap is real.
+    questions: tuple[Question, ...]
+    rate_if_so: float
+
+
+@remembered
+def deciding_question(population: Population) -> Undecided | None:
+    """Return the fewest open questions about gaps in the records whose answers would change the verdict, or None.
+
+    The verdict is whether the last twelve months' rate is clearly worse than the goal, clearly better, or neither. Two
+    gaps can change it although neither does alone, and allowing for one gap can bring another to light.
     """
     span, goal = recent_totals(population), goal_to_judge_by(population)
     if not goal or not span.hours:
         return None
-    for question in questions(population):
-        other = recent_totals(population.supposing(question.suspected))
-        if other.against(goal) != span.against(goal):
-            return dataclasses.replace(question, rate_if_so=other.rate)
+    open_questions = questions(population)
+    tried = [each for size in range(len(open_questions)) for each in combinations(open_questions, size + 1)]
+    for asked in tried[:_MOST_TRIED]:
+        supposed = population.supposing(_answers(asked))
+        further = tuple(each for each in questions(supposed) if each.setting not in dict(_answers(asked)))
+        for together in dict.fromkeys([asked, asked + further]):
+            other = recent_totals(population.supposing(_answers(together)))
+            if other.against(goal) != span.against(goal):
+                return Undecided(together, other.rate)
     return None
+
+
+def _answers(asked: tuple[Question, ...]) -> tuple[tuple[str, Value], ...]:
+    """Return the settings that would hold if the gaps that these questions suspect are real."""
+    return tuple({name: value for question in asked for name, value in question.suspected}.items())
 
 
 @remembered
@@ -172,13 +191,14 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
 
 def rate_verdict(population: Population) -> str:
     """Say how the last twelve months' rate stands against the goal, or which question must be answered first."""
-    if question := deciding_question(population):
-        span = recent_totals(population)
-        otherwise = f"at {percent(question.rate_if_so)}" if question.rate_if_so >= 0 else "at a rate that is not known"
+    if undecided := deciding_question(population):
+        span, (asked, rate) = recent_totals(population), undecided
+        otherwise = f"at {percent(rate)}" if rate >= 0 else "at a rate that is not known"
+        texts, conditions = (dict.fromkeys(getattr(each, name) for each in asked) for name in ("text", "condition"))
         return (
-            f"{question.text} Until that is answered, {population.title} has no verdict: it ran at "
-            f"{percent(span.rate)} a year in {span.name}, or {otherwise} {question.condition}, against a goal of "
-            f"{percent(population.goal_rate or 0)}."
+            f"{' '.join(texts)} Until that is answered, {population.title} has no verdict: it ran at "
+            f"{percent(span.rate)} a year in {span.name}, or {otherwise} {' and '.join(conditions)}, against a goal "
+            f"of {percent(population.goal_rate or 0)}."
         )
     verdict, basis = _plain_verdict(population), gaps_in_brief(population)
     return f"{verdict[:-1]}, {basis}." if basis and recent_totals(population).hours else verdict

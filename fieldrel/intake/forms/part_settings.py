@@ -7,6 +7,7 @@ import pyarrow as pa
 from fieldrel.errors import FieldError
 from fieldrel.intake.forms.typed import parse_typed
 from fieldrel.intake.rows.usage import usage_factor
+from fieldrel.intake.values.date_text import EARLIEST
 from fieldrel.intake.values.measures import USAGE_COLUMNS, WrongUnitError, scaled
 from fieldrel.intake.values.number_text import split_unit
 from fieldrel.records import ALL_PARTS, GOALS, NOT_REPAIRED, NUMBER, PARTS, Catalogue
@@ -16,6 +17,16 @@ from fieldrel.warehouse.records.loading import ImportResult, load
 from fieldrel.warehouse.snapshot import Snapshot
 
 SETTINGS = [name for name in PARTS.schema.names if name != "part_number"]
+# The answer to each question about the records which says that they have no such gap.
+NO_GAP = {
+    "failures_seen": "always",
+    "warranty_starts": "shipment",
+    "log_starts": EARLIEST.isoformat(),
+    "report_delay_days": "0",
+    "install_delay_days": "0",
+    "service_life_months": "0",
+    "after_failure": "gone",
+}
 
 
 def change_settings(

@@ -56,7 +56,6 @@ _ABOVE_ZERO = {
     "hours_per_day",
     "lead_time_months",
     "predicted_fit",
-    "service_life_months",
     "sockets",
     "usage_per_year",
     "usage_spread",

@@ -18,12 +18,13 @@ from fieldrel.analyses.overview.storing import store_results
 from fieldrel.analyses.population.assumptions import QUESTIONS
 from fieldrel.dates import parse_month
 from fieldrel.errors import FieldError, NotFoundError, UserError
-from fieldrel.intake.forms.part_settings import change_rows, change_settings, row_with_setting
+from fieldrel.intake.forms.part_settings import NO_GAP, change_rows, change_settings, row_with_setting
 from fieldrel.intake.forms.typed import parse_typed
 from fieldrel.intake.importing import import_files
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.layouts.templates import template_headings, template_workbook
 from fieldrel.intake.limits import MEGABYTE
+from fieldrel.intake.synonyms import NO
 from fieldrel.records import ALL_PARTS, GOALS
 from fieldrel.shipment_plan import plan_text, read_plan
 from fieldrel.tables.import_changes import changes_table
@@ -189,7 +190,9 @@ def answer() -> flask.Response:
     """Store the answer to one question about the records, for one part or for all parts."""
     (part, setting), form = _question(), flask.request.form
     typed, length = form.get(setting, "").strip(), form.get("warranty_months", "").strip()
-    scope = form.get("scope", "part")
+    scope = flask.request.values.get("scope", "part")
+    if "no_gap" in flask.request.args or (setting != "failures_seen" and typed.casefold() in NO):
+        typed = NO_GAP.get(setting, "")
     if scope not in ("part", "all", "all_alike"):
         raise FieldError("scope", "Choose this part or all parts.")
     if not typed:

@@ -312,10 +312,9 @@ def test_a_charts_units_stay_when_they_are_swapped_or_repaired(lite, after_failu
     assert lite.column("forecast", "expected", future_shipments=0, months=3) == pytest.approx([480] * 3, rel=0.02)
 
 
-def test_weak_units_that_stop_failing_within_months_raise_a_question_and_no_more(lite):
-    load(lite, Fleet(in_a_year=0.12, warranty=6))  # as 3% go on failing, it could be either
-    assert detected(lite) == {}
-    assert lite.column("overview", "status") == ["needs an answer"]
+def test_a_warranty_of_six_months_is_told_from_weak_units_by_its_sharp_end(lite):
+    assert_right(lite, load(lite, Fleet(in_a_year=0.12, warranty=6)))
+    assert detected(lite) == {"failures_seen": "in_warranty", "warranty_months": 6}
 
 
 def test_a_reported_date_that_is_given_only_where_it_is_later(lite):

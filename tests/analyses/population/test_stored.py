@@ -10,10 +10,10 @@ import pytest
 from fieldrel.analyses.forecasts.order_list import spares_need
 from fieldrel.analyses.overview.part_summary import part_statuses, part_summaries
 from fieldrel.analyses.overview.storing import store_results
+from fieldrel.analyses.population.code_version import code_digest
 from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.population.stored import code_digest
 from fieldrel.dates import parse_month
 from fieldrel.warehouse.database import schema
 from fieldrel.warehouse.derived.cache import Cache

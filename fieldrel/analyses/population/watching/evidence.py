@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime as dt
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,10 +20,7 @@ Cells = tuple[Floats, Floats]
 Value = str | float | dt.date | None
 # The evidence that a gap takes, as log-likelihood ratios. docs/accuracy.md has the false detections that they give.
 DECISIVE = 8.0  # to apply a gap that was searched for
-DECISIVE_AS_SET = 4.0  # less will do at an age that the part's settings name, since that was not searched for
 SUSPICIOUS = 2.5  # to ask about a gap
-MOST_AFTER_WARRANTY = 0.25  # stray claims, as a share of those due
-USUAL_WARRANTY = 12  # months; weak units too can stop failing at one age, but mostly before this one
 
 
 @dataclass(frozen=True)
@@ -35,6 +33,7 @@ class Assumption:
     evidence: str = ""
     # Where the records hint at a gap without showing it: the settings that would then hold.
     suspected: tuple[tuple[str, Value], ...] = ()
+    strength: float = math.inf  # of that hint, as a log Bayes factor. `company.py` says which hints become questions
 
 
 def on_record(failures: float) -> str:
@@ -58,6 +57,7 @@ class GapSearch:
         )
         self._counted = self.table()
         self.ship_months, self.has_failures = self._counted.ship_months(), bool(spells.failed.any())
+        self.wait: Assumption | None = None  # the suspicion of a wait before use, which the claims by age can raise
         self.unsettled = 0  # the last months that are suspected of filling in
 
     @property
@@ -83,5 +83,5 @@ class GapSearch:
         The counts are worked out again where they depend on it, so that the search for the next gap allows for these.
         """
         self.gaps = dataclasses.replace(self.gaps, **gaps)  # type: ignore[arg-type]
-        if gaps.keys() & {"log_starts", "reports", "warranty"}:
+        if gaps.keys() & {"log_starts", "reports", "service_life_months", "warranty"}:
             self._counted, self._cells = self.table(), None

@@ -2,20 +2,19 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from fieldrel.analyses.population.watching.reports import Reports
 from fieldrel.analyses.population.watching.tracing import Tracing
-from fieldrel.arrays import Floats
+from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH, Warranty
+from fieldrel.arrays import Bools, Floats
 from fieldrel.dates import first_days
 from fieldrel.ledger.codes import NONE, Finding, Outcome
 from fieldrel.ledger.spells import Spells, pooled
 from fieldrel.stats.life.usage import Pace
 
-CALENDAR_MONTH = 365.25 / 12  # days
 SHELF_SHAPE = 2.0  # of the gamma distribution that a mean shelf time stands for
 SERVICE_LIFE_SHAPE = 3.0  # of the Weibull that a median service life stands for
 # What is taken to be a standard error away from the assumptions, to widen the bounds.
@@ -24,21 +23,6 @@ OTHER_REPORT_SHAPE = 1.5  # more spread in the report delay
 OTHER_SERVICE_LIFE = 1.1  # a service life that is a tenth longer
 # The shares at which the shelf time's quantiles are worked out, to interpolate between.
 _TAIL = np.append(np.linspace(0, 0.99, 199), 1 - np.geomspace(0.009, 1e-5, 20))
-
-
-@dataclass(frozen=True)
-class Warranty:
-    """A warranty of so many months, after which failures do not reach the records."""
-
-    months: float
-    # Of a chart, whose ages are only whole months: whether its first and last cells are full, half or empty.
-    cells: Literal["halves", "to_month_end", "from_next_month"] = "halves"
-    from_install: bool = False  # rather than from shipment
-
-    @property
-    def last_cell(self) -> float:
-        """Return how much of the month in which the warranty ends counts as covered: a half, or all of it."""
-        return 0.5 if self.cells == "halves" else 1.0
 
 
 @dataclass(frozen=True)
@@ -133,13 +117,15 @@ class Gaps:
     def are_in_doubt(self) -> bool:
         """Return whether the figures depend on a distribution that the records do not pin down."""
         is_undated, is_paced = self.reports and self.reports.mean_undated, self.usage and self.usage.pace_se
-        return bool(self.shelf or self.service_life_months or is_undated or is_paced)
+        is_blurred = self.warranty and self.warranty.is_blurred
+        return bool(self.shelf or self.service_life_months or is_undated or is_paced or is_blurred)
 
     def sensitivity_case(self) -> "Gaps":
         """Return the gaps with each uncertain distribution moved by about a standard error, to widen the bounds."""
         shelf, reports = self.shelf, self.reports
         return dataclasses.replace(
             self,
+            warranty=self.warranty and self.warranty.sensitivity_case(),
             shelf=shelf and Shelf(*(shelf.other or (shelf.mean_days, OTHER_SHELF_SHAPE))),
             service_life_months=self.service_life_months and OTHER_SERVICE_LIFE * self.service_life_months,
             reports=reports and dataclasses.replace(reports, shape=OTHER_REPORT_SHAPE),
@@ -156,9 +142,15 @@ class Gaps:
     def install_delay(self, recorded: int) -> int:
         """Return the days from shipment to an assumed install: the `recorded` delay, or 0 if there is a shelf time.
 
-        A shelf time is a distribution of that wait, and is taken off the time in service later.
+        A shelf time is a distribution of that wait, and is taken off the time in service later. So is the wait for a
+        sale that is on no record.
         """
-        return 0 if self.shelf else recorded
+        return 0 if self.shelf or (self.warranty and self.warranty.is_blurred) else recorded
+
+    def is_covered_from_use(self, spells: Spells) -> Bools:
+        """Mark the spells whose warranty starts only when the unit's shelf time ends."""
+        applies = bool(self.shelf and self.warranty and self.warranty.from_sale)
+        return spells.waiting & np.isnan(spells.warranty_end) if applies else np.zeros(len(spells), dtype=bool)
 
     def marked(self, spells: Spells) -> Spells:
         """Return the spells with `watched_from` and `watched_until` set: when a failure would reach the records.
@@ -170,10 +162,11 @@ class Gaps:
         since = np.full(len(spells), float(NONE if self.log_starts is None else self.log_starts))
         until = spells.watched_until
         if self.warranty:
-            until = np.where(spells.in_cohort, self._warranty_ends(spells, self.warranty), until)
+            ends = self.warranty.ends(spells, in_whole_months=self.in_whole_months)
+            until = np.where(spells.in_cohort, ends, until)
             # A return's own day of shipment may be the month's last, and one with no ship date may be of any lot.
             late = np.maximum(spells.end - until, 0) * (spells.failed & spells.in_cohort)
-            may_be_in_time = spells.is_untraced
+            may_be_in_time = spells.is_untraced | self.is_covered_from_use(spells)
             if not self.in_whole_months:  # there `Warranty.cells` says which months count
                 may_be_in_time |= spells.found(Finding.SHIP_DAY_UNKNOWN) & (late <= CALENDAR_MONTH / 2)
             until += late * may_be_in_time
@@ -184,15 +177,6 @@ class Gaps:
             share = np.where(spells.failed & (spells.usage > self.usage.limit), self.usage.limit / spells.usage, np.nan)
             until = np.fmin(until, spells.end - (1 - share) * np.maximum(spells.end_age, 1))
         return dataclasses.replace(spells, watched_from=since, watched_until=until)
-
-    def _warranty_ends(self, spells: Spells, warranty: Warranty) -> Floats:
-        """Return the day on which the warranty of each spell's unit ends."""
-        if not self.in_whole_months:
-            installed = np.where(spells.first, spells.start, first_days(np.maximum(spells.install_month, -9999)) + 15)
-            return (installed if warranty.from_install else spells.ship_day) + np.ceil(warranty.months * CALENDAR_MONTH)
-        month, share = np.divmod(spells.ship_month + warranty.months + warranty.last_cell, 1)
-        starts, next_starts = first_days(month), first_days(month + 1)
-        return starts + share * (next_starts - starts)
 
     def with_spares(self, spells: Spells, through: int) -> Spells:
         """Add a spell for the new spare after each failure or planned removal, if the part's units are swapped.

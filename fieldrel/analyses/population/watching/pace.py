@@ -50,6 +50,7 @@ def usage_of(spells: Spells, gaps: Sequence[Gaps], through: int, part: Part, lim
     by_time = [dataclasses.replace(each, usage=None) for each in gaps]
     ages = watched_ages(spells, spells.failed & spells.is_watched, by_time, through)
     given = spells.usage_per_day(ages.spell, ages.born)
+    given[(spells.failed & spells.is_watched)[ages.spell] & ~ages.failed] = np.nan  # a reading counts once
     paces = _without_the_absurd(given, ages.exit)
     rows = UsageRows(ages.entry, ages.exit, ages.failed, ages.units, paces, limit or np.inf)
     absurd = rows.count[np.isnan(paces) & ~np.isnan(given)].sum()

@@ -13,8 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fieldrel.analyses.population.watching.gaps import CALENDAR_MONTH, SERVICE_LIFE_SHAPE, Gaps
+from fieldrel.analyses.population.watching.gaps import SERVICE_LIFE_SHAPE, Gaps
+from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH, Warranty, at_ages
 from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.dates import first_days, months_of
+from fieldrel.ledger.building.histories import spread
 from fieldrel.ledger.codes import Finding, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
@@ -36,6 +39,7 @@ class Stretches:
     end: Floats
     start_age: Floats
     units: Floats
+    is_last: Bools  # it ends as its spell does, and so has any failure
 
     @property
     def end_age(self) -> Floats:
@@ -64,7 +68,8 @@ class Scenarios:
         # An open spell is the only kind that does not show how long the unit was there.
         self.end = np.maximum(np.minimum(spells.end[:, None], self.gone), self.start)
         self.watched_from = np.clip(spells.watched_from[:, None], self.start, self.end)
-        until = np.minimum(spells.watched_until[:, None], np.minimum(self._heard_by(), self._used_up()))
+        waited = (self.start - spells.start[:, None]) * gaps.is_covered_from_use(spells)[:, None]
+        until = np.minimum(spells.watched_until[:, None] + waited, np.minimum(self._heard_by(), self._used_up()))
         self.watched_until = np.clip(until, self.watched_from, self.end)
 
     def _shares(self, number: int) -> Floats:
@@ -167,7 +172,7 @@ class Scenarios:
     def _stretches(self, start: Floats, end: Floats, units: Floats) -> Stretches:
         """Flatten arrays by spell and scenario into a list of stretches of time."""
         spell = np.repeat(np.arange(len(self.spells)), self.size)
-        return Stretches(spell, start.ravel(), end.ravel(), self.age_at(start).ravel(), units.ravel())
+        return Stretches(spell, start.ravel(), end.ravel(), self.age_at(start).ravel(), units.ravel(), spell >= 0)
 
     @functools.cached_property
     def _weighed(self) -> Floats:
@@ -183,7 +188,9 @@ class Scenarios:
 
     def watched(self) -> Stretches:
         """Return the stretches of time in which the units were running and a failure would be on record."""
-        return self._stretches(self.watched_from, self.watched_until, self._weighed)
+        stretches, warranty = self._stretches(self.watched_from, self.watched_until, self._weighed), self.gaps.warranty
+        is_even = not (warranty and (warranty.is_blurred or warranty.has_rush))
+        return stretches if is_even or not warranty else _by_share_heard(stretches, self.spells, warranty)
 
     def still_there(self, log_survival: LogSurvival) -> Stretches:
         """Return the units of open spells that are still there and working, each until it will be scrapped."""
@@ -192,6 +199,29 @@ class Scenarios:
             since_watched = (log_survival(self.age_at(days)) for days in (self.end, self.watched_until))
             working = working * np.exp(np.subtract(*since_watched))
         return self._stretches(self.start, self.gone, self._units(working, recorded) * (self.gone > self.through + 1))
+
+
+def _by_share_heard(stretches: Stretches, spells: Spells, warranty: Warranty) -> Stretches:
+    """Cut stretches of time at each month in which the share that is heard changes, and weigh the pieces by it.
+
+    The piece in which a unit fails keeps its whole weight, since that unit is known to have been heard of.
+    """
+    shares = warranty.shares.heard.round(3)
+    firsts = np.append(0, np.flatnonzero(np.diff(shares)) + 1)  # the first month of each run of equal shares
+    is_weighed = warranty.is_weighed(spells)[stretches.spell]
+    since = np.where(is_weighed, warranty.start_months(spells)[stretches.spell], 0)
+    first, last = (
+        np.maximum(np.searchsorted(firsts, months_of(days) - since, side="right") - 1, 0) * is_weighed
+        for days in (stretches.start, np.maximum(stretches.end - 1e-6, stretches.start))
+    )
+    row, later = spread(last - first + 1)
+    run, is_last = first[row] + later, later == (last - first)[row]
+    start = np.where(later > 0, first_days(since[row] + firsts[run]), stretches.start[row])
+    end = np.where(is_last, stretches.end[row], np.roll(start, -1))
+    spell = stretches.spell[row]
+    is_whole = ~is_weighed[row] | (is_last & (spells.failed & spells.is_watched)[spell])
+    units = stretches.units[row] * np.where(is_whole, 1, at_ages(shares, firsts[run]))
+    return Stretches(spell, start, end, stretches.start_age[row] + start - stretches.start[row], units, is_last)
 
 
 def of_each_part(spells: Spells, gaps: Sequence[Gaps], read: Callable[[Spells, Gaps], Stretches]) -> Stretches:
@@ -209,7 +239,14 @@ def of_each_part(spells: Spells, gaps: Sequence[Gaps], read: Callable[[Spells, G
 
 def as_recorded(spells: Spells) -> Stretches:
     """Return one stretch of time for each spell, just as the records have it."""
-    return Stretches(np.arange(len(spells)), spells.start, spells.end, spells.start_age, spells.units.astype(float))
+    return Stretches(
+        np.arange(len(spells)),
+        spells.start,
+        spells.end,
+        spells.start_age,
+        spells.units.astype(float),
+        np.ones(len(spells), dtype=bool),
+    )
 
 
 def watched(spells: Spells, gaps: Sequence[Gaps], through: int) -> Stretches:

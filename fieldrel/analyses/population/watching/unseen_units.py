@@ -3,34 +3,41 @@
 import numpy as np
 
 from fieldrel.analyses.population.watching.evidence import (
-    USUAL_WARRANTY,
     Assumption,
     GapSearch,
 )
 from fieldrel.analyses.population.watching.gaps import Shelf
+from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH
 from fieldrel.analyses.population.watching.working_life import recorded_waits
 from fieldrel.dates import DAYS_PER_MONTH, first_days
 from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.stats.arguments import ratio
 from fieldrel.wording import counted, figure, percent
 
+NO_WAITS = "No unit has both a shipment and an install."
 FEWEST_WAITS = 20  # of failed units, to fit a shelf time to
+FEWEST_SHIP_MONTHS = 12  # with ship dates that are all the first, to take those for whole months
 SHORTEST_SHELF_DAYS = 14  # a shorter mean wait is simply added to the ship date
 
 
 def find_shelf(records: GapSearch) -> Assumption:
     """Decide how long units wait between shipment and use, from the setting or the records, and apply that gap."""
+    warranty = records.gaps.warranty
+    is_in_shares = bool(warranty and warranty.is_blurred)  # the share that is heard then has the wait in it
     if (stated := records.part.install_delay_days) is not None:
-        if stated and records.spells.waiting.any():
+        if stated and records.spells.waiting.any() and not is_in_shares:
             records.apply(shelf=Shelf(stated))
         return Assumption("install_delay_days", stated, "set")
+    if warranty and warranty.fitted and is_in_shares:
+        days = round(warranty.fitted.mean_wait * CALENDAR_MONTH, 1)
+        return Assumption("install_delay_days", days, "detected", "From how claims rise and fall with age.")
     spells, (waits, waited) = records.spells, recorded_waits(records.spells)
     if not waited.sum() and records.gaps.warranty and _has_months_for_ship_dates(records):
         records.apply(shelf=Shelf(DAYS_PER_MONTH / 2, 3.0))
         evidence = "Every ship date is the first of a month, and is taken to stand for any day of it."
         return Assumption("install_delay_days", round(DAYS_PER_MONTH / 2, 1), "default", evidence)
     if not waited.sum():
-        return Assumption("install_delay_days", 0.0, "default", "No unit has both a shipment and an install.")
+        return records.wait or Assumption("install_delay_days", 0.0, "default", NO_WAITS)
     mean, dated = float(waits @ waited / waited.sum()), spells.dated_install
     of_failed, of_others = (
         float(ratio(spells.units[dated & among].sum(), spells.units[(dated | spells.waiting) & among].sum(), 1.0))
@@ -53,14 +60,15 @@ def _has_months_for_ship_dates(records: GapSearch) -> bool:
     Half a month is little in a whole life, but it shows in a warranty's few months.
     """
     waiting = records.spells.where(records.spells.waiting)
-    is_dated = len(records.ship_months) >= USUAL_WARRANTY and len(waiting) > 0
+    is_dated = len(records.ship_months) >= FEWEST_SHIP_MONTHS and len(waiting) > 0
     return is_dated and bool((waiting.ship_day == first_days(waiting.ship_month)).all())
 
 
 def find_service_life(records: GapSearch) -> Assumption:
     """Apply the setting for when working units are thrown away, which no record can show."""
-    if stated := records.part.service_life_months:
-        records.apply(service_life_months=stated)
+    if (stated := records.part.service_life_months) is not None:
+        if stated:
+            records.apply(service_life_months=stated)
         return Assumption("service_life_months", stated, "set")
     return Assumption("service_life_months", None, "default", "No record can show units that are thrown away.")
 

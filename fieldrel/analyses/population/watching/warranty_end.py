@@ -1,113 +1,220 @@
-"""Whether failures are heard of only under warranty, and how long that is."""
+"""Whether failures are heard of only under warranty, how long that is, and from when it runs."""
 
 import dataclasses
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.evidence import (
-    DECISIVE,
-    DECISIVE_AS_SET,
-    MOST_AFTER_WARRANTY,
-    SUSPICIOUS,
-    USUAL_WARRANTY,
-    Assumption,
-    GapSearch,
-    on_record,
-)
-from fieldrel.analyses.population.watching.gaps import Warranty
-from fieldrel.arrays import Floats, Ints
-from fieldrel.dates import DAYS_PER_MONTH, month_of
+from fieldrel.analyses.population.watching.evidence import Assumption, GapSearch, Value, on_record
+from fieldrel.analyses.population.watching.unseen_units import NO_WAITS
+from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH, Warranty, has_start
+from fieldrel.arrays import Bools
+from fieldrel.dates import month_of
 from fieldrel.ledger.codes import NONE
-from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES
+from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
-from fieldrel.stats.surveillance import cutoffs
-from fieldrel.stats.surveillance.cutoffs import Cutoff
-from fieldrel.wording import figure
+from fieldrel.stats.hearing.fitting import FittedHabits
+from fieldrel.stats.hearing.habits import Start, share_of
+from fieldrel.stats.hearing.profile import OLDEST, AgeProfile
+from fieldrel.stats.hearing.readings import Known, Readings, weigh_readings
+from fieldrel.wording import figure, percent
+
+DECISIVE = 4.6  # the log Bayes factor, of 100 to 1, from which claims are taken to end with the warranty
+FEWEST_CLAIMS = 3  # to read anything from their ages
+_SURE = 0.9  # the chance of a warranty's length and start, from which they need no question
+_LONGEST_MEAN_WAIT = 9  # months; a slower rise of the claims is wear
+_CLEARLY_BETTER = 2.0  # the further evidence for which the less usual start of the warranty is preferred
 
 
-def find_warranty(records: GapSearch) -> tuple[Assumption, Assumption]:
-    """Decide whether failures are heard of only under warranty and how long that is, and apply that gap."""
-    seen, stated = records.part.failures_seen, records.part.warranty_months
-    length = Assumption("warranty_months", stated, "default" if stated is None else "set")
-    if seen == "always":
-        return Assumption("failures_seen", seen, "set"), length
-    if seen and stated is not None:
-        records.apply(warranty=_as_charted(records, stated))
-        return Assumption("failures_seen", seen, "set"), length
-    found, is_decisive = None, False
-    if records.has_failures:
-        found, is_decisive = _warranty_end(records, records.ship_months, *records.cells)
-    from_install = not is_decisive and _may_run_from_install(records)
-    if from_install and (other := _warranty_end(records, *_cells_by_install(records)))[1]:
-        found, is_decisive = other
-    else:
-        from_install = False
-    evidence = "Nothing shows that failures stop at one age."
-    if found:
-        evidence = (
-            f"{on_record(found.observed)} more than {found.at} months after "
-            f"{'installation' if from_install else 'shipment'}. At the earlier rate there would be about "
-            f"{figure(found.expected)}."
-        )
-    is_likely = found is not None and _may_be_a_warranty(found)
-    months = stated if found is None or (stated is not None and round(stated) == found.at) else float(found.at)
-    if months is not None and (is_decisive or (seen and is_likely)):
-        records.apply(warranty=Warranty(months, from_install=True) if from_install else _as_charted(records, months))
-        length = length if months == stated else Assumption("warranty_months", months, "detected", evidence)
-        return Assumption("failures_seen", "in_warranty", "set" if seen else "detected", evidence), length
-    if seen:
-        return Assumption(
-            "failures_seen", seen, "set", "It has no effect until the warranty's length is given."
-        ), length
-    suspected = (("failures_seen", "in_warranty"), ("warranty_months", months)) if is_likely else ()
-    return Assumption("failures_seen", "always", "default", evidence, suspected), length
+class _Clock(NamedTuple):
+    """A part's claims by age, counted from one possible start of the warranty, with what they show."""
+
+    from_sale: bool
+    profile: AgeProfile
+    readings: Readings
 
 
-def _may_run_from_install(records: GapSearch) -> bool:
-    """Return whether it is worth testing for a warranty that starts at installation, not at shipment.
+def find_warranty(records: GapSearch) -> list[Assumption]:
+    """Decide whether failures are heard of only under warranty, how long and from when, and apply that gap."""
+    part, length = records.part, _stated_length(records)
+    months, is_cut = cast("float | None", length.value), part.failures_seen == "in_warranty"
+    start = part.warranty_starts or ("sale" if np.isfinite(records.spells.sale_day).any() else "shipment")
+    starts = Assumption("warranty_starts", start, "set" if part.warranty_starts else "default")
+    seen = Assumption("failures_seen", part.failures_seen or "always", "set" if part.failures_seen else "default")
+    clock = _best_clock(records, months, from_sale=start == "sale")
+    warranty = _decided(clock, months, is_cut=is_cut) if clock and part.failures_seen != "always" else None
+    records.wait = _suspected_wait(clock.readings, is_cut=bool(warranty)) if clock else None
+    if part.failures_seen == "always":
+        return [seen, length, starts]
+    if clock and warranty:
+        records.apply(warranty=_as_charted(records, warranty))
+        evidence = _in_words(clock.profile, warranty)
+        if warranty.months != months:
+            length = Assumption("warranty_months", warranty.months, "detected", evidence)
+        seen = Assumption("failures_seen", "in_warranty", "set" if is_cut else "detected", evidence)
+        return [seen, length, starts if part.warranty_starts else _found_start(clock.readings, warranty, starts)]
+    if is_cut and months is not None:
+        records.apply(warranty=_as_charted(records, Warranty(months, from_sale=start == "sale")))
+        return [seen, length, starts]
+    return [_undecided(clock, months, seen), length, starts]
 
-    It is if there are enough failures, most units have an install date, and failures fall off at some age since
-    shipment. By that age, the end of such a warranty would show only blurred.
+
+def _decided(clock: _Clock, months: float | None, *, is_cut: bool) -> Warranty | None:
+    """Return the warranty with which claims end, or None unless that and its length are beyond doubt.
+
+    Claims that fade out show that there is an end, but not when: a longer wait and a shorter warranty look the same.
     """
-    spells = records.spells
-    if spells.units[spells.failed].sum() < cutoffs.FEWEST_FOR_A_FIT:  # with fewer, no end is ever decisive
-        return False
-    is_mostly_installed = spells.units[spells.dated_install].sum() > spells.units[spells.waiting].sum()
-    return bool(is_mostly_installed) and cutoffs.likeliest_warranty(*records.cells, 0.5) is not None
+    readings = clock.readings
+    if not (fitted := readings.likeliest()) or not (is_cut or readings.evidence >= DECISIVE):
+        return None
+    found = fitted.habits.warranty_months
+    is_sure = found == months or readings.chance(warranty_months=found, starts="shipment") >= _SURE
+    return _fitted_warranty(clock, fitted) if is_sure else None
 
 
-def _cells_by_install(records: GapSearch) -> tuple[Ints, Floats, Floats]:
-    """Return the install months, with their watched days and failures by month since the install."""
+def _undecided(clock: _Clock | None, months: float | None, seen: Assumption) -> Assumption:
+    """Return the assumption on failures after the warranty where no end is applied, with the one that may hold."""
+    strength, evidence = 0.0, "Nothing shows that failures stop at one age."
+    if clock and (fitted := clock.readings.likeliest()):
+        if clock.readings.chance(warranty_months=months) > 1 - _SURE:
+            fitted = clock.readings.likeliest(warranty_months=months) or fitted
+        months, strength = fitted.habits.warranty_months, clock.readings.evidence
+        evidence = _in_words(clock.profile, _fitted_warranty(clock, fitted)) if strength > 0 else evidence
+    if seen.source == "set":
+        strength, evidence = np.inf, "It has no effect until the warranty's length is given."
+    suspected = (("failures_seen", "in_warranty"), ("warranty_months", months))
+    return dataclasses.replace(seen, evidence=evidence, suspected=suspected, strength=strength)
+
+
+def _stated_length(records: GapSearch) -> Assumption:
+    """Return the warranty's length as it is set or, failing that, the median of the units' own."""
+    if (stated := records.part.warranty_months) is not None:
+        return Assumption("warranty_months", stated, "set")
     spells = records.spells.where(
-        records.spells.in_cohort & (records.spells.install_month <= month_of(records.through))
+        records.spells.first & records.spells.in_cohort & np.isfinite(records.spells.warranty_end)
     )
-    table = records.table(dataclasses.replace(spells, ship_month=spells.install_month))
-    return table.ship_months(), *records.counted_cells(table)
+    if not len(spells):
+        return Assumption("warranty_months", None, "default")
+    days = spells.warranty_end - np.where(np.isfinite(spells.sale_day), spells.sale_day, spells.ship_day)
+    months = max(round(np.quantile(days, 0.5, weights=spells.units, method="inverted_cdf") / CALENDAR_MONTH), 1)
+    return Assumption("warranty_months", float(months), "detected", "The median of the units’ own warranty ends.")
 
 
-def _warranty_end(records: GapSearch, lots: Ints, days: Floats, failures: Floats) -> tuple[Cutoff | None, bool]:
-    """Return the age at which failures seem to stop, if there is one, and whether that is beyond doubt."""
+def _best_clock(records: GapSearch, months: float | None, *, from_sale: bool) -> _Clock | None:
+    """Weigh the claims by age since shipment and, where that is on record, since the sale or install.
+
+    Return the clock on which a warranty's end shows best, or None if there are too few claims.
+    """
+    spells, part = records.spells, records.part
+    if spells.units[spells.failed & spells.in_cohort].sum() < FEWEST_CLAIMS:
+        return None
+    has_own_ends = _mostly(spells, np.isfinite(spells.warranty_end))
+    has_starts = _mostly(spells, has_start(spells))
+    wait = part.install_delay_days and part.install_delay_days / CALENDAR_MONTH
+    starts = cast("Start | None", part.warranty_starts)
+    known = Known(months, part.failures_seen == "in_warranty", starts, 0 if has_own_ends or has_starts else wait)
+
+    def clock(from_sale: bool) -> _Clock | None:
+        """Weigh the claims by age since one start."""
+        profile = _profile(records, Warranty(months or 0, from_sale=from_sale))
+        return _Clock(from_sale, profile, weigh_readings(profile, known)) if profile else None
+
+    usual = clock(from_sale and has_starts)
+    if has_own_ends or not has_starts or part.warranty_starts or not (usual and usual.readings.cut):
+        return usual
+    other = clock(not from_sale)
+    return other if other and other.readings.evidence > usual.readings.evidence + _CLEARLY_BETTER else usual
+
+
+def _mostly(spells: Spells, has_it: Bools) -> bool:
+    """Return whether most of the units that failed have something."""
+    failures = spells.units * (spells.failed & spells.in_cohort)
+    return bool(2 * (failures @ has_it) > failures.sum())
+
+
+def _profile(records: GapSearch, warranty: Warranty) -> AgeProfile | None:
+    """Return the part's time and claims by month since this warranty's start, or None if it has no such claim."""
+    lots, (days, failures) = records.ship_months, records.cells
+    if ((starts := warranty.start_months(records.spells)) != records.spells.ship_month).any():
+        spells = dataclasses.replace(records.spells, ship_month=starts)
+        table = records.table(spells.where(spells.in_cohort & (starts <= month_of(records.through))))
+        lots, (days, failures) = table.ship_months(), records.counted_cells(table)
+        if np.isfinite(spells.warranty_end).any():
+            days[:, 0] = 0  # that column also has the failures of longer warranties' earlier months
     calendar = lots[:, None] + np.arange(days.shape[1])
     # A file of failures that is out of date, or still filling in, stops at one day and not at one age.
-    is_heard = calendar <= min(calendar[failures > 0].max(initial=NONE), month_of(records.through) - records.unsettled)
-    months, failures = days * is_heard / DAYS_PER_MONTH, failures * is_heard
-    last_cell = 1.0 if _skips_ship_month(records) else 0.5
+    days = days * (
+        calendar <= min(calendar[failures > 0].max(initial=NONE), month_of(records.through) - records.unsettled)
+    )
+    days[:, 0] *= not _skips_ship_month(records)
+    return AgeProfile.of(days, failures, lots) if (days * failures)[:, :OLDEST].any() else None
 
-    def is_decisive(found: Cutoff | None, least: float) -> bool:
-        """Return whether failures all but stop at an age, with at least this much evidence."""
-        return bool(found and found.observed <= MOST_AFTER_WARRANTY * found.expected and found.evidence >= least)
 
-    stated = records.part.warranty_months
-    as_set = cutoffs.warranty_end(months, failures, round(stated), last_cell) if stated else None
-    has_enough = failures.sum() >= cutoffs.FEWEST_FOR_A_FIT  # for any evidence at all
-    age = cutoffs.likeliest_warranty(months, failures, last_cell) if has_enough else None
-    # An extended or shortened warranty shows at another age than the one that is set.
-    if age is not None and (as_set is None or abs(age - as_set.at) > 1):
-        found = cutoffs.warranty_end(months, failures, age, last_cell)
-        may_be_weak = found is not None and found.at < USUAL_WARRANTY and found.observed >= FEWEST_ODD_FAILURES
-        if is_decisive(found, DECISIVE) or (as_set is None and found and found.evidence >= SUSPICIOUS):
-            return found, is_decisive(found, DECISIVE) and not may_be_weak
-    return as_set, is_decisive(as_set, DECISIVE_AS_SET)
+def _fitted_warranty(clock: _Clock, fitted: FittedHabits) -> Warranty:
+    """Return the warranty that a fitted account describes, with as many late claims as the records have."""
+    profile, is_blurred = clock.profile, fitted.habits.starts == "sale"
+    warranty = Warranty(
+        float(fitted.habits.warranty_months or 0),
+        from_sale=clock.from_sale or is_blurred,
+        fitted=fitted,
+        other=fitted.sensitivity_case(profile.time) if is_blurred else None,
+    )
+    ages = np.arange(len(profile.time))
+    owed, late = fitted.shares(len(ages))
+    is_later = ages > warranty.shares.cut
+    late_share = is_later if is_blurred else ratio(late, owed + late, 0.0)
+    scale = ratio(profile.claims[is_later].sum(), fitted.expected[is_later].sum(), 0.0)
+    rates = ratio(fitted.expected, profile.time / CALENDAR_MONTH, 0.0)
+    return dataclasses.replace(warranty, late_claims=scale * late_share * rates)
+
+
+def _found_start(readings: Readings, warranty: Warranty, assumed: Assumption) -> Assumption:
+    """Return from when the records show a warranty to run, with the other answer as a suspicion where it may hold."""
+    own, other = ("sale", "shipment") if warranty.is_blurred else ("shipment", "sale")
+    if warranty.from_sale and not warranty.is_blurred:
+        return Assumption("warranty_starts", "sale", "detected", "Claims end at one age since the sale or install.")
+    chance = readings.chance(starts=other, warranty_months=warranty.months)
+    shape = "fade out over several months" if warranty.is_blurred else "fall at one age since shipment"
+    evidence = f"Claims {shape}. The chance that the warranty runs from {other} all the same is {chance:.0%}."
+    if_so: tuple[tuple[str, Value], ...] = (("warranty_starts", other),) if chance > 1 - _SURE else ()
+    source = "detected" if own != assumed.value else "default"
+    return Assumption("warranty_starts", own, source, evidence, if_so)  # type: ignore[arg-type]
+
+
+def _suspected_wait(readings: Readings, *, is_cut: bool) -> Assumption | None:
+    """Return the suspicion that units wait before they are used, if the claims were weighed for that."""
+    if not (waiting := readings.likeliest(is_cut=is_cut, waits=True, starts="shipment")):
+        return None
+    if waiting.mean_wait > _LONGEST_MEAN_WAIT:
+        return None
+    days = float(round(waiting.mean_wait * CALENDAR_MONTH))
+    evidence = f"Claims rise over the first months after shipment, as if units waited {days:.0f} days on average."
+    suspected = (("install_delay_days", days),)
+    # A rise can also come with a warranty from the sale, which has its own question.
+    strength = readings.evidence_of_a_wait(is_cut=is_cut) - (0 if is_cut else 2 * max(readings.evidence, 0))
+    return Assumption("install_delay_days", 0.0, "default", evidence if strength > 0 else NO_WAITS, suspected, strength)
+
+
+def _in_words(profile: AgeProfile, warranty: Warranty) -> str:
+    """Return sentences on how claims fall off after a warranty's end, and on the habits that they show."""
+    assert warranty.fitted
+    months, values = round(warranty.months), warranty.fitted.values
+    later = slice(months + 1, None)
+    if warranty.is_blurred:
+        said = (
+            f"Claims rise and fall with age as under a {warranty.months:g}-month warranty from a sale, on average "
+            f"{figure(warranty.fitted.mean_wait)} months after shipment."
+        )
+    else:
+        due = np.nan_to_num(profile.rate(slice(months // 2, months + 1))) * profile.time[later].sum()
+        said = (
+            f"{on_record(profile.recorded[later].sum())} more than {months} months after "
+            f"{'installation or sale' if warranty.from_sale else 'shipment'}. At the earlier rate there would be "
+            f"about {figure(due * ratio(profile.recorded.sum(), profile.claims.sum(), 1.0))}."
+        )
+    if warranty.has_rush:
+        said += f" About {percent(share_of(values['rush']).item())} of faults are claimed only just before it ends."
+    return said
 
 
 def _skips_ship_month(records: GapSearch) -> bool:
@@ -115,22 +222,24 @@ def _skips_ship_month(records: GapSearch) -> bool:
     return records.gaps.in_whole_months and not records.cells[1][:, 0].any()
 
 
-def _as_charted(records: GapSearch, months: float) -> Warranty:
-    """Return a `Warranty` of so many months, deciding from the returns how its first and last months count.
+def _as_charted(records: GapSearch, warranty: Warranty) -> Warranty:
+    """Return the warranty as monthly counts (a Nevada chart) record it, deciding how its first and last months count.
 
-    Monthly counts (a Nevada chart) may skip the ship month, or take claims to the end of the warranty's last month.
+    They may skip the ship month, or take claims to the end of the warranty's last month. That looks like a small rush.
     Otherwise half of each of those months counts.
     """
-    if _skips_ship_month(records):
-        return Warranty(months, "from_next_month")
+    months = warranty.months
+    if not records.gaps.in_whole_months or warranty.is_blurred or months % 1:
+        return warranty
     days, failures = (cells.sum(axis=0)[max(round(months) - 4, 0) : round(months) + 1] for cells in records.cells)
-    if not records.gaps.in_whole_months or len(days) < 2 or months % 1:
-        return Warranty(months)
-    # Some charts take claims to the end of the warranty's last month.
-    whole = float(ratio(failures[:-1].sum(), days[:-1].sum(), 0.0) * days[-1])
-    return Warranty(months, "to_month_end" if failures[-1] * np.log(2) - whole / 2 > 1 else "halves")
-
-
-def _may_be_a_warranty(found: Cutoff) -> bool:
-    """Return whether the failure rate has at least halved at an age, and had not died down before it."""
-    return max(found.observed, 1) <= found.expected / 2 and (found.lead_up >= 0.5 or found.evidence >= 1)
+    whole = float(ratio(failures[:-1].sum(), days[:-1].sum(), 0.0) * days[-1:].sum())
+    last = failures[-1:].sum()
+    if warranty.has_rush and last > whole + 3 * np.sqrt(whole):
+        return warranty
+    if warranty.fitted:
+        habits = dataclasses.replace(warranty.fitted.habits, rush=False)
+        warranty = dataclasses.replace(warranty, fitted=dataclasses.replace(warranty.fitted, habits=habits))
+    if _skips_ship_month(records):
+        return dataclasses.replace(warranty, cells="from_next_month")
+    is_whole = len(days) > 1 and last * np.log(2) - whole / 2 > 1
+    return dataclasses.replace(warranty, cells="to_month_end" if is_whole else "halves")

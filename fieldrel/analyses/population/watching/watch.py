@@ -3,7 +3,7 @@
 import bisect
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.late_records import find_log_start, find_report_delay
 from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR, limit_that_hides, usage_warranty
 from fieldrel.analyses.population.watching.unseen_units import find_after_failure, find_service_life, find_shelf
+from fieldrel.analyses.population.watching.warranty import Warranty
 from fieldrel.analyses.population.watching.warranty_end import find_warranty
 from fieldrel.analyses.population.watching.working_life import with_working_life
 from fieldrel.arrays import Ints
@@ -24,7 +25,6 @@ from fieldrel.warehouse.snapshot import Snapshot
 # The gaps that can be found at one month end and not at an earlier one, by the setting that stands for each.
 _FOUND_IN_TIME = {
     "failures_seen": "warranty",
-    "warranty_months": "warranty",
     "log_starts": "log_starts",
     "install_delay_days": "shelf",
 }
@@ -36,6 +36,11 @@ class GapFindings:
 
     gaps: Gaps
     assumptions: dict[str, Assumption]
+
+    def warranty(self, months: float) -> Warranty:
+        """Return the part's warranty, even if failures are heard of after it. `months` serves if it has no length."""
+        length, start = (self.assumptions[name].value for name in ("warranty_months", "warranty_starts"))
+        return self.gaps.warranty or Warranty(cast("float", length or months), from_sale=start == "sale")
 
 
 def find_gaps(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
@@ -59,8 +64,8 @@ def _detected(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
     latest = snapshot.parts[part.part_number].through
     records = GapSearch(_spells(snapshot, part, through, Gaps()), part, through, latest=latest)
     # Each is as set or else as the records show it, given the gaps before it.
-    found = [find_log_start(records), find_report_delay(records), *find_warranty(records)]
-    found += [find_shelf(records), find_service_life(records), find_after_failure(records)]
+    found = [find_log_start(records), find_report_delay(records), find_service_life(records)]
+    found += [*find_warranty(records), find_shelf(records), find_after_failure(records)]
     return GapFindings(records.gaps, {each.setting: each for each in found})
 
 
@@ -74,9 +79,10 @@ def _with_working_life(snapshot: Snapshot, part: Part, through: int) -> GapFindi
         return watch
     shelf = watch.assumptions["install_delay_days"]
     spells = _spells(snapshot, part, through, watch.gaps)
-    fitted = with_working_life(spells, watch.gaps.of_originals(), through, fit_shelf=shelf.source == "detected")
+    fit_shelf = bool(watch.gaps.shelf) and shelf.source == "detected"
+    fitted = with_working_life(spells, watch.gaps.of_originals(), through, fit_shelf=fit_shelf)
     gaps = dataclasses.replace(fitted, after_failure=watch.gaps.after_failure)
-    if gaps.shelf and shelf.source == "detected":
+    if gaps.shelf and fit_shelf:
         shelf = dataclasses.replace(shelf, value=round(gaps.shelf.mean_days, 1))
     return GapFindings(gaps, watch.assumptions | {shelf.setting: shelf})
 
@@ -113,6 +119,9 @@ def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -
     """
     now = find_gaps(snapshot, part, through)
     detected = {name for setting, name in _FOUND_IN_TIME.items() if now.assumptions[setting].source == "detected"}
+    if now.gaps.warranty and part.warranty_months is None:
+        detected.add("warranty")
+    detected = {name for name in detected if getattr(now.gaps, name) is not None}
 
     def first_known(name: str) -> int:
         """Return the first month at whose end a gap was detected. Evidence grows, so bisection finds it."""

@@ -36,7 +36,7 @@ def watched_ages(
     """
     watched = scenarios.watched(spells, [each.of_originals() for each in gaps], through)
     of = watched.spell
-    failed = (counted & (spells.outcome == Outcome.FAIL) & ~spells.is_untraced)[of]
+    failed = (counted & (spells.outcome == Outcome.FAIL) & ~spells.is_untraced)[of] & watched.is_last
     entry, exit_age = np.round(watched.start_age, 6), np.round(watched.end_age, 6)
     # Also one that failed just as the watch began.
     in_first_day = failed & (

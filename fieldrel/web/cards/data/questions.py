@@ -11,7 +11,7 @@ from dash import html
 
 from fieldrel.analyses.overview.catalogue import assumptions_of_parts
 from fieldrel.analyses.overview.part_assumptions import PartAssumptions
-from fieldrel.analyses.population.assumptions import QUESTIONS
+from fieldrel.analyses.population.assumptions import QUESTIONS, assumptions_of
 from fieldrel.analyses.population.counts.as_recorded import recorded_by_age, recorded_by_month
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.report_delay import delay_table
@@ -21,6 +21,7 @@ from fieldrel.charts.evidence import by_age_chart, by_month_chart
 from fieldrel.charts.measures import delay_chart
 from fieldrel.errors import NotFoundError
 from fieldrel.intake.forms.part_settings import as_typed, row_with_setting
+from fieldrel.intake.values.date_text import EARLIEST
 from fieldrel.records import ALL_PARTS
 from fieldrel.web.cards.later import later
 from fieldrel.web.links import link
@@ -31,6 +32,7 @@ from fieldrel.wording import counted
 ASKED = [setting for setting in QUESTIONS if setting != "warranty_months"]  # which is part of the first answer
 CHOICES = {
     "failures_seen": {"always": "Yes, at any age", "in_warranty": "No, only under warranty"},
+    "warranty_starts": {"shipment": "From shipment", "sale": "From the sale"},
     "after_failure": {"gone": "Neither: it is gone", "swapped": "Swapped for a spare", "repaired": "Repaired"},
 }
 # Of a typed answer: its field's label, its sentence, and the sentence for none.
@@ -79,7 +81,7 @@ def questions(view: View) -> list[Any]:
     return [
         _across_parts(view, ranked),
         blocks.toolbar(picker if ranked[1:] else None),
-        *(_question(part, shown, setting) for setting in leading),
+        *(_question(part, shown, setting, _open_for(ranked, setting)) for setting in leading),
         html.Table(html.Tbody(quiet), className="plain quiet") if quiet else None,
         blocks.footer(_HOW, "assumptions", selection.to_query()),
     ]
@@ -95,6 +97,11 @@ def _opens(view: View, part: str, setting: str, text: str) -> html.A:
     return html.A(text, href=view.here(ask=part, question=setting, done=None) + "#questions", className="in-place")
 
 
+def _open_for(parts: Sequence[PartAssumptions], setting: str) -> list[str]:
+    """Return the names of the parts for which a question is open."""
+    return [each.name for each in parts if any(doubt.setting == setting for doubt in each.doubts)]
+
+
 def _across_parts(view: View, ranked: Sequence[PartAssumptions]) -> Any:
     """Return a list that names, for each question, the parts that need an answer or got one from the records."""
     if not any(each.doubts or each.detected for each in ranked):
@@ -107,7 +114,7 @@ def _across_parts(view: View, ranked: Sequence[PartAssumptions]) -> Any:
 
     lines = []
     for setting in ASKED if ranked[1:] else ():
-        unclear = [each.name for each in ranked if any(doubt.setting == setting for doubt in each.doubts)]
+        unclear = _open_for(ranked, setting)
         found = [each.name for each in ranked if setting in each.detected]
         said = named("Please answer for", setting, unclear) + named("Answered from the records for", setting, found)
         if said:
@@ -117,7 +124,7 @@ def _across_parts(view: View, ranked: Sequence[PartAssumptions]) -> Any:
 
 def _likely(part: Population, setting: str) -> dict[str, Value]:
     """Return a part's assumptions as they apply, with the suspected answer in place for this question."""
-    assumptions = part.gap_findings[0].assumptions
+    (assumptions,) = assumptions_of(part)
     return {name: each.value for name, each in assumptions.items()} | dict(assumptions[setting].suspected)
 
 
@@ -129,7 +136,7 @@ def _in_words(part: Population, setting: str) -> str:
         return f"No, only within the {months:g}-month warranty"
     if setting in CHOICES:
         return CHOICES[setting][str(value)]
-    return _TYPED[setting][1].format(value) if value else _TYPED[setting][2]
+    return _TYPED[setting][1].format(value) if value and value != EARLIEST else _TYPED[setting][2]
 
 
 def _source(part: Population, setting: str) -> str:
@@ -141,9 +148,13 @@ def _source(part: Population, setting: str) -> str:
     return "from the records" if source == "detected" else "assumed"
 
 
-def _question(part: Population, footing: PartAssumptions, setting: str) -> html.Div:
-    """Return one question in full: its current answer, its evidence and the form to answer it."""
-    assumption, answer = part.gap_findings[0].assumptions[setting], _in_words(part, setting)
+def _question(part: Population, footing: PartAssumptions, setting: str, open_for: Sequence[str]) -> html.Div:
+    """Return one question in full: its current answer, its evidence and the forms to answer it.
+
+    A question that is open for several parts is answered for the whole company, unless the user chooses otherwise.
+    """
+    assumption, answer = assumptions_of(part)[0][setting], _in_words(part, setting)
+    scope = "all" if assumption.suspected and len(open_for) > 1 else "part"
     if assumption.suspected:
         decides = any(each.decides and each.setting == setting for each in footing.doubts)
         effect = f"{part.name} has no verdict" if decides else "the figures do not allow for it"
@@ -155,13 +166,14 @@ def _question(part: Population, footing: PartAssumptions, setting: str) -> html.
         html.H3(QUESTIONS[setting]),
         state,
         html.P(evidence) if evidence else None,
-        _answer(part, setting),
+        _answer(part, setting, scope),
+        _deny(part, setting, scope) if assumption.suspected or assumption.source == "detected" else None,
         _take_back(part, setting),
     ]
     return html.Div([html.Div(words), _evidence(part, setting)], className=f"question question-{setting}")
 
 
-def _answer(part: Population, setting: str) -> Any:
+def _answer(part: Population, setting: str, scope: str) -> Any:
     """Return the form that answers one question, for this part or for all parts."""
     values = _likely(part, setting)
     scopes = {"part": part.name, "all": "All parts"}
@@ -175,8 +187,17 @@ def _answer(part: Population, setting: str) -> Any:
     return forms.form(
         link("/data/answers", {"part": part.name, "question": setting}),
         *fields,
-        forms.select("scope", "For", scopes, "part"),
+        forms.select("scope", "For", scopes, scope),
         button="Confirm",
+    )
+
+
+def _deny(part: Population, setting: str, scope: str) -> Any:
+    """Return the button that says that the records have no such gap, for this part or for all parts."""
+    return forms.form(
+        link("/data/answers", {"part": part.name, "question": setting, "no_gap": "true", "scope": scope}),
+        button="No, no part has this gap" if scope == "all" else "No, there is no such gap",
+        primary=False,
     )
 
 
@@ -206,5 +227,5 @@ def _evidence(part: Population, setting: str) -> html.Div | None:
         months = recorded_by_month(part)
         return blocks.chart(setting, by_month_chart(months, start, unknown_apart=setting == "after_failure"))
     length = values["warranty_months"]
-    cut = length if setting == "failures_seen" and isinstance(length, float | int) else None
+    cut = length if setting in ("failures_seen", "warranty_starts") and isinstance(length, float | int) else None
     return blocks.chart(setting, by_age_chart(ages, cut)) if len(ages := recorded_by_age(part)) else None
