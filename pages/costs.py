@@ -6,8 +6,8 @@ from typing import Any
 from dash import dcc, html
 
 from fieldrel.analyses.costs import warranty
-from fieldrel.analyses.costs.reserve import warranty_length
 from fieldrel.analyses.costs.spending import cost_notes
+from fieldrel.analyses.costs.terms import warranty_length
 from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.overview.overview import overview
 from fieldrel.analyses.population.population import Population, populations

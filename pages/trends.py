@@ -179,8 +179,9 @@ def mentioned(view: View) -> list[Any]:
         raise NotFoundError(
             f"No failure of {view.subject.title} has all of these words in its comment, reason or case."
         )
+    noun = "return" if table["action"].eq("planned").any() else "failure"
     return [
-        html.P(f"{counted(table['units'].sum(), 'failure')} of {view.subject.title}, the latest first."),
+        html.P(f"{counted(table['units'].sum(), noun)} of {view.subject.title}, the latest first."),
         *unit_list(view, table.iloc[::-1], FAILURE_COLUMNS, key="found"),
         blocks.footer(None, "failed-units", view.query_for(search=search)),
     ]

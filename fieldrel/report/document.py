@@ -87,7 +87,7 @@ def _page(part: Population, summary: ReportSummary) -> dict[str, Any]:
     """Gather the words, charts and latest failures for one part's page of the report."""
     rates, lots = monthly_rates(part), ship_months(part)
     notes = [(note.date, note.text) for note in dated_notes(part.snapshot, part.selection.parts)]
-    failures = failed_units(part, None, summary.month)
+    failures = failed_units(part, None, summary.month).query("action != 'planned'")
     reasons = listed((f"{reason} ({count:,})" for reason, count in failures["reason"].value_counts().items()), most=4)
     replaced = counted(
         rates.table.loc[rates.table["month"] == month_key(summary.month), "replacements"].sum(), "replacement"

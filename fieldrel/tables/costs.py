@@ -3,7 +3,7 @@
 import dataclasses
 
 from fieldrel.analyses.costs import warranty
-from fieldrel.analyses.costs.reserve import warranty_length
+from fieldrel.analyses.costs.terms import warranty_length
 from fieldrel.analyses.costs.total_reserve import part_reserve, reserve
 from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.population.population import Population, populations

@@ -4,26 +4,19 @@ import dataclasses
 import math
 import zlib
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
-from fieldrel.analyses.forecasts.coming_failures import ComingFailures, ForecastPlan, coming_failures
+from fieldrel.analyses.costs.terms import is_blurred, possible_starts, warranty_plan, within_warranty
+from fieldrel.analyses.forecasts.coming_failures import ComingFailures, coming_failures
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
-from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS
-from fieldrel.analyses.forecasts.survivors import STILL_TO_INSTALL_MONTHS
 from fieldrel.analyses.forecasts.unreported import unreported_failures
-from fieldrel.analyses.life.records import Sample
-from fieldrel.analyses.population.assumptions import assumptions_of
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price
-from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH
 from fieldrel.arrays import Floats
 from fieldrel.dates import first_days, last_day
-from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio
 
-MORE_LIKELY_THAN_NOT = 2.0  # the log Bayes factor for a warranty's end that outweighs its usual odds of 1 to 7
 _WAIT_OR_GOODWILL = 0.1  # a further standard error, since a long wait for the sale and a late claim look alike
 RUNS = 4_000  # the simulated outcomes whose quantiles are the reserve's bounds
 
@@ -49,37 +42,6 @@ class OutstandingClaims:
         return float(self.by_month.sum())
 
 
-def warranty_length(population: Population, months: float | None = None) -> float:
-    """Return the warranty in months: as given, else as set for the part, else as its records show."""
-    found = population.gap_findings[0].assumptions["warranty_months"]
-    for each in (months, population.setting("warranty_months"), found.value if found.source == "detected" else None):
-        if each is not None:
-            return float(cast("float", each))
-    raise NotFoundError(f"{population.title} has no warranty length. Set it on the Data page.")
-
-
-def within_warranty(population: Population, months: float) -> Population:
-    """Return the population as if no failure after a warranty of this length were on record."""
-    if all(gaps.warranty and gaps.warranty.months <= months for gaps in population.gaps):
-        return population
-    start = population.gap_findings[0].assumptions["warranty_starts"].value
-    return population.supposing(
-        (("failures_seen", "in_warranty"), ("warranty_months", months), ("warranty_starts", start))
-    )
-
-
-def warranty_plan(population: Population, months: float) -> ForecastPlan:
-    """Return the plan of a forecast that ships nothing more and runs until the last warranty ends."""
-    warranties = [each.warranty(months) for each in population.gap_findings]
-    lags = [each.shares.cut - each.months + STILL_TO_INSTALL_MONTHS * each.from_sale for each in warranties]
-    last_own_end = np.fmax.reduce(population.spells.warranty_end, initial=population.through)
-    lags.append((last_own_end - population.through) / CALENDAR_MONTH - min(each.months for each in warranties))
-    shelves = [gaps.shelf for gaps, each in zip(population.gaps, warranties, strict=True) if each.from_sale]
-    lags += [float(each.quantiles(np.array(0.99))) / CALENDAR_MONTH for each in shelves if each]
-    horizon = min(math.ceil(months + max(lags)) + 2, LONGEST_FORECAST)
-    return ForecastPlan(Sample(), months=horizon, future_shipments=NO_SHIPMENTS, warranty_months=months)
-
-
 def claims_after_warranty(population: Population, months: float) -> float:
     """Return the claims that the units shipped so far will bring as goodwill, or under cover that is on no record.
 
@@ -96,26 +58,6 @@ def claims_after_warranty(population: Population, months: float) -> float:
     return max(float(heard.expected.sum() - coming_failures(population, plan).expected.sum()), 0.0)
 
 
-def _readings(population: Population, months: float) -> list[Population]:
-    """Return the population under each start of the warranty that its records allow, the likelier first.
-
-    A warranty from a sale that is on no record owes far more than one from shipment.
-    """
-    if any(not each.gaps.warranty and each.warranty(months).from_sale for each in population.gap_findings):
-        return [within_warranty(population, months)]  # which fits the wait for the sale
-    for asked in assumptions_of(population)[0].values() if len(population.members) == 1 else ():
-        if asked.suspected and asked.setting in ("failures_seen", "warranty_starts") and asked.strength > 0:
-            other = population.supposing(asked.suspected)
-            if _is_blurred(other) != _is_blurred(population):
-                return [other, population] if MORE_LIKELY_THAN_NOT < asked.strength < math.inf else [population, other]
-    return [population]
-
-
-def _is_blurred(population: Population) -> bool:
-    """Return whether any part's warranty runs from a sale that is on no record."""
-    return any(gaps.warranty and gaps.warranty.is_blurred for gaps in population.gaps)
-
-
 @remembered
 def outstanding_claims(whole: Population, months: float, within: int = LONGEST_FORECAST) -> OutstandingClaims:
     """Simulate the warranty claims that the units shipped so far will still bring, and their cost.
@@ -123,7 +65,7 @@ def outstanding_claims(whole: Population, months: float, within: int = LONGEST_F
     `months` is the warranty's length. Failures that have happened but are not yet reported are included. The simulated
     runs cover only the first `within` months. The expectation covers all.
     """
-    population, *others = _readings(whole, months)
+    population, *others = possible_starts(whole, months)
     plan = warranty_plan(population, months)
     ahead = coming_failures(population, plan)
     expected, month = ahead.expected.sum(axis=0), population.last_month
@@ -135,7 +77,7 @@ def outstanding_claims(whole: Population, months: float, within: int = LONGEST_F
     random = np.random.default_rng(zlib.crc32(population.name.encode()))
     means = random.choice(ahead.means, RUNS)
     means = means[:, :within].sum(axis=1) + before * ratio(means[:, 0], means[:, 0].mean(), 1.0)
-    if _is_blurred(population) and (moved := population.sensitivity_case):
+    if is_blurred(population) and (moved := population.sensitivity_case):
         error = abs(math.log1p(coming_failures(moved, plan).expected.sum()) - math.log1p(expected.sum()))
         means *= random.lognormal(0, math.hypot(error, _WAIT_OR_GOODWILL), RUNS)
     for other in others:  # a quarter of the runs
@@ -152,5 +94,5 @@ def outstanding_claims(whole: Population, months: float, within: int = LONGEST_F
     oldest = month + 1 - population.spells.ship_month[population.spells.in_cohort].min(initial=month)
     is_beyond = bool(ahead.extrapolated.any() or months > oldest)
     return OutstandingClaims(
-        months, ahead, unreported, by_month, claims, costs, each.mean, is_beyond, _is_blurred(population), bool(others)
+        months, ahead, unreported, by_month, claims, costs, each.mean, is_beyond, is_blurred(population), bool(others)
     )

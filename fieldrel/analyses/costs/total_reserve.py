@@ -7,13 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.costs.reserve import (
-    RUNS,
-    OutstandingClaims,
-    claims_after_warranty,
-    outstanding_claims,
-    warranty_length,
-)
+from fieldrel.analyses.costs.reserve import RUNS, OutstandingClaims, claims_after_warranty, outstanding_claims
+from fieldrel.analyses.costs.terms import warranty_length
 from fieldrel.analyses.forecasts.forecast import count_bounds
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.outlooks import SEED

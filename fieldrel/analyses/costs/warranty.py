@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.costs.reserve import OutstandingClaims, outstanding_claims, warranty_plan, within_warranty
+from fieldrel.analyses.costs.reserve import OutstandingClaims, outstanding_claims
+from fieldrel.analyses.costs.terms import warranty_plan, within_warranty
 from fieldrel.analyses.costs.total_reserve import reserve
 from fieldrel.analyses.forecasts.coming_failures import coming_failures
 from fieldrel.analyses.forecasts.forecast import count_bounds, settled_months, spells_known_by

@@ -1,12 +1,12 @@
 """The units that can still fail: those that are really there, and those that are planned."""
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.forecasts.cover import is_covered_from_use, late_shares, warranty_terms, within_usage
 from fieldrel.analyses.forecasts.model import ForecastModel
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.watching.gaps import Gaps
@@ -16,7 +16,6 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, first_days, months_of
 from fieldrel.ledger.codes import FOREVER, Outcome
 from fieldrel.ledger.spells import Spells, install_delay, pooled
-from fieldrel.stats.arguments import ratio
 
 PLANNED = "(planned)"
 STILL_TO_INSTALL_MONTHS = 6  # a unit that has waited longer, where installs are not assumed, is stock
@@ -164,8 +163,8 @@ def survivors(
         arrives = np.full(len(of), -np.inf)
     # Shipped in mid-month on average, a unit's warranty ends in the middle of a calendar month.
     last_cell = 1.0 if on_ship_clock and not newest_age else 0.5
-    warranty_from, warranty_ends, is_weighed = _cover(population, spells, warranties, last_cell)
-    waited = (start - spells.start[of]) / CALENDAR_MONTH * _is_covered_from_use(population, spells)[of]
+    warranty_from, warranty_ends, is_weighed = warranty_terms(population, spells, warranties, last_cell)
+    waited = (start - spells.start[of]) / CALENDAR_MONTH * is_covered_from_use(population, spells)[of]
     return Survivors(
         age=age.astype(float),
         count=count[kept],
@@ -175,70 +174,13 @@ def survivors(
         arrives=arrives,
         leaves=(rows.end[kept] - first_day) / DAYS_PER_MONTH,
         warranties=warranties,
-        late_shares=[_late_shares(gaps, model) for gaps in population.gaps],
+        late_shares=[late_shares(gaps, model) for gaps in population.gaps],
         member=spells.member[of],
         warranty_from=warranty_from[of] + waited.round().astype(np.int64),
         warranty_ends=warranty_ends[of] + waited.round(),
         is_weighed=is_weighed[of],
-        within_usage=_within_usage(population, spells, of, start - rows.start_age[kept], len(edges) - 1),
+        within_usage=within_usage(population, spells, of, start - rows.start_age[kept], len(edges) - 1),
     )
-
-
-def _cover(
-    population: Population, spells: Spells, warranties: Sequence[Warranty | None], last_cell: float
-) -> tuple[Ints, Floats, Bools]:
-    """Return for each spell its warranty's first month, its end in months, and whether its shares apply.
-
-    A unit with an end of its own is covered to that day, to within a quarter of a month.
-    """
-    starts, ends, is_weighed = spells.ship_month.copy(), np.full(len(spells), np.inf), np.zeros(len(spells), dtype=bool)
-    for member, warranty in enumerate(warranties):
-        if warranty is None:
-            continue
-        own = spells.where(rows := spells.member == member)
-        # A planned unit has the stored row of another unit, whose dates are not its own.
-        is_planned = own.ship_month > population.last_month
-        is_weighed[rows] = weighed = np.where(
-            is_planned, warranty.is_blurred or warranty.has_rush, warranty.is_weighed(own)
-        )
-        planned_start = own.install_month if warranty.from_sale else own.ship_month
-        starts[rows] = np.where(is_planned, planned_start, warranty.start_months(own))
-        length = np.where(weighed, warranty.shares.cut, warranty.months)
-        last_day = np.nan_to_num(own.warranty_end)
-        month = months_of(last_day)
-        exact = month + np.ceil(4 * (last_day - first_days(month)) / CALENDAR_MONTH - 0.5) / 4
-        usual = starts[rows] + length + (0.5 if warranty.is_blurred else max(warranty.last_cell, last_cell))
-        ends[rows] = np.where(np.isfinite(own.warranty_end) & ~is_planned, exact, usual)
-    return starts, ends, is_weighed
-
-
-def _late_shares(gaps: Gaps, model: ForecastModel) -> Floats:
-    """Return by month the share of a forecast's failures that gives as many late claims as there have been so far."""
-    if not (warranty := gaps.warranty) or not warranty.late_claims.any():
-        return np.zeros(1)
-    edges = np.maximum(np.append(warranty.shares.cut, np.arange(len(warranty.late_claims) + 1) - 0.5), 0)
-    logs = model.outlook.log_survival(edges * model.records.month)
-    failing = -np.diff(np.exp(logs[1:] - logs[0]) if gaps.after_failure == "gone" else logs[1:])
-    return np.append(ratio(warranty.late_claims, failing, 0.0), 0)
-
-
-def _is_covered_from_use(population: Population, spells: Spells) -> Bools:
-    """Mark the spells whose warranty starts only when the unit's shelf time ends."""
-    each_part = [gaps.is_covered_from_use(spells) for gaps in population.gaps]
-    return np.asarray(np.array(each_part)[spells.member, np.arange(len(spells))])
-
-
-def _within_usage(population: Population, spells: Spells, of: Ints, born: Floats, months: int) -> Floats:
-    """Return the share of units within the warranty's limit of usage, by row and middle of each coming month."""
-    if not any(gaps.usage for gaps in population.gaps):
-        return np.ones((1, 1))
-    days = first_days(population.last_month + 1 + np.arange(months)) + DAYS_PER_MONTH / 2 - born[:, None]
-    own, shares = spells.usage_per_day(of, born)[:, None], np.ones(days.shape)
-    for member, usage in enumerate(gaps.usage for gaps in population.gaps):
-        if usage:
-            rows = spells.member[of] == member
-            shares[rows] = np.where(np.isnan(own), usage.share_within(days), own * days <= usage.limit)[rows]
-    return shares
 
 
 def _in_the_field(population: Population) -> Spells:

@@ -91,9 +91,8 @@ class PartSummary(PartStatus):
 
     @property
     def excess_cost(self) -> float:
-        """Return what the replacements beyond the benchmark cost, at the last year's mean cost of a return."""
-        each = self.year.cost / self.year.returns if self.year.returns else self.year.price
-        return self.excess * each
+        """Return what the replacements beyond the benchmark cost, at the last year's mean cost of a failure."""
+        return self.excess * self.year.cost_per_failure
 
 
 @StoredPerPart
