@@ -9,6 +9,7 @@ from fieldrel.analyses.costs.total_reserve import PartReserve, _banded, _total
 @pytest.mark.parametrize("means", [[0.002] * 2000, [900, 40, 3, 0.5]], ids=["tiny parts", "one large part"])
 def test_the_bounds_of_a_total_are_those_of_the_sum_of_its_parts(means):
     random, figures = np.random.default_rng(1), dict.fromkeys(("units_under_warranty", "unreported", "extrapolated"), 0)
+    figures["cost_after_warranty"] = 0
     runs = [random.poisson(mean, RUNS).astype(float) for mean in means]
     shares = [
         PartReserve(figures | {"claims_to_come": mean, "cost": 10 * mean}, "", _banded(each), _banded(10 * each))

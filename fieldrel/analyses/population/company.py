@@ -30,7 +30,7 @@ USUAL_SHARES = {
     "after_failure": 0.02,
 }
 _OTHER_SHARES = (0.0005, 0.5, 0.9)  # few steps, since a change outdates the stored results of every part
-_NEEDED = 2.0  # the log-likelihood ratio by which another share must beat the usual one
+_NEEDED = (0.5, 2.0, 2.0)  # the log-likelihood ratio by which each of them must beat the usual one
 _WORTH_ASKING = 0.25  # the chance of a gap from which it is asked about
 _NO_HINT = -0.7  # the log Bayes factor where nothing hints at a gap, as half of those that have it give no hint
 _CERTAIN = 20.0
@@ -131,5 +131,5 @@ def _share(strengths: list[float], usual: float) -> float:
     """Return the share of parts with a gap under which these log Bayes factors are the most likely."""
     shares = np.array([usual, *_OTHER_SHARES])[:, None]
     logliks = np.log(1 - shares + shares * np.exp(strengths)).sum(axis=1)
-    logliks[0] += _NEEDED
+    logliks[1:] -= _NEEDED
     return float(shares[logliks.argmax(), 0])

@@ -5,7 +5,6 @@ import pandas as pd
 
 from fieldrel.analyses.population.assumptions import QUESTIONS
 from fieldrel.analyses.population.company import CompanyHabits
-from fieldrel.analyses.population.watching import warranty_end
 from fieldrel.analyses.population.watching.evidence import DECISIVE, SUSPICIOUS
 from fieldrel.analyses.population.watching.reports import Reports
 from fieldrel.analyses.population.watching.scenarios import SCENARIOS
@@ -184,7 +183,7 @@ class ImportedWatch:
         if not (days * failures)[:, :OLDEST].any():
             return
         readings = weigh_readings(AgeProfile.of(days, failures, lots), Known(months, wait_months=0))
-        if readings.evidence >= warranty_end.DECISIVE and readings.chance(warranty_months=months) > 0.5:
+        if readings.is_decisive and readings.chance(warranty_months=months) > 0.5:
             self._end_at(months)
         elif CompanyHabits().asks("failures_seen", readings.evidence):
             self.notes.append(

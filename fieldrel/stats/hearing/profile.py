@@ -20,6 +20,7 @@ class AgeProfile:
     time: Floats
     claims: Floats
     recorded: Floats  # the claims as they are on record
+    lots: Ints  # how many have been of each age
 
     @classmethod
     def of(cls, time: Floats, claims: Floats, lots: Ints) -> "AgeProfile":
@@ -40,7 +41,9 @@ class AgeProfile:
             factors[turn % 2] = (had / due / np.median((had / due)[level[time > 0]]))[level]
         factor = factors[0] * factors[1]
         say = 1 / np.maximum(factor, 1)
-        return cls((time * factor * say).sum(axis=0), (claims * say).sum(axis=0), claims.sum(axis=0))
+        return cls(
+            (time * factor * say).sum(axis=0), (claims * say).sum(axis=0), claims.sum(axis=0), (time > 0).sum(axis=0)
+        )
 
     def rate(self, ages: slice) -> float:
         """Return the claims for each unit of time at these ages, or NaN if there is no time."""

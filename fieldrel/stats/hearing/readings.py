@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldrel.arrays import Floats
 from fieldrel.stats.hearing.fitting import FittedHabits, fit_habits
 from fieldrel.stats.hearing.habits import Habits, Prior, Start
 from fieldrel.stats.hearing.profile import AgeProfile
 
+DECISIVE = 4.6  # the log Bayes factor, of 100 to 1, from which claims are taken to end with the warranty
+FEWEST_LOTS = 3  # that must have passed that end
 # How likely each account is before any claim is seen. docs/accuracy.md has the results that these give.
 _COMPLETE = {Habits(): 0.94, Habits(weak_units=True): 0.02, Habits(any_shape=True): 0.02, Habits(waits=True): 0.02}
 _CUT = {
@@ -34,6 +35,7 @@ class Known:
     is_cut: bool = False  # failures are known to go unheard after the warranty
     starts: Start | None = None
     wait_months: float | None = None  # the mean. It is 0 where the time in service already starts with use
+    has_usage_limit: bool = False  # which makes claims fade out, so that only what is stated can be tried
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Readings:
 
     complete: list[tuple[float, FittedHabits]]
     cut: list[tuple[float, FittedHabits]]
-    falls: Floats  # how clearly the rate of claims falls at each age
+    profile: AgeProfile
 
     @property
     def evidence(self) -> float:
@@ -50,13 +52,19 @@ class Readings:
 
         It stays small unless the rate clearly falls between that end and twice its age, however well all else fits.
         """
-        found, best = _log_total(self.cut) - _log_total(self.complete), self.likeliest()
-        months = round(best.habits.warranty_months or 0) if best else 0
-        return (
-            found
-            if self.falls[max(months - 1, 0) : 2 * months + 1].max(initial=0) >= _CLEAR_FALL
-            else min(found, _WITH_NO_FALL)
-        )
+        found, falls = _log_total(self.cut) - _log_total(self.complete), self.profile.falls()
+        has_fall = falls[max(self._months - 1, 0) : 2 * self._months + 1].max(initial=0) >= _CLEAR_FALL
+        return found if has_fall else min(found, _WITH_NO_FALL)
+
+    @property
+    def is_decisive(self) -> bool:
+        """Return whether claims surely end with a warranty. In only a lot or two, the calendar could be the cause."""
+        return self.evidence >= DECISIVE and self.profile.lots[self._months + 1 :].max(initial=0) >= FEWEST_LOTS
+
+    @property
+    def _months(self) -> int:
+        """Return the length of the likeliest warranty, in whole months."""
+        return round(best.habits.warranty_months or 0) if (best := self.likeliest()) else 0
 
     def evidence_of_a_wait(self, *, is_cut: bool) -> float:
         """Return the log Bayes factor for a wait before use, given that claims end at one age or that they do not."""
@@ -110,17 +118,18 @@ def weigh_readings(profile: AgeProfile, known: Known) -> Readings:
         """Return those of these accounts that were fitted, each with the log of its weight."""
         return [(np.log(chances[key]) + fit.log_evidence(scatter), fit) for key, fit in fits.items() if key in chances]
 
-    return Readings(weighed(complete), weighed(cut), profile.falls())
+    return Readings(weighed(complete), weighed(cut), profile)
 
 
 def _agreeing(accounts: dict[Habits, float], known: Known) -> dict[Habits, float]:
     """Return the accounts that agree with what is known of the wait and of the warranty's start, with their chances."""
     found: dict[Habits, float] = {}
+    starts = known.starts or ("shipment" if known.has_usage_limit else None)
     for habits, chance in accounts.items():
         if known.wait_months is not None:
             habits = dataclasses.replace(habits, waits=known.wait_months > 0)
             habits = habits if habits.waits else dataclasses.replace(habits, starts="shipment")
-        if accounts is _COMPLETE or known.wait_months == 0 or known.starts in (None, habits.starts):
+        if accounts is _COMPLETE or known.wait_months == 0 or starts in (None, habits.starts):
             found[habits] = found.get(habits, 0) + chance
     return {habits: chance / sum(found.values()) for habits, chance in found.items()}
 
@@ -134,7 +143,7 @@ def _lengths(profile: AgeProfile, known: Known) -> dict[float, float]:
     stated = {} if known.months is None else {known.months: 1.0}
     falls = profile.falls()
     age, gain = int(falls.argmax()), falls.max()
-    if stated and (gain < _CLEAR_FALL or known.is_cut):
+    if known.has_usage_limit or (stated and (gain < _CLEAR_FALL or known.is_cut)):
         return stated
     if gain < _CLEAR_FALL:
         return {12.0: 0.5, 24.0: 0.5}

@@ -26,6 +26,7 @@ from fieldrel.wording import counted, figure, percent
 RECENT_MONTHS = 6  # in which failures may still be missing
 PAST_MONTHS = 18  # from which the rates are taken that the recent months are compared with
 WORTH_ASKING = 6.5  # the evidence for a late log that raises the question, which chance gives 1 part in 500
+SEARCHED = 2.5  # taken off a log-likelihood ratio for a Bayes factor, since the gap was fitted to the same failures
 FEWEST_DAYS = 5  # with failures, to tell how suddenly they began
 MOST_SLIPS = 0.01  # the share of failures whose date may be mistyped
 LAST_MOMENT = 0.999  # of a month
@@ -60,8 +61,9 @@ def find_log_start(records: GapSearch) -> Assumption:
     evidence = f"{said} before {month_name(found.at)}. By {basis}, there would be about {figure(found.expected)}."
     if month_of(day) > found.at:
         evidence += f" The log seems whole from {month_name(month_of(day))}."
+    strength = min(found.evidence, DECISIVE) - SEARCHED
     if found.evidence < DECISIVE or kept or _received(records)[1].sum() < FEWEST_ODD_FAILURES:
-        return Assumption("log_starts", None, "default", evidence, (("log_starts", date_of(day)),))
+        return Assumption("log_starts", None, "default", evidence, (("log_starts", date_of(day)),), strength)
     records.apply(log_starts=day)
     return Assumption("log_starts", date_of(day), "detected", evidence)
 
@@ -236,5 +238,7 @@ def _suspected_delay(records: GapSearch) -> Assumption | None:
         )
         suspected = (("report_delay_days", float(round(DAYS_PER_MONTH * missing.sum()))),)
         records.unsettled = int(np.count_nonzero(missing)) + 1
-        return Assumption("report_delay_days", 0.0, "default", evidence, suspected)
+        return Assumption(
+            "report_delay_days", 0.0, "default", evidence, suspected, float(z[0] / scatter) ** 2 / 2 - SEARCHED
+        )
     return None

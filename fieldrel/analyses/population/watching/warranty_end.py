@@ -19,7 +19,6 @@ from fieldrel.stats.hearing.profile import OLDEST, AgeProfile
 from fieldrel.stats.hearing.readings import Known, Readings, weigh_readings
 from fieldrel.wording import figure, percent
 
-DECISIVE = 4.6  # the log Bayes factor, of 100 to 1, from which claims are taken to end with the warranty
 FEWEST_CLAIMS = 3  # to read anything from their ages
 _SURE = 0.9  # the chance of a warranty's length and start, from which they need no question
 _LONGEST_MEAN_WAIT = 9  # months; a slower rise of the claims is wear
@@ -65,7 +64,7 @@ def _decided(clock: _Clock, months: float | None, *, is_cut: bool) -> Warranty |
     Claims that fade out show that there is an end, but not when: a longer wait and a shorter warranty look the same.
     """
     readings = clock.readings
-    if not (fitted := readings.likeliest()) or not (is_cut or readings.evidence >= DECISIVE):
+    if not (fitted := readings.likeliest()) or not (is_cut or readings.is_decisive):
         return None
     found = fitted.habits.warranty_months
     is_sure = found == months or readings.chance(warranty_months=found, starts="shipment") >= _SURE
@@ -81,7 +80,7 @@ def _undecided(clock: _Clock | None, months: float | None, seen: Assumption) -> 
         months, strength = fitted.habits.warranty_months, clock.readings.evidence
         evidence = _in_words(clock.profile, _fitted_warranty(clock, fitted)) if strength > 0 else evidence
     if seen.source == "set":
-        strength, evidence = np.inf, "It has no effect until the warranty's length is given."
+        strength, evidence = np.inf if months else -np.inf, "It has no effect until the warranty's length is given."
     suspected = (("failures_seen", "in_warranty"), ("warranty_months", months))
     return dataclasses.replace(seen, evidence=evidence, suspected=suspected, strength=strength)
 
@@ -112,7 +111,13 @@ def _best_clock(records: GapSearch, months: float | None, *, from_sale: bool) ->
     has_starts = _mostly(spells, has_start(spells))
     wait = part.install_delay_days and part.install_delay_days / CALENDAR_MONTH
     starts = cast("Start | None", part.warranty_starts)
-    known = Known(months, part.failures_seen == "in_warranty", starts, 0 if has_own_ends or has_starts else wait)
+    known = Known(
+        months,
+        part.failures_seen == "in_warranty",
+        starts,
+        0 if has_own_ends or has_starts else wait,
+        bool(part.warranty_usage),
+    )
 
     def clock(from_sale: bool) -> _Clock | None:
         """Weigh the claims by age since one start."""

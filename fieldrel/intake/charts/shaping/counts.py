@@ -55,6 +55,9 @@ def check_for_running_totals(counts: Floats, telling: Bools) -> None:
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     if falls > 1 + rises // _RISES_FOR_A_TYPO:
         return
+    # A total that has come to so many at once does not then stand still, time after time, between large jumps.
+    if rises and np.median(steps) == 0 and np.median(steps[steps > 0]) >= MANY_DUE:
+        return
     runs = [run for row in rows for run in np.split(row, np.flatnonzero(np.diff(row) < 0) + 1)]
     chance = math.log(math.comb(len(steps), falls)) + sum(map(_log_chance_of_order, runs))
     doubt = f"counts {'hardly ever' if falls else 'never'} fall from one column to the next, {_IF_TOTALS}"
