@@ -100,9 +100,17 @@ def test_a_real_problem_is_no_late_log(name):
         *(replace(QUARTERLY, phase=phase) for phase in range(3)),
         replace(QUARTERLY, held=1, days_after=10),
         Log(cycle=6, phase=4),
-        Log(cycle=3, phase=1, window=12, by_receipt=True),
+        *(Log(cycle=3, phase=phase, window=12, by_receipt=True) for phase in range(2)),
     ],
-    ids=["0 months on", "1 month on", "2 months on", "all, after the quarter", "half years", "a year's export"],
+    ids=[
+        "0 months on",
+        "1 month on",
+        "2 months on",
+        "all, after the quarter",
+        "half years",
+        "a year's export",
+        "the same, a month on",
+    ],
 )
 def test_claims_that_are_sent_in_together(lite, log, piled):
     made = load(lite, replace(log, lot=1500, piled=piled, report_days=2 if piled else 12))
@@ -131,6 +139,13 @@ def test_a_real_rise_shows_through_quarterly_claims(lite, piled):
     load(lite, replace(QUARTERLY, phase=1, piled=piled, rise=(7, 0, 3)))
     assert "calendar" in lite.column("problems", "shape")
     assert "trend" in lite.column("alerts", "kind")
+
+
+def test_three_quarterly_submissions_are_not_taken_for_monthly_ones(lite):
+    load(lite, Log(cycle=3, window=9, by_receipt=True))
+    assert "once a quarter" in assumption(lite, "report_delay_days").evidence
+    # The true hazard, within three standard errors of the 400 failures on record.
+    assert lite.column("overview", "rate") == pytest.approx([0.03], rel=0.15)
 
 
 def test_a_single_rush_of_reports_is_no_cycle(lite):

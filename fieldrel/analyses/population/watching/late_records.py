@@ -107,7 +107,7 @@ def _sudden_start(records: GapSearch) -> LateLog | None:
         if sharpness < 2 * SUSPICIOUS or 2 * silent[later > 0].sum() > silent.sum():
             return None
         evidence = min(evidence, WORTH_ASKING)
-    is_likely = sharpness >= SUSPICIOUS and evidence >= WORTH_ASKING
+    is_likely = sharpness >= SUSPICIOUS / 2 and evidence >= WORTH_ASKING
     return LateLog(at, found.observed, found.expected, evidence) if is_likely else None
 
 

@@ -162,10 +162,9 @@ class Reports:
         if not self.dated_share(through):
             return 0
         among = self._dated(through)
-        within = self._from_dates(among, through)
-        if len(within) == 1:
+        if not self.delay[among].any():
             return 0
-        return cycle_of_reports(self.day[among], self.delay[among], self.units[among], within, through)
+        return cycle_of_reports(self.day[among], self.delay[among], self.units[among], through)
 
     def dated_share(self, through: int) -> float:
         """Return the share of the last year's failures that have a reported date, or 0 if too few have."""

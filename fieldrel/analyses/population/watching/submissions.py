@@ -19,7 +19,7 @@ from fieldrel.stats.arguments import ratio
 CYCLES = {1: "a month", 2: "in two months", 3: "a quarter", 4: "in four months", 6: "in half a year", 12: "a year"}
 SLOTS = 6  # into which a month is divided
 LEAST_EVIDENCE = 7.0  # the log-likelihood ratio with which the odd and the even cycles must each predict the others
-NEARLY_AS_GOOD = 0.8  # the shortest cycle with this share of the best evidence is chosen
+NEARLY_AS_GOOD = 0.8  # the shortest cycle with this share of the best one's gain is chosen
 FEWEST_REPORTS_MOVED = 0.1  # the share of reports that a cycle must move to another slot
 FEWEST_FAILURES_MOVED = 0.2  # the share of failures that it must move to another month, which a season rarely does
 FEWEST_PILES = 3
@@ -38,15 +38,15 @@ def in_months(days: ArrayLike) -> Floats:
 class _Pattern(NamedTuple):
     """How well a cycle explains some counts."""
 
-    gain: float = 0.0  # in log-likelihood
-    scatter: float = 1.0  # that it leaves, over that of chance
+    evidence: float = 0.0  # that it recurs, allowing for the scatter that it leaves
+    gain: float = 0.0  # in log-likelihood, less what chance would give
 
 
 def _pattern(observed: Floats | Ints, expected: Floats | Ints, length: int, fewest_moved: float) -> _Pattern:
     """Weigh whether counts depart from the expected ones in the same way every `length` steps.
 
-    The odd cycles must predict the even ones and the reverse, so that a single rush is no cycle. There is no gain if
-    the pattern moves less than the share `fewest_moved` of the counts.
+    The odd cycles must predict the even ones and the reverse, so that a single rush is no cycle. There is no evidence
+    if the pattern moves less than the share `fewest_moved` of the counts.
     """
     had, due = (np.pad(each, (0, -len(each) % (2 * length))).reshape(-1, 2, length) for each in (observed, expected))
     halves, halves_due = had.sum(axis=0), due.sum(axis=0)
@@ -58,30 +58,28 @@ def _pattern(observed: Floats | Ints, expected: Floats | Ints, length: int, fewe
         return _Pattern()
     predicted = halves_due * ((halves + 0.5) / (halves_due + 0.5))[::-1]
     predicted *= (halves.sum(axis=1) / predicted.sum(axis=1))[:, None]
-    gain = special.xlogy(halves, ratio(predicted, halves_due, 1.0)).sum(axis=1).min()
+    foreseen = special.xlogy(halves, ratio(predicted, halves_due, 1.0)).sum(axis=1).min()
     fitted = due * ratio(halves.sum(axis=0), halves_due.sum(axis=0), 0.0)
-    scatter = 2 * special.kl_div(had, fitted)[fitted > 0].sum() / max(np.count_nonzero(fitted), 1)
-    return _Pattern(float(gain), max(float(scatter), 1))
+    scatter = 2 * special.kl_div(had, fitted)[fitted > 0].sum() / np.count_nonzero(due)
+    gain = special.xlogy(had.astype(float), ratio(fitted, due, 1.0))[fitted > 0].sum() - length / 2
+    return _Pattern(float(foreseen / max(scatter, 1)), float(gain))
 
 
 def _shortest(patterns: dict[int, _Pattern]) -> int:
     """Return the shortest cycle that explains the counts about as well as any, or 0 if none has enough evidence."""
-    best = max((each.gain for each in patterns.values()), default=0)
-    enough = {months: max(NEARLY_AS_GOOD * best, LEAST_EVIDENCE * each.scatter) for months, each in patterns.items()}
-    return min((months for months, each in patterns.items() if each.gain >= enough[months]), default=0)
+    gains = {months: max(each.gain, 0) for months, each in patterns.items() if each.evidence >= LEAST_EVIDENCE}
+    return min((months for months, gain in gains.items() if gain >= NEARLY_AS_GOOD * max(gains.values())), default=0)
 
 
-def cycle_of_reports(day: Ints, delay: Ints, units: Ints, within: Floats, through: int) -> int:
+def cycle_of_reports(day: Ints, delay: Ints, units: Ints, through: int) -> int:
     """Return every how many months reports come in together, or 0 if they come evenly.
 
-    The reports are compared with those that the same failures would bring if `within`, the share reported by days of
-    delay, held for all of them. So a season in the failures is no cycle.
+    The reports are compared with those that the same failures would bring if any of them could have had any of the
+    delays. So a season in the failures is no cycle.
     """
     first = int(day.min())
     size = through + 1 - first
-    known = within[np.minimum(np.arange(size)[::-1], len(within) - 1)]
-    failures = ratio(np.bincount(day - first, units, size), known, 0.0)
-    expected = np.convolve(failures, np.diff(within, prepend=0))[:size]
+    expected = np.convolve(np.bincount(day - first, units, size), np.bincount(delay, units) / units.sum())[:size]
     slot = (in_months(first + np.arange(size) + 0.5) * SLOTS).astype(np.int64)
     had, due = (np.bincount(slot - slot[0], each) for each in (np.bincount(day + delay - first, units, size), expected))
     return _shortest({each: _pattern(had, due, each * SLOTS, FEWEST_REPORTS_MOVED) for each in CYCLES})
