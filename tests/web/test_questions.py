@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from fieldrel.intake.forms.part_settings import NO_GAP
 from tests.support.fleets import monthly_lots
 from tests.support.gaps import THROUGH, claims, goal
 from tests.support.pages import Site
@@ -107,3 +108,23 @@ def test_returns_with_no_defect_have_their_share_shown_only_where_there_are_any(
             page = site.page(path, part="N", no_defect_found="false")
             assert "No defect was found in 2 of the 8 returns so far (25%)" in page.text
         assert "No defect was found" not in site.page("/trends", part="P").text
+
+
+@pytest.mark.parametrize("setting", NO_GAP)
+def test_every_question_can_be_answered_with_no(lite, setting):
+    lite.load(claims("P", warranty_days=365), claims("Q"), through=THROUGH)
+    hours = lite.column("overview", "hours", part="Q")
+    with Site(lite) as site:
+        assert "go" in post(site, f"answers?part=P&question={setting}&no_gap=true&scope=all")
+        assert "your answer for all parts" in site.page("/data", ask="Q", question=setting).text
+    answers = lite.table("assumptions", "assumption", "source", "suspected")
+    assert answers.count((setting, "set", None)) == 2
+    assert lite.column("overview", "hours", part="Q") == hours
+
+
+def test_no_can_be_typed_in_place_of_a_day(lite):
+    lite.load(claims("P"), through=THROUGH)
+    with Site(lite) as site:
+        post(site, "answers?part=P&question=log_starts", log_starts="No")
+        assert "Since the first shipment" in site.page("/data", question="log_starts").text
+    assert ("log_starts", "set") in lite.table("assumptions", "assumption", "source")

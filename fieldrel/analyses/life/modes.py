@@ -68,7 +68,9 @@ def _by_reason(subject: Subject, sample: Sample) -> tuple[dict[str, LifeRecords]
     else:
         lives = subject.lives.where(subject.counted(subject.lives) & sample.has(subject.lives.ship_month))
         codes, names = lives.coded("reason")
-        sizes = dict(zip(names, np.bincount(codes, lives.units * lives.intact).tolist(), strict=True))
+        has_named_sockets = np.array([member.has_named_sockets for member in subject.members])[lives.member]
+        failures = lives.units * (lives.intact | has_named_sockets)  # there each replacement starts a new life
+        sizes = dict(zip(names, np.bincount(codes, failures).tolist(), strict=True))
     common = [name for name in sizes if sizes[name] >= FEWEST_FOR_A_MODE and name != NOT_RECORDED]
     named = {name: of([name]) for name in sorted(common, key=lambda name: -sizes[name])[:MOST_MODES]}
     rare = [name for name in sizes if name not in (*named, NOT_RECORDED)]
