@@ -141,7 +141,8 @@ class View:
 def _asked(doubts: Sequence[OpenQuestion], verdict: str) -> tuple[list[Any], list[Any]]:
     """Return a line for each open question, in two lists: those that hold back a verdict, and the others."""
     grouped: dict[tuple[bool, str], list[OpenQuestion]] = {}
-    for doubt in doubts:
+    deciding = {doubt.setting for doubt in doubts if doubt.decides}
+    for doubt in (each for each in doubts if each.decides or each.setting not in deciding):  # each is asked once
         grouped.setdefault((doubt.decides, doubt.setting), []).append(doubt)
     lines: dict[bool, list[Any]] = {True: [], False: []}
     for (decides, setting), (first, *more) in grouped.items():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.warranty_habits import HABITS, simulate
 from fieldrel.intake.forms.part_settings import NO_GAP
 from tests.support.fleets import monthly_lots
 from tests.support.gaps import THROUGH, claims, goal
@@ -128,3 +129,22 @@ def test_no_can_be_typed_in_place_of_a_day(lite):
         post(site, "answers?part=P&question=log_starts", log_starts="No")
         assert "Since the first shipment" in site.page("/data", question="log_starts").text
     assert ("log_starts", "set") in lite.table("assumptions", "assumption", "source")
+
+
+def test_one_answer_serves_the_parts_that_await_it_and_no_others(lite):
+    parts = [
+        simulate(name, HABITS[kind], np.random.default_rng(4))
+        for name, kind in zip("PQR", ["sale", "sale", "complete"], strict=True)
+    ]
+    lite.load(*(rows.to_csv(index=False) for part in parts for rows in (part.shipments, part.claims)), through=THROUGH)
+    with Site(lite) as site:
+        assert fields(site.page("/data"))["scope"] == "open"
+        post(
+            site,
+            "answers?part=P&question=failures_seen",
+            failures_seen="in_warranty",
+            warranty_months="12",
+            scope="open",
+        )
+    answered = {"failures_seen": "in_warranty", "warranty_months": 12}
+    assert lite.stored("parts") == [{"part_number": name} | answered for name in "PQ"]

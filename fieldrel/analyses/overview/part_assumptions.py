@@ -9,6 +9,7 @@ import numpy as np
 from fieldrel.analyses.population.assumptions import gaps_in_brief, questions
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.report_delay import filling_in_note, report_delay
+from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, deciding_question
 from fieldrel.wording import counted, listed, percent
 
@@ -53,7 +54,7 @@ def part_assumptions(population: Population) -> PartAssumptions:
         for each in questions(population)
     ]
     detected = dict.fromkeys(
-        "failures_seen" if each.setting == "warranty_months" else each.setting
+        "failures_seen" if each.setting in _of_the_warranty(watch.gaps) else each.setting
         for watch in population.gap_findings
         for each in watch.assumptions.values()
         if each.source == "detected" and (each.setting != "report_delay_days" or filling_in_note(population))
@@ -72,6 +73,12 @@ def part_assumptions(population: Population) -> PartAssumptions:
         returns=int(spells.units[returned].sum()),
         no_defect=int(spells.units[returned & spells.no_defect].sum()),
     )
+
+
+def _of_the_warranty(gaps: Gaps) -> list[str]:
+    """Return the settings that are detected together with a warranty's end, and from the same evidence."""
+    wait = ["install_delay_days"] if gaps.warranty and gaps.warranty.is_blurred else []
+    return ["warranty_months", "warranty_starts", *wait]
 
 
 def bases_in_words(found: Sequence[PartAssumptions]) -> list[str]:

@@ -41,8 +41,10 @@ def change_settings(
 
 def change_rows(warehouse: Warehouse, typed: Mapping[str, Mapping[str, str]], by: str | None) -> ImportResult:
     """Store different typed settings for each part, as one import."""
-    settings = _stored_settings(warehouse)
-    return load(warehouse, [_delivery(settings, [part], each) for part, each in typed.items() if each], by=by)
+    settings, alike = _stored_settings(warehouse), dict[tuple[tuple[str, str], ...], list[str]]()
+    for part, each in typed.items():
+        alike.setdefault(tuple(each.items()), []).append(part)
+    return load(warehouse, [_delivery(settings, parts, dict(each)) for each, parts in alike.items() if each], by=by)
 
 
 def row_with_setting(snapshot: Snapshot, part: str, setting: str) -> str | None:

@@ -14,8 +14,10 @@ from urllib.parse import parse_qs
 import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
+from fieldrel.analyses.overview.catalogue import assumptions_of_parts
 from fieldrel.analyses.overview.storing import store_results
 from fieldrel.analyses.population.assumptions import QUESTIONS
+from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import parse_month
 from fieldrel.errors import FieldError, NotFoundError, UserError
 from fieldrel.intake.forms.part_settings import NO_GAP, change_rows, change_settings, row_with_setting
@@ -193,10 +195,12 @@ def answer() -> flask.Response:
     scope = flask.request.values.get("scope", "part")
     if "no_gap" in flask.request.args or (setting != "failures_seen" and typed.casefold() in NO):
         typed = NO_GAP.get(setting, "")
-    if scope not in ("part", "all", "all_alike"):
+    if scope not in ("part", "open", "all", "all_alike"):
         raise FieldError("scope", "Choose this part or all parts.")
     if not typed:
         raise FieldError(setting, "Give an answer. Without one, the records are left to tell.")
+    if scope == "open":
+        return _answered(part, setting, _for_open_parts(setting, typed, length))
     with app_state().warehouse.snapshot() as snapshot:
         own = snapshot.settings.own(part)
     # The part's own earlier answer would otherwise stand in the way of one for all parts.
@@ -210,6 +214,21 @@ def answer() -> flask.Response:
         if length and (scope != "all_alike" or "warranty_months" in own):
             rows[part]["warranty_months"] = length
     return _answered(part, setting, rows)
+
+
+def _for_open_parts(setting: str, typed: str, length: str) -> dict[str, dict[str, str]]:
+    """Return the settings that give one answer to each part that awaits it. A part keeps its own warranty length."""
+    rows = {}
+    with app_state().warehouse.snapshot() as snapshot:
+        for part in assumptions_of_parts(snapshot, Selection()):
+            if any(doubt.setting == setting for doubt in part.doubts):
+                lacks_length = typed == "in_warranty" and snapshot.settings[part.name].warranty_months is None
+                if lacks_length and not length:
+                    raise FieldError("warranty_months", "Give the warranty's length, such as 12.")
+                rows[part.name] = {setting: typed} | ({"warranty_months": length} if lacks_length else {})
+    if not rows:
+        raise NotFoundError("That question has been answered already.")
+    return rows
 
 
 @routes.post("/answers/take-back")

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.evidence import Assumption, GapSearch, Value, on_record
+from fieldrel.analyses.population.watching.evidence import Assumption, GapSearch, Origin, Value, on_record
 from fieldrel.analyses.population.watching.unseen_units import NO_WAITS
 from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH, Warranty, has_start
 from fieldrel.arrays import Bools
@@ -180,10 +180,11 @@ def _found_start(readings: Readings, warranty: Warranty, assumed: Assumption) ->
         return Assumption("warranty_starts", "sale", "detected", "Claims end at one age since the sale or install.")
     chance = readings.chance(starts=other, warranty_months=warranty.months)
     shape = "fade out over several months" if warranty.is_blurred else "fall at one age since shipment"
-    evidence = f"Claims {shape}. The chance that the warranty runs from {other} all the same is {chance:.0%}."
-    if_so: tuple[tuple[str, Value], ...] = (("warranty_starts", other),) if chance > 1 - _SURE else ()
-    source = "detected" if own != assumed.value else "default"
-    return Assumption("warranty_starts", own, source, evidence, if_so)  # type: ignore[arg-type]
+    doubt = f" It may run from {other} all the same, with a chance of {chance:.0%}." if chance > 1 - _SURE else ""
+    evidence = f"Claims {shape}, as under a warranty from {own}.{doubt}"
+    if_so: tuple[tuple[str, Value], ...] = (("warranty_starts", other),) if doubt else ()
+    source: Origin = "detected" if own != assumed.value else "default"
+    return Assumption("warranty_starts", own, source, evidence, if_so)
 
 
 def _suspected_wait(readings: Readings, *, is_cut: bool) -> Assumption | None:

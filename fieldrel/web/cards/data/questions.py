@@ -5,7 +5,7 @@ Only one part's evidence is drawn.
 
 import datetime as dt
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from dash import html
 
@@ -19,6 +19,7 @@ from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.watching.evidence import Value
 from fieldrel.charts.evidence import by_age_chart, by_month_chart
 from fieldrel.charts.measures import delay_chart
+from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.errors import NotFoundError
 from fieldrel.intake.forms.part_settings import as_typed, row_with_setting
 from fieldrel.intake.values.date_text import EARLIEST
@@ -151,10 +152,10 @@ def _source(part: Population, setting: str) -> str:
 def _question(part: Population, footing: PartAssumptions, setting: str, open_for: Sequence[str]) -> html.Div:
     """Return one question in full: its current answer, its evidence and the forms to answer it.
 
-    A question that is open for several parts is answered for the whole company, unless the user chooses otherwise.
+    A question that is open for several parts is answered for them all at once, unless the user chooses otherwise.
     """
     assumption, answer = assumptions_of(part)[0][setting], _in_words(part, setting)
-    scope = "all" if assumption.suspected and len(open_for) > 1 else "part"
+    together = len(open_for) if assumption.suspected and len(open_for) > 1 else 0
     if assumption.suspected:
         decides = any(each.decides and each.setting == setting for each in footing.doubts)
         effect = f"{part.name} has no verdict" if decides else "the figures do not allow for it"
@@ -166,17 +167,18 @@ def _question(part: Population, footing: PartAssumptions, setting: str, open_for
         html.H3(QUESTIONS[setting]),
         state,
         html.P(evidence) if evidence else None,
-        _answer(part, setting, scope),
-        _deny(part, setting, scope) if assumption.suspected or assumption.source == "detected" else None,
+        _answer(part, setting, together),
+        _deny(part, setting, together) if assumption.suspected or assumption.source == "detected" else None,
         _take_back(part, setting),
     ]
     return html.Div([html.Div(words), _evidence(part, setting)], className=f"question question-{setting}")
 
 
-def _answer(part: Population, setting: str, scope: str) -> Any:
-    """Return the form that answers one question, for this part or for all parts."""
+def _answer(part: Population, setting: str, together: int) -> Any:
+    """Return the form that answers one question, for this part, for all, or `together` for those that await it."""
     values = _likely(part, setting)
-    scopes = {"part": part.name, "all": "All parts"}
+    scopes = {"open": f"The {together:,} parts that await it"} if together else {}
+    scopes |= {"part": part.name, "all": "All parts"}
     if setting in CHOICES:
         fields = [forms.select(setting, "Your answer", CHOICES[setting], str(values[setting]))]
     else:
@@ -187,16 +189,17 @@ def _answer(part: Population, setting: str, scope: str) -> Any:
     return forms.form(
         link("/data/answers", {"part": part.name, "question": setting}),
         *fields,
-        forms.select("scope", "For", scopes, scope),
+        forms.select("scope", "For", scopes, next(iter(scopes))),
         button="Confirm",
     )
 
 
-def _deny(part: Population, setting: str, scope: str) -> Any:
-    """Return the button that says that the records have no such gap, for this part or for all parts."""
+def _deny(part: Population, setting: str, together: int) -> Any:
+    """Return the button that says that the records have no such gap, for one part or for those that await it."""
+    scope = "open" if together else "part"
     return forms.form(
         link("/data/answers", {"part": part.name, "question": setting, "no_gap": "true", "scope": scope}),
-        button="No, no part has this gap" if scope == "all" else "No, there is no such gap",
+        button=f"None of the {together:,} parts has this gap" if together else "There is no such gap",
         primary=False,
     )
 
@@ -228,4 +231,6 @@ def _evidence(part: Population, setting: str) -> html.Div | None:
         return blocks.chart(setting, by_month_chart(months, start, unknown_apart=setting == "after_failure"))
     length = values["warranty_months"]
     cut = length if setting in ("failures_seen", "warranty_starts") and isinstance(length, float | int) else None
+    if cut and values["warranty_starts"] == "sale":
+        cut += round(cast("float", values["install_delay_days"]) / DAYS_PER_MONTH, 1)
     return blocks.chart(setting, by_age_chart(ages, cut)) if len(ages := recorded_by_age(part)) else None
