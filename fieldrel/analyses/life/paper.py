@@ -11,6 +11,7 @@ from fieldrel.analyses.life.life_tables import Subject
 from fieldrel.analyses.life.modes import modes
 from fieldrel.analyses.life.projection import ModelChoice, chosen_model, project
 from fieldrel.analyses.life.records import LifeRecords, life_records
+from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.life.fitted import wear_of
 from fieldrel.stats.life.weibayes import Weibayes
@@ -50,7 +51,11 @@ def paper(subject: Subject, choice: ModelChoice) -> ProbabilityPlot:
             facts += [f"{mode.name[:24]}: {shape}, {scale}", *(f"{mode.name[:24]}: {each}" for each in further)]
     if records.dead:
         facts.append(f"Failed at age 0: {percent(records.dead.fraction)}")
-    facts.append(f"{counted(records.failures, 'failure')}, {counted(suspensions['units'].sum(), 'suspension')}")
+    survivors = suspensions["units"].sum()
+    if isinstance(subject, Population) and any(gaps.warranty and gaps.warranty.has_rush for gaps in subject.gaps):
+        lives = subject.lives  # the month of a rush weighs more units than there are
+        survivors = lives.units @ (lives.first & choice.sample.has(lives.ship_month)) - records.failures
+    facts.append(f"{counted(records.failures, 'failure')}, {counted(survivors, 'suspension')}")
     if choice.method == "likelihood":
         kind = f"{curve.method} bounds" if isinstance(curve, BoundedFit) else "bounds"
         rivals = "" if choice.distribution else ", over all plausible models"

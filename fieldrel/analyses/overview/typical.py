@@ -8,6 +8,7 @@ from scipy import special
 
 from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.problems.since_log import since_log_start
 from fieldrel.analyses.problems.whole_part import TYPICAL_MARGIN
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, recent_totals
 from fieldrel.arrays import Bools, Floats
@@ -43,6 +44,7 @@ class MonthlyTotals(NamedTuple):
 
 def monthly_totals(part: Population) -> MonthlyTotals:
     """Return a part's replacements and years in service for each month up to its latest whole one."""
+    part = since_log_start(part)  # months before a log would lower the rate that other parts are judged by
     exposure, span = monthly_exposure(part), recent_totals(part)
     months = (exposure.months <= span.last) & bool(span.hours)
     years = exposure.hours[months] / HOURS_PER_YEAR

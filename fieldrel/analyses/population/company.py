@@ -80,6 +80,8 @@ def company_habits(snapshot: Snapshot) -> CompanyHabits:
         stored = read_results(snapshot, _STORED_AS, bases)
         hints = [_JSON.validate_json(stored[name]) if name in stored else _hints(snapshot, name) for name in bases]
         shares = {name: _share([each.strengths[name] for each in hints], usual) for name, usual in USUAL_SHARES.items()}
+        # Wear looks like a wait in every part alike, so many such hints are no stronger than one.
+        shares["install_delay_days"] = min(shares["install_delay_days"], USUAL_SHARES["install_delay_days"])
         lengths = [each.warranty_months for each in hints if each.warranty_months]
         is_common = lengths and CompanyHabits(shares).is_common("failures_seen")
         return CompanyHabits(shares, statistics.mode(sorted(lengths)) if is_common else None)
