@@ -1,5 +1,6 @@
 """A part's claims by age alone, with what sets its lots and calendar months apart taken out."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.arguments import ratio
 
 OLDEST = 144  # months in service; later ones say nothing of a warranty
+_STILL_HEARD = np.array([0.01, 0.1, 0.3])  # the shares of failures that may be claimed after a warranty
 _ROUNDS = 8  # of fitting the ages, lots and months in turn
 _PRIOR_FAILURES = 15  # which hold a lot's or a month's factor at 1, as a scatter of a quarter would
 
@@ -49,6 +51,18 @@ class AgeProfile:
         """Return the claims for each unit of time at these ages, or NaN if there is no time."""
         return float(ratio(self.claims[ages].sum(), self.time[ages].sum()))
 
+    def starts_low(self) -> bool:
+        """Return whether the first three months have under two thirds of the rate of the year after them."""
+        return self.rate(slice(3)) < 2 / 3 * self.rate(slice(3, 15))
+
+    def odds_of_an_end(self, months: int) -> float:
+        """Return the Bayes factor for a level rate that drops after so many months, against one that goes on."""
+        sides = slice(months // 2, months), slice(months + 1, 2 * months + 1)
+        (had, later), (time, later_time) = ([each[side].sum() for side in sides] for each in (self.claims, self.time))
+        total = ratio(time + _STILL_HEARD * later_time, time + later_time, 1.0)
+        return float(np.exp(np.minimum(later * np.log(_STILL_HEARD) - (had + later) * np.log(total), 50)).mean())
+
+    @functools.cached_property
     def falls(self) -> Floats:
         """Return for each month in service how clearly the rate falls across it, as a log-likelihood ratio.
 

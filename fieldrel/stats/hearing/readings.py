@@ -45,16 +45,20 @@ class Readings:
     complete: list[tuple[float, FittedHabits]]
     cut: list[tuple[float, FittedHabits]]
     profile: AgeProfile
+    stated_months: float | None
 
     @property
     def evidence(self) -> float:
         """Return the log of the Bayes factor for claims that end with a warranty, against complete records.
 
-        It stays small unless the rate clearly falls between that end and twice its age, however well all else fits.
+        Unless the rate clearly falls around that end, the counts before and after it give the evidence, which is small.
         """
-        found, falls = _log_total(self.cut) - _log_total(self.complete), self.profile.falls()
-        has_fall = falls[max(self._months - 1, 0) : 2 * self._months + 1].max(initial=0) >= _CLEAR_FALL
-        return found if has_fall else min(found, _WITH_NO_FALL)
+        if self.cut and _has_fall(self.profile, self._months):
+            return _log_total(self.cut) - _log_total(self.complete)
+        lengths = [round(self.stated_months)] if self.stated_months else [12, 24]
+        return min(
+            float(np.log(np.mean([self.profile.odds_of_an_end(each) for each in lengths]) + 1e-9)), _WITH_NO_FALL
+        )
 
     @property
     def is_decisive(self) -> bool:
@@ -84,6 +88,11 @@ class Readings:
         return float(np.exp(_log_total(_having(self.cut, traits)) - _log_total(self.cut)))
 
 
+def _has_fall(profile: AgeProfile, months: float) -> bool:
+    """Return whether the rate of claims clearly falls between the end of a warranty and twice its length."""
+    return bool(profile.falls[max(round(months) - 1, 0) : 2 * round(months) + 1].max(initial=0) >= _CLEAR_FALL)
+
+
 def _having(found: list[tuple[float, FittedHabits]], traits: dict[str, object]) -> list[tuple[float, FittedHabits]]:
     """Keep the accounts whose habits have these values."""
     return [each for each in found if traits.items() <= vars(each[1].habits).items()]
@@ -105,6 +114,8 @@ def weigh_readings(profile: AgeProfile, known: Known) -> Readings:
         for months, of_length in _lengths(profile, known).items()
         for habits, chance in _agreeing(_CUT, known).items()
     }
+    if not cut and (known.wait_months is not None or not profile.starts_low()):
+        return Readings([], [], profile, known.months)
     priors = {"wait_months": Prior(float(np.log(known.wait_months)), 0.1)} if known.wait_months else {}
     plain, *others = complete
     simplest = {habits.warranty_months: habits for habits in reversed(cut)}.values()
@@ -118,7 +129,7 @@ def weigh_readings(profile: AgeProfile, known: Known) -> Readings:
         """Return those of these accounts that were fitted, each with the log of its weight."""
         return [(np.log(chances[key]) + fit.log_evidence(scatter), fit) for key, fit in fits.items() if key in chances]
 
-    return Readings(weighed(complete), weighed(cut), profile)
+    return Readings(weighed(complete), weighed(cut), profile, known.months)
 
 
 def _agreeing(accounts: dict[Habits, float], known: Known) -> dict[Habits, float]:
@@ -138,15 +149,12 @@ def _lengths(profile: AgeProfile, known: Known) -> dict[float, float]:
     """Return the lengths of warranty that are worth trying, with the prior chance of each.
 
     They are the stated one, the age of the clearest fall in the rate, and the usual lengths that could lead to that.
-    With neither a stated length nor a fall, they are one and two years.
     """
-    stated = {} if known.months is None else {known.months: 1.0}
-    falls = profile.falls()
-    age, gain = int(falls.argmax()), falls.max()
-    if known.has_usage_limit or (stated and (gain < _CLEAR_FALL or known.is_cut)):
+    is_possible = known.months is not None and (known.is_cut or _has_fall(profile, known.months))
+    stated = {known.months: 1.0} if known.months is not None and is_possible else {}
+    age, gain = int(profile.falls.argmax()), profile.falls.max()
+    doubt = 1.0 if known.months is None else _NOT_AS_STATED
+    if known.has_usage_limit or (stated and known.is_cut) or gain + np.log(doubt) < _CLEAR_FALL:
         return stated
-    if gain < _CLEAR_FALL:
-        return {12.0: 0.5, 24.0: 0.5}
     near = [age, *(months for months in _USUAL_LENGTHS if age / 2.5 <= months <= age + 1)]
-    others = {float(months): _USUAL_LENGTHS.get(months, _ODD_LENGTH) for months in near}
-    return {months: chance * (_NOT_AS_STATED if stated else 1) for months, chance in others.items()} | stated
+    return {float(months): doubt * _USUAL_LENGTHS.get(months, _ODD_LENGTH) for months in near} | stated

@@ -73,11 +73,12 @@ def _decided(clock: _Clock, months: float | None, *, is_cut: bool) -> Warranty |
 
 def _undecided(clock: _Clock | None, months: float | None, seen: Assumption) -> Assumption:
     """Return the assumption on failures after the warranty where no end is applied, with the one that may hold."""
-    strength, evidence = 0.0, "Nothing shows that failures stop at one age."
+    strength = clock.readings.evidence if clock else 0.0
+    evidence = "Nothing shows that failures stop at one age."
     if clock and (fitted := clock.readings.likeliest()):
         if clock.readings.chance(warranty_months=months) > 1 - _SURE:
             fitted = clock.readings.likeliest(warranty_months=months) or fitted
-        months, strength = fitted.habits.warranty_months, clock.readings.evidence
+        months = fitted.habits.warranty_months
         evidence = _in_words(clock.profile, _fitted_warranty(clock, fitted)) if strength > 0 else evidence
     if seen.source == "set":
         strength, evidence = np.inf if months else -np.inf, "It has no effect until the warranty's length is given."
@@ -125,7 +126,7 @@ def _best_clock(records: GapSearch, months: float | None, *, from_sale: bool) ->
         return _Clock(from_sale, profile, weigh_readings(profile, known)) if profile else None
 
     usual = clock(from_sale and has_starts)
-    if has_own_ends or not has_starts or part.warranty_starts or not (usual and usual.readings.cut):
+    if has_own_ends or not has_starts or part.warranty_starts or not (usual and usual.readings.evidence > 0):
         return usual
     other = clock(not from_sale)
     return other if other and other.readings.evidence > usual.readings.evidence + _CLEARLY_BETTER else usual
