@@ -46,7 +46,7 @@ def give_parts(snapshot: Snapshot, delivery: Delivery, deliveries: Sequence[Deli
     """
     all_have_parts = _fill_in_parts(snapshot, delivery, deliveries, exact_keys=exact_keys)
     if delivery is deliveries[-1]:
-        convert_usage(snapshot.settings, deliveries)
+        convert_usage(snapshot.settings, snapshot.spellings, deliveries)
     return all_have_parts
 
 

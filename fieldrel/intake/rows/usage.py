@@ -9,6 +9,7 @@ from fieldrel.intake.rows.unit_evidence import UsageUnits
 from fieldrel.intake.values.measures import WrongUnitError, scaled
 from fieldrel.intake.values.units import unit_named
 from fieldrel.ledger.keys import normal_forms
+from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.own_columns import with_column
 from fieldrel.records import ALL_PARTS, EVENTS, NUMBER, PARTS, TEXT, UNITS, Catalogue
 from fieldrel.warehouse.records.delivery import Delivery
@@ -19,28 +20,34 @@ USAGE_UNITS = "usage_units"  # the key, in a delivery's reading, of the units th
 class PartUsageUnits:
     """The unit of usage of each part, as the stored settings and the parts tables of one import give it."""
 
-    def __init__(self, settings: Catalogue, deliveries: Sequence[Delivery]) -> None:
+    def __init__(self, settings: Catalogue, spellings: Spellings, deliveries: Sequence[Delivery]) -> None:
+        self._spellings = spellings
         units = {part: settings.own(part).get("usage_unit") for part in settings}
         for table in (delivery.read(PARTS) for delivery in deliveries):
             if table is not None and "usage_unit" in table.column_names:
                 rows = table.select(["part_number", "usage_unit"]).drop_null().to_pylist()
                 units |= {row["part_number"]: row["usage_unit"] for row in rows}
-        self._by_form = {_form(part): unit for part, unit in units.items() if unit}
+        self._by_form = {self._form(part): unit for part, unit in units.items() if unit}
         # A part that has no unit takes the first that any sheet names for it, so that the sheets agree.
         self._first_named: dict[str, str] = {}
         for delivery in sorted(deliveries, key=lambda delivery: delivery.kind != PARTS.name):
             for by_part in delivery.reading.get(USAGE_UNITS, {}).values():
                 for part, names in by_part.items():
                     if any(names):
-                        self._first_named.setdefault(_form(part), max(names))
+                        self._first_named.setdefault(self._form(part), max(names))
 
     def stated(self, part: str) -> str | None:
         """Return the unit that is set for this part, or for all parts."""
-        return self._by_form.get(_form(part)) or self._by_form.get(_form(ALL_PARTS))
+        return self._by_form.get(self._form(part)) or self._by_form.get(self._form(ALL_PARTS))
 
     def target(self, part: str) -> str | None:
         """Return the unit to store this part's usage in: the one that is set, or else the first that a sheet names."""
-        return self.stated(part) or self._first_named.get(_form(part)) or self._first_named.get(_form(""))
+        return self.stated(part) or self._first_named.get(self._form(part)) or self._first_named.get(self._form(""))
+
+    def _form(self, part: str) -> str:
+        """Return the normal form of a part number, which is the same for all its spellings and merged numbers."""
+        form: str = normal_forms(pa.array([self._spellings.of(PART, part)]))[0].as_py()
+        return form
 
 
 def usage_factor(written: Sequence[str], target: str) -> float:
@@ -58,14 +65,13 @@ def usage_factor(written: Sequence[str], target: str) -> float:
     return units.pop().size / wanted.size
 
 
-def convert_usage(settings: Catalogue, deliveries: Sequence[Delivery]) -> None:
+def convert_usage(settings: Catalogue, spellings: Spellings, deliveries: Sequence[Delivery]) -> None:
     """Convert the usage in all deliveries of an import into each part's unit. A second call changes nothing.
 
-    Usage that does not convert is read as blank, with a note. A row of a parts table that names a unit gives it to a
-    part that has none.
+    Usage that does not convert is read as blank, with a note. A part that has no unit gets the first that is named.
     """
     if pending := [delivery for delivery in deliveries if USAGE_UNITS in delivery.reading]:
-        units = PartUsageUnits(settings, deliveries)
+        units = PartUsageUnits(settings, spellings, deliveries)
         for delivery in pending:
             _convert_delivery(delivery, units)
 
@@ -90,9 +96,7 @@ def _convert_delivery(delivery: Delivery, units: PartUsageUnits) -> None:
             return None
         if found != 1:
             notes.setdefault(f"{column} {names} {target}", f"{place} is converted from {max(names)} to {target}.")
-        if delivery.kind != PARTS.name and not units.stated(part):
-            advice = f"{part} has no usage_unit. Set it to {target}, so that a later file in another unit is converted."
-            notes.setdefault("no unit", advice)
+        delivery.usage_units[part] = target
         return found
 
     def convert(table: pa.Table) -> pa.Table:
@@ -120,9 +124,3 @@ def _convert_delivery(delivery: Delivery, units: PartUsageUnits) -> None:
 def _units_of(by_part: Mapping[str, list[str]], part: str) -> list[str]:
     """Return the units of one part's usage, with those of the rows that named no part and so may be its own."""
     return sorted({*by_part.get(part, ()), *by_part.get("", ())})
-
-
-def _form(part: str) -> str:
-    """Return the normal form of a part number, which is the same for all its spellings."""
-    form: str = normal_forms(pa.array([part]))[0].as_py()
-    return form

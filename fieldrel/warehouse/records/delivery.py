@@ -58,6 +58,7 @@ class Delivery:
     reading: Mapping[str, Any] = field(default_factory=dict)  # how it was read, for its set-aside rows' return
     digest: str | None = None  # of the file, and the sheet's name
     status_words: dict[str, Meaning] = field(default_factory=dict)  # as the user has said
+    usage_units: dict[str, str] = field(default_factory=dict)  # by part, where the file names a unit of usage
     has_installs: bool = False
     site_ids: set[str] = field(default_factory=set)  # that its units name
     _spool: Spool = field(default_factory=Spool, repr=False)

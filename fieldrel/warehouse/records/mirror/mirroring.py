@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from fieldrel.arrays import Ints
+from fieldrel.ledger.arrow import is_in
 from fieldrel.ledger.keys import STORED
 from fieldrel.ledger.spellings import PART, Spellings
-from fieldrel.own_columns import concatenated
+from fieldrel.own_columns import concatenated, with_column
 from fieldrel.records import ALIASES, MONTHLY_RETURNS, MONTHLY_SHIPMENTS, PARTS, RECORD_TYPES, Catalogue, RecordType
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.keys.key_joins import KeyJoins
@@ -76,6 +77,8 @@ def plan_import(
             mirror.spellings = Spellings(draft.all_records(ALIASES), {})
         elif kind is PARTS:
             mirror.parts = Catalogue(draft.all_records(PARTS), functools.partial(mirror.spellings.of, PART))
+            for origin in entries:
+                _store_usage_units(mirror, deliveries[origin], origin)
     for delivery in (each for each, is_skipped in zip(deliveries, outdated, strict=True) if is_skipped):
         delivery.fates["unchanged"] = delivery.rows - delivery.set_aside - delivery.fates.total()
         plan.notes.append(f"{delivery.name} is passed over: it was imported before, and a newer file since.")
@@ -87,6 +90,24 @@ def plan_import(
         raise UnclearExportError(list(dict.fromkeys(mirror.questions)))
     plan.changes_sources = bool(plan.adopted) or not sources.is_unchanged_since(known)
     return plan
+
+
+def _store_usage_units(mirror: MirrorContext, delivery: Delivery, origin: int) -> None:
+    """Give each part that has no `usage_unit` the unit of this file's usage, so that later files are converted.
+
+    A new row of settings joins no source, since a later export of the file's source would lack it.
+    """
+    named = {mirror.keys.parts.get(part, part): unit for part, unit in delivery.usage_units.items()}
+    units = {part: unit for part, unit in named.items() if not mirror.parts[mirror.spellings.of(PART, part)].usage_unit}
+    if not units:
+        return
+    rows = pa.table({"part_number": list(units), "usage_unit": list(units.values())})
+    stored = mirror.draft.records_with_values(PARTS, "part_number", pa.array(list(units)))
+    if len(old := stored.filter(stored["usage_unit"].is_null())):
+        given = pa.array([units[part] for part in old["part_number"].to_pylist()])
+        mirror.draft.replace(PARTS, old, with_column(old, "usage_unit", given), origin)
+    if len(new := rows.filter(~is_in(rows["part_number"], stored["part_number"]))):
+        mirror.draft.add(PARTS, new.append_column("delivery_id", pa.nulls(len(new), pa.int64())), origin)
 
 
 def _is_outdated(delivery: Delivery, later: Sequence[Delivery], sources: Sources) -> bool:
