@@ -31,6 +31,7 @@ from fieldrel.intake.charts.unfolding.cells import (
     periods_between,
     with_column_names,
 )
+from fieldrel.intake.charts.unfolding.merged_counts import refuse_merged_counts
 from fieldrel.intake.charts.unfolding.numbered import (
     check_ages_are_single,
     counts_from_the_start,
@@ -40,6 +41,7 @@ from fieldrel.intake.charts.unfolding.numbered import (
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import UnclearSheetError, lost_month
 from fieldrel.intake.rows.rows import is_total
+from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import CUMULATIVE, normalised
 from fieldrel.wording import listed
 
@@ -73,9 +75,7 @@ def is_grid(lines: Sequence[Line], choices: Choices) -> bool:
     return bool(_blocks(lines, choices) or _transposed(lines, choices))
 
 
-def unfold_grid(
-    lines: Sequence[Line], choices: Choices, day_zero: dt.date, through: dt.date | None, *, delimited: bool
-) -> UnfoldedChart | None:
+def unfold_grid(lines: Sequence[Line], choices: Choices, sheet: Sheet, through: dt.date | None) -> UnfoldedChart | None:
     """Unfold a sheet's grids into one chart, or return None if the sheet can be read as it stands."""
     transposed = _transposed(lines, choices)
     blocks = _blocks(transposed or lines, choices)
@@ -94,7 +94,7 @@ def unfold_grid(
         ship = shipped - 1
     ships, returns = _edges(blocks, ship)
     words = " ".join(text for _, texts in lines[:_TITLE_LINES] for text in texts if not text.isdigit())
-    EdgeReader(choices, day_zero, words, chart.notes).read(ships, returns)
+    EdgeReader(choices, sheet.day_zero, words, chart.notes).read(ships, returns)
     periods, is_dated = returns.labels, bool(ships.periods)
     if not is_dated and (periods or any(names_months(texts) for block in blocks for _, texts in block.lines)):
         return None  # so that the column is asked for
@@ -106,6 +106,13 @@ def unfold_grid(
     for block in (block for block in blocks if block.is_numbered):
         frame = numbered_frame(ships.grain, block.unit)
     chart.frame = dataclasses.replace(frame, dropped=dropped_by(choices))
+    for block in blocks:
+        counts = [block.labels[shipped], *block.periods]
+        if transposed:
+            rows = _rows_of_transposed(lines, choices)
+            refuse_merged_counts(sheet.spans, [rows[p] for p in counts], [number - 1 for number, _ in block.lines])
+        else:
+            refuse_merged_counts(sheet.spans, block.lines, counts)
     has_marks = any(texts[p] in BLANK_MARKS for block in blocks for _, texts in block.lines for p in block.periods)
     is_as_written = any(texts[: len(blocks[0].headings)] == blocks[0].headings for _, texts in lines)
     positions = {"shipped": shipped, "ship_month": len(chart.headings) if ship is None else ship}
@@ -120,7 +127,7 @@ def unfold_grid(
             _check_no_month_is_lost(block, block.labels[shipped])
     by_title = _parts_are_titles(blocks, chart, choices)
     for block in blocks:
-        lots = _rows_of(block, lacks_ship_column=ship is None, delimited=delimited)
+        lots = _rows_of(block, lacks_ship_column=ship is None, delimited=sheet.delimited)
         dated = ships.periods if is_dated else _dated_from_the_first(lots, positions, choices, ships.grain)
         ship_periods = [dated.get(lot.labels[positions["ship_month"]]) for lot in lots]
         _place_cells(block, lots, ship_periods, returns.periods, through, chart, choices)
@@ -246,18 +253,24 @@ def _is_a_title(texts: list[str]) -> bool:
 
 def _transposed(lines: Sequence[Line], choices: Choices) -> list[Line] | None:
     """Return the sheet with its columns as rows, if ship months head them and one row has the quantities."""
+    if not (body := _rows_of_transposed(lines, choices)):
+        return None
+    side = names_periods(body[0][1])[0] - 1
+    columns = [list(column) for column in zip(*(texts for _, texts in body), strict=True)]
+    columns[side][0] = "ship_month"
+    return [(number, column) for number, column in enumerate(columns, 1) if number > side and any(column)]
+
+
+def _rows_of_transposed(lines: Sequence[Line], choices: Choices) -> list[Line]:
+    """Return the rows of a chart whose ship months run across, from that of the months on. Any other sheet has none."""
     for index, (_, row) in enumerate(lines[:_TITLE_LINES]):
         if column_of("shipped", row, choices) is not None:
-            return None
+            return []
         if len(across := names_periods(row)) > 1 and across[0] > 0:
             side = across[0] - 1
-            body = [texts for _, texts in lines[index:] if sum(map(bool, texts)) > 1 or _is_a_period(texts[side])]
-            if column_of("shipped", [texts[side] for texts in body], choices) is None:
-                return None
-            columns = [list(column) for column in zip(*body, strict=True)]
-            columns[side][0] = "ship_month"
-            return [(number, column) for number, column in enumerate(columns, 1) if number > side and any(column)]
-    return None
+            body = [(n, texts) for n, texts in lines[index:] if sum(map(bool, texts)) > 1 or _is_a_period(texts[side])]
+            return [] if column_of("shipped", [texts[side] for _, texts in body], choices) is None else body
+    return []
 
 
 def _is_a_period(label: str) -> bool:

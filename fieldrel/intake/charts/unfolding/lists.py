@@ -26,6 +26,7 @@ from fieldrel.intake.charts.unfolding.cells import (
     with_column_names,
 )
 from fieldrel.intake.charts.unfolding.list_subsets import subset_columns
+from fieldrel.intake.charts.unfolding.merged_counts import refuse_merged_counts
 from fieldrel.intake.charts.unfolding.numbered import number_of_the_ship_period, numbered_frame
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.layouts.questions import UnclearSheetError
@@ -240,6 +241,7 @@ def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: PeriodSc
     lots: dict[_Key, ChartRow] = {}
     sizes: dict[_Key, dict[object, int]] = defaultdict(dict)
     seen: set[object] = set()
+    batches: dict[int, object] = {}  # by the row's number, the units that its quantity counts
     of_cells = set(own_cell)  # the columns that label no lot
     for index, (key, count) in enumerate(zip(keys, sales.counts("shipped"), strict=True)):
         number, texts = sales.records[index]
@@ -252,8 +254,10 @@ def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: PeriodSc
         if (cell := (key, batch, *(texts[position] for position in own_cell))) in seen:
             raise sales.error(index, "ship_month", f"has an earlier row for the same {grain.noun}s")
         seen.add(cell)
+        batches[number] = key, batch
         if count and sizes[key].setdefault(batch, count) != count:
             raise sales.error(index, "shipped", f"differs from an earlier row of that ship {grain.noun}")
+    refuse_merged_counts(sales.sheet.spans, sales.records, [shipped], batches.get)
     for key, lot in lots.items():
         lot.labels = ["" if position in of_cells else text for position, text in enumerate(lot.labels)]
         lot.labels[ship], lot.labels[shipped] = grain.key(key[1]), str(sum(sizes[key].values()))
@@ -263,6 +267,7 @@ def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: PeriodSc
 def _cells(returns: CellList, keys: list[_Key], periods: ChartEdge) -> dict[_Key, Counter[int]]:
     """Return the returns of each lot, added up by calendar period or by age."""
     name = "return_month" if "return_month" in returns.positions else "age"
+    refuse_merged_counts(returns.sheet.spans, returns.records, [returns.positions["returns"]])
     cells: dict[_Key, Counter[int]] = defaultdict(Counter)
     for index, (key, text, count) in enumerate(zip(keys, returns.texts(name), returns.counts("returns"), strict=True)):
         period = number_of(text) if name == "age" else periods.periods.get(text)

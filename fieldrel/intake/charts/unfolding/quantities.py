@@ -13,6 +13,7 @@ from fieldrel.dates import month_key
 from fieldrel.intake.charts.periods.labels import as_plain_date, names_months
 from fieldrel.intake.charts.periods.names import named_period
 from fieldrel.intake.charts.unfolding.cells import column_of
+from fieldrel.intake.charts.unfolding.merged_counts import Spans, refuse_merged_counts
 from fieldrel.intake.charts.unfolding.products import ProductColumns, product_columns
 from fieldrel.intake.layouts.layout import Choices, kind_hinted_by
 from fieldrel.intake.rows.rows import ROW_NUMBER, SPILL, typed_numbers
@@ -48,13 +49,13 @@ def as_quantity_list(
         return RestatedSheet(headings, tables)
     months = names_months(headings)
     if months and not all(headings[position].isdecimal() for position in months):  # or they may be part numbers
-        return _months_down(headings, tables, months, choices.kind or kind_hinted_by(sheet.title), choices)
+        return _months_down(headings, tables, months, sheet, choices)
     dated = _with_plain_dates(headings, tables)
     first, tables = _first_rows(dated.tables)
     if first is not None and (products := product_columns(dated.headings, first, sheet, titles, choices)):
-        return _products_down(dataclasses.replace(dated, tables=tables), products)
+        return _products_down(dataclasses.replace(dated, tables=tables), products, sheet.spans)
     if months:
-        return _months_down(headings, tables, months, choices.kind or kind_hinted_by(sheet.title), choices)
+        return _months_down(headings, tables, months, sheet, choices)
     return dataclasses.replace(dated, tables=tables)
 
 
@@ -112,12 +113,13 @@ def _with_years(tables: Tables, year: int, month: int) -> Iterator[tuple[pa.Tabl
 
 
 def _months_down(
-    headings: list[str], tables: Tables, months: list[int], kind: str | None, choices: Choices
+    headings: list[str], tables: Tables, months: list[int], sheet: Sheet, choices: Choices
 ) -> RestatedSheet:
     """Rewrite a sheet with a column for each month as a row for each part and month.
 
     Only the sheet's name, or the user, can say whether its numbers are shipments or returns.
     """
+    kind = choices.kind or kind_hinted_by(sheet.title)
     is_a_chart = any(column_of(name, headings, choices) is not None for name in ("shipped", "ship_month"))
     if is_a_chart or kind not in ("shipments", "shipment_counts", "failures") or len(months) < 2:
         return RestatedSheet(headings, tables)
@@ -126,13 +128,13 @@ def _months_down(
     added = ["Return month", "Returns"] if kind == "failures" else ["Ship month", "Quantity"]
     return RestatedSheet(
         [*(headings[position] for position in labels), *added],
-        ((_a_row_for_each_cell(table, labels, names), done) for table, done in tables),
+        ((_a_row_for_each_cell(table, labels, names, sheet.spans), done) for table, done in tables),
         ("Its months run across, so each cell counts as a row.",),
         cells_are_counts=True,
     )
 
 
-def _products_down(sheet: RestatedSheet, products: ProductColumns) -> RestatedSheet:
+def _products_down(sheet: RestatedSheet, products: ProductColumns, spans: Spans) -> RestatedSheet:
     """Rewrite a sheet with a column for each product as a row for each period and part.
 
     The columns that are left out stay as blank ones, so that the import's summary names them.
@@ -146,7 +148,7 @@ def _products_down(sheet: RestatedSheet, products: ProductColumns) -> RestatedSh
         if products.total_row is not None:
             labels = pc.if_else(pc.equal(table[ROW_NUMBER], products.total_row), "Total", table[products.period])
             table = with_column(table, str(products.period), labels)
-        return _a_row_for_each_cell(table, kept, products.parts)
+        return _a_row_for_each_cell(table, kept, products.parts, spans)
 
     note = (
         f"Its columns are read as the parts {listed(products.parts.values(), most=10)}, and each cell counts as a row."
@@ -159,8 +161,15 @@ def _products_down(sheet: RestatedSheet, products: ProductColumns) -> RestatedSh
     )
 
 
-def _a_row_for_each_cell(table: pa.Table, labels: Sequence[int], names: Mapping[int, str]) -> pa.Table:
+def _a_row_for_each_cell(table: pa.Table, labels: Sequence[int], names: Mapping[int, str], spans: Spans) -> pa.Table:
     """Return a row for each filled cell of the columns in `names`: its row's labels, its column's name and itself."""
+    if not spans.keys().isdisjoint(names):
+        rows = zip(
+            table[ROW_NUMBER].to_pylist(),
+            *(pc.fill_null(table[p], "").to_pylist() for p in range(max(names) + 1)),
+            strict=True,
+        )
+        refuse_merged_counts(spans, ((number, cells) for number, *cells in rows), names)
     pieces = []
     for position, name in names.items():
         texts = [*(table[label] for label in labels), pa.repeat(name, len(table)), table[position]]

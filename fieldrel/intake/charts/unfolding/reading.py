@@ -37,7 +37,7 @@ class ChartReader:
         if not (has_grid or positions) or not (lines := self._lines()):
             return None
         if has_grid:
-            return unfold_grid(lines, choices, self.sheet.day_zero, through, delimited=self.sheet.delimited)
+            return unfold_grid(lines, choices, self.sheet, through)
         listing = CellList(self.sheet, headings, positions or {}, [line for line in lines if line[0] > row], choices)
         return unfold_lists(listing, listing, through) if listing.has_sales and listing.has_returns else listing
 
