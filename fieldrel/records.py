@@ -93,7 +93,7 @@ SHIPMENTS = RecordType(
 SHIPMENT_COUNTS = RecordType(
     "shipment_counts",
     # A serial number here names a lot. Equal rows all count.
-    pa.schema(_UNIT | RETURN_COLUMNS | _SHIPMENT_DETAILS | _OWN | _WHOLE_MONTH),
+    pa.schema(_UNIT | RETURN_COLUMNS | _SHIPMENT_DETAILS | {"warranty_end": DATE} | _OWN | _WHOLE_MONTH),
     ("part_number", "ship_date"),
 )
 EVENTS = RecordType(

@@ -60,7 +60,9 @@ def in_mid_month(actions: pa.Table, through: dt.date, *, all_of_them: bool) -> p
     return with_column(actions, "date", as_dates(np.where(is_month, middle, day)))
 
 
-def with_lots(actions: pa.Table, shipments: pa.Table, through: dt.date) -> CountedTimeline:
+def with_lots(
+    actions: pa.Table, shipments: pa.Table, through: dt.date, warranty_months: float | None
+) -> CountedTimeline:
     """Return the timeline with a shipment for each return that lacks one, and for the rest of each lot.
 
     `shipments` are the quantities shipped, as actions.
@@ -71,7 +73,7 @@ def with_lots(actions: pa.Table, shipments: pa.Table, through: dt.date) -> Count
     shipments = concatenated([shipments, _months_of_named_units(others, shipments)])
     if not len(shipments):
         return CountedTimeline(actions, {})
-    lots = Lots(shipments, through)
+    lots = Lots(shipments, through, warranty_months)
     _take_named_units(lots, others)
     dealt = _LotAssignment(lots, returns)
     unsplit = dealt.unsplit()
@@ -151,7 +153,7 @@ def _take_named_units(lots: Lots, actions: pa.Table) -> None:
 
 
 class _LotAssignment:
-    """The lot that each return came from. Where several lots fit, they share the returns by their units."""
+    """The lot that each return came from. Where several fit, those still under warranty share it by their units."""
 
     def __init__(self, lots: Lots, returns: pa.Table) -> None:
         self.lots, self.returns = lots, returns
@@ -195,12 +197,14 @@ class _LotAssignment:
         month = months_of(day)
         # Those that can be placed exactly come first, while every lot has room.
         keys = [~is_dated, month, month if self.lots.is_month.all() else day, *self.codes.values()]
+        keys.append(np.searchsorted(np.unique(self.lots.covered_through), self.failed))  # the warranties that had ended
         group = np.unique(np.array(keys)[:, rows], axis=1, return_inverse=True)[1].ravel()
         for own in np.split(rows[np.argsort(group, kind="stable")], np.cumsum(np.bincount(group))[:-1]):
             codes = {name: int(values[own[0]]) for name, values in self.codes.items()}
             lots = self._candidate_lots(own, int(month[own[0]]), codes)
             self.lots.note_guesses(lots, int(units[own].sum()))
             if len(lots):
+                lots = self.lots.narrowed(lots, [self.lots.covered_through[lots] >= self.failed[own].max()])
                 yield _overlaps(own, units[own], lots, self.lots.take(lots, int(units[own].sum())))
 
     def _candidate_lots(self, rows: Ints, month: int, codes: dict[str, int]) -> Ints:

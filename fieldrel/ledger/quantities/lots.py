@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
-from fieldrel.dates import day_number, first_days, months_of
+from fieldrel.dates import DAYS_PER_MONTH, day_number, first_days, months_of
 from fieldrel.dimensions import OF_SHIPMENTS
 from fieldrel.ledger.actions.returns import LOT, netted
 from fieldrel.ledger.arrow import Column, day_numbers, is_true
-from fieldrel.ledger.codes import FOREVER
+from fieldrel.ledger.codes import FOREVER, NONE
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.own_columns import OWN, column_or_blank, own_names, with_column
 
@@ -22,6 +22,7 @@ BLANK = -1  # the code of no value
 OTHER = -2  # the code of a value that no lot has
 # Further columns of a shipment whose returns are recorded only for a time: its first day, and the day after its last.
 SINCE, UNTIL = "since", "until"
+WARRANTY_END = "warranty_end"
 # Multiples of the golden ratio fall evenly between 0 and 1, so rounding by them favours no lot and needs no chance.
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -32,7 +33,7 @@ class Lots:
     `left` holds each lot's units that no record accounts for so far. `is_real` marks the lots that had any units.
     """
 
-    def __init__(self, shipments: pa.Table, through: dt.date) -> None:
+    def __init__(self, shipments: pa.Table, through: dt.date, warranty_months: float | None) -> None:
         shipments = shipments.rename_columns({"serial_number": LOT})
         possible = [
             LOT,
@@ -45,10 +46,10 @@ class Lots:
         self.names = [name for name in possible if shipments[name].null_count < len(shipments)]
         for name in (SINCE, UNTIL):
             shipments = with_column(shipments, name, column_or_blank(shipments, name).cast(pa.date32()))
-        keys = ["date", "whole_month", *self.names, "prior_hours", SINCE, UNTIL]
+        keys = ["date", "whole_month", *self.names, "prior_hours", SINCE, UNTIL, WARRANTY_END]
         lots = shipments.group_by(keys).aggregate([("quantity", "sum")])
         lots = lots.sort_by([("date", "ascending"), ("quantity_sum", "descending"), *((n, "ascending") for n in keys)])
-        self.labels, self.is_month = lots.select(self.names), is_true(lots["whole_month"])
+        self.labels, self.is_month = lots.select([*self.names, WARRANTY_END]), is_true(lots["whole_month"])
         self.through = through
         self.first = day_numbers(lots["date"])  # the ship day, or the first day of the ship month
         self.month = months_of(self.first)
@@ -59,7 +60,11 @@ class Lots:
         self._values = {name: pc.unique(_comparable(name, lots[name])).drop_null() for name in self.names}
         self.codes = {name: self.coded(name, lots[name]) for name in self.names}
         alike = np.unique(np.array([np.zeros_like(self.month), *self.codes.values()]), axis=1, return_inverse=True)[1]
-        self.left = netted(lots["quantity_sum"].to_numpy(), alike.ravel(), np.zeros_like(self.month)).copy()
+        self.covered_through = _last_days_of_cover(day_numbers(lots[WARRANTY_END]), self.day, warranty_months)
+        same = np.unique([alike.ravel(), self.covered_through], axis=1, return_inverse=True)[1]
+        self.left = netted(
+            lots["quantity_sum"].to_numpy(), same.ravel(), alike.ravel(), np.zeros_like(self.month)
+        ).copy()
         self.is_real = self.left > 0
         self.named = np.zeros(self.month[-1] - self.month[0] + 1, dtype=np.int64)  # units by serial number, by month
         self.guessed: Counter[str] = Counter()  # for each label, the returns that might have had another value
@@ -118,6 +123,17 @@ class Lots:
         self.left = netted(
             self.left - np.bincount(before[before >= 0], minlength=len(self.left)), np.zeros_like(self.month)
         ).copy()
+
+
+def _last_days_of_cover(own_ends: Ints, shipped: Ints, warranty_months: float | None) -> Ints:
+    """Return the last day of each lot's warranty, or FOREVER for all if no lot has an end of its own.
+
+    A lot with no end has the part's warranty or, where that is not set, the median of the others.
+    """
+    if not (has_end := own_ends != NONE).any():
+        return np.full_like(shipped, FOREVER)
+    days = warranty_months * DAYS_PER_MONTH if warranty_months else np.median((own_ends - shipped)[has_end])
+    return np.where(has_end, own_ends, shipped + round(days))
 
 
 def _comparable(name: str, values: Column) -> Column:

@@ -260,7 +260,8 @@ class _Import:
 
         def rules(part: Part) -> tuple[object, ...]:
             """Return the values of a part's settings that decide how its spells in service are built."""
-            return *spell_settings(part), part.after_failure == "swapped"
+            warranty = summaries[part.part_number].get("needs_warranty_months") and part.warranty_months
+            return *spell_settings(part), part.after_failure == "swapped", warranty
 
         changed = {name for name in summaries if rules(after[name]) != rules(before[name])}
         return changed | respelt_parts(summaries, aliases, bulk.read_records(self.connection, ALIASES))

@@ -11,6 +11,7 @@ def upgrade() -> None:
     for table in ("shipments", "units"):
         op.add_column(table, sa.Column("warranty_end", sa.Date()))
         op.add_column(table, sa.Column("sale_date", sa.Date()))
+    op.add_column("shipment_counts", sa.Column("warranty_end", sa.Date()))
     for table in ("events", "units", "replacements"):
         op.add_column(table, sa.Column("work_type", sa.Text()))
         op.add_column(table, sa.Column("planned", sa.Boolean()))
