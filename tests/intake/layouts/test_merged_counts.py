@@ -45,7 +45,8 @@ def load(company, rows, *merged):
     ],
 )
 def test_a_count_for_several_rows_is_refused(lite, rows, cells):
-    with pytest.raises(UserError, match=f"in row {cells[1]}, column {ord(cells[0]) - 64}, stands for several rows"):
+    heading = rows[0]["ABCDE".index(cells[0])]
+    with pytest.raises(UserError, match=f"in row {cells[1]} under '{heading}.*' stands for several rows"):
         load(lite, rows, cells)
 
 

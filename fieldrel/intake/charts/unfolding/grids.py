@@ -107,10 +107,10 @@ def unfold_grid(lines: Sequence[Line], choices: Choices, sheet: Sheet, through: 
         frame = numbered_frame(ships.grain, block.unit)
     chart.frame = dataclasses.replace(frame, dropped=dropped_by(choices))
     for block in blocks:
-        counts = [block.labels[shipped], *block.periods]
+        counts = {p: block.headings[p] for p in (block.labels[shipped], *block.periods)}
         if transposed:
             rows = _rows_of_transposed(lines, choices)
-            refuse_merged_counts(sheet.spans, [rows[p] for p in counts], [number - 1 for number, _ in block.lines])
+            refuse_merged_counts(sheet.spans, [rows[p] for p in counts], {n - 1: texts[0] for n, texts in block.lines})
         else:
             refuse_merged_counts(sheet.spans, block.lines, counts)
     has_marks = any(texts[p] in BLANK_MARKS for block in blocks for _, texts in block.lines for p in block.periods)

@@ -257,7 +257,7 @@ def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: PeriodSc
         batches[number] = key, batch
         if count and sizes[key].setdefault(batch, count) != count:
             raise sales.error(index, "shipped", f"differs from an earlier row of that ship {grain.noun}")
-    refuse_merged_counts(sales.sheet.spans, sales.records, [shipped], batches.get)
+    refuse_merged_counts(sales.sheet.spans, sales.records, {shipped: sales.headings[shipped]}, batches.get)
     for key, lot in lots.items():
         lot.labels = ["" if position in of_cells else text for position, text in enumerate(lot.labels)]
         lot.labels[ship], lot.labels[shipped] = grain.key(key[1]), str(sum(sizes[key].values()))
@@ -267,7 +267,8 @@ def _lots(sales: CellList, keys: list[_Key], subsets: list[int], grain: PeriodSc
 def _cells(returns: CellList, keys: list[_Key], periods: ChartEdge) -> dict[_Key, Counter[int]]:
     """Return the returns of each lot, added up by calendar period or by age."""
     name = "return_month" if "return_month" in returns.positions else "age"
-    refuse_merged_counts(returns.sheet.spans, returns.records, [returns.positions["returns"]])
+    position = returns.positions["returns"]
+    refuse_merged_counts(returns.sheet.spans, returns.records, {position: returns.headings[position]})
     cells: dict[_Key, Counter[int]] = defaultdict(Counter)
     for index, (key, text, count) in enumerate(zip(keys, returns.texts(name), returns.counts("returns"), strict=True)):
         period = number_of(text) if name == "age" else periods.periods.get(text)

@@ -9,13 +9,14 @@ Spans = Mapping[int, Sequence[tuple[int, int]]]  # as in `Sheet`
 
 
 def refuse_merged_counts(
-    spans: Spans, lines: Iterable[Line], positions: Iterable[int], counts_in: Callable[[int], object] = int
+    spans: Spans, lines: Iterable[Line], headings: Mapping[int, str], counts_in: Callable[[int], object] = int
 ) -> None:
-    """Raise `UnclearSheetError` if a count in one of these columns is merged over several of these lines.
+    """Raise `UnclearSheetError` if a count under one of these headings is merged over several of these lines.
 
-    `counts_in` gives what a row's count goes into, by the row's number. Rows for which that is the same may share one.
+    The headings are by position. `counts_in` gives what a row's count goes into, by the row's number. Rows for which
+    that is the same may share a count.
     """
-    if not (merged := [position for position in positions if spans.get(position)]):
+    if not (merged := [position for position in headings if spans.get(position)]):
         return
     texts = dict(lines)
     for position in merged:
@@ -25,6 +26,6 @@ def refuse_merged_counts(
                 continue
             if holds_returns(text := texts[rows[0]][position]) and any(map(str.isdigit, text)):
                 raise UnclearSheetError(
-                    f"the count '{text[:40]}' in row {first}, column {position + 1}, stands for several rows, and "
-                    "would count in each of them. Give each row its own count."
+                    f"the quantity in row {first} under '{headings[position]}' stands for several rows, and would "
+                    "count in each of them. Give each row its own quantity."
                 )
