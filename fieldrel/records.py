@@ -81,6 +81,7 @@ COST_COLUMNS = ("parts_cost", "labour_cost", "travel_cost")  # their sum stands 
 # What a line of a claim says. `cancelled` is what its status means.
 CLAIM_COLUMNS = {"line": TEXT, "status": TEXT, "cancelled": FLAG, "component": TEXT, "causal": FLAG}
 CLAIM_COLUMNS |= dict.fromkeys(COST_COLUMNS, NUMBER)
+CLAIM_COLUMNS |= {"gives_reason": FLAG}  # marks the line that led its claim before a late line took the total
 # `work_type` is a type of work that is in no own column. `planned` is what the user has said of a record's words.
 WORK_COLUMNS = {"work_type": TEXT, "planned": FLAG}
 _WHOLE_MONTH = {"whole_month": FLAG}  # the date is the first of a month, and stands for all of it
@@ -92,8 +93,10 @@ SHIPMENTS = RecordType(
 )
 SHIPMENT_COUNTS = RecordType(
     "shipment_counts",
-    # A serial number here names a lot. Equal rows all count.
-    pa.schema(_UNIT | RETURN_COLUMNS | _SHIPMENT_DETAILS | {"warranty_end": DATE} | _OWN | _WHOLE_MONTH),
+    # A serial number here names a lot. Equal rows all count. `is_plan` marks a quantity that is not known to be real.
+    pa.schema(
+        _UNIT | RETURN_COLUMNS | _SHIPMENT_DETAILS | {"warranty_end": DATE} | _OWN | _WHOLE_MONTH | {"is_plan": FLAG}
+    ),
     ("part_number", "ship_date"),
 )
 EVENTS = RecordType(
@@ -231,6 +234,8 @@ DERIVED_COLUMNS = (
     "observed_through",
     "equal_rows",
     "whole_month",
+    "is_plan",
+    "gives_reason",
     "cancelled",
     "own",
     *WORK_COLUMNS,

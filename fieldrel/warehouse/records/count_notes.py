@@ -39,4 +39,9 @@ def count_notes(connection: sa.Connection, summaries: dict[str, dict[str, Any]])
             f"After the data-through date, from {month_name(min(plan)[0])} on: "
             f"{counted(sum(units for _, units in plan), 'unit')}. They are the shipment plan, which only forecasts use."
         )
+    if passed := [entry for summary in summaries.values() for entry in summary.get("unconfirmed", ())]:
+        notes.append(
+            f"Not counted as shipped: {counted(sum(units for _, units in passed), 'unit')} that were planned from "
+            f"{month_name(min(passed)[0])} on, and that no later file has confirmed. Import the real quantities."
+        )
     return notes

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
-from fieldrel.dates import date_of, day_number, last_day, month_of
+from fieldrel.dates import date_of, day_number, last_day, month_of, months_of
 from fieldrel.ledger.actions.returns import UNNAMED
 from fieldrel.ledger.actions.timeline import as_actions, timeline
 from fieldrel.ledger.arrow import day_numbers, is_true, units_of
@@ -114,10 +114,12 @@ def timeline_of_units(records: Records, part: Part, through: dt.date | None, spe
     """Return a part's dated shipments, failures and other actions, from its units, quantities and Nevada charts.
 
     Where shipments are quantities, each return is assigned to a shipped lot, and quantities after `through` become the
-    shipment plan in the summary. `whole` in the summary says that one unit's spells in service depend on the records of
-    others. A part with only a chart uses the chart's end in place of `through`.
+    shipment plan in the summary. A plan for earlier days is left out, as `unconfirmed`. `whole` in the summary says
+    that one unit's spells in service depend on the records of others. A part with only a chart uses the chart's end in
+    place of `through`.
     """
-    counts = as_actions(unpacked(records[SHIPMENT_COUNTS.name]), "ship", "ship_date")
+    quantities = unpacked(records[SHIPMENT_COUNTS.name])
+    counts = as_actions(quantities, "ship", "ship_date")
     rows, cells = records[MONTHLY_SHIPMENTS.name], records[MONTHLY_RETURNS.name]
     summary: dict[str, Any] = {}
     if not has_any(records, OF_UNITS):
@@ -126,6 +128,14 @@ def timeline_of_units(records: Records, part: Part, through: dt.date | None, spe
     elif through is None:
         through = pc.max(cells["observed_through"]).as_py() or _last_counted_day(counts)
         summary["own_through"] = day_number(through)
+    is_unconfirmed = is_true(pc.and_(quantities["is_plan"], pc.less_equal(counts["date"], through)))
+    if is_unconfirmed.any():
+        planned, counts = counts.filter(is_unconfirmed), counts.filter(~is_unconfirmed)
+        real_months = set(
+            months_of(day_numbers(counts["date"].filter(pc.less_equal(counts["date"], through)))).tolist()
+        )
+        plan = plan_of(planned["date"], units_of(planned).tolist())
+        summary["unconfirmed"] = [(month, units) for month, units in plan if month not in real_months]
     actions = timeline(records, through)
     if len(rows):
         actions, counts = with_chart(actions, counts, rows, cells, part, day_number(through))
@@ -134,7 +144,7 @@ def timeline_of_units(records: Records, part: Part, through: dt.date | None, spe
         summary["in_whole_months"] = True
     actions = in_mid_month(actions, through, all_of_them=len(counts) > 0)
     summary["whole"] = bool(
-        len(rows) or len(counts) or pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py()
+        len(rows) or len(quantities) or pc.any(pc.starts_with(actions["serial_number"], UNNAMED)).as_py()
     )
     if len(counts) or has_unnamed_returns_with_ship_dates(actions):
         is_planned = pc.greater(counts["date"], through)

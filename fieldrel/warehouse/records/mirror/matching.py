@@ -30,6 +30,7 @@ from fieldrel.warehouse.records.mirror.coverage import ExportCoverage
 from fieldrel.warehouse.records.mirror.draft import REMOVED, Draft, days_of, deliveries_of
 from fieldrel.warehouse.records.mirror.fingerprints import StoredFingerprints, fingerprints
 from fieldrel.warehouse.records.mirror.identity import IDENTITIES, MatchBasis
+from fieldrel.warehouse.records.mirror.plans import with_plan_marked
 from fieldrel.warehouse.records.mirror.weak_matches import WeakMatchJudge
 from fieldrel.warehouse.records.sources import DeliveryEntry, Sources
 
@@ -173,6 +174,7 @@ class DeliveryMatching:
             rows = arriving.with_months_as_stored(rows, self._records_of_same_parts(rows))
         if self.kind is SHIPMENT_COUNTS:
             self.has_daily_quantities |= not is_true(rows["whole_month"]).all()
+            rows = with_plan_marked(rows, self.delivery, self.mirror.sources, self.mirror.through)
         return arriving.with_implied_blanks(self.kind, rows)
 
     @functools.cached_property

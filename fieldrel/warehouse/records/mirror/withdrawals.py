@@ -139,6 +139,7 @@ class _Export:
         later = lacking.filter(is_later)
         if self._kind in (SHIPMENT_COUNTS, MONTHLY_SHIPMENTS):  # a file of real quantities leaves the plan alone
             later = later.filter(~self._are_after_data_through(later))
+            later = later.filter(column_or_blank(self._with_all_columns(later), "is_plan").is_null())
         if not is_confirmed and self._is_an_old_file() and self._has_changes:
             self._ask(
                 f"{self._delivery.name} was imported before, and a newer file since, which it would turn back", None

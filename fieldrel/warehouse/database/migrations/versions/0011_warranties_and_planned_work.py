@@ -1,4 +1,4 @@
-"""A unit can have its own warranty end and sale date, and a removal can be planned."""
+"""Warranty ends and sale dates, planned removals and quantities, and the line that gives a claim its reason."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -12,6 +12,8 @@ def upgrade() -> None:
         op.add_column(table, sa.Column("warranty_end", sa.Date()))
         op.add_column(table, sa.Column("sale_date", sa.Date()))
     op.add_column("shipment_counts", sa.Column("warranty_end", sa.Date()))
+    op.add_column("shipment_counts", sa.Column("is_plan", sa.Boolean()))
+    op.add_column("events", sa.Column("gives_reason", sa.Boolean()))
     for table in ("events", "units", "replacements"):
         op.add_column(table, sa.Column("work_type", sa.Text()))
         op.add_column(table, sa.Column("planned", sa.Boolean()))
