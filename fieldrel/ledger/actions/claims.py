@@ -84,13 +84,13 @@ def _are_lines(rows: pa.Table, claim: Ints) -> Bools:
 def _one_row_per_claim(lines: pa.Table, claim: Ints) -> pa.Table:
     """Merge the lines of each claim into one row, with their costs summed.
 
-    The row takes its reason and the like from the causal line, or else from the dearest. It is planned work if
-    any line is, unless another line is marked as the cause.
+    The row takes its reason and the like from the causal line, or else from the dearest, which a late line
+    does not become by taking the claim's total. It is planned work if any line is, unless another is the cause.
     """
     lines = with_column(lines, WORK, pc.coalesce(lines[WORK], pc.if_else(lines["causal"], Work.FAILURE.value, None)))
     lines = with_column(lines, "cost", pc.multiply(lines["cost"], times_charged(lines)))
     lines = lines.drop_columns(["equal_rows", "quantity"]).append_column("claim", pa.array(claim))
-    leading_first = [(name, "descending") for name in ("causal", "parts_cost", "cost")]
+    leading_first = [(name, "descending") for name in ("causal", "gives_reason", "parts_cost", "cost")]
     lines = lines.sort_by(
         [*leading_first, *((name, "ascending") for name in ("line", "component", "reason", "comment"))]
     )

@@ -165,3 +165,24 @@ def test_a_late_line_with_the_stored_cost_is_asked_about_if_no_claim_shows_what_
         lite.load(late)
     lite.load(late, accept=True)
     assert returns_and_cost(lite) == (13, total([*range(0, 39, 3), 27]))
+
+
+@pytest.mark.parametrize("amount", ["Cost", "Parts cost"])
+@pytest.mark.parametrize("way", ["in turn", "at once", "re-exported"])
+def test_late_lines_leave_the_reason_of_their_claim(lite, amount, way):
+    headings = f"Claim No,Serial,Part,Failure date,Component,Reason,{amount}\n"
+    stored = [f"C{n},S{n},P,2024-03-0{n},{name},Leak,{100 + n}\n" for n in range(1, 5) for name in ("Motor", "Seal")]
+    stored.append("C5,S5,P,2024-03-05,Motor,Leak,200\n")
+    late = ["C4,S4,P,2024-03-04,Belt,Noise,104\n", "C4,S4,P,2024-03-04,Axle,Wear,104\n"]
+    news = [f"C{n},S{n},P,2024-03-0{n},Motor,Leak,{100 + n}\n" for n in (6, 7)]
+    months = [stored, [late[0], news[0]], [late[1], news[1]]]
+    if way == "re-exported":
+        months = [stored, stored + months[1], stored + months[1] + months[2]]
+    files = [lite.file(headings + "".join(rows), f"claims {n}.csv") for n, rows in enumerate(months)]
+    lite.load("serial,part,ship_date\n" + "".join(f"S{n},P,2024-01-01\n" for n in range(1, 9)))
+    for together in [files] if way == "at once" else [[file] for file in files]:
+        lite.load(*together)
+    for _ in ("as imported", "after the last file again"):
+        assert returns_and_cost(lite) == (7, 200 + total([1, 2, 3, 4, 6, 7]))
+        assert set(lite.column("reasons", "reason")) == {"Leak"}
+        lite.load(files[-1], answer="add")

@@ -217,8 +217,8 @@ def _files_alike(sources: Sources, entry: DeliveryEntry) -> list[int]:
 def count_late_lines_once(matching: DeliveryMatching) -> None:
     """Move a claim's total to a line that comes without the stored line that has it, if the log repeats totals.
 
-    The later line's amount is the claim's total by then. If nothing shows whether the log repeats totals, a late line
-    with its claim's very amount is a doubt for the user.
+    The later line's amount is the claim's total by then, and the claim keeps its reason. If nothing shows whether the
+    log repeats totals, a late line with its claim's very amount is a doubt for the user.
     """
     mirror, draft, entry = matching.mirror, matching.mirror.draft, matching.entry
     alike = _files_alike(mirror.sources, entry) if matching.kind is EVENTS else []
@@ -230,20 +230,20 @@ def count_late_lines_once(matching: DeliveryMatching) -> None:
     # The draft numbers its rows downwards, so those of the import's later files have lower ids.
     is_earlier = np.isin(deliveries_of(lines), alike) & (ids > ids[is_added].max(initial=ids.min(initial=0)))
     is_earlier &= ~is_in(ids, matching.named_ids)
-    if not is_earlier.any():
+    is_new = is_in(ids, matching.new_ids)
+    is_older = is_earlier | (is_in(ids, matching.named_ids) & ~is_new)
+    if not is_older.any():
         return
     for column in _AMOUNTS:
         has_amount = _are_lines_with_amount(lines, column) & is_true(pc.greater(lines[column], 0))
         late, earlier = _late_and_earlier_lines(lines, column, has_amount, is_added, is_earlier)
         name = column.replace("_", " ")
-        if len(late) and _was_taken_as_total(mirror.sources, alike, column, mirror.notes):
-            old = lines.take(earlier)
-            new = with_column(old, column, pa.repeat(0.0, len(old)))
-            new_ids = draft.replace(EVENTS, old, new, matching.origin)
-            # Another of its amounts may move too.
-            order = np.arange(len(lines))
-            order[earlier] = len(lines) + np.arange(len(old))
-            lines = concatenated([lines, draft.records_with_ids(EVENTS, new_ids)]).take(order)
+        is_total = _was_taken_as_total(mirror.sources, alike, column, mirror.notes)
+        if is_total:
+            leading = _lines_to_keep_leading(lines, column, is_older, is_new & has_amount)
+            lines = _with_lines_changed(matching, lines, leading, "gives_reason", True)
+        if len(late) and is_total:
+            lines = _with_lines_changed(matching, lines, earlier, column, 0.0)
             mirror.notes.append(
                 f"{entry.name} has a late line of {counted(len(late), 'claim')}. Its {name} is taken as the claim's "
                 "total, as in the earlier files, and counts once."
@@ -254,6 +254,36 @@ def count_late_lines_once(matching: DeliveryMatching) -> None:
         if len(late) and not _stored_amounts(draft.connection, alike, column)[1]:
             named = examples(EVENTS, lines.take(late))
             mirror.notes.append(Doubt(f"In {entry.name}, a further line of {named} has the stored {name}. {_ADDED}"))
+
+
+def _with_lines_changed(
+    matching: DeliveryMatching, lines: pa.Table, positions: Ints, column: str, value: float
+) -> pa.Table:
+    """Set a column of some of these lines in the draft, and return all the lines as they then are, in their order."""
+    if not len(positions):
+        return lines
+    draft, old = matching.mirror.draft, lines.take(positions)
+    ids = draft.replace(EVENTS, old, with_column(old, column, pa.repeat(value, len(old))), matching.origin)
+    order = np.arange(len(lines))
+    order[positions] = len(lines) + np.arange(len(old))
+    return concatenated([lines, draft.records_with_ids(EVENTS, ids)]).take(order)
+
+
+def _lines_to_keep_leading(lines: pa.Table, column: str, is_older: Bools, is_late: Bools) -> Ints:
+    """Return the position of the older line that gives each claim its reason, where a late line has the claim's total.
+
+    A claim is passed over if it has a marked line already, or if the late line's own parts cost more.
+    """
+    filled = with_column(lines, column, pa.repeat(1.0, len(lines)))
+    claim = _claim_codes(filled, column)
+    order = pc.sort_indices(lines, list(_LEADING_LINE_FIRST.items())).to_numpy()
+    older = order[(is_older & _are_lines_with_amount(filled, column))[order]]
+    leading = older[np.unique(claim[older], return_index=True)[1]]
+    has_late_line = np.isin(claim[leading], claim[is_late])
+    if column != "parts_cost":
+        parts = pc.fill_null(lines["parts_cost"], 0).to_numpy()
+        has_late_line &= np.bincount(claim, parts * is_late)[claim[leading]] <= parts[leading]
+    return leading[has_late_line & ~np.isin(claim[leading], claim[is_true(lines["gives_reason"])])]
 
 
 def _claim_numbers(batches: Iterable[pa.Table]) -> pa.Array:
