@@ -27,6 +27,7 @@ class LoadedTable:
     title: str = ""  # if it has none, the file's stands for it
     rows: list[list[Any]] = field(default_factory=list)
     merged_down: list[tuple[int, int, int]] = field(default_factory=list)  # top row, bottom row and column
+    merged_across: list[tuple[int, int, int, int]] = field(default_factory=list)  # as `merge` takes them
     # These two are as in `Sheet`, whose rows count from 1. The cells of `spans` are filled in already.
     spans: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
     currency_formats: dict[int, dict[str, int]] = field(default_factory=dict)
@@ -41,6 +42,8 @@ class LoadedTable:
         """Note a merged cell. A cell merged downwards holds for each of its rows; any other stays in its first cell."""
         if rows > 1 and columns == 1:
             self.merged_down.append((top, top + rows - 1, left))
+        elif columns > 1:
+            self.merged_across.append((top, left, rows, columns))
 
     def formatted(self, row: int, column: int, value: Any, number_format: str) -> Any:
         """Return a cell's value as its Excel format shows it, and note a currency that the format gives to it."""
@@ -113,6 +116,7 @@ class TableLoader:
         with self.keeping_errors(table):
             self.grow(table, len(table.rows), max(map(len, table.rows), default=0))
             self._fill_merged(table)
+            self._clear_hidden_copies(table)
             self.count_size(table, 0, sum(len(cell) for row in table.rows for cell in row if type(cell) is str))
         return Sheet(
             name,
@@ -137,6 +141,16 @@ class TableLoader:
                 table.spans.setdefault(column, []).append((top + 1, below[-1] + 1))
                 for row in below:
                     self.put(table, row, column, table.rows[top][column])
+
+    def _clear_hidden_copies(self, table: LoadedTable) -> None:
+        """Clear the copies of a number that lie hidden under a cell that is merged across, so that it counts once."""
+        for top, left, rows, columns in table.merged_across:
+            covered = table.rows[top : top + rows]
+            if covered and left < len(covered[0]) and type(number := covered[0][left]) in (int, float):
+                self.count_size(table, len(covered) * min(columns, table.width))
+                for cells in covered:
+                    cells[left : left + columns] = [None if c == number else c for c in cells[left : left + columns]]
+                covered[0][left] = number
 
 
 @functools.lru_cache(maxsize=1000)

@@ -2,6 +2,7 @@
 
 import openpyxl
 import pytest
+from openpyxl.worksheet.merge import MergedCellRange
 
 from fieldrel.errors import UserError
 
@@ -11,6 +12,7 @@ GRID = [
     ["2024-02", 200, None, 4, 5],
     ["2024-03", 300, None, None, 6],
 ]
+COPIES = [GRID[0], ["2024-01", 100, 1, 3, 3], ["2024-02", 200, None, 3, 3], GRID[3]]
 ON_ITS_SIDE = [list(column) for column in zip(*GRID, strict=True)]
 LIST = [
     ["Ship month", "Shipped", "Return month", "Returns"],
@@ -27,7 +29,7 @@ def load(company, rows, *merged):
     for row in rows:
         workbook.active.append(row)
     for cells in merged:
-        workbook.active.merge_cells(cells)
+        workbook.active.merged_cells.add(MergedCellRange(workbook.active, cells))  # which keeps the covered values
     workbook.save(path := company.folder / "shipments.xlsx")
     company.load(path, part=None if rows in (PRODUCTS, MONTHS) else "P")
 
@@ -52,9 +54,15 @@ def test_a_count_for_several_rows_is_refused(lite, rows, cells):
 
 @pytest.mark.parametrize(
     ("rows", "merged", "shipped", "returns"),
-    [(GRID, ["C3:C4"], 600, 21), (ON_ITS_SIDE, ["D3:D4"], 600, 21), (LIST, ["A2:A3", "B2:B3"], 300, 10)],
+    [
+        (GRID, ["C3:C4"], 600, 21),
+        (ON_ITS_SIDE, ["D3:D4"], 600, 21),
+        (COPIES, ["D2:E2"], 600, 16),
+        (COPIES, ["D2:E3"], 600, 10),
+        (LIST, ["A2:A3", "B2:B3"], 300, 10),
+    ],
 )
-def test_merged_blanks_and_the_quantity_of_one_lot_are_read(lite, rows, merged, shipped, returns):
+def test_merged_blanks_hidden_copies_and_the_quantity_of_one_lot_add_nothing(lite, rows, merged, shipped, returns):
     load(lite, rows, *merged)
     assert sum(row["shipped"] for row in lite.stored("monthly_shipments")) == shipped
     assert sum(row["returns"] for row in lite.stored("monthly_returns")) == returns
