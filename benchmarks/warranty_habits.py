@@ -101,7 +101,7 @@ def simulate(
     reported = claimed
     if "quarterly" in habits:
         quarter_ends = np.array([day_of(month) - 0.5 for month in range(-90, 240, 3)])
-        in_batch = quarter_ends[np.searchsorted(quarter_ends, claimed)]
+        in_batch = quarter_ends[np.searchsorted(quarter_ends[:-1], claimed)]
         reported = np.where(random.random(size) < 0.7, in_batch, claimed + random.exponential(10, size))
     is_known = is_claimed & (reported < now)
 

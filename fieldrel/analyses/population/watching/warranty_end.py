@@ -126,7 +126,7 @@ def _best_clock(records: GapSearch, months: float | None, *, from_sale: bool) ->
         return _Clock(from_sale, profile, weigh_readings(profile, known)) if profile else None
 
     usual = clock(from_sale and has_starts)
-    if has_own_ends or not has_starts or part.warranty_starts or not (usual and usual.readings.evidence > 0):
+    if has_own_ends or not has_starts or part.warranty_starts or not (usual and usual.readings.cut):
         return usual
     other = clock(not from_sale)
     return other if other and other.readings.evidence > usual.readings.evidence + _CLEARLY_BETTER else usual
