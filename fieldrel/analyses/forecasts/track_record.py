@@ -16,6 +16,9 @@ from fieldrel.stats.distinct import distinct
 from fieldrel.stats.surveillance.effects import RateCells
 
 LogSurvival = Callable[[Floats], Floats]
+_HEAPED = 0.25  # with this share of the failures on one day of the month, and a few more, dates stand for their month
+_FEWEST_HEAPED = 5
+_SPREAD_OVER = 4  # points of that month
 
 
 @dataclass(frozen=True)
@@ -120,8 +123,7 @@ def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
 
     failed = (table.counted & (table.spells.outcome == Outcome.FAIL))[watched.spell] & watched.is_last
     failed &= watched.end < edges[-1]
-    ended = watched.end[failed]
-    failures = _Failures(months_of(born[failed]), months_of(ended), ended - born[failed], watched.units[failed])
+    failures = _dated_failures(born[failed], watched.end[failed], watched.units[failed], edges[-1])
     spans = np.maximum(np.minimum([watched.start, watched.end], edges[-1]) - born, 0)
     served_by = _running_time(birth_of, spans, watched.units, edges[-1] - births.min(initial=population.through))
     return TrackRecord(
@@ -133,6 +135,23 @@ def _by_day_of_birth(population: Population, repeats: bool) -> TrackRecord:
         failures=failures,
         served_by=lambda entries, ages: served_by(birth[entries], ages),
     )
+
+
+def _dated_failures(born: Ints, ended: Floats, units: Floats, now: float) -> _Failures:
+    """Return failures with their lots, months and ages. Dates that stand for a whole month are spread over it.
+
+    Failures that are all dated at their month's end would be older than its time in service, and pass for steep wear.
+    """
+    month = months_of(ended)
+    opens, closes = first_days(month), np.minimum(first_days(month + 1), now)
+    days = np.floor([ended - opens, first_days(month + 1) - ended]).astype(np.int64)
+    most = max(np.bincount(each, units, 1).max() for each in days)
+    if most < _HEAPED * units.sum() + _FEWEST_HEAPED:
+        return _Failures(months_of(born), month, ended - born, units)
+    since, shares = np.maximum(opens, born), (np.arange(_SPREAD_OVER)[:, None] + 0.5) / _SPREAD_OVER
+    ages = since + shares * (closes - since) - born
+    row = np.tile(np.arange(len(born)), _SPREAD_OVER)
+    return _Failures(months_of(born)[row], month[row], ages.ravel(), units[row] / _SPREAD_OVER)
 
 
 def _running_time(group: Ints, spans: Floats, units: Floats, oldest: float) -> Callable[[Ints, Floats], Floats]:

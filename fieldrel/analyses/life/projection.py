@@ -28,6 +28,7 @@ from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
 from fieldrel.analyses.life.modes import differ_in_shape, fitted_modes, modes, modes_in_words, records_by_mode
 from fieldrel.analyses.life.records import LifeRecords, Sample, life_records
 from fieldrel.analyses.life.usage import light_user_warning
+from fieldrel.analyses.population.assumptions import assumptions_of
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats
@@ -281,7 +282,10 @@ def project(subject: Subject, choice: ModelChoice, age: float | None = None) -> 
         """Return the projection's table at these ages, with its bounds widened for uncertain gaps."""
         table = fraction_by_age(records, model, ages, choice.level, seen_to)
         is_widened = has_bounds and isinstance(subject, Population) and not isinstance(curve, Weibayes)
-        return _widened_for_gaps(cast("Population", subject), choice, model, table) if is_widened else table
+        if not is_widened:
+            return table
+        population = cast("Population", subject)
+        return _widened_for_questions(population, choice, _widened_for_gaps(population, choice, model, table))
 
     table, row = table_for(months), table_for(np.array([at])).iloc[0]
     title, by = choice.sample.title(subject), f"by {scale.words(at)}"
@@ -332,6 +336,26 @@ def _widened_for_gaps(
     moved = table["fraction"] * (ratio(refitted.cdf(ages), own.cdf(ages), 1.0) if own and refitted else 1)
     low, high = widened_bounds(table["fraction"], table["fraction_low"], table["fraction_high"], moved, choice.level)
     return table.assign(fraction_low=low, fraction_high=np.minimum(high, 1))
+
+
+def _widened_for_questions(population: Population, choice: ModelChoice, table: pd.DataFrame) -> pd.DataFrame:
+    """Widen the bounds in a table of fractions failed, so that they hold if the suspected gaps are real.
+
+    The bounds of a named distribution stay as they are.
+    """
+    asked = [each for own in assumptions_of(population) for each in own.values() if each.strength > 0]
+    suspected = {name: value for each in asked for name, value in each.suspected}
+    if not suspected or choice.distribution or choice.sample.clock == "usage":
+        return table
+    other = population.supposing(tuple(suspected.items()))
+    try:
+        ages = table["age"].to_numpy() * life_records(other, choice.sample).month
+        low, high = chosen_model(other, choice).curve.cdf_bounds(ages, choice.level)
+    except NotFoundError:
+        return table
+    return table.assign(
+        fraction_low=np.fmin(table["fraction_low"], low), fraction_high=np.fmax(table["fraction_high"], high)
+    )
 
 
 def _disagreement_warning(curve: BoundedFit, rivals: list[LifeFit], age: float, records: LifeRecords) -> str | None:

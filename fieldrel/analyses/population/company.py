@@ -24,7 +24,7 @@ MOST_PARTS = 200  # those with the most failures speak for a larger one
 # The share of parts that is taken to have each gap until the company's own parts say otherwise.
 USUAL_SHARES = {
     "failures_seen": 0.12,
-    "install_delay_days": 0.02,
+    "install_delay_days": 0.15,
     "log_starts": 0.02,
     "report_delay_days": 0.02,
     "after_failure": 0.02,
@@ -34,6 +34,7 @@ _NEEDED = (0.5, 2.0, 2.0)  # the log-likelihood ratio by which each of them must
 _WORTH_ASKING = 0.25  # the chance of a gap from which it is asked about
 _NO_HINT = -0.7  # the log Bayes factor where nothing hints at a gap, as half of those that have it give no hint
 _CERTAIN = 20.0
+_WAIT = "install_delay_days"
 _STORED_AS = "gap_hints"
 
 
@@ -43,6 +44,7 @@ class _Hints:
 
     strengths: dict[str, float]
     warranty_months: float | None
+    has_wait: bool  # as set or detected
 
 
 _JSON = TypeAdapter(_Hints)
@@ -80,8 +82,9 @@ def company_habits(snapshot: Snapshot) -> CompanyHabits:
         stored = read_results(snapshot, _STORED_AS, bases)
         hints = [_JSON.validate_json(stored[name]) if name in stored else _hints(snapshot, name) for name in bases]
         shares = {name: _share([each.strengths[name] for each in hints], usual) for name, usual in USUAL_SHARES.items()}
-        # Wear looks like a wait in every part alike, so many such hints are no stronger than one.
-        shares["install_delay_days"] = min(shares["install_delay_days"], USUAL_SHARES["install_delay_days"])
+        # Wear looks like a wait in every part alike, so many such hints are no stronger than one. Found waits are.
+        found = np.mean([each.has_wait for each in hints]) >= USUAL_SHARES[_WAIT]
+        shares[_WAIT] = _OTHER_SHARES[1] if found else min(shares[_WAIT], USUAL_SHARES[_WAIT])
         lengths = [each.warranty_months for each in hints if each.warranty_months]
         is_common = lengths and CompanyHabits(shares).is_common("failures_seen")
         return CompanyHabits(shares, statistics.mode(sorted(lengths)) if is_common else None)
@@ -118,7 +121,8 @@ def _hints(snapshot: Snapshot, name: str) -> _Hints:
         strengths[seen.setting] = _CERTAIN if seen.value == "in_warranty" else -_CERTAIN
     hinted = dict(seen.suspected).get("warranty_months") if strengths[seen.setting] > 0 else None
     months = found.gaps.warranty.months if found.gaps.warranty else hinted
-    return _Hints(strengths, months if isinstance(months, float | int) else None)
+    has_wait = bool(found.gaps.shelf or (found.gaps.warranty and found.gaps.warranty.is_blurred))
+    return _Hints(strengths, months if isinstance(months, float | int) else None, has_wait)
 
 
 def _strength(assumption: Assumption) -> float:

@@ -58,6 +58,8 @@ LATE_CLAIMS = {
     "goodwill": _about(0.08, 1.5),  # the odds that a claim is paid just after the warranty
     "goodwill_months": _about(4, 0.5),  # in which that chance falls by two thirds
 }
+# 1 if goodwill fades, and more if it holds and then stops. After a blurred end, that cannot be told from long waits.
+GOODWILL_SHAPE = {"goodwill_shape": _about(1.4, 0.7)}
 RUSH = {"rush": _about(0.15, 0.8), "rush_months": _about(0.5, 0.6)}  # the odds that a fault is lived with, until when
 
 
@@ -81,6 +83,7 @@ class Habits:
             (ANY_SHAPE, self.any_shape),
             (WAIT, self.waits),
             (LATE_CLAIMS, self.warranty_months is not None),
+            (GOODWILL_SHAPE, self.warranty_months is not None and self.starts == "shipment"),
             (RUSH, self.rush),
         )
         return {name: prior for group, applies in groups if applies for name, prior in group.items()}
@@ -128,7 +131,9 @@ class Habits:
             timing = np.diff(np.exp(-before / values["rush_months"]))
             owed = (1 - put_off) * owed + put_off * owed.sum(axis=1, keepdims=True) * timing
         extended = share_of(values["extended"]) * special.expit(values["extension"] * months - since)
-        goodwill = share_of(values["goodwill"]) * np.exp(-since / values["goodwill_months"])
+        goodwill = share_of(values["goodwill"]) * np.exp(
+            -((since / values["goodwill_months"]) ** values.get("goodwill_shape", 1))
+        )
         return owed, failures * (1 - inside) * (extended + (1 - extended) * goodwill)
 
     def _after_the_wait(self, amounts: Floats, values: Values) -> Floats:

@@ -22,7 +22,7 @@ _CUT = {
 }
 _USUAL_LENGTHS = {3: 0.01, 6: 0.04, 12: 0.25, 18: 0.04, 24: 0.2, 36: 0.07, 48: 0.02, 60: 0.02}  # months
 _ODD_LENGTH = 0.003
-_NOT_AS_STATED = 0.02  # the chance that claims end at another age than the warranty's own
+_NOT_AS_STATED = 0.005  # the chance that claims end at another age than the warranty's own
 _WITH_NO_FALL = 0.8  # the most evidence for an end then: too little for a question, unless other parts add to it
 _CLEAR_FALL = 2.0  # the log-likelihood ratio of a fall in the rate, from which its age is tried as a warranty's end
 
@@ -35,7 +35,7 @@ class Known:
     is_cut: bool = False  # failures are known to go unheard after the warranty
     starts: Start | None = None
     wait_months: float | None = None  # the mean. It is 0 where the time in service already starts with use
-    has_usage_limit: bool = False  # which makes claims fade out, so that only what is stated can be tried
+    only_as_stated: bool = False  # try no other length, and no start but shipment unless one is stated
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def weigh_readings(profile: AgeProfile, known: Known) -> Readings:
 def _agreeing(accounts: dict[Habits, float], known: Known) -> dict[Habits, float]:
     """Return the accounts that agree with what is known of the wait and of the warranty's start, with their chances."""
     found: dict[Habits, float] = {}
-    starts = known.starts or ("shipment" if known.has_usage_limit else None)
+    starts = known.starts or ("shipment" if known.only_as_stated else None)
     for habits, chance in accounts.items():
         if known.wait_months is not None:
             habits = dataclasses.replace(habits, waits=known.wait_months > 0)
@@ -154,7 +154,7 @@ def _lengths(profile: AgeProfile, known: Known) -> dict[float, float]:
     stated = {known.months: 1.0} if known.months is not None and is_possible else {}
     age, gain = int(profile.falls.argmax()), profile.falls.max()
     doubt = 1.0 if known.months is None else _NOT_AS_STATED
-    if known.has_usage_limit or (stated and known.is_cut) or gain + np.log(doubt) < _CLEAR_FALL:
+    if known.only_as_stated or (stated and known.is_cut) or gain + np.log(doubt) < _CLEAR_FALL:
         return stated
     near = [age, *(months for months in _USUAL_LENGTHS if age / 2.5 <= months <= age + 1)]
     return {float(months): doubt * _USUAL_LENGTHS.get(months, _ODD_LENGTH) for months in near} | stated

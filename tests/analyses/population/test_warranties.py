@@ -201,3 +201,66 @@ def test_parts_too_small_to_tell_are_asked_about_together(lite):
 def test_chance_raises_no_question_in_a_complete_catalogue(lite):
     lite.load(pd.concat(small_parts(60, 48)).to_csv(index=False), settings(part="(all)", warranty_months=12))
     assert suspected(lite) == {}
+
+
+def sold_after_shipment(seed):
+    """Return a part by serial number whose units have long been shipped at a steady pace, with each one's sale."""
+    random = np.random.default_rng(seed)
+    shipped = pd.Timestamp("2022-01-01") + pd.to_timedelta(random.integers(0, 1461, 40_000), "D")
+    sold = shipped + pd.to_timedelta(random.gamma(2, 50, len(shipped)).round(), "D")
+    failed = sold + pd.to_timedelta(np.minimum(random.exponential(365 / 0.08, len(shipped)), 9999).round(), "D")
+    units = pd.DataFrame({"serial_number": range(len(sold)), "part_number": "P", "ship_date": shipped})
+    is_claimed = failed < sold + pd.DateOffset(months=12)
+    claims = units.iloc[:, :2].assign(fail_date=failed)[is_claimed & (failed <= THROUGH)]
+    return units, sold, claims, int((is_claimed & (failed > THROUGH)).sum())
+
+
+def test_own_warranty_ends_show_sales_that_are_on_no_other_record(lite):
+    units, sold, claims, owed = sold_after_shipment(1)
+    units["warranty_end"] = sold + pd.DateOffset(months=12) - pd.Timedelta(days=1)
+    lite.load(units.to_csv(index=False), claims.to_csv(index=False), through=THROUGH)
+    assert detected(lite) == {"failures_seen": "in_warranty", "warranty_months": 12, "warranty_starts": "sale"}
+    assert lite.column("overview", "rate") == pytest.approx([0.08], rel=0.08)
+    assert lite.column("reserve", "claims_to_come") == pytest.approx([owed], rel=0.1)
+
+
+def test_sale_dates_of_some_units_speak_for_the_others(lite):
+    units, sold, claims, owed = sold_after_shipment(2)
+    units["sale_date"] = sold.where((units.index % 3 == 0) & (sold <= THROUGH))
+    lite.load(units.to_csv(index=False), claims.to_csv(index=False), through=THROUGH)
+    assert detected(lite)["warranty_months"] == 12
+    assert lite.column("overview", "rate") == pytest.approx([0.08], rel=0.08)
+    assert lite.column("reserve", "claims_to_come") == pytest.approx([owed], rel=0.1)
+
+
+def test_a_young_product_whose_units_may_be_unsold_does_not_meet_its_goal_unasked(lite):
+    units, _, claims, _ = sold_after_shipment(3)
+    units = units[units.ship_date >= "2025-04-01"]
+    claims = claims[claims.serial_number.isin(units.serial_number)]
+    lite.load(units.to_csv(index=False), claims.to_csv(index=False), settings(goal_percent_a_year=6), through=THROUGH)
+    assert lite.column("overview", "status") == ["needs an answer"]
+
+
+@pytest.mark.parametrize("months_apart", [1, 3])
+def test_claims_that_are_dated_at_the_end_of_their_month_or_quarter(lite, months_apart):
+    units, sold, claims, _ = sold_after_shipment(4)
+    units = units.assign(ship_date=sold)[sold <= THROUGH]
+    claims["fail_date"] = claims.fail_date.dt.to_period({1: "M", 3: "Q"}[months_apart]).dt.end_time.dt.date
+    lite.load(units.to_csv(index=False), claims.to_csv(index=False), settings(warranty_months=12), through=THROUGH)
+    assert lite.column("overview", "rate") == pytest.approx([0.08], rel=0.1)
+    assert lite.column("reserve", "claims_to_come") == pytest.approx([10_000 * 0.08 / 2], rel=0.15)
+
+
+def test_goodwill_that_stops_after_half_a_year_is_no_longer_warranty(lite):
+    lite.load(chart([15, *[30] * 11, 22, *[15] * 5, 7]), settings(warranty_months=12))
+    assert (detected(lite), suspected(lite)) == ({"failures_seen": "in_warranty"}, {})
+    # The twelfth month's cell has claims from both sides of the end.
+    assert lite.column("overview", "rate") == pytest.approx([0.0367], rel=0.03)
+
+
+def test_the_bounds_of_a_projection_allow_for_an_open_question(lite):
+    units, _, claims, _ = sold_after_shipment(5)
+    lite.load(units.to_csv(index=False), claims.to_csv(index=False), through=THROUGH)
+    ((low, high),) = lite.table("projection", "fraction_low", "fraction_high", age=36)
+    assert suspected(lite) == {"P": "failures_seen=in_warranty; warranty_months=12"}
+    assert low < 1 - np.exp(-3 * 0.08) < high

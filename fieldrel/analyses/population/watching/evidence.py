@@ -83,5 +83,5 @@ class GapSearch:
         The counts are worked out again where they depend on it, so that the search for the next gap allows for these.
         """
         self.gaps = dataclasses.replace(self.gaps, **gaps)  # type: ignore[arg-type]
-        if gaps.keys() & {"log_starts", "reports", "service_life_months", "warranty"}:
+        if gaps.keys() & {"log_starts", "reports", "service_life_months", "sold_before_end", "warranty"}:
             self._counted, self._cells = self.table(), None

@@ -15,6 +15,7 @@ from fieldrel.ledger.codes import NONE, Finding, Outcome
 from fieldrel.ledger.spells import Spells, pooled
 from fieldrel.stats.life.usage import Pace
 
+_ROUNDING = 3  # days by which calendar months can differ from so many average ones
 SHELF_SHAPE = 2.0  # of the gamma distribution that a mean shelf time stands for
 SERVICE_LIFE_SHAPE = 3.0  # of the Weibull that a median service life stands for
 # What is taken to be a standard error away from the assumptions, to widen the bounds.
@@ -82,6 +83,7 @@ class Gaps:
     """The ways in which a part's records are incomplete. With the defaults, every failure is on record at once."""
 
     warranty: Warranty | None = None  # later failures never reach the records
+    sold_before_end: float | None = None  # a unit went into use so many months, or years more, before its own end
     log_starts: int | None = None
     reports: Reports | None = None
     shelf: Shelf | None = None  # of the units with no install record
@@ -157,6 +159,7 @@ class Gaps:
 
         Those days follow from the start of the failure log and from the end of the warranty.
         """
+        spells = self._from_sale(spells)
         if not self.end_with_warranty and self.log_starts is None:
             return spells
         since = np.full(len(spells), float(NONE if self.log_starts is None else self.log_starts))
@@ -177,6 +180,18 @@ class Gaps:
             share = np.where(spells.failed & (spells.usage > self.usage.limit), self.usage.limit / spells.usage, np.nan)
             until = np.fmin(until, spells.end - (1 - share) * np.maximum(spells.end_age, 1))
         return dataclasses.replace(spells, watched_from=since, watched_until=until)
+
+    def _from_sale(self, spells: Spells) -> Spells:
+        """Start the units that have no install on record at the sale that their own warranty end implies."""
+        if not self.sold_before_end:
+            return spells
+        beyond = spells.warranty_end - spells.ship_day - self.sold_before_end * CALENDAR_MONTH
+        sold = np.round(spells.ship_day + np.maximum((beyond + _ROUNDING) % (12 * CALENDAR_MONTH) - _ROUNDING, 0))
+        is_open = spells.outcome == Outcome.OPEN
+        start = np.where(
+            spells.waiting & (beyond > 0), np.where(is_open, sold, np.minimum(sold, spells.end)), spells.start
+        )
+        return dataclasses.replace(spells, start=start, end=np.maximum(spells.end, start))
 
     def with_spares(self, spells: Spells, through: int) -> Spells:
         """Add a spell for the new spare after each failure or planned removal, if the part's units are swapped.

@@ -25,6 +25,7 @@ from fieldrel.stats.arguments import ratio
 SCENARIOS = 16  # for each spell of a small part
 ROWS_IN_ALL = 100_000  # the more spells there are, the fewer scenarios each needs for their sum to be as exact
 FEWEST_TO_WEIGH = 4  # scenarios, where they have to be weighed against each other
+_LATE_CLAIM = 0.01  # the chance of a claim that no wait brings under warranty, as with goodwill
 LogSurvival = Callable[[Floats], Floats]  # of ages in days
 # Their multiples spread evenly between 0 and 1, so that no random numbers are needed.
 _IRRATIONALS = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1, 7**0.5 - 2)
@@ -88,15 +89,23 @@ class Scenarios:
         """Return the day on which each scenario's unit went into use, and each spell's chance of a possible wait.
 
         The wait is the time on the shelf after shipment. A unit that has failed or left had started by then, so only
-        the shorter waits are possible for it, and their chance is below 1.
+        the shorter waits are possible for it, and their chance is below 1. One that claimed under a warranty from the
+        sale had also waited long enough to be covered still.
         """
         spells, shelf = self.spells, self.gaps.shelf
         start = np.repeat(spells.start[:, None], self.size, axis=1)
         if not shelf:
             return start, np.ones((len(spells), 1))
         longest = np.where(spells.outcome == Outcome.OPEN, np.inf, spells.end - spells.start)
-        possible = np.where(spells.waiting, shelf.share_within(longest), 1.0)[:, None]
-        wait = np.minimum(shelf.quantiles(self._shares(0) * possible), longest[:, None])
+        shortest = np.zeros(len(spells))
+        if warranty := self.gaps.warranty:
+            has_claimed = self.gaps.is_covered_from_use(spells) & spells.failed
+            shortest = np.maximum(longest - warranty.months * CALENDAR_MONTH, 0, where=has_claimed, out=shortest)
+        too_short, not_too_long = shelf.share_within(shortest), shelf.share_within(longest)
+        possible = np.where(spells.waiting, not_too_long - too_short + _LATE_CLAIM * (shortest > 0), 1.0)[:, None]
+        wait = shelf.quantiles(too_short[:, None] + self._shares(0) * possible).clip(
+            shortest[:, None], longest[:, None]
+        )
         return start + wait * spells.waiting[:, None], possible
 
     def _scrapped(self) -> Floats:

@@ -16,6 +16,7 @@ from fieldrel.wording import counted, figure, percent
 
 NO_WAITS = "No unit has both a shipment and an install."
 FEWEST_WAITS = 20  # of failed units, to fit a shelf time to
+MOSTLY_DATED = 0.9  # the share of failed units with a start, from which the units with none are taken to be unsold
 FEWEST_SHIP_MONTHS = 12  # with ship dates that are all the first, to take those for whole months
 SHORTEST_SHELF_DAYS = 14  # a shorter mean wait is simply added to the ship date
 
@@ -31,6 +32,8 @@ def find_shelf(records: GapSearch) -> Assumption:
     if warranty and warranty.fitted and is_in_shares:
         days = round(warranty.fitted.mean_wait * CALENDAR_MONTH, 1)
         return Assumption("install_delay_days", days, "detected", "From how claims rise and fall with age.")
+    if records.gaps.sold_before_end:
+        return Assumption("install_delay_days", None, "default", "Each unit's own warranty end shows when it was sold.")
     spells, (waits, waited) = records.spells, recorded_waits(records.spells)
     if not waited.sum() and records.gaps.warranty and _has_months_for_ship_dates(records):
         records.apply(shelf=Shelf(DAYS_PER_MONTH / 2, 3.0))
@@ -44,7 +47,9 @@ def find_shelf(records: GapSearch) -> Assumption:
         for among in (spells.failed, ~spells.failed)
     )
     are_of_failed_units = spells.units[dated & spells.failed].sum() >= max(FEWEST_WAITS, waited.sum() / 2)
-    if not (are_of_failed_units and of_others < of_failed / 4 and mean >= SHORTEST_SHELF_DAYS):
+    # Under a warranty from the sale, the wait of a unit with no date decides until when it is watched.
+    are_missing = bool(warranty and warranty.from_sale) and of_failed < MOSTLY_DATED and waited.sum() >= FEWEST_WAITS
+    if not (((are_of_failed_units and of_others < of_failed / 4) or are_missing) and mean >= SHORTEST_SHELF_DAYS):
         return Assumption("install_delay_days", round(mean, 1), "default", "The mean of the recorded installs.")
     records.apply(shelf=Shelf(mean))
     evidence = (

@@ -6,11 +6,12 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from fieldrel.analyses.population.watching.evidence import Assumption, GapSearch, Origin, Value, on_record
+from fieldrel.analyses.population.watching.own_ends import find_length
 from fieldrel.analyses.population.watching.unseen_units import NO_WAITS
 from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH, Warranty, has_start
 from fieldrel.arrays import Bools
 from fieldrel.dates import month_of
-from fieldrel.ledger.codes import NONE
+from fieldrel.ledger.codes import NONE, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.hearing.fitting import FittedHabits
@@ -20,8 +21,9 @@ from fieldrel.stats.hearing.readings import Known, Readings, weigh_readings
 from fieldrel.wording import figure, percent
 
 FEWEST_CLAIMS = 3  # to read anything from their ages
+_FEWEST_STARTS = 0.15  # the share of claims with a sale or install on record, from which those are the clock
 _SURE = 0.9  # the chance of a warranty's length and start, from which they need no question
-_LONGEST_MEAN_WAIT = 9  # months; a slower rise of the claims is wear
+_LONGEST_MEAN_WAIT = 12  # months; a slower rise of the claims is wear
 _CLEARLY_BETTER = 2.0  # the further evidence for which the less usual start of the warranty is preferred
 
 
@@ -31,13 +33,15 @@ class _Clock(NamedTuple):
     from_sale: bool
     profile: AgeProfile
     readings: Readings
+    share: float  # of the part's claims that are in the profile
 
 
 def find_warranty(records: GapSearch) -> list[Assumption]:
     """Decide whether failures are heard of only under warranty, how long and from when, and apply that gap."""
-    part, length = records.part, _stated_length(records)
+    part, length = records.part, find_length(records)
     months, is_cut = cast("float | None", length.value), part.failures_seen == "in_warranty"
-    start = part.warranty_starts or ("sale" if np.isfinite(records.spells.sale_day).any() else "shipment")
+    has_sales = records.gaps.sold_before_end or np.isfinite(records.spells.sale_day).any()
+    start = part.warranty_starts or ("sale" if has_sales else "shipment")
     starts = Assumption("warranty_starts", start, "set" if part.warranty_starts else "default")
     seen = Assumption("failures_seen", part.failures_seen or "always", "set" if part.failures_seen else "default")
     clock = _best_clock(records, months, from_sale=start == "sale")
@@ -48,6 +52,8 @@ def find_warranty(records: GapSearch) -> list[Assumption]:
     if clock and warranty:
         records.apply(warranty=_as_charted(records, warranty))
         evidence = _in_words(clock.profile, warranty)
+        if np.isfinite(records.spells.warranty_end).any():
+            evidence = "Claims fall off at the units’ own warranty ends."
         if warranty.months != months:
             length = Assumption("warranty_months", warranty.months, "detected", evidence)
         seen = Assumption("failures_seen", "in_warranty", "set" if is_cut else "detected", evidence)
@@ -86,20 +92,6 @@ def _undecided(clock: _Clock | None, months: float | None, seen: Assumption) -> 
     return dataclasses.replace(seen, evidence=evidence, suspected=suspected, strength=strength)
 
 
-def _stated_length(records: GapSearch) -> Assumption:
-    """Return the warranty's length as it is set or, failing that, the median of the units' own."""
-    if (stated := records.part.warranty_months) is not None:
-        return Assumption("warranty_months", stated, "set")
-    spells = records.spells.where(
-        records.spells.first & records.spells.in_cohort & np.isfinite(records.spells.warranty_end)
-    )
-    if not len(spells):
-        return Assumption("warranty_months", None, "default")
-    days = spells.warranty_end - np.where(np.isfinite(spells.sale_day), spells.sale_day, spells.ship_day)
-    months = max(round(np.quantile(days, 0.5, weights=spells.units, method="inverted_cdf") / CALENDAR_MONTH), 1)
-    return Assumption("warranty_months", float(months), "detected", "The median of the units’ own warranty ends.")
-
-
 def _best_clock(records: GapSearch, months: float | None, *, from_sale: bool) -> _Clock | None:
     """Weigh the claims by age since shipment and, where that is on record, since the sale or install.
 
@@ -108,41 +100,47 @@ def _best_clock(records: GapSearch, months: float | None, *, from_sale: bool) ->
     spells, part = records.spells, records.part
     if spells.units[spells.failed & spells.in_cohort].sum() < FEWEST_CLAIMS:
         return None
-    has_own_ends = _mostly(spells, np.isfinite(spells.warranty_end))
-    has_starts = _mostly(spells, has_start(spells))
+    has_own_ends = _share_of_failures(spells, np.isfinite(spells.warranty_end)) > 0.5
+    has_starts = _share_of_failures(spells, has_start(spells)) >= _FEWEST_STARTS
     wait = part.install_delay_days and part.install_delay_days / CALENDAR_MONTH
-    starts = cast("Start | None", part.warranty_starts)
     known = Known(
         months,
-        part.failures_seen == "in_warranty",
-        starts,
-        0 if has_own_ends or has_starts else wait,
-        bool(part.warranty_usage),
+        is_cut=part.failures_seen == "in_warranty",
+        starts=cast("Start | None", part.warranty_starts),
+        wait_months=0 if has_own_ends or has_starts else wait,
+        only_as_stated=has_own_ends or bool(part.warranty_usage),  # a limit of usage makes claims fade out too
     )
 
     def clock(from_sale: bool) -> _Clock | None:
-        """Weigh the claims by age since one start."""
-        profile = _profile(records, Warranty(months or 0, from_sale=from_sale))
-        return _Clock(from_sale, profile, weigh_readings(profile, known)) if profile else None
+        """Weigh the claims by age since one start. Only claims whose sale is on record have an age since that."""
+        claims = has_start(spells) if from_sale and has_starts and not has_own_ends else spells.in_cohort
+        profile = _profile(records, Warranty(months or 0, from_sale=from_sale), claims)
+        if not profile:
+            return None
+        return _Clock(from_sale, profile, weigh_readings(profile, known), _share_of_failures(spells, claims))
 
-    usual = clock(from_sale and has_starts)
+    usual = clock(from_sale and (has_starts or has_own_ends))
     if has_own_ends or not has_starts or part.warranty_starts or not (usual and usual.readings.cut):
+        return usual
+    if usual.from_sale and usual.readings.is_decisive:
         return usual
     other = clock(not from_sale)
     return other if other and other.readings.evidence > usual.readings.evidence + _CLEARLY_BETTER else usual
 
 
-def _mostly(spells: Spells, has_it: Bools) -> bool:
-    """Return whether most of the units that failed have something."""
+def _share_of_failures(spells: Spells, has_it: Bools) -> float:
+    """Return the share of the units that failed which have something."""
     failures = spells.units * (spells.failed & spells.in_cohort)
-    return bool(2 * (failures @ has_it) > failures.sum())
+    return float(ratio(failures @ has_it, failures.sum(), 0.0))
 
 
-def _profile(records: GapSearch, warranty: Warranty) -> AgeProfile | None:
-    """Return the part's time and claims by month since this warranty's start, or None if it has no such claim."""
-    lots, (days, failures) = records.ship_months, records.cells
-    if ((starts := warranty.start_months(records.spells)) != records.spells.ship_month).any():
-        spells = dataclasses.replace(records.spells, ship_month=starts)
+def _profile(records: GapSearch, warranty: Warranty, claims: Bools) -> AgeProfile | None:
+    """Return the part's time, and these of its claims, by month since a warranty's start. With no claim it is None."""
+    spells, lots, (days, failures) = records.spells, records.ship_months, records.cells
+    starts, is_left_out = warranty.start_months(spells), spells.failed & spells.in_cohort & ~claims
+    if (starts != spells.ship_month).any() or is_left_out.any():
+        outcome = np.where(is_left_out, Outcome.REMOVED.value, spells.outcome)
+        spells = dataclasses.replace(spells, ship_month=starts, outcome=outcome)
         table = records.table(spells.where(spells.in_cohort & (starts <= month_of(records.through))))
         lots, (days, failures) = table.ship_months(), records.counted_cells(table)
         if np.isfinite(spells.warranty_end).any():
@@ -171,7 +169,7 @@ def _fitted_warranty(clock: _Clock, fitted: FittedHabits) -> Warranty:
     late_share = is_later if is_blurred else ratio(late, owed + late, 0.0)
     scale = ratio(profile.claims[is_later].sum(), fitted.expected[is_later].sum(), 0.0)
     rates = ratio(fitted.expected, profile.time / CALENDAR_MONTH, 0.0)
-    return dataclasses.replace(warranty, late_claims=scale * late_share * rates)
+    return dataclasses.replace(warranty, late_claims=scale * late_share * rates / clock.share)
 
 
 def _found_start(readings: Readings, warranty: Warranty, assumed: Assumption) -> Assumption:
