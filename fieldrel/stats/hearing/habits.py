@@ -58,7 +58,7 @@ LATE_CLAIMS = {
     "goodwill": _about(0.08, 1.5),  # the odds that a claim is paid just after the warranty
     "goodwill_months": _about(4, 0.5),  # in which that chance falls by two thirds
 }
-# 1 if goodwill fades, and more if it holds and then stops. After a blurred end, that cannot be told from long waits.
+# 1 if goodwill fades, and more if it holds and then stops. Where units wait, that cannot be told from their sales.
 GOODWILL_SHAPE = {"goodwill_shape": _about(1.4, 0.7)}
 RUSH = {"rush": _about(0.15, 0.8), "rush_months": _about(0.5, 0.6)}  # the odds that a fault is lived with, until when
 
@@ -83,7 +83,7 @@ class Habits:
             (ANY_SHAPE, self.any_shape),
             (WAIT, self.waits),
             (LATE_CLAIMS, self.warranty_months is not None),
-            (GOODWILL_SHAPE, self.warranty_months is not None and self.starts == "shipment"),
+            (GOODWILL_SHAPE, self.warranty_months is not None and not self.waits),
             (RUSH, self.rush),
         )
         return {name: prior for group, applies in groups if applies for name, prior in group.items()}

@@ -17,7 +17,7 @@ from fieldrel.stats.arguments import ratio
 from fieldrel.stats.hearing.fitting import FittedHabits
 from fieldrel.stats.hearing.habits import Start, share_of
 from fieldrel.stats.hearing.profile import OLDEST, AgeProfile
-from fieldrel.stats.hearing.readings import Known, Readings, weigh_readings
+from fieldrel.stats.hearing.readings import FEWEST_LOTS, Known, Readings, weigh_readings
 from fieldrel.wording import figure, percent
 
 FEWEST_CLAIMS = 3  # to read anything from their ages
@@ -72,6 +72,8 @@ def _decided(clock: _Clock, months: float | None, *, is_cut: bool) -> Warranty |
     readings = clock.readings
     if not (fitted := readings.likeliest()) or not (is_cut or readings.is_decisive):
         return None
+    if clock.profile.lots.max() < FEWEST_LOTS:  # too few to show a wait, unless it is stated
+        fitted = readings.likeliest(starts="shipment") or fitted
     found = fitted.habits.warranty_months
     is_sure = found == months or readings.chance(warranty_months=found, starts="shipment") >= _SURE
     return _fitted_warranty(clock, fitted) if is_sure else None
