@@ -9,7 +9,7 @@ import pandas as pd
 from fieldrel.analyses.population.company import CompanyHabits, company_habits
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.report_delay import filling_in_note
-from fieldrel.analyses.population.watching.evidence import Assumption, Value
+from fieldrel.analyses.population.watching.detection.evidence import Assumption, Value
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR
 from fieldrel.dates import month_name, month_of

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from scipy import special
 
 from fieldrel.analyses.population.code_version import code_version
-from fieldrel.analyses.population.watching.evidence import Assumption
+from fieldrel.analyses.population.watching.detection.evidence import Assumption
 from fieldrel.analyses.population.watching.watch import find_gaps
 from fieldrel.warehouse.derived.results import PartResult, read_results
 from fieldrel.warehouse.snapshot import Snapshot

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fieldrel.analyses.population.assumptions import QUESTIONS
 from fieldrel.analyses.population.company import CompanyHabits
-from fieldrel.analyses.population.watching.evidence import DECISIVE, SUSPICIOUS
+from fieldrel.analyses.population.watching.detection.evidence import DECISIVE, SUSPICIOUS
 from fieldrel.analyses.population.watching.reports import Reports
 from fieldrel.analyses.population.watching.scenarios import SCENARIOS
 from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH

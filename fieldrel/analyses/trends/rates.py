@@ -15,7 +15,7 @@ from fieldrel.analyses.population.far_dates import far_date_note
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import monthly_cost
 from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, filling_in_note, report_delay
-from fieldrel.analyses.population.watching.evidence import Value
+from fieldrel.analyses.population.watching.detection.evidence import Value
 from fieldrel.analyses.result import Result
 from fieldrel.analyses.trends.age_adjusted import observed_and_expected
 from fieldrel.arrays import Floats

@@ -7,14 +7,18 @@ from typing import Any, cast
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.evidence import Assumption, GapSearch, Origin
+from fieldrel.analyses.population.watching.detection.evidence import Assumption, GapSearch, Origin
+from fieldrel.analyses.population.watching.detection.late_records import find_log_start, find_report_delay
+from fieldrel.analyses.population.watching.detection.unseen_units import (
+    find_after_failure,
+    find_service_life,
+    find_shelf,
+)
+from fieldrel.analyses.population.watching.detection.warranty_end import find_warranty
+from fieldrel.analyses.population.watching.detection.working_life import with_working_life
 from fieldrel.analyses.population.watching.gaps import Gaps
-from fieldrel.analyses.population.watching.late_records import find_log_start, find_report_delay
 from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR, limit_that_hides, usage_warranty
-from fieldrel.analyses.population.watching.unseen_units import find_after_failure, find_service_life, find_shelf
 from fieldrel.analyses.population.watching.warranty import Warranty
-from fieldrel.analyses.population.watching.warranty_end import find_warranty
-from fieldrel.analyses.population.watching.working_life import with_working_life
 from fieldrel.arrays import Ints
 from fieldrel.dates import last_day
 from fieldrel.ledger.spells import Spells, spells_as_of

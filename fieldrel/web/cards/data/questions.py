@@ -16,7 +16,7 @@ from fieldrel.analyses.population.counts.as_recorded import recorded_by_age, rec
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.report_delay import delay_table
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.population.watching.evidence import Value
+from fieldrel.analyses.population.watching.detection.evidence import Value
 from fieldrel.charts.evidence import by_age_chart, by_month_chart
 from fieldrel.charts.measures import delay_chart
 from fieldrel.dates import DAYS_PER_MONTH

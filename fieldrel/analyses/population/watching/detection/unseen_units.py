@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.evidence import (
+from fieldrel.analyses.population.watching.detection.evidence import (
     Assumption,
     GapSearch,
 )
+from fieldrel.analyses.population.watching.detection.working_life import recorded_waits
 from fieldrel.analyses.population.watching.gaps import Shelf
 from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH
-from fieldrel.analyses.population.watching.working_life import recorded_waits
 from fieldrel.dates import DAYS_PER_MONTH, first_days
 from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES, MOST_SLIPS
 from fieldrel.stats.arguments import ratio

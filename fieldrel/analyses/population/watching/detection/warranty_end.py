@@ -5,9 +5,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.evidence import Assumption, GapSearch, Origin, Value, on_record
-from fieldrel.analyses.population.watching.own_ends import find_length
-from fieldrel.analyses.population.watching.unseen_units import NO_WAITS
+from fieldrel.analyses.population.watching.detection.evidence import Assumption, GapSearch, Origin, Value, on_record
+from fieldrel.analyses.population.watching.detection.own_ends import find_length
+from fieldrel.analyses.population.watching.detection.unseen_units import NO_WAITS
 from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH, Warranty, has_start
 from fieldrel.arrays import Bools
 from fieldrel.dates import month_of

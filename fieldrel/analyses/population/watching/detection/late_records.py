@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from scipy import special
 
-from fieldrel.analyses.population.watching.evidence import (
+from fieldrel.analyses.population.watching.detection.evidence import (
     DECISIVE,
     SUSPICIOUS,
     Assumption,

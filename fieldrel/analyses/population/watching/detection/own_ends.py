@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldrel.analyses.population.watching.evidence import Assumption, GapSearch
+from fieldrel.analyses.population.watching.detection.evidence import Assumption, GapSearch
 from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH
 
 _SHORTEST = 0.02  # the share of units below the length that is taken for the standard one, as some dates are mistyped

@@ -1,0 +1,1 @@
+"""The search of a part's records for each kind of gap."""
