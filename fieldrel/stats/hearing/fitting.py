@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fieldrel.arrays import Floats
-from fieldrel.stats.hearing.habits import Habits, Prior, Values, waited_within
+from fieldrel.stats.hearing.habits import Habits, Prior, Values, steady_and_wear, waited_within
 from fieldrel.stats.hearing.profile import OLDEST, AgeProfile
 from fieldrel.stats.newton import Quadratic, maximise
 
@@ -52,6 +52,12 @@ class FittedHabits:
         """Return the mean wait between shipment and use, in months."""
         months = np.linspace(0, OLDEST, 10 * OLDEST)
         return float(np.trapezoid(1 - self.sold_within(months), months))
+
+    @property
+    def is_mostly_wear(self) -> bool:
+        """Return whether wear outweighs the steady failures at the oldest age on record."""
+        steady, wear = steady_and_wear(np.array([len(self.expected)], dtype=float), self.values)
+        return bool(wear * self.values["wear_shape"] > steady * self.values["steady_shape"])
 
     def sensitivity_case(self, time: Floats) -> "FittedHabits":
         """Return the fit moved so that the part of this time by age which is heard of rises by its standard error."""

@@ -108,7 +108,7 @@ class Habits:
 
     def _failed_by(self, values: Values, ages: Floats) -> Floats:
         """Return the cumulative hazard at these ages in use, as a multiple of a year's steady failures."""
-        failed = (ages / 12) ** values["steady_shape"] + values["wear"] * (ages / 24) ** values["wear_shape"]
+        failed: Floats = np.add(*steady_and_wear(ages, values))
         failed -= values["early"] * np.expm1(-ages / values["early_months"])
         return failed + values["weak"] * _burr(ages, values, "weak") if self.weak_units else failed
 
@@ -144,6 +144,11 @@ class Habits:
         waits = np.diff(waited_within(np.maximum(np.arange(steps + 1) - 0.5, 0) / _STEPS, values))
         size = fft.next_fast_len(2 * steps, real=True)
         return np.maximum(fft.irfft(fft.rfft(amounts, size) * fft.rfft(waits, size), size)[:, :steps], 0)
+
+
+def steady_and_wear(ages: Floats, values: Values) -> tuple[Floats, Floats]:
+    """Return the cumulative hazards of the steady failures and of wear, at these ages in use."""
+    return (ages / 12) ** values["steady_shape"], values["wear"] * (ages / 24) ** values["wear_shape"]
 
 
 def share_of(odds: Floats) -> Floats:

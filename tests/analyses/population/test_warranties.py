@@ -264,3 +264,8 @@ def test_the_bounds_of_a_projection_allow_for_an_open_question(lite):
     ((low, high),) = lite.table("projection", "fraction_low", "fraction_high", age=36)
     assert suspected(lite) == {"P": "failures_seen=in_warranty; warranty_months=12"}
     assert low < 1 - np.exp(-3 * 0.08) < high
+
+
+def test_wear_that_has_gone_on_for_years_is_no_wait(lite):
+    lite.load(chart([round(0.05 * age**2) for age in range(48)]), kind="nevada")
+    assert (detected(lite), suspected(lite)) == ({}, {})

@@ -192,7 +192,8 @@ def _suspected_wait(readings: Readings, *, is_cut: bool) -> Assumption | None:
     """Return the suspicion that units wait before they are used, if the claims were weighed for that."""
     if not (waiting := readings.likeliest(is_cut=is_cut, waits=True, starts="shipment")):
         return None
-    if waiting.mean_wait > _LONGEST_MEAN_WAIT:
+    goes_on_rising = len(readings.profile.time) > 2 * _LONGEST_MEAN_WAIT and waiting.is_mostly_wear
+    if waiting.mean_wait > _LONGEST_MEAN_WAIT or goes_on_rising:
         return None
     days = float(round(waiting.mean_wait * CALENDAR_MONTH))
     evidence = f"Claims rise over the first months after shipment, as if units waited {days:.0f} days on average."
