@@ -6,12 +6,12 @@ from typing import Annotated, TypeVar
 import pandas as pd
 from pydantic import Field
 
-from fieldrel.analyses.life import partial_fits, projection
+from fieldrel.analyses.life import model_choice, partial_fits, projection
 from fieldrel.analyses.life.age_scale import MONTHS
 from fieldrel.analyses.life.fits import MANY_FAILURES, Fits, Method, Named, fits_table
 from fieldrel.analyses.life.life_tables import Subject, subjects
+from fieldrel.analyses.life.model_choice import ModelChoice
 from fieldrel.analyses.life.modes import modes, modes_table
-from fieldrel.analyses.life.projection import ModelChoice
 from fieldrel.analyses.life.records import Clock, Returns, Sample, life_records
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.stats.life.fitted import BoundsMethod
@@ -85,7 +85,7 @@ class PlotOptions(DistributionOptions):
 
     def fits(self, subject: Subject) -> Fits:
         """Fit every life model to a subject with these options."""
-        return projection.fits_for(subject, ModelChoice(self.sample, self.method, self.distribution))
+        return model_choice.fits_for(subject, ModelChoice(self.sample, self.method, self.distribution))
 
 
 class FitsOptions(BoundsOptions, PlotOptions):

@@ -8,8 +8,9 @@ import pandas as pd
 from fieldrel.analyses.life.curves import BoundedFit
 from fieldrel.analyses.life.fits import observed_points, parameters
 from fieldrel.analyses.life.life_tables import Subject
+from fieldrel.analyses.life.model_choice import ModelChoice, chosen_model
 from fieldrel.analyses.life.modes import modes
-from fieldrel.analyses.life.projection import ModelChoice, chosen_model, project
+from fieldrel.analyses.life.projection import project
 from fieldrel.analyses.life.records import LifeRecords, life_records
 from fieldrel.analyses.population.population import Population
 from fieldrel.errors import NotFoundError

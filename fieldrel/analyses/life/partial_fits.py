@@ -8,7 +8,8 @@ import pandas as pd
 from fieldrel.analyses.life.age_scale import MONTHS
 from fieldrel.analyses.life.fits import fit_all, model_names
 from fieldrel.analyses.life.life_tables import Subject, remembered_of_either
-from fieldrel.analyses.life.projection import ModelChoice, fraction_by_age, observed_to, single_model, typical_age
+from fieldrel.analyses.life.model_choice import ModelChoice, observed_to, single_model
+from fieldrel.analyses.life.projection import fraction_by_age, typical_age
 from fieldrel.analyses.life.records import Sample, life_records
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Floats

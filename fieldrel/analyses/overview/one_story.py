@@ -10,7 +10,8 @@ from fieldrel.analyses.forecasts.forecast import forecast
 from fieldrel.analyses.forecasts.survivors import survivors
 from fieldrel.analyses.life.curves import BoundedFit
 from fieldrel.analyses.life.fits import MOST_WEAK
-from fieldrel.analyses.life.projection import ModelChoice, chosen_model, project
+from fieldrel.analyses.life.model_choice import ModelChoice, chosen_model
+from fieldrel.analyses.life.projection import project
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.overview.problem_list import problems
 from fieldrel.analyses.population.population import Population

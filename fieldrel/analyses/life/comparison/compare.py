@@ -13,7 +13,7 @@ from fieldrel.analyses.life.comparison.waiting import WORTH_KNOWING, waiting_tim
 from fieldrel.analyses.life.curves import BoundedFit
 from fieldrel.analyses.life.fits import bounds_method, fit_all
 from fieldrel.analyses.life.life_tables import Subject
-from fieldrel.analyses.life.projection import observed_to
+from fieldrel.analyses.life.model_choice import observed_to
 from fieldrel.analyses.life.records import LifeRecords, Sample
 from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
