@@ -66,4 +66,4 @@ def possible_starts(population: Population, months: float) -> list[Population]:
 
 def is_blurred(population: Population) -> bool:
     """Return whether any part's warranty runs from a sale that is on no record."""
-    return any(gaps.warranty and gaps.warranty.is_blurred for gaps in population.gaps)
+    return any(gaps.has_unrecorded_sales for gaps in population.gaps)

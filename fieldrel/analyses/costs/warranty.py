@@ -106,17 +106,12 @@ def unit_costs(population: Population, months: float) -> Result:
     return Result(table, verdict, tuple(caveats))
 
 
-def _watched_months(population: Population) -> float:
-    """Return the length of the warranty after which failures go unheard, or infinity if there is none."""
-    return min((gaps.warranty.months for gaps in population.gaps if gaps.warranty), default=np.inf)
-
-
 def _claims_never_watched(population: Population, found: OutstandingClaims, lots: Ints) -> Floats:
     """Estimate for each ship month the claims per unit that a longer warranty than the real one would have had so far.
 
     Those months have passed with no record of their failures, and were not free of them.
     """
-    watched, model, warranty = _watched_months(population), found.ahead.model, population.gaps[0].warranty
+    watched, model, warranty = population.watched_months, found.ahead.model, population.gaps[0].warranty
     if found.warranty_months <= watched:
         return np.zeros(len(lots))
     wait = warranty.fitted.mean_wait if warranty and warranty.fitted and warranty.is_blurred else 0.0
@@ -175,7 +170,7 @@ def earlier_reserves(population: Population, months: float, level: float = 0.95)
     Only the part of each reserve for the months that have since passed is compared. A longer warranty than the one
     with which the records end cannot be checked, so that one is.
     """
-    asked, months = months, min(months, _watched_months(population))
+    asked, months = months, min(months, population.watched_months)
     _check_traced(population)
     started, last = settled_months(population)
     now, rows = within_warranty(population, months), []
@@ -189,14 +184,15 @@ def earlier_reserves(population: Population, months: float, level: float = 0.95)
         except NotFoundError:
             continue
         own = spells_known_by(now, origin)[now.counted(now.spells)] & (claims.month <= last)
-        actual = round(float(claims.spells.units[own] @ owed[own] - before.spells.units @ _owed_share(now, before)))
+        owed_before = _owed_share(now, before)
+        actual = round(float(claims.spells.units[own] @ owed[own] - before.spells.units @ owed_before))
         expected = then.by_month[: last - origin].sum()
         low, high = map(int, count_bounds(then.claims, expected, level))
         counts = month_key(origin), then.expected, expected, low, high, actual, low <= actual <= high
         costs = (
             then.expected * then.price,
             expected * then.price,
-            claims.cost[own] @ owed[own] - before.cost @ _owed_share(now, before),
+            claims.cost[own] @ owed[own] - before.cost @ owed_before,
         )
         rows.append((*counts, *costs))
     columns = "as_of claims_to_come expected low high actual inside reserve expected_cost actual_cost"

@@ -159,7 +159,7 @@ def _age_groups_of(
     retiring = [np.bincount(group, scenario * units.count) for scenario in monthly]
     present, shares = units.present(plan.months), units.covered(months, plan.warranty_months)
     covered, cell = present * shares, units.region * len(ages) + group
-    watched = min((gaps.warranty.months for gaps in population.gaps if gaps.warranty), default=np.inf)
+    watched = population.watched_months
     extrapolated = np.zeros(plan.months, dtype=bool)
     if plan.warranty_months is not None and plan.warranty_months > watched:
         extrapolated = (covered - present * units.covered(months, watched)).sum(axis=0) > 1e-6

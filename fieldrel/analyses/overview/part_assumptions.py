@@ -77,7 +77,7 @@ def part_assumptions(population: Population) -> PartAssumptions:
 
 def _of_the_warranty(gaps: Gaps) -> list[str]:
     """Return the settings that are detected together with a warranty's end, and from the same evidence."""
-    wait = ["install_delay_days"] if gaps.warranty and gaps.warranty.is_blurred else []
+    wait = ["install_delay_days"] if gaps.has_unrecorded_sales else []
     return ["warranty_months", "warranty_starts", *wait]
 
 

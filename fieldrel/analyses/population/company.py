@@ -1,7 +1,7 @@
 """How common each gap is among all the company's parts, which decides whether a hint in one part is worth a question.
 
 Of thousands of complete parts, some hint at a gap by chance. And where most parts show a gap, one with few failures
-probably has it too. Only questions depend on this, and no figure does.
+probably has it too. No rate depends on this: only questions, and the reserves and bounds that allow for them.
 """
 
 import functools
@@ -66,10 +66,6 @@ class CompanyHabits:
         """Return whether a hint at a gap, given as a log Bayes factor, is worth a question in this company."""
         return bool(special.expit(special.logit(self.shares.get(setting, 0.5)) + strength) >= _WORTH_ASKING)
 
-    def is_common(self, setting: str) -> bool:
-        """Return whether at least half of the company's parts have a gap."""
-        return self.shares.get(setting, 0) >= 0.5
-
 
 def company_habits(snapshot: Snapshot) -> CompanyHabits:
     """Estimate how common each gap is, from the latest records of the parts with the most failures."""
@@ -86,7 +82,7 @@ def company_habits(snapshot: Snapshot) -> CompanyHabits:
         found = np.mean([each.has_wait for each in hints]) >= USUAL_SHARES[_WAIT]
         shares[_WAIT] = _OTHER_SHARES[1] if found else min(shares[_WAIT], USUAL_SHARES[_WAIT])
         lengths = [each.warranty_months for each in hints if each.warranty_months]
-        is_common = lengths and CompanyHabits(shares).is_common("failures_seen")
+        is_common = lengths and shares["failures_seen"] >= 0.5
         return CompanyHabits(shares, statistics.mode(sorted(lengths)) if is_common else None)
 
     return snapshot.cached("company habits", estimate)
@@ -121,7 +117,7 @@ def _hints(snapshot: Snapshot, name: str) -> _Hints:
         strengths[seen.setting] = _CERTAIN if seen.value == "in_warranty" else -_CERTAIN
     hinted = dict(seen.suspected).get("warranty_months") if strengths[seen.setting] > 0 else None
     months = found.gaps.warranty.months if found.gaps.warranty else hinted
-    has_wait = bool(found.gaps.shelf or (found.gaps.warranty and found.gaps.warranty.is_blurred))
+    has_wait = bool(found.gaps.shelf or found.gaps.has_unrecorded_sales)
     return _Hints(strengths, months if isinstance(months, float | int) else None, has_wait)
 
 

@@ -240,6 +240,11 @@ class Population:
         """Return whether any of the parts has its failed units swapped for spares."""
         return any(gaps.after_failure == "swapped" for gaps in self.gaps)
 
+    @property
+    def watched_months(self) -> float:
+        """Return the length of the shortest warranty after which failures go unheard, or infinity if there is none."""
+        return min((gaps.warranty.months for gaps in self.gaps if gaps.warranty), default=np.inf)
+
     def table(self, spells: Spells) -> MonthTable:
         """Return the table of time at risk and counted failures of these spells, by ship month and month."""
         return MonthTable(spells, self.counted(spells), self.through, self.gaps)

@@ -100,6 +100,11 @@ class Gaps:
         return bool(self.warranty or self.usage)
 
     @property
+    def has_unrecorded_sales(self) -> bool:
+        """Return whether failures go unheard after a warranty that runs from a sale which is on no record."""
+        return bool(self.warranty and self.warranty.is_blurred)
+
+    @property
     def hide_units(self) -> bool:
         """Return whether a unit that is in service on record may not really be running."""
         return bool(self.shelf or self.service_life_months or self.hide_failed_units)
@@ -119,8 +124,7 @@ class Gaps:
     def are_in_doubt(self) -> bool:
         """Return whether the figures depend on a distribution that the records do not pin down."""
         is_undated, is_paced = self.reports and self.reports.mean_undated, self.usage and self.usage.pace_se
-        is_blurred = self.warranty and self.warranty.is_blurred
-        return bool(self.shelf or self.service_life_months or is_undated or is_paced or is_blurred)
+        return bool(self.shelf or self.service_life_months or is_undated or is_paced or self.has_unrecorded_sales)
 
     def sensitivity_case(self) -> "Gaps":
         """Return the gaps with each uncertain distribution moved by about a standard error, to widen the bounds."""
@@ -147,7 +151,7 @@ class Gaps:
         A shelf time is a distribution of that wait, and is taken off the time in service later. So is the wait for a
         sale that is on no record.
         """
-        return 0 if self.shelf or (self.warranty and self.warranty.is_blurred) else recorded
+        return 0 if self.shelf or self.has_unrecorded_sales else recorded
 
     def is_covered_from_use(self, spells: Spells) -> Bools:
         """Mark the spells whose warranty starts only when the unit's shelf time ends."""

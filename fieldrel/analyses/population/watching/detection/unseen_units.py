@@ -24,7 +24,7 @@ SHORTEST_SHELF_DAYS = 14  # a shorter mean wait is simply added to the ship date
 def find_shelf(records: GapSearch) -> Assumption:
     """Decide how long units wait between shipment and use, from the setting or the records, and apply that gap."""
     warranty = records.gaps.warranty
-    is_in_shares = bool(warranty and warranty.is_blurred)  # the share that is heard then has the wait in it
+    is_in_shares = records.gaps.has_unrecorded_sales  # the share that is heard then has the wait in it
     if (stated := records.part.install_delay_days) is not None:
         if stated and records.spells.waiting.any() and not is_in_shares:
             records.apply(shelf=Shelf(stated))
