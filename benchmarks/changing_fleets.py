@@ -4,6 +4,7 @@ python -m benchmarks.changing_fleets FLEETS SEED
 """
 
 import sys
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -71,10 +72,15 @@ def fleet(case: str, random: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"ship_date": shipped // 1, "fail_date": failed // 1}).apply(pd.to_datetime, unit="D")
 
 
-def simulate(fleets: int, seed: int) -> tuple[pd.DataFrame, pd.Series]:
-    """The units as known at the end, and each fleet's failures in the months ahead."""
+def simulate(
+    fleets: int,
+    seed: int,
+    cases: Sequence[str] = CASES,
+    make: Callable[[str, np.random.Generator], pd.DataFrame] = fleet,
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Make so many fleets of each case, and return the units as known at the end, and each fleet's later failures."""
     random = np.random.default_rng(seed)
-    made = [fleet(case, random).assign(part_number=f"{case} {n}") for case in CASES for n in range(fleets)]
+    made = [make(case, random).assign(part_number=f"{case} {n}") for case in cases for n in range(fleets)]
     units = pd.concat(made, ignore_index=True).reset_index(names="serial_number")
     is_to_come = units.fail_date > THROUGH
     known = units.assign(fail_date=units.fail_date.mask(is_to_come))[units.ship_date <= THROUGH]

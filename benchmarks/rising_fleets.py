@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 
-from benchmarks.changing_fleets import AHEAD, LAST, THROUGH, failure_days, scores
+from benchmarks.changing_fleets import AHEAD, LAST, THROUGH, failure_days, scores, simulate
 from benchmarks.scratch import loaded
 
 TROUBLES = ("quiet", "spike", "step", "surge", "wear")
@@ -46,16 +46,7 @@ def fleet(case: str, random: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"ship_date": shipped // 1, "fail_date": failed // 1}).apply(pd.to_datetime, unit="D")
 
 
-def simulate(fleets: int, seed: int) -> tuple[pd.DataFrame, pd.Series]:
-    """The units as known at the end, and each fleet's failures in the months ahead."""
-    random = np.random.default_rng(seed)
-    made = [fleet(case, random).assign(part_number=f"{case} {n}") for case in CASES for n in range(fleets)]
-    units = pd.concat(made, ignore_index=True).reset_index(names="serial_number")
-    is_to_come = units.fail_date > THROUGH
-    return units.assign(fail_date=units.fail_date.mask(is_to_come)), is_to_come.groupby(units.part_number).sum()
-
-
 if __name__ == "__main__":
-    known, to_come = simulate(int(sys.argv[1]), int(sys.argv[2]))
+    known, to_come = simulate(int(sys.argv[1]), int(sys.argv[2]), CASES, fleet)
     with loaded(known, through=THROUGH) as scratch:
         print(scores(scratch, to_come, a_month=0).loc[CASES].round(3).to_string())

@@ -18,7 +18,7 @@ from benchmarks.warranty_habits import HABITS, SimulatedPart, simulate
 
 
 def parts_of(count: int, seed: int) -> dict[str, SimulatedPart]:
-    """The kinds take turns, and one part in five has serial numbers."""
+    """Simulate so many parts, of each kind in turn. One part in five has serial numbers."""
     kinds = [list(HABITS)[number % len(HABITS)] for number in range(count)]
     random = np.random.default_rng(seed)
     return {
@@ -28,7 +28,7 @@ def parts_of(count: int, seed: int) -> dict[str, SimulatedPart]:
 
 
 def results(parts: Sequence[SimulatedPart], *, with_length: bool) -> pd.DataFrame:
-    """A row for each part, with its figures over the truth."""
+    """Import the parts, and return a row for each with its verdict and its figures divided by the true ones."""
     truth = pd.DataFrame([vars(part) for part in parts]).set_index("name")
     is_bad = pd.Series([sum(name.encode()) % 2 == 0 for name in truth.index], truth.index)
     settings = pd.DataFrame({"goal_percent_a_year": 100 * truth.rate * np.where(is_bad, 0.8, 1.25)})
@@ -60,7 +60,7 @@ def results(parts: Sequence[SimulatedPart], *, with_length: bool) -> pd.DataFram
 
 
 def summary(found: pd.DataFrame) -> pd.DataFrame:
-    """For each kind of part and for all, the median of each ratio and the share of each yes."""
+    """Summarise the results by kind of part: each median figure over its truth, and how often each flag holds."""
     how = {name: "mean" if found[name].dtype == bool else "median" for name in found.columns.drop("status")}
     both = pd.concat([found.assign(kind=found.index.str.rsplit(" ", n=1).str[0]), found.assign(kind="all")])
     return both.groupby("kind", sort=False).agg(how).round(2)

@@ -37,7 +37,7 @@ class SimulatedPart:
 
 
 def _cumulative_hazard(random: np.random.Generator) -> np.ndarray:
-    """A steady rate, with early failures in half of the parts and wear in half."""
+    """Draw a cumulative hazard by age: a steady rate, with early failures in half of the parts and wear in half."""
     yearly = np.exp(random.uniform(np.log(0.015), np.log(0.07)))
     early = random.choice([0, random.uniform(0.05, 0.3)]) * -np.expm1(-((_AGES / random.uniform(1, 4)) ** 0.7))
     wear = random.choice([0, random.uniform(1, 4)]) * (_AGES / 60) ** random.uniform(2, 4.5)
@@ -45,7 +45,7 @@ def _cumulative_hazard(random: np.random.Generator) -> np.ndarray:
 
 
 def _waits(shipped: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Months until the sale, in one of four shapes. In a third of the parts, a fifth of the units wait for December."""
+    """Draw each unit's months until its sale. In a third of the parts, a fifth of the units wait for December."""
     size, mean = len(shipped), random.uniform(1.5, 6)
     shapes = [
         random.lognormal(-0.32, 0.8, size),
@@ -59,7 +59,7 @@ def _waits(shipped: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 
 def _ship_days(habits: tuple[str, ...], months: int, scale: float, random: np.random.Generator) -> np.ndarray:
-    """Shipments ramp up, and swing with the season."""
+    """Draw each unit's ship day, for shipments that ramp up and swing with the season."""
     back = np.arange(-months, -random.integers(4, 12) if "ended" in habits else 0)
     sizes = np.exp(random.uniform(np.log(400), np.log(2500))) * np.minimum((back + months + 1) / 6, 1)
     sizes *= scale * random.lognormal(0, 0.15, len(back)) * (1 + 0.25 * np.cos(back * np.pi / 6 + random.uniform(0, 6)))

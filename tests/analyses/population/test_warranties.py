@@ -16,7 +16,7 @@ MONTHS = pd.period_range(end="2025-12", periods=48, freq="M").astype(str)
 
 
 def chart(by_age, part="P", shipped=10_000, lots=48):
-    """Every ship month has the same returns by month in service."""
+    """Return a Nevada chart as CSV, in which every ship month has these returns by month in service."""
     rows = [([None] * lot + list(by_age) + [0] * lots)[:lots] for lot in range(lots)]
     cells = pd.DataFrame(rows, columns=MONTHS[-lots:])
     return cells.assign(ship_month=MONTHS[-lots:], shipped=shipped, part_number=part).to_csv(index=False)
@@ -51,7 +51,7 @@ def test_longer_cover_on_no_record_is_no_part_of_the_rate_or_the_reserve(lite):
 
 
 def test_a_rush_before_expiry_is_no_wear(lite):
-    """Of 40 faults a month, 10 are lived with until the warranty's last days."""
+    """Check that the rate, projection and reserve hold when 10 of 40 faults a month are claimed at expiry."""
     lite.load(chart([15, *[30] * 10, 50, 115]), settings(warranty_months=12))
     yearly = 480 / 9800
     assert lite.column("overview", "rate") == pytest.approx([yearly], rel=0.03)
@@ -177,7 +177,7 @@ def test_two_open_questions_hold_back_a_verdict_that_neither_would_alone(lite):
 
 
 def small_parts(count, months):
-    """Each has 5 units a month at 5% a year, heard of for so many months."""
+    """Yield charts of parts that ship 5 units a month and fail at 5% a year, heard of for so many months."""
     random = np.random.default_rng(3)
     rate = np.append(0.5, np.ones(47)) * (np.arange(48) <= months) * 0.05 / 12
     for number in range(count):
