@@ -67,9 +67,9 @@ def evidence(view: View, problem: Problem) -> list[Any]:
 def units(view: View, problem: Problem) -> list[Any]:
     """Build the card with a problem's containment list and links to its failed units."""
     where, query = problem.where, about(view, problem)
-    segment = {f"where.{name}": value for name, value in where.segment}
+    segment = {f"where.{name}": list(values) for name, values in where.filters}
     seen = zip(problem.evidence.months, problem.evidence.observed, strict=True)
-    months = [month for month, failures in seen if failures and where.first_month <= month <= where.last_month]
+    months = [month for month, failures in seen if failures and month in where.own_months]
     path, key = ("/ship-month", "ship_month") if where.is_of_units else ("/trends", "month")
     links = [
         html.Li(dcc.Link(month_name(month), href=link(path, {**query, **segment, key: month_key(month)})))

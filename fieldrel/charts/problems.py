@@ -19,9 +19,7 @@ def evidence_chart(problem: Problem) -> Figure:
     ]
 
     def bars(name: str, colour: str, *, inside: bool) -> theme.Trace:
-        at = [
-            n for n, month in enumerate(evidence.months) if (where.first_month <= month <= where.last_month) == inside
-        ]
+        at = [n for n, is_own in enumerate(where.holds_months(evidence.months)) if is_own == inside]
         values: dict[str, list[Any]] = {"x": months, "y": theme.numbers(evidence.observed), "hovertext": hover}
         style = {"type": "bar", "name": name, "hoverinfo": "text", "showlegend": True, "marker": {"color": colour}}
         return style | {key: [each[n] for n in at] for key, each in values.items()}

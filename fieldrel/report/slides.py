@@ -126,7 +126,7 @@ def _problem(deck: Deck, snapshot: Snapshot, followed: TrackedProblem) -> None:
     columns = {"observed": evidence.observed, "expected": evidence.expected}
     first = max(min(where.first_month - PAST_MONTHS, evidence.months[-1] - MONTHS), evidence.months[0])
     table = pd.DataFrame(columns, index=list(evidence.months)).reindex(range(first, evidence.months[-1] + 1))
-    inside = (table.index >= where.first_month) & (table.index <= where.last_month)
+    inside = where.holds_months(table.index)
     is_of_whole_part = where.shape in ("goal", "age")
     bars = {"Since it began" if is_of_whole_part else "Of this problem": Series(table["observed"].where(inside), ALARM)}
     if not inside.all():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -11,7 +12,7 @@ from fieldrel.analyses.overview.overview import overview
 from fieldrel.analyses.overview.problem_list import problem_named, problems, problems_table
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.dates import month_key
+from fieldrel.dates import parse_month
 from fieldrel.tables.options import Options
 from fieldrel.tables.table import Table, per_part
 from fieldrel.warehouse.snapshot import Snapshot
@@ -52,13 +53,10 @@ class ProblemOptions(Options):
 def _problem_units(population: Population, chosen: ProblemOptions) -> pd.DataFrame:
     """List the units of one problem that are in service or awaiting installation."""
     where = problem_named(population.snapshot, population.selection, population.name, chosen.problem).problem.where
-    selection = population.selection
-    for name, value in where.segment:
-        selection = selection.with_values(name, value)
-    table = containment(population.narrowed(selection), None)
-    shipped = table["ship_month"].fillna("")
-    first = month_key(where.first_month) if where.is_of_units else ""
-    return table if where.shape in ("age", "goal") else table[shipped.between(first, month_key(where.last_month))]
+    table = containment(population.narrowed(where.selection(population.selection)), None)
+    shipped = table["ship_month"].dropna().unique()
+    touched = shipped[where.holds_ship_months(np.array([parse_month(month) for month in shipped], dtype=int))]
+    return table[table["ship_month"].isin(touched) | (table["ship_month"].isna() & (not where.is_of_units))]
 
 
 TABLES = {

@@ -31,15 +31,13 @@ def shape_in_words(population: Population, choice: ModelChoice) -> str:
     """
     result, chosen = project(population, choice), population.selection
     pooled = [
-        problem.where.units(with_months=not problem.where.segment)
-        if problem.where.is_of_units
-        else f"the rise {problem.where.months}"
+        problem.where.units() if problem.where.is_of_units else f"the rise {problem.where.months}"
         for problem in (each.problem for each in problems(population.snapshot, chosen))
         if problem.where.shape == "calendar"
         or (
             problem.where.is_of_units
             and choice.sample.ship_month is None
-            and not (problem.where.segment and all(chosen.values(key) == (v,) for key, v in problem.where.segment))
+            and not (problem.where.segment and problem.where.selection(chosen) == chosen)
         )
     ]
     if not pooled or result.name == "Weibayes":

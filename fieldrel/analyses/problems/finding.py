@@ -9,7 +9,8 @@ from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.report_delay import report_delay
 from fieldrel.analyses.problems.causes import Cause, cause_of, with_bad_lots
-from fieldrel.analyses.problems.problem import FailureSeries, Problem, ProblemScope
+from fieldrel.analyses.problems.problem import FailureSeries, Problem
+from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.problems.search_input import SearchInput, search_input
 from fieldrel.analyses.problems.since_log import rests_on_silence, since_log_start
 from fieldrel.analyses.trends.rates import RECENT_MONTHS
@@ -71,7 +72,14 @@ def _problems(population: Population, found: list[Cause]) -> tuple[tuple[Problem
 
 def _where(source: SearchInput, place: Place) -> ProblemScope:
     """Convert the search's coded units or months into a `ProblemScope`, with real months and names of values."""
-    return ProblemScope(place.shape, *source.span(place), source.segment(place))
+    last = place.lots[1] if place.lots else source.field.lots - 1
+    return ProblemScope(
+        place.shape,
+        *source.span(place),
+        source.segment(place),
+        has_open_start=bool(place.segment) and place.lots is None,
+        has_open_end=bool(place.segment) and last == source.field.lots - 1,
+    )
 
 
 def _subject(source: SearchInput, place: Place, where: ProblemScope) -> str:

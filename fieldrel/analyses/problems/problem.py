@@ -1,84 +1,11 @@
-"""What a problem is, what makes two of them the same, and the sentences that say it."""
+"""What a problem is, and the sentences that say it."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
-from fieldrel.dates import month_key, month_name, parse_month
+from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.money import money
 from fieldrel.wording import counted, figure, listed
-
-Shape = Literal["ship_months", "segment", "calendar", "age", "goal"]
-Segment = tuple[tuple[str, str], ...]
-_OF_THE_PART = {"age", "goal"}
-_OF_UNITS = {"ship_months", "segment"}
-
-
-@dataclass(frozen=True)
-class ProblemScope:
-    """The units or months that a problem lies in.
-
-    The months are calendar months for the shapes `calendar`, `age` and `goal`, and otherwise ship months.
-    """
-
-    shape: Shape
-    first_month: int
-    last_month: int
-    segment: Segment = ()
-
-    @property
-    def is_of_units(self) -> bool:
-        """Tell whether the problem lies in certain units, as opposed to certain months or the whole part."""
-        return self.shape in _OF_UNITS
-
-    @property
-    def segment_text(self) -> str:
-        """Return the segment as text, such as "plant=Penang; revision=C"."""
-        return "; ".join(f"{name}={value}" for name, value in self.segment)
-
-    @property
-    def key(self) -> str:
-        """Return the problem's name in page addresses and follow-ups.
-
-        The key changes as the problem grows, and `is_same` still knows it.
-        """
-        return f"{self.shape} {month_key(self.first_month)} {month_key(self.last_month)} {self.segment_text}".strip()
-
-    def is_same(self, key: str) -> bool:
-        """Tell whether a key, perhaps from an earlier month, names this same problem.
-
-        The months must overlap and the kinds must agree. For a problem in certain units, one segment must be within the
-        other.
-        """
-        try:
-            shape, first_key, last_key, *rest = key.split(" ", 3)
-            first, last = parse_month(first_key), parse_month(last_key)
-        except ValueError:
-            return False
-        shared = min(last, self.last_month) - max(first, self.first_month) + 1
-        if shared <= 0:
-            return False
-        if not {shape, self.shape} <= _OF_UNITS:
-            return shape == self.shape or {shape, self.shape} <= _OF_THE_PART
-        own, other = (set(text.split("; ")) - {""} for text in (self.segment_text, "".join(rest)))
-        # More records can narrow a run of ship months to a plant, or a plant to one of its revisions.
-        is_much_the_same = 2 * shared >= max(last, self.last_month) - min(first, self.first_month) + 1
-        return (own <= other or other <= own) and (bool(own) == bool(other) or is_much_the_same)
-
-    @property
-    def months(self) -> str:
-        """Return the months in words, such as "in May and June 2025"."""
-        first, last = month_name(self.first_month), month_name(self.last_month)
-        if first == last:
-            return f"in {first}"
-        first = first.removesuffix(last[-5:])
-        return f"in {first} and {last}" if self.last_month - self.first_month == 1 else f"from {first} to {last}"
-
-    def units(self, *, with_months: bool) -> str:
-        """Describe the problem's units in words, such as "units with plant Penang and revision C"."""
-        having = listed(f"{name.replace('_', ' ')} {value}" for name, value in self.segment)
-        text = f"units with {having}" if having else "units"
-        return f"{text} shipped {self.months}" if with_months else text
 
 
 @dataclass(frozen=True)
@@ -125,10 +52,23 @@ class Problem:
         """Name the cause in a few words, such as "wear-out"."""
         where = self.where
         if where.is_of_units:
-            units = where.units(with_months=not where.segment)
+            units = where.units()
             return f"“{self.reason}” in {units}" if self.reason else units
         causes = {"calendar": f"an event {where.months}", "age": "wear-out"}
         return causes.get(where.shape, "a high rate, with no narrower cause")
+
+    @property
+    def title(self) -> str:
+        """Return a short heading without the part's name, such as "Solder crack in units with plant Penang"."""
+        where = self.where
+        if where.is_of_units:
+            title = f"{self.reason} in {where.units()}" if self.reason else where.units()
+        elif where.shape == "calendar":
+            title = f"{self.reason or 'more failures'} {where.months}"
+        else:
+            kind = "wear-out" if where.shape == "age" else "high failure rate"
+            title = f"{kind}: {self.reason}" if self.reason else kind
+        return title[0].upper() + title[1:]
 
     @property
     def summary(self) -> str:

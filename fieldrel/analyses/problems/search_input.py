@@ -8,6 +8,7 @@ from fieldrel.analyses.population.counts.cohort_grid import is_untraceable
 from fieldrel.analyses.population.counts.exposure import monthly_exposure
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.problems.census import units_and_failures
+from fieldrel.analyses.problems.scope import Segment
 from fieldrel.arrays import Floats, Ints
 from fieldrel.stats.surveillance.search.places import UNKNOWN, Place, SearchField, UnitExposure
 
@@ -29,9 +30,9 @@ class SearchInput:
     cost: Floats  # of each row of failures, for one of them; NaN where it is not recorded
     has_ages: bool = True
 
-    def segment(self, place: Place) -> tuple[tuple[str, str], ...]:
+    def segment(self, place: Place) -> Segment:
         """Decode the segment that the search found into pairs of a dimension and a value, such as plant and Penang."""
-        return tuple((name, self.values[name][code]) for name, code in place.segment)
+        return tuple((name, (self.values[name][code],)) for name, code in place.segment)
 
     def span(self, place: Place) -> tuple[int, int]:
         """Return the first and last calendar month of an event, or the first and last ship month of a set of units."""

@@ -12,7 +12,8 @@ from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.prices import price
 from fieldrel.analyses.population.stored import StoredPerPart
 from fieldrel.analyses.problems.finding import PACE_MONTHS, SearchResult, search_part
-from fieldrel.analyses.problems.problem import FailureSeries, Problem, ProblemScope
+from fieldrel.analyses.problems.problem import FailureSeries, Problem
+from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.problems.since_log import since_log_start
 from fieldrel.analyses.trends.rates import RECENT_MONTHS, PeriodTotals, deciding_question, recent_totals
 from fieldrel.arrays import Floats, Ints
