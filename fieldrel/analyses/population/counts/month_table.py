@@ -16,7 +16,7 @@ import numpy as np
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Scenarios, Stretches, as_recorded, of_each_part
 from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.dates import DAYS_PER_MONTH, first_days, month_of, months_of
+from fieldrel.dates import first_days, month_of, months_of
 from fieldrel.ledger.codes import Finding, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
@@ -219,11 +219,7 @@ class MonthTable:
         if gaps.reports is None:
             return np.ones((1, *months.shape))
         ends = [self.through] if self.month_ends is None else (self._edges(self.month_ends + 1) - 1).tolist()
-        weights = np.array([gaps.reports.weights(months, day) for day in ends])
-        if gaps.reports.piles and gaps.warranty and not gaps.warranty.is_blurred and len(months) == 1:
-            # A warranty's last failures are dated after its end. The rows of single ship months allow for that by age.
-            weights *= max(1 - gaps.reports.piles.mean_days / DAYS_PER_MONTH / max(gaps.warranty.months, 1), 0.5)
-        return weights
+        return np.array([gaps.reports.weights(months, day, gaps.warranty) for day in ends])
 
     def _cells(self, changes: list[_Change], layers: list[Ints], row: Ints, months: Ints, *, is_time: bool) -> Floats:
         """Add up what the spells add to a measure or take from it, into an array by layer, row and calendar month.

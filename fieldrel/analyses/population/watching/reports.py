@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from fieldrel.analyses.population.watching.submissions import Piles, cycle_of_reports, reported_at_this_point
+from fieldrel.analyses.population.watching.warranty import Warranty
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import first_days
 from fieldrel.ledger.codes import NONE
@@ -185,7 +186,7 @@ class Reports:
         undated, total = int(self.units[newest & (self.delay == NONE)].sum()), int(self.units[newest].sum())
         return undated > 0 and bool(special.betainc(undated, total - undated + 1, 1 - dated_share) < 0.01)
 
-    def weights(self, months: Ints, through: int) -> Floats:
+    def weights(self, months: Ints, through: int, warranty: Warranty | None = None) -> Floats:
         """Return the factor on each month's time in service that gives the time whose failures it has on record.
 
         That is the share of its reports that are in by `through`, unless failures are dated by their submission. The
@@ -193,7 +194,7 @@ class Reports:
         """
         first = months.min()
         shares = self.as_of(through).completeness(np.arange(first, months.max() + 1))[months - first]
-        return shares * self.piles.weights(months, self.since, through) if self.piles else shares
+        return shares * self.piles.weights(months, self.since, through, warranty) if self.piles else shares
 
     def as_of(self, through: int) -> ReportDelay:
         """Return the distribution of the report delay as it was known on a day."""

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from fieldrel.analyses.population.watching.warranty import Warranty
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, first_days, last_day, month_of, months_of
 from fieldrel.stats.arguments import ratio
@@ -177,7 +178,7 @@ class Piles:
         times = in_months(through + 0.5 - np.arange(31 * self.cycle + 1))
         return 1 - (times[:, None] > self._last_sent(in_months([through + 1]))) @ self.shares
 
-    def weights(self, months: Ints, since: int, through: int) -> Floats:
+    def weights(self, months: Ints, since: int, through: int, warranty: Warranty | None) -> Floats:
         """Return how many months' worth of failures are dated in each month: about 3 or 0 if all come once a quarter.
 
         Each row of `months` is consecutive. A single row stands for all the part's units. Of several, each stands for
@@ -197,4 +198,8 @@ class Piles:
 
         in_service = served(edges[..., None])
         waiting = (in_service - served(self._last_sent(edges))) @ self.shares
-        return np.maximum(1 - ratio(np.diff(waiting), np.diff(in_service[..., 0]), 0.0), 0)
+        weights = np.maximum(1 - ratio(np.diff(waiting), np.diff(in_service[..., 0]), 0.0), 0)
+        if warranty and not warranty.is_blurred and len(months) == 1:
+            # A warranty's last failures are dated after its end. The rows of single ship months allow for that by age.
+            weights *= max(1 - self.mean_days / DAYS_PER_MONTH / max(warranty.months, 1), 0.5)
+        return weights
