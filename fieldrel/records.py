@@ -166,6 +166,7 @@ PART_COLUMNS = pa.schema(
         "stock_on_hand": NUMBER,
         "shipment_plan": TEXT,
         "warranty_starts": TEXT,
+        "end_of_support": DATE,
     }
 )
 PARTS = RecordType(
@@ -198,6 +199,24 @@ LIVES = RecordType(
         | _OWN
     ),
     ("part_number",),
+)
+TOTALS = RecordType(
+    "totals",
+    # Time in service, as `unit_days` or as operating `hours`, and the failures in it. The period starts with `month`
+    # and lasts `months`. With no `month` it is not known.
+    pa.schema(
+        {"part_number": TEXT, "failures": COUNT, "unit_days": NUMBER, "hours": NUMBER}
+        | {"month": DATE, "months": COUNT, "units": NUMBER}
+    ),
+    ("part_number", "failures"),
+)
+BOM = RecordType(
+    "bom",
+    # A product holds `quantity` of the component, or one if that is blank. The line applies to the products that are
+    # shipped between its dates. Both dates are inclusive, and a blank one leaves that end open.
+    pa.schema({"product": TEXT, "component": TEXT, "quantity": NUMBER, "from_date": DATE, "until_date": DATE}),
+    ("product", "component"),
+    by_part=False,
 )
 # A value whose `new` is its `old` stands by itself again.
 ALIASES = RecordType(
@@ -244,10 +263,8 @@ SYSTEM_TYPES = (SYSTEMS, REPLACEMENTS)
 SERIAL_TYPES = (SHIPMENTS, EVENTS, UNITS)
 SETTING_TYPES = (PARTS, SITES, ALIASES, EDITS)  # they describe other records, and are also typed in
 COUNT_TYPES = (MONTHLY_SHIPMENTS, MONTHLY_RETURNS)
-RECORD_TYPES = {
-    kind.name: kind
-    for kind in (*SERIAL_TYPES, SHIPMENT_COUNTS, *COUNT_TYPES, *SYSTEM_TYPES, LIVES, SITES, PARTS, ALIASES, EDITS)
-}
+_FIELD_TYPES = (*SERIAL_TYPES, SHIPMENT_COUNTS, *COUNT_TYPES, *SYSTEM_TYPES, LIVES, TOTALS)
+RECORD_TYPES = {kind.name: kind for kind in (*_FIELD_TYPES, BOM, SITES, PARTS, ALIASES, EDITS)}
 
 
 @dataclass(frozen=True)
@@ -280,6 +297,7 @@ class Part:
     lead_time_months: float | None = None
     stock_on_hand: float | None = None
     shipment_plan: str | None = None  # as `plan_text` writes it
+    end_of_support: dt.date | None = None  # the last day on which spares must be had
     is_found_repairable: bool = False  # by its records, where no setting says what follows a failure
     in_whole_months: bool = False  # its records are only counts by ship month and month of return
 

@@ -31,6 +31,7 @@ from fieldrel.intake.layouts.layout import (
 from fieldrel.intake.layouts.own import PERSONAL_DATA, name_of
 from fieldrel.intake.layouts.profile import CountKnownSerials, SheetProfile, none_known
 from fieldrel.intake.limits import check_chunk
+from fieldrel.intake.rows.bom import BomShaper
 from fieldrel.intake.rows.completing import RowCompleter
 from fieldrel.intake.rows.counts import CountShaper, ReturnShaper
 from fieldrel.intake.rows.evidence import MONTHS, SheetEvidence
@@ -374,6 +375,8 @@ class _SheetChecker:
         if self.kind.name == "lives":
             unit = self.evidence.units.age_unit(self.choices.age_unit)
             return LifeShaper(self.delivery, self.layout, part or "", self.choices, unit)
+        if self.kind.name == "bom":
+            return BomShaper(self.delivery)
         if self.kind.name == "shipment_counts":
             return CountShaper(self.delivery, self.kind, part, dates_are_days=self.choices.dates_are_days)
         if self.kind.action in FAILURE_ACTIONS:

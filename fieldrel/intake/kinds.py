@@ -8,6 +8,7 @@ import pyarrow as pa
 from fieldrel.records import (
     ACTIONS,
     ALIASES,
+    BOM,
     CLAIM_COLUMNS,
     COUNT,
     DATE,
@@ -34,7 +35,9 @@ SHIP = "ship"  # in a table of events, the action of rows that are stored as shi
 INPUT_ACTIONS = (*ACTIONS, SHIP)
 _FIELDS = [*PART_COLUMNS, *(field for kind in RECORD_TYPES.values() for field in kind.schema)]
 COLUMN_TYPES: dict[str, pa.DataType] = {field.name: field.type for field in _FIELDS}
-COLUMN_TYPES |= {"ship_month": DATE, "shipped": COUNT, "age": NUMBER}
+QUANTITY_PER = "quantity_per"  # what a bill of materials' `quantity` is read as, since that one need not be whole
+COLUMN_TYPES |= {"ship_month": DATE, "shipped": COUNT, "age": NUMBER, "quantity": COUNT, QUANTITY_PER: NUMBER}
+FUTURE_DATES = ("warranty_end", "end_of_support", "from_date", "until_date")  # the columns that may lie ahead
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,7 @@ KINDS = {
             ("age", "failed", "age_from", "age_to", "count", "entry", "reason", "part_number"),
             (),
         ),
+        _kind_of_record("bom", "A bill of materials: the components of each product", BOM),
         _kind_of_record("aliases", "Spellings to merge", ALIASES, ("dimension", "old", "new")),
         _kind_of_record("sites", "Where units are installed, with the region", SITES),
         Kind("parts", "Goals and other settings of each part", PARTS, tuple(PART_COLUMNS.names), PARTS.key),

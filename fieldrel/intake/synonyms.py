@@ -112,6 +112,17 @@ _HEADINGS = {
     "hours_per_day": "hours a day,hours/day,daily hours",
     "warranty_months": "warranty",
     "warranty_starts": "warranty start,warranty starts at,warranty runs from,warranty basis",
+    "end_of_support": "end of support date,support end,support end date,support ends,supported until,support until,"
+    "last day of support,last date of support,end of service life,eosl,supportende,ende des supports,fin de support,"
+    "fin du support,fin de soporte",
+    "from_date": "valid from,valid from date,effective from,effective date,effectivity,effectivity date,"
+    "effectivity from,effectivity start,effective start,effective start date,effective in,eff from,eff date,date from,"
+    "start date,starting date,datuv,gültig ab,gültig von,valide du,valable du,valide à partir du,début de validité,"
+    "date de début,date d'effet,válido desde",
+    "until_date": "valid to,valid until,valid to date,valid thru,valid through,effective to,effective until,"
+    "effective thru,effective through,effectivity to,effectivity end,effective end,effective end date,effective out,"
+    "eff to,to date,date to,disable date,obsolete date,datub,gültig bis,valide au,valable au,valide jusqu'au,"
+    "valable jusqu'au,fin de validité,date de fin,válido hasta",
     "replacement_cost": "cost per replacement,unit cost,cost",
     "predicted_fit": "fit,handbook fit",
     "ship_month": "shipment month,month shipped,month of shipment,shipping month,sales month,ship date,ship period,"

@@ -13,7 +13,7 @@ from fieldrel.analyses.population.units import tidying
 from fieldrel.analyses.population.units.history import unit_history
 from fieldrel.analyses.population.units.lists import FINDING_NAMES
 from fieldrel.ledger.spellings import PART
-from fieldrel.records import NUMBER, PART_COLUMNS
+from fieldrel.records import DATE, NUMBER, PART_COLUMNS
 from fieldrel.tables.options import CohortOptions, Month, OnlyShipMonth, Options
 from fieldrel.tables.table import Table, of_all_parts, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
@@ -33,7 +33,8 @@ def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
         if (not selection.parts or name in selection.parts) and (not families or settings.get("family") in families)
     ]
     table = pd.DataFrame(rows, columns=["part", *PART_COLUMNS.names]).drop(columns="part_number")
-    table["log_starts"] = [day and day.isoformat() for day in table["log_starts"]]
+    for name in (field.name for field in PART_COLUMNS if field.type == DATE):
+        table[name] = [day and day.isoformat() for day in table[name]]
     return table.astype({field.name: float for field in PART_COLUMNS if field.type == NUMBER})
 
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, SHIP, Kind
+from fieldrel.intake.layouts.bom import bom_columns
 from fieldrel.intake.layouts.claims import also_dimensions, with_claim_columns, with_machine_as_unit
 from fieldrel.intake.layouts.counted import counted_kind, with_counts
 from fieldrel.intake.layouts.headings import known_headings, month_headings, order_from_headings
@@ -26,7 +27,20 @@ __all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "headings_signatu
 
 HEADING_ROWS = 50  # the headings must be among this many first rows
 # Their headings are too common to say what a sheet is.
-_DETAILS = ("cost", "usage", "comment", "build_date", "quantity", "returns", "age", "count", "entry", "old", "new")
+_DETAILS: tuple[str, ...] = (
+    "cost",
+    "usage",
+    "comment",
+    "build_date",
+    "quantity",
+    "returns",
+    "age",
+    "count",
+    "entry",
+    "old",
+    "new",
+)
+_DETAILS += KINDS["bom"].columns
 _TELLING = [name for name in INPUT_COLUMNS if name not in (*_DETAILS, *CLAIM_COLUMNS, *WARRANTY_DATES)]
 _NOT_ONLY_RETURNS = r"ship|sales|sold|deliver|stock|fleet|base"
 _NO_PART = (
@@ -154,6 +168,10 @@ def find_layout(
     found = with_machine_as_unit(found, matcher) if choices.kind not in ("systems", "replacements") else found
     if "action" in found and "action" not in choices.columns and not _holds_actions(found, matcher):
         del found["action"]
+    if choices.kind in (None, "bom"):
+        bom = bom_columns(matcher, found, title, is_stated=bool(choices.kind))
+        if bom is not None:
+            return Layout(headings, KINDS["bom"], bom, {}, _problem(KINDS["bom"], headings, bom, {}, None))
     lives = life_columns(matcher, is_stated=bool(choices.kind)) if choices.kind in (None, "lives") else None
     name = choices.kind or ("lives" if lives else _detect_kind(found, matcher, bool(months), hint))
     is_log = name == "units" and not choices.kind and _is_log_of_returns(found, matcher)

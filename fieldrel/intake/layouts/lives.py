@@ -14,7 +14,8 @@ from fieldrel.intake.values.measures import AGE_COLUMNS
 from fieldrel.intake.values.number_text import is_number
 from fieldrel.records import DATE
 
-_DATE_COLUMNS = [name for name in INPUT_COLUMNS if COLUMN_TYPES[name] == DATE]
+_OF_OTHER_KINDS = ("from_date", "until_date", "month")  # their headings, such as From, may also stand over ages
+_DATE_COLUMNS = [name for name in INPUT_COLUMNS if COLUMN_TYPES[name] == DATE and name not in _OF_OTHER_KINDS]
 _OF_LISTS = [*KINDS["parts"].columns[1:], *KINDS["sites"].columns, "parent_serial", "sockets"]
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.errors import UserError
-from fieldrel.intake.kinds import COLUMN_TYPES
+from fieldrel.intake.kinds import COLUMN_TYPES, FUTURE_DATES
 from fieldrel.intake.layouts.layout import Choices, Layout
 from fieldrel.intake.layouts.profile import CountKnownSerials
 from fieldrel.intake.rows.placeholders import PlaceholderSerials
@@ -58,7 +58,7 @@ class SheetEvidence:
         for name, position in self.columns:
             cells, typed = table[position], typed_numbers(table, position)
             if COLUMN_TYPES[name] == DATE:
-                self.dates.add(self.layout.headings[position], distinct(cells, name), lie_ahead=name == "warranty_end")
+                self.dates.add(self.layout.headings[position], distinct(cells, name), lie_ahead=name in FUTURE_DATES)
             elif COLUMN_TYPES[name] in (NUMBER, COUNT):
                 texts = distinct(cells if typed is None else cells.filter(pc.invert(typed)), name)
                 self.numbers.add(name, texts)

@@ -168,7 +168,7 @@ class RecordShaper:
             )
         # These say nothing of how far the records reach, and nor does a cancelled claim.
         table = table.filter(pc.is_null(table["cancelled"])) if "cancelled" in table.column_names else table
-        details = ["log_starts", "build_date", *WARRANTY_DATES]
+        details = ["log_starts", "end_of_support", "build_date", *WARRANTY_DATES]
         if self.kind.action:
             details.append("ship_date")
         if dates := [table[field.name] for field in table.schema if field.type == DATE and field.name not in details]:

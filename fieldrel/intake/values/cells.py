@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldrel.intake.kinds import COLUMN_TYPES
+from fieldrel.intake.kinds import COLUMN_TYPES, FUTURE_DATES
 from fieldrel.intake.limits import MAX_KEY_LENGTH
 from fieldrel.intake.synonyms import (
     FAILED,
@@ -48,7 +48,7 @@ _MOST = {
     "usage_spread": 2,
 }
 _MOST_OF_ANY = 10**12  # for every other column
-_LONGEST_WARRANTY_YEARS = 100  # a later end is a placeholder
+_MOST_YEARS_AHEAD = 100  # a later date is a placeholder
 _CREDITED = ("quantity", "cost", *COST_COLUMNS)  # which may be negative
 _ABOVE_ZERO = {
     "goal_mtbpr_hours",
@@ -147,7 +147,7 @@ def parse_column(texts: pa.Array, column: str, conventions: Conventions) -> tupl
 def _date(text: str, column: str, conventions: Conventions) -> dt.date | None:
     """Read a cell as a date, or as None if it is a placeholder. Refuse a date before 1800.
 
-    Only a warranty's end may lie in the future.
+    Only dates such as a warranty's end may lie in the future.
     """
     form, date = conventions.dates.read(text)
     if date in conventions.dates.zero_days or means_no_date(text):
@@ -156,9 +156,9 @@ def _date(text: str, column: str, conventions: Conventions) -> dt.date | None:
         raise BadCellError(f"is not a {form.value} date")
     if date is None:
         raise BadCellError("is not a date")
-    if column == "warranty_end" and date.year > conventions.today.year + _LONGEST_WARRANTY_YEARS:
+    if column in FUTURE_DATES and date.year > conventions.today.year + _MOST_YEARS_AHEAD:
         return None
-    if column != "warranty_end" and date > conventions.today:
+    if column not in FUTURE_DATES and date > conventions.today:
         raise BadCellError(f"is in the future ({date})" if text != date.isoformat() else "is in the future")
     if date < EARLIEST:
         raise BadCellError(f"is before {EARLIEST.year}")

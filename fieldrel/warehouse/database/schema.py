@@ -27,7 +27,7 @@ class Text(sa.TypeDecorator[str]):
 _ROW_ID = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 # Byte order makes PostgreSQL's indexes fast, and the same as SQLite's.
 _KEY_TEXT = Text().with_variant(Text(collation="C"), "postgresql")
-_INDEXED = ("part_number", "serial_number", "parent_serial", "site_id", "dimension")
+_INDEXED = ("part_number", "serial_number", "parent_serial", "site_id", "dimension", "product")
 _TYPES: dict[Any, Any] = {
     TEXT: Text(),
     DATE: sa.Date(),

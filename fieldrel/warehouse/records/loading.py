@@ -16,6 +16,7 @@ from fieldrel.ledger.spellings import PART
 from fieldrel.ledger.sums.tally import Tally
 from fieldrel.records import (
     ALIASES,
+    BOM,
     COUNT_TYPES,
     EDITS,
     LIVES,
@@ -23,6 +24,7 @@ from fieldrel.records import (
     SHIPMENT_COUNTS,
     SITES,
     SYSTEM_TYPES,
+    TOTALS,
     UNITS,
     Part,
 )
@@ -176,7 +178,8 @@ class _Import:
         of_systems = {part for kind in SYSTEM_TYPES for part in parts_in(writer.write_all(kind))}
         stale |= {part for part in of_systems if part not in summaries or "sockets" in summaries[part]}
         stale |= {part for kind in (SHIPMENT_COUNTS, *COUNT_TYPES) for part in parts_in(writer.write_all(kind))}
-        writer.write_all(LIVES)
+        for kind in (LIVES, TOTALS, BOM):
+            writer.write_all(kind)
         edited: dict[str, set[str]] = {}
         for edit in writer.write_all(EDITS).to_pylist():
             edited.setdefault(edit["part_number"], set()).add(edit["serial_number"])

@@ -9,6 +9,7 @@ from enum import IntEnum, auto
 
 from fieldrel.records import (
     ALIASES,
+    BOM,
     EDITS,
     EVENTS,
     LIVES,
@@ -20,6 +21,7 @@ from fieldrel.records import (
     SHIPMENTS,
     SITES,
     SYSTEMS,
+    TOTALS,
     UNITS,
     RecordType,
 )
@@ -160,6 +162,11 @@ IDENTITIES = {
     ),
     LIVES: RecordIdentity(
         (MatchRule(MatchBasis.KEY, (_PART,), ("age_from", "age_to")), MatchRule(MatchBasis.KEY, (_PART,))),
+        keeps_values=False,
+    ),
+    TOTALS: RecordIdentity((MatchRule(MatchBasis.KEY, (_PART,), ("month",)),), keeps_values=False),
+    BOM: RecordIdentity(
+        tuple(MatchRule(MatchBasis.KEY, BOM.key, dates) for dates in (("from_date", "until_date"), ("from_date",), ())),
         keeps_values=False,
     ),
     EDITS: _by_key(EDITS, _NUMBER),

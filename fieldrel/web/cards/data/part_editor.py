@@ -30,6 +30,7 @@ LABELS = {
     "replacement_cost": "Replacement cost",
     "lead_time_months": "Lead time, months",
     "stock_on_hand": "Spares on hand",
+    "end_of_support": "End of support",
     "predicted_fit": "Predicted FIT",
     "usage_unit": "Unit of usage",
     "warranty_usage": "Warranty, in usage",
@@ -54,6 +55,7 @@ _CHOICES = CHOICES | {
 _BLANKS = {
     "hours_per_day": "24",
     "lead_time_months": "6",
+    "end_of_support": "YYYY-MM-DD",
     "usage_unit": "Such as miles",
     "usage_per_year": "Tell from the readings",
     "usage_spread": "Tell from the readings",
