@@ -1,23 +1,16 @@
 """Values that look like two spellings of one, and the merges and edits that stand."""
 
-import re
 from collections import Counter
-from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
-from rapidfuzz import fuzz, process
 
+from fieldrel.analyses.population.units.lookalikes import lookalikes
 from fieldrel.dimensions import dimension_labelled
 from fieldrel.ledger.spellings import PART
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.records import ALIASES, EDITS, LEFT_OUT
 from fieldrel.warehouse.records.history.imports import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
-
-ALIKE = 85  # of 100, in edits between two words
-MOST_COMPARED = 2_000  # words of one dimension, the commonest first
-_OPPOSITES = re.compile(r"^(un|non|not?|in|im|dis|de|ex)")
 
 
 def all_values(snapshot: Snapshot) -> dict[str, Counter[str]]:
@@ -46,51 +39,13 @@ def suggestions(snapshot: Snapshot) -> pd.DataFrame:
         rows = [
             (name, old, new, counts[old], counts[new])
             for name, counts in all_values(snapshot).items()
-            for old, new in _lookalikes(
+            for old, new in lookalikes(
                 [value for value, _ in sorted(counts.items(), key=lambda each: (-each[1], each[0]))]
             )
         ]
         return pd.DataFrame(rows, columns=["dimension", "old", "new", "with_old", "with_new"])
 
     return snapshot.cached("suggestions", find)
-
-
-def _lookalikes(values: list[str]) -> Iterator[tuple[str, str]]:
-    """Yield each value that looks like a misspelling of a commoner one, with that one.
-
-    `values` come commonest first. Codes with digits that are near each other are mostly different things, and are left
-    alone.
-    """
-    usual: dict[tuple[str, ...], str] = {}
-    words: list[str] = []
-    for value in values:
-        first = usual.setdefault(tuple(re.findall(r"[^\W\d_]+|(?<!\d)\d+", _plain(value))), value)
-        if first != value:
-            yield value, first
-        elif not re.search(r"\d", value) and len(words) < MOST_COMPARED:
-            words.append(value)
-    plain = [re.sub(r"[\W_]", "", word.casefold()) for word in words]
-    stems = [re.sub(r"(?<=.)[aeiou]", "", re.sub(r"(?<=...)(ing|ed|s)$", "", word)) for word in plain]
-    scores = process.cdist(plain, plain, scorer=fuzz.ratio, score_cutoff=ALIKE)
-    is_alike = np.tril((scores > 0) | (np.array(stems)[:, None] == np.array(stems)), -1) if words else scores
-    merged: set[int] = set()
-    for rarer, commoner in np.argwhere(is_alike).tolist():
-        if not {rarer, commoner} & merged and _may_be_one(words[rarer], words[commoner]):
-            merged.add(rarer)
-            yield words[rarer], words[commoner]
-
-
-def _plain(value: str) -> str:
-    """Normalise a value for comparing spellings: lower case, no leading zeros, no separators between letters."""
-    return re.sub(r"(?<=[^\W\d_])[\W_]+(?=[^\W\d_])", "", re.sub(r"^0+(?=\d)", "", value.casefold()))
-
-
-def _may_be_one(first: str, second: str) -> bool:
-    """Return whether two similar texts could mean the same, which "Line A" and "Line B" or opposites cannot."""
-    one, other = (set(re.findall(r"[^\W_]+", text.casefold())) for text in (first, second))
-    if min(map(len, (first, second))) < 3 or any(len(word) < 2 or word in ("no", "not") for word in one ^ other):
-        return False
-    return not any(_OPPOSITES.sub("", word) in (one ^ other) - {word} for word in one ^ other)
 
 
 def merges(snapshot: Snapshot) -> pd.DataFrame:
