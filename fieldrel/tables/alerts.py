@@ -9,7 +9,8 @@ from pydantic import Field
 from fieldrel.analyses.alerts.follow_up import alerts_table
 from fieldrel.analyses.cohorts.drivers import containment
 from fieldrel.analyses.overview.overview import overview
-from fieldrel.analyses.overview.problem_list import problem_named, problems, problems_table
+from fieldrel.analyses.overview.problem_list import problem_named, problems
+from fieldrel.analyses.overview.problem_table import problems_table
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import parse_month
