@@ -442,6 +442,8 @@ class _SheetChecker:
                 f"Read as planned work, and not as failures: {listed((repr(word[:40]) for word in planned), most=8)}. "
                 "Give --counted WORD for any that is a failure."
             )
+        if len(comments := [f"'{headings[position]}'" for position in self.layout.comments]) > 1:
+            notes.append(f"Joined into one comment: {listed(comments, most=30)}.")
         if own := self.layout.own.names:
             notes.append(f"Kept to filter and compare by: {listed(own.values(), most=30)}.")
         for position, why in self.layout.own.withheld.items():

@@ -186,7 +186,7 @@ _FURTHER = {
     "grund,fehler,cause de la panne,"
     "cause de panne,mode de défaillance,motif de retour,motif,causa del fallo,causa de falla,"
     "modo de fallo,causa,motivo,"
-    "failure,fail",
+    "cause code,symptom code,failure,fail",
     "downtime_hours": "ausfalldauer,stillstandszeit",
     "case_number": "rma nbr,rma num,rma id,return authorization,return authorization number,claim number,claim no,"
     "incident number,sr number,service request number,ticket id,wonum,work order,work order number,notification,qmnum,"

@@ -9,6 +9,7 @@ from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, SHIP, Kind
 from fieldrel.intake.layouts.bom import bom_columns
 from fieldrel.intake.layouts.claims import also_dimensions, with_claim_columns, with_machine_as_unit
 from fieldrel.intake.layouts.counted import counted_kind, with_counts
+from fieldrel.intake.layouts.free_text import comment_columns, still_dimensions, with_coded_reason
 from fieldrel.intake.layouts.headings import known_headings, month_headings, order_from_headings
 from fieldrel.intake.layouts.lives import life_columns, life_problem
 from fieldrel.intake.layouts.matching import HeadingMatcher
@@ -112,6 +113,7 @@ class Layout:
     is_log_of_returns: bool = False  # although it has ship or install dates
     own: OwnColumns = field(default_factory=OwnColumns)
     units: Mapping[int, int] = field(default_factory=dict)  # by a number's position, that of the column with its unit
+    comments: tuple[int, ...] = ()  # the positions of all the columns of free text, which are joined
 
     @property
     def currencies(self) -> dict[str, int]:
@@ -121,7 +123,7 @@ class Layout:
     @property
     def unused(self) -> list[str]:
         """Return the headings of the columns that are neither read nor kept."""
-        used = {*self.positions.values(), *self.months, *self.own.names, *self.units.values()}
+        used = {*self.positions.values(), *self.months, *self.own.names, *self.units.values(), *self.comments}
         return [heading for position, heading in enumerate(self.headings) if heading and position not in used]
 
 
@@ -190,6 +192,7 @@ def find_layout(
         if column in kind.columns and column in found and not lives and found[column] not in positions.values():
             positions[column] = found[column]
     positions = with_claim_columns(positions, found, matcher) if "status" in kind.columns else positions
+    positions = with_coded_reason(positions, matcher) if "comment" in kind.columns else positions
     # A table of one action may call its date just that.
     own_date = (
         kind.date_column if kind.stored_as is EVENTS else {"shipments": "ship_date", "replacements": "date"}.get(name)
@@ -212,10 +215,18 @@ def find_layout(
     unused = [position for position in matcher.unused(positions) if headings[position] and position not in months]
     units = unit_columns(headings, positions, unused, profile)
     further = [position for position in unused if kind.keeps_own_columns and position not in units.values()]
+    comments = comment_columns(positions, further, matcher) if "comment" in kind.columns else ()
+    if comments:
+        positions["comment"] = comments[0]
+    further = [position for position in further if position not in comments]
+    if "comment" in kind.columns:
+        further += still_dimensions(positions, comments, headings, choices.keep, dimensions)
     further += also_dimensions(positions, matcher)
     own = own_columns(headings, further, profile, choices.keep, dimensions)
     problem_found = life_problem(positions) if name == "lives" else _problem(kind, headings, positions, months, part)
-    return Layout(headings, kind, positions, months, problem_found, matcher.rivals, quantity, part, is_log, own, units)
+    return Layout(
+        headings, kind, positions, months, problem_found, matcher.rivals, quantity, part, is_log, own, units, comments
+    )
 
 
 def _names_a_part(title: str) -> bool:

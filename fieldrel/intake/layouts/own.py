@@ -73,6 +73,11 @@ def ruled_out(heading: str) -> str | None:
     return "" if not name or is_no_dimension else None
 
 
+def holds_contacts(position: int, profile: SheetProfile) -> bool:
+    """Tell whether many of a column's values are mail addresses, phone numbers, streets or titled names."""
+    return profile.share(position, _CONTACTS.search) > 0.2
+
+
 def own_columns(
     headings: Sequence[str], unused: Iterable[int], profile: SheetProfile, keep: Collection[str], known: Collection[str]
 ) -> OwnColumns:
@@ -103,7 +108,7 @@ def _why_not(heading: str, position: int, profile: SheetProfile, *, is_known: bo
         return None
     if (why := ruled_out(heading)) is not None:
         return why
-    if profile.share(position, _CONTACTS.search) > 0.2:
+    if holds_contacts(position, profile):
         return PERSONAL_DATA
     filled, values = profile.filled(position), profile.distinct(position)
     repeats = filled and (2 * values <= filled or name_of(heading) in _BUILT_IN)

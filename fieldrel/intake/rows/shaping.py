@@ -14,7 +14,8 @@ from fieldrel.intake.limits import MAX_KEY_LENGTH
 from fieldrel.intake.rows.placeholders import PlaceholderSerials
 from fieldrel.intake.rows.rows import ROW_NUMBER, RowBatch
 from fieldrel.intake.rows.statuses import ClaimStatuses
-from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, SURVIVED, normalised
+from fieldrel.intake.synonyms import FAILED, INVERTED, NO_SERIAL, NO_VALUE, SURVIVED, normalised
+from fieldrel.ledger.actions.comments import joined_comments
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.strays import FAR_DAYS, first_usual_day
 from fieldrel.own_columns import OWN, own_names
@@ -63,9 +64,18 @@ def parse_columns(rows: RowBatch, kind: Kind, part: str | None) -> dict[str, pa.
         for name in kind.columns
         if name in positions
     }
+    if len(rows.layout.comments) > 1:
+        columns["comment"] = _whole_comments(rows)
     if "part_number" in kind.columns and "part_number" not in columns:
         columns["part_number"] = pa.repeat(pa.scalar(part, TEXT), len(rows.bad))
     return columns | {OWN + name: _own_values(rows.text(position)) for position, name in rows.layout.own.names.items()}
+
+
+def _whole_comments(rows: RowBatch) -> pa.Array:
+    """Join each row's columns of free text into one comment, without the cells that stand for no value."""
+    texts = pa.concat_arrays([rows.parse("comment", position, vital=False) for position in rows.layout.comments])
+    texts = pc.if_else(pc.is_in(pc.ascii_lower(texts), pa.array(NO_VALUE)), None, texts)
+    return joined_comments(texts, np.tile(np.arange(len(rows.bad)), len(rows.layout.comments)), len(rows.bad))
 
 
 def _own_values(texts: pa.Array) -> pa.Array:

@@ -183,7 +183,7 @@ class _SourceReader:
         yield self.names
         if self.layout.problem:
             return
-        further = self.layout.own.names.keys()
+        further = {*self.layout.own.names, *self.layout.comments}
         used = sorted({*self.layout.positions.values(), *self.layout.months, *self.layout.units.values(), *further})
         texts = {position for name, position in self.layout.positions.items() if name in _FREE_TEXT} | further
         names = [*(self.names[position] for position in used), *filter(None, [self.incremental])]

@@ -248,7 +248,8 @@ def _column_table(number: int, sheet: CheckedSheet, layout: Layout) -> html.Div:
 
     The file's columns are rows here, so that each one's control is in sight without scrolling.
     """
-    read_as = {position: name for name, position in layout.positions.items()} | dict.fromkeys(layout.own.names, KEPT)
+    read_as = {position: name for name, position in layout.positions.items()}
+    read_as |= dict.fromkeys(layout.comments, "comment") | dict.fromkeys(layout.own.names, KEPT)
     allowed = layout.kind.columns if layout.kind else INPUT_COLUMNS
     names = {NOTHING: "Not used"} | {name: name.replace("_", " ").capitalize() for name in allowed}
     if layout.kind and layout.kind.keeps_own_columns:
