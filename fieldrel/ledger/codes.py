@@ -62,6 +62,7 @@ class Finding(IntFlag):
     SHIP_MONTH_NOT_COUNTED = auto()
     MORE_THAN_SHIPPED = auto()
     CORRECTED = auto()
+    NOT_IN_BILL = auto()
     # These depend on the other units, so they are never stored.
     FAR_DATE = auto()
     AFTER_WARRANTY = auto()
@@ -94,6 +95,7 @@ FINDING_MEANINGS = {
     Finding.SHIP_MONTH_NOT_COUNTED: "Shipped before the quantities begin or after they end. Not in rates or fits.",
     Finding.MORE_THAN_SHIPPED: "Of a ship month with more returns than units. Each return still counts as a unit.",
     Finding.CORRECTED: "One of its records was corrected or left out by an editor.",
+    Finding.NOT_IN_BILL: "Replaced in a machine that the bill of materials gives none. Not in rates or fits.",
     Finding.AFTER_WARRANTY: "Failed after its warranty, when few failures are heard of. Kept out of rates and fits.",
     Finding.BEFORE_LOG: "Failed before all failures were recorded. Kept out of rates and fits.",
     Finding.FAR_DATE: "Dated years before all other units. It counts, but the charts start with the others.",

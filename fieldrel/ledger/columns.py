@@ -6,11 +6,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.dimensions import GROUPED, OF_SHIPMENTS
+from fieldrel.ledger.actions.parts_used import PARTS_USED
 from fieldrel.ledger.arrow import is_constant
 from fieldrel.own_columns import OWN, column_or_blank, with_column
 
 # Raise this whenever the rules or the columns change: warehouses then rebuild their spells.
-LEDGER_VERSION = 8
+LEDGER_VERSION = 9
 
 _INT, _TEXT = pa.int32(), pa.string()
 _KEYS = {
@@ -41,11 +42,11 @@ _KEYS = {
 } | {name: _TEXT for name in OF_SHIPMENTS if name in GROUPED}
 # Amounts that add up over failures. A blank adds nothing. `timed` and `costed` count the failures that give a value.
 SERVICE_SUMS = ("downtime_hours", "timed", "labour_hours", "data_loss", "no_defect_found", "cost", "costed")
-SUMS = dict.fromkeys(("units", "ship_days", "delay_days", "delay_units"), pa.int64())
-SUMS |= dict.fromkeys(SERVICE_SUMS, pa.float64())
+UNIT_SUMS = ("units", "ship_days", "delay_days", "delay_units")  # amounts that add up over units
+SUMS = dict.fromkeys(UNIT_SUMS, pa.int64()) | dict.fromkeys(SERVICE_SUMS, pa.float64())
 _REGIONS = {"region": "site_id", "first_region": "first_site_id"}
 _OF_ONE_UNIT = ["serial_number", "site_id", "first_site_id", "parent_serial", "parent_part", "case_number", "comment"]
-_OF_ONE_UNIT += [name for name in OF_SHIPMENTS if name not in GROUPED]
+_OF_ONE_UNIT += [PARTS_USED, *(name for name in OF_SHIPMENTS if name not in GROUPED)]
 
 GROUP_KEYS = (*_KEYS, *_REGIONS)
 _OWN_REGION = f"{OWN}region"

@@ -18,6 +18,7 @@ from fieldrel.records import Part
 
 NOT_RECORDED = "(not recorded)"
 _FAIL, _UNUSED = Outcome.FAIL.value, Outcome.UNUSED.value  # numpy takes much longer over an enum
+_NEVER_WATCHED = (Finding.SHIP_MONTH_NOT_COUNTED | Finding.NOT_IN_BILL).value
 _NUMBERS = (*SERVICE_SUMS, "ship_day", "no_defect", "usage", "usage_day")
 # The stored columns without which there are no `Spells`.
 REQUIRED_COLUMNS = [each.name for each in GROUPED_SPELLS if each.type != pa.string() and each.name not in SERVICE_SUMS]
@@ -287,7 +288,7 @@ def spells_from_rows(stored: pa.Table, part: Part, through: int, delay: int | In
         dated_install=column("delay_units") > 0,
         member=np.zeros(len(row), dtype=np.int64),
         watched_from=np.full(len(row), float(NONE)),
-        watched_until=np.where(column("findings") & Finding.SHIP_MONTH_NOT_COUNTED, float(NONE), FOREVER),
+        watched_until=np.where(column("findings") & _NEVER_WATCHED, float(NONE), FOREVER),
         findings=column("findings") | Finding.MIDPOINT_INSTALL.value * (first & too_early & ~reshipped),
         report_delay=column("report_delay"),
         known_from=column("known_from"),

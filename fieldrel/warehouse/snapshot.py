@@ -3,7 +3,6 @@
 import dataclasses
 import datetime as dt
 import functools
-import hashlib
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,14 +14,17 @@ import pyarrow.compute as pc
 import sqlalchemy as sa
 
 from fieldrel.dates import day_number, last_day, month_of
+from fieldrel.digests import digest
 from fieldrel.dimensions import DIMENSIONS, dimension_named
 from fieldrel.ledger.actions.returns import UNNAMED
 from fieldrel.ledger.actions.timeline import unedited_timeline
 from fieldrel.ledger.columns import GROUPED_SPELLS, grouped, site_detail_sources, with_site_details
+from fieldrel.ledger.components.bill import Holding
+from fieldrel.ledger.components.sockets import SOCKET_COLUMNS
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.ledger.spells import REQUIRED_COLUMNS, is_among
 from fieldrel.ledger.sums.tally import Tally
-from fieldrel.own_columns import OF_FAILURE, column_or_blank, unpacked
+from fieldrel.own_columns import OF_FAILURE, column_or_blank, concatenated, unpacked
 from fieldrel.records import (
     ALIASES,
     EDITS,
@@ -36,6 +38,9 @@ from fieldrel.records import (
     Part,
     RecordType,
 )
+from fieldrel.warehouse.components import storing
+from fieldrel.warehouse.components.reading import ComponentInputs, ComponentReader
+from fieldrel.warehouse.components.settings import component_settings
 from fieldrel.warehouse.database import bulk, schema
 from fieldrel.warehouse.derived import spell_blobs
 from fieldrel.warehouse.derived.cache import Cache
@@ -55,7 +60,7 @@ class StoredPart:
     first_month: int
     ends_with_its_chart: bool  # rather than with the data-through date, since it has no other records
     has_counts: bool  # some of its units are known only as quantities
-    is_sockets: bool  # it has only systems and replacements
+    is_sockets: bool  # its units are sockets: in imported systems, or in the machines of `holdings`
     has_named_sockets: bool  # and the socket of each replacement is known
     has_parents: bool
     has_build_dates: bool
@@ -66,6 +71,15 @@ class StoredPart:
     plan: dict[int, int]  # units to be shipped, by month
     latest: dict[str, int]  # the day of its latest shipment, install and failure
     tally: Tally
+    # Of a component that is known from its products' claims:
+    component: str = ""  # its name in those, which a part with failures of its own may have too
+    holdings: tuple[Holding, ...] = ()
+    is_used: bool = False  # any claim names it
+
+    @property
+    def products(self) -> list[str]:
+        """Return the products that hold a component, the one with the most sockets first."""
+        return [name for name, _ in self.values["product"].most_common()] if self.holdings else []
 
 
 class Snapshot:
@@ -99,15 +113,19 @@ class Snapshot:
         """Return for each part a hash that changes whenever any input to an analysis of that part does.
 
         The inputs are its spells, settings, data-through date and spellings of reasons, and the company's sites and
-        aliases of spellings.
+        aliases of spellings. A component's include its products' spells and settings.
         """
 
         def read() -> dict[str, str]:
             """Work out the digest of each part from its stamp, settings and spellings."""
-            of_company = _digest(self.sites.to_pylist(), self.records(ALIASES).to_pylist())
+            of_company = digest(self.sites.to_pylist(), self.records(ALIASES).to_pylist())
             stamps = spell_blobs.stamps(self.connection)
+            stamps |= {
+                name: digest(self._component_summaries[name]["stamp"], *(self.parts[p].settings for p in part.products))
+                for name, part in self.components.items()
+            }
             return {
-                name: _digest(of_company, name, stamps[name], part.settings, part.through, *part.values["reason"])
+                name: digest(of_company, name, stamps[name], part.settings, part.through, *part.values["reason"])
                 for name, part in self.parts.items()
             }
 
@@ -127,10 +145,20 @@ class Snapshot:
     def listed_parts(self) -> dict[str, StoredPart]:
         """Return the parts that an analysis covers by default, when the user names no part.
 
-        Components that are known only from systems and their replacements are left out, unless there are no other
-        parts.
+        Components are left out, so that totals count each claim once, unless there are no other parts.
         """
         return {name: part for name, part in self.parts.items() if not part.is_sockets} or self.parts
+
+    @cached_property
+    def components(self) -> dict[str, StoredPart]:
+        """Return the parts that are known from the claims of the products that hold them."""
+        return {name: part for name, part in self.parts.items() if part.holdings}
+
+    @cached_property
+    def component_reader(self) -> ComponentReader:
+        """Return what works out components' spells and lines from their products' spells."""
+        inputs = self.cached("component inputs", lambda: ComponentInputs.read(self.connection))
+        return ComponentReader(self.connection, self.cache, inputs, spell_blobs.stamps(self.connection))
 
     @cached_property
     def sites(self) -> pa.Table:
@@ -186,7 +214,11 @@ class Snapshot:
             """Read the part's stored groups, or group its single units anew where there are filters."""
             if where:
                 return self._groups_within(part, dict(where))
-            return self.spellings.applied(spell_blobs.read_groups(self.connection, part))
+            if part not in self.components:
+                return self.spellings.applied(spell_blobs.read_groups(self.connection, part))
+            if (stored := storing.stored_groups(self.connection, part)) is None:
+                return self._socket_groups(part, [OF_FAILURE + name for name in self.parts[part].of_failures])
+            return self.spellings.applied(stored)
 
         return self.cached_for_part(part, ("groups", where), read)
 
@@ -202,23 +234,35 @@ class Snapshot:
 
         `equal_to` keeps only the spells with these values in these columns. With `labels`, a table has only those
         columns and the ones that `Spells` needs, and its text may be dictionary-encoded. `work` runs on other threads,
-        so it cannot read the warehouse.
+        so it cannot read the warehouse. A component's like sockets share a row, unless their serial number is wanted.
         """
+        sites, spellings = self.sites, self.spellings
+        if each := self.components.get(part):
+            if labels is not None and not equal_to and "serial_number" not in labels:
+                return [work(self._socket_groups(part, labels))]
+            return self.component_reader.map_sockets(
+                each.component, each.holdings, lambda spells: work(spellings.applied(spells)), equal_to or {}
+            )
         pieces = spell_blobs.read_spells(self.connection, [part]).pieces()
         for column, value in (equal_to or {}).items():
             pieces = pieces.where_equal(column, value)
         if labels is not None:
             pieces = pieces.select([*REQUIRED_COLUMNS, *labels, *site_detail_sources(labels)])
-        sites, spellings = self.sites, self.spellings
         return pieces.map(
             lambda spells: work(spellings.applied(with_site_details(spells, sites))), as_codes=labels is not None
         )
+
+    def _socket_groups(self, part: str, labels: Sequence[str]) -> pa.Table:
+        """Work out the groups of a component's sockets, with these further labels kept apart."""
+        each = self.components[part]
+        return self.spellings.applied(self.component_reader.groups(each.component, each.holdings, labels))
 
     def _groups_within(self, part: str, where: Mapping[str, Sequence[str]]) -> pa.Table:
         """Group the spells of the single units that have one of the given values in each dimension."""
         labels = [label for name in where for label in dimension_named(name).labels]
         labels += [OF_FAILURE + name for name in self.parts[part].of_failures]
-        columns = pa.schema([*GROUPED_SPELLS, *(pa.field(label, pa.string()) for label in labels)])
+        further = dict.fromkeys(labels, pa.string()) | (SOCKET_COLUMNS if part in self.components else {})
+        columns = pa.schema([*GROUPED_SPELLS, *further.items()])
 
         def groups(spells: pa.Table) -> pa.Table:
             """Filter one piece of the single units' spells, and group those that are left."""
@@ -226,12 +270,18 @@ class Snapshot:
                 matches = [is_among(column_or_blank(spells, label), values) for label in dimension_named(name).labels]
                 spells = spells.filter(functools.reduce(pc.or_, matches))
             kept = [column_or_blank(spells, name) for name in columns.names]
-            return grouped(pa.Table.from_arrays(kept, schema=columns), labels)
+            return grouped(pa.Table.from_arrays(kept, schema=columns), list(further))
 
         return pa.concat_tables(self.unit_spells(part, groups, labels=columns.names)).combine_chunks()
 
     def unit_records(self, part: str, serial: str) -> tuple[pa.Table, pa.Table]:
-        """Return one serial number's records as they were imported, and the edits that have been made to them."""
+        """Return one serial number's records as they were imported, and the edits that have been made to them.
+
+        For a component, they are those of the machine with that serial number.
+        """
+        if part in self.components:
+            of_each = [self.unit_records(product, serial) for product in self.components[part].products]
+            return concatenated(given for given, _ in of_each), concatenated(edits for _, edits in of_each)
         kinds = [*SERIAL_TYPES, EDITS]
         if serial.startswith(UNNAMED):  # its name comes from its place among the others
             records = read_part(self.connection, self.spellings, part, [EVENTS, SHIPMENT_COUNTS, EDITS])
@@ -269,16 +319,26 @@ class Snapshot:
         """Return the stored summary of each part's spells."""
         return self.cached("stored summaries", lambda: stored_summaries(self.connection))
 
+    @cached_property
+    def _component_summaries(self) -> dict[str, dict[str, Any]]:
+        """Return the stored summary of each component."""
+        return self.cached("component summaries", lambda: storing.stored_components(self.connection))
+
     def _read_parts(self) -> dict[str, StoredPart]:
         """Put together the settings and summary of each part that has any spell."""
-        summaries = sorted(self._summaries.items())
-        return {name: self._stored_part(name, each) for name, each in summaries if each["first_month"] is not None}
+        summaries = {name: each for name, each in self._summaries.items() if each["first_month"] is not None}
+        parts = {name: self._stored_part(each, self.settings[name]) for name, each in summaries.items()}
+        for name, each in self._component_summaries.items():
+            products = [parts.get(product) for product in each["values"]["product"]]
+            if main := products[0] if all(products) else None:  # an import in progress may have emptied one
+                settings = component_settings(self.settings, name, each["component"], main.settings)
+                parts[name] = dataclasses.replace(self._stored_part(each, settings), through=main.through)
+        return dict(sorted(parts.items()))
 
-    def _stored_part(self, name: str, summary: dict[str, Any]) -> StoredPart:
+    def _stored_part(self, summary: dict[str, Any], settings: Part) -> StoredPart:
         """Combine a part's stored summary with its settings, under the usual spellings."""
         values = {dimension: self.spellings.summed(dimension, given) for dimension, given in summary["values"].items()}
-        settings, sockets = self.settings[name], summary.get("sockets")
-        if sockets:
+        if sockets := summary.get("sockets"):
             settings = as_sockets(settings, sockets["hours_per_day"])
         own_through = summary.get("chart_through") or summary.get("own_through")
         through, latest = own_through or day_number(self.records_through or dt.date.min), summary.get("latest", {})
@@ -302,9 +362,7 @@ class Snapshot:
             plan=dict(summary.get("plan", [])),
             latest=latest,
             tally=Tally(*summary["tally"]),
+            component=summary.get("component", ""),
+            holdings=tuple(Holding(*each) for each in summary.get("holdings", ())),
+            is_used=summary.get("is_used", False),
         )
-
-
-def _digest(*values: object) -> str:
-    """Return a short text that changes whenever the printed form of any of the values does."""
-    return hashlib.sha256(repr(values).encode()).hexdigest()[:32]

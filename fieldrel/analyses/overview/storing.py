@@ -54,7 +54,8 @@ def _tasks(snapshot: Snapshot, analyses: Sequence[StoredPerPart[Any]]) -> list[_
 
     They are in order of part, so that each part's spells are read once.
     """
-    parts = populations(snapshot, Selection(tuple(snapshot.parts))) if snapshot.parts else []
+    names = tuple(name for name, each in snapshot.parts.items() if each.is_used or not each.holdings)
+    parts = populations(snapshot, Selection(names)) if names else []
     tasks = [(analysis, part) for analysis in analyses for part in analysis.unstored(parts)]
     return sorted(tasks, key=lambda task: task[1].name)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.watching.watched_ages import OperatingAges, watched_ages
+from fieldrel.arrays import Bools, Floats
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
 
@@ -31,14 +32,32 @@ def _as_components(population: Population, spells: Spells) -> Spells:
     """
     kinds = np.array([(member.is_sockets, member.has_named_sockets) for member in population.members])
     is_socket, is_named = kinds[spells.member].T
-    is_new = is_named & ~spells.first
+    spare_days = _spare_days(spells, is_named)
+    is_new = np.isfinite(spare_days)
     watched_days = np.maximum(spells.end - np.maximum(spells.start, spells.watched_from), 0)
     swaps, days = (np.bincount(spells.member, spells.units * each) for each in (is_new, watched_days))
     unseen_days = np.where(is_new, 0, spells.start_age) + np.maximum(spells.watched_from - spells.start, 0)
     is_dated = unseen_days * ratio(swaps, days, 0.0)[spells.member] <= _MOST_UNSEEN_SWAPS
     return dataclasses.replace(
         spells,
-        start_age=np.where(is_new, 0.0, spells.start_age),
+        start_age=np.where(is_new, spare_days, spells.start_age),
         entry_age=np.where(is_new, 0.0, spells.entry_age),
-        intact=np.where(is_socket, (spells.first | is_new) & is_dated, spells.intact),
+        intact=np.where(is_socket, (_is_original(spells) | is_new) & is_dated, spells.intact),
     )
+
+
+def _spare_days(spells: Spells, is_named: Bools) -> Floats:
+    """Return the age at which each spell finds a spare in its socket, or NaN unless one is known to be there."""
+    in_systems = np.where(is_named & ~spells.first, 0.0, np.nan)
+    if "sockets" not in spells.stored.column_names:
+        return in_systems
+    sockets = spells.numbers("sockets")
+    in_machines = np.where(is_named | (sockets == 1), spells.numbers("spare_days"), np.nan)
+    return np.where(np.isnan(sockets), in_systems, in_machines)
+
+
+def _is_original(spells: Spells) -> Bools:
+    """Mark the spells of sockets in which nothing has been replaced yet."""
+    if "sockets" not in spells.stored.column_names:
+        return spells.first
+    return np.where(np.isnan(spells.numbers("sockets")), spells.first, np.isnan(spells.numbers("spare_days")))

@@ -101,9 +101,10 @@ def unstored_hints(snapshot: Snapshot) -> list[PartResult]:
 
 def _bases(snapshot: Snapshot) -> dict[str, str]:
     """Return the version stamp of each part that speaks for the company. A company of few parts has none."""
-    if len(snapshot.parts) < FEWEST_PARTS:
+    parts = sorted(snapshot.parts.keys() - snapshot.components.keys())
+    if len(parts) < FEWEST_PARTS:
         return {}
-    names = heapq.nlargest(MOST_PARTS, sorted(snapshot.parts), key=lambda name: snapshot.parts[name].tally.failures)
+    names = heapq.nlargest(MOST_PARTS, parts, key=lambda name: snapshot.parts[name].tally.failures)
     return {name: f"{code_version()} {snapshot.part_versions[name]}" for name in names}
 
 

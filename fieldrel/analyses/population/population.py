@@ -10,8 +10,8 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from fieldrel.analyses.population.caveats import notes_on_filters, notes_on_records
 from fieldrel.analyses.population.company import company_habits
-from fieldrel.analyses.population.count_notes import count_notes
 from fieldrel.analyses.population.counts.month_table import MonthTable
 from fieldrel.analyses.population.known_names import check_can_split, check_values, respelt
 from fieldrel.analyses.population.selection import Cohort, Selection
@@ -19,7 +19,7 @@ from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Stretches, watched
 from fieldrel.analyses.population.watching.watch import GapFindings, find_gaps
 from fieldrel.arrays import Bools, Ints
-from fieldrel.dates import HOURS_PER_YEAR, date_of, last_day, month_name, month_of
+from fieldrel.dates import HOURS_PER_YEAR, last_day, month_of
 from fieldrel.dimensions import DIMENSIONS, GROUPED, dimension_named
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.ledger.codes import NONE, Outcome
@@ -338,38 +338,10 @@ class Population:
 
     def caveats(self) -> list[str]:
         """Return the notes that go with every figure of this population, about its records and its filters."""
-        notes = []
-        if self.in_whole_months:
-            notes.append(
-                "These are monthly counts with no serial numbers. Hours assume that units are shipped, "
-                "and returned, in the middle of the month."
-            )
-        if self.has_counts:
-            notes += count_notes(self.spells)
-        if any(member.is_sockets for member in self.members):
-            notes.append("Each socket of a system counts as a unit that stays in service after a replacement.")
-        if self.last_full_month < self.last_month:
-            notes.append(
-                f"The data covers {month_name(self.last_month)} only up to day {date_of(self.through).day}. "
-                "That month is marked as partial, and is no sign of improvement."
-            )
-        if self.selection.values("reason") and self.goal_rate:
-            notes.append("Only the selected reasons are counted, while the goal is for all reasons.")
-        for label in (name.replace("_", " ") for name in self.failure_filters if name != "reason"):
-            notes.append(
-                f"The {label} is known only of failed units. So these are the failures with that {label}, over the "
-                "time in service of all units: a share of the rate, and not the rate of those units."
-            )
-        if planned := int(self.spells.units @ self.planned(self.spells)):
-            notes.append(f"Planned removals, {planned:,} so far, count in returns and cost, and are no failures.")
-        if not self.selection.no_defect_found:
-            notes.append("Returns with no defect found are left out.")
-        for label in (name.replace("_", " ") for name in self._filters_missing_values):
-            notes.append(f"Some failures have no recorded {label} and are not counted, so the true rate may be higher.")
-        return notes
+        return [*notes_on_records(self), *notes_on_filters(self)]
 
     @property
-    def _filters_missing_values(self) -> list[str]:
+    def filters_missing_values(self) -> list[str]:
         """Return the names of the filters on failures, such as reason, that drop failures with no recorded value."""
         return [
             name
@@ -425,7 +397,7 @@ class Population:
         """
         # With no reason on any failure, a rate of zero for the chosen reason would look like good news.
         keep = np.full(
-            len(spells), not any(self.values(name) == [NOT_RECORDED] for name in self._filters_missing_values)
+            len(spells), not any(self.values(name) == [NOT_RECORDED] for name in self.filters_missing_values)
         )
         for name, values in self.selection.where:
             dimension, describes = dimension_named(name), self._describes_failures(name)
@@ -463,8 +435,15 @@ def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
         for name, part in snapshot.listed_parts.items()
         if selection.as_of is None or part.first_month <= selection.as_of
     ]
-    names = [name for name in names if not families or snapshot.parts[name].settings.family in families]
+    if families:
+        of_family = [name for name, part in snapshot.parts.items() if part.settings.family in families]
+        names = [name for name in names if name in of_family]
+        if not (selection.parts or snapshot.listed_parts.keys() & of_family):
+            names = of_family  # a family of components
     if selection.pool and names:
+        for name in names:
+            if shared := [product for product in snapshot.parts[name].products if product in names]:
+                raise NotFoundError(f"{name} is in {listed(shared, most=3)}, so together they count claims twice.")
         title = listed(selection.parts or families) or "All parts"
         return [Population(snapshot, title, dataclasses.replace(selection, parts=tuple(names)))]
     single = dataclasses.replace(selection.with_values("family"), pool=False)
@@ -472,3 +451,21 @@ def populations(snapshot: Snapshot, selection: Selection) -> list[Population]:
         ("selections", selection), lambda: [dataclasses.replace(single, parts=(name,)) for name in names]
     )
     return [Population(snapshot, each.parts[0], each) for each in of_each]
+
+
+def populations_with_components(snapshot: Snapshot, selection: Selection) -> list[Population]:
+    """Return the `populations` of a selection and, unless it pools them, those of the components in its products.
+
+    Each claim is then in two of them, so their figures must not be added up.
+    """
+    parts = populations(snapshot, selection)
+    if selection.pool or not snapshot.components:
+        return parts
+    chosen, last = {each.name for each in parts}, np.inf if selection.as_of is None else selection.as_of
+    names = [
+        name
+        for name, part in snapshot.components.items()
+        if part.is_used and name not in chosen and part.first_month <= last and not chosen.isdisjoint(part.products)
+    ]
+    of_components = dataclasses.replace(selection.with_values("family"), parts=tuple(names))
+    return [*parts, *(populations(snapshot, of_components) if names else ())]

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.actions.parts_used import PARTS_USED, joined_lines, packed_lines
 from fieldrel.ledger.actions.planned import WORK
 from fieldrel.ledger.actions.work_words import Work
 from fieldrel.ledger.arrow import is_true, row_codes
@@ -14,6 +15,7 @@ from fieldrel.own_columns import concatenated, with_column
 from fieldrel.records import COST_COLUMNS, FAILURE_ACTIONS, NO_SERIAL_NUMBER
 
 _AGGREGATES = {"date": "min", "reported_date": "min", "cost": "sum", "labour_hours": "sum", "downtime_hours": "max"}
+_AGGREGATES |= {PARTS_USED: "list"}
 
 
 def line_costs(events: pa.Table) -> pa.ChunkedArray:
@@ -39,13 +41,15 @@ def as_failures(events: pa.Table) -> pa.Table:
     if pc.any(events["cancelled"]).as_py():
         events = events.filter(~is_true(events["cancelled"]))
     events = with_column(events, "cost", line_costs(events))
-    if events["component"].null_count < len(events):  # the quantity is then of components, and not of failed units
+    if events["component"].null_count < len(events):
+        events = events.append_column(PARTS_USED, packed_lines(events, times_charged(events)))
+        # The quantity is then of components, and not of failed units.
         events = with_column(events, "quantity", pc.if_else(pc.is_null(events["component"]), events["quantity"], None))
-    if events["case_number"].null_count == len(events):
+    elif events["case_number"].null_count == len(events):
         return events
-    is_numbered = is_true(
-        pc.and_(pc.is_valid(events["case_number"]), pc.is_in(events["action"], pa.array(FAILURE_ACTIONS)))
-    )
+    is_visit = pc.and_(pc.is_valid(events["component"]), pc.not_equal(events["serial_number"], NO_SERIAL_NUMBER))
+    is_numbered = is_true(pc.or_(pc.is_valid(events["case_number"]), is_visit))
+    is_numbered &= is_true(pc.is_in(events["action"], pa.array(FAILURE_ACTIONS)))
     numbered = events.filter(is_numbered)
     claim = _claim_of_each_row(numbered)
     is_line = _are_lines(numbered, claim)
@@ -56,8 +60,11 @@ def as_failures(events: pa.Table) -> pa.Table:
 
 
 def _claim_of_each_row(rows: pa.Table) -> Ints:
-    """Number the claims from 0. Where no unit is named, the dates tell the claims of two sources apart."""
-    is_unnamed = pc.equal(rows["serial_number"], NO_SERIAL_NUMBER)
+    """Number the claims from 0. Where no unit is named, the dates tell the claims of two sources apart.
+
+    With no claim number, the components that were replaced in one machine on one day are one claim.
+    """
+    is_unnamed = pc.or_(pc.equal(rows["serial_number"], NO_SERIAL_NUMBER), pc.is_null(rows["case_number"]))
     keys = rows.select(["part_number", "serial_number", "action", "case_number"])
     for name in ("date", "ship_date"):
         keys = keys.append_column(name, pc.if_else(is_unnamed, rows[name], None))
@@ -97,4 +104,7 @@ def _one_row_per_claim(lines: pa.Table, claim: Ints) -> pa.Table:
     names = [name for name in lines.column_names if name != "claim" and lines[name].null_count < len(lines)]
     aggregates = {name: _AGGREGATES.get(name, "first") for name in names}
     claims = lines.group_by("claim", use_threads=False).aggregate(list(aggregates.items()))
-    return pa.table({name: claims[f"{name}_{aggregate}"] for name, aggregate in aggregates.items()})
+    columns = {name: claims[f"{name}_{aggregate}"] for name, aggregate in aggregates.items()}
+    if PARTS_USED in columns:
+        columns[PARTS_USED] = joined_lines(columns[PARTS_USED])
+    return pa.table(columns)

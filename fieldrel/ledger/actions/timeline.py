@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from fieldrel.dimensions import DIMENSIONS
 from fieldrel.ledger.actions.claims import as_failures
 from fieldrel.ledger.actions.edits import edited
+from fieldrel.ledger.actions.parts_used import PARTS_USED
 from fieldrel.ledger.actions.planned import WORK, work_of
 from fieldrel.ledger.actions.returns import with_unit_names
 from fieldrel.ledger.arrow import is_true
@@ -27,6 +28,7 @@ from fieldrel.records import (
     NUMBER,
     SHIPMENT_COUNTS,
     SHIPMENTS,
+    TEXT,
     UNITS,
     WORK_COLUMNS,
     RecordType,
@@ -42,7 +44,8 @@ _FIELDS = {
 }
 # The reading of a unit that is still running has no action of its own, and comes with the unit's start.
 _LAST_READING = {"last_usage": NUMBER, "last_read": DATE}
-TIMELINE = RecordType("timeline", pa.schema(_FIELDS | {"findings": COUNT, WORK: COUNT} | _LAST_READING), EVENTS.key)
+_WORKED_OUT = {"findings": COUNT, WORK: COUNT, PARTS_USED: TEXT}
+TIMELINE = RecordType("timeline", pa.schema(_FIELDS | _WORKED_OUT | _LAST_READING), EVENTS.key)
 _COLUMNS_OF_UNIT_END = [
     "reported_date",
     "reason",

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import months_of
 from fieldrel.dimensions import OF_SHIPMENTS
+from fieldrel.ledger.actions.parts_used import PARTS_USED
 from fieldrel.ledger.actions.planned import work_numbers
 from fieldrel.ledger.arrow import day_numbers, is_true, units_of
 from fieldrel.ledger.building.histories import ACTION_BITS, Histories, findings_of
@@ -170,7 +171,7 @@ class SpellColumns:
         return {
             "report_delay": np.where(reported == NONE, NONE, np.maximum(reported - self.end, 0)),
             "no_defect": pc.fill_null(self._take("no_defect_found", self.failure), False),
-            **{name: self._take(name, self.returned) for name in ("reason", "comment", "case_number")},
+            **{name: self._take(name, self.returned) for name in ("reason", "comment", "case_number", PARTS_USED)},
         }
 
     def _service_sums(self) -> dict[str, _Values]:

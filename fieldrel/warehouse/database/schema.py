@@ -244,6 +244,15 @@ grouped_spells = sa.Table(
     sa.Column("arrow", sa.LargeBinary, nullable=False),
 )
 
+component_spells = sa.Table(
+    "component_spells",
+    metadata,
+    sa.Column("part_number", Text, primary_key=True),
+    sa.Column("basis", Text, nullable=False),  # a digest of all that the components were worked out from
+    sa.Column("summary", sa.JSON, nullable=False),
+    sa.Column("arrow", sa.LargeBinary, nullable=False),  # empty where the groups are worked out on reading
+)
+
 unit_spells = sa.Table(
     "unit_spells",
     metadata,

@@ -30,6 +30,7 @@ from fieldrel.records import (
     Catalogue,
     RecordType,
 )
+from fieldrel.warehouse.components.storing import update_components
 from fieldrel.warehouse.database import bulk, schema
 from fieldrel.warehouse.derived import spell_blobs, units_ahead
 from fieldrel.warehouse.derived.batches import in_batches
@@ -253,6 +254,7 @@ def rebuild_all(connection: sa.Connection) -> None:
 
 
 def mark_changed(connection: sa.Connection) -> None:
-    """Give the warehouse a new version, which outdates whatever was cached about the whole catalogue."""
+    """End a change: bring the components along, and give the warehouse a new version, which outdates its caches."""
+    update_components(connection, stored_summaries(connection))
     # Random rather than counted, so that a restored backup cannot repeat a version with other data.
     connection.execute(schema.state.update().values(version=uuid.uuid4().hex))

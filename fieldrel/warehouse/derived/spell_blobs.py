@@ -21,6 +21,11 @@ _GROUPS = sa.select(grouped_spells.c.arrow).where(grouped_spells.c.part_number =
 def read_groups(connection: sa.Connection, part: str) -> pa.Table:
     """Return a part's stored groups of spells."""
     [(blob,)] = bulk.read_with_blobs(connection, _GROUPS, part=part)
+    return groups_from(blob)
+
+
+def groups_from(blob: bytes) -> pa.Table:
+    """Return the groups in a blob that `groups_blob` wrote."""
     options = pa.ipc.IpcReadOptions(use_threads=len(blob) > _BYTES_FOR_THREADS)
     return pa.ipc.open_stream(blob, options=options).read_all()
 

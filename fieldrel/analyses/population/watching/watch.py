@@ -17,13 +17,15 @@ from fieldrel.analyses.population.watching.detection.unseen_units import (
 from fieldrel.analyses.population.watching.detection.warranty_end import find_warranty
 from fieldrel.analyses.population.watching.detection.working_life import with_working_life
 from fieldrel.analyses.population.watching.gaps import Gaps
+from fieldrel.analyses.population.watching.inheriting import inherited_gaps, leading_product
 from fieldrel.analyses.population.watching.pace import NO_PACE, YEAR, limit_that_hides, usage_warranty
 from fieldrel.analyses.population.watching.warranty import Warranty
 from fieldrel.arrays import Ints
-from fieldrel.dates import last_day
+from fieldrel.dates import last_day, month_of
 from fieldrel.ledger.spells import Spells, spells_as_of
 from fieldrel.records import Part
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
+from fieldrel.warehouse.components.settings import product_settings
 from fieldrel.warehouse.snapshot import Snapshot
 
 # The gaps that can be found at one month end and not at an earlier one, by the setting that stands for each.
@@ -52,9 +54,18 @@ def find_gaps(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
 
     The gaps come from all the part's records, so every segment assumes the same. The result is cached.
     """
-    return snapshot.cached_for_part(
-        part.part_number, ("watch", part, through), lambda: _with_usage(snapshot, part, through)
-    )
+    find = _of_products if part.part_number in snapshot.components else _with_usage
+    return snapshot.cached_for_part(part.part_number, ("watch", part, through), lambda: find(snapshot, part, through))
+
+
+def _of_products(snapshot: Snapshot, component: Part, through: int) -> GapFindings:
+    """Return the gaps that a component inherits from its products, with the assumptions of the leading one."""
+    stored = [snapshot.parts[name] for name in snapshot.parts[component.part_number].products]
+    shipped = [each for each in stored if each.first_month <= month_of(through)] or stored
+    products = [product_settings(each.settings, component, stored[0].settings) for each in shipped]
+    found = [find_gaps(snapshot, each, through) for each in products]
+    gaps = [each.gaps for each in found]
+    return GapFindings(inherited_gaps(component, products, gaps), found[leading_product(gaps)].assumptions)
 
 
 def _spells(snapshot: Snapshot, part: Part, through: int, gaps: Gaps) -> Spells:
@@ -119,9 +130,11 @@ def _with_usage(snapshot: Snapshot, part: Part, through: int) -> GapFindings:
 def gaps_over_time(snapshot: Snapshot, part: Part, through: int, months: Ints) -> tuple[list[Gaps], Ints]:
     """Return the distinct sets of gaps that were known at these month ends, and which one held at each.
 
-    The last of the months is the present one.
+    The last of the months is the present one. A component has today's gaps throughout.
     """
     now = find_gaps(snapshot, part, through)
+    if part.part_number in snapshot.components:
+        return [now.gaps], np.zeros(len(months), dtype=np.int64)
     detected = {name for setting, name in _FOUND_IN_TIME.items() if now.assumptions[setting].source == "detected"}
     if now.gaps.warranty and part.warranty_months is None:
         detected.add("warranty")

@@ -1,0 +1,137 @@
+"""One product's machines, arranged so that the sockets of any of its components follow quickly."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.arrow import row_codes
+from fieldrel.ledger.codes import NONE, Outcome
+from fieldrel.ledger.columns import GROUPED_SPELLS, grouped
+from fieldrel.ledger.components.bill import Holding, sockets_by_ship_day
+from fieldrel.ledger.components.lines import claim_lines
+from fieldrel.ledger.components.sockets import (
+    PRODUCT,
+    SOCKET_COLUMNS,
+    replaced_sockets,
+    scaled,
+    untouched_sockets,
+    without_claims,
+)
+from fieldrel.ledger.sums.versions import netted
+from fieldrel.own_columns import column_or_blank, concatenated, with_column
+
+_ERA = "era"  # how often the bill of materials had changed by a machine's ship day
+
+
+def is_eventful(spells: pa.Table) -> Bools:
+    """Mark the spells of the machines to which anything has happened, so that their life is not one open spell."""
+    return np.asarray(~spells["first"].to_numpy() | (spells["outcome"].to_numpy() > Outcome.UNUSED))
+
+
+@dataclass(frozen=True)
+class EventfulMachines:
+    """The lives of a product's machines that have had a claim, a move or a removal, with their claims' lines."""
+
+    lives: pa.Table  # each with its spells together and in order
+    life: Ints  # of each row
+    lines: pd.DataFrame  # as `claim_lines` gives them
+    lines_of: dict[str, Ints]  # by component
+
+    @classmethod
+    def of(cls, spells: pa.Table, names: Mapping[str, str], prices: Mapping[str, float]) -> "EventfulMachines":
+        """Sort the eventful spells of one product into lives, and read their claims' lines."""
+        lives = spells.take(np.argsort(row_codes(spells, ["serial_number", "known_from"]), kind="stable"))
+        lines = claim_lines(lives, names, prices)
+        lines_of = {str(name): np.asarray(rows) for name, rows in lines.groupby("component").indices.items()}
+        return cls(lives, np.cumsum(lives["first"].to_numpy()) - 1, lines, lines_of)
+
+    def lines_with(self, component: str) -> pd.DataFrame:
+        """Return the lines on which a component was used."""
+        return self.lines.iloc[self.lines_of.get(component, [])]
+
+    def sockets(self, component: str, holdings: Sequence[Holding]) -> pa.Table:
+        """Return the spells of a component's sockets in these machines, machine by machine."""
+        sockets = replaced_sockets(self.lives, _sockets_of(self.lives, holdings), self.lines_with(component))
+        return _with_socket_columns(sockets, holdings[0].product)
+
+    def touched(self, component: str, columns: Iterable[str]) -> tuple[pa.Table, pd.DataFrame]:
+        """Return these columns of the lives in which a component was used, and its lines with their rows in those."""
+        lines = self.lines_with(component)
+        is_touched = np.zeros(len(self.life), dtype=bool)
+        is_touched[self.life[lines["row"]]] = True
+        rows = np.flatnonzero(is_touched[self.life])
+        lives = self.lives.select([name for name in columns if name in self.lives.column_names]).take(rows)
+        return lives, lines.assign(row=np.searchsorted(rows, lines["row"]))
+
+
+def uneventful_sockets(spells: pa.Table, holdings: Sequence[Holding]) -> pa.Table:
+    """Return the spells of a component's sockets in those of these machines to which nothing has happened."""
+    sockets = untouched_sockets(spells, _sockets_of(spells, holdings) * ~is_eventful(spells))
+    return _with_socket_columns(sockets, holdings[0].product)
+
+
+def grouped_by_era(spells: pa.Table, labels: Sequence[str], change_days: Ints) -> pa.Table:
+    """Group spells by their keys and these labels, and keep apart the machines whose bills of materials differ."""
+    era = np.searchsorted(change_days, _ship_days(spells), side="right")
+    return grouped(_with_labels(spells, labels).append_column(_ERA, pa.array(era)), [*labels, _ERA])
+
+
+def claimless_groups(
+    uneventful: Iterable[pa.Table], eventful: EventfulMachines, labels: Sequence[str], change_days: Ints
+) -> pa.Table:
+    """Return the groups that all of a product's machines would have had with no claims.
+
+    `uneventful` are the other machines, as `grouped_by_era` gives them. All components share the result.
+    """
+    lives = _with_labels(eventful.lives, labels).select([*GROUPED_SPELLS.names, *labels])
+    healed = grouped_by_era(without_claims(lives)[0], labels, change_days)
+    return netted(concatenated([*uneventful, healed]), [*labels, _ERA]).drop_columns(_ERA)
+
+
+def socket_groups(
+    claimless: pa.Table, eventful: EventfulMachines, component: str, holdings: Sequence[Holding]
+) -> pa.Table:
+    """Return the grouped spells of a component's sockets in one product, from the product's `claimless_groups`.
+
+    Only the machines in which the component was used are worked out singly, and exchanged for their claimless spells.
+    """
+    labels = [name for name in claimless.column_names if name not in GROUPED_SPELLS.names]
+    lives, lines = eventful.touched(component, claimless.column_names)
+    healed = without_claims(lives)[0]
+    pieces = [
+        untouched_sockets(claimless, _sockets_of(claimless, holdings)),
+        scaled(taken_out := untouched_sockets(healed, _sockets_of(healed, holdings)), np.full(len(taken_out), -1)),
+        replaced_sockets(lives, _sockets_of(lives, holdings), lines),
+    ]
+    spells = _with_socket_columns(concatenated(pieces), holdings[0].product)
+    return netted(spells, list(dict.fromkeys([*labels, *SOCKET_COLUMNS])))
+
+
+def _ship_days(spells: pa.Table) -> Ints:
+    """Return the ship day of each spell's machine, or the mean one of a group's."""
+    return np.asarray(spells["ship_days"].to_numpy() // np.maximum(spells["units"].to_numpy(), 1))
+
+
+def _sockets_of(spells: pa.Table, holdings: Sequence[Holding]) -> Ints:
+    """Return how many sockets each spell's machine has. One with no record of its shipment or install has none."""
+    return np.asarray(sockets_by_ship_day(holdings, _ship_days(spells)) * (spells["ship_month"].to_numpy() != NONE))
+
+
+def _with_labels(spells: pa.Table, labels: Sequence[str]) -> pa.Table:
+    """Return the spells with a blank column for each of these labels that they lack."""
+    for label in labels:
+        spells = with_column(spells, label, column_or_blank(spells, label))
+    return spells
+
+
+def _with_socket_columns(spells: pa.Table, product: str) -> pa.Table:
+    """Return the spells with their product's name, and with a blank for any other column of sockets that they lack."""
+    spells = with_column(spells, PRODUCT, pa.repeat(product, len(spells)))
+    for name, kind in SOCKET_COLUMNS.items():
+        if name not in spells.column_names:
+            spells = spells.append_column(name, pa.nulls(len(spells), kind))
+    return spells
