@@ -59,7 +59,7 @@ def is_covered_from_use(population: Population, spells: Spells) -> Bools:
 
 
 def within_usage(population: Population, spells: Spells, of: Ints, born: Floats, months: int) -> Floats:
-    """Return the share of units within the warranty's limit of usage, by row and middle of each coming month."""
+    """Return the share of failures within the warranty's limit of usage, by row and middle of each coming month."""
     if not any(gaps.usage for gaps in population.gaps):
         return np.ones((1, 1))
     days = first_days(population.last_month + 1 + np.arange(months)) + DAYS_PER_MONTH / 2 - born[:, None]
@@ -67,5 +67,5 @@ def within_usage(population: Population, spells: Spells, of: Ints, born: Floats,
     for member, usage in enumerate(gaps.usage for gaps in population.gaps):
         if usage:
             rows = spells.member[of] == member
-            shares[rows] = np.where(np.isnan(own), usage.share_within(days), own * days <= usage.limit)[rows]
+            shares[rows] = np.where(np.isnan(own), usage.share_within(days), own * days <= usage.reach)[rows]
     return shares

@@ -117,8 +117,6 @@ def _assumptions(population: Population, plan: ForecastPlan, ahead: ComingFailur
         note = f"With those out of warranty, {figure(in_all)} units will fail in the next {months}."
         if any(gaps.end_with_warranty for gaps in population.gaps):
             note += " That is an extrapolation."
-        if any(gaps.usage for gaps in population.gaps):
-            note += " It is too low if wear goes by usage, since the heavy users are the ones out of warranty."
         notes.append(note)
     if (unreported := unreported_failures(population)) >= FEWEST_UNREPORTED:
         notes.append(f"About {counted(unreported, 'unit has', 'units have')} failed with no report yet.")

@@ -25,7 +25,6 @@ from fieldrel.analyses.life.model_choice import (
     last_age_seen,
 )
 from fieldrel.analyses.life.records import LifeRecords, life_records
-from fieldrel.analyses.life.usage import light_user_warning
 from fieldrel.analyses.population.assumptions import assumptions_of
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.result import Result
@@ -183,10 +182,7 @@ def project(subject: Subject, choice: ModelChoice, age: float | None = None) -> 
         rivals, apart = {"One curve for all modes": result.best} if result.best else {}, None
     hidden = _hidden_wear_warning(model, at * records.month, choice.level) if row["extrapolated"] else None
     lines = {name: records.of_all_units(fit).cdf(months * records.month) for name, fit in rivals.items()}
-    light = light_user_warning(subject, at) if isinstance(subject, Population) and scale == MONTHS else None
-    warning = (
-        " ".join(filter(None, [light, misfit_warning(records, curve) if has_bounds else None, apart, hidden])) or None
-    )
+    warning = " ".join(filter(None, [misfit_warning(records, curve) if has_bounds else None, apart, hidden])) or None
     return Projection(table, verdict, caveats, model.name, scale, at, seen_to, lines, warning)
 
 
@@ -206,6 +202,7 @@ def _widened_for_gaps(
         table["age"].to_numpy() * now.month,
     )
     own, refitted = (fit_all(each, (name,), roughly=True).best for each in (now, then))
+    refitted = refitted or fit_all(then, ("weibull",), roughly=True).best  # a mixture may be due to the assumptions
     moved = table["fraction"] * (ratio(refitted.cdf(ages), own.cdf(ages), 1.0) if own and refitted else 1)
     low, high = widened_bounds(table["fraction"], table["fraction_low"], table["fraction_high"], moved, choice.level)
     return table.assign(fraction_low=low, fraction_high=np.minimum(high, 1))

@@ -1,16 +1,11 @@
 """A population's usage: its readings, and the pace of the units that have none."""
 
-import contextlib
 import dataclasses
-
-import numpy as np
 
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.analyses.population.watching.pace import NO_UNIT, Usage, usage_of
-from fieldrel.dates import DAYS_PER_MONTH
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.life.maximum_likelihood import NoEstimateError
-from fieldrel.wording import percent
 
 
 def has_usage(population: Population) -> bool:
@@ -23,25 +18,6 @@ def has_usage(population: Population) -> bool:
 def usage_unit(population: Population) -> str:
     """Return the name of a population's unit of usage, such as miles."""
     return population.settings[0].usage_unit or NO_UNIT
-
-
-def light_user_warning(population: Population, months: float) -> str | None:
-    """Return a warning that the fraction failed by `months` is too low, if the warranty limits usage.
-
-    Only light users stay under such a warranty. Where it can, the text adds the fraction as estimated by usage, such as
-    miles. The result is None where the warranty has no such limit.
-    """
-    if not any(gaps.usage for gaps in population.gaps):
-        return None
-    unit = usage_unit(population)
-    said = f"This is too low if failures go by {unit}: the units that stay under warranty are the light users."
-    with contextlib.suppress(NotFoundError):
-        if (found := usage(population)).life and not population.failure_filters:
-            days = np.array([months * DAYS_PER_MONTH])
-            paces, chances = found.pace.nodes(days, np.inf)
-            fraction = percent(float((found.life.cdf(paces * days) * chances).sum()))
-            return f"{said} By {unit}, about {fraction} of all units will have failed by {months:g} months."
-    return said
 
 
 def usage(population: Population) -> Usage:

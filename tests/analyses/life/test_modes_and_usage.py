@@ -186,9 +186,11 @@ def test_a_weibull_in_miles_from_claims_alone(lite, pace):
     assert fit["scale_low"] < 150_000 < fit["scale_high"]
     assert fit["age_unit"] == "miles"
     with Site(lite) as site:
-        page, in_months = site.page("/projections", clock="usage"), site.page("/projections").text
+        page = site.page("/projections", clock="usage")
     by_36_months = -np.expm1(-((36 * driven(1).pace / 150_000) ** 2)).mean()
-    assert float(re.search(r"about (\S+)% of all units", in_months)[1]) == pytest.approx(100 * by_36_months, rel=0.1)
+    (row,) = lite.table("projection", age=36)
+    assert row["fraction"] == pytest.approx(by_36_months, rel=0.1)
+    assert row["fraction_low"] < by_36_months < row["fraction_high"]
     assert "by 36,000 miles" in page.headline
     assert ("from failed units alone" in page.text) == (not pace)
 
@@ -197,12 +199,23 @@ def test_a_warranty_of_miles_in_rates_and_forecasts(lite):
     law = {"shape": 1.0, "scale": 600_000}
     load(lite, claims(2, **law), f"{WARRANTY},")
     rows = driven(2, **law)
-    # Each unit's own pace, which the records do not have, says when its warranty ended.
-    watched = np.minimum(rows.age, 36_000 / rows.pace)
-    assert sum(lite.column("rates", "hours")) == pytest.approx(watched.sum() * 730.5, rel=0.03)
+    # The rate is that of all units, although only the light users stay under warranty.
+    hours, failures = np.sum(lite.table("rates", "hours", "replacements"), axis=0)
+    assert failures / hours * 730.5 == pytest.approx(rows.pace.mean() / 600_000, rel=0.05)
     left = np.clip(np.minimum(36, 36_000 / rows.pace) - rows.months, 0, 12) * ~rows.failed
     to_come = (left * rows.pace).sum() / 600_000
     assert sum(lite.column("forecast", "expected", future_shipments=0)) == pytest.approx(to_come, rel=0.12)
+
+
+def test_failures_that_go_by_time_are_watched_for_as_long_as_their_units_are_within_the_miles(lite):
+    random = np.random.default_rng(5)
+    pace, months = 1_000 * random.lognormal(0, 0.5, 20_000), random.uniform(0, 48, 20_000)
+    life, covered = random.exponential(400, 20_000), np.minimum(36, 36_000 / pace)
+    is_claimed = life < np.minimum(months, covered)
+    units = as_units(months, np.where(is_claimed, life, np.inf), miles=np.where(is_claimed, life * pace, np.nan))
+    load(lite, units.assign(part_number="Car"), f"{WARRANTY}in_warranty,12000")
+    watched = np.minimum.reduce([life, months, covered])
+    assert sum(lite.column("rates", "hours")) == pytest.approx(watched.sum() * 730.5, rel=0.03)
 
 
 def test_survivors_readings_give_the_pace_and_an_absurd_one_is_passed_over(lite):

@@ -33,15 +33,25 @@ class UsageWarranty:
     limit: float
     unit: str
     pace: Pace  # a day
-    pace_se: float  # of the log of its median
+    pace_se: float  # of the log of its median among the units that fail
+    failing_pace: float = 1.0  # the pace of the units that fail, as a multiple of that of all units
+
+    @property
+    def reach(self) -> float:
+        """Return the usage up to which a unit's time counts as watched.
+
+        Where heavy users fail more, the limit hides a larger share of the failures than of the units. This lower limit
+        leaves the same share of the time as the real one leaves of the failures.
+        """
+        return self.limit / self.failing_pace
 
     def share_within(self, days: Floats) -> Floats:
-        """Return the share of the units of these ages that have not yet passed the limit of usage."""
-        return special.ndtr(np.log(self.limit / self.pace.median / np.maximum(days, 1e-9)) / self.pace.spread)
+        """Return the share of the failures at these ages that come within the limit of usage."""
+        return special.ndtr(np.log(self.reach / self.pace.median / np.maximum(days, 1e-9)) / self.pace.spread)
 
     def sensitivity_case(self) -> "UsageWarranty":
-        """Return the same warranty with the median pace one standard error higher."""
-        return dataclasses.replace(self, pace=Pace(self.pace.median * np.exp(self.pace_se), self.pace.spread))
+        """Return the same warranty with the pace of the units that fail one standard error higher."""
+        return dataclasses.replace(self, failing_pace=self.failing_pace * np.exp(self.pace_se))
 
 
 @dataclass(frozen=True)
@@ -124,7 +134,8 @@ class Gaps:
     def are_in_doubt(self) -> bool:
         """Return whether the figures depend on a distribution that the records do not pin down."""
         is_undated, is_paced = self.reports and self.reports.mean_undated, self.usage and self.usage.pace_se
-        return bool(self.shelf or self.service_life_months or is_undated or is_paced or self.has_unrecorded_sales)
+        is_untraced = self.tracing and self.tracing.by_age is not None
+        return any((self.shelf, self.service_life_months, is_undated, is_paced, is_untraced, self.has_unrecorded_sales))
 
     def sensitivity_case(self) -> "Gaps":
         """Return the gaps with each uncertain distribution moved by about a standard error, to widen the bounds."""
@@ -136,6 +147,7 @@ class Gaps:
             service_life_months=self.service_life_months and OTHER_SERVICE_LIFE * self.service_life_months,
             reports=reports and dataclasses.replace(reports, shape=OTHER_REPORT_SHAPE),
             usage=self.usage and self.usage.sensitivity_case(),
+            tracing=self.tracing and self.tracing.sensitivity_case(),
         )
 
     def of_originals(self) -> "Gaps":

@@ -26,6 +26,8 @@ FEWEST_READINGS = 5  # to take a pace from
 _MISDATED = 90  # days: a young unit's reading can be right where its age is wrong by so much
 _TOO_HIGH = 4  # times the median pace, up to which no reading is doubted
 _TOO_LOW = 30  # the same below the median, where a wrong reading bends a fit far less
+_STEEP_WEAR = 4.0  # the Weibull shape that is allowed for where none is fitted
+_EXCESSES_TRIED = 61
 _FALSE_ALARMS = 0.1  # the chance that any sound reading of a part is doubted
 
 
@@ -124,4 +126,26 @@ def limit_that_hides(spells: Spells, gaps: Gaps, part: Part) -> float | None:
 def usage_warranty(spells: Spells, gaps: Gaps, through: int, part: Part, limit: float) -> UsageWarranty:
     """Return the warranty's limit of usage with the units' pace, or raise `NoEstimateError` if nothing shows it."""
     found = usage_of(spells.where(spells.in_cohort), [gaps], through, part, limit)
-    return UsageWarranty(limit, part.usage_unit or NO_UNIT, found.pace, found.pace_se)
+    excess, excess_se = _excess_pace_of_failures(found)
+    se = float(np.hypot(found.pace_se, excess_se))
+    return UsageWarranty(limit, part.usage_unit or NO_UNIT, found.pace, se, float(np.exp(excess)))
+
+
+def _excess_pace_of_failures(usage: Usage) -> tuple[float, float]:
+    """Estimate by how much the log pace of the units that fail exceeds that of all units, with its standard error.
+
+    It is 0 where failures go by time, and the Weibull's shape times the variance of the log pace where they go by
+    usage. The failures' readings, cut off at the limit, say where between those it lies. With none, it is taken as 0.
+    """
+    rows, pace = usage.rows, usage.pace
+    if not pace.spread > 0:
+        return 0.0, 0.0
+    is_read = rows.failed & rows.is_read
+    seen, highest = (
+        np.log(each / pace.median) / pace.spread for each in (rows.pace[is_read], rows.limit / rows.age[is_read])
+    )
+    shape = (usage.life.shape if usage.life else None) or _STEEP_WEAR
+    excesses = np.linspace(0, shape * pace.spread, _EXCESSES_TRIED)  # in standard deviations of the log pace
+    logs = np.array([-rows.count[is_read] @ ((seen - e) ** 2 / 2 + special.log_ndtr(highest - e)) for e in excesses])
+    best = excesses[logs.argmax()]
+    return float(best * pace.spread), float(np.sqrt(special.softmax(logs) @ (excesses - best) ** 2) * pace.spread)

@@ -137,7 +137,7 @@ class Scenarios:
         born = self.start - self.spells.start_age[:, None]
         own = self.spells.usage_per_day(np.arange(len(born))[:, None], born)
         drawn = usage.pace.median * np.exp(usage.pace.spread * special.ndtri(np.clip(self._shares(3), 1e-9, 1 - 1e-9)))
-        return np.where(self.spells.failed[:, None], np.inf, born + usage.limit / np.where(np.isnan(own), drawn, own))
+        return np.where(self.spells.failed[:, None], np.inf, born + usage.reach / np.where(np.isnan(own), drawn, own))
 
     def age_at(self, days: Floats | float) -> Floats:
         """Return the age of each scenario's unit on these days."""
