@@ -21,8 +21,7 @@ def count_notes(spells: Spells) -> list[str]:
     elif untraced:
         notes.append(
             f"{counted(untraced, 'return has', 'returns have')} no ship date ({percent(untraced / total)}). They count "
-            "in the monthly rates. In cohorts and fits, each month's units count only by the share of its returns "
-            "that have one, which takes the others to be spread over the ship months as those are."
+            "in the monthly rates. In cohorts and fits, units count only by the share of returns that have one."
         )
     if outside := returns(Finding.SHIP_MONTH_NOT_COUNTED):
         notes.append(f"Left out: {counted(outside, 'return')} of ship months for which no quantity is given.")

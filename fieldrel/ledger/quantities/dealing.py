@@ -195,6 +195,10 @@ class _LotAssignment:
         is_dated = self.shipped != NONE
         day = np.where(is_dated, self.shipped, self.failed)
         month = months_of(day)
+        is_outside = self._undated_of_earlier_units(rows, units)
+        self.findings[rows[is_outside]] |= Finding.SHIP_MONTH_NOT_COUNTED
+        if not len(rows := rows[~is_outside]):
+            return
         # Those that can be placed exactly come first, while every lot has room.
         keys = [~is_dated, month, month if self.lots.is_month.all() else day, *self.codes.values()]
         keys.append(np.searchsorted(np.unique(self.lots.covered_through), self.failed))  # the warranties that had ended
@@ -206,6 +210,19 @@ class _LotAssignment:
             if len(lots):
                 lots = self.lots.narrowed(lots, [self.lots.covered_through[lots] >= self.failed[own].max()])
                 yield _overlaps(own, units[own], lots, self.lots.take(lots, int(units[own].sum())))
+
+    def _undated_of_earlier_units(self, rows: Ints, units: Ints) -> Bools:
+        """Mark those of these returns that have no ship date and are taken to be from before the quantities begin.
+
+        In each month they are the same share of the undated returns as such units are of the dated ones.
+        """
+        shipped, units = self.shipped[rows], units[rows]
+        is_dated, month = shipped != NONE, np.unique(months_of(self.failed[rows]), return_inverse=True)[1]
+        is_earlier = is_dated & (shipped < first_days(self.lots.month[0]))
+        share = np.bincount(month, units * is_earlier) / np.maximum(np.bincount(month, units * is_dated), 1)
+        is_open = ~is_dated & (self.codes[LOT][rows] < 0 if LOT in self.codes else True)
+        due = np.round(np.cumsum(share[month] * is_open))
+        return np.diff(due, prepend=0) > 0
 
     def _candidate_lots(self, rows: Ints, month: int, codes: dict[str, int]) -> Ints:
         """Return the lots that a group of like returns can be from, and note any findings on the returns."""
