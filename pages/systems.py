@@ -102,15 +102,16 @@ def mean_cumulative(view: View, fleet: Fleet, table: pd.DataFrame, models: dict[
         curves.METHODS[method]: (ages, renewal_mcf(ages, *fit.values, sockets=sockets))
         for method, fit in models.items()
     }
+    title = "Replacements per system"
+    if table["unwatched_days"].any():
+        title, table = "Replacements at watched ages only", table.drop(columns=["mcf_low", "mcf_high"])
     return [
         blocks.toolbar(
             controls.choice(
                 "variance", "Bounds", {"robust": "Robust", "poisson": "Poisson"}, view.value("variance", "robust")
             )
         ),
-        blocks.chart(
-            "mcf", charts.group_lines(table, "age_days", "mcf", "Replacements per system", shape="hv", others=fitted)
-        ),
+        blocks.chart("mcf", charts.group_lines(table, "age_days", "mcf", title, shape="hv", others=fitted)),
         blocks.footer(
             "The replacements that a system has had by each age, on average. A curve that flattens has used "
             "up its weak components; one that steepens is wearing out.",

@@ -36,7 +36,8 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 def mcf(fleet: Fleet, split: Split | None = None, robust: bool = True) -> Result:
     """Estimate the mean cumulative function: replacements per system by age, with bounds and a verdict.
 
-    `split` gives a curve for each vintage or machine type, and `robust` chooses robust standard errors.
+    `split` gives a curve for each vintage or machine type, and `robust` chooses robust standard errors. Past an age at
+    which no system was watched the function is a sum over the watched ages, and has no upper bound.
     """
     tables = {}
     for name, group in _groups_in_service(fleet, split).items():
@@ -48,6 +49,7 @@ def mcf(fleet: Fleet, split: Split | None = None, robust: bool = True) -> Result
         starts, ends = group.histories.windows.holes
         skipped = np.append(0, np.cumsum(ends - starts))[np.searchsorted(ends, curve.age)]
         tables[name]["unwatched_days"] = skipped.round(3)
+        tables[name].loc[tables[name]["unwatched_days"] > 0, "mcf_high"] = np.nan
     start, stop = fleet.histories.windows.first_stretch
     middle, whole = float(np.median(fleet.histories.end)), mean_cumulative_of(fleet.histories)
     age = min(middle, stop)
@@ -70,12 +72,12 @@ def _sentence_with_basis(verdict: str, fleet: Fleet) -> str:
 
 
 def _holes_note(fleet: Fleet, table: pd.DataFrame) -> list[str]:
-    """Return caveats about ages at which no system was watched, which make a curve too low."""
+    """Return caveats about ages at which no system was watched, past which a curve has no upper bound."""
     holes = [f"from {start:,.0f} to {end:,.0f}" for start, end in zip(*fleet.histories.windows.holes, strict=True)]
     late = table.loc[(table["unwatched_days"] > 0) & (table["group"] != "(all)"), "group"].unique().tolist()
     notes = []
     if holes:
-        notes.append(f"No system was watched {listed(holes, most=3)} days, so the curve is too low from there on.")
+        notes.append(f"No system was watched {listed(holes, most=3)} days, so later totals have no upper bound.")
     if late:
         notes.append(f"The curves of {listed(late, most=3)} leave out ages at which none was watched.")
     return notes

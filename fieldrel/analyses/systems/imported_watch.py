@@ -55,7 +55,7 @@ class ImportedWatch:
             self._start_at(day_number(part.log_starts))
         elif self._stated.isna().any():
             self._look_for_late_log()
-        if part.warranty_months and part.failures_seen is None:
+        if part.failures_seen is None or (part.failures_seen == "in_warranty" and not part.warranty_months):
             self._look_for_warranty(part.warranty_months)
 
     @property
@@ -174,8 +174,8 @@ class ImportedWatch:
                 f"{QUESTIONS['log_starts']}{said} If the log starts late, these figures are too low: set log_starts."
             )
 
-    def _look_for_warranty(self, months: float) -> None:
-        """Test whether replacements cease to be recorded when the warranty of `months` ends.
+    def _look_for_warranty(self, months: float | None) -> None:
+        """Test whether replacements cease to be recorded when the warranty ends, after `months` if that is set.
 
         Decisive evidence ends each system's observation there. Weaker evidence only adds a note that asks the user.
         """
@@ -183,12 +183,16 @@ class ImportedWatch:
         if not (days * failures)[:, :OLDEST].any():
             return
         readings = weigh_readings(AgeProfile.of(days, failures, lots), Known(months, wait_months=0))
+        if not months and (likeliest := readings.likeliest()):
+            months = likeliest.habits.warranty_months
+        if not months:
+            return
         if readings.is_decisive and readings.chance(warranty_months=months) > 0.5:
             self._end_at(months)
         elif CompanyHabits().asks("failures_seen", readings.evidence):
             self.notes.append(
                 f"{QUESTIONS['failures_seen']} Replacements fall off after {months:g} months. If you do not, these "
-                "figures are too low: set failures_seen."
+                "figures are too low: set failures_seen and warranty_months."
             )
 
 

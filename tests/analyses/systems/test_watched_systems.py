@@ -67,6 +67,13 @@ def test_the_rate_is_that_of_the_watched_time(lite, files, gap):
     assert np.interp(180, life["age_days"], life["fraction"]) == pytest.approx(1 - np.exp(-360 / 365), abs=0.05)
 
 
+def test_a_warranty_of_imported_systems_is_found_with_no_length_set(lite):
+    lite.load(*imported(*simulated(warranty=366)), through=THROUGH)
+    assert lite.frame("system-rocof")["failures"].sum() / sum(lite.column("removals", "watched_days")) == pytest.approx(
+        2 / 365, rel=0.08
+    )
+
+
 def test_observed_from_is_a_late_entry_in_every_table(lite):
     starts = np.array(["2023-01-01"] * 2 + ["2022-09-23"] * 2 + ["2020-01-01"], dtype="datetime64[D]")
     days = ["2023-01-11", "2023-01-01", "2023-01-21", "2022-10-01", "2023-02-01"]
@@ -77,6 +84,7 @@ def test_observed_from_is_a_late_entry_in_every_table(lite):
         (120, 4, 1, 0),
         (1127, 1, 2, 1096 - 465),
     ]
+    assert [high is None for high in lite.column("mcf", "mcf_high")] == [False, False, False, True]
     assert set(lite.column("removals", "watched_days")) == {365}
     assert lite.table("mcf-difference", "from_days", "difference", first="2022", second="2023")[-1] == (100, 1)
     assert set(lite.column("component-life", "group", split="vintage")) == {"2023"}
