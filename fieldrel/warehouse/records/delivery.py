@@ -43,6 +43,8 @@ class Delivery:
     latest_seen: dt.date | None = None  # the latest end_date
     counted_through: dt.date | None = None  # of a Nevada chart, which has a data-through date of its own
     counted_days: set[dt.date] = field(default_factory=set)  # of quantities, which may be plans, and so move no date
+    # The ship months in which a weekly chart begins, by part. A stored one with more units than this has earlier weeks.
+    partial_ship_months: dict[tuple[str, dt.date], float] = field(default_factory=dict)
     has_whole_months: bool = False  # its dates stand for their months
     blanks_clear: bool = False  # a blank in `parts` or `sites` otherwise keeps the stored value
     garbled: set[str] = field(default_factory=set)  # the columns in which a blank may be a cell that could not be read

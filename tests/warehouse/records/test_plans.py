@@ -65,3 +65,32 @@ def test_real_quantities_of_another_source_count_in_place_of_a_plan(lite):
     imported = lite.load(LATER_RETURNS, HEADINGS + "P,2024-04,380\nP,2024-05,420")
     assert shipped(lite) == 1400
     assert not any("Not counted" in line for line in imported.warnings())
+
+
+UNEVEN = HEADINGS + "".join(f"P,2023-{month:02},{100 + 7 * month}\n" for month in range(1, 10)) + "P,2024-01,85\n"
+PALLETS = HEADINGS + "".join(f"P,2023-{month:02},100\n" for month in range(1, 10)) + "P,2024-01,400\n"
+ROUND = "P,2024-04,200\nP,2024-05,200\nP,2024-06,300\n"
+
+
+@pytest.mark.parametrize(
+    ("files", "units"),
+    [
+        ([UNEVEN + ROUND], 1300),
+        ([UNEVEN, HEADINGS + ROUND], 1300),
+        ([UNEVEN + "P,2024-04,211\nP,2024-05,200\nP,2024-06,300\n"], 1300 + 711),
+        ([PALLETS + ROUND], 1300 + 700),
+    ],
+)
+def test_quantities_that_turn_round_after_the_last_returns_are_a_plan(lite, files, units):
+    lite.load(files[0], RETURNS)
+    for file in files[1:]:
+        lite.load(file)
+    lite.load(RETURNS + "P,2024-01-10,2024-06-29\n")
+    assert shipped(lite) == units
+
+
+def test_rows_that_are_labelled_a_plan_are_one(lite):
+    rows = [f"{row},Actual" for row in REAL.split()[1:]] + ["P,2024-04,417,Forecast"]
+    lite.load("\n".join(["part,ship_month,quantity,version", *rows]), RETURNS)
+    lite.load(LATER_RETURNS)
+    assert shipped(lite) == 600

@@ -128,6 +128,7 @@ class NevadaShaper:
             if not self.frame.is_monthly:
                 spreader = MonthSpreader(lots, self.frame, last_day)
                 lots = spreader.by_month()
+                self.delivery.partial_ship_months |= {(part, m): n for m, n in spreader.partial_months(lots).items()}
                 notes += [spreading_note(self.frame, last_day), *spreader.notes]
             planned += self._store(part, lots, size, through)
             self.delivery.counted_through = date_of(through)

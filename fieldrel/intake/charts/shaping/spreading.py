@@ -1,5 +1,6 @@
 """Spreads the counts of weeks, quarters and years over calendar months, in whole numbers with the same totals."""
 
+import datetime as dt
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
@@ -145,6 +146,19 @@ class MonthSpreader:
             self.notes.append(f"Not counted, as the chart covers only part of their month: {counted(lost, 'return')}.")
         ships, sizes = np.array([ship for ship, _ in rows]), np.array(list(shipped.values()))
         return ChartCounts(ships, [subset for _, subset in rows], sizes, months, counts, known, cut_short)
+
+    def partial_months(self, monthly: ChartCounts) -> dict[dt.date, float]:
+        """Return the ship months that begin before the chart's shipments do, each with its units and two days' more.
+
+        Two days' shipments tell a month that has earlier weeks from one whose quantity was merely corrected.
+        """
+        start, first = int(self.ship_days[0].min()), self.starts == self.starts.min()
+        in_a_day = float((self.lots.shipped / (self.stops - self.starts))[first].sum())
+        return {
+            date_of(int(first_days(month))): float(monthly.shipped[monthly.ships == month].sum()) + 2 * in_a_day
+            for month in set(monthly.ships.tolist())
+            if self.frame.ships.months == WEEKS and first_days(month) < start
+        }
 
     def _units(self, lot: int) -> dict[_Piece, int]:
         """Divide one lot's units among the months of its ship period, by their days."""

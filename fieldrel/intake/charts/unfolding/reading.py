@@ -6,9 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import pyarrow.compute as pc
 
+from fieldrel.intake.charts.periods.labels import names_periods, number_of
 from fieldrel.intake.charts.unfolding.cells import Line, UnfoldedChart, column_of
 from fieldrel.intake.charts.unfolding.grids import is_grid, unfold_grid
 from fieldrel.intake.charts.unfolding.lists import CellList, list_columns, unfold_lists
+from fieldrel.intake.layouts.headings import known_headings
 from fieldrel.intake.layouts.layout import Choices
 from fieldrel.intake.sheet import Chunk, Sheet
 from fieldrel.intake.values.cells import tidy
@@ -33,7 +35,8 @@ class ChartReader:
         if has_serials or choices.skip or choices.kind not in (None, "nevada"):
             return None
         positions = list_columns(headings, choices)
-        has_grid = is_grid([(number, row) for number, row in enumerate(head) if any(row)], choices)
+        filled = [(number, row) for number, row in enumerate(head) if any(row)]
+        has_grid = not _head_plain_records(headings, head, choices) and is_grid(filled, choices)
         if not (has_grid or positions) or not (lines := self._lines()):
             return None
         if has_grid:
@@ -57,3 +60,14 @@ class ChartReader:
             rows = enumerate(zip(*columns, strict=True), chunk.first_row)
             lines += [(number, [*row, *[""] * (width - len(row))]) for number, row in rows if any(row)]
         return lines
+
+
+def _head_plain_records(headings: list[str], head: Sequence[list[str]], choices: Choices) -> bool:
+    """Tell whether these headings span the sheet, name known columns, and have neither quantities nor periods.
+
+    The rows under them are then records, even one that looks like a chart's headings, as "SHIP, 12, 24" does.
+    """
+    has_periods = names_periods(headings) or sum(number_of(heading) is not None for heading in headings) > 1
+    is_as_wide = all(headings) and not any(any(row[len(headings) :]) for row in head)
+    has_quantities = column_of("shipped", headings, choices) is not None
+    return is_as_wide and known_headings(headings) > 1 and not (has_periods or has_quantities)

@@ -19,7 +19,16 @@ from fieldrel.ledger.keys import STORED
 from fieldrel.ledger.members import parts_in
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.own_columns import column_or_blank, concatenated, own_names, with_column
-from fieldrel.records import DATE, SERIAL_TYPES, SHIPMENT_COUNTS, UNITS, Catalogue, RecordType
+from fieldrel.records import (
+    COUNT_TYPES,
+    DATE,
+    MONTHLY_SHIPMENTS,
+    SERIAL_TYPES,
+    SHIPMENT_COUNTS,
+    UNITS,
+    Catalogue,
+    RecordType,
+)
 from fieldrel.warehouse.records import arriving, unit_records
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.keys.key_joins import KeyJoins
@@ -166,6 +175,8 @@ class DeliveryMatching:
 
     def _prepare_rows(self, rows: pa.Table) -> pa.Table:
         """Make a batch of rows ready for matching: known spellings, no duplicates, and implied columns."""
+        if self.kind in COUNT_TYPES and self.delivery.partial_ship_months:
+            rows = self._without_rolled_out_months(rows)
         rows, overruled = arriving.distinct_records(self.kind, self.mirror.keys.applied(self.kind, rows))
         self.overruled += overruled
         if self.kind is UNITS:
@@ -174,8 +185,21 @@ class DeliveryMatching:
             rows = arriving.with_months_as_stored(rows, self._records_of_same_parts(rows))
         if self.kind is SHIPMENT_COUNTS:
             self.has_daily_quantities |= not is_true(rows["whole_month"]).all()
-            rows = with_plan_marked(rows, self.delivery, self.mirror.sources, self.mirror.through)
+            stored = functools.partial(self._records_of_same_parts, rows)
+            rows = with_plan_marked(rows, self.delivery, self.mirror.sources, self.mirror.through, stored)
         return arriving.with_implied_blanks(self.kind, rows)
+
+    def _without_rolled_out_months(self, rows: pa.Table) -> pa.Table:
+        """Leave out a weekly chart's first ship month if the stored one also has weeks that the chart has dropped."""
+        for (part, month), most_units in self.delivery.partial_ship_months.items():
+            names = pa.array([self.mirror.keys.parts.get(part, part)], pa.string())
+            stored = self._draft.records_with_values(MONTHLY_SHIPMENTS, "part_number", names)
+            is_of_month = pc.field("ship_month") == month
+            if pc.sum(stored.filter(is_of_month)["shipped"], min_count=0).as_py() > most_units:
+                rows = rows.filter(~(is_of_month & (pc.field("part_number") == part)))
+                note = f"{self.delivery.name} has only part of ship month {month:%Y-%m}, which stays as stored."
+                self.mirror.notes += [] if note in self.mirror.notes else [note]
+        return rows
 
     @functools.cached_property
     def _stored_fingerprints(self) -> StoredFingerprints:
