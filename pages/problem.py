@@ -12,6 +12,7 @@ from fieldrel.charts.theme import with_notes
 from fieldrel.dates import month_key, month_name
 from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.web.cards.follow_ups import follow_up_fields, history_grid
+from fieldrel.web.cards.phrases import phrases_card
 from fieldrel.web.cards.problem_lists import HOW_TO_READ, problem_list
 from fieldrel.web.links import Values, link
 from fieldrel.web.view import Content, View, register_page
@@ -38,6 +39,7 @@ def content(view: View) -> Content:
     return [
         view.headline_of_all(problem.summary, f"{problem.stakes} {problem.doubt}".strip(), [raised]),
         evidence(view, problem),
+        phrases_card(view, problem),
         blocks.row(units(view, problem), html.Div(follow_up(view, chosen), id="follow-up")),
         blocks.card(f"Other problems of {problem.part}")(lambda: [problem_list(view, others)])() if others else None,
     ]

@@ -1,4 +1,4 @@
-"""The Tidy up page: merging spellings, and the edits that editors have made."""
+"""The Tidy up page: merging spellings, suggested reasons, and the edits that editors have made."""
 
 from typing import Any
 
@@ -8,10 +8,12 @@ from dash import html
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.units.tidying import all_values, edits, merges, suggestions
+from fieldrel.ledger.actions.edits import SUGGESTED
 from fieldrel.ledger.spellings import PART
 from fieldrel.warehouse.records.history.imports import past_imports
 from fieldrel.web.access.identity import visitor
 from fieldrel.web.cards.data.edits import edit_list, posting
+from fieldrel.web.cards.data.suggested_reasons import suggested_reasons_card
 from fieldrel.web.cards.paging import paged
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls, forms
@@ -41,6 +43,7 @@ def content(view: View) -> Content:
         blocks.headline(verdict, detail),
         blocks.notice(f"{done['sources'][0]['name']}.", "success") if done and not done["undone_at"] else None,
         suggested(view, found) if len(found) else None,
+        suggested_reasons_card(view) if any(part.has_comments for part in view.snapshot.parts.values()) else None,
         by_hand(view) if visitor().can_edit else None,
         merged(view),
         edited(view),
@@ -119,5 +122,6 @@ def edited(view: View) -> list[Any]:
         return [
             blocks.empty("None. To correct a record or leave it out, open its serial number from any list of units.")
         ]
-    rows, pager = paged(view, table, "edited")
+    by_hand_first = table.sort_values("why", key=lambda why: why == SUGGESTED, kind="stable")
+    rows, pager = paged(view, by_hand_first, "edited")
     return [edit_list(view, rows, with_units=True), pager, blocks.footer(None, "edits")]

@@ -13,6 +13,7 @@ from fieldrel.analyses.overview.problem_list import problem_named, problems
 from fieldrel.analyses.overview.problem_table import problems_table
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.problems.phrases import phrases_as_of
 from fieldrel.dates import parse_month
 from fieldrel.tables.options import Options
 from fieldrel.tables.table import Table, per_part
@@ -45,6 +46,13 @@ def _alerts(snapshot: Snapshot, selection: Selection, _options: Options) -> pd.D
     return table.assign(part=[each.part for each in tracked])[["part", *table.columns]]
 
 
+def _problems(snapshot: Snapshot, selection: Selection, _options: Options) -> pd.DataFrame:
+    """List the problems of the chosen parts. Their phrases are found only now, since no list on a page needs them."""
+    followed = problems(snapshot, selection)
+    phrases = [phrases_as_of(snapshot, each.problem, selection.as_of).text for each in followed]
+    return problems_table(followed).assign(phrases=pd.Series(phrases, dtype="str"))
+
+
 class ProblemOptions(Options):
     """The option that names one of a part's problems."""
 
@@ -64,7 +72,7 @@ TABLES = {
     "problems": Table(
         "Each cause of extra failures once, the open ones first and then the largest.",
         Options,
-        lambda snapshot, selection, _: problems_table(problems(snapshot, selection)),
+        _problems,
     ),
     "problem-units": per_part("The units of a problem that are still in service.", ProblemOptions, _problem_units),
     "alerts": Table("Every alert that has been raised, with the counts that raised it.", Options, _alerts),

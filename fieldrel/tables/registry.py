@@ -7,6 +7,7 @@ from fieldrel.errors import NotFoundError, UserError
 from fieldrel.tables import (
     alerts,
     cohorts,
+    comments,
     compare,
     costs,
     failure_rates,
@@ -30,7 +31,7 @@ TOPICS = {
     "Costs": costs.TABLES,
     "Systems": systems.TABLES,
     "Failure rates": failure_rates.TABLES,
-    "Records": records.TABLES,
+    "Records": records.TABLES | comments.TABLES,
 }
 TABLES = {name: table for tables in TOPICS.values() for name, table in tables.items()}
 

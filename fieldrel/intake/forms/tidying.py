@@ -5,6 +5,7 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -12,6 +13,7 @@ from fieldrel.dates import date_of
 from fieldrel.dimensions import dimension_labelled
 from fieldrel.errors import FieldError, NotFoundError
 from fieldrel.intake.forms.typed import parse_typed
+from fieldrel.ledger.actions.edits import SUGGESTED, are_suggestions
 from fieldrel.ledger.spellings import PART
 from fieldrel.own_columns import OF_FAILURE, OWN, own_names
 from fieldrel.records import ALIASES, EDITS, FAILURE_ACTIONS, INSTALL_ACTIONS, LEFT_OUT, RecordType
@@ -19,6 +21,7 @@ from fieldrel.warehouse.database.warehouse import Warehouse
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.loading import ImportResult, load
 from fieldrel.warehouse.snapshot import Snapshot, StoredPart
+from fieldrel.wording import counted
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,26 @@ def take_back(warehouse: Warehouse, record: RecordKey, field: str, by: str | Non
         raise NotFoundError("That edit has been taken back already.")
     taken_back = [row | {"value": None, "why": None} for row in standing]
     return _store(warehouse, f"Took back an edit of {record}", EDITS, taken_back, by)
+
+
+def accept_reasons(warehouse: Warehouse, suggestions: pd.DataFrame, by: str | None) -> ImportResult:
+    """Store suggested reasons as edits, in one import. The table has the columns of `RecordKey`, and `reason`."""
+    if not len(suggestions):
+        raise NotFoundError("No such suggestion is waiting any more. Reload the page.")
+    rows = pa.Table.from_pandas(suggestions.assign(field="reason", value=suggestions["reason"], why=SUGGESTED))
+    return _store(
+        warehouse, f"Accepted {counted(len(rows), 'suggested reason')}", EDITS, EDITS.conform(rows).to_pylist(), by
+    )
+
+
+def take_back_suggestions(warehouse: Warehouse, by: str | None) -> ImportResult:
+    """Take back all the suggested reasons that have been accepted, and none of the edits that were made by hand."""
+    with warehouse.snapshot() as snapshot:
+        edits = snapshot.records(EDITS)
+    rows = [row | {"value": None, "why": None} for row in edits.filter(are_suggestions(edits)).to_pylist()]
+    if not rows:
+        raise NotFoundError("They have been taken back already.")
+    return _store(warehouse, f"Took back {counted(len(rows), 'suggested reason')}", EDITS, rows, by)
 
 
 def _found(snapshot: Snapshot, record: RecordKey) -> tuple[StoredPart, pa.Table, RecordKey]:

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldrel.arrays import Bools, Ints
+from fieldrel.ledger.actions.comments import joined_comments
 from fieldrel.ledger.actions.parts_used import PARTS_USED, joined_lines, packed_lines
 from fieldrel.ledger.actions.planned import WORK
 from fieldrel.ledger.actions.work_words import Work
@@ -89,7 +90,7 @@ def _are_lines(rows: pa.Table, claim: Ints) -> Bools:
 
 
 def _one_row_per_claim(lines: pa.Table, claim: Ints) -> pa.Table:
-    """Merge the lines of each claim into one row, with their costs summed.
+    """Merge the lines of each claim into one row, with their costs summed and their comments joined.
 
     The row takes its reason and the like from the causal line, or else from the dearest, which a late line
     does not become by taking the claim's total. It is planned work if any line is, unless another is the cause.
@@ -105,6 +106,9 @@ def _one_row_per_claim(lines: pa.Table, claim: Ints) -> pa.Table:
     aggregates = {name: _AGGREGATES.get(name, "first") for name in names}
     claims = lines.group_by("claim", use_threads=False).aggregate(list(aggregates.items()))
     columns = {name: claims[f"{name}_{aggregate}"] for name, aggregate in aggregates.items()}
+    if "comment" in columns:
+        of_claim = pc.index_in(lines["claim"], claims["claim"].combine_chunks()).to_numpy()
+        columns["comment"] = joined_comments(lines["comment"].combine_chunks(), of_claim, len(claims))
     if PARTS_USED in columns:
         columns[PARTS_USED] = joined_lines(columns[PARTS_USED])
     return pa.table(columns)

@@ -10,6 +10,8 @@ from fieldrel.ledger.codes import Finding
 from fieldrel.own_columns import column_or_blank, with_column
 from fieldrel.records import LEFT_OUT
 
+SUGGESTED = "Suggested by its comment"  # the `why` of an edit that accepts a suggested reason
+
 
 def edit_of_each(actions: pa.Table, edits: pa.Table) -> pa.ChunkedArray:
     """Return for each action the position of an edit that names it, or null.
@@ -32,6 +34,11 @@ def edits_in_force(edits: pa.Table) -> pa.Table:
     return edits.filter(pc.is_valid(edits["why"]))
 
 
+def are_suggestions(edits: pa.Table) -> pa.ChunkedArray:
+    """Mark the edits that accept a suggested reason."""
+    return pc.fill_null(pc.and_(pc.equal(edits["why"], SUGGESTED), pc.equal(edits["field"], "reason")), False)
+
+
 def edited(actions: pa.Table, edits: pa.Table | None) -> pa.Table:
     """Return the actions with the editors' corrections applied, and without the records that they left out.
 
@@ -51,6 +58,8 @@ def edited(actions: pa.Table, edits: pa.Table | None) -> pa.Table:
             kept = ~is_true(pc.is_valid(which))
             continue
         before = column_or_blank(actions, field)
+        # A suggestion only fills a blank. The reason may since have come on a new line of the claim.
+        which = pc.if_else(pc.and_(are_suggestions(own).take(which), pc.is_valid(before)), None, which)
         actions = with_column(
             actions, field, pc.if_else(pc.is_valid(which), own["value"].cast(before.type).take(which), before)
         )

@@ -1,4 +1,4 @@
-"""The writes that merge spellings and correct records."""
+"""The writes that merge spellings, correct records and accept suggested reasons."""
 
 import datetime as dt
 from urllib.parse import parse_qs
@@ -6,7 +6,8 @@ from urllib.parse import parse_qs
 import flask
 
 from fieldrel.analyses.overview.storing import store_results
-from fieldrel.errors import FieldError, NotFoundError
+from fieldrel.analyses.population.units.suggested_reasons import suggested_reasons
+from fieldrel.errors import FieldError, NotFoundError, UserError
 from fieldrel.intake.forms import tidying
 from fieldrel.warehouse.records.loading import ImportResult
 from fieldrel.web.access.identity import current_name
@@ -65,3 +66,34 @@ def correct() -> flask.Response:
 def take_back() -> flask.Response:
     """Remove an edit, so that the record counts as it was given."""
     return _back(tidying.take_back(app_state().warehouse, _record(_given("record")), _given("field"), current_name()))
+
+
+@routes.post("/reasons")
+def accept_reason() -> flask.Response:
+    """Accept the reason that is suggested for one failure, if it is still the one that the editor saw."""
+    record = _record(_given("record"))
+    with app_state().warehouse.snapshot() as snapshot:
+        table = suggested_reasons(snapshot).table
+    for name, value in (vars(record) | {"reason": _given("reason")}).items():
+        table = table[table[name].isna() if value is None else table[name] == value]
+    return _back(tidying.accept_reasons(app_state().warehouse, table, current_name()))
+
+
+@routes.post("/reasons/all")
+def accept_reasons() -> flask.Response:
+    """Accept all the suggested reasons from a confidence up, unless they may differ from those that the editor saw."""
+    try:
+        lowest = float(_given("confidence"))
+    except ValueError:
+        raise FieldError("confidence", "Choose a confidence.") from None
+    with app_state().warehouse.snapshot() as snapshot:
+        if _given("version") not in ("", snapshot.version):
+            raise UserError("The data has changed since this page was drawn. Reload it to see today's suggestions.")
+        table = suggested_reasons(snapshot).table
+    return _back(tidying.accept_reasons(app_state().warehouse, table[table["confidence"] >= lowest], current_name()))
+
+
+@routes.post("/reasons/take-back")
+def take_back_reasons() -> flask.Response:
+    """Take back every suggested reason that has been accepted."""
+    return _back(tidying.take_back_suggestions(app_state().warehouse, current_name()))

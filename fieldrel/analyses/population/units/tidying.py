@@ -6,6 +6,7 @@ import pandas as pd
 
 from fieldrel.analyses.population.units.lookalikes import lookalikes
 from fieldrel.dimensions import dimension_labelled
+from fieldrel.ledger.actions.edits import edits_in_force
 from fieldrel.ledger.spellings import PART
 from fieldrel.ledger.spells import NOT_RECORDED
 from fieldrel.records import ALIASES, EDITS, LEFT_OUT
@@ -56,15 +57,19 @@ def merges(snapshot: Snapshot) -> pd.DataFrame:
 
 def edits(snapshot: Snapshot) -> pd.DataFrame:
     """Return a table of the corrections of records that stand, with who made them and when."""
-    rows = [
-        row | {"part": row["part_number"], "date": row["date"].isoformat(), "column": _column(row["field"])}
-        for row in snapshot.records(EDITS).to_pylist()
-        if row["why"]
-    ]
-    table = _with_authors(
-        snapshot, rows, ["part", "serial_number", "action", "date", "column", "value", "why", "field"]
-    )
-    return table.assign(case_number=[row["case_number"] for row in rows[::-1]])
+
+    def tabulate() -> pd.DataFrame:
+        """List the edits that are in force, the latest first."""
+        rows = [
+            row | {"part": row["part_number"], "date": row["date"].isoformat(), "column": _column(row["field"])}
+            for row in edits_in_force(snapshot.records(EDITS)).to_pylist()
+        ]
+        table = _with_authors(
+            snapshot, rows, ["part", "serial_number", "action", "date", "column", "value", "why", "field"]
+        )
+        return table.assign(case_number=[row["case_number"] for row in rows[::-1]])
+
+    return snapshot.cached("edits", tabulate)
 
 
 def _column(field: str) -> str:

@@ -2,17 +2,19 @@
 
 import datetime as dt
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
+from fieldrel.arrays import Bools
 from fieldrel.ledger.actions.returns import UNNAMED
 from fieldrel.ledger.actions.timeline import unedited_timeline
-from fieldrel.ledger.arrow import is_in
+from fieldrel.ledger.arrow import is_in, is_true
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.own_columns import OF_FAILURE
 from fieldrel.records import ALIASES, EDITS, EVENTS, LEFT_OUT, SERIAL_TYPES, SHIPMENT_COUNTS, RecordType, empty
@@ -34,6 +36,28 @@ def _describe_return(failure: Row) -> str:
     return json.dumps({name: str(failure[name]) for name in names if failure[name] is not None})
 
 
+def _address(row: Row) -> tuple[object, ...]:
+    """Return what an edit shares with its record. A return with no serial number has only its action and day."""
+    return row["action"], row["date"], None if row["serial_number"].startswith(UNNAMED) else row["serial_number"]
+
+
+def _differ(old: pa.Table, new: pa.Table) -> Bools:
+    """Mark the corrected events that have changed in anything that bears on an edit of their reason."""
+    names = (*EVENTS.key, "case_number", "reason", "cancelled", "quantity")
+    texts = ([pc.fill_null(rows[name].cast(pa.string()), "") for rows in (old, new)] for name in names)
+    return np.any([is_true(pc.not_equal(*pair)) for pair in texts], axis=0)
+
+
+def _identified_by_day(returns: pa.Table) -> dict[tuple[object, ...], list[Row]]:
+    """Group returns with no serial number by their address, and give each `details`, a text that identifies it."""
+    by_day, seen = defaultdict(list), Counter[object]()
+    for failure in returns.to_pylist():
+        address, details = _address(failure), _describe_return(failure)
+        seen[address, details] += 1
+        by_day[address].append(failure | {"details": f"{details}#{seen[address, details]}"})
+    return by_day
+
+
 class EditFollower:
     """Keeps users' edits attached to the right records while an import or an undo changes those records.
 
@@ -45,6 +69,7 @@ class EditFollower:
         """Prepare to keep people's edits attached to their records through an import."""
         self._connection = connection
         self._changed_parts: set[str] = set()
+        self._unsaved: dict[int, Row] = {}  # the edits that have changed, by id
 
     def note_details(self) -> None:
         """Save on each new user's edit of a return with no serial number the values that identify that return.
@@ -56,6 +81,7 @@ class EditFollower:
         for edit, returns in self._edits_of_unnamed_returns(lambda edit: edit["details"] is None):
             for failure in (each for each in returns if each["serial_number"] == edit["serial_number"]):
                 self._update(edit, details=failure["details"], case_number=failure["case_number"])
+        self._save()
 
     def follow(self, changes: Iterable[ChangedRecords]) -> tuple[pa.Table, set[str]]:
         """Point each user's edit at the corrected version of its record, and store the moved edits.
@@ -67,8 +93,11 @@ class EditFollower:
         self._read_edits()
         lapsed = set()
         corrections = (pair for changed in changes for pair in self._corrections(changed)) if self._edits else ()
+        by_address = defaultdict(list)
+        for edit in self._edits:
+            by_address[_address(edit)].append(edit)
         for old, new in corrections:
-            for edit in (each for each in self._edits if self._refers_to(each, old)):
+            for edit in (each for each in by_address[_address(old)] if self._refers_to(each, old)):
                 if edit["why"] and edit["field"] != LEFT_OUT and old.get(edit["field"]) != new.get(edit["field"]):
                     lapsed.add(edit["id"])
                 self._move(edit, old, new)
@@ -80,6 +109,7 @@ class EditFollower:
             self._update(
                 edit, serial_number=found[0]["serial_number"] if found else f"{UNNAMED}{edit['date']}, withdrawn)"
             )
+        self._save()
         return self._stored.filter(is_in(self._stored["id"], pa.array(lapsed, pa.int64()))), self._changed_parts
 
     def _read_edits(self) -> None:
@@ -98,6 +128,11 @@ class EditFollower:
             return
         serials, dates = (self._stored[name].combine_chunks() for name in ("serial_number", "date"))
         is_edited = is_in(changed.old["serial_number"], serials)
+        if (
+            changed.kind is EVENTS
+        ):  # there may be thousands of accepted reasons, and most corrections are of other fields
+            of_other_fields = serials.filter(pc.not_equal(self._stored["field"], "reason").combine_chunks())
+            is_edited &= is_in(changed.old["serial_number"], of_other_fields) | _differ(changed.old, changed.new)
         if changed.kind is EVENTS and pc.any(pc.starts_with(serials, UNNAMED)).as_py():
             is_edited |= is_in(changed.old["date"], dates)
         for position in is_edited.nonzero()[0].tolist():
@@ -146,20 +181,25 @@ class EditFollower:
             records = read_part(self._connection, self._spellings, part, SERIAL_TYPES, [])
             records |= read_part(self._connection, self._spellings, part, [EVENTS, SHIPMENT_COUNTS])
             actions = unedited_timeline(records, dt.date.today())
-            actions = actions.filter(pc.starts_with(actions["serial_number"], UNNAMED))
-            for edit in (edit for edit in edits if self._spellings.of(PART, edit["part_number"]) == part):
-                of_the_day = actions.filter((pc.field("date") == edit["date"]) & (pc.field("action") == edit["action"]))
-                returns, seen = of_the_day.to_pylist(), Counter[str]()
-                for failure in returns:
-                    details = _describe_return(failure)
-                    seen[details] += 1
-                    failure["details"] = f"{details}#{seen[details]}"
-                yield edit, returns
+            own = [edit for edit in edits if self._spellings.of(PART, edit["part_number"]) == part]
+            is_on_a_day = pc.is_in(actions["date"], pa.array({edit["date"] for edit in own}))
+            by_day = _identified_by_day(
+                actions.filter(pc.and_(pc.starts_with(actions["serial_number"], UNNAMED), is_on_a_day))
+            )
+            for edit in own:
+                yield edit, by_day.get(_address(edit), [])
 
     def _update(self, edit: Row, **values: Any) -> None:
-        """Store new values for an edit if they differ, and note that its part has changed."""
+        """Give an edit new values if they differ, to be saved later, and note that its part has changed."""
         if any(edit[name] != value for name, value in values.items()):
             self._changed_parts.add(edit["part_number"])
-            self._connection.execute(_TABLE.update().where(_TABLE.c.id == edit["id"]).values(values))
             edit.update(values)
             self._changed_parts.add(edit["part_number"])
+            self._unsaved[edit["id"]] = edit
+
+    def _save(self) -> None:
+        """Store the edits that have changed."""
+        names = ("part_number", "serial_number", "date", "case_number", "details")
+        if rows := [{"edit": key} | {name: edit[name] for name in names} for key, edit in self._unsaved.items()]:
+            self._connection.execute(_TABLE.update().where(_TABLE.c.id == sa.bindparam("edit")), rows)
+        self._unsaved = {}

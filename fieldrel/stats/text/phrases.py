@@ -1,0 +1,119 @@
+"""Finds the phrases that are much commoner in some comments than in the rest."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from fieldrel.arrays import Bools, Floats, Ints
+from fieldrel.stats.text.words import BREAK, UNSPACED, Words, words_of
+
+FALSE_ALARMS = 0.01  # the chance of any phrase, where the chosen comments are like the rest
+LONGEST = 5  # words
+FEWEST, SMALLEST_SHARE = 3, 0.05  # of the chosen comments that must have a phrase
+TIMES_AS_COMMON = 2.0
+_NEARLY_ALL = 0.8
+_NEGATIONS = {"no", "not", "never", "kein", "keine", "nicht", "pas", "ne", "non", "sin", "geen", "niet"}
+
+
+class Phrase(NamedTuple):
+    """A run of words, with the comments that have it."""
+
+    words: tuple[str, ...]
+    comments: Ints  # their positions
+
+    @property
+    def text(self) -> str:
+        """Return the phrase as it is written."""
+        return re.sub(f"(?<=[{UNSPACED}]) (?=[{UNSPACED}])", "", " ".join(self.words))
+
+    def holds(self, other: "Phrase") -> bool:
+        """Tell whether the other phrase is a part of this one."""
+        return f" {' '.join(other.words)} " in f" {' '.join(self.words)} "
+
+
+def distinctive_phrases(comments: Sequence[str], is_chosen: Bools, period: Ints, most: int) -> list[Phrase]:
+    """Return up to `most` phrases that set the chosen comments apart from the others, the most telling first.
+
+    A phrase must pass Fisher's exact test, with Bonferroni's allowance for all that were tried. It must also be twice
+    as common as in the others, both in all and in those of the same `period`, since ways of writing change.
+    """
+    chosen, others = int(is_chosen.sum()), int((~is_chosen).sum())
+    if chosen < FEWEST or not others:
+        return []
+    tried = list(_repeated_phrases(words_of(comments), is_chosen, max(FEWEST, SMALLEST_SHARE * chosen)))
+    inside = np.array([is_chosen[each.comments].sum() for each in tried], dtype=int)
+    outside = np.array([len(each.comments) for each in tried], dtype=int) - inside
+    weights = _weights_by_period(is_chosen, period)
+    usual = np.maximum(outside / others, [weights[each.comments].sum() for each in tried])
+    is_commoner = np.flatnonzero(inside / chosen >= TIMES_AS_COMMON * usual)
+    if not len(is_commoner):
+        return []
+    log_p = scipy.stats.hypergeom.logsf(
+        inside[is_commoner] - 1, chosen + others, (inside + outside)[is_commoner], chosen
+    )
+    order = np.argsort(log_p, kind="stable")
+    telling = [tried[n] for n in is_commoner[order[log_p[order] <= np.log(FALSE_ALARMS / len(tried))]]]
+    routine = {each.words[0] for each, n in zip(tried, outside, strict=True) if len(each.words) == 1 and 2 * n > others}
+    return _without_repeats(telling, is_chosen, routine - _NEGATIONS, most)
+
+
+def _repeated_phrases(words: Words, is_chosen: Bools, fewest: float) -> Iterator[Phrase]:
+    """Yield each phrase that at least so many of the chosen comments have, the shortest first.
+
+    A longer phrase is looked for only where a shorter one starts. None runs across punctuation.
+    """
+    is_word = words.word != words.vocabulary.index(BREAK)
+    starts, codes = np.arange(len(is_word)), np.zeros(len(is_word), dtype=np.int64)
+    for length in range(1, LONGEST + 1):
+        goes_on = is_word[starts + length - 1]
+        starts = starts[goes_on]
+        if not len(starts):
+            return
+        codes = pd.factorize(codes[goes_on] * len(words.vocabulary) + words.word[starts + length - 1])[0]
+        shape = (codes.max() + 1, len(is_chosen))
+        has = scipy.sparse.csr_array((np.ones(len(starts), dtype=bool), (codes, words.comment[starts])), shape=shape)
+        is_repeated = has @ is_chosen.astype(int) >= fewest
+        a_start = np.zeros(shape[0], dtype=np.int64)
+        a_start[codes] = starts
+        for code in np.flatnonzero(is_repeated):
+            spelt = tuple(words.vocabulary[word] for word in words.word[a_start[code] : a_start[code] + length])
+            yield Phrase(spelt, has.indices[has.indptr[code] : has.indptr[code + 1]].astype(np.int64))
+        starts, codes = starts[is_repeated[codes]], codes[is_repeated[codes]]
+
+
+def _weights_by_period(is_chosen: Bools, period: Ints) -> Floats:
+    """Weigh the other comments as Mantel and Haenszel do, so that they are from the times of the chosen ones.
+
+    The weights add up to 1, unless no period has both kinds of comment.
+    """
+    period = period - period.min()
+    weights = (np.bincount(period, is_chosen) / np.maximum(np.bincount(period), 1))[period] * ~is_chosen
+    return np.asarray(weights / (weights.sum() or 1))
+
+
+def _without_repeats(telling: list[Phrase], is_chosen: Bools, routine: set[str], most: int) -> list[Phrase]:
+    """Return each finding once, in its fullest wording, so that "seal" and "cracked" become "seal cracked".
+
+    A phrase does not grow by the `routine` words that most comments have, such as "replaced".
+    """
+    kept: list[Phrase] = []
+    for phrase in telling:
+        own = phrase.comments[is_chosen[phrase.comments]]
+        related = (each for each in kept if set(each.words) & set(phrase.words))
+        if any(np.isin(own, each.comments).mean() > 0.5 for each in related):
+            continue
+        fuller = [
+            each
+            for each in telling
+            if each.holds(phrase)
+            and is_chosen[each.comments].sum() >= _NEARLY_ALL * len(own)
+            and not {each.words[0], each.words[-1]} & (routine - set(phrase.words))
+        ]
+        kept.append(max(fuller, key=lambda each: len(each.words)))
+        if len(kept) == most:
+            break
+    return kept
