@@ -94,9 +94,7 @@ SHIPMENTS = RecordType(
 SHIPMENT_COUNTS = RecordType(
     "shipment_counts",
     # A serial number here names a lot. Equal rows all count. `is_plan` marks a quantity that is not known to be real.
-    pa.schema(
-        _UNIT | RETURN_COLUMNS | _SHIPMENT_DETAILS | {"warranty_end": DATE} | _OWN | _WHOLE_MONTH | {"is_plan": FLAG}
-    ),
+    pa.schema(_UNIT | RETURN_COLUMNS | _SHIPMENT_DETAILS | WARRANTY_DATES | _OWN | _WHOLE_MONTH | {"is_plan": FLAG}),
     ("part_number", "ship_date"),
 )
 EVENTS = RecordType(

@@ -48,3 +48,13 @@ def test_the_rate_counts_only_the_time_under_each_lots_warranty(lite):
     days = 8 * 148 + 2 * 148 + 20 * 513 + 792 * 365 + 178 * 730
     months = lite.table("rates", "hours", "replacements", part="P")
     assert np.sum(months, axis=0) == pytest.approx([24 * days, 30], rel=0.005)
+
+
+def test_a_lot_is_in_service_and_under_warranty_from_its_sale(company):
+    lots = "part,ship_date,quantity,sale_date\nP,2022-01-10,800,2022-02-01\nP,2022-01-10,200,2022-09-01"
+    company.load(lots, RETURNS, "part,failures_seen,warranty_months\nP,in_warranty,12", through="2024-01-09")
+    # The first 10 returns came before the second lot was sold, and the other 20 after the first lot's warranty.
+    days = 10 * 126 + 790 * 365 + 20 * 279 + 180 * 365
+    months = company.table("rates", "month", "hours", "replacements", part="P")
+    assert np.sum([row[1:] for row in months], axis=0) == pytest.approx([24 * days, 30], rel=0.005)
+    assert {month: hours for month, hours, _ in months}["2022-03"] == 800 * 31 * 24

@@ -59,6 +59,9 @@ class HeadingMatcher:
                 rank == ranks[column] >= 0 and column in _DECISIVE and self.profile.differ(positions[column], position)
             ):
                 self.rivals[column] = position
+        is_only_date = "sale_date" in positions and "ship_date" not in positions and "sale_date" not in self.stated
+        if is_only_date and "quantity" in columns:  # quantities are then shipped on the day of their sale
+            return self.match([column for column in columns if column != "sale_date"])
         for column, settle in (
             ("fail_date", self._settle_fail_date),
             ("ship_date", self._settle_ship_date),

@@ -18,9 +18,10 @@ from fieldrel.intake.sync.connecting import ZeroFilled
 from fieldrel.intake.sync.increments import Fetch
 from fieldrel.intake.sync.statements import Expression, Statements, column, constant
 from fieldrel.intake.synonyms import NO_SERIAL
+from fieldrel.records import WARRANTY_DATES
 
 # A customer, an order or a build date would make nearly as many groups as there are units, unless it is asked for.
-_GROUPED = ("part_number", "ship_date", "plant", "revision", "channel")
+_GROUPED = ("part_number", "ship_date", "plant", "revision", "channel", *WARRANTY_DATES)
 
 
 class Counting:
@@ -39,7 +40,8 @@ class Counting:
         asked = {*_GROUPED, *source.columns} - {"serial_number", "quantity"}
         self.grouped = {ours: column(name) for ours, name in theirs.items() if ours in asked}
         self.own = {names[position]: column(names[position]) for position in layout.own.names}
-        self.grouped["ship_date"] = self._day(column(theirs["ship_date"]))
+        for name in self.grouped.keys() & {"ship_date", *WARRANTY_DATES}:
+            self.grouped[name] = self._day(column(theirs[name]))
         self.quantity = column(theirs["quantity"]) if source.kind == "shipment_counts" else None
         has_serials = source.kind == "shipments" and "serial_number" in theirs
         self.units = self._units(column(theirs["serial_number"])) if has_serials else sa.func.count()

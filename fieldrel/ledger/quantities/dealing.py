@@ -22,7 +22,7 @@ from fieldrel.ledger.actions.returns import LOT, UNNAMED, netted, resized
 from fieldrel.ledger.actions.timeline import TIMELINE
 from fieldrel.ledger.arrow import Column, as_dates, day_numbers, flagged, is_true, units_of
 from fieldrel.ledger.codes import LONG_AGO, NONE, Finding
-from fieldrel.ledger.quantities.lots import BLANK, OTHER, Lots
+from fieldrel.ledger.quantities.lots import BLANK, OTHER, SALE_DATE, Lots
 from fieldrel.own_columns import OF_FAILURE, column_or_blank, concatenated, with_column
 from fieldrel.records import FAILURE_ACTIONS, INSTALL_ACTIONS
 
@@ -202,13 +202,15 @@ class _LotAssignment:
         # Those that can be placed exactly come first, while every lot has room.
         keys = [~is_dated, month, month if self.lots.is_month.all() else day, *self.codes.values()]
         keys.append(np.searchsorted(np.unique(self.lots.covered_through), self.failed))  # the warranties that had ended
+        keys.append(np.searchsorted(np.unique(self.lots.sold), self.failed, side="right"))  # and the lots sold by then
         group = np.unique(np.array(keys)[:, rows], axis=1, return_inverse=True)[1].ravel()
         for own in np.split(rows[np.argsort(group, kind="stable")], np.cumsum(np.bincount(group))[:-1]):
             codes = {name: int(values[own[0]]) for name, values in self.codes.items()}
             lots = self._candidate_lots(own, int(month[own[0]]), codes)
             self.lots.note_guesses(lots, int(units[own].sum()))
             if len(lots):
-                lots = self.lots.narrowed(lots, [self.lots.covered_through[lots] >= self.failed[own].max()])
+                was_sold = self.lots.sold[lots] <= self.failed[own].min()
+                lots = self.lots.narrowed(lots, [was_sold, self.lots.covered_through[lots] >= self.failed[own].max()])
                 yield _overlaps(own, units[own], lots, self.lots.take(lots, int(units[own].sum())))
 
     def _undated_of_earlier_units(self, rows: Ints, units: Ints) -> Bools:
@@ -295,9 +297,10 @@ class _LotAssignment:
         findings = Finding.COUNTED.value | Finding.SHIP_DAY_UNKNOWN.value * (~is_exact & lots.is_month[lot])
         short = (lots.overdrawn() > lots.named)[lots.month[lot] - lots.month[0]]
         findings |= Finding.MORE_THAN_SHIPPED.value * short
-        yield _lot_actions(
+        ships = _lot_actions(
             "ship", pieces["serial_number"], np.where(is_exact, given, day), self.units, findings, labels, lot
         )
+        yield from _with_sales(ships, lots.first[lot], failed)
         yield from _entries_and_exits(lots, pieces["serial_number"], self.units, findings, labels, lot, failed)
 
 
@@ -321,8 +324,22 @@ def _unreturned_units(lots: Lots, labels: pa.Table) -> Iterator[pa.Table]:
     days = days.where(~lots.is_month[kept], days.str[:7])
     names = pa.array(OF_A_LOT + days + " #" + (days.groupby(days).cumcount() + 1).astype(str) + ")", pa.string())
     findings = Finding.COUNTED.value | Finding.SHIP_DAY_UNKNOWN.value * lots.is_month[kept]
-    yield _lot_actions("ship", names, lots.day[kept], left[kept], findings, labels, kept)
+    ships = _lot_actions("ship", names, lots.day[kept], left[kept], findings, labels, kept)
+    yield from _with_sales(ships, lots.first[kept], day_number(lots.through))
     yield from _entries_and_exits(lots, names, left[kept], findings, labels, kept, lots.first[kept])
+
+
+def _with_sales(ships: pa.Table, first_ship_days: Ints, last_days: Ints | int) -> Iterator[pa.Table]:
+    """Yield these shipments, and an action for each sale that came between its lot's first ship day and a last day.
+
+    As for units with serial numbers, a sale before the shipment only describes that.
+    """
+    sold = day_numbers(ships[SALE_DATE])
+    is_later = sold >= first_ship_days
+    yield with_column(ships, SALE_DATE, as_dates(np.where(is_later, NONE, sold)))
+    if is_later.any():
+        sales = with_column(ships, "date", as_dates(np.maximum(sold, day_numbers(ships["date"]))))
+        yield with_column(sales, "action", pa.repeat("sale", len(sales))).filter(is_later & (sold <= last_days))
 
 
 def _entries_and_exits(

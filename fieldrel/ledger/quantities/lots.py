@@ -22,7 +22,7 @@ BLANK = -1  # the code of no value
 OTHER = -2  # the code of a value that no lot has
 # Further columns of a shipment whose returns are recorded only for a time: its first day, and the day after its last.
 SINCE, UNTIL = "since", "until"
-WARRANTY_END = "warranty_end"
+WARRANTY_END, SALE_DATE = "warranty_end", "sale_date"
 # Multiples of the golden ratio fall evenly between 0 and 1, so rounding by them favours no lot and needs no chance.
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -46,10 +46,10 @@ class Lots:
         self.names = [name for name in possible if shipments[name].null_count < len(shipments)]
         for name in (SINCE, UNTIL):
             shipments = with_column(shipments, name, column_or_blank(shipments, name).cast(pa.date32()))
-        keys = ["date", "whole_month", *self.names, "prior_hours", SINCE, UNTIL, WARRANTY_END]
+        keys = ["date", "whole_month", *self.names, "prior_hours", SINCE, UNTIL, WARRANTY_END, SALE_DATE]
         lots = shipments.group_by(keys).aggregate([("quantity", "sum")])
         lots = lots.sort_by([("date", "ascending"), ("quantity_sum", "descending"), *((n, "ascending") for n in keys)])
-        self.labels, self.is_month = lots.select([*self.names, WARRANTY_END]), is_true(lots["whole_month"])
+        self.labels, self.is_month = lots.select([*self.names, WARRANTY_END, SALE_DATE]), is_true(lots["whole_month"])
         self.through = through
         self.first = day_numbers(lots["date"])  # the ship day, or the first day of the ship month
         self.month = months_of(self.first)
@@ -60,8 +60,11 @@ class Lots:
         self._values = {name: pc.unique(_comparable(name, lots[name])).drop_null() for name in self.names}
         self.codes = {name: self.coded(name, lots[name]) for name in self.names}
         alike = np.unique(np.array([np.zeros_like(self.month), *self.codes.values()]), axis=1, return_inverse=True)[1]
-        self.covered_through = _last_days_of_cover(day_numbers(lots[WARRANTY_END]), self.day, warranty_months)
-        same = np.unique([alike.ravel(), self.covered_through], axis=1, return_inverse=True)[1]
+        self.sold = day_numbers(lots[SALE_DATE])
+        self.covered_through = _last_days_of_cover(
+            day_numbers(lots[WARRANTY_END]), self.sold, self.day, warranty_months
+        )
+        same = np.unique([alike.ravel(), self.covered_through, self.sold], axis=1, return_inverse=True)[1]
         self.left = netted(
             lots["quantity_sum"].to_numpy(), same.ravel(), alike.ravel(), np.zeros_like(self.month)
         ).copy()
@@ -125,15 +128,17 @@ class Lots:
         ).copy()
 
 
-def _last_days_of_cover(own_ends: Ints, shipped: Ints, warranty_months: float | None) -> Ints:
-    """Return the last day of each lot's warranty, or FOREVER for all if no lot has an end of its own.
+def _last_days_of_cover(own_ends: Ints, sold: Ints, shipped: Ints, warranty_months: float | None) -> Ints:
+    """Return the last day of each lot's warranty, or FOREVER for all if nothing tells their warranties apart.
 
-    A lot with no end has the part's warranty or, where that is not set, the median of the others.
+    A lot with no end has the part's warranty or, where that is not set, the median of the others. It runs from the
+    lot's sale, if that is on record.
     """
-    if not (has_end := own_ends != NONE).any():
+    has_end, starts = own_ends != NONE, np.where(sold != NONE, sold, shipped)
+    if not (has_end.any() or (warranty_months and (sold != NONE).any())):
         return np.full_like(shipped, FOREVER)
-    days = warranty_months * DAYS_PER_MONTH if warranty_months else np.median((own_ends - shipped)[has_end])
-    return np.where(has_end, own_ends, shipped + round(days))
+    days = warranty_months * DAYS_PER_MONTH if warranty_months else np.median((own_ends - starts)[has_end])
+    return np.where(has_end, own_ends, starts + round(days))
 
 
 def _comparable(name: str, values: Column) -> Column:

@@ -149,7 +149,7 @@ def timeline_of_units(records: Records, part: Part, through: dt.date | None, spe
     if len(counts) or has_unnamed_returns_with_ship_dates(actions):
         is_planned = pc.greater(counts["date"], through)
         summary["plan"] = plan_of(counts["date"].filter(is_planned), units_of(counts.filter(is_planned)).tolist())
-        if counts["warranty_end"].null_count not in (0, len(counts)):
+        if counts["warranty_end"].null_count not in (0, len(counts)) or counts["sale_date"].null_count < len(counts):
             summary["needs_warranty_months"] = True  # to tell which lots were covered on the day of a return
         counted = with_lots(spellings.applied(actions), spellings.applied(counts), through, part.warranty_months)
         actions, summary = counted.actions, summary | {"has_counts": True, "unsplit": counted.unsplit}

@@ -11,7 +11,7 @@ from fieldrel.analyses.population.watching.detection.unseen_units import NO_WAIT
 from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH, Warranty, has_start
 from fieldrel.arrays import Bools
 from fieldrel.dates import month_of
-from fieldrel.ledger.codes import NONE, Outcome
+from fieldrel.ledger.codes import NONE, Finding, Outcome
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.hearing.fitting import FittedHabits
@@ -46,6 +46,8 @@ def find_warranty(records: GapSearch) -> list[Assumption]:
     seen = Assumption("failures_seen", part.failures_seen or "always", "set" if part.failures_seen else "default")
     clock = _best_clock(records, months, from_sale=start == "sale")
     warranty = _decided(clock, months, is_cut=is_cut) if clock and part.failures_seen != "always" else None
+    if warranty and warranty.months != months and _has_guessed_sales(records.spells):
+        warranty = None
     records.wait = _suspected_wait(clock.readings, is_cut=bool(warranty)) if clock else None
     if part.failures_seen == "always":
         return [seen, length, starts]
@@ -62,6 +64,15 @@ def find_warranty(records: GapSearch) -> list[Assumption]:
         records.apply(warranty=_as_charted(records, Warranty(months, from_sale=start == "sale")))
         return [seen, length, starts]
     return [_undecided(clock, months, seen), length, starts]
+
+
+def _has_guessed_sales(spells: Spells) -> bool:
+    """Tell whether most claims have the sale date of a lot to which they were only dealt, with no end of its own.
+
+    Their ages since the sale cannot show the warranty's length, which is needed to deal them rightly.
+    """
+    is_guessed = spells.found(Finding.COUNTED) & np.isfinite(spells.sale_day) & np.isnan(spells.warranty_end)
+    return _share_of_failures(spells, is_guessed) > 0.5
 
 
 def _decided(clock: _Clock, months: float | None, *, is_cut: bool) -> Warranty | None:
