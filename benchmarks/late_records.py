@@ -1,6 +1,6 @@
 """How late logs and claims that are sent in together are read, and whether real problems pass for them.
 
-python -m benchmarks.late_records [windows | real | batches | piles] [PARTS]
+python -m benchmarks.late_records [windows | real | batches | piles | short | undated] [PARTS]
 """
 
 import sys
@@ -40,6 +40,7 @@ class Log:
 class Simulated:
     shipped: pd.DataFrame
     returns: pd.DataFrame
+    arrived: np.ndarray  # the date on which each return reached the records
     rate: float  # in the last twelve months
     unreported: int
     coming: int  # failures in the next six months
@@ -79,18 +80,20 @@ def simulate(log: Log, part: str, random: np.random.Generator, through: str = "2
     return Simulated(
         pd.DataFrame({"Month": months, "Part": part, "Qty shipped": log.lot}),
         returns,
+        dates(reported[known]),
         ((failed >= end - YEAR) & (failed < end)).sum() / served.sum() * YEAR,
         int(((failed < end) & (reported >= end)).sum()),
         int(((failed >= end) & (failed < end + YEAR / 2)).sum()),
     )
 
 
-def measured(log: Log, parts: int, seed: int = 0, *, forecast: bool = False) -> pd.DataFrame:
+def measured(log: Log, parts: int, seed: int = 0, *, forecast: bool = False, **settings: float) -> pd.DataFrame:
     """A row for each part: what was found in it, and each figure over its truth."""
     random = np.random.default_rng(seed)
     made = {f"P{number}": simulate(log, f"P{number}", random) for number in range(parts)}
     files = (pd.concat([getattr(each, name) for each in made.values()]) for name in ("shipped", "returns"))
-    with loaded(*files, through="2025-12-31") as warehouse:
+    stated = [pd.DataFrame([{"part_number": "(all)"} | settings])] if settings else []
+    with loaded(*files, *stated, through="2025-12-31") as warehouse:
         found = table(warehouse, "assumptions").set_index(["assumption", "part"]).sort_index()
         problems, alerts = (table(warehouse, name).groupby("part").size() for name in ("problems", "alerts"))
         rows = pd.DataFrame(
@@ -128,6 +131,12 @@ BATCHES = {
     "All each half year, 4 months on": Log(cycle=6, phase=4),
     "70% each half year": Log(cycle=6, held=0.7),
 }
+SHORT = {
+    "One submission": Log(cycle=3, window=3, by_receipt=True),
+    **{f"Two, {on} months on": Log(cycle=3, window=6 + on, phase=on, by_receipt=True) for on in range(3)},
+    "Two of 70%": replace(QUARTERLY, window=6, by_receipt=True),
+    "Two of a new product": Log(cycle=3, months=8, phase=2, lot=5000),
+}
 CASES = {
     "windows": {
         **{f"{months} months": Log(window=months) for months in (36, 24, 3)},
@@ -163,6 +172,16 @@ CASES = {
     },
     "batches": BATCHES,
     "piles": {name: replace(log, piled=True, report_days=2) for name, log in BATCHES.items() if log.cycle != 1},
+    "short": {
+        **SHORT,
+        **{f"{name}, piled": replace(log, piled=True, report_days=2) for name, log in SHORT.items()},
+    },
+    "undated": {
+        **{f"{days} days": Log(dated=False, report_days=days) for days in (20, 45, 90)},
+        **{f"{days} days, small": Log(dated=False, report_days=days, lot=100) for days in (20, 45, 90)},
+        **{f"All a quarter, {phase} months on": Log(dated=False, cycle=3, phase=phase) for phase in range(3)},
+        "70% a quarter, 2 months on": replace(QUARTERLY, dated=False, phase=2),
+    },
 }
 
 

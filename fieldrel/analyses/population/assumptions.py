@@ -58,12 +58,17 @@ class Question:
 def assumptions_of(population: Population) -> list[dict[str, Assumption]]:
     """Return each part's assumptions by setting, with only those suspicions that are worth a question.
 
-    That depends on how common the gap is among all the company's parts.
+    That depends on how common the gap is among all the company's parts. The company's whole log may add some.
     """
     company = company_habits(population.snapshot)
-    return [
-        {name: _as_asked(each, company) for name, each in own.assumptions.items()} for own in population.gap_findings
-    ]
+    found = []
+    for member, own in zip(population.members, population.gap_findings, strict=True):
+        asked = {name: _as_asked(each, company) for name, each in own.assumptions.items()}
+        for name, each in asked.items():
+            if not each.suspected:
+                asked[name] = company.log.suspicion(each, member, population.through) or each
+        found.append(asked)
+    return found
 
 
 def _as_asked(assumption: Assumption, company: CompanyHabits) -> Assumption:

@@ -4,6 +4,7 @@ import datetime as dt
 
 from scipy import special
 
+from fieldrel.analyses.population.assumptions import assumptions_of
 from fieldrel.analyses.population.population import Population
 from fieldrel.dates import date_of, day_number
 from fieldrel.stats.surveillance.search.places import within
@@ -14,23 +15,28 @@ STILL_CLEAR = 1e-4
 
 
 def since_log_start(population: Population, *, in_replay: bool = False) -> Population:
-    """Return the population as if a late start of its failure log, which is only suspected, had been set.
+    """Return the population as if a late start of its log and late reports, which are only suspected, had been set.
 
-    The months before it would otherwise pass for good ones, and make all the later ones a problem. With `in_replay`, a
-    start that was detected is set too, so that it holds at the month ends before it came to light.
+    The months before the log, and the last ones, would otherwise pass for good ones and make all the others a problem.
+    With `in_replay`, a start that was detected is set too, so that it holds at the month ends before it came to light.
     """
-    starts, is_open = [], False
-    for findings in population.gap_findings:
-        found = findings.assumptions["log_starts"]
-        if suspected := dict(found.suspected).get("log_starts"):
-            assert isinstance(suspected, dt.date)
-            starts.append(day_number(suspected))
-        elif findings.gaps.log_starts is not None:
+    starts, delays, is_open = [], [], False
+    for findings, asked in zip(population.gap_findings, assumptions_of(population), strict=True):
+        log, reports = (
+            dict(asked[name].suspected or findings.assumptions[name].suspected).get(name)
+            for name in ("log_starts", "report_delay_days")
+        )
+        if findings.gaps.log_starts is not None:
             starts.append(findings.gaps.log_starts)
-        is_open |= bool(suspected) or (in_replay and found.source == "detected")
-    if not is_open:
-        return population
-    return population.supposing((*population.selection.supposing, ("log_starts", date_of(max(starts)))))
+        elif isinstance(log, dt.date):
+            starts.append(day_number(log))
+        if isinstance(reports, float):
+            delays.append(reports)
+        is_open |= bool(log) or (in_replay and asked["log_starts"].source == "detected")
+    supposed: list[tuple[str, object]] = [("log_starts", date_of(max(starts)))] if is_open else []
+    if delays:
+        supposed.append(("report_delay_days", max(delays)))
+    return population.supposing((*population.selection.supposing, *supposed)) if supposed else population
 
 
 def rests_on_silence(finding: NamedPlace) -> bool:

@@ -33,6 +33,42 @@ class LateLog:
     evidence: float
 
 
+@dataclass(frozen=True)
+class Silence:
+    """The months before a part's first failure, with the evidence that the log started in each of them."""
+
+    ends: int  # the month of the first failure
+    evidence: tuple[float, ...] = ()  # for that month, the one before it, and so on
+    is_known: bool = False  # whether the log is taken to start then, as set or detected
+
+    def evidence_for(self, month: int) -> float:
+        """Return the evidence that the log started in this month."""
+        return self.evidence[self.ends - month] if 0 <= self.ends - month < len(self.evidence) else 0.0
+
+
+def silence_before(exposure: Floats, failures: Floats, lots: Ints, month: int) -> Silence:
+    """Weigh the silence before the month of the first failure, in a way that holds for any number of failures.
+
+    The evidence is minus the log of the chance that every failure came so late: given its age, which wear does not
+    change, or given its lot, which a bad lot does not, whichever is the greater chance.
+    """
+    if not failures.any() or month <= lots[0]:
+        return Silence(month)
+    calendar = lots[:, None] - lots[0] + np.arange(exposure.shape[1])
+    first = month - int(lots[0])
+    by_month, time = (np.bincount(calendar.ravel(), each.ravel(), first + 1) for each in (failures, exposure))
+    due = time[:first].sum() * failures.sum() / max(time[first:].sum(), 1)
+    if _falls_silent_again(by_month[first:], time[first:], LateLog(month, 0, due, 0)):
+        return Silence(month)
+    evidence = []
+    for axis, group in enumerate(np.indices(exposure.shape)):
+        counts = failures.sum(axis=1 - axis)
+        cell = np.minimum(calendar, first) * len(counts) + group
+        so_far = np.bincount(cell.ravel(), exposure.ravel(), (first + 1) * len(counts)).reshape(first + 1, -1).cumsum(0)
+        evidence.append(np.log1p(ratio(so_far[:-1], so_far[-1] - so_far[:-1], 0.0)) @ counts)
+    return Silence(month, tuple(np.min(evidence, axis=0)[::-1].round(2).tolist()))
+
+
 def _deficit(observed: float, expected: float) -> float:
     """Return the log-likelihood ratio that fewer failures were seen than expected, or 0 if no fewer were."""
     return float(special.kl_div(observed, expected)) if observed < expected else 0.0
@@ -82,7 +118,7 @@ def _falls_silent_again(failures: Floats | Ints, time: Floats | Ints, found: Lat
     is_no_chance = failures.sum() * np.exp(-due) < BY_CHANCE
     is_seasonal = is_no_chance and found.expected <= 3 * due
     burst = time[: np.searchsorted(failures.cumsum(), NEARLY_ALL * failures.sum()) + 1].sum()
-    return bool(is_seasonal or 2 * silences.max() > time.sum() or 3 * burst < time.sum())
+    return bool(is_seasonal or 2 * silences[-1] > time.sum() or 3 * burst < time.sum())
 
 
 def _late_log(exposure: Floats, failures: Floats, calendar: Ints, month: int) -> LateLog:

@@ -10,7 +10,7 @@ from scipy import special
 from fieldrel.analyses.population.watching.submissions import Piles, cycle_of_reports, reported_at_this_point
 from fieldrel.analyses.population.watching.warranty import Warranty
 from fieldrel.arrays import Bools, Floats, Ints
-from fieldrel.dates import first_days
+from fieldrel.dates import DAYS_PER_MONTH, first_days, month_of, months_of
 from fieldrel.ledger.codes import NONE
 from fieldrel.stats.arguments import ratio
 
@@ -79,7 +79,7 @@ class ReportDelay:
 
     def _missing(self, by_now: Floats, months: Ints, since: int) -> Floats:
         """Average what a curve by days since the failure leaves missing over each month's days from `since` on."""
-        if by_now[0] == 1:
+        if by_now.min() == 1:
             return np.zeros(np.shape(months))
         waited = np.maximum(self.through + 1 - np.maximum(first_days([months, months + 1]), since), 0)
         missing = np.append(0, np.cumsum(1 - by_now))[np.minimum(waited, len(by_now))]
@@ -138,6 +138,8 @@ class Reports:
     cycle: int = 0  # every so many months, reports come in together
     piles: Piles | None = None  # where the failures are dated by their submission
     receipts: Receipts | None = None  # where the log starts late
+    # The share of the undated failures that is in by `latest`, by the days since, where the last months show it.
+    undated_by_now: Floats | None = None
 
     def _dated(self, through: int) -> Bools:
         """Mark the failures with a reported date on or before `through`, from which the delay can be estimated.
@@ -215,7 +217,7 @@ class Reports:
             if undated is None:  # as late as the dated ones
                 today = (within, by_now) if through == self.latest or not self.cycle else self._dated_today
             else:
-                today = undated, undated
+                today = undated, undated if self.undated_by_now is None else self.undated_by_now
             # An undated report is known from the day of the failure, so an earlier day has all that today has.
             then = (curve[min(self.latest - through, len(curve) - 1) :] for curve in today)
             within, by_now = (mixed(pair, [share, 1 - share]) for pair in zip((within, by_now), then, strict=True))
@@ -235,10 +237,27 @@ class Reports:
             # The failures since the log's start cannot show the delays that are nearly as long as the log.
             within = _with_tail(within, steady, (through - self.receipts.since) // 2) if share else steady
             share = share or 1 - float(ratio(self.units[self.delay == NONE].sum(), self.units.sum(), 0.0))
+        if self.cycle and (seen := self._in_hindsight(through)) is not None:
+            return self.dated_share(self.latest), seen, seen
         if not (self.cycle and among.any()):
             return share, within, within
         failures = self.day[among], self.delay[among], self.units[among]
         return share, within, reported_at_this_point(*failures, within, through, self.cycle)
+
+    def _in_hindsight(self, through: int) -> Floats | None:
+        """Return the share of failures that was in on an earlier day, by the days since, as later submissions show.
+
+        That serves in a log's first two cycles, which have no earlier ones to go by. Otherwise the result is None.
+        """
+        is_dated = (self.delay != NONE) & (self.day <= through)
+        lag, units = through - self.day[is_dated], self.units[is_dated]
+        is_in = self.delay[is_dated] <= lag
+        if is_in.all() or lag.max() > 2 * self.cycle * DAYS_PER_MONTH:
+            return None
+        # Whole months have the same share, since the days between the failures tell nothing.
+        back = month_of(through) - months_of(through - np.arange(lag.max() + 1))
+        then, today = (np.bincount(back[lag], each, back[-1] + 1) for each in (units * is_in, units))
+        return np.append(ratio(then, today, 0.0)[back], 1)
 
     def _of_undated(self, dated_share: float, of_dated: Floats) -> Floats | None:
         """Return the share reported by days of the failures with no reported date, or None if it is the others'."""

@@ -23,7 +23,9 @@ LEAST_EVIDENCE = 7.0  # the log-likelihood ratio with which the odd and the even
 NEARLY_AS_GOOD = 0.8  # the shortest cycle with this share of the best one's gain is chosen
 FEWEST_REPORTS_MOVED = 0.1  # the share of reports that a cycle must move to another slot
 FEWEST_FAILURES_MOVED = 0.2  # the share of failures that it must move to another month, which a season rarely does
+PILE_CYCLES = (2, 3, 4, 6)
 FEWEST_PILES = 3
+FEWEST_IN_TWO_PILES = 0.4  # the share of failures that must wait for them, in a log that is too short for more
 FEWEST_FAILURES = 10  # fewer could not give that evidence
 MOST_CYCLES = 24  # the latest so many show how much is in at a point of the cycle
 ROUNDS = 5  # of the correction for reports that even the earlier cycles still lack
@@ -128,20 +130,24 @@ class Piles:
 
     @classmethod
     def of(
-        cls, times: Floats, units: Ints, through: int, in_service: Callable[[], tuple[int, Floats]]
+        cls, times: Floats, units: Ints, through: int, in_service: Callable[[], tuple[int, Floats]], since: int | None
     ) -> "Piles | None":
         """Find the piles in failures at these times, which are months with a fraction, or return None.
 
-        `in_service` gives `first_month` and `days`, and is called only if there are piles.
+        `in_service` gives `first_month` and `days`, and is called only if there are piles. Given `since`, the first
+        month in which failures would be on record, two piles are enough where there has not been the time for three.
         """
         if units.sum() < FEWEST_FAILURES:
             return None
         month, last_full_month = np.floor(times).astype(np.int64), month_of(through + 1) - 1
         first = int(month.min(initial=last_full_month))
+        is_short = since is not None and last_full_month - first < FEWEST_PILES * max(PILE_CYCLES)
+        if since is not None and is_short:  # the empty months before the first pile belong to its cycle
+            first = min(first, max(since, first + 1 - max(PILE_CYCLES)))
         counts = np.bincount(month - first, units, last_full_month + 1 - first)[: last_full_month + 1 - first]
         usual, patterns = {}, {}
-        for cycle in (2, 3, 4, 6):
-            if len(counts) <= (FEWEST_PILES - 1) * cycle:
+        for cycle in PILE_CYCLES:
+            if len(counts) < (FEWEST_PILES - 1) * cycle + (cycle == 2 or not is_short):
                 break
             # The centred moving average over one cycle, which at either end stays as it last was.
             window = np.full(cycle, 1 / cycle) if cycle % 2 else np.convolve(np.full(cycle, 1 / cycle), [0.5, 0.5])
@@ -150,17 +156,21 @@ class Piles:
         if not (cycle := _shortest(patterns)):
             return None
         place = (first + np.arange(len(counts))) % cycle
-        level = np.bincount(place, counts) / np.bincount(place, usual[cycle])
-        if np.count_nonzero(counts[place == level.argmax()]) < FEWEST_PILES:
+        level = ratio(np.bincount(place, counts), np.bincount(place, usual[cycle]), 0.0)
+        piles = counts[place == level.argmax()]
+        are_two = is_short and len(piles) == np.count_nonzero(piles) == 2
+        if np.count_nonzero(piles) < FEWEST_PILES and not are_two:
             return None
         # Half a failure more keeps a share for the months that have had none by chance.
-        level += 0.5 / np.bincount(place, usual[cycle])
+        level += ratio(0.5, np.bincount(place, usual[cycle]), 0.0)
         level /= level.sum()
         prompt = np.sort(level)[: cycle // 2].mean()  # the quieter months have only the claims that do not wait
         slot = (times % cycle * SLOTS).astype(np.int64)
         by_slot = np.bincount(slot, units, cycle * SLOTS).reshape(cycle, SLOTS)
         held = np.maximum(ratio(by_slot, by_slot.sum(axis=1, keepdims=True), 0.0) * level[:, None] - prompt / SLOTS, 0)
         shares = (ratio(held, held.sum(axis=1, keepdims=True), 0.0) * np.maximum(level - prompt, 0)[:, None]).ravel()
+        if are_two and shares.sum() < FEWEST_IN_TWO_PILES:
+            return None
         points = ratio(np.bincount(slot, units * (times % cycle), len(shares)), by_slot.ravel(), 0.0)
         return cls(cycle, points[shares > 0], shares[shares > 0], *in_service())
 

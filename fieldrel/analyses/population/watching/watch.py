@@ -8,7 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from fieldrel.analyses.population.watching.detection.evidence import Assumption, GapSearch, Origin
-from fieldrel.analyses.population.watching.detection.late_records import find_log_start, find_report_delay
+from fieldrel.analyses.population.watching.detection.late_records import find_log_start
+from fieldrel.analyses.population.watching.detection.late_reports import find_report_delay
 from fieldrel.analyses.population.watching.detection.unseen_units import (
     find_after_failure,
     find_service_life,

@@ -3,16 +3,22 @@
 import dataclasses
 import datetime as dt
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
+
+import numpy as np
 
 from fieldrel.analyses.population.counts.month_table import MonthTable
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.tracing import Tracing
-from fieldrel.arrays import Floats
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import month_of
 from fieldrel.ledger.spells import Spells
 from fieldrel.records import Part
+from fieldrel.stats.rates.poisson import poisson_bounds
+from fieldrel.stats.surveillance.filling_in import LastMonths
+from fieldrel.stats.surveillance.late_log import Silence
 from fieldrel.wording import counted
 
 Origin = Literal["set", "detected", "default"]
@@ -21,6 +27,9 @@ Value = str | float | dt.date | None
 # The evidence that a gap takes, as log-likelihood ratios. docs/accuracy.md has the false detections that they give.
 DECISIVE = 8.0  # to apply a gap that was searched for
 SUSPICIOUS = 2.5  # to ask about a gap
+WORTH_ASKING = 6.5  # the evidence for a late log that raises the question, which chance gives 1 part in 500
+SEARCHED = 2.5  # taken off a log-likelihood ratio for a Bayes factor, since the gap was fitted to the same failures
+JUDGED_MONTHS = 12  # whose rate is held against the goal
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,7 @@ class Assumption:
     # Where the records hint at a gap without showing it: the settings that would then hold.
     suspected: tuple[tuple[str, Value], ...] = ()
     strength: float = math.inf  # of that hint, as a log Bayes factor. `company.py` says which hints become questions
+    clue: Silence | LastMonths | None = None  # which may tell more together with those of the company's other parts
 
 
 def on_record(failures: float) -> str:
@@ -76,6 +86,16 @@ class GapSearch:
         lots = table.ship_months()
         ages = month_of(self.through) - int(lots.min(initial=month_of(self.through))) + 1
         return table.by_age("days", lots, ages)[0], table.by_age("replacements", lots, ages)[0]
+
+    def changes_verdict(self, watched: Callable[[Ints], Floats | Bools]) -> bool:
+        """Return whether the part would stand otherwise against its goal with only these shares of months watched."""
+        if not (goal := self.part.goal_mtbpr_hours):
+            return False
+        months = month_of(self.through + 1) - np.arange(JUDGED_MONTHS, 0, -1)
+        hours = self._counted.by_month("hours", months)[0]
+        low, high = poisson_bounds(self._counted.by_month("replacements", months).sum())
+        allowed = np.array([hours.sum(), hours @ watched(months)]) / goal
+        return bool((allowed < low).sum() == 1 or (allowed > high).sum() == 1)
 
     def apply(self, **gaps: object) -> None:
         """Record these gaps in the records as found, such as a warranty's end or a late start of the failure log.
