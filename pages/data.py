@@ -6,6 +6,7 @@ import pandas as pd
 from dash import dcc, html
 
 from fieldrel.analyses.population.population import populations
+from fieldrel.analyses.population.totals import totals_only
 from fieldrel.dates import date_of
 from fieldrel.dimensions import LISTED_COLUMNS
 from fieldrel.intake.importing import row_outcomes_in_words
@@ -43,7 +44,7 @@ def content(view: View) -> Content:
     if view.value("upload") and visitor().can_edit:
         return preview(view)
     imports, snapshot = past_imports(view.snapshot), view.snapshot
-    if not snapshot.parts and not snapshot.life_parts:
+    if not (snapshot.parts or snapshot.life_parts or totals_only(snapshot)):
         first = blocks.headline(
             "Load your first file.",
             "Quantities shipped by month and a log of returns are enough. So is a row for each unit, or a chart.",
@@ -51,7 +52,8 @@ def content(view: View) -> Content:
         return [first, outcome(view, imports), upload(open_templates=True), history(view, imports) if imports else None]
     top, tables = [blocks.headline(holdings(view)), outcome(view, imports)], life_table_list(view)
     if not view.dated:
-        return [*top, blocks.row(upload(open_templates=False), tables), history(view, imports)]
+        settings = part_settings(view) if view.totals else None
+        return [*top, blocks.row(upload(open_templates=False), tables), settings, history(view, imports)]
     view = view.dated
     owners = populations(snapshot, view.selection) if view.value("serial") else []
     loading = blocks.row(upload(open_templates=False), recency(view))
@@ -73,6 +75,8 @@ def holdings(view: View) -> str:
     """Return a sentence on how many parts and life tables the warehouse holds, and through which date."""
     snapshot = view.snapshot
     held = [counted(len(snapshot.life_parts), "life table")] if snapshot.life_parts else []
+    if unitless := totals_only(snapshot):
+        held.append(f"totals of {counted(len(unitless), 'part')}")
     if snapshot.parts:
         held.insert(
             0, f"{counted(len(snapshot.listed_parts), 'part')}, with data through {date_of(snapshot.through):%d %B %Y}"
@@ -83,7 +87,9 @@ def holdings(view: View) -> str:
 def next_steps(view: View, done: dict[str, Any]) -> list[dcc.Link]:
     """Return the buttons that lead on from an import, to its trends or its fit."""
     kinds, steps = {source["kind"] for source in done["sources"]}, {}
-    if view.snapshot.parts and kinds != {"lives"}:
+    if kinds == {"totals"}:
+        steps["See the rates"] = link("/")
+    elif view.snapshot.parts and kinds != {"lives"}:
         steps["See the trends"] = link("/trends", {"part": view.value("changed")})
     if "lives" in kinds and (parts := life_parts_of(view.snapshot, done["id"])):
         steps["See the fit"] = fit_address(view, *parts[:MOST_LINKED])

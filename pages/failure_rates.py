@@ -15,6 +15,7 @@ from fieldrel.tables.failure_rates import (
     FieldBoundOptions,
     FieldDataOptions,
     RateSourceOptions,
+    field_counts,
 )
 from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.links import Values
@@ -38,18 +39,23 @@ Given = Inputs[FailureRateOptions]
 @register_page(__name__, "/failure-rates", "Failure rates")
 def content(view: View) -> Content:
     """Lay out the Failure rates page, for a part's field data or for typed figures."""
-    inputs, subject = Inputs(view, FailureRateOptions), view.subject if view.snapshot.parts else None
+    inputs, totals = Inputs(view, FailureRateOptions), {each.name: each for each in view.totals}
+    population = view.subject if view.snapshot.parts and not view.is_about_totals else None
+    subject = population or totals.get(view.value("show")) or next(iter(totals.values()), None)
     options = inputs.options
-    failures, hours = analysis.field_counts(subject, options.basis) if subject else (0, 0)
+    failures, hours = field_counts(subject, options.basis)
+    picker = view.subject_picker() if population else None
+    if subject and not population and len(totals) > 1:
+        picker = controls.choice("show", "Showing", {name: name for name in totals}, subject.name, as_list=True)
     field = blocks.toolbar(
-        view.subject_picker() if subject else None,
+        picker,
         inputs.entry("failures", "Field failures", f"{failures:.0f}"),
         inputs.entry("hours", "Field hours", f"{hours:.0f}"),
         inputs.entry("confidence", "Confidence", "90%"),
         inputs.entry("tracked", "Units tracked", "100%"),
         inputs.entry("reported", "Failures reported", "100%"),
         controls.choice("basis", "Hours", {"operating": "Operating", "calendar": "Since shipment"}, options.basis)
-        if subject
+        if population
         else None,
         controls.choice("ending", "Observation ended", ENDINGS, options.ending),
     )
@@ -59,13 +65,16 @@ def content(view: View) -> Content:
         return [blocks.headline("Type the field hours and failures, or load some data."), field]
     except UserError as error:
         return [blocks.headline(str(error)), field, blocks.toolbar(*tests(inputs))]
-    basis = gaps_in_brief(subject) if subject and not options.hours else ""
-    result = analysis.failure_rates(subject.title if subject else "The rate", given, basis)
+    basis = gaps_in_brief(population) if population and not options.hours else ""
+    name = subject.name if subject else "The rate"
+    result = analysis.failure_rates(population.title if population else name, given, basis)
 
     def download(table: type[FieldDataOptions]) -> Values:
-        return view.query_for(**inputs.query(table)) if subject else inputs.query(table)
+        if population:
+            return view.query_for(**inputs.query(table))
+        return {**(subject.selection.to_query() if subject else {}), **inputs.query(table)}
 
-    headline = view.headline if subject else blocks.headline
+    headline = view.headline if population else blocks.headline
     return [
         headline(result.verdict, " ".join(result.caveats)),
         field,

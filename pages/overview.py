@@ -8,6 +8,7 @@ from dash import dcc, html
 
 from fieldrel.analyses.life.life_tables import no_calendar_message
 from fieldrel.analyses.overview.catalogue import assumptions_of_parts
+from fieldrel.analyses.overview.of_totals import totals_overview
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.overview.problem_list import problems, with_problems
@@ -18,6 +19,7 @@ from fieldrel.web.cards.company import company_figures
 from fieldrel.web.cards.data.life_tables import life_table_list
 from fieldrel.web.cards.paging import PARTS_PER_PAGE, paged, searched
 from fieldrel.web.cards.problem_lists import largest_problems
+from fieldrel.web.cards.totals import ONLY_TOTALS, totals_list
 from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
@@ -29,9 +31,15 @@ RANKS = {"": "Excess failures", "excess_cost": "Excess cost"}
 
 @register_page(__name__, "/", "Overview", needs_calendar=False)
 def content(view: View) -> Content:
-    """Return the Overview page: the ranking of the parts that have dated records, and the list of life tables."""
+    """Return the Overview page: the ranking of the parts that have dated records, then totals and life tables."""
+    others = [totals_list(view, view.totals) if view.totals else None, life_table_list(view)]
+    of_totals = totals_overview(view.totals) if view.totals else None
     if view.dated:
-        return [*dated_parts(view.dated), life_table_list(view)]
+        is_in_trouble = of_totals and of_totals.table["status"].isin(IN_TROUBLE).any()
+        warning = blocks.notice(of_totals.verdict, "warning") if of_totals and is_in_trouble else None
+        return [warning, *dated_parts(view.dated), *others]
+    if of_totals:
+        return [blocks.headline(of_totals.verdict, ONLY_TOTALS), *others]
     verdict = f"{no_calendar_message(list(view.selection.parts) or view.snapshot.life_parts)}."
     detail = "Projections fits life models to such a table. Rates, alerts and forecasts need records with a calendar."
     return [blocks.headline(verdict, detail), life_table_list(view)]

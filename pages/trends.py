@@ -20,6 +20,7 @@ from fieldrel.tables.trends import RatesOptions, RemovedOptions
 from fieldrel.web.cards.data.part_editor import goal_hint
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.measures import more_measures
+from fieldrel.web.cards.totals import totals_trends
 from fieldrel.web.cards.unit_lists import FAILURE_COLUMNS, chosen_unit, unit_list
 from fieldrel.web.links import Values, query_string
 from fieldrel.web.view import Content, View, register_page
@@ -40,6 +41,8 @@ WATCHED = (
 @register_page(__name__, "/trends", "Trends")
 def content(view: View) -> Content:
     """Build the Trends page, which shows rates over calendar time."""
+    if view.is_about_totals:
+        return totals_trends(view, view.totals)
     options = RatesOptions.from_query(view.query)
     series = all_series(view, options)
     view.show(*(each.name for each in view.subjects))

@@ -30,7 +30,7 @@ def _hover(name: str, row: Any) -> str:
             if row.replacements
             else f"<br>MTBPR above {rounded(row.mtbpr_low)} h"
         )
-    return f"{text}<br>{counted(row.units_in_service, 'unit')} in service"
+    return text if np.isnan(row.units_in_service) else f"{text}<br>{counted(row.units_in_service, 'unit')} in service"
 
 
 def _monthly(table: pd.DataFrame, y: pd.Series, name: str, number: int, links: str | None) -> list[Trace]:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from fieldrel.errors import UserError
 from fieldrel.intake.charts.periods.frame import STANDS_FOR
 from fieldrel.intake.charts.shaping.shaper import NevadaShaper
+from fieldrel.intake.charts.shaping.totals import TotalsShaper
 from fieldrel.intake.charts.unfolding.cells import UnfoldedChart
 from fieldrel.intake.charts.unfolding.halves import fits_in_a_chart, needs_sales
 from fieldrel.intake.charts.unfolding.lists import CellList, unfold_lists
@@ -19,6 +20,7 @@ from fieldrel.intake.charts.unfolding.quantities import as_quantity_list
 from fieldrel.intake.charts.unfolding.reading import ChartReader
 from fieldrel.intake.kinds import KINDS, Kind
 from fieldrel.intake.layouts import questions
+from fieldrel.intake.layouts.bom_matrix import unfolded_matrix
 from fieldrel.intake.layouts.headings import find_headings, tidy_headings
 from fieldrel.intake.layouts.layout import (
     HEADING_ROWS,
@@ -131,6 +133,9 @@ def check_sheet(sheet: Sheet, choose: Chooser, rules: ImportRules) -> CheckedShe
     checked.half = chart
     body = itertools.chain([next(reader.chunks).after(position + 1)], () if choices.skip else reader.chunks)
     tables = ((as_table(chunk, len(headings), delimited=sheet.delimited), chunk.progress) for chunk in body)
+    if matrix := unfolded_matrix(headings, head[position + 1 :], tables, sheet.title, choices):
+        sheet.notes.append("It is a matrix of components and products. Each filled cell counts as a row.")
+        return _check_tables(checked, *matrix, sheet, rules)
     try:
         plain = as_quantity_list(headings, tables, sheet, titles[1:], choices)
     except questions.UnclearSheetError as doubt:
@@ -376,7 +381,9 @@ class _SheetChecker:
             unit = self.evidence.units.age_unit(self.choices.age_unit)
             return LifeShaper(self.delivery, self.layout, part or "", self.choices, unit)
         if self.kind.name == "bom":
-            return BomShaper(self.delivery)
+            return BomShaper(self.delivery, part)
+        if self.kind.name == "totals":
+            return TotalsShaper(self.delivery, part)
         if self.kind.name == "shipment_counts":
             return CountShaper(self.delivery, self.kind, part, dates_are_days=self.choices.dates_are_days)
         if self.kind.action in FAILURE_ACTIONS:

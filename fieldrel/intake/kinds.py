@@ -27,6 +27,8 @@ from fieldrel.records import (
     SHIPMENTS,
     SITES,
     SYSTEMS,
+    TEXT,
+    TOTALS,
     UNITS,
     RecordType,
 )
@@ -37,6 +39,10 @@ _FIELDS = [*PART_COLUMNS, *(field for kind in RECORD_TYPES.values() for field in
 COLUMN_TYPES: dict[str, pa.DataType] = {field.name: field.type for field in _FIELDS}
 QUANTITY_PER = "quantity_per"  # what a bill of materials' `quantity` is read as, since that one need not be whole
 COLUMN_TYPES |= {"ship_month": DATE, "shipped": COUNT, "age": NUMBER, "quantity": COUNT, QUANTITY_PER: NUMBER}
+# These help to read a bill of materials, or totals, and are not stored.
+READ_WITH_BOM = ("level", "base_quantity", "unit_of_measure", "plant", "revision", "alternative")
+READ_WITH_TOTALS = ("year", "reason")
+COLUMN_TYPES |= dict.fromkeys(("level", "unit_of_measure", "alternative", "year"), TEXT) | {"base_quantity": NUMBER}
 FUTURE_DATES = ("warranty_end", "end_of_support", "from_date", "until_date")  # the columns that may lie ahead
 
 
@@ -135,7 +141,20 @@ KINDS = {
             ("age", "failed", "age_from", "age_to", "count", "entry", "reason", "part_number"),
             (),
         ),
-        _kind_of_record("bom", "A bill of materials: the components of each product", BOM),
+        Kind(
+            "bom",
+            "A bill of materials: the components of each product",
+            BOM,
+            (*BOM.schema.names, *READ_WITH_BOM),
+            BOM.key,
+        ),
+        Kind(
+            "totals",
+            "Time in service and failures for each part, perhaps by month",
+            TOTALS,
+            ("part_number", "failures", "unit_days", "hours", "month", "units", *READ_WITH_TOTALS),
+            TOTALS.key,
+        ),
         _kind_of_record("aliases", "Spellings to merge", ALIASES, ("dimension", "old", "new")),
         _kind_of_record("sites", "Where units are installed, with the region", SITES),
         Kind("parts", "Goals and other settings of each part", PARTS, tuple(PART_COLUMNS.names), PARTS.key),

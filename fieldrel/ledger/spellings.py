@@ -76,6 +76,20 @@ class Spellings:
         """Return the part numbers under which a part's records are stored, or none if it was merged into another."""
         return [name for name in sorted({part, *self._merged.get(PART, ())}) if self.of(PART, name) == part]
 
+    def applied_to_bom(self, lines: pa.Table) -> pa.Table:
+        """Return a bill of materials with its products and components under their usual part numbers.
+
+        Where merged products each list a component, the lines of only one count, and the usual name comes first.
+        """
+        if not self._respells(PART):
+            return lines
+        rows, listed_under = [], dict[tuple[str, str], str]()
+        for row in sorted(lines.to_pylist(), key=lambda row: self.of(PART, row["product"]) != row["product"]):
+            product, component = self.of(PART, row["product"]), self.of(PART, row["component"])
+            if listed_under.setdefault((product, component), row["product"]) == row["product"]:
+                rows.append(row | {"product": product, "component": component})
+        return pa.Table.from_pylist(rows, lines.schema)
+
     def applied(self, table: pa.Table) -> pa.Table:
         """Return the table with each value, and each part number, under its usual spelling."""
         for label in table.schema.names:

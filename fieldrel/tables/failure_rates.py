@@ -10,6 +10,7 @@ from fieldrel.analyses.life import failure_rates as analysis
 from fieldrel.analyses.life.failure_rates import Ending, FailureRateInputs, Hours
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.totals import TotalsPart, split_off_totals
 from fieldrel.dates import HOURS_PER_YEAR
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.stats.rates.low_rates import FIT
@@ -22,6 +23,19 @@ _MOST_FAILURES = 10**12
 _ONE_FOR_EACH_TEST = BeforeValidator(lambda text: text.replace(";", " ").split())
 Fit = Annotated[float | None, Field(ge=1e-9, le=FIT)]
 Factor = Annotated[float, Field(ge=1e-3, le=1000)]
+
+
+def field_counts(subject: Population | TotalsPart | None, basis: Hours) -> tuple[float, float]:
+    """Return all of a part's field failures and hours, or none of either for no part.
+
+    Totals know nothing of shipments, so their calendar hours are those in service.
+    """
+    if not isinstance(subject, TotalsPart):
+        return analysis.field_counts(subject, basis) if subject else (0.0, 0.0)
+    hours_per_day = 24.0 if basis == "operating" else subject.setting("hours_per_day")
+    if not hours_per_day:
+        raise NotFoundError(f"The parts of {subject.name} run different hours a day, so choose operating hours.")
+    return float(subject.periods["failures"].sum()), float(subject.periods["hours"].sum()) * 24 / hours_per_day
 
 
 class FieldDataOptions(Options):
@@ -100,15 +114,15 @@ class RateSourceOptions(HandbookOptions, FieldBoundOptions):
 class FailureRateOptions(DemonstrationOptions, RateSourceOptions):
     """The options of all three tables together, as the Failure rates page takes them."""
 
-    def rate_inputs(self, population: Population | None) -> FailureRateInputs:
+    def rate_inputs(self, population: Population | TotalsPart | None) -> FailureRateInputs:
         """Combine the typed figures with the part's own, which fill in whatever is not typed."""
-        failures, hours = analysis.field_counts(population, self.basis) if population else (0.0, 0.0)
+        failures, hours = field_counts(population, self.basis)
         if not (self.hours or hours):
             raise NotFoundError("There are no field hours. Type them in.")
         handbook, goal = self.handbook_fit, None
         if population:
             # The part's own rates are per operating hour.
-            duty = analysis.field_counts(population, "operating")[1] / hours if hours else 1.0
+            duty = field_counts(population, "operating")[1] / hours if hours else 1.0
             handbook = handbook or (population.setting("predicted_fit") or 0) * duty or None
             goal = (population.goal_rate or 0) * duty * FIT / HOURS_PER_YEAR
         return FailureRateInputs(
@@ -132,10 +146,12 @@ def _table(
 
     def build(snapshot: Snapshot, selection: Selection, chosen: FieldDataOptions) -> pd.DataFrame:
         with_defaults = FailureRateOptions.from_query({}).model_copy(update=dict(chosen))
-        is_typed = not snapshot.parts or (chosen.hours and chosen.failures is not None and selection == Selection())
-        subjects: list[tuple[str | None, Population | None]] = (
-            [] if is_typed else [(each.name, each) for each in populations(snapshot, selection)]
-        )
+        subjects: list[tuple[str | None, Population | TotalsPart | None]] = []
+        if not (chosen.hours and chosen.failures is not None and selection == Selection()):
+            totals, others = split_off_totals(snapshot, selection)
+            dated = populations(snapshot, others) if others and snapshot.parts else []
+            subjects += [(each.name, each) for each in dated]
+            subjects += [(each.name, each) for each in totals]
         return stacked(subjects or [(None, None)], lambda each: rows(with_defaults.rate_inputs(each)))
 
     return Table(description, options, build)

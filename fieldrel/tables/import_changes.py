@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from fieldrel.errors import NotFoundError, UserError
 from fieldrel.ledger.arrow import as_dates
 from fieldrel.own_columns import OWN, column_or_blank, concatenated, unpacked
-from fieldrel.records import DERIVED_COLUMNS, NO_SERIAL_NUMBER
+from fieldrel.records import BOM, DERIVED_COLUMNS, NO_SERIAL_NUMBER, TOTALS
 from fieldrel.warehouse.records.history.changes import CHANGES, ChangedRecords, added_by, replaced_by
 from fieldrel.warehouse.records.history.imports import past_import
 from fieldrel.warehouse.records.mirror.comparison import BOOKKEEPING
@@ -19,6 +19,7 @@ from fieldrel.wording import listed
 
 _NAMING = ("part_number", "serial_number", "case_number", "line", "action")
 _COLUMNS = ["change", "kind", *_NAMING, "date", "old", "new", "cost_change"]
+_ALWAYS_SHOWN = {BOM: ("component",), TOTALS: ("month",)}  # they say which record it is
 _HIDDEN = {*BOOKKEEPING, *DERIVED_COLUMNS, "ordinal"} - {"equal_rows"}
 
 
@@ -52,6 +53,7 @@ def _listed(changed: ChangedRecords, change: str) -> pa.Table:
     """Return the rows for one kind of change to one kind of record, with their old and new values."""
     rows = changed.latest
     names = {name: column_or_blank(rows, name) for name in _NAMING}
+    names["part_number"] = pc.coalesce(names["part_number"], column_or_blank(rows, "product"))
     serials = pc.coalesce(names["serial_number"], column_or_blank(rows, "parent_serial"))
     names["serial_number"] = pc.if_else(pc.equal(serials, NO_SERIAL_NUMBER), None, serials)
     old, new = _values(changed)
@@ -72,13 +74,15 @@ def _values(changed: ChangedRecords) -> list[pa.ChunkedArray]:
     is_correction = all(rows is not None for rows in sides)
     blank = pa.chunked_array([pa.nulls(len(changed.latest), pa.string())])
     texts, shown = [[blank], [blank]], []
-    for name in (name for name in names if is_correction or name not in (*_NAMING, "date")):
+    for name in (name for name in names if is_correction or name not in (*_NAMING, "date", "product")):
         values = [blank if rows is None else column_or_blank(rows, name).cast(pa.string()) for rows in sides]
         # A status or a component is also kept as an own column, and is not to be listed twice.
         if all(each.null_count == len(each) for each in values) or (name.startswith(OWN) and values in shown):
             continue
         shown.append(values)
         differs = pc.not_equal(*(pc.fill_null(each, "") for each in values))
+        if name in _ALWAYS_SHOWN.get(changed.kind, ()):
+            differs = pc.or_(differs, pc.is_valid(pc.coalesce(*values)))
         for side, own in zip(texts, values, strict=True):
             given = pc.fill_null(own, "(blank)") if is_correction else own
             side.append(

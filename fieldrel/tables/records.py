@@ -3,17 +3,19 @@
 from typing import Annotated
 
 import pandas as pd
+import pyarrow as pa
 from pydantic import BeforeValidator, Field
 
 from fieldrel.analyses.overview.freshness import findings, freshness
 from fieldrel.analyses.population.assumptions import assumptions_table
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.totals import totals_only
 from fieldrel.analyses.population.units import lists as units
 from fieldrel.analyses.population.units import tidying
 from fieldrel.analyses.population.units.history import unit_history
 from fieldrel.analyses.population.units.lists import FINDING_NAMES
 from fieldrel.ledger.spellings import PART
-from fieldrel.records import DATE, NUMBER, PART_COLUMNS
+from fieldrel.records import BOM, DATE, NUMBER, PART_COLUMNS, TEXT
 from fieldrel.tables.options import CohortOptions, Month, OnlyShipMonth, Options
 from fieldrel.tables.table import Table, of_all_parts, per_part, stacked
 from fieldrel.warehouse.snapshot import Snapshot
@@ -25,7 +27,8 @@ def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
 
     Parts that have settings but no records yet are listed too.
     """
-    every = {name: snapshot.settings.as_given(name) for name in (*snapshot.listed_parts, *snapshot.settings)}
+    names = (*snapshot.listed_parts, *totals_only(snapshot), *snapshot.settings)
+    every = {name: snapshot.settings.as_given(name) for name in names}
     families = selection.values("family")
     rows = [
         dict.fromkeys(PART_COLUMNS.names) | settings | {"part": name}
@@ -36,6 +39,20 @@ def parts_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
     for name in (field.name for field in PART_COLUMNS if field.type == DATE):
         table[name] = [day and day.isoformat() for day in table[name]]
     return table.astype({field.name: float for field in PART_COLUMNS if field.type == NUMBER})
+
+
+def bom_table(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
+    """Tabulate the lines of the bill of materials in which a chosen part is the product or the component, or all.
+
+    The table can be edited and imported again.
+    """
+    lines = snapshot.spellings.applied_to_bom(BOM.conform(snapshot.records(BOM)))
+    lines = lines.sort_by([(name, "ascending", "at_start") for name in (*BOM.key, "from_date")])
+    table = lines.cast(
+        pa.schema(each.with_type(TEXT) if each.type == DATE else each for each in BOM.schema)
+    ).to_pandas()
+    wanted = snapshot.spellings.of_all(PART, selection.parts)
+    return table[table[list(BOM.key)].isin(wanted).any(axis=1)].reset_index(drop=True) if wanted else table
 
 
 def _edits(snapshot: Snapshot, selection: Selection) -> pd.DataFrame:
@@ -89,6 +106,9 @@ TABLES = {
     ),
     "parts": Table(
         "Each part's goal and settings.", Options, lambda snapshot, selection, _: parts_table(snapshot, selection)
+    ),
+    "bom": Table(
+        "The stored bill of materials.", Options, lambda snapshot, selection, _: bom_table(snapshot, selection)
     ),
     "assumptions": per_part(
         "What each part's records are taken to have seen, and why.", Options, lambda p, _: assumptions_table(p)

@@ -1,5 +1,6 @@
 """What a table is, and the usual way to build one."""
 
+import dataclasses
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ import pandas as pd
 from fieldrel.analyses.life.life_tables import no_calendar_message, without_a_calendar
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.totals import TotalsPart, only_totals_message, split_off_totals
 from fieldrel.errors import EmptyWarehouseError, NotFoundError
 from fieldrel.tables.options import Options
 from fieldrel.warehouse.snapshot import Snapshot
@@ -27,10 +29,12 @@ class Table:
     reads_life_tables: bool = False
 
     def build(self, snapshot: Snapshot, selection: Selection, chosen: Any) -> pd.DataFrame:
-        """Compute the rows. If that fails because a part has only a life table, say which tables suit it."""
+        """Compute the rows. If that fails because a part has only a life table or totals, say which tables suit it."""
         try:
             return self.rows(snapshot, selection, chosen)
         except (EmptyWarehouseError, NotFoundError) as error:
+            if isinstance(error, EmptyWarehouseError) and (unitless := split_off_totals(snapshot, selection)[0]):
+                raise NotFoundError(only_totals_message([each.name for each in unitless])) from None
             undated = without_a_calendar(snapshot, selection.parts)
             if not undated and isinstance(error, EmptyWarehouseError):
                 undated = snapshot.life_parts
@@ -69,6 +73,20 @@ def per_part(description: str, options: type[OptionsT], rows: Callable[[Populati
         return stacked(((each.name, each.detached()) for each in everyone), lambda each: rows(each, chosen))
 
     return Table(description, options, build)
+
+
+def with_totals(table: Table, rows: Callable[[TotalsPart, Any], pd.DataFrame]) -> Table:
+    """Return a table that also has these rows for each selected part that is known only from totals."""
+
+    def build(snapshot: Snapshot, selection: Selection, chosen: Options) -> pd.DataFrame:
+        totals, others = split_off_totals(snapshot, selection)
+        if not totals:
+            return table.rows(snapshot, selection, chosen)
+        tables = [table.rows(snapshot, others, chosen)] if others else []
+        tables.append(stacked(((each.name, each) for each in totals), lambda each: rows(each, chosen)))
+        return pd.concat(tables, ignore_index=True)
+
+    return dataclasses.replace(table, rows=build)
 
 
 def of_all_parts(description: str, rows: Callable[[list[Population]], pd.DataFrame]) -> Table:

@@ -8,15 +8,17 @@ from pydantic import Field
 
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.report_delay import delay_table
-from fieldrel.analyses.population.segments import segments
+from fieldrel.analyses.population.segments import WHOLE, segments
+from fieldrel.analyses.population.totals import TotalsPart
 from fieldrel.analyses.trends import measures, month_charts
 from fieldrel.analyses.trends.growth import growth
 from fieldrel.analyses.trends.month_charts import Center
+from fieldrel.analyses.trends.of_totals import rates_of_totals
 from fieldrel.analyses.trends.rates import Period, monthly_rates
 from fieldrel.analyses.trends.removed import Vintage, fraction_removed
 from fieldrel.analyses.trends.rocof import rocof
 from fieldrel.tables.options import Comparable, Level, Options
-from fieldrel.tables.table import per_part
+from fieldrel.tables.table import per_part, with_totals
 
 By = Annotated[Comparable | None, Field(description="Add rows for each value of this, named in a `segment` column.")]
 
@@ -70,11 +72,20 @@ def _by_segment(
     return pd.concat([table for table in named if len(table)] or named[:1], ignore_index=True)
 
 
+def _rates_of_totals(part: TotalsPart, chosen: RatesOptions) -> pd.DataFrame:
+    """Build the rates of a part that has only totals. With `by`, it has only the rows of the whole part."""
+    table = rates_of_totals(part, chosen.period, chosen.level)
+    return table.assign(segment=WHOLE)[["segment", *table.columns]] if chosen.by else table
+
+
 TABLES = {
-    "rates": per_part(
-        "Replacement rate and MTBPR by month.",
-        RatesOptions,
-        lambda p, c: _by_segment(p, c.by, lambda each: monthly_rates(each, c.period, c.level).table),
+    "rates": with_totals(
+        per_part(
+            "Replacement rate and MTBPR by month.",
+            RatesOptions,
+            lambda p, c: _by_segment(p, c.by, lambda each: monthly_rates(each, c.period, c.level).table),
+        ),
+        _rates_of_totals,
     ),
     "rocof": per_part(
         "Cumulative replacements against cumulative hours, with the Laplace test.",

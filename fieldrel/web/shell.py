@@ -10,6 +10,7 @@ from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 from fieldrel.analyses.overview.freshness import parts_with_no_defect
 from fieldrel.analyses.population.known_names import known_values
 from fieldrel.analyses.population.selection import WHERE, Query, filter_key, is_selection_key
+from fieldrel.analyses.population.totals import totals_only
 from fieldrel.charts.theme import FONT
 from fieldrel.dates import month_key, month_of, short_month_name
 from fieldrel.dimensions import DIMENSIONS, MOST_VALUES, PROMINENT, dimension_named
@@ -196,11 +197,12 @@ def _values(parts: list[StoredPart], dimension: str) -> list[str]:
 
 def _choices(snapshot: Snapshot, query: Query) -> dict[str, dict[str, str]]:
     """Return the choices of each filter in the bar, as labels by value."""
+    without_units = sorted({*snapshot.life_parts, *totals_only(snapshot)})
     if not snapshot.parts:
-        return {"part": {name: name for name in snapshot.life_parts}}
+        return {"part": {name: name for name in without_units}}
     parts = _of_the_families(snapshot, query)
     values = {key: _values(_chosen_parts(snapshot, query), key) for key in FILTERS}
-    values |= {"part": sorted({*parts, *snapshot.life_parts}), "family": known_values(snapshot, "family")}
+    values |= {"part": sorted({*parts, *without_units}), "family": known_values(snapshot, "family")}
     months = range(month_of(snapshot.through), min(part.first_month for part in snapshot.listed_parts.values()) - 1, -1)
     choices = {key: {value: value for value in each} for key, each in values.items()}
     if set(query.get("part") or parts) & set(parts_with_no_defect(snapshot)) or "no_defect_found" in query:

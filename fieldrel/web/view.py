@@ -18,6 +18,7 @@ from fieldrel.analyses.overview.part_assumptions import OpenQuestion, bases_in_w
 from fieldrel.analyses.population.assumptions import basis_notes
 from fieldrel.analyses.population.population import Population, populations
 from fieldrel.analyses.population.selection import Query, Selection
+from fieldrel.analyses.population.totals import TotalsPart, only_totals_message, split_off_totals
 from fieldrel.charts.theme import Figure, with_notes
 from fieldrel.dates import date_of, last_day
 from fieldrel.errors import EmptyWarehouseError, NotFoundError, UserError, WarehouseUnavailableError
@@ -58,8 +59,9 @@ class View:
 
     @functools.cached_property
     def dated(self) -> "View | None":
-        """Return this view without the parts that have only a life table, or None if no part is left."""
-        selection = on_the_calendar(self.snapshot, self.selection)
+        """Return this view without the parts that have only a life table or totals, or None if no part is left."""
+        others = split_off_totals(self.snapshot, self.selection)[1]
+        selection = others and on_the_calendar(self.snapshot, others)
         if selection is None or selection == self.selection:
             return self if selection else None
         return View(
@@ -70,6 +72,16 @@ class View:
             self.shown,
             self.explained,
         )
+
+    @functools.cached_property
+    def totals(self) -> list[TotalsPart]:
+        """Return the selected parts that are known only from totals."""
+        return split_off_totals(self.snapshot, self.selection)[0]
+
+    @property
+    def is_about_totals(self) -> bool:
+        """Return whether a part that is known only from totals is chosen by name, or there are no other parts."""
+        return bool(self.totals and (self.selection.parts or not self.dated))
 
     @functools.cached_property
     def subjects(self) -> list[Population]:
@@ -199,12 +211,26 @@ def _on_a_calendar(content: Callable[[View], Content], view: View) -> Content:
     ]
 
 
+def _unless_only_totals(content: Callable[[View], Content], view: View) -> Content:
+    """Return a page's content or, if it needs units and the parts have only totals, a notice that says so."""
+    try:
+        return content(view)
+    except (EmptyWarehouseError, NotFoundError):
+        if not view.is_about_totals:
+            raise
+    rates = dcc.Link("See the rates", href=link("/trends", view.selection.to_query()), className="button primary")
+    return [
+        blocks.headline("This page needs records of units.", only_totals_message([each.name for each in view.totals])),
+        rates,
+    ]
+
+
 def _render(content: Callable[[View], Content], path: str, query: Query) -> Content:
     """Draw a page from a fresh snapshot of the warehouse, or say why it cannot be drawn."""
     try:
         with app_state().warehouse.snapshot() as snapshot:
             view = View(snapshot, path, query, Selection.from_query(query))
-            page = [*_banners(view), *content(view)]
+            page = [*_banners(view), *_unless_only_totals(content, view)]
             explain(page, view.explained)
             return [*page, _about(view)]
     except EmptyWarehouseError:

@@ -14,6 +14,7 @@ from fieldrel.analyses.costs.years import CompanyYear, company_year
 from fieldrel.analyses.overview.catalogue import summaries
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.totals import totals_only
 from fieldrel.analyses.result import Result
 from fieldrel.dates import month_key, month_name, short_month_name
 from fieldrel.warehouse.snapshot import Snapshot
@@ -21,6 +22,9 @@ from fieldrel.warehouse.workspace.notes import follow_ups
 from fieldrel.wording import counted, figure, listed, listed_months, percent
 
 MOST_CAVEATS = 6  # more would not be read
+COLUMNS = ["part", "status", "first_month", "last_month", "units_in_service", "hours", "replacements", "rate"]
+COLUMNS += ["rate_low", "rate_high", "mtbpr_hours", "goal_rate", "benchmark_rate", "excess", "flagged_ship_months"]
+COLUMNS += ["open_alerts", "hours_in_service", "cost", "excess_cost", "without_cost", "returns"]
 _COUNT = re.compile(r"[\d,]+ returns?\b[^.(]*(\(.*?%\))?")
 
 
@@ -70,6 +74,8 @@ def _overview(snapshot: Snapshot, selection: Selection, followed: FollowUps) -> 
 
     ranked = tuple(sorted(found, key=worst_first))
     caveats = _caveats(found)
+    if not selection.parts and (unitless := totals_only(snapshot)):
+        caveats.append(f"Parts that are known only from totals are not counted here: {listed(unitless, most=3)}.")
     if typical:
         caveats.append(
             f"A part with no goal is compared with the typical part, which ran at {percent(typical)} a year."
@@ -197,7 +203,4 @@ def _table(result: Overview) -> pd.DataFrame:
         )
         for each in result.parts
     ]
-    columns = "part status first_month last_month units_in_service hours replacements rate rate_low rate_high"
-    columns += " mtbpr_hours goal_rate benchmark_rate excess flagged_ship_months open_alerts hours_in_service"
-    columns += " cost excess_cost without_cost returns"
-    return pd.DataFrame(rows, columns=columns.split())
+    return pd.DataFrame(rows, columns=COLUMNS)

@@ -5,6 +5,7 @@ import difflib
 from collections.abc import Iterable
 
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.totals import only_totals_message, totals_only
 from fieldrel.dimensions import DIMENSIONS, MOST_VALUES, UNGROUPED
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.spellings import PART
@@ -33,6 +34,8 @@ def respelt(snapshot: Snapshot, selection: Selection) -> Selection:
 
 def check_values(snapshot: Snapshot, selection: Selection) -> None:
     """Raise `NotFoundError` if the selection names a part, a column or a value that no record has."""
+    if unitless := [name for name in selection.parts if name not in snapshot.parts and name in totals_only(snapshot)]:
+        raise NotFoundError(only_totals_message(unitless))
     _check_known("part", selection.parts, snapshot.parts)
     for dimension, values in selection.where:
         known = known_values(snapshot, dimension)

@@ -20,6 +20,7 @@ from fieldrel.analyses.result import Result
 from fieldrel.analyses.trends.age_adjusted import observed_and_expected
 from fieldrel.arrays import Floats
 from fieldrel.dates import HOURS_PER_YEAR, month_keys, month_name
+from fieldrel.ledger.codes import NONE
 from fieldrel.stats.arguments import ratio
 from fieldrel.stats.rates.poisson import poisson_bounds, widened_bounds
 from fieldrel.wording import counted, figure, percent, rounded
@@ -86,6 +87,8 @@ class PeriodTotals:
     @property
     def name(self) -> str:
         """Name the months in words, such as "the 12 months to June 2026"."""
+        if self.last == NONE:
+            return "the time that its totals cover"
         if self.first == self.last:
             return month_name(self.last)
         return f"the {self.last - self.first + 1} months to {month_name(self.last)}"
@@ -141,6 +144,24 @@ def _answers(asked: tuple[Question, ...]) -> tuple[tuple[str, Value], ...]:
     return tuple({name: value for question in asked for name, value in question.suspected}.items())
 
 
+def rate_columns(
+    hours: Floats, replacements: Floats, bounds: tuple[Floats, Floats], goal: float | None
+) -> dict[str, ArrayLike]:
+    """Return the columns of the rate and the MTBPR for these hours and replacements, given bounds on the count."""
+    (low, high), served = bounds, np.where(hours > 0, hours, np.nan)
+    return {
+        "hours": hours,
+        "replacements": replacements.astype(np.int64),
+        "rate": ratio(replacements, hours) * HOURS_PER_YEAR,
+        "rate_low": ratio(low, hours) * HOURS_PER_YEAR,
+        "rate_high": ratio(high, hours) * HOURS_PER_YEAR,
+        "mtbpr_hours": ratio(served, replacements),
+        "goal_rate": goal or np.nan,
+        "mtbpr_low": ratio(served, high),
+        "mtbpr_high": ratio(served, low),
+    }
+
+
 @remembered
 def monthly_rates(population: Population, period: Period = "1", level: float = 0.95) -> Result:
     """Tabulate the replacement rate and the mean time between replacements (MTBPR) by month, with bounds.
@@ -156,26 +177,17 @@ def monthly_rates(population: Population, period: Period = "1", level: float = 0
         return np.convolve(values, np.ones(length))[: len(values)] if len(values) else values
 
     hours, replacements = summed(exposure.hours), summed(exposure.replacements)
-    low, high = _count_bounds(
+    bounds = _count_bounds(
         replacements, hours, summed(monthly_exposure(population.sensitivity_case or population).hours), level
     )
     reported = report_delay(population).completeness(exposure.months)
-    served = np.where(hours > 0, hours, np.nan)
     overall = ratio(exposure.replacements.sum(), exposure.hours.sum()) * HOURS_PER_YEAR
     observed, expected = map(summed, observed_and_expected(population))
     table = pd.DataFrame(
         {
             "month": month_keys(exposure.months),
             "units_in_service": exposure.units_in_service.astype(np.int64),
-            "hours": hours,
-            "replacements": replacements.astype(np.int64),
-            "rate": ratio(replacements, hours) * HOURS_PER_YEAR,
-            "rate_low": ratio(low, hours) * HOURS_PER_YEAR,
-            "rate_high": ratio(high, hours) * HOURS_PER_YEAR,
-            "mtbpr_hours": ratio(served, replacements),
-            "goal_rate": population.goal_rate or np.nan,
-            "mtbpr_low": ratio(served, high),
-            "mtbpr_high": ratio(served, low),
+            **rate_columns(hours, replacements, bounds, population.goal_rate),
             "install_failures": summed(exposure.install_failures).astype(np.int64),
             "partial": exposure.months > population.last_full_month,
             "reported_share": reported,
@@ -200,7 +212,8 @@ def rate_verdict(population: Population) -> str:
             f"{percent(span.rate)} a year in {span.name}, or {otherwise} {' and '.join(conditions)}, against a goal "
             f"of {percent(population.goal_rate or 0)}."
         )
-    verdict, basis = _plain_verdict(population), gaps_in_brief(population)
+    verdict = goal_verdict(population.title, recent_totals(population), goal_to_judge_by(population))
+    basis = gaps_in_brief(population)
     return f"{verdict[:-1]}, {basis}." if basis and recent_totals(population).hours else verdict
 
 
@@ -214,11 +227,13 @@ def goal_to_judge_by(population: Population) -> float | None:
     return None if goal and population.failure_filters and recent_totals(population).against(goal) < 1 else goal
 
 
-def _plain_verdict(population: Population) -> str:
-    """Say what the last twelve months' rate was against the goal, taking the records as they stand."""
-    span, goal, title = recent_totals(population), goal_to_judge_by(population), population.title
+def goal_verdict(title: str, span: PeriodTotals, goal: float | None) -> str:
+    """Say what the rate of these months was against the goal, taking the records as they stand."""
     if span.hours_in_service and not span.hours:
         return f"No failure of {title} in {span.name} could have reached the records, so its rate is not known."
+    if span.replacements and not span.hours:
+        replacements = counted(span.replacements, "replacement")
+        return f"{title} had {replacements} in {span.name}, but no hours in service on record, so it has no rate."
     if not span.hours:
         return f"{title} had no hours in service in {span.name}."
     low, high = span.bounds

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from fieldrel.intake.layouts.bom import ITEMS, WHOLES
 from fieldrel.intake.layouts.matching import HeadingMatcher
 from fieldrel.intake.synonyms import CLAIMED, NO, RECEIVED, YES
 
@@ -9,10 +10,42 @@ from fieldrel.intake.synonyms import CLAIMED, NO, RECEIVED, YES
 def with_machine_as_unit(found: Mapping[str, int], matcher: HeadingMatcher) -> dict[str, int]:
     """Read a machine's serial number as the unit's where the rows name both its model and the component used."""
     is_of_machines = "serial_number" not in found and {"parent_serial", "part_number"} <= found.keys()
-    component = matcher.match(["component"]).get("component")
-    if not is_of_machines or "parent_serial" in matcher.stated or component in (None, found["part_number"]):
+    if not is_of_machines or "parent_serial" in matcher.stated:
+        return dict(found)
+    if _component_position(matcher) in (None, found["part_number"]) and _model_beside_part(found, matcher) is None:
         return dict(found)
     return {("serial_number" if name == "parent_serial" else name): position for name, position in found.items()}
+
+
+def _component_position(matcher: HeadingMatcher) -> int | None:
+    """Return the position of the column that names the part used, or else of one that names the causal part."""
+    found = matcher.match(["component", "causal"])
+    names_cause = "causal" in found and _names_parts(matcher, found["causal"])
+    return found.get("component", found["causal"] if names_cause else None)
+
+
+def _names_parts(matcher: HeadingMatcher, causal: int) -> bool:
+    """Tell whether a column that is headed as the causal part holds part numbers, and not yes and no."""
+    return matcher.profile.share(causal, lambda text: text.casefold() not in YES | NO) > 0.5
+
+
+def _model_beside_part(found: Mapping[str, int], matcher: HeadingMatcher) -> int | None:
+    """Return the position of the machine's model, if the column of part numbers is really of the parts used on it.
+
+    It is if the claims mark a causal part, name a machine's serial number, or have lines with different parts.
+    """
+    claim = matcher.match(["case_number", "serial_number", "parent_serial", "component", "causal"])
+    part, unit = found.get("part_number"), claim.get("serial_number", claim.get("parent_serial"))
+    models = matcher.unused({"part_number": part} if part is not None else {}, WHOLES)
+    if part is None or unit is None or not models or "component" in claim or "part_number" in matcher.stated:
+        return None
+    if set(matcher.spelled[part]).isdisjoint(ITEMS) or {"serial_number", "parent_serial"} <= claim.keys():
+        return None
+    lines = set(matcher.profile.first_rows(claim["case_number"], unit, part)) if "case_number" in claim else set()
+    lines = {line for line in lines if all(line)}
+    has_several_parts = len(lines) > len({line[:2] for line in lines}) + 1
+    is_of_machines = {"parent_serial", "case_number"} <= claim.keys()
+    return models[0] if "causal" in claim or is_of_machines or has_several_parts else None
 
 
 def with_claim_columns(
@@ -22,11 +55,14 @@ def with_claim_columns(
     settled = dict(positions)
     if "serial_number" in found and settled.get("parent_serial") == found["serial_number"]:
         settled["serial_number"] = settled.pop("parent_serial")
+    if (model := _model_beside_part(settled, matcher)) is not None:
+        settled = {name: position for name, position in settled.items() if position != model}
+        settled["component"], settled["part_number"] = settled["part_number"], model
     if "case_number" not in settled and "line" not in matcher.stated:  # then it may be a production line
         settled.pop("line", None)
     is_guessed = "causal" in settled and "causal" not in matcher.stated
-    if is_guessed and matcher.profile.share(settled["causal"], lambda text: text.casefold() not in YES | NO) > 0.5:
-        settled.setdefault("component", settled.pop("causal"))  # it names that part, and does not mark its line
+    if is_guessed and "component" not in settled and _names_parts(matcher, settled["causal"]):
+        settled["component"] = settled.pop("causal")
     claimed = matcher.unused(settled, CLAIMED)
     claimed += filter(matcher.profile.holds_dates, matcher.unused(settled, RECEIVED))
     if claimed and "fail_date" in settled and "reported_date" not in {*settled, *matcher.stated}:

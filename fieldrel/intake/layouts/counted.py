@@ -4,17 +4,21 @@ from collections.abc import Mapping
 
 from fieldrel.intake.layouts.headings import SPELLINGS
 from fieldrel.intake.layouts.matching import HeadingMatcher
-from fieldrel.intake.synonyms import CHART_HEADINGS, PERIODS, QUARTERS
+from fieldrel.intake.synonyms import CHART_HEADINGS, PERIODS, QUARTERS, word_list
 
 _SHIP_MONTHS = [word for word in (*SPELLINGS["ship_month"], *CHART_HEADINGS["ship_month"]) if word not in PERIODS]
 _SHIPPED = [*SPELLINGS["shipped"], *CHART_HEADINGS["shipped"], *SPELLINGS["quantity"]]
 _RETURNS = CHART_HEADINGS["returns"]
+_DEMAND = word_list(
+    "demand,demand qty,demand quantity,consumption,qty consumed,quantity consumed,qty used,quantity used,qty issued,"
+    "quantity issued,issued qty,verbrauch,verbrauchsmenge,bedarf,consommation,demande,consumo,demanda"
+)
 # Each column with the words that may head it here, in the order in which they are looked for.
 _OF_COUNTS = {"ship_date": [*_SHIP_MONTHS, *PERIODS, *QUARTERS], "returns": _RETURNS, "quantity": _SHIPPED}
 _OF_RETURNS = {
     "fail_date": [*CHART_HEADINGS["return_month"], *PERIODS],
     "ship_date": _SHIP_MONTHS,
-    "quantity": _RETURNS,
+    "quantity": [*_RETURNS, *_DEMAND],
 }
 
 

@@ -3,10 +3,10 @@
 import hashlib
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fieldrel.intake.kinds import INPUT_COLUMNS, KINDS, SHIP, Kind
-from fieldrel.intake.layouts.bom import bom_columns
+from fieldrel.intake.layouts.bom import bom_columns, bom_problem
 from fieldrel.intake.layouts.claims import also_dimensions, with_claim_columns, with_machine_as_unit
 from fieldrel.intake.layouts.counted import counted_kind, with_counts
 from fieldrel.intake.layouts.free_text import comment_columns, still_dimensions, with_coded_reason
@@ -15,6 +15,7 @@ from fieldrel.intake.layouts.lives import life_columns, life_problem
 from fieldrel.intake.layouts.matching import HeadingMatcher
 from fieldrel.intake.layouts.own import OwnColumns, own_columns
 from fieldrel.intake.layouts.profile import SheetProfile
+from fieldrel.intake.layouts.totals import totals_columns, totals_problem
 from fieldrel.intake.layouts.unit_columns import unit_columns
 from fieldrel.intake.synonyms import LIKE_A_FAILURE, QUANTITIES, VOCABULARIES, normalised
 from fieldrel.intake.values.date_evidence import StatedOrder
@@ -28,20 +29,9 @@ __all__ = ["HEADING_ROWS", "Choices", "Layout", "find_layout", "headings_signatu
 
 HEADING_ROWS = 50  # the headings must be among this many first rows
 # Their headings are too common to say what a sheet is.
-_DETAILS: tuple[str, ...] = (
-    "cost",
-    "usage",
-    "comment",
-    "build_date",
-    "quantity",
-    "returns",
-    "age",
-    "count",
-    "entry",
-    "old",
-    "new",
-)
-_DETAILS += KINDS["bom"].columns
+_DETAILS = ["cost", "usage", "comment", "build_date", "quantity", "returns", "age", "count", "entry", "old", "new"]
+_DETAILS += ["product", "from_date", "until_date", "level", "base_quantity", "unit_of_measure", "alternative"]
+_DETAILS += ["failures", "unit_days", "hours", "month", "year", "units"]
 _TELLING = [name for name in INPUT_COLUMNS if name not in (*_DETAILS, *CLAIM_COLUMNS, *WARRANTY_DATES)]
 _NOT_ONLY_RETURNS = r"ship|sales|sold|deliver|stock|fleet|base"
 _NO_PART = (
@@ -170,10 +160,8 @@ def find_layout(
     found = with_machine_as_unit(found, matcher) if choices.kind not in ("systems", "replacements") else found
     if "action" in found and "action" not in choices.columns and not _holds_actions(found, matcher):
         del found["action"]
-    if choices.kind in (None, "bom"):
-        bom = bom_columns(matcher, found, title, is_stated=bool(choices.kind))
-        if bom is not None:
-            return Layout(headings, KINDS["bom"], bom, {}, _problem(KINDS["bom"], headings, bom, {}, None))
+    if summary := _bom_or_totals(matcher, found, title, choices):
+        return summary
     lives = life_columns(matcher, is_stated=bool(choices.kind)) if choices.kind in (None, "lives") else None
     name = choices.kind or ("lives" if lives else _detect_kind(found, matcher, bool(months), hint))
     is_log = name == "units" and not choices.kind and _is_log_of_returns(found, matcher)
@@ -227,6 +215,19 @@ def find_layout(
     return Layout(
         headings, kind, positions, months, problem_found, matcher.rivals, quantity, part, is_log, own, units, comments
     )
+
+
+def _bom_or_totals(matcher: HeadingMatcher, found: Mapping[str, int], title: str, choices: Choices) -> Layout | None:
+    """Return the layout of a bill of materials or of a table of totals, or None if the sheet is neither."""
+    headings, is_stated, part = list(matcher.headings), bool(choices.kind), choices.part
+    if choices.kind in (None, "bom") and (bom := bom_columns(matcher, found, title, is_stated=is_stated)) is not None:
+        problem = _problem(replace(KINDS["bom"], required=("component",)), headings, bom, {}, None)
+        return Layout(headings, KINDS["bom"], bom, {}, problem or bom_problem(bom, part), part=part)
+    totals = totals_columns(matcher, found, is_stated=is_stated) if choices.kind in (None, "totals") else None
+    if totals is None:
+        return None
+    problem = _problem(KINDS["totals"], headings, totals, {}, part) or totals_problem(totals)
+    return Layout(headings, KINDS["totals"], totals, {}, problem, part=part)
 
 
 def _names_a_part(title: str) -> bool:

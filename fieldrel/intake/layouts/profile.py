@@ -34,11 +34,13 @@ class SheetProfile:
         self._filled: dict[int, int] = defaultdict(int)
         self._cells: dict[int, list[pa.Array]] = defaultdict(list)
         self._distinct: dict[int, pa.Array] = defaultdict(lambda: pa.array([], pa.string()))
+        self._head = pa.table({})
         self._row_samples: list[pa.Table] = []
         self._values: dict[int, tuple[list[str], float]] = {}
 
     def add(self, table: pa.Table) -> None:
         """Sample the next rows of the sheet, given as a table with a column for each heading."""
+        self._head = self._head if self.rows else table.take(np.arange(min(len(table), _SAMPLE)))
         self.rows += len(table)
         self._row_samples.append(table.take(_sample_indexes(len(table))))
         for position, column in enumerate(table.columns):
@@ -84,6 +86,10 @@ class SheetProfile:
         """Return the cells of two columns side by side, for a sample of rows."""
         columns = [self._in_rows(position) for position in (first, second)]
         return list(zip(*columns, strict=True))
+
+    def first_rows(self, *positions: int) -> list[tuple[str | None, ...]]:
+        """Return the cells of these columns in the sheet's first rows, which show what neighbouring rows share."""
+        return list(zip(*(self._head[each].to_pylist() for each in positions), strict=True)) if self.rows else []
 
     def differ(self, first: int, second: int) -> bool:
         """Tell whether two columns differ in any sampled row."""

@@ -6,7 +6,7 @@ import io
 import xlsxwriter
 
 from fieldrel.dates import day_number, month_key, month_of
-from fieldrel.intake.kinds import COLUMN_TYPES, Kind
+from fieldrel.intake.kinds import COLUMN_TYPES, READ_WITH_BOM, READ_WITH_TOTALS, Kind
 from fieldrel.records import DATE, TEXT
 
 NEVADA_MONTHS = 12  # columns of returns in the template of a chart
@@ -19,6 +19,8 @@ def template_headings(kind: Kind) -> list[str]:
         rare += ["serial_number", "returns"]
     elif kind.name == "lives":
         rare = ["age_from", "age_to"]
+    elif kind.name in ("bom", "totals"):
+        rare = [*READ_WITH_BOM, *READ_WITH_TOTALS, "hours"]
     headings = [name for name in kind.columns if name not in rare]
     if kind.name == "nevada":
         now = month_of(day_number(dt.date.today()))

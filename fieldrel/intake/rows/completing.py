@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 from fieldrel.intake.kinds import COLUMN_TYPES
 from fieldrel.intake.layouts.layout import Layout
 from fieldrel.intake.rows.rows import SUBTOTAL, TOTAL
-from fieldrel.intake.synonyms import NO_VALUE
+from fieldrel.intake.synonyms import NO, NO_VALUE, YES
 from fieldrel.intake.values.cells import holds_any
 from fieldrel.ledger.arrow import is_true
+from fieldrel.ledger.keys import normal_forms
 from fieldrel.own_columns import with_column
 from fieldrel.records import TEXT
 from fieldrel.wording import counted, listed
@@ -36,6 +37,9 @@ class RowCompleter:
         for number, unit in self.layout.units.items():
             if unit not in self.layout.currencies.values():  # a currency is only checked, and changes no number
                 table = with_column(table, str(number), _with_units(table[number], table[unit]))
+        if {"causal", "component"} <= (positions := self.layout.positions).keys():
+            marks = _causal_marks(table[positions["causal"]], table[positions["component"]])
+            table = with_column(table, str(positions["causal"]), marks)
         if self.key is None:
             return table
         if self.above is None:
@@ -107,6 +111,15 @@ class RowCompleter:
             table = with_column(table, str(quantity), pa.array(counts, TEXT))
         lists = pa.array(serials, pa.list_(TEXT))
         return with_column(table.take(pc.list_parent_indices(lists)), str(key), lists.flatten())
+
+
+def _causal_marks(cells: pa.ChunkedArray, components: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Turn each cell that names the causal part into yes on that part's own line, and no on the others."""
+    is_a_mark = pc.is_in(pc.utf8_lower(cells), pa.array([*YES, *NO, *NO_VALUE, "1,0", "0,0", None]))
+    if pc.all(is_a_mark).as_py():
+        return cells
+    is_the_cause = pc.equal(*(normal_forms(each.combine_chunks()) for each in (cells, components)))
+    return pc.if_else(is_a_mark, cells, pc.if_else(is_the_cause, "yes", "no"))
 
 
 def _with_units(numbers: pa.ChunkedArray, units: pa.ChunkedArray) -> pa.ChunkedArray:

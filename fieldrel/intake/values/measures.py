@@ -33,6 +33,8 @@ _HOURS, _DAYS, _MONTHS, _YEARS = map(unit_named, ("hours", "days", "months", "ye
 _COUNTED = StoredUnit(unit_named("pieces"))
 _STORED = {
     "prior_hours": StoredUnit(_HOURS),
+    "hours": StoredUnit(_HOURS),
+    "unit_days": StoredUnit(_DAYS),
     "labour_hours": StoredUnit(_HOURS),
     "downtime_hours": StoredUnit(_HOURS, takes_any_time=True),
     "goal_mtbpr_hours": StoredUnit(_HOURS, takes_any_time=True),  # a goal's year is 8,760 hours, as in its percent

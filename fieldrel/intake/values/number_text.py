@@ -18,7 +18,7 @@ _WITH_UNIT = re.compile(
 )
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _LONGEST = 40  # characters of a number with its unit
-_WHOLE_NUMBER_COLUMNS = ("shipped", "returns", "goal_mtbpr_hours", "sockets", "stock_on_hand")
+_WHOLE_NUMBER_COLUMNS = ("shipped", "returns", "goal_mtbpr_hours", "sockets", "stock_on_hand", "unit_days", "units")
 
 
 def _grammar(group: str, decimal: str) -> re.Pattern[str]:

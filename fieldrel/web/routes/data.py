@@ -18,6 +18,7 @@ from fieldrel.analyses.overview.catalogue import assumptions_of_parts
 from fieldrel.analyses.overview.storing import store_results
 from fieldrel.analyses.population.assumptions import QUESTIONS
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.population.totals import totals_only
 from fieldrel.dates import parse_month
 from fieldrel.errors import FieldError, NotFoundError, UserError
 from fieldrel.intake.forms.part_settings import NO_GAP, change_rows, change_settings, row_with_setting
@@ -50,7 +51,8 @@ def lead_to_the_first_import() -> Any:
         return None
     try:
         with app_state().warehouse.snapshot() as snapshot:
-            return None if snapshot.parts or snapshot.life_parts else flask.redirect(link("/data"))
+            has_parts = snapshot.parts or snapshot.life_parts or totals_only(snapshot)
+            return None if has_parts else flask.redirect(link("/data"))
     except UserError:  # the page says what is wrong
         return None
 
@@ -133,8 +135,9 @@ def change_part() -> flask.Response:
     """Change one part's settings or, with no part named, set the goal of every part that has none."""
     form, part = flask.request.form, flask.request.args.get("part")
     with app_state().warehouse.snapshot() as snapshot:
-        known = {ALL_PARTS, *snapshot.parts, *snapshot.settings}
-        without_goal = [name for name, each in snapshot.listed_parts.items() if not each.settings.goal_mtbpr_hours]
+        known = {ALL_PARTS, *snapshot.parts, *snapshot.settings, *totals_only(snapshot)}
+        shown = (*snapshot.listed_parts, *totals_only(snapshot))
+        without_goal = [name for name in shown if not snapshot.settings[name].goal_mtbpr_hours]
     if part is not None and part not in known:
         raise NotFoundError(f"There is no part '{part}'.")
     typed = form.to_dict() if part else {name: form.get(name, "") for name in GOALS}

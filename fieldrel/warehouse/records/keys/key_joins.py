@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import pyarrow as pa
 
 from fieldrel.ledger.keys import STORED, Keys, near_matches, respelt
-from fieldrel.records import EVENTS, PARTS, REPLACEMENTS, SYSTEM_TYPES, RecordType
+from fieldrel.records import BOM, EVENTS, PARTS, REPLACEMENTS, SYSTEM_TYPES, TOTALS, RecordType
 from fieldrel.warehouse.database import bulk
 from fieldrel.warehouse.records.delivery import Delivery
 from fieldrel.warehouse.records.keys import known_keys
@@ -30,11 +30,13 @@ class KeyJoins:
 
     def applied(self, kind: RecordType, rows: pa.Table) -> pa.Table:
         """Return the rows with the known spellings of their part numbers, sites and systems."""
+        if kind is BOM:
+            return respelt(respelt(rows, "product", self.parts), "component", self.parts)
         rows = respelt(respelt(rows, "part_number", self.parts), "site_id", self._sites)
         return respelt(rows, "parent_serial", self._systems) if kind in SYSTEM_TYPES else rows
 
     def respell_stored_records(self) -> Delivery:
-        """Correct, in the draft, stored events and replacements whose part or system the import spells better.
+        """Correct, in the draft, the stored records whose part or system the import spells better.
 
         Part settings under the worse spelling are removed from the draft and returned as a `Delivery` to be imported
         again, since they may have to be merged with the settings of the better spelling.
@@ -45,6 +47,9 @@ class KeyJoins:
             (EVENTS, "part_number", parts),
             (REPLACEMENTS, "part_number", parts),
             (REPLACEMENTS, "parent_serial", systems),
+            (BOM, "product", parts),
+            (BOM, "component", parts),
+            (TOTALS, "part_number", parts),
         ):
             if len(keys) and len(rows := draft.records_with_values(kind, column, keys)):
                 draft.replace(kind, rows, self.applied(kind, rows), STORED)

@@ -15,6 +15,7 @@ from fieldrel.ledger.keys import STORED, Keys, Rank, stored_forms
 from fieldrel.ledger.spellings import PART, Spellings
 from fieldrel.records import (
     ALIASES,
+    BOM,
     EDITS,
     EVENTS,
     INSTALL_ACTIONS,
@@ -25,6 +26,7 @@ from fieldrel.records import (
     SHIPMENTS,
     SITES,
     SYSTEMS,
+    TOTALS,
     UNITS,
     RecordType,
 )
@@ -73,15 +75,19 @@ def part_keys(connection: sa.Connection, deliveries: Sequence[Delivery]) -> Iter
         *tallies,
         *_distinct_values(connection, PARTS, "part_number"),
         *_distinct_values(connection, REPLACEMENTS, "part_number"),
+        *_distinct_values(connection, TOTALS, "part_number"),
+        *(name for column in BOM.key for name in _distinct_values(connection, BOM, column)),
     }
     yield Keys(Rank.SHIPPED, STORED, _sorted_array(with_units))
     yield Keys(Rank.MENTIONED, STORED, _sorted_array(others - with_units), is_list=True)
-    ranks = {EVENTS: Rank.INSTALLED} | dict.fromkeys((PARTS, REPLACEMENTS, EDITS), Rank.MENTIONED)
+    ranks = {EVENTS: Rank.INSTALLED} | dict.fromkeys((PARTS, REPLACEMENTS, EDITS, BOM, TOTALS), Rank.MENTIONED)
     for origin, delivery in enumerate(deliveries):
         named = delivery.kinds_and_parts()
         for kind in (PARTS, SYSTEMS, REPLACEMENTS):
             if (rows := delivery.read(kind)) is not None:
                 named += [(kind, part) for part in pc.unique(rows["part_number"]).to_pylist()]
+        if (rows := delivery.read(BOM)) is not None:
+            named += [(BOM, part) for part in {name for column in BOM.key for name in rows[column].to_pylist()}]
         for kind in dict.fromkeys(kind for kind, _ in named):
             rank = Rank.MENTIONED if kind is EVENTS and not delivery.has_installs else ranks.get(kind, Rank.SHIPPED)
             yield Keys(

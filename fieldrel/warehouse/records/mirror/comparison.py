@@ -190,7 +190,9 @@ class RowComparison:
         """Return a column's values for the arriving rows and then the stored rows, deriving it if need be."""
         if name not in self._columns:
             derive = _DERIVED_COLUMNS.get(name)
-            column = derive(self) if derive else column_or_blank(self._both, name)
+            column = (
+                derive(self) if derive and name not in self.kind.schema.names else column_or_blank(self._both, name)
+            )
             self._columns[name] = column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
         return self._columns[name]
 

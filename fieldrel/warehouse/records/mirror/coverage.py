@@ -223,7 +223,8 @@ def may_be_set_aside(kind: RecordType, lacking: pa.Table, set_aside: pa.Table) -
     has no such cell, every record is marked.
     """
     found = np.zeros(len(lacking), dtype=bool)
-    for name in ("case_number", "serial_number", "parent_serial", "date", "ship_date", "site_id", "part_number"):
+    telling = ("case_number", "serial_number", "parent_serial", "date", "ship_date", "site_id", "part_number")
+    for name in (*telling, "component", "product"):
         if name in set_aside.column_names and name in kind.schema.names:
             given, stored = (
                 normal_forms(rows[name].combine_chunks().cast(pa.string())) for rows in (set_aside, lacking)

@@ -164,7 +164,7 @@ IDENTITIES = {
         (MatchRule(MatchBasis.KEY, (_PART,), ("age_from", "age_to")), MatchRule(MatchBasis.KEY, (_PART,))),
         keeps_values=False,
     ),
-    TOTALS: RecordIdentity((MatchRule(MatchBasis.KEY, (_PART,), ("month",)),), keeps_values=False),
+    TOTALS: RecordIdentity((MatchRule(MatchBasis.KEY, (_PART,), ("month", "months")),), keeps_values=False),
     BOM: RecordIdentity(
         tuple(MatchRule(MatchBasis.KEY, BOM.key, dates) for dates in (("from_date", "until_date"), ("from_date",), ())),
         keeps_values=False,

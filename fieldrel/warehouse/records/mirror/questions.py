@@ -12,7 +12,7 @@ from fieldrel.warehouse.records.mirror.thresholds import SEVERAL
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.wording import listed
 
-_NAMES = ("case_number", "part_number", "serial_number", "parent_serial", "site_id", "plant")
+_NAMES = ("case_number", "part_number", "serial_number", "parent_serial", "site_id", "plant", "product", "component")
 
 
 class UnclearExportError(UserError):

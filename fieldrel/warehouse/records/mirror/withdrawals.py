@@ -12,8 +12,10 @@ import pyarrow.compute as pc
 from fieldrel.arrays import Bools, Ints
 from fieldrel.dates import date_of, day_number, months_of
 from fieldrel.ledger.arrow import is_in, is_true
+from fieldrel.ledger.spellings import PART
 from fieldrel.own_columns import column_or_blank, concatenated
-from fieldrel.records import ACTIONS, MONTHLY_RETURNS, MONTHLY_SHIPMENTS, SHIPMENT_COUNTS
+from fieldrel.records import ACTIONS, BOM, MONTHLY_RETURNS, MONTHLY_SHIPMENTS, SHIPMENT_COUNTS, TOTALS
+from fieldrel.warehouse.records.arriving import batches_of
 from fieldrel.warehouse.records.mirror import chart_cells
 from fieldrel.warehouse.records.mirror.claim_totals import count_late_lines_once
 from fieldrel.warehouse.records.mirror.coverage import last_day_of_ragged_start, may_be_set_aside
@@ -85,7 +87,11 @@ class _Export:
         """Withdraw the source's stored records that the export shows to be deleted, or ask the user."""
         is_dated = bool(IDENTITIES[self._kind].dated_by)
         is_first = len(self._deliveries) == len(self._members)
-        if is_first or self._delivery.sync == "increment":
+        if self._delivery.sync == "increment":
+            return
+        if self._kind is BOM and self._answer != "add":
+            self._withdraw_lost_components()
+        if is_first:
             return
         if self._answer == "add":
             self._note_that_oldest_stay()
@@ -93,10 +99,41 @@ class _Export:
             self._withdraw_lost_columns()
         elif self._delivery.sync == "whole":
             self._withdraw_after_full_sync()
+        elif self._kind is TOTALS and self._answer == "replace":  # only within the file's own periods
+            lacking = self._with_all_columns(self._lacking_records(None))
+            self._withdraw(self._really_deleted(lacking.filter(is_in(lacking["month"], self._arriving("month")))))
         elif not is_dated and self._answer == "replace":
             self._withdraw(self._really_deleted(self._with_all_columns(self._lacking_records(None))))
         elif is_dated and len(self._coverage.days):
             self._withdraw_within_dates()
+
+    def _arriving(self, column: str) -> pa.Array:
+        """Return the values that the export's rows have in one column. The rows must be few enough for memory."""
+        return concatenated(
+            self._mirror.keys.applied(self._kind, rows)
+            for each in self._members
+            for rows in batches_of(each.delivery, self._kind)
+        )[column].unique()
+
+    def _withdraw_lost_components(self) -> None:
+        """Withdraw the stored lines that a bill of materials lacks for the products which it names.
+
+        A file whose source the user has named speaks only for that source.
+        """
+        if not any(each.delivery.read(BOM) for each in self._members):
+            return
+        spellings = self._mirror.spellings
+        products = spellings.of_all(PART, self._arriving("product").to_pylist())
+        names = pa.array([name for product in products for name in spellings.part_numbers(product)], pa.string())
+        lost = self._mirror.draft.records_with_values(BOM, "product", names)
+        is_own = np.isin(deliveries_of(lost), self._deliveries) | (self._entry.source is None)
+        lost = self._really_deleted(lost.filter(is_own & ~is_in(lost["id"], self._named_ids)))
+        self._withdraw(lost)
+        if len(lost):
+            self._mirror.notes.append(
+                f"{self._delivery.name} no longer has {counted(len(lost), 'line')} of its products, such as "
+                f"{examples(BOM, lost)}. If earlier units still hold such a component, list it with an until_date."
+            )
 
     def _withdraw_lost_columns(self) -> None:
         """Withdraw the stored cells whose column a Nevada chart has lost, if the user or a full sync says so.

@@ -6,6 +6,7 @@ from typing import Any
 from dash import html
 
 from fieldrel.analyses.population.population import Population
+from fieldrel.analyses.population.totals import totals_only
 from fieldrel.errors import NotFoundError
 from fieldrel.intake.forms.part_settings import as_typed
 from fieldrel.records import ALL_PARTS, NOT_REPAIRED
@@ -66,14 +67,14 @@ _BLANKS = {
 
 def _without_goal(view: View, names: Iterable[str]) -> list[str]:
     """Return those of the named parts that have no reliability goal."""
-    return [name for name in names if not view.snapshot.parts[name].settings.goal_mtbpr_hours]
+    return [name for name in names if not view.snapshot.settings[name].goal_mtbpr_hours]
 
 
 @blocks.card("Goals and part settings")
 def part_settings(view: View) -> list[Any]:
     """Return the card that lists each part's goal and settings, with the form to change them."""
     table = parts_table(view.snapshot, view.selection)
-    without_goal = _without_goal(view, view.snapshot.listed_parts)
+    without_goal = _without_goal(view, (*view.snapshot.listed_parts, *totals_only(view.snapshot)))
     one_goal = forms.form(
         link("/data/parts"),
         forms.text(
@@ -122,7 +123,7 @@ def part_settings(view: View) -> list[Any]:
 
 def _editor(view: View, name: str) -> list[Any]:
     """Return the form with all the settings of one part, or with those for all parts."""
-    if name not in (ALL_PARTS, *view.snapshot.settings, *view.snapshot.parts):
+    if name not in (ALL_PARTS, *view.snapshot.settings, *view.snapshot.parts, *totals_only(view.snapshot)):
         raise NotFoundError(f"There is no part '{name}'.")
     own = view.snapshot.settings.own(name)
     shared = {} if name == ALL_PARTS else view.snapshot.settings.own(ALL_PARTS)
