@@ -3,7 +3,7 @@
 import datetime as dt
 import graphlib
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -118,7 +118,7 @@ class BomShaper:
 
     def _summed(self, lines: Iterable[Line]) -> dict[_Key, float]:
         """Add up the quantities of each component in a product. Of several versions of a bill, the largest counts."""
-        versions: dict[_Key, Counter[tuple[object, ...]]] = defaultdict(Counter)
+        versions: dict[_Key, dict[object, float]] = defaultdict(lambda: defaultdict(float))
         for line in lines:
             quantity = 1.0 if line.get("quantity") is None else line["quantity"] / (line.get("base_quantity") or 1)
             if normalised(line.get("unit_of_measure") or "") in _BULK_UNITS:

@@ -13,7 +13,7 @@ from fieldrel.ledger.arrow import is_in, is_true, row_codes
 from fieldrel.ledger.keys import normal_forms
 from fieldrel.ledger.spellings import Spellings
 from fieldrel.own_columns import OWN, column_or_blank, concatenated, own_names, unpacked
-from fieldrel.records import STAND_IN, RecordType
+from fieldrel.records import STAND_IN, TOTALS, RecordType
 from fieldrel.warehouse.records.mirror.identity import IDENTITIES, MatchRule
 
 BOOKKEEPING = ("id", "import_id", "delivery_id", "corrects", "fingerprint")
@@ -189,10 +189,8 @@ class RowComparison:
     def _column(self, name: str) -> pa.ChunkedArray:
         """Return a column's values for the arriving rows and then the stored rows, deriving it if need be."""
         if name not in self._columns:
-            derive = _DERIVED_COLUMNS.get(name)
-            column = (
-                derive(self) if derive and name not in self.kind.schema.names else column_or_blank(self._both, name)
-            )
+            derive = None if self.kind is TOTALS else _DERIVED_COLUMNS.get(name)  # it has its own month and units
+            column = derive(self) if derive else column_or_blank(self._both, name)
             self._columns[name] = column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
         return self._columns[name]
 

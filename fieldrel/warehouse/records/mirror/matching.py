@@ -25,6 +25,7 @@ from fieldrel.records import (
     MONTHLY_SHIPMENTS,
     SERIAL_TYPES,
     SHIPMENT_COUNTS,
+    TOTALS,
     UNITS,
     Catalogue,
     RecordType,
@@ -115,7 +116,7 @@ class DeliveryMatching:
         self._fingerprinted = _NO_IDS  # the records that the latest batch has repeated to the letter
         self._draft, self._identity = mirror.draft, IDENTITIES[kind]
         # Settings, edits and life tables stay under the part number that they were given, merged or not.
-        self._follows_merges = bool(self._identity.dated_by) or "ship_month" in kind.key
+        self._follows_merges = bool(self._identity.dated_by) or "ship_month" in kind.key or kind is TOTALS
 
     @property
     def repeats(self) -> RepeatedRecords:
