@@ -10,7 +10,7 @@ from fieldrel.intake.checking import CheckedSheet
 from fieldrel.intake.kinds import KINDS
 from fieldrel.intake.rows.placeholders import MOST_ROWS_FOR_A_UNIT
 from fieldrel.ledger.keys import Rank, normal_forms
-from fieldrel.ledger.sums.tally import Tally, summed_tallies
+from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES, MOST_SLIPS, Tally, summed_tallies
 from fieldrel.records import EVENTS, FAILURE_ACTIONS, INSTALL_ACTIONS, SERIAL_TYPES
 from fieldrel.warehouse.derived.rebuilding import stored_tallies
 from fieldrel.warehouse.records.delivery import Delivery
@@ -149,6 +149,15 @@ def _doubts(forms: Set[str], loaded: ImportResult, snapshot: Snapshot, sheets: S
             f"{log.name} is a log of returns, and no shipments or installs of its parts are known, so no rate could "
             "be worked out. Import the shipments with it. Give --kind failures to store it first."
         )
+    by_quantity = (part for part in now if part in snapshot.parts and snapshot.parts[part].has_counts)
+    if older := [
+        p for p in by_quantity if _shows_earlier_units(now[p]) and not _shows_earlier_units(then.get(p, Tally()))
+    ]:
+        doubts.append(
+            f"{listed(older, most=3)}: returns with no ship date come before the first quantity shipped. So earlier "
+            "units are in service, and their later returns would make the rate too high. Import the quantities from "
+            "the first shipment on, or give the returns their ship dates."
+        )
     if any("withdrawn" in each for each in loaded.changes.values()):  # a re-export, whose keys so do match
         return doubts
     return [*doubts, *_unmatched(before, after, change, now, snapshot, sheets)]
@@ -159,6 +168,12 @@ def _is_log_of_returns(sheet: CheckedSheet) -> bool:
     if not (sheet.delivery and sheet.layout and KINDS[sheet.delivery.kind].action in FAILURE_ACTIONS):
         return False
     return sheet.layout.is_log_of_returns or "serial_number" not in sheet.layout.positions
+
+
+def _shows_earlier_units(tally: Tally) -> bool:
+    """Tell whether a counted part has many returns from before its quantities, and no ship dates to tell them by."""
+    are_many = tally.unmatched >= max(FEWEST_ODD_FAILURES, MOST_SLIPS * tally.failures)
+    return bool(tally.units and are_many and not tally.uncounted)
 
 
 def _have_all_failed(tally: Tally) -> bool:

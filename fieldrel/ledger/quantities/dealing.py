@@ -23,6 +23,8 @@ from fieldrel.ledger.actions.timeline import TIMELINE
 from fieldrel.ledger.arrow import Column, as_dates, day_numbers, flagged, is_true, units_of
 from fieldrel.ledger.codes import LONG_AGO, NONE, Finding
 from fieldrel.ledger.quantities.lots import BLANK, OTHER, SALE_DATE, Lots
+from fieldrel.ledger.quantities.stand_ins import with_labels_of_named_units
+from fieldrel.ledger.sums.tally import FEWEST_ODD_FAILURES
 from fieldrel.own_columns import OF_FAILURE, column_or_blank, concatenated, with_column
 from fieldrel.records import FAILURE_ACTIONS, INSTALL_ACTIONS
 
@@ -78,9 +80,17 @@ def with_lots(
     dealt = _LotAssignment(lots, returns)
     unsplit = dealt.unsplit()
     labels = lots.labels.drop_columns([name for name in lots.names if name in (*unsplit, LOT)])
-    pieces = [others, *dealt.actions(labels), *_unreturned_units(lots, labels)]
+    counted = concatenated([*dealt.actions(labels), *_unreturned_units(lots, labels)])
+    if len(only_named := np.setdiff1d(lots.month[dealt.lot], lots.month[lots.is_real])):
+        named = others.filter(pc.equal(others["action"], "ship"))
+        counted, guessed = with_labels_of_named_units(counted, named, only_named)
+        failures = units_of(actions)[is_true(pc.is_in(actions["action"], pa.array(FAILURE_ACTIONS)))].sum()
+        for name in (
+            name for name, count in guessed.items() if count > max(MOST_GUESSED * failures, FEWEST_ODD_FAILURES)
+        ):
+            unsplit[name] = dict(Counter(named[name].drop_null().to_pylist()).most_common(MOST_VALUES))
     return CountedTimeline(
-        concatenated(pieces), {dimension_labelled(name) or name: values for name, values in unsplit.items()}
+        concatenated([others, counted]), {dimension_labelled(name) or name: values for name, values in unsplit.items()}
     )
 
 

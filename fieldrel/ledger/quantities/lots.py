@@ -24,7 +24,7 @@ OTHER = -2  # the code of a value that no lot has
 SINCE, UNTIL = "since", "until"
 WARRANTY_END, SALE_DATE = "warranty_end", "sale_date"
 # Multiples of the golden ratio fall evenly between 0 and 1, so rounding by them favours no lot and needs no chance.
-_GOLDEN = (5**0.5 - 1) / 2
+GOLDEN = (5**0.5 - 1) / 2
 
 
 class Lots:
@@ -71,7 +71,7 @@ class Lots:
         self.is_real = self.left > 0
         self.named = np.zeros(self.month[-1] - self.month[0] + 1, dtype=np.int64)  # units by serial number, by month
         self.guessed: Counter[str] = Counter()  # for each label, the returns that might have had another value
-        self._offsets = (turn * _GOLDEN % 1 for turn in itertools.count(1))
+        self._offsets = (turn * GOLDEN % 1 for turn in itertools.count(1))
 
     def coded(self, name: str, values: Column) -> Ints:
         """Return a code for each value of a label: its position among the lots' values, or BLANK, or OTHER."""

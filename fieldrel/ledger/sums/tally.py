@@ -22,6 +22,7 @@ class Tally(NamedTuple):
     unmatched: int = 0  # failures of serial numbers that have neither
     too_early: int = 0  # lives that failed before their shipment or install
     returned_again: int = 0  # lives that came back again with no install between
+    uncounted: int = 0  # unmatched failures whose ship month has no quantity
 
     @property
     def shows_repairs(self) -> bool:
@@ -46,6 +47,7 @@ def tally(groups: pa.Table) -> Tally:
         unmatched=count(failed & ~in_cohort & ~too_early),
         too_early=count(too_early),
         returned_again=count(in_cohort & ((findings & Finding.FAILED_AGAIN_LATER) > 0)),
+        uncounted=count(failed & ((findings & Finding.SHIP_MONTH_NOT_COUNTED) > 0)),
     )
 
 

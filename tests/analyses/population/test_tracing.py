@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fieldrel.errors import NotFoundError, UserError
+
 START, MONTHS, UNITS, MEAN_LIFE = np.datetime64("2021-01"), 36, 2_000, 300
 
 
@@ -46,3 +48,27 @@ def test_undated_returns_are_of_units_before_the_quantities_as_often_as_dated_on
     lite.load(*files(2, lambda age, month: 0.4, first_counted=18), through="2023-12-31")
     hours, failures = np.sum(lite.table("rates", "hours", "replacements")[-12:], axis=0)
     assert failures / hours * 730.5 == pytest.approx(1 / MEAN_LIFE, rel=0.08)
+
+
+def test_undated_returns_before_the_first_quantity_are_asked_about_once(lite):
+    quantities, log = files(2, lambda age, month: 1, first_counted=18)
+    with pytest.raises(UserError, match="earlier units are in service"):
+        lite.load(quantities, log)
+    lite.load(quantities, log, accept=True)
+    assert lite.load(log + "P,,2024-01-05\n").loaded.changed
+
+
+@pytest.mark.parametrize(("unnamed", "names_plant"), [(8, False), (32, True), (32, False)])
+def test_a_return_of_an_unknown_unit_counts_for_a_plant_of_its_ship_month(lite, unnamed, names_plant):
+    units = pd.DataFrame({"part": "P", "serial": [f"S{n}" for n in range(400)], "ship_date": "2023-01-15"})
+    units["plant"] = ["East", "East", "East", "West"] * 100
+    log = units[:40].assign(fail_date="2023-03-01", rma=[f"R{n}" for n in range(40)])
+    log = log.assign(serial=log.serial.mask(log.index < unnamed)).drop(columns=[] if names_plant else "plant")
+    lite.load(units.to_csv(index=False), lite.file(log.to_csv(index=False), "returns.csv"), through="2023-06-30")
+    if unnamed > 8 and not names_plant:
+        with pytest.raises(NotFoundError, match="Too few returns of P name their plant"):
+            lite.table("rates", part="P", plant="East")
+        return
+    for plant, shipped in (("East", 300), ("West", 100)):
+        rates = lite.frame("rates", plant=plant)
+        assert (rates["replacements"].sum(), rates["units_in_service"].iloc[-1]) == (shipped / 10, 0.9 * shipped)

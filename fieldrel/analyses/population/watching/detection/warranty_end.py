@@ -48,6 +48,14 @@ def find_warranty(records: GapSearch) -> list[Assumption]:
     warranty = _decided(clock, months, is_cut=is_cut) if clock and part.failures_seen != "always" else None
     if warranty and warranty.months != months and _has_guessed_sales(records.spells):
         warranty = None
+        if clock and not (is_cut and months):
+            evidence, suspected = "Claims fall off some time after the sale.", (("warranty_months", months),)
+            asked = _undecided(clock, months, seen)
+            return [
+                dataclasses.replace(asked, evidence=evidence, suspected=asked.suspected[:1] + suspected),
+                length,
+                starts,
+            ]
     records.wait = _suspected_wait(clock.readings, is_cut=bool(warranty)) if clock else None
     if part.failures_seen == "always":
         return [seen, length, starts]
