@@ -39,11 +39,13 @@ def content(view: View) -> Content:
         "Reasons that differ only in case or spacing are merged already. The records always stay as they were given."
     )
     done = next((row for row in past_imports(view.snapshot) if str(row["id"]) == view.value("done")), None)
+    has_comments = any(part.has_comments for part in view.snapshot.parts.values())
+    is_in_use = bool(view.value("comment") or view.value("reasons"))  # its search field or its pages
     return [
         blocks.headline(verdict, detail),
         blocks.notice(f"{done['sources'][0]['name']}.", "success") if done and not done["undone_at"] else None,
         suggested(view, found) if len(found) else None,
-        suggested_reasons_card(view) if any(part.has_comments for part in view.snapshot.parts.values()) else None,
+        suggested_reasons_card(view, now=is_in_use) if has_comments else None,
         by_hand(view) if visitor().can_edit else None,
         merged(view),
         edited(view),

@@ -53,3 +53,16 @@ def test_a_problem_has_its_phrase_in_the_table_and_on_its_page(lite):
     with Site(lite) as site:
         text = site.page("/problem").text
     assert all(words in text for words in ("“seal cracked”", "30 of 60 (50%)", "0 of 42 (0%)", "cracked; swapped unit"))
+
+
+def test_two_problems_with_one_fault_do_not_hide_each_others_phrase(lite):
+    shipments, failures = ["serial_number,part_number,ship_date,plant"], ["serial_number,fail_date,comment"]
+    for month in range(1, 13):
+        shipments += [f"S{month}-{n},P,2024-{month:02}-05,{'East' if n % 10 else 'West'}" for n in range(500)]
+        for n in range(500):
+            is_bad = (month == 4 and n % 5 == 1) or n % 20 == 0
+            if is_bad or n % 200 == 7:
+                failed = np.datetime64(f"2024-{month:02}-05") + 10 + n % 70
+                failures.append(f"S{month}-{n},{failed},{'seal cracked' if is_bad else 'noisy'}")
+    lite.load("\n".join(shipments), "\n".join(failures))
+    assert lite.column("problems", "phrases") == ["seal cracked"] * 2

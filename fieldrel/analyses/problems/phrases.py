@@ -8,14 +8,16 @@ from fieldrel.analyses.population.population import Population, populations, rem
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.analyses.problems.scope import ProblemScope
+from fieldrel.analyses.problems.whole_part import part_findings
 from fieldrel.dates import months_of
 from fieldrel.dimensions import dimension_named
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.text.phrases import distinctive_phrases
 from fieldrel.warehouse.snapshot import Snapshot
 
-MOST_PHRASES, MOST_EXAMPLES = 5, 3
+MOST_PHRASES, MOST_EXAMPLES = 5, 2
 _TEXTS = ("comment", "reason", "case_number", "serial_number")
+_Scopes = tuple[tuple[ProblemScope, str | None], ...]  # each with its problem's reason
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,15 @@ class ProblemPhrases:
 
 
 def problem_phrases(population: Population, problem: Problem) -> ProblemPhrases:
-    """Compare the comments of a problem's claims with those of the other claims in the population, its whole part."""
+    """Compare the comments of a problem's claims with those of the other claims in the population, its whole part.
+
+    The claims of the part's other problems are left out, or two lots with one fault would hide each other's phrase.
+    """
     if not any(member.has_comments for member in population.members):
         return ProblemPhrases()
-    return _phrases(population, problem.where, problem.reason)
+    (findings,) = part_findings([population])
+    others = [each for each in (findings.searched.named if findings else ()) if each.where != problem.where]
+    return _phrases(population, problem.where, problem.reason, tuple((each.where, each.reason) for each in others))
 
 
 def phrases_as_of(snapshot: Snapshot, problem: Problem, as_of: int | None) -> ProblemPhrases:
@@ -65,9 +72,11 @@ def phrases_as_of(snapshot: Snapshot, problem: Problem, as_of: int | None) -> Pr
 
 
 @remembered
-def _phrases(population: Population, where: ProblemScope, reason: str | None) -> ProblemPhrases:
+def _phrases(
+    population: Population, where: ProblemScope, reason: str | None, other_problems: _Scopes
+) -> ProblemPhrases:
     """Find the phrases of the claims that lie in a problem's scope and have its reason, if it has one."""
-    claims = _commented_claims(population, where)
+    claims = _commented_claims(population, where, other_problems)
     if reason:
         # A claim in the scope with no reason may or may not be the problem's.
         claims = claims[claims["reason"].notna() | ~claims["is_own"]]
@@ -87,15 +96,22 @@ def _phrases(population: Population, where: ProblemScope, reason: str | None) ->
     return ProblemPhrases(tuple(phrases), int(is_own.sum()), int((~is_own).sum()))
 
 
-def _commented_claims(population: Population, where: ProblemScope) -> pd.DataFrame:
-    """Return the counted failures that have a comment, the latest first. `is_own` marks those in the scope."""
-    segment = [dimension_named(name).of_life for name, _ in where.filters]
+def _commented_claims(population: Population, where: ProblemScope, other_problems: _Scopes) -> pd.DataFrame:
+    """Return the counted failures that have a comment, the latest first. `is_own` marks those in the scope.
+
+    Those that lie only in one of the other problems are left out.
+    """
+    scopes = [where, *(scope for scope, _ in other_problems)]
+    segment = sorted({dimension_named(name).of_life for scope in scopes for name, _ in scope.filters})
 
     def claims_of(spells: Spells) -> pd.DataFrame:
         """Tabulate the failures in one batch of spells."""
         failed = spells.where(population.counted(spells))
         if where.is_of_units:  # a return that names no ship month may or may not be the problem's
             failed = failed.where(failed.in_cohort & ~failed.is_untraced)
+        for scope, reason in other_problems:
+            is_theirs = scope.holds_failures(failed) & (failed.has("reason", [reason]) if reason else True)
+            failed = failed.where(~is_theirs | where.holds_failures(failed))
         month, is_own = months_of(failed.end), where.holds_failures(failed)
         texts = {name: failed.label(name).cast("string").to_pandas() for name in _TEXTS}
         return pd.DataFrame({**texts, "day": failed.end, "month": month, "is_own": is_own}).dropna(subset="comment")

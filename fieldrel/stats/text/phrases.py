@@ -1,7 +1,7 @@
 """Finds the phrases that are much commoner in some comments than in the rest."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,13 +38,13 @@ class Phrase(NamedTuple):
 def distinctive_phrases(comments: Sequence[str], is_chosen: Bools, period: Ints, most: int) -> list[Phrase]:
     """Return up to `most` phrases that set the chosen comments apart from the others, the most telling first.
 
-    A phrase must pass Fisher's exact test, with Bonferroni's allowance for all that were tried. It must also be twice
+    A phrase must pass Fisher's exact test, with Bonferroni's allowance for all that could. It must also be twice
     as common as in the others, both in all and in those of the same `period`, since ways of writing change.
     """
     chosen, others = int(is_chosen.sum()), int((~is_chosen).sum())
     if chosen < FEWEST or not others:
         return []
-    tried = list(_repeated_phrases(words_of(comments), is_chosen, max(FEWEST, SMALLEST_SHARE * chosen)))
+    tried, tests = _repeated_phrases(words_of(comments), is_chosen, max(FEWEST, SMALLEST_SHARE * chosen))
     inside = np.array([is_chosen[each.comments].sum() for each in tried], dtype=int)
     outside = np.array([len(each.comments) for each in tried], dtype=int) - inside
     weights = _weights_by_period(is_chosen, period)
@@ -56,33 +56,36 @@ def distinctive_phrases(comments: Sequence[str], is_chosen: Bools, period: Ints,
         inside[is_commoner] - 1, chosen + others, (inside + outside)[is_commoner], chosen
     )
     order = np.argsort(log_p, kind="stable")
-    telling = [tried[n] for n in is_commoner[order[log_p[order] <= np.log(FALSE_ALARMS / len(tried))]]]
+    telling = [tried[n] for n in is_commoner[order[log_p[order] <= np.log(FALSE_ALARMS / tests)]]]
     routine = {each.words[0] for each, n in zip(tried, outside, strict=True) if len(each.words) == 1 and 2 * n > others}
     return _without_repeats(telling, is_chosen, routine - _NEGATIONS, most)
 
 
-def _repeated_phrases(words: Words, is_chosen: Bools, fewest: float) -> Iterator[Phrase]:
-    """Yield each phrase that at least so many of the chosen comments have, the shortest first.
+def _repeated_phrases(words: Words, is_chosen: Bools, fewest: float) -> tuple[list[Phrase], int]:
+    """Return the phrases that at least so many of the chosen comments have, and how many are common enough to.
 
     A longer phrase is looked for only where a shorter one starts. None runs across punctuation.
     """
     is_word = words.word != words.vocabulary.index(BREAK)
     starts, codes = np.arange(len(is_word)), np.zeros(len(is_word), dtype=np.int64)
+    phrases, common = [], 0
     for length in range(1, LONGEST + 1):
         goes_on = is_word[starts + length - 1]
         starts = starts[goes_on]
         if not len(starts):
-            return
+            break
         codes = pd.factorize(codes[goes_on] * len(words.vocabulary) + words.word[starts + length - 1])[0]
         shape = (codes.max() + 1, len(is_chosen))
         has = scipy.sparse.csr_array((np.ones(len(starts), dtype=bool), (codes, words.comment[starts])), shape=shape)
         is_repeated = has @ is_chosen.astype(int) >= fewest
+        common += np.count_nonzero(np.diff(has.indptr) >= fewest)
         a_start = np.zeros(shape[0], dtype=np.int64)
         a_start[codes] = starts
         for code in np.flatnonzero(is_repeated):
             spelt = tuple(words.vocabulary[word] for word in words.word[a_start[code] : a_start[code] + length])
-            yield Phrase(spelt, has.indices[has.indptr[code] : has.indptr[code + 1]].astype(np.int64))
+            phrases.append(Phrase(spelt, has.indices[has.indptr[code] : has.indptr[code + 1]].astype(np.int64)))
         starts, codes = starts[is_repeated[codes]], codes[is_repeated[codes]]
+    return phrases, int(common)
 
 
 def _weights_by_period(is_chosen: Bools, period: Ints) -> Floats:

@@ -17,7 +17,7 @@ from fieldrel.wording import counted
 LONGEST_EXAMPLE = 300  # characters
 HOW_TO_READ = (
     "A phrase is listed if it is at least twice as common in this problem's claims as in the part's other claims, "
-    "and chance does not explain that. Only claims with a comment are counted."
+    "and chance does not explain that. Only claims with a comment are counted, and none of another problem."
 )
 
 
@@ -52,7 +52,10 @@ def _row(part: str, phrase: TellingPhrase, found: ProblemPhrases) -> html.Tr:
     return html.Tr(
         [
             html.Td(html.Strong(f"“{phrase.text}”")),
-            *(html.Td(f"{having:,} of {claims:,} ({having / claims:.0%})") for having, claims in shares),
+            *(
+                html.Td(f"{having:,} of {claims:,} ({having / claims:.0%})", style={"whiteSpace": "nowrap"})
+                for having, claims in shares
+            ),
             html.Td([_example(part, each) for each in phrase.examples]),
         ]
     )

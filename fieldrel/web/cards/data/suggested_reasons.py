@@ -31,7 +31,7 @@ HOW_TO_READ = (
 def suggested_reasons_card(view: View) -> list[Any]:
     """Return the card of suggested reasons, with buttons to accept one or many, and to take all back."""
     found, take_back = suggested_reasons(view.snapshot), _take_all_back(view)
-    waiting = counted(found.without_reason, "failure has", "failures have") + " a comment and no reason."
+    waiting = f"In all parts, {counted(found.without_reason, 'failure has', 'failures have')} a comment and no reason."
     if not found.without_reason:
         return [blocks.empty("Every failure with a comment has a reason."), take_back]
     if not len(found.table):
@@ -41,12 +41,12 @@ def suggested_reasons_card(view: View) -> list[Any]:
     rows, pager = paged(view, matching, "reasons", ROWS_PER_PAGE)
     headings = ["Failure", "Comment", "Suggested reason", "Confidence", "Action"]
     return [
-        html.P(f"{waiting} These are learned from {found.examples:,} that have both."),
+        html.P(f"{waiting} Learned from the {found.examples:,} that have both:"),
         None if view.value("comment").strip() else _accept_many(view, found.table),
         blocks.toolbar(search),
         blocks.listing(headings, [_row(view, each) for each in rows.itertuples()]),
         pager,
-        take_back,
+        blocks.toolbar(take_back),
         blocks.footer(HOW_TO_READ, "suggested-reasons"),
     ]
 
@@ -74,17 +74,15 @@ def _row(view: View, each: Any) -> html.Tr:
 
 def _accept_many(view: View, table: pd.DataFrame) -> Any:
     """Return the form that accepts all the suggestions from a confidence up, or None if none is sure enough."""
-    levels = {}
-    for level in LEVELS:
-        if len(sure := table["confidence"][table["confidence"] >= level]):
-            levels[level] = f"{level:.0%} or more: {len(sure):,}, about {(1 - sure).sum():,.0f} wrong"
+    counts = {level: int((table["confidence"] >= level).sum()) for level in LEVELS}
+    levels = {level: f"{level:.0%} or more ({count:,})" for level, count in counts.items() if count}
     if not levels:
         return None
     names = {str(level): name for level, name in levels.items()}
     return forms.form(
         posting(view, "/tidy/reasons/all", version=view.snapshot.version),
         forms.select("confidence", "Confidence", names, str(USUAL_LEVEL if USUAL_LEVEL in levels else max(levels))),
-        button="Accept all of these",
+        button="Accept these in all parts",
     )
 
 
