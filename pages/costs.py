@@ -204,7 +204,9 @@ def longer(view: View) -> list[Any]:
     result = warranty.longer_warranties(
         part, warranty_length(part, inputs.options.warranty_months), inputs.options.level
     )
-    overrides = amounts({"cost_per_new_unit": "For each new unit", "cost": "Reserve"})
+    costs = {"cost_per_new_unit": "For each new unit", "cost_per_new_unit_low": "Low", "cost_per_new_unit_high": "High"}
+    costs |= {"cost": "Reserve", "cost_low": "Low", "cost_high": "High"}
+    overrides = amounts(costs)
     overrides |= headed({"warranty_months": "Warranty, months"})
     overrides |= {
         "claims_per_new_unit": {
@@ -212,7 +214,7 @@ def longer(view: View) -> list[Any]:
             "valueFormatter": {"function": "percent(params.value)"},
         }
     }
-    columns = ["warranty_months", "claims_per_new_unit", "cost_per_new_unit", "cost", "extrapolated"]
+    columns = ["warranty_months", "claims_per_new_unit", *costs, "extrapolated"]
     return [
         html.P(f"{part.title}: {result.verdict[0].lower()}{result.verdict[1:]}"),
         grid(result.table, filled(result.table, columns), overrides=overrides),

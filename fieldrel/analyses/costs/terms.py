@@ -46,7 +46,11 @@ def warranty_plan(population: Population, months: float) -> ForecastPlan:
     shelves = [gaps.shelf for gaps, each in zip(population.gaps, warranties, strict=True) if each.from_sale]
     lags += [float(each.quantiles(np.array(0.99))) / CALENDAR_MONTH for each in shelves if each]
     horizon = min(math.ceil(months + max(lags)) + 2, LONGEST_FORECAST)
-    return ForecastPlan(Sample(), months=horizon, future_shipments=NO_SHIPMENTS, warranty_months=months)
+    # Cover that is not yet given is priced as a projection is bounded: as if the part may well wear.
+    is_longer = months > min(population.watched_months, population.setting("warranty_months") or math.inf)
+    return ForecastPlan(
+        Sample(), months=horizon, future_shipments=NO_SHIPMENTS, warranty_months=months, may_well_wear=is_longer
+    )
 
 
 def possible_starts(population: Population, months: float) -> list[Population]:

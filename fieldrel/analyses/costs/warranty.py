@@ -21,7 +21,7 @@ from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import month_key, month_keys, month_name, month_of
 from fieldrel.errors import NotFoundError
 from fieldrel.money import money
-from fieldrel.stats.arguments import ratio
+from fieldrel.stats.arguments import ratio, tail_of
 from fieldrel.wording import counted, percent
 
 EXTENSIONS = (0, 6, 12, 24)  # the months by which the table of longer warranties extends it
@@ -129,18 +129,24 @@ def _scaled(shares: Floats, total: float) -> Floats:
 def longer_warranties(population: Population, months: float, level: float = 0.95) -> Result:
     """Tabulate the claims and cost of a warranty of `months`, and of ones 6, 12 and 24 months longer.
 
-    Each row gives the figures for one new unit, and the reserve for the units already shipped.
+    Each row gives the figures for one new unit, and the reserve for the units already shipped. The bounds of a new
+    unit are those of the mean over many such units.
     """
-    rows, each = [], price(population).mean
+    rows, each, tail = [], price(population).mean, tail_of(level)
     for length in (months + more for more in EXTENSIONS if not more or months + more < LONGEST_FORECAST):
         one_unit = dataclasses.replace(
             warranty_plan(population, length), future_shipments=(1.0, 0.0), only_planned=True
         )
-        claims = coming_failures(population, one_unit).expected.sum()
+        ahead = coming_failures(population, one_unit)
+        claims, (low, high) = ahead.expected.sum(), np.quantile(ahead.means.sum(axis=1), [tail, 1 - tail])
+        bounds = {"low": min(low, claims), "high": max(min(high, ahead.limit), claims)}
         row = reserve([population], length, level).table.iloc[0]
         figures = row[["claims_to_come", "cost", "cost_low", "cost_high", "extrapolated"]].to_dict()
         rows.append(
-            {"warranty_months": length, "claims_per_new_unit": claims, "cost_per_new_unit": claims * each} | figures
+            {"warranty_months": length, "claims_per_new_unit": claims, "cost_per_new_unit": claims * each}
+            | figures
+            | {f"claims_per_new_unit_{side}": bound for side, bound in bounds.items()}
+            | {f"cost_per_new_unit_{side}": bound * each for side, bound in bounds.items()}
         )
     table = pd.DataFrame(rows)
     now, longer = table.iloc[0], table.iloc[min(2, len(table) - 1)]
@@ -149,17 +155,19 @@ def longer_warranties(population: Population, months: float, level: float = 0.95
     change = f"A warranty of {longer['warranty_months']:g} months in place of {months:g} would"
     if np.isfinite(each):
         verdict = (
-            f"{change} cost {money(longer['cost_per_new_unit'], 3)} for each new unit, against "
+            f"{change} cost {money(longer['cost_per_new_unit'], 3)} for each new unit "
+            f"({money(longer['cost_per_new_unit_low'], 2)} to {money(longer['cost_per_new_unit_high'], 2)}), against "
             f"{money(now['cost_per_new_unit'], 3)}. Granted from today to the units already shipped, it would add "
             f"{money(longer['cost'] - now['cost'], 2)} to the reserve."
         )
     else:
         verdict = (
-            f"{change} bring claims on {percent(longer['claims_per_new_unit'])} of new units, against "
+            f"{change} bring claims on {percent(longer['claims_per_new_unit'])} of new units "
+            f"({percent(longer['claims_per_new_unit_low'])} to {percent(longer['claims_per_new_unit_high'])}), against "
             f"{percent(now['claims_per_new_unit'])}."
         )
     if longer["extrapolated"]:
-        verdict += " That is an extrapolation, which misses any wear-out that has not yet begun."
+        verdict += " That is an extrapolation, and the upper bound allows for wear-out that has not yet shown."
     return Result(table, verdict, ())
 
 

@@ -10,6 +10,7 @@ from fieldrel.analyses.forecasts.outlooks import SEED, Exposed
 from fieldrel.analyses.forecasts.retirement import retirement_rates
 from fieldrel.analyses.forecasts.shipments import FutureShipments, shipments_to_come
 from fieldrel.analyses.forecasts.survivors import Survivors, survivors
+from fieldrel.analyses.forecasts.unseen_wear import unseen_wear
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population, remembered
 from fieldrel.arrays import Bools, Floats, Ints
@@ -31,6 +32,7 @@ class ForecastPlan:
     retirement: bool = True
     replacements: bool = False  # whether the spares can fail too
     only_planned: bool = False  # leave out the units shipped so far
+    may_well_wear: bool = False  # every run has wear that has not yet shown, and not just a few
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,10 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
     covered, at_installation = groups.covered.sum(axis=0), groups.dead_on_arrival(model)
     chances, means = model.outlook.ahead(Exposed(groups.schedule, lots, months, covered, groups.retirement))
     chances, means = chances + at_installation, means + (covered * at_installation).sum(axis=0)
+    if not plan.distribution:
+        means += unseen_wear(
+            population, model, groups.schedule, covered, groups.retirement.mean(axis=0), plan.may_well_wear
+        )
     expected = (groups.covered * chances).sum(axis=1)
     spares_fail = (plan.replacements or is_swapped(population)) and not population.repairable
     if spares_fail:

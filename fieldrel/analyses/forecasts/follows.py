@@ -26,7 +26,7 @@ def what_it_follows(model: ForecastModel) -> list[str]:
     effects = outlook.effects
     last = int(effects.months[outlook.by_month > 0].max())  # that was watched
     shocks = _shocks(effects, outlook.under_way.rise, last)
-    return [*_season(effects), *shocks, *_level(outlook), *_design(outlook), *_fading(outlook)]
+    return [*_season(effects), *shocks, *_level(outlook), *_wear(outlook), *_design(outlook), *_fading(outlook)]
 
 
 def _times(logs: Floats) -> str:
@@ -75,6 +75,15 @@ def _level(outlook: EffectsOutlook) -> list[str]:
     if (rise.growth > 0).mean() > _POSSIBLE:
         said.append("The rate may still be rising, and the forecast and its bounds allow for that.")
     return said
+
+
+def _wear(outlook: EffectsOutlook) -> list[str]:
+    """Return a sentence if the forecast carries on wear that keeps speeding up."""
+    if outlook.under_way.wears > _LIKELY:
+        return ["The oldest units are wearing out ever faster, and the forecast carries that on."]
+    return ["The oldest units may be wearing out, and the forecast allows for that."] * (
+        outlook.under_way.wears > _POSSIBLE
+    )
 
 
 def _design(outlook: EffectsOutlook) -> list[str]:

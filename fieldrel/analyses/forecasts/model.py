@@ -58,7 +58,9 @@ def forecast_model(population: Population, sample: Sample, distribution: str | N
     edges = age_bands(first_bands, oldest + LONGEST_FORECAST)
     basis = f"Age, lot and calendar, fitted to {counted(records.data.failures, 'failure')}."
     hint = _log_rates_by_modes(population, sample, records, edges)
-    return _with_learned_effects(population, track.cells(edges, records.month), edges, records, basis, hint)
+    # The ship clock may start at the end of the ship month, which would make wear seem less steep than it is.
+    head_start = 0.5 - records.newest_age if sample.clock_of(population) == "ship" else 0.0
+    return _with_learned_effects(population, track.cells(edges, records.month), edges, records, basis, hint, head_start)
 
 
 def _log_rates_by_modes(population: Population, sample: Sample, records: LifeRecords, edges: Floats) -> Floats | None:
@@ -104,6 +106,7 @@ def _with_learned_effects(
     records: LifeRecords,
     basis: str,
     hint: Floats | None = None,
+    head_start: float = 0.0,
 ) -> ForecastModel:
     """Build a forecast model by fitting how the failure rate varies with age, lot and calendar month.
 
@@ -111,8 +114,10 @@ def _with_learned_effects(
     """
     if not (cells.failures.any() and cells.exposure.any()):
         return _constant_rate(population, records)
-    fitted = fit_effects(cells, edges, population.last_month + LONGEST_FORECAST, hint)
-    under_way = carry_on(fitted, cells, sees_oldest=not any(gaps.warranty for gaps in population.gaps))
+    fit = partial(
+        fit_effects, edges=edges, until=population.last_month + LONGEST_FORECAST, hint=hint, head_start=head_start
+    )
+    under_way = carry_on(cells, fit, population.watched_months)
     effects = under_way.effects
     usual = cells.failures.sum() / (np.exp(effects.age) @ np.bincount(cells.band, cells.exposure, len(edges) - 1))
     shares = cells.exposure / cells.exposure.sum()

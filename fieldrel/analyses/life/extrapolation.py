@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldrel.analyses.life.hidden_wear import HiddenWear
+from fieldrel.analyses.life.hidden_wear import HiddenWear, hidden_wears
 from fieldrel.analyses.life.records import LifeRecords
 from fieldrel.arrays import Floats
 from fieldrel.stats.life.competing import Curve, ages_at_bounds, cumulative_hazard
 from fieldrel.stats.rates.poisson import Bounds
 
 _BEND = 0.5  # beyond the data, a curve's Weibull shape may be off by this much either way
-_LATE_SHAPE = 3  # of a wear-out that began only halfway through the ages seen
 _MULTIPLES = np.geomspace(1, 1e4, 121)  # of the last age seen, at which the bend is added up
 
 
@@ -31,9 +30,7 @@ class Extrapolated:
     @classmethod
     def beyond(cls, curve: Curve, records: LifeRecords, seen_to: float) -> "Extrapolated":
         """Allow for all that these records cannot rule out beyond the age `seen_to`."""
-        halfway = min(seen_to, records.exits[records.count > 0].max()) / 2
-        wears = HiddenWear.beside(curve, records), HiddenWear.beside(curve, records, _LATE_SHAPE, halfway)
-        return cls(curve, seen_to, wears)
+        return cls(curve, seen_to, hidden_wears(curve, records, seen_to))
 
     def cdf(self, t: ArrayLike) -> Any:
         """Return the fraction failed by each age."""

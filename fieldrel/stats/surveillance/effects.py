@@ -56,6 +56,7 @@ class Effects:
     drift: Floats  # what fades slowly from one calendar month to the next
     blip: Floats  # what is a month's alone
     season: Floats  # from January
+    evidence: float  # the log of the counts' chance under this model, but for a constant of the cells
 
     @property
     def lot(self) -> Floats:
@@ -123,11 +124,14 @@ def age_bands(youngest: Floats, oldest: float) -> Floats:
     return np.array(edges)
 
 
-def fit_effects(cells: RateCells, edges: Floats, until: int | None = None, hint: Floats | None = None) -> Effects:
+def fit_effects(
+    cells: RateCells, edges: Floats, until: int | None = None, hint: Floats | None = None, head_start: float = 0.0
+) -> Effects:
     """Fit the effects of age, lot, calendar month and season to a part's cells, and return draws of each.
 
     `edges` are those of the bands of age. With `until`, the lots and months go on to that month, and what sets lots
-    apart may pass with their youth. `hint` is a log rate by band that age may follow.
+    apart may pass with their youth. `hint` is a log rate by band that age may follow. `head_start` is how old
+    units really are at age 0.
     """
     seen, lot = distinct(cells.lot)
     watched, month = distinct(cells.month)
@@ -146,7 +150,7 @@ def fit_effects(cells: RateCells, edges: Floats, until: int | None = None, hint:
     failures, exposure = (np.bincount(cell, each).astype(float) for each in (cells.failures, cells.exposure))
 
     by_band = np.bincount(levels[0], failures, sizes[0]).astype(float)
-    terms = model_terms(edges, by_band, len(lots), len(months), hint)
+    terms = model_terms(edges + head_start, by_band, len(lots), len(months), hint)
     if len(watched) < MONTHS_FOR_A_SEASON:
         terms.season["waves"] = replace(terms.season["waves"], shapes=0 * terms.season["waves"].shapes)
     factors = [Factor(*each) for each in zip(levels, terms, strict=True)]
@@ -170,4 +174,5 @@ def fit_effects(cells: RateCells, edges: Floats, until: int | None = None, hint:
         drift=found.logs["drift"],
         blip=found.logs["blip"],
         season=found.logs["waves"],
+        evidence=found.evidence,
     )

@@ -3,20 +3,26 @@
 The fitted effects are smooth, and stay level where the record ends. That is too low while failures are climbing.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar, cast
 
 import numpy as np
 
-from fieldrel.arrays import Floats, Ints
+from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.stats.distinct import distinct
 from fieldrel.stats.surveillance.effects import Effects, RateCells, early_share_left
 from fieldrel.stats.surveillance.rate_model import PERSISTENCE
 from fieldrel.stats.surveillance.rises import Rise, draw_rise, slowing_growth
+from fieldrel.stats.surveillance.wear import with_wear
 
+T = TypeVar("T")
 _SEED = 2  # so that the same counts always give the same forecast
 _OLDEST_AGES = 12  # months: the span of ages over which wear is measured, or the older half if that is shorter
 _LONGEST_WEAR = 24  # months: wear goes on growing for up to about this long
 _CLEAR = 3.0  # standard deviations; a slope with age that is this clear is carried on by half
+_RUSH_MONTHS = 3  # before a warranty ends, in which more claims are no sign of wear
+_MOST_WEAR = 0.9  # of the draws, since what looks like wear may be a surge or a weak fraction, and level off
 
 
 @dataclass(frozen=True)
@@ -26,12 +32,37 @@ class UnderWay:
     effects: Effects
     rise: Rise
     latest: Floats  # by draw: the log of the calendar's lasting effect in the last month watched
+    wears: float = 0.0  # the share of the draws that have wear which keeps speeding up
+    log_odds_of_wear: float = 0.0  # against one Weibull
 
 
-def carry_on(effects: Effects, cells: RateCells, *, sees_oldest: bool) -> UnderWay:
+def carry_on(cells: RateCells, fit: Callable[[RateCells], Effects], warranty_months: float) -> UnderWay:
+    """Fit the effects to these cells, with and without wear that keeps speeding up, and carry on any rise.
+
+    `warranty_months` is the age at which the records end, or infinity.
+    """
+    plain = fit(cells)
+    wear, draws = with_wear(plain, cells, fit, warranty_months - _RUSH_MONTHS), len(plain.age)
+    found = _with_rises(plain, cells, sees_oldest=np.isinf(warranty_months))
+    wears = np.arange(draws) < 2 * round(min(wear.chance, _MOST_WEAR) * draws / 2)  # draws come in pairs
+    if wears.any():
+        found = _mixed(wears, _with_rises(wear.effects, cells, sees_oldest=False), found)
+    return replace(found, wears=float(wears.mean()), log_odds_of_wear=wear.log_odds)
+
+
+def _mixed(is_first: Bools, first: T, second: T) -> T:
+    """Return the marked draws of the first and the other draws of the second, in every field that has draws."""
+    if isinstance(first, UnderWay | Effects | Rise):
+        fields = {name: _mixed(is_first, own, getattr(second, name)) for name, own in vars(first).items()}
+        return cast("T", replace(first, **fields))
+    has_draws = np.shape(first)[:1] == is_first.shape and not np.array_equal(first, second)
+    return cast("T", np.where(is_first, np.transpose(first), np.transpose(second)).T) if has_draws else first
+
+
+def _with_rises(effects: Effects, cells: RateCells, *, sees_oldest: bool) -> UnderWay:
     """Find any rise in the latest months and at the oldest ages of these cells, and carry it on in the effects.
 
-    `sees_oldest` is false where the records end with a warranty. More claims at its end are then no sign of wear.
+    `sees_oldest` is false where a climb at the oldest ages may be a rush of claims, or is in the effects already.
     """
     random, middles = np.random.default_rng(_SEED), (effects.edges[:-1] + effects.edges[1:]) / 2
     band, lot, month = cells.band, effects.lot_level(cells.lot), cells.month - cells.month.min()
