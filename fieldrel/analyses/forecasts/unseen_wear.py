@@ -40,7 +40,7 @@ class _AsCurve:
 def _share_of_runs(model: ForecastModel) -> float:
     """Return the share of a forecast's runs that have unseen wear, by how far the ages at failure hint at wear."""
     if not isinstance(model.outlook, EffectsOutlook):
-        return _FEWEST
+        return 0.0  # a rough forecast says that it takes the rate not to change with age
     return float(np.clip(special.expit(model.outlook.under_way.log_odds_of_wear + np.log(_ODDS)), _FEWEST, _MOST))
 
 

@@ -47,7 +47,21 @@ def carry_on(cells: RateCells, fit: Callable[[RateCells], Effects], warranty_mon
     wears = np.arange(draws) < 2 * round(min(wear.chance, _MOST_WEAR) * draws / 2)  # draws come in pairs
     if wears.any():
         found = _mixed(wears, _with_rises(wear.effects, cells, sees_oldest=False), found)
+    found = replace(found, effects=_past_the_warranty(found.effects, cells, warranty_months))
     return replace(found, wears=float(wears.mean()), log_odds_of_wear=wear.log_odds)
+
+
+def _past_the_warranty(effects: Effects, cells: RateCells, warranty_months: float) -> Effects:
+    """Return the effects with no step in a warranty's last months carried on to the ages after it.
+
+    Claims rise there before it expires, or fall where it ends a little sooner than was said.
+    """
+    top = int(cells.band[cells.exposure > 0].max())
+    sure = int(np.searchsorted(effects.edges[1:], warranty_months - _RUSH_MONTHS, side="right")) - 1
+    if not (0 <= sure < top and effects.edges[top] <= warranty_months):
+        return effects
+    step = effects.age_steps[:, top] - effects.age_steps[:, sure]
+    return replace(effects, age=effects.age - np.outer(step, np.arange(effects.age.shape[1]) > top))
 
 
 def _mixed(is_first: Bools, first: T, second: T) -> T:

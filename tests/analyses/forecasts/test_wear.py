@@ -11,7 +11,7 @@ WARRANTY = "part_number,warranty_months,failures_seen,replacement_cost\nP,24,in_
 def load(company, hazard, *, in_warranty):
     """Load 36 monthly lots of 20,000 units that fail just as a cumulative hazard by months of age says they should.
 
-    Return a function that gives the failures in so many coming months.
+    Claims in a warranty stop half a month early. Return a function that gives the failures in so many coming months.
     """
     lots, days = pd.period_range(end="2025-12", periods=36, freq="M"), (np.arange(30) + 0.5) / 30
 
