@@ -8,36 +8,37 @@ END = np.datetime64("2025-12-31")
 WARRANTY = "part_number,warranty_months,failures_seen,replacement_cost\nP,24,in_warranty,100"
 
 
-def load(company, hazard, *, in_warranty):
+def load(company, hazard, *, heard_to=np.inf):
     """Load 36 monthly lots of 20,000 units that fail just as a cumulative hazard by months of age says they should.
 
-    Claims in a warranty stop half a month early. Return a function that gives the failures in so many coming months.
+    Failures are on record up to the age `heard_to`. Return a function that gives the failures in so many coming months.
     """
     lots, days = pd.period_range(end="2025-12", periods=36, freq="M"), (np.arange(30) + 0.5) / 30
 
-    def failed(ages):
-        return 20_000 * -np.expm1(-hazard(np.maximum(np.add.outer(ages, days), 0))).mean(axis=1)
+    def failed(ages, oldest=np.inf):
+        return 20_000 * -np.expm1(-hazard(np.clip(np.add.outer(ages, days), 0, oldest))).mean(axis=1)
 
     rows = []
     for age, lot in enumerate(lots[::-1]):
-        counts = np.diff(failed(np.arange(-1, min(age, 23 if in_warranty else age) + 1)).round())
-        rows += [("P", f"{lot}-15", f"{lot + month}-20", int(n)) for month, n in enumerate(counts) if n]
+        counts = np.diff(failed(np.arange(-1, age + 1), heard_to).round())
+        rows += [("P", f"{lot}-15", f"{lot + month}-15", int(n)) for month, n in enumerate(counts) if n]
     returns = pd.DataFrame(rows, columns=["part_number", "ship_date", "fail_date", "quantity"]).to_csv(index=False)
     shipped = "part_number,ship_date,quantity\n" + "".join(f"P,{lot},20000\n" for lot in lots)
-    company.load(shipped, returns, *[WARRANTY] * in_warranty, through=str(END))
+    company.load(shipped, returns, *[WARRANTY] * (heard_to < np.inf), through=str(END))
     return lambda months: (failed(np.arange(36) + months) - failed(np.arange(36))).sum()
 
 
 def test_wear_that_set_in_lately_is_carried_on(lite):
-    to_come = load(lite, lambda ages: ages / 50_000 + (np.maximum(ages - 27, 0) / 60) ** 3, in_warranty=False)
+    to_come = load(lite, lambda ages: ages / 50_000 + (np.maximum(ages - 27, 0) / 60) ** 3)
     last = lite.frame("forecast", months=6, future_shipments=0).iloc[-1]
     assert last.cumulative == pytest.approx(to_come(6), rel=0.2)
     assert last.cumulative_low < to_come(6) < last.cumulative_high
 
 
-@pytest.mark.parametrize(("shape", "in_a_year"), [(1, 0.002), (2.5, 0.0003)])
-def test_six_years_are_forecast_from_a_warranty_of_two(lite, shape, in_a_year):
-    to_come = load(lite, lambda ages: in_a_year * (ages / 12) ** shape, in_warranty=True)
+@pytest.mark.parametrize(("shape", "in_a_year", "heard_to"), [(1, 0.002, 24), (2.5, 0.0003, 24), (1, 0.002, 23.2)])
+def test_six_years_are_forecast_from_a_warranty_of_two(lite, shape, in_a_year, heard_to):
+    """In the last case the claims stop a little sooner than the warranty is said to."""
+    to_come = load(lite, lambda ages: in_a_year * (ages / 12) ** shape, heard_to=heard_to)
     table = lite.frame("forecast", months=72, future_shipments=0)
     assert table.all_failures.sum() == pytest.approx(to_come(72), rel=0.12)
 
@@ -48,7 +49,7 @@ def test_the_price_of_a_longer_warranty_allows_for_wear_that_has_not_shown(lite)
     def hazard(ages):
         return 0.001 * ages / 12 + 0.000_002 * (ages / 12) ** 4
 
-    load(lite, hazard, in_warranty=True)
+    load(lite, hazard, heard_to=24)
     rows = lite.frame("longer-warranty").set_index("warranty_months")
     for months in (24, 48):
         assert rows.cost_per_new_unit_low[months] < 100 * hazard(months) < rows.cost_per_new_unit_high[months]
