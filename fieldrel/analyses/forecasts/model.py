@@ -60,7 +60,7 @@ def forecast_model(population: Population, sample: Sample, distribution: str | N
     hint = _log_rates_by_modes(population, sample, records, edges)
     # The ship clock may start at the end of the ship month, which would make wear seem less steep than it is.
     head_start = 0.5 - records.newest_age if sample.clock_of(population) == "ship" else 0.0
-    return _with_learned_effects(population, track.cells(edges, records.month), edges, records, basis, hint, head_start)
+    return with_learned_effects(population, track.cells(edges, records.month), edges, records, basis, hint, head_start)
 
 
 def _log_rates_by_modes(population: Population, sample: Sample, records: LifeRecords, edges: Floats) -> Floats | None:
@@ -99,7 +99,7 @@ def _named_distribution(
     return ForecastModel(CurveOutlook(curve, draw, level), records, basis)
 
 
-def _with_learned_effects(
+def with_learned_effects(
     population: Population,
     cells: RateCells,
     edges: Floats,
@@ -141,7 +141,7 @@ def _by_calendar_alone(population: Population, records: LifeRecords) -> Forecast
         alike, alike + population.last_month + LONGEST_FORECAST, months, exposure.replacements[kept], time
     )
     basis = "A rough forecast: the returns have no ship dates, so all units are taken to fail at the same rate."
-    return _with_learned_effects(population, cells, np.array([0.0, 1.0]), records, basis)
+    return with_learned_effects(population, cells, np.array([0.0, 1.0]), records, basis)
 
 
 def _constant_rate(population: Population, records: LifeRecords) -> ForecastModel:

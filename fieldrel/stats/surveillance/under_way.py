@@ -5,7 +5,7 @@ The fitted effects are smooth, and stay level where the record ends. That is too
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from fieldrel.stats.surveillance.rate_model import PERSISTENCE
 from fieldrel.stats.surveillance.rises import Rise, draw_rise, slowing_growth
 from fieldrel.stats.surveillance.wear import with_wear
 
-T = TypeVar("T")
 _SEED = 2  # so that the same counts always give the same forecast
 _OLDEST_AGES = 12  # months: the span of ages over which wear is measured, or the older half if that is shorter
 _LONGEST_WEAR = 24  # months: wear goes on growing for up to about this long
@@ -64,13 +63,13 @@ def _past_the_warranty(effects: Effects, cells: RateCells, warranty_months: floa
     return replace(effects, age=effects.age - np.outer(step, np.arange(effects.age.shape[1]) > top))
 
 
-def _mixed(is_first: Bools, first: T, second: T) -> T:
+def _mixed(is_first: Bools, first: Any, second: Any) -> Any:
     """Return the marked draws of the first and the other draws of the second, in every field that has draws."""
     if isinstance(first, UnderWay | Effects | Rise):
         fields = {name: _mixed(is_first, own, getattr(second, name)) for name, own in vars(first).items()}
-        return cast("T", replace(first, **fields))
+        return replace(first, **fields)
     has_draws = np.shape(first)[:1] == is_first.shape and not np.array_equal(first, second)
-    return cast("T", np.where(is_first, np.transpose(first), np.transpose(second)).T) if has_draws else first
+    return np.where(is_first, first.T, second.T).T if has_draws else first
 
 
 def _with_rises(effects: Effects, cells: RateCells, *, sees_oldest: bool) -> UnderWay:

@@ -114,7 +114,7 @@ def with_wear(plain: Effects, cells: RateCells, fit: Callable[[RateCells], Effec
     if by_age_alone.log_odds < _UNCLEAR:
         return Wear(plain, 0.0, by_age_alone.log_odds)
 
-    curve = _curves(by_age_alone.chances.argmax(keepdims=True)).at(ages / oldest, np.array([_LONGEST_REACH]))[0]
+    curve = _curves(np.array([by_age_alone.chances.argmax()])).at(ages / oldest, np.array([_LONGEST_REACH]))[0]
     curve *= exposure.sum() / (curve @ cells.exposure)
     about_it = fit(replace(cells, exposure=cells.exposure * curve))
     evidence = about_it.evidence + cells.failures @ np.log(curve) - by_age_alone.cost_of_choosing
@@ -131,6 +131,6 @@ def with_wear(plain: Effects, cells: RateCells, fit: Callable[[RateCells], Effec
     believed = np.interp(min(by_age_alone.log_odds, weighed.log_odds), [_UNCLEAR, _CLEAR], [0, 1])
     # Where young units serve beside the old, a bend with age is no rise with the calendar, and is most likely wear.
     serving = cells.exposure * (cells.month == cells.month.max())
-    younger = ratio(serving[ages < oldest / 2].sum(), serving.sum(), 0.0)
+    younger = float(ratio(serving[ages < oldest / 2].sum(), serving.sum(), 0.0))
     chance = believed * special.expit(evidence - plain.evidence + _WEAR_OVER_A_BEND * min(2 * younger, 1) ** 2)
     return Wear(replace(about_it, age=age), float(chance), weighed.log_odds)

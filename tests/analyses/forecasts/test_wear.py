@@ -11,16 +11,16 @@ WARRANTY = "part_number,warranty_months,failures_seen,replacement_cost\nP,24,in_
 def load(company, hazard, *, heard_to=np.inf):
     """Load 36 monthly lots of 20,000 units that fail just as a cumulative hazard by months of age says they should.
 
-    Failures are on record up to the age `heard_to`. Return a function that gives the failures in so many coming months.
+    Failures are on record up to the month of age `heard_to`. Return a function that gives the failures in so many coming months.
     """
     lots, days = pd.period_range(end="2025-12", periods=36, freq="M"), (np.arange(30) + 0.5) / 30
 
-    def failed(ages, oldest=np.inf):
-        return 20_000 * -np.expm1(-hazard(np.clip(np.add.outer(ages, days), 0, oldest))).mean(axis=1)
+    def failed(ages):
+        return 20_000 * -np.expm1(-hazard(np.maximum(np.add.outer(ages, days), 0))).mean(axis=1)
 
-    rows = []
+    rows, random = [], np.random.default_rng(0)  # each lot rounds otherwise
     for age, lot in enumerate(lots[::-1]):
-        counts = np.diff(failed(np.arange(-1, age + 1), heard_to).round())
+        counts = np.diff((failed(np.arange(-1, min(age, heard_to) + 1)) + random.random()) // 1)
         rows += [("P", f"{lot}-15", f"{lot + month}-15", int(n)) for month, n in enumerate(counts) if n]
     returns = pd.DataFrame(rows, columns=["part_number", "ship_date", "fail_date", "quantity"]).to_csv(index=False)
     shipped = "part_number,ship_date,quantity\n" + "".join(f"P,{lot},20000\n" for lot in lots)
@@ -35,9 +35,9 @@ def test_wear_that_set_in_lately_is_carried_on(lite):
     assert last.cumulative_low < to_come(6) < last.cumulative_high
 
 
-@pytest.mark.parametrize(("shape", "in_a_year", "heard_to"), [(1, 0.002, 24), (2.5, 0.0003, 24), (1, 0.002, 23.2)])
+@pytest.mark.parametrize(("shape", "in_a_year", "heard_to"), [(1, 0.002, 24), (2.5, 0.0003, 24), (1, 0.002, 23)])
 def test_six_years_are_forecast_from_a_warranty_of_two(lite, shape, in_a_year, heard_to):
-    """In the last case the claims stop a little sooner than the warranty is said to."""
+    """In the last case the claims stop a month sooner than the warranty is said to."""
     to_come = load(lite, lambda ages: in_a_year * (ages / 12) ** shape, heard_to=heard_to)
     table = lite.frame("forecast", months=72, future_shipments=0)
     assert table.all_failures.sum() == pytest.approx(to_come(72), rel=0.12)
