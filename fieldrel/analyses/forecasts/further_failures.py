@@ -114,7 +114,7 @@ def further_failures(
     changes = surprises(chance_of_a_change(by_month.astype(float)), months).reshape(-1, _DRAWS, months)
     hazards = fault + level * sound
     extra = _failing(part, fleet, hazards) * ratio(fault, hazards, 0.0)[:, fleet.ages]
-    means = np.einsum("dlm,rdm->rdl", extra, changes).reshape(SURPRISES, -1)
+    means = np.einsum("dlm,rdm->rdl", extra, changes).reshape(SURPRISES, len(fleet.units))
     runs = np.random.default_rng(SEED).poisson(means).astype(float)
     runs = runs if part.repairable else np.minimum(runs, np.ceil(fleet.units))
     return FurtherFailures(fleet.ship_months, fleet.units, extra.sum(axis=2).mean(axis=0), runs)

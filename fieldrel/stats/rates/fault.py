@@ -1,7 +1,7 @@
 """How a fault's extra failures go with age: a share of the units has it, and those have a Weibull life.
 
-A small share with a short life is weak units, which run out. All units with a long life are a lasting extra rate, or wear.
-Young units cannot show which it is, so every such curve is weighed by the failures so far.
+A small share with a short life is weak units, which run out. All units with a long life are a lasting extra rate, or
+wear. Young units cannot show which it is, so every such curve is weighed by the failures so far.
 """
 
 from itertools import product

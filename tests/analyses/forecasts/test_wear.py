@@ -11,7 +11,8 @@ WARRANTY = "part_number,warranty_months,failures_seen,replacement_cost\nP,24,in_
 def load(company, hazard, *, heard_to=np.inf):
     """Load 36 monthly lots of 20,000 units that fail just as a cumulative hazard by months of age says they should.
 
-    Failures are on record up to the month of age `heard_to`. Return a function that gives the failures in so many coming months.
+    Failures are on record up to the month of age `heard_to`. Return a function that gives the failures in so many
+    coming months.
     """
     lots, days = pd.period_range(end="2025-12", periods=36, freq="M"), (np.arange(30) + 0.5) / 30
 
