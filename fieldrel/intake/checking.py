@@ -14,8 +14,7 @@ from fieldrel.intake.charts.periods.frame import STANDS_FOR
 from fieldrel.intake.charts.shaping.shaper import NevadaShaper
 from fieldrel.intake.charts.shaping.totals import TotalsShaper
 from fieldrel.intake.charts.unfolding.cells import UnfoldedChart
-from fieldrel.intake.charts.unfolding.halves import fits_in_a_chart, needs_sales
-from fieldrel.intake.charts.unfolding.lists import CellList, unfold_lists
+from fieldrel.intake.charts.unfolding.lists import CellList
 from fieldrel.intake.charts.unfolding.quantities import as_quantity_list
 from fieldrel.intake.charts.unfolding.reading import ChartReader
 from fieldrel.intake.kinds import KINDS, Kind
@@ -33,6 +32,7 @@ from fieldrel.intake.layouts.layout import (
 from fieldrel.intake.layouts.own import PERSONAL_DATA, name_of
 from fieldrel.intake.layouts.profile import CountKnownSerials, SheetProfile, none_known
 from fieldrel.intake.limits import check_chunk
+from fieldrel.intake.rows.bad_rows import MOST_BAD, bad_row_lines, too_many_bad_rows
 from fieldrel.intake.rows.bom import BomShaper
 from fieldrel.intake.rows.completing import RowCompleter
 from fieldrel.intake.rows.counts import CountShaper, ReturnShaper
@@ -58,7 +58,6 @@ from fieldrel.warehouse.records.delivery import Delivery, Progress, no_progress
 from fieldrel.warehouse.records.spool import Spool
 from fieldrel.wording import counted, listed
 
-MOST_BAD = 0.2  # the share of rows, or of failures, that may be set aside before a sheet is refused
 SAMPLE_ROWS = 5  # shown in the preview
 MOST_ACTIONS = 20  # unknown words that the preview offers a meaning for
 Chooser = Callable[[Sheet, list[str]], Choices]  # given the headings
@@ -166,48 +165,6 @@ def check_chart(checked: CheckedSheet, chart: UnfoldedChart, sheet: Sheet, rules
     return checked
 
 
-def join_halves(sheets: Sequence[CheckedSheet], rules: ImportRules) -> None:
-    """Join a sheet that lists sales by month and one that lists their returns into one chart, changing both in place.
-
-    They stay apart, as quantities and a log of returns, if they say more than a chart can hold.
-    """
-    sales = [(sheet, sheet.half) for sheet in sheets if sheet.half and sheet.half.has_sales]
-    returns = [(sheet, sheet.half) for sheet in sheets if sheet.half and sheet.half.has_returns]
-    dependent = [sheet for sheet, half in returns if needs_sales(half, is_called_cumulative=sheet.is_called_cumulative)]
-    if len(sales) != 1 or len(returns) != 1:
-        for sheet in dependent:
-            sheet.refusal = (
-                f"{sheet.name}: it lists returns by ship month, and needs the quantities shipped. Import one such list "
-                "together with one list of ship months and quantities."
-            )
-        return
-    halves = (sales_sheet, sold), (returns_sheet, returned) = sales[0], returns[0]
-    both_fit = all(fits_in_a_chart(half, sheet.delivery.dates if sheet.delivery else ()) for sheet, half in halves)
-    if not (dependent or both_fit):
-        return
-    try:
-        chart = unfold_lists(sold, returned, rules.through)
-    except (questions.UnclearSheetError, UndecidedError) as doubt:
-        if dependent or not sales_sheet.delivery:
-            _forget_results(sales_sheet, returns_sheet)
-            refused(sales_sheet, doubt)
-        return
-    _forget_results(sales_sheet, returns_sheet)
-    sales_sheet.is_called_cumulative = returns_sheet.is_called_cumulative
-    check_chart(sales_sheet, chart, sold.sheet, rules)
-    rows, positions = len(returned.records), {"ship_month": returned.positions["ship_month"]}
-    returns_sheet.layout = Layout(returned.headings, KINDS["nevada"], positions, {}, None)
-    returns_sheet.delivery = Delivery(returns_sheet.name, "nevada", rows, not_data=len(returned.lines) - rows)
-    returns_sheet.delivery.fates["merged"] = rows
-    returns_sheet.delivery.notes.append(f"Its returns are merged into the ship months of {sales_sheet.name}.")
-
-
-def _forget_results(*sheets: CheckedSheet) -> None:
-    """Clear what came of checking each of these sheets by itself."""
-    for sheet in sheets:
-        sheet.refusal = sheet.left_out = sheet.undecided = sheet.delivery = None
-
-
 def _check_tables(
     checked: CheckedSheet,
     headings: list[str],
@@ -303,7 +260,9 @@ class _SheetChecker:
         self.delivery.status_words = self.statuses.to_remember()
         self.checked.delivery = self.delivery
         self.checked.refusal = (
-            too_many_bad_rows(self.delivery, self.rules) or self._too_many_failures_lost() or self._question()
+            too_many_bad_rows(self.delivery, strict=self.rules.strict, tolerated=self.rules.tolerated)
+            or self._too_many_failures_lost()
+            or self._question()
         )
 
     def _take_planned_actions(self) -> None:
@@ -462,24 +421,3 @@ class _SheetChecker:
             notes.append("It has its own part numbers, so the part that was given does not apply.")
         if self.kind.name == "units" and not positions.keys() & {"fail_date", "failed"}:
             notes.append("No column of failures was found. If there is one, name it with --map fail_date=HEADING.")
-
-
-def too_many_bad_rows(delivery: Delivery, rules: ImportRules) -> str | None:
-    """Return a refusal if more of a delivery's rows are bad than the rules allow. Otherwise None."""
-    bad, rows = delivery.set_aside, delivery.rows
-    if not bad or not (rules.strict or bad > max(MOST_BAD * rows, rules.tolerated)):
-        return None
-    why = "--strict allows none" if rules.strict else "that is over a fifth"
-    verb = "is" if bad == 1 else "are"
-    lines = [f"{delivery.name} is refused: {bad:,} of its {counted(rows, 'row')} {verb} bad, and {why}."]
-    return "\n  ".join([*lines, *bad_row_lines(delivery)])
-
-
-def bad_row_lines(delivery: Delivery, most: int = 5) -> list[str]:
-    """Return a line for each of the first few rows that were set aside, with its place and its cause."""
-    rejects = [row for table in itertools.islice(delivery.rejects(), most) for row in table.slice(0, most).to_pylist()]
-    lines = [
-        f"{delivery.name}, row {row['row_number']}{row['heading'] and ', column '}{row['heading']}: {row['cause']}"
-        for row in rejects[:most]
-    ]
-    return lines + ([f"and {delivery.set_aside - most:,} more"] if delivery.set_aside > most else [])

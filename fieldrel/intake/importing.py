@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from fieldrel.dates import parse_month
 from fieldrel.errors import UserError
+from fieldrel.intake.across_sheets.chart_halves import join_halves
 from fieldrel.intake.across_sheets.currencies import doubtful_currency, refuse_a_second_currency
 from fieldrel.intake.across_sheets.judging import DoubtError, doubtful_keys, doubtful_results
 from fieldrel.intake.across_sheets.known_serials import KnownSerials
@@ -18,16 +19,14 @@ from fieldrel.intake.across_sheets.unit_parts import give_parts
 from fieldrel.intake.checking import (
     CheckedSheet,
     ImportRules,
-    bad_row_lines,
     check_sheet,
-    join_halves,
-    too_many_bad_rows,
 )
 from fieldrel.intake.formats.files import read_sheets
 from fieldrel.intake.formats.input_file import is_asked_for, is_chosen
 from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
 from fieldrel.intake.layouts.corrections import Correction, corrected, to_remember, with_remembered
 from fieldrel.intake.layouts.layout import Choices, headings_signature
+from fieldrel.intake.rows.bad_rows import bad_row_lines, too_many_bad_rows
 from fieldrel.intake.rows.mended import Reading, as_first_read, by_original_file
 from fieldrel.intake.sheet import Sheet
 from fieldrel.intake.synonyms import normalised
@@ -358,7 +357,7 @@ def find_parts(warehouse: Warehouse, sheets: list[CheckedSheet], rules: ImportRu
     with warehouse.snapshot() as snapshot:
         for sheet in sheets:
             if sheet.delivery and not give_parts(snapshot, sheet.delivery, deliveries, exact_keys=exact_keys):
-                sheet.refusal = too_many_bad_rows(sheet.delivery, dataclasses.replace(rules, tolerated=sheet.tolerated))
+                sheet.refusal = too_many_bad_rows(sheet.delivery, strict=rules.strict, tolerated=sheet.tolerated)
     _raise_refusals(sheets)
 
 

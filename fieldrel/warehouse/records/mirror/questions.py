@@ -12,6 +12,8 @@ from fieldrel.warehouse.records.mirror.thresholds import SEVERAL
 from fieldrel.warehouse.records.sources import Sources
 from fieldrel.wording import listed
 
+REPLACE_OR_ADD = "Give --replace if the source no longer has them, or --add to keep them."
+IF_MEANT = "Give --replace if that is meant."
 _NAMES = ("case_number", "part_number", "serial_number", "parent_serial", "site_id", "plant", "product", "component")
 
 

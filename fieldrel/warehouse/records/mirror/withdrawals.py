@@ -22,7 +22,7 @@ from fieldrel.warehouse.records.mirror.coverage import last_day_of_ragged_start,
 from fieldrel.warehouse.records.mirror.draft import days_of, deliveries_of
 from fieldrel.warehouse.records.mirror.identity import IDENTITIES
 from fieldrel.warehouse.records.mirror.matching import DeliveryMatching, RepeatedRecords
-from fieldrel.warehouse.records.mirror.questions import earlier_notes, examples
+from fieldrel.warehouse.records.mirror.questions import IF_MEANT, REPLACE_OR_ADD, earlier_notes, examples
 from fieldrel.warehouse.records.mirror.source_joins import group_into_exports, is_newer_version, join_sources
 from fieldrel.warehouse.records.mirror.thresholds import FEW, LITTLE, MOST, SEVERAL
 from fieldrel.wording import counted
@@ -33,7 +33,6 @@ _FEWEST_OF_AN_EXPORT = 10
 _MANY_FOR_A_SYNC = 20
 # The oldest records that a sync has lost look archived, and not deleted, if they span so many days.
 _DAYS_OF_AN_ARCHIVE = 28
-_REPLACE_OR_ADD = "Give --replace if the source no longer has them, or --add to keep them."
 
 
 def mirror_sources(matchings: Sequence[DeliveryMatching]) -> dict[int, Ints]:
@@ -96,7 +95,13 @@ class _Export:
         if self._answer == "add":
             self._note_that_oldest_stay()
         elif self._kind is MONTHLY_RETURNS:  # most cells are withdrawn with their row
-            self._withdraw_lost_columns()
+            chart_cells.withdraw_lost_columns(
+                self._members,
+                self._deliveries,
+                self._named_ids,
+                is_unchanged=bool(self._repeats.are_identical.all()),
+                is_old_file=self._is_an_old_file(),
+            )
         elif self._delivery.sync == "whole":
             self._withdraw_after_full_sync()
         elif self._kind is TOTALS and self._answer == "replace":  # only within the file's own periods
@@ -133,33 +138,6 @@ class _Export:
             self._mirror.notes.append(
                 f"{self._delivery.name} no longer has {counted(len(lost), 'line')} of its products, such as "
                 f"{examples(BOM, lost)}. If earlier units still hold such a component, list it with an until_date."
-            )
-
-    def _withdraw_lost_columns(self) -> None:
-        """Withdraw the stored cells whose column a Nevada chart has lost, if the user or a full sync says so.
-
-        Otherwise ask about them, or about a chart that ends before the stored chart and would change any of its cells.
-        """
-        sources, end = self._mirror.sources, self._entry.last_day
-        stored = (sources.entries.get(each) for each in self._deliveries)
-        ends = [each.last_day for each in stored if each and each.last_day and each.import_id != self._entry.import_id]
-        if not (end and ends):
-            return
-        name, is_confirmed = self._delivery.name, self._answer == "replace" or self._delivery.sync == "whole"
-        if end < max(ends) and not (is_confirmed or self._delivery.sync or self._repeats.are_identical.all()):
-            self._ask(f"{name} ends on {end}, and would turn back a chart that ends on {max(ends)}", None)
-            return
-        parts = {part for each in self._members for _, part in each.delivery.kinds_and_parts()}
-        parts = {self._mirror.keys.parts.get(part, part) for part in parts}
-        cells = self._mirror.draft.records_with_values(self._kind, "part_number", pa.array(parts, pa.string()))
-        lost = chart_cells.cells_of_lost_columns(cells, self._named_ids, end, max(ends))
-        lost = lost.filter(np.isin(deliveries_of(lost), self._deliveries))
-        if is_confirmed:
-            self._withdraw(lost)
-        elif len(lost) and not (self._delivery.sync or self._is_an_old_file()):
-            self._mirror.questions.append(
-                f"{name} has no column for {counted(pc.sum(lost['returns']).as_py(), 'stored return')} of its ship "
-                f"months. Among them: {chart_cells.described(lost)}. {_REPLACE_OR_ADD}"
             )
 
     def _withdraw_within_dates(self) -> None:
@@ -446,9 +424,9 @@ class _Export:
     def _ask(self, doubt: str, at_stake: pa.Table | None) -> None:
         """Add a question for the user, with examples of the records at stake and the flags that answer it."""
         if at_stake is None:
-            self._mirror.questions.append(f"{doubt}. Give --replace if that is meant.")
+            self._mirror.questions.append(f"{doubt}. {IF_MEANT}")
         else:
-            self._mirror.questions.append(f"{doubt}. Among them: {examples(self._kind, at_stake)}. {_REPLACE_OR_ADD}")
+            self._mirror.questions.append(f"{doubt}. Among them: {examples(self._kind, at_stake)}. {REPLACE_OR_ADD}")
 
     def _withdraw(self, rows: pa.Table) -> None:
         """Remove these records from the draft, and with a Nevada chart's row its cells too."""

@@ -10,11 +10,12 @@ import pandas as pd
 from dash import html
 
 from fieldrel.errors import UserError, WarehouseBusyError
-from fieldrel.intake.checking import MOST_ACTIONS, CheckedSheet, bad_row_lines
+from fieldrel.intake.checking import MOST_ACTIONS, CheckedSheet
 from fieldrel.intake.importing import ImportRequest, check_files, import_checked, row_outcomes_in_words
 from fieldrel.intake.kinds import INPUT_ACTIONS, INPUT_COLUMNS, KINDS
 from fieldrel.intake.layouts.corrections import KEPT
 from fieldrel.intake.layouts.layout import Layout
+from fieldrel.intake.rows.bad_rows import bad_row_lines
 from fieldrel.status_words import PLANNED
 from fieldrel.tables.import_changes import changes_of
 from fieldrel.tables.imports import trial_table
