@@ -47,6 +47,7 @@ def year_to(population: Population, last: int) -> PartYear:
     all_in = float(ratio(hours, report_delay(population).completeness(exposure.months[inside]), 0.0).sum())
     log_starts = max((month_of(gaps.log_starts) for gaps in population.gaps if gaps.log_starts), default=months[0])
     failed = is_of_year & found.spells.failed
+    is_active = (exposure.hours if exposure.hours.any() else exposure.replacements) > 0  # a part may have no units
     return PartYear(
         last=last,
         returns=int(found.spells.units[is_of_year].sum()),
@@ -58,7 +59,7 @@ def year_to(population: Population, last: int) -> PartYear:
         without_cost=round(found.without_cost[is_of_year].sum()),
         hours=all_in,
         unreported=float(unreported_by_month(population)[inside].sum()),
-        started=int(exposure.months[exposure.hours > 0].min(initial=population.last_month)),
+        started=int(exposure.months[is_active].min(initial=population.last_month)),
         is_logged=bool(log_starts <= months[0] or not exposure.hours_in_service[inside].any()),
     )
 

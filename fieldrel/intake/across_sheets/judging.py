@@ -147,7 +147,8 @@ def _doubts(forms: Set[str], loaded: ImportResult, snapshot: Snapshot, sheets: S
     if change.failures and not after.units and (log := next(filter(_is_log_of_returns, sheets), None)):
         doubts.append(
             f"{log.name} is a log of returns, and no shipments or installs of its parts are known, so no rate could "
-            "be worked out. Import the shipments with it. Give --kind failures to store it first."
+            "be worked out. Import the shipments with it. Give --kind failures to store it first, or to forecast from "
+            "its demand alone."
         )
     by_quantity = (part for part in now if part in snapshot.parts and snapshot.parts[part].has_counts)
     if older := [

@@ -13,8 +13,9 @@ from scipy import special
 from fieldrel.arrays import Floats
 
 # The values that are weighed against each other, each with its weight before any data.
-_DISCOUNTS = {1.0: 0.3, 0.95: 0.1, 0.9: 0.1, 0.8: 0.1, 0.65: 0.15, 0.5: 0.15, 0.35: 0.1}  # of the past, each month
+_DISCOUNTS = {1.0: 0.2, 0.95: 0.1, 0.9: 0.1, 0.8: 0.15, 0.65: 0.15, 0.5: 0.15, 0.35: 0.15}  # of the past, each month
 _GROWTHS = {0.0: 0.5, -0.06: 0.1, -0.03: 0.15, 0.03: 0.15, 0.06: 0.1}  # of the level's logarithm, each month
+_USUAL_DRIFT = 0.1  # of the level from one month to the next, as a share of it
 _DAMPING = 0.9  # the share of a month's growth that the next coming month still has
 _PRIOR_LUMPS = 0.25  # added to the history, so that little demand never means none to come
 _FEWEST_LUMPS = 0.05  # what is left of those once the discount has worn them down
@@ -35,7 +36,9 @@ def forecast_demand(history: Floats, months: int, runs: int, random: np.random.G
     lumps = np.exp(np.arange(0, np.log(history.max() + 1) + 0.1, 0.4))
     discount, growth, lump = (each.ravel() for each in np.meshgrid(list(_DISCOUNTS), list(_GROWTHS), lumps))
     prior = np.prod(np.meshgrid(list(_DISCOUNTS.values()), list(_GROWTHS.values()), np.ones(len(lumps))), axis=0)
-    log_weight = np.log(prior.ravel())
+    # With little demand a strong discount means a level that swings wildly, which is unlikely before any data.
+    drift_variance = (1 - discount) ** 2 * lump / (discount * history.mean())
+    log_weight = np.log(prior.ravel()) - 1.5 * np.log1p(drift_variance / _USUAL_DRIFT**2)
     shape, rate = _PRIOR_LUMPS + history[1] / lump, 1 / lump
     for count in history[2:]:
         shape, rate = discount * shape + (1 - discount) * _FEWEST_LUMPS, discount * rate * np.exp(-growth)
