@@ -35,7 +35,8 @@ def counted_kind(found: Mapping[str, int], matcher: HeadingMatcher) -> str | Non
     is_by_ship_date = "ship_date" in found or _first_headed(matcher, {}, _SHIP_MONTHS, dates=True) is not None
     if "quantity" in counts and ("returns" in counts or not matcher.name_says_returns):
         return "shipment_counts"
-    return "failures" if counts.keys() & {"returns", "quantity"} and not is_by_ship_date else None
+    is_counted = counts.keys() & {"returns", "quantity"} or _first_headed(matcher, {}, _DEMAND, dates=False) is not None
+    return "failures" if is_counted and not is_by_ship_date else None
 
 
 def with_counts(positions: Mapping[str, int], matcher: HeadingMatcher, kind: str) -> dict[str, int]:
@@ -54,7 +55,17 @@ def with_counts(positions: Mapping[str, int], matcher: HeadingMatcher, kind: str
                 found[column] = position
         elif column in matcher.stated and column not in found:
             found |= matcher.match([column])
+    if not are_shipped and _is_usage_a_demand(found, matcher):
+        found["quantity"] = found.pop("usage")
     return found
+
+
+def _is_usage_a_demand(found: Mapping[str, int], matcher: HeadingMatcher) -> bool:
+    """Tell whether a column that is headed Usage has each period's demand, and not the reading of a unit's meter."""
+    if not {"usage", "fail_date"} <= found.keys() or "usage" in matcher.stated:
+        return False
+    is_by_period = matcher.spelled[found["fail_date"]][0] in PERIODS and matcher.spelled[found["usage"]][0] == "usage"
+    return is_by_period and found.keys().isdisjoint({"quantity", "serial_number", "case_number", "ship_date"})
 
 
 def _first_headed(matcher: HeadingMatcher, taken: Mapping[str, int], words: list[str], *, dates: bool) -> int | None:
