@@ -1,7 +1,7 @@
 // The one writer of the address. Filters, options, charts and grids all go through `go`.
 (function () {
   "use strict";
-  const DRILL_DOWN_KEYS = ["page", "parts_page", "reasons_page", "found", "serial", "done", "problem"];
+  const DRILL_DOWN_KEYS = ["page", "parts_page", "reasons_page", "found", "serial", "done"];
   const RETRY_MS = 3000;
   let afterRedraw = null;
   let isTouched = false;

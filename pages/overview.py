@@ -11,10 +11,9 @@ from fieldrel.analyses.overview.catalogue import assumptions_of_parts
 from fieldrel.analyses.overview.of_totals import totals_overview
 from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
-from fieldrel.analyses.overview.problem_list import problems, with_problems
+from fieldrel.analyses.overview.problem_list import problems, problems_news, with_problems
 from fieldrel.charts.theme import numbers
 from fieldrel.dates import date_of, last_day, month_key, short_month_name
-from fieldrel.web.cards.alert_lists import of_part
 from fieldrel.web.cards.company import company_figures
 from fieldrel.web.cards.data.life_tables import life_table_list
 from fieldrel.web.cards.paging import PARTS_PER_PAGE, paged, searched
@@ -41,7 +40,7 @@ def content(view: View) -> Content:
     if of_totals:
         return [blocks.headline(of_totals.verdict, ONLY_TOTALS), *others]
     verdict = f"{no_calendar_message(list(view.selection.parts) or view.snapshot.life_parts)}."
-    detail = "Projections fits life models to such a table. Rates, alerts and forecasts need records with a calendar."
+    detail = "Projections fits life models to such a table. Rates, problems and forecasts need records with a calendar."
     return [blocks.headline(verdict, detail), life_table_list(view)]
 
 
@@ -49,12 +48,13 @@ def dated_parts(view: View) -> Content:
     """Return the company's figures, the headline, the largest problems and the ranking of the parts."""
     result, as_of = overview(view.snapshot, view.selection), view.selection.as_of
     through = view.snapshot.through if as_of is None else min(view.snapshot.through, last_day(as_of))
-    news = html.Span(
-        [result.news, " ", dcc.Link("Alerts", href=link("/alerts", view.selection.to_query()))], className="news"
-    )
     notes = [f"Data through {date_of(through):%d %B %Y}.", *result.caveats]
     # The problems of an earlier month are not stored, so they follow later in their own card.
-    verdict = with_problems(result, problems(view.snapshot, view.selection) if as_of is None else [])
+    followed = problems(view.snapshot, view.selection) if as_of is None else []
+    verdict, to_all = with_problems(result, followed), link("/alerts", view.selection.to_query())
+    news = html.Span(
+        [problems_news(followed) if followed else "", " ", dcc.Link("All problems", href=to_all)], className="news"
+    )
     detail = [result.detail, " " if result.detail else "", news]
     if not result.parts:
         return [view.headline_of_all(verdict, detail, notes)]
@@ -68,7 +68,8 @@ def dated_parts(view: View) -> Content:
 
 def _part_link(view: View, path: str, part: str, **more: str) -> str:
     """Return the address of a page for one part, with these further parameters."""
-    return link(path, of_part(view, part) | more)
+    only = {} if view.selection.pool else {"part": part, "family": None}
+    return link(path, {**view.selection.to_query(), **only, **more})
 
 
 def _flag_links(view: View, part: str, flagged: Sequence[int]) -> list[dict[str, str]]:
@@ -110,7 +111,6 @@ def _column_settings(result: Overview) -> dict[str, dict[str, Any]]:
             "minWidth": 72,
             "valueFormatter": {"function": "whole(params.value)"},
         },
-        "open_alerts": {"minWidth": 60, "valueFormatter": {"function": "params.value || ''"}},
     }
     return settings | amounts({"excess_cost": "Excess cost"})
 
@@ -122,7 +122,7 @@ def _shown_columns(table: pd.DataFrame) -> list[str]:
         columns = [name for name in columns if name != "times"]
     else:
         columns.append("units_in_service")
-    return columns + [name for name in ("open_alerts", "flags") if any(table[name])]
+    return [*columns, "flags"] if any(table["flags"]) else columns
 
 
 @blocks.card("Parts, worst first")
@@ -150,10 +150,7 @@ def ranking(view: View, result: Overview) -> list[Any]:
         grid(
             table,
             _shown_columns(table),
-            links={
-                "part": lambda row: _part_link(view, "/trends", row["part"]),
-                "open_alerts": lambda row: _part_link(view, "/alerts", row["part"]) if row["open_alerts"] else None,
-            },
+            links={"part": lambda row: _part_link(view, "/trends", row["part"])},
             marked=lambda row: row["status"] in IN_TROUBLE,
             overrides=_column_settings(result),
             whole=True,

@@ -38,7 +38,7 @@ def content(view: View) -> Content:
             html.A("Download Excel", href=link("/report.xlsx", query), download="", className="button"),
         ),
         largest_problems(view, now=True),
-        blocks.row(changes(view), actions(summary)),
+        blocks.row(changes(view), questions(summary)),
     ]
 
 
@@ -48,15 +48,15 @@ def changes(view: View) -> list[Any]:
     """Build the card that lists what has changed since last month."""
     summary = summarise(view.snapshot, view.selection)
     items = [html.Li(change) for change in summary.changes[:MOST_LISTED]]
-    return [html.P(summary.overview.news), html.Ul(items), *map(blocks.note, left_out(summary.changes, "change"))]
+    return [html.P(summary.news), html.Ul(items), *map(blocks.note, left_out(summary.changes, "change"))]
 
 
-@blocks.card("Open alerts and questions")
-def actions(summary: ReportSummary) -> list[Any]:
-    """Build the card that lists each part's open alerts and questions."""
-    items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.actions[:MOST_LISTED]]
+@blocks.card("Open questions")
+def questions(summary: ReportSummary) -> list[Any]:
+    """Build the card that lists each part's open questions."""
+    items = [html.Li([html.Strong(part), f": {action}"]) for part, action in summary.unanswered[:MOST_LISTED]]
     return [
-        html.P(f"In {counted(len(summary.actions), 'part')}." if items else "None."),
+        html.P(f"In {counted(len(summary.unanswered), 'part')}." if items else "None."),
         html.Ul(items),
-        *map(blocks.note, left_out(summary.actions, "part")),
+        *map(blocks.note, left_out(summary.unanswered, "part")),
     ]

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from fieldrel.cli import administration, importing, report, serving
+from fieldrel.cli import administration, importing, problems, report, serving
 from fieldrel.cli.console import warn
 from fieldrel.cli.tables import TableGroup
 from fieldrel.errors import UserError
@@ -33,6 +33,7 @@ app.add_typer(
     name="table",
     help="Print a table.",
 )
+app.add_typer(problems.problem, name="problem")
 app.command("report")(report.report)
 app.add_typer(administration.user, name="user")
 app.add_typer(administration.token, name="token")

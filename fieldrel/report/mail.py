@@ -10,7 +10,7 @@ from email.headerregistry import Address
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
 
-from fieldrel.analyses.problems.problem import Problem
+from fieldrel.analyses.register.tracked import TrackedProblem
 from fieldrel.errors import UserError
 from fieldrel.report.addresses import read_addresses
 from fieldrel.report.summary import MOST_LISTED, ReportSummary, left_out
@@ -50,28 +50,40 @@ def _sender(settings: Settings) -> Address:
 
 def send(settings: Settings, to: Sequence[Address], summary: ReportSummary, attachments: Mapping[str, bytes]) -> None:
     """Mail the report's summary, with its files attached."""
-    verdict, actions = summary.verdict, [f"{part}: {action}" for part, action in summary.actions[:MOST_LISTED]]
-    problems, company = [each.problem.summary for each in summary.problems[:MOST_LISTED]], summary.overview.company
+    verdict, company = summary.verdict, summary.overview.company
+    problems = [
+        f"{each.heading} ({each.trend})\n{each.problem.summary} {each.state}."
+        for each in summary.problems[:MOST_LISTED]
+    ]
     paragraphs = [
         *summary.warnings,
         verdict,
         " ".join([company.verdict, *company.notes]),
+        summary.news,
+        *_overdue(summary.overdue),
         *problems,
         *left_out(summary.problems, "problem"),
-        summary.overview.news,
-        *actions,
-        *left_out(summary.actions, "part"),
+        *(f"{part}: {text}" for part, text in summary.unanswered[:MOST_LISTED]),
+        *left_out(summary.unanswered, "part"),
         *summary.basis[:1],
     ]
     message = _message(_sender(settings), f"{summary.title}. {verdict}", paragraphs, attachments)
     _send(settings, to, message, "The report was written")
 
 
-def send_problems(settings: Settings, to: Sequence[Address], found: Sequence[Problem], warnings: Sequence[str]) -> None:
-    """Mail a description of each new problem, followed by any warnings about the data."""
-    subject = f"{counted(len(found), 'new problem')} in {listed(dict.fromkeys(each.part for each in found), most=3)}"
-    message = _message(_sender(settings), subject, [*(each.account for each in found), *warnings], {})
+def send_problems(
+    settings: Settings, to: Sequence[Address], new: Sequence[TrackedProblem], overdue: list[str], warnings: list[str]
+) -> None:
+    """Mail a description of each new problem, followed by the overdue actions and any warnings about the data."""
+    parts = listed(dict.fromkeys(each.problem.part for each in new), most=3)
+    paragraphs = [*(f"{each.heading}\n{each.account}" for each in new), *_overdue(overdue), *warnings]
+    message = _message(_sender(settings), f"{counted(len(new), 'new problem')} in {parts}", paragraphs, {})
     _send(settings, to, message, "The sync is stored")
+
+
+def _overdue(actions: list[str]) -> list[str]:
+    """Return a paragraph that lists the overdue actions, in a list that is empty if there are none."""
+    return ["\n- ".join([f"{counted(len(actions), 'overdue action')}:", *actions])] if actions else []
 
 
 def _send(settings: Settings, to: Sequence[Address], message: EmailMessage, done: str) -> None:

@@ -10,10 +10,9 @@ from fieldrel.analyses.costs.spending import totals_by
 from fieldrel.analyses.overview.catalogue import all_spending
 from fieldrel.analyses.overview.part_assumptions import HARDLY_REPORTED
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, status_in_words
-from fieldrel.analyses.overview.problem_list import TrackedProblem
 from fieldrel.analyses.population.far_dates import rows_to_chart
 from fieldrel.analyses.population.population import Population, populations
-from fieldrel.analyses.problems.fixes import after_the_fix
+from fieldrel.analyses.register.tracked import TrackedProblem
 from fieldrel.analyses.trends.rates import monthly_rates
 from fieldrel.charts.theme import ALARM, BLUE, GREY, INK, MUTED
 from fieldrel.dates import month_key, parse_month
@@ -24,11 +23,11 @@ from fieldrel.report import outlook
 from fieldrel.report.deck import BOTTOM, MARGIN, TOP, WIDTH, Box, Deck, Series, SlideChart, add_chart, add_table
 from fieldrel.report.summary import MOST_LISTED, ReportSummary
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.warehouse.workspace.notes import dated_notes
 from fieldrel.wording import percent
 
 MONTHS = 36  # in a chart
 PAST_MONTHS = 12  # shown before a problem began, or before a forecast
+MOST_OVERDUE = 3  # on the opening slide; each problem's own slide has all of its actions
 TABLE_ROWS = 12  # of the table of parts
 LEFT = Box(MARGIN, TOP, 5.3, BOTTOM - TOP)
 RIGHT = Box(6.0, TOP, WIDTH - MARGIN - 6.0, BOTTOM - TOP)
@@ -45,7 +44,7 @@ def to_slides(snapshot: Snapshot, summary: ReportSummary) -> bytes:
     _summary(deck, snapshot, summary)
     _parts(deck, summary)
     for followed in summary.problems[:MOST_LISTED]:
-        _problem(deck, snapshot, followed)
+        _problem(deck, followed)
     for name in summary.detailed:
         _part(deck, chosen[name])
     notes = list(summary.small_print)
@@ -68,7 +67,8 @@ def _summary(deck: Deck, snapshot: Snapshot, summary: ReportSummary) -> None:
         f"{doubt.question} Until that is answered, there is no verdict on {of}." for doubt, of in summary.questions
     ]
     points = [*warnings, summary.verdict, *questions, summary.causes if summary.problems else "No problem is open."]
-    points += [" ".join([company.verdict, *company.notes]), summary.overview.news]
+    points += [" ".join([company.verdict, *company.notes]), summary.news]
+    points += [f"Overdue: {each}" for each in summary.overdue[:MOST_OVERDUE]]
     slide = deck.slide(summary.title, _explained(*points), LEFT._replace(width=6.2))
     by_month = totals_by(all_spending(snapshot, summary.selection), "month").set_index("month")
     if not len(by_month) or (first := parse_month(by_month.index[0])) > summary.month:
@@ -116,13 +116,18 @@ def _parts(deck: Deck, summary: ReportSummary) -> None:
     add_table(deck.slide(title), list(zip(*filled, strict=True)), 2, [each.status in IN_TROUBLE for each in parts])
 
 
-def _problem(deck: Deck, snapshot: Snapshot, followed: TrackedProblem) -> None:
+def _problem(deck: Deck, followed: TrackedProblem) -> None:
     """Add a slide for one problem: its description, its owner and a chart of its failures."""
     problem, where, evidence = followed.problem, followed.problem.where, followed.problem.evidence
-    fix = after_the_fix(problem, dated_notes(snapshot, (problem.part,)))
-    owner = f"{followed.state if followed.owner else 'No owner yet'}."
-    points = _explained(problem.summary, problem.stakes, problem.doubt, fix or "", owner)
-    slide = deck.slide(f"{problem.part}: {problem.cause}", points, LEFT)
+    state, *work = followed.work
+    points = _explained(
+        problem.summary, followed.stakes, problem.doubt, f"{followed.trend.capitalize()}. {state}", *work
+    )
+    slide = deck.slide(
+        f"{problem.part}: {followed.title}" + (f" (#{followed.id})" if followed.id else ""), points, LEFT
+    )
+    if not evidence.months:
+        return
     columns = {"observed": evidence.observed, "expected": evidence.expected}
     first = max(min(where.first_month - PAST_MONTHS, evidence.months[-1] - MONTHS), evidence.months[0])
     table = pd.DataFrame(columns, index=list(evidence.months)).reindex(range(first, evidence.months[-1] + 1))

@@ -10,20 +10,22 @@ from fieldrel.analyses.overview.overview import Overview, overview
 from fieldrel.analyses.overview.part_assumptions import OpenQuestion, PartAssumptions, bases_in_words, no_defect_note
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary, status_in_words
 from fieldrel.analyses.overview.problem_list import (
-    TrackedProblem,
     costliest_first,
+    overdue_actions,
     problems,
     problems_heading,
+    problems_news,
     with_problems,
 )
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
+from fieldrel.analyses.register.tracked import TrackedProblem
 from fieldrel.dates import date_of, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.records import PARTS
 from fieldrel.warehouse.records.history.imports import past_imports
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.wording import counted, listed, listed_months, percent
+from fieldrel.wording import counted, listed
 
 NO_VERDICT = ("needs an answer", "not watched")
 MOST_CAUSES = 3  # that the opening sentence names
@@ -38,7 +40,9 @@ class ReportSummary:
     month: int
     overview: Overview
     problems: list[TrackedProblem]  # the open ones, the costliest first
-    actions: list[tuple[str, str]]  # by part
+    overdue: list[str]  # the actions that are past their date
+    news: str  # which problems are new, back or worse
+    unanswered: list[tuple[str, str]]  # by part, what stands in the way of its verdict
     detailed: list[str]  # the parts that get a page
     basis: list[str]
     warnings: list[str]
@@ -47,9 +51,9 @@ class ReportSummary:
 
     @cached_property
     def changes(self) -> list[str]:
-        """List the parts' changes of status since last month, and their new alerts, as sentences."""
+        """List the parts' changes of status since last month, as sentences."""
         before = self._last_month()
-        return [text for each in self.overview.parts for text in _changes(self.overview, each, before, self.month)]
+        return [text for each in self.overview.parts for text in _changes(each, before)]
 
     @property
     def verdict(self) -> str:
@@ -111,9 +115,9 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     if not result.parts:
         raise NotFoundError("No units match this selection, so there is nothing to report.")
     month = max(each.span.last for each in result.parts)
-    actions = {each.name: _action(result, each) for each in result.parts}
+    followed = problems(snapshot, selection)
     found = assumptions_of_parts(snapshot, selection)
-    pressing = costliest_first([each for each in problems(snapshot, selection) if each.needs_attention])
+    pressing = costliest_first([each for each in followed if each.needs_attention])
     troubled = {each.problem.part for each in pressing}
     asked_for = every_part or bool(selection.parts)
     detailed = [
@@ -127,7 +131,9 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
         overview=result,
         problems=pressing,
         _last_month=lambda: statuses_as_of(snapshot, selection, month - 1),
-        actions=[(name, text) for name, text in actions.items() if text],
+        overdue=overdue_actions(followed),
+        news=problems_news(followed),
+        unanswered=[(each.name, text) for each in result.parts if (text := _question(each))],
         detailed=detailed if asked_for else detailed[:MOST_LISTED],
         basis=_basis(snapshot, selection, result),
         footings={each.name: each for each in found},
@@ -135,9 +141,8 @@ def summarise(snapshot: Snapshot, selection: Selection, *, every_part: bool = Fa
     )
 
 
-def _changes(result: Overview, now: PartSummary, last_month: Statuses, month: int) -> list[str]:
-    """List a part's change of status since last month, and its alerts of this month, as sentences."""
-    changes = [each.alert.summary for each in result.alerts[now.name] if each.alert.raised >= month]
+def _changes(now: PartSummary, last_month: Statuses) -> list[str]:
+    """Return a sentence on a part's change of status since last month, in a list that is empty if it has none."""
     before = last_month.get(now.name)
     if before and _standing(before) != _standing(now.status):
         was, status = (f"“{status_in_words(each)}”" for each in (before, now.status))
@@ -147,8 +152,8 @@ def _changes(result: Overview, now: PartSummary, last_month: Statuses, month: in
             change = f"is no longer {was}"
         else:
             change = f"went from {was} to {status}"
-        changes.insert(0, f"{now.name} {change}.")
-    return changes
+        return [f"{now.name} {change}."]
+    return []
 
 
 def _standing(status: str) -> str | bool:
@@ -166,40 +171,12 @@ def _hints(found: list[PartAssumptions]) -> list[str]:
     ]
 
 
-def _action(result: Overview, part: PartSummary) -> str | None:
-    """Say what needs doing for a part, or return None: a question to answer, or alerts to follow up."""
-    actions = []
-    if part.question:
-        actions.append(f"answer on the Data page: “{part.question}”")
+def _question(part: PartSummary) -> str | None:
+    """Say what stands in the way of a verdict on a part, or return None."""
+    asked = [f"answer on the Data page: “{part.question}”"] if part.question else []
     if part.status == "not watched":
-        actions.append("its failures no longer reach the records, so its rate is not known.")
-    if alerts := _open_alerts(result, part):
-        actions.append(alerts)
-    return " Also: ".join(actions) or None
-
-
-def _open_alerts(result: Overview, part: PartSummary) -> str | None:
-    """Name a part's open alerts and their owners, or return None if it has none."""
-    pending = [each for each in result.alerts[part.name] if each.needs_attention]
-    if not pending:
-        return None
-    lots = sorted({each.alert.ship_month for each in pending if each.alert.ship_month is not None})
-    words = {"goal": _worse_than_its_goal(part), "trend": "rate has risen", "wear_out": "wears out early"}
-    problems = [words[each.alert.kind] for each in pending if each.alert.ship_month is None]
-    if lots:
-        problems.append(f"{'ship months' if len(lots) > 1 else 'ship month'} {listed_months(lots, 4)}")
-    owners = listed(dict.fromkeys(each.owner for each in pending if each.owner))
-    return f"{'; '.join(problems)}. {f'With {owners}' if owners else 'No owner yet'}."
-
-
-def _worse_than_its_goal(part: PartSummary) -> str:
-    """Describe an open goal alert, with today's rate only if that is still worse than the goal.
-
-    An alert can outlast the figures that raised it.
-    """
-    if part.goal_rate and part.status in IN_TROUBLE:
-        return f"worse than its goal, at {percent(part.span.rate)} a year against {percent(part.goal_rate)}"
-    return "worse than its goal"
+        asked.append("its failures no longer reach the records, so its rate is not known.")
+    return " Also: ".join(asked) or None
 
 
 def _basis(snapshot: Snapshot, selection: Selection, result: Overview) -> list[str]:

@@ -12,7 +12,7 @@ from fieldrel.tables.registry import build_table
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.wording import listed
 
-_SHEETS = ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions", "problems", "costs")
+_SHEETS = ("overview", "alerts", "rates", "rocof", "cohorts", "p-chart", "assumptions", "problems", "costs", "actions")
 _MOST_PARTS_IN_FULL = 100  # with more, the long tables are only of the parts that have a page
 _LONG = ("rates", "rocof", "cohorts", "p-chart", "assumptions")  # cohorts alone has 1,800 rows for five years of a part
 

@@ -24,6 +24,7 @@ from fieldrel.dates import date_of, last_day
 from fieldrel.errors import EmptyWarehouseError, NotFoundError, UserError, WarehouseUnavailableError
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.warehouse.workspace.notes import dated_notes
+from fieldrel.web.access.identity import visitor
 from fieldrel.web.links import Values, link
 from fieldrel.web.state import app_state, public_message
 from fieldrel.web.widgets import blocks, controls
@@ -232,7 +233,7 @@ def _render(content: Callable[[View], Content], path: str, query: Query) -> Cont
             view = View(snapshot, path, query, Selection.from_query(query))
             page = [*_banners(view), *_unless_only_totals(content, view)]
             explain(page, view.explained)
-            return [*page, _about(view)]
+            return [*page, _to_open_a_problem(view), _about(view)]
     except EmptyWarehouseError:
         return [
             blocks.headline("There is no data yet."),
@@ -251,6 +252,21 @@ def _render(content: Callable[[View], Content], path: str, query: Query) -> Cont
     except Exception:
         flask.current_app.logger.exception("The page %s failed", path)
         return [blocks.headline("This page failed.", "The server's log has the cause. The other pages may still work.")]
+
+
+def _to_open_a_problem(view: View) -> dcc.Link | None:
+    """Return an editor's link that opens a problem of the units that the page shows, if it shows only some."""
+    parts = [name for name in view.shown or view.selection.parts if name in view.snapshot.parts]
+    if view.path in ("/alerts", "/problem") or not (parts or view.selection.where) or not visitor().can_edit:
+        return None
+    query = {
+        **view.selection.to_query(),
+        "part": parts,
+        "as_of": None,
+        "shipped": view.value("ship_month"),
+        "open": "1",
+    }
+    return dcc.Link("Open a problem of these units", href=link("/alerts", query) + "#open", className="open-problem")
 
 
 def _about(view: View) -> dcc.Store:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fieldrel.analyses.overview.problem_work import set_fields
 from fieldrel.warehouse.workspace.notes import add_note
 from tests.support.fleets import monthly_lots
 from tests.support.pages import Site
@@ -85,10 +86,12 @@ def test_a_problem_keeps_its_owner_as_it_grows_and_a_fix_is_judged(lite):
         query, form = {"part": "P", "problem": early["problem"], "as_of": "2024-01"}, {"owner": "<Quality>", "by": "ed"}
         site.client.post("/alerts/problems", query_string=query, data=form | {"status": "acknowledged"}, headers=OURS)
         assert lite.table("problems", "status", "owner") == [("acknowledged", "<Quality>")]
-        assert "with <Quality>" in site.page("/").text
-        add_note(lite.warehouse, "P", dt.date(2024, 3, 28), "New supplier", "ed")
+        assert "<Quality>" in site.page("/").text
+        add_note(lite.warehouse, "P", dt.date(2023, 12, 5), "Customer 25 complained", "ed")
+        assert "The fix has" not in site.page("/problem", part="P", problem=early["problem"]).text
+        set_fields(lite.warehouse, str(late["id"]), {"fixed_from": "2024-03-28"}, "ed")
         assert "The fix has worked" in site.page("/problem", part="P", problem=early["problem"]).text
-        assert "no such units shipped later" in site.page("/problem", part="P", as_of="2024-03").text
+        assert "No such units shipped later" in site.page("/problem", part="P", as_of="2024-03").text
         site.client.post("/alerts/problems", query_string=query, data=form | {"status": "confirmed"}, headers=OURS)
         assert site.page("/alerts").headline == "No problem is open."
 
@@ -144,7 +147,7 @@ def test_a_fault_of_old_units_neither_ends_nor_is_fixed_where_they_are_too_young
     (found,) = [row for row in lite.table("problems") if row["segment"]]
     assert (found["segment"], found["last_month"]) == ("supplier=Worn", "2024-12")
     assert found["units_exposed"] == units["fail_date"][::4].isna().sum()
-    add_note(lite.warehouse, "P", dt.date(2024, 6, 1), "Told the supplier", "ed")
+    set_fields(lite.warehouse, str(found["id"]), {"fixed_from": "2024-07"}, "ed")
     with Site(lite) as site:
         assert "not yet reached the age" in site.page("/problem", part="P", problem=found["problem"]).text
 

@@ -1,8 +1,9 @@
+import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
 
 from tests.support.browsing import settled
-from tests.support.fleets import monthly_lots
+from tests.support.monthly_exports import export, fleet
 from tests.support.server import serving
 
 
@@ -16,17 +17,30 @@ def test_from_the_overview_to_the_cause_and_its_serial_numbers_in_two_clicks(pag
     assert (set(units.plant), set(units.revision), units.site_id.notna().any()) == ({"Penang"}, {"C"}, True)
 
 
-def test_an_alert_is_followed_up_and_the_replay_steps_back_to_before_it(page, lite):
-    lite.load(monthly_lots([5, 5, 5, 60]))
+def test_a_problem_goes_from_new_through_an_action_and_a_fix_to_over(page, lite):
+    units = fleet(lambda units: np.where(units.lot.between(8, 10), 30, 1), life_days=60)
+    export(lite, units, "2023-11")
     with serving(lite) as address:
         page.goto(f"{address}/alerts")
-        page.get_by_role("link", name="Follow up").click()
-        form = page.locator("#follow-up")
-        form.get_by_label("Owner").fill("Quality")
-        form.get_by_label("Your name").fill("ed")
-        form.get_by_role("button", name="Save").click()
-        expect(page.locator(".alerts").last).to_contain_text("Acknowledged, with Quality")
+        expect(page.locator(".problems .trend")).to_have_text("New")
+        page.get_by_role("link", name="P: Units shipped").click()
+
+        def send(card, button, **fields):
+            for name, text in (fields | {"by": "ed"}).items():
+                page.locator(f"{card} input[name={name}]").fill(text)
+            page.locator(card).get_by_role("button", name=button).click()
+
+        send("#actions", "Add action", text="Change the glue", owner="Ana", due="2023-12-15")
+        expect(page.locator(".problem-state")).to_contain_text("1 overdue action")
         settled(page)
-        page.get_by_role("link", name="← Mar 2023").click()
+        page.get_by_role("button", name="Done").click()
+        expect(page.locator(".problem-state")).not_to_contain_text("overdue")
+        settled(page)
+        send("#follow-up", "Save", owner="Quality", root_cause="Old glue", fixed_from="2023-12")
+        expect(page.locator(".problem-state")).to_contain_text("NewFix not yet judgedOpen, with Quality")
+        export(lite, units, "2024-06")
+        page.reload()
+        expect(page.locator("h1")).to_contain_text("#1 P")
+        expect(page.locator(".problem-state")).to_contain_text("OverFix workedOpen, with Quality")
+        page.get_by_role("link", name="Problems", exact=True).click()
         expect(page.locator("h1")).to_have_text("No problem is open.")
-        expect(page.locator(".alerts")).to_have_count(0)

@@ -134,6 +134,7 @@ def _work_in_the_browser(client):
     post("/alerts/follow-ups", follow_up, of="Pump")
     problem = client.get("/api/v1/tables/problems.json", query_string={"part": "Cable"}).json[0]["problem"]
     post("/alerts/problems", follow_up | {"owner": "Purchasing"}, part="Cable", problem=problem)
+    post("/alerts/actions", {"text": "Audit the crimping", "owner": "Purchasing", "due": "2025-02-01"}, problem=problem)
     post("/tidy/merges", dimension="reason", old="Connector", new="Plug")
     for part, serial, failed, change, value in fleet.EDITS:
         edit = {"change": f"fail {failed}|{change}", "value": value, "why": "From the repair note"}

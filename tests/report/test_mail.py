@@ -17,9 +17,11 @@ from tests.support.server import free_port
 SUMMARY = SimpleNamespace(
     title="T",
     verdict="V",
-    overview=SimpleNamespace(news="", company=SimpleNamespace(verdict="", notes=())),
+    overview=SimpleNamespace(company=SimpleNamespace(verdict="", notes=())),
     problems=[],
-    actions=[],
+    news="",
+    overdue=[],
+    unanswered=[],
     warnings=[],
     basis=[],
 )

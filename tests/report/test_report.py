@@ -47,8 +47,7 @@ def test_the_report_opens_with_what_changed_and_gives_pages_only_to_parts_in_tro
         "Simulated data",
         "units with plant Penang and revision C",
         "What changed",
-        "Ship month February 2026 of Controller C",
-        "Open alerts and questions",
+        "New: #",
         ">Product B</td>",
         "31 March 2026",
         "<h2>Product A</h2>",
@@ -92,7 +91,7 @@ def test_mail_that_cannot_go_as_set_is_not_sent_otherwise(lite, smtp, change, me
     assert (result.returncode, message in result.stderr, envelopes) == (1, True, [])
 
 
-def test_the_page_the_report_and_the_mail_say_how_many_parts_they_leave_out(lite, smtp, tmp_path):
+def test_the_page_the_report_and_the_mail_say_how_many_problems_they_leave_out(lite, smtp, tmp_path):
     envelopes, settings = smtp
     lite.load(*(monthly_lots([5] * 4, size=10, part=f"P{number}") for number in range(23)), through="2023-04-30")
     lite.load("part_number,goal_percent_a_year\n(all),1")
@@ -100,4 +99,5 @@ def test_the_page_the_report_and_the_mail_say_how_many_parts_they_leave_out(lite
     mail = email.message_from_bytes(envelopes[0].content, policy=email.policy.default).get_body(["plain"])
     with Site(lite) as site:
         texts = [site.page("/report").text, (tmp_path / "april.html").read_text(), mail.get_content()]
-    assert ["The Excel workbook has 3 more parts." in text for text in texts] == [True] * 3
+    assert "18 more open problems" in texts[0]
+    assert ["The Excel workbook has 3 more problems." in text for text in texts[1:]] == [True, True]

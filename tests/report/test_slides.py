@@ -27,7 +27,7 @@ def test_there_is_a_slide_for_each_problem_and_part_in_trouble_with_a_chart_of_i
         assert words in texts(slides[0])
     assert all("Simulated data" in texts(slide) for slide in slides)
 
-    (slide,) = (slide for slide, title in zip(slides, titles, strict=True) if "solder crack" in title)
+    (slide,) = (slide for slide, title in zip(slides, titles, strict=True) if "Solder crack" in title)
     (chart,) = (shape.chart for shape in slide.shapes if shape.has_chart)
     (problem,) = demo.table("problems", part="Controller C")
     sums = {series.name: sum(series.values) for series in chart.series}

@@ -78,7 +78,7 @@ def test_a_question_that_could_reverse_the_verdict_leads_until_it_is_answered(li
             assert "beat its goal" not in page.text
         report = site.client.get("/report.html").text.partition("</main>")[0]
         assert report.index(LATE) < report.index("What changed")
-        assert "Open alerts and questions" in report
+        assert "Open questions" in report
         post(site, "answers?part=P&question=report_delay_days", report_delay_days="75")
         assert site.page("/").headline.endswith("allowing for late reports.")
 

@@ -1,47 +1,39 @@
-"""Joins alerts with their follow-ups: the status, owner and notes that people have entered."""
+"""Joins alerts with the problems that they are evidence for, whose status and owner they share."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
 from fieldrel.analyses.alerts.alerts import BAD_LOT, QUIET_MONTHS, Alert
+from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.dates import month_key, parse_month
 from fieldrel.warehouse.workspace.notes import FollowUp
 
 STATUSES = ("open", "acknowledged", "confirmed", "dismissed")
 CLOSED = ("confirmed", "dismissed")
+_SHAPES = {"goal": ("goal", "age"), "trend": ("goal", "age", "calendar"), "wear_out": ("goal", "age")}
 
 
-class WithFollowUps:
-    """An alert or a problem with follow-up entries, of which the latest says how it stands."""
+class ProblemState(NamedTuple):
+    """Where a problem lies, and what people have said of it."""
 
-    history: tuple[FollowUp, ...]
-
-    @property
-    def status(self) -> str:
-        """Return the status from the latest follow-up, such as "acknowledged", or "open" if there is none."""
-        return self.history[-1].status if self.history else "open"
-
-    @property
-    def owner(self) -> str | None:
-        """Return who is responsible according to the latest follow-up, or None if it names nobody."""
-        return self.history[-1].owner if self.history else None
-
-    @property
-    def state(self) -> str:
-        """Return the status and the owner in words, such as "Acknowledged, with Quality"."""
-        return self.status.capitalize() + (f", with {self.owner}" if self.owner else "")
+    part: str
+    where: ProblemScope
+    status: str
+    owner: str | None
 
 
 @dataclass(frozen=True)
-class TrackedAlert(WithFollowUps):
-    """One alert of a part, with its follow-up entries, oldest first."""
+class TrackedAlert:
+    """One alert of a part, with its status and owner."""
 
     part: str
     alert: Alert
-    history: tuple[FollowUp, ...]
+    status: str
+    owner: str | None
 
     @property
     def month(self) -> str:
@@ -60,22 +52,43 @@ class TrackedAlert(WithFollowUps):
 
 
 class FollowUps:
-    """All follow-up entries, indexed by part and kind of alert."""
+    """The follow-ups of alerts and the states of problems, indexed by part."""
 
-    def __init__(self, entries: Sequence[FollowUp]) -> None:
-        """File the follow-up entries under the part and the kind of alert that each is about."""
+    def __init__(self, entries: Sequence[FollowUp], problems: Sequence[ProblemState] = ()) -> None:
+        """File the follow-ups under their part and kind of alert, and the problems under their part."""
         self._entries: dict[tuple[str, str], list[FollowUp]] = defaultdict(list)
+        self._problems: dict[str, list[ProblemState]] = defaultdict(list)
         for entry in entries:
-            # Earlier releases had a second kind of alert on a ship month, and its entries are about the same lot.
-            kind = BAD_LOT if entry.kind == "p_chart" else entry.kind
-            self._entries[entry.part, kind].append(entry)
+            self._entries[entry.part, kind_of_alert(entry)].append(entry)
+        for problem in problems:
+            self._problems[problem.part].append(problem)
 
     def track(self, part: str, alerts: Sequence[Alert]) -> list[TrackedAlert]:
-        """Pair each of a part's alerts with the follow-up entries that are about it."""
-        return [
-            TrackedAlert(part, alert, tuple(e for e in self._entries[part, alert.kind] if _is_about(e, alert)))
-            for alert in alerts
-        ]
+        """Give each of a part's alerts the status and owner of its problem, unless the alert itself has been closed."""
+        tracked = []
+        for alert in alerts:
+            own = [entry for entry in self._entries[part, alert.kind] if _is_about(entry, alert)][-1:]
+            problems = [each for each in self._problems[part] if is_evidence(each.where, alert.kind, *span(alert))]
+            said: list[FollowUp | ProblemState] = [*(each for each in own if each.status in CLOSED), *problems, *own]
+            tracked.append(TrackedAlert(part, alert, *((said[0].status, said[0].owner) if said else ("open", None))))
+        return tracked
+
+
+def kind_of_alert(entry: FollowUp) -> str:
+    """Return the kind of alert that a follow-up is about. Earlier releases had a second kind on a ship month."""
+    return BAD_LOT if entry.kind == "p_chart" else entry.kind
+
+
+def span(alert: Alert) -> tuple[int, int]:
+    """Return the first and last month that an alert is about: its ship month, or else the months of its signals."""
+    return (alert.raised, alert.last_signal) if alert.ship_month is None else (alert.ship_month, alert.ship_month)
+
+
+def is_evidence(where: ProblemScope, kind: str, first: int, last: int) -> bool:
+    """Tell whether an alert of some kind, about these months, is evidence for a problem of the same part."""
+    if kind == BAD_LOT:
+        return where.is_of_units and bool(where.holds_months([first])[0])
+    return where.shape in _SHAPES[kind] and first - QUIET_MONTHS // 2 <= where.last_month and last >= where.first_month
 
 
 def _is_about(entry: FollowUp, alert: Alert) -> bool:

@@ -1,4 +1,4 @@
-"""Every part against its goal, worst first, with what is new this month."""
+"""Every part against its goal, worst first."""
 
 import dataclasses
 import functools
@@ -8,15 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fieldrel.analyses.alerts.alerts import KINDS, Alert
+from fieldrel.analyses.alerts.alerts import Alert
 from fieldrel.analyses.alerts.follow_up import FollowUps, TrackedAlert
 from fieldrel.analyses.costs.years import CompanyYear, company_year
 from fieldrel.analyses.overview.catalogue import summaries
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE, PartSummary
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.population.totals import totals_only
+from fieldrel.analyses.register.tracked import problem_states
 from fieldrel.analyses.result import Result
-from fieldrel.dates import month_key, month_name, short_month_name
+from fieldrel.dates import month_key
 from fieldrel.warehouse.snapshot import Snapshot
 from fieldrel.warehouse.workspace.notes import follow_ups
 from fieldrel.wording import counted, figure, listed, listed_months, percent
@@ -30,12 +31,11 @@ _COUNT = re.compile(r"[\d,]+ returns?\b[^.(]*(\(.*?%\))?")
 
 @dataclass(frozen=True)
 class Overview(Result):
-    """The parts' summaries, worst first, with their alerts and this month's news."""
+    """The parts' summaries, worst first, with their alerts."""
 
     parts: tuple[PartSummary, ...]
     alerts: dict[str, list[TrackedAlert]]  # by part
     detail: str
-    news: str
 
     @functools.cached_property
     def company(self) -> CompanyYear:
@@ -56,8 +56,9 @@ def _ship_months(found: list[Alert]) -> list[int]:
 
 def overview(snapshot: Snapshot, selection: Selection) -> Overview:
     """Return every selected part against its goal, worst first, with its alerts and their follow-ups."""
-    entries = tuple(follow_ups(snapshot))  # which change with no new version of the warehouse
-    return snapshot.cached(("overview", selection, entries), lambda: _overview(snapshot, selection, FollowUps(entries)))
+    # What people say changes with no new version of the warehouse.
+    said = tuple(follow_ups(snapshot)), problem_states(snapshot)
+    return snapshot.cached(("overview", selection, said), lambda: _overview(snapshot, selection, FollowUps(*said)))
 
 
 def _overview(snapshot: Snapshot, selection: Selection, followed: FollowUps) -> Overview:
@@ -83,7 +84,7 @@ def _overview(snapshot: Snapshot, selection: Selection, followed: FollowUps) -> 
         if held := [each for each in found if not each.goal_rate and each.benchmark != typical]:
             times = listed((f"{each.name} ({figure(each.span.rate / typical)} times that)" for each in held), most=3)
             caveats.append(f"A move of the typical rate alone changes no status, so an earlier one stands for {times}.")
-    result = Overview(pd.DataFrame(), "", tuple(caveats), ranked, alerts, "", _news(ranked, alerts))
+    result = Overview(pd.DataFrame(), "", tuple(caveats), ranked, alerts, "")
     verdict, detail = _headline(result)
     return dataclasses.replace(result, table=_table(result), verdict=verdict, detail=detail)
 
@@ -144,36 +145,6 @@ def _headline(result: Overview) -> tuple[str, str]:
             f"{listed(others, most=3)}."
         )
     return verdict, " ".join(details)
-
-
-def _news(ranked: tuple[PartSummary, ...], alerts: dict[str, list[TrackedAlert]]) -> str:
-    """Return a sentence or two on this month's new alerts, and on the parts that still fail more than a year ago."""
-    if not ranked:
-        return ""
-    month = max(each.span.last for each in ranked)
-
-    def what(tracked: list[TrackedAlert]) -> str:
-        """Name in a few words those of a part's alerts that were raised this month and are still open."""
-        found = [each.alert for each in tracked if each.alert.raised >= month and each.needs_attention]
-        kinds = [KINDS[alert.kind].lower() for alert in found if alert.ship_month is None]
-        return listed([*kinds, *(f"ship month {short_month_name(lot)}" for lot in _ship_months(found))], most=2)
-
-    new = [f"{each.name} ({named})" for each in ranked if (named := what(alerts[each.name]))]
-    rising = [
-        each.name
-        for each in ranked
-        if any(t.alert.kind == "trend" and t.alert.raised < month <= t.alert.last_signal for t in alerts[each.name])
-    ]
-    text = (
-        f"New alerts in {month_name(month)}: {listed(new, most=3)}." if new else f"No new alert in {month_name(month)}."
-    )
-    if rising:
-        return f"{text} Still failing more than the year before: {listed(rising, most=3)}."
-    return (
-        text
-        if new or any(each.question for each in ranked)
-        else f"{text} No part now clearly fails more than the year before."
-    )
 
 
 def _table(result: Overview) -> pd.DataFrame:

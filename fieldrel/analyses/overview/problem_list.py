@@ -1,79 +1,135 @@
-"""The problems of every chosen part, largest first, with what has been done about them."""
+"""The register's problems for any selection, the open ones first, and the sentences that sum them up."""
 
 import dataclasses
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fieldrel.analyses.alerts.follow_up import CLOSED, WithFollowUps
 from fieldrel.analyses.overview.current_findings import current_findings
 from fieldrel.analyses.overview.overview import Overview
 from fieldrel.analyses.overview.part_summary import IN_TROUBLE
 from fieldrel.analyses.population.population import populations
 from fieldrel.analyses.population.selection import Selection
-from fieldrel.analyses.problems.problem import Problem
-from fieldrel.dates import month_key, utc_now
+from fieldrel.analyses.register.description import Assessment
+from fieldrel.analyses.register.tracked import TrackedProblem, action_in_words, tracked
+from fieldrel.analyses.register.updating import records_by_part, replayed, up_to_date
+from fieldrel.dates import month_name
 from fieldrel.errors import NotFoundError
+from fieldrel.ledger.spellings import PART
 from fieldrel.warehouse.snapshot import Snapshot
-from fieldrel.warehouse.workspace.notes import FollowUp, follow_ups
+from fieldrel.warehouse.workspace.notes import follow_ups
+from fieldrel.warehouse.workspace.register import Register, revision, store_if_unchanged, stored_register
 from fieldrel.wording import counted, listed
 
-KIND = "problem "  # in a follow-up, before the problem's key
+
+class _Today(NamedTuple):
+    """The register with today's findings attached, and its problems."""
+
+    register: Register
+    problems: list[TrackedProblem]
+    is_stored: bool
 
 
-@dataclass(frozen=True)
-class TrackedProblem(WithFollowUps):
-    """A problem, with the follow-up entries that people have made for it."""
+def update_register(snapshot: Snapshot, parts: tuple[str, ...] = ()) -> _Today:
+    """Return the register as the snapshot's records make it, and store that if the stored one is behind.
 
-    problem: Problem
-    history: tuple[FollowUp, ...]
+    Every import ends with a call. So does every reader, which is how a warehouse that has just been upgraded gets its
+    numbers. A part that is not listed by default joins the register once it is among the `parts` asked for.
+    """
+    unlisted = tuple(name for name in parts if name in snapshot.parts and name not in snapshot.listed_parts)
 
-    @property
-    def needs_attention(self) -> bool:
-        """Return whether the problem is still going on, and nobody has closed it."""
-        return self.problem.current and self.status not in CLOSED
+    def work_out() -> _Today:
+        """Attach the findings of the listed parts, and of any other that has a problem or is asked for."""
+        stored = stored_register(snapshot)
+        followed_up = snapshot.spellings.of_all(PART, (each.part for each in follow_ups(snapshot)))
+        names = {*snapshot.listed_parts, *unlisted, *records_by_part(snapshot, stored), *followed_up}
+        names &= snapshot.parts.keys()
+        register = up_to_date(snapshot, stored, current_findings(snapshot, sorted(names), None) if names else [])
+        assessed = [(each, Assessment.from_json(each.assessment or "")) for each in register.problems.values()]
+        return _Today(register, tracked(register, assessed), register == stored)
 
-    def entry(self, status: str, owner: str | None, note: str | None, by: str) -> FollowUp:
-        """Return a new follow-up entry for this problem, to be stored."""
-        problem = self.problem
-        return FollowUp(
-            problem.part, KIND + problem.where.key, month_key(problem.raised), status, owner, note, by, utc_now()
-        )
+    key = "problems today", revision(snapshot.connection), len(follow_ups(snapshot)), unlisted
+    if not (today := snapshot.cached(key, work_out)).is_stored:
+        store_if_unchanged(snapshot, today.register)
+    return today
 
 
 def problems(snapshot: Snapshot, selection: Selection) -> list[TrackedProblem]:
-    """Return the selected parts' problems with their follow-ups, the open ones first and then by extra failures.
+    """Return the selected parts' problems, the open ones first and then by extra failures.
 
     Problems are always found from all of a part's units. The selection's filters only hide the problems that are about
     other units, or about another failure reason.
     """
     if not (chosen := populations(snapshot, dataclasses.replace(selection, pool=False))):
         return []
-    found = current_findings(snapshot, [each.name for each in chosen], selection.as_of)
-    entries = [entry for entry in follow_ups(snapshot) if entry.kind.startswith(KIND)]
+    names = tuple(each.name for each in chosen)
+    is_of_all = not (selection.parts or selection.values("family"))
     followed = [
-        TrackedProblem(
-            each, tuple(e for e in entries if e.part == each.part and each.where.is_same(e.kind.removeprefix(KIND)))
-        )
-        for each in found
-        if _passes(each, chosen[0].selection)
+        each
+        for each in _as_of(snapshot, names, selection.as_of)
+        if each.is_listed and _passes(each, chosen[0].selection) and (is_of_all or each.problem.part in names)
     ]
     return sorted(followed, key=lambda each: (not each.needs_attention, -each.problem.excess, each.problem.part))
 
 
-def _passes(problem: Problem, selection: Selection) -> bool:
-    """Return whether a problem's segment and reason are compatible with the selection's filters."""
-    named = (*problem.where.segment, *([("reason", problem.reason)] if problem.reason else []))
-    return all(value in (selection.values(name) or [value]) for name, value in named)
+def _as_of(snapshot: Snapshot, parts: tuple[str, ...], as_of: int | None) -> list[TrackedProblem]:
+    """Return the register's problems today, or else these parts' as of a month."""
+    today = update_register(snapshot, parts)
+    if as_of is None:
+        return today.problems
+
+    def replay() -> list[TrackedProblem]:
+        """Match the findings of that month with the register."""
+        findings = current_findings(snapshot, parts, as_of)
+        names = list(dict.fromkeys([*parts, *(each.part for each in findings)]))
+        return tracked(today.register, replayed(snapshot, today.register, names, findings, as_of))
+
+    return snapshot.cached(("problems then", revision(snapshot.connection), parts, as_of), replay)
 
 
-def problem_named(snapshot: Snapshot, selection: Selection, part: str, key: str) -> TrackedProblem:
-    """Return the problem of a part that a key names, or raise `NotFoundError` if it has none by that month."""
-    own = problems(snapshot, Selection((part,), as_of=selection.as_of))
-    for each in sorted(own, key=lambda each: each.problem.where.key != key):
-        if each.problem.where.is_same(key):
+def _passes(followed: TrackedProblem, selection: Selection) -> bool:
+    """Tell whether a selection's filters leave any of a problem's units, and its reason."""
+    return any(
+        each.problem.where.passes(selection)
+        and (not each.problem.reason or each.problem.reason in (selection.values("reason") or [each.problem.reason]))
+        for each in followed.pieces.values()
+    )
+
+
+def problem_named(snapshot: Snapshot, selection: Selection, name: str) -> TrackedProblem:
+    """Return the problem that a number or a key names, as of the selection's month, or raise `NotFoundError`.
+
+    The number of a problem that was merged into another leads to that one. A key, which names a problem's units, needs
+    the selection to name its part, and may be from an earlier month.
+    """
+    name = name.strip().removeprefix("#")
+    if not (name.isascii() and name.isdecimal() and len(name) < 19):
+        return _with_key(snapshot, selection, name)
+    found = next((each for each in update_register(snapshot).problems if int(name) in each.pieces), None)
+    if found is None:
+        raise NotFoundError(f"There is no problem {name}. `fieldrel table problems` lists them.")
+    if selection.as_of is None:
+        return found
+    parts = (found.problem.part,) if found.problem.part in snapshot.parts else ()
+    for each in _as_of(snapshot, parts, selection.as_of):
+        if each.id == found.id:
             return each
-    raise NotFoundError(f"{part} has no such problem: it had not been raised by then, or no longer stands out.")
+    raise NotFoundError(f"Problem {found.heading} had not been raised by {month_name(selection.as_of)}.")
+
+
+def _with_key(snapshot: Snapshot, selection: Selection, key: str) -> TrackedProblem:
+    """Return the problem of the selected parts that has, or has had, a key."""
+    own = problems(snapshot, Selection(selection.parts, as_of=selection.as_of))
+    exact = [each for each in own if each.problem.where.key == key]
+    found = (
+        exact or [each for each in own if key in each.keys] or [each for each in own if each.problem.where.is_same(key)]
+    )
+    if len({each.problem.part for each in found}) > 1:
+        raise NotFoundError("Several parts have such a problem. Name the part, or give the problem's id.")
+    if not found:
+        whose = listed(selection.parts) or "The company"
+        raise NotFoundError(f"{whose} has no such problem, or had none by then. Give its id, from the table problems.")
+    return found[0]
 
 
 def costliest_first(followed: list[TrackedProblem]) -> list[TrackedProblem]:
@@ -94,6 +150,22 @@ def problems_verdict(followed: list[TrackedProblem]) -> str:
         return "No problem is open."
     parts = list(dict.fromkeys(each.part for each in pressing))
     return f"{counted(len(pressing), 'problem is', 'problems are')} open, in {listed(parts, most=3)}."
+
+
+def problems_news(followed: list[TrackedProblem]) -> str:
+    """Return a sentence that names the open problems that are new, back or worse."""
+    news = [
+        f"{trend.capitalize()}: {listed(names, most=2)}."
+        for trend in ("new", "back", "worse")
+        if (names := [each.short_name for each in followed if each.needs_attention and each.trend == trend])
+    ]
+    return " ".join(news) or "No problem is new, back or worse."
+
+
+def overdue_actions(followed: list[TrackedProblem]) -> list[str]:
+    """Return a line for each action that is past its date, the longest overdue first."""
+    late = sorted(((action, each) for each in followed for action in each.overdue), key=lambda pair: pair[0].due)
+    return [f"{each.short_name}: {action_in_words(action)}" for action, each in late]
 
 
 def with_problems(result: Overview, followed: list[TrackedProblem]) -> str:

@@ -1,52 +1,100 @@
-"""Judges whether the fix that a dated note records has ended a problem."""
+"""Judges whether the fix that is recorded on a problem has ended it."""
 
+import datetime as dt
 import math
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from fieldrel.analyses.problems.cells import PartCells
 from fieldrel.analyses.problems.problem import Problem
 from fieldrel.dates import day_number, month_of
 from fieldrel.stats.rates.poisson import poisson_bounds
 from fieldrel.stats.surveillance.search.scans import LEAST_FACTOR
-from fieldrel.warehouse.workspace.notes import Note
 from fieldrel.wording import counted, figure
 
+Outcome = Literal["worked", "not worked", "too early"]
+_YOUNG_MONTHS = 6  # in service, before wear shows
+_WORDS = {
+    "worked": "The fix has worked.",
+    "not worked": "The fix has not worked.",
+    "too early": "It is too early to tell.",
+}
 
-def after_the_fix(problem: Problem, notes: list[Note]) -> str | None:
-    """Return sentences that say whether a fix has ended a problem, has not, or is too recent to judge.
 
-    The fix is dated by the part's latest note since the problem began. With no such note, return None. Units shipped in
-    the note's own month may be from before or after the fix, so they are left out.
+@dataclass(frozen=True)
+class FixVerdict:
+    """Whether a fix has worked, with the sentences that give the counts behind that."""
+
+    outcome: Outcome
+    evidence: str
+
+    @property
+    def text(self) -> str:
+        """Return the verdict and its evidence."""
+        return f"{_WORDS[self.outcome]} {self.evidence}"
+
+
+def first_good_month(fixed_from: dt.date) -> int:
+    """Return the first month that lies wholly after a fix. The month of the fix itself is mixed, and is left out."""
+    return month_of(day_number(fixed_from) - 1) + 1
+
+
+def judge_fix(problem: Problem, part: PartCells, fixed_from: dt.date) -> FixVerdict:
+    """Compare the failures since a fix with those of a sound rate and of an unchanged one, age for age.
+
+    A calendar event is judged by the later months, and any other problem by the units that were shipped later.
     """
-    since = [note for note in notes if note.part == problem.part and _month(note) >= problem.where.first_month]
-    if not since:
-        return None
-    note, evidence, of_units = since[-1], problem.evidence, problem.where.is_of_units
-    after = np.array(evidence.months) > _month(note)
-    series = evidence.observed, evidence.expected, evidence.unchanged
-    observed, expected, unchanged = (float(np.array(each)[after].sum()) for each in series)
-    opening = f"Since the note of {note.date} (“{note.text}”)"
-    if not expected > 0:
-        return f"{opening}, {'no such units shipped later have' if of_units else 'no later month has'} been seen."
-    factor, (low, high) = unchanged / expected, np.array(poisson_bounds(observed)) / expected
-    had = f"{opening}, later {'units' if of_units else 'months'} had {counted(observed, 'failure')}"
-    had += f" where {figure(expected)} would be sound and {figure(unchanged)} would be no change."
-    if factor < LEAST_FACTOR:
-        why = "They have not yet reached the age at which it shows." if of_units else "That is too close to tell."
-        return f"{had} {why}"
-    midway = math.sqrt(factor)
-    if high < midway:
-        return f"{had} The fix has worked."
-    if low > midway:
-        return f"{had} The fix has not worked."
-    # On the scale of square roots, counts have a standard deviation of a half.
-    needed = (1.96 / 2 / (math.sqrt(midway) - 1)) ** 2
-    months = int(after.sum())
-    # Each month adds a lot, and ages those before it.
-    more = months * ((needed / expected) ** (0.5 if of_units else 1) - 1)
-    return f"{had} It is too early to tell: that takes about {counted(max(math.ceil(more), 1), 'more month')}."
+    first = first_good_month(fixed_from)
+    of_units = problem.where.shape != "calendar" and part.has_ages
+    if of_units and not problem.where.is_of_units:
+        observed, sound, unchanged = _of_later_units(problem, part, first)
+    else:
+        observed, sound, unchanged = _of_the_evidence(problem, first)
+    if not sound + unchanged > 0:
+        return FixVerdict(
+            "too early", f"{'No such units shipped later have' if of_units else 'No later month has'} been seen."
+        )
+    had = f"Later {'units' if of_units else 'months'} had {counted(observed, 'failure')}"
+    had += f" where {figure(sound)} would be sound and {figure(unchanged)} would be no change."
+    if unchanged < LEAST_FACTOR * sound:
+        why = "They have not yet reached the age at which it shows." if of_units else "Those are too close."
+        return FixVerdict("too early", f"{had} {why}")
+    # Counts have a standard deviation of a half on the scale of square roots, so that is where the middle is taken.
+    half_the_gap = (math.sqrt(unchanged) - math.sqrt(sound)) / 2
+    midway, (low, high) = (math.sqrt(sound) + half_the_gap) ** 2, poisson_bounds(observed)
+    if high < midway or low > midway:
+        return FixVerdict("worked" if high < midway else "not worked", had)
+    months, growth = max(part.population.last_month + 1 - first, 1), (1.96 / 2 / half_the_gap) ** 2
+    more = months * (growth ** (0.5 if of_units else 1) - 1)  # each month adds a lot, and ages those before it
+    return FixVerdict("too early", f"{had} A verdict takes about {counted(max(math.ceil(more), 1), 'more month')}.")
 
 
-def _month(note: Note) -> int:
-    """Return the number of the month in which a note is dated."""
-    return month_of(day_number(note.date))
+def _of_the_evidence(problem: Problem, first: int) -> tuple[float, float, float]:
+    """Return the failures from a month on, and those to expect of a sound and of an unchanged rate."""
+    evidence = problem.evidence
+    months, observed, expected, unchanged = map(
+        np.array, (evidence.months, evidence.observed, evidence.expected, evidence.unchanged)
+    )
+    before = (months < first) & problem.where.holds_months(months)
+    if not problem.where.is_of_units and expected[before].any():  # or the good months would lower the bar
+        unchanged = expected * observed[before].sum() / expected[before].sum()
+    had, sound, if_unchanged = (float(each[months >= first].sum()) for each in (observed, expected, unchanged))
+    return had, sound, if_unchanged
+
+
+def _of_later_units(problem: Problem, part: PartCells, first: int) -> tuple[float, float, float]:
+    """Return the same three counts for the units shipped from a month on, where a problem is of the whole part.
+
+    Its older units go on failing whatever is fixed, so the part's rate says little. The later units count as sound if
+    they fall short of the earlier ones by as much as the part exceeded its standard, and by at least `LEAST_FACTOR`.
+    """
+    whole, is_later = part.segment(), (part.ship_months >= first)[:, None]
+    later = whole.where(is_later)
+    unchanged = float((later.time * part.rates(whole.where(~is_later))).sum())
+    times = problem.observed / problem.expected if problem.expected else math.inf
+    if problem.where.shape == "age":  # units that are not yet worn fail as seldom with the fault as without it
+        young = part.rates(whole.where(part.months - part.ship_months[:, None] < _YOUNG_MONTHS))[:_YOUNG_MONTHS]
+        return float(later.failures.sum()), min(float(later.time.sum() * young.mean()), unchanged), unchanged
+    return float(later.failures.sum()), unchanged / max(times, LEAST_FACTOR), unchanged

@@ -103,6 +103,13 @@ def writing(
         connection.commit()
 
 
+def may_write(connection: sa.Connection) -> bool:
+    """Tell whether a write transaction's account may change the warehouse. On SQLite, it has the lock, so it may."""
+    if connection.dialect.name == "sqlite":
+        return True
+    return bool(connection.scalar(sa.select(sa.func.has_table_privilege("problems", "INSERT"))))
+
+
 def checkpoint(engine: sa.Engine) -> None:
     """Move the contents of a SQLite database's write-ahead log into its main file."""
     with _connected(engine) as connection:

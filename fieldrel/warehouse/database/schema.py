@@ -195,6 +195,58 @@ follow_ups = sa.Table(
     sa.Column("made_at", sa.DateTime, nullable=False),
 )
 
+# The register of problems. `workspace/register.py` says what its columns hold.
+problems = sa.Table(
+    "problems",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    *(sa.Column(name, Text, nullable=False) for name in ("part", "origin", "description", "status")),
+    *(sa.Column(name, Text) for name in ("title", "owner", "root_cause", "first_good_lot")),
+    sa.Column("fixed_from", sa.Date),
+    sa.Column("merged_into", sa.Integer),
+    *(sa.Column(name, Text) for name in ("basis", "assessment", "failures")),
+)
+
+problem_months = sa.Table(
+    "problem_months",
+    metadata,
+    sa.Column("problem_id", sa.Integer, primary_key=True),
+    sa.Column("month", Text, primary_key=True),
+    sa.Column("import_id", sa.Integer, nullable=False),
+    *(sa.Column(name, Text, nullable=False) for name in ("description", "trend")),
+    sa.Column("stands_out", sa.Boolean, nullable=False),
+    *(sa.Column(name, sa.BigInteger, nullable=False) for name in ("observed", "units_exposed")),
+    sa.Column("expected", sa.Double, nullable=False),
+    *(sa.Column(name, sa.Double) for name in ("excess_cost", "more_expected")),
+)
+
+problem_entries = sa.Table(
+    "problem_entries",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("problem_id", sa.Integer, nullable=False),
+    sa.Column("changes", sa.JSON, nullable=False),
+    *(sa.Column(name, Text) for name in ("event", "note", "made_by")),
+    sa.Column("made_at", sa.DateTime, nullable=False),
+    sa.Column("follow_up_id", sa.Integer),
+)
+
+problem_actions = sa.Table(
+    "problem_actions",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("problem_id", sa.Integer, nullable=False),
+    *(sa.Column(name, Text, nullable=False) for name in ("text", "owner")),
+    sa.Column("due", sa.Date, nullable=False),
+    sa.Column("done_on", sa.Date),
+)
+
+register_revision = sa.Table(
+    "register_revision",
+    metadata,
+    sa.Column("value", Text, primary_key=True),
+)
+
 dated_notes = sa.Table(
     "dated_notes",
     metadata,

@@ -14,7 +14,7 @@ from fieldrel.warehouse.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class FollowUp:
-    """One entry in the follow-up of an alert or a problem: its status, its owner and a note."""
+    """One entry in the follow-up of an alert, or of a problem before the register: its status, its owner and a note."""
 
     part: str
     kind: str
@@ -24,6 +24,7 @@ class FollowUp:
     note: str | None
     made_by: str
     made_at: dt.datetime
+    id: int | None = None  # once it is stored
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,15 @@ class Note:
 def follow_ups(snapshot: Snapshot) -> list[FollowUp]:
     """Return all follow-up entries of alerts and problems, the oldest first."""
     table = schema.follow_ups
-    return [FollowUp(*row[1:]) for row in snapshot.connection.execute(sa.select(table).order_by(table.c.id))]
+    return [FollowUp(**row) for row in snapshot.connection.execute(sa.select(table).order_by(table.c.id)).mappings()]
 
 
 def add_follow_ups(warehouse: Warehouse, entries: list[FollowUp]) -> None:
-    """Store follow-up entries of alerts or problems."""
+    """Store follow-up entries of alerts."""
     with warehouse.writing_aside() as connection:
-        connection.execute(schema.follow_ups.insert(), [vars(entry) for entry in entries])
+        connection.execute(
+            schema.follow_ups.insert(), [{k: v for k, v in vars(entry).items() if k != "id"} for entry in entries]
+        )
 
 
 def dated_notes(snapshot: Snapshot, parts: tuple[str, ...] = ()) -> list[Note]:

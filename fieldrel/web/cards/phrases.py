@@ -7,7 +7,7 @@ from dash import dcc, html
 
 from fieldrel.analyses.overview.problem_list import problem_named
 from fieldrel.analyses.problems.phrases import ExampleComment, ProblemPhrases, TellingPhrase, phrases_as_of
-from fieldrel.analyses.problems.problem import Problem
+from fieldrel.analyses.register.tracked import TrackedProblem
 from fieldrel.web.cards.later import later
 from fieldrel.web.links import link
 from fieldrel.web.view import View
@@ -21,11 +21,12 @@ HOW_TO_READ = (
 )
 
 
-def phrases_card(view: View, problem: Problem) -> html.Div | None:
+def phrases_card(view: View, followed: TrackedProblem) -> html.Div | None:
     """Return the card of a problem's phrases, which follows its page, or None if the part has no comments."""
+    problem = followed.problem
     if not view.snapshot.parts[problem.part].has_comments:
         return None
-    query = {**view.query, "part": [problem.part], "problem": [problem.where.key]}
+    query = {**view.query, "part": [problem.part], "problem": [followed.address]}
     return _card(dataclasses.replace(view, query=query))
 
 
@@ -33,7 +34,7 @@ def phrases_card(view: View, problem: Problem) -> html.Div | None:
 @blocks.card("What the comments say")
 def _card(view: View) -> list[Any]:
     """Build the table of the phrases of the problem that the view names, with their counts and examples."""
-    problem = problem_named(view.snapshot, view.selection, view.value("part"), view.value("problem")).problem
+    problem = problem_named(view.snapshot, view.selection, view.value("problem")).problem
     found = phrases_as_of(view.snapshot, problem, view.selection.as_of)
     if not found.claims:
         return [blocks.empty("None of this problem's claims has a comment.")]

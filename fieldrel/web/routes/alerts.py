@@ -1,56 +1,28 @@
-"""The writes of the Alerts and Problem pages."""
+"""The writes of dated notes, and of the status of a single alert."""
 
 import datetime as dt
-import secrets
 
 import flask
 
 from fieldrel.analyses.alerts.follow_up import STATUSES
 from fieldrel.analyses.overview.overview import overview
-from fieldrel.analyses.overview.problem_list import problem_named
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.dates import utc_now
 from fieldrel.errors import FieldError, NotFoundError
 from fieldrel.warehouse.workspace import notes
-from fieldrel.web.links import link
-from fieldrel.web.routes.fields import author, field
+from fieldrel.web.routes.fields import author, back_to, field
 from fieldrel.web.state import app_state
 
 routes = flask.Blueprint("alerts", __name__, url_prefix="/alerts")
 
 
-def _back(anchor: str, path: str = "/alerts") -> flask.Response:
-    """Answer a form with the address of the view that it came from.
-
-    A random token makes the address new, so that the page is drawn again.
-    """
-    return flask.jsonify(
-        go=link(path, {**flask.request.args.to_dict(flat=False), "done": secrets.token_hex(3)}) + anchor
-    )
-
-
-def _said() -> tuple[str, str | None, str | None, str]:
-    """Return the status, owner, note and author that a follow-up form has sent."""
-    if (status := field("status")) not in STATUSES:
-        raise FieldError("status", "Choose a status.")
-    return status, field("owner") or None, field("note") or None, author()
-
-
-@routes.post("/problems")
-def follow_up_a_problem() -> flask.Response:
-    """Store the status, owner and note that a user has given a problem."""
-    given, said = flask.request.args, _said()
-    with app_state().warehouse.snapshot() as snapshot:
-        selection = Selection.from_query(given.to_dict(flat=False))
-        chosen = problem_named(snapshot, selection, given.get("part", ""), given.get("problem", ""))
-    notes.add_follow_ups(app_state().warehouse, [chosen.entry(*said)])
-    return _back("#follow-up", "/problem")
-
-
 @routes.post("/follow-ups")
 def follow_up() -> flask.Response:
     """Store the status, owner and note that a user has given an alert, or all of a part's open alerts."""
-    query, said = flask.request.args.to_dict(flat=False), (*_said(), utc_now())
+    if (status := field("status")) not in STATUSES:
+        raise FieldError("status", "Choose a status.")
+    query = flask.request.args.to_dict(flat=False)
+    said = status, field("owner") or None, field("note") or None, author(), utc_now()
     with app_state().warehouse.snapshot() as snapshot:
         tracked = overview(snapshot, Selection.from_query(query)).alerts.get(flask.request.args.get("of", ""), [])
     whole_part = field("scope") == "part"
@@ -60,7 +32,7 @@ def follow_up() -> flask.Response:
     notes.add_follow_ups(
         app_state().warehouse, [notes.FollowUp(each.part, each.alert.kind, each.month, *said) for each in chosen]
     )
-    return _back("#follow-up")
+    return back_to("/alerts")
 
 
 @routes.post("/notes")
@@ -75,11 +47,11 @@ def add_note() -> flask.Response:
         if part and part not in snapshot.parts:
             raise FieldError("part", "There is no such part.")
     notes.add_note(app_state().warehouse, part, date, field("text", required=True), author())
-    return _back("#notes")
+    return back_to("/alerts", "#notes")
 
 
 @routes.post("/notes/<int(max=2147483647):note_id>/remove")
 def remove_note(note_id: int) -> flask.Response:
     """Delete a dated note, and lead back to the list of notes."""
     notes.remove_note(app_state().warehouse, note_id)
-    return _back("#notes")
+    return back_to("/alerts", "#notes")

@@ -17,6 +17,14 @@ def past_imports(snapshot: Snapshot) -> list[dict[str, Any]]:
     return [dict(row) for row in rows.mappings()]
 
 
+def standing_imports(snapshot: Snapshot) -> list[int]:
+    """Return the numbers of the imports that have not been undone, in order."""
+    imports = schema.imports.c
+    return list(
+        snapshot.connection.scalars(sa.select(imports.id).where(imports.undone_at.is_(None)).order_by(imports.id))
+    )
+
+
 def past_import(snapshot: Snapshot, import_id: int) -> dict[str, Any]:
     """Return the history's row for one import, or raise `NotFoundError`."""
     for row in past_imports(snapshot):

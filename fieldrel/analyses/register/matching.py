@@ -1,0 +1,229 @@
+"""Tells which stored problem a finding of the search is, by the failures that the two share."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fieldrel.analyses.alerts.follow_up import CLOSED
+from fieldrel.analyses.problems.cells import PartCells
+from fieldrel.analyses.problems.problem import Problem
+from fieldrel.analyses.problems.scope import ProblemScope
+from fieldrel.analyses.register.description import Description, has_same_segment, is_of_the_part, with_months
+from fieldrel.analyses.register.measuring import measured
+from fieldrel.warehouse.workspace.register import ProblemMonth, StoredProblem
+
+MOST = 0.5  # two problems are one if either explains this share of the other's extra failures
+SAME_FAILURES = 0.8  # the share of its former failures by which a problem is known under other names
+# The gain in log-likelihood that a description needs to replace the stored one.
+GAIN_FOR_OTHER_MONTHS, GAIN_FOR_OTHER_UNITS = 2.0, 5.0
+SHARE_FOR_OTHER_UNITS = 0.1  # and of the stored one's, since mere scatter between large lots gains a lot
+
+
+@dataclass(frozen=True)
+class Known:
+    """A stored problem as it stood before this month's findings."""
+
+    record: StoredProblem
+    description: Description
+    is_settled: bool  # its description is from a month that still stands, and so is not given up lightly
+    last_month: ProblemMonth | None  # of the months before this one
+
+
+@dataclass
+class Matches:
+    """What becomes of a part's stored problems, by their numbers, and of its findings."""
+
+    descriptions: dict[int, Description] = field(default_factory=dict)
+    findings: dict[int, Problem] = field(default_factory=dict)  # several problems can share one
+    covered_by: dict[int, int] = field(default_factory=dict)
+    new: list[Problem] = field(default_factory=list)
+
+
+class _Link(NamedTuple):
+    """How closely a stored problem and a finding are related. The closest link sorts last."""
+
+    rank: int  # 2 for the same failures, 1 for shared ones, and 0 between the whole part and some of it
+    strength: float
+    holds: float  # the share of the finding's extra failures that lie in the stored problem
+
+
+def match(part: PartCells, known: Sequence[Known], findings: Sequence[Problem]) -> Matches:
+    """Attach a part's findings to its stored problems, and decide which descriptions change.
+
+    Each finding goes to the closest problem that is still free. A problem that is left over shares the finding that
+    explains it. A finding that is left over is new, unless a stored description holds it already.
+    """
+    links = {(k, f): _link(part, each, finding) for k, each in enumerate(known) for f, finding in enumerate(findings)}
+    closest = sorted(((link, -k, f) for (k, f), link in links.items() if link), reverse=True)
+    pairs = [(link, -k, f) for link, k, f in closest]
+    by_hand = [(link, f) for link, k, f in pairs if known[k].record.is_described_by_hand]
+    held_by_hand = [sum(link.holds for link, own in by_hand if own == f) for f in range(len(findings))]
+    holder: dict[int, int] = {}
+    for link, k, f in pairs:
+        may_hold = held_by_hand[f] >= MOST if known[k].record.is_described_by_hand else _may_hold(known[k], link)
+        if may_hold and f not in holder and k not in holder.values():
+            holder[f] = k
+    shared: dict[int, int] = {}
+    for link, k, f in pairs:
+        if f in holder and k not in holder.values() and (link.rank or known[k].record.is_described_by_hand):
+            shared.setdefault(k, f)
+
+    result = Matches({each.record.id: each.description for each in known})
+    for f, k in holder.items():
+        sharing = [known[other] for other, own in shared.items() if own == f]
+        _attach(result, part, findings[f], known[k], sharing, is_renamed=_has_lost_its_failures(part, known[k]))
+    for f, finding in enumerate(findings):
+        is_held = any(
+            own == f
+            and link.rank
+            and link.holds >= MOST
+            and k in holder.values()
+            and result.descriptions[known[k].record.id].where != result.findings[known[k].record.id].where
+            and result.descriptions[known[k].record.id].where == known[k].description.where
+            for link, k, own in pairs
+        )
+        if f not in holder and not is_held:
+            result.new.append(finding)
+    return result
+
+
+def _may_hold(known: Known, link: _Link) -> bool:
+    """Tell whether a problem may take a finding. A closed one must not take, and so hide, a far larger finding."""
+    if known.record.status not in CLOSED:
+        return True
+    return link.holds >= MOST and (link.rank > 0 or known.record.status != "dismissed")
+
+
+def _attach(
+    result: Matches, part: PartCells, finding: Problem, holder: Known, sharing: list[Known], *, is_renamed: bool
+) -> None:
+    """Give a finding to its holder and to the problems that share it, and settle their descriptions."""
+    number, found = holder.record.id, finding.where
+    result.findings |= {each.record.id: finding for each in (holder, *sharing)}
+    if holder.record.is_described_by_hand and not is_renamed:
+        pieces = [each for each in (holder, *sharing) if each.record.origin == "split"]
+        result.descriptions |= _grown(pieces, finding)
+        return
+    # Two runs of months that have grown together stay two problems.
+    beside = [each for each in sharing if has_same_segment(each.description.where, found) and not is_of_the_part(found)]
+    left = set(found.own_months).difference(*(each.description.where.own_months for each in beside))
+    challenger = Description(with_months(found, left) if beside and left else found, finding.reason)
+    if is_renamed or not holder.is_settled or _is_clearly_better(part, challenger, holder.description):
+        result.descriptions[number] = challenger
+        covered = [each for each in sharing if not (each in beside and left) and not each.record.is_described_by_hand]
+        result.covered_by |= {each.record.id: number for each in covered}
+
+
+def _grown(pieces: list[Known], finding: Problem) -> dict[int, Description]:
+    """Add a finding's new bad lots to those pieces of a split problem that reach furthest."""
+    scopes = {each.record.id: each.description.where for each in pieces if each.description.where.is_of_units}
+    last = max((scope.last_month for scope in scopes.values()), default=0)
+    later = [lot for lot in finding.bad_lots if lot > last]
+    return {
+        each.record.id: replace(each.description, where=with_months(scope, [*scope.own_months, *later]))
+        for each in pieces
+        if (scope := scopes.get(each.record.id)) and scope.last_month == last
+    }
+
+
+def _link(part: PartCells, known: Known, finding: Problem) -> _Link | None:
+    """Return how closely a stored problem and a finding are related, or None if they are two problems."""
+    own, found = known.description.where, finding.where
+    if _has_lost_its_failures(part, known):
+        return _Link(2, 0, 1) if has_its_failures(part, known.record, found) else None
+    if own == found or (is_of_the_part(own) and is_of_the_part(found)):
+        return _Link(2, 1, _counted_share(part, known.description))
+    if is_of_the_part(own):  # the search may have found the cause of a high rate at last
+        before = known.last_month
+        is_open = before is not None and before.stands_out and not known.record.is_described_by_hand
+        share = finding.excess_of_late / max(before.observed - before.expected, 1) if before and is_open else 0
+        return _Link(0, share, 0) if share >= MOST else None
+    if is_of_the_part(found):  # or may have lost sight of it
+        share = measured(part, known.description).excess_of_late / finding.excess if known.is_settled else 0
+        return _Link(0, share, share) if share >= MOST else None
+    if not (both := part.inside(own, found)).failures.any():
+        return None
+    rates = part.sound_rates(own, [found])
+    cells = part.inside(own), part.inside(found), both
+    observed = np.array([each.failures.sum() for each in cells])
+    expected = np.array([(each.time * rates).sum() for each in cells])
+    time = np.array([each.time.sum() for each in cells])
+    excess = observed - expected
+    # What each would add to the other, were its excess spread evenly over its units. Mere overlap explains little.
+    weight = expected if expected.all() else np.maximum(time, 1e-9)
+    adds = np.minimum(excess[:2] * weight[2] / weight[:2], excess[2])
+    explains = [added / other if other > 0 else 0 for added, other in zip(adds, excess[1::-1], strict=True)]
+    holds = excess[2] / excess[1] * _counted_share(part, known.description) if excess[1] > 0 else 0
+    return _Link(1, float(sum(explains)), float(holds)) if max(explains) >= MOST else None
+
+
+def _counted_share(part: PartCells, description: Description) -> float:
+    """Return the share of its units' failures that a description counts."""
+    counted, every = (
+        each.inside(description.where).failures.sum() for each in (part.counting(description.counted), part)
+    )
+    return float(counted / every) if every else 1.0
+
+
+def _is_clearly_better(part: PartCells, challenger: Description, stored: Description) -> bool:
+    """Tell whether a description fits the part's failures so much better that it should replace the stored one."""
+    new, old = challenger.where, stored.where
+    if is_of_the_part(new) or is_of_the_part(old):
+        return is_of_the_part(old)
+    is_same_segment = has_same_segment(new, old)
+    if is_same_segment and (new.holds_months(part.months[0]) == old.holds_months(part.months[0])).all():
+        return True  # the same units, with today's open end and reason
+    views = [part, *([part.counting((("reason", (challenger.reason,)),))] if challenger.reason else [])]
+    fits = [(_log_likelihood(view, new), _log_likelihood(view, old)) for view in views]
+    if is_same_segment:
+        return any(gained - had > GAIN_FOR_OTHER_MONTHS for gained, had in fits)
+    return any(gained - had > max(GAIN_FOR_OTHER_UNITS, SHARE_FOR_OTHER_UNITS * had) for gained, had in fits)
+
+
+def _log_likelihood(part: PartCells, scope: ProblemScope) -> float:
+    """Return the log-likelihood ratio of a higher rate within a scope, against one rate for each age."""
+    whole, inside = part.segment(), part.inside(scope)
+    total, observed, expected = whole.failures.sum(), inside.failures.sum(), (inside.time * part.rates(whole)).sum()
+    if not 0 < expected < observed:
+        return 0.0
+    return float(special.rel_entr([observed, total - observed], [expected, total - expected]).sum())
+
+
+def failure_pattern(part: PartCells, scope: ProblemScope) -> str:
+    """Return a scope's failures by ship month and month as JSON, which no renaming of a part or a value changes."""
+    return json.dumps([[*cell, count] for cell, count in _pattern(part, scope).items()], separators=(",", ":"))
+
+
+def _pattern(part: PartCells, scope: ProblemScope) -> dict[tuple[int, int], int]:
+    """Count a scope's failures by ship month and calendar month."""
+    failures = part.inside(scope).failures
+    return {
+        (int(part.ship_months[lot]), int(part.months[lot, age])): round(failures[lot, age])
+        for lot, age in np.argwhere(failures)
+    }
+
+
+def _shares_of_failures(part: PartCells, record: StoredProblem, scope: ProblemScope) -> tuple[float, float]:
+    """Return the share of a problem's former failures that a scope has, and their share of the scope's until then."""
+    last = part.population.last_month
+    former = {(lot, month): count for lot, month, count in json.loads(record.failures or "[]") if month <= last}
+    until = max((month for _, month in former), default=last)
+    now = {cell: count for cell, count in _pattern(part, scope).items() if cell[1] <= until}
+    shared = sum(min(count, now.get(cell, 0)) for cell, count in former.items())
+    return shared / max(sum(former.values()), 1), shared / max(sum(now.values()), 1)
+
+
+def has_its_failures(part: PartCells, record: StoredProblem, scope: ProblemScope) -> bool:
+    """Tell whether a scope has much the same failures as a problem had, and few others, up to that time."""
+    of_former, of_now = _shares_of_failures(part, record, scope)
+    return of_former >= SAME_FAILURES and of_now >= MOST
+
+
+def _has_lost_its_failures(part: PartCells, known: Known) -> bool:
+    """Tell whether a problem's segment no longer selects any failure, as when the source has renamed its value."""
+    filters = known.description.where.filters
+    return bool(filters) and not part.segment(filters).failures.any()
