@@ -100,3 +100,25 @@ def test_real_comments_with_half_the_reasons_hidden(lite):
     sure = found[found["confidence"] >= 0.9].set_index("case_number")["reason"]
     now = lite.frame("failed-units").set_index("case_number")["reason"]
     assert now[real["case_number"][is_hidden]].dropna().to_dict() == sure.to_dict()
+
+
+def test_an_accepted_reason_stays_with_a_return_that_has_no_number_at_all(lite):
+    rows = [f"P,2024-03-{n + 1:02},{WORDS[n % 2][0]},{WORDS[n % 2][1]}" for n in range(20)]
+    log = "\n".join(["part_number,return_date,reason,comment", *rows, "P,2024-03-05,,water drips slowly"])
+    lite.load("part_number,month,quantity\nP,2024-01,500\nP,2024-02,500", log)
+    post(lite, "/tidy/reasons/all", confidence="0")
+    lite.load(log + "\nP,2024-03-05,,a dent")  # which takes its place among that day's returns
+    found = dict(lite.table("failed-units", "comment", "reason"))
+    assert (found["water drips slowly"], found["a dent"]) == ("Leak", None)
+    lite.load(log.replace(",,water", ",Hose,water") + "\nP,2024-03-05,,a dent")
+    assert dict(lite.table("failed-units", "comment", "reason"))["water drips slowly"] == "Hose"
+    assert lite.table("edits") == []
+
+
+def test_a_table_of_units_gets_suggestions_too(lite):
+    rows = [f"S{n},P,2024-01-05,2024-03-01,{WORDS[n % 2][0] * (n > 0)},{WORDS[n % 2][1]}" for n in range(10)]
+    rows += [f"S{n},P,2024-01-05,,,a loan unit" for n in range(10, 99)]
+    lite.load("\n".join(["serial_number,part_number,ship_date,fail_date,reason,comment", *rows]))
+    assert lite.table("suggested-reasons", "serial_number", "reason") == [("S0", "Leak")]
+    post(lite, "/tidy/reasons/all", confidence="0")
+    assert lite.table("failed-units", "serial_number", "reason")[0] == ("S0", "Leak")
