@@ -78,14 +78,14 @@ def _repeated_phrases(words: Words, is_chosen: Bools, fewest: float) -> tuple[li
         shape = (codes.max() + 1, len(is_chosen))
         has = scipy.sparse.csr_array((np.ones(len(starts), dtype=bool), (codes, words.comment[starts])), shape=shape)
         is_repeated = has @ is_chosen.astype(int) >= fewest
-        common += np.count_nonzero(np.diff(has.indptr) >= fewest)
+        common += int(np.count_nonzero(np.diff(has.indptr) >= fewest))
         a_start = np.zeros(shape[0], dtype=np.int64)
         a_start[codes] = starts
         for code in np.flatnonzero(is_repeated):
             spelt = tuple(words.vocabulary[word] for word in words.word[a_start[code] : a_start[code] + length])
             phrases.append(Phrase(spelt, has.indices[has.indptr[code] : has.indptr[code + 1]].astype(np.int64)))
         starts, codes = starts[is_repeated[codes]], codes[is_repeated[codes]]
-    return phrases, int(common)
+    return phrases, common
 
 
 def _weights_by_period(is_chosen: Bools, period: Ints) -> Floats:
