@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from fieldrel.arrays import Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH
@@ -92,7 +92,8 @@ class LastMonths:
         """Return the share of its expected failures that each month has, or 1 if it is no longer filling in."""
         share = np.minimum(ratio(np.array(self.observed), np.array(self.expected), 1.0), 1)[: MOST_MONTHS + 1]
         share[1:] = np.where(np.cumprod(share[1:] < FILLED_SHARE), share[1:], 1)
-        return share
+        weights = np.array(self.expected[: len(share)]) + 1e-9
+        return np.asarray(optimize.isotonic_regression(share, weights=weights).x.round(6))
 
     def days_missing(self) -> float:
         """Return how many days' worth of failures the last whole months lack, which is the mean delay of a report."""
@@ -105,7 +106,7 @@ class LastMonths:
         """
         shares = self.shares_in()
         assumed = assumed[: len(shares)]
-        if abs((shares - assumed)[np.flatnonzero(self.expected[: len(shares)])].sum()) < OF_NOTE:
+        if np.abs(shares - assumed)[np.flatnonzero(self.expected[: len(shares)])].sum() < OF_NOTE:
             return False
         observed, expected = (np.array(each[: len(shares)]) for each in (self.observed, self.expected))
         last = slice(UNSETTLED_MONTHS + 1)
