@@ -43,6 +43,9 @@ _TYPED = {
     "install_delay_days": ("Days, on average", "{:.0f} days on average", "No time"),
     "service_life_months": ("Months until half are gone", "Yes, half of them by {:g} months", "No"),
 }
+# No record can show this gap, and no setting allows for it.
+_EVER_REPORTED = "Is every failure reported in the end?"
+_IF_NOT = " (assumed; if only 4 in 5 are, true rates are a quarter higher)"
 _MOST_NAMED = 4
 _HOW = (
     "A rate counts only the time in which a failure would have reached your records. The charts show the records as "
@@ -79,11 +82,14 @@ def questions(view: View) -> list[Any]:
         for setting in ASKED
         if setting not in leading
     ]
+    quiet.append(
+        html.Tr([html.Th(_EVER_REPORTED, scope="row"), html.Td(["Yes", html.Span(_IF_NOT, className="note")])])
+    )
     return [
         _across_parts(view, ranked),
         blocks.toolbar(picker if ranked[1:] else None),
         *(_question(part, shown, setting, _open_for(ranked, setting)) for setting in leading),
-        html.Table(html.Tbody(quiet), className="plain quiet") if quiet else None,
+        html.Table(html.Tbody(quiet), className="plain quiet"),
         blocks.footer(_HOW, "assumptions", selection.to_query()),
     ]
 
