@@ -19,7 +19,7 @@ _YOUNG_MONTHS = 6  # in service, before wear shows
 _WORDS = {
     "worked": "The fix has worked.",
     "not worked": "The fix has not worked.",
-    "too early": "It is too early to tell.",
+    "too early": "It is too early to judge the fix.",
 }
 
 

@@ -12,6 +12,7 @@ from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.register.description import Assessment, Description, is_of_the_part
 from fieldrel.analyses.register.matching import Known, Matches, match
 from fieldrel.analyses.register.measuring import measured
+from fieldrel.analyses.register.renaming import under_todays_names
 from fieldrel.analyses.register.trend import LatestMonths, trend
 from fieldrel.dates import month_key, parse_month
 from fieldrel.warehouse.workspace.register import ProblemMonth, StoredProblem
@@ -54,6 +55,7 @@ def _known(part: PartCells, record: StoredProblem, months: Sequence[ProblemMonth
     stored = months[-1].description if months and not is_as_typed else record.description
     earlier = [each for each in months if each.month < month_key(population.last_month)]
     description = Description.read(stored, population.snapshot.spellings)
+    description = replace(description, where=under_todays_names(part, record, description.where))
     return Known(record, description, bool(months), earlier[-1] if earlier else None)
 
 

@@ -1,6 +1,5 @@
 """Tells which stored problem a finding of the search is, by the failures that the two share."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -14,10 +13,10 @@ from fieldrel.analyses.problems.problem import Problem
 from fieldrel.analyses.problems.scope import ProblemScope
 from fieldrel.analyses.register.description import Description, has_same_segment, is_of_the_part, with_months
 from fieldrel.analyses.register.measuring import measured
+from fieldrel.analyses.register.renaming import has_its_failures
 from fieldrel.warehouse.workspace.register import ProblemMonth, StoredProblem
 
 MOST = 0.5  # two problems are one if either explains this share of the other's extra failures
-SAME_FAILURES = 0.8  # the share of its former failures by which a problem is known under other names
 # The gain in log-likelihood that a description needs to replace the stored one.
 GAIN_FOR_OTHER_MONTHS, GAIN_FOR_OTHER_UNITS = 2.0, 5.0
 SHARE_FOR_OTHER_UNITS = 0.1  # and of the stored one's, since mere scatter between large lots gains a lot
@@ -44,7 +43,7 @@ class Matches:
 
 
 class _Link(NamedTuple):
-    """How closely a stored problem and a finding are related. The closest link sorts last."""
+    """How closely a stored problem and a finding are related."""
 
     rank: int  # 2 for the same failures, 1 for shared ones, and 0 between the whole part and some of it
     strength: float
@@ -58,8 +57,9 @@ def match(part: PartCells, known: Sequence[Known], findings: Sequence[Problem]) 
     explains it. A finding that is left over is new, unless a stored description holds it already.
     """
     links = {(k, f): _link(part, each, finding) for k, each in enumerate(known) for f, finding in enumerate(findings)}
-    closest = sorted(((link, -k, f) for (k, f), link in links.items() if link), reverse=True)
-    pairs = [(link, -k, f) for link, k, f in closest]
+    pairs = [(link, k, f) for (k, f), link in links.items() if link]
+    # Where two problems grow into one finding, it goes to the one that has an owner.
+    pairs.sort(key=lambda pair: (not (pair[0].rank and known[pair[1]].record.owner), -pair[0].rank, -pair[0].strength))
     by_hand = [(link, f) for link, k, f in pairs if known[k].record.is_described_by_hand]
     held_by_hand = [sum(link.holds for link, own in by_hand if own == f) for f in range(len(findings))]
     holder: dict[int, int] = {}
@@ -112,10 +112,15 @@ def _attach(
     beside = [each for each in sharing if has_same_segment(each.description.where, found) and not is_of_the_part(found)]
     left = set(found.own_months).difference(*(each.description.where.own_months for each in beside))
     challenger = Description(with_months(found, left) if beside and left else found, finding.reason)
-    if is_renamed or not holder.is_settled or _is_clearly_better(part, challenger, holder.description):
+    covered = [each for each in sharing if not (each in beside and left) and not each.record.is_described_by_hand]
+    stored = [each.description.where for each in (holder, *covered) if each.is_settled]
+    if is_renamed or not holder.is_settled or _is_clearly_better(part, challenger, stored):
         result.descriptions[number] = challenger
-        covered = [each for each in sharing if not (each in beside and left) and not each.record.is_described_by_hand]
         result.covered_by |= {each.record.id: number for each in covered}
+    elif (own := holder.description.where).is_of_units and (has_same_segment(own, found) or not own.filters):
+        # A ship month that has turned suspect is clear evidence in itself, and must be on some problem's list.
+        grown = with_months(own, {*own.own_months, *left.intersection(finding.bad_lots)})
+        result.descriptions[number] = replace(holder.description, where=grown)
 
 
 def _grown(pieces: list[Known], finding: Problem) -> dict[int, Description]:
@@ -169,58 +174,37 @@ def _counted_share(part: PartCells, description: Description) -> float:
     return float(counted / every) if every else 1.0
 
 
-def _is_clearly_better(part: PartCells, challenger: Description, stored: Description) -> bool:
-    """Tell whether a description fits the part's failures so much better that it should replace the stored one."""
-    new, old = challenger.where, stored.where
+def _is_clearly_better(part: PartCells, challenger: Description, stored: list[ProblemScope]) -> bool:
+    """Tell whether a description fits the failures so much better that it should replace the first stored scope.
+
+    It must beat that scope together with the others, which it would take in.
+    """
+    new, old = challenger.where, stored[0]
     if is_of_the_part(new) or is_of_the_part(old):
         return is_of_the_part(old)
     is_same_segment = has_same_segment(new, old)
     if is_same_segment and (new.holds_months(part.months[0]) == old.holds_months(part.months[0])).all():
         return True  # the same units, with today's open end and reason
     views = [part, *([part.counting((("reason", (challenger.reason,)),))] if challenger.reason else [])]
-    fits = [(_log_likelihood(view, new), _log_likelihood(view, old)) for view in views]
+    fits = [(_log_likelihood(view, [new]), _log_likelihood(view, stored)) for view in views]
     if is_same_segment:
         return any(gained - had > GAIN_FOR_OTHER_MONTHS for gained, had in fits)
     return any(gained - had > max(GAIN_FOR_OTHER_UNITS, SHARE_FOR_OTHER_UNITS * had) for gained, had in fits)
 
 
-def _log_likelihood(part: PartCells, scope: ProblemScope) -> float:
-    """Return the log-likelihood ratio of a higher rate within a scope, against one rate for each age."""
-    whole, inside = part.segment(), part.inside(scope)
+def _log_likelihood(part: PartCells, scopes: list[ProblemScope]) -> float:
+    """Return the log-likelihood ratio of a higher rate within some scopes, against one rate for each age."""
+    whole = outside = part.segment()
+    for number, scope in enumerate(scopes):
+        own = part.inside(scope)
+        for earlier in scopes[:number]:
+            own -= part.inside(scope, earlier)
+        outside -= own
+    inside = whole - outside
     total, observed, expected = whole.failures.sum(), inside.failures.sum(), (inside.time * part.rates(whole)).sum()
     if not 0 < expected < observed:
         return 0.0
     return float(special.rel_entr([observed, total - observed], [expected, total - expected]).sum())
-
-
-def failure_pattern(part: PartCells, scope: ProblemScope) -> str:
-    """Return a scope's failures by ship month and month as JSON, which no renaming of a part or a value changes."""
-    return json.dumps([[*cell, count] for cell, count in _pattern(part, scope).items()], separators=(",", ":"))
-
-
-def _pattern(part: PartCells, scope: ProblemScope) -> dict[tuple[int, int], int]:
-    """Count a scope's failures by ship month and calendar month."""
-    failures = part.inside(scope).failures
-    return {
-        (int(part.ship_months[lot]), int(part.months[lot, age])): round(failures[lot, age])
-        for lot, age in np.argwhere(failures)
-    }
-
-
-def _shares_of_failures(part: PartCells, record: StoredProblem, scope: ProblemScope) -> tuple[float, float]:
-    """Return the share of a problem's former failures that a scope has, and their share of the scope's until then."""
-    last = part.population.last_month
-    former = {(lot, month): count for lot, month, count in json.loads(record.failures or "[]") if month <= last}
-    until = max((month for _, month in former), default=last)
-    now = {cell: count for cell, count in _pattern(part, scope).items() if cell[1] <= until}
-    shared = sum(min(count, now.get(cell, 0)) for cell, count in former.items())
-    return shared / max(sum(former.values()), 1), shared / max(sum(now.values()), 1)
-
-
-def has_its_failures(part: PartCells, record: StoredProblem, scope: ProblemScope) -> bool:
-    """Tell whether a scope has much the same failures as a problem had, and few others, up to that time."""
-    of_former, of_now = _shares_of_failures(part, record, scope)
-    return of_former >= SAME_FAILURES and of_now >= MOST
 
 
 def _has_lost_its_failures(part: PartCells, known: Known) -> bool:

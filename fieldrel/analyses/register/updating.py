@@ -12,8 +12,8 @@ from fieldrel.analyses.problems.problem import Problem
 from fieldrel.analyses.register.adoption import adopt_alert_follow_ups, adopt_problem_follow_ups
 from fieldrel.analyses.register.assessing import assess_part
 from fieldrel.analyses.register.description import Assessment, Description
-from fieldrel.analyses.register.matching import failure_pattern, has_its_failures
 from fieldrel.analyses.register.measuring import without_records
+from fieldrel.analyses.register.renaming import failure_pattern, has_its_failures
 from fieldrel.dates import month_key, month_name
 from fieldrel.digests import digest
 from fieldrel.ledger.spellings import PART

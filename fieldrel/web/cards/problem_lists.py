@@ -13,7 +13,7 @@ from fieldrel.web.cards.later import later
 from fieldrel.web.links import link
 from fieldrel.web.view import View
 from fieldrel.web.widgets import blocks
-from fieldrel.wording import counted, rounded
+from fieldrel.wording import counted
 
 ON_THE_OVERVIEW = 5
 HOW_TO_READ = (
@@ -39,7 +39,7 @@ def chip(kind: str, text: str | None = None) -> html.Span:
 def still_to_come(followed: TrackedProblem) -> str:
     """Return the further extra failures that are expected in a year, in few digits, or a dash if there are none."""
     more = followed.problem.more_expected
-    return rounded(round(more), 2) if more >= 1 else "–"
+    return f"{float(f'{round(more):.2g}'):,.0f}" if more >= 1 else "–"
 
 
 def problem_list(view: View, followed: Sequence[TrackedProblem]) -> html.Div:

@@ -157,7 +157,7 @@ def test_merged_problems_add_up_and_last_and_can_be_parted_again(lite):
     assert sorted(lite.table("problems", "id", "observed")) == [(1, 70), (2, 50)]
 
 
-def test_a_split_and_a_problem_opened_by_hand_keep_their_units_next_month(lite):
+def test_a_split_and_a_problem_opened_by_hand_keep_their_units_though_a_plant_is_renamed(lite):
     units = fleet(lambda units: np.where(units.lot.between(6, 8), 8, 1))
     export(lite, units, "2024-03")
     with pytest.raises(UserError, match="nothing to split"):
@@ -165,16 +165,17 @@ def test_a_split_and_a_problem_opened_by_hand_keep_their_units_next_month(lite):
     work.split(lite.warehouse, "1", Selection().with_values("plant", "Cork"), Months(), "ed")
     chosen = Selection(("P",)).with_values("plant", "Brno")
     work.open_by_hand(lite.warehouse, chosen, Months.typed("2024-01", None), {"title": "A hunch"}, "ed")
-    export(lite, units, "2024-04")
+    assert lite.table("problems", "id", "title", "trend")[-1] == (3, "A hunch", "new")
+    export(lite, units.replace({"plant": {"Brno": "CZ1"}}), "2024-04")
     failed = units.query("fail_date < '2024-05'")
     bad, hunch = (
         failed.query("'2023-07' <= ship_date < '2023-10'"),
         failed.query("ship_date >= '2024' & plant == 'Brno'"),
     )
     assert sorted(lite.table("problems", "id", "segment", "observed", "current")) == [
-        (1, "plant=Brno", sum(bad.plant == "Brno"), True),
+        (1, "plant=CZ1", sum(bad.plant == "Brno"), True),
         (2, "plant=Cork", sum(bad.plant == "Cork"), True),
-        (3, "plant=Brno", len(hunch), True),
+        (3, "plant=CZ1", len(hunch), True),
     ]
     sound = {row["id"]: row["expected"] for row in lite.table("problems")}
     years = (units["fail_date"].clip(upper=pd.Timestamp("2024-05-01")) - units["ship_date"]).dt.days / 365
