@@ -57,6 +57,7 @@ def set_fields(
         changed = _changed(register, number, values, seen)
         if "fixed_from" in changed:
             _assess_again(register, number)
+            register.update(number, fix_scope=followed.problem.where.to_json())
         if changed or typed.get("note"):
             register.enter(number, by, note=typed.get("note") or None, **changed)
     return number
@@ -103,6 +104,7 @@ def merge(warehouse: Warehouse, name: str, into: str, by: str) -> int:
         blanks = {field: vars(own)[field] for field in ("owner", "root_cause") if not vars(other)[field]}
         if not other.fixed_from:
             blanks |= {"fixed_from": own.fixed_from, "first_good_lot": own.first_good_lot}
+            register.update(other.id, fix_scope=own.fix_scope)
         register.enter(other.id, by, event=f"Merged #{own.id}, “{piece.title}”, into #{other.id}.", **blanks)
         _assess_again(register, other.id)
     return other.id

@@ -81,6 +81,8 @@ class PartCells:
 
     def segment(self, filters: Segment = ()) -> Cells:
         """Return the cells of the units that pass these filters, in all their months."""
+        chosen = self.population.selection.values
+        filters = tuple((name, tuple(v for v in values if v in (chosen(name) or values))) for name, values in filters)
         if not all(values for _, values in filters):
             return self.segment().where(np.zeros(self.months.shape, dtype=bool), False)
         return _cells(_filtered(self.population, filters), tuple(self.ship_months.tolist()), self.has_ages)

@@ -201,7 +201,7 @@ problems = sa.Table(
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
     *(sa.Column(name, Text, nullable=False) for name in ("part", "origin", "description", "status")),
-    *(sa.Column(name, Text) for name in ("title", "owner", "root_cause", "first_good_lot")),
+    *(sa.Column(name, Text) for name in ("title", "owner", "root_cause", "first_good_lot", "fix_scope")),
     sa.Column("fixed_from", sa.Date),
     sa.Column("merged_into", sa.Integer),
     *(sa.Column(name, Text) for name in ("basis", "assessment", "failures")),

@@ -15,6 +15,7 @@ import sqlalchemy as sa
 
 from fieldrel.dates import utc_now
 from fieldrel.errors import UserError
+from fieldrel.ledger.spellings import PART
 from fieldrel.warehouse.database import connections, schema
 from fieldrel.warehouse.database.waiting import LITTLE_PATIENCE
 from fieldrel.warehouse.database.warehouse import Warehouse
@@ -38,6 +39,7 @@ class StoredProblem:
     root_cause: str | None = None
     fixed_from: dt.date | None = None
     first_good_lot: str | None = None  # as it was typed, where the fix was given as a lot
+    fix_scope: str | None = None  # JSON: its units or months when the fix was recorded
     merged_into: int | None = None
     basis: str | None = None  # a digest of all that the assessment was worked out from
     assessment: str | None = None  # JSON
@@ -166,6 +168,28 @@ def stored_register(snapshot: Snapshot) -> Register:
     return snapshot.cached(("register", revision(snapshot.connection)), lambda: _read(snapshot.connection))
 
 
+def recorded_fixes(snapshot: Snapshot) -> dict[str, list[tuple[dt.date, str]]]:
+    """Return by part the date and the scope of each fix, which forecasts allow for and are therefore cached under."""
+
+    def read() -> dict[str, list[tuple[dt.date, str]]]:
+        """Group the fixes by their part's usual spelling."""
+        fixes: dict[str, list[tuple[dt.date, str]]] = {}
+        for part, fixed_from, scope in _fixes(stored_register(snapshot)):
+            fixes.setdefault(snapshot.spellings.of(PART, part), []).append((fixed_from, scope))
+        return fixes
+
+    return snapshot.cached("fixes", read)
+
+
+def _fixes(register: Register) -> list[tuple[str, dt.date, str]]:
+    """Return the part, the date and the scope of the fix of each problem that has not been merged or dismissed."""
+    return sorted(
+        (each.part, each.fixed_from, each.fix_scope)
+        for each in register.problems.values()
+        if each.fixed_from and each.fix_scope and not each.merged_into and each.status != "dismissed"
+    )
+
+
 @contextlib.contextmanager
 def editing(warehouse: Warehouse) -> Iterator[Register]:
     """Yield the register while no one else can write it, and store what the block has changed."""
@@ -206,5 +230,7 @@ def _write(connection: sa.Connection, before: Register, after: Register) -> None
             )
         if added := [vars(row) for key, row in new.items() if old.get(key) != row]:
             connection.execute(table.insert(), added)
+    if _fixes(before) != _fixes(after):  # forecasts change, and so must all that is cached of the whole catalogue
+        connection.execute(schema.state.update().values(version=uuid.uuid4().hex))
     connection.execute(schema.register_revision.delete())
     connection.execute(schema.register_revision.insert().values(value=uuid.uuid4().hex))
