@@ -20,7 +20,7 @@ PICTURES = {
     "overview": ("/", 1420),
     "problem": ("/problem?part=Controller+C", 1110),
     "cohorts": ("/cohorts?part=Product+A", 1490),
-    "alerts": ("/alerts", 1500),
+    "alerts": ("/alerts", 800),
     "compare": ("/compare?part=Controller+C&by=plant", 1250),
     "projections": ("/projections?part=Product+A", 2250),
     "costs": ("/costs", 1330),
@@ -83,7 +83,7 @@ def follow_the_tutorial(page: Page, folder: Path) -> None:
         page.wait_for_url("**done=*")
         open_page(page, "Overview")
         save(page, "tutorial-overview", 900)
-        page.get_by_role("link", name="Evidence").first.click()
+        page.locator(".problems a").first.click()
         page.wait_for_selector(".chart-evidence")
         save(page, "tutorial-problem", 1000)
         own.load("part_number,lead_time_months,stock_on_hand,replacement_cost\nPump 40,4,120,140")
