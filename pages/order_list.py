@@ -5,6 +5,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import dcc, html
 
+from fieldrel.analyses.forecasts.components.stocked import stocked_parts
 from fieldrel.analyses.forecasts.order_list import planned_shipments
 from fieldrel.analyses.forecasts.shipments import planned_by_month
 from fieldrel.analyses.population.population import Population, populations
@@ -38,17 +39,19 @@ PLAN_MONTHS = 12
 @register_page(__name__, "/order-list", "Order list")
 def content(view: View) -> Content:
     """Lay out the Order list page at once if every forecast is ready, and otherwise in a later request."""
-    return (
-        [when_forecast(view)]
-        if forecast_progress(view, Inputs(view, OrderOptions).options.left_after, work=False)
-        else page(view)
-    )
+    return [when_forecast(view)] if progress(view, work=False) else page(view)
 
 
 @later
 def when_forecast(view: View) -> Content | Unfinished:
     """Work on the missing forecasts, and return the progress or, once all are done, the page."""
-    return forecast_progress(view, Inputs(view, OrderOptions).options.left_after) or page(view)
+    return progress(view, work=True) or page(view)
+
+
+def progress(view: View, *, work: bool) -> Unfinished | None:
+    """Return a progress card if the forecasts of many stocked parts are still missing."""
+    parts = stocked_parts(view.snapshot, view.selection)
+    return forecast_progress(view, Inputs(view, OrderOptions).options.left_after, parts, work=work)
 
 
 def page(view: View) -> Content:
@@ -60,13 +63,14 @@ def page(view: View) -> Content:
         raise NotFoundError("No units match this selection. Clear a filter, or choose a later as-of month.")
     table, search = searched(view, result.table, "part", "description", "supplier")
     table, pager = paged(view, table)
+    is_pooled = any(each.selection.pool for each in stocked_parts(view.snapshot, view.selection))
     excel = link("/api/v1/tables/order-list.xlsx", query)
 
     @blocks.card("What to order")
     def orders() -> list[Any]:
         columns = ["part", "to_order", "stock", "stock_on_hand", "expected", "lead_time_months", "covers_to"]
         links = {
-            "part": lambda row: link("/spares", query | {"part": row["part"]}),
+            "part": lambda row: link("/spares", query | {"part": row["part"], "pool": None, "family": None}),
             "lead_time_months": lambda row: (
                 link("/data", {"edit": row["part"]}) + "#editor" if visitor().can_edit else None
             ),
@@ -75,7 +79,7 @@ def page(view: View) -> Content:
             grid(
                 table,
                 [*columns, "planned_units", *filled(result.table, ["order_cost"])],
-                links={} if view.selection.pool else links,
+                links={} if is_pooled else links,
                 overrides=headed(HEADINGS) | amounts({"order_cost": "Cost of the order"}),
                 whole=True,
             ),
@@ -99,7 +103,7 @@ def page(view: View) -> Content:
             html.A("Download Excel", href=excel, download="", className="button primary"),
         ),
         orders(),
-        shipment_plan(view, table["part"].tolist()) if len(table) and not view.selection.pool else None,
+        shipment_plan(view, table["part"].tolist()) if len(table) and not is_pooled else None,
     ]
 
 
@@ -108,6 +112,8 @@ def shipment_plan(view: View, names: list[str]) -> list[Any]:
     """Show an editable grid of the units to be shipped, by part and coming month."""
     if view.selection.as_of is not None or view.selection.with_values("family").where:
         raise NotFoundError("The plan is of whole parts and of today, so this selection goes on at its recent pace.")
+    # A component is shipped in its products, so the plan is theirs.
+    names = list(dict.fromkeys(each for name in names for each in sorted(view.snapshot.parts[name].products) or [name]))
     by_name = {each.name: each for each in populations(view.snapshot, Selection(tuple(names)))}
     first = min(each.last_month for each in by_name.values()) + 1
     months = range(first, max(each.last_month for each in by_name.values()) + 1 + PLAN_MONTHS)[: 2 * PLAN_MONTHS]

@@ -7,19 +7,26 @@ import numpy as np
 import pandas as pd
 from dash import html
 
+from fieldrel.analyses.forecasts.components.stocked import is_repaired_with_components, unit_cost
+from fieldrel.analyses.forecasts.components.use import pieces_used
+from fieldrel.analyses.forecasts.demand import has_components
 from fieldrel.analyses.forecasts.forecast import backtest, forecast, spares
-from fieldrel.analyses.forecasts.shipments import planned_by_month, recent_pace
+from fieldrel.analyses.forecasts.shipments import has_plan, recent_pace
 from fieldrel.analyses.forecasts.three_figures import has_more_failures, unseen_failures_note
 from fieldrel.analyses.life.fits import FORECAST_NAMES
 from fieldrel.analyses.population.far_dates import rows_to_chart
+from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.trends.rates import monthly_rates
 from fieldrel.charts.forecasts import demand_chart
+from fieldrel.dates import parse_month
 from fieldrel.errors import NotFoundError
 from fieldrel.money import money
+from fieldrel.stats.arguments import ratio
 from fieldrel.tables.forecasts import (
     BACKTEST_MONTHS,
     BacktestOptions,
     ForecastOptions,
+    OrderOptions,
     SparesAndForecastOptions,
     SparesOptions,
 )
@@ -27,6 +34,7 @@ from fieldrel.web.cards.inputs import Inputs
 from fieldrel.web.cards.later import later
 from fieldrel.web.cards.life.controls import clock_controls
 from fieldrel.web.cards.life.one_story import curve_and_forecast
+from fieldrel.web.links import link
 from fieldrel.web.view import Content, View, register_page
 from fieldrel.web.widgets import blocks, controls
 from fieldrel.web.widgets.grids import amounts, filled, grid, headed
@@ -41,14 +49,20 @@ def content(view: View) -> Content:
     inputs, subject = Inputs(view, SparesAndForecastOptions), view.subject
     options = inputs.options
     try:
-        result = spares(subject, options.plan, options.order(subject))
+        is_repaired = is_repaired_with_components(subject)
+        result = (
+            forecast(subject, options.plan, options.level)
+            if is_repaired
+            else spares(subject, options.plan, options.order(subject))
+        )
     except NotFoundError as error:
         return [view.headline(f"There is no such forecast for {subject.title}.", str(error)), *settings(view, inputs)]
+    said = "Its spares are its components." if is_repaired else detail(result.table.iloc[0])
     return [
-        view.headline(result.verdict, detail(result.table.iloc[0]), [" ".join(result.caveats), *subject.caveats()]),
+        view.headline(result.verdict, said, [" ".join(result.caveats), *subject.caveats()]),
         *settings(view, inputs),
         demand(view, inputs),
-        stock(view, inputs, result.table),
+        components(view) if is_repaired else stock(view, inputs, result.table),
         blocks.row(by_month(view, inputs), earlier(view)),
         curve_and_forecast(view),
     ]
@@ -75,7 +89,7 @@ def _chance(chance: float) -> str:
 def settings(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
     """Return the page's inputs, with the model's assumptions in a section that folds away."""
     options = inputs.options
-    cost, warranty = view.subject.setting("replacement_cost"), view.subject.setting("warranty_months")
+    cost, warranty = unit_cost(view.subject), view.subject.setting("warranty_months")
     is_cut = any(gaps.end_with_warranty for gaps in view.subject.gaps)
     main = blocks.toolbar(
         view.subject_picker(),
@@ -84,7 +98,7 @@ def settings(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
         inputs.entry(
             "future_shipments",
             "Planned units a month",
-            "As planned" if planned_by_month(view.subject) else f"{recent_pace(view.subject):.0f}, as lately",
+            "As planned" if has_plan(view.subject) else f"{recent_pace(view.subject):.0f}, as lately",
         ),
         inputs.entry("warranty_months", "Warranty limit, months", "As now" if is_cut else "None"),
         inputs.entry("cost", "Cost of a replacement", f"{cost:g}" if cost else ""),
@@ -111,9 +125,7 @@ def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
         html.P(f"{result.verdict} {unseen_failures_note(view.subject, result.table)}".strip()),
         blocks.chart(
             "demand",
-            view.with_dated_notes(
-                demand_chart(rows_to_chart(view.subject, monthly_rates(view.subject).table), result.table)
-            ),
+            view.with_dated_notes(demand_chart(*past_and_coming(view.subject, result.table))),
         ),
         blocks.footer(
             "A month's count should fall within the band 19 times in 20. The band allows for chance, for doubt about "
@@ -126,6 +138,16 @@ def demand(view: View, inputs: Inputs[SparesAndForecastOptions]) -> list[Any]:
             view.query_for(**inputs.query(ForecastOptions)),
         ),
     ]
+
+
+def past_and_coming(subject: Population, coming: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the months so far and the forecast in like terms, which for a component are the pieces used."""
+    past = monthly_rates(subject).table
+    if has_components(subject) and len(past):
+        months = parse_month(past["month"].iloc[0]) + np.arange(len(past))
+        past = past.assign(replacements=pieces_used(subject, np.ones(len(subject.spells), dtype=bool), months))
+        coming = coming.assign(unreported=coming["unreported"] * ratio(coming["expected"], coming["failures"], 1.0))
+    return rows_to_chart(subject, past), coming
 
 
 @blocks.card("Stock to hold")
@@ -160,6 +182,30 @@ def stock(view: View, inputs: Inputs[SparesAndForecastOptions], table: pd.DataFr
             "spares",
             view.query_for(**inputs.query(SparesOptions)),
         ),
+    ]
+
+
+@later
+@blocks.card("Components to hold")
+def components(view: View) -> list[Any]:
+    """Show the stock to hold of each component of a product."""
+    inputs = Inputs(view, OrderOptions)
+    options = inputs.options
+    if isinstance(options.future_shipments, tuple) and any(options.future_shipments):  # those are of machines
+        options = options.model_copy(update={"future_shipments": "planned"})
+    table = options.result(view.snapshot, view.subject.selection).table
+    query = view.query_for(
+        **{
+            key: value
+            for key, value in inputs.query().items()
+            if key != "future_shipments" or options is inputs.options
+        }
+    )
+    names = {"stock": "Stock to hold", "expected": "Demand over the lead time", "lead_time_months": "Lead time, months"}
+    links = {"part": lambda row: link("/spares", {**query, "part": row["part"], "pool": None, "family": None})}
+    return [
+        grid(table, ["part", *names], links=links, overrides=headed(names)),
+        blocks.footer("Each stock serves all the products that hold the component.", "order-list", query),
     ]
 
 

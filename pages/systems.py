@@ -80,7 +80,7 @@ def recurrence(view: View, fleet: Fleet) -> list[Any]:
     result = curves.mcf(fleet, options.split, options.variance == "robust")
     fits = options.fits(view.snapshot, fleet.name, view.selection)
     models = {method: fit for method, fit in fits.items() if not isinstance(fit, str)}
-    words = next((curves.in_words(fit, fleet.systems["sockets"].mean()) for fit in models.values()), "")
+    words = next((curves.in_words(fit, fleet.mean_sockets) for fit in models.values()), "")
     rates = curves.system_rocof(fleet, options.split)
     rates["age_days"] = (rates["from_days"] + rates["to_days"]) / 2
     return [
@@ -97,7 +97,7 @@ def mean_cumulative(view: View, fleet: Fleet, table: pd.DataFrame, models: dict[
     """Show the mean cumulative replacements of a system, with any fitted renewal curves."""
     if not len(table):
         raise NotFoundError("No system has had a replacement.")
-    ages, sockets = np.linspace(0, table["age_days"].max(), 100), fleet.systems["sockets"].mean()
+    ages, sockets = np.linspace(0, table["age_days"].max(), 100), fleet.mean_sockets
     fitted = {
         curves.METHODS[method]: (ages, renewal_mcf(ages, *fit.values, sockets=sockets))
         for method, fit in models.items()
@@ -267,7 +267,9 @@ def checks(view: View, fleet: Fleet) -> list[Any]:
     """Show removals by age and by system, to reveal campaigns and odd systems."""
     table = curves.removals(fleet)
     ages = charts.histogram(fleet.failures["age"], "System age at removal, days", "Removals")
-    counts = charts.histogram(table["removals"], "Removals in a system", "Systems", whole=True)
+    counts = charts.histogram(
+        table["removals"], "Removals in a system", "Systems", whole=True, weights=table["systems"]
+    )
     columns = ["parent_serial", "vintage", "sockets", "age_days", "removals"]
     how_to_read = (
         "A spike at one age suggests a campaign, and a system far beyond the rest a fault of its own. "
@@ -278,6 +280,6 @@ def checks(view: View, fleet: Fleet) -> list[Any]:
         how_to_read += " Only removals in the days that were watched are counted."
     return [
         blocks.row(blocks.chart("removal-ages", ages), blocks.chart("removal-counts", counts)),
-        grid(table.head(5), columns),
+        grid(table[(table["removals"] > 0) | (fleet.name not in view.snapshot.components)].head(5), columns),
         blocks.footer(how_to_read, "removals", about(view, fleet, FleetOptions)),
     ]

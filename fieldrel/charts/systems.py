@@ -139,15 +139,17 @@ def life_points(table: pd.DataFrame, distribution: str) -> pd.DataFrame:
     return points.assign(age=points["age_days"] * 12 / 365, fitted=family.cdf(np.polyval(line, log_age)))
 
 
-def histogram(values: pd.Series, x_title: str, y_title: str, *, whole: bool = False) -> Figure:
+def histogram(
+    values: pd.Series, x_title: str, y_title: str, *, whole: bool = False, weights: pd.Series | None = None
+) -> Figure:
     """Draw a histogram of about 30 bars. With `whole`, each bar covers whole numbers."""
     largest = float(max(values.max(), 1)) if len(values) else 1.0
     width = np.ceil((largest + 1) / 30) if whole else largest / 30 * 1.0001
-    counts, edges = np.histogram(values, np.arange(0, largest + width * 1.0001, width) - 0.5 * whole)
+    counts, edges = np.histogram(values, np.arange(0, largest + width * 1.0001, width) - 0.5 * whole, weights=weights)
     bars = {
         "type": "bar",
         "x": theme.numbers(edges[:-1] + width / 2),
-        "y": counts.tolist(),
+        "y": counts.round().astype(int).tolist(),
         "marker": {"color": theme.BLUE},
         "hoverinfo": "x+y",
     }

@@ -1,17 +1,21 @@
 """Forecasts, spares and backtests."""
 
+import dataclasses
 import re
+from collections.abc import Callable
 from typing import Annotated, Literal
 
+import pandas as pd
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from fieldrel.analyses.forecasts.coming_failures import ForecastPlan
+from fieldrel.analyses.forecasts.components.stocked import parts_to_forecast, stocked_parts, unit_cost
 from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, StockPolicy, backtest, forecast, spares
 from fieldrel.analyses.forecasts.model import LONGEST_FORECAST
 from fieldrel.analyses.forecasts.order_list import order_list, spares_need
 from fieldrel.analyses.forecasts.shipments import FutureShipments
 from fieldrel.analyses.life.fits import Distribution
-from fieldrel.analyses.population.population import Population, populations
+from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.result import Result
 from fieldrel.tables.life import SampleOptions
@@ -136,7 +140,7 @@ class SparesOptions(StockOptions, DemandOptions):
 
     def order(self, population: Population) -> StockPolicy:
         """Return the lead time, service level, cost and warranty, filling in from the part's settings."""
-        cost = population.setting("replacement_cost") if self.cost is None else self.cost
+        cost = unit_cost(population) if self.cost is None else self.cost
         warranty = population.setting("warranty_months") if self.warranty_months is None else self.warranty_months
         lead_time = self.lead_time or population.setting("lead_time_months") or USUAL_LEAD_TIME
         return StockPolicy(lead_time, self.service_level, cost, warranty)
@@ -152,19 +156,35 @@ class OrderOptions(StockOptions):
     def result(self, snapshot: Snapshot, selection: Selection) -> Result:
         """Work out the order list for the selected parts."""
         asked = self.future_shipments, self.lead_time, self.service_level
-        return snapshot.cached((selection, self), lambda: order_list(populations(snapshot, selection), *asked))
+        return snapshot.cached((selection, self), lambda: order_list(stocked_parts(snapshot, selection), *asked))
 
     def left_after(self, seconds: float, parts: list[Population]) -> int:
         """Work on the parts' forecasts for so many seconds, and return how many are still to do."""
         return spares_need.left_after(seconds, parts, self.future_shipments, self.lead_time)
 
 
+def _of_parts(choose: Callable[[Snapshot, Selection], list[Population]], table: Table) -> Table:
+    """Return a table of the parts that `choose` finds for the selection, in place of the selected ones."""
+
+    def rows(snapshot: Snapshot, selection: Selection, chosen: Options) -> pd.DataFrame:
+        parts = choose(snapshot, selection)
+        if parts and not parts[0].selection.pool:
+            selection = dataclasses.replace(parts[0].selection, parts=tuple(each.name for each in parts))
+        return table.rows(snapshot, selection, chosen)
+
+    return dataclasses.replace(table, rows=rows)
+
+
 TABLES = {
-    "forecast": per_part(
-        "Replacements to come, by month.", ForecastOptions, lambda p, c: forecast(p, c.plan, c.level).table
+    "forecast": _of_parts(
+        parts_to_forecast,
+        per_part("Replacements to come, by month.", ForecastOptions, lambda p, c: forecast(p, c.plan, c.level).table),
     ),
-    "spares": per_part(
-        "The stock to hold, in all and by region.", SparesOptions, lambda p, c: spares(p, c.plan, c.order(p)).table
+    "spares": _of_parts(
+        stocked_parts,
+        per_part(
+            "The stock to hold, in all and by region.", SparesOptions, lambda p, c: spares(p, c.plan, c.order(p)).table
+        ),
     ),
     "order-list": Table(
         "What to order of every part.", OrderOptions, lambda snapshot, selection, c: c.result(snapshot, selection).table

@@ -28,11 +28,12 @@ class FleetOptions(Options):
         tuple[str, ...], BeforeValidator(lambda text: [each.strip() for each in text.split(",") if each.strip()])
     ] = Field((), description="Systems to leave out, with commas between.")
 
-    def fleet(self, snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
+    def fleet(self, snapshot: Snapshot, name: str, selection: Selection, *, all_singly: bool = False) -> Fleet:
         """Return a part's systems and replacements, less those that these options leave out."""
-        return fleet(snapshot, name, selection).without(
-            Omissions(not self.no_defect_found, not self.several_at_once, self.leave_out)
-        )
+        found = fleet(snapshot, name, selection, all_singly=all_singly)
+        if not all(each in found.systems.index for each in self.leave_out):
+            found = fleet(snapshot, name, selection, all_singly=True)
+        return found.without(Omissions(not self.no_defect_found, not self.several_at_once, self.leave_out))
 
     def fits(self, snapshot: Snapshot, name: str, selection: Selection) -> dict[str, RenewalMixture | str]:
         """Fit the renewal model to a part's systems by each method, caching the result."""
@@ -94,11 +95,7 @@ class WhatIfOptions(FleetOptions):
         """Return the what-if for the model fitted to a part's systems, or None if none could be fitted."""
         fits = self.fits(snapshot, name, selection).values() if name else ()
         model = next((fit for fit in fits if not isinstance(fit, str)), None)
-        return (
-            WhatIf(model, float(self.fleet(snapshot, name, selection).systems["sockets"].mean()), self.delay)
-            if model and name
-            else None
-        )
+        return WhatIf(model, self.fleet(snapshot, name, selection).mean_sockets, self.delay) if model and name else None
 
     def what_if(self, fitted: WhatIf | None) -> WhatIf:
         """Return the what-if with any typed parameters in place of the fitted ones.
@@ -127,19 +124,23 @@ class ScreeningOptions(WhatIfOptions):
 
 
 def _names(snapshot: Snapshot, selection: Selection) -> list[str]:
-    """Return the chosen parts or, with none chosen, all parts that have systems."""
-    if not (names := list(selection.parts) or fleet_names(snapshot)):
+    """Return the chosen parts or, with none chosen, all parts that have systems, but for products' components."""
+    if not (
+        names := list(selection.parts) or [each for each in fleet_names(snapshot) if each not in snapshot.components]
+    ):
         raise NotFoundError(NO_SYSTEMS)
     return names
 
 
-def _per_fleet(description: str, options: type[FleetOptions], rows: Callable[..., pd.DataFrame]) -> Table:
+def _per_fleet(
+    description: str, options: type[FleetOptions], rows: Callable[..., pd.DataFrame], *, all_singly: bool = False
+) -> Table:
     """Define a table with rows for each selected part's systems."""
 
     def build(snapshot: Snapshot, selection: Selection, chosen: FleetOptions) -> pd.DataFrame:
         return stacked(
             ((name, name) for name in _names(snapshot, selection)),
-            lambda name: rows(chosen.fleet(snapshot, name, selection), chosen, snapshot),
+            lambda name: rows(chosen.fleet(snapshot, name, selection, all_singly=all_singly), chosen, snapshot),
         )
 
     return Table(description, options, build)
@@ -197,5 +198,7 @@ TABLES = {
         LifeOptions,
         lambda f, c, snapshot: curves.component_life(f, c.split, c.specification(snapshot, f.name)).table,
     ),
-    "removals": _per_fleet("Each system, and its removals.", FleetOptions, lambda f, *_: curves.removals(f)),
+    "removals": _per_fleet(
+        "Each system, and its removals.", FleetOptions, lambda f, *_: curves.removals(f), all_singly=True
+    ),
 }

@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import special
 
 from fieldrel.analyses.forecasts.coming_failures import ComingFailures, ForecastPlan, coming_failures, is_swapped
+from fieldrel.analyses.forecasts.components.stocked import is_repaired_with_components
+from fieldrel.analyses.forecasts.components.use import pieces_used
+from fieldrel.analyses.forecasts.demand import demand, demand_for_spares, has_components, in_planned_work
 from fieldrel.analyses.forecasts.follows import what_it_follows
-from fieldrel.analyses.forecasts.outlooks import SEED
-from fieldrel.analyses.forecasts.planned_work import Pace, planned_demand
 from fieldrel.analyses.forecasts.shipments import NO_SHIPMENTS, shipments_to_come
 from fieldrel.analyses.forecasts.three_figures import FEWEST_UNREPORTED, MORE_THAN_CLAIMED
 from fieldrel.analyses.forecasts.unreported import unreported_failures
@@ -22,7 +23,7 @@ from fieldrel.analyses.population.report_delay import COMPLETE_ENOUGH, report_de
 from fieldrel.analyses.population.segments import WHOLE
 from fieldrel.analyses.result import Result
 from fieldrel.arrays import Bools, Floats
-from fieldrel.dates import DAYS_PER_MONTH, month_key, month_keys, month_name
+from fieldrel.dates import month_key, month_keys, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.stats.arguments import ratio, tail_of
 from fieldrel.wording import counted, figure, percent
@@ -30,6 +31,7 @@ from fieldrel.wording import counted, figure, percent
 BACKTESTS = 4  # the most earlier forecasts that are checked
 BACKTEST_STEP = 3  # the months between them
 USUAL_LEAD_TIME = 6.0  # months, for a part that has none set
+_NOTABLE_USE = 0.01  # of the demand; less use without a failure gets no sentence
 _NOTABLE_RETIREMENT = 0.001  # a month; a slower retirement gets no sentence
 
 
@@ -56,8 +58,8 @@ def count_bounds(counts: Floats, expected: Floats, level: float) -> tuple[np.nda
 @remembered
 def forecast(population: Population, plan: ForecastPlan, level: float = 0.95) -> Result:
     """Forecast the replacements of each coming month, with prediction bounds and running totals."""
-    ahead = coming_failures(population, plan)
-    expected, totals = ahead.expected.sum(axis=0), ahead.draw(ahead.means)
+    ahead, _, _ = coming = demand(population, plan)
+    expected, totals = coming.expected.sum(axis=0), coming.running_totals()
     low, high = count_bounds(np.diff(totals, axis=1, prepend=0), expected, level)
     cumulative_low, cumulative_high = count_bounds(totals, expected.cumsum(), level)
     table = pd.DataFrame(
@@ -74,26 +76,38 @@ def forecast(population: Population, plan: ForecastPlan, level: float = 0.95) ->
             "all_failures": ahead.all_failures,
             "unreported": unreported_failures(population),
             "extrapolated": ahead.extrapolated,
-            "planned": sum((each for _, each in _planned_work(population, plan)), np.zeros(plan.months)),
+            "planned": _planned(population, plan).sum(axis=0),
+            "failures": ahead.expected.sum(axis=0),
         }
     )
     verdict = (
-        f"Expect {figure(expected.sum())} replacements of {population.title} in the {counted(plan.months, 'month')} to "
+        f"Expect {figure(expected.sum())} {'repairs' if is_repaired_with_components(population) else 'replacements'} "
+        f"of {population.title} in the {counted(plan.months, 'month')} to "
         f"{month_name(int(ahead.months[-1]))} ({cumulative_low[-1]:,} to {cumulative_high[-1]:,})"
         f"{_warranty_clause(population, plan, ahead)}."
     )
     return Result(table, verdict, tuple(_assumptions(population, plan, ahead)))
 
 
-def _planned_work(population: Population, plan: ForecastPlan) -> list[tuple[Pace, Floats]]:
-    """Return each sort of planned work that goes on, with its removals in each month of the forecast."""
-    return planned_demand(population, shipments_to_come(population, plan.future_shipments).units, plan.months)
+def _planned(population: Population, plan: ForecastPlan) -> Floats:
+    """Return the pieces that planned work will take, by region and month."""
+    none = np.zeros(coming_failures(population, plan).expected.shape)
+    return sum((each.expected for each in in_planned_work(population, plan)), none)
 
 
-def planned_work_notes(population: Population, plan: ForecastPlan) -> list[str]:
-    """Return a sentence on the planned removals to come, if the records have any planned removals."""
-    if work := _planned_work(population, plan):
-        monthly = figure(sum(each.mean() for _, each in work))
+def other_demand_notes(population: Population, plan: ForecastPlan) -> list[str]:
+    """Return sentences on the demand that is no failure, if the records have any."""
+    planned = _planned(population, plan).sum()
+    if has_components(population):
+        ahead, _, _ = coming = demand(population, plan)
+        others = coming.expected.sum() - ahead.expected.sum()
+        said = f"About {figure(others / plan.months)} a month are used without having failed"
+        said += f", {figure(planned / plan.months)} of them in planned work." if planned else "."
+        return [f"{said} They count as demand."] if others > _NOTABLE_USE * coming.expected.sum() else []
+    if is_repaired_with_components(population):
+        return []
+    if planned:
+        monthly = figure(planned / plan.months)
         return [f"Planned work goes on, at about {monthly} removals a month. The stock of spares covers those too."]
     return ["Earlier planned work seems to be over, and none is expected."] if population.spells.planned.any() else []
 
@@ -120,7 +134,7 @@ def _assumptions(population: Population, plan: ForecastPlan, ahead: ComingFailur
         notes.append(note)
     if (unreported := unreported_failures(population)) >= FEWEST_UNREPORTED:
         notes.append(f"About {counted(unreported, 'unit has', 'units have')} failed with no report yet.")
-    notes += what_it_follows(model) + planned_work_notes(population, plan)
+    notes += what_it_follows(model) + other_demand_notes(population, plan)
     if ahead.retirement >= _NOTABLE_RETIREMENT:
         notes.append(
             f"About {percent(-np.expm1(-ahead.retirement))} of units a month are expected to leave "
@@ -164,21 +178,18 @@ def lead_time_demand(population: Population, plan: ForecastPlan, lead_time: floa
     depend on how many months the plan forecasts.
     """
     plan = dataclasses.replace(plan, months=math.ceil(lead_time))
-    ahead = coming_failures(population, plan)
+    ahead, _, _ = coming = demand_for_spares(population, plan)
     within = np.clip(lead_time - np.arange(len(ahead.months)), 0, 1)
     regions = len(ahead.regions) if len(ahead.regions) > 1 else 0
     rows = np.vstack([np.ones(len(ahead.regions)), np.eye(len(ahead.regions))[:regions]])
-    # A region follows the whole part's level and scatter, with its own count's randomness.
-    shares = ratio(rows @ ahead.expected, ahead.expected.sum(axis=0), 0.0) * within
-    runs = ahead.draw((ahead.means @ shares.T)[..., None])[..., 0]
-    planned, random = np.zeros(len(rows)), np.random.default_rng(SEED + 1)
-    for pace, by_month in _planned_work(population, plan):
-        means = by_month @ within * ratio(rows @ ahead.units, ahead.units.sum(), 0.0)
-        scatter = pace.scatter(math.ceil(lead_time * DAYS_PER_MONTH))
-        counts = random.poisson(random.gamma(1 / scatter, scatter, (len(runs), 1)) * means)
-        planned, runs = planned + means, runs + np.minimum(counts, np.ceil(pace.most))
-    expected, at_goal = (rows @ each @ within + planned for each in (ahead.expected, ahead.at_goal))
-    return LeadTimeDemand(within, rows, expected, at_goal, runs, planned)
+    expected, failures, at_goal, planned = (
+        rows @ each @ within for each in (coming.expected, ahead.expected, ahead.at_goal, _planned(population, plan))
+    )
+    if is_repaired_with_components(population):
+        at_goal, planned = at_goal * ratio(expected, failures, 0.0), 0 * planned
+    else:
+        at_goal = np.maximum(at_goal + expected - failures, 0)
+    return LeadTimeDemand(within, rows, expected, at_goal, coming.runs(rows, within), planned)
 
 
 def _poisson_quantile(share: float, means: Floats) -> Floats:
@@ -200,13 +211,13 @@ def spares(population: Population, plan: ForecastPlan, order: StockPolicy) -> Re
     """
     plan = dataclasses.replace(plan, months=max(plan.months, math.ceil(order.lead_time)))
     ahead = coming_failures(population, plan)
-    _, rows, expected, at_goal, demand, planned = lead_time_demand(population, plan, order.lead_time)
+    _, rows, expected, at_goal, runs, planned = lead_time_demand(population, plan, order.lead_time)
     goal_stock = _poisson_quantile(order.service_level, at_goal) if population.goal_rate else np.full(len(rows), np.nan)
     in_warranty = np.full(len(rows), np.nan)
     if order.warranty_months is not None:
         covered = coming_failures(population, dataclasses.replace(plan, warranty_months=order.warranty_months))
         in_warranty = rows @ covered.expected.sum(axis=1)
-    stock, cost = quantile(demand, order.service_level).astype(np.int64), np.nan if order.cost is None else order.cost
+    stock, cost = quantile(runs, order.service_level).astype(np.int64), np.nan if order.cost is None else order.cost
     table = pd.DataFrame(
         {
             "region": [WHOLE, *ahead.regions[: len(rows) - 1]],
@@ -218,7 +229,7 @@ def spares(population: Population, plan: ForecastPlan, order: StockPolicy) -> Re
             "stock_cost": stock * cost,
             "goal_expected": at_goal if population.goal_rate else np.nan,
             "goal_stock": goal_stock,
-            "goal_service_level": (demand <= goal_stock).mean(axis=0) if population.goal_rate else np.nan,
+            "goal_service_level": (runs <= goal_stock).mean(axis=0) if population.goal_rate else np.nan,
             "months": plan.months,
             "warranty_replacements": in_warranty,
             "warranty_cost": in_warranty * cost,
@@ -249,7 +260,7 @@ def backtest(population: Population, plan: ForecastPlan, level: float = 0.95) ->
             then = forecast(population.as_of(origin), plan, level).table
         except NotFoundError:  # the named distribution could not be fitted yet
             continue
-        end, actual = then.iloc[-1], actual_failures(population, origin, plan.months)
+        end, actual = then.iloc[-1], actual_demand(population, origin, plan.months)
         low, high = end["cumulative_low"], end["cumulative_high"]
         rows.append(
             (
@@ -272,7 +283,7 @@ def backtest(population: Population, plan: ForecastPlan, level: float = 0.95) ->
     if total := table["actual"].sum():
         verdict += (
             f" They were off by {percent((table['expected'] - table['actual']).abs().sum() / total)} of the "
-            "actual failures."
+            f"actual {'demand' if has_components(population) else 'failures'}."
         )
     return Result(table, verdict, ())
 
@@ -299,7 +310,11 @@ def spells_known_by(population: Population, month: int) -> Bools:
     return np.where(spells.in_cohort, was_known, is_swapped(population))
 
 
-def actual_failures(population: Population, origin: int, months: int) -> int:
-    """Count the failures in the months after `origin`, of the units that were known by then."""
-    table = population.table(population.spells.where(spells_known_by(population, origin)))
-    return int(table.by_month("replacements", origin + np.arange(months + 1))[0, 1:].sum())
+def actual_demand(population: Population, origin: int, months: int) -> int:
+    """Count the failures, or a component's pieces used, in the months after `origin`, in the units known by then."""
+    spells, was_known = population.spells, spells_known_by(population, origin)
+    if not has_components(population):
+        table = population.table(spells.where(was_known))
+        return int(table.by_month("replacements", origin + np.arange(months + 1))[0, 1:].sum())
+    was_known |= ~spells.in_cohort & (spells.install_month <= origin)
+    return round(pieces_used(population, was_known, origin + 1 + np.arange(months)).sum())

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from fieldrel.analyses.forecasts.coming_failures import ForecastPlan, coming_failures
-from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, lead_time_demand, planned_work_notes
+from fieldrel.analyses.forecasts.components.stocked import is_repaired_with_components, is_stocked, unit_cost
+from fieldrel.analyses.forecasts.forecast import USUAL_LEAD_TIME, lead_time_demand, other_demand_notes
 from fieldrel.analyses.forecasts.shipments import FutureShipments, shipments_to_come
 from fieldrel.analyses.life.records import Sample
 from fieldrel.analyses.population.population import Population
@@ -34,6 +35,7 @@ class SparesNeed(NamedTuple):
     planned_units: int | None = None
     stocks: tuple[int, ...] = ()  # rising
     runs_covered: tuple[int, ...] = ()  # by each
+    unit_cost: float | None = None
 
     def stock(self, service_level: float) -> int | None:
         """Return the smallest stock of spares that meets the lead time's demand with chance `service_level`.
@@ -86,8 +88,8 @@ def _order_summary(table: pd.DataFrame, service_level: float, is_whole_and_now: 
 def spares_need(
     part: Population, shipments: FutureShipments = "planned", lead_time: float | None = None
 ) -> SparesNeed | None:
-    """Simulate one part's demand for spares over its lead time. A part with no units gives None."""
-    if not len(part.spells):
+    """Simulate one part's demand for spares over its lead time. A part with no units or no spares gives None."""
+    if not (len(part.spells) and is_stocked(part)):
         return None
     given = lead_time or part.setting("lead_time_months")
     lead_time = given or USUAL_LEAD_TIME
@@ -95,10 +97,12 @@ def spares_need(
     try:
         ahead = coming_failures(part, plan)
     except NotFoundError as error:
-        return SparesNeed(lead_time, str(error))
+        return SparesNeed(lead_time, str(error), unit_cost=unit_cost(part))
     demand, to_come = lead_time_demand(part, plan, lead_time), shipments_to_come(part, shipments)
     by_month = np.take(to_come.units, np.arange(plan.months), mode="clip")
-    notes = [ahead.model.basis, to_come.note, *planned_work_notes(part, plan)]
+    notes = [ahead.model.basis, to_come.note, *other_demand_notes(part, plan)]
+    if is_repaired_with_components(part):
+        notes.append("Only the units that are swapped whole are in it.")
     if not given:
         notes.append(f"No lead time is set, so it is {USUAL_LEAD_TIME:g} months.")
     if any(gaps.end_with_warranty for gaps in part.gaps):
@@ -111,6 +115,7 @@ def spares_need(
         planned_units=round(by_month @ demand.within),
         stocks=tuple(stocks.tolist()),
         runs_covered=tuple(runs.cumsum().tolist()),
+        unit_cost=unit_cost(part),
     )
 
 
@@ -125,7 +130,7 @@ def planned_shipments(part: Population) -> tuple[float, ...]:
 
 def _order_row(part: Population, need: SparesNeed, service_level: float) -> dict[str, object]:
     """Return a part's row of the order list: the stock to hold, less the stock on hand, and the cost."""
-    cost, on_hand, stock = part.setting("replacement_cost"), _stock_on_hand(part), need.stock(service_level)
+    cost, on_hand, stock = need.unit_cost, _stock_on_hand(part), need.stock(service_level)
     to_order = None if stock is None else max(stock - math.floor(on_hand or 0), 0)
     return {
         "part": part.name,

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fieldrel.analyses.forecasts.components.products import each_part, further_cover
 from fieldrel.analyses.forecasts.cover import is_covered_from_use, late_shares, warranty_terms, within_usage
 from fieldrel.analyses.forecasts.model import ForecastModel
+from fieldrel.analyses.forecasts.shipments import FutureShipments, shipments_to_come, sockets_to_come
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.watching.gaps import Gaps
 from fieldrel.analyses.population.watching.scenarios import Scenarios, Stretches, as_recorded, of_each_part
@@ -15,6 +17,7 @@ from fieldrel.analyses.population.watching.warranty import CALENDAR_MONTH, Warra
 from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, first_days, months_of
 from fieldrel.ledger.codes import FOREVER, Outcome
+from fieldrel.ledger.components.sockets import PRODUCT
 from fieldrel.ledger.spells import Spells, install_delay, pooled
 
 PLANNED = "(planned)"
@@ -109,7 +112,7 @@ class Survivors:
 
 def survivors(
     population: Population,
-    shipments: tuple[float, ...],
+    shipments: FutureShipments,
     model: ForecastModel,
     edges: Floats,
     on_ship_clock: bool,
@@ -164,13 +167,19 @@ def survivors(
     # Shipped in mid-month on average, a unit's warranty ends in the middle of a calendar month.
     last_cell = 1.0 if on_ship_clock and not newest_age else 0.5
     warranty_from, warranty_ends, is_weighed = warranty_terms(population, spells, warranties, last_cell)
+    for member, part in enumerate(each_part(population)):
+        if part.members[0].holdings and (warranty := warranties[member]):
+            own = spells.where(is_own := spells.member == member)
+            warranty_ends[is_own] += further_cover(
+                part, own, warranty, is_standard_warranty=warranty_months is not None
+            )
     waited = (start - spells.start[of]) / CALENDAR_MONTH * is_covered_from_use(population, spells)[of]
     return Survivors(
         age=age.astype(float),
         count=count[kept],
         ship_month=spells.ship_month[of],
         region=np.append(region, np.full(len(planned), len(regions)))[of],
-        regions=[*regions, PLANNED] if any(shipments) else regions,
+        regions=[*regions, PLANNED] if any(shipments_to_come(population, shipments).units) else regions,
         arrives=arrives,
         leaves=(rows.end[kept] - first_day) / DAYS_PER_MONTH,
         warranties=warranties,
@@ -202,17 +211,24 @@ def _in_the_field(population: Population) -> Spells:
     )
 
 
-def _planned_units(population: Population, shipments: tuple[float, ...], months: int) -> tuple[Spells, Floats]:
+def _planned_units(population: Population, shipments: FutureShipments, months: int) -> tuple[Spells, Floats]:
     """Return a stand-in record of one new unit for each coming month with shipments, and the months' quantities.
 
-    The unit is shipped in the middle of its month, and starts service after the usual delay to install.
+    The unit is shipped in the middle of its month, and starts service after the usual delay to install. A component has
+    one in each of its products, since their warranties may differ.
     """
-    given = np.array(shipments or [0.0])
-    quantities = given[np.minimum(np.arange(months), len(given) - 1)]
-    ship_month = population.last_month + 1 + np.flatnonzero(quantities)
+    by_row = {0: np.take(shipments_to_come(population, shipments).units or (0.0,), np.arange(months), mode="clip")}
+    if len(population.members) == 1 and population.members[0].holdings and by_row[0].any():
+        by_row = {}
+        for product, units in sockets_to_come(population, shipments).items():
+            row = int(population.spells.has(PRODUCT, [product]).argmax())
+            by_row[row] = by_row.get(row, 0) + units[:months]
+    quantities = np.array(list(by_row.values())).reshape(len(by_row), months)
+    kind, month = np.nonzero(quantities)
+    ship_month = population.last_month + 1 + month
     shipped = ((first_days(ship_month) + first_days(ship_month + 1)) // 2).astype(float)
     start, size = shipped + _install_delay(population), len(ship_month)
-    template = population.spells.taken(np.zeros(size, dtype=np.int64))
+    template = population.spells.taken(np.array(list(by_row), dtype=np.int64)[kind])
     yes, zeros = np.ones(size, dtype=bool), np.zeros(size)
     spells = dataclasses.replace(
         template,

@@ -11,7 +11,7 @@ FEWEST_UNREPORTED = 0.5  # fewer unreported failures would round to none
 
 def has_more_failures(forecast: pd.DataFrame) -> bool:
     """Return whether a forecast expects notably more failures in all than will come back as claims."""
-    return bool(forecast["all_failures"].sum() > MORE_THAN_CLAIMED * forecast["expected"].sum())
+    return bool(forecast["all_failures"].sum() > MORE_THAN_CLAIMED * forecast["failures"].sum())
 
 
 def unseen_failures_note(population: Population, forecast: pd.DataFrame) -> str:
@@ -24,7 +24,7 @@ def unseen_failures_note(population: Population, forecast: pd.DataFrame) -> str:
     if has_more_failures(forecast):
         said.append(
             f"Of about {counted(forecast['all_failures'].sum(), 'failure')} in {months}{beyond}, "
-            f"{forecast['expected'].sum():,.0f} will come back under warranty."
+            f"{forecast['failures'].sum():,.0f} will come back under warranty."
         )
     if (unreported := forecast["unreported"].iloc[0]) >= FEWEST_UNREPORTED:
         said.append(f"About {counted(unreported, 'unit has', 'units have')} already failed and not been reported yet.")

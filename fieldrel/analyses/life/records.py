@@ -10,7 +10,7 @@ from fieldrel.analyses.life.age_scale import MONTHS, AgeScale
 from fieldrel.analyses.life.dead_on_arrival import DEAD_ON_ARRIVAL, DeadOnArrival
 from fieldrel.analyses.life.life_tables import LifeTable, Subject, no_calendar_message, remembered_of_either
 from fieldrel.analyses.life.usage import usage, usage_unit
-from fieldrel.analyses.population.ages import operating_ages
+from fieldrel.analyses.population.ages import has_unnamed_sockets, lives_in_unnamed_sockets, operating_ages
 from fieldrel.analyses.population.counts.cohort_grid import cohort_grid
 from fieldrel.analyses.population.population import Population
 from fieldrel.analyses.population.selection import Selection
@@ -18,12 +18,19 @@ from fieldrel.arrays import Bools, Floats, Ints
 from fieldrel.dates import DAYS_PER_MONTH, month_name
 from fieldrel.errors import NotFoundError
 from fieldrel.ledger.codes import FOREVER, NONE, Finding, Outcome
+from fieldrel.stats.arguments import ratio
 from fieldrel.stats.life.competing import CompetingModes, Curve
 from fieldrel.stats.life.data import LifeData
+from fieldrel.stats.systems.unidentified import Lives, lives_in_sockets
 from fieldrel.wording import counted, percent
 
 Clock = Literal["operating", "ship", "usage"]
 Returns = Literal["interval", "exact"]
+_NOTABLE_DOUBT = 1.05  # with fewer failures of spares, that their ages are worked out needs no note
+_UNNAMED_SOCKETS = (
+    "The records do not say which socket each replacement was in, so the ages of spares are worked out, and the bounds "
+    "are wider."
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,7 @@ class LifeRecords:
     install_failures: float = 0.0  # as a fraction of the units installed; on the ship clock they are failures
     newest_age: float = 0.0  # on the ship clock, that of a lot at the end of its ship month
     scale: AgeScale = MONTHS
-    doubt: float = 1.0  # the factor on variances, where usage is imputed
+    doubt: float = 1.0  # the factor on variances, where usage or ages are imputed
     notes: tuple[str, ...] = ()
     dead: DeadOnArrival | None = None  # a life table's failures at age 0, which the rows hold as survivors of that age
 
@@ -196,6 +203,12 @@ def _records_of_population(population: Population, sample: Sample) -> LifeRecord
         raise NotFoundError(f"{population.title} has no units shipped in {month_name(sample.ship_month)}.")
     clocks = {"operating": _on_operating_clock, "ship": _on_ship_clock, "usage": _on_usage_clock}
     on_its_clock = clocks[sample.clock_of(population)]
+    if (
+        on_its_clock is _on_ship_clock
+        and not sample.repeats
+        and has_unnamed_sockets(population, population.lives).any()
+    ):
+        return _of_unnamed_sockets(_on_ship_clock(population, replace(sample, repeats=True)))
     if sample.repeats or sample.clock == "usage" or not _has_hidden_repeats(population):
         return on_its_clock(population, sample)
     note = (
@@ -203,6 +216,18 @@ def _records_of_population(population: Population, sample: Sample) -> LifeRecord
         "to fail as often as any other of its age."
     )
     return replace(on_its_clock(population, replace(sample, repeats=True)), notes=(note,))
+
+
+def _of_unnamed_sockets(sockets: LifeRecords) -> LifeRecords:
+    """Turn the records of all failures in unnamed sockets, by their systems' age, into those of components' lives."""
+    if not sockets.count.any():
+        return sockets
+    rows = (
+        each[sockets.count > 0] for each in (sockets.entry, sockets.exits, np.isfinite(sockets.upper), sockets.count)
+    )
+    none = np.zeros(0)
+    empty = replace(sockets, lower=none, upper=none, count=none, entry=none)
+    return _with_worked_out_lives(empty, *lives_in_sockets(Lives(*rows), none, none))
 
 
 def _has_hidden_repeats(population: Population) -> bool:
@@ -233,7 +258,8 @@ def _on_usage_clock(population: Population, sample: Sample) -> LifeRecords:
 def _on_operating_clock(population: Population, sample: Sample) -> LifeRecords:
     """Return life records with ages in days of operation, and install failures kept apart."""
     lives = population.lives.where(sample.has(population.lives.ship_month))
-    ages = operating_ages(population, lives, repeats=sample.repeats)
+    is_unnamed = has_unnamed_sockets(population, lives) & (not sample.repeats)
+    ages = operating_ages(population, lives.where(~is_unnamed), repeats=sample.repeats)
     lower = np.where(ages.in_first_day, ages.entry, ages.exit)
     is_tried = (
         (lives.outcome != Outcome.UNUSED) & (lives.start <= population.through) & (lives.start >= lives.watched_from)
@@ -241,7 +267,25 @@ def _on_operating_clock(population: Population, sample: Sample) -> LifeRecords:
     tried = lives.units[lives.first & is_tried].sum()
     dead = lives.units[population.counted(lives) & lives.intact & (lives.outcome > Outcome.FAIL)].sum()
     upper = np.where(ages.failed, ages.exit, np.inf)
-    return LifeRecords(lower, upper, ages.units, ages.entry, DAYS_PER_MONTH, float(dead / tried) if tried else 0.0)
+    records = LifeRecords(lower, upper, ages.units, ages.entry, DAYS_PER_MONTH, float(dead / tried) if tried else 0.0)
+    for member in np.unique(lives.member[is_unnamed]):
+        if found := lives_in_unnamed_sockets(population, lives.where(is_unnamed & (lives.member == member))):
+            records = _with_worked_out_lives(records, *found)
+    return records
+
+
+def _with_worked_out_lives(records: LifeRecords, lives: Lives, doubt: float) -> LifeRecords:
+    """Add to life records the lives that were worked out from replacements in unnamed sockets."""
+    known, added = records.count @ np.isfinite(records.upper), lives.count @ lives.failed
+    return replace(
+        records,
+        lower=np.append(records.lower, lives.exit),
+        upper=np.append(records.upper, np.where(lives.failed, lives.exit, np.inf)),
+        count=np.append(records.count, lives.count),
+        entry=np.append(records.entry, lives.entry),
+        doubt=float(ratio(known + added, known / records.doubt + added / doubt, 1.0)),
+        notes=(_UNNAMED_SOCKETS,) if doubt > _NOTABLE_DOUBT else records.notes,
+    )
 
 
 def age_after_ship_month(population: Population) -> float:

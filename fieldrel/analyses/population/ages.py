@@ -9,6 +9,7 @@ from fieldrel.analyses.population.watching.watched_ages import OperatingAges, wa
 from fieldrel.arrays import Bools, Floats
 from fieldrel.ledger.spells import Spells
 from fieldrel.stats.arguments import ratio
+from fieldrel.stats.systems.unidentified import Lives, lives_in_sockets
 
 _MOST_UNSEEN_SWAPS = 0.25  # expected in a socket before it was watched, for its component's age to count as known
 
@@ -23,6 +24,33 @@ def operating_ages(population: Population, lives: Spells | None = None, *, repea
     if not repeats and any(member.is_sockets for member in population.members):
         spells = _as_components(population, spells)
     return watched_ages(spells, population.counted(spells), population.gaps, population.through, repeats=repeats)
+
+
+def has_unnamed_sockets(population: Population, spells: Spells) -> Bools:
+    """Mark the spells of sockets that share a system with others, where replacements do not say which they were in."""
+    is_unnamed = np.array([each.is_sockets and not each.has_named_sockets for each in population.members])[
+        spells.member
+    ]
+    return is_unnamed & (spells.numbers("sockets") != 1) if "sockets" in spells.stored.column_names else is_unnamed
+
+
+def lives_in_unnamed_sockets(population: Population, spells: Spells) -> tuple[Lives, float] | None:
+    """Work out the lives of the components in these sockets, and the factor on the variances of a fit to them.
+
+    The result is None if no socket was watched while it was still likely to hold its first component.
+    """
+    ages = operating_ages(population, spells, repeats=True)
+    others = np.zeros(len(spells))
+    if "used" in spells.stored.column_names:
+        others = np.nan_to_num(np.minimum(np.ceil(spells.numbers("used")), spells.numbers("sockets")))
+    others = np.where(spells.failed | spells.planned, ~population.counted(spells), others)
+    others *= spells.units * spells.is_watched
+    swaps = ages.units @ ages.failed + others.sum()
+    time = ages.units @ (ages.exit - ages.entry)
+    if not time > 0 or ages.entry.min() * swaps / time > _MOST_UNSEEN_SWAPS:
+        return None
+    sockets = Lives(ages.entry, ages.exit, ages.failed, ages.units)
+    return lives_in_sockets(sockets, spells.end_age[others > 0], others[others > 0])
 
 
 def _as_components(population: Population, spells: Spells) -> Spells:

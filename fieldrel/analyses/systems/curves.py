@@ -24,7 +24,7 @@ PARAMETERS = ["sound_rate", "weak_rate", "weak_fraction"]
 
 def _groups_in_service(fleet: Fleet, split: Split | None) -> dict[str, Fleet]:
     """Split a fleet into groups, leaving out those in which most systems have had no service."""
-    groups = {name: group for name, group in fleet.groups(split).items() if group.systems["end"].median() > 0}
+    groups = {name: group for name, group in fleet.groups(split).items() if group.has_run}
     return groups or {"(all)": fleet}
 
 
@@ -51,10 +51,10 @@ def mcf(fleet: Fleet, split: Split | None = None, robust: bool = True) -> Result
         tables[name]["unwatched_days"] = skipped.round(3)
         tables[name].loc[tables[name]["unwatched_days"] > 0, "mcf_high"] = np.nan
     start, stop = fleet.histories.windows.first_stretch
-    middle, whole = float(np.median(fleet.histories.end)), mean_cumulative_of(fleet.histories)
+    middle, whole = fleet.histories.middle_age, mean_cumulative_of(fleet.histories)
     age = min(middle, stop)
     verdict = (
-        f"{counted(len(fleet.systems), 'system')} had {counted(len(fleet.failures), 'replacement')} of {fleet.name}: "
+        f"{counted(fleet.size, 'system')} had {counted(len(fleet.failures), 'replacement')} of {fleet.name}: "
         f"{figure(_mcf_at(whole, np.array([age]))[0][0])} a system {_age_range_words(start, age)}"
     )
     table = _stacked(tables)
@@ -96,7 +96,7 @@ def system_rocof(fleet: Fleet, split: Split | None = None) -> pd.DataFrame:
     """
     tables, edges = {}, np.linspace(0, fleet.histories.windows.exit.max(), RATE_STEPS + 1)
     for name, group in _groups_in_service(fleet, split).items():
-        windows, failures = group.histories.windows, np.histogram(group.failures["age"], edges)[0]
+        windows, failures = group.histories.of_all, np.histogram(group.failures["age"], edges)[0]
         years = np.diff([windows.time_by(edge) for edge in edges]) / 365
         # As the step begins or, where more enter during it, on average.
         at_risk = np.maximum(windows.at_risk(np.nextafter(edges[:-1], np.inf)), years * 365 / edges[1])
@@ -119,7 +119,7 @@ def difference(fleet: Fleet, split: Split, first: str | None, second: str | None
     By default the groups are the two largest.
     """
     groups = _groups_in_service(fleet, split)
-    largest = sorted(groups, key=lambda name: -len(groups[name].systems))
+    largest = sorted(groups, key=lambda name: -groups[name].size)
     first = first or next((name for name in largest if name != second), None)
     second = second or next((name for name in largest if name != first), None)
     if first is None or second is None or first == second or not {first, second} <= groups.keys():
@@ -196,7 +196,7 @@ def renewal_table(fits: dict[str, RenewalMixture | str]) -> pd.DataFrame:
 
 def renewal_curves(fleet: Fleet, fits: dict[str, RenewalMixture | str]) -> pd.DataFrame:
     """Tabulate each fitted renewal model's mean cumulative replacements by age, with bounds."""
-    ages, sockets = np.linspace(0, fleet.histories.age.max(initial=0), 100), fleet.systems["sockets"].mean()
+    ages, sockets = np.linspace(0, fleet.histories.age.max(initial=0), 100), fleet.mean_sockets
     rows = [
         (method, *row)
         for method, fit in fits.items()
@@ -228,7 +228,7 @@ def component_life(fleet: Fleet, split: Split | None = None, specification_fit: 
     The records need not say which component of a system was replaced. A group with no system watched from new is left
     out. The verdict compares the fraction with a constant rate of `specification_fit` FIT, if that is given.
     """
-    if not fleet.systems["end"].median() > 0:
+    if not fleet.has_run:
         raise NotFoundError("These systems have too little service.")
     groups = _groups_in_service(fleet, split)
     late = [name for name, group in groups.items() if group.histories.windows.first_stretch[0]]
@@ -246,7 +246,7 @@ def component_life(fleet: Fleet, split: Split | None = None, specification_fit: 
         )
     # At the age that half of the systems have reached, where the estimate is still firm.
     whole = tables["(all)"] if "(all)" in tables else component_life(fleet, None, specification_fit).table
-    row = whole.iloc[min(int(whole["age_days"].searchsorted(np.median(fleet.histories.end))), len(whole) - 1)]
+    row = whole.iloc[min(int(whole["age_days"].searchsorted(fleet.histories.middle_age)), len(whole) - 1)]
     verdict = (
         f"{percent(row['fraction'])} of {fleet.name} ({percent(row['fraction_low'])} to "
         f"{percent(row['fraction_high'])}) fail by {row['age_days']:,.0f} days"
@@ -264,12 +264,16 @@ def component_life(fleet: Fleet, split: Split | None = None, specification_fit: 
 
 
 def removals(fleet: Fleet) -> pd.DataFrame:
-    """Tabulate every system with its removals and watched days, the one with most removals first."""
+    """Tabulate every system with its removals and watched days, the one with most removals first.
+
+    `systems` is how many like ones a row stands for.
+    """
     counts = fleet.failures["system"].value_counts().reindex(fleet.systems.index, fill_value=0)
     table = (
         fleet.systems.assign(removals=counts, watched_days=fleet.histories.windows.time_of_each(len(counts)).round(5))
-        .rename(columns={"end": "age_days"})
+        .rename(columns={"end": "age_days", "count": "systems"})
         .rename_axis("parent_serial")
         .reset_index()
     )
+    table["systems"] = table.pop("systems")
     return table.sort_values("removals", ascending=False, kind="stable", ignore_index=True)

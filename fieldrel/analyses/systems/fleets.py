@@ -29,7 +29,7 @@ class Fleet:
     """The systems that hold one component, with their replacements. Ages are days in service, at 24 hours a day."""
 
     name: str
-    systems: pd.DataFrame  # by name: sockets, end, vintage, machine_type
+    systems: pd.DataFrame  # by name: sockets, end, vintage, machine_type, and the count of like systems in the row
     failures: pd.DataFrame  # system, age, socket, no_defect_found
     windows: pd.DataFrame | None = None  # system, entry, exit, weight; None where every age was watched
     lives: pd.DataFrame | None = None  # of the components, where their serial numbers tell: age, failed, count, entry
@@ -52,10 +52,25 @@ class Fleet:
         windows = Windows.whole(end)
         if self.windows is not None:
             windows = Windows(index(self.windows), *self.windows[["entry", "exit", "weight"]].to_numpy(float).T)
-            entry = self.windows.groupby("system")["entry"].min().reindex(self.systems.index).clip(lower=0)
+            entry = pd.Series(windows.entry).groupby(windows.system).min().reindex(range(len(end))).clip(lower=0)
             end = (entry.to_numpy() + windows.time_of_each(len(end))).round(5)
         sockets, ages = self.systems["sockets"].to_numpy(float), self.failures["age"].to_numpy(float)
-        return SystemHistories(end, sockets, index(self.failures), ages, windows)
+        return SystemHistories(end, sockets, index(self.failures), ages, windows, self.systems["count"].to_numpy(float))
+
+    @property
+    def size(self) -> int:
+        """Return the number of systems."""
+        return round(self.systems["count"].sum())
+
+    @property
+    def mean_sockets(self) -> float:
+        """Return the sockets of an average system."""
+        return float(np.average(self.systems["sockets"], weights=self.systems["count"]))
+
+    @property
+    def has_run(self) -> bool:
+        """Return whether most systems have had any service."""
+        return bool(2 * (self.systems["count"] @ (self.systems["end"] > 0)) >= self.systems["count"].sum() > 0)
 
     @property
     def enters_late(self) -> bool:
@@ -129,6 +144,6 @@ class Fleet:
         pieces = [
             {"age": by_socket.diff().fillna(swaps["age"]).clip(lower=0.5), "failed": swaps["failed"], "count": 1},
             {"age": since_last, "failed": False, "count": 1},
-            {"age": ends, "failed": False, "count": untouched},
+            {"age": ends, "failed": False, "count": untouched * self.systems["count"]},
         ]
         return pd.concat(map(pd.DataFrame, pieces), ignore_index=True)

@@ -74,7 +74,7 @@ class ServicePeriods:
         `windows` are the observed ranges of age. With none, every system was observed throughout.
         """
         years = self.systems["first"].to_numpy(np.int64).astype("datetime64[D]").astype("datetime64[Y]")
-        systems = self.systems.drop(columns="first").assign(vintage=years.astype(str))
+        systems = self.systems.drop(columns="first").assign(vintage=years.astype(str), count=1.0)
         failures = failures.sort_values("day").reset_index(drop=True)
         placed = self._periods_and_ages(failures["system"], failures["day"])
         age = placed["age"].clip(upper=placed["system"].map(systems["end"]))

@@ -14,6 +14,7 @@ from fieldrel.analyses.population.report_delay import filling_in_note
 from fieldrel.analyses.population.selection import Selection
 from fieldrel.analyses.systems.fleets import Fleet
 from fieldrel.analyses.systems.imported_watch import ImportedWatch
+from fieldrel.analyses.systems.machines import fleet_of_machines
 from fieldrel.analyses.systems.service import ServicePeriods
 from fieldrel.dates import day_number, last_day
 from fieldrel.errors import NotFoundError
@@ -34,8 +35,8 @@ NO_SYSTEMS = (
 def fleet_names(snapshot: Snapshot) -> list[str]:
     """Return the names of the parts that can be analysed as a fleet of repairable systems.
 
-    Such a part has imported records of systems, or units with parent serial numbers, or is itself repairable and not
-    recorded in whole months.
+    Such a part has imported records of systems, or units with parent serial numbers, or is repairable, as a
+    component's sockets are, and not recorded in whole months.
     """
     of_units = [
         name
@@ -45,8 +46,11 @@ def fleet_names(snapshot: Snapshot) -> list[str]:
     return list(dict.fromkeys([*sorted(snapshot.system_parts), *of_units]))
 
 
-def fleet(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
-    """Return one part's systems and their replacements, or raise NotFoundError if it has none in service."""
+def fleet(snapshot: Snapshot, name: str, selection: Selection, *, all_singly: bool = False) -> Fleet:
+    """Return one part's systems and their replacements, or raise NotFoundError if it has none in service.
+
+    Like machines that hold a component may share a row, unless they are wanted `all_singly`.
+    """
     if name not in fleet_names(snapshot):
         raise NotFoundError(
             f"{name} has no systems. Those that do: {listed(fleet_names(snapshot), most=10) or 'none'}."
@@ -55,16 +59,25 @@ def fleet(snapshot: Snapshot, name: str, selection: Selection) -> Fleet:
 
     def build() -> Fleet:
         """Build the fleet from imported systems or from the part's units, and refuse one that has never run."""
-        found = (
-            _imported_fleet(snapshot, name, own)
-            if name in snapshot.system_parts
-            else _fleet_from_units(populations(snapshot, own)[0])
-        )
+        if name in snapshot.components:
+            found = _of_component(populations(snapshot, own)[0], all_singly)
+        elif name in snapshot.system_parts:
+            found = _imported_fleet(snapshot, name, own)
+        else:
+            found = _fleet_from_units(populations(snapshot, own)[0])
         if not (found.systems["end"] > 0).any():
             raise NotFoundError(f"No system of {name} had been in service, and watched, by then.")
         return found
 
-    return snapshot.cached(("fleet", own), build)
+    return snapshot.cached(("fleet", own, all_singly and name in snapshot.components), build)
+
+
+def _of_component(population: Population, all_singly: bool) -> Fleet:
+    """Build the fleet of the machines that hold a component, with what its figures rest on."""
+    found, spells = fleet_of_machines(population, all_singly=all_singly), population.lives
+    strays = int(spells.units @ (population.returned(spells) & (spells.outcome == Outcome.FAIL))) - len(found.failures)
+    notes = (*basis_notes(population), *filling_in_note(population), *_unwatched_note(strays))
+    return dataclasses.replace(found, notes=notes, basis=gaps_in_brief(population))
 
 
 def _frame(table: pa.Table, *dates: str) -> pd.DataFrame:

@@ -13,9 +13,9 @@ from fieldrel.ledger.codes import Outcome
 def claim_lines(spells: pa.Table, names: Mapping[str, str], prices: Mapping[str, float]) -> pd.DataFrame:
     """Return a row for each component that was used in the claim or planned visit that ended one of these spells.
 
-    The columns are the spell's `row`, the `component` under its name in `names`, its `socket` and `quantity`, its
-    causal lines as `failures`, and whether it `bears_cost`, which is that of the whole claim. A claim with no causal
-    mark is put down to its dearest part. Planned work has no failures.
+    The columns are the spell's `row`, the `component` under its name in `names`, its `socket`, `quantity` and
+    `parts_cost`, its causal lines as `failures`, and whether it `bears_cost`, which is that of the whole claim. A claim
+    with no causal mark is put down to its dearest part. Planned work has no failures.
     """
     lines = unpacked_lines(spells[PARTS_USED])
     lines["component"] = lines["component"].map(names).fillna(lines["component"]).astype("str")
@@ -28,7 +28,9 @@ def claim_lines(spells: pa.Table, names: Mapping[str, str], prices: Mapping[str,
     bears_cost = ~lines["row"].duplicated()
     has_failed = spells["outcome"].to_numpy()[lines["row"]] >= Outcome.FAIL
     failures = np.maximum(lines["failures"], bears_cost).astype(np.int64) * has_failed
-    return lines[["row", "component", "socket", "quantity"]].assign(failures=failures, bears_cost=bears_cost)
+    return lines[["row", "component", "socket", "quantity", "parts_cost"]].assign(
+        failures=failures, bears_cost=bears_cost
+    )
 
 
 def _likeliest_cause_first(lines: pd.DataFrame, prices: Mapping[str, float]) -> np.ndarray:

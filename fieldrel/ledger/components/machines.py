@@ -16,6 +16,7 @@ from fieldrel.ledger.components.lines import claim_lines
 from fieldrel.ledger.components.sockets import (
     PRODUCT,
     SOCKET_COLUMNS,
+    goes_on,
     replaced_sockets,
     scaled,
     untouched_sockets,
@@ -24,6 +25,7 @@ from fieldrel.ledger.components.sockets import (
 from fieldrel.ledger.sums.versions import netted
 from fieldrel.own_columns import column_or_blank, concatenated, with_column
 
+SINGLE_MACHINE = "single_machine"  # the label that keeps apart the machines which are not like many others
 _ERA = "era"  # how often the bill of materials had changed by a machine's ship day
 
 
@@ -53,16 +55,29 @@ class EventfulMachines:
         """Return the lines on which a component was used."""
         return self.lines.iloc[self.lines_of.get(component, [])]
 
+    def known_lines(self, component: str, month: int) -> pd.DataFrame:
+        """Return the lines on which a component was used as they were known in a month, each with its `day`."""
+        lines = self.lines_with(component)
+        since, until, day = (self.lives[name].to_numpy()[lines["row"]] for name in ("known_from", "known_until", "end"))
+        return lines.assign(day=day)[(since <= month) & (until > month)]
+
     def sockets(self, component: str, holdings: Sequence[Holding]) -> pa.Table:
         """Return the spells of a component's sockets in these machines, machine by machine."""
         sockets = replaced_sockets(self.lives, _sockets_of(self.lives, holdings), self.lines_with(component))
         return _with_socket_columns(sockets, holdings[0].product)
 
-    def touched(self, component: str, columns: Iterable[str]) -> tuple[pa.Table, pd.DataFrame]:
-        """Return these columns of the lives in which a component was used, and its lines with their rows in those."""
+    def touched(
+        self, component: str, columns: Iterable[str], *, or_moved: bool = False
+    ) -> tuple[pa.Table, pd.DataFrame]:
+        """Return these columns of the lives in which a component was used, and its lines with their rows in those.
+
+        With `or_moved`, the lives with a move or a break are among them too.
+        """
         lines = self.lines_with(component)
         is_touched = np.zeros(len(self.life), dtype=bool)
         is_touched[self.life[lines["row"]]] = True
+        if or_moved:
+            is_touched[self.life[1:][(np.diff(self.life) == 0) & ~goes_on(self.lives)[:-1]]] = True
         rows = np.flatnonzero(is_touched[self.life])
         lives = self.lives.select([name for name in columns if name in self.lives.column_names]).take(rows)
         return lives, lines.assign(row=np.searchsorted(rows, lines["row"]))
@@ -93,22 +108,35 @@ def claimless_groups(
 
 
 def socket_groups(
-    claimless: pa.Table, eventful: EventfulMachines, component: str, holdings: Sequence[Holding]
+    claimless: pa.Table,
+    eventful: EventfulMachines,
+    component: str,
+    holdings: Sequence[Holding],
+    *,
+    are_named: bool = False,
 ) -> pa.Table:
     """Return the grouped spells of a component's sockets in one product, from the product's `claimless_groups`.
 
     Only the machines in which the component was used are worked out singly, and exchanged for their claimless spells.
+    If they `are_named`, they keep their serial number as `SINGLE_MACHINE`, and so do those with a move or a break.
     """
     labels = [name for name in claimless.column_names if name not in GROUPED_SPELLS.names]
-    lives, lines = eventful.touched(component, claimless.column_names)
-    healed = without_claims(lives)[0]
+    lives, lines = eventful.touched(
+        component, [*claimless.column_names, *["serial_number"] * are_named], or_moved=are_named
+    )
+    healed = without_claims(lives.select([name for name in lives.column_names if name != "serial_number"]))[0]
     pieces = [
         untouched_sockets(claimless, _sockets_of(claimless, holdings)),
         scaled(taken_out := untouched_sockets(healed, _sockets_of(healed, holdings)), np.full(len(taken_out), -1)),
         replaced_sockets(lives, _sockets_of(lives, holdings), lines),
     ]
+    named = (
+        [_with_socket_columns(pieces.pop(), holdings[0].product).rename_columns({"serial_number": SINGLE_MACHINE})]
+        if are_named
+        else []
+    )
     spells = _with_socket_columns(concatenated(pieces), holdings[0].product)
-    return netted(spells, list(dict.fromkeys([*labels, *SOCKET_COLUMNS])))
+    return concatenated([netted(spells, list(dict.fromkeys([*labels, *SOCKET_COLUMNS]))), *named])
 
 
 def _ship_days(spells: pa.Table) -> Ints:

@@ -61,7 +61,7 @@ def without_claims(lives: pa.Table) -> tuple[pa.Table, Ints]:
 
     `lives` holds whole lives, each with its spells together and in order.
     """
-    is_last = ~_goes_on(lives)
+    is_last = ~goes_on(lives)
     ends = np.flatnonzero(is_last)
     starts = np.append(0, ends[:-1] + 1)[: len(ends)]
     return _joined(lives, starts, ends, np.zeros(len(ends), dtype=bool), np.ones(len(ends), dtype=bool)), starts
@@ -93,7 +93,7 @@ def replaced_sockets(lives: pa.Table, sockets: Ints, lines: pd.DataFrame) -> pa.
     swap_at = np.full(len(row), -1)
     swap_at[(np.cumsum(steps) - steps)[track_of_swap] + swaps.row - firsts[life[swaps.row]]] = np.arange(len(swaps.row))
 
-    ends = np.flatnonzero((swap_at >= 0) | ~_goes_on(lives)[row])
+    ends = np.flatnonzero((swap_at >= 0) | ~goes_on(lives)[row])
     starts, swap = np.append(0, ends[:-1] + 1)[: len(ends)], swap_at[ends]
 
     def of_swaps(values: np.ndarray) -> np.ndarray:
@@ -133,7 +133,7 @@ def _swaps(lines: pd.DataFrame, life: Ints, sockets: Ints) -> _Swaps:
     return _Swaps(rows[line], (place[line] + number) % sockets[rows[line]], line, number)
 
 
-def _goes_on(lives: pa.Table) -> Bools:
+def goes_on(lives: pa.Table) -> Bools:
     """Mark the spells that end in a claim or a planned visit from which the machine runs straight on."""
     start, end, is_first = (lives[name].to_numpy() for name in ("start", "end", "first"))
     return _is_return(lives) & np.append(~is_first[1:] & (start[1:] == end[:-1]), False)[: len(lives)]
@@ -168,7 +168,7 @@ def _joined(
     # Where a return takes the machine out of service, its other sockets leave with it.
     is_others = _is_return(lives)[ends] & ~is_own
     outcome = np.where(
-        is_others, np.where(_goes_on(lives)[ends], Outcome.MOVED, Outcome.REMOVED), lives["outcome"].to_numpy()[ends]
+        is_others, np.where(goes_on(lives)[ends], Outcome.MOVED, Outcome.REMOVED), lives["outcome"].to_numpy()[ends]
     )
     next_start = np.append(np.where(is_first[1:], FOREVER, start[1:]), FOREVER)[ends]
     first_of_life = _latest(is_first[starts])

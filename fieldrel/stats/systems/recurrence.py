@@ -1,10 +1,13 @@
 """Repeated failures of systems: the mean cumulative function."""
 
+import dataclasses
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
 
 from fieldrel.arrays import Floats, Ints
@@ -68,6 +71,7 @@ class SystemHistories:
     system: Ints  # by failure
     age: Floats
     windows: Windows
+    count: Floats  # by system, how many like ones it stands for. They share its failures between them
 
     @classmethod
     def of(
@@ -94,58 +98,63 @@ class SystemHistories:
             raise ValueError("`age` of a failure must not be beyond its system's end of observation.")
         if np.any(size <= 0):
             raise ValueError("`sockets` must be above zero.")
-        return cls(end, size, index[is_failure], ages[is_failure], Windows.whole(end, start))
+        return cls(end, size, index[is_failure], ages[is_failure], Windows.whole(end, start), np.ones(len(end)))
 
-    def per_socket(self, edges: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return a socket's cumulative failures at each of the even `edges`, and the mean sockets at risk between.
+    @functools.cached_property
+    def of_all(self) -> Windows:
+        """Return the windows, each weighted by all the systems that it stands for."""
+        return dataclasses.replace(self.windows, weight=self.windows.weight * self.count[self.windows.system])
 
-        `weights` say how many times each system counts.
-        """
-        weights = np.ones(len(self.end)) if weights is None else weights
-        steps, width = len(edges) - 1, edges[1]
-        failures = self._failures_by_step(steps, width, weights)
-        at_risk = self._sockets_by_step(steps, width, weights)
-        # Once every system has ended, what is left at risk is rounding error.
-        rises = ratio(failures, at_risk * (at_risk > 1e-6), 0.0)
-        return np.append(0, np.cumsum(rises)), at_risk
+    @functools.cached_property
+    def middle_age(self) -> float:
+        """Return the age that half of the systems have reached."""
+        return (self._reached_by(self.count.sum() / 2) + self._reached_by(self.count.sum() / 2 + 1e-6)) / 2
 
-    def _failures_by_step(self, steps: int, width: float, weights: Floats) -> Floats:
-        """Count the failures in each step of age.
+    def _reached_by(self, systems: float) -> float:
+        """Return the greatest age that so many systems have reached."""
+        oldest_first = np.argsort(-self.end)
+        return float(self.end[oldest_first.take(self.count[oldest_first].cumsum().searchsorted(systems), mode="clip")])
 
-        A failure on an edge belongs to the step that ends there. Those beyond the last edge are dropped.
-        """
-        step = np.clip(np.ceil(self.age / width - 1e-9).astype(np.int64) - 1, 0, steps)
-        return np.bincount(step, weights[self.system], steps + 1)[:steps].astype(float)
-
-    def _sockets_by_step(self, steps: int, width: float, weights: Floats) -> Floats:
-        """Return the mean number of sockets at risk in each step of age.
-
-        A system that enters or ends within a step counts for the share of it that it saw.
-        """
-        sockets = (self.sockets * weights)[self.windows.system] * self.windows.weight
-
-        def up_to(ages: Floats) -> Floats:
-            steps_seen = np.clip(ages / width, 0, steps)
-            last_step = steps_seen.astype(np.int64)
-            ending = np.bincount(last_step, sockets, steps + 1)
-            partly_seen = np.bincount(last_step, sockets * (steps_seen % 1), steps + 1)
-            return (sockets.sum() - np.cumsum(ending) + partly_seen)[:steps]
-
-        if self.windows.entry.max() > 0:
-            return up_to(self.windows.exit) - up_to(self.windows.entry)
-        return up_to(self.windows.exit)
+    def per_socket(self, edges: Floats) -> tuple[Floats, Floats]:
+        """Return a socket's cumulative failures at each of the even `edges`, and the mean sockets at risk between."""
+        return self._per_socket(edges, [self.count])[0]
 
     def resampled(self, edges: Floats) -> list[tuple[Floats, Floats]]:
         """Return `per_socket` for each of many fleets that are drawn from these systems with replacement."""
         random, size = np.random.default_rng(SEED), len(self.end)
-        draws = (np.bincount(random.integers(0, size, size), minlength=size) for _ in range(RESAMPLES))
-        return [self.per_socket(edges, draw.astype(float)) for draw in draws]
+        if (self.count == 1).all():
+            draws = (np.bincount(random.integers(0, size, size), minlength=size) for _ in range(RESAMPLES))
+        else:
+            draws = (random.poisson(self.count) for _ in range(RESAMPLES))
+        return self._per_socket(edges, draws)
+
+    def _per_socket(self, edges: Floats, fleets: Iterable[Floats | Ints]) -> list[tuple[Floats, Floats]]:
+        """Return `per_socket` for each fleet, which is given by how many times each system counts in it.
+
+        A failure on an edge belongs to the step that ends there, and those beyond the last edge are dropped. A system
+        that enters or ends within a step counts for the share of it that it saw.
+        """
+        steps, width, windows = len(edges) - 1, edges[1], self.windows
+        failed_in = np.clip(np.ceil(self.age / width - 1e-9).astype(np.int64) - 1, 0, steps)
+        step, share = np.divmod(np.clip(np.append(windows.entry, windows.exit) / width, 0, steps), 1)
+        turns = np.append(windows.weight, -windows.weight) * np.tile(self.sockets[windows.system], 2)
+        places = np.append(step, step + 1).astype(np.int64), np.tile(windows.system, 4)
+        changes = scipy.sparse.csr_array(
+            (np.append(turns * (1 - share), turns * share), places), (steps + 2, len(self.end))
+        )
+        curves = []
+        for weights in fleets:
+            failures = np.bincount(failed_in, (weights / self.count)[self.system], steps + 1)[:steps]
+            at_risk = (changes @ weights).cumsum()[:steps]
+            # Once every system has ended, what is left at risk is rounding error.
+            curves.append((np.append(0, ratio(failures, at_risk * (at_risk > 1e-6), 0.0).cumsum()), at_risk))
+        return curves
 
     def firm_ages(self) -> tuple[float, float]:
         """Return the range of ages that was watched without a break, and that enough systems have reached."""
         start, stop = self.windows.first_stretch
-        enough = min(_ENOUGH_SYSTEMS, (len(self.end) + 1) // 2)
-        return start, min(float(np.sort(self.end)[-enough]), stop)
+        enough = min(_ENOUGH_SYSTEMS, (self.count.sum() + 1) // 2)
+        return start, min(self._reached_by(enough), stop)
 
     def edges(self, steps: int = 200) -> Floats:
         """Return an even grid of ages from new, as far as there are enough systems for resampling."""
@@ -215,7 +224,7 @@ def mean_cumulative_of(histories: SystemHistories, *, robust: bool = True) -> Me
     """Return the mean cumulative function of checked histories, with the robust or the Poisson variance."""
     ages, step, failures = np.unique(histories.age, return_inverse=True, return_counts=True)
     # A failure on record shows that one system was watched, however unlikely that was.
-    at_risk = np.maximum(histories.windows.at_risk(ages).round(9), 1)
+    at_risk = np.maximum(histories.of_all.at_risk(ages).round(9), 1)
     mcf = np.cumsum(failures / at_risk)
     variance = np.cumsum(failures / at_risk**2)
     if robust and len(ages):
@@ -233,7 +242,7 @@ def _robust_variance(histories: SystemHistories, ages: Floats, step: Ints, at_ri
     equals the Poisson variance. So a system's term is (own - weight * expected) ** 2, where `own` and `weight`
     change only when it fails, enters or leaves. Running sums of those changes avoid a table of systems by ages.
     """
-    windows, size = histories.windows, len(ages)
+    windows, size = histories.of_all, len(ages)
     turns = np.searchsorted(ages, np.append(windows.entry, windows.exit), side="right")
     turned = np.append(windows.weight, -windows.weight)
     system = np.concatenate([histories.system, windows.system, windows.system])
@@ -245,7 +254,7 @@ def _robust_variance(histories: SystemHistories, ages: Floats, step: Ints, at_ri
     before = after.groupby(system[order]).shift(fill_value=0.0)
 
     def summed(one: str, other: str) -> Floats:
-        change = after[one] * after[other] - before[one] * before[other]
+        change = (after[one] * after[other] - before[one] * before[other]) / histories.count[system[order]]
         return np.cumsum(np.bincount(step[order], change, size + 1))[:size].astype(float)
 
     squares = summed("own", "own")

@@ -6,15 +6,20 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import sqlalchemy as sa
 
+from fieldrel.arrays import Floats, Ints
 from fieldrel.digests import digest
 from fieldrel.ledger.arrow import is_true
+from fieldrel.ledger.codes import FOREVER
 from fieldrel.ledger.columns import GROUPED_SPELLS, UNIT_SPELLS, site_detail_sources, with_site_details
 from fieldrel.ledger.components.bill import Bill, Holding, usual_names
 from fieldrel.ledger.components.machines import (
+    SINGLE_MACHINE,
     EventfulMachines,
     claimless_groups,
     grouped_by_era,
@@ -86,11 +91,30 @@ class ComponentReader:
 
         return self._cached(product, "eventful machines", read)
 
+    def swapped_whole(self, product: str, month: int) -> tuple[Ints, Floats]:
+        """Return the day and quantity of each line that names its claim's own product, as known in a month."""
+        if product not in self._inputs.names.values():
+            return np.zeros(0, dtype=np.int64), np.zeros(0)
+        lines = self.eventful(product).known_lines(product, month)
+        return lines["day"].to_numpy(np.int64), lines["quantity"].to_numpy(float)
+
+    def mean_parts_cost(self, component: str, products: Sequence[str]) -> float | None:
+        """Return the mean parts cost of one piece of a component, or None if none of its lines gives any."""
+        lines = pd.concat(self.eventful(each).known_lines(component, FOREVER - 1) for each in products)
+        lines = lines[(lines["parts_cost"] > 0) & (lines["quantity"] > 0)]
+        return float(lines["parts_cost"].sum() / lines["quantity"].sum()) if len(lines) else None
+
     def groups(self, component: str, holdings: Sequence[Holding], labels: Sequence[str] = ()) -> pa.Table:
         """Return the grouped spells of a component's sockets, with these further labels kept apart."""
         further = tuple(sorted(set(labels) - {*GROUPED_SPELLS.names, *SOCKET_COLUMNS}))
         return concatenated(
-            socket_groups(self._claimless(product, further), self.eventful(product), component, own)
+            socket_groups(
+                self._claimless(product, further),
+                self.eventful(product),
+                component,
+                own,
+                are_named=SINGLE_MACHINE in labels,
+            )
             for product, own in _by_product(holdings)
         ).combine_chunks()
 

@@ -91,7 +91,7 @@ def _summary(
     products = {each.product: summaries[each.product] for each in holdings}
     of_failures = sorted({name for each in products.values() for name in each["of_failures"]} - {"product"})
     values: dict[str, Counter[str]] = defaultdict(Counter)
-    plan, latest, lines_used = Counter[int](), dict[str, int](), []
+    latest, lines_used = dict[str, int](), []
     are_named = True
     for product, summary in products.items():
         own, machines = [each for each in holdings if each.product == product], reader.eventful(product)
@@ -101,8 +101,6 @@ def _summary(
         values["product"][product] = sockets * Tally(*summary["tally"]).units
         for name in ("reason", *of_failures):
             values[name].update(_failures_by_value(machines, component, dimension_named(name).of_failure))
-        sockets_from_now = most_sockets([each for each in own if each.last_day >= summary["latest"].get("shipment", 0)])
-        plan.update({month: sockets_from_now * units for month, units in summary.get("plan", [])})
         latest |= {kind: max(day, latest.get(kind, day)) for kind, day in summary["latest"].items()}
         are_named &= sockets <= 1 or bool(lines["socket"].notna().all())
         lines_used.append(lines[["row", "failures", "bears_cost"]].to_numpy(int).tobytes())
@@ -119,7 +117,6 @@ def _summary(
         "values": {name: commonest_first(counts) for name, counts in sorted(values.items())},
         "of_failures": of_failures,
         "unsplit": {name: own for each in products.values() for name, own in each.get("unsplit", {}).items()},
-        "plan": sorted(plan.items()),
         "latest": latest,
         "tally": Tally(units=values["product"].total(), failed_units=failures, failures=failures),
     }

@@ -18,14 +18,18 @@ SECONDS_IN_A_SLICE = 2.0  # how long one request works on forecasts before it re
 
 
 def forecast_progress(
-    view: View, left_after: Callable[[float, list[Population]], int], *, work: bool = True
+    view: View,
+    left_after: Callable[[float, list[Population]], int],
+    parts: list[Population] | None = None,
+    *,
+    work: bool = True,
 ) -> Unfinished | None:
     """Work on the selected parts' forecasts for a moment, and return a progress card if any are still missing.
 
     `left_after` does so many seconds of work, and returns how many parts are left. Without `work`, they are only
-    counted. A selection of a few parts never gets the card.
+    counted. `parts` replace the selected ones. A few parts never get the card.
     """
-    parts = populations(view.snapshot, view.selection)
+    parts = populations(view.snapshot, view.selection) if parts is None else parts
     if len(parts) <= FEW_PARTS:
         return None
     left = left_after(SECONDS_IN_A_SLICE if work else 0.0, parts)
