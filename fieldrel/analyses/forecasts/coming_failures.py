@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fieldrel.analyses.forecasts.components.renewal import renewing_model
 from fieldrel.analyses.forecasts.model import ForecastModel, forecast_model, goal_hazard
 from fieldrel.analyses.forecasts.outlooks import SEED, Exposed
 from fieldrel.analyses.forecasts.retirement import retirement_rates
-from fieldrel.analyses.forecasts.shipments import FutureShipments, shipments_to_come
+from fieldrel.analyses.forecasts.shipments import FutureShipments
 from fieldrel.analyses.forecasts.survivors import Survivors, survivors
 from fieldrel.analyses.forecasts.unseen_wear import unseen_wear
 from fieldrel.analyses.life.records import Sample
@@ -32,6 +33,7 @@ class ForecastPlan:
     retirement: bool = True
     replacements: bool = False  # whether the spares can fail too
     only_planned: bool = False  # leave out the units shipped so far
+    sockets: float | None = None  # in each repaired unit, if its failures are to renew their components
     may_well_wear: bool = False  # every run has wear that has not yet shown, and not just a few
 
 
@@ -88,12 +90,17 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
     """Simulate the coming months' failures of the units in the field and those still to be shipped."""
     _check_can_forecast(population)
     sample = dataclasses.replace(plan.sample, repeats=population.repairable)
-    model = forecast_model(population, sample, plan.distribution)
+    sockets = 1.0 if all(member.is_sockets for member in population.members) else plan.sockets
+    if sockets:
+        model = renewing_model(population, sample, plan.distribution, sockets)
+    else:
+        model = forecast_model(population, sample, plan.distribution)
     months = population.last_month + 1 + np.arange(plan.months)
     on_ship_clock = sample.clock_of(population) == "ship"
     edges = month_edges(population, plan, on_ship_clock)
-    shipments = shipments_to_come(population, plan.future_shipments).units
-    units = survivors(population, shipments, model, edges, on_ship_clock, plan.only_planned, plan.warranty_months)
+    units = survivors(
+        population, plan.future_shipments, model, edges, on_ship_clock, plan.only_planned, plan.warranty_months
+    )
     ages, group = age_groups(units.age, units.count)
     units, group = units.merged(group, plan.months)
     groups = _age_groups_of(population, plan, model, units, group, Schedule(ages, edges, population.repairable))
@@ -102,9 +109,9 @@ def coming_failures(population: Population, plan: ForecastPlan) -> ComingFailure
     chances, means = model.outlook.ahead(Exposed(groups.schedule, lots, months, covered, groups.retirement))
     chances, means = chances + at_installation, means + (covered * at_installation).sum(axis=0)
     if not plan.distribution:
-        means += unseen_wear(
-            population, model, groups.schedule, covered, groups.retirement.mean(axis=0), plan.may_well_wear
-        )
+        # Such wear takes a socket's component once, and then there is a new one.
+        schedule = dataclasses.replace(groups.schedule, repairable=False) if sockets == 1 else groups.schedule
+        means += unseen_wear(population, model, schedule, covered, groups.retirement.mean(axis=0), plan.may_well_wear)
     expected = (groups.covered * chances).sum(axis=1)
     spares_fail = (plan.replacements or is_swapped(population)) and not population.repairable
     if spares_fail:

@@ -115,18 +115,25 @@ def _beside_other_parts(population: Population, plan: ForecastPlan) -> list[Use]
         if not (use := has_components(component) and other_use(component)):
             continue
         expected, means = np.zeros(plan.months), np.zeros((RUNS, plan.months))
-        shipments, random = machines_to_come(component, plan.future_shipments), np.random.default_rng(SEED)
+        random = np.random.default_rng(SEED)
         for product in products_of(component):
             if share := use.lines_a_claim.get(product.name):
-                months = plan.warranty_months and max(
-                    plan.warranty_months + longer_warranty(component, product.name), 0
-                )
-                its_plan = dataclasses.replace(plan, future_shipments=shipments[product.name], warranty_months=months)
-                claims = coming_failures(product, its_plan)
+                claims = coming_failures(product, _plan_of(product, component, plan))
                 expected += share * claims.expected.sum(axis=0)
                 means += share * random.permutation(claims.means)  # or all products would rise and fall together
         uses.append(Use(_by_region(ahead, expected), means * _doubt_about(use), use.lumps))
     return uses
+
+
+def _plan_of(product: Population, component: Population, plan: ForecastPlan) -> ForecastPlan:
+    """Return the assumptions for a product's claims that go with those for one of its components."""
+    longer = longer_warranty(component, product.name)
+    return dataclasses.replace(
+        plan,
+        future_shipments=machines_to_come(component, plan.future_shipments)[product.name],
+        warranty_months=plan.warranty_months and max(plan.warranty_months + longer, 0),
+        sockets=product.snapshot.component_reader.sockets_behind_claims(product.name, product.last_month),
+    )
 
 
 @remembered

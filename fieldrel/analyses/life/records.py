@@ -222,12 +222,10 @@ def _of_unnamed_sockets(sockets: LifeRecords) -> LifeRecords:
     """Turn the records of all failures in unnamed sockets, by their systems' age, into those of components' lives."""
     if not sockets.count.any():
         return sockets
-    rows = (
-        each[sockets.count > 0] for each in (sockets.entry, sockets.exits, np.isfinite(sockets.upper), sockets.count)
-    )
+    rows = Lives(sockets.entry, sockets.exits, np.isfinite(sockets.upper), sockets.count).where(sockets.count > 0)
     none = np.zeros(0)
     empty = replace(sockets, lower=none, upper=none, count=none, entry=none)
-    return _with_worked_out_lives(empty, *lives_in_sockets(Lives(*rows), none, none))
+    return _with_worked_out_lives(empty, *lives_in_sockets(rows, none, none))
 
 
 def _has_hidden_repeats(population: Population) -> bool:

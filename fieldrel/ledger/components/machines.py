@@ -55,9 +55,9 @@ class EventfulMachines:
         """Return the lines on which a component was used."""
         return self.lines.iloc[self.lines_of.get(component, [])]
 
-    def known_lines(self, component: str, month: int) -> pd.DataFrame:
-        """Return the lines on which a component was used as they were known in a month, each with its `day`."""
-        lines = self.lines_with(component)
+    def known_lines(self, month: int, component: str | None = None) -> pd.DataFrame:
+        """Return the lines, or those of one component, as they were known in a month, each with its `day`."""
+        lines = self.lines if component is None else self.lines_with(component)
         since, until, day = (self.lives[name].to_numpy()[lines["row"]] for name in ("known_from", "known_until", "end"))
         return lines.assign(day=day)[(since <= month) & (until > month)]
 

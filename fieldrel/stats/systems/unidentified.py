@@ -1,5 +1,6 @@
 """Renewal on a grid of ages, and the lives behind replacements that name no socket."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,18 @@ def failing_of(renewals: Floats) -> Floats:
     return _solved(renewals, np.eye(1, len(renewals))[0] + _at_edges(renewals))
 
 
-class Lives(NamedTuple):
+@dataclass(frozen=True)
+class Lives:
     """Rows of `count` components, each watched from `entry` to `exit`."""
 
     entry: Floats
     exit: Floats
     failed: Bools
-    count: Floats  # type: ignore[assignment]
+    count: Floats
+
+    def where(self, keep: Bools) -> "Lives":
+        """Return only the rows that a mask keeps."""
+        return Lives(self.entry[keep], self.exit[keep], self.failed[keep], self.count[keep])
 
 
 class _Sharing(NamedTuple):
@@ -113,9 +119,10 @@ def lives_in_sockets(sockets: Lives, other_ages: Floats, other_counts: Floats) -
     time = sharing.at_risk * ratio(at_risk.sum(), sharing.at_risk.sum(), 0.0)
     others = time - np.bincount(step, counts * (ages - edges[step]) / width, _STEPS)
     counts = np.append(counts, others)
-    rows = np.append(edges[step], edges[:-1]), np.append(ages, edges[1:]), np.arange(len(counts)) < len(ages), counts
+    failed = np.arange(len(counts)) < len(ages)
+    lives = Lives(np.append(edges[step], edges[:-1]), np.append(ages, edges[1:]), failed, counts)
     doubt = ratio(replaced[0].sum(), max(replaced[0] @ sharing.original[0], min(replaced[0].sum(), 1)), 1.0)
-    return Lives(*(each[counts > 1e-9] for each in rows)), float(doubt)
+    return lives.where(counts > 1e-9), float(doubt)
 
 
 def _settled(sockets: Floats, replaced: Floats) -> _Sharing:

@@ -17,7 +17,7 @@ from fieldrel.digests import digest
 from fieldrel.ledger.arrow import is_true
 from fieldrel.ledger.codes import FOREVER
 from fieldrel.ledger.columns import GROUPED_SPELLS, UNIT_SPELLS, site_detail_sources, with_site_details
-from fieldrel.ledger.components.bill import Bill, Holding, usual_names
+from fieldrel.ledger.components.bill import Bill, Holding, most_sockets, usual_names
 from fieldrel.ledger.components.machines import (
     SINGLE_MACHINE,
     EventfulMachines,
@@ -95,12 +95,19 @@ class ComponentReader:
         """Return the day and quantity of each line that names its claim's own product, as known in a month."""
         if product not in self._inputs.names.values():
             return np.zeros(0, dtype=np.int64), np.zeros(0)
-        lines = self.eventful(product).known_lines(product, month)
+        lines = self.eventful(product).known_lines(month, product)
         return lines["day"].to_numpy(np.int64), lines["quantity"].to_numpy(float)
+
+    def sockets_behind_claims(self, product: str, month: int) -> float:
+        """Return among how many equal sockets a product's failures would be as concentrated as they are."""
+        failures = self.eventful(product).known_lines(month).groupby("component")["failures"].sum()
+        holdings = self._inputs.bill.holdings({product: failures.index})
+        sockets = np.array([max(most_sockets(holdings[name]), 1) for name in failures.index])
+        return float(failures.sum() ** 2 / (failures**2 / sockets).sum()) if failures.any() else 1.0
 
     def mean_parts_cost(self, component: str, products: Sequence[str]) -> float | None:
         """Return the mean parts cost of one piece of a component, or None if none of its lines gives any."""
-        lines = pd.concat(self.eventful(each).known_lines(component, FOREVER - 1) for each in products)
+        lines = pd.concat(self.eventful(each).known_lines(FOREVER - 1, component) for each in products)
         lines = lines[(lines["parts_cost"] > 0) & (lines["quantity"] > 0)]
         return float(lines["parts_cost"].sum() / lines["quantity"].sum()) if len(lines) else None
 

@@ -58,7 +58,7 @@ def update_components(connection: sa.Connection, summaries: Mapping[str, Summary
         if not any(each.quantity for each in holdings):
             continue
         summary = _summary(component, holdings, summaries, reader)
-        summary["stamp"] = digest(summary, [stamps[each.product] for each in holdings])
+        summary["stamp"] = digest(summary, inputs.version, [stamps[each.product] for each in holdings])
         blob = b""
         if Tally(*summary["tally"]).failures >= FEWEST_TO_STORE:
             labels = [OF_FAILURE + name for name in summary["of_failures"]]

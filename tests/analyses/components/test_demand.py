@@ -19,7 +19,9 @@ COMPLETE = "part_number,failures_seen,report_delay_days,install_delay_days,log_s
 def simulate():
     """Return the machines, and every line of their claims for eleven years. A third of claims take gaskets too."""
     random = np.random.default_rng(3)
-    machines = pd.DataFrame({"part_number": np.tile(["Small", "Big"], 200), "serial_number": [f"M{n}" for n in range(400)]})
+    machines = pd.DataFrame(
+        {"part_number": np.tile(["Small", "Big"], 200), "serial_number": [f"M{n}" for n in range(400)]}
+    )
     machines["ship_date"] = NOW - pd.to_timedelta(random.integers(1, 1100, 400), "D")
     rows = [
         (product, serial, shipped + pd.Timedelta(days=int(age) + 1), component, socket if component == "Fan" else None)
@@ -29,7 +31,9 @@ def simulate():
         for age in (SCALE * random.weibull(SHAPE, 14)).cumsum()
     ]
     claims = pd.DataFrame(rows, columns=["part_number", "serial_number", "fail_date", "component", "socket"])
-    claims = claims.assign(case_number=claims.index, quantity=1, causal="Y", parts_cost=30.0).astype({"socket": "Int64"})
+    claims = claims.assign(case_number=claims.index, quantity=1, causal="Y", parts_cost=30.0).astype(
+        {"socket": "Int64"}
+    )
     gaskets = claims.sample(frac=1 / 3, random_state=1).assign(component="Gasket", causal="N", socket=pd.NA)
     gaskets["quantity"] = random.choice([1, 4], len(gaskets))
     return machines, pd.concat([claims, gaskets.assign(parts_cost=2.5 * gaskets["quantity"])])
@@ -52,7 +56,9 @@ def maker(tmp_path_factory):
         yield company
 
 
-@pytest.mark.parametrize(("part", "clock"), [("Motor", "operating"), ("Fan", "operating"), ("Belt", "operating"), ("Belt", "ship")])
+@pytest.mark.parametrize(
+    ("part", "clock"), [("Motor", "operating"), ("Fan", "operating"), ("Belt", "operating"), ("Belt", "ship")]
+)
 def test_every_life_counts_whether_or_not_its_socket_is_known(maker, part, clock):
     fit = maker.frame("fits", part=part, clock=clock).set_index("distribution").loc["weibull"]
     assert fit["failures"] == used(part, NOW - pd.Timedelta(days=9999), NOW)
@@ -86,12 +92,14 @@ def test_each_machine_is_a_system(maker):
 
 
 def test_a_gasket_that_never_fails_is_demand_in_lumps(maker):
-    last = maker.frame("forecast", part="Gasket", months=6, future_shipments=0).iloc[-1]
-    actual = used("Gasket", NOW, NOW + pd.DateOffset(months=6))
+    last = maker.frame("forecast", part="Gasket", months=12, future_shipments=0).iloc[-1]
+    actual = used("Gasket", NOW, NOW + pd.DateOffset(months=12))
     assert last["failures"] < 1 < last["cumulative_low"] < actual < last["cumulative_high"]
     assert last["cumulative"] == pytest.approx(actual, rel=0.2)
     # Lumps of one or four have a variance of 3.4 times their mean.
     assert last["cumulative_high"] - last["cumulative_low"] > 2 * 1.96 * math.sqrt(3.4 * last["cumulative"])
+    in_seven_years = maker.frame("forecast", part="Gasket", months=84, future_shipments=0)["expected"].sum()
+    assert in_seven_years == pytest.approx(used("Gasket", NOW, NOW + pd.DateOffset(years=7)), rel=0.15)
 
 
 def test_the_order_list_is_of_components_at_their_own_prices(maker):
@@ -112,7 +120,12 @@ CLAIMS = "case_number,serial_number,part_number,fail_date,component,quantity,cau
 def test_whole_units_are_ordered_only_as_far_as_they_are_swapped(lite):
     lines = [f"{n},A2025-01-{n},A,2025-{n % 10 + 2:02}-15,{'Pump' if n % 4 else 'A'},1,Y,Repair\n" for n in range(80)]
     lines += [f"B{n},B2025-01-{n},B,2025-{n + 2:02}-15,Pump,1,Y,Repair\n" for n in range(2)]
-    lite.load(SHIPMENTS + shipped("A", 500, "2025-01") + shipped("B", 50, "2025-01"), CLAIMS + "".join(lines), COMPLETE, through="2025-11-30")
+    lite.load(
+        SHIPMENTS + shipped("A", 500, "2025-01") + shipped("B", 50, "2025-01"),
+        CLAIMS + "".join(lines),
+        COMPLETE,
+        through="2025-11-30",
+    )
     demand = dict(lite.table("order-list", "part", "expected"))
     assert set(demand) == {"A", "Pump"}
     assert demand["A"] == pytest.approx(lite.frame("forecast", part="A", months=6)["expected"].sum() / 4)
@@ -120,7 +133,9 @@ def test_whole_units_are_ordered_only_as_far_as_they_are_swapped(lite):
 
 def test_planned_visits_are_demand_by_their_quantity_and_a_backtest_counts_them(lite):
     days = pd.date_range("2024-02-01", "2025-12-31")
-    lines = "".join(f"{n},A2024-01-{n % 100},A,{day:%Y-%m-%d},Filter,3,N,Preventive maintenance\n" for n, day in enumerate(days))
+    lines = "".join(
+        f"{n},A2024-01-{n % 100},A,{day:%Y-%m-%d},Filter,3,N,Preventive maintenance\n" for n, day in enumerate(days)
+    )
     lite.load(SHIPMENTS + shipped("A", 100, "2024-01"), CLAIMS + lines, COMPLETE, through="2025-12-31")
     assert lite.frame("forecast", part="Filter")["expected"].sum() == pytest.approx(3 * 365, rel=0.02)
     assert lite.table("backtest", "as_of", "actual", "inside", part="Filter", months=3)[-1] == ("2025-09", 3 * 92, True)
@@ -128,9 +143,16 @@ def test_planned_visits_are_demand_by_their_quantity_and_a_backtest_counts_them(
 
 def test_new_machines_bring_the_sockets_and_the_warranty_of_their_product(lite):
     bom = "product,component,quantity,from_date,until_date\nA,Pump,1,,\nB,Pump,1,,2026-01-31\nB,Pump,3,2026-02-01,\n"
-    parts = "part_number,warranty_months,failures_seen,report_delay_days,install_delay_days\nA,6,in_warranty,0,0\nB,18,in_warranty,0,0\n"
+    parts = "part_number,warranty_months,failures_seen,report_delay_days,install_delay_days\n"
+    parts += "A,6,in_warranty,0,0\nB,18,in_warranty,0,0\n"
     claims = "1,A2025-10-1,A,2025-11-15,Pump,1,Y,Repair\n2,B2025-10-1,B,2025-11-15,Pump,1,Y,Repair\n"
-    lite.load(SHIPMENTS + shipped("A", 600, "2025-10") + shipped("B", 300, "2025-10"), CLAIMS + claims, bom, parts, through="2025-12-31")
+    lite.load(
+        SHIPMENTS + shipped("A", 600, "2025-10") + shipped("B", 300, "2025-10"),
+        CLAIMS + claims,
+        bom,
+        parts,
+        through="2025-12-31",
+    )
     # At the recent pace, 200 of A and 100 of B are shipped each month.
     assert lite.column("order-list", "planned_units", lead_time=3) == [3 * 200 + 100 + 2 * 300]
     last = lite.frame("forecast", part="Pump", months=36, distribution="exponential").iloc[-1]
